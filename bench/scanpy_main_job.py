@@ -1,0 +1,41 @@
+"""The main job in scanpy, kept sparse (its fastest form). Prints stage times and singular values as JSON.
+
+Usage: scanpy_main_job.py INPUT.h5
+"""
+
+import json
+import sys
+import time
+from contextlib import contextmanager
+
+stages = {}
+
+
+@contextmanager
+def stage(name):
+    start = time.perf_counter()
+    yield
+    stages[name] = time.perf_counter() - start
+
+
+with stage("import"):
+    import numpy as np
+    import scanpy as sc
+
+with stage("read"):
+    adata = sc.read_10x_h5(sys.argv[1])
+with stage("filter"):
+    sc.pp.filter_cells(adata, min_genes=200)
+    sc.pp.filter_genes(adata, min_cells=3)
+with stage("normalize"):
+    sc.pp.normalize_total(adata, target_sum=1e4)
+    sc.pp.log1p(adata)
+with stage("variable genes"):
+    sc.pp.highly_variable_genes(adata, flavor="seurat", n_top_genes=2000, subset=True)
+with stage("scale"):
+    sc.pp.scale(adata, zero_center=False)  # PCA centres implicitly
+with stage("pca"):
+    sc.pp.pca(adata, n_comps=50, svd_solver="arpack")
+
+singular_values = np.sqrt(adata.uns["pca"]["variance"].astype(float) * (adata.n_obs - 1))
+print(json.dumps({"version": sc.__version__, "stages": stages, "singularValues": singular_values.tolist()}))

@@ -1,0 +1,76 @@
+"""Writes seeded, simulated UMI counts as Cell Ranger 3 writes them: gzip 10x HDF5.
+
+Usage: simulate.py OUTPUT.h5 CELLS
+"""
+
+import sys
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+GENES = 30_000
+CELL_TYPES = 36
+MARKERS_PER_TYPE = 150
+MEDIAN_DEPTH = 3_100
+LOOKUP_SIZE = 1 << 21
+CELLS_PER_BATCH = 2_000
+CELL_RANGER_LAYOUT = {"chunks": (80_000,), "compression": "gzip", "compression_opts": 4, "shuffle": True}
+
+
+def gene_lookups(rng):
+    """One row per cell type, in which each gene appears in proportion to its expression."""
+    abundance = rng.lognormal(0, 2.1, GENES)
+    candidates = np.argsort(abundance)[GENES // 3 : -300]
+    lookups = np.empty((CELL_TYPES, LOOKUP_SIZE), np.uint16)
+    for lookup in lookups:
+        profile = abundance * rng.lognormal(0, 0.15, GENES)
+        profile[rng.choice(candidates, MARKERS_PER_TYPE, replace=False)] *= rng.lognormal(2, 0.6, MARKERS_PER_TYPE)
+        lookup[:] = np.searchsorted(np.cumsum(profile) / profile.sum(), (np.arange(LOOKUP_SIZE) + 0.5) / LOOKUP_SIZE)
+    return lookups
+
+
+def draw_cells(rng, lookups, cells):
+    """Returns the counts, their genes and the number of entries of each cell."""
+    depths = rng.lognormal(np.log(MEDIAN_DEPTH), 0.4, cells).astype(int)
+    depths[rng.random(cells) < 0.01] //= 40  # debris, for the cell filter to remove
+    types = rng.integers(CELL_TYPES, size=cells)
+    genes = lookups[np.repeat(types, depths), rng.integers(LOOKUP_SIZE, size=depths.sum())]
+    keys, counts = np.unique(np.repeat(np.arange(cells, dtype=np.uint32) * GENES, depths) + genes, return_counts=True)
+    return counts, keys % GENES, np.bincount(keys // GENES, minlength=cells)
+
+
+def barcode(cell):
+    return "".join("ACGT"[(cell >> shift) & 3] for shift in range(30, -2, -2)) + "-1"
+
+
+def write(path, cells):
+    rng = np.random.default_rng(1)
+    lookups = gene_lookups(rng)
+    with h5py.File(path, "w") as file:
+        matrix = file.create_group("matrix")
+        data = matrix.create_dataset("data", (0,), "i4", maxshape=(None,), **CELL_RANGER_LAYOUT)
+        indices = matrix.create_dataset("indices", (0,), "i8", maxshape=(None,), **CELL_RANGER_LAYOUT)
+        lengths = [[0]]
+        for first in range(0, cells, CELLS_PER_BATCH):
+            counts, genes, entries = draw_cells(rng, lookups, min(CELLS_PER_BATCH, cells - first))
+            for dataset, values in ((data, counts), (indices, genes)):
+                dataset.resize((len(dataset) + len(values),))
+                dataset[-len(values) :] = values.astype(dataset.dtype)
+            lengths.append(entries)
+        matrix["shape"] = np.array([GENES, cells], "i4")
+        matrix.create_dataset("indptr", data=np.cumsum(np.concatenate(lengths)), compression="gzip", shuffle=True)
+        matrix.create_dataset("barcodes", data=np.array([barcode(c) for c in range(cells)], "S"), compression="gzip")
+        features = matrix.create_group("features")
+        features["id"] = np.array([f"ENSG{g:011d}" for g in range(GENES)], "S")
+        features["name"] = np.array([f"MT-{g}" if g < 13 else f"GENE{g}" for g in range(GENES)], "S")
+        features["feature_type"] = np.array(["Gene Expression"] * GENES, "S")
+        features["genome"] = np.array(["simulated"] * GENES, "S")
+        features["_all_tag_keys"] = np.array(["genome"], "S")
+
+
+if __name__ == "__main__":
+    output = Path(sys.argv[1])
+    unfinished = output.with_suffix(".partial")
+    write(unfinished, int(sys.argv[2]))
+    unfinished.replace(output)

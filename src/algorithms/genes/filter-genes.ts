@@ -1,0 +1,51 @@
+import { dataError, plural } from "../../stream/errors.ts";
+import { positionsWhere } from "../../stream/genes.ts";
+import { checkNumber } from "../../stream/options.ts";
+import type { Step } from "../../stream/pipeline.ts";
+import { requireCounts } from "../qc/check-counts.ts";
+import { geneMetrics, geneTotals } from "../qc/gene-qc.ts";
+import { chooseFeatureTypes } from "../qc/gene-sets.ts";
+import { keepGenes } from "./select-genes.ts";
+
+/** The bounds are inclusive, and off unless given. */
+export interface FilterGenesOptions {
+  minCells?: number;
+  minCounts?: number;
+  /** The features to keep. Default "Gene Expression". */
+  featureTypes?: readonly string[];
+}
+
+/** Drops rare genes and other feature types, judged on the cells that reach it. Records what `geneQc` records. */
+export function filterGenes({ minCells = 0, minCounts = 0, featureTypes }: FilterGenesOptions): Step {
+  checkNumber("minCells", minCells, { min: 0 });
+  checkNumber("minGeneCounts", minCounts, { min: 0 });
+  return {
+    name: "filterGenes",
+    makesPasses: true,
+    async fit(pipeline) {
+      requireCounts(pipeline);
+      const { genes, label } = pipeline;
+      const types = chooseFeatureTypes(label, genes, featureTypes);
+      const others = genes.featureTypes.filter((type) => !types.includes(type));
+      if (others.length > 0 && !featureTypes) {
+        const left = `${plural(others.length, "feature")} of type ${[...new Set(others)].join(", ")}`;
+        pipeline.session.notice(`${label}: QC and models leave out ${left}; --feature-types changes that.`);
+      }
+      const metrics = geneMetrics(await pipeline.reduce("Reading and QC", geneTotals, null));
+      pipeline.annotateGenes(metrics);
+      const isCommon = (gene: number) =>
+        types.includes(genes.featureTypes[gene]) && metrics.n_cells_by_counts[gene] >= minCells;
+      const kept = positionsWhere(
+        genes.ids.length,
+        (gene) => isCommon(gene) && metrics.total_counts[gene] >= minCounts,
+      );
+      if (kept.length === 0) {
+        const [flag, limit] = genes.ids.some((_, gene) => isCommon(gene))
+          ? ["--min-gene-counts", minCounts]
+          : ["--min-cells", minCells];
+        throw dataError(label, `no gene passes ${flag} ${limit}`, `lower ${flag}`);
+      }
+      keepGenes(pipeline, "filter", kept);
+    },
+  };
+}

@@ -1,0 +1,65 @@
+import type { Transform } from "../../stream/contracts.ts";
+import { dataError, formatCount, listNames, plural, usageError } from "../../stream/errors.ts";
+import { geneMapper } from "../../stream/gene-mapping.ts";
+import { invertMap, subsetGenes, withoutVersion } from "../../stream/genes.ts";
+import type { Pipeline, Step } from "../../stream/pipeline.ts";
+import { positionsSchema } from "../numerics/schemas.ts";
+import { membersOf } from "../qc/gene-sets.ts";
+
+export interface SelectGenesModel {
+  readonly kind: "selectGenes";
+  /** The step that chose them. */
+  readonly reason: "filter" | "variable" | "list";
+  /** Positions among the genes that the earlier models leave, ascending. */
+  readonly kept: Uint32Array;
+}
+
+const REASONS = { filter: "passed the filter", variable: "chosen as variable", list: "chosen by a list" };
+
+export const selectGenesTransform: Transform<SelectGenesModel> = {
+  kind: "selectGenes",
+  schema: (z, geneCount) =>
+    z.object({
+      kind: z.literal("selectGenes"),
+      reason: z.enum(["filter", "variable", "list"]),
+      kept: positionsSchema(z, geneCount),
+    }),
+  describe: ({ reason, kept }) => `${plural(kept.length, "gene")} ${REASONS[reason]}`,
+  genesAfter: ({ kept }, genes) => subsetGenes(genes, kept),
+  keptGenes: ({ kept }) => kept,
+  prepare: ({ kept }, arena, { geneCount }) => geneMapper(arena, invertMap(kept, geneCount), kept.length),
+};
+
+export function keepGenes(pipeline: Pipeline, reason: SelectGenesModel["reason"], kept: Uint32Array): void {
+  const model: SelectGenesModel = { kind: "selectGenes", reason, kept };
+  pipeline.add(model);
+}
+
+/** Keeps the genes with these ids or symbols, in the order of the data. */
+export function selectGenes(names: readonly string[]): Step {
+  if (names.length === 0) throw usageError("The gene list is empty; give at least one id or symbol.");
+  return {
+    name: "selectGenes",
+    makesPasses: false,
+    fit(pipeline) {
+      const { genes, label } = pipeline;
+      const kept = membersOf(genes, { genes: names });
+      if (kept.length === 0) {
+        const examples = listNames([genes.ids[0], genes.symbols[0]]);
+        throw dataError(
+          label,
+          `it has none of the listed genes (${listNames(names, 3)})`,
+          `list ids or symbols like ${examples}`,
+        );
+      }
+      const found = new Set([...kept].flatMap((gene) => [withoutVersion(genes.ids[gene]), genes.symbols[gene]]));
+      const missing = names.filter((name) => !found.has(withoutVersion(name)) && !found.has(name));
+      if (missing.length > 0) {
+        pipeline.session.notice(
+          `${label}: ${formatCount(missing.length)} of the listed genes are absent or were filtered out: ${listNames(missing)}.`,
+        );
+      }
+      keepGenes(pipeline, "list", kept);
+    },
+  };
+}

@@ -1,0 +1,127 @@
+// Leading eigenpairs by randomized block Krylov iteration: block Lanczos with full reorthogonalization and thick restarts.
+import { Arena, withArena } from "../../kernels/memory.ts";
+import { Basis } from "./basis.ts";
+import { type Eigenpairs, symmetricEigen } from "./eigen.ts";
+import { Random } from "./random.ts";
+
+/** A symmetric matrix with no negative eigenvalue, known by its products. */
+export interface Operator {
+  readonly size: number;
+  /** How many vectors one product should take. */
+  readonly blockWidth: number;
+  /** Whether a product costs so much that convergence is worth testing after every one. */
+  readonly isCostly: boolean;
+  /** Both hold vectors one after another, in kernel memory. */
+  multiply(vectors: Float64Array, products: Float64Array): Promise<void>;
+}
+
+export interface KrylovOptions {
+  readonly count: number;
+  readonly tolerance: number;
+  readonly maxProducts: number;
+  readonly seed: number;
+}
+
+export interface KrylovResult extends Eigenpairs {
+  readonly products: number;
+  /** The largest ‖Av − λv‖ / λ. */
+  readonly residual: number;
+  readonly converged: boolean;
+}
+
+/** Eigenvalues below this share of the largest are held to an absolute residual, since rounding allows no better. */
+const SMALL_EIGENVALUE = 1e-5;
+
+/** A Ritz vector's residual is its product's part along the newest vectors, which `projected` holds below row `size`. */
+function worstResidual(
+  ritz: Eigenpairs,
+  count: number,
+  projected: Float64Array,
+  stride: number,
+  newest: number,
+): number {
+  const size = ritz.values.length;
+  let worst = 0;
+  for (let pair = 0; pair < count; pair++) {
+    let squares = 0;
+    for (let row = size; row < size + newest; row++) {
+      let part = 0;
+      for (let i = 0; i < size; i++) part += projected[row * stride + i] * ritz.vectors[pair * size + i];
+      squares += part * part;
+    }
+    const scale = Math.max(ritz.values[pair], SMALL_EIGENVALUE * ritz.values[0], Number.MIN_VALUE);
+    worst = Math.max(worst, Math.sqrt(squares) / scale);
+  }
+  return worst;
+}
+
+async function iterate(operator: Operator, width: number, options: KrylovOptions, arena: Arena): Promise<KrylovResult> {
+  const { count, tolerance, maxProducts } = options;
+  const fullSize = count + Math.max(count, 128, 4 * width);
+  const restartSize = count + Math.floor((fullSize - count) / 4);
+  const stride = Math.min(operator.size, fullSize + width);
+  const basis = new Basis(arena, operator.size, stride, new Random(options.seed));
+  const productStore = arena.float64(width * operator.size);
+  /** Basisᵀ · A · Basis, for the vectors multiplied so far. */
+  const projected = new Float64Array(stride * stride);
+  let multiplied = 0;
+  basis.extend(Math.min(width, operator.size));
+
+  for (let products = 1; ; products++) {
+    const first = multiplied;
+    multiplied = basis.size;
+    const product = productStore.subarray(0, (multiplied - first) * operator.size);
+    await operator.multiply(basis.vectors(first, multiplied - first), product);
+    const newest = Math.min(multiplied - first, operator.size - multiplied);
+    basis.extend(newest, product);
+    withArena((temporary) => {
+      for (const [k, value] of basis.coordinates(product, temporary).entries()) {
+        const [i, j] = [k % basis.size, first + Math.floor(k / basis.size)];
+        projected[i * stride + j] = projected[j * stride + i] = value;
+      }
+    });
+
+    const isFull = multiplied + newest > fullSize;
+    const isLast = newest === 0 || products >= maxProducts;
+    if (multiplied < count || !(isFull || isLast || operator.isCostly)) continue;
+    const ritz = symmetricEigen(projected, multiplied, stride);
+    const residual = worstResidual(ritz, count, projected, stride, newest);
+    if (residual <= tolerance || isLast) {
+      basis.recombine(multiplied, ritz.vectors.subarray(0, count * multiplied));
+      const vectors = basis.vectors(0, count).slice();
+      return { values: ritz.values.slice(0, count), vectors, products, residual, converged: residual <= tolerance };
+    }
+    if (isFull) {
+      basis.recombine(multiplied, ritz.vectors.subarray(0, restartSize * multiplied));
+      multiplied = restartSize;
+      projected.fill(0);
+      for (let i = 0; i < restartSize; i++) projected[i * stride + i] = ritz.values[i];
+    }
+  }
+}
+
+/** A block finds at most its width in copies of one eigenvalue; that many, followed by a smaller value, may hide more. */
+function mayHideRepeats(values: Float64Array, width: number): boolean {
+  const isSame = (a: number, b: number) => a - b <= 1e-7 * a;
+  const last = values[values.length - 1];
+  return values.some(
+    (value, i) =>
+      i + width <= values.length &&
+      value > 1e-12 * values[0] &&
+      isSame(value, values[i + width - 1]) &&
+      !isSame(value, last),
+  );
+}
+
+export async function leadingEigenpairs(operator: Operator, options: KrylovOptions): Promise<KrylovResult> {
+  const arena = new Arena();
+  try {
+    const narrow = await iterate(operator, operator.blockWidth, options, arena);
+    if (!mayHideRepeats(narrow.values, operator.blockWidth)) return narrow;
+    arena.release();
+    const wide = await iterate(operator, options.count, options, arena);
+    return { ...wide, products: narrow.products + wide.products };
+  } finally {
+    arena.release();
+  }
+}

@@ -1,0 +1,35 @@
+/** Adds `source` to `target`, and returns `target`. */
+export function addInto(target: Float64Array, source: Float64Array): Float64Array {
+  for (let i = 0; i < target.length; i++) target[i] += source[i];
+  return target;
+}
+
+export function sum(values: Iterable<number>): number {
+  let total = 0;
+  for (const value of values) total += value;
+  return total;
+}
+
+/** One column of a row-major matrix. */
+export function columnOf(matrix: Float64Array, width: number, column: number): Float64Array {
+  const values = new Float64Array(matrix.length / width);
+  for (let row = 0; row < values.length; row++) values[row] = matrix[row * width + column];
+  return values;
+}
+
+/** Writes vectors, which lie one after another, into the first columns of a row-major matrix. */
+export function setColumns(matrix: Float64Array, width: number, vectors: Float64Array): Float64Array {
+  const length = matrix.length / width;
+  for (let column = 0; column * length < vectors.length; column++) {
+    for (let row = 0; row < length; row++) matrix[row * width + column] = vectors[column * length + row];
+  }
+  return matrix;
+}
+
+/** The reverse of setColumns: fills `vectors` from the first columns. */
+export function getColumns(matrix: Float64Array, width: number, vectors: Float64Array): void {
+  const length = matrix.length / width;
+  for (let column = 0; column * length < vectors.length; column++) {
+    for (let row = 0; row < length; row++) vectors[column * length + row] = matrix[row * width + column];
+  }
+}

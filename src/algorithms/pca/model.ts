@@ -1,0 +1,96 @@
+import { kernels, paddedWidth } from "../../kernels/index.ts";
+import { denseTerms } from "../../stream/block.ts";
+import type { Transform } from "../../stream/contracts.ts";
+import { formatShare, plural } from "../../stream/errors.ts";
+import { vectorSchema } from "../numerics/schemas.ts";
+import { sum } from "../numerics/vectors.ts";
+
+export const PCA_SCORES = "X_pca";
+
+export interface PcaModel {
+  readonly kind: "pca";
+  readonly components: number;
+  /** The number of training cells. */
+  readonly cellCount: number;
+  /** Taken off each gene before projecting. */
+  readonly means: Float64Array;
+  /** Row-major, genes × components. In each component, the loading of largest magnitude is positive. */
+  readonly loadings: Float64Array;
+  readonly singularValues: Float64Array;
+  readonly variance: Float64Array;
+  readonly varianceRatio: Float64Array;
+  readonly operator: "gram" | "passes";
+  /** How often the cells were read. */
+  readonly passes: number;
+  /** The largest ‖XᵀXv − σ²v‖ / σ² among the components. */
+  readonly residual: number;
+  readonly converged: boolean;
+}
+
+export function describePca({ components, varianceRatio, passes, residual, converged }: PcaModel): string {
+  const outcome = `${converged ? "converged" : "NOT converged"}: ${passes} pass${passes === 1 ? "" : "es"}, residual ${residual.toExponential(1)}`;
+  return `${plural(components, "component")} explain ${formatShare(sum(varianceRatio))} of the variance (${outcome})`;
+}
+
+/** factorsᵀ·weights, both row-major over the genes. */
+function weigh(factors: Float64Array, rank: number, weights: Float64Array, width: number): Float64Array {
+  const product = new Float64Array(rank * width);
+  for (let i = 0; i < factors.length; i++) {
+    const [from, to] = [Math.floor(i / rank) * width, (i % rank) * width];
+    for (let j = 0; j < width; j++) product[to + j] += factors[i] * weights[from + j];
+  }
+  return product;
+}
+
+export const pcaTransform: Transform<PcaModel> = {
+  kind: "pca",
+  schema: (z, geneCount) =>
+    z
+      .object({
+        kind: z.literal("pca"),
+        components: z.int().positive(),
+        cellCount: z.int().positive(),
+        means: vectorSchema(z, geneCount),
+        loadings: vectorSchema(z),
+        singularValues: vectorSchema(z),
+        variance: vectorSchema(z),
+        varianceRatio: vectorSchema(z),
+        operator: z.enum(["gram", "passes"]),
+        passes: z.int(),
+        residual: z.number(),
+        converged: z.boolean(),
+      })
+      .refine(
+        ({ loadings, components }) => loadings.length === geneCount * components,
+        "expected a loading for each gene and component",
+      ),
+  describe: describePca,
+  leavesSparseForm: () => true,
+  embedding: ({ components }) => [PCA_SCORES, components],
+  prepare({ components, means, loadings }, arena, first) {
+    const width = paddedWidth(components);
+    // A gene that was not measured gets no weight, as if it sat at the training mean.
+    const weights = arena.zeros(first.geneCount * width);
+    for (let gene = 0; gene < first.geneCount; gene++) {
+      if (!first.absentGenes?.[gene])
+        weights.set(loadings.subarray(gene * components, (gene + 1) * components), gene * width);
+    }
+    const origin = weigh(means, 1, weights, width);
+    const termScores = denseTerms(first).map((term) => weigh(term.geneFactors, term.rank, weights, width));
+    return (block) => {
+      const padded = block.arena.float64(block.cellCount * width);
+      kernels.multiplyRowsByDense(block.offsets, block.cellCount, block.genes, block.values, weights, width, padded);
+      for (const [t, { rank, cellFactors }] of denseTerms(block).entries()) {
+        for (let i = 0; i < cellFactors.length; i++) {
+          const [to, from] = [Math.floor(i / rank) * width, (i % rank) * width];
+          for (let j = 0; j < components; j++) padded[to + j] += cellFactors[i] * termScores[t][from + j];
+        }
+      }
+      const scores = new Float64Array(block.cellCount * components);
+      for (let cell = 0; cell < block.cellCount; cell++) {
+        for (let j = 0; j < components; j++) scores[cell * components + j] = padded[cell * width + j] - origin[j];
+      }
+      block.embeddings.set(PCA_SCORES, scores);
+    };
+  },
+};

@@ -1,0 +1,119 @@
+import { Arena } from "../../kernels/memory.ts";
+import { dataError, plural, usageError } from "../../stream/errors.ts";
+import { checkChoice, checkNumber } from "../../stream/options.ts";
+import type { Pipeline, Step } from "../../stream/pipeline.ts";
+import { type KrylovResult, leadingEigenpairs } from "../numerics/krylov.ts";
+import { setColumns } from "../numerics/vectors.ts";
+import { requireFinite } from "../qc/check-counts.ts";
+import { type CrossProducts, crossProducts, DenseCorrection } from "./cross-products.ts";
+import type { PcaModel } from "./model.ts";
+import { corrected, gramOperator, passOperator } from "./operators.ts";
+
+export interface PcaOptions {
+  /** Default 50. */
+  components?: number;
+  /** Take each gene's mean off first. Default true. */
+  center?: boolean;
+  /** "gram" reads the cells once and holds genes² / 2 numbers; "passes" reads them for each iteration. Default "auto": the first up to 3,000 genes. */
+  operator?: "auto" | "gram" | "passes";
+  /** The residual at which to stop. Default 1e-9 with the Gram matrix, 1e-6 by passes. */
+  tolerance?: number;
+  /** Default 2,000 with the Gram matrix, 200 by passes. */
+  maxIterations?: number;
+}
+
+const MOST_GENES_FOR_AUTO_GRAM = 3_000;
+const MOST_GENES_FOR_GRAM = 16_000;
+const DEFAULTS = { gram: { tolerance: 1e-9, maxIterations: 2_000 }, passes: { tolerance: 1e-6, maxIterations: 200 } };
+
+function checkComponents(pipeline: Pipeline, components: number, most: number, reason: string): void {
+  if (components <= most) return;
+  const remedy = most > 0 ? `lower --components to ${most} or fewer` : "give cells that differ from each other";
+  throw dataError(pipeline.label, `${plural(components, "component")} cannot be had, since ${reason}`, remedy);
+}
+
+/** The same convention as scikit-learn, and so scanpy. */
+function fixSigns(vectors: Float64Array, length: number): Float64Array {
+  for (let start = 0; start < vectors.length; start += length) {
+    const vector = vectors.subarray(start, start + length);
+    const largest = vector.reduce((a, b) => (Math.abs(b) > Math.abs(a) * (1 + 1e-9) ? b : a));
+    if (largest < 0) vector.set(vector.map((loading) => -loading));
+  }
+  return vectors;
+}
+
+function modelOf(solution: KrylovResult, correction: DenseCorrection, operator: PcaModel["operator"]): PcaModel {
+  const { values, vectors, residual, converged } = solution;
+  const { cellCount, means, squares } = correction;
+  return {
+    kind: "pca",
+    components: values.length,
+    cellCount,
+    means,
+    loadings: setColumns(new Float64Array(vectors.length), values.length, fixSigns(vectors, means.length)),
+    singularValues: values.map(Math.sqrt),
+    variance: values.map((value) => value / Math.max(1, cellCount - 1)),
+    varianceRatio: values.map((value) => value / squares),
+    operator,
+    passes: operator === "gram" ? 1 : solution.products + 1,
+    residual,
+    converged,
+  };
+}
+
+async function fitPca(pipeline: Pipeline, options: PcaOptions, arena: Arena): Promise<PcaModel> {
+  const { components = 50, center = true, operator: requested = "auto" } = options;
+  const geneCount = pipeline.genes.ids.length;
+  checkComponents(pipeline, components, geneCount, `the data has ${plural(geneCount, "gene")} at this step`);
+  const form = requested === "auto" ? (geneCount <= MOST_GENES_FOR_AUTO_GRAM ? "gram" : "passes") : requested;
+  if (form === "gram" && geneCount > MOST_GENES_FOR_GRAM) {
+    throw usageError(
+      `The Gram matrix takes at most ${plural(MOST_GENES_FOR_GRAM, "gene")}, not ${geneCount}; pass --pca-operator passes.`,
+    );
+  }
+
+  const sums: CrossProducts[] = [];
+  pipeline.observe(crossProducts, null, (result) => sums.push(result));
+  if (form === "passes") pipeline.spill();
+  const sparse = form === "gram" ? await gramOperator(pipeline, arena) : passOperator(pipeline);
+  await pipeline.flush("Centring");
+  const correction = new DenseCorrection(sums[0], center);
+  if (!Number.isFinite(correction.squares ** 2))
+    throw dataError(pipeline.label, "the values are too large to square", "normalize or scale them first");
+  checkComponents(
+    pipeline,
+    components,
+    correction.cellCount - Number(center),
+    `the data has ${plural(correction.cellCount, "cell")} at this step`,
+  );
+
+  const { tolerance = DEFAULTS[form].tolerance, maxIterations = DEFAULTS[form].maxIterations } = options;
+  const settings = { count: components, tolerance, maxProducts: maxIterations, seed: pipeline.session.seed };
+  const solution = await leadingEigenpairs(corrected(sparse, correction), settings);
+  const rank = solution.values.filter((value) => value > correction.noise).length;
+  checkComponents(pipeline, components, rank, `the data varies in only ${plural(rank, "direction")}`);
+  return modelOf(solution, correction, form);
+}
+
+/** Principal components by randomized block Krylov iteration. Blocks gain the embedding "X_pca". */
+export function pca(options: PcaOptions = {}): Step {
+  checkNumber("components", options.components, { min: 1, max: 1_000, whole: true });
+  checkChoice("pcaOperator", options.operator, ["auto", "gram", "passes"]);
+  checkNumber("tolerance", options.tolerance, { above: 0 });
+  checkNumber("maxIterations", options.maxIterations, { min: 1, whole: true });
+  return {
+    name: "pca",
+    makesPasses: true,
+    async fit(pipeline) {
+      requireFinite(pipeline);
+      const arena = new Arena();
+      const model = await fitPca(pipeline, options, arena).finally(() => arena.release());
+      if (!model.converged) {
+        pipeline.session.notice(
+          `Warning: PCA did not converge (residual ${model.residual.toExponential(1)}), so the later components are inexact; raise --max-iterations.`,
+        );
+      }
+      pipeline.add(model);
+    },
+  };
+}

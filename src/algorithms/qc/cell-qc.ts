@@ -1,0 +1,148 @@
+import { kernels } from "../../kernels/index.ts";
+import type { Arena } from "../../kernels/memory.ts";
+import type { WorkBlock } from "../../stream/block.ts";
+import type { Transform } from "../../stream/contracts.ts";
+import { plural } from "../../stream/errors.ts";
+import { type GeneTable, positionsWhere } from "../../stream/genes.ts";
+import type { Step } from "../../stream/pipeline.ts";
+import { positionsSchema } from "../numerics/schemas.ts";
+import { columnOf } from "../numerics/vectors.ts";
+import { requireCounts } from "./check-counts.ts";
+import { checkGeneSet, chooseFeatureTypes, type GeneSet, membersOf } from "./gene-sets.ts";
+
+export interface CellQcOptions {
+  /** Each gives a column `pct_counts_NAME`. `mt` (prefix MT-) and `ribo` (RPS, RPL) are there unless redefined. */
+  geneSets?: Readonly<Record<string, GeneSet>>;
+  /** The features to count. Default "Gene Expression". */
+  featureTypes?: readonly string[];
+}
+
+interface FittedGeneSet {
+  readonly name: string;
+  readonly rule: GeneSet;
+  readonly members: readonly number[];
+  /** Lets new data that has ids but no symbols find the same genes. */
+  readonly trainingIds: readonly string[];
+}
+
+export interface CellQcModel {
+  readonly kind: "cellQc";
+  readonly featureTypes: readonly string[];
+  /** The genes of those types. */
+  readonly counted: Uint32Array;
+  readonly geneSets: readonly FittedGeneSet[];
+}
+
+const STANDARD_SETS: Record<string, GeneSet> = { mt: { prefixes: ["MT-"] }, ribo: { prefixes: ["RPS", "RPL"] } };
+
+function bind(
+  genes: GeneTable,
+  featureTypes: readonly string[],
+  sets: readonly Omit<FittedGeneSet, "members">[],
+): CellQcModel {
+  const isCounted = (gene: number) => featureTypes.includes(genes.featureTypes[gene]);
+  const geneSets = sets.map((set) => {
+    const rule = { ...set.rule, genes: [...(set.rule.genes ?? []), ...set.trainingIds] };
+    return { ...set, members: [...membersOf(genes, rule)].filter(isCounted) };
+  });
+  return { kind: "cellQc", featureTypes, counted: positionsWhere(genes.ids.length, isCounted), geneSets };
+}
+
+/** Returns a function that sums each cell's values over each set of genes, two sets to a sweep. */
+function setSummer(
+  arena: Arena,
+  geneCount: number,
+  sets: readonly Iterable<number>[],
+): (block: WorkBlock, values: Float64Array) => Float64Array[] {
+  const weights = Array.from({ length: Math.ceil(sets.length / 2) }, () => arena.zeros(2 * geneCount));
+  for (const [i, set] of sets.entries()) for (const gene of set) weights[i >> 1][2 * gene + (i % 2)] = 1;
+  return (block, values) =>
+    weights.flatMap((pair) => {
+      const sums = block.arena.float64(2 * block.cellCount);
+      kernels.rowPairSums(block.offsets, block.cellCount, block.genes, values, pair, sums);
+      return [columnOf(sums, 2, 0), columnOf(sums, 2, 1)];
+    });
+}
+
+export function cellTotals(block: WorkBlock): Float64Array {
+  const totals = block.arena.float64(block.cellCount);
+  kernels.rowSums(block.offsets, block.cellCount, block.values, totals);
+  return totals;
+}
+
+export const cellQcTransform: Transform<CellQcModel> = {
+  kind: "cellQc",
+  schema(z, geneCount) {
+    const names = z.array(z.string());
+    const rule = z.object({ prefixes: names.optional(), pattern: z.string().optional(), genes: names.optional() });
+    const set = z.object({
+      name: z.string().regex(/^\w+$/),
+      rule,
+      members: z.array(z.int().min(0).lt(geneCount)),
+      trainingIds: names,
+    });
+    return z.object({
+      kind: z.literal("cellQc"),
+      featureTypes: names,
+      counted: positionsSchema(z, geneCount),
+      geneSets: z.array(set),
+    });
+  },
+  describe: ({ geneSets }) =>
+    geneSets.map(({ name, members }) => `${name}: ${plural(members.length, "gene")}`).join(", "),
+  makes: ({ geneSets }) => [
+    { name: "total_counts", type: "number", nullable: false },
+    { name: "n_genes_by_counts", type: "integer", nullable: false },
+    ...geneSets.map(({ name }) => ({ name: `pct_counts_${name}`, type: "number", nullable: false }) as const),
+  ],
+  rebind: ({ featureTypes, geneSets }, genes) => bind(genes, featureTypes, geneSets),
+  prepare({ counted, geneSets }, arena, { geneCount }) {
+    const sumSets = setSummer(
+      arena,
+      geneCount,
+      geneSets.map(({ members }) => members),
+    );
+    const sumCounted = counted.length < geneCount ? setSummer(arena, geneCount, [counted]) : undefined;
+    return (block) => {
+      const { offsets, values } = block;
+      const totals = sumCounted ? sumCounted(block, values)[0] : cellTotals(block).slice();
+      const detected = sumCounted
+        ? sumCounted(block, block.arena.float64(values.length).fill(1))[0]
+        : totals.map((_, cell) => offsets[cell + 1] - offsets[cell]);
+      block.columns.set("total_counts", totals).set("n_genes_by_counts", detected);
+      const sums = sumSets(block, values);
+      for (const [i, { name }] of geneSets.entries()) {
+        block.columns.set(
+          `pct_counts_${name}`,
+          totals.map((total, cell) => (total > 0 ? (100 * sums[i][cell]) / total : 0)),
+        );
+      }
+    };
+  },
+};
+
+/** Adds the cell columns `total_counts`, `n_genes_by_counts` and one `pct_counts_NAME` for each gene set. */
+export function cellQc({ geneSets = {}, featureTypes }: CellQcOptions = {}): Step {
+  for (const [name, set] of Object.entries(geneSets)) checkGeneSet(name, set);
+  return {
+    name: "cellQc",
+    makesPasses: false,
+    fit(pipeline) {
+      requireCounts(pipeline);
+      const { genes, label } = pipeline;
+      const sets = Object.entries({ ...STANDARD_SETS, ...geneSets }).map(([name, rule]) => ({
+        name,
+        rule,
+        trainingIds: [],
+      }));
+      const model = bind(genes, chooseFeatureTypes(label, genes, featureTypes), sets);
+      const fitted = model.geneSets.map((set) => ({ ...set, trainingIds: set.members.map((gene) => genes.ids[gene]) }));
+      for (const { name, members } of fitted) {
+        if (members.length === 0 && Object.hasOwn(geneSets, name))
+          pipeline.session.notice(`${label}: no gene belongs to the gene set "${name}".`);
+      }
+      const complete: CellQcModel = { ...model, geneSets: fitted };
+      pipeline.add(complete);
+    },
+  };
+}

@@ -1,0 +1,103 @@
+import { kernels } from "../../kernels/index.ts";
+import { cellOfEntry } from "../../stream/block.ts";
+import type { Transform } from "../../stream/contracts.ts";
+import { dataError, listNames } from "../../stream/errors.ts";
+import { CellFault } from "../../stream/faults.ts";
+import type { InputCells } from "../../stream/input.ts";
+import type { Pipeline, Step } from "../../stream/pipeline.ts";
+import { type ValueSummary, valueSummaries } from "../../stream/value-summary.ts";
+
+export interface CheckCountsOptions {
+  /** Accept values that look already logged: fractions, and none above 30. Default false. */
+  allowLogged?: boolean;
+}
+
+export interface CheckCountsModel {
+  readonly kind: "checkCounts";
+  readonly allowNegative: boolean;
+  /** Whether the training values looked logged, which had to be allowed. */
+  isLogged: boolean;
+}
+
+const LARGEST_LOGGED_VALUE = 30;
+
+export const checkCountsTransform: Transform<CheckCountsModel> = {
+  kind: "checkCounts",
+  schema: (z) => z.object({ kind: z.literal("checkCounts"), allowNegative: z.boolean(), isLogged: z.boolean() }),
+  describe: ({ allowNegative }) => `values must be finite${allowNegative ? "" : " and not negative"}`,
+  rebind: (model) => ({ ...model }),
+  prepare:
+    ({ allowNegative }) =>
+    (block) => {
+      const entry = kernels.findInvalidValue(block.values, block.values.length, allowNegative ? -Number.MAX_VALUE : 0);
+      if (entry < 0) return;
+      const value = block.values[entry];
+      const [problem, remedy] = Number.isFinite(value)
+        ? [
+            `holds the negative value ${value}`,
+            "this step needs raw counts, so give those or choose their layer with --layer",
+          ]
+        : [`holds ${value}`, "remove or replace such values, or choose a layer of raw counts with --layer"];
+      throw CellFault.at(block, cellOfEntry(block, entry), problem, remedy, block.genes[entry]);
+    },
+};
+
+function looksLogged({ isWhole, largest }: ValueSummary): boolean {
+  return !isWhole && largest <= LARGEST_LOGGED_VALUE;
+}
+
+function loggedError({ label, layers = [] }: InputCells): Error {
+  const counts =
+    layers.length > 0 ? `choose raw counts with --layer (the file has ${listNames(layers)})` : "give raw counts";
+  const problem = `the values look already logged (they hold fractions, and none is above ${LARGEST_LOGGED_VALUE})`;
+  return dataError(label, problem, `${counts}, or pass --allow-logged to go on`);
+}
+
+/** Has the next pass tell, for each input, whether its values look logged. */
+export function observeLogged(pipeline: Pipeline, judge: (input: InputCells, isLogged: boolean) => void): void {
+  pipeline.observe(valueSummaries, null, (summaries) => {
+    for (const [input, summary] of summaries) judge(pipeline.chain.dataset.inputs[input].cells, looksLogged(summary));
+  });
+}
+
+/** New cells must be the same kind of values as the training cells. */
+export function checkLikeTraining(pipeline: Pipeline, model: CheckCountsModel): void {
+  observeLogged(pipeline, (input, isLogged) => {
+    if (isLogged === model.isLogged || model.allowNegative) return;
+    if (isLogged) throw loggedError(input);
+    throw dataError(
+      input.label,
+      "the models were fitted on logged values, and these do not look logged",
+      "give values made in the same way, or pass --allow-logged to go on",
+    );
+  });
+}
+
+export function findCheck(pipeline: Pipeline): CheckCountsModel | undefined {
+  return pipeline.chain.models.findLast((model): model is CheckCountsModel => model.kind === "checkCounts");
+}
+
+/** Refuses NaN, infinity, negative values and logged data. Steps that need counts add this by themselves. */
+export function checkCounts({ allowLogged = false }: CheckCountsOptions = {}): Step {
+  return {
+    name: "checkCounts",
+    makesPasses: false,
+    fit(pipeline) {
+      const model: CheckCountsModel = { kind: "checkCounts", allowNegative: false, isLogged: false };
+      pipeline.add(model);
+      observeLogged(pipeline, (input, isLogged) => {
+        if (isLogged && !allowLogged) throw loggedError(input);
+        model.isLogged ||= isLogged;
+      });
+    },
+  };
+}
+
+export function requireCounts(pipeline: Pipeline): void {
+  if (findCheck(pipeline)?.allowNegative !== false) checkCounts().fit(pipeline);
+}
+
+export function requireFinite(pipeline: Pipeline): void {
+  const model: CheckCountsModel = { kind: "checkCounts", allowNegative: true, isLogged: false };
+  if (!findCheck(pipeline)) pipeline.add(model);
+}

@@ -1,0 +1,168 @@
+import { keepCells, type WorkBlock } from "../../stream/block.ts";
+import type { Reducer, Transform } from "../../stream/contracts.ts";
+import { dataError, formatCount, listNames, usageError } from "../../stream/errors.ts";
+import { positionsWhere } from "../../stream/genes.ts";
+import { checkNumber } from "../../stream/options.ts";
+import type { Pipeline, Step } from "../../stream/pipeline.ts";
+import { type CellQcModel, cellQc } from "./cell-qc.ts";
+
+/** Every bound is inclusive, and off unless given. */
+export interface FilterCellsOptions {
+  minGenes?: number;
+  maxGenes?: number;
+  minCounts?: number;
+  maxCounts?: number;
+  maxPctMt?: number;
+  maxPctRibo?: number;
+  /** The largest percentage for other gene sets, by name. */
+  maxPct?: Readonly<Record<string, number>>;
+}
+
+interface Bound {
+  /** The flag that sets it, as far as its value. */
+  readonly flag: string;
+  readonly column: string;
+  readonly side: "min" | "max";
+  readonly limit: number;
+}
+
+interface Tally {
+  cellsSeen: number;
+  cellsKept: number;
+  /** For each bound, the cells that break it. One cell can break several. */
+  failures: number[];
+}
+
+export interface FilterCellsModel extends Tally {
+  readonly kind: "filterCells";
+  readonly bounds: readonly Bound[];
+}
+
+const BOUNDS = {
+  minGenes: { flag: "--min-genes ", column: "n_genes_by_counts", side: "min" },
+  maxGenes: { flag: "--max-genes ", column: "n_genes_by_counts", side: "max" },
+  minCounts: { flag: "--min-counts ", column: "total_counts", side: "min" },
+  maxCounts: { flag: "--max-counts ", column: "total_counts", side: "max" },
+  maxPctMt: { flag: "--max-pct-mt ", column: "pct_counts_mt", side: "max" },
+  maxPctRibo: { flag: "--max-pct-ribo ", column: "pct_counts_ribo", side: "max" },
+} as const;
+
+export function boundsOf(options: FilterCellsOptions): Bound[] {
+  const bounds: Bound[] = [];
+  for (const name of Object.keys(BOUNDS) as (keyof typeof BOUNDS)[]) {
+    const limit = options[name];
+    checkNumber(name, limit, name.startsWith("maxPct") ? { min: 0, max: 100 } : { min: 0 });
+    if (limit !== undefined) bounds.push({ ...BOUNDS[name], limit });
+  }
+  for (const [set, limit] of Object.entries(options.maxPct ?? {})) {
+    checkNumber("maxPct", limit, { min: 0, max: 100 });
+    bounds.push({ flag: `--max-pct ${set}=`, column: `pct_counts_${set}`, side: "max", limit });
+  }
+  return bounds;
+}
+
+function meets(block: WorkBlock, { column, side, limit }: Bound): (cell: number) => boolean {
+  const values = block.columns.get(column) as Float64Array;
+  return side === "min" ? (cell) => values[cell] >= limit : (cell) => values[cell] <= limit;
+}
+
+function passingCells(block: WorkBlock, bounds: readonly Bound[]): Uint32Array {
+  const tests = bounds.map((bound) => meets(block, bound));
+  return positionsWhere(block.cellCount, (cell) => tests.every((test) => test(cell)));
+}
+
+export const filterTally: Reducer<readonly Bound[], Tally> = {
+  name: "filterTally",
+  start(bounds) {
+    const tally = { cellsSeen: 0, cellsKept: 0, failures: bounds.map(() => 0) };
+    const add = (block: WorkBlock) => {
+      const failures = bounds.map((bound) => block.cellCount - passingCells(block, [bound]).length);
+      filterTally.merge(tally, { cellsSeen: block.cellCount, cellsKept: passingCells(block, bounds).length, failures });
+    };
+    return { add, finish: () => tally };
+  },
+  merge(earlier, later) {
+    earlier.cellsSeen += later.cellsSeen;
+    earlier.cellsKept += later.cellsKept;
+    earlier.failures = earlier.failures.map((count, i) => count + later.failures[i]);
+    return earlier;
+  },
+};
+
+function describeFailures({ bounds, failures }: FilterCellsModel): string {
+  return bounds.map(({ flag, limit }, i) => `${flag}${limit} removes ${formatCount(failures[i])}`).join(", ");
+}
+
+export function describeFilter(model: FilterCellsModel): string {
+  const kept = `kept ${formatCount(model.cellsKept)} of ${formatCount(model.cellsSeen)} cells`;
+  return model.bounds.length > 0 ? `${kept} (${describeFailures(model)})` : kept;
+}
+
+export const filterCellsTransform: Transform<FilterCellsModel> = {
+  kind: "filterCells",
+  schema: (z) =>
+    z.object({
+      kind: z.literal("filterCells"),
+      bounds: z.array(
+        z.object({ flag: z.string(), column: z.string(), side: z.enum(["min", "max"]), limit: z.number() }),
+      ),
+      cellsSeen: z.int(),
+      cellsKept: z.int(),
+      failures: z.array(z.int()),
+    }),
+  describe: describeFilter,
+  needs: ({ bounds }) => bounds.map(({ column }) => column),
+  rebind: (model) => ({ ...model }),
+  prepare:
+    ({ bounds }) =>
+    (block) =>
+      keepCells(block, passingCells(block, bounds)),
+};
+
+function checkGeneSetBounds(pipeline: Pipeline, bounds: readonly Bound[]): void {
+  const qc = pipeline.chain.models.findLast((model): model is CellQcModel => model.kind === "cellQc");
+  const sets = qc?.geneSets ?? [];
+  for (const { flag, column, limit } of bounds) {
+    if (!column.startsWith("pct_counts_")) continue;
+    const set = sets.find(({ name }) => column === `pct_counts_${name}`);
+    if (!set)
+      throw usageError(
+        `${flag}${limit} names no gene set; define it with --gene-set, or choose one of ${listNames(sets.map(({ name }) => name))}.`,
+      );
+    if (set.members.length > 0) continue;
+    pipeline.session.notice(
+      `${pipeline.label}: ${flag}${limit} has no effect, since no gene is in the set "${set.name}"; define the set with --gene-set.`,
+    );
+  }
+}
+
+/** Adds the filter. Its tallies are filled in by the next pass, which fails if no cell is left. */
+export function addCellFilter(pipeline: Pipeline, bounds: readonly Bound[]): FilterCellsModel {
+  checkGeneSetBounds(pipeline, bounds);
+  const model: FilterCellsModel = { kind: "filterCells", bounds, cellsSeen: 0, cellsKept: 0, failures: [] };
+  pipeline.observe(filterTally, bounds, (tally) => {
+    Object.assign(model, tally);
+    if (tally.cellsKept > 0) return;
+    const problem = `none of the ${formatCount(tally.cellsSeen)} cells passes the filters (${describeFailures(model)})`;
+    throw dataError(
+      pipeline.label,
+      problem,
+      `loosen ${bounds[tally.failures.indexOf(Math.max(...tally.failures))].flag.trim()}`,
+    );
+  });
+  pipeline.add(model);
+  return model;
+}
+
+/** Drops cells by their QC metrics, which it adds with their defaults if no `cellQc` came before. */
+export function filterCells(options: FilterCellsOptions): Step {
+  const bounds = boundsOf(options);
+  return {
+    name: "filterCells",
+    makesPasses: false,
+    fit(pipeline) {
+      if (!pipeline.chain.isComputed("total_counts")) cellQc().fit(pipeline);
+      addCellFilter(pipeline, bounds);
+    },
+  };
+}

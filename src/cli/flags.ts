@@ -1,0 +1,87 @@
+// Groups of flags. Defaults live in the library; the help only repeats them.
+import { type Command, Option } from "commander";
+import { bytes, commaList, geneSet, namedNumber, number, numberOr } from "./values.ts";
+
+export function readerFlags(command: Command): Command {
+  return command
+    .optionsGroup("Reading:")
+    .option("--layer <name>", "in AnnData, read this layer, or raw, in place of X");
+}
+
+export function inputFlags(command: Command): Command {
+  return readerFlags(command)
+    .option("--samples <names>", "a name for each input, separated by commas", commaList)
+    .option("--allow-logged", "accept values that look already logged");
+}
+
+export function storeFlags(command: Command): Command {
+  return command
+    .optionsGroup("Output:")
+    .requiredOption("-o, --output <store>", "the Zarr store to write")
+    .option("--chunk-megabytes <n>", "size of a chunk of the counts before compression (default: 4)", number);
+}
+
+export function cellFilterFlags(command: Command, heading: string, minGenesDefault = ""): Command {
+  return command
+    .optionsGroup(heading)
+    .option("--min-genes <n>", `keep cells that detect at least n genes${minGenesDefault}`, number)
+    .option("--max-genes <n>", "keep cells that detect at most n genes", number)
+    .option("--min-counts <n>", "keep cells with at least n counts", number)
+    .option("--max-counts <n>", "keep cells with at most n counts", number)
+    .option("--max-pct-mt <percent>", "keep cells with at most this mitochondrial share", number)
+    .option("--max-pct-ribo <percent>", "keep cells with at most this ribosomal share", number)
+    .option("--max-pct <name=percent>", "the same for a gene set of your own; may be repeated", namedNumber);
+}
+
+export function modelFlags(command: Command): Command {
+  return command
+    .option(
+      "--gene-set <name=rule>",
+      "add or redefine a QC gene set by prefix:A,B, pattern:REGEX, genes:A,B or file:PATH; may be repeated",
+      geneSet,
+    )
+    .option(
+      "--feature-types <types>",
+      "feature types to analyse, separated by commas (default: Gene Expression)",
+      commaList,
+    )
+    .option("--min-cells <n>", "keep genes detected in at least n cells (default: 3)", number)
+    .option("--min-gene-counts <n>", "keep genes with at least n counts", number)
+    .optionsGroup("Normalization:")
+    .option("--normalize <method>", "log, linear (depth only) or none (default: log)")
+    .option("--target-sum <n|median>", "scale each cell to this total (default: 10000)", numberOr("median"))
+    .option("--size-factors <column>", "divide each cell by this cell column instead")
+    .option("--log-base <b>", "base of the logarithm (default: e)", number)
+    .option("--pseudocount <p>", "added before the logarithm (default: 1)", number)
+    .optionsGroup("Genes, scaling and components:")
+    .option("--genes <n|auto|all>", "how many variable genes to use (default: 2000)", numberOr("auto", "all"))
+    .addOption(
+      new Option("--gene-list <file>", "use the genes in this file, one id or symbol on each line").conflicts("genes"),
+    )
+    .option("--no-center", "subtract no means, neither in scaling nor in PCA")
+    .option("--no-scale", "do not divide genes by their standard deviation")
+    .option("--clip <n|none>", "limit scaled values to ±n (default: 10; none with --no-scale)", numberOr("none"))
+    .option("--reduce <method>", "pca or none (default: pca)")
+    .option("--components <n>", "number of components (default: 50)", number)
+    .option("--pca-operator <form>", "gram, passes or auto (default: auto)")
+    .option("--tolerance <t>", "residual at which PCA stops (default: 1e-9 for gram, 1e-6 for passes)", number)
+    .option("--max-iterations <n>", "most PCA iterations (default: 2000 for gram, 200 for passes)", number);
+}
+
+export function commonFlags(command: Command): Command {
+  return command
+    .optionsGroup("Every command:")
+    .option("--threads <n>", "worker threads (default: one for each core)", number)
+    .option(
+      "--memory <size>",
+      "memory for the whole process, such as 1G (default: 256M a thread, at least 512M)",
+      bytes,
+    )
+    .option("--scratch <folder>", "where temporary files go (default: beside the output)")
+    .option("--seed <n>", "seed of every random choice (default: 0)", number)
+    .option("--block-size <n>", "non-zeros in a block of cells (default: 49152)", number)
+    .option("--overwrite", "replace existing output")
+    .option("-q, --quiet", "show no progress and no notices, only warnings")
+    .option("--json", "print the result as JSON")
+    .helpOption("-h, --help", "show this help");
+}

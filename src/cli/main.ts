@@ -1,0 +1,44 @@
+#!/usr/bin/env node
+import { CommanderError } from "commander";
+import { CellbrookError, errorCode, messageOf } from "../stream/errors.ts";
+import { program } from "./program.ts";
+import { printError } from "./terminal.ts";
+
+const SIGNAL_EXIT_CODES = { SIGHUP: 129, SIGINT: 130, SIGTERM: 143 };
+
+const interruption = new AbortController();
+for (const [signal, code] of Object.entries(SIGNAL_EXIT_CODES)) {
+  process.on(signal, () => {
+    if (interruption.signal.aborted) process.exit(code);
+    interruption.abort(code);
+  });
+}
+// A reader such as `head` may leave early, which is no reason to stop or to complain.
+for (const stream of [process.stdout, process.stderr]) {
+  stream.on("error", (error) => {
+    if (errorCode(error) !== "EPIPE") process.exitCode = 1;
+  });
+}
+
+function exitCodeFor(error: unknown): number {
+  if (interruption.signal.aborted) {
+    printError("Interrupted; no store was written.");
+    return interruption.signal.reason;
+  }
+  if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : 2;
+  if (process.env.CELLBROOK_DEBUG) console.error(error);
+  if (error instanceof CellbrookError) {
+    printError(error.message);
+    return error.kind === "usage" ? 2 : 1;
+  }
+  printError(
+    `Something unforeseen failed (${messageOf(error)}); please report it, with the output under CELLBROOK_DEBUG=1.`,
+  );
+  return 1;
+}
+
+try {
+  await program(interruption.signal).parseAsync();
+} catch (error) {
+  process.exitCode = exitCodeFor(error);
+}

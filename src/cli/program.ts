@@ -1,0 +1,52 @@
+// The commands. Everything heavy is imported only once one of them runs, so that --help answers at once.
+import { Command } from "commander";
+import { version } from "../version.ts";
+import type * as Actions from "./actions.ts";
+import { cellFilterFlags, commonFlags, inputFlags, modelFlags, readerFlags, storeFlags } from "./flags.ts";
+
+const INPUTS = "10x HDF5 files, 10x Matrix Market folders, h5ad files or AnnData Zarr stores; several are merged";
+
+const EXAMPLES = `
+Examples:
+  cellbrook demo
+  cellbrook run P1.h5 P2.h5 --max-pct-mt 15 -o atlas.zarr
+  cellbrook project P3.h5 --onto atlas.zarr -o query.zarr
+  cellbrook info atlas.zarr`;
+
+export function program(signal: AbortSignal): Command {
+  const root = new Command("cellbrook")
+    .description("Preprocess single-cell count matrices of any size in a fixed, small amount of memory.")
+    .version(version)
+    .addHelpText("after", EXAMPLES)
+    .configureOutput({ outputError: (text, write) => write(text.replace(/^error:/, "cellbrook:")) })
+    .exitOverride();
+
+  function define(name: keyof typeof Actions.ACTIONS, description: string, addFlags: (command: Command) => void): void {
+    const command = root.command(name).description(description).showHelpAfterError(`See cellbrook ${name} --help.`);
+    addFlags(command);
+    commonFlags(command).action(async () => {
+      const { perform } = await import("./actions.ts");
+      await perform(name, command.args, command.opts(), signal);
+    });
+  }
+
+  define("run", "take raw counts through QC, normalization and PCA, and save every model", (command) => {
+    inputFlags(storeFlags(command.argument("<input...>", INPUTS)));
+    modelFlags(cellFilterFlags(command, "QC and filters:", " (default: 200)"));
+  });
+  define("project", "apply a store's models to new cells", (command) => {
+    command
+      .argument("<input...>", INPUTS)
+      .optionsGroup("Reference:")
+      .requiredOption("--onto <store>", "the store whose models to apply")
+      .option("--allow-poor-match", "go on although many of the model's genes are missing");
+    cellFilterFlags(inputFlags(storeFlags(command)), "Cell filters (default: those of the store):");
+  });
+  define("info", "describe an input or a store", (command) =>
+    readerFlags(command.argument("<path>", "any input or store")),
+  );
+  define("demo", "simulate two small samples, run the main job on one and project the other", (command) =>
+    command.optionsGroup("Output:").option("-o, --output <folder>", "the folder to make (default: cellbrook-demo)"),
+  );
+  return root;
+}

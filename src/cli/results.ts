@@ -1,0 +1,104 @@
+import { formatCount, formatShare, listNames, plural } from "../stream/errors.ts";
+import type { DemoResult } from "../workflows/demo.ts";
+import type { Info } from "../workflows/info.ts";
+import { describeMatch } from "../workflows/matching.ts";
+import { registry } from "../workflows/registry.ts";
+import type { RunResult } from "../workflows/run.ts";
+import type { RunProjectionResult } from "../workflows/run-projection.ts";
+import type { StoreResult } from "../workflows/store-output.ts";
+import { shellWord } from "./terminal.ts";
+
+/** A result, for people and for programs. */
+export interface Shown {
+  readonly lines: readonly string[];
+  readonly json: unknown;
+}
+
+function table(rows: readonly (readonly [string, string])[]): string[] {
+  const filled = rows.filter(([, value]) => value !== "");
+  const width = Math.max(...filled.map(([name]) => name.length));
+  return filled.map(([name, value]) => `  ${name.padEnd(width)}  ${value}`);
+}
+
+function wrote({ output, cells, genes, stages }: StoreResult): string {
+  const seconds = stages.reduce((total, stage) => total + stage.seconds, 0);
+  return `Wrote ${output}: ${plural(cells, "cell")} × ${plural(genes, "gene")}, in ${seconds.toFixed(1)} s`;
+}
+
+export function showRun({ analysis: { models }, ...result }: RunResult): Shown {
+  const titles: Record<string, string> = { filterCells: "Cells", selectGenes: "Genes", pca: "PCA" };
+  const summaries = models
+    .filter(({ kind }) => kind in titles)
+    .map((model) => [titles[model.kind], registry.transform(model.kind).describe(model)] as const);
+  const [genesKept, variableGenes = genesKept] = models.flatMap((model) =>
+    model.kind === "selectGenes" ? [model.kept.length] : [],
+  );
+  const [pca] = models
+    .filter((model) => model.kind === "pca")
+    .map(({ components, operator, passes, residual, converged, singularValues, varianceRatio }) => ({
+      ...{ components, operator, passes, residual, converged },
+      singularValues: [...singularValues],
+      varianceRatio: [...varianceRatio],
+    }));
+  return { lines: [wrote(result), ...table(summaries)], json: { ...result, genesKept, variableGenes, pca } };
+}
+
+export function showProjection(result: RunProjectionResult): Shown {
+  const { cells, cellsRead, matches } = result;
+  const genes = matches.map((match) => ["Genes", `${match.input}: ${describeMatch(match)}`] as const);
+  return {
+    lines: [
+      wrote(result),
+      ...table([["Cells", `kept ${formatCount(cells)} of ${formatCount(cellsRead)} cells`], ...genes]),
+    ],
+    json: result,
+  };
+}
+
+export function showInfo(info: Info): Shown {
+  const names = (columns: Info["cellColumns"]) => columns.map(({ name }) => name).join(", ");
+  const entries = info.entries === undefined ? "" : `, ${formatCount(info.entries)} stored values`;
+  const facts = table([
+    ["Format", info.formatVersion === undefined ? info.format : `${info.format}, version ${info.formatVersion}`],
+    ["Shape", `${plural(info.cells, "cell")} × ${plural(info.genes, "gene")}${entries}`],
+    [
+      "Features",
+      Object.entries(info.featureTypes)
+        .map(([type, count]) => `${formatCount(count)} ${type}`)
+        .join(", "),
+    ],
+    ["Samples", listNames(info.samples, 20)],
+    ["Cell columns", names(info.cellColumns)],
+    ["Gene columns", names(info.geneColumns)],
+    ["Layers", info.layers.join(", ")],
+    ["Embeddings", info.embeddings.join(", ")],
+  ]);
+  const models = table(info.models.map(({ kind, summary }) => [kind, summary]));
+  const history = table(
+    info.history.map(({ command, version, inputs, options }) => {
+      const settings = Object.entries(options).map(
+        ([name, value]) => `${name}=${JSON.stringify(value).replace(/(?<=^.{60}).+/, "…")}`,
+      );
+      return [command, [listNames(inputs.map(({ name }) => name)), ...settings, `(cellbrook ${version})`].join(" ")];
+    }),
+  );
+  const section = (title: string, lines: readonly string[]) => (lines.length > 0 ? [title, ...lines] : []);
+  return { lines: [info.path, ...facts, ...section("Models", models), ...section("History", history)], json: info };
+}
+
+export function showDemo({ samples, atlas, query, accuracy }: DemoResult): Shown {
+  const [shownAtlas, shownQuery] = [showRun(atlas), showProjection(query)];
+  const lines = [
+    `Simulated two samples with known cell types: ${samples.join(" and ")}`,
+    ...shownAtlas.lines,
+    ...shownQuery.lines,
+    `${formatShare(accuracy)} of the projected cells land nearest to their own type in the atlas.`,
+    "",
+    "Try next:",
+    `  cellbrook info ${shellWord(atlas.output)}`,
+    `  cellbrook run ${samples.map(shellWord).join(" ")} --max-pct-mt 10 -o both.zarr`,
+    "  cellbrook run --help",
+    `and in Python: anndata.read_zarr(${JSON.stringify(atlas.output)})`,
+  ];
+  return { lines, json: { samples, atlas: shownAtlas.json, query: shownQuery.json, accuracy } };
+}

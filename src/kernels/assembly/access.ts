@@ -1,0 +1,30 @@
+// Element access by index; the optimizer inlines all of these.
+
+export function u32At(array: usize, index: u32): u32 {
+  return load<u32>(array + (index << 2));
+}
+
+export function setU32(array: usize, index: u32, value: u32): void {
+  store<u32>(array + (index << 2), value);
+}
+
+export function f64At(array: usize, index: u32): f64 {
+  return load<f64>(array + (index << 3));
+}
+
+export function setF64(array: usize, index: u32, value: f64): void {
+  store<f64>(array + (index << 3), value);
+}
+
+export function addF64(address: usize, value: f64): void {
+  store<f64>(address, load<f64>(address) + value);
+}
+
+export function sumLanes(pair: v128): f64 {
+  return f64x2.extract_lane(pair, 0) + f64x2.extract_lane(pair, 1);
+}
+
+/** sum + a·b */
+export function mulAdd(sum: v128, a: v128, b: v128): v128 {
+  return f64x2.add(sum, f64x2.mul(a, b));
+}

@@ -1,0 +1,36 @@
+// One block of a Blosc 1 frame: a stream for each byte plane (or one for the block), each led by its stored size.
+import { lz4Decode, lz4Encode, lz4EncodeZeros } from "./lz4";
+import { isAllZero } from "./shuffle";
+
+/** Planes from `givenPlanes` on are taken as zero and not read. Returns the bytes written. */
+export function bloscEncodeBlock(planes: usize, planeSize: u32, planeCount: u32, givenPlanes: u32, out: usize): u32 {
+  let at = out;
+  for (let p: u32 = 0; p < planeCount; p++) {
+    const plane = planes + p * planeSize;
+    const isZero = p >= givenPlanes || (planeSize >= 128 && isAllZero(plane, planeSize));
+    let size = isZero ? lz4EncodeZeros(planeSize, at + 4) : lz4Encode(plane, planeSize, at + 4);
+    if (size >= planeSize) {
+      size = planeSize;
+      memory.copy(at + 4, plane, size);
+    }
+    store<u32>(at, size);
+    at += 4 + size;
+  }
+  return <u32>(at - out);
+}
+
+/** Returns false if the streams are malformed or run past `available` bytes. */
+export function bloscDecodeBlock(block: usize, available: u32, planeSize: u32, planeCount: u32, planes: usize): bool {
+  let used: u32 = 0;
+  for (let p: u32 = 0; p < planeCount; p++) {
+    if (available - used < 4) return false;
+    const size = load<u32>(block + used);
+    used += 4;
+    if (size > available - used) return false;
+    const plane = planes + p * planeSize;
+    if (size === planeSize) memory.copy(plane, block + used, size);
+    else if (lz4Decode(block + used, size, plane, planeSize) !== <i32>planeSize) return false;
+    used += size;
+  }
+  return true;
+}

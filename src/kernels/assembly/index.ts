@@ -1,0 +1,14 @@
+// AssemblyScript, built to WebAssembly. Kernels take addresses and lengths, check nothing unless they say so, and
+// never allocate. Every allocation is followed by 64 spare bytes, which vector loads and stores may run into.
+export * from "./blosc";
+export * from "./convert";
+export * from "./crc32c";
+export * from "./dense";
+export * from "./eigen";
+export * from "./lz4";
+export * from "./products";
+export * from "./rows";
+export * from "./shuffle";
+export * from "./statistics";
+export * from "./transforms";
+export * from "./triplets";

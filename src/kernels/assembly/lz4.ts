@@ -1,0 +1,118 @@
+// The LZ4 block format.
+
+const HASH_BITS = 12;
+const POSITIONS = memory.data(4 << HASH_BITS, 16);
+/** The format ends with at least 5 literals, and its last match starts at least 12 bytes before the end. */
+const LAST_LITERALS: u32 = 5;
+const LAST_MATCH_START: u32 = 12;
+
+function copyInSixteens(target: usize, source: usize, length: u32): void {
+  let i: u32 = 0;
+  do {
+    v128.store(target + i, v128.load(source + i));
+    i += 16;
+  } while (i < length);
+}
+
+function putLongLength(out: usize, length: u32): usize {
+  let rest = length - 15;
+  let at = out;
+  for (; rest >= 255; rest -= 255) store<u8>(at++, 255);
+  store<u8>(at, rest);
+  return at + 1;
+}
+
+function putLiterals(out: usize, literals: usize, length: u32, matchNibble: u32): usize {
+  store<u8>(out, (min(length, 15) << 4) | matchNibble);
+  const at = length >= 15 ? putLongLength(out + 1, length) : out + 1;
+  inline.always(copyInSixteens(at, literals, length));
+  return at + length;
+}
+
+function putSequence(out: usize, literals: usize, literalLength: u32, distance: u32, matchLength: u32): usize {
+  const at = inline.always(putLiterals(out, literals, literalLength, min(matchLength - 4, 15)));
+  store<u16>(at, distance);
+  return matchLength - 4 >= 15 ? putLongLength(at + 2, matchLength - 4) : at + 2;
+}
+
+/** Encodes `length` zero bytes (at least 13) without reading any. */
+export function lz4EncodeZeros(length: u32, out: usize): u32 {
+  const zeros = memory.data(16);
+  const at = putSequence(out, zeros, 1, 1, length - 1 - LAST_LITERALS);
+  return <u32>(putLiterals(at, zeros, LAST_LITERALS, 0) - out);
+}
+
+/** Returns the encoded size, at most length + length / 255 + 16. Seeks matches of 7 bytes or more: far fewer, for speed. */
+export function lz4Encode(source: usize, length: u32, out: usize): u32 {
+  const end = source + length;
+  let literals = source;
+  let written = out;
+  if (length > LAST_MATCH_START) {
+    memory.fill(POSITIONS, 0, 4 << HASH_BITS);
+    const lastStart = end - LAST_MATCH_START;
+    const matchLimit = end - LAST_LITERALS;
+    let at = source + 1;
+    let misses: u32 = 0;
+    while (at < lastStart) {
+      const word = load<u64>(at) << 8;
+      const slot = POSITIONS + ((<u32>((word * 0x1bbcdcbfa563) >> (64 - HASH_BITS))) << 2);
+      const candidate = source + load<u32>(slot);
+      store<u32>(slot, <u32>(at - source));
+      const distance = <u32>(at - candidate);
+      if (load<u64>(candidate) << 8 !== word || distance > 65535) {
+        at += 1 + (misses++ >> 4);
+        continue;
+      }
+      let matchEnd = at + 7;
+      while (matchEnd < matchLimit) {
+        const differing = ~i8x16.bitmask(i8x16.eq(v128.load(matchEnd), v128.load(matchEnd - distance)));
+        const equalBytes = ctz(differing);
+        matchEnd += equalBytes;
+        if (equalBytes < 16) break;
+      }
+      matchEnd = min(matchEnd, matchLimit);
+      written = inline.always(putSequence(written, literals, <u32>(at - literals), distance, <u32>(matchEnd - at)));
+      at = matchEnd;
+      literals = matchEnd;
+      misses = 0;
+    }
+  }
+  return <u32>(putLiterals(written, literals, <u32>(end - literals), 0) - out);
+}
+
+/** Returns the decoded size, or -1 if the input is malformed or decodes to more than `capacity`. */
+export function lz4Decode(source: usize, length: u32, out: usize, capacity: u32): i32 {
+  const end = source + length;
+  const outEnd = out + capacity;
+  let at = source;
+  let written = out;
+  while (at < end) {
+    const token = <u32>load<u8>(at++);
+    let literalLength = token >> 4;
+    for (let more = literalLength === 15; more && at < end && literalLength <= capacity; at++) {
+      literalLength += load<u8>(at);
+      more = load<u8>(at) === 255;
+    }
+    if (literalLength > end - at || literalLength > outEnd - written) return -1;
+    inline.always(copyInSixteens(written, at, literalLength));
+    at += literalLength;
+    written += literalLength;
+    if (at === end) return <i32>(written - out);
+
+    const distance = <u32>load<u16>(at);
+    at += 2;
+    let matchLength = (token & 15) + 4;
+    for (let more = matchLength === 19; more && at < end && matchLength <= capacity; at++) {
+      matchLength += load<u8>(at);
+      more = load<u8>(at) === 255;
+    }
+    if (distance === 0 || distance > written - out || matchLength > outEnd - written) return -1;
+    if (distance >= 16) inline.always(copyInSixteens(written, written - distance, matchLength));
+    else if (distance === 1) {
+      const repeated = v128.load8_splat(written - 1);
+      for (let i: u32 = 0; i < matchLength; i += 16) v128.store(written + i, repeated);
+    } else for (let i: u32 = 0; i < matchLength; i++) store<u8>(written + i, load<u8>(written + i - distance));
+    written += matchLength;
+  }
+  return -1;
+}

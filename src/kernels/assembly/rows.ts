@@ -1,0 +1,125 @@
+// The structure of CSR rows: u32 offsets, u32 genes, f64 values.
+import { f64At, setF64, setU32, u32At } from "./access";
+
+/** The position of the first gene at or above `limit`, or -1. */
+export function findGeneOutOfRange(genes: usize, count: u32, limit: u32): i32 {
+  let i: u32 = 0;
+  let highest = i32x4.splat(0);
+  for (; i + 4 <= count; i += 4) highest = i32x4.max_u(highest, v128.load(genes + (i << 2)));
+  if (v128.any_true(i32x4.ge_u(highest, i32x4.splat(limit)))) i = 0;
+  for (; i < count; i++) if (u32At(genes, i) >= limit) return i;
+  return -1;
+}
+
+function isAscending(genes: usize, start: u32, end: u32): bool {
+  let i = start;
+  let ascending = i32x4.splat(-1);
+  for (; i + 5 <= end; i += 4) {
+    ascending = v128.and(ascending, i32x4.lt_s(v128.load(genes + (i << 2)), v128.load(genes + (i << 2), 4)));
+  }
+  for (; i + 1 < end; i++) if (u32At(genes, i) >= u32At(genes, i + 1)) return false;
+  return i32x4.all_true(ascending);
+}
+
+function holdsZero(values: usize, start: u32, end: u32): bool {
+  const zero = f64x2.splat(0);
+  let found = zero;
+  let i = start;
+  for (; i + 4 <= end; i += 4) {
+    const at = values + (i << 3);
+    found = v128.or(found, v128.or(f64x2.eq(v128.load(at), zero), f64x2.eq(v128.load(at, 16), zero)));
+  }
+  return (
+    v128.any_true(found) ||
+    (i < end && f64At(values, i) === 0) ||
+    (i + 1 < end && f64At(values, i + 1) === 0) ||
+    (i + 2 < end && f64At(values, i + 2) === 0)
+  );
+}
+
+/**
+ * In place: orders each row by gene, adds up repeated genes and drops zeros. Returns the number of repeats.
+ * `sums` (an f64 for each gene) and `seen` (a bit for each gene, in u64 words) must be zero, and are left so.
+ */
+export function canonicalizeRows(
+  offsets: usize,
+  cells: u32,
+  genes: usize,
+  values: usize,
+  geneCount: u32,
+  sums: usize,
+  seen: usize,
+): u32 {
+  let repeats: u32 = 0;
+  let start: u32 = 0;
+  let kept: u32 = 0;
+  for (let cell: u32 = 0; cell < cells; cell++) {
+    const end = u32At(offsets, cell + 1);
+    if (!isAscending(genes, start, end)) {
+      for (let i = start; i < end; i++) {
+        const gene = u32At(genes, i);
+        const word = seen + ((gene >> 6) << 3);
+        repeats += <u32>(load<u64>(word) >> gene) & 1;
+        store<u64>(word, load<u64>(word) | ((<u64>1) << gene));
+        setF64(sums, gene, f64At(sums, gene) + f64At(values, i));
+      }
+      for (let base: u32 = 0; base < geneCount; base += 64) {
+        for (let bits = load<u64>(seen + (base >> 3)); bits !== 0; bits &= bits - 1) {
+          const gene = base + <u32>ctz(bits);
+          const value = f64At(sums, gene);
+          setF64(sums, gene, 0);
+          setU32(genes, kept, gene);
+          setF64(values, kept, value);
+          kept += <u32>(value !== 0);
+        }
+        store<u64>(seen + (base >> 3), 0);
+      }
+    } else if (kept === start && !holdsZero(values, start, end)) kept = end;
+    else {
+      for (let i = start; i < end; i++) {
+        const value = f64At(values, i);
+        setU32(genes, kept, u32At(genes, i));
+        setF64(values, kept, value);
+        kept += <u32>(value !== 0);
+      }
+    }
+    setU32(offsets, cell + 1, kept);
+    start = end;
+  }
+  return repeats;
+}
+
+/** In place: renumbers genes by `map` (i32) and drops those that map to -1. */
+export function mapGenes(offsets: usize, cells: u32, genes: usize, values: usize, map: usize): void {
+  let geneAt = genes;
+  let valueAt = values;
+  let kept: u32 = 0;
+  for (let cell: u32 = 1; cell <= cells; cell++) {
+    const rowEnd = genes + (u32At(offsets, cell) << 2);
+    for (; geneAt < rowEnd; geneAt += 4, valueAt += 8) {
+      const gene = u32At(map, load<u32>(geneAt));
+      setU32(genes, kept, gene);
+      setF64(values, kept, load<f64>(valueAt));
+      kept += ~gene >>> 31;
+    }
+    setU32(offsets, cell, kept);
+  }
+}
+
+/** In place: keeps the rows listed, in ascending order, in `rows` (u32). */
+export function keepRows(offsets: usize, genes: usize, values: usize, rows: usize, rowCount: u32): void {
+  let kept: u32 = 0;
+  for (let r: u32 = 0; r < rowCount; r++) {
+    const start = u32At(offsets, u32At(rows, r));
+    const length = u32At(offsets, u32At(rows, r) + 1) - start;
+    if (start !== kept) {
+      for (let i: u32 = 0; i < length; i++) {
+        setU32(genes, kept + i, u32At(genes, start + i));
+        setF64(values, kept + i, f64At(values, start + i));
+      }
+    }
+    setU32(offsets, r, kept);
+    kept += length;
+  }
+  setU32(offsets, rowCount, kept);
+}

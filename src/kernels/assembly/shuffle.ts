@@ -1,0 +1,77 @@
+// Byte shuffling as HDF5 and Blosc define it: plane p holds byte p of every element.
+
+function zipLow8(a: v128, b: v128): v128 {
+  return i8x16.shuffle(a, b, 0, 16, 1, 17, 2, 18, 3, 19, 4, 20, 5, 21, 6, 22, 7, 23);
+}
+
+function zipHigh8(a: v128, b: v128): v128 {
+  return i8x16.shuffle(a, b, 8, 24, 9, 25, 10, 26, 11, 27, 12, 28, 13, 29, 14, 30, 15, 31);
+}
+
+function zipLow16(a: v128, b: v128): v128 {
+  return v128.shuffle<u16>(a, b, 0, 8, 1, 9, 2, 10, 3, 11);
+}
+
+function zipHigh16(a: v128, b: v128): v128 {
+  return v128.shuffle<u16>(a, b, 4, 12, 5, 13, 6, 14, 7, 15);
+}
+
+/** Joins `width` planes of `count` bytes into elements. */
+export function unshuffle(planes: usize, count: u32, width: u32, out: usize): void {
+  let i: u32 = 0;
+  if (width === 4) {
+    for (; i + 16 <= count; i += 16) {
+      const p0 = v128.load(planes + i);
+      const p1 = v128.load(planes + count + i);
+      const p2 = v128.load(planes + 2 * count + i);
+      const p3 = v128.load(planes + 3 * count + i);
+      const target = out + (i << 2);
+      v128.store(target, zipLow16(zipLow8(p0, p1), zipLow8(p2, p3)));
+      v128.store(target, zipHigh16(zipLow8(p0, p1), zipLow8(p2, p3)), 16);
+      v128.store(target, zipLow16(zipHigh8(p0, p1), zipHigh8(p2, p3)), 32);
+      v128.store(target, zipHigh16(zipHigh8(p0, p1), zipHigh8(p2, p3)), 48);
+    }
+  }
+  for (let p: u32 = 0; p < width; p++) {
+    const plane = planes + p * count;
+    for (let k = i; k < count; k++) store<u8>(out + k * width + p, load<u8>(plane + k));
+  }
+}
+
+/** Splits `count` elements into `width` planes. */
+export function shuffle(elements: usize, count: u32, width: u32, planes: usize): void {
+  let i: u32 = 0;
+  if (width === 4) {
+    const byPlane = i8x16(0, 4, 8, 12, 1, 5, 9, 13, 2, 6, 10, 14, 3, 7, 11, 15);
+    for (; i + 16 <= count; i += 16) {
+      const source = elements + (i << 2);
+      const a = i8x16.swizzle(v128.load(source), byPlane);
+      const b = i8x16.swizzle(v128.load(source, 16), byPlane);
+      const c = i8x16.swizzle(v128.load(source, 32), byPlane);
+      const d = i8x16.swizzle(v128.load(source, 48), byPlane);
+      const lowAB = v128.shuffle<u32>(a, b, 0, 4, 1, 5);
+      const lowCD = v128.shuffle<u32>(c, d, 0, 4, 1, 5);
+      const highAB = v128.shuffle<u32>(a, b, 2, 6, 3, 7);
+      const highCD = v128.shuffle<u32>(c, d, 2, 6, 3, 7);
+      v128.store(planes + i, v128.shuffle<u64>(lowAB, lowCD, 0, 2));
+      v128.store(planes + count + i, v128.shuffle<u64>(lowAB, lowCD, 1, 3));
+      v128.store(planes + 2 * count + i, v128.shuffle<u64>(highAB, highCD, 0, 2));
+      v128.store(planes + 3 * count + i, v128.shuffle<u64>(highAB, highCD, 1, 3));
+    }
+  }
+  for (let p: u32 = 0; p < width; p++) {
+    const plane = planes + p * count;
+    for (let k = i; k < count; k++) store<u8>(plane + k, load<u8>(elements + k * width + p));
+  }
+}
+
+export function isAllZero(bytes: usize, length: u32): bool {
+  let i: u32 = 0;
+  for (; i + 64 <= length; i += 64) {
+    const at = bytes + i;
+    const any = v128.or(v128.or(v128.load(at), v128.load(at, 16)), v128.or(v128.load(at, 32), v128.load(at, 48)));
+    if (v128.any_true(any)) return false;
+  }
+  for (; i < length; i++) if (load<u8>(bytes + i) !== 0) return false;
+  return true;
+}

@@ -1,0 +1,131 @@
+import { readFileSync } from "node:fs";
+import { addressOf, memory } from "./memory.ts";
+
+type Bytes = Uint8Array;
+type U32 = Uint32Array;
+type F64 = Float64Array;
+type Flag = 0 | 1;
+
+/** The kernels in ./assembly, which documents them. Every array must come from an Arena. */
+interface Kernels {
+  bloscDecodeBlock(block: Bytes, available: number, planeSize: number, planeCount: number, planes: Bytes): Flag;
+  bloscEncodeBlock(planes: Bytes, planeSize: number, planeCount: number, givenPlanes: number, out: Bytes): number;
+  lz4Decode(source: Bytes, length: number, out: Bytes, capacity: number): number;
+  lz4Encode(source: Bytes, length: number, out: Bytes): number;
+  /** Signed: apply `>>> 0`. */
+  crc32c(bytes: Bytes, length: number): number;
+  shuffle(elements: Bytes, count: number, width: number, planes: Bytes): void;
+  unshuffle(planes: Bytes, count: number, width: number, out: Bytes): void;
+  isAllZero(bytes: Bytes, length: number): Flag;
+
+  toFloat64(source: Bytes, type: number, count: number, out: F64): void;
+  toIndex(source: Bytes, type: number, count: number, out: U32): void;
+  float64ToInt32(values: F64, count: number, out: Bytes): void;
+  tryFloat64ToUint16(values: F64, count: number, out: Bytes): Flag;
+  indexToUint16(indices: U32, count: number, out: Bytes): void;
+
+  findGeneOutOfRange(genes: U32, count: number, limit: number): number;
+  canonicalizeRows(
+    offsets: U32,
+    cells: number,
+    genes: U32,
+    values: F64,
+    geneCount: number,
+    sums: F64,
+    seen: F64,
+  ): number;
+  mapGenes(offsets: U32, cells: number, genes: U32, values: F64, map: U32): void;
+  keepRows(offsets: U32, genes: U32, values: F64, rows: U32, rowCount: number): void;
+
+  findInvalidValue(values: F64, count: number, lowest: number): number;
+  largestMagnitude(values: F64, count: number): number;
+  areAllWhole(values: F64, count: number): Flag;
+  areAllFloat32(values: F64, count: number): Flag;
+  rowSums(offsets: U32, cells: number, values: F64, out: F64): void;
+  rowPairSums(offsets: U32, cells: number, genes: U32, values: F64, weights: F64, out: F64): void;
+  addGeneTotals(genes: U32, values: F64, count: number, totals: F64): void;
+  addGeneMoments(genes: U32, values: F64, count: number, moments: F64): void;
+
+  multiplyRows(offsets: U32, cells: number, values: F64, factors: F64): void;
+  logValues(values: F64, count: number, inner: number, outer: number): void;
+  scaleValues(genes: U32, values: F64, count: number, terms: F64, low: number, high: number): void;
+
+  multiplyRowsByDense(offsets: U32, cells: number, genes: U32, values: F64, matrix: F64, width: number, out: F64): void;
+  addTransposedProduct(
+    offsets: U32,
+    cells: number,
+    genes: U32,
+    values: F64,
+    matrix: F64,
+    width: number,
+    out: F64,
+  ): void;
+  addGram(
+    offsets: U32,
+    cells: number,
+    genes: U32,
+    values: F64,
+    geneCount: number,
+    gram: F64,
+    ends: U32,
+    spans: U32,
+  ): void;
+  multiplyPacked(packed: F64, size: number, matrix: F64, width: number, out: F64): void;
+
+  dot(a: F64, b: F64, length: number): number;
+  addScaled(target: F64, source: F64, factor: number, length: number): void;
+  dotAll(left: F64, leftCount: number, right: F64, rightCount: number, length: number, out: F64): void;
+  addCombinations(
+    targets: F64,
+    targetCount: number,
+    sources: F64,
+    sourceCount: number,
+    weights: F64,
+    sign: number,
+    length: number,
+  ): void;
+  symmetricEigen(matrix: F64, size: number, values: F64, vectors: F64, work: F64): Flag;
+
+  parseCoordinates(
+    text: Bytes,
+    length: number,
+    rows: number,
+    columns: number,
+    cellsInRows: boolean,
+    out: Bytes,
+    capacity: number,
+    stoppedAt: U32,
+  ): number;
+  groupTriplets(triplets: Bytes, count: number, cellsPerGroup: number, groups: number, ends: U32, out: Bytes): void;
+  countTriplets(triplets: Bytes, count: number, firstCell: number, counts: U32): void;
+  placeTriplets(
+    triplets: Bytes,
+    count: number,
+    firstCell: number,
+    cells: number,
+    next: U32,
+    genes: U32,
+    values: F64,
+  ): void;
+}
+
+type Argument = ArrayBufferView | number | boolean;
+
+function instantiate(): Kernels {
+  // The same path from src/ (in tests) and from dist/.
+  const binary = readFileSync(new URL("../../dist/kernels/kernels.wasm", import.meta.url));
+  const { exports } = new WebAssembly.Instance(new WebAssembly.Module(binary), { env: { memory } });
+  const toWasm = (argument: Argument) => (typeof argument === "object" ? addressOf(argument) : argument);
+  const wrapped = Object.entries(exports).map(([name, kernel]) => [
+    name,
+    (...args: Argument[]) => kernel(...args.map(toWasm)),
+  ]);
+  return Object.fromEntries(wrapped) as Kernels;
+}
+
+export const kernels = instantiate();
+
+/** Dense operands of the sparse products have a multiple of 8 columns. */
+export function paddedWidth(columns: number): number {
+  return Math.ceil(columns / 8) * 8;
+}

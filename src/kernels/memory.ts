@@ -1,0 +1,118 @@
+const PAGE_BYTES = 65536;
+/** The kernels' own tables lie below this address. */
+const HEAP_START = 2 * PAGE_BYTES;
+/** Also the spare room after each allocation, which vector loads and stores may run into. */
+const ALIGNMENT = 64;
+
+/** This thread's kernel memory. It is declared shared only because views of shared memory survive its growth. */
+export const memory = new WebAssembly.Memory({ initial: HEAP_START / PAGE_BYTES, maximum: 65536, shared: true });
+
+interface Span {
+  start: number;
+  size: number;
+}
+
+/** Ordered by address. */
+const freeSpans: Span[] = [{ start: HEAP_START, size: 2 ** 32 - HEAP_START }];
+const buffers = new WeakSet<ArrayBufferLike>([memory.buffer]);
+
+function allocate(bytes: number): Span {
+  const size = (Math.ceil(bytes / ALIGNMENT) + 1) * ALIGNMENT;
+  const gap = freeSpans.find((span) => span.size > size);
+  if (!gap) throw new RangeError(`Cannot allocate ${bytes} bytes of kernel memory.`);
+  const shortfall = gap.start + size - memory.buffer.byteLength;
+  if (shortfall > 0) {
+    memory.grow(Math.ceil(shortfall / PAGE_BYTES));
+    buffers.add(memory.buffer);
+  }
+  gap.start += size;
+  gap.size -= size;
+  return { start: gap.start - size, size };
+}
+
+function free({ start, size }: Span): void {
+  const index = freeSpans.findIndex((span) => span.start > start);
+  const next = freeSpans[index];
+  if (start + size === next.start) {
+    next.start = start;
+    next.size += size;
+  } else freeSpans.splice(index, 0, { start, size });
+  const previous = index > 0 ? freeSpans[index - 1] : undefined;
+  if (previous && previous.start + previous.size === start) {
+    previous.size += freeSpans[index].size;
+    freeSpans.splice(index, 1);
+  }
+}
+
+export function addressOf(view: ArrayBufferView): number {
+  if (!buffers.has(view.buffer)) throw new TypeError("Kernels take only arrays that come from an Arena.");
+  return view.byteOffset;
+}
+
+/** Hands out arrays in kernel memory, holding arbitrary contents, and takes them all back at once. */
+export class Arena {
+  #spans: Span[] = [];
+
+  #take(bytes: number): number {
+    const span = allocate(bytes);
+    this.#spans.push(span);
+    return span.start;
+  }
+
+  bytes(length: number): Uint8Array {
+    const start = this.#take(length);
+    return new Uint8Array(memory.buffer, start, length);
+  }
+
+  uint32(length: number): Uint32Array {
+    const start = this.#take(4 * length);
+    return new Uint32Array(memory.buffer, start, length);
+  }
+
+  float64(length: number): Float64Array {
+    const start = this.#take(8 * length);
+    return new Float64Array(memory.buffer, start, length);
+  }
+
+  zeros(length: number): Float64Array {
+    return this.float64(length).fill(0);
+  }
+
+  copyBytes(source: Uint8Array): Uint8Array {
+    const copy = this.bytes(source.length);
+    copy.set(source);
+    return copy;
+  }
+
+  copyUint32(source: ArrayLike<number>): Uint32Array {
+    const copy = this.uint32(source.length);
+    copy.set(source);
+    return copy;
+  }
+
+  copyFloat64(source: ArrayLike<number>): Float64Array {
+    const copy = this.float64(source.length);
+    copy.set(source);
+    return copy;
+  }
+
+  /** Ends the life of every array handed out so far. The arena can be used again. */
+  release(): void {
+    for (const span of this.#spans) free(span);
+    this.#spans = [];
+  }
+}
+
+/** Runs synchronous `work` with an arena that ends with it. */
+export function withArena<T>(work: (arena: Arena) => T): T {
+  const arena = new Arena();
+  try {
+    return work(arena);
+  } finally {
+    arena.release();
+  }
+}
+
+export function bytesOf(view: ArrayBufferView): Uint8Array {
+  return new Uint8Array(view.buffer, view.byteOffset, view.byteLength);
+}

@@ -1,0 +1,72 @@
+import type { Arena } from "../../kernels/memory.ts";
+import { byteWidth, isNumberType, type NumberType } from "../../kernels/numbers.ts";
+import type { Element } from "./tree.ts";
+
+/** A decoded chunk in row-major order. Numbers lie in kernel memory. */
+export type Chunk = (
+  | { readonly type: NumberType; readonly bytes: Uint8Array }
+  | { readonly strings: readonly string[] }
+) & {
+  /** Whether it was never written, and holds the fill value. */
+  readonly isAbsent?: boolean;
+};
+
+export interface ChunkSource {
+  /** A chunk at the array's edge may be padded to full size in its first dimension, and is padded in the others. */
+  load(coordinates: readonly number[], arena: Arena): Promise<Chunk>;
+  close(): void;
+}
+
+const strictUtf8 = new TextDecoder("utf-8", { fatal: true, ignoreBOM: true });
+
+/** UTF-8 where it is valid, and otherwise Latin-1, which loses no byte. */
+export function decodeName(bytes: Uint8Array): string {
+  try {
+    return strictUtf8.decode(bytes);
+  } catch {
+    return Buffer.from(bytes).toString("latin1");
+  }
+}
+
+function paddedStrings(bytes: Uint8Array, { type, size }: Element): string[] {
+  const owned = new Uint8Array(bytes);
+  return Array.from({ length: bytes.length / size }, (_, i) => {
+    const units =
+      type === "utf32" ? new Uint32Array(owned.buffer, i * size, size / 4) : owned.subarray(i * size, (i + 1) * size);
+    const used = units.includes(0) ? units.subarray(0, units.indexOf(0)) : units;
+    return used instanceof Uint8Array
+      ? decodeName(used)
+      : Array.from(used, (point) => String.fromCodePoint(point)).join("");
+  });
+}
+
+function halfToDouble(bits: number): number {
+  const exponent = (bits >> 10) & 31;
+  const fraction = bits & 1023;
+  const finite = exponent === 0 ? fraction * 2 ** -24 : (1024 + fraction) * 2 ** (exponent - 25);
+  const magnitude = exponent < 31 ? finite : fraction === 0 ? Infinity : Number.NaN;
+  return bits >> 15 ? -magnitude : magnitude;
+}
+
+function fieldOf(records: Uint8Array, { size, field }: Element, arena: Arena): Uint8Array {
+  if (!field) return records;
+  const bytes = arena.bytes((records.length / field.recordSize) * size);
+  for (let from = field.offset, to = 0; to < bytes.length; from += field.recordSize, to += size)
+    bytes.set(records.subarray(from, from + size), to);
+  return bytes;
+}
+
+/** Interprets little-endian elements of a fixed size, which lie in kernel memory. */
+export function chunkFromBytes(records: Uint8Array, element: Element, arena: Arena): Chunk {
+  const bytes = fieldOf(records, element, arena);
+  if (isNumberType(element.type)) return { type: element.type, bytes };
+  if (element.type === "boolean") return { type: "uint8", bytes };
+  if (element.type !== "float16") return { strings: paddedStrings(bytes, element) };
+  const values = arena.float64(bytes.length / 2);
+  for (let i = 0; i < values.length; i++) values[i] = halfToDouble(bytes[2 * i] | (bytes[2 * i + 1] << 8));
+  return { type: "float64", bytes: new Uint8Array(values.buffer, values.byteOffset, values.byteLength) };
+}
+
+export function chunkLength(chunk: Chunk): number {
+  return "strings" in chunk ? chunk.strings.length : chunk.bytes.length / byteWidth(chunk.type);
+}

@@ -1,0 +1,38 @@
+import type { ColumnValues } from "../../stream/columns.ts";
+import { damagedError } from "../../stream/errors.ts";
+import type { Locator } from "../../stream/range.ts";
+import { readNumbers, readStrings } from "./reader.ts";
+import type { ArrayRef } from "./tree.ts";
+
+export interface ArrayColumnLocator extends Locator {
+  readonly kind: "array-column";
+  readonly values: ArrayRef;
+  readonly asText: boolean;
+  /** True where a value is missing. */
+  readonly mask?: ArrayRef;
+  /** Makes the values codes into this list; -1 is missing. */
+  readonly levels?: readonly string[];
+}
+
+export function textColumn(values: ArrayRef): ArrayColumnLocator {
+  return { kind: "array-column", values, asText: true };
+}
+
+export async function readArrayColumn(
+  { values, asText, mask, levels }: ArrayColumnLocator,
+  first: number,
+  count: number,
+): Promise<ColumnValues> {
+  if (levels) {
+    return Array.from(await readNumbers(values, first, count), (code, i) => {
+      if (code === -1 || levels[code] !== undefined) return levels[code] ?? null;
+      throw damagedError(
+        values.label,
+        `${values.path} holds the code ${code} at position ${first + i}, but there are ${levels.length} categories`,
+      );
+    });
+  }
+  const missing = mask && (await readNumbers(mask, first, count));
+  if (asText) return (await readStrings(values, first, count)).map((text, i) => (missing?.[i] ? null : text));
+  return (await readNumbers(values, first, count)).map((value, i) => (missing?.[i] ? Number.NaN : value));
+}

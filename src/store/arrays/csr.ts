@@ -1,0 +1,117 @@
+// Compressed sparse rows in three stored arrays.
+import type { Arena } from "../../kernels/memory.ts";
+import type { Rows } from "../../stream/block.ts";
+import { damagedError, dataError, formatCount } from "../../stream/errors.ts";
+import { entriesPerRange, type Locator, MOST_CELLS_IN_RANGE, splitCells } from "../../stream/range.ts";
+import { checkLimit } from "../limits.ts";
+import { ArrayReader, readNumbers, slicesOf, withReader } from "./reader.ts";
+import { type ArrayRef, requireVector, type Tree } from "./tree.ts";
+
+export interface CsrLocator extends Locator {
+  readonly kind: "csr";
+  readonly offsets: ArrayRef;
+  readonly indices: ArrayRef;
+  readonly values: ArrayRef;
+}
+
+/** Finds the arrays `indptr`, `indices` and `data` in a group. */
+export async function locateCsr(tree: Tree, group: string, rowCount: number): Promise<CsrLocator> {
+  const values = await requireVector(tree, `${group}/data`);
+  const indices = await requireVector(tree, `${group}/indices`, values.shape[0]);
+  return { kind: "csr", offsets: await requireVector(tree, `${group}/indptr`, rowCount + 1), indices, values };
+}
+
+/** Checks row offsets as they stream by, and cuts the rows into ranges. */
+export class OffsetScanner {
+  readonly #bounds = [0];
+  readonly #label: string;
+  readonly #name: string;
+  readonly #entryCount: number;
+  #position = 0;
+  #previous = 0;
+  #rangeStart = 0;
+
+  constructor(label: string, name: string, entryCount: number) {
+    this.#label = label;
+    this.#name = name;
+    this.#entryCount = entryCount;
+  }
+
+  #refuse(problem: string): never {
+    throw dataError(this.#label, `${this.#name} ${problem}`, "the matrix is damaged, so export or download it again");
+  }
+
+  add(offsets: Iterable<number>): void {
+    const perRange = entriesPerRange(this.#entryCount);
+    for (const offset of offsets) {
+      const row = this.#position++;
+      if (row === 0 && offset !== 0) this.#refuse(`starts at ${offset}, not at 0`);
+      if (!Number.isInteger(offset) || offset < this.#previous)
+        this.#refuse(`goes from ${this.#previous} to ${offset} at position ${row}`);
+      if (offset > this.#entryCount)
+        this.#refuse(`holds ${offset} at position ${row}, past the ${formatCount(this.#entryCount)} stored values`);
+      checkLimit(this.#label, "entries in one cell", offset - this.#previous);
+      this.#previous = offset;
+      if (offset - this.#rangeStart >= perRange || row - this.#bounds[this.#bounds.length - 1] >= MOST_CELLS_IN_RANGE) {
+        this.#bounds.push(row);
+        this.#rangeStart = offset;
+      }
+    }
+  }
+
+  /** Returns the bounds of the ranges. */
+  finish(): number[] {
+    if (this.#previous !== this.#entryCount)
+      this.#refuse(`ends at ${this.#previous}, but ${formatCount(this.#entryCount)} values are stored`);
+    const rowCount = this.#position - 1;
+    return this.#bounds.at(-1) === rowCount ? this.#bounds : [...this.#bounds, rowCount];
+  }
+}
+
+export function csrBounds({ offsets, values }: CsrLocator): Promise<number[]> {
+  return withReader(offsets, async (reader) => {
+    const scanner = new OffsetScanner(offsets.label, offsets.path, values.shape[0]);
+    for (const [start, count] of slicesOf(offsets.shape[0])) scanner.add(await reader.numbers(start, count));
+    return scanner.finish();
+  });
+}
+
+/** Empty rows for cells first up to end, with the offsets counted from the first. */
+export function allocateRows(offsets: ArrayLike<number>, first: number, end: number, arena: Arena): Rows {
+  const local = arena.uint32(end - first + 1);
+  for (let cell = first; cell <= end; cell++) local[cell - first] = offsets[cell] - offsets[first];
+  return { offsets: local, genes: arena.uint32(local[end - first]), values: arena.float64(local[end - first]) };
+}
+
+export async function* readCsr(
+  matrix: CsrLocator,
+  firstRow: number,
+  rowCount: number,
+  blockSize: number,
+  arena: Arena,
+): AsyncGenerator<Rows> {
+  const offsets = await readNumbers(matrix.offsets, firstRow, rowCount + 1);
+  const indices = new ArrayReader(matrix.indices);
+  const values = new ArrayReader(matrix.values);
+  // Writers leave out chunks of zeros. That cannot be so for stored values, nor for two indices of one row.
+  const missing = ({ label, path, chunkShape }: ArrayRef, start: number) =>
+    damagedError(label, `chunk ${Math.floor(start / chunkShape[0])} of ${path} is missing`);
+  values.onAbsent = (start) => {
+    throw missing(matrix.values, start);
+  };
+  indices.onAbsent = (start, end) => {
+    if (new Set(offsets.filter((offset) => offset > start && offset < end)).size < end - start - 1)
+      throw missing(matrix.indices, start);
+  };
+  try {
+    for (const [first, end] of splitCells(offsets, blockSize)) {
+      const rows = allocateRows(offsets, first, end, arena);
+      await indices.fill(offsets[first], rows.genes);
+      await values.fill(offsets[first], rows.values);
+      yield rows;
+    }
+  } finally {
+    indices.close();
+    values.close();
+  }
+}

@@ -1,0 +1,152 @@
+import { Arena, withArena } from "../../kernels/memory.ts";
+import { byteWidth, convertNumbers } from "../../kernels/numbers.ts";
+import { CellbrookError, damagedError, dataError, explainSystemError, messageOf } from "../../stream/errors.ts";
+import { checkLimit } from "../limits.ts";
+import { type Chunk, type ChunkSource, chunkLength } from "./chunks.ts";
+import { type ArrayRef, elementCount } from "./tree.ts";
+
+async function openSource(array: ArrayRef): Promise<ChunkSource> {
+  const { size, field } = array.element;
+  checkLimit(
+    `${array.label} (${array.path})`,
+    "bytes in one chunk",
+    elementCount(array.chunkShape) * (field?.recordSize ?? size),
+  );
+  const module =
+    array.kind === "zarr" ? await import("../zarr/chunk-source.ts") : await import("../hdf5/chunk-source.ts");
+  return module.openChunks(array);
+}
+
+function innermostMessage(error: unknown): string {
+  return error instanceof Error && error.cause ? innermostMessage(error.cause) : messageOf(error);
+}
+
+function spell(chunk: Chunk, from: number, count: number): readonly string[] {
+  if ("strings" in chunk) return chunk.strings.slice(from, from + count);
+  const bytes = chunk.bytes.subarray(from * byteWidth(chunk.type));
+  if (chunk.type === "int64") return Array.from(new BigInt64Array(bytes.buffer, bytes.byteOffset, count), String);
+  if (chunk.type === "uint64") return Array.from(new BigUint64Array(bytes.buffer, bytes.byteOffset, count), String);
+  return withArena((arena) => {
+    const values = arena.float64(count);
+    convertNumbers(bytes, chunk.type, values);
+    return Array.from(values, String);
+  });
+}
+
+/** Reads an array through its chunks, keeping the last one. */
+export class ArrayReader {
+  readonly array: ArrayRef;
+  /** Told of each run of elements that came from a chunk that was never written. */
+  onAbsent?: (start: number, end: number) => void;
+  readonly #arena = new Arena();
+  #source?: ChunkSource;
+  #current?: { key: string; chunk: Chunk };
+
+  constructor(array: ArrayRef) {
+    this.array = array;
+  }
+
+  /** The chunk lives until the next one is asked for. */
+  async chunk(coordinates: readonly number[]): Promise<Chunk> {
+    const key = coordinates.join(".");
+    if (this.#current?.key === key) return this.#current.chunk;
+    this.#current = undefined;
+    this.#arena.release();
+    const { label, path, shape, chunkShape } = this.array;
+    try {
+      this.#source ??= await openSource(this.array);
+      const chunk = await this.#source.load(coordinates, this.#arena);
+      const rows = Math.min(chunkShape[0] ?? 1, (shape[0] ?? 1) - (coordinates[0] ?? 0) * (chunkShape[0] ?? 1));
+      if (chunkLength(chunk) < rows * elementCount(chunkShape.slice(1))) throw new Error("it is too short");
+      this.#current = { key, chunk };
+      return chunk;
+    } catch (thrown) {
+      const error = explainSystemError(thrown);
+      if (error instanceof CellbrookError) throw error;
+      throw damagedError(label, `chunk ${key || 0} of ${path} cannot be read (${innermostMessage(error)})`);
+    }
+  }
+
+  async #eachPart(
+    start: number,
+    count: number,
+    take: (chunk: Chunk, from: number, length: number, done: number) => void,
+  ): Promise<void> {
+    const [perChunk = 1] = this.array.chunkShape;
+    for (let done = 0; done < count; ) {
+      const index = Math.floor((start + done) / perChunk);
+      const from = start + done - index * perChunk;
+      const length = Math.min(count - done, perChunk - from);
+      const chunk = await this.chunk(this.array.shape.length === 0 ? [] : [index]);
+      if (chunk.isAbsent) this.onAbsent?.(start + done, start + done + length);
+      take(chunk, from, length, done);
+      done += length;
+    }
+  }
+
+  /** Copies part of a chunk to `out`, in kernel memory. */
+  convert(chunk: Chunk, from: number, out: Float64Array | Uint32Array): void {
+    if ("strings" in chunk)
+      throw dataError(
+        this.array.label,
+        `${this.array.path} holds text where numbers are needed`,
+        "export the file again",
+      );
+    convertNumbers(chunk.bytes.subarray(from * byteWidth(chunk.type)), chunk.type, out);
+  }
+
+  /** Fills `out`, in kernel memory, from a one-dimensional array. */
+  fill(start: number, out: Float64Array | Uint32Array): Promise<void> {
+    return this.#eachPart(start, out.length, (chunk, from, length, done) =>
+      this.convert(chunk, from, out.subarray(done, done + length)),
+    );
+  }
+
+  async numbers(start: number, count: number): Promise<Float64Array> {
+    const arena = new Arena();
+    try {
+      const values = arena.float64(count);
+      await this.fill(start, values);
+      return values.slice();
+    } finally {
+      arena.release();
+    }
+  }
+
+  /** Numbers are spelled out, 64-bit integers exactly. */
+  async strings(start: number, count: number): Promise<string[]> {
+    const parts: (readonly string[])[] = [];
+    await this.#eachPart(start, count, (chunk, from, length) => parts.push(spell(chunk, from, length)));
+    return parts.flat();
+  }
+
+  close(): void {
+    this.#arena.release();
+    this.#source?.close();
+  }
+}
+
+export async function withReader<T>(array: ArrayRef, work: (reader: ArrayReader) => Promise<T>): Promise<T> {
+  const reader = new ArrayReader(array);
+  try {
+    return await work(reader);
+  } finally {
+    reader.close();
+  }
+}
+
+/** By default the whole of a scalar or a one-dimensional array. */
+export function readNumbers(array: ArrayRef, start = 0, count = elementCount(array.shape)): Promise<Float64Array> {
+  return withReader(array, (reader) => reader.numbers(start, count));
+}
+
+export function readStrings(array: ArrayRef, start = 0, count = elementCount(array.shape)): Promise<string[]> {
+  return withReader(array, (reader) => reader.strings(start, count));
+}
+
+const SLICE_LENGTH = 65_536;
+
+/** Yields the start and length of slices that cover `length` elements. */
+export function* slicesOf(length: number): Generator<[number, number]> {
+  for (let start = 0; start < length; start += SLICE_LENGTH) yield [start, Math.min(SLICE_LENGTH, length - start)];
+}

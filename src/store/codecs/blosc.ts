@@ -1,0 +1,98 @@
+// Blosc 1 frames with LZ4 inside: a 16-byte header, the start of each block, then the blocks.
+import { kernels } from "../../kernels/index.ts";
+import { type Arena, withArena } from "../../kernels/memory.ts";
+import { CHECKSUM_BYTES } from "./crc32c.ts";
+
+const HEADER_BYTES = 16;
+const SHUFFLED = 0x01;
+const STORED = 0x02;
+const BIT_SHUFFLED = 0x04;
+const NOT_SPLIT = 0x10;
+const LZ4 = 1;
+/** Readers split a block into byte planes only if it has this many elements. */
+const FEWEST_TO_SPLIT = 128;
+/** LZ4 looks back no further than this. */
+const PLANE_BYTES = 65_536;
+
+/** A divisor of `count`, since a shorter last block would follow other rules. */
+function elementsPerBlock(count: number): number {
+  for (let elements = PLANE_BYTES; elements >= 4_096; elements /= 2) if (count % elements === 0) return elements;
+  return count;
+}
+
+/**
+ * Encodes elements of `width` bytes as elements of `storedWidth` bytes, the extra high bytes being zero.
+ * Returns the frame's length and a buffer that holds it, with room for a checksum.
+ */
+export function encodeBlosc(
+  elements: Uint8Array,
+  width: number,
+  storedWidth: number,
+  arena: Arena,
+): { frame: Uint8Array; length: number } {
+  const count = elements.length / width;
+  const perBlock = elementsPerBlock(count);
+  const blocks = count / perBlock;
+  const frame = arena.bytes(Math.ceil(1.01 * count * storedWidth) + 64 * (blocks + 1) * storedWidth + CHECKSUM_BYTES);
+  const view = new DataView(frame.buffer, frame.byteOffset);
+  let length = HEADER_BYTES;
+  const isStored = count < FEWEST_TO_SPLIT;
+  if (isStored) {
+    frame.fill(0, length, length + count * storedWidth);
+    for (let i = 0; i < count; i++, length += storedWidth)
+      frame.set(elements.subarray(i * width, (i + 1) * width), length);
+  } else {
+    const planes = arena.bytes(perBlock * width);
+    length += 4 * blocks;
+    for (let block = 0; block < blocks; block++) {
+      view.setUint32(HEADER_BYTES + 4 * block, length, true);
+      kernels.shuffle(elements.subarray(block * perBlock * width), perBlock, width, planes);
+      length += kernels.bloscEncodeBlock(planes, perBlock, storedWidth, width, frame.subarray(length));
+    }
+  }
+  frame.set([2, 1, (LZ4 << 5) | (isStored ? STORED : 0) | (storedWidth > 1 ? SHUFFLED : 0), storedWidth]);
+  view.setUint32(4, count * storedWidth, true);
+  view.setUint32(8, perBlock * storedWidth, true);
+  view.setUint32(12, length, true);
+  return { frame, length };
+}
+
+/** Checks the header, and returns the size that the frame decodes to. */
+export function bloscDecodedSize(frame: Uint8Array): number {
+  const view = new DataView(frame.buffer, frame.byteOffset, frame.length);
+  if (frame.length < HEADER_BYTES || view.getUint32(12, true) !== frame.length)
+    throw new Error("its length is not what its Blosc header says");
+  return view.getUint32(4, true);
+}
+
+/** Decodes into `out`, in kernel memory. Returns false, having done nothing, for a frame that needs the full Blosc library. */
+export function decodeBlosc(frame: Uint8Array, out: Uint8Array): boolean {
+  const view = new DataView(frame.buffer, frame.byteOffset, frame.length);
+  const [, , flags, width] = frame;
+  const blockSize = view.getUint32(8, true);
+  const malformed = () => new Error("its Blosc data is malformed");
+  if (flags & STORED) {
+    if (frame.length !== HEADER_BYTES + out.length) throw malformed();
+    out.set(frame.subarray(HEADER_BYTES));
+    return true;
+  }
+  if (flags >> 5 !== LZ4 || flags & BIT_SHUFFLED) return false;
+  if (width === 0 || blockSize === 0 || HEADER_BYTES + 4 * Math.ceil(out.length / blockSize) > frame.length)
+    throw malformed();
+  withArena((arena) => {
+    const source = arena.copyBytes(frame);
+    const planes = arena.bytes(Math.min(blockSize, out.length));
+    for (let start = 0, block = 0; start < out.length; start += blockSize, block++) {
+      const size = Math.min(blockSize, out.length - start);
+      const isSplit = !(flags & NOT_SPLIT) && width <= 16 && size === blockSize && size / width >= FEWEST_TO_SPLIT;
+      const streams = isSplit ? width : 1;
+      const encoded = source.subarray(view.getUint32(HEADER_BYTES + 4 * block, true));
+      if (size % streams !== 0 || !kernels.bloscDecodeBlock(encoded, encoded.length, size / streams, streams, planes))
+        throw malformed();
+      const shuffled = flags & SHUFFLED && width > 1 ? size - (size % width) : 0;
+      kernels.unshuffle(planes, shuffled / width, width, out.subarray(start));
+      out.set(planes.subarray(shuffled, size), start + shuffled);
+    }
+  });
+  return true;
+}

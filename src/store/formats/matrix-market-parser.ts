@@ -1,0 +1,137 @@
+import { kernels } from "../../kernels/index.ts";
+import { type Arena, withArena } from "../../kernels/memory.ts";
+import { type CellbrookError, damagedError, dataError, formatCount } from "../../stream/errors.ts";
+import { lineBytes, textLines } from "../text/lines.ts";
+import { TRIPLET_BYTES, type TripletWriter } from "../triplets.ts";
+
+export interface MatrixMarketHeader {
+  readonly path: string;
+  readonly rows: number;
+  readonly columns: number;
+  readonly entries: number;
+  /** The number of the line with the three sizes. */
+  readonly lastLine: number;
+}
+
+const NUMBER = /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i;
+
+/** Undefined for text that is no number. NaN and infinity are numbers here; steps refuse them. */
+export function parseNumber(text: string): number | undefined {
+  if (NUMBER.test(text)) return Number(text);
+  if (/^[+-]?inf(inity)?$/i.test(text)) return text.startsWith("-") ? -Infinity : Infinity;
+  return /^[+-]?nan$/i.test(text) ? Number.NaN : undefined;
+}
+
+function lineError(path: string, line: number, problem: string): CellbrookError {
+  return dataError(
+    path,
+    `line ${formatCount(line)} ${problem}`,
+    "correct the line, or export or download the file again",
+  );
+}
+
+const excerpt = (text: string) => JSON.stringify(text.trim().slice(0, 60));
+
+export async function readHeader(path: string): Promise<MatrixMarketHeader> {
+  for await (const lines of textLines(path)) {
+    for (const { text, number } of lines) {
+      const unsupported = /^%%MatrixMarket\b.*\b(array|complex|pattern|symmetric|hermitian)\b/i.exec(text);
+      if (unsupported)
+        throw dataError(
+          path,
+          `it is a Matrix Market file of the "${unsupported[1]}" kind`,
+          'write it as "coordinate real general"',
+        );
+      if (text.trimStart().startsWith("%")) continue;
+      const sizes = text.trim().split(/\s+/).map(parseNumber);
+      const [rows = -1, columns = -1, entries = -1] = sizes;
+      if (sizes.length === 3 && [rows, columns, entries].every((size) => Number.isSafeInteger(size) && size >= 0)) {
+        return { path, rows, columns, entries, lastLine: number };
+      }
+      throw lineError(path, number, `should give the numbers of rows, columns and entries, but is ${excerpt(text)}`);
+    }
+  }
+  throw dataError(path, "it is empty, or ends before the line that gives its size", "export or download it again");
+}
+
+/** For the lines that the kernel leaves: blank, unusually spelled, or wrong. */
+function parseOddLine(
+  { path, rows, columns }: MatrixMarketHeader,
+  text: string,
+  line: number,
+): [number, number, number] | undefined {
+  if (text.trim() === "" || text.startsWith("%")) return undefined;
+  const fields = text.trim().split(/\s+/).map(parseNumber);
+  if (fields.length === 5)
+    throw dataError(
+      path,
+      `line ${formatCount(line)} has three values, as old STARsolo velocity output does`,
+      "give a matrix with one value for each entry",
+    );
+  const [row, column, value] = fields;
+  if (fields.length !== 3 || row === undefined || column === undefined || value === undefined) {
+    throw lineError(path, line, `should be a row, a column and a value, but is ${excerpt(text)}`);
+  }
+  for (const [name, index, count] of [
+    ["row", row, rows],
+    ["column", column, columns],
+  ] as const) {
+    if (!(Number.isInteger(index) && index >= 1 && index <= count))
+      throw lineError(path, line, `names ${name} ${index}, outside 1 to ${count}`);
+  }
+  return [row - 1, column - 1, value];
+}
+
+export async function parseEntries(
+  header: MatrixMarketHeader,
+  cellsInRows: boolean,
+  writer: TripletWriter,
+  advance: (bytes: number) => void,
+): Promise<void> {
+  const { path, rows, columns } = header;
+  let line = 0;
+  let entries = 0;
+
+  function parseRun(bytes: Buffer, arena: Arena): void {
+    const text = arena.copyBytes(bytes);
+    const stoppedAt = arena.uint32(1);
+    let at = 0;
+    for (; line < header.lastLine && at < bytes.length; line++) at = bytes.indexOf(10, at) + 1;
+    while (at < bytes.length) {
+      const { room } = writer;
+      const count = kernels.parseCoordinates(
+        text.subarray(at),
+        text.length - at,
+        rows,
+        columns,
+        cellsInRows,
+        room,
+        room.length / TRIPLET_BYTES,
+        stoppedAt,
+      );
+      writer.commit(count);
+      at += stoppedAt[0];
+      line += count;
+      entries += count;
+      if (at === bytes.length) break;
+      const end = bytes.indexOf(10, at) + 1;
+      const entry = parseOddLine(header, bytes.toString("latin1", at, end), ++line);
+      if (entry) writer.add(entry[cellsInRows ? 0 : 1], entry[cellsInRows ? 1 : 0], entry[2]);
+      if (entry) entries++;
+      at = end;
+    }
+  }
+
+  for await (const bytes of lineBytes(path, advance)) {
+    withArena((arena) => parseRun(bytes, arena));
+    if (entries > header.entries) {
+      throw lineError(path, header.lastLine, `announces ${formatCount(header.entries)} entries, but more follow`);
+    }
+  }
+  if (entries < header.entries) {
+    throw damagedError(
+      path,
+      `it ends at line ${formatCount(line)}, after ${formatCount(entries)} of its ${formatCount(header.entries)} entries`,
+    );
+  }
+}

@@ -1,0 +1,44 @@
+import { createRequire } from "node:module";
+import type * as H5 from "h5wasm/node";
+import { damagedError, messageOf } from "../../stream/errors.ts";
+
+export type Hdf5Module = Awaited<typeof H5.ready>;
+
+export interface Hdf5Library {
+  readonly api: typeof H5;
+  readonly module: Hdf5Module;
+}
+
+let loading: Promise<Hdf5Library> | undefined;
+
+async function load(): Promise<Hdf5Library> {
+  const api = await import("h5wasm/node");
+  const module = await api.ready;
+  // Without this, a failed read returns whatever was in memory.
+  module.activate_throwing_error_handler();
+  const plugins = createRequire(import.meta.url)
+    .resolve("h5wasm-plugins")
+    .replace(/index\.mjs$/, "plugins");
+  module.insert_plugin_search_path(plugins, 0);
+  return { api, module };
+}
+
+/** Loaded on first use: it costs 40 MB and a quarter of a second in each thread. */
+export function hdf5Library(): Promise<Hdf5Library> {
+  loading ??= load();
+  return loading;
+}
+
+/** The innermost line of the HDF5 library's error stack. */
+export function hdf5Reason(error: unknown): string {
+  const reasons = [...messageOf(error).matchAll(/\(\): (.+)/g)];
+  return (reasons.at(-1)?.[1] ?? messageOf(error)).split("\n")[0].slice(0, 200);
+}
+
+export function openHdf5File({ api }: Hdf5Library, file: string, label: string): H5.File {
+  try {
+    return new api.File(file, "r");
+  } catch (error) {
+    throw damagedError(label, `it cannot be opened as HDF5 (${hdf5Reason(error)})`);
+  }
+}

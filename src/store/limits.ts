@@ -1,0 +1,24 @@
+import { dataError, formatCount } from "../stream/errors.ts";
+
+/** Far above real use. Checked before anything of that size is allocated; docs/limits.md lists them for users. */
+const LIMITS = {
+  genes: 2 ** 24,
+  cells: 2 ** 31 - 1,
+  "entries in one cell": 2 ** 26,
+  "bytes in one chunk": 2 ** 30,
+  "bytes in one line": 2 ** 26,
+  "bytes of metadata": 2 ** 28,
+  "levels in one column": 2 ** 24,
+} as const;
+
+export type Limit = keyof typeof LIMITS;
+
+export function checkLimit(path: string, limit: Limit, amount: number): void {
+  if (amount <= LIMITS[limit]) return;
+  const problem = `it has ${formatCount(amount)} ${limit}, and the limit is ${formatCount(LIMITS[limit])}`;
+  throw dataError(path, problem, "check that it is the right file and undamaged, or write it in smaller parts");
+}
+
+export function limitOf(limit: Limit): number {
+  return LIMITS[limit];
+}

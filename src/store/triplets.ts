@@ -1,0 +1,154 @@
+// Entries in any order, sorted into ranges of cells through scratch disk.
+import { join } from "node:path";
+import { kernels } from "../kernels/index.ts";
+import { Arena } from "../kernels/memory.ts";
+import type { Rows } from "../stream/block.ts";
+import { withFile } from "../stream/files.ts";
+import { type CellRange, entriesPerRange, type Locator, MOST_CELLS_IN_RANGE, splitCells } from "../stream/range.ts";
+import { allocateRows } from "./arrays/csr.ts";
+import { checkLimit } from "./limits.ts";
+
+/** A cell (uint32), a gene (uint32) and a value (float64). */
+export const TRIPLET_BYTES = 16;
+const TRIPLETS_WRITTEN_AT_ONCE = 1 << 19;
+const TRIPLETS_READ_AT_ONCE = 1 << 15;
+/** The most entries of a range that are put in order at a time. */
+const WINDOW_ENTRIES = 1 << 21;
+
+export interface TripletLocator extends Locator {
+  readonly kind: "triplets";
+  readonly path: string;
+  readonly count: number;
+}
+
+export function evenBounds(cellCount: number, entryCount: number): number[] {
+  const even = Math.ceil((cellCount * entriesPerRange(entryCount)) / Math.max(1, entryCount));
+  const perRange = Math.max(1, Math.min(MOST_CELLS_IN_RANGE, even));
+  return Array.from({ length: Math.ceil(cellCount / perRange) + 1 }, (_, range) =>
+    Math.min(cellCount, range * perRange),
+  );
+}
+
+export class TripletWriter {
+  readonly #folder: string;
+  readonly #cellsPerRange: number;
+  readonly #counts: number[];
+  readonly #buffer: Uint8Array;
+  readonly #view: DataView;
+  readonly #grouped: Uint8Array;
+  readonly #ends: Uint32Array;
+  #used = 0;
+
+  /** `bounds` must be even, but for the last range. */
+  constructor(folder: string, bounds: readonly number[], arena: Arena) {
+    this.#folder = folder;
+    this.#cellsPerRange = bounds[1];
+    this.#counts = bounds.slice(1).map(() => 0);
+    this.#buffer = arena.bytes(TRIPLETS_WRITTEN_AT_ONCE * TRIPLET_BYTES);
+    this.#view = new DataView(this.#buffer.buffer, this.#buffer.byteOffset, this.#buffer.length);
+    this.#grouped = arena.bytes(this.#buffer.length);
+    this.#ends = arena.uint32(bounds.length);
+  }
+
+  /** Room for at least one triplet, for a kernel to fill. Follow with `commit`. */
+  get room(): Uint8Array {
+    return this.#buffer.subarray(this.#used * TRIPLET_BYTES);
+  }
+
+  commit(count: number): void {
+    this.#used += count;
+    if (this.#used === TRIPLETS_WRITTEN_AT_ONCE) this.#flush();
+  }
+
+  add(cell: number, gene: number, value: number): void {
+    const at = this.#used * TRIPLET_BYTES;
+    this.#view.setUint32(at, cell, true);
+    this.#view.setUint32(at + 4, gene, true);
+    this.#view.setFloat64(at + 8, value, true);
+    this.commit(1);
+  }
+
+  #flush(): void {
+    kernels.groupTriplets(
+      this.#buffer,
+      this.#used,
+      this.#cellsPerRange,
+      this.#counts.length,
+      this.#ends,
+      this.#grouped,
+    );
+    for (let range = 0, start = 0; range < this.#counts.length; start = this.#ends[range++]) {
+      const triplets = this.#grouped.subarray(start * TRIPLET_BYTES, this.#ends[range] * TRIPLET_BYTES);
+      if (triplets.length > 0)
+        withFile(this.#pathOf(range), this.#counts[range] > 0 ? "a" : "w", (file) => file.write(triplets));
+      this.#counts[range] += triplets.length / TRIPLET_BYTES;
+    }
+    this.#used = 0;
+  }
+
+  #pathOf(range: number): string {
+    return join(this.#folder, `${range}.triplets`);
+  }
+
+  /** Returns where each range is. */
+  finish(): TripletLocator[] {
+    this.#flush();
+    return this.#counts.map((count, range) => ({ kind: "triplets", path: this.#pathOf(range), count }));
+  }
+}
+
+function sweep({ path, count }: TripletLocator, buffer: Uint8Array, take: (count: number) => void): void {
+  if (count === 0) return;
+  withFile(path, "r", (file) => {
+    for (let left = count; left > 0; left -= TRIPLETS_READ_AT_ONCE) {
+      take(file.read(buffer.subarray(0, Math.min(left, TRIPLETS_READ_AT_ONCE) * TRIPLET_BYTES)).length / TRIPLET_BYTES);
+    }
+  });
+}
+
+/** Yields blocks of rows that are in memory, copied to `arena`. */
+export function* copyBlocks(
+  rows: { offsets: ArrayLike<number>; genes: Uint32Array; values: Float64Array },
+  blockSize: number,
+  arena: Arena,
+): Generator<Rows> {
+  const { offsets, genes, values } = rows;
+  for (const [first, end] of splitCells(offsets, blockSize)) {
+    const block = allocateRows(offsets, first, end, arena);
+    block.genes.set(genes.subarray(offsets[first], offsets[end]));
+    block.values.set(values.subarray(offsets[first], offsets[end]));
+    yield block;
+  }
+}
+
+export function* readTriplets(
+  triplets: TripletLocator,
+  range: CellRange,
+  blockSize: number,
+  arena: Arena,
+): Generator<Rows> {
+  const lasting = new Arena();
+  const windowArena = new Arena();
+  try {
+    const buffer = lasting.bytes(TRIPLETS_READ_AT_ONCE * TRIPLET_BYTES);
+    const counts = lasting.uint32(range.cellCount).fill(0);
+    sweep(triplets, buffer, (count) => kernels.countTriplets(buffer, count, range.first, counts));
+    const offsets = new Float64Array(range.cellCount + 1);
+    for (const [cell, count] of counts.entries()) {
+      checkLimit(range.label, "entries in one cell", count);
+      offsets[cell + 1] = offsets[cell] + count;
+    }
+    for (const [first, end] of splitCells(offsets, WINDOW_ENTRIES, MOST_CELLS_IN_RANGE)) {
+      const window = allocateRows(offsets, first, end, windowArena);
+      const next = windowArena.copyUint32(window.offsets);
+      sweep(triplets, buffer, (count) =>
+        kernels.placeTriplets(buffer, count, range.first + first, end - first, next, window.genes, window.values),
+      );
+      yield* copyBlocks(window, blockSize, arena);
+      windowArena.release();
+    }
+  } finally {
+    windowArena.release();
+    lasting.release();
+  }
+}

@@ -1,0 +1,161 @@
+// Writes runs of an array's elements. Several writers can share an array: each writes the chunks that it fills
+// alone, and hands the ragged ends to the one writer that joins them.
+import { join } from "node:path";
+import { kernels } from "../../kernels/index.ts";
+import { type Arena, withArena } from "../../kernels/memory.ts";
+import { withFile } from "../../stream/files.ts";
+import { encodeBlosc } from "../codecs/blosc.ts";
+import { appendChecksum } from "../codecs/crc32c.ts";
+import { encodeStrings } from "../codecs/strings.ts";
+
+/** `index` is stored as int64, but held as uint32. */
+export type StoredType = "bool" | "int32" | "uint32" | "int64" | "index" | "float32" | "float64" | "string";
+
+export interface ArrayLayout {
+  readonly folder: string;
+  readonly type: StoredType;
+  /** In elements. A chunk of a matrix spans whole rows. */
+  readonly chunkLength: number;
+  readonly dimensions: 0 | 1 | 2;
+}
+
+export type Elements = Float64Array | Uint32Array | readonly string[];
+
+/** Part of a chunk, in the type in which it is held. */
+export interface Piece {
+  readonly start: number;
+  readonly elements: Uint8Array | readonly string[];
+}
+
+const HELD_AS = {
+  bool: Uint8Array,
+  int32: Int32Array,
+  uint32: Uint32Array,
+  int64: BigInt64Array,
+  index: Uint32Array,
+  float32: Float32Array,
+  float64: Float64Array,
+};
+
+function heldWidth(type: StoredType): number {
+  return type === "string" ? 1 : HELD_AS[type].BYTES_PER_ELEMENT;
+}
+
+export function storedWidth(type: StoredType): number {
+  return type === "index" ? 8 : heldWidth(type);
+}
+
+export function chunkPath({ folder, dimensions }: ArrayLayout, index: number): string {
+  return join(folder, ["c", index, 0].slice(0, dimensions + 1).join("."));
+}
+
+/** Numbers must lie in kernel memory. */
+export function writeChunk(layout: ArrayLayout, index: number, elements: Uint8Array | readonly string[]): void {
+  withArena((arena) => {
+    const bytes = elements instanceof Uint8Array ? elements : arena.copyBytes(encodeStrings(elements));
+    const { frame, length } = encodeBlosc(bytes, heldWidth(layout.type), storedWidth(layout.type), arena);
+    withFile(chunkPath(layout, index), "w", (file) => file.write(appendChecksum(frame, length)));
+  });
+}
+
+function convertInto(
+  target: Uint8Array,
+  type: Exclude<StoredType, "string">,
+  values: Float64Array | Uint32Array,
+): void {
+  if (type === "int32" && values instanceof Float64Array && values.buffer instanceof SharedArrayBuffer) {
+    kernels.float64ToInt32(values, values.length, target);
+    return;
+  }
+  const view = new HELD_AS[type](target.buffer as ArrayBuffer, target.byteOffset, values.length);
+  if (view instanceof BigInt64Array) for (let i = 0; i < values.length; i++) view[i] = BigInt(values[i]);
+  else view.set(values);
+}
+
+export class ChunkWriter {
+  /** The ragged ends so far. */
+  readonly pieces: Piece[] = [];
+  /** The chunks written so far. */
+  readonly written: string[] = [];
+  readonly #layout: ArrayLayout;
+  readonly #buffer: Uint8Array | string[];
+  readonly #width: number;
+  /** The buffer holds the elements from `#start` up to `#position`, at their places in the chunk. */
+  #start: number;
+  #position: number;
+
+  constructor(layout: ArrayLayout, arena: Arena, position = 0) {
+    this.#layout = layout;
+    this.#width = heldWidth(layout.type);
+    this.#buffer =
+      layout.type === "string" ? new Array<string>(layout.chunkLength) : arena.bytes(layout.chunkLength * this.#width);
+    this.#start = this.#position = position;
+  }
+
+  get #offset(): number {
+    return (this.#position % this.#layout.chunkLength) * this.#width;
+  }
+
+  append(values: Elements): void {
+    const { type, chunkLength } = this.#layout;
+    for (let done = 0; done < values.length; ) {
+      const count = Math.min(values.length - done, chunkLength - (this.#position % chunkLength));
+      if (type === "string") this.#copy(values.slice(done, done + count) as string[]);
+      else
+        convertInto(
+          (this.#buffer as Uint8Array).subarray(this.#offset),
+          type,
+          (values as Float64Array).subarray(done, done + count),
+        );
+      this.#advance(count);
+      done += count;
+    }
+  }
+
+  /** Takes another writer's ragged end. They must come in order. */
+  place({ start, elements }: Piece): void {
+    if (start !== this.#position) this.#start = this.#position = start;
+    this.#copy(elements);
+    this.#advance(elements.length / this.#width);
+  }
+
+  #copy(elements: Piece["elements"]): void {
+    const offset = this.#offset;
+    if (this.#buffer instanceof Uint8Array) this.#buffer.set(elements as Uint8Array, offset);
+    else for (let i = 0; i < elements.length; i++) this.#buffer[offset + i] = elements[i] as string;
+  }
+
+  #advance(count: number): void {
+    const { chunkLength } = this.#layout;
+    this.#position += count;
+    if (this.#position % chunkLength !== 0) return;
+    if (this.#position - this.#start === chunkLength) this.#write();
+    else this.handOn();
+  }
+
+  #write(): void {
+    const index = this.#start / this.#layout.chunkLength;
+    writeChunk(this.#layout, index, this.#buffer);
+    this.written.push(chunkPath(this.#layout, index));
+    this.#start = this.#position;
+  }
+
+  /** Makes a piece of what is in the buffer. */
+  handOn(): void {
+    const from = (this.#start % this.#layout.chunkLength) * this.#width;
+    const elements = this.#buffer.slice(from, from + (this.#position - this.#start) * this.#width);
+    if (elements.length > 0) this.pieces.push({ start: this.#start, elements });
+    this.#start = this.#position;
+  }
+
+  /** Pads and writes the array's last chunk. */
+  finish(): void {
+    if (this.pieces.length > 0 || (this.#start < this.#position && this.#start % this.#layout.chunkLength !== 0)) {
+      throw new Error(`The parts of ${this.#layout.folder} do not join up.`);
+    }
+    if (this.#start === this.#position) return;
+    if (this.#buffer instanceof Uint8Array) this.#buffer.fill(0, this.#offset);
+    else this.#buffer.fill("", this.#offset);
+    this.#write();
+  }
+}

@@ -1,0 +1,71 @@
+// The workers' side of writing a store. Each task writes at the place that the sizing pass found for it.
+import { asText, CELL_NAME } from "../../stream/columns.ts";
+import type { Tap } from "../../stream/contracts.ts";
+import { hashNames } from "../output/repeated-names.ts";
+import { type ColumnPart, partEncoder } from "./anndata-elements.ts";
+import { type ArrayLayout, ChunkWriter, type Piece } from "./chunk-writer.ts";
+
+export interface Written {
+  /** For each array, in the order of the settings. */
+  readonly pieces: readonly (readonly Piece[])[];
+  readonly files: readonly string[];
+  readonly nameHashes?: readonly Uint32Array[];
+}
+
+function handOver(writers: readonly ChunkWriter[]): Written {
+  for (const writer of writers) writer.handOn();
+  return { pieces: writers.map(({ pieces }) => pieces), files: writers.flatMap(({ written }) => written) };
+}
+
+export interface MatrixSettings {
+  readonly arrays: readonly [values: ArrayLayout, genes: ArrayLayout, offsets: ArrayLayout];
+  readonly start: { readonly cells: number; readonly entries: number };
+}
+
+export const writeMatrix: Tap<MatrixSettings, Written> = {
+  name: "writeMatrix",
+  start({ arrays, start }, arena) {
+    // Offset 0 is the driver's; each cell adds the offset of its end.
+    const writers = arrays.map((layout, i) => new ChunkWriter(layout, arena, i < 2 ? start.entries : start.cells + 1));
+    let entries = start.entries;
+    return {
+      add({ offsets, genes, values }) {
+        writers[0].append(values);
+        writers[1].append(genes);
+        writers[2].append(Float64Array.from(offsets.subarray(1), (offset) => entries + offset));
+        entries += values.length;
+      },
+      finish: () => handOver(writers),
+    };
+  },
+};
+
+export interface CellSettings {
+  readonly index: ArrayLayout;
+  readonly parts: readonly ColumnPart[];
+  readonly embeddings: readonly { readonly name: string; readonly width: number; readonly layout: ArrayLayout }[];
+  readonly firstCell: number;
+}
+
+export const writeCells: Tap<CellSettings, Written> = {
+  name: "writeCells",
+  needs: ({ parts }) => [CELL_NAME, ...parts.map(({ column }) => column)],
+  start({ index, parts, embeddings, firstCell }, arena) {
+    const indexWriter = new ChunkWriter(index, arena, firstCell);
+    const partWriters = parts.map(({ layout }) => new ChunkWriter(layout, arena, firstCell));
+    const scoreWriters = embeddings.map(({ layout, width }) => new ChunkWriter(layout, arena, firstCell * width));
+    const encoders = parts.map(partEncoder);
+    const nameHashes: Uint32Array[] = [];
+    return {
+      add(block) {
+        const names = asText(block.columns.get(CELL_NAME) ?? [], "text").map((name) => name ?? "");
+        indexWriter.append(names);
+        nameHashes.push(hashNames(names));
+        for (const [i, { column }] of parts.entries())
+          partWriters[i].append(encoders[i](block.columns.get(column) ?? []));
+        for (const [i, { name }] of embeddings.entries()) scoreWriters[i].append(block.embeddings.get(name) ?? []);
+      },
+      finish: () => ({ ...handOver([indexWriter, ...partWriters, ...scoreWriters]), nameHashes }),
+    };
+  },
+};

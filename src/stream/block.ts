@@ -1,0 +1,132 @@
+import { kernels } from "../kernels/index.ts";
+import type { Arena } from "../kernels/memory.ts";
+import { type ColumnValues, gatherValues } from "./columns.ts";
+import type { CellRange } from "./range.ts";
+
+/** A dense part of a block, kept as the product cellFactors · geneFactorsᵀ. */
+export interface LowRankTerm {
+  readonly rank: number;
+  /** Row-major, cells × rank. */
+  readonly cellFactors: Float64Array;
+  /** Row-major, genes × rank. */
+  readonly geneFactors: Float64Array;
+}
+
+/** Consecutive cells. The matrix they stand for is the sparse (CSR) part plus every low-rank term. */
+export interface CellBlock {
+  readonly cellCount: number;
+  readonly geneCount: number;
+  /** Cell c holds entries offsets[c] up to offsets[c + 1]. */
+  readonly offsets: Uint32Array;
+  /** Ascending within each cell. */
+  readonly genes: Uint32Array;
+  readonly values: Float64Array;
+  readonly lowRank: readonly LowRankTerm[];
+  /** The requested columns, and those that models computed. */
+  readonly columns: ReadonlyMap<string, ColumnValues>;
+  /** Row-major coordinates, such as "X_pca". */
+  readonly embeddings: ReadonlyMap<string, Float64Array>;
+}
+
+/** Sparse rows in kernel memory. */
+export interface Rows {
+  offsets: Uint32Array;
+  genes: Uint32Array;
+  values: Float64Array;
+}
+
+/** A block on its way through a pass. Models change it in place, and it lives only until the next block. */
+export interface WorkBlock extends Rows {
+  readonly range: CellRange;
+  readonly arena: Arena;
+  cellCount: number;
+  geneCount: number;
+  /** Each cell's place in its range, before any filter. */
+  rows: Uint32Array;
+  /** A value for each gene that is added to every cell: what the gene's zeros have become. */
+  baseline?: Float64Array;
+  /** Further terms. Their gene factors are the same in every block of a pass. */
+  lowRank: LowRankTerm[];
+  /** 1 for each gene that a model expects and this input did not measure. */
+  absentGenes?: Uint8Array;
+  columns: Map<string, ColumnValues>;
+  embeddings: Map<string, Float64Array>;
+  /** Entries that the input stored more than once, and that were added up. */
+  repeatedEntries: number;
+}
+
+export function workBlock(
+  range: CellRange,
+  arena: Arena,
+  sparse: Rows,
+  rows: Uint32Array,
+  geneCount: number,
+): WorkBlock {
+  const extras = { lowRank: [], columns: new Map(), embeddings: new Map(), repeatedEntries: 0 };
+  return { range, arena, ...sparse, rows, cellCount: rows.length, geneCount, ...extras };
+}
+
+export function isSparse(block: WorkBlock): boolean {
+  return block.baseline === undefined && block.lowRank.length === 0;
+}
+
+/** Everything beside the sparse part, with the baseline as a term of rank one. */
+export function denseTerms({ baseline, lowRank, cellCount }: WorkBlock): LowRankTerm[] {
+  if (!baseline) return lowRank;
+  return [{ rank: 1, cellFactors: new Float64Array(cellCount).fill(1), geneFactors: baseline }, ...lowRank];
+}
+
+/** Shortens the entry arrays after a kernel has dropped entries. */
+export function trimEntries(rows: Rows): void {
+  const count = rows.offsets[rows.offsets.length - 1];
+  rows.genes = rows.genes.subarray(0, count);
+  rows.values = rows.values.subarray(0, count);
+}
+
+export function cellOfEntry({ offsets }: Rows, entry: number): number {
+  return offsets.findIndex((offset) => offset > entry) - 1;
+}
+
+export function gatherRows(matrix: Float64Array, width: number, rows: ArrayLike<number>): Float64Array {
+  const gathered = new Float64Array(rows.length * width);
+  for (let i = 0; i < rows.length; i++) {
+    for (let j = 0; j < width && rows[i] >= 0; j++) gathered[i * width + j] = matrix[rows[i] * width + j];
+  }
+  return gathered;
+}
+
+/** Keeps the given cells, which must ascend. */
+export function keepCells(block: WorkBlock, cells: Uint32Array): void {
+  if (cells.length === block.cellCount) return;
+  kernels.keepRows(block.offsets, block.genes, block.values, block.arena.copyUint32(cells), cells.length);
+  block.offsets = block.offsets.subarray(0, cells.length + 1);
+  trimEntries(block);
+  block.rows = cells.map((cell) => block.rows[cell]);
+  block.lowRank = block.lowRank.map((term) => ({
+    ...term,
+    cellFactors: gatherRows(term.cellFactors, term.rank, cells),
+  }));
+  for (const [name, values] of block.columns) block.columns.set(name, gatherValues(values, cells));
+  for (const [name, scores] of block.embeddings) {
+    block.embeddings.set(name, gatherRows(scores, scores.length / block.cellCount, cells));
+  }
+  block.cellCount = cells.length;
+}
+
+/** A copy that its receiver owns. */
+export function exportBlock(block: WorkBlock): CellBlock {
+  return {
+    cellCount: block.cellCount,
+    geneCount: block.geneCount,
+    offsets: block.offsets.slice(),
+    genes: block.genes.slice(),
+    values: block.values.slice(),
+    lowRank: denseTerms(block).map((term) => ({
+      rank: term.rank,
+      cellFactors: term.cellFactors.slice(),
+      geneFactors: term.geneFactors.slice(),
+    })),
+    columns: new Map([...block.columns].map(([name, values]) => [name, values.slice()])),
+    embeddings: new Map([...block.embeddings].map(([name, scores]) => [name, scores.slice()])),
+  };
+}

@@ -1,0 +1,33 @@
+import { MessageChannel } from "node:worker_threads";
+
+const LARGE_BYTES = 1 << 15;
+
+/** The large buffers that typed arrays in plain data have to themselves. */
+export function largeBuffers(data: unknown, found = new Set<ArrayBuffer>()): Set<ArrayBuffer> {
+  if (ArrayBuffer.isView(data)) {
+    if (
+      data.buffer instanceof ArrayBuffer &&
+      data.byteLength >= LARGE_BYTES &&
+      data.byteLength === data.buffer.byteLength
+    ) {
+      found.add(data.buffer);
+    }
+  } else if (typeof data === "object" && data !== null) {
+    for (const field of Object.values(data)) largeBuffers(field, found);
+  }
+  return found;
+}
+
+const { port1: closedPort } = new MessageChannel();
+closedPort.close();
+
+/**
+ * Frees buffers now. The garbage collector would let tens of megabytes of them pile up first, on every thread.
+ * A message to a closed port is dropped, along with what it transfers.
+ */
+export function discard(buffers: Iterable<ArrayBufferLike>): void {
+  const transferable = [...buffers].filter(
+    (buffer): buffer is ArrayBuffer => buffer instanceof ArrayBuffer && buffer.byteLength >= LARGE_BYTES,
+  );
+  if (transferable.length > 0) closedPort.postMessage(null, transferable);
+}

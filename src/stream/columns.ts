@@ -1,0 +1,85 @@
+/** One value for each cell or gene. Numbers and booleans (0, 1) mark a missing value with NaN, text with null. */
+export type ColumnValues = Float64Array | readonly (string | null)[];
+
+export type ColumnType = "number" | "integer" | "boolean" | "text" | "category";
+
+export interface ColumnSchema {
+  readonly name: string;
+  /** The values of a `category` arrive as text. */
+  readonly type: ColumnType;
+  /** Whether values may be missing. */
+  readonly nullable: boolean;
+  readonly levels?: readonly string[];
+  /** What a category's levels stand for, if not text. */
+  readonly levelType?: "number" | "integer" | "boolean";
+  readonly ordered?: boolean;
+}
+
+/** A whole column, with its description. */
+export interface Column extends ColumnSchema {
+  readonly values: ColumnValues;
+}
+
+/** The column that holds each cell's name. */
+export const CELL_NAME = "_index";
+
+export function isTextual(type: ColumnType): boolean {
+  return type === "text" || type === "category";
+}
+
+/** Position -1 gives a missing value. */
+export function gatherValues(values: ColumnValues, positions: ArrayLike<number>): ColumnValues {
+  if (!(values instanceof Float64Array)) return Array.from(positions, (position) => values[position] ?? null);
+  const gathered = new Float64Array(positions.length);
+  for (let i = 0; i < gathered.length; i++) gathered[i] = positions[i] < 0 ? Number.NaN : values[positions[i]];
+  return gathered;
+}
+
+export function asText(values: ColumnValues, type: ColumnType): readonly (string | null)[] {
+  if (!(values instanceof Float64Array)) return values;
+  const spell = (value: number) => (type === "boolean" ? ["False", "True"][value] : String(value));
+  return Array.from(values, (value) => (Number.isNaN(value) ? null : spell(value)));
+}
+
+/** The narrowest description that holds the values of both. */
+export function unifyColumns(a: ColumnSchema, b: ColumnSchema): ColumnSchema {
+  const common = { name: a.name, nullable: a.nullable || b.nullable };
+  if (a.levels && b.levels) {
+    const levels = [...new Set([...a.levels, ...b.levels])];
+    const ordered = a.ordered && b.ordered && b.levels.every((level, i) => level === a.levels?.[i]);
+    return {
+      ...common,
+      type: "category",
+      levels,
+      ordered,
+      levelType: a.levelType === b.levelType ? a.levelType : undefined,
+    };
+  }
+  if (a.type === b.type) return { ...common, type: a.type };
+  if (isTextual(a.type) || isTextual(b.type)) return { ...common, type: "text" };
+  return { ...common, type: a.type === "number" || b.type === "number" ? "number" : "integer" };
+}
+
+/** `name`, or the first of `name-1`, `name-2`… that is not taken. */
+export function freshName(name: string, isTaken: (candidate: string) => boolean): string {
+  let candidate = name;
+  for (let suffix = 1; isTaken(candidate); suffix++) candidate = `${name}-${suffix}`;
+  return candidate;
+}
+
+/** Keeps the first of each name, and numbers the repeats. */
+export function makeUnique(names: readonly string[]): string[] {
+  const taken = new Set(names);
+  const lastSuffix = new Map<string, number>();
+  return names.map((name) => {
+    let suffix = lastSuffix.get(name);
+    if (suffix === undefined) {
+      lastSuffix.set(name, 0);
+      return name;
+    }
+    while (taken.has(`${name}-${++suffix}`));
+    lastSuffix.set(name, suffix);
+    taken.add(`${name}-${suffix}`);
+    return `${name}-${suffix}`;
+  });
+}

@@ -1,0 +1,126 @@
+// What formats and methods plug into a pass. A task names them, and each thread finds them in its Registry.
+import type { z } from "zod";
+import type { Arena } from "../kernels/memory.ts";
+import type { Rows, WorkBlock } from "./block.ts";
+import type { ColumnSchema, ColumnValues } from "./columns.ts";
+import type { GeneTable } from "./genes.ts";
+import type { CellRange, Locator } from "./range.ts";
+
+/** A fitted model is plain data: JSON values, and typed arrays as top-level fields. */
+export interface AnyModel {
+  readonly kind: string;
+}
+
+/** The apply half of a step. */
+export interface Transform<M extends AnyModel = AnyModel> {
+  readonly kind: M["kind"];
+  /** Checks a stored model, given the number of genes it will meet. Zod is passed in so that workers never load it. */
+  schema(zod: typeof z, geneCount: number): z.ZodType<M>;
+  /** Called once for each range, with its first block. What it takes from `arena` lasts for the range. */
+  prepare(model: M, arena: Arena, first: WorkBlock): (block: WorkBlock) => void;
+  /** One line for `info`. */
+  describe(model: M): string;
+  /** The cell columns it reads. */
+  needs?(model: M): readonly string[];
+  /** The cell columns it adds. */
+  makes?(model: M): readonly ColumnSchema[];
+  /** The name and width of the embedding it adds. */
+  embedding?(model: M): readonly [string, number];
+  /** The genes it leaves, if it changes them. */
+  genesAfter?(model: M, genes: GeneTable): GeneTable;
+  /** The positions of the genes it keeps, if it does nothing else. */
+  keptGenes?(model: M): Uint32Array;
+  /** Whether it adds a dense term or an embedding, which a spill cannot hold. */
+  leavesSparseForm?(model: M): boolean;
+  /** Whether it turns counts into other values. */
+  readonly changesValues?: boolean;
+  /** Whether it treats each value alone and alike, so that genes can as well be dropped first. */
+  readonly isEntrywise?: boolean;
+  /** The same rule for other genes. Leading models that have this see a query's own genes, before they are matched. */
+  rebind?(model: M, genes: GeneTable): M;
+}
+
+export interface Accumulator<Partial> {
+  /** Must leave the block as it is, and keep nothing of it. */
+  add(block: WorkBlock): void;
+  /** The result must not be a view of kernel memory. */
+  finish(): Partial;
+  /** Releases files, whether or not the task succeeded. */
+  close?(): void;
+}
+
+/** Maps the blocks of one task to a small partial result. */
+export interface Tap<Settings = unknown, Partial = unknown> {
+  readonly name: string;
+  start(settings: Settings, arena: Arena, geneCount: number): Accumulator<Partial>;
+  needs?(settings: Settings): readonly string[];
+  /** Ranges are grouped into tasks of at least this many cells, for partials that are costly to make. */
+  readonly cellsPerTask?: number;
+  /** The memory one task takes, where it is large. */
+  bytes?(settings: Settings, geneCount: number): number;
+}
+
+/** The fit half of a step works through these. */
+export interface Reducer<Settings = unknown, Partial = unknown> extends Tap<Settings, Partial> {
+  /** `later` covers the cells that follow `earlier`'s. It may change and return `earlier`, and must keep no array of `later`. */
+  merge(earlier: Partial, later: Partial): Partial;
+}
+
+/** Work for a worker that is no pass, such as importing a text file. */
+export interface Job<Args = unknown, Result = unknown> {
+  readonly name: string;
+  run(args: Args, context: JobContext): Promise<Result>;
+}
+
+export interface JobContext {
+  readonly registry: Registry;
+  /** Reports units of work done since the last call. */
+  advance(units: number): void;
+}
+
+export interface Registry {
+  /** Yields all cells of the range in order, as the input stores them. Each block's arrays come from `arena`. */
+  readRows(range: CellRange, blockSize: number, arena: Arena): AsyncIterable<Rows>;
+  readColumn(column: Locator, first: number, count: number): Promise<ColumnValues>;
+  transform(kind: string): Transform;
+  tap(name: string): Tap;
+  job(name: string): Job;
+}
+
+export interface RunJobOptions {
+  readonly signal?: AbortSignal;
+  onAdvance?(units: number): void;
+}
+
+/** Runs jobs somewhere else. */
+export interface Executor {
+  /** How many jobs may run at once, if each takes `bytes` more memory than usual. */
+  concurrency(bytes: number): number;
+  run<Args, Result>(job: Job<Args, Result>, args: Args, options: RunJobOptions): Promise<Result>;
+}
+
+/** Disk space that is removed when its owner ends. */
+export interface Scratch {
+  /** Makes a new, empty folder. */
+  folder(purpose: string): string;
+}
+
+export interface Progress {
+  readonly stage: string;
+  readonly done: number;
+  /** Absent if the amount of work is not known beforehand. */
+  readonly total?: number;
+  readonly unit: string;
+}
+
+/** What a call has to work with. */
+export interface Session {
+  readonly executor: Executor;
+  readonly scratch: Scratch;
+  readonly blockSize: number;
+  readonly seed: number;
+  readonly signal?: AbortSignal;
+  progress(progress: Progress): void;
+  /** Says what was guessed, dropped or renamed. */
+  notice(message: string): void;
+}

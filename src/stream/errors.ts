@@ -1,0 +1,81 @@
+/** `usage`: an option or argument is wrong. `data`: an input cannot be used. `io`: reading or writing failed. */
+export type ErrorKind = "usage" | "data" | "io";
+
+/** A failure that the user can act on. The message names the file, the place and the remedy. */
+export class CellbrookError extends Error {
+  override readonly name = "CellbrookError";
+  readonly kind: ErrorKind;
+
+  constructor(kind: ErrorKind, message: string, options?: ErrorOptions) {
+    super(message, options);
+    this.kind = kind;
+  }
+}
+
+export function usageError(message: string): CellbrookError {
+  return new CellbrookError("usage", message);
+}
+
+export function dataError(path: string, problem: string, remedy: string): CellbrookError {
+  return new CellbrookError("data", `${path}: ${problem}; ${remedy}.`);
+}
+
+export function damagedError(path: string, problem: string): CellbrookError {
+  return dataError(path, problem, "the file is cut off or damaged, so copy or download it again");
+}
+
+const SYSTEM_ERRORS: Record<string, string> = {
+  ENOENT: "there is no such file or folder; check the path",
+  ENOTDIR: "a part of this path is not a folder; check the path",
+  EISDIR: "this is a folder, where a file is needed; check the path",
+  EACCES: "permission was denied; change the permissions or choose another place",
+  EPERM: "permission was denied; change the permissions or choose another place",
+  EROFS: "this file system is read-only; choose another place",
+  ENOSPC: "the disk is full; free some space, or put the output and --scratch on a larger disk",
+  EDQUOT: "the disk quota is used up; free some space, or put the output and --scratch on another disk",
+  EFBIG: "the file is larger than the system allows; raise the file size limit or use another disk",
+  EMFILE: "too many files are open; raise the limit on open files or lower --threads",
+};
+
+export function errorCode(error: unknown): string | undefined {
+  return error instanceof Error && "code" in error && typeof error.code === "string" ? error.code : undefined;
+}
+
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
+}
+
+/** Rewords an error of the operating system, and returns any other error as it is. */
+export function explainSystemError(error: unknown, path?: string): unknown {
+  if (!(error instanceof Error && "syscall" in error)) return error;
+  const place = path ?? ("path" in error ? String(error.path) : "A file");
+  const explanation = SYSTEM_ERRORS[errorCode(error) ?? ""] ?? `${error.message}; check the disk and try again`;
+  return new CellbrookError("io", `${place}: ${explanation}.`, { cause: error });
+}
+
+/** Runs a synchronous file operation, naming `path` if it fails. */
+export function onFile<T>(path: string, operation: () => T): T {
+  try {
+    return operation();
+  } catch (error) {
+    throw explainSystemError(error, path);
+  }
+}
+
+export function formatCount(count: number): string {
+  return String(count).replace(/\B(?=(\d{3})+$)/g, ",");
+}
+
+export function plural(count: number, noun: string): string {
+  return `${formatCount(count)} ${noun}${count === 1 ? "" : "s"}`;
+}
+
+export function formatShare(share: number): string {
+  return `${(100 * share).toFixed(1)}%`;
+}
+
+/** Quotes the first few names, for a message. */
+export function listNames(names: readonly string[], most = 8): string {
+  const shown = names.slice(0, most).map((name) => JSON.stringify(name));
+  return names.length > most ? `${shown.join(", ")} and ${formatCount(names.length - most)} more` : shown.join(", ");
+}

@@ -1,0 +1,51 @@
+import { closeSync, fstatSync, openSync, readSync, writeSync } from "node:fs";
+import { damagedError, formatCount, onFile } from "./errors.ts";
+
+/** An open file whose reads and writes are whole, or fail with its name. */
+export class OpenFile {
+  readonly path: string;
+  readonly #descriptor: number;
+  #position = 0;
+
+  constructor(path: string, mode: "r" | "w" | "a" = "r") {
+    this.path = path;
+    this.#descriptor = onFile(path, () => openSync(path, mode));
+  }
+
+  get size(): number {
+    return fstatSync(this.#descriptor).size;
+  }
+
+  /** Fills `target`, by default from where the last read ended. */
+  read<View extends ArrayBufferView>(target: View, position = this.#position): View {
+    const bytes = new Uint8Array(target.buffer, target.byteOffset, target.byteLength);
+    for (let done = 0; done < bytes.length; ) {
+      const isReachable = Number.isSafeInteger(position + done);
+      const count = isReachable
+        ? onFile(this.path, () => readSync(this.#descriptor, bytes, done, bytes.length - done, position + done))
+        : 0;
+      if (count === 0) throw damagedError(this.path, `it ends before byte ${formatCount(position + bytes.length)}`);
+      done += count;
+    }
+    this.#position = position + bytes.length;
+    return target;
+  }
+
+  write(source: ArrayBufferView): void {
+    const bytes = new Uint8Array(source.buffer, source.byteOffset, source.byteLength);
+    for (let done = 0; done < bytes.length; ) done += onFile(this.path, () => writeSync(this.#descriptor, bytes, done));
+  }
+
+  close(): void {
+    onFile(this.path, () => closeSync(this.#descriptor));
+  }
+}
+
+export function withFile<T>(path: string, mode: "r" | "w" | "a", work: (file: OpenFile) => T): T {
+  const file = new OpenFile(path, mode);
+  try {
+    return work(file);
+  } finally {
+    file.close();
+  }
+}

@@ -1,0 +1,64 @@
+import { kernels } from "../kernels/index.ts";
+import type { Arena } from "../kernels/memory.ts";
+import { gatherRows, type Rows, trimEntries, type WorkBlock } from "./block.ts";
+import type { AnyModel, Registry } from "./contracts.ts";
+import { invertMap } from "./genes.ts";
+
+/** Returns a function that sorts rows by gene, adds up repeats, drops zeros, and counts the repeats. */
+export function canonicalizer(arena: Arena, geneCount: number): (rows: Rows) => number {
+  const sums = arena.zeros(geneCount);
+  const seen = arena.zeros(Math.ceil(geneCount / 64));
+  return (rows) => {
+    const { offsets, genes, values } = rows;
+    const repeats = kernels.canonicalizeRows(offsets, offsets.length - 1, genes, values, geneCount, sums, seen);
+    trimEntries(rows);
+    return repeats;
+  };
+}
+
+function keepsOrder(map: Int32Array): boolean {
+  let last = -1;
+  for (const target of map) {
+    if (target < 0) continue;
+    if (target < last) return false;
+    last = target;
+  }
+  return true;
+}
+
+/** Returns a function that moves gene g of each block to map[g] among `geneCount` genes, or drops it for -1. */
+export function geneMapper(arena: Arena, map: Int32Array, geneCount: number): (block: WorkBlock) => void {
+  const isIdentity = map.every((target, gene) => target === gene);
+  const targets = arena.copyUint32(map);
+  const sources = invertMap(map, geneCount);
+  const restoreOrder = keepsOrder(map) ? undefined : canonicalizer(arena, geneCount);
+  let absentGenes: Uint8Array | undefined;
+  return (block) => {
+    if (!isIdentity) kernels.mapGenes(block.offsets, block.cellCount, block.genes, block.values, targets);
+    trimEntries(block);
+    restoreOrder?.(block);
+    block.geneCount = geneCount;
+    block.baseline &&= gatherRows(block.baseline, 1, sources);
+    block.lowRank = block.lowRank.map((term) => ({
+      ...term,
+      geneFactors: gatherRows(term.geneFactors, term.rank, sources),
+    }));
+    const absent = block.absentGenes;
+    if (absent) absentGenes ??= Uint8Array.from(sources, (source) => (source < 0 ? 1 : absent[source]));
+    block.absentGenes = absentGenes;
+  };
+}
+
+/** For each gene that `models` leave, its place among the `geneCount` genes they start from. */
+export function originsOfGenes(registry: Registry, models: readonly AnyModel[], geneCount: number): Uint32Array {
+  let origins: Uint32Array = new Uint32Array(geneCount).map((_, gene) => gene);
+  for (const model of models) {
+    const before = origins;
+    origins =
+      registry
+        .transform(model.kind)
+        .keptGenes?.(model)
+        .map((gene) => before[gene]) ?? before;
+  }
+  return origins;
+}

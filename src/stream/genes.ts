@@ -1,0 +1,45 @@
+export const GENE_EXPRESSION = "Gene Expression";
+
+/** The columns of a matrix. Ids and symbols may repeat. */
+export interface GeneTable {
+  readonly ids: readonly string[];
+  /** The id again, where an input has no symbols. */
+  readonly symbols: readonly string[];
+  /** "Gene Expression", "Antibody Capture" and so on. */
+  readonly featureTypes: readonly string[];
+}
+
+export function geneTable(
+  ids: readonly string[],
+  symbols?: readonly string[],
+  featureTypes?: readonly string[],
+): GeneTable {
+  return { ids, symbols: symbols ?? ids, featureTypes: featureTypes ?? ids.map(() => GENE_EXPRESSION) };
+}
+
+export function subsetGenes(genes: GeneTable, positions: ArrayLike<number>): GeneTable {
+  const pick = (names: readonly string[]) => Array.from(positions, (position) => names[position]);
+  return { ids: pick(genes.ids), symbols: pick(genes.symbols), featureTypes: pick(genes.featureTypes) };
+}
+
+export function describeGene({ ids, symbols }: GeneTable, gene: number): string {
+  return ids[gene] === symbols[gene] ? ids[gene] : `${symbols[gene]} (${ids[gene]})`;
+}
+
+/** Only Ensembl ids lose their version: AL627309.1 is a whole symbol. */
+export function withoutVersion(id: string): string {
+  return id.startsWith("ENS") ? id.replace(/^(ENS[A-Z]*\d{6,})\.\d+(_PAR_Y)?$/, "$1$2") : id;
+}
+
+export function positionsWhere(length: number, test: (position: number) => boolean): Uint32Array {
+  const positions: number[] = [];
+  for (let position = 0; position < length; position++) if (test(position)) positions.push(position);
+  return Uint32Array.from(positions);
+}
+
+/** Turns "target of each source" into "source of each target". -1 stands for none, on both sides. */
+export function invertMap(map: ArrayLike<number>, targetCount: number): Int32Array {
+  const inverse = new Int32Array(targetCount).fill(-1);
+  for (let source = 0; source < map.length; source++) if (map[source] >= 0) inverse[map[source]] = source;
+  return inverse;
+}

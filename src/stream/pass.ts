@@ -1,0 +1,90 @@
+// The driver's side of a pass.
+import type { Chain } from "./chain.ts";
+import type { Session, Tap } from "./contracts.ts";
+import type { RangeHandle } from "./dataset.ts";
+import { plural } from "./errors.ts";
+import { groupByCells, mapInOrder } from "./schedule.ts";
+import { spillPath } from "./spill.ts";
+import { passJob, type Task } from "./task.ts";
+
+/** A tap at a position of the chain, and what the driver does with its partials. */
+export interface Observer<Settings = unknown, Partial = unknown> {
+  readonly tap: Tap<Settings, Partial>;
+  readonly position: number;
+  /** The settings for the task that starts at this range. */
+  settings(range: number): Settings;
+  /** Gets each task's partial, in the order of the cells. */
+  receive(partial: Partial): void;
+  /** Runs after the pass. */
+  done(): void | Promise<void>;
+}
+
+/** The data at a position, parked on scratch disk. */
+export interface Spill {
+  readonly position: number;
+  readonly folder: string;
+}
+
+export interface PassPlan {
+  readonly title: string;
+  readonly chain: Chain;
+  readonly ranges: readonly RangeHandle[];
+  /** Ordered by position. */
+  readonly observers: readonly Observer[];
+  /** Where to start, if not from the inputs. */
+  readonly spill?: Spill;
+}
+
+function describeTask({ chain, observers, spill }: PassPlan, handles: readonly RangeHandle[], blockSize: number): Task {
+  const stages: Task["stages"][number][] = [];
+  const columns: string[] = [];
+  let reached = spill?.position ?? 0;
+  for (const { tap, position, settings: settingsFor } of observers) {
+    const models = chain.stages(reached, position);
+    const settings = settingsFor(handles[0].index);
+    stages.push(...models.stages, { tap: tap.name, settings, geneCount: chain.genes(position).ids.length });
+    columns.push(...models.columns, ...chain.inputColumns(tap.needs?.(settings) ?? [], position));
+    reached = position;
+  }
+  const ranges = handles.map((handle) => ({
+    ...handle.describe(columns),
+    spill: spill && spillPath(spill.folder, handle.index),
+  }));
+  return { ranges, stages, blockSize };
+}
+
+/** Takes every cell through the chain once, as far as the last observer. */
+export async function runPass(plan: PassPlan, session: Session): Promise<void> {
+  const { title, chain, ranges, observers } = plan;
+  const tasks = groupByCells(ranges, Math.max(1, ...observers.map(({ tap }) => tap.cellsPerTask ?? 0)));
+  const bytes = observers.reduce(
+    (sum, { tap, position, settings }) => sum + (tap.bytes?.(settings(0), chain.genes(position).ids.length) ?? 0),
+    0,
+  );
+  const concurrency = session.executor.concurrency(bytes);
+  const run = (handles: RangeHandle[]) =>
+    session.executor.run(passJob, describeTask(plan, handles, session.blockSize), { signal: session.signal });
+
+  const progress = { stage: title, done: 0, total: chain.dataset.cellCount, unit: "cells" };
+  session.progress({ ...progress });
+  let repeatedEntries = 0;
+  try {
+    for await (const [handles, result] of mapInOrder(
+      tasks,
+      { concurrency, lookahead: bytes > 0 ? 1 : concurrency },
+      run,
+    )) {
+      for (const [i, observer] of observers.entries()) observer.receive(result.partials[i]);
+      repeatedEntries += result.repeatedEntries;
+      progress.done += handles.reduce((sum, { cellCount }) => sum + cellCount, 0);
+      session.progress({ ...progress });
+    }
+  } catch (error) {
+    throw await chain.explain(error, ranges);
+  }
+  if (repeatedEntries > 0) {
+    session.notice(
+      `${chain.dataset.label}: ${plural(repeatedEntries, "count")} repeated a cell and gene already listed, and went into its sum.`,
+    );
+  }
+}

@@ -1,0 +1,147 @@
+import { discard, largeBuffers } from "./buffers.ts";
+import type { Chain } from "./chain.ts";
+import { gatherValues } from "./columns.ts";
+import type { AnyModel, Reducer, Session } from "./contracts.ts";
+import type { RangeHandle } from "./dataset.ts";
+import { originsOfGenes } from "./gene-mapping.ts";
+import { type GeneTable, invertMap } from "./genes.ts";
+import { MergeTree } from "./merge-tree.ts";
+import { type Observer, runPass, type Spill } from "./pass.ts";
+import { spillTap } from "./spill.ts";
+
+/** The fit half of a method. Make steps with the functions that cellbrook exports. */
+export interface Step {
+  readonly name: string;
+  /** @internal Whether `fit` reads the cells. */
+  readonly makesPasses: boolean;
+  /** @internal Adds the step's models to the pipeline. */
+  fit(pipeline: Pipeline): void | Promise<void>;
+}
+
+/** A chain under construction. Observers wait and ride along the next pass, so that one read serves several steps. */
+export class Pipeline {
+  readonly session: Session;
+  /** A value for each gene of the source; NaN for a gene dropped before the value was computed. */
+  readonly geneColumns = new Map<string, Float64Array>();
+  #chain: Chain;
+  readonly #start: number;
+  readonly #ranges: readonly RangeHandle[];
+  readonly #spills: Spill[] = [];
+  #waiting: Observer[] = [];
+  #passesAhead = false;
+
+  constructor(chain: Chain, ranges: readonly RangeHandle[], session: Session) {
+    this.#chain = chain;
+    this.#start = chain.end;
+    this.#ranges = ranges;
+    this.session = session;
+  }
+
+  get chain(): Chain {
+    return this.#chain;
+  }
+
+  get genes(): GeneTable {
+    return this.#chain.genes();
+  }
+
+  /** The inputs, for messages. */
+  get label(): string {
+    return this.#chain.dataset.label;
+  }
+
+  /** The models that the steps have added. */
+  get models(): readonly AnyModel[] {
+    return this.#chain.models.slice(this.#start);
+  }
+
+  add(model: AnyModel): void {
+    this.#chain = this.#chain.with(model);
+  }
+
+  async fit(steps: readonly Step[]): Promise<void> {
+    for (const [i, step] of steps.entries()) {
+      this.#passesAhead = steps.slice(i + 1).some((later) => later.makesPasses);
+      await step.fit(this);
+    }
+    await this.flush("Reading");
+  }
+
+  /** Joins the next pass. */
+  attach<Settings, Partial>(observer: Observer<Settings, Partial>): void {
+    this.#waiting.push(observer);
+  }
+
+  /** Joins the next pass, and hands over the merged result after it. */
+  observe<Settings, Partial>(
+    reducer: Reducer<Settings, Partial>,
+    settings: Settings,
+    done: (result: Partial) => void,
+    position = this.#chain.end,
+  ): void {
+    const tree = new MergeTree<Partial>((earlier, later) => {
+      const merged = reducer.merge(earlier, later);
+      discard(largeBuffers(later));
+      return merged;
+    });
+    this.attach({
+      tap: reducer,
+      position,
+      settings: () => settings,
+      receive: (partial) => tree.add(partial),
+      done: () => done(tree.result()),
+    });
+  }
+
+  /** Makes a pass now. */
+  async reduce<Settings, Partial>(
+    title: string,
+    reducer: Reducer<Settings, Partial>,
+    settings: Settings,
+    position = this.#chain.end,
+  ): Promise<Partial> {
+    const results: Partial[] = [];
+    if (this.#passesAhead) this.spill(position);
+    this.observe(reducer, settings, (result) => results.push(result), position);
+    await this.flush(title);
+    return results[0];
+  }
+
+  /** Makes a pass if any observer is waiting. */
+  async flush(title: string): Promise<void> {
+    const observers = this.#waiting.sort((a, b) => a.position - b.position);
+    if (observers.length === 0) return;
+    this.#waiting = [];
+    const spill = this.#spills.findLast(({ position }) => position <= observers[0].position);
+    await runPass({ title, chain: this.#chain, ranges: this.#ranges, observers, spill }, this.session);
+    for (const observer of observers) await observer.done();
+  }
+
+  /** Has the next pass park the data, at the last sparse position up to `limit`, if later passes would gain by it. */
+  spill(limit = this.#chain.end): void {
+    const { models, registry } = this.#chain;
+    const firstDense = models.findIndex((model) => registry.transform(model.kind).leavesSparseForm?.(model));
+    let position = firstDense < 0 ? limit : Math.min(firstDense, limit);
+    // Counts park in 4 bytes an entry and other values in 10, which costs more than transforming them again.
+    while (position > 0 && registry.transform(models[position - 1].kind).changesValues) position--;
+    const last = this.#waiting.find(({ tap }) => tap === spillTap) ?? this.#spills.at(-1);
+    const geneCount = (at: number) => this.#chain.genes(at).ids.length;
+    if (last && geneCount(position) > geneCount(last.position) / 3) return;
+    const folder = this.session.scratch.folder("blocks");
+    const columns = this.#chain.computedColumns(position).map(({ name }) => name);
+    const done = () => void this.#spills.push({ position, folder });
+    this.attach({ tap: spillTap, position, settings: () => ({ folder, columns }), receive: () => undefined, done });
+  }
+
+  /** Records values for the genes at `position`, under the numbering of the source's genes. */
+  annotateGenes(columns: Record<string, Float64Array>, position = this.#chain.end): void {
+    const { models, registry } = this.#chain;
+    const sourceGenes = this.#chain.genes(this.#start).ids;
+    const places = invertMap(
+      originsOfGenes(registry, models.slice(this.#start, position), sourceGenes.length),
+      sourceGenes.length,
+    );
+    for (const [name, values] of Object.entries(columns))
+      this.geneColumns.set(name, gatherValues(values, places) as Float64Array);
+  }
+}

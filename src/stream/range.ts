@@ -1,0 +1,55 @@
+import type { ColumnType } from "./columns.ts";
+
+/** Plain data that tells the reader of that `kind` where something is. */
+export interface Locator {
+  readonly kind: string;
+}
+
+/** How one column of a range comes about. */
+export type ColumnPlan =
+  | { readonly constant: string | number | null }
+  | { readonly read: Locator; readonly spellAs?: ColumnType; readonly suffix?: string };
+
+/** Consecutive cells of one input, with all that a worker needs to read them. */
+export interface CellRange {
+  /** Its place among all ranges of the source. */
+  readonly index: number;
+  readonly input: number;
+  /** The input's path, for messages. */
+  readonly label: string;
+  /** The first cell's place in its input. */
+  readonly first: number;
+  readonly cellCount: number;
+  readonly matrix: Locator;
+  readonly inputGeneCount: number;
+  readonly geneCount: number;
+  /** From the input's genes to the source's; absent if they are the same. */
+  readonly geneMap?: Int32Array;
+  readonly columns: ReadonlyMap<string, ColumnPlan>;
+  /** A file with these cells as earlier models left them, to be read in place of `matrix`. */
+  readonly spill?: string;
+}
+
+export const MOST_CELLS_IN_RANGE = 65_536;
+const MOST_CELLS_IN_BLOCK = 4_096;
+
+/** Sized so that a block stays in a core's own cache. */
+export const DEFAULT_BLOCK_SIZE = 49_152;
+
+/** It depends on the input alone, so that results do not depend on threads or memory. */
+export function entriesPerRange(entryCount: number): number {
+  return Math.min(2 ** 22, Math.max(2 ** 18, Math.ceil(entryCount / 8)));
+}
+
+/** Cuts cells into runs of at most `entries` entries, and of one cell at least. Yields [first, end). */
+export function* splitCells(
+  offsets: ArrayLike<number>,
+  entries: number,
+  mostCells = MOST_CELLS_IN_BLOCK,
+): Generator<[number, number]> {
+  const cellCount = offsets.length - 1;
+  for (let first = 0, end = 1; first < cellCount; first = end++) {
+    while (end < cellCount && end - first < mostCells && offsets[end + 1] - offsets[first] <= entries) end++;
+    yield [first, end];
+  }
+}

@@ -1,0 +1,78 @@
+import { kernels } from "../kernels/index.ts";
+import { Arena } from "../kernels/memory.ts";
+import { cellOfEntry, type WorkBlock, workBlock } from "./block.ts";
+import { asText, type ColumnValues, gatherValues } from "./columns.ts";
+import type { Registry } from "./contracts.ts";
+import { CellFault } from "./faults.ts";
+import { canonicalizer, geneMapper } from "./gene-mapping.ts";
+import type { CellRange, ColumnPlan } from "./range.ts";
+import { readSpill } from "./spill.ts";
+
+export async function readPlannedColumn(
+  registry: Registry,
+  plan: ColumnPlan,
+  { first, cellCount }: CellRange,
+): Promise<ColumnValues> {
+  if ("constant" in plan) {
+    const { constant } = plan;
+    return typeof constant === "number"
+      ? new Float64Array(cellCount).fill(constant)
+      : new Array<string | null>(cellCount).fill(constant);
+  }
+  const values = await registry.readColumn(plan.read, first, cellCount);
+  if (plan.suffix) return asText(values, "text").map((name) => `${name}${plan.suffix}`);
+  return plan.spellAs ? asText(values, plan.spellAs) : values;
+}
+
+async function* readInput(
+  registry: Registry,
+  range: CellRange,
+  blockSize: number,
+  lasting: Arena,
+  arena: Arena,
+): AsyncGenerator<WorkBlock> {
+  const { inputGeneCount, geneMap } = range;
+  const canonicalize = canonicalizer(lasting, inputGeneCount);
+  const mapGenes = geneMap && geneMapper(lasting, geneMap, range.geneCount);
+  let nextRow = 0;
+  for await (const sparse of registry.readRows(range, blockSize, arena)) {
+    const rows = new Uint32Array(sparse.offsets.length - 1).map(() => nextRow++);
+    const block = workBlock(range, arena, sparse, rows, inputGeneCount);
+    const stray = kernels.findGeneOutOfRange(block.genes, block.genes.length, inputGeneCount);
+    if (stray >= 0) {
+      const index =
+        block.genes[stray] < 2 ** 31 ? `gene index ${block.genes[stray]}` : "a negative or oversized gene index";
+      const problem = `has ${index}, but the matrix has ${inputGeneCount} genes`;
+      throw CellFault.at(
+        block,
+        cellOfEntry(block, stray),
+        problem,
+        "the file is damaged, so export or download it again",
+      );
+    }
+    block.repeatedEntries = canonicalize(block);
+    mapGenes?.(block);
+    yield block;
+  }
+}
+
+/** Yields a range's blocks with genes ascending, no stored zero and the requested columns. Each lives until the next. */
+export async function* readRange(registry: Registry, range: CellRange, blockSize: number): AsyncGenerator<WorkBlock> {
+  const columns = new Map<string, ColumnValues>();
+  for (const [name, plan] of range.columns) columns.set(name, await readPlannedColumn(registry, plan, range));
+  const lasting = new Arena();
+  const arena = new Arena();
+  try {
+    const blocks = range.spill
+      ? readSpill(range.spill, range, arena)
+      : readInput(registry, range, blockSize, lasting, arena);
+    for await (const block of blocks) {
+      for (const [name, values] of columns) block.columns.set(name, gatherValues(values, block.rows));
+      yield block;
+      arena.release();
+    }
+  } finally {
+    arena.release();
+    lasting.release();
+  }
+}

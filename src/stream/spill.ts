@@ -1,0 +1,108 @@
+// Blocks parked on scratch disk between passes, one file for each range, in the narrowest types that lose nothing.
+import { join } from "node:path";
+import { kernels } from "../kernels/index.ts";
+import type { Arena } from "../kernels/memory.ts";
+import { convertNumbers } from "../kernels/numbers.ts";
+import { type WorkBlock, workBlock } from "./block.ts";
+import type { Tap } from "./contracts.ts";
+import { OpenFile } from "./files.ts";
+import type { CellRange } from "./range.ts";
+
+interface Header {
+  readonly cells: number;
+  readonly entries: number;
+  readonly geneCount: number;
+  readonly hasShortValues: boolean;
+  readonly hasAbsentGenes: boolean;
+  readonly columns: readonly string[];
+}
+
+const hasShortGenes = (geneCount: number) => geneCount <= 65536;
+
+export function spillPath(folder: string, range: number): string {
+  return join(folder, String(range));
+}
+
+/** A block is the length of its header, the header as JSON, and its arrays. A length of zero ends the file. */
+function writeBlock(file: OpenFile, block: WorkBlock, columns: readonly string[]): void {
+  const { arena, genes, values, geneCount, absentGenes } = block;
+  const short = arena.bytes(2 * values.length);
+  const hasShortValues = kernels.tryFloat64ToUint16(values, values.length, short) === 1;
+  const header: Header = {
+    cells: block.cellCount,
+    entries: values.length,
+    geneCount,
+    hasShortValues,
+    hasAbsentGenes: absentGenes !== undefined,
+    columns,
+  };
+  const json = Buffer.from(JSON.stringify(header));
+  const small = [
+    Uint32Array.of(json.length),
+    json,
+    block.offsets,
+    block.rows,
+    ...columns.map((name) => block.columns.get(name) as Float64Array),
+  ];
+  file.write(Buffer.concat(small.map((view) => new Uint8Array(view.buffer, view.byteOffset, view.byteLength))));
+  if (absentGenes) file.write(absentGenes);
+  file.write(hasShortValues ? short : values);
+  if (hasShortGenes(geneCount)) kernels.indexToUint16(genes, genes.length, short);
+  file.write(hasShortGenes(geneCount) ? short : genes);
+}
+
+function readBlock(file: OpenFile, range: CellRange, arena: Arena): WorkBlock | undefined {
+  const [length] = file.read(new Uint32Array(1));
+  if (length === 0) return undefined;
+  const header: Header = JSON.parse(file.read(Buffer.alloc(length)).toString());
+  const { cells, entries, geneCount } = header;
+  const sparse = {
+    offsets: file.read(arena.uint32(cells + 1)),
+    genes: arena.uint32(entries),
+    values: arena.float64(entries),
+  };
+  const block = workBlock(range, arena, sparse, file.read(new Uint32Array(cells)), geneCount);
+  const columns = file.read(new Float64Array(cells * header.columns.length));
+  for (const [i, name] of header.columns.entries())
+    block.columns.set(name, columns.subarray(i * cells, (i + 1) * cells));
+  if (header.hasAbsentGenes) block.absentGenes = file.read(new Uint8Array(geneCount));
+  const short = arena.bytes(2 * entries);
+  if (header.hasShortValues) convertNumbers(file.read(short), "uint16", block.values);
+  else file.read(block.values);
+  if (hasShortGenes(geneCount)) convertNumbers(file.read(short), "uint16", block.genes);
+  else file.read(block.genes);
+  return block;
+}
+
+export function* readSpill(path: string, range: CellRange, arena: Arena): Generator<WorkBlock> {
+  const file = new OpenFile(path);
+  try {
+    for (let block = readBlock(file, range, arena); block; block = readBlock(file, range, arena)) yield block;
+  } finally {
+    file.close();
+  }
+}
+
+/** `columns` are the computed ones, which hold numbers. The inputs' own are read from the inputs again. */
+export const spillTap: Tap<{ folder: string; columns: readonly string[] }, void> = {
+  name: "spill",
+  start({ folder, columns }) {
+    let file: OpenFile | undefined;
+    const close = () => {
+      const open = file;
+      file = undefined;
+      open?.close();
+    };
+    const finish = () => {
+      file?.write(Uint32Array.of(0));
+      close();
+    };
+    const add = (block: WorkBlock) => {
+      const path = spillPath(folder, block.range.index);
+      if (file?.path !== path) finish();
+      file ??= new OpenFile(path, "w");
+      writeBlock(file, block, columns);
+    };
+    return { add, finish, close };
+  },
+};

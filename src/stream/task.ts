@@ -1,0 +1,90 @@
+// The worker's side of a pass.
+import { Arena } from "../kernels/memory.ts";
+import type { WorkBlock } from "./block.ts";
+import type { Accumulator, AnyModel, Job, Registry } from "./contracts.ts";
+import { CellFault } from "./faults.ts";
+import type { CellRange } from "./range.ts";
+import { readRange } from "./read-range.ts";
+
+export interface ModelStage {
+  readonly model: AnyModel;
+  readonly position: number;
+}
+
+export interface TapStage {
+  readonly tap: string;
+  readonly settings: unknown;
+  readonly geneCount: number;
+}
+
+/** Every block of the ranges goes through the stages in order: models change it, taps look at it. */
+export interface Task {
+  readonly ranges: readonly CellRange[];
+  readonly stages: readonly (ModelStage | TapStage)[];
+  readonly blockSize: number;
+}
+
+export interface TaskResult {
+  /** One for each tap. */
+  readonly partials: readonly unknown[];
+  readonly repeatedEntries: number;
+}
+
+type BlockFunction = (block: WorkBlock) => void;
+
+function applier(registry: Registry, { model, position }: ModelStage, arena: Arena): BlockFunction {
+  let apply: BlockFunction | undefined;
+  return (block) => {
+    try {
+      apply ??= registry.transform(model.kind).prepare(model, arena, block);
+      apply(block);
+    } catch (error) {
+      if (error instanceof CellFault) error.place.position = position;
+      throw error;
+    }
+  };
+}
+
+/** Yields a range's blocks once they have been through every stage. */
+export async function* processRange(
+  registry: Registry,
+  range: CellRange,
+  stages: readonly (ModelStage | Accumulator<unknown>)[],
+  blockSize: number,
+): AsyncGenerator<WorkBlock> {
+  const arena = new Arena();
+  try {
+    const functions = stages.map((stage) => ("model" in stage ? applier(registry, stage, arena) : stage.add));
+    for await (const block of readRange(registry, range, blockSize)) {
+      for (const run of functions) run(block);
+      yield block;
+    }
+  } finally {
+    arena.release();
+  }
+}
+
+export const passJob: Job<Task, TaskResult> = {
+  name: "pass",
+  async run(task, { registry }) {
+    const arena = new Arena();
+    const accumulators: Accumulator<unknown>[] = [];
+    try {
+      const stages = task.stages.map((stage) => {
+        if ("model" in stage) return stage;
+        const accumulator = registry.tap(stage.tap).start(stage.settings, arena, stage.geneCount);
+        accumulators.push(accumulator);
+        return accumulator;
+      });
+      let repeatedEntries = 0;
+      for (const range of task.ranges) {
+        for await (const block of processRange(registry, range, stages, task.blockSize))
+          repeatedEntries += block.repeatedEntries;
+      }
+      return { partials: accumulators.map((accumulator) => accumulator.finish()), repeatedEntries };
+    } finally {
+      for (const accumulator of accumulators) accumulator.close?.();
+      arena.release();
+    }
+  },
+};

@@ -1,0 +1,40 @@
+import { kernels } from "../kernels/index.ts";
+import type { Reducer } from "./contracts.ts";
+
+export interface ValueSummary {
+  largest: number;
+  isWhole: boolean;
+  fitsFloat32: boolean;
+}
+
+export function mergeSummaries(a: ValueSummary, b: ValueSummary): ValueSummary {
+  return {
+    largest: Math.max(a.largest, b.largest),
+    isWhole: a.isWhole && b.isWhole,
+    fitsFloat32: a.fitsFloat32 && b.fitsFloat32,
+  };
+}
+
+export function summarizeValues(values: Float64Array): ValueSummary {
+  const largest = kernels.largestMagnitude(values, values.length);
+  const isWhole = kernels.areAllWhole(values, values.length) === 1;
+  const fitsFloat32 = (isWhole && largest <= 2 ** 24) || kernels.areAllFloat32(values, values.length) === 1;
+  return { largest, isWhole, fitsFloat32 };
+}
+
+/** What kind of numbers each input holds, by input. */
+export const valueSummaries: Reducer<null, Map<number, ValueSummary>> = {
+  name: "valueSummaries",
+  start() {
+    const summaries = new Map<number, ValueSummary>();
+    return {
+      add: (block) =>
+        void valueSummaries.merge(summaries, new Map([[block.range.input, summarizeValues(block.values)]])),
+      finish: () => summaries,
+    };
+  },
+  merge(earlier, later) {
+    for (const [input, summary] of later) earlier.set(input, mergeSummaries(earlier.get(input) ?? summary, summary));
+    return earlier;
+  },
+};

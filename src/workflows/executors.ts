@@ -1,0 +1,92 @@
+import { Piscina } from "piscina";
+import type { Executor, Job, RunJobOptions } from "../stream/contracts.ts";
+import { CellbrookError, messageOf } from "../stream/errors.ts";
+import { unpackError } from "../stream/faults.ts";
+import { registry } from "./registry.ts";
+import type { Resources } from "./resources.ts";
+import type { AdvanceMessage, JobRequest, JobResponse } from "./worker.ts";
+
+/** The same path from src/ (in tests) and from dist/. */
+const WORKER = new URL("../../dist/workflows/worker.js", import.meta.url).href;
+
+/** Runs jobs on a pool of worker threads. */
+export class ThreadPool implements Executor {
+  readonly #resources: Resources;
+  readonly #pool: Piscina<JobRequest, JobResponse>;
+  readonly #listeners = new Map<number, RunJobOptions["onAdvance"]>();
+  /** Fails every job under way. */
+  readonly #failures = new Set<(error: unknown) => void>();
+  #broken?: Error;
+  #jobCount = 0;
+
+  constructor(resources: Resources, filename = WORKER) {
+    this.#resources = resources;
+    const threads = resources.concurrency(0);
+    this.#pool = new Piscina({
+      filename,
+      minThreads: Math.min(threads, 2),
+      maxThreads: threads,
+      idleTimeout: Infinity,
+      atomics: "disabled",
+      recordTiming: false,
+      // Flags of the parent, such as --input-type, can stop a worker from starting.
+      execArgv: [],
+      resourceLimits: { maxYoungGenerationSizeMb: 6 },
+    });
+    this.#pool.on("message", ({ advancing, units }: AdvanceMessage) => this.#listeners.get(advancing)?.(units));
+    this.#pool.on("error", (error: Error) => {
+      this.#broken = error;
+      for (const fail of this.#failures) fail(error);
+    });
+  }
+
+  concurrency(bytes: number): number {
+    return this.#resources.concurrency(bytes);
+  }
+
+  async run<Args, Result>(job: Job<Args, Result>, args: Args, { signal, onAdvance }: RunJobOptions): Promise<Result> {
+    signal?.throwIfAborted();
+    const id = this.#jobCount++;
+    let fail: (error: unknown) => void = () => undefined;
+    const abort = () => fail(signal?.reason);
+    this.#listeners.set(id, onAdvance);
+    signal?.addEventListener("abort", abort);
+    const response = await new Promise<JobResponse>((resolve, reject) => {
+      fail = reject;
+      this.#failures.add(fail);
+      if (this.#broken) reject(this.#broken);
+      else this.#pool.run({ id, job: job.name, args }).then(resolve, reject);
+    })
+      .catch((error: unknown) => {
+        signal?.throwIfAborted();
+        const remedy = "try again with fewer --threads, and report it if it happens again";
+        throw new CellbrookError("io", `A worker thread failed (${messageOf(error)}); ${remedy}.`, { cause: error });
+      })
+      .finally(() => {
+        this.#listeners.delete(id);
+        this.#failures.delete(fail);
+        signal?.removeEventListener("abort", abort);
+      });
+    if ("error" in response) throw unpackError(response.error);
+    return response.result as Result;
+  }
+
+  /** Stops the workers, whatever they are doing. */
+  async close(): Promise<void> {
+    this.#broken ??= new Error("the pool is closed");
+    await this.#pool.destroy();
+  }
+}
+
+/** Runs jobs in the calling thread. A job notices cancellation when it reports progress. */
+export const thisThread: Executor = {
+  concurrency: () => 1,
+  run: (job, args, { signal, onAdvance }) =>
+    job.run(args, {
+      registry,
+      advance(units) {
+        signal?.throwIfAborted();
+        onAdvance?.(units);
+      },
+    }),
+};

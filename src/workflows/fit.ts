@@ -1,0 +1,39 @@
+import type { Model } from "../algorithms/index.ts";
+import { type GeneTable, invertMap, positionsWhere } from "../stream/genes.ts";
+import type { Pipeline, Step } from "../stream/pipeline.ts";
+import { type ExecutionOptions, withSession } from "./session.ts";
+import { ChainSource, type Source } from "./source.ts";
+
+/** Everything that was learned from the training cells, as plain data. */
+export interface Analysis {
+  /** The genes that the first model expects. */
+  readonly genes: GeneTable;
+  /** What the steps recorded for each of `genes`; NaN for a gene that was dropped before. */
+  readonly geneColumns: ReadonlyMap<string, Float64Array>;
+  /** To be applied in order. */
+  readonly models: readonly Model[];
+  /** For each kind of training input that lacked some of `genes`, their positions. They counted as zeros. */
+  readonly unmeasured: readonly Uint32Array[];
+}
+
+/** The analysis of a pipeline that began at `source`. */
+export function analysisOf({ chain }: ChainSource, pipeline: Pipeline): Analysis {
+  const genes = chain.genes();
+  const geneCount = genes.ids.length;
+  const maps = genes === chain.dataset.genes ? new Set(chain.dataset.inputs.map(({ geneMap }) => geneMap)) : [];
+  const unmeasured = [...maps]
+    .filter((map) => map.length < geneCount)
+    .map((map) => invertMap(map, geneCount))
+    .map((sources) => positionsWhere(geneCount, (gene) => sources[gene] < 0));
+  return { genes, geneColumns: pipeline.geneColumns, models: pipeline.models as readonly Model[], unmeasured };
+}
+
+/** Fits the steps in order, each on what the earlier ones leave. */
+export async function fit(source: Source, steps: readonly Step[], options: ExecutionOptions = {}): Promise<Analysis> {
+  const start = ChainSource.from(source);
+  return withSession(options, async (session) => {
+    const pipeline = await start.pipeline(session);
+    await pipeline.fit(steps);
+    return analysisOf(start, pipeline);
+  });
+}

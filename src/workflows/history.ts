@@ -1,0 +1,51 @@
+import { basename, resolve } from "node:path";
+import type { Dataset } from "../stream/dataset.ts";
+import { version } from "../version.ts";
+
+/** One command that made or changed a store. It holds no path and no time, so the same job gives the same bytes anywhere. */
+export interface HistoryEntry {
+  readonly command: string;
+  readonly version: string;
+  readonly inputs: readonly {
+    readonly name: string;
+    readonly sample: string;
+    readonly format: string;
+    readonly cells: number;
+    readonly genes: number;
+  }[];
+  /** Those that bear on the result. */
+  readonly options: Readonly<Record<string, unknown>>;
+}
+
+const NOT_RECORDED = [
+  "output",
+  "onto",
+  "overwrite",
+  "threads",
+  "memory",
+  "scratch",
+  "signal",
+  "onProgress",
+  "onNotice",
+];
+
+export function fileName(path: string): string {
+  return basename(resolve(path));
+}
+
+export function historyEntry(command: string, { inputs }: Dataset, options: object): HistoryEntry {
+  return {
+    command,
+    version,
+    inputs: inputs.map(({ cells, name, geneMap }) => ({
+      name: fileName(cells.label),
+      sample: name,
+      format: cells.format,
+      cells: cells.cellCount,
+      genes: geneMap.length,
+    })),
+    options: Object.fromEntries(
+      Object.entries(options).filter(([name, value]) => value !== undefined && !NOT_RECORDED.includes(name)),
+    ),
+  };
+}

@@ -1,0 +1,28 @@
+import { reducers, transforms } from "../algorithms/index.ts";
+import { rangeSizes } from "../store/output/sizes.ts";
+import { importJobs, readers } from "../store/readers.ts";
+import { writeCells, writeMatrix } from "../store/zarr/write-taps.ts";
+import type { Job, Registry, Tap } from "../stream/contracts.ts";
+import { usageError } from "../stream/errors.ts";
+import { spillTap } from "../stream/spill.ts";
+import { passJob } from "../stream/task.ts";
+import { valueSummaries } from "../stream/value-summary.ts";
+
+const taps: readonly Tap[] = [...reducers, spillTap, valueSummaries, rangeSizes, writeMatrix, writeCells];
+const jobs: readonly Job[] = [passJob, ...importJobs];
+
+function lookUp<T>(what: string, items: readonly T[], nameOf: (item: T) => string): (name: string) => T {
+  const byName = new Map(items.map((item) => [nameOf(item), item]));
+  return (name) => {
+    const item = byName.get(name);
+    if (!item) throw usageError(`This version of cellbrook has no ${what} called ${JSON.stringify(name)}; upgrade it.`);
+    return item;
+  };
+}
+
+export const registry: Registry = {
+  ...readers,
+  transform: lookUp("model", transforms, ({ kind }) => kind),
+  tap: lookUp("reducer", taps, ({ name }) => name),
+  job: lookUp("job", jobs, ({ name }) => name),
+};

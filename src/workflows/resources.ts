@@ -1,0 +1,30 @@
+import { availableParallelism, freemem } from "node:os";
+import { usageError } from "../stream/errors.ts";
+import { checkNumber, optionName } from "../stream/options.ts";
+
+const MEGABYTE = 2 ** 20;
+const SMALLEST_BUDGET = 320 * MEGABYTE;
+/** Measured peaks of the main thread and of one worker, beside what a pass declares. */
+const DRIVER_BYTES = 200 * MEGABYTE;
+const WORKER_BYTES = 60 * MEGABYTE;
+
+/** How many threads may work at once within a memory budget. */
+export class Resources {
+  readonly #threads: number;
+  readonly #memory: number;
+
+  constructor(threads: number | undefined, memory: number | undefined) {
+    checkNumber("threads", threads, { min: 1, max: 1024, whole: true });
+    checkNumber("memory", memory, { above: 0 });
+    if (memory !== undefined && memory < SMALLEST_BUDGET) {
+      throw usageError(`${optionName("memory")} must be at least ${SMALLEST_BUDGET / MEGABYTE}M, not ${memory} bytes.`);
+    }
+    this.#threads = threads ?? availableParallelism();
+    const available = Math.min(freemem(), process.constrainedMemory() || Infinity);
+    this.#memory = memory ?? Math.max(512 * MEGABYTE, Math.min(256 * MEGABYTE * this.#threads, available / 2));
+  }
+
+  concurrency(taskBytes: number): number {
+    return Math.max(1, Math.min(this.#threads, Math.floor((this.#memory - DRIVER_BYTES) / (WORKER_BYTES + taskBytes))));
+  }
+}

@@ -1,0 +1,76 @@
+import { type CheckCountsOptions, checkLikeTraining } from "../algorithms/qc/check-counts.ts";
+import { addCellFilter, boundsOf, type FilterCellsOptions } from "../algorithms/qc/filter-cells.ts";
+import { geneMetrics, geneTotals } from "../algorithms/qc/gene-qc.ts";
+import { usageError } from "../stream/errors.ts";
+import type { Pipeline, Step } from "../stream/pipeline.ts";
+import type { Analysis } from "./fit.ts";
+import { fileName, historyEntry } from "./history.ts";
+import { requireStoredAnalysis } from "./load-analysis.ts";
+import type { GeneMatchReport } from "./matching.ts";
+import type { Inputs } from "./open.ts";
+import { type ProjectionPlan, type ProjectOptions, planProjection } from "./project.ts";
+import { type OutputOptions, type StoreResult, writeStore } from "./store-output.ts";
+
+/** A cell filter given here takes the place of the stored one of the same name. */
+export interface RunProjectionOptions extends OutputOptions, ProjectOptions, CheckCountsOptions, FilterCellsOptions {
+  /** A store, or the result of `fit`. */
+  onto: string | Analysis;
+}
+
+export interface RunProjectionResult extends StoreResult {
+  readonly matches: readonly GeneMatchReport[];
+}
+
+function addOwnModels(pipeline: Pipeline, { ownModels }: ProjectionPlan, options: RunProjectionOptions): void {
+  const overrides = boundsOf(options);
+  for (const model of ownModels) {
+    if (model.kind === "filterCells") {
+      addCellFilter(pipeline, [
+        ...new Map([...model.bounds, ...overrides].map((bound) => [bound.flag, bound])).values(),
+      ]);
+    } else pipeline.add(model);
+    if (model.kind === "checkCounts" && !options.allowLogged) checkLikeTraining(pipeline, model);
+  }
+  if (overrides.length > 0 && !ownModels.some(({ kind }) => kind === "filterCells")) addCellFilter(pipeline, overrides);
+}
+
+function step(name: string, fit: Step["fit"]): Step {
+  return { name, makesPasses: false, fit };
+}
+
+/** Applies stored models to new cells, and writes their counts, scores and those models to a store. */
+export async function runProjection(inputs: Inputs, options: RunProjectionOptions): Promise<RunProjectionResult> {
+  const { onto } = options;
+  return writeStore(inputs, typeof onto === "string" ? [onto] : [], options, async (source, output, session) => {
+    const { analysis, history } =
+      typeof onto === "string" ? await requireStoredAnalysis(onto) : { analysis: onto, history: [] };
+    const { dataset } = source.chain;
+    const plan = planProjection(source.chain, analysis, options);
+    if (plan.referenceModels.some(({ kind }) => kind === "filterCells")) {
+      throw usageError(
+        "A store holds raw counts of the cells that pass QC, so filterCells must come before the other steps; reorder them, or use project().",
+      );
+    }
+    for (const notice of plan.match.notices) session.notice(notice);
+    const pipeline = await source.pipeline(session);
+    await pipeline.fit([
+      step("queryQc", () => {
+        addOwnModels(pipeline, plan, options);
+        pipeline.observe(geneTotals, null, (totals) => pipeline.annotateGenes(geneMetrics(totals), 0));
+      }),
+      output.counts(),
+      step("project", () => {
+        for (const model of plan.referenceModels) pipeline.add(model);
+      }),
+      output.cells(),
+    ]);
+    const { alignments, reports } = plan.match;
+    const places = dataset.genes.ids.map((_, gene) => alignments.find(({ map }) => map[gene] >= 0)?.map[gene] ?? -1);
+    const entry = historyEntry("project", dataset, {
+      ...options,
+      reference: typeof onto === "string" ? fileName(onto) : undefined,
+    });
+    output.genes(pipeline, analysis, places, [...history, entry]);
+    return { matches: reports };
+  });
+}

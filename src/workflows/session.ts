@@ -1,0 +1,91 @@
+import { statSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { TemporaryFolder } from "../store/scratch.ts";
+import type { Progress, Session } from "../stream/contracts.ts";
+import { dataError, explainSystemError, onFile } from "../stream/errors.ts";
+import { checkNumber } from "../stream/options.ts";
+import { DEFAULT_BLOCK_SIZE } from "../stream/range.ts";
+import { ThreadPool } from "./executors.ts";
+import { Resources } from "./resources.ts";
+
+export interface ExecutionOptions {
+  /** Worker threads. Results do not depend on it. Default: one for each core. */
+  threads?: number;
+  /** Bytes for the whole process; a small budget means fewer threads. Default: 256 MB a thread, and at least 512 MB. */
+  memory?: number;
+  /** A folder for temporary files. Default: beside the output, or the system's where there is none. */
+  scratch?: string;
+  /** Default 0. */
+  seed?: number;
+  /** Non-zeros in a block. Results depend on it only through rounding. Default 49,152. */
+  blockSize?: number;
+  signal?: AbortSignal;
+  onProgress?(progress: Progress): void;
+  /** Hears at once what was guessed, dropped or renamed. Results list the same notices. */
+  onNotice?(message: string): void;
+}
+
+export interface StageTime {
+  readonly name: string;
+  readonly seconds: number;
+}
+
+export interface LoggedSession extends Session {
+  /** The folder in which temporary folders are made. */
+  readonly scratchParent: string;
+  readonly notices: readonly string[];
+  /** The time of each stage so far. */
+  stages(): StageTime[];
+}
+
+export function checkedBlockSize(blockSize = DEFAULT_BLOCK_SIZE): number {
+  checkNumber("blockSize", blockSize, { min: 1, max: 2 ** 24, whole: true });
+  return blockSize;
+}
+
+function stageClock(): { enter(name: string): void; stages(): StageTime[] } {
+  const starts: { name: string; at: number }[] = [];
+  return {
+    enter(name) {
+      if (starts.at(-1)?.name !== name) starts.push({ name, at: performance.now() });
+    },
+    stages: () =>
+      starts.map(({ name, at }, i) => ({ name, seconds: ((starts[i + 1]?.at ?? performance.now()) - at) / 1000 })),
+  };
+}
+
+/** Runs `work` with threads and scratch space, both of which are gone when it ends. */
+export async function withSession<T>(
+  options: ExecutionOptions,
+  work: (session: LoggedSession) => Promise<T>,
+): Promise<T> {
+  const { seed = 0, scratch: scratchParent = tmpdir(), signal } = options;
+  checkNumber("seed", seed, { min: 0, max: 2 ** 32 - 1, whole: true });
+  const blockSize = checkedBlockSize(options.blockSize);
+  const resources = new Resources(options.threads, options.memory);
+  if (!onFile(scratchParent, () => statSync(scratchParent)).isDirectory())
+    throw dataError(scratchParent, "this is not a folder", "give --scratch a folder");
+  signal?.throwIfAborted();
+
+  const scratch = new TemporaryFolder(scratchParent);
+  const executor = new ThreadPool(resources);
+  const notices: string[] = [];
+  const { enter, stages } = stageClock();
+  const progress = (update: Progress) => {
+    enter(update.stage);
+    options.onProgress?.(update);
+  };
+  const notice = (message: string) => {
+    if (notices.includes(message)) return;
+    notices.push(message);
+    options.onNotice?.(message);
+  };
+  try {
+    return await work({ executor, scratch, scratchParent, blockSize, seed, signal, progress, notice, notices, stages });
+  } catch (error) {
+    throw explainSystemError(error);
+  } finally {
+    await executor.close();
+    scratch.remove();
+  }
+}

@@ -1,0 +1,137 @@
+import { tmpdir } from "node:os";
+import { setImmediate } from "node:timers/promises";
+import { TemporaryFolder } from "../store/scratch.ts";
+import { type CellBlock, exportBlock } from "../stream/block.ts";
+import type { Chain } from "../stream/chain.ts";
+import type { Session } from "../stream/contracts.ts";
+import type { Dataset, RangeHandle } from "../stream/dataset.ts";
+import { usageError } from "../stream/errors.ts";
+import type { GeneTable } from "../stream/genes.ts";
+import { Pipeline } from "../stream/pipeline.ts";
+import { processRange } from "../stream/task.ts";
+import { thisThread } from "./executors.ts";
+import { checkedBlockSize, type LoggedSession } from "./session.ts";
+
+export interface BlockOptions {
+  /** Cell columns to read along with the values. */
+  columns?: readonly string[];
+  /** Non-zeros in a block. A cell is never split. Default 49,152. */
+  blockSize?: number;
+  /** Where an input that must be imported is parked. Default: the system's folder for temporary files. */
+  scratch?: string;
+  signal?: AbortSignal;
+}
+
+/** A matrix of cells × genes that is read a block at a time, as often as you like. */
+export interface Source {
+  readonly genes: GeneTable;
+  /** The cells in the inputs, before any filter. */
+  readonly cellCount: number;
+  readonly samples: readonly string[];
+  /** The names of the cell columns. */
+  readonly columns: readonly string[];
+  /** What was guessed, dropped or renamed in opening it. */
+  readonly notices: readonly string[];
+  /** Reads from the start, in this thread, and no further ahead than you take. The blocks are yours to keep. */
+  blocks(options?: BlockOptions): AsyncIterable<CellBlock>;
+  /** Removes the temporary files of imported inputs, as the end of the process also does. The source stays usable. */
+  close(): void;
+}
+
+/** A dataset's ranges, made once and shared by every source over it. */
+export class Imports {
+  readonly #dataset: Dataset;
+  readonly #folders: TemporaryFolder[] = [];
+  #ranges?: Promise<RangeHandle[]>;
+
+  constructor(dataset: Dataset) {
+    this.#dataset = dataset;
+  }
+
+  async ranges(session: Omit<Session, "scratch">, scratchParent: string): Promise<RangeHandle[]> {
+    // Another caller's attempt may fail for reasons of its own, such as being cancelled.
+    const shared = await this.#ranges?.catch(() => undefined);
+    if (shared) return shared;
+    const scratch = new TemporaryFolder(scratchParent);
+    this.#folders.push(scratch);
+    this.#ranges = this.#dataset.ranges({ ...session, scratch });
+    return this.#ranges;
+  }
+
+  remove(): void {
+    this.#ranges = undefined;
+    for (const folder of this.#folders.splice(0)) folder.remove();
+  }
+}
+
+export class ChainSource implements Source {
+  readonly chain: Chain;
+  readonly imports: Imports;
+  readonly notices: readonly string[];
+
+  constructor(chain: Chain, imports = new Imports(chain.dataset), notices = chain.dataset.notices) {
+    this.chain = chain;
+    this.imports = imports;
+    this.notices = notices;
+  }
+
+  static from(source: Source): ChainSource {
+    if (source instanceof ChainSource) return source;
+    throw usageError("This is not a source of cellbrook's; make one with open() or project(), and await open().");
+  }
+
+  get genes(): GeneTable {
+    return this.chain.genes();
+  }
+
+  get cellCount(): number {
+    return this.chain.dataset.cellCount;
+  }
+
+  get samples(): readonly string[] {
+    return this.chain.column("sample").levels ?? [];
+  }
+
+  get columns(): readonly string[] {
+    return this.chain.columns().map(({ name }) => name);
+  }
+
+  async pipeline(session: LoggedSession): Promise<Pipeline> {
+    for (const notice of this.notices) session.notice(notice);
+    return new Pipeline(this.chain, await this.imports.ranges(session, session.scratchParent), session);
+  }
+
+  async *blocks({
+    columns = [],
+    blockSize: requested,
+    scratch = tmpdir(),
+    signal,
+  }: BlockOptions = {}): AsyncGenerator<CellBlock> {
+    const { chain } = this;
+    const blockSize = checkedBlockSize(requested);
+    for (const name of columns) chain.column(name);
+    signal?.throwIfAborted();
+    const silent = () => undefined;
+    const ranges = await this.imports.ranges(
+      { executor: thisThread, blockSize, seed: 0, signal, progress: silent, notice: silent },
+      scratch,
+    );
+    const models = chain.stages(0, chain.end);
+    const wanted = [...models.columns, ...chain.inputColumns(columns, chain.end)];
+    try {
+      for (const range of ranges) {
+        for await (const block of processRange(chain.registry, range.describe(wanted), models.stages, blockSize)) {
+          if (block.cellCount > 0) yield exportBlock(block);
+          await setImmediate(); // Reads are synchronous, so nothing else would get a turn.
+          signal?.throwIfAborted();
+        }
+      }
+    } catch (error) {
+      throw await chain.explain(error, ranges);
+    }
+  }
+
+  close(): void {
+    this.imports.remove();
+  }
+}

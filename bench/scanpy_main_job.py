@@ -7,6 +7,7 @@ import json
 import sys
 import time
 from contextlib import contextmanager
+from importlib.metadata import version
 
 stages = {}
 
@@ -38,4 +39,4 @@ with stage("pca"):
     sc.pp.pca(adata, n_comps=50, svd_solver="arpack")
 
 singular_values = np.sqrt(adata.uns["pca"]["variance"].astype(float) * (adata.n_obs - 1))
-print(json.dumps({"version": sc.__version__, "stages": stages, "singularValues": singular_values.tolist()}))
+print(json.dumps({"version": version("scanpy"), "stages": stages, "singularValues": singular_values.tolist()}))

@@ -1,14 +1,17 @@
 // The list of methods. A new one adds its model, its transform and its reducers here.
+
 import type { Tap, Transform } from "../stream/contracts.ts";
 import { alignGenesTransform } from "./genes/align-genes.ts";
+import { powerSums } from "./genes/power-sums.ts";
 import { type SelectGenesModel, selectGenesTransform } from "./genes/select-genes.ts";
 import { type NormalizeDepthModel, normalizeDepthTransform, positiveTotals } from "./normalize/depth.ts";
 import { type LogTransformModel, logTransformTransform } from "./normalize/log.ts";
 import { type ScaleModel, scaleTransform } from "./normalize/scale.ts";
 import { geneMoments } from "./numerics/gene-moments.ts";
+import { blockProduct } from "./pca/block-product.ts";
 import { crossProducts } from "./pca/cross-products.ts";
+import { gramMatrix } from "./pca/gram.ts";
 import { type PcaModel, pcaTransform } from "./pca/model.ts";
-import { blockProduct, gramMatrix } from "./pca/sparse-products.ts";
 import { type CellQcModel, cellQcTransform } from "./qc/cell-qc.ts";
 import { type CheckCountsModel, checkCountsTransform } from "./qc/check-counts.ts";
 import { type FilterCellsModel, filterCellsTransform, filterTally } from "./qc/filter-cells.ts";
@@ -41,6 +44,7 @@ export const reducers: readonly Tap[] = [
   filterTally,
   geneTotals,
   geneMoments,
+  powerSums,
   positiveTotals,
   crossProducts,
   gramMatrix,

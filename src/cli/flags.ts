@@ -64,7 +64,7 @@ export function modelFlags(command: Command): Command {
     .option("--reduce <method>", "pca or none (default: pca)")
     .option("--components <n>", "number of components (default: 50)", number)
     .option("--pca-operator <form>", "gram, passes or auto (default: auto)")
-    .option("--tolerance <t>", "residual at which PCA stops (default: 1e-9 for gram, 1e-6 for passes)", number)
+    .option("--tolerance <t>", "residual at which PCA stops (default: 1e-8 for gram, 1e-6 for passes)", number)
     .option("--max-iterations <n>", "most PCA iterations (default: 2000 for gram, 200 for passes)", number);
 }
 
@@ -79,7 +79,7 @@ export function commonFlags(command: Command): Command {
     )
     .option("--scratch <folder>", "where temporary files go (default: beside the output)")
     .option("--seed <n>", "seed of every random choice (default: 0)", number)
-    .option("--block-size <n>", "non-zeros in a block of cells (default: 49152)", number)
+    .option("--block-size <n>", "non-zeros in a block of cells (default: 131072)", number)
     .option("--overwrite", "replace existing output")
     .option("-q, --quiet", "show no progress and no notices, only warnings")
     .option("--json", "print the result as JSON")

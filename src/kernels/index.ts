@@ -10,8 +10,6 @@ type Flag = 0 | 1;
 interface Kernels {
   bloscDecodeBlock(block: Bytes, available: number, planeSize: number, planeCount: number, planes: Bytes): Flag;
   bloscEncodeBlock(planes: Bytes, planeSize: number, planeCount: number, givenPlanes: number, out: Bytes): number;
-  lz4Decode(source: Bytes, length: number, out: Bytes, capacity: number): number;
-  lz4Encode(source: Bytes, length: number, out: Bytes): number;
   /** Signed: apply `>>> 0`. */
   crc32c(bytes: Bytes, length: number): number;
   shuffle(elements: Bytes, count: number, width: number, planes: Bytes): void;
@@ -21,7 +19,7 @@ interface Kernels {
   toFloat64(source: Bytes, type: number, count: number, out: F64): void;
   toIndex(source: Bytes, type: number, count: number, out: U32): void;
   float64ToInt32(values: F64, count: number, out: Bytes): void;
-  tryFloat64ToUint16(values: F64, count: number, out: Bytes): Flag;
+  float64ToUint16(values: F64, count: number, out: Bytes): void;
   indexToUint16(indices: U32, count: number, out: Bytes): void;
 
   findGeneOutOfRange(genes: U32, count: number, limit: number): number;
@@ -35,22 +33,35 @@ interface Kernels {
     seen: F64,
   ): number;
   mapGenes(offsets: U32, cells: number, genes: U32, values: F64, map: U32): void;
+  transposeRows(
+    offsets: U32,
+    cells: number,
+    genes: U32,
+    values: F64,
+    geneCount: number,
+    starts: U32,
+    next: U32,
+    cellsOut: U32,
+    valuesOut: F64,
+  ): void;
+  moveToDense(offsets: U32, cells: number, genes: U32, values: F64, columns: U32, width: number, dense: F64): void;
   keepRows(offsets: U32, genes: U32, values: F64, rows: U32, rowCount: number): void;
 
+  largestCount(values: F64, count: number): number;
   findInvalidValue(values: F64, count: number, lowest: number): number;
   largestMagnitude(values: F64, count: number): number;
   areAllWhole(values: F64, count: number): Flag;
   areAllFloat32(values: F64, count: number): Flag;
   rowSums(offsets: U32, cells: number, values: F64, out: F64): void;
-  rowPairSums(offsets: U32, cells: number, genes: U32, values: F64, weights: F64, out: F64): void;
-  addGeneTotals(genes: U32, values: F64, count: number, totals: F64): void;
+  rowSetSums(offsets: U32, cells: number, genes: U32, values: F64, sets: Bytes, out: F64): void;
+  addGeneSums(genes: U32, values: F64, count: number, withSquares: boolean, sums: F64): void;
   addGeneMoments(genes: U32, values: F64, count: number, moments: F64): void;
 
   multiplyRows(offsets: U32, cells: number, values: F64, factors: F64): void;
   logValues(values: F64, count: number, inner: number, outer: number): void;
   scaleValues(genes: U32, values: F64, count: number, terms: F64, low: number, high: number): void;
 
-  multiplyRowsByDense(offsets: U32, cells: number, genes: U32, values: F64, matrix: F64, width: number, out: F64): void;
+  addProduct(offsets: U32, cells: number, genes: U32, values: F64, matrix: F64, width: number, out: F64): void;
   addTransposedProduct(
     offsets: U32,
     cells: number,
@@ -70,7 +81,7 @@ interface Kernels {
     ends: U32,
     spans: U32,
   ): void;
-  multiplyPacked(packed: F64, size: number, matrix: F64, width: number, out: F64): void;
+  multiplyPacked(packed: F64, size: number, matrix: F64, out: F64): void;
 
   dot(a: F64, b: F64, length: number): number;
   addScaled(target: F64, source: F64, factor: number, length: number): void;

@@ -79,9 +79,7 @@ export class Arena {
   }
 
   copyBytes(source: Uint8Array): Uint8Array {
-    const copy = this.bytes(source.length);
-    copy.set(source);
-    return copy;
+    return copyInto(this.bytes(source.length), source);
   }
 
   copyUint32(source: ArrayLike<number>): Uint32Array {
@@ -111,6 +109,13 @@ export function withArena<T>(work: (arena: Arena) => T): T {
   } finally {
     arena.release();
   }
+}
+
+/** Like `target.set(source)` for arrays of one type, which V8 makes several times slower for shared memory. */
+export function copyInto<View extends ArrayBufferView>(target: View, source: ArrayBufferView): View {
+  const length = source.byteLength;
+  if (length > 0) Buffer.from(target.buffer, target.byteOffset, length).fill(bytesOf(source));
+  return target;
 }
 
 export function bytesOf(view: ArrayBufferView): Uint8Array {

@@ -1,4 +1,5 @@
 import { mkdirSync, mkdtempSync, rmSync } from "node:fs";
+import { rm } from "node:fs/promises";
 import { join, resolve } from "node:path";
 import type { Scratch } from "../stream/contracts.ts";
 import { onFile } from "../stream/errors.ts";
@@ -35,6 +36,11 @@ export class TemporaryFolder implements Scratch {
     const path = join(this.path, `${purpose}-${this.#folders++}`);
     onFile(path, () => mkdirSync(path));
     return path;
+  }
+
+  /** Like `remove`, but the wait for the disk happens on another thread. Follow it with `remove`, which reports failure. */
+  async startRemoving(): Promise<void> {
+    if (this.#path) await rm(this.#path, { recursive: true, force: true }).catch(() => undefined);
   }
 
   remove(): void {

@@ -53,6 +53,8 @@ export interface WorkBlock extends Rows {
   embeddings: Map<string, Float64Array>;
   /** Entries that the input stored more than once, and that were added up. */
   repeatedEntries: number;
+  /** The last answer of largestCount, and the array it was for. */
+  counted?: { readonly values: Float64Array; readonly largest: number };
 }
 
 export function workBlock(
@@ -62,8 +64,24 @@ export function workBlock(
   rows: Uint32Array,
   geneCount: number,
 ): WorkBlock {
-  const extras = { lowRank: [], columns: new Map(), embeddings: new Map(), repeatedEntries: 0 };
+  const extras = {
+    counted: undefined,
+    baseline: undefined,
+    absentGenes: undefined,
+    lowRank: [],
+    columns: new Map(),
+    embeddings: new Map(),
+    repeatedEntries: 0,
+  };
   return { range, arena, ...sparse, rows, cellCount: rows.length, geneCount, ...extras };
+}
+
+/** The largest value if all are whole numbers from 0 to 2^31 − 1, and otherwise -1. Asking again costs nothing. */
+export function largestCount(block: WorkBlock): number {
+  const { values } = block;
+  if (block.counted?.values !== values)
+    block.counted = { values, largest: kernels.largestCount(values, values.length) };
+  return block.counted.largest;
 }
 
 export function isSparse(block: WorkBlock): boolean {

@@ -54,8 +54,8 @@ export interface Tap<Settings = unknown, Partial = unknown> {
   readonly name: string;
   start(settings: Settings, arena: Arena, geneCount: number): Accumulator<Partial>;
   needs?(settings: Settings): readonly string[];
-  /** Ranges are grouped into tasks of at least this many cells, for partials that are costly to make. */
-  readonly cellsPerTask?: number;
+  /** For partials that are costly to make: about how many of the cells one task should cover. Default: one range. */
+  cellsPerTask?(cellCount: number): number;
   /** The memory one task takes, where it is large. */
   bytes?(settings: Settings, geneCount: number): number;
 }

@@ -2,7 +2,7 @@ import pLimit from "p-limit";
 import type { Column, ColumnSchema } from "./columns.ts";
 import type { Session } from "./contracts.ts";
 import { formatCount, listNames, plural } from "./errors.ts";
-import type { GeneTable } from "./genes.ts";
+import { type GeneTable, isIdentity } from "./genes.ts";
 import type { Input, LoadedInput } from "./input.ts";
 import { MergedColumns, type NamedInput } from "./merged-columns.ts";
 import { MergedGenes } from "./merged-genes.ts";
@@ -107,7 +107,7 @@ export class Dataset {
       matrix: loaded.matrix(range),
       inputGeneCount: geneMap.length,
       geneCount,
-      geneMap: geneMap.length === geneCount && geneMap.every((target, gene) => target === gene) ? undefined : geneMap,
+      geneMap: geneMap.length === geneCount && isIdentity(geneMap) ? undefined : geneMap,
       columns: new Map(
         columns.map((name) => [name, this.#columns.plan(name, input, (own) => loaded.column(own, range))]),
       ),

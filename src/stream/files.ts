@@ -6,14 +6,17 @@ export class OpenFile {
   readonly path: string;
   readonly #descriptor: number;
   #position = 0;
+  #size?: number;
 
   constructor(path: string, mode: "r" | "w" | "a" = "r") {
     this.path = path;
     this.#descriptor = onFile(path, () => openSync(path, mode));
   }
 
+  /** As it was when first asked for. */
   get size(): number {
-    return fstatSync(this.#descriptor).size;
+    this.#size ??= fstatSync(this.#descriptor).size;
+    return this.#size;
   }
 
   /** Fills `target`, by default from where the last read ended. */

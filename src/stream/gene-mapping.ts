@@ -2,7 +2,7 @@ import { kernels } from "../kernels/index.ts";
 import type { Arena } from "../kernels/memory.ts";
 import { gatherRows, type Rows, trimEntries, type WorkBlock } from "./block.ts";
 import type { AnyModel, Registry } from "./contracts.ts";
-import { invertMap } from "./genes.ts";
+import { invertMap, isIdentity } from "./genes.ts";
 
 /** Returns a function that sorts rows by gene, adds up repeats, drops zeros, and counts the repeats. */
 export function canonicalizer(arena: Arena, geneCount: number): (rows: Rows) => number {
@@ -18,7 +18,8 @@ export function canonicalizer(arena: Arena, geneCount: number): (rows: Rows) => 
 
 function keepsOrder(map: Int32Array): boolean {
   let last = -1;
-  for (const target of map) {
+  for (let gene = 0; gene < map.length; gene++) {
+    const target = map[gene];
     if (target < 0) continue;
     if (target < last) return false;
     last = target;
@@ -28,13 +29,13 @@ function keepsOrder(map: Int32Array): boolean {
 
 /** Returns a function that moves gene g of each block to map[g] among `geneCount` genes, or drops it for -1. */
 export function geneMapper(arena: Arena, map: Int32Array, geneCount: number): (block: WorkBlock) => void {
-  const isIdentity = map.every((target, gene) => target === gene);
+  const changesNothing = isIdentity(map);
   const targets = arena.copyUint32(map);
   const sources = invertMap(map, geneCount);
   const restoreOrder = keepsOrder(map) ? undefined : canonicalizer(arena, geneCount);
   let absentGenes: Uint8Array | undefined;
   return (block) => {
-    if (!isIdentity) kernels.mapGenes(block.offsets, block.cellCount, block.genes, block.values, targets);
+    if (!changesNothing) kernels.mapGenes(block.offsets, block.cellCount, block.genes, block.values, targets);
     trimEntries(block);
     restoreOrder?.(block);
     block.geneCount = geneCount;

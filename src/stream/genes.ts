@@ -37,6 +37,11 @@ export function positionsWhere(length: number, test: (position: number) => boole
   return Uint32Array.from(positions);
 }
 
+export function isIdentity(map: Int32Array): boolean {
+  for (let gene = 0; gene < map.length; gene++) if (map[gene] !== gene) return false;
+  return true;
+}
+
 /** Turns "target of each source" into "source of each target". -1 stands for none, on both sides. */
 export function invertMap(map: ArrayLike<number>, targetCount: number): Int32Array {
   const inverse = new Int32Array(targetCount).fill(-1);

@@ -56,7 +56,10 @@ function describeTask({ chain, observers, spill }: PassPlan, handles: readonly R
 /** Takes every cell through the chain once, as far as the last observer. */
 export async function runPass(plan: PassPlan, session: Session): Promise<void> {
   const { title, chain, ranges, observers } = plan;
-  const tasks = groupByCells(ranges, Math.max(1, ...observers.map(({ tap }) => tap.cellsPerTask ?? 0)));
+  const tasks = groupByCells(
+    ranges,
+    Math.max(1, ...observers.map(({ tap }) => tap.cellsPerTask?.(chain.dataset.cellCount) ?? 0)),
+  );
   const bytes = observers.reduce(
     (sum, { tap, position, settings }) => sum + (tap.bytes?.(settings(0), chain.genes(position).ids.length) ?? 0),
     0,

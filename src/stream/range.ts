@@ -33,8 +33,8 @@ export interface CellRange {
 export const MOST_CELLS_IN_RANGE = 65_536;
 const MOST_CELLS_IN_BLOCK = 4_096;
 
-/** Sized so that a block stays in a core's own cache. */
-export const DEFAULT_BLOCK_SIZE = 49_152;
+/** Smaller blocks fit the cache better, but pay more for the JavaScript around the kernels. */
+export const DEFAULT_BLOCK_SIZE = 131_072;
 
 /** It depends on the input alone, so that results do not depend on threads or memory. */
 export function entriesPerRange(entryCount: number): number {

@@ -32,20 +32,19 @@ export async function* mapInOrder<Item, Result>(
   }
 }
 
-/** Groups consecutive items until each group holds at least `cells` cells. */
+/** Groups consecutive items into even groups of about `cells` cells, as far as the items allow. */
 export function groupByCells<Item extends { readonly cellCount: number }>(
   items: readonly Item[],
   cells: number,
 ): Item[][] {
-  const groups: Item[][] = [];
-  let room = 0;
+  const total = items.reduce((sum, { cellCount }) => sum + cellCount, 0);
+  const groupCount = Math.ceil(total / cells);
+  const groups = new Map<number, Item[]>();
+  let before = 0;
   for (const item of items) {
-    if (room <= 0) {
-      groups.push([]);
-      room = cells;
-    }
-    groups[groups.length - 1].push(item);
-    room -= item.cellCount;
+    const group = Math.floor(((before + item.cellCount / 2) * groupCount) / total);
+    groups.set(group, [...(groups.get(group) ?? []), item]);
+    before += item.cellCount;
   }
-  return groups;
+  return [...groups.values()];
 }

@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { kernels } from "../kernels/index.ts";
 import type { Arena } from "../kernels/memory.ts";
 import { convertNumbers } from "../kernels/numbers.ts";
-import { type WorkBlock, workBlock } from "./block.ts";
+import { largestCount, type WorkBlock, workBlock } from "./block.ts";
 import type { Tap } from "./contracts.ts";
 import { OpenFile } from "./files.ts";
 import type { CellRange } from "./range.ts";
@@ -27,7 +27,8 @@ export function spillPath(folder: string, range: number): string {
 function writeBlock(file: OpenFile, block: WorkBlock, columns: readonly string[]): void {
   const { arena, genes, values, geneCount, absentGenes } = block;
   const short = arena.bytes(2 * values.length);
-  const hasShortValues = kernels.tryFloat64ToUint16(values, values.length, short) === 1;
+  const hasShortValues = largestCount(block) >= 0 && largestCount(block) <= 65535;
+  if (hasShortValues) kernels.float64ToUint16(values, values.length, short);
   const header: Header = {
     cells: block.cellCount,
     entries: values.length,

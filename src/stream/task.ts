@@ -33,11 +33,13 @@ export interface TaskResult {
 type BlockFunction = (block: WorkBlock) => void;
 
 function applier(registry: Registry, { model, position }: ModelStage, arena: Arena): BlockFunction {
+  const transform = registry.transform(model.kind);
   let apply: BlockFunction | undefined;
   return (block) => {
     try {
-      apply ??= registry.transform(model.kind).prepare(model, arena, block);
+      apply ??= transform.prepare(model, arena, block);
       apply(block);
+      if (transform.changesValues) block.counted = undefined;
     } catch (error) {
       if (error instanceof CellFault) error.place.position = position;
       throw error;

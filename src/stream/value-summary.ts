@@ -1,4 +1,5 @@
 import { kernels } from "../kernels/index.ts";
+import { largestCount, type WorkBlock } from "./block.ts";
 import type { Reducer } from "./contracts.ts";
 
 export interface ValueSummary {
@@ -15,10 +16,13 @@ export function mergeSummaries(a: ValueSummary, b: ValueSummary): ValueSummary {
   };
 }
 
-export function summarizeValues(values: Float64Array): ValueSummary {
+export function summarizeValues(block: WorkBlock): ValueSummary {
+  const count = largestCount(block);
+  if (count >= 0 && count <= 2 ** 24) return { largest: count, isWhole: true, fitsFloat32: true };
+  const { values } = block;
   const largest = kernels.largestMagnitude(values, values.length);
   const isWhole = kernels.areAllWhole(values, values.length) === 1;
-  const fitsFloat32 = (isWhole && largest <= 2 ** 24) || kernels.areAllFloat32(values, values.length) === 1;
+  const fitsFloat32 = kernels.areAllFloat32(values, values.length) === 1;
   return { largest, isWhole, fitsFloat32 };
 }
 
@@ -28,8 +32,7 @@ export const valueSummaries: Reducer<null, Map<number, ValueSummary>> = {
   start() {
     const summaries = new Map<number, ValueSummary>();
     return {
-      add: (block) =>
-        void valueSummaries.merge(summaries, new Map([[block.range.input, summarizeValues(block.values)]])),
+      add: (block) => void valueSummaries.merge(summaries, new Map([[block.range.input, summarizeValues(block)]])),
       finish: () => summaries,
     };
   },

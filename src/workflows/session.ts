@@ -17,7 +17,7 @@ export interface ExecutionOptions {
   scratch?: string;
   /** Default 0. */
   seed?: number;
-  /** Non-zeros in a block. Results depend on it only through rounding. Default 49,152. */
+  /** Non-zeros in a block. Results depend on it only through rounding. Default 131,072. */
   blockSize?: number;
   signal?: AbortSignal;
   onProgress?(progress: Progress): void;
@@ -34,6 +34,8 @@ export interface LoggedSession extends Session {
   /** The folder in which temporary folders are made. */
   readonly scratchParent: string;
   readonly notices: readonly string[];
+  /** Says that no pass follows, so that threads and scratch space can go while the rest is done. */
+  endPasses(): void;
   /** The time of each stage so far. */
   stages(): StageTime[];
 }
@@ -80,12 +82,29 @@ export async function withSession<T>(
     notices.push(message);
     options.onNotice?.(message);
   };
+  let ending: Promise<void> | undefined;
+  const endPasses = () => {
+    ending ??= executor.close().then(() => scratch.startRemoving());
+  };
   try {
-    return await work({ executor, scratch, scratchParent, blockSize, seed, signal, progress, notice, notices, stages });
+    return await work({
+      endPasses,
+      executor,
+      scratch,
+      scratchParent,
+      blockSize,
+      seed,
+      signal,
+      progress,
+      notice,
+      notices,
+      stages,
+    });
   } catch (error) {
     throw explainSystemError(error);
   } finally {
-    await executor.close();
+    endPasses();
+    await ending;
     scratch.remove();
   }
 }

@@ -15,7 +15,7 @@ import { checkedBlockSize, type LoggedSession } from "./session.ts";
 export interface BlockOptions {
   /** Cell columns to read along with the values. */
   columns?: readonly string[];
-  /** Non-zeros in a block. A cell is never split. Default 49,152. */
+  /** Non-zeros in a block. A cell is never split. Default 131,072. */
   blockSize?: number;
   /** Where an input that must be imported is parked. Default: the system's folder for temporary files. */
   scratch?: string;

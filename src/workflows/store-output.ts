@@ -41,10 +41,12 @@ export interface StoreResult {
 
 export class StoreOutput {
   readonly #writer: AnnDataWriter;
+  readonly #session: LoggedSession;
   readonly #chunkMegabytes?: number;
   #plan?: MatrixPlan;
 
-  constructor(writer: AnnDataWriter, chunkMegabytes?: number) {
+  constructor(writer: AnnDataWriter, session: LoggedSession, chunkMegabytes?: number) {
+    this.#session = session;
     this.#writer = writer;
     this.#chunkMegabytes = chunkMegabytes;
   }
@@ -93,7 +95,8 @@ export class StoreOutput {
 
   /** Stores the gene columns, the loadings and the models. `places` gives each stored gene's place in the analysis, or -1. */
   genes(pipeline: Pipeline, analysis: Analysis, places: ArrayLike<number>, history: readonly HistoryEntry[]): void {
-    pipeline.session.progress({ stage: "Saving", done: 0, unit: "" });
+    this.#session.endPasses();
+    this.#session.progress({ stage: "Saving", done: 0, unit: "" });
     const { store } = this.#writer;
     const { genes, geneColumns } = pipeline.chain.dataset;
     const finalPlaces = invertMap(
@@ -153,7 +156,7 @@ export async function writeStore<Extra>(
       const source = await openChain(inputs, options);
       const writer = new AnnDataWriter(destination.stagedPath, session);
       opened.unshift(writer, source);
-      const output = new StoreOutput(writer, options.chunkMegabytes);
+      const output = new StoreOutput(writer, session, options.chunkMegabytes);
       const extra = await fill(source, output, session);
       const { cells, entries } = output.plan.total;
       const genes = source.genes.ids.length;

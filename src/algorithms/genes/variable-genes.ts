@@ -4,8 +4,9 @@ import { originsOfGenes } from "../../stream/gene-mapping.ts";
 import { positionsWhere } from "../../stream/genes.ts";
 import { checkNumber } from "../../stream/options.ts";
 import type { Pipeline, Step } from "../../stream/pipeline.ts";
-import { finishMoments, type GeneMoments, geneMoments } from "../numerics/gene-moments.ts";
+import type { GeneMoments } from "../numerics/gene-moments.ts";
 import { findCheck, requireCounts } from "../qc/check-counts.ts";
+import { momentsFromSums, powerSums } from "./power-sums.ts";
 import { keepGenes } from "./select-genes.ts";
 import { type Dispersions, seuratDispersions } from "./seurat.ts";
 
@@ -33,8 +34,8 @@ async function momentsBeforeLog(pipeline: Pipeline): Promise<GeneMoments> {
   if (isLogLast && !isOnlySelectedSince)
     throw usageError("variableGenes must follow logTransform directly, or with only gene selections between.");
   const position = isLogLast ? lastChange : end;
-  const { means, variances } = finishMoments(
-    await pipeline.reduce("Variable genes", geneMoments, { undoLog }, position),
+  const { means, variances } = momentsFromSums(
+    await pipeline.reduce("Variable genes", powerSums, { undoLog }, position),
   );
   const selected = originsOfGenes(registry, models.slice(position), means.length);
   return { means: gatherRows(means, 1, selected), variances: gatherRows(variances, 1, selected) };

@@ -74,7 +74,7 @@ export function scale({ center = true, unitVariance = true, clip }: ScaleOptions
     makesPasses: true,
     async fit(pipeline) {
       requireFinite(pipeline);
-      const { means, variances } = finishMoments(await pipeline.reduce("Scaling", geneMoments, { undoLog: false }));
+      const { means, variances } = finishMoments(await pipeline.reduce("Scaling", geneMoments, null));
       // Rounding gives a constant gene a tiny deviation, which would blow it up.
       const deviations = variances.map((variance, gene) =>
         Math.sqrt(variance) <= 1e-12 * Math.abs(means[gene]) ? 1 : Math.sqrt(variance),

@@ -14,18 +14,17 @@ export interface GeneMoments {
   readonly variances: Float64Array;
 }
 
-/** With `undoLog`, the moments are those of exp(x) − 1. */
-export const geneMoments: Reducer<{ undoLog: boolean }, MomentSums> = {
+/** Accurate however far a gene's mean lies from zero. */
+export const geneMoments: Reducer<null, MomentSums> = {
   name: "geneMoments",
-  start({ undoLog }, arena, geneCount) {
+  start(_, arena, geneCount) {
     const shifted = arena.zeros(4 * geneCount);
     let cellCount = 0;
     let baseline: Float64Array | undefined;
     return {
       add(block) {
         if (block.lowRank.length > 0) throw new TypeError("Gene moments need all zeros of a gene to share one value.");
-        const values = undoLog ? block.arena.copyFloat64(block.values.map(Math.expm1)) : block.values;
-        kernels.addGeneMoments(block.genes, values, values.length, shifted);
+        kernels.addGeneMoments(block.genes, block.values, block.values.length, shifted);
         cellCount += block.cellCount;
         baseline ??= block.baseline?.slice();
       },

@@ -1,9 +1,10 @@
 import { kernels, paddedWidth } from "../../kernels/index.ts";
+import type { Arena } from "../../kernels/memory.ts";
 import { denseTerms } from "../../stream/block.ts";
 import type { Transform } from "../../stream/contracts.ts";
 import { formatShare, plural } from "../../stream/errors.ts";
 import { vectorSchema } from "../numerics/schemas.ts";
-import { sum } from "../numerics/vectors.ts";
+import { getColumns, sum } from "../numerics/vectors.ts";
 
 export const PCA_SCORES = "X_pca";
 
@@ -33,12 +34,12 @@ export function describePca({ components, varianceRatio, passes, residual, conve
 }
 
 /** factorsᵀ·weights, both row-major over the genes. */
-function weigh(factors: Float64Array, rank: number, weights: Float64Array, width: number): Float64Array {
-  const product = new Float64Array(rank * width);
-  for (let i = 0; i < factors.length; i++) {
-    const [from, to] = [Math.floor(i / rank) * width, (i % rank) * width];
-    for (let j = 0; j < width; j++) product[to + j] += factors[i] * weights[from + j];
-  }
+function weigh(factors: Float64Array, rank: number, weights: Float64Array, width: number, arena: Arena): Float64Array {
+  const geneCount = weights.length / width;
+  const product = arena.zeros(rank * width);
+  const byRank = arena.float64(factors.length);
+  getColumns(factors, rank, byRank);
+  kernels.addCombinations(product, rank, weights, geneCount, byRank, 1, width);
   return product;
 }
 
@@ -75,16 +76,21 @@ export const pcaTransform: Transform<PcaModel> = {
       if (!first.absentGenes?.[gene])
         weights.set(loadings.subarray(gene * components, (gene + 1) * components), gene * width);
     }
-    const origin = weigh(means, 1, weights, width);
-    const termScores = denseTerms(first).map((term) => weigh(term.geneFactors, term.rank, weights, width));
+    const origin = weigh(means, 1, weights, width, arena);
+    const termScores = denseTerms(first).map((term) => weigh(term.geneFactors, term.rank, weights, width, arena));
     return (block) => {
-      const padded = block.arena.float64(block.cellCount * width);
-      kernels.multiplyRowsByDense(block.offsets, block.cellCount, block.genes, block.values, weights, width, padded);
+      const padded = block.arena.zeros(block.cellCount * width);
+      kernels.addProduct(block.offsets, block.cellCount, block.genes, block.values, weights, width, padded);
       for (const [t, { rank, cellFactors }] of denseTerms(block).entries()) {
-        for (let i = 0; i < cellFactors.length; i++) {
-          const [to, from] = [Math.floor(i / rank) * width, (i % rank) * width];
-          for (let j = 0; j < components; j++) padded[to + j] += cellFactors[i] * termScores[t][from + j];
-        }
+        kernels.addCombinations(
+          padded,
+          block.cellCount,
+          termScores[t],
+          rank,
+          block.arena.copyFloat64(cellFactors),
+          1,
+          width,
+        );
       }
       const scores = new Float64Array(block.cellCount * components);
       for (let cell = 0; cell < block.cellCount; cell++) {

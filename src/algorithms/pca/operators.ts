@@ -6,8 +6,9 @@ import { discard } from "../../stream/buffers.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
 import type { Operator } from "../numerics/krylov.ts";
 import { getColumns, setColumns } from "../numerics/vectors.ts";
+import { blockProduct } from "./block-product.ts";
 import type { DenseCorrection } from "./cross-products.ts";
-import { blockProduct, gramMatrix } from "./sparse-products.ts";
+import { gramMatrix } from "./gram.ts";
 
 /** Sᵀ·S from a single pass, then multiplied in memory. */
 export async function gramOperator(pipeline: Pipeline, arena: Arena): Promise<Operator> {
@@ -18,17 +19,19 @@ export async function gramOperator(pipeline: Pipeline, arena: Arena): Promise<Op
   let done = 0;
   return {
     size,
-    blockWidth: 8,
+    blockWidth: 4,
     isCostly: false,
     async multiply(vectors, products) {
       await setImmediate(); // Lets an interruption through.
       pipeline.session.signal?.throwIfAborted();
       pipeline.session.progress({ stage: "Components", done: done++, unit: "iterations" });
-      const width = paddedWidth(vectors.length / size);
       withArena((temporary) => {
-        const product = temporary.float64(size * width);
-        kernels.multiplyPacked(packed, size, setColumns(temporary.zeros(size * width), width, vectors), width, product);
-        getColumns(product, width, products);
+        const product = temporary.float64(4 * size);
+        for (let start = 0; start < vectors.length; start += 4 * size) {
+          const four = setColumns(temporary.zeros(4 * size), 4, vectors.subarray(start, start + 4 * size));
+          kernels.multiplyPacked(packed, size, four, product);
+          getColumns(product, 4, products.subarray(start, start + 4 * size));
+        }
       });
     },
   };

@@ -16,7 +16,7 @@ export interface PcaOptions {
   center?: boolean;
   /** "gram" reads the cells once and holds genes² / 2 numbers; "passes" reads them for each iteration. Default "auto": the first up to 3,000 genes. */
   operator?: "auto" | "gram" | "passes";
-  /** The residual at which to stop. Default 1e-9 with the Gram matrix, 1e-6 by passes. */
+  /** The residual at which to stop. Default 1e-8 with the Gram matrix, 1e-6 by passes. */
   tolerance?: number;
   /** Default 2,000 with the Gram matrix, 200 by passes. */
   maxIterations?: number;
@@ -24,7 +24,7 @@ export interface PcaOptions {
 
 const MOST_GENES_FOR_AUTO_GRAM = 3_000;
 const MOST_GENES_FOR_GRAM = 16_000;
-const DEFAULTS = { gram: { tolerance: 1e-9, maxIterations: 2_000 }, passes: { tolerance: 1e-6, maxIterations: 200 } };
+const DEFAULTS = { gram: { tolerance: 1e-8, maxIterations: 2_000 }, passes: { tolerance: 1e-6, maxIterations: 200 } };
 
 function checkComponents(pipeline: Pipeline, components: number, most: number, reason: string): void {
   if (components <= most) return;

@@ -48,20 +48,22 @@ function bind(
   return { kind: "cellQc", featureTypes, counted: positionsWhere(genes.ids.length, isCounted), geneSets };
 }
 
-/** Returns a function that sums each cell's values over each set of genes, two sets to a sweep. */
+/** Returns a function that sums each cell's values over each set of genes, eight sets to a sweep. */
 function setSummer(
   arena: Arena,
   geneCount: number,
   sets: readonly Iterable<number>[],
 ): (block: WorkBlock, values: Float64Array) => Float64Array[] {
-  const weights = Array.from({ length: Math.ceil(sets.length / 2) }, () => arena.zeros(2 * geneCount));
-  for (const [i, set] of sets.entries()) for (const gene of set) weights[i >> 1][2 * gene + (i % 2)] = 1;
-  return (block, values) =>
-    weights.flatMap((pair) => {
-      const sums = block.arena.float64(2 * block.cellCount);
-      kernels.rowPairSums(block.offsets, block.cellCount, block.genes, values, pair, sums);
-      return [columnOf(sums, 2, 0), columnOf(sums, 2, 1)];
+  const memberships = Array.from({ length: Math.ceil(sets.length / 8) }, () => arena.bytes(geneCount).fill(0));
+  for (const [i, set] of sets.entries()) for (const gene of set) memberships[i >> 3][gene] |= 1 << (i % 8);
+  return (block, values) => {
+    const sums = memberships.map((membership) => {
+      const eight = block.arena.zeros(8 * block.cellCount);
+      kernels.rowSetSums(block.offsets, block.cellCount, block.genes, values, membership, eight);
+      return eight;
     });
+    return sets.map((_, i) => columnOf(sums[i >> 3], 8, i % 8));
+  };
 }
 
 export function cellTotals(block: WorkBlock): Float64Array {

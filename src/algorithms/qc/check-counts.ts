@@ -1,5 +1,5 @@
 import { kernels } from "../../kernels/index.ts";
-import { cellOfEntry } from "../../stream/block.ts";
+import { cellOfEntry, largestCount } from "../../stream/block.ts";
 import type { Transform } from "../../stream/contracts.ts";
 import { dataError, listNames } from "../../stream/errors.ts";
 import { CellFault } from "../../stream/faults.ts";
@@ -29,6 +29,7 @@ export const checkCountsTransform: Transform<CheckCountsModel> = {
   prepare:
     ({ allowNegative }) =>
     (block) => {
+      if (largestCount(block) >= 0) return;
       const entry = kernels.findInvalidValue(block.values, block.values.length, allowNegative ? -Number.MAX_VALUE : 0);
       if (entry < 0) return;
       const value = block.values[entry];

@@ -17,7 +17,7 @@ export const geneTotals: Reducer<null, GeneTotals> = {
     let cellCount = 0;
     return {
       add(block) {
-        kernels.addGeneTotals(block.genes, block.values, block.values.length, pairs);
+        kernels.addGeneSums(block.genes, block.values, block.values.length, false, pairs);
         cellCount += block.cellCount;
       },
       finish: () => ({ cellCount, pairs: pairs.slice() }),

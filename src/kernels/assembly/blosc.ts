@@ -1,5 +1,5 @@
 // One block of a Blosc 1 frame: a stream for each byte plane (or one for the block), each led by its stored size.
-import { lz4Decode, lz4Encode, lz4EncodeZeros } from "./lz4";
+import { lz4Decode, lz4Encode, lz4EncodeRuns, lz4EncodeZeros } from "./lz4";
 import { isAllZero } from "./shuffle";
 
 /** Planes from `givenPlanes` on are taken as zero and not read. Returns the bytes written. */
@@ -8,7 +8,9 @@ export function bloscEncodeBlock(planes: usize, planeSize: u32, planeCount: u32,
   for (let p: u32 = 0; p < planeCount; p++) {
     const plane = planes + p * planeSize;
     const isZero = p >= givenPlanes || (planeSize >= 128 && isAllZero(plane, planeSize));
-    let size = isZero ? lz4EncodeZeros(planeSize, at + 4) : lz4Encode(plane, planeSize, at + 4);
+    let size: u32;
+    if (isZero) size = lz4EncodeZeros(planeSize, at + 4);
+    else size = planeCount > 1 ? lz4EncodeRuns(plane, planeSize, at + 4) : lz4Encode(plane, planeSize, at + 4);
     if (size >= planeSize) {
       size = planeSize;
       memory.copy(at + 4, plane, size);

@@ -97,27 +97,15 @@ export function float64ToInt32(values: usize, count: u32, out: usize): void {
   for (; i < count; i++) setU32(out, i, <i32>f64At(values, i));
 }
 
-/** Returns false, with `out` unfinished, unless every value is a whole number from 0 to 65535. */
-export function tryFloat64ToUint16(values: usize, count: u32, out: usize): bool {
+/** The values must be whole and fit. */
+export function float64ToUint16(values: usize, count: u32, out: usize): void {
   let i: u32 = 0;
-  for (; i + 4 <= count; i += 4) {
-    const a = v128.load(values + (i << 3));
-    const b = v128.load(values + (i << 3), 16);
-    const words = lowWords(a, b);
-    const narrow = i16x8.narrow_i32x4_u(words, words);
-    const back = i32x4.extend_low_i16x8_u(narrow);
-    const lostA = f64x2.ne(a, f64x2.convert_low_i32x4_s(back));
-    const lostB = f64x2.ne(b, f64x2.convert_low_i32x4_s(v128.shuffle<u64>(back, back, 1, 1)));
-    if (v128.any_true(v128.or(lostA, lostB))) return false;
-    v128.store64_lane(out + (i << 1), narrow, 0);
+  for (; i + 8 <= count; i += 8) {
+    const at = values + (i << 3);
+    const front = lowWords(v128.load(at), v128.load(at, 16));
+    v128.store(out + (i << 1), i16x8.narrow_i32x4_u(front, lowWords(v128.load(at, 32), v128.load(at, 48))));
   }
-  for (; i < count; i++) {
-    const value = f64At(values, i);
-    const narrow = <u32>value & 0xffff;
-    if (<f64>narrow !== value) return false;
-    store<u16>(out + (i << 1), narrow);
-  }
-  return true;
+  for (; i < count; i++) store<u16>(out + (i << 1), <u32>f64At(values, i));
 }
 
 /** The indices must be below 65536. */

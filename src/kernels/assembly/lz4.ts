@@ -80,6 +80,40 @@ export function lz4Encode(source: usize, length: u32, out: usize): u32 {
   return <u32>(putLiterals(written, literals, <u32>(end - literals), 0) - out);
 }
 
+/** Bit i is set if byte i of 32 equals the byte before it. */
+function repeatsAt(at: usize): u32 {
+  const low = i8x16.bitmask(i8x16.eq(v128.load(at), v128.load(at - 1)));
+  return low | (i8x16.bitmask(i8x16.eq(v128.load(at, 16), v128.load(at - 1, 16))) << 16);
+}
+
+/** Like lz4Encode, but seeks only runs of one byte, which is most of what the byte planes of numbers repeat. */
+export function lz4EncodeRuns(source: usize, length: u32, out: usize): u32 {
+  const end = source + length;
+  let literals = source;
+  let written = out;
+  for (let at = source + 1; at + 32 + LAST_MATCH_START <= end; ) {
+    const repeats = inline.always(repeatsAt(at));
+    const pairs = repeats & (repeats >> 1);
+    const starts = pairs & (pairs >> 2) & (repeats >> 4);
+    if (starts === 0) {
+      at += 28;
+      continue;
+    }
+    const start = at + ctz(starts);
+    let runEnd = start + ctz(~(repeats >> ctz(starts)));
+    for (let goesOn = runEnd === at + 32; goesOn && runEnd < end; ) {
+      const more = ctz(~repeatsAt(runEnd));
+      runEnd += more;
+      goesOn = more === 32;
+    }
+    runEnd = min(runEnd, end - LAST_LITERALS);
+    written = inline.always(putSequence(written, literals, <u32>(start - literals), 1, <u32>(runEnd - start)));
+    literals = runEnd;
+    at = runEnd + 1;
+  }
+  return <u32>(putLiterals(written, literals, <u32>(end - literals), 0) - out);
+}
+
 /** Returns the decoded size, or -1 if the input is malformed or decodes to more than `capacity`. */
 export function lz4Decode(source: usize, length: u32, out: usize, capacity: u32): i32 {
   const end = source + length;

@@ -1,8 +1,15 @@
 // Products of sparse rows S with dense row-major matrices, all in f64.
 import { addF64, f64At, mulAdd, setU32, u32At } from "./access";
+import { addScaled } from "./dense";
+import { countByGene } from "./rows";
 
-/** out ← S·M, with M genes × width and `width` a multiple of 8. */
-export function multiplyRowsByDense(
+function addFourRows(sum: v128, a: usize, b: usize, c: usize, d: usize, wa: v128, wb: v128, wc: v128, wd: v128): v128 {
+  const front = mulAdd(f64x2.mul(wa, v128.load(a)), wb, v128.load(b));
+  return f64x2.add(sum, f64x2.add(front, mulAdd(f64x2.mul(wc, v128.load(c)), wd, v128.load(d))));
+}
+
+/** out += S·M, with M genes × width and `width` a multiple of 8. It reads whole rows of M, four at a time. */
+export function addProduct(
   offsets: usize,
   cells: u32,
   genes: usize,
@@ -13,28 +20,28 @@ export function multiplyRowsByDense(
 ): void {
   const rowBytes = width << 3;
   for (let cell: u32 = 0; cell < cells; cell++) {
-    const start = u32At(offsets, cell);
+    const sums = out + cell * rowBytes;
     const end = u32At(offsets, cell + 1);
-    for (let column: u32 = 0; column < rowBytes; column += 64) {
-      const columns = matrix + column;
-      let a = f64x2.splat(0);
-      let b = a;
-      let c = a;
-      let d = a;
-      for (let i = start; i < end; i++) {
-        const value = v128.load64_splat(values + (i << 3));
-        const row = columns + u32At(genes, i) * rowBytes;
-        a = mulAdd(a, value, v128.load(row));
-        b = mulAdd(b, value, v128.load(row, 16));
-        c = mulAdd(c, value, v128.load(row, 32));
-        d = mulAdd(d, value, v128.load(row, 48));
+    let i = u32At(offsets, cell);
+    for (; i + 4 <= end; i += 4) {
+      let a = matrix + u32At(genes, i) * rowBytes;
+      let b = matrix + u32At(genes, i + 1) * rowBytes;
+      let c = matrix + u32At(genes, i + 2) * rowBytes;
+      let d = matrix + u32At(genes, i + 3) * rowBytes;
+      const wa = v128.load64_splat(values + (i << 3));
+      const wb = v128.load64_splat(values + (i << 3), 8);
+      const wc = v128.load64_splat(values + (i << 3), 16);
+      const wd = v128.load64_splat(values + (i << 3), 24);
+      for (let at = sums; at < sums + rowBytes; at += 32, a += 32, b += 32, c += 32, d += 32) {
+        v128.store(at, inline.always(addFourRows(v128.load(at), a, b, c, d, wa, wb, wc, wd)));
+        v128.store(
+          at,
+          inline.always(addFourRows(v128.load(at, 16), a + 16, b + 16, c + 16, d + 16, wa, wb, wc, wd)),
+          16,
+        );
       }
-      const target = out + cell * rowBytes + column;
-      v128.store(target, a);
-      v128.store(target, b, 16);
-      v128.store(target, c, 32);
-      v128.store(target, d, 48);
     }
+    for (; i < end; i++) inline.always(addScaled(sums, matrix + u32At(genes, i) * rowBytes, f64At(values, i), width));
   }
 }
 
@@ -86,10 +93,7 @@ export function addGram(
   ends: usize,
   spans: usize,
 ): void {
-  const count = u32At(offsets, cells);
-  memory.fill(ends, 0, (geneCount + 1) << 2);
-  for (let i: u32 = 0; i < count; i++) setU32(ends, u32At(genes, i) + 1, u32At(ends, u32At(genes, i) + 1) + 1);
-  for (let gene: u32 = 0; gene < geneCount; gene++) setU32(ends, gene + 1, u32At(ends, gene + 1) + u32At(ends, gene));
+  countByGene(genes, u32At(offsets, cells), geneCount, ends);
   for (let cell: u32 = 0; cell < cells; cell++) {
     const start = u32At(offsets, cell);
     for (let i = start; i < u32At(offsets, cell + 1); i++) {
@@ -123,39 +127,52 @@ export function addGram(
   }
 }
 
-/** out ← A·M, with A symmetric and packed as in addGram, M size × width, and `width` a multiple of 8. */
-export function multiplyPacked(packed: usize, size: u32, matrix: usize, width: u32, out: usize): void {
-  const rowBytes = width << 3;
-  for (let column: u32 = 0; column < rowBytes; column += 64) {
-    let entry = packed;
-    for (let i: u32 = 0; i < size; i++) {
-      const own = matrix + i * rowBytes + column;
-      const m0 = v128.load(own);
-      const m1 = v128.load(own, 16);
-      const m2 = v128.load(own, 32);
-      const m3 = v128.load(own, 48);
-      const diagonal = v128.load64_splat(entry + (i << 3));
-      let s0 = f64x2.mul(diagonal, m0);
-      let s1 = f64x2.mul(diagonal, m1);
-      let s2 = f64x2.mul(diagonal, m2);
-      let s3 = f64x2.mul(diagonal, m3);
-      let target = out + column;
-      for (let other = matrix + column; other < own; other += rowBytes, target += rowBytes, entry += 8) {
-        const value = v128.load64_splat(entry);
-        s0 = mulAdd(s0, value, v128.load(other));
-        s1 = mulAdd(s1, value, v128.load(other, 16));
-        s2 = mulAdd(s2, value, v128.load(other, 32));
-        s3 = mulAdd(s3, value, v128.load(other, 48));
-        v128.store(target, mulAdd(v128.load(target), value, m0));
-        v128.store(target, mulAdd(v128.load(target, 16), value, m1), 16);
-        v128.store(target, mulAdd(v128.load(target, 32), value, m2), 32);
-        v128.store(target, mulAdd(v128.load(target, 48), value, m3), 48);
-      }
-      entry += 8;
-      v128.store(target, s0);
-      v128.store(target, s1, 16);
-      v128.store(target, s2, 32);
-      v128.store(target, s3, 48);
+/** out ← A·M, with A symmetric and packed as in addGram, and M size × 4. Two rows of A share each load and store. */
+export function multiplyPacked(packed: usize, size: u32, matrix: usize, out: usize): void {
+  memory.fill(out, 0, size << 5);
+  let row = packed;
+  if (size & 1) {
+    addProductsOfEntry(row, 0, 0, matrix, out);
+    row += 8;
+  }
+  for (let i = size & 1; i < size; i += 2) {
+    const nextRow = row + ((i + 1) << 3);
+    const own = matrix + (i << 5);
+    const m0 = v128.load(own);
+    const m1 = v128.load(own, 16);
+    const n0 = v128.load(own, 32);
+    const n1 = v128.load(own, 48);
+    let s0 = f64x2.splat(0);
+    let s1 = s0;
+    let t0 = s0;
+    let t1 = s0;
+    for (let j: u32 = 0; j < i << 3; j += 8) {
+      const a = v128.load64_splat(row + j);
+      const b = v128.load64_splat(nextRow + j);
+      const other0 = v128.load(matrix + (j << 2));
+      s0 = mulAdd(s0, a, other0);
+      t0 = mulAdd(t0, b, other0);
+      const other1 = v128.load(matrix + (j << 2), 16);
+      s1 = mulAdd(s1, a, other1);
+      t1 = mulAdd(t1, b, other1);
+      const target = out + (j << 2);
+      v128.store(target, mulAdd(mulAdd(v128.load(target), a, m0), b, n0));
+      v128.store(target, mulAdd(mulAdd(v128.load(target, 16), a, m1), b, n1), 16);
     }
+    v128.store(out + (i << 5), s0);
+    v128.store(out + (i << 5), s1, 16);
+    v128.store(out + (i << 5), t0, 32);
+    v128.store(out + (i << 5), t1, 48);
+    addProductsOfEntry(row, i, i, matrix, out);
+    addProductsOfEntry(nextRow, i + 1, i, matrix, out);
+    addProductsOfEntry(nextRow, i + 1, i + 1, matrix, out);
+    row = nextRow + ((i + 2) << 3);
+  }
+}
+
+function addProductsOfEntry(row: usize, i: u32, j: u32, matrix: usize, out: usize): void {
+  for (let column: u32 = 0; column < 4; column++) {
+    addF64(out + ((4 * i + column) << 3), f64At(row, j) * f64At(matrix, 4 * j + column));
+    if (i !== j) addF64(out + ((4 * j + column) << 3), f64At(row, j) * f64At(matrix, 4 * i + column));
   }
 }

@@ -89,20 +89,122 @@ export function canonicalizeRows(
   return repeats;
 }
 
+/** Returns whether any gene became -1. */
+function renumber(genes: usize, count: u32, map: usize): bool {
+  const end = genes + (count << 2);
+  let signs: u32 = 0;
+  let at = genes;
+  for (; at + 16 <= end; at += 16) {
+    const a = u32At(map, load<u32>(at));
+    const b = u32At(map, load<u32>(at, 4));
+    const c = u32At(map, load<u32>(at, 8));
+    const d = u32At(map, load<u32>(at, 12));
+    store<u32>(at, a);
+    store<u32>(at, b, 4);
+    store<u32>(at, c, 8);
+    store<u32>(at, d, 12);
+    signs |= a | b | c | d;
+  }
+  for (; at < end; at += 4) {
+    store<u32>(at, u32At(map, load<u32>(at)));
+    signs |= load<u32>(at);
+  }
+  return <i32>signs < 0;
+}
+
+/** Bit i is set if the i-th of 16 genes is -1. */
+function droppedAmongSixteen(at: usize): u32 {
+  const low = i16x8.narrow_i32x4_s(v128.load(at), v128.load(at, 16));
+  return i8x16.bitmask(i8x16.narrow_i16x8_s(low, i16x8.narrow_i32x4_s(v128.load(at, 32), v128.load(at, 48))));
+}
+
 /** In place: renumbers genes by `map` (i32) and drops those that map to -1. */
 export function mapGenes(offsets: usize, cells: u32, genes: usize, values: usize, map: usize): void {
-  let geneAt = genes;
-  let valueAt = values;
+  if (!renumber(genes, u32At(offsets, cells), map)) return;
+  let start: u32 = 0;
   let kept: u32 = 0;
   for (let cell: u32 = 1; cell <= cells; cell++) {
-    const rowEnd = genes + (u32At(offsets, cell) << 2);
-    for (; geneAt < rowEnd; geneAt += 4, valueAt += 8) {
-      const gene = u32At(map, load<u32>(geneAt));
-      setU32(genes, kept, gene);
-      setF64(values, kept, load<f64>(valueAt));
-      kept += ~gene >>> 31;
+    const end = u32At(offsets, cell);
+    for (let first = start; first < end; first += 16) {
+      let bits = ~inline.always(droppedAmongSixteen(genes + (first << 2))) & ((1 << min(16, end - first)) - 1);
+      if (bits === 0xffff) {
+        for (let i: u32 = 0; i < 16 && kept !== first; i += 4) {
+          v128.store(genes + ((kept + i) << 2), v128.load(genes + ((first + i) << 2)));
+          v128.store(values + ((kept + i) << 3), v128.load(values + ((first + i) << 3)));
+          v128.store(values + ((kept + i) << 3), v128.load(values + ((first + i) << 3), 16), 16);
+        }
+        kept += 16;
+        continue;
+      }
+      for (; bits !== 0; bits &= bits - 1, kept++) {
+        setU32(genes, kept, u32At(genes, first + ctz(bits)));
+        setF64(values, kept, f64At(values, first + ctz(bits)));
+      }
     }
     setU32(offsets, cell, kept);
+    start = end;
+  }
+}
+
+/** Turns rows into columns. `starts` gets geneCount + 1 offsets; `next` is as long, for work. */
+export function transposeRows(
+  offsets: usize,
+  cells: u32,
+  genes: usize,
+  values: usize,
+  geneCount: u32,
+  starts: usize,
+  next: usize,
+  cellsOut: usize,
+  valuesOut: usize,
+): void {
+  countByGene(genes, u32At(offsets, cells), geneCount, starts);
+  memory.copy(next, starts, geneCount << 2);
+  for (let cell: u32 = 0; cell < cells; cell++) {
+    for (let i = u32At(offsets, cell), end = u32At(offsets, cell + 1); i < end; i++) {
+      const slot = u32At(next, u32At(genes, i));
+      setU32(next, u32At(genes, i), slot + 1);
+      setU32(cellsOut, slot, cell);
+      setF64(valuesOut, slot, f64At(values, i));
+    }
+  }
+}
+
+/** starts[g] ← the number of entries of genes below g, for g up to geneCount. */
+export function countByGene(genes: usize, count: u32, geneCount: u32, starts: usize): void {
+  memory.fill(starts, 0, (geneCount + 1) << 2);
+  for (let i: u32 = 0; i < count; i++) setU32(starts, u32At(genes, i) + 1, u32At(starts, u32At(genes, i) + 1) + 1);
+  for (let gene: u32 = 0; gene < geneCount; gene++)
+    setU32(starts, gene + 1, u32At(starts, gene + 1) + u32At(starts, gene));
+}
+
+/**
+ * In place: moves each gene's entries to its column (u32) in `dense`, which is cells × width and zero. Genes given
+ * the column `width` stay in the rows; to spare a branch they are also written just past the dense row, and wiped.
+ */
+export function moveToDense(
+  offsets: usize,
+  cells: u32,
+  genes: usize,
+  values: usize,
+  columns: usize,
+  width: u32,
+  dense: usize,
+): void {
+  let i: u32 = 0;
+  let kept: u32 = 0;
+  for (let cell: u32 = 0; cell < cells; cell++) {
+    const row = dense + ((cell * width) << 3);
+    for (const end = u32At(offsets, cell + 1); i < end; i++) {
+      const gene = u32At(genes, i);
+      const column = u32At(columns, gene);
+      setF64(row, column, f64At(values, i));
+      setU32(genes, kept, gene);
+      setF64(values, kept, f64At(values, i));
+      kept += <u32>(column === width);
+    }
+    setF64(row, width, 0);
+    setU32(offsets, cell + 1, kept);
   }
 }
 

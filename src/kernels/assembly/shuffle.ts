@@ -38,25 +38,47 @@ export function unshuffle(planes: usize, count: u32, width: u32, out: usize): vo
   }
 }
 
+/** Transposes sixteen 4-byte words into four planes. */
+function storePlanes(planes: usize, count: u32, w0: v128, w1: v128, w2: v128, w3: v128): void {
+  const byPlane = i8x16(0, 4, 8, 12, 1, 5, 9, 13, 2, 6, 10, 14, 3, 7, 11, 15);
+  const a = i8x16.swizzle(w0, byPlane);
+  const b = i8x16.swizzle(w1, byPlane);
+  const c = i8x16.swizzle(w2, byPlane);
+  const d = i8x16.swizzle(w3, byPlane);
+  const lowAB = v128.shuffle<u32>(a, b, 0, 4, 1, 5);
+  const lowCD = v128.shuffle<u32>(c, d, 0, 4, 1, 5);
+  const highAB = v128.shuffle<u32>(a, b, 2, 6, 3, 7);
+  const highCD = v128.shuffle<u32>(c, d, 2, 6, 3, 7);
+  v128.store(planes, v128.shuffle<u64>(lowAB, lowCD, 0, 2));
+  v128.store(planes + count, v128.shuffle<u64>(lowAB, lowCD, 1, 3));
+  v128.store(planes + 2 * count, v128.shuffle<u64>(highAB, highCD, 0, 2));
+  v128.store(planes + 3 * count, v128.shuffle<u64>(highAB, highCD, 1, 3));
+}
+
+function everyOtherWord(at: usize): v128 {
+  return v128.shuffle<u32>(v128.load(at), v128.load(at, 16), 0, 2, 4, 6);
+}
+
 /** Splits `count` elements into `width` planes. */
 export function shuffle(elements: usize, count: u32, width: u32, planes: usize): void {
   let i: u32 = 0;
-  if (width === 4) {
-    const byPlane = i8x16(0, 4, 8, 12, 1, 5, 9, 13, 2, 6, 10, 14, 3, 7, 11, 15);
-    for (; i + 16 <= count; i += 16) {
-      const source = elements + (i << 2);
-      const a = i8x16.swizzle(v128.load(source), byPlane);
-      const b = i8x16.swizzle(v128.load(source, 16), byPlane);
-      const c = i8x16.swizzle(v128.load(source, 32), byPlane);
-      const d = i8x16.swizzle(v128.load(source, 48), byPlane);
-      const lowAB = v128.shuffle<u32>(a, b, 0, 4, 1, 5);
-      const lowCD = v128.shuffle<u32>(c, d, 0, 4, 1, 5);
-      const highAB = v128.shuffle<u32>(a, b, 2, 6, 3, 7);
-      const highCD = v128.shuffle<u32>(c, d, 2, 6, 3, 7);
-      v128.store(planes + i, v128.shuffle<u64>(lowAB, lowCD, 0, 2));
-      v128.store(planes + count + i, v128.shuffle<u64>(lowAB, lowCD, 1, 3));
-      v128.store(planes + 2 * count + i, v128.shuffle<u64>(highAB, highCD, 0, 2));
-      v128.store(planes + 3 * count + i, v128.shuffle<u64>(highAB, highCD, 1, 3));
+  for (; width === 4 && i + 16 <= count; i += 16) {
+    const at = elements + (i << 2);
+    inline.always(
+      storePlanes(planes + i, count, v128.load(at), v128.load(at, 16), v128.load(at, 32), v128.load(at, 48)),
+    );
+  }
+  for (; width === 8 && i + 16 <= count; i += 16) {
+    for (let half: u32 = 0; half < 8; half += 4) {
+      const at = elements + (i << 3) + half;
+      storePlanes(
+        planes + half * count + i,
+        count,
+        everyOtherWord(at),
+        everyOtherWord(at + 32),
+        everyOtherWord(at + 64),
+        everyOtherWord(at + 96),
+      );
     }
   }
   for (let p: u32 = 0; p < width; p++) {

@@ -1,48 +1,48 @@
 // Sums over the entries of CSR rows. A row's sum depends on that row alone, not on its place in memory.
-import { addF64, f64At, mulAdd, setF64, sumLanes, u32At } from "./access";
+import { addF64, f64At, setF64, sumLanes, u32At } from "./access";
+
+/** The largest value if all are whole numbers from 0 to 2^31 − 1, as counts nearly always are; otherwise -1. */
+export function largestCount(values: usize, count: u32): i32 {
+  // Adding this rounds to a whole number, and leaves that number in the low bits.
+  const shift = f64x2.splat(4503599627370496);
+  const end = values + (count << 3);
+  let largest = i32x4.splat(0);
+  let faults = largest;
+  for (let at = values; at < end; at += 32) {
+    let a = v128.load(at);
+    let b = v128.load(at, 16);
+    if (at + 32 > end) {
+      a = f64x2(load<f64>(at), at + 8 < end ? load<f64>(at, 8) : 0);
+      b = f64x2(at + 16 < end ? load<f64>(at, 16) : 0, 0);
+    }
+    const shiftedA = f64x2.add(a, shift);
+    const shiftedB = f64x2.add(b, shift);
+    faults = v128.or(faults, v128.or(f64x2.ne(f64x2.sub(shiftedA, shift), a), f64x2.ne(f64x2.sub(shiftedB, shift), b)));
+    largest = i32x4.max_u(largest, i32x4.max_u(v128.xor(shiftedA, shift), v128.xor(shiftedB, shift)));
+  }
+  const overflow = v128.and(largest, i64x2.splat(0xffffffff80000000));
+  return v128.any_true(v128.or(faults, overflow))
+    ? -1
+    : max(i32x4.extract_lane(largest, 0), i32x4.extract_lane(largest, 2));
+}
 
 /** The position of the first value that is NaN, infinite or below `lowest`, or -1. */
 export function findInvalidValue(values: usize, count: u32, lowest: f64): i32 {
-  const low = f64x2.splat(lowest);
-  const high = f64x2.splat(f64.MAX_VALUE);
-  let valid = i32x4.splat(-1);
-  let i: u32 = 0;
-  for (; i + 4 <= count; i += 4) {
-    const a = v128.load(values + (i << 3));
-    const b = v128.load(values + (i << 3), 16);
-    valid = v128.and(valid, v128.and(f64x2.ge(a, low), f64x2.le(a, high)));
-    valid = v128.and(valid, v128.and(f64x2.ge(b, low), f64x2.le(b, high)));
-  }
-  if (!i32x4.all_true(valid)) i = 0;
-  for (; i < count; i++) if (!(f64At(values, i) >= lowest && f64At(values, i) <= f64.MAX_VALUE)) return i;
+  for (let i: u32 = 0; i < count; i++) if (!(f64At(values, i) >= lowest && f64At(values, i) <= f64.MAX_VALUE)) return i;
   return -1;
 }
 
 /** The largest magnitude, with NaN ignored. */
 export function largestMagnitude(values: usize, count: u32): f64 {
-  let a = f64x2.splat(0);
-  let b = a;
-  let i: u32 = 0;
-  for (; i + 4 <= count; i += 4) {
-    a = f64x2.pmax(a, f64x2.abs(v128.load(values + (i << 3))));
-    b = f64x2.pmax(b, f64x2.abs(v128.load(values + (i << 3), 16)));
-  }
-  for (; i < count; i++) a = f64x2.pmax(a, f64x2.splat(abs(f64At(values, i))));
-  a = f64x2.pmax(a, b);
-  return max(f64x2.extract_lane(a, 0), f64x2.extract_lane(a, 1));
+  let largest: f64 = 0;
+  for (let i: u32 = 0; i < count; i++) if (abs(f64At(values, i)) > largest) largest = abs(f64At(values, i));
+  return largest;
 }
 
 /** NaN does not count as whole. */
 export function areAllWhole(values: usize, count: u32): bool {
-  let whole = i32x4.splat(-1);
-  let i: u32 = 0;
-  for (; i + 4 <= count; i += 4) {
-    const a = v128.load(values + (i << 3));
-    const b = v128.load(values + (i << 3), 16);
-    whole = v128.and(whole, v128.and(f64x2.eq(a, f64x2.trunc(a)), f64x2.eq(b, f64x2.trunc(b))));
-  }
-  for (; i < count; i++) if (f64At(values, i) !== trunc(f64At(values, i))) return false;
-  return i32x4.all_true(whole);
+  for (let i: u32 = 0; i < count; i++) if (f64At(values, i) !== trunc(f64At(values, i))) return false;
+  return true;
 }
 
 export function areAllFloat32(values: usize, count: u32): bool {
@@ -69,30 +69,58 @@ export function rowSums(offsets: usize, cells: u32, values: usize, out: usize): 
   }
 }
 
-/** Two weighted sums for each row: `weights` holds an f64 pair for each gene, and `out` gets a pair for each cell. */
-export function rowPairSums(offsets: usize, cells: u32, genes: usize, values: usize, weights: usize, out: usize): void {
+function addToSets(sums: usize, sets: u32, value: f64): void {
+  for (let bits = sets; bits !== 0; bits &= bits - 1) addF64(sums + (ctz(bits) << 3), value);
+}
+
+/** Sums each row over eight sets of genes. `sets` holds a byte for each gene, a bit for each set; `out` is cells × 8, zero. */
+export function rowSetSums(offsets: usize, cells: u32, genes: usize, values: usize, sets: usize, out: usize): void {
   for (let cell: u32 = 0; cell < cells; cell++) {
-    let geneAt = genes + (u32At(offsets, cell) << 2);
-    let valueAt = values + (u32At(offsets, cell) << 3);
-    const end = genes + (u32At(offsets, cell + 1) << 2);
-    let a = f64x2.splat(0);
-    let b = a;
-    for (; geneAt + 8 <= end; geneAt += 8, valueAt += 16) {
-      a = mulAdd(a, v128.load64_splat(valueAt), v128.load(weights + (load<u32>(geneAt) << 4)));
-      b = mulAdd(b, v128.load64_splat(valueAt, 8), v128.load(weights + (load<u32>(geneAt, 4) << 4)));
+    const sums = out + (cell << 6);
+    const end = u32At(offsets, cell + 1);
+    let i = u32At(offsets, cell);
+    for (; i + 4 <= end; i += 4) {
+      const at = genes + (i << 2);
+      const a = <u32>load<u8>(sets + load<u32>(at));
+      const b = <u32>load<u8>(sets + load<u32>(at, 4));
+      const c = <u32>load<u8>(sets + load<u32>(at, 8));
+      const d = <u32>load<u8>(sets + load<u32>(at, 12));
+      if ((a | b | c | d) === 0) continue;
+      for (let bits = a | (b << 8) | (c << 16) | (d << 24); bits !== 0; bits &= bits - 1) {
+        addF64(sums + ((ctz(bits) & 7) << 3), f64At(values, i + (ctz(bits) >> 3)));
+      }
     }
-    if (geneAt < end) a = mulAdd(a, v128.load64_splat(valueAt), v128.load(weights + (load<u32>(geneAt) << 4)));
-    v128.store(out + (cell << 4), f64x2.add(a, b));
+    for (; i < end; i++) addToSets(sums, load<u8>(sets + u32At(genes, i)), f64At(values, i));
   }
 }
 
-/** `totals` holds an f64 pair for each gene: the sum of its values and the number of its entries. */
-export function addGeneTotals(genes: usize, values: usize, count: u32, totals: usize): void {
+function addPair(pair: usize, increments: v128): void {
+  v128.store(pair, f64x2.add(v128.load(pair), increments));
+}
+
+/** `sums` holds an f64 pair for each gene: the sum of its values, and of their squares or else the number of them. */
+export function addGeneSums(genes: usize, values: usize, count: u32, withSquares: bool, sums: usize): void {
   const ones = f64x2.splat(1);
   const end = genes + (count << 2);
-  for (let geneAt = genes, valueAt = values; geneAt < end; geneAt += 4, valueAt += 8) {
-    const pair = totals + (load<u32>(geneAt) << 4);
-    v128.store(pair, f64x2.add(v128.load(pair), v128.load64_lane(valueAt, ones, 0)));
+  let geneAt = genes;
+  let valueAt = values;
+  for (; geneAt + 16 <= end; geneAt += 16, valueAt += 32) {
+    const a = sums + (load<u32>(geneAt) << 4);
+    const b = sums + (load<u32>(geneAt, 4) << 4);
+    const c = sums + (load<u32>(geneAt, 8) << 4);
+    const d = sums + (load<u32>(geneAt, 12) << 4);
+    const front = v128.load(valueAt);
+    const back = v128.load(valueAt, 16);
+    const frontSecond = withSquares ? f64x2.mul(front, front) : ones;
+    const backSecond = withSquares ? f64x2.mul(back, back) : ones;
+    addPair(a, v128.shuffle<u64>(front, frontSecond, 0, 2));
+    addPair(b, v128.shuffle<u64>(front, frontSecond, 1, 3));
+    addPair(c, v128.shuffle<u64>(back, backSecond, 0, 2));
+    addPair(d, v128.shuffle<u64>(back, backSecond, 1, 3));
+  }
+  for (; geneAt < end; geneAt += 4, valueAt += 8) {
+    const value = load<f64>(valueAt);
+    addPair(sums + (load<u32>(geneAt) << 4), f64x2(value, withSquares ? value * value : 1));
   }
 }
 

@@ -1,3 +1,4 @@
+import { isAscii } from "node:buffer";
 import type { Arena } from "../../kernels/memory.ts";
 import { byteWidth, isNumberType, type NumberType } from "../../kernels/numbers.ts";
 import type { Element } from "./tree.ts";
@@ -29,14 +30,17 @@ export function decodeName(bytes: Uint8Array): string {
 }
 
 function paddedStrings(bytes: Uint8Array, { type, size }: Element): string[] {
-  const owned = new Uint8Array(bytes);
+  const owned = Buffer.from(new Uint8Array(bytes).buffer);
+  const isPlain = type === "bytes" && isAscii(owned);
   return Array.from({ length: bytes.length / size }, (_, i) => {
-    const units =
-      type === "utf32" ? new Uint32Array(owned.buffer, i * size, size / 4) : owned.subarray(i * size, (i + 1) * size);
-    const used = units.includes(0) ? units.subarray(0, units.indexOf(0)) : units;
-    return used instanceof Uint8Array
-      ? decodeName(used)
-      : Array.from(used, (point) => String.fromCodePoint(point)).join("");
+    const start = i * size;
+    if (type === "utf32") {
+      const points = new Uint32Array(owned.buffer, start, size / 4).filter(Boolean);
+      return Array.from(points, (point) => String.fromCodePoint(point)).join("");
+    }
+    let end = start;
+    while (end < start + size && owned[end] !== 0) end++;
+    return isPlain ? owned.toString("latin1", start, end) : decodeName(owned.subarray(start, end));
   });
 }
 

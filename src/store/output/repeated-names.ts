@@ -9,7 +9,8 @@ const NAMES_PER_FILE = 1 << 19;
 export function hashNames(names: readonly string[]): Uint32Array {
   const hashes = new Uint32Array(2 * names.length);
   for (const [i, name] of names.entries()) {
-    let [a, b] = [0x811c9dc5, 0x9e3779b9];
+    let a = 0x811c9dc5 | 0;
+    let b = 0x9e3779b9 | 0;
     for (let at = 0; at < name.length; at++) {
       a = Math.imul(a ^ name.charCodeAt(at), 0x85ebca6b);
       a ^= a >>> 15;

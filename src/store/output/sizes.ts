@@ -18,10 +18,11 @@ export const rangeSizes: Reducer<null, Sizes> = {
   start() {
     const sizes: Sizes = { ranges: new Map(), values: { largest: 0, isWhole: true, fitsFloat32: true } };
     return {
-      add({ range, cellCount, values }) {
+      add(block) {
+        const { range, cellCount, values } = block;
         const { cells = 0, entries = 0 } = sizes.ranges.get(range.index) ?? {};
         sizes.ranges.set(range.index, { cells: cells + cellCount, entries: entries + values.length });
-        sizes.values = mergeSummaries(sizes.values, summarizeValues(values));
+        sizes.values = mergeSummaries(sizes.values, summarizeValues(block));
       },
       finish: () => sizes,
     };

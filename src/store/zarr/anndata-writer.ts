@@ -135,7 +135,7 @@ export class AnnDataWriter {
     return {
       ...joining,
       receive(written) {
-        finder.add(Uint32Array.from((written.nameHashes ?? []).flatMap((hashes) => [...hashes])));
+        if (written.nameHashes) finder.add(written.nameHashes);
         joining.receive(written);
       },
       done: () => {

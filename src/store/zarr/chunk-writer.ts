@@ -2,7 +2,7 @@
 // alone, and hands the ragged ends to the one writer that joins them.
 import { join } from "node:path";
 import { kernels } from "../../kernels/index.ts";
-import { type Arena, withArena } from "../../kernels/memory.ts";
+import { type Arena, copyInto, withArena } from "../../kernels/memory.ts";
 import { withFile } from "../../stream/files.ts";
 import { encodeBlosc } from "../codecs/blosc.ts";
 import { appendChecksum } from "../codecs/crc32c.ts";
@@ -67,6 +67,10 @@ function convertInto(
     kernels.float64ToInt32(values, values.length, target);
     return;
   }
+  if (values.constructor === HELD_AS[type]) {
+    copyInto(target, values);
+    return;
+  }
   const view = new HELD_AS[type](target.buffer as ArrayBuffer, target.byteOffset, values.length);
   if (view instanceof BigInt64Array) for (let i = 0; i < values.length; i++) view[i] = BigInt(values[i]);
   else view.set(values);
@@ -121,7 +125,7 @@ export class ChunkWriter {
 
   #copy(elements: Piece["elements"]): void {
     const offset = this.#offset;
-    if (this.#buffer instanceof Uint8Array) this.#buffer.set(elements as Uint8Array, offset);
+    if (this.#buffer instanceof Uint8Array) copyInto(this.#buffer.subarray(offset), elements as Uint8Array);
     else for (let i = 0; i < elements.length; i++) this.#buffer[offset + i] = elements[i] as string;
   }
 
@@ -143,7 +147,10 @@ export class ChunkWriter {
   /** Makes a piece of what is in the buffer. */
   handOn(): void {
     const from = (this.#start % this.#layout.chunkLength) * this.#width;
-    const elements = this.#buffer.slice(from, from + (this.#position - this.#start) * this.#width);
+    const to = from + (this.#position - this.#start) * this.#width;
+    const elements = Array.isArray(this.#buffer)
+      ? this.#buffer.slice(from, to)
+      : copyInto(new Uint8Array(to - from), this.#buffer.subarray(from, to));
     if (elements.length > 0) this.pieces.push({ start: this.#start, elements });
     this.#start = this.#position;
   }

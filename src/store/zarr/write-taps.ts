@@ -9,7 +9,7 @@ export interface Written {
   /** For each array, in the order of the settings. */
   readonly pieces: readonly (readonly Piece[])[];
   readonly files: readonly string[];
-  readonly nameHashes?: readonly Uint32Array[];
+  readonly nameHashes?: Uint32Array;
 }
 
 function handOver(writers: readonly ChunkWriter[]): Written {
@@ -24,6 +24,8 @@ export interface MatrixSettings {
 
 export const writeMatrix: Tap<MatrixSettings, Written> = {
   name: "writeMatrix",
+  // Fewer, longer tasks leave fewer ragged ends for the driver.
+  cellsPerTask: (cellCount) => Math.min(10_000, cellCount / 22),
   start({ arrays, start }, arena) {
     // Offset 0 is the driver's; each cell adds the offset of its end.
     const writers = arrays.map((layout, i) => new ChunkWriter(layout, arena, i < 2 ? start.entries : start.cells + 1));
@@ -49,23 +51,24 @@ export interface CellSettings {
 
 export const writeCells: Tap<CellSettings, Written> = {
   name: "writeCells",
+  cellsPerTask: (cellCount) => Math.min(32_768, cellCount / 8),
   needs: ({ parts }) => [CELL_NAME, ...parts.map(({ column }) => column)],
   start({ index, parts, embeddings, firstCell }, arena) {
     const indexWriter = new ChunkWriter(index, arena, firstCell);
     const partWriters = parts.map(({ layout }) => new ChunkWriter(layout, arena, firstCell));
     const scoreWriters = embeddings.map(({ layout, width }) => new ChunkWriter(layout, arena, firstCell * width));
     const encoders = parts.map(partEncoder);
-    const nameHashes: Uint32Array[] = [];
+    const allNames: string[] = [];
     return {
       add(block) {
         const names = asText(block.columns.get(CELL_NAME) ?? [], "text").map((name) => name ?? "");
         indexWriter.append(names);
-        nameHashes.push(hashNames(names));
+        allNames.push(...names);
         for (const [i, { column }] of parts.entries())
           partWriters[i].append(encoders[i](block.columns.get(column) ?? []));
         for (const [i, { name }] of embeddings.entries()) scoreWriters[i].append(block.embeddings.get(name) ?? []);
       },
-      finish: () => ({ ...handOver([indexWriter, ...partWriters, ...scoreWriters]), nameHashes }),
+      finish: () => ({ ...handOver([indexWriter, ...partWriters, ...scoreWriters]), nameHashes: hashNames(allNames) }),
     };
   },
 };

@@ -1,0 +1,73 @@
+import { execFileSync } from "node:child_process";
+import { existsSync, mkdirSync } from "node:fs";
+import { cpus } from "node:os";
+import { join } from "node:path";
+import { fileURLToPath } from "node:url";
+import { python } from "../scripts/python.js";
+
+const here = (name) => fileURLToPath(new URL(name, import.meta.url));
+
+export const THREADS = 2;
+export const workspace = here("../.cache/bench");
+export const machine = `${cpus().length} × ${cpus()[0].model}, Node ${process.version}`;
+
+const threadLimits = ["OMP", "OPENBLAS", "MKL", "NUMBA"].map((library) => [`${library}_NUM_THREADS`, String(THREADS)]);
+// The last two, where set, hold NumPy to a slow kernel.
+const env = {
+  ...process.env,
+  ...Object.fromEntries(threadLimits),
+  OPENBLAS_CORETYPE: undefined,
+  OPENBLAS_L2_SIZE: undefined,
+};
+
+/** Wall time and peak memory of a whole process, with the JSON it printed. */
+function measure(command) {
+  const options = { env, encoding: "utf8", stdio: ["ignore", "pipe", "inherit"] };
+  const { output, ...cost } = JSON.parse(execFileSync(python, [here("measure.py"), ...command], options));
+  return { ...JSON.parse(output), ...cost };
+}
+
+export function measurePython(script, ...args) {
+  return measure([python, here(script), ...args]);
+}
+
+export function measureCellbrook(...args) {
+  return measure([
+    process.execPath,
+    here("../dist/cli/main.js"),
+    ...args,
+    "--threads",
+    String(THREADS),
+    "--quiet",
+    "--json",
+  ]);
+}
+
+/** The path of a benchmark input, which `script` makes once. */
+export function prepared(name, script, ...args) {
+  const path = join(workspace, name);
+  if (!existsSync(path)) {
+    console.log(`Making ${name}…`);
+    mkdirSync(workspace, { recursive: true });
+    execFileSync(python, [here(script), path, ...args.map(String)], { stdio: "inherit" });
+  }
+  return path;
+}
+
+export function simulated(cells) {
+  return prepared(`simulated-${cells}.h5`, "simulate.py", cells);
+}
+
+/** The run of median time, with the highest peak of any run. */
+export function typical(runs) {
+  const median = runs.toSorted((a, b) => a.seconds - b.seconds)[Math.floor(runs.length / 2)];
+  return { ...median, megabytes: Math.max(...runs.map(({ megabytes }) => megabytes)) };
+}
+
+export function describeCost({ seconds, megabytes }) {
+  return `${seconds.toFixed(1)} s, ${Math.round(megabytes)} MB`;
+}
+
+export function verdict(isMet) {
+  return isMet ? "met" : "MISSED";
+}

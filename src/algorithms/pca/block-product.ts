@@ -1,0 +1,23 @@
+import { kernels } from "../../kernels/index.ts";
+import type { Reducer } from "../../stream/contracts.ts";
+import { addInto } from "../numerics/vectors.ts";
+
+/** Sᵀ·S·Q for the sparse part S of the blocks, with Q and the result row-major, genes × width. */
+export const blockProduct: Reducer<{ matrix: Float64Array; width: number }, Float64Array> = {
+  name: "blockProduct",
+  cellsPerTask: (cellCount) => Math.min(20_000, Math.max(1_000, cellCount / 16)),
+  bytes: ({ matrix }) => 5 * matrix.byteLength,
+  start({ matrix, width }, arena) {
+    const factor = arena.copyFloat64(matrix);
+    const product = arena.zeros(matrix.length);
+    return {
+      add({ offsets, cellCount, genes, values, arena: blockArena }) {
+        const scores = blockArena.zeros(cellCount * width);
+        kernels.addProduct(offsets, cellCount, genes, values, factor, width, scores);
+        kernels.addTransposedProduct(offsets, cellCount, genes, values, scores, width, product);
+      },
+      finish: () => product.slice(),
+    };
+  },
+  merge: addInto,
+};

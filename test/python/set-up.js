@@ -1,0 +1,3 @@
+import { setUpPython } from "../../scripts/python.js";
+
+export const setup = setUpPython;

@@ -1,0 +1,112 @@
+import fc from "fast-check";
+import { expect, test } from "vitest";
+import { registry } from "zarrita";
+import { kernels } from "../../src/kernels/index.ts";
+import { bytesOf, withArena } from "../../src/kernels/memory.ts";
+import { bloscDecodedSize, decodeBlosc, encodeBlosc } from "../../src/store/codecs/blosc.ts";
+import { decodeStrings, encodeStrings } from "../../src/store/codecs/strings.ts";
+
+/** c-blosc, built for WebAssembly. */
+const Blosc = await registry.get("blosc")();
+
+const runs = fc.array(fc.tuple(fc.nat(255), fc.oneof(fc.nat(9), fc.nat(700))), { minLength: 1, size: "medium" });
+function bytesFrom(given, length) {
+  const cycle = given.flatMap(([byte, repeats]) => new Array(repeats + 1).fill(byte));
+  return Uint8Array.from({ length }, (_, i) => cycle[i % cycle.length]);
+}
+
+const encode = (bytes, width, storedWidth = width) =>
+  withArena((arena) => {
+    const { frame, length } = encodeBlosc(arena.copyBytes(bytes), width, storedWidth, arena);
+    return frame.slice(0, length);
+  });
+
+const decode = (frame) =>
+  withArena((arena) => {
+    const out = arena.bytes(bloscDecodedSize(frame));
+    expect(decodeBlosc(frame, out)).toBe(true);
+    return out.slice();
+  });
+
+test("CRC-32C gives the check values of RFC 3720", () => {
+  const crc = (bytes) => withArena((arena) => kernels.crc32c(arena.copyBytes(bytes), bytes.length) >>> 0);
+  expect(crc(new Uint8Array(32))).toBe(0x8a9136aa);
+  expect(crc(Uint8Array.from({ length: 32 }, (_, i) => i))).toBe(0x46dd794e);
+  expect(crc(Buffer.from("123456789"))).toBe(0xe3069283);
+});
+
+test("c-blosc and our decoder read what we encode", () =>
+  fc.assert(
+    fc.asyncProperty(
+      runs,
+      fc.constantFrom(1, 4, 8),
+      fc.oneof(fc.integer({ min: 1, max: 3000 }), fc.constantFrom(127, 128, 12_288, 70_001)),
+      async (given, width, count) => {
+        const bytes = bytesFrom(given, count * width);
+        const frame = encode(bytes, width);
+        expect(Buffer.compare(await Blosc.fromConfig({}).decode(frame), bytes)).toBe(0);
+        expect(Buffer.compare(decode(frame), bytes)).toBe(0);
+      },
+    ),
+  ));
+
+test("indices are widened to 64 bits at almost no cost", async () => {
+  const indices = Uint32Array.from({ length: 131_072 }, (_, i) => (i * 17) % 30_000);
+  const frame = encode(bytesOf(indices), 4, 8);
+  expect(Buffer.compare(await Blosc.fromConfig({}).decode(frame), bytesOf(BigInt64Array.from(indices, BigInt)))).toBe(
+    0,
+  );
+  expect(frame.length).toBeLessThan(1.4 * indices.length);
+});
+
+test("we read what c-blosc encodes", () =>
+  fc.assert(
+    fc.asyncProperty(
+      runs,
+      fc.integer({ min: 1, max: 40_000 }),
+      fc.nat(1),
+      fc.constantFrom(0, 1024),
+      async (given, length, shuffle, blocksize) => {
+        const bytes = bytesFrom(given, length);
+        expect(
+          Buffer.compare(decode(await Blosc.fromConfig({ cname: "lz4", shuffle, blocksize }).encode(bytes)), bytes),
+        ).toBe(0);
+      },
+    ),
+  ));
+
+test("a damaged frame never writes outside its output", () => {
+  const frame = encode(
+    bytesFrom(
+      [
+        [1, 30],
+        [2, 3],
+        [7, 300],
+      ],
+      8000,
+    ),
+    4,
+  );
+  const damage = fc.property(fc.integer({ min: 16, max: frame.length - 1 }), fc.nat(255), (at, byte) =>
+    withArena((arena) => {
+      const [before, out, after] = [arena.bytes(4096).fill(9), arena.bytes(8000), arena.bytes(4096).fill(9)];
+      try {
+        decodeBlosc(frame.with(at, byte), out);
+      } catch (error) {
+        expect(error.message).toMatch(/malformed/);
+      }
+      expect([...before, ...after].every((value) => value === 9)).toBe(true);
+    }),
+  );
+  fc.assert(damage, { numRuns: 400 });
+  expect(() => bloscDecodedSize(frame.subarray(0, -1))).toThrow(/length/);
+});
+
+test("strings survive, and cut-off ones are noticed", () => {
+  fc.assert(
+    fc.property(fc.array(fc.string({ unit: "grapheme" })), (strings) => {
+      expect(decodeStrings(encodeStrings(strings))).toEqual(strings);
+      expect(() => decodeStrings(encodeStrings(strings).subarray(0, -1))).toThrow(/malformed/);
+    }),
+  );
+});

@@ -1,0 +1,27 @@
+import { defineConfig } from "vitest/config";
+
+const suites = ["data", "python", "package"];
+const shared = { testTimeout: 120_000, hookTimeout: 300_000, setupFiles: ["test/support/set-up.js"] };
+
+export default defineConfig({
+  test: {
+    projects: [
+      {
+        test: {
+          ...shared,
+          name: "unit",
+          include: ["test/**/*.test.js"],
+          exclude: suites.map((name) => `test/${name}/**`),
+        },
+      },
+      ...suites.map((name) => ({
+        test: {
+          ...shared,
+          name,
+          include: [`test/${name}/*.test.js`],
+          globalSetup: name === "python" ? ["test/python/set-up.js"] : [],
+        },
+      })),
+    ],
+  },
+});

@@ -10,8 +10,11 @@ type Flag = 0 | 1;
 interface Kernels {
   bloscDecodeBlock(block: Bytes, available: number, planeSize: number, planeCount: number, planes: Bytes): Flag;
   bloscEncodeBlock(planes: Bytes, planeSize: number, planeCount: number, givenPlanes: number, out: Bytes): number;
-  /** Signed: apply `>>> 0`. */
-  crc32c(bytes: Bytes, length: number): number;
+  lz4Decode(source: Bytes, length: number, out: Bytes, capacity: number, history: number): number;
+  lzfDecode(source: Bytes, length: number, out: Bytes, capacity: number): number;
+  /** Both return a signed number. */
+  crc32c(bytes: Bytes, length: number, sofar: number): number;
+  crc32(bytes: Bytes, length: number, sofar: number): number;
   shuffle(elements: Bytes, count: number, width: number, planes: Bytes): void;
   unshuffle(planes: Bytes, count: number, width: number, out: Bytes): void;
   isAllZero(bytes: Bytes, length: number): Flag;
@@ -45,6 +48,16 @@ interface Kernels {
     valuesOut: F64,
   ): void;
   moveToDense(offsets: U32, cells: number, genes: U32, values: F64, columns: U32, width: number, dense: F64): void;
+  compressRows(
+    dense: F64,
+    cells: number,
+    geneCount: number,
+    cellStep: number,
+    geneStep: number,
+    offsets: U32,
+    genes: U32,
+    values: F64,
+  ): void;
   keepRows(offsets: U32, genes: U32, values: F64, rows: U32, rowCount: number): void;
 
   largestCount(values: F64, count: number): number;
@@ -107,6 +120,11 @@ interface Kernels {
     capacity: number,
     stoppedAt: U32,
   ): number;
+  parseFields(text: Bytes, separator: number, count: number, out: F64): 0 | 1 | 2;
+  formatCoordinates(offsets: U32, cells: number, genes: U32, values: F64, firstCell: number, out: Bytes): number;
+
+  tripletsFromColumn(cells: U32, values: F64, count: number, gene: number, out: Bytes): void;
+  tripletsFromRun(values: F64, count: number, cell: number, gene: number, isAlongCells: boolean, out: Bytes): number;
   groupTriplets(triplets: Bytes, count: number, cellsPerGroup: number, groups: number, ends: U32, out: Bytes): void;
   countTriplets(triplets: Bytes, count: number, firstCell: number, counts: U32): void;
   placeTriplets(

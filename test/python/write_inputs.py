@@ -53,9 +53,9 @@ def write_zarr(name, version, **dataset_options):
 
 
 write_h5ad("plain.h5ad")
-write_h5ad("gzip.h5ad", compression="gzip", shuffle=True, chunks=(37,))
+write_h5ad("gzip.h5ad", compression="gzip", shuffle=True, chunks=(2,))
 write_h5ad("lzf.h5ad", compression="lzf")
-write_h5ad("latest.h5ad", {"libver": "latest"}, compression="gzip", chunks=(37,))
+write_h5ad("latest.h5ad", {"libver": "latest"}, compression="gzip", chunks=(2,))
 write_h5ad("user-block.h5ad", {"userblock_size": 512})
 write_h5ad("big-endian.h5ad", matrix_type=">f8")
 write_h5ad("half.h5ad", matrix_type="f2")

@@ -1,9 +1,9 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { registry } from "zarrita";
-import { kernels } from "../../src/kernels/index.ts";
 import { bytesOf, withArena } from "../../src/kernels/memory.ts";
 import { bloscDecodedSize, decodeBlosc, encodeBlosc } from "../../src/store/codecs/blosc.ts";
+import { checksumOf } from "../../src/store/codecs/crc32c.ts";
 import { decodeStrings, encodeStrings } from "../../src/store/codecs/strings.ts";
 
 /** c-blosc, built for WebAssembly. */
@@ -29,7 +29,7 @@ const decode = (frame) =>
   });
 
 test("CRC-32C gives the check values of RFC 3720", () => {
-  const crc = (bytes) => withArena((arena) => kernels.crc32c(arena.copyBytes(bytes), bytes.length) >>> 0);
+  const crc = (bytes) => checksumOf(bytes.subarray(5), checksumOf(bytes.subarray(0, 5)));
   expect(crc(new Uint8Array(32))).toBe(0x8a9136aa);
   expect(crc(Uint8Array.from({ length: 32 }, (_, i) => i))).toBe(0x46dd794e);
   expect(crc(Buffer.from("123456789"))).toBe(0xe3069283);

@@ -31,7 +31,7 @@ export function bloscDecodeBlock(block: usize, available: u32, planeSize: u32, p
     if (size > available - used) return false;
     const plane = planes + p * planeSize;
     if (size === planeSize) memory.copy(plane, block + used, size);
-    else if (lz4Decode(block + used, size, plane, planeSize) !== <i32>planeSize) return false;
+    else if (lz4Decode(block + used, size, plane, planeSize, 0) !== <i32>planeSize) return false;
     used += size;
   }
   return true;

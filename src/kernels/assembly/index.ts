@@ -2,13 +2,15 @@
 // never allocate. Every allocation is followed by 64 spare bytes, which vector loads and stores may run into.
 export * from "./blosc";
 export * from "./convert";
-export * from "./crc32c";
+export * from "./crc32";
 export * from "./dense";
 export * from "./eigen";
 export * from "./lz4";
+export * from "./lzf";
 export * from "./products";
 export * from "./rows";
 export * from "./shuffle";
 export * from "./statistics";
+export * from "./text";
 export * from "./transforms";
 export * from "./triplets";

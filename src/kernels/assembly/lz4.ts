@@ -114,8 +114,11 @@ export function lz4EncodeRuns(source: usize, length: u32, out: usize): u32 {
   return <u32>(putLiterals(written, literals, <u32>(end - literals), 0) - out);
 }
 
-/** Returns the decoded size, or -1 if the input is malformed or decodes to more than `capacity`. */
-export function lz4Decode(source: usize, length: u32, out: usize, capacity: u32): i32 {
+/**
+ * Returns the decoded size, or -1 if the input is malformed or decodes to more than `capacity`. Matches may reach
+ * `history` bytes back before `out`.
+ */
+export function lz4Decode(source: usize, length: u32, out: usize, capacity: u32, history: u32): i32 {
   const end = source + length;
   const outEnd = out + capacity;
   let at = source;
@@ -140,7 +143,7 @@ export function lz4Decode(source: usize, length: u32, out: usize, capacity: u32)
       matchLength += load<u8>(at);
       more = load<u8>(at) === 255;
     }
-    if (distance === 0 || distance > written - out || matchLength > outEnd - written) return -1;
+    if (distance === 0 || distance > written - out + history || matchLength > outEnd - written) return -1;
     if (distance >= 16) inline.always(copyInSixteens(written, written - distance, matchLength));
     else if (distance === 1) {
       const repeated = v128.load8_splat(written - 1);

@@ -146,6 +146,29 @@ export function mapGenes(offsets: usize, cells: u32, genes: usize, values: usize
   }
 }
 
+/** Makes CSR rows of a dense matrix, in which cell c and gene g is element c·cellStep + g·geneStep. */
+export function compressRows(
+  dense: usize,
+  cells: u32,
+  geneCount: u32,
+  cellStep: u32,
+  geneStep: u32,
+  offsets: usize,
+  genes: usize,
+  values: usize,
+): void {
+  let kept: u32 = 0;
+  setU32(offsets, 0, 0);
+  for (let cell: u32 = 0; cell < cells; cell++) {
+    for (let gene: u32 = 0, at = cell * cellStep; gene < geneCount; gene++, at += geneStep) {
+      setU32(genes, kept, gene);
+      setF64(values, kept, f64At(dense, at));
+      kept += <u32>(f64At(dense, at) !== 0);
+    }
+    setU32(offsets, cell + 1, kept);
+  }
+}
+
 /** Turns rows into columns. `starts` gets geneCount + 1 offsets; `next` is as long, for work. */
 export function transposeRows(
   offsets: usize,

@@ -3,14 +3,13 @@ import { byteWidth, convertNumbers } from "../../kernels/numbers.ts";
 import { CellbrookError, damagedError, dataError, explainSystemError, messageOf } from "../../stream/errors.ts";
 import { checkLimit } from "../limits.ts";
 import { type Chunk, type ChunkSource, chunkLength } from "./chunks.ts";
-import { type ArrayRef, elementCount } from "./tree.ts";
+import { type ArrayRef, elementCount, storedSize } from "./tree.ts";
 
 async function openSource(array: ArrayRef): Promise<ChunkSource> {
-  const { size, field } = array.element;
   checkLimit(
     `${array.label} (${array.path})`,
     "bytes in one chunk",
-    elementCount(array.chunkShape) * (field?.recordSize ?? size),
+    elementCount(array.chunkShape) * storedSize(array.element),
   );
   const module =
     array.kind === "zarr" ? await import("../zarr/chunk-source.ts") : await import("../hdf5/chunk-source.ts");

@@ -44,6 +44,11 @@ export function isText({ type }: Element): boolean {
   return type === "text" || type === "bytes" || type === "utf32";
 }
 
+/** The bytes from one element to the next. */
+export function storedSize({ size, field }: Element): number {
+  return field?.recordSize ?? size;
+}
+
 export function elementCount(shape: readonly number[]): number {
   return shape.reduce((product, length) => product * length, 1);
 }

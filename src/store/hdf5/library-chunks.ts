@@ -1,13 +1,15 @@
 // Chunks through the HDF5 library, for the layouts and filters that are not read directly.
+
 import type { Arena } from "../../kernels/memory.ts";
 import { dataError } from "../../stream/errors.ts";
 import { type Chunk, type ChunkSource, chunkFromBytes } from "../arrays/chunks.ts";
-import { elementCount } from "../arrays/tree.ts";
+import { elementCount, storedSize } from "../arrays/tree.ts";
+import { COMPRESSORS } from "./filters.ts";
 import { type Hdf5Module, hdf5Library, hdf5Reason, openHdf5File } from "./library.ts";
 import type { Hdf5Array } from "./tree.ts";
 
-/** Built in: deflate, shuffle, Fletcher-32, szip, n-bit, scale-offset. Plug-ins: bzip2, LZF, Blosc, LZ4, bitshuffle, zstd, Blosc 2. */
-const SUPPORTED_FILTERS = [1, 2, 3, 4, 5, 6, 307, 32000, 32001, 32004, 32008, 32015, 32026];
+/** Deflate, shuffle, Fletcher-32, szip, n-bit and scale-offset. */
+const SUPPORTED_FILTERS = [1, 2, 3, 4, 5, 6];
 
 /** h5wasm's own slice() frees strings as though the whole dataset had been read, which corrupts its heap. */
 function takeStrings(module: Hdf5Module, records: Uint8Array, { size, field }: Hdf5Array["element"]): string[] {
@@ -36,14 +38,14 @@ export async function openLibraryChunks(array: Hdf5Array): Promise<ChunkSource> 
   if (unknown) {
     throw dataError(
       label,
-      `${path} uses the HDF5 filter ${unknown.name || "number"} ${unknown.id}, which is not supported`,
+      `${path} uses the HDF5 filter ${unknown.name || "number"} ${unknown.id}, which is not supported${COMPRESSORS.has(unknown.id) ? " in this layout" : ""}`,
       "write the file again with gzip",
     );
   }
   const library = await hdf5Library();
   const { module } = library;
   const file = openHdf5File(library, array.file, label);
-  const size = element.field?.recordSize ?? element.size;
+  const size = storedSize(element);
 
   async function load(coordinates: readonly number[], arena: Arena): Promise<Chunk> {
     const origin = coordinates.map((index, axis) => index * chunkShape[axis]);

@@ -1,4 +1,3 @@
-import { createRequire } from "node:module";
 import type * as H5 from "h5wasm/node";
 import { damagedError, messageOf } from "../../stream/errors.ts";
 
@@ -16,10 +15,6 @@ async function load(): Promise<Hdf5Library> {
   const module = await api.ready;
   // Without this, a failed read returns whatever was in memory.
   module.activate_throwing_error_handler();
-  const plugins = createRequire(import.meta.url)
-    .resolve("h5wasm-plugins")
-    .replace(/index\.mjs$/, "plugins");
-  module.insert_plugin_search_path(plugins, 0);
   return { api, module };
 }
 

@@ -4,6 +4,7 @@ import { isNumberType } from "../../kernels/numbers.ts";
 import { CellbrookError, damagedError } from "../../stream/errors.ts";
 import { OpenFile } from "../../stream/files.ts";
 import { type ArrayRef, type Element, elementCount, type Tree, type TreeNode } from "../arrays/tree.ts";
+import { COMPRESSORS, SHUFFLE } from "./filters.ts";
 import { hdf5Library, hdf5Reason, openHdf5File } from "./library.ts";
 import { findStorage, hasPlainAddresses, type Storage } from "./raw-layout.ts";
 
@@ -15,8 +16,6 @@ export interface Hdf5Array extends ArrayRef {
   readonly storage?: Storage;
 }
 
-export const DEFLATE = 1;
-export const SHUFFLE = 2;
 const TYPE_CLASS = { integer: 0, float: 1, string: 3, enum: 8 };
 const ELEMENTS_IN_A_READ = 65_536;
 
@@ -48,12 +47,15 @@ function attributesOf(node: Group | Dataset): Record<string, unknown> {
   );
 }
 
+function isStoredPlainly({ littleEndian, type, size, compound_type }: Metadata): boolean {
+  if (compound_type) return compound_type.members.every((member) => !member.vlen && isStoredPlainly(member));
+  return littleEndian || type === TYPE_CLASS.string || size === 1;
+}
+
 function directStorage(raw: OpenFile, dataset: Dataset): Storage | undefined {
-  const { littleEndian, type, size, compound_type } = dataset.metadata;
-  const filters = dataset.filters.map(({ id }) => id).join();
-  const hasKnownFilters = ["", `${DEFLATE}`, `${SHUFFLE}`, `${SHUFFLE},${DEFLATE}`].includes(filters);
-  const hasPlainElements = !compound_type && (littleEndian || type === TYPE_CLASS.string || size === 1);
-  if (!hasKnownFilters || !hasPlainElements || !hasPlainAddresses(raw)) return undefined;
+  const filters = dataset.filters.map(({ id }) => id).filter((id, i) => i > 0 || id !== SHUFFLE);
+  const hasKnownFilters = filters.length <= 1 && filters.every((id) => COMPRESSORS.has(id));
+  if (!hasKnownFilters || !isStoredPlainly(dataset.metadata) || !hasPlainAddresses(raw)) return undefined;
   return findStorage(raw, Number(Buffer.from(dataset.create_reference().ref_data).readBigUInt64LE()));
 }
 

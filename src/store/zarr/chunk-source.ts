@@ -3,7 +3,7 @@ import { type Arena, bytesOf } from "../../kernels/memory.ts";
 import { discard } from "../../stream/buffers.ts";
 import { damagedError, dataError } from "../../stream/errors.ts";
 import { type Chunk, type ChunkSource, chunkFromBytes } from "../arrays/chunks.ts";
-import { type ArrayRef, elementCount } from "../arrays/tree.ts";
+import { type ArrayRef, elementCount, storedSize } from "../arrays/tree.ts";
 import { useOwnCodecs } from "./codecs.ts";
 import { openStoreFiles } from "./files.ts";
 import type { ZarrArray } from "./tree.ts";
@@ -74,8 +74,7 @@ export async function openChunks(ref: ArrayRef): Promise<ChunkSource> {
       throw damagedError(label, `chunk ${coordinates.join(".") || 0} of ${path} is missing`);
     if (Array.isArray(data)) return { strings: data.map(String), isAbsent };
     const decoded = bytesOf(data as ArrayBufferView);
-    if (decoded.length !== elementCount(chunkShape) * (element.field?.recordSize ?? element.size))
-      throw new Error("it has the wrong length");
+    if (decoded.length !== elementCount(chunkShape) * storedSize(element)) throw new Error("it has the wrong length");
     const isColumnMajor = chunkShape.length === 2 && stride[1] !== 1;
     const bytes = isColumnMajor ? transposed(decoded, chunkShape, arena) : arena.copyBytes(decoded);
     discard(new Set([decoded.buffer, ...fetched.map(({ buffer }) => buffer)]));

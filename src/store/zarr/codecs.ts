@@ -1,10 +1,12 @@
 // Our codecs for zarrita: faster than its own, and they notice damage. They go under names of their own, so that
 // other users of zarrita in the same process are not affected.
+
 import { gunzipSync, inflateSync } from "node:zlib";
 import { registry } from "zarrita";
 import { withArena } from "../../kernels/memory.ts";
 import { bloscDecodedSize, decodeBlosc } from "../codecs/blosc.ts";
 import { CHECKSUM_BYTES, stripChecksum } from "../codecs/crc32c.ts";
+import { checkZstdSize } from "../codecs/frames.ts";
 import { decodeStrings } from "../codecs/strings.ts";
 import { limitOf } from "../limits.ts";
 
@@ -12,22 +14,33 @@ type CodecEntry = Awaited<ReturnType<NonNullable<ReturnType<typeof registry.get>
 
 const PREFIX = "cellbrook.";
 const maxOutputLength = limitOf("bytes in one chunk");
-const stockBlosc = registry.get("blosc");
 
-async function decodeAnyBlosc(frame: Uint8Array): Promise<Uint8Array> {
+async function decodeWithStock(name: string, bytes: Uint8Array): Promise<Uint8Array> {
+  const stock = (await registry.get(name)?.())?.fromConfig(
+    {},
+    { dataType: "uint8", shape: [], codecs: [], fillValue: 0 },
+  );
+  return (stock as unknown as { decode(bytes: Uint8Array): Promise<Uint8Array> }).decode(bytes);
+}
+
+export function decodeZstd(frame: Uint8Array): Promise<Uint8Array> {
+  checkZstdSize(frame);
+  return decodeWithStock("zstd", frame);
+}
+
+export async function decodeAnyBlosc(frame: Uint8Array): Promise<Uint8Array> {
   const size = bloscDecodedSize(frame);
   if (size > maxOutputLength) throw new Error("it decodes to more than the limit for a chunk");
   const decoded = withArena((arena) => {
     const out = arena.bytes(size);
     return decodeBlosc(frame, out) ? out.slice() : undefined;
   });
-  if (decoded) return decoded;
-  const stock = (await stockBlosc?.())?.fromConfig({}, { dataType: "uint8", shape: [size], codecs: [], fillValue: 0 });
-  return (stock as unknown as { decode(bytes: Uint8Array): Promise<Uint8Array> }).decode(frame);
+  return decoded ?? decodeWithStock("blosc", frame);
 }
 
 const CODECS = {
   blosc: { kind: "bytes_to_bytes", decode: decodeAnyBlosc },
+  zstd: { kind: "bytes_to_bytes", decode: decodeZstd },
   gzip: {
     kind: "bytes_to_bytes",
     decode: (bytes: Uint8Array) => new Uint8Array(gunzipSync(bytes, { maxOutputLength, chunkSize: 1 << 20 })),

@@ -1,0 +1,36 @@
+// The HDF5 filters that are undone without the HDF5 library. Its plug-ins for WebAssembly abort on some valid chunks.
+import { inflateSync } from "node:zlib";
+import { kernels } from "../../kernels/index.ts";
+import type { Arena } from "../../kernels/memory.ts";
+import { discard } from "../../stream/buffers.ts";
+
+export const SHUFFLE = 2;
+
+/** Takes stored bytes in kernel memory and the length they should decode to, and gives bytes in kernel memory. */
+type Decompress = (stored: Uint8Array, length: number, arena: Arena) => Uint8Array | Promise<Uint8Array>;
+
+function inflate(stored: Uint8Array, length: number, arena: Arena): Uint8Array {
+  // One byte to spare, so that zlib needs a single output buffer.
+  const inflated = inflateSync(stored, { chunkSize: Math.max(64, length + 1), maxOutputLength: length });
+  const bytes = arena.copyBytes(inflated);
+  discard([inflated.buffer]);
+  return bytes;
+}
+
+function decodeLzf(stored: Uint8Array, length: number, arena: Arena): Uint8Array {
+  const bytes = arena.bytes(length);
+  if (kernels.lzfDecode(stored, stored.length, bytes, length) !== length) throw new Error("its LZF data is malformed");
+  return bytes;
+}
+
+function zarrCodec(name: "decodeAnyBlosc" | "decodeZstd"): Decompress {
+  return async (stored, _, arena) => arena.copyBytes(await (await import("../zarr/codecs.ts"))[name](stored.slice()));
+}
+
+/** By filter number: gzip, LZF, Blosc and zstd. */
+export const COMPRESSORS: ReadonlyMap<number, Decompress> = new Map([
+  [1, inflate],
+  [32000, decodeLzf],
+  [32001, zarrCodec("decodeAnyBlosc")],
+  [32015, zarrCodec("decodeZstd")],
+]);

@@ -18,6 +18,8 @@ export default defineConfig({
         test: {
           ...shared,
           name,
+          // Python's first import of scanpy compiles its kernels.
+          testTimeout: 300_000,
           include: [`test/${name}/*.test.js`],
           globalSetup: name === "python" ? ["test/python/set-up.js"] : [],
         },

@@ -1,14 +1,16 @@
 // Each command is one call of the library, and a way to show its result.
+
 import type { OptionValues } from "commander";
 import type { GeneSet } from "../algorithms/qc/gene-sets.ts";
 import { readGeneList } from "../store/text/name-lists.ts";
+import { type ConvertOptions, convert } from "../workflows/convert.ts";
 import { demo } from "../workflows/demo.ts";
 import { info } from "../workflows/info.ts";
 import { type RunOptions, run } from "../workflows/run.ts";
 import { type RunProjectionOptions, runProjection } from "../workflows/run-projection.ts";
 import type { ExecutionOptions } from "../workflows/session.ts";
 import { ProgressDisplay } from "./progress.ts";
-import { type Shown, showDemo, showInfo, showProjection, showRun } from "./results.ts";
+import { type Shown, showConversion, showDemo, showInfo, showProjection, showRun } from "./results.ts";
 import { printLines } from "./terminal.ts";
 import { commaList, type GeneSetFlag } from "./values.ts";
 
@@ -34,6 +36,10 @@ export const ACTIONS = {
     return showRun(await run(inputs, { ...(flags as RunOptions), geneSets, genes }));
   },
   project: async (inputs, flags) => showProjection(await runProjection(inputs, flags as RunProjectionOptions)),
+  async convert(inputs, { geneList, ...flags }) {
+    const genes = geneList === undefined ? undefined : await readGeneList(geneList);
+    return showConversion(await convert(inputs, { ...(flags as ConvertOptions), genes }));
+  },
   async info([path], flags) {
     const result = await info(path, flags);
     for (const notice of result.notices) flags.onNotice?.(notice);

@@ -1,24 +1,37 @@
 // Groups of flags. Defaults live in the library; the help only repeats them.
 import { type Command, Option } from "commander";
-import { bytes, commaList, geneSet, namedNumber, number, numberOr } from "./values.ts";
+import { bytes, commaList, geneSet, namedNumber, number, numberOr, repeated } from "./values.ts";
 
 export function readerFlags(command: Command): Command {
   return command
     .optionsGroup("Reading:")
-    .option("--layer <name>", "in AnnData, read this layer, or raw, in place of X");
+    .option("--layer <name>", "read this layer, raw, or a path in a plain HDF5 file, in place of the main matrix")
+    .option("--genome <name>", "in a 10x HDF5 file, read only this genome (default: all)")
+    .option("--cells-in <rows|columns>", "where the cells are in a table or bare matrix (default: judged by the names)")
+    .option("--decimal <mark>", "the decimal mark of text tables, . or , (default: judged by the numbers)")
+    .option("--features <file>", "the gene list of a Matrix Market file (default: the one beside it)")
+    .option("--barcodes <file>", "the cell list of a Matrix Market file (default: the one beside it)");
 }
 
 export function inputFlags(command: Command): Command {
   return readerFlags(command)
     .option("--samples <names>", "a name for each input, separated by commas", commaList)
-    .option("--allow-logged", "accept values that look already logged");
+    .option("--sample-sheet <table>", "a table with a row for each input: its path, its sample name and any columns")
+    .option("--annotations <table>", "cell columns to join by barcode (and sample); may be repeated", repeated)
+    .option("--join <union|intersection>", "which genes a merge keeps (default: union)")
+    .option("--cells <file>", "keep only the cells in this list");
 }
 
-export function storeFlags(command: Command): Command {
+export function countFlags(command: Command): Command {
+  return inputFlags(command).option("--allow-logged", "accept values that look already logged");
+}
+
+export function outputFlags(command: Command): Command {
   return command
     .optionsGroup("Output:")
-    .requiredOption("-o, --output <store>", "the Zarr store to write")
-    .option("--chunk-megabytes <n>", "size of a chunk of the counts before compression (default: 4)", number);
+    .requiredOption("-o, --output <path>", "what to write; its ending gives the format")
+    .option("--format <name>", "zarr, arrow, h5ad, feather, mtx, csv, tsv, cells-csv or cells-parquet")
+    .option("--chunk-megabytes <n>", "size of a Zarr chunk of the counts before compression (default: 4)", number);
 }
 
 export function cellFilterFlags(command: Command, heading: string, minGenesDefault = ""): Command {

@@ -2,15 +2,16 @@
 import { Command } from "commander";
 import { version } from "../version.ts";
 import type * as Actions from "./actions.ts";
-import { cellFilterFlags, commonFlags, inputFlags, modelFlags, readerFlags, storeFlags } from "./flags.ts";
+import { cellFilterFlags, commonFlags, countFlags, inputFlags, modelFlags, outputFlags, readerFlags } from "./flags.ts";
 
-const INPUTS = "10x HDF5 files, 10x Matrix Market folders, h5ad files or AnnData Zarr stores; several are merged";
+const INPUTS = "10x HDF5, Matrix Market, h5ad, Zarr, loom, Arrow, Feather, CSV or TSV; several are merged";
 
 const EXAMPLES = `
 Examples:
   cellbrook demo
   cellbrook run P1.h5 P2.h5 --max-pct-mt 15 -o atlas.zarr
   cellbrook project P3.h5 --onto atlas.zarr -o query.zarr
+  cellbrook convert GSE1234_RAW/ --annotations cells.csv -o merged.h5ad
   cellbrook info atlas.zarr`;
 
 export function program(signal: AbortSignal): Command {
@@ -31,7 +32,7 @@ export function program(signal: AbortSignal): Command {
   }
 
   define("run", "take raw counts through QC, normalization and PCA, and save every model", (command) => {
-    inputFlags(storeFlags(command.argument("<input...>", INPUTS)));
+    countFlags(outputFlags(command.argument("<input...>", INPUTS)));
     modelFlags(cellFilterFlags(command, "QC and filters:", " (default: 200)"));
   });
   define("project", "apply a store's models to new cells", (command) => {
@@ -40,7 +41,13 @@ export function program(signal: AbortSignal): Command {
       .optionsGroup("Reference:")
       .requiredOption("--onto <store>", "the store whose models to apply")
       .option("--allow-poor-match", "go on although many of the model's genes are missing");
-    cellFilterFlags(inputFlags(storeFlags(command)), "Cell filters (default: those of the store):");
+    cellFilterFlags(countFlags(outputFlags(command)), "Cell filters (default: those of the store):");
+  });
+  define("convert", "merge, subset and convert without loss", (command) => {
+    inputFlags(outputFlags(command.argument("<input...>", INPUTS))).option(
+      "--gene-list <file>",
+      "keep only the genes in this list",
+    );
   });
   define("info", "describe an input or a store", (command) =>
     readerFlags(command.argument("<path>", "any input or store")),

@@ -5,7 +5,7 @@ import { describeMatch } from "../workflows/matching.ts";
 import { registry } from "../workflows/registry.ts";
 import type { RunResult } from "../workflows/run.ts";
 import type { RunProjectionResult } from "../workflows/run-projection.ts";
-import type { StoreResult } from "../workflows/store-output.ts";
+import type { StoreResult } from "../workflows/write-output.ts";
 import { shellWord } from "./terminal.ts";
 
 /** A result, for people and for programs. */
@@ -50,6 +50,21 @@ export function showProjection(result: RunProjectionResult): Shown {
     lines: [
       wrote(result),
       ...table([["Cells", `kept ${formatCount(cells)} of ${formatCount(cellsRead)} cells`], ...genes]),
+    ],
+    json: result,
+  };
+}
+
+export function showConversion(result: StoreResult): Shown {
+  const { cells, cellsRead, nonZeros } = result;
+  const kept = cells < cellsRead ? `kept ${formatCount(cells)} of ${formatCount(cellsRead)} cells` : "";
+  return {
+    lines: [
+      wrote(result),
+      ...table([
+        ["Cells", kept],
+        ["Values", `${formatCount(nonZeros)} not zero`],
+      ]),
     ],
     json: result,
   };

@@ -26,6 +26,10 @@ export function commaList(text: string, earlier: readonly string[] = []): string
   return [...earlier, ...text.split(",").map((item) => item.trim())];
 }
 
+export function repeated(text: string, earlier: readonly string[] = []): string[] {
+  return [...earlier, text];
+}
+
 export function namedNumber(text: string, earlier: Record<string, number> = {}): Record<string, number> {
   const [, name, value] = /^(\w+)=(.*)$/.exec(text) ?? [];
   if (!name) throw new InvalidArgumentError("Give a gene set's name and a number, such as hb=5.");

@@ -9,6 +9,9 @@ const LIMITS = {
   "bytes in one line": 2 ** 26,
   "bytes of metadata": 2 ** 28,
   "levels in one column": 2 ** 24,
+  "values in one side array": 2 ** 25,
+  "columns in one embedding": 2 ** 10,
+  "levels of nesting": 32,
 } as const;
 
 export type Limit = keyof typeof LIMITS;

@@ -1,24 +1,32 @@
-// The list of ways to read a range. A new format that none of them serves adds its own here.
+// Finds the way to read a range from the kind of its locator. Each family of formats lists its own ways.
 import type { Job, Registry } from "../stream/contracts.ts";
-import { type ArrayColumnLocator, readArrayColumn } from "./arrays/columns.ts";
-import { type CsrLocator, readCsr } from "./arrays/csr.ts";
-import { importMatrixMarket } from "./formats/matrix-market.ts";
-import type { MemoryColumnLocator, MemoryRowsLocator } from "./formats/memory.ts";
-import { type ParkedColumnLocator, readParkedColumn } from "./parked-columns.ts";
-import { copyBlocks, readTriplets, type TripletLocator } from "./triplets.ts";
+import { arrayReaders } from "./formats/array-inputs.ts";
+import { memoryReaders } from "./formats/memory.ts";
+import { textReaders } from "./formats/text-inputs.ts";
+import { readParkedColumn } from "./parked-columns.ts";
+import type { RangeReaders } from "./range-readers.ts";
+import { readTriplets } from "./triplets.ts";
+
+const importedReaders: RangeReaders = {
+  rows: { triplets: readTriplets },
+  columns: { "parked-column": readParkedColumn },
+};
+const families = [importedReaders, memoryReaders, arrayReaders, textReaders];
+
+const rowReaders = new Map(families.flatMap(({ rows = {} }) => Object.entries(rows)));
+const columnReaders = new Map(families.flatMap(({ columns = {} }) => Object.entries(columns)));
+
+function readerOf<Reader>(known: ReadonlyMap<string, Reader>, kind: string): Reader {
+  const reader = known.get(kind);
+  if (!reader) throw new Error(`Nothing reads a locator of the kind ${kind}.`);
+  return reader;
+}
 
 export const readers: Pick<Registry, "readRows" | "readColumn"> = {
   async *readRows(range, blockSize, arena) {
-    const matrix = range.matrix as CsrLocator | TripletLocator | MemoryRowsLocator;
-    if (matrix.kind === "csr") yield* readCsr(matrix, range.first, range.cellCount, blockSize, arena);
-    else if (matrix.kind === "triplets") yield* readTriplets(matrix, range, blockSize, arena);
-    else yield* copyBlocks(matrix, blockSize, arena);
+    yield* readerOf(rowReaders, range.matrix.kind)(range.matrix as never, range, blockSize, arena);
   },
-  async readColumn(locator, first, count) {
-    const column = locator as ArrayColumnLocator | ParkedColumnLocator | MemoryColumnLocator;
-    if (column.kind === "array-column") return readArrayColumn(column, first, count);
-    return column.kind === "parked-column" ? readParkedColumn(column) : column.values;
-  },
+  readColumn: async (column, first, count) => readerOf(columnReaders, column.kind)(column as never, first, count),
 };
 
-export const importJobs: readonly Job[] = [importMatrixMarket];
+export const importJobs: readonly Job[] = families.flatMap(({ jobs = [] }) => jobs);

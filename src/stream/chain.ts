@@ -1,4 +1,4 @@
-import { asText, CELL_NAME, type ColumnSchema } from "./columns.ts";
+import { asText, CELL_NAME, type ColumnSchema, embeddingKey, isInternal } from "./columns.ts";
 import type { AnyModel, Registry } from "./contracts.ts";
 import type { Dataset, RangeHandle } from "./dataset.ts";
 import { dataError, explainSystemError, formatCount, listNames } from "./errors.ts";
@@ -50,15 +50,19 @@ export class Chain {
       ...new Map(
         [...this.dataset.columns, ...this.computedColumns(position)].map((column) => [column.name, column]),
       ).values(),
-    ];
+    ].filter(({ name }) => !isInternal(name));
+  }
+
+  /** The widths of the embeddings that models have added. */
+  computedEmbeddings(position = this.end): Map<string, number> {
+    const added = this.models.slice(0, position).map((model) => this.registry.transform(model.kind).embedding?.(model));
+    return new Map(added.filter((entry) => entry !== undefined));
   }
 
   column(name: string): ColumnSchema {
     const columns = this.columns();
-    const found =
-      name === CELL_NAME
-        ? ({ name, type: "text", nullable: false } as const)
-        : columns.find((column) => column.name === name);
+    const others = [{ name: CELL_NAME, type: "text", nullable: false } as const, ...this.dataset.columns];
+    const found = [...columns, ...others].find((column) => column.name === name);
     if (found) return found;
     const known = listNames(
       columns.map((column) => column.name),
@@ -69,7 +73,10 @@ export class Chain {
 
   /** Which of the columns wanted at `position` come from the inputs. */
   inputColumns(names: readonly string[], position: number): string[] {
-    const computed = new Set(this.computedColumns(position).map((column) => column.name));
+    const computed = new Set([
+      ...this.computedColumns(position).map((column) => column.name),
+      ...[...this.computedEmbeddings(position).keys()].map(embeddingKey),
+    ]);
     return names.filter((name) => !computed.has(name));
   }
 

@@ -83,3 +83,23 @@ export function makeUnique(names: readonly string[]): string[] {
     return `${name}-${suffix}`;
   });
 }
+
+/** No file can give a column such a name, so these pass along with the columns and are never shown or written. */
+const INTERNAL = "\0";
+const EMBEDDING = `${INTERNAL}embedding:`;
+
+/** The column that is true for the cells on a given list. */
+export const IS_LISTED = `${INTERNAL}listed`;
+
+export function isInternal(name: string): boolean {
+  return name.startsWith(INTERNAL);
+}
+
+/** Asks for an input's embedding wherever columns are asked for. */
+export function embeddingKey(name: string): string {
+  return EMBEDDING + name;
+}
+
+export function embeddingName(key: string): string | undefined {
+  return key.startsWith(EMBEDDING) ? key.slice(EMBEDDING.length) : undefined;
+}

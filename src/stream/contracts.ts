@@ -52,6 +52,8 @@ export interface Accumulator<Partial> {
 /** Maps the blocks of one task to a small partial result. */
 export interface Tap<Settings = unknown, Partial = unknown> {
   readonly name: string;
+  /** Awaited before `start`, to import a library that other tasks should not pay for. */
+  load?(): Promise<void>;
   start(settings: Settings, arena: Arena, geneCount: number): Accumulator<Partial>;
   needs?(settings: Settings): readonly string[];
   /** For partials that are costly to make: about how many of the cells one task should cover. Default: one range. */

@@ -1,63 +1,86 @@
 import pLimit from "p-limit";
-import type { Column, ColumnSchema } from "./columns.ts";
-import type { Session } from "./contracts.ts";
-import { formatCount, listNames, plural } from "./errors.ts";
+import { type Column, type ColumnSchema, embeddingName } from "./columns.ts";
+import type { Registry, Session } from "./contracts.ts";
+import { dataError, formatCount, listNames, plural } from "./errors.ts";
 import { type GeneTable, isIdentity } from "./genes.ts";
 import type { Input, LoadedInput } from "./input.ts";
+import type { Join } from "./join.ts";
 import { MergedColumns, type NamedInput } from "./merged-columns.ts";
-import { MergedGenes } from "./merged-genes.ts";
-import type { CellRange } from "./range.ts";
+import { type GeneJoin, type GeneMerge, type GenePlacement, MergedGenes } from "./merged-genes.ts";
+import type { CellRange, ColumnPlan, Locator } from "./range.ts";
 
-export interface DatasetInput extends NamedInput {
-  /** The place of each of its genes in the dataset. */
-  readonly geneMap: Int32Array;
-}
+export type DatasetInput = NamedInput & GenePlacement;
 
 /** A range before it is known which columns a pass needs. */
 export interface RangeHandle {
   readonly index: number;
   readonly cellCount: number;
+  /** Embeddings are asked for among the columns, by `embeddingKey`. */
   describe(columns: readonly string[]): CellRange;
 }
 
-/** One or more inputs as a single matrix: their cells in order, over the union of their genes. */
+export interface MergeOptions {
+  readonly geneJoin: GeneJoin;
+  /** Called once the inputs are open. Later joins may not repeat a column of earlier ones. */
+  openJoins?(): Promise<readonly Join[]>;
+}
+
+function describeGeneLists(inputs: readonly DatasetInput[], { genes, unionSize }: GeneMerge): string[] {
+  const total = genes.ids.length;
+  const lead = `The inputs list different genes: ${formatCount(unionSize)} in all, and`;
+  if (total < unionSize) return [`${lead} the ${formatCount(total)} that every one lists are kept.`];
+  const partial = inputs.filter(({ measured }) => measured.length < total);
+  if (partial.length === 0) return [];
+  const fewest = partial.reduce((least, { measured }) => Math.min(least, measured.length), total);
+  const names = listNames(partial.map(({ name }) => name));
+  return [`${lead} as few as ${formatCount(fewest)} in one. Unlisted genes count as zero in ${names}.`];
+}
+
+/** One or more inputs as a single matrix: their cells in order, over the union or intersection of their genes. */
 export class Dataset {
   readonly inputs: readonly DatasetInput[];
   readonly genes: GeneTable;
   readonly geneColumns: readonly Column[];
+  /** The widths of the embeddings that every input has alike. */
+  readonly embeddings: ReadonlyMap<string, number>;
   readonly notices: readonly string[];
   readonly #columns: MergedColumns;
+  readonly #joins: readonly Join[];
 
-  private constructor(inputs: readonly DatasetInput[], genes: MergedGenes, notices: readonly string[]) {
-    this.inputs = inputs;
-    this.genes = genes.table;
-    this.geneColumns = genes.columns();
-    this.#columns = new MergedColumns(inputs);
-    this.notices = [...notices, ...this.#columns.notices, ...this.#geneNotices()];
+  private constructor(named: readonly NamedInput[], merge: GeneMerge, joins: readonly Join[], notices: string[]) {
+    this.inputs = named.map((input, i) => ({ ...input, ...merge.placements[i] }));
+    this.genes = merge.genes;
+    this.geneColumns = merge.columns;
+    this.embeddings = new Map(
+      [...(named[0].cells.embeddings ?? [])].filter(([name, width]) =>
+        named.every(({ cells }) => cells.embeddings?.get(name) === width),
+      ),
+    );
+    this.#columns = new MergedColumns(named, joins);
+    this.#joins = joins;
+    this.notices = [
+      ...notices,
+      ...joins.flatMap((join) => join.notices),
+      ...this.#columns.notices,
+      ...merge.notices,
+      ...describeGeneLists(this.inputs, merge),
+    ];
+    if (this.genes.ids.length === 0)
+      throw dataError(this.label, "no gene is in every input", "name the genes alike, or use --join union");
   }
 
   /** Takes the inputs one at a time, so that only one gene table is held beside the union. */
-  static async merge(opened: AsyncIterable<Input & Omit<NamedInput, "cells">>): Promise<Dataset> {
+  static async merge(opened: AsyncIterable<Input & NamedInput>, options: MergeOptions): Promise<Dataset> {
     const genes = new MergedGenes();
-    const inputs: DatasetInput[] = [];
+    const inputs: NamedInput[] = [];
     const notices: string[] = [];
     for await (const input of opened) {
-      const { cells, name, isNameGiven } = input;
-      inputs.push({ cells, name, isNameGiven, geneMap: genes.add(input.genes, input.geneColumns) });
+      const { cells, name, isNameGiven, constants } = input;
+      genes.add(input);
+      inputs.push({ cells, name, isNameGiven, constants });
       notices.push(...input.notices);
     }
-    return new Dataset(inputs, genes, notices);
-  }
-
-  #geneNotices(): string[] {
-    const total = this.genes.ids.length;
-    const partial = this.inputs.filter(({ geneMap }) => geneMap.length < total);
-    if (partial.length === 0) return [];
-    const fewest = Math.min(...partial.map(({ geneMap }) => geneMap.length));
-    return [
-      `The inputs list different genes: ${formatCount(total)} in all, and as few as ${formatCount(fewest)} in one. ` +
-        `Unlisted genes count as zero in ${listNames(partial.map(({ name }) => name))}.`,
-    ];
+    return new Dataset(inputs, genes.finish(options.geneJoin), (await options.openJoins?.()) ?? [], notices);
   }
 
   get columns(): readonly ColumnSchema[] {
@@ -75,7 +98,23 @@ export class Dataset {
   }
 
   /** Imports the inputs that cannot be read in place. The ranges last as long as the session's scratch space. */
-  async ranges(session: Session): Promise<RangeHandle[]> {
+  async ranges(session: Session, registry: Registry): Promise<RangeHandle[]> {
+    const loaded = await this.#load(session);
+    const joined = new Map<string, (range: number) => Locator>();
+    const handles: RangeHandle[] = [];
+    for (const [input, { bounds }] of loaded.entries()) {
+      for (let range = 0; range < bounds.length - 1; range++)
+        handles.push(this.#handle(input, loaded[input], range, handles.length, joined));
+    }
+    // Every table is matched against the inputs' own sample names, whichever of them brings new ones.
+    const locators = [];
+    for (const join of this.#joins) locators.push(await join.load(handles, session, registry));
+    for (const [i, locate] of locators.entries())
+      for (const { name } of this.#joins[i].columns) joined.set(name, (range) => locate(name, range));
+    return handles;
+  }
+
+  #load(session: Session): Promise<LoadedInput[]> {
     const total = this.inputs.reduce((sum, { cells }) => sum + (cells.importBytes ?? 0), 0);
     let done = 0;
     const advance = (bytes: number) => {
@@ -84,20 +123,24 @@ export class Dataset {
     };
     if (total > 0) advance(0);
     const limit = pLimit(session.executor.concurrency(0));
-    const loaded = await limit.map(this.inputs, ({ cells }) => cells.load(session, advance)).finally(limit.clearQueue);
-    const handles: RangeHandle[] = [];
-    loaded.forEach((input, i) => {
-      for (let range = 0; range < input.bounds.length - 1; range++)
-        handles.push(this.#handle(i, input, range, handles.length));
-    });
-    return handles;
+    return limit.map(this.inputs, ({ cells }) => cells.load(session, advance)).finally(limit.clearQueue);
   }
 
-  #handle(input: number, loaded: LoadedInput, range: number, index: number): RangeHandle {
+  #handle(
+    input: number,
+    loaded: LoadedInput,
+    range: number,
+    index: number,
+    joined: ReadonlyMap<string, (range: number) => Locator>,
+  ): RangeHandle {
     const { cells, geneMap } = this.inputs[input];
     const first = loaded.bounds[range];
     const cellCount = loaded.bounds[range + 1] - first;
     const geneCount = this.genes.ids.length;
+    const plan = (name: string): ColumnPlan => {
+      const read = joined.get(name)?.(index);
+      return read ? { read } : this.#columns.plan(name, input, (own) => loaded.column(own, range));
+    };
     const describe = (columns: readonly string[]): CellRange => ({
       index,
       input,
@@ -108,9 +151,11 @@ export class Dataset {
       inputGeneCount: geneMap.length,
       geneCount,
       geneMap: geneMap.length === geneCount && isIdentity(geneMap) ? undefined : geneMap,
-      columns: new Map(
-        columns.map((name) => [name, this.#columns.plan(name, input, (own) => loaded.column(own, range))]),
-      ),
+      columns: new Map(columns.filter((key) => embeddingName(key) === undefined).map((name) => [name, plan(name)])),
+      embeddings: [...this.embeddings].flatMap(([name, width]) => {
+        const read = columns.some((key) => embeddingName(key) === name) && loaded.embedding?.(name, range);
+        return read ? [{ name, width, read }] : [];
+      }),
     });
     return { index, cellCount, describe };
   }

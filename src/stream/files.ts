@@ -34,9 +34,13 @@ export class OpenFile {
     return target;
   }
 
-  write(source: ArrayBufferView): void {
+  /** By default after the last write that had no position. */
+  write(source: ArrayBufferView, position?: number): void {
     const bytes = new Uint8Array(source.buffer, source.byteOffset, source.byteLength);
-    for (let done = 0; done < bytes.length; ) done += onFile(this.path, () => writeSync(this.#descriptor, bytes, done));
+    for (let done = 0; done < bytes.length; ) {
+      const at = position === undefined ? null : position + done;
+      done += onFile(this.path, () => writeSync(this.#descriptor, bytes, done, bytes.length - done, at));
+    }
   }
 
   close(): void {

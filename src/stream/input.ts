@@ -1,5 +1,6 @@
 import type { Column, ColumnSchema } from "./columns.ts";
 import type { Session } from "./contracts.ts";
+import type { Extras } from "./extras.ts";
 import type { GeneTable } from "./genes.ts";
 import type { Locator } from "./range.ts";
 
@@ -8,8 +9,10 @@ export interface LoadedInput {
   /** Range r covers cells bounds[r] up to bounds[r + 1]. */
   readonly bounds: readonly number[];
   matrix(range: number): Locator;
-  /** `name` is one of the input's columns, or CELL_NAME. */
+  /** `name` is one of the input's columns, or CELL_NAME. It is read a whole range at a time. */
   column(name: string, range: number): Locator;
+  /** It is read like a column, but for any run of the range's cells, and gives row-major values. */
+  embedding?(name: string, range: number): Locator;
 }
 
 /** The cells of one file, folder or in-memory matrix. */
@@ -17,16 +20,21 @@ export interface InputCells {
   /** The path as the user gave it. */
   readonly label: string;
   readonly format: string;
+  /** Set for a store of ours. */
+  readonly formatVersion?: number;
+  /** Whether cellbrook wrote it. Its `barcode` column is then the cell's name before samples were merged. */
+  readonly isOwn?: boolean;
   readonly cellCount: number;
   /** Stored entries, where the input states them. */
   readonly entryCount?: number;
   readonly columns: readonly ColumnSchema[];
-  /** Whether its `barcode` column is ours: the cell's name before samples were merged. */
-  readonly hasOriginalBarcodes?: boolean;
+  /** The widths of its coordinates for each cell, such as "X_pca", by name. */
+  readonly embeddings?: ReadonlyMap<string, number>;
   /** Other matrices in the same file. */
   readonly layers?: readonly string[];
-  /** The names in `obsm`. */
-  readonly embeddings?: readonly string[];
+  /** Those of them that look like counts, judging by their first values. */
+  countLayers?(): Promise<readonly string[]>;
+  readExtras?(): Promise<Extras>;
   /** The bytes that `load` has to go through; absent for an input that can be read in place. */
   readonly importBytes?: number;
   load(session: Session, advance: (bytes: number) => void): Promise<LoadedInput>;
@@ -37,5 +45,7 @@ export interface Input {
   readonly cells: InputCells;
   readonly genes: GeneTable;
   readonly geneColumns: readonly Column[];
+  /** Set if only some of the matrix's columns are wanted: for each of them, its place in `genes`, or -1. */
+  readonly genePlaces?: Int32Array;
   readonly notices: readonly string[];
 }

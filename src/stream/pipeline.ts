@@ -1,3 +1,4 @@
+import type { WorkBlock } from "./block.ts";
 import { discard, largeBuffers } from "./buffers.ts";
 import type { Chain } from "./chain.ts";
 import { gatherValues } from "./columns.ts";
@@ -5,6 +6,7 @@ import type { AnyModel, Reducer, Session } from "./contracts.ts";
 import type { RangeHandle } from "./dataset.ts";
 import { originsOfGenes } from "./gene-mapping.ts";
 import { type GeneTable, invertMap } from "./genes.ts";
+import { blocksInOrder } from "./in-order.ts";
 import { MergeTree } from "./merge-tree.ts";
 import { type Observer, runPass, type Spill } from "./pass.ts";
 import { spillTap } from "./spill.ts";
@@ -115,6 +117,28 @@ export class Pipeline {
     const spill = this.#spills.findLast(({ position }) => position <= observers[0].position);
     await runPass({ title, chain: this.#chain, ranges: this.#ranges, observers, spill }, this.session);
     for (const observer of observers) await observer.done();
+  }
+
+  /** Makes a pass in this thread. The blocks carry the values at `valuesAt`, and all else as the chain leaves it. */
+  blocks(title: string, columns: readonly string[], valuesAt: number): AsyncGenerator<WorkBlock> {
+    const { blockSize, signal, progress } = this.session;
+    const update = { stage: title, done: 0, total: this.#chain.dataset.cellCount, unit: "cells" };
+    progress({ ...update });
+    const onRange = ({ cellCount }: RangeHandle) => {
+      update.done += cellCount;
+      progress({ ...update });
+    };
+    const spill = this.#spills.findLast(({ position }) => position <= valuesAt);
+    return blocksInOrder({
+      chain: this.#chain,
+      ranges: this.#ranges,
+      columns,
+      blockSize,
+      valuesAt,
+      spill,
+      signal,
+      onRange,
+    });
   }
 
   /** Has the next pass park the data, at the last sparse position up to `limit`, if later passes would gain by it. */

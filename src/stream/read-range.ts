@@ -1,6 +1,6 @@
 import { kernels } from "../kernels/index.ts";
 import { Arena } from "../kernels/memory.ts";
-import { cellOfEntry, type WorkBlock, workBlock } from "./block.ts";
+import { cellOfEntry, gatherRows, type WorkBlock, workBlock } from "./block.ts";
 import { asText, type ColumnValues, gatherValues } from "./columns.ts";
 import type { Registry } from "./contracts.ts";
 import { CellFault } from "./faults.ts";
@@ -56,10 +56,39 @@ async function* readInput(
   }
 }
 
+const EMBEDDING_VALUES_AT_ONCE = 1 << 19;
+
+/** Returns a function that gives each block its rows of an embedding, which may be too wide to read for a whole range. */
+function embeddingReader(
+  registry: Registry,
+  range: CellRange,
+  { name, width, read }: CellRange["embeddings"][number],
+): (block: WorkBlock) => Promise<void> {
+  let window = { start: 0, end: 0, values: new Float64Array(0) as Float64Array };
+  return async ({ rows, embeddings }) => {
+    const last = rows.at(-1) ?? -1;
+    if (last >= window.end) {
+      const [start] = rows;
+      const end = Math.min(range.cellCount, Math.max(last + 1, start + Math.floor(EMBEDDING_VALUES_AT_ONCE / width)));
+      const values = (await registry.readColumn(read, range.first + start, end - start)) as Float64Array;
+      window = { start, end, values };
+    }
+    embeddings.set(
+      name,
+      gatherRows(
+        window.values,
+        width,
+        rows.map((row) => row - window.start),
+      ),
+    );
+  };
+}
+
 /** Yields a range's blocks with genes ascending, no stored zero and the requested columns. Each lives until the next. */
 export async function* readRange(registry: Registry, range: CellRange, blockSize: number): AsyncGenerator<WorkBlock> {
   const columns = new Map<string, ColumnValues>();
   for (const [name, plan] of range.columns) columns.set(name, await readPlannedColumn(registry, plan, range));
+  const addEmbeddings = range.embeddings.map((embedding) => embeddingReader(registry, range, embedding));
   const lasting = new Arena();
   const arena = new Arena();
   try {
@@ -68,6 +97,7 @@ export async function* readRange(registry: Registry, range: CellRange, blockSize
       : readInput(registry, range, blockSize, lasting, arena);
     for await (const block of blocks) {
       for (const [name, values] of columns) block.columns.set(name, gatherValues(values, block.rows));
+      for (const add of addEmbeddings) await add(block);
       yield block;
       arena.release();
     }

@@ -72,6 +72,7 @@ export const passJob: Job<Task, TaskResult> = {
     const arena = new Arena();
     const accumulators: Accumulator<unknown>[] = [];
     try {
+      for (const stage of task.stages) if ("tap" in stage) await registry.tap(stage.tap).load?.();
       const stages = task.stages.map((stage) => {
         if ("model" in stage) return stage;
         const accumulator = registry.tap(stage.tap).start(stage.settings, arena, stage.geneCount);

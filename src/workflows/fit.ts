@@ -20,7 +20,7 @@ export interface Analysis {
 export function analysisOf({ chain }: ChainSource, pipeline: Pipeline): Analysis {
   const genes = chain.genes();
   const geneCount = genes.ids.length;
-  const maps = genes === chain.dataset.genes ? new Set(chain.dataset.inputs.map(({ geneMap }) => geneMap)) : [];
+  const maps = genes === chain.dataset.genes ? new Set(chain.dataset.inputs.map(({ measured }) => measured)) : [];
   const unmeasured = [...maps]
     .filter((map) => map.length < geneCount)
     .map((map) => invertMap(map, geneCount))

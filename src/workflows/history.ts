@@ -29,23 +29,34 @@ const NOT_RECORDED = [
   "onNotice",
 ];
 
+const FILE_OPTIONS = ["annotations", "barcodes", "cells", "features", "sampleSheet"];
+
 export function fileName(path: string): string {
   return basename(resolve(path));
+}
+
+/** Files are recorded by name, and a list of cells by its length. */
+function recorded(option: string, value: unknown): unknown {
+  if (option === "cells" && Array.isArray(value)) return value.length;
+  if (!FILE_OPTIONS.includes(option)) return value;
+  return Array.isArray(value) ? value.map(fileName) : fileName(String(value));
 }
 
 export function historyEntry(command: string, { inputs }: Dataset, options: object): HistoryEntry {
   return {
     command,
     version,
-    inputs: inputs.map(({ cells, name, geneMap }) => ({
+    inputs: inputs.map(({ cells, name, measured }) => ({
       name: fileName(cells.label),
       sample: name,
       format: cells.format,
       cells: cells.cellCount,
-      genes: geneMap.length,
+      genes: measured.length,
     })),
     options: Object.fromEntries(
-      Object.entries(options).filter(([name, value]) => value !== undefined && !NOT_RECORDED.includes(name)),
+      Object.entries(options)
+        .filter(([name, value]) => value !== undefined && !NOT_RECORDED.includes(name))
+        .map(([name, value]) => [name, recorded(name, value)]),
     ),
   };
 }

@@ -31,13 +31,13 @@ export async function info(path: string, options: OpenOptions = {}): Promise<Inf
   const source = await openChain(path, options);
   const { inputs, columns, geneColumns, genes } = source.chain.dataset;
   const [{ cells }] = inputs;
-  const stored = await readStoredAnalysis(path);
+  const stored = await readStoredAnalysis(cells);
   const featureTypes = new Map<string, number>();
   for (const type of genes.featureTypes) featureTypes.set(type, (featureTypes.get(type) ?? 0) + 1);
   return {
     path,
     format: cells.format,
-    formatVersion: stored?.formatVersion,
+    formatVersion: cells.formatVersion,
     cells: cells.cellCount,
     genes: genes.ids.length,
     entries: cells.entryCount,
@@ -46,13 +46,13 @@ export async function info(path: string, options: OpenOptions = {}): Promise<Inf
     cellColumns: columns.map(({ name, type }) => ({ name, type })),
     geneColumns: geneColumns.map(({ name, type }) => ({ name, type })),
     layers: cells.layers ?? [],
-    embeddings: cells.embeddings ?? [],
+    embeddings: [...(cells.embeddings?.keys() ?? [])],
     models:
-      stored?.analysis.models.map((model) => ({
+      stored.analysis?.models.map((model) => ({
         kind: model.kind,
         summary: registry.transform(model.kind).describe(model),
       })) ?? [],
-    history: stored?.history ?? [],
+    history: stored.history,
     notices: source.notices,
   };
 }

@@ -1,117 +1,115 @@
-import { statSync } from "node:fs";
 import type { z } from "zod";
 import type { Model } from "../algorithms/index.ts";
-import { readNumbers, readStrings } from "../store/arrays/reader.ts";
-import { requireVector, type Tree } from "../store/arrays/tree.ts";
-import { isZarrFolder, openZarrFolder } from "../store/detect.ts";
-import { damagedError, dataError, onFile } from "../stream/errors.ts";
+import { openPath } from "../store/detect.ts";
+import { damagedError, dataError } from "../stream/errors.ts";
+import type { SavedData } from "../stream/extras.ts";
 import { geneTable } from "../stream/genes.ts";
+import type { InputCells } from "../stream/input.ts";
 import type { Analysis } from "./fit.ts";
 import type { HistoryEntry } from "./history.ts";
 import { registry } from "./registry.ts";
 import { ANALYSIS_GROUP, modelGroup } from "./save-analysis.ts";
 
 export interface StoredAnalysis {
-  readonly formatVersion: number;
-  readonly analysis: Analysis;
+  /** Absent if the file was only converted. */
+  readonly analysis?: Analysis;
   readonly history: readonly HistoryEntry[];
 }
 
-async function readJson(tree: Tree, path: string): Promise<unknown> {
-  const array = (await tree.node(path))?.array;
-  const [text] = array?.shape.length === 0 ? await readStrings(array) : [];
-  try {
-    return JSON.parse(text);
-  } catch {
-    throw damagedError(tree.label, `${path} is missing or is not JSON`);
+/** Reads and checks the entries under uns/cellbrook. */
+class AnalysisReader {
+  readonly #label: string;
+  readonly #saved: SavedData;
+  readonly #zod: typeof z;
+
+  constructor(label: string, saved: SavedData, zod: typeof z) {
+    this.#label = label;
+    this.#saved = saved;
+    this.#zod = zod;
   }
-}
 
-async function readVectors(tree: Tree, group: string): Promise<Map<string, Float64Array | Uint32Array>> {
-  const vectors = new Map<string, Float64Array | Uint32Array>();
-  for (const name of await tree.children(group)) {
-    const array = (await tree.node(`${group}/${name}`))?.array;
-    if (array?.shape.length !== 1) continue;
-    const values = await readNumbers(array);
-    vectors.set(name, array.element.type === "uint32" ? Uint32Array.from(values) : values);
+  #checked<T>(path: string, schema: z.ZodType<T>, data: unknown): T {
+    const result = schema.safeParse(data);
+    if (result.success) return result.data;
+    const [issue] = result.error.issues;
+    throw damagedError(this.#label, `uns/${[path, ...issue.path].join("/")} is not valid (${issue.message})`);
   }
-  return vectors;
-}
 
-function checked<T>(tree: Tree, path: string, schema: z.ZodType<T>, data: unknown): T {
-  const result = schema.safeParse(data);
-  if (result.success) return result.data;
-  const [issue] = result.error.issues;
-  throw damagedError(tree.label, `${[path, ...issue.path].join("/")} is not valid (${issue.message})`);
-}
+  #json<T>(path: string, schema: z.ZodType<T>): T {
+    let data: unknown;
+    try {
+      data = JSON.parse(String(this.#saved.get(path)?.values[0]));
+    } catch {
+      throw damagedError(this.#label, `uns/${path} is missing or is not JSON`);
+    }
+    return this.#checked(path, schema, data);
+  }
 
-async function readModels(tree: Tree, zod: typeof z, startingGenes: number): Promise<Model[]> {
-  const orderPath = `${ANALYSIS_GROUP}/order`;
-  const models: Model[] = [];
-  let geneCount = startingGenes;
-  for (const [position, kind] of checked(
-    tree,
-    orderPath,
-    zod.array(zod.string()),
-    await readJson(tree, orderPath),
-  ).entries()) {
-    const group = modelGroup(position, kind);
-    const transform = registry.transform(kind);
-    const fields = Object.assign(
-      {},
-      await readJson(tree, `${group}/parameters`),
-      Object.fromEntries(await readVectors(tree, group)),
+  #vectors(group: string): [string, Float64Array | Uint32Array][] {
+    return [...this.#saved].flatMap(([path, { type, values }]) =>
+      path.startsWith(`${group}/`) && values instanceof Float64Array
+        ? [[path.slice(group.length + 1), type === "uint32" ? Uint32Array.from(values) : values]]
+        : [],
     );
-    const model = checked(tree, group, transform.schema(zod, geneCount), fields);
-    geneCount = transform.keptGenes?.(model).length ?? geneCount;
-    models.push(model as Model);
   }
-  return models;
+
+  #names(name: string, length?: number): readonly string[] {
+    const path = `${ANALYSIS_GROUP}/genes/${name}`;
+    const array = this.#saved.get(path);
+    if (array?.type === "string" && array.values.length === (length ?? array.values.length)) return array.values;
+    throw damagedError(this.#label, `uns/${path} is missing or has the wrong length`);
+  }
+
+  #models(startingGenes: number): Model[] {
+    const zod = this.#zod;
+    let geneCount = startingGenes;
+    return this.#json(`${ANALYSIS_GROUP}/order`, zod.array(zod.string())).map((kind, position) => {
+      const group = modelGroup(position, kind);
+      const transform = registry.transform(kind);
+      const parameters = this.#json(`${group}/parameters`, zod.record(zod.string(), zod.unknown()));
+      const fields = { ...parameters, ...Object.fromEntries(this.#vectors(group)) };
+      const model = this.#checked(group, transform.schema(zod, geneCount), fields);
+      geneCount = transform.keptGenes?.(model).length ?? geneCount;
+      return model as Model;
+    });
+  }
+
+  analysis(): Analysis | undefined {
+    if (![...this.#saved.keys()].some((path) => path.startsWith(`${ANALYSIS_GROUP}/models/`))) return undefined;
+    const ids = this.#names("ids");
+    const columns = this.#vectors(`${ANALYSIS_GROUP}/geneColumns`);
+    return {
+      genes: geneTable(ids, this.#names("symbols", ids.length), this.#names("featureTypes", ids.length)),
+      geneColumns: new Map(columns.map(([name, values]) => [name, Float64Array.from(values)])),
+      models: this.#models(ids.length),
+      unmeasured: this.#vectors(`${ANALYSIS_GROUP}/unmeasured`).map(([, positions]) => Uint32Array.from(positions)),
+    };
+  }
+
+  history(): HistoryEntry[] {
+    const zod = this.#zod;
+    const [text, number] = [zod.string(), zod.number()];
+    const input = zod.object({ name: text, sample: text, format: text, cells: number, genes: number });
+    const options = zod.record(text, zod.unknown());
+    const entry = zod.object({ command: text, version: text, inputs: zod.array(input), options });
+    return this.#json(`${ANALYSIS_GROUP}/history`, zod.array(entry));
+  }
 }
 
-async function readHistory(tree: Tree, zod: typeof z): Promise<HistoryEntry[]> {
-  const path = `${ANALYSIS_GROUP}/history`;
-  const input = zod.object({
-    name: zod.string(),
-    sample: zod.string(),
-    format: zod.string(),
-    cells: zod.number(),
-    genes: zod.number(),
-  });
-  const entry = zod.object({
-    command: zod.string(),
-    version: zod.string(),
-    inputs: zod.array(input),
-    options: zod.record(zod.string(), zod.unknown()),
-  });
-  return checked(tree, path, zod.array(entry), await readJson(tree, path));
+export async function parseAnalysis(label: string, saved: SavedData): Promise<StoredAnalysis> {
+  if (![...saved.keys()].some((path) => path.startsWith(`${ANALYSIS_GROUP}/`))) return { history: [] };
+  const reader = new AnalysisReader(label, saved, (await import("zod")).z);
+  return { analysis: reader.analysis(), history: reader.history() };
 }
 
-/** Undefined if the path is not a store of ours. */
-export async function readStoredAnalysis(path: string): Promise<StoredAnalysis | undefined> {
-  onFile(path, () => statSync(path));
-  const tree = isZarrFolder(path) ? await openZarrFolder(path) : undefined;
-  if (tree?.formatVersion === undefined) return undefined;
-  const { z: zod } = await import("zod");
-  const names = async (name: string, length?: number) =>
-    readStrings(await requireVector(tree, `${ANALYSIS_GROUP}/genes/${name}`, length));
-  const ids = await names("ids");
-  const genes = geneTable(ids, await names("symbols", ids.length), await names("featureTypes", ids.length));
-  const columns = await readVectors(tree, `${ANALYSIS_GROUP}/geneColumns`);
-  const analysis: Analysis = {
-    genes,
-    geneColumns: new Map([...columns].map(([name, values]) => [name, Float64Array.from(values)])),
-    models: await readModels(tree, zod, ids.length),
-    unmeasured: [...(await readVectors(tree, `${ANALYSIS_GROUP}/unmeasured`)).values()].map((positions) =>
-      Uint32Array.from(positions),
-    ),
-  };
-  return { formatVersion: tree.formatVersion, analysis, history: await readHistory(tree, zod) };
+export async function readStoredAnalysis(cells: InputCells): Promise<StoredAnalysis> {
+  const extras = cells.isOwn ? await cells.readExtras?.() : undefined;
+  return parseAnalysis(cells.label, extras?.saved ?? new Map());
 }
 
-export async function requireStoredAnalysis(path: string): Promise<StoredAnalysis> {
-  const stored = await readStoredAnalysis(path);
-  if (stored?.analysis.models.length) return stored;
+export async function requireStoredAnalysis(path: string): Promise<Required<StoredAnalysis>> {
+  const { analysis, history } = await readStoredAnalysis((await openPath(path, {})).cells);
+  if (analysis) return { analysis, history };
   throw dataError(path, "it is not a store with cellbrook's models", "give the output of `cellbrook run`");
 }
 

@@ -109,8 +109,8 @@ export function matchQuery(chain: Chain, analysis: Analysis, allowPoorMatch: boo
   const { inputs, genes } = chain.dataset;
   const allGenes = Int32Array.from(chain.genes().ids.keys());
   const matches = new Map<Int32Array, Match>();
-  const matched = inputs.map(({ cells: { label }, geneMap }) => {
-    const measured = chain.genes() === genes ? geneMap : allGenes;
+  const matched = inputs.map(({ cells: { label }, measured: listed }) => {
+    const measured = chain.genes() === genes ? listed : allGenes;
     const match = matches.get(measured) ?? matchInput(chain, measured, analysis);
     matches.set(measured, match);
     refusePoorMatch(label, match, analysis, allowPoorMatch);

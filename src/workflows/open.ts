@@ -1,10 +1,12 @@
 import { resolve } from "node:path";
-import { openPath, type ReadOptions } from "../store/detect.ts";
+import { openPath } from "../store/detect.ts";
 import { type MemoryMatrix, openMemory } from "../store/formats/memory.ts";
 import { checkLimit } from "../store/limits.ts";
+import type { ReadOptions } from "../store/read-options.ts";
 import { Chain } from "../stream/chain.ts";
 import { Dataset } from "../stream/dataset.ts";
 import { dataError, plural, usageError } from "../stream/errors.ts";
+import { checkChoice } from "../stream/options.ts";
 import { registry } from "./registry.ts";
 import { sampleNames } from "./sample-names.ts";
 import { ChainSource, type Source } from "./source.ts";
@@ -15,6 +17,8 @@ export type Inputs = string | MemoryMatrix | readonly (string | MemoryMatrix)[];
 export interface OpenOptions extends ReadOptions {
   /** A name for each input. Default: the input's own `sample` column, or else a name from its path. */
   samples?: readonly string[];
+  /** Which genes a merge keeps. Default "union", where a gene that an input does not list counts as zero. */
+  join?: "union" | "intersection";
   signal?: AbortSignal;
 }
 
@@ -22,11 +26,17 @@ function listOf(inputs: Inputs): readonly (string | MemoryMatrix)[] {
   return Array.isArray(inputs) ? inputs : [inputs as string | MemoryMatrix];
 }
 
-export function pathsOf(inputs: Inputs): string[] {
+/** Every file or folder that opening the inputs reads. */
+export function filesRead(inputs: Inputs, { features, barcodes }: OpenOptions): string[] {
+  return [...pathsOf(inputs), features, barcodes].filter((path) => path !== undefined);
+}
+
+function pathsOf(inputs: Inputs): string[] {
   return listOf(inputs).filter((input) => typeof input === "string");
 }
 
 export async function openChain(inputs: Inputs, options: OpenOptions): Promise<ChainSource> {
+  checkChoice("join", options.join, ["union", "intersection"]);
   const list = listOf(inputs);
   if (list.length === 0) throw usageError("There is no input; give at least one file or folder.");
   const seen = new Set<string>();
@@ -54,7 +64,7 @@ export async function openChain(inputs: Inputs, options: OpenOptions): Promise<C
       yield { ...input, name: names[i], isNameGiven: options.samples !== undefined };
     }
   }
-  return new ChainSource(new Chain(await Dataset.merge(opened()), registry));
+  return new ChainSource(new Chain(await Dataset.merge(opened(), { geneJoin: options.join ?? "union" }), registry));
 }
 
 /** Opens inputs as one source, reading only their names and shapes. Genes are aligned by id. */

@@ -4,12 +4,13 @@ import { geneMetrics, geneTotals } from "../algorithms/qc/gene-qc.ts";
 import { usageError } from "../stream/errors.ts";
 import type { Pipeline, Step } from "../stream/pipeline.ts";
 import type { Analysis } from "./fit.ts";
+import { analysedGeneData, lastingEmbeddings } from "./gene-data.ts";
 import { fileName, historyEntry } from "./history.ts";
 import { requireStoredAnalysis } from "./load-analysis.ts";
 import type { GeneMatchReport } from "./matching.ts";
 import type { Inputs } from "./open.ts";
 import { type ProjectionPlan, type ProjectOptions, planProjection } from "./project.ts";
-import { type OutputOptions, type StoreResult, writeStore } from "./store-output.ts";
+import { type OutputJob, type OutputOptions, type StoreResult, writeOutput } from "./write-output.ts";
 
 /** A cell filter given here takes the place of the stored one of the same name. */
 export interface RunProjectionOptions extends OutputOptions, ProjectOptions, CheckCountsOptions, FilterCellsOptions {
@@ -41,7 +42,7 @@ function step(name: string, fit: Step["fit"]): Step {
 /** Applies stored models to new cells, and writes their counts, scores and those models to a store. */
 export async function runProjection(inputs: Inputs, options: RunProjectionOptions): Promise<RunProjectionResult> {
   const { onto } = options;
-  return writeStore(inputs, typeof onto === "string" ? [onto] : [], options, async (source, output, session) => {
+  const fill: OutputJob<Pick<RunProjectionResult, "matches">>["fill"] = async ({ source, output, session }) => {
     const { analysis, history } =
       typeof onto === "string" ? await requireStoredAnalysis(onto) : { analysis: onto, history: [] };
     const { dataset } = source.chain;
@@ -62,7 +63,7 @@ export async function runProjection(inputs: Inputs, options: RunProjectionOption
       step("project", () => {
         for (const model of plan.referenceModels) pipeline.add(model);
       }),
-      output.cells(),
+      output.cells(lastingEmbeddings(dataset)),
     ]);
     const { alignments, reports } = plan.match;
     const places = dataset.genes.ids.map((_, gene) => alignments.find(({ map }) => map[gene] >= 0)?.map[gene] ?? -1);
@@ -70,7 +71,11 @@ export async function runProjection(inputs: Inputs, options: RunProjectionOption
       ...options,
       reference: typeof onto === "string" ? fileName(onto) : undefined,
     });
-    output.genes(pipeline, analysis, places, [...history, entry]);
-    return { matches: reports };
+    return { data: analysedGeneData(pipeline, analysis, places, [...history, entry]), extra: { matches: reports } };
+  };
+  return writeOutput(inputs, options, {
+    alsoRead: typeof onto === "string" ? [onto] : [],
+    defaultFormat: "zarr",
+    fill,
   });
 }

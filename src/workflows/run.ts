@@ -13,9 +13,10 @@ import { dataError, listNames, usageError } from "../stream/errors.ts";
 import { checkChoice, optionName } from "../stream/options.ts";
 import type { Step } from "../stream/pipeline.ts";
 import { type Analysis, analysisOf } from "./fit.ts";
+import { analysedGeneData, lastingEmbeddings } from "./gene-data.ts";
 import { historyEntry } from "./history.ts";
 import type { Inputs } from "./open.ts";
-import { type OutputOptions, type StoreResult, writeStore } from "./store-output.ts";
+import { type OutputJob, type OutputOptions, type StoreResult, writeOutput } from "./write-output.ts";
 
 export interface RunOptions
   extends OutputOptions,
@@ -90,10 +91,10 @@ function modelSteps(options: RunOptions): Step[] {
 
 /** Components of samples with no gene in common would show nothing but the samples. */
 function requireSharedGenes({ inputs, genes }: Dataset): void {
-  const shared = new Set(inputs[0].geneMap);
-  const stranger = inputs.find(({ geneMap }) => !geneMap.some((gene) => shared.has(gene)));
+  const shared = new Set(inputs[0].measured);
+  const stranger = inputs.find(({ measured }) => !measured.some((gene) => shared.has(gene)));
   if (!stranger) return;
-  const examples = listNames([genes.ids[stranger.geneMap[0]], genes.ids[0]]).replace(", ", " against ");
+  const examples = listNames([genes.ids[stranger.measured[0]], genes.ids[0]]).replace(", ", " against ");
   throw dataError(
     stranger.cells.label,
     `it shares no gene id with ${inputs[0].cells.label} (${examples})`,
@@ -109,15 +110,16 @@ export async function run(inputs: Inputs, options: RunOptions): Promise<RunResul
     filterCells({ ...options, minGenes: options.minGenes ?? 200 }),
   ];
   const laterSteps = modelSteps(options);
-  return writeStore(inputs, [], options, async (source, output, session) => {
+  const fill: OutputJob<{ analysis: Analysis }>["fill"] = async ({ source, output, session }) => {
     const { dataset } = source.chain;
     requireSharedGenes(dataset);
     if (options.sizeFactors !== undefined && options.sizeFactors !== "total_counts")
       source.chain.column(options.sizeFactors);
     const pipeline = await source.pipeline(session);
-    await pipeline.fit([...qcSteps, output.counts(), ...laterSteps, output.cells()]);
+    await pipeline.fit([...qcSteps, output.counts(), ...laterSteps, output.cells(lastingEmbeddings(dataset))]);
     const analysis = analysisOf(source, pipeline);
-    output.genes(pipeline, analysis, [...dataset.genes.ids.keys()], [historyEntry("run", dataset, options)]);
-    return { analysis };
-  });
+    const history = [historyEntry("run", dataset, options)];
+    return { data: analysedGeneData(pipeline, analysis, [...dataset.genes.ids.keys()], history), extra: { analysis } };
+  };
+  return writeOutput(inputs, options, { defaultFormat: "zarr", fill });
 }

@@ -1,15 +1,16 @@
 import { tmpdir } from "node:os";
-import { setImmediate } from "node:timers/promises";
 import { TemporaryFolder } from "../store/scratch.ts";
 import { type CellBlock, exportBlock } from "../stream/block.ts";
 import type { Chain } from "../stream/chain.ts";
+import { embeddingKey } from "../stream/columns.ts";
 import type { Session } from "../stream/contracts.ts";
 import type { Dataset, RangeHandle } from "../stream/dataset.ts";
 import { usageError } from "../stream/errors.ts";
 import type { GeneTable } from "../stream/genes.ts";
+import { blocksInOrder } from "../stream/in-order.ts";
 import { Pipeline } from "../stream/pipeline.ts";
-import { processRange } from "../stream/task.ts";
 import { thisThread } from "./executors.ts";
+import { registry } from "./registry.ts";
 import { checkedBlockSize, type LoggedSession } from "./session.ts";
 
 export interface BlockOptions {
@@ -54,7 +55,7 @@ export class Imports {
     if (shared) return shared;
     const scratch = new TemporaryFolder(scratchParent);
     this.#folders.push(scratch);
-    this.#ranges = this.#dataset.ranges({ ...session, scratch });
+    this.#ranges = this.#dataset.ranges({ ...session, scratch }, registry);
     return this.#ranges;
   }
 
@@ -116,19 +117,9 @@ export class ChainSource implements Source {
       { executor: thisThread, blockSize, seed: 0, signal, progress: silent, notice: silent },
       scratch,
     );
-    const models = chain.stages(0, chain.end);
-    const wanted = [...models.columns, ...chain.inputColumns(columns, chain.end)];
-    try {
-      for (const range of ranges) {
-        for await (const block of processRange(chain.registry, range.describe(wanted), models.stages, blockSize)) {
-          if (block.cellCount > 0) yield exportBlock(block);
-          await setImmediate(); // Reads are synchronous, so nothing else would get a turn.
-          signal?.throwIfAborted();
-        }
-      }
-    } catch (error) {
-      throw await chain.explain(error, ranges);
-    }
+    const wanted = [...columns, ...[...chain.dataset.embeddings.keys()].map(embeddingKey)];
+    for await (const block of blocksInOrder({ chain, ranges, columns: wanted, blockSize, signal }))
+      yield exportBlock(block);
   }
 
   close(): void {

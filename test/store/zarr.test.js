@@ -6,7 +6,7 @@ import { loadAnalysis, run } from "../../src/index.ts";
 import { withArena } from "../../src/kernels/memory.ts";
 import { OffsetScanner } from "../../src/store/arrays/csr.ts";
 import { ChunkWriter } from "../../src/store/zarr/chunk-writer.ts";
-import { StoreWriter } from "../../src/store/zarr/store-writer.ts";
+import { ZarrWriter } from "../../src/store/zarr/zarr-writer.ts";
 import { editFile, temporaryPath } from "../support/files.js";
 import { range, simulate } from "../support/matrices.js";
 import { mapValues } from "../support/oracle.js";
@@ -27,7 +27,7 @@ test("writers that share an array leave it whole, wherever their parts meet", ()
         const values = range(lengths.reduce((a, b) => a + b, 1)).map((i) =>
           type === "string" ? `é${i}` : i + 2 ** 33,
         );
-        const store = new StoreWriter(temporaryPath("a.zarr"));
+        const store = new ZarrWriter(temporaryPath("a.zarr"));
         const layout = store.declare("a", type, [values.length], chunk, {});
         withArena((arena) => {
           const joiner = new ChunkWriter(layout, arena);

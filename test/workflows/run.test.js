@@ -153,7 +153,7 @@ describe("the output", () => {
 });
 
 test("inputs with no gene in common are refused", () =>
-  expectRefusal(runSmall([matrix, { ...matrix, geneIds: matrix.geneSymbols }]), /shares no gene id/));
+  expectRefusal(runSmall([matrix, { ...matrix, geneIds: matrix.geneIds.map((id) => `x${id}`) }]), /shares no gene id/));
 
 test.each([
   ["exits", "export default () => process.exit(3);"],

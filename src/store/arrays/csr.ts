@@ -2,7 +2,7 @@
 import type { Arena } from "../../kernels/memory.ts";
 import type { Rows } from "../../stream/block.ts";
 import { damagedError, dataError, formatCount } from "../../stream/errors.ts";
-import { entriesPerRange, type Locator, MOST_CELLS_IN_RANGE, splitCells } from "../../stream/range.ts";
+import { type CellRange, entriesPerRange, type Locator, MOST_CELLS_IN_RANGE, splitCells } from "../../stream/range.ts";
 import { checkLimit } from "../limits.ts";
 import { ArrayReader, readNumbers, slicesOf, withReader } from "./reader.ts";
 import { type ArrayRef, requireVector, type Tree } from "./tree.ts";
@@ -85,8 +85,7 @@ export function allocateRows(offsets: ArrayLike<number>, first: number, end: num
 
 export async function* readCsr(
   matrix: CsrLocator,
-  firstRow: number,
-  rowCount: number,
+  { first: firstRow, cellCount: rowCount }: Pick<CellRange, "first" | "cellCount">,
   blockSize: number,
   arena: Arena,
 ): AsyncGenerator<Rows> {

@@ -34,6 +34,8 @@ export interface TreeNode {
 export interface Tree {
   readonly label: string;
   readonly format: string;
+  /** Set for a store of ours. */
+  readonly formatVersion?: number;
   /** Paths have no leading slash; the root is "". */
   node(path: string): Promise<TreeNode | undefined>;
   children(path: string): Promise<string[]>;

@@ -4,6 +4,8 @@ import { geneTable } from "../../stream/genes.ts";
 import type { Input, LoadedInput } from "../../stream/input.ts";
 import type { Locator } from "../../stream/range.ts";
 import { OffsetScanner } from "../arrays/csr.ts";
+import type { RangeReaders } from "../range-readers.ts";
+import { copyBlocks } from "../triplets.ts";
 
 /** Compressed sparse rows, with one row for each cell. */
 export interface CsrArrays {
@@ -36,6 +38,11 @@ export interface MemoryColumnLocator extends Locator {
   readonly kind: "memory-column";
   readonly values: ColumnValues;
 }
+
+export const memoryReaders: RangeReaders = {
+  rows: { "memory-rows": (rows: MemoryRowsLocator, _, blockSize, arena) => copyBlocks(rows, blockSize, arena) },
+  columns: { "memory-column": ({ values }: MemoryColumnLocator) => values },
+};
 
 function checkLength(label: string, name: string, given: ArrayLike<unknown> | undefined, expected: number): void {
   if (given && given.length !== expected)

@@ -3,7 +3,7 @@ import { existsSync, lstatSync, mkdirSync, readdirSync, realpathSync, renameSync
 import { open } from "node:fs/promises";
 import { basename, dirname, isAbsolute, join, relative, resolve, sep } from "node:path";
 import { CellbrookError, errorCode, explainSystemError, onFile } from "../../stream/errors.ts";
-import { isZarrFolder } from "../detect.ts";
+import { isZarrFolder } from "../formats/array-inputs.ts";
 import { TemporaryFolder } from "../scratch.ts";
 
 /** Follows links as far as the path exists. */
@@ -34,6 +34,12 @@ export async function syncToDisk(path: string): Promise<void> {
     if (!(isFolder && ["EPERM", "EISDIR", "EINVAL", "ENOTSUP", "EBADF"].includes(errorCode(error) ?? "")))
       throw explainSystemError(error, path);
   }
+}
+
+/** Syncs a file, or a folder and the files in it. */
+export async function syncAll(path: string): Promise<void> {
+  const names = statSync(path).isDirectory() ? readdirSync(path) : [];
+  for (const name of [...names, ""]) await syncToDisk(join(path, name));
 }
 
 export class Destination {

@@ -1,9 +1,24 @@
 // Finds repeats among any number of names in fixed memory: their hashes are dealt into files that each fit.
-import { existsSync } from "node:fs";
+import { existsSync, truncateSync } from "node:fs";
 import { join } from "node:path";
+import type { WorkBlock } from "../../stream/block.ts";
+import { asText, CELL_NAME } from "../../stream/columns.ts";
+import { onFile } from "../../stream/errors.ts";
 import { withFile } from "../../stream/files.ts";
 
 const NAMES_PER_FILE = 1 << 19;
+
+export function cellNames(block: WorkBlock): string[] {
+  return asText(block.columns.get(CELL_NAME) ?? [], "text").map((name) => name ?? "");
+}
+
+/** The block's names, with #ROW added to each that occurred before. `firstCell` is the block's place in the output. */
+export function uniqueNames(block: WorkBlock, firstCell: number, repeatFlags: string | undefined): string[] {
+  const names = cellNames(block);
+  if (repeatFlags === undefined) return names;
+  const isRepeat = withFile(repeatFlags, "r", (file) => file.read(new Uint8Array(names.length), firstCell));
+  return names.map((name, cell) => (isRepeat[cell] ? `${name}#${firstCell + cell + 1}` : name));
+}
 
 /** Two 32-bit hashes for each name. */
 export function hashNames(names: readonly string[]): Uint32Array {
@@ -24,11 +39,13 @@ export function hashNames(names: readonly string[]): Uint32Array {
 }
 
 export class RepeatFinder {
+  readonly #folder: string;
   readonly #paths: string[];
   #position = 0;
 
-  constructor(folder: string, nameCount: number) {
-    this.#paths = Array.from({ length: Math.ceil(nameCount / NAMES_PER_FILE) }, (_, i) => join(folder, String(i)));
+  constructor(folder: string, mostNames: number) {
+    this.#folder = folder;
+    this.#paths = Array.from({ length: Math.ceil(mostNames / NAMES_PER_FILE) }, (_, i) => join(folder, String(i)));
   }
 
   /** Takes the hashes of the next names. */
@@ -41,8 +58,21 @@ export class RepeatFinder {
     }
   }
 
-  /** Yields the positions of names that occurred before, in runs that each ascend. */
-  *repeats(): Generator<number[]> {
+  /** Counts the names that occurred before. If there are any, `flags` is a file with a byte for each name, 1 for those. */
+  finish(): { count: number; flags?: string } {
+    const flags = join(this.#folder, "flags");
+    let count = 0;
+    withFile(flags, "w", (file) => {
+      onFile(flags, () => truncateSync(flags, this.#position));
+      for (const positions of this.#repeats()) {
+        for (const position of positions) file.write(Uint8Array.of(1), position);
+        count += positions.length;
+      }
+    });
+    return { count, flags: count > 0 ? flags : undefined };
+  }
+
+  *#repeats(): Generator<number[]> {
     for (const path of this.#paths.filter(existsSync)) {
       const records = withFile(path, "r", (file) => file.read(new Uint32Array(file.size / 4)));
       const slots = new Int32Array(records.length).fill(-1);

@@ -1,57 +1,89 @@
-import type { Reducer } from "../../stream/contracts.ts";
+// The sizing pass: what a writer must know before it can place a range.
+import { CELL_NAME } from "../../stream/columns.ts";
+import type { Session, Tap } from "../../stream/contracts.ts";
+import { plural } from "../../stream/errors.ts";
+import type { Observer } from "../../stream/pass.ts";
 import { mergeSummaries, summarizeValues, type ValueSummary } from "../../stream/value-summary.ts";
+import { cellNames, hashNames, RepeatFinder } from "./repeated-names.ts";
 
-interface Size {
-  cells: number;
-  entries: number;
+export interface Size {
+  readonly cells: number;
+  readonly entries: number;
+}
+
+export interface MatrixPlan {
+  /** Where each range starts in the output. */
+  readonly starts: ReadonlyMap<number, Size>;
+  readonly total: Size;
+  /** The narrowest that loses nothing and cannot overflow in ordinary use. */
+  readonly valueType: "int32" | "float32" | "float64";
+  /** For `uniqueNames`. */
+  readonly repeatFlags?: string;
 }
 
 interface Sizes {
   /** By range, in order. */
-  readonly ranges: Map<number, Size>;
-  values: ValueSummary;
+  readonly ranges: ReadonlyMap<number, Size>;
+  readonly values: ValueSummary;
+  readonly nameHashes: Uint32Array;
 }
 
-/** How much of each range reaches this point, which a writer must know before it can place the next range. */
-export const rangeSizes: Reducer<null, Sizes> = {
+const NO_VALUES: ValueSummary = { largest: 0, isWhole: true, fitsFloat32: true };
+
+export const rangeSizes: Tap<null, Sizes> = {
   name: "rangeSizes",
+  needs: () => [CELL_NAME],
   start() {
-    const sizes: Sizes = { ranges: new Map(), values: { largest: 0, isWhole: true, fitsFloat32: true } };
+    const ranges = new Map<number, Size>();
+    const hashes: number[] = [];
+    let values = NO_VALUES;
     return {
       add(block) {
-        const { range, cellCount, values } = block;
-        const { cells = 0, entries = 0 } = sizes.ranges.get(range.index) ?? {};
-        sizes.ranges.set(range.index, { cells: cells + cellCount, entries: entries + values.length });
-        sizes.values = mergeSummaries(sizes.values, summarizeValues(block));
+        const { cells = 0, entries = 0 } = ranges.get(block.range.index) ?? {};
+        ranges.set(block.range.index, { cells: cells + block.cellCount, entries: entries + block.values.length });
+        values = mergeSummaries(values, summarizeValues(block));
+        hashes.push(...hashNames(cellNames(block)));
       },
-      finish: () => sizes,
+      finish: () => ({ ranges, values, nameHashes: Uint32Array.from(hashes) }),
     };
-  },
-  merge(earlier, later) {
-    for (const [range, size] of later.ranges) earlier.ranges.set(range, size);
-    earlier.values = mergeSummaries(earlier.values, later.values);
-    return earlier;
   },
 };
 
-export interface MatrixPlan {
-  /** Where each range starts in the output. */
-  readonly starts: ReadonlyMap<number, Readonly<Size>>;
-  readonly total: Readonly<Size>;
-  /** The narrowest that loses nothing and cannot overflow in ordinary use. */
-  readonly valueType: "int32" | "float32" | "float64";
+function narrowestType({ isWhole, largest, fitsFloat32 }: ValueSummary): MatrixPlan["valueType"] {
+  if (isWhole && largest < 2 ** 31) return "int32";
+  return fitsFloat32 ? "float32" : "float64";
 }
 
-export function planMatrix({ ranges, values }: Sizes): MatrixPlan {
+/** Measures what reaches `position` of `cellCount` cells, and hands over the plan after the pass. */
+export function sizingObserver(
+  position: number,
+  cellCount: number,
+  session: Session,
+  done: (plan: MatrixPlan) => void,
+): Observer<null, Sizes> {
+  const finder = new RepeatFinder(session.scratch.folder("names"), cellCount);
   const starts = new Map<number, Size>();
   let total = { cells: 0, entries: 0 };
-  for (const [range, { cells, entries }] of ranges) {
-    starts.set(range, total);
-    total = { cells: total.cells + cells, entries: total.entries + entries };
-  }
+  let values = NO_VALUES;
   return {
-    starts,
-    total,
-    valueType: values.isWhole && values.largest < 2 ** 31 ? "int32" : values.fitsFloat32 ? "float32" : "float64",
+    tap: rangeSizes,
+    position,
+    settings: () => null,
+    receive(sizes) {
+      for (const [range, { cells, entries }] of sizes.ranges) {
+        starts.set(range, total);
+        total = { cells: total.cells + cells, entries: total.entries + entries };
+      }
+      values = mergeSummaries(values, sizes.values);
+      finder.add(sizes.nameHashes);
+    },
+    done() {
+      const { count, flags } = finder.finish();
+      if (count > 0)
+        session.notice(
+          `Made ${plural(count, "repeated cell name")} unique by adding #ROW; obs/barcode keeps the originals.`,
+        );
+      done({ starts, total, valueType: narrowestType(values), repeatFlags: flags });
+    },
   };
 }

@@ -1,15 +1,14 @@
 // Writes runs of an array's elements. Several writers can share an array: each writes the chunks that it fills
 // alone, and hands the ragged ends to the one writer that joins them.
+
 import { join } from "node:path";
 import { kernels } from "../../kernels/index.ts";
 import { type Arena, copyInto, withArena } from "../../kernels/memory.ts";
 import { withFile } from "../../stream/files.ts";
+import type { Elements, StoredType } from "../arrays/tree-writer.ts";
 import { encodeBlosc } from "../codecs/blosc.ts";
 import { appendChecksum } from "../codecs/crc32c.ts";
 import { encodeStrings } from "../codecs/strings.ts";
-
-/** `index` is stored as int64, but held as uint32. */
-export type StoredType = "bool" | "int32" | "uint32" | "int64" | "index" | "float32" | "float64" | "string";
 
 export interface ArrayLayout {
   readonly folder: string;
@@ -18,8 +17,6 @@ export interface ArrayLayout {
   readonly chunkLength: number;
   readonly dimensions: 0 | 1 | 2;
 }
-
-export type Elements = Float64Array | Uint32Array | readonly string[];
 
 /** Part of a chunk, in the type in which it is held. */
 export interface Piece {

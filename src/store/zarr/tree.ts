@@ -23,11 +23,6 @@ export interface ZarrArray extends ArrayRef {
   readonly isComplete: boolean;
 }
 
-export interface ZarrTree extends Tree {
-  /** Set for a store that cellbrook wrote. */
-  readonly formatVersion?: number;
-}
-
 /** Python writes NaN and Infinity into JSON as they are; they are quoted here. */
 function parseJson(text: string): unknown {
   try {
@@ -39,7 +34,7 @@ function parseJson(text: string): unknown {
   }
 }
 
-export function openZarrTree(location: StoreLocation): ZarrTree {
+export function openZarrTree(location: StoreLocation): Tree {
   const { label } = location;
   const files = openStoreFiles(location);
   const keyOf = (path: string, name: string) => (path ? `${path}/${name}` : name);

@@ -1,15 +1,16 @@
 // The workers' side of writing a store. Each task writes at the place that the sizing pass found for it.
-import { asText, CELL_NAME } from "../../stream/columns.ts";
+
+import { CELL_NAME, embeddingKey } from "../../stream/columns.ts";
 import type { Tap } from "../../stream/contracts.ts";
-import { hashNames } from "../output/repeated-names.ts";
-import { type ColumnPart, partEncoder } from "./anndata-elements.ts";
+import type { CellLayout } from "../anndata/layout.ts";
+import { partEncoder } from "../anndata/write-frames.ts";
+import { uniqueNames } from "../output/repeated-names.ts";
 import { type ArrayLayout, ChunkWriter, type Piece } from "./chunk-writer.ts";
 
 export interface Written {
   /** For each array, in the order of the settings. */
   readonly pieces: readonly (readonly Piece[])[];
   readonly files: readonly string[];
-  readonly nameHashes?: Uint32Array;
 }
 
 function handOver(writers: readonly ChunkWriter[]): Written {
@@ -42,33 +43,34 @@ export const writeMatrix: Tap<MatrixSettings, Written> = {
   },
 };
 
-export interface CellSettings {
-  readonly index: ArrayLayout;
-  readonly parts: readonly ColumnPart[];
-  readonly embeddings: readonly { readonly name: string; readonly width: number; readonly layout: ArrayLayout }[];
+export interface CellSettings extends CellLayout<ArrayLayout> {
   readonly firstCell: number;
+  readonly repeatFlags?: string;
 }
 
 export const writeCells: Tap<CellSettings, Written> = {
   name: "writeCells",
   cellsPerTask: (cellCount) => Math.min(32_768, cellCount / 8),
-  needs: ({ parts }) => [CELL_NAME, ...parts.map(({ column }) => column)],
-  start({ index, parts, embeddings, firstCell }, arena) {
+  needs: ({ parts, embeddings }) => [
+    CELL_NAME,
+    ...parts.map(({ column }) => column),
+    ...embeddings.map(({ name }) => embeddingKey(name)),
+  ],
+  start({ index, parts, embeddings, firstCell, repeatFlags }, arena) {
     const indexWriter = new ChunkWriter(index, arena, firstCell);
     const partWriters = parts.map(({ layout }) => new ChunkWriter(layout, arena, firstCell));
     const scoreWriters = embeddings.map(({ layout, width }) => new ChunkWriter(layout, arena, firstCell * width));
     const encoders = parts.map(partEncoder);
-    const allNames: string[] = [];
+    let nextCell = firstCell;
     return {
       add(block) {
-        const names = asText(block.columns.get(CELL_NAME) ?? [], "text").map((name) => name ?? "");
-        indexWriter.append(names);
-        allNames.push(...names);
+        indexWriter.append(uniqueNames(block, nextCell, repeatFlags));
+        nextCell += block.cellCount;
         for (const [i, { column }] of parts.entries())
           partWriters[i].append(encoders[i](block.columns.get(column) ?? []));
         for (const [i, { name }] of embeddings.entries()) scoreWriters[i].append(block.embeddings.get(name) ?? []);
       },
-      finish: () => ({ ...handOver([indexWriter, ...partWriters, ...scoreWriters]), nameHashes: hashNames(allNames) }),
+      finish: () => handOver([indexWriter, ...partWriters, ...scoreWriters]),
     };
   },
 };

@@ -1,14 +1,14 @@
 // A new Zarr v3 store: its groups, arrays and metadata.
+
 import { mkdirSync, writeFileSync } from "node:fs";
 import { join, posix } from "node:path";
 import pLimit from "p-limit";
 import { withArena } from "../../kernels/memory.ts";
 import { onFile } from "../../stream/errors.ts";
 import { elementCount } from "../arrays/tree.ts";
+import type { Attributes, Elements, StoredType, TreeWriter } from "../arrays/tree-writer.ts";
 import { syncToDisk } from "../output/destination.ts";
-import { type ArrayLayout, ChunkWriter, type Elements, type StoredType, storedWidth } from "./chunk-writer.ts";
-
-export type Attributes = Readonly<Record<string, unknown>>;
+import { type ArrayLayout, ChunkWriter, storedWidth } from "./chunk-writer.ts";
 
 /** For arrays that are written whole. */
 const ELEMENTS_IN_A_CHUNK = 1 << 19;
@@ -52,7 +52,7 @@ function consolidated(metadata: Attributes): Attributes {
   return { kind: "inline", must_understand: false, metadata };
 }
 
-export class StoreWriter {
+export class ZarrWriter implements TreeWriter<ArrayLayout> {
   readonly folder: string;
   readonly #nodes = new Map<string, Attributes>();
   readonly #syncLimit = pLimit(8);
@@ -71,12 +71,10 @@ export class StoreWriter {
     return folder;
   }
 
-  /** Its parent must exist. */
   group(path: string, attributes: Attributes): void {
     this.#addNode(path, { zarr_format: 3, node_type: "group", attributes });
   }
 
-  /** Adds an array whose chunks, of `chunkRows` whole rows each, the caller writes. */
   declare(
     path: string,
     type: StoredType,
@@ -90,11 +88,10 @@ export class StoreWriter {
   }
 
   array(path: string, type: StoredType, shape: readonly number[], values: Elements, attributes: Attributes): void {
-    const rows = Math.min(shape[0] ?? 1, Math.ceil(ELEMENTS_IN_A_CHUNK / (shape[1] ?? 1)));
+    const rows = Math.min(shape[0] ?? 1, Math.ceil(ELEMENTS_IN_A_CHUNK / (shape[1] || 1)));
     this.fill(this.declare(path, type, shape, rows, attributes), values);
   }
 
-  /** Writes the whole of a declared array. */
   fill(layout: ArrayLayout, values: Elements): void {
     withArena((arena) => {
       const writer = new ChunkWriter(layout, arena);

@@ -1,4 +1,5 @@
 // AnnData, in HDF5 or Zarr.
+
 import { asText, CELL_NAME, type Column, isTextual } from "../../stream/columns.ts";
 import { dataError, listNames } from "../../stream/errors.ts";
 import { GENE_EXPRESSION, geneTable } from "../../stream/genes.ts";
@@ -6,8 +7,10 @@ import type { Input, InputCells, LoadedInput } from "../../stream/input.ts";
 import { readArrayColumn } from "../arrays/columns.ts";
 import { csrBounds, locateCsr } from "../arrays/csr.ts";
 import type { Tree } from "../arrays/tree.ts";
-import { checkLimit } from "../limits.ts";
-import { asCategory, type Frame, readFrame } from "./anndata-frames.ts";
+import { checkLimit, limitOf } from "../limits.ts";
+import type { ReadOptions } from "../read-options.ts";
+import { matricesIn, readExtras } from "./read-extras.ts";
+import { asCategory, type Frame, readFrame } from "./read-frames.ts";
 
 const ID_COLUMNS = ["gene_ids", "gene_id", "ensembl_id", "ensembl_ids", "feature_id"];
 const SYMBOL_COLUMNS = ["gene_symbols", "gene_symbol", "feature_name", "gene_name", "gene_names", "symbol"];
@@ -77,9 +80,10 @@ async function locateMatrix(tree: Tree, path: string, cellCount: number, geneCou
 
 export async function openAnnData(
   tree: Tree,
-  { layer = "X", isOwnStore = false }: { layer?: string; isOwnStore?: boolean },
+  reopen: () => Promise<Tree>,
+  { layer = "X" }: ReadOptions,
 ): Promise<Input> {
-  const { label } = tree;
+  const { label, formatVersion } = tree;
   const layers = await layersOf(tree);
   if (layer !== "X" && !layers.has(layer))
     throw dataError(
@@ -92,21 +96,32 @@ export async function openAnnData(
   const variables = await readFrame(tree, genesPath);
   const matrix = await locateMatrix(tree, matrixPath, obs.index.length, variables.index.length);
 
+  const geneCount = variables.index.length;
+  const widest = limitOf("columns in one embedding");
+  const obsm = await matricesIn(tree, "obsm", (rows, width) => rows === obs.index.length && width <= widest);
   const columns = [];
   for (const column of obs.columns) columns.push(column.schema.name === "sample" ? await asCategory(column) : column);
   const locators = new Map(columns.map(({ schema, locator }) => [schema.name, locator]));
   const cells: InputCells = {
     label,
-    format: isOwnStore ? "cellbrook store" : tree.format === "HDF5" ? "h5ad" : `AnnData ${tree.format}`,
+    formatVersion,
+    isOwn: formatVersion !== undefined || (await tree.node("uns/cellbrook")) !== undefined,
+    format:
+      formatVersion !== undefined ? "cellbrook store" : tree.format === "HDF5" ? "h5ad" : `AnnData ${tree.format}`,
     cellCount: obs.index.length,
     entryCount: matrix.entryCount,
     columns: columns.map(({ schema }) => schema).filter(({ name }) => name !== CELL_NAME),
-    hasOriginalBarcodes: isOwnStore,
     layers: [...layers.keys()].filter((name) => name !== layer),
-    embeddings: await tree.children("obsm"),
+    embeddings: new Map([...obsm.arrays].map(([name, { shape }]) => [name, shape[1]])),
+    async readExtras() {
+      const again = await reopen();
+      const extras = await readExtras(again, `${genesPath}m`, geneCount).finally(() => again.close());
+      return { ...extras, omitted: [...obsm.others, ...extras.omitted] };
+    },
     load: async () => ({
       ...(await matrix.load()),
       column: (name) => (name !== CELL_NAME && locators.get(name)) || obs.index.locator,
+      embedding: (name) => ({ kind: "matrix-rows", array: obsm.arrays.get(name) }),
     }),
   };
   const skipped = [...obs.skipped, ...variables.skipped];

@@ -1,0 +1,17 @@
+/** `index` is stored as int64, but held as uint32. */
+export type StoredType = "bool" | "int32" | "uint32" | "int64" | "index" | "float32" | "float64" | "string";
+
+export type Elements = Float64Array | Uint32Array | Uint8Array | readonly string[];
+
+export type Attributes = Readonly<Record<string, unknown>>;
+
+/** A new Zarr store or HDF5 file. A node's parent must exist. `Layout` tells where an array's elements go. */
+export interface TreeWriter<Layout> {
+  group(path: string, attributes: Attributes): void;
+  /** Adds an array that the caller fills. Where there are chunks, each has `chunkRows` whole rows. */
+  declare(path: string, type: StoredType, shape: readonly number[], chunkRows: number, attributes: Attributes): Layout;
+  /** Writes the whole of a declared array. */
+  fill(layout: Layout, values: Elements): void;
+  /** Adds an array with its values. */
+  array(path: string, type: StoredType, shape: readonly number[], values: Elements, attributes: Attributes): void;
+}

@@ -1,0 +1,35 @@
+// What a file holds beside its cells and genes.
+
+/** Row-major, with a row for each gene. */
+export interface GeneMatrix {
+  readonly width: number;
+  /** Bytes stand for false and true. */
+  readonly values: Float64Array | Uint8Array;
+}
+
+/** A scalar, a list or a row-major matrix. */
+export type SavedArray = { readonly shape: readonly number[] } & (
+  | { readonly type: "string"; readonly values: readonly string[] }
+  | { readonly type: "bool" | "int64" | "uint32" | "float32" | "float64"; readonly values: Float64Array }
+);
+
+/** AnnData's `uns`, by paths such as "pca/variance". Models and history are under "cellbrook/". */
+export type SavedData = ReadonlyMap<string, SavedArray>;
+
+export interface Extras {
+  /** AnnData's `varm`, such as the loadings. */
+  readonly geneMatrices: ReadonlyMap<string, GeneMatrix>;
+  readonly saved: SavedData;
+  /** The parts of the file that cannot be carried along, such as "obsp/distances". */
+  readonly omitted: readonly string[];
+}
+
+export function savedVector(values: Float64Array | Uint32Array | readonly string[]): SavedArray {
+  const shape = [values.length];
+  if (values instanceof Uint32Array) return { type: "uint32", shape, values: Float64Array.from(values) };
+  return values instanceof Float64Array ? { type: "float64", shape, values } : { type: "string", shape, values };
+}
+
+export function savedJson(value: unknown): SavedArray {
+  return { type: "string", shape: [], values: [JSON.stringify(value)] };
+}

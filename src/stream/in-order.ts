@@ -1,0 +1,61 @@
+// A pass that the calling thread makes itself, for whoever needs the blocks in order.
+import { setImmediate } from "node:timers/promises";
+import type { Rows, WorkBlock } from "./block.ts";
+import type { Chain } from "./chain.ts";
+import type { Accumulator } from "./contracts.ts";
+import type { RangeHandle } from "./dataset.ts";
+import type { Spill } from "./pass.ts";
+import { spillPath } from "./spill.ts";
+import { processRange } from "./task.ts";
+
+export interface OrderedRead {
+  readonly chain: Chain;
+  readonly ranges: readonly RangeHandle[];
+  readonly columns: readonly string[];
+  readonly blockSize: number;
+  /** The position whose values the blocks carry, if not the end. No cell may be dropped after it. */
+  readonly valuesAt?: number;
+  /** At or before `valuesAt`. */
+  readonly spill?: Spill;
+  readonly signal?: AbortSignal;
+  onRange?(range: RangeHandle): void;
+}
+
+type Values = Rows & Pick<WorkBlock, "geneCount" | "baseline" | "lowRank" | "counted">;
+
+function copyValues({ arena, offsets, genes, values, geneCount, baseline, lowRank }: WorkBlock): Values {
+  const rows = {
+    offsets: arena.copyUint32(offsets),
+    genes: arena.copyUint32(genes),
+    values: arena.copyFloat64(values),
+  };
+  return { ...rows, geneCount, baseline, lowRank, counted: undefined };
+}
+
+/** Yields the blocks that have cells, as the whole chain leaves them. Each lives until the next. */
+export async function* blocksInOrder(read: OrderedRead): AsyncGenerator<WorkBlock> {
+  const { chain, ranges, spill, valuesAt = chain.end } = read;
+  const [before, after] = [chain.stages(spill?.position ?? 0, valuesAt), chain.stages(valuesAt, chain.end)];
+  let kept: Values | undefined;
+  const keep: Accumulator<void> = {
+    add(block) {
+      kept = copyValues(block);
+    },
+    finish: () => undefined,
+  };
+  const stages = after.stages.length > 0 ? [...before.stages, keep, ...after.stages] : before.stages;
+  const wanted = [...before.columns, ...after.columns, ...chain.inputColumns(read.columns, chain.end)];
+  try {
+    for (const handle of ranges) {
+      const range = { ...handle.describe(wanted), spill: spill && spillPath(spill.folder, handle.index) };
+      for await (const block of processRange(chain.registry, range, stages, read.blockSize)) {
+        if (block.cellCount > 0) yield Object.assign(block, kept);
+        await setImmediate(); // Reads are synchronous, so nothing else would get a turn.
+        read.signal?.throwIfAborted();
+      }
+      read.onRange?.(handle);
+    }
+  } catch (error) {
+    throw await chain.explain(error, ranges);
+  }
+}

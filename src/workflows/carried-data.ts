@@ -1,0 +1,86 @@
+// What a conversion carries over from its inputs beside their cells: gene columns, loadings, models and the like.
+import { isDeepStrictEqual } from "node:util";
+import type { GeneData } from "../store/output/contracts.ts";
+import { gatherValues } from "../stream/columns.ts";
+import type { Dataset, DatasetInput } from "../stream/dataset.ts";
+import type { Extras, GeneMatrix, SavedArray } from "../stream/extras.ts";
+import { originsOfGenes } from "../stream/gene-mapping.ts";
+import { invertMap } from "../stream/genes.ts";
+import type { Pipeline } from "../stream/pipeline.ts";
+import { measuredGenes } from "./gene-data.ts";
+import type { HistoryEntry } from "./history.ts";
+import { parseAnalysis } from "./load-analysis.ts";
+import { registry } from "./registry.ts";
+import { ANALYSIS_GROUP, savedHistory } from "./save-analysis.ts";
+
+const [HISTORY] = savedHistory([]);
+
+/** Row -1 gives zeros. */
+function pickRows({ width, values }: GeneMatrix, rows: ArrayLike<number>): GeneMatrix {
+  const picked = new (values instanceof Uint8Array ? Uint8Array : Float64Array)(rows.length * width);
+  for (let i = 0; i < rows.length; i++)
+    if (rows[i] >= 0) picked.set(values.subarray(rows[i] * width, (rows[i] + 1) * width), i * width);
+  return { width, values: picked };
+}
+
+/** An input's extras, with its gene matrices on the dataset's genes and `uns` by its top-level entries. */
+async function extrasOf({ cells, geneMap }: DatasetInput, geneCount: number) {
+  const none: Extras = { geneMatrices: new Map(), saved: new Map(), omitted: [] };
+  const { geneMatrices, saved, omitted } = (await cells.readExtras?.()) ?? none;
+  const groups = new Map<string, Map<string, SavedArray>>();
+  for (const [path, array] of saved) {
+    const [group] = path.split("/");
+    if (path !== HISTORY) groups.set(group, (groups.get(group) ?? new Map()).set(path, array));
+  }
+  const rows = geneMatrices.size > 0 ? invertMap(geneMap, geneCount) : [];
+  const layers = (cells.layers ?? []).map((name) => (name === "X" || name === "raw" ? name : `layers/${name}`));
+  return {
+    matrices: new Map([...geneMatrices].map(([name, matrix]) => [name, pickRows(matrix, rows)])),
+    groups,
+    omitted: [...layers, ...omitted],
+    ...(await parseAnalysis(cells.label, saved)),
+  };
+}
+
+/** Removes from `kept` what `other` does not have alike, and returns the names that the two do not share. */
+function keepCommon<T>(kept: Map<string, T>, other: ReadonlyMap<string, T>): string[] {
+  const names = [...new Set([...kept.keys(), ...other.keys()])];
+  const differing = names.filter((name) => !isDeepStrictEqual(kept.get(name), other.get(name)));
+  for (const name of differing) kept.delete(name);
+  return differing;
+}
+
+/** Of several inputs, only what all have alike is kept. */
+async function commonExtras({ inputs, genes, embeddings }: Dataset) {
+  const common = await extrasOf(inputs[0], genes.ids.length);
+  const omitted = new Set(common.omitted);
+  for (const input of inputs.slice(1)) {
+    const other = await extrasOf(input, genes.ids.length);
+    // The same models can be spelled as JSON in more than one way.
+    const models = common.groups.get(ANALYSIS_GROUP);
+    if (models && isDeepStrictEqual(common.analysis, other.analysis)) other.groups.set(ANALYSIS_GROUP, models);
+    for (const name of other.omitted) omitted.add(name);
+    for (const name of keepCommon(common.matrices, other.matrices)) omitted.add(`varm/${name}`);
+    for (const name of keepCommon(common.groups, other.groups)) omitted.add(`uns/${name}`);
+  }
+  for (const { cells } of inputs)
+    for (const name of cells.embeddings?.keys() ?? []) if (!embeddings.has(name)) omitted.add(`obsm/${name}`);
+  const keepsHistory = inputs.length === 1 || common.groups.has(ANALYSIS_GROUP);
+  return { ...common, omitted: [...omitted], history: keepsHistory ? common.history : [] };
+}
+
+export async function carriedGeneData(
+  { chain }: Pipeline,
+  entry: HistoryEntry,
+): Promise<{ data: GeneData; omitted: readonly string[] }> {
+  const { dataset } = chain;
+  const { matrices, groups, omitted, history } = await commonExtras(dataset);
+  const kept = originsOfGenes(registry, chain.models, dataset.genes.ids.length);
+  const data = {
+    genes: chain.genes(),
+    geneColumns: dataset.geneColumns.map((column) => ({ ...column, values: gatherValues(column.values, kept) })),
+    geneMatrices: new Map([...matrices, ...measuredGenes(dataset)].map(([name, all]) => [name, pickRows(all, kept)])),
+    saved: new Map([...[...groups.values()].flatMap((group) => [...group]), savedHistory([...history, entry])]),
+  };
+  return { data, omitted };
+}

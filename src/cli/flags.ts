@@ -30,7 +30,7 @@ export function outputFlags(command: Command): Command {
   return command
     .optionsGroup("Output:")
     .requiredOption("-o, --output <path>", "what to write; its ending gives the format")
-    .option("--format <name>", "zarr, arrow, h5ad, feather, mtx, csv, tsv, cells-csv or cells-parquet")
+    .option("--format <name>", "zarr, arrow, h5ad, feather, mtx, csv, tsv, cells-csv, cells-tsv or cells-parquet")
     .option("--chunk-megabytes <n>", "size of a Zarr chunk of the counts before compression (default: 4)", number);
 }
 

@@ -63,7 +63,7 @@ export function showConversion(result: StoreResult): Shown {
       wrote(result),
       ...table([
         ["Cells", kept],
-        ["Values", `${formatCount(nonZeros)} not zero`],
+        ["Values", nonZeros > 0 ? `${formatCount(nonZeros)} not zero` : ""],
       ]),
     ],
     json: result,

@@ -23,8 +23,8 @@ function readerOf<Reader>(known: ReadonlyMap<string, Reader>, kind: string): Rea
 }
 
 export const readers: Pick<Registry, "readRows" | "readColumn"> = {
-  async *readRows(range, blockSize, arena) {
-    yield* readerOf(rowReaders, range.matrix.kind)(range.matrix as never, range, blockSize, arena);
+  async *readRows(matrix, range, blockSize, arena) {
+    yield* readerOf(rowReaders, matrix.kind)(matrix as never, range, blockSize, arena);
   },
   readColumn: async (column, first, count) => readerOf(columnReaders, column.kind)(column as never, first, count),
 };

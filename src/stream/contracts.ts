@@ -32,6 +32,8 @@ export interface Transform<M extends AnyModel = AnyModel> {
   keptGenes?(model: M): Uint32Array;
   /** Whether it adds a dense term or an embedding, which a spill cannot hold. */
   leavesSparseForm?(model: M): boolean;
+  /** Whether it works from the cell columns alone. */
+  readonly ignoresValues?: boolean;
   /** Whether it turns counts into other values. */
   readonly changesValues?: boolean;
   /** Whether it treats each value alone and alike, so that genes can as well be dropped first. */
@@ -56,6 +58,8 @@ export interface Tap<Settings = unknown, Partial = unknown> {
   load?(): Promise<void>;
   start(settings: Settings, arena: Arena, geneCount: number): Accumulator<Partial>;
   needs?(settings: Settings): readonly string[];
+  /** Whether it works from the cell columns alone. A pass in which all do reads no matrix. */
+  ignoresValues?(settings: Settings): boolean;
   /** For partials that are costly to make: about how many of the cells one task should cover. Default: one range. */
   cellsPerTask?(cellCount: number): number;
   /** The memory one task takes, where it is large. */
@@ -82,7 +86,7 @@ export interface JobContext {
 
 export interface Registry {
   /** Yields all cells of the range in order, as the input stores them. Each block's arrays come from `arena`. */
-  readRows(range: CellRange, blockSize: number, arena: Arena): AsyncIterable<Rows>;
+  readRows(matrix: Locator, range: CellRange, blockSize: number, arena: Arena): AsyncIterable<Rows>;
   readColumn(column: Locator, first: number, count: number): Promise<ColumnValues>;
   transform(kind: string): Transform;
   tap(name: string): Tap;

@@ -4,8 +4,7 @@ import type { Rows, WorkBlock } from "./block.ts";
 import type { Chain } from "./chain.ts";
 import type { Accumulator } from "./contracts.ts";
 import type { RangeHandle } from "./dataset.ts";
-import type { Spill } from "./pass.ts";
-import { spillPath } from "./spill.ts";
+import { type Spill, withValueSource } from "./pass.ts";
 import { processRange } from "./task.ts";
 
 export interface OrderedRead {
@@ -15,6 +14,8 @@ export interface OrderedRead {
   readonly blockSize: number;
   /** The position whose values the blocks carry, if not the end. No cell may be dropped after it. */
   readonly valuesAt?: number;
+  /** Whether the blocks may come without their values. */
+  readonly ignoresValues?: boolean;
   /** At or before `valuesAt`. */
   readonly spill?: Spill;
   readonly signal?: AbortSignal;
@@ -47,7 +48,7 @@ export async function* blocksInOrder(read: OrderedRead): AsyncGenerator<WorkBloc
   const wanted = [...before.columns, ...after.columns, ...chain.inputColumns(read.columns, chain.end)];
   try {
     for (const handle of ranges) {
-      const range = { ...handle.describe(wanted), spill: spill && spillPath(spill.folder, handle.index) };
+      const range = withValueSource(handle.describe(wanted), chain, chain.end, !read.ignoresValues, spill);
       for await (const block of processRange(chain.registry, range, stages, read.blockSize)) {
         if (block.cellCount > 0) yield Object.assign(block, kept);
         await setImmediate(); // Reads are synchronous, so nothing else would get a turn.

@@ -1,8 +1,10 @@
 // The driver's side of a pass.
+
 import type { Chain } from "./chain.ts";
-import type { Session, Tap } from "./contracts.ts";
+import type { AnyModel, Session, Tap } from "./contracts.ts";
 import type { RangeHandle } from "./dataset.ts";
 import { plural } from "./errors.ts";
+import type { CellRange } from "./range.ts";
 import { groupByCells, mapInOrder } from "./schedule.ts";
 import { spillPath } from "./spill.ts";
 import { passJob, type Task } from "./task.ts";
@@ -46,10 +48,8 @@ function describeTask({ chain, observers, spill }: PassPlan, handles: readonly R
     columns.push(...models.columns, ...chain.inputColumns(tap.needs?.(settings) ?? [], position));
     reached = position;
   }
-  const ranges = handles.map((handle) => ({
-    ...handle.describe(columns),
-    spill: spill && spillPath(spill.folder, handle.index),
-  }));
+  const isRead = observers.some(({ tap, settings }) => !tap.ignoresValues?.(settings(handles[0].index)));
+  const ranges = handles.map((handle) => withValueSource(handle.describe(columns), chain, reached, isRead, spill));
   return { ranges, stages, blockSize };
 }
 
@@ -90,4 +90,20 @@ export async function runPass(plan: PassPlan, session: Session): Promise<void> {
       `${chain.dataset.label}: ${plural(repeatedEntries, "count")} repeated a cell and gene already listed, and went into its sum.`,
     );
   }
+}
+
+/** Where a range's values come from: nowhere, if neither the reader nor any model before `position` needs them. */
+export function withValueSource(
+  range: CellRange,
+  chain: Chain,
+  position: number,
+  isRead: boolean,
+  spill?: Spill,
+): CellRange {
+  const needsValues = ({ kind }: AnyModel) => {
+    const { ignoresValues, keptGenes } = chain.registry.transform(kind);
+    return !ignoresValues && !keptGenes;
+  };
+  if (spill) return { ...range, spill: spillPath(spill.folder, range.index) };
+  return isRead || chain.models.slice(0, position).some(needsValues) ? range : { ...range, matrix: undefined };
 }

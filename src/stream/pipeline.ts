@@ -6,7 +6,7 @@ import type { AnyModel, Reducer, Session } from "./contracts.ts";
 import type { RangeHandle } from "./dataset.ts";
 import { originsOfGenes } from "./gene-mapping.ts";
 import { type GeneTable, invertMap } from "./genes.ts";
-import { blocksInOrder } from "./in-order.ts";
+import { blocksInOrder, type OrderedRead } from "./in-order.ts";
 import { MergeTree } from "./merge-tree.ts";
 import { type Observer, runPass, type Spill } from "./pass.ts";
 import { spillTap } from "./spill.ts";
@@ -119,8 +119,11 @@ export class Pipeline {
     for (const observer of observers) await observer.done();
   }
 
-  /** Makes a pass in this thread. The blocks carry the values at `valuesAt`, and all else as the chain leaves it. */
-  blocks(title: string, columns: readonly string[], valuesAt: number): AsyncGenerator<WorkBlock> {
+  /** Makes a pass in this thread. */
+  blocks(
+    title: string,
+    read: Required<Pick<OrderedRead, "columns" | "valuesAt" | "ignoresValues">>,
+  ): AsyncGenerator<WorkBlock> {
     const { blockSize, signal, progress } = this.session;
     const update = { stage: title, done: 0, total: this.#chain.dataset.cellCount, unit: "cells" };
     progress({ ...update });
@@ -128,17 +131,8 @@ export class Pipeline {
       update.done += cellCount;
       progress({ ...update });
     };
-    const spill = this.#spills.findLast(({ position }) => position <= valuesAt);
-    return blocksInOrder({
-      chain: this.#chain,
-      ranges: this.#ranges,
-      columns,
-      blockSize,
-      valuesAt,
-      spill,
-      signal,
-      onRange,
-    });
+    const spill = this.#spills.findLast(({ position }) => position <= read.valuesAt);
+    return blocksInOrder({ ...read, chain: this.#chain, ranges: this.#ranges, blockSize, spill, signal, onRange });
   }
 
   /** Has the next pass park the data, at the last sparse position up to `limit`, if later passes would gain by it. */

@@ -20,7 +20,8 @@ export interface CellRange {
   /** The first cell's place in its input. */
   readonly first: number;
   readonly cellCount: number;
-  readonly matrix: Locator;
+  /** Absent if the pass needs no values: its cells then have no entries. */
+  readonly matrix?: Locator;
   readonly inputGeneCount: number;
   readonly geneCount: number;
   /** From the input's genes to the source's; absent if they are the same. */

@@ -1,11 +1,11 @@
 import { kernels } from "../kernels/index.ts";
 import { Arena } from "../kernels/memory.ts";
-import { cellOfEntry, gatherRows, type WorkBlock, workBlock } from "./block.ts";
+import { cellOfEntry, gatherRows, type Rows, type WorkBlock, workBlock } from "./block.ts";
 import { asText, type ColumnValues, gatherValues } from "./columns.ts";
 import type { Registry } from "./contracts.ts";
 import { CellFault } from "./faults.ts";
 import { canonicalizer, geneMapper } from "./gene-mapping.ts";
-import type { CellRange, ColumnPlan } from "./range.ts";
+import { type CellRange, type ColumnPlan, splitCells } from "./range.ts";
 import { readSpill } from "./spill.ts";
 
 export async function readPlannedColumn(
@@ -24,6 +24,11 @@ export async function readPlannedColumn(
   return plan.spellAs ? asText(values, plan.spellAs) : values;
 }
 
+function* emptyRows(cellCount: number, arena: Arena): Generator<Rows> {
+  for (const [first, end] of splitCells(new Uint8Array(cellCount + 1), 0))
+    yield { offsets: arena.uint32(end - first + 1).fill(0), genes: arena.uint32(0), values: arena.float64(0) };
+}
+
 async function* readInput(
   registry: Registry,
   range: CellRange,
@@ -31,11 +36,12 @@ async function* readInput(
   lasting: Arena,
   arena: Arena,
 ): AsyncGenerator<WorkBlock> {
-  const { inputGeneCount, geneMap } = range;
+  const { matrix, inputGeneCount, geneMap } = range;
   const canonicalize = canonicalizer(lasting, inputGeneCount);
   const mapGenes = geneMap && geneMapper(lasting, geneMap, range.geneCount);
   let nextRow = 0;
-  for await (const sparse of registry.readRows(range, blockSize, arena)) {
+  const stored = matrix ? registry.readRows(matrix, range, blockSize, arena) : emptyRows(range.cellCount, arena);
+  for await (const sparse of stored) {
     const rows = new Uint32Array(sparse.offsets.length - 1).map(() => nextRow++);
     const block = workBlock(range, arena, sparse, rows, inputGeneCount);
     const stray = kernels.findGeneOutOfRange(block.genes, block.genes.length, inputGeneCount);

@@ -10,11 +10,13 @@ import type { Pipeline, Step } from "../stream/pipeline.ts";
 /** Its two steps go among the others of a pipeline. With no store to write they only gather what an export needs. */
 export class Output {
   readonly #store?: StoreWriter;
+  readonly #hasValues: boolean;
   #plan?: MatrixPlan;
   #counts?: { pipeline: Pipeline; position: number };
   #cells?: CellData;
 
-  constructor(store?: StoreWriter) {
+  constructor(store: StoreWriter | undefined, hasValues: boolean) {
+    this.#hasValues = hasValues;
     this.#store = store;
   }
 
@@ -32,9 +34,9 @@ export class Output {
         const { chain, session } = pipeline;
         const geneCount = pipeline.genes.ids.length;
         this.#counts = { pipeline, position: chain.end };
-        pipeline.spill();
+        if (this.#hasValues) pipeline.spill();
         pipeline.attach(
-          sizingObserver(chain.end, chain.dataset.cellCount, session, (plan) => {
+          sizingObserver(chain, this.#hasValues, session, (plan) => {
             this.#plan = plan;
             if (this.#store) pipeline.attach(this.#store.matrixObserver(plan, geneCount, chain.end));
           }),
@@ -70,9 +72,10 @@ export class Output {
       ...cells.columns.map(({ name }) => name),
       ...[...cells.embeddings.keys()].map(embeddingKey),
     ];
+    const read = { columns: wanted, valuesAt: position, ignoresValues: !this.#hasValues };
     async function* blocks(): AsyncGenerator<WorkBlock> {
       let nextCell = 0;
-      for await (const block of pipeline.blocks("Writing", wanted, position)) {
+      for await (const block of pipeline.blocks("Writing", read)) {
         block.columns.set(CELL_NAME, uniqueNames(block, nextCell, plan.repeatFlags));
         nextCell += block.cellCount;
         yield block;

@@ -2,7 +2,7 @@
 import { basename } from "node:path";
 import type { Contents, GeneData } from "../store/output/contracts.ts";
 import { Destination, syncAll } from "../store/output/destination.ts";
-import { chooseFormat, type FormatName, type OutputFormat, type Part } from "../store/output/formats.ts";
+import { chooseFormat, type FormatName, type Part } from "../store/output/formats.ts";
 import { listNames } from "../stream/errors.ts";
 import { GENE_EXPRESSION } from "../stream/genes.ts";
 import { checkNumber } from "../stream/options.ts";
@@ -38,13 +38,12 @@ export interface StoreResult {
 export interface OutputJob<Extra> {
   /** Files read beside the inputs, which the output must not replace. */
   readonly alsoRead?: readonly string[];
-  /** For a path whose ending names no format. */
-  readonly defaultFormat?: FormatName;
+  /** For a path with no ending. */
+  readonly defaultFormat: FormatName;
   /** Runs a pipeline with the output's steps in it. */
   fill(context: {
     source: ChainSource;
     output: Output;
-    format: OutputFormat;
     session: LoggedSession;
   }): Promise<{ data: GeneData; extra: Extra }>;
 }
@@ -56,7 +55,7 @@ function describeLosses(contents: Contents, lacks: readonly Part[]): string[] {
     .filter((path) => path !== `${ANALYSIS_GROUP}/history`)
     .map((path) => path.split("/")[0]);
   const losses: Record<Part, string[]> = {
-    values: ["the matrix"],
+    values: ["the matrix, the genes or the models"],
     cellColumns: named(
       "the cell columns",
       columns.map(({ name }) => name).filter((name) => name !== "barcode"),
@@ -85,7 +84,7 @@ export async function writeOutput<Extra>(
   const { output: path = "", overwrite = false } = options;
   checkNumber("chunkMegabytes", options.chunkMegabytes, { above: 0, max: 64 });
   const format = chooseFormat(path, options.format, defaultFormat);
-  const destination = new Destination(path, [...filesRead(inputs, options), ...alsoRead], overwrite);
+  const destination = new Destination(path, [...filesRead(inputs, options), ...alsoRead], overwrite, format.files);
   const { stagedPath } = destination;
   const opened: { close(): void }[] = [destination];
   try {
@@ -95,8 +94,8 @@ export async function writeOutput<Extra>(
       opened.unshift(source);
       const store = "store" in format ? (await format.store())(stagedPath, session, options) : undefined;
       if (store) opened.unshift(store);
-      const output = new Output(store);
-      const { data, extra } = await fill({ source, output, format, session });
+      const output = new Output(store, !format.lacks?.includes("values"));
+      const { data, extra } = await fill({ source, output, session });
       if ("export" in format) {
         const contents = output.contents(data, basename(path));
         const losses = describeLosses(contents, format.lacks ?? []);

@@ -1,4 +1,5 @@
 // Output appears whole or not at all: it is made under a temporary name beside its place, then renamed.
+
 import { existsSync, lstatSync, mkdirSync, readdirSync, realpathSync, renameSync, statSync } from "node:fs";
 import { open } from "node:fs/promises";
 import { basename, dirname, isAbsolute, join, relative, resolve, sep } from "node:path";
@@ -48,14 +49,16 @@ export class Destination {
   readonly neighbourhood: string;
   readonly #target: string;
   readonly #overwrite: boolean;
+  readonly #ownFiles: readonly string[];
   readonly #staging: TemporaryFolder;
 
-  /** Refuses at once an output that may not be written. */
-  constructor(path: string, inputs: readonly string[], overwrite: boolean) {
+  /** Refuses at once an output that may not be written. A folder is replaced if it is a store, or has only `ownFiles`. */
+  constructor(path: string, inputs: readonly string[], overwrite: boolean, ownFiles: readonly string[] = []) {
     if (path === "") throw new CellbrookError("usage", "The output path is empty; give one with -o.");
     this.label = path;
     this.#target = realPath(path);
     this.#overwrite = overwrite;
+    this.#ownFiles = ownFiles;
     for (const input of inputs) {
       const source = realPath(input);
       if (isWithin(source, this.#target))
@@ -79,7 +82,11 @@ export class Destination {
     const existing = onFile(this.label, () => lstatSync(this.#target, { throwIfNoEntry: false }));
     if (!existing || (existing.isDirectory() && readdirSync(this.#target).length === 0)) return;
     if (!this.#overwrite) this.#refuse("the output exists already; choose another, or pass --overwrite to replace it");
-    if (existing.isDirectory() && !isZarrFolder(this.#target)) {
+    if (
+      existing.isDirectory() &&
+      !isZarrFolder(this.#target) &&
+      !readdirSync(this.#target).every((name) => this.#ownFiles.includes(name))
+    ) {
       this.#refuse("this folder is not a store, so --overwrite will not delete it; choose another output");
     }
   }

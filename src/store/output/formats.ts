@@ -1,7 +1,9 @@
 // The formats that can be written. Each one's code is loaded only when it is chosen.
+
 import { basename } from "node:path";
 import { usageError } from "../../stream/errors.ts";
 import { checkChoice } from "../../stream/options.ts";
+import type { Separator } from "../exports/fields.ts";
 import type { CreateStore, Export } from "./contracts.ts";
 
 /** The parts of an output that not every format can hold. */
@@ -9,9 +11,25 @@ export type Part = "values" | "cellColumns" | "embeddings" | "geneTable" | "gene
 
 export type OutputFormat = {
   readonly title: string;
-  readonly ending: RegExp;
+  /** Absent for a format that has to be named. */
+  readonly ending?: RegExp;
+  /** What is in an export that is a folder. */
+  readonly files?: readonly string[];
   readonly lacks?: readonly Part[];
 } & ({ store(): Promise<CreateStore> } | { export(): Promise<Export> });
+
+export const TENX_FILES = ["barcodes.tsv.gz", "features.tsv.gz", "matrix.mtx.gz"];
+
+const BESIDE_MATRIX = ["cellColumns", "embeddings", "geneColumns", "geneMatrices", "saved"] as const;
+
+function matrixTable(title: string, separator: Separator, ending: RegExp): OutputFormat {
+  const load = async () => (await import("../exports/matrix-table.ts")).matrixTableWriter(separator);
+  return { title, ending, lacks: ["geneTable", ...BESIDE_MATRIX], export: load };
+}
+
+function cellTable(load: () => Promise<Export>, ending?: RegExp): OutputFormat {
+  return { title: "a table of cells", ending, lacks: ["values"], export: load };
+}
 
 const FORMATS = {
   zarr: {
@@ -19,15 +37,31 @@ const FORMATS = {
     ending: /\.zarr$/i,
     store: async () => (await import("../zarr/anndata-writer.ts")).createZarrStore,
   },
+  h5ad: { title: "h5ad", ending: /\.h5ad$/i, export: async () => (await import("../exports/h5ad.ts")).writeH5ad },
+  mtx: {
+    title: "a 10x folder",
+    ending: /\.(mtx(\.gz)?|10x)$/i,
+    files: TENX_FILES,
+    lacks: BESIDE_MATRIX,
+    export: async () => (await import("../exports/tenx-folder.ts")).writeTenxFolder,
+  },
+  csv: matrixTable("CSV", ",", /\.csv(\.gz)?$/i),
+  tsv: matrixTable("TSV", "\t", /\.(tsv|txt)(\.gz)?$/i),
+  "cells-csv": cellTable(async () => (await import("../exports/cell-table.ts")).cellTableWriter(",")),
+  "cells-tsv": cellTable(async () => (await import("../exports/cell-table.ts")).cellTableWriter("\t")),
+  "cells-parquet": cellTable(async () => (await import("../exports/parquet.ts")).writeParquet, /\.parquet$/i),
 } satisfies Record<string, OutputFormat>;
 
 export type FormatName = keyof typeof FORMATS;
 
-/** The format that is named, else the one that the path's ending stands for, else `fallback`. */
-export function chooseFormat(path: string, name: FormatName | undefined, fallback?: FormatName): OutputFormat {
+/** The format that is named, else the one that the path's ending stands for. `plain` is for a path with no ending. */
+export function chooseFormat(path: string, name: FormatName | undefined, plain: FormatName): OutputFormat {
   const names = Object.keys(FORMATS) as FormatName[];
   checkChoice("format", name, names);
-  const chosen = name ?? names.find((candidate) => FORMATS[candidate].ending.test(basename(path))) ?? fallback;
-  if (chosen) return FORMATS[chosen];
-  throw usageError(`The ending of ${path} names no format; give --format one of ${names.join(", ")}.`);
+  const file = basename(path);
+  const chosen = name ?? names.find((candidate) => FORMATS[candidate].ending?.test(file));
+  if (chosen || !/.\.[a-z][a-z\d]*$/i.test(file)) return FORMATS[chosen ?? plain];
+  throw usageError(
+    `${path}: this ending stands for no format that can be written; give --format one of ${names.join(", ")}.`,
+  );
 }

@@ -1,4 +1,5 @@
 // The sizing pass: what a writer must know before it can place a range.
+import type { Chain } from "../../stream/chain.ts";
 import { CELL_NAME } from "../../stream/columns.ts";
 import type { Session, Tap } from "../../stream/contracts.ts";
 import { plural } from "../../stream/errors.ts";
@@ -30,9 +31,10 @@ interface Sizes {
 
 const NO_VALUES: ValueSummary = { largest: 0, isWhole: true, fitsFloat32: true };
 
-export const rangeSizes: Tap<null, Sizes> = {
+export const rangeSizes: Tap<{ hasValues: boolean }, Sizes> = {
   name: "rangeSizes",
   needs: () => [CELL_NAME],
+  ignoresValues: ({ hasValues }) => !hasValues,
   start() {
     const ranges = new Map<number, Size>();
     const hashes: number[] = [];
@@ -54,21 +56,21 @@ function narrowestType({ isWhole, largest, fitsFloat32 }: ValueSummary): MatrixP
   return fitsFloat32 ? "float32" : "float64";
 }
 
-/** Measures what reaches `position` of `cellCount` cells, and hands over the plan after the pass. */
+/** Measures what reaches the end of the chain, and hands over the plan after the pass. */
 export function sizingObserver(
-  position: number,
-  cellCount: number,
+  { end: position, dataset }: Chain,
+  hasValues: boolean,
   session: Session,
   done: (plan: MatrixPlan) => void,
-): Observer<null, Sizes> {
-  const finder = new RepeatFinder(session.scratch.folder("names"), cellCount);
+): Observer<{ hasValues: boolean }, Sizes> {
+  const finder = new RepeatFinder(session.scratch.folder("names"), dataset.cellCount);
   const starts = new Map<number, Size>();
   let total = { cells: 0, entries: 0 };
   let values = NO_VALUES;
   return {
     tap: rangeSizes,
     position,
-    settings: () => null,
+    settings: () => ({ hasValues }),
     receive(sizes) {
       for (const [range, { cells, entries }] of sizes.ranges) {
         starts.set(range, total);

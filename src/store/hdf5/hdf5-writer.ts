@@ -1,0 +1,150 @@
+// A new HDF5 file with uncompressed arrays of known shape. h5wasm can write no booleans, and no strings in parts.
+import { bytesOf } from "../../kernels/memory.ts";
+import { dataError, listNames } from "../../stream/errors.ts";
+import { OpenFile } from "../../stream/files.ts";
+import { elementCount } from "../arrays/tree.ts";
+import type { Attributes, Elements, StoredType, TreeWriter } from "../arrays/tree-writer.ts";
+import {
+  attributeMessage,
+  datasetMessages,
+  type ElementType,
+  elementBytes,
+  groupMessages,
+  type Message,
+  MOST_MESSAGE_BYTES,
+  objectHeader,
+  SUPERBLOCK_BYTES,
+  superblock,
+} from "./messages.ts";
+import { StringHeap } from "./string-heap.ts";
+
+/** An array that is filled from its start, a run of elements at a time. */
+export interface ArraySink {
+  readonly type: ElementType;
+  /** The address of the next element. */
+  next: number;
+  readonly end: number;
+}
+
+interface Node {
+  readonly messages: readonly Message[];
+  /** Set for a group. */
+  readonly children?: Map<string, Node>;
+}
+
+const TYPED_ARRAYS = { bool: Uint8Array, int32: Int32Array, uint32: Uint32Array, float32: Float32Array };
+
+function toInt64(values: ArrayLike<number>): Int32Array {
+  const halves = new Int32Array(2 * values.length);
+  if (values instanceof Uint32Array) for (let i = 0; i < values.length; i++) halves[2 * i] = values[i];
+  else {
+    for (let i = 0; i < values.length; i++) {
+      halves[2 * i] = values[i];
+      halves[2 * i + 1] = Math.floor(values[i] / 2 ** 32);
+    }
+  }
+  return halves;
+}
+
+/** The type, shape and elements of an attribute. Lists of numbers are whole; h5py gives an empty list float64. */
+function attributeArray(value: unknown): [ElementType, number[], Elements] {
+  if (typeof value === "boolean") return ["bool", [], Uint8Array.of(Number(value))];
+  if (!Array.isArray(value)) return ["string", [], [String(value)]];
+  if (typeof value[0] === "string") return ["string", [value.length], value];
+  return [value.length > 0 ? "int64" : "float64", [value.length], Float64Array.from(value)];
+}
+
+export class Hdf5Writer implements TreeWriter<ArraySink> {
+  readonly #file: OpenFile;
+  readonly #label: string;
+  readonly #heap: StringHeap;
+  readonly #groups = new Map([["", new Map<string, Node>()]]);
+  readonly #sinks: ArraySink[] = [];
+  #size = SUPERBLOCK_BYTES;
+
+  /** `label` names the file in messages. */
+  constructor(path: string, label: string) {
+    this.#file = new OpenFile(path, "w");
+    this.#label = label;
+    this.#heap = new StringHeap(this.#file, (bytes) => this.#reserve(bytes));
+  }
+
+  #reserve(bytes: number): number {
+    const address = this.#size;
+    this.#size += Math.ceil(bytes / 8) * 8;
+    return address;
+  }
+
+  #encode(type: ElementType, values: Elements): Uint8Array {
+    if (type === "string") {
+      const cutShort = (values as readonly string[]).filter((text) => text.includes("\0"));
+      if (cutShort.length === 0) return this.#heap.add(values as readonly string[]);
+      throw dataError(this.#label, `HDF5 cannot hold the zero byte in ${listNames(cutShort, 1)}`, "write a Zarr store");
+    }
+    const numbers = values as Float64Array;
+    if (type === "float64") return bytesOf(numbers);
+    return bytesOf(type === "int64" ? toInt64(numbers) : new TYPED_ARRAYS[type](numbers));
+  }
+
+  #attributeMessages(path: string, attributes: Attributes): Message[] {
+    return Object.entries(attributes).map(([name, value]) => {
+      const [type, shape, values] = attributeArray(value);
+      const message = attributeMessage(name, type, shape, this.#encode(type, values));
+      if (message.body.length <= MOST_MESSAGE_BYTES) return message;
+      throw dataError(this.#label, `h5ad cannot hold the ${values.length} columns of ${path}`, "write a Zarr store");
+    });
+  }
+
+  #addNode(path: string, node: Node): void {
+    const slash = path.lastIndexOf("/");
+    this.#groups.get(path.slice(0, Math.max(0, slash)))?.set(path.slice(slash + 1), node);
+    if (node.children) this.#groups.set(path, node.children);
+  }
+
+  group(path: string, attributes: Attributes): void {
+    this.#addNode(path, { messages: this.#attributeMessages(path, attributes), children: new Map() });
+  }
+
+  declare(path: string, stored: StoredType, shape: readonly number[], _: number, attributes: Attributes): ArraySink {
+    const type = stored === "index" ? "int64" : stored;
+    const bytes = elementCount(shape) * elementBytes(type);
+    const address = this.#reserve(bytes);
+    const messages = [...datasetMessages(type, shape, address, bytes), ...this.#attributeMessages(path, attributes)];
+    this.#addNode(path, { messages });
+    const sink = { type, next: address, end: address + bytes };
+    this.#sinks.push(sink);
+    return sink;
+  }
+
+  /** May be called again with the next elements. */
+  fill(sink: ArraySink, values: Elements): void {
+    const bytes = this.#encode(sink.type, values);
+    this.#file.write(bytes, sink.next);
+    sink.next += bytes.length;
+  }
+
+  array(path: string, type: StoredType, shape: readonly number[], values: Elements, attributes: Attributes): void {
+    this.fill(this.declare(path, type, shape, 0, attributes), values);
+  }
+
+  /** Writes a node's header after those of its children, and returns its address. */
+  #writeHeaders({ messages, children }: Node): number {
+    const links = children && [...children].map(([name, child]) => [name, this.#writeHeaders(child)] as const);
+    const header = objectHeader([...(links ? groupMessages(links) : []), ...messages]);
+    const address = this.#reserve(header.length);
+    this.#file.write(header, address);
+    return address;
+  }
+
+  finish(attributes: Attributes): void {
+    if (this.#sinks.some(({ next, end }) => next !== end)) throw new Error("An array was not filled to its length.");
+    const root = { messages: this.#attributeMessages("", attributes), children: this.#groups.get("") };
+    this.#heap.flush();
+    const rootAddress = this.#writeHeaders(root);
+    this.#file.write(superblock(rootAddress, this.#size), 0);
+  }
+
+  close(): void {
+    this.#file.close();
+  }
+}

@@ -12,6 +12,7 @@ export { type CheckCountsOptions, checkCounts } from "./algorithms/qc/check-coun
 export { type FilterCellsOptions, filterCells } from "./algorithms/qc/filter-cells.ts";
 export { geneQc } from "./algorithms/qc/gene-qc.ts";
 export type { GeneSet } from "./algorithms/qc/gene-sets.ts";
+export { type SelectCellsOptions, selectCells } from "./algorithms/subset/select-cells.ts";
 export type { MemoryMatrix } from "./store/formats/memory.ts";
 export type { CellBlock, LowRankTerm } from "./stream/block.ts";
 export type { ColumnValues } from "./stream/columns.ts";

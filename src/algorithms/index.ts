@@ -16,12 +16,15 @@ import { type CellQcModel, cellQcTransform } from "./qc/cell-qc.ts";
 import { type CheckCountsModel, checkCountsTransform } from "./qc/check-counts.ts";
 import { type FilterCellsModel, filterCellsTransform, filterTally } from "./qc/filter-cells.ts";
 import { geneTotals } from "./qc/gene-qc.ts";
+import { drawnKeys } from "./subset/draws.ts";
+import { cellCounter, type SelectCellsModel, selectCellsTransform } from "./subset/model.ts";
 
 /** What a step has fitted, as plain data. Later versions add kinds. */
 export type Model =
   | CheckCountsModel
   | CellQcModel
   | FilterCellsModel
+  | SelectCellsModel
   | SelectGenesModel
   | NormalizeDepthModel
   | LogTransformModel
@@ -32,6 +35,7 @@ export const transforms: readonly Transform[] = [
   checkCountsTransform,
   cellQcTransform,
   filterCellsTransform,
+  selectCellsTransform,
   selectGenesTransform,
   alignGenesTransform,
   normalizeDepthTransform,
@@ -42,6 +46,8 @@ export const transforms: readonly Transform[] = [
 
 export const reducers: readonly Tap[] = [
   filterTally,
+  cellCounter,
+  drawnKeys,
   geneTotals,
   geneMoments,
   powerSums,

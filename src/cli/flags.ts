@@ -18,12 +18,11 @@ export function inputFlags(command: Command): Command {
     .option("--samples <names>", "a name for each input, separated by commas", commaList)
     .option("--sample-sheet <table>", "a table with a row for each input: its path, its sample name and any columns")
     .option("--annotations <table>", "cell columns to join by barcode (and sample); may be repeated", repeated)
-    .option("--join <union|intersection>", "which genes a merge keeps (default: union)")
-    .option("--cells <file>", "keep only the cells in this list");
+    .option("--join <union|intersection>", "which genes a merge keeps (default: union)");
 }
 
 export function countFlags(command: Command): Command {
-  return inputFlags(command).option("--allow-logged", "accept values that look already logged");
+  return subsetFlags(inputFlags(command).option("--allow-logged", "accept values that look already logged"));
 }
 
 export function outputFlags(command: Command): Command {
@@ -32,6 +31,16 @@ export function outputFlags(command: Command): Command {
     .requiredOption("-o, --output <path>", "what to write; its ending gives the format")
     .option("--format <name>", "zarr, arrow, h5ad, feather, mtx, csv, tsv, cells-csv, cells-tsv or cells-parquet")
     .option("--chunk-megabytes <n>", "size of a Zarr chunk of the counts before compression (default: 4)", number);
+}
+
+export function subsetFlags(command: Command): Command {
+  return command
+    .optionsGroup("Subsets:")
+    .option("--cells <file>", "keep only the cells in this list")
+    .option("--where <condition>", "keep cells for which, say, 'type != other' holds; may be repeated", repeated)
+    .option("--share <fraction>", "keep this share of the cells, drawn by the seed", number)
+    .option("--max-per-group <n>", "keep at most n cells of each group, drawn by the seed", number)
+    .option("--group-by <column>", "the groups for those two (default for --max-per-group: sample)");
 }
 
 export function cellFilterFlags(command: Command, heading: string, minGenesDefault = ""): Command {

@@ -2,7 +2,16 @@
 import { Command } from "commander";
 import { version } from "../version.ts";
 import type * as Actions from "./actions.ts";
-import { cellFilterFlags, commonFlags, countFlags, inputFlags, modelFlags, outputFlags, readerFlags } from "./flags.ts";
+import {
+  cellFilterFlags,
+  commonFlags,
+  countFlags,
+  inputFlags,
+  modelFlags,
+  outputFlags,
+  readerFlags,
+  subsetFlags,
+} from "./flags.ts";
 
 const INPUTS = "10x HDF5, Matrix Market, h5ad, Zarr, loom, Arrow, Feather, CSV or TSV; several are merged";
 
@@ -32,19 +41,19 @@ export function program(signal: AbortSignal): Command {
   }
 
   define("run", "take raw counts through QC, normalization and PCA, and save every model", (command) => {
-    countFlags(outputFlags(command.argument("<input...>", INPUTS)));
+    countFlags(outputFlags(command.argument("[input...]", INPUTS)));
     modelFlags(cellFilterFlags(command, "QC and filters:", " (default: 200)"));
   });
   define("project", "apply a store's models to new cells", (command) => {
     command
-      .argument("<input...>", INPUTS)
+      .argument("[input...]", INPUTS)
       .optionsGroup("Reference:")
       .requiredOption("--onto <store>", "the store whose models to apply")
       .option("--allow-poor-match", "go on although many of the model's genes are missing");
     cellFilterFlags(countFlags(outputFlags(command)), "Cell filters (default: those of the store):");
   });
   define("convert", "merge, subset and convert without loss", (command) => {
-    inputFlags(outputFlags(command.argument("<input...>", INPUTS))).option(
+    subsetFlags(inputFlags(outputFlags(command.argument("[input...]", INPUTS)))).option(
       "--gene-list <file>",
       "keep only the genes in this list",
     );

@@ -26,7 +26,12 @@ function wrote({ output, cells, genes, stages }: StoreResult): string {
 }
 
 export function showRun({ analysis: { models }, ...result }: RunResult): Shown {
-  const titles: Record<string, string> = { filterCells: "Cells", selectGenes: "Genes", pca: "PCA" };
+  const titles: Record<string, string> = {
+    filterCells: "Cells",
+    selectCells: "Cells",
+    selectGenes: "Genes",
+    pca: "PCA",
+  };
   const summaries = models
     .filter(({ kind }) => kind in titles)
     .map((model) => [titles[model.kind], registry.transform(model.kind).describe(model)] as const);

@@ -1,6 +1,9 @@
 import { type CheckCountsOptions, checkLikeTraining } from "../algorithms/qc/check-counts.ts";
 import { addCellFilter, boundsOf, type FilterCellsOptions } from "../algorithms/qc/filter-cells.ts";
 import { geneMetrics, geneTotals } from "../algorithms/qc/gene-qc.ts";
+import { parseCondition } from "../algorithms/subset/conditions.ts";
+import type { SelectCellsModel } from "../algorithms/subset/model.ts";
+import { addSelection, type SelectCellsOptions, selectCells } from "../algorithms/subset/select-cells.ts";
 import { usageError } from "../stream/errors.ts";
 import type { Pipeline, Step } from "../stream/pipeline.ts";
 import type { Analysis } from "./fit.ts";
@@ -13,7 +16,12 @@ import { type ProjectionPlan, type ProjectOptions, planProjection } from "./proj
 import { type OutputJob, type OutputOptions, type StoreResult, writeOutput } from "./write-output.ts";
 
 /** A cell filter given here takes the place of the stored one of the same name. */
-export interface RunProjectionOptions extends OutputOptions, ProjectOptions, CheckCountsOptions, FilterCellsOptions {
+export interface RunProjectionOptions
+  extends OutputOptions,
+    ProjectOptions,
+    CheckCountsOptions,
+    FilterCellsOptions,
+    SelectCellsOptions {
   /** A store, or the result of `fit`. */
   onto: string | Analysis;
 }
@@ -22,14 +30,21 @@ export interface RunProjectionResult extends StoreResult {
   readonly matches: readonly GeneMatchReport[];
 }
 
+/** A stored condition on a QC metric holds unless the query comes with its own on that column. */
+function addStoredSelection(pipeline: Pipeline, model: SelectCellsModel, { where = [] }: SelectCellsOptions): void {
+  const column = model.rule && "test" in model.rule ? model.rule.column : undefined;
+  const isReplaced = [where].flat().some((text) => parseCondition(text).column.toLowerCase() === column?.toLowerCase());
+  if (column && !isReplaced) addSelection(pipeline, model, `replace it with your own --where on ${column}`);
+}
+
 function addOwnModels(pipeline: Pipeline, { ownModels }: ProjectionPlan, options: RunProjectionOptions): void {
   const overrides = boundsOf(options);
   for (const model of ownModels) {
     if (model.kind === "filterCells") {
-      addCellFilter(pipeline, [
-        ...new Map([...model.bounds, ...overrides].map((bound) => [bound.flag, bound])).values(),
-      ]);
-    } else pipeline.add(model);
+      const bounds = new Map([...model.bounds, ...overrides].map((bound) => [bound.flag, bound]));
+      addCellFilter(pipeline, [...bounds.values()]);
+    } else if (model.kind === "selectCells") addStoredSelection(pipeline, model, options);
+    else pipeline.add(model);
     if (model.kind === "checkCounts" && !options.allowLogged) checkLikeTraining(pipeline, model);
   }
   if (overrides.length > 0 && !ownModels.some(({ kind }) => kind === "filterCells")) addCellFilter(pipeline, overrides);
@@ -42,23 +57,25 @@ function step(name: string, fit: Step["fit"]): Step {
 /** Applies stored models to new cells, and writes their counts, scores and those models to a store. */
 export async function runProjection(inputs: Inputs, options: RunProjectionOptions): Promise<RunProjectionResult> {
   const { onto } = options;
+  const selection = selectCells(options);
   const fill: OutputJob<Pick<RunProjectionResult, "matches">>["fill"] = async ({ source, output, session }) => {
     const { analysis, history } =
       typeof onto === "string" ? await requireStoredAnalysis(onto) : { analysis: onto, history: [] };
     const { dataset } = source.chain;
     const plan = planProjection(source.chain, analysis, options);
-    if (plan.referenceModels.some(({ kind }) => kind === "filterCells")) {
+    if (plan.referenceModels.some(({ kind }) => kind === "filterCells" || kind === "selectCells")) {
       throw usageError(
-        "A store holds raw counts of the cells that pass QC, so filterCells must come before the other steps; reorder them, or use project().",
+        "A store holds raw counts of the cells that pass QC, so filterCells and selectCells must come before the other steps; reorder them, or use project().",
       );
     }
     for (const notice of plan.match.notices) session.notice(notice);
     const pipeline = await source.pipeline(session);
     await pipeline.fit([
-      step("queryQc", () => {
-        addOwnModels(pipeline, plan, options);
-        pipeline.observe(geneTotals, null, (totals) => pipeline.annotateGenes(geneMetrics(totals), 0));
-      }),
+      step("cellQc", () => addOwnModels(pipeline, plan, options)),
+      selection,
+      step("geneQc", () =>
+        pipeline.observe(geneTotals, null, (totals) => pipeline.annotateGenes(geneMetrics(totals), source.chain.end)),
+      ),
       output.counts(),
       step("project", () => {
         for (const model of plan.referenceModels) pipeline.add(model);

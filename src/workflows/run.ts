@@ -8,6 +8,7 @@ import { type PcaOptions, pca } from "../algorithms/pca/pca.ts";
 import { type CellQcOptions, cellQc } from "../algorithms/qc/cell-qc.ts";
 import { type CheckCountsOptions, checkCounts } from "../algorithms/qc/check-counts.ts";
 import { type FilterCellsOptions, filterCells } from "../algorithms/qc/filter-cells.ts";
+import { type SelectCellsOptions, selectCells } from "../algorithms/subset/select-cells.ts";
 import type { Dataset } from "../stream/dataset.ts";
 import { dataError, listNames, usageError } from "../stream/errors.ts";
 import { checkChoice, optionName } from "../stream/options.ts";
@@ -23,6 +24,7 @@ export interface RunOptions
     CheckCountsOptions,
     CellQcOptions,
     FilterCellsOptions,
+    SelectCellsOptions,
     NormalizeDepthOptions,
     Pick<PcaOptions, "components" | "tolerance" | "maxIterations"> {
   /** Keep cells that detect at least this many genes. Default 200. */
@@ -108,6 +110,7 @@ export async function run(inputs: Inputs, options: RunOptions): Promise<RunResul
     checkCounts(options),
     cellQc(options),
     filterCells({ ...options, minGenes: options.minGenes ?? 200 }),
+    selectCells(options),
   ];
   const laterSteps = modelSteps(options);
   const fill: OutputJob<{ analysis: Analysis }>["fill"] = async ({ source, output, session }) => {

@@ -66,7 +66,7 @@ test("genes are judged on the cells that passed", async () => {
   expect(rows).toEqual(cells.map((row) => kept.map((gene) => row[gene])));
 });
 
-test("antibodies stay out of QC and models, with a notice", async () => {
+test("pitfall 19: antibodies stay out of QC and models, with a notice", async () => {
   const featureTypes = range(80).map((gene) => (gene >= 70 ? "Antibody Capture" : "Gene Expression"));
   const { columns, genes, notices } = await fitAndApply({ ...matrix, featureTypes }, [cellQc(), filterGenes({})]);
   expect(columns.total_counts).toEqual(counts.map((row) => sum(row.slice(0, 70))));
@@ -106,7 +106,7 @@ describe("checks on values", () => {
     await expectRefusal(fitAndApply(withValue(Number.NaN), [pca({ components: 2 })]), /holds NaN/);
   });
 
-  test("logged values are refused unless allowed, and honest fractions pass", async () => {
+  test("pitfall 16: logged values are refused unless allowed, and honest fractions pass", async () => {
     const logged = { ...matrix, counts: mapValues(counts, Math.log1p) };
     await expectRefusal(fitAndApply(logged, [logTransform()]), /already logged/, /--allow-logged/);
     await expectRefusal(fitAndApply([matrix, logged], [logTransform()]), /sample2/);

@@ -20,7 +20,7 @@ const projectTo = (inputs, options) =>
   runProjection(inputs, { onto: atlas, output: temporaryPath("query.zarr"), threads: 1, ...options });
 const scoresOf = async (inputs, options) => (await collect(project(await open(inputs), analysis, options))).scores;
 
-test("training cells land on their own scores, bit for bit, alone and with their genes shuffled", async () => {
+test("pitfall 25: training cells land on their own scores, bit for bit, alone and with their genes shuffled", async () => {
   const mixed = pickGenes(training, shuffled(range(80)));
   expect(await readArray((await projectTo(writeMatrixMarket(mixed))).output, "obsm/X_pca")).toEqual(ownScores);
   for (const cell of [0, 17, 119]) expect(await scoresOf(pickCells(mixed, [cell]))).toEqual([ownScores[cell]]);
@@ -77,7 +77,7 @@ test("a training input that lacked genes still lands on its own scores", async (
   expect(await readArray(projected.output, "obsm/X_pca")).toEqual((await readArray(output, "obsm/X_pca")).slice(120));
 });
 
-test("a poor match is refused unless allowed, and no match always", async () => {
+test("pitfall 25: a poor match is refused unless allowed, and no match always", async () => {
   const few = pickGenes(query, range(30));
   await expectRefusal(projectTo(few), /too few genes/, /--allow-poor-match/);
   expect((await projectTo(few, { allowPoorMatch: true, minGenes: 0 })).cells).toBe(25);

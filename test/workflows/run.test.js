@@ -87,7 +87,7 @@ describe.each(["gram", "passes"])("over many ranges, with the %s operator", (pca
     reference = await runLarge();
   });
 
-  test.each([2, 5])("the store is bit-identical with %i threads", async (threads) => {
+  test.each([2, 5])("pitfall 31: the store is bit-identical with %i threads", async (threads) => {
     expect(contentsOf(await runLarge({ threads, memory: 2 ** 31 }))).toEqual(contentsOf(reference));
   });
 

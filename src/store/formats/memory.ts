@@ -91,7 +91,9 @@ export function openMemory(label: string, matrix: MemoryMatrix): Input {
   const values = Float64Array.from(sparse.values);
   const cellCount = Math.max(0, offsets.length - 1);
   const barcodes = matrix.barcodes?.slice() ?? Array.from({ length: cellCount }, (_, cell) => String(cell));
-  const columns = Object.entries(matrix.columns ?? {}).map(([name, given]) => columnOf(name, given));
+  const columns = Object.entries(matrix.columns ?? {}).map(([name, given]) =>
+    columnOf(name === CELL_NAME ? `${name}_original` : name, given),
+  );
   checkLength(label, "counts.genes", genes, values.length);
   checkLength(label, "geneSymbols", geneSymbols, geneIds.length);
   checkLength(label, "featureTypes", featureTypes, geneIds.length);

@@ -1,0 +1,89 @@
+import { keepCells, type WorkBlock } from "../../stream/block.ts";
+import type { Reducer, Transform } from "../../stream/contracts.ts";
+import { formatCount } from "../../stream/errors.ts";
+import { positionsWhere } from "../../stream/genes.ts";
+import { type ValueTest, valueTester } from "./conditions.ts";
+import { columnsForDraw, type Draw, drawGroups, drawKeys } from "./draws.ts";
+
+export type Rule =
+  | { readonly column: string; readonly test: ValueTest }
+  | { readonly draw: Draw; readonly limits: readonly (readonly [group: string | null, limit: number])[] };
+
+export interface SelectCellsModel {
+  readonly kind: "selectCells";
+  /** The flag and its value, as the user gave them. */
+  readonly flag: string;
+  /** Absent where it lets every cell pass. */
+  readonly rule?: Rule;
+  /** Whether it is a condition on a QC metric. Only those apply to projected cells; the others chose the training cells. */
+  readonly isQc: boolean;
+  cellsSeen: number;
+  cellsKept: number;
+}
+
+function columnsOf(rule?: Rule): string[] {
+  if (!rule) return [];
+  return "test" in rule ? [rule.column] : columnsForDraw(rule.draw);
+}
+
+function chooser(rule: Rule): (block: WorkBlock) => Uint32Array {
+  if ("test" in rule) {
+    const passes = valueTester(rule.test);
+    return ({ columns }) => {
+      const values = columns.get(rule.column) ?? [];
+      return positionsWhere(values.length, (cell) => passes(values[cell]));
+    };
+  }
+  const limits = new Map(rule.limits);
+  return (block) => {
+    const [keys, groups] = [drawKeys(block, rule.draw), drawGroups(block, rule.draw)];
+    return positionsWhere(keys.length, (cell) => keys[cell] < (limits.get(groups[cell]) ?? 0));
+  };
+}
+
+export const cellCounter: Reducer<null, number> = {
+  name: "cellCounter",
+  ignoresValues: () => true,
+  start() {
+    let count = 0;
+    return {
+      add(block) {
+        count += block.cellCount;
+      },
+      finish: () => count,
+    };
+  },
+  merge: (earlier, later) => earlier + later,
+};
+
+export const selectCellsTransform: Transform<SelectCellsModel> = {
+  kind: "selectCells",
+  schema(z) {
+    const test = z.union([
+      z.object({ operator: z.enum(["<", "<=", ">", ">="]), limit: z.number() }),
+      z.object({ operator: z.enum(["in", "not in"]), values: z.array(z.union([z.string(), z.number(), z.null()])) }),
+    ]);
+    const draw = z.object({ seed: z.int(), column: z.string().optional() });
+    const rule = z.union([
+      z.object({ column: z.string(), test }),
+      z.object({ draw, limits: z.array(z.tuple([z.string().nullable(), z.number()])) }),
+    ]);
+    const tally = { cellsSeen: z.int(), cellsKept: z.int() };
+    return z.object({
+      kind: z.literal("selectCells"),
+      flag: z.string(),
+      rule: rule.optional(),
+      isQc: z.boolean(),
+      ...tally,
+    });
+  },
+  describe: ({ flag, cellsKept, cellsSeen }) =>
+    `kept ${formatCount(cellsKept)} of ${formatCount(cellsSeen)} cells (${flag})`,
+  ignoresValues: true,
+  needs: ({ rule }) => columnsOf(rule),
+  rebind: (model) => ({ ...model, rule: model.isQc ? model.rule : undefined }),
+  prepare({ rule }) {
+    const choose = rule && chooser(rule);
+    return (block) => choose && keepCells(block, choose(block));
+  },
+};

@@ -1,0 +1,83 @@
+import type { Chain } from "../../stream/chain.ts";
+import { type ColumnSchema, IS_LISTED } from "../../stream/columns.ts";
+import { dataError, formatCount, usageError } from "../../stream/errors.ts";
+import { checkNumber, optionName } from "../../stream/options.ts";
+import type { Pipeline, Step } from "../../stream/pipeline.ts";
+import { bindCondition, type Condition, parseCondition } from "./conditions.ts";
+import { type Draw, fitDraw } from "./draws.ts";
+import { cellCounter, type Rule, type SelectCellsModel } from "./model.ts";
+
+/** They apply in this order. */
+export interface SelectCellsOptions {
+  /** Conditions on cell columns that must all hold, such as "cell_type != other", "age >= 40" or "donor in A,B". */
+  where?: string | readonly string[];
+  /** Keep this share of the cells, from 0 to 1, drawn by the seed. With `groupBy`, of each group. */
+  share?: number;
+  /** Keep at most this many cells of each group, drawn by the seed. */
+  maxPerGroup?: number;
+  /** The column of groups. Default: `sample` for `maxPerGroup`. */
+  groupBy?: string;
+}
+
+function selection(flag: string, rule: Rule, isQc = false): SelectCellsModel {
+  return { kind: "selectCells", flag, rule, isQc, cellsSeen: 0, cellsKept: 0 };
+}
+
+/** Keeps the cells of a source that was opened with a list of them. */
+export function listedCells(): SelectCellsModel {
+  return selection("--cells", { column: IS_LISTED, test: { operator: "in", values: [1] } });
+}
+
+/** Adds the model. Its tallies are filled in by the next pass, which fails if no cell is left. */
+export function addSelection(pipeline: Pipeline, model: SelectCellsModel, hint = "loosen it"): void {
+  pipeline.observe(cellCounter, null, (count) => {
+    model.cellsSeen = count;
+  });
+  pipeline.add(model);
+  pipeline.observe(cellCounter, null, (count) => {
+    model.cellsKept = count;
+    if (count === 0)
+      throw dataError(pipeline.label, `none of the ${formatCount(model.cellsSeen)} cells passes ${model.flag}`, hint);
+  });
+}
+
+/** The column of that name, or the only one that differs from it by letter case. */
+function findColumn(chain: Chain, name: string): ColumnSchema {
+  const alike = chain.columns().filter((column) => column.name.toLowerCase() === name.toLowerCase());
+  return alike.length === 1 ? alike[0] : chain.column(name);
+}
+
+function addCondition(pipeline: Pipeline, condition: Condition): void {
+  const { chain, label, session } = pipeline;
+  const schema = findColumn(chain, condition.column);
+  let hint: string | undefined;
+  const test = bindCondition(condition, schema, (problem) => {
+    hint = problem;
+    session.notice(`Warning: in ${label}, ${problem}.`);
+  });
+  const flag = `--where ${JSON.stringify(condition.text)}`;
+  addSelection(pipeline, selection(flag, { column: schema.name, test }, chain.isComputed(schema.name)), hint);
+}
+
+/** Keeps the cells that meet conditions on their columns, or a seeded draw of them. */
+export function selectCells({ where = [], share, maxPerGroup, groupBy }: SelectCellsOptions): Step {
+  const conditions = [where].flat().map(parseCondition);
+  checkNumber("share", share, { above: 0, max: 1 });
+  checkNumber("maxPerGroup", maxPerGroup, { min: 1, whole: true });
+  if (groupBy !== undefined && share === undefined && maxPerGroup === undefined)
+    throw usageError(`${optionName("groupBy")} has no effect alone; add --max-per-group or --share.`);
+  return {
+    name: "selectCells",
+    makesPasses: share !== undefined || maxPerGroup !== undefined,
+    async fit(pipeline) {
+      const column = groupBy === undefined ? undefined : findColumn(pipeline.chain, groupBy).name;
+      const { seed } = pipeline.session;
+      const addDraw = async (flag: string, draw: Draw, quota: (size: number) => number) =>
+        addSelection(pipeline, selection(flag, { draw, limits: await fitDraw(pipeline, draw, quota) }), "raise it");
+      for (const condition of conditions) addCondition(pipeline, condition);
+      if (share !== undefined) await addDraw(`--share ${share}`, { seed, column }, (size) => Math.round(share * size));
+      if (maxPerGroup !== undefined)
+        await addDraw(`--max-per-group ${maxPerGroup}`, { seed, column: column ?? "sample" }, () => maxPerGroup);
+    },
+  };
+}

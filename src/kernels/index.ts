@@ -120,7 +120,7 @@ interface Kernels {
     capacity: number,
     stoppedAt: U32,
   ): number;
-  parseFields(text: Bytes, separator: number, count: number, out: F64): 0 | 1 | 2;
+  parseFields(text: Bytes, separator: number, point: number, count: number, out: F64, odd: U32): number;
   formatCoordinates(offsets: U32, cells: number, genes: U32, values: F64, firstCell: number, out: Bytes): number;
 
   tripletsFromColumn(cells: U32, values: F64, count: number, gene: number, out: Bytes): void;

@@ -2,8 +2,9 @@
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { deserialize, serialize } from "node:v8";
-import type { ColumnValues } from "../stream/columns.ts";
+import { CELL_NAME, type ColumnSchema, type ColumnValues, isTextual } from "../stream/columns.ts";
 import { onFile } from "../stream/errors.ts";
+import type { LoadedInput } from "../stream/input.ts";
 import type { Locator } from "../stream/range.ts";
 
 export interface ParkedColumnLocator extends Locator {
@@ -23,19 +24,38 @@ export function readParkedColumn({ path }: ParkedColumnLocator): ColumnValues {
   return deserialize(onFile(path, () => readFileSync(path)));
 }
 
-/** Parks names, which arrive in runs, as column 0. */
-export async function parkNames(
-  folder: string,
-  bounds: readonly number[],
-  runs: AsyncIterable<readonly string[]>,
-): Promise<void> {
-  let range = 0;
-  let names: string[] = [];
-  for await (const run of runs) {
-    for (const name of run) {
-      if (names.push(name) !== bounds[range + 1] - bounds[range]) continue;
-      parkColumn(parkedColumn(folder, 0, range++), names);
-      names = [];
-    }
+/** Parks rows of cells, which arrive in order, as columns. */
+export class RowParker {
+  readonly #folder: string;
+  readonly #bounds: readonly number[];
+  readonly #schemas: readonly ColumnSchema[];
+  #columns: (string | number | null)[][];
+  #range = 0;
+
+  /** A row is a name, which becomes column 0, and a value for each of `schemas`. */
+  constructor(folder: string, bounds: readonly number[], schemas: readonly ColumnSchema[]) {
+    this.#folder = folder;
+    this.#bounds = bounds;
+    this.#schemas = schemas;
+    this.#columns = [[], ...schemas.map(() => [])];
   }
+
+  add(name: string, values: readonly (string | number | null)[] = []): void {
+    const count = this.#columns[0].push(name);
+    for (let i = 0; i < values.length; i++) this.#columns[i + 1].push(values[i]);
+    if (count !== this.#bounds[this.#range + 1] - this.#bounds[this.#range]) return;
+    for (const [i, column] of this.#columns.entries()) {
+      const isText = i === 0 || isTextual(this.#schemas[i - 1].type);
+      const values = isText ? (column as (string | null)[]) : Float64Array.from(column as number[]);
+      parkColumn(parkedColumn(this.#folder, i, this.#range), values);
+    }
+    this.#columns = this.#columns.map(() => []);
+    this.#range++;
+  }
+}
+
+/** Finds the columns that a RowParker left. */
+export function parkedRows(folder: string, schemas: readonly ColumnSchema[]): LoadedInput["column"] {
+  return (name, range) =>
+    parkedColumn(folder, name === CELL_NAME ? 0 : 1 + schemas.findIndex((schema) => schema.name === name), range);
 }

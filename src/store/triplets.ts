@@ -68,6 +68,19 @@ export class TripletWriter {
     this.commit(1);
   }
 
+  /** Adds the values that are not zero, of consecutive cells or of consecutive genes. They must come from an Arena. */
+  addRun(values: Float64Array, cell: number, gene: number, isAlongCells: boolean): void {
+    for (let done = 0; done < values.length; ) {
+      const part = values.subarray(done, done + TRIPLETS_WRITTEN_AT_ONCE - this.#used);
+      const [firstCell, firstGene] = isAlongCells ? [cell + done, gene] : [cell, gene + done];
+      if (part.length < values.length - done && this.#used > 0) this.#flush();
+      else {
+        this.commit(kernels.tripletsFromRun(part, part.length, firstCell, firstGene, isAlongCells, this.room));
+        done += part.length;
+      }
+    }
+  }
+
   #flush(): void {
     kernels.groupTriplets(
       this.#buffer,

@@ -1,14 +1,17 @@
-import { resolve } from "node:path";
+import { openAnnotations, openCellList } from "../store/annotations/joins.ts";
 import { openPath } from "../store/detect.ts";
 import { type MemoryMatrix, openMemory } from "../store/formats/memory.ts";
 import { checkLimit } from "../store/limits.ts";
 import type { ReadOptions } from "../store/read-options.ts";
+import { describeDates } from "../store/text/name-looks.ts";
 import { Chain } from "../stream/chain.ts";
 import { Dataset } from "../stream/dataset.ts";
 import { dataError, plural, usageError } from "../stream/errors.ts";
+import type { GeneTable } from "../stream/genes.ts";
+import type { Join } from "../stream/join.ts";
 import { checkChoice } from "../stream/options.ts";
+import { givenInputs, listInputs } from "./input-list.ts";
 import { registry } from "./registry.ts";
-import { sampleNames } from "./sample-names.ts";
 import { ChainSource, type Source } from "./source.ts";
 
 /** A path or a matrix in memory, or several to merge. */
@@ -17,6 +20,12 @@ export type Inputs = string | MemoryMatrix | readonly (string | MemoryMatrix)[];
 export interface OpenOptions extends ReadOptions {
   /** A name for each input. Default: the input's own `sample` column, or else a name from its path. */
   samples?: readonly string[];
+  /** A table with a row for each input: its `path`, its `sample` name and any columns. Without inputs, its paths are the inputs. */
+  sampleSheet?: string;
+  /** Tables of cell columns, joined by barcode (and sample) or by the cell's full name. */
+  annotations?: string | readonly string[];
+  /** The cells to keep: a file that lists them, or their names. */
+  cells?: string | readonly string[];
   /** Which genes a merge keeps. Default "union", where a gene that an input does not list counts as zero. */
   join?: "union" | "intersection";
   signal?: AbortSignal;
@@ -27,32 +36,36 @@ function listOf(inputs: Inputs): readonly (string | MemoryMatrix)[] {
 }
 
 /** Every file or folder that opening the inputs reads. */
-export function filesRead(inputs: Inputs, { features, barcodes }: OpenOptions): string[] {
-  return [...pathsOf(inputs), features, barcodes].filter((path) => path !== undefined);
+export function filesRead(inputs: Inputs, options: OpenOptions): string[] {
+  const { features, barcodes, sampleSheet, annotations = [], cells } = options;
+  const tables = [features, barcodes, sampleSheet, ...[annotations].flat(), cells];
+  return [...givenInputs(listOf(inputs), options), ...tables].filter((path) => typeof path === "string");
 }
 
-function pathsOf(inputs: Inputs): string[] {
-  return listOf(inputs).filter((input) => typeof input === "string");
+async function openJoins(options: OpenOptions, samples: Set<string>, taken: Set<string>): Promise<Join[]> {
+  const { annotations = [], cells, decimal, signal } = options;
+  const joins: Join[] = [];
+  for (const path of [annotations].flat()) joins.push(await openAnnotations(path, taken, { samples, decimal, signal }));
+  if (cells !== undefined) joins.push(await openCellList(cells, { samples, decimal, signal }));
+  return joins;
 }
 
 export async function openChain(inputs: Inputs, options: OpenOptions): Promise<ChainSource> {
   checkChoice("join", options.join, ["union", "intersection"]);
-  const list = listOf(inputs);
-  if (list.length === 0) throw usageError("There is no input; give at least one file or folder.");
-  const seen = new Set<string>();
-  const repeated = pathsOf(list).find((path) => seen.size === seen.add(resolve(path)).size);
-  if (repeated !== undefined && !options.samples)
-    throw usageError(`${repeated} is given twice; give it once, or name the copies with --samples.`);
-  const names = sampleNames(
-    list.map((input) => (typeof input === "string" ? input : undefined)),
-    options.samples,
-  );
+  checkChoice("cellsIn", options.cellsIn, ["rows", "columns"]);
+  checkChoice("decimal", options.decimal, [".", ","]);
+  if (Array.isArray(options.cells) && options.cells.length === 0)
+    throw usageError("The list of cells is empty; name at least one.");
+  const { listed, notices } = listInputs(listOf(inputs), options);
+  const samples = new Set<string>();
 
   async function* opened() {
-    for (const [i, item] of list.entries()) {
+    let lastGenes: GeneTable | undefined;
+    for (const { item, ...named } of listed) {
       options.signal?.throwIfAborted();
-      const input = typeof item === "string" ? await openPath(item, options) : openMemory(`Matrix "${names[i]}"`, item);
-      const { label, cellCount } = input.cells;
+      const input =
+        typeof item === "string" ? await openPath(item, options) : openMemory(`Matrix "${named.name}"`, item);
+      const { label, cellCount, columns } = input.cells;
       checkLimit(label, "cells", cellCount);
       if (cellCount === 0 || input.genes.ids.length === 0) {
         throw dataError(
@@ -61,10 +74,18 @@ export async function openChain(inputs: Inputs, options: OpenOptions): Promise<C
           "give a matrix that is not empty",
         );
       }
-      yield { ...input, name: names[i], isNameGiven: options.samples !== undefined };
+      const own = named.isNameGiven ? undefined : columns.find(({ name }) => name === "sample")?.levels;
+      for (const sample of own ?? [named.name]) samples.add(sample);
+      const dates = input.genes === lastGenes ? [] : describeDates(label, input.genes.symbols);
+      lastGenes = input.genes;
+      yield { ...input, ...named, notices: [...notices.splice(0), ...input.notices, ...dates] };
     }
   }
-  return new ChainSource(new Chain(await Dataset.merge(opened(), { geneJoin: options.join ?? "union" }), registry));
+  const dataset = await Dataset.merge(opened(), {
+    geneJoin: options.join ?? "union",
+    openJoins: () => openJoins(options, samples, new Set(listed[0].constants?.map(({ schema }) => schema.name))),
+  });
+  return new ChainSource(new Chain(dataset, registry));
 }
 
 /** Opens inputs as one source, reading only their names and shapes. Genes are aligned by id. */

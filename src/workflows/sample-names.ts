@@ -2,10 +2,10 @@ import { resolve, sep } from "node:path";
 import { makeUnique } from "../stream/columns.ts";
 import { listNames, usageError } from "../stream/errors.ts";
 
-const ENDINGS = /(\.(h5|h5ad|hdf5|zarr|mtx|gz))+$/i;
-/** Names that Cell Ranger and STARsolo give to the output of every sample. */
+const ENDINGS = /(\.(h5|h5ad|hdf5|hdf|loom|zarr|zip|mtx|csv|tsv|tab|txt|feather|arrow|ipc|gz))+$/i;
+/** Names that Cell Ranger, STARsolo, kallisto-bustools and Parse give to the output of every sample. */
 const STANDARD_NAMES =
-  /(^|[._-])((sample_)?(filtered|raw)_(feature|gene|probe)_bc_matri(x|ces)(_h5)?|matrix)$|^(outs|count|filtered|raw|Gene|GeneFull|Solo\.out)$/;
+  /(^|[._-])((sample_)?(filtered|raw)_(feature|gene|probe)_bc_matri(x|ces)(_h5)?(_matrix)?|(count_)?matrix|DGE(_filtered|_unfiltered)?)$|^(outs|count|filtered|raw|Gene|GeneFull|Velocyto|Solo\.out|cells_x_genes|counts_(un)?filtered)$/;
 
 /** The parts of a path that could name a sample, innermost first. */
 function candidates(path: string): string[] {

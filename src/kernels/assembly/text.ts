@@ -1,5 +1,5 @@
 // Numbers from and to text.
-import { f64At, setF64, u32At } from "./access";
+import { f64At, setF64, setU32, u32At } from "./access";
 
 const NEWLINE: u32 = 10;
 const POWERS_OF_TEN = memory.data<f64>([
@@ -9,7 +9,6 @@ const POWERS_OF_TEN = memory.data<f64>([
 
 /** The scanner's position. Every scan stops at a newline, so the text must end with one. */
 let cursor: usize = 0;
-let sawPoint = false;
 
 function skipBlanks(): bool {
   const start = cursor;
@@ -28,16 +27,15 @@ function scanDigits(sofar: u64): u64 {
 }
 
 /** A decimal number that one exact operation can convert; NaN for anything else. */
-function scanNumber(): f64 {
+function scanNumber(point: u32): f64 {
   const negative = load<u8>(cursor) === 45;
   cursor += <u32>negative;
   const start = cursor;
   let digits = inline.always(scanDigits(0));
   let length = <u32>(cursor - start);
   let exponent = 0;
-  if (load<u8>(cursor) === 46) {
+  if (<u32>load<u8>(cursor) === point) {
     const fraction = ++cursor;
-    sawPoint = true;
     digits = scanDigits(digits);
     exponent = -(<i32>(cursor - fraction));
     length -= exponent;
@@ -86,7 +84,7 @@ export function parseCoordinates(
     inline.always(skipBlanks());
     const row = inline.always(scanIndex());
     const column = inline.always(scanIndex());
-    const value = inline.always(scanNumber());
+    const value = inline.always(scanNumber(46));
     inline.always(skipBlanks());
     if (row >= rows || column >= columns || isNaN(value) || load<u8>(cursor) !== NEWLINE) break;
     store<u32>(out + (count << 4), <u32>(cellsInRows ? row : column));
@@ -99,12 +97,13 @@ export function parseCoordinates(
 }
 
 /**
- * Parses `count` plain numbers, each followed by `separator` or the end of the line, which must come after the last.
- * Returns 0 if the line is anything else, 1 if it is so, and 2 if it also holds a decimal point.
+ * Parses the first `count` fields of a line as numbers, with `point` as the decimal mark. A field that needs more care
+ * is listed in `odd` as three u32: its index, start and end. odd[3 · count] gets the offset at which the last field ends.
+ * Returns the number of such fields, or -1 if the line has too few.
  */
-export function parseFields(text: usize, separator: u32, count: u32, out: usize): u32 {
-  sawPoint = false;
+export function parseFields(text: usize, separator: u32, point: u32, count: u32, out: usize, odd: usize): i32 {
   let at = text;
+  let oddCount = 0;
   for (let i: u32 = 0; i < count; i++) {
     const digit = <u32>load<u8>(at) - 48;
     if (digit < 10 && <u32>load<u8>(at, 1) === separator) {
@@ -113,15 +112,20 @@ export function parseFields(text: usize, separator: u32, count: u32, out: usize)
       continue;
     }
     cursor = at;
-    const value = scanNumber();
-    at = cursor;
-    if (isNaN(value)) return 0;
+    const value = inline.always(scanNumber(point));
+    let end = cursor;
+    while (<u32>load<u8>(end) !== separator && load<u8>(end) !== NEWLINE) end++;
     setF64(out, i, value);
-    if (<u32>load<u8>(at) === separator) at++;
-    else if (i + 1 < count) return 0;
+    if (isNaN(value) || end !== cursor) {
+      setU32(odd, 3 * oddCount, i);
+      setU32(odd, 3 * oddCount + 1, <u32>(at - text));
+      setU32(odd, 3 * oddCount++ + 2, <u32>(end - text));
+    }
+    if (load<u8>(end) === NEWLINE && i + 1 < count) return -1;
+    at = end + 1;
   }
-  while (<u32>load<u8>(at) === separator || load<u8>(at) === 13) at++;
-  return load<u8>(at) === NEWLINE ? 1 + <u32>sawPoint : 0;
+  setU32(odd, 3 * count, <u32>(at - 1 - text));
+  return oddCount;
 }
 
 /** Writes the digits of `value`, then `after`, and returns the address that follows. */

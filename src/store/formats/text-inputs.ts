@@ -1,31 +1,66 @@
-// Inputs that are text: Matrix Market files and their folders.
-
-import { basename } from "node:path";
-import { dataError, listNames } from "../../stream/errors.ts";
+// Inputs that are text: tables, Matrix Market files and their folders. Also folders that only lead to an input.
+import { statSync } from "node:fs";
+import { join } from "node:path";
+import { dataError, listNames, plural } from "../../stream/errors.ts";
 import type { Input } from "../../stream/input.ts";
+import { matchRows } from "../annotations/match.ts";
+import { openPath } from "../detect.ts";
+import { chooseMatrix, samplesIn } from "../matrix-market/files.ts";
+import { isMatrixName } from "../matrix-market/folder.ts";
+import { importMatrixMarket, openMatrixMarket } from "../matrix-market/open.ts";
+import { startsMatrixMarket } from "../matrix-market/parser.ts";
 import type { RangeReaders } from "../range-readers.ts";
 import { KNOWN_FORMATS, type ReadOptions, refuseLayer } from "../read-options.ts";
-import { importMatrixMarket, openMatrixMarket } from "./matrix-market.ts";
-import { companionsOf, matricesIn } from "./matrix-market-files.ts";
+import { importLongTable, longLayout, openLongTable } from "../tables/long.ts";
+import { importWideTable, openWideTable } from "../tables/wide.ts";
+import { peekText } from "../text/lines.ts";
+import { openTable } from "../text/table.ts";
+import { candidatesIn } from "./candidates.ts";
 
-export const textReaders: RangeReaders = { jobs: [importMatrixMarket] };
+export const textReaders: RangeReaders = { jobs: [importMatrixMarket, importWideTable, importLongTable, matchRows] };
 
-function soleMatrixIn(folder: string): string {
-  const matrices = matricesIn(folder);
-  if (matrices.length === 0)
-    throw dataError(folder, "this folder holds neither a matrix.mtx nor a finished Zarr store", KNOWN_FORMATS);
-  if (matrices.length > 1)
+/** The matrix of each sample, if the path is a folder that holds several. */
+export function expandFolder(path: string, { layer }: ReadOptions): { paths: string[]; notices: string[] } | undefined {
+  const samples = statSync(path, { throwIfNoEntry: false })?.isDirectory() ? samplesIn(path) : [];
+  if (samples.length < 2) return undefined;
+  const chosen = samples.map((sample) => chooseMatrix(join(path, sample[0].name), sample, layer));
+  const unread = samples
+    .flat()
+    .filter((matrix) => !chosen.includes(matrix))
+    .map(({ name }) => name);
+  const isSilent = unread.length === 0 || layer !== undefined;
+  return {
+    paths: chosen.map(({ name }) => join(path, name)),
+    notices: isSilent ? [] : [`${path}: left out ${listNames(unread)}, which --layer can choose instead.`],
+  };
+}
+
+async function openFolder(folder: string, options: ReadOptions): Promise<Input> {
+  const samples = samplesIn(folder);
+  if (samples.length > 1)
+    throw dataError(folder, `it holds ${plural(samples.length, "sample")}`, "give this folder itself as the input");
+  if (samples.length === 1)
+    return openMatrixMarket(folder, join(folder, chooseMatrix(folder, samples[0], options.layer).name), options);
+  const candidates = candidatesIn(folder);
+  if (candidates.length === 0)
+    throw dataError(folder, "this folder holds neither a matrix.mtx nor a finished store", KNOWN_FORMATS);
+  if (candidates.length > 1)
     throw dataError(
       folder,
-      `it holds several matrices (${listNames(matrices.map((path) => basename(path)))})`,
-      "give the .mtx files that you want as inputs",
+      `this folder holds several possible inputs (${listNames(candidates, 12)})`,
+      "give the ones that you want",
     );
-  return matrices[0];
+  const input = await openPath(join(folder, candidates[0]), options);
+  return { ...input, notices: [`${folder}: read ${candidates[0]}, the only matrix in it.`, ...input.notices] };
 }
 
 export async function openTextInput(path: string, isFolder: boolean, options: ReadOptions): Promise<Input> {
-  if (!isFolder && !/\.mtx(\.gz)?$/i.test(path))
-    throw dataError(path, "it is no kind of count matrix that cellbrook reads", KNOWN_FORMATS);
+  if (isFolder) return openFolder(path, options);
+  const start = peekText(path);
+  if (isMatrixName(path) || startsMatrixMarket(start ?? "")) return openMatrixMarket(path, path, options);
+  if (start === undefined) throw dataError(path, "it is no kind of count matrix that cellbrook reads", KNOWN_FORMATS);
   refuseLayer(path, options);
-  return openMatrixMarket(path, companionsOf(isFolder ? soleMatrixIn(path) : path));
+  const table = await openTable(path);
+  const long = longLayout(table, options.cellsIn);
+  return long ? openLongTable(table, long, options) : openWideTable(table, options);
 }

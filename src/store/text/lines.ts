@@ -1,21 +1,31 @@
 // The one place where text files become lines, whatever their compression, encoding and line endings.
-import { createReadStream } from "node:fs";
+import { createReadStream, statSync } from "node:fs";
 import { pipeline } from "node:stream";
-import { createGunzip } from "node:zlib";
-import { damagedError, dataError, errorCode, explainSystemError, messageOf } from "../../stream/errors.ts";
+import { constants, createGunzip, gunzipSync } from "node:zlib";
+import { damagedError, dataError, errorCode, explainSystemError, messageOf, onFile } from "../../stream/errors.ts";
 import { withFile } from "../../stream/files.ts";
-import { checkLimit } from "../limits.ts";
+import { checkLimit, limitOf } from "../limits.ts";
 
 const PIECE_BYTES = 1 << 20;
+const PEEK_BYTES = 1 << 12;
 const LINE_FEED = 10;
 const CARRIAGE_RETURN = 13;
 
-export function firstBytes(path: string, count: number): Buffer {
+function firstBytes(path: string, count: number): Buffer {
+  const stats = onFile(path, () => statSync(path));
+  if (!stats.isFile() && !stats.isDirectory())
+    throw dataError(path, "it is a pipe or a device, which cannot be read twice", "save the data to a file first");
   return withFile(path, "r", (file) => file.read(Buffer.alloc(Math.min(count, file.size))));
 }
 
-export function isGzip(start: Uint8Array): boolean {
+function isGzip(start: Uint8Array): boolean {
   return start[0] === 0x1f && start[1] === 0x8b;
+}
+
+function explainReadError(error: unknown, path: string): unknown {
+  return errorCode(error)?.startsWith("Z_")
+    ? damagedError(path, `its gzip stream fails (${messageOf(error)})`)
+    : explainSystemError(error, path);
 }
 
 async function* plainBytes(path: string, advance?: (storedBytes: number) => void): AsyncGenerator<Buffer> {
@@ -30,9 +40,7 @@ async function* plainBytes(path: string, advance?: (storedBytes: number) => void
       yield piece;
     }
   } catch (error) {
-    throw errorCode(error)?.startsWith("Z_")
-      ? damagedError(path, `its gzip stream fails (${messageOf(error)})`)
-      : explainSystemError(error, path);
+    throw explainReadError(error, path);
   } finally {
     file.destroy();
   }
@@ -47,25 +55,22 @@ function wideEncoding(start: Buffer): string | undefined {
   return undefined;
 }
 
-/** Turns UTF-16 into UTF-8 and drops a byte-order mark. Other encodings pass as they are. */
-async function* narrowBytes(path: string, pieces: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
-  let convert: ((piece: Buffer) => Buffer) | undefined;
-  for await (let piece of pieces) {
-    if (!convert) {
-      const encoding = wideEncoding(piece);
-      const decoder = encoding && new TextDecoder(encoding);
-      convert = decoder ? (wide) => Buffer.from(decoder.decode(wide, { stream: true })) : (narrow) => narrow;
-      if (piece.toString("hex", 0, 3) === "efbbbf") piece = piece.subarray(3);
-    }
-    const narrow = convert(piece);
-    if (narrow.includes(0))
-      throw dataError(
-        path,
-        "it holds binary data where text is expected",
-        "check that it is the right file, and save it as UTF-8 text",
-      );
-    yield narrow;
-  }
+/** Returns a function for the pieces of a file, which turns UTF-16 into UTF-8 and drops a byte-order mark. */
+function narrower(start: Buffer): (piece: Buffer) => Buffer {
+  const encoding = wideEncoding(start);
+  if (!encoding)
+    return (piece) => (piece === start && piece.toString("hex", 0, 3) === "efbbbf" ? piece.subarray(3) : piece);
+  const decoder = new TextDecoder(encoding);
+  return (piece) => Buffer.from(decoder.decode(piece, { stream: true }));
+}
+
+function refuseBinary(path: string, bytes: Buffer): Buffer {
+  if (!bytes.includes(0)) return bytes;
+  throw dataError(
+    path,
+    "it holds binary data where text is expected",
+    "check that it is the right file, and save it as UTF-8 text, such as CSV",
+  );
 }
 
 /** Makes each carriage return that stands alone a line feed, in place. */
@@ -76,14 +81,17 @@ function endLinesWithFeeds(lines: Buffer): Buffer {
   return lines;
 }
 
-/** Yields runs of whole lines as bytes. Every line ends with a line feed, which a carriage return may precede. */
-export async function* lineBytes(path: string, advance?: (storedBytes: number) => void): AsyncGenerator<Buffer> {
+/** Yields runs of whole lines, with their endings as they are. The last line is given one. */
+async function* byteRuns(path: string, advance?: (storedBytes: number) => void): AsyncGenerator<Buffer> {
+  let narrow: ((piece: Buffer) => Buffer) | undefined;
   let unfinished: Buffer[] = [];
   let unfinishedBytes = 0;
-  for await (const piece of narrowBytes(path, plainBytes(path, advance))) {
+  for await (const stored of plainBytes(path, advance)) {
+    narrow ??= narrower(stored);
+    const piece = refuseBinary(path, narrow(stored));
     const end = piece.lastIndexOf(LINE_FEED) + 1 || piece.subarray(0, -1).lastIndexOf(CARRIAGE_RETURN) + 1;
     if (end > 0) {
-      yield endLinesWithFeeds(Buffer.concat([...unfinished, piece.subarray(0, end)]));
+      yield Buffer.concat([...unfinished, piece.subarray(0, end)]);
       unfinished = [];
       unfinishedBytes = 0;
     }
@@ -91,7 +99,12 @@ export async function* lineBytes(path: string, advance?: (storedBytes: number) =
     unfinishedBytes += piece.length - end;
     checkLimit(path, "bytes in one line", unfinishedBytes);
   }
-  if (unfinishedBytes > 0) yield endLinesWithFeeds(Buffer.concat([...unfinished, Buffer.of(LINE_FEED)]));
+  if (unfinishedBytes > 0) yield Buffer.concat([...unfinished, Buffer.of(LINE_FEED)]);
+}
+
+/** Yields runs of whole lines as bytes. Every line ends with a line feed, which a carriage return may precede. */
+export async function* lineBytes(path: string, advance?: (storedBytes: number) => void): AsyncGenerator<Buffer> {
+  for await (const run of byteRuns(path, advance)) yield endLinesWithFeeds(run);
 }
 
 const strictUtf8 = new TextDecoder("utf-8", { fatal: true });
@@ -99,7 +112,7 @@ const strictUtf8 = new TextDecoder("utf-8", { fatal: true });
 const WINDOWS_1252 = "€\x81‚ƒ„…†‡ˆ‰Š‹Œ\x8dŽ\x8f\x90‘’“”•–—˜™š›œ\x9džŸ";
 
 /** UTF-8 where it is valid, and otherwise Windows-1252. */
-export function decodeText(bytes: Buffer): string {
+function decodeText(bytes: Buffer): string {
   try {
     return strictUtf8.decode(bytes);
   } catch {
@@ -109,17 +122,39 @@ export function decodeText(bytes: Buffer): string {
   }
 }
 
-export interface Line {
-  readonly text: string;
-  /** Counted from 1. */
-  readonly number: number;
+/** Yields runs of whole lines as text, with their endings as they are. */
+export async function* textRuns(path: string, advance?: (storedBytes: number) => void): AsyncGenerator<string> {
+  for await (const run of byteRuns(path, advance)) yield decodeText(run);
 }
 
-/** Yields runs of the lines that are not blank. */
-export async function* textLines(path: string): AsyncGenerator<Line[]> {
-  let number = 0;
-  for await (const bytes of lineBytes(path)) {
-    const lines = decodeText(bytes).split(/\r?\n/).slice(0, -1);
-    yield lines.map((text) => ({ text, number: ++number })).filter(({ text }) => text.trim() !== "");
+/** All of a file that is no longer than a list of genes. It ends with a line feed. */
+export function wholeText(path: string): string {
+  const most = limitOf("bytes of metadata");
+  checkLimit(path, "bytes of metadata", onFile(path, () => statSync(path)).size);
+  let bytes = firstBytes(path, most);
+  try {
+    if (isGzip(bytes)) bytes = gunzipSync(bytes, { maxOutputLength: most, chunkSize: PIECE_BYTES / 4 });
+  } catch (error) {
+    if (errorCode(error) === "ERR_BUFFER_TOO_LARGE") checkLimit(path, "bytes of metadata", most + 1);
+    throw explainReadError(error, path);
   }
+  return `${decodeText(refuseBinary(path, narrower(bytes)(bytes)))}\n`;
+}
+
+/** A few thousand characters from the start, or undefined if the file is not text. */
+export function peekText(path: string): string | undefined {
+  let bytes = firstBytes(path, PEEK_BYTES);
+  try {
+    if (isGzip(bytes)) bytes = gunzipSync(bytes, { finishFlush: constants.Z_SYNC_FLUSH });
+  } catch (error) {
+    throw explainReadError(error, path);
+  }
+  const start = bytes.subarray(0, PEEK_BYTES);
+  const narrow = narrower(start)(start);
+  return narrow.includes(0) ? undefined : decodeText(narrow);
+}
+
+/** A part of a string keeps the whole in memory. This gives a copy that does not. */
+export function detached(text: string): string {
+  return ` ${text}`.slice(1);
 }

@@ -1,35 +1,37 @@
-// Lists with one gene or cell on each line.
+// Lists of genes that users give.
 import { dataError } from "../../stream/errors.ts";
 import { checkLimit } from "../limits.ts";
-import { textLines } from "./lines.ts";
+import { splitFields } from "./fields.ts";
+import { wholeText } from "./lines.ts";
+import { areRowNumbers, findHeading, GENE_HEADINGS, headsNames } from "./name-looks.ts";
+import { RecordSplitter } from "./records.ts";
+import { judgeSeparator, SEPARATOR_LINE } from "./separator.ts";
 
-const HEADINGS =
-  /^(x|0|v1|ids?|names?|symbols?|(cell[ _.]?)?barcodes?|cells?([ _.]?ids?)?|(genes?|features?|ensembl)([ _.]?(gene[ _.]?)?(ids?|names?|symbols?))?)$/i;
+const MOST_TITLE_LINES = 5;
 
-function unquote(field: string): string {
-  const trimmed = field.trim();
-  return /^".*"$/.test(trimmed) ? trimmed.slice(1, -1).replaceAll('""', '"').trim() : trimmed;
-}
-
-export function isHeading(name: string): boolean {
-  return HEADINGS.test(name);
-}
-
-/** Yields runs of lines, each split at tabs. */
-export async function* tabbedLines(path: string): AsyncGenerator<string[][]> {
-  for await (const lines of textLines(path)) yield lines.map(({ text }) => text.trimEnd().split("\t").map(unquote));
-}
-
-/** The ids or symbols in a file's first column. Comments and a heading are skipped. */
+/** The ids or symbols in the column that is headed so, or else in the first column, or else on the only line. */
 export async function readGeneList(path: string): Promise<string[]> {
-  const names: string[] = [];
-  for await (const lines of textLines(path)) {
-    for (const { text } of lines) {
-      const name = unquote(/^\s*("(?:[^"]|"")*"|[^\t,;]*)/.exec(text)?.[1] ?? "");
-      if (name !== "" && !name.startsWith("#") && !(names.length === 0 && isHeading(name))) names.push(name);
-    }
-    checkLimit(path, "genes", names.length);
+  const text = wholeText(path);
+  const separator = judgeSeparator(text, ["\t", ";", ","]);
+  const splitter = new RecordSplitter(path, separator);
+  const records = splitter.split(text).filter(({ text }) => !/^\s*#/.test(text) && !SEPARATOR_LINE.test(text));
+  splitter.finish();
+  checkLimit(path, "genes", records.length);
+  const rows = records.map((record) => splitFields(record.text, separator));
+  const isHeader = (fields: readonly string[], row: number) =>
+    findHeading(fields, ...GENE_HEADINGS) >= 0 || (row === 0 && (fields[0] === "" || headsNames(fields[0])));
+  const top = rows.slice(0, MOST_TITLE_LINES).findIndex(isHeader);
+  const body = rows.slice(top + 1);
+  let column = 0;
+  if (top >= 0 && body.length > 0) {
+    const header = body.every(({ length }) => length === rows[top].length + 1) ? ["", ...rows[top]] : rows[top];
+    const isNumbered = header.length > 1 && header[0] === "" && areRowNumbers(body.map(([first]) => first));
+    column = Math.max(
+      Number(isNumbered),
+      header.findIndex((heading) => findHeading([heading], ...GENE_HEADINGS) === 0),
+    );
   }
+  const names = (rows.length === 1 && top < 0 ? rows[0] : body.map((fields) => fields[column])).filter(Boolean);
   if (names.length === 0) throw dataError(path, "it lists no gene", "give one id or symbol on each line");
   return names;
 }

@@ -1,7 +1,9 @@
 import { kernels } from "../../kernels/index.ts";
 import { type Arena, withArena } from "../../kernels/memory.ts";
-import { type CellbrookError, damagedError, dataError, formatCount } from "../../stream/errors.ts";
-import { lineBytes, textLines } from "../text/lines.ts";
+import { damagedError, dataError, formatCount } from "../../stream/errors.ts";
+import { lineBytes, textRuns } from "../text/lines.ts";
+import { parseNonFinite, parsePlain } from "../text/numbers.ts";
+import { excerpt, lineError } from "../text/records.ts";
 import { TRIPLET_BYTES, type TripletWriter } from "../triplets.ts";
 
 export interface MatrixMarketHeader {
@@ -13,28 +15,21 @@ export interface MatrixMarketHeader {
   readonly lastLine: number;
 }
 
-const NUMBER = /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i;
+/** NaN and infinity are numbers here; steps refuse them. */
+const parseNumber = (text: string) => parsePlain(text) ?? parseNonFinite(text);
 
-/** Undefined for text that is no number. NaN and infinity are numbers here; steps refuse them. */
-export function parseNumber(text: string): number | undefined {
-  if (NUMBER.test(text)) return Number(text);
-  if (/^[+-]?inf(inity)?$/i.test(text)) return text.startsWith("-") ? -Infinity : Infinity;
-  return /^[+-]?nan$/i.test(text) ? Number.NaN : undefined;
+const isComment = (text: string) => /^\s*([%#]|$)/.test(text);
+
+/** Whether text from the start of a file is a banner, or comments above three sizes. */
+export function startsMatrixMarket(start: string): boolean {
+  return /^\s*"?%+\s*MatrixMarket/i.test(start) || /^\s*(%[^\r\n]*[\r\n]\s*)+\d+[ \t]+\d+[ \t]+\d+\s/.test(start);
 }
-
-function lineError(path: string, line: number, problem: string): CellbrookError {
-  return dataError(
-    path,
-    `line ${formatCount(line)} ${problem}`,
-    "correct the line, or export or download the file again",
-  );
-}
-
-const excerpt = (text: string) => JSON.stringify(text.trim().slice(0, 60));
 
 export async function readHeader(path: string): Promise<MatrixMarketHeader> {
-  for await (const lines of textLines(path)) {
-    for (const { text, number } of lines) {
+  let number = 0;
+  for await (const run of textRuns(path)) {
+    for (const [, text] of run.matchAll(/([^\r\n]*)(?:\r\n?|\n)/g)) {
+      number++;
       const unsupported = /^%%MatrixMarket\b.*\b(array|complex|pattern|symmetric|hermitian)\b/i.exec(text);
       if (unsupported)
         throw dataError(
@@ -42,7 +37,7 @@ export async function readHeader(path: string): Promise<MatrixMarketHeader> {
           `it is a Matrix Market file of the "${unsupported[1]}" kind`,
           'write it as "coordinate real general"',
         );
-      if (text.trimStart().startsWith("%")) continue;
+      if (isComment(text)) continue;
       const sizes = text.trim().split(/\s+/).map(parseNumber);
       const [rows = -1, columns = -1, entries = -1] = sizes;
       if (sizes.length === 3 && [rows, columns, entries].every((size) => Number.isSafeInteger(size) && size >= 0)) {
@@ -60,7 +55,7 @@ function parseOddLine(
   text: string,
   line: number,
 ): [number, number, number] | undefined {
-  if (text.trim() === "" || text.startsWith("%")) return undefined;
+  if (isComment(text)) return undefined;
   const fields = text.trim().split(/\s+/).map(parseNumber);
   if (fields.length === 5)
     throw dataError(
@@ -113,7 +108,7 @@ export async function parseEntries(
       at += stoppedAt[0];
       line += count;
       entries += count;
-      if (at === bytes.length) break;
+      if (at === bytes.length || count === room.length / TRIPLET_BYTES) continue;
       const end = bytes.indexOf(10, at) + 1;
       const entry = parseOddLine(header, bytes.toString("latin1", at, end), ++line);
       if (entry) writer.add(entry[cellsInRows ? 0 : 1], entry[cellsInRows ? 1 : 0], entry[2]);

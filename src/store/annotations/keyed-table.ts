@@ -1,0 +1,127 @@
+// A table whose rows name cells: which columns do so, and what the others hold.
+import { dataError, listNames } from "../../stream/errors.ts";
+import { addRow, profilesOf, settleColumns, type TextColumn } from "../text/column-types.ts";
+import { areRowNumbers, axisOfNames, type Heading, headsNames, isHeading } from "../text/name-looks.ts";
+import { type DecimalMark, describeMark, isNumeric } from "../text/numbers.ts";
+import { columnOf, type Dialect, fieldsOf, openTable, recordsOf, type Table } from "../text/table.ts";
+
+export interface KeyedTable {
+  readonly dialect: Dialect;
+  readonly firstLine: number;
+  /** The columns that may name the cells. */
+  readonly keyFields: readonly number[];
+  /** Set if the table has a column with the names of the inputs' samples. */
+  readonly sampleField?: number;
+  readonly columns: readonly TextColumn[];
+  readonly rowCount: number;
+  readonly characters: number;
+  readonly notices: readonly string[];
+}
+
+/** The column with such a heading, or -1. Of several, the one that is spelled as `kind` itself. */
+export function soleColumn({ dialect, header: { fields } }: Table, kind: Heading): number {
+  const all = fields.filter((name) => isHeading(name, kind));
+  const choices = [all.filter((name) => name === kind), all.filter((name) => name.toLowerCase() === kind), all];
+  const best = choices.find(({ length }) => length > 0) ?? [];
+  if (best.length < 2) return fields.indexOf(best[0]);
+  throw dataError(
+    dialect.path,
+    `any of its columns ${listNames(best)} could give the ${kind}`,
+    `name the right one "${kind}"`,
+  );
+}
+
+function isHeaded({ header: { fields }, sample }: Table, isList: boolean): boolean {
+  if (
+    fields[0] === "" ||
+    fields.some((name, i) => isHeading(name, "barcode", "cell", "sample") || (i === 0 && headsNames(name)))
+  )
+    return !(isList && isNumeric(fields[0]) && isNumeric(sample[0]?.fields[0] ?? "0"));
+  if (axisOfNames(fields.slice(0, 1)) === "cells") return false;
+  return !isList || (fields.length > 1 && axisOfNames(columnOf(sample, 0)) === "cells");
+}
+
+function keyFieldsOf({ header: { fields }, sample }: Table, sampleField: number): number[] {
+  const repeats = (field: number) => 2 * new Set(columnOf(sample, field)).size <= sample.length;
+  // A column "cell" may also hold the cells' types.
+  const headed = [...fields.keys()].filter(
+    (field) =>
+      isHeading(fields[field], "barcode") || (isHeading(fields[field], "cell") && (field === 0 || !repeats(field))),
+  );
+  const first = Number(sampleField === 0 && fields.length > 1);
+  if (headed.length > 0) return fields[0] === "" ? [...headed, 0] : headed;
+  const looked = fields.findIndex(
+    (_, field) => field !== sampleField && axisOfNames(columnOf(sample, field)) === "cells",
+  );
+  const isNumbered = fields[0] === "" && fields.length > 1 && areRowNumbers(columnOf(sample, 0));
+  if (isNumbered && looked > 0) return [looked, 0];
+  return [fields[0] === "" || looked < 0 || axisOfNames(columnOf(sample, first)) ? first : looked];
+}
+
+/** Yields runs of rows, without any repeat of the header. */
+export async function* keyedRows({ dialect, firstLine }: Pick<KeyedTable, "dialect" | "firstLine">) {
+  let header: string | undefined;
+  for await (const records of recordsOf(dialect, Math.max(1, firstLine - 1))) {
+    if (records[0]?.line < firstLine) header = records[0].text;
+    yield records.filter(({ text, line }) => line >= firstLine && text !== header);
+  }
+}
+
+interface KeyedOptions {
+  /** The names of the inputs' samples. */
+  readonly samples: ReadonlySet<string>;
+  /** Whether only the names are wanted. */
+  readonly isList: boolean;
+  readonly decimal?: DecimalMark;
+  readonly signal?: AbortSignal;
+}
+
+export async function openKeyedTable(
+  path: string,
+  { samples, isList, decimal, signal }: KeyedOptions,
+): Promise<KeyedTable> {
+  let table = await openTable(path, isList ? ["\t", ";", ","] : undefined);
+  const { dialect } = table;
+  const notices = [...table.notices];
+  const hasHeader = isHeaded(table, isList);
+  const firstLine = table.header.line + Number(hasHeader);
+  if (!hasHeader) {
+    table = {
+      ...table,
+      header: { fields: table.header.fields.map(() => ""), line: 0 },
+      sample: [table.header, ...table.sample],
+    };
+    if (!isList) notices.push(`${path}: it has no header, so its columns are named by their numbers.`);
+  }
+  const sampleField = soleColumn(table, "sample");
+  const keyFields = keyFieldsOf(table, sampleField);
+  const header = table.header.fields.map((name, field) => (field === sampleField ? "sample" : name));
+  const others = [...header.keys()].filter((field) => !keyFields.includes(field) && (!isList || field === sampleField));
+  const profiles = profilesOf(header, others);
+  let [rowCount, characters] = [0, 0];
+  for await (const records of keyedRows({ dialect, firstLine })) {
+    signal?.throwIfAborted();
+    rowCount += records.length;
+    for (const record of records) {
+      addRow(profiles, fieldsOf(dialect, record), record.line);
+      characters += record.text.length;
+    }
+  }
+  if (rowCount === 0) throw dataError(path, "it names no cell", "give a row for each cell");
+
+  const sampleProfile = profiles.find(({ field }) => field === sampleField);
+  const isKeyedBySample = sampleProfile?.levels?.some((level) => samples.has(level)) === true;
+  const kept = profiles.filter((profile) => !isList && !(isKeyedBySample && profile === sampleProfile));
+  const columns = settleColumns(dialect, kept, decimal);
+  if (!decimal && columns.some(({ mark }) => mark === ",")) notices.push(...describeMark(path, ","));
+  return {
+    dialect,
+    firstLine,
+    keyFields,
+    sampleField: isKeyedBySample ? sampleField : undefined,
+    columns,
+    rowCount,
+    characters,
+    notices,
+  };
+}

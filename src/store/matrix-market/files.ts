@@ -1,0 +1,80 @@
+// Chooses among the matrices of a sample, and finds the lists that belong to one.
+import { statSync } from "node:fs";
+import { basename, dirname, join } from "node:path";
+import { dataError, listNames } from "../../stream/errors.ts";
+import type { ReadOptions } from "../read-options.ts";
+import { peekText } from "../text/lines.ts";
+import { type FolderIndex, indexFolder, type MatrixFile, stemOf } from "./folder.ts";
+import { startsMatrixMarket } from "./parser.ts";
+
+export interface MatrixMarketFiles {
+  readonly matrix: string;
+  readonly genes: string;
+  readonly symbols?: string;
+  readonly cells: string;
+  /** The sample's other matrices, as `layer` can name them. */
+  readonly layers: readonly string[];
+}
+
+const MAY_BE_MATRIX = /(matrix|mtx)(\.(txt|tsv))?(\.gz)?$/i;
+
+function hasBanner(path: string): boolean {
+  return (
+    MAY_BE_MATRIX.test(path) &&
+    statSync(path, { throwIfNoEntry: false })?.isFile() === true &&
+    startsMatrixMarket(peekText(path) ?? "")
+  );
+}
+
+export function samplesIn(folder: string): FolderIndex["samples"] {
+  return indexFolder(folder, hasBanner).samples;
+}
+
+const layerName = (matrix: MatrixFile, sample: readonly MatrixFile[]) =>
+  matrix.layer !== "" && sample.every((other) => other === matrix || other.layer !== matrix.layer)
+    ? matrix.layer
+    : stemOf(matrix.name);
+
+/** The matrix that `layer` names, or else the only one, or else the only one that is not named as a variant. */
+export function chooseMatrix(label: string, sample: readonly MatrixFile[], layer: string | undefined): MatrixFile {
+  const isNamed = layer !== undefined && layer !== "X";
+  const fits = (matrix: MatrixFile) =>
+    isNamed
+      ? [matrix.layer, matrix.name, stemOf(matrix.name)].includes(layer)
+      : sample.length === 1 || matrix.layer === "";
+  const chosen = sample.filter(fits);
+  if (chosen.length === 1) return chosen[0];
+  if (sample.length === 1) throw dataError(label, "it has no layers", "leave out --layer");
+  const choices = listNames(sample.map((matrix) => layerName(matrix, sample)));
+  const problem = isNamed
+    ? `it has no one matrix called ${JSON.stringify(layer)}, but ${choices}`
+    : `it holds several matrices of one sample (${choices})`;
+  throw dataError(label, problem, "choose one with --layer, or give the .mtx files that you want as inputs");
+}
+
+export function filesOf(path: string, { layer, features, barcodes }: ReadOptions): MatrixMarketFiles {
+  const folder = dirname(path);
+  const name = basename(path);
+  const { samples, lists } = indexFolder(folder, (other) => basename(other) === name || hasBanner(other));
+  const isGiven = (matrix: MatrixFile) => matrix.name === name || `${matrix.name}.gz` === name;
+  const sample = samples.find((matrices) => matrices.some(isGiven)) ?? [{ name, layer: "" }];
+  const given = sample.find(isGiven) as MatrixFile;
+  const matrix = layer === undefined || layer === "X" ? given : chooseMatrix(path, sample, layer);
+  const find = (role: "genes" | "cells", example: string, flag: string) => {
+    const found = matrix[role];
+    if (found) return join(folder, found);
+    const others = lists[role].length > 0 ? ` (only ${listNames(lists[role])})` : "";
+    throw dataError(
+      folder,
+      `${matrix.name} has no ${example} beside it${others}`,
+      `give the files of a sample names that start alike, or name the list with ${flag}`,
+    );
+  };
+  return {
+    matrix: matrix === given ? path : join(folder, matrix.name),
+    genes: features ?? find("genes", "features.tsv or genes.tsv", "--features"),
+    symbols: features === undefined && matrix.symbols ? join(folder, matrix.symbols) : undefined,
+    cells: barcodes ?? find("cells", "barcodes.tsv", "--barcodes"),
+    layers: sample.filter((other) => other !== matrix).map((other) => layerName(other, sample)),
+  };
+}

@@ -1,0 +1,62 @@
+import { dataError, plural } from "../../stream/errors.ts";
+import { checkLimit } from "../limits.ts";
+import { type Genes, genesOfRows } from "../text/gene-rows.ts";
+import { wholeText } from "../text/lines.ts";
+import { fieldsOfLine, type ListStart, linesOf, listStart } from "./lists.ts";
+
+export interface GeneList {
+  readonly start: ListStart;
+  readonly lineCount: number;
+  genes(skipped: number): Genes;
+}
+
+/** Without a heading, the columns are as Cell Ranger's. */
+const TENX_HEADING = ["gene_id", "gene_name", "feature_type"];
+
+function parseList(path: string, text: string): GeneList {
+  const start = listStart(path, text);
+  const lines = linesOf(text, start.separator);
+  checkLimit(path, "genes", lines.length);
+  const known = new Map<number, Genes>();
+  const genes = (skipped: number) => {
+    const rows = lines.slice(skipped).map((line, i) => ({ fields: fieldsOfLine(line, start), line: skipped + i + 1 }));
+    const width = rows.reduce((most, { fields }) => Math.max(most, fields.findLastIndex(Boolean) + 1), 1);
+    const heading = skipped > 0 && start.heading && start.heading.length > 1 ? start.heading : TENX_HEADING;
+    return genesOfRows(
+      start,
+      Array.from({ length: width }, (_, field) => heading[field] ?? ""),
+      rows,
+      ".",
+    );
+  };
+  return {
+    start,
+    lineCount: lines.length,
+    genes: (skipped) => known.get(skipped) ?? (known.set(skipped, genes(skipped)).get(skipped) as Genes),
+  };
+}
+
+/** The samples of a study mostly have the same list, which is then parsed once. */
+let last: { readonly text: string; readonly isCsv: boolean; readonly list: GeneList } | undefined;
+
+export function readFeatureList(path: string): GeneList {
+  const text = wholeText(path);
+  const isCsv = /\.csv/i.test(path);
+  if (last?.text !== text || last.isCsv !== isCsv) last = { text, isCsv, list: parseList(path, text) };
+  return last.list;
+}
+
+/** Takes the symbols from a list of their own. */
+export function withSymbols({ genes, geneColumns }: Genes, path: string): Genes {
+  const symbols = wholeText(path)
+    .split(/\r\n?|\n/)
+    .map((line) => line.trim());
+  const count = symbols.findLastIndex(Boolean) + 1;
+  if (count > genes.ids.length || symbols.length < genes.ids.length + 1)
+    throw dataError(
+      path,
+      `it lists ${plural(count, "symbol")} for ${plural(genes.ids.length, "gene")}`,
+      "give the list that belongs to this matrix, or remove it",
+    );
+  return { genes: { ...genes, symbols: genes.ids.map((id, gene) => symbols[gene] || id) }, geneColumns };
+}

@@ -1,0 +1,120 @@
+import { basename } from "node:path";
+import { dataError, formatCount, listNames, plural } from "../../stream/errors.ts";
+import type { Input } from "../../stream/input.ts";
+import type { ReadOptions } from "../read-options.ts";
+import { readValue } from "../text/column-types.ts";
+import { changedError, importedCells, importJob } from "../text/imported.ts";
+import { type CellColumns, type CellList, cellColumns, cellRows, countCellList } from "./cell-list.ts";
+import { filesOf, type MatrixMarketFiles } from "./files.ts";
+import { type GeneList, readFeatureList, withSymbols } from "./gene-list.ts";
+import { linesToSkip } from "./lists.ts";
+import { type MatrixMarketHeader, parseEntries, readHeader } from "./parser.ts";
+
+interface MatrixMarketPlan {
+  readonly header: MatrixMarketHeader;
+  readonly cellsInRows: boolean;
+  readonly list: CellColumns;
+}
+
+export const importMatrixMarket = importJob<MatrixMarketPlan>(
+  "importMatrixMarket",
+  async (plan, { entries, cells, advance }) => {
+    const { header, cellsInRows, list } = plan;
+    await parseEntries(header, cellsInRows, entries, advance);
+    let left = cellsInRows ? header.rows : header.columns;
+    for await (const rows of cellRows(list.start, list.skipped)) {
+      for (const fields of rows)
+        cells.add(
+          fields[list.nameField] ?? "",
+          list.columns.map((column) => readValue(column, fields)),
+        );
+      left -= rows.length;
+    }
+    if (left !== 0) throw changedError(list.start.path);
+  },
+);
+
+interface Fit {
+  readonly cellsInRows: boolean;
+  readonly skippedGenes: number;
+  readonly skippedCells: number;
+}
+
+/** The ways in which the lists fit the matrix, of those that `cellsIn` allows. There is at least one. */
+function fitsOf(
+  files: MatrixMarketFiles,
+  { rows, columns }: MatrixMarketHeader,
+  genes: GeneList,
+  cells: CellList,
+  cellsIn: ReadOptions["cellsIn"],
+): Fit[] {
+  const fits = [false, true].flatMap((cellsInRows) => {
+    const skippedGenes = linesToSkip(genes.start, genes.lineCount, cellsInRows ? columns : rows);
+    const skippedCells = linesToSkip(cells.start, cells.lineCount, cellsInRows ? rows : columns);
+    return skippedGenes === undefined || skippedCells === undefined
+      ? []
+      : [{ cellsInRows, skippedGenes, skippedCells }];
+  });
+  const allowed = fits.filter(({ cellsInRows }) => cellsIn === undefined || cellsInRows === (cellsIn === "rows"));
+  if (allowed.length > 0) return allowed;
+  const [geneCount, cellCount] = [genes, cells].map(
+    ({ start, lineCount }) => lineCount - (start.isSure ? start.linesAbove : 0),
+  );
+  const lists = `${files.genes} lists ${plural(geneCount, "gene")} and ${files.cells} ${plural(cellCount, "cell")}`;
+  throw dataError(
+    files.matrix,
+    `it has ${formatCount(rows)} rows and ${formatCount(columns)} columns, but ${lists}`,
+    fits.length > 0
+      ? `leave out --cells-in ${cellsIn}`
+      : "give the lists that belong to this matrix, with one name on each line",
+  );
+}
+
+/** The program that names its files so, if it puts cells in rows. */
+function transposingProducer({ genes, cells }: MatrixMarketFiles): string | undefined {
+  if (/\.genes\.txt(\.gz)?$/.test(genes) && /\.barcodes\.txt(\.gz)?$/.test(cells)) return "kallisto-bustools";
+  return /all_genes\.csv(\.gz)?$/.test(genes) || /cell_metadata\.csv(\.gz)?$/.test(cells) ? "Parse" : undefined;
+}
+
+/** `label` is the matrix's path, or that of its folder. */
+export async function openMatrixMarket(label: string, path: string, options: ReadOptions): Promise<Input> {
+  const files = filesOf(path, options);
+  const [header, cellList] = await Promise.all([readHeader(files.matrix), countCellList(files.cells)]);
+  const geneList = readFeatureList(files.genes);
+  const fits = fitsOf(files, header, geneList, cellList, options.cellsIn);
+  const producer = transposingProducer(files);
+  const { cellsInRows, skippedGenes, skippedCells } = fits[producer ? fits.length - 1 : 0];
+
+  const notices: string[] = [];
+  if (fits.length > 1) {
+    const reading = `with cells in ${cellsInRows ? "rows" : "columns"}, as ${producer ?? "Cell Ranger"} writes it`;
+    notices.push(`${label}: its lists fit the matrix both ways, so it is read ${reading}; --cells-in sets it.`);
+  } else if (cellsInRows && !producer && !options.cellsIn)
+    notices.push(`${label}: read with cells in rows, since only that fits its lists.`);
+  for (const [list, skipped] of [
+    [files.genes, skippedGenes],
+    [files.cells, skippedCells],
+  ] as const) {
+    if (skipped > 0 && producer !== "Parse")
+      notices.push(`${list}: the first ${skipped === 1 ? "line is" : `${skipped} lines are`} taken as a heading.`);
+  }
+  if (files.layers.length > 0 && label !== path && options.layer === undefined)
+    notices.push(`${label}: read ${basename(files.matrix)}; --layer chooses ${listNames(files.layers)} instead.`);
+
+  const list = await cellColumns(cellList.start, skippedCells, options.decimal);
+  const genes = geneList.genes(skippedGenes);
+  const cells = {
+    label,
+    format: "Matrix Market",
+    cellCount: cellsInRows ? header.rows : header.columns,
+    entryCount: header.entries,
+    columns: list.columns.map(({ schema }) => schema),
+    layers: files.layers,
+  };
+  const likelyEntries = Math.min(header.entries, header.rows * header.columns);
+  return {
+    cells: importedCells(cells, files.matrix, likelyEntries, importMatrixMarket, { header, cellsInRows, list }),
+    ...(files.symbols ? withSymbols(genes, files.symbols) : genes),
+    notices,
+  };
+}

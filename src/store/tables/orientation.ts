@@ -1,0 +1,46 @@
+// Which of a table's two sets of names are the cells.
+import { dataError, listNames } from "../../stream/errors.ts";
+import type { ReadOptions } from "../read-options.ts";
+import { type Axis, axisOfHeading, axisOfNames } from "../text/name-looks.ts";
+
+export interface Side {
+  /** For messages, such as "the rows". */
+  readonly place: string;
+  readonly heading?: string;
+  readonly names: readonly string[];
+}
+
+export interface Clue {
+  readonly cellsIn: NonNullable<ReadOptions["cellsIn"]>;
+  readonly reason: string;
+}
+
+function cluesOf({ place, heading = "", names }: Side, cellsIn: (axis: Axis) => Clue["cellsIn"]): Clue[] {
+  const [looked, headed] = [axisOfNames(names), axisOfHeading(heading)];
+  const clues: Clue[] = [];
+  if (looked)
+    clues.push({
+      cellsIn: cellsIn(looked),
+      reason: `the names of ${place} (${listNames(names.slice(0, 2))}) look like ${looked}`,
+    });
+  if (headed) clues.push({ cellsIn: cellsIn(headed), reason: `the heading of ${place} is ${JSON.stringify(heading)}` });
+  return clues;
+}
+
+export function orientationClues(rows: Side, columns: Side): Clue[] {
+  return [
+    ...cluesOf(rows, (axis) => (axis === "cells" ? "rows" : "columns")),
+    ...cluesOf(columns, (axis) => (axis === "cells" ? "columns" : "rows")),
+  ];
+}
+
+/** The first of the clues, all of which must agree. */
+export function agreedClue(path: string, clues: readonly Clue[]): Clue | undefined {
+  const rival = clues.find(({ cellsIn }) => cellsIn !== clues[0].cellsIn);
+  if (!rival) return clues[0];
+  throw dataError(
+    path,
+    `it is unclear where the cells are, since ${clues[0].reason} but ${rival.reason}`,
+    "give --cells-in rows or --cells-in columns",
+  );
+}

@@ -1,0 +1,142 @@
+// Tables with a row for each gene or each cell. Opening reads the rows' names; the import reads their numbers.
+import { listNames, plural } from "../../stream/errors.ts";
+import type { Input } from "../../stream/input.ts";
+import { checkLimit } from "../limits.ts";
+import type { ReadOptions } from "../read-options.ts";
+import { addRow, profilesOf, readValue, settleColumns, type TextColumn } from "../text/column-types.ts";
+import { splitFields, takeFields } from "../text/fields.ts";
+import { genesOfRows } from "../text/gene-rows.ts";
+import { changedError, importedCells, importJob } from "../text/imported.ts";
+import { detached } from "../text/lines.ts";
+import { describeMark } from "../text/numbers.ts";
+import { lineError, type TextRecord } from "../text/records.ts";
+import { openTable, type Row, recordsOf, type Table } from "../text/table.ts";
+import { type CountFormat, MarkFinder, RowParser } from "./counts.ts";
+import { type WideLayout, wideHead } from "./wide-layout.ts";
+import { columnHeadings, columnLabels, isSummary, labelsOf, namedLabels, rowHeadings } from "./wide-rows.ts";
+
+interface WidePlan {
+  readonly layout: WideLayout & CountFormat;
+  readonly rowCount: number;
+  readonly cellColumns: readonly TextColumn[];
+}
+
+const isDropped = ({ isOwn }: WideLayout, name: string) => !isOwn && isSummary(name);
+
+export const importWideTable = importJob<WidePlan>(
+  "importWideTable",
+  async (plan, { entries, cells, arena, advance }) => {
+    const { layout, rowCount, cellColumns } = plan;
+    const { dialect, cellsInRows } = layout;
+    const park = (fields: readonly string[]) =>
+      cells.add(
+        detached(fields[0]),
+        cellColumns.map((column) => readValue(column, fields)),
+      );
+    if (!cellsInRows)
+      for (const { fields } of columnLabels(wideHead(await openTable(dialect.path), "columns"))) park(fields);
+    const parser = new RowParser(layout, arena);
+    let row = 0;
+    for await (const records of recordsOf(dialect, layout.firstLine, advance)) {
+      for (const record of records) {
+        if (isDropped(layout, splitFields(record.text, dialect.separator, layout.nameField + 1).at(-1) ?? "")) continue;
+        if (row === rowCount) throw changedError(dialect.path);
+        const labels = parser.parse(record);
+        entries.addRun(parser.values, cellsInRows ? row : 0, cellsInRows ? 0 : row, !cellsInRows);
+        if (cellsInRows) park(namedLabels(layout, labels, row).map(detached));
+        row++;
+      }
+    }
+    if (row < rowCount) throw changedError(dialect.path);
+  },
+);
+
+/** One row in so many is split, to estimate the non-zeros. It is prime, so as not to follow a pattern of the table. */
+const DENSITY_STEP = 61;
+
+/** Goes over all rows, and gives `take` the name and labels of each. */
+async function surveyRows(layout: WideLayout, marks: MarkFinder, take: (row: Row) => void, signal?: AbortSignal) {
+  const { dialect, firstValue, valueCount } = layout;
+  const { path, separator } = dialect;
+  const valuesOf = ({ text }: TextRecord) => splitFields(text, separator).slice(firstValue, firstValue + valueCount);
+  const marked = separator === "," ? /[".]/g : /[.,]/g;
+  const dropped: string[] = [];
+  let [rowCount, sampled] = [0, 0];
+  let last = "";
+  for await (const records of recordsOf(dialect, layout.firstLine)) {
+    signal?.throwIfAborted();
+    for (const record of records) {
+      const { text, line } = record;
+      const labels = labelsOf(layout, record);
+      const fields = namedLabels(layout, labels, rowCount);
+      last = fields[0] ?? "";
+      if (isDropped(layout, last)) {
+        if (dropped.length < 100) dropped.push(detached(last));
+        continue;
+      }
+      if (last === "" && !layout.isOwn)
+        throw lineError(path, line, "has no name in its first column", "name the row, or remove it");
+      marked.lastIndex = takeFields(text, separator, firstValue, []);
+      if (!marks.isSettled && marked.test(text)) for (const value of valuesOf(record)) marks.add(value, line);
+      if (rowCount++ % DENSITY_STEP === 0) sampled += valuesOf(record).filter((value) => Number(value) !== 0).length;
+      take({ fields, line });
+    }
+  }
+  const notices = [];
+  if (dropped.length > 0)
+    notices.push(
+      `${path}: left out ${plural(dropped.length, "row")} of totals or unassigned reads (${listNames(dropped)}).`,
+    );
+  if (layout.isOwn && isSummary(last))
+    notices.push(
+      `Warning: ${path}: its last row, ${listNames([last])}, is read as a cell; remove it if it holds totals.`,
+    );
+  return {
+    rowCount,
+    likelyEntries: Math.ceil((sampled * rowCount) / Math.ceil(rowCount / DENSITY_STEP || 1)),
+    notices,
+  };
+}
+
+export async function openWideTable(table: Table, options: ReadOptions & { signal?: AbortSignal }): Promise<Input> {
+  const head = wideHead(table, options.cellsIn);
+  const { layout } = head;
+  const { dialect, cellsInRows, valueCount } = layout;
+  const { path } = dialect;
+  const [cellHeadings, geneHeadings] = cellsInRows
+    ? [rowHeadings(head), columnHeadings(head)]
+    : [columnHeadings(head), rowHeadings(head)];
+  const profiles = profilesOf(cellHeadings, [...cellHeadings.keys()].slice(1));
+  const geneRows: Row[] = [];
+  const takeCell = ({ fields, line }: Row) => addRow(profiles, fields, line);
+  const takeGene = ({ fields, line }: Row) =>
+    checkLimit(path, "genes", geneRows.push({ fields: fields.map(detached), line }));
+  for (const column of columnLabels(head)) (cellsInRows ? takeGene : takeCell)(column);
+  const marks = new MarkFinder(options.decimal);
+  const survey = await surveyRows(layout, marks, cellsInRows ? takeCell : takeGene, options.signal);
+  const { rowCount } = survey;
+  const mark = marks.settle(dialect, layout.isOwn);
+  const labelMark = marks.isSettled ? mark : undefined;
+  const cellColumns = settleColumns(dialect, profiles, labelMark);
+  const columns = cellColumns.map(({ schema }) => schema);
+  const genes = genesOfRows(dialect, geneHeadings.map(detached), geneRows, labelMark);
+
+  const describeKept = (axis: string, kept: readonly { name: string }[]) =>
+    kept.length > 0
+      ? [`${path}: kept ${listNames(kept.map(({ name }) => name))} as ${axis} columns, not as counts.`]
+      : [];
+  const cells = { label: path, format: "text table", cellCount: cellsInRows ? rowCount : valueCount, columns };
+  const plan = { layout: { ...layout, mark }, rowCount, cellColumns };
+  return {
+    cells: importedCells(cells, path, survey.likelyEntries, importWideTable, plan),
+    ...genes,
+    notices: [
+      ...table.notices,
+      ...head.notices,
+      ...survey.notices,
+      ...(options.decimal ? [] : describeMark(path, mark)),
+      ...describeKept("cell", columns),
+      ...describeKept("gene", genes.geneColumns),
+    ].map(detached),
+  };
+}

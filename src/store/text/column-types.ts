@@ -1,0 +1,155 @@
+// The types of columns of text, judged by all their values.
+import {
+  CELL_NAME,
+  type Column,
+  type ColumnSchema,
+  type ColumnValues,
+  isTextual,
+  makeUnique,
+} from "../../stream/columns.ts";
+import { detached } from "./lines.ts";
+import {
+  type DecimalMark,
+  type Doubt,
+  isMissing,
+  markOf,
+  parseDecimal,
+  parseNonFinite,
+  settleDoubt,
+} from "./numbers.ts";
+import type { Dialect } from "./table.ts";
+
+const MOST_LEVELS = 4096;
+const MOST_SAMPLES = 2 ** 20;
+const BOOLEAN = /^(true|false)$/i;
+const SMALL_INTEGER = /^(0|-?[1-9]\d{0,14})$/;
+/** Codes such as 007, and whole numbers too long for a float64, would not survive as numbers. */
+const CODE = /^(0\d|[+-]?\d{16,}$)/;
+
+/** A column, with how to read it from the fields of a row. */
+export interface TextColumn {
+  readonly schema: ColumnSchema;
+  readonly field: number;
+  readonly mark: DecimalMark;
+}
+
+export function readValue(
+  { schema: { type }, field, mark }: TextColumn,
+  fields: readonly string[],
+): string | number | null {
+  const text = fields[field] ?? "";
+  if (isTextual(type)) return text === "" ? null : text;
+  if (type === "boolean") return BOOLEAN.test(text) ? Number(text.length === "true".length) : Number.NaN;
+  return parseDecimal(text, mark) ?? parseNonFinite(text) ?? Number.NaN;
+}
+
+/** An absent row gives a missing value. */
+export function readColumn(column: TextColumn, rows: readonly (readonly string[] | undefined)[]): ColumnValues {
+  const values = rows.map((fields = []) => readValue(column, fields));
+  return isTextual(column.schema.type) ? (values as (string | null)[]) : Float64Array.from(values as number[]);
+}
+
+/** What has been seen of one column, in fixed memory. */
+export class ColumnProfile {
+  readonly name: string;
+  readonly field: number;
+  /** The decimal marks that some of its numbers need. */
+  readonly marks = new Set<DecimalMark>();
+  doubt?: Doubt;
+  readonly #mostLevels: number;
+  readonly #levels = new Set<string>();
+  readonly #counts = { rows: 0, empty: 0, missing: 0, boolean: 0, text: 0 };
+  readonly #isWhole = { ".": true, ",": true };
+
+  constructor(name: string, field: number) {
+    this.name = name;
+    this.field = field;
+    this.#mostLevels = name === "sample" ? MOST_SAMPLES : MOST_LEVELS;
+  }
+
+  add(text: string, line: number): void {
+    const counts = this.#counts;
+    counts.rows++;
+    if (text === "") counts.empty++;
+    else if (this.#levels.size <= this.#mostLevels && !this.#levels.has(text)) this.#levels.add(detached(text));
+    if (counts.text > 0 || SMALL_INTEGER.test(text)) return;
+    if (isMissing(text)) counts.missing++;
+    else if (BOOLEAN.test(text)) counts.boolean++;
+    else if (CODE.test(text) || !this.#addNumber(text, line)) counts.text++;
+  }
+
+  #addNumber(text: string, line: number): boolean {
+    const mark = markOf(text);
+    if (mark === "either") this.doubt ??= { text: detached(text), line };
+    else if (mark) this.marks.add(mark);
+    for (const each of [".", ","] as const)
+      this.#isWhole[each] &&= !text.includes(each) && Number.isSafeInteger(parseDecimal(text, each));
+    return mark !== undefined || (parseDecimal(text, ".") ?? parseNonFinite(text)) !== undefined;
+  }
+
+  get isNumeric(): boolean {
+    const { rows, missing, boolean, text } = this.#counts;
+    return this.name !== "sample" && text === 0 && boolean === 0 && missing < rows && this.marks.size < 2;
+  }
+
+  /** Its distinct values in order of appearance, if they are few. */
+  get levels(): string[] | undefined {
+    return this.#levels.size <= this.#mostLevels ? [...this.#levels] : undefined;
+  }
+
+  schema(mark: DecimalMark): ColumnSchema {
+    const { name, levels } = this;
+    const { rows, empty, missing, boolean } = this.#counts;
+    if (this.isNumeric && !this.marks.has(mark === "." ? "," : "."))
+      return { name, type: this.#isWhole[mark] ? "integer" : "number", nullable: missing > 0 };
+    if (name !== "sample" && boolean > 0 && boolean + missing === rows)
+      return { name, type: "boolean", nullable: missing > 0 };
+    if (levels && levels.length > 0 && (name === "sample" || levels.length < rows - empty))
+      return { name, type: "category", nullable: empty > 0, levels };
+    return { name, type: "text", nullable: empty > 0 };
+  }
+}
+
+/** Profiles for some columns of a header, under names that differ and are not empty. */
+export function profilesOf(header: readonly string[], fields: readonly number[]): ColumnProfile[] {
+  const names = makeUnique([CELL_NAME, ...fields.map((field) => detached(header[field] || `column_${field + 1}`))]);
+  return fields.map((field, i) => new ColumnProfile(names[i + 1], field));
+}
+
+export function addRow(profiles: readonly ColumnProfile[], fields: readonly string[], line: number): void {
+  for (const profile of profiles) profile.add(fields[profile.field] ?? "", line);
+}
+
+/** A column whose own numbers do not show their decimal mark follows the other columns. */
+export function settleColumns(
+  { path, separator }: Pick<Dialect, "path" | "separator">,
+  profiles: readonly ColumnProfile[],
+  given: DecimalMark | undefined,
+): TextColumn[] {
+  const marks = new Set(profiles.flatMap((profile) => (profile.isNumeric ? [...profile.marks] : [])));
+  const markFor = ({ isNumeric, marks: [own], doubt }: ColumnProfile): DecimalMark => {
+    if (!isNumeric) return ".";
+    // Beside decimal points, "1,2" is more likely a list than a number.
+    if (own) return marks.size > 1 && separator !== ";" ? "." : own;
+    return marks.size === 1 ? [...marks][0] : settleDoubt(path, separator, doubt);
+  };
+  return profiles.map((profile) => {
+    const mark = given ?? markFor(profile);
+    return { schema: profile.schema(mark), field: profile.field, mark };
+  });
+}
+
+/** Types and reads columns of rows that are in memory. */
+export function wholeColumns(
+  dialect: Pick<Dialect, "path" | "separator">,
+  profiles: readonly ColumnProfile[],
+  rows: readonly { readonly fields: readonly string[]; readonly line: number }[],
+  mark: DecimalMark | undefined,
+): Column[] {
+  for (const { fields, line } of rows) addRow(profiles, fields, line);
+  const fields = rows.map((row) => row.fields);
+  return settleColumns(dialect, profiles, mark).map((column) => ({
+    ...column.schema,
+    values: readColumn(column, fields),
+  }));
+}

@@ -1,0 +1,69 @@
+// What the imports of text have in common: a job sorts the entries into ranges, and parks the cells' columns.
+import { statSync } from "node:fs";
+import { Arena } from "../../kernels/memory.ts";
+import type { ColumnSchema } from "../../stream/columns.ts";
+import type { Job } from "../../stream/contracts.ts";
+import { type CellbrookError, dataError } from "../../stream/errors.ts";
+import type { InputCells } from "../../stream/input.ts";
+import { parkedRows, RowParker } from "../parked-columns.ts";
+import { evenBounds, type TripletLocator, TripletWriter } from "../triplets.ts";
+
+export interface ImportTarget {
+  readonly entries: TripletWriter;
+  readonly cells: RowParker;
+  readonly arena: Arena;
+  advance(storedBytes: number): void;
+}
+
+interface ImportArgs<Plan> {
+  readonly plan: Plan;
+  readonly folder: string;
+  readonly bounds: readonly number[];
+  readonly columns: readonly ColumnSchema[];
+}
+
+export type ImportJob<Plan> = Job<ImportArgs<Plan>, TripletLocator[]>;
+
+export function importJob<Plan>(
+  name: string,
+  fill: (plan: Plan, target: ImportTarget) => Promise<void>,
+): ImportJob<Plan> {
+  return {
+    name,
+    async run({ plan, folder, bounds, columns }, { advance }) {
+      const arena = new Arena();
+      try {
+        const entries = new TripletWriter(folder, bounds, arena);
+        await fill(plan, { entries, cells: new RowParker(folder, bounds, columns), arena, advance });
+        return entries.finish();
+      } finally {
+        arena.release();
+      }
+    },
+  };
+}
+
+/** `likelyEntries` sizes the ranges, and may be an estimate. */
+export function importedCells<Plan>(
+  cells: Pick<InputCells, "label" | "format" | "cellCount" | "entryCount" | "columns" | "layers">,
+  path: string,
+  likelyEntries: number,
+  job: ImportJob<Plan>,
+  plan: Plan,
+): InputCells {
+  const { cellCount, columns } = cells;
+  return {
+    ...cells,
+    importBytes: statSync(path).size,
+    async load({ scratch, executor, signal }, onAdvance) {
+      const bounds = evenBounds(cellCount, likelyEntries);
+      const folder = scratch.folder("import");
+      const ranges = await executor.run(job, { plan, folder, bounds, columns }, { signal, onAdvance });
+      return { bounds, matrix: (range) => ranges[range], column: parkedRows(folder, columns) };
+    },
+  };
+}
+
+export function changedError(path: string): CellbrookError {
+  return dataError(path, "it changed while it was being read", "run the command again");
+}

@@ -1,0 +1,148 @@
+// Delimited text as a table: finds its separator and its header, and reads the rows below.
+import { dataError, formatCount, plural } from "../../stream/errors.ts";
+import { filledWidth, type Separator, splitFields } from "./fields.ts";
+import { textRuns } from "./lines.ts";
+import { axisOfNames, headsNames, isHeading } from "./name-looks.ts";
+import { isNumeric } from "./numbers.ts";
+import { excerpt, lineError, RecordSplitter, type TextRecord } from "./records.ts";
+import { judgeSeparator, SEPARATOR_LINE, usualWidth } from "./separator.ts";
+
+const SAMPLE_RECORDS = 200;
+/** Of very long lines, fewer are sampled. */
+const SAMPLE_SIZES = [
+  { lines: SAMPLE_RECORDS, length: 0 },
+  { lines: 12, length: 1 << 20 },
+  { lines: 2, length: 1 << 25 },
+];
+
+/** All that a worker needs to read a table's rows. */
+export interface Dialect {
+  readonly path: string;
+  readonly separator: Separator;
+  /** The fields of a row, without trailing separators. */
+  readonly width: number;
+}
+
+export interface Row {
+  readonly fields: readonly string[];
+  readonly line: number;
+}
+
+export interface Table {
+  readonly dialect: Dialect;
+  /** The first row, which in some tables turns out to be data. One that is a field short is led by "". */
+  readonly header: Row;
+  /** The first rows below it, as they are. */
+  readonly sample: readonly Row[];
+  readonly notices: readonly string[];
+}
+
+/** Enough whole lines to judge a file by. */
+export async function readStart(path: string): Promise<string> {
+  let text = "";
+  let lines = 0;
+  for await (const run of textRuns(path)) {
+    text += run;
+    for (const _ of run.matchAll(/[^\r\n][\r\n]/g)) if (++lines >= SAMPLE_RECORDS) break;
+    if (SAMPLE_SIZES.some((size) => lines >= size.lines && text.length >= size.length)) break;
+  }
+  return text;
+}
+
+const startsHeader = ([corner]: readonly string[]) =>
+  corner === "" || headsNames(corner) || isHeading(corner, "sample");
+
+/** A title may be as wide as a header that is a field short. It is a title if a header follows. */
+function isTitle({ fields, line }: Row, next: Row | undefined, width: number): boolean {
+  const filled = filledWidth(fields);
+  if (filled < width - 1) return !next || (filled <= 2 && !startsHeader(fields));
+  if (!next || filled > 2 || filled > width || startsHeader(fields)) return false;
+  const isLabelled = filled === 2 && fields[0].endsWith(":");
+  if (filled === width && width > 1 && !isLabelled) return false;
+  if (startsHeader(next.fields) && !isNumeric(next.fields[0])) return true;
+  return isLabelled || (next.line > line + 1 && /\s/.test(fields[0]));
+}
+
+/** A line such as "#gene,a,b" right above the data. */
+function commentedHeader(comment: Row | undefined, first: Row, width: number): Row | undefined {
+  if (!comment || width === 1 || comment.line !== first.line - 1 || startsHeader(first.fields)) return undefined;
+  const fields = [comment.fields[0].replace(/^#+\s*/, ""), ...comment.fields.slice(1)];
+  if (fields[0] === "" && filledWidth(fields) === width + 1) fields.shift();
+  const isData = first.fields.some(isNumeric) || axisOfNames(first.fields.slice(0, 1)) !== undefined;
+  return filledWidth(fields) === width && (startsHeader(fields) || (isData && !/\s/.test(fields[0])))
+    ? { fields, line: comment.line }
+    : undefined;
+}
+
+/** `start` is whole lines from the start of the file. */
+export function tableOf(path: string, start: string, separators?: readonly Separator[]): Table {
+  const separator = judgeSeparator(start, separators);
+  const splitter = new RecordSplitter(path, separator);
+  const records = splitter
+    .split(start, SAMPLE_RECORDS)
+    .filter(({ text, line }) => line > 1 || !SEPARATOR_LINE.test(text));
+  const toRow = ({ text, line }: TextRecord): Row => ({ fields: splitFields(text, separator), line });
+  const rows = records.filter(({ text }) => text[0] !== "#").map(toRow);
+  if (rows.length === 0) {
+    splitter.finish();
+    throw dataError(path, "it holds no rows", "check that it is the right file");
+  }
+  const widths = rows.map(({ fields }) => filledWidth(fields));
+  const usual = usualWidth(widths.filter((width) => width > 1));
+  const top = Math.max(
+    0,
+    rows.findIndex((row, i) => !isTitle(row, rows[i + 1], usual)),
+  );
+  const comment = records.findLast(({ text, line }) => text[0] === "#" && line < rows[top].line);
+  const commented = commentedHeader(comment && toRow(comment), rows[top], usual);
+  const { fields, line } = commented ?? rows[top];
+  const sample = rows.slice(commented ? top : top + 1);
+
+  const named = filledWidth(fields);
+  const below = sample.map((row) => filledWidth(row.fields));
+  const isShort =
+    below.includes(named + 1) &&
+    (usualWidth(below) === named + 1 || usualWidth(sample.map((row) => row.fields.length)) === fields.length + 1);
+  const header = { fields: [...(isShort ? [""] : []), ...fields.slice(0, named)], line };
+  const title = `${path}: skipped ${plural(top, "line")} above the table, from ${excerpt(rows[0].fields[0])} on.`;
+  return { dialect: { path, separator, width: header.fields.length }, header, sample, notices: top > 0 ? [title] : [] };
+}
+
+export async function openTable(path: string, separators?: readonly Separator[]): Promise<Table> {
+  return tableOf(path, await readStart(path), separators);
+}
+
+/** A line that starts with # is a comment, unless it is as wide as the table. */
+export function isRow({ separator, width }: Dialect, { text }: TextRecord): boolean {
+  return text[0] !== "#" || (width > 1 && text[1] !== " " && filledWidth(splitFields(text, separator)) === width);
+}
+
+/** Yields runs of the records from `firstLine` on. */
+export async function* recordsOf(
+  dialect: Dialect,
+  firstLine: number,
+  advance?: (storedBytes: number) => void,
+): AsyncGenerator<TextRecord[]> {
+  const splitter = new RecordSplitter(dialect.path, dialect.separator);
+  for await (const run of textRuns(dialect.path, advance))
+    yield splitter.split(run).filter((record) => record.line >= firstLine && isRow(dialect, record));
+  splitter.finish();
+}
+
+export function checkWidth({ path, width }: Dialect, { fields, line }: Row): void {
+  if (fields.length === width || (fields.length > width && filledWidth(fields) <= width)) return;
+  const found = fields.length < width ? fields.length : filledWidth(fields);
+  const place = `column ${formatCount(Math.min(found, width) + 1)} is ${found < width ? "missing" : "one too many"}`;
+  throw lineError(path, line, `has ${plural(found, "field")} where the table has ${formatCount(width)}, so ${place}`);
+}
+
+/** A record's fields, which must be as many as the table's. */
+export function fieldsOf(dialect: Dialect, { text, line }: TextRecord): string[] {
+  const fields = splitFields(text, dialect.separator);
+  if (fields.length !== dialect.width) checkWidth(dialect, { fields, line });
+  return fields;
+}
+
+export function columnOf(rows: readonly Row[], column: number): string[] {
+  return rows.map(({ fields }) => fields[column] ?? "");
+}

@@ -12,6 +12,8 @@ export { type CheckCountsOptions, checkCounts } from "./algorithms/qc/check-coun
 export { type FilterCellsOptions, filterCells } from "./algorithms/qc/filter-cells.ts";
 export { geneQc } from "./algorithms/qc/gene-qc.ts";
 export type { GeneSet } from "./algorithms/qc/gene-sets.ts";
+export { roundCounts } from "./algorithms/qc/whole-counts.ts";
+export { type PearsonResidualsOptions, pearsonResiduals } from "./algorithms/residuals/pearson.ts";
 export { type SelectCellsOptions, selectCells } from "./algorithms/subset/select-cells.ts";
 export type { MemoryMatrix } from "./store/formats/memory.ts";
 export type { CellBlock, LowRankTerm } from "./stream/block.ts";

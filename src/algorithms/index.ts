@@ -1,38 +1,47 @@
 // The list of methods. A new one adds its model, its transform and its reducers here.
 
-import type { Tap, Transform } from "../stream/contracts.ts";
+import type { Job, Tap, Transform } from "../stream/contracts.ts";
 import { alignGenesTransform } from "./genes/align-genes.ts";
-import { powerSums } from "./genes/power-sums.ts";
+import { geneReducers } from "./genes/index.ts";
 import { type SelectGenesModel, selectGenesTransform } from "./genes/select-genes.ts";
 import { type NormalizeDepthModel, normalizeDepthTransform, positiveTotals } from "./normalize/depth.ts";
 import { type LogTransformModel, logTransformTransform } from "./normalize/log.ts";
 import { type ScaleModel, scaleTransform } from "./normalize/scale.ts";
 import { geneMoments } from "./numerics/gene-moments.ts";
+import { termSums } from "./numerics/term-sums.ts";
 import { blockProduct } from "./pca/block-product.ts";
-import { crossProducts } from "./pca/cross-products.ts";
 import { gramMatrix } from "./pca/gram.ts";
 import { type PcaModel, pcaTransform } from "./pca/model.ts";
 import { type CellQcModel, cellQcTransform } from "./qc/cell-qc.ts";
 import { type CheckCountsModel, checkCountsTransform } from "./qc/check-counts.ts";
 import { type FilterCellsModel, filterCellsTransform, filterTally } from "./qc/filter-cells.ts";
 import { geneTotals } from "./qc/gene-qc.ts";
+import { type WholeCountsModel, wholeCountsTransform } from "./qc/whole-counts.ts";
+import { residualSums } from "./residuals/add-residuals.ts";
+import { type CellDepthModel, cellDepthTransform } from "./residuals/depth-column.ts";
+import { type ResidualsModel, residualsTransform } from "./residuals/model.ts";
+import { sctransformJobs, sctransformReducers } from "./sctransform/index.ts";
 import { drawnKeys } from "./subset/draws.ts";
 import { cellCounter, type SelectCellsModel, selectCellsTransform } from "./subset/model.ts";
 
 /** What a step has fitted, as plain data. Later versions add kinds. */
 export type Model =
   | CheckCountsModel
+  | WholeCountsModel
   | CellQcModel
   | FilterCellsModel
   | SelectCellsModel
   | SelectGenesModel
   | NormalizeDepthModel
   | LogTransformModel
+  | CellDepthModel
+  | ResidualsModel
   | ScaleModel
   | PcaModel;
 
 export const transforms: readonly Transform[] = [
   checkCountsTransform,
+  wholeCountsTransform,
   cellQcTransform,
   filterCellsTransform,
   selectCellsTransform,
@@ -40,6 +49,8 @@ export const transforms: readonly Transform[] = [
   alignGenesTransform,
   normalizeDepthTransform,
   logTransformTransform,
+  cellDepthTransform,
+  residualsTransform,
   scaleTransform,
   pcaTransform,
 ];
@@ -50,9 +61,13 @@ export const reducers: readonly Tap[] = [
   drawnKeys,
   geneTotals,
   geneMoments,
-  powerSums,
+  ...geneReducers,
+  ...sctransformReducers,
   positiveTotals,
-  crossProducts,
+  termSums,
+  residualSums,
   gramMatrix,
   blockProduct,
 ];
+
+export const fittingJobs: readonly Job[] = sctransformJobs;

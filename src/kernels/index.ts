@@ -1,5 +1,7 @@
 import { readFileSync } from "node:fs";
 import { addressOf, memory } from "./memory.ts";
+import type { SctransformKernels } from "./sctransform.ts";
+import type { VariableGeneKernels } from "./variable-genes.ts";
 
 type Bytes = Uint8Array;
 type U32 = Uint32Array;
@@ -7,7 +9,7 @@ type F64 = Float64Array;
 type Flag = 0 | 1;
 
 /** The kernels in ./assembly, which documents them. Every array must come from an Arena. */
-interface Kernels {
+interface Kernels extends SctransformKernels, VariableGeneKernels {
   bloscDecodeBlock(block: Bytes, available: number, planeSize: number, planeCount: number, planes: Bytes): Flag;
   bloscEncodeBlock(planes: Bytes, planeSize: number, planeCount: number, givenPlanes: number, out: Bytes): number;
   lz4Decode(source: Bytes, length: number, out: Bytes, capacity: number, history: number): number;
@@ -73,6 +75,31 @@ interface Kernels {
   multiplyRows(offsets: U32, cells: number, values: F64, factors: F64): void;
   logValues(values: F64, count: number, inner: number, outer: number): void;
   scaleValues(genes: U32, values: F64, count: number, terms: F64, low: number, high: number): void;
+
+  zeroResiduals(model: F64, geneCount: number, depth: number, leastVariance: number, clip: number, out: F64): void;
+  residualEntries(
+    genes: U32,
+    values: F64,
+    count: number,
+    whole: U32,
+    model: F64,
+    depth: number,
+    leastVariance: number,
+    clip: number,
+    genesOut: U32,
+    valuesOut: F64,
+  ): number;
+  addWeightedRows(offsets: U32, cells: number, genes: U32, values: F64, factors: F64, stride: number, out: F64): void;
+  addTermToEntries(
+    offsets: U32,
+    cells: number,
+    genes: U32,
+    values: F64,
+    factors: F64,
+    stride: number,
+    vector: F64,
+    sign: number,
+  ): void;
 
   addProduct(offsets: U32, cells: number, genes: U32, values: F64, matrix: F64, width: number, out: F64): void;
   addTransposedProduct(

@@ -28,6 +28,17 @@ export interface CellBlock {
   readonly embeddings: ReadonlyMap<string, Float64Array>;
 }
 
+/** A dense part of a block on its way through a pass. */
+export interface DenseTerm {
+  /** Terms with one id have the same gene factors in every block of an input. A block need not have every term. */
+  readonly id: string;
+  readonly rank: number;
+  /** Row-major, cells × rank. Zeros cost little. */
+  readonly cellFactors: Float64Array;
+  /** `rank` vectors over the genes, made when first asked for. */
+  geneFactors(): readonly Float64Array[];
+}
+
 /** Sparse rows in kernel memory. */
 export interface Rows {
   offsets: Uint32Array;
@@ -45,8 +56,7 @@ export interface WorkBlock extends Rows {
   rows: Uint32Array;
   /** A value for each gene that is added to every cell: what the gene's zeros have become. */
   baseline?: Float64Array;
-  /** Further terms. Their gene factors are the same in every block of a pass. */
-  lowRank: LowRankTerm[];
+  lowRank: DenseTerm[];
   /** 1 for each gene that a model expects and this input did not measure. */
   absentGenes?: Uint8Array;
   columns: Map<string, ColumnValues>;
@@ -88,12 +98,6 @@ export function isSparse(block: WorkBlock): boolean {
   return block.baseline === undefined && block.lowRank.length === 0;
 }
 
-/** Everything beside the sparse part, with the baseline as a term of rank one. */
-export function denseTerms({ baseline, lowRank, cellCount }: WorkBlock): LowRankTerm[] {
-  if (!baseline) return lowRank;
-  return [{ rank: 1, cellFactors: new Float64Array(cellCount).fill(1), geneFactors: baseline }, ...lowRank];
-}
-
 /** Shortens the entry arrays after a kernel has dropped entries. */
 export function trimEntries(rows: Rows): void {
   const count = rows.offsets[rows.offsets.length - 1];
@@ -129,22 +133,4 @@ export function keepCells(block: WorkBlock, cells: Uint32Array): void {
     block.embeddings.set(name, gatherRows(scores, scores.length / block.cellCount, cells));
   }
   block.cellCount = cells.length;
-}
-
-/** A copy that its receiver owns. */
-export function exportBlock(block: WorkBlock): CellBlock {
-  return {
-    cellCount: block.cellCount,
-    geneCount: block.geneCount,
-    offsets: block.offsets.slice(),
-    genes: block.genes.slice(),
-    values: block.values.slice(),
-    lowRank: denseTerms(block).map((term) => ({
-      rank: term.rank,
-      cellFactors: term.cellFactors.slice(),
-      geneFactors: term.geneFactors.slice(),
-    })),
-    columns: new Map([...block.columns].map(([name, values]) => [name, values.slice()])),
-    embeddings: new Map([...block.embeddings].map(([name, scores]) => [name, scores.slice()])),
-  };
 }

@@ -53,6 +53,23 @@ export class Chain {
     ].filter(({ name }) => !isInternal(name));
   }
 
+  #addedRanks(): (number | undefined)[] {
+    return this.models.map((model) => this.registry.transform(model.kind).addedRank?.(model));
+  }
+
+  /** The last position at which every zero is still zero. */
+  get lastSparse(): number {
+    const firstDense = this.#addedRanks().findIndex((rank) => rank !== undefined);
+    return firstDense < 0 ? this.end : firstDense;
+  }
+
+  /** About the rank of the dense terms, beside the baseline. */
+  denseRank(position = this.end): number {
+    return this.#addedRanks()
+      .slice(0, position)
+      .reduce<number>((total, rank) => total + (rank ?? 0), 0);
+  }
+
   /** The widths of the embeddings that models have added. */
   computedEmbeddings(position = this.end): Map<string, number> {
     const added = this.models.slice(0, position).map((model) => this.registry.transform(model.kind).embedding?.(model));
@@ -61,7 +78,11 @@ export class Chain {
 
   column(name: string): ColumnSchema {
     const columns = this.columns();
-    const others = [{ name: CELL_NAME, type: "text", nullable: false } as const, ...this.dataset.columns];
+    const others = [
+      { name: CELL_NAME, type: "text", nullable: false } as const,
+      ...this.dataset.columns,
+      ...this.computedColumns(this.end),
+    ];
     const found = [...columns, ...others].find((column) => column.name === name);
     if (found) return found;
     const known = listNames(
@@ -88,9 +109,14 @@ export class Chain {
       const model = this.models[position];
       const transform = this.registry.transform(model.kind);
       columns.push(...this.inputColumns(transform.needs?.(model) ?? [], position));
+      const kept = transform.keptGenes?.(model);
       let place = stages.length;
-      while (transform.keptGenes && place > 0 && this.registry.transform(stages[place - 1].model.kind).isEntrywise)
-        place--;
+      for (; kept && place > 0; place--) {
+        const earlier = stages[place - 1];
+        const narrowed = this.registry.transform(earlier.model.kind).forGenes?.(earlier.model, kept);
+        if (!narrowed) break;
+        stages[place - 1] = { ...earlier, model: narrowed };
+      }
       stages.splice(place, 0, { model, position });
     }
     return { stages, columns };

@@ -85,14 +85,17 @@ export function makeUnique(names: readonly string[]): string[] {
 }
 
 /** No file can give a column such a name, so these pass along with the columns and are never shown or written. */
-const INTERNAL = "\0";
-const EMBEDDING = `${INTERNAL}embedding:`;
+export function internalColumn(name: string): string {
+  return `\0${name}`;
+}
+
+const EMBEDDING = internalColumn("embedding:");
 
 /** The column that is true for the cells on a given list. */
-export const IS_LISTED = `${INTERNAL}listed`;
+export const IS_LISTED = internalColumn("listed");
 
 export function isInternal(name: string): boolean {
-  return name.startsWith(INTERNAL);
+  return name.startsWith(internalColumn(""));
 }
 
 /** Asks for an input's embedding wherever columns are asked for. */

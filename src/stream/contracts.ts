@@ -30,14 +30,20 @@ export interface Transform<M extends AnyModel = AnyModel> {
   genesAfter?(model: M, genes: GeneTable): GeneTable;
   /** The positions of the genes it keeps, if it does nothing else. */
   keptGenes?(model: M): Uint32Array;
-  /** Whether it adds a dense term or an embedding, which a spill cannot hold. */
-  leavesSparseForm?(model: M): boolean;
+  /** Set if it moves the zeros: about the rank of the terms that it adds, or 0 for a baseline alone. */
+  addedRank?(model: M): number | undefined;
+  /** Whether variable genes are judged on the values before it, as they are before a logarithm. */
+  readonly hidesDispersion?: boolean;
+  /** Whether applying it takes so long that later passes should read its result from a spill. */
+  readonly isCostly?: boolean;
+  /** Whether it takes a cell's depth from all genes that reach it, like any model that changes the values. */
+  readonly takesDepth?: boolean;
   /** Whether it works from the cell columns alone. */
   readonly ignoresValues?: boolean;
   /** Whether it turns counts into other values. */
   readonly changesValues?: boolean;
-  /** Whether it treats each value alone and alike, so that genes can as well be dropped first. */
-  readonly isEntrywise?: boolean;
+  /** Set if it treats each gene alone, so that genes can as well be dropped first: the model for those that are kept. */
+  forGenes?(model: M, kept: Uint32Array): M;
   /** The same rule for other genes. Leading models that have this see a query's own genes, before they are matched. */
   rebind?(model: M, genes: GeneTable): M;
 }

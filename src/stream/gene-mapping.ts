@@ -2,6 +2,7 @@ import { kernels } from "../kernels/index.ts";
 import type { Arena } from "../kernels/memory.ts";
 import { gatherRows, type Rows, trimEntries, type WorkBlock } from "./block.ts";
 import type { AnyModel, Registry } from "./contracts.ts";
+import { geneFactorMapper } from "./dense-terms.ts";
 import { invertMap, isIdentity } from "./genes.ts";
 
 /** Returns a function that sorts rows by gene, adds up repeats, drops zeros, and counts the repeats. */
@@ -33,17 +34,17 @@ export function geneMapper(arena: Arena, map: Int32Array, geneCount: number): (b
   const targets = arena.copyUint32(map);
   const sources = invertMap(map, geneCount);
   const restoreOrder = keepsOrder(map) ? undefined : canonicalizer(arena, geneCount);
+  const mapTerm = geneFactorMapper((vector) => gatherRows(vector, 1, sources));
+  let baseline: Float64Array | undefined;
   let absentGenes: Uint8Array | undefined;
   return (block) => {
     if (!changesNothing) kernels.mapGenes(block.offsets, block.cellCount, block.genes, block.values, targets);
     trimEntries(block);
     restoreOrder?.(block);
     block.geneCount = geneCount;
-    block.baseline &&= gatherRows(block.baseline, 1, sources);
-    block.lowRank = block.lowRank.map((term) => ({
-      ...term,
-      geneFactors: gatherRows(term.geneFactors, term.rank, sources),
-    }));
+    if (block.baseline) baseline ??= gatherRows(block.baseline, 1, sources);
+    block.baseline = baseline;
+    block.lowRank = block.lowRank.map(mapTerm);
     const absent = block.absentGenes;
     if (absent) absentGenes ??= Uint8Array.from(sources, (source) => (source < 0 ? 1 : absent[source]));
     block.absentGenes = absentGenes;

@@ -16,6 +16,8 @@ export interface OrderedRead {
   readonly valuesAt?: number;
   /** Whether the blocks may come without their values. */
   readonly ignoresValues?: boolean;
+  /** Whether the blocks must have every value as an entry. `valuesAt` must then be the end. */
+  readonly isExplicit?: boolean;
   /** At or before `valuesAt`. */
   readonly spill?: Spill;
   readonly signal?: AbortSignal;
@@ -49,7 +51,7 @@ export async function* blocksInOrder(read: OrderedRead): AsyncGenerator<WorkBloc
   try {
     for (const handle of ranges) {
       const range = withValueSource(handle.describe(wanted), chain, chain.end, !read.ignoresValues, spill);
-      for await (const block of processRange(chain.registry, range, stages, read.blockSize)) {
+      for await (const block of processRange(chain.registry, range, stages, read)) {
         if (block.cellCount > 0) yield Object.assign(block, kept);
         await setImmediate(); // Reads are synchronous, so nothing else would get a turn.
         read.signal?.throwIfAborted();

@@ -13,6 +13,8 @@ import { passJob, type Task } from "./task.ts";
 export interface Observer<Settings = unknown, Partial = unknown> {
   readonly tap: Tap<Settings, Partial>;
   readonly position: number;
+  /** Whether its blocks must have every value as an entry. No model may follow it in the pass. */
+  readonly isExplicit?: boolean;
   /** The settings for the task that starts at this range. */
   settings(range: number): Settings;
   /** Gets each task's partial, in the order of the cells. */
@@ -50,7 +52,7 @@ function describeTask({ chain, observers, spill }: PassPlan, handles: readonly R
   }
   const isRead = observers.some(({ tap, settings }) => !tap.ignoresValues?.(settings(handles[0].index)));
   const ranges = handles.map((handle) => withValueSource(handle.describe(columns), chain, reached, isRead, spill));
-  return { ranges, stages, blockSize };
+  return { ranges, stages, blockSize, isExplicit: observers.some(({ isExplicit }) => isExplicit) };
 }
 
 /** Takes every cell through the chain once, as far as the last observer. */

@@ -1,4 +1,4 @@
-import type { WorkBlock } from "./block.ts";
+import { gatherRows, type WorkBlock } from "./block.ts";
 import { discard, largeBuffers } from "./buffers.ts";
 import type { Chain } from "./chain.ts";
 import { gatherValues } from "./columns.ts";
@@ -57,7 +57,7 @@ export class Pipeline {
     return this.#chain.models.slice(this.#start);
   }
 
-  add(model: AnyModel): void {
+  add<Model extends AnyModel>(model: Model): void {
     this.#chain = this.#chain.with(model);
   }
 
@@ -122,7 +122,7 @@ export class Pipeline {
   /** Makes a pass in this thread. */
   blocks(
     title: string,
-    read: Required<Pick<OrderedRead, "columns" | "valuesAt" | "ignoresValues">>,
+    read: Required<Pick<OrderedRead, "columns" | "valuesAt" | "ignoresValues" | "isExplicit">>,
   ): AsyncGenerator<WorkBlock> {
     const { blockSize, signal, progress } = this.session;
     const update = { stage: title, done: 0, total: this.#chain.dataset.cellCount, unit: "cells" };
@@ -138,17 +138,27 @@ export class Pipeline {
   /** Has the next pass park the data, at the last sparse position up to `limit`, if later passes would gain by it. */
   spill(limit = this.#chain.end): void {
     const { models, registry } = this.#chain;
-    const firstDense = models.findIndex((model) => registry.transform(model.kind).leavesSparseForm?.(model));
-    let position = firstDense < 0 ? limit : Math.min(firstDense, limit);
+    const transforms = models.map(({ kind }) => registry.transform(kind));
+    const firstEmbedding = transforms.findIndex(({ embedding }) => embedding);
+    let position = Math.min(limit, this.#chain.lastSparse, firstEmbedding < 0 ? limit : firstEmbedding);
     // Counts park in 4 bytes an entry and other values in 10, which costs more than transforming them again.
-    while (position > 0 && registry.transform(models[position - 1].kind).changesValues) position--;
-    const last = this.#waiting.find(({ tap }) => tap === spillTap) ?? this.#spills.at(-1);
+    while (position > 0 && transforms[position - 1].changesValues) position--;
+    const last = this.#waiting.findLast(({ tap }) => tap === spillTap) ?? this.#spills.at(-1);
     const geneCount = (at: number) => this.#chain.genes(at).ids.length;
-    if (last && geneCount(position) > geneCount(last.position) / 3) return;
+    const savesWork = (from: number) =>
+      geneCount(position) <= geneCount(from) / 3 || transforms.slice(from, position).some(({ isCostly }) => isCostly);
+    if (last && !savesWork(last.position)) return;
     const folder = this.session.scratch.folder("blocks");
     const columns = this.#chain.computedColumns(position).map(({ name }) => name);
     const done = () => void this.#spills.push({ position, folder });
     this.attach({ tap: spillTap, position, settings: () => ({ folder, columns }), receive: () => undefined, done });
+  }
+
+  /** What was recorded under this name, for the genes at the end. */
+  geneColumn(name: string): Float64Array | undefined {
+    const values = this.geneColumns.get(name);
+    const sourceGenes = this.#chain.genes(this.#start).ids.length;
+    return values && gatherRows(values, 1, originsOfGenes(this.#chain.registry, this.models, sourceGenes));
   }
 
   /** Records values for the genes at `position`, under the numbering of the source's genes. */

@@ -1,7 +1,9 @@
 // The worker's side of a pass.
+
 import { Arena } from "../kernels/memory.ts";
 import type { WorkBlock } from "./block.ts";
 import type { Accumulator, AnyModel, Job, Registry } from "./contracts.ts";
+import { explicitBlocks } from "./dense-terms.ts";
 import { CellFault } from "./faults.ts";
 import type { CellRange } from "./range.ts";
 import { readRange } from "./read-range.ts";
@@ -22,6 +24,8 @@ export interface Task {
   readonly ranges: readonly CellRange[];
   readonly stages: readonly (ModelStage | TapStage)[];
   readonly blockSize: number;
+  /** Whether the taps after the last model get every value as an entry. */
+  readonly isExplicit?: boolean;
 }
 
 export interface TaskResult {
@@ -52,14 +56,20 @@ export async function* processRange(
   registry: Registry,
   range: CellRange,
   stages: readonly (ModelStage | Accumulator<unknown>)[],
-  blockSize: number,
+  { blockSize, isExplicit }: Pick<Task, "blockSize" | "isExplicit">,
 ): AsyncGenerator<WorkBlock> {
   const arena = new Arena();
   try {
     const functions = stages.map((stage) => ("model" in stage ? applier(registry, stage, arena) : stage.add));
+    const lastTaps = functions.splice(stages.findLastIndex((stage) => "model" in stage) + 1);
+    let split: ((block: WorkBlock) => Iterable<WorkBlock>) | undefined;
     for await (const block of readRange(registry, range, blockSize)) {
       for (const run of functions) run(block);
-      yield block;
+      split ??= isExplicit ? explicitBlocks(arena, block.geneCount) : (whole) => [whole];
+      for (const part of split(block)) {
+        for (const run of lastTaps) run(part);
+        yield part;
+      }
     }
   } finally {
     arena.release();
@@ -81,8 +91,7 @@ export const passJob: Job<Task, TaskResult> = {
       });
       let repeatedEntries = 0;
       for (const range of task.ranges) {
-        for await (const block of processRange(registry, range, stages, task.blockSize))
-          repeatedEntries += block.repeatedEntries;
+        for await (const block of processRange(registry, range, stages, task)) repeatedEntries += block.repeatedEntries;
       }
       return { partials: accumulators.map((accumulator) => accumulator.finish()), repeatedEntries };
     } finally {

@@ -42,7 +42,10 @@ function matchInput(chain: Chain, measured: ArrayLike<number>, analysis: Analysi
   const map = new Int32Array(chain.genes().ids.length).fill(-1);
   for (const [own, target] of ownMap.entries()) map[measured[own]] = target;
 
-  const firstChange = models.findIndex(({ kind }) => registry.transform(kind).changesValues);
+  const firstChange = models.findIndex(({ kind }) => {
+    const { changesValues, takesDepth } = registry.transform(kind);
+    return changesValues || takesDepth;
+  });
   const modelGenes = [
     ...originsOfGenes(registry, firstChange < 0 ? models : models.slice(0, firstChange), genes.ids.length),
   ];

@@ -72,7 +72,7 @@ export class Output {
       ...cells.columns.map(({ name }) => name),
       ...[...cells.embeddings.keys()].map(embeddingKey),
     ];
-    const read = { columns: wanted, valuesAt: position, ignoresValues: !this.#hasValues };
+    const read = { columns: wanted, valuesAt: position, ignoresValues: !this.#hasValues, isExplicit: false };
     async function* blocks(): AsyncGenerator<WorkBlock> {
       let nextCell = 0;
       for await (const block of pipeline.blocks("Writing", read)) {

@@ -1,4 +1,4 @@
-import { reducers, transforms } from "../algorithms/index.ts";
+import { fittingJobs, reducers, transforms } from "../algorithms/index.ts";
 import { rangeSizes } from "../store/output/sizes.ts";
 import { importJobs, readers } from "../store/readers.ts";
 import { writeCells, writeMatrix } from "../store/zarr/write-taps.ts";
@@ -9,7 +9,7 @@ import { passJob } from "../stream/task.ts";
 import { valueSummaries } from "../stream/value-summary.ts";
 
 const taps: readonly Tap[] = [...reducers, spillTap, valueSummaries, rangeSizes, writeMatrix, writeCells];
-const jobs: readonly Job[] = [passJob, ...importJobs];
+const jobs: readonly Job[] = [passJob, ...importJobs, ...fittingJobs];
 
 function lookUp<T>(what: string, items: readonly T[], nameOf: (item: T) => string): (name: string) => T {
   const byName = new Map(items.map((item) => [nameOf(item), item]));

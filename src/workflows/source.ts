@@ -1,11 +1,12 @@
 import { tmpdir } from "node:os";
 import { TemporaryFolder } from "../store/scratch.ts";
-import { type CellBlock, exportBlock } from "../stream/block.ts";
+import type { CellBlock } from "../stream/block.ts";
 import type { Chain } from "../stream/chain.ts";
 import { embeddingKey } from "../stream/columns.ts";
 import type { Session } from "../stream/contracts.ts";
 import type { Dataset, RangeHandle } from "../stream/dataset.ts";
 import { usageError } from "../stream/errors.ts";
+import { exportBlock } from "../stream/export-block.ts";
 import type { GeneTable } from "../stream/genes.ts";
 import { blocksInOrder } from "../stream/in-order.ts";
 import { Pipeline } from "../stream/pipeline.ts";

@@ -2,7 +2,8 @@ import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { symmetricEigen } from "../../src/algorithms/numerics/eigen.ts";
 import { leadingEigenpairs } from "../../src/algorithms/numerics/krylov.ts";
-import { crossProducts, DenseCorrection } from "../../src/algorithms/pca/cross-products.ts";
+import { termSums } from "../../src/algorithms/numerics/term-sums.ts";
+import { DenseCorrection } from "../../src/algorithms/pca/dense-correction.ts";
 import { logTransform, normalizeDepth, pca, scale } from "../../src/index.ts";
 import { withArena } from "../../src/kernels/memory.ts";
 import { workBlock } from "../../src/stream/block.ts";
@@ -104,9 +105,14 @@ test("any low-rank terms are accounted for", () =>
       70,
     );
     block.lowRank = [
-      { rank: 2, cellFactors: Float64Array.from(cells.flat()), geneFactors: Float64Array.from(genes.flat()) },
+      {
+        id: "any",
+        rank: 2,
+        cellFactors: Float64Array.from(cells.flat()),
+        geneFactors: () => oracle.transpose(genes).map((vector) => Float64Array.from(vector)),
+      },
     ];
-    const accumulator = crossProducts.start(null, arena, 70);
+    const accumulator = termSums.start(null, arena, 70);
     accumulator.add(block);
     const correction = new DenseCorrection(accumulator.finish(), true);
     const whole = oracle

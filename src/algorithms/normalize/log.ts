@@ -22,11 +22,12 @@ export interface LogTransformModel {
 export const logTransformTransform: Transform<LogTransformModel> = {
   kind: "logTransform",
   changesValues: true,
-  isEntrywise: true,
+  hidesDispersion: true,
+  forGenes: (model) => model,
   schema: (z) =>
     z.object({ kind: z.literal("logTransform"), base: z.number().positive(), pseudocount: z.number().positive() }),
   describe: ({ base, pseudocount }) => `${base === Math.E ? "ln" : `log${base}`}(x + ${pseudocount})`,
-  leavesSparseForm: ({ pseudocount }) => pseudocount !== 1,
+  addedRank: ({ pseudocount }) => (pseudocount === 1 ? undefined : 0),
   prepare({ base, pseudocount }, _, first) {
     requireSparse(first, "logTransform");
     const perUnit = 1 / Math.log(base);

@@ -1,8 +1,11 @@
 import { kernels } from "../../kernels/index.ts";
+import type { Arena } from "../../kernels/memory.ts";
+import type { WorkBlock } from "../../stream/block.ts";
 import type { Transform } from "../../stream/contracts.ts";
+import { geneFactorMapper, perTerm } from "../../stream/dense-terms.ts";
 import { checkNumber } from "../../stream/options.ts";
 import type { Step } from "../../stream/pipeline.ts";
-import { finishMoments, geneMoments } from "../numerics/gene-moments.ts";
+import { measureGenes } from "../numerics/gene-moments.ts";
 import { vectorSchema } from "../numerics/schemas.ts";
 import { requireFinite } from "../qc/check-counts.ts";
 
@@ -11,7 +14,7 @@ export interface ScaleOptions {
   center?: boolean;
   /** Divide by each gene's standard deviation. Default true. */
   unitVariance?: boolean;
-  /** Then limit values to ±clip; without centring, only from above. Default: no limit. */
+  /** Then limit values to ±clip; without centring, only from above. Where the zeros of a gene differ, only the stored entries are limited. Default: no limit. */
   clip?: number;
 }
 
@@ -20,9 +23,23 @@ export interface ScaleModel {
   readonly center: boolean;
   readonly unitVariance: boolean;
   readonly clip: number | null;
+  /** Set if the zeros of a gene differ from cell to cell, and so are not clipped. */
+  readonly hasTerms?: boolean;
   readonly means: Float64Array;
   /** With divisor N − 1; 1 for a constant gene. */
   readonly deviations: Float64Array;
+}
+
+/** Returns a function that adds a block's terms to its stored entries, or takes them off. */
+function termAdder(arena: Arena): (block: WorkBlock, sign: 1 | -1) => void {
+  const vectorsOf = perTerm((term) => term.geneFactors().map((vector) => arena.copyFloat64(vector)));
+  return ({ offsets, cellCount, genes, values, lowRank, arena: blockArena }, sign) => {
+    for (const term of lowRank) {
+      const factors = blockArena.copyFloat64(term.cellFactors);
+      for (const [k, vector] of vectorsOf(term).entries())
+        kernels.addTermToEntries(offsets, cellCount, genes, values, factors.subarray(k), term.rank, vector, sign);
+    }
+  };
 }
 
 export const scaleTransform: Transform<ScaleModel> = {
@@ -34,6 +51,7 @@ export const scaleTransform: Transform<ScaleModel> = {
       center: z.boolean(),
       unitVariance: z.boolean(),
       clip: z.number().positive().nullable(),
+      hasTerms: z.boolean().optional(),
       means: vectorSchema(z, geneCount),
       deviations: vectorSchema(z, geneCount),
     }),
@@ -43,8 +61,8 @@ export const scaleTransform: Transform<ScaleModel> = {
       unitVariance ? "unit variance" : "not scaled",
       clip === null ? "not clipped" : `clipped at ${clip}`,
     ].join(", "),
-  leavesSparseForm: ({ center }) => center,
-  prepare({ center, unitVariance, clip, means, deviations }, arena, first) {
+  addedRank: ({ center }) => (center ? 0 : undefined),
+  prepare({ center, unitVariance, clip, hasTerms, means, deviations }, arena, first) {
     const high = clip ?? Infinity;
     const low = center ? -high : -Infinity;
     const terms = arena.float64(3 * first.geneCount);
@@ -52,21 +70,29 @@ export const scaleTransform: Transform<ScaleModel> = {
     for (let gene = 0; gene < first.geneCount; gene++) {
       const centre = (center ? means[gene] : 0) - (first.baseline?.[gene] ?? 0);
       const factor = unitVariance ? 1 / deviations[gene] : 1;
+      const zero = (0 - centre) * factor;
       // A gene that was not measured sits at the training mean, not at zero counts.
-      baseline[gene] = center && first.absentGenes?.[gene] ? 0 : Math.min(high, Math.max(low, (0 - centre) * factor));
+      baseline[gene] = center && first.absentGenes?.[gene] ? 0 : hasTerms ? zero : Math.min(high, Math.max(low, zero));
       terms[3 * gene] = centre;
       terms[3 * gene + 1] = factor;
       terms[3 * gene + 2] = baseline[gene];
     }
     const movesZeros = center || first.baseline !== undefined;
+    const scaleTerm = geneFactorMapper((vector) =>
+      vector.map((value, gene) => (center && first.absentGenes?.[gene] ? 0 : value * terms[3 * gene + 1])),
+    );
+    const [addUnscaled, addScaled] = [termAdder(arena), termAdder(arena)];
     return (block) => {
+      if (clip !== null) addUnscaled(block, 1);
       kernels.scaleValues(block.genes, block.values, block.values.length, terms, low, high);
+      block.lowRank = block.lowRank.map(scaleTerm);
+      if (clip !== null) addScaled(block, -1);
       block.baseline = movesZeros ? baseline : undefined;
     };
   },
 };
 
-/** Centres, scales and clips each gene. The result stays sparse plus rank one. Records `mean` and `std`. */
+/** Centres, scales and clips each gene. The result stays sparse plus low rank. Records `mean` and `std`. */
 export function scale({ center = true, unitVariance = true, clip }: ScaleOptions = {}): Step {
   checkNumber("clip", clip, { above: 0 });
   return {
@@ -74,14 +100,14 @@ export function scale({ center = true, unitVariance = true, clip }: ScaleOptions
     makesPasses: true,
     async fit(pipeline) {
       requireFinite(pipeline);
-      const { means, variances } = finishMoments(await pipeline.reduce("Scaling", geneMoments, null));
+      const { means, variances } = await measureGenes(pipeline, "Scaling");
       // Rounding gives a constant gene a tiny deviation, which would blow it up.
       const deviations = variances.map((variance, gene) =>
         Math.sqrt(variance) <= 1e-12 * Math.abs(means[gene]) ? 1 : Math.sqrt(variance),
       );
       pipeline.annotateGenes({ mean: means, std: deviations });
       const model: ScaleModel = { kind: "scale", center, unitVariance, clip: clip ?? null, means, deviations };
-      pipeline.add(model);
+      pipeline.add(pipeline.chain.denseRank() > 0 ? { ...model, hasTerms: true } : model);
     },
   };
 }

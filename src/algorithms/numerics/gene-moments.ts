@@ -1,5 +1,7 @@
 import { kernels } from "../../kernels/index.ts";
 import type { Reducer } from "../../stream/contracts.ts";
+import type { Pipeline } from "../../stream/pipeline.ts";
+import { momentsOfTerms, termSums } from "./term-sums.ts";
 
 interface MomentSums {
   cellCount: number;
@@ -14,7 +16,7 @@ export interface GeneMoments {
   readonly variances: Float64Array;
 }
 
-/** Accurate however far a gene's mean lies from zero. */
+/** Accurate however far a gene's mean lies from zero. It knows no dense term but the baseline. */
 export const geneMoments: Reducer<null, MomentSums> = {
   name: "geneMoments",
   start(_, arena, geneCount) {
@@ -23,7 +25,6 @@ export const geneMoments: Reducer<null, MomentSums> = {
     let baseline: Float64Array | undefined;
     return {
       add(block) {
-        if (block.lowRank.length > 0) throw new TypeError("Gene moments need all zeros of a gene to share one value.");
         kernels.addGeneMoments(block.genes, block.values, block.values.length, shifted);
         cellCount += block.cellCount;
         baseline ??= block.baseline?.slice();
@@ -58,7 +59,7 @@ export const geneMoments: Reducer<null, MomentSums> = {
 };
 
 /** Brings in each gene's zeros. */
-export function finishMoments({ cellCount, stored, baseline }: MomentSums): GeneMoments {
+function finishMoments({ cellCount, stored, baseline }: MomentSums): GeneMoments {
   const means = new Float64Array(stored.length / 3);
   const variances = new Float64Array(means.length);
   for (let gene = 0; gene < means.length; gene++) {
@@ -69,4 +70,16 @@ export function finishMoments({ cellCount, stored, baseline }: MomentSums): Gene
     variances[gene] = (stored[3 * gene + 2] + mean * mean * share * (cellCount - count)) / Math.max(1, cellCount - 1);
   }
   return { means, variances };
+}
+
+/** Makes a pass. */
+export async function measureGenes(
+  pipeline: Pipeline,
+  title: string,
+  position = pipeline.chain.end,
+): Promise<GeneMoments> {
+  const rank = pipeline.chain.denseRank(position);
+  return rank > 0
+    ? momentsOfTerms(await pipeline.reduce(title, termSums, { rank }, position))
+    : finishMoments(await pipeline.reduce(title, geneMoments, null, position));
 }

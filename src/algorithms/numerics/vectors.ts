@@ -33,3 +33,14 @@ export function getColumns(matrix: Float64Array, width: number, vectors: Float64
     for (let row = 0; row < length; row++) vectors[column * length + row] = matrix[row * width + column];
   }
 }
+
+export function dot(a: Float64Array, b: Float64Array): number {
+  let total = 0;
+  for (let i = 0; i < a.length; i++) total += a[i] * b[i];
+  return total;
+}
+
+/** target += factor · source */
+export function addScaled(target: Float64Array, source: Float64Array, factor: number): void {
+  for (let i = 0; i < target.length; i++) target[i] += factor * source[i];
+}

@@ -1,10 +1,10 @@
 import { kernels, paddedWidth } from "../../kernels/index.ts";
-import type { Arena } from "../../kernels/memory.ts";
-import { denseTerms } from "../../stream/block.ts";
+import { type Arena, withArena } from "../../kernels/memory.ts";
 import type { Transform } from "../../stream/contracts.ts";
+import { denseTerms, perTerm } from "../../stream/dense-terms.ts";
 import { formatShare, plural } from "../../stream/errors.ts";
 import { vectorSchema } from "../numerics/schemas.ts";
-import { getColumns, sum } from "../numerics/vectors.ts";
+import { sum } from "../numerics/vectors.ts";
 
 export const PCA_SCORES = "X_pca";
 
@@ -33,13 +33,15 @@ export function describePca({ components, varianceRatio, passes, residual, conve
   return `${plural(components, "component")} explain ${formatShare(sum(varianceRatio))} of the variance (${outcome})`;
 }
 
-/** factorsᵀ·weights, both row-major over the genes. */
-function weigh(factors: Float64Array, rank: number, weights: Float64Array, width: number, arena: Arena): Float64Array {
-  const geneCount = weights.length / width;
-  const product = arena.zeros(rank * width);
-  const byRank = arena.float64(factors.length);
-  getColumns(factors, rank, byRank);
-  kernels.addCombinations(product, rank, weights, geneCount, byRank, 1, width);
+/** vectorsᵀ·weights, with the weights row-major over the genes. */
+function weigh(vectors: readonly Float64Array[], weights: Float64Array, width: number, arena: Arena): Float64Array {
+  const product = arena.zeros(vectors.length * width);
+  withArena((temporary) => {
+    const geneCount = weights.length / width;
+    const joined = temporary.float64(vectors.length * geneCount);
+    for (const [k, vector] of vectors.entries()) joined.set(vector, k * geneCount);
+    kernels.addCombinations(product, vectors.length, weights, geneCount, joined, 1, width);
+  });
   return product;
 }
 
@@ -66,7 +68,6 @@ export const pcaTransform: Transform<PcaModel> = {
         "expected a loading for each gene and component",
       ),
   describe: describePca,
-  leavesSparseForm: () => true,
   embedding: ({ components }) => [PCA_SCORES, components],
   prepare({ components, means, loadings }, arena, first) {
     const width = paddedWidth(components);
@@ -76,18 +77,18 @@ export const pcaTransform: Transform<PcaModel> = {
       if (!first.absentGenes?.[gene])
         weights.set(loadings.subarray(gene * components, (gene + 1) * components), gene * width);
     }
-    const origin = weigh(means, 1, weights, width, arena);
-    const termScores = denseTerms(first).map((term) => weigh(term.geneFactors, term.rank, weights, width, arena));
+    const origin = weigh([means], weights, width, arena);
+    const scoresOf = perTerm((term) => weigh(term.geneFactors(), weights, width, arena));
     return (block) => {
       const padded = block.arena.zeros(block.cellCount * width);
       kernels.addProduct(block.offsets, block.cellCount, block.genes, block.values, weights, width, padded);
-      for (const [t, { rank, cellFactors }] of denseTerms(block).entries()) {
+      for (const term of denseTerms(block)) {
         kernels.addCombinations(
           padded,
           block.cellCount,
-          termScores[t],
-          rank,
-          block.arena.copyFloat64(cellFactors),
+          scoresOf(term),
+          term.rank,
+          block.arena.copyFloat64(term.cellFactors),
           1,
           width,
         );

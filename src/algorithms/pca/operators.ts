@@ -7,7 +7,7 @@ import type { Pipeline } from "../../stream/pipeline.ts";
 import type { Operator } from "../numerics/krylov.ts";
 import { getColumns, setColumns } from "../numerics/vectors.ts";
 import { blockProduct } from "./block-product.ts";
-import type { DenseCorrection } from "./cross-products.ts";
+import type { DenseCorrection } from "./dense-correction.ts";
 import { gramMatrix } from "./gram.ts";
 
 /** Sᵀ·S from a single pass, then multiplied in memory. */

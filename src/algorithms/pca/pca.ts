@@ -3,9 +3,10 @@ import { dataError, plural, usageError } from "../../stream/errors.ts";
 import { checkChoice, checkNumber } from "../../stream/options.ts";
 import type { Pipeline, Step } from "../../stream/pipeline.ts";
 import { type KrylovResult, leadingEigenpairs } from "../numerics/krylov.ts";
+import { type TermSums, termSums } from "../numerics/term-sums.ts";
 import { setColumns } from "../numerics/vectors.ts";
 import { requireFinite } from "../qc/check-counts.ts";
-import { type CrossProducts, crossProducts, DenseCorrection } from "./cross-products.ts";
+import { DenseCorrection } from "./dense-correction.ts";
 import type { PcaModel } from "./model.ts";
 import { corrected, gramOperator, passOperator } from "./operators.ts";
 
@@ -72,8 +73,8 @@ async function fitPca(pipeline: Pipeline, options: PcaOptions, arena: Arena): Pr
     );
   }
 
-  const sums: CrossProducts[] = [];
-  pipeline.observe(crossProducts, null, (result) => sums.push(result));
+  const sums: TermSums[] = [];
+  pipeline.observe(termSums, { rank: pipeline.chain.denseRank() }, (result) => sums.push(result));
   if (form === "passes") pipeline.spill();
   const sparse = form === "gram" ? await gramOperator(pipeline, arena) : passOperator(pipeline);
   await pipeline.flush("Centring");

@@ -1,0 +1,48 @@
+import type { Reducer } from "../../stream/contracts.ts";
+import { checkNumber } from "../../stream/options.ts";
+import type { Pipeline } from "../../stream/pipeline.ts";
+import { momentsOfTerms, TermAccumulator, type TermSums, termSums } from "../numerics/term-sums.ts";
+import { type CountModel, type ResidualsModel, residualMaker, residualsTransform } from "./model.ts";
+
+/** A number, "none", or a rule that gives one from the number of training cells. */
+export type ResidualClip = number | "none" | ((cellCount: number) => number);
+
+export function checkClip(clip: ResidualClip | undefined): void {
+  if (clip !== "none" && typeof clip !== "function") checkNumber("clip", clip, { above: 0 });
+}
+
+export const residualSums: Reducer<ResidualsModel, TermSums> = {
+  name: "residualSums",
+  cellsPerTask: termSums.cellsPerTask,
+  bytes: (model, geneCount) => termSums.bytes?.({ rank: residualsTransform.addedRank?.(model) ?? 0 }, geneCount) ?? 0,
+  start(model, arena, geneCount) {
+    const makeResiduals = residualMaker(model, arena);
+    const sums = new TermAccumulator(arena, geneCount);
+    return {
+      add(block) {
+        const copy = { ...block };
+        makeResiduals(copy);
+        sums.add(copy);
+      },
+      finish: () => sums.finish(),
+    };
+  },
+  merge: termSums.merge,
+};
+
+/**
+ * Turns the counts into residuals of a model fitted on `cellCount` cells; `recordDepth` must have come before. A pass
+ * records `residual_mean` and `residual_variance`, always for residuals clipped at √cells, as R and scanpy do.
+ */
+export async function addResiduals(
+  pipeline: Pipeline,
+  fitted: CountModel & { readonly method: string },
+  cellCount: number,
+  clip: ResidualClip = Math.sqrt,
+): Promise<void> {
+  const model: ResidualsModel = { ...fitted, kind: "residuals", clip: Math.sqrt(cellCount) };
+  const { means, variances } = momentsOfTerms(await pipeline.reduce("Residual variance", residualSums, model));
+  pipeline.annotateGenes({ residual_mean: means, residual_variance: variances });
+  const limit = typeof clip === "function" ? clip(cellCount) : clip;
+  pipeline.add({ ...model, clip: limit === "none" ? null : limit });
+}

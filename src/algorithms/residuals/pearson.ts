@@ -1,0 +1,40 @@
+import { checkNumber } from "../../stream/options.ts";
+import type { Step } from "../../stream/pipeline.ts";
+import { columnOf, sum } from "../numerics/vectors.ts";
+import { requireCounts } from "../qc/check-counts.ts";
+import { geneTotals } from "../qc/gene-qc.ts";
+import { addResiduals, checkClip, type ResidualClip } from "./add-residuals.ts";
+import { recordDepth } from "./depth-column.ts";
+
+export interface PearsonResidualsOptions {
+  /** The negative binomial's θ for every gene; Infinity is Poisson. Default 100. */
+  theta?: number;
+  /** Default √cells. */
+  clip?: ResidualClip;
+}
+
+/** Analytic Pearson residuals, as scanpy's. Records `residual_mean` and `residual_variance`. */
+export function pearsonResiduals({ theta = 100, clip }: PearsonResidualsOptions = {}): Step {
+  if (theta !== Infinity) checkNumber("theta", theta, { above: 0 });
+  checkClip(clip);
+  return {
+    name: "pearsonResiduals",
+    makesPasses: true,
+    async fit(pipeline) {
+      requireCounts(pipeline);
+      recordDepth(pipeline);
+      pipeline.spill();
+      const { cellCount, pairs } = await pipeline.reduce("Gene totals", geneTotals, null);
+      const totals = columnOf(pairs, 2, 0);
+      const grandTotal = sum(totals) || 1;
+      const fitted = {
+        method: `Pearson residuals with θ = ${theta}`,
+        rates: totals.map((total) => total / grandTotal),
+        slopes: totals.map(() => 1),
+        dispersions: totals.map(() => 1 / theta),
+        leastVariance: 0,
+      };
+      await addResiduals(pipeline, fitted, cellCount, clip);
+    },
+  };
+}

@@ -1,0 +1,4 @@
+import type { Job, Tap } from "../../stream/contracts.ts";
+
+export const sctransformReducers: readonly Tap[] = [];
+export const sctransformJobs: readonly Job[] = [];

@@ -1,0 +1,62 @@
+// Pearson residuals of a negative binomial. `model` holds three f64 for each gene: rate, slope and dispersion, for a mean
+// of rate·depth^slope and a variance of mean + dispersion·mean².
+import { f64At, setF64, setU32, u32At } from "./access";
+
+/** The residuals of a count and of a zero, in this order. */
+function residualPair(gene: usize, count: f64, depth: f64, logDepth: f64, leastVariance: f64, clip: f64): v128 {
+  const slope = load<f64>(gene, 8);
+  const mean = load<f64>(gene) * (slope === 1 ? depth : Math.exp(slope * logDepth));
+  if (mean === 0) return f64x2.splat(0);
+  const variance = f64x2.pmax(f64x2.splat(mean + load<f64>(gene, 16) * mean * mean), f64x2.splat(leastVariance));
+  const residuals = f64x2.div(f64x2(count - mean, -mean), f64x2.sqrt(variance));
+  return f64x2.pmin(f64x2.pmax(residuals, f64x2.splat(-clip)), f64x2.splat(clip));
+}
+
+/** The residual of a zero count for every gene. */
+export function zeroResiduals(
+  model: usize,
+  geneCount: u32,
+  depth: f64,
+  leastVariance: f64,
+  clip: f64,
+  out: usize,
+): void {
+  const logDepth = Math.log(depth);
+  for (let gene: u32 = 0; gene < geneCount; gene++) {
+    const pair = inline.always(residualPair(model + gene * 24, 0, depth, logDepth, leastVariance, clip));
+    setF64(out, gene, f64x2.extract_lane(pair, 1));
+  }
+}
+
+/**
+ * One cell's entries: how far each count's residual lies above a zero's. The genes in `whole`, which ascend and end with
+ * 2^32 − 1, get an entry with their whole residual, counted or not. Returns the number of entries.
+ */
+export function residualEntries(
+  genes: usize,
+  values: usize,
+  count: u32,
+  whole: usize,
+  model: usize,
+  depth: f64,
+  leastVariance: f64,
+  clip: f64,
+  genesOut: usize,
+  valuesOut: usize,
+): u32 {
+  const logDepth = Math.log(depth);
+  let written: u32 = 0;
+  for (let i: u32 = 0, nextWhole = whole; ; written++) {
+    const counted = i < count ? u32At(genes, i) : u32.MAX_VALUE;
+    const gene = min(counted, load<u32>(nextWhole));
+    if (gene === u32.MAX_VALUE) break;
+    const isWhole = gene === load<u32>(nextWhole);
+    const value = select(f64At(values, i), 0, gene === counted);
+    const pair = inline.always(residualPair(model + gene * 24, value, depth, logDepth, leastVariance, clip));
+    setU32(genesOut, written, gene);
+    setF64(valuesOut, written, f64x2.extract_lane(pair, 0) - select<f64>(0, f64x2.extract_lane(pair, 1), isWhole));
+    i += <u32>(gene === counted);
+    nextWhole += (<u32>isWhole) << 2;
+  }
+  return written;
+}

@@ -1,0 +1,2 @@
+/** The kernels in ./assembly/sctransform.ts. */
+export type SctransformKernels = object;

@@ -1,0 +1,2 @@
+/** The kernels in ./assembly/variable-genes.ts. */
+export type VariableGeneKernels = object;

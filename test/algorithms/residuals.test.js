@@ -1,0 +1,107 @@
+import fc from "fast-check";
+import { expect, test } from "vitest";
+import { open, pca, pearsonResiduals, project, scale, selectGenes } from "../../src/index.ts";
+import { fromCounts, pickGenes, range, simulate } from "../support/matrices.js";
+import * as oracle from "../support/oracle.js";
+import { collect, expectClose, fitAndApply } from "../support/reading.js";
+
+const matrix = simulate();
+/** What interpolating a zero's residual across a band of depth may cost. */
+const INTERPOLATION = 1e-7;
+
+function residuals(counts, meanOf, dispersionOf, clip, leastVariance = 0) {
+  return counts.map((row) =>
+    row.map((count, gene) => {
+      const mean = oracle.sum(row) && meanOf(gene, oracle.sum(row));
+      const deviation = Math.sqrt(Math.max(leastVariance, mean + dispersionOf(gene) * mean ** 2));
+      return mean && Math.min(clip, Math.max(-clip, (count - mean) / deviation));
+    }),
+  );
+}
+
+function pearson(counts, theta, clip) {
+  const totals = oracle.transpose(counts).map(oracle.sum);
+  return residuals(
+    counts,
+    (gene, depth) => (depth * totals[gene]) / oracle.sum(totals),
+    () => 1 / theta,
+    clip,
+  );
+}
+
+test("any model's residuals hold at any depth, around the corners of the clip and the least variance", () =>
+  fc.assert(
+    fc.asyncProperty(
+      fc.array(
+        fc.record({
+          rate: fc.double({ min: -7, max: 0, noNaN: true }),
+          slope: fc.constantFrom(1, 0.6, 1.2),
+          dispersion: fc.constantFrom(0, 0.01, 3),
+        }),
+        { minLength: 1, maxLength: 30 },
+      ),
+      fc.constantFrom(null, 0.1, 2),
+      fc.constantFrom(0, 0.04),
+      async (genes, clip, leastVariance) => {
+        const counts = range(60).map((cell) =>
+          genes.map((_, gene) => ((cell + gene) % 3 ? 0 : Math.floor(1.22 ** cell))),
+        );
+        const [rates, slopes, dispersions] = [
+          ({ rate }) => 10 ** rate,
+          ({ slope }) => slope,
+          ({ dispersion }) => dispersion,
+        ].map((pick) => Float64Array.from(genes, pick));
+        const source = await open(fromCounts(counts));
+        const models = [
+          { kind: "cellDepth" },
+          { kind: "residuals", method: "", rates, slopes, dispersions, leastVariance, clip },
+        ];
+        const { rows } = await collect(
+          project(source, { genes: source.genes, geneColumns: new Map(), models, unmeasured: [] }),
+        );
+        const expected = residuals(
+          counts,
+          (gene, depth) => rates[gene] * depth ** slopes[gene],
+          (gene) => dispersions[gene],
+          clip ?? Infinity,
+          leastVariance,
+        );
+        expectClose(rows, expected, INTERPOLATION);
+      },
+    ),
+  ));
+
+test.each([1, 500, undefined])("Pearson residuals and their variances, in blocks of %s", async (blockSize) => {
+  const counts = [...matrix.counts.map((row) => [...row, 0]), range(81).map(() => 0)];
+  const { rows, analysis } = await fitAndApply(fromCounts(counts), [pearsonResiduals({ theta: 10, clip: 1.5 })], {
+    blockSize,
+  });
+  expectClose(rows, pearson(counts, 10, 1.5), INTERPOLATION);
+  const variances = oracle.transpose(pearson(counts, 10, 11)).map(oracle.variance);
+  expectClose(analysis.geneColumns.get("residual_variance"), variances, INTERPOLATION);
+  expect(rows.at(-1)).toEqual(counts.at(-1));
+});
+
+test.each(["gram", "passes"])("PCA of chosen, scaled residuals by %s equals the dense SVD", async (operator) => {
+  const genes = range(30).map((i) => 2 * i);
+  const steps = [
+    pearsonResiduals(),
+    selectGenes(genes.map((gene) => matrix.geneIds[gene])),
+    scale(),
+    pca({ components: 4, operator, tolerance: 1e-10 }),
+  ];
+  const { rows, scores } = await fitAndApply(matrix, steps, { blockSize: 900 });
+  expectClose(
+    rows,
+    oracle.scale(pickGenes({ counts: pearson(matrix.counts, 100, Math.sqrt(120)) }, genes).counts),
+    INTERPOLATION,
+  );
+  expectClose(
+    oracle.transpose(scores),
+    oracle
+      .svd(rows)
+      .slice(0, 4)
+      .map((component) => component.scores),
+    1e-8,
+  );
+});

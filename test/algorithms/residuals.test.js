@@ -6,7 +6,7 @@ import * as oracle from "../support/oracle.js";
 import { collect, expectClose, fitAndApply } from "../support/reading.js";
 
 const matrix = simulate();
-/** What interpolating a zero's residual across a band of depth may cost. */
+/** The error of interpolating a zero's residual across a band of depth, relative to that residual or to 1. */
 const INTERPOLATION = 1e-7;
 
 function residuals(counts, meanOf, dispersionOf, clip, leastVariance = 0) {
@@ -59,14 +59,15 @@ test("any model's residuals hold at any depth, around the corners of the clip an
         const { rows } = await collect(
           project(source, { genes: source.genes, geneColumns: new Map(), models, unmeasured: [] }),
         );
-        const expected = residuals(
-          counts,
-          (gene, depth) => rates[gene] * depth ** slopes[gene],
-          (gene) => dispersions[gene],
-          clip ?? Infinity,
-          leastVariance,
+        const meanOf = (gene, depth) => rates[gene] * depth ** slopes[gene];
+        const expected = residuals(counts, meanOf, (gene) => dispersions[gene], clip ?? Infinity, leastVariance);
+        // A zero's residual is at most √mean in size.
+        const sizeOf = (cell, gene) =>
+          Math.max(1, Math.min(clip ?? Infinity, Math.sqrt(meanOf(gene, oracle.sum(counts[cell])))));
+        const errors = rows.flatMap((row, cell) =>
+          row.map((value, gene) => Math.abs(value - expected[cell][gene]) / sizeOf(cell, gene)),
         );
-        expectClose(rows, expected, INTERPOLATION);
+        expect(Math.max(...errors)).toBeLessThanOrEqual(INTERPOLATION);
       },
     ),
   ));

@@ -1,3 +1,4 @@
+export { type DownsampleOptions, downsample } from "./algorithms/downsample/downsample.ts";
 export { type FilterGenesOptions, filterGenes } from "./algorithms/genes/filter-genes.ts";
 export { selectGenes } from "./algorithms/genes/select-genes.ts";
 export { type VariableGenesOptions, variableGenes } from "./algorithms/genes/variable-genes.ts";
@@ -5,6 +6,7 @@ export type { Model } from "./algorithms/index.ts";
 export { type NormalizeDepthOptions, normalizeDepth } from "./algorithms/normalize/depth.ts";
 export { type LogTransformOptions, logTransform } from "./algorithms/normalize/log.ts";
 export { type ScaleOptions, scale } from "./algorithms/normalize/scale.ts";
+export { type TfidfOptions, tfidf } from "./algorithms/normalize/tfidf.ts";
 export type { PcaModel } from "./algorithms/pca/model.ts";
 export { type PcaOptions, pca } from "./algorithms/pca/pca.ts";
 export { type CellQcOptions, cellQc } from "./algorithms/qc/cell-qc.ts";
@@ -13,6 +15,8 @@ export { type FilterCellsOptions, filterCells } from "./algorithms/qc/filter-cel
 export { geneQc } from "./algorithms/qc/gene-qc.ts";
 export type { GeneSet } from "./algorithms/qc/gene-sets.ts";
 export { roundCounts } from "./algorithms/qc/whole-counts.ts";
+export { type QuantileNormalizeOptions, quantileNormalize } from "./algorithms/quantile/quantile.ts";
+export { regress } from "./algorithms/regress/regress.ts";
 export { type PearsonResidualsOptions, pearsonResiduals } from "./algorithms/residuals/pearson.ts";
 export { type SelectCellsOptions, selectCells } from "./algorithms/subset/select-cells.ts";
 export type { MemoryMatrix } from "./store/formats/memory.ts";

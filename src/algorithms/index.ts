@@ -1,12 +1,16 @@
 // The list of methods. A new one adds its model, its transform and its reducers here.
 
 import type { Job, Tap, Transform } from "../stream/contracts.ts";
+import { smallestTotal } from "./downsample/downsample.ts";
+import { keyedTotals } from "./downsample/grand-total.ts";
+import { type DownsampleModel, downsampleTransform } from "./downsample/model.ts";
 import { alignGenesTransform } from "./genes/align-genes.ts";
 import { geneReducers } from "./genes/index.ts";
 import { type SelectGenesModel, selectGenesTransform } from "./genes/select-genes.ts";
 import { type NormalizeDepthModel, normalizeDepthTransform, positiveTotals } from "./normalize/depth.ts";
 import { type LogTransformModel, logTransformTransform } from "./normalize/log.ts";
 import { type ScaleModel, scaleTransform } from "./normalize/scale.ts";
+import { type WeighGenesModel, weighGenesTransform } from "./normalize/tfidf.ts";
 import { geneMoments } from "./numerics/gene-moments.ts";
 import { termSums } from "./numerics/term-sums.ts";
 import { blockProduct } from "./pca/block-product.ts";
@@ -17,12 +21,18 @@ import { type CheckCountsModel, checkCountsTransform } from "./qc/check-counts.t
 import { type FilterCellsModel, filterCellsTransform, filterTally } from "./qc/filter-cells.ts";
 import { geneTotals } from "./qc/gene-qc.ts";
 import { type WholeCountsModel, wholeCountsTransform } from "./qc/whole-counts.ts";
+import { type CellQuantilesModel, cellQuantilesTransform, sortedCellSums } from "./quantile/by-cell.ts";
+import { type GeneQuantilesModel, geneHistograms, geneQuantilesTransform } from "./quantile/by-gene.ts";
+import { columnExtents } from "./regress/design.ts";
+import { designSums, type RegressModel, regressTransform } from "./regress/regress.ts";
 import { residualSums } from "./residuals/add-residuals.ts";
 import { type CellDepthModel, cellDepthTransform } from "./residuals/depth-column.ts";
 import { type ResidualsModel, residualsTransform } from "./residuals/model.ts";
 import { sctransformJobs, sctransformReducers } from "./sctransform/index.ts";
 import { drawnKeys } from "./subset/draws.ts";
 import { cellCounter, type SelectCellsModel, selectCellsTransform } from "./subset/model.ts";
+import { type UmifyModel, umifyTransform } from "./umify/model.ts";
+import { umiSample } from "./umify/train.ts";
 
 /** What a step has fitted, as plain data. Later versions add kinds. */
 export type Model =
@@ -36,6 +46,12 @@ export type Model =
   | LogTransformModel
   | CellDepthModel
   | ResidualsModel
+  | WeighGenesModel
+  | DownsampleModel
+  | UmifyModel
+  | CellQuantilesModel
+  | GeneQuantilesModel
+  | RegressModel
   | ScaleModel
   | PcaModel;
 
@@ -51,6 +67,12 @@ export const transforms: readonly Transform[] = [
   logTransformTransform,
   cellDepthTransform,
   residualsTransform,
+  weighGenesTransform,
+  downsampleTransform,
+  umifyTransform,
+  cellQuantilesTransform,
+  geneQuantilesTransform,
+  regressTransform,
   scaleTransform,
   pcaTransform,
 ];
@@ -66,6 +88,13 @@ export const reducers: readonly Tap[] = [
   positiveTotals,
   termSums,
   residualSums,
+  smallestTotal,
+  keyedTotals,
+  umiSample,
+  sortedCellSums,
+  geneHistograms,
+  columnExtents,
+  designSums,
   gramMatrix,
   blockProduct,
 ];

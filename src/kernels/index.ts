@@ -101,6 +101,26 @@ interface Kernels extends SctransformKernels, VariableGeneKernels {
     sign: number,
   ): void;
 
+  countDistinct(values: F64, count: number, table: F64, mask: number, distinct: F64): number;
+  lookUpValues(values: F64, count: number, table: F64, mask: number, out: F64): void;
+  assignValues(keys: F64, count: number, table: F64, mask: number, numbers: F64): void;
+
+  seedSampler(seed: number, source: number, cell: number): void;
+  thinCell(
+    genes: U32,
+    values: F64,
+    count: number,
+    total: number,
+    keep: number,
+    ranks: U32,
+    seen: F64,
+    words: number,
+    entries: U32,
+    weights: F64,
+    reach: number,
+  ): void;
+  tossCoins(count: number): number;
+
   addProduct(offsets: U32, cells: number, genes: U32, values: F64, matrix: F64, width: number, out: F64): void;
   addTransposedProduct(
     offsets: U32,

@@ -57,6 +57,12 @@ export class Chain {
     return this.models.map((model) => this.registry.transform(model.kind).addedRank?.(model));
   }
 
+  /** The first position at which the cells and their columns are those of the end. */
+  get lastCellChange(): number {
+    const transforms = this.models.map(({ kind }) => this.registry.transform(kind));
+    return transforms.findLastIndex(({ dropsCells, makes }) => dropsCells || makes) + 1;
+  }
+
   /** The last position at which every zero is still zero. */
   get lastSparse(): number {
     const firstDense = this.#addedRanks().findIndex((rank) => rank !== undefined);
@@ -90,6 +96,12 @@ export class Chain {
       30,
     );
     throw dataError(this.dataset.label, `there is no cell column ${JSON.stringify(name)}`, `choose one of ${known}`);
+  }
+
+  /** The column of that name, or the only one that differs from it by letter case. */
+  findColumn(name: string): ColumnSchema {
+    const alike = this.columns().filter((column) => column.name.toLowerCase() === name.toLowerCase());
+    return alike.length === 1 ? alike[0] : this.column(name);
   }
 
   /** Which of the columns wanted at `position` come from the inputs. */

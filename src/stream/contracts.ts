@@ -38,6 +38,7 @@ export interface Transform<M extends AnyModel = AnyModel> {
   readonly isCostly?: boolean;
   /** Whether it takes a cell's depth from all genes that reach it, like any model that changes the values. */
   readonly takesDepth?: boolean;
+  readonly dropsCells?: boolean;
   /** Whether it works from the cell columns alone. */
   readonly ignoresValues?: boolean;
   /** Whether it turns counts into other values. */

@@ -9,10 +9,22 @@ export function mix(state: number, value: number): number {
   return (bits ^ (bits >>> 16)) >>> 0;
 }
 
-/** The block must have the columns `sample` and `barcode`. */
-export function hashCell({ columns }: WorkBlock, cell: number, seed: number): number {
-  const identity = `${columns.get("sample")?.[cell]}\0${columns.get("barcode")?.[cell]}`;
-  let state = mix(seed, identity.length);
-  for (let at = 0; at < identity.length; at++) state = mix(state, identity.charCodeAt(at));
+/** What a block must have for its cells to be told apart. */
+export const IDENTITY_COLUMNS = ["sample", "barcode"] as const;
+
+export type CellKey = readonly [sample: number, barcode: number];
+
+function hashText(text: string): number {
+  let state = text.length;
+  for (let at = 0; at < text.length; at++) state = mix(state, text.charCodeAt(at));
   return state;
+}
+
+export function cellKey({ columns }: WorkBlock, cell: number): CellKey {
+  const hashOf = (name: string) => hashText(String(columns.get(name)?.[cell]));
+  return [hashOf("sample"), hashOf("barcode")];
+}
+
+export function hashCell(block: WorkBlock, cell: number, seed: number): number {
+  return cellKey(block, cell).reduce(mix, seed);
 }

@@ -4,7 +4,7 @@ import type { WorkBlock } from "../../stream/block.ts";
 import type { Transform } from "../../stream/contracts.ts";
 import { plural } from "../../stream/errors.ts";
 import { type GeneTable, positionsWhere } from "../../stream/genes.ts";
-import type { Step } from "../../stream/pipeline.ts";
+import type { Pipeline, Step } from "../../stream/pipeline.ts";
 import { positionsSchema } from "../numerics/schemas.ts";
 import { columnOf } from "../numerics/vectors.ts";
 import { requireCounts } from "./check-counts.ts";
@@ -147,4 +147,15 @@ export function cellQc({ geneSets = {}, featureTypes }: CellQcOptions = {}): Ste
       pipeline.add(complete);
     },
   };
+}
+
+/** Makes sure that the QC columns describe the counts as they now are. */
+export function requireCurrentQc(pipeline: Pipeline): void {
+  const { models, registry } = pipeline.chain;
+  const last = models.findLastIndex(({ kind }) => kind === "cellQc");
+  const isOutdated = models
+    .slice(last + 1)
+    .some(({ kind }) => registry.transform(kind).keptGenes || registry.transform(kind).takesDepth);
+  if (last < 0 || isOutdated)
+    cellQc({ featureTypes: last < 0 ? undefined : (models[last] as CellQcModel).featureTypes }).fit(pipeline);
 }

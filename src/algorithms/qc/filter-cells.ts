@@ -18,7 +18,7 @@ export interface FilterCellsOptions {
   maxPct?: Readonly<Record<string, number>>;
 }
 
-interface Bound {
+export interface Bound {
   /** The flag that sets it, as far as its value. */
   readonly flag: string;
   readonly column: string;
@@ -110,6 +110,7 @@ export const filterCellsTransform: Transform<FilterCellsModel> = {
       cellsKept: z.int(),
       failures: z.array(z.int()),
     }),
+  dropsCells: true,
   describe: describeFilter,
   needs: ({ bounds }) => bounds.map(({ column }) => column),
   rebind: (model) => ({ ...model }),
@@ -137,11 +138,17 @@ function checkGeneSetBounds(pipeline: Pipeline, bounds: readonly Bound[]): void 
 }
 
 /** Adds the filter. Its tallies are filled in by the next pass, which fails if no cell is left. */
-export function addCellFilter(pipeline: Pipeline, bounds: readonly Bound[]): FilterCellsModel {
+export function addCellFilter(
+  pipeline: Pipeline,
+  bounds: readonly Bound[],
+  notice?: (dropped: number) => string,
+): void {
   checkGeneSetBounds(pipeline, bounds);
   const model: FilterCellsModel = { kind: "filterCells", bounds, cellsSeen: 0, cellsKept: 0, failures: [] };
   pipeline.observe(filterTally, bounds, (tally) => {
     Object.assign(model, tally);
+    const dropped = tally.cellsSeen - tally.cellsKept;
+    if (notice && dropped > 0) pipeline.session.notice(`${pipeline.label}: ${notice(dropped)}`);
     if (tally.cellsKept > 0) return;
     const problem = `none of the ${formatCount(tally.cellsSeen)} cells passes the filters (${describeFailures(model)})`;
     throw dataError(
@@ -151,7 +158,6 @@ export function addCellFilter(pipeline: Pipeline, bounds: readonly Bound[]): Fil
     );
   });
   pipeline.add(model);
-  return model;
 }
 
 /** Drops cells by their QC metrics, which it adds with their defaults if no `cellQc` came before. */

@@ -5,7 +5,7 @@ import type { Tap } from "../../stream/contracts.ts";
 import { dataError, formatCount } from "../../stream/errors.ts";
 import { withFile } from "../../stream/files.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
-import { hashCell, mix } from "../numerics/cell-hash.ts";
+import { hashCell, IDENTITY_COLUMNS, mix } from "../numerics/cell-hash.ts";
 
 export interface Draw {
   readonly seed: number;
@@ -19,7 +19,7 @@ const MOST_GROUPS = 100_000;
 const RECORDS_AT_ONCE = 1 << 16;
 
 export function columnsForDraw({ column }: Draw): string[] {
-  return ["sample", "barcode", ...(column === undefined ? [] : [column])];
+  return [...IDENTITY_COLUMNS, ...(column === undefined ? [] : [column])];
 }
 
 /** A key's upper bits come from the cell's names. The lower ones come from its place, and part cells of one name. */

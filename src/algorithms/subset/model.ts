@@ -79,6 +79,7 @@ export const selectCellsTransform: Transform<SelectCellsModel> = {
   },
   describe: ({ flag, cellsKept, cellsSeen }) =>
     `kept ${formatCount(cellsKept)} of ${formatCount(cellsSeen)} cells (${flag})`,
+  dropsCells: true,
   ignoresValues: true,
   needs: ({ rule }) => columnsOf(rule),
   rebind: (model) => ({ ...model, rule: model.isQc ? model.rule : undefined }),

@@ -1,5 +1,4 @@
-import type { Chain } from "../../stream/chain.ts";
-import { type ColumnSchema, IS_LISTED } from "../../stream/columns.ts";
+import { IS_LISTED } from "../../stream/columns.ts";
 import { dataError, formatCount, usageError } from "../../stream/errors.ts";
 import { checkNumber, optionName } from "../../stream/options.ts";
 import type { Pipeline, Step } from "../../stream/pipeline.ts";
@@ -41,15 +40,9 @@ export function addSelection(pipeline: Pipeline, model: SelectCellsModel, hint =
   });
 }
 
-/** The column of that name, or the only one that differs from it by letter case. */
-function findColumn(chain: Chain, name: string): ColumnSchema {
-  const alike = chain.columns().filter((column) => column.name.toLowerCase() === name.toLowerCase());
-  return alike.length === 1 ? alike[0] : chain.column(name);
-}
-
 function addCondition(pipeline: Pipeline, condition: Condition): void {
   const { chain, label, session } = pipeline;
-  const schema = findColumn(chain, condition.column);
+  const schema = chain.findColumn(condition.column);
   let hint: string | undefined;
   const test = bindCondition(condition, schema, (problem) => {
     hint = problem;
@@ -70,7 +63,7 @@ export function selectCells({ where = [], share, maxPerGroup, groupBy }: SelectC
     name: "selectCells",
     makesPasses: share !== undefined || maxPerGroup !== undefined,
     async fit(pipeline) {
-      const column = groupBy === undefined ? undefined : findColumn(pipeline.chain, groupBy).name;
+      const column = groupBy === undefined ? undefined : pipeline.chain.findColumn(groupBy).name;
       const { seed } = pipeline.session;
       const addDraw = async (flag: string, draw: Draw, quota: (size: number) => number) =>
         addSelection(pipeline, selection(flag, { draw, limits: await fitDraw(pipeline, draw, quota) }), "raise it");

@@ -1,0 +1,128 @@
+import type { Reducer } from "../../stream/contracts.ts";
+import { dataError, formatCount, plural, usageError } from "../../stream/errors.ts";
+import { type GeneTable, invertMap, withoutVersion } from "../../stream/genes.ts";
+import { checkNumber, optionName } from "../../stream/options.ts";
+import { inSequence, type Pipeline, type Step } from "../../stream/pipeline.ts";
+import { requireCurrentQc } from "../qc/cell-qc.ts";
+import { addCellFilter, type Bound } from "../qc/filter-cells.ts";
+import { requireWholeCounts } from "../qc/whole-counts.ts";
+import { fitThreshold } from "./grand-total.ts";
+import type { DownsampleModel } from "./model.ts";
+
+/** Two ends in either order, both included. Either may be infinite. */
+type Range = readonly [number, number];
+
+/** Give at most one of `depth`, `proportion` and `total`. */
+export interface DownsampleOptions {
+  /** The counts that each cell keeps; cells with fewer are dropped. Default: the lower end of `sumRange`, else the smallest total. */
+  depth?: number;
+  /** The share of its counts that each cell keeps. */
+  proportion?: number;
+  /** The counts that all cells keep together. */
+  total?: number;
+  /** First keep only the cells whose total is in this range. */
+  sumRange?: Range;
+  /** First keep only the cells whose number of detected genes is in this range. */
+  countRange?: Range;
+}
+
+/** Among the cells that are not empty. */
+export const smallestTotal: Reducer<null, number> = {
+  name: "smallestTotal",
+  start() {
+    let least = Infinity;
+    return {
+      add({ columns }) {
+        for (const total of columns.get("total_counts") as Float64Array) if (total > 0) least = Math.min(least, total);
+      },
+      finish: () => least,
+    };
+  },
+  merge: Math.min,
+};
+
+function boundsOfRange(name: "sumRange" | "countRange", range: Range | undefined): Bound[] {
+  if (range === undefined) return [];
+  if (
+    range.length !== 2 ||
+    range.some((end) => typeof end !== "number" || Number.isNaN(end)) ||
+    Math.min(...range) === Infinity ||
+    Math.max(...range) < 0
+  )
+    throw usageError(`${optionName(name)} must be two numbers, such as 1000,inf.`);
+  const [flag, column] = name === "sumRange" ? ["--sum-range", "total_counts"] : ["--count-range", "n_genes_by_counts"];
+  const bounds: Bound[] = [
+    { flag: `${flag} from `, column, side: "min", limit: Math.min(...range) },
+    { flag: `${flag} to `, column, side: "max", limit: Math.max(...range) },
+  ];
+  return bounds.filter(({ limit }) => Number.isFinite(limit));
+}
+
+function ranksById({ ids, featureTypes }: GeneTable): Uint32Array {
+  const keys = ids.map((id, gene) => `${withoutVersion(id)}\t${featureTypes[gene]}`);
+  const order = [...keys.keys()].sort((a, b) => (keys[a] < keys[b] ? -1 : Number(keys[a] > keys[b])));
+  return Uint32Array.from(invertMap(order, order.length));
+}
+
+async function findDepth(pipeline: Pipeline, { depth, sumRange }: DownsampleOptions): Promise<number> {
+  const lowerEnd = Math.floor(Math.min(...(sumRange ?? [0])));
+  if (depth !== undefined || lowerEnd >= 1) return depth ?? lowerEnd;
+  pipeline.spill();
+  const least = await pipeline.reduce("Smallest total", smallestTotal, null);
+  if (least === Infinity) throw dataError(pipeline.label, "every cell is empty", "give cells that hold counts");
+  pipeline.session.notice(
+    `The depth is ${formatCount(least)}, the smallest total; --depth or --sum-range sets another.`,
+  );
+  return least;
+}
+
+function dropShallowCells(pipeline: Pipeline, depth: number): void {
+  addCellFilter(
+    pipeline,
+    [{ flag: "--depth ", column: "total_counts", side: "min", limit: depth }],
+    (dropped) => `dropped ${plural(dropped, "cell")} with fewer than ${formatCount(depth)} counts.`,
+  );
+}
+
+/** The two halves of `downsample`, between which `run` stores the raw counts. */
+export function downsampleSteps(options: DownsampleOptions): { filter: Step; draw: Step } {
+  const { depth, proportion, total, sumRange, countRange } = options;
+  checkNumber("depth", depth, { min: 1, whole: true });
+  checkNumber("proportion", proportion, { above: 0, max: 1 });
+  checkNumber("total", total, { min: 1, whole: true });
+  if ([depth, proportion, total].filter((amount) => amount !== undefined).length > 1)
+    throw usageError(`Give only one of ${["depth", "proportion", "total"].map(optionName).join(", ")}.`);
+  const bounds = [...boundsOfRange("sumRange", sumRange), ...boundsOfRange("countRange", countRange)];
+  const isToDepth = proportion === undefined && total === undefined;
+  const depths = new WeakMap<Pipeline, number>();
+  const filter: Step = {
+    name: "downsample",
+    makesPasses: isToDepth && depth === undefined,
+    async fit(pipeline) {
+      requireWholeCounts(pipeline, "Downsampling");
+      requireCurrentQc(pipeline);
+      if (bounds.length > 0) addCellFilter(pipeline, bounds);
+      if (!isToDepth) return;
+      const found = await findDepth(pipeline, options);
+      depths.set(pipeline, found);
+      dropShallowCells(pipeline, found);
+    },
+  };
+  const draw: Step = {
+    name: "downsample",
+    makesPasses: total !== undefined,
+    async fit(pipeline) {
+      const rule = isToDepth ? "depth" : total === undefined ? "proportion" : "threshold";
+      const amount = depths.get(pipeline) ?? proportion ?? (await fitThreshold(pipeline, total ?? 0));
+      const { seed } = pipeline.session;
+      pipeline.add<DownsampleModel>({ kind: "downsample", rule, amount, seed, ranks: ranksById(pipeline.genes) });
+    },
+  };
+  return { filter, draw };
+}
+
+/** Draws each cell's counts without replacement. The draws follow from the seed and the cell's sample and barcode. */
+export function downsample(options: DownsampleOptions = {}): Step {
+  const { filter, draw } = downsampleSteps(options);
+  return inSequence("downsample", [filter, draw]);
+}

@@ -1,0 +1,60 @@
+// Every cell gets the same distribution over the genes.
+import type { Reducer, Transform } from "../../stream/contracts.ts";
+import { once } from "../../stream/dense-terms.ts";
+import { requireSparse } from "../normalize/depth.ts";
+import { RunFinder } from "../numerics/runs.ts";
+import { vectorSchema } from "../numerics/schemas.ts";
+import { addInto } from "../numerics/vectors.ts";
+import { addSorted, Target } from "./ranks.ts";
+
+export interface CellQuantilesModel {
+  readonly kind: "cellQuantiles";
+  /** Ascending, one for each gene. */
+  readonly target: Float64Array;
+}
+
+export const sortedCellSums: Reducer<null, { cellCount: number; sums: Float64Array }> = {
+  name: "sortedCellSums",
+  start(_, arena, geneCount) {
+    const finder = new RunFinder(arena);
+    const partial = { cellCount: 0, sums: new Float64Array(geneCount) };
+    return {
+      add(block) {
+        const { offsets, values, cellCount } = block;
+        requireSparse(block, "quantileNormalize");
+        for (let cell = 0; cell < cellCount; cell++)
+          addSorted(partial.sums, finder.find(values.subarray(offsets[cell], offsets[cell + 1])));
+        partial.cellCount += cellCount;
+      },
+      finish: () => partial,
+    };
+  },
+  merge: (earlier, later) => ({
+    cellCount: earlier.cellCount + later.cellCount,
+    sums: addInto(earlier.sums, later.sums),
+  }),
+};
+
+export const cellQuantilesTransform: Transform<CellQuantilesModel> = {
+  kind: "cellQuantiles",
+  changesValues: true,
+  schema: (z, geneCount) => z.object({ kind: z.literal("cellQuantiles"), target: vectorSchema(z, geneCount) }),
+  describe: () => "every cell given one distribution",
+  addedRank: () => 1,
+  prepare(model, arena, first) {
+    requireSparse(first, "quantileNormalize");
+    const [target, finder] = [new Target(model.target), new RunFinder(arena)];
+    const geneFactors = once(() => [model.target.map(() => 1)]);
+    return (block) => {
+      const { offsets, values, cellCount } = block;
+      const zeros = new Float64Array(cellCount);
+      for (let cell = 0; cell < cellCount; cell++) {
+        finder.replace(values.subarray(offsets[cell], offsets[cell + 1]), (runs) => {
+          zeros[cell] = target.assign(runs) ?? 0;
+          for (let run = 0; run < runs.lengths.length; run++) runs.lengths[run] -= zeros[cell];
+        });
+      }
+      block.lowRank = [{ id: "zeros", rank: 1, cellFactors: zeros, geneFactors }];
+    };
+  },
+};

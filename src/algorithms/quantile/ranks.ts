@@ -1,0 +1,54 @@
+// Quantile normalization of one sample, given as the runs of its values other than zero.
+import type { Runs } from "../numerics/runs.ts";
+
+/** Calls `visit` with the ranks that each run covers in a sample of `size` values. Returns those of the zeros. */
+function eachRun(
+  { values, lengths }: Runs,
+  size: number,
+  visit: (run: number, first: number, end: number) => void,
+): [number, number] {
+  let [low, high] = [0, size];
+  let negative = 0;
+  for (; values[negative] < 0; negative++) {
+    const first = low;
+    low += lengths[negative];
+    visit(negative, first, low);
+  }
+  for (let run = values.length - 1; run >= negative; run--) {
+    const end = high;
+    high -= lengths[run];
+    visit(run, high, end);
+  }
+  return [low, high];
+}
+
+/** Adds the sorted sample to `sums`. */
+export function addSorted(sums: Float64Array, runs: Runs): void {
+  eachRun(runs, sums.length, (run, first, end) => {
+    const value = runs.values[run];
+    for (let rank = first; rank < end; rank++) sums[rank] += value;
+  });
+}
+
+/** Ascending values that every sample is to have. */
+export class Target {
+  readonly #values: Float64Array;
+  readonly #sumsBefore: Float64Array;
+
+  constructor(values: Float64Array) {
+    this.#values = values;
+    this.#sumsBefore = new Float64Array(values.length + 1);
+    for (let rank = 0; rank < values.length; rank++) this.#sumsBefore[rank + 1] = this.#sumsBefore[rank] + values[rank];
+  }
+
+  /** Overwrites each run's length with the target's mean over its ranks, and returns that of the zeros, if there are any. */
+  assign(runs: Runs): number | undefined {
+    const target = this.#values;
+    const [low, high] = eachRun(runs, target.length, (run, first, end) => {
+      let total = 0;
+      for (let rank = first; rank < end; rank++) total += target[rank];
+      runs.lengths[run] = total / (end - first);
+    });
+    return high > low ? (this.#sumsBefore[high] - this.#sumsBefore[low]) / (high - low) : undefined;
+  }
+}

@@ -32,9 +32,18 @@ export { type Analysis, fit } from "./workflows/fit.ts";
 export { type Info, info } from "./workflows/info.ts";
 export { loadAnalysis } from "./workflows/load-analysis.ts";
 export type { GeneMatchReport } from "./workflows/matching.ts";
+export { type NormalizeOptions, type NormalizeResult, normalize } from "./workflows/normalize.ts";
 export { type Inputs, type OpenOptions, open } from "./workflows/open.ts";
 export { type ProjectedSource, type ProjectOptions, project } from "./workflows/project.ts";
 export { type RunOptions, type RunResult, run } from "./workflows/run.ts";
 export { type RunProjectionOptions, type RunProjectionResult, runProjection } from "./workflows/run-projection.ts";
 export type { ExecutionOptions } from "./workflows/session.ts";
 export type { BlockOptions, Source } from "./workflows/source.ts";
+export {
+  type TrainUmifyOptions,
+  type TrainUmifyResult,
+  trainUmify,
+  type UmifyOptions,
+  umify,
+} from "./workflows/umify.ts";
+export { type QuantileTableOptions, quantileTable } from "./workflows/quantile-table.ts";

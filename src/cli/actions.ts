@@ -1,5 +1,11 @@
 // Each command is one call of the library, and a way to show its result.
 
+import { readNumberList } from "../store/text/number-columns.ts";
+import { usageError } from "../stream/errors.ts";
+import type { MethodName } from "../workflows/methods.ts";
+import { type NormalizeOptions, normalize } from "../workflows/normalize.ts";
+import { quantileTable } from "../workflows/quantile-table.ts";
+import { type TrainUmifyOptions, trainUmify } from "../workflows/umify.ts";
 import type { OptionValues } from "commander";
 import type { GeneSet } from "../algorithms/qc/gene-sets.ts";
 import { readGeneList } from "../store/text/name-lists.ts";
@@ -10,8 +16,8 @@ import { type RunOptions, run } from "../workflows/run.ts";
 import { type RunProjectionOptions, runProjection } from "../workflows/run-projection.ts";
 import type { ExecutionOptions } from "../workflows/session.ts";
 import { ProgressDisplay } from "./progress.ts";
-import { type Shown, showConversion, showDemo, showInfo, showProjection, showRun } from "./results.ts";
-import { printLines } from "./terminal.ts";
+import { type Shown, showConversion, showDemo, showInfo, showNormalization, showProjection, showRun, showTraining } from "./results.ts";
+import { printBytes, printLines } from "./terminal.ts";
 import { commaList, type GeneSetFlag } from "./values.ts";
 
 type Flags = OptionValues & ExecutionOptions;
@@ -29,17 +35,29 @@ async function geneSetsOf(flags: readonly GeneSetFlag[]): Promise<Record<string,
   return Object.fromEntries(sets);
 }
 
+/** The flags, with the lists that some of them name read from their files. */
+async function withLists<Options>({ geneSet, geneList, target, ...flags }: Flags): Promise<Options> {
+  const geneSets = geneSet && (await geneSetsOf(geneSet));
+  const genes = geneList === undefined ? flags.genes : await readGeneList(geneList);
+  return { ...flags, geneSets, genes, target: target && (await readNumberList(target, flags.decimal)) } as Options;
+}
+
+async function printTable(inputs: readonly string[], options: NormalizeOptions): Promise<Shown> {
+  if (inputs.length !== 1) throw usageError("Only one table can be printed; give one, or give -o an output.");
+  for await (const bytes of quantileTable(inputs[0], options)) if (!(await printBytes(bytes))) break;
+  return { lines: [], json: undefined };
+}
+
 export const ACTIONS = {
-  async run(inputs, { geneSet, geneList, ...flags }) {
-    const geneSets = geneSet && (await geneSetsOf(geneSet));
-    const genes = geneList === undefined ? flags.genes : await readGeneList(geneList);
-    return showRun(await run(inputs, { ...(flags as RunOptions), geneSets, genes }));
-  },
+  run: async (inputs, flags) => showRun(await run(inputs, await withLists(flags))),
   project: async (inputs, flags) => showProjection(await runProjection(inputs, flags as RunProjectionOptions)),
-  async convert(inputs, { geneList, ...flags }) {
-    const genes = geneList === undefined ? undefined : await readGeneList(geneList);
-    return showConversion(await convert(inputs, { ...(flags as ConvertOptions), genes }));
+  convert: async (inputs, flags) => showConversion(await convert(inputs, await withLists(flags))),
+  async normalize([method, ...inputs], flags) {
+    const options = await withLists<NormalizeOptions>(flags);
+    if (options.output === undefined) return printTable(inputs, options);
+    return showNormalization(await normalize(method as MethodName, inputs, options));
   },
+  "train-umify": async (inputs, flags) => showTraining(await trainUmify(inputs, flags as TrainUmifyOptions)),
   async info([path], flags) {
     const result = await info(path, flags);
     for (const notice of result.notices) flags.onNotice?.(notice);
@@ -54,6 +72,7 @@ export async function perform(
   { quiet, json, ...flags }: OptionValues,
   signal: AbortSignal,
 ): Promise<void> {
+  if (json && name === "normalize" && flags.output === undefined) throw usageError("--json needs -o, since the table itself is printed without it.");
   const display = new ProgressDisplay();
   const reporting: ExecutionOptions = {
     signal,

@@ -25,11 +25,13 @@ export function countFlags(command: Command): Command {
   return subsetFlags(inputFlags(command).option("--allow-logged", "accept values that look already logged"));
 }
 
-export function outputFlags(command: Command): Command {
+export function outputFlags(command: Command, withoutOutput?: string): Command {
+  const output = new Option("-o, --output <path>", `what to write; its ending gives the format${withoutOutput ? ` (default: ${withoutOutput})` : ""}`);
   return command
     .optionsGroup("Output:")
-    .requiredOption("-o, --output <path>", "what to write; its ending gives the format")
-    .option("--format <name>", "zarr, arrow, h5ad, feather, mtx, csv, tsv, cells-csv, cells-tsv or cells-parquet")
+    .addOption(output.makeOptionMandatory(!withoutOutput))
+    .option("--format <name>", "zarr, arrow, h5ad, feather, mtx, csv, tsv, pyminer, cells-csv, cells-tsv or cells-parquet")
+    .option("--cells-out <rows|columns>", "where CSV and TSV put the cells (default: as an input table has them, else rows)")
     .option("--chunk-megabytes <n>", "size of a Zarr chunk of the counts before compression (default: 4)", number);
 }
 
@@ -53,41 +55,6 @@ export function cellFilterFlags(command: Command, heading: string, minGenesDefau
     .option("--max-pct-mt <percent>", "keep cells with at most this mitochondrial share", number)
     .option("--max-pct-ribo <percent>", "keep cells with at most this ribosomal share", number)
     .option("--max-pct <name=percent>", "the same for a gene set of your own; may be repeated", namedNumber);
-}
-
-export function modelFlags(command: Command): Command {
-  return command
-    .option(
-      "--gene-set <name=rule>",
-      "add or redefine a QC gene set by prefix:A,B, pattern:REGEX, genes:A,B or file:PATH; may be repeated",
-      geneSet,
-    )
-    .option(
-      "--feature-types <types>",
-      "feature types to analyse, separated by commas (default: Gene Expression)",
-      commaList,
-    )
-    .option("--min-cells <n>", "keep genes detected in at least n cells (default: 3)", number)
-    .option("--min-gene-counts <n>", "keep genes with at least n counts", number)
-    .optionsGroup("Normalization:")
-    .option("--normalize <method>", "log, linear (depth only) or none (default: log)")
-    .option("--target-sum <n|median>", "scale each cell to this total (default: 10000)", numberOr("median"))
-    .option("--size-factors <column>", "divide each cell by this cell column instead")
-    .option("--log-base <b>", "base of the logarithm (default: e)", number)
-    .option("--pseudocount <p>", "added before the logarithm (default: 1)", number)
-    .optionsGroup("Genes, scaling and components:")
-    .option("--genes <n|auto|all>", "how many variable genes to use (default: 2000)", numberOr("auto", "all"))
-    .addOption(
-      new Option("--gene-list <file>", "use the genes in this file, one id or symbol on each line").conflicts("genes"),
-    )
-    .option("--no-center", "subtract no means, neither in scaling nor in PCA")
-    .option("--no-scale", "do not divide genes by their standard deviation")
-    .option("--clip <n|none>", "limit scaled values to ±n (default: 10; none with --no-scale)", numberOr("none"))
-    .option("--reduce <method>", "pca or none (default: pca)")
-    .option("--components <n>", "number of components (default: 50)", number)
-    .option("--pca-operator <form>", "gram, passes or auto (default: auto)")
-    .option("--tolerance <t>", "residual at which PCA stops (default: 1e-8 for gram, 1e-6 for passes)", number)
-    .option("--max-iterations <n>", "most PCA iterations (default: 2000 for gram, 200 for passes)", number);
 }
 
 export function commonFlags(command: Command): Command {

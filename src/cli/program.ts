@@ -1,4 +1,6 @@
 // The commands. Everything heavy is imported only once one of them runs, so that --help answers at once.
+import type { MethodName } from "../workflows/methods.ts";
+import { METHOD_FLAGS, modelFlags, normalizeFlags } from "./method-flags.ts";
 import { Command } from "commander";
 import { version } from "../version.ts";
 import type * as Actions from "./actions.ts";
@@ -7,7 +9,6 @@ import {
   commonFlags,
   countFlags,
   inputFlags,
-  modelFlags,
   outputFlags,
   readerFlags,
   subsetFlags,
@@ -21,6 +22,7 @@ Examples:
   cellbrook run P1.h5 P2.h5 --max-pct-mt 15 -o atlas.zarr
   cellbrook project P3.h5 --onto atlas.zarr -o query.zarr
   cellbrook convert GSE1234_RAW/ --annotations cells.csv -o merged.h5ad
+  cellbrook normalize downsample P1.h5 P2.h5 --depth 2000 -o even.h5ad
   cellbrook info atlas.zarr`;
 
 export function program(signal: AbortSignal): Command {
@@ -31,12 +33,14 @@ export function program(signal: AbortSignal): Command {
     .configureOutput({ outputError: (text, write) => write(text.replace(/^error:/, "cellbrook:")) })
     .exitOverride();
 
-  function define(name: keyof typeof Actions.ACTIONS, description: string, addFlags: (command: Command) => void): void {
-    const command = root.command(name).description(description).showHelpAfterError(`See cellbrook ${name} --help.`);
-    addFlags(command);
+  /** The action of a command under `parent` gets that command's name as its first argument. */
+  function define(name: string, description: string, addFlags: (command: Command) => void, parent?: Command): void {
+    const path = parent ? [parent.name(), name] : [name];
+    const command = (parent ?? root).command(name).description(description);
+    addFlags(command.showHelpAfterError(`See cellbrook ${path.join(" ")} --help.`));
     commonFlags(command).action(async () => {
       const { perform } = await import("./actions.ts");
-      await perform(name, command.args, command.opts(), signal);
+      await perform(path[0] as keyof typeof Actions.ACTIONS, [...path.slice(1), ...command.args], command.opts(), signal);
     });
   }
 
@@ -58,6 +62,18 @@ export function program(signal: AbortSignal): Command {
       "keep only the genes in this list",
     );
   });
+  const normalize = root.command("normalize").description("write a normalized matrix").usage("<method> [options] [input...]");
+  for (const [method, { summary }] of Object.entries(METHOD_FLAGS)) {
+    const addFlags = (command: Command) => {
+      const withoutOutput = method === "quantile" ? "print the table, whose columns are the samples" : undefined;
+      countFlags(outputFlags(command.argument("[input...]", INPUTS), withoutOutput));
+      normalizeFlags(cellFilterFlags(command, "Filters (default: none):"), method as MethodName);
+    };
+    define(method, summary, addFlags, normalize);
+  }
+  define("train-umify", "learn a table for umify from UMI counts", (command) =>
+    inputFlags(command.argument("[input...]", INPUTS).optionsGroup("Output:").requiredOption("-o, --output <folder>", "the folder to write")),
+  );
   define("info", "describe an input or a store", (command) =>
     readerFlags(command.argument("<path>", "any input or store")),
   );

@@ -1,3 +1,6 @@
+import type { Model } from "../algorithms/index.ts";
+import type { NormalizeResult } from "../workflows/normalize.ts";
+import type { TrainUmifyResult } from "../workflows/umify.ts";
 import { formatCount, formatShare, listNames, plural } from "../stream/errors.ts";
 import type { DemoResult } from "../workflows/demo.ts";
 import type { Info } from "../workflows/info.ts";
@@ -25,19 +28,36 @@ function wrote({ output, cells, genes, stages }: StoreResult): string {
   return `Wrote ${output}: ${plural(cells, "cell")} × ${plural(genes, "gene")}, in ${seconds.toFixed(1)} s`;
 }
 
+const MODEL_TITLES: Record<string, string> = {
+  filterCells: "Cells",
+  selectCells: "Cells",
+  selectGenes: "Genes",
+  downsample: "Counts",
+  umify: "Counts",
+  residuals: "Values",
+  regress: "Values",
+  pca: "PCA",
+};
+
+function summarize(models: readonly Model[]): string[] {
+  const shown = models.filter(({ kind }) => kind in MODEL_TITLES);
+  return table(shown.map((model) => [MODEL_TITLES[model.kind], registry.transform(model.kind).describe(model)]));
+}
+
+export function showNormalization({ analysis, ...result }: NormalizeResult): Shown {
+  return { lines: [wrote(result), ...summarize(analysis.models)], json: result };
+}
+
+export function showTraining(result: TrainUmifyResult): Shown {
+  const { output, cells, covers } = result;
+  const line = `Wrote ${output}: a table for ${covers.map(formatCount).join(" to ")} detected genes, from ${plural(cells, "cell")}`;
+  return { lines: [line], json: result };
+}
+
 export function showRun({ analysis: { models }, ...result }: RunResult): Shown {
-  const titles: Record<string, string> = {
-    filterCells: "Cells",
-    selectCells: "Cells",
-    selectGenes: "Genes",
-    pca: "PCA",
-  };
-  const summaries = models
-    .filter(({ kind }) => kind in titles)
-    .map((model) => [titles[model.kind], registry.transform(model.kind).describe(model)] as const);
-  const [genesKept, variableGenes = genesKept] = models.flatMap((model) =>
-    model.kind === "selectGenes" ? [model.kept.length] : [],
-  );
+  const selections = models.filter((model) => model.kind === "selectGenes");
+  const genesKept = selections.findLast(({ reason }) => reason === "filter")?.kept.length;
+  const variableGenes = selections.at(-1)?.kept.length;
   const [pca] = models
     .filter((model) => model.kind === "pca")
     .map(({ components, operator, passes, residual, converged, singularValues, varianceRatio }) => ({
@@ -45,7 +65,7 @@ export function showRun({ analysis: { models }, ...result }: RunResult): Shown {
       singularValues: [...singularValues],
       varianceRatio: [...varianceRatio],
     }));
-  return { lines: [wrote(result), ...table(summaries)], json: { ...result, genesKept, variableGenes, pca } };
+  return { lines: [wrote(result), ...summarize(models)], json: { ...result, genesKept, variableGenes, pca } };
 }
 
 export function showProjection(result: RunProjectionResult): Shown {

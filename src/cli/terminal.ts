@@ -11,6 +11,11 @@ export function printLines(lines: readonly string[]): void {
   process.stdout.write(lines.map((line) => `${printable(line)}\n`).join(""));
 }
 
+/** Waits until they are taken. False if the reader has left. */
+export function printBytes(bytes: Uint8Array): Promise<boolean> {
+  return new Promise((resolve) => process.stdout.write(bytes, (error) => resolve(!error)));
+}
+
 /** A path as one word of a command that the user can paste. */
 export function shellWord(path: string): string {
   const word = path.startsWith("-") ? `./${path}` : path;

@@ -14,6 +14,16 @@ export function numberOr<Word extends string>(...words: Word[]): (text: string) 
   };
 }
 
+export function numberOrInfinity(text: string): number {
+  return /^[+-]?inf(inity)?$/i.test(text) ? (text.startsWith("-") ? -Infinity : Infinity) : number(text);
+}
+
+export function range(text: string): number[] {
+  const ends = commaList(text);
+  if (ends.length !== 2) throw new InvalidArgumentError("Give two numbers, such as 1000,inf.");
+  return ends.map(numberOrInfinity);
+}
+
 /** A bare number is megabytes, unless it is too large for that. */
 export function bytes(text: string): number {
   const [, digits, unit] = /^(\d+\.?\d*)\s*(?:([kmgt])i?b?)?$/i.exec(text) ?? [];

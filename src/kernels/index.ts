@@ -168,6 +168,7 @@ interface Kernels extends SctransformKernels, VariableGeneKernels {
     stoppedAt: U32,
   ): number;
   parseFields(text: Bytes, separator: number, point: number, count: number, out: F64, odd: U32): number;
+  spellNumbers(values: F64, count: number, separator: number, cache: Bytes, mask: number, out: Bytes, state: U32): Flag;
   formatCoordinates(offsets: U32, cells: number, genes: U32, values: F64, firstCell: number, out: Bytes): number;
 
   tripletsFromColumn(cells: U32, values: F64, count: number, gene: number, out: Bytes): void;

@@ -14,6 +14,8 @@ export interface ReadOptions {
   features?: string;
   /** The list of cells of a Matrix Market file. Default: the one beside it. */
   barcodes?: string;
+  /** @internal For a table that is printed again as it came: every line that starts with # is a comment, and no row a total. */
+  isPlainTable?: boolean;
 }
 
 export const KNOWN_FORMATS =

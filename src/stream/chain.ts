@@ -57,10 +57,10 @@ export class Chain {
     return this.models.map((model) => this.registry.transform(model.kind).addedRank?.(model));
   }
 
-  /** The first position at which the cells and their columns are those of the end. */
-  get lastCellChange(): number {
+  /** A position with the cells and columns of the end, that is cheap to reach from the last spill. */
+  get cellsSettled(): number {
     const transforms = this.models.map(({ kind }) => this.registry.transform(kind));
-    return transforms.findLastIndex(({ dropsCells, makes }) => dropsCells || makes) + 1;
+    return Math.max(this.lastSparse, transforms.findLastIndex(({ dropsCells, makes }) => dropsCells || makes) + 1);
   }
 
   /** The last position at which every zero is still zero. */

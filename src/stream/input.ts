@@ -15,6 +15,14 @@ export interface LoadedInput {
   embedding?(name: string, range: number): Locator;
 }
 
+/** How a wide table of text is laid out. */
+export interface TableStyle {
+  readonly cellsIn: "rows" | "columns";
+  readonly separator: string;
+  /** The heading of its column of names. */
+  readonly corner: string;
+}
+
 /** The cells of one file, folder or in-memory matrix. */
 export interface InputCells {
   /** The path as the user gave it. */
@@ -30,6 +38,7 @@ export interface InputCells {
   readonly columns: readonly ColumnSchema[];
   /** The widths of its coordinates for each cell, such as "X_pca", by name. */
   readonly embeddings?: ReadonlyMap<string, number>;
+  readonly table?: TableStyle;
   /** Other matrices in the same file. */
   readonly layers?: readonly string[];
   /** Those of them that look like counts, judging by their first values. */

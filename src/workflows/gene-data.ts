@@ -1,11 +1,11 @@
 // The part of an output that does not grow with the cells.
 import type { GeneData } from "../store/output/contracts.ts";
 import { gatherRows } from "../stream/block.ts";
-import type { Column } from "../stream/columns.ts";
+import { type Column, gatherValues } from "../stream/columns.ts";
 import type { Dataset } from "../stream/dataset.ts";
 import { type GeneMatrix, savedVector } from "../stream/extras.ts";
 import { originsOfGenes } from "../stream/gene-mapping.ts";
-import { invertMap } from "../stream/genes.ts";
+import { invertMap, subsetGenes } from "../stream/genes.ts";
 import type { Pipeline } from "../stream/pipeline.ts";
 import type { Analysis } from "./fit.ts";
 import type { HistoryEntry } from "./history.ts";
@@ -21,6 +21,33 @@ export function measuredGenes({ inputs, genes }: Dataset): [string, GeneMatrix][
   return [["measured", { width, values }]];
 }
 
+function recordedColumns(recorded: Analysis["geneColumns"]): Column[] {
+  return [...recorded].map(
+    ([name, values]): Column => ({
+      name,
+      type: name === "n_cells_by_counts" ? "integer" : "number",
+      nullable: false,
+      values,
+    }),
+  );
+}
+
+/** For a matrix of what the models give. `own` are further columns over the genes that the analysis starts from. */
+export function normalizedGeneData(
+  analysis: Analysis,
+  own: readonly Column[],
+  history: readonly HistoryEntry[],
+): GeneData {
+  const kept = originsOfGenes(registry, analysis.models, analysis.genes.ids.length);
+  const columns = new Map([...own, ...recordedColumns(analysis.geneColumns)].map((column) => [column.name, column]));
+  return {
+    genes: subsetGenes(analysis.genes, kept),
+    geneColumns: [...columns.values()].map((column) => ({ ...column, values: gatherValues(column.values, kept) })),
+    geneMatrices: new Map(),
+    saved: new Map([savedHistory(history), ...savedAnalysis(analysis)]),
+  };
+}
+
 /** Gene columns, loadings and models. `places` gives each of the dataset's genes its place in the analysis, or -1. */
 export function analysedGeneData(
   pipeline: Pipeline,
@@ -32,14 +59,7 @@ export function analysedGeneData(
   const modelGenes = analysis.genes.ids.length;
   const finalPlaces = invertMap(originsOfGenes(registry, analysis.models, modelGenes), modelGenes);
   const rows = Int32Array.from(places, (place) => (place < 0 ? -1 : finalPlaces[place]));
-  const computed = [...pipeline.geneColumns].map(
-    ([name, values]): Column => ({
-      name,
-      type: name === "n_cells_by_counts" ? "integer" : "number",
-      nullable: false,
-      values,
-    }),
-  );
+  const computed = recordedColumns(pipeline.geneColumns);
   const used: Column = {
     name: "highly_variable",
     type: "boolean",

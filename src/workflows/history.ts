@@ -29,15 +29,16 @@ const NOT_RECORDED = [
   "onNotice",
 ];
 
-const FILE_OPTIONS = ["annotations", "barcodes", "cells", "features", "sampleSheet"];
+const FILE_OPTIONS = ["annotations", "barcodes", "cells", "features", "sampleSheet", "umifyTable"];
 
 export function fileName(path: string): string {
   return basename(resolve(path));
 }
 
-/** Files are recorded by name, and a list of cells by its length. */
+/** Files are recorded by name, and long lists by their length. */
 function recorded(option: string, value: unknown): unknown {
-  if (option === "cells" && Array.isArray(value)) return value.length;
+  if ((option === "cells" || option === "target") && typeof value === "object")
+    return (value as ArrayLike<unknown>).length;
   if (!FILE_OPTIONS.includes(option)) return value;
   return Array.isArray(value) ? value.map(fileName) : fileName(String(value));
 }

@@ -107,6 +107,15 @@ export async function readStoredAnalysis(cells: InputCells): Promise<StoredAnaly
   return parseAnalysis(cells.label, extras?.saved ?? new Map());
 }
 
+/** Whether X is what the models give, as after `normalize`, and not what they take. */
+export function holdsResult(history: readonly HistoryEntry[]): boolean {
+  return history.findLast(({ command }) => command === "run" || command === "normalize")?.command === "normalize";
+}
+
+export function holdsNormalizedValues({ analysis, history }: StoredAnalysis): boolean {
+  return holdsResult(history) && (analysis?.models ?? []).some(({ kind }) => registry.transform(kind).changesValues);
+}
+
 export async function requireStoredAnalysis(path: string): Promise<Required<StoredAnalysis>> {
   const { analysis, history } = await readStoredAnalysis((await openPath(path, {})).cells);
   if (analysis) return { analysis, history };

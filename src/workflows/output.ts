@@ -38,7 +38,8 @@ export class Output {
         pipeline.attach(
           sizingObserver(chain, this.#hasValues, session, (plan) => {
             this.#plan = plan;
-            if (this.#store) pipeline.attach(this.#store.matrixObserver(plan, geneCount, chain.end));
+            if (this.#store)
+              pipeline.attach({ ...this.#store.matrixObserver(plan, geneCount, chain.end), isExplicit: plan.isDense });
           }),
         );
       },
@@ -64,7 +65,7 @@ export class Output {
   }
 
   /** Everything, for an export. */
-  contents(data: GeneData, fileName: string): Contents {
+  contents(data: GeneData, naming: Pick<Contents, "fileName" | "table">): Contents {
     if (!this.#cells || !this.#counts) throw new Error("The output's steps have not run yet.");
     const [cells, plan, { pipeline, position }] = [this.#cells, this.plan, this.#counts];
     const wanted = [
@@ -72,7 +73,7 @@ export class Output {
       ...cells.columns.map(({ name }) => name),
       ...[...cells.embeddings.keys()].map(embeddingKey),
     ];
-    const read = { columns: wanted, valuesAt: position, ignoresValues: !this.#hasValues, isExplicit: false };
+    const read = { columns: wanted, valuesAt: position, ignoresValues: !this.#hasValues, isExplicit: plan.isDense };
     async function* blocks(): AsyncGenerator<WorkBlock> {
       let nextCell = 0;
       for await (const block of pipeline.blocks("Writing", read)) {
@@ -81,6 +82,6 @@ export class Output {
         yield block;
       }
     }
-    return { ...cells, ...data, plan, fileName, blocks };
+    return { ...cells, ...data, ...naming, plan, blocks };
   }
 }

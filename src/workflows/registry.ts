@@ -1,14 +1,22 @@
 import { fittingJobs, reducers, transforms } from "../algorithms/index.ts";
 import { rangeSizes } from "../store/output/sizes.ts";
 import { importJobs, readers } from "../store/readers.ts";
-import { writeCells, writeMatrix } from "../store/zarr/write-taps.ts";
+import { writeCells, writeDenseMatrix, writeMatrix } from "../store/zarr/write-taps.ts";
 import type { Job, Registry, Tap } from "../stream/contracts.ts";
 import { usageError } from "../stream/errors.ts";
 import { spillTap } from "../stream/spill.ts";
 import { passJob } from "../stream/task.ts";
 import { valueSummaries } from "../stream/value-summary.ts";
 
-const taps: readonly Tap[] = [...reducers, spillTap, valueSummaries, rangeSizes, writeMatrix, writeCells];
+const taps: readonly Tap[] = [
+  ...reducers,
+  spillTap,
+  valueSummaries,
+  rangeSizes,
+  writeMatrix,
+  writeDenseMatrix,
+  writeCells,
+];
 const jobs: readonly Job[] = [passJob, ...importJobs, ...fittingJobs];
 
 function lookUp<T>(what: string, items: readonly T[], nameOf: (item: T) => string): (name: string) => T {

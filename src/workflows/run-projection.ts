@@ -7,12 +7,13 @@ import { addSelection, type SelectCellsOptions, selectCells } from "../algorithm
 import { usageError } from "../stream/errors.ts";
 import type { Pipeline, Step } from "../stream/pipeline.ts";
 import type { Analysis } from "./fit.ts";
-import { analysedGeneData, lastingEmbeddings } from "./gene-data.ts";
+import { analysedGeneData, lastingEmbeddings, normalizedGeneData } from "./gene-data.ts";
 import { fileName, historyEntry } from "./history.ts";
-import { requireStoredAnalysis } from "./load-analysis.ts";
+import { holdsResult, requireStoredAnalysis } from "./load-analysis.ts";
 import type { GeneMatchReport } from "./matching.ts";
 import type { Inputs } from "./open.ts";
 import { type ProjectionPlan, type ProjectOptions, planProjection } from "./project.ts";
+import { registry } from "./registry.ts";
 import { type OutputJob, type OutputOptions, type StoreResult, writeOutput } from "./write-output.ts";
 
 /** A cell filter given here takes the place of the stored one of the same name. */
@@ -54,7 +55,7 @@ function step(name: string, fit: Step["fit"]): Step {
   return { name, makesPasses: false, fit };
 }
 
-/** Applies stored models to new cells, and writes their counts, scores and those models to a store. */
+/** Applies stored models to new cells, and writes their counts, scores and those models to a store. Onto an output of `normalize`, it writes their normalized values. */
 export async function runProjection(inputs: Inputs, options: RunProjectionOptions): Promise<RunProjectionResult> {
   const { onto } = options;
   const selection = selectCells(options);
@@ -63,32 +64,34 @@ export async function runProjection(inputs: Inputs, options: RunProjectionOption
       typeof onto === "string" ? await requireStoredAnalysis(onto) : { analysis: onto, history: [] };
     const { dataset } = source.chain;
     const plan = planProjection(source.chain, analysis, options);
-    if (plan.referenceModels.some(({ kind }) => kind === "filterCells" || kind === "selectCells")) {
+    if (plan.referenceModels.some(({ kind }) => registry.transform(kind).dropsCells)) {
       throw usageError(
         "A store holds raw counts of the cells that pass QC, so filterCells and selectCells must come before the other steps; reorder them, or use project().",
       );
     }
     for (const notice of plan.match.notices) session.notice(notice);
     const pipeline = await source.pipeline(session);
+    const geneQc = step("geneQc", () =>
+      pipeline.observe(geneTotals, null, (totals) => pipeline.annotateGenes(geneMetrics(totals), source.chain.end)),
+    );
+    const applying = step("project", () => {
+      for (const model of plan.referenceModels) pipeline.add(model);
+    });
+    const writesResult = holdsResult(history);
     await pipeline.fit([
       step("cellQc", () => addOwnModels(pipeline, plan, options)),
       selection,
-      step("geneQc", () =>
-        pipeline.observe(geneTotals, null, (totals) => pipeline.annotateGenes(geneMetrics(totals), source.chain.end)),
-      ),
-      output.counts(),
-      step("project", () => {
-        for (const model of plan.referenceModels) pipeline.add(model);
-      }),
+      ...(writesResult ? [applying, output.counts()] : [geneQc, output.counts(), applying]),
       output.cells(lastingEmbeddings(dataset)),
     ]);
     const { alignments, reports } = plan.match;
+    const reference = typeof onto === "string" ? fileName(onto) : undefined;
+    const entries = [...history, historyEntry("project", dataset, { ...options, reference })];
     const places = dataset.genes.ids.map((_, gene) => alignments.find(({ map }) => map[gene] >= 0)?.map[gene] ?? -1);
-    const entry = historyEntry("project", dataset, {
-      ...options,
-      reference: typeof onto === "string" ? fileName(onto) : undefined,
-    });
-    return { data: analysedGeneData(pipeline, analysis, places, [...history, entry]), extra: { matches: reports } };
+    const data = writesResult
+      ? normalizedGeneData(analysis, [], entries)
+      : analysedGeneData(pipeline, analysis, places, entries);
+    return { data, extra: { matches: reports } };
   };
   return writeOutput(inputs, options, {
     alsoRead: typeof onto === "string" ? [onto] : [],

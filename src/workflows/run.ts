@@ -1,51 +1,37 @@
-import { filterGenes } from "../algorithms/genes/filter-genes.ts";
-import { selectGenes } from "../algorithms/genes/select-genes.ts";
-import { variableGenes } from "../algorithms/genes/variable-genes.ts";
-import { type NormalizeDepthOptions, normalizeDepth } from "../algorithms/normalize/depth.ts";
-import { logTransform } from "../algorithms/normalize/log.ts";
 import { scale } from "../algorithms/normalize/scale.ts";
 import { type PcaOptions, pca } from "../algorithms/pca/pca.ts";
-import { type CellQcOptions, cellQc } from "../algorithms/qc/cell-qc.ts";
-import { type CheckCountsOptions, checkCounts } from "../algorithms/qc/check-counts.ts";
-import { type FilterCellsOptions, filterCells } from "../algorithms/qc/filter-cells.ts";
-import { type SelectCellsOptions, selectCells } from "../algorithms/subset/select-cells.ts";
+import { regress } from "../algorithms/regress/regress.ts";
 import type { Dataset } from "../stream/dataset.ts";
-import { dataError, listNames, usageError } from "../stream/errors.ts";
-import { checkChoice, optionName } from "../stream/options.ts";
+import { dataError, listNames } from "../stream/errors.ts";
+import { checkChoice } from "../stream/options.ts";
 import type { Step } from "../stream/pipeline.ts";
 import { type Analysis, analysisOf } from "./fit.ts";
 import { analysedGeneData, lastingEmbeddings } from "./gene-data.ts";
 import { historyEntry } from "./history.ts";
+import { METHODS, type Method, type MethodName, type MethodSteps, refuseForeignOptions } from "./methods.ts";
 import type { Inputs } from "./open.ts";
+import {
+  checkColumns,
+  lastCellSteps,
+  type PreparationOptions,
+  qcSteps,
+  refuseNormalizedInputs,
+  valueSteps,
+} from "./preparation.ts";
 import { type OutputJob, type OutputOptions, type StoreResult, writeOutput } from "./write-output.ts";
 
+/** The defaults include `minGenes: 200`, `minCells: 3` and `genes: 2000`. */
 export interface RunOptions
   extends OutputOptions,
-    CheckCountsOptions,
-    CellQcOptions,
-    FilterCellsOptions,
-    SelectCellsOptions,
-    NormalizeDepthOptions,
+    PreparationOptions,
     Pick<PcaOptions, "components" | "tolerance" | "maxIterations"> {
-  /** Keep cells that detect at least this many genes. Default 200. */
-  minGenes?: number;
-  /** Keep genes that at least this many cells detect. Default 3. */
-  minCells?: number;
-  /** Keep genes with at least this many counts. */
-  minGeneCounts?: number;
-  /** "log" evens out depth and takes logarithms; "linear" only evens out depth. Default "log". */
-  normalize?: "log" | "linear" | "none";
-  /** Default e. */
-  logBase?: number;
-  /** Default 1. */
-  pseudocount?: number;
-  /** How many variable genes to use; "auto" for scanpy's cut-offs; "all"; or their ids or symbols. Default 2000. */
-  genes?: number | "auto" | "all" | readonly string[];
+  /** "log" evens out depth and takes logarithms; "linear" only evens out depth. "downsample" and "umify" are followed by "log". Default "log". */
+  normalize?: MethodName | "none";
   /** Subtract each gene's mean, both before clipping and in PCA. Default true. */
   center?: boolean;
-  /** Divide by each gene's standard deviation. Default true. */
+  /** Divide by each gene's standard deviation. Default true, but for residuals. */
   scale?: boolean;
-  /** Default 10, or "none" without scaling. */
+  /** Default √(cells / 30) for residuals; otherwise 10, or "none" without scaling. */
   clip?: number | "none";
   /** Default "pca". */
   reduce?: "pca" | "none";
@@ -56,39 +42,23 @@ export interface RunResult extends StoreResult {
   readonly analysis: Analysis;
 }
 
-function refuseUnused(options: RunOptions, names: readonly (keyof RunOptions)[], reason: string): void {
-  const given = names.find((name) => options[name] !== undefined);
-  if (given) throw usageError(`${optionName(given)} has no effect with ${reason}; leave one of them out.`);
+function methodsOf({ normalize = "log" }: RunOptions): Method[] {
+  checkChoice("normalize", normalize, [...Object.keys(METHODS), "none"]);
+  if (normalize === "none") return [];
+  return METHODS[normalize].gives === "counts" ? [METHODS[normalize], METHODS.log] : [METHODS[normalize]];
 }
 
-function normalizationSteps(options: RunOptions): Step[] {
-  const { normalize = "log", logBase, pseudocount } = options;
-  checkChoice("normalize", normalize, ["log", "linear", "none"]);
-  if (normalize === "log") return [normalizeDepth(options), logTransform({ base: logBase, pseudocount })];
-  refuseUnused(options, ["logBase", "pseudocount"], `--normalize ${normalize}`);
-  if (normalize === "linear") return [normalizeDepth(options)];
-  refuseUnused(options, ["targetSum", "sizeFactors"], "--normalize none");
-  return [];
-}
-
-/** The steps that follow the stored counts. */
-function modelSteps(options: RunOptions): Step[] {
-  const {
-    minCells = 3,
-    minGeneCounts,
-    featureTypes,
-    genes,
-    center = true,
-    scale: unitVariance = true,
-    reduce = "pca",
-  } = options;
-  const { clip = unitVariance ? 10 : "none" } = options;
-  checkChoice("reduce", reduce, ["pca", "none"]);
-  const steps = [filterGenes({ minCells, minCounts: minGeneCounts, featureTypes }), ...normalizationSteps(options)];
-  if (genes !== "all") steps.push(typeof genes === "object" ? selectGenes(genes) : variableGenes({ count: genes }));
-  steps.push(scale({ center, unitVariance, clip: clip === "none" ? undefined : clip }));
-  if (reduce === "pca") steps.push(pca({ ...options, center, operator: options.pcaOperator }));
-  return steps;
+/** Values are clipped first, since clipping needs all zeros of a gene to be alike; then regressed, and scaled again. */
+function scalingSteps(options: RunOptions, areResiduals: boolean): Step[] {
+  const { center = true, scale: unitVariance = !areResiduals, regress: columns = [] } = options;
+  const { clip: given = unitVariance ? 10 : "none" } = options;
+  const clip = areResiduals || given === "none" ? undefined : given;
+  if (columns.length === 0) return areResiduals && !unitVariance ? [] : [scale({ center, unitVariance, clip })];
+  return [
+    ...(clip === undefined ? [] : [scale({ center, unitVariance, clip })]),
+    regress(columns),
+    ...(unitVariance ? [scale({ center })] : []),
+  ];
 }
 
 /** Components of samples with no gene in common would show nothing but the samples. */
@@ -104,22 +74,40 @@ function requireSharedGenes({ inputs, genes }: Dataset): void {
   );
 }
 
+/** The steps before and after the stored counts. */
+function planRun(given: RunOptions): { cellSteps: Step[]; modelSteps: Step[] } {
+  const {
+    minGenes = 200,
+    minCells = 3,
+    genes = 2000,
+    reduce = "pca",
+    clip = (cells: number) => Math.sqrt(cells / 30),
+  } = given;
+  const options = { ...given, minGenes, minCells, genes };
+  const methods = methodsOf(options);
+  checkChoice("reduce", reduce, ["pca", "none"]);
+  refuseForeignOptions(options, methods, `--normalize ${options.normalize ?? "log"}`);
+  const method: MethodSteps = Object.assign({}, ...methods.map(({ steps }) => steps(options, clip)));
+  return {
+    cellSteps: [...qcSteps(options), ...lastCellSteps(options, method)],
+    modelSteps: [
+      ...valueSteps(options, method),
+      ...scalingSteps(options, methods[0]?.gives === "residuals"),
+      ...(reduce === "pca" ? [pca({ ...options, operator: options.pcaOperator })] : []),
+    ],
+  };
+}
+
 /** The main job: QC, filters, normalization, variable genes, scaling and PCA, written to a store with every model. */
 export async function run(inputs: Inputs, options: RunOptions): Promise<RunResult> {
-  const qcSteps = [
-    checkCounts(options),
-    cellQc(options),
-    filterCells({ ...options, minGenes: options.minGenes ?? 200 }),
-    selectCells(options),
-  ];
-  const laterSteps = modelSteps(options);
+  const { cellSteps, modelSteps } = planRun(options);
   const fill: OutputJob<{ analysis: Analysis }>["fill"] = async ({ source, output, session }) => {
     const { dataset } = source.chain;
     requireSharedGenes(dataset);
-    if (options.sizeFactors !== undefined && options.sizeFactors !== "total_counts")
-      source.chain.column(options.sizeFactors);
+    checkColumns(source.chain, options);
+    if (options.normalize !== "none") await refuseNormalizedInputs(source.chain, options);
     const pipeline = await source.pipeline(session);
-    await pipeline.fit([...qcSteps, output.counts(), ...laterSteps, output.cells(lastingEmbeddings(dataset))]);
+    await pipeline.fit([...cellSteps, output.counts(), ...modelSteps, output.cells(lastingEmbeddings(dataset))]);
     const analysis = analysisOf(source, pipeline);
     const history = [historyEntry("run", dataset, options)];
     return { data: analysedGeneData(pipeline, analysis, [...dataset.genes.ids.keys()], history), extra: { analysis } };

@@ -1,11 +1,14 @@
 // Every command that writes a matrix: opens the inputs, has the output filled, and publishes it.
+
 import { basename } from "node:path";
+import { textField } from "../store/exports/fields.ts";
 import type { Contents, GeneData } from "../store/output/contracts.ts";
 import { Destination, syncAll } from "../store/output/destination.ts";
 import { chooseFormat, type FormatName, type Part } from "../store/output/formats.ts";
+import type { Dataset } from "../stream/dataset.ts";
 import { listNames } from "../stream/errors.ts";
 import { GENE_EXPRESSION } from "../stream/genes.ts";
-import { checkNumber } from "../stream/options.ts";
+import { checkChoice, checkNumber } from "../stream/options.ts";
 import { filesRead, type Inputs, type OpenOptions, openChain } from "./open.ts";
 import { Output } from "./output.ts";
 import { ANALYSIS_GROUP } from "./save-analysis.ts";
@@ -17,6 +20,8 @@ export interface OutputOptions extends OpenOptions, ExecutionOptions {
   output: string;
   /** Default: by the ending of `output`. */
   format?: FormatName;
+  /** Where CSV and TSV put the cells. Default: where the first input has them if it is a table, else "rows". */
+  cellsOut?: "rows" | "columns";
   /** Replace an existing output. Default false. */
   overwrite?: boolean;
   /** In Zarr, the size of a chunk of gene indices before compression. Default 4. */
@@ -75,6 +80,12 @@ function describeLosses(contents: Contents, lacks: readonly Part[]): string[] {
   return lacks.flatMap((part) => losses[part]);
 }
 
+function tableStyleOf({ inputs }: Dataset, { cellsOut, isPlainTable }: OutputOptions): Contents["table"] {
+  const { table } = inputs[0].cells;
+  const cellsIn = cellsOut ?? table?.cellsIn ?? "rows";
+  return isPlainTable && table ? { ...table, cellsIn, corner: table.corner && textField(table.corner) } : { cellsIn };
+}
+
 /** After a failure nothing is left. */
 export async function writeOutput<Extra>(
   inputs: Inputs,
@@ -83,6 +94,7 @@ export async function writeOutput<Extra>(
 ): Promise<StoreResult & Extra> {
   const { output: path = "", overwrite = false } = options;
   checkNumber("chunkMegabytes", options.chunkMegabytes, { above: 0, max: 64 });
+  checkChoice("cellsOut", options.cellsOut, ["rows", "columns"]);
   const format = chooseFormat(path, options.format, defaultFormat);
   const destination = new Destination(path, [...filesRead(inputs, options), ...alsoRead], overwrite, format.files);
   const { stagedPath } = destination;
@@ -97,7 +109,8 @@ export async function writeOutput<Extra>(
       const output = new Output(store, !format.lacks?.includes("values"));
       const { data, extra } = await fill({ source, output, session });
       if ("export" in format) {
-        const contents = output.contents(data, basename(path));
+        const table = tableStyleOf(source.chain.dataset, options);
+        const contents = output.contents(data, { fileName: basename(path), table });
         const losses = describeLosses(contents, format.lacks ?? []);
         if (losses.length > 0) session.notice(`${path}: ${format.title} cannot hold ${losses.join("; ")}.`);
         await (await format.export())(stagedPath, contents, session);

@@ -7,9 +7,11 @@ test("the exports are pinned", () =>
   expect(`${Object.keys(cellbrook).sort().join("\n")}\n`).toMatchFileSnapshot("../fixtures/surface/exports.txt"));
 
 test("the commands and flags are pinned", () => {
-  const lines = program(new AbortController().signal).commands.flatMap((command) => [
-    `${command.name()} ${command.usage()}`,
-    ...command.options.map(({ flags }) => `${command.name()} ${flags}`).sort(),
-  ]);
+  const linesOf = (command, name = command.name()) => [
+    `${name} ${command.usage()}`,
+    ...command.options.map(({ flags }) => `${name} ${flags}`).sort(),
+    ...command.commands.flatMap((inner) => linesOf(inner, `${name} ${inner.name()}`)),
+  ];
+  const lines = program(new AbortController().signal).commands.flatMap((command) => linesOf(command));
   return expect(`${lines.join("\n")}\n`).toMatchFileSnapshot("../fixtures/surface/commands.txt");
 });

@@ -1,7 +1,7 @@
 import { dataError, plural } from "../../stream/errors.ts";
 import { positionsWhere } from "../../stream/genes.ts";
 import { checkNumber } from "../../stream/options.ts";
-import type { Step } from "../../stream/pipeline.ts";
+import type { Pipeline, Step } from "../../stream/pipeline.ts";
 import { requireCounts } from "../qc/check-counts.ts";
 import { geneMetrics, geneTotals } from "../qc/gene-qc.ts";
 import { chooseFeatureTypes } from "../qc/gene-sets.ts";
@@ -15,6 +15,29 @@ export interface FilterGenesOptions {
   featureTypes?: readonly string[];
 }
 
+function announcedTypes({ genes, label, session }: Pipeline, featureTypes?: readonly string[]): string[] {
+  const types = chooseFeatureTypes(label, genes, featureTypes);
+  const others = genes.featureTypes.filter((type) => !types.includes(type));
+  if (others.length > 0 && !featureTypes) {
+    const left = `${plural(others.length, "feature")} of type ${[...new Set(others)].join(", ")}`;
+    session.notice(`${label}: QC and models leave out ${left}; --feature-types changes that.`);
+  }
+  return types;
+}
+
+/** Drops other feature types, without a pass. */
+export function selectFeatureTypes(featureTypes?: readonly string[]): Step {
+  return {
+    name: "selectFeatureTypes",
+    makesPasses: false,
+    fit(pipeline) {
+      const [types, all] = [announcedTypes(pipeline, featureTypes), pipeline.genes.featureTypes];
+      const kept = positionsWhere(all.length, (gene) => types.includes(all[gene]));
+      if (kept.length < all.length) keepGenes(pipeline, "filter", kept);
+    },
+  };
+}
+
 /** Drops rare genes and other feature types, judged on the cells that reach it. Records what `geneQc` records. */
 export function filterGenes({ minCells = 0, minCounts = 0, featureTypes }: FilterGenesOptions): Step {
   checkNumber("minCells", minCells, { min: 0 });
@@ -25,12 +48,7 @@ export function filterGenes({ minCells = 0, minCounts = 0, featureTypes }: Filte
     async fit(pipeline) {
       requireCounts(pipeline);
       const { genes, label } = pipeline;
-      const types = chooseFeatureTypes(label, genes, featureTypes);
-      const others = genes.featureTypes.filter((type) => !types.includes(type));
-      if (others.length > 0 && !featureTypes) {
-        const left = `${plural(others.length, "feature")} of type ${[...new Set(others)].join(", ")}`;
-        pipeline.session.notice(`${label}: QC and models leave out ${left}; --feature-types changes that.`);
-      }
+      const types = announcedTypes(pipeline, featureTypes);
       const metrics = geneMetrics(await pipeline.reduce("Reading and QC", geneTotals, null));
       pipeline.annotateGenes(metrics);
       const isCommon = (gene: number) =>

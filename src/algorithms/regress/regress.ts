@@ -105,7 +105,7 @@ function solve(sums: TermSums, width: number): Float64Array {
 
 async function findCovariates(pipeline: Pipeline, columns: readonly string[]): Promise<Covariate[]> {
   const { label, session } = pipeline;
-  const extents = await pipeline.reduce("Covariates", columnExtents, columns, pipeline.chain.lastCellChange);
+  const extents = await pipeline.reduce("Covariates", columnExtents, columns, pipeline.chain.cellsSettled);
   return extents.map(({ least, most, levels }, i) => {
     const column = columns[i];
     if (levels.size > MOST_LEVELS)

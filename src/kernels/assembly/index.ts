@@ -14,6 +14,7 @@ export * from "./rows";
 export * from "./sampling";
 export * from "./sctransform";
 export * from "./shuffle";
+export * from "./spelling";
 export * from "./statistics";
 export * from "./terms";
 export * from "./text";

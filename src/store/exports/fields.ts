@@ -1,8 +1,9 @@
 // Text as a field of a CSV or TSV file.
+import { dataError } from "../../stream/errors.ts";
 
 export type Separator = "," | "\t";
 
-export function quoted(text: string): string {
+function quoted(text: string): string {
   return `"${text.replaceAll('"', '""')}"`;
 }
 
@@ -13,4 +14,12 @@ export function quoted(text: string): string {
 export function textField(text: string): string {
   const guarded = /^'*[=+\-@\t\r]/.test(text) ? `'${text}` : text;
   return /[,;|"\p{Cc}]|^[\s#%]|\s$|^$/u.test(guarded) ? quoted(guarded) : guarded;
+}
+
+/** Programs read these lists, and would take an apostrophe for part of the name, so none is added. */
+export function listLine(label: string, names: readonly string[]): string {
+  const broken = names.find((name) => /[\t\r\n\0]/.test(name));
+  if (broken !== undefined)
+    throw dataError(label, `a list of names cannot hold the name ${JSON.stringify(broken)}`, "write a Zarr store");
+  return `${names.map((name) => (/^["\s]|\s$|^$/.test(name) ? quoted(name) : name)).join("\t")}\n`;
 }

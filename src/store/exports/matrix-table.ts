@@ -1,41 +1,96 @@
-// The matrix as CSV or TSV, with a line for each cell.
-import type { Rows } from "../../stream/block.ts";
-import type { Export } from "../output/contracts.ts";
+// The matrix as CSV or TSV.
+import { kernels } from "../../kernels/index.ts";
+import { Arena } from "../../kernels/memory.ts";
+import type { Session } from "../../stream/contracts.ts";
+import type { Contents, Export } from "../output/contracts.ts";
 import { cellNames } from "../output/repeated-names.ts";
-import { type Separator, textField } from "./fields.ts";
+import { textField } from "./fields.ts";
+import { geneStrips } from "./gene-strips.ts";
 import { TextFile } from "./text-file.ts";
 
-/** A separator and the longest that a number is spelled. */
+/** See assembly/spelling.ts. */
+const SLOT_BYTES = 40;
+const SLOTS = 1 << 17;
 const MOST_FIELD_BYTES = 26;
 
-/** Returns a function that spells a cell's values, zeros too. Its result lives until the next call. */
-function rowSpeller(geneCount: number, separator: Separator): (rows: Rows, cell: number) => Buffer {
-  const [mark, zero] = Buffer.from(`${separator}0`);
-  let line = Buffer.alloc(0);
-  return ({ offsets, genes, values }, cell) => {
-    const most = 2 * geneCount + MOST_FIELD_BYTES * (offsets[cell + 1] - offsets[cell]) + 1;
-    if (line.length < most) line = Buffer.alloc(most);
-    let at = 0;
-    for (let gene = 0, entry = offsets[cell]; gene < geneCount; gene++) {
-      line[at++] = mark;
-      const value = entry < offsets[cell + 1] && genes[entry] === gene ? values[entry++] : 0;
-      if (value >= 0 && value < 10 && Number.isInteger(value)) line[at++] = zero + value;
-      else at += line.write(String(value), at, "latin1");
+/** Writes lines of a name and `length` numbers. JavaScript spells each number once, and a kernel copies it from then on. */
+class LineWriter {
+  readonly values: Float64Array;
+  readonly #file: TextFile;
+  readonly #separator: number;
+  readonly #line: Uint8Array;
+  readonly #spellings: Buffer;
+  readonly #state: Uint32Array;
+
+  constructor(file: TextFile, separator: string, length: number, arena: Arena) {
+    const { buffer, byteOffset, length: size } = arena.bytes(SLOTS * SLOT_BYTES).fill(0);
+    this.values = arena.float64(length);
+    this.#file = file;
+    this.#separator = separator.charCodeAt(0);
+    this.#line = arena.bytes(length * MOST_FIELD_BYTES + 1);
+    this.#spellings = Buffer.from(buffer, byteOffset, size);
+    this.#state = arena.uint32(3);
+  }
+
+  /** Spells `values`. */
+  async write(name: string): Promise<void> {
+    const [values, spellings, state] = [this.values, this.#spellings, this.#state.fill(0)];
+    while (!kernels.spellNumbers(values, values.length, this.#separator, spellings, SLOTS - 1, this.#line, state)) {
+      const slot = state[2] * SLOT_BYTES;
+      spellings[slot + 8] = spellings.write(String(values[state[0]]), slot + 9, "latin1");
     }
-    return line.subarray(0, at + line.write("\n", at));
-  };
+    this.#line[state[1]] = 10;
+    await this.#file.write(textField(name));
+    await this.#file.write(this.#line.subarray(0, state[1] + 1));
+  }
 }
 
-export function matrixTableWriter(separator: Separator): Export {
-  return (path, { genes, fileName, blocks }) =>
-    TextFile.with(path, /\.gz$/i.test(fileName), async (file) => {
-      await file.write(`${["cell", ...genes.ids].map(textField).join(separator)}\n`);
-      const spellRow = rowSpeller(genes.ids.length, separator);
-      for await (const block of blocks()) {
-        for (const [cell, name] of cellNames(block).entries()) {
-          await file.write(textField(name));
-          await file.write(spellRow(block, cell));
-        }
-      }
-    });
+async function writeByCell(
+  file: TextFile,
+  { genes, blocks, table }: Contents,
+  separator: string,
+  arena: Arena,
+): Promise<void> {
+  await file.write(`${[table.corner ?? "cell", ...genes.ids.map(textField)].join(separator)}\n`);
+  const lines = new LineWriter(file, separator, genes.ids.length, arena);
+  for await (const block of blocks()) {
+    for (const [cell, name] of cellNames(block).entries()) {
+      lines.values.fill(0);
+      for (let i = block.offsets[cell]; i < block.offsets[cell + 1]; i++)
+        lines.values[block.genes[i]] = block.values[i];
+      await lines.write(name);
+    }
+  }
+}
+
+async function writeByGene(
+  file: TextFile,
+  contents: Contents,
+  separator: string,
+  arena: Arena,
+  session: Session,
+): Promise<void> {
+  const { cells } = contents.plan.total;
+  const lines = new LineWriter(file, separator, cells, arena);
+  const takeNames = (names: string[]) => file.write(names.map((name) => separator + textField(name)).join(""));
+  await file.write(contents.table.corner ?? "gene");
+  for await (const { firstGene, values } of geneStrips(contents, session, takeNames)) {
+    if (firstGene === 0) await file.write("\n");
+    for (let row = 0; row * cells < values.length; row++) {
+      lines.values.set(values.subarray(row * cells, (row + 1) * cells));
+      await lines.write(contents.genes.ids[firstGene + row]);
+    }
+  }
+}
+
+export function matrixTableWriter(usualSeparator: string): Export {
+  return (path, contents, session) => {
+    const { cellsIn, separator = usualSeparator } = contents.table;
+    const arena = new Arena();
+    const write = cellsIn === "rows" ? writeByCell : writeByGene;
+    const isGzip = /\.gz$/i.test(contents.fileName);
+    return TextFile.with(path, isGzip, (file) => write(file, contents, separator, arena, session)).finally(() =>
+      arena.release(),
+    );
+  };
 }

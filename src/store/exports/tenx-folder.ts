@@ -3,22 +3,14 @@ import { mkdirSync } from "node:fs";
 import { join } from "node:path";
 import { kernels } from "../../kernels/index.ts";
 import { largestCount, type WorkBlock } from "../../stream/block.ts";
-import { dataError, onFile } from "../../stream/errors.ts";
+import { onFile } from "../../stream/errors.ts";
 import type { Contents, Export } from "../output/contracts.ts";
 import { TENX_FILES } from "../output/formats.ts";
 import { cellNames } from "../output/repeated-names.ts";
-import { quoted } from "./fields.ts";
+import { listLine } from "./fields.ts";
 import { TextFile } from "./text-file.ts";
 
 const MOST_LINE_BYTES = 33;
-
-/** Programs read these lists, and would take an apostrophe for part of the name, so none is added. */
-function listLine(label: string, names: readonly string[]): string {
-  const broken = names.find((name) => /[\t\r\n\0]/.test(name));
-  if (broken !== undefined)
-    throw dataError(label, `a 10x list cannot hold the name ${JSON.stringify(broken)}`, "write a Zarr store");
-  return `${names.map((name) => (/^["\s]|\s$|^$/.test(name) ? quoted(name) : name)).join("\t")}\n`;
-}
 
 function entryLines(block: WorkBlock, firstCell: number): string | Uint8Array {
   const { offsets, cellCount, genes, values } = block;

@@ -1,9 +1,11 @@
 // What an output format implements. A store is written by the workers; an export by the main thread, in order.
+
 import type { WorkBlock } from "../../stream/block.ts";
 import type { Column, ColumnSchema } from "../../stream/columns.ts";
 import type { Session } from "../../stream/contracts.ts";
 import type { GeneMatrix, SavedData } from "../../stream/extras.ts";
 import type { GeneTable } from "../../stream/genes.ts";
+import type { TableStyle } from "../../stream/input.ts";
 import type { Observer } from "../../stream/pass.ts";
 import type { MatrixPlan } from "./sizes.ts";
 
@@ -47,6 +49,8 @@ export interface Contents extends CellData, GeneData {
   readonly plan: MatrixPlan;
   /** The name that the output will have, whose ending may ask for gzip. */
   readonly fileName: string;
+  /** How CSV and TSV lay the matrix out. The corner is as it is to be written. */
+  readonly table: Pick<TableStyle, "cellsIn"> & Partial<TableStyle>;
   /** Each block has every column and embedding, and unique names under CELL_NAME. It lives until the next. */
   blocks(): AsyncIterable<WorkBlock>;
 }

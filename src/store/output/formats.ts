@@ -20,6 +20,8 @@ export type OutputFormat = {
 
 export const TENX_FILES = ["barcodes.tsv.gz", "features.tsv.gz", "matrix.mtx.gz"];
 
+export const PYMINER_FILES = ["matrix.hdf5", "ID_list.txt", "column_IDs.txt"];
+
 const BESIDE_MATRIX = ["cellColumns", "embeddings", "geneColumns", "geneMatrices", "saved"] as const;
 
 function matrixTable(title: string, separator: Separator, ending: RegExp): OutputFormat {
@@ -47,6 +49,12 @@ const FORMATS = {
   },
   csv: matrixTable("CSV", ",", /\.csv(\.gz)?$/i),
   tsv: matrixTable("TSV", "\t", /\.(tsv|txt)(\.gz)?$/i),
+  pyminer: {
+    title: "PyMINEr's layout",
+    files: PYMINER_FILES,
+    lacks: ["geneTable", ...BESIDE_MATRIX],
+    export: async () => (await import("../exports/pyminer.ts")).writePyminerFolder,
+  },
   "cells-csv": cellTable(async () => (await import("../exports/cell-table.ts")).cellTableWriter(",")),
   "cells-tsv": cellTable(async () => (await import("../exports/cell-table.ts")).cellTableWriter("\t")),
   "cells-parquet": cellTable(async () => (await import("../exports/parquet.ts")).writeParquet, /\.parquet$/i),
@@ -59,7 +67,7 @@ export function chooseFormat(path: string, name: FormatName | undefined, plain: 
   const names = Object.keys(FORMATS) as FormatName[];
   checkChoice("format", name, names);
   const file = basename(path);
-  const chosen = name ?? names.find((candidate) => FORMATS[candidate].ending?.test(file));
+  const chosen = name ?? names.find((candidate) => (FORMATS[candidate] as OutputFormat).ending?.test(file));
   if (chosen || !/.\.[a-z][a-z\d]*$/i.test(file)) return FORMATS[chosen ?? plain];
   throw usageError(
     `${path}: this ending stands for no format that can be written; give --format one of ${names.join(", ")}.`,

@@ -18,6 +18,8 @@ export interface MatrixPlan {
   readonly total: Size;
   /** The narrowest that loses nothing and cannot overflow in ordinary use. */
   readonly valueType: "int32" | "float32" | "float64";
+  /** Whether the blocks have an entry for every cell and gene, which a format may then store as a plain matrix. */
+  readonly isDense: boolean;
   /** For `uniqueNames`. */
   readonly repeatFlags?: string;
 }
@@ -58,23 +60,25 @@ function narrowestType({ isWhole, largest, fitsFloat32 }: ValueSummary): MatrixP
 
 /** Measures what reaches the end of the chain, and hands over the plan after the pass. */
 export function sizingObserver(
-  { end: position, dataset }: Chain,
+  chain: Chain,
   hasValues: boolean,
   session: Session,
   done: (plan: MatrixPlan) => void,
 ): Observer<{ hasValues: boolean }, Sizes> {
-  const finder = new RepeatFinder(session.scratch.folder("names"), dataset.cellCount);
+  const isDense = hasValues && chain.lastSparse < chain.end;
+  const geneCount = chain.genes().ids.length;
+  const finder = new RepeatFinder(session.scratch.folder("names"), chain.dataset.cellCount);
   const starts = new Map<number, Size>();
   let total = { cells: 0, entries: 0 };
   let values = NO_VALUES;
   return {
     tap: rangeSizes,
-    position,
-    settings: () => ({ hasValues }),
+    position: isDense ? chain.cellsSettled : chain.end,
+    settings: () => ({ hasValues: hasValues && !isDense }),
     receive(sizes) {
       for (const [range, { cells, entries }] of sizes.ranges) {
         starts.set(range, total);
-        total = { cells: total.cells + cells, entries: total.entries + entries };
+        total = { cells: total.cells + cells, entries: total.entries + (isDense ? cells * geneCount : entries) };
       }
       values = mergeSummaries(values, sizes.values);
       finder.add(sizes.nameHashes);
@@ -85,7 +89,7 @@ export function sizingObserver(
         session.notice(
           `Made ${plural(count, "repeated cell name")} unique by adding #ROW; obs/barcode keeps the originals.`,
         );
-      done({ starts, total, valueType: narrowestType(values), repeatFlags: flags });
+      done({ starts, total, valueType: isDense ? "float64" : narrowestType(values), isDense, repeatFlags: flags });
     },
   };
 }

@@ -9,7 +9,15 @@ import type { CellData, CreateStore, GeneData, StoreWriter, WriteOptions } from 
 import type { MatrixPlan } from "../output/sizes.ts";
 import { type ArrayLayout, ChunkWriter } from "./chunk-writer.ts";
 import { type CommitRecord, FORMAT_VERSION, ROOT_ATTRIBUTE } from "./format.ts";
-import { type CellSettings, type MatrixSettings, type Written, writeCells, writeMatrix } from "./write-taps.ts";
+import {
+  type CellSettings,
+  type DenseSettings,
+  type MatrixSettings,
+  type Written,
+  writeCells,
+  writeDenseMatrix,
+  writeMatrix,
+} from "./write-taps.ts";
 import { ZarrWriter } from "./zarr-writer.ts";
 
 class AnnDataWriter implements StoreWriter {
@@ -45,7 +53,28 @@ class AnnDataWriter implements StoreWriter {
     return { tap, position, settings, receive, done };
   }
 
-  matrixObserver(plan: MatrixPlan, geneCount: number, position: number): Observer<MatrixSettings, Written> {
+  matrixObserver(plan: MatrixPlan, geneCount: number, position: number): Observer {
+    return plan.isDense
+      ? this.#denseObserver(plan, geneCount, position)
+      : this.#sparseObserver(plan, geneCount, position);
+  }
+
+  #denseObserver(plan: MatrixPlan, geneCount: number, position: number): Observer<DenseSettings, Written> {
+    const chunkRows = Math.min(CELLS_IN_A_CHUNK, Math.ceil(this.#entriesPerChunk / geneCount));
+    const layout = this.#store.declare(
+      "X",
+      plan.valueType,
+      [plan.total.cells, geneCount],
+      chunkRows,
+      encoding("array"),
+    );
+    return this.#joining(writeDenseMatrix, [new ChunkWriter(layout, this.#arena)], position, (range) => ({
+      layout,
+      start: (plan.starts.get(range) ?? plan.total).entries,
+    }));
+  }
+
+  #sparseObserver(plan: MatrixPlan, geneCount: number, position: number): Observer<MatrixSettings, Written> {
     const { cells, entries } = plan.total;
     this.#store.group("X", { ...encoding("csr_matrix"), shape: [cells, geneCount] });
     const arrays = [

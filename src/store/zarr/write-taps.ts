@@ -43,6 +43,20 @@ export const writeMatrix: Tap<MatrixSettings, Written> = {
   },
 };
 
+export interface DenseSettings {
+  readonly layout: ArrayLayout;
+  readonly start: number;
+}
+
+export const writeDenseMatrix: Tap<DenseSettings, Written> = {
+  name: "writeDenseMatrix",
+  cellsPerTask: writeMatrix.cellsPerTask,
+  start({ layout, start }, arena) {
+    const writer = new ChunkWriter(layout, arena, start);
+    return { add: ({ values }) => writer.append(values), finish: () => handOver([writer]) };
+  },
+};
+
 export interface CellSettings extends CellLayout<ArrayLayout> {
   readonly firstCell: number;
   readonly repeatFlags?: string;

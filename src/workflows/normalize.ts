@@ -1,0 +1,69 @@
+import { logTransform } from "../algorithms/normalize/log.ts";
+import { regress } from "../algorithms/regress/regress.ts";
+import type { Dataset } from "../stream/dataset.ts";
+import { formatBytes, formatCount, usageError } from "../stream/errors.ts";
+import { type Analysis, analysisOf } from "./fit.ts";
+import { lastingEmbeddings, normalizedGeneData } from "./gene-data.ts";
+import { historyEntry } from "./history.ts";
+import { METHODS, type Method, type MethodName, refuseForeignOptions, refuseUnused } from "./methods.ts";
+import type { Inputs } from "./open.ts";
+import {
+  checkColumns,
+  lastCellSteps,
+  type PreparationOptions,
+  qcSteps,
+  refuseNormalizedInputs,
+  usesQc,
+  valueSteps,
+} from "./preparation.ts";
+import { type OutputJob, type OutputOptions, type StoreResult, writeOutput } from "./write-output.ts";
+
+/** No cell or gene is filtered unless asked. */
+export interface NormalizeOptions extends OutputOptions, PreparationOptions {
+  /** For residuals. Default √cells. */
+  clip?: number | "none";
+  /** After downsampling or umify, write log2(1 + count). Default false. */
+  log2?: boolean;
+}
+
+export interface NormalizeResult extends StoreResult {
+  readonly analysis: Analysis;
+}
+
+function describeDenseSize({ cellCount, genes: all }: Dataset, { genes = "all" }: NormalizeOptions): string {
+  const asked = typeof genes === "string" ? Infinity : typeof genes === "number" ? genes : genes.length;
+  const geneCount = Math.min(asked, all.ids.length);
+  const size = `up to ${formatCount(cellCount)} cells × ${formatCount(geneCount)} genes, which is ${formatBytes(8 * cellCount * geneCount)} as float64`;
+  return `The result is dense: ${size}.${asked === Infinity ? " --genes or --gene-list makes it smaller." : ""}`;
+}
+
+/** Writes a normalized matrix, with the models where the format can hold them. */
+export async function normalize(name: MethodName, inputs: Inputs, options: NormalizeOptions): Promise<NormalizeResult> {
+  if (!Object.hasOwn(METHODS, name))
+    throw usageError(`There is no method ${JSON.stringify(name)}; choose one of ${Object.keys(METHODS).join(", ")}.`);
+  const method: Method = METHODS[name];
+  const { clip, log2, regress: columns = [], pseudocount = 1 } = options;
+  refuseForeignOptions(options, [method], name);
+  if (method.gives !== "residuals") refuseUnused(options, ["clip"], name);
+  if (method.gives !== "counts") refuseUnused(options, ["log2"], name);
+  const own = method.steps(options, clip);
+  const steps = [
+    ...(!method.takesAnyValues || usesQc(options) ? qcSteps(options) : []),
+    ...lastCellSteps(options, own),
+    ...valueSteps(options, log2 ? { ...own, values: [logTransform({ base: 2 })] } : own),
+    ...(columns.length > 0 ? [regress(columns)] : []),
+  ];
+  const isDense = ["dense", "residuals"].includes(method.gives) || columns.length > 0 || pseudocount !== 1;
+  const fill: OutputJob<{ analysis: Analysis }>["fill"] = async ({ source, output, session }) => {
+    const { dataset } = source.chain;
+    checkColumns(source.chain, options);
+    if (!method.takesAnyValues) await refuseNormalizedInputs(source.chain, options);
+    if (isDense) session.notice(describeDenseSize(dataset, options));
+    const pipeline = await source.pipeline(session);
+    await pipeline.fit([...steps, output.counts(), output.cells(lastingEmbeddings(dataset), ["Reading", "Writing"])]);
+    const analysis = analysisOf(source, pipeline);
+    const history = [historyEntry("normalize", dataset, { method: name, ...options })];
+    return { data: normalizedGeneData(analysis, dataset.geneColumns, history), extra: { analysis } };
+  };
+  return writeOutput(inputs, options, { defaultFormat: "zarr", fill });
+}

@@ -1,0 +1,85 @@
+// What `run` and `normalize` both do around a method: checks, QC, filters and the choice of genes.
+import { type FilterGenesOptions, filterGenes, selectFeatureTypes } from "../algorithms/genes/filter-genes.ts";
+import { selectGenes } from "../algorithms/genes/select-genes.ts";
+import { variableGenes } from "../algorithms/genes/variable-genes.ts";
+import { type CellQcOptions, cellQc } from "../algorithms/qc/cell-qc.ts";
+import { type CheckCountsOptions, checkCounts } from "../algorithms/qc/check-counts.ts";
+import { boundsOf, type FilterCellsOptions, filterCells } from "../algorithms/qc/filter-cells.ts";
+import { roundCounts } from "../algorithms/qc/whole-counts.ts";
+import { type SelectCellsOptions, selectCells } from "../algorithms/subset/select-cells.ts";
+import type { Chain } from "../stream/chain.ts";
+import { dataError } from "../stream/errors.ts";
+import type { Step } from "../stream/pipeline.ts";
+import { holdsNormalizedValues, readStoredAnalysis } from "./load-analysis.ts";
+import type { MethodOptions, MethodSteps } from "./methods.ts";
+
+export interface PreparationOptions
+  extends CheckCountsOptions,
+    CellQcOptions,
+    FilterCellsOptions,
+    SelectCellsOptions,
+    MethodOptions {
+  /** Round fractional counts first, halves to even. Default false. */
+  round?: boolean;
+  /** Keep genes that at least this many cells detect. */
+  minCells?: number;
+  /** Keep genes with at least this many counts. */
+  minGeneCounts?: number;
+  /** How many variable genes to use; "auto" for the flavour's own cut-offs; "all"; or their ids or symbols. */
+  genes?: number | "auto" | "all" | readonly string[];
+  /** Cell columns, numerical or categorical, whose least-squares fit is taken off each gene. */
+  regress?: readonly string[];
+}
+
+const QC_COLUMN = /total_counts|n_genes_by_counts|pct_counts_/i;
+
+export function usesQc(options: PreparationOptions): boolean {
+  const { where = [], regress = [], geneSets, round } = options;
+  return Boolean(geneSets || round || boundsOf(options).length > 0 || QC_COLUMN.test([where, regress].join()));
+}
+
+export function qcSteps(options: PreparationOptions): Step[] {
+  return [
+    checkCounts(options),
+    ...(options.round ? [roundCounts()] : []),
+    cellQc(options),
+    ...(boundsOf(options).length > 0 ? [filterCells(options)] : []),
+  ];
+}
+
+/** What is left to settle which cells there are. */
+export function lastCellSteps(options: PreparationOptions, { filter }: MethodSteps): Step[] {
+  return [selectCells(options), ...(filter ? [filter] : [])];
+}
+
+/** From the counts of those cells to the normalized values of the chosen genes. */
+export function valueSteps(options: PreparationOptions, { draw, values = [] }: MethodSteps): Step[] {
+  const { minCells, minGeneCounts: minCounts, featureTypes, genes = "all" } = options;
+  const bounds: FilterGenesOptions = { minCells, minCounts, featureTypes };
+  const isFiltered = (minCells ?? minCounts) !== undefined;
+  return [
+    ...(draw || !isFiltered ? [selectFeatureTypes(featureTypes)] : []),
+    ...(draw ? [draw] : []),
+    ...(isFiltered ? [filterGenes(bounds)] : []),
+    ...values,
+    ...(genes === "all" ? [] : [typeof genes === "object" ? selectGenes(genes) : variableGenes({ count: genes })]),
+  ];
+}
+
+/** A misspelled column should not cost a pass over the cells. */
+export function checkColumns(chain: Chain, { sizeFactors, regress = [] }: PreparationOptions): void {
+  if (sizeFactors !== undefined && !QC_COLUMN.test(sizeFactors)) chain.column(sizeFactors);
+  for (const name of regress) if (!QC_COLUMN.test(name)) chain.findColumn(name);
+}
+
+/** Its history tells what the values alone may not: that an output of `normalize` holds no counts. */
+export async function refuseNormalizedInputs({ dataset }: Chain, { allowLogged }: PreparationOptions): Promise<void> {
+  for (const { cells } of allowLogged ? [] : dataset.inputs) {
+    if (!holdsNormalizedValues(await readStoredAnalysis(cells))) continue;
+    throw dataError(
+      cells.label,
+      "its values were normalized already",
+      "give the raw counts, or pass --allow-logged to go on",
+    );
+  }
+}

@@ -1,0 +1,29 @@
+import { createReadStream } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import type { QuantileNormalizeOptions } from "../algorithms/quantile/quantile.ts";
+import { isTextFile } from "../store/detect.ts";
+import { TemporaryFolder } from "../store/scratch.ts";
+import { usageError } from "../stream/errors.ts";
+import { normalize } from "./normalize.ts";
+import type { OpenOptions } from "./open.ts";
+import type { ExecutionOptions } from "./session.ts";
+
+export type QuantileTableOptions = QuantileNormalizeOptions & ExecutionOptions & Pick<OpenOptions, "cellsIn" | "decimal">;
+
+/**
+ * Does what the `qnorm` command does: gives the columns of a table one distribution, and yields the bytes of the same
+ * table with the new values. Nothing is yielded before all of it is made.
+ */
+export async function* quantileTable(table: string, options: QuantileTableOptions = {}): AsyncGenerator<Uint8Array> {
+  const { cellsIn = "columns", decimal = ".", scratch = tmpdir() } = options;
+  if (!isTextFile(table)) throw usageError(`${table} is no table of text, which alone can be printed; give -o an output.`);
+  const folder = new TemporaryFolder(scratch);
+  try {
+    const output = join(folder.path, "table.tsv");
+    await normalize("quantile", table, { ...options, cellsIn, decimal, output, isPlainTable: true });
+    yield* createReadStream(output, { highWaterMark: 1 << 20, signal: options.signal });
+  } finally {
+    folder.remove();
+  }
+}

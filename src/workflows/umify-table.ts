@@ -1,0 +1,63 @@
+// umify's table as two files. docs/normalization.md describes them.
+import { existsSync, mkdirSync, statSync, writeFileSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { gzipSync } from "node:zlib";
+import type { UmifyTable } from "../algorithms/umify/model.ts";
+import { readNumberColumns } from "../store/text/number-columns.ts";
+import { lineError } from "../store/text/records.ts";
+import { dataError, onFile } from "../stream/errors.ts";
+
+export const UMIFY_FILES = ["table.tsv.gz", "breaks.tsv"] as const;
+
+const MOST_LOG_COUNT = 9;
+
+export function writeUmifyTable(folder: string, { breaks, starts, quantiles, logCounts }: UmifyTable): void {
+  const rows = Array.from(quantiles, (quantile, row) => {
+    const group = starts.findLastIndex((start) => start <= row);
+    return `${group}\t${Number(quantile.toFixed(8))}\t${Number(logCounts[row].toFixed(5))}\n`;
+  });
+  const contents = [gzipSync(`group\tq\tlog10_count\n${rows.join("")}`), `log10_genes\n${breaks.join("\n")}\n`];
+  onFile(folder, () => {
+    mkdirSync(folder);
+    for (const [i, name] of UMIFY_FILES.entries()) writeFileSync(join(folder, name), contents[i]);
+  });
+}
+
+async function readBreaks(path: string): Promise<Float64Array> {
+  const {
+    lines,
+    columns: [breaks],
+  } = await readNumberColumns(path, ["log10_genes"]);
+  const wrong = breaks.findIndex((edge, i) => !(edge > (breaks[i - 1] ?? -1) && edge < 8));
+  if (wrong >= 0)
+    throw lineError(path, lines[wrong], `has ${breaks[wrong]}`, "give log10 of the detected genes, ascending");
+  if (breaks.length < 2) throw dataError(path, "it has fewer than two breaks", "give one more than there are groups");
+  return breaks;
+}
+
+/** `path` is the folder, or the table in it. */
+export async function readUmifyTable(path: string): Promise<UmifyTable> {
+  const isFolder = onFile(path, () => statSync(path)).isDirectory();
+  const file = isFolder ? ([join(path, "table.tsv")].find(existsSync) ?? join(path, UMIFY_FILES[0])) : path;
+  const breaks = await readBreaks(join(dirname(file), UMIFY_FILES[1]));
+  const { lines, columns } = await readNumberColumns(file, ["group", "q", "log10_count"]);
+  const [groups, quantiles, logCounts] = columns;
+  const starts: number[] = [];
+  for (const [row, group] of groups.entries()) {
+    const refusal = (problem: string, remedy: string) => lineError(file, lines[row], problem, remedy);
+    if (group === starts.length) starts.push(row);
+    else if (group !== starts.length - 1) throw refusal(`has the group ${group}`, "number the groups from 0, in order");
+    const before = row === starts.at(-1) ? -1 : quantiles[row - 1];
+    if (!(quantiles[row] > before && quantiles[row] >= 0 && quantiles[row] <= 1))
+      throw refusal(`has the q ${quantiles[row]}`, "give each group's q from 0 to 1, ascending");
+    if (!(logCounts[row] >= 0 && logCounts[row] <= MOST_LOG_COUNT))
+      throw refusal(`has the log10_count ${logCounts[row]}`, `give one from 0 to ${MOST_LOG_COUNT}`);
+  }
+  if (starts.length !== breaks.length - 1)
+    throw dataError(
+      file,
+      `it has ${starts.length} groups for ${breaks.length} breaks`,
+      "give one more break than there are groups",
+    );
+  return { breaks, starts: Uint32Array.of(...starts, groups.length), quantiles, logCounts };
+}

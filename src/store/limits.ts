@@ -12,6 +12,11 @@ const LIMITS = {
   "values in one side array": 2 ** 25,
   "columns in one embedding": 2 ** 10,
   "levels of nesting": 32,
+  "groups and arrays to search": 2 ** 14,
+  "entries in uns": 2 ** 14,
+  "entries in one zip file": 2 ** 21,
+  "declared names for each of its bytes": 2 ** 4,
+  "declared values for each of its bytes": 2 ** 14,
 } as const;
 
 export type Limit = keyof typeof LIMITS;

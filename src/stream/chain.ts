@@ -2,7 +2,7 @@ import { asText, CELL_NAME, type ColumnSchema, embeddingKey, isInternal } from "
 import type { AnyModel, Registry } from "./contracts.ts";
 import type { Dataset, RangeHandle } from "./dataset.ts";
 import { dataError, explainSystemError, formatCount, listNames } from "./errors.ts";
-import { CellFault } from "./faults.ts";
+import { adviseCounts, CellFault } from "./faults.ts";
 import { describeGene, type GeneTable } from "./genes.ts";
 import { readPlannedColumn } from "./read-range.ts";
 import type { ModelStage } from "./task.ts";
@@ -105,6 +105,7 @@ export class Chain {
     const barcode = asText(await readPlannedColumn(this.registry, plan, range), "text")[place.row];
     const cell = `cell ${JSON.stringify(barcode)} (number ${formatCount(range.first + place.row + 1)})`;
     const gene = place.gene === undefined ? "" : ` for gene ${describeGene(this.genes(place.position), place.gene)}`;
-    return dataError(range.label, `${cell} ${error.message}${gene}`, error.remedy);
+    const advice = error.wantsCounts ? ` ${await adviseCounts(this.dataset.inputs[range.input].cells)}` : "";
+    return dataError(range.label, `${cell} ${error.message}${gene}`, error.remedy + advice);
   }
 }

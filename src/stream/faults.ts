@@ -1,5 +1,6 @@
 import type { WorkBlock } from "./block.ts";
-import { CellbrookError, type ErrorKind, explainSystemError } from "./errors.ts";
+import { CellbrookError, type ErrorKind, explainSystemError, listNames } from "./errors.ts";
+import type { InputCells } from "./input.ts";
 
 export interface FaultPlace {
   readonly range: number;
@@ -13,11 +14,14 @@ export interface FaultPlace {
 export class CellFault extends Error {
   readonly place: FaultPlace;
   readonly remedy: string;
+  /** Whether raw counts would do, so that the remedy should go on to say where the input has them. */
+  wantsCounts: boolean;
 
-  constructor(place: FaultPlace, problem: string, remedy: string) {
+  constructor(place: FaultPlace, problem: string, remedy: string, wantsCounts = false) {
     super(problem);
     this.place = place;
     this.remedy = remedy;
+    this.wantsCounts = wantsCounts;
   }
 
   /** `problem` continues a sentence that starts with the cell. */
@@ -26,21 +30,32 @@ export class CellFault extends Error {
   }
 }
 
+/** A remedy that names the input's other matrices that look like counts. */
+export async function adviseCounts(input: InputCells): Promise<string> {
+  const counts = (await input.countLayers?.()) ?? [];
+  if (counts.length > 0)
+    return `choose raw counts with --layer (${listNames(counts)} ${counts.length > 1 ? "look" : "looks"} like counts)`;
+  const { layers = [] } = input;
+  if (layers.length === 0) return "give raw counts";
+  return `give raw counts (the file also has ${listNames(layers)}, but nothing there looks like counts)`;
+}
+
 /** An error as plain data, which keeps its class across threads. */
 export type PackedError =
   | { readonly kind: ErrorKind; readonly message: string }
-  | { readonly place: FaultPlace; readonly message: string; readonly remedy: string };
+  | { readonly place: FaultPlace; readonly message: string; readonly remedy: string; readonly wantsCounts: boolean };
 
 /** Throws again what is no known kind of error. */
 export function packError(thrown: unknown): PackedError {
   const error = explainSystemError(thrown);
   if (error instanceof CellbrookError) return { kind: error.kind, message: error.message };
-  if (error instanceof CellFault) return { place: error.place, message: error.message, remedy: error.remedy };
+  if (error instanceof CellFault)
+    return { place: error.place, message: error.message, remedy: error.remedy, wantsCounts: error.wantsCounts };
   throw error;
 }
 
 export function unpackError(packed: PackedError): Error {
   return "place" in packed
-    ? new CellFault(packed.place, packed.message, packed.remedy)
+    ? new CellFault(packed.place, packed.message, packed.remedy, packed.wantsCounts)
     : new CellbrookError(packed.kind, packed.message);
 }

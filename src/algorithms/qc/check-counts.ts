@@ -1,8 +1,8 @@
 import { kernels } from "../../kernels/index.ts";
 import { cellOfEntry, largestCount } from "../../stream/block.ts";
 import type { Transform } from "../../stream/contracts.ts";
-import { dataError, listNames } from "../../stream/errors.ts";
-import { CellFault } from "../../stream/faults.ts";
+import { dataError } from "../../stream/errors.ts";
+import { adviseCounts, CellFault } from "../../stream/faults.ts";
 import type { InputCells } from "../../stream/input.ts";
 import type { Pipeline, Step } from "../../stream/pipeline.ts";
 import { type ValueSummary, valueSummaries } from "../../stream/value-summary.ts";
@@ -34,12 +34,11 @@ export const checkCountsTransform: Transform<CheckCountsModel> = {
       if (entry < 0) return;
       const value = block.values[entry];
       const [problem, remedy] = Number.isFinite(value)
-        ? [
-            `holds the negative value ${value}`,
-            "this step needs raw counts, so give those or choose their layer with --layer",
-          ]
-        : [`holds ${value}`, "remove or replace such values, or choose a layer of raw counts with --layer"];
-      throw CellFault.at(block, cellOfEntry(block, entry), problem, remedy, block.genes[entry]);
+        ? [`holds the negative value ${value}`, "this step needs counts, so"]
+        : [`holds ${value}`, "remove or replace such values, or"];
+      const fault = CellFault.at(block, cellOfEntry(block, entry), problem, remedy, block.genes[entry]);
+      fault.wantsCounts = true;
+      throw fault;
     },
 };
 
@@ -47,25 +46,34 @@ function looksLogged({ isWhole, largest }: ValueSummary): boolean {
   return !isWhole && largest <= LARGEST_LOGGED_VALUE;
 }
 
-function loggedError({ label, layers = [] }: InputCells): Error {
-  const counts =
-    layers.length > 0 ? `choose raw counts with --layer (the file has ${listNames(layers)})` : "give raw counts";
+async function loggedError(input: InputCells): Promise<Error> {
   const problem = `the values look already logged (they hold fractions, and none is above ${LARGEST_LOGGED_VALUE})`;
-  return dataError(label, problem, `${counts}, or pass --allow-logged to go on`);
+  return dataError(input.label, problem, `${await adviseCounts(input)}, or pass --allow-logged to go on`);
 }
 
 /** Has the next pass tell, for each input, whether its values look logged. */
-export function observeLogged(pipeline: Pipeline, judge: (input: InputCells, isLogged: boolean) => void): void {
-  pipeline.observe(valueSummaries, null, (summaries) => {
-    for (const [input, summary] of summaries) judge(pipeline.chain.dataset.inputs[input].cells, looksLogged(summary));
+export function observeLogged(
+  pipeline: Pipeline,
+  judge: (input: InputCells, isLogged: boolean) => void | Promise<void>,
+): void {
+  const summaries = new Map<number, ValueSummary>();
+  pipeline.attach({
+    tap: valueSummaries,
+    position: pipeline.chain.end,
+    settings: () => null,
+    receive: (partial) => void valueSummaries.merge(summaries, partial),
+    async done() {
+      for (const [input, summary] of summaries)
+        await judge(pipeline.chain.dataset.inputs[input].cells, looksLogged(summary));
+    },
   });
 }
 
 /** New cells must be the same kind of values as the training cells. */
 export function checkLikeTraining(pipeline: Pipeline, model: CheckCountsModel): void {
-  observeLogged(pipeline, (input, isLogged) => {
+  observeLogged(pipeline, async (input, isLogged) => {
     if (isLogged === model.isLogged || model.allowNegative) return;
-    if (isLogged) throw loggedError(input);
+    if (isLogged) throw await loggedError(input);
     throw dataError(
       input.label,
       "the models were fitted on logged values, and these do not look logged",
@@ -86,8 +94,8 @@ export function checkCounts({ allowLogged = false }: CheckCountsOptions = {}): S
     fit(pipeline) {
       const model: CheckCountsModel = { kind: "checkCounts", allowNegative: false, isLogged: false };
       pipeline.add(model);
-      observeLogged(pipeline, (input, isLogged) => {
-        if (isLogged && !allowLogged) throw loggedError(input);
+      observeLogged(pipeline, async (input, isLogged) => {
+        if (isLogged && !allowLogged) throw await loggedError(input);
         model.isLogged ||= isLogged;
       });
     },

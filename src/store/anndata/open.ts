@@ -1,131 +1,112 @@
 // AnnData, in HDF5 or Zarr.
 
-import { asText, CELL_NAME, type Column, isTextual } from "../../stream/columns.ts";
+import { asText, CELL_NAME, freshName } from "../../stream/columns.ts";
 import { dataError, listNames } from "../../stream/errors.ts";
-import { GENE_EXPRESSION, geneTable } from "../../stream/genes.ts";
-import type { Input, InputCells, LoadedInput } from "../../stream/input.ts";
+import type { Input, InputCells } from "../../stream/input.ts";
 import { readArrayColumn } from "../arrays/columns.ts";
-import { csrBounds, locateCsr } from "../arrays/csr.ts";
-import type { Tree } from "../arrays/tree.ts";
-import { checkLimit, limitOf } from "../limits.ts";
+import { findCountLayers } from "../arrays/count-layers.ts";
+import { genesFrom, ID_COLUMNS, pickColumn, SYMBOL_COLUMNS, withoutGeneTable } from "../arrays/gene-columns.ts";
+import { denseMatrix, type StoredMatrix, sparseMatrix } from "../arrays/stored-matrix.ts";
+import type { Tree, WithTree } from "../arrays/tree.ts";
 import type { ReadOptions } from "../read-options.ts";
-import { matricesIn, readExtras } from "./read-extras.ts";
-import { asCategory, type Frame, readFrame } from "./read-frames.ts";
+import { embeddingsIn, readExtras } from "./read-extras.ts";
+import { cellColumns, describeSkipped, type Frame, readFrame, readWholeColumns } from "./read-frames.ts";
 
-const ID_COLUMNS = ["gene_ids", "gene_id", "ensembl_id", "ensembl_ids", "feature_id"];
-const SYMBOL_COLUMNS = ["gene_symbols", "gene_symbol", "feature_name", "gene_name", "gene_names", "symbol"];
-/** These are written anew from the gene table. */
-const GENE_TABLE_COLUMNS = ["gene_ids", "gene_symbols", "feature_types"];
-
-async function readGenes(label: string, { index, columns }: Frame): Promise<Pick<Input, "genes" | "geneColumns">> {
-  checkLimit(label, "genes", index.length);
+async function readGenes({ index, columns }: Frame, isOwn: boolean): Promise<Pick<Input, "genes" | "geneColumns">> {
   const names = asText(await readArrayColumn(index.locator, 0, index.length), "text").map((name) => name ?? "");
-  const all: Column[] = [];
-  for (const { schema, locator } of columns)
-    all.push({ ...schema, values: await readArrayColumn(locator, 0, index.length) });
-  const pick = (candidates: readonly string[], fallback: (gene: number) => string) => {
-    const [column] = candidates.flatMap((candidate) =>
-      all.filter(({ name, type }) => name.toLowerCase() === candidate && isTextual(type)),
-    );
-    return names.map((_, gene) => String(column?.values[gene] || fallback(gene)));
-  };
-  const genes = geneTable(
-    pick(ID_COLUMNS, (gene) => names[gene]),
-    pick(SYMBOL_COLUMNS, (gene) => names[gene]),
-    pick(["feature_types"], () => GENE_EXPRESSION),
-  );
-  return {
-    genes,
-    geneColumns: all.filter(({ name, type }) => !(GENE_TABLE_COLUMNS.includes(name) && isTextual(type))),
-  };
+  const all = await readWholeColumns(columns);
+  const genes = genesFrom(names, all, pickColumn(all, ID_COLUMNS), pickColumn(all, SYMBOL_COLUMNS));
+  const geneColumns = withoutGeneTable(all);
+  const isIndex = (list: readonly string[]) => list.every((name, gene) => name === names[gene]);
+  if (!isOwn && !isIndex(genes.ids) && !isIndex(genes.symbols)) {
+    const name = freshName("var_names", (candidate) => all.some((column) => column.name === candidate));
+    geneColumns.push({ name, type: "text", nullable: false, values: names });
+  }
+  return { genes, geneColumns };
 }
 
 /** The paths of each matrix and of its genes, by the name that `--layer` takes. */
 async function layersOf(tree: Tree): Promise<Map<string, [matrix: string, genes: string]>> {
   const layers = new Map<string, [string, string]>();
-  if (await tree.node("X")) layers.set("X", ["X", "var"]);
-  for (const name of await tree.children("layers")) layers.set(name, [`layers/${name}`, "var"]);
-  for (const prefix of ["raw/", "raw."]) {
-    if (!layers.has("raw") && (await tree.node(`${prefix}X`))) layers.set("raw", [`${prefix}X`, `${prefix}var`]);
+  const x = await tree.node("X");
+  if (x && x.attributes["encoding-type"] !== "null") layers.set("X", ["X", "var"]);
+  const raw = (await tree.node("raw/X")) ? "raw/" : (await tree.node("raw.X")) ? "raw." : undefined;
+  for (const name of await tree.children("layers")) {
+    const isTaken = name === "X" || (name === "raw" && raw !== undefined);
+    layers.set(isTaken ? `layers/${name}` : name, [`layers/${name}`, "var"]);
   }
-  return layers;
+  return raw ? layers.set("raw", [`${raw}X`, `${raw}var`]) : layers;
 }
 
-type StoredMatrix = { entryCount?: number; load(): Promise<Omit<LoadedInput, "column">> };
-
-async function locateMatrix(tree: Tree, path: string, cellCount: number, geneCount: number): Promise<StoredMatrix> {
+async function locateMatrix(tree: Tree, path: string, shape: readonly number[]): Promise<StoredMatrix> {
   const { label } = tree;
-  const refusal = (problem: string, remedy: string) => ({
-    load: () => Promise.reject(dataError(label, problem, remedy)),
-  });
-  const node = await tree.node(path);
-  if (!node) return refusal("it has no matrix X", "choose a layer with --layer, or give a file that holds counts");
-  const encoding = String(node.attributes["encoding-type"] ?? node.attributes.h5sparse_format);
-  if (!node.isGroup || !encoding.startsWith("csr"))
-    return refusal(`${path} is not stored as CSR`, "write it again as a scipy.sparse.csr_matrix");
-  const shape = node.attributes.shape ?? node.attributes.h5sparse_shape;
-  if (String(shape) !== `${cellCount},${geneCount}`) {
+  const remedy = "write the file again with anndata";
+  const { array, isGroup, attributes = {} } = (await tree.node(path)) ?? {};
+  const format = /^cs[rc]/.exec(String(attributes["encoding-type"] ?? attributes.h5sparse_format))?.[0];
+  if (!array && !(isGroup && format))
+    return refusal(dataError(label, `${path} is not a dense, CSR or CSC matrix of real numbers`, remedy));
+  const stated = array?.shape ?? attributes.shape ?? attributes.h5sparse_shape;
+  if (JSON.stringify(stated) !== JSON.stringify(shape))
     throw dataError(
       label,
-      `${path} has the shape (${shape}), but there are ${cellCount} cells and ${geneCount} genes`,
-      "write the file again with anndata",
+      `${path} has the shape ${JSON.stringify(stated)}, but there are ${shape[0]} cells and ${shape[1]} genes`,
+      remedy,
     );
-  }
-  const matrix = await locateCsr(tree, path, cellCount);
-  return {
-    entryCount: matrix.values.shape[0],
-    load: async () => ({ bounds: await csrBounds(matrix), matrix: () => matrix }),
-  };
+  return array ? denseMatrix(tree, array, true) : sparseMatrix(tree, path, shape, format === "csr");
 }
 
-export async function openAnnData(
-  tree: Tree,
-  reopen: () => Promise<Tree>,
-  { layer = "X" }: ReadOptions,
-): Promise<Input> {
+/** The file can still be described. */
+function refusal(error: Error): StoredMatrix {
+  return { load: () => Promise.reject(error) };
+}
+
+export async function openAnnData(tree: Tree, withTree: WithTree, { layer = "X" }: ReadOptions): Promise<Input> {
   const { label, formatVersion } = tree;
   const layers = await layersOf(tree);
-  if (layer !== "X" && !layers.has(layer))
-    throw dataError(
-      label,
-      `it has no layer ${JSON.stringify(layer)}`,
-      `give --layer one of ${listNames([...layers.keys()])}`,
-    );
-  const [matrixPath, genesPath] = layers.get(layer) ?? ["X", "var"];
-  const obs = await readFrame(tree, "obs");
-  const variables = await readFrame(tree, genesPath);
-  const matrix = await locateMatrix(tree, matrixPath, obs.index.length, variables.index.length);
+  const chosen = layers.get(layer) ?? layers.get(layer.replace(/^layers\//, ""));
+  const others = [...layers].filter(([, paths]) => paths !== chosen);
+  const choices =
+    layers.size > 0 ? `give --layer one of ${listNames([...layers.keys()])}` : "give a file that holds counts";
+  if (layer !== "X" && !chosen) throw dataError(label, `it has no layer ${JSON.stringify(layer)}`, choices);
+  const genesPath = chosen?.[1] ?? "var";
+  const obs = await readFrame(tree, "obs", "cells");
+  const variables = await readFrame(tree, genesPath, "genes");
+  const [cellCount, geneCount] = [obs.index.length, variables.index.length];
+  const matrix = chosen
+    ? await locateMatrix(tree, chosen[0], [cellCount, geneCount])
+    : refusal(dataError(label, "it has no matrix X", choices));
 
-  const geneCount = variables.index.length;
-  const widest = limitOf("columns in one embedding");
-  const obsm = await matricesIn(tree, "obsm", (rows, width) => rows === obs.index.length && width <= widest);
-  const columns = [];
-  for (const column of obs.columns) columns.push(column.schema.name === "sample" ? await asCategory(column) : column);
-  const locators = new Map(columns.map(({ schema, locator }) => [schema.name, locator]));
+  const obsm = await embeddingsIn(tree, "obsm", cellCount);
+  const columns = await cellColumns(obs.columns);
+  const isOwn = formatVersion !== undefined || (await tree.node("uns/cellbrook")) !== undefined;
   const cells: InputCells = {
+    ...matrix,
     label,
     formatVersion,
-    isOwn: formatVersion !== undefined || (await tree.node("uns/cellbrook")) !== undefined,
+    isOwn,
     format:
       formatVersion !== undefined ? "cellbrook store" : tree.format === "HDF5" ? "h5ad" : `AnnData ${tree.format}`,
-    cellCount: obs.index.length,
-    entryCount: matrix.entryCount,
-    columns: columns.map(({ schema }) => schema).filter(({ name }) => name !== CELL_NAME),
-    layers: [...layers.keys()].filter((name) => name !== layer),
-    embeddings: new Map([...obsm.arrays].map(([name, { shape }]) => [name, shape[1]])),
+    cellCount,
+    columns: columns.schemas,
+    layers: others.map(([name]) => name),
+    countLayers: () =>
+      withTree((again) =>
+        findCountLayers(
+          again,
+          others.map(([name, [path]]) => [name, path]),
+        ),
+      ),
+    embeddings: obsm.widths,
     async readExtras() {
-      const again = await reopen();
-      const extras = await readExtras(again, `${genesPath}m`, geneCount).finally(() => again.close());
+      const extras = await withTree((again) => readExtras(again, `${genesPath}m`, geneCount, isOwn));
       return { ...extras, omitted: [...obsm.others, ...extras.omitted] };
     },
-    load: async () => ({
-      ...(await matrix.load()),
-      column: (name) => (name !== CELL_NAME && locators.get(name)) || obs.index.locator,
-      embedding: (name) => ({ kind: "matrix-rows", array: obsm.arrays.get(name) }),
+    load: async (session, advance) => ({
+      ...(await matrix.load(session, advance)),
+      column: (name) => (name !== CELL_NAME && columns.locators.get(name)) || obs.index.locator,
+      embedding: obsm.locate,
     }),
   };
-  const skipped = [...obs.skipped, ...variables.skipped];
-  const notices =
-    skipped.length > 0 ? [`${label}: left out ${listNames(skipped)}, of a kind that cannot be read.`] : [];
-  return { cells, ...(await readGenes(label, variables)), notices };
+  const notices = describeSkipped(label, [...obs.skipped, ...variables.skipped]);
+  return { cells, ...(await readGenes(variables, isOwn)), notices };
 }

@@ -1,29 +1,47 @@
 // What AnnData holds beside its matrices and frames: obsm, varm and uns.
+import { CellbrookError } from "../../stream/errors.ts";
 import type { Extras, GeneMatrix, SavedArray } from "../../stream/extras.ts";
-import { readMatrixRows } from "../arrays/matrix-rows.ts";
+import { type MatrixRowsLocator, readMatrixRows } from "../arrays/matrix-rows.ts";
 import { readNumbers, readStrings } from "../arrays/reader.ts";
-import { type ArrayRef, elementCount, isText, type Tree } from "../arrays/tree.ts";
+import { type ArrayRef, elementCount, isText, matrixShape, type Tree, type TreeNode } from "../arrays/tree.ts";
 import { limitOf } from "../limits.ts";
 
-/** The plain matrices of numbers in a group, and the paths of whatever else it holds. */
-export async function matricesIn(
-  tree: Tree,
-  group: string,
-  fits: (rows: number, width: number) => boolean,
-): Promise<{ arrays: Map<string, ArrayRef>; others: string[] }> {
-  const arrays = new Map<string, ArrayRef>();
-  const others: string[] = [];
-  for (const name of await tree.children(group)) {
-    const array = (await tree.node(`${group}/${name}`))?.array;
-    const [rows, width] = array?.shape ?? [];
-    if (array?.shape.length === 2 && !isText(array.element) && width > 0 && fits(rows, width)) arrays.set(name, array);
-    else others.push(`${group}/${name}`);
-  }
-  return { arrays, others };
+/** A string in memory takes about as much as this many numbers, beside its bytes. */
+const VALUES_FOR_A_STRING = 4;
+
+/** Undefined for a side element that cannot be read, which is then left out with a notice. */
+function unlessUnreadable<T>(reading: Promise<T>): Promise<T | undefined> {
+  return reading.catch((error: unknown) => {
+    if (error instanceof CellbrookError && error.kind === "data") return undefined;
+    throw error;
+  });
 }
 
-function readAllNumbers(array: ArrayRef): Promise<Float64Array> {
-  return array.shape.length === 2 && elementCount(array.shape) > 0 ? readMatrixRows(array) : readNumbers(array);
+/** The matrices of numbers in a group that have `rows` rows, and the paths of the other things in it. */
+async function matricesIn(tree: Tree, group: string, rows: number, widest: number, names?: readonly string[]) {
+  // Before version 0.7 the group was one array of records.
+  const found = new Map((await unlessUnreadable(tree.node(group)))?.fields);
+  for (const name of names ?? (await tree.children(group)))
+    found.set(name, (await unlessUnreadable(tree.node(`${group}/${name}`)))?.array);
+  const matrices = new Map<string, { array: ArrayRef; width: number }>();
+  const others: string[] = [];
+  for (const [name, array] of found) {
+    const [height, width] = (array && matrixShape(array)) ?? [];
+    if (array && !isText(array.element) && height === rows && width > 0 && width <= widest)
+      matrices.set(name, { array, width });
+    else others.push(`${group}/${name}`);
+  }
+  return { matrices, others };
+}
+
+/** By default it looks at all of the group. */
+export async function embeddingsIn(tree: Tree, group: string, cellCount: number, names?: readonly string[]) {
+  const { matrices, others } = await matricesIn(tree, group, cellCount, limitOf("columns in one embedding"), names);
+  return {
+    widths: new Map([...matrices].map(([name, { width }]) => [name, width])),
+    locate: (name: string) => ({ kind: "matrix-rows", array: matrices.get(name)?.array }) as MatrixRowsLocator,
+    others,
+  };
 }
 
 /** Undefined for an array that a SavedArray cannot hold exactly. */
@@ -31,38 +49,89 @@ async function readSaved(array: ArrayRef): Promise<SavedArray | undefined> {
   const { shape, element } = array;
   if (shape.length > (isText(element) ? 1 : 2)) return undefined;
   if (isText(element)) return { type: "string", shape, values: await readStrings(array) };
-  const values = await readAllNumbers(array);
+  const values = await (shape.length === 2 && elementCount(shape) > 0 ? readMatrixRows(array) : readNumbers(array));
   if (element.type === "boolean") return { type: "bool", shape, values };
   if (element.type === "uint32" || element.type === "float32") return { type: element.type, shape, values };
   if (element.type.startsWith("float")) return { type: "float64", shape, values };
   return values.every(Number.isSafeInteger) ? { type: "int64", shape, values } : undefined;
 }
 
-/** `varm` is the group that goes with the matrix being read. */
-export async function readExtras(tree: Tree, varm: string, geneCount: number): Promise<Extras> {
-  const most = limitOf("values in one side array");
-  const { arrays, others } = await matricesIn(tree, varm, (rows, width) => rows === geneCount && rows * width <= most);
-  const geneMatrices = new Map<string, GeneMatrix>();
-  for (const [name, array] of arrays) {
-    const values = await readAllNumbers(array);
-    const isBoolean = array.element.type === "boolean";
-    geneMatrices.set(name, { width: array.shape[1], values: isBoolean ? Uint8Array.from(values) : values });
+/** Collects side arrays, all of which are held in memory. */
+export class ExtrasReader implements Extras {
+  readonly geneMatrices = new Map<string, GeneMatrix>();
+  readonly saved = new Map<string, SavedArray>();
+  readonly omitted: string[] = [];
+  readonly #tree: Tree;
+  readonly #isOwn: boolean;
+  #valuesLeft = limitOf("values in one side array");
+  #entriesLeft = limitOf("entries in uns");
+
+  /** In a file of ours, every array has the limit to itself, and one that cannot be read is an error. */
+  constructor(tree: Tree, isOwn: boolean) {
+    this.#tree = tree;
+    this.#isOwn = isOwn;
   }
 
-  const saved = new Map<string, SavedArray>();
-  const omitted = [...others];
-  async function visit(path: string, depth: number): Promise<void> {
-    const node = await tree.node(path);
-    const isDictionary = node?.isGroup && (node.attributes["encoding-type"] ?? "dict") === "dict";
-    if (isDictionary && depth < limitOf("levels of nesting")) {
-      for (const name of await tree.children(path)) await visit(`${path}/${name}`, depth + 1);
-      return;
-    }
-    const array = node?.array && elementCount(node.array.shape) <= most ? await readSaved(node.array) : undefined;
-    if (array) saved.set(path.slice("uns/".length), array);
-    else if (node) omitted.push(path);
+  #attempt<T>(reading: Promise<T>): Promise<T | undefined> {
+    return this.#isOwn ? reading : unlessUnreadable(reading);
   }
-  await visit("uns", 0);
-  for (const group of ["obsp", "varp"]) for (const name of await tree.children(group)) omitted.push(`${group}/${name}`);
+
+  #admits(array: ArrayRef): boolean {
+    const { shape, chunkShape, element } = array;
+    const values = elementCount(matrixShape(array) ?? shape);
+    const chunks = elementCount(shape.map((length, axis) => Math.ceil(length / Math.max(1, chunkShape[axis]))));
+    const cost = Math.max(values * (isText(element) ? VALUES_FOR_A_STRING + element.size / 8 : 1), 64 * chunks);
+    if (cost > this.#valuesLeft) return false;
+    if (!this.#isOwn) this.#valuesLeft -= cost;
+    return true;
+  }
+
+  async addGeneMatrices(group: string, geneCount: number, names?: readonly string[]): Promise<void> {
+    const { matrices, others } = await matricesIn(this.#tree, group, geneCount, Infinity, names);
+    this.omitted.push(...others);
+    for (const [name, { array, width }] of matrices) {
+      const values = this.#admits(array) ? await this.#attempt(readMatrixRows(array)) : undefined;
+      if (!values) this.omitted.push(`${group}/${name}`);
+      else
+        this.geneMatrices.set(name, {
+          width,
+          values: array.element.type === "boolean" ? Uint8Array.from(values) : values,
+        });
+    }
+  }
+
+  async omitAll(groups: readonly string[]): Promise<void> {
+    for (const group of groups)
+      for (const name of await this.#tree.children(group)) this.omitted.push(`${group}/${name}`);
+  }
+
+  /** `above` are the groups that lead here, since links can make a circle. */
+  async addSaved(path: string, above: readonly TreeNode[] = []): Promise<void> {
+    const node = await this.#attempt(this.#tree.node(path));
+    if (!node && above.length === 0) return;
+    const encoding = node?.attributes["encoding-type"];
+    if (node?.isGroup && (encoding ?? "dict") === "dict") {
+      const names = await this.#tree.children(path);
+      const isCircle = above.some(({ identity }) => identity === node.identity);
+      if (!isCircle && above.length < limitOf("levels of nesting") && names.length <= this.#entriesLeft) {
+        this.#entriesLeft -= names.length;
+        for (const name of names) await this.addSaved(`${path}/${name}`, [...above, node]);
+        return;
+      }
+    }
+    const array = encoding === "null" || above.length === 0 ? undefined : node?.array;
+    const saved = array && this.#admits(array) ? await this.#attempt(readSaved(array)) : undefined;
+    if (saved) this.saved.set(path.slice("uns/".length), saved);
+    else this.omitted.push(path);
+  }
+}
+
+/** `varm` is the group that goes with the matrix being read. */
+export async function readExtras(tree: Tree, varm: string, geneCount: number, isOwn: boolean): Promise<Extras> {
+  const reader = new ExtrasReader(tree, isOwn);
+  await reader.addGeneMatrices(varm, geneCount);
+  await reader.addSaved("uns");
+  await reader.omitAll(["obsp", "varp"]);
+  const { geneMatrices, saved, omitted } = reader;
   return { geneMatrices, saved, omitted };
 }

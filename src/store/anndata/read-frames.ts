@@ -1,9 +1,9 @@
 // AnnData's `obs` and `var`, as every version has written them.
-import type { ColumnSchema, ColumnType } from "../../stream/columns.ts";
-import { dataError } from "../../stream/errors.ts";
+import { CELL_NAME, type Column, type ColumnSchema, type ColumnType } from "../../stream/columns.ts";
+import { dataError, listNames } from "../../stream/errors.ts";
 import { type ArrayColumnLocator, readArrayColumn } from "../arrays/columns.ts";
 import { readNumbers, readStrings, slicesOf, withReader } from "../arrays/reader.ts";
-import { type ArrayRef, isText, type Tree, type TreeNode } from "../arrays/tree.ts";
+import { type ArrayRef, checkDeclared, checkNameCount, isText, type Tree, type TreeNode } from "../arrays/tree.ts";
 import { checkLimit } from "../limits.ts";
 
 export interface StoredColumn {
@@ -36,19 +36,21 @@ async function typeOf(array: ArrayRef): Promise<ColumnType> {
   return size === 8 && (await holdsUnsafeIntegers(array)) ? "text" : "integer";
 }
 
-async function plainColumn(name: string, values: ArrayRef, mask?: ArrayRef): Promise<StoredColumn> {
+export async function plainColumn(name: string, values: ArrayRef, mask?: ArrayRef): Promise<StoredColumn> {
   const type = await typeOf(values);
   const locator: ArrayColumnLocator = { kind: "array-column", values, mask, asText: type === "text" };
   return { schema: { name, type, nullable: mask !== undefined }, locator, length: values.shape[0] };
 }
 
 async function categoryColumn(
+  tree: Tree,
   name: string,
   codes: ArrayRef,
   categories: ArrayRef,
   ordered: unknown,
 ): Promise<StoredColumn> {
   checkLimit(codes.label, "levels in one column", categories.shape[0]);
+  checkDeclared(tree, categories.path, "names", categories.shape[0]);
   const type = await typeOf(categories);
   const levels =
     type === "boolean"
@@ -59,80 +61,90 @@ async function categoryColumn(
   return { schema, locator: { kind: "array-column", values: codes, asText: true, levels }, length: codes.shape[0] };
 }
 
-/** One column from its node. `oldLevels` is where versions before 0.8 kept its categories. */
-async function readColumn(
+/** A column's arrays, before any of them is read. */
+interface ColumnArrays {
+  readonly values: ArrayRef;
+  readonly mask?: ArrayRef;
+  readonly categories?: ArrayRef;
+  readonly ordered?: unknown;
+}
+
+function vectorOf(array: ArrayRef | undefined): ArrayRef | undefined {
+  return array?.shape.length === 1 && array.element.field?.width === undefined ? array : undefined;
+}
+
+/** `oldLevels` is where versions before 0.8 kept the column's categories. */
+async function arraysOf(
   tree: Tree,
-  name: string,
   path: string,
   node: TreeNode | undefined,
   oldLevels: string,
-): Promise<StoredColumn | undefined> {
-  const vector = async (at: string) => {
-    const array = (await tree.node(at))?.array;
-    return array?.shape.length === 1 ? array : undefined;
-  };
-  if (node?.array?.shape.length === 1) {
-    const levels = await tree.node(oldLevels);
-    const hasLevels = levels?.array?.shape.length === 1 && node.array.element.type.includes("int");
-    return hasLevels
-      ? categoryColumn(name, node.array, levels.array, levels.attributes.ordered)
-      : plainColumn(name, node.array);
+): Promise<ColumnArrays | undefined> {
+  const own = vectorOf(node?.array);
+  if (own) {
+    const levels = own.element.type.includes("int") ? await tree.node(oldLevels) : undefined;
+    return { values: own, categories: vectorOf(levels?.array), ordered: levels?.attributes.ordered };
   }
   if (!node?.isGroup) return undefined;
-  const codes = await vector(`${path}/codes`);
-  const categories = (await vector(`${path}/categories`)) ?? (await vector(`${path}/categories/values`));
-  if (codes && categories) return categoryColumn(name, codes, categories, node.attributes.ordered);
-  const values = await vector(`${path}/values`);
-  const mask = await vector(`${path}/mask`);
-  return values && mask?.shape[0] === values.shape[0] ? plainColumn(name, values, mask) : undefined;
+  const vector = async (name: string) => vectorOf((await tree.node(`${path}/${name}`))?.array);
+  const codes = await vector("codes");
+  const categories = (await vector("categories")) ?? (await vector("categories/values"));
+  if (codes && categories) return { values: codes, categories, ordered: node.attributes.ordered };
+  const [values, mask] = [await vector("values"), await vector("mask")];
+  return values && mask?.shape[0] === values.shape[0] ? { values, mask } : undefined;
 }
 
 /** The index and the columns, by name. Before version 0.7 a frame was one array of records. */
-async function columnsOf(tree: Tree, path: string, frame: TreeNode): Promise<[string, StoredColumn | undefined][]> {
-  const columns: [string, StoredColumn | undefined][] = [];
+async function columnsOf(tree: Tree, path: string, frame: TreeNode): Promise<[string, ColumnArrays | undefined][]> {
+  const columns: [string, ColumnArrays | undefined][] = [];
   if (frame.fields) {
-    for (const [name, array] of frame.fields) {
-      columns.push([name, await readColumn(tree, name, path, { ...frame, array }, `uns/${name}_categories`)]);
-    }
+    for (const [name, array] of frame.fields)
+      columns.push([name, await arraysOf(tree, path, { ...frame, array }, `uns/${name}_categories`)]);
     return columns.sort(([a], [b]) => Number(b === "index") - Number(a === "index"));
   }
-  const order = frame.attributes["column-order"] ?? [];
-  for (const name of [frame.attributes._index ?? "_index", ...(Array.isArray(order) ? order : [order])].map(String)) {
-    columns.push([
-      name,
-      await readColumn(
-        tree,
-        name,
-        `${path}/${name}`,
-        await tree.node(`${path}/${name}`),
-        `${path}/__categories/${name}`,
-      ),
-    ]);
+  const { _index: index = "_index", "column-order": order } = frame.attributes;
+  const listed = [order ?? []].flat().filter((name) => typeof name === "string" || typeof name === "number");
+  for (const name of [typeof index === "string" ? index : "_index", ...new Set(listed.map(String))]) {
+    const at = `${path}/${name}`;
+    columns.push([name, await arraysOf(tree, at, await tree.node(at), `${path}/__categories/${name}`)]);
   }
   return columns;
 }
 
-export async function readFrame(tree: Tree, path: string): Promise<Frame> {
+export async function readFrame(tree: Tree, path: string, rowsAre: "cells" | "genes"): Promise<Frame> {
+  const remedy = "write the file again with anndata";
   const node = await tree.node(path);
   const [first, ...others] = node ? await columnsOf(tree, path, node) : [];
-  const index = first?.[1];
-  if (!index) throw dataError(tree.label, `${path} is missing or has no index`, "write the file again with anndata");
-  const columns = others.flatMap(([, column]) => column ?? []);
-  const uneven = columns.find(({ length }) => length !== index.length);
-  if (uneven)
-    throw dataError(
-      tree.label,
-      `${path}/${uneven.schema.name} has ${uneven.length} values for ${index.length} names`,
-      "write the file again with anndata",
-    );
-  const skipped = others.flatMap(([name, column]) => (column ? [] : [`${path}/${name}`]));
+  if (!first?.[1]) throw dataError(tree.label, `${path} is missing or has no index`, remedy);
+  const [length] = first[1].values.shape;
+  checkNameCount(tree, path, rowsAre, length);
+  const read = (name: string, { values, mask, categories, ordered }: ColumnArrays) => {
+    if (values.shape[0] !== length)
+      throw dataError(tree.label, `${path}/${name} has ${values.shape[0]} values for ${length} names`, remedy);
+    return categories ? categoryColumn(tree, name, values, categories, ordered) : plainColumn(name, values, mask);
+  };
+  const index = await read(first[0], first[1]);
+  const columns: StoredColumn[] = [];
+  for (const [name, arrays] of others) if (arrays) columns.push(await read(name, arrays));
+  const skipped = others.flatMap(([name, arrays]) => (arrays ? [] : [`${path}/${name}`]));
   return { index: { ...index, locator: { ...index.locator, asText: true } }, columns, skipped };
+}
+
+export function describeSkipped(label: string, skipped: readonly string[]): string[] {
+  return skipped.length > 0 ? [`${label}: left out ${listNames(skipped)}, of a kind that cannot be read.`] : [];
+}
+
+export async function readWholeColumns(columns: readonly StoredColumn[]): Promise<Column[]> {
+  const all: Column[] = [];
+  for (const { schema, locator, length } of columns)
+    all.push({ ...schema, values: await readArrayColumn(locator, 0, length) });
+  return all;
 }
 
 const MOST_SAMPLES = 100_000;
 
 /** The column as a category, if it has few enough distinct values. */
-export async function asCategory(column: StoredColumn): Promise<StoredColumn> {
+async function asCategory(column: StoredColumn): Promise<StoredColumn> {
   const { schema, length } = column;
   if (schema.type === "category" || schema.type === "boolean") return column;
   const locator = { ...column.locator, asText: true };
@@ -142,4 +154,14 @@ export async function asCategory(column: StoredColumn): Promise<StoredColumn> {
     if (levels.size > MOST_SAMPLES) return column;
   }
   return { schema: { ...schema, type: "category", levels: [...levels] }, locator, length };
+}
+
+/** The columns as an input offers them, with `sample` as a category. */
+export async function cellColumns(stored: readonly StoredColumn[]) {
+  const columns: StoredColumn[] = [];
+  for (const column of stored) columns.push(column.schema.name === "sample" ? await asCategory(column) : column);
+  return {
+    schemas: columns.map(({ schema }) => schema).filter(({ name }) => name !== CELL_NAME),
+    locators: new Map(columns.map(({ schema, locator }) => [schema.name, locator])),
+  };
 }

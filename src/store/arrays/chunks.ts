@@ -1,16 +1,13 @@
 import { isAscii } from "node:buffer";
-import type { Arena } from "../../kernels/memory.ts";
-import { byteWidth, isNumberType, type NumberType } from "../../kernels/numbers.ts";
-import type { Element } from "./tree.ts";
+import { type Arena, withArena } from "../../kernels/memory.ts";
+import { byteWidth, convertNumbers, isNumberType, type NumberType } from "../../kernels/numbers.ts";
+import { type Element, isText, storedSize } from "./tree.ts";
 
 /** A decoded chunk in row-major order. Numbers lie in kernel memory. */
-export type Chunk = (
-  | { readonly type: NumberType; readonly bytes: Uint8Array }
-  | { readonly strings: readonly string[] }
-) & {
-  /** Whether it was never written, and holds the fill value. */
-  readonly isAbsent?: boolean;
-};
+type WrittenChunk = { readonly type: NumberType; readonly bytes: Uint8Array } | { readonly strings: readonly string[] };
+
+/** One that was never written is just its fill value. */
+export type Chunk = WrittenChunk | { readonly fill: number | string };
 
 export interface ChunkSource {
   /** A chunk at the array's edge may be padded to full size in its first dimension, and is padded in the others. */
@@ -54,14 +51,15 @@ function halfToDouble(bits: number): number {
 
 function fieldOf(records: Uint8Array, { size, field }: Element, arena: Arena): Uint8Array {
   if (!field) return records;
-  const bytes = arena.bytes((records.length / field.recordSize) * size);
-  for (let from = field.offset, to = 0; to < bytes.length; from += field.recordSize, to += size)
-    bytes.set(records.subarray(from, from + size), to);
+  const length = size * (field.width ?? 1);
+  const bytes = arena.bytes((records.length / field.recordSize) * length);
+  for (let from = field.offset, to = 0; to < bytes.length; from += field.recordSize, to += length)
+    bytes.set(records.subarray(from, from + length), to);
   return bytes;
 }
 
 /** Interprets little-endian elements of a fixed size, which lie in kernel memory. */
-export function chunkFromBytes(records: Uint8Array, element: Element, arena: Arena): Chunk {
+export function chunkFromBytes(records: Uint8Array, element: Element, arena: Arena): WrittenChunk {
   const bytes = fieldOf(records, element, arena);
   if (isNumberType(element.type)) return { type: element.type, bytes };
   if (element.type === "boolean") return { type: "uint8", bytes };
@@ -71,6 +69,21 @@ export function chunkFromBytes(records: Uint8Array, element: Element, arena: Are
   return { type: "float64", bytes: new Uint8Array(values.buffer, values.byteOffset, values.byteLength) };
 }
 
+/** `fill` is the bytes of one element, or the first of them where the others are zero. */
+export function absentChunk(fill: Uint8Array, element: Element): Chunk {
+  if (element.type === "text" || fill.length === 0) return { fill: isText(element) ? "" : 0 };
+  return withArena((arena) => {
+    const bytes = arena.bytes(storedSize(element)).fill(0);
+    bytes.set(fill.subarray(0, bytes.length));
+    const chunk = chunkFromBytes(bytes, element, arena);
+    if ("strings" in chunk) return { fill: chunk.strings[0] };
+    const value = arena.float64(1);
+    convertNumbers(chunk.bytes, chunk.type, value);
+    return { fill: value[0] };
+  });
+}
+
 export function chunkLength(chunk: Chunk): number {
+  if ("fill" in chunk) return Infinity;
   return "strings" in chunk ? chunk.strings.length : chunk.bytes.length / byteWidth(chunk.type);
 }

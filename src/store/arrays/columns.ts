@@ -12,6 +12,17 @@ export interface ArrayColumnLocator extends Locator {
   readonly mask?: ArrayRef;
   /** Makes the values codes into this list; -1 is missing. */
   readonly levels?: readonly string[];
+  /** Whether characters beyond ASCII may be written as in XML, by their number. */
+  readonly isEscaped?: boolean;
+}
+
+/** The names of cells that have none: their places, from 0. */
+export const NUMBERING: Locator = { kind: "numbering" };
+
+function decodeReferences(text: string): string {
+  return text.replace(/&#(\d+);/g, (whole, code) =>
+    code > 127 && code < 0x110000 ? String.fromCodePoint(code) : whole,
+  );
 }
 
 export function textColumn(values: ArrayRef): ArrayColumnLocator {
@@ -19,7 +30,7 @@ export function textColumn(values: ArrayRef): ArrayColumnLocator {
 }
 
 export async function readArrayColumn(
-  { values, asText, mask, levels }: ArrayColumnLocator,
+  { values, asText, mask, levels, isEscaped }: ArrayColumnLocator,
   first: number,
   count: number,
 ): Promise<ColumnValues> {
@@ -33,6 +44,7 @@ export async function readArrayColumn(
     });
   }
   const missing = mask && (await readNumbers(mask, first, count));
+  if (asText && isEscaped) return (await readStrings(values, first, count)).map(decodeReferences);
   if (asText) return (await readStrings(values, first, count)).map((text, i) => (missing?.[i] ? null : text));
   return (await readNumbers(values, first, count)).map((value, i) => (missing?.[i] ? Number.NaN : value));
 }

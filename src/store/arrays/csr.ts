@@ -1,24 +1,24 @@
 // Compressed sparse rows in three stored arrays.
 import type { Arena } from "../../kernels/memory.ts";
 import type { Rows } from "../../stream/block.ts";
-import { damagedError, dataError, formatCount } from "../../stream/errors.ts";
+import { dataError, formatCount } from "../../stream/errors.ts";
 import { type CellRange, entriesPerRange, type Locator, MOST_CELLS_IN_RANGE, splitCells } from "../../stream/range.ts";
 import { checkLimit } from "../limits.ts";
-import { ArrayReader, readNumbers, slicesOf, withReader } from "./reader.ts";
-import { type ArrayRef, requireVector, type Tree } from "./tree.ts";
+import { EntryReader, type SparseArrays } from "./entries.ts";
+import { readNumbers, slicesOf, withReader } from "./reader.ts";
+import { checkDeclared, pathIn, requireVector, type Tree } from "./tree.ts";
 
-export interface CsrLocator extends Locator {
+export interface CsrLocator extends Locator, SparseArrays {
   readonly kind: "csr";
-  readonly offsets: ArrayRef;
-  readonly indices: ArrayRef;
-  readonly values: ArrayRef;
 }
 
 /** Finds the arrays `indptr`, `indices` and `data` in a group. */
 export async function locateCsr(tree: Tree, group: string, rowCount: number): Promise<CsrLocator> {
-  const values = await requireVector(tree, `${group}/data`);
-  const indices = await requireVector(tree, `${group}/indices`, values.shape[0]);
-  return { kind: "csr", offsets: await requireVector(tree, `${group}/indptr`, rowCount + 1), indices, values };
+  const values = await requireVector(tree, pathIn(group, "data"));
+  const indices = await requireVector(tree, pathIn(group, "indices"), values.shape[0]);
+  const offsets = await requireVector(tree, pathIn(group, "indptr"), rowCount + 1);
+  checkDeclared(tree, values.path, "values", values.shape[0]);
+  return { kind: "csr", offsets, indices, values };
 }
 
 /** Checks row offsets as they stream by, and cuts the rows into ranges. */
@@ -27,11 +27,13 @@ export class OffsetScanner {
   readonly #label: string;
   readonly #name: string;
   readonly #entryCount: number;
+  readonly #isByCell: boolean;
   #position = 0;
   #previous = 0;
   #rangeStart = 0;
 
-  constructor(label: string, name: string, entryCount: number) {
+  constructor(label: string, name: string, entryCount: number, isByCell = true) {
+    this.#isByCell = isByCell;
     this.#label = label;
     this.#name = name;
     this.#entryCount = entryCount;
@@ -50,7 +52,7 @@ export class OffsetScanner {
         this.#refuse(`goes from ${this.#previous} to ${offset} at position ${row}`);
       if (offset > this.#entryCount)
         this.#refuse(`holds ${offset} at position ${row}, past the ${formatCount(this.#entryCount)} stored values`);
-      checkLimit(this.#label, "entries in one cell", offset - this.#previous);
+      if (this.#isByCell) checkLimit(this.#label, "entries in one cell", offset - this.#previous);
       this.#previous = offset;
       if (offset - this.#rangeStart >= perRange || row - this.#bounds[this.#bounds.length - 1] >= MOST_CELLS_IN_RANGE) {
         this.#bounds.push(row);
@@ -76,6 +78,12 @@ export function csrBounds({ offsets, values }: CsrLocator): Promise<number[]> {
   });
 }
 
+export function checkColumnOffsets({ offsets, values }: SparseArrays, all: Float64Array): void {
+  const scanner = new OffsetScanner(offsets.label, offsets.path, values.shape[0], false);
+  scanner.add(all);
+  scanner.finish();
+}
+
 /** Empty rows for cells first up to end, with the offsets counted from the first. */
 export function allocateRows(offsets: ArrayLike<number>, first: number, end: number, arena: Arena): Rows {
   const local = arena.uint32(end - first + 1);
@@ -90,27 +98,14 @@ export async function* readCsr(
   arena: Arena,
 ): AsyncGenerator<Rows> {
   const offsets = await readNumbers(matrix.offsets, firstRow, rowCount + 1);
-  const indices = new ArrayReader(matrix.indices);
-  const values = new ArrayReader(matrix.values);
-  // Writers leave out chunks of zeros. That cannot be so for stored values, nor for two indices of one row.
-  const missing = ({ label, path, chunkShape }: ArrayRef, start: number) =>
-    damagedError(label, `chunk ${Math.floor(start / chunkShape[0])} of ${path} is missing`);
-  values.onAbsent = (start) => {
-    throw missing(matrix.values, start);
-  };
-  indices.onAbsent = (start, end) => {
-    if (new Set(offsets.filter((offset) => offset > start && offset < end)).size < end - start - 1)
-      throw missing(matrix.indices, start);
-  };
+  const entries = new EntryReader(matrix, offsets);
   try {
     for (const [first, end] of splitCells(offsets, blockSize)) {
       const rows = allocateRows(offsets, first, end, arena);
-      await indices.fill(offsets[first], rows.genes);
-      await values.fill(offsets[first], rows.values);
+      await entries.fill(offsets[first], rows.genes, rows.values);
       yield rows;
     }
   } finally {
-    indices.close();
-    values.close();
+    entries.close();
   }
 }

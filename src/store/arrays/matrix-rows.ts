@@ -2,7 +2,7 @@
 import { Arena } from "../../kernels/memory.ts";
 import type { Locator } from "../../stream/range.ts";
 import { type ArrayReader, withReader } from "./reader.ts";
-import type { ArrayRef } from "./tree.ts";
+import { type ArrayRef, matrixShape } from "./tree.ts";
 
 export interface MatrixRowsLocator extends Locator {
   readonly kind: "matrix-rows";
@@ -10,13 +10,14 @@ export interface MatrixRowsLocator extends Locator {
 }
 
 /** Fills `out`, in kernel memory, with whole rows from `first` on. Each chunk that they cross is decoded once. */
-export async function fillRows(reader: ArrayReader, first: number, out: Float64Array): Promise<void> {
-  const [, width] = reader.array.shape;
-  const [chunkRows, chunkWidth] = reader.array.chunkShape;
+async function fillRows(reader: ArrayReader, first: number, out: Float64Array): Promise<void> {
+  const { shape, chunkShape } = reader.array;
+  const [, width] = matrixShape(reader.array) ?? [];
+  const [chunkRows, chunkWidth = width] = chunkShape;
   const end = first + out.length / width;
   for (let top = first - (first % chunkRows); top < end; top += chunkRows) {
     for (let left = 0; left < width; left += chunkWidth) {
-      const chunk = await reader.chunk([top / chunkRows, left / chunkWidth]);
+      const chunk = await reader.chunk([top / chunkRows, left / chunkWidth].slice(0, shape.length));
       for (let row = Math.max(top, first); row < Math.min(end, top + chunkRows); row++) {
         const at = (row - first) * width + left;
         reader.convert(chunk, (row - top) * chunkWidth, out.subarray(at, at + Math.min(chunkWidth, width - left)));
@@ -29,7 +30,7 @@ export async function fillRows(reader: ArrayReader, first: number, out: Float64A
 export async function readMatrixRows(array: ArrayRef, first = 0, count = array.shape[0]): Promise<Float64Array> {
   const arena = new Arena();
   try {
-    const values = arena.float64(count * array.shape[1]);
+    const values = arena.float64(count * (matrixShape(array)?.[1] ?? 0));
     await withReader(array, (reader) => fillRows(reader, first, values));
     return values.slice();
   } finally {

@@ -3,7 +3,7 @@ import { byteWidth, convertNumbers } from "../../kernels/numbers.ts";
 import { CellbrookError, damagedError, dataError, explainSystemError, messageOf } from "../../stream/errors.ts";
 import { checkLimit } from "../limits.ts";
 import { type Chunk, type ChunkSource, chunkLength } from "./chunks.ts";
-import { type ArrayRef, elementCount, storedSize } from "./tree.ts";
+import { type ArrayRef, elementCount, isText, storedSize } from "./tree.ts";
 
 async function openSource(array: ArrayRef): Promise<ChunkSource> {
   checkLimit(
@@ -21,6 +21,7 @@ function innermostMessage(error: unknown): string {
 }
 
 function spell(chunk: Chunk, from: number, count: number): readonly string[] {
+  if ("fill" in chunk) return new Array<string>(count).fill(String(chunk.fill));
   if ("strings" in chunk) return chunk.strings.slice(from, from + count);
   const bytes = chunk.bytes.subarray(from * byteWidth(chunk.type));
   if (chunk.type === "int64") return Array.from(new BigInt64Array(bytes.buffer, bytes.byteOffset, count), String);
@@ -62,7 +63,10 @@ export class ArrayReader {
     } catch (thrown) {
       const error = explainSystemError(thrown);
       if (error instanceof CellbrookError) throw error;
-      throw damagedError(label, `chunk ${key || 0} of ${path} cannot be read (${innermostMessage(error)})`);
+      throw damagedError(
+        label,
+        `chunk ${key || 0} of ${path} cannot be read (${innermostMessage(error).split("\n")[0].slice(0, 200)})`,
+      );
     }
   }
 
@@ -77,7 +81,7 @@ export class ArrayReader {
       const from = start + done - index * perChunk;
       const length = Math.min(count - done, perChunk - from);
       const chunk = await this.chunk(this.array.shape.length === 0 ? [] : [index]);
-      if (chunk.isAbsent) this.onAbsent?.(start + done, start + done + length);
+      if ("fill" in chunk) this.onAbsent?.(start + done, start + done + length);
       take(chunk, from, length, done);
       done += length;
     }
@@ -85,13 +89,15 @@ export class ArrayReader {
 
   /** Copies part of a chunk to `out`, in kernel memory. */
   convert(chunk: Chunk, from: number, out: Float64Array | Uint32Array): void {
-    if ("strings" in chunk)
+    if ("strings" in chunk || isText(this.array.element))
       throw dataError(
         this.array.label,
         `${this.array.path} holds text where numbers are needed`,
         "export the file again",
       );
-    convertNumbers(chunk.bytes.subarray(from * byteWidth(chunk.type)), chunk.type, out);
+    if (!("fill" in chunk)) convertNumbers(chunk.bytes.subarray(from * byteWidth(chunk.type)), chunk.type, out);
+    else if (out instanceof Float64Array) out.fill(Number(chunk.fill));
+    else out.fill(chunk.fill === Number(chunk.fill) >>> 0 ? Number(chunk.fill) : -1);
   }
 
   /** Fills `out`, in kernel memory, from a one-dimensional array. */

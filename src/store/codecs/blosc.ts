@@ -65,33 +65,65 @@ export function bloscDecodedSize(frame: Uint8Array): number {
   return view.getUint32(4, true);
 }
 
-/** Decodes into `out`, in kernel memory. Returns false, having done nothing, for a frame that needs the full Blosc library. */
-export function decodeBlosc(frame: Uint8Array, out: Uint8Array): boolean {
+export function malformedBlosc(): Error {
+  return new Error("its Blosc data is malformed");
+}
+
+/** All arrays lie in kernel memory. */
+interface BloscBlock {
+  /** From its first stream to the end of the frame. */
+  readonly encoded: Uint8Array;
+  readonly streams: number;
+  readonly width: number;
+  readonly shuffle?: "bytes" | "bits";
+  /** Room for the decoded streams. */
+  readonly planes: Uint8Array;
+  readonly target: Uint8Array;
+}
+
+export function* bloscBlocks(frame: Uint8Array, out: Uint8Array, arena: Arena): Generator<BloscBlock> {
   const view = new DataView(frame.buffer, frame.byteOffset, frame.length);
   const [, , flags, width] = frame;
   const blockSize = view.getUint32(8, true);
-  const malformed = () => new Error("its Blosc data is malformed");
+  const headerEnd = HEADER_BYTES + 4 * Math.ceil(out.length / blockSize);
+  if (width === 0 || blockSize === 0 || headerEnd > frame.length) throw malformedBlosc();
+  const source = arena.copyBytes(frame);
+  const planes = arena.bytes(Math.min(blockSize, out.length));
+  const shuffle = flags & SHUFFLED && width > 1 ? "bytes" : flags & BIT_SHUFFLED ? "bits" : undefined;
+  for (let start = 0, block = 0; start < out.length; start += blockSize, block++) {
+    const target = out.subarray(start, start + blockSize);
+    const size = target.length;
+    const isSplit = !(flags & NOT_SPLIT) && width <= 16 && size === blockSize && size / width >= FEWEST_TO_SPLIT;
+    const streams = isSplit ? width : 1;
+    const at = view.getUint32(HEADER_BYTES + 4 * block, true);
+    if (size % streams !== 0 || at < headerEnd) throw malformedBlosc();
+    yield { encoded: source.subarray(at), streams, width, shuffle, planes, target };
+  }
+}
+
+/** Moves the decoded streams to their place. */
+export function finishBlock({ planes, width, target }: BloscBlock, isShuffled: boolean): void {
+  const shuffled = isShuffled && width > 1 ? target.length - (target.length % width) : 0;
+  kernels.unshuffle(planes, shuffled / width, width, target);
+  target.set(planes.subarray(shuffled, target.length), shuffled);
+}
+
+/** Decodes into `out`, in kernel memory. Returns false, having done nothing, for a frame that needs `decodeAnyBlosc`. */
+export function decodeBlosc(frame: Uint8Array, out: Uint8Array): boolean {
+  const [version, , flags] = frame;
+  if (version !== 2) throw new Error(`its Blosc data is malformed or of another version (${version})`);
   if (flags & STORED) {
-    if (frame.length !== HEADER_BYTES + out.length) throw malformed();
+    if (frame.length !== HEADER_BYTES + out.length) throw malformedBlosc();
     out.set(frame.subarray(HEADER_BYTES));
     return true;
   }
   if (flags >> 5 !== LZ4 || flags & BIT_SHUFFLED) return false;
-  if (width === 0 || blockSize === 0 || HEADER_BYTES + 4 * Math.ceil(out.length / blockSize) > frame.length)
-    throw malformed();
   withArena((arena) => {
-    const source = arena.copyBytes(frame);
-    const planes = arena.bytes(Math.min(blockSize, out.length));
-    for (let start = 0, block = 0; start < out.length; start += blockSize, block++) {
-      const size = Math.min(blockSize, out.length - start);
-      const isSplit = !(flags & NOT_SPLIT) && width <= 16 && size === blockSize && size / width >= FEWEST_TO_SPLIT;
-      const streams = isSplit ? width : 1;
-      const encoded = source.subarray(view.getUint32(HEADER_BYTES + 4 * block, true));
-      if (size % streams !== 0 || !kernels.bloscDecodeBlock(encoded, encoded.length, size / streams, streams, planes))
-        throw malformed();
-      const shuffled = flags & SHUFFLED && width > 1 ? size - (size % width) : 0;
-      kernels.unshuffle(planes, shuffled / width, width, out.subarray(start));
-      out.set(planes.subarray(shuffled, size), start + shuffled);
+    for (const block of bloscBlocks(frame, out, arena)) {
+      const { encoded, streams, planes, target } = block;
+      if (!kernels.bloscDecodeBlock(encoded, encoded.length, target.length / streams, streams, planes))
+        throw malformedBlosc();
+      finishBlock(block, block.shuffle === "bytes");
     }
   });
   return true;

@@ -2,44 +2,84 @@
 
 import { existsSync } from "node:fs";
 import { join, resolve } from "node:path";
-import { dataError, listNames } from "../../stream/errors.ts";
+import { dataError } from "../../stream/errors.ts";
 import { withFile } from "../../stream/files.ts";
 import type { Input } from "../../stream/input.ts";
 import { openAnnData } from "../anndata/open.ts";
 import { readArrayColumn } from "../arrays/columns.ts";
 import { readCsr } from "../arrays/csr.ts";
+import { readDense } from "../arrays/dense.ts";
+import { numbering } from "../arrays/gene-columns.ts";
 import { type MatrixRowsLocator, readMatrixRows } from "../arrays/matrix-rows.ts";
-import type { Tree } from "../arrays/tree.ts";
+import { readSideBySide } from "../arrays/side-by-side.ts";
+import { transposeMatrix } from "../arrays/transpose.ts";
+import type { Tree, WithTree } from "../arrays/tree.ts";
+import { findSuperblock } from "../hdf5/raw-file.ts";
 import { openHdf5Tree } from "../hdf5/tree.ts";
 import type { RangeReaders } from "../range-readers.ts";
-import { KNOWN_FORMATS, type ReadOptions, refuseLayer } from "../read-options.ts";
+import { type ReadOptions, refuseLayer } from "../read-options.ts";
+import type { StoreLocation } from "../zarr/files.ts";
+import { isZip } from "../zarr/zip-directory.ts";
+import { findZippedStore } from "../zarr/zip-files.ts";
+import { isLoom, openLoom } from "./loom.ts";
+import { refuseOtherTrees, refuseRObject } from "./other-containers.ts";
+import { openPlainMatrix } from "./plain-hdf5.ts";
+import { joinGenomes } from "./tenx-genomes.ts";
 import { openTenx, tenxGroups } from "./tenx-hdf5.ts";
 
 export const arrayReaders: RangeReaders = {
-  rows: { csr: readCsr },
+  rows: { csr: readCsr, dense: readDense, "side-by-side": readSideBySide },
   columns: {
     "array-column": readArrayColumn,
     "matrix-rows": ({ array }: MatrixRowsLocator, first, count) => readMatrixRows(array, first, count),
+    numbering: (_, first, count) => numbering(first, count),
   },
+  jobs: [transposeMatrix, joinGenomes],
 };
 
 export function isZarrFolder(path: string): boolean {
   return ["zarr.json", ".zgroup"].some((name) => existsSync(join(path, name)));
 }
 
-/** The signature is at the start, or after a user block of 512 bytes times a power of two. */
-function isHdf5(path: string): boolean {
-  return withFile(path, "r", (file) => {
-    for (let at = 0; at + 8 <= file.size; at = Math.max(512, 2 * at)) {
-      if (file.read(Buffer.alloc(8), at).toString("latin1") === "\x89HDF\r\n\x1a\n") return true;
-    }
-    return false;
-  });
+function zarrOpener(location: StoreLocation): () => Promise<Tree> {
+  return async () => (await import("../zarr/tree.ts")).openZarrTree(location);
 }
 
-async function openZarrFolder(path: string): Promise<Tree> {
-  const { openZarrTree } = await import("../zarr/tree.ts");
-  return openZarrTree({ label: path, folder: resolve(path) });
+/** Undefined if the path is no tree of arrays. */
+function treeOpener(path: string, isFolder: boolean): (() => Promise<Tree>) | undefined {
+  const absolute = resolve(path);
+  if (isFolder && isZarrFolder(path)) return zarrOpener({ label: path, path: absolute });
+  if (isFolder && ["X", "obs"].some((name) => isZarrFolder(join(path, name)))) {
+    const problem = "it is not a finished Zarr store, since it has no zarr.json or .zgroup at its top";
+    throw dataError(path, problem, "write or copy it again, hidden files included");
+  }
+  if (isFolder) return undefined;
+  const { start, isHdf5 } = withFile(path, "r", (file) => ({
+    start: file.read(Buffer.alloc(Math.min(file.size, 512))),
+    isHdf5: findSuperblock(file) !== undefined,
+  }));
+  if (isZip(start)) {
+    const location = findZippedStore(path);
+    return location && zarrOpener(location);
+  }
+  if (isHdf5) return () => openHdf5Tree(path, absolute);
+  refuseRObject(path, start);
+  return undefined;
+}
+
+async function openTree(tree: Tree, withTree: WithTree, options: ReadOptions): Promise<Input> {
+  const { label } = tree;
+  await refuseOtherTrees(tree, options);
+  const obs = await tree.node("obs");
+  const isAnnData = obs !== undefined && !obs.array;
+  const groups = isAnnData ? [] : await tenxGroups(tree);
+  if (groups.length > 0) {
+    refuseLayer(label, options);
+    return openTenx(tree, groups, options);
+  }
+  if (options.genome !== undefined) throw dataError(label, "it is not a 10x file with genomes", "leave out --genome");
+  if (isAnnData) return openAnnData(tree, withTree, options);
+  return (await isLoom(tree)) ? openLoom(tree, withTree, options) : openPlainMatrix(tree, withTree, options);
 }
 
 /** Undefined if the path is something else. */
@@ -48,21 +88,11 @@ export async function openArrayInput(
   isFolder: boolean,
   options: ReadOptions,
 ): Promise<Input | undefined> {
-  if (!(isFolder ? isZarrFolder(path) : isHdf5(path))) return undefined;
-  const openTree = () => (isFolder ? openZarrFolder(path) : openHdf5Tree(path));
-  const tree = await openTree();
-  try {
-    if (await tree.node("obs")) return await openAnnData(tree, openTree, options);
-    const groups = await tenxGroups(tree);
-    if (groups.length === 0)
-      throw dataError(
-        tree.label,
-        `it is ${tree.format}, but neither AnnData nor a 10x matrix (it holds ${listNames(await tree.children("")) || "nothing"})`,
-        KNOWN_FORMATS,
-      );
-    refuseLayer(tree.label, options);
-    return await openTenx(tree, groups);
-  } finally {
-    tree.close();
-  }
+  const open = treeOpener(path, isFolder);
+  if (!open) return undefined;
+  const withTree: WithTree = async (work) => {
+    const tree = await open();
+    return work(tree).finally(() => tree.close());
+  };
+  return withTree((tree) => openTree(tree, withTree, options));
 }

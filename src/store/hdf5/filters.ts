@@ -1,8 +1,12 @@
 // The HDF5 filters that are undone without the HDF5 library. Its plug-ins for WebAssembly abort on some valid chunks.
+
 import { inflateSync } from "node:zlib";
 import { kernels } from "../../kernels/index.ts";
 import type { Arena } from "../../kernels/memory.ts";
 import { discard } from "../../stream/buffers.ts";
+import { bloscDecodedSize } from "../codecs/blosc.ts";
+import { decodeAnyBlosc } from "../codecs/blosc-streams.ts";
+import { decodeZstd } from "../codecs/zstd.ts";
 
 export const SHUFFLE = 2;
 
@@ -23,14 +27,24 @@ function decodeLzf(stored: Uint8Array, length: number, arena: Arena): Uint8Array
   return bytes;
 }
 
-function zarrCodec(name: "decodeAnyBlosc" | "decodeZstd"): Decompress {
-  return async (stored, _, arena) => arena.copyBytes(await (await import("../zarr/codecs.ts"))[name](stored.slice()));
+async function decodeBloscChunk(stored: Uint8Array, length: number, arena: Arena): Promise<Uint8Array> {
+  if (bloscDecodedSize(stored) !== length) throw new Error("it has the wrong length");
+  const bytes = arena.bytes(length);
+  await decodeAnyBlosc(stored, bytes);
+  return bytes;
+}
+
+async function decodeZstdChunk(stored: Uint8Array, length: number, arena: Arena): Promise<Uint8Array> {
+  const decoded = await decodeZstd(stored, length);
+  const bytes = arena.copyBytes(decoded);
+  discard([decoded.buffer]);
+  return bytes;
 }
 
 /** By filter number: gzip, LZF, Blosc and zstd. */
-export const COMPRESSORS: ReadonlyMap<number, Decompress> = new Map([
+export const COMPRESSORS: ReadonlyMap<number, Decompress> = new Map<number, Decompress>([
   [1, inflate],
   [32000, decodeLzf],
-  [32001, zarrCodec("decodeAnyBlosc")],
-  [32015, zarrCodec("decodeZstd")],
+  [32001, decodeBloscChunk],
+  [32015, decodeZstdChunk],
 ]);

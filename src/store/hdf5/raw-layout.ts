@@ -1,113 +1,101 @@
-// Finds a dataset's bytes in an HDF5 file, so that workers can read them without the HDF5 library.
-// It knows the default layout: version 1 object headers and B-trees, with 8-byte addresses.
-import type { OpenFile } from "../../stream/files.ts";
-import { decodeName } from "../arrays/chunks.ts";
+// Tells from a dataset's header where its bytes are, so that workers can read them without the HDF5 library.
+import { numberAt, type RawFile } from "./raw-file.ts";
 
-export type Storage = { readonly start: number } | { readonly chunkTree: number };
-
-const LAYOUT_MESSAGE = 0x08;
-const CONTINUATION_MESSAGE = 0x10;
-
-function readAt(file: OpenFile, position: number, length: number): Buffer {
-  if (position + length > file.size)
-    throw new Error(`it points past the end of the file, to byte ${position + length}`);
-  return file.read(Buffer.allocUnsafe(length), position);
-}
-
-function addressAt(bytes: Buffer, offset: number): number {
-  return Number(bytes.readBigUInt64LE(offset));
-}
-
-/** Whether the superblock is at the start, and addresses and lengths have 8 bytes. */
-export function hasPlainAddresses(file: OpenFile): boolean {
-  const superblock = readAt(file, 0, 16);
-  const sizes = superblock[8] < 2 ? 13 : 9;
-  return superblock.toString("latin1", 1, 4) === "HDF" && superblock[sizes] === 8 && superblock[sizes + 1] === 8;
-}
-
-function storageOf(message: Buffer): Storage | undefined {
-  const [version, layoutClass] = message;
-  if (version !== 3 || (layoutClass !== 1 && layoutClass !== 2)) return undefined;
-  const address = addressAt(message, layoutClass === 1 ? 2 : 3);
-  if (!Number.isSafeInteger(address)) return undefined;
-  return layoutClass === 1 ? { start: address } : { chunkTree: address };
-}
-
-/** Undefined for any other layout, and for a dataset that was never written. */
-export function findStorage(file: OpenFile, headerAddress: number): Storage | undefined {
-  const prefix = readAt(file, headerAddress, 16);
-  if (prefix[0] !== 1) return undefined;
-  const parts = [readAt(file, headerAddress + 16, prefix.readUInt32LE(8))];
-  for (const part of parts) {
-    for (let at = 0; at + 8 <= part.length; at += 8 + part.readUInt16LE(at + 2)) {
-      const type = part.readUInt16LE(at);
-      if (type === LAYOUT_MESSAGE) return storageOf(part.subarray(at + 8));
-      if (type === CONTINUATION_MESSAGE && parts.length < 64)
-        parts.push(readAt(file, addressAt(part, at + 8), addressAt(part, at + 16)));
-    }
-  }
-  return undefined;
-}
+/** What a dataset holds for each string of variable length. */
+export const HEAP_REFERENCE_BYTES = 16;
 
 export interface StoredChunk {
   readonly address: number;
-  readonly size: number;
+  /** Absent if there is no filter. */
+  readonly size?: number;
   /** Bit i is set if filter i was skipped. */
-  readonly skippedFilters: number;
+  readonly skippedFilters?: number;
 }
 
-/** `origin` is the position of the chunk's first element. Undefined for a chunk that was never written. */
-export function findChunk(file: OpenFile, chunkTree: number, origin: readonly number[]): StoredChunk | undefined {
-  // An entry is a key (size, filter mask, an offset for each dimension and one more), then the child's address.
-  const entryBytes = 8 * (origin.length + 3);
-  let address = chunkTree;
-  for (let above = 256; ; ) {
-    const header = readAt(file, address, 24);
-    const level = header[5];
-    if (header.toString("latin1", 0, 4) !== "TREE" || level >= above) throw new Error("its chunk index is malformed");
-    const entries = readAt(file, address + 24, header.readUInt16LE(6) * entryBytes);
-    const compare = (at: number) =>
-      origin.reduce((order, offset, i) => order || addressAt(entries, at + 8 + 8 * i) - offset, 0);
-    let at = entries.length - entryBytes;
-    while (at >= 0 && compare(at) > 0) at -= entryBytes;
-    if (at < 0) return undefined;
-    address = addressAt(entries, at + entryBytes - 8);
-    if (level === 0)
-      return compare(at) === 0
-        ? { address, size: entries.readUInt32LE(at), skippedFilters: entries.readUInt32LE(at + 4) }
-        : undefined;
-    above = level;
+const NEWER_INDEXES = ["single", "implicit", "fixed array", "extensible array", "B-tree 2"] as const;
+/** The bytes of each one's parameters, which its own header repeats. */
+const PARAMETER_BYTES = [0, 0, 1, 5, 6];
+
+/** The address is that of the bytes or of their index, and Infinity if nothing was written. */
+export interface Storage extends StoredChunk {
+  readonly layout: "contiguous" | "B-tree 1" | (typeof NEWER_INDEXES)[number];
+  /** Infinity where unlimited. */
+  readonly largestShape: readonly number[];
+  /** One element, for what was never written. Empty for zero. */
+  readonly fill: Uint8Array;
+}
+
+const MESSAGES = { dataspace: 0x01, fill: 0x05, externalFiles: 0x07, layout: 0x08, continuation: 0x10 };
+const IS_SHARED = 0x02;
+const MOST_HEADER_PARTS = 4_096;
+
+/** The messages of an object header by type. One that is kept elsewhere in the file is null. */
+export type Header = ReadonlyMap<number, Buffer | null>;
+
+export function readHeader(file: RawFile, address: number): Header {
+  const prefix = file.read(address, 16);
+  const isNew = prefix[0] !== 1;
+  const flags = prefix[5];
+  const sizeAt = address + 6 + (flags & 0x20 ? 16 : 0) + (flags & 0x10 ? 4 : 0);
+  const sizeWidth = 1 << (flags & 3);
+  const parts = [
+    isNew
+      ? file.read(sizeAt + sizeWidth, numberAt(file.read(sizeAt, sizeWidth), 0, sizeWidth))
+      : file.read(address + 16, prefix.readUInt32LE(8)),
+  ];
+  const [typeWidth, leadBytes] = isNew ? [1, flags & 0x04 ? 6 : 4] : [2, 8];
+  const [addressWidth, lengthWidth] = file.widths;
+  const messages = new Map<number, Buffer | null>();
+  for (const part of parts) {
+    for (let at = 0; at + leadBytes <= part.length; ) {
+      const type = numberAt(part, at, typeWidth);
+      const body = part.subarray(at + leadBytes, at + leadBytes + part.readUInt16LE(at + typeWidth));
+      messages.set(type, part[at + typeWidth + 2] & IS_SHARED ? null : body);
+      at += leadBytes + body.length;
+      if (type !== MESSAGES.continuation) continue;
+      const next = file.read(numberAt(body, 0, addressWidth), numberAt(body, addressWidth, lengthWidth));
+      if (parts.push(isNew ? next.subarray(4, -4) : next) > MOST_HEADER_PARTS) throw new Error("its header has no end");
+    }
   }
+  return messages;
 }
 
-export const HEAP_REFERENCE_BYTES = 16;
-
-function readHeap(file: OpenFile, address: number): Map<number, Buffer> {
-  const header = readAt(file, address, 16);
-  if (header.toString("latin1", 0, 4) !== "GCOL") throw new Error("its strings are malformed");
-  const heap = readAt(file, address, addressAt(header, 8));
-  const objects = new Map<number, Buffer>();
-  for (let at = 16; at + 16 <= heap.length && heap.readUInt16LE(at) !== 0; ) {
-    const size = addressAt(heap, at + 8);
-    objects.set(heap.readUInt16LE(at), heap.subarray(at + 16, at + 16 + size));
-    at += 16 + Math.ceil(size / 8) * 8;
-  }
-  return objects;
+export function usesExternalFiles(header: Header): boolean {
+  return header.has(MESSAGES.externalFiles);
 }
 
-/** Strings of variable length are stored as their length, the address of a heap, and their number in it. */
-export function readHeapStrings(file: OpenFile, references: Uint8Array): string[] {
-  const bytes = Buffer.from(references);
-  const heaps = new Map<number, Map<number, Buffer>>();
-  return Array.from({ length: bytes.length / HEAP_REFERENCE_BYTES }, (_, i) => {
-    const at = i * HEAP_REFERENCE_BYTES;
-    const length = bytes.readUInt32LE(at);
-    if (length === 0) return "";
-    const address = addressAt(bytes, at + 4);
-    const heap = heaps.get(address) ?? readHeap(file, address);
-    heaps.set(address, heap);
-    const text = heap.get(bytes.readUInt32LE(at + 12));
-    if (!text || text.length < length) throw new Error("its strings are malformed");
-    return decodeName(text.subarray(0, length));
-  });
+function locate(message: Buffer): (StoredChunk & Pick<Storage, "layout">) | undefined {
+  const [version, layoutClass, flags, rank, dimensionWidth] = message;
+  if (version < 3 || version > 5) return undefined;
+  if (layoutClass === 1) return { layout: "contiguous", address: numberAt(message, 2) };
+  if (layoutClass !== 2) return undefined;
+  if (version === 3) return { layout: "B-tree 1", address: numberAt(message, 3) };
+  const at = 6 + rank * dimensionWidth;
+  const index = message[at - 1] - 1;
+  const layout = NEWER_INDEXES[index];
+  // Flag 1: chunks at the edge are not filtered. Flag 2: a single chunk is.
+  if (!layout || flags & 1) return undefined;
+  if (layout !== "single" || !(flags & 2)) return { layout, address: numberAt(message, at + PARAMETER_BYTES[index]) };
+  const skippedFilters = message.readUInt32LE(at + 8);
+  return { layout, size: numberAt(message, at), skippedFilters, address: numberAt(message, at + 12) };
+}
+
+function largestShapeOf(dataspace: Buffer): number[] {
+  const [version, rank, flags] = dataspace;
+  const start = (version === 1 ? 8 : 4) + (flags & 1 ? 8 * rank : 0);
+  return Array.from({ length: rank }, (_, axis) => numberAt(dataspace, start + 8 * axis));
+}
+
+function fillOf(message: Buffer | undefined): Uint8Array {
+  if (!message || !(message[0] < 3 ? message[3] : message[1] & 0x20)) return new Uint8Array(0);
+  const at = message[0] < 3 ? 4 : 2;
+  return new Uint8Array(message.subarray(at + 4, at + 4 + message.readUInt32LE(at)));
+}
+
+/** Undefined for a layout that is left to the library. */
+export function findStorage(file: RawFile, header: Header): Storage | undefined {
+  const [layout, dataspace, fill] = [MESSAGES.layout, MESSAGES.dataspace, MESSAGES.fill].map((id) => header.get(id));
+  if (!layout || !dataspace || fill === null || file.widths.some((width) => width !== 8)) return undefined;
+  const place = locate(layout);
+  return place && { ...place, largestShape: largestShapeOf(dataspace), fill: fillOf(fill) };
 }

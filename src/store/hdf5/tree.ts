@@ -1,12 +1,13 @@
-import { resolve } from "node:path";
+import { posix } from "node:path";
 import type { Dataset, Group, Metadata } from "h5wasm/node";
 import { isNumberType } from "../../kernels/numbers.ts";
-import { CellbrookError, damagedError } from "../../stream/errors.ts";
-import { OpenFile } from "../../stream/files.ts";
-import { type ArrayRef, type Element, elementCount, type Tree, type TreeNode } from "../arrays/tree.ts";
+import { CellbrookError, damagedError, dataError } from "../../stream/errors.ts";
+import { type ArrayRef, type Element, elementCount, pathIn, type Tree, type TreeNode } from "../arrays/tree.ts";
+import { checkLimit } from "../limits.ts";
 import { COMPRESSORS, SHUFFLE } from "./filters.ts";
 import { hdf5Library, hdf5Reason, openHdf5File } from "./library.ts";
-import { findStorage, hasPlainAddresses, type Storage } from "./raw-layout.ts";
+import { RawFile } from "./raw-file.ts";
+import { findStorage, readHeader, type Storage, usesExternalFiles } from "./raw-layout.ts";
 
 export interface Hdf5Array extends ArrayRef {
   readonly kind: "hdf5";
@@ -16,7 +17,9 @@ export interface Hdf5Array extends ArrayRef {
   readonly storage?: Storage;
 }
 
-const TYPE_CLASS = { integer: 0, float: 1, string: 3, enum: 8 };
+type CompoundMember = NonNullable<Metadata["compound_type"]>["members"][number];
+
+const TYPE_CLASS = { integer: 0, float: 1, string: 3, enum: 8, array: 10 };
 const ELEMENTS_IN_A_READ = 65_536;
 
 function elementOf({ type, size, signed, vlen, enum_type }: Metadata): Element | undefined {
@@ -38,72 +41,95 @@ function elementOf({ type, size, signed, vlen, enum_type }: Metadata): Element |
   return isNumberType(name) || name === "float16" ? { type: name, size } : undefined;
 }
 
+/** A field of a record, which may be a list of numbers. */
+function fieldOf(member: CompoundMember, recordSize: number): Element | undefined {
+  const list = member.array_type;
+  const element = elementOf(list ?? member);
+  if (!element || (list && (list.shape?.length !== 1 || element.type === "text"))) return undefined;
+  return { ...element, field: { offset: member.offset, recordSize, width: list?.shape?.[0] } };
+}
+
+/** Only text, numbers and booleans are of use, and h5wasm fails on some other types. */
 function attributesOf(node: Group | Dataset): Record<string, unknown> {
   return Object.fromEntries(
     Object.entries(node.attrs).flatMap(([name, attribute]) => {
-      const { type, size } = attribute.metadata;
-      return type === TYPE_CLASS.float && size === 2 ? [] : [[name, attribute.json_value]];
+      const type = elementOf(attribute.metadata)?.type;
+      return type === undefined || type === "float16" ? [] : [[name, attribute.json_value]];
     }),
   );
 }
 
-function isStoredPlainly({ littleEndian, type, size, compound_type }: Metadata): boolean {
+function isStoredPlainly({ littleEndian, type, size, compound_type, array_type }: Metadata): boolean {
   if (compound_type) return compound_type.members.every((member) => !member.vlen && isStoredPlainly(member));
-  return littleEndian || type === TYPE_CLASS.string || size === 1;
+  return array_type ? isStoredPlainly(array_type) : littleEndian || type === TYPE_CLASS.string || size === 1;
 }
 
-function directStorage(raw: OpenFile, dataset: Dataset): Storage | undefined {
-  const filters = dataset.filters.map(({ id }) => id).filter((id, i) => i > 0 || id !== SHUFFLE);
-  const hasKnownFilters = filters.length <= 1 && filters.every((id) => COMPRESSORS.has(id));
-  if (!hasKnownFilters || !isStoredPlainly(dataset.metadata) || !hasPlainAddresses(raw)) return undefined;
-  return findStorage(raw, Number(Buffer.from(dataset.create_reference().ref_data).readBigUInt64LE()));
+function canBeReadDirectly(metadata: Metadata, filters: Hdf5Array["filters"]): boolean {
+  const others = filters.filter(({ id }, i) => i > 0 || id !== SHUFFLE);
+  return others.length <= 1 && others.every(({ id }) => COMPRESSORS.has(id)) && isStoredPlainly(metadata);
 }
 
 /** Stored chunks as they are, if read directly; otherwise as many rows of them as make a read worth its overhead. */
 function readShape(shape: readonly number[], chunks: readonly number[] | null, isDirect: boolean): readonly number[] {
   if (shape.length === 0 || (chunks && isDirect)) return chunks ?? [];
-  const [rows, ...others] = chunks ?? [1, ...shape.slice(1)];
+  const [rows, ...others] = chunks ?? [1, ...shape.slice(1).map((length) => Math.min(length, ELEMENTS_IN_A_READ))];
   return [rows * Math.ceil(ELEMENTS_IN_A_READ / Math.max(1, rows * elementCount(others))), ...others];
 }
 
-export async function openHdf5Tree(label: string): Promise<Tree> {
-  const file = resolve(label);
+function addressOf(node: Group | Dataset): number {
+  return Number(Buffer.from(node.create_reference().ref_data).readBigUInt64LE());
+}
+
+export async function openHdf5Tree(label: string, file: string): Promise<Tree> {
   const library = await hdf5Library();
   const root = openHdf5File(library, file, label);
-  const raw = new OpenFile(label);
+  const raw = new RawFile(file);
+  const members = new Map<string, Set<string>>();
+  const leadsOutside = (path: string, how: string) =>
+    dataError(label, `${path} ${how}, and other files are never opened`, "copy the data into one file");
 
-  function describeDataset(path: string, dataset: Dataset): TreeNode {
-    const { shape, chunks, compound_type, size: recordSize } = dataset.metadata;
+  function describeDataset(dataset: Dataset): TreeNode {
+    const { metadata } = dataset;
+    const { shape, chunks, compound_type, size: recordSize, virtual_sources } = metadata;
+    const path = dataset.path.slice(1);
     const node = { attributes: attributesOf(dataset), isGroup: false };
     if (!shape) return node;
-    const storage = directStorage(raw, dataset);
+    const header = readHeader(raw, addressOf(dataset));
+    if (usesExternalFiles(header) || virtual_sources?.some(({ file_name }) => file_name !== "."))
+      throw leadsOutside(path, "has its values in another file");
+    if (virtual_sources?.length) throw dataError(label, `${path} is a virtual dataset`, "write it as an ordinary one");
     const filters = dataset.filters.map(({ id, name }) => ({ id, name }));
-    const common = {
-      kind: "hdf5",
-      label,
-      file,
-      path,
-      shape,
-      chunkShape: readShape(shape, chunks, storage !== undefined),
-      filters,
-      storage,
-    } as const;
-    const element = elementOf(dataset.metadata);
+    const storage = canBeReadDirectly(metadata, filters) ? findStorage(raw, header) : undefined;
+    const chunkShape = readShape(shape, chunks, storage !== undefined);
+    const common = { kind: "hdf5", label, file, path, shape, chunkShape, filters, storage } as const;
+    const element = elementOf(metadata);
     if (element) return { ...node, array: { ...common, element } satisfies Hdf5Array };
-    const fields = compound_type?.members.flatMap((member): [string, Hdf5Array][] => {
-      const field = elementOf(member);
-      return field
-        ? [[member.name, { ...common, element: { ...field, field: { offset: member.offset, recordSize } } }]]
-        : [];
+    const fields = compound_type?.members.map((member): [string, Hdf5Array | undefined] => {
+      const field = fieldOf(member, recordSize);
+      return [member.name, field && { ...common, element: field }];
     });
     return { ...node, fields: fields && new Map(fields) };
   }
 
-  /** Step by step, since the library fails on a path whose parent is missing. */
-  function find(path: string): unknown {
+  function membersOf(group: Group): Set<string> {
+    const names = members.get(group.path) ?? new Set(group.keys());
+    members.set(group.path, names);
+    return names;
+  }
+
+  /** Step by step, since the library fails on a path whose parent is missing, and follows links to other files. */
+  function find(path: string, linksFollowed = 0): unknown {
+    checkLimit(`${label} (links to ${path})`, "levels of nesting", linksFollowed);
+    const names = path.split("/").filter(Boolean);
     let node: unknown = root;
-    for (const name of path.split("/").filter(Boolean))
-      node = node instanceof library.api.Group && node.keys().includes(name) ? node.get(name) : undefined;
+    for (const [i, name] of names.entries()) {
+      if (!(node instanceof library.api.Group && membersOf(node).has(name))) return undefined;
+      const here = pathIn(node.path.slice(1), name);
+      if (root.get_external_link(here).filename !== undefined) throw leadsOutside(here, "is a link to another file");
+      const target = root.get_link(here);
+      if (target) return find(posix.resolve(node.path, target, ...names.slice(i + 1)), linksFollowed + 1);
+      node = node.get(name);
+    }
     return node;
   }
 
@@ -122,10 +148,12 @@ export async function openHdf5Tree(label: string): Promise<Tree> {
     format: "HDF5",
     node: (path) =>
       guarded(path, (node) => {
-        if (node instanceof library.api.Dataset) return describeDataset(path, node);
-        return node instanceof library.api.Group ? { attributes: attributesOf(node), isGroup: true } : undefined;
+        if (node instanceof library.api.Dataset) return describeDataset(node);
+        if (!(node instanceof library.api.Group)) return undefined;
+        return { attributes: attributesOf(node), isGroup: true, identity: String(addressOf(node)) };
       }),
-    children: (path) => guarded(path, (node) => (node instanceof library.api.Group ? node.keys() : [])),
+    children: (path) => guarded(path, (node) => (node instanceof library.api.Group ? [...membersOf(node)] : [])),
+    sizeUpTo: () => raw.size,
     close() {
       raw.close();
       root.close();

@@ -2,23 +2,40 @@ import * as zarrita from "zarrita";
 import { type Arena, bytesOf } from "../../kernels/memory.ts";
 import { discard } from "../../stream/buffers.ts";
 import { damagedError, dataError } from "../../stream/errors.ts";
-import { type Chunk, type ChunkSource, chunkFromBytes } from "../arrays/chunks.ts";
-import { type ArrayRef, elementCount, storedSize } from "../arrays/tree.ts";
+import { absentChunk, type Chunk, type ChunkSource, chunkFromBytes } from "../arrays/chunks.ts";
+import { type ArrayRef, elementCount, isText, storedSize } from "../arrays/tree.ts";
+import { limitOf } from "../limits.ts";
 import { useOwnCodecs } from "./codecs.ts";
 import { openStoreFiles } from "./files.ts";
+import { storedChunks } from "./stored-chunks.ts";
 import type { ZarrArray } from "./tree.ts";
 
 /** The metadata with types that zarrita lacks given as raw ones of the same size. We interpret the bytes ourselves. */
 function metadataForZarrita({ metadata, element, version }: ZarrArray): Record<string, unknown> {
   const { type, size, field } = element;
-  const plain = { ...metadata, attributes: {} };
-  if (type === "text")
-    return { ...plain, fill_value: typeof metadata.fill_value === "string" ? metadata.fill_value : "" };
+  const plain = { ...metadata, attributes: {}, fill_value: null };
   if (type === "float16" && !field)
-    return { ...plain, dtype: String(metadata.dtype).replace("f", "u"), data_type: "uint16", fill_value: 0 };
-  if (!field && type !== "bytes" && type !== "utf32") return { ...plain, fill_value: metadata.fill_value ?? 0 };
+    return { ...plain, dtype: String(metadata.dtype).replace("f", "u"), data_type: "uint16" };
+  if (!field && type !== "bytes" && type !== "utf32") return plain;
   const raw = `S${field?.recordSize ?? size}`;
-  return { ...plain, ...(version === 2 ? { dtype: `|${raw}` } : { data_type: `v2:${raw}` }), fill_value: "" };
+  return { ...plain, ...(version === 2 ? { dtype: `|${raw}` } : { data_type: `v2:${raw}` }) };
+}
+
+/** Bytes and records are given in base64, and floats may be given by their bits. */
+function fillChunk({ metadata: { fill_value: fill }, element }: ZarrArray): Chunk {
+  if (element.field || element.type === "bytes")
+    return absentChunk(Buffer.from(typeof fill === "string" ? fill : "", "base64"), element);
+  if (isText(element)) return { fill: typeof fill === "string" ? fill : "" };
+  if (typeof fill === "string" && fill.startsWith("0x"))
+    return absentChunk(Buffer.from(fill.slice(2), "hex").reverse(), element);
+  return { fill: Number(fill) };
+}
+
+/** The most that any codec may give. There is room for a checksum, and for a compressor that gains nothing. */
+function mostDecodedBytes({ chunkShape, element }: ZarrArray): number {
+  const count = elementCount(chunkShape);
+  const most = element.type === "text" ? 2 ** 26 + 1024 * count : 2 * count * storedSize(element) + 1024;
+  return Math.min(most, limitOf("bytes in one chunk"));
 }
 
 /** Brings a two-dimensional chunk from column-major order to row-major. */
@@ -35,50 +52,39 @@ function transposed(bytes: Uint8Array, [rows, columns]: readonly number[], arena
 export async function openChunks(ref: ArrayRef): Promise<ChunkSource> {
   const array = ref as ZarrArray;
   const { label, path, element, chunkShape } = array;
-  const files = openStoreFiles(array.location);
-  const metadata = Buffer.from(JSON.stringify(metadataForZarrita(array), useOwnCodecs));
-  const hasLeadingIndex = metadata.includes('"index_location":"start"');
-  /** The stored bytes of the chunk being loaded. zarrita itself does not tell whether there were any. */
-  const fetched: Uint8Array[] = [];
-  const fetch = (bytes: Uint8Array | undefined) => {
-    if (bytes) fetched.push(bytes);
-    return bytes;
-  };
-  // The array is the root of this store, which spares its path zarrita's parsing as a URL.
+  const readStored = storedChunks(openStoreFiles(array.location), path, array.chunkFiles);
+  const metadata = Buffer.from(JSON.stringify(metadataForZarrita(array), useOwnCodecs(mostDecodedBytes(array))));
+  // zarrita only decodes: its store holds the array's metadata, and the chunk being loaded under any other key.
+  let stored: Uint8Array | undefined;
   const store: zarrita.AsyncReadable = {
-    async get(key) {
-      if (key === "/zarr.json" || key === "/.zarray") return metadata;
-      return key === "/.zattrs" ? undefined : fetch(files.read(path + key));
-    },
-    async getRange(key, range) {
-      if ("suffixLength" in range)
-        return files.read(path + key, { offset: -range.suffixLength, length: range.suffixLength });
-      const bytes = files.read(path + key, range);
-      return hasLeadingIndex && range.offset === 0 ? bytes : fetch(bytes);
-    },
+    get: async (key) =>
+      key === "/zarr.json" || key === "/.zarray" ? metadata : key === "/.zattrs" ? undefined : stored,
   };
   const opened = await (array.version === 2 ? zarrita.open.v2 : zarrita.open.v3)(store, { kind: "array" });
 
   async function load(coordinates: readonly number[], arena: Arena): Promise<Chunk> {
-    fetched.length = 0;
+    stored = readStored(coordinates);
+    if (!stored && array.isComplete)
+      throw damagedError(label, `chunk ${coordinates.join(".") || 0} of ${path} is missing`);
+    if (!stored) return fillChunk(array);
     const { data, stride } = await opened.getChunk([...coordinates]).catch((error: unknown) => {
       if (!zarrita.isZarritaError(error, "UnknownCodecError")) throw error;
       throw dataError(
         label,
-        `${path} uses the codec ${error.codec}, which is not supported`,
+        `${path} uses the codec ${JSON.stringify(error.codec)}, which is not supported`,
         "write the store again with Blosc, zstd or gzip",
       );
     });
-    const isAbsent = fetched.length === 0;
-    if (isAbsent && array.isComplete)
-      throw damagedError(label, `chunk ${coordinates.join(".") || 0} of ${path} is missing`);
-    if (Array.isArray(data)) return { strings: data.map(String), isAbsent };
+    if (Array.isArray(data)) {
+      if (data.length !== elementCount(chunkShape)) throw new Error("it has the wrong length");
+      return { strings: data.map(String) };
+    }
     const decoded = bytesOf(data as ArrayBufferView);
     if (decoded.length !== elementCount(chunkShape) * storedSize(element)) throw new Error("it has the wrong length");
     const isColumnMajor = chunkShape.length === 2 && stride[1] !== 1;
     const bytes = isColumnMajor ? transposed(decoded, chunkShape, arena) : arena.copyBytes(decoded);
-    discard(new Set([decoded.buffer, ...fetched.map(({ buffer }) => buffer)]));
-    return { ...chunkFromBytes(bytes, element, arena), isAbsent };
+    discard(new Set([decoded.buffer, stored.buffer]));
+    return chunkFromBytes(bytes, element, arena);
   }
 
   return { load, close: () => undefined };

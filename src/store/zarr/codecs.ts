@@ -1,73 +1,73 @@
-// Our codecs for zarrita: faster than its own, and they notice damage. They go under names of their own, so that
-// other users of zarrita in the same process are not affected.
+// Our codecs for zarrita: faster than its own, they notice damage, and they stop at the size of a chunk. They go under
+// names of their own, so that other users of zarrita in the same process are not affected.
 
 import { gunzipSync, inflateSync } from "node:zlib";
 import { registry } from "zarrita";
-import { withArena } from "../../kernels/memory.ts";
-import { bloscDecodedSize, decodeBlosc } from "../codecs/blosc.ts";
-import { CHECKSUM_BYTES, stripChecksum } from "../codecs/crc32c.ts";
-import { checkZstdSize } from "../codecs/frames.ts";
+import { kernels } from "../../kernels/index.ts";
+import { Arena, withArena } from "../../kernels/memory.ts";
+import { bloscDecodedSize } from "../codecs/blosc.ts";
+import { decodeAnyBlosc } from "../codecs/blosc-streams.ts";
+import { stripChecksum } from "../codecs/crc32c.ts";
 import { decodeStrings } from "../codecs/strings.ts";
-import { limitOf } from "../limits.ts";
+import { decodeZstd, tooLarge } from "../codecs/zstd.ts";
 
 type CodecEntry = Awaited<ReturnType<NonNullable<ReturnType<typeof registry.get>>>>;
 
 const PREFIX = "cellbrook.";
-const maxOutputLength = limitOf("bytes in one chunk");
 
-async function decodeWithStock(name: string, bytes: Uint8Array): Promise<Uint8Array> {
-  const stock = (await registry.get(name)?.())?.fromConfig(
-    {},
-    { dataType: "uint8", shape: [], codecs: [], fillValue: 0 },
-  );
-  return (stock as unknown as { decode(bytes: Uint8Array): Promise<Uint8Array> }).decode(bytes);
-}
-
-export function decodeZstd(frame: Uint8Array): Promise<Uint8Array> {
-  checkZstdSize(frame);
-  return decodeWithStock("zstd", frame);
-}
-
-export async function decodeAnyBlosc(frame: Uint8Array): Promise<Uint8Array> {
+async function decodeBloscChunk(frame: Uint8Array, most: number): Promise<Uint8Array> {
   const size = bloscDecodedSize(frame);
-  if (size > maxOutputLength) throw new Error("it decodes to more than the limit for a chunk");
-  const decoded = withArena((arena) => {
+  if (size > most) throw tooLarge();
+  const arena = new Arena();
+  try {
     const out = arena.bytes(size);
-    return decodeBlosc(frame, out) ? out.slice() : undefined;
-  });
-  return decoded ?? decodeWithStock("blosc", frame);
+    await decodeAnyBlosc(frame, out);
+    return out.slice();
+  } finally {
+    arena.release();
+  }
 }
 
-const CODECS = {
-  blosc: { kind: "bytes_to_bytes", decode: decodeAnyBlosc },
-  zstd: { kind: "bytes_to_bytes", decode: decodeZstd },
-  gzip: {
-    kind: "bytes_to_bytes",
-    decode: (bytes: Uint8Array) => new Uint8Array(gunzipSync(bytes, { maxOutputLength, chunkSize: 1 << 20 })),
-  },
-  zlib: {
-    kind: "bytes_to_bytes",
-    decode: (bytes: Uint8Array) => new Uint8Array(inflateSync(bytes, { maxOutputLength, chunkSize: 1 << 20 })),
-  },
-  crc32c: {
-    kind: "bytes_to_bytes",
-    decode: stripChecksum,
-    computeEncodedSize: (size: number) => size + CHECKSUM_BYTES,
-  },
-  "vlen-utf8": {
-    kind: "array_to_bytes",
-    decode: (bytes: Uint8Array) => ({ data: decodeStrings(bytes), shape: [], stride: [] }),
-  },
+/** The decoded size, then one block. */
+function decodeLz4(bytes: Uint8Array, most: number): Uint8Array {
+  const size = new DataView(bytes.buffer, bytes.byteOffset, bytes.length).getUint32(0, true);
+  if (size > most) throw tooLarge();
+  return withArena((arena) => {
+    const [source, out] = [arena.copyBytes(bytes.subarray(4)), arena.bytes(size)];
+    if (kernels.lz4Decode(source, source.length, out, size, 0) !== size) throw new Error("its LZ4 data is malformed");
+    return out.slice();
+  });
+}
+
+function withZlib(inflate: typeof inflateSync): (bytes: Uint8Array, most: number) => Uint8Array {
+  return (bytes, most) => new Uint8Array(inflate(bytes, { maxOutputLength: most, chunkSize: Math.min(most, 1 << 20) }));
+}
+
+/** Each takes the stored bytes, and the most that they may decode to. */
+const DECODERS: Record<string, (bytes: Uint8Array, most: number) => unknown> = {
+  blosc: decodeBloscChunk,
+  zstd: decodeZstd,
+  lz4: decodeLz4,
+  gzip: withZlib(gunzipSync),
+  zlib: withZlib(inflateSync),
+  crc32c: stripChecksum,
+  "vlen-utf8": (bytes) => ({ data: decodeStrings(bytes), shape: [], stride: [] }),
 };
 
-for (const [name, codec] of Object.entries(CODECS)) {
-  const entry = async () => ({ fromConfig: () => codec }) as unknown as CodecEntry;
+for (const [name, decode] of Object.entries(DECODERS)) {
+  const kind = name === "vlen-utf8" ? "array_to_bytes" : "bytes_to_bytes";
+  const fromConfig = ({ most }: { most: number }) => ({ kind, decode: (bytes: Uint8Array) => decode(bytes, most) });
+  const entry = async () => ({ fromConfig }) as unknown as CodecEntry;
   // zarrita puts "numcodecs." before the codecs of a v2 array.
   registry.set(PREFIX + name, entry).set(`numcodecs.${PREFIX}${name}`, entry);
 }
 
 /** A replacer for JSON.stringify that points an array's metadata at our codecs. */
-export function useOwnCodecs(key: string, value: unknown): unknown {
-  const name = (key === "name" || key === "id") && typeof value === "string" ? value.replace(/^numcodecs\./, "") : "";
-  return Object.hasOwn(CODECS, name) ? PREFIX + name : value;
+export function useOwnCodecs(most: number): (key: string, value: unknown) => unknown {
+  return (_, value) => {
+    const { id, name = id } = (value ?? {}) as { id?: unknown; name?: unknown };
+    const codec = String(name).replace(/^numcodecs\./, "");
+    if (!Object.hasOwn(DECODERS, codec)) return value;
+    return id === undefined ? { name: PREFIX + codec, configuration: { most } } : { id: PREFIX + codec, most };
+  };
 }

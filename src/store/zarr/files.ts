@@ -1,13 +1,17 @@
-import { readdirSync, statSync } from "node:fs";
+import { opendirSync, readdirSync, realpathSync, statSync } from "node:fs";
 import { join } from "node:path";
-import { dataError, errorCode, explainSystemError } from "../../stream/errors.ts";
+import { dataError, errorCode, explainSystemError, onFile } from "../../stream/errors.ts";
 import { withFile } from "../../stream/files.ts";
-import { checkLimit } from "../limits.ts";
+import { checkLimit, type Limit } from "../limits.ts";
+import { openZipFiles } from "./zip-files.ts";
 
 /** Where a Zarr store's files are, as plain data. */
 export interface StoreLocation {
   readonly label: string;
-  readonly folder: string;
+  /** A folder or a zip file. */
+  readonly path: string;
+  /** Set for a zip file: the store's folder in it with a closing slash, or "". */
+  readonly folderInZip?: string;
 }
 
 /** A negative offset counts from the end. */
@@ -17,14 +21,17 @@ export interface ByteRange {
 }
 
 export interface StoreFiles {
-  /** Undefined if there is no such file. */
-  read(key: string, range?: ByteRange): Uint8Array | undefined;
+  /** A range, or all that is within a limit, by default that of a chunk. Undefined if there is no such file. */
+  read(key: string, extent?: ByteRange | Limit): Uint8Array | undefined;
   /** The folders directly under a key. */
   list(key: string): string[];
+  /** The same for a folder, whichever link leads to it. */
+  identify(key: string): string;
+  sizeUpTo(enough: number): number;
 }
 
 /** Keys come partly from the store's own metadata, so they must not lead out of it. */
-function pathOf({ label, folder }: StoreLocation, key: string): string {
+function pathOf({ label, path: folder }: StoreLocation, key: string): string {
   const parts = key.split("/");
   if (parts.some((part) => part.split("\\").includes("..") || part.includes("\0"))) {
     throw dataError(
@@ -40,23 +47,44 @@ function isFile(path: string): boolean {
   try {
     return statSync(path).isFile();
   } catch (error) {
-    if (errorCode(error) === "ENOENT" || errorCode(error) === "ENOTDIR") return false;
+    if (["ENOENT", "ENOTDIR", "ENAMETOOLONG"].includes(errorCode(error) ?? "")) return false;
     throw explainSystemError(error, path);
   }
 }
 
+/** Links are followed, but to no folder twice. */
+function folderSize(folder: string, enough: number, seen = new Set<string>()): number {
+  if (seen.size === seen.add(realpathSync(folder)).size) return 0;
+  const directory = opendirSync(folder);
+  try {
+    let size = 0;
+    for (let entry = directory.readSync(); entry && size < enough; entry = directory.readSync()) {
+      const path = join(folder, entry.name);
+      const stats = statSync(path, { throwIfNoEntry: false });
+      size += stats?.isDirectory() ? folderSize(path, enough - size, seen) : (stats?.size ?? 0);
+    }
+    return size;
+  } finally {
+    directory.closeSync();
+  }
+}
+
 export function openStoreFiles(location: StoreLocation): StoreFiles {
+  if (location.folderInZip !== undefined) return openZipFiles(location);
   return {
-    read(key, range) {
+    read(key, extent = "bytes in one chunk") {
       const path = pathOf(location, key);
       if (!isFile(path)) return undefined;
       return withFile(path, "r", (file) => {
-        const { offset, length } = range ?? { offset: 0, length: file.size };
+        const isWhole = typeof extent === "string";
+        const { offset, length } = isWhole ? { offset: 0, length: file.size } : extent;
         if (Math.max(0, offset) + length > file.size) throw new Error("its file is too short");
-        checkLimit(path, "bytes in one chunk", length);
+        checkLimit(path, isWhole ? extent : "bytes in one chunk", length);
         return file.read(new Uint8Array(length), offset < 0 ? file.size + offset : offset);
       });
     },
+    identify: (key) => realpathSync(pathOf(location, key)),
+    sizeUpTo: (enough) => onFile(location.label, () => folderSize(location.path, enough)),
     list: (key) =>
       readdirSync(pathOf(location, key), { withFileTypes: true })
         .filter((entry) => !entry.isFile())

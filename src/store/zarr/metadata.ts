@@ -6,9 +6,19 @@ import type { Element } from "../arrays/tree.ts";
 const lengths = z.array(z.int().nonnegative());
 const chunkLengths = z.array(z.int().positive());
 const attributes = z.record(z.string(), z.unknown());
-const codec = z.looseObject({
-  name: z.string(),
-  configuration: z.looseObject({ chunk_shape: chunkLengths.optional() }).optional(),
+const codec = z.looseObject({ name: z.string(), configuration: attributes.optional() });
+const codecV2 = z.looseObject({ id: z.string() });
+const separator = z.enum([".", "/"]);
+const fillValue = z.union([z.number(), z.string(), z.boolean(), z.null(), z.array(z.unknown())]);
+
+const sharding = z.object({
+  chunk_shape: chunkLengths,
+  codecs: z.array(codec),
+  index_codecs: z.tuple(
+    [z.object({ name: z.literal("bytes"), configuration: z.object({ endian: z.literal("little") }).optional() })],
+    z.object({ name: z.literal("crc32c") }),
+  ),
+  index_location: z.enum(["start", "end"]).optional(),
 });
 
 export const attributesSchema = attributes;
@@ -17,6 +27,11 @@ export const arrayV2Schema = z.looseObject({
   shape: lengths,
   chunks: chunkLengths,
   dtype: z.union([z.string(), z.array(z.array(z.unknown()))]),
+  order: z.enum(["C", "F"]),
+  compressor: codecV2.nullable(),
+  filters: z.array(codecV2).nullish(),
+  fill_value: fillValue,
+  dimension_separator: separator.nullish(),
 });
 
 export const nodeV3Schema = z.discriminatedUnion("node_type", [
@@ -37,7 +52,15 @@ export const nodeV3Schema = z.discriminatedUnion("node_type", [
       }),
     ]),
     chunk_grid: z.object({ name: z.literal("regular"), configuration: z.object({ chunk_shape: chunkLengths }) }),
-    codecs: z.array(codec),
+    chunk_key_encoding: z
+      .object({
+        name: z.enum(["default", "v2"]),
+        configuration: z.strictObject({ separator: separator.optional() }).optional(),
+      })
+      .strict(),
+    fill_value: fillValue,
+    codecs: z.array(codec).min(1),
+    storage_transformers: z.tuple([]).optional(),
   }),
 ]);
 
@@ -57,6 +80,7 @@ function namedElement(name: string): Element | undefined {
 export function elementV2(dtype: string): Element | undefined {
   const [, kind, digits] = /^[<>|]([a-zA-Z])(\d*)$/.exec(dtype) ?? [];
   const size = Number(digits);
+  if ((kind === "S" || kind === "U") && size === 0) return undefined;
   if (kind === "S") return { type: "bytes", size };
   if (kind === "U") return { type: "utf32", size: 4 * size };
   return namedElement(kind === "O" ? "string" : kind === "b" ? "bool" : `${V2_KINDS[kind]}${8 * size}`);
@@ -64,29 +88,71 @@ export function elementV2(dtype: string): Element | undefined {
 
 /** The fields of a NumPy record type, or undefined if the place of any is unknown. */
 export function fieldsV2(dtype: readonly (readonly unknown[])[]): Map<string, Element> | undefined {
-  const fields: [string, Element, number][] = [];
+  const fields: [string, Element, { offset: number; width?: number }][] = [];
   let recordSize = 0;
   for (const [name, type, shape] of dtype) {
-    const element =
-      typeof type === "string" && !type.startsWith(">") && shape === undefined ? elementV2(type) : undefined;
-    if (!element || element.type === "text") return undefined;
-    fields.push([String(name), element, recordSize]);
-    recordSize += element.size;
+    const element = typeof type === "string" && !type.startsWith(">") ? elementV2(type) : undefined;
+    const { success, data } = z.tuple([z.int().positive()]).optional().safeParse(shape);
+    if (!element || element.type === "text" || !success) return undefined;
+    fields.push([String(name), element, { offset: recordSize, width: data?.[0] }]);
+    recordSize += element.size * (data?.[0] ?? 1);
   }
-  return new Map(fields.map(([name, element, offset]) => [name, { ...element, field: { offset, recordSize } }]));
+  return new Map(fields.map(([name, element, place]) => [name, { ...element, field: { ...place, recordSize } }]));
 }
 
 export function elementV3({ data_type: type }: ArrayV3): Element | undefined {
   if (typeof type === "string") return namedElement(type);
   const size = type.configuration?.length_bytes;
-  if (size && type.name === "fixed_length_utf32") return { type: "utf32", size };
+  if (size && size % 4 === 0 && type.name === "fixed_length_utf32") return { type: "utf32", size };
   return size && type.name === "null_terminated_bytes" ? { type: "bytes", size } : undefined;
 }
 
-/** With shards, that of the chunks inside them. */
-export function chunkShapeV3({ codecs, chunk_grid }: ArrayV3): number[] {
-  return (
-    codecs.find(({ name }) => name === "sharding_indexed")?.configuration?.chunk_shape ??
-    chunk_grid.configuration.chunk_shape
-  );
+/** How an array's chunks are spread over files. */
+export interface ChunkFiles {
+  /** A file's name is these and its coordinates, joined by the separator. */
+  readonly prefix: readonly string[];
+  readonly separator: string;
+  readonly shards?: {
+    /** The chunks in a shard, along each axis. */
+    readonly grid: readonly number[];
+    readonly hasChecksum: boolean;
+    readonly isIndexFirst: boolean;
+  };
+}
+
+export interface Chunking {
+  /** With shards, that of the chunks inside them. */
+  readonly chunkShape: readonly number[];
+  readonly chunkFiles: ChunkFiles;
+  /** The array's metadata as it would be without shards. */
+  readonly metadata: Readonly<Record<string, unknown>>;
+}
+
+export function chunkingV2(metadata: z.infer<typeof arrayV2Schema>): Chunking {
+  const chunkFiles = { prefix: [], separator: metadata.dimension_separator ?? "." };
+  return { chunkShape: metadata.chunks, chunkFiles, metadata };
+}
+
+/** Undefined for shards that are nested, inside another codec, or not a whole number of chunks. */
+export function chunkingV3(metadata: ArrayV3): Chunking | undefined {
+  const { codecs, chunk_grid: outer, chunk_key_encoding: keys } = metadata;
+  const [prefix, usual] = keys.name === "default" ? [["c"], "/"] : [[], "."];
+  const chunkFiles = { prefix, separator: keys.configuration?.separator ?? usual };
+  const outerShape = outer.configuration.chunk_shape;
+  const isSharding = ({ name }: { name: string }) => name === "sharding_indexed";
+  if (!codecs.some(isSharding)) return { chunkShape: outerShape, chunkFiles, metadata };
+
+  const inner = sharding.safeParse(codecs[0].configuration).data;
+  if (codecs.length > 1 || inner?.chunk_shape.length !== outerShape.length || inner.codecs.some(isSharding))
+    return undefined;
+  const { chunk_shape: chunkShape, index_codecs: indexCodecs } = inner;
+  const grid = outerShape.map((length, axis) => length / chunkShape[axis]);
+  if (!grid.every(Number.isInteger) || indexCodecs.length > 2) return undefined;
+  const shards = { grid, hasChecksum: indexCodecs.length === 2, isIndexFirst: inner.index_location === "start" };
+  const chunkGrid = { name: "regular", configuration: { chunk_shape: chunkShape } };
+  return {
+    chunkShape,
+    chunkFiles: { ...chunkFiles, shards },
+    metadata: { ...metadata, codecs: inner.codecs, chunk_grid: chunkGrid },
+  };
 }

@@ -1,24 +1,25 @@
 import { z } from "zod";
 import { damagedError, dataError } from "../../stream/errors.ts";
-import type { ArrayRef, Element, Tree, TreeNode } from "../arrays/tree.ts";
+import { type ArrayRef, type Element, pathIn, type Tree, type TreeNode } from "../arrays/tree.ts";
 import { checkLimit } from "../limits.ts";
 import { openStoreFiles, type StoreLocation } from "./files.ts";
 import { FORMAT_VERSION, ROOT_ATTRIBUTE } from "./format.ts";
 import {
   arrayV2Schema,
   attributesSchema,
-  chunkShapeV3,
+  type Chunking,
+  chunkingV2,
+  chunkingV3,
   elementV2,
   elementV3,
   fieldsV2,
   nodeV3Schema,
 } from "./metadata.ts";
 
-export interface ZarrArray extends ArrayRef {
+export interface ZarrArray extends ArrayRef, Chunking {
   readonly kind: "zarr";
   readonly location: StoreLocation;
   readonly version: 2 | 3;
-  readonly metadata: Readonly<Record<string, unknown>>;
   /** In our own stores no chunk is ever left out. */
   readonly isComplete: boolean;
 }
@@ -34,10 +35,23 @@ function parseJson(text: string): unknown {
   }
 }
 
+/** How deeply the lists and objects of JSON text nest. */
+function depthOf(json: Uint8Array): number {
+  const [quote, backslash, opening, closing] = Buffer.from('"\\{}');
+  let [depth, deepest, isQuoted] = [0, 0, false];
+  for (let at = 0; at < json.length; at++) {
+    if (json[at] === quote) isQuoted = !isQuoted;
+    else if (isQuoted) at += Number(json[at] === backslash);
+    // Square brackets differ from braces in this one bit.
+    else if ((json[at] | 0x20) === opening) deepest = Math.max(deepest, ++depth);
+    else if ((json[at] | 0x20) === closing) depth--;
+  }
+  return deepest;
+}
+
 export function openZarrTree(location: StoreLocation): Tree {
   const { label } = location;
   const files = openStoreFiles(location);
-  const keyOf = (path: string, name: string) => (path ? `${path}/${name}` : name);
 
   function check<T>(key: string, schema: z.ZodType<T>, json: unknown): T {
     const result = schema.safeParse(json);
@@ -47,9 +61,9 @@ export function openZarrTree(location: StoreLocation): Tree {
   }
 
   function readJson<T>(key: string, schema: z.ZodType<T>): T | undefined {
-    const bytes = files.read(key);
+    const bytes = files.read(key, "bytes of metadata");
     if (!bytes) return undefined;
-    checkLimit(label, "bytes of metadata", bytes.length);
+    checkLimit(`${label} (${key})`, "levels of nesting", depthOf(bytes));
     let json: unknown;
     try {
       json = parseJson(new TextDecoder().decode(bytes));
@@ -74,34 +88,38 @@ export function openZarrTree(location: StoreLocation): Tree {
   const committed =
     formatVersion !== undefined && root?.node_type === "group" ? root.consolidated_metadata?.metadata : undefined;
 
-  function describe(
-    path: string,
-    metadata: ZarrArray["metadata"],
-    shape: number[],
-    chunkShape: number[],
-    element: Element,
-  ): ZarrArray {
-    if (shape.length !== chunkShape.length) throw damagedError(label, `the chunks of ${path} do not fit its shape`);
+  function describe(path: string, shape: number[], chunking: Chunking | undefined, element: Element): ZarrArray {
+    if (!chunking)
+      throw dataError(
+        label,
+        `the shards of ${path} are of a kind that cannot be read`,
+        "write the store again with zarr's defaults",
+      );
+    if (shape.length !== chunking.chunkShape.length)
+      throw damagedError(label, `the chunks of ${path} do not fit its shape`);
     return {
       kind: "zarr",
       label,
       location,
       path,
       version: root ? 3 : 2,
-      metadata,
+      ...chunking,
       shape,
-      chunkShape,
       element,
       isComplete: committed !== undefined,
     };
   }
 
+  function group(path: string, attributes: TreeNode["attributes"]): TreeNode {
+    return { attributes, isGroup: true, identity: committed ? path : files.identify(path) };
+  }
+
   function nodeV2(path: string): TreeNode | undefined {
-    const attributes = readJson(keyOf(path, ".zattrs"), attributesSchema) ?? {};
-    const metadata = readJson(keyOf(path, ".zarray"), arrayV2Schema);
-    if (!metadata) return files.read(keyOf(path, ".zgroup")) && { attributes, isGroup: true };
-    const { shape, chunks, dtype } = metadata;
-    const arrayOf = (element: Element) => describe(path, metadata, shape, chunks, element);
+    const attributes = readJson(pathIn(path, ".zattrs"), attributesSchema) ?? {};
+    const metadata = readJson(pathIn(path, ".zarray"), arrayV2Schema);
+    if (!metadata) return files.read(pathIn(path, ".zgroup")) && group(path, attributes);
+    const { shape, dtype } = metadata;
+    const arrayOf = (element: Element) => describe(path, shape, chunkingV2(metadata), element);
     if (typeof dtype === "string") {
       const element = elementV2(dtype);
       return { attributes, isGroup: false, array: element && arrayOf(element) };
@@ -115,7 +133,7 @@ export function openZarrTree(location: StoreLocation): Tree {
   }
 
   function nodeV3(path: string): TreeNode | undefined {
-    const key = keyOf(path, "zarr.json");
+    const key = pathIn(path, "zarr.json");
     const isCommitted = committed && Object.hasOwn(committed, path);
     const metadata =
       path === ""
@@ -127,16 +145,18 @@ export function openZarrTree(location: StoreLocation): Tree {
             : readJson(key, nodeV3Schema);
     if (!metadata) return undefined;
     const attributes = metadata.attributes ?? {};
-    if (metadata.node_type === "group") return { attributes, isGroup: true };
+    if (metadata.node_type === "group") return group(path, attributes);
     const element = elementV3(metadata);
     return {
       attributes,
       isGroup: false,
-      array: element && describe(path, metadata, metadata.shape, chunkShapeV3(metadata), element),
+      array: element && describe(path, metadata.shape, chunkingV3(metadata), element),
     };
   }
 
   const node = root ? nodeV3 : nodeV2;
+  const isNode = (path: string) =>
+    (root ? ["zarr.json"] : [".zarray", ".zgroup"]).some((name) => files.read(pathIn(path, name), "bytes of metadata"));
   return {
     label,
     format: `Zarr v${root ? 3 : 2}`,
@@ -144,12 +164,13 @@ export function openZarrTree(location: StoreLocation): Tree {
     node: async (path) => node(path),
     async children(path) {
       if (!node(path)?.isGroup) return [];
-      const prefix = keyOf(path, "");
-      if (!committed) return files.list(path).filter((name) => node(prefix + name));
+      const prefix = pathIn(path, "");
+      if (!committed) return files.list(path).filter((name) => isNode(prefix + name));
       return Object.keys(committed).flatMap((key) =>
         key.startsWith(prefix) && !key.includes("/", prefix.length) ? [key.slice(prefix.length)] : [],
       );
     },
+    sizeUpTo: files.sizeUpTo,
     close: () => undefined,
   };
 }

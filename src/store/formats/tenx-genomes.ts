@@ -1,0 +1,151 @@
+// Joins the matrices of an old 10x file's genomes by barcode.
+import { Arena } from "../../kernels/memory.ts";
+import type { Job } from "../../stream/contracts.ts";
+import { dataError } from "../../stream/errors.ts";
+import type { InputCells } from "../../stream/input.ts";
+import { DEFAULT_BLOCK_SIZE } from "../../stream/range.ts";
+import { textColumn } from "../arrays/columns.ts";
+import { type CsrLocator, csrBounds, readCsr } from "../arrays/csr.ts";
+import { checkIndices } from "../arrays/entries.ts";
+import { readStrings, slicesOf } from "../arrays/reader.ts";
+import type { SideBySideLocator } from "../arrays/side-by-side.ts";
+import type { ArrayRef } from "../arrays/tree.ts";
+import { parkedRows, RowParker } from "../parked-columns.ts";
+import { evenBounds, type TripletLocator, TripletWriter } from "../triplets.ts";
+
+export interface Genome extends CsrLocator {
+  readonly barcodes: ArrayRef;
+  readonly firstGene: number;
+  readonly geneCount: number;
+}
+
+/** More barcodes than this are split by a hash into shares, each of which takes a pass. */
+const BARCODES_HELD = 1 << 18;
+
+function hashOf(text: string): number {
+  let hash = 0x811c9dc5;
+  for (let i = 0; i < text.length; i++) hash = Math.imul(hash ^ text.charCodeAt(i), 0x01000193);
+  return hash >>> 8;
+}
+
+/** Yields the cells' numbers by barcode, a share at a time. Within a share they are in order of first appearance. */
+async function* numberedShares(genomes: readonly Genome[]): AsyncGenerator<Map<string, number>> {
+  const shares = Math.ceil(genomes.reduce((sum, { barcodes }) => sum + barcodes.shape[0], 0) / BARCODES_HELD);
+  for (let share = 0, cellCount = 0; share < shares; share++) {
+    const cells = new Map<string, number>();
+    for (const { barcodes } of genomes) {
+      const seen = new Set<string>();
+      for (const [start, count] of slicesOf(barcodes.shape[0])) {
+        for (const barcode of await readStrings(barcodes, start, count)) {
+          if (hashOf(barcode) % shares !== share) continue;
+          if (seen.size === seen.add(barcode).size) {
+            const problem = `${barcodes.path} lists ${JSON.stringify(barcode)} twice, so the genomes cannot be joined`;
+            throw dataError(barcodes.label, problem, "choose one with --genome");
+          }
+          if (!cells.has(barcode)) cells.set(barcode, cellCount++);
+        }
+      }
+    }
+    yield cells;
+  }
+}
+
+async function addGenome(
+  genome: Genome,
+  cells: ReadonlyMap<string, number>,
+  writer: TripletWriter,
+  advance: (entries: number) => void,
+): Promise<void> {
+  const arena = new Arena();
+  try {
+    for (const [first, cellCount] of slicesOf(genome.barcodes.shape[0])) {
+      const barcodes = await readStrings(genome.barcodes, first, cellCount);
+      let done = 0;
+      for await (const { offsets, genes, values } of readCsr(genome, { first, cellCount }, DEFAULT_BLOCK_SIZE, arena)) {
+        checkIndices(genome.indices, genes, genome.geneCount, "gene");
+        let added = 0;
+        for (let row = 0; row < offsets.length - 1; row++) {
+          const cell = cells.get(barcodes[done++]);
+          if (cell === undefined) continue;
+          for (let i = offsets[row]; i < offsets[row + 1]; i++, added++)
+            writer.add(cell, genome.firstGene + genes[i], values[i]);
+        }
+        advance(added);
+        arena.release();
+      }
+    }
+  } finally {
+    arena.release();
+  }
+}
+
+interface JoinArgs {
+  readonly genomes: readonly Genome[];
+  readonly bounds: readonly number[];
+  readonly folder: string;
+}
+
+/** Reports the entries that it has written. */
+export const joinGenomes: Job<JoinArgs, TripletLocator[]> = {
+  name: "joinGenomes",
+  async run({ genomes, bounds, folder }, { advance }) {
+    const arena = new Arena();
+    try {
+      const writer = new TripletWriter(folder, bounds, arena);
+      const names = new RowParker(folder, bounds, []);
+      for await (const cells of numberedShares(genomes)) {
+        for (const genome of genomes) await addGenome(genome, cells, writer, advance);
+        for (const barcode of cells.keys()) names.add(barcode);
+      }
+      return writer.finish();
+    } finally {
+      arena.release();
+    }
+  },
+};
+
+async function haveSameBarcodes([{ barcodes }, ...others]: readonly Genome[]): Promise<boolean> {
+  if (others.some((other) => other.barcodes.shape[0] !== barcodes.shape[0])) return false;
+  for (const [start, count] of slicesOf(barcodes.shape[0])) {
+    const names = await readStrings(barcodes, start, count);
+    for (const other of others)
+      if ((await readStrings(other.barcodes, start, count)).some((name, i) => name !== names[i])) return false;
+  }
+  return true;
+}
+
+/** Genomes with the same barcodes are read in place. Otherwise the cells are those that any of them lists. */
+export async function joinedCells(
+  genomes: readonly Genome[],
+): Promise<Pick<InputCells, "cellCount" | "entryCount" | "importBytes" | "load">> {
+  const entryCount = genomes.reduce((sum, { values }) => sum + values.shape[0], 0);
+  const checkedBounds = async (cellCount: number) => {
+    for (const genome of genomes) await csrBounds(genome);
+    return evenBounds(cellCount, entryCount);
+  };
+  if (await haveSameBarcodes(genomes)) {
+    const [{ barcodes }] = genomes;
+    const [cellCount] = barcodes.shape;
+    const matrix: SideBySideLocator = { kind: "side-by-side", parts: genomes };
+    const load = async () => ({
+      bounds: await checkedBounds(cellCount),
+      matrix: () => matrix,
+      column: () => textColumn(barcodes),
+    });
+    return { cellCount, entryCount, load };
+  }
+  let cellCount = 0;
+  for await (const cells of numberedShares(genomes)) cellCount += cells.size;
+  const entryBytes = genomes[0].values.element.size + genomes[0].indices.element.size;
+  return {
+    cellCount,
+    entryCount,
+    importBytes: entryCount * entryBytes,
+    async load({ scratch, executor, signal }, advance) {
+      const [bounds, folder] = [await checkedBounds(cellCount), scratch.folder("import")];
+      const onAdvance = (entries: number) => advance(entries * entryBytes);
+      const ranges = await executor.run(joinGenomes, { genomes, bounds, folder }, { signal, onAdvance });
+      return { bounds, matrix: (range) => ranges[range], column: parkedRows(folder, []) };
+    },
+  };
+}

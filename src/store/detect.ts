@@ -2,6 +2,7 @@
 import { statSync } from "node:fs";
 import { dataError, onFile } from "../stream/errors.ts";
 import type { Input } from "../stream/input.ts";
+import { openArrowInput } from "./arrow/inputs.ts";
 import { openArrayInput } from "./formats/array-inputs.ts";
 import { openTextInput } from "./formats/text-inputs.ts";
 import type { ReadOptions } from "./read-options.ts";
@@ -12,5 +13,9 @@ export async function openPath(path: string, options: ReadOptions): Promise<Inpu
   if (!isFolder && !stats.isFile())
     throw dataError(path, "it is a pipe or a device, which cannot be read twice", "save the data to a file first");
   if (!isFolder && stats.size === 0) throw dataError(path, "the file is empty", "copy or download it again");
-  return (await openArrayInput(path, isFolder, options)) ?? openTextInput(path, isFolder, options);
+  return (
+    (await openArrowInput(path, isFolder, options)) ??
+    (await openArrayInput(path, isFolder, options)) ??
+    openTextInput(path, isFolder, options)
+  );
 }

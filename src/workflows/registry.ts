@@ -1,4 +1,5 @@
 import { reducers, transforms } from "../algorithms/index.ts";
+import { writeArrowCells, writeArrowCounts } from "../store/arrow/write-taps.ts";
 import { rangeSizes } from "../store/output/sizes.ts";
 import { importJobs, readers } from "../store/readers.ts";
 import { writeCells, writeMatrix } from "../store/zarr/write-taps.ts";
@@ -8,7 +9,16 @@ import { spillTap } from "../stream/spill.ts";
 import { passJob } from "../stream/task.ts";
 import { valueSummaries } from "../stream/value-summary.ts";
 
-const taps: readonly Tap[] = [...reducers, spillTap, valueSummaries, rangeSizes, writeMatrix, writeCells];
+const taps: readonly Tap[] = [
+  ...reducers,
+  spillTap,
+  valueSummaries,
+  rangeSizes,
+  writeMatrix,
+  writeCells,
+  writeArrowCounts,
+  writeArrowCells,
+];
 const jobs: readonly Job[] = [passJob, ...importJobs];
 
 function lookUp<T>(what: string, items: readonly T[], nameOf: (item: T) => string): (name: string) => T {

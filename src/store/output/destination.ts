@@ -4,6 +4,7 @@ import { existsSync, lstatSync, mkdirSync, readdirSync, realpathSync, renameSync
 import { open } from "node:fs/promises";
 import { basename, dirname, isAbsolute, join, relative, resolve, sep } from "node:path";
 import { CellbrookError, errorCode, explainSystemError, onFile } from "../../stream/errors.ts";
+import { isArrowStore } from "../arrow/inputs.ts";
 import { isZarrFolder } from "../formats/array-inputs.ts";
 import { TemporaryFolder } from "../scratch.ts";
 
@@ -18,6 +19,10 @@ function realPath(path: string): string {
 function isWithin(path: string, folder: string): boolean {
   const route = relative(folder, path);
   return route.split(sep)[0] !== ".." && !isAbsolute(route);
+}
+
+function isStore(folder: string): boolean {
+  return isZarrFolder(folder) || isArrowStore(folder);
 }
 
 function nearestFolder(path: string): string {
@@ -65,7 +70,7 @@ export class Destination {
         this.#refuse(
           `the output ${source === this.#target ? "is also" : "holds"} the input ${input}; choose another output`,
         );
-      if (isWithin(this.#target, source) && isZarrFolder(source))
+      if (isWithin(this.#target, source) && isStore(source))
         this.#refuse(`the output lies inside the input ${input}; choose another output`);
     }
     this.#checkReplaceable();
@@ -84,7 +89,7 @@ export class Destination {
     if (!this.#overwrite) this.#refuse("the output exists already; choose another, or pass --overwrite to replace it");
     if (
       existing.isDirectory() &&
-      !isZarrFolder(this.#target) &&
+      !isStore(this.#target) &&
       !readdirSync(this.#target).every((name) => this.#ownFiles.includes(name))
     ) {
       this.#refuse("this folder is not a store, so --overwrite will not delete it; choose another output");

@@ -37,6 +37,16 @@ const FORMATS = {
     ending: /\.zarr$/i,
     store: async () => (await import("../zarr/anndata-writer.ts")).createZarrStore,
   },
+  arrow: {
+    title: "Arrow",
+    ending: /\.arrow$/i,
+    store: async () => (await import("../arrow/store-writer.ts")).createArrowStore,
+  },
+  feather: {
+    title: "Feather",
+    ending: /\.feather$/i,
+    export: async () => (await import("../arrow/write-feather.ts")).writeFeather,
+  },
   h5ad: { title: "h5ad", ending: /\.h5ad$/i, export: async () => (await import("../exports/h5ad.ts")).writeH5ad },
   mtx: {
     title: "a 10x folder",

@@ -1,0 +1,76 @@
+// The tables that have a row for each cell, as an input. A store has several; a Feather file has one.
+import { CELL_NAME, type ColumnSchema, isTextual } from "../../stream/columns.ts";
+import { damagedError } from "../../stream/errors.ts";
+import type { LoadedInput } from "../../stream/input.ts";
+import { OffsetScanner } from "../arrays/csr.ts";
+import { type FieldLayout, holdsIntegers, holdsNumbers, isScalar } from "./fields.ts";
+import type { IpcFile } from "./ipc-file.ts";
+import type { ArrowRowsLocator, CountFields } from "./read-counts.ts";
+import { columnLocator, isListOf, requireOwn } from "./read-fields.ts";
+import type { Table } from "./table.ts";
+
+/** A table, and how to find one field in each of its files. */
+export interface FieldSource {
+  readonly table: Table;
+  pick(file: IpcFile): FieldLayout | undefined;
+}
+
+export interface CellTables {
+  readonly counts: Table;
+  readonly names: FieldSource;
+  readonly columns: ReadonlyMap<string, FieldSource & { readonly schema: ColumnSchema }>;
+  readonly embeddings: ReadonlyMap<string, FieldSource & { readonly width: number }>;
+}
+
+export function countFieldsOf(file: IpcFile): CountFields {
+  const lists = [
+    requireOwn(file, "gene_indices", isListOf(holdsIntegers)),
+    requireOwn(file, "values", isListOf(holdsNumbers)),
+  ];
+  return lists as unknown as CountFields;
+}
+
+/** Finds a column by name in a file that may be older than the column, or hold it in a narrower type. */
+export function pickColumn({ name, type }: ColumnSchema): FieldSource["pick"] {
+  return (file) => {
+    const field = file.fields.find((candidate) => candidate.name === name);
+    if (!field || (isTextual(type) ? isScalar(field) : holdsNumbers(field) || field.kind === "bool")) return field;
+    throw damagedError(file.label, `its column ${JSON.stringify(name)} has the wrong type`);
+  };
+}
+
+/** Cuts the cells into ranges, given the number of entries in each. */
+export function boundsFromSizes(label: string, entryCount: number, sizes: Iterable<Float64Array>): number[] {
+  const scanner = new OffsetScanner(label, "the running total of entries", entryCount);
+  let total = 0;
+  scanner.add([0]);
+  for (const run of sizes) {
+    for (let i = 0; i < run.length; i++) run[i] = total += run[i];
+    scanner.add(run);
+  }
+  return scanner.finish();
+}
+
+export function locateCells(
+  { counts, names, columns, embeddings }: CellTables,
+  bounds: readonly number[],
+): LoadedInput {
+  const locate = ({ table, pick }: FieldSource, shape: { asText: boolean; width?: number }, range: number) =>
+    columnLocator(table, pick, shape, bounds[range], bounds[range + 1]);
+  return {
+    bounds,
+    matrix: (range): ArrowRowsLocator => ({
+      kind: "arrow-rows",
+      parts: counts.parts(countFieldsOf, bounds[range], bounds[range + 1]),
+    }),
+    column(name, range) {
+      const column = name === CELL_NAME ? undefined : columns.get(name);
+      return locate(column ?? names, { asText: !column || isTextual(column.schema.type) }, range);
+    },
+    embedding(name, range) {
+      const embedding = embeddings.get(name);
+      if (!embedding) throw new Error(`There is no embedding ${name}.`);
+      return locate(embedding, { asText: false, width: embedding.width }, range);
+    },
+  };
+}

@@ -1,0 +1,42 @@
+// The names that Arrow stores and Feather files of ours are made with. docs/arrow.md describes them, for good.
+import { dataError } from "../../stream/errors.ts";
+
+/** The version that this release writes, and the newest it reads. */
+export const ARROW_FORMAT_VERSION = 1;
+
+export const MANIFEST = "manifest.json";
+export const STORE_FORMAT = "cellbrook-arrow";
+
+/** Our own fields. They give way to a user's column of the same name, and are found by ROLE_KEY. */
+export type Role =
+  | "_index"
+  | "gene_indices"
+  | "values"
+  | "entries"
+  | "gene_ids"
+  | "gene_symbols"
+  | "feature_types"
+  | "path"
+  | "type"
+  | "shape"
+  | "numbers"
+  | "strings";
+
+/** In a field's metadata. */
+export const ROLE_KEY = "cellbrook:role";
+/** In the metadata of a matrix that had to give way to a column: its real name. */
+export const NAME_KEY = "cellbrook:name";
+
+/** In the schema's metadata of a Feather file. The two tables are IPC files, in base64. */
+export const VERSION_KEY = "cellbrook:format_version";
+export const GENES_KEY = "cellbrook:genes";
+export const SAVED_KEY = "cellbrook:saved";
+
+export function refuseNewer(label: string, version: unknown): void {
+  if (typeof version !== "number" || !(version > ARROW_FORMAT_VERSION)) return;
+  throw dataError(
+    label,
+    `it is in version ${version} of the format, and this cellbrook reads up to ${ARROW_FORMAT_VERSION}`,
+    "upgrade cellbrook",
+  );
+}

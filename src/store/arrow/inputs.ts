@@ -1,0 +1,78 @@
+// Inputs in Arrow's formats. Every command and worker imports this file, so the library waits until one is met.
+import { existsSync, statSync } from "node:fs";
+import { join } from "node:path";
+import type { Job } from "../../stream/contracts.ts";
+import { dataError, onFile } from "../../stream/errors.ts";
+import { withFile } from "../../stream/files.ts";
+import type { Input } from "../../stream/input.ts";
+import type { RangeReaders } from "../range-readers.ts";
+import { type ReadOptions, refuseLayer } from "../read-options.ts";
+import { MANIFEST, STORE_FORMAT } from "./format.ts";
+import { MAGIC } from "./ipc-bytes.ts";
+import type { BatchPlace, Expansion } from "./ipc-file.ts";
+import type { ArrowRowsLocator } from "./read-counts.ts";
+import type { ArrowColumnLocator } from "./table.ts";
+
+export const expandArrowBatch: Job<{ place: BatchPlace; path: string }, Expansion> = {
+  name: "expandArrowBatch",
+  run: async ({ place, path }) => (await import("./batch.ts")).withBatch(place, ({ body }) => body.expand(path)),
+};
+
+export const arrowReaders: RangeReaders = {
+  rows: {
+    async *"arrow-rows"(rows: ArrowRowsLocator, range, blockSize, arena) {
+      yield* (await import("./read-counts.ts")).readCounts(rows, range, blockSize, arena);
+    },
+  },
+  columns: {
+    "arrow-column": async (column: ArrowColumnLocator, first, count) =>
+      (await import("./table.ts")).readColumn(column, first, count),
+  },
+  jobs: [expandArrowBatch],
+};
+
+function startOf(path: string): string {
+  return withFile(path, "r", (file) => file.read(Buffer.alloc(Math.min(64, file.size)))).toString("latin1");
+}
+
+/** Many folders have a manifest.json, so its first words must be ours. */
+export function isArrowStore(folder: string): boolean {
+  const path = join(folder, MANIFEST);
+  return existsSync(path) && onFile(path, () => statSync(path)).isFile() && startOf(path).includes(`"${STORE_FORMAT}"`);
+}
+
+/** True also of a store whose manifest is lost or damaged, which deserves an error that says so. */
+function looksLikeArrowStore(folder: string): boolean {
+  return isArrowStore(folder) || ["cells", "genes", "saved"].every((name) => existsSync(join(folder, name)));
+}
+
+/** Undefined if the path is something else. */
+export async function openArrowInput(
+  path: string,
+  isFolder: boolean,
+  options: ReadOptions,
+): Promise<Input | undefined> {
+  if (isFolder) {
+    if (!looksLikeArrowStore(path)) return undefined;
+    refuseLayer(path, options);
+    return (await import("./open-store.ts")).openArrowStore(path);
+  }
+  const start = startOf(path);
+  // Text can start with the same letters, but never has a zero byte so soon.
+  const startsWith = (magic: string) => start.startsWith(magic) && /[^\t-\r -\xff]/.test(start);
+  if (startsWith("PAR1") || startsWith("PARE"))
+    throw dataError(
+      path,
+      "it is a Parquet file, which is not read as a matrix",
+      "save it as Feather, with pyarrow.feather.write_feather(pyarrow.parquet.read_table(IN), OUT)",
+    );
+  if (startsWith("FEA1"))
+    throw dataError(
+      path,
+      "it is in version 1 of Feather, which is not read",
+      "save it as version 2, with pyarrow.feather.write_feather(pyarrow.feather.read_table(IN), OUT)",
+    );
+  if (!startsWith(MAGIC) && !start.startsWith("\xff\xff\xff\xff")) return undefined;
+  refuseLayer(path, options);
+  return (await import("./open-file.ts")).openArrowFile(path);
+}

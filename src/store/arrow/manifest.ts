@@ -1,0 +1,100 @@
+// The manifest lists a store's files. It is the commit: what it does not list is not part of the store.
+import { statSync } from "node:fs";
+import { join } from "node:path";
+import type { z } from "zod";
+import { damagedError, dataError, onFile } from "../../stream/errors.ts";
+import { withFile } from "../../stream/files.ts";
+import { checksumOf } from "../codecs/crc32c.ts";
+import { checkLimit } from "../limits.ts";
+import { ARROW_FORMAT_VERSION, MANIFEST, refuseNewer, STORE_FORMAT } from "./format.ts";
+import type { FileRecord } from "./ipc-file.ts";
+
+export interface StoredFile extends FileRecord {
+  /** Within the store's folder, with forward slashes. */
+  readonly path: string;
+}
+
+export type TableRole = "counts" | "sizes" | "cells" | "embedding" | "genes" | "saved";
+
+export interface StoredTable {
+  /** A TableRole, or one of a later release that can be left out. */
+  readonly role: string;
+  readonly name?: string;
+  /** In the order of the rows. */
+  readonly files: readonly StoredFile[];
+}
+
+export interface Manifest {
+  readonly commit: {
+    readonly sequence: number;
+    readonly cells: number;
+    readonly genes: number;
+    readonly entries: number;
+  };
+  readonly tables: readonly StoredTable[];
+}
+
+/** No part is empty or starts with a dot, and none has a backslash or a colon. */
+const SAFE_PATH = /^\w[\w.-]*(\/\w[\w.-]*)*$/;
+const CHECKSUM_LEAD = ',"checksum":';
+
+const ending = (text: Uint8Array) => `${CHECKSUM_LEAD}${checksumOf(text, 0, "crc32")}}\n`;
+
+/** Its last member is the checksum of all bytes before that member's comma. */
+export function encodeManifest(manifest: Manifest): Uint8Array {
+  const json = JSON.stringify({ format: STORE_FORMAT, format_version: ARROW_FORMAT_VERSION, ...manifest });
+  const text = Buffer.from(json.slice(0, -1));
+  return Buffer.concat([text, Buffer.from(ending(text))]);
+}
+
+function manifestSchema(zod: typeof z): z.ZodType<Manifest> {
+  const count = zod.int().nonnegative();
+  const pair = zod.tuple([count, count]);
+  const file = zod.object({
+    path: zod.string(),
+    bytes: count,
+    head: pair,
+    dictionaries: zod.array(count),
+    batches: zod.array(pair),
+    tail: pair,
+  });
+  return zod.object({
+    format: zod.literal(STORE_FORMAT),
+    format_version: zod.literal(ARROW_FORMAT_VERSION),
+    commit: zod.object({ sequence: count, cells: count, genes: count, entries: count }),
+    tables: zod.array(zod.object({ role: zod.string(), name: zod.string().optional(), files: zod.array(file).min(1) })),
+  });
+}
+
+export async function readManifest(store: string): Promise<Manifest> {
+  const path = join(store, MANIFEST);
+  const stats = onFile(path, () => statSync(path, { throwIfNoEntry: false }));
+  if (!stats?.isFile())
+    throw dataError(
+      store,
+      `this Arrow store has no ${MANIFEST}`,
+      "it is unfinished or incomplete, so write or copy it again",
+    );
+  checkLimit(path, "bytes of metadata", stats.size);
+  const bytes = withFile(path, "r", (file) => file.read(Buffer.alloc(file.size)));
+  let data: { format_version?: unknown } | null;
+  try {
+    data = JSON.parse(bytes.toString());
+  } catch {
+    throw damagedError(path, "it is not JSON");
+  }
+  refuseNewer(store, data?.format_version);
+  const end = Math.max(0, bytes.lastIndexOf(CHECKSUM_LEAD));
+  // Git on Windows, or an editor, may change the line ending.
+  if (bytes.toString("latin1", end).trimEnd() !== ending(bytes.subarray(0, end)).trimEnd())
+    throw damagedError(path, "its checksum does not match");
+  const result = manifestSchema((await import("zod")).z).safeParse(data);
+  if (!result.success) {
+    const [issue] = result.error.issues;
+    throw damagedError(path, `${issue.path.join("/")} is not valid (${issue.message})`);
+  }
+  const stray = result.data.tables.flatMap(({ files }) => files).find((file) => !SAFE_PATH.test(file.path));
+  if (stray)
+    throw dataError(path, `the name ${JSON.stringify(stray.path)} may lead outside the store`, "write the store again");
+  return result.data;
+}

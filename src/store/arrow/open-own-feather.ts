@@ -1,0 +1,109 @@
+// A Feather file in our own schema, as we wrote it or as pyarrow wrote it again.
+import { join } from "node:path";
+import { CELL_NAME } from "../../stream/columns.ts";
+import type { Session } from "../../stream/contracts.ts";
+import { damagedError, dataError, listNames } from "../../stream/errors.ts";
+import type { Input, InputCells } from "../../stream/input.ts";
+import { limitOf } from "../limits.ts";
+import { withBatch } from "./batch.ts";
+import { boundsFromSizes, countFieldsOf, locateCells } from "./cell-tables.ts";
+import { isScalar } from "./fields.ts";
+import { GENES_KEY, refuseNewer, SAVED_KEY, VERSION_KEY } from "./format.ts";
+import { expandArrowBatch } from "./inputs.ts";
+import { type BatchPlace, type IpcFile, scanIpc } from "./ipc-file.ts";
+import { readRowSizes } from "./read-counts.ts";
+import { findOwn, isListOf, matrixName, requireOwn, sortFields, withSampleLevels } from "./read-fields.ts";
+import { readGeneMatrices, readGenes, readSaved } from "./read-gene-data.ts";
+import { Table } from "./table.ts";
+
+/** A compressed batch with more entries is decompressed once to disk, rather than into memory by every range. */
+const MOST_ENTRIES_IN_MEMORY = 1 << 21;
+
+export function hasOwnSchema(file: IpcFile): boolean {
+  const indices = findOwn(file, "gene_indices");
+  return file.metadata.has(VERSION_KEY) || (indices !== undefined && isListOf(() => true)(indices));
+}
+
+function embedded({ label, metadata }: IpcFile, key: string): IpcFile {
+  const text = metadata.get(key);
+  if (text !== undefined) return scanIpc({ label: `${label} (${key})`, content: Buffer.from(text, "base64") });
+  throw dataError(
+    label,
+    `its schema has lost the metadata "${key}", as happens in pandas and polars`,
+    "copy the original's metadata with pyarrow's replace_schema_metadata",
+  );
+}
+
+/** The number of entries in each batch, and whether it is compressed. */
+function measureBatches(file: IpcFile): { entries: number; isCompressed: boolean }[] {
+  const [genes] = countFieldsOf(file);
+  return file.batches.map((place) =>
+    withBatch(place, (batch) => {
+      if (place.rows === 0) return { entries: 0, isCompressed: false };
+      const [[start], [, end]] = [0, place.rows - 1].map((row) => batch.offsets(genes, row, 1));
+      if (end < start) throw batch.body.damage("the offsets go backwards");
+      return { entries: end - start, isCompressed: batch.body.isCompressed };
+    }),
+  );
+}
+
+function expand(place: BatchPlace, { scratch, executor, signal }: Session) {
+  return executor.run(expandArrowBatch, { place, path: join(scratch.folder("batch"), "buffers") }, { signal });
+}
+
+export function openOwnFeather(whole: IpcFile, reopen: () => IpcFile): Input {
+  const { label } = whole;
+  const formatVersion = Number(whole.metadata.get(VERSION_KEY));
+  refuseNewer(label, formatVersion);
+  const geneData = readGenes(embedded(whole, GENES_KEY), "own");
+  if (!(formatVersion >= 1)) throw damagedError(label, `its metadata "${VERSION_KEY}" is missing or not valid`);
+  // The metadata is megabytes, and a merge keeps every input open.
+  const file: IpcFile = { ...whole, metadata: new Map() };
+  const names = requireOwn(file, CELL_NAME, isScalar);
+  const sorted = sortFields(file, [names, ...countFieldsOf(file)], "own");
+  const columns = sorted.columns.map((column) => withSampleLevels(file, column));
+  const embeddings = sorted.matrices.filter(({ width = 0 }) => width <= limitOf("columns in one embedding"));
+  const sizes = measureBatches(file);
+  const entryCount = sizes.reduce((sum, { entries }) => sum + entries, 0);
+
+  const cells: InputCells = {
+    label,
+    format: "cellbrook Feather",
+    formatVersion,
+    isOwn: true,
+    cellCount: new Table([file]).rows,
+    entryCount,
+    columns: columns.map(({ schema }) => schema).filter(({ name }) => name !== CELL_NAME),
+    embeddings: new Map(embeddings.map((field) => [matrixName(field), field.width ?? 1])),
+    async readExtras() {
+      const again = reopen();
+      const [genes, saved] = [GENES_KEY, SAVED_KEY].map((key) => embedded(again, key));
+      return { geneMatrices: readGeneMatrices(genes), saved: readSaved(saved), omitted: [] };
+    },
+    async load(session) {
+      const batches: BatchPlace[] = [];
+      for (const [i, place] of file.batches.entries()) {
+        const isLarge = sizes[i].isCompressed && sizes[i].entries > MOST_ENTRIES_IN_MEMORY;
+        batches.push(isLarge ? { ...place, expansion: await expand(place, session) } : place);
+      }
+      const table = new Table([{ ...file, batches }]);
+      function* rowSizes() {
+        for (const part of table.parts(countFieldsOf)) yield* readRowSizes(part);
+      }
+      const tables = {
+        counts: table,
+        names: { table, pick: () => names },
+        columns: new Map(columns.map(({ field, schema }) => [schema.name, { table, schema, pick: () => field }])),
+        embeddings: new Map(
+          embeddings.map((field) => [matrixName(field), { table, width: field.width ?? 1, pick: () => field }]),
+        ),
+      };
+      return locateCells(tables, boundsFromSizes(label, entryCount, rowSizes()));
+    },
+  };
+  const tooWide = sorted.matrices.filter((field) => !embeddings.includes(field)).map(({ name }) => name);
+  const skipped = [...sorted.others, ...tooWide];
+  const notices =
+    skipped.length > 0 ? [`${label}: left out ${listNames(skipped)}, of a kind that cannot be read.`] : [];
+  return { cells, ...geneData, notices };
+}

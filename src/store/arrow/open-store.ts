@@ -1,0 +1,147 @@
+// An Arrow store as an input. Opening reads the genes and one file of each table; the other files wait for `load`.
+import { statSync } from "node:fs";
+import { join, resolve } from "node:path";
+import { damagedError, dataError, formatCount, onFile } from "../../stream/errors.ts";
+import type { Input, InputCells } from "../../stream/input.ts";
+import { checkLimit } from "../limits.ts";
+import { boundsFromSizes, type CellTables, locateCells, pickColumn } from "./cell-tables.ts";
+import { type FieldLayout, holdsIntegers, isScalar } from "./fields.ts";
+import { ARROW_FORMAT_VERSION, MANIFEST } from "./format.ts";
+import { type IpcFile, openRecorded } from "./ipc-file.ts";
+import { type Manifest, readManifest, type StoredFile, type StoredTable, type TableRole } from "./manifest.ts";
+import { findOwn, isMatrix, requireOwn, runsOf, sortFields } from "./read-fields.ts";
+import { readGeneMatrices, readGenes, readSaved } from "./read-gene-data.ts";
+import { Table } from "./table.ts";
+
+const ROLES: readonly string[] = ["counts", "sizes", "cells", "embedding", "genes", "saved"] satisfies TableRole[];
+
+/** The tables of one commit. */
+class StoreTables {
+  readonly #label: string;
+  readonly #folder: string;
+  readonly #manifest: Manifest;
+
+  constructor(label: string, manifest: Manifest) {
+    this.#label = label;
+    this.#folder = resolve(label);
+    this.#manifest = manifest;
+  }
+
+  #refuse(problem: string): never {
+    throw damagedError(join(this.#label, MANIFEST), problem);
+  }
+
+  /** Those of a role, checked to have a row for each cell or gene. */
+  all(role: TableRole): StoredTable[] {
+    const { tables, commit } = this.#manifest;
+    const found = tables.filter((table) => table.role === role);
+    const expected = role === "genes" ? commit.genes : commit.cells;
+    for (const { files } of role === "saved" ? [] : found) {
+      const rows = files.flatMap(({ batches }) => batches).reduce((sum, [count]) => sum + count, 0);
+      if (rows !== expected)
+        this.#refuse(`the table "${role}" has ${formatCount(rows)} rows, not ${formatCount(expected)}`);
+    }
+    return found;
+  }
+
+  first(role: TableRole): StoredTable {
+    return this.all(role)[0] ?? this.#refuse(`it lists no table "${role}"`);
+  }
+
+  open(file: StoredFile): IpcFile {
+    const [label, path] = [join(this.#label, file.path), join(this.#folder, file.path)];
+    const stats = onFile(label, () => statSync(path, { throwIfNoEntry: false }));
+    if (!stats?.isFile())
+      throw dataError(label, "this file of the store is missing", "copy or download the store again");
+    if (stats.size !== file.bytes)
+      throw damagedError(label, `it has ${formatCount(stats.size)} bytes, not ${formatCount(file.bytes)}`);
+    return openRecorded({ label, path }, file);
+  }
+
+  /** The newest file, which says what the table's columns and levels are. */
+  last({ files }: StoredTable): IpcFile {
+    return this.open(files[files.length - 1]);
+  }
+
+  only(role: TableRole): IpcFile {
+    const table = this.first(role);
+    return table.files.length === 1 ? this.last(table) : this.#refuse(`the table "${role}" has several files`);
+  }
+
+  whole({ files }: StoredTable): Table {
+    return new Table(files.map((file) => this.open(file)));
+  }
+
+  *sizes(): Generator<Float64Array> {
+    for (const stored of this.first("sizes").files) {
+      const file = this.open(stored);
+      yield* runsOf(file, requireOwn(file, "entries", holdsIntegers), false) as Iterable<Float64Array>;
+    }
+  }
+}
+
+function embeddingField(file: IpcFile, width?: number): FieldLayout {
+  const [field] = file.fields;
+  if (field && isMatrix(field) && field.width === (width ?? field.width)) return field;
+  throw damagedError(file.label, "it does not hold the embedding that the manifest says");
+}
+
+export async function openArrowStore(label: string): Promise<Input> {
+  const manifest = await readManifest(label);
+  const { cells: cellCount, entries } = manifest.commit;
+  const store = new StoreTables(label, manifest);
+  const hasCounts = store.all("counts").length > 0;
+  const nameTable = store.first("cells");
+  const columnTables = store.all("cells").map((stored) => {
+    const file = store.last(stored);
+    const { columns } = sortFields(file, [stored === nameTable ? findOwn(file, "_index") : undefined], "store");
+    return { stored, schemas: columns.map(({ schema }) => schema) };
+  });
+  const embeddings = store.all("embedding").map((stored) => {
+    const { name, width = 1 } = embeddingField(store.last(stored));
+    checkLimit(label, "columns in one embedding", width);
+    return { stored, name: stored.name ?? name, width };
+  });
+
+  function cellTables(): CellTables {
+    const tables = columnTables.map(({ stored }) => store.whole(stored));
+    return {
+      counts: store.whole(store.first("counts")),
+      names: { table: tables[0], pick: (file) => requireOwn(file, "_index", isScalar) },
+      columns: new Map(
+        columnTables.flatMap(({ schemas }, i) =>
+          schemas.map((schema) => [schema.name, { table: tables[i], schema, pick: pickColumn(schema) }]),
+        ),
+      ),
+      embeddings: new Map(
+        embeddings.map(({ stored, name, width }) => [
+          name,
+          { table: store.whole(stored), width, pick: (file) => embeddingField(file, width) },
+        ]),
+      ),
+    };
+  }
+
+  const cells: InputCells = {
+    label,
+    format: "cellbrook Arrow store",
+    formatVersion: ARROW_FORMAT_VERSION,
+    isOwn: true,
+    cellCount,
+    entryCount: hasCounts ? entries : undefined,
+    columns: columnTables.flatMap(({ schemas }) => schemas),
+    embeddings: new Map(embeddings.map(({ name, width }) => [name, width])),
+    readExtras: async () => ({
+      geneMatrices: readGeneMatrices(store.only("genes")),
+      saved: readSaved(store.only("saved")),
+      omitted: manifest.tables
+        .filter(({ role }) => !ROLES.includes(role))
+        .map(({ role, name }) => (name === undefined ? role : `${role}/${name}`)),
+    }),
+    async load() {
+      if (!hasCounts) throw dataError(label, "this store holds no counts", "give the inputs that it was made from");
+      return locateCells(cellTables(), boundsFromSizes(label, entries, store.sizes()));
+    },
+  };
+  return { cells, ...readGenes(store.only("genes"), "store"), notices: [] };
+}

@@ -1,0 +1,99 @@
+// Sparse rows that are stored as two columns of lists.
+import type { Arena } from "../../kernels/memory.ts";
+import type { Rows } from "../../stream/block.ts";
+import { dataError, formatCount } from "../../stream/errors.ts";
+import { type CellRange, type Locator, splitCells } from "../../stream/range.ts";
+import { allocateRows } from "../arrays/csr.ts";
+import { checkLimit } from "../limits.ts";
+import { Batch, withBatch } from "./batch.ts";
+import type { FieldLayout } from "./fields.ts";
+import { overlaps, type Part } from "./table.ts";
+
+export type ListLayout = FieldLayout & { readonly item: FieldLayout };
+
+/** The gene indices, then the values. */
+export type CountFields = readonly [ListLayout, ListLayout];
+
+export interface ArrowRowsLocator extends Locator {
+  readonly kind: "arrow-rows";
+  readonly parts: readonly Part<CountFields>[];
+}
+
+function refuseRow({ place, first }: Part<CountFields>, row: number, problem: string, remedy: string): never {
+  throw dataError(place.file.label, `cell ${formatCount(first + row + 1)} ${problem}`, remedy);
+}
+
+function refuseNull(part: Part<CountFields>, row: number, { name }: FieldLayout): never {
+  refuseRow(part, row, `has a null in ${JSON.stringify(name)}`, "put a count there, or leave the entry out if it is 0");
+}
+
+/** The offsets of both lists, for a run of a batch's rows. */
+function readOffsets(batch: Batch, part: Part<CountFields>, start: number, count: number): Float64Array[] {
+  const [genes, values] = part.fields.map((field) => {
+    for (const row of batch.nulls(field, start, count)) refuseNull(part, start + row, field);
+    return batch.offsets(field, start, count);
+  });
+  for (let row = 0; row < count; row++) {
+    const entries = genes[row + 1] - genes[row];
+    checkLimit(part.place.file.label, "entries in one cell", entries);
+    if (entries !== values[row + 1] - values[row])
+      refuseRow(part, start + row, "has more or fewer values than gene indices", "give both lists the same length");
+  }
+  return [genes, values];
+}
+
+const ROWS_AT_ONCE = 1 << 16;
+
+/** Yields the number of entries in each row, a run at a time. */
+export function* readRowSizes(part: Part<CountFields>): Generator<Float64Array> {
+  for (let start = 0; start < part.place.rows; start += ROWS_AT_ONCE) {
+    const count = Math.min(ROWS_AT_ONCE, part.place.rows - start);
+    const [offsets] = withBatch(part.place, (batch) => readOffsets(batch, part, start, count));
+    yield offsets.subarray(1).map((end, row) => end - offsets[row]);
+  }
+}
+
+/** The blocks are cut as for any other format, whatever the batches, so that sums round alike. */
+export function* readCounts(
+  { parts }: ArrowRowsLocator,
+  { first, cellCount }: CellRange,
+  blockSize: number,
+  arena: Arena,
+): Generator<Rows> {
+  const offsets = new Float64Array(cellCount + 1);
+  const runs = Array.from(overlaps(parts, first, cellCount), ([part, start, count]) => {
+    const batch = new Batch(part.place);
+    try {
+      const lists = readOffsets(batch, part, start, count);
+      const cell = part.first + start - first;
+      for (let row = 1; row <= count; row++) offsets[cell + row] = offsets[cell] + lists[0][row] - lists[0][0];
+      return { part, batch, lists, start, cell, end: cell + count };
+    } finally {
+      batch.release();
+    }
+  });
+  let next = 0;
+  try {
+    for (const [blockFirst, blockEnd] of splitCells(offsets, blockSize)) {
+      const rows = allocateRows(offsets, blockFirst, blockEnd, arena);
+      for (let cell = blockFirst; cell < blockEnd; ) {
+        const run = runs[next];
+        const end = Math.min(blockEnd, run.end);
+        for (const [i, target] of [rows.genes, rows.values].entries()) {
+          const [field, list] = [run.part.fields[i], run.lists[i]];
+          const start = list[cell - run.cell];
+          const out = target.subarray(rows.offsets[cell - blockFirst], rows.offsets[end - blockFirst]);
+          for (const entry of run.batch.nulls(field.item, start, out.length))
+            refuseNull(run.part, run.start + list.findIndex((offset) => offset > start + entry) - 1, field);
+          run.batch.fill(field.item, start, out);
+        }
+        if (end === run.end) runs[next++].batch.release();
+        else run.batch.body.releaseParts();
+        cell = end;
+      }
+      yield rows;
+    }
+  } finally {
+    runs[next]?.batch.release();
+  }
+}

@@ -1,0 +1,77 @@
+// The two tables that do not grow with the cells: the genes, and the saved arrays.
+import { damagedError } from "../../stream/errors.ts";
+import type { GeneMatrix, SavedArray } from "../../stream/extras.ts";
+import { geneTable } from "../../stream/genes.ts";
+import type { Input } from "../../stream/input.ts";
+import { elementCount } from "../arrays/tree.ts";
+import { checkLimit } from "../limits.ts";
+import { type Batch, withBatch } from "./batch.ts";
+import { type FieldLayout, holdsIntegers, holdsNumbers, holdsText, isScalar } from "./fields.ts";
+import type { IpcFile } from "./ipc-file.ts";
+import {
+  columnLocator,
+  isListOf,
+  isMatrix,
+  matrixName,
+  type Origin,
+  readNames,
+  readWholeColumn,
+  requireOwn,
+  sortFields,
+} from "./read-fields.ts";
+import { readColumn, Table } from "./table.ts";
+
+export function readGenes(file: IpcFile, origin: Origin): Pick<Input, "genes" | "geneColumns"> {
+  checkLimit(file.label, "genes", new Table([file]).rows);
+  const own = (["gene_ids", "gene_symbols", "feature_types"] as const).map((role) => requireOwn(file, role, isScalar));
+  const [ids, symbols, featureTypes] = own.map((field) => readNames(file, field));
+  const geneColumns = sortFields(file, own, origin).columns.map((column) => readWholeColumn(file, column));
+  return { genes: geneTable(ids, symbols, featureTypes), geneColumns };
+}
+
+export function readGeneMatrices(file: IpcFile): Map<string, GeneMatrix> {
+  const table = new Table([file]);
+  return new Map(
+    file.fields.filter(isMatrix).map((field) => {
+      const { width = 1 } = field;
+      checkLimit(file.label, "values in one side array", table.rows * width);
+      const locator = columnLocator(table, () => field, { asText: false, width });
+      const values = readColumn(locator, 0, table.rows) as Float64Array;
+      return [matrixName(field), { width, values: field.item?.kind === "bool" ? Uint8Array.from(values) : values }];
+    }),
+  );
+}
+
+const NUMBER_TYPES = ["bool", "int64", "uint32", "float32", "float64"] as const;
+
+export function readSaved(file: IpcFile): Map<string, SavedArray> {
+  const { label } = file;
+  const [paths, types] = (["path", "type"] as const).map((role) => requireOwn(file, role, holdsText));
+  const shapes = requireOwn(file, "shape", isListOf(holdsIntegers));
+  const numbers = requireOwn(file, "numbers", isListOf(holdsNumbers));
+  const strings = requireOwn(file, "strings", isListOf(holdsText));
+  function readRow(batch: Batch, row: number): [string, SavedArray] {
+    const itemsOf = (list: FieldLayout) => {
+      const [start, end] = batch.offsets(list, row, 1);
+      checkLimit(label, "values in one side array", end - start);
+      return [list.item as FieldLayout, start, end - start] as const;
+    };
+    const [[path], [typeName]] = [paths, types].map((field) => batch.texts(field, row, 1));
+    const shape = [...batch.numbers(...itemsOf(shapes))];
+    const type = NUMBER_TYPES.find((name) => name === typeName);
+    const array: SavedArray = type
+      ? { type, shape, values: batch.numbers(...itemsOf(numbers)) }
+      : { type: "string", shape, values: batch.texts(...itemsOf(strings)).map((text) => text ?? "") };
+    const isShapeValid = shape.length <= 2 && shape.every((length) => length >= 0);
+    if (path === null || array.type !== typeName || !isShapeValid || array.values.length !== elementCount(shape))
+      throw damagedError(label, `the saved array ${JSON.stringify(path)} does not fit its type or shape`);
+    return [path, array];
+  }
+  const saved = new Map<string, SavedArray>();
+  for (const place of file.batches) {
+    withBatch(place, (batch) => {
+      for (let row = 0; row < place.rows; row++) saved.set(...readRow(batch, row));
+    });
+  }
+  return saved;
+}

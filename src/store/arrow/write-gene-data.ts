@@ -1,0 +1,62 @@
+// The two tables that do not grow with the cells: the genes, and the saved arrays.
+import type { SavedData } from "../../stream/extras.ts";
+import type { GeneData } from "../output/contracts.ts";
+import { type ArrayData, floatArray, integerArray, listArray, matrixArray, textArray } from "./arrays.ts";
+import { columnField, type FieldPlan, listOf, matrixField, ownField, TYPES } from "./write-fields.ts";
+
+export interface WholeTable {
+  readonly fields: readonly FieldPlan[];
+  /** An array for each field. */
+  readonly batches: Iterable<readonly ArrayData[]>;
+}
+
+const VALUES_IN_A_BATCH = 1 << 19;
+
+export function genesTable({ genes, geneColumns, geneMatrices }: GeneData): WholeTable {
+  const names = [genes.ids, genes.symbols, genes.featureTypes];
+  const columns = geneColumns.map(columnField);
+  const matrices = [...geneMatrices.values()];
+  const fields = [
+    ...(["gene_ids", "gene_symbols", "feature_types"] as const).map((role) => ownField(role, TYPES.text)),
+    ...columns,
+    ...[...geneMatrices].map(([name, { width, values }]) =>
+      matrixField(name, width, values instanceof Uint8Array ? TYPES.boolean : TYPES.number),
+    ),
+  ];
+  function* batches(): Generator<ArrayData[]> {
+    const step = Math.ceil(VALUES_IN_A_BATCH / matrices.reduce((sum, { width }) => sum + width, fields.length));
+    for (let first = 0; first < genes.ids.length; first += step) {
+      const end = first + step;
+      yield [
+        ...names.map((texts) => textArray(texts.slice(first, end))),
+        ...columns.map(({ encode }, i) => encode(geneColumns[i].values.slice(first, end))),
+        ...matrices.map(({ width, values }) => matrixArray(values.subarray(first * width, end * width), width)),
+      ];
+    }
+  }
+  return { fields, batches: batches() };
+}
+
+/** A row, and a batch, for each array. */
+export function savedTable(saved: SavedData): WholeTable {
+  const fields = [
+    ownField("path", TYPES.text),
+    ownField("type", TYPES.text),
+    ownField("shape", listOf(TYPES.integer)),
+    ownField("numbers", listOf(TYPES.number)),
+    ownField("strings", listOf(TYPES.text)),
+  ];
+  const oneList = (item: ArrayData) => listArray(Uint32Array.of(0, item.length), item);
+  function* batches(): Generator<ArrayData[]> {
+    for (const [path, array] of saved) {
+      yield [
+        textArray([path]),
+        textArray([array.type]),
+        oneList(integerArray(array.shape)),
+        oneList(floatArray(array.type === "string" ? new Float64Array(0) : array.values)),
+        oneList(textArray(array.type === "string" ? array.values : [])),
+      ];
+    }
+  }
+  return { fields, batches: batches() };
+}

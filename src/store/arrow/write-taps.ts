@@ -1,0 +1,60 @@
+// The taps that write a store. Every worker imports this file, so the library waits until a task needs it.
+import { CELL_NAME, embeddingKey } from "../../stream/columns.ts";
+import type { Tap } from "../../stream/contracts.ts";
+import type { CellData } from "../output/contracts.ts";
+import type { MatrixPlan } from "../output/sizes.ts";
+import { writeMatrix } from "../zarr/write-taps.ts";
+import type { StoredFile } from "./manifest.ts";
+
+export interface TaskFiles {
+  readonly folder: string;
+  /** One for each table. */
+  readonly paths: readonly string[];
+  /** Whether to write the files even if no cell comes. */
+  readonly keepsEmpty: boolean;
+}
+
+export interface CountSettings extends TaskFiles {
+  readonly valueType: MatrixPlan["valueType"];
+}
+
+export interface CellSettings extends TaskFiles, CellData {
+  readonly firstCell: number;
+  readonly repeatFlags?: string;
+}
+
+export interface WrittenFiles {
+  /** One for each table, or none. */
+  readonly files: readonly StoredFile[];
+}
+
+export interface WrittenCounts extends WrittenFiles {
+  /** The entries of each cell. */
+  readonly sizes: Uint32Array;
+}
+
+let tasks: typeof import("./write-tasks.ts");
+
+async function load(): Promise<void> {
+  tasks ??= await import("./write-tasks.ts");
+}
+
+export const writeArrowCounts: Tap<CountSettings, WrittenCounts> = {
+  name: "writeArrowCounts",
+  load,
+  // Sums that ride the same pass round by its tasks, and must not depend on the format.
+  cellsPerTask: writeMatrix.cellsPerTask,
+  start: (settings, _, geneCount) => tasks.startCounts(settings, geneCount),
+};
+
+export const writeArrowCells: Tap<CellSettings, WrittenFiles> = {
+  name: "writeArrowCells",
+  load,
+  cellsPerTask: (cellCount) => Math.min(32_768, Math.max(8_192, cellCount / 8)),
+  needs: ({ columns, embeddings }) => [
+    CELL_NAME,
+    ...columns.map(({ name }) => name),
+    ...[...embeddings.keys()].map(embeddingKey),
+  ],
+  start: (settings) => tasks.startCells(settings),
+};

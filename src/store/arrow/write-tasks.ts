@@ -1,0 +1,88 @@
+// The workers' side of writing a store: each task writes one file of each table.
+import type { ColumnValues } from "../../stream/columns.ts";
+import type { Accumulator } from "../../stream/contracts.ts";
+import { uniqueNames } from "../output/repeated-names.ts";
+import { countArrays, matrixArray, textArray } from "./arrays.ts";
+import type { StoredFile } from "./manifest.ts";
+import { StoreFile } from "./store-file.ts";
+import { columnField, countFields, matrixField, ownField, TYPES } from "./write-fields.ts";
+import type { CellSettings, CountSettings, TaskFiles, WrittenCounts, WrittenFiles } from "./write-taps.ts";
+
+/** Blocks are often under 100 cells, and a column is read a batch at a time. */
+const CELLS_IN_A_BATCH = 4_096;
+const VALUES_IN_A_BATCH = 1 << 19;
+
+function finishAll(files: readonly StoreFile[], { keepsEmpty }: TaskFiles): StoredFile[] {
+  return files[0].isEmpty && !keepsEmpty ? [] : files.map((file) => file.finish());
+}
+
+export function startCounts(settings: CountSettings, geneCount: number): Accumulator<WrittenCounts> {
+  const { folder, paths, valueType } = settings;
+  const file = new StoreFile(folder, paths[0], countFields(geneCount, valueType));
+  const sizes: number[] = [];
+  return {
+    add(block) {
+      file.add(countArrays(block, valueType));
+      for (let cell = 0; cell < block.cellCount; cell++) sizes.push(block.offsets[cell + 1] - block.offsets[cell]);
+    },
+    finish: () => ({ files: finishAll([file], settings), sizes: Uint32Array.from(sizes) }),
+    close: () => file.close(),
+  };
+}
+
+function joinNumbers(runs: readonly Float64Array[]): Float64Array {
+  const joined = new Float64Array(runs.reduce((length, run) => length + run.length, 0));
+  let at = 0;
+  for (const run of runs) {
+    joined.set(run, at);
+    at += run.length;
+  }
+  return joined;
+}
+
+function joinValues(runs: readonly ColumnValues[]): ColumnValues {
+  return runs[0] instanceof Float64Array ? joinNumbers(runs as Float64Array[]) : (runs as (string | null)[][]).flat();
+}
+
+export function startCells(settings: CellSettings): Accumulator<WrittenFiles> {
+  const { folder, paths, repeatFlags } = settings;
+  const columns = settings.columns.map(columnField);
+  const embeddings = [...settings.embeddings];
+  const files = [
+    [ownField("_index", TYPES.text), ...columns],
+    ...embeddings.map(([name, width]) => [matrixField(name, width)]),
+  ].map((fields, i) => new StoreFile(folder, paths[i], fields));
+  const valuesPerCell = embeddings.reduce((sum, [, width]) => sum + width, 1 + columns.length);
+  const batchCells = Math.min(CELLS_IN_A_BATCH, VALUES_IN_A_BATCH / valuesPerCell);
+  let held: { names: string[]; columns: ColumnValues[]; scores: Float64Array[] }[] = [];
+  let [batchFirst, nextCell] = [settings.firstCell, settings.firstCell];
+  const flush = () => {
+    if (nextCell === batchFirst) return;
+    files[0].add([
+      textArray(held.flatMap(({ names }) => names)),
+      ...columns.map(({ encode }, i) => encode(joinValues(held.map((block) => block.columns[i])))),
+    ]);
+    for (const [i, [, width]] of embeddings.entries())
+      files[i + 1].add([matrixArray(joinNumbers(held.map(({ scores }) => scores[i])), width)]);
+    [held, batchFirst] = [[], nextCell];
+  };
+  return {
+    add(block) {
+      if (block.cellCount === 0) return;
+      held.push({
+        names: uniqueNames(block, nextCell, repeatFlags),
+        columns: columns.map(({ name }) => (block.columns.get(name) ?? []).slice()),
+        scores: embeddings.map(([name]) => Float64Array.from(block.embeddings.get(name) ?? [])),
+      });
+      nextCell += block.cellCount;
+      if (nextCell - batchFirst >= batchCells) flush();
+    },
+    finish() {
+      flush();
+      return { files: finishAll(files, settings) };
+    },
+    close() {
+      for (const file of files) file.close();
+    },
+  };
+}

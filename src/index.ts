@@ -35,6 +35,7 @@ export type { GeneMatchReport } from "./workflows/matching.ts";
 export { type NormalizeOptions, type NormalizeResult, normalize } from "./workflows/normalize.ts";
 export { type Inputs, type OpenOptions, open } from "./workflows/open.ts";
 export { type ProjectedSource, type ProjectOptions, project } from "./workflows/project.ts";
+export { type QuantileTableOptions, quantileTable } from "./workflows/quantile-table.ts";
 export { type RunOptions, type RunResult, run } from "./workflows/run.ts";
 export { type RunProjectionOptions, type RunProjectionResult, runProjection } from "./workflows/run-projection.ts";
 export type { ExecutionOptions } from "./workflows/session.ts";
@@ -46,4 +47,3 @@ export {
   type UmifyOptions,
   umify,
 } from "./workflows/umify.ts";
-export { type QuantileTableOptions, quantileTable } from "./workflows/quantile-table.ts";

@@ -1,22 +1,31 @@
 // Each command is one call of the library, and a way to show its result.
 
-import { readNumberList } from "../store/text/number-columns.ts";
-import { usageError } from "../stream/errors.ts";
-import type { MethodName } from "../workflows/methods.ts";
-import { type NormalizeOptions, normalize } from "../workflows/normalize.ts";
-import { quantileTable } from "../workflows/quantile-table.ts";
-import { type TrainUmifyOptions, trainUmify } from "../workflows/umify.ts";
 import type { OptionValues } from "commander";
 import type { GeneSet } from "../algorithms/qc/gene-sets.ts";
 import { readGeneList } from "../store/text/name-lists.ts";
-import { type ConvertOptions, convert } from "../workflows/convert.ts";
+import { readNumberList } from "../store/text/number-columns.ts";
+import { usageError } from "../stream/errors.ts";
+import { convert } from "../workflows/convert.ts";
 import { demo } from "../workflows/demo.ts";
 import { info } from "../workflows/info.ts";
-import { type RunOptions, run } from "../workflows/run.ts";
+import type { MethodName } from "../workflows/methods.ts";
+import { type NormalizeOptions, normalize } from "../workflows/normalize.ts";
+import { quantileTable } from "../workflows/quantile-table.ts";
+import { run } from "../workflows/run.ts";
 import { type RunProjectionOptions, runProjection } from "../workflows/run-projection.ts";
 import type { ExecutionOptions } from "../workflows/session.ts";
+import { type TrainUmifyOptions, trainUmify } from "../workflows/umify.ts";
 import { ProgressDisplay } from "./progress.ts";
-import { type Shown, showConversion, showDemo, showInfo, showNormalization, showProjection, showRun, showTraining } from "./results.ts";
+import {
+  type Shown,
+  showConversion,
+  showDemo,
+  showInfo,
+  showNormalization,
+  showProjection,
+  showRun,
+  showTraining,
+} from "./results.ts";
 import { printBytes, printLines } from "./terminal.ts";
 import { commaList, type GeneSetFlag } from "./values.ts";
 
@@ -72,7 +81,8 @@ export async function perform(
   { quiet, json, ...flags }: OptionValues,
   signal: AbortSignal,
 ): Promise<void> {
-  if (json && name === "normalize" && flags.output === undefined) throw usageError("--json needs -o, since the table itself is printed without it.");
+  if (json && name === "normalize" && flags.output === undefined)
+    throw usageError("--json needs -o, since the table itself is printed without it.");
   const display = new ProgressDisplay();
   const reporting: ExecutionOptions = {
     signal,

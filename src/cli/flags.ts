@@ -1,6 +1,6 @@
 // Groups of flags. Defaults live in the library; the help only repeats them.
 import { type Command, Option } from "commander";
-import { bytes, commaList, geneSet, namedNumber, number, numberOr, repeated } from "./values.ts";
+import { bytes, commaList, namedNumber, number, repeated } from "./values.ts";
 
 export function readerFlags(command: Command): Command {
   return command
@@ -26,12 +26,21 @@ export function countFlags(command: Command): Command {
 }
 
 export function outputFlags(command: Command, withoutOutput?: string): Command {
-  const output = new Option("-o, --output <path>", `what to write; its ending gives the format${withoutOutput ? ` (default: ${withoutOutput})` : ""}`);
+  const output = new Option(
+    "-o, --output <path>",
+    `what to write; its ending gives the format${withoutOutput ? ` (default: ${withoutOutput})` : ""}`,
+  );
   return command
     .optionsGroup("Output:")
     .addOption(output.makeOptionMandatory(!withoutOutput))
-    .option("--format <name>", "zarr, arrow, h5ad, feather, mtx, csv, tsv, pyminer, cells-csv, cells-tsv or cells-parquet")
-    .option("--cells-out <rows|columns>", "where CSV and TSV put the cells (default: as an input table has them, else rows)")
+    .option(
+      "--format <name>",
+      "zarr, arrow, h5ad, feather, mtx, csv, tsv, pyminer, cells-csv, cells-tsv or cells-parquet",
+    )
+    .option(
+      "--cells-out <rows|columns>",
+      "where CSV and TSV put the cells (default: as an input table has them, else rows)",
+    )
     .option("--chunk-megabytes <n>", "size of a Zarr chunk of the counts before compression (default: 4)", number);
 }
 

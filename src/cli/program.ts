@@ -1,8 +1,8 @@
 // The commands. Everything heavy is imported only once one of them runs, so that --help answers at once.
-import type { MethodName } from "../workflows/methods.ts";
-import { METHOD_FLAGS, modelFlags, normalizeFlags } from "./method-flags.ts";
+
 import { Command } from "commander";
 import { version } from "../version.ts";
+import type { MethodName } from "../workflows/methods.ts";
 import type * as Actions from "./actions.ts";
 import {
   cellFilterFlags,
@@ -13,6 +13,7 @@ import {
   readerFlags,
   subsetFlags,
 } from "./flags.ts";
+import { METHOD_FLAGS, modelFlags, normalizeFlags } from "./method-flags.ts";
 
 const INPUTS = "10x HDF5, Matrix Market, h5ad, Zarr, loom, Arrow, Feather, CSV or TSV; several are merged";
 
@@ -40,7 +41,12 @@ export function program(signal: AbortSignal): Command {
     addFlags(command.showHelpAfterError(`See cellbrook ${path.join(" ")} --help.`));
     commonFlags(command).action(async () => {
       const { perform } = await import("./actions.ts");
-      await perform(path[0] as keyof typeof Actions.ACTIONS, [...path.slice(1), ...command.args], command.opts(), signal);
+      await perform(
+        path[0] as keyof typeof Actions.ACTIONS,
+        [...path.slice(1), ...command.args],
+        command.opts(),
+        signal,
+      );
     });
   }
 
@@ -62,7 +68,10 @@ export function program(signal: AbortSignal): Command {
       "keep only the genes in this list",
     );
   });
-  const normalize = root.command("normalize").description("write a normalized matrix").usage("<method> [options] [input...]");
+  const normalize = root
+    .command("normalize")
+    .description("write a normalized matrix")
+    .usage("<method> [options] [input...]");
   for (const [method, { summary }] of Object.entries(METHOD_FLAGS)) {
     const addFlags = (command: Command) => {
       const withoutOutput = method === "quantile" ? "print the table, whose columns are the samples" : undefined;
@@ -72,7 +81,12 @@ export function program(signal: AbortSignal): Command {
     define(method, summary, addFlags, normalize);
   }
   define("train-umify", "learn a table for umify from UMI counts", (command) =>
-    inputFlags(command.argument("[input...]", INPUTS).optionsGroup("Output:").requiredOption("-o, --output <folder>", "the folder to write")),
+    inputFlags(
+      command
+        .argument("[input...]", INPUTS)
+        .optionsGroup("Output:")
+        .requiredOption("-o, --output <folder>", "the folder to write"),
+    ),
   );
   define("info", "describe an input or a store", (command) =>
     readerFlags(command.argument("<path>", "any input or store")),

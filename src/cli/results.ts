@@ -1,13 +1,13 @@
 import type { Model } from "../algorithms/index.ts";
-import type { NormalizeResult } from "../workflows/normalize.ts";
-import type { TrainUmifyResult } from "../workflows/umify.ts";
 import { formatCount, formatShare, listNames, plural } from "../stream/errors.ts";
 import type { DemoResult } from "../workflows/demo.ts";
 import type { Info } from "../workflows/info.ts";
 import { describeMatch } from "../workflows/matching.ts";
+import type { NormalizeResult } from "../workflows/normalize.ts";
 import { registry } from "../workflows/registry.ts";
 import type { RunResult } from "../workflows/run.ts";
 import type { RunProjectionResult } from "../workflows/run-projection.ts";
+import type { TrainUmifyResult } from "../workflows/umify.ts";
 import type { StoreResult } from "../workflows/write-output.ts";
 import { shellWord } from "./terminal.ts";
 

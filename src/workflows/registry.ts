@@ -1,4 +1,5 @@
 import { fittingJobs, reducers, transforms } from "../algorithms/index.ts";
+import { writeArrowCells, writeArrowCounts } from "../store/arrow/write-taps.ts";
 import { rangeSizes } from "../store/output/sizes.ts";
 import { importJobs, readers } from "../store/readers.ts";
 import { writeCells, writeDenseMatrix, writeMatrix } from "../store/zarr/write-taps.ts";
@@ -16,6 +17,8 @@ const taps: readonly Tap[] = [
   writeMatrix,
   writeDenseMatrix,
   writeCells,
+  writeArrowCounts,
+  writeArrowCells,
 ];
 const jobs: readonly Job[] = [passJob, ...importJobs, ...fittingJobs];
 

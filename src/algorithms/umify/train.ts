@@ -3,7 +3,7 @@ import type { Reducer } from "../../stream/contracts.ts";
 import { dataError } from "../../stream/errors.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
 import { hashCell, IDENTITY_COLUMNS } from "../numerics/cell-hash.ts";
-import { lastAtMost, RunFinder } from "../numerics/runs.ts";
+import { interpolateAt, lastAtMost, RunFinder } from "../numerics/runs.ts";
 import { sum } from "../numerics/vectors.ts";
 import type { UmifyTable } from "./model.ts";
 
@@ -67,6 +67,8 @@ export const umiSample: Reducer<{ seed: number }, Sample> = {
   },
 };
 
+const cube = (x: number) => x * x * x;
+
 /** Returns the function that fits a line, with tricube weights, through the share `span` of the points nearest to x. */
 function localLines(points: readonly Point[], span: number): (x: number) => number {
   const sorted = points.toSorted((a, b) => a[0] - b[0]);
@@ -79,7 +81,7 @@ function localLines(points: readonly Point[], span: number): (x: number) => numb
     let [weights, sumX, sumY, sumXx, sumXy] = [0, 0, 0, 0, 0];
     for (let i = first; i < first + size; i++) {
       const gap = xs[i] - x;
-      const weight = (1 - (Math.abs(gap) / reach) ** 3) ** 3;
+      const weight = cube(1 - cube(Math.abs(gap) / reach));
       weights += weight;
       sumX += weight * gap;
       sumY += weight * ys[i];
@@ -92,17 +94,20 @@ function localLines(points: readonly Point[], span: number): (x: number) => numb
 }
 
 function outliers(points: readonly Point[]): boolean[] {
-  const trend = localLines(points, 0.75);
-  const residuals = points.map(([x, y]) => y - trend(x));
+  const xs = points.map(([x]) => x).sort((a, b) => a - b);
+  const knots = [...new Set(xs.filter((_, i) => i % Math.ceil(xs.length / 100) === 0 || i === xs.length - 1))];
+  const trend = knots.map(localLines(points, 0.75));
+  const residuals = points.map(([x, y]) => y - interpolateAt(knots, trend, x));
   const deviation = Math.sqrt(sum(residuals.map((residual) => residual ** 2)) / residuals.length);
   return residuals.map((residual) => Math.abs(residual) > OUTLYING * deviation);
 }
 
-/** Even groups, of which any with too few cells joins the next. The last break lies just past the last cell. */
+/** Even groups, of which any with too few cells joins the next. They reach down to the usual cell filter if that is near. */
 function findBreaks(ascending: readonly number[]): number[] {
   const [first, last] = [ascending[0], ascending[ascending.length - 1] + 1e-6];
   const cellsBelow = (edge: number) => ascending.filter((position) => position < edge).length;
-  const breaks = [first];
+  const floor = Math.log10(LEAST_GENES);
+  const breaks = [first - floor < (last - first) / GROUPS ? floor : first];
   for (let group = 1; group < GROUPS; group++) {
     const edge = first + ((last - first) * group) / GROUPS;
     const sizes = [cellsBelow(edge) - cellsBelow(breaks[breaks.length - 1]), ascending.length - cellsBelow(edge)];

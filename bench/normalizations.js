@@ -1,0 +1,56 @@
+// Quantile normalization beside qnorm, and downsampling beside scanpy, as whole processes.
+import { rmSync } from "node:fs";
+import { join } from "node:path";
+import { setUpPython } from "../scripts/python.js";
+import {
+  describeCost,
+  machine,
+  measureCellbrook,
+  measurePython,
+  prepared,
+  simulated,
+  THREADS,
+  verdict,
+  workspace,
+} from "./harness.js";
+
+const DEPTH = 1_500;
+
+function measureOwn(name, ...args) {
+  const output = join(workspace, name);
+  const run = measureCellbrook("normalize", ...args, "-o", output, "--overwrite");
+  rmSync(output, { recursive: true });
+  return run;
+}
+
+function report(title, peerName, peer, own, { speed, memory }) {
+  const [faster, smaller] = [peer.seconds / own.seconds, peer.megabytes / own.megabytes];
+  const stages = (list) => list.map(([name, seconds]) => `${name} ${seconds.toFixed(1)}`).join(", ");
+  console.log(`\n${title}`);
+  console.log(`  ${peerName} ${peer.version}: ${describeCost(peer)} (${stages(Object.entries(peer.stages))})`);
+  console.log(`  cellbrook: ${describeCost(own)} (${stages(own.stages.map(({ name, seconds }) => [name, seconds]))})`);
+  console.log(`  ${faster.toFixed(1)} times the speed (target ${speed}: ${verdict(faster >= speed)})`);
+  console.log(
+    `  1/${smaller.toFixed(1)} of the memory${memory ? ` (target 1/${memory}: ${verdict(smaller >= memory)})` : ""}`,
+  );
+}
+
+setUpPython();
+console.log(`${THREADS} threads of ${machine}`);
+for (const ending of ["tsv", "h5ad"]) {
+  const input = prepared(`integers.${ending}`, "integers.py");
+  const output = join(workspace, `peer.${ending}`);
+  const peer = measurePython("qnorm_table.py", input, output);
+  rmSync(output);
+  const own = measureOwn(`own.${ending}`, "quantile", input);
+  report(`Quantile normalization of 1,000,000 × 100 integers, ${ending} to ${ending}`, "qnorm", peer, own, {
+    speed: 3,
+    memory: 4,
+  });
+}
+
+measurePython("scanpy_downsample.py", simulated(500), DEPTH);
+const peer = measurePython("scanpy_downsample.py", simulated(100_000), DEPTH);
+const own = measureOwn("own.zarr", "downsample", simulated(100_000), "--depth", DEPTH);
+report(`Downsampling 100,000 cells to ${DEPTH} counts`, "scanpy", peer, own, { speed: 2 });
+if (own.cells !== peer.cells) throw new Error(`scanpy kept ${peer.cells} cells, and cellbrook ${own.cells}.`);

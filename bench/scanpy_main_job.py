@@ -5,19 +5,9 @@ Usage: scanpy_main_job.py INPUT.h5
 
 import json
 import sys
-import time
-from contextlib import contextmanager
 from importlib.metadata import version
 
-stages = {}
-
-
-@contextmanager
-def stage(name):
-    start = time.perf_counter()
-    yield
-    stages[name] = time.perf_counter() - start
-
+from stages import stage, stages
 
 with stage("import"):
     import numpy as np

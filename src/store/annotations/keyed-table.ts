@@ -1,6 +1,8 @@
 // A table whose rows name cells: which columns do so, and what the others hold.
+
 import { dataError, listNames } from "../../stream/errors.ts";
 import { addRow, profilesOf, settleColumns, type TextColumn } from "../text/column-types.ts";
+import type { Listeners } from "../text/lines.ts";
 import { areRowNumbers, axisOfNames, type Heading, headsNames, isHeading } from "../text/name-looks.ts";
 import { type DecimalMark, describeMark, isNumeric } from "../text/numbers.ts";
 import { columnOf, type Dialect, fieldsOf, openTable, recordsOf, type Table } from "../text/table.ts";
@@ -59,9 +61,12 @@ function keyFieldsOf({ header: { fields }, sample }: Table, sampleField: number)
 }
 
 /** Yields runs of rows, without any repeat of the header. */
-export async function* keyedRows({ dialect, firstLine }: Pick<KeyedTable, "dialect" | "firstLine">) {
+export async function* keyedRows(
+  { dialect, firstLine }: Pick<KeyedTable, "dialect" | "firstLine">,
+  listeners?: Listeners,
+) {
   let header: string | undefined;
-  for await (const records of recordsOf(dialect, Math.max(1, firstLine - 1))) {
+  for await (const records of recordsOf(dialect, Math.max(1, firstLine - 1), listeners)) {
     if (records[0]?.line < firstLine) header = records[0].text;
     yield records.filter(({ text, line }) => line >= firstLine && text !== header);
   }
@@ -82,7 +87,7 @@ export async function openKeyedTable(
 ): Promise<KeyedTable> {
   let table = await openTable(path, isList ? ["\t", ";", ","] : undefined);
   const { dialect } = table;
-  const notices = [...table.notices];
+  const notices = new Set(table.notices);
   const hasHeader = isHeaded(table, isList);
   const firstLine = table.header.line + Number(hasHeader);
   if (!hasHeader) {
@@ -91,19 +96,23 @@ export async function openKeyedTable(
       header: { fields: table.header.fields.map(() => ""), line: 0 },
       sample: [table.header, ...table.sample],
     };
-    if (!isList) notices.push(`${path}: it has no header, so its columns are named by their numbers.`);
+    if (!isList) notices.add(`${path}: it has no header, so its columns are named by their numbers.`);
   }
   const sampleField = soleColumn(table, "sample");
   const keyFields = keyFieldsOf(table, sampleField);
   const header = table.header.fields.map((name, field) => (field === sampleField ? "sample" : name));
   const others = [...header.keys()].filter((field) => !keyFields.includes(field) && (!isList || field === sampleField));
-  const profiles = profilesOf(header, others);
+  const profiles = profilesOf(path, header, others);
   let [rowCount, characters] = [0, 0];
-  for await (const records of keyedRows({ dialect, firstLine })) {
+  for await (const records of keyedRows({ dialect, firstLine }, { notices })) {
     signal?.throwIfAborted();
     rowCount += records.length;
     for (const record of records) {
-      addRow(profiles, fieldsOf(dialect, record), record.line);
+      const fields = fieldsOf(dialect, record);
+      // Rows of units or totals belong to no cell, and must not decide a type.
+      const isStray =
+        keyFields.every((field) => /^(totals?)?$/i.test(fields[field])) && !samples.has(fields[sampleField]);
+      if (!isStray) addRow(profiles, fields, record.line);
       characters += record.text.length;
     }
   }
@@ -113,7 +122,7 @@ export async function openKeyedTable(
   const isKeyedBySample = sampleProfile?.levels?.some((level) => samples.has(level)) === true;
   const kept = profiles.filter((profile) => !isList && !(isKeyedBySample && profile === sampleProfile));
   const columns = settleColumns(dialect, kept, decimal);
-  if (!decimal && columns.some(({ mark }) => mark === ",")) notices.push(...describeMark(path, ","));
+  const usesComma = !decimal && columns.some(({ mark }) => mark === ",");
   return {
     dialect,
     firstLine,
@@ -122,6 +131,10 @@ export async function openKeyedTable(
     columns,
     rowCount,
     characters,
-    notices,
+    notices: [
+      ...notices,
+      ...describeMark(path, usesComma ? "," : "."),
+      ...kept.flatMap((profile) => profile.describeStrayText(path)),
+    ],
   };
 }

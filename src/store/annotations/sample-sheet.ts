@@ -25,7 +25,8 @@ export interface SampleSheet {
 }
 
 export function readSampleSheet(path: string, decimal: DecimalMark | undefined): SampleSheet {
-  const text = wholeText(path);
+  const notices = new Set<string>();
+  const text = wholeText(path, notices);
   const table = tableOf(path, text);
   const { dialect, header } = table;
   const splitter = new RecordSplitter(path, dialect.separator);
@@ -61,7 +62,8 @@ export function readSampleSheet(path: string, decimal: DecimalMark | undefined):
   const others = [...names.keys()].filter(
     (field) => field !== pathField && field !== sampleField && (field > 0 || names[0] !== ""),
   );
-  const columns = wholeColumns(dialect, profilesOf(names, others), rows, decimal).map(({ values, ...schema }) => {
+  const profiles = profilesOf(path, names, others);
+  const columns = wholeColumns(dialect, profiles, rows, decimal).map(({ values, ...schema }) => {
     // Each value stands for all the cells of an input, so text is always a category.
     const levels = schema.type === "text" ? [...new Set(values as string[])].filter((value) => value !== null) : [];
     return { schema: levels.length > 0 ? { ...schema, type: "category" as const, levels } : schema, values };
@@ -76,7 +78,11 @@ export function readSampleSheet(path: string, decimal: DecimalMark | undefined):
       constants: columns.map(({ schema, values }) => ({ schema, value: values[row] })),
     };
   };
-  return { path, rows: rows.map(describe), notices: table.notices };
+  return {
+    path,
+    rows: rows.map(describe),
+    notices: [...notices, ...table.notices, ...profiles.flatMap((profile) => profile.describeStrayText(path))],
+  };
 }
 
 export interface SheetInput {
@@ -100,7 +106,9 @@ export function matchSheet(sheet: SampleSheet, inputs: readonly SheetInput[]): {
   const rows = inputs.map(({ path, name }) => {
     const label = path ?? name;
     const wanted = [path && resolve(path), path && resolve(path), lastPart(path && resolve(path)), name, name];
-    const found = wanted.map((key, way) => sheet.rows.filter((_, row) => key !== undefined && keys[row][way] === key));
+    const found = wanted.map((key, way) =>
+      sheet.rows.filter((_, row) => key !== undefined && keys[row][way]?.normalize() === key.normalize()),
+    );
     const row = found.find(({ length }) => length === 1)?.[0];
     if (!row)
       throw dataError(

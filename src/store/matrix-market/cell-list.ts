@@ -17,10 +17,10 @@ export interface CellColumns {
   readonly columns: readonly TextColumn[];
 }
 
-export async function countCellList(path: string): Promise<CellList> {
+export async function countCellList(path: string, notices: Set<string>): Promise<CellList> {
   let start: ListStart | undefined;
   let lineCount = 0;
-  for await (const run of textRuns(path)) {
+  for await (const run of textRuns(path, { notices })) {
     start ??= listStart(path, run);
     lineCount += linesOf(run, start.separator).length;
   }
@@ -45,6 +45,7 @@ export async function cellColumns(
   const heading = (skipped > 0 && start.heading) || [];
   const nameField = heading[0] === "" ? 0 : Math.max(0, findHeading(heading, ...CELL_HEADINGS));
   const profiles = profilesOf(
+    start.path,
     heading,
     [...Array(start.width).keys()].filter((field) => field !== nameField),
   );

@@ -1,7 +1,9 @@
 import { dataError, plural } from "../../stream/errors.ts";
+import { GENE_EXPRESSION } from "../../stream/genes.ts";
 import { checkLimit } from "../limits.ts";
 import { type Genes, genesOfRows } from "../text/gene-rows.ts";
 import { wholeText } from "../text/lines.ts";
+import type { Row } from "../text/table.ts";
 import { fieldsOfLine, type ListStart, linesOf, listStart } from "./lists.ts";
 
 export interface GeneList {
@@ -10,8 +12,13 @@ export interface GeneList {
   genes(skipped: number): Genes;
 }
 
-/** Without a heading, the columns are as Cell Ranger's. */
-const TENX_HEADING = ["gene_id", "gene_name", "feature_type"];
+/** Without a heading, the columns are as Cell Ranger's, but for types that stand earlier. */
+function tenxHeading(rows: readonly Row[]): string[] {
+  const type = [0, 1].find(
+    (field) => rows.length > 1 && rows.slice(0, 2).every(({ fields }) => fields[field] === GENE_EXPRESSION),
+  );
+  return ["gene_id", "gene_name"].toSpliced(type ?? 2, 0, "feature_type");
+}
 
 function parseList(path: string, text: string): GeneList {
   const start = listStart(path, text);
@@ -21,7 +28,7 @@ function parseList(path: string, text: string): GeneList {
   const genes = (skipped: number) => {
     const rows = lines.slice(skipped).map((line, i) => ({ fields: fieldsOfLine(line, start), line: skipped + i + 1 }));
     const width = rows.reduce((most, { fields }) => Math.max(most, fields.findLastIndex(Boolean) + 1), 1);
-    const heading = skipped > 0 && start.heading && start.heading.length > 1 ? start.heading : TENX_HEADING;
+    const heading = skipped > 0 && start.heading && start.heading.length > 1 ? start.heading : tenxHeading(rows);
     return genesOfRows(
       start,
       Array.from({ length: width }, (_, field) => heading[field] ?? ""),
@@ -39,8 +46,8 @@ function parseList(path: string, text: string): GeneList {
 /** The samples of a study mostly have the same list, which is then parsed once. */
 let last: { readonly text: string; readonly isCsv: boolean; readonly list: GeneList } | undefined;
 
-export function readFeatureList(path: string): GeneList {
-  const text = wholeText(path);
+export function readFeatureList(path: string, notices: Set<string>): GeneList {
+  const text = wholeText(path, notices);
   const isCsv = /\.csv/i.test(path);
   if (last?.text !== text || last.isCsv !== isCsv) last = { text, isCsv, list: parseList(path, text) };
   return last.list;

@@ -40,6 +40,7 @@ function separatorOf(path: string, start: string): Separator {
   const isCsv =
     /\.csv(\.gz)?$/i.test(path) ||
     SEPARATOR_LINE.test(start) ||
+    start.startsWith(`""${separator}`) ||
     rows.slice(0, MOST_LINES_ABOVE).some((fields) => fields.length > 1 && fields.some(axisOfHeading)) ||
     (rows.length > 2 && rows.every((fields) => fields.length > 1 && filledWidth(fields) < 2)) ||
     axisOfNames(rows.map(([name]) => name)) === "genes";
@@ -57,7 +58,9 @@ export function listStart(path: string, text: string): ListStart {
       : axisOfHeading(fields[0]);
   const headed = rows.slice(0, MOST_LINES_ABOVE).findIndex(isHeading);
   const comments = lines.findIndex((line) => !line.startsWith("#") && !SEPARATOR_LINE.test(line));
-  const linesAbove = Math.max(headed + 1, comments);
+  const marked = Math.max(headed + 1, comments);
+  const untitled = rows.findIndex((fields, row) => row >= marked && (filledWidth(fields) > 1 || !/\s/.test(fields[0])));
+  const linesAbove = untitled <= MOST_LINES_ABOVE ? Math.max(marked, untitled) : marked;
   const body = rows.slice(linesAbove);
   const width = Math.max(1, ...body.map(filledWidth));
   let heading = headed >= 0 && headed + 1 === linesAbove ? rows[headed].slice(0, filledWidth(rows[headed])) : undefined;
@@ -72,7 +75,7 @@ export function listStart(path: string, text: string): ListStart {
     linesAbove,
     isSure:
       axisOfNames(body.map((fields) => fields[firstField] ?? "")) !== undefined &&
-      linesAbove > 0 &&
+      marked > 0 &&
       axisOfNames(rows[0]) === undefined,
     heading: heading?.slice(firstField),
     firstField,

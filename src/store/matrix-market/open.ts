@@ -79,13 +79,14 @@ function transposingProducer({ genes, cells }: MatrixMarketFiles): string | unde
 /** `label` is the matrix's path, or that of its folder. */
 export async function openMatrixMarket(label: string, path: string, options: ReadOptions): Promise<Input> {
   const files = filesOf(path, options);
-  const [header, cellList] = await Promise.all([readHeader(files.matrix), countCellList(files.cells)]);
-  const geneList = readFeatureList(files.genes);
+  const guesses = new Set<string>();
+  const [header, cellList] = await Promise.all([readHeader(files.matrix), countCellList(files.cells, guesses)]);
+  const geneList = readFeatureList(files.genes, guesses);
   const fits = fitsOf(files, header, geneList, cellList, options.cellsIn);
   const producer = transposingProducer(files);
   const { cellsInRows, skippedGenes, skippedCells } = fits[producer ? fits.length - 1 : 0];
 
-  const notices: string[] = [];
+  const notices = [...guesses];
   if (fits.length > 1) {
     const reading = `with cells in ${cellsInRows ? "rows" : "columns"}, as ${producer ?? "Cell Ranger"} writes it`;
     notices.push(`${label}: its lists fit the matrix both ways, so it is read ${reading}; --cells-in sets it.`);

@@ -5,7 +5,7 @@ import type { Input } from "../../stream/input.ts";
 import { checkLimit } from "../limits.ts";
 import type { ReadOptions } from "../read-options.ts";
 import { changedError, importedCells, importJob } from "../text/imported.ts";
-import { detached } from "../text/lines.ts";
+import { detached, type Listeners } from "../text/lines.ts";
 import {
   areRowNumbers,
   axisOfNames,
@@ -14,12 +14,12 @@ import {
   GENE_HEADINGS,
   isHeading,
 } from "../text/name-looks.ts";
-import { describeMark, isNumeric } from "../text/numbers.ts";
+import { describeMark } from "../text/numbers.ts";
 import { lineError } from "../text/records.ts";
 import { columnOf, type Dialect, fieldsOf, recordsOf, type Table } from "../text/table.ts";
 import { type CountFormat, MarkFinder, readCount } from "./counts.ts";
 import { agreedClue, orientationClues } from "./orientation.ts";
-import { areLabels, hasHeader } from "./wide-layout.ts";
+import { areLabels, hasHeader, isText } from "./wide-layout.ts";
 
 export interface LongLayout {
   readonly dialect: Dialect;
@@ -39,7 +39,7 @@ function byHeadings({ dialect, header, sample }: Table): LongLayout | undefined 
   const count = others.length === 1 ? others[0] : findHeading(fields, "count");
   if (gene < 0 || cell < 0 || count < 0) return undefined;
   // One of cellbrook's wide tables, with a gene that is called "gene".
-  if (fields[0] === "cell" && columnOf(sample, gene).every(isNumeric) && !hasRepeats(columnOf(sample, 0)))
+  if (fields[0] === "cell" && !columnOf(sample, gene).some(isText) && !hasRepeats(columnOf(sample, 0)))
     return undefined;
   return { dialect, firstLine: header.line + 1, gene, cell, count };
 }
@@ -105,12 +105,12 @@ class Numbering {
 async function readEntries(
   layout: LongLayout,
   take: (cell: number, gene: number, count: string, line: number) => void,
-  advance: (storedBytes: number) => void,
+  listeners: Listeners,
 ) {
   const { dialect } = layout;
   const [cells, genes] = [layout.cell, layout.gene].map((field) => new Numbering(dialect.path, field));
   let totals = 0;
-  for await (const records of recordsOf(dialect, layout.firstLine, advance)) {
+  for await (const records of recordsOf(dialect, layout.firstLine, listeners)) {
     for (const record of records) {
       const fields = fieldsOf(dialect, record);
       const { line } = record;
@@ -132,7 +132,7 @@ export const importLongTable = importJob<LongPlan>("importLongTable", async ({ l
     if (cell >= cellCount) throw changedError(layout.dialect.path);
     target.entries.add(cell, gene, readCount(format, count, line, layout.count));
   };
-  const { cells } = await readEntries(layout, take, target.advance);
+  const { cells } = await readEntries(layout, take, target);
   if (cells.size < cellCount) throw changedError(layout.dialect.path);
   for (const name of cells.keys()) target.cells.add(name);
 });
@@ -145,12 +145,16 @@ export async function openLongTable(
   const { dialect, gene, cell, count } = layout;
   const { path } = dialect;
   const marks = new MarkFinder(options.decimal);
+  const notices = new Set(table.notices);
   let entryCount = 0;
   const take = (_cell: number, _gene: number, text: string, line: number) => {
     entryCount++;
     marks.add(text, line);
   };
-  const { cells, genes, hasTotals } = await readEntries(layout, take, () => options.signal?.throwIfAborted());
+  const { cells, genes, hasTotals } = await readEntries(layout, take, {
+    advance: () => options.signal?.throwIfAborted(),
+    notices,
+  });
   const mark = marks.settle(dialect);
   const format = { dialect, firstValue: count, valueCount: 1, mark, isOwn: false };
   const unused = table.header.fields.filter((name, field) => name !== "" && ![gene, cell, count].includes(field));
@@ -160,7 +164,7 @@ export async function openLongTable(
     genes: geneTable([...genes.keys()]),
     geneColumns: [],
     notices: [
-      ...table.notices,
+      ...notices,
       `${path}: read as a long table, with genes in column ${gene + 1}, cells in column ${cell + 1} and counts in column ${count + 1}.`,
       ...(unused.length > 0 ? [`${path}: left out its columns ${listNames(unused)}.`] : []),
       ...(hasTotals ? [`${path}: left out its row of totals.`] : []),

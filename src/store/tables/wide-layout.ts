@@ -6,7 +6,7 @@ import { areRowNumbers, axisOfHeading, axisOfNames, headsNames, isHeading } from
 import { isMissing, isNumeric, parseNonFinite } from "../text/numbers.ts";
 import { excerpt, lineError } from "../text/records.ts";
 import { checkWidth, columnOf, type Dialect, type Row, type Table } from "../text/table.ts";
-import { agreedClue, orientationClues } from "./orientation.ts";
+import { agreedClue, orientationClues, type Side } from "./orientation.ts";
 
 export interface WideLayout {
   readonly dialect: Dialect;
@@ -17,6 +17,8 @@ export interface WideLayout {
   readonly firstLine: number;
   /** The column that names the rows, or -1. */
   readonly nameField: number;
+  /** Whether the first column only counts the rows. */
+  readonly isNumbered: boolean;
   readonly firstValue: number;
   readonly valueCount: number;
 }
@@ -50,10 +52,10 @@ export function hasHeader({ header: { fields } }: Table): boolean {
   );
 }
 
-function isLabelRow({ fields }: Row, next: readonly Row[], isOwn: boolean): boolean {
+function isLabelRow({ fields }: Row, next: readonly Row[], startsAsOwn: boolean): boolean {
   if (next.length === 0) return false;
   // pandas gives the name of the index a row of its own.
-  if (filledWidth(fields) === 1) return !isOwn && headsNames(fields[0]);
+  if (filledWidth(fields) === 1) return headsNames(fields[0]);
   const last = next.at(-1)?.fields ?? [];
   const overNumbers = fields.slice(1, 200).filter((_, i) => isNumeric(last[i + 1] ?? ""));
   if (overNumbers.some(isText))
@@ -62,23 +64,48 @@ function isLabelRow({ fields }: Row, next: readonly Row[], isOwn: boolean): bool
       (overNumbers.length > 1 || isHeading(fields[0], "label", "symbol") || fields[0] === "")
     );
   return (
-    !isOwn && isHeading(fields[0], "label") && /^(clusters?|batch|donor|plate|replicate|sample|time)/i.test(fields[0])
+    !startsAsOwn &&
+    isHeading(fields[0], "label") &&
+    /^(clusters?|batch|donor|plate|replicate|sample|time)/i.test(fields[0])
   );
 }
 
-/** A first column of numbers holds names if it is headed so, or if they could be ids. */
+/** A first column of numbers holds names if they could be ids, and its heading is unlike the others. */
 function namesRows(corner: string | undefined, others: readonly string[], names: readonly string[]): boolean {
-  if (!names.every(isNumeric) || (corner !== undefined && (corner === "" || headsNames(corner)))) return true;
+  if (!names.every(isNumeric)) return true;
   const axis = corner === undefined ? undefined : axisOfNames([corner]);
   if (axis && axis === axisOfNames(others)) return false;
   return new Set(names).size === names.length && names.every((name) => /^\d+$/.test(name));
 }
 
-function orient(path: string, corner: string, rows: string[], columns: string[], isOwn: boolean): [boolean, string[]] {
-  const clues = orientationClues(
-    { place: "the rows", heading: corner, names: rows },
-    { place: "the columns", names: columns },
-  );
+/** Which columns hold numbers, and which one names the rows. */
+function judgeColumns(width: number, headings: readonly string[], rows: readonly Row[], isOwn: boolean) {
+  const isLabel = (field: number) =>
+    areLabels(columnOf(rows, field)) ||
+    (!isOwn && isHeading(headings[field] ?? "", "label", "geneId", "symbol", "total"));
+  const isNameColumn = (field: number) =>
+    field > 0 && axisOfHeading(headings[field] ?? "") !== undefined && isLabel(field);
+  const corner = headings.at(0);
+  const isCornerTelling = corner === "" || headsNames(corner ?? "");
+  const isLed =
+    isCornerTelling ||
+    isLabel(0) ||
+    (!isNameColumn(width - 1) && namesRows(corner, headings.slice(1), columnOf(rows, 0)));
+  let [firstValue, end] = [Number(isLed), width];
+  while (isLed && firstValue < end && isLabel(firstValue)) firstValue++;
+  while (firstValue < end && isLabel(end - 1)) end--;
+  const isNumbered =
+    corner === "" && firstValue > 1 && areRowNumbers(columnOf(rows, 0)) && !columnOf(rows, 1).every(isNumeric);
+  const named =
+    isCornerTelling && !isNumbered
+      ? -1
+      : headings.findIndex((_, field) => (field < firstValue || field >= end) && isNameColumn(field));
+  const nameField = named >= 0 ? named : isLed ? Number(isNumbered) : -1;
+  return { nameField, isNumbered, firstValue, valueCount: end - firstValue };
+}
+
+function orient(path: string, rows: Side, columns: Side, isOwn: boolean): [boolean, string[]] {
+  const clues = orientationClues(rows, columns);
   if (isOwn) {
     const rival = clues.find(({ cellsIn }) => cellsIn === "columns");
     const warning = `Warning: ${path}: its corner says "cell", so its rows are read as cells, although ${rival?.reason}; --cells-in settles it.`;
@@ -93,74 +120,60 @@ function orient(path: string, corner: string, rows: string[], columns: string[],
   return [clue?.cellsIn === "rows", [`${path}: read with ${reading}, ${reason}.`]];
 }
 
+function checkHeader(path: string, { fields, line }: Row, firstValue: number, valueCount: number): void {
+  const remedy = "give every column one name";
+  const unnamed = fields.indexOf("", Math.max(1, firstValue));
+  if (unnamed >= 0 && unnamed < firstValue + valueCount)
+    throw lineError(path, line, `has no name for column ${unnamed + 1}`, remedy);
+  // A header that lacks a name in the middle would pass for one that lacks its corner.
+  if (
+    fields[0] === "" &&
+    firstValue === 1 &&
+    axisOfHeading(fields[1]) &&
+    axisOfHeading(fields[1]) !== axisOfHeading(fields[2] ?? "")
+  )
+    throw lineError(path, line, `has ${excerpt(fields[1])} above a column of numbers`, remedy);
+}
+
 export function wideHead(table: Table, cellsIn: ReadOptions["cellsIn"]): WideHead {
   const { dialect } = table;
   const { path, width } = dialect;
   const header = hasHeader(table) ? table.header : undefined;
   const headings = header?.fields ?? [];
-  const isOwn = headings[0] === "cell" && header?.line === 1;
+  const startsAsOwn = headings[0] === "cell" && header?.line === 1;
   const below = header ? table.sample : [table.header, ...table.sample];
-  const top = header ? below.findIndex((row, i) => !isLabelRow(row, below.slice(i + 1, i + 9), isOwn)) : 0;
+  const top = header ? below.findIndex((row, i) => !isLabelRow(row, below.slice(i + 1, i + 9), startsAsOwn)) : 0;
+  const isOwn = startsAsOwn && top <= 0;
   const rows = below.slice(top);
-
-  const isLabel = (field: number) =>
-    areLabels(columnOf(rows, field)) ||
-    (!isOwn && isHeading(headings[field] ?? "", "label", "geneId", "symbol", "total"));
-  const isNamed = namesRows(headings[0], headings.slice(1), columnOf(rows, 0));
-  let [firstValue, end] = [Number(isNamed), width];
-  while (isNamed && firstValue < end && isLabel(firstValue)) firstValue++;
-  while (firstValue < end && isLabel(end - 1)) end--;
-  if (rows.length === 0 || firstValue === end) {
-    if (width > 1) for (const row of rows) checkWidth(dialect, row);
-    throw dataError(
-      path,
-      `it is text, but has no rows of names and numbers (it starts with ${excerpt(table.header.fields.slice(0, 9).join(" "))})`,
-      KNOWN_FORMATS,
-    );
+  const placing = judgeColumns(width, headings, rows, isOwn);
+  const { nameField, firstValue, valueCount } = placing;
+  if (rows.length === 0 || valueCount === 0) {
+    const start = excerpt(table.header.fields.slice(0, 9).join(" "));
+    throw dataError(path, `it is text, but has no rows of names and numbers (it starts with ${start})`, KNOWN_FORMATS);
   }
-  if (
-    header &&
-    headings[0] === "" &&
-    firstValue === 1 &&
-    axisOfHeading(headings[1]) &&
-    axisOfHeading(headings[1]) !== axisOfHeading(headings[2] ?? "")
-  )
-    throw lineError(
-      path,
-      header.line,
-      `has ${excerpt(headings[1])} above a column of numbers`,
-      "give every column one name",
-    );
-
-  const isNumbered = firstValue > 1 && headings[0] === "" && areRowNumbers(columnOf(rows, 0));
-  const nameField = isNamed ? Number(isNumbered) : -1;
-  const columnNames = headings.slice(firstValue, end);
-  const [cellsInRows, notices] = cellsIn
-    ? [cellsIn === "rows", []]
-    : orient(path, headings[nameField] ?? "", isNamed ? columnOf(rows, nameField) : [], columnNames, isOwn);
-  if (cellsInRows ? !header : !isNamed)
-    throw dataError(
-      path,
-      `its ${cellsInRows ? "columns" : "rows"}, which are read as genes, have no names`,
-      "add them, or give --cells-in if these are the cells",
-    );
-  if (cellsInRows ? !isNamed : !header) notices.push(`${path}: its cells have no names, so they are numbered.`);
-  const unnamed = columnNames.indexOf("");
-  if (header && unnamed >= 0 && !isOwn)
-    throw lineError(
-      path,
-      header.line,
-      `has no name for column ${firstValue + unnamed + 1}`,
-      "give every column one name",
-    );
-  if (isNamed && columnOf(rows, 0).every(isNumeric) && headings[0] !== "" && !headsNames(headings[0] ?? ""))
-    notices.push(
-      `${path}: the numbers in its first column (${listNames(columnOf(rows, 0).slice(0, 2))}) are read as names.`,
-    );
+  if (header && !isOwn) checkHeader(path, header, firstValue, valueCount);
 
   const labelRows = below.slice(0, top).filter(({ fields }) => filledWidth(fields) > 1);
   for (const row of labelRows) checkWidth(dialect, row);
-  const valueCount = end - firstValue;
-  const layout = { dialect, isOwn, cellsInRows, firstLine: rows[0].line, nameField, firstValue, valueCount };
-  return { layout, header, labelRows, notices };
+  // Where the rows' heading has a row of its own, the corner heads the columns.
+  const indexName = below.slice(0, top).find((row) => !labelRows.includes(row))?.fields[0];
+  const rowNames = nameField < 0 ? [] : columnOf(rows, nameField);
+  const rowSide = { place: "the rows", heading: indexName ?? headings[nameField], names: rowNames };
+  const columnSide = {
+    place: "the columns",
+    heading: indexName && headings[0],
+    names: headings.slice(firstValue, firstValue + valueCount),
+  };
+  const [cellsInRows, notices] = cellsIn ? [cellsIn === "rows", []] : orient(path, rowSide, columnSide, isOwn);
+  const [cellSide, geneSide] = cellsInRows ? [rowSide, columnSide] : [columnSide, rowSide];
+  if (geneSide.names.length === 0)
+    throw dataError(
+      path,
+      `${geneSide.place}, which are read as genes, have no names`,
+      "add them, or give --cells-in if these are the cells",
+    );
+  if (cellSide.names.length === 0) notices.push(`${path}: its cells have no names, so they are numbered.`);
+  if (nameField === 0 && rowNames.every(isNumeric) && headings[0] !== "" && !headsNames(headings[0] ?? ""))
+    notices.push(`${path}: the numbers in its first column (${listNames(rowNames.slice(0, 2))}) are read as names.`);
+  return { layout: { dialect, isOwn, cellsInRows, firstLine: rows[0].line, ...placing }, header, labelRows, notices };
 }

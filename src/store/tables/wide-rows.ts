@@ -14,8 +14,11 @@ export function isSummary(name: string): boolean {
 }
 
 /** Puts the name first, given the fields before and after a row's numbers. Unnamed rows are numbered. */
-export function namedLabels({ nameField }: WideLayout, labels: readonly string[], row: number): readonly string[] {
-  return nameField < 0 ? [String(row + 1), ...labels] : labels.slice(nameField);
+export function namedLabels(layout: WideLayout, labels: readonly string[], row: number): readonly string[] {
+  const { nameField, firstValue, valueCount, isNumbered } = layout;
+  if (nameField === 0) return labels;
+  const name = nameField < firstValue ? nameField : nameField - valueCount;
+  return [name < 0 ? String(row + 1) : labels[name], ...labels.filter((_, i) => i !== name && (i > 0 || !isNumbered))];
 }
 
 function withoutValues({ dialect, firstValue, valueCount }: WideLayout, fields: readonly string[]): string[] {
@@ -30,13 +33,13 @@ export function labelsOf(layout: WideLayout, record: TextRecord): string[] {
 }
 
 /** The headings of what `namedLabels` gives. */
-export function rowHeadings({ layout, header }: WideHead): string[] {
+export function rowHeadings({ layout, header }: WideHead): readonly string[] {
   const headings = withoutValues(layout, header?.fields ?? new Array(layout.dialect.width).fill(""));
-  return layout.nameField < 0 ? ["", ...headings] : headings.slice(layout.nameField);
+  return namedLabels(layout, headings, 0);
 }
 
 export function columnHeadings({ layout, labelRows }: WideHead): string[] {
-  return ["", ...labelRows.map(({ fields }) => fields[Math.max(0, layout.nameField)])];
+  return ["", ...labelRows.map(({ fields }) => fields[Math.max(0, layout.nameField)] || fields[0])];
 }
 
 /** A row for each column of numbers: its name and its labels. Unnamed columns are numbered. */

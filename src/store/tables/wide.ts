@@ -37,7 +37,7 @@ export const importWideTable = importJob<WidePlan>(
       for (const { fields } of columnLabels(wideHead(await openTable(dialect.path), "columns"))) park(fields);
     const parser = new RowParser(layout, arena);
     let row = 0;
-    for await (const records of recordsOf(dialect, layout.firstLine, advance)) {
+    for await (const records of recordsOf(dialect, layout.firstLine, { advance })) {
       for (const record of records) {
         if (isDropped(layout, splitFields(record.text, dialect.separator, layout.nameField + 1).at(-1) ?? "")) continue;
         if (row === rowCount) throw changedError(dialect.path);
@@ -60,10 +60,11 @@ async function surveyRows(layout: WideLayout, marks: MarkFinder, take: (row: Row
   const { path, separator } = dialect;
   const valuesOf = ({ text }: TextRecord) => splitFields(text, separator).slice(firstValue, firstValue + valueCount);
   const marked = separator === "," ? /[".]/g : /[.,]/g;
+  const guesses = new Set<string>();
   const dropped: string[] = [];
   let [rowCount, sampled] = [0, 0];
   let last = "";
-  for await (const records of recordsOf(dialect, layout.firstLine)) {
+  for await (const records of recordsOf(dialect, layout.firstLine, { notices: guesses })) {
     signal?.throwIfAborted();
     for (const record of records) {
       const { text, line } = record;
@@ -75,14 +76,14 @@ async function surveyRows(layout: WideLayout, marks: MarkFinder, take: (row: Row
         continue;
       }
       if (last === "" && !layout.isOwn)
-        throw lineError(path, line, "has no name in its first column", "name the row, or remove it");
+        throw lineError(path, line, `has no name in column ${layout.nameField + 1}`, "name the row, or remove it");
       marked.lastIndex = takeFields(text, separator, firstValue, []);
       if (!marks.isSettled && marked.test(text)) for (const value of valuesOf(record)) marks.add(value, line);
       if (rowCount++ % DENSITY_STEP === 0) sampled += valuesOf(record).filter((value) => Number(value) !== 0).length;
       take({ fields, line });
     }
   }
-  const notices = [];
+  const notices = [...guesses];
   if (dropped.length > 0)
     notices.push(
       `${path}: left out ${plural(dropped.length, "row")} of totals or unassigned reads (${listNames(dropped)}).`,
@@ -106,7 +107,7 @@ export async function openWideTable(table: Table, options: ReadOptions & { signa
   const [cellHeadings, geneHeadings] = cellsInRows
     ? [rowHeadings(head), columnHeadings(head)]
     : [columnHeadings(head), rowHeadings(head)];
-  const profiles = profilesOf(cellHeadings, [...cellHeadings.keys()].slice(1));
+  const profiles = profilesOf(path, cellHeadings, [...cellHeadings.keys()].slice(1));
   const geneRows: Row[] = [];
   const takeCell = ({ fields, line }: Row) => addRow(profiles, fields, line);
   const takeGene = ({ fields, line }: Row) =>

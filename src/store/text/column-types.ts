@@ -1,4 +1,5 @@
 // The types of columns of text, judged by all their values.
+
 import {
   CELL_NAME,
   type Column,
@@ -7,6 +8,7 @@ import {
   isTextual,
   makeUnique,
 } from "../../stream/columns.ts";
+import { dataError, formatCount } from "../../stream/errors.ts";
 import { detached } from "./lines.ts";
 import {
   type DecimalMark,
@@ -17,8 +19,10 @@ import {
   parseNonFinite,
   settleDoubt,
 } from "./numbers.ts";
+import { excerpt } from "./records.ts";
 import type { Dialect } from "./table.ts";
 
+const MOST_COLUMNS = 4096;
 const MOST_LEVELS = 4096;
 const MOST_SAMPLES = 2 ** 20;
 const BOOLEAN = /^(true|false)$/i;
@@ -58,7 +62,8 @@ export class ColumnProfile {
   doubt?: Doubt;
   readonly #mostLevels: number;
   readonly #levels = new Set<string>();
-  readonly #counts = { rows: 0, empty: 0, missing: 0, boolean: 0, text: 0 };
+  readonly #counts = { rows: 0, empty: 0, missing: 0, boolean: 0, text: 0, number: 0 };
+  #firstText?: Doubt;
   readonly #isWhole = { ".": true, ",": true };
 
   constructor(name: string, field: number) {
@@ -72,10 +77,21 @@ export class ColumnProfile {
     counts.rows++;
     if (text === "") counts.empty++;
     else if (this.#levels.size <= this.#mostLevels && !this.#levels.has(text)) this.#levels.add(detached(text));
-    if (counts.text > 0 || SMALL_INTEGER.test(text)) return;
-    if (isMissing(text)) counts.missing++;
+    if (counts.text > counts.number + 100) return;
+    if (SMALL_INTEGER.test(text)) counts.number++;
+    else if (isMissing(text)) counts.missing++;
     else if (BOOLEAN.test(text)) counts.boolean++;
-    else if (CODE.test(text) || !this.#addNumber(text, line)) counts.text++;
+    else if (!CODE.test(text) && this.#addNumber(text, line)) counts.number++;
+    else if (counts.text++ === 0 && !CODE.test(text)) this.#firstText = { text: detached(text), line };
+  }
+
+  /** Says so if a few words keep it from being a column of numbers. */
+  describeStrayText(path: string): string[] {
+    const stray = this.#firstText;
+    if (!stray || this.name === "sample" || this.#counts.number < this.#counts.text) return [];
+    return [
+      `${path}: its column ${excerpt(this.name)} is read as text, since line ${formatCount(stray.line)} has ${excerpt(stray.text)}.`,
+    ];
   }
 
   #addNumber(text: string, line: number): boolean {
@@ -111,7 +127,11 @@ export class ColumnProfile {
 }
 
 /** Profiles for some columns of a header, under names that differ and are not empty. */
-export function profilesOf(header: readonly string[], fields: readonly number[]): ColumnProfile[] {
+export function profilesOf(path: string, header: readonly string[], fields: readonly number[]): ColumnProfile[] {
+  if (fields.length > MOST_COLUMNS) {
+    const problem = `it has ${formatCount(fields.length)} columns of annotations, and the limit is ${formatCount(MOST_COLUMNS)}`;
+    throw dataError(path, problem, "check that it is the right file, or keep only the columns that you need");
+  }
   const names = makeUnique([CELL_NAME, ...fields.map((field) => detached(header[field] || `column_${field + 1}`))]);
   return fields.map((field, i) => new ColumnProfile(names[i + 1], field));
 }

@@ -31,6 +31,6 @@ export function genesOfRows(
       rows.map(({ fields }) => fields[symbol] || fields[id] || fields[0]),
       rows.map(({ fields }) => fields[type] || GENE_EXPRESSION),
     ),
-    geneColumns: wholeColumns(dialect, profilesOf(header, kept), rows, mark),
+    geneColumns: wholeColumns(dialect, profilesOf(dialect.path, header, kept), rows, mark),
   };
 }

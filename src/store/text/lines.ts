@@ -107,28 +107,42 @@ export async function* lineBytes(path: string, advance?: (storedBytes: number) =
   for await (const run of byteRuns(path, advance)) yield endLinesWithFeeds(run);
 }
 
-const strictUtf8 = new TextDecoder("utf-8", { fatal: true });
+const strictUtf8 = new TextDecoder("utf-8", { fatal: true, ignoreBOM: true });
 /** Windows-1252 from 0x80 to 0x9f, where it differs from Latin-1. Some Node releases decode it as Latin-1. */
 const WINDOWS_1252 = "€\x81‚ƒ„…†‡ˆ‰Š‹Œ\x8dŽ\x8f\x90‘’“”•–—˜™š›œ\x9džŸ";
 
-/** UTF-8 where it is valid, and otherwise Windows-1252. */
-function decodeText(bytes: Buffer): string {
+const UTF8_OR_STRAY_BYTE =
+  /[\xc2-\xdf][\x80-\xbf]|[\xe1-\xef][\x80-\xbf]{2}|\xf0[\x90-\xbf][\x80-\xbf]{2}|[\x80-\xff]/g;
+
+/** UTF-8 where it is valid, and otherwise Windows-1252, of which `notices` is told. */
+function decodeText(path: string, bytes: Buffer, notices?: Set<string>): string {
   try {
     return strictUtf8.decode(bytes);
   } catch {
+    notices?.add(`${path}: it is not all UTF-8, so it is read as Windows-1252; if names look wrong, save it as UTF-8.`);
     return bytes
       .toString("latin1")
-      .replace(/[\x80-\x9f]/g, (character) => WINDOWS_1252[character.charCodeAt(0) - 0x80]);
+      .replace(UTF8_OR_STRAY_BYTE, (found) =>
+        found.length > 1
+          ? Buffer.from(found, "latin1").toString()
+          : (WINDOWS_1252[found.charCodeAt(0) - 0x80] ?? found),
+      );
   }
 }
 
+/** Who hears of a file's reading. */
+export interface Listeners {
+  advance?(storedBytes: number): void;
+  readonly notices?: Set<string>;
+}
+
 /** Yields runs of whole lines as text, with their endings as they are. */
-export async function* textRuns(path: string, advance?: (storedBytes: number) => void): AsyncGenerator<string> {
-  for await (const run of byteRuns(path, advance)) yield decodeText(run);
+export async function* textRuns(path: string, { advance, notices }: Listeners = {}): AsyncGenerator<string> {
+  for await (const run of byteRuns(path, advance)) yield decodeText(path, run, notices);
 }
 
 /** All of a file that is no longer than a list of genes. It ends with a line feed. */
-export function wholeText(path: string): string {
+export function wholeText(path: string, notices?: Set<string>): string {
   const most = limitOf("bytes of metadata");
   checkLimit(path, "bytes of metadata", onFile(path, () => statSync(path)).size);
   let bytes = firstBytes(path, most);
@@ -138,7 +152,7 @@ export function wholeText(path: string): string {
     if (errorCode(error) === "ERR_BUFFER_TOO_LARGE") checkLimit(path, "bytes of metadata", most + 1);
     throw explainReadError(error, path);
   }
-  return `${decodeText(refuseBinary(path, narrower(bytes)(bytes)))}\n`;
+  return `${decodeText(path, refuseBinary(path, narrower(bytes)(bytes)), notices)}\n`;
 }
 
 /** A few thousand characters from the start, or undefined if the file is not text. */
@@ -151,7 +165,7 @@ export function peekText(path: string): string | undefined {
   }
   const start = bytes.subarray(0, PEEK_BYTES);
   const narrow = narrower(start)(start);
-  return narrow.includes(0) ? undefined : decodeText(narrow);
+  return narrow.includes(0) ? undefined : decodeText(path, narrow);
 }
 
 /** A part of a string keeps the whole in memory. This gives a copy that does not. */

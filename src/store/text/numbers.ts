@@ -5,7 +5,7 @@ export type DecimalMark = "." | ",";
 
 const PLAIN = /^[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i;
 const GROUPED = /^[+-]?[1-9]\d{0,2}([, '’\u00a0\u2009\u202f])\d{3}(\1\d{3})*(\.\d+)?$/;
-const MISSING = /^(|NA|N\/A|n\/a|#N\/A|<NA>|NaN|nan|NULL|null|None)$/;
+const MISSING = /^(|NA|N\/A|n\/a|#N\/A|#(DIV\/0|VALUE|NUM|REF)!|<NA>|NaN|nan|NULL|null|None)$/;
 
 /** A number as programs write it, or undefined. */
 export function parsePlain(text: string): number | undefined {

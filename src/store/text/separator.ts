@@ -1,8 +1,6 @@
 // Judges the separator of delimited text by its first lines.
-import { CellbrookError } from "../../stream/errors.ts";
 import { filledWidth, type Separator, splitFields } from "./fields.ts";
 import { isNumeric } from "./numbers.ts";
-import { RecordSplitter } from "./records.ts";
 
 const RECORDS_JUDGED = 40;
 const FIELDS_JUDGED = 50;
@@ -26,20 +24,23 @@ interface Fit {
   readonly divides: boolean;
 }
 
-function rowsOf(text: string, separator: Separator): string[][] {
-  try {
-    const records = new RecordSplitter("", separator).split(text, RECORDS_JUDGED);
-    return records.filter((record) => record.text[0] !== "#").map((record) => splitFields(record.text, separator));
-  } catch (error) {
-    // The quotes make no sense with this separator.
-    if (error instanceof CellbrookError) return [];
-    throw error;
-  }
+const QUOTED = /(?<=^|[\t;,| ])"([^"]*(?:""[^"]*)*)"(?=$|[\t;,| ])/gm;
+
+/** The first lines, without comments and with nothing in quotes that could pass for a separator. */
+function plainLines(text: string): string[] {
+  const lines = text.split(/[\r\n]+/, 4 * RECORDS_JUDGED).filter((line) => line[0] !== "#" || line.endsWith('"'));
+  const plain = lines
+    .join("\n")
+    .replace(QUOTED, (_, inside: string) => (inside === "" ? '""' : isNumeric(inside) ? "0" : "q"));
+  return plain
+    .split("\n")
+    .filter((line) => line[0] !== "#" && /[^\s;,|"]/.test(line))
+    .slice(0, RECORDS_JUDGED);
 }
 
-function fitOf(text: string, separator: Separator): Fit[] {
-  if (!text.includes(separator)) return [];
-  const rows = rowsOf(text, separator);
+function fitOf(lines: readonly string[], separator: Separator): Fit[] {
+  if (!lines.some((line) => line.includes(separator))) return [];
+  const rows = lines.map((line) => splitFields(line, separator));
   const width = usualWidth(rows.map((row) => row.length).filter((length) => length > 1));
   const fitting = rows.filter((row) => row.length > 1 && Math.abs(row.length - width) <= 1);
   const isTable = fitting.length > 1 && 2 * fitting.length >= rows.length - rows.indexOf(fitting[0]);
@@ -56,12 +57,13 @@ export function judgeSeparator(text: string, choices: readonly Separator[] = ["\
   // The second is how cellbrook's own tables start, in which any name may follow.
   const stated = SEPARATOR_LINE.exec(text) ?? /^cell([,\t])/.exec(text);
   if (stated) return stated[1] as Separator;
-  const fits = choices.flatMap((separator) => fitOf(text, separator));
+  const lines = plainLines(text);
+  const fits = choices.flatMap((separator) => fitOf(lines, separator));
   if (fits.some(({ separator, divides }) => separator === "\t" && divides)) return "\t";
   const spaces = fits.find(({ separator }) => separator === " ");
   const [best] = fits
     .filter((fit) => fit !== spaces)
     .sort((a, b) => Number(b.divides) - Number(a.divides) || b.share - a.share || b.numbers - a.numbers);
-  if (spaces && (!best || (spaces.share > best.share && spaces.numbers > best.numbers))) return " ";
+  if (spaces && (!best || (spaces.share >= best.share && spaces.numbers > best.numbers))) return " ";
   return best?.separator ?? "\t";
 }

@@ -1,8 +1,8 @@
 // Delimited text as a table: finds its separator and its header, and reads the rows below.
 import { dataError, formatCount, plural } from "../../stream/errors.ts";
 import { filledWidth, type Separator, splitFields } from "./fields.ts";
-import { textRuns } from "./lines.ts";
-import { axisOfNames, headsNames, isHeading } from "./name-looks.ts";
+import { type Listeners, textRuns } from "./lines.ts";
+import { axisOfHeading, axisOfNames, headsNames, isHeading } from "./name-looks.ts";
 import { isNumeric } from "./numbers.ts";
 import { excerpt, lineError, RecordSplitter, type TextRecord } from "./records.ts";
 import { judgeSeparator, SEPARATOR_LINE, usualWidth } from "./separator.ts";
@@ -52,15 +52,30 @@ export async function readStart(path: string): Promise<string> {
 const startsHeader = ([corner]: readonly string[]) =>
   corner === "" || headsNames(corner) || isHeading(corner, "sample");
 
-/** A title may be as wide as a header that is a field short. It is a title if a header follows. */
-function isTitle({ fields, line }: Row, next: Row | undefined, width: number): boolean {
+const isKeyHeading = (field: string) => axisOfHeading(field) !== undefined || isHeading(field, "sample", "path");
+
+/** Whether it shows itself to be the header, whatever stands above it. */
+function isPlainlyHeader({ fields }: Row, width: number): boolean {
+  if (filledWidth(fields) !== width || isNumeric(fields[0])) return false;
+  return axisOfHeading(fields[0]) !== undefined || (startsHeader(fields) && !fields.slice(1, 9).some(isNumeric));
+}
+
+/** A title may be as wide as a header that is a field short. It is then known by what follows it. */
+function isTitle([{ fields, line }, ...below]: readonly Row[], width: number): boolean {
+  const [next] = below;
   const filled = filledWidth(fields);
-  if (filled < width - 1) return !next || (filled <= 2 && !startsHeader(fields));
-  if (!next || filled > 2 || filled > width || startsHeader(fields)) return false;
-  const isLabelled = filled === 2 && fields[0].endsWith(":");
-  if (filled === width && width > 1 && !isLabelled) return false;
-  if (startsHeader(next.fields) && !isNumeric(next.fields[0])) return true;
-  return isLabelled || (next.line > line + 1 && /\s/.test(fields[0]));
+  if (!next || fields.slice(0, 20).some(isKeyHeading)) return false;
+  // Headings of groups of columns, as merged cells leave them.
+  const hasGaps = filled < width - 1 || fields.slice(1, filled).includes("");
+  if (hasGaps && filledWidth(next.fields) === width && next.fields.slice(0, 20).some(isKeyHeading)) return true;
+  if (filled > 2 || startsHeader(fields)) return false;
+  if (filled < width - 1 || (filled === 2 && fields[0].endsWith(":"))) return true;
+  if (filled > width || (filled === width && width > 1)) return false;
+  const wide = below.find((row) => filledWidth(row.fields) >= width);
+  return (
+    (wide !== undefined && isPlainlyHeader(wide, width)) ||
+    (next.line > line + 1 && /\s/.test(fields[0]) && !next.fields.some(isNumeric))
+  );
 }
 
 /** A line such as "#gene,a,b" right above the data. */
@@ -91,15 +106,16 @@ export function tableOf(path: string, start: string, separators?: readonly Separ
   const usual = usualWidth(widths.filter((width) => width > 1));
   const top = Math.max(
     0,
-    rows.findIndex((row, i) => !isTitle(row, rows[i + 1], usual)),
+    rows.findIndex((_, i) => !isTitle(rows.slice(i), usual)),
   );
   const comment = records.findLast(({ text, line }) => text[0] === "#" && line < rows[top].line);
   const commented = commentedHeader(comment && toRow(comment), rows[top], usual);
   const { fields, line } = commented ?? rows[top];
   const sample = rows.slice(commented ? top : top + 1);
 
-  const named = filledWidth(fields);
   const below = sample.map((row) => filledWidth(row.fields));
+  // In a table of cellbrook's, the last name may be empty.
+  const named = fields[0] === "cell" && below[0] === fields.length ? fields.length : filledWidth(fields);
   const isShort =
     below.includes(named + 1) &&
     (usualWidth(below) === named + 1 || usualWidth(sample.map((row) => row.fields.length)) === fields.length + 1);
@@ -121,10 +137,10 @@ export function isRow({ separator, width }: Dialect, { text }: TextRecord): bool
 export async function* recordsOf(
   dialect: Dialect,
   firstLine: number,
-  advance?: (storedBytes: number) => void,
+  listeners?: Listeners,
 ): AsyncGenerator<TextRecord[]> {
   const splitter = new RecordSplitter(dialect.path, dialect.separator);
-  for await (const run of textRuns(dialect.path, advance))
+  for await (const run of textRuns(dialect.path, listeners))
     yield splitter.split(run).filter((record) => record.line >= firstLine && isRow(dialect, record));
   splitter.finish();
 }

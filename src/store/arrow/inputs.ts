@@ -1,4 +1,5 @@
 // Inputs in Arrow's formats. Every command and worker imports this file, so the library waits until one is met.
+
 import { existsSync, statSync } from "node:fs";
 import { join } from "node:path";
 import type { Job } from "../../stream/contracts.ts";
@@ -7,16 +8,27 @@ import { withFile } from "../../stream/files.ts";
 import type { Input } from "../../stream/input.ts";
 import type { RangeReaders } from "../range-readers.ts";
 import { type ReadOptions, refuseLayer } from "../read-options.ts";
+import { importJob } from "../text/imported.ts";
 import { MANIFEST, STORE_FORMAT } from "./format.ts";
 import { MAGIC } from "./ipc-bytes.ts";
 import type { BatchPlace, Expansion } from "./ipc-file.ts";
+import type { LongPlan } from "./long-table.ts";
 import type { ArrowRowsLocator } from "./read-counts.ts";
 import type { ArrowColumnLocator } from "./table.ts";
+import type { WidePlan } from "./wide-table.ts";
 
 export const expandArrowBatch: Job<{ place: BatchPlace; path: string }, Expansion> = {
   name: "expandArrowBatch",
   run: async ({ place, path }) => (await import("./batch.ts")).withBatch(place, ({ body }) => body.expand(path)),
 };
+
+export const importArrowWide = importJob<WidePlan>("importArrowWide", async (plan, target) =>
+  (await import("./wide-table.ts")).importWide(plan, target),
+);
+
+export const importArrowLong = importJob<LongPlan & { cellCount: number }>("importArrowLong", async (plan, target) =>
+  (await import("./long-table.ts")).importLong(plan, target),
+);
 
 export const arrowReaders: RangeReaders = {
   rows: {
@@ -28,7 +40,7 @@ export const arrowReaders: RangeReaders = {
     "arrow-column": async (column: ArrowColumnLocator, first, count) =>
       (await import("./table.ts")).readColumn(column, first, count),
   },
-  jobs: [expandArrowBatch],
+  jobs: [expandArrowBatch, importArrowWide, importArrowLong],
 };
 
 function startOf(path: string): string {
@@ -74,5 +86,5 @@ export async function openArrowInput(
     );
   if (!startsWith(MAGIC) && !start.startsWith("\xff\xff\xff\xff")) return undefined;
   refuseLayer(path, options);
-  return (await import("./open-file.ts")).openArrowFile(path);
+  return (await import("./open-file.ts")).openArrowFile(path, options);
 }

@@ -1,9 +1,15 @@
+// One IPC file or stream as an input.
 import { resolve } from "node:path";
 import type { Input } from "../../stream/input.ts";
+import type { ReadOptions } from "../read-options.ts";
 import { scanIpc } from "./ipc-file.ts";
-import { openOwnFeather } from "./open-own-feather.ts";
+import { openLongArrow } from "./long-table.ts";
+import { hasOwnSchema, openOwnFeather } from "./open-own-feather.ts";
+import { openWideArrow } from "./wide-table.ts";
 
-export function openArrowFile(label: string): Input {
+export function openArrowFile(label: string, options: ReadOptions): Input {
   const location = { label, path: resolve(label) };
-  return openOwnFeather(scanIpc(location), () => scanIpc(location));
+  const file = scanIpc(location);
+  if (hasOwnSchema(file)) return openOwnFeather(file, scanIpc.bind(undefined, location));
+  return openLongArrow(file, options) ?? openWideArrow(file, options);
 }

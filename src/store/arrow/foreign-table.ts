@@ -1,0 +1,91 @@
+// What wide and long tables of other people have in common.
+import { type CellbrookError, dataError, formatCount, listNames } from "../../stream/errors.ts";
+import { Batch, type LevelCache } from "./batch.ts";
+import { type FieldLayout, holdsIntegers } from "./fields.ts";
+import type { IpcFile } from "./ipc-file.ts";
+import { columnLocator } from "./read-fields.ts";
+import { readColumn, Table } from "./table.ts";
+
+const SAMPLE_ROWS = 200;
+const ROWS_AT_ONCE = 1 << 16;
+/** What pandas calls an index that has no name. */
+const UNNAMED_INDEX = /^__index_level_\d+__$/;
+
+export function headingOf({ name }: FieldLayout): string {
+  return UNNAMED_INDEX.test(name) ? "" : name;
+}
+
+/** The fields that pandas made of a data frame's index. It writes them last. */
+export function indexFields({ fields, metadata }: IpcFile): FieldLayout[] {
+  let names: unknown;
+  try {
+    names = JSON.parse(metadata.get("pandas") ?? "{}").index_columns;
+  } catch {
+    // The names of the fields still tell.
+  }
+  return fields.filter(({ name }) => UNNAMED_INDEX.test(name) || (Array.isArray(names) && names.includes(name)));
+}
+
+/** What is left of a data frame's row numbers after it was filtered or sorted. */
+export function isRowNumbering(field: FieldLayout): boolean {
+  return headingOf(field) === "" && holdsIntegers(field);
+}
+
+/** The first values of a field as text, with "" for a null. */
+export function sampleOf(file: IpcFile, field: FieldLayout): string[] {
+  const table = new Table([file]);
+  const count = Math.min(SAMPLE_ROWS, table.rows);
+  const locator = columnLocator(table, () => field, { asText: true }, 0, count);
+  return Array.from(readColumn(locator, 0, count) as (string | null)[], (text) => text ?? "");
+}
+
+/** Yields each batch, with the place of its first row in the file. It is released after its turn. */
+export function* batchesOf({ batches }: IpcFile): Generator<{ batch: Batch; first: number; rows: number }> {
+  const levels: LevelCache = new Map();
+  let first = 0;
+  for (const place of batches) {
+    const batch = new Batch(place, levels);
+    try {
+      yield { batch, first, rows: place.rows };
+    } finally {
+      batch.release();
+    }
+    first += place.rows;
+  }
+}
+
+/** Cuts a batch's rows into runs. Yields [start, count]. */
+export function* runsIn(rows: number): Generator<[number, number]> {
+  for (let start = 0; start < rows; start += ROWS_AT_ONCE) yield [start, Math.min(ROWS_AT_ONCE, rows - start)];
+}
+
+function rowError(file: IpcFile, row: number, problem: string, remedy: string): CellbrookError {
+  return dataError(file.label, `row ${formatCount(row + 1)} ${problem}`, remedy);
+}
+
+export function nullCountError(file: IpcFile, row: number, { name }: FieldLayout): CellbrookError {
+  return rowError(
+    file,
+    row,
+    `has a null in the column ${JSON.stringify(name)}`,
+    "put a count there, or 0 if that is meant",
+  );
+}
+
+export function namelessError(file: IpcFile, row: number, { name }: FieldLayout): CellbrookError {
+  return rowError(file, row, `has no name in the column ${JSON.stringify(name)}`, "name the row, or remove it");
+}
+
+export function describeUnused({ label }: IpcFile, names: readonly string[]): string[] {
+  return names.length > 0 ? [`${label}: left out its columns ${listNames(names)}.`] : [];
+}
+
+/** Returns a function that reports a file's bytes as progress, given the share of the work that is done. */
+export function byteProgress({ batches }: IpcFile, advance: (bytes: number) => void): (share: number) => void {
+  let reported = 0;
+  return (share) => {
+    const bytes = Math.round(share * batches[0].fileSize);
+    advance(bytes - reported);
+    reported = bytes;
+  };
+}

@@ -1,0 +1,123 @@
+// Arrow tables with a row for each gene, cell and count. Their distinct names are held while they are read.
+import { dataError } from "../../stream/errors.ts";
+import { geneTable } from "../../stream/genes.ts";
+import type { Input } from "../../stream/input.ts";
+import { checkLimit } from "../limits.ts";
+import type { ReadOptions } from "../read-options.ts";
+import { longLayout } from "../tables/long.ts";
+import { changedError, type ImportTarget, importedCells } from "../text/imported.ts";
+import { type FieldLayout, holdsNumbers, isScalar } from "./fields.ts";
+import {
+  batchesOf,
+  byteProgress,
+  describeUnused,
+  headingOf,
+  indexFields,
+  isRowNumbering,
+  namelessError,
+  nullCountError,
+  runsIn,
+  sampleOf,
+} from "./foreign-table.ts";
+import { importArrowLong } from "./inputs.ts";
+import type { IpcFile } from "./ipc-file.ts";
+import { Table } from "./table.ts";
+
+export interface LongPlan {
+  readonly file: IpcFile;
+  readonly gene: FieldLayout;
+  readonly cell: FieldLayout;
+  readonly count: FieldLayout;
+}
+
+const MOST_COLUMNS = 12;
+
+/** The first rows are judged as those of a text table are. Undefined if the table is not long. */
+function findLongFields(file: IpcFile, cellsIn: ReadOptions["cellsIn"]): Omit<LongPlan, "file"> | undefined {
+  if (file.fields.length > MOST_COLUMNS) return undefined;
+  const fields = [...new Set([...indexFields(file), ...file.fields])].filter(
+    (field) => isScalar(field) && !isRowNumbering(field),
+  );
+  if (fields.length < 3) return undefined;
+  const columns = fields.map((field) => sampleOf(file, field));
+  const table = {
+    dialect: { path: file.label, separator: "\t", width: fields.length },
+    header: { fields: fields.map(headingOf), line: 0 },
+    sample: columns[0].map((_, row) => ({ fields: columns.map((column) => column[row]), line: row + 1 })),
+    notices: [],
+  } as const;
+  const layout = longLayout(table, cellsIn);
+  return layout && { gene: fields[layout.gene], cell: fields[layout.cell], count: fields[layout.count] };
+}
+
+/** Gives `take` every entry, and returns the names of the cells and of the genes in order of appearance. */
+function readEntries(
+  { file, gene, cell, count }: LongPlan,
+  take: (cell: number, gene: number, value: number) => void,
+  onRows: (done: number) => void,
+): string[][] {
+  const numberings = [cell, gene].map((field) => ({ field, places: new Map<string, number>() }));
+  for (const { batch, first, rows } of batchesOf(file)) {
+    for (const [start, length] of runsIn(rows)) {
+      for (const row of batch.nulls(count, start, length)) throw nullCountError(file, first + start + row, count);
+      const [cells, genes] = numberings.map(({ field, places }) =>
+        batch.texts(field, start, length).map((name, row) => {
+          if (!name) throw namelessError(file, first + start + row, field);
+          const place = places.get(name);
+          if (place !== undefined) return place;
+          checkLimit(file.label, "levels in one column", places.size + 1);
+          return places.set(name, places.size).size - 1;
+        }),
+      );
+      const values = batch.numbers(count, start, length);
+      for (let row = 0; row < length; row++) take(cells[row], genes[row], values[row]);
+      batch.body.releaseParts();
+      onRows(first + start + length);
+    }
+  }
+  return numberings.map(({ places }) => [...places.keys()]);
+}
+
+export function importLong(plan: LongPlan & { cellCount: number }, { entries, cells, advance }: ImportTarget): void {
+  const { file, cellCount } = plan;
+  const [report, { rows }] = [byteProgress(file, advance), new Table([file])];
+  const take = (cell: number, gene: number, value: number) => {
+    if (cell >= cellCount) throw changedError(file.label);
+    entries.add(cell, gene, value);
+  };
+  const [names] = readEntries(plan, take, (done) => report(done / rows));
+  if (names.length < cellCount) throw changedError(file.label);
+  for (const name of names) cells.add(name);
+}
+
+/** Undefined if the table is not long. */
+export function openLongArrow(file: IpcFile, options: ReadOptions & { signal?: AbortSignal }): Input | undefined {
+  const fields = findLongFields(file, options.cellsIn);
+  if (!fields) return undefined;
+  const { label } = file;
+  const used = [fields.gene, fields.cell, fields.count];
+  const [gene, cell, count] = used.map(({ name }) => JSON.stringify(name));
+  if (!holdsNumbers(fields.count))
+    throw dataError(label, `its column ${count} does not hold numbers`, "cast it to integers or 64-bit floats");
+  const plan = { file: { ...file, metadata: new Map() }, ...fields };
+  const [{ length: cellCount }, genes] = readEntries(
+    plan,
+    () => undefined,
+    () => options.signal?.throwIfAborted(),
+  );
+  const entryCount = new Table([file]).rows;
+  const described = { label, format: "long Arrow table", cellCount, entryCount, columns: [] };
+  const unused = file.fields.filter((field) => !used.includes(field) && !isRowNumbering(field));
+  return {
+    cells: importedCells(described, label, entryCount, importArrowLong, { ...plan, cellCount }),
+    genes: geneTable(genes),
+    geneColumns: [],
+    notices: [
+      `${label}: read as a long table, with genes in ${gene}, cells in ${cell} and counts in ${count}.`,
+      ...describeUnused(
+        file,
+        unused.map(({ name }) => name),
+      ),
+    ],
+  };
+}

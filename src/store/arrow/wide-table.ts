@@ -1,0 +1,152 @@
+// Arrow tables with a row for each gene or each cell. Opening reads the names; the import reads the numbers.
+import { gatherValues, isTextual } from "../../stream/columns.ts";
+import { dataError, listNames, plural } from "../../stream/errors.ts";
+import { invertMap, positionsWhere } from "../../stream/genes.ts";
+import type { Input } from "../../stream/input.ts";
+import { checkLimit } from "../limits.ts";
+import type { ReadOptions } from "../read-options.ts";
+import { isSummary } from "../tables/wide-rows.ts";
+import { genesOfRows } from "../text/gene-rows.ts";
+import { type ImportTarget, importedCells } from "../text/imported.ts";
+import { withBatch } from "./batch.ts";
+import type { FieldLayout } from "./fields.ts";
+import {
+  batchesOf,
+  byteProgress,
+  describeUnused,
+  headingOf,
+  isRowNumbering,
+  namelessError,
+  nullCountError,
+  runsIn,
+} from "./foreign-table.ts";
+import { importArrowWide } from "./inputs.ts";
+import type { IpcFile } from "./ipc-file.ts";
+import { type FieldColumn, readNames, readWholeColumn, sortFields, withSampleLevels } from "./read-fields.ts";
+import { Table } from "./table.ts";
+import { findWideFields, orient, type WideFields } from "./wide-fields.ts";
+
+export interface WidePlan extends WideFields {
+  readonly file: IpcFile;
+  readonly cellsInRows: boolean;
+  readonly cellColumns: readonly FieldColumn[];
+}
+
+function parkRows({ file, names, cellColumns }: WidePlan, { cells }: ImportTarget): void {
+  for (const { batch, first, rows } of batchesOf(file)) {
+    for (const [start, count] of runsIn(rows)) {
+      const texts = names && batch.texts(names, start, count);
+      const columns = cellColumns.map(({ field, schema }) =>
+        isTextual(schema.type) ? batch.texts(field, start, count) : batch.numbers(field, start, count),
+      );
+      for (let row = 0; row < count; row++) {
+        if (names && !texts?.[row]) throw namelessError(file, first + start + row, names);
+        cells.add(
+          texts?.[row] ?? String(first + start + row + 1),
+          columns.map((values) => values[row]),
+        );
+      }
+      batch.body.releaseParts();
+    }
+  }
+}
+
+export function importWide(plan: WidePlan, target: ImportTarget): void {
+  const { file, values, cellsInRows } = plan;
+  if (cellsInRows) parkRows(plan, target);
+  else for (const { name } of values) target.cells.add(name);
+  const [report, { rows: rowCount }] = [byteProgress(file, target.advance), new Table([file])];
+  let run: Float64Array = new Float64Array(0);
+  for (const { batch, first, rows } of batchesOf(file)) {
+    for (const [column, field] of values.entries()) {
+      for (const [start, count] of runsIn(rows)) {
+        const row = first + start;
+        for (const place of batch.nulls(field, start, count)) throw nullCountError(file, row + place, field);
+        if (run.length < count) run = target.arena.float64(2 * count);
+        const numbers = run.subarray(0, count);
+        batch.fill(field, start, numbers);
+        target.entries.addRun(numbers, cellsInRows ? row : column, cellsInRows ? column : row, cellsInRows);
+        batch.body.releaseParts();
+      }
+      batch.release();
+      if (column % 256 === 0) report((first + (rows * column) / values.length) / rowCount);
+    }
+  }
+  report(1);
+}
+
+const SAMPLED_COLUMNS = 61;
+
+/** From the first rows of columns spread over the table. */
+function densityOf({ batches }: IpcFile, values: readonly FieldLayout[]): number {
+  const place = batches.find(({ rows }) => rows > 0);
+  if (!place) return 0;
+  const [[, count]] = runsIn(place.rows);
+  const sampled = values.filter((_, i) => i % Math.ceil(values.length / SAMPLED_COLUMNS) === 0);
+  return withBatch(place, (batch) => {
+    let nonZeros = 0;
+    for (const field of sampled) {
+      for (const value of batch.numbers(field, 0, count)) if (value !== 0) nonZeros++;
+      batch.release();
+    }
+    return nonZeros / (count * sampled.length);
+  });
+}
+
+type Genes = Omit<Input, "cells">;
+
+function genesInColumns({ label }: IpcFile, values: readonly FieldLayout[]): Genes {
+  const rows = values.map(({ name }) => ({ fields: [name], line: 1 }));
+  return { ...genesOfRows({ path: label, separator: "\t" }, [""], rows, "."), notices: [] };
+}
+
+function genesInRows(file: IpcFile, names: FieldLayout | undefined, labels: readonly FieldColumn[]): Genes {
+  const { label } = file;
+  if (!names)
+    throw dataError(
+      label,
+      "its rows, which are read as genes, have no names",
+      "add them as a column, or give --cells-in if these are the cells",
+    );
+  checkLimit(label, "genes", new Table([file]).rows);
+  const texts = [names, ...labels.map(({ field }) => field)].map((field) => readNames(file, field));
+  if (texts[0].includes("")) throw namelessError(file, texts[0].indexOf(""), names);
+  const kept = positionsWhere(texts[0].length, (row) => !isSummary(texts[0][row]));
+  const rows = Array.from(kept, (row) => ({ fields: texts.map((column) => column[row]), line: row + 1 }));
+  const headings = [headingOf(names), ...labels.map(({ schema }) => schema.name)];
+  const { genes, geneColumns } = genesOfRows({ path: label, separator: "\t" }, headings, rows, ".");
+  const typed = geneColumns.map((guessed) => {
+    const known = labels.find(({ schema }) => schema.name === guessed.name);
+    const column = known && readWholeColumn(file, known);
+    return column ? { ...column, values: gatherValues(column.values, kept) } : guessed;
+  });
+  const dropped = texts[0].filter(isSummary);
+  if (dropped.length === 0) return { genes, geneColumns: typed, notices: [] };
+  const notice = `${label}: left out ${plural(dropped.length, "row")} of totals or unassigned reads (${listNames(dropped)}).`;
+  return { genes, geneColumns: typed, genePlaces: invertMap(kept, texts[0].length), notices: [notice] };
+}
+
+export function openWideArrow(whole: IpcFile, { cellsIn }: ReadOptions): Input {
+  const { label } = whole;
+  const { names, values } = findWideFields(whole);
+  const { cellsInRows, notices } = orient(whole, { names, values }, cellsIn);
+  const file: IpcFile = { ...whole, metadata: new Map() };
+  const { rows } = new Table([file]);
+  const sorted = sortFields(file, [names, ...values, ...file.fields.filter(isRowNumbering)], "other");
+  const cellColumns = cellsInRows ? sorted.columns.map((column) => withSampleLevels(file, column)) : [];
+  const genes = cellsInRows ? genesInColumns(file, values) : genesInRows(file, names, sorted.columns);
+  const columns = cellColumns.map(({ schema }) => schema);
+  const kept = (cellsInRows ? columns : genes.geneColumns).map(({ name }) => name);
+  if (cellsInRows && !names) notices.push(`${label}: its cells have no names, so they are numbered.`);
+  if (kept.length > 0)
+    notices.push(`${label}: kept ${listNames(kept)} as ${cellsInRows ? "cell" : "gene"} columns, not as counts.`);
+  const cells = { label, format: "Arrow table", cellCount: cellsInRows ? rows : values.length, columns };
+  const likelyEntries = Math.ceil(densityOf(file, values) * rows * values.length);
+  const plan = { file, names, values, cellsInRows, cellColumns };
+  const unused = [...sorted.others, ...sorted.matrices.map(({ name }) => name)];
+  return {
+    cells: importedCells(cells, label, likelyEntries, importArrowWide, plan),
+    ...genes,
+    notices: [...notices, ...genes.notices, ...describeUnused(file, unused)],
+  };
+}

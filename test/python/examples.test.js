@@ -1,16 +1,21 @@
 import { spawnSync } from "node:child_process";
-import { join } from "node:path";
+import { delimiter, dirname, join } from "node:path";
 import { expect, test } from "vitest";
 import { python } from "../../scripts/python.js";
 import { demo } from "../../src/index.ts";
-import { examplesIn, pages } from "../support/examples.js";
-import { temporaryFolder } from "../support/files.js";
+import { exampleFolder, examplesIn, pages } from "../support/examples.js";
 
 test("the docs' Python examples run", async () => {
-  const cwd = temporaryFolder();
+  const cwd = exampleFolder();
   await demo({ output: join(cwd, "cellbrook-demo") });
-  const examples = pages.flatMap((page) => examplesIn(page, "python"));
-  expect(examples.length).toBeGreaterThan(0);
-  for (const code of examples)
-    expect(spawnSync(python, ["-c", code], { cwd, encoding: "utf8" })).toMatchObject({ status: 0, stderr: "" });
+  const withPython = pages.filter((page) => examplesIn(page, "python").length > 0);
+  expect(withPython.length).toBeGreaterThan(0);
+  const PATH = [join(cwd, "node_modules/.bin"), dirname(process.execPath), process.env.PATH].join(delimiter);
+  const options = { cwd, env: { ...process.env, PATH }, encoding: "utf8" };
+  for (const page of withPython) {
+    // A page's commands make the files that its Python reads.
+    for (const code of examplesIn(page, "sh")) expect(spawnSync("sh", ["-ec", code], options).status, code).toBe(0);
+    for (const code of examplesIn(page, "python"))
+      expect(spawnSync(python, ["-c", code], options)).toMatchObject({ status: 0, stderr: "" });
+  }
 });

@@ -61,11 +61,13 @@ class BatchList {
   readonly batches: BatchPlace[] = [];
   readonly hasNulls: boolean[] = [];
   readonly #bytes: IpcBytes;
+  readonly #schema: TableSchema;
   #dictionaries = new Map<number, DictionaryPlace>();
   #areDictionariesInUse = false;
 
-  constructor(bytes: IpcBytes) {
+  constructor(bytes: IpcBytes, schema: TableSchema) {
     this.#bytes = bytes;
+    this.#schema = schema;
   }
 
   addBatch(place: MessagePlace, rows: number): void {
@@ -83,11 +85,14 @@ class BatchList {
       this.#dictionaries.set(dictionary.id, { ...place, earlier });
       return;
     }
+    if (this.#schema.fields.some(({ node }) => batch.nodes[node]?.length !== batch.length))
+      throw damagedError(this.#bytes.label, `the batch at byte ${formatCount(place.offset)} does not fit the schema`);
     for (const [i, { nullCount }] of batch.nodes.entries()) this.hasNulls[i] ||= nullCount !== 0;
     this.addBatch(place, batch.length);
   }
 
-  file({ fields, metadata }: TableSchema): IpcFile {
+  file(): IpcFile {
+    const { fields, metadata } = this.#schema;
     return { label: this.#bytes.label, fields, metadata, batches: this.batches, hasNulls: this.hasNulls };
   }
 }
@@ -111,13 +116,13 @@ function readFooter(bytes: IpcBytes): Footer {
 }
 
 function scanStream(bytes: IpcBytes): IpcFile {
-  const list = new BatchList(bytes);
   const first = readMessage(bytes, { offset: 0 });
   if (!first?.schema) throw damagedError(bytes.label, "it does not start with a schema");
+  const list = new BatchList(bytes, first.schema);
   for (let offset = first.end; ; ) {
     const message = readMessage(bytes, { offset });
     if (!message && offset + 8 < bytes.size) throw damagedError(bytes.label, "it goes on after the end of its stream");
-    if (!message) return list.file(first.schema);
+    if (!message) return list.file();
     list.add({ offset }, message);
     offset = message.end;
   }
@@ -128,10 +133,10 @@ export function scanIpc(location: IpcLocation): IpcFile {
   const bytes = new IpcBytes(location);
   if (bytes.at(0, MAGIC.length).toString("latin1") !== MAGIC) return scanStream(bytes);
   const footer = readFooter(bytes);
-  const list = new BatchList(bytes);
+  const list = new BatchList(bytes, footer);
   for (const { offset } of [...footer.dictionaries, ...footer.batches])
     list.add({ offset }, readMessage(bytes, { offset }));
-  return list.file(footer);
+  return list.file();
 }
 
 /** Opens a file of a store, and verifies all of it but the batches, which are verified as they are read. */
@@ -148,12 +153,12 @@ export function openRecorded(location: IpcLocation, record: FileRecord): IpcFile
   const footer = readFooter(bytes);
   if (footer.batches.length !== record.batches.length || footer.dictionaries.length !== record.dictionaries.length)
     throw damagedError(label, "it does not have the batches that the manifest lists");
-  const list = new BatchList(bytes);
+  const list = new BatchList(bytes, footer);
   for (const [i, checksum] of record.dictionaries.entries()) {
     const place = { offset: footer.dictionaries[i].offset, checksum };
     list.add(place, readMessage(bytes, place));
   }
   for (const [i, [rows, checksum]] of record.batches.entries())
     list.addBatch({ offset: footer.batches[i].offset, checksum }, rows);
-  return list.file(footer);
+  return list.file();
 }

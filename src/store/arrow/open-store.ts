@@ -131,13 +131,13 @@ export async function openArrowStore(label: string): Promise<Input> {
     entryCount: hasCounts ? entries : undefined,
     columns: columnTables.flatMap(({ schemas }) => schemas),
     embeddings: new Map(embeddings.map(({ name, width }) => [name, width])),
-    readExtras: async () => ({
-      geneMatrices: readGeneMatrices(store.only("genes")),
-      saved: readSaved(store.only("saved")),
-      omitted: manifest.tables
+    async readExtras() {
+      const { geneMatrices, omitted } = readGeneMatrices(store.only("genes"));
+      const unknown = manifest.tables
         .filter(({ role }) => !ROLES.includes(role))
-        .map(({ role, name }) => (name === undefined ? role : `${role}/${name}`)),
-    }),
+        .map(({ role, name }) => (name === undefined ? role : `${role}/${name}`));
+      return { geneMatrices, saved: readSaved(store.only("saved")), omitted: [...omitted, ...unknown] };
+    },
     async load() {
       if (!hasCounts) throw dataError(label, "this store holds no counts", "give the inputs that it was made from");
       return locateCells(cellTables(), boundsFromSizes(label, entries, store.sizes()));

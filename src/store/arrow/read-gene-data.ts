@@ -1,10 +1,10 @@
 // The two tables that do not grow with the cells: the genes, and the saved arrays.
 import { damagedError } from "../../stream/errors.ts";
-import type { GeneMatrix, SavedArray } from "../../stream/extras.ts";
+import type { Extras, GeneMatrix, SavedArray } from "../../stream/extras.ts";
 import { geneTable } from "../../stream/genes.ts";
 import type { Input } from "../../stream/input.ts";
 import { elementCount } from "../arrays/tree.ts";
-import { checkLimit } from "../limits.ts";
+import { checkLimit, limitOf } from "../limits.ts";
 import { type Batch, withBatch } from "./batch.ts";
 import { type FieldLayout, holdsIntegers, holdsNumbers, holdsText, isScalar } from "./fields.ts";
 import type { IpcFile } from "./ipc-file.ts";
@@ -29,17 +29,22 @@ export function readGenes(file: IpcFile, origin: Origin): Pick<Input, "genes" | 
   return { genes: geneTable(ids, symbols, featureTypes), geneColumns };
 }
 
-export function readGeneMatrices(file: IpcFile): Map<string, GeneMatrix> {
+/** A matrix past the limit is omitted, so that it does not stand in the way of the models. */
+export function readGeneMatrices(file: IpcFile): Pick<Extras, "geneMatrices" | "omitted"> {
   const table = new Table([file]);
-  return new Map(
-    file.fields.filter(isMatrix).map((field) => {
-      const { width = 1 } = field;
-      checkLimit(file.label, "values in one side array", table.rows * width);
-      const locator = columnLocator(table, () => field, { asText: false, width });
-      const values = readColumn(locator, 0, table.rows) as Float64Array;
-      return [matrixName(field), { width, values: field.item?.kind === "bool" ? Uint8Array.from(values) : values }];
-    }),
-  );
+  const geneMatrices = new Map<string, GeneMatrix>();
+  const omitted: string[] = [];
+  for (const field of file.fields.filter(isMatrix)) {
+    const [name, { width = 1 }] = [matrixName(field), field];
+    if (table.rows * width > limitOf("values in one side array")) {
+      omitted.push(`varm/${name}`);
+      continue;
+    }
+    const locator = columnLocator(table, () => field, { asText: false, width });
+    const values = readColumn(locator, 0, table.rows) as Float64Array;
+    geneMatrices.set(name, { width, values: field.item?.kind === "bool" ? Uint8Array.from(values) : values });
+  }
+  return { geneMatrices, omitted };
 }
 
 const NUMBER_TYPES = ["bool", "int64", "uint32", "float32", "float64"] as const;

@@ -53,8 +53,6 @@ function parkRows({ file, names, cellColumns }: WidePlan, { cells }: ImportTarge
 
 export function importWide(plan: WidePlan, target: ImportTarget): void {
   const { file, values, cellsInRows } = plan;
-  if (cellsInRows) parkRows(plan, target);
-  else for (const { name } of values) target.cells.add(name);
   const [report, { rows: rowCount }] = [byteProgress(file, target.advance), new Table([file])];
   let run: Float64Array = new Float64Array(0);
   for (const { batch, first, rows } of batchesOf(file)) {
@@ -72,6 +70,8 @@ export function importWide(plan: WidePlan, target: ImportTarget): void {
       if (column % 256 === 0) report((first + (rows * column) / values.length) / rowCount);
     }
   }
+  if (cellsInRows) parkRows(plan, target);
+  else for (const { name } of values) target.cells.add(name);
   report(1);
 }
 

@@ -75,6 +75,14 @@ test("the bytes do not depend on the threads, and reading cuts the cells as for 
     expect(JSON.stringify(got[part]) === JSON.stringify(wanted[part]), part).toBe(true);
 });
 
+test("tasks whose cells are all filtered out leave no file", async () => {
+  const counts = range(9000).map((cell) => [cell + 1]);
+  const parts = [counts.slice(0, 4500), counts.slice(4500)].map(fromCounts);
+  const { output } = await convertTo("a.arrow", parts, { where: ["barcode == 7", "sample == b"], samples: ["a", "b"] });
+  expect((await readAll(output)).rows).toEqual([[4508]]);
+  expect(readdirSync(join(output, "counts"))).toEqual(["1-000001.arrow"]);
+});
+
 test("more than 65,536 genes keep their places", async () => {
   const counts = { offsets: [0, 2, 2], genes: [65_535, 65_536], values: [1, 2] };
   const { output } = await convertTo("a.arrow", { counts, geneIds: range(65_537).map(String) });

@@ -73,9 +73,9 @@ class ArrowStoreWriter implements StoreWriter {
     }
   }
 
-  #taskFiles(plan: MatrixPlan, tables: readonly GrowingTable[], range: number): TaskFiles {
+  #taskFiles(tables: readonly GrowingTable[], range: number): TaskFiles {
     const paths = tables.map((table) => pathIn(table, range));
-    return { folder: this.#folder, paths, keepsEmpty: range === 0 && plan.total.cells === 0 };
+    return { folder: this.#folder, paths };
   }
 
   matrixObserver(plan: MatrixPlan, _: number, position: number): Observer<CountSettings, WrittenCounts> {
@@ -85,7 +85,7 @@ class ArrowStoreWriter implements StoreWriter {
     return {
       tap: writeArrowCounts,
       position,
-      settings: (range) => ({ ...this.#taskFiles(plan, [counts], range), valueType: plan.valueType }),
+      settings: (range) => ({ ...this.#taskFiles([counts], range), valueType: plan.valueType }),
       receive: ({ files, sizes }) => {
         this.#addFiles([counts], files);
         sizeFile.add([plainArray(sizes.length, sizes)]);
@@ -103,7 +103,7 @@ class ArrowStoreWriter implements StoreWriter {
       tap: writeArrowCells,
       position,
       settings: (range) => ({
-        ...this.#taskFiles(plan, tables, range),
+        ...this.#taskFiles(tables, range),
         ...cells,
         firstCell: (plan.starts.get(range) ?? plan.total).cells,
         repeatFlags: plan.repeatFlags,

@@ -10,8 +10,6 @@ export interface TaskFiles {
   readonly folder: string;
   /** One for each table. */
   readonly paths: readonly string[];
-  /** Whether to write the files even if no cell comes. */
-  readonly keepsEmpty: boolean;
 }
 
 export interface CountSettings extends TaskFiles {

@@ -6,14 +6,15 @@ import { countArrays, matrixArray, textArray } from "./arrays.ts";
 import type { StoredFile } from "./manifest.ts";
 import { StoreFile } from "./store-file.ts";
 import { columnField, countFields, matrixField, ownField, TYPES } from "./write-fields.ts";
-import type { CellSettings, CountSettings, TaskFiles, WrittenCounts, WrittenFiles } from "./write-taps.ts";
+import type { CellSettings, CountSettings, WrittenCounts, WrittenFiles } from "./write-taps.ts";
 
 /** Blocks are often under 100 cells, and a column is read a batch at a time. */
 const CELLS_IN_A_BATCH = 4_096;
 const VALUES_IN_A_BATCH = 1 << 19;
 
-function finishAll(files: readonly StoreFile[], { keepsEmpty }: TaskFiles): StoredFile[] {
-  return files[0].isEmpty && !keepsEmpty ? [] : files.map((file) => file.finish());
+/** A task whose cells were all filtered out leaves no file. */
+function finishAll(files: readonly StoreFile[]): StoredFile[] {
+  return files[0].isEmpty ? [] : files.map((file) => file.finish());
 }
 
 export function startCounts(settings: CountSettings, geneCount: number): Accumulator<WrittenCounts> {
@@ -25,7 +26,7 @@ export function startCounts(settings: CountSettings, geneCount: number): Accumul
       file.add(countArrays(block, valueType));
       for (let cell = 0; cell < block.cellCount; cell++) sizes.push(block.offsets[cell + 1] - block.offsets[cell]);
     },
-    finish: () => ({ files: finishAll([file], settings), sizes: Uint32Array.from(sizes) }),
+    finish: () => ({ files: finishAll([file]), sizes: Uint32Array.from(sizes) }),
     close: () => file.close(),
   };
 }
@@ -79,7 +80,7 @@ export function startCells(settings: CellSettings): Accumulator<WrittenFiles> {
     },
     finish() {
       flush();
-      return { files: finishAll(files, settings) };
+      return { files: finishAll(files) };
     },
     close() {
       for (const file of files) file.close();

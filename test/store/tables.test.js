@@ -59,6 +59,11 @@ describe("the header", () => {
     expect(found.rows.join()).toBe(cells.map((_, cell) => [1 + (cell % 7), cell % 2]).join());
   });
 
+  test("cells may be named by numbers under any corner", async () => {
+    expect((await read("Genes/Cells,7,3\ng1,1,2\n")).cells).toEqual(["7", "3"]);
+    expect((await read("tag,11,15,20,31,47\ng1,1,2,0,0,1\n")).genes).toEqual(["g1"]);
+  });
+
   test("names stay text", async () => {
     const found = await read('gene,1,2\nNA,1,0\n007,0,1\n="008",1,1\n1-Mar,2,2\n');
     expect(found).toMatchObject({ genes: ["NA", "007", "008", "1-Mar"], cells: ["1", "2"] });
@@ -166,6 +171,7 @@ describe("the shape", () => {
     ["gene,a,b\ng1,1,2\ng2,,4\n", /line 3 has nothing in column 2/],
     ["gene,a,b\ng1,x,2\ng2,3,4\ng3,1,1\n", /line 2 has "x" in column 2/],
     ["gene,a,b\ng1,1,2\ng2,3,1ı\n", /line 3 has "1ı" in column 3/],
+    ["gene,a,b\ng1,1,-\ng2,0,-\ng3,1,4\n", /line 2 has "-" in column 3/],
     ["gene,a,b\ng1,1,2\n,3,4\n", /line 3 has no name/],
     ['gene,a,b\ng1,1,2\n"g2,3,4\ng3,1,1\n', /line 3 opens a quote/],
     ['gene,a,b\n"g\n1",1,2\ng2,3,?\n', /line 4 has "\?" in column 3/],

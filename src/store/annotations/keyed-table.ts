@@ -20,6 +20,11 @@ export interface KeyedTable {
   readonly notices: readonly string[];
 }
 
+/** Rows of units or totals belong to no cell, and must not decide a column's type. */
+export function namesNoCell(key: string): boolean {
+  return /^(totals?)?$/i.test(key);
+}
+
 /** The column with such a heading, or -1. Of several, the one that is spelled as `kind` itself. */
 export function soleColumn({ dialect, header: { fields } }: Table, kind: Heading): number {
   const all = fields.filter((name) => isHeading(name, kind));
@@ -109,9 +114,7 @@ export async function openKeyedTable(
     rowCount += records.length;
     for (const record of records) {
       const fields = fieldsOf(dialect, record);
-      // Rows of units or totals belong to no cell, and must not decide a type.
-      const isStray =
-        keyFields.every((field) => /^(totals?)?$/i.test(fields[field])) && !samples.has(fields[sampleField]);
+      const isStray = keyFields.every((field) => namesNoCell(fields[field])) && !samples.has(fields[sampleField]);
       if (!isStray) addRow(profiles, fields, record.line);
       characters += record.text.length;
     }

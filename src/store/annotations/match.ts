@@ -1,17 +1,17 @@
 // Matches rows to cells by name, one hash partition at a time, and parks the rows' columns by range.
-import { asText } from "../../stream/columns.ts";
+import { asText, type ColumnValues, isTextual } from "../../stream/columns.ts";
 import type { Job, JobContext } from "../../stream/contracts.ts";
 import { formatCount } from "../../stream/errors.ts";
 import type { CellRange, ColumnPlan } from "../../stream/range.ts";
 import { readPlannedColumn } from "../../stream/read-range.ts";
 import { parkColumn, parkedColumn } from "../parked-columns.ts";
-import { readColumn } from "../text/column-types.ts";
+import { readValue } from "../text/column-types.ts";
 import { splitFields } from "../text/fields.ts";
-import { type KeyedTable, keyedRows } from "./keyed-table.ts";
+import { type KeyedTable, keyedRows, namesNoCell } from "./keyed-table.ts";
 import { Partitions, partOf } from "./partitions.ts";
 
 /** What the rows of one partition may take in memory, and what one row takes beside its text. */
-const PARTITION_BYTES = 24 << 20;
+const PARTITION_BYTES = 12 << 20;
 const ROW_BYTES = 250;
 
 /** One way to match: a column of the table against one of the cells. */
@@ -49,7 +49,9 @@ interface KnownRow {
   copies: number;
   /** The line of a row with the same key and other values. */
   rival?: number;
-  cell?: CellItem;
+  /** Those of the last cell that matched it. */
+  sample?: string;
+  name?: string;
 }
 
 const tableOf = (rows: MatchArgs["rows"]) => ("dialect" in rows ? rows : undefined);
@@ -75,6 +77,7 @@ async function partitionRows({ rows, rule, folder }: MatchArgs, parts: number, {
     for await (const records of keyedRows(rows)) {
       for (const { text, line } of records) {
         const fields = splitFields(text, dialect.separator, Math.max(rule.keyField, sampleField) + 1);
+        if (sampleField < 0 && columns.length > 0 && namesNoCell(fields[rule.keyField])) continue;
         add(fields[sampleField], fields[rule.keyField], line, columns.length > 0 ? text : "");
       }
       advance(0);
@@ -118,7 +121,7 @@ async function indexRows(
   for await (const run of items) {
     for (const [key, line, text] of run) {
       const row = known.get(key);
-      if (!row) known.set(key, { line, text, copies: 1 });
+      if (!row) known.set(key, { line, text, copies: 1, rival: undefined, sample: undefined, name: undefined });
       else if (row.copies++ && text !== row.text && valuesOf(text) !== valuesOf(row.text)) row.rival ??= line;
     }
   }
@@ -126,7 +129,7 @@ async function indexRows(
 }
 
 function faultOf(row: KnownRow, [key, , , sample, name]: CellItem): Match["fault"] {
-  const [, , , firstSample = sample, firstName = name] = row.cell ?? [];
+  const { sample: firstSample = sample, name: firstName = name } = row;
   if (firstSample !== sample)
     return {
       kind: "samples",
@@ -149,13 +152,21 @@ function faultOf(row: KnownRow, [key, , , sample, name]: CellItem): Match["fault
 async function parkMatches({ rows, ranges, folder }: MatchArgs, matches: Partitions<[number, string]>): Promise<void> {
   const table = tableOf(rows);
   for (const [index, { cellCount }] of ranges.entries()) {
-    const cells = new Array<string[] | undefined>(cellCount).fill(undefined);
-    for await (const run of matches.take(index))
-      for (const [cell, text] of run) cells[cell] = splitFields(text, table?.dialect.separator ?? ",");
-    const columns = table?.columns.length
-      ? table.columns.map((column) => () => readColumn(column, cells))
-      : [() => Float64Array.from(cells, (fields) => Number(fields !== undefined))];
-    for (const [i, values] of columns.entries()) parkColumn(parkedColumn(folder, i, index), values());
+    const columns = table?.columns ?? [];
+    const isMatched = new Float64Array(cellCount);
+    const values = columns.map(
+      ({ schema }): Record<number, string | number | null> =>
+        isTextual(schema.type) ? new Array(cellCount).fill(null) : new Float64Array(cellCount).fill(Number.NaN),
+    );
+    for await (const run of matches.take(index)) {
+      for (const [cell, text] of run) {
+        const fields = splitFields(text, table?.dialect.separator ?? ",");
+        for (let i = 0; i < columns.length; i++) values[i][cell] = readValue(columns[i], fields);
+        isMatched[cell] = 1;
+      }
+    }
+    for (const [i, column] of (columns.length > 0 ? values : [isMatched]).entries())
+      parkColumn(parkedColumn(folder, i, index), column as ColumnValues);
   }
 }
 
@@ -178,8 +189,8 @@ export const matchRows: Job<MatchArgs, Match> = {
           const row = known.get(cell[0]);
           if (!row) continue;
           fault ??= faultOf(row, cell);
-          if (!row.cell) counts.rows += row.copies;
-          row.cell = cell;
+          if (row.sample === undefined) counts.rows += row.copies;
+          [, , , row.sample, row.name] = cell;
           counts.cells++;
           matches.add(cell[1], [cell[2], row.text]);
         }

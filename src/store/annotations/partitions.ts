@@ -3,14 +3,24 @@ import { join } from "node:path";
 import { onFile } from "../../stream/errors.ts";
 import { textRuns } from "../text/lines.ts";
 
-const BUFFERED_CHARACTERS = 1 << 22;
+/** Items are soon made bytes, which cost the garbage collector nothing. */
+const PENDING_ITEMS = 1 << 11;
+const BUFFERED_BYTES = 1 << 22;
+
+function append<Value>(lists: Map<number, Value[]>, part: number, value: Value): void {
+  const list = lists.get(part);
+  if (list) list.push(value);
+  else lists.set(part, [value]);
+}
 
 /** Items sorted into numbered parts. They go to disk once there are many, and each part is read once. */
 export class Partitions<Item> {
   readonly #prefix: string;
-  /** As JSON. */
-  readonly #buffers = new Map<number, string[]>();
+  readonly #pending = new Map<number, Item[]>();
+  /** Lines of JSON, each an array of items. */
+  readonly #buffers = new Map<number, Buffer[]>();
   readonly #onDisk = new Set<number>();
+  #added = 0;
   #buffered = 0;
 
   constructor(folder: string, name: string) {
@@ -18,18 +28,21 @@ export class Partitions<Item> {
   }
 
   add(part: number, item: Item): void {
-    const json = JSON.stringify(item);
-    const buffer = this.#buffers.get(part);
-    if (buffer) buffer.push(json);
-    else this.#buffers.set(part, [json]);
-    this.#buffered += json.length;
-    if (this.#buffered > BUFFERED_CHARACTERS) this.#flush();
+    append(this.#pending, part, item);
+    if (++this.#added % PENDING_ITEMS > 0) return;
+    for (const [each, items] of this.#pending) {
+      const line = Buffer.from(`${JSON.stringify(items)}\n`);
+      append(this.#buffers, each, line);
+      this.#buffered += line.length;
+    }
+    this.#pending.clear();
+    if (this.#buffered > BUFFERED_BYTES) this.#flush();
   }
 
   #flush(): void {
-    for (const [part, buffer] of this.#buffers) {
+    for (const [part, lines] of this.#buffers) {
       const path = this.#prefix + part;
-      onFile(path, () => appendFileSync(path, `[${buffer.join()}]\n`));
+      onFile(path, () => appendFileSync(path, Buffer.concat(lines)));
       this.#onDisk.add(part);
     }
     this.#buffers.clear();
@@ -44,7 +57,8 @@ export class Partitions<Item> {
         for (const line of run.split("\n")) if (line !== "") yield JSON.parse(line);
       rmSync(path);
     }
-    yield JSON.parse(`[${this.#buffers.get(part)?.join() ?? ""}]`);
+    for (const line of this.#buffers.get(part) ?? []) yield JSON.parse(line.toString());
+    yield this.#pending.get(part) ?? [];
     this.#buffers.delete(part);
   }
 }

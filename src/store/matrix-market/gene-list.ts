@@ -2,7 +2,7 @@ import { dataError, plural } from "../../stream/errors.ts";
 import { GENE_EXPRESSION } from "../../stream/genes.ts";
 import { checkLimit } from "../limits.ts";
 import { type Genes, genesOfRows } from "../text/gene-rows.ts";
-import { wholeText } from "../text/lines.ts";
+import { wholeBytes, wholeText } from "../text/lines.ts";
 import type { Row } from "../text/table.ts";
 import { fieldsOfLine, type ListStart, linesOf, listStart } from "./lists.ts";
 
@@ -44,12 +44,18 @@ function parseList(path: string, text: string): GeneList {
 }
 
 /** The samples of a study mostly have the same list, which is then parsed once. */
-let last: { readonly text: string; readonly isCsv: boolean; readonly list: GeneList } | undefined;
+let last:
+  | { readonly bytes: Buffer; readonly guesses: Set<string>; readonly isCsv: boolean; readonly list: GeneList }
+  | undefined;
 
 export function readFeatureList(path: string, notices: Set<string>): GeneList {
-  const text = wholeText(path, notices);
+  const bytes = wholeBytes(path);
   const isCsv = /\.csv/i.test(path);
-  if (last?.text !== text || last.isCsv !== isCsv) last = { text, isCsv, list: parseList(path, text) };
+  if (!last?.bytes.equals(bytes) || last.isCsv !== isCsv || last.guesses.size > 0) {
+    const guesses = new Set<string>();
+    last = { bytes, guesses, isCsv, list: parseList(path, wholeText(path, guesses, bytes)) };
+  }
+  for (const guess of last.guesses) notices.add(guess);
   return last.list;
 }
 

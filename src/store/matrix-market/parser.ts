@@ -1,7 +1,7 @@
 import { kernels } from "../../kernels/index.ts";
 import { type Arena, withArena } from "../../kernels/memory.ts";
 import { damagedError, dataError, formatCount } from "../../stream/errors.ts";
-import { lineBytes, textRuns } from "../text/lines.ts";
+import { lineBytes, peekText, textRuns } from "../text/lines.ts";
 import { parseNonFinite, parsePlain } from "../text/numbers.ts";
 import { excerpt, lineError } from "../text/records.ts";
 import { TRIPLET_BYTES, type TripletWriter } from "../triplets.ts";
@@ -27,7 +27,9 @@ export function startsMatrixMarket(start: string): boolean {
 
 export async function readHeader(path: string): Promise<MatrixMarketHeader> {
   let number = 0;
-  for await (const run of textRuns(path)) {
+  // The size nearly always comes within the first few lines, which are far quicker to get than a run.
+  const start = peekText(path)?.replace(/\r$/, "") ?? "";
+  for await (const run of /^[ \t]*\d[^\r\n]*[\r\n]/m.test(start) ? [start] : textRuns(path)) {
     for (const [, text] of run.matchAll(/([^\r\n]*)(?:\r\n?|\n)/g)) {
       number++;
       const unsupported = /^%%MatrixMarket\b.*\b(array|complex|pattern|symmetric|hermitian)\b/i.exec(text);

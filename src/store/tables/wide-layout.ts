@@ -36,20 +36,18 @@ export function isText(field: string): boolean {
   return !isNumeric(field) && !isMissing(field) && parseNonFinite(field) === undefined;
 }
 
-/** A stray word among numbers does not make a column or row one of labels. */
+/** Words or dashes among numbers do not make a column one of labels, nor a stray number one of counts. */
 export function areLabels(fields: readonly string[]): boolean {
-  return fields.filter(isText).length > fields.filter(isNumeric).length;
+  return fields.filter(isText).length > 9 * fields.filter(isNumeric).length;
 }
 
+/** Cells may be named by numbers, which then rise from column to column as counts do not. */
 export function hasHeader({ header: { fields } }: Table): boolean {
   const [corner, ...rest] = fields;
-  const last = rest.slice(-200);
   if (corner === "" || headsNames(corner) || isHeading(corner, "sample")) return true;
-  return (
-    !isNumeric(last.at(-1) ?? "") ||
-    (areLabels(last) && last.length > 2 && last.filter(isText).length > 2) ||
-    (rest.length > 2 && areRowNumbers(rest))
-  );
+  if (/\b(genes?|cells?|samples?)\b.*\b(genes?|cells?|samples?)\b/i.test(corner)) return true;
+  const rises = rest.length > 4 && rest.every((name, i) => /^\d+$/.test(name) && (i === 0 || Number(name) > Number(rest[i - 1])));
+  return rises || !isNumeric(rest.at(-1) ?? "") || rest.slice(-200).filter(isText).length > 2 || (rest.length > 2 && areRowNumbers(rest));
 }
 
 function isLabelRow({ fields }: Row, next: readonly Row[], startsAsOwn: boolean): boolean {

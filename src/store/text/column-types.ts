@@ -27,6 +27,7 @@ const MOST_LEVELS = 4096;
 const MOST_SAMPLES = 2 ** 20;
 const BOOLEAN = /^(true|false)$/i;
 const SMALL_INTEGER = /^(0|-?[1-9]\d{0,14})$/;
+const PLAIN_FRACTION = /^-?(0|[1-9]\d*)\.\d+$/;
 /** Codes such as 007, and whole numbers too long for a float64, would not survive as numbers. */
 const CODE = /^(0\d|[+-]?\d{16,}$)/;
 
@@ -47,9 +48,8 @@ export function readValue(
   return parseDecimal(text, mark) ?? parseNonFinite(text) ?? Number.NaN;
 }
 
-/** An absent row gives a missing value. */
-export function readColumn(column: TextColumn, rows: readonly (readonly string[] | undefined)[]): ColumnValues {
-  const values = rows.map((fields = []) => readValue(column, fields));
+function readColumn(column: TextColumn, rows: readonly (readonly string[])[]): ColumnValues {
+  const values = rows.map((fields) => readValue(column, fields));
   return isTextual(column.schema.type) ? (values as (string | null)[]) : Float64Array.from(values as number[]);
 }
 
@@ -78,7 +78,8 @@ export class ColumnProfile {
     if (text === "") counts.empty++;
     else if (this.#levels.size <= this.#mostLevels && !this.#levels.has(text)) this.#levels.add(detached(text));
     if (counts.text > counts.number + 100) return;
-    if (SMALL_INTEGER.test(text)) counts.number++;
+    if (SMALL_INTEGER.test(text) || (this.marks.has(".") && !this.#isWhole["."] && PLAIN_FRACTION.test(text)))
+      counts.number++;
     else if (isMissing(text)) counts.missing++;
     else if (BOOLEAN.test(text)) counts.boolean++;
     else if (!CODE.test(text) && this.#addNumber(text, line)) counts.number++;

@@ -141,8 +141,8 @@ export async function* textRuns(path: string, { advance, notices }: Listeners = 
   for await (const run of byteRuns(path, advance)) yield decodeText(path, run, notices);
 }
 
-/** All of a file that is no longer than a list of genes. It ends with a line feed. */
-export function wholeText(path: string, notices?: Set<string>): string {
+/** All of a file that is no longer than a list of genes, decompressed. */
+export function wholeBytes(path: string): Buffer {
   const most = limitOf("bytes of metadata");
   checkLimit(path, "bytes of metadata", onFile(path, () => statSync(path)).size);
   let bytes = firstBytes(path, most);
@@ -152,6 +152,11 @@ export function wholeText(path: string, notices?: Set<string>): string {
     if (errorCode(error) === "ERR_BUFFER_TOO_LARGE") checkLimit(path, "bytes of metadata", most + 1);
     throw explainReadError(error, path);
   }
+  return bytes;
+}
+
+/** The text ends with a line feed. */
+export function wholeText(path: string, notices?: Set<string>, bytes = wholeBytes(path)): string {
   return `${decodeText(path, refuseBinary(path, narrower(bytes)(bytes)), notices)}\n`;
 }
 

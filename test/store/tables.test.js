@@ -64,6 +64,10 @@ describe("the header", () => {
     expect((await read("tag,11,15,20,31,47\ng1,1,2,0,0,1\n")).genes).toEqual(["g1"]);
   });
 
+  test("a title may hold separators", async () => {
+    expect((await read("Counts, batch 2, today\ngene,a,b,c,d\ng1,1,2,3,4\ng2,0,0,0,1\n")).cells).toEqual([..."abcd"]);
+  });
+
   test("names stay text", async () => {
     const found = await read('gene,1,2\nNA,1,0\n007,0,1\n="008",1,1\n1-Mar,2,2\n');
     expect(found).toMatchObject({ genes: ["NA", "007", "008", "1-Mar"], cells: ["1", "2"] });

@@ -1,7 +1,7 @@
 // Inputs that are text: tables, Matrix Market files and their folders. Also folders that only lead to an input.
-import { statSync } from "node:fs";
+import { existsSync, statSync } from "node:fs";
 import { join } from "node:path";
-import { dataError, listNames, onFile, plural } from "../../stream/errors.ts";
+import { dataError, listNames, plural } from "../../stream/errors.ts";
 import type { Input } from "../../stream/input.ts";
 import { matchRows } from "../annotations/match.ts";
 import { openPath } from "../detect.ts";
@@ -21,7 +21,7 @@ export const textReaders: RangeReaders = { jobs: [importMatrixMarket, importWide
 
 /** The matrix of each sample, if the path is a folder that holds several. */
 export function expandFolder(path: string, { layer }: ReadOptions): { paths: string[]; notices: string[] } | undefined {
-  const samples = onFile(path, () => statSync(path)).isDirectory() ? samplesIn(path) : [];
+  const samples = existsSync(path) && statSync(path).isDirectory() ? samplesIn(path) : [];
   if (samples.length < 2) return undefined;
   const chosen = samples.map((sample) => chooseMatrix(join(path, sample[0].name), sample, layer));
   const unread = samples

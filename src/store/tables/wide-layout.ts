@@ -46,8 +46,14 @@ export function hasHeader({ header: { fields } }: Table): boolean {
   const [corner, ...rest] = fields;
   if (corner === "" || headsNames(corner) || isHeading(corner, "sample")) return true;
   if (/\b(genes?|cells?|samples?)\b.*\b(genes?|cells?|samples?)\b/i.test(corner)) return true;
-  const rises = rest.length > 4 && rest.every((name, i) => /^\d+$/.test(name) && (i === 0 || Number(name) > Number(rest[i - 1])));
-  return rises || !isNumeric(rest.at(-1) ?? "") || rest.slice(-200).filter(isText).length > 2 || (rest.length > 2 && areRowNumbers(rest));
+  const rises =
+    rest.length > 4 && rest.every((name, i) => /^\d+$/.test(name) && (i === 0 || Number(name) > Number(rest[i - 1])));
+  return (
+    rises ||
+    !isNumeric(rest.at(-1) ?? "") ||
+    rest.slice(-200).filter(isText).length > 2 ||
+    (rest.length > 2 && areRowNumbers(rest))
+  );
 }
 
 function isLabelRow({ fields }: Row, next: readonly Row[], startsAsOwn: boolean): boolean {

@@ -68,14 +68,13 @@ function isTitle([{ fields, line }, ...below]: readonly Row[], width: number): b
   // Headings of groups of columns, as merged cells leave them.
   const hasGaps = filled < width - 1 || fields.slice(1, filled).includes("");
   if (hasGaps && filledWidth(next.fields) === width && next.fields.slice(0, 20).some(isKeyHeading)) return true;
-  if (filled > 2 || startsHeader(fields)) return false;
+  if (startsHeader(fields)) return false;
+  const wide = below.find((row) => filledWidth(row.fields) >= width);
+  const precedesHeader = wide !== undefined && isPlainlyHeader(wide, width);
+  if (filled > 2) return filled < width - 1 && precedesHeader;
   if (filled < width - 1 || (filled === 2 && fields[0].endsWith(":"))) return true;
   if (filled > width || (filled === width && width > 1)) return false;
-  const wide = below.find((row) => filledWidth(row.fields) >= width);
-  return (
-    (wide !== undefined && isPlainlyHeader(wide, width)) ||
-    (next.line > line + 1 && /\s/.test(fields[0]) && !next.fields.some(isNumeric))
-  );
+  return precedesHeader || (next.line > line + 1 && /\s/.test(fields[0]) && !next.fields.some(isNumeric));
 }
 
 /** A line such as "#gene,a,b" right above the data. */

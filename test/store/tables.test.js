@@ -340,6 +340,7 @@ test.each([
   ["ACTB\nNA\n007\n"],
   ["# markers\nGene\nACTB\n\nNA\n007"],
   ["ACTB, NA, 007\n"],
+  ["ACTB\nNA,a remark\n007\n"],
   ["My markers\n\nscore;SYMBOL\n1,5;ACTB\n2;NA\n3;007\n"],
   ['"","x"\n"1","ACTB"\n"2","NA"\n"3","007"\n'],
   ["ACTB\tactin, beta\nNA\n007\n"],

@@ -75,6 +75,11 @@ test.each([
   ["a,1\nb;2\nc 3\n", ["a,1", "b;2", "c 3"], ["a,1", "b;2", "c 3"]],
   ["1\tx y\n2\t'=z\n3\t\n", ["1", "2", "3"], ["x y", "'=z", "3"]],
   ["Genes of a study\n\na\tx\nb\ty\nc\tz\n", ["a", "b", "c"], ["x", "y", "z"]],
+  [
+    "Gene Expression\tx\tFBgn00001\nGene Expression\ty\tFBgn00002\nGene Expression\tz\tFBgn00003\n",
+    ["FBgn00001", "FBgn00002", "FBgn00003"],
+    ["x", "y", "z"],
+  ],
   ["Symbol\tGene_ID\nx\ta\ny\tb\nz\tc\n", ["a", "b", "c"], ["x", "y", "z"]],
   ['"","x"\n"1","a"\n"2","b"\n"3","c"\n', ["a", "b", "c"], ["a", "b", "c"]],
 ])("pitfall 10: the feature file %j", async (text, ids, symbols) => {

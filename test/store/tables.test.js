@@ -43,6 +43,7 @@ describe("the header", () => {
     ["commented", "# made today\n#gene\ta\tb\ng1\t1\t2\ng2\t0\t3\n# a remark\ng3\t5\t0\n"],
     ["under a title", "Counts, by gene\nExported:,today\n\ngene,a,b\ng1,1,2\n,,\ng2,0,3\ng3,5,0\n"],
     ["under a sep= line", "sep=|\ngene|a|b\ng1|1|2\ng2|0|3\ng3|5|0\n"],
+    ["padded", "gene ; a ; b\ng1 ; 1 ; 2\ng2 ; 0 ; 3\ng3 ; 5 ; 0\n"],
     ["with the names last", "a,b,gene\n1,2,g1\n0,3,g2\n5,0,g3\n"],
     ["after the row numbers of pandas", ",gene,a,b\n0,g1,1,2\n1,g2,0,3\n2,g3,5,0\n"],
   ])("pitfall 13: %s shifts no name", async (_, text) => expect(await read(text)).toMatchObject(SMALL));

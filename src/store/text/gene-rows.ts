@@ -20,10 +20,10 @@ export function genesOfRows(
   const looked = fields.find((field) => areGeneIds(columnOf(first, field)));
   const id = isHeading(header[0], "geneId") ? 0 : (looked ?? Math.max(0, findHeading(header, "geneId")));
   const others = header.map((heading, field) => (field === id ? "" : heading));
-  let symbol = findHeading(others, "symbol", "gene");
-  if (symbol < 0 && id > 0) symbol = 0;
-  if (symbol < 0 && looked === 0 && /^(|names?)$/i.test(header[1] ?? "none")) symbol = 1;
   const type = findHeading(others, "featureType");
+  let symbol = findHeading(others, "symbol", "gene");
+  if (symbol < 0 && id > 0) symbol = fields.findIndex((field) => field !== id && field !== type);
+  if (symbol < 0 && looked === 0 && /^(|names?)$/i.test(header[1] ?? "none")) symbol = 1;
   const kept = fields.filter((field) => ![id, symbol, type].includes(field));
   return {
     genes: geneTable(

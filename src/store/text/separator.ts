@@ -64,6 +64,7 @@ export function judgeSeparator(text: string, choices: readonly Separator[] = ["\
   const [best] = fits
     .filter((fit) => fit !== spaces)
     .sort((a, b) => Number(b.divides) - Number(a.divides) || b.share - a.share || b.numbers - a.numbers);
-  if (spaces && (!best || (spaces.share >= best.share && spaces.numbers > best.numbers))) return " ";
+  const isPadded = best && lines.some((line) => line.includes(` ${best.separator} `));
+  if (spaces && !isPadded && (!best || (spaces.share >= best.share && spaces.numbers > best.numbers))) return " ";
   return best?.separator ?? "\t";
 }

@@ -32,15 +32,16 @@ export async function info(path: string, options: OpenOptions = {}): Promise<Inf
   const { inputs, columns, geneColumns, genes } = source.chain.dataset;
   const [{ cells }] = inputs;
   const stored = await readStoredAnalysis(cells);
+  const entries = inputs.reduce((total, input) => total + (input.cells.entryCount ?? Number.NaN), 0);
   const featureTypes = new Map<string, number>();
   for (const type of genes.featureTypes) featureTypes.set(type, (featureTypes.get(type) ?? 0) + 1);
   return {
     path,
     format: cells.format,
     formatVersion: cells.formatVersion,
-    cells: cells.cellCount,
+    cells: source.cellCount,
     genes: genes.ids.length,
-    entries: cells.entryCount,
+    entries: Number.isNaN(entries) ? undefined : entries,
     featureTypes: Object.fromEntries(featureTypes),
     samples: source.samples,
     cellColumns: columns.map(({ name, type }) => ({ name, type })),

@@ -1,3 +1,4 @@
+import { listedCells } from "../algorithms/subset/select-cells.ts";
 import { openAnnotations, openCellList } from "../store/annotations/joins.ts";
 import { openPath } from "../store/detect.ts";
 import { type MemoryMatrix, openMemory } from "../store/formats/memory.ts";
@@ -85,7 +86,8 @@ export async function openChain(inputs: Inputs, options: OpenOptions): Promise<C
     geneJoin: options.join ?? "union",
     openJoins: () => openJoins(options, samples, new Set(listed[0].constants?.map(({ schema }) => schema.name))),
   });
-  return new ChainSource(new Chain(dataset, registry));
+  const chain = new Chain(dataset, registry);
+  return new ChainSource(options.cells === undefined ? chain : chain.with(listedCells()));
 }
 
 /** Opens inputs as one source, reading only their names and shapes. Genes are aligned by id. */

@@ -1,21 +1,47 @@
 import { describe, expect, test } from "vitest";
-import { open } from "../../src/index.ts";
+import { info, open } from "../../src/index.ts";
+import { convertTo } from "../support/converting.js";
+import { expectRefusal } from "../support/reading.js";
 import { hasSharedData, shared, sharedJson } from "../support/shared.js";
 
-const READ =
-  /10x-h5\/(?!v2_multiple)|mtx\/(?!kallisto)|real\/pbmc|_csr\.zarr|h5ad\/(anndataR|anndata_0\.7|cellxgene|mini_0\.(10|6|7)|multiome)/;
-const samples = Object.entries(sharedJson("data/expected.json")).filter(([path]) => READ.test(path));
+const samples = Object.entries(sharedJson("data/expected.json"));
+
+/** As the expected figures were taken: values that are not finite are counted apart. */
+async function figuresOf(path, options) {
+  const source = await open(path, options);
+  const found = { cells: 0, genes: source.genes.ids.length, nnz: 0, sum: 0, nonFinite: 0 };
+  for await (const block of source.blocks({ columns: source.columns })) {
+    const finite = block.values.filter(Number.isFinite);
+    found.cells += block.cellCount;
+    found.nnz += finite.length;
+    found.nonFinite += block.values.length - finite.length;
+    found.sum += finite.reduce((total, value) => total + value, 0);
+  }
+  source.close();
+  return found;
+}
+
+function expectFigures({ sum, ...found }, { cells, genes, nnz, nonFinite = 0, integer = true, sum: expectedSum }) {
+  expect(found).toEqual({ cells, genes, nnz, nonFinite });
+  expect(Math.abs(sum - expectedSum)).toBeLessThanOrEqual(integer ? 0 : 1e-6);
+}
 
 describe.skipIf(!hasSharedData)("files by other people", () => {
-  test.each(samples)("%s", async (path, { cells, genes, nnz, sum }) => {
-    const source = await open(shared(`data/${path}`));
-    const found = { cells: 0, genes: source.genes.ids.length, nnz: 0, sum: 0 };
-    for await (const block of source.blocks({ columns: source.columns })) {
-      found.cells += block.cellCount;
-      found.nnz += block.values.length;
-      found.sum += block.values.reduce((total, value) => total + value, 0);
-    }
-    source.close();
-    expect(found).toEqual({ cells, genes, nnz, sum: expect.closeTo(sum, 5) });
+  test.concurrent.each(samples.filter(([, { nnz }]) => nnz !== null))("%s converts", async (path, expected) => {
+    const { output } = await convertTo("out.zarr", shared(`data/${path}`));
+    expectFigures(await figuresOf(output), expected);
   });
+
+  test.each(samples.filter(([, { nnz }]) => nnz === null))("%s has no matrix", async (path, { cells, genes }) => {
+    expect(await info(shared(`data/${path}`))).toMatchObject({ cells, genes });
+    await expectRefusal(convertTo("out.zarr", shared(`data/${path}`)), path, /no matrix/);
+  });
+
+  const parts = samples.flatMap(([path, { other = {}, byGenome = {} }]) => [
+    ...Object.entries(other).map(([key, figures]) => [path, { layer: key.replace(/^layers\/|\/X$/, "") }, figures]),
+    ...Object.entries(byGenome).map(([genome, figures]) => [path, { genome }, figures]),
+  ]);
+  test.each(parts)("%s with %j", async (path, options, expected) =>
+    expectFigures(await figuresOf(shared(`data/${path}`), options), expected),
+  );
 });

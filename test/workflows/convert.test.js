@@ -95,7 +95,7 @@ test("pitfall 1: offsets past 2^32 are written whole", async () => {
   file.array("indptr", "int64", [offsets.length], offsets, {});
   file.finish({});
   file.close();
-  const tree = await openHdf5Tree(path);
+  const tree = await openHdf5Tree(path, path);
   expect(await readNumbers((await tree.node("indptr")).array)).toEqual(offsets);
   tree.close();
 });
@@ -153,6 +153,15 @@ describe("an analysed store", () => {
     expect(found.geneColumns.total_counts.values).toEqual(
       genes.map((gene) => whole.geneColumns.total_counts.values[gene]),
     );
+  });
+
+  test("is subset by a list of cells, in its own order", async () => {
+    const { output, cellsRead } = await convertTo("listed.zarr", atlas, { cells: [whole.names[9], whole.names[2]] });
+    expect(await everythingIn(output)).toMatchObject({
+      names: [whole.names[2], whole.names[9]],
+      scores: [whole.scores[2], whole.scores[9]],
+    });
+    expect(cellsRead).toBe(kept.length);
   });
 
   test("merges with its projections, and says what other inputs cost it", async () => {

@@ -1,7 +1,7 @@
 // Which fields of a wide table are names, labels and numbers, and where its cells are.
 import { dataError, listNames } from "../../stream/errors.ts";
 import { KNOWN_FORMATS, type ReadOptions } from "../read-options.ts";
-import { agreedClue, orientationClues } from "../tables/orientation.ts";
+import { orientationClues, settleOrientation } from "../tables/orientation.ts";
 import { axisOfHeading, isHeading } from "../text/name-looks.ts";
 import { type FieldLayout, holdsIntegers, holdsNumbers, holdsText, isScalar } from "./fields.ts";
 import { headingOf, indexFields, isRowNumbering, sampleOf } from "./foreign-table.ts";
@@ -59,17 +59,11 @@ export function orient(
   cellsIn: ReadOptions["cellsIn"],
 ): { cellsInRows: boolean; notices: string[] } {
   if (cellsIn) return { cellsInRows: cellsIn === "rows", notices: [] };
-  const clue = agreedClue(
+  return settleOrientation(
     file.label,
     orientationClues(
       { place: "the rows", heading: names && headingOf(names), names: names ? sampleOf(file, names) : [] },
       { place: "the columns", names: values.map(({ name }) => name) },
     ),
   );
-  const cellsInRows = clue?.cellsIn === "rows";
-  const reading = cellsInRows ? "cells in rows and genes in columns" : "genes in rows and cells in columns";
-  const reason = clue
-    ? `since ${clue.reason}`
-    : "which is the default; give --cells-in rows if it is the other way round";
-  return { cellsInRows, notices: [`${file.label}: read with ${reading}, ${reason}.`] };
 }

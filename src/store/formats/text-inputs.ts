@@ -62,6 +62,7 @@ export async function openTextInput(path: string, isFolder: boolean, options: Re
     throw dataError(path, "it holds binary data, and is no kind of count matrix that cellbrook reads", KNOWN_FORMATS);
   refuseLayer(path, options);
   const table = await openTable(path);
+  if (options.isPlainTable) return openWideTable({ ...table, dialect: { ...table.dialect, isPlain: true } }, options);
   const long = longLayout(table, options.cellsIn);
   return long ? openLongTable(table, long, options) : openWideTable(table, options);
 }

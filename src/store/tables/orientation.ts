@@ -44,3 +44,14 @@ export function agreedClue(path: string, clues: readonly Clue[]): Clue | undefin
     "give --cells-in rows or --cells-in columns",
   );
 }
+
+/** Genes are in rows unless a clue says otherwise. */
+export function settleOrientation(path: string, clues: readonly Clue[]): { cellsInRows: boolean; notices: string[] } {
+  const clue = agreedClue(path, clues);
+  const cellsInRows = clue?.cellsIn === "rows";
+  const reading = cellsInRows ? "cells in rows and genes in columns" : "genes in rows and cells in columns";
+  const reason = clue
+    ? `since ${clue.reason}`
+    : "which is the default; give --cells-in rows if it is the other way round";
+  return { cellsInRows, notices: [`${path}: read with ${reading}, ${reason}.`] };
+}

@@ -6,7 +6,7 @@ import { areRowNumbers, axisOfHeading, axisOfNames, headsNames, isHeading } from
 import { isMissing, isNumeric, parseNonFinite } from "../text/numbers.ts";
 import { excerpt, lineError } from "../text/records.ts";
 import { checkWidth, columnOf, type Dialect, type Row, type Table } from "../text/table.ts";
-import { agreedClue, orientationClues, type Side } from "./orientation.ts";
+import { orientationClues, type Side, settleOrientation } from "./orientation.ts";
 
 export interface WideLayout {
   readonly dialect: Dialect;
@@ -115,13 +115,8 @@ function orient(path: string, rows: Side, columns: Side, isOwn: boolean): [boole
     const warning = `Warning: ${path}: its corner says "cell", so its rows are read as cells, although ${rival?.reason}; --cells-in settles it.`;
     return [true, rival ? [warning] : []];
   }
-  const clue = agreedClue(path, clues);
-  const reading =
-    clue?.cellsIn === "rows" ? "cells in rows and genes in columns" : "genes in rows and cells in columns";
-  const reason = clue
-    ? `since ${clue.reason}`
-    : "which is the default; give --cells-in rows if it is the other way round";
-  return [clue?.cellsIn === "rows", [`${path}: read with ${reading}, ${reason}.`]];
+  const { cellsInRows, notices } = settleOrientation(path, clues);
+  return [cellsInRows, notices];
 }
 
 function checkHeader(path: string, { fields, line }: Row, firstValue: number, valueCount: number): void {

@@ -21,7 +21,7 @@ interface WidePlan {
   readonly cellColumns: readonly TextColumn[];
 }
 
-const isDropped = ({ isOwn }: WideLayout, name: string) => !isOwn && isSummary(name);
+const isDropped = ({ isOwn, dialect }: WideLayout, name: string) => !isOwn && !dialect.isPlain && isSummary(name);
 
 export const importWideTable = importJob<WidePlan>(
   "importWideTable",
@@ -126,7 +126,15 @@ export async function openWideTable(table: Table, options: ReadOptions & { signa
     kept.length > 0
       ? [`${path}: kept ${listNames(kept.map(({ name }) => name))} as ${axis} columns, not as counts.`]
       : [];
-  const cells = { label: path, format: "text table", cellCount: cellsInRows ? rowCount : valueCount, columns };
+  const corner = detached(head.header?.fields[layout.nameField] ?? "");
+  const style = { cellsIn: cellsInRows ? "rows" : "columns", separator: dialect.separator, corner } as const;
+  const cells = {
+    label: path,
+    format: "text table",
+    cellCount: cellsInRows ? rowCount : valueCount,
+    columns,
+    table: style,
+  };
   const plan = { layout: { ...layout, mark }, rowCount, cellColumns };
   return {
     cells: importedCells(cells, path, survey.likelyEntries, importWideTable, plan),

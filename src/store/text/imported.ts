@@ -45,7 +45,7 @@ export function importJob<Plan>(
 
 /** `likelyEntries` sizes the ranges, and may be an estimate. */
 export function importedCells<Plan>(
-  cells: Pick<InputCells, "label" | "format" | "cellCount" | "entryCount" | "columns" | "layers">,
+  cells: Pick<InputCells, "label" | "format" | "cellCount" | "entryCount" | "columns" | "layers" | "table">,
   path: string,
   likelyEntries: number,
   job: ImportJob<Plan>,

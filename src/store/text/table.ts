@@ -21,6 +21,8 @@ export interface Dialect {
   readonly separator: Separator;
   /** The fields of a row, without trailing separators. */
   readonly width: number;
+  /** Whether every line that starts with # is a comment, and no row a total. */
+  readonly isPlain?: boolean;
 }
 
 export interface Row {
@@ -128,8 +130,10 @@ export async function openTable(path: string, separators?: readonly Separator[])
 }
 
 /** A line that starts with # is a comment, unless it is as wide as the table. */
-export function isRow({ separator, width }: Dialect, { text }: TextRecord): boolean {
-  return text[0] !== "#" || (width > 1 && text[1] !== " " && filledWidth(splitFields(text, separator)) === width);
+export function isRow({ separator, width, isPlain }: Dialect, { text }: TextRecord): boolean {
+  return (
+    text[0] !== "#" || (!isPlain && width > 1 && text[1] !== " " && filledWidth(splitFields(text, separator)) === width)
+  );
 }
 
 /** Yields runs of the records from `firstLine` on. */

@@ -1,0 +1,104 @@
+import type { Job, Session } from "../../stream/contracts.ts";
+import { mapInOrder } from "../../stream/schedule.ts";
+import { v1Fitter } from "./fit-v1.ts";
+import { fitV2 } from "./fit-v2.ts";
+import { readHistogram } from "./histogram.ts";
+import { BAND_NODES, type DepthGrid } from "./nodes.ts";
+import type { NodeSums } from "./sums.ts";
+
+export type Flavor = "v1" | "v2";
+
+/** On R's scale: the mean is exp(intercept + slope · log10 depth). */
+export interface Parameters {
+  readonly theta: number;
+  readonly intercept: number;
+  readonly slope: number;
+}
+
+export interface Depths extends Pick<NodeSums, "cells" | "finerCells"> {
+  readonly grid: DepthGrid;
+  readonly cellCount: number;
+  readonly meanDepth: number;
+  /** Whether they are too alike to show a slope. */
+  readonly isLevel: boolean;
+}
+
+export interface Gene {
+  /** Its place among the kept genes. */
+  readonly index: number;
+  readonly mean: number;
+  readonly variance: number;
+  readonly geometricMean: number;
+  readonly isOverdispersed: boolean;
+}
+
+/** The arrays hold one gene after another. */
+interface Chunk extends Pick<NodeSums, "counts" | "squares" | "histograms"> {
+  readonly flavor: Flavor;
+  readonly depths: Depths;
+  readonly genes: readonly Gene[];
+  readonly starts: readonly number[];
+}
+
+/** R's number, on which the intercepts of v2 depend. */
+const CHUNK_GENES = 500;
+
+export const fitChunk: Job<Chunk, Parameters[]> = {
+  name: "fitSctransform",
+  async run({ flavor, depths, genes, starts, counts, squares, histograms }) {
+    const { cells } = depths;
+    const row = (sums: Float64Array, i: number) => sums.subarray(i * cells.length, (i + 1) * cells.length);
+    const sums = genes.map(({ mean, variance }, i) => {
+      const histogram = readHistogram(histograms.subarray(starts[i], starts[i + 1]));
+      return { mean, variance, histogram, cells, counts: row(counts, i) };
+    });
+    if (flavor === "v2") return fitV2(sums, depths);
+    const fit = v1Fitter(depths);
+    return sums.map((gene, i) => fit(gene, row(squares, i)));
+  },
+};
+
+/** Takes some genes from sums that lie by band, gene and node. */
+function gatherGenes(sums: Float64Array, bands: number, genes: readonly Gene[]): Float64Array {
+  if (sums.length === 0) return sums;
+  const gathered = new Float64Array(genes.length * bands * BAND_NODES);
+  let to = 0;
+  for (const { index } of genes) {
+    for (let from = index * BAND_NODES; from < sums.length; from += sums.length / bands) {
+      for (let k = 0; k < BAND_NODES; k++) gathered[to++] = sums[from + k];
+    }
+  }
+  return gathered;
+}
+
+/** Each gene's own parameters, fitted on the workers. */
+export async function fitGenes(
+  { executor, signal, progress }: Session,
+  flavor: Flavor,
+  genes: readonly Gene[],
+  depths: Depths,
+  sums: NodeSums,
+  histogramOf: (index: number) => Float64Array,
+): Promise<Map<Gene, Parameters>> {
+  const fitSome = (some: readonly Gene[]) => {
+    const slots = some.map(({ index }) => histogramOf(index));
+    const starts = [0];
+    for (const [i, { length }] of slots.entries()) starts.push(starts[i] + length);
+    const histograms = new Float64Array(starts[some.length]);
+    for (const [i, histogram] of slots.entries()) histograms.set(histogram, starts[i]);
+    const [counts, squares] = [sums.counts, sums.squares].map((all) => gatherGenes(all, depths.grid.bands, some));
+    return executor.run(fitChunk, { flavor, depths, genes: some, starts, counts, squares, histograms }, { signal });
+  };
+  const chunks = Array.from({ length: Math.ceil(genes.length / CHUNK_GENES) }, (_, i) =>
+    genes.slice(i * CHUNK_GENES, (i + 1) * CHUNK_GENES),
+  );
+  const fits = new Map<Gene, Parameters>();
+  const report = () => progress({ stage: "Fitting genes", done: fits.size, total: genes.length, unit: "genes" });
+  const concurrency = executor.concurrency(0);
+  report();
+  for await (const [some, fitted] of mapInOrder(chunks, { concurrency, lookahead: concurrency }, fitSome)) {
+    for (const [i, gene] of some.entries()) fits.set(gene, fitted[i]);
+    report();
+  }
+  return fits;
+}

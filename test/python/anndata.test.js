@@ -1,15 +1,18 @@
-import { cpSync, rmSync } from "node:fs";
+import { cpSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
-import { run, runProjection } from "../../src/index.ts";
+import { convert, info, run, runProjection } from "../../src/index.ts";
+import { Arena } from "../../src/kernels/memory.ts";
+import { openPath } from "../../src/store/detect.ts";
+import { readers } from "../../src/store/readers.ts";
 import { editFile, temporaryFolder, temporaryPath } from "../support/files.js";
-import { range } from "../support/matrices.js";
+import { range, toCsr } from "../support/matrices.js";
 import { mapValues } from "../support/oracle.js";
 import { expectRefusal, readAll, readArray } from "../support/reading.js";
 import { peer } from "./peer.js";
 
 const folder = temporaryFolder();
-const { counts, names } = peer("write_inputs.py", folder);
+const { counts, layouts, names } = peer("write_inputs.py", folder);
 const FIRST_CELLS = {
   barcode: ["célula0", "célula1", "célula2"],
   kind: [null, "β cell", "T"],
@@ -25,13 +28,17 @@ const FIRST_CELLS = {
 };
 
 describe("what anndata writes", () => {
-  test.each(names)("%s is read", async (name) => {
+  test.each(names)("pitfall 8, pitfall 27 and pitfall 28: %s is read", async (name) => {
     const { rows, columns, source } = await readAll(join(folder, name), { columns: Object.keys(FIRST_CELLS) });
     expect(rows).toEqual(counts);
     for (const [column, values] of Object.entries(FIRST_CELLS)) expect(columns[column].slice(0, 3)).toEqual(values);
     expect(columns.note).toEqual(range(150).map((cell) => `n${cell}`));
     expect([source.genes.ids[1], source.genes.symbols[1]]).toEqual(["id1", "G1"]);
     expect((await readAll(join(folder, name), { layer: "tripled" })).rows).toEqual(mapValues(counts, (x) => 3 * x));
+    for (const layer of ["by_gene", "dense"])
+      expect((await readAll(join(folder, name), { layer })).rows).toEqual(counts);
+    const raw = await readAll(join(folder, name), { layer: "raw" });
+    expect([raw.source.genes.ids[0], raw.rows]).toEqual(["id40", counts.map((row) => row.slice(40))]);
   });
 
   test.each([
@@ -48,6 +55,131 @@ describe("what anndata writes", () => {
     damage(join(copy, chunk));
     await expectRefusal(readAll(copy), name, /chunk \d+ of X\//);
   });
+});
+
+const at = (name) => join(folder, name);
+
+test.each(["types.h5ad", "types.zarr"])("pitfall 2: every number type in %s", async (name) => {
+  const { layers } = await info(at(name));
+  expect(layers).toHaveLength(15);
+  for (const layer of layers) {
+    const wanted = layer === "as bool" ? mapValues(counts, Math.sign) : counts;
+    expect((await readAll(at(name), { layer })).rows, layer).toEqual(wanted);
+  }
+});
+
+test.each(["earliest", "v110", "latest"])("pitfall 8: every chunk index of HDF5, with libver %s", async (version) => {
+  const read = async (layer) => (await readAll(at(`indexes-${version}.h5`), { layer, cellsIn: "rows" })).rows;
+  const filled = counts.map((row, cell) =>
+    row.map((_, gene) => (cell >= 100 && cell < 103 && gene >> 1 === 25 ? 1 : 7)),
+  );
+  for (const layout of layouts) {
+    expect(await read(`${layout} lzf`), layout).toEqual(counts);
+    expect(await read(`${layout} None`), layout).toEqual(counts);
+    expect(await read(`${layout} filled`), layout).toEqual(filled);
+  }
+  for (const key of ["implicit", "checked"]) expect(await read(key), key).toEqual(counts);
+});
+
+test("damage to the newer chunk indexes is refused", async () => {
+  const original = readFileSync(at("indexes-latest.h5"));
+  const copy = temporaryPath("damaged.h5");
+  const cases = {
+    fixed: ["FAHD", "FADB"],
+    "growing rows": ["EAHD", "EAIB", "EASB", "EADB"],
+    "growing both": ["BTHD", "BTIN", "BTLF"],
+  };
+  for (const [layout, signatures] of Object.entries(cases)) {
+    for (const signature of signatures) {
+      const bytes = Buffer.from(original);
+      for (let i = bytes.indexOf(signature); i >= 0; i = bytes.indexOf(signature, i + 1)) bytes[i + 16] ^= 1;
+      writeFileSync(copy, bytes);
+      await expectRefusal(readAll(copy, { layer: `${layout} lzf` }), /damaged/);
+    }
+  }
+});
+
+test("pitfall 1 and pitfall 8: offsets past 2^32, in a file of 12 GiB", async () => {
+  const { cells } = await openPath(at("far.h5"), { cellsIn: "rows" });
+  const loaded = await cells.load();
+  expect([cells.entryCount, loaded.bounds.at(-2)]).toEqual([3 * 2 ** 31 + toCsr(counts).values.length, 3072]);
+  const arena = new Arena();
+  const blocks = [];
+  for await (const { offsets, genes, values } of readers.readRows(
+    loaded.matrix(),
+    { first: 3072, cellCount: 150 },
+    2 ** 20,
+    arena,
+  ))
+    blocks.push({ offsets: [...offsets], genes: [...genes], values: [...values] });
+  arena.release();
+  expect(blocks).toEqual([toCsr(counts)]);
+});
+
+test("pitfall 26: the layout of anndata 0.6", async () => {
+  const { rows, columns, scores, source } = await readAll(at("legacy.h5ad"), {
+    layer: "raw",
+    columns: ["barcode", "group"],
+  });
+  expect(rows).toEqual(counts);
+  expect([columns.barcode[3], columns.group[2], columns.group[3], source.genes.ids[5]]).toEqual(["c3", "a", "b", "G5"]);
+  expect(scores).toEqual(counts.map((row) => row.slice(0, 3).map((count) => count / 2)));
+});
+
+test.each([
+  ["extras.zarr", []],
+  ["extras.h5ad", ["uns/deep/up", "uns/deep/up again", "uns/loop", "uns/outside", "uns/vast", "uns/vast text"]],
+])("pitfall 26: of the side elements of %s, each is kept or named", async (name, more) => {
+  const { cells, geneColumns } = await openPath(at(name), {});
+  const { omitted } = await cells.readExtras();
+  expect(omitted.toSorted()).toEqual(
+    ["obsm/table", "obsp/distances", "uns/image", "uns/none", "uns/records", ...more].sort(),
+  );
+  expect(geneColumns.find((column) => column.name === "var_names").values[7]).toBe("7");
+
+  const { output } = await convert(at(name), { output: temporaryPath("out.zarr"), threads: 1 });
+  expect(await readArray(output, "obsm/X_umap")).toEqual(counts.map(([a, b]) => [a / 4, b / 4]));
+  expect(await readArray(output, "varm/PCs")).toEqual(
+    range(90).map((gene) => range(4).map((cell) => counts[cell][gene] / 8)),
+  );
+  const { saved, geneMatrices } = await (await openPath(output, {})).cells.readExtras();
+  expect([...geneMatrices.get("flags").values]).toEqual(
+    range(90).flatMap((gene) => range(2).map((cell) => Number(counts[cell][gene] > 1))),
+  );
+  expect(Object.fromEntries(saved)).toMatchObject({
+    text: { type: "string", shape: [], values: ["é"] },
+    list: { values: ["a", "b"] },
+    empty: { shape: [0, 3] },
+    "deep/er/flag": { type: "bool", values: Float64Array.of(1) },
+    "deep/er/n": { type: "int64", shape: [], values: Float64Array.of(3) },
+  });
+});
+
+test("a link within the file is followed", async () => expect((await readAll(at("alias.h5ad"))).rows).toEqual(counts));
+
+test.each([
+  ["virtual.h5ad", /X has its values in another file/],
+  ["external.h5ad", /X has its values in another file/],
+  ["linked.h5ad", /X is a link to another file/],
+  ["loop.h5ad", /levels of nesting/],
+  ["bzip2.h5ad", /X uses the HDF5 filter .*307\), which is not supported/],
+  ["vast.h5", /1,073,741,824 genes, and the limit/],
+  ["wide.h5", /declared names for each of its bytes/],
+])("%s is refused", (name, message) => expectRefusal(readAll(at(name)), name, message));
+
+test.each(["v2.loom", "v3.loom"])("loom as loompy writes it: %s", async (name) => {
+  const { rows, columns, source } = await readAll(at(name), { columns: ["barcode", "Age", "Note"] });
+  expect(rows).toEqual(counts);
+  expect(Object.values(columns).map((values) => values[2])).toEqual(["célula2", 2, "n2"]);
+  expect([source.genes.ids[1], source.genes.symbols[1]]).toEqual(["id1", "G1"]);
+  expect(await info(at(name))).toMatchObject({
+    layers: ["spliced"],
+    geneColumns: [{ name: "Length", type: "integer" }],
+  });
+  const umap = [];
+  for await (const { embeddings } of source.blocks()) umap.push(...embeddings.get("UMAP"));
+  expect(umap).toEqual(counts.flatMap(([a, b]) => [a / 4, b / 4]));
+  expect((await readAll(at(name), { layer: "spliced" })).rows).toEqual(mapValues(counts, (x) => 3 * x));
 });
 
 test("anndata opens our stores without a warning, and scanpy finds neighbours in them", async () => {

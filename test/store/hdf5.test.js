@@ -1,11 +1,13 @@
+import { readFileSync, writeFileSync } from "node:fs";
 import { expect, test } from "vitest";
 import { editFile, temporaryFolder, writeFile } from "../support/files.js";
 import { simulate, writeTenx } from "../support/matrices.js";
 import { expectRefusal, readAll } from "../support/reading.js";
+import { dense, mutants, unlessRefused, writeH5ad } from "../support/trees.js";
 
 const matrix = simulate({ cells: 60, genes: 50 });
 
-test.each([7, 1000])("a 10x file with chunks of %i entries", async (chunk) => {
+test.each([7, 1000])("pitfall 2: a 10x file with chunks of %i entries", async (chunk) => {
   const { rows, columns, source } = await readAll(await writeTenx(matrix, { chunk }), { columns: ["barcode"] });
   expect(rows).toEqual(matrix.counts);
   expect(columns.barcode).toEqual(matrix.barcodes);
@@ -24,7 +26,7 @@ test.each([
   ["offsets past the end", ({ offsets }) => offsets.splice(-1, 1, 2 ** 33), /indptr holds 8589934592 at position 60/],
   ["offsets that end early", ({ offsets }) => offsets.splice(-1, 1, offsets.at(-1) - 1), /indptr ends at/],
   ["too few offsets", ({ offsets }) => offsets.pop(), /indptr has 60 entries where 61/],
-])("refuses %s", async (_, edit, message) =>
+])("pitfall 1: refuses %s", async (_, edit, message) =>
   expectRefusal(readAll(await writeTenx(matrix, { edit })), "sample.h5", message),
 );
 
@@ -34,12 +36,26 @@ test("a cut-off file is refused", async () => {
   await expectRefusal(readAll(path), path, /cut off/);
 });
 
-test("a damaged chunk is refused, not read as zeros", async () => {
+test("pitfall 8: a damaged chunk is refused, not read as zeros", async () => {
   const path = await writeTenx(matrix);
   editFile(path, (bytes) => {
     bytes[bytes.indexOf(Buffer.of(0x78, 0x5e)) + 20] ^= 0x55;
   });
   await expectRefusal(readAll(path), path, /chunk 0 of matrix\/data/);
+});
+
+test.each([
+  ["chunk index", "TREE\x01", 24 + 16 * 40, 250],
+  ["heap of strings", "GCOL", 600, 60],
+])("a damaged %s gives the right counts or is refused", async (_, signature, length, count) => {
+  const path = await writeH5ad(matrix, { X: dense(matrix.counts, { chunks: [16, 16], compression: "gzip" }) });
+  const bytes = readFileSync(path);
+  const from = bytes.indexOf(signature);
+  for (const mutant of mutants(bytes, count, { from, to: from + length })) {
+    writeFileSync(path, mutant);
+    const { rows = matrix.counts } = (await unlessRefused(readAll(path, { columns: ["barcode"] }))) ?? {};
+    expect(rows).toEqual(matrix.counts);
+  }
 });
 
 test("what is no matrix is refused", async () => {

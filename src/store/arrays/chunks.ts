@@ -15,6 +15,9 @@ export interface ChunkSource {
   close(): void;
 }
 
+/** A chunk is sound, but in a form that is not read. The message names the form. */
+export class UnsupportedCodec extends Error {}
+
 const strictUtf8 = new TextDecoder("utf-8", { fatal: true, ignoreBOM: true });
 
 /** UTF-8 where it is valid, and otherwise Latin-1, which loses no byte. */

@@ -2,7 +2,7 @@ import { Arena, withArena } from "../../kernels/memory.ts";
 import { byteWidth, convertNumbers } from "../../kernels/numbers.ts";
 import { CellbrookError, damagedError, dataError, explainSystemError, messageOf } from "../../stream/errors.ts";
 import { checkLimit } from "../limits.ts";
-import { type Chunk, type ChunkSource, chunkLength } from "./chunks.ts";
+import { type Chunk, type ChunkSource, chunkLength, UnsupportedCodec } from "./chunks.ts";
 import { type ArrayRef, elementCount, isText, storedSize } from "./tree.ts";
 
 async function openSource(array: ArrayRef): Promise<ChunkSource> {
@@ -16,8 +16,8 @@ async function openSource(array: ArrayRef): Promise<ChunkSource> {
   return module.openChunks(array);
 }
 
-function innermostMessage(error: unknown): string {
-  return error instanceof Error && error.cause ? innermostMessage(error.cause) : messageOf(error);
+function innermost(error: unknown): unknown {
+  return error instanceof Error && error.cause ? innermost(error.cause) : error;
 }
 
 function spell(chunk: Chunk, from: number, count: number): readonly string[] {
@@ -63,9 +63,12 @@ export class ArrayReader {
     } catch (thrown) {
       const error = explainSystemError(thrown);
       if (error instanceof CellbrookError) throw error;
+      const cause = innermost(error);
+      if (cause instanceof UnsupportedCodec)
+        throw dataError(label, `${path} uses ${cause.message}, which is not supported`, "write it again with gzip");
       throw damagedError(
         label,
-        `chunk ${key || 0} of ${path} cannot be read (${innermostMessage(error).split("\n")[0].slice(0, 200)})`,
+        `chunk ${key || 0} of ${path} cannot be read (${messageOf(cause).split("\n")[0].slice(0, 200)})`,
       );
     }
   }

@@ -38,12 +38,13 @@ async function* readPart(part: Part, range: CellRange, blockSize: number): Async
 }
 
 function joinRows(parts: readonly Rows[], first: number, rows: Rows): Rows {
+  const { genes: genesOut, values: valuesOut } = rows;
   for (let cell = first, to = 0; cell < first + rows.offsets.length - 1; cell++) {
     for (const { offsets, genes, values } of parts) {
       // A loop, since `set` is slow on shared memory.
       for (let from = offsets[cell], end = offsets[cell + 1]; from < end; from++, to++) {
-        rows.genes[to] = genes[from];
-        rows.values[to] = values[from];
+        genesOut[to] = genes[from];
+        valuesOut[to] = values[from];
       }
     }
   }
@@ -56,7 +57,7 @@ export async function* readSideBySide(
   blockSize: number,
   arena: Arena,
 ): AsyncGenerator<Rows> {
-  const readers = parts.map((part) => readPart(part, range, 2 * blockSize));
+  const readers = parts.map((part) => readPart(part, range, blockSize));
   /** What is left of each part's last block. */
   const waiting: Rows[] = [];
   try {

@@ -27,6 +27,11 @@ function partCount(values: number): number {
   return Math.max(1, Math.min(MOST_IMPORT_PARTS, Math.floor(values / FEWEST_VALUES_IN_A_PART)));
 }
 
+/** Smaller ranges than usual, since all parts of one are in memory together; but many ranges make the writes short. */
+function importBounds(cellCount: number, entryCount: number): number[] {
+  return evenBounds(cellCount, entryCount * (entryCount > 2 ** 29 ? 2 : 4));
+}
+
 interface ImportPlan {
   readonly matrix: CscLocator | DenseLocator;
   readonly bounds: readonly number[];
@@ -83,7 +88,7 @@ export async function sparseMatrix(
     );
     return {
       matrix: { ...arrays, kind: "csc" },
-      bounds: evenBounds(cellCount, entryCount),
+      bounds: importBounds(cellCount, entryCount),
       cuts: [...starts, geneCount],
     };
   };
@@ -142,6 +147,6 @@ export function denseMatrix(tree: Tree, array: ArrayRef, cellsInRows: boolean): 
       (_, part) => chunkGenes * Math.floor((part * geneCount) / parts / chunkGenes),
     );
     const entryCount = (await estimateDensity(array)) * elementCount(shape);
-    return { matrix, bounds: evenBounds(cellCount, entryCount), cuts: [...starts, geneCount] };
+    return { matrix, bounds: importBounds(cellCount, entryCount), cuts: [...starts, geneCount] };
   });
 }

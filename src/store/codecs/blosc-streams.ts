@@ -1,7 +1,9 @@
 // Blosc frames with other compressors than LZ4, or with shuffled bits. The stock decoder passes damage in silence.
+
 import { inflateSync } from "node:zlib";
 import { kernels } from "../../kernels/index.ts";
 import { Arena, copyInto } from "../../kernels/memory.ts";
+import { UnsupportedCodec } from "../arrays/chunks.ts";
 import { bloscBlocks, decodeBlosc, finishBlock, malformedBlosc } from "./blosc.ts";
 import { decodeZstd } from "./zstd.ts";
 
@@ -31,8 +33,8 @@ function decodeBloscLz(source: Uint8Array, out: Uint8Array): number {
 async function decodeStream(compressor: number, source: Uint8Array, out: Uint8Array): Promise<number> {
   if (compressor === 0) return decodeBloscLz(source, out);
   if (compressor === 1) return kernels.lz4Decode(source, source.length, out, out.length, 0);
-  if (compressor !== 3 && compressor !== 4)
-    throw new Error("it uses a Blosc compressor other than BloscLZ, LZ4, zlib and zstd");
+  if (compressor === 2) throw new UnsupportedCodec("Blosc with Snappy");
+  if (compressor > 4) throw malformedBlosc();
   const decoded =
     compressor === 3 ? inflateSync(source, { maxOutputLength: out.length }) : await decodeZstd(source, out.length);
   copyInto(out, decoded);

@@ -45,7 +45,7 @@ function openDirectChunks(array: Hdf5Array, storage: Storage): ChunkSource {
 
   function find(coordinates: readonly number[]): StoredChunk | undefined {
     if (layout === "single") return storage;
-    if (layout === "B-tree 1") return findInOldTree(file, address, coordinates, chunkShape);
+    if (layout === "B-tree 1") return findInOldTree(file, address, coordinates, array);
     if (layout === "B-tree 2") return findInNewTree(file, address, coordinates);
     const index = chunkNumber(storage, chunkShape, coordinates);
     if (layout === "implicit") return { address: address + index * chunkBytes };

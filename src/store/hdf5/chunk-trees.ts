@@ -1,4 +1,5 @@
 // Chunk indexes that are B-trees. A lookup gives undefined for a chunk that was never written.
+import type { ArrayRef } from "../arrays/tree.ts";
 import { chunkEntry } from "./chunk-arrays.ts";
 import { malformedIndex, numberAt, type RawFile } from "./raw-file.ts";
 import type { StoredChunk } from "./raw-layout.ts";
@@ -20,37 +21,50 @@ function lastUpTo(count: number, order: (key: number) => number): number {
 }
 
 const NODE_HEADER_BYTES = 24;
+const soundNodes = new WeakSet<Buffer>();
 
-/** These nodes have no checksum, and a damaged key would make its chunk seem absent; so the keys are checked. */
-function readOldNode(file: RawFile, address: number, entryBytes: number, chunkShape: readonly number[]): Buffer {
+function readOldNode(file: RawFile, address: number, entryBytes: number): Buffer {
   const header = file.read(address, NODE_HEADER_BYTES);
-  if (header.toString("latin1", 0, 5) !== "TREE\x01") throw malformedIndex();
-  const node = file.read(address, NODE_HEADER_BYTES + header.readUInt16LE(6) * entryBytes);
+  if (header.toString("latin1", 0, 5) !== "TREE\x01" || header.readUInt16LE(6) === 0) throw malformedIndex();
+  return file.read(address, NODE_HEADER_BYTES + header.readUInt16LE(6) * entryBytes);
+}
+
+/** These nodes have no checksum, and a damaged key would make its chunk seem absent. */
+function checkKeys(node: Buffer, entryBytes: number, { shape, chunkShape }: ArrayRef): void {
+  if (soundNodes.has(node)) return;
+  const isLeaf = node[5] === 0;
   for (let at = NODE_HEADER_BYTES + 8; at < node.length; at += entryBytes) {
     const origin = chunkShape.map((_, axis) => numberAt(node, at + 8 * axis));
     const isInOrder = at + entryBytes >= node.length || compare(node, at + entryBytes, origin) > 0;
-    if (!isInOrder || origin.some((offset, axis) => offset % chunkShape[axis] !== 0)) throw malformedIndex();
+    const isAstray = (offset: number, axis: number) =>
+      offset % chunkShape[axis] !== 0 || (isLeaf && offset >= shape[axis]);
+    if (!isInOrder || origin.some(isAstray)) throw malformedIndex();
   }
-  return node;
+  soundNodes.add(node);
 }
 
 export function findInOldTree(
   file: RawFile,
   root: number,
   coordinates: readonly number[],
-  chunkShape: readonly number[],
+  array: ArrayRef,
 ): StoredChunk | undefined {
-  const origin = coordinates.map((index, axis) => index * chunkShape[axis]);
+  const origin = coordinates.map((index, axis) => index * array.chunkShape[axis]);
   // An entry is a key (size, filter mask, an offset for each dimension and one more), then the child's address.
   const entryBytes = 8 * (origin.length + 3);
+  const passed: Buffer[] = [];
   let address = root;
   for (let above: number | undefined; ; ) {
-    const node = file.kept(`TREE ${address}`, () => readOldNode(file, address, entryBytes, chunkShape));
+    const node = file.kept(`TREE ${address}`, () => readOldNode(file, address, entryBytes));
     const level = node[5];
     if (above !== undefined && level !== above - 1) throw malformedIndex();
     const order = (entry: number) => compare(node, NODE_HEADER_BYTES + entry * entryBytes + 8, origin);
     const entry = lastUpTo(node.readUInt16LE(6), order);
-    if (entry < 0 || (level === 0 && order(entry) !== 0)) return undefined;
+    passed.push(node);
+    if (entry < 0 || (level === 0 && order(entry) !== 0)) {
+      for (const suspect of passed) checkKeys(suspect, entryBytes, array);
+      return undefined;
+    }
     const at = NODE_HEADER_BYTES + entry * entryBytes;
     address = numberAt(node, at + entryBytes - 8);
     if (level === 0) return { address, size: node.readUInt32LE(at), skippedFilters: node.readUInt32LE(at + 4) };

@@ -1,6 +1,6 @@
 // The HDF5 filters that are undone without the HDF5 library. Its plug-ins for WebAssembly abort on some valid chunks.
 
-import { inflateSync } from "node:zlib";
+import { type Inflate, inflateSync } from "node:zlib";
 import { kernels } from "../../kernels/index.ts";
 import type { Arena } from "../../kernels/memory.ts";
 import { discard } from "../../stream/buffers.ts";
@@ -15,7 +15,10 @@ type Decompress = (stored: Uint8Array, length: number, arena: Arena) => Uint8Arr
 
 function inflate(stored: Uint8Array, length: number, arena: Arena): Uint8Array {
   // One byte to spare, so that zlib needs a single output buffer.
-  const inflated = inflateSync(stored, { chunkSize: Math.max(64, length + 1), maxOutputLength: length });
+  const options = { chunkSize: Math.max(64, length + 1), maxOutputLength: length, info: true };
+  const { buffer: inflated, engine } = inflateSync(stored, options) as unknown as { buffer: Buffer; engine: Inflate };
+  // A damaged address can lead to the start of another, shorter chunk.
+  if (engine.bytesWritten !== stored.length) throw new Error("it has the wrong length");
   const bytes = arena.copyBytes(inflated);
   discard([inflated.buffer]);
   return bytes;

@@ -38,7 +38,7 @@ export async function openLibraryChunks(array: Hdf5Array): Promise<ChunkSource> 
   if (unknown) {
     throw dataError(
       label,
-      `${path} uses the HDF5 filter ${unknown.name || "number"} ${unknown.id}, which is not supported${COMPRESSORS.has(unknown.id) ? " in this layout" : ""}`,
+      `${path} uses the HDF5 filter ${unknown.name.split(/[;\n]/)[0] || "number"} (${unknown.id}), which is not supported${COMPRESSORS.has(unknown.id) ? " beside other filters or in this layout" : ""}`,
       "write the file again with gzip",
     );
   }

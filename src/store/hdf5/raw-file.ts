@@ -2,7 +2,7 @@
 import { OpenFile } from "../../stream/files.ts";
 import { checkLimit } from "../limits.ts";
 
-const BLOCKS_KEPT = 64;
+const INDEX_BYTES_KEPT = 1 << 22;
 
 /** Where the superblock is: at the start, or after a user block of 512 bytes times a power of two. */
 export function findSuperblock(file: OpenFile): number | undefined {
@@ -12,16 +12,11 @@ export function findSuperblock(file: OpenFile): number | undefined {
   return undefined;
 }
 
-/** A little-endian number of any width. Infinity if all its bits are set, which stands for "none" or "unlimited". */
+/** A little-endian number. Infinity if all 64 bits are set, which stands for "none" or "unlimited". */
 export function numberAt(bytes: Buffer, offset: number, width = 8): number {
-  let value = 0;
-  let common = 255;
-  for (let at = offset + width - 1; at >= offset; at--) {
-    const byte = bytes.readUInt8(at);
-    value = 256 * value + byte;
-    common &= byte;
-  }
-  return width === 8 && common === 255 ? Infinity : value;
+  if (width < 8) return bytes.readUIntLE(offset, Math.min(width, 6));
+  const value = bytes.readUInt32LE(offset) + 2 ** 32 * bytes.readUInt32LE(offset + 4);
+  return value === 2 ** 64 ? Infinity : value;
 }
 
 /** Bob Jenkins's lookup3 hash, which ends the newer structures. */
@@ -51,6 +46,7 @@ export class RawFile {
   readonly #file: OpenFile;
   readonly #base: number;
   readonly #blocks = new Map<string, Buffer>();
+  #keptBytes = 0;
 
   constructor(path: string) {
     this.#file = new OpenFile(path);
@@ -90,8 +86,14 @@ export class RawFile {
   }
 
   kept(key: string, read: () => Buffer): Buffer {
-    const bytes = this.#blocks.get(key) ?? read();
-    if (this.#blocks.size === BLOCKS_KEPT) this.#blocks.clear();
+    const known = this.#blocks.get(key);
+    if (known) return known;
+    const bytes = read();
+    this.#keptBytes += bytes.length;
+    if (this.#keptBytes > INDEX_BYTES_KEPT) {
+      this.#blocks.clear();
+      this.#keptBytes = bytes.length;
+    }
     this.#blocks.set(key, bytes);
     return bytes;
   }

@@ -18,6 +18,7 @@ export { roundCounts } from "./algorithms/qc/whole-counts.ts";
 export { type QuantileNormalizeOptions, quantileNormalize } from "./algorithms/quantile/quantile.ts";
 export { regress } from "./algorithms/regress/regress.ts";
 export { type PearsonResidualsOptions, pearsonResiduals } from "./algorithms/residuals/pearson.ts";
+export { type SctransformOptions, sctransform } from "./algorithms/sctransform/sctransform.ts";
 export { type SelectCellsOptions, selectCells } from "./algorithms/subset/select-cells.ts";
 export type { MemoryMatrix } from "./store/formats/memory.ts";
 export type { CellBlock, LowRankTerm } from "./stream/block.ts";

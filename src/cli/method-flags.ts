@@ -32,6 +32,11 @@ export const METHOD_FLAGS: Record<MethodName, MethodFlags> = {
     summary: "even out depth, weigh genes by their rarity, and take the logarithm",
     options: () => depthOptions().slice(0, 1),
   },
+  sctransform: {
+    summary: "residuals of a regularized negative binomial, as R's sctransform",
+    options: () => [new Option("--sct-flavor <v1|v2>", "the version of the method (default: v2)")],
+    alone: clipOption,
+  },
   pearson: {
     summary: "analytic Pearson residuals, as scanpy's",
     options: () => [

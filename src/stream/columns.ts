@@ -70,6 +70,7 @@ export function freshName(name: string, isTaken: (candidate: string) => boolean)
 /** Keeps the first of each name, and numbers the repeats. */
 export function makeUnique(names: readonly string[]): string[] {
   const taken = new Set(names);
+  if (taken.size === names.length) return [...names];
   const lastSuffix = new Map<string, number>();
   return names.map((name) => {
     let suffix = lastSuffix.get(name);

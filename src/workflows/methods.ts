@@ -1,4 +1,5 @@
 // The normalization methods, as `run` and `normalize` put them together from steps.
+
 import { type DownsampleOptions, downsampleSteps } from "../algorithms/downsample/downsample.ts";
 import { type NormalizeDepthOptions, normalizeDepth } from "../algorithms/normalize/depth.ts";
 import { logTransform } from "../algorithms/normalize/log.ts";
@@ -6,6 +7,7 @@ import { tfidf } from "../algorithms/normalize/tfidf.ts";
 import { type QuantileNormalizeOptions, quantileNormalize } from "../algorithms/quantile/quantile.ts";
 import type { ResidualClip } from "../algorithms/residuals/add-residuals.ts";
 import { pearsonResiduals } from "../algorithms/residuals/pearson.ts";
+import { sctransform } from "../algorithms/sctransform/sctransform.ts";
 import { usageError } from "../stream/errors.ts";
 import { optionName } from "../stream/options.ts";
 import type { Step } from "../stream/pipeline.ts";
@@ -55,6 +57,11 @@ export const METHODS = {
   },
   linear: { options: DEPTH_OPTIONS, gives: "sparse", steps: (options) => ({ values: [normalizeDepth(options)] }) },
   tfidf: { options: ["targetSum"], gives: "sparse", steps: (options) => ({ values: [tfidf(options)] }) },
+  sctransform: {
+    options: ["sctFlavor"],
+    gives: "residuals",
+    steps: ({ sctFlavor: flavor }, clip) => ({ values: [sctransform({ flavor, clip })] }),
+  },
   pearson: {
     options: ["theta"],
     gives: "residuals",

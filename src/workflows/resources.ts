@@ -6,7 +6,7 @@ const MEGABYTE = 2 ** 20;
 const SMALLEST_BUDGET = 320 * MEGABYTE;
 /** Measured peaks of the main thread and of one worker, beside what a pass declares. */
 const DRIVER_BYTES = 200 * MEGABYTE;
-const WORKER_BYTES = 60 * MEGABYTE;
+const WORKER_BYTES = 85 * MEGABYTE;
 
 /** How many threads may work at once within a memory budget. */
 export class Resources {

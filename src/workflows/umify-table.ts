@@ -1,7 +1,6 @@
 // umify's table as two files. docs/normalization.md describes them.
 import { existsSync, mkdirSync, statSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
-import { gzipSync } from "node:zlib";
 import type { UmifyTable } from "../algorithms/umify/model.ts";
 import { readNumberColumns } from "../store/text/number-columns.ts";
 import { lineError } from "../store/text/records.ts";
@@ -11,12 +10,20 @@ export const UMIFY_FILES = ["table.tsv.gz", "breaks.tsv"] as const;
 
 const MOST_LOG_COUNT = 9;
 
-export function writeUmifyTable(folder: string, { breaks, starts, quantiles, logCounts }: UmifyTable): void {
+export async function writeUmifyTable(
+  folder: string,
+  { breaks, starts, quantiles, logCounts }: UmifyTable,
+): Promise<void> {
+  // Unlike zlib, it gives the same bytes on every machine.
+  const { gzipSync } = await import("fflate");
   const rows = Array.from(quantiles, (quantile, row) => {
     const group = starts.findLastIndex((start) => start <= row);
     return `${group}\t${Number(quantile.toFixed(8))}\t${Number(logCounts[row].toFixed(5))}\n`;
   });
-  const contents = [gzipSync(`group\tq\tlog10_count\n${rows.join("")}`), `log10_genes\n${breaks.join("\n")}\n`];
+  const contents = [
+    gzipSync(Buffer.from(`group\tq\tlog10_count\n${rows.join("")}`), { mtime: 0 }),
+    `log10_genes\n${breaks.join("\n")}\n`,
+  ];
   onFile(folder, () => {
     mkdirSync(folder);
     for (const [i, name] of UMIFY_FILES.entries()) writeFileSync(join(folder, name), contents[i]);

@@ -92,7 +92,7 @@ export async function trainUmify(inputs: Inputs, options: TrainUmifyOptions): Pr
         requireWholeCounts(pipeline, "Training umify");
         await selectFeatureTypes().fit(pipeline);
         const { table, cells } = await trainTable(pipeline);
-        writeUmifyTable(destination.stagedPath, table);
+        await writeUmifyTable(destination.stagedPath, table);
         await syncAll(destination.stagedPath);
         await destination.publish();
         return { output, cells, covers: coveredGenes(table), notices: session.notices };

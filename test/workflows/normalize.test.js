@@ -19,6 +19,7 @@ const normalizeTo = (name, method, options, input = matrix) =>
 
 const METHODS = [
   ["tfidf", {}],
+  ["sctransform", { regress: ["donor"] }],
   ["pearson", { regress: ["donor", "pct_counts_mt"] }],
   ["downsample", { depth: 200 }],
   ["downsample", { total: 9_000 }],

@@ -31,14 +31,15 @@ export const wholeCountsTransform: Transform<WholeCountsModel> = {
       const { values } = block;
       if (neededBy) {
         const entry = values.findIndex((value) => !Number.isInteger(value));
-        const remedy = `${neededBy} needs whole counts, so give those or pass --round`;
-        throw CellFault.at(
+        const remedy = `${neededBy} needs whole counts, so pass --round, or`;
+        const fault = CellFault.at(
           block,
           cellOfEntry(block, entry),
           `holds the fraction ${values[entry]}`,
           remedy,
           block.genes[entry],
         );
+        throw Object.assign(fault, { wantsCounts: true });
       }
       for (let i = 0; i < values.length; i++) values[i] = roundToEven(values[i]);
       dropZeros(block);

@@ -42,7 +42,7 @@ export interface Method {
   /** Residuals clip themselves and need no scaling. Counts are followed by the logarithm in `run`. */
   readonly gives: "counts" | "sparse" | "dense" | "residuals";
   readonly takesAnyValues?: boolean;
-  steps(options: MethodOptions, clip?: ResidualClip): MethodSteps;
+  steps(options: MethodOptions & { minCells?: number }, clip?: ResidualClip): MethodSteps;
 }
 
 const DEPTH_OPTIONS = ["targetSum", "sizeFactors"] as const;
@@ -60,7 +60,11 @@ export const METHODS = {
   sctransform: {
     options: ["sctFlavor"],
     gives: "residuals",
-    steps: ({ sctFlavor: flavor }, clip) => ({ values: [sctransform({ flavor, clip })] }),
+    steps: ({ sctFlavor: flavor, minCells }, clip) => ({
+      values: [
+        sctransform({ flavor, clip, minCells: minCells === undefined ? undefined : Math.max(1, Math.ceil(minCells)) }),
+      ],
+    }),
   },
   pearson: {
     options: ["theta"],

@@ -87,7 +87,7 @@ function planRun(given: RunOptions): { cellSteps: Step[]; modelSteps: Step[] } {
   const methods = methodsOf(options);
   checkChoice("reduce", reduce, ["pca", "none"]);
   refuseForeignOptions(options, methods, `--normalize ${options.normalize ?? "log"}`);
-  const method: MethodSteps = Object.assign({}, ...methods.map(({ steps }) => steps(options, clip)));
+  const method: MethodSteps = Object.assign({}, ...methods.map(({ steps }) => steps(given, clip)));
   return {
     cellSteps: [...qcSteps(options), ...lastCellSteps(options, method)],
     modelSteps: [

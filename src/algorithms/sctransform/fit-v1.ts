@@ -1,17 +1,35 @@
 // A Poisson regression on the logarithm of depth, then θ with the means held.
 import { findFallingRoot } from "../numerics/find-root.ts";
-import { dot } from "../numerics/vectors.ts";
+import { dot, sum } from "../numerics/vectors.ts";
 import type { Depths, Parameters } from "./fit-genes.ts";
 import { type GeneSums, information, score } from "./likelihood.ts";
-import { finerGrid, logDepthsAtNodes, powersAtNodes } from "./nodes.ts";
+import { BAND_NODES, finerGrid, logDepthsAtNodes, NODES, powersAtNodes } from "./nodes.ts";
 
 /** R's limit, which is part of the result: it keeps θ finite for a gene with no overdispersion. */
 const THETA_STEPS = 9;
 /** The nodes cannot follow a mean that grows by more than e to this power across a band. */
 const STEEPEST = 8;
 
+/** Σ (count / mean)². Where the mean is steep, the nodes can fall short, even below zero; Jensen's inequality is a floor. */
+function sumOfSquaredRatios(squares: Float64Array, means: Float64Array): number {
+  let total = 0;
+  for (let at = 0; at < means.length; at += BAND_NODES) {
+    let [weight, position, ratios] = [0, 0, 0];
+    for (let k = 0; k < BAND_NODES; k++) {
+      weight += squares[at + k];
+      position += squares[at + k] * (NODES[k] - NODES[0]);
+      ratios += squares[at + k] / means[at + k] / means[at + k];
+    }
+    if (weight === 0) continue;
+    const centralMean = means[at] * (means[at + 1] / means[at]) ** (position / weight / (NODES[1] - NODES[0]));
+    total += Math.max(ratios, weight / centralMean ** 2);
+  }
+  return total;
+}
+
 function fitTheta(gene: GeneSums, squares: Float64Array, means: Float64Array, cellCount: number): number {
-  const misfit = means.reduce((total, mean, k) => total + (squares[k] / mean - 2 * gene.counts[k]) / mean, cellCount);
+  const misfit =
+    cellCount + sumOfSquaredRatios(squares, means) - 2 * sum(means.map((mean, k) => gene.counts[k] / mean));
   if (misfit <= 1e-9 * cellCount) return Infinity;
   let theta = cellCount / misfit;
   for (let steps = 0, step = 1; steps < THETA_STEPS && Math.abs(step) > 2 ** -13; steps++) {

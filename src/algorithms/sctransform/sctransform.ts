@@ -1,3 +1,4 @@
+import { discard, largeBuffers } from "../../stream/buffers.ts";
 import { dataError, formatCount, plural } from "../../stream/errors.ts";
 import { checkChoice, checkNumber, optionName } from "../../stream/options.ts";
 import type { Pipeline, Step } from "../../stream/pipeline.ts";
@@ -87,7 +88,9 @@ async function fitRaw(pipeline: Pipeline, flavor: Flavor, summary: CountSummary,
   const depths = { grid, cells, finerCells, cellCount, meanDepth: sum(totals) / cellCount, isLevel };
   const chosen = genes.filter(({ isOverdispersed }) => flavor === "v1" || isOverdispersed);
   const raw = await fitGenes(pipeline.session, flavor, chosen, depths, sums, histogramOf);
-  return { genes, raw, leastVariance: flavor === "v2" ? (medianOfTally(tally) / 5) ** 2 : 0 };
+  const leastVariance = flavor === "v2" ? (medianOfTally(tally) / 5) ** 2 : 0;
+  discard(largeBuffers(sums));
+  return { genes, raw, leastVariance };
 }
 
 /** Returns the parameters of all genes, and records them. */

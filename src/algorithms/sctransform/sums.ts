@@ -64,7 +64,7 @@ const MOST_TALLIED = 65_535;
 export const nodeSums: Reducer<NodeSettings, NodeSums> = {
   name: "nodeSums",
   needs: () => [DEPTH],
-  cellsPerTask: (cellCount) => Math.max(5_000, cellCount / 8),
+  cellsPerTask: (cellCount) => Math.max(10_000, cellCount / 8),
   bytes: ({ grid, withSquares, starts }, geneCount) =>
     3 * 8 * ((withSquares ? 2 : 1) * grid.bands * BAND_NODES * geneCount + starts[geneCount]),
   start({ grid, withSquares, starts }, arena, geneCount) {

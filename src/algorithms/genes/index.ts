@@ -1,4 +1,11 @@
-import type { Tap } from "../../stream/contracts.ts";
+import type { Reducer, Tap } from "../../stream/contracts.ts";
+import { termSums } from "../numerics/term-sums.ts";
+import { batchSizes, byBatch } from "./by-batch.ts";
+import { cellSizes, loggedSums } from "./logged-sums.ts";
 import { powerSums } from "./power-sums.ts";
+import { batchResidualSums } from "./residual-variance.ts";
+import { clippedSums } from "./seurat-v3.ts";
 
-export const geneReducers: readonly Tap[] = [powerSums];
+const own: readonly Reducer[] = [powerSums, clippedSums, cellSizes, loggedSums, batchResidualSums];
+
+export const geneReducers: readonly Tap[] = [batchSizes, ...own, ...own.map(byBatch), byBatch(termSums)];

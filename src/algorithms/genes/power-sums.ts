@@ -4,7 +4,7 @@ import { requireSparse } from "../normalize/depth.ts";
 import type { GeneMoments } from "../numerics/gene-moments.ts";
 import { addInto, columnOf } from "../numerics/vectors.ts";
 
-interface PowerSums {
+export interface PowerSums {
   readonly cellCount: number;
   /** Two for each gene: Σx and Σx². */
   readonly pairs: Float64Array;

@@ -1,57 +1,71 @@
-import { gatherRows } from "../../stream/block.ts";
 import { dataError, formatCount, usageError } from "../../stream/errors.ts";
-import { originsOfGenes } from "../../stream/gene-mapping.ts";
-import { positionsWhere } from "../../stream/genes.ts";
-import { checkNumber } from "../../stream/options.ts";
+import { checkChoice, checkNumber, optionName } from "../../stream/options.ts";
 import type { Pipeline, Step } from "../../stream/pipeline.ts";
-import type { GeneMoments } from "../numerics/gene-moments.ts";
-import { findCheck, requireCounts } from "../qc/check-counts.ts";
-import { momentsFromSums, powerSums } from "./power-sums.ts";
+import { requireCounts } from "../qc/check-counts.ts";
+import type { Choice } from "./ranking.ts";
+import { chooseByResiduals, findResiduals } from "./residual-variance.ts";
 import { keepGenes } from "./select-genes.ts";
-import { type Dispersions, seuratDispersions } from "./seurat.ts";
+import { chooseBySeurat } from "./seurat.ts";
+import { chooseBySeuratV3 } from "./seurat-v3.ts";
+import { Survey } from "./survey.ts";
+import { chooseByPoisson, chooseByTrend } from "./trend-flavors.ts";
+
+export const GENE_FLAVORS = ["seurat", "seurat_v3", "seurat_v3_paper", "poisson", "trend", "residuals"] as const;
+
+export type GeneFlavor = (typeof GENE_FLAVORS)[number];
 
 export interface VariableGenesOptions {
-  /** How many to keep, and all that tie with the last. "auto" uses scanpy's default cut-offs instead. Default 2000. */
+  /** How many to keep. "auto" uses the cut-offs of seurat, poisson or trend instead. Default 2000. */
   count?: number | "auto";
+  /** Default "residuals" after a step that makes them, and otherwise "seurat". */
+  flavor?: GeneFlavor;
+  /** A cell column. Genes are judged within each of its values, and the results are combined. */
+  batch?: string;
+  /** For the flavor "poisson": above 0, the noise is negative binomial. Default 0. */
+  dispersion?: number;
 }
 
-function choose({ means, dispersions_norm: scores }: Dispersions, count: number | "auto"): Uint32Array {
-  if (count === "auto")
-    return positionsWhere(scores.length, (gene) => means[gene] > 0.0125 && means[gene] < 3 && scores[gene] > 0.5);
-  const ascending = scores.filter((score) => !Number.isNaN(score)).sort();
-  const cutoff = ascending[Math.max(0, ascending.length - count)];
-  return positionsWhere(scores.length, (gene) => scores[gene] >= cutoff);
-}
-
-/** Rather than undo a logarithm of ours, this looks at the values before it. Input that came logged is taken as ln(1 + x). */
-async function momentsBeforeLog(pipeline: Pipeline): Promise<GeneMoments> {
-  const { models, end, registry } = pipeline.chain;
-  const lastChange = models.findLastIndex(({ kind }) => registry.transform(kind).changesValues);
-  if (lastChange < 0) await pipeline.flush("Reading");
-  const undoLog = lastChange < 0 && findCheck(pipeline)?.isLogged === true;
-  const isLogLast = models[lastChange]?.kind === "logTransform";
-  const isOnlySelectedSince = models.slice(lastChange + 1).every(({ kind }) => registry.transform(kind).keptGenes);
-  if (isLogLast && !isOnlySelectedSince)
-    throw usageError("variableGenes must follow logTransform directly, or with only gene selections between.");
-  const position = isLogLast ? lastChange : end;
-  const { means, variances } = momentsFromSums(
-    await pipeline.reduce("Variable genes", powerSums, { undoLog }, position),
+function fixedCount(count: number | "auto", flavor: GeneFlavor): number {
+  if (count !== "auto") return count;
+  throw usageError(
+    `The gene flavor ${flavor} has no cut-off of its own; give ${optionName("genes")} a number instead of auto.`,
   );
-  const selected = originsOfGenes(registry, models.slice(position), means.length);
-  return { means: gatherRows(means, 1, selected), variances: gatherRows(variances, 1, selected) };
 }
 
-/** Keeps the most dispersed genes, as scanpy's `seurat` flavour does. Records `means`, `dispersions` and `dispersions_norm`. */
-export function variableGenes({ count = 2000 }: VariableGenesOptions = {}): Step {
+async function choose(
+  pipeline: Pipeline,
+  flavor: GeneFlavor,
+  count: number | "auto",
+  { batch, dispersion = 0 }: VariableGenesOptions,
+): Promise<Choice> {
+  if (flavor === "seurat") return chooseBySeurat(pipeline, count, batch);
+  if (flavor === "residuals") return chooseByResiduals(pipeline, fixedCount(count, flavor), batch);
+  const survey = await Survey.ofCounts(pipeline, flavor, batch);
+  if (flavor === "poisson") return chooseByPoisson(survey, count, dispersion);
+  if (flavor === "trend") return chooseByTrend(survey, count);
+  return chooseBySeuratV3(survey, fixedCount(count, flavor), flavor === "seurat_v3" ? "rank" : "batches");
+}
+
+/** Keeps the genes that vary most, and records the flavour's gene columns. */
+export function variableGenes(options: VariableGenesOptions = {}): Step {
+  const { count = 2000, flavor, dispersion } = options;
   if (count !== "auto") checkNumber("genes", count, { min: 1, whole: true });
+  checkChoice("geneFlavor", flavor, GENE_FLAVORS);
+  checkNumber("trendDispersion", dispersion, { min: 0, max: 100 });
+  if (dispersion !== undefined && flavor !== "poisson")
+    throw usageError(
+      `${optionName("trendDispersion")} belongs to the Poisson trend; add --gene-flavor poisson, or leave it out.`,
+    );
+  if (flavor === "residuals" || flavor === "seurat_v3" || flavor === "seurat_v3_paper") fixedCount(count, flavor);
   return {
     name: "variableGenes",
     makesPasses: true,
     async fit(pipeline) {
-      requireCounts(pipeline);
-      const dispersions = seuratDispersions(await momentsBeforeLog(pipeline));
-      pipeline.annotateGenes(dispersions);
-      const kept = choose(dispersions, count);
+      const hasResiduals = findResiduals(pipeline) >= 0;
+      if (!hasResiduals) requireCounts(pipeline);
+      const chosen = flavor ?? (hasResiduals ? "residuals" : "seurat");
+      const { columns, kept } = await choose(pipeline, chosen, count, options);
+      pipeline.annotateGenes(columns);
       if (kept.length === 0)
         throw dataError(
           pipeline.label,
@@ -59,8 +73,9 @@ export function variableGenes({ count = 2000 }: VariableGenesOptions = {}): Step
           "give more cells, or pass --genes all",
         );
       if (count !== "auto" && kept.length < count) {
+        const vary = chosen === "poisson" || chosen === "trend" ? "vary more than the trend" : "vary";
         pipeline.session.notice(
-          `${pipeline.label}: only ${formatCount(kept.length)} genes vary, fewer than the ${formatCount(count)} asked for; all are used.`,
+          `${pipeline.label}: only ${formatCount(kept.length)} genes ${vary}, fewer than the ${formatCount(count)} asked for; all are used.`,
         );
       }
       keepGenes(pipeline, "variable", kept);

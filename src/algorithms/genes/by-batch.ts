@@ -1,0 +1,116 @@
+// Reducers that keep their sums apart for each batch of cells.
+import { gatherRows, type WorkBlock } from "../../stream/block.ts";
+import { asText, gatherValues } from "../../stream/columns.ts";
+import type { Accumulator, Reducer } from "../../stream/contracts.ts";
+import { CellFault } from "../../stream/faults.ts";
+
+export const MOST_BATCHES = 1_000;
+/** The batch of every cell where there is no batch column. */
+export const ALL_CELLS = "";
+
+function batchesOf(block: WorkBlock, column: string): readonly string[] {
+  const names = asText(block.columns.get(column) ?? [], "text");
+  const cell = names.indexOf(null);
+  if (cell < 0) return names as readonly string[];
+  const remedy = `give it one, or leave such cells out with --where "${column} is not missing"`;
+  throw CellFault.at(block, cell, `has no value in the batch column "${column}"`, remedy);
+}
+
+/** The number of cells in each batch, for no more than one batch past MOST_BATCHES. */
+export const batchSizes: Reducer<string | null, Map<string, number>> = {
+  name: "batchSizes",
+  needs: (column) => (column === null ? [] : [column]),
+  ignoresValues: () => true,
+  start(column) {
+    const sizes = new Map<string, number>();
+    return {
+      add(block) {
+        if (column === null) addCells(sizes, ALL_CELLS, block.cellCount);
+        else for (const name of batchesOf(block, column)) addCells(sizes, name, 1);
+      },
+      finish: () => sizes,
+    };
+  },
+  merge(earlier, later) {
+    for (const [name, count] of later) addCells(earlier, name, count);
+    return earlier;
+  },
+};
+
+function addCells(sizes: Map<string, number>, name: string, count: number): void {
+  if (sizes.size <= MOST_BATCHES) sizes.set(name, (sizes.get(name) ?? 0) + count);
+}
+
+/** A copy of some cells, without their embeddings. */
+function copyCells(block: WorkBlock, cells: readonly number[]): WorkBlock {
+  const { arena, offsets: from } = block;
+  const offsets = arena.uint32(cells.length + 1).fill(0);
+  for (const [i, cell] of cells.entries()) offsets[i + 1] = offsets[i] + from[cell + 1] - from[cell];
+  const [genes, values] = [arena.uint32(offsets[cells.length]), arena.float64(offsets[cells.length])];
+  for (const [i, cell] of cells.entries()) {
+    genes.set(block.genes.subarray(from[cell], from[cell + 1]), offsets[i]);
+    values.set(block.values.subarray(from[cell], from[cell + 1]), offsets[i]);
+  }
+  return {
+    ...block,
+    offsets,
+    genes,
+    values,
+    cellCount: cells.length,
+    rows: Uint32Array.from(cells, (cell) => block.rows[cell]),
+    lowRank: block.lowRank.map((term) => ({ ...term, cellFactors: gatherRows(term.cellFactors, term.rank, cells) })),
+    columns: new Map([...block.columns].map(([name, column]) => [name, gatherValues(column, cells)])),
+    embeddings: new Map(),
+  };
+}
+
+export interface BatchSettings<Settings> {
+  readonly column: string;
+  /** Cells of other batches are passed over. */
+  readonly batches: ReadonlyMap<string, Settings>;
+}
+
+/** The memory that one batch takes in one task. */
+export function batchBytes<Settings>(reducer: Reducer<Settings>, settings: Settings, geneCount: number): number {
+  return (reducer.bytes?.(settings, geneCount) ?? 0) + 64 * geneCount;
+}
+
+export function byBatch<Settings, Partial>(
+  inner: Reducer<Settings, Partial>,
+): Reducer<BatchSettings<Settings>, Map<string, Partial>> {
+  return {
+    name: `${inner.name}ByBatch`,
+    cellsPerTask: inner.cellsPerTask,
+    needs: ({ column, batches }) => [
+      ...new Set([column, ...[...batches.values()].flatMap((settings) => inner.needs?.(settings) ?? [])]),
+    ],
+    bytes: ({ batches }, geneCount) =>
+      [...batches.values()].reduce((total, settings) => total + batchBytes(inner, settings, geneCount), 0),
+    start({ column, batches }, arena, geneCount) {
+      const sums = new Map<string, Accumulator<Partial>>();
+      return {
+        add(block) {
+          const members = new Map<string, number[]>();
+          for (const [cell, name] of batchesOf(block, column).entries()) {
+            if (!members.has(name)) members.set(name, []);
+            members.get(name)?.push(cell);
+          }
+          for (const [name, cells] of members) {
+            const settings = batches.get(name);
+            if (settings === undefined) continue;
+            if (!sums.has(name)) sums.set(name, inner.start(settings, arena, geneCount));
+            sums.get(name)?.add(cells.length === block.cellCount ? block : copyCells(block, cells));
+          }
+        },
+        finish: () => new Map([...sums].map(([name, accumulator]) => [name, accumulator.finish()])),
+      };
+    },
+    merge(earlier, later) {
+      for (const [name, partial] of later) {
+        const known = earlier.get(name);
+        earlier.set(name, known === undefined ? structuredClone(partial) : inner.merge(known, partial));
+      }
+      return earlier;
+    },
+  };
+}

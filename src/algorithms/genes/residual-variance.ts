@@ -1,0 +1,43 @@
+import { gatherRows } from "../../stream/block.ts";
+import type { Reducer } from "../../stream/contracts.ts";
+import { usageError } from "../../stream/errors.ts";
+import type { Pipeline } from "../../stream/pipeline.ts";
+import { momentsOfTerms, type TermSums } from "../numerics/term-sums.ts";
+import { sum } from "../numerics/vectors.ts";
+import { residualSums } from "../residuals/add-residuals.ts";
+import { DEPTH } from "../residuals/depth-column.ts";
+import type { ResidualsModel } from "../residuals/model.ts";
+import { batchSizes } from "./by-batch.ts";
+import { type Choice, chooseByRanks, meanOfKnown, overBatches } from "./ranking.ts";
+import { Survey } from "./survey.ts";
+
+export const batchResidualSums: Reducer<ResidualsModel, TermSums> = {
+  ...residualSums,
+  name: "batchResidualSums",
+  needs: () => [DEPTH],
+};
+
+/** The position of the model that makes residuals, or -1. */
+export function findResiduals({ chain }: Pipeline): number {
+  return chain.models.findLastIndex(({ kind }) => kind === "residuals");
+}
+
+export async function chooseByResiduals(pipeline: Pipeline, count: number, batch: string | undefined): Promise<Choice> {
+  const position = findResiduals(pipeline);
+  if (position < 0)
+    throw usageError(
+      "The gene flavor residuals needs a model of counts; normalize with pearson or sctransform, or choose another --gene-flavor.",
+    );
+  const recorded = pipeline.geneColumn("residual_variance");
+  if (recorded && batch === undefined) return chooseByRanks([recorded], count, "batches", false);
+  const survey = await Survey.at(pipeline, position, batch);
+  const cellCount = sum((await pipeline.reduce("Batches", batchSizes, null, position)).values());
+  const model = { ...(pipeline.chain.models[position] as ResidualsModel), clip: Math.sqrt(cellCount) };
+  const scores = await survey.measure(
+    batchResidualSums,
+    () => model,
+    (sums) => gatherRows(momentsOfTerms(sums).variances, 1, survey.origins),
+  );
+  const { columns, kept } = chooseByRanks(scores, count, "batches", batch !== undefined);
+  return { columns: { residual_variances: overBatches(scores, meanOfKnown), ...columns }, kept };
+}

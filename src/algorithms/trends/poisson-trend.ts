@@ -1,0 +1,89 @@
+import { usageError } from "../../stream/errors.ts";
+import { interpolate } from "../numerics/interpolation.ts";
+import { loadNormalTail } from "../numerics/p-values.ts";
+import { sum } from "../numerics/vectors.ts";
+import { densityWeights } from "./density-weights.ts";
+import { exactPoints, type Noise } from "./exact-points.ts";
+import { addSize, type SizeNodes } from "./size-nodes.ts";
+import { MAD_TO_DEVIATION, usablePoints, type VarianceTrend, varianceTrend } from "./variance-trend.ts";
+
+export interface PoissonTrendOptions {
+  /** Mean counts of genes. Only the least and the greatest above zero matter. */
+  means: ArrayLike<number>;
+  /** One for each cell, used as given. */
+  sizeFactors: Iterable<number>;
+  /** Above 0, counts are negative binomial with variance mean + dispersion · mean². Default 0. */
+  dispersion?: number;
+  /** Added before log2. Default 1. */
+  pseudocount?: number;
+  /** Fits scran's curve to the exact points, instead of interpolating them. Default false. */
+  fitCurve?: boolean;
+}
+
+export interface PoissonTrend extends VarianceTrend {
+  /** What `standardDeviation` sums up: the scatter at one mean of logged values. */
+  standardDeviationAt(mean: number): number;
+}
+
+/** What the median absolute deviation would make of genes along the trend, each scattering normally. */
+async function pooledScatter(scatters: Float64Array, weights: Float64Array): Promise<number> {
+  const tail = await loadNormalTail();
+  let [low, high] = [0, Math.max(...scatters)];
+  for (let step = 0; step < 50; step++) {
+    const middle = (low + high) / 2;
+    if (sum(weights.map((weight, i) => weight * (tail(middle / scatters[i]) - 0.25))) > 0) low = middle;
+    else high = middle;
+  }
+  return MAD_TO_DEVIATION * high;
+}
+
+/** Covers the mean counts from `least` to `most`, and continues as a power law beyond. */
+export async function trendOfNoise(
+  noise: Noise,
+  least: number,
+  most: number,
+): Promise<PoissonTrend & Record<"means" | "variances", Float64Array>> {
+  const { means: rises, variances, scatters } = exactPoints(noise, least, most);
+  const floor = Math.log2(noise.pseudocount);
+  const means = rises.map((rise) => rise + floor);
+  const [knots, logVariances] = [rises.map(Math.log), variances.map(Math.log)];
+  const usable = usablePoints(means, variances);
+  const points = usable.length > 0 ? usable : [...means.keys()];
+  const pick = (values: Float64Array) => Float64Array.from(points, (i) => values[i]);
+  return {
+    means,
+    variances,
+    trend: (mean) => (mean <= floor ? 0 : Math.exp(interpolate(knots, logVariances, Math.log(mean - floor), true))),
+    standardDeviation: await pooledScatter(pick(scatters), densityWeights(pick(rises))),
+    standardDeviationAt: (mean) => interpolate(means, scatters, mean),
+    converged: true,
+  };
+}
+
+function checkValue(what: string, value: number, allowsZero: boolean): void {
+  if (Number.isFinite(value) && (value > 0 || (allowsZero && value === 0))) return;
+  throw usageError(`poissonTrend needs ${what} ${allowsZero ? "of at least" : "above"} 0, not ${value}.`);
+}
+
+/** The variance that counting noise alone gives to log2(count / size factor + pseudocount): scran's fitTrendPoisson, without simulation. */
+export async function poissonTrend(options: PoissonTrendOptions): Promise<PoissonTrend> {
+  const { dispersion = 0, pseudocount = 1 } = options;
+  checkValue("a dispersion", dispersion, true);
+  checkValue("a pseudocount", pseudocount, false);
+  const nodes: SizeNodes = new Map();
+  for (const size of options.sizeFactors) {
+    checkValue("size factors", size, false);
+    addSize(nodes, size);
+  }
+  if (sum(nodes.values()) < 1.5) throw usageError("poissonTrend needs the size factors of at least 2 cells.");
+  const levels = Float64Array.from(options.means)
+    .filter((mean) => mean !== 0)
+    .sort();
+  for (const mean of levels) checkValue("means", mean, true);
+  if (levels.length === 0) throw usageError("poissonTrend needs at least one mean above 0.");
+  const noise = { nodes, unit: 1, dispersion, pseudocount };
+  const { means, variances, ...exact } = await trendOfNoise(noise, levels[0], levels[levels.length - 1]);
+  if (!options.fitCurve) return exact;
+  const { trend, converged } = varianceTrend({ means, variances });
+  return { ...exact, trend, converged };
+}

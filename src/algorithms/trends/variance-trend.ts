@@ -1,0 +1,74 @@
+import { usageError } from "../../stream/errors.ts";
+import { weightedLowess } from "../numerics/lowess.ts";
+import { weightedMedian } from "../numerics/quantiles.ts";
+import { curveAt, refineCurve, startingCurve } from "./curve.ts";
+import { densityWeights } from "./density-weights.ts";
+
+export interface VarianceTrendOptions {
+  /** Of each gene's logged values. */
+  means: ArrayLike<number>;
+  variances: ArrayLike<number>;
+  /** Whether genes count for more where their means are rare. Default true. */
+  densityWeights?: boolean;
+}
+
+export interface VarianceTrend {
+  /** The variance expected at a mean of logged values. */
+  trend(mean: number): number;
+  /** The scatter of variances around the trend, as a share of it. */
+  readonly standardDeviation: number;
+  /** False if a curve was to be fitted, and its starting values stand in for it. */
+  readonly converged: boolean;
+}
+
+export const LEAST_MEAN = 0.1;
+export const LEAST_POINTS = 4;
+/** From the median absolute deviation of a normal distribution to its standard deviation. */
+export const MAD_TO_DEVIATION = 1.4826;
+const SPAN = 0.3;
+
+export function usablePoints(means: ArrayLike<number>, variances: ArrayLike<number>): number[] {
+  return Array.from(means, (_, i) => i).filter(
+    (i) => means[i] >= LEAST_MEAN && variances[i] > 1e-8 && Number.isFinite(means[i] + variances[i]),
+  );
+}
+
+/** The trend through the variances of genes, as scran's fitTrendVar fits it. */
+export function varianceTrend({
+  means,
+  variances,
+  densityWeights: isWeighted = true,
+}: VarianceTrendOptions): VarianceTrend {
+  if (means.length !== variances.length)
+    throw usageError(
+      `There are ${means.length} means and ${variances.length} variances; give one of each for every gene.`,
+    );
+  const points = usablePoints(means, variances);
+  if (points.length < LEAST_POINTS) {
+    throw usageError(
+      `A fitted trend needs ${LEAST_POINTS} points that vary and have a mean of at least ${LEAST_MEAN}, not ${points.length}; give more genes.`,
+    );
+  }
+  const [x, y] = [means, variances].map((values) => Float64Array.from(points, (i) => values[i]));
+  const weights = isWeighted ? densityWeights(x) : x.map(() => 1);
+  const start = startingCurve(x, y);
+  const refined = refineCurve(x, y, weights, start);
+  const curve = refined ?? start;
+  // A steep curve can vanish in floating point.
+  const logCurve = (mean: number) => Math.log(Math.max(1e-300, curveAt(curve, mean)));
+  const smooth = weightedLowess(
+    x,
+    y.map((value, i) => Math.log(value) - logCurve(x[i])),
+    weights,
+    SPAN,
+  );
+  const shape = (mean: number) => (mean <= 0 ? 0 : Math.exp(smooth(mean) + logCurve(mean)));
+  const ratios = y.map((value, i) => value / shape(x[i]));
+  const scale = weightedMedian(ratios, weights);
+  const deviations = ratios.map((ratio) => Math.abs(ratio / scale - 1));
+  return {
+    trend: (mean) => scale * shape(mean),
+    standardDeviation: MAD_TO_DEVIATION * weightedMedian(deviations, weights),
+    converged: refined !== undefined,
+  };
+}

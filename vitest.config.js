@@ -1,3 +1,4 @@
+import { availableParallelism } from "node:os";
 import { defineConfig } from "vitest/config";
 
 const suites = ["data", "python", "package"];
@@ -5,6 +6,8 @@ const shared = { testTimeout: 120_000, hookTimeout: 300_000, setupFiles: ["test/
 
 export default defineConfig({
   test: {
+    // By default one core is left idle, which on a small machine is half of them.
+    maxWorkers: availableParallelism(),
     projects: [
       {
         test: {

@@ -1,5 +1,5 @@
 // Reading and merging beside scanpy and anndata, as whole processes. Usage: npm run bench:formats -- [--huge]
-import { existsSync, mkdirSync, rmSync, symlinkSync } from "node:fs";
+import { existsSync, mkdirSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { parseArgs } from "node:util";
 import { setUpPython } from "../scripts/python.js";
@@ -17,13 +17,8 @@ import {
 
 const { values } = parseArgs({ options: { huge: { type: "boolean", default: false } } });
 setUpPython();
-const store = join(workspace, "converted.zarr");
 
-function convert(...inputs) {
-  const run = measureCellbrook("convert", ...inputs, "-o", store, "--overwrite");
-  rmSync(store, { recursive: true });
-  return run;
-}
+const convert = (...inputs) => measureCellbrook("converted.zarr", "convert", ...inputs);
 
 /** One file under many names, which are read like so many samples. */
 function copies(path, count) {

@@ -1,5 +1,5 @@
 import { execFileSync } from "node:child_process";
-import { existsSync, mkdirSync } from "node:fs";
+import { existsSync, mkdirSync, rmSync } from "node:fs";
 import { cpus } from "node:os";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
@@ -31,16 +31,18 @@ export function measurePython(script, ...args) {
   return measure([python, here(script), ...args]);
 }
 
-export function measureCellbrook(...args) {
-  return measure([
-    process.execPath,
-    here("../dist/cli/main.js"),
-    ...args,
-    "--threads",
-    String(THREADS),
-    "--quiet",
-    "--json",
-  ]);
+export function measureR(script, ...args) {
+  return measure(["Rscript", here(script), ...args]);
+}
+
+/** Runs a command that writes `name` in the workspace, and removes that again. */
+export function measureCellbrook(name, ...args) {
+  const output = join(workspace, name);
+  rmSync(output, { recursive: true, force: true });
+  const flags = ["-o", output, "--threads", THREADS, "--quiet", "--json"];
+  const run = measure([process.execPath, here("../dist/cli/main.js"), ...args, ...flags]);
+  rmSync(output, { recursive: true });
+  return run;
 }
 
 /** The path of a benchmark input, which `script` makes once. */

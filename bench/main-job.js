@@ -1,6 +1,3 @@
-// The main job beside scanpy, as whole processes. Usage: npm run bench -- [--cells N] [--runs N]
-import { rmSync } from "node:fs";
-import { join } from "node:path";
 import { parseArgs } from "node:util";
 import { setUpPython } from "../scripts/python.js";
 import {
@@ -12,7 +9,6 @@ import {
   THREADS,
   typical,
   verdict,
-  workspace,
 } from "./harness.js";
 
 /** scanpy computes in float32. */
@@ -23,15 +19,12 @@ const { values } = parseArgs({
 });
 setUpPython();
 const input = simulated(Number(values.cells));
-const store = join(workspace, "atlas.zarr");
 console.log("Letting scanpy compile and cache its kernels on a small file…");
 measurePython("scanpy_main_job.py", simulated(500));
 
 const runs = Array.from({ length: Number(values.runs) }, (_, run) => {
   const peer = measurePython("scanpy_main_job.py", input);
-  rmSync(store, { recursive: true, force: true });
-  const own = measureCellbrook("run", input, "--clip", "none", "-o", store);
-  rmSync(store, { recursive: true });
+  const own = measureCellbrook("atlas.zarr", "run", input, "--clip", "none");
   console.log(`Run ${run + 1}: scanpy ${describeCost(peer)}; cellbrook ${describeCost(own)}`);
   return { peer, own };
 });

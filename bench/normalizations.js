@@ -16,13 +16,6 @@ import {
 
 const DEPTH = 1_500;
 
-function measureOwn(name, ...args) {
-  const output = join(workspace, name);
-  const run = measureCellbrook("normalize", ...args, "-o", output, "--overwrite");
-  rmSync(output, { recursive: true });
-  return run;
-}
-
 function report(title, peerName, peer, own, { speed, memory }) {
   const [faster, smaller] = [peer.seconds / own.seconds, peer.megabytes / own.megabytes];
   const stages = (list) => list.map(([name, seconds]) => `${name} ${seconds.toFixed(1)}`).join(", ");
@@ -42,7 +35,7 @@ for (const ending of ["tsv", "h5ad"]) {
   const output = join(workspace, `peer.${ending}`);
   const peer = measurePython("qnorm_table.py", input, output);
   rmSync(output);
-  const own = measureOwn(`own.${ending}`, "quantile", input);
+  const own = measureCellbrook(`own.${ending}`, "normalize", "quantile", input);
   report(`Quantile normalization of 1,000,000 × 100 integers, ${ending} to ${ending}`, "qnorm", peer, own, {
     speed: 3,
     memory: 4,
@@ -51,6 +44,6 @@ for (const ending of ["tsv", "h5ad"]) {
 
 measurePython("scanpy_downsample.py", simulated(500), DEPTH);
 const peer = measurePython("scanpy_downsample.py", simulated(100_000), DEPTH);
-const own = measureOwn("own.zarr", "downsample", simulated(100_000), "--depth", DEPTH);
+const own = measureCellbrook("own.zarr", "normalize", "downsample", simulated(100_000), "--depth", DEPTH);
 report(`Downsampling 100,000 cells to ${DEPTH} counts`, "scanpy", peer, own, { speed: 2 });
 if (own.cells !== peer.cells) throw new Error(`scanpy kept ${peer.cells} cells, and cellbrook ${own.cells}.`);

@@ -1,37 +1,9 @@
-// SCTransform beside R's, as whole processes. Usage: node bench/sctransform.js [--cells N]
-import { execFileSync } from "node:child_process";
-import { rmSync } from "node:fs";
-import { join } from "node:path";
-import { fileURLToPath } from "node:url";
 import { parseArgs } from "node:util";
-import { python, setUpPython } from "../scripts/python.js";
-import {
-  describeCost,
-  machine,
-  measureCellbrook,
-  prepared,
-  simulated,
-  THREADS,
-  verdict,
-  workspace,
-} from "./harness.js";
+import { setUpPython } from "../scripts/python.js";
+import { describeCost, machine, measureCellbrook, measureR, prepared, simulated, THREADS, verdict } from "./harness.js";
 
 // R holds several dense copies of the residuals, each of 2.4 GB at 10,000 cells.
 const { values } = parseArgs({ options: { cells: { type: "string", default: "5000" } } });
-const here = (name) => fileURLToPath(new URL(name, import.meta.url));
-const store = join(workspace, "sctransform.zarr");
-
-function measureR(...args) {
-  const command = [here("measure.py"), "Rscript", here("sctransform.R"), ...args];
-  const { output, ...cost } = JSON.parse(execFileSync(python, command, { encoding: "utf8" }));
-  return { ...JSON.parse(output), ...cost };
-}
-
-function measureOwn(...args) {
-  const run = measureCellbrook(...args, "-o", store, "--overwrite");
-  rmSync(store, { recursive: true });
-  return run;
-}
 
 setUpPython();
 console.log(`${THREADS} threads of ${machine}`);
@@ -42,8 +14,17 @@ console.log(
 console.log("cellbrook fits all genes on all cells, and writes the residuals of the 3,000 most variable genes.");
 const folder = prepared(`simulated-${values.cells}-mtx`, "rewrite.py", simulated(Number(values.cells)));
 for (const flavor of ["v1", "v2"]) {
-  const peer = measureR(folder, flavor);
-  const own = measureOwn("normalize", "sctransform", folder, "--sct-flavor", flavor, "--genes", "3000");
+  const peer = measureR("sctransform.R", folder, flavor);
+  const own = measureCellbrook(
+    "out.zarr",
+    "normalize",
+    "sctransform",
+    folder,
+    "--sct-flavor",
+    flavor,
+    "--genes",
+    "3000",
+  );
   const faster = peer.seconds / own.seconds;
   console.log(`\nSCTransform ${flavor} of ${values.cells} cells × ${peer.genes} genes`);
   console.log(`  sctransform ${peer.version}: ${describeCost(peer)} (vst alone ${peer.vstSeconds.toFixed(1)} s)`);
@@ -52,6 +33,6 @@ for (const flavor of ["v1", "v2"]) {
 }
 
 const options = ["--normalize", "sctransform", "--regress", "pct_counts_mt", "--genes", "all", "--memory", "1G"];
-const whole = measureOwn("run", simulated(100_000), ...options);
+const whole = measureCellbrook("out.zarr", "run", simulated(100_000), ...options);
 console.log("\nSCTransform, regression and 50 components over all genes of 100,000 cells");
 console.log(`  cellbrook: ${describeCost(whole)} (target 1,000 MB: ${verdict(whole.megabytes <= 1000)})`);

@@ -1,6 +1,7 @@
 export { type DownsampleOptions, downsample } from "./algorithms/downsample/downsample.ts";
 export { type FilterGenesOptions, filterGenes } from "./algorithms/genes/filter-genes.ts";
 export { selectGenes } from "./algorithms/genes/select-genes.ts";
+export type { GeneFlavor } from "./algorithms/genes/variable-genes.ts";
 export { type VariableGenesOptions, variableGenes } from "./algorithms/genes/variable-genes.ts";
 export type { Model } from "./algorithms/index.ts";
 export { type NormalizeDepthOptions, normalizeDepth } from "./algorithms/normalize/depth.ts";
@@ -20,6 +21,8 @@ export { regress } from "./algorithms/regress/regress.ts";
 export { type PearsonResidualsOptions, pearsonResiduals } from "./algorithms/residuals/pearson.ts";
 export { type SctransformOptions, sctransform } from "./algorithms/sctransform/sctransform.ts";
 export { type SelectCellsOptions, selectCells } from "./algorithms/subset/select-cells.ts";
+export { type PoissonTrend, type PoissonTrendOptions, poissonTrend } from "./algorithms/trends/poisson-trend.ts";
+export { type VarianceTrend, type VarianceTrendOptions, varianceTrend } from "./algorithms/trends/variance-trend.ts";
 export type { MemoryMatrix } from "./store/formats/memory.ts";
 export type { CellBlock, LowRankTerm } from "./stream/block.ts";
 export type { ColumnValues } from "./stream/columns.ts";

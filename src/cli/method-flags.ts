@@ -109,6 +109,12 @@ function geneChoiceFlags(command: Command, genesDefault: string): Command {
     .addOption(
       new Option("--gene-list <file>", "use the genes in this file, one id or symbol on each line").conflicts("genes"),
     )
+    .option(
+      "--gene-flavor <name>",
+      "seurat, seurat_v3, seurat_v3_paper, poisson, trend or residuals (default: residuals for residuals, else seurat)",
+    )
+    .option("--batch <column>", "judge the genes within each value of this cell column")
+    .option("--trend-dispersion <d>", "make the poisson flavor's noise negative binomial (default: 0)", number)
     .option("--regress <column...>", "regress out these cell columns, numerical or categorical", commaList);
 }
 

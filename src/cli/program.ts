@@ -1,8 +1,8 @@
 // The commands. Everything heavy is imported only once one of them runs, so that --help answers at once.
 
 import { Command } from "commander";
-import { version } from "../version.ts";
 import type { MethodName } from "../workflows/methods.ts";
+import { version } from "../workflows/version.ts";
 import type * as Actions from "./actions.ts";
 import {
   cellFilterFlags,

@@ -1,7 +1,6 @@
 import { readFileSync } from "node:fs";
 import { addressOf, memory } from "./memory.ts";
 import type { SctransformKernels } from "./sctransform.ts";
-import type { VariableGeneKernels } from "./variable-genes.ts";
 
 type Bytes = Uint8Array;
 type U32 = Uint32Array;
@@ -9,7 +8,7 @@ type F64 = Float64Array;
 type Flag = 0 | 1;
 
 /** The kernels in ./assembly, which documents them. Every array must come from an Arena. */
-interface Kernels extends SctransformKernels, VariableGeneKernels {
+interface Kernels extends SctransformKernels {
   bloscDecodeBlock(block: Bytes, available: number, planeSize: number, planeCount: number, planes: Bytes): Flag;
   bloscEncodeBlock(planes: Bytes, planeSize: number, planeCount: number, givenPlanes: number, out: Bytes): number;
   lz4Decode(source: Bytes, length: number, out: Bytes, capacity: number, history: number): number;

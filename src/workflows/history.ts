@@ -1,6 +1,6 @@
 import { basename, resolve } from "node:path";
 import type { Dataset } from "../stream/dataset.ts";
-import { version } from "../version.ts";
+import { version } from "./version.ts";
 
 /** One command that made or changed a store. It holds no path and no time, so the same job gives the same bytes anywhere. */
 export interface HistoryEntry {

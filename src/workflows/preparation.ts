@@ -1,7 +1,7 @@
 // What `run` and `normalize` both do around a method: checks, QC, filters and the choice of genes.
 import { type FilterGenesOptions, filterGenes, selectFeatureTypes } from "../algorithms/genes/filter-genes.ts";
 import { selectGenes } from "../algorithms/genes/select-genes.ts";
-import { variableGenes } from "../algorithms/genes/variable-genes.ts";
+import { type GeneFlavor, variableGenes } from "../algorithms/genes/variable-genes.ts";
 import { type CellQcOptions, cellQc } from "../algorithms/qc/cell-qc.ts";
 import { type CheckCountsOptions, checkCounts } from "../algorithms/qc/check-counts.ts";
 import { boundsOf, type FilterCellsOptions, filterCells } from "../algorithms/qc/filter-cells.ts";
@@ -11,7 +11,7 @@ import type { Chain } from "../stream/chain.ts";
 import { dataError } from "../stream/errors.ts";
 import type { Step } from "../stream/pipeline.ts";
 import { holdsNormalizedValues, readStoredAnalysis } from "./load-analysis.ts";
-import type { MethodOptions, MethodSteps } from "./methods.ts";
+import { type MethodOptions, type MethodSteps, refuseUnused } from "./methods.ts";
 
 export interface PreparationOptions
   extends CheckCountsOptions,
@@ -27,6 +27,12 @@ export interface PreparationOptions
   minGeneCounts?: number;
   /** How many variable genes to use; "auto" for the flavour's own cut-offs; "all"; or their ids or symbols. */
   genes?: number | "auto" | "all" | readonly string[];
+  /** How variable genes are judged. Default "residuals" for residuals, else "seurat". */
+  geneFlavor?: GeneFlavor;
+  /** A cell column within whose values they are judged. */
+  batch?: string;
+  /** For the flavor "poisson": above 0, the noise is negative binomial. */
+  trendDispersion?: number;
   /** Cell columns, numerical or categorical, whose least-squares fit is taken off each gene. */
   regress?: readonly string[];
 }
@@ -52,9 +58,20 @@ export function lastCellSteps(options: PreparationOptions, { filter }: MethodSte
   return [selectCells(options), ...(filter ? [filter] : [])];
 }
 
+function geneChoice(options: PreparationOptions): Step[] {
+  const { genes = "all", geneFlavor: flavor, batch, trendDispersion: dispersion } = options;
+  if (typeof genes !== "object" && genes !== "all") return [variableGenes({ count: genes, flavor, batch, dispersion })];
+  refuseUnused(
+    options,
+    ["geneFlavor", "batch", "trendDispersion"],
+    genes === "all" ? "--genes all" : "a list of genes",
+  );
+  return genes === "all" ? [] : [selectGenes(genes)];
+}
+
 /** From the counts of those cells to the normalized values of the chosen genes. */
 export function valueSteps(options: PreparationOptions, { draw, values = [] }: MethodSteps): Step[] {
-  const { minCells, minGeneCounts: minCounts, featureTypes, genes = "all" } = options;
+  const { minCells, minGeneCounts: minCounts, featureTypes } = options;
   const bounds: FilterGenesOptions = { minCells, minCounts, featureTypes };
   const isFiltered = (minCells ?? minCounts) !== undefined;
   return [
@@ -62,7 +79,7 @@ export function valueSteps(options: PreparationOptions, { draw, values = [] }: M
     ...(draw ? [draw] : []),
     ...(isFiltered ? [filterGenes(bounds)] : []),
     ...values,
-    ...(genes === "all" ? [] : [typeof genes === "object" ? selectGenes(genes) : variableGenes({ count: genes })]),
+    ...geneChoice(options),
   ];
 }
 

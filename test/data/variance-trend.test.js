@@ -66,15 +66,17 @@ describe.skipIf(!hasSharedData).each(["synthetic", "pbmc"])("scran on %s", (name
   });
 
   test.each([
-    ["default", "genevar", true],
-    ["no_weights", "genevar", false],
-    ["poisson_seed100", "simulated-points", true],
-  ])("fitTrendVar: %s", (fit, file, isWeighted) => {
+    ["default", "genevar", {}],
+    ["no_parametric", "genevar", { parametric: false }],
+    ["no_lowess", "genevar", { lowess: false }],
+    ["no_weights", "genevar", { densityWeights: false }],
+    ["poisson_seed100", "simulated-points", {}],
+  ])("fitTrendVar: %s", (fit, file, options) => {
     const [points, trends] = [table(`${name}.${file}.tsv.gz`), table("trends.tsv")];
     const { trend, standardDeviation } = varianceTrend({
       means: points.mean,
       variances: points.total ?? points.var,
-      densityWeights: isWeighted,
+      ...options,
     });
     expectRelative(trends.x.map(trend), trends[`${name}.${fit}`], 1e-5);
     expectRelative([standardDeviation], [summaryOf(fit).std_dev], 1e-5);

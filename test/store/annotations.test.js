@@ -3,7 +3,6 @@ import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { convert, open } from "../../src/index.ts";
 import { Partitions } from "../../src/store/annotations/partitions.ts";
-import { IS_LISTED } from "../../src/stream/columns.ts";
 import { thisThread } from "../../src/workflows/executors.ts";
 import { filesRead } from "../../src/workflows/open.ts";
 import { temporaryFolder, temporaryPath, writeFile, writeFiles } from "../support/files.js";
@@ -24,7 +23,7 @@ async function joined(inputs, text, options = {}) {
     { executor: thisThread, progress: silent, notice: (notice) => notices.push(notice) },
     temporaryFolder(),
   );
-  const names = options.cells ? [IS_LISTED] : source.columns;
+  const names = source.columns;
   const columns = Object.fromEntries(names.map((name) => [name, []]));
   for await (const block of source.blocks({ columns: names }))
     for (const name of names) for (const value of block.columns.get(name)) columns[name].push(value);
@@ -162,7 +161,7 @@ test.each([
   [[`${A}-1`, `${G}-1`]],
 ])("the list of cells %j", async (list) => {
   const cells = Array.isArray(list) ? list : writeFile("keep.txt", list);
-  expect((await joined(one, undefined, { cells }))[IS_LISTED]).toEqual([1, 0, 1]);
+  expect((await joined(one, undefined, { cells })).barcode).toEqual([`${A}-1`, `${G}-1`]);
 });
 
 describe("a sample sheet", () => {

@@ -1,5 +1,7 @@
 // Bandwidths of a Gaussian kernel, for values in ascending order.
+
 import { findRoot } from "./find-root.ts";
+import { quantileOfSorted } from "./quantiles.ts";
 import { sum } from "./vectors.ts";
 
 const BINS = 1000;
@@ -8,12 +10,6 @@ const MOST_WIDENINGS = 99;
 function deviation(values: Float64Array): number {
   const mean = sum(values) / values.length;
   return Math.sqrt(sum(values.map((value) => (value - mean) ** 2)) / (values.length - 1));
-}
-
-export function quantileOfSorted(sorted: Float64Array, share: number): number {
-  const position = share * (sorted.length - 1);
-  const below = sorted[Math.floor(position)];
-  return below + (position % 1) * (sorted[Math.ceil(position)] - below);
 }
 
 /** The number of pairs that lie so many bins apart. As in R, the bin at zero has twice the width. */

@@ -2,24 +2,40 @@ export function evenSteps(first: number, last: number, count: number): Float64Ar
   return new Float64Array(count).map((_, i) => first + (i * (last - first)) / (count - 1));
 }
 
-/** The i for which knots[i] ≤ x < knots[i + 1], or the nearest such interval. */
-export function intervalOf(knots: ArrayLike<number>, x: number): number {
-  let [low, high] = [0, knots.length - 1];
-  while (high - low > 1) {
-    const middle = (low + high) >> 1;
-    if (knots[middle] <= x) low = middle;
+/** The last position whose value is at most `value`, among those from `first` up to `end`; `first` − 1 if there is none. */
+export function lastAtMost(ascending: ArrayLike<number>, value: number, first = 0, end = ascending.length): number {
+  let [low, high] = [first, end];
+  while (low < high) {
+    const middle = (low + high) >>> 1;
+    if (ascending[middle] <= value) low = middle + 1;
     else high = middle;
   }
-  return low;
+  return low - 1;
 }
 
-/** Straight lines between ascending knots. Beyond them it is level, or with `extend` follows the outer lines. */
-export function interpolate(knots: ArrayLike<number>, values: ArrayLike<number>, x: number, extend = false): number {
-  const last = knots.length - 1;
-  if (!extend && x <= knots[0]) return values[0];
-  if (!extend && x >= knots[last]) return values[last];
-  const i = intervalOf(knots, x);
-  return values[i] + ((values[i + 1] - values[i]) * (x - knots[i])) / (knots[i + 1] - knots[i]);
+/** Linear between the points from `first` up to `end`, and flat beyond them. */
+export function interpolate(
+  xs: ArrayLike<number>,
+  ys: ArrayLike<number>,
+  x: number,
+  first = 0,
+  end = xs.length,
+): number {
+  const below = lastAtMost(xs, x, first, end);
+  if (below < first) return ys[first];
+  if (below === end - 1 || xs[below] === x) return ys[below];
+  return ys[below] + ((ys[below + 1] - ys[below]) * (x - xs[below])) / (xs[below + 1] - xs[below]);
+}
+
+/** The i for which knots[i] ≤ x < knots[i + 1], or the nearest such interval. */
+export function intervalOf(knots: ArrayLike<number>, x: number): number {
+  return lastAtMost(knots, x, 1, knots.length - 1);
+}
+
+/** Like `interpolate`, but it follows the outer lines beyond the points. */
+export function extrapolate(xs: ArrayLike<number>, ys: ArrayLike<number>, x: number): number {
+  const i = intervalOf(xs, x);
+  return ys[i] + ((ys[i + 1] - ys[i]) * (x - xs[i])) / (xs[i + 1] - xs[i]);
 }
 
 /** The weights of the nodes −1, 0, 1 and 2 in the cubic through them, at t. */

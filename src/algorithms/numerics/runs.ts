@@ -44,28 +44,3 @@ export class RunFinder {
     kernels.lookUpValues(values, values.length, this.#table, this.#slots - 1, values);
   }
 }
-
-/** The last position whose value is at most `value`, among those from `first` up to `end`; `first` − 1 if there is none. */
-export function lastAtMost(ascending: ArrayLike<number>, value: number, first = 0, end = ascending.length): number {
-  let [low, high] = [first, end];
-  while (low < high) {
-    const middle = (low + high) >>> 1;
-    if (ascending[middle] <= value) low = middle + 1;
-    else high = middle;
-  }
-  return low - 1;
-}
-
-/** Linear between the points from `first` up to `end`, and flat beyond them. */
-export function interpolateAt(
-  xs: ArrayLike<number>,
-  ys: ArrayLike<number>,
-  x: number,
-  first = 0,
-  end = xs.length,
-): number {
-  const below = lastAtMost(xs, x, first, end);
-  if (below < first) return ys[first];
-  if (below === end - 1 || xs[below] === x) return ys[below];
-  return ys[below] + ((ys[below + 1] - ys[below]) * (x - xs[below])) / (xs[below + 1] - xs[below]);
-}

@@ -1,8 +1,10 @@
 // Every gene gets the same distribution over the cells. The model lists what each of a gene's values becomes.
+
 import type { Reducer, Transform } from "../../stream/contracts.ts";
 import { dataError, formatCount } from "../../stream/errors.ts";
 import { requireSparse } from "../normalize/depth.ts";
-import { interpolateAt, lastAtMost, type Runs } from "../numerics/runs.ts";
+import { interpolate, lastAtMost } from "../numerics/interpolation.ts";
+import type { Runs } from "../numerics/runs.ts";
 import { positionsSchema, vectorSchema } from "../numerics/schemas.ts";
 import { addInto } from "../numerics/vectors.ts";
 import { Target } from "./ranks.ts";
@@ -117,7 +119,7 @@ export const geneQuantilesTransform: Transform<GeneQuantilesModel> = {
   prepare({ starts, values: known, outputs }, _, first) {
     requireSparse(first, "quantileNormalize");
     const outputOf = (gene: number, value: number) =>
-      interpolateAt(known, outputs, value, starts[gene], starts[gene + 1]);
+      interpolate(known, outputs, value, starts[gene], starts[gene + 1]);
     const baseline = new Float64Array(first.geneCount).map((_, gene) => outputOf(gene, 0));
     return (block) => {
       const { genes, values } = block;

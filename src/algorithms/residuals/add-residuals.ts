@@ -13,7 +13,7 @@ export function checkClip(clip: ResidualClip | undefined): void {
 
 export const residualSums: Reducer<ResidualsModel, TermSums> = {
   name: "residualSums",
-  cellsPerTask: termSums.cellsPerTask,
+  cellsPerTask: (cellCount) => Math.min(50_000, Math.max(10_000, cellCount / 8)),
   bytes: (model, geneCount) => termSums.bytes?.({ rank: residualsTransform.addedRank?.(model) ?? 0 }, geneCount) ?? 0,
   start(model, arena, geneCount) {
     const makeResiduals = residualMaker(model, arena);

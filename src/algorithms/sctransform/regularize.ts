@@ -1,5 +1,7 @@
 // Replaces each gene's own parameters by those of the genes of like abundance.
-import { normalBandwidth, quantileOfSorted, sheatherJones } from "../numerics/bandwidth.ts";
+
+import { normalBandwidth, sheatherJones } from "../numerics/bandwidth.ts";
+import { median } from "../numerics/quantiles.ts";
 import type { Flavor, Gene, Parameters } from "./fit-genes.ts";
 import { smooth } from "./smooth.ts";
 
@@ -14,10 +16,6 @@ export interface Regularized {
   readonly smoothed: Map<Gene, Parameters>;
   readonly outliers: Set<Gene>;
   readonly isBandwidthRough: boolean;
-}
-
-function median(values: Float64Array): number {
-  return quantileOfSorted(values.toSorted(), 0.5);
 }
 
 /** Whether each gene lies far from the median of its bin, which includes its upper end. */

@@ -1,5 +1,5 @@
 import { usageError } from "../../stream/errors.ts";
-import { interpolate } from "../numerics/interpolation.ts";
+import { extrapolate, interpolate } from "../numerics/interpolation.ts";
 import { loadNormalTail } from "../numerics/p-values.ts";
 import { sum } from "../numerics/vectors.ts";
 import { densityWeights } from "./density-weights.ts";
@@ -53,7 +53,7 @@ export async function trendOfNoise(
   return {
     means,
     variances,
-    trend: (mean) => (mean <= floor ? 0 : Math.exp(interpolate(knots, logVariances, Math.log(mean - floor), true))),
+    trend: (mean) => (mean <= floor ? 0 : Math.exp(extrapolate(knots, logVariances, Math.log(mean - floor)))),
     standardDeviation: await pooledScatter(pick(scatters), densityWeights(pick(rises))),
     standardDeviationAt: (mean) => interpolate(means, scatters, mean),
     converged: true,

@@ -10,6 +10,9 @@ export interface VarianceTrendOptions {
   variances: ArrayLike<number>;
   /** Whether genes count for more where their means are rare. Default true. */
   densityWeights?: boolean;
+  /** Whether a curve is fitted first, and whether a lowess then corrects it. Both default to true. */
+  parametric?: boolean;
+  lowess?: boolean;
 }
 
 export interface VarianceTrend {
@@ -33,16 +36,30 @@ export function usablePoints(means: ArrayLike<number>, variances: ArrayLike<numb
   );
 }
 
+/** The logarithm of the trend before the lowess. With no curve, that is level from the least mean on. */
+function roughTrend(x: Float64Array, y: Float64Array, weights: Float64Array, parametric: boolean) {
+  const least = x.reduce((a, b) => Math.min(a, b));
+  if (!parametric) return { logCurve: (mean: number) => Math.log(Math.min(1, mean / least)), isConverged: true };
+  const start = startingCurve(x, y);
+  const refined = refineCurve(x, y, weights, start);
+  // A steep curve can vanish in floating point.
+  const logCurve = (mean: number) => Math.log(Math.max(1e-300, curveAt(refined ?? start, mean)));
+  return { logCurve, isConverged: refined !== undefined };
+}
+
 /** The trend through the variances of genes, as scran's fitTrendVar fits it. */
 export function varianceTrend({
   means,
   variances,
   densityWeights: isWeighted = true,
+  parametric = true,
+  lowess = true,
 }: VarianceTrendOptions): VarianceTrend {
   if (means.length !== variances.length)
     throw usageError(
       `There are ${means.length} means and ${variances.length} variances; give one of each for every gene.`,
     );
+  if (!parametric && !lowess) throw usageError("A trend needs the curve or the lowess; leave one of them on.");
   const points = usablePoints(means, variances);
   if (points.length < LEAST_POINTS) {
     throw usageError(
@@ -51,17 +68,9 @@ export function varianceTrend({
   }
   const [x, y] = [means, variances].map((values) => Float64Array.from(points, (i) => values[i]));
   const weights = isWeighted ? densityWeights(x) : x.map(() => 1);
-  const start = startingCurve(x, y);
-  const refined = refineCurve(x, y, weights, start);
-  const curve = refined ?? start;
-  // A steep curve can vanish in floating point.
-  const logCurve = (mean: number) => Math.log(Math.max(1e-300, curveAt(curve, mean)));
-  const smooth = weightedLowess(
-    x,
-    y.map((value, i) => Math.log(value) - logCurve(x[i])),
-    weights,
-    SPAN,
-  );
+  const { logCurve, isConverged } = roughTrend(x, y, weights, parametric);
+  const rest = y.map((value, i) => Math.log(value) - logCurve(x[i]));
+  const smooth = lowess ? weightedLowess(x, rest, weights, SPAN) : () => 0;
   const shape = (mean: number) => (mean <= 0 ? 0 : Math.exp(smooth(mean) + logCurve(mean)));
   const ratios = y.map((value, i) => value / shape(x[i]));
   const scale = weightedMedian(ratios, weights);
@@ -69,6 +78,6 @@ export function varianceTrend({
   return {
     trend: (mean) => scale * shape(mean),
     standardDeviation: MAD_TO_DEVIATION * weightedMedian(deviations, weights),
-    converged: refined !== undefined,
+    converged: isConverged,
   };
 }

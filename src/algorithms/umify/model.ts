@@ -1,7 +1,8 @@
 import type { Transform } from "../../stream/contracts.ts";
 import { formatCount } from "../../stream/errors.ts";
 import { CellFault } from "../../stream/faults.ts";
-import { interpolateAt, lastAtMost, RunFinder } from "../numerics/runs.ts";
+import { interpolate, lastAtMost } from "../numerics/interpolation.ts";
+import { RunFinder } from "../numerics/runs.ts";
 import { positionsSchema, vectorSchema } from "../numerics/schemas.ts";
 import { roundToEven } from "../qc/whole-counts.ts";
 
@@ -58,7 +59,7 @@ export const umifyTransform: Transform<UmifyModel> = {
     const [least, most] = coveredGenes(model);
     const centres = breaks.slice(1).map((end, group) => (breaks[group] + end) / 2);
     const curveAt = (group: number, quantile: number) =>
-      interpolateAt(quantiles, logCounts, quantile, starts[group], starts[group + 1]);
+      interpolate(quantiles, logCounts, quantile, starts[group], starts[group + 1]);
     const finder = new RunFinder(arena);
     return (block) => {
       for (let cell = 0; cell < block.cellCount; cell++) {

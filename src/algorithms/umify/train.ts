@@ -1,9 +1,11 @@
 // Learns umify's table from a seeded sample of cells with UMI counts.
+
 import type { Reducer } from "../../stream/contracts.ts";
 import { dataError } from "../../stream/errors.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
 import { hashCell, IDENTITY_COLUMNS } from "../numerics/cell-hash.ts";
-import { interpolateAt, lastAtMost, RunFinder } from "../numerics/runs.ts";
+import { interpolate, lastAtMost } from "../numerics/interpolation.ts";
+import { RunFinder } from "../numerics/runs.ts";
 import { sum } from "../numerics/vectors.ts";
 import type { UmifyTable } from "./model.ts";
 
@@ -97,7 +99,7 @@ function outliers(points: readonly Point[]): boolean[] {
   const xs = points.map(([x]) => x).sort((a, b) => a - b);
   const knots = [...new Set(xs.filter((_, i) => i % Math.ceil(xs.length / 100) === 0 || i === xs.length - 1))];
   const trend = knots.map(localLines(points, 0.75));
-  const residuals = points.map(([x, y]) => y - interpolateAt(knots, trend, x));
+  const residuals = points.map(([x, y]) => y - interpolate(knots, trend, x));
   const deviation = Math.sqrt(sum(residuals.map((residual) => residual ** 2)) / residuals.length);
   return residuals.map((residual) => Math.abs(residual) > OUTLYING * deviation);
 }

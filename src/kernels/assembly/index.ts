@@ -20,4 +20,3 @@ export * from "./terms";
 export * from "./text";
 export * from "./transforms";
 export * from "./triplets";
-export * from "./variable-genes";

@@ -1,2 +1,0 @@
-/** The kernels in ./assembly/variable-genes.ts. */
-export type VariableGeneKernels = object;

@@ -2,7 +2,7 @@ import { availableParallelism } from "node:os";
 import { defineConfig } from "vitest/config";
 
 const suites = ["data", "python", "package"];
-const shared = { testTimeout: 120_000, hookTimeout: 300_000, setupFiles: ["test/support/set-up.js"] };
+const shared = { testTimeout: 120_000, hookTimeout: 300_000, isolate: false, setupFiles: ["test/support/set-up.js"] };
 
 export default defineConfig({
   test: {

@@ -83,6 +83,10 @@ export async function perform(
 ): Promise<void> {
   if (json && name === "normalize" && flags.output === undefined)
     throw usageError("--json needs -o, since the table itself is printed without it.");
+  if (flags.regress && args.length === Number(name === "normalize") && !flags.sampleSheet)
+    throw usageError(
+      "There is no input, since --regress takes every word up to the next flag; put the inputs before it.",
+    );
   const display = new ProgressDisplay();
   const reporting: ExecutionOptions = {
     signal,

@@ -41,6 +41,7 @@ export function outputFlags(command: Command, withoutOutput?: string): Command {
       "--cells-out <rows|columns>",
       "where CSV and TSV put the cells (default: as an input table has them, else rows)",
     )
+    .option("--gene-names <ids|symbols>", "what names the genes in CSV and in the index of AnnData (default: ids)")
     .option("--chunk-megabytes <n>", "size of a Zarr chunk of the counts before compression (default: 4)", number);
 }
 

@@ -14,7 +14,7 @@ export interface ReadOptions {
   features?: string;
   /** The list of cells of a Matrix Market file. Default: the one beside it. */
   barcodes?: string;
-  /** @internal For a table that is printed again as it came: every line that starts with # is a comment, and no row a total. */
+  /** @internal For a table that is printed again as it came, in which no name has a special meaning. */
   isPlainTable?: boolean;
 }
 

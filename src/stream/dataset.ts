@@ -25,6 +25,12 @@ export interface MergeOptions {
   openJoins?(): Promise<readonly Join[]>;
 }
 
+/** An input that has no gene in common with the first. */
+export function strangerAmong(inputs: readonly DatasetInput[]): DatasetInput | undefined {
+  const shared = new Set(inputs[0].measured);
+  return inputs.find(({ measured }) => !measured.some((gene) => shared.has(gene)));
+}
+
 function describeGeneLists(inputs: readonly DatasetInput[], { genes, unionSize }: GeneMerge): string[] {
   const total = genes.ids.length;
   const lead = `The inputs list different genes: ${formatCount(unionSize)} in all, and`;
@@ -33,7 +39,12 @@ function describeGeneLists(inputs: readonly DatasetInput[], { genes, unionSize }
   if (partial.length === 0) return [];
   const fewest = partial.reduce((least, { measured }) => Math.min(least, measured.length), total);
   const names = listNames(partial.map(({ name }) => name));
-  return [`${lead} as few as ${formatCount(fewest)} in one. Unlisted genes count as zero in ${names}.`];
+  const stranger = strangerAmong(inputs);
+  const warning = `Warning: ${stranger?.cells.label} shares no gene with ${inputs[0].cells.label}; name the genes alike.`;
+  return [
+    ...(stranger ? [warning] : []),
+    `${lead} as few as ${formatCount(fewest)} in one. Unlisted genes count as zero in ${names}.`,
+  ];
 }
 
 /** One or more inputs as a single matrix: their cells in order, over the union or intersection of their genes. */

@@ -1,8 +1,10 @@
 // The dense part of a block, as products of a few vectors.
+
 import { kernels } from "../kernels/index.ts";
 import { Arena } from "../kernels/memory.ts";
 import { type DenseTerm, gatherRows, type WorkBlock } from "./block.ts";
 import { gatherValues } from "./columns.ts";
+import { positionsWhere } from "./genes.ts";
 
 const EXPLICIT_VALUES_AT_ONCE = 1 << 17;
 
@@ -50,7 +52,7 @@ function partOf(block: WorkBlock, first: number, count: number): WorkBlock {
   };
 }
 
-/** For writers: returns a function that cuts a block into small ones with an entry for every cell and gene. */
+/** For writers: returns a function that cuts a block into small ones with an entry for every cell and gene. A gene that was not measured gets 0. */
 export function explicitBlocks(lasting: Arena, geneCount: number): (block: WorkBlock) => Generator<WorkBlock> {
   const step = Math.ceil(EXPLICIT_VALUES_AT_ONCE / geneCount);
   const offsets = lasting.copyUint32(new Uint32Array(step + 1).map((_, cell) => cell * geneCount));
@@ -58,6 +60,8 @@ export function explicitBlocks(lasting: Arena, geneCount: number): (block: WorkB
   const vectorsOf = perTerm((term) => term.geneFactors().map((vector) => lasting.copyFloat64(vector)));
   return function* (block) {
     const terms = denseTerms(block);
+    const { absentGenes = [] } = block;
+    const absent = positionsWhere(absentGenes.length, (gene) => absentGenes[gene] === 1);
     const arena = new Arena();
     for (let first = 0; first < block.cellCount; first += step) {
       const count = Math.min(step, block.cellCount - first);
@@ -72,6 +76,7 @@ export function explicitBlocks(lasting: Arena, geneCount: number): (block: WorkB
             }
           }
           for (let i = block.offsets[cell]; i < block.offsets[cell + 1]; i++) row[block.genes[i]] += block.values[i];
+          for (const gene of absent) row[gene] = 0;
         }
         const entries = { offsets: offsets.subarray(0, count + 1), genes: genes.subarray(0, values.length), values };
         yield { ...partOf(block, first, count), ...entries, arena, baseline: undefined, lowRank: [] };

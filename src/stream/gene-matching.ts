@@ -69,5 +69,14 @@ export function matchGenes(query: GeneTable, reference: GeneTable, order: readon
       }
     }
   }
+  if (order.includes("symbol") && map.includes(-1)) {
+    // R writes a dash in a name as a dot, and numbers repeats with a dot where scanpy has a dash.
+    const dotted = ({ symbols }: GeneTable) => symbols.map((symbol) => symbol.replaceAll("-", "."));
+    const theirs = groupBy(reference, dotted(reference), (gene) => rules[gene] === undefined);
+    for (const [key, genes] of groupBy(query, dotted(query), (gene) => map[gene] < 0)) {
+      const targets = theirs.get(key);
+      if (genes.length === 1 && targets?.length === 1) [map[genes[0]], rules[targets[0]]] = [targets[0], "symbol"];
+    }
+  }
   return { map, rules, ambiguous };
 }

@@ -51,7 +51,7 @@ function hasOneName({ ids, symbols }: GeneTable, gene: number): boolean {
 function matchForMerge(genes: GeneTable, known: GeneTable): GeneMatch {
   const lacksIds = (table: GeneTable) => table.ids.every((_, gene) => hasOneName(table, gene));
   const hasLoneNames = (table: GeneTable) => table.ids.some((_, gene) => hasOneName(table, gene));
-  const triesSymbols = lacksIds(genes) ? !lacksIds(known) : hasLoneNames(known);
+  const triesSymbols = lacksIds(genes) || hasLoneNames(known);
   const { map, rules, ambiguous } = matchGenes(genes, known, [
     "id",
     "unversioned id",

@@ -3,25 +3,17 @@ import { isDeepStrictEqual } from "node:util";
 import type { GeneData } from "../store/output/contracts.ts";
 import { gatherValues } from "../stream/columns.ts";
 import type { Dataset, DatasetInput } from "../stream/dataset.ts";
-import type { Extras, GeneMatrix, SavedArray } from "../stream/extras.ts";
+import type { Extras, SavedArray } from "../stream/extras.ts";
 import { originsOfGenes } from "../stream/gene-mapping.ts";
 import { invertMap } from "../stream/genes.ts";
 import type { Pipeline } from "../stream/pipeline.ts";
-import { measuredGenes } from "./gene-data.ts";
+import { listedGenes, measuredGenes, pickRows } from "./gene-data.ts";
 import type { HistoryEntry } from "./history.ts";
-import { parseAnalysis } from "./load-analysis.ts";
+import { holdsNormalizedValues, markNormalized, parseAnalysis } from "./load-analysis.ts";
 import { registry } from "./registry.ts";
 import { ANALYSIS_GROUP, savedHistory } from "./save-analysis.ts";
 
 const [HISTORY] = savedHistory([]);
-
-/** Row -1 gives zeros. */
-function pickRows({ width, values }: GeneMatrix, rows: ArrayLike<number>): GeneMatrix {
-  const picked = new (values instanceof Uint8Array ? Uint8Array : Float64Array)(rows.length * width);
-  for (let i = 0; i < rows.length; i++)
-    if (rows[i] >= 0) picked.set(values.subarray(rows[i] * width, (rows[i] + 1) * width), i * width);
-  return { width, values: picked };
-}
 
 /** An input's extras, with its gene matrices on the dataset's genes and `uns` by its top-level entries. */
 async function extrasOf({ cells, geneMap }: DatasetInput, geneCount: number) {
@@ -54,8 +46,10 @@ function keepCommon<T>(kept: Map<string, T>, other: ReadonlyMap<string, T>): str
 async function commonExtras({ inputs, genes, embeddings }: Dataset) {
   const common = await extrasOf(inputs[0], genes.ids.length);
   const omitted = new Set(common.omitted);
+  let isNormalized = holdsNormalizedValues(common);
   for (const input of inputs.slice(1)) {
     const other = await extrasOf(input, genes.ids.length);
+    isNormalized ||= holdsNormalizedValues(other);
     // The same models can be spelled as JSON in more than one way.
     const models = common.groups.get(ANALYSIS_GROUP);
     if (models && isDeepStrictEqual(common.analysis, other.analysis)) other.groups.set(ANALYSIS_GROUP, models);
@@ -66,7 +60,7 @@ async function commonExtras({ inputs, genes, embeddings }: Dataset) {
   for (const { cells } of inputs)
     for (const name of cells.embeddings?.keys() ?? []) if (!embeddings.has(name)) omitted.add(`obsm/${name}`);
   const keepsHistory = inputs.length === 1 || common.groups.has(ANALYSIS_GROUP);
-  return { ...common, omitted: [...omitted], history: keepsHistory ? common.history : [] };
+  return { ...common, isNormalized, omitted: [...omitted], history: keepsHistory ? common.history : [] };
 }
 
 export async function carriedGeneData(
@@ -74,13 +68,21 @@ export async function carriedGeneData(
   entry: HistoryEntry,
 ): Promise<{ data: GeneData; omitted: readonly string[] }> {
   const { dataset } = chain;
-  const { matrices, groups, omitted, history } = await commonExtras(dataset);
+  const { matrices, groups, omitted, history, isNormalized } = await commonExtras(dataset);
   const kept = originsOfGenes(registry, chain.models, dataset.genes.ids.length);
   const data = {
     genes: chain.genes(),
     geneColumns: dataset.geneColumns.map((column) => ({ ...column, values: gatherValues(column.values, kept) })),
-    geneMatrices: new Map([...matrices, ...measuredGenes(dataset)].map(([name, all]) => [name, pickRows(all, kept)])),
-    saved: new Map([...[...groups.values()].flatMap((group) => [...group]), savedHistory([...history, entry])]),
+    geneMatrices: new Map(
+      [...matrices, ...measuredGenes(dataset.genes.ids.length, listedGenes(dataset))].map(([name, all]) => [
+        name,
+        pickRows(all, kept),
+      ]),
+    ),
+    saved: new Map([
+      ...[...groups.values()].flatMap((group) => [...group]),
+      savedHistory([...history, isNormalized ? markNormalized(entry) : entry]),
+    ]),
   };
   return { data, omitted };
 }

@@ -1,6 +1,8 @@
 import { selectGenes } from "../algorithms/genes/select-genes.ts";
+import { observeLogged } from "../algorithms/qc/check-counts.ts";
 import { type SelectCellsOptions, selectCells } from "../algorithms/subset/select-cells.ts";
 import { listNames } from "../stream/errors.ts";
+import type { Pipeline } from "../stream/pipeline.ts";
 import { carriedGeneData } from "./carried-data.ts";
 import { historyEntry } from "./history.ts";
 import type { Inputs } from "./open.ts";
@@ -11,12 +13,25 @@ export interface ConvertOptions extends OutputOptions, SelectCellsOptions {
   genes?: readonly string[];
 }
 
+/** Once merged, logged values hide among counts. */
+function warnOfMixedValues(pipeline: Pipeline): void {
+  const examples = new Map<boolean, string>();
+  observeLogged(pipeline, ({ label }, isLogged) => {
+    if (examples.has(isLogged) || examples.set(isLogged, label).size < 2) return;
+    const [logged, other] = [examples.get(true), examples.get(false)];
+    pipeline.session.notice(
+      `Warning: the values of ${logged} look logged and those of ${other} do not, yet they are merged; see --layer.`,
+    );
+  });
+}
+
 /** Merges, subsets and converts. Values stay as they are, counts or not. */
 export async function convert(inputs: Inputs, options: ConvertOptions): Promise<StoreResult> {
   const steps = [selectCells(options), ...(options.genes ? [selectGenes(options.genes)] : [])];
   const fill: OutputJob<object>["fill"] = async ({ source, output, session }) => {
     const { dataset } = source.chain;
     const pipeline = await source.pipeline(session);
+    if (dataset.inputs.length > 1) warnOfMixedValues(pipeline);
     await pipeline.fit([...steps, output.counts(), output.cells(dataset.embeddings, ["Reading", "Writing"])]);
     const { data, omitted } = await carriedGeneData(pipeline, historyEntry("convert", dataset, options));
     if (omitted.length > 0) session.notice(`${dataset.label}: left out ${listNames(omitted, 20)}.`);

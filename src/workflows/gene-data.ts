@@ -1,8 +1,11 @@
 // The part of an output that does not grow with the cells.
+
 import type { GeneData } from "../store/output/contracts.ts";
 import { gatherRows } from "../stream/block.ts";
 import { type Column, gatherValues } from "../stream/columns.ts";
+import type { Session } from "../stream/contracts.ts";
 import type { Dataset } from "../stream/dataset.ts";
+import { listNames } from "../stream/errors.ts";
 import { type GeneMatrix, savedVector } from "../stream/extras.ts";
 import { originsOfGenes } from "../stream/gene-mapping.ts";
 import { invertMap, subsetGenes } from "../stream/genes.ts";
@@ -13,12 +16,26 @@ import { registry } from "./registry.ts";
 import { savedAnalysis, savedHistory } from "./save-analysis.ts";
 
 /** Where the inputs list different genes, tells a zero that was measured from one that was not. */
-export function measuredGenes({ inputs, genes }: Dataset): [string, GeneMatrix][] {
-  const [geneCount, width] = [genes.ids.length, inputs.length];
-  if (inputs.every(({ measured }) => measured.length === geneCount)) return [];
+export function measuredGenes(geneCount: number, listed: readonly Iterable<number>[]): [string, GeneMatrix][] {
+  const width = listed.length;
+  const lacksSome = (places: Iterable<number>) => [...places].filter((place) => place >= 0).length < geneCount;
+  if (![...new Set(listed)].some(lacksSome)) return [];
   const values = new Uint8Array(geneCount * width);
-  for (const [input, { measured }] of inputs.entries()) for (const gene of measured) values[gene * width + input] = 1;
+  for (const [input, places] of listed.entries())
+    for (const gene of places) if (gene >= 0) values[gene * width + input] = 1;
   return [["measured", { width, values }]];
+}
+
+export function listedGenes({ inputs }: Dataset): Int32Array[] {
+  return inputs.map(({ measured }) => measured);
+}
+
+/** Row -1 gives zeros. */
+export function pickRows({ width, values }: GeneMatrix, rows: ArrayLike<number>): GeneMatrix {
+  const picked = new (values instanceof Uint8Array ? Uint8Array : Float64Array)(rows.length * width);
+  for (let i = 0; i < rows.length; i++)
+    if (rows[i] >= 0) picked.set(values.subarray(rows[i] * width, (rows[i] + 1) * width), i * width);
+  return { width, values: picked };
 }
 
 function recordedColumns(recorded: Analysis["geneColumns"]): Column[] {
@@ -32,18 +49,20 @@ function recordedColumns(recorded: Analysis["geneColumns"]): Column[] {
   );
 }
 
-/** For a matrix of what the models give. `own` are further columns over the genes that the analysis starts from. */
+/** For a matrix of what the models give. `own` columns, and each input's `listed` genes, count among those that the analysis starts from. */
 export function normalizedGeneData(
   analysis: Analysis,
   own: readonly Column[],
   history: readonly HistoryEntry[],
+  listed: readonly Int32Array[],
 ): GeneData {
+  const measured = measuredGenes(analysis.genes.ids.length, listed);
   const kept = originsOfGenes(registry, analysis.models, analysis.genes.ids.length);
   const columns = new Map([...own, ...recordedColumns(analysis.geneColumns)].map((column) => [column.name, column]));
   return {
     genes: subsetGenes(analysis.genes, kept),
     geneColumns: [...columns.values()].map((column) => ({ ...column, values: gatherValues(column.values, kept) })),
-    geneMatrices: new Map(),
+    geneMatrices: new Map(measured.map(([name, all]) => [name, pickRows(all, kept)])),
     saved: new Map([savedHistory(history), ...savedAnalysis(analysis)]),
   };
 }
@@ -67,7 +86,7 @@ export function analysedGeneData(
     values: Float64Array.from(rows, (row) => Number(row >= 0)),
   };
   const geneColumns = new Map([...dataset.geneColumns, ...computed, used].map((column) => [column.name, column]));
-  const geneMatrices = new Map(measuredGenes(dataset));
+  const geneMatrices = new Map(measuredGenes(dataset.genes.ids.length, listedGenes(dataset)));
   const saved = new Map([savedHistory(history), ...savedAnalysis(analysis)]);
   const pca = analysis.models.at(-1);
   if (pca?.kind === "pca") {
@@ -78,6 +97,8 @@ export function analysedGeneData(
 }
 
 /** The inputs' embeddings that a new analysis does not outdate: positions in a tissue stay, `X_umap` goes. */
-export function lastingEmbeddings({ embeddings }: Dataset): Map<string, number> {
-  return new Map([...embeddings].filter(([name]) => !name.startsWith("X_") || name === "X_spatial"));
+export function lastingEmbeddings({ embeddings, label }: Dataset, session: Session): Map<string, number> {
+  const outdated = [...embeddings.keys()].filter((name) => name.startsWith("X_") && name !== "X_spatial");
+  if (outdated.length > 0) session.notice(`${label}: left out ${listNames(outdated)}, made by an earlier analysis.`);
+  return new Map([...embeddings].filter(([name]) => !outdated.includes(name)));
 }

@@ -112,7 +112,13 @@ export function holdsResult(history: readonly HistoryEntry[]): boolean {
   return history.findLast(({ command }) => command === "run" || command === "normalize")?.command === "normalize";
 }
 
+/** For a conversion of normalized values, whose models and earlier history a merge may lose. */
+export function markNormalized(entry: HistoryEntry): HistoryEntry {
+  return { ...entry, options: { ...entry.options, normalized: true } };
+}
+
 export function holdsNormalizedValues({ analysis, history }: StoredAnalysis): boolean {
+  if (history.at(-1)?.options.normalized === true) return true;
   return holdsResult(history) && (analysis?.models ?? []).some(({ kind }) => registry.transform(kind).changesValues);
 }
 

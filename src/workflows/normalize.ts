@@ -3,7 +3,7 @@ import { regress } from "../algorithms/regress/regress.ts";
 import type { Dataset } from "../stream/dataset.ts";
 import { formatBytes, formatCount, usageError } from "../stream/errors.ts";
 import { type Analysis, analysisOf } from "./fit.ts";
-import { lastingEmbeddings, normalizedGeneData } from "./gene-data.ts";
+import { lastingEmbeddings, listedGenes, normalizedGeneData } from "./gene-data.ts";
 import { historyEntry } from "./history.ts";
 import { METHODS, type Method, type MethodName, refuseForeignOptions, refuseUnused } from "./methods.ts";
 import type { Inputs } from "./open.ts";
@@ -58,12 +58,19 @@ export async function normalize(name: MethodName, inputs: Inputs, options: Norma
     const { dataset } = source.chain;
     checkColumns(source.chain, options);
     if (!method.takesAnyValues) await refuseNormalizedInputs(source.chain, options);
-    if (isDense) session.notice(describeDenseSize(dataset, options));
+    if (isDense && !options.isPlainTable) session.notice(describeDenseSize(dataset, options));
     const pipeline = await source.pipeline(session);
-    await pipeline.fit([...steps, output.counts(), output.cells(lastingEmbeddings(dataset), ["Reading", "Writing"])]);
+    await pipeline.fit([
+      ...steps,
+      output.counts(),
+      output.cells(lastingEmbeddings(dataset, session), ["Reading", "Writing"]),
+    ]);
     const analysis = analysisOf(source, pipeline);
     const history = [historyEntry("normalize", dataset, { method: name, ...options })];
-    return { data: normalizedGeneData(analysis, dataset.geneColumns, history), extra: { analysis } };
+    return {
+      data: normalizedGeneData(analysis, dataset.geneColumns, history, listedGenes(dataset)),
+      extra: { analysis },
+    };
   };
   return writeOutput(inputs, options, { defaultFormat: "zarr", fill });
 }

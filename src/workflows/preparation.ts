@@ -1,4 +1,5 @@
 // What `run` and `normalize` both do around a method: checks, QC, filters and the choice of genes.
+
 import { type FilterGenesOptions, filterGenes, selectFeatureTypes } from "../algorithms/genes/filter-genes.ts";
 import { selectGenes } from "../algorithms/genes/select-genes.ts";
 import { type GeneFlavor, variableGenes } from "../algorithms/genes/variable-genes.ts";
@@ -6,6 +7,7 @@ import { type CellQcOptions, cellQc } from "../algorithms/qc/cell-qc.ts";
 import { type CheckCountsOptions, checkCounts } from "../algorithms/qc/check-counts.ts";
 import { boundsOf, type FilterCellsOptions, filterCells } from "../algorithms/qc/filter-cells.ts";
 import { roundCounts } from "../algorithms/qc/whole-counts.ts";
+import { parseCovariate } from "../algorithms/regress/regress.ts";
 import { type SelectCellsOptions, selectCells } from "../algorithms/subset/select-cells.ts";
 import type { Chain } from "../stream/chain.ts";
 import { dataError } from "../stream/errors.ts";
@@ -86,7 +88,7 @@ export function valueSteps(options: PreparationOptions, { draw, values = [] }: M
 /** A misspelled column should not cost a pass over the cells. */
 export function checkColumns(chain: Chain, { sizeFactors, regress = [] }: PreparationOptions): void {
   if (sizeFactors !== undefined && !QC_COLUMN.test(sizeFactors)) chain.column(sizeFactors);
-  for (const name of regress) if (!QC_COLUMN.test(name)) chain.findColumn(name);
+  for (const name of regress) if (!QC_COLUMN.test(name)) parseCovariate(chain, name);
 }
 
 /** Its history tells what the values alone may not: that an output of `normalize` holds no counts. */

@@ -1,6 +1,9 @@
 import { alignGenes } from "../algorithms/genes/align-genes.ts";
 import type { Model } from "../algorithms/index.ts";
 import type { Chain } from "../stream/chain.ts";
+import { isInternal } from "../stream/columns.ts";
+import type { AnyModel } from "../stream/contracts.ts";
+import { dataError } from "../stream/errors.ts";
 import type { Analysis } from "./fit.ts";
 import { type GeneMatchReport, matchQuery, type QueryMatch } from "./matching.ts";
 import { registry } from "./registry.ts";
@@ -20,7 +23,7 @@ export interface ProjectionPlan {
   /** QC and cell filters, which see the query's own genes. */
   readonly ownModels: readonly Model[];
   /** The match to the reference's genes, then the models that need those. */
-  readonly referenceModels: readonly { readonly kind: string }[];
+  readonly referenceModels: readonly AnyModel[];
   readonly match: QueryMatch;
 }
 
@@ -41,10 +44,25 @@ export function planProjection(
   return { ownModels, referenceModels: [alignGenes(match.alignments, analysis.genes), ...rest], match };
 }
 
+/** Returns the model, if the query has the cell columns that it reads. */
+export function requireColumns(chain: Chain, model: AnyModel): AnyModel {
+  const has = (name: string) => isInternal(name) || chain.columns().some((column) => column.name === name);
+  const missing = registry
+    .transform(model.kind)
+    .needs?.(model)
+    .find((name) => !has(name));
+  if (missing === undefined) return model;
+  const problem = `there is no cell column ${JSON.stringify(missing)}, which the reference's ${model.kind} model reads`;
+  throw dataError(chain.dataset.label, problem, "add it with --annotations or --sample-sheet");
+}
+
 /** The source as the models leave it. Nothing is read until its blocks are asked for. */
 export function project(source: Source, analysis: Analysis, options: ProjectOptions = {}): ProjectedSource {
   const { chain, imports, notices } = ChainSource.from(source);
   const { ownModels, referenceModels, match } = planProjection(chain, analysis, options);
-  const projected = [...ownModels, ...referenceModels].reduce((earlier, model) => earlier.with(model), chain);
+  const projected = [...ownModels, ...referenceModels].reduce(
+    (earlier, model) => earlier.with(requireColumns(earlier, model)),
+    chain,
+  );
   return Object.assign(new ChainSource(projected, imports, [...notices, ...match.notices]), { matches: match.reports });
 }

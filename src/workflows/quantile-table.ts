@@ -19,14 +19,14 @@ export type QuantileTableOptions = QuantileNormalizeOptions &
  * table with the new values. Nothing is yielded before all of it is made.
  */
 export async function* quantileTable(table: string, options: QuantileTableOptions = {}): AsyncGenerator<Uint8Array> {
-  const { cellsIn = "columns", decimal = ".", scratch = tmpdir() } = options;
+  const { cellsIn = "columns", scratch = tmpdir() } = options;
   const start = onFile(table, () => statSync(table)).isFile() ? peekText(table) : undefined;
   if (start === undefined || startsMatrixMarket(start))
     throw usageError(`${table} is no table of text, which alone can be printed; give -o an output.`);
   const folder = new TemporaryFolder(scratch);
   try {
     const output = join(folder.path, "table.tsv");
-    await normalize("quantile", table, { ...options, cellsIn, decimal, output, isPlainTable: true });
+    await normalize("quantile", table, { ...options, cellsIn, output, isPlainTable: true });
     yield* createReadStream(output, { highWaterMark: 1 << 20, signal: options.signal });
   } finally {
     folder.remove();

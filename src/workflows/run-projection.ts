@@ -4,7 +4,9 @@ import { geneMetrics, geneTotals } from "../algorithms/qc/gene-qc.ts";
 import { parseCondition } from "../algorithms/subset/conditions.ts";
 import type { SelectCellsModel } from "../algorithms/subset/model.ts";
 import { addSelection, type SelectCellsOptions, selectCells } from "../algorithms/subset/select-cells.ts";
-import { usageError } from "../stream/errors.ts";
+import type { Session } from "../stream/contracts.ts";
+import type { Dataset } from "../stream/dataset.ts";
+import { plural, usageError } from "../stream/errors.ts";
 import type { Pipeline, Step } from "../stream/pipeline.ts";
 import type { Analysis } from "./fit.ts";
 import { analysedGeneData, lastingEmbeddings, normalizedGeneData } from "./gene-data.ts";
@@ -12,7 +14,7 @@ import { fileName, historyEntry } from "./history.ts";
 import { holdsResult, requireStoredAnalysis } from "./load-analysis.ts";
 import type { GeneMatchReport } from "./matching.ts";
 import type { Inputs } from "./open.ts";
-import { type ProjectionPlan, type ProjectOptions, planProjection } from "./project.ts";
+import { type ProjectionPlan, type ProjectOptions, planProjection, requireColumns } from "./project.ts";
 import { registry } from "./registry.ts";
 import { type OutputJob, type OutputOptions, type StoreResult, writeOutput } from "./write-output.ts";
 
@@ -43,12 +45,27 @@ function addOwnModels(pipeline: Pipeline, { ownModels }: ProjectionPlan, options
   for (const model of ownModels) {
     if (model.kind === "filterCells") {
       const bounds = new Map([...model.bounds, ...overrides].map((bound) => [bound.flag, bound]));
-      addCellFilter(pipeline, [...bounds.values()]);
+      addCellFilter(
+        pipeline,
+        [...bounds.values()],
+        (dropped, reasons) => `dropped ${plural(dropped, "cell")} (${reasons}).`,
+      );
     } else if (model.kind === "selectCells") addStoredSelection(pipeline, model, options);
     else pipeline.add(model);
     if (model.kind === "checkCounts" && !options.allowLogged) checkLikeTraining(pipeline, model);
   }
   if (overrides.length > 0 && !ownModels.some(({ kind }) => kind === "filterCells")) addCellFilter(pipeline, overrides);
+}
+
+/** A merge has made zeros of the genes that a sample did not list, and they now pass for measured. */
+async function warnOfMergedInputs({ inputs }: Dataset, session: Session): Promise<void> {
+  for (const { cells } of inputs) {
+    const measured = cells.isOwn ? (await cells.readExtras?.())?.geneMatrices.get("measured") : undefined;
+    if (measured?.values.includes(0))
+      session.notice(
+        `Warning: ${cells.label} was merged from inputs with different genes, and their unlisted genes count as zeros here, not as missing; project those inputs themselves.`,
+      );
+  }
 }
 
 function step(name: string, fit: Step["fit"]): Step {
@@ -70,26 +87,32 @@ export async function runProjection(inputs: Inputs, options: RunProjectionOption
       );
     }
     for (const notice of plan.match.notices) session.notice(notice);
+    await warnOfMergedInputs(dataset, session);
     const pipeline = await source.pipeline(session);
     const geneQc = step("geneQc", () =>
       pipeline.observe(geneTotals, null, (totals) => pipeline.annotateGenes(geneMetrics(totals), source.chain.end)),
     );
     const applying = step("project", () => {
-      for (const model of plan.referenceModels) pipeline.add(model);
+      for (const model of plan.referenceModels) pipeline.add(requireColumns(pipeline.chain, model));
     });
     const writesResult = holdsResult(history);
     await pipeline.fit([
       step("cellQc", () => addOwnModels(pipeline, plan, options)),
       selection,
       ...(writesResult ? [applying, output.counts()] : [geneQc, output.counts(), applying]),
-      output.cells(lastingEmbeddings(dataset)),
+      output.cells(lastingEmbeddings(dataset, session)),
     ]);
     const { alignments, reports } = plan.match;
     const reference = typeof onto === "string" ? fileName(onto) : undefined;
     const entries = [...history, historyEntry("project", dataset, { ...options, reference })];
     const places = dataset.genes.ids.map((_, gene) => alignments.find(({ map }) => map[gene] >= 0)?.map[gene] ?? -1);
     const data = writesResult
-      ? normalizedGeneData(analysis, [], entries)
+      ? normalizedGeneData(
+          analysis,
+          [],
+          entries,
+          alignments.map(({ map }) => map),
+        )
       : analysedGeneData(pipeline, analysis, places, entries);
     return { data, extra: { matches: reports } };
   };

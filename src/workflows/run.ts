@@ -1,7 +1,7 @@
 import { scale } from "../algorithms/normalize/scale.ts";
 import { type PcaOptions, pca } from "../algorithms/pca/pca.ts";
 import { regress } from "../algorithms/regress/regress.ts";
-import type { Dataset } from "../stream/dataset.ts";
+import { type Dataset, strangerAmong } from "../stream/dataset.ts";
 import { dataError, listNames } from "../stream/errors.ts";
 import { checkChoice } from "../stream/options.ts";
 import type { Step } from "../stream/pipeline.ts";
@@ -63,8 +63,7 @@ function scalingSteps(options: RunOptions, areResiduals: boolean): Step[] {
 
 /** Components of samples with no gene in common would show nothing but the samples. */
 function requireSharedGenes({ inputs, genes }: Dataset): void {
-  const shared = new Set(inputs[0].measured);
-  const stranger = inputs.find(({ measured }) => !measured.some((gene) => shared.has(gene)));
+  const stranger = strangerAmong(inputs);
   if (!stranger) return;
   const examples = listNames([genes.ids[stranger.measured[0]], genes.ids[0]]).replace(", ", " against ");
   throw dataError(
@@ -107,7 +106,12 @@ export async function run(inputs: Inputs, options: RunOptions): Promise<RunResul
     checkColumns(source.chain, options);
     if (options.normalize !== "none") await refuseNormalizedInputs(source.chain, options);
     const pipeline = await source.pipeline(session);
-    await pipeline.fit([...cellSteps, output.counts(), ...modelSteps, output.cells(lastingEmbeddings(dataset))]);
+    await pipeline.fit([
+      ...cellSteps,
+      output.counts(),
+      ...modelSteps,
+      output.cells(lastingEmbeddings(dataset, session)),
+    ]);
     const analysis = analysisOf(source, pipeline);
     const history = [historyEntry("run", dataset, options)];
     return { data: analysedGeneData(pipeline, analysis, [...dataset.genes.ids.keys()], history), extra: { analysis } };

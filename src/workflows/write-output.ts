@@ -22,6 +22,8 @@ export interface OutputOptions extends OpenOptions, ExecutionOptions {
   format?: FormatName;
   /** Where CSV and TSV put the cells. Default: where the first input has them if it is a table, else "rows". */
   cellsOut?: "rows" | "columns";
+  /** What names the genes in CSV and in the index of AnnData, which keeps the other name as a column. Default "ids". */
+  geneNames?: "ids" | "symbols";
   /** Replace an existing output. Default false. */
   overwrite?: boolean;
   /** In Zarr, the size of a chunk of gene indices before compression. Default 4. */
@@ -67,7 +69,9 @@ function describeLosses(contents: Contents, lacks: readonly Part[]): string[] {
     ),
     embeddings: named("the embeddings", [...embeddings.keys()]),
     geneTable: [
-      ...(genes.ids.some((id, gene) => id !== genes.symbols[gene]) ? ["the gene symbols"] : []),
+      ...(genes.ids.some((id, gene) => id !== genes.symbols[gene])
+        ? [contents.geneNames ? "the gene ids" : "the gene symbols"]
+        : []),
       ...(genes.featureTypes.some((type) => type !== GENE_EXPRESSION) ? ["the feature types"] : []),
     ],
     geneColumns: named(
@@ -95,6 +99,7 @@ export async function writeOutput<Extra>(
   const { output: path = "", overwrite = false } = options;
   checkNumber("chunkMegabytes", options.chunkMegabytes, { above: 0, max: 64 });
   checkChoice("cellsOut", options.cellsOut, ["rows", "columns"]);
+  checkChoice("geneNames", options.geneNames, ["ids", "symbols"]);
   const format = chooseFormat(path, options.format, defaultFormat);
   const destination = new Destination(path, [...filesRead(inputs, options), ...alsoRead], overwrite, format.files);
   const { stagedPath } = destination;
@@ -107,12 +112,14 @@ export async function writeOutput<Extra>(
       const store = "store" in format ? (await format.store())(stagedPath, session, options) : undefined;
       if (store) opened.unshift(store);
       const output = new Output(store, !format.lacks?.includes("values"));
-      const { data, extra } = await fill({ source, output, session });
+      const { data: made, extra } = await fill({ source, output, session });
+      const data = { ...made, geneNames: options.geneNames === "symbols" ? made.genes.symbols : undefined };
       if ("export" in format) {
         const table = tableStyleOf(source.chain.dataset, options);
         const contents = output.contents(data, { fileName: basename(path), table });
         const losses = describeLosses(contents, format.lacks ?? []);
-        if (losses.length > 0) session.notice(`${path}: ${format.title} cannot hold ${losses.join("; ")}.`);
+        if (losses.length > 0 && !options.isPlainTable)
+          session.notice(`${path}: ${format.title} cannot hold ${losses.join("; ")}.`);
         await (await format.export())(stagedPath, contents, session);
       }
       session.endPasses();

@@ -60,6 +60,15 @@ test.each([
   );
 });
 
+test("numbers can be taken as names of groups", async () => {
+  const numbered = { ...matrix, columns: { donor: range(120).map((cell) => [0, 1, 10][cell % 3]) } };
+  expectClose(
+    (await fitAndApply(numbered, [regress(["donor:category"])])).rows,
+    residualsOf(matrix.counts, design.slice(0, 3)),
+    1e-12,
+  );
+});
+
 test("TF-IDF follows its formula", async () => {
   const totals = oracle.transpose(matrix.counts).map(oracle.sum);
   const expected = oracle.mapValues(oracle.normalize(matrix.counts), (value, gene) =>

@@ -14,6 +14,7 @@ describe("conditions", () => {
     dose: category(["0.5", "1"], { levelType: "number" }),
     stage: category(["early", "middle", "late"], { ordered: true }),
     "age in years": { type: "number", values: [-1, 0, 40, Number.NaN] },
+    share: { type: "number", values: [0.1, Math.fround(0.1), 0.11] },
     doublet: { type: "boolean", values: [0, 1, Number.NaN] },
     id: { type: "text", values: ["007", "7", "NA", null] },
   };
@@ -37,6 +38,8 @@ describe("conditions", () => {
     ["'age in years'>=0", [0, 40]],
     ["'age in years' < -0.5", [-1]],
     ["'age in years' != 4e1", [-1, 0, Number.NaN]],
+    ["share <= 0.1", [0.1, Math.fround(0.1)]],
+    ["share not in (0.1, 5)", [0.11]],
     ["doublet == FALSE", [0]],
     ["doublet is missing", [Number.NaN]],
     ["id == 007", ["007"]],

@@ -2,7 +2,7 @@ import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { textField } from "../../src/store/exports/fields.ts";
 import { readGeneList } from "../../src/store/text/name-lists.ts";
-import { editFile, writeFile } from "../support/files.js";
+import { editFile, writeFile, writeFiles } from "../support/files.js";
 import { range, simulate } from "../support/matrices.js";
 import { expectRefusal, readAll } from "../support/reading.js";
 
@@ -348,3 +348,21 @@ test.each([
 ])("the gene list %j", async (text) =>
   expect(await readGeneList(writeFile("genes", text))).toEqual(["ACTB", "NA", "007"]),
 );
+
+test("metrics that were joined to the counts are cell columns, and one among the counts gets a warning", async () => {
+  const read = (header) => readAll(writeFile("t.csv", `,${header}\nAAACCCAAGAAACACT-1,1,2,3,900\n`));
+  const joined = await read("ACTB,CD3E,leiden,nCount_RNA");
+  expect([joined.rows, joined.source.columns.slice(2)]).toEqual([[[1, 2]], ["leiden", "nCount_RNA"]]);
+  expect((await read("ACTB,CD3E,n_genes,weight")).source.notices.join()).toMatch(
+    /Warning: .*"n_genes" lie among the counts/,
+  );
+});
+
+test("lists as R's write.table leaves them give their names", async () => {
+  const list = (...names) => `"x"\n${names.map((name, i) => `"${i + 1}" "${name}"\n`).join("")}`;
+  const matrix = "%%MatrixMarket matrix coordinate integer general\n2 1 1\n2 1 7\n";
+  const folder = writeFiles({ "matrix.mtx": matrix, "genes.tsv": list("ACTB", "CD3E"), "barcodes.tsv": list("c1") });
+  const { source, columns } = await readAll(folder, { columns: ["barcode"] });
+  expect([source.genes.ids, columns.barcode]).toEqual([["ACTB", "CD3E"], ["c1"]]);
+  expect(await readGeneList(`${folder}/genes.tsv`)).toEqual(["ACTB", "CD3E"]);
+});

@@ -27,7 +27,7 @@ describe("merging", () => {
       columns: { sample: ["P1", "P2"], barcode: ["AAA-1", "AAA-1"], age: [30, Number.NaN] },
       geneMatrices: { measured: { width: 2, values: Uint8Array.of(1, 0, 1, 1, 1, 1, 0, 1) } },
     });
-    expect(notices).toEqual([expect.stringMatching(/4 in all.*count as zero/)]);
+    expect(notices[0]).toMatch(/4 in all.*count as zero/);
   });
 
   test("pitfall 24: the intersection keeps the genes that every input lists", async () => {
@@ -41,6 +41,22 @@ describe("merging", () => {
       everythingIn([first, fromCounts([[1]])], { join: "intersection" }),
       /no gene is in every input/,
     );
+  });
+
+  test("pitfall 23: names that R and scanpy made unique are the same genes", async () => {
+    const [python, r] = [
+      ["TBCE", "TBCE-1", "HLA-A"],
+      ["HLA.A", "TBCE.1", "TBCE"],
+    ].map((geneIds) => ({ counts: [[1, 2, 3]], geneIds }));
+    expect((await everythingIn([python, r])).rows).toEqual([
+      [1, 2, 3],
+      [3, 2, 1],
+    ]);
+  });
+
+  test("inputs that do not belong together get warnings", async () => {
+    const { notices } = await convertTo("all.zarr", [first, fromCounts([[0.5, 2.25]])]);
+    expect(notices.join()).toMatch(/Warning: .* shares no gene .*Warning: .*sample2" look logged/);
   });
 
   test("pitfall 23: symbols match only where one side has no ids, with a notice", async () => {
@@ -198,6 +214,15 @@ describe("an analysed store", () => {
       [Object.keys(cells[0]), ...cells.map(Object.values), []].map(spell),
     );
   });
+});
+
+test("genes can be named by symbol, and AnnData still keeps their ids", async () => {
+  const matrix = { counts: [[1, 2]], geneIds: ["id1", "id2"], geneSymbols: ["A", "A"] };
+  const written = async (name) => (await convertTo(name, matrix, { geneNames: "symbols" })).output;
+  expect(readFileSync(await written("out.csv"), "utf8")).toBe("cell,A,A\n0,1,2\n");
+  const store = await written("out.zarr");
+  expect(await readArray(store, "var/_index")).toEqual(["A", "A-1"]);
+  expect(await everythingIn(store)).toEqual(await everythingIn(matrix));
 });
 
 test("in CSV, a name that a spreadsheet would run stays text", async () => {

@@ -6,6 +6,7 @@ import { describe, expect, test } from "vitest";
 import { loadAnalysis, normalize, open, project, run, runProjection } from "../../src/index.ts";
 import { readNumberList } from "../../src/store/text/number-columns.ts";
 import { cellbrook } from "../support/cli.js";
+import { everythingIn } from "../support/contents.js";
 import { convertTo } from "../support/converting.js";
 import { contentsOf, temporaryFolder, temporaryPath, writeFile } from "../support/files.js";
 import { fromCounts, pickGenes, range, shuffled, simulate } from "../support/matrices.js";
@@ -110,6 +111,20 @@ describe("normalize", () => {
     const query = await runProjection(reordered, { onto: output, output: temporaryPath("query.zarr"), threads: 1 });
     expect((await readAll(query.output)).rows).toEqual(rows);
     await expectRefusal(normalizeTo("again.zarr", "log", {}, query.output), /normalized already/);
+    const merged = await convertTo("merged.zarr", [matrix, output]);
+    await expectRefusal(normalizeTo("again.zarr", "log", {}, merged.output), /normalized already/);
+  });
+
+  test("a gene that projected cells lack is marked, and gets no residual", async () => {
+    const { output: onto } = await normalizeTo("residuals.zarr", "pearson");
+    const { output } = await runProjection(pickGenes(matrix, range(59)), {
+      onto,
+      output: temporaryPath("q.zarr"),
+      threads: 1,
+    });
+    const { rows, geneMatrices } = await everythingIn(output);
+    expect(rows.map((row) => row.map(Boolean))).toEqual(rows.map(() => range(60).map((gene) => gene < 59)));
+    expect([...geneMatrices.measured.values]).toEqual(range(60).map((gene) => Number(gene < 59)));
   });
 
   test("writes downsampled counts as log2, in PyMINEr's layout", async () => {
@@ -155,9 +170,9 @@ describe("in place of qnorm", () => {
   });
 
   test("columns are the samples whatever their names, every # line is skipped, and every row kept", () => {
-    const table = writeFile("t.csv", "id,ACTB,CD3E\nAAACCCAAGAAACACT-1,4,1\n#gone,9,9\n007,3.125,2\nTotal,2,3\n");
+    const table = writeFile("t.csv", "id,ACTB,Length\nAAACCCAAGAAACACT-1,4,1\n#gone,9,9\n007,3.125,2\nTotal,2,3\n");
     const { stdout } = cellbrook(["normalize", "quantile", table, "--target", writeFile("target.txt", "30\n10\n20\n")]);
-    expect(stdout).toBe("id,ACTB,CD3E\nAAACCCAAGAAACACT-1,30,10\n007,20,20\nTotal,10,30\n");
+    expect(stdout).toBe("id,ACTB,Length\nAAACCCAAGAAACACT-1,30,10\n007,20,20\nTotal,10,30\n");
   });
 
   test.each([["1\n2.5\n"], ["target\n1\n2.5\n"], [',x\n"1",1\n"2",2.5\n'], ["a\t1\nb\t2,5\n"]])(

@@ -141,14 +141,15 @@ function checkGeneSetBounds(pipeline: Pipeline, bounds: readonly Bound[]): void 
 export function addCellFilter(
   pipeline: Pipeline,
   bounds: readonly Bound[],
-  notice?: (dropped: number) => string,
+  notice?: (dropped: number, reasons: string) => string,
 ): void {
   checkGeneSetBounds(pipeline, bounds);
   const model: FilterCellsModel = { kind: "filterCells", bounds, cellsSeen: 0, cellsKept: 0, failures: [] };
   pipeline.observe(filterTally, bounds, (tally) => {
     Object.assign(model, tally);
     const dropped = tally.cellsSeen - tally.cellsKept;
-    if (notice && dropped > 0) pipeline.session.notice(`${pipeline.label}: ${notice(dropped)}`);
+    if (notice && dropped > 0)
+      pipeline.session.notice(`${pipeline.label}: ${notice(dropped, describeFailures(model))}`);
     if (tally.cellsKept > 0) return;
     const problem = `none of the ${formatCount(tally.cellsSeen)} cells passes the filters (${describeFailures(model)})`;
     throw dataError(

@@ -59,17 +59,24 @@ function addLevels({ levels }: Extent, found: Iterable<string>): void {
   for (const level of found) if (levels.size <= MOST_LEVELS) levels.add(level);
 }
 
-export const columnExtents: Reducer<readonly string[], Extent[]> = {
+export interface Request {
+  readonly column: string;
+  /** Whether its numbers are names of groups. */
+  readonly asCategory: boolean;
+}
+
+export const columnExtents: Reducer<readonly Request[], Extent[]> = {
   name: "columnExtents",
-  needs: (columns) => columns,
+  needs: (columns) => columns.map(({ column }) => column),
   ignoresValues: () => true,
   start(columns) {
     const extents = columns.map(() => ({ least: Infinity, most: -Infinity, levels: new Set<string>() }));
     return {
       add(block) {
         for (const [i, extent] of extents.entries()) {
-          const values = knownValues(block, columns[i]);
+          const values = knownValues(block, columns[i].column);
           if (!(values instanceof Float64Array)) addLevels(extent, values);
+          else if (columns[i].asCategory) addLevels(extent, Array.from(values, String));
           else
             Object.assign(extent, { least: Math.min(extent.least, ...values), most: Math.max(extent.most, ...values) });
         }

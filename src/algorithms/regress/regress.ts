@@ -1,4 +1,5 @@
 import { gatherRows } from "../../stream/block.ts";
+import type { Chain } from "../../stream/chain.ts";
 import type { Reducer, Transform } from "../../stream/contracts.ts";
 import { once } from "../../stream/dense-terms.ts";
 import { dataError, formatCount, usageError } from "../../stream/errors.ts";
@@ -8,7 +9,7 @@ import { vectorSchema } from "../numerics/schemas.ts";
 import { columnId, TermAccumulator, type TermSums, termSums, wholeByCells } from "../numerics/term-sums.ts";
 import { addScaled, columnOf, dot } from "../numerics/vectors.ts";
 import { requireFinite } from "../qc/check-counts.ts";
-import { type Covariate, columnExtents, designOf, designWidth, MOST_LEVELS } from "./design.ts";
+import { type Covariate, columnExtents, designOf, designWidth, MOST_LEVELS, type Request } from "./design.ts";
 
 export interface RegressModel {
   readonly kind: "regress";
@@ -17,6 +18,8 @@ export interface RegressModel {
   readonly coefficients: Float64Array;
 }
 
+const AS_CATEGORY = ":category";
+const FEW_VALUES = 50;
 const DESIGN = "design";
 /** Directions of the design with less of its variance than this are repeats of others. */
 const COLLINEAR = 1e-12;
@@ -103,11 +106,20 @@ function solve(sums: TermSums, width: number): Float64Array {
   return coefficients;
 }
 
-async function findCovariates(pipeline: Pipeline, columns: readonly string[]): Promise<Covariate[]> {
+export function parseCovariate(chain: Chain, text: string): Request {
+  const asCategory = text.endsWith(AS_CATEGORY);
+  return { column: chain.findColumn(asCategory ? text.slice(0, -AS_CATEGORY.length) : text).name, asCategory };
+}
+
+async function findCovariates(pipeline: Pipeline, columns: readonly Request[]): Promise<Covariate[]> {
   const { label, session } = pipeline;
   const extents = await pipeline.reduce("Covariates", columnExtents, columns, pipeline.chain.cellsSettled);
   return extents.map(({ least, most, levels }, i) => {
-    const column = columns[i];
+    const { column } = columns[i];
+    if (pipeline.chain.column(column).type === "integer" && most - least > 1 && most - least < FEW_VALUES)
+      session.notice(
+        `${label}: ${column} is regressed out as a number; if it names groups, give ${column}${AS_CATEGORY}.`,
+      );
     if (levels.size > MOST_LEVELS)
       throw dataError(
         label,
@@ -122,7 +134,7 @@ async function findCovariates(pipeline: Pipeline, columns: readonly string[]): P
   });
 }
 
-/** Takes off each gene its least-squares fit on cell columns, numerical or categorical, and a constant. */
+/** Takes off each gene its least-squares fit on cell columns, numerical or categorical, and a constant. "NAME:category" takes numbers as names of groups. */
 export function regress(columns: readonly string[]): Step {
   if (columns.length === 0) throw usageError("regress (--regress) needs at least one cell column.");
   return {
@@ -130,7 +142,7 @@ export function regress(columns: readonly string[]): Step {
     makesPasses: true,
     async fit(pipeline) {
       requireFinite(pipeline);
-      const names = [...new Set(columns.map((name) => pipeline.chain.findColumn(name).name))];
+      const names = [...new Set(columns)].map((text) => parseCovariate(pipeline.chain, text));
       const covariates = await findCovariates(pipeline, names);
       const width = designWidth(covariates);
       const sums = await pipeline.reduce("Regression", designSums, {

@@ -36,7 +36,7 @@ function unquote(text: string): string {
 }
 
 function splitList(text: string): string[] {
-  const items = [...text.replace(/^\[(.*)\]$/s, "$1").matchAll(LIST_ITEM)].map(([, item]) => item);
+  const items = [...text.replace(/^[[(](.*)[\])]$/s, "$1").matchAll(LIST_ITEM)].map(([, item]) => item);
   return items.filter((item) => item.trim() !== "").map(unquote);
 }
 
@@ -106,9 +106,15 @@ export function bindCondition(
   return isMembership ? { operator, values: numbers } : { operator, limit: Number(numbers[0]) };
 }
 
-/** As in pandas, a missing value passes only `!=` and `not in`. */
+/** As in pandas, a missing value passes only `!=` and `not in`, and a fraction equals its nearest float32. */
 export function valueTester(test: ValueTest): (value: ColumnValues[number]) => boolean {
-  if ("limit" in test) return (value) => COMPARISONS[test.operator](value as number, test.limit);
+  const given = "limit" in test ? [test.limit] : test.values;
+  const fractions = given.filter((value) => typeof value === "number").filter((value) => !Number.isInteger(value));
+  const meant = new Map<unknown, number | null>([
+    [Number.NaN, null],
+    ...fractions.map((value) => [Math.fround(value), value] as const),
+  ]);
+  if ("limit" in test) return (value) => COMPARISONS[test.operator](meant.get(value) ?? (value as number), test.limit);
   const listed = new Set(test.values);
-  return (value) => listed.has(Number.isNaN(value) ? null : value) === (test.operator === "in");
+  return (value) => listed.has(meant.has(value) ? (meant.get(value) ?? null) : value) === (test.operator === "in");
 }

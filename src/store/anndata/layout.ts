@@ -14,11 +14,11 @@ export interface CellLayout<Layout> extends FrameLayout<Layout> {
   readonly embeddings: readonly { readonly name: string; readonly width: number; readonly layout: Layout }[];
 }
 
-function geneTableColumns({ ids, symbols, featureTypes }: GeneTable, hasRepeatedIds: boolean): Column[] {
+function geneTableColumns({ ids, symbols, featureTypes }: GeneTable, needsIds: boolean): Column[] {
   const text = (name: string, values: readonly string[]): Column => ({ name, type: "text", nullable: false, values });
   const levels = [...new Set(featureTypes)];
   return [
-    ...(hasRepeatedIds ? [text("gene_ids", ids)] : []),
+    ...(needsIds ? [text("gene_ids", ids)] : []),
     text("gene_symbols", symbols),
     { name: "feature_types", type: "category", nullable: false, levels, values: featureTypes },
   ];
@@ -50,12 +50,12 @@ export class AnnDataLayout<Layout> {
   }
 
   /** Writes var, varm and uns. */
-  writeGeneData({ genes, geneColumns, geneMatrices, saved }: GeneData): void {
+  writeGeneData({ genes, geneNames = genes.ids, geneColumns, geneMatrices, saved }: GeneData): void {
     const tree = this.#tree;
-    const names = makeUnique(genes.ids);
+    const names = makeUnique(geneNames);
     const rows = names.length;
-    const hasRepeatedIds = names.some((name, gene) => name !== genes.ids[gene]);
-    const columns = [...geneTableColumns(genes, hasRepeatedIds), ...geneColumns];
+    const needsIds = names.some((name, gene) => name !== genes.ids[gene]);
+    const columns = [...geneTableColumns(genes, needsIds), ...geneColumns];
     const { index, parts } = declareFrame(tree, "var", columns, { rows, chunkRows: rows }, this.#notice);
     const valuesOf = new Map(columns.map(({ name, values }) => [name, values]));
     tree.fill(index, names);

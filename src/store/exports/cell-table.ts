@@ -36,9 +36,10 @@ export function tableColumns({ columns, embeddings }: CellData): TableColumn[] {
   return all.map((column, i) => ({ ...column, name: names[i] }));
 }
 
-/** A missing value is an empty field. */
+/** A missing value is an empty field. Both R and pandas know TRUE and FALSE. */
 function fieldsOf({ type, levelType, valuesIn }: TableColumn, block: WorkBlock): string[] {
   const isText = type === "text" || (type === "category" && !levelType);
+  if ((levelType ?? type) === "boolean") return asText(valuesIn(block), type).map((text) => text?.toUpperCase() ?? "");
   return asText(valuesIn(block), type).map((text) => (text !== null && isText ? textField(text) : (text ?? "")));
 }
 

@@ -47,11 +47,11 @@ class LineWriter {
 
 async function writeByCell(
   file: TextFile,
-  { genes, blocks, table }: Contents,
+  { genes, geneNames = genes.ids, blocks, table }: Contents,
   separator: string,
   arena: Arena,
 ): Promise<void> {
-  await file.write(`${[table.corner ?? "cell", ...genes.ids.map(textField)].join(separator)}\n`);
+  await file.write(`${[table.corner ?? "cell", ...geneNames.map(textField)].join(separator)}\n`);
   const lines = new LineWriter(file, separator, genes.ids.length, arena);
   for await (const block of blocks()) {
     for (const [cell, name] of cellNames(block).entries()) {
@@ -78,7 +78,7 @@ async function writeByGene(
     if (firstGene === 0) await file.write("\n");
     for (let row = 0; row * cells < values.length; row++) {
       lines.values.set(values.subarray(row * cells, (row + 1) * cells));
-      await lines.write(contents.genes.ids[firstGene + row]);
+      await lines.write((contents.geneNames ?? contents.genes.ids)[firstGene + row]);
     }
   }
 }

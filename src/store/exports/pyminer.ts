@@ -15,7 +15,7 @@ export const writePyminerFolder: Export = async (path, contents, session) => {
   const linesOf = (names: readonly string[]) => names.map((name) => listLine(fileName, [name])).join("");
   if (plan.valueType === "float64") session.notice(`${fileName}: PyMINEr's layout rounds the values to float32.`);
   onFile(path, () => mkdirSync(path));
-  await TextFile.with(genesPath, false, (list) => list.write(linesOf(genes.ids)));
+  await TextFile.with(genesPath, false, (list) => list.write(linesOf(contents.geneNames ?? genes.ids)));
   const file = new Hdf5Writer(matrixPath, fileName);
   try {
     const matrix = file.declare("infile", "float32", [genes.ids.length, plan.total.cells], 0, {});

@@ -1,7 +1,7 @@
 // The lists beside a matrix. Each line counts, whatever it holds, unless the matrix's size shows it to be a heading.
 import { filledWidth, type Separator, splitVerbatim } from "../text/fields.ts";
 import { areRowNumbers, axisOfHeading, axisOfNames, headsNames } from "../text/name-looks.ts";
-import { judgeSeparator, SEPARATOR_LINE } from "../text/separator.ts";
+import { isNumberedByR, judgeSeparator, SEPARATOR_LINE } from "../text/separator.ts";
 
 const LINES_JUDGED = 50;
 const MOST_LINES_ABOVE = 6;
@@ -35,6 +35,7 @@ export function fieldsOfLine(line: string, { separator, firstField }: ListStart)
 function separatorOf(path: string, start: string): Separator {
   const lines = linesOf(start, "\t").slice(0, LINES_JUDGED);
   if (lines.some((line) => line.includes("\t"))) return "\t";
+  if (isNumberedByR(start)) return " ";
   const separator = judgeSeparator(`${lines.join("\n")}\n`, [";", ","]);
   const rows = lines.map((line) => splitVerbatim(line, separator));
   const isCsv =

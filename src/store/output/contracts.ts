@@ -20,6 +20,8 @@ export interface CellData {
 /** Everything that does not grow with the cells. */
 export interface GeneData {
   readonly genes: GeneTable;
+  /** What names the genes in a format with room for one name, or with an index. Default: the ids. */
+  readonly geneNames?: readonly string[];
   /** Their names differ from each other and from `gene_ids`, `gene_symbols` and `feature_types`. */
   readonly geneColumns: readonly Column[];
   readonly geneMatrices: ReadonlyMap<string, GeneMatrix>;

@@ -82,11 +82,11 @@ function namesRows(corner: string | undefined, others: readonly string[], names:
   return new Set(names).size === names.length && names.every((name) => /^\d+$/.test(name));
 }
 
+const headsLabels = (heading = "") => isHeading(heading, "label", "metric", "geneId", "symbol", "total");
+
 /** Which columns hold numbers, and which one names the rows. */
 function judgeColumns(width: number, headings: readonly string[], rows: readonly Row[], isOwn: boolean) {
-  const isLabel = (field: number) =>
-    areLabels(columnOf(rows, field)) ||
-    (!isOwn && isHeading(headings[field] ?? "", "label", "geneId", "symbol", "total"));
+  const isLabel = (field: number) => areLabels(columnOf(rows, field)) || (!isOwn && headsLabels(headings[field]));
   const isNameColumn = (field: number) =>
     field > 0 && axisOfHeading(headings[field] ?? "") !== undefined && isLabel(field);
   const corner = headings.at(0);
@@ -137,14 +137,18 @@ function checkHeader(path: string, { fields, line }: Row, firstValue: number, va
 export function wideHead(table: Table, cellsIn: ReadOptions["cellsIn"]): WideHead {
   const { dialect } = table;
   const { path, width } = dialect;
-  const header = hasHeader(table) ? table.header : undefined;
+  const header = dialect.isPlain || hasHeader(table) ? table.header : undefined;
   const headings = header?.fields ?? [];
   const startsAsOwn = headings[0] === "cell" && header?.line === 1;
   const below = header ? table.sample : [table.header, ...table.sample];
-  const top = header ? below.findIndex((row, i) => !isLabelRow(row, below.slice(i + 1, i + 9), startsAsOwn)) : 0;
+  const top =
+    header && !dialect.isPlain
+      ? below.findIndex((row, i) => !isLabelRow(row, below.slice(i + 1, i + 9), startsAsOwn))
+      : 0;
   const isOwn = startsAsOwn && top <= 0;
   const rows = below.slice(top);
-  const placing = judgeColumns(width, headings, rows, isOwn);
+  const plain = { nameField: 0, isNumbered: false, firstValue: 1, valueCount: width - 1 };
+  const placing = dialect.isPlain ? plain : judgeColumns(width, headings, rows, isOwn);
   const { nameField, firstValue, valueCount } = placing;
   if (rows.length === 0 || valueCount === 0) {
     const start = excerpt(table.header.fields.slice(0, 9).join(" "));
@@ -170,6 +174,11 @@ export function wideHead(table: Table, cellsIn: ReadOptions["cellsIn"]): WideHea
       path,
       `${geneSide.place}, which are read as genes, have no names`,
       "add them, or give --cells-in if these are the cells",
+    );
+  const strays = isOwn || dialect.isPlain ? [] : columnSide.names.filter((name) => headsLabels(name));
+  if (strays.length > 0)
+    notices.push(
+      `Warning: ${path}: ${listNames(strays)} lie among the counts and are read as counts; remove them if they are not.`,
     );
   if (cellSide.names.length === 0) notices.push(`${path}: its cells have no names, so they are numbered.`);
   if (nameField === 0 && rowNames.every(isNumeric) && headings[0] !== "" && !headsNames(headings[0] ?? ""))

@@ -34,7 +34,8 @@ export const importWideTable = importJob<WidePlan>(
         cellColumns.map((column) => readValue(column, fields)),
       );
     if (!cellsInRows)
-      for (const { fields } of columnLabels(wideHead(await openTable(dialect.path), "columns"))) park(fields);
+      for (const { fields } of columnLabels(wideHead({ ...(await openTable(dialect.path)), dialect }, "columns")))
+        park(fields);
     const parser = new RowParser(layout, arena);
     let row = 0;
     for await (const records of recordsOf(dialect, layout.firstLine, { advance })) {
@@ -116,7 +117,7 @@ export async function openWideTable(table: Table, options: ReadOptions & { signa
   const marks = new MarkFinder(options.decimal);
   const survey = await surveyRows(layout, marks, cellsInRows ? takeCell : takeGene, options.signal);
   const { rowCount } = survey;
-  const mark = marks.settle(dialect, layout.isOwn);
+  const mark = marks.settle(dialect, layout.isOwn || dialect.isPlain);
   const labelMark = marks.isSettled ? mark : undefined;
   const cellColumns = settleColumns(dialect, profiles, labelMark);
   const columns = cellColumns.map(({ schema }) => schema);

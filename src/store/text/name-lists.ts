@@ -5,7 +5,7 @@ import { splitFields } from "./fields.ts";
 import { wholeText } from "./lines.ts";
 import { areRowNumbers, findHeading, GENE_HEADINGS, headsNames } from "./name-looks.ts";
 import { RecordSplitter } from "./records.ts";
-import { judgeSeparator, SEPARATOR_LINE } from "./separator.ts";
+import { isNumberedByR, judgeSeparator, SEPARATOR_LINE } from "./separator.ts";
 
 const SEPARATORS = ["\t", ";", ","] as const;
 const MOST_TITLE_LINES = 5;
@@ -13,7 +13,7 @@ const MOST_TITLE_LINES = 5;
 /** The ids or symbols in the column that is headed so, or else in the first column, or else on the only line. */
 export async function readGeneList(path: string): Promise<string[]> {
   const text = wholeText(path);
-  const judged = judgeSeparator(text, SEPARATORS);
+  const judged = isNumberedByR(text) ? " " : judgeSeparator(text, SEPARATORS);
   // A remark may follow only some of the names.
   const separator = text.includes(judged) ? judged : (SEPARATORS.findLast((each) => text.includes(each)) ?? judged);
   const splitter = new RecordSplitter(path, separator);

@@ -32,6 +32,9 @@ const HEADINGS = {
   /** Descriptions of genes or cells that may be numbers. */
   label:
     /^(chr|chrom|chromosome|start|end|strand|(gene|effective)?length|entrez(gene)?(id)?|(gene)?(bio)?type|description|(assigned|seurat)?clusters?(id)?|leiden|louvain|batch|celltype|sample(id)?|donor|plate|replicate|condition|group|label|time(point)?)$/,
+  /** What scanpy, Seurat and their users record for each cell. */
+  metric:
+    /^(n(genes|counts|cells|umis?)(bycounts)?|n(count|feature)(rna|sct|adt|atac|spatial)|(log1p)?totalcounts\w*|log1pngenesbycounts|pctcounts\w+|percent(mt|mito|ribo|rb)|(doublet|s|g2m)scores?|(rna|sct|integrated)snnres\d*|leiden\w+|origident|sizefactors?|age|sex|(x?umap|x?tsne|xpca)\d+)$/,
 } as const;
 
 export type Heading = keyof typeof HEADINGS;

@@ -68,3 +68,8 @@ export function judgeSeparator(text: string, choices: readonly Separator[] = ["\
   if (spaces && !isPadded && (!best || (spaces.share >= best.share && spaces.numbers > best.numbers))) return " ";
   return best?.separator ?? "\t";
 }
+
+/** Whether a list is as R's `write.table` leaves it by default: each quoted name after its quoted number and a space. */
+export function isNumberedByR(start: string): boolean {
+  return /^"1" "/m.test(start.slice(0, 1 << 12));
+}

@@ -21,7 +21,7 @@ export interface Dialect {
   readonly separator: Separator;
   /** The fields of a row, without trailing separators. */
   readonly width: number;
-  /** Whether every line that starts with # is a comment, and no row a total. */
+  /** Whether every line that starts with # is a comment, and all else but the first row and column is numbers. */
   readonly isPlain?: boolean;
 }
 

@@ -1,0 +1,35 @@
+// One change to an output, which becomes visible all at once or not at all.
+
+/**
+ * Whoever holds one is the output's only writer. A key is a file's path within the output, with forward slashes; the key
+ * "" is an output that is a single file. Reading goes through the output's own path, as for an input.
+ */
+export interface Transaction {
+  /** An empty local folder, in which files are made under their keys. For a single file, the path to make. */
+  readonly staging: string;
+  /** Whether the last writer ended without clearing up, so that its files may lie anywhere in the output. */
+  readonly followsCrash: boolean;
+  /**
+   * Hands over a finished file, which may then vanish from `staging`. It reaches the output at any time up to the commit,
+   * and takes the place of a file of that key at one stroke. It throws if an earlier file has failed.
+   */
+  send(key: string): void;
+  /**
+   * Waits until all that was sent is safely stored, and then sends `key`, which is the commit. If it throws, the output is
+   * as it was, or the message says that this is not known.
+   */
+  commit(key: string): Promise<void>;
+  /** After the commit, stores more files from `staging`. */
+  follow(keys: readonly string[]): Promise<void>;
+  /** The keys of all files under a folder, or under "" for the whole output, but for those of locks. */
+  list(folder: string): Promise<string[]>;
+  remove(keys: readonly string[]): Promise<void>;
+  /**
+   * Ends it, and never throws. Without a commit, the files that it added to the output are removed. If that fails, or
+   * `isTidy` is false, the next writer is told through `followsCrash`.
+   */
+  close(isTidy: boolean): Promise<void>;
+}
+
+/** Within a store: the folder, or in a bucket the object, that says who is writing. */
+export const LOCK = ".cellbrook-lock";

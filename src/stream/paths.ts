@@ -1,0 +1,26 @@
+// Paths, which may be addresses such as s3://bucket/atlas.zarr. The functions of node:path would mangle those.
+import { basename, dirname, join, posix, resolve } from "node:path";
+
+const ORIGIN = /^(?:s3|gs|https?):\/\/[^/]*/i;
+
+export function isRemote(path: string): boolean {
+  return ORIGIN.test(path);
+}
+
+export function joinPath(path: string, ...names: string[]): string {
+  const [origin] = ORIGIN.exec(path) ?? [];
+  if (origin === undefined) return join(path, ...names);
+  return origin + posix.join("/", path.slice(origin.length), ...names).replace(/\/$/, "");
+}
+
+export function absolutePath(path: string): string {
+  return isRemote(path) ? joinPath(path) : resolve(path);
+}
+
+export function parentPath(path: string): string {
+  return isRemote(path) ? joinPath(path, "..") : dirname(path);
+}
+
+export function baseName(path: string): string {
+  return isRemote(path) ? posix.basename(path) : basename(path);
+}

@@ -36,6 +36,7 @@ interface Kernels extends SctransformKernels {
     sums: F64,
     seen: F64,
   ): number;
+  hashRows(offsets: U32, cells: number, genes: U32, values: F64, out: F64): void;
   mapGenes(offsets: U32, cells: number, genes: U32, values: F64, map: U32): void;
   transposeRows(
     offsets: U32,

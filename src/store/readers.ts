@@ -1,5 +1,7 @@
 // Finds the way to read a range from the kind of its locator. Each family of formats lists its own ways.
+
 import type { Job, Registry } from "../stream/contracts.ts";
+import { absentReaders } from "./absent-matrix.ts";
 import { arrowReaders } from "./arrow/inputs.ts";
 import { arrayReaders } from "./formats/array-inputs.ts";
 import { memoryReaders } from "./formats/memory.ts";
@@ -12,7 +14,7 @@ const importedReaders: RangeReaders = {
   rows: { triplets: readTriplets },
   columns: { "parked-column": readParkedColumn },
 };
-const families = [importedReaders, memoryReaders, arrayReaders, textReaders, arrowReaders];
+const families = [importedReaders, absentReaders, memoryReaders, arrayReaders, textReaders, arrowReaders];
 
 const rowReaders = new Map(families.flatMap(({ rows = {} }) => Object.entries(rows)));
 const columnReaders = new Map(families.flatMap(({ columns = {} }) => Object.entries(columns)));

@@ -1,9 +1,10 @@
-import { mkdirSync, mkdtempSync, rmSync } from "node:fs";
+import { lstatSync, mkdirSync, mkdtempSync, rmSync, statfsSync } from "node:fs";
 import { rm } from "node:fs/promises";
 import { join, resolve } from "node:path";
 import type { Scratch } from "../stream/contracts.ts";
-import { onFile } from "../stream/errors.ts";
+import { attempt, onFile } from "../stream/errors.ts";
 
+const PREFIX = ".cellbrook-scratch-";
 const unremoved = new Set<TemporaryFolder>();
 
 function removeAll(): void {
@@ -13,23 +14,49 @@ function removeAll(): void {
 /** A hidden folder that is made on first use, and removed by its owner or when the process exits. */
 export class TemporaryFolder implements Scratch {
   readonly #parent: string;
-  readonly #prefix: string;
+  #name?: string;
   #path?: string;
   #folders = 0;
   #isRemoved = false;
 
-  constructor(parent: string, prefix = ".cellbrook-scratch-") {
+  constructor(parent: string) {
     this.#parent = parent;
-    this.#prefix = prefix;
+  }
+
+  /** One that may exist already, left by a process of the same user. */
+  static named(parent: string, name: string): TemporaryFolder {
+    const folder = new TemporaryFolder(parent);
+    folder.#name = name;
+    return folder;
+  }
+
+  #make(): string {
+    const parent = resolve(this.#parent);
+    if (this.#name === undefined) return mkdtempSync(join(parent, PREFIX));
+    const path = join(parent, this.#name);
+    const existing = lstatSync(path, { throwIfNoEntry: false });
+    // In a shared folder, someone else may have taken the name.
+    if (existing && !(existing.isDirectory() && existing.uid === (process.getuid?.() ?? existing.uid)))
+      return mkdtempSync(join(parent, PREFIX));
+    if (!existing) mkdirSync(path, { mode: 0o700 });
+    return path;
   }
 
   get path(): string {
     if (this.#isRemoved) throw new Error("This scratch space has been removed.");
     if (this.#path) return this.#path;
-    this.#path = onFile(this.#parent, () => mkdtempSync(join(resolve(this.#parent), this.#prefix)));
+    this.#path = onFile(this.#parent, () => this.#make());
     if (unremoved.size === 0) process.on("exit", removeAll);
     unremoved.add(this);
     return this.#path;
+  }
+
+  /** Leaves it on the disk for good, and returns its path. */
+  keep(): string {
+    const { path } = this;
+    this.#path = undefined;
+    this.remove();
+    return path;
   }
 
   folder(purpose: string): string {
@@ -38,7 +65,13 @@ export class TemporaryFolder implements Scratch {
     return path;
   }
 
-  /** Like `remove`, but the wait for the disk happens on another thread. Follow it with `remove`, which reports failure. */
+  freeBytes(): number {
+    const { bavail, bsize, blocks } = onFile(this.#parent, () => statfsSync(this.#parent));
+    // Some network file systems report no size at all.
+    return blocks === 0 ? Infinity : bavail * bsize;
+  }
+
+  /** Like `remove`, but the wait for the disk happens on another thread. Follow it with `remove`. */
   async startRemoving(): Promise<void> {
     if (this.#path) await rm(this.#path, { recursive: true, force: true }).catch(() => undefined);
   }
@@ -47,6 +80,7 @@ export class TemporaryFolder implements Scratch {
     this.#isRemoved = true;
     unremoved.delete(this);
     if (unremoved.size === 0) process.off("exit", removeAll);
-    if (this.#path) rmSync(this.#path, { recursive: true, force: true, maxRetries: 3 });
+    const path = this.#path;
+    if (path) attempt(() => rmSync(path, { recursive: true, force: true, maxRetries: 3 }));
   }
 }

@@ -67,6 +67,8 @@ export interface Tap<Settings = unknown, Partial = unknown> {
   needs?(settings: Settings): readonly string[];
   /** Whether it works from the cell columns alone. A pass in which all do reads no matrix. */
   ignoresValues?(settings: Settings): boolean;
+  /** Whether it leaves files that its partials do not stand for, so that its pass cannot be recalled from a journal. */
+  readonly writesFiles?: boolean;
   /** For partials that are costly to make: about how many of the cells one task should cover. Default: one range. */
   cellsPerTask?(cellCount: number): number;
   /** The memory one task takes, where it is large. */
@@ -116,6 +118,19 @@ export interface Executor {
 export interface Scratch {
   /** Makes a new, empty folder. */
   folder(purpose: string): string;
+  freeBytes(): number;
+}
+
+/** What an earlier attempt recorded of a pass, or else the means to record it. */
+export type PassRecord =
+  | { readonly recalled: Iterable<unknown> }
+  | { add(entry: unknown): void; finish(folders: readonly string[]): Promise<void> };
+
+/** Keeps finished passes for another attempt at the same job, which makes the same passes in the same order. */
+export interface Journal {
+  /** A folder for the files of the next pass, the same in every attempt. */
+  folder(purpose: string): string;
+  nextPass(description: string): PassRecord;
 }
 
 export interface Progress {
@@ -130,6 +145,7 @@ export interface Progress {
 export interface Session {
   readonly executor: Executor;
   readonly scratch: Scratch;
+  readonly journal?: Journal;
   readonly blockSize: number;
   readonly seed: number;
   readonly signal?: AbortSignal;

@@ -21,6 +21,10 @@ export interface RangeHandle {
 
 export interface MergeOptions {
   readonly geneJoin: GeneJoin;
+  /** Genes that come first, whether or not an input lists them: those of a store that the inputs will join. */
+  readonly earlier?: Input;
+  /** Whether a cell's name ends in its input's. Default: if there are several inputs. */
+  readonly hasSuffixes?: boolean;
   /** Called once the inputs are open. Later joins may not repeat a column of earlier ones. */
   openJoins?(): Promise<readonly Join[]>;
 }
@@ -58,7 +62,13 @@ export class Dataset {
   readonly #columns: MergedColumns;
   readonly #joins: readonly Join[];
 
-  private constructor(named: readonly NamedInput[], merge: GeneMerge, joins: readonly Join[], notices: string[]) {
+  private constructor(
+    named: readonly NamedInput[],
+    merge: GeneMerge,
+    joins: readonly Join[],
+    notices: string[],
+    hasSuffixes = named.length > 1,
+  ) {
     this.inputs = named.map((input, i) => ({ ...input, ...merge.placements[i] }));
     this.genes = merge.genes;
     this.geneColumns = merge.columns;
@@ -67,7 +77,7 @@ export class Dataset {
         named.every(({ cells }) => cells.embeddings?.get(name) === width),
       ),
     );
-    this.#columns = new MergedColumns(named, joins);
+    this.#columns = new MergedColumns(named, joins, hasSuffixes);
     this.#joins = joins;
     this.notices = [
       ...notices,
@@ -83,6 +93,7 @@ export class Dataset {
   /** Takes the inputs one at a time, so that only one gene table is held beside the union. */
   static async merge(opened: AsyncIterable<Input & NamedInput>, options: MergeOptions): Promise<Dataset> {
     const genes = new MergedGenes();
+    if (options.earlier) genes.add(options.earlier);
     const inputs: NamedInput[] = [];
     const notices: string[] = [];
     for await (const input of opened) {
@@ -91,7 +102,15 @@ export class Dataset {
       inputs.push({ cells, name, isNameGiven, constants });
       notices.push(...input.notices);
     }
-    return new Dataset(inputs, genes.finish(options.geneJoin), (await options.openJoins?.()) ?? [], notices);
+    const merge = genes.finish(options.geneJoin);
+    const placements = merge.placements.slice(options.earlier ? 1 : 0);
+    return new Dataset(
+      inputs,
+      { ...merge, placements },
+      (await options.openJoins?.()) ?? [],
+      notices,
+      options.hasSuffixes,
+    );
   }
 
   get columns(): readonly ColumnSchema[] {

@@ -62,6 +62,16 @@ export function onFile<T>(path: string, operation: () => T): T {
   }
 }
 
+/** For clearing up, whose failure must not hide the outcome. Tells whether it worked. */
+export function attempt(work: () => void): boolean {
+  try {
+    work();
+    return true;
+  } catch {
+    return false;
+  }
+}
+
 export function formatCount(count: number): string {
   return String(count).replace(/\B(?=(\d{3})+$)/g, ",");
 }

@@ -33,3 +33,16 @@ export function savedVector(values: Float64Array | Uint32Array | readonly string
 export function savedJson(value: unknown): SavedArray {
   return { type: "string", shape: [], values: [JSON.stringify(value)] };
 }
+
+/** A matrix of booleans, read a few rows at a time so that it is never held as numbers. */
+export async function readAsBytes(
+  rows: number,
+  width: number,
+  read: (first: number, count: number) => Float64Array | Promise<Float64Array>,
+): Promise<Uint8Array> {
+  const values = new Uint8Array(rows * width);
+  const step = Math.ceil(2 ** 19 / width);
+  for (let first = 0; first < rows; first += step)
+    values.set(await read(first, Math.min(step, rows - first)), first * width);
+  return values;
+}

@@ -1,6 +1,8 @@
 // What is at a path.
+
 import { readdirSync, statSync } from "node:fs";
 import { errorCode, explainSystemError, onFile } from "./errors.ts";
+import { joinPath } from "./paths.ts";
 
 export interface PathFacts {
   /** `other` is a pipe or a device. */
@@ -33,4 +35,14 @@ export function listFolder(path: string): FolderEntry[] | undefined {
   return onFile(path, () => readdirSync(path, { withFileTypes: true }))
     .map((entry) => ({ name: entry.name, isFolder: entry.isDirectory() }))
     .sort((a, b) => (a.name < b.name ? -1 : 1));
+}
+
+/** The files at any depth, by their paths from `folder` with forward slashes. Undefined where folders cannot be listed. */
+export function filesUnder(folder: string, leftOut: readonly string[] = []): string[] | undefined {
+  if (describePath(folder)?.kind !== "folder") return [];
+  return listFolder(folder)
+    ?.filter(({ name }) => !leftOut.includes(name))
+    .flatMap(({ name, isFolder }) =>
+      isFolder ? (filesUnder(joinPath(folder, name)) ?? []).map((inner) => `${name}/${inner}`) : [name],
+    );
 }

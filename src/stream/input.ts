@@ -44,6 +44,10 @@ export interface InputCells {
   /** Those of them that look like counts, judging by their first values. */
   countLayers?(): Promise<readonly string[]>;
   readExtras?(): Promise<Extras>;
+  /** Set for a store that was written without its matrix. Its ranges give only columns and embeddings. */
+  readonly lacksValues?: boolean;
+  /** Throws if a writer may have spoilt what was read, or may have caused a failure. */
+  checkUnchanged?(hasFailed: boolean): void;
   /** The bytes that `load` has to go through; absent for an input that can be read in place. */
   readonly importBytes?: number;
   load(session: Session, advance: (bytes: number) => void): Promise<LoadedInput>;

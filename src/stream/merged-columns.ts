@@ -26,8 +26,10 @@ export class MergedColumns {
   /** For each input, its own columns by the name they have in the merged table. */
   readonly #own: Map<string, ColumnSchema>[];
   readonly #isText: Set<string>;
+  readonly #hasSuffixes: boolean;
 
-  constructor(inputs: readonly NamedInput[], joins: readonly Join[]) {
+  constructor(inputs: readonly NamedInput[], joins: readonly Join[], hasSuffixes: boolean) {
+    this.#hasSuffixes = hasSuffixes;
     const joined = joins.flatMap(({ columns }) => columns);
     this.#inputs = inputs;
     this.#own = inputs.map((input) => this.#rename(input, joined));
@@ -74,8 +76,7 @@ export class MergedColumns {
   /** How to get a column that is not joined for cells of one input, given where that input's own columns are. */
   plan(name: string, input: number, locate: (ownName: string) => Locator): ColumnPlan {
     const { name: sample, constants } = this.#inputs[input];
-    if (name === CELL_NAME)
-      return { read: locate(CELL_NAME), suffix: this.#inputs.length > 1 ? `-${sample}` : undefined };
+    if (name === CELL_NAME) return { read: locate(CELL_NAME), suffix: this.#hasSuffixes ? `-${sample}` : undefined };
     const own = this.#own[input].get(name);
     const isText = this.#isText.has(name);
     if (own) return { read: locate(own.name), spellAs: isText ? own.type : undefined };

@@ -19,6 +19,10 @@ export interface Observer<Settings = unknown, Partial = unknown> {
   settings(range: number): Settings;
   /** Gets each task's partial, in the order of the cells. */
   receive(partial: Partial): void;
+  /** Set if one partial can stand for all that it has received. */
+  merged?(): Partial;
+  /** The journal's folder in which its tap leaves files. */
+  readonly folder?: string;
   /** Runs after the pass. */
   done(): void | Promise<void>;
 }
@@ -55,8 +59,44 @@ function describeTask({ chain, observers, spill }: PassPlan, handles: readonly R
   return { ranges, stages, blockSize, isExplicit: observers.some(({ isExplicit }) => isExplicit) };
 }
 
-/** Takes every cell through the chain once, as far as the last observer. */
+type JournalEntry = readonly [observer: number, partial: unknown] | { readonly repeatedEntries: number };
+
+/** Takes every cell through the chain once, as far as the last observer, unless an interrupted attempt has done so. */
 export async function runPass(plan: PassPlan, session: Session): Promise<void> {
+  const { title, chain, observers } = plan;
+  const record = session.journal?.nextPass(
+    JSON.stringify([title, ...observers.map(({ tap, position }) => [tap.name, position])]),
+  );
+  let repeatedEntries = 0;
+  if (record && "recalled" in record) {
+    session.notice(`Reused the pass "${title}" from an interrupted run.`);
+    for (const entry of record.recalled as Iterable<JournalEntry>) {
+      if ("repeatedEntries" in entry) repeatedEntries = entry.repeatedEntries;
+      else observers[entry[0]].receive(entry[1]);
+    }
+  } else {
+    const kept = observers.some(({ tap }) => tap.writesFiles) ? undefined : record;
+    repeatedEntries = await runTasks(plan, session, (i, partial) => {
+      if (!observers[i].merged) kept?.add([i, partial] satisfies JournalEntry);
+      observers[i].receive(partial);
+    });
+    for (const [i, { merged }] of observers.entries()) if (merged) kept?.add([i, merged()] satisfies JournalEntry);
+    kept?.add({ repeatedEntries } satisfies JournalEntry);
+    await kept?.finish(observers.flatMap(({ folder }) => folder ?? []));
+  }
+  if (repeatedEntries > 0) {
+    session.notice(
+      `${chain.dataset.label}: ${plural(repeatedEntries, "count")} repeated a cell and gene already listed, and went into its sum.`,
+    );
+  }
+}
+
+/** Returns the number of entries that the inputs repeated. */
+async function runTasks(
+  plan: PassPlan,
+  session: Session,
+  receive: (observer: number, partial: unknown) => void,
+): Promise<number> {
   const { title, chain, ranges, observers } = plan;
   const tasks = groupByCells(
     ranges,
@@ -79,7 +119,7 @@ export async function runPass(plan: PassPlan, session: Session): Promise<void> {
       { concurrency, lookahead: bytes > 0 ? 1 : concurrency },
       run,
     )) {
-      for (const [i, observer] of observers.entries()) observer.receive(result.partials[i]);
+      for (const [i, partial] of result.partials.entries()) receive(i, partial);
       repeatedEntries += result.repeatedEntries;
       progress.done += handles.reduce((sum, { cellCount }) => sum + cellCount, 0);
       session.progress({ ...progress });
@@ -87,11 +127,7 @@ export async function runPass(plan: PassPlan, session: Session): Promise<void> {
   } catch (error) {
     throw await chain.explain(error, ranges);
   }
-  if (repeatedEntries > 0) {
-    session.notice(
-      `${chain.dataset.label}: ${plural(repeatedEntries, "count")} repeated a cell and gene already listed, and went into its sum.`,
-    );
-  }
+  return repeatedEntries;
 }
 
 /** Where a range's values come from: nowhere, if neither the reader nor any model before `position` needs them. */

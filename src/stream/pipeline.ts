@@ -4,6 +4,8 @@ import type { Chain } from "./chain.ts";
 import { gatherValues } from "./columns.ts";
 import type { AnyModel, Reducer, Session } from "./contracts.ts";
 import type { RangeHandle } from "./dataset.ts";
+import { once } from "./dense-terms.ts";
+import { formatBytes } from "./errors.ts";
 import { originsOfGenes } from "./gene-mapping.ts";
 import { type GeneTable, invertMap } from "./genes.ts";
 import { blocksInOrder, type OrderedRead } from "./in-order.ts";
@@ -96,12 +98,14 @@ export class Pipeline {
       discard(largeBuffers(later));
       return merged;
     });
+    const merged = once(() => tree.result());
     this.attach({
       tap: reducer,
       position,
       settings: () => settings,
       receive: (partial) => tree.add(partial),
-      done: () => done(tree.result()),
+      merged,
+      done: () => done(merged()),
     });
   }
 
@@ -158,10 +162,32 @@ export class Pipeline {
     const savesWork = (from: number) =>
       geneCount(position) <= geneCount(from) / 3 || transforms.slice(from, position).some(({ isCostly }) => isCostly);
     if (last && !savesWork(last.position)) return;
-    const folder = this.session.scratch.folder("blocks");
+    if (!this.#hasRoom(position)) return;
+    const { journal, scratch } = this.session;
+    const folder = (journal ?? scratch).folder(`blocks-${position}`);
     const columns = this.#chain.computedColumns(position).map(({ name }) => name);
     const done = () => void this.#spills.push({ position, folder });
-    this.attach({ tap: spillTap, position, settings: () => ({ folder, columns }), receive: () => undefined, done });
+    this.attach({
+      tap: spillTap,
+      position,
+      folder,
+      settings: () => ({ folder, columns }),
+      receive: () => undefined,
+      done,
+    });
+  }
+
+  /** An input that does not state its entries is imported, which takes more room than this. */
+  #hasRoom(position: number): boolean {
+    const { inputs, genes } = this.#chain.dataset;
+    const entries = inputs.reduce((sum, { cells }) => sum + (cells.entryCount ?? 0), 0);
+    const share = this.#chain.genes(position).ids.length / genes.ids.length;
+    const bytes = entries * Math.min(1, 2 * share) * (this.#spills.length > 0 ? 10 : 4);
+    if (bytes < 0.8 * this.session.scratch.freeBytes()) return true;
+    this.session.notice(
+      `Scratch space has no room for ${formatBytes(bytes)} of blocks, so passes read them from further back; a larger --scratch is faster.`,
+    );
+    return false;
   }
 
   /** What was recorded under this name, for the genes at the end. */

@@ -1,4 +1,5 @@
 // What a conversion carries over from its inputs beside their cells: gene columns, loadings, models and the like.
+
 import { isDeepStrictEqual } from "node:util";
 import type { GeneData } from "../store/output/contracts.ts";
 import { gatherValues } from "../stream/columns.ts";
@@ -11,6 +12,7 @@ import { listedGenes, measuredGenes, pickRows } from "./gene-data.ts";
 import type { HistoryEntry } from "./history.ts";
 import { holdsNormalizedValues, markNormalized, parseAnalysis } from "./load-analysis.ts";
 import { registry } from "./registry.ts";
+import { isLedger } from "./sample-ledger.ts";
 import { ANALYSIS_GROUP, savedHistory } from "./save-analysis.ts";
 
 const [HISTORY] = savedHistory([]);
@@ -22,7 +24,7 @@ async function extrasOf({ cells, geneMap }: DatasetInput, geneCount: number) {
   const groups = new Map<string, Map<string, SavedArray>>();
   for (const [path, array] of saved) {
     const [group] = path.split("/");
-    if (path !== HISTORY) groups.set(group, (groups.get(group) ?? new Map()).set(path, array));
+    if (path !== HISTORY && !isLedger(path)) groups.set(group, (groups.get(group) ?? new Map()).set(path, array));
   }
   const rows = geneMatrices.size > 0 ? invertMap(geneMap, geneCount) : [];
   const layers = (cells.layers ?? []).map((name) => (name === "X" || name === "raw" ? name : `layers/${name}`));

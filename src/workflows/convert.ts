@@ -37,5 +37,5 @@ export async function convert(inputs: Inputs, options: ConvertOptions): Promise<
     if (omitted.length > 0) session.notice(`${dataset.label}: left out ${listNames(omitted, 20)}.`);
     return { data, extra: {} };
   };
-  return writeOutput(inputs, options, { defaultFormat: "mtx", fill });
+  return writeOutput(inputs, options, { command: "convert", defaultFormat: "mtx", fill });
 }

@@ -25,6 +25,7 @@ const NOT_RECORDED = [
   "memory",
   "scratch",
   "signal",
+  "executor",
   "onProgress",
   "onNotice",
 ];

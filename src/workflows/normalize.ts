@@ -72,5 +72,10 @@ export async function normalize(name: MethodName, inputs: Inputs, options: Norma
       extra: { analysis },
     };
   };
-  return writeOutput(inputs, options, { defaultFormat: "zarr", fill });
+  return writeOutput(inputs, options, {
+    command: `normalize ${name}`,
+    alsoRead: [options.umifyTable],
+    defaultFormat: "zarr",
+    fill,
+  });
 }

@@ -6,10 +6,11 @@ import { checkLimit } from "../store/limits.ts";
 import type { ReadOptions } from "../store/read-options.ts";
 import { describeDates } from "../store/text/name-looks.ts";
 import { Chain } from "../stream/chain.ts";
-import { Dataset } from "../stream/dataset.ts";
+import { Dataset, type MergeOptions } from "../stream/dataset.ts";
 import { dataError, plural, usageError } from "../stream/errors.ts";
 import type { GeneTable } from "../stream/genes.ts";
 import type { Join } from "../stream/join.ts";
+import type { NamedInput } from "../stream/merged-columns.ts";
 import { checkChoice } from "../stream/options.ts";
 import { givenInputs, listInputs } from "./input-list.ts";
 import { registry } from "./registry.ts";
@@ -32,15 +33,15 @@ export interface OpenOptions extends ReadOptions {
   signal?: AbortSignal;
 }
 
-function listOf(inputs: Inputs): readonly (string | MemoryMatrix)[] {
+export function listOf(inputs: Inputs): readonly (string | MemoryMatrix)[] {
   return Array.isArray(inputs) ? inputs : [inputs as string | MemoryMatrix];
 }
 
-/** Every file or folder that opening the inputs reads. */
-export function filesRead(inputs: Inputs, options: OpenOptions): string[] {
+/** Every file, folder and matrix that opening the inputs reads. */
+export function thingsRead(inputs: Inputs, options: OpenOptions): (string | MemoryMatrix)[] {
   const { features, barcodes, sampleSheet, annotations = [], cells } = options;
   const tables = [features, barcodes, sampleSheet, ...[annotations].flat(), cells];
-  return [...givenInputs(listOf(inputs), options), ...tables].filter((path) => typeof path === "string");
+  return [...givenInputs(listOf(inputs), options), ...tables.filter((path) => typeof path === "string")];
 }
 
 async function openJoins(options: OpenOptions, samples: Set<string>, taken: Set<string>): Promise<Join[]> {
@@ -51,7 +52,15 @@ async function openJoins(options: OpenOptions, samples: Set<string>, taken: Set<
   return joins;
 }
 
-export async function openChain(inputs: Inputs, options: OpenOptions): Promise<ChainSource> {
+/** For inputs that join a store. */
+export interface Joining extends Pick<MergeOptions, "earlier" | "hasSuffixes"> {
+  /** Whether to take an input. If it takes none, opening throws NoInputLeft. */
+  admits?(input: NamedInput): boolean;
+}
+
+export class NoInputLeft extends Error {}
+
+export async function openChain(inputs: Inputs, options: OpenOptions, joining: Joining = {}): Promise<ChainSource> {
   checkChoice("join", options.join, ["union", "intersection"]);
   checkChoice("cellsIn", options.cellsIn, ["rows", "columns"]);
   checkChoice("decimal", options.decimal, [".", ","]);
@@ -77,12 +86,15 @@ export async function openChain(inputs: Inputs, options: OpenOptions): Promise<C
       }
       const own = named.isNameGiven ? undefined : columns.find(({ name }) => name === "sample")?.levels;
       for (const sample of own ?? [named.name]) samples.add(sample);
+      if (joining.admits?.({ ...named, cells: input.cells }) === false) continue;
       const dates = input.genes === lastGenes ? [] : describeDates(label, input.genes.symbols);
       lastGenes = input.genes;
       yield { ...input, ...named, notices: [...notices.splice(0), ...input.notices, ...dates] };
     }
+    if (!lastGenes) throw new NoInputLeft();
   }
   const dataset = await Dataset.merge(opened(), {
+    ...joining,
     geneJoin: options.join ?? "union",
     openJoins: () => openJoins(options, samples, new Set(listed[0].constants?.map(({ schema }) => schema.name))),
   });

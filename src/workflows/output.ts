@@ -1,23 +1,42 @@
 // Takes what passes through a pipeline into an output of any format.
 import type { CellData, Contents, GeneData, StoreWriter } from "../store/output/contracts.ts";
-import { uniqueNames } from "../store/output/repeated-names.ts";
+import { RepeatFinder, uniqueNames } from "../store/output/repeated-names.ts";
 import { type MatrixPlan, sizingObserver } from "../store/output/sizes.ts";
 import type { WorkBlock } from "../stream/block.ts";
+import type { Chain } from "../stream/chain.ts";
 import { CELL_NAME, embeddingKey } from "../stream/columns.ts";
 import { listNames } from "../stream/errors.ts";
 import type { Pipeline, Step } from "../stream/pipeline.ts";
 
-/** Its two steps go among the others of a pipeline. With no store to write they only gather what an export needs. */
+export interface OutputSettings {
+  /** Absent for an export, for which the steps only gather what it needs. */
+  readonly store?: StoreWriter;
+  /** Whether the matrix is measured. */
+  readonly readsValues: boolean;
+  readonly writesValues: boolean;
+  /** Makes what finds repeated names, where it must know of earlier cells. */
+  repeatFinder?(folder: string, newNames: number): Promise<RepeatFinder>;
+  /** Sees the plan before anything is written by it. */
+  onPlan?(plan: MatrixPlan, geneCount: number, position: number): void | Promise<void>;
+  /** What to write for the cells, given what they have. */
+  adapt?(cells: CellData): CellData;
+}
+
+function describeReplaced(chain: Chain): string[] {
+  if (chain.dataset.inputs.every(({ cells }) => cells.formatVersion !== undefined)) return [];
+  const replaced = chain.dataset.columns.map(({ name }) => name).filter((name) => chain.isComputed(name));
+  return replaced.length > 0 ? [`${chain.dataset.label}: its columns ${listNames(replaced)} are computed anew.`] : [];
+}
+
+/** Its two steps go among the others of a pipeline. */
 export class Output {
-  readonly #store?: StoreWriter;
-  readonly #hasValues: boolean;
+  readonly #settings: OutputSettings;
   #plan?: MatrixPlan;
   #counts?: { pipeline: Pipeline; position: number };
   #cells?: CellData;
 
-  constructor(store: StoreWriter | undefined, hasValues: boolean) {
-    this.#hasValues = hasValues;
-    this.#store = store;
+  constructor(settings: OutputSettings) {
+    this.#settings = settings;
   }
 
   get plan(): MatrixPlan {
@@ -27,41 +46,42 @@ export class Output {
 
   /** Takes as X the data at this point: the next pass sizes it, and the one after writes it. */
   counts(): Step {
-    return {
-      name: "writeCounts",
-      makesPasses: false,
-      fit: (pipeline) => {
-        const { chain, session } = pipeline;
-        const geneCount = pipeline.genes.ids.length;
-        this.#counts = { pipeline, position: chain.end };
-        if (this.#hasValues) pipeline.spill();
-        pipeline.attach(
-          sizingObserver(chain, this.#hasValues, session, (plan) => {
-            this.#plan = plan;
-            if (this.#store)
-              pipeline.attach({ ...this.#store.matrixObserver(plan, geneCount, chain.end), isExplicit: plan.isDense });
-          }),
-        );
-      },
+    const { store, readsValues, writesValues, repeatFinder, onPlan } = this.#settings;
+    const fit = async (pipeline: Pipeline) => {
+      const { chain, session } = pipeline;
+      const geneCount = pipeline.genes.ids.length;
+      this.#counts = { pipeline, position: chain.end };
+      if (readsValues) pipeline.spill();
+      const [folder, { cellCount }] = [session.scratch.folder("names"), chain.dataset];
+      const finder = (await repeatFinder?.(folder, cellCount)) ?? new RepeatFinder(folder, cellCount);
+      const usePlan = async (plan: MatrixPlan) => {
+        this.#plan = plan;
+        await onPlan?.(plan, geneCount, chain.end);
+        if (store && writesValues)
+          pipeline.attach({ ...(await store.matrixObserver(plan, geneCount, chain.end)), isExplicit: plan.isDense });
+      };
+      pipeline.attach(
+        sizingObserver(chain, { hasValues: readsValues, isForGrowth: store !== undefined }, finder, session, usePlan),
+      );
     };
+    return { name: "writeCounts", makesPasses: false, fit };
   }
 
   /** Takes the cell columns and embeddings at this point. `inherited` are the inputs' embeddings to keep. */
   cells(inherited: ReadonlyMap<string, number>, [sizingTitle, writingTitle] = ["Reading and QC", "Scores"]): Step {
-    return {
-      name: "writeCells",
-      makesPasses: true,
-      fit: async (pipeline) => {
-        if (!this.#plan) await pipeline.flush(sizingTitle);
-        const { chain, session } = pipeline;
-        const replaced = chain.dataset.columns.map(({ name }) => name).filter((name) => chain.isComputed(name));
-        if (replaced.length > 0)
-          session.notice(`${pipeline.label}: its columns ${listNames(replaced)} are computed anew.`);
-        this.#cells = { columns: chain.columns(), embeddings: new Map([...inherited, ...chain.computedEmbeddings()]) };
-        if (this.#store) pipeline.attach(this.#store.cellObserver(this.plan, this.#cells, chain.end));
-        await pipeline.flush(writingTitle);
-      },
+    const { store, adapt = (cells: CellData) => cells } = this.#settings;
+    const fit = async (pipeline: Pipeline) => {
+      if (!this.#plan) await pipeline.flush(sizingTitle);
+      const { chain, session } = pipeline;
+      for (const notice of describeReplaced(chain)) session.notice(notice);
+      this.#cells = adapt({
+        columns: chain.columns(),
+        embeddings: new Map([...inherited, ...chain.computedEmbeddings()]),
+      });
+      if (store) pipeline.attach(await store.cellObserver(this.plan, this.#cells, chain.end));
+      await pipeline.flush(writingTitle);
     };
+    return { name: "writeCells", makesPasses: true, fit };
   }
 
   /** Everything, for an export. */
@@ -73,7 +93,12 @@ export class Output {
       ...cells.columns.map(({ name }) => name),
       ...[...cells.embeddings.keys()].map(embeddingKey),
     ];
-    const read = { columns: wanted, valuesAt: position, ignoresValues: !this.#hasValues, isExplicit: plan.isDense };
+    const read = {
+      columns: wanted,
+      valuesAt: position,
+      ignoresValues: !this.#settings.writesValues,
+      isExplicit: plan.isDense,
+    };
     async function* blocks(): AsyncGenerator<WorkBlock> {
       let nextCell = 0;
       for await (const block of pipeline.blocks("Writing", read)) {

@@ -117,7 +117,8 @@ export async function runProjection(inputs: Inputs, options: RunProjectionOption
     return { data, extra: { matches: reports } };
   };
   return writeOutput(inputs, options, {
-    alsoRead: typeof onto === "string" ? [onto] : [],
+    command: "project",
+    alsoRead: [onto],
     defaultFormat: "zarr",
     fill,
   });

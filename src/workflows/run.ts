@@ -116,5 +116,5 @@ export async function run(inputs: Inputs, options: RunOptions): Promise<RunResul
     const history = [historyEntry("run", dataset, options)];
     return { data: analysedGeneData(pipeline, analysis, [...dataset.genes.ids.keys()], history), extra: { analysis } };
   };
-  return writeOutput(inputs, options, { defaultFormat: "zarr", fill });
+  return writeOutput(inputs, options, { command: "run", alsoRead: [options.umifyTable], defaultFormat: "zarr", fill });
 }

@@ -1,7 +1,7 @@
 import { statSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { TemporaryFolder } from "../store/scratch.ts";
-import type { Progress, Session } from "../stream/contracts.ts";
+import type { Executor, Progress, Session } from "../stream/contracts.ts";
 import { dataError, explainSystemError, onFile } from "../stream/errors.ts";
 import { checkNumber } from "../stream/options.ts";
 import { DEFAULT_BLOCK_SIZE } from "../stream/range.ts";
@@ -23,6 +23,8 @@ export interface ExecutionOptions {
   onProgress?(progress: Progress): void;
   /** Hears at once what was guessed, dropped or renamed. Results list the same notices. */
   onNotice?(message: string): void;
+  /** @internal Takes the place of the worker threads. */
+  executor?: Executor;
 }
 
 export interface StageTime {
@@ -45,6 +47,11 @@ export function checkedBlockSize(blockSize = DEFAULT_BLOCK_SIZE): number {
   return blockSize;
 }
 
+export function checkScratch(folder: string): void {
+  if (!onFile(folder, () => statSync(folder)).isDirectory())
+    throw dataError(folder, "this is not a folder", "give --scratch a folder");
+}
+
 function stageClock(): { enter(name: string): void; stages(): StageTime[] } {
   const starts: { name: string; at: number }[] = [];
   return {
@@ -65,12 +72,12 @@ export async function withSession<T>(
   checkNumber("seed", seed, { min: 0, max: 2 ** 32 - 1, whole: true });
   const blockSize = checkedBlockSize(options.blockSize);
   const resources = new Resources(options.threads, options.memory);
-  if (!onFile(scratchParent, () => statSync(scratchParent)).isDirectory())
-    throw dataError(scratchParent, "this is not a folder", "give --scratch a folder");
+  checkScratch(scratchParent);
   signal?.throwIfAborted();
 
   const scratch = new TemporaryFolder(scratchParent);
-  const executor = new ThreadPool(resources);
+  const pool = options.executor ? undefined : new ThreadPool(resources);
+  const executor = options.executor ?? (pool as ThreadPool);
   const notices: string[] = [];
   const { enter, stages } = stageClock();
   const progress = (update: Progress) => {
@@ -84,7 +91,7 @@ export async function withSession<T>(
   };
   let ending: Promise<void> | undefined;
   const endPasses = () => {
-    ending ??= executor.close().then(() => scratch.startRemoving());
+    ending ??= Promise.resolve(pool?.close()).then(() => scratch.startRemoving());
   };
   try {
     return await work({

@@ -5,13 +5,14 @@ import { addCellFilter } from "../algorithms/qc/filter-cells.ts";
 import { requireUnchanged, requireWholeCounts } from "../algorithms/qc/whole-counts.ts";
 import { coveredGenes, describeCoverage, type UmifyModel, type UmifyTable } from "../algorithms/umify/model.ts";
 import { trainTable } from "../algorithms/umify/train.ts";
-import { Destination, syncAll } from "../store/output/destination.ts";
+import { openDestination, publish } from "../store/output/destination.ts";
 import { plural } from "../stream/errors.ts";
 import { checkChoice } from "../stream/options.ts";
 import { inSequence, type Step } from "../stream/pipeline.ts";
-import { filesRead, type Inputs, type OpenOptions, openChain } from "./open.ts";
-import { type ExecutionOptions, withSession } from "./session.ts";
+import { type Inputs, type OpenOptions, openChain, thingsRead } from "./open.ts";
+import type { ExecutionOptions } from "./session.ts";
 import { readUmifyTable, UMIFY_FILES, writeUmifyTable } from "./umify-table.ts";
+import { withWritingSession } from "./writing-session.ts";
 
 export interface UmifyOptions {
   /** A folder with `table.tsv.gz` and `breaks.tsv`, as `trainUmify` writes it. Default: the table that comes with cellbrook. */
@@ -83,24 +84,16 @@ export function umify(options: UmifyOptions = {}): Step {
 /** Learns a table for `umify` from any UMI counts. */
 export async function trainUmify(inputs: Inputs, options: TrainUmifyOptions): Promise<TrainUmifyResult> {
   const { output = "", overwrite = false } = options;
-  const destination = new Destination(output, filesRead(inputs, options), overwrite, UMIFY_FILES);
-  try {
-    return await withSession({ ...options, scratch: options.scratch ?? destination.neighbourhood }, async (session) => {
-      const source = await openChain(inputs, options);
-      try {
-        const pipeline = await source.pipeline(session);
-        requireWholeCounts(pipeline, "Training umify");
-        await selectFeatureTypes().fit(pipeline);
-        const { table, cells } = await trainTable(pipeline);
-        await writeUmifyTable(destination.stagedPath, table);
-        await syncAll(destination.stagedPath);
-        await destination.publish();
-        return { output, cells, covers: coveredGenes(table), notices: session.notices };
-      } finally {
-        source.close();
-      }
-    });
-  } finally {
-    destination.close();
-  }
+  const reads = thingsRead(inputs, options);
+  const files = reads.filter((thing) => typeof thing === "string");
+  const destination = await openDestination(output, { inputs: files, overwrite, ownFiles: UMIFY_FILES });
+  return withWritingSession(destination, options, { command: "train-umify", options, reads }, async (session) => {
+    const pipeline = await session.own(await openChain(inputs, options)).pipeline(session);
+    requireWholeCounts(pipeline, "Training umify");
+    await selectFeatureTypes().fit(pipeline);
+    const { table, cells } = await trainTable(pipeline);
+    await writeUmifyTable(destination.transaction.staging, table);
+    await session.save(async () => void (await publish(destination.transaction)));
+    return { output, cells, covers: coveredGenes(table), notices: session.notices };
+  });
 }

@@ -1,19 +1,21 @@
 // Every command that writes a matrix: opens the inputs, has the output filled, and publishes it.
 
-import { basename } from "node:path";
 import { textField } from "../store/exports/fields.ts";
 import type { Contents, GeneData } from "../store/output/contracts.ts";
-import { Destination, syncAll } from "../store/output/destination.ts";
+import { openDestination, publish } from "../store/output/destination.ts";
 import { chooseFormat, type FormatName, type Part } from "../store/output/formats.ts";
 import type { Dataset } from "../stream/dataset.ts";
-import { listNames } from "../stream/errors.ts";
+import { CellbrookError, listNames, usageError } from "../stream/errors.ts";
 import { GENE_EXPRESSION } from "../stream/genes.ts";
 import { checkChoice, checkNumber } from "../stream/options.ts";
-import { filesRead, type Inputs, type OpenOptions, openChain } from "./open.ts";
+import { baseName } from "../stream/paths.ts";
+import { type Inputs, type OpenOptions, openChain, thingsRead } from "./open.ts";
 import { Output } from "./output.ts";
+import { EMPTY_LEDGER, extendLedger, withLedger } from "./sample-ledger.ts";
 import { ANALYSIS_GROUP } from "./save-analysis.ts";
-import { type ExecutionOptions, type LoggedSession, type StageTime, withSession } from "./session.ts";
+import type { ExecutionOptions, LoggedSession, StageTime } from "./session.ts";
 import type { ChainSource } from "./source.ts";
+import { withWritingSession } from "./writing-session.ts";
 
 export interface OutputOptions extends OpenOptions, ExecutionOptions {
   /** The path to write. */
@@ -26,6 +28,8 @@ export interface OutputOptions extends OpenOptions, ExecutionOptions {
   geneNames?: "ids" | "symbols";
   /** Replace an existing output. Default false. */
   overwrite?: boolean;
+  /** False leaves the matrix out of a Zarr or Arrow store, which then holds annotations, scores and models. Default true. */
+  counts?: boolean;
   /** In Zarr, the size of a chunk of gene indices before compression. Default 4. */
   chunkMegabytes?: number;
 }
@@ -43,8 +47,10 @@ export interface StoreResult {
 }
 
 export interface OutputJob<Extra> {
-  /** Files read beside the inputs, which the output must not replace. */
-  readonly alsoRead?: readonly string[];
+  /** With its options, it tells this job from others. */
+  readonly command: string;
+  /** What is read beside the inputs. The output must not replace those that are files. */
+  readonly alsoRead?: readonly unknown[];
   /** For a path with no ending. */
   readonly defaultFormat: FormatName;
   /** Runs a pipeline with the output's steps in it. */
@@ -90,48 +96,76 @@ function tableStyleOf({ inputs }: Dataset, { cellsOut, isPlainTable }: OutputOpt
   return isPlainTable && table ? { ...table, cellsIn, corner: table.corner && textField(table.corner) } : { cellsIn };
 }
 
-/** After a failure nothing is left. */
+/** A store among the inputs may have a writer of its own. */
+async function whileUnchanged<T>({ inputs }: Dataset, read: () => Promise<T>): Promise<T> {
+  const check = (hasFailed: boolean) => {
+    for (const { cells } of inputs) cells.checkUnchanged?.(hasFailed);
+  };
+  const result = await read().catch((error: unknown) => {
+    if (error instanceof CellbrookError && error.kind === "data") check(true);
+    throw error;
+  });
+  check(false);
+  return result;
+}
+
+/** After a failure the output is as it was. */
 export async function writeOutput<Extra>(
   inputs: Inputs,
   options: OutputOptions,
-  { alsoRead = [], defaultFormat, fill }: OutputJob<Extra>,
+  { command, alsoRead = [], defaultFormat, fill }: OutputJob<Extra>,
 ): Promise<StoreResult & Extra> {
-  const { output: path = "", overwrite = false } = options;
+  const { output: path = "", overwrite = false, counts = true } = options;
   checkNumber("chunkMegabytes", options.chunkMegabytes, { above: 0, max: 64 });
   checkChoice("cellsOut", options.cellsOut, ["rows", "columns"]);
   checkChoice("geneNames", options.geneNames, ["ids", "symbols"]);
   const format = chooseFormat(path, options.format, defaultFormat);
-  const destination = new Destination(path, [...filesRead(inputs, options), ...alsoRead], overwrite, format.files);
-  const { stagedPath } = destination;
-  const opened: { close(): void }[] = [destination];
-  try {
-    return await withSession({ ...options, scratch: options.scratch ?? destination.neighbourhood }, async (session) => {
-      session.progress({ stage: "Opening", done: 0, unit: "" });
-      const source = await openChain(inputs, options);
-      opened.unshift(source);
-      const store = "store" in format ? (await format.store())(stagedPath, session, options) : undefined;
-      if (store) opened.unshift(store);
-      const output = new Output(store, !format.lacks?.includes("values"));
+  const [kind, holdsValues] = ["store" in format ? format.kind : undefined, !format.lacks?.includes("values")];
+  if (!counts && !kind && holdsValues)
+    throw usageError(
+      `${path}: only a store can do without its counts; end the output in .zarr or .arrow, or leave out --no-counts.`,
+    );
+  const reads = [...thingsRead(inputs, options), ...alsoRead.filter((thing) => thing !== undefined)];
+  const files = reads.filter((thing) => typeof thing === "string");
+  const destination = await openDestination(path, { inputs: files, overwrite, kind, ownFiles: format.files });
+  const { transaction } = destination;
+
+  return withWritingSession(destination, options, { command, options, reads }, async (session) => {
+    session.progress({ stage: "Opening", done: 0, unit: "" });
+    const source = session.own(await openChain(inputs, options));
+    const { dataset } = source.chain;
+    const change = destination.existing ? "replace" : "create";
+    const store =
+      "store" in format
+        ? session.own(await (await format.store())(transaction, session, { ...options, path, change }))
+        : undefined;
+    const writesValues = holdsValues && counts;
+    const readsValues = writesValues || (store !== undefined && !dataset.inputs.some(({ cells }) => cells.lacksValues));
+    const output = new Output({ store, readsValues, writesValues });
+    const { data, extra } = await whileUnchanged(dataset, async () => {
       const { data: made, extra } = await fill({ source, output, session });
       const data = { ...made, geneNames: options.geneNames === "symbols" ? made.genes.symbols : undefined };
       if ("export" in format) {
-        const table = tableStyleOf(source.chain.dataset, options);
-        const contents = output.contents(data, { fileName: basename(path), table });
+        const contents = output.contents(data, { fileName: baseName(path), table: tableStyleOf(dataset, options) });
         const losses = describeLosses(contents, format.lacks ?? []);
         if (losses.length > 0 && !options.isPlainTable)
           session.notice(`${path}: ${format.title} cannot hold ${losses.join("; ")}.`);
-        await (await format.export())(stagedPath, contents, session);
+        await (await format.export())(transaction.staging, contents, session);
       }
-      session.endPasses();
-      session.progress({ stage: "Saving", done: 0, unit: "" });
-      await (store ? store.commit(output.plan, data) : syncAll(stagedPath));
-      session.signal?.throwIfAborted();
-      await destination.publish();
-      const { cells, entries: nonZeros } = output.plan.total;
-      const shape = { cellsRead: source.cellCount, cells, genes: data.genes.ids.length, nonZeros };
-      return { output: path, ...shape, ...extra, notices: session.notices, stages: session.stages() };
+      return { data, extra };
     });
-  } finally {
-    for (const resource of opened) resource.close();
-  }
+    await session.save(async () =>
+      store
+        ? store.commit({ ...data, saved: withLedger(data.saved, extendLedger(EMPTY_LEDGER, dataset, output.plan)) })
+        : void (await publish(transaction)),
+    );
+    const { cells, entries } = output.plan.total;
+    const shape = {
+      cellsRead: source.cellCount,
+      cells,
+      genes: data.genes.ids.length,
+      nonZeros: writesValues ? entries : 0,
+    };
+    return { output: path, ...shape, ...extra, notices: session.notices, stages: session.stages() };
+  });
 }

@@ -44,9 +44,10 @@ function packed() {
   expect(
     files
       .map(({ path }) => path)
-      .filter((path) => !/^(dist|docs)\//.test(path))
+      .filter((path) => !/^(data|dist|docs)\//.test(path))
       .sort(),
   ).toEqual(["LICENSE", "README.md", "package.json"]);
+  expect(files.map(({ path }) => path)).toContain("data/umify/table.tsv.gz");
   return join(repository, filename);
 }
 

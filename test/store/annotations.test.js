@@ -4,7 +4,7 @@ import { describe, expect, test } from "vitest";
 import { convert, open } from "../../src/index.ts";
 import { Partitions } from "../../src/store/annotations/partitions.ts";
 import { thisThread } from "../../src/workflows/executors.ts";
-import { filesRead } from "../../src/workflows/open.ts";
+import { thingsRead } from "../../src/workflows/open.ts";
 import { temporaryFolder, temporaryPath, writeFile, writeFiles } from "../support/files.js";
 import { range } from "../support/matrices.js";
 import { expectRefusal, readAll } from "../support/reading.js";
@@ -188,7 +188,7 @@ describe("a sample sheet", () => {
   test("gives the inputs where there are none, and they count as read", async () => {
     const { inputs, sampleSheet } = study("path\ndata/b.csv\ndata/a.csv\n");
     expect((await readAll([], { sampleSheet, columns: ["barcode"] })).columns.barcode).toEqual(["y", "x"]);
-    expect(filesRead([], { sampleSheet, annotations: "t", cells: ["c"] })).toEqual([
+    expect(thingsRead([], { sampleSheet, annotations: "t", cells: ["c"] })).toEqual([
       ...inputs.toReversed(),
       sampleSheet,
       "t",

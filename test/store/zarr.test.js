@@ -5,7 +5,9 @@ import { beforeAll, describe, expect, test } from "vitest";
 import { loadAnalysis, run } from "../../src/index.ts";
 import { withArena } from "../../src/kernels/memory.ts";
 import { OffsetScanner } from "../../src/store/arrays/csr.ts";
+import { openDestination } from "../../src/store/output/destination.ts";
 import { ChunkWriter } from "../../src/store/zarr/chunk-writer.ts";
+import { commitNodes } from "../../src/store/zarr/committing.ts";
 import { ZarrWriter } from "../../src/store/zarr/zarr-writer.ts";
 import { editFile, temporaryPath } from "../support/files.js";
 import { range, simulate } from "../support/matrices.js";
@@ -27,7 +29,9 @@ test("writers that share an array leave it whole, wherever their parts meet", ()
         const values = range(lengths.reduce((a, b) => a + b, 1)).map((i) =>
           type === "string" ? `é${i}` : i + 2 ** 33,
         );
-        const store = new ZarrWriter(temporaryPath("a.zarr"));
+        const path = temporaryPath("a.zarr");
+        const { transaction, close } = await openDestination(path, { inputs: [] });
+        const store = new ZarrWriter(transaction);
         const layout = store.declare("a", type, [values.length], chunk, {});
         withArena((arena) => {
           const joiner = new ChunkWriter(layout, arena);
@@ -42,8 +46,9 @@ test("writers that share an array leave it whole, wherever their parts meet", ()
           }
           joiner.finish();
         });
-        await store.commit({});
-        expect(await readArray(store.folder, "a")).toEqual(values);
+        await commitNodes(transaction, store, { cells: 0, genes: 0, attributes: {}, change: "create" });
+        await close(true);
+        expect(await readArray(path, "a")).toEqual(values);
       },
     ),
     { numRuns: 30 },

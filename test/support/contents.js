@@ -31,6 +31,8 @@ export async function everythingIn(input, options = {}) {
       dataset.geneColumns.map(({ name, type, values }) => [name, { type, values: [...values] }]),
     ),
     geneMatrices: Object.fromEntries(extras?.geneMatrices ?? []),
-    saved: Object.fromEntries([...(extras?.saved ?? [])].filter(([path]) => path !== "cellbrook/history")),
+    saved: Object.fromEntries(
+      [...(extras?.saved ?? [])].filter(([path]) => !/^cellbrook\/(history|samples)/.test(path)),
+    ),
   };
 }

@@ -75,6 +75,7 @@ export const normalizeDepthTransform: Transform<NormalizeDepthModel> = {
 /** Parks the totals above zero in one file for each range. */
 export const positiveTotals: Reducer<{ folder: string }, { paths: string[]; count: number }> = {
   name: "positiveTotals",
+  writesFiles: true,
   start({ folder }) {
     const paths = new Set<string>();
     let count = 0;

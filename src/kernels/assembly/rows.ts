@@ -248,3 +248,18 @@ export function keepRows(offsets: usize, genes: usize, values: usize, rows: usiz
   }
   setU32(offsets, rowCount, kept);
 }
+
+/** A whole number below 2^48 for each row, from its genes and values; 0 for an empty row. */
+export function hashRows(offsets: usize, cells: u32, genes: usize, values: usize, out: usize): void {
+  for (let cell: u32 = 0; cell < cells; cell++) {
+    let sum: u64 = 0;
+    const end = u32At(offsets, cell + 1);
+    for (let i = u32At(offsets, cell); i < end; i++) {
+      let bits = load<u64>(values + (i << 3)) + u64(u32At(genes, i));
+      bits = (bits ^ (bits >> 32)) * 0x9e3779b97f4a7c15;
+      sum += bits ^ (bits >> 29);
+    }
+    sum = (sum ^ (sum >> 32)) * 0xd6e8feb86659fd93;
+    setF64(out, cell, f64(sum >> 16));
+  }
+}

@@ -3,6 +3,7 @@
 import { asText, CELL_NAME, freshName } from "../../stream/columns.ts";
 import { dataError, listNames } from "../../stream/errors.ts";
 import type { Input, InputCells } from "../../stream/input.ts";
+import { absentMatrix } from "../absent-matrix.ts";
 import { readArrayColumn } from "../arrays/columns.ts";
 import { findCountLayers } from "../arrays/count-layers.ts";
 import { genesFrom, ID_COLUMNS, pickColumn, SYMBOL_COLUMNS, withoutGeneTable } from "../arrays/gene-columns.ts";
@@ -72,9 +73,12 @@ export async function openAnnData(tree: Tree, withTree: WithTree, { layer = "X" 
   const obs = await readFrame(tree, "obs", "cells");
   const variables = await readFrame(tree, genesPath, "genes");
   const [cellCount, geneCount] = [obs.index.length, variables.index.length];
-  const matrix = chosen
+  const lacksValues = formatVersion !== undefined && layers.size === 0;
+  const matrix: StoredMatrix = chosen
     ? await locateMatrix(tree, chosen[0], [cellCount, geneCount])
-    : refusal(dataError(label, "it has no matrix X", choices));
+    : lacksValues
+      ? { load: async () => absentMatrix(cellCount) }
+      : refusal(dataError(label, "it has no matrix X", choices));
 
   const obsm = await embeddingsIn(tree, "obsm", cellCount);
   const columns = await cellColumns(obs.columns);
@@ -84,6 +88,8 @@ export async function openAnnData(tree: Tree, withTree: WithTree, { layer = "X" 
     label,
     formatVersion,
     isOwn,
+    lacksValues,
+    checkUnchanged: tree.checkUnchanged,
     format:
       formatVersion !== undefined ? "cellbrook store" : tree.format === "HDF5" ? "h5ad" : `AnnData ${tree.format}`,
     cellCount,

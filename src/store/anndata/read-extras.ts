@@ -1,6 +1,8 @@
 // What AnnData holds beside its matrices and frames: obsm, varm and uns.
+
 import { CellbrookError } from "../../stream/errors.ts";
 import type { Extras, GeneMatrix, SavedArray } from "../../stream/extras.ts";
+import { readAsBytes } from "../../stream/extras.ts";
 import { type MatrixRowsLocator, readMatrixRows } from "../arrays/matrix-rows.ts";
 import { readNumbers, readStrings } from "../arrays/reader.ts";
 import { type ArrayRef, elementCount, isText, matrixShape, type Tree, type TreeNode } from "../arrays/tree.ts";
@@ -76,11 +78,12 @@ export class ExtrasReader implements Extras {
     return this.#isOwn ? reading : unlessUnreadable(reading);
   }
 
-  #admits(array: ArrayRef): boolean {
+  #admits(array: ArrayRef, isHeldAsBytes = false): boolean {
     const { shape, chunkShape, element } = array;
     const values = elementCount(matrixShape(array) ?? shape);
     const chunks = elementCount(shape.map((length, axis) => Math.ceil(length / Math.max(1, chunkShape[axis]))));
-    const cost = Math.max(values * (isText(element) ? VALUES_FOR_A_STRING + element.size / 8 : 1), 64 * chunks);
+    const size = isText(element) ? VALUES_FOR_A_STRING + element.size / 8 : isHeldAsBytes ? 1 / 8 : 1;
+    const cost = Math.max(values * size, 64 * chunks);
     if (cost > this.#valuesLeft) return false;
     if (!this.#isOwn) this.#valuesLeft -= cost;
     return true;
@@ -90,13 +93,13 @@ export class ExtrasReader implements Extras {
     const { matrices, others } = await matricesIn(this.#tree, group, geneCount, Infinity, names);
     this.omitted.push(...others);
     for (const [name, { array, width }] of matrices) {
-      const values = this.#admits(array) ? await this.#attempt(readMatrixRows(array)) : undefined;
-      if (!values) this.omitted.push(`${group}/${name}`);
-      else
-        this.geneMatrices.set(name, {
-          width,
-          values: array.element.type === "boolean" ? Uint8Array.from(values) : values,
-        });
+      const isBoolean = array.element.type === "boolean";
+      const read = (first = 0, count = geneCount) => readMatrixRows(array, first, count);
+      const values = this.#admits(array, isBoolean)
+        ? await this.#attempt<GeneMatrix["values"]>(isBoolean ? readAsBytes(geneCount, width, read) : read())
+        : undefined;
+      if (values) this.geneMatrices.set(name, { width, values });
+      else this.omitted.push(`${group}/${name}`);
     }
   }
 

@@ -28,16 +28,21 @@ function holdsUnsafeIntegers(array: ArrayRef): Promise<boolean> {
 }
 
 /** Integers past 2^53, such as hashes, are kept exactly as text. */
-async function typeOf(array: ArrayRef): Promise<ColumnType> {
+async function typeOf(array: ArrayRef, areIntegersSafe = false): Promise<ColumnType> {
   const { type, size } = array.element;
   if (isText(array.element)) return "text";
   if (type === "boolean") return "boolean";
   if (type.startsWith("float")) return "number";
-  return size === 8 && (await holdsUnsafeIntegers(array)) ? "text" : "integer";
+  return size === 8 && !areIntegersSafe && (await holdsUnsafeIntegers(array)) ? "text" : "integer";
 }
 
-export async function plainColumn(name: string, values: ArrayRef, mask?: ArrayRef): Promise<StoredColumn> {
-  const type = await typeOf(values);
+export async function plainColumn(
+  name: string,
+  values: ArrayRef,
+  mask?: ArrayRef,
+  areIntegersSafe = false,
+): Promise<StoredColumn> {
+  const type = await typeOf(values, areIntegersSafe);
   const locator: ArrayColumnLocator = { kind: "array-column", values, mask, asText: type === "text" };
   return { schema: { name, type, nullable: mask !== undefined }, locator, length: values.shape[0] };
 }
@@ -121,7 +126,9 @@ export async function readFrame(tree: Tree, path: string, rowsAre: "cells" | "ge
   const read = (name: string, { values, mask, categories, ordered }: ColumnArrays) => {
     if (values.shape[0] !== length)
       throw dataError(tree.label, `${path}/${name} has ${values.shape[0]} values for ${length} names`, remedy);
-    return categories ? categoryColumn(tree, name, values, categories, ordered) : plainColumn(name, values, mask);
+    return categories
+      ? categoryColumn(tree, name, values, categories, ordered)
+      : plainColumn(name, values, mask, tree.formatVersion !== undefined);
   };
   const index = await read(first[0], first[1]);
   const columns: StoredColumn[] = [];

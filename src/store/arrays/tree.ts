@@ -2,6 +2,7 @@
 
 import type { NumberType } from "../../kernels/numbers.ts";
 import { dataError } from "../../stream/errors.ts";
+import type { InputCells } from "../../stream/input.ts";
 import type { Locator } from "../../stream/range.ts";
 import { checkLimit, limitOf } from "../limits.ts";
 
@@ -40,6 +41,7 @@ export interface Tree {
   readonly format: string;
   /** Set for a store of ours. */
   readonly formatVersion?: number;
+  checkUnchanged?: InputCells["checkUnchanged"];
   /** Paths have no leading slash; the root is "". */
   node(path: string): Promise<TreeNode | undefined>;
   children(path: string): Promise<string[]>;

@@ -98,3 +98,15 @@ export async function readManifest(store: string): Promise<Manifest> {
     throw dataError(path, `the name ${JSON.stringify(stray.path)} may lead outside the store`, "write the store again");
   return result.data;
 }
+
+/** The commit that wrote a file, if it is named like one of ours. */
+export function sequenceOf(key: string): number | undefined {
+  const [, sequence] = /^[\w-]+\/(\d+)-\d{6,}\.arrow$/.exec(key) ?? [];
+  return sequence === undefined ? undefined : Number(sequence);
+}
+
+/** Those of `keys` that we wrote and that none of the commits needs. */
+export function unusedFiles(keys: readonly string[], commits: readonly Manifest[]): string[] {
+  const used = new Set(commits.flatMap(({ tables }) => tables.flatMap(({ files }) => files.map(({ path }) => path))));
+  return keys.filter((key) => sequenceOf(key) !== undefined && !used.has(key));
+}

@@ -78,7 +78,7 @@ export function openOwnFeather(whole: IpcFile, reopen: () => IpcFile): Input {
     async readExtras() {
       const again = reopen();
       const [genes, saved] = [GENES_KEY, SAVED_KEY].map((key) => embedded(again, key));
-      return { ...readGeneMatrices(genes), saved: readSaved(saved) };
+      return { ...(await readGeneMatrices(genes)), saved: readSaved(saved) };
     },
     async load(session) {
       const batches: BatchPlace[] = [];

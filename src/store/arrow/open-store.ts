@@ -1,8 +1,10 @@
 // An Arrow store as an input. Opening reads the genes and one file of each table; the other files wait for `load`.
+
 import { statSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { damagedError, dataError, formatCount, onFile } from "../../stream/errors.ts";
 import type { Input, InputCells } from "../../stream/input.ts";
+import { absentMatrix } from "../absent-matrix.ts";
 import { checkLimit } from "../limits.ts";
 import { boundsFromSizes, type CellTables, locateCells, pickColumn } from "./cell-tables.ts";
 import { type FieldLayout, holdsIntegers, isScalar } from "./fields.ts";
@@ -106,7 +108,7 @@ export async function openArrowStore(label: string): Promise<Input> {
   function cellTables(): CellTables {
     const tables = columnTables.map(({ stored }) => store.whole(stored));
     return {
-      counts: store.whole(store.first("counts")),
+      counts: hasCounts ? store.whole(store.first("counts")) : new Table([]),
       names: { table: tables[0], pick: (file) => requireOwn(file, "_index", isScalar) },
       columns: new Map(
         columnTables.flatMap(({ schemas }, i) =>
@@ -127,19 +129,21 @@ export async function openArrowStore(label: string): Promise<Input> {
     format: "cellbrook Arrow store",
     formatVersion: ARROW_FORMAT_VERSION,
     isOwn: true,
+    lacksValues: !hasCounts,
     cellCount,
     entryCount: hasCounts ? entries : undefined,
     columns: columnTables.flatMap(({ schemas }) => schemas),
     embeddings: new Map(embeddings.map(({ name, width }) => [name, width])),
     async readExtras() {
-      const { geneMatrices, omitted } = readGeneMatrices(store.only("genes"));
+      const { geneMatrices, omitted } = await readGeneMatrices(store.only("genes"));
       const unknown = manifest.tables
         .filter(({ role }) => !ROLES.includes(role))
         .map(({ role, name }) => (name === undefined ? role : `${role}/${name}`));
       return { geneMatrices, saved: readSaved(store.only("saved")), omitted: [...omitted, ...unknown] };
     },
     async load() {
-      if (!hasCounts) throw dataError(label, "this store holds no counts", "give the inputs that it was made from");
+      const absent = hasCounts ? undefined : absentMatrix(cellCount);
+      if (absent) return { ...locateCells(cellTables(), absent.bounds), ...absent };
       return locateCells(cellTables(), boundsFromSizes(label, entries, store.sizes()));
     },
   };

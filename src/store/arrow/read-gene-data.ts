@@ -1,6 +1,8 @@
 // The two tables that do not grow with the cells: the genes, and the saved arrays.
+
 import { damagedError } from "../../stream/errors.ts";
 import type { Extras, GeneMatrix, SavedArray } from "../../stream/extras.ts";
+import { readAsBytes } from "../../stream/extras.ts";
 import { geneTable } from "../../stream/genes.ts";
 import type { Input } from "../../stream/input.ts";
 import { elementCount } from "../arrays/tree.ts";
@@ -30,19 +32,20 @@ export function readGenes(file: IpcFile, origin: Origin): Pick<Input, "genes" | 
 }
 
 /** A matrix past the limit is omitted, so that it does not stand in the way of the models. */
-export function readGeneMatrices(file: IpcFile): Pick<Extras, "geneMatrices" | "omitted"> {
+export async function readGeneMatrices(file: IpcFile): Promise<Pick<Extras, "geneMatrices" | "omitted">> {
   const table = new Table([file]);
   const geneMatrices = new Map<string, GeneMatrix>();
   const omitted: string[] = [];
   for (const field of file.fields.filter(isMatrix)) {
     const [name, { width = 1 }] = [matrixName(field), field];
-    if (table.rows * width > limitOf("values in one side array")) {
+    const isBoolean = field.item?.kind === "bool";
+    if ((table.rows * width) / (isBoolean ? 8 : 1) > limitOf("values in one side array")) {
       omitted.push(`varm/${name}`);
       continue;
     }
     const locator = columnLocator(table, () => field, { asText: false, width });
-    const values = readColumn(locator, 0, table.rows) as Float64Array;
-    geneMatrices.set(name, { width, values: field.item?.kind === "bool" ? Uint8Array.from(values) : values });
+    const read = (first = 0, count = table.rows) => readColumn(locator, first, count) as Float64Array;
+    geneMatrices.set(name, { width, values: isBoolean ? await readAsBytes(table.rows, width, read) : read() });
   }
   return { geneMatrices, omitted };
 }

@@ -1,16 +1,25 @@
-// The driver's side of writing an Arrow store.
-import { mkdirSync, renameSync } from "node:fs";
-import { join } from "node:path";
-import pLimit from "p-limit";
-import { onFile } from "../../stream/errors.ts";
-import { withFile } from "../../stream/files.ts";
+// The driver's side of writing an Arrow store, new or growing. File names start with the commit's sequence number, so no
+// file is ever written twice.
+import { dataError } from "../../stream/errors.ts";
 import type { Observer } from "../../stream/pass.ts";
-import type { CellData, CreateStore, GeneData, StoreWriter } from "../output/contracts.ts";
-import { syncToDisk } from "../output/destination.ts";
-import type { MatrixPlan } from "../output/sizes.ts";
+import { absolutePath, joinPath } from "../../stream/paths.ts";
+import type { CellData, CreateStore, GeneData, StoreWriter, WriteOptions } from "../output/contracts.ts";
+import { type MatrixPlan, widenedType } from "../output/sizes.ts";
+import { stageFile, stageFolder } from "../output/staging.ts";
+import type { Transaction } from "../output/transaction.ts";
 import { plainArray } from "./arrays.ts";
+import { countFieldsOf } from "./cell-tables.ts";
 import { MANIFEST } from "./format.ts";
-import { encodeManifest, type StoredFile, type TableRole } from "./manifest.ts";
+import { openRecorded } from "./ipc-file.ts";
+import {
+  encodeManifest,
+  type Manifest,
+  readManifest,
+  type StoredFile,
+  type StoredTable,
+  type TableRole,
+  unusedFiles,
+} from "./manifest.ts";
 import { StoreFile } from "./store-file.ts";
 import { SIZE_FIELD } from "./write-fields.ts";
 import { genesTable, savedTable, type WholeTable } from "./write-gene-data.ts";
@@ -24,68 +33,89 @@ import {
   writeArrowCounts,
 } from "./write-taps.ts";
 
-/** The commit that makes a store. File names start with it, so that a later commit never needs a name in use. */
-const SEQUENCE = 1;
-
-interface GrowingTable {
-  readonly role: TableRole;
-  readonly name?: string;
+interface GrowingTable extends StoredTable {
   readonly folder: string;
   readonly files: StoredFile[];
 }
 
-/** `part` is the first range that the file covers. */
-function pathIn({ folder }: GrowingTable, part = 0): string {
-  return `${folder}/${SEQUENCE}-${String(part).padStart(6, "0")}.arrow`;
-}
-
 class ArrowStoreWriter implements StoreWriter {
-  readonly #folder: string;
+  readonly #transaction: Transaction;
+  readonly #options: WriteOptions;
+  readonly #previous?: Manifest;
+  readonly #sequence: number;
   readonly #tables: GrowingTable[] = [];
-  readonly #syncLimit = pLimit(4);
-  readonly #syncs: Promise<void>[] = [];
+  #cellCount = 0;
+  #entryCount: number;
   #sizes?: StoreFile;
 
-  constructor(folder: string) {
-    this.#folder = folder;
-    onFile(folder, () => mkdirSync(folder));
+  constructor(transaction: Transaction, options: WriteOptions, previous?: Manifest) {
+    this.#transaction = transaction;
+    this.#options = options;
+    this.#previous = previous;
+    this.#sequence = (previous?.commit.sequence ?? 0) + 1;
+    this.#entryCount = options.change === "replace" ? 0 : (previous?.commit.entries ?? 0);
+  }
+
+  /** The files that a table starts with. */
+  #keptFiles(role: TableRole, name?: string): readonly StoredFile[] {
+    const { change } = this.#options;
+    const isKept =
+      role === "counts" || role === "sizes"
+        ? change !== "replace"
+        : change === "append" && ["cells", "embedding"].includes(role);
+    const tables =
+      (isKept && this.#previous?.tables.filter((table) => table.role === role && table.name === name)) || [];
+    if (tables.length > 1)
+      throw dataError(
+        this.#options.path,
+        `it has several tables "${role}"`,
+        "upgrade cellbrook, or convert it to a new store first",
+      );
+    return tables[0]?.files ?? [];
   }
 
   #addTable(role: TableRole, folder: string = role, name?: string): GrowingTable {
-    const path = join(this.#folder, folder);
-    onFile(path, () => mkdirSync(path));
-    const table = { role, name, folder, files: [] };
+    stageFolder(this.#transaction.staging, folder);
+    const table = { role, name, folder, files: [...this.#keptFiles(role, name)] };
     this.#tables.push(table);
     return table;
   }
 
-  /** Starts sending a file to the disk, so that the commit has little left to wait for. */
-  #sync(path: string): void {
-    const sync = this.#syncLimit(syncToDisk, join(this.#folder, path));
-    sync.catch(() => undefined); // Seen by the commit.
-    this.#syncs.push(sync);
+  /** `part` is the first range that the file covers. */
+  #pathIn({ folder }: GrowingTable, part = 0): string {
+    return `${folder}/${this.#sequence}-${String(part).padStart(6, "0")}.arrow`;
   }
 
   #addFiles(tables: readonly GrowingTable[], files: readonly StoredFile[]): void {
     for (const [i, file] of files.entries()) {
       tables[i].files.push(file);
-      this.#sync(file.path);
+      this.#transaction.send(file.path);
     }
   }
 
   #taskFiles(tables: readonly GrowingTable[], range: number): TaskFiles {
-    const paths = tables.map((table) => pathIn(table, range));
-    return { folder: this.#folder, paths };
+    return { folder: this.#transaction.staging, paths: tables.map((table) => this.#pathIn(table, range)) };
   }
 
-  matrixObserver(plan: MatrixPlan, _: number, position: number): Observer<CountSettings, WrittenCounts> {
+  /** The last file of a table must have its widest type. */
+  #valueType({ files }: StoredTable, plan: MatrixPlan): MatrixPlan["valueType"] {
+    const last = files.at(-1);
+    if (!last) return plan.valueType;
+    const label = joinPath(this.#options.path, last.path);
+    const [, values] = countFieldsOf(openRecorded({ label, path: absolutePath(label) }, last));
+    return widenedType(values.item.kind, plan);
+  }
+
+  async matrixObserver(plan: MatrixPlan, _: number, position: number): Promise<Observer<CountSettings, WrittenCounts>> {
     const [counts, sizeTable] = [this.#addTable("counts"), this.#addTable("sizes")];
-    const sizeFile = new StoreFile(this.#folder, pathIn(sizeTable), [SIZE_FIELD]);
+    const valueType = this.#valueType(counts, plan);
+    const sizeFile = new StoreFile(this.#transaction.staging, this.#pathIn(sizeTable), [SIZE_FIELD]);
     this.#sizes = sizeFile;
+    this.#entryCount += plan.total.entries;
     return {
       tap: writeArrowCounts,
       position,
-      settings: (range) => ({ ...this.#taskFiles([counts], range), valueType: plan.valueType }),
+      settings: (range) => ({ ...this.#taskFiles([counts], range), valueType }),
       receive: ({ files, sizes }) => {
         this.#addFiles([counts], files);
         sizeFile.add([plainArray(sizes.length, sizes)]);
@@ -94,7 +124,13 @@ class ArrowStoreWriter implements StoreWriter {
     };
   }
 
-  cellObserver(plan: MatrixPlan, cells: CellData, position: number): Observer<CellSettings, WrittenFiles> {
+  async cellObserver(
+    plan: MatrixPlan,
+    cells: CellData,
+    position: number,
+  ): Promise<Observer<CellSettings, WrittenFiles>> {
+    const before = this.#options.change === "append" ? (this.#previous?.commit.cells ?? 0) : 0;
+    this.#cellCount = before + plan.total.cells;
     const tables = [
       this.#addTable("cells"),
       ...[...cells.embeddings.keys()].map((name, i) => this.#addTable("embedding", `embedding-${i}`, name)),
@@ -105,7 +141,7 @@ class ArrowStoreWriter implements StoreWriter {
       settings: (range) => ({
         ...this.#taskFiles(tables, range),
         ...cells,
-        firstCell: (plan.starts.get(range) ?? plan.total).cells,
+        firstCell: before + (plan.starts.get(range) ?? plan.total).cells,
         repeatFlags: plan.repeatFlags,
       }),
       receive: ({ files }) => this.#addFiles(tables, files),
@@ -115,7 +151,7 @@ class ArrowStoreWriter implements StoreWriter {
 
   #writeWhole(role: TableRole, { fields, batches }: WholeTable): void {
     const table = this.#addTable(role);
-    const file = new StoreFile(this.#folder, pathIn(table), fields);
+    const file = new StoreFile(this.#transaction.staging, this.#pathIn(table), fields);
     try {
       for (const batch of batches) file.add(batch);
       this.#addFiles([table], [file.finish()]);
@@ -124,23 +160,43 @@ class ArrowStoreWriter implements StoreWriter {
     }
   }
 
-  async commit({ total }: MatrixPlan, data: GeneData): Promise<void> {
+  async commit(data: GeneData): Promise<() => Promise<void>> {
+    const transaction = this.#transaction;
     this.#writeWhole("genes", genesTable(data));
     this.#writeWhole("saved", savedTable(data.saved));
-    const commit = { sequence: SEQUENCE, cells: total.cells, genes: data.genes.ids.length, entries: total.entries };
-    const tables = this.#tables.map(({ role, name, files }) => ({ role, name, files }));
-    const draft = `.${MANIFEST}`;
-    withFile(join(this.#folder, draft), "w", (file) => file.write(encodeManifest({ commit, tables })));
-    for (const path of [...this.#tables.map(({ folder }) => folder), draft, ""]) this.#sync(path);
-    await Promise.all(this.#syncs);
-    onFile(this.#folder, () => renameSync(join(this.#folder, draft), join(this.#folder, MANIFEST)));
-    await syncToDisk(this.#folder);
+    const matrix = this.#sizes
+      ? []
+      : (["counts", "sizes"] as const).map((role) => ({ role, files: this.#keptFiles(role) }));
+    const manifest: Manifest = {
+      commit: {
+        sequence: this.#sequence,
+        cells: this.#cellCount,
+        genes: data.genes.ids.length,
+        entries: this.#entryCount,
+      },
+      tables: [
+        ...matrix.filter(({ files }) => files.length > 0),
+        ...this.#tables.map(({ role, name, files }) => ({ role, name, files })),
+      ],
+    };
+    stageFile(transaction.staging, MANIFEST, encodeManifest(manifest));
+    await transaction.commit(MANIFEST);
+    return async () => {
+      if (!this.#previous) return;
+      // The previous commit's files stay until the next, for readers who began earlier.
+      const needed = this.#options.change === "replace" ? [manifest] : [manifest, this.#previous];
+      await transaction.remove(unusedFiles(await transaction.list(""), needed));
+    };
   }
 
   close(): void {
-    this.#syncLimit.clearQueue();
     this.#sizes?.close();
   }
 }
 
-export const createArrowStore: CreateStore = (folder) => new ArrowStoreWriter(folder);
+export const createArrowStore: CreateStore = async (transaction, _, options) => {
+  const previous = options.change === "create" ? undefined : await readManifest(options.path);
+  if (transaction.followsCrash)
+    await transaction.remove(unusedFiles(await transaction.list(""), previous ? [previous] : []));
+  return new ArrowStoreWriter(transaction, options, previous);
+};

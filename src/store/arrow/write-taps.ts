@@ -1,6 +1,7 @@
 // The taps that write a store. Every worker imports this file, so the library waits until a task needs it.
-import { CELL_NAME, embeddingKey } from "../../stream/columns.ts";
+
 import type { Tap } from "../../stream/contracts.ts";
+import { neededForCells } from "../output/cell-values.ts";
 import type { CellData } from "../output/contracts.ts";
 import type { MatrixPlan } from "../output/sizes.ts";
 import { writeMatrix } from "../zarr/write-taps.ts";
@@ -39,6 +40,7 @@ async function load(): Promise<void> {
 
 export const writeArrowCounts: Tap<CountSettings, WrittenCounts> = {
   name: "writeArrowCounts",
+  writesFiles: true,
   load,
   // Sums that ride the same pass round by its tasks, and must not depend on the format.
   cellsPerTask: writeMatrix.cellsPerTask,
@@ -47,12 +49,9 @@ export const writeArrowCounts: Tap<CountSettings, WrittenCounts> = {
 
 export const writeArrowCells: Tap<CellSettings, WrittenFiles> = {
   name: "writeArrowCells",
+  writesFiles: true,
   load,
   cellsPerTask: (cellCount) => Math.min(32_768, Math.max(8_192, cellCount / 8)),
-  needs: ({ columns, embeddings }) => [
-    CELL_NAME,
-    ...columns.map(({ name }) => name),
-    ...[...embeddings.keys()].map(embeddingKey),
-  ],
+  needs: neededForCells,
   start: (settings) => tasks.startCells(settings),
 };

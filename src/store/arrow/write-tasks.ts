@@ -1,6 +1,8 @@
 // The workers' side of writing a store: each task writes one file of each table.
+
 import type { ColumnValues } from "../../stream/columns.ts";
 import type { Accumulator } from "../../stream/contracts.ts";
+import { scoresOf, valuesOf } from "../output/cell-values.ts";
 import { uniqueNames } from "../output/repeated-names.ts";
 import { countArrays, matrixArray, textArray } from "./arrays.ts";
 import type { StoredFile } from "./manifest.ts";
@@ -72,8 +74,8 @@ export function startCells(settings: CellSettings): Accumulator<WrittenFiles> {
       if (block.cellCount === 0) return;
       held.push({
         names: uniqueNames(block, nextCell, repeatFlags),
-        columns: columns.map(({ name }) => (block.columns.get(name) ?? []).slice()),
-        scores: embeddings.map(([name]) => Float64Array.from(block.embeddings.get(name) ?? [])),
+        columns: settings.columns.map((column) => valuesOf(block, column).slice()),
+        scores: embeddings.map(([name, width]) => Float64Array.from(scoresOf(block, name, width))),
       });
       nextCell += block.cellCount;
       if (nextCell - batchFirst >= batchCells) flush();

@@ -41,8 +41,10 @@ export function isZarrFolder(path: string): boolean {
   return ["zarr.json", ".zgroup"].some((name) => existsSync(join(path, name)));
 }
 
+/** The tree holds no file open. It is kept, so that later reads see the same commit. */
 function zarrOpener(location: StoreLocation): () => Promise<Tree> {
-  return async () => (await import("../zarr/tree.ts")).openZarrTree(location);
+  let tree: Tree | undefined;
+  return async () => (tree ??= (await import("../zarr/tree.ts")).openZarrTree(location));
 }
 
 /** Undefined if the path is no tree of arrays. */

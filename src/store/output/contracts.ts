@@ -8,11 +8,17 @@ import type { GeneTable } from "../../stream/genes.ts";
 import type { TableStyle } from "../../stream/input.ts";
 import type { Observer } from "../../stream/pass.ts";
 import type { MatrixPlan } from "./sizes.ts";
+import type { Transaction } from "./transaction.ts";
 
-/** What is written for each cell, beside its name and values. */
+export interface WrittenColumn extends ColumnSchema {
+  /** The blocks' column that fills it, if that has another name or type. */
+  readonly source?: Pick<ColumnSchema, "name" | "type">;
+}
+
+/** What is written for each cell, beside its name and values. What the blocks lack is written as missing. */
 export interface CellData {
   /** Led by `sample` and `barcode`. */
-  readonly columns: readonly ColumnSchema[];
+  readonly columns: readonly WrittenColumn[];
   /** Widths by name. */
   readonly embeddings: ReadonlyMap<string, number>;
 }
@@ -30,22 +36,28 @@ export interface GeneData {
 
 /** The two observers may ride the same pass or different ones; `position` is where in the chain they look. */
 export interface StoreWriter {
-  matrixObserver(plan: MatrixPlan, geneCount: number, position: number): Observer;
+  /** Without it, a new store has no matrix, and one that grows or is refitted keeps its own. */
+  matrixObserver(plan: MatrixPlan, geneCount: number, position: number): Promise<Observer>;
   /** Its tap takes the cells' names from `uniqueNames`. */
-  cellObserver(plan: MatrixPlan, cells: CellData, position: number): Observer;
-  /** Writes the rest, waits until all is on the disk, and makes the folder a store. */
-  commit(plan: MatrixPlan, data: GeneData): Promise<void>;
+  cellObserver(plan: MatrixPlan, cells: CellData, position: number): Promise<Observer>;
+  /** Writes the rest and commits. It returns what clears up afterwards, whose failure leaves the store whole. */
+  commit(data: GeneData): Promise<() => Promise<void>>;
   /** Releases what it holds, committed or not. */
   close(): void;
 }
 
+/** `append` adds rows to the matrix and to the cells. `refit` adds rows to the matrix, and writes all cells anew. */
+export type Change = "create" | "replace" | "append" | "refit";
+
 export interface WriteOptions {
+  readonly path: string;
+  readonly change: Change;
   /** The size of a chunk of gene indices before compression. */
   readonly chunkMegabytes?: number;
 }
 
-/** `folder` does not exist yet. */
-export type CreateStore = (folder: string, session: Session, options: WriteOptions) => StoreWriter;
+/** It first clears what a dead writer left. */
+export type CreateStore = (transaction: Transaction, session: Session, options: WriteOptions) => Promise<StoreWriter>;
 
 export interface Contents extends CellData, GeneData {
   readonly plan: MatrixPlan;

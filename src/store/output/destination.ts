@@ -1,12 +1,37 @@
-// Output appears whole or not at all: it is made under a temporary name beside its place, then renamed.
-
-import { existsSync, lstatSync, mkdirSync, readdirSync, realpathSync, renameSync, statSync } from "node:fs";
-import { open } from "node:fs/promises";
+// Where an output goes: refuses what may not be written, and begins the transaction that suits the place.
+import { createHash } from "node:crypto";
+import { existsSync, lstatSync, readdirSync, realpathSync, rmSync, statSync } from "node:fs";
 import { basename, dirname, isAbsolute, join, relative, resolve, sep } from "node:path";
-import { CellbrookError, errorCode, explainSystemError, onFile } from "../../stream/errors.ts";
+import { CellbrookError, onFile } from "../../stream/errors.ts";
+import { isRemote } from "../../stream/paths.ts";
 import { isArrowStore } from "../arrow/inputs.ts";
 import { isZarrFolder } from "../formats/array-inputs.ts";
-import { TemporaryFolder } from "../scratch.ts";
+import { FolderLock } from "./folder-lock.ts";
+import { Beside, InPlace } from "./local-transactions.ts";
+import { type StoreKind, storeKindAt } from "./store-kinds.ts";
+import { LOCK, type Transaction } from "./transaction.ts";
+
+export interface Destination {
+  readonly transaction: Transaction;
+  /** Set if the transaction changes a store of ours where it lies. */
+  readonly existing?: StoreKind;
+  /** The default place for scratch space. */
+  readonly neighbourhood: string;
+  /** The same for every path that leads to the output. */
+  readonly id: string;
+  /** Throws if another writer has taken over, which explains any other failure. */
+  checkLock(): void;
+  close(isTidy: boolean): Promise<void>;
+}
+
+export interface OutputRules {
+  readonly inputs: readonly string[];
+  readonly overwrite: boolean;
+  /** Set if the output is a store. */
+  readonly kind?: StoreKind;
+  /** A folder is replaced if it is a store, or has only these. */
+  readonly ownFiles?: readonly string[];
+}
 
 /** Follows links as far as the path exists. */
 function realPath(path: string): string {
@@ -29,97 +54,106 @@ function nearestFolder(path: string): string {
   return existsSync(path) ? path : nearestFolder(dirname(path));
 }
 
-/** Waits until a file, or a folder's list of names, is on the disk. */
-export async function syncToDisk(path: string): Promise<void> {
-  const isFolder = statSync(path).isDirectory();
+function refusal(label: string, sentence: string): CellbrookError {
+  return new CellbrookError("io", `${label}: ${sentence}.`);
+}
+
+function checkApart(label: string, target: string, inputs: readonly string[]): void {
+  for (const input of inputs.filter((path) => !isRemote(path))) {
+    const source = realPath(input);
+    if (isWithin(source, target))
+      throw refusal(
+        label,
+        `the output ${source === target ? "is also" : "holds"} the input ${input}; choose another output`,
+      );
+    if (isWithin(target, source) && isStore(source))
+      throw refusal(label, `the output lies inside the input ${input}; choose another output`);
+  }
+}
+
+function checkReplaceable(label: string, target: string, { overwrite, ownFiles = [] }: OutputRules): void {
+  const existing = onFile(label, () => lstatSync(target, { throwIfNoEntry: false }));
+  if (!existing || (existing.isDirectory() && readdirSync(target).length === 0)) return;
+  if (!overwrite) throw refusal(label, "the output exists already; choose another, or pass --overwrite to replace it");
+  if (existing.isDirectory() && !isStore(target) && !readdirSync(target).every((name) => ownFiles.includes(name)))
+    throw refusal(label, "this folder is not a store, so --overwrite will not delete it; choose another output");
+}
+
+/** The names that an output's writers share. */
+function placeOf(path: string) {
+  const target = realPath(path);
+  const neighbourhood = nearestFolder(dirname(target));
+  // By the name alone, since other machines may know the folder by another path.
+  const digest = (text: string) => createHash("sha256").update(text).digest("hex").slice(0, 16);
+  const outerLock = join(neighbourhood, `.cellbrook-unfinished-${digest(relative(neighbourhood, target))}`);
+  return { target, neighbourhood, id: digest(target), outerLock };
+}
+
+/** Takes a lock, and frees the space that dead holders took. */
+async function takeOver(folder: string, label: string, target: string): Promise<FolderLock> {
+  const lock = await FolderLock.take(folder, label);
+  Beside.restore(target, lock);
+  for (const dead of lock.inherited) rmSync(dead, { recursive: true, force: true, maxRetries: 3 });
+  return lock;
+}
+
+/** Clears what a writer left beside the output, and refuses to go on while one is at work there. */
+async function clearOuterLock(path: string): Promise<void> {
+  const { target, outerLock } = placeOf(path);
+  if (existsSync(outerLock)) (await takeOver(outerLock, path, target)).release(true);
+}
+
+/** For a change to the store that is at `path`. */
+export async function openStoreForChange(path: string): Promise<Destination> {
+  await clearOuterLock(path);
+  const { target, neighbourhood, id } = placeOf(path);
+  const existing = await storeKindAt(path);
+  if (!existing) {
+    onFile(path, () => statSync(path));
+    throw new CellbrookError(
+      "data",
+      `${path}: it is not a Zarr or Arrow store as cellbrook wrote it; make one with \`cellbrook run\` or \`cellbrook convert\`.`,
+    );
+  }
+  const lock = await takeOver(join(target, LOCK), path, target);
+  const transaction = new InPlace(path, target, lock);
+  return {
+    transaction,
+    existing,
+    neighbourhood,
+    id,
+    checkLock: () => lock.check(),
+    close: (isTidy) => transaction.close(isTidy),
+  };
+}
+
+/** Refuses at once an output that may not be written. */
+export async function openDestination(path: string, rules: OutputRules): Promise<Destination> {
+  if (path === "") throw new CellbrookError("usage", "The output path is empty; give one with -o.");
+  const { target, neighbourhood, id, outerLock } = placeOf(path);
+  checkApart(path, target, rules.inputs);
+  await clearOuterLock(path);
+  checkReplaceable(path, target, rules);
+  // A store that is damaged, or of a newer format, is replaced whole.
+  const existing = await storeKindAt(path).catch(() => undefined);
+  const old = existing && (await openStoreForChange(path));
+  if (old && existing === rules.kind) return old;
   try {
-    const handle = await open(path, isFolder ? "r" : "r+");
-    await handle.sync().finally(() => handle.close());
+    const lock = await takeOver(outerLock, path, target);
+    const transaction = new Beside(path, target, lock, () => checkReplaceable(path, target, rules));
+    const close = () => transaction.close().then(() => old?.close(!old.transaction.followsCrash));
+    return { transaction, neighbourhood, id, checkLock: () => lock.check(), close };
   } catch (error) {
-    // Windows and some network file systems cannot sync a folder.
-    if (!(isFolder && ["EPERM", "EISDIR", "EINVAL", "ENOTSUP", "EBADF"].includes(errorCode(error) ?? "")))
-      throw explainSystemError(error, path);
+    await old?.close(!old.transaction.followsCrash);
+    throw error;
   }
 }
 
-/** Syncs a file, or a folder and the files in it. */
-export async function syncAll(path: string): Promise<void> {
-  const names = statSync(path).isDirectory() ? readdirSync(path) : [];
-  for (const name of [...names, ""]) await syncToDisk(join(path, name));
-}
-
-export class Destination {
-  readonly label: string;
-  /** The nearest folder above the output that exists already. */
-  readonly neighbourhood: string;
-  readonly #target: string;
-  readonly #overwrite: boolean;
-  readonly #ownFiles: readonly string[];
-  readonly #staging: TemporaryFolder;
-
-  /** Refuses at once an output that may not be written. A folder is replaced if it is a store, or has only `ownFiles`. */
-  constructor(path: string, inputs: readonly string[], overwrite: boolean, ownFiles: readonly string[] = []) {
-    if (path === "") throw new CellbrookError("usage", "The output path is empty; give one with -o.");
-    this.label = path;
-    this.#target = realPath(path);
-    this.#overwrite = overwrite;
-    this.#ownFiles = ownFiles;
-    for (const input of inputs) {
-      const source = realPath(input);
-      if (isWithin(source, this.#target))
-        this.#refuse(
-          `the output ${source === this.#target ? "is also" : "holds"} the input ${input}; choose another output`,
-        );
-      if (isWithin(this.#target, source) && isStore(source))
-        this.#refuse(`the output lies inside the input ${input}; choose another output`);
-    }
-    this.#checkReplaceable();
-    this.neighbourhood = nearestFolder(dirname(this.#target));
-    this.#staging = new TemporaryFolder(this.neighbourhood, ".cellbrook-unfinished-");
-    onFile(this.neighbourhood, () => this.stagedPath);
-  }
-
-  #refuse(sentence: string): never {
-    throw new CellbrookError("io", `${this.label}: ${sentence}.`);
-  }
-
-  #checkReplaceable(): void {
-    const existing = onFile(this.label, () => lstatSync(this.#target, { throwIfNoEntry: false }));
-    if (!existing || (existing.isDirectory() && readdirSync(this.#target).length === 0)) return;
-    if (!this.#overwrite) this.#refuse("the output exists already; choose another, or pass --overwrite to replace it");
-    if (
-      existing.isDirectory() &&
-      !isStore(this.#target) &&
-      !readdirSync(this.#target).every((name) => this.#ownFiles.includes(name))
-    ) {
-      this.#refuse("this folder is not a store, so --overwrite will not delete it; choose another output");
-    }
-  }
-
-  /** Where to make the output. Nothing is there yet. */
-  get stagedPath(): string {
-    return join(this.#staging.path, "new");
-  }
-
-  /** Moves the finished output, which must be on the disk, into place. */
-  async publish(): Promise<void> {
-    this.#checkReplaceable();
-    const old = join(this.#staging.path, "old");
-    onFile(this.label, () => {
-      mkdirSync(dirname(this.#target), { recursive: true });
-      if (existsSync(this.#target)) renameSync(this.#target, old);
-      try {
-        renameSync(this.stagedPath, this.#target);
-      } catch (error) {
-        if (existsSync(old)) renameSync(old, this.#target);
-        throw error;
-      }
-    });
-    await syncToDisk(dirname(this.#target));
-  }
-
-  /** Removes whatever was not published, and what was replaced. */
-  close(): void {
-    this.#staging.remove();
-  }
+/** Commits a file, or a folder of files, that was made at the transaction's `staging`. */
+export function publish(transaction: Transaction): Promise<void> {
+  const [last = "", ...others] = statSync(transaction.staging).isDirectory()
+    ? readdirSync(transaction.staging).sort().reverse()
+    : [];
+  for (const key of others) transaction.send(key);
+  return transaction.commit(last);
 }

@@ -5,6 +5,7 @@ import { usageError } from "../../stream/errors.ts";
 import { checkChoice } from "../../stream/options.ts";
 import type { Separator } from "../exports/fields.ts";
 import type { CreateStore, Export } from "./contracts.ts";
+import type { StoreKind } from "./store-kinds.ts";
 
 /** The parts of an output that not every format can hold. */
 export type Part = "values" | "cellColumns" | "embeddings" | "geneTable" | "geneColumns" | "geneMatrices" | "saved";
@@ -16,7 +17,7 @@ export type OutputFormat = {
   /** What is in an export that is a folder. */
   readonly files?: readonly string[];
   readonly lacks?: readonly Part[];
-} & ({ store(): Promise<CreateStore> } | { export(): Promise<Export> });
+} & ({ readonly kind: StoreKind; store(): Promise<CreateStore> } | { export(): Promise<Export> });
 
 export const TENX_FILES = ["barcodes.tsv.gz", "features.tsv.gz", "matrix.mtx.gz"];
 
@@ -33,17 +34,23 @@ function cellTable(load: () => Promise<Export>, ending?: RegExp): OutputFormat {
   return { title: "a table of cells", ending, lacks: ["values"], export: load };
 }
 
-const FORMATS = {
+export const STORES = {
   zarr: {
     title: "Zarr",
+    kind: "zarr",
     ending: /\.zarr$/i,
     store: async () => (await import("../zarr/anndata-writer.ts")).createZarrStore,
   },
   arrow: {
     title: "Arrow",
+    kind: "arrow",
     ending: /\.arrow$/i,
     store: async () => (await import("../arrow/store-writer.ts")).createArrowStore,
   },
+} satisfies Record<StoreKind, OutputFormat>;
+
+const FORMATS = {
+  ...STORES,
   feather: {
     title: "Feather",
     ending: /\.feather$/i,

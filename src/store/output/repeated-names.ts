@@ -20,6 +20,23 @@ export function uniqueNames(block: WorkBlock, firstCell: number, repeatFlags: st
   return names.map((name, cell) => (isRepeat[cell] ? `${name}#${firstCell + cell + 1}` : name));
 }
 
+/** What follows a name's last dash. A merge ends names with a sample's, so few of these cover any number of cells. */
+export function endingOf(name: string): string | undefined {
+  return name.includes("-") ? name.slice(name.lastIndexOf("-") + 1) : undefined;
+}
+
+const MOST_ENDINGS = 1 << 14;
+
+/** Undefined stands for too many to keep. */
+export function addEndings(
+  known: Set<string> | undefined,
+  more: Iterable<string | undefined> | undefined,
+): Set<string> | undefined {
+  if (!known || !more) return undefined;
+  for (const ending of more) if (ending !== undefined) known.add(ending);
+  return known.size > MOST_ENDINGS ? undefined : known;
+}
+
 /** Two 32-bit hashes for each name. */
 export function hashNames(names: readonly string[]): Uint32Array {
   const hashes = new Uint32Array(2 * names.length);
@@ -41,9 +58,11 @@ export function hashNames(names: readonly string[]): Uint32Array {
 export class RepeatFinder {
   readonly #folder: string;
   readonly #paths: string[];
-  #position = 0;
+  #position: number;
 
-  constructor(folder: string, mostNames: number) {
+  /** `first` is the place in the output of the first name that it gets. */
+  constructor(folder: string, mostNames: number, first = 0) {
+    this.#position = first;
     this.#folder = folder;
     this.#paths = Array.from({ length: Math.ceil(mostNames / NAMES_PER_FILE) }, (_, i) => join(folder, String(i)));
   }

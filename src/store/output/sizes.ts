@@ -5,7 +5,8 @@ import type { Session, Tap } from "../../stream/contracts.ts";
 import { plural } from "../../stream/errors.ts";
 import type { Observer } from "../../stream/pass.ts";
 import { mergeSummaries, summarizeValues, type ValueSummary } from "../../stream/value-summary.ts";
-import { cellNames, hashNames, RepeatFinder } from "./repeated-names.ts";
+import { addEndings, cellNames, endingOf, hashNames, type RepeatFinder } from "./repeated-names.ts";
+import { addToSketches, mergeSketches, type SampleSketches } from "./sample-sketches.ts";
 
 export interface Size {
   readonly cells: number;
@@ -18,13 +19,24 @@ export interface MatrixPlan {
   readonly total: Size;
   /** The narrowest that loses nothing and cannot overflow in ordinary use. */
   readonly valueType: "int32" | "float32" | "float64";
+  readonly fitsFloat32: boolean;
   /** Whether the blocks have an entry for every cell and gene, which a format may then store as a plain matrix. */
   readonly isDense: boolean;
   /** For `uniqueNames`. */
   readonly repeatFlags?: string;
+  /** Empty unless asked for. */
+  readonly samples: SampleSketches;
+  /** The `endingOf` each name, if asked for and not too many. */
+  readonly nameEndings?: Set<string>;
 }
 
-interface Sizes {
+interface SizingSettings {
+  readonly hasValues: boolean;
+  /** Whether to gather what a store needs in order to grow: `samples` and `nameEndings`. */
+  readonly isForGrowth: boolean;
+}
+
+interface Sizes extends Pick<MatrixPlan, "samples" | "nameEndings"> {
   /** By range, in order. */
   readonly ranges: ReadonlyMap<number, Size>;
   readonly values: ValueSummary;
@@ -33,11 +45,13 @@ interface Sizes {
 
 const NO_VALUES: ValueSummary = { largest: 0, isWhole: true, fitsFloat32: true };
 
-export const rangeSizes: Tap<{ hasValues: boolean }, Sizes> = {
+export const rangeSizes: Tap<SizingSettings, Sizes> = {
   name: "rangeSizes",
-  needs: () => [CELL_NAME],
+  needs: ({ isForGrowth }) => [CELL_NAME, ...(isForGrowth ? ["sample"] : [])],
   ignoresValues: ({ hasValues }) => !hasValues,
-  start() {
+  start({ isForGrowth }) {
+    const samples: SampleSketches = new Map();
+    let nameEndings = isForGrowth ? new Set<string>() : undefined;
     const ranges = new Map<number, Size>();
     const hashes: number[] = [];
     let values = NO_VALUES;
@@ -46,9 +60,12 @@ export const rangeSizes: Tap<{ hasValues: boolean }, Sizes> = {
         const { cells = 0, entries = 0 } = ranges.get(block.range.index) ?? {};
         ranges.set(block.range.index, { cells: cells + block.cellCount, entries: entries + block.values.length });
         values = mergeSummaries(values, summarizeValues(block));
-        hashes.push(...hashNames(cellNames(block)));
+        const names = cellNames(block);
+        hashes.push(...hashNames(names));
+        if (isForGrowth) addToSketches(samples, block);
+        nameEndings &&= addEndings(nameEndings, names.map(endingOf));
       },
-      finish: () => ({ ranges, values, nameHashes: Uint32Array.from(hashes) }),
+      finish: () => ({ ranges, values, samples, nameEndings, nameHashes: Uint32Array.from(hashes) }),
     };
   },
 };
@@ -58,23 +75,31 @@ function narrowestType({ isWhole, largest, fitsFloat32 }: ValueSummary): MatrixP
   return fitsFloat32 ? "float32" : "float64";
 }
 
+/** The type for a matrix that has `stored` values and gains those of the plan. */
+export function widenedType(stored: string, { valueType, fitsFloat32 }: MatrixPlan): MatrixPlan["valueType"] {
+  if (stored === valueType) return valueType;
+  return stored === "float32" && fitsFloat32 ? "float32" : "float64";
+}
+
 /** Measures what reaches the end of the chain, and hands over the plan after the pass. */
 export function sizingObserver(
   chain: Chain,
-  hasValues: boolean,
+  { hasValues, isForGrowth }: SizingSettings,
+  finder: RepeatFinder,
   session: Session,
-  done: (plan: MatrixPlan) => void,
-): Observer<{ hasValues: boolean }, Sizes> {
+  done: (plan: MatrixPlan) => Promise<void>,
+): Observer<SizingSettings, Sizes> {
   const isDense = hasValues && chain.lastSparse < chain.end;
   const geneCount = chain.genes().ids.length;
-  const finder = new RepeatFinder(session.scratch.folder("names"), chain.dataset.cellCount);
+  const samples: SampleSketches = new Map();
+  let nameEndings: Set<string> | undefined = new Set();
   const starts = new Map<number, Size>();
   let total = { cells: 0, entries: 0 };
   let values = NO_VALUES;
   return {
     tap: rangeSizes,
     position: isDense ? chain.cellsSettled : chain.end,
-    settings: () => ({ hasValues: hasValues && !isDense }),
+    settings: () => ({ hasValues: hasValues && !isDense, isForGrowth }),
     receive(sizes) {
       for (const [range, { cells, entries }] of sizes.ranges) {
         starts.set(range, total);
@@ -82,6 +107,8 @@ export function sizingObserver(
       }
       values = mergeSummaries(values, sizes.values);
       finder.add(sizes.nameHashes);
+      mergeSketches(samples, sizes.samples);
+      nameEndings = addEndings(nameEndings, sizes.nameEndings);
     },
     done() {
       const { count, flags } = finder.finish();
@@ -89,7 +116,9 @@ export function sizingObserver(
         session.notice(
           `Made ${plural(count, "repeated cell name")} unique by adding #ROW; obs/barcode keeps the originals.`,
         );
-      done({ starts, total, valueType: isDense ? "float64" : narrowestType(values), isDense, repeatFlags: flags });
+      const valueType = isDense ? "float64" : narrowestType(values);
+      const fitsFloat32 = !isDense && values.fitsFloat32;
+      return done({ starts, total, valueType, fitsFloat32, isDense, repeatFlags: flags, samples, nameEndings });
     },
   };
 }

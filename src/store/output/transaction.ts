@@ -5,7 +5,7 @@
  * "" is an output that is a single file. Reading goes through the output's own path, as for an input.
  */
 export interface Transaction {
-  /** An empty local folder, in which files are made under their keys. For a single file, the path to make. */
+  /** A local path with nothing at it yet. The writer makes the single file there, or a folder with files under their keys. */
   readonly staging: string;
   /** Whether the last writer ended without clearing up, so that its files may lie anywhere in the output. */
   readonly followsCrash: boolean;

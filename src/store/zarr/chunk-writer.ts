@@ -9,9 +9,13 @@ import type { Elements, StoredType } from "../arrays/tree-writer.ts";
 import { encodeBlosc } from "../codecs/blosc.ts";
 import { appendChecksum } from "../codecs/crc32c.ts";
 import { encodeStrings } from "../codecs/strings.ts";
+import { type ChunkKeys, chunkName } from "./format.ts";
 
 export interface ArrayLayout {
-  readonly folder: string;
+  /** The store's staging folder, and the array's path in the store. */
+  readonly staging: string;
+  readonly path: string;
+  readonly keys: ChunkKeys;
   readonly type: StoredType;
   /** In elements. A chunk of a matrix spans whole rows. */
   readonly chunkLength: number;
@@ -42,17 +46,21 @@ export function storedWidth(type: StoredType): number {
   return type === "index" ? 8 : heldWidth(type);
 }
 
-export function chunkPath({ folder, dimensions }: ArrayLayout, index: number): string {
-  return join(folder, ["c", index, 0].slice(0, dimensions + 1).join("."));
+export function keyOfChunk({ path, keys, dimensions }: ArrayLayout, index: number): string {
+  return `${path}/${chunkName(keys, dimensions, index)}`;
 }
 
+/** Takes a chunk's encoded bytes, which live only for the call. */
+export type ChunkSink = (layout: ArrayLayout, index: number, bytes: Uint8Array) => void;
+
+const stageChunk: ChunkSink = (layout, index, bytes) =>
+  withFile(join(layout.staging, keyOfChunk(layout, index)), "w", (file) => file.write(bytes));
+
 /** Numbers must lie in kernel memory. */
-export function writeChunk(layout: ArrayLayout, index: number, elements: Uint8Array | readonly string[]): void {
-  withArena((arena) => {
-    const bytes = elements instanceof Uint8Array ? elements : arena.copyBytes(encodeStrings(elements));
-    const { frame, length } = encodeBlosc(bytes, heldWidth(layout.type), storedWidth(layout.type), arena);
-    withFile(chunkPath(layout, index), "w", (file) => file.write(appendChecksum(frame, length)));
-  });
+function encodeChunk({ type }: ArrayLayout, elements: Uint8Array | readonly string[], arena: Arena): Uint8Array {
+  const bytes = elements instanceof Uint8Array ? elements : arena.copyBytes(encodeStrings(elements));
+  const { frame, length } = encodeBlosc(bytes, heldWidth(type), storedWidth(type), arena);
+  return appendChecksum(frame, length);
 }
 
 function convertInto(
@@ -76,16 +84,18 @@ function convertInto(
 export class ChunkWriter {
   /** The ragged ends so far. */
   readonly pieces: Piece[] = [];
-  /** The chunks written so far. */
+  /** The keys of the chunks written so far. */
   readonly written: string[] = [];
   readonly #layout: ArrayLayout;
   readonly #buffer: Uint8Array | string[];
   readonly #width: number;
+  readonly #sink: ChunkSink;
   /** The buffer holds the elements from `#start` up to `#position`, at their places in the chunk. */
   #start: number;
   #position: number;
 
-  constructor(layout: ArrayLayout, arena: Arena, position = 0) {
+  constructor(layout: ArrayLayout, arena: Arena, position = 0, sink = stageChunk) {
+    this.#sink = sink;
     this.#layout = layout;
     this.#width = heldWidth(layout.type);
     this.#buffer =
@@ -136,8 +146,8 @@ export class ChunkWriter {
 
   #write(): void {
     const index = this.#start / this.#layout.chunkLength;
-    writeChunk(this.#layout, index, this.#buffer);
-    this.written.push(chunkPath(this.#layout, index));
+    withArena((arena) => this.#sink(this.#layout, index, encodeChunk(this.#layout, this.#buffer, arena)));
+    this.written.push(keyOfChunk(this.#layout, index));
     this.#start = this.#position;
   }
 
@@ -155,7 +165,7 @@ export class ChunkWriter {
   /** Pads and writes the array's last chunk. */
   finish(): void {
     if (this.pieces.length > 0 || (this.#start < this.#position && this.#start % this.#layout.chunkLength !== 0)) {
-      throw new Error(`The parts of ${this.#layout.folder} do not join up.`);
+      throw new Error(`The parts of ${this.#layout.path} do not join up.`);
     }
     if (this.#start === this.#position) return;
     if (this.#buffer instanceof Uint8Array) this.#buffer.fill(0, this.#offset);

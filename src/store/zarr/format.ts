@@ -4,7 +4,22 @@ export const FORMAT_VERSION = 1;
 /** The root attribute that marks a store as ours. */
 export const ROOT_ATTRIBUTE = "cellbrook";
 
+export const ROOT = "zarr.json";
+
 export interface CommitRecord {
-  readonly format_version: number;
-  readonly commit: { readonly sequence: number; readonly cells: number; readonly genes: number };
+  readonly sequence: number;
+  readonly cells: number;
+  readonly genes: number;
+  /** The last commit that replaced an array that runs along the cells, if any did. */
+  readonly rewritten?: number;
+  /** The nodes that this commit replaced or dropped. Their old chunks stay until the next, for readers who began earlier. */
+  readonly retired?: readonly string[];
+}
+
+/** Zarr's two ways to name chunks. A replaced array takes the one that it did not have, so both can lie side by side. */
+export type ChunkKeys = "default" | "v2";
+
+/** A chunk of a matrix spans whole rows. */
+export function chunkName(keys: ChunkKeys, dimensions: number, index: number): string {
+  return [...(keys === "default" ? ["c"] : []), ...[index, 0].slice(0, dimensions)].join(".") || "0";
 }

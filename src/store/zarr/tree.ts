@@ -2,7 +2,7 @@ import { z } from "zod";
 import { damagedError, dataError } from "../../stream/errors.ts";
 import { type ArrayRef, type Element, pathIn, type Tree, type TreeNode } from "../arrays/tree.ts";
 import { checkLimit } from "../limits.ts";
-import { openStoreFiles, type StoreLocation } from "./files.ts";
+import { openStoreFiles, type StoreFiles, type StoreLocation } from "./files.ts";
 import { FORMAT_VERSION, ROOT_ATTRIBUTE } from "./format.ts";
 import {
   arrayV2Schema,
@@ -22,6 +22,13 @@ export interface ZarrArray extends ArrayRef, Chunking {
   readonly version: 2 | 3;
   /** In our own stores no chunk is ever left out. */
   readonly isComplete: boolean;
+}
+
+export interface ZarrTree extends Tree {
+  readonly files: StoreFiles;
+  readonly rootAttributes: TreeNode["attributes"];
+  /** In a store of ours: the root's copy of every node's metadata. */
+  readonly committed?: Readonly<Record<string, unknown>>;
 }
 
 /** Python writes NaN and Infinity into JSON as they are; they are quoted here. */
@@ -49,7 +56,17 @@ function depthOf(json: Uint8Array): number {
   return deepest;
 }
 
-export function openZarrTree(location: StoreLocation): Tree {
+const commitSchema = z.object({ commit: z.object({ sequence: z.int(), rewritten: z.int().optional() }) });
+
+/** Replaced chunks stay for one more commit, but for those of an overwritten store. After that their names may be used again. */
+function checkCommitsSince(label: string, opened: unknown, current: unknown, hasFailed: boolean): void {
+  const [then, now] = [opened, current].map((record) => commitSchema.safeParse(record).data?.commit);
+  if (!then || !now || now.sequence === then.sequence) return;
+  if (hasFailed || ((now.rewritten ?? 0) > then.sequence && now.sequence > then.sequence + 1))
+    throw dataError(label, "it was changed while it was being read", "run the command again");
+}
+
+export function openZarrTree(location: StoreLocation): ZarrTree {
   const { label } = location;
   const files = openStoreFiles(location);
 
@@ -161,6 +178,13 @@ export function openZarrTree(location: StoreLocation): Tree {
     label,
     format: `Zarr v${root ? 3 : 2}`,
     formatVersion,
+    files,
+    rootAttributes: root?.attributes ?? {},
+    committed,
+    checkUnchanged:
+      committed &&
+      ((hasFailed) =>
+        checkCommitsSince(label, record, readJson("zarr.json", nodeV3Schema)?.attributes?.[ROOT_ATTRIBUTE], hasFailed)),
     node: async (path) => node(path),
     async children(path) {
       if (!node(path)?.isGroup) return [];

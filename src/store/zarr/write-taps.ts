@@ -1,15 +1,17 @@
 // The workers' side of writing a store. Each task writes at the place that the sizing pass found for it.
 
-import { CELL_NAME, embeddingKey } from "../../stream/columns.ts";
 import type { Tap } from "../../stream/contracts.ts";
 import type { CellLayout } from "../anndata/layout.ts";
 import { partEncoder } from "../anndata/write-frames.ts";
+import { neededForCells, scoresOf, valuesOf } from "../output/cell-values.ts";
+import type { CellData } from "../output/contracts.ts";
 import { uniqueNames } from "../output/repeated-names.ts";
 import { type ArrayLayout, ChunkWriter, type Piece } from "./chunk-writer.ts";
 
 export interface Written {
   /** For each array, in the order of the settings. */
   readonly pieces: readonly (readonly Piece[])[];
+  /** The keys of the chunks that it wrote. */
   readonly files: readonly string[];
 }
 
@@ -25,6 +27,7 @@ export interface MatrixSettings {
 
 export const writeMatrix: Tap<MatrixSettings, Written> = {
   name: "writeMatrix",
+  writesFiles: true,
   // Fewer, longer tasks leave fewer ragged ends for the driver.
   cellsPerTask: (cellCount) => Math.min(10_000, cellCount / 22),
   start({ arrays, start }, arena) {
@@ -50,6 +53,7 @@ export interface DenseSettings {
 
 export const writeDenseMatrix: Tap<DenseSettings, Written> = {
   name: "writeDenseMatrix",
+  writesFiles: true,
   cellsPerTask: writeMatrix.cellsPerTask,
   start({ layout, start }, arena) {
     const writer = new ChunkWriter(layout, arena, start);
@@ -57,32 +61,31 @@ export const writeDenseMatrix: Tap<DenseSettings, Written> = {
   },
 };
 
-export interface CellSettings extends CellLayout<ArrayLayout> {
+export interface CellSettings {
+  readonly cells: CellData;
+  readonly layout: CellLayout<ArrayLayout>;
   readonly firstCell: number;
   readonly repeatFlags?: string;
 }
 
 export const writeCells: Tap<CellSettings, Written> = {
   name: "writeCells",
+  writesFiles: true,
   cellsPerTask: (cellCount) => Math.min(32_768, cellCount / 8),
-  needs: ({ parts, embeddings }) => [
-    CELL_NAME,
-    ...parts.map(({ column }) => column),
-    ...embeddings.map(({ name }) => embeddingKey(name)),
-  ],
-  start({ index, parts, embeddings, firstCell, repeatFlags }, arena) {
+  needs: ({ cells }) => neededForCells(cells),
+  start({ cells, layout: { index, parts, embeddings }, firstCell, repeatFlags }, arena) {
     const indexWriter = new ChunkWriter(index, arena, firstCell);
     const partWriters = parts.map(({ layout }) => new ChunkWriter(layout, arena, firstCell));
     const scoreWriters = embeddings.map(({ layout, width }) => new ChunkWriter(layout, arena, firstCell * width));
     const encoders = parts.map(partEncoder);
+    const columns = parts.flatMap(({ column }) => cells.columns.filter(({ name }) => name === column));
     let nextCell = firstCell;
     return {
       add(block) {
         indexWriter.append(uniqueNames(block, nextCell, repeatFlags));
         nextCell += block.cellCount;
-        for (const [i, { column }] of parts.entries())
-          partWriters[i].append(encoders[i](block.columns.get(column) ?? []));
-        for (const [i, { name }] of embeddings.entries()) scoreWriters[i].append(block.embeddings.get(name) ?? []);
+        for (const [i, column] of columns.entries()) partWriters[i].append(encoders[i](valuesOf(block, column)));
+        for (const [i, { name, width }] of embeddings.entries()) scoreWriters[i].append(scoresOf(block, name, width));
       },
       finish: () => handOver([indexWriter, ...partWriters, ...scoreWriters]),
     };

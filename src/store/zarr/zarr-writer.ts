@@ -1,78 +1,69 @@
-// A new Zarr v3 store: its groups, arrays and metadata.
+// The groups and arrays of one commit of a Zarr v3 store. No file that the previous commit needs loses a value.
 
-import { mkdirSync, writeFileSync } from "node:fs";
-import { join, posix } from "node:path";
-import pLimit from "p-limit";
+import { isDeepStrictEqual } from "node:util";
 import { withArena } from "../../kernels/memory.ts";
-import { onFile } from "../../stream/errors.ts";
 import { elementCount } from "../arrays/tree.ts";
 import type { Attributes, Elements, StoredType, TreeWriter } from "../arrays/tree-writer.ts";
-import { syncToDisk } from "../output/destination.ts";
-import { type ArrayLayout, ChunkWriter, storedWidth } from "./chunk-writer.ts";
+import { stageFolder } from "../output/staging.ts";
+import type { Transaction } from "../output/transaction.ts";
+import { type ArrayLayout, type ChunkSink, ChunkWriter, keyOfChunk } from "./chunk-writer.ts";
+import { chunksOf, type OpenCommit } from "./commit.ts";
+import { type ArraySpec, arrayMetadata, chunkShapeOf, groupMetadata } from "./node-metadata.ts";
 
 /** For arrays that are written whole. */
 const ELEMENTS_IN_A_CHUNK = 1 << 19;
 
-function arrayMetadata(
-  type: StoredType,
-  shape: readonly number[],
-  chunkShape: readonly number[],
-  attributes: Attributes,
-): Attributes {
-  const typesize = storedWidth(type);
-  return {
-    zarr_format: 3,
-    node_type: "array",
-    shape,
-    data_type: type === "index" ? "int64" : type,
-    chunk_grid: { name: "regular", configuration: { chunk_shape: chunkShape } },
-    chunk_key_encoding: { name: "default", configuration: { separator: "." } },
-    fill_value: type === "string" ? "" : type === "bool" ? false : 0,
-    codecs: [
-      type === "string"
-        ? { name: "vlen-utf8", configuration: {} }
-        : { name: "bytes", configuration: { endian: "little" } },
-      {
-        name: "blosc",
-        configuration: {
-          cname: "lz4",
-          clevel: 5,
-          shuffle: typesize > 1 ? "shuffle" : "noshuffle",
-          typesize,
-          blocksize: 0,
-        },
-      },
-      { name: "crc32c" },
-    ],
-    attributes,
-  };
-}
-
-function consolidated(metadata: Attributes): Attributes {
-  return { kind: "inline", must_understand: false, metadata };
-}
-
 export class ZarrWriter implements TreeWriter<ArrayLayout> {
-  readonly folder: string;
-  readonly #nodes = new Map<string, Attributes>();
-  readonly #syncLimit = pLimit(8);
-  readonly #syncs = new Set<Promise<void>>();
-  #syncFailure?: { error: unknown };
+  readonly nodes = new Map<string, Attributes>();
+  /** The arrays that keep the chunks of the previous commit, and perhaps gain more. */
+  readonly continued = new Set<string>();
+  readonly #transaction: Transaction;
+  readonly #previous?: OpenCommit;
+  readonly #mayGrow: (path: string) => boolean;
+  readonly #specs = new Map<string, ArraySpec>();
 
-  constructor(folder: string) {
-    this.folder = folder;
-    onFile(folder, () => mkdirSync(folder));
-  }
-
-  #addNode(path: string, metadata: Attributes): string {
-    const folder = join(this.folder, path);
-    onFile(folder, () => mkdirSync(folder));
-    this.#nodes.set(path, metadata);
-    return folder;
+  /** An array for which `mayGrow` holds continues the previous one at its path, if only its length differs. */
+  constructor(transaction: Transaction, previous?: OpenCommit, mayGrow: (path: string) => boolean = () => false) {
+    this.#transaction = transaction;
+    this.#previous = previous;
+    this.#mayGrow = mayGrow;
   }
 
   group(path: string, attributes: Attributes): void {
-    this.#addNode(path, { zarr_format: 3, node_type: "group", attributes });
+    this.nodes.set(path, groupMetadata(attributes));
+  }
+
+  /** Keeps a node of the previous commit, and all below it. */
+  keep(path: string): void {
+    for (const [each, node] of this.#previous?.nodes ?? []) {
+      if (each !== path && !each.startsWith(`${path}/`)) continue;
+      this.nodes.set(each, node);
+      this.continued.add(each);
+    }
+  }
+
+  /** The spec with the previous array's chunks, if it then describes that array but for the number of rows. */
+  #asBefore(path: string, spec: ArraySpec): ArraySpec | undefined {
+    const node = this.#previous?.nodes.get(path);
+    const chunks = chunksOf(node);
+    if (!node || !chunks) return undefined;
+    const like = { ...spec, keys: chunks.keys, chunkRows: chunks.chunkRows };
+    const metadata = arrayMetadata({ ...like, shape: [...chunks.shape.slice(0, 1), ...spec.shape.slice(1)] });
+    const isSame = Object.entries(metadata).every(([name, value]) => isDeepStrictEqual(value, node[name]));
+    return isSame && chunks.shape.length === spec.shape.length ? like : undefined;
+  }
+
+  #add(path: string, spec: ArraySpec): ArrayLayout {
+    this.nodes.set(path, arrayMetadata(spec));
+    this.#specs.set(path, spec);
+    const { type, shape, keys } = spec;
+    const chunkLength = elementCount(chunkShapeOf(spec));
+    return { staging: this.#transaction.staging, path, keys, type, chunkLength, dimensions: shape.length as 0 | 1 | 2 };
+  }
+
+  #fresh(path: string, spec: Omit<ArraySpec, "keys">): ArraySpec {
+    const taken = this.#previous?.nodes.get(path)?.chunk_key_encoding as { name?: unknown } | undefined;
+    return { ...spec, keys: taken?.name === "default" ? "v2" : "default" };
   }
 
   declare(
@@ -82,71 +73,49 @@ export class ZarrWriter implements TreeWriter<ArrayLayout> {
     chunkRows: number,
     attributes: Attributes,
   ): ArrayLayout {
-    const chunkShape = shape.map((length, axis) => Math.max(1, axis === 0 ? chunkRows : length));
-    const folder = this.#addNode(path, arrayMetadata(type, shape, chunkShape, attributes));
-    return { folder, type, chunkLength: elementCount(chunkShape), dimensions: shape.length as 0 | 1 | 2 };
+    const fresh = this.#fresh(path, { type, shape, chunkRows, attributes });
+    const growing = this.#mayGrow(path) ? this.#asBefore(path, fresh) : undefined;
+    if (growing) this.continued.add(path);
+    stageFolder(this.#transaction.staging, path);
+    return this.#add(path, growing ?? fresh);
   }
 
   array(path: string, type: StoredType, shape: readonly number[], values: Elements, attributes: Attributes): void {
-    const rows = Math.min(shape[0] ?? 1, Math.ceil(ELEMENTS_IN_A_CHUNK / (shape[1] || 1)));
-    this.fill(this.declare(path, type, shape, rows, attributes), values);
+    const chunkRows = Math.min(shape[0] ?? 1, Math.ceil(ELEMENTS_IN_A_CHUNK / (shape[1] || 1)));
+    this.fill(this.#add(path, this.#fresh(path, { type, shape, chunkRows, attributes })), values);
+  }
+
+  #encode(layout: ArrayLayout, values: Elements, sink?: ChunkSink): string[] {
+    return withArena((arena) => {
+      const writer = new ChunkWriter(layout, arena, 0, sink);
+      writer.append(values);
+      writer.finish();
+      return writer.written;
+    });
+  }
+
+  #isUnchanged(layout: ArrayLayout, values: Elements): boolean {
+    const { path } = layout;
+    const [spec, chunks] = [this.#specs.get(path), chunksOf(this.#previous?.nodes.get(path))];
+    if (!spec || !chunks || chunks.shape[0] !== spec.shape[0] || !this.#asBefore(path, spec)) return false;
+    let isSame = true;
+    this.#encode({ ...layout, keys: chunks.keys }, values, (old, index, bytes) => {
+      const stored = isSame ? this.#previous?.tree.files.read(keyOfChunk(old, index)) : undefined;
+      isSame = stored !== undefined && Buffer.compare(stored, bytes) === 0;
+    });
+    return isSame;
   }
 
   fill(layout: ArrayLayout, values: Elements): void {
-    withArena((arena) => {
-      const writer = new ChunkWriter(layout, arena);
-      writer.append(values);
-      writer.finish();
-      this.sync(writer.written);
-    });
-  }
-
-  /** Starts sending files to the disk, so that the commit has little left to wait for. */
-  sync(paths: readonly string[]): void {
-    for (const path of paths) {
-      const sync: Promise<void> = this.#syncLimit(syncToDisk, path)
-        .catch((error: unknown) => {
-          this.#syncFailure ??= { error };
-        })
-        .finally(() => this.#syncs.delete(sync));
-      this.#syncs.add(sync);
+    if (this.#isUnchanged(layout, values)) {
+      this.keep(layout.path);
+      return;
     }
+    stageFolder(layout.staging, layout.path);
+    this.send(this.#encode(layout, values));
   }
 
-  async #waitForDisk(): Promise<void> {
-    await Promise.all(this.#syncs);
-    if (this.#syncFailure) throw this.#syncFailure.error;
-  }
-
-  #writeMetadata(path: string, metadata: Attributes): void {
-    const file = join(this.folder, path, "zarr.json");
-    onFile(file, () => writeFileSync(file, JSON.stringify(metadata)));
-    this.sync([file, join(this.folder, path)]);
-  }
-
-  /** Writes the root's metadata, last of all and with a copy of every node's. Only that makes the folder a store. */
-  async commit(attributes: Attributes): Promise<void> {
-    for (const [path, metadata] of this.#nodes) this.#writeMetadata(path, metadata);
-    await this.#waitForDisk();
-    // zarr-python expects the children of a group to be listed together.
-    const sortKey = (path: string) => `${posix.dirname(path)}\0${path}`;
-    const nodes = [...this.#nodes]
-      .sort(([a], [b]) => (sortKey(a) < sortKey(b) ? -1 : 1))
-      .map(([path, node]) => [
-        path,
-        node.node_type === "group" ? { ...node, consolidated_metadata: consolidated({}) } : node,
-      ]);
-    this.#writeMetadata("", {
-      zarr_format: 3,
-      node_type: "group",
-      attributes,
-      consolidated_metadata: consolidated(Object.fromEntries(nodes)),
-    });
-    await this.#waitForDisk();
-  }
-
-  /** Drops the syncs that have not begun. */
-  abandon(): void {
-    this.#syncLimit.clearQueue();
+  send(keys: readonly string[]): void {
+    for (const key of keys) this.#transaction.send(key);
   }
 }

@@ -1,0 +1,30 @@
+// The matrix of a store that was written without one.
+import { type CellbrookError, dataError } from "../stream/errors.ts";
+import type { LoadedInput } from "../stream/input.ts";
+import type { RangeReaders } from "./range-readers.ts";
+
+const CELLS_IN_A_RANGE = 1 << 14;
+
+export function noCountsError(label: string): CellbrookError {
+  return dataError(
+    label,
+    "this store holds no counts, since it was made with --no-counts",
+    "give the inputs that it was made from",
+  );
+}
+
+export function absentMatrix(cellCount: number): Pick<LoadedInput, "bounds" | "matrix"> {
+  const starts = Array.from(
+    { length: Math.ceil(cellCount / CELLS_IN_A_RANGE) },
+    (_, range) => range * CELLS_IN_A_RANGE,
+  );
+  return { bounds: [...starts, cellCount], matrix: () => ({ kind: "absent" }) };
+}
+
+export const absentReaders: RangeReaders = {
+  rows: {
+    absent(_, { label }) {
+      throw noCountsError(label);
+    },
+  },
+};

@@ -1,0 +1,22 @@
+// What the taps that write cells take from a block.
+import type { WorkBlock } from "../../stream/block.ts";
+import { asText, CELL_NAME, type ColumnValues, embeddingKey, isTextual } from "../../stream/columns.ts";
+import type { CellData, WrittenColumn } from "./contracts.ts";
+
+export function neededForCells({ columns, embeddings }: CellData): string[] {
+  return [
+    CELL_NAME,
+    ...columns.map(({ name, source }) => source?.name ?? name),
+    ...[...embeddings.keys()].map(embeddingKey),
+  ];
+}
+
+export function valuesOf(block: WorkBlock, column: WrittenColumn): ColumnValues {
+  const { name, type } = column.source ?? column;
+  const values = block.columns.get(name) ?? [];
+  return isTextual(column.type) ? asText(values, type) : values;
+}
+
+export function scoresOf(block: WorkBlock, name: string, width: number): Float64Array {
+  return block.embeddings.get(name) ?? new Float64Array(block.cellCount * width).fill(Number.NaN);
+}

@@ -1,0 +1,60 @@
+// Small summaries of samples' values, by which a sample is known again under another name.
+import { kernels } from "../../kernels/index.ts";
+import type { WorkBlock } from "../../stream/block.ts";
+
+export const SKETCH_LENGTH = 32;
+/** Cells with fewer entries are alike by chance. */
+const FEWEST_TELLING_ENTRIES = 8;
+const HASH_RANGE = 2 ** 48;
+
+export interface SampleSketch {
+  cells: number;
+  /** The sum of the hashes of all its cells; 0 if it has no values. */
+  digest: number;
+  /** The smallest distinct hashes of its cells, ascending. */
+  smallest: number[];
+}
+
+export type SampleSketches = Map<string, SampleSketch>;
+
+function smallestOf(a: readonly number[], b: readonly number[]): number[] {
+  return [...new Set([...a, ...b])].sort((x, y) => x - y).slice(0, SKETCH_LENGTH);
+}
+
+function sketchOf(sketches: SampleSketches, sample: string): SampleSketch {
+  const sketch = sketches.get(sample) ?? { cells: 0, digest: 0, smallest: [] };
+  sketches.set(sample, sketch);
+  return sketch;
+}
+
+/** A cell's hash is of its genes and values, and not of its name. */
+export function addToSketches(sketches: SampleSketches, block: WorkBlock): void {
+  const { offsets, cellCount, genes, values } = block;
+  const hashes = block.arena.float64(cellCount);
+  kernels.hashRows(offsets, cellCount, genes, values, hashes);
+  for (const [cell, sample] of (block.columns.get("sample") ?? []).entries()) {
+    const sketch = sketchOf(sketches, String(sample ?? ""));
+    sketch.cells++;
+    sketch.digest = (sketch.digest + hashes[cell]) % HASH_RANGE;
+    const isTelling = offsets[cell + 1] - offsets[cell] >= FEWEST_TELLING_ENTRIES;
+    if (isTelling && hashes[cell] < (sketch.smallest[SKETCH_LENGTH - 1] ?? HASH_RANGE))
+      sketch.smallest = smallestOf(sketch.smallest, [hashes[cell]]);
+  }
+}
+
+export function mergeSketches(into: SampleSketches, later: ReadonlyMap<string, SampleSketch>): SampleSketches {
+  for (const [sample, { cells, digest, smallest }] of later) {
+    const sketch = sketchOf(into, sample);
+    sketch.cells += cells;
+    sketch.digest = (sketch.digest + digest) % HASH_RANGE;
+    sketch.smallest = smallestOf(sketch.smallest, smallest);
+  }
+  return into;
+}
+
+/** Whether they have the same cells, or share well over half of the cells that either has. */
+export function areSameSample(a: SampleSketch, b: SampleSketch): boolean {
+  if (a.digest !== 0 && a.digest === b.digest) return true;
+  const drawn = smallestOf(a.smallest, b.smallest);
+  return drawn.filter((hash) => a.smallest.includes(hash) && b.smallest.includes(hash)).length > 0.6 * drawn.length;
+}

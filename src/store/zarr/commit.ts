@@ -1,0 +1,95 @@
+// What the root of a store of ours commits, and which files belong to it.
+import { posix } from "node:path";
+import { z } from "zod";
+import { damagedError } from "../../stream/errors.ts";
+import { absolutePath } from "../../stream/paths.ts";
+import type { Attributes } from "../arrays/tree-writer.ts";
+import { type ChunkKeys, type CommitRecord, chunkName, ROOT, ROOT_ATTRIBUTE } from "./format.ts";
+import { openZarrTree, type ZarrTree } from "./tree.ts";
+
+export interface ZarrCommit extends CommitRecord {
+  /** The metadata of every node but the root, as its own file has it. */
+  readonly nodes: ReadonlyMap<string, Attributes>;
+}
+
+export interface OpenCommit extends ZarrCommit {
+  readonly tree: ZarrTree;
+}
+
+const count = z.int().nonnegative();
+const recordSchema = z.object({
+  commit: z.object({
+    sequence: count,
+    cells: count,
+    genes: count,
+    rewritten: count.optional(),
+    retired: z.array(z.string().refine((path) => !path.split(/[/\\]/).includes(".."))).optional(),
+  }),
+});
+
+/** Undefined for a Zarr store that is not ours. */
+export function readCommit(path: string): OpenCommit | undefined {
+  const tree = openZarrTree({ label: path, path: absolutePath(path) });
+  if (!tree.committed) return undefined;
+  const record = recordSchema.safeParse(tree.rootAttributes[ROOT_ATTRIBUTE]).data;
+  const nodes = z.record(z.string(), z.record(z.string(), z.unknown())).safeParse(tree.committed).data;
+  if (!record || !nodes || Object.keys(nodes).some((node) => node.split(/[/\\]/).includes("..")))
+    throw damagedError(path, `the commit in its ${ROOT} is not valid`);
+  const own = Object.entries(nodes).map(
+    ([node, { consolidated_metadata: _, ...metadata }]) => [node, metadata] as const,
+  );
+  return { ...record.commit, nodes: new Map(own), tree };
+}
+
+/** How an array that is laid out like ours is cut into files. */
+export interface Chunks {
+  readonly keys: ChunkKeys;
+  readonly shape: readonly number[];
+  readonly chunkRows: number;
+  readonly count: number;
+}
+
+const chunksSchema = z.object({
+  shape: z.array(count).max(2),
+  chunk_grid: z.object({ configuration: z.object({ chunk_shape: z.array(z.int().positive()) }) }),
+  chunk_key_encoding: z.object({
+    name: z.enum(["default", "v2"]),
+    configuration: z.object({ separator: z.literal(".") }),
+  }),
+});
+
+/** Undefined for a group, and for an array that another program added. */
+export function chunksOf(node: Attributes | undefined): Chunks | undefined {
+  const array = chunksSchema.safeParse(node).data;
+  if (!array) return undefined;
+  const { shape, chunk_key_encoding: keys } = array;
+  const [chunkRows = 1, chunkWidth = 1] = array.chunk_grid.configuration.chunk_shape;
+  if (chunkWidth < (shape[1] ?? 1)) return undefined;
+  return { keys: keys.name, shape, chunkRows, count: shape.includes(0) ? 0 : Math.ceil((shape[0] ?? 1) / chunkRows) };
+}
+
+/** Returns a test of whether the commit needs a file. */
+export function usedBy({ nodes }: Pick<ZarrCommit, "nodes">): (key: string) => boolean {
+  const arrays = [...nodes].filter(([, node]) => node.node_type === "array");
+  const chunks = new Map(arrays.map(([path, node]) => [path, chunksOf(node)]));
+  const foreign = [...chunks].flatMap(([path, own]) => (own ? [] : [`${path}/`]));
+  return (key) => {
+    const [folder, name] = [posix.dirname(key), posix.basename(key)];
+    if (foreign.some((prefix) => key.startsWith(prefix))) return true;
+    if (name === ROOT) return folder === "." || nodes.has(folder);
+    const array = chunks.get(folder);
+    const index = Number(/\d+/.exec(name)?.[0] ?? 0);
+    return array !== undefined && index < array.count && name === chunkName(array.keys, array.shape.length, index);
+  };
+}
+
+const OUR_FILE = /^(X|obs|var|obsm|varm|obsp|uns)\/(.*\/)?(c|(c\.)?\d+(\.0)?|zarr\.json)$/;
+
+/** Those of `keys` that we wrote and the commit does not need. Nodes that another program added are left alone. */
+export function unusedFiles(keys: readonly string[], commit: Pick<ZarrCommit, "nodes" | "retired">): string[] {
+  const isUsed = usedBy(commit);
+  const foreign = keys
+    .filter((key) => posix.basename(key) === ROOT && !isUsed(key) && !commit.retired?.includes(posix.dirname(key)))
+    .map((key) => `${posix.dirname(key)}/`);
+  return keys.filter((key) => OUR_FILE.test(key) && !isUsed(key) && !foreign.some((prefix) => key.startsWith(prefix)));
+}

@@ -1,0 +1,57 @@
+// Tells whether a job is the one that an interrupted command began.
+import { createHash } from "node:crypto";
+import { MANIFEST } from "../store/arrow/format.ts";
+import { isMatrixName } from "../store/matrix-market/folder.ts";
+import { storeKindAt } from "../store/output/store-kinds.ts";
+import { ROOT } from "../store/zarr/format.ts";
+import { describePath, filesUnder, listFolder } from "../stream/folders.ts";
+import { absolutePath, isRemote, joinPath, parentPath } from "../stream/paths.ts";
+import { version } from "./version.ts";
+
+export interface JobDescription {
+  readonly command: string;
+  readonly options: object;
+  /** Every input and side file. One that is no path cannot be known again. */
+  readonly reads: readonly unknown[];
+}
+
+const WITHOUT_EFFECT = ["threads", "memory", "scratch", "signal", "executor", "overwrite"];
+
+/** The files whose versions stand for all that is read of a path. */
+async function tellingFiles(path: string): Promise<string[] | undefined> {
+  const inside = (folder: string, names?: readonly string[]) => names?.map((name) => joinPath(folder, name));
+  if (describePath(path)?.kind !== "folder") {
+    if (!isMatrixName(path)) return [path];
+    const beside = listFolder(parentPath(path))?.filter(
+      ({ name }) => /barcode|cell|feature|gene|peak/i.test(name) && /\.(tsv|txt|csv)/i.test(name),
+    );
+    return beside && [path, ...beside.map(({ name }) => joinPath(parentPath(path), name))];
+  }
+  const kind = await storeKindAt(path);
+  if (kind) return inside(path, [kind === "zarr" ? ROOT : MANIFEST]);
+  return isRemote(path)
+    ? undefined
+    : inside(
+        path,
+        filesUnder(path)?.filter((key) => !key.includes(".cellbrook-")),
+      );
+}
+
+/** Undefined if a change to its inputs could pass unseen. */
+export async function jobKey({ command, options, reads }: JobDescription): Promise<string | undefined> {
+  const settings = Object.entries(options).filter(([name]) => !WITHOUT_EFFECT.includes(name));
+  const spelled = (_: string, value: unknown) => (typeof value === "number" ? String(value) : value);
+  if (reads.some((path) => typeof path !== "string")) return undefined;
+  const hash = createHash("sha256").update(JSON.stringify([version, process.version, command, settings], spelled));
+  for (const path of reads as readonly string[]) {
+    // What cannot be read is for the job itself to report.
+    const files = await tellingFiles(path).catch(() => undefined);
+    if (!files) return undefined;
+    for (const file of files) {
+      const facts = describePath(file);
+      if (facts?.version === undefined) return undefined;
+      hash.update(JSON.stringify([absolutePath(file), facts.size, facts.version]));
+    }
+  }
+  return hash.digest("hex").slice(0, 16);
+}

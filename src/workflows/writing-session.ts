@@ -1,0 +1,75 @@
+// The session of a command that holds an output. Its scratch space is named after the output, so that the next writer
+// finds what a dead one left: it goes on from the finished passes of the same job, and removes the rest.
+import { readdirSync, rmSync } from "node:fs";
+import { join } from "node:path";
+import { FolderJournal } from "../store/journal.ts";
+import type { StoreWriter } from "../store/output/contracts.ts";
+import type { Destination } from "../store/output/destination.ts";
+import { TemporaryFolder } from "../store/scratch.ts";
+import { CellbrookError, explainSystemError, messageOf } from "../stream/errors.ts";
+import { type JobDescription, jobKey } from "./job-key.ts";
+import { checkScratch, type ExecutionOptions, type LoggedSession, withSession } from "./session.ts";
+
+export interface WritingSession extends LoggedSession {
+  /** Closes it when the session ends. */
+  own<Resource extends { close(): void }>(resource: Resource): Resource;
+  /** Ends the passes and runs `commit`. What that returns clears up, and may fail without failing the command. */
+  save(commit: () => Promise<Awaited<ReturnType<StoreWriter["commit"]>> | undefined>): Promise<void>;
+}
+
+/** Closes the destination, whatever happens. */
+export async function withWritingSession<T>(
+  destination: Destination,
+  options: ExecutionOptions,
+  job: JobDescription,
+  work: (session: WritingSession) => Promise<T>,
+): Promise<T> {
+  const { scratch: parent = destination.neighbourhood } = options;
+  const scratch = TemporaryFolder.named(parent, `.cellbrook-scratch-${destination.id}`);
+  const owned: { close(): void }[] = [];
+  let journal: FolderJournal | undefined;
+  let isTidy = !destination.transaction.followsCrash;
+  try {
+    checkScratch(parent);
+    const key = await jobKey(job);
+    const kept = `passes-${key}`;
+    for (const name of readdirSync(scratch.path).filter((name) => name !== kept))
+      rmSync(join(scratch.path, name), { recursive: true, force: true });
+    journal = key === undefined ? undefined : new FolderJournal(join(scratch.path, kept));
+    return await withSession({ ...options, scratch: scratch.path }, (session) => {
+      return work({
+        ...session,
+        journal,
+        own(resource) {
+          owned.unshift(resource);
+          return resource;
+        },
+        async save(commit) {
+          session.endPasses();
+          session.progress({ stage: "Saving", done: 0, unit: "" });
+          session.signal?.throwIfAborted();
+          const clearUp = await commit();
+          [journal, isTidy] = [undefined, true];
+          const removing = scratch.startRemoving();
+          await clearUp?.().catch((error: unknown) => {
+            isTidy = false;
+            session.notice(
+              `Warning: the output is complete, but clearing up failed, and is left to its next writer: ${messageOf(explainSystemError(error))}`,
+            );
+          });
+          await removing;
+        },
+      });
+    });
+  } catch (thrown) {
+    destination.checkLock();
+    const error = explainSystemError(thrown);
+    if (!(journal?.isWorthKeeping && error instanceof CellbrookError && error.kind === "io")) throw error;
+    const hint = `The finished passes are kept in ${scratch.keep()}, and the same command goes on from them.`;
+    throw new CellbrookError("io", `${error.message} ${hint}`, { cause: error });
+  } finally {
+    for (const resource of owned) resource.close();
+    scratch.remove();
+    await destination.close(isTidy);
+  }
+}

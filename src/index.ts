@@ -30,6 +30,7 @@ export type { Progress } from "./stream/contracts.ts";
 export { CellbrookError } from "./stream/errors.ts";
 export type { GeneTable } from "./stream/genes.ts";
 export type { Step } from "./stream/pipeline.ts";
+export { type AppendOptions, type AppendResult, append } from "./workflows/append/append.ts";
 export { type ConvertOptions, convert } from "./workflows/convert.ts";
 export { type DemoOptions, type DemoResult, demo } from "./workflows/demo.ts";
 export { type Analysis, fit } from "./workflows/fit.ts";

@@ -14,6 +14,7 @@ import { type WeighGenesModel, weighGenesTransform } from "./normalize/tfidf.ts"
 import { geneMoments } from "./numerics/gene-moments.ts";
 import { termSums } from "./numerics/term-sums.ts";
 import { blockProduct } from "./pca/block-product.ts";
+import { sampleSpreads } from "./pca/drift.ts";
 import { gramMatrix } from "./pca/gram.ts";
 import { type PcaModel, pcaTransform } from "./pca/model.ts";
 import { type CellQcModel, cellQcTransform } from "./qc/cell-qc.ts";
@@ -97,6 +98,7 @@ export const reducers: readonly Tap[] = [
   designSums,
   gramMatrix,
   blockProduct,
+  sampleSpreads,
 ];
 
 export const fittingJobs: readonly Job[] = sctransformJobs;

@@ -5,6 +5,7 @@ import type { GeneSet } from "../algorithms/qc/gene-sets.ts";
 import { readGeneList } from "../store/text/name-lists.ts";
 import { readNumberList } from "../store/text/number-columns.ts";
 import { usageError } from "../stream/errors.ts";
+import { append } from "../workflows/append/append.ts";
 import { convert } from "../workflows/convert.ts";
 import { demo } from "../workflows/demo.ts";
 import { info } from "../workflows/info.ts";
@@ -18,6 +19,7 @@ import { type TrainUmifyOptions, trainUmify } from "../workflows/umify.ts";
 import { ProgressDisplay } from "./progress.ts";
 import {
   type Shown,
+  showAppend,
   showConversion,
   showDemo,
   showInfo,
@@ -60,6 +62,7 @@ async function printTable(inputs: readonly string[], options: NormalizeOptions):
 export const ACTIONS = {
   run: async (inputs, flags) => showRun(await run(inputs, await withLists(flags))),
   project: async (inputs, flags) => showProjection(await runProjection(inputs, flags as RunProjectionOptions)),
+  append: async ([store, ...inputs], flags) => showAppend(await append(store, inputs, flags)),
   convert: async (inputs, flags) => showConversion(await convert(inputs, await withLists(flags))),
   async normalize([method, ...inputs], flags) {
     const options = await withLists<NormalizeOptions>(flags);
@@ -78,7 +81,7 @@ export const ACTIONS = {
 export async function perform(
   name: keyof typeof ACTIONS,
   args: string[],
-  { quiet, json, ...flags }: OptionValues,
+  { quiet, json, counts, ...flags }: OptionValues,
   signal: AbortSignal,
 ): Promise<void> {
   if (json && name === "normalize" && flags.output === undefined)
@@ -95,7 +98,9 @@ export async function perform(
       if (!quiet || message.startsWith("Warning")) display.notice(message);
     },
   };
-  const shown = await ACTIONS[name](args, { ...flags, ...reporting }).finally(() => display.stop());
+  const shown = await ACTIONS[name](args, { ...flags, ...(counts === false && { counts }), ...reporting }).finally(() =>
+    display.stop(),
+  );
   if (json) process.stdout.write(`${JSON.stringify(shown.json, null, 2)}\n`);
   else printLines(shown.lines);
 }

@@ -13,12 +13,15 @@ export function readerFlags(command: Command): Command {
     .option("--barcodes <file>", "the cell list of a Matrix Market file (default: the one beside it)");
 }
 
-export function inputFlags(command: Command): Command {
+export function sampleFlags(command: Command): Command {
   return readerFlags(command)
     .option("--samples <names>", "a name for each input, separated by commas", commaList)
     .option("--sample-sheet <table>", "a table with a row for each input: its path, its sample name and any columns")
-    .option("--annotations <table>", "cell columns to join by barcode (and sample); may be repeated", repeated)
-    .option("--join <union|intersection>", "which genes a merge keeps (default: union)");
+    .option("--annotations <table>", "cell columns to join by barcode (and sample); may be repeated", repeated);
+}
+
+export function inputFlags(command: Command): Command {
+  return sampleFlags(command).option("--join <union|intersection>", "which genes a merge keeps (default: union)");
 }
 
 export function countFlags(command: Command): Command {
@@ -42,6 +45,7 @@ export function outputFlags(command: Command, withoutOutput?: string): Command {
       "where CSV and TSV put the cells (default: as an input table has them, else rows)",
     )
     .option("--gene-names <ids|symbols>", "what names the genes in CSV and in the index of AnnData (default: ids)")
+    .option("--no-counts", "leave the matrix out of a store, which keeps annotations, scores and models")
     .option("--chunk-megabytes <n>", "size of a Zarr chunk of the counts before compression (default: 4)", number);
 }
 

@@ -26,7 +26,7 @@ for (const stream of [process.stdout, process.stderr]) {
 
 function exitCodeFor(error: unknown): number {
   if (interruption.signal.aborted) {
-    printError("Interrupted; no store was written.");
+    printError("Interrupted; nothing was written.");
     return interruption.signal.reason;
   }
   if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : 2;

@@ -11,6 +11,7 @@ import {
   inputFlags,
   outputFlags,
   readerFlags,
+  sampleFlags,
   subsetFlags,
 } from "./flags.ts";
 import { METHOD_FLAGS, modelFlags, normalizeFlags } from "./method-flags.ts";
@@ -22,6 +23,7 @@ Examples:
   cellbrook demo
   cellbrook run P1.h5 P2.h5 --max-pct-mt 15 -o atlas.zarr
   cellbrook project P3.h5 --onto atlas.zarr -o query.zarr
+  cellbrook append atlas.zarr incoming/ --skip-existing
   cellbrook convert GSE1234_RAW/ --annotations cells.csv -o merged.h5ad
   cellbrook normalize downsample P1.h5 P2.h5 --depth 2000 -o even.h5ad
   cellbrook info atlas.zarr`;
@@ -61,6 +63,17 @@ export function program(signal: AbortSignal): Command {
       .requiredOption("--onto <store>", "the store whose models to apply")
       .option("--allow-poor-match", "go on although many of the model's genes are missing");
     cellFilterFlags(countFlags(outputFlags(command)), "Cell filters (default: those of the store):");
+  });
+  define("append", "add samples to a store, projected with its models", (command) => {
+    command
+      .argument("<store>", "the Zarr or Arrow store to add to")
+      .argument("[input...]", "any input, or a folder of them")
+      .optionsGroup("Store:")
+      .option("--skip-existing", "leave out the samples that the store has, by name or by content")
+      .option("--refit", "fit all models anew, on the stored and the new cells")
+      .option("--allow-poor-match", "go on although many of the model's genes are missing");
+    const reading = sampleFlags(command).option("--allow-logged", "accept values that look already logged");
+    cellFilterFlags(subsetFlags(reading), "Cell filters (default: those of the store):");
   });
   define("convert", "merge, subset and convert without loss", (command) => {
     subsetFlags(inputFlags(outputFlags(command.argument("[input...]", INPUTS)))).option(

@@ -1,5 +1,6 @@
 import type { Model } from "../algorithms/index.ts";
 import { formatCount, formatShare, listNames, plural } from "../stream/errors.ts";
+import type { AppendResult } from "../workflows/append/append.ts";
 import type { DemoResult } from "../workflows/demo.ts";
 import type { Info } from "../workflows/info.ts";
 import { describeMatch } from "../workflows/matching.ts";
@@ -23,9 +24,13 @@ function table(rows: readonly (readonly [string, string])[]): string[] {
   return filled.map(([name, value]) => `  ${name.padEnd(width)}  ${value}`);
 }
 
-function wrote({ output, cells, genes, stages }: StoreResult): string {
+function shapeAndTime({ cells, genes, stages }: Pick<StoreResult, "cells" | "genes" | "stages">): string {
   const seconds = stages.reduce((total, stage) => total + stage.seconds, 0);
-  return `Wrote ${output}: ${plural(cells, "cell")} × ${plural(genes, "gene")}, in ${seconds.toFixed(1)} s`;
+  return `${plural(cells, "cell")} × ${plural(genes, "gene")}, in ${seconds.toFixed(1)} s`;
+}
+
+function wrote(result: StoreResult): string {
+  return `Wrote ${result.output}: ${shapeAndTime(result)}`;
 }
 
 const MODEL_TITLES: Record<string, string> = {
@@ -54,7 +59,7 @@ export function showTraining(result: TrainUmifyResult): Shown {
   return { lines: [line], json: result };
 }
 
-export function showRun({ analysis: { models }, ...result }: RunResult): Shown {
+function modelFigures(models: readonly Model[]) {
   const selections = models.filter((model) => model.kind === "selectGenes");
   const genesKept = selections.findLast(({ reason }) => reason === "filter")?.kept.length;
   const variableGenes = selections.at(-1)?.kept.length;
@@ -65,7 +70,32 @@ export function showRun({ analysis: { models }, ...result }: RunResult): Shown {
       singularValues: [...singularValues],
       varianceRatio: [...varianceRatio],
     }));
-  return { lines: [wrote(result), ...summarize(models)], json: { ...result, genesKept, variableGenes, pca } };
+  return { genesKept, variableGenes, pca };
+}
+
+export function showRun({ analysis: { models }, ...result }: RunResult): Shown {
+  return { lines: [wrote(result), ...summarize(models)], json: { ...result, ...modelFigures(models) } };
+}
+
+export function showAppend({ analysis, ...result }: AppendResult): Shown {
+  const { store, added, skipped, cellsAdded, cellsRead, trainingExplained = 0 } = result;
+  const done = [...(added.length > 0 ? ["Appended to"] : []), ...(analysis ? ["Refitted"] : [])];
+  const lead = done.length === 0 ? "Nothing new for" : done.join(" and ").replace("and R", "and r");
+  const samples = added.map(({ name, cells, explained }) => {
+    const drift = `; drift: the components explain ${formatShare(explained ?? 0)} of its variance, and ${formatShare(trainingExplained)} of the training cells'`;
+    return ["Sample", `${name}: ${plural(cells, "cell")}${explained === undefined ? "" : drift}`] as const;
+  });
+  const mismatches = result.matches.filter(({ missingGenes }) => missingGenes > 0);
+  const facts = table([
+    ["Added", cellsRead > 0 ? `${formatCount(cellsAdded)} of ${plural(cellsRead, "cell")}` : ""],
+    ...samples,
+    ...mismatches.map((match) => ["Genes", `${match.input}: ${describeMatch(match)}`] as const),
+    ["Skipped", skipped.length > 0 ? `${listNames(skipped)}, there already` : ""],
+  ]);
+  return {
+    lines: [`${lead} ${store}: ${shapeAndTime(result)}`, ...facts, ...summarize(analysis?.models ?? [])],
+    json: { ...result, ...(analysis && modelFigures(analysis.models)) },
+  };
 }
 
 export function showProjection(result: RunProjectionResult): Shown {

@@ -22,6 +22,10 @@ export interface Step {
   fit(pipeline: Pipeline): void | Promise<void>;
 }
 
+export function stepWithoutPass(name: string, fit: Step["fit"]): Step {
+  return { name, makesPasses: false, fit };
+}
+
 export function inSequence(name: string, steps: readonly Step[]): Step {
   return {
     name,

@@ -96,9 +96,14 @@ export function analysedGeneData(
   return { genes: dataset.genes, geneColumns: [...geneColumns.values()], geneMatrices, saved };
 }
 
-/** The inputs' embeddings that a new analysis does not outdate: positions in a tissue stay, `X_umap` goes. */
+/** Whether an analysis made an embedding, as it does `X_umap`, and not a measurement, as of positions in a tissue. */
+export function isFromAnalysis(embedding: string): boolean {
+  return embedding.startsWith("X_") && embedding !== "X_spatial";
+}
+
+/** The inputs' embeddings that a new analysis does not outdate. */
 export function lastingEmbeddings({ embeddings, label }: Dataset, session: Session): Map<string, number> {
-  const outdated = [...embeddings.keys()].filter((name) => name.startsWith("X_") && name !== "X_spatial");
+  const outdated = [...embeddings.keys()].filter(isFromAnalysis);
   if (outdated.length > 0) session.notice(`${label}: left out ${listNames(outdated)}, made by an earlier analysis.`);
   return new Map([...embeddings].filter(([name]) => !outdated.includes(name)));
 }

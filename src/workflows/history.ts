@@ -1,4 +1,7 @@
 import { basename, resolve } from "node:path";
+import type { Model } from "../algorithms/index.ts";
+import { sum } from "../algorithms/numerics/vectors.ts";
+import type { AnyModel } from "../stream/contracts.ts";
 import type { Dataset } from "../stream/dataset.ts";
 import { version } from "./version.ts";
 
@@ -15,6 +18,26 @@ export interface HistoryEntry {
   }[];
   /** Those that bear on the result. */
   readonly options: Readonly<Record<string, unknown>>;
+  /** The cell filters that its inputs passed, in order. */
+  readonly filters?: readonly FilterRecord[];
+  /** For an append. */
+  readonly added?: readonly AddedSample[];
+  readonly trainingExplained?: number;
+}
+
+export interface FilterRecord {
+  readonly cellsSeen: number;
+  readonly cellsKept: number;
+  /** One cell can break several. */
+  readonly rules: readonly { readonly flag: string; readonly limit?: number; readonly removes: number }[];
+}
+
+export interface AddedSample {
+  readonly name: string;
+  /** Those that passed the filters. */
+  readonly cells: number;
+  /** The share of its variance about the training mean that the stored components explain. */
+  readonly explained?: number;
 }
 
 const NOT_RECORDED = [
@@ -30,6 +53,9 @@ const NOT_RECORDED = [
   "onNotice",
 ];
 
+/** JSON has no such number. */
+const INFINITE = "inf";
+
 const FILE_OPTIONS = ["annotations", "barcodes", "cells", "features", "sampleSheet", "umifyTable"];
 
 export function fileName(path: string): string {
@@ -40,11 +66,12 @@ export function fileName(path: string): string {
 function recorded(option: string, value: unknown): unknown {
   if ((option === "cells" || option === "target") && typeof value === "object")
     return (value as ArrayLike<unknown>).length;
+  if (value === Infinity) return INFINITE;
   if (!FILE_OPTIONS.includes(option)) return value;
   return Array.isArray(value) ? value.map(fileName) : fileName(String(value));
 }
 
-export function historyEntry(command: string, { inputs }: Dataset, options: object): HistoryEntry {
+export function historyEntry(command: string, { inputs }: Pick<Dataset, "inputs">, options: object): HistoryEntry {
   return {
     command,
     version,
@@ -61,4 +88,33 @@ export function historyEntry(command: string, { inputs }: Dataset, options: obje
         .map(([name, value]) => [name, recorded(name, value)]),
     ),
   };
+}
+
+/** The options as they were given, but for files and long lists. */
+export function optionsOf<Options>({ options }: HistoryEntry): Options {
+  return (options.theta === INFINITE ? { ...options, theta: Infinity } : options) as Options;
+}
+
+export function filterRecords(models: readonly AnyModel[]): FilterRecord[] {
+  return (models as readonly Model[]).flatMap((model): FilterRecord[] => {
+    if (model.kind !== "filterCells" && model.kind !== "selectCells") return [];
+    const { cellsSeen, cellsKept } = model;
+    const rules =
+      model.kind === "selectCells"
+        ? [{ flag: model.flag, removes: cellsSeen - cellsKept }]
+        : model.bounds.map(({ flag, limit }, i) => ({ flag, limit, removes: model.failures[i] }));
+    return [{ cellsSeen, cellsKept, rules }];
+  });
+}
+
+/** A cell filter with the tallies of all those commands added up. Undefined for any other model. */
+export function withTallies(model: Model, entries: readonly HistoryEntry[]): Model | undefined {
+  if (model.kind !== "filterCells" && model.kind !== "selectCells") return undefined;
+  const flags = model.kind === "selectCells" ? [model.flag] : model.bounds.map(({ flag }) => flag);
+  const records = entries.flatMap(({ filters = [] }) => filters.find(({ rules }) => rules[0]?.flag === flags[0]) ?? []);
+  const total = (of: (record: FilterRecord) => number) => sum(records.map(of));
+  const tally = { cellsSeen: total(({ cellsSeen }) => cellsSeen), cellsKept: total(({ cellsKept }) => cellsKept) };
+  if (model.kind === "selectCells") return { ...model, ...tally };
+  const failures = flags.map((flag) => total(({ rules }) => rules.find((rule) => rule.flag === flag)?.removes ?? 0));
+  return { ...model, ...tally, failures };
 }

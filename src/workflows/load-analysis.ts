@@ -91,7 +91,16 @@ class AnalysisReader {
     const [text, number] = [zod.string(), zod.number()];
     const input = zod.object({ name: text, sample: text, format: text, cells: number, genes: number });
     const options = zod.record(text, zod.unknown());
-    const entry = zod.object({ command: text, version: text, inputs: zod.array(input), options });
+    const rule = zod.object({ flag: text, limit: number.optional(), removes: number });
+    const entry = zod.object({
+      command: text,
+      version: text,
+      inputs: zod.array(input),
+      options,
+      filters: zod.array(zod.object({ cellsSeen: number, cellsKept: number, rules: zod.array(rule) })).optional(),
+      added: zod.array(zod.object({ name: text, cells: number, explained: number.optional() })).optional(),
+      trainingExplained: number.optional(),
+    });
     return this.#json(`${ANALYSIS_GROUP}/history`, zod.array(entry));
   }
 }

@@ -15,7 +15,7 @@ export interface OutputSettings {
   readonly readsValues: boolean;
   readonly writesValues: boolean;
   /** Makes what finds repeated names, where it must know of earlier cells. */
-  repeatFinder?(folder: string, newNames: number): Promise<RepeatFinder>;
+  repeatFinder?(): Promise<RepeatFinder>;
   /** Sees the plan before anything is written by it. */
   onPlan?(plan: MatrixPlan, geneCount: number, position: number): void | Promise<void>;
   /** What to write for the cells, given what they have. */
@@ -52,8 +52,8 @@ export class Output {
       const geneCount = pipeline.genes.ids.length;
       this.#counts = { pipeline, position: chain.end };
       if (readsValues) pipeline.spill();
-      const [folder, { cellCount }] = [session.scratch.folder("names"), chain.dataset];
-      const finder = (await repeatFinder?.(folder, cellCount)) ?? new RepeatFinder(folder, cellCount);
+      const finder =
+        (await repeatFinder?.()) ?? new RepeatFinder(session.scratch.folder("names"), chain.dataset.cellCount);
       const usePlan = async (plan: MatrixPlan) => {
         this.#plan = plan;
         await onPlan?.(plan, geneCount, chain.end);

@@ -7,7 +7,7 @@ import { checkChoice } from "../stream/options.ts";
 import type { Step } from "../stream/pipeline.ts";
 import { type Analysis, analysisOf } from "./fit.ts";
 import { analysedGeneData, lastingEmbeddings } from "./gene-data.ts";
-import { historyEntry } from "./history.ts";
+import { filterRecords, historyEntry } from "./history.ts";
 import { METHODS, type Method, type MethodName, type MethodSteps, refuseForeignOptions } from "./methods.ts";
 import type { Inputs } from "./open.ts";
 import {
@@ -73,8 +73,8 @@ function requireSharedGenes({ inputs, genes }: Dataset): void {
   );
 }
 
-/** The steps before and after the stored counts. */
-function planRun(given: RunOptions): { cellSteps: Step[]; modelSteps: Step[] } {
+/** The steps before and after the stored counts. `draw` takes the place of the method's own. */
+export function planRun(given: RunOptions, draw?: Step): { cellSteps: Step[]; modelSteps: Step[] } {
   const {
     minGenes = 200,
     minCells = 3,
@@ -86,7 +86,7 @@ function planRun(given: RunOptions): { cellSteps: Step[]; modelSteps: Step[] } {
   const methods = methodsOf(options);
   checkChoice("reduce", reduce, ["pca", "none"]);
   refuseForeignOptions(options, methods, `--normalize ${options.normalize ?? "log"}`);
-  const method: MethodSteps = Object.assign({}, ...methods.map(({ steps }) => steps(given, clip)));
+  const method: MethodSteps = Object.assign({}, ...methods.map(({ steps }) => steps(given, clip)), draw && { draw });
   return {
     cellSteps: [...qcSteps(options), ...lastCellSteps(options, method)],
     modelSteps: [
@@ -113,7 +113,7 @@ export async function run(inputs: Inputs, options: RunOptions): Promise<RunResul
       output.cells(lastingEmbeddings(dataset, session)),
     ]);
     const analysis = analysisOf(source, pipeline);
-    const history = [historyEntry("run", dataset, options)];
+    const history = [{ ...historyEntry("run", dataset, options), filters: filterRecords(pipeline.models) }];
     return { data: analysedGeneData(pipeline, analysis, [...dataset.genes.ids.keys()], history), extra: { analysis } };
   };
   return writeOutput(inputs, options, { command: "run", alsoRead: [options.umifyTable], defaultFormat: "zarr", fill });

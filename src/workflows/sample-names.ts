@@ -8,7 +8,7 @@ const STANDARD_NAMES =
   /(^|[._-])((sample_)?(filtered|raw)_(feature|gene|probe)_bc_matri(x|ces)(_h5)?(_matrix)?|(count_)?matrix|DGE(_filtered|_unfiltered)?)$|^(outs|count|filtered|raw|Gene|GeneFull|Velocyto|Solo\.out|cells_x_genes|counts_(un)?filtered)$/;
 
 /** The parts of a path that could name a sample, innermost first. */
-function candidates(path: string): string[] {
+export function namingParts(path: string): string[] {
   const parts = resolve(path).split(sep).reverse();
   return parts.map((part) => part.replace(ENDINGS, "").replace(STANDARD_NAMES, "")).filter((part) => part !== "");
 }
@@ -24,7 +24,7 @@ export function sampleNames(paths: readonly (string | undefined)[], given?: read
       throw usageError(`Sample names must differ and not be empty, but they are ${listNames(given)}.`);
     return given;
   }
-  const parts = paths.map((path, i) => (path === undefined ? [`sample${i + 1}`] : candidates(path)));
+  const parts = paths.map((path, i) => (path === undefined ? [`sample${i + 1}`] : namingParts(path)));
   const names = parts.map((own) => {
     const rivals = parts.filter((other) => other[0] === own[0]);
     const telling = own.filter((part, depth) => depth === 0 || rivals.some((other) => other[depth] !== part));

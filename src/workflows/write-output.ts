@@ -97,7 +97,7 @@ function tableStyleOf({ inputs }: Dataset, { cellsOut, isPlainTable }: OutputOpt
 }
 
 /** A store among the inputs may have a writer of its own. */
-async function whileUnchanged<T>({ inputs }: Dataset, read: () => Promise<T>): Promise<T> {
+export async function whileUnchanged<T>({ inputs }: Dataset, read: () => Promise<T>): Promise<T> {
   const check = (hasFailed: boolean) => {
     for (const { cells } of inputs) cells.checkUnchanged?.(hasFailed);
   };

@@ -113,7 +113,7 @@ export function downsampleSteps(options: DownsampleOptions): { filter: Step; dra
     makesPasses: total !== undefined,
     async fit(pipeline) {
       const rule = isToDepth ? "depth" : total === undefined ? "proportion" : "threshold";
-      const amount = depths.get(pipeline) ?? proportion ?? (await fitThreshold(pipeline, total ?? 0));
+      const amount = depths.get(pipeline) ?? depth ?? proportion ?? (await fitThreshold(pipeline, total ?? 0));
       const { seed } = pipeline.session;
       pipeline.add<DownsampleModel>({ kind: "downsample", rule, amount, seed, ranks: ranksById(pipeline.genes) });
     },

@@ -4,7 +4,7 @@ import type { Step } from "../../stream/pipeline.ts";
 import { addInto, columnOf } from "../numerics/vectors.ts";
 import { requireCounts } from "./check-counts.ts";
 
-interface GeneTotals {
+export interface GeneTotals {
   cellCount: number;
   /** Two for each gene: its sum, and the cells that detect it. */
   readonly pairs: Float64Array;

@@ -39,7 +39,12 @@ export function designOf(block: WorkBlock, covariates: readonly Covariate[]): Fl
       if (level < 0 || Number.isNaN(entry)) {
         const known = "levels" in covariate ? listNames(covariate.levels) : "numbers";
         const problem = `has the ${column} ${JSON.stringify(value)}, and the regression was fitted on ${known}`;
-        throw CellFault.at(block, cell, problem, "give it one of those, or run again with these cells included");
+        throw CellFault.at(
+          block,
+          cell,
+          problem,
+          "give it one of those, or fit anew with these cells, as `append --refit` does",
+        );
       }
       design[cell * width + first + level] = entry;
     }

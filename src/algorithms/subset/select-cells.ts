@@ -27,6 +27,10 @@ export function listedCells(): SelectCellsModel {
   return selection("--cells", { column: IS_LISTED, test: { operator: "in", values: [1] } });
 }
 
+export function withoutSamples(samples: string[]): SelectCellsModel {
+  return selection("--skip-existing", { column: "sample", test: { operator: "not in", values: samples } });
+}
+
 /** Adds the model. Its tallies are filled in by the next pass, which fails if no cell is left. */
 export function addSelection(pipeline: Pipeline, model: SelectCellsModel, hint = "loosen it"): void {
   pipeline.observe(cellCounter, null, (count) => {

@@ -3,11 +3,11 @@ import type { WorkBlock } from "../../stream/block.ts";
 import { asText, CELL_NAME, type ColumnValues, embeddingKey, isTextual } from "../../stream/columns.ts";
 import type { CellData, WrittenColumn } from "./contracts.ts";
 
-export function neededForCells({ columns, embeddings }: CellData): string[] {
+export function neededForCells({ columns, embeddings, lacking }: CellData): string[] {
   return [
     CELL_NAME,
     ...columns.map(({ name, source }) => source?.name ?? name),
-    ...[...embeddings.keys()].map(embeddingKey),
+    ...[...embeddings.keys()].filter((name) => !lacking?.includes(name)).map(embeddingKey),
   ];
 }
 

@@ -21,6 +21,8 @@ export interface CellData {
   readonly columns: readonly WrittenColumn[];
   /** Widths by name. */
   readonly embeddings: ReadonlyMap<string, number>;
+  /** Those of them that are not to be taken from the inputs. */
+  readonly lacking?: readonly string[];
 }
 
 /** Everything that does not grow with the cells. */

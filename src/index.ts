@@ -52,3 +52,4 @@ export {
   type UmifyOptions,
   umify,
 } from "./workflows/umify.ts";
+export { type VerifyOptions, type VerifyResult, verify } from "./workflows/verify/verify.ts";

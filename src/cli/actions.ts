@@ -16,6 +16,7 @@ import { run } from "../workflows/run.ts";
 import { type RunProjectionOptions, runProjection } from "../workflows/run-projection.ts";
 import type { ExecutionOptions } from "../workflows/session.ts";
 import { type TrainUmifyOptions, trainUmify } from "../workflows/umify.ts";
+import { verify } from "../workflows/verify/verify.ts";
 import { ProgressDisplay } from "./progress.ts";
 import {
   type Shown,
@@ -30,6 +31,7 @@ import {
 } from "./results.ts";
 import { printBytes, printLines } from "./terminal.ts";
 import { commaList, type GeneSetFlag } from "./values.ts";
+import { showVerification } from "./verification.ts";
 
 type Flags = OptionValues & ExecutionOptions;
 
@@ -75,6 +77,7 @@ export const ACTIONS = {
     for (const notice of result.notices) flags.onNotice?.(notice);
     return showInfo(result);
   },
+  verify: async ([store], flags) => showVerification(await verify(store, flags)),
   demo: async (_, flags) => showDemo(await demo(flags)),
 } satisfies Record<string, (args: string[], flags: Flags) => Promise<Shown>>;
 
@@ -103,4 +106,5 @@ export async function perform(
   );
   if (json) process.stdout.write(`${JSON.stringify(shown.json, null, 2)}\n`);
   else printLines(shown.lines);
+  if (shown.hasFailed) process.exitCode = 1;
 }

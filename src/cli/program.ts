@@ -104,6 +104,9 @@ export function program(signal: AbortSignal): Command {
   define("info", "describe an input or a store", (command) =>
     readerFlags(command.argument("<path>", "any input or store")),
   );
+  define("verify", "check every checksum and invariant of a store, and change nothing", (command) =>
+    command.argument("<store>", "a Zarr or Arrow store"),
+  );
   define("demo", "simulate two small samples, run the main job on one and project the other", (command) =>
     command.optionsGroup("Output:").option("-o, --output <folder>", "the folder to make (default: cellbrook-demo)"),
   );

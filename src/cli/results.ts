@@ -16,6 +16,8 @@ import { shellWord } from "./terminal.ts";
 export interface Shown {
   readonly lines: readonly string[];
   readonly json: unknown;
+  /** Whether the exit code is 1. */
+  readonly hasFailed?: boolean;
 }
 
 function table(rows: readonly (readonly [string, string])[]): string[] {

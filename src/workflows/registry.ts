@@ -2,6 +2,7 @@ import { fittingJobs, reducers, transforms } from "../algorithms/index.ts";
 import { writeArrowCells, writeArrowCounts } from "../store/arrow/write-taps.ts";
 import { rangeSizes } from "../store/output/sizes.ts";
 import { importJobs, readers } from "../store/readers.ts";
+import { verifyingJobs } from "../store/verify/jobs.ts";
 import { writeCells, writeDenseMatrix, writeMatrix } from "../store/zarr/write-taps.ts";
 import type { Job, Registry, Tap } from "../stream/contracts.ts";
 import { usageError } from "../stream/errors.ts";
@@ -20,7 +21,7 @@ const taps: readonly Tap[] = [
   writeArrowCounts,
   writeArrowCells,
 ];
-const jobs: readonly Job[] = [passJob, ...importJobs, ...fittingJobs];
+const jobs: readonly Job[] = [passJob, ...importJobs, ...fittingJobs, ...verifyingJobs];
 
 function lookUp<T>(what: string, items: readonly T[], nameOf: (item: T) => string): (name: string) => T {
   const byName = new Map(items.map((item) => [nameOf(item), item]));

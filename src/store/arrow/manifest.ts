@@ -47,6 +47,13 @@ export function encodeManifest(manifest: Manifest): Uint8Array {
   return Buffer.concat([text, Buffer.from(ending(text))]);
 }
 
+export function checkManifestChecksum(path: string, bytes: Buffer): void {
+  const end = Math.max(0, bytes.lastIndexOf(CHECKSUM_LEAD));
+  // Git on Windows, or an editor, may change the line ending.
+  if (bytes.toString("latin1", end).replace(/\r?\n?$/, "\n") !== ending(bytes.subarray(0, end)))
+    throw damagedError(path, "its checksum does not match");
+}
+
 function manifestSchema(zod: typeof z): z.ZodType<Manifest> {
   const count = zod.int().nonnegative();
   const pair = zod.tuple([count, count]);
@@ -84,10 +91,7 @@ export async function readManifest(store: string): Promise<Manifest> {
     throw damagedError(path, "it is not JSON");
   }
   refuseNewer(store, data?.format_version);
-  const end = Math.max(0, bytes.lastIndexOf(CHECKSUM_LEAD));
-  // Git on Windows, or an editor, may change the line ending.
-  if (bytes.toString("latin1", end).trimEnd() !== ending(bytes.subarray(0, end)).trimEnd())
-    throw damagedError(path, "its checksum does not match");
+  checkManifestChecksum(path, bytes);
   const result = manifestSchema((await import("zod")).z).safeParse(data);
   if (!result.success) {
     const [issue] = result.error.issues;

@@ -80,7 +80,7 @@ function checkReplaceable(label: string, target: string, { overwrite, ownFiles =
 }
 
 /** The names that an output's writers share. */
-function placeOf(path: string) {
+export function placeOf(path: string) {
   const target = realPath(path);
   const neighbourhood = nearestFolder(dirname(target));
   // By the name alone, since other machines may know the folder by another path.

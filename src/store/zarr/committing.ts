@@ -8,6 +8,7 @@ import type { Transaction } from "../output/transaction.ts";
 import { unusedFiles, usedBy, type ZarrCommit } from "./commit.ts";
 import { type CommitRecord, FORMAT_VERSION, ROOT, ROOT_ATTRIBUTE } from "./format.ts";
 import { rootMetadata } from "./node-metadata.ts";
+import { encodeRoot } from "./root-checksum.ts";
 import type { ZarrWriter } from "./zarr-writer.ts";
 
 /** Whether a node's rows are the cells or their entries. */
@@ -54,7 +55,8 @@ export async function commitNodes(
   );
   const ownFiles = stageMetadata(transaction, changed);
   if (!previous) for (const key of ownFiles) transaction.send(key);
-  await transaction.commit(stageMetadata(transaction, [["", root]])[0]);
+  stageFile(transaction.staging, ROOT, encodeRoot(root));
+  await transaction.commit(ROOT);
 
   return async () => {
     if (!previous) return;

@@ -15,6 +15,7 @@ import {
   fieldsV2,
   nodeV3Schema,
 } from "./metadata.ts";
+import { checkRootChecksum } from "./root-checksum.ts";
 
 export interface ZarrArray extends ArrayRef, Chunking {
   readonly kind: "zarr";
@@ -77,8 +78,7 @@ export function openZarrTree(location: StoreLocation): ZarrTree {
     throw damagedError(label, `${key} is not valid Zarr metadata (${path.join(".")}: ${message})`);
   }
 
-  function readJson<T>(key: string, schema: z.ZodType<T>): T | undefined {
-    const bytes = files.read(key, "bytes of metadata");
+  function readJson<T>(key: string, schema: z.ZodType<T>, bytes = files.read(key, "bytes of metadata")): T | undefined {
     if (!bytes) return undefined;
     checkLimit(`${label} (${key})`, "levels of nesting", depthOf(bytes));
     let json: unknown;
@@ -90,7 +90,8 @@ export function openZarrTree(location: StoreLocation): ZarrTree {
     return check(key, schema, json);
   }
 
-  const root = readJson("zarr.json", nodeV3Schema);
+  const rootBytes = files.read("zarr.json", "bytes of metadata");
+  const root = rootBytes && readJson("zarr.json", nodeV3Schema, rootBytes);
   const record = root?.attributes?.[ROOT_ATTRIBUTE];
   const formatVersion =
     record === undefined ? undefined : check("zarr.json", z.object({ format_version: z.int() }), record).format_version;
@@ -101,6 +102,7 @@ export function openZarrTree(location: StoreLocation): ZarrTree {
       "upgrade cellbrook",
     );
   }
+  if (rootBytes) checkRootChecksum(label, rootBytes);
   // In our stores the root's copy of the metadata is the commit. In others' it may be stale.
   const committed =
     formatVersion !== undefined && root?.node_type === "group" ? root.consolidated_metadata?.metadata : undefined;

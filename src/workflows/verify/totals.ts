@@ -1,0 +1,32 @@
+// When obs/total_counts must equal the sums of X. In doubt it need not.
+import type { GeneTable } from "../../stream/genes.ts";
+import type { HistoryEntry } from "../history.ts";
+import { holdsResult, type StoredAnalysis } from "../load-analysis.ts";
+import { registry } from "../registry.ts";
+
+export const TOTALS = "total_counts";
+
+/** A file of another format may have been edited on its way. */
+function keepsTotals({ command, inputs, options }: HistoryEntry): boolean {
+  if (command !== "convert") return command === "append" || command === "refit";
+  const isOfOneStore = inputs.length === 1 && /^cellbrook (Arrow )?store$/.test(inputs[0].format);
+  return isOfOneStore && ["genes", "layer", "annotations", "sampleSheet"].every((name) => options[name] === undefined);
+}
+
+/** A 1 for each gene that the totals count, or undefined if they may differ from X. */
+export function countedGenes({ analysis, history }: StoredAnalysis, genes: GeneTable): Uint8Array | undefined {
+  if (!history.some(({ command }) => command === "run") || holdsResult(history)) return undefined;
+  const since = history.slice(history.findLastIndex(({ command }) => command === "run" || command === "project") + 1);
+  // A second such model counts again, after genes were dropped or counts were drawn.
+  const counters = (analysis?.models ?? []).filter((model) =>
+    registry
+      .transform(model.kind)
+      .makes?.(model)
+      .some(({ name }) => name === TOTALS),
+  );
+  const [qc] = counters;
+  if (counters.length !== 1 || qc.kind !== "cellQc" || !since.every(keepsTotals)) return undefined;
+  const isCounted = Uint8Array.from(genes.featureTypes, (type) => Number(qc.featureTypes.includes(type)));
+  // Appended cells were counted by the feature types of their own input.
+  return isCounted.includes(0) && since.some(({ command }) => command !== "convert") ? undefined : isCounted;
+}

@@ -22,7 +22,7 @@ function describeCells({ first, count, firstName, lastName, samples = [] }: Dama
 }
 
 function describeDamage({ file, problem, cells }: Damage): string[] {
-  return [`  ${file && `${file}: `}${problem}`, ...(cells ? [`    ${describeCells(cells)}`] : [])];
+  return [`  ${file}: ${problem}`, ...(cells ? [`    ${describeCells(cells)}`] : [])];
 }
 
 export function showVerification(result: VerifyResult): Shown {

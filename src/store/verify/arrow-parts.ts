@@ -30,7 +30,7 @@ const rowsIn = (files: StoredTable["files"]) =>
 
 class ArrowParts implements StoreParts {
   readonly commit: Manifest["commit"];
-  readonly places = { indices: "counts", names: "cells", totals: "cells", saved: "saved" };
+  readonly places = { commit: MANIFEST, indices: "counts", names: "cells", totals: "cells", saved: "saved" };
   readonly hasSparseMatrix: boolean;
   readonly #label: string;
   readonly #manifest: Manifest;

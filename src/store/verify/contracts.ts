@@ -11,7 +11,7 @@ export interface CellSpan {
 }
 
 export interface Fault {
-  /** Within the store: a file, or the folder of an array or a table. Empty if it is not known. */
+  /** Within the store: a file, or the folder of an array or a table. */
   readonly file: string;
   readonly problem: string;
   readonly cells?: CellSpan;
@@ -21,7 +21,7 @@ export interface Fault {
 export interface StoreParts {
   readonly commit: { readonly sequence: number; readonly cells: number; readonly genes: number };
   /** Where faults of the logic are said to be. */
-  readonly places: Readonly<Record<"indices" | "names" | "totals" | "saved", string>>;
+  readonly places: Readonly<Record<"commit" | "indices" | "names" | "totals" | "saved", string>>;
   /** Whether there is a matrix that `scanRest` leaves out. Reading all of its rows verifies all of its bytes. */
   readonly hasSparseMatrix: boolean;
   /** Finds the faults of that matrix chunk by chunk. */

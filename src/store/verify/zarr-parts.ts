@@ -20,7 +20,13 @@ const ELEMENTS_IN_A_TASK = 1 << 21;
 
 class ZarrParts implements StoreParts {
   readonly commit: OpenCommit;
-  readonly places = { indices: "X/indices", names: "obs/_index", totals: "obs/total_counts", saved: "uns/cellbrook" };
+  readonly places = {
+    commit: ROOT,
+    indices: "X/indices",
+    names: "obs/_index",
+    totals: "obs/total_counts",
+    saved: "uns/cellbrook",
+  };
   readonly hasSparseMatrix: boolean;
   readonly #isRootOurs: boolean;
   /** The arrays that we wrote. */

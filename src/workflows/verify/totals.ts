@@ -8,7 +8,7 @@ export const TOTALS = "total_counts";
 
 /** A file of another format may have been edited on its way. */
 function keepsTotals({ command, inputs, options }: HistoryEntry): boolean {
-  if (command !== "convert") return command === "append" || command === "refit";
+  if (command !== "convert") return command === "append";
   const isOfOneStore = inputs.length === 1 && /^cellbrook (Arrow )?store$/.test(inputs[0].format);
   return isOfOneStore && ["genes", "layer", "annotations", "sampleSheet"].every((name) => options[name] === undefined);
 }
@@ -26,7 +26,5 @@ export function countedGenes({ analysis, history }: StoredAnalysis, genes: GeneT
   );
   const [qc] = counters;
   if (counters.length !== 1 || qc.kind !== "cellQc" || !since.every(keepsTotals)) return undefined;
-  const isCounted = Uint8Array.from(genes.featureTypes, (type) => Number(qc.featureTypes.includes(type)));
-  // Appended cells were counted by the feature types of their own input.
-  return isCounted.includes(0) && since.some(({ command }) => command !== "convert") ? undefined : isCounted;
+  return Uint8Array.from(genes.featureTypes, (type) => Number(qc.featureTypes.includes(type)));
 }

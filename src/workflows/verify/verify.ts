@@ -34,7 +34,9 @@ async function findFaults(store: string, parts: StoreParts, session: Session) {
   const { faults, failures } = await checkContents(store, parts, session);
   const ofMatrix = failures.length > 0 ? await parts.scanMatrix(session) : [];
   const isExplained = rest.length + ofMatrix.length > 0;
-  const unexplained = isExplained ? [] : [...new Set(failures)].map((problem): Fault => ({ file: "", problem }));
+  const unexplained = isExplained
+    ? []
+    : [...new Set(failures)].map((problem): Fault => ({ file: parts.places.commit, problem }));
   return { faults: [...ofMatrix, ...rest, ...faults, ...unexplained], isPartial: failures.length > 0 };
 }
 
@@ -56,11 +58,18 @@ async function checkCommit(store: string, version: string, session: Session, scr
   if (!isLocked) damage.push(...stale);
 
   const isBusy = isBeingWritten(store);
-  const outdated = stale.map(({ file }): Leftover => ({ kind: "metadata", path: joinPath(store, file) }));
-  const leftovers = isBusy ? [] : [...findLeftovers(store, parts, scratch), ...(isLocked ? outdated : [])];
-  if (damage.length + leftovers.length > 0 && hasChanged()) return undefined;
-  if (isBusy)
-    session.notice(`${store}: another cellbrook is writing it; what was checked is the last commit before now.`);
+  const outdated = isLocked
+    ? stale.map(({ file }): Leftover => ({ kind: "metadata", path: joinPath(store, file) }))
+    : [];
+  const found = isBusy || hasChanged() ? [] : [...findLeftovers(store, parts, scratch), ...outdated];
+  const isOvertaken = hasChanged();
+  if (isOvertaken && damage.length > 0) return undefined;
+  // Files of a later commit, or of a writer who has begun since, are no leftovers.
+  const leftovers = isOvertaken || isBeingWritten(store) ? [] : found;
+  if (isBusy || isOvertaken) {
+    const deed = isBusy ? "is writing it" : "has changed it";
+    session.notice(`${store}: another cellbrook ${deed}; the check is of the store as it was before.`);
+  }
   if (isPartial) session.notice(`${store}: the checks that need the damaged parts were left out.`);
   const commit = parts && { sequence: parts.commit.sequence, cells: parts.commit.cells, genes: parts.commit.genes };
   return { format, ok: damage.length === 0, commit, damage, leftovers, isBeingWritten: isBusy };

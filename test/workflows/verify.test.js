@@ -2,7 +2,7 @@ import { cpSync, mkdirSync, readdirSync, readFileSync, rmSync, statSync, writeFi
 import { dirname, join } from "node:path";
 import { beforeAll, describe, expect, test } from "vitest";
 import { Random } from "../../src/algorithms/numerics/random.ts";
-import { CellbrookError, convert, normalize, run, runProjection, verify } from "../../src/index.ts";
+import { append, CellbrookError, convert, normalize, run, runProjection, verify } from "../../src/index.ts";
 import { readStrings } from "../../src/store/arrays/reader.ts";
 import { floatArray, listArray, plainArray, textArray } from "../../src/store/arrow/arrays.ts";
 import { openRecorded } from "../../src/store/arrow/ipc-file.ts";
@@ -329,6 +329,28 @@ describe("with valid checksums", () => {
 });
 
 describe("other writers", () => {
+  test.each(["zarr", "arrow"])("may grow and refit a %s store, in which damage is still found", async (kind) => {
+    const store = copyOf(kind);
+    const wider = simulate({ cells: 50, genes: 90, seed: 3 });
+    const featureTypes = range(90).map((gene) => (gene < 79 || gene > 84 ? "Gene Expression" : "Antibody Capture"));
+    let appending;
+    const executor = {
+      ...thisThread,
+      async run(...job) {
+        appending ??= append(store, { ...wider, featureTypes }, { ...here, samples: ["c"] });
+        await appending;
+        return thisThread.run(...job);
+      },
+    };
+    expect(await verify(store, { executor })).toMatchObject({ ok: true, commit: { cells: 200 }, leftovers: [] });
+    await expectWhole(store);
+    await append(store, [], { ...here, refit: true });
+    await expectWhole(store);
+    if (kind === "arrow") rmSync(join(store, "counts/2-000000.arrow"));
+    else await forgeArray(store, "X/data", (all) => all.with(csr.values.length, 1000));
+    expect((await check(store)).damage).toMatchObject([{ cells: { first: 200, samples: ["c"] } }]);
+  });
+
   test.each([
     ["zarr", ["X/data/c.7", "obs/new/c.0"]],
     ["arrow", ["counts/2-000000.arrow"]],

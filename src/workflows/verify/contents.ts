@@ -16,12 +16,6 @@ import { isLedger, type Ledger, readLedger } from "../sample-ledger.ts";
 import { ANALYSIS_GROUP } from "../save-analysis.ts";
 import { countedGenes, TOTALS } from "./totals.ts";
 
-export interface ContentFindings {
-  readonly faults: readonly Fault[];
-  /** Why parts could not be read. Without any, every row of the matrix was. */
-  readonly failures: readonly string[];
-}
-
 function findRepeats(finder: RepeatFinder, cellCount: number, file: string): Fault[] {
   const { count, flags } = finder.finish();
   if (flags === undefined) return [];
@@ -47,12 +41,14 @@ function compareLedger({ samples }: Ledger, sizes: ReadonlyMap<string, number>, 
   });
 }
 
-class ContentCheck implements ContentFindings {
+export class ContentCheck {
   readonly faults: Fault[] = [];
+  /** Why parts could not be read. Without any, every row of the matrix was. */
   readonly failures: string[] = [];
   readonly #store: string;
   readonly #parts: StoreParts;
   readonly #session: Session;
+  #input?: Input;
 
   constructor(store: string, parts: StoreParts, session: Session) {
     this.#store = store;
@@ -122,8 +118,13 @@ class ContentCheck implements ContentFindings {
     if (ledger && sizes) this.faults.push(...compareLedger(ledger, sizes, places.saved));
   }
 
+  /** Fixes the commit that `run` reads. */
+  async open(): Promise<void> {
+    this.#input = await this.#read(() => openPath(this.#store, {}));
+  }
+
   async run(): Promise<void> {
-    const input = await this.#read(() => openPath(this.#store, {}));
+    const input = this.#input;
     if (!input) return;
     const saved = (await this.#read(() => input.cells.readExtras?.()))?.saved;
     const stored = saved && (await this.#analysis(saved));
@@ -131,10 +132,4 @@ class ContentCheck implements ContentFindings {
     const ledger = hasLedger ? await this.#parse(() => readLedger(this.#store, saved)) : undefined;
     await this.#read(() => this.#checkCells(input, stored && countedGenes(stored, input.genes), ledger));
   }
-}
-
-export async function checkContents(store: string, parts: StoreParts, session: Session): Promise<ContentFindings> {
-  const check = new ContentCheck(store, parts, session);
-  await check.run();
-  return check;
 }

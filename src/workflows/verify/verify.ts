@@ -6,7 +6,7 @@ import type { Session } from "../../stream/contracts.ts";
 import { CellbrookError } from "../../stream/errors.ts";
 import { joinPath } from "../../stream/paths.ts";
 import { type ExecutionOptions, type StageTime, withSession } from "../session.ts";
-import { checkContents } from "./contents.ts";
+import { ContentCheck } from "./contents.ts";
 import { type Damage, nameCells } from "./damage.ts";
 
 export type VerifyOptions = Omit<ExecutionOptions, "seed" | "blockSize">;
@@ -29,9 +29,10 @@ export interface VerifyResult {
 
 const MOST_ATTEMPTS = 4;
 
-async function findFaults(store: string, parts: StoreParts, session: Session) {
+async function findFaults(parts: StoreParts, contents: ContentCheck, session: Session) {
   const rest = await parts.scanRest(session);
-  const { faults, failures } = await checkContents(store, parts, session);
+  await contents.run();
+  const { faults, failures } = contents;
   const ofMatrix = failures.length > 0 ? await parts.scanMatrix(session) : [];
   const isExplained = rest.length + ofMatrix.length > 0;
   const unexplained = isExplained
@@ -47,7 +48,10 @@ async function checkCommit(store: string, version: string, session: Session, scr
   // A writer refreshes the nodes' own files after its commit and before it lets go, so the lock is looked at first.
   const isLocked = !["none", "empty"].includes(lockState(store));
   const stale = parts?.staleFiles() ?? [];
-  const { faults, isPartial } = parts ? await findFaults(store, parts, session) : { faults: [], isPartial: true };
+  const contents = parts && new ContentCheck(store, parts, session);
+  await contents?.open();
+  if (hasChanged()) return undefined;
+  const { faults, isPartial } = contents ? await findFaults(parts, contents, session) : { faults: [], isPartial: true };
   const damage: Damage[] = fault ? [fault] : [];
   if (faults.length > 0 && hasChanged()) return undefined;
   for (const each of faults) {

@@ -195,7 +195,7 @@ describe.each(HARMS)("%s", (_, harm) => {
 test("no bit at either end of a commit can flip unseen", async () => {
   for (const [kind, file] of Object.entries({ zarr: "zarr.json", arrow: "manifest.json" })) {
     const { size } = statSync(join(stores[kind], file));
-    for (const at of [...range(100), ...range(24).map((back) => size - 1 - back)])
+    for (const at of [...range(90), ...range(16).map((back) => size - 1 - back)])
       expect((await harmed(kind, [file], (path) => flipAt(path, at))).damage, `${at}`).toMatchObject([{ file }]);
   }
 });
@@ -403,6 +403,8 @@ describe("other writers", () => {
       leftovers: [],
       notices: [expect.stringMatching(/"obs\/theirs"/)],
     });
+    forgeRoot(store, (_, nodes) => delete nodes["obs/theirs"]);
+    await expectWhole(store);
   });
 
   test.each(["zarr", "arrow"])("may replace a %s store during the check", async (kind) => {

@@ -81,8 +81,9 @@ export function findStaleNodes({ nodes, tree }: OpenCommit, isRootOurs: boolean)
     // We write no spaces. Python does, and it writes NaN, which is not JSON.
     const isForeign = /^\{(\s+"|"\w+":\s)/.test(text);
     if (!isJson) return isForeign && /NaN|Infinity/.test(text) ? [] : [{ file, problem: "it is not valid JSON" }];
-    const isSame =
-      isRootOurs && !isForeign ? isDeepStrictEqual(own, node) : isDeepStrictEqual(essenceOf(own), essenceOf(node));
+    // A node may have been kept from a root to which another program had added members.
+    const isVerbatim = Object.entries(own ?? {}).every(([name, value]) => isDeepStrictEqual(value, node[name]));
+    const isSame = isDeepStrictEqual(essenceOf(own), essenceOf(node)) && (isVerbatim || isForeign || !isRootOurs);
     return isSame ? [] : [{ file, problem: `it differs from the copy in the root ${ROOT}` }];
   });
 }

@@ -39,7 +39,9 @@ async function tellingFiles(path: string): Promise<string[] | undefined> {
 
 /** Undefined if a change to its inputs could pass unseen. */
 export async function jobKey({ command, options, reads }: JobDescription): Promise<string | undefined> {
-  const settings = Object.entries(options).filter(([name]) => !WITHOUT_EFFECT.includes(name));
+  const settings = Object.entries(options)
+    .filter(([name, value]) => !WITHOUT_EFFECT.includes(name) && value !== undefined && typeof value !== "function")
+    .sort(([a], [b]) => (a < b ? -1 : 1));
   const spelled = (_: string, value: unknown) => (typeof value === "number" ? String(value) : value);
   if (reads.some((path) => typeof path !== "string")) return undefined;
   const hash = createHash("sha256").update(JSON.stringify([version, process.version, command, settings], spelled));

@@ -1,6 +1,16 @@
 import fc from "fast-check";
-import { afterAll } from "vitest";
+import { afterAll, vi } from "vitest";
 import { removeTemporaryFolders } from "./files.js";
+
+// Starting a worker takes longer than most tests' work. So `threads: 1` runs in the test's own thread, on copies as a
+// worker gets them. Any other setting, and the command line, use real workers.
+vi.mock("../../src/workflows/session.ts", async (original) => {
+  const [session, { thisThread }] = [await original(), await import("../../src/workflows/executors.ts")];
+  const run = async (job, args, options) => structuredClone(await thisThread.run(job, structuredClone(args), options));
+  const withSession = (options, work) =>
+    session.withSession(options.threads === 1 ? { executor: { ...thisThread, run }, ...options } : options, work);
+  return { ...session, withSession };
+});
 
 fc.configureGlobal({ seed: 20261220, numRuns: 60 });
 afterAll(removeTemporaryFolders);

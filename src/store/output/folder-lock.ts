@@ -3,18 +3,21 @@
 // only held up can neither write nor commit.
 import { existsSync, mkdirSync, readdirSync, renameSync, rmdirSync, rmSync, statSync, utimesSync } from "node:fs";
 import { basename, join } from "node:path";
-import { setTimeout } from "node:timers/promises";
+import { setTimeout as sleep } from "node:timers/promises";
 import { attempt, errorCode, explainSystemError } from "../../stream/errors.ts";
 import { ABANDONED, busyError, isAtWork, lostLockError, newOwner, RENEWAL_SECONDS } from "./owner.ts";
 
 const HELD = "held";
 const MOST_ATTEMPTS = 40;
 
+/** Holders of this process who have ended, but could not remove their folders. */
+const givenUp = new Set<string>();
+
 /** The contenders, judged at the time `now` of their disk. */
 export function ownersIn(folder: string, now = Date.now()): { owner: string; isAlive: boolean }[] {
   return readdirSync(folder).flatMap((owner) => {
     const stats = statSync(join(folder, owner), { throwIfNoEntry: false });
-    return stats ? [{ owner, isAlive: isAtWork(owner, (now - stats.mtimeMs) / 1000) }] : [];
+    return stats ? [{ owner, isAlive: !givenUp.has(owner) && isAtWork(owner, (now - stats.mtimeMs) / 1000) }] : [];
   });
 }
 
@@ -51,7 +54,7 @@ export class FolderLock {
       lock.release(lock.inherited.length === 0);
       if (rival !== undefined && (attempts === MOST_ATTEMPTS || existsSync(join(folder, rival, HELD))))
         throw busyError(label, rival);
-      await setTimeout(50 * Math.random());
+      await sleep(50 * Math.random());
     }
   }
 
@@ -86,5 +89,9 @@ export class FolderLock {
       attempt(() => renameSync(this.path, join(this.#folder, `${ABANDONED}-${basename(this.path)}`)));
     }
     attempt(() => rmdirSync(this.#folder));
+    if (!existsSync(this.path)) return;
+    // The disk has failed, and this process may live on.
+    givenUp.add(basename(this.path));
+    this.#renewal = setTimeout(() => this.release(false), 1000 * RENEWAL_SECONDS).unref();
   }
 }

@@ -82,6 +82,7 @@ abstract class LocalTransaction implements Transaction {
 export class InPlace extends LocalTransaction {
   readonly followsCrash = this.lock.inherited.length > 0;
   #added: string[] = [];
+  #isUnconfirmed = false;
 
   async commit(key: string): Promise<void> {
     await this.disk.finish([join(this.staging, key), dirname(this.lock.path), this.target]);
@@ -92,7 +93,9 @@ export class InPlace extends LocalTransaction {
     await this.disk.finish(foldersAbove(this.sent).map((folder) => join(this.target, folder)));
     this.land(key);
     this.#added = [];
+    this.#isUnconfirmed = true;
     await this.confirm(this.target);
+    this.#isUnconfirmed = false;
   }
 
   async close(isTidy: boolean): Promise<void> {
@@ -101,7 +104,7 @@ export class InPlace extends LocalTransaction {
       () => true,
       () => false,
     );
-    this.lock.release(isTidy && isUndone);
+    this.lock.release(isTidy && isUndone && !this.#isUnconfirmed);
   }
 }
 

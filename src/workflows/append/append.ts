@@ -127,8 +127,13 @@ export async function append(store: string, given: Inputs = [], options: AppendO
         ...atlas.history,
         { ...entry, filters: arrivals?.filters, added, trainingExplained },
       ];
-      const refitted =
-        refitting && (await refit(atlas, refitting.plan, history, { ...refitting, store: writer, session, arrivals }));
+      // Asked for again after a crash or by a nightly job, a refit of the same cells is not repeated.
+      const isFitted =
+        !arrivals && atlas.history.at(-1)?.options.refit === true && (skipExisting || transaction.followsCrash);
+      const refitted = isFitted
+        ? undefined
+        : refitting &&
+          (await refit(atlas, refitting.plan, history, { ...refitting, store: writer, session, arrivals }));
       const data: GeneData | undefined =
         refitted?.data ??
         (arrivals && { ...arrivals.genes, saved: new Map([...atlas.extras.saved, savedHistory(history)]) });

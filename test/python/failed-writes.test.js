@@ -1,0 +1,58 @@
+import { readdirSync } from "node:fs";
+import { dirname } from "node:path";
+import { expect, test } from "vitest";
+import { append, CellbrookError } from "../../src/index.ts";
+import { inThread, KINDS, second } from "../support/atlas.js";
+import { diskError, whileIntercepting } from "../support/faults.js";
+import { range } from "../support/matrices.js";
+
+import { copyOf, digestOf, expectFinished, oldStore, Survivors } from "./survivors.js";
+
+test("a failure at every single write of an append loses and mixes nothing", async () => {
+  const all = [];
+  for (const kind of KINDS) {
+    const old = await oldStore(kind);
+    const [finished, add] = [copyOf(old), (store) => append(store, second, inThread)];
+    let writes = 0;
+    await whileIntercepting(
+      () => writes++,
+      () => add(finished),
+    );
+    const survivors = await Survivors.between(old, finished);
+    const stateOf = (store) => [digestOf(store), readdirSync(dirname(store)).length, readdirSync(store).length].join();
+    const [untouched, told, mended] = [stateOf(old), new Set(), new Set()];
+    let store = copyOf(old);
+    for (const failing of range(writes)) {
+      let count = 0;
+      // By turns: one error, a disk that stays full, and one that is gone for good.
+      const lasting = [/^$/, /^(open|write|mkd)/, /./][failing % 3];
+      const fail = (call, path) => {
+        if (count++ === failing || (count > failing && lasting.test(call)))
+          throw diskError(failing % 3 === 1 ? "ENOSPC" : "EIO", call, path);
+      };
+      const error = await whileIntercepting(fail, () => add(store)).then(
+        () => undefined,
+        (thrown) => thrown,
+      );
+      if (error)
+        expect([error instanceof CellbrookError, error.message]).toEqual([
+          true,
+          expect.stringMatching(/EIO|disk is full/),
+        ]);
+      const isWritten = !error || error.message.includes("it was written");
+      expect(await survivors.check(store), `write ${failing}`).toBe(isWritten ? "new" : "old");
+      told.add(isWritten);
+      const state = stateOf(store);
+      if (state === untouched) continue;
+      if (!mended.has(state)) {
+        mended.add(state);
+        await append(store, second, { ...inThread, skipExisting: true });
+        await expectFinished(store, survivors);
+      }
+      store = copyOf(old);
+    }
+    expect(told.size).toBe(2);
+    all.push(survivors);
+  }
+  Survivors.checkInPython(all);
+});

@@ -1,0 +1,62 @@
+import { existsSync } from "node:fs";
+import { join } from "node:path";
+import pLimit from "p-limit";
+import { expect, test } from "vitest";
+import { Random } from "../../src/algorithms/numerics/random.ts";
+import { append, run } from "../../src/index.ts";
+import { inThread, KINDS, second, smallRun } from "../support/atlas.js";
+import { startDoomed } from "../support/cli.js";
+import { temporaryFolder } from "../support/files.js";
+import { range, writeMatrixMarket } from "../support/matrices.js";
+
+import { copyOf, expectFinished, oldStore, Survivors } from "./survivors.js";
+
+const input = writeMatrixMarket(second);
+const runFlags = ["--min-genes", 30, "--genes", 40, "--components", 5];
+const JOBS = {
+  run: {
+    args: (store) => ["run", input, "-o", store, ...runFlags],
+    again: (output) => existsSync(output) || run(input, { ...smallRun, ...inThread, output }),
+  },
+  overwrite: {
+    args: (store) => ["run", input, "-o", store, ...runFlags, "--overwrite"],
+    again: (output) => run(input, { ...smallRun, ...inThread, output, overwrite: true }),
+  },
+  append: { args: (store) => ["append", store, input], again: (store) => append(store, input, inThread) },
+  refit: {
+    args: (store) => ["append", store, input, "--refit"],
+    again: (store) => append(store, input, { ...inThread, refit: true }),
+  },
+};
+const KILLS = {
+  zarr: { run: 12, overwrite: 12, append: 22, refit: 22 },
+  arrow: { run: 6, overwrite: 6, append: 10, refit: 10 },
+};
+
+test("100 kills at seeded moments lose and mix nothing, and the same command then finishes", async () => {
+  const [random, limit, all, ends] = [new Random(20261221), pLimit(2), [], []];
+  for (const kind of KINDS) {
+    for (const [name, { args, again }] of Object.entries(JOBS)) {
+      const old = name === "run" ? join(temporaryFolder(), `atlas.${kind}`) : await oldStore(kind);
+      const finished = copyOf(old);
+      const { status, stdout } = await startDoomed(args(finished), { KILL_AT: -1 }).ended;
+      expect(status).toBe(0);
+      const writes = Number(stdout.trim().split("\n").at(-1));
+      const survivors = await Survivors.between(old, finished);
+      const kills = KILLS[kind][name];
+      // The last few writes release the lock, after which the command is over.
+      const moments = range(kills).map((i) => Math.floor(((i + random.uniform()) * (writes - 3)) / kills));
+      await limit.map(moments, async (moment) => {
+        const store = copyOf(old);
+        expect((await startDoomed(args(store), { KILL_AT: moment }).ended).signal).toBe("SIGKILL");
+        ends.push(await survivors.check(store));
+        await again(store);
+        if (name !== "run" || ends.at(-1) === "old") await expectFinished(store, survivors);
+      });
+      all.push(survivors);
+    }
+  }
+  expect(ends).toHaveLength(100);
+  expect(new Set(ends)).toEqual(new Set(["old", "new"]));
+  Survivors.checkInPython(all);
+});

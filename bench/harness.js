@@ -35,12 +35,15 @@ export function measureR(script, ...args) {
   return measure(["Rscript", here(script), ...args]);
 }
 
+export function measureCommand(...args) {
+  return measure([process.execPath, here("../dist/cli/main.js"), ...args, "--threads", THREADS, "--quiet", "--json"]);
+}
+
 /** Runs a command that writes `name` in the workspace, and removes that again. */
 export function measureCellbrook(name, ...args) {
   const output = join(workspace, name);
   rmSync(output, { recursive: true, force: true });
-  const flags = ["-o", output, "--threads", THREADS, "--quiet", "--json"];
-  const run = measure([process.execPath, here("../dist/cli/main.js"), ...args, ...flags]);
+  const run = measureCommand(...args, "-o", output);
   rmSync(output, { recursive: true });
   return run;
 }

@@ -1,6 +1,8 @@
 """Writes seeded, simulated UMI counts as Cell Ranger 3 writes them: gzip 10x HDF5.
 
-Usage: simulate.py OUTPUT.h5 CELLS
+Usage: simulate.py OUTPUT.h5 CELLS [SEED]
+
+Another seed gives other cells of the same types.
 """
 
 import sys
@@ -44,9 +46,10 @@ def barcode(cell):
     return "".join("ACGT"[(cell >> shift) & 3] for shift in range(30, -2, -2)) + "-1"
 
 
-def write(path, cells):
+def write(path, cells, seed=None):
     rng = np.random.default_rng(1)
     lookups = gene_lookups(rng)
+    rng = rng if seed is None else np.random.default_rng(seed)
     with h5py.File(path, "w") as file:
         matrix = file.create_group("matrix")
         data = matrix.create_dataset("data", (0,), "i4", maxshape=(None,), **CELL_RANGER_LAYOUT)
@@ -72,5 +75,5 @@ def write(path, cells):
 if __name__ == "__main__":
     output = Path(sys.argv[1])
     unfinished = output.with_suffix(".partial")
-    write(unfinished, int(sys.argv[2]))
+    write(unfinished, *map(int, sys.argv[2:]))
     unfinished.replace(output)

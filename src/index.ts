@@ -41,6 +41,7 @@ export { type NormalizeOptions, type NormalizeResult, normalize } from "./workfl
 export { type Inputs, type OpenOptions, open } from "./workflows/open.ts";
 export { type ProjectedSource, type ProjectOptions, project } from "./workflows/project.ts";
 export { type QuantileTableOptions, quantileTable } from "./workflows/quantile-table.ts";
+export type { RemoteOptions } from "./workflows/remote-access.ts";
 export { type RunOptions, type RunResult, run } from "./workflows/run.ts";
 export { type RunProjectionOptions, type RunProjectionResult, runProjection } from "./workflows/run-projection.ts";
 export type { ExecutionOptions } from "./workflows/session.ts";

@@ -5,6 +5,7 @@ import type { GeneSet } from "../algorithms/qc/gene-sets.ts";
 import { readGeneList } from "../store/text/name-lists.ts";
 import { readNumberList } from "../store/text/number-columns.ts";
 import { usageError } from "../stream/errors.ts";
+import { patiently } from "../stream/remote/context.ts";
 import { append } from "../workflows/append/append.ts";
 import { convert } from "../workflows/convert.ts";
 import { demo } from "../workflows/demo.ts";
@@ -12,6 +13,7 @@ import { info } from "../workflows/info.ts";
 import type { MethodName } from "../workflows/methods.ts";
 import { type NormalizeOptions, normalize } from "../workflows/normalize.ts";
 import { quantileTable } from "../workflows/quantile-table.ts";
+import { withRemoteAccess } from "../workflows/remote-access.ts";
 import { run } from "../workflows/run.ts";
 import { type RunProjectionOptions, runProjection } from "../workflows/run-projection.ts";
 import type { ExecutionOptions } from "../workflows/session.ts";
@@ -35,14 +37,22 @@ import { showVerification } from "./verification.ts";
 
 type Flags = OptionValues & ExecutionOptions;
 
+function readList<List>(path: string, flags: Flags, read: (path: string) => Promise<List>): Promise<List> {
+  return withRemoteAccess(path, flags, (plain) => patiently(() => read(plain)));
+}
+
 /** Rules given under one name add up. */
-async function geneSetsOf(flags: readonly GeneSetFlag[]): Promise<Record<string, GeneSet>> {
+async function geneSetsOf(rules: readonly GeneSetFlag[], flags: Flags): Promise<Record<string, GeneSet>> {
   const sets = new Map<string, GeneSet>();
-  for (const { name, by, value } of flags) {
+  for (const { name, by, value } of rules) {
     const set = sets.get(name) ?? {};
     if (by === "prefix") set.prefixes = commaList(value, set.prefixes).filter(Boolean);
     else if (by === "pattern") set.pattern = set.pattern ? `${set.pattern}|${value}` : value;
-    else set.genes = [...(set.genes ?? []), ...(by === "file" ? await readGeneList(value) : commaList(value))];
+    else
+      set.genes = [
+        ...(set.genes ?? []),
+        ...(by === "file" ? await readList(value, flags, readGeneList) : commaList(value)),
+      ];
     sets.set(name, set);
   }
   return Object.fromEntries(sets);
@@ -50,9 +60,14 @@ async function geneSetsOf(flags: readonly GeneSetFlag[]): Promise<Record<string,
 
 /** The flags, with the lists that some of them name read from their files. */
 async function withLists<Options>({ geneSet, geneList, target, ...flags }: Flags): Promise<Options> {
-  const geneSets = geneSet && (await geneSetsOf(geneSet));
-  const genes = geneList === undefined ? flags.genes : await readGeneList(geneList);
-  return { ...flags, geneSets, genes, target: target && (await readNumberList(target, flags.decimal)) } as Options;
+  const geneSets = geneSet && (await geneSetsOf(geneSet, flags));
+  const genes = geneList === undefined ? flags.genes : await readList(geneList, flags, readGeneList);
+  return {
+    ...flags,
+    geneSets,
+    genes,
+    target: target && (await readList(target, flags, (path) => readNumberList(path, flags.decimal))),
+  } as Options;
 }
 
 async function printTable(inputs: readonly string[], options: NormalizeOptions): Promise<Shown> {

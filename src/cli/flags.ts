@@ -81,6 +81,8 @@ export function commonFlags(command: Command): Command {
       bytes,
     )
     .option("--scratch <folder>", "where temporary files go (default: beside the output)")
+    .option("--endpoint <url>", "the server of s3:// or gs:// addresses (default: the vendor's)")
+    .option("--anonymous", "send no credentials, as for a public bucket")
     .option("--seed <n>", "seed of every random choice (default: 0)", number)
     .option("--block-size <n>", "non-zeros in a block of cells (default: 131072)", number)
     .option("--overwrite", "replace existing output")

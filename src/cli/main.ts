@@ -1,6 +1,7 @@
 #!/usr/bin/env node
 import { setFlagsFromString } from "node:v8";
 import { CommanderError } from "commander";
+import { OUTCOME_UNKNOWN } from "../store/output/transaction.ts";
 import { CellbrookError, errorCode, messageOf } from "../stream/errors.ts";
 import { program } from "./program.ts";
 import { printError } from "./terminal.ts";
@@ -26,7 +27,7 @@ for (const stream of [process.stdout, process.stderr]) {
 
 function exitCodeFor(error: unknown): number {
   if (interruption.signal.aborted) {
-    printError("Interrupted; nothing was written.");
+    printError(messageOf(error).includes(OUTCOME_UNKNOWN) ? messageOf(error) : "Interrupted; nothing was written.");
     return interruption.signal.reason;
   }
   if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : 2;

@@ -28,12 +28,17 @@ Examples:
   cellbrook normalize downsample P1.h5 P2.h5 --depth 2000 -o even.h5ad
   cellbrook info atlas.zarr`;
 
+/** The parser quotes the arguments that it refuses. */
+function withoutSecrets(text: string): string {
+  return text.replace(/(:\/\/)\S*@/g, "$1").replace(/(:\/\/[^\s?]*)\?[^\s']*/g, "$1");
+}
+
 export function program(signal: AbortSignal): Command {
   const root = new Command("cellbrook")
     .description("Preprocess single-cell count matrices of any size in a fixed, small amount of memory.")
     .version(version)
     .addHelpText("after", EXAMPLES)
-    .configureOutput({ outputError: (text, write) => write(text.replace(/^error:/, "cellbrook:")) })
+    .configureOutput({ outputError: (text, write) => write(withoutSecrets(text).replace(/^error:/, "cellbrook:")) })
     .exitOverride();
 
   /** The action of a command under `parent` gets that command's name as its first argument. */

@@ -1,21 +1,33 @@
 // Tells from a path's content what it is, and opens it.
-import { statSync } from "node:fs";
-import { dataError, onFile } from "../stream/errors.ts";
+import { dataError } from "../stream/errors.ts";
+import { requirePath } from "../stream/folders.ts";
 import type { Input } from "../stream/input.ts";
+import { isRemote } from "../stream/paths.ts";
+import { patiently } from "../stream/remote/context.ts";
+import { describeRemoteFile } from "../stream/remote/reading.ts";
 import { openArrowInput } from "./arrow/inputs.ts";
 import { openArrayInput } from "./formats/array-inputs.ts";
 import { openTextInput } from "./formats/text-inputs.ts";
 import type { ReadOptions } from "./read-options.ts";
 
-export async function openPath(path: string, options: ReadOptions): Promise<Input> {
-  const stats = onFile(path, () => statSync(path));
-  const isFolder = stats.isDirectory();
-  if (!isFolder && !stats.isFile())
+async function openByContent(path: string, options: ReadOptions): Promise<Input> {
+  const { kind, size } = requirePath(path);
+  const isFolder = kind === "folder";
+  if (kind === "other")
     throw dataError(path, "it is a pipe or a device, which cannot be read twice", "save the data to a file first");
-  if (!isFolder && stats.size === 0) throw dataError(path, "the file is empty", "copy or download it again");
+  if (!isFolder && size === 0) throw dataError(path, "the file is empty", "copy or download it again");
   return (
     (await openArrowInput(path, isFolder, options)) ??
     (await openArrayInput(path, isFolder, options)) ??
     openTextInput(path, isFolder, options)
   );
+}
+
+export function openPath(path: string, options: ReadOptions): Promise<Input> {
+  return patiently(async () => {
+    const input = await openByContent(path, options);
+    if (!isRemote(path) || requirePath(path).kind !== "file" || !describeRemoteFile(path)?.isFetchedWhole) return input;
+    const notice = `${path}: its server sends no parts of files, so it was fetched whole to scratch space.`;
+    return { ...input, notices: [notice, ...input.notices] };
+  });
 }

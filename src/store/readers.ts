@@ -1,6 +1,7 @@
 // Finds the way to read a range from the kind of its locator. Each family of formats lists its own ways.
 
 import type { Job, Registry } from "../stream/contracts.ts";
+import { patiently } from "../stream/remote/context.ts";
 import { absentReaders } from "./absent-matrix.ts";
 import { arrowReaders } from "./arrow/inputs.ts";
 import { arrayReaders } from "./formats/array-inputs.ts";
@@ -29,7 +30,8 @@ export const readers: Pick<Registry, "readRows" | "readColumn"> = {
   async *readRows(matrix, range, blockSize, arena) {
     yield* readerOf(rowReaders, matrix.kind)(matrix as never, range, blockSize, arena);
   },
-  readColumn: async (column, first, count) => readerOf(columnReaders, column.kind)(column as never, first, count),
+  readColumn: (column, first, count) =>
+    patiently(() => readerOf(columnReaders, column.kind)(column as never, first, count)),
 };
 
 export const importJobs: readonly Job[] = families.flatMap(({ jobs = [] }) => jobs);

@@ -53,6 +53,10 @@ export function explainSystemError(error: unknown, path?: string): unknown {
   return new CellbrookError("io", `${place}: ${explanation}.`, { cause: error });
 }
 
+export function missingError(path: string): CellbrookError {
+  return new CellbrookError("io", `${path}: ${SYSTEM_ERRORS.ENOENT}.`);
+}
+
 /** Runs a synchronous file operation, naming `path` if it fails. */
 export function onFile<T>(path: string, operation: () => T): T {
   try {

@@ -1,32 +1,41 @@
 import { closeSync, fstatSync, openSync, readSync, writeSync } from "node:fs";
-import { damagedError, formatCount, onFile } from "./errors.ts";
+import { damagedError, formatCount, missingError, onFile } from "./errors.ts";
+import { isRemote } from "./paths.ts";
+import type { RemoteFacts } from "./remote/protocol.ts";
+import { describeRemoteFile, readRemote } from "./remote/reading.ts";
 
-/** An open file whose reads and writes are whole, or fail with its name. */
+/** An open file whose reads and writes are whole, or fail with its name. A remote one can only be read. */
 export class OpenFile {
   readonly path: string;
-  readonly #descriptor: number;
+  readonly #descriptor: number = -1;
+  readonly #remote?: RemoteFacts;
   #position = 0;
   #size?: number;
 
   constructor(path: string, mode: "r" | "w" | "a" = "r") {
     this.path = path;
-    this.#descriptor = onFile(path, () => openSync(path, mode));
+    if (mode === "r" && isRemote(path)) {
+      this.#remote = describeRemoteFile(path);
+      if (!this.#remote) throw missingError(path);
+    } else this.#descriptor = onFile(path, () => openSync(path, mode));
   }
 
   /** As it was when first asked for. */
   get size(): number {
-    this.#size ??= fstatSync(this.#descriptor).size;
+    this.#size ??= this.#remote?.size ?? fstatSync(this.#descriptor).size;
     return this.#size;
+  }
+
+  #readSome(target: Uint8Array, position: number): number {
+    if (this.#remote) return readRemote(this.path, this.#remote, target, position);
+    return onFile(this.path, () => readSync(this.#descriptor, target, 0, target.length, position));
   }
 
   /** Fills `target`, by default from where the last read ended. */
   read<View extends ArrayBufferView>(target: View, position = this.#position): View {
     const bytes = new Uint8Array(target.buffer, target.byteOffset, target.byteLength);
     for (let done = 0; done < bytes.length; ) {
-      const isReachable = Number.isSafeInteger(position + done);
-      const count = isReachable
-        ? onFile(this.path, () => readSync(this.#descriptor, bytes, done, bytes.length - done, position + done))
-        : 0;
+      const count = Number.isSafeInteger(position + done) ? this.#readSome(bytes.subarray(done), position + done) : 0;
       if (count === 0) throw damagedError(this.path, `it ends before byte ${formatCount(position + bytes.length)}`);
       done += count;
     }
@@ -44,7 +53,7 @@ export class OpenFile {
   }
 
   close(): void {
-    onFile(this.path, () => closeSync(this.#descriptor));
+    if (!this.#remote) onFile(this.path, () => closeSync(this.#descriptor));
   }
 }
 

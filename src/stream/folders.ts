@@ -1,8 +1,9 @@
 // What is at a path.
 
 import { readdirSync, statSync } from "node:fs";
-import { errorCode, explainSystemError, onFile } from "./errors.ts";
-import { joinPath } from "./paths.ts";
+import { errorCode, explainSystemError, missingError, onFile } from "./errors.ts";
+import { isRemote, joinPath, parentPath } from "./paths.ts";
+import { describeRemote, describeRemoteFile, forgetPath, listRemote } from "./remote/reading.ts";
 
 export interface PathFacts {
   /** `other` is a pipe or a device. */
@@ -14,6 +15,7 @@ export interface PathFacts {
 
 /** Follows links. Undefined if nothing is there. */
 export function describePath(path: string): PathFacts | undefined {
+  if (isRemote(path)) return describeRemote(path);
   try {
     const stats = statSync(path);
     const kind = stats.isFile() ? "file" : stats.isDirectory() ? "folder" : "other";
@@ -24,6 +26,30 @@ export function describePath(path: string): PathFacts | undefined {
   }
 }
 
+/** Undefined unless a file is there. In a bucket this takes fewer requests than `describePath`. */
+export function describeFile(path: string): PathFacts | undefined {
+  const facts = isRemote(path) ? describeRemoteFile(path) : describePath(path);
+  return facts?.kind === "file" ? facts : undefined;
+}
+
+/** Like `describeFile`, but a remote file is not described as it was first seen. */
+export function describeFileNow(path: string): PathFacts | undefined {
+  forgetPath(path);
+  return isRemote(path) && !isFolder(parentPath(path)) ? undefined : describeFile(path);
+}
+
+export function requirePath(path: string): PathFacts {
+  const facts = describePath(path);
+  if (facts) return facts;
+  // The system tells why.
+  if (!isRemote(path)) onFile(path, () => statSync(path));
+  throw missingError(path);
+}
+
+export function isFolder(path: string): boolean {
+  return describePath(path)?.kind === "folder";
+}
+
 export interface FolderEntry {
   readonly name: string;
   /** A link is not followed, and is no folder. */
@@ -32,14 +58,24 @@ export interface FolderEntry {
 
 /** Sorted by name. Undefined where folders cannot be listed, as on a web server. */
 export function listFolder(path: string): FolderEntry[] | undefined {
+  if (isRemote(path)) {
+    const { entries, isComplete } = listRemote(path);
+    return isComplete ? entries : undefined;
+  }
   return onFile(path, () => readdirSync(path, { withFileTypes: true }))
     .map((entry) => ({ name: entry.name, isFolder: entry.isDirectory() }))
     .sort((a, b) => (a.name < b.name ? -1 : 1));
 }
 
+/** Where folders cannot be listed, those that exist of the usual names and of `guesses`. */
+export function namesIn(folder: string, guesses: readonly string[] = []): string[] {
+  if (!isRemote(folder)) return onFile(folder, () => readdirSync(folder));
+  return listRemote(folder, guesses).entries.map(({ name }) => name);
+}
+
 /** The files at any depth, by their paths from `folder` with forward slashes. Undefined where folders cannot be listed. */
 export function filesUnder(folder: string, leftOut: readonly string[] = []): string[] | undefined {
-  if (describePath(folder)?.kind !== "folder") return [];
+  if (!isFolder(folder)) return [];
   return listFolder(folder)
     ?.filter(({ name }) => !leftOut.includes(name))
     .flatMap(({ name, isFolder }) =>

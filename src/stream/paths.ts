@@ -24,3 +24,8 @@ export function parentPath(path: string): string {
 export function baseName(path: string): string {
   return isRemote(path) ? posix.basename(path) : basename(path);
 }
+
+/** True of the folder itself too. */
+export function isWithinAddress(address: string, folder: string): boolean {
+  return address === folder || address.startsWith(`${folder}/`);
+}

@@ -6,6 +6,7 @@ import type { Pipeline } from "../stream/pipeline.ts";
 import { carriedGeneData } from "./carried-data.ts";
 import { historyEntry } from "./history.ts";
 import type { Inputs } from "./open.ts";
+import { withRemoteAccess } from "./remote-access.ts";
 import { type OutputJob, type OutputOptions, type StoreResult, writeOutput } from "./write-output.ts";
 
 export interface ConvertOptions extends OutputOptions, SelectCellsOptions {
@@ -25,8 +26,7 @@ function warnOfMixedValues(pipeline: Pipeline): void {
   });
 }
 
-/** Merges, subsets and converts. Values stay as they are, counts or not. */
-export async function convert(inputs: Inputs, options: ConvertOptions): Promise<StoreResult> {
+async function writeConversion(inputs: Inputs, options: ConvertOptions): Promise<StoreResult> {
   const steps = [selectCells(options), ...(options.genes ? [selectGenes(options.genes)] : [])];
   const fill: OutputJob<object>["fill"] = async ({ source, output, session }) => {
     const { dataset } = source.chain;
@@ -38,4 +38,9 @@ export async function convert(inputs: Inputs, options: ConvertOptions): Promise<
     return { data, extra: {} };
   };
   return writeOutput(inputs, options, { command: "convert", defaultFormat: "mtx", fill });
+}
+
+/** Merges, subsets and converts. Values stay as they are, counts or not. */
+export function convert(inputs: Inputs, options: ConvertOptions): Promise<StoreResult> {
+  return withRemoteAccess(inputs, options, writeConversion);
 }

@@ -2,8 +2,9 @@ import { existsSync, mkdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { gzipSync } from "node:zlib";
 import { SIMULATED_TYPES, simulatedGenes, simulateSample } from "../algorithms/simulate.ts";
-import { CellbrookError, onFile } from "../stream/errors.ts";
+import { CellbrookError, onFile, usageError } from "../stream/errors.ts";
 import { GENE_EXPRESSION } from "../stream/genes.ts";
+import { isRemote } from "../stream/paths.ts";
 import type { Analysis } from "./fit.ts";
 import { open } from "./open.ts";
 import { project } from "./project.ts";
@@ -104,6 +105,7 @@ function nearestCentreAccuracy(atlas: readonly PlacedCell[], query: readonly Pla
 
 /** Simulates two samples with known cell types, runs the main job on the first and projects the second onto it. */
 export async function demo({ output = "cellbrook-demo", ...options }: DemoOptions = {}): Promise<DemoResult> {
+  if (isRemote(output)) throw usageError("The demo writes its samples to a disk; give -o a local folder.");
   const samples = SAMPLES.map(({ name }) => join(output, name));
   const [atlasPath, queryPath] = [join(output, "atlas.zarr"), join(output, "query.zarr")];
   const inTheWay = [...samples, atlasPath, queryPath].find(existsSync);

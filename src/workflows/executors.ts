@@ -3,6 +3,7 @@ import type { Executor, Job, RunJobOptions } from "../stream/contracts.ts";
 import { CellbrookError, messageOf } from "../stream/errors.ts";
 import { unpackError } from "../stream/faults.ts";
 import { registry } from "./registry.ts";
+import { RemoteAccess } from "./remote-access.ts";
 import type { Resources } from "./resources.ts";
 import type { AdvanceMessage, JobRequest, JobResponse } from "./worker.ts";
 
@@ -16,6 +17,7 @@ export class ThreadPool implements Executor {
   readonly #listeners = new Map<number, RunJobOptions["onAdvance"]>();
   /** Fails every job under way. */
   readonly #failures = new Set<(error: unknown) => void>();
+  readonly #access = RemoteAccess.current();
   #broken?: Error;
   #jobCount = 0;
 
@@ -41,7 +43,7 @@ export class ThreadPool implements Executor {
   }
 
   concurrency(bytes: number): number {
-    return this.#resources.concurrency(bytes);
+    return this.#resources.concurrency(bytes, this.#access?.isInUse);
   }
 
   async run<Args, Result>(job: Job<Args, Result>, args: Args, { signal, onAdvance }: RunJobOptions): Promise<Result> {
@@ -55,7 +57,10 @@ export class ThreadPool implements Executor {
       fail = reject;
       this.#failures.add(fail);
       if (this.#broken) reject(this.#broken);
-      else this.#pool.run({ id, job: job.name, args }).then(resolve, reject);
+      else {
+        const line = this.#access?.lineForWorker();
+        this.#pool.run({ id, job: job.name, args, line }, { transferList: line && [line.port] }).then(resolve, reject);
+      }
     })
       .catch((error: unknown) => {
         signal?.throwIfAborted();

@@ -1,7 +1,8 @@
 import type { Model } from "../algorithms/index.ts";
 import { type GeneTable, invertMap, positionsWhere } from "../stream/genes.ts";
 import type { Pipeline, Step } from "../stream/pipeline.ts";
-import { type ExecutionOptions, withSession } from "./session.ts";
+import { withRemoteAccess } from "./remote-access.ts";
+import { type ExecutionOptions, type LoggedSession, withSession } from "./session.ts";
 import { ChainSource, type Source } from "./source.ts";
 
 /** Everything that was learned from the training cells, as plain data. */
@@ -31,9 +32,13 @@ export function analysisOf({ chain }: ChainSource, pipeline: Pipeline): Analysis
 /** Fits the steps in order, each on what the earlier ones leave. */
 export async function fit(source: Source, steps: readonly Step[], options: ExecutionOptions = {}): Promise<Analysis> {
   const start = ChainSource.from(source);
-  return withSession(options, async (session) => {
+  const work = async (session: LoggedSession) => {
     const pipeline = await start.pipeline(session);
     await pipeline.fit(steps);
+    await start.imports.access?.checkUnchanged();
     return analysisOf(start, pipeline);
-  });
+  };
+  // A step may name a remote file of its own.
+  if (!start.imports.access?.isInUse) return withRemoteAccess([], options, () => withSession(options, work));
+  return start.during(options.signal, () => withSession(options, work));
 }

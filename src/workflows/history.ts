@@ -1,8 +1,9 @@
-import { basename, resolve } from "node:path";
 import type { Model } from "../algorithms/index.ts";
 import { sum } from "../algorithms/numerics/vectors.ts";
 import type { AnyModel } from "../stream/contracts.ts";
 import type { Dataset } from "../stream/dataset.ts";
+import { absolutePath, baseName } from "../stream/paths.ts";
+import { FILE_OPTIONS } from "./remote-access.ts";
 import { version } from "./version.ts";
 
 /** One command that made or changed a store. It holds no path and no time, so the same job gives the same bytes anywhere. */
@@ -47,6 +48,8 @@ const NOT_RECORDED = [
   "threads",
   "memory",
   "scratch",
+  "endpoint",
+  "anonymous",
   "signal",
   "executor",
   "onProgress",
@@ -56,10 +59,8 @@ const NOT_RECORDED = [
 /** JSON has no such number. */
 const INFINITE = "inf";
 
-const FILE_OPTIONS = ["annotations", "barcodes", "cells", "features", "sampleSheet", "umifyTable"];
-
 export function fileName(path: string): string {
-  return basename(resolve(path));
+  return baseName(absolutePath(path));
 }
 
 /** Files are recorded by name, and long lists by their length. */

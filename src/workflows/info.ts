@@ -3,6 +3,7 @@ import type { HistoryEntry } from "./history.ts";
 import { readStoredAnalysis } from "./load-analysis.ts";
 import { type OpenOptions, openChain } from "./open.ts";
 import { registry } from "./registry.ts";
+import { withRemoteAccess } from "./remote-access.ts";
 
 export interface Info {
   readonly path: string;
@@ -26,8 +27,7 @@ export interface Info {
   readonly notices: readonly string[];
 }
 
-/** Describes an input or a store without reading its matrix. */
-export async function info(path: string, options: OpenOptions = {}): Promise<Info> {
+async function describeInput(path: string, options: OpenOptions): Promise<Info> {
   const source = await openChain(path, options);
   const { inputs, columns, geneColumns, genes } = source.chain.dataset;
   const [{ cells }] = inputs;
@@ -56,4 +56,9 @@ export async function info(path: string, options: OpenOptions = {}): Promise<Inf
     history: stored.history,
     notices: source.notices,
   };
+}
+
+/** Describes an input or a store without reading its matrix. */
+export function info(path: string, options: OpenOptions = {}): Promise<Info> {
+  return withRemoteAccess(path, options, describeInput);
 }

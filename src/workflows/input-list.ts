@@ -1,10 +1,10 @@
 // From what the user gave to the inputs that are opened, each with its name.
-import { resolve } from "node:path";
 import { matchSheet, readSampleSheet } from "../store/annotations/sample-sheet.ts";
 import type { MemoryMatrix } from "../store/formats/memory.ts";
 import { expandFolder } from "../store/formats/text-inputs.ts";
 import { dataError, listNames, plural, usageError } from "../stream/errors.ts";
 import type { NamedInput } from "../stream/merged-columns.ts";
+import { absolutePath } from "../stream/paths.ts";
 import type { OpenOptions } from "./open.ts";
 import { sampleNames } from "./sample-names.ts";
 
@@ -41,7 +41,7 @@ export function listInputs(
   const items = given.flatMap((item, i): Item[] => folders[i]?.paths ?? [item]);
   const paths = items.map(pathOf);
   const seen = new Set<string>();
-  const repeated = paths.find((path) => path !== undefined && seen.size === seen.add(resolve(path)).size);
+  const repeated = paths.find((path) => path !== undefined && seen.size === seen.add(absolutePath(path)).size);
   if (repeated !== undefined && !samples)
     throw usageError(`${repeated} is given twice; give it once, or name the copies with --samples.`);
   if (options.barcodes !== undefined && items.length > 1)

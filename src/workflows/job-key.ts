@@ -4,8 +4,11 @@ import { MANIFEST } from "../store/arrow/format.ts";
 import { isMatrixName } from "../store/matrix-market/folder.ts";
 import { storeKindAt } from "../store/output/store-kinds.ts";
 import { ROOT } from "../store/zarr/format.ts";
-import { describePath, filesUnder, listFolder } from "../stream/folders.ts";
+import { CellbrookError } from "../stream/errors.ts";
+import { describePath, filesUnder, isFolder, listFolder } from "../stream/folders.ts";
 import { absolutePath, isRemote, joinPath, parentPath } from "../stream/paths.ts";
+import { patiently } from "../stream/remote/context.ts";
+import { remoteFolderVersion } from "../stream/remote/reading.ts";
 import { version } from "./version.ts";
 
 export interface JobDescription {
@@ -29,12 +32,24 @@ async function tellingFiles(path: string): Promise<string[] | undefined> {
   }
   const kind = await storeKindAt(path);
   if (kind) return inside(path, [kind === "zarr" ? ROOT : MANIFEST]);
-  return isRemote(path)
-    ? undefined
-    : inside(
-        path,
-        filesUnder(path)?.filter((key) => !key.includes(".cellbrook-")),
-      );
+  return inside(
+    path,
+    filesUnder(path)?.filter((key) => !key.includes(".cellbrook-")),
+  );
+}
+
+/** One listing tells the versions of many remote files. */
+async function versionsOf(path: string): Promise<(string | undefined)[]> {
+  if (isRemote(path) && !(await storeKindAt(path))) {
+    if (isFolder(path)) return [remoteFolderVersion(path, true)];
+    if (isMatrixName(path)) return [remoteFolderVersion(parentPath(path), false)];
+  }
+  return (
+    (await tellingFiles(path))?.map((file) => {
+      const facts = describePath(file);
+      return facts?.version && JSON.stringify([absolutePath(file), facts.size, facts.version]);
+    }) ?? [undefined]
+  );
 }
 
 /** Undefined if a change to its inputs could pass unseen. */
@@ -47,13 +62,13 @@ export async function jobKey({ command, options, reads }: JobDescription): Promi
   const hash = createHash("sha256").update(JSON.stringify([version, process.version, command, settings], spelled));
   for (const path of reads as readonly string[]) {
     // What cannot be read is for the job itself to report.
-    const files = await tellingFiles(path).catch(() => undefined);
-    if (!files) return undefined;
-    for (const file of files) {
-      const facts = describePath(file);
-      if (facts?.version === undefined) return undefined;
-      hash.update(JSON.stringify([absolutePath(file), facts.size, facts.version]));
-    }
+    const versions = await patiently(() => versionsOf(path)).catch((error: unknown) => {
+      // A server that has just failed need not be tried all over again.
+      if (isRemote(path) && !(error instanceof CellbrookError && error.kind === "data")) throw error;
+      return [undefined];
+    });
+    if (versions.includes(undefined)) return undefined;
+    hash.update(JSON.stringify([absolutePath(path), versions]));
   }
   return hash.digest("hex").slice(0, 16);
 }

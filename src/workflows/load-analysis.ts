@@ -8,6 +8,7 @@ import type { InputCells } from "../stream/input.ts";
 import type { Analysis } from "./fit.ts";
 import type { HistoryEntry } from "./history.ts";
 import { registry } from "./registry.ts";
+import { type RemoteOptions, withRemoteAccess } from "./remote-access.ts";
 import { ANALYSIS_GROUP, modelGroup } from "./save-analysis.ts";
 
 export interface StoredAnalysis {
@@ -138,6 +139,9 @@ export async function requireStoredAnalysis(path: string): Promise<Required<Stor
 }
 
 /** Reads the models that a store holds. */
-export async function loadAnalysis(store: string): Promise<Analysis> {
-  return (await requireStoredAnalysis(store)).analysis;
+export async function loadAnalysis(
+  store: string,
+  options: RemoteOptions & { signal?: AbortSignal } = {},
+): Promise<Analysis> {
+  return (await withRemoteAccess(store, options, requireStoredAnalysis)).analysis;
 }

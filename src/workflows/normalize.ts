@@ -16,6 +16,7 @@ import {
   usesQc,
   valueSteps,
 } from "./preparation.ts";
+import { withRemoteAccess } from "./remote-access.ts";
 import { type OutputJob, type OutputOptions, type StoreResult, writeOutput } from "./write-output.ts";
 
 /** No cell or gene is filtered unless asked. */
@@ -37,8 +38,7 @@ function describeDenseSize({ cellCount, genes: all }: Dataset, { genes = "all" }
   return `The result is dense: ${size}.${asked === Infinity ? " --genes or --gene-list makes it smaller." : ""}`;
 }
 
-/** Writes a normalized matrix, with the models where the format can hold them. */
-export async function normalize(name: MethodName, inputs: Inputs, options: NormalizeOptions): Promise<NormalizeResult> {
+async function writeNormalized(name: MethodName, inputs: Inputs, options: NormalizeOptions): Promise<NormalizeResult> {
   if (!Object.hasOwn(METHODS, name))
     throw usageError(`There is no method ${JSON.stringify(name)}; choose one of ${Object.keys(METHODS).join(", ")}.`);
   const method: Method = METHODS[name];
@@ -78,4 +78,9 @@ export async function normalize(name: MethodName, inputs: Inputs, options: Norma
     defaultFormat: "zarr",
     fill,
   });
+}
+
+/** Writes a normalized matrix, with the models where the format can hold them. */
+export function normalize(name: MethodName, inputs: Inputs, options: NormalizeOptions): Promise<NormalizeResult> {
+  return withRemoteAccess(inputs, options, (...plain) => writeNormalized(name, ...plain));
 }

@@ -12,14 +12,17 @@ import type { GeneTable } from "../stream/genes.ts";
 import type { Join } from "../stream/join.ts";
 import type { NamedInput } from "../stream/merged-columns.ts";
 import { checkChoice } from "../stream/options.ts";
+import { patiently } from "../stream/remote/context.ts";
+import { expectFiles } from "../stream/remote/reading.ts";
 import { givenInputs, listInputs } from "./input-list.ts";
 import { registry } from "./registry.ts";
+import { RemoteAccess, type RemoteOptions } from "./remote-access.ts";
 import { ChainSource, type Source } from "./source.ts";
 
 /** A path or a matrix in memory, or several to merge. */
 export type Inputs = string | MemoryMatrix | readonly (string | MemoryMatrix)[];
 
-export interface OpenOptions extends ReadOptions {
+export interface OpenOptions extends ReadOptions, RemoteOptions {
   /** A name for each input. Default: the input's own `sample` column, or else a name from its path. */
   samples?: readonly string[];
   /** A table with a row for each input: its `path`, its `sample` name and any columns. Without inputs, its paths are the inputs. */
@@ -38,10 +41,13 @@ export function listOf(inputs: Inputs): readonly (string | MemoryMatrix)[] {
 }
 
 /** Every file, folder and matrix that opening the inputs reads. */
-export function thingsRead(inputs: Inputs, options: OpenOptions): (string | MemoryMatrix)[] {
+export async function thingsRead(inputs: Inputs, options: OpenOptions): Promise<(string | MemoryMatrix)[]> {
   const { features, barcodes, sampleSheet, annotations = [], cells } = options;
   const tables = [features, barcodes, sampleSheet, ...[annotations].flat(), cells];
-  return [...givenInputs(listOf(inputs), options), ...tables.filter((path) => typeof path === "string")];
+  return [
+    ...(await patiently(() => givenInputs(listOf(inputs), options))),
+    ...tables.filter((path) => typeof path === "string"),
+  ];
 }
 
 async function openJoins(options: OpenOptions, samples: Set<string>, taken: Set<string>): Promise<Join[]> {
@@ -58,6 +64,8 @@ export interface Joining extends Pick<MergeOptions, "earlier" | "hasSuffixes"> {
   admits?(input: NamedInput): boolean;
 }
 
+const INPUTS_AHEAD = 4;
+
 export class NoInputLeft extends Error {}
 
 export async function openChain(inputs: Inputs, options: OpenOptions, joining: Joining = {}): Promise<ChainSource> {
@@ -66,12 +74,16 @@ export async function openChain(inputs: Inputs, options: OpenOptions, joining: J
   checkChoice("decimal", options.decimal, [".", ","]);
   if (Array.isArray(options.cells) && options.cells.length === 0)
     throw usageError("The list of cells is empty; name at least one.");
-  const { listed, notices } = listInputs(listOf(inputs), options);
+  const { listed, notices } = await patiently(() => listInputs(listOf(inputs), options));
+  const addresses = listed.map(({ item }) =>
+    typeof item === "string" && /\.(h5|h5ad|loom|feather)$/i.test(item) ? item : "",
+  );
   const samples = new Set<string>();
 
   async function* opened() {
     let lastGenes: GeneTable | undefined;
-    for (const { item, ...named } of listed) {
+    for (const [i, { item, ...named }] of listed.entries()) {
+      expectFiles(addresses.slice(i + 1, i + 1 + INPUTS_AHEAD), "ends");
       options.signal?.throwIfAborted();
       const input =
         typeof item === "string" ? await openPath(item, options) : openMemory(`Matrix "${named.name}"`, item);
@@ -96,13 +108,22 @@ export async function openChain(inputs: Inputs, options: OpenOptions, joining: J
   const dataset = await Dataset.merge(opened(), {
     ...joining,
     geneJoin: options.join ?? "union",
-    openJoins: () => openJoins(options, samples, new Set(listed[0].constants?.map(({ schema }) => schema.name))),
+    openJoins: () =>
+      patiently(() => openJoins(options, samples, new Set(listed[0].constants?.map(({ schema }) => schema.name)))),
   });
   const chain = new Chain(dataset, registry);
   return new ChainSource(options.cells === undefined ? chain : chain.with(listedCells()));
 }
 
 /** Opens inputs as one source, reading only their names and shapes. Genes are aligned by id. */
-export function open(inputs: Inputs, options: OpenOptions = {}): Promise<Source> {
-  return openChain(inputs, options);
+export async function open(inputs: Inputs, options: OpenOptions = {}): Promise<Source> {
+  const access = new RemoteAccess(options);
+  try {
+    const source = await access.enter(inputs, options, openChain);
+    source.imports.access = access;
+    return source;
+  } catch (error) {
+    access.close();
+    throw error;
+  }
 }

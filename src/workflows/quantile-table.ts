@@ -1,18 +1,21 @@
-import { createReadStream, statSync } from "node:fs";
+import { createReadStream } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import type { QuantileNormalizeOptions } from "../algorithms/quantile/quantile.ts";
 import { startsMatrixMarket } from "../store/matrix-market/parser.ts";
 import { TemporaryFolder } from "../store/scratch.ts";
 import { peekText } from "../store/text/lines.ts";
-import { onFile, usageError } from "../stream/errors.ts";
+import { usageError } from "../stream/errors.ts";
+import { requirePath } from "../stream/folders.ts";
+import { patiently } from "../stream/remote/context.ts";
 import { normalize } from "./normalize.ts";
 import type { OpenOptions } from "./open.ts";
+import { withRemoteAccess } from "./remote-access.ts";
 import type { ExecutionOptions } from "./session.ts";
 
 export type QuantileTableOptions = QuantileNormalizeOptions &
   ExecutionOptions &
-  Pick<OpenOptions, "cellsIn" | "decimal">;
+  Pick<OpenOptions, "cellsIn" | "decimal" | "endpoint" | "anonymous">;
 
 /**
  * Does what the `qnorm` command does: gives the columns of a table one distribution, and yields the bytes of the same
@@ -20,9 +23,11 @@ export type QuantileTableOptions = QuantileNormalizeOptions &
  */
 export async function* quantileTable(table: string, options: QuantileTableOptions = {}): AsyncGenerator<Uint8Array> {
   const { cellsIn = "columns", scratch = tmpdir() } = options;
-  const start = onFile(table, () => statSync(table)).isFile() ? peekText(table) : undefined;
-  if (start === undefined || startsMatrixMarket(start))
-    throw usageError(`${table} is no table of text, which alone can be printed; give -o an output.`);
+  await withRemoteAccess(table, options, async (path) => {
+    const start = await patiently(() => (requirePath(path).kind === "file" ? peekText(path) : undefined));
+    if (start === undefined || startsMatrixMarket(start))
+      throw usageError(`${path} is no table of text, which alone can be printed; give -o an output.`);
+  });
   const folder = new TemporaryFolder(scratch);
   try {
     const output = join(folder.path, "table.tsv");

@@ -7,6 +7,8 @@ const SMALLEST_BUDGET = 320 * MEGABYTE;
 /** Measured peaks of the main thread and of one worker, beside what a pass declares. */
 const DRIVER_BYTES = 200 * MEGABYTE;
 const WORKER_BYTES = 85 * MEGABYTE;
+/** The thread that speaks to servers. */
+const GATEWAY_BYTES = 100 * MEGABYTE;
 
 /** How many threads may work at once within a memory budget. */
 export class Resources {
@@ -24,7 +26,8 @@ export class Resources {
     this.#memory = memory ?? Math.max(512 * MEGABYTE, Math.min(256 * MEGABYTE * this.#threads, available / 2));
   }
 
-  concurrency(taskBytes: number): number {
-    return Math.max(1, Math.min(this.#threads, Math.floor((this.#memory - DRIVER_BYTES) / (WORKER_BYTES + taskBytes))));
+  concurrency(taskBytes: number, usesServers = false): number {
+    const room = this.#memory - DRIVER_BYTES - (usesServers ? GATEWAY_BYTES : 0);
+    return Math.max(1, Math.min(this.#threads, Math.floor(room / (WORKER_BYTES + taskBytes))));
   }
 }

@@ -12,6 +12,7 @@ import type { GeneMatchReport } from "./matching.ts";
 import type { Inputs } from "./open.ts";
 import { type ProjectOptions, planProjection, requireColumns } from "./project.ts";
 import { registry } from "./registry.ts";
+import { withRemoteAccess } from "./remote-access.ts";
 import { addStoredFilters, type StoredFilterOptions } from "./stored-filters.ts";
 import { type OutputJob, type OutputOptions, type StoreResult, writeOutput } from "./write-output.ts";
 
@@ -36,8 +37,7 @@ async function warnOfMergedInputs({ inputs }: Dataset, session: Session): Promis
   }
 }
 
-/** Applies stored models to new cells, and writes their counts, scores and those models to a store. Onto an output of `normalize`, it writes their normalized values. */
-export async function runProjection(inputs: Inputs, options: RunProjectionOptions): Promise<RunProjectionResult> {
+async function writeProjection(inputs: Inputs, options: RunProjectionOptions): Promise<RunProjectionResult> {
   const { onto } = options;
   const selection = selectCells(options);
   const fill: OutputJob<Pick<RunProjectionResult, "matches">>["fill"] = async ({ source, output, session }) => {
@@ -89,4 +89,9 @@ export async function runProjection(inputs: Inputs, options: RunProjectionOption
     defaultFormat: "zarr",
     fill,
   });
+}
+
+/** Applies stored models to new cells, and writes their counts, scores and those models to a store. Onto an output of `normalize`, it writes their normalized values. */
+export function runProjection(inputs: Inputs, options: RunProjectionOptions): Promise<RunProjectionResult> {
+  return withRemoteAccess(inputs, options, writeProjection);
 }

@@ -18,6 +18,7 @@ import {
   refuseNormalizedInputs,
   valueSteps,
 } from "./preparation.ts";
+import { withRemoteAccess } from "./remote-access.ts";
 import { type OutputJob, type OutputOptions, type StoreResult, writeOutput } from "./write-output.ts";
 
 /** The defaults include `minGenes: 200`, `minCells: 3` and `genes: 2000`. */
@@ -97,8 +98,7 @@ export function planRun(given: RunOptions, draw?: Step): { cellSteps: Step[]; mo
   };
 }
 
-/** The main job: QC, filters, normalization, variable genes, scaling and PCA, written to a store with every model. */
-export async function run(inputs: Inputs, options: RunOptions): Promise<RunResult> {
+async function runMainJob(inputs: Inputs, options: RunOptions): Promise<RunResult> {
   const { cellSteps, modelSteps } = planRun(options);
   const fill: OutputJob<{ analysis: Analysis }>["fill"] = async ({ source, output, session }) => {
     const { dataset } = source.chain;
@@ -117,4 +117,9 @@ export async function run(inputs: Inputs, options: RunOptions): Promise<RunResul
     return { data: analysedGeneData(pipeline, analysis, [...dataset.genes.ids.keys()], history), extra: { analysis } };
   };
   return writeOutput(inputs, options, { command: "run", alsoRead: [options.umifyTable], defaultFormat: "zarr", fill });
+}
+
+/** The main job: QC, filters, normalization, variable genes, scaling and PCA, written to a store with every model. */
+export function run(inputs: Inputs, options: RunOptions): Promise<RunResult> {
+  return withRemoteAccess(inputs, options, runMainJob);
 }

@@ -1,6 +1,7 @@
 import { resolve, sep } from "node:path";
 import { makeUnique } from "../stream/columns.ts";
 import { listNames, usageError } from "../stream/errors.ts";
+import { isRemote } from "../stream/paths.ts";
 
 const ENDINGS = /(\.(h5|h5ad|hdf5|hdf|loom|zarr|zip|mtx|csv|tsv|tab|txt|feather|arrow|ipc|gz))+$/i;
 /** Names that Cell Ranger, STARsolo, kallisto-bustools and Parse give to the output of every sample. */
@@ -9,7 +10,7 @@ const STANDARD_NAMES =
 
 /** The parts of a path that could name a sample, innermost first. */
 export function namingParts(path: string): string[] {
-  const parts = resolve(path).split(sep).reverse();
+  const parts = (isRemote(path) ? path.split("/").slice(2) : resolve(path).split(sep)).reverse();
   return parts.map((part) => part.replace(ENDINGS, "").replace(STANDARD_NAMES, "")).filter((part) => part !== "");
 }
 

@@ -12,6 +12,7 @@ import { blocksInOrder } from "../stream/in-order.ts";
 import { Pipeline } from "../stream/pipeline.ts";
 import { thisThread } from "./executors.ts";
 import { registry } from "./registry.ts";
+import type { RemoteAccess } from "./remote-access.ts";
 import { checkedBlockSize, type LoggedSession } from "./session.ts";
 
 export interface BlockOptions {
@@ -36,12 +37,14 @@ export interface Source {
   readonly notices: readonly string[];
   /** Reads from the start, in this thread, and no further ahead than you take. The blocks are yours to keep. */
   blocks(options?: BlockOptions): AsyncIterable<CellBlock>;
-  /** Removes the temporary files of imported inputs, as the end of the process also does. The source stays usable. */
+  /** Removes the temporary files of imported and remote inputs, as the end of the process also does. The source stays usable. */
   close(): void;
 }
 
 /** A dataset's ranges, made once and shared by every source over it. */
 export class Imports {
+  /** Set for a source that outlives the call that opened it. */
+  access?: RemoteAccess;
   readonly #dataset: Dataset;
   readonly #folders: TemporaryFolder[] = [];
   #ranges?: Promise<RangeHandle[]>;
@@ -63,6 +66,7 @@ export class Imports {
   remove(): void {
     this.#ranges = undefined;
     for (const folder of this.#folders.splice(0)) folder.remove();
+    this.access?.release();
   }
 }
 
@@ -103,12 +107,29 @@ export class ChainSource implements Source {
     return new Pipeline(this.chain, await this.imports.ranges(session, session.scratchParent), session);
   }
 
-  async *blocks({
+  /** Runs `work` where it can read the source's remote files. */
+  during<Result>(signal: AbortSignal | undefined, work: () => Result): Result {
+    const { access } = this.imports;
+    return access?.isInUse ? access.during(signal, work) : work();
+  }
+
+  async *blocks(options: BlockOptions = {}): AsyncGenerator<CellBlock> {
+    const blocks = this.#blocks(options);
+    const next = () => this.during(options.signal, () => blocks.next());
+    try {
+      await this.during(options.signal, () => this.imports.access?.checkUnchanged());
+      for (let step = await next(); !step.done; step = await next()) yield step.value;
+    } finally {
+      await blocks.return(undefined);
+    }
+  }
+
+  async *#blocks({
     columns = [],
     blockSize: requested,
     scratch = tmpdir(),
     signal,
-  }: BlockOptions = {}): AsyncGenerator<CellBlock> {
+  }: BlockOptions): AsyncGenerator<CellBlock> {
     const { chain } = this;
     const blockSize = checkedBlockSize(requested);
     for (const name of columns) chain.column(name);

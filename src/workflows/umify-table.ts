@@ -1,10 +1,12 @@
 // umify's table as two files. docs/normalization.md describes them.
-import { existsSync, mkdirSync, statSync, writeFileSync } from "node:fs";
-import { dirname, join } from "node:path";
+import { mkdirSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
 import type { UmifyTable } from "../algorithms/umify/model.ts";
 import { readNumberColumns } from "../store/text/number-columns.ts";
 import { lineError } from "../store/text/records.ts";
 import { dataError, onFile } from "../stream/errors.ts";
+import { describeFile, requirePath } from "../stream/folders.ts";
+import { joinPath, parentPath } from "../stream/paths.ts";
 
 export const UMIFY_FILES = ["table.tsv.gz", "breaks.tsv"] as const;
 
@@ -44,9 +46,9 @@ async function readBreaks(path: string): Promise<Float64Array> {
 
 /** `path` is the folder, or the table in it. */
 export async function readUmifyTable(path: string): Promise<UmifyTable> {
-  const isFolder = onFile(path, () => statSync(path)).isDirectory();
-  const file = isFolder ? ([join(path, "table.tsv")].find(existsSync) ?? join(path, UMIFY_FILES[0])) : path;
-  const breaks = await readBreaks(join(dirname(file), UMIFY_FILES[1]));
+  const isFolder = requirePath(path).kind === "folder";
+  const file = isFolder ? ([joinPath(path, "table.tsv")].find(describeFile) ?? joinPath(path, UMIFY_FILES[0])) : path;
+  const breaks = await readBreaks(joinPath(parentPath(file), UMIFY_FILES[1]));
   const { lines, columns } = await readNumberColumns(file, ["group", "q", "log10_count"]);
   const [groups, quantiles, logCounts] = columns;
   const starts: number[] = [];

@@ -9,7 +9,9 @@ import { openDestination, publish } from "../store/output/destination.ts";
 import { plural } from "../stream/errors.ts";
 import { checkChoice } from "../stream/options.ts";
 import { inSequence, type Step } from "../stream/pipeline.ts";
+import { patiently, requireVisit } from "../stream/remote/context.ts";
 import { type Inputs, type OpenOptions, openChain, thingsRead } from "./open.ts";
+import { withRemoteAccess } from "./remote-access.ts";
 import type { ExecutionOptions } from "./session.ts";
 import { readUmifyTable, UMIFY_FILES, writeUmifyTable } from "./umify-table.ts";
 import { withWritingSession } from "./writing-session.ts";
@@ -50,7 +52,7 @@ export function umifySteps({ umifyTable = SHIPPED_TABLE, outOfRange = "refuse" }
     name: "umify",
     makesPasses: false,
     async fit(pipeline) {
-      table = await readUmifyTable(umifyTable);
+      table = await patiently(() => readUmifyTable(requireVisit().admit(umifyTable)));
       requireUnchanged(pipeline, "umify");
       if (outOfRange !== "drop") return;
       requireCurrentQc(pipeline);
@@ -81,10 +83,9 @@ export function umify(options: UmifyOptions = {}): Step {
   return inSequence("umify", [filter, draw]);
 }
 
-/** Learns a table for `umify` from any UMI counts. */
-export async function trainUmify(inputs: Inputs, options: TrainUmifyOptions): Promise<TrainUmifyResult> {
+async function writeTrainedTable(inputs: Inputs, options: TrainUmifyOptions): Promise<TrainUmifyResult> {
   const { output = "", overwrite = false } = options;
-  const reads = thingsRead(inputs, options);
+  const reads = await thingsRead(inputs, options);
   const files = reads.filter((thing) => typeof thing === "string");
   const destination = await openDestination(output, { inputs: files, overwrite, ownFiles: UMIFY_FILES });
   return withWritingSession(destination, options, { command: "train-umify", options, reads }, async (session) => {
@@ -96,4 +97,9 @@ export async function trainUmify(inputs: Inputs, options: TrainUmifyOptions): Pr
     await session.save(async () => void (await publish(destination.transaction)));
     return { output, cells, covers: coveredGenes(table), notices: session.notices };
   });
+}
+
+/** Learns a table for `umify` from any UMI counts. */
+export function trainUmify(inputs: Inputs, options: TrainUmifyOptions): Promise<TrainUmifyResult> {
+  return withRemoteAccess(inputs, options, writeTrainedTable);
 }

@@ -3,12 +3,17 @@ import { type MessagePort, parentPort } from "node:worker_threads";
 import { move, transferableSymbol, valueSymbol } from "piscina";
 import { discard, largeBuffers } from "../stream/buffers.ts";
 import { type PackedError, packError } from "../stream/faults.ts";
+import { duringVisit } from "../stream/remote/context.ts";
+import { Link, type LinkEnd } from "../stream/remote/link.ts";
+import { releaseKept } from "../stream/remote/reading.ts";
 import { registry } from "./registry.ts";
 
 export interface JobRequest {
   readonly id: number;
   readonly job: string;
   readonly args: unknown;
+  /** To the gateway, if the job may read remote files. */
+  readonly line?: LinkEnd;
 }
 
 export type JobResponse = { readonly result: unknown } | { readonly error: PackedError };
@@ -18,15 +23,21 @@ export interface AdvanceMessage {
   readonly units: number;
 }
 
-export default async function runJob({ id, job, args }: JobRequest): Promise<unknown> {
+export default async function runJob({ id, job, args, line }: JobRequest): Promise<unknown> {
   const advance = (units: number) => parentPort?.postMessage({ advancing: id, units } satisfies AdvanceMessage);
+  const link = line && new Link(line);
+  const run = () => registry.job(job).run(args, { registry, advance });
   try {
-    const result = await registry.job(job).run(args, { registry, advance });
+    const result = await (link
+      ? duringVisit({ visit: { link: () => link, admit: String }, mayBlock: true }, run)
+      : run());
     const moved = { [valueSymbol]: { result } satisfies JobResponse, [transferableSymbol]: [...largeBuffers(result)] };
     return move(moved as unknown as MessagePort);
   } catch (error) {
     return { error: packError(error) } satisfies JobResponse;
   } finally {
     discard(largeBuffers(args));
+    if (link) releaseKept(link);
+    link?.close();
   }
 }

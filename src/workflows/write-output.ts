@@ -9,8 +9,10 @@ import { CellbrookError, listNames, usageError } from "../stream/errors.ts";
 import { GENE_EXPRESSION } from "../stream/genes.ts";
 import { checkChoice, checkNumber } from "../stream/options.ts";
 import { baseName } from "../stream/paths.ts";
+import { patiently } from "../stream/remote/context.ts";
 import { type Inputs, type OpenOptions, openChain, thingsRead } from "./open.ts";
 import { Output } from "./output.ts";
+import { RemoteAccess } from "./remote-access.ts";
 import { EMPTY_LEDGER, extendLedger, withLedger } from "./sample-ledger.ts";
 import { ANALYSIS_GROUP } from "./save-analysis.ts";
 import type { ExecutionOptions, LoggedSession, StageTime } from "./session.ts";
@@ -98,14 +100,16 @@ function tableStyleOf({ inputs }: Dataset, { cellsOut, isPlainTable }: OutputOpt
 
 /** A store among the inputs may have a writer of its own. */
 export async function whileUnchanged<T>({ inputs }: Dataset, read: () => Promise<T>): Promise<T> {
-  const check = (hasFailed: boolean) => {
-    for (const { cells } of inputs) cells.checkUnchanged?.(hasFailed);
+  const check = async (hasFailed: boolean) => {
+    // A store's own check forgets what was read of it.
+    if (inputs.some(({ cells }) => cells.checkUnchanged)) await RemoteAccess.current()?.checkUnchanged();
+    for (const { cells } of inputs) await patiently(() => cells.checkUnchanged?.(hasFailed));
   };
-  const result = await read().catch((error: unknown) => {
-    if (error instanceof CellbrookError && error.kind === "data") check(true);
+  const result = await read().catch(async (error: unknown) => {
+    if (error instanceof CellbrookError && error.kind === "data") await check(true);
     throw error;
   });
-  check(false);
+  await check(false);
   return result;
 }
 
@@ -125,7 +129,7 @@ export async function writeOutput<Extra>(
     throw usageError(
       `${path}: only a store can do without its counts; end the output in .zarr or .arrow, or leave out --no-counts.`,
     );
-  const reads = [...thingsRead(inputs, options), ...alsoRead.filter((thing) => thing !== undefined)];
+  const reads = [...(await thingsRead(inputs, options)), ...alsoRead.filter((thing) => thing !== undefined)];
   const files = reads.filter((thing) => typeof thing === "string");
   const destination = await openDestination(path, { inputs: files, overwrite, kind, ownFiles: format.files });
   const { transaction } = destination;

@@ -5,9 +5,12 @@ import { join } from "node:path";
 import { FolderJournal } from "../store/journal.ts";
 import type { StoreWriter } from "../store/output/contracts.ts";
 import type { Destination } from "../store/output/destination.ts";
+import type { Transaction } from "../store/output/transaction.ts";
 import { TemporaryFolder } from "../store/scratch.ts";
+import type { Executor } from "../stream/contracts.ts";
 import { CellbrookError, explainSystemError, messageOf } from "../stream/errors.ts";
 import { type JobDescription, jobKey } from "./job-key.ts";
+import { RemoteAccess } from "./remote-access.ts";
 import { checkScratch, type ExecutionOptions, type LoggedSession, withSession } from "./session.ts";
 
 export interface WritingSession extends LoggedSession {
@@ -15,6 +18,18 @@ export interface WritingSession extends LoggedSession {
   own<Resource extends { close(): void }>(resource: Resource): Resource;
   /** Ends the passes and runs `commit`. What that returns clears up, and may fail without failing the command. */
   save(commit: () => Promise<Awaited<ReturnType<StoreWriter["commit"]>> | undefined>): Promise<void>;
+}
+
+/** No task starts while too much waits to be sent. */
+function pacedBy(transaction: Transaction, executor: Executor): Executor {
+  if (!transaction.ready) return executor;
+  return {
+    concurrency: (bytes) => executor.concurrency(bytes),
+    async run(...job) {
+      await transaction.ready?.();
+      return executor.run(...job);
+    },
+  };
 }
 
 /** Closes the destination, whatever happens. */
@@ -31,6 +46,7 @@ export async function withWritingSession<T>(
   let isTidy = !destination.transaction.followsCrash;
   try {
     checkScratch(parent);
+    RemoteAccess.current()?.preferScratch(parent);
     const key = await jobKey(job);
     const kept = `passes-${key}`;
     for (const name of readdirSync(scratch.path).filter((name) => name !== kept))
@@ -40,6 +56,7 @@ export async function withWritingSession<T>(
       return work({
         ...session,
         journal,
+        executor: pacedBy(destination.transaction, session.executor),
         own(resource) {
           owned.unshift(resource);
           return resource;
@@ -48,6 +65,7 @@ export async function withWritingSession<T>(
           session.endPasses();
           session.progress({ stage: "Saving", done: 0, unit: "" });
           session.signal?.throwIfAborted();
+          await RemoteAccess.current()?.checkUnchanged();
           const clearUp = await commit();
           [journal, isTidy] = [undefined, true];
           const removing = scratch.startRemoving();

@@ -188,7 +188,7 @@ describe("a sample sheet", () => {
   test("gives the inputs where there are none, and they count as read", async () => {
     const { inputs, sampleSheet } = study("path\ndata/b.csv\ndata/a.csv\n");
     expect((await readAll([], { sampleSheet, columns: ["barcode"] })).columns.barcode).toEqual(["y", "x"]);
-    expect(thingsRead([], { sampleSheet, annotations: "t", cells: ["c"] })).toEqual([
+    expect(await thingsRead([], { sampleSheet, annotations: "t", cells: ["c"] })).toEqual([
       ...inputs.toReversed(),
       sampleSheet,
       "t",

@@ -1,7 +1,9 @@
 // A table with a row for each input: its path, its sample name and columns that hold for all its cells.
-import { basename, dirname, isAbsolute, join, resolve } from "node:path";
+import { isAbsolute } from "node:path";
 import { dataError, listNames, plural } from "../../stream/errors.ts";
 import type { Constant } from "../../stream/merged-columns.ts";
+import { absolutePath, baseName, isRemote, joinPath, parentPath } from "../../stream/paths.ts";
+import { requireVisit } from "../../stream/remote/context.ts";
 import { profilesOf, wholeColumns } from "../text/column-types.ts";
 import { wholeText } from "../text/lines.ts";
 import type { DecimalMark } from "../text/numbers.ts";
@@ -34,6 +36,8 @@ export function readSampleSheet(path: string, decimal: DecimalMark | undefined):
   splitter.finish();
   const rows = records.map((record) => ({ fields: fieldsOf(dialect, record), line: record.line }));
   const pathField = soleColumn(table, "path");
+  for (const { fields } of pathField < 0 ? [] : rows)
+    if (isRemote(fields[pathField] ?? "")) fields[pathField] = requireVisit().admit(fields[pathField]);
   let sampleField = soleColumn(table, "sample");
   if (sampleField < 0) sampleField = header.fields.findIndex((name) => /^(name|id|library[ _.]?id)$/i.test(name));
   if (pathField < 0 && sampleField < 0)
@@ -73,7 +77,7 @@ export function readSampleSheet(path: string, decimal: DecimalMark | undefined):
     return {
       line,
       entry,
-      path: entry === undefined || isAbsolute(entry) ? entry : join(dirname(path), entry),
+      path: entry === undefined || isAbsolute(entry) || isRemote(entry) ? entry : joinPath(parentPath(path), entry),
       sample: fields[sampleField],
       constants: columns.map(({ schema, values }) => ({ schema, value: values[row] })),
     };
@@ -94,10 +98,10 @@ export interface SheetInput {
 
 /** The row of each input: the one with its path, or else its file's name, or else its default name. */
 export function matchSheet(sheet: SampleSheet, inputs: readonly SheetInput[]): { rows: SheetRow[]; notices: string[] } {
-  const lastPart = (path: string | undefined) => path && basename(path.replaceAll("\\", "/"));
+  const lastPart = (path: string | undefined) => path && baseName(path.replaceAll("\\", "/"));
   const keys = sheet.rows.map(({ path, entry, sample }) => [
-    path && resolve(path),
-    entry && resolve(entry),
+    path && absolutePath(path),
+    entry && absolutePath(entry),
     lastPart(entry),
     entry,
     sample,
@@ -105,7 +109,13 @@ export function matchSheet(sheet: SampleSheet, inputs: readonly SheetInput[]): {
   const owners = new Map<SheetRow, string>();
   const rows = inputs.map(({ path, name }) => {
     const label = path ?? name;
-    const wanted = [path && resolve(path), path && resolve(path), lastPart(path && resolve(path)), name, name];
+    const wanted = [
+      path && absolutePath(path),
+      path && absolutePath(path),
+      lastPart(path && absolutePath(path)),
+      name,
+      name,
+    ];
     const found = wanted.map((key, way) =>
       sheet.rows.filter((_, row) => key !== undefined && keys[row][way]?.normalize() === key.normalize()),
     );

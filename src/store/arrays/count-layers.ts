@@ -24,7 +24,7 @@ export async function findCountLayers(tree: Tree, paths: Iterable<readonly [stri
   const names: string[] = [];
   for (const [name, path] of paths) {
     const isCounts = await looksLikeCounts(tree, path).catch((error: unknown) => {
-      if (error instanceof CellbrookError) return false;
+      if (error instanceof CellbrookError && error.kind !== "io") return false;
       throw error;
     });
     if (isCounts) names.push(name);

@@ -1,6 +1,7 @@
 import { Arena, withArena } from "../../kernels/memory.ts";
 import { byteWidth, convertNumbers } from "../../kernels/numbers.ts";
 import { CellbrookError, damagedError, dataError, explainSystemError, messageOf } from "../../stream/errors.ts";
+import { patiently } from "../../stream/remote/context.ts";
 import { checkLimit } from "../limits.ts";
 import { type Chunk, type ChunkSource, chunkLength, UnsupportedCodec } from "./chunks.ts";
 import { type ArrayRef, elementCount, isText, storedSize } from "./tree.ts";
@@ -54,8 +55,10 @@ export class ArrayReader {
     this.#arena.release();
     const { label, path, shape, chunkShape } = this.array;
     try {
-      this.#source ??= await openSource(this.array);
-      const chunk = await this.#source.load(coordinates, this.#arena);
+      const chunk = await patiently(async () => {
+        this.#source ??= await openSource(this.array);
+        return this.#source.load(coordinates, this.#arena);
+      });
       const rows = Math.min(chunkShape[0] ?? 1, (shape[0] ?? 1) - (coordinates[0] ?? 0) * (chunkShape[0] ?? 1));
       if (chunkLength(chunk) < rows * elementCount(chunkShape.slice(1))) throw new Error("it is too short");
       this.#current = { key, chunk };

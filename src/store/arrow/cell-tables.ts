@@ -9,6 +9,8 @@ import type { ArrowRowsLocator, CountFields } from "./read-counts.ts";
 import { columnLocator, isListOf, requireOwn } from "./read-fields.ts";
 import type { Table } from "./table.ts";
 
+const RANGES_AHEAD = 6;
+
 /** A table, and how to find one field in each of its files. */
 export interface FieldSource {
   readonly table: Table;
@@ -62,6 +64,7 @@ export function locateCells(
     matrix: (range): ArrowRowsLocator => ({
       kind: "arrow-rows",
       parts: counts.parts(countFieldsOf, bounds[range], bounds[range + 1]),
+      ahead: counts.addresses(bounds[range], bounds[Math.min(range + RANGES_AHEAD, bounds.length - 1)]),
     }),
     column(name, range) {
       const column = name === CELL_NAME ? undefined : columns.get(name);

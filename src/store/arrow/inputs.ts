@@ -1,11 +1,12 @@
 // Inputs in Arrow's formats. Every command and worker imports this file, so the library waits until one is met.
 
-import { existsSync, statSync } from "node:fs";
-import { join } from "node:path";
 import type { Job } from "../../stream/contracts.ts";
-import { dataError, onFile } from "../../stream/errors.ts";
+import { dataError } from "../../stream/errors.ts";
 import { withFile } from "../../stream/files.ts";
+import { describeFile, namesIn } from "../../stream/folders.ts";
 import type { Input } from "../../stream/input.ts";
+import { joinPath } from "../../stream/paths.ts";
+import { readReplaceable } from "../../stream/remote/reading.ts";
 import type { RangeReaders } from "../range-readers.ts";
 import { type ReadOptions, refuseLayer } from "../read-options.ts";
 import { importJob } from "../text/imported.ts";
@@ -49,13 +50,13 @@ function startOf(path: string): string {
 
 /** Many folders have a manifest.json, so its first words must be ours. */
 export function isArrowStore(folder: string): boolean {
-  const path = join(folder, MANIFEST);
-  return existsSync(path) && onFile(path, () => statSync(path)).isFile() && startOf(path).includes(`"${STORE_FORMAT}"`);
+  const path = joinPath(folder, MANIFEST);
+  return readReplaceable(path, () => describeFile(path) !== undefined && startOf(path).includes(`"${STORE_FORMAT}"`));
 }
 
 /** True also of a store whose manifest is lost or damaged, which deserves an error that says so. */
 function looksLikeArrowStore(folder: string): boolean {
-  return isArrowStore(folder) || ["cells", "genes", "saved"].every((name) => existsSync(join(folder, name)));
+  return isArrowStore(folder) || ["cells", "genes", "saved"].every((name) => namesIn(folder).includes(name));
 }
 
 /** Undefined if the path is something else. */

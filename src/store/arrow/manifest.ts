@@ -1,9 +1,10 @@
 // The manifest lists a store's files. It is the commit: what it does not list is not part of the store.
-import { statSync } from "node:fs";
-import { join } from "node:path";
 import type { z } from "zod";
-import { damagedError, dataError, onFile } from "../../stream/errors.ts";
+import { damagedError, dataError } from "../../stream/errors.ts";
 import { withFile } from "../../stream/files.ts";
+import { describeFile } from "../../stream/folders.ts";
+import { joinPath } from "../../stream/paths.ts";
+import { readReplaceable } from "../../stream/remote/reading.ts";
 import { checksumOf } from "../codecs/crc32c.ts";
 import { checkLimit } from "../limits.ts";
 import { ARROW_FORMAT_VERSION, MANIFEST, refuseNewer, STORE_FORMAT } from "./format.ts";
@@ -49,8 +50,8 @@ export function encodeManifest(manifest: Manifest): Uint8Array {
 
 export function checkManifestChecksum(path: string, bytes: Buffer): void {
   const end = Math.max(0, bytes.lastIndexOf(CHECKSUM_LEAD));
-  // Git on Windows, or an editor, may change the line ending.
-  if (bytes.toString("latin1", end).replace(/\r?\n?$/, "\n") !== ending(bytes.subarray(0, end)))
+  // Git on Windows, or an editor, may change the line ending. A writer that takes over a lock in a bucket adds a space.
+  if (bytes.toString("latin1", end).replace(/\r?\n? *$/, "\n") !== ending(bytes.subarray(0, end)))
     throw damagedError(path, "its checksum does not match");
 }
 
@@ -74,16 +75,16 @@ function manifestSchema(zod: typeof z): z.ZodType<Manifest> {
 }
 
 export async function readManifest(store: string): Promise<Manifest> {
-  const path = join(store, MANIFEST);
-  const stats = onFile(path, () => statSync(path, { throwIfNoEntry: false }));
-  if (!stats?.isFile())
+  const path = joinPath(store, MANIFEST);
+  const stats = describeFile(path);
+  if (!stats)
     throw dataError(
       store,
       `this Arrow store has no ${MANIFEST}`,
       "it is unfinished or incomplete, so write or copy it again",
     );
   checkLimit(path, "bytes of metadata", stats.size);
-  const bytes = withFile(path, "r", (file) => file.read(Buffer.alloc(file.size)));
+  const bytes = readReplaceable(path, () => withFile(path, "r", (file) => file.read(Buffer.alloc(file.size))));
   let data: { format_version?: unknown } | null;
   try {
     data = JSON.parse(bytes.toString());

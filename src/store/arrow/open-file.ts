@@ -1,6 +1,6 @@
 // One IPC file or stream as an input.
-import { resolve } from "node:path";
 import type { Input } from "../../stream/input.ts";
+import { absolutePath } from "../../stream/paths.ts";
 import type { ReadOptions } from "../read-options.ts";
 import { scanIpc } from "./ipc-file.ts";
 import { openLongArrow } from "./long-table.ts";
@@ -8,7 +8,7 @@ import { hasOwnSchema, openOwnFeather } from "./open-own-feather.ts";
 import { openWideArrow } from "./wide-table.ts";
 
 export function openArrowFile(label: string, options: ReadOptions): Input {
-  const location = { label, path: resolve(label) };
+  const location = { label, path: absolutePath(label) };
   const file = scanIpc(location);
   if (hasOwnSchema(file)) return openOwnFeather(file, scanIpc.bind(undefined, location));
   return openLongArrow(file, options) ?? openWideArrow(file, options);

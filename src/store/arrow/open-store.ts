@@ -1,9 +1,12 @@
 // An Arrow store as an input. Opening reads the genes and one file of each table; the other files wait for `load`.
 
-import { statSync } from "node:fs";
-import { join, resolve } from "node:path";
-import { damagedError, dataError, formatCount, onFile } from "../../stream/errors.ts";
+import { damagedError, dataError, formatCount } from "../../stream/errors.ts";
+import { describeFile } from "../../stream/folders.ts";
 import type { Input, InputCells } from "../../stream/input.ts";
+import { absolutePath, joinPath } from "../../stream/paths.ts";
+import { patiently } from "../../stream/remote/context.ts";
+import type { ExpectedPart } from "../../stream/remote/protocol.ts";
+import { expectFiles } from "../../stream/remote/reading.ts";
 import { absentMatrix } from "../absent-matrix.ts";
 import { checkLimit } from "../limits.ts";
 import { boundsFromSizes, type CellTables, locateCells, pickColumn } from "./cell-tables.ts";
@@ -17,6 +20,8 @@ import { Table } from "./table.ts";
 
 const ROLES: readonly string[] = ["counts", "sizes", "cells", "embedding", "genes", "saved"] satisfies TableRole[];
 
+const FILES_AHEAD = 24;
+
 /** The tables of one commit. */
 class StoreTables {
   readonly #label: string;
@@ -25,12 +30,12 @@ class StoreTables {
 
   constructor(label: string, manifest: Manifest) {
     this.#label = label;
-    this.#folder = resolve(label);
+    this.#folder = absolutePath(label);
     this.#manifest = manifest;
   }
 
   #refuse(problem: string): never {
-    throw damagedError(join(this.#label, MANIFEST), problem);
+    throw damagedError(joinPath(this.#label, MANIFEST), problem);
   }
 
   /** Those of a role, checked to have a row for each cell or gene. */
@@ -51,10 +56,9 @@ class StoreTables {
   }
 
   open(file: StoredFile): IpcFile {
-    const [label, path] = [join(this.#label, file.path), join(this.#folder, file.path)];
-    const stats = onFile(label, () => statSync(path, { throwIfNoEntry: false }));
-    if (!stats?.isFile())
-      throw dataError(label, "this file of the store is missing", "copy or download the store again");
+    const [label, path] = [joinPath(this.#label, file.path), joinPath(this.#folder, file.path)];
+    const stats = describeFile(path);
+    if (!stats) throw dataError(label, "this file of the store is missing", "copy or download the store again");
     if (stats.size !== file.bytes)
       throw damagedError(label, `it has ${formatCount(stats.size)} bytes, not ${formatCount(file.bytes)}`);
     return openRecorded({ label, path }, file);
@@ -70,12 +74,26 @@ class StoreTables {
     return table.files.length === 1 ? this.last(table) : this.#refuse(`the table "${role}" has several files`);
   }
 
-  whole({ files }: StoredTable): Table {
-    return new Table(files.map((file) => this.open(file)));
+  expect(files: readonly StoredFile[], part?: ExpectedPart): void {
+    expectFiles(
+      files.map(({ path }) => joinPath(this.#folder, path)),
+      part,
+    );
+  }
+
+  async whole({ files }: StoredTable): Promise<Table> {
+    const opened: IpcFile[] = [];
+    for (const [i, file] of files.entries()) {
+      this.expect(files.slice(i, i + FILES_AHEAD), "ends");
+      opened.push(await patiently(() => this.open(file)));
+    }
+    return new Table(opened);
   }
 
   *sizes(): Generator<Float64Array> {
-    for (const stored of this.first("sizes").files) {
+    const { files } = this.first("sizes");
+    for (const [i, stored] of files.entries()) {
+      this.expect(files.slice(i, i + FILES_AHEAD));
       const file = this.open(stored);
       yield* runsOf(file, requireOwn(file, "entries", holdsIntegers), false) as Iterable<Float64Array>;
     }
@@ -92,6 +110,10 @@ export async function openArrowStore(label: string): Promise<Input> {
   const manifest = await readManifest(label);
   const { cells: cellCount, entries } = manifest.commit;
   const store = new StoreTables(label, manifest);
+  store.expect(
+    manifest.tables.flatMap(({ role, files }) => (role === "counts" ? [] : files.slice(-1))),
+    "ends",
+  );
   const hasCounts = store.all("counts").length > 0;
   const nameTable = store.first("cells");
   const columnTables = store.all("cells").map((stored) => {
@@ -105,10 +127,12 @@ export async function openArrowStore(label: string): Promise<Input> {
     return { stored, name: stored.name ?? name, width };
   });
 
-  function cellTables(): CellTables {
-    const tables = columnTables.map(({ stored }) => store.whole(stored));
+  async function cellTables(): Promise<CellTables> {
+    const [tables, scores]: Table[][] = [[], []];
+    for (const { stored } of columnTables) tables.push(await store.whole(stored));
+    for (const { stored } of embeddings) scores.push(await store.whole(stored));
     return {
-      counts: hasCounts ? store.whole(store.first("counts")) : new Table([]),
+      counts: hasCounts ? await store.whole(store.first("counts")) : new Table([]),
       names: { table: tables[0], pick: (file) => requireOwn(file, "_index", isScalar) },
       columns: new Map(
         columnTables.flatMap(({ schemas }, i) =>
@@ -116,9 +140,9 @@ export async function openArrowStore(label: string): Promise<Input> {
         ),
       ),
       embeddings: new Map(
-        embeddings.map(({ stored, name, width }) => [
+        embeddings.map(({ name, width }, i) => [
           name,
-          { table: store.whole(stored), width, pick: (file) => embeddingField(file, width) },
+          { table: scores[i], width, pick: (file) => embeddingField(file, width) },
         ]),
       ),
     };
@@ -135,16 +159,20 @@ export async function openArrowStore(label: string): Promise<Input> {
     columns: columnTables.flatMap(({ schemas }) => schemas),
     embeddings: new Map(embeddings.map(({ name, width }) => [name, width])),
     async readExtras() {
-      const { geneMatrices, omitted } = await readGeneMatrices(store.only("genes"));
+      const { geneMatrices, omitted } = await patiently(() => readGeneMatrices(store.only("genes")));
       const unknown = manifest.tables
         .filter(({ role }) => !ROLES.includes(role))
         .map(({ role, name }) => (name === undefined ? role : `${role}/${name}`));
-      return { geneMatrices, saved: readSaved(store.only("saved")), omitted: [...omitted, ...unknown] };
+      return {
+        geneMatrices,
+        saved: await patiently(() => readSaved(store.only("saved"))),
+        omitted: [...omitted, ...unknown],
+      };
     },
     async load() {
       const absent = hasCounts ? undefined : absentMatrix(cellCount);
-      if (absent) return { ...locateCells(cellTables(), absent.bounds), ...absent };
-      return locateCells(cellTables(), boundsFromSizes(label, entries, store.sizes()));
+      if (absent) return { ...locateCells(await cellTables(), absent.bounds), ...absent };
+      return locateCells(await cellTables(), await patiently(() => boundsFromSizes(label, entries, store.sizes())));
     },
   };
   return { cells, ...readGenes(store.only("genes"), "store"), notices: [] };

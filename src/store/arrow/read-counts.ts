@@ -3,6 +3,7 @@ import type { Arena } from "../../kernels/memory.ts";
 import type { Rows } from "../../stream/block.ts";
 import { dataError, formatCount } from "../../stream/errors.ts";
 import { type CellRange, type Locator, splitCells } from "../../stream/range.ts";
+import { expectFiles } from "../../stream/remote/reading.ts";
 import { allocateRows } from "../arrays/csr.ts";
 import { checkLimit } from "../limits.ts";
 import { Batch, withBatch } from "./batch.ts";
@@ -16,6 +17,8 @@ export type CountFields = readonly [ListLayout, ListLayout];
 
 export interface ArrowRowsLocator extends Locator {
   readonly kind: "arrow-rows";
+  /** The remote files of this range and the next few. */
+  readonly ahead?: readonly string[];
   readonly parts: readonly Part<CountFields>[];
 }
 
@@ -55,11 +58,12 @@ export function* readRowSizes(part: Part<CountFields>): Generator<Float64Array> 
 
 /** The blocks are cut as for any other format, whatever the batches, so that sums round alike. */
 export function* readCounts(
-  { parts }: ArrowRowsLocator,
+  { parts, ahead = [] }: ArrowRowsLocator,
   { first, cellCount }: CellRange,
   blockSize: number,
   arena: Arena,
 ): Generator<Rows> {
+  expectFiles(ahead);
   const offsets = new Float64Array(cellCount + 1);
   const runs = Array.from(overlaps(parts, first, cellCount), ([part, start, count]) => {
     const batch = new Batch(part.place);

@@ -1,5 +1,6 @@
 // The batches of one or more files as one run of rows.
 import type { ColumnValues } from "../../stream/columns.ts";
+import { isRemote } from "../../stream/paths.ts";
 import type { Locator } from "../../stream/range.ts";
 import { type LevelCache, withBatch } from "./batch.ts";
 import type { FieldLayout } from "./fields.ts";
@@ -53,6 +54,12 @@ export class Table {
       parts.push({ ...this.#parts[i], fields: picked.get(file) as Fields });
     }
     return parts;
+  }
+
+  /** The remote files that hold rows `first` up to `end`. */
+  addresses(first: number, end: number): string[] {
+    const files = this.parts(() => undefined, first, end).map(({ place }) => place.file);
+    return [...new Set(files.flatMap((file) => ("path" in file && isRemote(file.path) ? file.path : [])))];
   }
 }
 

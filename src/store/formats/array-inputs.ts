@@ -1,10 +1,11 @@
 // Inputs that are trees of arrays: HDF5 files and Zarr stores.
 
-import { existsSync } from "node:fs";
-import { join, resolve } from "node:path";
 import { dataError } from "../../stream/errors.ts";
 import { withFile } from "../../stream/files.ts";
+import { describeFile, namesIn } from "../../stream/folders.ts";
 import type { Input } from "../../stream/input.ts";
+import { absolutePath, joinPath } from "../../stream/paths.ts";
+import { patiently } from "../../stream/remote/context.ts";
 import { openAnnData } from "../anndata/open.ts";
 import { readArrayColumn } from "../arrays/columns.ts";
 import { readCsr } from "../arrays/csr.ts";
@@ -38,7 +39,7 @@ export const arrayReaders: RangeReaders = {
 };
 
 export function isZarrFolder(path: string): boolean {
-  return ["zarr.json", ".zgroup"].some((name) => existsSync(join(path, name)));
+  return ["zarr.json", ".zgroup"].some((name) => describeFile(joinPath(path, name)));
 }
 
 /** The tree holds no file open. It is kept, so that later reads see the same commit. */
@@ -49,9 +50,9 @@ function zarrOpener(location: StoreLocation): () => Promise<Tree> {
 
 /** Undefined if the path is no tree of arrays. */
 function treeOpener(path: string, isFolder: boolean): (() => Promise<Tree>) | undefined {
-  const absolute = resolve(path);
+  const absolute = absolutePath(path);
   if (isFolder && isZarrFolder(path)) return zarrOpener({ label: path, path: absolute });
-  if (isFolder && ["X", "obs"].some((name) => isZarrFolder(join(path, name)))) {
+  if (isFolder && ["X", "obs"].some((name) => namesIn(path).includes(name) && isZarrFolder(joinPath(path, name)))) {
     const problem = "it is not a finished Zarr store, since it has no zarr.json or .zgroup at its top";
     throw dataError(path, problem, "write or copy it again, hidden files included");
   }
@@ -93,7 +94,7 @@ export async function openArrayInput(
   const open = treeOpener(path, isFolder);
   if (!open) return undefined;
   const withTree: WithTree = async (work) => {
-    const tree = await open();
+    const tree = await patiently(open);
     return work(tree).finally(() => tree.close());
   };
   return withTree((tree) => openTree(tree, withTree, options));

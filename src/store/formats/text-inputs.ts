@@ -1,8 +1,8 @@
 // Inputs that are text: tables, Matrix Market files and their folders. Also folders that only lead to an input.
-import { existsSync, statSync } from "node:fs";
-import { join } from "node:path";
 import { dataError, listNames, plural } from "../../stream/errors.ts";
+import { describePath } from "../../stream/folders.ts";
 import type { Input } from "../../stream/input.ts";
+import { joinPath } from "../../stream/paths.ts";
 import { matchRows } from "../annotations/match.ts";
 import { openPath } from "../detect.ts";
 import { chooseMatrix, samplesIn } from "../matrix-market/files.ts";
@@ -21,16 +21,16 @@ export const textReaders: RangeReaders = { jobs: [importMatrixMarket, importWide
 
 /** The matrix of each sample, if the path is a folder that holds several. */
 export function expandFolder(path: string, { layer }: ReadOptions): { paths: string[]; notices: string[] } | undefined {
-  const samples = existsSync(path) && statSync(path).isDirectory() ? samplesIn(path) : [];
+  const samples = describePath(path)?.kind === "folder" ? samplesIn(path) : [];
   if (samples.length < 2) return undefined;
-  const chosen = samples.map((sample) => chooseMatrix(join(path, sample[0].name), sample, layer));
+  const chosen = samples.map((sample) => chooseMatrix(joinPath(path, sample[0].name), sample, layer));
   const unread = samples
     .flat()
     .filter((matrix) => !chosen.includes(matrix))
     .map(({ name }) => name);
   const isSilent = unread.length === 0 || layer !== undefined;
   return {
-    paths: chosen.map(({ name }) => join(path, name)),
+    paths: chosen.map(({ name }) => joinPath(path, name)),
     notices: isSilent ? [] : [`${path}: left out ${listNames(unread)}, which --layer can choose instead.`],
   };
 }
@@ -40,7 +40,7 @@ async function openFolder(folder: string, options: ReadOptions): Promise<Input> 
   if (samples.length > 1)
     throw dataError(folder, `it holds ${plural(samples.length, "sample")}`, "give this folder itself as the input");
   if (samples.length === 1)
-    return openMatrixMarket(folder, join(folder, chooseMatrix(folder, samples[0], options.layer).name), options);
+    return openMatrixMarket(folder, joinPath(folder, chooseMatrix(folder, samples[0], options.layer).name), options);
   const candidates = candidatesIn(folder);
   if (candidates.length === 0)
     throw dataError(folder, "this folder holds neither a matrix.mtx nor a finished store", KNOWN_FORMATS);
@@ -50,7 +50,7 @@ async function openFolder(folder: string, options: ReadOptions): Promise<Input> 
       `this folder holds several possible inputs (${listNames(candidates, 12)})`,
       "give the ones that you want",
     );
-  const input = await openPath(join(folder, candidates[0]), options);
+  const input = await openPath(joinPath(folder, candidates[0]), options);
   return { ...input, notices: [`${folder}: read ${candidates[0]}, the only matrix in it.`, ...input.notices] };
 }
 

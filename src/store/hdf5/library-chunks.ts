@@ -1,7 +1,7 @@
 // Chunks through the HDF5 library, for the layouts and filters that are not read directly.
 
 import type { Arena } from "../../kernels/memory.ts";
-import { dataError } from "../../stream/errors.ts";
+import { CellbrookError, dataError } from "../../stream/errors.ts";
 import { type Chunk, type ChunkSource, chunkFromBytes } from "../arrays/chunks.ts";
 import { elementCount, storedSize } from "../arrays/tree.ts";
 import { COMPRESSORS } from "./filters.ts";
@@ -55,13 +55,15 @@ export async function openLibraryChunks(array: Hdf5Array): Promise<ChunkSource> 
     if (pointer === 0) throw new Error("it does not fit in memory");
     try {
       const slab = (values: number[]) => (shape.length === 0 ? null : values.map(BigInt));
-      module.get_dataset_data(
-        file.file_id,
-        path,
-        slab(counts),
-        slab(origin),
-        slab(counts.map(() => 1)),
-        BigInt(pointer),
+      library.remote.reading(() =>
+        module.get_dataset_data(
+          file.file_id,
+          path,
+          slab(counts),
+          slab(origin),
+          slab(counts.map(() => 1)),
+          BigInt(pointer),
+        ),
       );
       const bytes = module.HEAPU8.subarray(pointer, pointer + length);
       if (element.type === "text") return { strings: takeStrings(module, bytes, element) };
@@ -71,7 +73,7 @@ export async function openLibraryChunks(array: Hdf5Array): Promise<ChunkSource> 
         arena,
       );
     } catch (error) {
-      throw new Error(hdf5Reason(error));
+      throw error instanceof CellbrookError ? error : new Error(hdf5Reason(error));
     } finally {
       module._free(pointer);
     }

@@ -1,11 +1,14 @@
 import type * as H5 from "h5wasm/node";
-import { damagedError, messageOf } from "../../stream/errors.ts";
+import { CellbrookError, damagedError, messageOf } from "../../stream/errors.ts";
+import { isRemote } from "../../stream/paths.ts";
+import { RemoteFiles } from "./remote-files.ts";
 
 export type Hdf5Module = Awaited<typeof H5.ready>;
 
 export interface Hdf5Library {
   readonly api: typeof H5;
   readonly module: Hdf5Module;
+  readonly remote: RemoteFiles;
 }
 
 let loading: Promise<Hdf5Library> | undefined;
@@ -15,7 +18,7 @@ async function load(): Promise<Hdf5Library> {
   const module = await api.ready;
   // Without this, a failed read returns whatever was in memory.
   module.activate_throwing_error_handler();
-  return { api, module };
+  return { api, module, remote: new RemoteFiles(module) };
 }
 
 /** Loaded on first use: it costs 40 MB and a quarter of a second in each thread. */
@@ -30,10 +33,11 @@ export function hdf5Reason(error: unknown): string {
   return (reasons.at(-1)?.[1] ?? messageOf(error)).split("\n")[0].slice(0, 200);
 }
 
-export function openHdf5File({ api }: Hdf5Library, file: string, label: string): H5.File {
+export function openHdf5File({ api, remote }: Hdf5Library, file: string, label: string): H5.File {
   try {
-    return new api.File(file, "r");
+    return remote.reading(() => new api.File(isRemote(file) ? remote.nameOf(file) : file, "r"));
   } catch (error) {
+    if (error instanceof CellbrookError) throw error;
     throw damagedError(label, `it cannot be opened as HDF5 (${hdf5Reason(error)})`);
   }
 }

@@ -1,7 +1,7 @@
 // Chooses among the matrices of a sample, and finds the lists that belong to one.
-import { statSync } from "node:fs";
-import { basename, dirname, join } from "node:path";
 import { dataError, listNames } from "../../stream/errors.ts";
+import { describeFile } from "../../stream/folders.ts";
+import { baseName, joinPath, parentPath } from "../../stream/paths.ts";
 import type { ReadOptions } from "../read-options.ts";
 import { peekText } from "../text/lines.ts";
 import { type FolderIndex, indexFolder, type MatrixFile, stemOf } from "./folder.ts";
@@ -19,11 +19,7 @@ export interface MatrixMarketFiles {
 const MAY_BE_MATRIX = /(matrix|mtx)(\.(txt|tsv))?(\.gz)?$/i;
 
 function hasBanner(path: string): boolean {
-  return (
-    MAY_BE_MATRIX.test(path) &&
-    statSync(path, { throwIfNoEntry: false })?.isFile() === true &&
-    startsMatrixMarket(peekText(path) ?? "")
-  );
+  return MAY_BE_MATRIX.test(path) && describeFile(path) !== undefined && startsMatrixMarket(peekText(path) ?? "");
 }
 
 export function samplesIn(folder: string): FolderIndex["samples"] {
@@ -52,17 +48,30 @@ export function chooseMatrix(label: string, sample: readonly MatrixFile[], layer
   throw dataError(label, problem, "choose one with --layer, or give the .mtx files that you want as inputs");
 }
 
+/** A matrix and its lists as GEO names them, such as GSM1_matrix.mtx.gz and GSM1_barcodes.tsv.gz. */
+function likelyNames(matrix: string): string[] {
+  const prefix = stemOf(matrix).replace(/matrix$/i, "");
+  return [
+    matrix,
+    ...["features", "genes", "barcodes"].flatMap((list) => [`${prefix}${list}.tsv`, `${prefix}${list}.tsv.gz`]),
+  ];
+}
+
 export function filesOf(path: string, { layer, features, barcodes }: ReadOptions): MatrixMarketFiles {
-  const folder = dirname(path);
-  const name = basename(path);
-  const { samples, lists } = indexFolder(folder, (other) => basename(other) === name || hasBanner(other));
+  const folder = parentPath(path);
+  const name = baseName(path);
+  const { samples, lists } = indexFolder(
+    folder,
+    (other) => baseName(other) === name || hasBanner(other),
+    likelyNames(name),
+  );
   const isGiven = (matrix: MatrixFile) => matrix.name === name || `${matrix.name}.gz` === name;
   const sample = samples.find((matrices) => matrices.some(isGiven)) ?? [{ name, layer: "" }];
   const given = sample.find(isGiven) as MatrixFile;
   const matrix = layer === undefined || layer === "X" ? given : chooseMatrix(path, sample, layer);
   const find = (role: "genes" | "cells", example: string, flag: string) => {
     const found = matrix[role];
-    if (found) return join(folder, found);
+    if (found) return joinPath(folder, found);
     const others = lists[role].length > 0 ? ` (only ${listNames(lists[role])})` : "";
     throw dataError(
       folder,
@@ -71,9 +80,9 @@ export function filesOf(path: string, { layer, features, barcodes }: ReadOptions
     );
   };
   return {
-    matrix: matrix === given ? path : join(folder, matrix.name),
+    matrix: matrix === given ? path : joinPath(folder, matrix.name),
     genes: features ?? find("genes", "features.tsv or genes.tsv", "--features"),
-    symbols: features === undefined && matrix.symbols ? join(folder, matrix.symbols) : undefined,
+    symbols: features === undefined && matrix.symbols ? joinPath(folder, matrix.symbols) : undefined,
     cells: barcodes ?? find("cells", "barcodes.tsv", "--barcodes"),
     layers: sample.filter((other) => other !== matrix).map((other) => layerName(other, sample)),
   };

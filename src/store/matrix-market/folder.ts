@@ -1,7 +1,5 @@
-// Groups the files of a folder into samples, by their names.
-import { readdirSync } from "node:fs";
-import { join } from "node:path";
-import { onFile } from "../../stream/errors.ts";
+import { namesIn } from "../../stream/folders.ts";
+import { joinPath } from "../../stream/paths.ts";
 
 export interface MatrixFile {
   readonly name: string;
@@ -113,10 +111,14 @@ const naturalOrder = new Intl.Collator("en", { numeric: true }).compare;
 /** The samples of one folder are opened one after another, and all need the same index. */
 let last: { readonly listing: string; readonly index: FolderIndex } | undefined;
 
-/** A file beside its own gzipped copy counts once. `alsoMatrix` tells the matrices whose names do not end as such. */
-export function indexFolder(folder: string, alsoMatrix: (path: string) => boolean): FolderIndex {
-  const all = new Set(onFile(folder, () => readdirSync(folder)).filter((name) => !name.startsWith(".")));
-  const isMatrix = (name: string) => MATRIX_ENDING.test(name) || alsoMatrix(join(folder, name));
+/** A file beside its own gzipped copy counts once. `alsoMatrix` tells the matrices whose names do not end as such. `guesses` are the names to try where folders cannot be listed. */
+export function indexFolder(
+  folder: string,
+  alsoMatrix: (path: string) => boolean,
+  guesses: readonly string[] = [],
+): FolderIndex {
+  const all = new Set(namesIn(folder, guesses).filter((name) => !name.startsWith(".")));
+  const isMatrix = (name: string) => MATRIX_ENDING.test(name) || alsoMatrix(joinPath(folder, name));
   const matrices = [...all].filter(isMatrix);
   const listing = [...all, "", ...matrices].join("/");
   if (last?.listing !== listing) {

@@ -3,8 +3,11 @@ import { createHash } from "node:crypto";
 import { existsSync, lstatSync, readdirSync, realpathSync, rmSync, statSync } from "node:fs";
 import { basename, dirname, isAbsolute, join, relative, resolve, sep } from "node:path";
 import { CellbrookError, onFile } from "../../stream/errors.ts";
+import { requirePath } from "../../stream/folders.ts";
 import { isRemote } from "../../stream/paths.ts";
+import { patiently } from "../../stream/remote/context.ts";
 import { isArrowStore } from "../arrow/inputs.ts";
+import type { OutputPlan } from "../buckets/output-place.ts";
 import { isZarrFolder } from "../formats/array-inputs.ts";
 import { FolderLock } from "./folder-lock.ts";
 import { Beside, InPlace } from "./local-transactions.ts";
@@ -103,18 +106,23 @@ async function clearOuterLock(path: string): Promise<void> {
   if (existsSync(outerLock)) (await takeOver(outerLock, path, target)).release(true);
 }
 
+async function openBucket(plan: OutputPlan, inputs: readonly string[]): Promise<Destination> {
+  return (await import("./bucket-destination.ts")).openBucketDestination(plan, inputs);
+}
+
 /** For a change to the store that is at `path`. */
 export async function openStoreForChange(path: string): Promise<Destination> {
-  await clearOuterLock(path);
-  const { target, neighbourhood, id } = placeOf(path);
+  if (!isRemote(path)) await clearOuterLock(path);
   const existing = await storeKindAt(path);
   if (!existing) {
-    onFile(path, () => statSync(path));
+    await patiently(() => requirePath(path));
     throw new CellbrookError(
       "data",
       `${path}: it is not a Zarr or Arrow store as cellbrook wrote it; make one with \`cellbrook run\` or \`cellbrook convert\`.`,
     );
   }
+  if (isRemote(path)) return openBucket({ address: path, overwrite: true, kind: existing, mustExist: true }, []);
+  const { target, neighbourhood, id } = placeOf(path);
   const lock = await takeOver(join(target, LOCK), path, target);
   const transaction = new InPlace(path, target, lock);
   return {
@@ -130,8 +138,10 @@ export async function openStoreForChange(path: string): Promise<Destination> {
 /** Refuses at once an output that may not be written. */
 export async function openDestination(path: string, rules: OutputRules): Promise<Destination> {
   if (path === "") throw new CellbrookError("usage", "The output path is empty; give one with -o.");
+  const { inputs, overwrite, kind, ownFiles } = rules;
+  if (isRemote(path)) return openBucket({ address: path, overwrite, kind, ownFiles }, inputs);
   const { target, neighbourhood, id, outerLock } = placeOf(path);
-  checkApart(path, target, rules.inputs);
+  checkApart(path, target, inputs);
   await clearOuterLock(path);
   checkReplaceable(path, target, rules);
   // A store that is damaged, or of a newer format, is replaced whole.

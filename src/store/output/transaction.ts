@@ -14,6 +14,8 @@ export interface Transaction {
    * and takes the place of a file of that key at one stroke. It throws if an earlier file has failed.
    */
   send(key: string): void;
+  /** Set if `staging` empties as files are sent. Waits until little is left there, and throws if a file has failed. */
+  ready?(): Promise<void>;
   /**
    * Waits until all that was sent is safely stored, and then sends `key`, which is the commit. If it throws, the output is
    * as it was, or the message says that this is not known.
@@ -33,3 +35,6 @@ export interface Transaction {
 
 /** Within a store: the folder, or in a bucket the object, that says who is writing. */
 export const LOCK = ".cellbrook-lock";
+
+/** In the message of a commit that got no answer. */
+export const OUTCOME_UNKNOWN = "it is not known whether it was written";

@@ -1,9 +1,9 @@
 // What the imports of text have in common: a job sorts the entries into ranges, and parks the cells' columns.
-import { statSync } from "node:fs";
 import { Arena } from "../../kernels/memory.ts";
 import type { ColumnSchema } from "../../stream/columns.ts";
 import type { Job } from "../../stream/contracts.ts";
 import { type CellbrookError, dataError } from "../../stream/errors.ts";
+import { requirePath } from "../../stream/folders.ts";
 import type { InputCells } from "../../stream/input.ts";
 import { parkedRows, RowParker } from "../parked-columns.ts";
 import { evenBounds, type TripletLocator, TripletWriter } from "../triplets.ts";
@@ -54,7 +54,7 @@ export function importedCells<Plan>(
   const { cellCount, columns } = cells;
   return {
     ...cells,
-    importBytes: statSync(path).size,
+    importBytes: requirePath(path).size,
     async load({ scratch, executor, signal }, onAdvance) {
       const bounds = evenBounds(cellCount, likelyEntries);
       const folder = scratch.folder("import");

@@ -1,9 +1,12 @@
 // The one place where text files become lines, whatever their compression, encoding and line endings.
-import { createReadStream, statSync } from "node:fs";
-import { pipeline } from "node:stream";
+import { createReadStream } from "node:fs";
+import { pipeline, Readable } from "node:stream";
 import { constants, createGunzip, gunzipSync } from "node:zlib";
-import { damagedError, dataError, errorCode, explainSystemError, messageOf, onFile } from "../../stream/errors.ts";
+import { damagedError, dataError, errorCode, explainSystemError, messageOf } from "../../stream/errors.ts";
 import { withFile } from "../../stream/files.ts";
+import { requirePath } from "../../stream/folders.ts";
+import { isRemote } from "../../stream/paths.ts";
+import { patiently } from "../../stream/remote/context.ts";
 import { checkLimit, limitOf } from "../limits.ts";
 
 const PIECE_BYTES = 1 << 20;
@@ -12,8 +15,7 @@ const LINE_FEED = 10;
 const CARRIAGE_RETURN = 13;
 
 function firstBytes(path: string, count: number): Buffer {
-  const stats = onFile(path, () => statSync(path));
-  if (!stats.isFile() && !stats.isDirectory())
+  if (requirePath(path).kind === "other")
     throw dataError(path, "it is a pipe or a device, which cannot be read twice", "save the data to a file first");
   return withFile(path, "r", (file) => file.read(Buffer.alloc(Math.min(count, file.size))));
 }
@@ -28,9 +30,24 @@ function explainReadError(error: unknown, path: string): unknown {
     : explainSystemError(error, path);
 }
 
+function remoteStream(path: string, pieceBytes: number): Readable & { bytesRead: number } {
+  async function* pieces(): AsyncGenerator<Buffer> {
+    const { size } = await patiently(() => requirePath(path));
+    while (stream.bytesRead < size) {
+      const piece = Buffer.allocUnsafe(Math.min(pieceBytes, size - stream.bytesRead));
+      await patiently(() => withFile(path, "r", (file) => file.read(piece, stream.bytesRead)));
+      stream.bytesRead += piece.length;
+      yield piece;
+    }
+  }
+  const stream = Object.assign(Readable.from(pieces(), { highWaterMark: 1 }), { bytesRead: 0 });
+  return stream;
+}
+
 async function* plainBytes(path: string, advance?: (storedBytes: number) => void): AsyncGenerator<Buffer> {
-  const isCompressed = isGzip(firstBytes(path, 2));
-  const file = createReadStream(path, { highWaterMark: isCompressed ? PIECE_BYTES / 4 : PIECE_BYTES });
+  const isCompressed = isGzip(await patiently(() => firstBytes(path, 2)));
+  const highWaterMark = isCompressed ? PIECE_BYTES / 4 : PIECE_BYTES;
+  const file = isRemote(path) ? remoteStream(path, highWaterMark) : createReadStream(path, { highWaterMark });
   const stream = isCompressed ? pipeline(file, createGunzip({ chunkSize: PIECE_BYTES }), () => undefined) : file;
   let reported = 0;
   try {
@@ -144,7 +161,7 @@ export async function* textRuns(path: string, { advance, notices }: Listeners = 
 /** All of a file that is no longer than a list of genes, decompressed. */
 export function wholeBytes(path: string): Buffer {
   const most = limitOf("bytes of metadata");
-  checkLimit(path, "bytes of metadata", onFile(path, () => statSync(path)).size);
+  checkLimit(path, "bytes of metadata", requirePath(path).size);
   let bytes = firstBytes(path, most);
   try {
     if (isGzip(bytes)) bytes = gunzipSync(bytes, { maxOutputLength: most, chunkSize: PIECE_BYTES / 4 });

@@ -2,6 +2,7 @@
 import { errorCode, explainSystemError } from "../../stream/errors.ts";
 import { describePath, filesUnder } from "../../stream/folders.ts";
 import { isRemote, joinPath } from "../../stream/paths.ts";
+import { remoteLockState } from "../../stream/remote/reading.ts";
 import { placeOf } from "../output/destination.ts";
 import { ownersIn } from "../output/folder-lock.ts";
 import { LOCK } from "../output/transaction.ts";
@@ -17,9 +18,10 @@ export interface Leftover {
 export type LockState = "none" | "empty" | "dead" | "alive" | "unknown";
 
 function stateOf(lock: string): LockState {
+  if (isRemote(lock)) return remoteLockState(lock);
   const facts = describePath(lock);
   if (!facts) return "none";
-  if (facts.kind !== "folder" || isRemote(lock)) return "unknown";
+  if (facts.kind !== "folder") return "unknown";
   try {
     const owners = ownersIn(lock);
     return owners.some(({ isAlive }) => isAlive) ? "alive" : owners.length > 0 ? "dead" : "empty";
@@ -50,7 +52,7 @@ export function findLeftovers(store: string, parts?: StoreParts, scratch?: strin
   }
   const unused = parts?.unusedFiles(filesUnder(store, [LOCK]) ?? []) ?? [];
   return [
-    ...places.filter(({ path }) => describePath(path)),
+    ...places.filter(({ path }) => (isRemote(path) ? stateOf(path) === "dead" : describePath(path))),
     ...unused.map((key): Leftover => ({ kind: "unused", path: joinPath(store, key) })),
   ];
 }

@@ -1,6 +1,6 @@
 // Opens a store for `verify`, which must know one of ours even if its commit is lost.
 import { dataError } from "../../stream/errors.ts";
-import { describePath } from "../../stream/folders.ts";
+import { describeFileNow, describePath } from "../../stream/folders.ts";
 import { joinPath } from "../../stream/paths.ts";
 import { MANIFEST } from "../arrow/format.ts";
 import { isArrowStore } from "../arrow/inputs.ts";
@@ -17,7 +17,7 @@ export interface OpenedStore {
 
 /** Differs after any commit. */
 export function commitVersion(store: string): string {
-  return JSON.stringify([ROOT, MANIFEST].map((name) => describePath(joinPath(store, name))));
+  return JSON.stringify([ROOT, MANIFEST].map((name) => describeFileNow(joinPath(store, name))));
 }
 
 export async function openStoreParts(store: string): Promise<OpenedStore> {

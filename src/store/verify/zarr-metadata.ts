@@ -69,6 +69,7 @@ function essenceOf(node?: Attributes): unknown {
 
 /** The nodes' own files that differ from the root's copy. `isRootOurs` is false once another program has written it. */
 export function findStaleNodes({ nodes, tree }: OpenCommit, isRootOurs: boolean): Fault[] {
+  tree.files.expect([...nodes.keys()].map((path) => `${path}/${ROOT}`));
   return [...nodes].flatMap(([path, node]) => {
     const file = `${path}/${ROOT}`;
     const bytes = tree.files.read(file, "bytes of metadata");

@@ -5,6 +5,7 @@ import { CELL_NAME } from "../../stream/columns.ts";
 import type { Session, Tap } from "../../stream/contracts.ts";
 import { dataError } from "../../stream/errors.ts";
 import type { Observer } from "../../stream/pass.ts";
+import { patiently } from "../../stream/remote/context.ts";
 import { encoding } from "../anndata/elements.ts";
 import { AnnDataLayout, CELLS_IN_A_CHUNK } from "../anndata/layout.ts";
 import { partEncoder } from "../anndata/write-frames.ts";
@@ -68,6 +69,7 @@ class AnnDataWriter implements StoreWriter {
     for (let first = start; read && first < rows; first += chunkRows) {
       writer.append(await read(first, Math.min(chunkRows, rows - first)));
       this.#store.send(writer.written.splice(0));
+      await this.#transaction.ready?.();
       this.#session.signal?.throwIfAborted();
     }
     return writer;
@@ -195,7 +197,7 @@ class AnnDataWriter implements StoreWriter {
 }
 
 export const createZarrStore: CreateStore = async (transaction, session, options) => {
-  const previous = options.change === "create" ? undefined : readCommit(options.path);
+  const previous = options.change === "create" ? undefined : await patiently(() => readCommit(options.path));
   if (transaction.followsCrash) await recover(transaction, previous);
   return new AnnDataWriter(transaction, session, options, previous);
 };

@@ -52,7 +52,7 @@ function transposed(bytes: Uint8Array, [rows, columns]: readonly number[], arena
 export async function openChunks(ref: ArrayRef): Promise<ChunkSource> {
   const array = ref as ZarrArray;
   const { label, path, element, chunkShape } = array;
-  const readStored = storedChunks(openStoreFiles(array.location), path, array.chunkFiles);
+  const readStored = storedChunks(openStoreFiles(array.location), array);
   const metadata = Buffer.from(JSON.stringify(metadataForZarrita(array), useOwnCodecs(mostDecodedBytes(array))));
   // zarrita only decodes: its store holds the array's metadata, and the chunk being loaded under any other key.
   let stored: Uint8Array | undefined;

@@ -1,7 +1,10 @@
 import { opendirSync, readdirSync, realpathSync, statSync } from "node:fs";
 import { join } from "node:path";
-import { dataError, errorCode, explainSystemError, onFile } from "../../stream/errors.ts";
+import { dataError, onFile } from "../../stream/errors.ts";
 import { withFile } from "../../stream/files.ts";
+import { describeFile, listFolder } from "../../stream/folders.ts";
+import { isRemote, joinPath } from "../../stream/paths.ts";
+import { expectFiles, readReplaceable, remoteSizeUpTo } from "../../stream/remote/reading.ts";
 import { checkLimit, type Limit } from "../limits.ts";
 import { openZipFiles } from "./zip-files.ts";
 
@@ -22,9 +25,11 @@ export interface ByteRange {
 
 export interface StoreFiles {
   /** A range, or all that is within a limit, by default that of a chunk. Undefined if there is no such file. */
-  read(key: string, extent?: ByteRange | Limit): Uint8Array | undefined;
-  /** The folders directly under a key. */
-  list(key: string): string[];
+  read(key: string, extent?: ByteRange | Limit, mayBeReplaced?: boolean): Uint8Array | undefined;
+  /** Says that these files will be read soon. */
+  expect(keys: readonly string[]): void;
+  /** The folders directly under a key. Undefined on a server that lists none. */
+  list(key: string): string[] | undefined;
   /** The same for a folder, whichever link leads to it. */
   identify(key: string): string;
   sizeUpTo(enough: number): number;
@@ -40,16 +45,7 @@ function pathOf({ label, path: folder }: StoreLocation, key: string): string {
       "rename it and write the store again",
     );
   }
-  return join(folder, ...parts);
-}
-
-function isFile(path: string): boolean {
-  try {
-    return statSync(path).isFile();
-  } catch (error) {
-    if (["ENOENT", "ENOTDIR", "ENAMETOOLONG"].includes(errorCode(error) ?? "")) return false;
-    throw explainSystemError(error, path);
-  }
+  return joinPath(folder, ...parts);
 }
 
 /** Links are followed, but to no folder twice. */
@@ -71,18 +67,18 @@ function folderSize(folder: string, enough: number, seen = new Set<string>()): n
 
 export function openStoreFiles(location: StoreLocation): StoreFiles {
   if (location.folderInZip !== undefined) return openZipFiles(location);
-  return {
-    read(key, extent = "bytes in one chunk") {
-      const path = pathOf(location, key);
-      if (!isFile(path)) return undefined;
-      return withFile(path, "r", (file) => {
-        const isWhole = typeof extent === "string";
-        const { offset, length } = isWhole ? { offset: 0, length: file.size } : extent;
-        if (Math.max(0, offset) + length > file.size) throw new Error("its file is too short");
-        checkLimit(path, isWhole ? extent : "bytes in one chunk", length);
-        return file.read(new Uint8Array(length), offset < 0 ? file.size + offset : offset);
-      });
-    },
+  const read = (path: string, extent: ByteRange | Limit) =>
+    describeFile(path) &&
+    withFile(path, "r", (file) => {
+      const isWhole = typeof extent === "string";
+      const { offset, length } = isWhole ? { offset: 0, length: file.size } : extent;
+      if (Math.max(0, offset) + length > file.size) throw new Error("its file is too short");
+      checkLimit(path, isWhole ? extent : "bytes in one chunk", length);
+      return file.read(new Uint8Array(length), offset < 0 ? file.size + offset : offset);
+    });
+  const local: StoreFiles = {
+    read: (key, extent = "bytes in one chunk") => read(pathOf(location, key), extent),
+    expect: () => undefined,
     identify: (key) => realpathSync(pathOf(location, key)),
     sizeUpTo: (enough) => onFile(location.label, () => folderSize(location.path, enough)),
     list: (key) =>
@@ -90,5 +86,16 @@ export function openStoreFiles(location: StoreLocation): StoreFiles {
         .filter((entry) => !entry.isFile())
         .map((entry) => entry.name)
         .sort(),
+  };
+  if (!isRemote(location.path)) return local;
+  return {
+    read(key, extent = "bytes in one chunk", mayBeReplaced = false) {
+      const path = pathOf(location, key);
+      return mayBeReplaced ? readReplaceable(path, () => read(path, extent)) : read(path, extent);
+    },
+    expect: (keys) => expectFiles(keys.map((key) => pathOf(location, key))),
+    identify: (key) => key,
+    sizeUpTo: (enough) => remoteSizeUpTo(location.path, enough),
+    list: (key) => listFolder(pathOf(location, key))?.flatMap(({ name, isFolder }) => (isFolder ? name : [])),
   };
 }

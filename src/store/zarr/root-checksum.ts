@@ -22,8 +22,10 @@ export function encodeRoot({ zarr_format: _, attributes, ...others }: Attributes
 /** Tells whether it has a checksum. A root that another program wrote again is laid out otherwise, and has none. */
 export function checkRootChecksum(label: string, bytes: Uint8Array): boolean {
   const start = Buffer.from(bytes.subarray(0, LEAD.length + DIGITS)).toString("latin1");
+  // A writer that takes over a lock in a bucket adds a space.
+  const end = bytes.findLastIndex((byte) => byte !== 0x20) + 1;
   const hasLead = start.startsWith(LEAD);
-  const hasDigits = start.slice(LEAD.length) === digitsOf(bytes.subarray(start.length));
+  const hasDigits = start.slice(LEAD.length) === digitsOf(bytes.subarray(start.length, end));
   if (hasLead !== hasDigits) throw damagedError(label, `the checksum of its ${ROOT} does not match`);
   return hasLead;
 }

@@ -1,21 +1,50 @@
 // Finds the stored bytes of a Zarr array's chunks, in files of their own or in shards.
 
+import { isRemote } from "../../stream/paths.ts";
 import { elementCount } from "../arrays/tree.ts";
 import { CHECKSUM_BYTES, stripChecksum } from "../codecs/crc32c.ts";
 import type { StoreFiles } from "./files.ts";
-import type { ChunkFiles } from "./metadata.ts";
+import type { ZarrArray } from "./tree.ts";
 
 const ENTRY_BYTES = 16;
 const NOT_WRITTEN = 2n ** 64n - 1n;
 
+const FILES_AHEAD = 8;
+
+export function chunkKey(
+  { path, chunkFiles: { prefix, separator } }: ZarrArray,
+  coordinates: readonly number[],
+): string {
+  return `${path}/${[...prefix, ...coordinates].join(separator) || 0}`;
+}
+
+/** The next places in a grid, row by row. */
+function following(start: readonly number[], grid: readonly number[], most: number): number[][] {
+  const places: number[][] = [];
+  for (let place = [...start]; places.length < most; places.push(place)) {
+    const axis = place.findLastIndex((index, each) => index + 1 < grid[each]);
+    if (axis < 0) break;
+    place = place.map((index, each) => (each < axis ? index : each === axis ? index + 1 : 0));
+  }
+  return places;
+}
+
 /** Returns a function that gives a chunk's bytes, or undefined if it was never written. */
 export function storedChunks(
   files: StoreFiles,
-  path: string,
-  { prefix, separator, shards }: ChunkFiles,
+  array: ZarrArray,
 ): (coordinates: readonly number[]) => Uint8Array | undefined {
-  const keyOf = (coordinates: readonly number[]) => `${path}/${[...prefix, ...coordinates].join(separator) || 0}`;
-  if (!shards) return (coordinates) => files.read(keyOf(coordinates));
+  const { shape, chunkShape, isComplete, location } = array;
+  const { shards } = array.chunkFiles;
+  const fileGrid = shape.map((length, axis) => Math.ceil(length / chunkShape[axis] / (shards?.grid[axis] ?? 1)));
+  function keyOf(place: readonly number[]): string {
+    const ahead = isRemote(location.path) ? following(place, fileGrid, shards ? 1 : FILES_AHEAD) : [];
+    files.expect(ahead.map((each) => chunkKey(array, each)));
+    return chunkKey(array, place);
+  }
+  // An append replaces the last chunk with one that starts with the same values.
+  const isLast = ([index = 0]: readonly number[]) => isComplete && index + 1 >= (fileGrid[0] ?? 1);
+  if (!shards) return (coordinates) => files.read(keyOf(coordinates), undefined, isLast(coordinates));
 
   const { grid, hasChecksum, isIndexFirst } = shards;
   const indexBytes = ENTRY_BYTES * elementCount(grid) + (hasChecksum ? CHECKSUM_BYTES : 0);

@@ -1,5 +1,9 @@
 import { z } from "zod";
 import { damagedError, dataError } from "../../stream/errors.ts";
+import { describePath } from "../../stream/folders.ts";
+import { isRemote } from "../../stream/paths.ts";
+import { patiently } from "../../stream/remote/context.ts";
+import { forgetPath } from "../../stream/remote/reading.ts";
 import { type ArrayRef, type Element, pathIn, type Tree, type TreeNode } from "../arrays/tree.ts";
 import { checkLimit } from "../limits.ts";
 import { openStoreFiles, type StoreFiles, type StoreLocation } from "./files.ts";
@@ -16,6 +20,7 @@ import {
   nodeV3Schema,
 } from "./metadata.ts";
 import { checkRootChecksum } from "./root-checksum.ts";
+import { chunkKey } from "./stored-chunks.ts";
 
 export interface ZarrArray extends ArrayRef, Chunking {
   readonly kind: "zarr";
@@ -57,6 +62,9 @@ function depthOf(json: Uint8Array): number {
   return deepest;
 }
 
+/** The arrays of a store of ours that do not run along the cells. */
+const READ_WHOLE = /^(var|varm|uns)\/|^obs\/.*\/categories$/;
+
 const commitSchema = z.object({ commit: z.object({ sequence: z.int(), rewritten: z.int().optional() }) });
 
 /** Replaced chunks stay for one more commit, but for those of an overwritten store. After that their names may be used again. */
@@ -70,6 +78,7 @@ function checkCommitsSince(label: string, opened: unknown, current: unknown, has
 export function openZarrTree(location: StoreLocation): ZarrTree {
   const { label } = location;
   const files = openStoreFiles(location);
+  const expected = new Set<string>();
 
   function check<T>(key: string, schema: z.ZodType<T>, json: unknown): T {
     const result = schema.safeParse(json);
@@ -90,7 +99,7 @@ export function openZarrTree(location: StoreLocation): ZarrTree {
     return check(key, schema, json);
   }
 
-  const rootBytes = files.read("zarr.json", "bytes of metadata");
+  const rootBytes = files.read("zarr.json", "bytes of metadata", true);
   const root = rootBytes && readJson("zarr.json", nodeV3Schema, rootBytes);
   const record = root?.attributes?.[ROOT_ATTRIBUTE];
   const formatVersion =
@@ -176,6 +185,48 @@ export function openZarrTree(location: StoreLocation): ZarrTree {
   const node = root ? nodeV3 : nodeV2;
   const isNode = (path: string) =>
     (root ? ["zarr.json"] : [".zarray", ".zgroup"]).some((name) => files.read(pathIn(path, name), "bytes of metadata"));
+
+  /** For a server that lists no folders. */
+  function consolidatedPaths(): string[] {
+    const nodes = root
+      ? root.node_type === "group" && root.consolidated_metadata?.metadata
+      : readJson(".zmetadata", z.object({ metadata: z.record(z.string(), z.unknown()) }))?.metadata;
+    if (!nodes)
+      throw dataError(
+        label,
+        "its folders cannot be listed, and it has no consolidated metadata",
+        "add that with zarr.consolidate_metadata, or read it from a bucket that may be listed",
+      );
+    return root
+      ? Object.keys(nodes)
+      : Object.keys(nodes).flatMap((key) => /^(.+)\/\.z(?:array|group)$/.exec(key)?.[1] ?? []);
+  }
+
+  function expectNodes(path: string, names: readonly string[]): void {
+    const metadata = root ? ["zarr.json"] : [".zattrs", ".zarray"];
+    files.expect(names.flatMap((name) => metadata.map((file) => pathIn(pathIn(path, name), file))));
+  }
+
+  /** Opening a remote store reads many small files, which are best fetched at once. */
+  function expectBelow(path: string, found: TreeNode | undefined): TreeNode | undefined {
+    if (!found?.isGroup || !isRemote(location.path) || expected.size === expected.add(path).size) return found;
+    const columns = found.attributes["column-order"];
+    if (!committed && Array.isArray(columns)) expectNodes(path, columns.map(String));
+    for (const each of Object.keys(committed ?? {}).filter(
+      (key) => key.startsWith(`${path}/`) && READ_WHOLE.test(key),
+    )) {
+      const array = node(each)?.array as ZarrArray | undefined;
+      if (array && !array.shape.includes(0))
+        files.expect([
+          chunkKey(
+            array,
+            array.shape.map(() => 0),
+          ),
+        ]);
+    }
+    return found;
+  }
+
   return {
     label,
     format: `Zarr v${root ? 3 : 2}`,
@@ -185,17 +236,24 @@ export function openZarrTree(location: StoreLocation): ZarrTree {
     committed,
     checkUnchanged:
       committed &&
-      ((hasFailed) =>
-        checkCommitsSince(label, record, readJson("zarr.json", nodeV3Schema)?.attributes?.[ROOT_ATTRIBUTE], hasFailed)),
-    node: async (path) => node(path),
-    async children(path) {
-      if (!node(path)?.isGroup) return [];
-      const prefix = pathIn(path, "");
-      if (!committed) return files.list(path).filter((name) => isNode(prefix + name));
-      return Object.keys(committed).flatMap((key) =>
-        key.startsWith(prefix) && !key.includes("/", prefix.length) ? [key.slice(prefix.length)] : [],
-      );
-    },
+      ((hasFailed) => {
+        forgetPath(location.path);
+        const current =
+          describePath(location.path) && readJson("zarr.json", nodeV3Schema)?.attributes?.[ROOT_ATTRIBUTE];
+        checkCommitsSince(label, record, current, hasFailed);
+      }),
+    node: (path) => patiently(() => expectBelow(path, node(path))),
+    children: (path) =>
+      patiently(() => {
+        if (!node(path)?.isGroup) return [];
+        const prefix = pathIn(path, "");
+        const listed = committed ? undefined : files.list(path);
+        expectNodes(path, listed ?? []);
+        if (listed) return listed.filter((name) => isNode(prefix + name));
+        return (committed ? Object.keys(committed) : consolidatedPaths()).flatMap((key) =>
+          key.startsWith(prefix) && !key.includes("/", prefix.length) ? [key.slice(prefix.length)] : [],
+        );
+      }),
     sizeUpTo: files.sizeUpTo,
     close: () => undefined,
   };

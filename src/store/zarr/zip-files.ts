@@ -1,9 +1,10 @@
 // A Zarr store in a zip file, read in place. Names are only ever looked up, so none can lead anywhere.
-import { statSync } from "node:fs";
-import { resolve } from "node:path";
 import { inflateRawSync } from "node:zlib";
-import { damagedError, dataError, listNames, onFile } from "../../stream/errors.ts";
+import { damagedError, dataError, listNames } from "../../stream/errors.ts";
 import { type OpenFile, withFile } from "../../stream/files.ts";
+import { requirePath } from "../../stream/folders.ts";
+import { absolutePath } from "../../stream/paths.ts";
+import type { RemoteFacts } from "../../stream/remote/protocol.ts";
 import { checksumOf } from "../codecs/crc32c.ts";
 import { checkLimit, type Limit } from "../limits.ts";
 import type { StoreFiles, StoreLocation } from "./files.ts";
@@ -20,8 +21,8 @@ const directories = new Map<string, ReadonlyMap<string, ZipEntry>>();
 const verified = new WeakSet<ZipEntry>();
 
 function directoryOf(path: string, label: string): ReadonlyMap<string, ZipEntry> {
-  const { size, mtimeMs, ctimeMs, ino } = onFile(label, () => statSync(path));
-  const key = [path, size, mtimeMs, ctimeMs, ino].join();
+  const { size, version, pin }: RemoteFacts = requirePath(path);
+  const key = [path, size, version ?? pin].join();
   const entries = directories.get(key) ?? withFile(path, "r", (file) => readZipDirectory(file, label));
   directories.set(key, entries);
   if (directories.size > DIRECTORIES_KEPT) directories.delete([...directories.keys()][0]);
@@ -36,7 +37,7 @@ function nodeFolders(entries: ReadonlyMap<string, ZipEntry>): string[] {
 
 /** Undefined if the zip file holds no Zarr store. */
 export function findZippedStore(label: string): StoreLocation | undefined {
-  const path = resolve(label);
+  const path = absolutePath(label);
   const entries = directoryOf(path, label);
   // A damaged name would pass for a chunk that was never written.
   withFile(path, "r", (file) => {
@@ -125,6 +126,7 @@ export function openZipFiles({ label, path, folderInZip = "" }: StoreLocation): 
       return [...new Set(below.map((folder) => folder.slice(prefix.length).split("/")[0]))].filter(Boolean).sort();
     },
     identify: (key) => key,
-    sizeUpTo: () => statSync(path).size,
+    expect: () => undefined,
+    sizeUpTo: () => requirePath(path).size,
   };
 }

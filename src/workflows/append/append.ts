@@ -6,10 +6,12 @@ import { openStoreForChange } from "../../store/output/destination.ts";
 import { STORES } from "../../store/output/formats.ts";
 import type { StoreKind } from "../../store/output/store-kinds.ts";
 import { formatShare, listNames, plural, usageError } from "../../stream/errors.ts";
+import { patiently } from "../../stream/remote/context.ts";
 import type { Analysis } from "../fit.ts";
 import { type AddedSample, type HistoryEntry, historyEntry } from "../history.ts";
 import type { GeneMatchReport } from "../matching.ts";
 import { type Inputs, listOf, thingsRead } from "../open.ts";
+import { withRemoteAccess } from "../remote-access.ts";
 import { extendLedger, type Ledger, withLedger } from "../sample-ledger.ts";
 import { savedHistory } from "../save-analysis.ts";
 import type { ExecutionOptions, StageTime } from "../session.ts";
@@ -77,8 +79,7 @@ function judgeSamples(
   return true;
 }
 
-/** Adds cells to a Zarr or Arrow store, filtered and projected as its models say. After any failure the store is as it was. */
-export async function append(store: string, given: Inputs = [], options: AppendOptions = {}): Promise<AppendResult> {
+async function growStore(store: string, given: Inputs, options: AppendOptions): Promise<AppendResult> {
   const { skipExisting = false, refit: isRefit = false, sampleSheet } = options;
   if (listOf(given).length === 0 && sampleSheet === undefined) {
     if (!isRefit) throw usageError("There is no input; give at least one file or folder, or --refit.");
@@ -92,8 +93,8 @@ export async function append(store: string, given: Inputs = [], options: AppendO
   }
   boundsOf(options);
   selectCells(options);
-  const inputs = arrivalsAmong(given, store, skipExisting);
-  const reads = thingsRead(inputs, options);
+  const inputs = await patiently(() => arrivalsAmong(given, store, skipExisting));
+  const reads = await thingsRead(inputs, options);
   const destination = await openStoreForChange(store);
   const { transaction } = destination;
   const kind = destination.existing as StoreKind;
@@ -170,4 +171,9 @@ export async function append(store: string, given: Inputs = [], options: AppendO
       };
     },
   );
+}
+
+/** Adds cells to a Zarr or Arrow store, filtered and projected as its models say. After any failure the store is as it was. */
+export function append(store: string, given: Inputs = [], options: AppendOptions = {}): Promise<AppendResult> {
+  return withRemoteAccess([store, given] as const, options, (paths, plain) => growStore(...paths, plain));
 }

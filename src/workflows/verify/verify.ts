@@ -5,11 +5,14 @@ import { commitVersion, openStoreParts } from "../../store/verify/open-parts.ts"
 import type { Session } from "../../stream/contracts.ts";
 import { CellbrookError } from "../../stream/errors.ts";
 import { joinPath } from "../../stream/paths.ts";
+import { patiently } from "../../stream/remote/context.ts";
+import { forgetPath } from "../../stream/remote/reading.ts";
+import { type RemoteOptions, withRemoteAccess } from "../remote-access.ts";
 import { type ExecutionOptions, type StageTime, withSession } from "../session.ts";
 import { ContentCheck } from "./contents.ts";
 import { type Damage, nameCells } from "./damage.ts";
 
-export type VerifyOptions = Omit<ExecutionOptions, "seed" | "blockSize">;
+export type VerifyOptions = Omit<ExecutionOptions, "seed" | "blockSize"> & RemoteOptions;
 
 export interface VerifyResult {
   readonly store: string;
@@ -44,10 +47,10 @@ async function findFaults(parts: StoreParts, contents: ContentCheck, session: Se
 /** Undefined if another commit came in between, and may be the cause of what was found. */
 async function checkCommit(store: string, version: string, session: Session, scratch?: string) {
   const hasChanged = () => commitVersion(store) !== version;
-  const { kind: format, parts, fault } = await openStoreParts(store);
+  const { kind: format, parts, fault } = await patiently(() => openStoreParts(store));
   // A writer refreshes the nodes' own files after its commit and before it lets go, so the lock is looked at first.
   const isLocked = !["none", "empty"].includes(lockState(store));
-  const stale = parts?.staleFiles() ?? [];
+  const stale = await patiently(() => parts?.staleFiles() ?? []);
   const contents = parts && new ContentCheck(store, parts, session);
   await contents?.open();
   if (hasChanged()) return undefined;
@@ -79,12 +82,12 @@ async function checkCommit(store: string, version: string, session: Session, scr
   return { format, ok: damage.length === 0, commit, damage, leftovers, isBeingWritten: isBusy };
 }
 
-/** Checks every checksum and invariant of a store, and changes nothing. Damage is reported, not thrown. */
-export function verify(store: string, options: VerifyOptions = {}): Promise<VerifyResult> {
+function checkStore(store: string, options: VerifyOptions): Promise<VerifyResult> {
   return withSession(options, async (session) => {
     session.progress({ stage: "Opening", done: 0, unit: "" });
     for (let attempts = 0; attempts < MOST_ATTEMPTS; attempts++) {
-      const version = commitVersion(store);
+      forgetPath(store);
+      const version = await patiently(() => commitVersion(store));
       const report = await checkCommit(store, version, session, options.scratch).catch((error: unknown) => {
         if (error instanceof CellbrookError && commitVersion(store) !== version) return undefined;
         throw error;
@@ -97,4 +100,9 @@ export function verify(store: string, options: VerifyOptions = {}): Promise<Veri
       `${store}: it changed ${MOST_ATTEMPTS} times while it was being checked; try again when its writers have ended.`,
     );
   });
+}
+
+/** Checks every checksum and invariant of a store, and changes nothing. Damage is reported, not thrown. */
+export function verify(store: string, options: VerifyOptions = {}): Promise<VerifyResult> {
+  return withRemoteAccess(store, options, checkStore);
 }

@@ -1,0 +1,221 @@
+// The gateway's side of a transaction in a bucket. Every write is conditional, and replaces only a version that was seen
+// while the lock was held, so a writer that has been taken over cannot spoil what its successor wrote.
+import { rmSync, statSync } from "node:fs";
+import { join, posix } from "node:path";
+import pLimit from "p-limit";
+import { CellbrookError, messageOf } from "../../stream/errors.ts";
+import { joinPath } from "../../stream/paths.ts";
+import { busyError } from "../output/owner.ts";
+import { LOCK, OUTCOME_UNKNOWN } from "../output/transaction.ts";
+import { findLock, Lease } from "./lease.ts";
+import { checkWritable, fence, isBlank, lockAddress, type OutputPlan, ROOTS, survey } from "./output-place.ts";
+import { explainFailure } from "./retries.ts";
+import type { BucketService } from "./service.ts";
+import { type Services, sharedController } from "./services.ts";
+import { headOf, putIf, removeIf, type WriteGuard } from "./writes.ts";
+
+const REQUESTS_AT_ONCE = 32;
+/** The passes wait while more than this is staged. */
+const MOST_WAITING_BYTES = 1 << 27;
+/** The time left for clearing up, once a command is cancelled or has failed. */
+const [CANCELLED_GRACE_MILLISECONDS, FAILED_GRACE_MILLISECONDS] = [2000, 60_000];
+
+export interface Begun {
+  readonly followsCrash: boolean;
+  /** Whether a store's root is there. */
+  readonly hasRoot: boolean;
+}
+
+export class BucketWriter {
+  readonly #services: Services;
+  readonly #service: BucketService;
+  readonly #plan: OutputPlan;
+  readonly #lease: Lease;
+  readonly #limit = pLimit(REQUESTS_AT_ONCE);
+  /** Ends the uploads, and some time later all else. */
+  readonly #stopping = sharedController();
+  readonly #ending = sharedController();
+  readonly #uploads = new Set<Promise<void>>();
+  /** The versions of the files that were not there before, and of those that were listed. */
+  readonly #added = new Map<string, string>();
+  readonly #listed = new Map<string, string>();
+  #staging = "";
+  #waitingBytes = 0;
+  #followsCrash = false;
+  /** The version that the commit replaces. */
+  #base?: string;
+  #mayHaveStrayFiles = false;
+  /** Once it is set no upload starts, but those under way go on, so that it is known what they added. */
+  #halt?: { readonly reason: unknown };
+  #outcome: "uncommitted" | "unknown" | "committed" = "uncommitted";
+
+  constructor(services: Services, service: BucketService, plan: OutputPlan) {
+    this.#services = services;
+    this.#service = service;
+    this.#plan = plan;
+    this.#lease = new Lease(service, lockAddress(plan), plan.address, this.#ending.signal);
+    services.signal.addEventListener("abort", () => this.cancel(0));
+  }
+
+  #guard({ signal }: AbortController): WriteGuard {
+    return { signal, before: () => this.#lease.ensureFresh() };
+  }
+
+  #throwIfHalted(): void {
+    if (this.#halt) throw this.#halt.reason;
+  }
+
+  async begin(): Promise<Begun> {
+    const [plan, service, { signal }] = [this.#plan, this.#service, this.#stopping];
+    // A lock tells the next writer that the files here are ours, so none is put among other people's.
+    const [dead, before] = await Promise.all([
+      findLock(service, lockAddress(plan), signal),
+      survey(this.#services, plan, signal),
+    ]);
+    if (dead?.isAlive) throw busyError(plan.address, dead.owner);
+    this.#followsCrash = dead !== undefined;
+    await this.#lease.take(dead, checkWritable(plan, before, dead?.isNew ?? false));
+    if (service.mayIgnoreConditions) await this.#lease.checkConditionsHold();
+    if (dead && plan.kind) await fence(service, joinPath(plan.address, ROOTS[plan.kind]), this.#guard(this.#stopping));
+    const now = await survey(this.#services, plan, signal);
+    checkWritable(plan, now, dead?.isNew ?? false);
+    this.#base = plan.kind ? now.root?.version : now.file;
+    return { followsCrash: this.#followsCrash, hasRoot: !isBlank(now.root) };
+  }
+
+  stageIn(folder: string): void {
+    this.#staging = folder;
+  }
+
+  #fileOf(key: string) {
+    return { address: joinPath(this.#plan.address, key), content: { path: join(this.#staging, key) } };
+  }
+
+  async #store(key: string, isLikelyThere: boolean, onDoubt: () => void): Promise<void> {
+    this.#throwIfHalted();
+    const [service, file] = [this.#service, this.#fileOf(key)];
+    const guard = { ...this.#guard(this.#stopping), onDoubt };
+    for (let looksFirst = isLikelyThere; ; looksFirst = true) {
+      const replaces = looksFirst ? (await headOf(service, file.address, guard.signal))?.version : undefined;
+      if (looksFirst) await this.#lease.confirm();
+      // The writer that was taken over may be about to replace the same version.
+      const needsNewVersion = this.#followsCrash && replaces !== undefined && posix.basename(key) !== ROOTS.zarr;
+      const version = await putIf(service, { ...file, replaces, needsNewVersion }, guard);
+      if (version === undefined) continue;
+      if (replaces === undefined) this.#added.set(key, version);
+      return rmSync(file.content.path);
+    }
+  }
+
+  send(key: string, isLikelyThere = false): void {
+    const bytes = statSync(join(this.#staging, key), { throwIfNoEntry: false })?.size ?? 0;
+    this.#waitingBytes += bytes;
+    let isInDoubt = false;
+    const onDoubt = () => {
+      isInDoubt = true;
+    };
+    const upload = this.#limit(() => this.#store(key, isLikelyThere, onDoubt))
+      .catch((error: unknown) => {
+        this.#mayHaveStrayFiles ||= isInDoubt;
+        this.#halt ??= { reason: explainFailure(error, joinPath(this.#plan.address, key)) };
+      })
+      .finally(() => {
+        this.#waitingBytes -= bytes;
+        this.#uploads.delete(upload);
+      });
+    this.#uploads.add(upload);
+  }
+
+  /** Waits until there is room to stage more. Throws if an upload has failed. */
+  async ready(): Promise<void> {
+    for (const upload of this.#uploads) if (this.#waitingBytes > MOST_WAITING_BYTES) await upload;
+    this.#throwIfHalted();
+  }
+
+  async #flush(): Promise<void> {
+    await Promise.all(this.#uploads);
+    this.#throwIfHalted();
+  }
+
+  /** `held` are the other files of an export. Its last file is away while they are replaced, so no mixture can be read. */
+  async commit(key: string, held: readonly string[]): Promise<void> {
+    const { address, ownFiles } = this.#plan;
+    if (ownFiles) await this.remove((await this.list("")).filter((each) => each === key));
+    for (const each of held) this.send(each);
+    await this.#flush();
+    await this.#lease.confirm();
+    this.#throwIfHalted();
+    const onDoubt = () => {
+      this.#outcome = "unknown";
+    };
+    try {
+      const upload = { ...this.#fileOf(key), replaces: this.#base };
+      if (!(await putIf(this.#service, upload, { ...this.#guard(this.#ending), onDoubt }))) {
+        await this.#lease.confirm();
+        throw new CellbrookError("io", `${address}: another program changed it meanwhile; run the command again.`);
+      }
+    } catch (error) {
+      if (this.#outcome !== "unknown") throw error;
+      const reason = error instanceof CellbrookError ? "no answer" : messageOf(error);
+      throw new CellbrookError(
+        "io",
+        `${address}: ${OUTCOME_UNKNOWN} (${reason}); it is whole either way, so see with \`cellbrook info\`.`,
+      );
+    }
+    this.#outcome = "committed";
+    this.#added.clear();
+  }
+
+  async follow(keys: readonly string[]): Promise<void> {
+    for (const key of keys) this.send(key, true);
+    await this.#flush();
+    for (const key of keys) this.#added.delete(key);
+  }
+
+  async list(folder: string): Promise<string[]> {
+    const keys: string[] = [];
+    for await (const { objects } of this.#services.pages(
+      joinPath(this.#plan.address, folder),
+      true,
+      this.#stopping.signal,
+    ))
+      for (const { key, version } of objects) {
+        keys.push(posix.join(folder, key));
+        this.#listed.set(posix.join(folder, key), version);
+      }
+    return keys.filter((key) => key !== LOCK);
+  }
+
+  async remove(keys: readonly string[], versions = this.#listed): Promise<void> {
+    if (keys.length === 0) return;
+    await this.#lease.confirm();
+    await this.#limit.map(keys, (key) =>
+      removeIf(this.#service, joinPath(this.#plan.address, key), versions.get(key), this.#guard(this.#ending)),
+    );
+  }
+
+  cancel(grace = CANCELLED_GRACE_MILLISECONDS): void {
+    const reason = new CellbrookError("io", `${this.#plan.address}: writing it was broken off; run the command again.`);
+    this.#halt ??= { reason };
+    this.#stopping.abort(reason);
+    setTimeout(() => this.#ending.abort(reason), grace).unref();
+  }
+
+  /** Never throws. */
+  async close(isTidy: boolean): Promise<void> {
+    this.#halt ??= { reason: new Error("The transaction is closed.") };
+    const pause = setTimeout(() => this.cancel(FAILED_GRACE_MILLISECONDS), CANCELLED_GRACE_MILLISECONDS);
+    await Promise.all(this.#uploads);
+    clearTimeout(pause);
+    this.cancel(FAILED_GRACE_MILLISECONDS);
+    const isUndone =
+      this.#outcome !== "unknown" &&
+      (await this.remove([...this.#added.keys()], this.#added).then(
+        () => true,
+        () => false,
+      ));
+    const inheritsWork = this.#followsCrash && this.#outcome !== "committed";
+    await this.#lease.release(isTidy && isUndone && !this.#mayHaveStrayFiles && !inheritsWork).catch(() => undefined);
+    this.#ending.abort();
+  }
+}

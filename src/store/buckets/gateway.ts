@@ -1,0 +1,54 @@
+// The entry point of the thread that speaks to servers for all the others.
+import { parentPort } from "node:worker_threads";
+import { largeBuffers } from "../../stream/buffers.ts";
+import { CellbrookError, explainSystemError, messageOf } from "../../stream/errors.ts";
+import { ChangedError, type LinkEnd } from "../../stream/remote/link.ts";
+import { HEARTBEAT_SECONDS, type Reply, type Request } from "../../stream/remote/protocol.ts";
+import { type ServedVisit, serveVisit, type VisitSettings } from "./visit.ts";
+
+export interface NewVisit {
+  readonly settings: VisitSettings;
+  /** The visit ends when this is closed. */
+  readonly end: LinkEnd;
+}
+
+function failureReply(id: number, thrown: unknown): Reply {
+  const error = explainSystemError(thrown);
+  if (error instanceof CellbrookError)
+    return { id, failure: error instanceof ChangedError ? "changed" : error.kind, message: error.message };
+  return {
+    id,
+    failure: "io",
+    message: `Reaching a server failed unexpectedly (${messageOf(error)}); please report it.`,
+  };
+}
+
+function serve(visit: ServedVisit, { port, bell }: LinkEnd): void {
+  const ring = () => {
+    Atomics.add(bell, 0, 1);
+    Atomics.notify(bell, 0);
+  };
+  const heartbeat = setInterval(ring, 1000 * HEARTBEAT_SECONDS);
+  port.on("close", () => clearInterval(heartbeat));
+  port.on("message", async ({ id, name, args }: Request) => {
+    if (name === "join") return serve(visit, args[0] as LinkEnd);
+    const reply = await visit.answer(name, args).then(
+      (result): Reply => ({ id: id ?? 0, result }),
+      (error: unknown) => failureReply(id ?? 0, error),
+    );
+    if (id === undefined) return;
+    port.postMessage(reply, name === "read" ? [...largeBuffers(reply)] : []);
+    ring();
+  });
+}
+
+// The clients' streams can emit errors that nobody can listen to. The request concerned then stalls, and is repeated.
+process.on("uncaughtException", (error) => {
+  if (process.env.CELLBROOK_DEBUG) console.error(`A client threw ${error.name} outside any request.`);
+});
+
+parentPort?.on("message", ({ settings, end }: NewVisit) => {
+  const visit = serveVisit(settings);
+  serve(visit, end);
+  end.port.on("close", () => visit.close());
+});

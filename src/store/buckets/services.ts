@@ -1,0 +1,71 @@
+// The clients of one visit, each loaded when an address first needs it.
+import { setMaxListeners } from "node:events";
+import { CellbrookError } from "../../stream/errors.ts";
+import { AddressBook, isWebAddress, splitAddress } from "./addresses.ts";
+import { withRetries } from "./retries.ts";
+import type { AccessSettings, BucketService, ListPage, Service } from "./service.ts";
+
+/** A controller whose signal many requests may listen to. */
+export function sharedController(): AbortController {
+  const controller = new AbortController();
+  setMaxListeners(0, controller.signal);
+  return controller;
+}
+
+export class Services {
+  readonly book = new AddressBook();
+  readonly #settings: AccessSettings;
+  readonly #closing = sharedController();
+  #s3?: Promise<BucketService>;
+  #google?: Promise<BucketService>;
+  #web?: Promise<Service>;
+
+  constructor(settings: AccessSettings) {
+    this.#settings = settings;
+  }
+
+  /** Aborted when the visit ends. */
+  get signal(): AbortSignal {
+    return this.#closing.signal;
+  }
+
+  bucket(address: string): Promise<BucketService> {
+    if (address.startsWith("gs:")) {
+      this.#google ??= import("./google.ts").then(({ openGoogle }) => openGoogle(this.#settings));
+      return this.#google;
+    }
+    this.#s3 ??= import("./s3.ts").then(({ openS3 }) => openS3(this.#settings, this.signal));
+    return this.#s3;
+  }
+
+  any(address: string): Promise<Service> {
+    if (!isWebAddress(address)) return this.bucket(address);
+    this.#web ??= import("./web.ts").then(({ openWeb }) => openWeb(this.book, this.signal));
+    return this.#web;
+  }
+
+  /** The pages of a folder's listing, with keys and prefixes counted from the folder. */
+  async *pages(folder: string, isRecursive: boolean, signal = this.signal): AsyncGenerator<ListPage, void> {
+    const service = await this.bucket(folder);
+    const { bucket, key } = splitAddress(folder);
+    const prefix = key && `${key}/`;
+    let token: string | undefined;
+    do {
+      const query = { bucket, prefix, isRecursive, token };
+      const { objects, prefixes, next } = await withRetries((attempt) => service.list(query, attempt), signal);
+      yield {
+        // Consoles make an empty object to stand for a folder.
+        objects: objects.flatMap((each) =>
+          each.key.endsWith("/") ? [] : { ...each, key: each.key.slice(prefix.length) },
+        ),
+        prefixes: prefixes.map((each) => each.slice(prefix.length)),
+        next,
+      };
+      token = next;
+    } while (token !== undefined);
+  }
+
+  close(): void {
+    this.#closing.abort(new CellbrookError("io", "The command has ended."));
+  }
+}

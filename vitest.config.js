@@ -1,7 +1,7 @@
 import { availableParallelism } from "node:os";
 import { defineConfig } from "vitest/config";
 
-const suites = ["data", "python", "package"];
+const suites = ["data", "python", "buckets", "package"];
 const shared = { testTimeout: 120_000, hookTimeout: 300_000, isolate: false, setupFiles: ["test/support/set-up.js"] };
 
 export default defineConfig({
@@ -24,7 +24,7 @@ export default defineConfig({
           // Python's first import of scanpy compiles its kernels.
           testTimeout: 300_000,
           include: [`test/${name}/*.test.js`],
-          globalSetup: name === "python" ? ["test/python/set-up.js"] : [],
+          globalSetup: ["python", "buckets"].includes(name) ? [`test/${name}/set-up.js`] : [],
         },
       })),
     ],

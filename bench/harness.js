@@ -13,8 +13,7 @@ export const machine = `${cpus().length} × ${cpus()[0].model}, Node ${process.v
 
 const threadLimits = ["OMP", "OPENBLAS", "MKL", "NUMBA"].map((library) => [`${library}_NUM_THREADS`, String(THREADS)]);
 // The last two, where set, hold NumPy to a slow kernel.
-const env = {
-  ...process.env,
+const variables = {
   ...Object.fromEntries(threadLimits),
   OPENBLAS_CORETYPE: undefined,
   OPENBLAS_L2_SIZE: undefined,
@@ -22,7 +21,7 @@ const env = {
 
 /** Wall time and peak memory of a whole process, with the JSON it printed. */
 function measure(command) {
-  const options = { env, encoding: "utf8", stdio: ["ignore", "pipe", "inherit"] };
+  const options = { env: { ...process.env, ...variables }, encoding: "utf8", stdio: ["ignore", "pipe", "inherit"] };
   const { output, ...cost } = JSON.parse(execFileSync(python, [here("measure.py"), ...command], options));
   return { ...JSON.parse(output), ...cost };
 }

@@ -1,0 +1,47 @@
+import { describe, expect, test } from "vitest";
+import { append, run, runProjection, verify } from "../../src/index.ts";
+import { first, inThread, second, smallRun } from "../support/atlas.js";
+import { contentsOf, temporaryPath } from "../support/files.js";
+import { writeMatrixMarket, writeTenx } from "../support/matrices.js";
+import { hurry, newBucket, SCHEMES } from "./support/servers.js";
+
+const SPOILT = { action: "any", share: 0.1 };
+const CASES = [
+  ["s3", "zarr", "a faulty proxy", [SPOILT]],
+  ["s3", "arrow", "a sound proxy", []],
+  ["s3", "arrow", "a faulty proxy", [SPOILT]],
+  ["gs", "zarr", "a sound proxy", []],
+  ["gs", "arrow", "a faulty proxy", [SPOILT]],
+];
+
+describe.each(CASES)("in %s, with stores in %s, through %s", (scheme, kind, _, rules) => {
+  test.skipIf(!SCHEMES.includes(scheme))(
+    "the main job, projection and append give the same bits as on disk",
+    async () => {
+      hurry(0.2);
+      const bucket = await newBucket(scheme);
+      const inputs = [await writeTenx(first), writeMatrixMarket(second)];
+      const addresses = [
+        await bucket.upload(inputs[0], inputs[0].split(/[/\\]/).at(-1)),
+        await bucket.upload(inputs[1], "sample"),
+      ];
+      async function work([training, arriving], output, query, options) {
+        await run(training, { ...smallRun, ...options, samples: ["first"], output });
+        await runProjection(arriving, { ...options, onto: output, output: query });
+        await append(output, arriving, { ...options, samples: ["second"] });
+      }
+      const [atlas, query] = [temporaryPath(`atlas.${kind}`), temporaryPath("query.arrow")];
+      await work(inputs, atlas, query, inThread);
+      await bucket.proxy.use(...rules);
+      // Real workers read and write for the Zarr stores.
+      const options = { ...bucket.options, ...(kind === "zarr" && { executor: undefined, threads: 2 }) };
+      await work(addresses, bucket.at(`atlas.${kind}`), bucket.at("query.arrow"), options);
+
+      const log = await bucket.proxy.log();
+      if (rules.length > 0) expect(log.filter(({ action }) => action).length).toBeGreaterThan(0.05 * log.length);
+      expect(await bucket.contents(`atlas.${kind}`)).toEqual(contentsOf(atlas));
+      expect(await bucket.contents("query.arrow")).toEqual(contentsOf(query));
+      expect(await verify(bucket.at(`atlas.${kind}`), bucket.direct)).toMatchObject({ ok: true, leftovers: [] });
+    },
+  );
+});

@@ -7,6 +7,7 @@ import { type DownsampleModel, downsampleTransform } from "./downsample/model.ts
 import { alignGenesTransform } from "./genes/align-genes.ts";
 import { geneReducers } from "./genes/index.ts";
 import { type SelectGenesModel, selectGenesTransform } from "./genes/select-genes.ts";
+import { layoutJobs } from "./layouts/methods.ts";
 import { type NormalizeDepthModel, normalizeDepthTransform, positiveTotals } from "./normalize/depth.ts";
 import { type LogTransformModel, logTransformTransform } from "./normalize/log.ts";
 import { type ScaleModel, scaleTransform } from "./normalize/scale.ts";
@@ -101,4 +102,4 @@ export const reducers: readonly Tap[] = [
   sampleSpreads,
 ];
 
-export const fittingJobs: readonly Job[] = sctransformJobs;
+export const fittingJobs: readonly Job[] = [...sctransformJobs, ...layoutJobs];

@@ -69,6 +69,11 @@ export class Arena {
     return new Uint32Array(memory.buffer, start, length);
   }
 
+  float32(length: number): Float32Array {
+    const start = this.#take(4 * length);
+    return new Float32Array(memory.buffer, start, length);
+  }
+
   float64(length: number): Float64Array {
     const start = this.#take(8 * length);
     return new Float64Array(memory.buffer, start, length);
@@ -86,6 +91,10 @@ export class Arena {
     const copy = this.uint32(source.length);
     copy.set(source);
     return copy;
+  }
+
+  copyFloat32(source: Float32Array): Float32Array {
+    return copyInto(this.float32(source.length), source);
   }
 
   copyFloat64(source: ArrayLike<number>): Float64Array {

@@ -20,3 +20,4 @@ export * from "./terms";
 export * from "./text";
 export * from "./transforms";
 export * from "./triplets";
+export * from "./umap";

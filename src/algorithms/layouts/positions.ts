@@ -1,0 +1,43 @@
+// Layouts keep four float32 for each point: x, y, z and a spare. In two dimensions z stays 0.
+import { type Points, shared } from "../neighbours/points.ts";
+import { Random } from "../numerics/random.ts";
+
+export const LANES = 4;
+
+/** Relative to the spread of the points. It parts duplicates, and fills an axis that the points lack. */
+const JITTER = 1e-3;
+
+/** The points' first coordinates, centred, and scaled so that the widest has about the standard deviation `spread`. */
+export function startPositions(points: Points, dimensions: number, spread: number, seed: number): Float32Array {
+  const { count, width, values } = points;
+  const means = new Float64Array(Math.min(width, dimensions));
+  let widest = 0;
+  for (let axis = 0; axis < means.length; axis++) {
+    let [sum, squares] = [0, 0];
+    for (let point = 0; point < count; point++) sum += values[point * width + axis];
+    means[axis] = sum / count;
+    for (let point = 0; point < count; point++) squares += (values[point * width + axis] - means[axis]) ** 2;
+    widest = Math.max(widest, Math.sqrt(squares / count));
+  }
+  const random = new Random(seed);
+  const positions = shared(Float32Array, LANES * count);
+  for (let point = 0; point < count; point++) {
+    for (let axis = 0; axis < dimensions; axis++) {
+      const standard = axis < means.length && widest > 0 ? (values[point * width + axis] - means[axis]) / widest : 0;
+      positions[LANES * point + axis] = spread * (standard + JITTER * (2 * random.uniform() - 1));
+    }
+  }
+  return positions;
+}
+
+/** Row-major, points × dimensions. */
+export function coordinatesOf(positions: Float32Array, dimensions: number): Float64Array {
+  const count = positions.length / LANES;
+  const coordinates = new Float64Array(count * dimensions);
+  for (let point = 0; point < count; point++) {
+    for (let axis = 0; axis < dimensions; axis++) {
+      coordinates[point * dimensions + axis] = positions[LANES * point + axis];
+    }
+  }
+  return coordinates;
+}

@@ -1,0 +1,72 @@
+// UMAP (McInnes, Healy and Melville 2018). Each step sees the one before it, so one worker makes them all.
+import { kernels } from "../../kernels/index.ts";
+import { copyInto, withArena } from "../../kernels/memory.ts";
+import type { Job } from "../../stream/contracts.ts";
+import { checkNumber } from "../../stream/options.ts";
+import { Random } from "../numerics/random.ts";
+import type { LayoutMethod } from "./contracts.ts";
+import type { Graph } from "./graph.ts";
+import { coordinatesOf, LANES, startPositions } from "./positions.ts";
+import { checkSharedSettings, graphBytes } from "./settings.ts";
+import { type Curve, fitCurve } from "./umap-curve.ts";
+
+const DEFAULTS = { minDist: 0.5, spread: 1 };
+const START_SPREAD = 3;
+/** Links that are gathered before they are stepped along. */
+const BATCH_LINKS = 2048;
+
+interface Descent extends Curve {
+  readonly graph: Graph;
+  /** Shared, and moved in place. */
+  readonly positions: Float32Array;
+  readonly epochs: number;
+  readonly seed: number;
+}
+
+export const descendUmap: Job<Descent, void> = {
+  name: "descendUmap",
+  async run({ graph, positions, epochs, seed, a, b }, { advance }) {
+    withArena((arena) => {
+      const count = positions.length / LANES;
+      const offsets = arena.copyUint32(graph.offsets);
+      const indices = arena.copyUint32(graph.indices);
+      const weights = arena.copyFloat32(graph.weights);
+      const moving = copyInto(arena.float32(LANES * (count + 1)).fill(0), positions);
+      const batch = arena.uint32(2 * (BATCH_LINKS + count));
+      const random = new Random(seed, 1);
+      for (let epoch = 0; epoch < epochs; epoch++) {
+        kernels.prepareUmapEpoch(a, b, 1 - epoch / epochs, random.uint32(), random.uint32());
+        kernels.umapEpoch(offsets, count, indices, weights, epoch, moving, batch, BATCH_LINKS);
+        advance(1);
+      }
+      copyInto(positions, moving.subarray(0, positions.length));
+    });
+  },
+};
+
+export const umap: LayoutMethod = {
+  embedding: "X_umap",
+  options: ["minDist", "spread"],
+  check(settings) {
+    const { minDist = DEFAULTS.minDist, spread = DEFAULTS.spread } = settings;
+    checkSharedSettings(settings);
+    checkNumber("spread", spread, { min: 0.01, max: 100 });
+    checkNumber("minDist", minDist, { min: 0, max: spread });
+  },
+  neighboursNeeded: ({ neighbors }) => neighbors - 1,
+  bytesPerCell: ({ neighbors }) => 2 * graphBytes(neighbors - 1) + 80,
+  async layOut({ points, graph }, settings, { executor, seed, signal, progress }) {
+    const { dimensions, minDist = DEFAULTS.minDist, spread = DEFAULTS.spread } = settings;
+    const epochs = settings.iterations ?? (points.count <= 10_000 ? 500 : 200);
+    const positions = startPositions(points, dimensions, START_SPREAD, seed);
+    let done = 0;
+    const onAdvance = (units: number) => {
+      done += units;
+      progress({ stage: "UMAP", done, total: epochs, unit: "epochs" });
+    };
+    onAdvance(0);
+    const descent = { graph, positions, epochs, seed, ...fitCurve(minDist, spread) };
+    await executor.run(descendUmap, descent, { signal, onAdvance });
+    return coordinatesOf(positions, dimensions);
+  },
+};

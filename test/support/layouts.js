@@ -1,0 +1,85 @@
+// Plain versions of what surrounds a layout: the neighbour search, and measures of quality.
+import { connectivities } from "../../src/algorithms/layouts/graph.ts";
+import { LAYOUTS } from "../../src/algorithms/layouts/methods.ts";
+import { withSession } from "../../src/workflows/session.ts";
+
+export const pointsOf = (rows) => ({
+  count: rows.length,
+  width: rows[0].length,
+  values: Float32Array.from(rows.flat()),
+});
+
+/** From one point to all, with Infinity for itself. */
+function squaredDistances({ count, width, values }, point, out) {
+  for (let other = 0; other < count; other++) {
+    let sum = 0;
+    for (let axis = 0; axis < width; axis++) {
+      const gap = values[point * width + axis] - values[other * width + axis];
+      sum += gap * gap;
+    }
+    out[other] = other === point ? Infinity : sum;
+  }
+  return out;
+}
+
+export function bruteNeighbours(points, wanted) {
+  const k = Math.min(wanted, points.count - 1);
+  const [indices, distances] = [new Uint32Array(points.count * k), new Float32Array(points.count * k)];
+  const [squares, best] = [new Float64Array(points.count), new Float64Array(k + 1)];
+  const found = new Uint32Array(k + 1);
+  for (let point = 0; point < points.count; point++) {
+    squaredDistances(points, point, squares);
+    best.fill(Infinity);
+    for (let other = 0; other < points.count; other++) {
+      let rank = k;
+      for (; rank > 0 && best[rank - 1] > squares[other]; rank--) {
+        best[rank] = best[rank - 1];
+        found[rank] = found[rank - 1];
+      }
+      best[rank] = squares[other];
+      found[rank] = other;
+    }
+    indices.set(found.subarray(0, k), point * k);
+    distances.set(best.subarray(0, k).map(Math.sqrt), point * k);
+  }
+  return { k, indices, distances };
+}
+
+/** Resolves to the layout as points. */
+export async function layOut(name, points, given = {}, { neighbours, ...options } = {}) {
+  const settings = { dimensions: 2, neighbors: 15, ...given };
+  const method = LAYOUTS[name];
+  method.check(settings);
+  neighbours ??= bruteNeighbours(points, method.neighboursNeeded(settings));
+  const graph = connectivities(neighbours, Math.min(settings.neighbors - 1, neighbours.k));
+  const values = await withSession({ threads: 1, ...options }, (session) =>
+    method.layOut({ points, neighbours, graph }, settings, session),
+  );
+  return { count: points.count, width: settings.dimensions, values };
+}
+
+/** Venna and Kaski's measure for each layout, from its neighbours: 1 if those are also the nearest among `points`. */
+export function trustworthiness(points, neighboursInLayouts) {
+  const { count } = points;
+  const squares = new Float64Array(count);
+  const penalties = neighboursInLayouts.map(() => 0);
+  for (let point = 0; point < count; point++) {
+    squaredDistances(points, point, squares);
+    for (const [layout, { k, indices }] of neighboursInLayouts.entries()) {
+      for (const neighbour of indices.subarray(point * k, (point + 1) * k)) {
+        const square = squares[neighbour];
+        let rank = 1;
+        for (let other = 0; other < count; other++) rank += Number(squares[other] < square);
+        penalties[layout] += Math.max(0, rank - k);
+      }
+    }
+  }
+  return neighboursInLayouts.map(
+    ({ k }, layout) => 1 - (2 * penalties[layout]) / (count * k * (2 * count - 3 * k - 1)),
+  );
+}
+
+/** The share of all neighbours that have their point's label. */
+export function labelPurity({ k, indices }, labels) {
+  return indices.filter((other, at) => labels[other] === labels[Math.floor(at / k)]).length / indices.length;
+}

@@ -19,15 +19,22 @@ export function startPositions(points: Points, dimensions: number, spread: numbe
     for (let point = 0; point < count; point++) squares += (values[point * width + axis] - means[axis]) ** 2;
     widest = Math.max(widest, Math.sqrt(squares / count));
   }
-  const random = new Random(seed);
   const positions = shared(Float32Array, LANES * count);
+  const scale = widest > 0 ? spread / widest : 0;
   for (let point = 0; point < count; point++) {
-    for (let axis = 0; axis < dimensions; axis++) {
-      const standard = axis < means.length && widest > 0 ? (values[point * width + axis] - means[axis]) / widest : 0;
-      positions[LANES * point + axis] = spread * (standard + JITTER * (2 * random.uniform() - 1));
+    for (let axis = 0; axis < means.length; axis++) {
+      positions[LANES * point + axis] = scale * (values[point * width + axis] - means[axis]);
     }
   }
+  jitter(positions, dimensions, JITTER * spread, new Random(seed));
   return positions;
+}
+
+/** Moves each coordinate by up to `reach`. */
+export function jitter(positions: Float32Array, dimensions: number, reach: number, random: Random): void {
+  for (let at = 0; at < positions.length; at += LANES) {
+    for (let axis = 0; axis < dimensions; axis++) positions[at + axis] += reach * (2 * random.uniform() - 1);
+  }
 }
 
 /** Row-major, points × dimensions. */

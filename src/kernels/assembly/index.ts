@@ -1,11 +1,14 @@
 // AssemblyScript, built to WebAssembly. Kernels take addresses and lengths, check nothing unless they say so, and
 // never allocate. Every allocation is followed by 64 spare bytes, which vector loads and stores may run into.
+
+export * from "./barnes-hut";
 export * from "./blosc";
 export * from "./convert";
 export * from "./crc32";
 export * from "./dense";
 export * from "./distinct";
 export * from "./eigen";
+export * from "./force";
 export * from "./lz4";
 export * from "./lzf";
 export * from "./products";
@@ -20,4 +23,5 @@ export * from "./terms";
 export * from "./text";
 export * from "./transforms";
 export * from "./triplets";
+export * from "./tsne";
 export * from "./umap";

@@ -23,3 +23,22 @@ export function squaredLengths(a: v128, b: v128, c: v128, d: v128): v128 {
   const cd = f32x4.add(v128.shuffle<f32>(cc, dd, 0, 4, 1, 5), v128.shuffle<f32>(cc, dd, 2, 6, 3, 7));
   return f32x4.add(v128.shuffle<f32>(ab, cd, 0, 1, 4, 5), v128.shuffle<f32>(ab, cd, 2, 3, 6, 7));
 }
+
+export function squaredLength(vector: v128): f32 {
+  const squares = f32x4.mul(vector, vector);
+  const pairs = f32x4.add(squares, v128.shuffle<f32>(squares, squares, 2, 3, 0, 1));
+  return f32x4.extract_lane(pairs, 0) + f32x4.extract_lane(pairs, 1);
+}
+
+/** Moves the points' mean to the origin. */
+export function centrePoints(points: usize, count: u32): void {
+  let xy = f64x2.splat(0);
+  let z: f64 = 0;
+  for (let i: u32 = 0; i < count; i++) {
+    xy = f64x2.add(xy, f64x2.promote_low_f32x4(pointAt(points, i)));
+    z += load<f32>(points + (i << 4), 8);
+  }
+  const sum = f32x4.replace_lane(f32x4.demote_f64x2_zero(xy), 2, <f32>z);
+  const shift = f32x4.div(sum, f32x4.splat(-(<f32>count)));
+  for (let i: u32 = 0; i < count; i++) addToPoint(points, i, shift);
+}

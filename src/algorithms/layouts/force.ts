@@ -1,0 +1,93 @@
+// The force layout of SingleCellProjections.jl: all points repel, links are springs, and the motion cools.
+import { kernels } from "../../kernels/index.ts";
+import { copyInto, withArena } from "../../kernels/memory.ts";
+import type { Job } from "../../stream/contracts.ts";
+import { checkNumber } from "../../stream/options.ts";
+import { shared } from "../neighbours/points.ts";
+import { buildTree, emptyTree, type Part, rebuild, repel, splitPoints, type Tree } from "./barnes-hut.ts";
+import type { LayoutMethod } from "./contracts.ts";
+import type { Graph } from "./graph.ts";
+import { visitRows } from "./graph-rows.ts";
+import { coordinatesOf, startPositions } from "./positions.ts";
+import { checkSharedSettings, graphBytes } from "./settings.ts";
+
+const DEFAULTS = { iterations: 300, charge: 40, linkLength: 40, linkStrength: 0.05 };
+const GRAVITY = 0.05;
+const INERTIA = 0.9;
+/** All forces fade from 1 to this share. */
+const LAST_HEAT = 1e-3;
+
+interface Step {
+  readonly graph: Graph;
+  readonly tree: Tree;
+  /** Both shared, and changed in place. */
+  readonly positions: Float32Array;
+  readonly velocities: Float32Array;
+  readonly heat: number;
+  readonly charge: number;
+  readonly linkLength: number;
+  readonly linkStrength: number;
+}
+
+export const repelCharges: Job<{ tree: Tree; part: Part }, void> = {
+  name: "repelCharges",
+  run: async ({ tree, part }) => repel(tree, part, "charge"),
+};
+
+export const stepForceLayout: Job<Step, void> = {
+  name: "stepForceLayout",
+  async run({ graph, tree, heat, charge, linkLength, linkStrength, ...motion }) {
+    withArena((arena) => {
+      const count = tree.order.length;
+      const arrays = [motion.positions, motion.velocities, tree.repulsion];
+      const [positions, velocities, repulsion] = arrays.map((array) => arena.copyFloat32(array));
+      const order = copyInto(arena.uint32(count), tree.order);
+      const targets = arena.float32(positions.length);
+      kernels.aimPoints(positions, velocities, repulsion, order, count, heat * charge, targets);
+      visitRows(graph, { first: 0, end: count }, ({ offsets, indices }, first, rows) => {
+        kernels.relaxLinks(offsets, first, rows, indices, linkLength, heat * linkStrength, targets);
+      });
+      kernels.movePoints(positions, velocities, targets, count, heat * GRAVITY, INERTIA);
+      copyInto(motion.positions, positions);
+      copyInto(motion.velocities, velocities);
+    });
+    rebuild(tree, motion.positions);
+  },
+};
+
+export const force: LayoutMethod = {
+  embedding: "X_draw_graph",
+  options: ["charge", "linkLength", "linkStrength"],
+  check(settings) {
+    checkSharedSettings(settings);
+    checkNumber("charge", settings.charge, { min: 0.001, max: 10_000 });
+    checkNumber("linkLength", settings.linkLength, { min: 0, max: 10_000 });
+    checkNumber("linkStrength", settings.linkStrength, { above: 0, max: 1 });
+  },
+  neighboursNeeded: ({ neighbors }) => neighbors - 1,
+  bytesPerCell: ({ neighbors }, threads) => graphBytes(neighbors - 1) + 120 + 100 * threads,
+  async layOut({ points, graph }, settings, session) {
+    const { executor, seed, signal, progress } = session;
+    const { dimensions, iterations = DEFAULTS.iterations, charge = DEFAULTS.charge } = settings;
+    const { linkLength = DEFAULTS.linkLength, linkStrength = DEFAULTS.linkStrength } = settings;
+    const report = (done: number) => progress({ stage: "Force layout", done, total: iterations, unit: "iterations" });
+    report(0);
+
+    // Without links, repulsion and gravity balance in a disc of this radius.
+    const radius = Math.sqrt((charge * points.count) / GRAVITY);
+    const positions = startPositions(points, dimensions, radius / 2, seed);
+    const velocities = shared(Float32Array, positions.length);
+    const tree = emptyTree(points.count);
+    const parts = splitPoints(points.count, session);
+    await executor.run(buildTree, { tree, positions }, { signal });
+    for (let iteration = 1; iteration <= iterations; iteration++) {
+      signal?.throwIfAborted();
+      await Promise.all(parts.map((part) => executor.run(repelCharges, { tree, part }, { signal })));
+      const heat = LAST_HEAT ** (iteration / iterations);
+      const step = { graph, tree, positions, velocities, heat, charge, linkLength, linkStrength };
+      await executor.run(stepForceLayout, step, { signal });
+      report(iteration);
+    }
+    return coordinatesOf(positions, dimensions);
+  },
+};

@@ -1,0 +1,130 @@
+// Barnes–Hut t-SNE (van der Maaten 2014), on scikit-learn's schedule.
+import { kernels } from "../../kernels/index.ts";
+import { copyInto, withArena } from "../../kernels/memory.ts";
+import type { Job } from "../../stream/contracts.ts";
+import { checkNumber } from "../../stream/options.ts";
+import { shared } from "../neighbours/points.ts";
+import { Random } from "../numerics/random.ts";
+import { findAffinities } from "./affinities.ts";
+import { buildTree, emptyTree, type Part, rebuild, repel, splitPoints, type Tree } from "./barnes-hut.ts";
+import type { LayoutMethod } from "./contracts.ts";
+import type { Graph } from "./graph.ts";
+import { visitRows } from "./graph-rows.ts";
+import { coordinatesOf, jitter, LANES, startPositions } from "./positions.ts";
+import { checkSharedSettings, graphBytes } from "./settings.ts";
+
+const DEFAULTS = { iterations: 1000, perplexity: 30, earlyExaggeration: 12 };
+const NEIGHBOURS_PER_PERPLEXITY = 3;
+const START_SPREAD = 1e-4;
+
+/** In shared memory. */
+interface State {
+  readonly affinities: Graph;
+  readonly tree: Tree;
+  readonly positions: Float32Array;
+  readonly velocities: Float32Array;
+  readonly gains: Float32Array;
+  readonly attraction: Float32Array;
+}
+
+interface Phase {
+  readonly exaggeration: number;
+  readonly momentum: number;
+  readonly rate: number;
+}
+
+export const sumTsneForces: Job<{ state: State; part: Part }, void> = {
+  name: "sumTsneForces",
+  async run({ state, part }) {
+    repel(state.tree, part, "student");
+    withArena((arena) => {
+      const positions = arena.copyFloat32(state.positions);
+      const sums = arena.float32(LANES * (part.end - part.first));
+      visitRows(state.affinities, part, ({ offsets, indices, weights }, first, count) => {
+        kernels.attract(
+          offsets,
+          first,
+          count,
+          indices,
+          weights,
+          positions,
+          sums.subarray(LANES * (first - part.first)),
+        );
+      });
+      copyInto(state.attraction.subarray(LANES * part.first), sums);
+    });
+  },
+};
+
+export const stepTsne: Job<{ state: State; phase: Phase }, void> = {
+  name: "stepTsne",
+  async run({ state, phase: { exaggeration, momentum, rate } }) {
+    const { tree } = state;
+    withArena((arena) => {
+      const arrays = [state.positions, state.velocities, state.gains, state.attraction, tree.repulsion];
+      const [positions, velocities, gains, pulls, pushes] = arrays.map((array) => arena.copyFloat32(array));
+      const order = copyInto(arena.uint32(tree.order.length), tree.order);
+      kernels.stepTsne(positions, velocities, gains, pulls, pushes, order, order.length, exaggeration, momentum, rate);
+      copyInto(state.positions, positions);
+      copyInto(state.velocities, velocities);
+      copyInto(state.gains, gains);
+    });
+    rebuild(tree, state.positions);
+  },
+};
+
+function heededNeighbours(perplexity = DEFAULTS.perplexity): number {
+  return Math.floor(NEIGHBOURS_PER_PERPLEXITY * perplexity);
+}
+
+export const tsne: LayoutMethod = {
+  embedding: "X_tsne",
+  options: ["perplexity", "earlyExaggeration"],
+  check(settings) {
+    checkSharedSettings(settings);
+    checkNumber("perplexity", settings.perplexity, { min: 1, max: 1000 });
+    checkNumber("earlyExaggeration", settings.earlyExaggeration, { min: 1, max: 1000 });
+  },
+  neighboursNeeded: ({ neighbors, perplexity }) => Math.max(neighbors - 1, heededNeighbours(perplexity)),
+  bytesPerCell: ({ neighbors, perplexity }, threads) =>
+    graphBytes(neighbors - 1) + graphBytes(heededNeighbours(perplexity)) + 160 + 100 * threads,
+  async layOut({ points, neighbours }, settings, session) {
+    const { executor, seed, signal, progress } = session;
+    const { dimensions, iterations = DEFAULTS.iterations, earlyExaggeration = DEFAULTS.earlyExaggeration } = settings;
+    const { count } = points;
+    let { perplexity = DEFAULTS.perplexity } = settings;
+    const k = Math.min(neighbours.k, heededNeighbours(perplexity));
+    if (k < heededNeighbours(perplexity) && perplexity > 1) {
+      const lowered = Math.max(1, Math.floor(k / NEIGHBOURS_PER_PERPLEXITY));
+      session.notice(`${count} cells are too few for a perplexity of ${perplexity}, so t-SNE uses ${lowered}.`);
+      perplexity = lowered;
+    }
+    const report = (done: number) => progress({ stage: "t-SNE", done, total: iterations, unit: "iterations" });
+    report(0);
+
+    const [velocities, gains, attraction] = [0, 1, 0].map((start) => shared(Float32Array, LANES * count).fill(start));
+    const affinities = await executor.run(findAffinities, { neighbours, k, perplexity }, { signal });
+    const positions = startPositions(points, dimensions, START_SPREAD, seed);
+    const state: State = { affinities, tree: emptyTree(count), positions, velocities, gains, attraction };
+    const parts = splitPoints(count, session);
+    const rate = Math.max(count / earlyExaggeration / 4, 50);
+    const descend = async (from: number, to: number, phase: Phase) => {
+      await executor.run(buildTree, { tree: state.tree, positions }, { signal });
+      for (let iteration = from; iteration < to; iteration++) {
+        signal?.throwIfAborted();
+        await Promise.all(parts.map((part) => executor.run(sumTsneForces, { state, part }, { signal })));
+        await executor.run(stepTsne, { state, phase }, { signal });
+        report(iteration + 1);
+      }
+    };
+
+    const early = Math.floor(iterations / 4);
+    await descend(0, early, { exaggeration: earlyExaggeration, momentum: 0.5, rate });
+    // Exaggeration can draw a cluster into a single float32 position, from which no force would part it again.
+    jitter(positions, dimensions, START_SPREAD, new Random(seed, 1));
+    velocities.fill(0);
+    gains.fill(1);
+    await descend(early, iterations, { exaggeration: 1, momentum: 0.8, rate });
+    return coordinatesOf(positions, dimensions);
+  },
+};

@@ -1,0 +1,70 @@
+// A step of the force layout, in three parts. They work on targets: where each point's velocity would take it.
+import { u32At } from "./access";
+import { addToPoint, centrePoints, pointAt, setPoint, squaredLength } from "./positions";
+
+/** `repulsion` lies in `order`. */
+export function aimPoints(
+  positions: usize,
+  velocities: usize,
+  repulsion: usize,
+  order: usize,
+  count: u32,
+  charge: f32,
+  targets: usize,
+): void {
+  for (let i: u32 = 0; i < count; i++) {
+    const point = u32At(order, i);
+    const velocity = f32x4.add(pointAt(velocities, point), f32x4.mul(f32x4.splat(charge), pointAt(repulsion, i)));
+    setPoint(targets, point, f32x4.add(pointAt(positions, point), velocity));
+  }
+}
+
+/**
+ * One after another, the links from `rows` points to earlier ones make up the share `stiffness` of their difference
+ * from `length`. `indices` begins with the first row, whatever its offset.
+ */
+export function relaxLinks(
+  offsets: usize,
+  first: u32,
+  rows: u32,
+  indices: usize,
+  length: f32,
+  stiffness: f32,
+  targets: usize,
+): void {
+  const base = u32At(offsets, 0);
+  const half = stiffness / 2;
+  for (let row: u32 = 0; row < rows; row++) {
+    let target = pointAt(targets, first + row);
+    for (let link = u32At(offsets, row) - base, end = u32At(offsets, row + 1) - base; link < end; link++) {
+      const other = u32At(indices, link);
+      if (other > first + row) break;
+      const gap = f32x4.sub(target, pointAt(targets, other));
+      const square = squaredLength(gap);
+      if (square === 0) continue;
+      const step = f32x4.mul(gap, f32x4.splat(half - (half * length) / sqrt(square)));
+      target = f32x4.sub(target, step);
+      addToPoint(targets, other, step);
+    }
+    setPoint(targets, first + row, target);
+  }
+}
+
+/** Draws the points to the origin by `gravity`, keeps the share `inertia` of their velocities, and moves them. */
+export function movePoints(
+  positions: usize,
+  velocities: usize,
+  targets: usize,
+  count: u32,
+  gravity: f32,
+  inertia: f32,
+): void {
+  for (let point: u32 = 0; point < count; point++) {
+    const position = pointAt(positions, point);
+    const undamped = f32x4.sub(f32x4.sub(pointAt(targets, point), position), f32x4.mul(f32x4.splat(gravity), position));
+    const velocity = f32x4.mul(f32x4.splat(inertia), undamped);
+    setPoint(velocities, point, velocity);
+    addToPoint(positions, point, velocity);
+  }
+  centrePoints(positions, count);
+}

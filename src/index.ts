@@ -37,6 +37,7 @@ export { type Analysis, fit } from "./workflows/fit.ts";
 export { type Info, info } from "./workflows/info.ts";
 export { loadAnalysis } from "./workflows/load-analysis.ts";
 export type { GeneMatchReport } from "./workflows/matching.ts";
+export { type EmbedOptions, type EmbedResult, embed } from "./workflows/neighbours/embed.ts";
 export { type NormalizeOptions, type NormalizeResult, normalize } from "./workflows/normalize.ts";
 export { type Inputs, type OpenOptions, open } from "./workflows/open.ts";
 export { type ProjectedSource, type ProjectOptions, project } from "./workflows/project.ts";

@@ -8,6 +8,9 @@ import { alignGenesTransform } from "./genes/align-genes.ts";
 import { geneReducers } from "./genes/index.ts";
 import { type SelectGenesModel, selectGenesTransform } from "./genes/select-genes.ts";
 import { layoutJobs } from "./layouts/methods.ts";
+import { type LayoutModel, layoutTransform } from "./neighbours/placement.ts";
+import { searchJob } from "./neighbours/search.ts";
+import { transferTransform } from "./neighbours/transfer.ts";
 import { type NormalizeDepthModel, normalizeDepthTransform, positiveTotals } from "./normalize/depth.ts";
 import { type LogTransformModel, logTransformTransform } from "./normalize/log.ts";
 import { type ScaleModel, scaleTransform } from "./normalize/scale.ts";
@@ -55,7 +58,8 @@ export type Model =
   | GeneQuantilesModel
   | RegressModel
   | ScaleModel
-  | PcaModel;
+  | PcaModel
+  | LayoutModel;
 
 export const transforms: readonly Transform[] = [
   checkCountsTransform,
@@ -77,6 +81,8 @@ export const transforms: readonly Transform[] = [
   regressTransform,
   scaleTransform,
   pcaTransform,
+  layoutTransform,
+  transferTransform,
 ];
 
 export const reducers: readonly Tap[] = [
@@ -102,4 +108,4 @@ export const reducers: readonly Tap[] = [
   sampleSpreads,
 ];
 
-export const fittingJobs: readonly Job[] = [...sctransformJobs, ...layoutJobs];
+export const fittingJobs: readonly Job[] = [searchJob, ...sctransformJobs, ...layoutJobs];

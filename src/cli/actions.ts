@@ -11,6 +11,7 @@ import { convert } from "../workflows/convert.ts";
 import { demo } from "../workflows/demo.ts";
 import { info } from "../workflows/info.ts";
 import type { MethodName } from "../workflows/methods.ts";
+import { embed } from "../workflows/neighbours/embed.ts";
 import { type NormalizeOptions, normalize } from "../workflows/normalize.ts";
 import { quantileTable } from "../workflows/quantile-table.ts";
 import { withRemoteAccess } from "../workflows/remote-access.ts";
@@ -25,6 +26,7 @@ import {
   showAppend,
   showConversion,
   showDemo,
+  showEmbedding,
   showInfo,
   showNormalization,
   showProjection,
@@ -80,6 +82,7 @@ export const ACTIONS = {
   run: async (inputs, flags) => showRun(await run(inputs, await withLists(flags))),
   project: async (inputs, flags) => showProjection(await runProjection(inputs, flags as RunProjectionOptions)),
   append: async ([store, ...inputs], flags) => showAppend(await append(store, inputs, flags)),
+  embed: async ([store], flags) => showEmbedding(await embed(store, flags)),
   convert: async (inputs, flags) => showConversion(await convert(inputs, await withLists(flags))),
   async normalize([method, ...inputs], flags) {
     const options = await withLists<NormalizeOptions>(flags);

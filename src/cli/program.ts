@@ -14,7 +14,9 @@ import {
   sampleFlags,
   subsetFlags,
 } from "./flags.ts";
+import { layoutFlags } from "./layout-flags.ts";
 import { METHOD_FLAGS, modelFlags, normalizeFlags } from "./method-flags.ts";
+import { repeated } from "./values.ts";
 
 const INPUTS = "10x HDF5, Matrix Market, h5ad, Zarr, loom, Arrow, Feather, CSV or TSV; several are merged";
 
@@ -22,6 +24,7 @@ const EXAMPLES = `
 Examples:
   cellbrook demo
   cellbrook run P1.h5 P2.h5 --max-pct-mt 15 -o atlas.zarr
+  cellbrook embed atlas.zarr --method umap
   cellbrook project P3.h5 --onto atlas.zarr -o query.zarr
   cellbrook append atlas.zarr incoming/ --skip-existing
   cellbrook convert GSE1234_RAW/ --annotations cells.csv -o merged.h5ad
@@ -66,6 +69,7 @@ export function program(signal: AbortSignal): Command {
       .argument("[input...]", INPUTS)
       .optionsGroup("Reference:")
       .requiredOption("--onto <store>", "the store whose models to apply")
+      .option("--transfer <column>", "predict this column of the store, and score outliers; may be repeated", repeated)
       .option("--allow-poor-match", "go on although many of the model's genes are missing");
     cellFilterFlags(countFlags(outputFlags(command)), "Cell filters (default: those of the store):");
   });
@@ -80,6 +84,9 @@ export function program(signal: AbortSignal): Command {
     const reading = sampleFlags(command).option("--allow-logged", "accept values that look already logged");
     cellFilterFlags(subsetFlags(reading), "Cell filters (default: those of the store):");
   });
+  define("embed", "add a neighbour graph and a layout to a store", (command) =>
+    layoutFlags(command.argument("<store>", "a Zarr or Arrow store with components")),
+  );
   define("convert", "merge, subset and convert without loss", (command) => {
     subsetFlags(inputFlags(outputFlags(command.argument("[input...]", INPUTS)))).option(
       "--gene-list <file>",

@@ -4,6 +4,7 @@ import type { AppendResult } from "../workflows/append/append.ts";
 import type { DemoResult } from "../workflows/demo.ts";
 import type { Info } from "../workflows/info.ts";
 import { describeMatch } from "../workflows/matching.ts";
+import type { EmbedResult } from "../workflows/neighbours/embed.ts";
 import type { NormalizeResult } from "../workflows/normalize.ts";
 import { registry } from "../workflows/registry.ts";
 import type { RunResult } from "../workflows/run.ts";
@@ -26,9 +27,12 @@ function table(rows: readonly (readonly [string, string])[]): string[] {
   return filled.map(([name, value]) => `  ${name.padEnd(width)}  ${value}`);
 }
 
+function timeTaken(stages: StoreResult["stages"]): string {
+  return `in ${stages.reduce((total, stage) => total + stage.seconds, 0).toFixed(1)} s`;
+}
+
 function shapeAndTime({ cells, genes, stages }: Pick<StoreResult, "cells" | "genes" | "stages">): string {
-  const seconds = stages.reduce((total, stage) => total + stage.seconds, 0);
-  return `${plural(cells, "cell")} × ${plural(genes, "gene")}, in ${seconds.toFixed(1)} s`;
+  return `${plural(cells, "cell")} × ${plural(genes, "gene")}, ${timeTaken(stages)}`;
 }
 
 function wrote(result: StoreResult): string {
@@ -98,6 +102,16 @@ export function showAppend({ analysis, ...result }: AppendResult): Shown {
     lines: [`${lead} ${store}: ${shapeAndTime(result)}`, ...facts, ...summarize(analysis?.models ?? [])],
     json: { ...result, ...(analysis && modelFigures(analysis.models)) },
   };
+}
+
+export function showEmbedding(result: EmbedResult): Shown {
+  const { store, embedding, dimensions, cells, cellsLaidOut, recall, stages } = result;
+  const facts = table([
+    ["Neighbours", recall === 1 ? "exact" : `approximate, with about ${formatShare(recall)} of the true ones found`],
+    ["Laid out", cellsLaidOut < cells ? `${formatCount(cellsLaidOut)} cells, and the others placed among them` : ""],
+  ]);
+  const lead = `Added ${embedding} to ${store}: ${plural(cells, "cell")} in ${dimensions} dimensions, ${timeTaken(stages)}`;
+  return { lines: [lead, ...facts], json: result };
 }
 
 export function showProjection(result: RunProjectionResult): Shown {

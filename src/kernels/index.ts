@@ -1,6 +1,7 @@
 import { readFileSync } from "node:fs";
 import type { LayoutKernels } from "./layouts.ts";
 import { addressOf, memory } from "./memory.ts";
+import type { NeighbourKernels } from "./neighbours.ts";
 import type { SctransformKernels } from "./sctransform.ts";
 
 type Bytes = Uint8Array;
@@ -9,7 +10,7 @@ type F64 = Float64Array;
 type Flag = 0 | 1;
 
 /** The kernels in ./assembly, which documents them. Every array must come from an Arena. */
-interface Kernels extends LayoutKernels, SctransformKernels {
+interface Kernels extends LayoutKernels, NeighbourKernels, SctransformKernels {
   bloscDecodeBlock(block: Bytes, available: number, planeSize: number, planeCount: number, planes: Bytes): Flag;
   bloscEncodeBlock(planes: Bytes, planeSize: number, planeCount: number, givenPlanes: number, out: Bytes): number;
   lz4Decode(source: Bytes, length: number, out: Bytes, capacity: number, history: number): number;

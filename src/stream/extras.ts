@@ -16,6 +16,13 @@ export type SavedArray = { readonly shape: readonly number[] } & (
 /** AnnData's `uns`, by paths such as "pca/variance". Models and history are under "cellbrook/". */
 export type SavedData = ReadonlyMap<string, SavedArray>;
 
+/** A sparse matrix of cells × cells, in CSR form. */
+export interface CellGraph {
+  readonly offsets: Uint32Array;
+  readonly indices: Uint32Array;
+  readonly weights: Float32Array;
+}
+
 export interface Extras {
   /** AnnData's `varm`, such as the loadings. */
   readonly geneMatrices: ReadonlyMap<string, GeneMatrix>;
@@ -24,14 +31,22 @@ export interface Extras {
   readonly omitted: readonly string[];
 }
 
-export function savedVector(values: Float64Array | Uint32Array | readonly string[]): SavedArray {
+export function savedVector(values: Float64Array | Float32Array | Uint32Array | readonly string[]): SavedArray {
   const shape = [values.length];
+  if (values instanceof Float32Array) return { type: "float32", shape, values: new Float64Array(values) };
   if (values instanceof Uint32Array) return { type: "uint32", shape, values: Float64Array.from(values) };
   return values instanceof Float64Array ? { type: "float64", shape, values } : { type: "string", shape, values };
 }
 
+/** A number must be whole. */
+export function savedScalar(value: string | number): SavedArray {
+  return typeof value === "string"
+    ? { type: "string", shape: [], values: [value] }
+    : { type: "int64", shape: [], values: Float64Array.of(value) };
+}
+
 export function savedJson(value: unknown): SavedArray {
-  return { type: "string", shape: [], values: [JSON.stringify(value)] };
+  return savedScalar(JSON.stringify(value));
 }
 
 /** A matrix of booleans, read a few rows at a time so that it is never held as numbers. */

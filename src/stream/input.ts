@@ -1,6 +1,6 @@
 import type { Column, ColumnSchema } from "./columns.ts";
 import type { Session } from "./contracts.ts";
-import type { Extras } from "./extras.ts";
+import type { CellGraph, Extras } from "./extras.ts";
 import type { GeneTable } from "./genes.ts";
 import type { Locator } from "./range.ts";
 
@@ -44,6 +44,8 @@ export interface InputCells {
   /** Those of them that look like counts, judging by their first values. */
   countLayers?(): Promise<readonly string[]>;
   readExtras?(): Promise<Extras>;
+  /** In a file of ours, reads the whole of one that `omitted` lists as "obsp/NAME". Undefined if it is too large, or of another kind. */
+  readGraph?(name: string): Promise<CellGraph | undefined>;
   /** Set for a store that was written without its matrix. Its ranges give only columns and embeddings. */
   readonly lacksValues?: boolean;
   /** Throws if a writer may have spoilt what was read, or may have caused a failure. */

@@ -2,15 +2,17 @@
 
 import { isDeepStrictEqual } from "node:util";
 import type { GeneData } from "../store/output/contracts.ts";
+import type { Chain } from "../stream/chain.ts";
 import { gatherValues } from "../stream/columns.ts";
 import type { Dataset, DatasetInput } from "../stream/dataset.ts";
-import type { Extras, SavedArray } from "../stream/extras.ts";
+import type { CellGraph, Extras, SavedArray } from "../stream/extras.ts";
 import { originsOfGenes } from "../stream/gene-mapping.ts";
 import { invertMap } from "../stream/genes.ts";
 import type { Pipeline } from "../stream/pipeline.ts";
 import { listedGenes, measuredGenes, pickRows } from "./gene-data.ts";
 import type { HistoryEntry } from "./history.ts";
 import { holdsNormalizedValues, markNormalized, parseAnalysis } from "./load-analysis.ts";
+import { NEIGHBOUR_GRAPHS, NEIGHBOURS_GROUP } from "./neighbours/saved-graphs.ts";
 import { registry } from "./registry.ts";
 import { isLedger } from "./sample-ledger.ts";
 import { ANALYSIS_GROUP, savedHistory } from "./save-analysis.ts";
@@ -65,6 +67,17 @@ async function commonExtras({ inputs, genes, embeddings }: Dataset) {
   return { ...common, isNormalized, omitted: [...omitted], history: keepsHistory ? common.history : [] };
 }
 
+/** The neighbour graph, where the cells stay as they are. */
+async function carriedGraphs({ dataset, models }: Chain, omitted: readonly string[]): Promise<Map<string, CellGraph>> {
+  const graphs = new Map<string, CellGraph>();
+  if (dataset.inputs.length > 1 || models.some(({ kind }) => registry.transform(kind).dropsCells)) return graphs;
+  for (const name of NEIGHBOUR_GRAPHS.filter((each) => omitted.includes(`obsp/${each}`))) {
+    const graph = await dataset.inputs[0].cells.readGraph?.(name);
+    if (graph) graphs.set(name, graph);
+  }
+  return graphs;
+}
+
 export async function carriedGeneData(
   { chain }: Pipeline,
   entry: HistoryEntry,
@@ -72,7 +85,11 @@ export async function carriedGeneData(
   const { dataset } = chain;
   const { matrices, groups, omitted, history, isNormalized } = await commonExtras(dataset);
   const kept = originsOfGenes(registry, chain.models, dataset.genes.ids.length);
+  const graphs = await carriedGraphs(chain, omitted);
+  const lost = omitted.filter((path) => !graphs.has(path.replace(/^obsp\//, "")));
+  if (dataset.inputs[0].cells.isOwn && lost.includes("obsp/connectivities")) groups.delete(NEIGHBOURS_GROUP);
   const data = {
+    graphs,
     genes: chain.genes(),
     geneColumns: dataset.geneColumns.map((column) => ({ ...column, values: gatherValues(column.values, kept) })),
     geneMatrices: new Map(
@@ -86,5 +103,5 @@ export async function carriedGeneData(
       savedHistory([...history, isNormalized ? markNormalized(entry) : entry]),
     ]),
   };
-  return { data, omitted };
+  return { data, omitted: lost };
 }

@@ -88,8 +88,8 @@ export function analysedGeneData(
   const geneColumns = new Map([...dataset.geneColumns, ...computed, used].map((column) => [column.name, column]));
   const geneMatrices = new Map(measuredGenes(dataset.genes.ids.length, listedGenes(dataset)));
   const saved = new Map([savedHistory(history), ...savedAnalysis(analysis)]);
-  const pca = analysis.models.at(-1);
-  if (pca?.kind === "pca") {
+  const pca = analysis.models.findLast((model) => model.kind === "pca");
+  if (pca) {
     geneMatrices.set("PCs", { width: pca.components, values: gatherRows(pca.loadings, pca.components, rows) });
     saved.set("pca/variance", savedVector(pca.variance)).set("pca/variance_ratio", savedVector(pca.varianceRatio));
   }

@@ -1,5 +1,6 @@
 import type { z } from "zod";
 import type { Model } from "../algorithms/index.ts";
+import type { LayoutModel } from "../algorithms/neighbours/placement.ts";
 import { openPath } from "../store/detect.ts";
 import { damagedError, dataError } from "../stream/errors.ts";
 import type { SavedData } from "../stream/extras.ts";
@@ -46,10 +47,15 @@ class AnalysisReader {
     return this.#checked(path, schema, data);
   }
 
-  #vectors(group: string): [string, Float64Array | Uint32Array][] {
+  #vectors(group: string): [string, Float64Array | Float32Array | Uint32Array][] {
     return [...this.#saved].flatMap(([path, { type, values }]) =>
       path.startsWith(`${group}/`) && values instanceof Float64Array
-        ? [[path.slice(group.length + 1), type === "uint32" ? Uint32Array.from(values) : values]]
+        ? [
+            [
+              path.slice(group.length + 1),
+              type === "uint32" ? Uint32Array.from(values) : type === "float32" ? new Float32Array(values) : values,
+            ],
+          ]
         : [],
     );
   }
@@ -64,6 +70,7 @@ class AnalysisReader {
   #models(startingGenes: number): Model[] {
     const zod = this.#zod;
     let geneCount = startingGenes;
+    const widths = new Map<string, number>();
     return this.#json(`${ANALYSIS_GROUP}/order`, zod.array(zod.string())).map((kind, position) => {
       const group = modelGroup(position, kind);
       const transform = registry.transform(kind);
@@ -71,6 +78,11 @@ class AnalysisReader {
       const fields = { ...parameters, ...Object.fromEntries(this.#vectors(group)) };
       const model = this.#checked(group, transform.schema(zod, geneCount), fields);
       geneCount = transform.keptGenes?.(model).length ?? geneCount;
+      const { basis, width } = model as Partial<LayoutModel>;
+      if (basis !== undefined && (widths.get(basis) ?? 0) < (width ?? 0))
+        throw damagedError(this.#label, `uns/${group} needs an embedding that no earlier model gives`);
+      const given = transform.embedding?.(model);
+      if (given) widths.set(...given);
       return model as Model;
     });
   }
@@ -128,7 +140,7 @@ export function markNormalized(entry: HistoryEntry): HistoryEntry {
 }
 
 export function holdsNormalizedValues({ analysis, history }: StoredAnalysis): boolean {
-  if (history.at(-1)?.options.normalized === true) return true;
+  if (history.findLast(({ command }) => command !== "embed")?.options.normalized === true) return true;
   return holdsResult(history) && (analysis?.models ?? []).some(({ kind }) => registry.transform(kind).changesValues);
 }
 

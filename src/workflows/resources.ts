@@ -10,6 +10,24 @@ const WORKER_BYTES = 85 * MEGABYTE;
 /** The thread that speaks to servers. */
 const GATEWAY_BYTES = 100 * MEGABYTE;
 
+function halfOfFree(): number {
+  return Math.min(freemem(), process.constrainedMemory() || Infinity) / 2;
+}
+
+export function defaultBudget(threads = availableParallelism()): number {
+  return Math.max(512 * MEGABYTE, Math.min(256 * MEGABYTE * threads, halfOfFree()));
+}
+
+/** What a method that needs more than the default may take unasked. */
+export function largestBudget(): number {
+  return Math.max(512 * MEGABYTE, halfOfFree());
+}
+
+/** What the process takes beside a method's own data. */
+export function overheadOf(workers: number): number {
+  return DRIVER_BYTES + workers * WORKER_BYTES;
+}
+
 /** How many threads may work at once within a memory budget. */
 export class Resources {
   readonly #threads: number;
@@ -22,8 +40,7 @@ export class Resources {
       throw usageError(`${optionName("memory")} must be at least ${SMALLEST_BUDGET / MEGABYTE}M, not ${memory} bytes.`);
     }
     this.#threads = threads ?? availableParallelism();
-    const available = Math.min(freemem(), process.constrainedMemory() || Infinity);
-    this.#memory = memory ?? Math.max(512 * MEGABYTE, Math.min(256 * MEGABYTE * this.#threads, available / 2));
+    this.#memory = memory ?? defaultBudget(this.#threads);
   }
 
   concurrency(taskBytes: number, usesServers = false): number {

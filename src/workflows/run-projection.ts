@@ -9,6 +9,7 @@ import { analysedGeneData, lastingEmbeddings, normalizedGeneData } from "./gene-
 import { fileName, filterRecords, historyEntry } from "./history.ts";
 import { holdsResult, requireStoredAnalysis } from "./load-analysis.ts";
 import type { GeneMatchReport } from "./matching.ts";
+import { transferFrom } from "./neighbours/transfer.ts";
 import type { Inputs } from "./open.ts";
 import { type ProjectOptions, planProjection, requireColumns } from "./project.ts";
 import { registry } from "./registry.ts";
@@ -20,6 +21,8 @@ import { type OutputJob, type OutputOptions, type StoreResult, writeOutput } fro
 export interface RunProjectionOptions extends OutputOptions, ProjectOptions, StoredFilterOptions {
   /** A store, or the result of `fit`. */
   onto: string | Analysis;
+  /** Cell columns of that store. Each gives `predicted_COLUMN` and `predicted_COLUMN_confidence`, and `outlier_score` comes with them. */
+  transfer?: string | readonly string[];
 }
 
 export interface RunProjectionResult extends StoreResult {
@@ -40,6 +43,9 @@ async function warnOfMergedInputs({ inputs }: Dataset, session: Session): Promis
 async function writeProjection(inputs: Inputs, options: RunProjectionOptions): Promise<RunProjectionResult> {
   const { onto } = options;
   const selection = selectCells(options);
+  const labels = [options.transfer ?? []].flat();
+  if (labels.length > 0 && typeof onto !== "string")
+    throw usageError("transfer takes its labels from the reference's cells; give a store as onto.");
   const fill: OutputJob<Pick<RunProjectionResult, "matches">>["fill"] = async ({ source, output, session }) => {
     const { analysis, history } =
       typeof onto === "string" ? await requireStoredAnalysis(onto) : { analysis: onto, history: [] };
@@ -52,12 +58,13 @@ async function writeProjection(inputs: Inputs, options: RunProjectionOptions): P
     }
     for (const notice of plan.match.notices) session.notice(notice);
     await warnOfMergedInputs(dataset, session);
+    const transfer = labels.length > 0 ? [await transferFrom(onto as string, analysis, labels, session)] : [];
     const pipeline = await source.pipeline(session);
     const geneQc = stepWithoutPass("geneQc", () =>
       pipeline.observe(geneTotals, null, (totals) => pipeline.annotateGenes(geneMetrics(totals), source.chain.end)),
     );
     const applying = stepWithoutPass("project", () => {
-      for (const model of plan.referenceModels) pipeline.add(requireColumns(pipeline.chain, model));
+      for (const model of [...plan.referenceModels, ...transfer]) pipeline.add(requireColumns(pipeline.chain, model));
     });
     const writesResult = holdsResult(history);
     await pipeline.fit([

@@ -11,8 +11,8 @@ export function modelGroup(position: number, kind: string): string {
   return `${ANALYSIS_GROUP}/models/${String(position).padStart(2, "0")}_${kind}`;
 }
 
-function isVector(value: unknown): value is Float64Array | Uint32Array {
-  return value instanceof Float64Array || value instanceof Uint32Array;
+function isVector(value: unknown): value is Float64Array | Float32Array | Uint32Array {
+  return value instanceof Float64Array || value instanceof Float32Array || value instanceof Uint32Array;
 }
 
 function vectorEntries(group: string, fields: Iterable<[string | number, unknown]>): Entry[] {

@@ -87,6 +87,7 @@ function describeLosses(contents: Contents, lacks: readonly Part[]): string[] {
       geneColumns.map(({ name }) => name),
     ),
     geneMatrices: named("the gene matrices", [...geneMatrices.keys()]),
+    graphs: named("the graphs", [...(contents.graphs?.keys() ?? [])]),
     saved: [...new Set(groups)].map((group) => (group === ANALYSIS_GROUP ? "the models" : `uns/${group}`)),
   };
   return lacks.flatMap((part) => losses[part]);

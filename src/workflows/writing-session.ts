@@ -4,7 +4,7 @@ import { readdirSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { FolderJournal } from "../store/journal.ts";
 import type { StoreWriter } from "../store/output/contracts.ts";
-import type { Destination } from "../store/output/destination.ts";
+import { type Destination, scratchName } from "../store/output/destination.ts";
 import type { Transaction } from "../store/output/transaction.ts";
 import { TemporaryFolder } from "../store/scratch.ts";
 import type { Executor } from "../stream/contracts.ts";
@@ -40,7 +40,7 @@ export async function withWritingSession<T>(
   work: (session: WritingSession) => Promise<T>,
 ): Promise<T> {
   const { scratch: parent = destination.neighbourhood } = options;
-  const scratch = TemporaryFolder.named(parent, `.cellbrook-scratch-${destination.id}`);
+  const scratch = TemporaryFolder.named(parent, scratchName(destination.id));
   const owned: { close(): void }[] = [];
   let journal: FolderJournal | undefined;
   let isTidy = !destination.transaction.followsCrash;

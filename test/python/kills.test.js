@@ -16,7 +16,10 @@ const runFlags = ["--min-genes", 30, "--genes", 40, "--components", 5];
 const JOBS = {
   run: {
     args: (store) => ["run", input, "-o", store, ...runFlags],
-    again: (output) => existsSync(output) || run(input, { ...smallRun, ...inThread, output }),
+    again: (output) => {
+      const [isThere, running] = [existsSync(output), run(input, { ...smallRun, ...inThread, output })];
+      return isThere ? expect(running).rejects.toThrow("exists already") : running;
+    },
   },
   overwrite: {
     args: (store) => ["run", input, "-o", store, ...runFlags, "--overwrite"],
@@ -51,7 +54,7 @@ test("100 kills at seeded moments lose and mix nothing, and the same command the
         expect((await startDoomed(args(store), { KILL_AT: moment }).ended).signal).toBe("SIGKILL");
         ends.push(await survivors.check(store));
         await again(store);
-        if (name !== "run" || ends.at(-1) === "old") await expectFinished(store, survivors);
+        await expectFinished(store, survivors);
       });
       all.push(survivors);
     }

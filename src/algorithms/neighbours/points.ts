@@ -21,3 +21,26 @@ export function shared<View>(
 ): View {
   return new Type(new SharedArrayBuffer(length * Type.BYTES_PER_ELEMENT));
 }
+
+/** Their values are `shared`. */
+export function pickPoints({ width, values }: Points, positions: ArrayLike<number>): Points {
+  const picked = shared(Float32Array, positions.length * width);
+  for (let i = 0; i < positions.length; i++)
+    for (let j = 0; j < width; j++) picked[i * width + j] = values[positions[i] * width + j];
+  return { count: positions.length, width, values: picked };
+}
+
+/** The first `width` of each cell's scores. */
+export function leadingScores(scores: Float64Array, cellCount: number, width: number): Float32Array {
+  const [leading, stride] = [new Float32Array(cellCount * width), scores.length / cellCount];
+  for (let cell = 0; cell < cellCount; cell++)
+    for (let j = 0; j < width; j++) leading[cell * width + j] = scores[cell * stride + j];
+  return leading;
+}
+
+/** How many reference cells place or label a new one. */
+export const VOTERS = 10;
+
+export function voteWeight(distance: number): number {
+  return 1 / Math.min(1e60, Math.max(distance ** 2, 1e-12));
+}

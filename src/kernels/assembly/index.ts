@@ -11,6 +11,7 @@ export * from "./eigen";
 export * from "./force";
 export * from "./lz4";
 export * from "./lzf";
+export * from "./neighbours";
 export * from "./products";
 export * from "./residuals";
 export * from "./rows";

@@ -1,6 +1,6 @@
 // Where each part of an output lies in AnnData.
 import { type Column, makeUnique } from "../../stream/columns.ts";
-import type { SavedData } from "../../stream/extras.ts";
+import type { CellGraph, SavedData } from "../../stream/extras.ts";
 import type { GeneTable } from "../../stream/genes.ts";
 import type { TreeWriter } from "../arrays/tree-writer.ts";
 import type { CellData, GeneData } from "../output/contracts.ts";
@@ -8,7 +8,7 @@ import { arrayEncoding, encoding, renameSafely } from "./elements.ts";
 import { declareFrame, type FrameLayout, partEncoder } from "./write-frames.ts";
 
 export const CELLS_IN_A_CHUNK = 1 << 15;
-const SCORE_ROWS_IN_A_CHUNK = 1 << 12;
+export const SCORE_ROWS_IN_A_CHUNK = 1 << 12;
 
 export interface CellLayout<Layout> extends FrameLayout<Layout> {
   readonly embeddings: readonly { readonly name: string; readonly width: number; readonly layout: Layout }[];
@@ -22,6 +22,36 @@ function geneTableColumns({ ids, symbols, featureTypes }: GeneTable, needsIds: b
     text("gene_symbols", symbols),
     { name: "feature_types", type: "category", nullable: false, levels, values: featureTypes },
   ];
+}
+
+export function writeSaved(
+  tree: TreeWriter<unknown>,
+  group: string,
+  saved: SavedData,
+  notice: (message: string) => void,
+): void {
+  const names = [...new Set([...saved.keys()].map((path) => path.split("/")[0]))];
+  for (const [i, safe] of renameSafely(names, notice).entries()) {
+    const [path, prefix] = [`${group}/${safe}`, `${names[i]}/`];
+    const array = saved.get(names[i]);
+    if (array) {
+      tree.array(path, array.type, array.shape, array.values, arrayEncoding(array.type, array.shape.length === 0));
+      continue;
+    }
+    const inner = [...saved].filter(([key]) => key.startsWith(prefix));
+    tree.group(path, encoding("dict"));
+    writeSaved(tree, path, new Map(inner.map(([key, value]) => [key.slice(prefix.length), value])), notice);
+  }
+}
+
+export function writeGraphs(tree: TreeWriter<unknown>, graphs: ReadonlyMap<string, CellGraph>): void {
+  for (const [name, { offsets, indices, weights }] of graphs) {
+    const [path, cells] = [`obsp/${name}`, offsets.length - 1];
+    tree.group(path, { ...encoding("csr_matrix"), shape: [cells, cells] });
+    tree.array(`${path}/data`, "float32", [weights.length], weights, {});
+    tree.array(`${path}/indices`, "int32", [indices.length], indices, {});
+    tree.array(`${path}/indptr`, "int32", [offsets.length], offsets, {});
+  }
 }
 
 /** Everything but X and the root's attributes. */
@@ -49,8 +79,15 @@ export class AnnDataLayout<Layout> {
     };
   }
 
-  /** Writes var, varm and uns. */
-  writeGeneData({ genes, geneNames = genes.ids, geneColumns, geneMatrices, saved }: GeneData): void {
+  /** Writes var, varm, obsp and uns. */
+  writeGeneData({
+    genes,
+    geneNames = genes.ids,
+    geneColumns,
+    geneMatrices,
+    saved,
+    graphs = new Map(),
+  }: GeneData): void {
     const tree = this.#tree;
     const names = makeUnique(geneNames);
     const rows = names.length;
@@ -66,27 +103,7 @@ export class AnnDataLayout<Layout> {
       const type = values instanceof Uint8Array ? "bool" : "float64";
       tree.array(`varm/${matrixNames[i]}`, type, [rows, width], values, arrayEncoding(type));
     }
-    this.#writeSaved("uns", saved);
-  }
-
-  #writeSaved(group: string, saved: SavedData): void {
-    const names = [...new Set([...saved.keys()].map((path) => path.split("/")[0]))];
-    for (const [i, safe] of renameSafely(names, this.#notice).entries()) {
-      const [path, prefix] = [`${group}/${safe}`, `${names[i]}/`];
-      const array = saved.get(names[i]);
-      if (array) {
-        this.#tree.array(
-          path,
-          array.type,
-          array.shape,
-          array.values,
-          arrayEncoding(array.type, array.shape.length === 0),
-        );
-        continue;
-      }
-      const inner = [...saved].filter(([key]) => key.startsWith(prefix));
-      this.#tree.group(path, encoding("dict"));
-      this.#writeSaved(path, new Map(inner.map(([key, value]) => [key.slice(prefix.length), value])));
-    }
+    writeGraphs(tree, graphs);
+    writeSaved(tree, "uns", saved, this.#notice);
   }
 }

@@ -10,7 +10,7 @@ import { genesFrom, ID_COLUMNS, pickColumn, SYMBOL_COLUMNS, withoutGeneTable } f
 import { denseMatrix, type StoredMatrix, sparseMatrix } from "../arrays/stored-matrix.ts";
 import type { Tree, WithTree } from "../arrays/tree.ts";
 import type { ReadOptions } from "../read-options.ts";
-import { embeddingsIn, readExtras } from "./read-extras.ts";
+import { embeddingsIn, readExtras, readGraph } from "./read-extras.ts";
 import { cellColumns, describeSkipped, type Frame, readFrame, readWholeColumns } from "./read-frames.ts";
 
 async function readGenes({ index, columns }: Frame, isOwn: boolean): Promise<Pick<Input, "genes" | "geneColumns">> {
@@ -107,6 +107,7 @@ export async function openAnnData(tree: Tree, withTree: WithTree, { layer = "X" 
       const extras = await withTree((again) => readExtras(again, `${genesPath}m`, geneCount, isOwn));
       return { ...extras, omitted: [...obsm.others, ...extras.omitted] };
     },
+    readGraph: isOwn ? (name) => withTree((again) => readGraph(again, `obsp/${name}`, cellCount)) : undefined,
     load: async (session, advance) => ({
       ...(await matrix.load(session, advance)),
       column: (name) => (name !== CELL_NAME && columns.locators.get(name)) || obs.index.locator,

@@ -1,11 +1,19 @@
 // What AnnData holds beside its matrices and frames: obsm, varm and uns.
 
 import { CellbrookError } from "../../stream/errors.ts";
-import type { Extras, GeneMatrix, SavedArray } from "../../stream/extras.ts";
+import type { CellGraph, Extras, GeneMatrix, SavedArray } from "../../stream/extras.ts";
 import { readAsBytes } from "../../stream/extras.ts";
 import { type MatrixRowsLocator, readMatrixRows } from "../arrays/matrix-rows.ts";
-import { readNumbers, readStrings } from "../arrays/reader.ts";
-import { type ArrayRef, elementCount, isText, matrixShape, type Tree, type TreeNode } from "../arrays/tree.ts";
+import { readNumbers, readStrings, slicesOf } from "../arrays/reader.ts";
+import {
+  type ArrayRef,
+  elementCount,
+  isText,
+  matrixShape,
+  requireVector,
+  type Tree,
+  type TreeNode,
+} from "../arrays/tree.ts";
 import { limitOf } from "../limits.ts";
 
 /** A string in memory takes about as much as this many numbers, beside its bytes. */
@@ -137,4 +145,22 @@ export async function readExtras(tree: Tree, varm: string, geneCount: number, is
   await reader.omitAll(["obsp", "varp"]);
   const { geneMatrices, saved, omitted } = reader;
   return { geneMatrices, saved, omitted };
+}
+
+/** A graph as we write it. */
+export async function readGraph(tree: Tree, path: string, cellCount: number): Promise<CellGraph | undefined> {
+  if ((await tree.node(path))?.attributes["encoding-type"] !== "csr_matrix") return undefined;
+  const data = await requireVector(tree, `${path}/data`);
+  const [links] = data.shape;
+  if (data.element.type !== "float32" || links > limitOf("values in one side array")) return undefined;
+  async function whole<View extends Uint32Array | Float32Array>(name: string, target: View): Promise<View> {
+    const array = await requireVector(tree, `${path}/${name}`, target.length);
+    for (const [start, count] of slicesOf(target.length)) target.set(await readNumbers(array, start, count), start);
+    return target;
+  }
+  return {
+    offsets: await whole("indptr", new Uint32Array(cellCount + 1)),
+    indices: await whole("indices", new Uint32Array(links)),
+    weights: await whole("data", new Float32Array(links)),
+  };
 }

@@ -1,7 +1,7 @@
 /** `index` is stored as int64, but held as uint32. */
 export type StoredType = "bool" | "int32" | "uint32" | "int64" | "index" | "float32" | "float64" | "string";
 
-export type Elements = Float64Array | Uint32Array | Uint8Array | readonly string[];
+export type Elements = Float64Array | Float32Array | Uint32Array | Uint8Array | readonly string[];
 
 export type Attributes = Readonly<Record<string, unknown>>;
 

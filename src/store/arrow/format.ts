@@ -11,6 +11,7 @@ export const STORE_FORMAT = "cellbrook-arrow";
 export type Role =
   | "_index"
   | "gene_indices"
+  | "cell_indices"
   | "values"
   | "entries"
   | "gene_ids"

@@ -15,7 +15,7 @@ export interface StoredFile extends FileRecord {
   readonly path: string;
 }
 
-export type TableRole = "counts" | "sizes" | "cells" | "embedding" | "genes" | "saved";
+export type TableRole = "counts" | "sizes" | "cells" | "embedding" | "graph" | "genes" | "saved";
 
 export interface StoredTable {
   /** A TableRole, or one of a later release that can be left out. */

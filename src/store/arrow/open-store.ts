@@ -1,6 +1,7 @@
 // An Arrow store as an input. Opening reads the genes and one file of each table; the other files wait for `load`.
 
 import { damagedError, dataError, formatCount } from "../../stream/errors.ts";
+import type { SavedData } from "../../stream/extras.ts";
 import { describeFile } from "../../stream/folders.ts";
 import type { Input, InputCells } from "../../stream/input.ts";
 import { absolutePath, joinPath } from "../../stream/paths.ts";
@@ -8,10 +9,11 @@ import { patiently } from "../../stream/remote/context.ts";
 import type { ExpectedPart } from "../../stream/remote/protocol.ts";
 import { expectFiles } from "../../stream/remote/reading.ts";
 import { absentMatrix } from "../absent-matrix.ts";
-import { checkLimit } from "../limits.ts";
+import { checkLimit, limitOf } from "../limits.ts";
 import { boundsFromSizes, type CellTables, locateCells, pickColumn } from "./cell-tables.ts";
 import { type FieldLayout, holdsIntegers, isScalar } from "./fields.ts";
 import { ARROW_FORMAT_VERSION, MANIFEST } from "./format.ts";
+import { readGraph } from "./graphs.ts";
 import { type IpcFile, openRecorded } from "./ipc-file.ts";
 import { type Manifest, readManifest, type StoredFile, type StoredTable, type TableRole } from "./manifest.ts";
 import { findOwn, isMatrix, requireOwn, runsOf, sortFields } from "./read-fields.ts";
@@ -106,6 +108,10 @@ function embeddingField(file: IpcFile, width?: number): FieldLayout {
   throw damagedError(file.label, "it does not hold the embedding that the manifest says");
 }
 
+export function readStoredSaved(label: string, manifest: Manifest): Promise<SavedData> {
+  return patiently(() => readSaved(new StoreTables(label, manifest).only("saved")));
+}
+
 export async function openArrowStore(label: string): Promise<Input> {
   const manifest = await readManifest(label);
   const { cells: cellCount, entries } = manifest.commit;
@@ -162,12 +168,17 @@ export async function openArrowStore(label: string): Promise<Input> {
       const { geneMatrices, omitted } = await patiently(() => readGeneMatrices(store.only("genes")));
       const unknown = manifest.tables
         .filter(({ role }) => !ROLES.includes(role))
-        .map(({ role, name }) => (name === undefined ? role : `${role}/${name}`));
+        .map(({ role, name }) => (name === undefined ? role : `${role === "graph" ? "obsp" : role}/${name}`));
       return {
         geneMatrices,
-        saved: await patiently(() => readSaved(store.only("saved"))),
+        saved: await readStoredSaved(label, manifest),
         omitted: [...omitted, ...unknown],
       };
+    },
+    async readGraph(name) {
+      const table = store.all("graph").find((graph) => graph.name === name);
+      const isHeld = table?.files.length === 1 && table.files[0].bytes <= 8 * limitOf("values in one side array");
+      return isHeld ? patiently(() => readGraph(store.last(table), cellCount)) : undefined;
     },
     async load() {
       const absent = hasCounts ? undefined : absentMatrix(cellCount);

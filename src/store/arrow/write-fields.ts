@@ -59,6 +59,8 @@ export function ownField(name: Role, type: DataType): FieldPlan {
 
 export const SIZE_FIELD = ownField("entries", new Uint32());
 
+export const GRAPH_FIELDS = [ownField("cell_indices", listOf(new Int32())), ownField("values", listOf(new Float32()))];
+
 export function countFields(geneCount: number, valueType: MatrixPlan["valueType"]): FieldPlan[] {
   return [
     ownField("gene_indices", listOf(hasShortIndices(geneCount) ? new Uint16() : new Int32())),

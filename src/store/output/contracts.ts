@@ -3,7 +3,7 @@
 import type { WorkBlock } from "../../stream/block.ts";
 import type { Column, ColumnSchema } from "../../stream/columns.ts";
 import type { Session } from "../../stream/contracts.ts";
-import type { GeneMatrix, SavedData } from "../../stream/extras.ts";
+import type { CellGraph, GeneMatrix, SavedData } from "../../stream/extras.ts";
 import type { GeneTable } from "../../stream/genes.ts";
 import type { TableStyle } from "../../stream/input.ts";
 import type { Observer } from "../../stream/pass.ts";
@@ -34,6 +34,8 @@ export interface GeneData {
   readonly geneColumns: readonly Column[];
   readonly geneMatrices: ReadonlyMap<string, GeneMatrix>;
   readonly saved: SavedData;
+  /** The exception: neighbour graphs, which are held whole. */
+  readonly graphs?: ReadonlyMap<string, CellGraph>;
 }
 
 /** The two observers may ride the same pass or different ones; `position` is where in the chain they look. */
@@ -60,6 +62,20 @@ export interface WriteOptions {
 
 /** It first clears what a dead writer left. */
 export type CreateStore = (transaction: Transaction, session: Session, options: WriteOptions) => Promise<StoreWriter>;
+
+/** Changes some parts of a store. Each takes the place of the one of its name, and all else stays. */
+export interface StoreAmender extends Pick<StoreWriter, "close"> {
+  /** `runs` are row-major, and together cover the cells. */
+  writeEmbedding(
+    name: string,
+    width: number,
+    runs: Iterable<Float64Array> | AsyncIterable<Float64Array>,
+  ): Promise<void>;
+  /** A top-level group of `saved` is replaced whole. */
+  commit(parts: Required<Pick<GeneData, "saved" | "graphs">>): ReturnType<StoreWriter["commit"]>;
+}
+
+export type AmendStore = (transaction: Transaction, session: Session, path: string) => Promise<StoreAmender>;
 
 export interface Contents extends CellData, GeneData {
   readonly plan: MatrixPlan;

@@ -2,7 +2,7 @@
 import { createHash } from "node:crypto";
 import { existsSync, lstatSync, readdirSync, realpathSync, rmSync, statSync } from "node:fs";
 import { basename, dirname, isAbsolute, join, relative, resolve, sep } from "node:path";
-import { CellbrookError, onFile } from "../../stream/errors.ts";
+import { attempt, CellbrookError, onFile } from "../../stream/errors.ts";
 import { requirePath } from "../../stream/folders.ts";
 import { isRemote } from "../../stream/paths.ts";
 import { patiently } from "../../stream/remote/context.ts";
@@ -92,6 +92,11 @@ export function placeOf(path: string) {
   return { target, neighbourhood, id: digest(target), outerLock };
 }
 
+/** For the scratch space of a destination's writers. */
+export function scratchName(id: string): string {
+  return `.cellbrook-scratch-${id}`;
+}
+
 /** Takes a lock, and frees the space that dead holders took. */
 async function takeOver(folder: string, label: string, target: string): Promise<FolderLock> {
   const lock = await FolderLock.take(folder, label);
@@ -101,9 +106,14 @@ async function takeOver(folder: string, label: string, target: string): Promise<
 }
 
 /** Clears what a writer left beside the output, and refuses to go on while one is at work there. */
-async function clearOuterLock(path: string): Promise<void> {
-  const { target, outerLock } = placeOf(path);
-  if (existsSync(outerLock)) (await takeOver(outerLock, path, target)).release(true);
+async function clearOuterLock(path: string, mayReplace = false): Promise<void> {
+  const { target, neighbourhood, id, outerLock } = placeOf(path);
+  if (!existsSync(outerLock)) return;
+  const lock = await takeOver(outerLock, path, target);
+  // It died after its commit, so the same command will be refused, and would never get to its scratch space.
+  if (!mayReplace && existsSync(target) && !existsSync(join(target, LOCK)))
+    attempt(() => rmSync(join(neighbourhood, scratchName(id)), { recursive: true, force: true }));
+  lock.release(true);
 }
 
 async function openBucket(plan: OutputPlan, inputs: readonly string[]): Promise<Destination> {
@@ -142,7 +152,7 @@ export async function openDestination(path: string, rules: OutputRules): Promise
   if (isRemote(path)) return openBucket({ address: path, overwrite, kind, ownFiles }, inputs);
   const { target, neighbourhood, id, outerLock } = placeOf(path);
   checkApart(path, target, inputs);
-  await clearOuterLock(path);
+  await clearOuterLock(path, overwrite);
   checkReplaceable(path, target, rules);
   // A store that is damaged, or of a newer format, is replaced whole.
   const existing = await storeKindAt(path).catch(() => undefined);

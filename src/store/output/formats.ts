@@ -4,11 +4,12 @@ import { basename } from "node:path";
 import { usageError } from "../../stream/errors.ts";
 import { checkChoice } from "../../stream/options.ts";
 import type { Separator } from "../exports/fields.ts";
-import type { CreateStore, Export } from "./contracts.ts";
+import type { AmendStore, CreateStore, Export } from "./contracts.ts";
 import type { StoreKind } from "./store-kinds.ts";
 
 /** The parts of an output that not every format can hold. */
-export type Part = "values" | "cellColumns" | "embeddings" | "geneTable" | "geneColumns" | "geneMatrices" | "saved";
+export type Part =
+  "values" | "cellColumns" | "embeddings" | "geneTable" | "geneColumns" | "geneMatrices" | "graphs" | "saved";
 
 export type OutputFormat = {
   readonly title: string;
@@ -17,13 +18,16 @@ export type OutputFormat = {
   /** What is in an export that is a folder. */
   readonly files?: readonly string[];
   readonly lacks?: readonly Part[];
-} & ({ readonly kind: StoreKind; store(): Promise<CreateStore> } | { export(): Promise<Export> });
+} & (
+  | { readonly kind: StoreKind; store(): Promise<CreateStore>; amender(): Promise<AmendStore> }
+  | { export(): Promise<Export> }
+);
 
 export const TENX_FILES = ["barcodes.tsv.gz", "features.tsv.gz", "matrix.mtx.gz"];
 
 export const PYMINER_FILES = ["matrix.hdf5", "ID_list.txt", "column_IDs.txt"];
 
-const BESIDE_MATRIX = ["cellColumns", "embeddings", "geneColumns", "geneMatrices", "saved"] as const;
+const BESIDE_MATRIX = ["cellColumns", "embeddings", "geneColumns", "geneMatrices", "graphs", "saved"] as const;
 
 function matrixTable(title: string, separator: Separator, ending: RegExp): OutputFormat {
   const load = async () => (await import("../exports/matrix-table.ts")).matrixTableWriter(separator);
@@ -40,12 +44,14 @@ export const STORES = {
     kind: "zarr",
     ending: /\.zarr$/i,
     store: async () => (await import("../zarr/anndata-writer.ts")).createZarrStore,
+    amender: async () => (await import("../zarr/amender.ts")).amendZarrStore,
   },
   arrow: {
     title: "Arrow",
     kind: "arrow",
     ending: /\.arrow$/i,
     store: async () => (await import("../arrow/store-writer.ts")).createArrowStore,
+    amender: async () => (await import("../arrow/amender.ts")).amendArrowStore,
   },
 } satisfies Record<StoreKind, OutputFormat>;
 
@@ -54,6 +60,7 @@ const FORMATS = {
   feather: {
     title: "Feather",
     ending: /\.feather$/i,
+    lacks: ["graphs"],
     export: async () => (await import("../arrow/write-feather.ts")).writeFeather,
   },
   h5ad: { title: "h5ad", ending: /\.h5ad$/i, export: async () => (await import("../exports/h5ad.ts")).writeH5ad },

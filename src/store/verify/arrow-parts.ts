@@ -23,7 +23,7 @@ import { type ArrowFileTask, openStoredFile } from "./arrow-files.ts";
 import { type CellSpan, type Fault, runJobs, type StoreParts } from "./contracts.ts";
 import { verifyArrowFile } from "./jobs.ts";
 
-const ALONG_CELLS = ["counts", "sizes", "cells", "embedding"];
+const ALONG_CELLS = ["counts", "sizes", "cells", "embedding", "graph"];
 
 const rowsIn = (files: StoredTable["files"]) =>
   files.flatMap(({ batches }) => batches).reduce((sum, [rows]) => sum + rows, 0);

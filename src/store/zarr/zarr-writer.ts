@@ -13,6 +13,8 @@ import { type ArraySpec, arrayMetadata, chunkShapeOf, groupMetadata } from "./no
 /** For arrays that are written whole. */
 const ELEMENTS_IN_A_CHUNK = 1 << 19;
 
+const isWithin = (path: string, group: string) => path === group || path.startsWith(`${group}/`);
+
 export class ZarrWriter implements TreeWriter<ArrayLayout> {
   readonly nodes = new Map<string, Attributes>();
   /** The arrays that keep the chunks of the previous commit, and perhaps gain more. */
@@ -33,13 +35,21 @@ export class ZarrWriter implements TreeWriter<ArrayLayout> {
     this.nodes.set(path, groupMetadata(attributes));
   }
 
+  #keepWhere(isKept: (path: string) => boolean): void {
+    for (const [path, node] of this.#previous?.nodes ?? []) {
+      if (!isKept(path)) continue;
+      this.nodes.set(path, node);
+      this.continued.add(path);
+    }
+  }
+
   /** Keeps a node of the previous commit, and all below it. */
   keep(path: string): void {
-    for (const [each, node] of this.#previous?.nodes ?? []) {
-      if (each !== path && !each.startsWith(`${path}/`)) continue;
-      this.nodes.set(each, node);
-      this.continued.add(each);
-    }
+    this.#keepWhere((each) => isWithin(each, path));
+  }
+
+  keepAllBut(paths: readonly string[]): void {
+    this.#keepWhere((each) => !paths.some((path) => isWithin(each, path)));
   }
 
   /** The spec with the previous array's chunks, if it then describes that array but for the number of rows. */

@@ -121,8 +121,8 @@ async function growStore(store: string, given: Inputs, options: AppendOptions): 
 
       const ledger = arrivals ? extendLedger(atlas.ledger, arrivals.dataset, arrivals.plan) : atlas.ledger;
       const added = addedSamples(atlas, ledger, arrivals);
-      const pca = isRefit ? undefined : atlas.analysis?.models.at(-1);
-      const trainingExplained = pca?.kind === "pca" ? sum(pca.varianceRatio) : undefined;
+      const pca = isRefit ? undefined : atlas.analysis?.models.findLast((model) => model.kind === "pca");
+      const trainingExplained = pca && sum(pca.varianceRatio);
       const entry = historyEntry("append", arrivals?.dataset ?? { inputs: [] }, options);
       const history: HistoryEntry[] = [
         ...atlas.history,
@@ -130,7 +130,7 @@ async function growStore(store: string, given: Inputs, options: AppendOptions): 
       ];
       // Asked for again after a crash or by a nightly job, a refit of the same cells is not repeated.
       const isFitted =
-        !arrivals && atlas.history.at(-1)?.options.refit === true && (skipExisting || transaction.followsCrash);
+        !arrivals && atlas.lineage.at(-1)?.options.refit === true && (skipExisting || transaction.followsCrash);
       const refitted = isFitted
         ? undefined
         : refitting &&
@@ -150,6 +150,10 @@ async function growStore(store: string, given: Inputs, options: AppendOptions): 
       );
 
       const genes = (data ?? atlas.input).genes.ids.length;
+      if (data && atlas.hasGraph)
+        session.notice(
+          `${store}: removed the neighbour graph, which no longer fits; \`cellbrook embed\` makes a new one.`,
+        );
       const [cellsAdded, genesAdded] = [arrivals?.plan.total.cells ?? 0, genes - atlas.input.genes.ids.length];
       if (genesAdded > 0 && atlas.analysis && !isRefit)
         session.notice(`${store}: it gains ${plural(genesAdded, "gene")}, which the models leave out until a refit.`);

@@ -130,7 +130,7 @@ async function takeIn(source: ChainSource, options: ArrivalOptions, intake: Inta
 
   const pipeline = await source.pipeline(session);
   const explained = new Map<string, number>();
-  const pca = holding ? undefined : analysis?.models.at(-1);
+  const pca = holding ? undefined : analysis?.models.findLast((model) => model.kind === "pca");
   const output = new Output({
     store: holding ?? store,
     readsValues: true,
@@ -141,7 +141,7 @@ async function takeIn(source: ChainSource, options: ArrivalOptions, intake: Inta
     async onPlan(plan, geneCount, position) {
       admission.sift(plan.samples);
       if (holding) pipeline.attach(await store.matrixObserver(plan, geneCount, position));
-      if (pca?.kind === "pca") observeExplained(pipeline, pca, explained);
+      if (pca) observeExplained(pipeline, pca, explained);
     },
   });
   let totals: GeneTotals | undefined;

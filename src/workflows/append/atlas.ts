@@ -1,16 +1,20 @@
 // What an append must know of the store that it adds to. None of it grows with the cells.
+
 import { openPath } from "../../store/detect.ts";
 import { dataError, listNames } from "../../stream/errors.ts";
 import type { Extras } from "../../stream/extras.ts";
 import type { Input } from "../../stream/input.ts";
 import type { HistoryEntry } from "../history.ts";
 import { holdsNormalizedValues, holdsResult, parseAnalysis, type StoredAnalysis } from "../load-analysis.ts";
+import { NEIGHBOUR_GRAPHS, NEIGHBOURS_GROUP } from "../neighbours/saved-graphs.ts";
 import { type Ledger, readLedger } from "../sample-ledger.ts";
 
 export interface Atlas extends StoredAnalysis {
   readonly path: string;
   readonly input: Input;
+  /** Without what describes the neighbour graph, which does not outlast a change. */
   readonly extras: Extras;
+  readonly hasGraph: boolean;
   readonly ledger: Ledger;
   /** Whether X is what the models give. */
   readonly holdsResult: boolean;
@@ -22,7 +26,8 @@ export async function readAtlas(path: string): Promise<Atlas> {
   const input = await openPath(path, {});
   const { layers = [], readExtras } = input.cells;
   const extras = (await readExtras?.()) ?? { geneMatrices: new Map(), saved: new Map(), omitted: [] };
-  const stuck = [...layers.map((name) => `layers/${name}`), ...extras.omitted];
+  const isGraph = (path: string) => NEIGHBOUR_GRAPHS.some((name) => path === `obsp/${name}`);
+  const stuck = [...layers.map((name) => `layers/${name}`), ...extras.omitted.filter((path) => !isGraph(path))];
   if (stuck.length > 0)
     throw dataError(
       path,
@@ -42,9 +47,13 @@ export async function readAtlas(path: string): Promise<Atlas> {
     ...stored,
     path,
     input,
-    extras,
+    extras: {
+      ...extras,
+      saved: new Map([...extras.saved].filter(([path]) => !path.startsWith(`${NEIGHBOURS_GROUP}/`))),
+    },
+    hasGraph: extras.omitted.some(isGraph),
     ledger: readLedger(path, extras.saved),
     holdsResult: analysis !== undefined && holdsResult(history),
-    lineage: history.slice(Math.max(0, start)),
+    lineage: history.slice(Math.max(0, start)).filter(({ command }) => command !== "embed"),
   };
 }

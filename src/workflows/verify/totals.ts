@@ -8,7 +8,7 @@ export const TOTALS = "total_counts";
 
 /** A file of another format may have been edited on its way. */
 function keepsTotals({ command, inputs, options }: HistoryEntry): boolean {
-  if (command !== "convert") return command === "append";
+  if (command !== "convert") return command === "append" || command === "embed";
   const isOfOneStore = inputs.length === 1 && /^cellbrook (Arrow )?store$/.test(inputs[0].format);
   return isOfOneStore && ["genes", "layer", "annotations", "sampleSheet"].every((name) => options[name] === undefined);
 }

@@ -1,0 +1,107 @@
+// A layout as a model: it places a cell at the weighted mean of the nearest reference cells.
+import { gatherRows } from "../../stream/block.ts";
+import type { Session, Transform } from "../../stream/contracts.ts";
+import { plural } from "../../stream/errors.ts";
+import { Random } from "../numerics/random.ts";
+import { vectorSchema } from "../numerics/schemas.ts";
+import { buildIndex, drawPositions } from "./build-index.ts";
+import { leadingScores, type Neighbours, type Points, pickPoints, VOTERS, voteWeight } from "./points.ts";
+import { nearest, type PointIndex } from "./search.ts";
+
+/** A model keeps no more reference cells than this, so that its size does not grow with the store. */
+const MOST_LANDMARKS = 50_000;
+const MOST_LANDMARK_VALUES = 2_500_000;
+
+export interface LayoutModel extends PointIndex {
+  readonly kind: "layout";
+  /** The embedding that it gives, and the one whose first `width` columns it takes. */
+  readonly embedding: string;
+  readonly basis: string;
+  readonly dimensions: number;
+  /** Row-major, for each of `points`. */
+  readonly coordinates: Float64Array;
+}
+
+export function placeAmong(
+  { k, indices, distances }: Neighbours,
+  coordinates: Float64Array,
+  dimensions: number,
+): Float64Array {
+  const placed = new Float64Array((indices.length / k) * dimensions);
+  for (let cell = 0; cell * k < indices.length; cell++) {
+    let total = 0;
+    for (let slot = cell * k; slot < (cell + 1) * k; slot++) {
+      const weight = voteWeight(distances[slot]);
+      total += weight;
+      for (let j = 0; j < dimensions; j++)
+        placed[cell * dimensions + j] += weight * coordinates[indices[slot] * dimensions + j];
+    }
+    for (let j = 0; j < dimensions; j++) placed[cell * dimensions + j] /= total;
+  }
+  return placed;
+}
+
+export async function layoutModel(
+  names: Pick<LayoutModel, "embedding" | "basis" | "dimensions">,
+  points: Points,
+  coordinates: Float64Array,
+  session: Session,
+): Promise<LayoutModel> {
+  const most = Math.min(MOST_LANDMARKS, Math.floor(MOST_LANDMARK_VALUES / points.width));
+  const landmarks = drawPositions(points.count, most, new Random(session.seed));
+  const { index, order } = await buildIndex(pickPoints(points, landmarks), VOTERS, session);
+  const rows = order.map((landmark) => landmarks[landmark]);
+  return { kind: "layout", ...names, ...index, coordinates: gatherRows(coordinates, names.dimensions, rows) };
+}
+
+function fitsTogether({ width, points, starts, centres, probes, coordinates, dimensions }: LayoutModel): boolean {
+  const [count, lists] = [points.length / width, starts.length - 1];
+  const areListsWhole =
+    starts[0] === 0 && starts[lists] === count && starts.every((start, i) => i === 0 || start >= starts[i - 1]);
+  return (
+    count > 0 &&
+    areListsWhole &&
+    centres.length === lists * width &&
+    probes <= lists &&
+    coordinates.length === count * dimensions
+  );
+}
+
+export const layoutTransform: Transform<LayoutModel> = {
+  kind: "layout",
+  schema(z) {
+    const [size, singles] = [
+      z.int().positive(),
+      z.custom<Float32Array>(
+        (value) => value instanceof Float32Array && value.every(Number.isFinite),
+        "expected finite numbers",
+      ),
+    ];
+    return z
+      .object({
+        kind: z.literal("layout"),
+        embedding: z.string(),
+        basis: z.string(),
+        dimensions: size,
+        width: size,
+        points: singles,
+        starts: z.custom<Uint32Array>((value) => value instanceof Uint32Array),
+        centres: singles,
+        probes: size,
+        coordinates: vectorSchema(z),
+      })
+      .refine(fitsTogether, "expected coordinates and a list for each point");
+  },
+  describe: ({ embedding, dimensions, basis, width, points }) =>
+    `${embedding} in ${dimensions} dimensions, from ${plural(points.length / width, "cell")} in ${plural(width, "column")} of ${basis}`,
+  embedding: ({ embedding, dimensions }) => [embedding, dimensions],
+  ignoresValues: true,
+  prepare:
+    (model) =>
+    ({ embeddings, cellCount }) => {
+      const { basis, width, points, coordinates, dimensions } = model;
+      const queries = leadingScores(embeddings.get(basis) as Float64Array, cellCount, width);
+      const found = nearest(model, queries, Math.min(VOTERS, points.length / width));
+      embeddings.set(model.embedding, placeAmong(found, coordinates, dimensions));
+    },
+};

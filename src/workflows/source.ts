@@ -18,6 +18,8 @@ import { checkedBlockSize, type LoggedSession } from "./session.ts";
 export interface BlockOptions {
   /** Cell columns to read along with the values. */
   columns?: readonly string[];
+  /** False reads only columns and embeddings, as a store without counts requires. Blocks may then have no entries. Default true. */
+  values?: boolean;
   /** Non-zeros in a block. A cell is never split. Default 131,072. */
   blockSize?: number;
   /** Where an input that must be imported is parked. Default: the system's folder for temporary files. */
@@ -126,6 +128,7 @@ export class ChainSource implements Source {
 
   async *#blocks({
     columns = [],
+    values = true,
     blockSize: requested,
     scratch = tmpdir(),
     signal,
@@ -140,7 +143,14 @@ export class ChainSource implements Source {
       scratch,
     );
     const wanted = [...columns, ...[...chain.dataset.embeddings.keys()].map(embeddingKey)];
-    for await (const block of blocksInOrder({ chain, ranges, columns: wanted, blockSize, signal }))
+    for await (const block of blocksInOrder({
+      chain,
+      ranges,
+      columns: wanted,
+      ignoresValues: !values,
+      blockSize,
+      signal,
+    }))
       yield exportBlock(block);
   }
 

@@ -24,7 +24,8 @@ def zarr_contents(path):
     adata = ad.read_zarr(path)
     frames = {name: frame.to_csv() for name, frame in {"obs": adata.obs, "var": adata.var}.items()}
     counts = None if adata.X is None else adata.X.toarray()
-    return {**frames, "X": counts, "obsm": dict(adata.obsm), "varm": dict(adata.varm), "uns": dict(adata.uns)}
+    graphs = {name: graph.toarray() for name, graph in adata.obsp.items()}
+    return {**frames, **graphs, "X": counts, "obsm": dict(adata.obsm), "varm": dict(adata.varm), "uns": dict(adata.uns)}
 
 
 def arrow_contents(path):

@@ -3,7 +3,7 @@ import { join } from "node:path";
 import pLimit from "p-limit";
 import { expect, test } from "vitest";
 import { Random } from "../../src/algorithms/numerics/random.ts";
-import { append, run } from "../../src/index.ts";
+import { append, embed, run } from "../../src/index.ts";
 import { inThread, KINDS, second, smallRun } from "../support/atlas.js";
 import { startDoomed } from "../support/cli.js";
 import { temporaryFolder } from "../support/files.js";
@@ -30,13 +30,17 @@ const JOBS = {
     args: (store) => ["append", store, input, "--refit"],
     again: (store) => append(store, input, { ...inThread, refit: true }),
   },
+  embed: {
+    args: (store) => ["embed", store, "--iterations", 5],
+    again: (store) => embed(store, { ...inThread, iterations: 5 }),
+  },
 };
 const KILLS = {
-  zarr: { run: 12, overwrite: 12, append: 22, refit: 22 },
-  arrow: { run: 6, overwrite: 6, append: 10, refit: 10 },
+  zarr: { run: 12, overwrite: 12, append: 22, refit: 22, embed: 4 },
+  arrow: { run: 6, overwrite: 6, append: 10, refit: 10, embed: 2 },
 };
 
-test("100 kills at seeded moments lose and mix nothing, and the same command then finishes", async () => {
+test("100 kills of run, append and refit, and some of embed, at seeded moments lose and mix nothing, and the same command then finishes", async () => {
   const [random, limit, all, ends] = [new Random(20261221), pLimit(2), [], []];
   for (const kind of KINDS) {
     for (const [name, { args, again }] of Object.entries(JOBS)) {
@@ -59,7 +63,7 @@ test("100 kills at seeded moments lose and mix nothing, and the same command the
       all.push(survivors);
     }
   }
-  expect(ends).toHaveLength(100);
+  expect(ends).toHaveLength(106);
   expect(new Set(ends)).toEqual(new Set(["old", "new"]));
   Survivors.checkInPython(all);
 });

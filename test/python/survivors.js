@@ -1,7 +1,9 @@
 // Whatever happens to a writer, the store is wholly the old one or wholly the new one, for us and for Python.
+
 import { createHash } from "node:crypto";
 import { cpSync, existsSync, readdirSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
+import { isDeepStrictEqual } from "node:util";
 import { expect } from "vitest";
 import { verify } from "../../src/index.ts";
 import { atlasOf, first, inThread } from "../support/atlas.js";
@@ -44,7 +46,7 @@ export class Survivors {
     if (!this.#states.has(digest)) {
       expect((await verify(store, inThread)).damage).toEqual([]);
       const found = await everythingIn(store);
-      const end = String(found.scores) === String(this.contents.new.scores) ? "new" : "old";
+      const end = isDeepStrictEqual(found, this.contents.new) ? "new" : "old";
       expect(found).toEqual(this.contents[end]);
       this.#states.set(digest, { end, copy: copyOf(store) });
     }

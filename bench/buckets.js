@@ -1,6 +1,8 @@
 // The main job from a bucket to a bucket, with and without a delay in every request.
 import { once } from "node:events";
+import { existsSync } from "node:fs";
 import { devNull } from "node:os";
+import { basename } from "node:path";
 import { isDeepStrictEqual, parseArgs } from "node:util";
 import { Worker } from "node:worker_threads";
 import { setUpPython } from "../scripts/python.js";
@@ -28,16 +30,22 @@ Object.assign(process.env, {
 });
 
 const { values } = parseArgs({
-  options: { cells: { type: "string", default: "100000" }, runs: { type: "string", default: "1" } },
+  options: {
+    cells: { type: "string", default: "100000" },
+    runs: { type: "string", default: "1" },
+    format: { type: "string", default: "h5" },
+  },
 });
 setUpPython();
-const input = simulated(Number(values.cells));
+const original = simulated(Number(values.cells));
+const input = original.replace(/h5$/, values.format);
+if (!existsSync(input)) measureCommand("convert", original, "-o", input);
 
 async function measureInBucket(milliseconds) {
   const server = new Worker(new URL("object-server.js", import.meta.url), { workerData: { input, milliseconds } });
   try {
     const [endpoint] = await once(server, "message");
-    const args = ["run", "s3://bench/input.h5", "-o", "s3://bench/atlas.zarr", "--endpoint", endpoint];
+    const args = ["run", `s3://bench/${basename(input)}`, "-o", "s3://bench/atlas.zarr", "--endpoint", endpoint];
     const run = measureCommand(...args);
     server.postMessage("count");
     return { ...run, requests: (await once(server, "message"))[0] };

@@ -1,6 +1,7 @@
 // As much of S3 as the main job uses, in memory. moto would take more of the processor than the job itself.
-import { readFileSync } from "node:fs";
+import { readdirSync, readFileSync, statSync } from "node:fs";
 import { createServer } from "node:http";
+import { basename, join, sep } from "node:path";
 import { setTimeout } from "node:timers/promises";
 import { parentPort, workerData } from "node:worker_threads";
 
@@ -49,7 +50,10 @@ function answer({ method, url, headers }, pieces) {
   ];
 }
 
-store("input.h5", [readFileSync(workerData.input)]);
+const { input } = workerData;
+for (const name of statSync(input).isFile() ? [""] : readdirSync(input, { recursive: true }))
+  if (statSync(join(input, name)).isFile())
+    store(join(basename(input), name).replaceAll(sep, "/"), [readFileSync(join(input, name))]);
 const server = createServer(async (request, response) => {
   const pieces = await request.toArray();
   requests++;

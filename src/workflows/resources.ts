@@ -8,7 +8,7 @@ const SMALLEST_BUDGET = 320 * MEGABYTE;
 const DRIVER_BYTES = 200 * MEGABYTE;
 const WORKER_BYTES = 85 * MEGABYTE;
 /** The thread that speaks to servers. */
-const GATEWAY_BYTES = 100 * MEGABYTE;
+const GATEWAY_BYTES = 64 * MEGABYTE;
 
 function halfOfFree(): number {
   return Math.min(freemem(), process.constrainedMemory() || Infinity) / 2;

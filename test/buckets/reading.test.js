@@ -1,8 +1,11 @@
 import { readdirSync, readFileSync, statSync } from "node:fs";
 import { createServer } from "node:http";
+import { createRequire } from "node:module";
+import { setTimeout } from "node:timers/promises";
 import { expect, onTestFinished, test } from "vitest";
 import { convert, fit, info, loadAnalysis, logTransform, open, run, scale, verify } from "../../src/index.ts";
 import { PageCache } from "../../src/store/buckets/page-cache.ts";
+import { importClient } from "../../src/store/buckets/service.ts";
 import { listFolder } from "../../src/stream/folders.ts";
 import { withRemoteAccess } from "../../src/workflows/remote-access.ts";
 import { add, atlasOf, first, inThread, second, smallRun } from "../support/atlas.js";
@@ -173,7 +176,6 @@ test("an anonymous reader sends no credentials, and needs no right to list", asy
 });
 
 test("no credential or signed query reaches a store, a message or the JSON", async () => {
-  hurry(0.05);
   const bucket = await newBucket();
   await bucket.upload(await writeTenx(first), "one.h5");
   await bucket.put("types.csv", `barcode,type\n${first.barcodes[0]},T\n`);
@@ -200,6 +202,7 @@ test("no credential or signed query reaches a store, a message or the JSON", asy
     await messageOf(signed("absent.h5")),
     await messageOf("s3://id:hidden-key@bucket/a.h5", bucket.options),
   ];
+  hurry(0.05);
   await bucket.proxy.use({ action: "fail", status: 500 });
   messages.push(await messageOf(signed("one.h5")), await messageOf(bucket.at("one.h5"), bucket.options));
   messages.push(await messageOf(bucket.at("one.h5"), { endpoint: signed("") }));
@@ -218,6 +221,11 @@ test("addresses that differ only by their queries are different inputs, even fro
   expect(await rowsOf(inputs)).toEqual([...first.counts, ...second.counts]);
 });
 
+test("a client that is not installed is named, with the command that adds it", async () => {
+  const load = () => Promise.resolve().then(() => createRequire(import.meta.url)("a-client-that-is-absent"));
+  await expectRefusal(() => importClient("@aws-sdk/client-s3", "s3", load), "npm install @aws-sdk/client-s3");
+});
+
 test("a signal, and Ctrl-C, end a command whose server does not answer", async () => {
   const bucket = await newBucket();
   await bucket.proxy.use({ action: "hold" });
@@ -232,10 +240,13 @@ test("a signal, and Ctrl-C, end a command whose server does not answer", async (
   controller.abort("enough");
   await expect(running).rejects.toBe("enough");
 
+  // The lock is read by the main thread, in a place where it has to block.
   await bucket.proxy.release();
-  await bucket.proxy.use({ action: "hold" });
-  const { child, ended } = startCellbrook(["info", bucket.at("one.h5"), ...bucket.flags]);
+  const store = await bucket.upload(await converted("sample.arrow"), "sample.arrow");
+  await bucket.proxy.use({ match: "cellbrook-lock", action: "hold" });
+  const { child, ended } = startCellbrook(["verify", store, ...bucket.flags]);
   await bucket.proxy.untilHeld();
+  await setTimeout(1500);
   child.kill("SIGINT");
   expect(await ended).toMatchObject({ status: 130 });
 });

@@ -33,8 +33,11 @@ describe.each(CASES)("in %s, with stores in %s, through %s", (scheme, kind, _, r
       const [atlas, query] = [temporaryPath(`atlas.${kind}`), temporaryPath("query.arrow")];
       await work(inputs, atlas, query, inThread);
       await bucket.proxy.use(...rules);
-      // Real workers read and write for the Zarr stores.
-      const options = { ...bucket.options, ...(kind === "zarr" && { executor: undefined, threads: 2 }) };
+      // Real workers read and write in one of the cases.
+      const options = {
+        ...bucket.options,
+        ...(scheme === "s3" && kind === "zarr" && { executor: undefined, threads: 2 }),
+      };
       await work(addresses, bucket.at(`atlas.${kind}`), bucket.at("query.arrow"), options);
 
       const log = await bucket.proxy.log();

@@ -2,7 +2,7 @@ import { randomBytes } from "node:crypto";
 import { mkdirSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
-import { append, convert, info, run, verify } from "../../src/index.ts";
+import { convert, info, run, verify } from "../../src/index.ts";
 import { openDestination, publish } from "../../src/store/output/destination.ts";
 import { withRemoteAccess } from "../../src/workflows/remote-access.ts";
 import { add, atlasOf, first, inThread, second, smallRun, third } from "../support/atlas.js";
@@ -82,7 +82,8 @@ test.each([
   ["s3", "arrow", "manifest.json"],
 ])("in %s and %s, a writer that was taken over while writing %s spoils nothing", async (scheme, kind, file) => {
   const bucket = await newBucket(scheme);
-  const [local, name] = [await atlasOf(kind), `atlas.${kind}`];
+  const [local, name] = [temporaryPath(`atlas.${kind}`), `atlas.${kind}`];
+  await convert(first, { ...inThread, samples: ["first"], output: local });
   const store = await bucket.upload(local, name);
   // The first write of a chunk only finds that one is there.
   await bucket.proxy.use({ match: writing(file), skip: Number(file.startsWith("X")), action: "hold" });
@@ -121,16 +122,16 @@ test("after a kill, the same command reuses its passes and clears what was left"
 });
 
 test("a commit whose answer is lost counts, and one that gets none is not undone", async () => {
-  hurry(0.1);
   const bucket = await newBucket();
   const store = await bucket.upload(await atlasOf("arrow"), "atlas.arrow");
   await bucket.proxy.use({ match: writing("manifest.json"), action: "lose", times: 1 });
   await add(store, second, "second", bucket.options);
+  hurry(0.2);
   await bucket.proxy.use({ match: "^(PUT|HEAD) .*manifest.json", action: "lose" });
   await expectRefusal(() => add(store, third, "third", bucket.options), "not known whether it was written");
   expect((await info(store, bucket.direct)).samples).toEqual(["first", "second", "third"]);
   expect(await verify(store, bucket.direct)).toMatchObject({ ok: true, leftovers: [{ kind: "lock" }] });
-  await append(store, [], { ...bucket.direct, refit: true });
+  await add(store, third, "third", { ...bucket.direct, skipExisting: true });
   expect(await verify(store, bucket.direct)).toMatchObject({ ok: true, leftovers: [] });
 });
 
@@ -159,8 +160,8 @@ test("a store's files leave the disk as they are sent", async () => {
   await withRemoteAccess(bucket.at("atlas.zarr"), bucket.direct, async (address) => {
     const { transaction, close } = await openDestination(address, { inputs: [], overwrite: false, kind: "zarr" });
     mkdirSync(transaction.staging);
-    for (const key of range(5).map(String)) {
-      writeFileSync(join(transaction.staging, key), Buffer.alloc(40 << 20));
+    for (const key of range(4).map(String)) {
+      writeFileSync(join(transaction.staging, key), Buffer.alloc(33 << 20));
       transaction.send(key);
     }
     await transaction.ready();

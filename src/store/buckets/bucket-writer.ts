@@ -8,7 +8,17 @@ import { joinPath } from "../../stream/paths.ts";
 import { busyError } from "../output/owner.ts";
 import { LOCK, OUTCOME_UNKNOWN } from "../output/transaction.ts";
 import { findLock, Lease } from "./lease.ts";
-import { checkWritable, fence, isBlank, lockAddress, type OutputPlan, ROOTS, survey } from "./output-place.ts";
+import {
+  checkWritable,
+  conflictError,
+  fence,
+  isBlank,
+  lockAddress,
+  MOST_CONFLICTS,
+  type OutputPlan,
+  ROOTS,
+  survey,
+} from "./output-place.ts";
 import { explainFailure } from "./retries.ts";
 import type { BucketService } from "./service.ts";
 import { type Services, sharedController } from "./services.ts";
@@ -32,9 +42,10 @@ export class BucketWriter {
   readonly #plan: OutputPlan;
   readonly #lease: Lease;
   readonly #limit = pLimit(REQUESTS_AT_ONCE);
-  /** Ends the uploads, and some time later all else. */
+  /** Cancelling ends the uploads, then the commit and the clearing up, and last the attempt to give up the lock. */
   readonly #stopping = sharedController();
   readonly #ending = sharedController();
+  readonly #leaving = sharedController();
   readonly #uploads = new Set<Promise<void>>();
   /** The versions of the files that were not there before, and of those that were listed. */
   readonly #added = new Map<string, string>();
@@ -53,7 +64,7 @@ export class BucketWriter {
     this.#services = services;
     this.#service = service;
     this.#plan = plan;
-    this.#lease = new Lease(service, lockAddress(plan), plan.address, this.#ending.signal);
+    this.#lease = new Lease(service, lockAddress(plan), plan.address, this.#leaving.signal);
     services.signal.addEventListener("abort", () => this.cancel(0));
   }
 
@@ -95,7 +106,8 @@ export class BucketWriter {
     this.#throwIfHalted();
     const [service, file] = [this.#service, this.#fileOf(key)];
     const guard = { ...this.#guard(this.#stopping), onDoubt };
-    for (let looksFirst = isLikelyThere; ; looksFirst = true) {
+    for (let tries = 0; tries < MOST_CONFLICTS; tries++) {
+      const looksFirst = isLikelyThere || tries > 0;
       const replaces = looksFirst ? (await headOf(service, file.address, guard.signal))?.version : undefined;
       if (looksFirst) await this.#lease.confirm();
       // The writer that was taken over may be about to replace the same version.
@@ -105,6 +117,7 @@ export class BucketWriter {
       if (replaces === undefined) this.#added.set(key, version);
       return rmSync(file.content.path);
     }
+    throw conflictError(file.address);
   }
 
   send(key: string, isLikelyThere = false): void {
@@ -152,7 +165,7 @@ export class BucketWriter {
       const upload = { ...this.#fileOf(key), replaces: this.#base };
       if (!(await putIf(this.#service, upload, { ...this.#guard(this.#ending), onDoubt }))) {
         await this.#lease.confirm();
-        throw new CellbrookError("io", `${address}: another program changed it meanwhile; run the command again.`);
+        throw conflictError(address);
       }
     } catch (error) {
       if (this.#outcome !== "unknown") throw error;
@@ -199,10 +212,11 @@ export class BucketWriter {
     this.#halt ??= { reason };
     this.#stopping.abort(reason);
     setTimeout(() => this.#ending.abort(reason), grace).unref();
+    setTimeout(() => this.#leaving.abort(reason), 1.5 * grace).unref();
   }
 
   /** Never throws. */
-  async close(isTidy: boolean): Promise<void> {
+  async close(isTidy = !this.#followsCrash): Promise<void> {
     this.#halt ??= { reason: new Error("The transaction is closed.") };
     const pause = setTimeout(() => this.cancel(FAILED_GRACE_MILLISECONDS), CANCELLED_GRACE_MILLISECONDS);
     await Promise.all(this.#uploads);
@@ -214,8 +228,8 @@ export class BucketWriter {
         () => true,
         () => false,
       ));
-    const inheritsWork = this.#followsCrash && this.#outcome !== "committed";
-    await this.#lease.release(isTidy && isUndone && !this.#mayHaveStrayFiles && !inheritsWork).catch(() => undefined);
+    await this.#lease.release(isTidy && isUndone && !this.#mayHaveStrayFiles).catch(() => undefined);
     this.#ending.abort();
+    this.#leaving.abort();
   }
 }

@@ -4,6 +4,7 @@ import {
   ABANDONED,
   busyError,
   isAtWork,
+  isOfThisProcess,
   LEASE_SECONDS,
   lostLockError,
   newOwner,
@@ -41,8 +42,9 @@ export async function findLock(service: Service, address: string, signal: AbortS
   if (!found) return undefined;
   const record = parseRecord(found.bytes);
   const age = Number.isNaN(found.age) ? (Date.now() - record.renewed) / 1000 : found.age;
-  // A process that could not reach the server to give up its lock may well live on.
-  return { ...record, version: found.version, isAlive: age < LEASE_SECONDS && isAtWork(record.owner, age) };
+  // This process may have been unable to reach the server when it gave up an earlier lock.
+  const isForgotten = age >= LEASE_SECONDS && isOfThisProcess(record.owner);
+  return { ...record, version: found.version, isAlive: !isForgotten && isAtWork(record.owner, age) };
 }
 
 export class Lease {
@@ -81,7 +83,9 @@ export class Lease {
 
   async take(dead: FoundLock | undefined, isNew: boolean): Promise<void> {
     [this.#isNew, this.#renewed] = [isNew, Date.now()];
-    this.#version = await this.#put(this.#owner, dead?.version);
+    await this.#inTurn(async () => {
+      this.#version = await this.#put(this.#owner, dead?.version);
+    });
     if (this.#version === undefined)
       throw busyError(this.#label, (await findLock(this.#service, this.#address, this.#signal))?.owner ?? "");
     this.#timer = setInterval(() => this.#renew(0).catch(() => undefined), 1000 * RENEWAL_SECONDS);

@@ -1,16 +1,19 @@
 // Reads objects by pages, ahead of need. The first answer about an object pins its version for the rest of the visit.
+import { createHash } from "node:crypto";
 import pLimit from "p-limit";
 import { isWithinAddress } from "../../stream/paths.ts";
 import { ChangedError } from "../../stream/remote/link.ts";
 import type { ExpectedPart, RemoteFacts } from "../../stream/remote/protocol.ts";
 import { extentOf, factsOf, pagesOf } from "./downloads.ts";
-import type { CachedPage, PageCache } from "./page-cache.ts";
+import { type CachedPage, isCached, type PageCache } from "./page-cache.ts";
 import { withRetries } from "./retries.ts";
 import { type Attempt, hasStatus, isMissing, RequestFailure } from "./service.ts";
 import type { Services } from "./services.ts";
 
 export const PAGE_BYTES = 1 << 20;
 const MOST_PAGES_AHEAD = 16;
+/** Of the files met before these, only a hash of the pin is kept. */
+const MOST_OBJECTS = 32_768;
 const MOST_PAGES_EXPECTED = 8;
 const [NEEDED_AT_ONCE, AHEAD_AT_ONCE] = [16, 12];
 /** A file that comes whole, and has more pages than this, is never dropped from the cache. */
@@ -37,10 +40,13 @@ export function changedError(address: string): ChangedError {
   return new ChangedError(`${address}: it changed while it was being read; run the command again.`);
 }
 
+const hashOf = (text = "") => createHash("sha256").update(text).digest().readUIntLE(0, 6);
+
 export class Objects {
   readonly #services: Services;
   readonly #cache: PageCache;
   readonly #objects = new Map<string, RemoteObject>();
+  readonly #retiredPins = new Map<number, number>();
   readonly #needed = pLimit(NEEDED_AT_ONCE);
   readonly #ahead = pLimit(AHEAD_AT_ONCE);
 
@@ -53,7 +59,23 @@ export class Objects {
     const known = this.#objects.get(address);
     const object = known ?? { address, pages: new Map(), fetches: new Map(), unread: new Set(), pagesRead: 0 };
     this.#objects.set(address, object);
+    if (this.#objects.size > MOST_OBJECTS) this.#retireOldest();
     return object;
+  }
+
+  #retireOldest(): void {
+    for (const { address, facts, mayChange } of this.#objects.values()) {
+      if (this.#objects.size < 0.9 * MOST_OBJECTS) break;
+      if (facts !== undefined && !mayChange) this.#retiredPins.set(hashOf(address), hashOf(facts?.pin));
+      this.#objects.delete(address);
+    }
+  }
+
+  #pin(object: RemoteObject, facts: ObjectFacts | null): void {
+    const retired = this.#retiredPins.size > 0 ? this.#retiredPins.get(hashOf(object.address)) : undefined;
+    if (retired !== undefined && !object.mayChange && retired !== hashOf(facts?.pin))
+      throw changedError(object.address);
+    object.facts = facts;
   }
 
   async #download(object: RemoteObject, page: number | undefined, attempt: Attempt): Promise<void> {
@@ -77,7 +99,8 @@ export class Objects {
     }
     if (received !== (length ?? received)) throw new RequestFailure(undefined, "cut off");
     if (!isPinned(size ?? received)) throw changedError(address);
-    object.facts ??= { ...factsOf(download, size ?? received), isFetchedWhole: isWhole && received > PAGE_BYTES };
+    if (!object.facts)
+      this.#pin(object, { ...factsOf(download, size ?? received), isFetchedWhole: isWhole && received > PAGE_BYTES });
     for (const [i, cached] of fetched.entries()) object.pages.set(first / PAGE_BYTES + i, cached);
     object.unread.add(page ?? 0);
   }
@@ -93,7 +116,7 @@ export class Objects {
     } catch (error) {
       if (!isMissing(error)) throw error;
       if (object.facts) throw changedError(object.address);
-      object.facts = null;
+      this.#pin(object, null);
     }
   }
 
@@ -108,7 +131,7 @@ export class Objects {
   }
 
   #fetchAhead(object: RemoteObject, page: number): void {
-    if (object.facts === null || object.pages.has(page) || object.fetches.has(page)) return;
+    if (object.facts === null || isCached(object.pages.get(page)) || object.fetches.has(page)) return;
     // Whoever needs the page meets its failure again.
     this.#ahead(this.#starter(object, page)).catch(() => undefined);
   }
@@ -168,11 +191,14 @@ export class Objects {
   }
 
   forget(path: string): void {
+    this.#retiredPins.delete(hashOf(path));
     for (const address of this.#objects.keys()) if (isWithinAddress(address, path)) this.#objects.delete(address);
   }
 }
 
-/** Apart from `#download`, so that it keeps nothing of a request alive. */
+const keepEntry = () => undefined;
+
+/** Keeps the table of a large object's pages short. It is apart from `#download`, so that it keeps no request alive. */
 function forgetting({ pages }: RemoteObject, page: number): () => void {
-  return () => pages.delete(page);
+  return page === 0 ? keepEntry : () => pages.delete(page);
 }

@@ -53,7 +53,14 @@ export async function survey(services: Services, plan: OutputPlan, signal: Abort
   return { file: file?.version, names: names.filter((name) => name !== LOCK), root };
 }
 
-export function existsError(address: string): CellbrookError {
+/** How often a write starts anew because the object has changed since it was seen. */
+export const MOST_CONFLICTS = 5;
+
+export function conflictError(address: string): CellbrookError {
+  return new CellbrookError("io", `${address}: another program changed it meanwhile; run the command again.`);
+}
+
+function existsError(address: string): CellbrookError {
   return new CellbrookError(
     "io",
     `${address}: the output exists already; choose another, or pass --overwrite to replace it.`,
@@ -85,9 +92,10 @@ export function checkWritable(plan: OutputPlan, { file, names, root }: Survey, w
 
 /** Adds a space to the root, which means nothing to a reader, and fails the commit of any writer who saw it before. */
 export async function fence(service: BucketService, address: string, guard: WriteGuard): Promise<void> {
-  for (;;) {
+  for (let tries = 0; tries < MOST_CONFLICTS; tries++) {
     const root = await readSmall(service, address, guard.signal);
     const content = { bytes: Buffer.concat([root?.bytes ?? Buffer.alloc(0), Buffer.from(" ")]) };
     if (await putIf(service, { address, content, replaces: root?.version }, guard)) return;
   }
+  throw conflictError(address);
 }

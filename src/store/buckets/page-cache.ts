@@ -35,6 +35,10 @@ function drop(segment: Segment | undefined): void {
   for (const forget of segment.onDrop.splice(0)) forget();
 }
 
+export function isCached(page: CachedPage | undefined): boolean {
+  return page?.segment.descriptor !== undefined;
+}
+
 /** When it is full, the oldest segment goes. */
 export class PageCache {
   readonly #folder: string;

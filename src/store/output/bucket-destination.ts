@@ -1,9 +1,9 @@
 // An output in a bucket. Files are staged on scratch disk, and the gateway uploads and deletes them as they are finished.
 import { createHash } from "node:crypto";
-import { rmSync } from "node:fs";
+import { mkdtempSync, readdirSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { CellbrookError, usageError } from "../../stream/errors.ts";
+import { CellbrookError, onFile, usageError } from "../../stream/errors.ts";
 import { isWithinAddress } from "../../stream/paths.ts";
 import { onCancel, requireVisit, unlessCancelled } from "../../stream/remote/context.ts";
 import { resultOf } from "../../stream/remote/link.ts";
@@ -53,8 +53,11 @@ class BucketTransaction implements Transaction {
     forgetPath(address);
     this.#folder = folder;
     this.followsCrash = begun.followsCrash;
-    this.staging = join(folder.path, "new");
-    rmSync(this.staging, { recursive: true, force: true });
+    // A writer that was taken over loses its folder, and never shares this one.
+    onFile(folder.path, () => {
+      for (const name of readdirSync(folder.path)) rmSync(join(folder.path, name), { recursive: true, force: true });
+      this.staging = join(mkdtempSync(join(folder.path, "files-")), "new");
+    });
     this.#tell("stageIn", this.staging);
     return begun.hasRoot;
   }
@@ -85,7 +88,7 @@ class BucketTransaction implements Transaction {
     await this.#ask("remove", keys);
   }
 
-  async close(isTidy: boolean): Promise<void> {
+  async close(isTidy?: boolean): Promise<void> {
     await this.#ask("close", isTidy).catch(() => undefined);
     this.#stopListening();
     this.#folder?.remove();
@@ -120,7 +123,7 @@ export async function openBucketDestination(plan: OutputPlan, inputs: readonly s
     // Whichever request finds the lock gone says so itself.
     return { transaction, existing, neighbourhood, id, checkLock() {}, close: (isTidy) => transaction.close(isTidy) };
   } catch (error) {
-    await transaction.close(true);
+    await transaction.close();
     throw error;
   }
 }

@@ -57,6 +57,11 @@ function parseOwner(owner: string): { isHere: boolean; pid: number; start: strin
   return table === undefined ? undefined : { isHere: table === processTable(), pid: Number(pid), start };
 }
 
+export function isOfThisProcess(owner: string): boolean {
+  const holder = parseOwner(owner);
+  return holder?.isHere === true && holder.pid === process.pid;
+}
+
 /** `age` is the seconds since the lock was renewed, by the clock of the place that holds it. */
 export function isAtWork(owner: string, age: number): boolean {
   const holder = parseOwner(owner);

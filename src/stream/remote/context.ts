@@ -5,7 +5,7 @@
 import { AsyncLocalStorage } from "node:async_hooks";
 import { runInNewContext } from "node:vm";
 import { isMainThread } from "node:worker_threads";
-import { CellbrookError, errorCode } from "../errors.ts";
+import { CellbrookError } from "../errors.ts";
 import { type Call, type Link, resultOf } from "./link.ts";
 import type { Reply } from "./protocol.ts";
 
@@ -99,7 +99,8 @@ function waitHearingCtrlC(call: Call, signal?: AbortSignal): Reply {
     try {
       reply = runInNewContext("wait(Infinity)", call, { breakOnSigint: true });
     } catch (error) {
-      if (errorCode(error) !== "ERR_SCRIPT_EXECUTION_INTERRUPTED") throw error;
+      // It is an error of the script's context, and so no instance of our Error.
+      if ((error as { code?: string }).code !== "ERR_SCRIPT_EXECUTION_INTERRUPTED") throw error;
       if (!process.emit("SIGINT", "SIGINT")) process.kill(process.pid, "SIGINT");
       signal?.throwIfAborted();
     }

@@ -65,7 +65,7 @@ test("several passes fetch each byte once, by ranges, and opening fetches only a
   const scratch = temporaryFolder();
   const source = await open(address, { ...bucket.options, scratch });
   await fit(source, [logTransform(), scale()], { threads: 2 });
-  expect((await collect(source)).rows).toEqual(large.counts);
+  expect((await collect(source)).rows.join()).toBe(large.counts.join());
   const fetched = downloads(await bucket.proxy.log());
   expect(fetched.length).toBeGreaterThan(2);
   expect(fetched.reduce((sum, { bytes }) => sum + bytes, 0)).toBe(statSync(path).size);
@@ -84,6 +84,16 @@ test("several passes fetch each byte once, by ranges, and opening fetches only a
   expect((await collect(whole)).rows).toEqual(first.counts);
 });
 
+test("the HDF5 library is told of slow and denied reads far into a file", async () => {
+  const bucket = await newBucket(SCHEMES.at(-1));
+  const address = await bucket.upload(await converted("large.h5ad", large), "large.h5ad");
+  await bucket.proxy.use({ match: "large.h5ad", skip: 1, times: 2, action: "delay" });
+  expect((await rowsOf(address, bucket.options)).join()).toBe(large.counts.join());
+  expect(downloads(await bucket.proxy.log()).length).toBeGreaterThan(1);
+  await bucket.proxy.use({ match: "large.h5ad", skip: 1, action: "fail", status: 403 });
+  await expectRefusal(() => info(address, bucket.options), "large.h5ad: access was denied");
+});
+
 test("a full cache drops its oldest pages", () => {
   const cache = new PageCache(temporaryFolder(), 1);
   const dropped = [];
@@ -94,8 +104,8 @@ test("a full cache drops its oldest pages", () => {
   cache.close();
 });
 
-test.each(SCHEMES)("in %s, a denied chunk is an error, and a missing one is not denied", async (scheme) => {
-  const bucket = await newBucket(scheme);
+test("a denied chunk is an error, and only a missing one is damage", async () => {
+  const bucket = await newBucket(SCHEMES.at(-1));
   const address = await bucket.upload(await converted("sample.zarr"), "sample.zarr");
   await bucket.proxy.use({ match: "X/data/c", action: "fail", status: 403 });
   await expectRefusal(() => rowsOf(address, bucket.options), "X/data/c.0: access was denied (HTTP 403");

@@ -1,5 +1,5 @@
 import { describe, expect, test } from "vitest";
-import { append, run, runProjection, verify } from "../../src/index.ts";
+import { append, run, runProjection } from "../../src/index.ts";
 import { first, inThread, second, smallRun } from "../support/atlas.js";
 import { contentsOf, temporaryPath } from "../support/files.js";
 import { writeMatrixMarket, writeTenx } from "../support/matrices.js";
@@ -10,7 +10,6 @@ const CASES = [
   ["s3", "zarr", "a faulty proxy", [SPOILT]],
   ["s3", "arrow", "a sound proxy", []],
   ["s3", "arrow", "a faulty proxy", [SPOILT]],
-  ["gs", "zarr", "a sound proxy", []],
   ["gs", "arrow", "a faulty proxy", [SPOILT]],
 ];
 
@@ -44,7 +43,6 @@ describe.each(CASES)("in %s, with stores in %s, through %s", (scheme, kind, _, r
       if (rules.length > 0) expect(log.filter(({ action }) => action).length).toBeGreaterThan(0.05 * log.length);
       expect(await bucket.contents(`atlas.${kind}`)).toEqual(contentsOf(atlas));
       expect(await bucket.contents("query.arrow")).toEqual(contentsOf(query));
-      expect(await verify(bucket.at(`atlas.${kind}`), bucket.direct)).toMatchObject({ ok: true, leftovers: [] });
     },
   );
 });

@@ -38,7 +38,11 @@ export function streamOf({ content, start, length }: Part, { signal, progress }:
   async function* pieces(): AsyncGenerator<Uint8Array> {
     if ("bytes" in content) yield content.bytes.subarray(start, start + length);
     else if (length > 0)
-      for await (const piece of createReadStream(content.path, { start, end: start + length - 1 })) {
+      for await (const piece of createReadStream(content.path, {
+        start,
+        end: start + length - 1,
+        highWaterMark: PIECE_BYTES,
+      })) {
         progress();
         yield piece;
       }

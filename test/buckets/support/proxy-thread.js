@@ -1,6 +1,7 @@
 // A proxy that logs requests and spoils those that its rules pick. It has a thread to itself, since readers may block theirs.
 import { createServer, request } from "node:http";
 import { buffer } from "node:stream/consumers";
+import { setTimeout } from "node:timers/promises";
 import { parentPort, workerData } from "node:worker_threads";
 
 const FAULTS = ["fail", "stall", "cut", "lose"];
@@ -45,9 +46,8 @@ async function handle(incoming, outgoing) {
   const body = await buffer(incoming);
   if (action === "fail") return outgoing.writeHead(status).end();
   if (action === "stall" && random() < 0.5) return;
-  if (action === "hold") {
-    await new Promise((resolve) => held.push(resolve));
-  }
+  if (action === "hold") await new Promise((resolve) => held.push(resolve));
+  if (action === "delay") await setTimeout(1200);
   const answer = await forward({ method, headers, url: replace ? url.replace(...replace) : url }, body, without);
   entry.status = answer.status;
   if (action === "lose") return outgoing.destroy();

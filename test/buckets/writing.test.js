@@ -2,12 +2,12 @@ import { randomBytes } from "node:crypto";
 import { mkdirSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
-import { convert, info, run, verify } from "../../src/index.ts";
+import { append, convert, info, run, verify } from "../../src/index.ts";
 import { openDestination, publish } from "../../src/store/output/destination.ts";
 import { withRemoteAccess } from "../../src/workflows/remote-access.ts";
 import { add, atlasOf, first, inThread, second, smallRun, third } from "../support/atlas.js";
 import { contentsOf, temporaryFolder, temporaryPath } from "../support/files.js";
-import { range, writeTenx } from "../support/matrices.js";
+import { range, writeMatrixMarket, writeTenx } from "../support/matrices.js";
 import { expectRefusal, readAll } from "../support/reading.js";
 import { hurry, newBucket, SCHEMES, startCellbrook } from "./support/servers.js";
 
@@ -44,7 +44,7 @@ describe.each(SCHEMES)("in %s", (scheme) => {
 
   test("exports and stores are written, and replaced only when asked", async () => {
     const bucket = await newBucket(scheme);
-    for (const name of ["out.h5ad", "out.mtx", "out.arrow"]) {
+    for (const name of ["out.h5ad", "out.mtx", "out.arrow", ...(scheme === SCHEMES.at(-1) ? ["out.zarr"] : [])]) {
       const [local, options] = [temporaryPath(name), { ...bucket.direct, output: bucket.at(name) }];
       await convert(first, options);
       await expectRefusal(() => convert(second, options), "exists already");
@@ -99,6 +99,18 @@ test.each([
   if (file.startsWith("X")) await add(local, third, "prompt");
   expect(await readAll(store, bucket.direct)).toMatchObject({ rows: (await readAll(local)).rows });
   if (!file.startsWith("X")) expect((await verify(store, bucket.direct)).ok).toBe(true);
+});
+
+test("a nightly append takes only the new samples of a folder", async () => {
+  const bucket = await newBucket(SCHEMES.at(-1));
+  const store = await bucket.upload(await atlasOf("arrow"), "atlas.arrow");
+  const nightly = () => append(store, bucket.at("incoming"), { ...bucket.direct, skipExisting: true });
+  await bucket.upload(await writeTenx(second), "incoming/monday.h5");
+  expect(await nightly()).toMatchObject({ added: [{ name: "monday" }], skipped: [] });
+  await bucket.upload(writeMatrixMarket(third), "incoming/tuesday");
+  expect(await nightly()).toMatchObject({ added: [{ name: "tuesday" }], skipped: ["monday"] });
+  await append(store, [], { ...bucket.direct, refit: true });
+  expect(await verify(store, bucket.direct)).toMatchObject({ ok: true, commit: { sequence: 4 }, leftovers: [] });
 });
 
 test("after a kill, the same command reuses its passes and clears what was left", async () => {

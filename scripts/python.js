@@ -17,7 +17,7 @@ export function setUpPython() {
   console.error("Installing the Python peers into .cache/python (needs Python 3.11 or later)…");
   const stdio = ["ignore", process.stderr, process.stderr];
   execFileSync(process.env.PYTHON ?? (isWindows ? "python" : "python3"), ["-m", "venv", environment], { stdio });
-  execFileSync(python, ["-m", "pip", "install", "--quiet", "--requirement", requirements], { stdio });
+  execFileSync(python, ["-m", "pip", "install", "--quiet", "--no-compile", "--requirement", requirements], { stdio });
   writeFileSync(receipt, wanted);
 }
 

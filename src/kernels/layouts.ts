@@ -1,8 +1,19 @@
 type U32 = Uint32Array;
 type F32 = Float32Array;
 
-/** The kernels in umap.ts, barnes-hut.ts, tsne.ts and force.ts of ./assembly. */
+/** The kernels in smoothing.ts, umap.ts, barnes-hut.ts, tsne.ts and force.ts of ./assembly. */
 export interface LayoutKernels {
+  smoothPoints(
+    offsets: U32,
+    first: number,
+    rows: number,
+    indices: U32,
+    weights: F32,
+    momentum: number,
+    current: F32,
+    previous: F32,
+  ): void;
+
   prepareUmapEpoch(a: number, b: number, rate: number, highSeed: number, lowSeed: number): void;
   umapEpoch(
     offsets: U32,

@@ -20,7 +20,7 @@ export interface LayoutSettings {
   charge?: number;
   /** Force layout: the length of a link at rest. Default 40. */
   linkLength?: number;
-  /** Force layout: the stiffness of a link, at most 1. Default 0.05. */
+  /** Force layout: the stiffness of a link, at most 1. Default 0.1. */
   linkStrength?: number;
 }
 

@@ -8,14 +8,17 @@ import { buildTree, emptyTree, type Part, rebuild, repel, splitPoints, type Tree
 import type { LayoutMethod } from "./contracts.ts";
 import type { Graph } from "./graph.ts";
 import { visitRows } from "./graph-rows.ts";
-import { coordinatesOf, startPositions } from "./positions.ts";
+import { coordinatesOf } from "./positions.ts";
 import { checkSharedSettings, graphBytes } from "./settings.ts";
+import { smoothStart } from "./smooth-start.ts";
 
-const DEFAULTS = { iterations: 300, charge: 40, linkLength: 40, linkStrength: 0.05 };
+const DEFAULTS = { iterations: 300, charge: 40, linkLength: 40, linkStrength: 0.1 };
 const GRAVITY = 0.05;
 const INERTIA = 0.9;
 /** All forces fade from 1 to this share. */
 const LAST_HEAT = 1e-3;
+/** Repulsion and gravity set in over this share of the iterations, or the tight clusters of the start would burst. */
+const WARM_UP = 0.1;
 
 interface Step {
   readonly graph: Graph;
@@ -23,7 +26,7 @@ interface Step {
   /** Both shared, and changed in place. */
   readonly positions: Float32Array;
   readonly velocities: Float32Array;
-  readonly heat: number;
+  readonly gravity: number;
   readonly charge: number;
   readonly linkLength: number;
   readonly linkStrength: number;
@@ -36,18 +39,18 @@ export const repelCharges: Job<{ tree: Tree; part: Part }, void> = {
 
 export const stepForceLayout: Job<Step, void> = {
   name: "stepForceLayout",
-  async run({ graph, tree, heat, charge, linkLength, linkStrength, ...motion }) {
+  async run({ graph, tree, gravity, charge, linkLength, linkStrength, ...motion }) {
     withArena((arena) => {
       const count = tree.order.length;
       const arrays = [motion.positions, motion.velocities, tree.repulsion];
       const [positions, velocities, repulsion] = arrays.map((array) => arena.copyFloat32(array));
       const order = copyInto(arena.uint32(count), tree.order);
       const targets = arena.float32(positions.length);
-      kernels.aimPoints(positions, velocities, repulsion, order, count, heat * charge, targets);
+      kernels.aimPoints(positions, velocities, repulsion, order, count, charge, targets);
       visitRows(graph, { first: 0, end: count }, ({ offsets, indices }, first, rows) => {
-        kernels.relaxLinks(offsets, first, rows, indices, linkLength, heat * linkStrength, targets);
+        kernels.relaxLinks(offsets, first, rows, indices, linkLength, linkStrength, targets);
       });
-      kernels.movePoints(positions, velocities, targets, count, heat * GRAVITY, INERTIA);
+      kernels.movePoints(positions, velocities, targets, count, gravity, INERTIA);
       copyInto(motion.positions, positions);
       copyInto(motion.velocities, velocities);
     });
@@ -66,8 +69,9 @@ export const force: LayoutMethod = {
   },
   neighboursNeeded: ({ neighbors }) => neighbors - 1,
   bytesPerCell: ({ neighbors }, threads) => graphBytes(neighbors - 1) + 120 + 100 * threads,
-  async layOut({ points, graph }, settings, session) {
-    const { executor, seed, signal, progress } = session;
+  async layOut(input, settings, session) {
+    const { points, graph } = input;
+    const { executor, signal, progress } = session;
     const { dimensions, iterations = DEFAULTS.iterations, charge = DEFAULTS.charge } = settings;
     const { linkLength = DEFAULTS.linkLength, linkStrength = DEFAULTS.linkStrength } = settings;
     const report = (done: number) => progress({ stage: "Force layout", done, total: iterations, unit: "iterations" });
@@ -75,7 +79,7 @@ export const force: LayoutMethod = {
 
     // Without links, repulsion and gravity balance in a disc of this radius.
     const radius = Math.sqrt((charge * points.count) / GRAVITY);
-    const positions = startPositions(points, dimensions, radius / 2, seed);
+    const positions = await smoothStart(input, dimensions, radius / 2, session);
     const velocities = shared(Float32Array, positions.length);
     const tree = emptyTree(points.count);
     const parts = splitPoints(points.count, session);
@@ -84,7 +88,9 @@ export const force: LayoutMethod = {
       signal?.throwIfAborted();
       await Promise.all(parts.map((part) => executor.run(repelCharges, { tree, part }, { signal })));
       const heat = LAST_HEAT ** (iteration / iterations);
-      const step = { graph, tree, positions, velocities, heat, charge, linkLength, linkStrength };
+      const field = heat * Math.min(1, iteration / (WARM_UP * iterations)) ** 3;
+      const forces = { gravity: field * GRAVITY, charge: field * charge, linkStrength: heat * linkStrength };
+      const step = { graph, tree, positions, velocities, linkLength, ...forces };
       await executor.run(stepForceLayout, step, { signal });
       report(iteration);
     }

@@ -3,6 +3,7 @@ import { findAffinities } from "./affinities.ts";
 import { buildTree } from "./barnes-hut.ts";
 import type { LayoutMethod } from "./contracts.ts";
 import { force, repelCharges, stepForceLayout } from "./force.ts";
+import { diffuse } from "./smooth-start.ts";
 import { stepTsne, sumTsneForces, tsne } from "./tsne.ts";
 import { descendUmap, umap } from "./umap.ts";
 
@@ -13,6 +14,7 @@ export type LayoutName = "umap" | "tsne" | "force";
 export const LAYOUTS: Record<LayoutName, LayoutMethod> = { umap, tsne, force };
 
 export const layoutJobs: readonly Job[] = [
+  diffuse,
   descendUmap,
   buildTree,
   findAffinities,

@@ -1,6 +1,6 @@
 // Layouts keep four float32 for each point: x, y, z and a spare. In two dimensions z stays 0.
 import { type Points, shared } from "../neighbours/points.ts";
-import { Random } from "../numerics/random.ts";
+import type { Random } from "../numerics/random.ts";
 
 export const LANES = 4;
 
@@ -8,7 +8,7 @@ export const LANES = 4;
 const JITTER = 1e-3;
 
 /** The points' first coordinates, centred, and scaled so that the widest has about the standard deviation `spread`. */
-export function startPositions(points: Points, dimensions: number, spread: number, seed: number): Float32Array {
+export function startPositions(points: Points, dimensions: number, spread: number, random: Random): Float32Array {
   const { count, width, values } = points;
   const means = new Float64Array(Math.min(width, dimensions));
   let widest = 0;
@@ -26,7 +26,7 @@ export function startPositions(points: Points, dimensions: number, spread: numbe
       positions[LANES * point + axis] = scale * (values[point * width + axis] - means[axis]);
     }
   }
-  jitter(positions, dimensions, JITTER * spread, new Random(seed));
+  jitter(positions, dimensions, JITTER * spread, random);
   return positions;
 }
 

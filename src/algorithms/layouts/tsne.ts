@@ -10,8 +10,9 @@ import { buildTree, emptyTree, type Part, rebuild, repel, splitPoints, type Tree
 import type { LayoutMethod } from "./contracts.ts";
 import type { Graph } from "./graph.ts";
 import { visitRows } from "./graph-rows.ts";
-import { coordinatesOf, jitter, LANES, startPositions } from "./positions.ts";
+import { coordinatesOf, jitter, LANES } from "./positions.ts";
 import { checkSharedSettings, graphBytes } from "./settings.ts";
+import { smoothStart } from "./smooth-start.ts";
 
 const DEFAULTS = { iterations: 1000, perplexity: 30, earlyExaggeration: 12 };
 const NEIGHBOURS_PER_PERPLEXITY = 3;
@@ -88,7 +89,8 @@ export const tsne: LayoutMethod = {
   neighboursNeeded: ({ neighbors, perplexity }) => Math.max(neighbors - 1, heededNeighbours(perplexity)),
   bytesPerCell: ({ neighbors, perplexity }, threads) =>
     graphBytes(neighbors - 1) + graphBytes(heededNeighbours(perplexity)) + 160 + 100 * threads,
-  async layOut({ points, neighbours }, settings, session) {
+  async layOut(input, settings, session) {
+    const { points, neighbours } = input;
     const { executor, seed, signal, progress } = session;
     const { dimensions, iterations = DEFAULTS.iterations, earlyExaggeration = DEFAULTS.earlyExaggeration } = settings;
     const { count } = points;
@@ -104,7 +106,7 @@ export const tsne: LayoutMethod = {
 
     const [velocities, gains, attraction] = [0, 1, 0].map((start) => shared(Float32Array, LANES * count).fill(start));
     const affinities = await executor.run(findAffinities, { neighbours, k, perplexity }, { signal });
-    const positions = startPositions(points, dimensions, START_SPREAD, seed);
+    const positions = await smoothStart(input, dimensions, START_SPREAD, session);
     const state: State = { affinities, tree: emptyTree(count), positions, velocities, gains, attraction };
     const parts = splitPoints(count, session);
     const rate = Math.max(count / earlyExaggeration / 4, 50);

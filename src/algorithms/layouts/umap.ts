@@ -6,8 +6,9 @@ import { checkNumber } from "../../stream/options.ts";
 import { Random } from "../numerics/random.ts";
 import type { LayoutMethod } from "./contracts.ts";
 import type { Graph } from "./graph.ts";
-import { coordinatesOf, LANES, startPositions } from "./positions.ts";
+import { coordinatesOf, LANES } from "./positions.ts";
 import { checkSharedSettings, graphBytes } from "./settings.ts";
+import { smoothStart } from "./smooth-start.ts";
 import { type Curve, fitCurve } from "./umap-curve.ts";
 
 const DEFAULTS = { minDist: 0.5, spread: 1 };
@@ -55,16 +56,18 @@ export const umap: LayoutMethod = {
   },
   neighboursNeeded: ({ neighbors }) => neighbors - 1,
   bytesPerCell: ({ neighbors }) => 2 * graphBytes(neighbors - 1) + 80,
-  async layOut({ points, graph }, settings, { executor, seed, signal, progress }) {
+  async layOut(input, settings, session) {
+    const { executor, seed, signal, progress } = session;
+    const { points, graph } = input;
     const { dimensions, minDist = DEFAULTS.minDist, spread = DEFAULTS.spread } = settings;
     const epochs = settings.iterations ?? (points.count <= 10_000 ? 500 : 200);
-    const positions = startPositions(points, dimensions, START_SPREAD, seed);
     let done = 0;
     const onAdvance = (units: number) => {
       done += units;
       progress({ stage: "UMAP", done, total: epochs, unit: "epochs" });
     };
     onAdvance(0);
+    const positions = await smoothStart(input, dimensions, START_SPREAD, session);
     const descent = { graph, positions, epochs, seed, ...fitCurve(minDist, spread) };
     await executor.run(descendUmap, descent, { signal, onAdvance });
     return coordinatesOf(positions, dimensions);

@@ -18,6 +18,7 @@ export * from "./rows";
 export * from "./sampling";
 export * from "./sctransform";
 export * from "./shuffle";
+export * from "./smoothing";
 export * from "./spelling";
 export * from "./statistics";
 export * from "./terms";

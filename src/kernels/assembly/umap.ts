@@ -4,6 +4,9 @@ import { addToPoint, pointAt, squaredLengths } from "./positions";
 
 const NEGATIVE_SAMPLES = 5;
 const LONGEST_PULL: f32 = 4;
+/** A negative sample holds the four lanes' gaps, and then their squared lengths or their pushes. */
+const SAMPLE_BYTES = 80;
+const SAMPLES = memory.data(NEGATIVE_SAMPLES * SAMPLE_BYTES, 16);
 
 let curveA: f32 = 0;
 let curveB: f32 = 0;
@@ -46,8 +49,8 @@ function nextState(state: u64): u64 {
   return state * 6364136223846793005 + 1442695040888963407;
 }
 
-function randomPoint(positions: usize, count: u32, state: u64): v128 {
-  return pointAt(positions, <u32>(((state >> 32) * <u64>count) >> 32));
+function following(point: u32, count: u32): u32 {
+  return select<u32>(0, point + 1, point + 1 === count);
 }
 
 /** Draws the two ends of each link together, and pushes its first end away from some random points. */
@@ -62,6 +65,7 @@ function stepAlongLinks(links: usize, linkCount: u32, positions: usize, count: u
   const twiceB = f32x4.add(b, b);
   const least = f32x4.splat(1e-12);
   const one = f32x4.splat(1);
+  const samplesEnd = SAMPLES + NEGATIVE_SAMPLES * SAMPLE_BYTES;
   let state = randomState;
   for (let at = links; at < links + quarter; at += 8) {
     const head0 = load<u32>(at);
@@ -93,23 +97,34 @@ function stepAlongLinks(links: usize, linkCount: u32, positions: usize, count: u
     addToPoint(positions, tail3, f32x4.neg(step3));
 
     // The pushes all act on one position, so that they overlap in time, and a point that draws itself has no gap.
-    step0 = step1 = step2 = step3 = f32x4.splat(0);
-    for (let sample = 0; sample < NEGATIVE_SAMPLES; sample++) {
+    // The lanes take consecutive points, which lie together in the cache. Three short loops run faster than one long one.
+    for (let sample = SAMPLES; sample < samplesEnd; sample += SAMPLE_BYTES) {
       state = nextState(state);
-      gap0 = f32x4.sub(pointAt(positions, head0), randomPoint(positions, count, state));
-      state = nextState(state);
-      gap1 = f32x4.sub(pointAt(positions, head1), randomPoint(positions, count, state));
-      state = nextState(state);
-      gap2 = f32x4.sub(pointAt(positions, head2), randomPoint(positions, count, state));
-      state = nextState(state);
-      gap3 = f32x4.sub(pointAt(positions, head3), randomPoint(positions, count, state));
-      squares = f32x4.pmax(inline.always(squaredLengths(gap0, gap1, gap2, gap3)), least);
+      let other = <u32>(((state >> 32) * <u64>count) >> 32);
+      gap0 = f32x4.sub(pointAt(positions, head0), pointAt(positions, other));
+      other = following(other, count);
+      gap1 = f32x4.sub(pointAt(positions, head1), pointAt(positions, other));
+      other = following(other, count);
+      gap2 = f32x4.sub(pointAt(positions, head2), pointAt(positions, other));
+      other = following(other, count);
+      gap3 = f32x4.sub(pointAt(positions, head3), pointAt(positions, other));
+      v128.store(sample, gap0);
+      v128.store(sample, gap1, 16);
+      v128.store(sample, gap2, 32);
+      v128.store(sample, gap3, 48);
+      v128.store(sample, f32x4.pmax(inline.always(squaredLengths(gap0, gap1, gap2, gap3)), least), 64);
+    }
+    for (let sample = SAMPLES; sample < samplesEnd; sample += SAMPLE_BYTES) {
+      squares = v128.load(sample, 64);
       const unlikeness = f32x4.add(f32x4.mul(a, inline.always(power(squares, b))), one);
-      const push = f32x4.div(twiceB, f32x4.mul(f32x4.add(squares, f32x4.splat(0.001)), unlikeness));
-      step0 = f32x4.add(step0, clipped(gap0, v128.shuffle<f32>(push, push, 0, 0, 0, 0)));
-      step1 = f32x4.add(step1, clipped(gap1, v128.shuffle<f32>(push, push, 1, 1, 1, 1)));
-      step2 = f32x4.add(step2, clipped(gap2, v128.shuffle<f32>(push, push, 2, 2, 2, 2)));
-      step3 = f32x4.add(step3, clipped(gap3, v128.shuffle<f32>(push, push, 3, 3, 3, 3)));
+      v128.store(sample, f32x4.div(twiceB, f32x4.mul(f32x4.add(squares, f32x4.splat(0.001)), unlikeness)), 64);
+    }
+    step0 = step1 = step2 = step3 = f32x4.splat(0);
+    for (let sample = SAMPLES; sample < samplesEnd; sample += SAMPLE_BYTES) {
+      step0 = f32x4.add(step0, clipped(v128.load(sample), v128.load32_splat(sample, 64)));
+      step1 = f32x4.add(step1, clipped(v128.load(sample, 16), v128.load32_splat(sample, 68)));
+      step2 = f32x4.add(step2, clipped(v128.load(sample, 32), v128.load32_splat(sample, 72)));
+      step3 = f32x4.add(step3, clipped(v128.load(sample, 48), v128.load32_splat(sample, 76)));
     }
     addToPoint(positions, head0, f32x4.mul(rate, step0));
     addToPoint(positions, head1, f32x4.mul(rate, step1));

@@ -1,0 +1,30 @@
+import { u32At } from "./access";
+import { pointAt, setPoint } from "./positions";
+
+/**
+ * Takes `rows` points from `first` to the weighted mean of their linked points, and on by `momentum` times their last
+ * move. The result replaces `previous`. `indices` and `weights` begin with the first row, whatever its offset.
+ */
+export function smoothPoints(
+  offsets: usize,
+  first: u32,
+  rows: u32,
+  indices: usize,
+  weights: usize,
+  momentum: f32,
+  current: usize,
+  previous: usize,
+): void {
+  const base = u32At(offsets, 0);
+  for (let row: u32 = 0; row < rows; row++) {
+    let sum = f32x4.splat(0);
+    let total = sum;
+    for (let link = u32At(offsets, row) - base, end = u32At(offsets, row + 1) - base; link < end; link++) {
+      const weight = v128.load32_splat(weights + (link << 2));
+      sum = f32x4.add(sum, f32x4.mul(weight, pointAt(current, u32At(indices, link))));
+      total = f32x4.add(total, weight);
+    }
+    const lastMove = f32x4.sub(pointAt(current, first + row), pointAt(previous, first + row));
+    setPoint(previous, first + row, f32x4.add(f32x4.div(sum, total), f32x4.mul(f32x4.splat(momentum), lastMove)));
+  }
+}

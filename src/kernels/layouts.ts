@@ -70,5 +70,13 @@ export interface LayoutKernels {
     stiffness: number,
     targets: F32,
   ): void;
-  movePoints(positions: F32, velocities: F32, targets: F32, count: number, gravity: number, inertia: number): void;
+  movePoints(
+    positions: F32,
+    velocities: F32,
+    targets: F32,
+    count: number,
+    gravity: number,
+    inertia: number,
+    topSpeed: number,
+  ): void;
 }

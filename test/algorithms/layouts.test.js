@@ -219,6 +219,7 @@ test.each([2, 3])("a step of the force layout in %i dimensions is that of a plai
     charge: 2,
     linkLength: 4,
     linkStrength: 0.3,
+    topSpeed: Infinity,
   });
 
   const v = sumOfGaps(start, LAWS.charge).map((push, i) => plus(speeds[i], push, 2));
@@ -231,6 +232,12 @@ test.each([2, 3])("a step of the force layout in %i dimensions is that of a plai
   }
   const moved = start.map((row, i) => plus(row, plus(v[i], row, -0.04), 0.9));
   expectClose(unpacked(positions, dimensions), centred(moved), 2e-5);
+});
+
+test("stiff links around hubs do not blow the force layout up", async () => {
+  const { values } = await layOut("force", pointsOf(new Array(200).fill([1, 2])), { linkStrength: 1 });
+  const radiusWithoutLinks = Math.sqrt((40 * 200) / 0.05);
+  expect(Math.max(...values.map(Math.abs))).toBeLessThan(radiusWithoutLinks);
 });
 
 describe.each(NAMES)("%s", (name) => {

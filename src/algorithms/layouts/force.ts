@@ -19,6 +19,8 @@ const INERTIA = 0.9;
 const LAST_HEAT = 1e-3;
 /** Repulsion and gravity set in over this share of the iterations, or the tight clusters of the start would burst. */
 const WARM_UP = 0.1;
+/** As a share of the layout's radius. Stiff links around a hub can otherwise swing ever wider. */
+const TOP_SPEED = 0.05;
 
 interface Step {
   readonly graph: Graph;
@@ -30,6 +32,8 @@ interface Step {
   readonly charge: number;
   readonly linkLength: number;
   readonly linkStrength: number;
+  /** Along each axis. */
+  readonly topSpeed: number;
 }
 
 export const repelCharges: Job<{ tree: Tree; part: Part }, void> = {
@@ -39,7 +43,7 @@ export const repelCharges: Job<{ tree: Tree; part: Part }, void> = {
 
 export const stepForceLayout: Job<Step, void> = {
   name: "stepForceLayout",
-  async run({ graph, tree, gravity, charge, linkLength, linkStrength, ...motion }) {
+  async run({ graph, tree, gravity, charge, linkLength, linkStrength, topSpeed, ...motion }) {
     withArena((arena) => {
       const count = tree.order.length;
       const arrays = [motion.positions, motion.velocities, tree.repulsion];
@@ -50,7 +54,7 @@ export const stepForceLayout: Job<Step, void> = {
       visitRows(graph, { first: 0, end: count }, ({ offsets, indices }, first, rows) => {
         kernels.relaxLinks(offsets, first, rows, indices, linkLength, linkStrength, targets);
       });
-      kernels.movePoints(positions, velocities, targets, count, gravity, INERTIA);
+      kernels.movePoints(positions, velocities, targets, count, gravity, INERTIA, topSpeed);
       copyInto(motion.positions, positions);
       copyInto(motion.velocities, velocities);
     });
@@ -68,7 +72,7 @@ export const force: LayoutMethod = {
     checkNumber("linkStrength", settings.linkStrength, { above: 0, max: 1 });
   },
   neighboursNeeded: ({ neighbors }) => neighbors - 1,
-  bytesPerCell: ({ neighbors }, threads) => graphBytes(neighbors - 1) + 120 + 100 * threads,
+  bytesPerCell: ({ neighbors }, threads) => graphBytes(neighbors - 1) + 170 + 80 * threads,
   async layOut(input, settings, session) {
     const { points, graph } = input;
     const { executor, signal, progress } = session;
@@ -81,6 +85,7 @@ export const force: LayoutMethod = {
     const radius = Math.sqrt((charge * points.count) / GRAVITY);
     const positions = await smoothStart(input, dimensions, radius / 2, session);
     const velocities = shared(Float32Array, positions.length);
+    const topSpeed = TOP_SPEED * (radius + linkLength);
     const tree = emptyTree(points.count);
     const parts = splitPoints(points.count, session);
     await executor.run(buildTree, { tree, positions }, { signal });
@@ -90,7 +95,7 @@ export const force: LayoutMethod = {
       const heat = LAST_HEAT ** (iteration / iterations);
       const field = heat * Math.min(1, iteration / (WARM_UP * iterations)) ** 3;
       const forces = { gravity: field * GRAVITY, charge: field * charge, linkStrength: heat * linkStrength };
-      const step = { graph, tree, positions, velocities, linkLength, ...forces };
+      const step = { graph, tree, positions, velocities, linkLength, topSpeed, ...forces };
       await executor.run(stepForceLayout, step, { signal });
       report(iteration);
     }

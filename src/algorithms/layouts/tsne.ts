@@ -88,7 +88,7 @@ export const tsne: LayoutMethod = {
   },
   neighboursNeeded: ({ neighbors, perplexity }) => Math.max(neighbors - 1, heededNeighbours(perplexity)),
   bytesPerCell: ({ neighbors, perplexity }, threads) =>
-    graphBytes(neighbors - 1) + graphBytes(heededNeighbours(perplexity)) + 160 + 100 * threads,
+    graphBytes(neighbors - 1) + graphBytes(heededNeighbours(perplexity)) + 240 + 90 * threads,
   async layOut(input, settings, session) {
     const { points, neighbours } = input;
     const { executor, seed, signal, progress } = session;

@@ -55,7 +55,7 @@ export const umap: LayoutMethod = {
     checkNumber("minDist", minDist, { min: 0, max: spread });
   },
   neighboursNeeded: ({ neighbors }) => neighbors - 1,
-  bytesPerCell: ({ neighbors }) => 2 * graphBytes(neighbors - 1) + 80,
+  bytesPerCell: ({ neighbors }) => 2 * graphBytes(neighbors - 1) + 140,
   async layOut(input, settings, session) {
     const { executor, seed, signal, progress } = session;
     const { points, graph } = input;

@@ -58,11 +58,13 @@ export function movePoints(
   count: u32,
   gravity: f32,
   inertia: f32,
+  topSpeed: f32,
 ): void {
   for (let point: u32 = 0; point < count; point++) {
     const position = pointAt(positions, point);
     const undamped = f32x4.sub(f32x4.sub(pointAt(targets, point), position), f32x4.mul(f32x4.splat(gravity), position));
-    const velocity = f32x4.mul(f32x4.splat(inertia), undamped);
+    const damped = f32x4.mul(f32x4.splat(inertia), undamped);
+    const velocity = f32x4.pmin(f32x4.pmax(damped, f32x4.splat(-topSpeed)), f32x4.splat(topSpeed));
     setPoint(velocities, point, velocity);
     addToPoint(positions, point, velocity);
   }

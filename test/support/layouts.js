@@ -11,10 +11,11 @@ export const pointsOf = (rows) => ({
 
 /** From one point to all, with Infinity for itself. */
 function squaredDistances({ count, width, values }, point, out) {
-  for (let other = 0; other < count; other++) {
+  const own = Float64Array.from(values.subarray(point * width, (point + 1) * width));
+  for (let other = 0, at = 0; other < count; other++) {
     let sum = 0;
     for (let axis = 0; axis < width; axis++) {
-      const gap = values[point * width + axis] - values[other * width + axis];
+      const gap = own[axis] - values[at++];
       sum += gap * gap;
     }
     out[other] = other === point ? Infinity : sum;
@@ -31,6 +32,7 @@ export function bruteNeighbours(points, wanted) {
     squaredDistances(points, point, squares);
     best.fill(Infinity);
     for (let other = 0; other < points.count; other++) {
+      if (squares[other] >= best[k - 1]) continue;
       let rank = k;
       for (; rank > 0 && best[rank - 1] > squares[other]; rank--) {
         best[rank] = best[rank - 1];
@@ -64,12 +66,10 @@ export function trustworthiness(points, neighboursInLayouts) {
   const squares = new Float64Array(count);
   const penalties = neighboursInLayouts.map(() => 0);
   for (let point = 0; point < count; point++) {
-    squaredDistances(points, point, squares);
+    const ascending = squaredDistances(points, point, squares).toSorted();
     for (const [layout, { k, indices }] of neighboursInLayouts.entries()) {
       for (const neighbour of indices.subarray(point * k, (point + 1) * k)) {
-        const square = squares[neighbour];
-        let rank = 1;
-        for (let other = 0; other < count; other++) rank += Number(squares[other] < square);
+        const rank = 1 + ascending.indexOf(squares[neighbour]);
         penalties[layout] += Math.max(0, rank - k);
       }
     }

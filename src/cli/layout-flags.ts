@@ -19,5 +19,5 @@ export function layoutFlags(command: Command): Command {
     .optionsGroup("force:")
     .option("--charge <x>", "how strongly all cells repel each other (default: 40)", number)
     .option("--link-length <x>", "the length of a link at rest (default: 40)", number)
-    .option("--link-strength <x>", "the stiffness of a link (default: 0.05)", number);
+    .option("--link-strength <x>", "the stiffness of a link (default: 0.1)", number);
 }

@@ -2,16 +2,22 @@ import { readdirSync } from "node:fs";
 import { dirname } from "node:path";
 import { expect, test } from "vitest";
 import { append, CellbrookError } from "../../src/index.ts";
-import { inThread, KINDS, second } from "../support/atlas.js";
+import { atlasOf, first, inThread, KINDS, second } from "../support/atlas.js";
 import { diskError, whileIntercepting } from "../support/faults.js";
 import { range } from "../support/matrices.js";
 
-import { copyOf, digestOf, expectFinished, oldStore, Survivors } from "./survivors.js";
+import { copyOf, digestOf, expectFinished, Survivors } from "./survivors.js";
 
 test("a failure at every single write of an append loses and mixes nothing", async () => {
   const all = [];
   for (const kind of KINDS) {
-    const old = await oldStore(kind);
+    const old = await atlasOf(kind, first, {
+      normalize: "none",
+      genes: "all",
+      scale: false,
+      center: false,
+      chunkMegabytes: 0.03,
+    });
     const [finished, add] = [copyOf(old), (store) => append(store, second, inThread)];
     let writes = 0;
     await whileIntercepting(

@@ -6,7 +6,7 @@ import { gzipSync } from "node:zlib";
 const folders = [];
 
 export function temporaryFolder() {
-  folders.push(mkdtempSync(join(tmpdir(), "cellbrook-test-")));
+  folders.push(mkdtempSync(join(process.env.CELLBROOK_TEST_FOLDER ?? tmpdir(), "cellbrook-test-")));
   return folders.at(-1);
 }
 

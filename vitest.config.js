@@ -1,7 +1,7 @@
 import { availableParallelism } from "node:os";
 import { defineConfig } from "vitest/config";
 
-const suites = ["data", "python", "buckets", "package"];
+const suites = ["data", "python", "buckets", "browser", "package"];
 const shared = { testTimeout: 120_000, hookTimeout: 300_000, isolate: false, setupFiles: ["test/support/set-up.js"] };
 
 export default defineConfig({

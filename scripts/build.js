@@ -1,4 +1,4 @@
-// Builds dist/: the kernels with AssemblyScript, the library with TypeScript, and the two entry points as bundles.
+// Builds dist/: the kernels with AssemblyScript, the library with TypeScript, the report's assets, and the two entry points as bundles.
 
 import { execFileSync } from "node:child_process";
 import { chmodSync, rmSync } from "node:fs";
@@ -6,6 +6,7 @@ import { createRequire } from "node:module";
 import { dirname, isAbsolute, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { build } from "rolldown";
+import { buildReportAssets } from "./report-assets.js";
 
 const root = fileURLToPath(new URL("..", import.meta.url));
 const require = createRequire(import.meta.url);
@@ -19,6 +20,7 @@ function runTool(packageName, command, args) {
 rmSync(join(root, "dist"), { recursive: true, force: true });
 runTool("assemblyscript", "asc", ["--config", "src/kernels/assembly/asconfig.json"]);
 runTool("typescript", "tsc", []);
+await buildReportAssets(root);
 // Every thread would otherwise spend a fifth of a second on loading hundreds of small modules. All bundles lie two
 // folders deep, like the sources that find files from their own place.
 rmSync(join(root, "dist/cli"), { recursive: true });

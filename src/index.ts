@@ -41,8 +41,10 @@ export { type EmbedOptions, type EmbedResult, embed } from "./workflows/neighbou
 export { type NormalizeOptions, type NormalizeResult, normalize } from "./workflows/normalize.ts";
 export { type Inputs, type OpenOptions, open } from "./workflows/open.ts";
 export { type ProjectedSource, type ProjectOptions, project } from "./workflows/project.ts";
+export { type QcOptions, type QcResult, qc } from "./workflows/qc.ts";
 export { type QuantileTableOptions, quantileTable } from "./workflows/quantile-table.ts";
 export type { RemoteOptions } from "./workflows/remote-access.ts";
+export { type ReportOptions, type ReportResult, report } from "./workflows/report/report.ts";
 export { type RunOptions, type RunResult, run } from "./workflows/run.ts";
 export { type RunProjectionOptions, type RunProjectionResult, runProjection } from "./workflows/run-projection.ts";
 export type { ExecutionOptions } from "./workflows/session.ts";

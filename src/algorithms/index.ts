@@ -25,6 +25,7 @@ import { type CellQcModel, cellQcTransform } from "./qc/cell-qc.ts";
 import { type CheckCountsModel, checkCountsTransform } from "./qc/check-counts.ts";
 import { type FilterCellsModel, filterCellsTransform, filterTally } from "./qc/filter-cells.ts";
 import { geneTotals } from "./qc/gene-qc.ts";
+import { metricRows } from "./qc/metric-rows.ts";
 import { type WholeCountsModel, wholeCountsTransform } from "./qc/whole-counts.ts";
 import { type CellQuantilesModel, cellQuantilesTransform, sortedCellSums } from "./quantile/by-cell.ts";
 import { type GeneQuantilesModel, geneHistograms, geneQuantilesTransform } from "./quantile/by-gene.ts";
@@ -36,6 +37,7 @@ import { type ResidualsModel, residualsTransform } from "./residuals/model.ts";
 import { sctransformJobs, sctransformReducers } from "./sctransform/index.ts";
 import { drawnKeys } from "./subset/draws.ts";
 import { cellCounter, type SelectCellsModel, selectCellsTransform } from "./subset/model.ts";
+import { pickedCells } from "./subset/picked-cells.ts";
 import { type UmifyModel, umifyTransform } from "./umify/model.ts";
 import { umiSample } from "./umify/train.ts";
 
@@ -89,7 +91,9 @@ export const reducers: readonly Tap[] = [
   filterTally,
   cellCounter,
   drawnKeys,
+  pickedCells,
   geneTotals,
+  metricRows,
   geneMoments,
   ...geneReducers,
   ...sctransformReducers,

@@ -13,14 +13,17 @@ import { info } from "../workflows/info.ts";
 import type { MethodName } from "../workflows/methods.ts";
 import { embed } from "../workflows/neighbours/embed.ts";
 import { type NormalizeOptions, normalize } from "../workflows/normalize.ts";
+import { qc } from "../workflows/qc.ts";
 import { quantileTable } from "../workflows/quantile-table.ts";
 import { withRemoteAccess } from "../workflows/remote-access.ts";
+import { report } from "../workflows/report/report.ts";
 import { run } from "../workflows/run.ts";
 import { type RunProjectionOptions, runProjection } from "../workflows/run-projection.ts";
 import type { ExecutionOptions } from "../workflows/session.ts";
 import { type TrainUmifyOptions, trainUmify } from "../workflows/umify.ts";
 import { verify } from "../workflows/verify/verify.ts";
 import { ProgressDisplay } from "./progress.ts";
+import { showQc, showReport } from "./reports.ts";
 import {
   type Shown,
   showAppend,
@@ -95,6 +98,8 @@ export const ACTIONS = {
     for (const notice of result.notices) flags.onNotice?.(notice);
     return showInfo(result);
   },
+  qc: async (inputs, flags) => showQc(await qc(inputs, await withLists(flags))),
+  report: async ([store, query], flags) => showReport(await report(store, await withLists({ ...flags, query }))),
   verify: async ([store], flags) => showVerification(await verify(store, flags)),
   demo: async (_, flags) => showDemo(await demo(flags)),
 } satisfies Record<string, (args: string[], flags: Flags) => Promise<Shown>>;

@@ -1,6 +1,6 @@
 // Groups of flags. Defaults live in the library; the help only repeats them.
 import { type Command, Option } from "commander";
-import { bytes, commaList, namedNumber, number, repeated } from "./values.ts";
+import { bytes, commaList, geneSet, namedNumber, namesOrCount, number, repeated } from "./values.ts";
 
 export function readerFlags(command: Command): Command {
   return command
@@ -69,6 +69,39 @@ export function cellFilterFlags(command: Command, heading: string, minGenesDefau
     .option("--max-pct-mt <percent>", "keep cells with at most this mitochondrial share", number)
     .option("--max-pct-ribo <percent>", "keep cells with at most this ribosomal share", number)
     .option("--max-pct <name=percent>", "the same for a gene set of your own; may be repeated", namedNumber);
+}
+
+export function geneSetFlags(command: Command): Command {
+  return command
+    .option(
+      "--gene-set <name=rule>",
+      "add or redefine a QC gene set by prefix:A,B, pattern:REGEX, genes:A,B or file:PATH; may be repeated",
+      geneSet,
+    )
+    .option(
+      "--feature-types <types>",
+      "feature types to analyse, separated by commas (default: Gene Expression)",
+      commaList,
+    );
+}
+
+export function reportFlags(command: Command): Command {
+  const list = new Option("--gene-list <file>", "the same from a file");
+  command
+    .optionsGroup("Report:")
+    .requiredOption("-o, --output <file>", "the HTML file to write")
+    .option(
+      "--genes <names|n>",
+      "genes that can colour the cells, separated by commas, or how many top loadings (default: 30)",
+      namesOrCount,
+    )
+    .addOption(list.conflicts("genes"))
+    .option("--max-cells <n>", "the most cells of each store in the scatter (default: 50000)", number);
+  return readerFlags(command).option(
+    "--annotations <table>",
+    "cell columns to join to the store; may be repeated",
+    repeated,
+  );
 }
 
 export function commonFlags(command: Command): Command {

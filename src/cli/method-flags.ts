@@ -1,7 +1,8 @@
 // The flags of the normalization methods, and of the steps after them.
 import { type Command, Option } from "commander";
 import type { MethodName } from "../workflows/methods.ts";
-import { commaList, geneSet, number, numberOr, numberOrInfinity, range } from "./values.ts";
+import { geneSetFlags } from "./flags.ts";
+import { commaList, number, numberOr, numberOrInfinity, range } from "./values.ts";
 
 const depthOptions = () => [
   new Option("--target-sum <n|median>", "scale each cell to this total (default: 10000)").argParser(numberOr("median")),
@@ -82,17 +83,7 @@ export const METHOD_FLAGS: Record<MethodName, MethodFlags> = {
 };
 
 function geneFilterFlags(command: Command, minCellsDefault = ""): Command {
-  return command
-    .option(
-      "--gene-set <name=rule>",
-      "add or redefine a QC gene set by prefix:A,B, pattern:REGEX, genes:A,B or file:PATH; may be repeated",
-      geneSet,
-    )
-    .option(
-      "--feature-types <types>",
-      "feature types to analyse, separated by commas (default: Gene Expression)",
-      commaList,
-    )
+  return geneSetFlags(command)
     .option("--min-cells <n>", `keep genes detected in at least n cells${minCellsDefault}`, number)
     .option("--min-gene-counts <n>", "keep genes with at least n counts", number)
     .option("--round", "round fractional counts first");

@@ -8,9 +8,11 @@ import {
   cellFilterFlags,
   commonFlags,
   countFlags,
+  geneSetFlags,
   inputFlags,
   outputFlags,
   readerFlags,
+  reportFlags,
   sampleFlags,
   subsetFlags,
 } from "./flags.ts";
@@ -23,9 +25,11 @@ const INPUTS = "10x HDF5, Matrix Market, h5ad, Zarr, loom, Arrow, Feather, CSV o
 const EXAMPLES = `
 Examples:
   cellbrook demo
+  cellbrook qc P1.h5 P2.h5 -o qc
   cellbrook run P1.h5 P2.h5 --max-pct-mt 15 -o atlas.zarr
   cellbrook embed atlas.zarr --method umap
   cellbrook project P3.h5 --onto atlas.zarr -o query.zarr
+  cellbrook report atlas.zarr query.zarr -o report.html
   cellbrook append atlas.zarr incoming/ --skip-existing
   cellbrook convert GSE1234_RAW/ --annotations cells.csv -o merged.h5ad
   cellbrook normalize downsample P1.h5 P2.h5 --depth 2000 -o even.h5ad
@@ -60,6 +64,13 @@ export function program(signal: AbortSignal): Command {
     });
   }
 
+  define("qc", "write QC tables and plots, and suggest cut-offs for run", (command) => {
+    command
+      .argument("[input...]", INPUTS)
+      .optionsGroup("Output:")
+      .requiredOption("-o, --output <folder>", "the folder to write");
+    geneSetFlags(countFlags(command).optionsGroup("QC:"));
+  });
   define("run", "take raw counts through QC, normalization and PCA, and save every model", (command) => {
     countFlags(outputFlags(command.argument("[input...]", INPUTS)));
     modelFlags(cellFilterFlags(command, "QC and filters:", " (default: 200)"));
@@ -86,6 +97,13 @@ export function program(signal: AbortSignal): Command {
   });
   define("embed", "add a neighbour graph and a layout to a store", (command) =>
     layoutFlags(command.argument("<store>", "a Zarr or Arrow store with components")),
+  );
+  define("report", "write one HTML file with plots and an interactive scatter", (command) =>
+    reportFlags(
+      command
+        .argument("<store>", "a store, or any other input")
+        .argument("[query]", "a store that was projected onto it"),
+    ),
   );
   define("convert", "merge, subset and convert without loss", (command) => {
     subsetFlags(inputFlags(outputFlags(command.argument("[input...]", INPUTS)))).option(

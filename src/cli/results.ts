@@ -21,7 +21,7 @@ export interface Shown {
   readonly hasFailed?: boolean;
 }
 
-function table(rows: readonly (readonly [string, string])[]): string[] {
+export function table(rows: readonly (readonly [string, string])[]): string[] {
   const filled = rows.filter(([, value]) => value !== "");
   const width = Math.max(...filled.map(([name]) => name.length));
   return filled.map(([name, value]) => `  ${name.padEnd(width)}  ${value}`);

@@ -36,6 +36,12 @@ export function commaList(text: string, earlier: readonly string[] = []): string
   return [...earlier, ...text.split(",").map((item) => item.trim())];
 }
 
+export function namesOrCount(text: string, earlier?: number | readonly string[]): number | string[] {
+  return /^\d+$/.test(text)
+    ? Number(text)
+    : commaList(text, typeof earlier === "object" ? earlier : []).filter(Boolean);
+}
+
 export function repeated(text: string, earlier: readonly string[] = []): string[] {
   return [...earlier, text];
 }

@@ -1,5 +1,6 @@
 import { fittingJobs, reducers, transforms } from "../algorithms/index.ts";
 import { writeArrowCells, writeArrowCounts } from "../store/arrow/write-taps.ts";
+import { cellTableRows } from "../store/exports/cell-table.ts";
 import { rangeSizes } from "../store/output/sizes.ts";
 import { importJobs, readers } from "../store/readers.ts";
 import { verifyingJobs } from "../store/verify/jobs.ts";
@@ -15,6 +16,7 @@ const taps: readonly Tap[] = [
   spillTap,
   valueSummaries,
   rangeSizes,
+  cellTableRows,
   writeMatrix,
   writeDenseMatrix,
   writeCells,

@@ -42,7 +42,7 @@ export const checkCountsTransform: Transform<CheckCountsModel> = {
     },
 };
 
-function looksLogged({ isWhole, largest }: ValueSummary): boolean {
+export function looksLogged({ isWhole, largest }: ValueSummary): boolean {
   return !isWhole && largest <= LARGEST_LOGGED_VALUE;
 }
 

@@ -1,6 +1,14 @@
 // The cells' names, columns and embeddings as one flat table.
 import type { WorkBlock } from "../../stream/block.ts";
-import { asText, CELL_NAME, type ColumnSchema, type ColumnValues, makeUnique } from "../../stream/columns.ts";
+import {
+  asText,
+  CELL_NAME,
+  type Column,
+  type ColumnSchema,
+  type ColumnValues,
+  makeUnique,
+} from "../../stream/columns.ts";
+import type { Tap } from "../../stream/contracts.ts";
 import type { CellData, Export } from "../output/contracts.ts";
 import { type Separator, textField } from "./fields.ts";
 import { TextFile } from "./text-file.ts";
@@ -10,7 +18,7 @@ export interface TableColumn extends ColumnSchema {
 }
 
 /** `cell`, the cell columns, then `X_pca_1`, `X_pca_2` and so on. */
-export function tableColumns({ columns, embeddings }: CellData): TableColumn[] {
+export function tableColumns({ columns, embeddings }: Pick<CellData, "columns" | "embeddings">): TableColumn[] {
   const name: ColumnSchema = { name: CELL_NAME, type: "text", nullable: false };
   const plain = [name, ...columns].map((schema) => ({
     ...schema,
@@ -37,20 +45,59 @@ export function tableColumns({ columns, embeddings }: CellData): TableColumn[] {
 }
 
 /** A missing value is an empty field. Both R and pandas know TRUE and FALSE. */
-function fieldsOf({ type, levelType, valuesIn }: TableColumn, block: WorkBlock): string[] {
+function fieldsOf({ type, levelType }: ColumnSchema, values: ColumnValues): string[] {
   const isText = type === "text" || (type === "category" && !levelType);
-  if ((levelType ?? type) === "boolean") return asText(valuesIn(block), type).map((text) => text?.toUpperCase() ?? "");
-  return asText(valuesIn(block), type).map((text) => (text !== null && isText ? textField(text) : (text ?? "")));
+  if ((levelType ?? type) === "boolean") return asText(values, type).map((text) => text?.toUpperCase() ?? "");
+  return asText(values, type).map((text) => (text !== null && isText ? textField(text) : (text ?? "")));
+}
+
+export function headerLine(columns: readonly ColumnSchema[], separator: Separator): string {
+  return `${columns.map(({ name }) => textField(name)).join(separator)}\n`;
+}
+
+function linesOf(fields: readonly string[][], separator: Separator): string {
+  return fields[0].map((_, row) => `${fields.map((own) => own[row]).join(separator)}\n`).join("");
+}
+
+function blockLines(columns: readonly TableColumn[], block: WorkBlock, separator: Separator): string {
+  return linesOf(
+    columns.map((column) => fieldsOf(column, column.valuesIn(block))),
+    separator,
+  );
+}
+
+/** A table that is small enough to hold, as TSV. */
+export function smallTable(columns: readonly Column[]): string {
+  return (
+    headerLine(columns, "\t") +
+    linesOf(
+      columns.map((column) => fieldsOf(column, column.values)),
+      "\t",
+    )
+  );
 }
 
 export function cellTableWriter(separator: Separator): Export {
   return (path, contents) =>
     TextFile.with(path, /\.gz$/i.test(contents.fileName), async (file) => {
       const columns = tableColumns(contents);
-      await file.write(`${columns.map(({ name }) => textField(name)).join(separator)}\n`);
-      for await (const block of contents.blocks()) {
-        const fields = columns.map((column) => fieldsOf(column, block));
-        await file.write(fields[0].map((_, cell) => `${fields.map((own) => own[cell]).join(separator)}\n`).join(""));
-      }
+      await file.write(headerLine(columns, separator));
+      for await (const block of contents.blocks()) await file.write(blockLines(columns, block, separator));
     });
 }
+
+/** Spells the lines of a TSV table of these columns on the workers, for a pass that has other work too. */
+export const cellTableRows: Tap<readonly ColumnSchema[], Uint8Array[]> = {
+  name: "cellTableRows",
+  needs: (columns) => [CELL_NAME, ...columns.map(({ name }) => name)],
+  ignoresValues: () => true,
+  writesFiles: true,
+  start(schemas) {
+    const columns = tableColumns({ columns: schemas, embeddings: new Map() });
+    const pieces: Uint8Array[] = [];
+    return {
+      add: (block) => void pieces.push(new TextEncoder().encode(blockLines(columns, block, "\t"))),
+      finish: () => pieces,
+    };
+  },
+};

@@ -1,0 +1,66 @@
+// Collects the columns, coordinates and a few genes of a seeded sample of the cells.
+import { CELL_NAME, type ColumnValues, embeddingKey, gatherValues } from "../../stream/columns.ts";
+import type { Tap } from "../../stream/contracts.ts";
+import { positionsWhere } from "../../stream/genes.ts";
+import { columnsForDraw, drawKeys } from "./draws.ts";
+
+export interface CellPick {
+  readonly seed: number;
+  /** Cells whose key lies below it are picked. */
+  readonly limit: number;
+  readonly columns: readonly string[];
+  /** For each embedding, how many of its first axes to take. */
+  readonly axes: readonly (readonly [embedding: string, count: number])[];
+  readonly genes: readonly number[];
+}
+
+/** The picked cells of one block. */
+export interface PickedBlock {
+  readonly keys: ColumnValues;
+  readonly names: ColumnValues;
+  readonly columns: readonly ColumnValues[];
+  /** The axes of all embeddings, one after another, and then the genes. */
+  readonly numbers: readonly Float32Array[];
+}
+
+export const pickedCells: Tap<CellPick, PickedBlock[]> = {
+  name: "pickedCells",
+  needs: (pick) => [
+    ...new Set([CELL_NAME, ...columnsForDraw(pick), ...pick.columns, ...pick.axes.map(([name]) => embeddingKey(name))]),
+  ],
+  ignoresValues: ({ genes }) => genes.length === 0,
+  start(pick, _, geneCount) {
+    const places = new Int32Array(geneCount).fill(-1);
+    for (const [place, gene] of pick.genes.entries()) places[gene] = place;
+    const picked: PickedBlock[] = [];
+    return {
+      add(block) {
+        const keys = drawKeys(block, pick);
+        const cells = positionsWhere(block.cellCount, (cell) => keys[cell] < pick.limit);
+        if (cells.length === 0) return;
+        const column = (name: string) => gatherValues(block.columns.get(name) ?? [], cells);
+        const axes = pick.axes.flatMap(([name, count]) => {
+          const scores = block.embeddings.get(name) ?? [];
+          const width = scores.length / block.cellCount;
+          return Array.from({ length: count }, (_, axis) =>
+            Float32Array.from(cells, (cell) => scores[cell * width + axis]),
+          );
+        });
+        const genes = pick.genes.map(() => new Float32Array(cells.length));
+        for (const [row, cell] of cells.entries()) {
+          for (let entry = block.offsets[cell]; entry < block.offsets[cell + 1]; entry++) {
+            const place = places[block.genes[entry]];
+            if (place >= 0) genes[place][row] = block.values[entry];
+          }
+        }
+        picked.push({
+          keys: gatherValues(keys, cells),
+          names: column(CELL_NAME),
+          columns: pick.columns.map(column),
+          numbers: [...axes, ...genes],
+        });
+      },
+      finish: () => picked,
+    };
+  },
+};

@@ -1,0 +1,31 @@
+// The results of `qc` and `report`.
+import { sum } from "../algorithms/numerics/vectors.ts";
+import { formatBytes, formatCount, plural } from "../stream/errors.ts";
+import { joinPath } from "../stream/paths.ts";
+import type { QcResult } from "../workflows/qc.ts";
+import type { ReportResult } from "../workflows/report/report.ts";
+import { type Shown, table } from "./results.ts";
+
+/** The flags stand alone on the last line. */
+export function showQc(result: QcResult): Shown {
+  const { output, samples, flags } = result;
+  const [barcodes, cells, kept] = (["barcodes", "cells", "kept"] as const).map((name) =>
+    sum(samples.map((sample) => sample[name])),
+  );
+  const lines = [
+    `Wrote ${output}: tables and plots of ${plural(barcodes, "barcode")} in ${plural(samples.length, "sample")}; open ${joinPath(output, "qc.html")}`,
+    `${formatCount(cells)} of them count as cells. These cut-offs keep ${formatCount(kept)}; give them to run, with the same inputs and gene sets:`,
+    `  ${flags}`,
+  ];
+  return { lines, json: result };
+}
+
+export function showReport(result: ReportResult): Shown {
+  const { output, bytes, cells, cellsShown, views, genes } = result;
+  const facts = table([
+    ["Cells", `${formatCount(cellsShown)} of ${formatCount(cells)} in the scatter`],
+    ["Views", views.join(", ")],
+    ["Genes", genes.length > 0 ? `${formatCount(genes.length)} can colour the cells` : ""],
+  ]);
+  return { lines: [`Wrote ${output}: ${formatBytes(bytes)}, to open in a browser`, ...facts], json: result };
+}

@@ -1,0 +1,42 @@
+// The interactive scatter's part of the page. Its code is in browser/.
+import { deflateRawSync } from "node:zlib";
+import { readAsset } from "./assets.ts";
+import type { ExplorerData, PackedValues } from "./explorer-data.ts";
+import { dataElement, type Markup, markup } from "./markup.ts";
+
+export interface Exploration {
+  readonly data: ExplorerData<Float32Array>;
+  /** What is sampled or left out. */
+  readonly notes: readonly string[];
+}
+
+function pack(values: Float32Array): PackedValues {
+  const bits = new Uint32Array(values.buffer, values.byteOffset, values.length);
+  const planes = new Uint8Array(4 * bits.length);
+  for (let plane = 0; plane < 4; plane++)
+    for (let i = 0; i < bits.length; i++) planes[plane * bits.length + i] = bits[i] >>> (8 * plane);
+  return deflateRawSync(planes, { level: 3 }).toString("base64");
+}
+
+export function explorerScript(): string {
+  return readAsset("explorer.js").toString();
+}
+
+export function showExplorer({ data, notes }: Exploration): Markup {
+  const json = JSON.stringify(data, (_, value) => (value instanceof Float32Array ? pack(value) : value));
+  const choice = (id: string, label: string) => markup`<label>${label}<select id="${id}"></select></label>`;
+  return markup`<div id="controls">
+${[choice("view", "Embedding"), choice("x", "Across"), choice("y", "Up"), choice("z", "Depth"), choice("colour", "Colour by"), choice("shown", "Show")]}
+<label>Point size<input id="size" type="range" min="1" max="6" step="0.25"></label>
+<label>Labels<input id="labels" type="checkbox" checked></label>
+<button id="reset" type="button">Reset view</button>
+</div>
+<div id="explorer">
+<div id="stage"><canvas role="img" aria-label="Scatter plot of the cells"></canvas><svg></svg><div id="tip" hidden></div></div>
+<div id="legend"></div>
+</div>
+<p class="hint" id="hint"></p>
+<noscript><p class="note">This plot needs JavaScript.</p></noscript>
+${notes.map((note) => markup`<p class="note">${note}</p>`)}
+${dataElement("cells", json)}`;
+}

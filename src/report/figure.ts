@@ -1,0 +1,104 @@
+// A figure is a title, a legend and panels of Observable Plot, as one SVG that stands alone.
+import { type PlotOptions, plot } from "@observablehq/plot";
+import { parseHTML } from "linkedom";
+import { type Markup, markup } from "./markup.ts";
+import { COLOURS } from "./palette.ts";
+import { shortened, textWidth } from "./text.ts";
+
+export type Panel = PlotOptions & { readonly width: number; readonly height: number };
+
+export interface LegendEntry {
+  readonly label: string;
+  readonly colour: string;
+  /** Whether it stands for a dashed line. */
+  readonly isLine?: boolean;
+}
+
+export interface FigurePlan {
+  /** Of its files. It must not come from the data. */
+  readonly name: string;
+  readonly title: string;
+  /** For under it, on a page. */
+  readonly caption?: string;
+  readonly legend?: readonly LegendEntry[];
+  readonly panels: readonly Panel[];
+  /** Panels in a row. Default: all. */
+  readonly columns?: number;
+}
+
+export interface Figure extends Pick<FigurePlan, "name" | "title" | "caption"> {
+  readonly svg: Markup;
+}
+
+/** The width that fills a page. */
+export const FULL_WIDTH = 1080;
+const MARGIN = 12;
+const TITLE_HEIGHT = 36;
+const LEGEND_LINE = 20;
+const FONTS = "Inter, 'Helvetica Neue', Arial, sans-serif";
+
+interface DrawnNode {
+  /** Absent for text. */
+  readonly attributes?: Iterable<{ readonly name: string; readonly value: string }>;
+  readonly localName: string;
+  readonly textContent: string;
+  readonly childNodes: readonly DrawnNode[];
+}
+
+/** linkedom writes HTML, in which the text of some elements is not escaped. This writes XML, with shorter numbers. */
+function serialize({ attributes, localName, textContent, childNodes }: DrawnNode): Markup {
+  if (!attributes) return markup`${textContent}`;
+  if (localName === "style") return markup``;
+  const settings = [...attributes].map(
+    ({ name, value }) => markup` ${name}="${value.replace(/(\.\d\d)\d+(?![\de])/g, "$1")}"`,
+  );
+  return markup`<${localName}${settings}>${childNodes.map(serialize)}</${localName}>`;
+}
+
+function drawPanel(panel: Panel, x: number, y: number): Markup {
+  const { document } = parseHTML("<html><body></body></html>");
+  const { childNodes }: DrawnNode = plot({ ...panel, document, figure: false });
+  return markup`<g transform="translate(${x},${y})" text-anchor="middle">${childNodes.map(serialize)}</g>`;
+}
+
+function drawLegend(entries: readonly LegendEntry[], width: number): { parts: Markup[]; height: number } {
+  let [x, line] = [MARGIN, 0];
+  const parts = entries.map(({ label, colour, isLine }) => {
+    const text = shortened(label, 44);
+    const length = 36 + textWidth(text);
+    if (x > MARGIN && x + length > width) [x, line] = [MARGIN, line + 1];
+    const key = isLine
+      ? markup`<path d="M0,6h16" stroke="${colour}" stroke-width="1.5" stroke-dasharray="4 2"/>`
+      : markup`<rect x="4" width="12" height="12" rx="2" fill="${colour}"/>`;
+    const place = `translate(${x},${TITLE_HEIGHT + line * LEGEND_LINE})`;
+    x += length;
+    return markup`<g transform="${place}">${key}<text x="21" y="10">${text}</text></g>`;
+  });
+  return { parts, height: entries.length > 0 ? (line + 1) * LEGEND_LINE : 0 };
+}
+
+export function drawFigure({ name, title, caption, legend = [], panels, columns = panels.length }: FigurePlan): Figure {
+  const rows = Array.from({ length: Math.ceil(panels.length / columns) }, (_, row) =>
+    panels.slice(row * columns, (row + 1) * columns),
+  );
+  const width = Math.max(...rows.map((row) => row.reduce((total, panel) => total + panel.width, 2 * MARGIN)));
+  const key = drawLegend(legend, width);
+  const drawn: Markup[] = [];
+  let y = TITLE_HEIGHT + key.height;
+  for (const row of rows) {
+    let x = MARGIN;
+    for (const panel of row) {
+      drawn.push(drawPanel(panel, x, y));
+      x += panel.width;
+    }
+    y += Math.max(...row.map(({ height }) => height));
+  }
+  const height = y + MARGIN;
+  const svg = markup`<svg xmlns="http://www.w3.org/2000/svg" width="${width}" height="${height}" viewBox="0 0 ${width} ${height}" role="img" aria-label="${title}" font-family="${FONTS}" font-size="12" color="${COLOURS.text}" fill="currentColor">
+<rect width="${width}" height="${height}" fill="#fff"/>
+<text x="${MARGIN}" y="22" font-size="15">${title}</text>
+${key.parts}${drawn}
+</svg>
+`;
+  return { name, title, caption, svg };
+}

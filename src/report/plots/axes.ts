@@ -1,0 +1,78 @@
+// What the plots share: logarithmic ticks, rows of named things, limits, and thinning.
+import * as Plot from "@observablehq/plot";
+import { formatCount } from "../../stream/errors.ts";
+import { COLOURS } from "../palette.ts";
+import { formatTick, shortenedApart, textWidth } from "../text.ts";
+
+export type Extent = readonly [low: number, high: number];
+
+export const ROWS_IN_A_FIGURE = 50;
+export const LIMIT_STYLE = { stroke: COLOURS.limit, strokeWidth: 1.5, strokeDasharray: "4 2" };
+/** For a panel with both axes labelled. */
+export const MARGINS = { marginLeft: 52, marginRight: 24, marginTop: 28, marginBottom: 42 };
+
+export function extentOf(values: Iterable<number>): Extent {
+  let [low, high] = [Infinity, -Infinity];
+  for (const value of values) if (Number.isFinite(value)) [low, high] = [Math.min(low, value), Math.max(high, value)];
+  return low <= high ? [low, high] : [0, 1];
+}
+
+export function padded([low, high]: Extent, share = 0.03): Extent {
+  const margin = share * (high - low) || 0.5;
+  return [low - margin, high + margin];
+}
+
+function logTicks([low, high]: Extent, most: number): number[] {
+  const powers = Array.from({ length: Math.ceil(high) - Math.floor(low) + 1 }, (_, i) => Math.floor(low) + i);
+  const choices = [[1, 1.5, 2, 3, 4, 5, 7], [1, 2, 5], [1, 3], [1]].map((digits) =>
+    powers.flatMap((power) => digits.map((digit) => power + Math.log10(digit))).filter((at) => at >= low && at <= high),
+  );
+  const stride = Math.ceil(powers.length / most);
+  return choices.find(({ length }) => length <= most) ?? choices[3].filter((power) => power % stride === 0);
+}
+
+/** With `isLog`, the marks and the domain are in powers of ten, and the ticks show the values. */
+export function axis(label: string, domain: Extent, isLog = false, ticks = 6): Plot.ScaleOptions {
+  const common = { label, domain, labelArrow: "none", grid: true } as const;
+  return isLog
+    ? {
+        ...common,
+        ticks: logTicks(domain, ticks + 1),
+        tickFormat: (at: number) => formatTick(Number((10 ** at).toPrecision(3))),
+      }
+    : { ...common, ticks, tickFormat: formatTick };
+}
+
+export function bottomAxis(...settings: Parameters<typeof axis>): Plot.ScaleOptions {
+  return { ...axis(...settings), labelAnchor: "center", labelOffset: 36 };
+}
+
+/** Row i is centred on y = i, from the top down. Returns the y scale, the names as a mark, and the margin they need. */
+export function namedRows(names: readonly string[], longest?: number) {
+  const labels = shortenedApart(names, longest);
+  return {
+    y: { domain: [names.length - 0.5, -0.5], axis: null } satisfies Plot.ScaleOptions,
+    labels: Plot.text(labels, { y: (_, row) => row, frameAnchor: "left", textAnchor: "end", dx: -8 }),
+    margin: 12 + Math.max(...labels.map(textWidth)),
+  };
+}
+
+/** Cuts a long list into figures, and gives each the endings of its name and title. */
+export function inFigures(count: number, noun: string) {
+  return Array.from({ length: Math.ceil(count / ROWS_IN_A_FIGURE) }, (_, i) => {
+    const [first, end] = [i * ROWS_IN_A_FIGURE, Math.min(count, (i + 1) * ROWS_IN_A_FIGURE)];
+    const part = ` (${noun} ${formatCount(first + 1)} to ${formatCount(end)} of ${formatCount(count)})`;
+    return { first, end, nameEnding: i > 0 ? `-${i + 1}` : "", titleEnding: count > ROWS_IN_A_FIGURE ? part : "" };
+  });
+}
+
+/** Keeps one of the points that would be drawn on the same spot, so that a plot's size is bounded. */
+export function thinned<Point extends { x: number; y: number }>(
+  points: readonly Point[],
+  x: Extent,
+  y: Extent,
+): Point[] {
+  const spots = 220;
+  const spot = (value: number, [low, high]: Extent) => Math.floor(((spots - 1) * (value - low)) / (high - low));
+  return [...new Map(points.map((point) => [spots * spot(point.x, x) + spot(point.y, y), point])).values()];
+}

@@ -1,0 +1,146 @@
+// Violins and histograms: a row for each sample, and a panel for each metric.
+import * as Plot from "@observablehq/plot";
+import { drawFigure, type Figure, FULL_WIDTH, type Panel } from "../figure.ts";
+import { COLOURS } from "../palette.ts";
+import { bottomAxis, type Extent, inFigures, LIMIT_STYLE, namedRows } from "./axes.ts";
+import {
+  cellsIn,
+  type Distribution,
+  domainOf,
+  type Limits,
+  limitOn,
+  type Metric,
+  type Metrics,
+  metricTitle,
+  positionOn,
+} from "./metrics.ts";
+
+type RowMarks = (metric: Metric, rows: readonly Distribution[], domain: Extent) => Plot.Markish[];
+
+const VIOLIN_POINTS = 60;
+const MOST_BARS = 50;
+const PANELS_IN_A_ROW = 4;
+
+/** A Gaussian kernel with Silverman's bandwidth, from the lowest cell to the highest. Its peak is 1. */
+function density(metric: Metric, distribution: Distribution, [low, high]: Extent): { x: number; height: number }[] {
+  const { firstBin, step, counts, quartiles } = distribution;
+  const bins = [...counts].flatMap((cells, i) => (cells > 0 ? [{ at: (firstBin + i + 0.5) * step, cells }] : []));
+  if (bins.length === 0) return [];
+  const spread = (positionOn(metric, quartiles[2]) - positionOn(metric, quartiles[0])) / 1.34;
+  const [from, to] = [Math.max(low, bins[0].at - step), Math.min(high, bins[bins.length - 1].at + step)];
+  const bandwidth = Math.max(0.9 * spread * cellsIn(distribution) ** -0.2, step, (to - from) / VIOLIN_POINTS);
+  const points = Array.from({ length: VIOLIN_POINTS + 1 }, (_, i) => {
+    const x = from + ((to - from) * i) / VIOLIN_POINTS;
+    return {
+      x,
+      height: bins.reduce((sum, { at, cells }) => sum + cells * Math.exp(-0.5 * ((x - at) / bandwidth) ** 2), 0),
+    };
+  });
+  const peak = Math.max(...points.map(({ height }) => height));
+  return points.map(({ x, height }) => ({ x, height: height / peak }));
+}
+
+const violins: RowMarks = (metric, rows, domain) => {
+  const outline = rows.flatMap((distribution, row) =>
+    density(metric, distribution, domain).map(({ x, height }) => ({
+      x,
+      row,
+      y1: row - 0.44 * height,
+      y2: row + 0.44 * height,
+    })),
+  );
+  const boxes = rows.map(({ quartiles }, y) => {
+    const [x1, x, x2] = quartiles.map((value) => positionOn(metric, value));
+    return { x1, x, x2, y };
+  });
+  return [
+    Plot.areaY(outline, {
+      x: "x",
+      y1: "y1",
+      y2: "y2",
+      z: "row",
+      fill: COLOURS.light,
+      stroke: COLOURS.main,
+      strokeWidth: 0.5,
+    }),
+    Plot.ruleY(boxes, { y: "y", x1: "x1", x2: "x2", stroke: COLOURS.main, strokeWidth: 3 }),
+    Plot.dot(boxes, { x: "x", y: "y", r: 2.5, fill: "#fff", stroke: COLOURS.main, strokeWidth: 1 }),
+  ];
+};
+
+/** Each bar is a whole number of the fine bins, so its count is exact. */
+const histograms: RowMarks = (_, rows, [low, high]) => {
+  const outline = rows.flatMap(({ firstBin, step, counts }, row) => {
+    const binsInBar = Math.ceil((high - low) / step / MOST_BARS);
+    const firstBar = Math.floor(low / step / binsInBar);
+    const bars = new Float64Array(Math.ceil(high / step / binsInBar) - firstBar);
+    for (const [i, cells] of counts.entries()) {
+      const bar = Math.floor((firstBin + i) / binsInBar) - firstBar;
+      if (cells > 0 && bar < bars.length) bars[bar] += cells;
+    }
+    const tallest = Math.max(1, ...bars);
+    return [...bars, 0].map((cells, bar) => ({
+      x: Math.min(high, Math.max(low, (firstBar + bar) * binsInBar * step)),
+      y1: row + 0.45,
+      y2: row + 0.45 - (0.88 * cells) / tallest,
+      row,
+    }));
+  });
+  const shape = { x: "x", y1: "y1", y2: "y2", z: "row", curve: "step-after" } as const;
+  return [Plot.areaY(outline, { ...shape, fill: COLOURS.light, stroke: COLOURS.main, strokeWidth: 0.5 })];
+};
+
+const KINDS = {
+  violins: {
+    marks: violins,
+    title: "QC metrics by sample",
+    caption: "The dot is the median, and the bar holds the middle half of the cells.",
+  },
+  histograms: {
+    marks: histograms,
+    title: "Histograms by sample",
+    caption: "Each histogram is scaled to its tallest bar.",
+  },
+};
+
+export function drawDistributions(
+  kind: keyof typeof KINDS,
+  { samples, metrics }: Metrics,
+  limits: Limits = new Map(),
+): Figure[] {
+  const { marks, title, caption } = KINDS[kind];
+  const domains = metrics.map((metric) => domainOf(metric, limits));
+  const columns = Math.ceil(metrics.length / Math.ceil(metrics.length / PANELS_IN_A_ROW));
+  const rowHeight = Math.round(Math.max(20, Math.min(150, 320 / samples.length)));
+  return inFigures(samples.length, "samples").map(({ first, end, nameEnding, titleEnding }) => {
+    const { y, labels, margin } = namedRows(samples.slice(first, end));
+    const isTall = end - first > 20;
+    const panels = metrics.map((metric, i): Panel => {
+      const hasLabels = i % columns === 0;
+      const x = bottomAxis(metricTitle(metric.name), domains[i], metric.isLog, 4);
+      return {
+        width: Math.floor((FULL_WIDTH - margin) / Math.max(2, columns)) + (hasLabels ? margin : 0),
+        height: rowHeight * (end - first) + (isTall ? 86 : 50),
+        marginLeft: hasLabels ? margin + 4 : 10,
+        marginRight: 16,
+        marginTop: isTall ? 44 : 8,
+        marginBottom: 42,
+        x: { ...x, axis: isTall ? "both" : "bottom" },
+        y,
+        marks: [
+          hasLabels ? labels : null,
+          marks(metric, metric.bySample.slice(first, end), domains[i]),
+          Plot.ruleX(limitOn(metric, limits), LIMIT_STYLE),
+        ],
+      };
+    });
+    return drawFigure({
+      name: kind + nameEnding,
+      title: title + titleEnding,
+      caption: `${caption} The axis of a percentage may leave out the highest 0.5% of a sample's cells.`,
+      legend: limits.size > 0 ? [{ label: "Suggested cut-off", colour: COLOURS.limit, isLine: true }] : [],
+      panels,
+      columns,
+    });
+  });
+}

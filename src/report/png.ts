@@ -1,0 +1,34 @@
+// Figures as pictures. The font comes with cellbrook, so every machine makes the same bytes.
+import { readFileSync } from "node:fs";
+import { createRequire } from "node:module";
+import { initWasm, Resvg } from "@resvg/resvg-wasm";
+import { readAsset } from "./assets.ts";
+import type { Figure } from "./figure.ts";
+
+const PIXELS_PER_POINT = 1.5;
+
+let started: Promise<void> | undefined;
+
+export async function pngOf({ svg }: Figure): Promise<Uint8Array> {
+  started ??= initWasm(readFileSync(createRequire(import.meta.url).resolve("@resvg/resvg-wasm/index_bg.wasm")));
+  await started;
+  const renderer = new Resvg(svg.source, {
+    font: { fontBuffers: [readAsset("font.ttf")], defaultFontFamily: "Inter" },
+    fitTo: { mode: "zoom", value: PIXELS_PER_POINT },
+  });
+  const image = renderer.render();
+  try {
+    return image.asPng();
+  } finally {
+    image.free();
+    renderer.free();
+  }
+}
+
+/** Yields the name and content of each figure's SVG and PNG, one at a time. */
+export async function* figureFiles(figures: readonly Figure[]): AsyncGenerator<[string, Uint8Array]> {
+  for (const figure of figures) {
+    yield [`${figure.name}.svg`, Buffer.from(figure.svg.source)];
+    yield [`${figure.name}.png`, await pngOf(figure)];
+  }
+}

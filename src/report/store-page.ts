@@ -1,0 +1,78 @@
+// The page of `report`.
+import { type Exploration, explorerScript, showExplorer } from "./explorer.ts";
+import { type Content, markup } from "./markup.ts";
+import { type PagePlan, showFigure, showSeries, showTable, writePage } from "./page.ts";
+import { type Drift, drawDrift, drawFilterLosses, type FilterLosses } from "./plots/bars.ts";
+import { drawLoadings, drawScree, type TopLoadings } from "./plots/components.ts";
+import { drawAgainstCounts } from "./plots/density.ts";
+import { drawDistributions } from "./plots/distributions.ts";
+import { drawGeneStatistics, type GeneStatistics } from "./plots/genes.ts";
+import { ABOUT_MEDIANS, cellsIn, type Metrics, metricTitle } from "./plots/metrics.ts";
+
+/** A part that is absent or empty gets no section. */
+export interface StoreFindings extends Omit<PagePlan, "sections" | "script"> {
+  readonly exploration?: Exploration;
+  readonly filters: readonly FilterLosses[];
+  readonly metrics: Metrics;
+  readonly genes?: GeneStatistics;
+  readonly varianceRatio?: Float64Array;
+  readonly loadings: readonly TopLoadings[];
+  readonly drift?: Drift;
+  readonly models: readonly { readonly kind: string; readonly summary: string }[];
+  readonly history: readonly { readonly store: string; readonly command: string; readonly version: string }[];
+}
+
+function showQc(all: Metrics): Content[] {
+  const { samples, metrics } = all;
+  if (metrics.length === 0) return [];
+  const table = showTable(
+    ["Sample", "Cells", ...metrics.map(({ name }) => `${metricTitle(name)} (median)`)],
+    samples.map((name, i) => [
+      name,
+      Math.max(...metrics.map(({ bySample }) => cellsIn(bySample[i]))),
+      ...metrics.map(({ bySample }) => bySample[i].quartiles[1]),
+    ]),
+  );
+  return [
+    table,
+    markup`<p class="hint">${ABOUT_MEDIANS}</p>`,
+    showSeries(drawDistributions("violins", all)),
+    showSeries(drawAgainstCounts(all)),
+  ];
+}
+
+function showHistory({ history, models }: StoreFindings): Content[] {
+  const commands = history.map(({ store, command, version }) => [store, markup`<code>${command}</code>`, version]);
+  return [
+    commands.length > 0 && showTable(["Store", "Command", "Version"], commands),
+    models.length > 0 &&
+      showTable(
+        ["Model", "Summary"],
+        models.map(({ kind, summary }) => [kind, summary]),
+      ),
+  ];
+}
+
+export function writeStorePage(findings: StoreFindings): string {
+  const { exploration, filters, metrics, genes, varianceRatio, loadings, drift } = findings;
+  const sections = [
+    { title: "Cells", content: [exploration && showExplorer(exploration)] },
+    { title: "Filters", content: [filters.length > 0 && showFigure(drawFilterLosses(filters))] },
+    { title: "QC", content: showQc(metrics) },
+    { title: "Genes", content: [genes && showFigure(drawGeneStatistics(genes))] },
+    {
+      title: "Components",
+      content: [
+        varianceRatio && showFigure(drawScree(varianceRatio)),
+        loadings.length > 0 && showFigure(drawLoadings(loadings)),
+      ],
+    },
+    { title: "Drift", content: [drift && showSeries(drawDrift(drift))] },
+    { title: "History", content: showHistory(findings) },
+  ];
+  return writePage({
+    ...findings,
+    sections: sections.filter(({ content }) => content.some(Boolean)),
+    script: exploration && explorerScript(),
+  });
+}

@@ -1,0 +1,62 @@
+// The cell columns as ways to colour the scatter.
+import { COUNTS } from "../../algorithms/qc/metric-rows.ts";
+import type { Colouring } from "../../report/explorer-data.ts";
+import type { SampledColumn } from "./cell-sample.ts";
+
+type Colours = Colouring<Float32Array>;
+
+const PREDICTED = "predicted_";
+const MOST_LEVELS_AT_FIRST = 40;
+const naturally = new Intl.Collator("en", { numeric: true }).compare;
+
+/** Gives the reference's cells their own labels, where only the query has predicted ones. */
+function fillFromReference(predicted: SampledColumn, labels: SampledColumn, referenceCells: number): boolean {
+  if (!predicted.levels || labels.hasTooManyLevels || !predicted.values.subarray(0, referenceCells).every(Number.isNaN))
+    return false;
+  const names = labels.levels && [...labels.levels.keys()];
+  const own = labels.values.subarray(0, referenceCells);
+  predicted.set(names ? Array.from(own, (code) => names[code] ?? null) : Float64Array.from(own), labels.schema, 0);
+  return true;
+}
+
+/** An ordered category keeps its order, and other levels are sorted, so that like columns get like colours. */
+function withSortedLevels({ schema, values, levels: codes }: SampledColumn): Pick<Colours, "values" | "levels"> {
+  if (!codes) return { values };
+  const levels =
+    schema.ordered && schema.levels
+      ? schema.levels.filter((level) => codes.has(level))
+      : [...codes.keys()].sort(naturally);
+  const places = new Map(levels.map((level, place) => [codes.get(level), place]));
+  return { levels, values: values.map((code) => places.get(code) ?? Number.NaN) };
+}
+
+/** `stores` names the reference and the query, if there is one. */
+export function columnColourings(
+  columns: readonly SampledColumn[],
+  referenceCells: number,
+  stores?: readonly string[],
+): Colours[] {
+  const colourings = columns.flatMap((column): Colours[] => {
+    const { name } = column.schema;
+    const labels = columns.find(({ schema }) => PREDICTED + schema.name === name);
+    const isFilled = stores && labels && fillFromReference(column, labels, referenceCells);
+    const note = isFilled ? `Reference cells show their own ${labels.schema.name}.` : undefined;
+    return column.hasTooManyLevels ? [] : [{ name, group: "Columns", note, ...withSortedLevels(column) }];
+  });
+  if (!stores && colourings.length > 0) return colourings;
+  const values = columns[0].values.map((_, cell) => Number(cell >= referenceCells));
+  const levels = stores ? [`Reference: ${stores[0]}`, `Query: ${stores[1]}`] : ["All cells"];
+  return [{ name: "Store", group: "Columns", levels, values }, ...colourings];
+}
+
+/** Predicted labels, or else what looks like cell types, or else any few groups, or else the depth. */
+export function firstColouring(colourings: readonly Colours[]): number {
+  const hasFewLevels = ({ levels = [] }: Colours) => levels.length > 1 && levels.length <= MOST_LEVELS_AT_FIRST;
+  const tests = [
+    (colouring: Colours) => colouring.name.startsWith(PREDICTED) && colouring.levels,
+    (colouring: Colours) => /type|label|cluster|leiden|louvain/i.test(colouring.name) && hasFewLevels(colouring),
+    hasFewLevels,
+    ({ name }: Colours) => name === COUNTS,
+  ];
+  return tests.map((test) => colourings.findIndex(test)).find((place) => place >= 0) ?? 0;
+}

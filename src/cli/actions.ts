@@ -22,13 +22,13 @@ import { type RunProjectionOptions, runProjection } from "../workflows/run-proje
 import type { ExecutionOptions } from "../workflows/session.ts";
 import { type TrainUmifyOptions, trainUmify } from "../workflows/umify.ts";
 import { verify } from "../workflows/verify/verify.ts";
+import { showDemo } from "./demo.ts";
 import { ProgressDisplay } from "./progress.ts";
 import { showQc, showReport } from "./reports.ts";
 import {
   type Shown,
   showAppend,
   showConversion,
-  showDemo,
   showEmbedding,
   showInfo,
   showNormalization,

@@ -137,7 +137,7 @@ export function program(signal: AbortSignal): Command {
   define("verify", "check every checksum and invariant of a store, and change nothing", (command) =>
     command.argument("<store>", "a Zarr or Arrow store"),
   );
-  define("demo", "simulate two small samples, run the main job on one and project the other", (command) =>
+  define("demo", "simulate two small samples, analyse one, label the other by it, and write a report", (command) =>
     command.optionsGroup("Output:").option("-o, --output <folder>", "the folder to make (default: cellbrook-demo)"),
   );
   return root;

@@ -1,7 +1,6 @@
 import type { Model } from "../algorithms/index.ts";
 import { formatCount, formatShare, listNames, plural } from "../stream/errors.ts";
 import type { AppendResult } from "../workflows/append/append.ts";
-import type { DemoResult } from "../workflows/demo.ts";
 import type { Info } from "../workflows/info.ts";
 import { describeMatch } from "../workflows/matching.ts";
 import type { EmbedResult } from "../workflows/neighbours/embed.ts";
@@ -11,7 +10,6 @@ import type { RunResult } from "../workflows/run.ts";
 import type { RunProjectionResult } from "../workflows/run-projection.ts";
 import type { TrainUmifyResult } from "../workflows/umify.ts";
 import type { StoreResult } from "../workflows/write-output.ts";
-import { shellWord } from "./terminal.ts";
 
 /** A result, for people and for programs. */
 export interface Shown {
@@ -170,21 +168,4 @@ export function showInfo(info: Info): Shown {
   );
   const section = (title: string, lines: readonly string[]) => (lines.length > 0 ? [title, ...lines] : []);
   return { lines: [info.path, ...facts, ...section("Models", models), ...section("History", history)], json: info };
-}
-
-export function showDemo({ samples, atlas, query, accuracy }: DemoResult): Shown {
-  const [shownAtlas, shownQuery] = [showRun(atlas), showProjection(query)];
-  const lines = [
-    `Simulated two samples with known cell types: ${samples.join(" and ")}`,
-    ...shownAtlas.lines,
-    ...shownQuery.lines,
-    `${formatShare(accuracy)} of the projected cells land nearest to their own type in the atlas.`,
-    "",
-    "Try next:",
-    `  cellbrook info ${shellWord(atlas.output)}`,
-    `  cellbrook run ${samples.map(shellWord).join(" ")} --max-pct-mt 10 -o both.zarr`,
-    "  cellbrook run --help",
-    `and in Python: anndata.read_zarr(${JSON.stringify(atlas.output)})`,
-  ];
-  return { lines, json: { samples, atlas: shownAtlas.json, query: shownQuery.json, accuracy } };
 }

@@ -1,13 +1,13 @@
 import { existsSync, mkdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { gzipSync } from "node:zlib";
-import { SIMULATED_TYPES, simulatedGenes, simulateSample } from "../algorithms/simulate.ts";
+import { simulatedGenes, simulateSample } from "../algorithms/simulate.ts";
 import { CellbrookError, onFile, usageError } from "../stream/errors.ts";
 import { GENE_EXPRESSION } from "../stream/genes.ts";
 import { isRemote } from "../stream/paths.ts";
-import type { Analysis } from "./fit.ts";
+import { type EmbedResult, embed } from "./neighbours/embed.ts";
 import { open } from "./open.ts";
-import { project } from "./project.ts";
+import { type ReportResult, report } from "./report/report.ts";
 import { type RunResult, run } from "./run.ts";
 import { type RunProjectionResult, runProjection } from "./run-projection.ts";
 import type { ExecutionOptions } from "./session.ts";
@@ -23,9 +23,11 @@ export interface DemoResult {
   /** The two simulated 10x folders. Each has its cells' true types in labels.tsv. */
   readonly samples: readonly string[];
   readonly atlas: RunResult;
+  readonly layout: EmbedResult;
   readonly query: RunProjectionResult;
-  /** The share of projected cells that land nearest to the centre of their own type in the atlas. */
+  /** The share of projected cells whose transferred type is their true one. */
   readonly accuracy: number;
+  readonly report: ReportResult;
 }
 
 const SAMPLES = [
@@ -63,63 +65,48 @@ function writeSample(folder: string, seed: number, sample: number): Map<string, 
   return types;
 }
 
-interface PlacedCell {
-  readonly type?: string;
-  readonly scores: Float64Array;
-}
-
-async function placeCells(
-  store: string,
-  analysis: Analysis,
-  types: ReadonlyMap<string, string>,
-): Promise<PlacedCell[]> {
-  const cells: PlacedCell[] = [];
-  for await (const { cellCount, columns, embeddings } of project(await open(store), analysis).blocks({
-    columns: ["barcode"],
-  })) {
-    const [scores] = embeddings.values();
-    const width = scores.length / cellCount;
-    for (let cell = 0; cell < cellCount; cell++) {
-      cells.push({
-        type: types.get(String(columns.get("barcode")?.[cell])),
-        scores: scores.subarray(cell * width, (cell + 1) * width),
-      });
-    }
+async function shareLabelledRight(store: string, types: ReadonlyMap<string, string>): Promise<number> {
+  const source = await open(store);
+  let right = 0;
+  for await (const { columns } of source.blocks({ columns: ["barcode", "predicted_cell_type"] })) {
+    const predicted = columns.get("predicted_cell_type") ?? [];
+    for (const [cell, barcode] of columns.get("barcode")?.entries() ?? [])
+      right += Number(predicted[cell] === types.get(String(barcode)));
   }
-  return cells;
+  source.close();
+  return right / source.cellCount;
 }
 
-function nearestCentreAccuracy(atlas: readonly PlacedCell[], query: readonly PlacedCell[]): number {
-  const centres = SIMULATED_TYPES.map((type) => {
-    const members = atlas.filter((cell) => cell.type === type);
-    return atlas[0].scores.map(
-      (_, axis) => members.reduce((total, { scores }) => total + scores[axis], 0) / members.length,
-    );
-  });
-  const isRight = ({ type, scores }: PlacedCell) => {
-    const distances = centres.map((centre) => Math.hypot(...centre.map((value, axis) => value - scores[axis])));
-    return SIMULATED_TYPES[distances.indexOf(Math.min(...distances))] === type;
-  };
-  return query.filter(isRight).length / query.length;
-}
-
-/** Simulates two samples with known cell types, runs the main job on the first and projects the second onto it. */
+/** Simulates two samples with known cell types, analyses the first, labels the second by it, and writes a report. */
 export async function demo({ output = "cellbrook-demo", ...options }: DemoOptions = {}): Promise<DemoResult> {
   if (isRemote(output)) throw usageError("The demo writes its samples to a disk; give -o a local folder.");
   const samples = SAMPLES.map(({ name }) => join(output, name));
-  const [atlasPath, queryPath] = [join(output, "atlas.zarr"), join(output, "query.zarr")];
-  const inTheWay = [...samples, atlasPath, queryPath].find(existsSync);
+  const [atlasPath, queryPath, reportPath] = ["atlas.zarr", "query.zarr", "report.html"].map((name) =>
+    join(output, name),
+  );
+  const inTheWay = [...samples, atlasPath, queryPath, reportPath].find(existsSync);
   if (inTheWay && !options.overwrite)
     throw new CellbrookError(
       "io",
       `${inTheWay}: it exists already; choose another folder with -o, or pass --overwrite to replace it.`,
     );
   const types = samples.map((folder, sample) => writeSample(folder, options.seed ?? 0, sample));
-  const atlas = await run(samples[0], { ...options, output: atlasPath, genes: 1_000, components: 20 });
-  const query = await runProjection(samples[1], { ...options, onto: atlasPath, output: queryPath });
-  const accuracy = nearestCentreAccuracy(
-    await placeCells(atlasPath, atlas.analysis, types[0]),
-    await placeCells(queryPath, atlas.analysis, types[1]),
-  );
-  return { samples, atlas, query, accuracy };
+  const annotations = join(samples[0], "labels.tsv");
+  const atlas = await run(samples[0], { ...options, output: atlasPath, annotations, genes: 1_000, components: 20 });
+  const layout = await embed(atlasPath, { ...options, method: "umap" });
+  const query = await runProjection(samples[1], {
+    ...options,
+    onto: atlasPath,
+    transfer: "cell_type",
+    output: queryPath,
+  });
+  const accuracy = await shareLabelledRight(queryPath, types[1]);
+  return {
+    samples,
+    atlas,
+    layout,
+    query,
+    accuracy,
+    report: await report(atlasPath, { ...options, query: queryPath, output: reportPath }),
+  };
 }

@@ -140,8 +140,12 @@ test("the demo finds its cell types", () => {
   const cwd = temporaryFolder();
   const result = JSON.parse(cellbrook(["demo", "--json"], { cwd }).stdout);
   expect(result.accuracy).toBeGreaterThan(0.95);
+  expect(result.report).toMatchObject({
+    cellsShown: result.atlas.cells + result.query.cells,
+    views: ["UMAP", "PCA", "QC metrics"],
+  });
   expect(readdirSync(join(cwd, "cellbrook-demo"))).toEqual(
-    expect.arrayContaining(["atlas.zarr", "query.zarr", "week1", "week2"]),
+    expect.arrayContaining(["atlas.zarr", "query.zarr", "report.html", "week1", "week2"]),
   );
   expect(cellbrook(["demo"], { cwd }).stderr).toMatch(/--overwrite/);
 });

@@ -48,6 +48,7 @@ function packed() {
       .sort(),
   ).toEqual(["LICENSE", "README.md", "package.json"]);
   expect(files.map(({ path }) => path)).toContain("data/umify/table.tsv.gz");
+  expect(files.map(({ path }) => path)).toContain("dist/report/assets/font-licence.txt");
   return join(repository, filename);
 }
 
@@ -78,6 +79,8 @@ test.each([
     ),
   ).toMatch(/120 cells × 80 genes/);
   expect(readdirSync(join(folder, "atlas.zarr"))).toContain("zarr.json");
+  execute(folder, "npx", "--no", "cellbrook", "qc", input, "-o", "qc");
+  expect(readdirSync(join(folder, "qc"))).toEqual(expect.arrayContaining(["qc.html", "violins.png"]));
   execute(
     folder,
     join(root, "node_modules/.bin/tsc"),

@@ -3,7 +3,12 @@ import { join } from "node:path";
 import { root } from "./cli.js";
 import { temporaryFolder } from "./files.js";
 
-export const pages = ["README.md", ...readdirSync(join(root, "docs")).map((name) => `docs/${name}`)];
+export const pages = [
+  "README.md",
+  ...readdirSync(join(root, "docs"))
+    .filter((name) => name.endsWith(".md"))
+    .map((name) => `docs/${name}`),
+];
 
 /** The code blocks of one language in a page. */
 export function examplesIn(page, language) {

@@ -146,7 +146,7 @@ export class Scatter {
   }
 
   #paint({ places: [x, y] }: Camera, order: Uint32Array, [width, height]: readonly number[]): void {
-    const { colours, isColoured, firstOutlined, radius } = this.#scene;
+    const { colours, firstOutlined, radius } = this.#scene;
     const ratio = Math.min(2, Math.max(1, devicePixelRatio));
     const image = new ImageData(Math.round(ratio * width), Math.round(ratio * height));
     image.data.fill(255);

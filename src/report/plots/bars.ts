@@ -3,6 +3,7 @@ import * as Plot from "@observablehq/plot";
 import { formatCount, formatShare } from "../../stream/errors.ts";
 import { drawFigure, type Figure, type Panel } from "../figure.ts";
 import { COLOURS } from "../palette.ts";
+import { shortenedApart } from "../text.ts";
 import { bottomAxis, inFigures, LIMIT_STYLE, namedRows } from "./axes.ts";
 
 interface Bar {
@@ -76,8 +77,9 @@ export function drawDrift({ training, samples }: Drift): Figure[] {
     text: formatShare(share),
     colour,
   });
-  const bars = samples.map(({ name, explained }) =>
-    bar(name, explained, explained < training / 2 ? COLOURS.contrast : COLOURS.main),
+  const names = shortenedApart(samples.map(({ name }) => name));
+  const bars = samples.map(({ explained }, i) =>
+    bar(names[i], explained, explained < training / 2 ? COLOURS.contrast : COLOURS.main),
   );
   return inFigures(bars.length, "samples").map(({ first, end, nameEnding, titleEnding }) =>
     drawFigure({

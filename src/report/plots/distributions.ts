@@ -2,6 +2,7 @@
 import * as Plot from "@observablehq/plot";
 import { drawFigure, type Figure, FULL_WIDTH, type Panel } from "../figure.ts";
 import { COLOURS } from "../palette.ts";
+import { shortenedApart } from "../text.ts";
 import { bottomAxis, type Extent, inFigures, LIMIT_STYLE, namedRows } from "./axes.ts";
 import {
   cellsIn,
@@ -111,9 +112,10 @@ export function drawDistributions(
   const { marks, title, caption } = KINDS[kind];
   const domains = metrics.map((metric) => domainOf(metric, limits));
   const columns = Math.ceil(metrics.length / Math.ceil(metrics.length / PANELS_IN_A_ROW));
+  const names = shortenedApart(samples);
   const rowHeight = Math.round(Math.max(20, Math.min(150, 320 / samples.length)));
   return inFigures(samples.length, "samples").map(({ first, end, nameEnding, titleEnding }) => {
-    const { y, labels, margin } = namedRows(samples.slice(first, end));
+    const { y, labels, margin } = namedRows(names.slice(first, end));
     const isTall = end - first > 20;
     const panels = metrics.map((metric, i): Panel => {
       const hasLabels = i % columns === 0;

@@ -1,0 +1,26 @@
+// Makes docs/report.png again, from the demo's report. It needs Chromium.
+import "./set-up.js";
+import { mkdtempSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { fileURLToPath, pathToFileURL } from "node:url";
+import { launchChromium } from "./chromium.js";
+
+const { demo } = await import("../dist/index.js");
+const folder = mkdtempSync(join(tmpdir(), "cellbrook-picture-"));
+const browser = await launchChromium();
+try {
+  const { report } = await demo({ output: folder });
+  const page = await browser.newPage({ viewport: { width: 940, height: 900 } });
+  await page.goto(pathToFileURL(report.output).href);
+  await page.evaluate(() => {
+    document.querySelector("#stage").style.height = "400px";
+    return new Promise((drawn) => requestAnimationFrame(() => requestAnimationFrame(drawn)));
+  });
+  const [top, bottom] = await Promise.all(["#controls", "#hint"].map((part) => page.locator(part).boundingBox()));
+  const clip = { x: 12, y: top.y - 10, width: 916, height: bottom.y + bottom.height - top.y + 20 };
+  await page.screenshot({ path: fileURLToPath(new URL("../docs/report.png", import.meta.url)), clip });
+} finally {
+  await browser.close();
+  rmSync(folder, { recursive: true, force: true });
+}

@@ -1,0 +1,97 @@
+import { Resvg } from "@resvg/resvg-wasm";
+import { DOMParser } from "linkedom";
+import { expect, test } from "vitest";
+import { MetricSummary } from "../../src/algorithms/qc/summary.ts";
+import { readAsset } from "../../src/report/assets.ts";
+import { drawFigure } from "../../src/report/figure.ts";
+import { drawFilterLosses } from "../../src/report/plots/bars.ts";
+import { drawAgainstCounts } from "../../src/report/plots/density.ts";
+import { drawDistributions } from "../../src/report/plots/distributions.ts";
+import { pngOf } from "../../src/report/png.ts";
+import { range } from "../support/matrices.js";
+
+const parse = ({ svg }) => new DOMParser().parseFromString(svg.source, "image/svg+xml");
+const textsOf = (figure) => [...parse(figure).querySelectorAll("text")].map(({ textContent }) => textContent);
+
+function metricsOf(samples, rows) {
+  const summary = new MetricSummary(["total_counts", "n_genes_by_counts", "pct_counts_mt"]);
+  for (const row of rows) summary.add(Float64Array.from(row), 0);
+  return summary.describe(samples);
+}
+
+test("bars are as long as their values", () => {
+  const figure = drawFilterLosses([
+    { label: "a", cellsRead: 1000, cellsKept: 750, rules: [{ name: "--min-genes 5", removes: 250 }] },
+  ]);
+  const widths = [...parse(figure).querySelectorAll("g[aria-label=rect] rect")].map((bar) =>
+    Number(bar.getAttribute("width")),
+  );
+  expect(widths.map((width) => Math.round((1000 * width) / widths[0]))).toEqual([1000, 250, 750]);
+  expect(textsOf(figure)).toContain("250 (25.0%)");
+});
+
+test("a violin's dot and a cut-off lie at their values on the axis", () => {
+  const metrics = metricsOf(
+    ["a"],
+    [
+      [0, 100, 10, 1],
+      [0, 1000, 50, 2],
+      [0, 10_000, 90, 3],
+    ],
+  );
+  const panel = parse(drawDistributions("violins", metrics, new Map([["total_counts", 100]]))[0]).querySelector(
+    "g[text-anchor=middle]",
+  );
+  const tick = (label) =>
+    Number.parseFloat(
+      [...panel.querySelectorAll("text")]
+        .find(({ textContent }) => textContent === label)
+        .getAttribute("transform")
+        .slice("translate(".length),
+    );
+  expect(Number(panel.querySelector("circle").getAttribute("cx"))).toBeCloseTo(tick("1k"), 1);
+  expect(Number(panel.querySelector("g[stroke-dasharray] line").getAttribute("x1"))).toBeCloseTo(tick("100"), 1);
+});
+
+test("many samples go on in further figures, under names that stay apart", () => {
+  const names = range(53).map((i) => `A long study name that all share, donor ${i}, and a long ending that all share`);
+  const figures = drawDistributions(
+    "histograms",
+    metricsOf(
+      names,
+      range(52).map((i) => [i, 500, 200, 0]),
+    ),
+  );
+  expect(figures.map(({ name }) => name)).toEqual(["histograms", "histograms-2"]);
+  const donors = figures.flatMap(textsOf).flatMap((text) => /donor (\d+)/.exec(text)?.[1] ?? []);
+  expect(donors.map(Number)).toEqual(range(53));
+});
+
+test("one cell, or none, gives figures without NaN", () => {
+  for (const metrics of [metricsOf(["a"], [[0, 1, 1, 100]]), metricsOf(["a"], [])]) {
+    const figures = [
+      ...drawDistributions("violins", metrics),
+      ...drawDistributions("histograms", metrics),
+      ...drawAgainstCounts(metrics),
+    ];
+    expect(figures.map(({ svg }) => svg.source).join()).not.toMatch(/NaN|Infinity/);
+  }
+});
+
+test("any name is text in valid XML, and PNG files show text by their own font", async () => {
+  const name = `<script>&"\0\ud800</text>`;
+  const [figure] = drawDistributions("violins", metricsOf([name], [[0, 9, 3, 1]]));
+  expect(textsOf(figure)).toContain(`<script>&"\ufffd\ufffd</text>`);
+  const titled = (title) => pngOf(drawFigure({ name: "a", title, panels: [{ width: 100, height: 20, marks: [] }] }));
+  const [blank, greek, other] = [await titled(""), await titled("αβ"), await titled("γδ")];
+  expect(Buffer.from(blank.subarray(0, 4)).toString("latin1")).toBe("\x89PNG");
+  expect(new Set([blank, greek, other].map(String)).size).toBe(3);
+  // Its parser refuses malformed XML.
+  expect(() => new Resvg(figure.svg.source).free()).not.toThrow();
+});
+
+test("the inlined script carries the licences of its libraries", () => {
+  const [notices] = readAsset("explorer.js").toString().split("*/");
+  for (const part of ["d3-zoom", "d3-scale", "fflate", "Mike Bostock", "Permission to use, copy"])
+    expect(notices).toContain(part);
+});

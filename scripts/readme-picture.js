@@ -14,7 +14,7 @@ try {
   const page = await browser.newPage({ viewport: { width: 940, height: 900 } });
   await page.goto(pathToFileURL(report.output).href);
   await page.evaluate(() => {
-    document.querySelector("#stage").style.height = "400px";
+    document.querySelector("#stage").style.height = "460px";
     return new Promise((drawn) => requestAnimationFrame(() => requestAnimationFrame(drawn)));
   });
   const [top, bottom] = await Promise.all(["#controls", "#hint"].map((part) => page.locator(part).boundingBox()));

@@ -78,7 +78,9 @@ async function shareLabelledRight(store: string, types: ReadonlyMap<string, stri
 }
 
 /** Simulates two samples with known cell types, analyses the first, labels the second by it, and writes a report. */
-export async function demo({ output = "cellbrook-demo", ...options }: DemoOptions = {}): Promise<DemoResult> {
+export async function demo({ output = "cellbrook-demo", ...given }: DemoOptions = {}): Promise<DemoResult> {
+  // On so few cells, a second thread takes longer to start than it saves.
+  const options = { threads: 1, ...given };
   if (isRemote(output)) throw usageError("The demo writes its samples to a disk; give -o a local folder.");
   const samples = SAMPLES.map(({ name }) => join(output, name));
   const [atlasPath, queryPath, reportPath] = ["atlas.zarr", "query.zarr", "report.html"].map((name) =>

@@ -7,6 +7,8 @@ import type { Camera } from "./camera.ts";
 export type Layer = Selection<SVGGElement, unknown, null, undefined>;
 
 const MOST_NAMED_GROUPS = 30;
+/** The name of a group that is no taller goes above it if there is room, so as not to hide it. */
+const SMALL_GROUP_PIXELS = 90;
 
 function write(layer: Layer, text: string, x: number, y: number) {
   return layer.append("text").attr("transform", `translate(${x},${y})`).attr("text-anchor", "middle").text(text);
@@ -69,10 +71,12 @@ export function nameGroups(
   if (levels.length < 2 || groups.length > MOST_NAMED_GROUPS) return;
   const placed: { across: number; down: number; reach: number }[] = [];
   for (const { name, own } of groups.sort((a, b) => b.own.length - a.own.length)) {
-    const [across, down] = [x, y].map(
-      (values) => Float32Array.from(own, (cell) => values[cell]).sort()[own.length >> 1],
-    );
-    const reach = 0.55 * textWidth(name);
+    const [xs, ys] = [x, y].map((values) => Float32Array.from(own, (cell) => values[cell]).sort());
+    const [top, middle, bottom] = [0.02, 0.5, 0.98].map((share) => ys[Math.floor(share * own.length)]);
+    const [across, above, reach] = [xs[own.length >> 1], Math.max(10, top - 14), 0.55 * textWidth(name)];
+    const covered = () =>
+      cells.filter((cell) => Math.abs(y[cell] - above) < 7 && Math.abs(x[cell] - across) < reach).length;
+    const down = bottom - top < SMALL_GROUP_PIXELS && covered() <= 0.03 * own.length ? above : middle;
     if (
       placed.some((other) => Math.abs(other.down - down) < 15 && Math.abs(other.across - across) < reach + other.reach)
     )

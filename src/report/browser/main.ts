@@ -39,7 +39,7 @@ function offerChoices(): void {
   colour.value = String(data.firstColouring);
   shown.append(option("Both", "both"), option("Reference", "reference"), option("Query", "query"));
   setHidden(shown, !hasQuery);
-  size.value = String(Math.min(3.5, Math.max(1.25, 16 / cellCount ** 0.24)));
+  size.value = String(Math.min(3.5, Math.max(1.25, 13 / cellCount ** 0.23)));
   offerAxes();
 }
 

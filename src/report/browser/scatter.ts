@@ -30,6 +30,11 @@ function darker(colour: number): number {
   return (colour >> 1) & 0x7f7f7f;
 }
 
+/** Halfway to white. */
+function paler(colour: number): number {
+  return darker(colour) + 0x808080;
+}
+
 export class Scatter {
   readonly #stage = find("#stage", HTMLElement);
   readonly #canvas = find("#stage canvas", HTMLCanvasElement);
@@ -152,15 +157,12 @@ export class Scatter {
     image.data.fill(255);
     const pixels = ratio * radius * Math.min(2.5, this.#pose.zoom.k ** 0.3);
     const isUnderQuery = firstOutlined < colours.length;
-    const [plain, full, ring] = [
-      disc(pixels, isUnderQuery ? 0.5 : 0.85),
-      disc(pixels, 1),
-      disc(pixels + 0.8 * ratio, 1),
-    ];
+    const [plain, full, ring] = [disc(pixels, 0.85), disc(pixels, 1), disc(pixels + 0.8 * ratio, 1)];
     for (const cell of order) {
       const isOutlined = cell >= firstOutlined;
       if (isOutlined) stamp(image, ring, ratio * x[cell], ratio * y[cell], darker(colours[cell]));
-      stamp(image, isOutlined ? full : plain, ratio * x[cell], ratio * y[cell], colours[cell]);
+      const colour = isUnderQuery && !isOutlined ? paler(colours[cell]) : colours[cell];
+      stamp(image, isOutlined ? full : plain, ratio * x[cell], ratio * y[cell], colour);
     }
     const canvas = Object.assign(this.#canvas, { width: image.width, height: image.height });
     canvas.style.cssText = `left:${MARGIN.left}px;top:${MARGIN.top}px;width:${width}px;height:${height}px`;

@@ -131,6 +131,7 @@ export function drawDistributions(
         y,
         marks: [
           hasLabels ? labels : null,
+          isTall ? Plot.text([metricTitle(metric.name)], { frameAnchor: "top", dy: -38 }) : null,
           marks(metric, metric.bySample.slice(first, end), domains[i]),
           Plot.ruleX(limitOn(metric, limits), LIMIT_STYLE),
         ],

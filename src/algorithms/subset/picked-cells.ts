@@ -1,4 +1,5 @@
 // Collects the columns, coordinates and a few genes of a seeded sample of the cells.
+import type { Rows } from "../../stream/block.ts";
 import { CELL_NAME, type ColumnValues, embeddingKey, gatherValues } from "../../stream/columns.ts";
 import type { Tap } from "../../stream/contracts.ts";
 import { positionsWhere } from "../../stream/genes.ts";
@@ -23,15 +24,24 @@ export interface PickedBlock {
   readonly numbers: readonly Float32Array[];
 }
 
+function valueAt({ offsets, genes, values }: Rows, cell: number, gene: number): number {
+  let low = offsets[cell];
+  for (let high = offsets[cell + 1]; low < high; ) {
+    const middle = (low + high) >>> 1;
+    if (genes[middle] === gene) return values[middle];
+    if (genes[middle] < gene) low = middle + 1;
+    else high = middle;
+  }
+  return 0;
+}
+
 export const pickedCells: Tap<CellPick, PickedBlock[]> = {
   name: "pickedCells",
   needs: (pick) => [
     ...new Set([CELL_NAME, ...columnsForDraw(pick), ...pick.columns, ...pick.axes.map(([name]) => embeddingKey(name))]),
   ],
   ignoresValues: ({ genes }) => genes.length === 0,
-  start(pick, _, geneCount) {
-    const places = new Int32Array(geneCount).fill(-1);
-    for (const [place, gene] of pick.genes.entries()) places[gene] = place;
+  start(pick) {
     const picked: PickedBlock[] = [];
     return {
       add(block) {
@@ -46,13 +56,7 @@ export const pickedCells: Tap<CellPick, PickedBlock[]> = {
             Float32Array.from(cells, (cell) => scores[cell * width + axis]),
           );
         });
-        const genes = pick.genes.map(() => new Float32Array(cells.length));
-        for (const [row, cell] of cells.entries()) {
-          for (let entry = block.offsets[cell]; entry < block.offsets[cell + 1]; entry++) {
-            const place = places[block.genes[entry]];
-            if (place >= 0) genes[place][row] = block.values[entry];
-          }
-        }
+        const genes = pick.genes.map((gene) => Float32Array.from(cells, (cell) => valueAt(block, cell, gene)));
         picked.push({
           keys: gatherValues(keys, cells),
           names: column(CELL_NAME),

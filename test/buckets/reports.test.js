@@ -1,0 +1,22 @@
+import { expect, test } from "vitest";
+import { qc, report, run } from "../../src/index.ts";
+import { first, inThread, smallRun } from "../support/atlas.js";
+import { temporaryPath } from "../support/files.js";
+import { writeMatrixMarket } from "../support/matrices.js";
+import { readReport } from "../support/reports.js";
+import { newBucket } from "./support/servers.js";
+
+test("qc and report read and write a bucket", async () => {
+  const bucket = await newBucket("s3");
+  const [input, atlas] = [writeMatrixMarket(first), temporaryPath("atlas.zarr")];
+  const { files } = await qc(await bucket.upload(input, "sample"), { ...bucket.options, output: bucket.at("qc") });
+  expect(Object.keys(await bucket.contents("qc")).sort()).toEqual(files.toSorted());
+
+  await run(input, { ...smallRun, ...inThread, output: atlas });
+  const local = await report(atlas, { ...inThread, query: atlas, output: temporaryPath("report.html") });
+  const address = await bucket.upload(atlas, "atlas.zarr");
+  await report(address, { ...bucket.options, query: address, output: bucket.at("pages/report.html") });
+  expect((await bucket.contents("pages"))["report.html"]).toBe(
+    Buffer.from(readReport(local.output).html).toString("base64"),
+  );
+});

@@ -22,6 +22,7 @@ export interface Step {
   fit(pipeline: Pipeline): void | Promise<void>;
 }
 
+/** @internal */
 export function stepWithoutPass(name: string, fit: Step["fit"]): Step {
   return { name, makesPasses: false, fit };
 }

@@ -55,7 +55,7 @@ function checkEndpoint(endpoint: string | undefined): void {
 /** Ends the visits of sources that were dropped. */
 const unclosed = new FinalizationRegistry<Link>((link) => link.close());
 
-/** While it is open, each remote object is seen in one version and fetched once. */
+/** @internal While it is open, each remote object is seen in one version and fetched once. */
 export class RemoteAccess implements Visit {
   readonly options: RemoteOptions & { scratch?: string };
   readonly #book = new AddressBook();

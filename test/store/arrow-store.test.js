@@ -136,10 +136,10 @@ describe("what later commits may do", () => {
     const store = await withManifest((manifest) => {
       const { files } = tableOf(manifest, "counts");
       manifest.tables = manifest.tables.filter(({ role }) => role !== "counts" && role !== "sizes");
-      manifest.tables.push({ role: "graph", name: "connectivities", files });
+      manifest.tables.push({ role: "trees", name: "connectivities", files });
     });
     expect(await loadAnalysis(store)).toEqual(await loadAnalysis(arrow));
-    expect((await (await cellsOf(store)).readExtras()).omitted).toEqual(["graph/connectivities"]);
+    expect((await (await cellsOf(store)).readExtras()).omitted).toEqual(["trees/connectivities"]);
     await expectRefusal(readAll(store), "holds no counts");
   });
 });

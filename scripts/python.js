@@ -8,6 +8,9 @@ const requirements = fileURLToPath(new URL("requirements.txt", import.meta.url))
 const environment = fileURLToPath(new URL("../.cache/python", import.meta.url));
 const isWindows = process.platform === "win32";
 
+// Modules are compiled as they are first used, and without the files every import of scanpy would do that again.
+delete process.env.PYTHONDONTWRITEBYTECODE;
+
 export const python = join(environment, isWindows ? "Scripts/python.exe" : "bin/python");
 
 export function setUpPython() {

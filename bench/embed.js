@@ -24,12 +24,12 @@ measureCommand("run", simulated(Number(values.cells)), "--no-counts", "-o", stor
 const own = measureCommand("embed", store, "--memory", "1G");
 const { recall } = measurePython("scanpy_umap.py", store, "recall");
 const peer = measurePython("scanpy_umap.py", store);
-const faster = peer.seconds / own.seconds;
+const faster = (peer.stages.neighbours + peer.stages.umap) / own.seconds;
 console.log(`Neighbours and UMAP of ${own.cellsLaidOut} cells in 50 components; ${THREADS} threads of ${machine}`);
 console.log(`  scanpy ${peer.version}: ${describeCost(peer)} (${describeStages(Object.entries(peer.stages))})`);
 console.log(`  cellbrook: ${describeOwn(own)}`);
 console.log(
-  `  ${faster.toFixed(1)} times the speed (target 2: ${verdict(faster >= 2)}), within 1G: ${verdict(own.megabytes <= 1024)}`,
+  `  ${faster.toFixed(1)} times the speed of its last two stages (target 2: ${verdict(faster >= 2)}), within 1G: ${verdict(own.megabytes <= 1024)}`,
 );
 console.log(
   `  Recall against scikit-learn's exact search: ${recall.toFixed(3)} (target 0.95: ${verdict(recall >= 0.95)})`,

@@ -14,6 +14,7 @@ with stage("import"):
     import numpy as np
     import scanpy as sc
     import zarr
+    from scipy.sparse import csr_array
     from sklearn.neighbors import NearestNeighbors
 
 
@@ -29,6 +30,13 @@ if len(sys.argv) > 2:
     print(json.dumps({"recall": recall_of(ad.io.read_elem(store["obsp/distances"]), scores)}))
     sys.exit()
 
+# scanpy 1.11 calls this on what newer releases of pynndescent return.
+csr_array.getnnz = lambda graph, axis: np.diff(graph.indptr)
+
+with stage("compiling"):
+    few = ad.AnnData(scores[:8_200].copy())  # Just enough for the approximate search.
+    sc.pp.neighbors(few, use_rep="X")
+    sc.tl.umap(few, maxiter=11)
 adata = ad.AnnData(scores)
 with stage("neighbours"):
     sc.pp.neighbors(adata, use_rep="X")

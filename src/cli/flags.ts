@@ -45,7 +45,7 @@ export function outputFlags(command: Command, withoutOutput?: string): Command {
       "where CSV and TSV put the cells (default: as an input table has them, else rows)",
     )
     .option("--gene-names <ids|symbols>", "what names the genes in CSV and in the index of AnnData (default: ids)")
-    .option("--no-counts", "leave the matrix out of a store, which keeps annotations, scores and models")
+    .option("--no-counts", "leave the matrix out of a store or h5ad file, which keeps annotations, scores and models")
     .option("--chunk-megabytes <n>", "size of a Zarr chunk of the counts before compression (default: 4)", number);
 }
 

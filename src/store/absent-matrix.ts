@@ -9,7 +9,7 @@ export function noCountsError(label: string): CellbrookError {
   return dataError(
     label,
     "this store holds no counts, since it was made with --no-counts",
-    "give the inputs that it was made from",
+    "give the inputs that it was made from, or convert the rest of it with --no-counts",
   );
 }
 

@@ -2,6 +2,7 @@ import type { Model } from "../algorithms/index.ts";
 import { sum } from "../algorithms/numerics/vectors.ts";
 import type { AnyModel } from "../stream/contracts.ts";
 import type { Dataset } from "../stream/dataset.ts";
+import type { InputCells } from "../stream/input.ts";
 import { absolutePath, baseName } from "../stream/paths.ts";
 import { FILE_OPTIONS } from "./remote-access.ts";
 import { version } from "./version.ts";
@@ -16,6 +17,8 @@ export interface HistoryEntry {
     readonly format: string;
     readonly cells: number;
     readonly genes: number;
+    /** Its stored entries, or else the bytes of its text, by which another input of the same name is told from it. */
+    readonly size?: number;
   }[];
   /** Those that bear on the result. */
   readonly options: Readonly<Record<string, unknown>>;
@@ -72,6 +75,10 @@ function recorded(option: string, value: unknown): unknown {
   return Array.isArray(value) ? value.map(fileName) : fileName(String(value));
 }
 
+export function sizeOf({ entryCount, importBytes }: InputCells): number | undefined {
+  return entryCount ?? importBytes;
+}
+
 export function historyEntry(command: string, { inputs }: Pick<Dataset, "inputs">, options: object): HistoryEntry {
   return {
     command,
@@ -82,6 +89,7 @@ export function historyEntry(command: string, { inputs }: Pick<Dataset, "inputs"
       format: cells.format,
       cells: cells.cellCount,
       genes: measured.length,
+      size: sizeOf(cells),
     })),
     options: Object.fromEntries(
       Object.entries(options)
@@ -112,7 +120,12 @@ export function filterRecords(models: readonly AnyModel[]): FilterRecord[] {
 export function withTallies(model: Model, entries: readonly HistoryEntry[]): Model | undefined {
   if (model.kind !== "filterCells" && model.kind !== "selectCells") return undefined;
   const flags = model.kind === "selectCells" ? [model.flag] : model.bounds.map(({ flag }) => flag);
-  const records = entries.flatMap(({ filters = [] }) => filters.find(({ rules }) => rules[0]?.flag === flags[0]) ?? []);
+  const spell = ({ rules }: FilterRecord) => rules.map(({ flag, limit }) => `${flag}${limit}`).join();
+  const [own] = filterRecords([model]);
+  // Cells that passed other bounds count as if they had come alone.
+  const records = entries
+    .flatMap(({ filters = [] }) => filters.find(({ rules }) => rules[0]?.flag === flags[0]) ?? [])
+    .map((record) => (spell(record) === spell(own) ? record : { ...record, cellsSeen: record.cellsKept, rules: [] }));
   const total = (of: (record: FilterRecord) => number) => sum(records.map(of));
   const tally = { cellsSeen: total(({ cellsSeen }) => cellsSeen), cellsKept: total(({ cellsKept }) => cellsKept) };
   if (model.kind === "selectCells") return { ...model, ...tally };

@@ -102,7 +102,14 @@ class AnalysisReader {
   history(): HistoryEntry[] {
     const zod = this.#zod;
     const [text, number] = [zod.string(), zod.number()];
-    const input = zod.object({ name: text, sample: text, format: text, cells: number, genes: number });
+    const input = zod.object({
+      name: text,
+      sample: text,
+      format: text,
+      cells: number,
+      genes: number,
+      size: number.optional(),
+    });
     const options = zod.record(text, zod.unknown());
     const rule = zod.object({ flag: text, limit: number.optional(), removes: number });
     const entry = zod.object({

@@ -107,6 +107,6 @@ export class Output {
         yield block;
       }
     }
-    return { ...cells, ...data, ...naming, plan, blocks };
+    return { ...cells, ...data, ...naming, plan, hasValues: this.#settings.writesValues, blocks };
   }
 }

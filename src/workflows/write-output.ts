@@ -126,9 +126,9 @@ export async function writeOutput<Extra>(
   checkChoice("geneNames", options.geneNames, ["ids", "symbols"]);
   const format = chooseFormat(path, options.format, defaultFormat);
   const [kind, holdsValues] = ["store" in format ? format.kind : undefined, !format.lacks?.includes("values")];
-  if (!counts && !kind && holdsValues)
+  if (!counts && holdsValues && !format.mayLackValues)
     throw usageError(
-      `${path}: only a store can do without its counts; end the output in .zarr or .arrow, or leave out --no-counts.`,
+      `${path}: this format cannot do without its counts; end the output in .zarr, .arrow or .h5ad, or leave out --no-counts.`,
     );
   const reads = [...(await thingsRead(inputs, options)), ...alsoRead.filter((thing) => thing !== undefined)];
   const files = reads.filter((thing) => typeof thing === "string");

@@ -1,11 +1,13 @@
 import { cpSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
-import { convert, info, run, runProjection } from "../../src/index.ts";
+import { append, convert, embed, info, run, runProjection, verify } from "../../src/index.ts";
 import { Arena } from "../../src/kernels/memory.ts";
 import { openPath } from "../../src/store/detect.ts";
 import { readers } from "../../src/store/readers.ts";
-import { editFile, temporaryFolder, temporaryPath } from "../support/files.js";
+import { add, atlasOf, inThread, second } from "../support/atlas.js";
+import { everythingIn } from "../support/contents.js";
+import { contentsOf, editFile, temporaryFolder, temporaryPath } from "../support/files.js";
 import { range, toCsr } from "../support/matrices.js";
 import { mapValues } from "../support/oracle.js";
 import { expectRefusal, readAll, readArray } from "../support/reading.js";
@@ -215,4 +217,23 @@ test("anndata opens our stores without a warning, and scanpy finds neighbours in
   expect(projected.var.gene_symbols.values[1]).toBe("G1");
   expect(projected.models).toEqual(merged.models);
   expect(merged.models.at(-1)).toBe("pca");
+});
+
+test("a store that Python has added to grows once its root says so, and loses nothing", async () => {
+  const stores = [await atlasOf("zarr"), await atlasOf("zarr"), await atlasOf("zarr")];
+  const [consolidated, unlisted, stray] = stores;
+  const cells = peer("edit_stores.py", ...stores);
+  const before = contentsOf(unlisted);
+  await expectRefusal(add(unlisted, second), '"obs"', "consolidate_metadata");
+  await expectRefusal(embed(unlisted, inThread), "consolidate_metadata");
+  expect(contentsOf(unlisted)).toEqual(before);
+  await expectRefusal(add(stray, second), '"obs/loose"');
+
+  expect(await verify(consolidated, inThread)).toMatchObject({ damage: [], leftovers: [] });
+  const { cellsAdded } = await add(consolidated, second);
+  await append(consolidated, [], { ...inThread, refit: true });
+  const { columns } = await everythingIn(consolidated);
+  expect(columns.doublet).toEqual([...Array(cells).fill(0), ...Array(cellsAdded).fill(Number.NaN)]);
+  expect(columns.sample).toEqual([...Array(cells).fill("first"), ...Array(cellsAdded).fill("second")]);
+  expect(await verify(consolidated, inThread)).toMatchObject({ damage: [], leftovers: [] });
 });

@@ -6,7 +6,7 @@ import { append, convert, info, loadAnalysis, normalize, open, project, runProje
 import { add, atlasOf, first, inThread, KINDS, projected, second, third } from "../support/atlas.js";
 import { cellbrook } from "../support/cli.js";
 import { everythingIn } from "../support/contents.js";
-import { contentsOf, temporaryFolder, temporaryPath, writeFile } from "../support/files.js";
+import { contentsOf, temporaryFolder, temporaryPath, writeFile, writeFiles } from "../support/files.js";
 import { pickCells, pickGenes, range, shuffled, simulate, writeMatrixMarket } from "../support/matrices.js";
 import { collect, expectClose, expectRefusal, readArray } from "../support/reading.js";
 
@@ -139,6 +139,12 @@ describe.each(KINDS)("to a store in %s", (kind) => {
     await expectRefusal(append(bare, [], { ...inThread, refit: true }), bare, "--no-counts");
     await expectRefusal(atlasOf(kind, bare), "--no-counts");
     await expectRefusal(convert(bare, { ...inThread, output: temporaryPath("a.h5ad") }), "--no-counts");
+    const { output } = await convert(bare, { ...inThread, counts: false, output: temporaryPath("a.h5ad") });
+    expect(await info(output)).toMatchObject({
+      cells: (await info(whole)).cells,
+      embeddings: ["X_pca"],
+      entries: undefined,
+    });
   });
 
   test("appending in any parts gives what one conversion gives", async () => {
@@ -230,6 +236,20 @@ describe("skipping", () => {
   test("warns of a sample that is skipped by name but has other cells", async () => {
     const { notices } = await add(await atlasOf("zarr"), second, "first", { skipExisting: true });
     expect(notices).toEqual([expect.stringMatching(/^Warning: .* 130 cells .* 120;/)]);
+    const alike = await add(await atlasOf("zarr"), simulate({ seed: 9 }), "first", { skipExisting: true });
+    expect(alike.notices).toEqual([expect.stringMatching(/^Warning: .* 120 cells differ/)]);
+  });
+
+  test("warns of a sample that shares some cells with a stored one, and of files that it passes over", async () => {
+    const [store, incoming] = [await atlasOf("zarr"), writeFiles({ "more.csv": "gene,a\nGENE9,1\n" })];
+    writeMatrixMarket(
+      { ...second, counts: [...first.counts.slice(0, 60), ...second.counts.slice(60)] },
+      join(incoming, "mixed"),
+    );
+    const { notices } = await append(store, incoming, { ...inThread, skipExisting: true });
+    expect(notices.join("\n")).toMatch(
+      /^Warning: .*"more.csv" are not read[\s\S]*Warning: some cells of "mixed" .* "first"/,
+    );
   });
 });
 

@@ -38,9 +38,9 @@ export const writeH5ad: Export = async (path, contents, session) => {
     layout.writeGeneData(contents);
     const { index, parts, embeddings } = layout.declareCells(contents.plan.total.cells, contents);
     const encoders = parts.map(partEncoder);
-    const addValues = declareMatrix(file, contents);
+    const addValues = contents.hasValues ? declareMatrix(file, contents) : undefined;
     for await (const block of contents.blocks()) {
-      addValues(block);
+      addValues?.(block);
       file.fill(index, cellNames(block));
       for (const [i, part] of parts.entries())
         file.fill(part.layout, encoders[i](block.columns.get(part.column) ?? []));

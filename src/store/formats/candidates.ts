@@ -31,8 +31,8 @@ function isInputFolder(path: string): boolean {
   return /\.(zarr|arrow)$/i.test(path) || (orNothing(path, () => namesIn(path)) ?? []).some(isTelling);
 }
 
-/** Paths from `folder`, judged by their names. Tables count only in the folder itself, and where there is nothing else. */
-export function candidatesIn(folder: string): string[] {
+/** Paths from `folder`, judged by their names. Tables count only in the folder itself. */
+export function matricesAndTablesIn(folder: string): [matrices: string[], tables: string[]] {
   const found: string[] = [];
   const tables: string[] = [];
   const queue = [{ inner: "", depth: 0 }];
@@ -47,5 +47,11 @@ export function candidatesIn(folder: string): string[] {
         queue.push({ inner: joinPath(inner, name), depth: depth + 1 });
     }
   }
-  return (found.length > 0 ? found : tables).sort();
+  return [found.sort(), tables.sort()];
+}
+
+/** Tables count only where there is nothing else, since they may well hold annotations. */
+export function candidatesIn(folder: string): string[] {
+  const [matrices, tables] = matricesAndTablesIn(folder);
+  return matrices.length > 0 ? matrices : tables;
 }

@@ -79,6 +79,8 @@ export type AmendStore = (transaction: Transaction, session: Session, path: stri
 
 export interface Contents extends CellData, GeneData {
   readonly plan: MatrixPlan;
+  /** Whether the matrix is to be written. */
+  readonly hasValues: boolean;
   /** The name that the output will have, whose ending may ask for gzip. */
   readonly fileName: string;
   /** How CSV and TSV lay the matrix out. The corner is as it is to be written. */

@@ -128,7 +128,7 @@ export async function openStoreForChange(path: string): Promise<Destination> {
     await patiently(() => requirePath(path));
     throw new CellbrookError(
       "data",
-      `${path}: it is not a Zarr or Arrow store as cellbrook wrote it; make one with \`cellbrook run\` or \`cellbrook convert\`.`,
+      `${path}: it is not a Zarr or Arrow store as cellbrook wrote it; give the store first, or make one of this with \`cellbrook convert\`, which keeps any models.`,
     );
   }
   if (isRemote(path)) return openBucket({ address: path, overwrite: true, kind: existing, mustExist: true }, []);

@@ -18,6 +18,8 @@ export type OutputFormat = {
   /** What is in an export that is a folder. */
   readonly files?: readonly string[];
   readonly lacks?: readonly Part[];
+  /** Whether it can be written without its matrix. */
+  readonly mayLackValues?: boolean;
 } & (
   | { readonly kind: StoreKind; store(): Promise<CreateStore>; amender(): Promise<AmendStore> }
   | { export(): Promise<Export> }
@@ -42,6 +44,7 @@ export const STORES = {
   zarr: {
     title: "Zarr",
     kind: "zarr",
+    mayLackValues: true,
     ending: /\.zarr$/i,
     store: async () => (await import("../zarr/anndata-writer.ts")).createZarrStore,
     amender: async () => (await import("../zarr/amender.ts")).amendZarrStore,
@@ -49,6 +52,7 @@ export const STORES = {
   arrow: {
     title: "Arrow",
     kind: "arrow",
+    mayLackValues: true,
     ending: /\.arrow$/i,
     store: async () => (await import("../arrow/store-writer.ts")).createArrowStore,
     amender: async () => (await import("../arrow/amender.ts")).amendArrowStore,
@@ -63,7 +67,12 @@ const FORMATS = {
     lacks: ["graphs"],
     export: async () => (await import("../arrow/write-feather.ts")).writeFeather,
   },
-  h5ad: { title: "h5ad", ending: /\.h5ad$/i, export: async () => (await import("../exports/h5ad.ts")).writeH5ad },
+  h5ad: {
+    title: "h5ad",
+    mayLackValues: true,
+    ending: /\.h5ad$/i,
+    export: async () => (await import("../exports/h5ad.ts")).writeH5ad,
+  },
   mtx: {
     title: "a 10x folder",
     ending: /\.(mtx(\.gz)?|10x)$/i,

@@ -58,3 +58,7 @@ export function areSameSample(a: SampleSketch, b: SampleSketch): boolean {
   const drawn = smallestOf(a.smallest, b.smallest);
   return drawn.filter((hash) => a.smallest.includes(hash) && b.smallest.includes(hash)).length > 0.6 * drawn.length;
 }
+
+export function shareCells(a: SampleSketch, b: SampleSketch): boolean {
+  return a.smallest.some((hash) => b.smallest.includes(hash));
+}

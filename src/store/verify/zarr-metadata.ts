@@ -1,8 +1,10 @@
 // What the metadata of a Zarr store must agree on.
+
 import { isDeepStrictEqual } from "node:util";
 import { attempt } from "../../stream/errors.ts";
 import type { Attributes } from "../arrays/tree-writer.ts";
 import type { OpenCommit } from "../zarr/commit.ts";
+import { CONSOLIDATE, isForeignMetadata } from "../zarr/foreign-changes.ts";
 import { ROOT } from "../zarr/format.ts";
 import type { Fault } from "./contracts.ts";
 
@@ -79,12 +81,19 @@ export function findStaleNodes({ nodes, tree }: OpenCommit, isRootOurs: boolean)
     const isJson = attempt(() => {
       own = JSON.parse(text);
     });
-    // We write no spaces. Python does, and it writes NaN, which is not JSON.
-    const isForeign = /^\{(\s+"|"\w+":\s)/.test(text);
+    const isForeign = isForeignMetadata(text);
+    // Python writes NaN, which is not JSON.
     if (!isJson) return isForeign && /NaN|Infinity/.test(text) ? [] : [{ file, problem: "it is not valid JSON" }];
     // A node may have been kept from a root to which another program had added members.
     const isVerbatim = Object.entries(own ?? {}).every(([name, value]) => isDeepStrictEqual(value, node[name]));
     const isSame = isDeepStrictEqual(essenceOf(own), essenceOf(node)) && (isVerbatim || isForeign || !isRootOurs);
-    return isSame ? [] : [{ file, problem: `it differs from the copy in the root ${ROOT}` }];
+    return isSame
+      ? []
+      : [
+          {
+            file,
+            problem: `it differs from the copy in the root ${ROOT}${isForeign ? `, since another program wrote it; ${CONSOLIDATE}` : ""}`,
+          },
+        ];
   });
 }

@@ -1,4 +1,5 @@
 // The driver's side of writing an AnnData store, new or growing.
+
 import { Arena } from "../../kernels/memory.ts";
 import { discard, largeBuffers } from "../../stream/buffers.ts";
 import { CELL_NAME } from "../../stream/columns.ts";
@@ -18,6 +19,7 @@ import { type ArrayLayout, ChunkWriter } from "./chunk-writer.ts";
 import { type OpenCommit, readCommit } from "./commit.ts";
 import { commitNodes, recover, runsAlongCells } from "./committing.ts";
 import { columnRows, numberRows, type ReadRows } from "./earlier-rows.ts";
+import { refuseStrayNodes, refuseUnlistedChanges } from "./foreign-changes.ts";
 import { type Written, writeCells, writeDenseMatrix, writeMatrix } from "./write-taps.ts";
 import { ZarrWriter } from "./zarr-writer.ts";
 
@@ -198,6 +200,10 @@ class AnnDataWriter implements StoreWriter {
 
 export const createZarrStore: CreateStore = async (transaction, session, options) => {
   const previous = options.change === "create" ? undefined : await patiently(() => readCommit(options.path));
+  if (previous && options.change !== "replace") {
+    await patiently(() => refuseUnlistedChanges(options.path, previous));
+    refuseStrayNodes(options.path, previous);
+  }
   if (transaction.followsCrash) await recover(transaction, previous);
   return new AnnDataWriter(transaction, session, options, previous);
 };

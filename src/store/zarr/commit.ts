@@ -91,5 +91,13 @@ export function unusedFiles(keys: readonly string[], commit: Pick<ZarrCommit, "n
   const foreign = keys
     .filter((key) => posix.basename(key) === ROOT && !isUsed(key) && !commit.retired?.includes(posix.dirname(key)))
     .map((key) => `${posix.dirname(key)}/`);
-  return keys.filter((key) => OUR_FILE.test(key) && !isUsed(key) && !foreign.some((prefix) => key.startsWith(prefix)));
+  // Chunks in a folder "c" are another program's, and go only with an array that we have replaced.
+  const isOursToRemove = (key: string) => {
+    const [, array] = /^(.*)\/c(\/\d+)+$/.exec(key) ?? [];
+    return array === undefined || !commit.nodes.has(array) || commit.retired?.includes(array);
+  };
+  return keys.filter(
+    (key) =>
+      OUR_FILE.test(key) && isOursToRemove(key) && !isUsed(key) && !foreign.some((prefix) => key.startsWith(prefix)),
+  );
 }

@@ -116,7 +116,13 @@ export function openZarrTree(location: StoreLocation): ZarrTree {
   const committed =
     formatVersion !== undefined && root?.node_type === "group" ? root.consolidated_metadata?.metadata : undefined;
 
-  function describe(path: string, shape: number[], chunking: Chunking | undefined, element: Element): ZarrArray {
+  function describe(
+    path: string,
+    shape: number[],
+    chunking: Chunking | undefined,
+    element: Element,
+    isComplete = false,
+  ): ZarrArray {
     if (!chunking)
       throw dataError(
         label,
@@ -134,7 +140,7 @@ export function openZarrTree(location: StoreLocation): ZarrTree {
       ...chunking,
       shape,
       element,
-      isComplete: committed !== undefined,
+      isComplete,
     };
   }
 
@@ -175,10 +181,12 @@ export function openZarrTree(location: StoreLocation): ZarrTree {
     const attributes = metadata.attributes ?? {};
     if (metadata.node_type === "group") return group(path, attributes);
     const element = elementV3(metadata);
+    // One that another program added may leave out its empty chunks.
+    const isOurs = committed !== undefined && metadata.codecs.at(-1)?.name === "crc32c";
     return {
       attributes,
       isGroup: false,
-      array: element && describe(path, metadata.shape, chunkingV3(metadata), element),
+      array: element && describe(path, metadata.shape, chunkingV3(metadata), element, isOurs),
     };
   }
 

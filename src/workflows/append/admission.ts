@@ -1,37 +1,11 @@
 // Which of the given samples are new to a store.
-import { MANIFEST } from "../../store/arrow/format.ts";
-import { candidatesIn } from "../../store/formats/candidates.ts";
-import { samplesIn } from "../../store/matrix-market/files.ts";
-import { areSameSample, type SampleSketch } from "../../store/output/sample-sketches.ts";
+
+import { areSameSample, type SampleSketch, shareCells } from "../../store/output/sample-sketches.ts";
 import { dataError, formatCount, listNames } from "../../stream/errors.ts";
-import { describePath, listFolder } from "../../stream/folders.ts";
 import type { NamedInput } from "../../stream/merged-columns.ts";
-import { absolutePath, joinPath } from "../../stream/paths.ts";
-import { type Inputs, listOf } from "../open.ts";
+import { sizeOf } from "../history.ts";
 import { samplesOf } from "../sample-ledger.ts";
-import { namingParts } from "../sample-names.ts";
 import type { Atlas } from "./atlas.ts";
-
-const STORE_FILES = ["zarr.json", ".zgroup", MANIFEST];
-
-/** What a folder of inputs holds, but for the store. Undefined for a folder that is one input, or holds one sample in several forms. */
-function inputsIn(folder: string, store: string): string[] | undefined {
-  const entries = describePath(folder)?.kind === "folder" ? listFolder(folder) : undefined;
-  if (!entries || entries.some(({ name }) => STORE_FILES.includes(name)) || samplesIn(folder).length > 0)
-    return undefined;
-  const paths = candidatesIn(folder)
-    .map((name) => joinPath(folder, name))
-    .filter((path) => absolutePath(path) !== absolutePath(store));
-  return new Set(paths.map((path) => namingParts(path).join("/"))).size < paths.length ? undefined : paths;
-}
-
-/** A folder into which samples arrive stands for them. Under `skipExisting` it does so with one or none as well, so that names do not change as it fills. */
-export function arrivalsAmong(inputs: Inputs, store: string, skipExisting: boolean): Inputs {
-  return listOf(inputs).flatMap((item): Exclude<Inputs, readonly unknown[]>[] => {
-    const found = typeof item === "string" ? inputsIn(item, store) : undefined;
-    return found && (skipExisting || found.length > 1) ? found : [item];
-  });
-}
 
 /** Thrown once samples turn out to be skipped that are being read with the others. */
 export class Resifted extends Error {
@@ -76,11 +50,12 @@ export class Admission {
     const samples = samplesOf(input);
     if (samples.length === 0 || !samples.every((name) => this.skipped.has(name) || this.#isThere(name))) return true;
     for (const sample of samples) if (!this.skipped.has(sample)) this.#skipByName(sample);
-    const { label, cellCount } = input.cells;
+    const { label, cellCount, format } = input.cells;
     const earlier = this.#atlas.lineage.flatMap(({ inputs }) => inputs).findLast(({ sample }) => sample === input.name);
-    if (earlier && earlier.cells !== cellCount)
+    const isResized = earlier?.format === format && earlier.size !== sizeOf(input.cells);
+    if (earlier && (earlier.cells !== cellCount || isResized))
       this.#notice(
-        `Warning: ${label} is skipped by its name, though it has ${formatCount(cellCount)} cells and the stored ${JSON.stringify(input.name)} came with ${formatCount(earlier.cells)}; if it is another sample, name it with --samples.`,
+        `Warning: ${label} is skipped by its name, though its ${formatCount(cellCount)} cells differ from those of the stored ${JSON.stringify(input.name)}, which came with ${formatCount(earlier.cells)}; if it is another sample, name it with --samples.`,
       );
     return false;
   };
@@ -92,8 +67,14 @@ export class Admission {
     for (const [sample, sketch] of arrived) {
       const [twin] = known.find(([, other]) => areSameSample(sketch, other)) ?? [];
       if (this.#isThere(sample)) this.#skipByName(sample);
-      else if (twin === undefined) known.push([sample, sketch]);
-      else {
+      else if (twin === undefined) {
+        const [kin] = known.find(([, other]) => shareCells(sketch, other)) ?? [];
+        if (kin !== undefined)
+          this.#notice(
+            `Warning: some cells of ${listNames([sample])} have just the counts of cells of ${listNames([kin])}, and may now be in ${this.#atlas.path} twice.`,
+          );
+        known.push([sample, sketch]);
+      } else {
         const problem = `the cells of ${listNames([sample])} are those of the sample ${listNames([twin])}`;
         this.#skip(sample, problem, "leave it out, or pass --skip-existing");
         this.#notice(`${this.#atlas.path}: ${problem}, so they are skipped.`);

@@ -16,9 +16,10 @@ import { extendLedger, type Ledger, withLedger } from "../sample-ledger.ts";
 import { savedHistory } from "../save-analysis.ts";
 import type { ExecutionOptions, StageTime } from "../session.ts";
 import { withWritingSession } from "../writing-session.ts";
-import { Admission, arrivalsAmong } from "./admission.ts";
+import { Admission } from "./admission.ts";
 import { type ArrivalOptions, type Arrivals, receive } from "./arrivals.ts";
 import { type Atlas, readAtlas } from "./atlas.ts";
+import { arrivalsAmong } from "./incoming.ts";
 import { openHolding, planRefit, refit } from "./refit.ts";
 
 /** A cell filter given here takes the place of the stored one of the same name, for these inputs alone. */
@@ -93,7 +94,7 @@ async function growStore(store: string, given: Inputs, options: AppendOptions): 
   }
   boundsOf(options);
   selectCells(options);
-  const inputs = await patiently(() => arrivalsAmong(given, store, skipExisting));
+  const { inputs, notices } = await patiently(() => arrivalsAmong(given, store, options));
   const reads = await thingsRead(inputs, options);
   const destination = await openStoreForChange(store);
   const { transaction } = destination;
@@ -105,6 +106,7 @@ async function growStore(store: string, given: Inputs, options: AppendOptions): 
     { command: "append", options, reads: [store, ...reads] },
     async (session) => {
       session.progress({ stage: "Opening", done: 0, unit: "" });
+      for (const notice of notices) session.notice(notice);
       const create = await STORES[kind].store();
       const writer = session.own(
         await create(transaction, session, { path: store, change: isRefit ? "refit" : "append" }),
@@ -152,7 +154,7 @@ async function growStore(store: string, given: Inputs, options: AppendOptions): 
       const genes = (data ?? atlas.input).genes.ids.length;
       if (data && atlas.hasGraph)
         session.notice(
-          `${store}: removed the neighbour graph, which no longer fits; \`cellbrook embed\` makes a new one.`,
+          `${store}: removed the neighbour graph, which no longer fits; \`cellbrook embed${isRefit ? "" : " --overwrite"}\` makes a new one, with a new layout.`,
         );
       const [cellsAdded, genesAdded] = [arrivals?.plan.total.cells ?? 0, genes - atlas.input.genes.ids.length];
       if (genesAdded > 0 && atlas.analysis && !isRefit)

@@ -34,6 +34,12 @@ export async function readAtlas(path: string): Promise<Atlas> {
       `another program has added ${listNames(stuck)}, which cannot grow with it`,
       "remove that, or convert the store to a new one first",
     );
+  if (input.notices.length > 0)
+    throw dataError(
+      path,
+      `a part of it would be lost (${input.notices[0].replace(`${path}: `, "").replace(/\.$/, "")})`,
+      "convert the store to a new one first",
+    );
   const stored = await parseAnalysis(path, extras.saved);
   const { analysis, history } = stored;
   if (!analysis && holdsNormalizedValues(stored))

@@ -55,8 +55,8 @@ export function grownCells(
   const embeddings = new Map([...(stored.embeddings ?? [])].filter(([name]) => !(isRefit && isFromAnalysis(name))));
   const isShared = (name: string) => embeddings.get(name) === arriving.embeddings.get(name);
   const lacking = [...embeddings.keys()].filter((name) => !isShared(name));
-  const say = (names: readonly string[], sentence: string) => {
-    if (names.length > 0) notice(`${path}: ${sentence.replace("NAMES", () => listNames(names))}.`);
+  const say = (names: readonly string[], sentence: string, lead = "") => {
+    if (names.length > 0) notice(`${lead}${path}: ${sentence.replace("NAMES", () => listNames(names))}.`);
   };
   const namesOf = (list: readonly ColumnSchema[]) => list.map(({ name }) => name);
   say(namesOf(added), "the columns NAMES are new, and missing for earlier cells");
@@ -71,6 +71,7 @@ export function grownCells(
   say(
     namesOf(stored.columns.filter(({ type }, i) => type !== "text" && columns[i].type === "text")),
     "the columns NAMES become text, since the new cells' values are of another type",
+    "Warning: ",
   );
   say(
     [...arriving.embeddings.keys()].filter((name) => !isShared(name)),

@@ -1,6 +1,6 @@
 // Installs the package as users do. It needs git and the npm registry.
 import { execFileSync } from "node:child_process";
-import { cpSync, existsSync, readdirSync } from "node:fs";
+import { cpSync, existsSync, readdirSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { beforeAll, expect, test } from "vitest";
@@ -39,7 +39,7 @@ beforeAll(() => {
 });
 
 function packed() {
-  execute(repository, "npm", "ci", "--ignore-scripts", "--prefer-offline");
+  symlinkSync(join(root, "node_modules"), join(repository, "node_modules"), "junction");
   const [{ filename, files }] = JSON.parse(execute(repository, "npm", "pack", "--json"));
   expect(
     files

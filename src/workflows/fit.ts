@@ -17,15 +17,24 @@ export interface Analysis {
   readonly unmeasured: readonly Uint32Array[];
 }
 
+/** For each distinct list that lacks some genes, their positions. */
+export function unlistedGenes(listings: readonly Int32Array[], geneCount: number): Uint32Array[] {
+  return [...new Set(listings)]
+    .filter((listed) => listed.length < geneCount)
+    .map((listed) => invertMap(listed, geneCount))
+    .map((sources) => positionsWhere(geneCount, (gene) => sources[gene] < 0));
+}
+
 /** The analysis of a pipeline that began at `source`. */
 export function analysisOf({ chain }: ChainSource, pipeline: Pipeline): Analysis {
   const genes = chain.genes();
-  const geneCount = genes.ids.length;
-  const maps = genes === chain.dataset.genes ? new Set(chain.dataset.inputs.map(({ measured }) => measured)) : [];
-  const unmeasured = [...maps]
-    .filter((map) => map.length < geneCount)
-    .map((map) => invertMap(map, geneCount))
-    .map((sources) => positionsWhere(geneCount, (gene) => sources[gene] < 0));
+  const unmeasured =
+    genes === chain.dataset.genes
+      ? unlistedGenes(
+          chain.dataset.inputs.map(({ measured }) => measured),
+          genes.ids.length,
+        )
+      : [];
   return { genes, geneColumns: pipeline.geneColumns, models: pipeline.models as readonly Model[], unmeasured };
 }
 

@@ -17,6 +17,7 @@ import { expectFiles } from "../stream/remote/reading.ts";
 import { givenInputs, listInputs } from "./input-list.ts";
 import { registry } from "./registry.ts";
 import { RemoteAccess, type RemoteOptions } from "./remote-access.ts";
+import { samplesOf } from "./sample-ledger.ts";
 import { ChainSource, type Source } from "./source.ts";
 
 /** A path or a matrix in memory, or several to merge. */
@@ -87,7 +88,7 @@ export async function openChain(inputs: Inputs, options: OpenOptions, joining: J
       options.signal?.throwIfAborted();
       const input =
         typeof item === "string" ? await openPath(item, options) : openMemory(`Matrix "${named.name}"`, item);
-      const { label, cellCount, columns } = input.cells;
+      const { label, cellCount } = input.cells;
       checkLimit(label, "cells", cellCount);
       if (cellCount === 0 || input.genes.ids.length === 0) {
         throw dataError(
@@ -96,9 +97,9 @@ export async function openChain(inputs: Inputs, options: OpenOptions, joining: J
           "give a matrix that is not empty",
         );
       }
-      const own = named.isNameGiven ? undefined : columns.find(({ name }) => name === "sample")?.levels;
-      for (const sample of own ?? [named.name]) samples.add(sample);
-      if (joining.admits?.({ ...named, cells: input.cells }) === false) continue;
+      const candidate = { ...named, cells: input.cells };
+      for (const sample of samplesOf(candidate)) samples.add(sample);
+      if (joining.admits?.(candidate) === false) continue;
       const dates = input.genes === lastGenes ? [] : describeDates(label, input.genes.symbols);
       lastGenes = input.genes;
       yield { ...input, ...named, notices: [...notices.splice(0), ...input.notices, ...dates] };

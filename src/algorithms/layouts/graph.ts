@@ -1,12 +1,8 @@
+import type { CellGraph } from "../../stream/extras.ts";
 import { type Neighbours, shared } from "../neighbours/points.ts";
 
-/** A symmetric matrix of points × points in CSR form, in memory that tasks share. */
-export interface Graph {
-  readonly offsets: Uint32Array;
-  /** Ascending in a row. */
-  readonly indices: Uint32Array;
-  readonly weights: Float32Array;
-}
+/** Symmetric, with the indices of a row ascending, in memory that tasks share. */
+export type Graph = CellGraph;
 
 /** Fills `weights` from one point's distances to its neighbours. */
 type Weigh = (distances: Float32Array, weights: Float32Array) => void;

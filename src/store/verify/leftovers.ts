@@ -3,7 +3,7 @@ import { errorCode, explainSystemError } from "../../stream/errors.ts";
 import { describePath, filesUnder } from "../../stream/folders.ts";
 import { isRemote, joinPath } from "../../stream/paths.ts";
 import { remoteLockState } from "../../stream/remote/reading.ts";
-import { placeOf } from "../output/destination.ts";
+import { placeOf, scratchName } from "../output/destination.ts";
 import { ownersIn } from "../output/folder-lock.ts";
 import { LOCK } from "../output/transaction.ts";
 import type { StoreParts } from "./contracts.ts";
@@ -47,7 +47,7 @@ export function findLeftovers(store: string, parts?: StoreParts, scratch?: strin
     const { outerLock, neighbourhood, id } = placeOf(store);
     places.push(
       { kind: "staging", path: outerLock },
-      { kind: "scratch", path: joinPath(scratch ?? neighbourhood, `.cellbrook-scratch-${id}`) },
+      { kind: "scratch", path: joinPath(scratch ?? neighbourhood, scratchName(id)) },
     );
   }
   const unused = parts?.unusedFiles(filesUnder(store, [LOCK]) ?? []) ?? [];

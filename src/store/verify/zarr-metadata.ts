@@ -3,12 +3,10 @@
 import { isDeepStrictEqual } from "node:util";
 import { attempt } from "../../stream/errors.ts";
 import type { Attributes } from "../arrays/tree-writer.ts";
-import type { OpenCommit } from "../zarr/commit.ts";
+import { attributesOf, type OpenCommit } from "../zarr/commit.ts";
 import { CONSOLIDATE, isForeignMetadata } from "../zarr/foreign-changes.ts";
 import { ROOT } from "../zarr/format.ts";
 import type { Fault } from "./contracts.ts";
-
-const attributesOf = (node?: Attributes) => (node?.attributes ?? {}) as Attributes;
 
 function shapeOf(node?: Attributes): readonly unknown[] | undefined {
   const shape = node?.shape ?? attributesOf(node).shape;

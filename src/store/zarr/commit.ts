@@ -41,6 +41,10 @@ export function readCommit(path: string): OpenCommit | undefined {
   return { ...record.commit, nodes: new Map(own), tree };
 }
 
+export function attributesOf(node?: Attributes): Attributes {
+  return (node?.attributes ?? {}) as Attributes;
+}
+
 /** How an array that is laid out like ours is cut into files. */
 export interface Chunks {
   readonly keys: ChunkKeys;

@@ -2,7 +2,7 @@
 import { isDeepStrictEqual } from "node:util";
 import { attempt, dataError, listNames } from "../../stream/errors.ts";
 import type { Attributes } from "../arrays/tree-writer.ts";
-import type { OpenCommit } from "./commit.ts";
+import { attributesOf, type OpenCommit } from "./commit.ts";
 import { ROOT } from "./format.ts";
 
 const GROUPS = ["obs", "var", "obsm", "varm", "obsp", "varp", "layers"];
@@ -13,8 +13,6 @@ export const CONSOLIDATE = "run zarr.consolidate_metadata on it in Python";
 export function isForeignMetadata(text: string): boolean {
   return /^\{(\s+"|"\w+":\s)/.test(text);
 }
-
-const attributesOf = (node?: Attributes) => (node?.attributes ?? {}) as Attributes;
 
 function layoutOf(node?: Attributes): unknown {
   const { "encoding-type": type, "column-order": columns, shape } = attributesOf(node);

@@ -12,11 +12,10 @@ import type { StoreKind } from "../../store/output/store-kinds.ts";
 import { Chain } from "../../stream/chain.ts";
 import { Dataset } from "../../stream/dataset.ts";
 import { dataError, listNames } from "../../stream/errors.ts";
-import { invertMap, positionsWhere } from "../../stream/genes.ts";
 import type { Input } from "../../stream/input.ts";
 import type { NamedInput } from "../../stream/merged-columns.ts";
 import { type Step, stepWithoutPass } from "../../stream/pipeline.ts";
-import type { Analysis } from "../fit.ts";
+import { type Analysis, unlistedGenes } from "../fit.ts";
 import { analysedGeneData, isFromAnalysis } from "../gene-data.ts";
 import { type HistoryEntry, optionsOf, withTallies } from "../history.ts";
 import { Output } from "../output.ts";
@@ -33,7 +32,8 @@ export interface RefitPlan {
   readonly seed: number;
   /** The stored QC and cell filters, which all stored cells have passed. */
   readonly cellModels: readonly Model[];
-  readonly steps: readonly Step[];
+  readonly qcSteps: readonly Step[];
+  readonly modelSteps: readonly Step[];
 }
 
 /** The options of the store's `run`, with what that took from files or from the cells that it dropped. */
@@ -70,7 +70,7 @@ export function planRefit({ analysis, history, holdsResult, input, path }: Atlas
     );
   const table = models.find(({ kind }) => kind === "umify");
   const { modelSteps } = planRun(options, table && again(table));
-  return { seed: options.seed ?? 0, cellModels, steps: [...qcSteps, ...modelSteps] };
+  return { seed: options.seed ?? 0, cellModels, qcSteps, modelSteps };
 }
 
 /** A store in scratch space, for the new cells until the models are fitted. */
@@ -101,11 +101,9 @@ async function allCells(atlas: Atlas, arrived?: { arrivals: Arrivals; holding: H
   return Dataset.merge(inputs(), { geneJoin: "union", hasSuffixes: false });
 }
 
+/** A stored input and a new one may lack the same genes. */
 function unmeasuredOf(listings: readonly Int32Array[], geneCount: number): Uint32Array[] {
-  const lacking = [...new Set(listings)]
-    .map((listed) => invertMap(listed, geneCount))
-    .map((sources) => positionsWhere(geneCount, (gene) => sources[gene] < 0));
-  return [...new Map(lacking.map((genes) => [genes.join(), genes])).values()].filter(({ length }) => length > 0);
+  return [...new Map(unlistedGenes(listings, geneCount).map((genes) => [genes.join(), genes])).values()];
 }
 
 /** What scanpy derives from the components. */
@@ -114,7 +112,7 @@ const DERIVED = /^(pca|umap|tsne|draw_graph|diffmap_evals|paga)(\/|$)/;
 /** Writes all cells anew. The last entry of `history` is this command's. */
 export async function refit(
   atlas: Atlas,
-  { seed, cellModels, steps }: RefitPlan,
+  { seed, cellModels, qcSteps, modelSteps }: RefitPlan,
   history: readonly HistoryEntry[],
   {
     store,
@@ -128,12 +126,11 @@ export async function refit(
   const pipeline = await source.pipeline({ ...session, seed });
   const output = new Output({ store, readsValues: false, writesValues: false });
   const lasting = [...dataset.embeddings].filter(([name]) => !isFromAnalysis(name));
-  const qcCount = cellModels.filter(({ kind }) => !registry.transform(kind).dropsCells).length;
   const sizing = stepWithoutPass("size", () => {
     pipeline.spill();
     return output.counts().fit(pipeline);
   });
-  await pipeline.fit([...steps.slice(0, qcCount), sizing, ...steps.slice(qcCount), output.cells(new Map(lasting))]);
+  await pipeline.fit([...qcSteps, sizing, ...modelSteps, output.cells(new Map(lasting))]);
 
   const fitted = [...pipeline.models] as Model[];
   const entries = [...atlas.lineage, ...history.slice(-1)];

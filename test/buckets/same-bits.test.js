@@ -1,7 +1,8 @@
+import { join } from "node:path";
 import { describe, expect, test } from "vitest";
-import { append, run, runProjection } from "../../src/index.ts";
+import { append, embed, normalize, run, runProjection } from "../../src/index.ts";
 import { first, inThread, second, smallRun } from "../support/atlas.js";
-import { contentsOf, temporaryPath } from "../support/files.js";
+import { contentsOf, temporaryFolder, temporaryPath } from "../support/files.js";
 import { writeMatrixMarket, writeTenx } from "../support/matrices.js";
 import { hurry, newBucket, SCHEMES } from "./support/servers.js";
 
@@ -45,4 +46,20 @@ describe.each(CASES)("in %s, with stores in %s, through %s", (scheme, kind, _, r
       expect(await bucket.contents("query.arrow")).toEqual(contentsOf(query));
     },
   );
+});
+
+test.skipIf(!SCHEMES.includes("s3"))("embed, label transfer and normalize give the same bits in a bucket", async () => {
+  const bucket = await newBucket("s3");
+  async function work(at, options) {
+    const onto = at("atlas.zarr");
+    await run(first, { ...smallRun, ...options, output: onto });
+    await embed(onto, { ...options, iterations: 5 });
+    await runProjection(second, { ...options, onto, transfer: "sample", output: at("query.arrow") });
+    await normalize("log", onto, { ...options, output: at("logged.arrow") });
+  }
+  const folder = temporaryFolder();
+  await work((name) => join(folder, name), inThread);
+  await work((name) => bucket.at(name), bucket.options);
+  for (const name of ["atlas.zarr", "query.arrow", "logged.arrow"])
+    expect(await bucket.contents(name)).toEqual(contentsOf(join(folder, name)));
 });

@@ -24,6 +24,16 @@ export function setUpPython() {
   writeFileSync(receipt, wanted);
 }
 
+/** Adds peers that only a benchmark needs, without moving the pinned ones. */
+export function installPeers(...packages) {
+  setUpPython();
+  const pins = join(environment, "pins.txt");
+  writeFileSync(pins, readFileSync(requirements, "utf8").replace(/\[.*\]/g, ""));
+  execFileSync(python, ["-m", "pip", "install", "--quiet", "--no-compile", "--constraint", pins, ...packages], {
+    stdio: ["ignore", process.stderr, process.stderr],
+  });
+}
+
 if (process.argv[1] === fileURLToPath(import.meta.url)) {
   setUpPython();
   process.exitCode = spawnSync(python, process.argv.slice(2), { stdio: "inherit" }).status ?? 1;

@@ -31,9 +31,12 @@ export { CellbrookError } from "./stream/errors.ts";
 export type { GeneTable } from "./stream/genes.ts";
 export type { Step } from "./stream/pipeline.ts";
 export { type AppendOptions, type AppendResult, append } from "./workflows/append/append.ts";
+export * from "./workflows/bulk/exports.ts";
 export { type ConvertOptions, convert } from "./workflows/convert.ts";
+export * from "./workflows/de/exports.ts";
 export { type DemoOptions, type DemoResult, demo } from "./workflows/demo.ts";
 export { type Analysis, fit } from "./workflows/fit.ts";
+export * from "./workflows/genomic/exports.ts";
 export { type Info, info } from "./workflows/info.ts";
 export { loadAnalysis } from "./workflows/load-analysis.ts";
 export type { GeneMatchReport } from "./workflows/matching.ts";
@@ -49,6 +52,7 @@ export { type RunOptions, type RunResult, run } from "./workflows/run.ts";
 export { type RunProjectionOptions, type RunProjectionResult, runProjection } from "./workflows/run-projection.ts";
 export type { ExecutionOptions } from "./workflows/session.ts";
 export type { BlockOptions, Source } from "./workflows/source.ts";
+export * from "./workflows/tmm/exports.ts";
 export {
   type TrainUmifyOptions,
   type TrainUmifyResult,

@@ -1,11 +1,7 @@
 // Each command is one call of the library, and a way to show its result.
 
 import type { OptionValues } from "commander";
-import type { GeneSet } from "../algorithms/qc/gene-sets.ts";
-import { readGeneList } from "../store/text/name-lists.ts";
-import { readNumberList } from "../store/text/number-columns.ts";
 import { usageError } from "../stream/errors.ts";
-import { patiently } from "../stream/remote/context.ts";
 import { append } from "../workflows/append/append.ts";
 import { convert } from "../workflows/convert.ts";
 import { demo } from "../workflows/demo.ts";
@@ -15,14 +11,18 @@ import { embed } from "../workflows/neighbours/embed.ts";
 import { type NormalizeOptions, normalize } from "../workflows/normalize.ts";
 import { qc } from "../workflows/qc.ts";
 import { quantileTable } from "../workflows/quantile-table.ts";
-import { withRemoteAccess } from "../workflows/remote-access.ts";
 import { report } from "../workflows/report/report.ts";
 import { run } from "../workflows/run.ts";
 import { type RunProjectionOptions, runProjection } from "../workflows/run-projection.ts";
 import type { ExecutionOptions } from "../workflows/session.ts";
 import { type TrainUmifyOptions, trainUmify } from "../workflows/umify.ts";
 import { verify } from "../workflows/verify/verify.ts";
+import { BULK_ACTIONS } from "./bulk.ts";
+import type { Actions } from "./contracts.ts";
+import { DE_ACTIONS } from "./de.ts";
 import { showDemo } from "./demo.ts";
+import { GENOMIC_ACTIONS } from "./genomic.ts";
+import { withLists } from "./lists.ts";
 import { ProgressDisplay } from "./progress.ts";
 import { showQc, showReport } from "./reports.ts";
 import {
@@ -37,43 +37,8 @@ import {
   showTraining,
 } from "./results.ts";
 import { printBytes, printLines } from "./terminal.ts";
-import { commaList, type GeneSetFlag } from "./values.ts";
+import { TMM_ACTIONS } from "./tmm.ts";
 import { showVerification } from "./verification.ts";
-
-type Flags = OptionValues & ExecutionOptions;
-
-function readList<List>(path: string, flags: Flags, read: (path: string) => Promise<List>): Promise<List> {
-  return withRemoteAccess(path, flags, (plain) => patiently(() => read(plain)));
-}
-
-/** Rules given under one name add up. */
-async function geneSetsOf(rules: readonly GeneSetFlag[], flags: Flags): Promise<Record<string, GeneSet>> {
-  const sets = new Map<string, GeneSet>();
-  for (const { name, by, value } of rules) {
-    const set = sets.get(name) ?? {};
-    if (by === "prefix") set.prefixes = commaList(value, set.prefixes).filter(Boolean);
-    else if (by === "pattern") set.pattern = set.pattern ? `${set.pattern}|${value}` : value;
-    else
-      set.genes = [
-        ...(set.genes ?? []),
-        ...(by === "file" ? await readList(value, flags, readGeneList) : commaList(value)),
-      ];
-    sets.set(name, set);
-  }
-  return Object.fromEntries(sets);
-}
-
-/** The flags, with the lists that some of them name read from their files. */
-async function withLists<Options>({ geneSet, geneList, target, ...flags }: Flags): Promise<Options> {
-  const geneSets = geneSet && (await geneSetsOf(geneSet, flags));
-  const genes = geneList === undefined ? flags.genes : await readList(geneList, flags, readGeneList);
-  return {
-    ...flags,
-    geneSets,
-    genes,
-    target: target && (await readList(target, flags, (path) => readNumberList(path, flags.decimal))),
-  } as Options;
-}
 
 async function printTable(inputs: readonly string[], options: NormalizeOptions): Promise<Shown> {
   if (inputs.length !== 1) throw usageError("Only one table can be printed; give one, or give -o an output.");
@@ -81,7 +46,11 @@ async function printTable(inputs: readonly string[], options: NormalizeOptions):
   return { lines: [], json: undefined };
 }
 
-export const ACTIONS = {
+const ACTIONS: Actions = {
+  ...BULK_ACTIONS,
+  ...DE_ACTIONS,
+  ...GENOMIC_ACTIONS,
+  ...TMM_ACTIONS,
   run: async (inputs, flags) => showRun(await run(inputs, await withLists(flags))),
   project: async (inputs, flags) => showProjection(await runProjection(inputs, flags as RunProjectionOptions)),
   append: async ([store, ...inputs], flags) => showAppend(await append(store, inputs, flags)),
@@ -102,14 +71,15 @@ export const ACTIONS = {
   report: async ([store, query], flags) => showReport(await report(store, await withLists({ ...flags, query }))),
   verify: async ([store], flags) => showVerification(await verify(store, flags)),
   demo: async (_, flags) => showDemo(await demo(flags)),
-} satisfies Record<string, (args: string[], flags: Flags) => Promise<Shown>>;
+};
 
 export async function perform(
-  name: keyof typeof ACTIONS,
-  args: string[],
+  path: readonly string[],
+  given: string[],
   { quiet, json, counts, ...flags }: OptionValues,
   signal: AbortSignal,
 ): Promise<void> {
+  const [name, args] = path.join(" ") in ACTIONS ? [path.join(" "), given] : [path[0], [...path.slice(1), ...given]];
   if (json && name === "normalize" && flags.output === undefined)
     throw usageError("--json needs -o, since the table itself is printed without it.");
   if (flags.regress && args.length === Number(name === "normalize") && !flags.sampleSheet)

@@ -2,6 +2,8 @@
 import { type Command, Option } from "commander";
 import { bytes, commaList, geneSet, namedNumber, namesOrCount, number, repeated } from "./values.ts";
 
+export const INPUTS = "10x HDF5, Matrix Market, h5ad, Zarr, loom, Arrow, Feather, CSV or TSV; several are merged";
+
 export function readerFlags(command: Command): Command {
   return command
     .optionsGroup("Reading:")

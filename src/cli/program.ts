@@ -3,12 +3,15 @@
 import { Command } from "commander";
 import type { MethodName } from "../workflows/methods.ts";
 import { version } from "../workflows/version.ts";
-import type * as Actions from "./actions.ts";
+import { defineBulkCommands } from "./bulk-flags.ts";
+import type { Define } from "./contracts.ts";
+import { defineDeCommands } from "./de-flags.ts";
 import {
   cellFilterFlags,
   commonFlags,
   countFlags,
   geneSetFlags,
+  INPUTS,
   inputFlags,
   outputFlags,
   readerFlags,
@@ -16,11 +19,11 @@ import {
   sampleFlags,
   subsetFlags,
 } from "./flags.ts";
+import { defineGenomicCommands } from "./genomic-flags.ts";
 import { layoutFlags } from "./layout-flags.ts";
 import { METHOD_FLAGS, modelFlags, normalizeFlags } from "./method-flags.ts";
+import { defineTmmCommand } from "./tmm-flags.ts";
 import { repeated } from "./values.ts";
-
-const INPUTS = "10x HDF5, Matrix Market, h5ad, Zarr, loom, Arrow, Feather, CSV or TSV; several are merged";
 
 const EXAMPLES = `
 Examples:
@@ -48,21 +51,15 @@ export function program(signal: AbortSignal): Command {
     .configureOutput({ outputError: (text, write) => write(withoutSecrets(text).replace(/^error:/, "cellbrook:")) })
     .exitOverride();
 
-  /** The action of a command under `parent` gets that command's name as its first argument. */
-  function define(name: string, description: string, addFlags: (command: Command) => void, parent?: Command): void {
+  const define: Define = (name, description, addFlags, parent) => {
     const path = parent ? [parent.name(), name] : [name];
     const command = (parent ?? root).command(name).description(description);
     addFlags(command.showHelpAfterError(`See cellbrook ${path.join(" ")} --help.`));
     commonFlags(command).action(async () => {
       const { perform } = await import("./actions.ts");
-      await perform(
-        path[0] as keyof typeof Actions.ACTIONS,
-        [...path.slice(1), ...command.args],
-        command.opts(),
-        signal,
-      );
+      await perform(path, command.args, command.opts(), signal);
     });
-  }
+  };
 
   define("qc", "write QC tables and plots, and suggest cut-offs for run", (command) => {
     command
@@ -123,6 +120,10 @@ export function program(signal: AbortSignal): Command {
     };
     define(method, summary, addFlags, normalize);
   }
+  defineTmmCommand(define, normalize);
+  defineGenomicCommands(define, normalize);
+  defineDeCommands(define, root);
+  defineBulkCommands(define);
   define("train-umify", "learn a table for umify from UMI counts", (command) =>
     inputFlags(
       command

@@ -1,8 +1,14 @@
 import { readFileSync } from "node:fs";
+import type { CountModelKernels } from "./count-models.ts";
+import type { DeconvolutionKernels } from "./deconvolution.ts";
+import type { GenomicKernels } from "./genomic.ts";
+import type { GlmPcaKernels } from "./glm-pca.ts";
 import type { LayoutKernels } from "./layouts.ts";
+import type { MarkerKernels } from "./markers.ts";
 import { addressOf, memory } from "./memory.ts";
 import type { NeighbourKernels } from "./neighbours.ts";
 import type { SctransformKernels } from "./sctransform.ts";
+import type { TweedieKernels } from "./tweedie.ts";
 
 type Bytes = Uint8Array;
 type U32 = Uint32Array;
@@ -10,7 +16,16 @@ type F64 = Float64Array;
 type Flag = 0 | 1;
 
 /** The kernels in ./assembly, which documents them. Every array must come from an Arena. */
-interface Kernels extends LayoutKernels, NeighbourKernels, SctransformKernels {
+interface Kernels
+  extends LayoutKernels,
+    NeighbourKernels,
+    SctransformKernels,
+    DeconvolutionKernels,
+    MarkerKernels,
+    TweedieKernels,
+    CountModelKernels,
+    GenomicKernels,
+    GlmPcaKernels {
   bloscDecodeBlock(block: Bytes, available: number, planeSize: number, planeCount: number, planes: Bytes): Flag;
   bloscEncodeBlock(planes: Bytes, planeSize: number, planeCount: number, givenPlanes: number, out: Bytes): number;
   lz4Decode(source: Bytes, length: number, out: Bytes, capacity: number, history: number): number;

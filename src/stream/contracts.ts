@@ -87,6 +87,13 @@ export interface Job<Args = unknown, Result = unknown> {
   run(args: Args, context: JobContext): Promise<Result>;
 }
 
+/** What a family of commands gives the workers to do. */
+export interface Work {
+  readonly taps?: readonly Tap[];
+  readonly jobs?: readonly Job[];
+  readonly transforms?: readonly Transform[];
+}
+
 export interface JobContext {
   readonly registry: Registry;
   /** Reports units of work done since the last call. */

@@ -10,8 +10,14 @@ import { usageError } from "../stream/errors.ts";
 import { spillTap } from "../stream/spill.ts";
 import { passJob } from "../stream/task.ts";
 import { valueSummaries } from "../stream/value-summary.ts";
+import { bulkWork } from "./bulk/work.ts";
+import { deWork } from "./de/work.ts";
+import { genomicWork } from "./genomic/work.ts";
+import { tmmWork } from "./tmm/work.ts";
 
+const families = [bulkWork, deWork, genomicWork, tmmWork];
 const taps: readonly Tap[] = [
+  ...families.flatMap(({ taps = [] }) => taps),
   ...reducers,
   spillTap,
   valueSummaries,
@@ -23,7 +29,13 @@ const taps: readonly Tap[] = [
   writeArrowCounts,
   writeArrowCells,
 ];
-const jobs: readonly Job[] = [passJob, ...importJobs, ...fittingJobs, ...verifyingJobs];
+const jobs: readonly Job[] = [
+  passJob,
+  ...importJobs,
+  ...fittingJobs,
+  ...verifyingJobs,
+  ...families.flatMap(({ jobs = [] }) => jobs),
+];
 
 function lookUp<T>(what: string, items: readonly T[], nameOf: (item: T) => string): (name: string) => T {
   const byName = new Map(items.map((item) => [nameOf(item), item]));
@@ -36,7 +48,11 @@ function lookUp<T>(what: string, items: readonly T[], nameOf: (item: T) => strin
 
 export const registry: Registry = {
   ...readers,
-  transform: lookUp("model", transforms, ({ kind }) => kind),
+  transform: lookUp(
+    "model",
+    [...transforms, ...families.flatMap((family) => family.transforms ?? [])],
+    ({ kind }) => kind,
+  ),
   tap: lookUp("reducer", taps, ({ name }) => name),
   job: lookUp("job", jobs, ({ name }) => name),
 };

@@ -1,0 +1,32 @@
+// Special functions, from stdlib. They load when first asked for, since most commands need none.
+
+import { once } from "../../stream/dense-terms.ts";
+
+export const loadSpecial = once(async () => {
+  const [gammaln, digamma, trigamma, gammainc, gammaincinv, betainc, erfc] = await Promise.all([
+    import("@stdlib/math-base-special-gammaln"),
+    import("@stdlib/math-base-special-digamma"),
+    import("@stdlib/math-base-special-trigamma"),
+    import("@stdlib/math-base-special-gammainc"),
+    import("@stdlib/math-base-special-gammaincinv"),
+    import("@stdlib/math-base-special-betainc"),
+    import("@stdlib/math-base-special-erfc"),
+  ]);
+  return {
+    logGamma: gammaln.default,
+    digamma: digamma.default,
+    trigamma: trigamma.default,
+    /** The share of a gamma distribution of scale 1 below x, or above it. */
+    gammaShare: (x: number, shape: number, isUpper: boolean) => gammainc.default(x, shape, true, isUpper),
+    /** The inverse of gammaShare. */
+    gammaQuantile: (share: number, shape: number, isUpper: boolean) => gammaincinv.default(share, shape, isUpper),
+    /** P(Z > z) for a standard normal Z. */
+    normalTail: (z: number) => erfc.default(z / Math.SQRT2) / 2,
+    chiSquaredTail: (x: number, freedom: number) => gammainc.default(x / 2, freedom / 2, true, true),
+    /** P(F > f). With one degree in the numerator and f = t², it is the two-sided tail of Student's t. */
+    fTail: (f: number, numerator: number, denominator: number) =>
+      betainc.default(denominator / (denominator + numerator * f), denominator / 2, numerator / 2),
+  };
+});
+
+export type Special = Awaited<ReturnType<typeof loadSpecial>>;

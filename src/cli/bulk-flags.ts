@@ -1,0 +1,3 @@
+import type { Define } from "./contracts.ts";
+
+export function defineBulkCommands(_define: Define): void {}

@@ -1,0 +1,3 @@
+import type { Actions } from "./contracts.ts";
+
+export const BULK_ACTIONS: Actions = {};

@@ -1,0 +1,3 @@
+import type { Actions } from "./contracts.ts";
+
+export const DE_ACTIONS: Actions = {};

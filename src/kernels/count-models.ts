@@ -1,0 +1,2 @@
+/** The kernels in ./assembly/count-models.ts. */
+export type CountModelKernels = object;

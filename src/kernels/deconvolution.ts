@@ -1,0 +1,2 @@
+/** The kernels in ./assembly/deconvolution.ts. */
+export type DeconvolutionKernels = object;

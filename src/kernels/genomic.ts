@@ -1,0 +1,2 @@
+/** The kernels in ./assembly/genomic.ts. */
+export type GenomicKernels = object;

@@ -1,0 +1,2 @@
+/** The kernels in ./assembly/glm-pca.ts. */
+export type GlmPcaKernels = object;

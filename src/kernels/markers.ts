@@ -1,0 +1,2 @@
+/** The kernels in ./assembly/markers.ts. */
+export type MarkerKernels = object;

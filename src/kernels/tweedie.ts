@@ -1,0 +1,2 @@
+/** The kernels in ./assembly/tweedie.ts. */
+export type TweedieKernels = object;

@@ -8,6 +8,8 @@ export default defineConfig({
   test: {
     // By default one core is left idle, which on a small machine is half of them.
     maxWorkers: availableParallelism(),
+    // Otherwise each suite would translate all the sources again.
+    experimental: { fsModuleCache: true },
     projects: [
       {
         test: {

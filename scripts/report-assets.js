@@ -1,19 +1,8 @@
 // Builds dist/report/assets: the script and style that reports carry, and the font of PNG files, each with its licences.
-import { copyFileSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
+import { copyFileSync, mkdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { build } from "rolldown";
-
-/** The licence of every package that has code in the bundle, as a comment. */
-function noticesFor({ modules }) {
-  const paths = Object.keys(modules).filter((path) => modules[path].renderedLength > 0);
-  const folders = paths.flatMap((path) => /^.*node_modules[\\/](@[^\\/]+[\\/])?[^\\/]+/.exec(path)?.[0] ?? []);
-  const notices = [...new Set(folders)].sort().map((folder) => {
-    const { name, version } = JSON.parse(readFileSync(join(folder, "package.json"), "utf8"));
-    const licence = readdirSync(folder).find((file) => /^licen[cs]e/i.test(file));
-    return `${name} ${version}\n\n${readFileSync(join(folder, licence), "utf8").trim()}`;
-  });
-  return `/*! This script holds code of cellbrook (MIT licence) and of these packages.\n\n${notices.join("\n\n----\n\n")}\n*/\n`;
-}
+import { licencesOf } from "./licences.js";
 
 export async function buildReportAssets(root) {
   const assets = join(root, "dist/report/assets");
@@ -27,8 +16,9 @@ export async function buildReportAssets(root) {
     write: false,
     output: { format: "iife", minify: true },
   });
+  const notices = `/*! This script holds code of cellbrook (MIT licence) and of these packages.\n\n${licencesOf([bundle])}\n*/\n`;
   // A browser would turn other line ends into these before it checks the script's hash.
-  const script = (noticesFor(bundle) + bundle.code).replace(/\r\n?/g, "\n");
+  const script = (notices + bundle.code).replace(/\r\n?/g, "\n");
   if (/<\/script|<!--/i.test(script)) throw new Error("The report's script holds text that would end it in a page.");
   writeFileSync(join(assets, "explorer.js"), script);
   copyFileSync(join(root, "src/report/page.css"), join(assets, "page.css"));

@@ -1,0 +1,49 @@
+// Bundles the entry points, since every thread would otherwise spend most of its start on loading small modules.
+import { chmodSync, rmSync, writeFileSync } from "node:fs";
+import { isAbsolute, join } from "node:path";
+import { build } from "rolldown";
+import { licencesOf } from "./licences.js";
+
+/** Packages of many small files. The others load fast as they are, or find files from their own place. */
+const BUNDLED = /^(@observablehq\/plot|@stdlib|apache-arrow|cli-progress|hyparquet-writer|linkedom|p-limit|zod)(\/|$)/;
+/** linkedom does without it. */
+const OPTIONAL = ["canvas"];
+
+function isExternal(name, importer = "") {
+  if (name.startsWith(".") || isAbsolute(name)) return false;
+  return importer.includes("node_modules") ? OPTIONAL.includes(name) : !BUNDLED.test(name);
+}
+
+/** zod's translations are half of its code. */
+const englishOnly = {
+  name: "english-only",
+  load: {
+    filter: { id: /zod[\\/]v4[\\/]locales[\\/]index\.js$/ },
+    handler: () => 'export { default as en } from "./en.js";',
+  },
+};
+
+export async function bundle(root) {
+  const dist = join(root, "dist");
+  for (const folder of ["chunks", "cli"]) rmSync(join(dist, folder), { recursive: true, force: true });
+  // All bundles lie two folders deep, like the sources that find files from their own place.
+  const { output } = await build({
+    cwd: root,
+    input: {
+      "chunks/library": "./src/index.ts",
+      "cli/main": "./src/cli/main.ts",
+      "workflows/worker": "./src/workflows/worker.ts",
+    },
+    platform: "node",
+    external: isExternal,
+    plugins: [englishOnly],
+    checks: { circularDependency: false, pluginTimings: false },
+    output: { dir: "dist", chunkFileNames: "chunks/[name]-[hash].js", comments: false },
+  });
+  writeFileSync(join(dist, "index.js"), 'export * from "./chunks/library.js";\n');
+  writeFileSync(
+    join(dist, "licences.txt"),
+    `The files in chunks/ hold code of these packages.\n\n${licencesOf(output)}\n`,
+  );
+  chmodSync(join(dist, "cli/main.js"), 0o755);
+}

@@ -17,6 +17,7 @@ export * from "./lz4";
 export * from "./lzf";
 export * from "./markers";
 export * from "./neighbours";
+export * from "./panels";
 export * from "./products";
 export * from "./residuals";
 export * from "./rows";

@@ -16,6 +16,8 @@ export interface Transform<M extends AnyModel = AnyModel> {
   readonly kind: M["kind"];
   /** Checks a stored model, given the number of genes it will meet. Zod is passed in so that workers never load it. */
   schema(zod: typeof z, geneCount: number): z.ZodType<M>;
+  /** Awaited before `prepare`, to import a library that other tasks should not pay for. */
+  load?(): Promise<void>;
   /** Called once for each range, with its first block. What it takes from `arena` lasts for the range. */
   prepare(model: M, arena: Arena, first: WorkBlock): (block: WorkBlock) => void;
   /** One line for `info`. */

@@ -60,6 +60,7 @@ export async function* processRange(
 ): AsyncGenerator<WorkBlock> {
   const arena = new Arena();
   try {
+    for (const stage of stages) if ("model" in stage) await registry.transform(stage.model.kind).load?.();
     const functions = stages.map((stage) => ("model" in stage ? applier(registry, stage, arena) : stage.add));
     const lastTaps = functions.splice(stages.findLastIndex((stage) => "model" in stage) + 1);
     let split: ((block: WorkBlock) => Iterable<WorkBlock>) | undefined;

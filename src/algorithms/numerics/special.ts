@@ -2,7 +2,7 @@
 
 import { once } from "../../stream/dense-terms.ts";
 
-export const loadSpecial = once(async () => {
+async function importSpecial() {
   const [gammaln, digamma, trigamma, gammainc, gammaincinv, betainc, erfc] = await Promise.all([
     import("@stdlib/math-base-special-gammaln"),
     import("@stdlib/math-base-special-digamma"),
@@ -27,6 +27,19 @@ export const loadSpecial = once(async () => {
     fTail: (f: number, numerator: number, denominator: number) =>
       betainc.default(denominator / (denominator + numerator * f), denominator / 2, numerator / 2),
   };
+}
+
+export type Special = Awaited<ReturnType<typeof importSpecial>>;
+
+let loaded: Special | undefined;
+
+export const loadSpecial = once(async () => {
+  loaded = await importSpecial();
+  return loaded;
 });
 
-export type Special = Awaited<ReturnType<typeof loadSpecial>>;
+/** For a tap or transform whose `load` has awaited `loadSpecial`. */
+export function loadedSpecial(): Special {
+  if (!loaded) throw new Error("The special functions have not been loaded.");
+  return loaded;
+}

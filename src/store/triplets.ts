@@ -11,7 +11,7 @@ import { checkLimit } from "./limits.ts";
 /** A cell (uint32), a gene (uint32) and a value (float64). */
 export const TRIPLET_BYTES = 16;
 const TRIPLETS_WRITTEN_AT_ONCE = 1 << 19;
-const TRIPLETS_READ_AT_ONCE = 1 << 15;
+export const TRIPLETS_READ_AT_ONCE = 1 << 15;
 /** The most entries of a range that are put in order at a time. */
 const WINDOW_ENTRIES = 1 << 21;
 
@@ -110,7 +110,8 @@ export class TripletWriter {
   }
 }
 
-function sweep({ path, count }: TripletLocator, buffer: Uint8Array, take: (count: number) => void): void {
+/** Reads all triplets into `buffer`, which holds TRIPLETS_READ_AT_ONCE, and has each filling taken. */
+export function sweep({ path, count }: TripletLocator, buffer: Uint8Array, take: (count: number) => void): void {
   if (count === 0) return;
   withFile(path, "r", (file) => {
     for (let left = count; left > 0; left -= TRIPLETS_READ_AT_ONCE) {

@@ -55,6 +55,8 @@ export interface OutputJob<Extra> {
   readonly alsoRead?: readonly unknown[];
   /** For a path with no ending. */
   readonly defaultFormat: FormatName;
+  /** Whether CSV and TSV have the cells in rows unless told otherwise, and then hold their columns too. */
+  readonly hasColumnsInTables?: boolean;
   /** Runs a pipeline with the output's steps in it. */
   fill(context: {
     source: ChainSource;
@@ -73,7 +75,7 @@ function describeLosses(contents: Contents, lacks: readonly Part[]): string[] {
     values: ["the matrix, the genes or the models"],
     cellColumns: named(
       "the cell columns",
-      columns.map(({ name }) => name).filter((name) => name !== "barcode"),
+      columns.map(({ name }) => name).filter((name) => name !== "barcode" && !contents.table.hasColumns),
     ),
     embeddings: named("the embeddings", [...embeddings.keys()]),
     geneTable: [
@@ -118,7 +120,7 @@ export async function whileUnchanged<T>({ inputs }: Dataset, read: () => Promise
 export async function writeOutput<Extra>(
   inputs: Inputs,
   options: OutputOptions,
-  { command, alsoRead = [], defaultFormat, fill }: OutputJob<Extra>,
+  { command, alsoRead = [], defaultFormat, hasColumnsInTables, fill }: OutputJob<Extra>,
 ): Promise<StoreResult & Extra> {
   const { output: path = "", overwrite = false, counts = true } = options;
   checkNumber("chunkMegabytes", options.chunkMegabytes, { above: 0, max: 64 });
@@ -151,7 +153,9 @@ export async function writeOutput<Extra>(
       const { data: made, extra } = await fill({ source, output, session });
       const data = { ...made, geneNames: options.geneNames === "symbols" ? made.genes.symbols : undefined };
       if ("export" in format) {
-        const contents = output.contents(data, { fileName: baseName(path), table: tableStyleOf(dataset, options) });
+        const hasColumns = hasColumnsInTables && format.isTable && options.cellsOut !== "columns";
+        const table = hasColumns ? ({ cellsIn: "rows", hasColumns } as const) : tableStyleOf(dataset, options);
+        const contents = output.contents(data, { fileName: baseName(path), table });
         const losses = describeLosses(contents, format.lacks ?? []);
         if (losses.length > 0 && !options.isPlainTable)
           session.notice(`${path}: ${format.title} cannot hold ${losses.join("; ")}.`);

@@ -45,7 +45,7 @@ export function tableColumns({ columns, embeddings }: Pick<CellData, "columns" |
 }
 
 /** A missing value is an empty field. Both R and pandas know TRUE and FALSE. */
-function fieldsOf({ type, levelType }: ColumnSchema, values: ColumnValues): string[] {
+export function fieldsOf({ type, levelType }: ColumnSchema, values: ColumnValues): string[] {
   const isText = type === "text" || (type === "category" && !levelType);
   if ((levelType ?? type) === "boolean") return asText(values, type).map((text) => text?.toUpperCase() ?? "");
   return asText(values, type).map((text) => (text !== null && isText ? textField(text) : (text ?? "")));

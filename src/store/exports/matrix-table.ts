@@ -4,6 +4,8 @@ import { Arena } from "../../kernels/memory.ts";
 import type { Session } from "../../stream/contracts.ts";
 import type { Contents, Export } from "../output/contracts.ts";
 import { cellNames } from "../output/repeated-names.ts";
+import { COLUMN_MARK } from "../text/name-looks.ts";
+import { fieldsOf } from "./cell-table.ts";
 import { textField } from "./fields.ts";
 import { geneStrips } from "./gene-strips.ts";
 import { TextFile } from "./text-file.ts";
@@ -32,33 +34,39 @@ class LineWriter {
     this.#state = arena.uint32(3);
   }
 
-  /** Spells `values`. */
-  async write(name: string): Promise<void> {
+  /** Spells `values`, after the name and any fields that are spelled already. */
+  async write(name: string, fields: readonly string[] = []): Promise<void> {
     const [values, spellings, state] = [this.values, this.#spellings, this.#state.fill(0)];
     while (!kernels.spellNumbers(values, values.length, this.#separator, spellings, SLOTS - 1, this.#line, state)) {
       const slot = state[2] * SLOT_BYTES;
       spellings[slot + 8] = spellings.write(String(values[state[0]]), slot + 9, "latin1");
     }
     this.#line[state[1]] = 10;
-    await this.#file.write(textField(name));
+    await this.#file.write([textField(name), ...fields].join(String.fromCharCode(this.#separator)));
     await this.#file.write(this.#line.subarray(0, state[1] + 1));
   }
 }
 
 async function writeByCell(
   file: TextFile,
-  { genes, geneNames = genes.ids, blocks, table }: Contents,
+  { genes, geneNames = genes.ids, columns: all, blocks, table }: Contents,
   separator: string,
   arena: Arena,
 ): Promise<void> {
-  await file.write(`${[table.corner ?? "cell", ...geneNames.map(textField)].join(separator)}\n`);
+  const columns = table.hasColumns ? all.filter(({ name }) => name !== "barcode") : [];
+  const headings = [...columns.map(({ name }) => COLUMN_MARK + name), ...geneNames].map(textField);
+  await file.write(`${[table.corner ?? "cell", ...headings].join(separator)}\n`);
   const lines = new LineWriter(file, separator, genes.ids.length, arena);
   for await (const block of blocks()) {
+    const fields = columns.map((column) => fieldsOf(column, block.columns.get(column.name) ?? []));
     for (const [cell, name] of cellNames(block).entries()) {
       lines.values.fill(0);
       for (let i = block.offsets[cell]; i < block.offsets[cell + 1]; i++)
         lines.values[block.genes[i]] = block.values[i];
-      await lines.write(name);
+      await lines.write(
+        name,
+        fields.map((own) => own[cell]),
+      );
     }
   }
 }

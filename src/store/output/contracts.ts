@@ -84,7 +84,11 @@ export interface Contents extends CellData, GeneData {
   /** The name that the output will have, whose ending may ask for gzip. */
   readonly fileName: string;
   /** How CSV and TSV lay the matrix out. The corner is as it is to be written. */
-  readonly table: Pick<TableStyle, "cellsIn"> & Partial<TableStyle>;
+  readonly table: Pick<TableStyle, "cellsIn"> &
+    Partial<TableStyle> & {
+      /** Whether the cell columns stand between the names and the numbers. The cells must be in rows. */
+      readonly hasColumns?: boolean;
+    };
   /** Each block has every column and embedding, and unique names under CELL_NAME. It lives until the next. */
   blocks(): AsyncIterable<WorkBlock>;
 }

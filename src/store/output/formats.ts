@@ -18,6 +18,8 @@ export type OutputFormat = {
   /** What is in an export that is a folder. */
   readonly files?: readonly string[];
   readonly lacks?: readonly Part[];
+  /** Whether it is the matrix as delimited text. */
+  readonly isTable?: boolean;
   /** Whether it can be written without its matrix. */
   readonly mayLackValues?: boolean;
 } & (
@@ -33,7 +35,7 @@ const BESIDE_MATRIX = ["cellColumns", "embeddings", "geneColumns", "geneMatrices
 
 function matrixTable(title: string, separator: Separator, ending: RegExp): OutputFormat {
   const load = async () => (await import("../exports/matrix-table.ts")).matrixTableWriter(separator);
-  return { title, ending, lacks: ["geneTable", ...BESIDE_MATRIX], export: load };
+  return { title, ending, isTable: true, lacks: ["geneTable", ...BESIDE_MATRIX], export: load };
 }
 
 function cellTable(load: () => Promise<Export>, ending?: RegExp): OutputFormat {

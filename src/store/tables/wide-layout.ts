@@ -2,7 +2,7 @@
 import { dataError, listNames } from "../../stream/errors.ts";
 import { KNOWN_FORMATS, type ReadOptions } from "../read-options.ts";
 import { filledWidth } from "../text/fields.ts";
-import { areRowNumbers, axisOfHeading, axisOfNames, headsNames, isHeading } from "../text/name-looks.ts";
+import { areRowNumbers, axisOfHeading, axisOfNames, COLUMN_MARK, headsNames, isHeading } from "../text/name-looks.ts";
 import { isMissing, isNumeric, parseNonFinite } from "../text/numbers.ts";
 import { excerpt, lineError } from "../text/records.ts";
 import { checkWidth, columnOf, type Dialect, type Row, type Table } from "../text/table.ts";
@@ -10,7 +10,7 @@ import { orientationClues, type Side, settleOrientation } from "./orientation.ts
 
 export interface WideLayout {
   readonly dialect: Dialect;
-  /** Whether it starts as cellbrook's tables do. No name is then taken for anything but a name. */
+  /** Whether it starts as cellbrook's tables do. No name is then taken for anything but a name, bar a marked heading. */
   readonly isOwn: boolean;
   readonly cellsInRows: boolean;
   /** The line of the first row of numbers. */
@@ -86,7 +86,9 @@ const headsLabels = (heading = "") => isHeading(heading, "label", "metric", "gen
 
 /** Which columns hold numbers, and which one names the rows. */
 function judgeColumns(width: number, headings: readonly string[], rows: readonly Row[], isOwn: boolean) {
-  const isLabel = (field: number) => areLabels(columnOf(rows, field)) || (!isOwn && headsLabels(headings[field]));
+  const isLabel = (field: number) =>
+    areLabels(columnOf(rows, field)) ||
+    (isOwn ? headings[field]?.startsWith(COLUMN_MARK) : headsLabels(headings[field]));
   const isNameColumn = (field: number) =>
     field > 0 && axisOfHeading(headings[field] ?? "") !== undefined && isLabel(field);
   const corner = headings.at(0);

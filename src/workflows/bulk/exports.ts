@@ -1,1 +1,1 @@
-export {};
+export { type PseudobulkOptions, type PseudobulkResult, pseudobulk } from "./pseudobulk.ts";

@@ -1,3 +1,5 @@
+import { groupSurvey } from "../../algorithms/pseudobulk/groups.ts";
 import type { Work } from "../../stream/contracts.ts";
+import { finishSums, partialSums } from "./group-sums.ts";
 
-export const bulkWork: Work = {};
+export const bulkWork: Work = { taps: [groupSurvey, partialSums], jobs: [finishSums] };

@@ -1,0 +1,134 @@
+// The groups that cell columns form, found without reading the matrix.
+import type { WorkBlock } from "../../stream/block.ts";
+import { asText, type ColumnSchema, type ColumnValues } from "../../stream/columns.ts";
+import type { Reducer } from "../../stream/contracts.ts";
+import { dataError, formatCount, listNames } from "../../stream/errors.ts";
+import type { Pipeline } from "../../stream/pipeline.ts";
+
+export type Value = ColumnValues[number];
+
+export interface Group {
+  /** What `groupKeys` gives for its cells. */
+  readonly key: string;
+  /** Its value in each column that forms the groups, then its first cell's in each watched column. */
+  readonly values: readonly Value[];
+  cellCount: number;
+}
+
+interface Survey {
+  readonly groups: Map<string, Group>;
+  /** The places in `values` of the columns that differ within some group. */
+  readonly varying: Set<number>;
+  /** Cells that lack a value, and so a group. */
+  ungrouped: number;
+  readonly most: number;
+}
+
+export interface Grouping {
+  /** Ordered by each column in turn: a category by its levels, other columns by value. */
+  readonly groups: readonly Group[];
+  /** The watched columns that have one value in each group, with their places in `values`. */
+  readonly constant: readonly (readonly [column: ColumnSchema, place: number])[];
+  readonly ungrouped: number;
+}
+
+export function keyOf(values: readonly Value[]): string {
+  return values.length === 1 ? String(values[0]) : JSON.stringify(values.map(String));
+}
+
+/** Null for a cell that lacks a value in any of the columns. */
+export function groupKeys({ columns, cellCount }: WorkBlock, by: readonly string[]): readonly (string | null)[] {
+  const texts = by.map((name) => asText(columns.get(name) ?? [], "text"));
+  if (texts.length === 1) return texts[0];
+  return Array.from({ length: cellCount }, (_, cell) => {
+    const own = texts.map((column) => column[cell]);
+    return own.includes(null) ? null : keyOf(own);
+  });
+}
+
+/** It stops at one group too many, which is enough to refuse them. */
+function admit({ groups, most }: Survey, group: Group): void {
+  if (groups.size <= most) groups.set(group.key, group);
+}
+
+export const groupSurvey: Reducer<{ by: readonly string[]; watched: readonly string[]; most: number }, Survey> = {
+  name: "groupSurvey",
+  needs: ({ by, watched }) => [...by, ...watched],
+  ignoresValues: () => true,
+  start({ by, watched, most }) {
+    const survey: Survey = { groups: new Map(), varying: new Set(), ungrouped: 0, most };
+    return {
+      add(block) {
+        const columns = [...by, ...watched].map((name) => block.columns.get(name) ?? []);
+        const open = [...columns.keys()].filter((place) => place >= by.length && !survey.varying.has(place));
+        for (const [cell, key] of groupKeys(block, by).entries()) {
+          const group = key === null ? undefined : survey.groups.get(key);
+          if (key === null) survey.ungrouped++;
+          else if (!group) admit(survey, { key, values: columns.map((column) => column[cell]), cellCount: 1 });
+          else {
+            group.cellCount++;
+            for (const place of open) if (differ(columns[place][cell], group.values[place])) survey.varying.add(place);
+          }
+        }
+      },
+      finish: () => survey,
+    };
+  },
+  merge(earlier, later) {
+    earlier.ungrouped += later.ungrouped;
+    for (const place of later.varying) earlier.varying.add(place);
+    for (const group of later.groups.values()) {
+      const known = earlier.groups.get(group.key);
+      if (!known) admit(earlier, group);
+      else {
+        known.cellCount += group.cellCount;
+        for (const [place, value] of group.values.entries())
+          if (differ(value, known.values[place])) earlier.varying.add(place);
+      }
+    }
+    return earlier;
+  },
+};
+
+function differ(a: Value, b: Value): boolean {
+  return a !== b && !Object.is(a, b);
+}
+
+export function valueOrder({ levels }: ColumnSchema): (a: Value, b: Value) => number {
+  const places = new Map<Value, number>(levels?.map((level, place) => [level, place]));
+  return (a, b) => {
+    const [left, right] = [places.get(a) ?? a ?? "", places.get(b) ?? b ?? ""];
+    return left < right ? -1 : Number(left > right);
+  };
+}
+
+/** A value as names and headings show it. */
+export function spellValue(value: Value, { type }: ColumnSchema): string {
+  return (typeof value === "number" ? asText(Float64Array.of(value), type)[0] : value) ?? "";
+}
+
+export interface GroupRules {
+  readonly most: number;
+  /** The flag that named the columns. */
+  readonly flag: string;
+  readonly watched?: readonly ColumnSchema[];
+}
+
+/** Has the next pass find the groups. The function that is returned gives them after it. */
+export function observeGroups(pipeline: Pipeline, by: readonly ColumnSchema[], rules: GroupRules): () => Grouping {
+  const { most, flag, watched = [] } = rules;
+  const [byNames, watchedNames] = [by, watched].map((columns) => columns.map(({ name }) => name));
+  const orders = by.map(valueOrder);
+  const compare = (a: Group, b: Group) => orders.reduce((sign, order, i) => sign || order(a.values[i], b.values[i]), 0);
+  let grouping: Grouping;
+  pipeline.observe(groupSurvey, { by: byNames, watched: watchedNames, most }, ({ groups, varying, ungrouped }) => {
+    if (groups.size > most) {
+      const problem = `the cells fall into over ${formatCount(most)} groups by ${listNames(byNames)}`;
+      throw dataError(pipeline.label, problem, `give ${flag} a column with fewer values`);
+    }
+    const places = watched.map((column, i) => [column, by.length + i] as const);
+    const constant = places.filter(([, place]) => !varying.has(place));
+    grouping = { groups: [...groups.values()].sort(compare), constant, ungrouped };
+  });
+  return () => grouping;
+}

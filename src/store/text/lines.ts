@@ -132,7 +132,7 @@ const UTF8_OR_STRAY_BYTE =
   /[\xc2-\xdf][\x80-\xbf]|[\xe1-\xef][\x80-\xbf]{2}|\xf0[\x90-\xbf][\x80-\xbf]{2}|[\x80-\xff]/g;
 
 /** UTF-8 where it is valid, and otherwise Windows-1252, of which `notices` is told. */
-function decodeText(path: string, bytes: Buffer, notices?: Set<string>): string {
+export function decodeText(path: string, bytes: Buffer, notices?: Set<string>): string {
   try {
     return strictUtf8.decode(bytes);
   } catch {

@@ -1,3 +1,47 @@
+// The action and the result of `de`.
+import { formatCount, plural } from "../stream/errors.ts";
+import type { DeOptions, DeRow } from "../workflows/de/contracts.ts";
+import { type DeResult, de } from "../workflows/de/de.ts";
+import type { DeMethodName } from "../workflows/de/methods.ts";
 import type { Actions } from "./contracts.ts";
+import type { Shown } from "./results.ts";
 
-export const DE_ACTIONS: Actions = {};
+function spell(value: DeRow[string]): string {
+  if (typeof value === "string") return value;
+  if (Number.isNaN(value)) return "-";
+  return value !== 0 && Math.abs(value) < 1e-3 ? value.toExponential(2) : String(Number(value.toPrecision(3)));
+}
+
+function showTest(result: DeResult): Shown {
+  const { output, cells, features, filtered, effect, comparisons } = result;
+  const rows = comparisons.flatMap(({ top }) => top);
+  const names = [
+    "feature",
+    ...(rows.some((row) => row.symbol !== row.feature) ? ["symbol"] : []),
+    effect,
+    "pval",
+    "qval",
+  ];
+  const widths = names.map((name) => rows.reduce((most, row) => Math.max(most, spell(row[name]).length), name.length));
+  const line = (fields: readonly string[]) =>
+    `  ${fields.map((field, i) => (i < names.length - 3 ? field.padEnd(widths[i]) : field.padStart(widths[i]))).join("  ")}`;
+  const left = filtered > 0 ? `, of which ${formatCount(filtered)} filtered out` : "";
+  const lines = [
+    `Wrote ${output}: ${plural(cells, "cell")} × ${plural(features, "feature")}${left}`,
+    ...comparisons.flatMap(({ name, tested, significant, top }) => {
+      const failed = features - filtered - tested;
+      const untested = failed > 0 ? `; ${formatCount(failed)} could not be tested` : "";
+      return [
+        "",
+        `${name}: ${formatCount(significant)} of ${formatCount(tested)} significant${untested}`,
+        ...(top.length > 0 ? [line(names)] : []),
+        ...top.map((row) => line(names.map((column) => spell(row[column])))),
+      ];
+    }),
+  ];
+  return { lines, json: result };
+}
+
+export const DE_ACTIONS: Actions = {
+  de: async ([method, ...inputs], flags) => showTest(await de(method as DeMethodName, inputs, flags as DeOptions)),
+};

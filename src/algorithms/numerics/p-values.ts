@@ -1,4 +1,3 @@
-import { orderOf } from "./quantiles.ts";
 import { sum } from "./vectors.ts";
 
 /** Gives the function P(Z > z) for a standard normal Z. */
@@ -7,18 +6,77 @@ export async function loadNormalTail(): Promise<(z: number) => number> {
   return (z) => erfc(z / Math.SQRT2) / 2;
 }
 
-/** Benjamini and Hochberg's false discovery rates. NaN stands for no test, and stays. */
-export function falseDiscoveryRates(pValues: Float64Array): Float64Array {
-  const tested = [...pValues.keys()].filter((i) => !Number.isNaN(pValues[i]));
-  const order = orderOf(tested.map((i) => pValues[i]));
-  const rates = pValues.slice();
-  let least = 1;
-  for (let rank = order.length; rank > 0; rank--) {
-    const i = tested[order[rank - 1]];
-    least = Math.min(least, (pValues[i] * order.length) / rank);
-    rates[i] = least;
+/** Each takes ascending p-values, and changes them in place. They may end above 1. */
+const ADJUSTMENTS = {
+  BH: (sorted) => stepUp(sorted, (p, rank) => (p * sorted.length) / rank),
+  BY(sorted) {
+    const harmonic = sum(sorted.map((_, i) => 1 / (i + 1)));
+    stepUp(sorted, (p, rank) => (p * harmonic * sorted.length) / rank);
+  },
+  bonferroni: (sorted) => sorted.set(sorted.map((p) => p * sorted.length)),
+  holm(sorted) {
+    for (let i = 0, most = 0; i < sorted.length; i++)
+      sorted[i] = most = Math.max(most, (sorted.length - i) * sorted[i]);
+  },
+  hochberg: (sorted) => stepUp(sorted, (p, rank) => p * (sorted.length - rank + 1)),
+  hommel,
+} satisfies Record<string, (sorted: Float64Array) => void>;
+
+/** A correction for multiple tests, named as in R's `p.adjust`. */
+export type Correction = keyof typeof ADJUSTMENTS;
+export const CORRECTIONS = Object.keys(ADJUSTMENTS) as Correction[];
+
+function stepUp(sorted: Float64Array, scale: (p: number, rank: number) => number): void {
+  for (let i = sorted.length - 1, least = 1; i >= 0; i--) sorted[i] = least = Math.min(least, scale(sorted[i], i + 1));
+}
+
+/**
+ * Entry t is Simes' p-value of the t largest: t times the least slope from (m − t − 1, 0) to a point (i, p_i) on its
+ * right. That point is on their lower convex hull, which makes this m·log m where R takes m².
+ */
+function simesOfLargest(sorted: Float64Array): Float64Array {
+  const simes = new Float64Array(sorted.length + 2);
+  const hull: number[] = [];
+  const rise = (from: number, to: number) => (sorted[to] - sorted[from]) / (to - from);
+  for (let first = sorted.length - 1; first >= 0; first--) {
+    while (hull.length > 1 && rise(first, hull[hull.length - 1]) >= rise(first, hull[hull.length - 2])) hull.pop();
+    hull.push(first);
+    const slope = (place: number) => sorted[hull[place]] / (hull[place] - first + 1);
+    let [low, high] = [0, hull.length - 1];
+    while (low < high) {
+      const middle = (low + high) >> 1;
+      if (slope(middle + 1) < slope(middle)) low = middle + 1;
+      else high = middle;
+    }
+    simes[sorted.length - first] = (sorted.length - first) * slope(low);
   }
-  return rates;
+  return simes;
+}
+
+/** The largest min(t·p, simes[t]) lies where the rising t·p crosses the falling envelope of simes[t]. */
+function hommel(sorted: Float64Array): void {
+  const simes = simesOfLargest(sorted);
+  for (let size = sorted.length; size > 0; size--) simes[size] = Math.max(simes[size], simes[size + 1]);
+  for (let i = 0, size = sorted.length; i < sorted.length; i++) {
+    while (size > 1 && size * sorted[i] > simes[size]) size--;
+    sorted[i] = Math.max(size * sorted[i], simes[size + 1]);
+  }
+}
+
+/** NaN stands for no test, and stays. */
+export function adjustPValues(pValues: Float64Array, correction: Correction): Float64Array {
+  const tested = Uint32Array.from(pValues.keys()).filter((i) => !Number.isNaN(pValues[i]));
+  tested.sort((a, b) => pValues[a] - pValues[b]);
+  const sorted = Float64Array.from(tested, (i) => pValues[i]);
+  ADJUSTMENTS[correction](sorted);
+  const adjusted = pValues.slice();
+  for (const [rank, i] of tested.entries()) adjusted[i] = Math.min(1, sorted[rank]);
+  return adjusted;
+}
+
+/** Benjamini and Hochberg's. */
+export function falseDiscoveryRates(pValues: Float64Array): Float64Array {
+  return adjustPValues(pValues, "BH");
 }
 
 /** Fisher's method, over the values that are not NaN. */

@@ -1,0 +1,95 @@
+// Between blocks and arrays that have a value for each cell of a test.
+import { join } from "node:path";
+import { keepCells, type WorkBlock } from "../../stream/block.ts";
+import type { Scratch, Tap, Transform } from "../../stream/contracts.ts";
+import { withFile } from "../../stream/files.ts";
+import { positionsWhere } from "../../stream/genes.ts";
+import type { Pipeline } from "../../stream/pipeline.ts";
+import { cellTotals } from "../qc/cell-qc.ts";
+
+/** Returns a function that, given every block in turn, tells the number of its first cell. */
+export function cellNumbering(firstCells: readonly number[]): (block: WorkBlock) => number {
+  let [range, next] = [-1, 0];
+  return (block) => {
+    if (block.range.index !== range) [range, next] = [block.range.index, firstCells[block.range.index]];
+    next += block.cellCount;
+    return next - block.cellCount;
+  };
+}
+
+/** A number for each cell, on scratch disk. Small enough for the settings of a tap, or for a model. */
+export interface ParkedValues {
+  readonly path: string;
+  readonly firstCells: readonly number[];
+}
+
+export function parkValues(scratch: Scratch, firstCells: readonly number[], values: ArrayLike<number>): ParkedValues {
+  const path = join(scratch.folder("cells"), "values");
+  withFile(path, "w", (file) => file.write(Float64Array.from(values)));
+  return { path, firstCells };
+}
+
+/** Returns a function that, given every block in turn, reads the values of its cells. */
+export function parkedReader({ path, firstCells }: ParkedValues): (block: WorkBlock) => Float64Array {
+  const firstCell = cellNumbering(firstCells);
+  return (block) => withFile(path, "r", (file) => file.read(new Float64Array(block.cellCount), 8 * firstCell(block)));
+}
+
+export interface FlaggedCellsModel {
+  readonly kind: "flaggedCells";
+  readonly flags: ParkedValues;
+}
+
+export const flaggedCellsTransform: Transform<FlaggedCellsModel> = {
+  kind: "flaggedCells",
+  // It lasts as long as its scratch file, so no store may hold one.
+  schema: (z) => z.never(),
+  describe: () => "the cells of a test",
+  dropsCells: true,
+  ignoresValues: true,
+  prepare({ flags }) {
+    const read = parkedReader(flags);
+    return (block) => {
+      const isKept = read(block);
+      keepCells(
+        block,
+        positionsWhere(isKept.length, (cell) => isKept[cell] > 0),
+      );
+    };
+  },
+};
+
+/** Makes a tap that gives a number for each cell. `start` is called once for each task. */
+export function cellValueTap<Settings>(
+  name: string,
+  start: (settings: Settings) => (block: WorkBlock) => Float64Array,
+): Tap<Settings, Float64Array[]> {
+  return {
+    name,
+    start(settings) {
+      const [valuesOf, pieces] = [start(settings), [] as Float64Array[]];
+      return { add: (block) => void pieces.push(valuesOf(block).slice()), finish: () => pieces };
+    },
+  };
+}
+
+export const totalOfEachCell = cellValueTap<null>("totalOfEachCell", () => cellTotals);
+
+/** Joins the next pass, which fills the array that is returned. */
+export function observeCellValues<Settings>(
+  pipeline: Pipeline,
+  cellCount: number,
+  tap: Tap<Settings, Float64Array[]>,
+  settings: Settings,
+): Float64Array {
+  const values = new Float64Array(cellCount);
+  let filled = 0;
+  const receive = (pieces: Float64Array[]) => {
+    for (const piece of pieces) {
+      values.set(piece, filled);
+      filled += piece.length;
+    }
+  };
+  pipeline.attach({ tap, position: pipeline.chain.end, settings: () => settings, receive, done: () => undefined });
+  return values;
+}

@@ -1,0 +1,139 @@
+// Jobs that hand a transposed matrix to a method, one gene at a time.
+import { join } from "node:path";
+import { deserialize, serialize } from "node:v8";
+import { Arena } from "../../kernels/memory.ts";
+import type { Job, Session } from "../../stream/contracts.ts";
+import { withFile } from "../../stream/files.ts";
+import { mapInOrder } from "../../stream/schedule.ts";
+import { readGenes, type Transposed } from "./transpose.ts";
+
+/** A gene's values that are not zero. The arrays are in kernel memory, may be changed, and last for one call. */
+export interface GeneValues {
+  readonly gene: number;
+  /** Ascending. */
+  readonly cells: Uint32Array;
+  readonly values: Float64Array;
+}
+
+interface GeneBatch {
+  /** The file with the transposed matrix's index and what all genes share. */
+  readonly path: string;
+  readonly genes: number[];
+  /** Where the transposed matrix has each. */
+  readonly places: number[];
+}
+
+/** List it among the jobs of the family's Work. */
+export interface GeneJob<Shared, Result> extends Job<GeneBatch, Result[]> {
+  /** Called once for a batch of genes. What it takes from `arena` lasts for the batch. Results are plain data. */
+  start(shared: Shared, arena: Arena): Promise<(gene: GeneValues) => Result>;
+}
+
+const REPORT_MILLISECONDS = 100;
+
+/** A gene's result must not depend on the genes before it. */
+export function geneJob<Shared, Result>(
+  name: string,
+  start: GeneJob<Shared, Result>["start"],
+): GeneJob<Shared, Result> {
+  const run: GeneJob<Shared, Result>["run"] = async ({ path, genes, places }, { advance }) => {
+    const bytes = withFile(path, "r", (file) => file.read(Buffer.allocUnsafeSlow(file.size)));
+    const [matrix, shared]: [Transposed, Shared] = deserialize(bytes);
+    const arena = new Arena();
+    try {
+      const fit = await start(shared, arena);
+      const { offsets, cells, values } = readGenes(matrix, places[0], places[places.length - 1] + 1, arena);
+      const results: Result[] = [];
+      let [reported, reportedAt] = [0, performance.now()];
+      for (const [i, gene] of genes.entries()) {
+        const own = offsets.subarray(places[i] - places[0], places[i] - places[0] + 2);
+        results.push(fit({ gene, cells: cells.subarray(...own), values: values.subarray(...own) }));
+        if (performance.now() - reportedAt < REPORT_MILLISECONDS) continue;
+        advance(results.length - reported);
+        [reported, reportedAt] = [results.length, performance.now()];
+      }
+      return results;
+    } finally {
+      arena.release();
+    }
+  };
+  return { name, start, run };
+}
+
+export interface FitGenesOptions {
+  /** For the progress bar. */
+  readonly title: string;
+  /** The memory that one job takes beside the shared data and the genes' values. */
+  readonly bytes?: number;
+  /** Only these, ascending. Default: all. */
+  readonly genes?: Iterable<number>;
+}
+
+const BATCH_ENTRIES = 1 << 21;
+/** So that threads finish together, and each job's start is small beside its work. */
+const BATCHES_WANTED = 32;
+const LEAST_BATCH_GENES = 8;
+
+/** A matrix that was transposed before some genes were dropped. */
+export interface GenesOnDisk {
+  readonly matrix: Transposed;
+  /** Where it has each gene that is left. */
+  readonly places: Uint32Array;
+}
+
+/** A batch also reads the genes in its gaps. */
+function batchesOf(path: string, genes: readonly number[], { matrix, places }: GenesOnDisk, mostEntries: number) {
+  const mostGenes = Math.max(LEAST_BATCH_GENES, genes.length / BATCHES_WANTED);
+  const batches: GeneBatch[] = [];
+  let [entries, counted] = [0, 0];
+  for (const gene of genes) {
+    while (counted <= places[gene]) entries += matrix.entryCounts[counted++];
+    const last = batches.at(-1);
+    if (last && entries <= mostEntries && last.genes.length < mostGenes) {
+      last.genes.push(gene);
+      last.places.push(places[gene]);
+    } else {
+      batches.push({ path, genes: [gene], places: [places[gene]] });
+      entries = matrix.entryCounts[places[gene]];
+    }
+  }
+  return batches;
+}
+
+/** Yields each gene with its result, in order. `shared` is plain data, which goes to scratch disk once. */
+export async function* fitGenes<Shared, Result>(
+  { executor, scratch, signal, progress }: Session,
+  { matrix, places }: GenesOnDisk,
+  job: GeneJob<Shared, Result>,
+  shared: Shared,
+  { title, bytes = 0, genes = places.keys() }: FitGenesOptions,
+): AsyncGenerator<[gene: number, result: Result]> {
+  const path = join(scratch.folder("shared"), "shared");
+  const sharedBytes = withFile(path, "w", (file) => {
+    file.write(serialize([matrix, shared]));
+    return file.size;
+  });
+  const chosen = [...genes];
+  const mostEntries = Math.max(BATCH_ENTRIES, 4 * (matrix.runs.at(-1)?.firstCell ?? 0));
+  const concurrency = executor.concurrency(bytes + 2 * sharedBytes + 12 * mostEntries);
+  let done = 0;
+  const advance = (units: number) => {
+    done += units;
+    progress({ stage: title, done, total: chosen.length, unit: "genes" });
+  };
+  const run = async (batch: GeneBatch) => {
+    let left = batch.genes.length;
+    const onAdvance = (units: number) => {
+      if (units > left) return; // A report can arrive after the result.
+      left -= units;
+      advance(units);
+    };
+    const results = await executor.run(job, batch, { signal, onAdvance });
+    onAdvance(left);
+    return results;
+  };
+  advance(0);
+  const batches = batchesOf(path, chosen, { matrix, places }, mostEntries);
+  for await (const [batch, results] of mapInOrder(batches, { concurrency, lookahead: 4 * concurrency }, run))
+    for (const [i, result] of results.entries()) yield [batch.genes[i], result];
+}

@@ -1,0 +1,62 @@
+// Wilcoxon's rank-sum test with the normal approximation. One sort of a gene's entries serves all groups, and its
+// zeros are one tie that is never sorted.
+import { kernels } from "../../../kernels/index.ts";
+import type { Arena } from "../../../kernels/memory.ts";
+import type { Special } from "../../numerics/special.ts";
+import { sum } from "../../numerics/vectors.ts";
+import { type MarkerTest, NO_DIFFERENCE } from "./contracts.ts";
+
+const BUCKETS = 6 << 14;
+
+const tieTerm = (size: number) => size * (size * size - 1);
+
+/** Each value is placed among the base: all cells, or those of the first group. */
+export function rankSumTest(
+  sizes: Float64Array,
+  { isVersusRest, correctsTies }: { isVersusRest: boolean; correctsTies: boolean },
+  { normalTail }: Special,
+  arena: Arena,
+): MarkerTest {
+  const cellCount = sum(sizes);
+  const baseSize = isVersusRest ? cellCount : sizes[0];
+  const [spareValues, spareTags, buckets] = [arena.float64(cellCount), arena.uint32(cellCount), arena.uint32(BUCKETS)];
+  /** By group: the base's values below its own, ties counting half; what it adds to the base's ties; its part of a tie. */
+  const [wins, addedTies, inTie] = [0, 1, 2].map(() => new Float64Array(sizes.length));
+  return ({ values, groups, detected }) => {
+    const count = values.length;
+    kernels.sortTagged(values, groups, count, spareValues, spareTags, buckets);
+    wins.fill(0);
+    addedTies.fill(0);
+    const baseZeros = baseSize - (isVersusRest ? count : detected[0]);
+    let [below, negatives, baseTies] = [0, 0, 0];
+    for (let first = 0, end = 1; first < count; first = end++) {
+      const value = values[first];
+      while (end < count && values[end] === value) end++;
+      let tied = end - first;
+      if (!isVersusRest) {
+        for (let i = first; i < end; i++) if (groups[i] > 0) tied--;
+        for (let i = first; i < end; i++) {
+          const size = tied + inTie[groups[i]]++;
+          addedTies[groups[i]] += 3 * size * (size + 1);
+        }
+        for (let i = first; i < end; i++) inTie[groups[i]] = 0;
+      }
+      const beaten = below + tied / 2 + (value > 0 ? baseZeros : 0);
+      for (let i = first; i < end; i++) wins[groups[i]] += beaten;
+      below += tied;
+      if (value < 0) negatives = below;
+      baseTies += tieTerm(tied);
+    }
+    return (group) => {
+      const [size, zeros] = [sizes[group], sizes[group] - detected[group]];
+      const [all, allZeros] = isVersusRest ? [cellCount, baseZeros] : [baseSize + size, baseZeros + zeros];
+      const excess = wins[group] + zeros * (negatives + baseZeros / 2) - (size * baseSize) / 2;
+      if (excess === 0) return NO_DIFFERENCE;
+      // tieTerm(all) − tieTerm(allZeros), in a form that does not cancel for a rare gene among millions of cells.
+      const untied = (all - allZeros) * (all * all + all * allZeros + allZeros * allZeros - 1);
+      const spread = correctsTies ? (untied - baseTies - addedTies[group]) / tieTerm(all) : 1;
+      const score = excess / Math.sqrt((spread * size * (all - size) * (all + 1)) / 12);
+      return { score, pval: 2 * normalTail(Math.abs(score)) };
+    };
+  };
+}

@@ -1,0 +1,1 @@
+export type { PoissonTweedieOptions } from "./poisson-tweedie.ts";

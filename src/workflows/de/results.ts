@@ -1,0 +1,147 @@
+// A method's table once it is corrected and sorted.
+import { adjustPValues, type Correction } from "../../algorithms/numerics/p-values.ts";
+import { makeUnique } from "../../stream/columns.ts";
+import { positionsWhere } from "../../stream/genes.ts";
+import type { DeOptions, DeRow } from "./contracts.ts";
+import { FIELD, type ResultTable } from "./table.ts";
+
+/** A column of results.tsv. Text is a place in `texts`, so that each is quoted only once. */
+export interface OutputColumn {
+  readonly name: string;
+  readonly field: number;
+  readonly texts?: readonly string[];
+}
+
+export const DEFAULT_MAX_Q = 0.05;
+
+function outputColumns({ layout, genes: { genes, origins }, texts }: ResultTable): OutputColumn[] {
+  const ofGenes = (names: readonly string[]) => Array.from(origins, (origin) => names[origin]);
+  const columns: OutputColumn[] = [
+    { name: "feature", field: FIELD.gene, texts: ofGenes(genes.ids) },
+    { name: "symbol", field: FIELD.gene, texts: ofGenes(genes.symbols) },
+    { name: layout.effect.name, field: FIELD.effect },
+    { name: "pval", field: FIELD.pval },
+    { name: "qval", field: FIELD.qval },
+    ...Object.keys(layout.terms[0].columns ?? {}).map((name) => ({
+      name,
+      field: FIELD.term,
+      texts: layout.terms.map((term) => term.columns?.[name] ?? ""),
+    })),
+    ...layout.columns.map((column, i) => ({
+      name: column.name,
+      field: FIELD.own + i,
+      texts: "derive" in column || ("type" in column && column.type === "text") ? texts : undefined,
+    })),
+    { name: "reason", field: FIELD.reason, texts },
+  ];
+  const names = makeUnique(columns.map(({ name }) => name));
+  return columns.map((column, i) => ({ ...column, name: names[i] }));
+}
+
+/** Rows are known by their number in the table. */
+export class Results {
+  readonly table: ResultTable;
+  readonly columns: readonly OutputColumn[];
+  /** Each term's rows by ascending p-value, with those that have none last. */
+  readonly byTerm: readonly Uint32Array[];
+  /** All rows, as results.tsv has them. */
+  readonly order: Uint32Array;
+  /** Those of them that pass the cut-offs. */
+  readonly significant: Uint32Array;
+  readonly #options: DeOptions;
+
+  constructor(table: ResultTable, options: DeOptions) {
+    const { layout, rowCount } = table;
+    this.table = table;
+    this.columns = outputColumns(table);
+    this.#options = options;
+    const all = new Uint32Array(rowCount).map((_, row) => row);
+    const families = (layout.isByTerm ? this.#splitByTerm(all) : [all]).map((rows) => this.#sorted(rows));
+    this.order = all;
+    let filled = 0;
+    for (const rows of families) {
+      this.order.set(rows, filled);
+      filled += rows.length;
+      this.#correct(rows, FIELD.pval, FIELD.qval);
+      for (const [i, column] of layout.columns.entries())
+        if ("corrects" in column) this.#correct(rows, this.fieldOf(column.corrects), FIELD.own + i, column.correction);
+    }
+    this.byTerm = layout.isByTerm ? families : this.#splitByTerm(this.order);
+    for (const [i, column] of layout.columns.entries())
+      if ("derive" in column) for (const row of this.order) table.set(row, FIELD.own + i, column.derive(this.row(row)));
+    this.significant = this.order.filter((row) => this.passes(row));
+  }
+
+  #splitByTerm(rows: Uint32Array): Uint32Array[] {
+    const sizes = new Uint32Array(this.table.layout.terms.length);
+    for (const row of rows) sizes[this.termOf(row)]++;
+    const parts = Array.from(sizes, (size) => new Uint32Array(size));
+    sizes.fill(0);
+    for (const row of rows) parts[this.termOf(row)][sizes[this.termOf(row)]++] = row;
+    return parts;
+  }
+
+  #sorted(rows: Uint32Array): Uint32Array {
+    const { statistic } = this.table.layout;
+    const pValues = this.values(rows, FIELD.pval).map((p) => (Number.isNaN(p) ? 2 : p));
+    const strengths = this.values(rows, statistic ? this.fieldOf(statistic) : FIELD.effect).map(
+      (x) => Math.abs(x) || 0,
+    );
+    const places = positionsWhere(rows.length, () => true);
+    places.sort((a, b) => pValues[a] - pValues[b] || strengths[b] - strengths[a] || a - b);
+    return places.map((place) => rows[place]);
+  }
+
+  #correct(rows: Uint32Array, from: number, to: number, correction?: Correction): void {
+    const adjusted = adjustPValues(this.values(rows, from), correction ?? this.#options.correction ?? "BH");
+    for (let i = 0; i < rows.length; i++) this.table.set(rows[i], to, adjusted[i]);
+  }
+
+  /** The field of one of the layout's own columns. */
+  fieldOf(name: string): number {
+    const place = this.table.layout.columns.findIndex((column) => column.name === name);
+    if (place < 0) throw new TypeError(`The results have no column ${name}.`);
+    return FIELD.own + place;
+  }
+
+  values(rows: Uint32Array, field: number): Float64Array {
+    const values = new Float64Array(rows.length);
+    for (let i = 0; i < rows.length; i++) values[i] = this.table.get(rows[i], field);
+    return values;
+  }
+
+  /** Its place in `study.genes`. */
+  geneOf(row: number): number {
+    return this.table.get(row, FIELD.gene);
+  }
+
+  termOf(row: number): number {
+    return this.table.get(row, FIELD.term);
+  }
+
+  row(row: number): DeRow {
+    return Object.fromEntries(
+      this.columns.map(({ name, field, texts }) => {
+        const value = this.table.get(row, field);
+        return [name, texts ? (texts[value] ?? "") : value];
+      }),
+    );
+  }
+
+  passes(row: number, maxQ = this.#options.maxQ ?? DEFAULT_MAX_Q): boolean {
+    const { minEffect = 0, direction = "both" } = this.#options;
+    const effect = this.table.get(row, FIELD.effect);
+    if (direction !== "both" && !(direction === "up" ? effect > 0 : effect < 0)) return false;
+    return this.table.get(row, FIELD.qval) <= maxQ && (minEffect === 0 || Math.abs(effect) >= minEffect);
+  }
+
+  /** The best rows of each term. */
+  top(): number[][] {
+    const { top = this.byTerm.length > 3 ? 3 : 10, sort, maxQ = 1 } = this.#options;
+    const size = (row: number) => Math.abs(this.table.get(row, FIELD.effect)) || 0;
+    return this.byTerm.map((rows) => {
+      const passing = [...rows.filter((row) => this.passes(row, maxQ))];
+      return (sort === "effect" ? passing.sort((a, b) => size(b) - size(a) || 0) : passing).slice(0, top);
+    });
+  }
+}

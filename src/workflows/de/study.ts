@@ -1,0 +1,194 @@
+import {
+  type FlaggedCellsModel,
+  observeCellValues,
+  type ParkedValues,
+  parkValues,
+  totalOfEachCell,
+} from "../../algorithms/de/cell-values.ts";
+import type { Design } from "../../algorithms/de/design.ts";
+import { type FitGenesOptions, fitGenes, type GeneJob, type GenesOnDisk } from "../../algorithms/de/gene-jobs.ts";
+import { transpose } from "../../algorithms/de/transpose.ts";
+import {
+  type Factor,
+  isFactor,
+  type Quantity,
+  type Scaling,
+  standardized,
+  subsetVariable,
+  type Variable,
+} from "../../algorithms/de/variables.ts";
+import { keepGenes } from "../../algorithms/genes/select-genes.ts";
+import type { Session, Tap } from "../../stream/contracts.ts";
+import { dataError, formatCount, plural } from "../../stream/errors.ts";
+import { type GeneTable, positionsWhere } from "../../stream/genes.ts";
+import type { Pipeline } from "../../stream/pipeline.ts";
+import { checkDesign, checkGroups } from "./checks.ts";
+import type { ResultLayout } from "./contracts.ts";
+import { ResultTable } from "./table.ts";
+
+export interface StudyCells {
+  /** The number of the first cell of each range, and then the number of cells. */
+  readonly firstCells: readonly number[];
+  /** The group, and then the covariates. */
+  readonly effects: readonly Variable[];
+  /** The plan's factors and numbers, in its order. */
+  readonly factors: readonly Factor[];
+  readonly numbers: readonly Quantity[];
+}
+
+function subsetCells(cells: StudyCells, isKept: Uint8Array): StudyCells {
+  let [cell, kept] = [0, 0];
+  const firstCells = cells.firstCells.map((first) => {
+    for (; cell < first; cell++) kept += isKept[cell];
+    return kept;
+  });
+  const subset = <Kind extends Variable>(all: readonly Kind[]) => all.map((one) => subsetVariable(one, isKept) as Kind);
+  return { firstCells, effects: subset(cells.effects), factors: subset(cells.factors), numbers: subset(cells.numbers) };
+}
+
+/** Has the pipeline drop the cells that fail the test, and returns the rest. */
+export function dropCells(pipeline: Pipeline, cells: StudyCells, keeps: (cell: number) => boolean): StudyCells {
+  const isKept = new Uint8Array(cells.firstCells.at(-1) ?? 0).map((_, cell) => Number(keeps(cell)));
+  if (!isKept.includes(0)) return cells;
+  const flags = parkValues(pipeline.session.scratch, cells.firstCells, isKept);
+  pipeline.add({ kind: "flaggedCells", flags } satisfies FlaggedCellsModel);
+  return subsetCells(cells, isKept);
+}
+
+export function remarkOnDropped({ label, session }: Pipeline, before: StudyCells, after: StudyCells, why: string) {
+  const [all, kept] = [before, after].map(({ firstCells }) => firstCells.at(-1) ?? 0);
+  if (kept < all)
+    session.notice(`${label}: the test leaves out ${formatCount(all - kept)} of ${plural(all, "cell")} ${why}.`);
+}
+
+/** What the frame knew before it dropped the cells that have a group but lack another value. */
+export interface BeforeDropping {
+  /** The position in the chain, for `pipeline.reduce`. Its genes are the study's before any `keepGenes`. */
+  position: number;
+  readonly cellCount: number;
+  readonly scalings: ReadonlyMap<string, Scaling>;
+}
+
+/**
+ * The cells and genes of a test. Its pipeline yields just these, and per-cell arrays follow the order of a pass.
+ * No cell lacks a value in any column. Drop cells and genes only through `keepCells` and `keepGenes`.
+ */
+export class Study {
+  readonly pipeline: Pipeline;
+  readonly beforeDropping: BeforeDropping;
+  /** The input's genes, and why some were left out. */
+  readonly #all: { genes: GeneTable; reasons: Map<number, string> };
+  #origins: Uint32Array;
+  #cells: StudyCells;
+  /** It stands for the values at that position of the chain. */
+  #onDisk?: GenesOnDisk & { readonly position: number };
+
+  constructor(pipeline: Pipeline, cells: StudyCells, beforeDropping: BeforeDropping) {
+    this.pipeline = pipeline;
+    this.beforeDropping = beforeDropping;
+    this.#all = { genes: pipeline.genes, reasons: new Map() };
+    this.#origins = Uint32Array.from(pipeline.genes.ids.keys());
+    this.#cells = cells;
+  }
+
+  get session(): Session {
+    return this.pipeline.session;
+  }
+
+  get genes(): GeneTable {
+    return this.pipeline.genes;
+  }
+
+  get cells(): StudyCells {
+    return this.#cells;
+  }
+
+  get cellCount(): number {
+    return this.#cells.firstCells.at(-1) ?? 0;
+  }
+
+  /** Not for a plan that compares "terms", whose first effect may be a number. */
+  get group(): Factor {
+    return this.#cells.effects[0] as Factor;
+  }
+
+  /** It has full rank. The group's columns follow the intercept. Numbers are standardized as before dropping. */
+  design(standardize = true): Design {
+    const variables = this.#cells.effects.map((effect) =>
+      standardize && !isFactor(effect) ? standardized(effect, this.beforeDropping.scalings.get(effect.name)) : effect,
+    );
+    return { cellCount: this.cellCount, variables };
+  }
+
+  /** Drops cells, says why (such as "for having no counts"), and checks the design again. Numbers the rest anew. */
+  keepCells(keeps: (cell: number) => boolean, why: string): void {
+    const [{ label }, before] = [this.pipeline, this.#cells];
+    this.#cells = dropCells(this.pipeline, before, keeps);
+    if (this.#cells === before) return;
+    remarkOnDropped(this.pipeline, before, this.#cells, why);
+    checkGroups(label, this.#cells.effects[0], before.effects[0]);
+    checkDesign(label, this.design(false));
+  }
+
+  /** Drops the genes for which there is a reason, and lists them with it in the results. Numbers the rest anew. */
+  keepGenes(reasonAgainst: (gene: number) => string | undefined): void {
+    const reasons = this.genes.ids.map((_, gene) => reasonAgainst(gene));
+    const kept = positionsWhere(reasons.length, (gene) => reasons[gene] === undefined);
+    if (kept.length === 0)
+      throw dataError(
+        this.pipeline.label,
+        `no feature is left to test (the first: ${reasons[0]})`,
+        "loosen the filters",
+      );
+    if (kept.length === reasons.length) return;
+    for (const [gene, reason] of reasons.entries()) if (reason) this.#all.reasons.set(this.#origins[gene], reason);
+    this.#origins = kept.map((gene) => this.#origins[gene]);
+    const [onDisk, position] = [this.#onDisk, this.pipeline.chain.end];
+    keepGenes(this.pipeline, "filter", kept);
+    if (onDisk?.position === position)
+      this.#onDisk = { ...onDisk, places: kept.map((gene) => onDisk.places[gene]), position: position + 1 };
+  }
+
+  /** Joins the next pass, which fills the array. The tap comes from `cellValueTap`. */
+  observeCells<Settings>(tap: Tap<Settings, Float64Array[]>, settings: Settings): Float64Array {
+    return observeCellValues(this.pipeline, this.cellCount, tap, settings);
+  }
+
+  /** The same for each cell's total over the genes that are left. */
+  observeTotals(): Float64Array {
+    return this.observeCells(totalOfEachCell, null);
+  }
+
+  /** Puts a value for each cell, such as its group's code, where a tap or a transform finds it with `parkedReader`. */
+  park(values: ArrayLike<number>): ParkedValues {
+    return parkValues(this.session.scratch, this.#cells.firstCells, values);
+  }
+
+  async #sortedByGene(): Promise<GenesOnDisk> {
+    const position = this.pipeline.chain.end;
+    if (this.#onDisk?.position !== position) {
+      const matrix = await transpose(this.pipeline, this.#cells.firstCells);
+      this.#onDisk = { position, matrix, places: Uint32Array.from(matrix.entryCounts.keys()) };
+    }
+    return this.#onDisk;
+  }
+
+  /**
+   * Makes the pass that sorts the values by gene, and gives the number of cells in which each gene is not zero.
+   * One pass serves until a model is added or cells are dropped; dropping genes needs no new one.
+   */
+  async transpose(): Promise<Float64Array> {
+    const { matrix, places } = await this.#sortedByGene();
+    return Float64Array.from(places, (place) => matrix.entryCounts[place]);
+  }
+
+  /** Hands each gene to the job on the workers, and yields the results in order. `shared` may hold per-cell arrays. */
+  async *fitGenes<Shared, Result>(job: GeneJob<Shared, Result>, shared: Shared, options: FitGenesOptions) {
+    yield* fitGenes(this.session, await this.#sortedByGene(), job, shared, options);
+  }
+
+  /** Start it after the last `keepGenes`. */
+  table(layout: ResultLayout): ResultTable {
+    return new ResultTable(this.pipeline.label, layout, { ...this.#all, origins: this.#origins });
+  }
+}

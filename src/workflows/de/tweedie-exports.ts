@@ -1,0 +1,1 @@
+export type { TweedieOptions } from "./tweedie.ts";

@@ -1,0 +1,1 @@
+export type { ZinbOptions } from "./zinb.ts";

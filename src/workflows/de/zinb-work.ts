@@ -1,0 +1,3 @@
+import type { Work } from "../../stream/contracts.ts";
+
+export const zinbWork: Work = {};

@@ -16,6 +16,8 @@ export interface ReadOptions {
   barcodes?: string;
   /** @internal For a table that is printed again as it came, in which no name has a special meaning. */
   isPlainTable?: boolean;
+  /** @internal Whether a wide table may have gaps, which are read as NaN. */
+  takesMissing?: boolean;
 }
 
 export const KNOWN_FORMATS =

@@ -45,6 +45,15 @@ describe("annotations", () => {
     expect(notices).toMatch(/matched 2 of 3 cells and 2 of its 3 rows\./);
   });
 
+  test.each([
+    ["rows", "taxon\tBacteroides\tDorea\nstool1\t0.5\t0.1\nstool2\t0.2\t0\nstool3\t0\t0.3\n"],
+    ["columns", "sample\tstool1\tstool2\tstool3\nBacteroides\t0.5\t0.2\t0\nDorea\t0.1\t0\t0.3\n"],
+  ])("a table keyed by sample shows that the cells are in %s", async (side, counts) => {
+    const { diet, notices } = await joined(writeFile("taxa.tsv", counts), "SampleID,diet\nstool3,a\nstool1,b\n");
+    expect(diet).toEqual(["b", null, "a"]);
+    expect(notices).toContain(`cells.txt names its ${side}.`);
+  });
+
   test("pitfall 22: a barcode in several samples needs its sample, or its full name", async () => {
     const samples = ["p", "q"];
     const bySample = await joined(two, `Sample,Barcode,n\nq,${A}-1,1\np,${A}-1,2\np,${G}-1,3\n`, { samples });

@@ -65,6 +65,33 @@ function keyFieldsOf({ header: { fields }, sample }: Table, sampleField: number)
   return [fields[0] === "" || looked < 0 || axisOfNames(columnOf(sample, first)) ? first : looked];
 }
 
+/** In a table of bulk or microbiome samples, a first column "sample" names what we call cells. */
+function namesCellsAsSamples(table: Table, samples: ReadonlySet<string>): boolean {
+  const { header, sample } = table;
+  const names = columnOf(sample, 0);
+  const namesCells = (heading: string, field: number) =>
+    field > 0 && (isHeading(heading, "barcode", "cell") || axisOfNames(columnOf(sample, field)) === "cells");
+  return (
+    isHeading(header.fields[0], "sample") &&
+    new Set(names).size === names.length &&
+    !names.some((name) => samples.has(name)) &&
+    !header.fields.some(namesCells)
+  );
+}
+
+function sampleAndKeyFields(table: Table, samples: ReadonlySet<string>): [number, number[]] {
+  if (namesCellsAsSamples(table, samples)) return [-1, [0]];
+  const sampleField = soleColumn(table, "sample");
+  return [sampleField, keyFieldsOf(table, sampleField)];
+}
+
+/** The cells that the first rows name. */
+export async function firstKeys(path: string): Promise<Set<string>> {
+  const table = await openTable(path);
+  const [, keyFields] = sampleAndKeyFields(table, new Set());
+  return new Set(keyFields.flatMap((field) => columnOf(table.sample, field)));
+}
+
 /** Yields runs of rows, without any repeat of the header. */
 export async function* keyedRows(
   { dialect, firstLine }: Pick<KeyedTable, "dialect" | "firstLine">,
@@ -103,8 +130,7 @@ export async function openKeyedTable(
     };
     if (!isList) notices.add(`${path}: it has no header, so its columns are named by their numbers.`);
   }
-  const sampleField = soleColumn(table, "sample");
-  const keyFields = keyFieldsOf(table, sampleField);
+  const [sampleField, keyFields] = sampleAndKeyFields(table, samples);
   const header = table.header.fields.map((name, field) => (field === sampleField ? "sample" : name));
   const others = [...header.keys()].filter((field) => !keyFields.includes(field) && (!isList || field === sampleField));
   const profiles = profilesOf(path, header, others);

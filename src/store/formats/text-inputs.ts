@@ -3,6 +3,7 @@ import { dataError, listNames, plural } from "../../stream/errors.ts";
 import { describePath } from "../../stream/folders.ts";
 import type { Input } from "../../stream/input.ts";
 import { joinPath } from "../../stream/paths.ts";
+import { firstKeys } from "../annotations/keyed-table.ts";
 import { matchRows } from "../annotations/match.ts";
 import { openPath } from "../detect.ts";
 import { chooseMatrix, samplesIn } from "../matrix-market/files.ts";
@@ -12,9 +13,11 @@ import { startsMatrixMarket } from "../matrix-market/parser.ts";
 import type { RangeReaders } from "../range-readers.ts";
 import { KNOWN_FORMATS, type ReadOptions, refuseLayer } from "../read-options.ts";
 import { importLongTable, longLayout, openLongTable } from "../tables/long.ts";
+import { type Clue, settleOrientation } from "../tables/orientation.ts";
 import { importWideTable, openWideTable } from "../tables/wide.ts";
 import { peekText } from "../text/lines.ts";
-import { openTable } from "../text/table.ts";
+import { isNumeric } from "../text/numbers.ts";
+import { columnOf, openTable, type Table } from "../text/table.ts";
 import { candidatesIn } from "./candidates.ts";
 
 export const textReaders: RangeReaders = { jobs: [importMatrixMarket, importWideTable, importLongTable, matchRows] };
@@ -54,6 +57,21 @@ async function openFolder(folder: string, options: ReadOptions): Promise<Input> 
   return { ...input, notices: [`${folder}: read ${candidates[0]}, the only matrix in it.`, ...input.notices] };
 }
 
+/** Which edge of a wide table the annotations name, if only one. Numbers match by chance, and our own tables need no clue. */
+async function clueOfAnnotations(
+  { header, sample }: Table,
+  { annotations = [] }: ReadOptions & { annotations?: string | readonly string[] },
+): Promise<Clue | undefined> {
+  const [path] = [annotations].flat();
+  if (path === undefined || header.fields[0] === "cell") return undefined;
+  const keys = await firstKeys(path);
+  const [inRows, inColumns] = [columnOf(sample, 0), header.fields.slice(1)].map(
+    (names) => names.filter((name) => keys.has(name) && !isNumeric(name)).length > 1,
+  );
+  const cellsIn = inRows ? "rows" : "columns";
+  return inRows === inColumns ? undefined : { cellsIn, reason: `${path} names its ${cellsIn}` };
+}
+
 export async function openTextInput(path: string, isFolder: boolean, options: ReadOptions): Promise<Input> {
   if (isFolder) return openFolder(path, options);
   const start = peekText(path);
@@ -64,5 +82,9 @@ export async function openTextInput(path: string, isFolder: boolean, options: Re
   const table = await openTable(path);
   if (options.isPlainTable) return openWideTable({ ...table, dialect: { ...table.dialect, isPlain: true } }, options);
   const long = longLayout(table, options.cellsIn);
-  return long ? openLongTable(table, long, options) : openWideTable(table, options);
+  if (long) return openLongTable(table, long, options);
+  const clue = options.cellsIn ? undefined : await clueOfAnnotations(table, options);
+  if (!clue) return openWideTable(table, options);
+  const input = await openWideTable(table, { ...options, cellsIn: clue.cellsIn });
+  return { ...input, notices: [...settleOrientation(path, [clue]).notices, ...input.notices] };
 }

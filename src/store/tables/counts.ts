@@ -7,6 +7,7 @@ import { detached } from "../text/lines.ts";
 import {
   type DecimalMark,
   type Doubt,
+  isMissing,
   isNumeric,
   markOf,
   parseDecimal,
@@ -24,11 +25,15 @@ export interface CountFormat {
   readonly mark: DecimalMark;
   /** Set for a table like those that cellbrook writes, in which NaN is meant as a value. */
   readonly isOwn: boolean;
+  /** Whether NA and the like are read as NaN. */
+  readonly takesMissing?: boolean;
 }
 
-export function readCount({ dialect, mark, isOwn }: CountFormat, text: string, line: number, field: number): number {
+export function readCount(format: CountFormat, text: string, line: number, field: number): number {
+  const { dialect, mark, isOwn, takesMissing } = format;
   const value = parseDecimal(text, mark) ?? (isOwn ? parseNonFinite(text) : undefined);
   if (value !== undefined) return value;
+  if (takesMissing && isMissing(text.trim())) return Number.NaN;
   const found = `has ${text.trim() === "" ? "nothing" : excerpt(text)} in column ${formatCount(field + 1)}`;
   if (isNumeric(text))
     throw lineError(

@@ -136,7 +136,7 @@ export async function openWideTable(table: Table, options: ReadOptions & { signa
     columns,
     table: style,
   };
-  const plan = { layout: { ...layout, mark }, rowCount, cellColumns };
+  const plan = { layout: { ...layout, mark, takesMissing: options.takesMissing }, rowCount, cellColumns };
   return {
     cells: importedCells(cells, path, survey.likelyEntries, importWideTable, plan),
     ...genes,

@@ -2,7 +2,7 @@
 import * as Plot from "@observablehq/plot";
 import { formatCount } from "../../stream/errors.ts";
 import { COLOURS } from "../palette.ts";
-import { formatTick, shortenedApart, textWidth } from "../text.ts";
+import { formatTick, shortened, shortenedApart, textWidth } from "../text.ts";
 
 export type Extent = readonly [low: number, high: number];
 
@@ -75,4 +75,24 @@ export function thinned<Point extends { x: number; y: number }>(
   const spots = 220;
   const spot = (value: number, [low, high]: Extent) => Math.floor(((spots - 1) * (value - low)) / (high - low));
   return [...new Map(points.map((point) => [spots * spot(point.x, x) + spot(point.y, y), point])).values()];
+}
+
+/** The names of the first `most` points that have room for theirs. */
+export function pointNames(
+  points: readonly { x: number; y: number; name: string }[],
+  { across, up, width, height }: { across: Extent; up: Extent; width: number; height: number },
+  most: number,
+): Plot.Markish {
+  const placed: { x: number; y: number; text: string }[] = [];
+  for (const { x, y, name } of points) {
+    const text = shortened(name, 18);
+    const collides = placed.some(
+      (other) =>
+        (Math.abs(other.y - y) / (up[1] - up[0])) * height < 17 &&
+        (Math.abs(other.x - x) / (across[1] - across[0])) * width < 0.6 * textWidth(text + other.text),
+    );
+    if (!collides && placed.length < most) placed.push({ x, y, text });
+  }
+  const style = { fontSize: 11, fill: COLOURS.text, stroke: "#fff", strokeWidth: 2 };
+  return Plot.text(placed, { x: "x", y: "y", text: "text", dy: -8, ...style });
 }

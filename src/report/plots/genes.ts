@@ -3,8 +3,7 @@ import * as Plot from "@observablehq/plot";
 import { plural } from "../../stream/errors.ts";
 import { drawFigure, type Figure, type Panel } from "../figure.ts";
 import { COLOURS } from "../palette.ts";
-import { shortened, textWidth } from "../text.ts";
-import { axis, bottomAxis, type Extent, extentOf, MARGINS, padded, thinned } from "./axes.ts";
+import { axis, bottomAxis, extentOf, MARGINS, padded, pointNames, thinned } from "./axes.ts";
 
 export interface GeneAxis {
   readonly label: string;
@@ -31,19 +30,9 @@ interface GenePoint {
 const [WIDTH, HEIGHT] = [540, 400];
 const MOST_NAMES = 12;
 
-/** The highest points, as far as their names do not run into one another. */
-function namesFor(points: readonly GenePoint[], names: readonly string[], across: Extent, up: Extent) {
-  const placed: (GenePoint & { text: string })[] = [];
-  for (const point of points.toSorted((a, b) => b.y - a.y).slice(0, 2 * MOST_NAMES)) {
-    const text = shortened(names[point.gene], 18);
-    const collides = placed.some(
-      (other) =>
-        (Math.abs(other.y - point.y) / (up[1] - up[0])) * HEIGHT < 17 &&
-        (Math.abs(other.x - point.x) / (across[1] - across[0])) * WIDTH < 0.6 * textWidth(text + other.text),
-    );
-    if (!collides && placed.length < MOST_NAMES) placed.push({ ...point, text });
-  }
-  return placed;
+function highestNamed(points: readonly GenePoint[], names: readonly string[]) {
+  const highest = points.toSorted((a, b) => b.y - a.y).slice(0, 2 * MOST_NAMES);
+  return highest.map((point) => ({ ...point, name: names[point.gene] }));
 }
 
 export function drawGeneStatistics({ names, mean, spreads, chosen, caption }: GeneStatistics): Figure {
@@ -67,10 +56,11 @@ export function drawGeneStatistics({ names, mean, spreads, chosen, caption }: Ge
       marks: [
         dots(others, chosen.size > 0 ? COLOURS.faint : COLOURS.main),
         dots(marked, COLOURS.main),
-        Plot.text(namesFor(chosen.size > 0 ? marked : others, names, across, up), {
-          ...{ x: "x", y: "y", text: "text", dy: -8, fontSize: 11 },
-          ...{ fill: COLOURS.text, stroke: "#fff", strokeWidth: 2 },
-        }),
+        pointNames(
+          highestNamed(chosen.size > 0 ? marked : others, names),
+          { across, up, width: WIDTH, height: HEIGHT },
+          MOST_NAMES,
+        ),
       ],
     };
   });

@@ -13,14 +13,31 @@ delete process.env.PYTHONDONTWRITEBYTECODE;
 
 export const python = join(environment, isWindows ? "Scripts/python.exe" : "bin/python");
 
+const system = process.env.PYTHON ?? (isWindows ? "python" : "python3");
+const run = (program, ...args) => execFileSync(program, args, { stdio: ["ignore", process.stderr, process.stderr] });
+const PIP_INSTALL = ["-m", "pip", "install", "--quiet", "--no-compile"];
+
+/** uv takes a third of pip's time. */
+function installWithUv() {
+  const tools = join(environment, "tools");
+  run(system, ...PIP_INSTALL, "--root-user-action=ignore", "--upgrade", "--target", tools, "uv==0.13.8");
+  run(join(tools, "bin/uv"), "pip", "install", "--quiet", "--python", python, "pip", "--requirement", requirements);
+}
+
 export function setUpPython() {
   const wanted = readFileSync(requirements, "utf8");
   const receipt = join(environment, "installed.txt");
   if (existsSync(receipt) && readFileSync(receipt, "utf8") === wanted) return;
   console.error("Installing the Python peers into .cache/python (needs Python 3.11 or later)…");
-  const stdio = ["ignore", process.stderr, process.stderr];
-  execFileSync(process.env.PYTHON ?? (isWindows ? "python" : "python3"), ["-m", "venv", environment], { stdio });
-  execFileSync(python, ["-m", "pip", "install", "--quiet", "--no-compile", "--requirement", requirements], { stdio });
+  run(system, "-m", "venv", "--without-pip", environment);
+  try {
+    installWithUv();
+  } catch {
+    // uv does not read pip's settings, such as a mirror.
+    console.error("uv failed, so pip installs them.");
+    run(python, "-m", "ensurepip");
+    run(python, ...PIP_INSTALL, "--requirement", requirements);
+  }
   writeFileSync(receipt, wanted);
 }
 
@@ -29,9 +46,7 @@ export function installPeers(...packages) {
   setUpPython();
   const pins = join(environment, "pins.txt");
   writeFileSync(pins, readFileSync(requirements, "utf8").replace(/\[.*\]/g, ""));
-  execFileSync(python, ["-m", "pip", "install", "--quiet", "--no-compile", "--constraint", pins, ...packages], {
-    stdio: ["ignore", process.stderr, process.stderr],
-  });
+  run(python, ...PIP_INSTALL, "--constraint", pins, ...packages);
 }
 
 if (process.argv[1] === fileURLToPath(import.meta.url)) {

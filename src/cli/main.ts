@@ -1,15 +1,14 @@
 #!/usr/bin/env node
-import { setFlagsFromString } from "node:v8";
 import { CommanderError } from "commander";
 import { OUTCOME_UNKNOWN } from "../store/output/transaction.ts";
 import { CellbrookError, errorCode, messageOf } from "../stream/errors.ts";
+import { tuneCompiler } from "./compiler.ts";
 import { program } from "./program.ts";
 import { printError } from "./terminal.ts";
 
 const SIGNAL_EXIT_CODES = { SIGHUP: 129, SIGINT: 130, SIGTERM: 143 };
 
-// The hot loops are WebAssembly. Deep inlining of the code around them costs each thread more than it gains.
-setFlagsFromString("--max-inlined-bytecode-size-cumulative=60");
+tuneCompiler();
 
 const interruption = new AbortController();
 for (const [signal, code] of Object.entries(SIGNAL_EXIT_CODES)) {

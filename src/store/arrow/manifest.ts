@@ -74,6 +74,8 @@ function manifestSchema(zod: typeof z): z.ZodType<Manifest> {
   });
 }
 
+let schema: z.ZodType<Manifest> | undefined;
+
 export async function readManifest(store: string): Promise<Manifest> {
   const path = joinPath(store, MANIFEST);
   const stats = describeFile(path);
@@ -93,7 +95,8 @@ export async function readManifest(store: string): Promise<Manifest> {
   }
   refuseNewer(store, data?.format_version);
   checkManifestChecksum(path, bytes);
-  const result = manifestSchema((await import("zod")).z).safeParse(data);
+  schema ??= manifestSchema((await import("zod")).z);
+  const result = schema.safeParse(data);
   if (!result.success) {
     const [issue] = result.error.issues;
     throw damagedError(path, `${issue.path.join("/")} is not valid (${issue.message})`);

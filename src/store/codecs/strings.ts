@@ -1,29 +1,40 @@
-// Zarr's vlen-utf8: the number of strings, then each one's length and bytes.
+// Zarr's vlen-utf8: the number of strings, then each one's length and bytes. The empty strings that pad a chunk are
+// most of a small store's, so they take short cuts.
 import { isUtf8 } from "node:buffer";
 
+const malformed = () => new Error("its strings are malformed");
+
 export function encodeStrings(strings: readonly string[]): Uint8Array {
-  const bytes = Buffer.alloc(strings.reduce((size, text) => size + 4 + Buffer.byteLength(text), 4));
+  let size = 4 + 4 * strings.length;
+  for (let i = 0; i < strings.length; i++) if (strings[i] !== "") size += Buffer.byteLength(strings[i]);
+  const bytes = Buffer.alloc(size);
   let at = bytes.writeUInt32LE(strings.length);
-  for (const text of strings) {
-    const length = text === "" ? 0 : bytes.write(text, at + 4);
-    at = bytes.writeUInt32LE(length, at) + length;
+  for (let i = 0; i < strings.length; i++) {
+    const length = strings[i] === "" ? 0 : bytes.write(strings[i], at + 4);
+    if (length > 0) bytes.writeUInt32LE(length, at);
+    at += 4 + length;
   }
   return bytes;
 }
 
 export function decodeStrings(encoded: Uint8Array): string[] {
   const bytes = Buffer.from(encoded.buffer, encoded.byteOffset, encoded.length);
-  const strings: string[] = [];
+  const view = new DataView(encoded.buffer, encoded.byteOffset, encoded.length);
+  const end = bytes.length;
+  const count = end < 4 ? 0 : view.getUint32(0, true);
+  if (4 + 4 * count > end) throw malformed();
+  const strings = new Array<string>(count).fill("");
   let at = 4;
-  const count = bytes.length < 4 ? 0 : bytes.readUInt32LE(0);
-  while (at + 4 <= bytes.length && strings.length < count) {
+  for (let i = 0; i < count; i++) {
     const start = at + 4;
-    at = start + bytes.readUInt32LE(at);
-    if (at > bytes.length) break;
-    const text = bytes.toString("utf8", start, at);
-    if (text.includes("\ufffd") && !isUtf8(bytes.subarray(start, at))) throw new Error("its strings are not UTF-8");
-    strings.push(text);
+    if (start > end) throw malformed();
+    at = start + view.getUint32(at, true);
+    if (at === start) continue;
+    if (at > end) throw malformed();
+    strings[i] = bytes.toString("utf8", start, at);
+    if (strings[i].includes("\ufffd") && !isUtf8(bytes.subarray(start, at)))
+      throw new Error("its strings are not UTF-8");
   }
-  if (at !== bytes.length || strings.length !== count) throw new Error("its strings are malformed");
+  if (at !== end) throw malformed();
   return strings;
 }

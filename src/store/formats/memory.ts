@@ -63,6 +63,13 @@ function compress(label: string, rows: readonly ArrayLike<number>[], geneCount: 
   return { offsets, genes, values };
 }
 
+/** What is no index becomes one that no gene has. */
+function indicesOf(genes: ArrayLike<number>): Uint32Array {
+  const indices = new Uint32Array(genes.length);
+  for (let i = 0; i < genes.length; i++) indices[i] = genes[i] === genes[i] >>> 0 ? genes[i] : -1;
+  return indices;
+}
+
 function columnOf(name: string, given: ArrayLike<number | string | null>): Column {
   const values = Array.from(given);
   if (name !== "sample" && values.every((value) => typeof value !== "string")) {
@@ -87,8 +94,8 @@ export function openMemory(label: string, matrix: MemoryMatrix): Input {
   const { counts, geneIds, geneSymbols, featureTypes } = matrix;
   const sparse = "offsets" in counts ? counts : compress(label, counts, geneIds.length);
   const offsets = Float64Array.from(sparse.offsets);
-  const genes = Uint32Array.from(sparse.genes, (gene) => (gene === gene >>> 0 ? gene : -1));
-  const values = Float64Array.from(sparse.values);
+  const genes = indicesOf(sparse.genes);
+  const values = new Float64Array(sparse.values);
   const cellCount = Math.max(0, offsets.length - 1);
   const barcodes = matrix.barcodes?.slice() ?? Array.from({ length: cellCount }, (_, cell) => String(cell));
   const columns = Object.entries(matrix.columns ?? {}).map(([name, given]) =>

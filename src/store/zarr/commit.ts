@@ -17,6 +17,7 @@ export interface OpenCommit extends ZarrCommit {
 }
 
 const count = z.int().nonnegative();
+const nodesSchema = z.record(z.string(), z.record(z.string(), z.unknown()));
 const recordSchema = z.object({
   commit: z.object({
     sequence: count,
@@ -32,7 +33,7 @@ export function readCommit(path: string): OpenCommit | undefined {
   const tree = openZarrTree({ label: path, path: absolutePath(path) });
   if (!tree.committed) return undefined;
   const record = recordSchema.safeParse(tree.rootAttributes[ROOT_ATTRIBUTE]).data;
-  const nodes = z.record(z.string(), z.record(z.string(), z.unknown())).safeParse(tree.committed).data;
+  const nodes = nodesSchema.safeParse(tree.committed).data;
   if (!record || !nodes || Object.keys(nodes).some((node) => node.split(/[/\\]/).includes("..")))
     throw damagedError(path, `the commit in its ${ROOT} is not valid`);
   const own = Object.entries(nodes).map(

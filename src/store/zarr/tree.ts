@@ -65,6 +65,7 @@ function depthOf(json: Uint8Array): number {
 /** The arrays of a store of ours that do not run along the cells. */
 const READ_WHOLE = /^(var|varm|uns)\/|^obs\/.*\/categories$/;
 
+const versionSchema = z.object({ format_version: z.int() });
 const commitSchema = z.object({ commit: z.object({ sequence: z.int(), rewritten: z.int().optional() }) });
 
 /** Replaced chunks stay for one more commit, but for those of an overwritten store. After that their names may be used again. */
@@ -102,8 +103,7 @@ export function openZarrTree(location: StoreLocation): ZarrTree {
   const rootBytes = files.read("zarr.json", "bytes of metadata", true);
   const root = rootBytes && readJson("zarr.json", nodeV3Schema, rootBytes);
   const record = root?.attributes?.[ROOT_ATTRIBUTE];
-  const formatVersion =
-    record === undefined ? undefined : check("zarr.json", z.object({ format_version: z.int() }), record).format_version;
+  const formatVersion = record === undefined ? undefined : check("zarr.json", versionSchema, record).format_version;
   if (formatVersion !== undefined && formatVersion > FORMAT_VERSION) {
     throw dataError(
       label,
@@ -190,7 +190,14 @@ export function openZarrTree(location: StoreLocation): ZarrTree {
     };
   }
 
-  const node = root ? nodeV3 : nodeV2;
+  /** Those of a commit do not change, and are asked for many times. */
+  const known = new Map<string, TreeNode | undefined>();
+  function committedNode(path: string): TreeNode | undefined {
+    if (!known.has(path)) known.set(path, nodeV3(path));
+    return known.get(path);
+  }
+
+  const node = committed ? committedNode : root ? nodeV3 : nodeV2;
   const isNode = (path: string) =>
     (root ? ["zarr.json"] : [".zarray", ".zgroup"]).some((name) => files.read(pathIn(path, name), "bytes of metadata"));
 

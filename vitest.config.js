@@ -2,7 +2,15 @@ import { availableParallelism } from "node:os";
 import { defineConfig } from "vitest/config";
 
 const suites = ["data", "python", "buckets", "browser", "package"];
-const shared = { testTimeout: 120_000, hookTimeout: 300_000, isolate: false, setupFiles: ["test/support/set-up.js"] };
+// With a larger young generation, most garbage is never copied.
+const execArgv = ["--max-semi-space-size=32"];
+const shared = {
+  execArgv,
+  testTimeout: 120_000,
+  hookTimeout: 300_000,
+  isolate: false,
+  setupFiles: ["test/support/set-up.js"],
+};
 
 export default defineConfig({
   test: {

@@ -16,6 +16,7 @@ const tsc = join(dirname(manifest), require(manifest).bin.tsc);
 
 rmSync(join(root, "dist"), { recursive: true, force: true });
 await buildKernels(root);
-execFileSync(process.execPath, [tsc], { cwd: root, stdio: ["ignore", process.stderr, process.stderr] });
+// Types are checked by `npm run typecheck`.
+execFileSync(process.execPath, [tsc, "--noCheck"], { cwd: root, stdio: ["ignore", process.stderr, process.stderr] });
 await buildReportAssets(root);
 await bundle(root);

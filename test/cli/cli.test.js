@@ -1,12 +1,13 @@
 import { spawn, spawnSync } from "node:child_process";
 import { once } from "node:events";
-import { readdirSync } from "node:fs";
+import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { describeProgress } from "../../src/cli/progress.ts";
 import { bytes } from "../../src/cli/values.ts";
 import { loadAnalysis } from "../../src/index.ts";
 import { cellbrook, command } from "../support/cli.js";
+import { afterDemo } from "../support/examples.js";
 import { temporaryFolder, temporaryPath, writeFile } from "../support/files.js";
 import { simulate, writeMatrixMarket } from "../support/matrices.js";
 
@@ -137,8 +138,8 @@ onUnix.each([1, 40])("a disk that takes only files of %i blocks gives one senten
 });
 
 test("the demo finds its cell types", () => {
-  const cwd = temporaryFolder();
-  const result = JSON.parse(cellbrook(["demo", "--json"], { cwd }).stdout);
+  const cwd = afterDemo();
+  const result = JSON.parse(readFileSync(join(cwd, "result.json"), "utf8"));
   expect(result.accuracy).toBeGreaterThan(0.95);
   expect(result.report).toMatchObject({
     cellsShown: result.atlas.cells + result.query.cells,

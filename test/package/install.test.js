@@ -60,7 +60,7 @@ test.each([
     { "package.json": '{ "type": "module" }', "program.ts": PROGRAM },
     join(temporaryFolder(), "my project"),
   );
-  execute(folder, "npm", "install", "--prefer-offline", origin());
+  execute(folder, "npm", "install", "--prefer-offline", "--no-audit", "--no-fund", origin());
   const input = await writeTenx(simulate());
   expect(
     execute(

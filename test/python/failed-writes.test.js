@@ -25,8 +25,8 @@ test("a failure at every single write of an append loses and mixes nothing", asy
       () => add(finished),
     );
     const survivors = await Survivors.between(old, finished);
-    const stateOf = (store) => [digestOf(store), readdirSync(dirname(store)).length, readdirSync(store).length].join();
-    const [untouched, told, mended] = [stateOf(old), new Set(), new Set()];
+    const stateOf = (store, digest) => [digest, readdirSync(dirname(store)).length, readdirSync(store).length].join();
+    const [untouched, told, mended] = [stateOf(old, digestOf(old)), new Set(), new Set()];
     let store = copyOf(old);
     for (const failing of range(writes)) {
       let count = 0;
@@ -46,9 +46,10 @@ test("a failure at every single write of an append loses and mixes nothing", asy
           expect.stringMatching(/EIO|disk is full/),
         ]);
       const isWritten = !error || error.message.includes("it was written");
-      expect(await survivors.check(store), `write ${failing}`).toBe(isWritten ? "new" : "old");
+      const digest = digestOf(store);
+      expect(await survivors.check(store, digest), `write ${failing}`).toBe(isWritten ? "new" : "old");
       told.add(isWritten);
-      const state = stateOf(store);
+      const state = stateOf(store, digest);
       if (state === untouched) continue;
       if (!mended.has(state)) {
         mended.add(state);

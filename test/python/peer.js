@@ -3,7 +3,13 @@ import { fileURLToPath } from "node:url";
 import { python } from "../../scripts/python.js";
 
 // The inputs are small, so optimizing and threads would cost more than they save.
-const env = { ...process.env, NUMBA_OPT: "0", OMP_NUM_THREADS: "1", OPENBLAS_NUM_THREADS: "1" };
+export const env = {
+  ...process.env,
+  PYTHONPATH: fileURLToPath(new URL("start", import.meta.url)),
+  NUMBA_OPT: "0",
+  OMP_NUM_THREADS: "1",
+  OPENBLAS_NUM_THREADS: "1",
+};
 
 /** Runs one of the scripts beside this file, and returns the JSON it prints. */
 export function peer(script, ...args) {

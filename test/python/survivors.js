@@ -1,14 +1,14 @@
 // Whatever happens to a writer, the store is wholly the old one or wholly the new one, for us and for Python.
 
 import { createHash } from "node:crypto";
-import { cpSync, existsSync, readdirSync } from "node:fs";
+import { copyFileSync, existsSync, mkdirSync, readdirSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
 import { isDeepStrictEqual } from "node:util";
 import { expect } from "vitest";
 import { verify } from "../../src/index.ts";
 import { atlasOf, first, inThread } from "../support/atlas.js";
 import { everythingIn } from "../support/contents.js";
-import { contentsOf, temporaryFolder } from "../support/files.js";
+import { contentsOf, entriesUnder, temporaryFolder } from "../support/files.js";
 import { pickGenes, range } from "../support/matrices.js";
 import { peer } from "./peer.js";
 
@@ -17,7 +17,11 @@ export const oldStore = (kind) => atlasOf(kind, pickGenes(first, range(70)), { c
 /** Into a folder of its own, with all that lies beside it. */
 export function copyOf(store) {
   const folder = temporaryFolder();
-  cpSync(dirname(store), folder, { recursive: true });
+  // cpSync looks at each file several times.
+  for (const { name, isFolder } of entriesUnder(dirname(store))) {
+    if (isFolder) mkdirSync(join(folder, name));
+    else copyFileSync(join(dirname(store), name), join(folder, name));
+  }
   return join(folder, basename(store));
 }
 
@@ -40,9 +44,9 @@ export class Survivors {
   }
 
   /** Returns "old" or "new". */
-  async check(store) {
+  async check(store, knownDigest) {
     if (!existsSync(store) && !this.ends.old) return "old";
-    const digest = digestOf(store);
+    const digest = knownDigest ?? digestOf(store);
     if (!this.#states.has(digest)) {
       expect((await verify(store, inThread)).damage).toEqual([]);
       const found = await everythingIn(store);

@@ -1,7 +1,12 @@
-import { mkdirSync, readdirSync, readFileSync, symlinkSync } from "node:fs";
-import { join } from "node:path";
-import { root } from "./cli.js";
+import { spawnSync } from "node:child_process";
+import { cpSync, mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
+import { delimiter, dirname, join } from "node:path";
+import { expect } from "vitest";
+import { cellbrook, root } from "./cli.js";
 import { temporaryFolder } from "./files.js";
+import { keptFolder } from "./kept.js";
+
+export const RUNNERS = { sh: ["sh", "-ec"], js: [process.execPath, "--input-type=module", "--eval"] };
 
 export const pages = [
   "README.md",
@@ -16,11 +21,37 @@ export function examplesIn(page, language) {
   return [...blocks].filter(([, tag]) => tag === language).map(([, , code]) => code);
 }
 
-/** An empty folder in which the package can be imported and its command run. */
-export function exampleFolder() {
-  const folder = temporaryFolder();
-  mkdirSync(join(folder, "node_modules/.bin"), { recursive: true });
-  symlinkSync(root, join(folder, "node_modules/cellbrook"), "junction");
-  symlinkSync(join(root, "dist/cli/main.js"), join(folder, "node_modules/.bin/cellbrook"));
-  return folder;
+/** Where `cellbrook demo --json` has run, with what it printed in result.json. It is not to be changed. */
+export function afterDemo() {
+  return keptFolder("demo", (cwd) => {
+    const { status, stdout, stderr } = cellbrook(["demo", "--json"], { cwd });
+    expect(status, stderr).toBe(0);
+    writeFileSync(join(cwd, "result.json"), stdout);
+  });
+}
+
+/** Runs a page's examples in an empty folder, after making the package and the demo's files available there. */
+export function runExamples(page, language, cwd = temporaryFolder()) {
+  const examples = examplesIn(page, language);
+  mkdirSync(join(cwd, "node_modules/.bin"), { recursive: true });
+  symlinkSync(root, join(cwd, "node_modules/cellbrook"), "junction");
+  symlinkSync(join(root, "dist/cli/main.js"), join(cwd, "node_modules/.bin/cellbrook"));
+  if (!examples[0]?.startsWith("cellbrook demo"))
+    cpSync(join(afterDemo(), "cellbrook-demo"), join(cwd, "cellbrook-demo"), { recursive: true });
+  const PATH = [join(cwd, "node_modules/.bin"), dirname(process.execPath), process.env.PATH].join(delimiter);
+  for (const code of examples) {
+    const [program, ...args] = RUNNERS[language];
+    const { status, stdout, stderr } = spawnSync(program, [...args, code], {
+      cwd,
+      env: { ...process.env, PATH },
+      encoding: "utf8",
+    });
+    expect(status, `${code}\n${stderr}`).toBe(0);
+    expect(stdout).not.toMatch(/^$|undefined|NaN/);
+  }
+}
+
+/** Where a page's commands have run. They make the files that its Python reads. */
+export function afterCommands(page) {
+  return keptFolder(page, (cwd) => runExamples(page, "sh", cwd));
 }

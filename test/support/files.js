@@ -1,4 +1,4 @@
-import { mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from "node:fs";
+import { mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import { gzipSync } from "node:zlib";
@@ -31,9 +31,17 @@ export function writeFile(name, content) {
   return join(writeFiles({ [name]: content }), name);
 }
 
+/** The paths from `folder` of all that is under it. A folder comes before what it holds. */
+export function entriesUnder(folder, inner = "") {
+  return readdirSync(join(folder, inner), { withFileTypes: true }).flatMap((entry) => {
+    const name = join(inner, entry.name);
+    return entry.isDirectory() ? [{ name, isFolder: true }, ...entriesUnder(folder, name)] : { name, isFolder: false };
+  });
+}
+
 /** Every file under a folder, with its bytes in base64. */
 export function contentsOf(folder) {
-  const files = readdirSync(folder, { recursive: true }).filter((name) => statSync(join(folder, name)).isFile());
+  const files = entriesUnder(folder).flatMap(({ name, isFolder }) => (isFolder ? [] : name));
   return Object.fromEntries(files.sort().map((name) => [name, readFileSync(join(folder, name), "base64")]));
 }
 

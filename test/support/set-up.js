@@ -1,5 +1,6 @@
 import fc from "fast-check";
 import { afterAll, vi } from "vitest";
+import { tuneCompiler } from "../../src/cli/compiler.ts";
 import { removeTemporaryFolders } from "./files.js";
 
 // Starting a worker takes longer than most tests' work. So `threads: 1` runs in the test's own thread, on copies as a
@@ -12,5 +13,6 @@ vi.mock("../../src/workflows/session.ts", async (original) => {
   return { ...session, withSession };
 });
 
+tuneCompiler();
 fc.configureGlobal({ seed: 20261220, numRuns: 60 });
 afterAll(removeTemporaryFolders);

@@ -3,6 +3,8 @@ export { type FilterGenesOptions, filterGenes } from "./algorithms/genes/filter-
 export { selectGenes } from "./algorithms/genes/select-genes.ts";
 export type { GeneFlavor } from "./algorithms/genes/variable-genes.ts";
 export { type VariableGenesOptions, variableGenes } from "./algorithms/genes/variable-genes.ts";
+export { type GlmPcaOptions, glmPca } from "./algorithms/glm-pca/glm-pca.ts";
+export type { GlmPcaModel } from "./algorithms/glm-pca/model.ts";
 export type { Model } from "./algorithms/index.ts";
 export { type NormalizeDepthOptions, normalizeDepth } from "./algorithms/normalize/depth.ts";
 export { type LogTransformOptions, logTransform } from "./algorithms/normalize/log.ts";

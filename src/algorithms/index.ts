@@ -7,6 +7,11 @@ import { type DownsampleModel, downsampleTransform } from "./downsample/model.ts
 import { alignGenesTransform } from "./genes/align-genes.ts";
 import { geneReducers } from "./genes/index.ts";
 import { type SelectGenesModel, selectGenesTransform } from "./genes/select-genes.ts";
+import { sampleDeviances } from "./glm-pca/drift.ts";
+import { type GlmPcaModel, glmPcaTransform } from "./glm-pca/model.ts";
+import { stageCells } from "./glm-pca/shards.ts";
+import { residualProduct } from "./glm-pca/start.ts";
+import { settleCells, stepCells, sumMeans } from "./glm-pca/sweeps.ts";
 import { layoutJobs } from "./layouts/methods.ts";
 import { type LayoutModel, layoutTransform } from "./neighbours/placement.ts";
 import { searchJob } from "./neighbours/search.ts";
@@ -61,6 +66,7 @@ export type Model =
   | RegressModel
   | ScaleModel
   | PcaModel
+  | GlmPcaModel
   | LayoutModel;
 
 export const transforms: readonly Transform[] = [
@@ -83,6 +89,7 @@ export const transforms: readonly Transform[] = [
   regressTransform,
   scaleTransform,
   pcaTransform,
+  glmPcaTransform,
   layoutTransform,
   transferTransform,
 ];
@@ -110,6 +117,16 @@ export const reducers: readonly Tap[] = [
   gramMatrix,
   blockProduct,
   sampleSpreads,
+  stageCells,
+  sampleDeviances,
 ];
 
-export const fittingJobs: readonly Job[] = [searchJob, ...sctransformJobs, ...layoutJobs];
+export const fittingJobs: readonly Job[] = [
+  searchJob,
+  ...sctransformJobs,
+  ...layoutJobs,
+  residualProduct,
+  stepCells,
+  sumMeans,
+  settleCells,
+];

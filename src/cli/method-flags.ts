@@ -135,9 +135,15 @@ export function modelFlags(command: Command): Command {
       "limit values to ±n (default: √(cells/30) for residuals, else 10, or none with --no-scale)",
       numberOr("none"),
     )
-    .option("--reduce <method>", "pca or none (default: pca)")
+    .option("--reduce <method>", "pca, glm-pca or none (default: pca)")
     .option("--components <n>", "number of components (default: 50)", number)
     .option("--pca-operator <form>", "gram, passes or auto (default: auto)")
-    .option("--tolerance <t>", "residual at which PCA stops (default: 1e-8 for gram, 1e-6 for passes)", number)
-    .option("--max-iterations <n>", "most PCA iterations (default: 2000 for gram, 200 for passes)", number);
+    .option("--tolerance <t>", "where to stop (default: 1e-8 for gram, 1e-6 for passes and glm-pca)", number)
+    .option("--max-iterations <n>", "most iterations (default: 2000 for gram, 200 for passes, 300 for glm-pca)", number)
+    .optionsGroup("With --reduce glm-pca:")
+    .option("--cell-offsets <mode>", "fitted, fixed or off (default: fixed)")
+    .option("--gene-intercepts <mode>", "fitted, fixed or off (default: fitted)")
+    .option("--penalty <r>", "the ridge on scores and factors (default: 1)", number)
+    .option("--start <svd|random>", "where the fit starts (default: svd)")
+    .option("--fit-cells <n|all>", "fit on at most n cells, and project the rest (default: 20000)", numberOr("all"));
 }

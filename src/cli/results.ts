@@ -46,6 +46,7 @@ const MODEL_TITLES: Record<string, string> = {
   residuals: "Values",
   regress: "Values",
   pca: "PCA",
+  glmPca: "GLM-PCA",
 };
 
 function summarize(models: readonly Model[]): string[] {
@@ -74,7 +75,15 @@ function modelFigures(models: readonly Model[]) {
       singularValues: [...singularValues],
       varianceRatio: [...varianceRatio],
     }));
-  return { genesKept, variableGenes, pca };
+  const [glmPca] = models
+    .filter((model) => model.kind === "glmPca")
+    .map(({ components, cellCount, iterations, converged, devianceExplained, ...model }) => ({
+      ...{ components, cellCount, iterations, converged, devianceExplained },
+      singularValues: [...model.singularValues],
+      logLikelihood: [...model.logLikelihood],
+      objective: [...model.objective],
+    }));
+  return { genesKept, variableGenes, pca, glmPca };
 }
 
 export function showRun({ analysis: { models }, ...result }: RunResult): Shown {
@@ -86,7 +95,7 @@ export function showAppend({ analysis, ...result }: AppendResult): Shown {
   const done = [...(added.length > 0 ? ["Appended to"] : []), ...(analysis ? ["Refitted"] : [])];
   const lead = done.length === 0 ? "Nothing new for" : done.join(" and ").replace("and R", "and r");
   const samples = added.map(({ name, cells, explained }) => {
-    const drift = `; drift: the components explain ${formatShare(explained ?? 0)} of its variance, and ${formatShare(trainingExplained)} of the training cells'`;
+    const drift = `; drift: the components explain ${formatShare(explained ?? 0)} of its variation, and ${formatShare(trainingExplained)} of the training cells'`;
     return ["Sample", `${name}: ${plural(cells, "cell")}${explained === undefined ? "" : drift}`] as const;
   });
   const mismatches = result.matches.filter(({ missingGenes }) => missingGenes > 0);

@@ -3,7 +3,7 @@ import { type Exploration, explorerScript, showExplorer } from "./explorer.ts";
 import { type Content, markup } from "./markup.ts";
 import { type PagePlan, showFigure, showSeries, showTable, writePage } from "./page.ts";
 import { type Drift, drawDrift, drawFilterLosses, type FilterLosses } from "./plots/bars.ts";
-import { drawLoadings, drawScree, type TopLoadings } from "./plots/components.ts";
+import { drawGlmPcaFit, drawLoadings, drawScree, type GlmPcaFit, type TopLoadings } from "./plots/components.ts";
 import { drawAgainstCounts } from "./plots/density.ts";
 import { drawDistributions } from "./plots/distributions.ts";
 import { drawGeneStatistics, type GeneStatistics } from "./plots/genes.ts";
@@ -16,6 +16,7 @@ export interface StoreFindings extends Omit<PagePlan, "sections" | "script"> {
   readonly metrics: Metrics;
   readonly genes?: GeneStatistics;
   readonly varianceRatio?: Float64Array;
+  readonly glmPca?: GlmPcaFit;
   readonly loadings: readonly TopLoadings[];
   readonly drift?: Drift;
   readonly models: readonly { readonly kind: string; readonly summary: string }[];
@@ -54,7 +55,7 @@ function showHistory({ history, models }: StoreFindings): Content[] {
 }
 
 export function writeStorePage(findings: StoreFindings): string {
-  const { exploration, filters, metrics, genes, varianceRatio, loadings, drift } = findings;
+  const { exploration, filters, metrics, genes, varianceRatio, glmPca, loadings, drift } = findings;
   const sections = [
     { title: "Cells", content: [exploration && showExplorer(exploration)] },
     { title: "Filters", content: [filters.length > 0 && showFigure(drawFilterLosses(filters))] },
@@ -64,6 +65,7 @@ export function writeStorePage(findings: StoreFindings): string {
       title: "Components",
       content: [
         varianceRatio && showFigure(drawScree(varianceRatio)),
+        glmPca && showFigure(drawGlmPcaFit(glmPca)),
         loadings.length > 0 && showFigure(drawLoadings(loadings)),
       ],
     },

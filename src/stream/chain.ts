@@ -32,6 +32,10 @@ export class Chain {
     return new Chain(this.dataset, this.registry, [...this.models, model], [...this.#genes, genes]);
   }
 
+  upTo(position: number): Chain {
+    return new Chain(this.dataset, this.registry, this.models.slice(0, position), this.#genes.slice(0, position + 1));
+  }
+
   genes(position = this.end): GeneTable {
     return this.#genes[position];
   }

@@ -45,7 +45,7 @@ export class Pipeline {
   #chain: Chain;
   readonly #start: number;
   readonly #ranges: readonly RangeHandle[];
-  readonly #spills: Spill[] = [];
+  #spills: Spill[] = [];
   #waiting: Observer[] = [];
   #passesAhead = false;
 
@@ -84,6 +84,15 @@ export class Pipeline {
       await step.fit(this);
     }
     await this.flush("Reading");
+  }
+
+  /** Takes back the models after `position`, and returns them. What they recorded of the genes stays. */
+  async rewind(position: number): Promise<readonly AnyModel[]> {
+    if (this.#waiting.some((observer) => observer.position > position)) await this.flush("Reading");
+    const { models } = this.#chain;
+    this.#chain = this.#chain.upTo(position);
+    this.#spills = this.#spills.filter((spill) => spill.position <= position);
+    return models.slice(position);
   }
 
   /** Joins the next pass. */

@@ -1,12 +1,14 @@
 // The part of an output that does not grow with the cells.
 
+import type { GlmPcaModel } from "../algorithms/glm-pca/model.ts";
+import type { PcaModel } from "../algorithms/pca/model.ts";
 import type { GeneData } from "../store/output/contracts.ts";
 import { gatherRows } from "../stream/block.ts";
 import { type Column, gatherValues } from "../stream/columns.ts";
 import type { Session } from "../stream/contracts.ts";
 import type { Dataset } from "../stream/dataset.ts";
 import { listNames } from "../stream/errors.ts";
-import { type GeneMatrix, savedVector } from "../stream/extras.ts";
+import { type GeneMatrix, type SavedArray, savedScalar, savedVector } from "../stream/extras.ts";
 import { originsOfGenes } from "../stream/gene-mapping.ts";
 import { invertMap, subsetGenes } from "../stream/genes.ts";
 import type { Pipeline } from "../stream/pipeline.ts";
@@ -67,6 +69,24 @@ export function normalizedGeneData(
   };
 }
 
+/** The names in `varm`. */
+export const LOADINGS = { pca: "PCs", glmPca: "glmpca_loadings" } as const;
+
+/** What users of AnnData look for in `uns`. */
+function publicEntries(model: PcaModel | GlmPcaModel): [string, SavedArray][] {
+  if (model.kind === "pca")
+    return [
+      ["pca/variance", savedVector(model.variance)],
+      ["pca/variance_ratio", savedVector(model.varianceRatio)],
+    ];
+  return [
+    ["glmpca/singular_values", savedVector(model.singularValues)],
+    ["glmpca/log_likelihood", savedVector(model.logLikelihood)],
+    ["glmpca/objective", savedVector(model.objective)],
+    ["glmpca/converged", savedScalar(Number(model.converged))],
+  ];
+}
+
 /** Gene columns, loadings and models. `places` gives each of the dataset's genes its place in the analysis, or -1. */
 export function analysedGeneData(
   pipeline: Pipeline,
@@ -88,10 +108,11 @@ export function analysedGeneData(
   const geneColumns = new Map([...dataset.geneColumns, ...computed, used].map((column) => [column.name, column]));
   const geneMatrices = new Map(measuredGenes(dataset.genes.ids.length, listedGenes(dataset)));
   const saved = new Map([savedHistory(history), ...savedAnalysis(analysis)]);
-  const pca = analysis.models.findLast((model) => model.kind === "pca");
-  if (pca) {
-    geneMatrices.set("PCs", { width: pca.components, values: gatherRows(pca.loadings, pca.components, rows) });
-    saved.set("pca/variance", savedVector(pca.variance)).set("pca/variance_ratio", savedVector(pca.varianceRatio));
+  for (const model of analysis.models) {
+    if (model.kind !== "pca" && model.kind !== "glmPca") continue;
+    const { components: width, loadings } = model;
+    geneMatrices.set(LOADINGS[model.kind], { width, values: gatherRows(loadings, width, rows) });
+    for (const [path, entry] of publicEntries(model)) saved.set(path, entry);
   }
   return { genes: dataset.genes, geneColumns: [...geneColumns.values()], geneMatrices, saved };
 }

@@ -40,7 +40,7 @@ export interface AddedSample {
   readonly name: string;
   /** Those that passed the filters. */
   readonly cells: number;
-  /** The share of its variance about the training mean that the stored components explain. */
+  /** The share of its variance about the training mean, or for GLM-PCA of its deviance, that the stored components explain. */
   readonly explained?: number;
 }
 

@@ -1,7 +1,7 @@
 // What `run` and `normalize` both do around a method: checks, QC, filters and the choice of genes.
 
 import { type FilterGenesOptions, filterGenes, selectFeatureTypes } from "../algorithms/genes/filter-genes.ts";
-import { selectGenes } from "../algorithms/genes/select-genes.ts";
+import { keepGenes, selectGenes } from "../algorithms/genes/select-genes.ts";
 import { type GeneFlavor, variableGenes } from "../algorithms/genes/variable-genes.ts";
 import { type CellQcOptions, cellQc } from "../algorithms/qc/cell-qc.ts";
 import { type CheckCountsOptions, checkCounts } from "../algorithms/qc/check-counts.ts";
@@ -11,6 +11,7 @@ import { parseCovariate } from "../algorithms/regress/regress.ts";
 import { type SelectCellsOptions, selectCells } from "../algorithms/subset/select-cells.ts";
 import type { Chain } from "../stream/chain.ts";
 import { dataError } from "../stream/errors.ts";
+import { originsOfGenes } from "../stream/gene-mapping.ts";
 import type { Step } from "../stream/pipeline.ts";
 import { holdsNormalizedValues, readStoredAnalysis } from "./load-analysis.ts";
 import { type MethodOptions, type MethodSteps, refuseUnused } from "./methods.ts";
@@ -71,18 +72,36 @@ function geneChoice(options: PreparationOptions): Step[] {
   return genes === "all" ? [] : [selectGenes(genes)];
 }
 
-/** From the counts of those cells to the normalized values of the chosen genes. */
-export function valueSteps(options: PreparationOptions, { draw, values = [] }: MethodSteps): Step[] {
-  const { minCells, minGeneCounts: minCounts, featureTypes } = options;
+function countSteps({ minCells, minGeneCounts: minCounts, featureTypes }: PreparationOptions, draw?: Step): Step[] {
   const bounds: FilterGenesOptions = { minCells, minCounts, featureTypes };
   const isFiltered = (minCells ?? minCounts) !== undefined;
   return [
     ...(draw || !isFiltered ? [selectFeatureTypes(featureTypes)] : []),
     ...(draw ? [draw] : []),
     ...(isFiltered ? [filterGenes(bounds)] : []),
-    ...values,
-    ...geneChoice(options),
   ];
+}
+
+/** From the counts of those cells to the normalized values of the chosen genes. */
+export function valueSteps(options: PreparationOptions, { draw, values = [] }: MethodSteps): Step[] {
+  return [...countSteps(options, draw), ...values, ...geneChoice(options)];
+}
+
+/** To the counts of the same genes. The normalized values serve only to choose them. */
+export function chosenCountSteps(options: PreparationOptions, { draw, values = [] }: MethodSteps): Step[] {
+  const choice = geneChoice(options);
+  if (!choice.some(({ makesPasses }) => makesPasses)) return [...countSteps(options, draw), ...choice];
+  const choosing: Step = {
+    name: "variableGenes",
+    makesPasses: true,
+    async fit(pipeline) {
+      const { chain } = pipeline;
+      for (const step of [...values, ...choice]) await step.fit(pipeline);
+      const aside = await pipeline.rewind(chain.end);
+      keepGenes(pipeline, "variable", originsOfGenes(chain.registry, aside, chain.genes().ids.length));
+    },
+  };
+  return [...countSteps(options, draw), choosing];
 }
 
 /** A misspelled column should not cost a pass over the cells. */

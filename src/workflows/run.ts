@@ -1,3 +1,4 @@
+import { type GlmPcaOptions, glmPca } from "../algorithms/glm-pca/glm-pca.ts";
 import { scale } from "../algorithms/normalize/scale.ts";
 import { type PcaOptions, pca } from "../algorithms/pca/pca.ts";
 import { regress } from "../algorithms/regress/regress.ts";
@@ -8,10 +9,18 @@ import type { Step } from "../stream/pipeline.ts";
 import { type Analysis, analysisOf } from "./fit.ts";
 import { analysedGeneData, lastingEmbeddings } from "./gene-data.ts";
 import { filterRecords, historyEntry } from "./history.ts";
-import { METHODS, type Method, type MethodName, type MethodSteps, refuseForeignOptions } from "./methods.ts";
+import {
+  METHODS,
+  type Method,
+  type MethodName,
+  type MethodSteps,
+  refuseForeignOptions,
+  refuseUnused,
+} from "./methods.ts";
 import type { Inputs } from "./open.ts";
 import {
   checkColumns,
+  chosenCountSteps,
   lastCellSteps,
   type PreparationOptions,
   qcSteps,
@@ -22,10 +31,7 @@ import { withRemoteAccess } from "./remote-access.ts";
 import { type OutputJob, type OutputOptions, type StoreResult, writeOutput } from "./write-output.ts";
 
 /** The defaults include `minGenes: 200`, `minCells: 3` and `genes: 2000`. */
-export interface RunOptions
-  extends OutputOptions,
-    PreparationOptions,
-    Pick<PcaOptions, "components" | "tolerance" | "maxIterations"> {
+export interface RunOptions extends OutputOptions, PreparationOptions, GlmPcaOptions {
   /** "log" evens out depth and takes logarithms; "linear" only evens out depth. "downsample" and "umify" are followed by "log". Default "log". */
   normalize?: MethodName | "none";
   /** Subtract each gene's mean, both before clipping and in PCA. Default true. */
@@ -34,14 +40,23 @@ export interface RunOptions
   scale?: boolean;
   /** Default √(cells / 30) for residuals; otherwise 10, or "none" without scaling. */
   clip?: number | "none";
-  /** Default "pca". */
-  reduce?: "pca" | "none";
+  /** "glm-pca" takes the counts of the chosen genes, so `normalize` then serves only to choose them. Default "pca". */
+  reduce?: "pca" | "glm-pca" | "none";
+  /** Default 50. */
+  components?: number;
+  /** Its meaning and default are those of the step `pca` or `glmPca`. */
+  tolerance?: number;
+  /** Likewise. */
+  maxIterations?: number;
   pcaOperator?: PcaOptions["operator"];
 }
 
 export interface RunResult extends StoreResult {
   readonly analysis: Analysis;
 }
+
+const SCALING_OPTIONS = ["center", "scale", "clip", "regress", "pcaOperator"] as const;
+const GLM_PCA_OPTIONS = ["cellOffsets", "geneIntercepts", "penalty", "start", "fitCells"] as const;
 
 function methodsOf({ normalize = "log" }: RunOptions): Method[] {
   checkChoice("normalize", normalize, [...Object.keys(METHODS), "none"]);
@@ -85,11 +100,15 @@ export function planRun(given: RunOptions, draw?: Step): { cellSteps: Step[]; mo
   } = given;
   const options = { ...given, minGenes, minCells, genes };
   const methods = methodsOf(options);
-  checkChoice("reduce", reduce, ["pca", "none"]);
+  checkChoice("reduce", reduce, ["pca", "glm-pca", "none"]);
+  const changed = { ...options, center: options.center === false ? false : undefined };
+  refuseUnused(changed, reduce === "glm-pca" ? SCALING_OPTIONS : GLM_PCA_OPTIONS, `--reduce ${reduce}`);
   refuseForeignOptions(options, methods, `--normalize ${options.normalize ?? "log"}`);
   const method: MethodSteps = Object.assign({}, ...methods.map(({ steps }) => steps(given, clip)), draw && { draw });
+  const cellSteps = [...qcSteps(options), ...lastCellSteps(options, method)];
+  if (reduce === "glm-pca") return { cellSteps, modelSteps: [...chosenCountSteps(options, method), glmPca(options)] };
   return {
-    cellSteps: [...qcSteps(options), ...lastCellSteps(options, method)],
+    cellSteps,
     modelSteps: [
       ...valueSteps(options, method),
       ...scalingSteps(options, methods[0]?.gives === "residuals"),

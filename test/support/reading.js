@@ -21,7 +21,8 @@ export async function collect(source, options) {
       all.rows.push(row);
     }
     for (const [name, values] of columns) all.columns[name] = [...(all.columns[name] ?? []), ...values];
-    if (embeddings.has("X_pca")) all.scores.push(...splitRows(embeddings.get("X_pca"), cellCount));
+    const scores = embeddings.get("X_pca") ?? embeddings.get("X_glmpca");
+    if (scores) all.scores.push(...splitRows(scores, cellCount));
   }
   return all;
 }

@@ -91,7 +91,7 @@ export function drawDrift({ training, samples }: Drift): Figure[] {
       panels: [
         barPanel(
           [bar("Training cells", training, COLOURS.faint), ...bars.slice(first, end)],
-          "% of variance that the components explain",
+          "% of the variation that the components explain",
           720,
           [50 * training],
         ),

@@ -1,4 +1,4 @@
-// The scree plot and the top loadings.
+// The strength of the components, and their top loadings.
 import * as Plot from "@observablehq/plot";
 import { drawFigure, type Figure, FULL_WIDTH, type Panel } from "../figure.ts";
 import { COLOURS } from "../palette.ts";
@@ -7,28 +7,53 @@ import { axis, bottomAxis, extentOf, MARGINS, namedRows } from "./axes.ts";
 /** The genes at both ends of one component. */
 export type TopLoadings = readonly { readonly name: string; readonly loading: number }[];
 
-export function drawScree(varianceRatio: Float64Array): Figure {
-  let total = 0;
-  const points = Array.from(varianceRatio, (share, i) => {
-    total += 100 * share;
-    return { component: i + 1, own: 100 * share, total };
-  });
-  const panel = (y: "own" | "total", label: string): Panel => ({
+export interface GlmPcaFit {
+  readonly singularValues: Float64Array;
+  readonly objective: Float64Array;
+  readonly converged: boolean;
+}
+
+/** Values from zero up, by their number. */
+function curvePanel(xLabel: string, label: string, values: Float64Array): Panel {
+  const points = Array.from(values, (y, i) => ({ x: i + 1, y }));
+  return {
     ...MARGINS,
     width: FULL_WIDTH / 2,
     height: 280,
-    x: bottomAxis("Component", [0.5, points.length + 0.5], false, Math.min(8, points.length)),
-    y: axis(label, [0, 1.05 * extentOf(points.map((point) => point[y]))[1]]),
+    x: bottomAxis(xLabel, [0.5, points.length + 0.5], false, Math.min(8, points.length)),
+    y: axis(label, [0, 1.05 * extentOf(points.map(({ y }) => y))[1] || 1]),
     marks: [
-      Plot.line(points, { x: "component", y, stroke: COLOURS.light }),
-      Plot.dot(points, { x: "component", y, r: 2.5, fill: COLOURS.main }),
+      Plot.line(points, { x: "x", y: "y", stroke: COLOURS.light }),
+      Plot.dot(points, { x: "x", y: "y", r: 2.5, fill: COLOURS.main }),
     ],
+  };
+}
+
+export function drawGlmPcaFit({ singularValues, objective, converged }: GlmPcaFit): Figure {
+  const gains = objective.map((value) => (100 * (value - objective[0])) / Math.abs(objective[0]));
+  return drawFigure({
+    name: "glm-pca",
+    title: "GLM-PCA",
+    caption: `Components past the bend of the left curve hold mostly noise. The fit ${converged ? "converged" : "did NOT converge"}.`,
+    panels: [
+      curvePanel("Component", "Singular value", singularValues),
+      curvePanel("Iteration", "% gained in penalized likelihood", gains),
+    ],
+  });
+}
+
+export function drawScree(varianceRatio: Float64Array): Figure {
+  const shares = varianceRatio.map((share) => 100 * share);
+  let total = 0;
+  const totals = shares.map((share) => {
+    total += share;
+    return total;
   });
   return drawFigure({
     name: "scree",
     title: "Variance explained",
     caption: "Components past the bend of the left curve hold mostly noise.",
-    panels: [panel("own", "% of variance"), panel("total", "Cumulative %")],
+    panels: [curvePanel("Component", "% of variance", shares), curvePanel("Component", "Cumulative %", totals)],
   });
 }
 

@@ -1,11 +1,10 @@
-import { sum } from "../../algorithms/numerics/vectors.ts";
 import { boundsOf } from "../../algorithms/qc/filter-cells.ts";
 import { selectCells } from "../../algorithms/subset/select-cells.ts";
 import type { GeneData } from "../../store/output/contracts.ts";
 import { openStoreForChange } from "../../store/output/destination.ts";
 import { STORES } from "../../store/output/formats.ts";
 import type { StoreKind } from "../../store/output/store-kinds.ts";
-import { formatShare, listNames, plural, usageError } from "../../stream/errors.ts";
+import { plural, usageError } from "../../stream/errors.ts";
 import { patiently } from "../../stream/remote/context.ts";
 import type { Analysis } from "../fit.ts";
 import { type AddedSample, type HistoryEntry, historyEntry } from "../history.ts";
@@ -19,6 +18,7 @@ import { withWritingSession } from "../writing-session.ts";
 import { Admission } from "./admission.ts";
 import { type ArrivalOptions, type Arrivals, receive } from "./arrivals.ts";
 import { type Atlas, readAtlas } from "./atlas.ts";
+import { explainedInTraining, judgeSamples } from "./drift.ts";
 import { arrivalsAmong } from "./incoming.ts";
 import { openHolding, planRefit, refit } from "./refit.ts";
 
@@ -53,31 +53,10 @@ export interface AppendResult {
   readonly stages: readonly StageTime[];
 }
 
-const POOR_SHARE_OF_TRAINING = 0.5;
-
 function addedSamples(atlas: Atlas, ledger: Ledger, arrivals: Arrivals | undefined): AddedSample[] {
   return [...ledger.samples]
     .filter(([name]) => arrivals?.plan.samples.has(name) || !atlas.ledger.samples.has(name))
     .map(([name, { cells }]) => ({ name, cells, explained: arrivals?.explained.get(name) }));
-}
-
-/** Returns whether a refit is advised. */
-function judgeSamples(
-  atlas: Atlas,
-  added: readonly AddedSample[],
-  training: number,
-  notice: (message: string) => void,
-) {
-  const names = (samples: readonly AddedSample[]) => listNames(samples.map(({ name }) => name));
-  const empty = added.filter(({ cells }) => cells === 0);
-  if (empty.length > 0) notice(`Warning: no cell of ${names(empty)} passes the filters.`);
-  const poor = added.filter(({ explained = 1 }) => explained < POOR_SHARE_OF_TRAINING * training);
-  if (poor.length === 0) return false;
-  const remedy = atlas.input.cells.lacksValues ? "`cellbrook run` on all the inputs" : "`cellbrook append --refit`";
-  notice(
-    `Warning: the components of ${atlas.path} explain under half as much of ${names(poor)} as of the training cells (${formatShare(training)}); consider a refit, with ${remedy}.`,
-  );
-  return true;
 }
 
 async function growStore(store: string, given: Inputs, options: AppendOptions): Promise<AppendResult> {
@@ -123,8 +102,7 @@ async function growStore(store: string, given: Inputs, options: AppendOptions): 
 
       const ledger = arrivals ? extendLedger(atlas.ledger, arrivals.dataset, arrivals.plan) : atlas.ledger;
       const added = addedSamples(atlas, ledger, arrivals);
-      const pca = isRefit ? undefined : atlas.analysis?.models.findLast((model) => model.kind === "pca");
-      const trainingExplained = pca && sum(pca.varianceRatio);
+      const trainingExplained = isRefit ? undefined : explainedInTraining(atlas);
       const entry = historyEntry("append", arrivals?.dataset ?? { inputs: [] }, options);
       const history: HistoryEntry[] = [
         ...atlas.history,

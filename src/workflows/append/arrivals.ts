@@ -1,6 +1,5 @@
 // Takes new cells through a store's filters, and unless a refit follows through its models too, into a writer.
 import type { Model } from "../../algorithms/index.ts";
-import { observeExplained } from "../../algorithms/pca/drift.ts";
 import { observeLogged } from "../../algorithms/qc/check-counts.ts";
 import { type GeneTotals, geneTotals } from "../../algorithms/qc/gene-qc.ts";
 import { parseCondition } from "../../algorithms/subset/conditions.ts";
@@ -28,6 +27,7 @@ import { whileUnchanged } from "../write-output.ts";
 import type { WritingSession } from "../writing-session.ts";
 import { type Admission, Resifted } from "./admission.ts";
 import type { Atlas } from "./atlas.ts";
+import { observeExplained } from "./drift.ts";
 import { grownCells, repeatFinderFor } from "./grown-cells.ts";
 import { type GrownGenes, grownGenes, sameGenes, storedTotals } from "./grown-genes.ts";
 
@@ -130,7 +130,6 @@ async function takeIn(source: ChainSource, options: ArrivalOptions, intake: Inta
 
   const pipeline = await source.pipeline(session);
   const explained = new Map<string, number>();
-  const pca = holding ? undefined : analysis?.models.findLast((model) => model.kind === "pca");
   const output = new Output({
     store: holding ?? store,
     readsValues: true,
@@ -141,7 +140,7 @@ async function takeIn(source: ChainSource, options: ArrivalOptions, intake: Inta
     async onPlan(plan, geneCount, position) {
       admission.sift(plan.samples);
       if (holding) pipeline.attach(await store.matrixObserver(plan, geneCount, position));
-      if (pca) observeExplained(pipeline, pca, explained);
+      else observeExplained(pipeline, atlas, explained);
     },
   });
   let totals: GeneTotals | undefined;

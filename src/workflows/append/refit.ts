@@ -107,7 +107,7 @@ function unmeasuredOf(listings: readonly Int32Array[], geneCount: number): Uint3
 }
 
 /** What scanpy derives from the components. */
-const DERIVED = /^(pca|umap|tsne|draw_graph|diffmap_evals|paga)(\/|$)/;
+const DERIVED = /^(pca|glmpca|umap|tsne|draw_graph|diffmap_evals|paga)(\/|$)/;
 
 /** Writes all cells anew. The last entry of `history` is this command's. */
 export async function refit(

@@ -29,6 +29,7 @@ const TITLES = new Map([
   ["X_tsne", "t-SNE"],
   ["X_draw_graph", "Force layout"],
   ["X_pca", "PCA"],
+  ["X_glmpca", "GLM-PCA"],
 ]);
 
 function allColumns(subjects: readonly Subject[]): ColumnSchema[] {
@@ -54,7 +55,7 @@ function emptyView(name: string, width: number, values: () => Float32Array): Vie
     label: label(axis),
     values: values(),
   }));
-  return { name: title, axes, isMap: width <= 3 && name !== "X_pca" };
+  return { name: title, axes, isMap: width <= 3 && !title.endsWith("PCA") };
 }
 
 /** So that there is something to see in a store without embeddings. */

@@ -1,4 +1,5 @@
 // What a report shows of the genes: their statistics and loadings, and which of them can colour the cells.
+
 import { measureGenes } from "../../algorithms/numerics/gene-moments.ts";
 import { orderOf } from "../../algorithms/numerics/quantiles.ts";
 import { columnOf } from "../../algorithms/numerics/vectors.ts";
@@ -6,6 +7,7 @@ import type { GeneAxis, GeneStatistics } from "../../report/plots/genes.ts";
 import { dataError, listNames } from "../../stream/errors.ts";
 import { originsOfGenes } from "../../stream/gene-mapping.ts";
 import { type GeneTable, positionsWhere, withoutVersion } from "../../stream/genes.ts";
+import { LOADINGS } from "../gene-data.ts";
 import { registry } from "../registry.ts";
 import type { Subject } from "./subject.ts";
 
@@ -98,7 +100,8 @@ export async function geneStatistics({ analysis, pipeline, values }: Subject): P
 
 /** For each of the first components, its genes from the lowest loading to the highest, without those that it does not use. */
 function rankedLoadings({ extras, pipeline }: Subject): Loading[][] {
-  const { width = 0, values } = extras?.geneMatrices.get("PCs") ?? {};
+  const { width = 0, values } =
+    extras?.geneMatrices.get(LOADINGS.pca) ?? extras?.geneMatrices.get(LOADINGS.glmPca) ?? {};
   const { symbols } = pipeline.genes;
   if (!(values instanceof Float64Array) || values.length !== width * symbols.length) return [];
   return Array.from({ length: Math.min(width, COMPONENTS_SHOWN) }, (_, component) => {

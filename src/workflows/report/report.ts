@@ -123,6 +123,7 @@ async function writeReport([store, queryPath]: readonly string[], options: Repor
       metrics: metrics(),
       genes: statistics,
       varianceRatio: varianceRatio instanceof Float64Array && varianceRatio.length > 0 ? varianceRatio : undefined,
+      glmPca: reference.analysis?.models.findLast((model) => model.kind === "glmPca"),
       loadings: topLoadings(reference),
       drift: driftOf(reference),
       models: (reference.analysis?.models ?? []).map((model) => ({

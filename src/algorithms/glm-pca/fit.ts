@@ -1,0 +1,95 @@
+// Alternating Newton steps: for every cell, then for every gene.
+import { discard } from "../../stream/buffers.ts";
+import { sum } from "../numerics/vectors.ts";
+import { balance, type CellMap, decompose } from "./balance.ts";
+import { Side } from "./form.ts";
+import { stepGenes } from "./gene-step.ts";
+import type { GlmPcaModel } from "./model.ts";
+import { startingGenes } from "./start.ts";
+import { settleCells, stepCells, sweepBytes } from "./sweeps.ts";
+import type { Training } from "./training.ts";
+
+export interface FitSettings {
+  readonly start: "svd" | "random";
+  readonly tolerance: number;
+  readonly maxIterations: number;
+}
+
+const LONGEST_STRIDE = 1.85;
+
+/**
+ * Alternating steps creep near the optimum, and overshooting them cures that (successive over-relaxation). The error
+ * cannot shrink faster than stride − 1 in an iteration, so the stride grows only while it shrinks more slowly.
+ */
+function nextStride(stride: number, objectives: readonly number[]): number {
+  const [first, second, third] = objectives.slice(-3);
+  const rate = Math.sqrt((third - second) / (second - first));
+  return rate > Math.max(0.5, stride - 0.95) ? Math.min(LONGEST_STRIDE, stride + 0.17) : stride;
+}
+
+/** Of the deviance of a model in which every cell has the same shares of genes. */
+function explainedShare({ staged }: Training, logLikelihood: number): number {
+  const { geneTotals, entropies, saturated, logFactorials } = staged;
+  const total = sum(geneTotals);
+  const whole = entropies - sum(geneTotals.map((own) => own && own * Math.log(own / total)));
+  const left = saturated - total - logFactorials - logLikelihood;
+  return whole > 0 ? Math.max(0, 1 - left / whole) : 0;
+}
+
+export async function fitGlmPca(training: Training, settings: FitSettings): Promise<GlmPcaModel> {
+  const { form, session, staged, geneMeans, cellCount } = training;
+  const { components, width, own } = new Side(form, "genes");
+  const bytes = sweepBytes(form, geneMeans.length);
+  const cellSquares = (moments: Float64Array) =>
+    sum(moments.filter((_, i) => i % (width + 1) === 0).slice(0, components));
+  const geneSquares = (genes: Float64Array) => sum(genes.map((entry, i) => (i % width < components ? entry ** 2 : 0)));
+  const [logLikelihoods, objectives]: number[][] = [[], []];
+  const record = (logLikelihood: number, squares: number) => {
+    logLikelihoods.push(logLikelihood - staged.logFactorials);
+    objectives.push(logLikelihood - staged.logFactorials - (form.penalty / 2) * squares);
+  };
+
+  let genes = await startingGenes(training, settings.start);
+  let map: CellMap | undefined;
+  let [iteration, stride, converged] = [0, 1, false];
+  while (!converged && iteration < settings.maxIterations) {
+    session.progress({ stage: "GLM-PCA", done: iteration++, unit: "iterations" });
+    stride = nextStride(stride, objectives);
+    const sums = await training.sum(stepCells, { iteration, genes, map, stride }, bytes);
+    const { objective, slopes } = await stepGenes(training, genes, sums, { iteration, stride });
+    discard([sums.curvatures.buffer]);
+    const logLikelihood = objective + (form.penalty / 2) * geneSquares(genes);
+    const squares = cellSquares(sums.moments) + geneSquares(genes);
+    const balanced = balance(training, decompose(training, genes, sums.moments));
+    // Balancing can only add to the penalty where a component has vanished.
+    const isBetter = form.penalty === 0 || balanced.squares <= squares;
+    [genes, map] = isBetter ? [balanced.genes, balanced.map] : [genes, undefined];
+    record(logLikelihood, isBetter ? balanced.squares : squares);
+    // What Newton's steps promised must be small too, or a failed search would pass for convergence.
+    const gain = Math.max(
+      objectives[iteration - 1] - (objectives[iteration - 2] ?? -Infinity),
+      (sums.slopes + slopes) / 2,
+    );
+    converged = gain <= settings.tolerance * Math.abs(objectives[iteration - 1]);
+  }
+
+  const { moments, objective } = await training.sum(settleCells, { iteration: iteration + 1, genes, map }, bytes);
+  record(objective + (form.penalty / 2) * cellSquares(moments), cellSquares(moments) + geneSquares(genes));
+  const final = decompose(training, genes, moments);
+  return {
+    kind: "glmPca",
+    ...form,
+    cellCount,
+    geneMeans,
+    loadings: final.genes.filter((_, i) => i % width < components),
+    intercepts: geneMeans.map((mean, gene) => (mean > 0 ? final.genes[gene * width + own] : 0)),
+    singularValues: final.singularValues,
+    centre: final.map.centre,
+    turn: final.map.turn,
+    logLikelihood: Float64Array.from(logLikelihoods),
+    objective: Float64Array.from(objectives),
+    devianceExplained: explainedShare(training, logLikelihoods[iteration]),
+    iterations: iteration,
+    converged,
+  };
+}

@@ -1,0 +1,127 @@
+import { kernels } from "../../kernels/index.ts";
+import type { Arena } from "../../kernels/memory.ts";
+import type { WorkBlock } from "../../stream/block.ts";
+import type { Transform } from "../../stream/contracts.ts";
+import { formatShare, plural } from "../../stream/errors.ts";
+import { vectorSchema } from "../numerics/schemas.ts";
+import { addScaled, dot, sum } from "../numerics/vectors.ts";
+import { turnVector } from "./balance.ts";
+import { CellSolver } from "./cell-solver.ts";
+import { ABSENT, cellOffset, type Form, Side, TERM_MODES } from "./form.ts";
+import { TILE } from "./means.ts";
+
+export const GLM_PCA_SCORES = "X_glmpca";
+
+/** The log mean of a count is the cell's offset + the gene's intercept + scores · loadings. */
+export interface GlmPcaModel extends Form {
+  readonly kind: "glmPca";
+  /** The number of training cells. */
+  readonly cellCount: number;
+  /** Each gene's mean count in them. A gene with none takes no part. */
+  readonly geneMeans: Float64Array;
+  /** Row-major, genes × components, with orthonormal columns. In each, the loading of largest magnitude is positive. */
+  readonly loadings: Float64Array;
+  readonly intercepts: Float64Array;
+  /** The lengths of the training cells' columns of scores, descending. */
+  readonly singularValues: Float64Array;
+  /** The penalty is on the w for which scores = turn · (w − centre). `turn` is row-major. */
+  readonly centre: Float64Array;
+  readonly turn: Float64Array;
+  /** After each iteration, and last with every training cell at its optimum. */
+  readonly logLikelihood: Float64Array;
+  /** The same, less the penalty. */
+  readonly objective: Float64Array;
+  /** The share of the training cells' deviance that the components explain. */
+  readonly devianceExplained: number;
+  readonly iterations: number;
+  readonly converged: boolean;
+}
+
+/** The genes' vectors in kernel memory, and the mean training count of those that take part. */
+export function geneVectors(
+  model: GlmPcaModel,
+  { absentGenes }: WorkBlock,
+  arena: Arena,
+): { genes: Float64Array; meanTotal: number } {
+  const { components, geneMeans, loadings, intercepts } = model;
+  const { width, own } = new Side(model, "genes");
+  const genes = arena.zeros(geneMeans.length * width);
+  const means = geneMeans.map((mean, gene) => (absentGenes?.[gene] ? 0 : mean));
+  for (const [gene, mean] of means.entries()) {
+    const factors = loadings.subarray(gene * components, (gene + 1) * components);
+    if (mean > 0) genes.set([...factors, 1, intercepts[gene]], gene * width);
+    else genes[gene * width + own] = ABSENT;
+  }
+  return { genes, meanTotal: sum(means) };
+}
+
+function projector(model: GlmPcaModel, arena: Arena, first: WorkBlock): (block: WorkBlock) => void {
+  const { components, centre, turn } = model;
+  const side = new Side(model, "cells");
+  const { width, own } = side;
+  const { genes, meanTotal } = geneVectors(model, first, arena);
+  const back = turn.map((_, i) => turn[(i % components) * components + Math.floor(i / components)]);
+  for (let gene = 0; gene < first.geneCount; gene++) {
+    const vector = side.row(genes, gene);
+    turnVector(back, components, vector);
+    vector[own + 1] -= dot(centre, vector);
+  }
+  const solver = new CellSolver(model, genes, arena);
+  const tile = { points: new Float64Array(TILE * width), observed: new Float64Array(TILE * width) };
+  return (block) => {
+    const observed = block.arena.zeros(block.cellCount * width);
+    kernels.addProduct(block.offsets, block.cellCount, block.genes, block.values, genes, width, observed);
+    const scores = new Float64Array(block.cellCount * components);
+    const counted = [...block.rows.keys()].filter((cell) => observed[cell * width + own] > 0);
+    for (let start = 0; start < counted.length; start += TILE) {
+      const cells = counted.slice(start, start + TILE);
+      for (const [row, cell] of cells.entries()) {
+        tile.observed.set(side.row(observed, cell), row * width);
+        tile.points.set([...centre, cellOffset(model, observed[cell * width + own], meanTotal), 1], row * width);
+      }
+      solver.settle({ ...tile, cells: cells.length });
+      for (const [row, cell] of cells.entries()) {
+        const point = side.row(tile.points, row).subarray(0, components);
+        addScaled(point, centre, -1);
+        turnVector(turn, components, point);
+        scores.set(point, cell * components);
+      }
+    }
+    block.embeddings.set(GLM_PCA_SCORES, scores);
+  };
+}
+
+export const glmPcaTransform: Transform<GlmPcaModel> = {
+  kind: "glmPca",
+  schema: (z, geneCount) =>
+    z
+      .object({
+        kind: z.literal("glmPca"),
+        components: z.int().positive(),
+        cellOffsets: z.enum(TERM_MODES),
+        geneIntercepts: z.enum(TERM_MODES),
+        penalty: z.number().nonnegative(),
+        cellCount: z.int().positive(),
+        geneMeans: vectorSchema(z, geneCount),
+        loadings: vectorSchema(z),
+        intercepts: vectorSchema(z, geneCount),
+        singularValues: vectorSchema(z),
+        centre: vectorSchema(z),
+        turn: vectorSchema(z),
+        logLikelihood: vectorSchema(z),
+        objective: vectorSchema(z),
+        devianceExplained: z.number(),
+        iterations: z.int(),
+        converged: z.boolean(),
+      })
+      .refine(
+        ({ loadings, centre, turn, components }) =>
+          loadings.length === geneCount * components && centre.length === components && turn.length === components ** 2,
+        "expected loadings, a centre and a turn for each component",
+      ),
+  describe: ({ components, devianceExplained, cellCount, iterations, converged }) =>
+    `${plural(components, "component")} explain ${formatShare(devianceExplained)} of the deviance of ${plural(cellCount, "cell")} (${converged ? "converged" : "NOT converged"}: ${plural(iterations, "iteration")})`,
+  embedding: ({ components }) => [GLM_PCA_SCORES, components],
+  takesDepth: true,
+  prepare: projector,
+};

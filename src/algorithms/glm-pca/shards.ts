@@ -1,0 +1,124 @@
+// The training cells on scratch disk: their counts in files of a few hundred cells, each with its scores beside it.
+import { join } from "node:path";
+import type { Arena } from "../../kernels/memory.ts";
+import type { Rows } from "../../stream/block.ts";
+import type { Reducer } from "../../stream/contracts.ts";
+import { withFile } from "../../stream/files.ts";
+import { loadSpecial, type Special } from "../numerics/special.ts";
+import { addInto } from "../numerics/vectors.ts";
+import { columnsForDraw, type Draw, drawKeys } from "../subset/draws.ts";
+
+export interface Shard {
+  readonly path: string;
+  readonly cellCount: number;
+  readonly entries: number;
+}
+
+export interface Staging {
+  readonly folder: string;
+  /** Keeps the cells whose key is below the limit. */
+  readonly sample?: { readonly draw: Draw; readonly limit: number };
+}
+
+/** Cells without counts are left out of all but `cellsSeen` and `emptyCells`. */
+export interface Staged {
+  readonly shards: Shard[];
+  readonly geneTotals: Float64Array;
+  cellsSeen: number;
+  emptyCells: number;
+  /** Σ log y! */
+  logFactorials: number;
+  /** Σ y·log(y / the cell's total) */
+  entropies: number;
+  /** Σ y·log y */
+  saturated: number;
+}
+
+const MOST_CELLS = 256;
+const MOST_ENTRIES = 1 << 18;
+
+let special: Special;
+
+export const stageCells: Reducer<Staging, Staged> = {
+  name: "glmPcaCells",
+  writesFiles: true,
+  needs: ({ sample }) => (sample ? columnsForDraw(sample.draw) : []),
+  cellsPerTask: (cellCount) => cellCount / 64,
+  async load() {
+    special = await loadSpecial();
+  },
+  start({ folder, sample }, _, geneCount) {
+    const sums = { cellsSeen: 0, emptyCells: 0, logFactorials: 0, entropies: 0, saturated: 0 };
+    const staged: Staged = { shards: [], geneTotals: new Float64Array(geneCount), ...sums };
+    let [offsets, genes, values]: number[][] = [[0], [], []];
+    let firstRange: number | undefined;
+    const flush = () => {
+      if (genes.length === 0) return;
+      const path = join(folder, `${firstRange}-${staged.shards.length}`);
+      withFile(path, "w", (file) => {
+        for (const array of [Uint32Array.from(offsets), Uint32Array.from(genes), Float64Array.from(values)])
+          file.write(array);
+      });
+      staged.shards.push({ path, cellCount: offsets.length - 1, entries: genes.length });
+      [offsets, genes, values] = [[0], [], []];
+    };
+    return {
+      add(block) {
+        firstRange ??= block.range.index;
+        staged.cellsSeen += block.cellCount;
+        const keys = sample && drawKeys(block, sample.draw);
+        for (let cell = 0; cell < block.cellCount; cell++) {
+          const [start, end] = [block.offsets[cell], block.offsets[cell + 1]];
+          if (start === end) staged.emptyCells++;
+          if (start === end || (keys && keys[cell] >= sample.limit)) continue;
+          let [total, saturated] = [0, 0];
+          for (let i = start; i < end; i++) {
+            const count = block.values[i];
+            genes.push(block.genes[i]);
+            values.push(count);
+            staged.geneTotals[block.genes[i]] += count;
+            total += count;
+            if (count <= 1) continue;
+            saturated += count * Math.log(count);
+            staged.logFactorials += special.logGamma(count + 1);
+          }
+          staged.saturated += saturated;
+          staged.entropies += saturated - total * Math.log(total);
+          if (offsets.push(genes.length) > MOST_CELLS || genes.length >= MOST_ENTRIES) flush();
+        }
+      },
+      finish() {
+        flush();
+        return staged;
+      },
+    };
+  },
+  merge(earlier, later) {
+    earlier.shards.push(...later.shards);
+    addInto(earlier.geneTotals, later.geneTotals);
+    for (const name of ["cellsSeen", "emptyCells", "logFactorials", "entropies", "saturated"] as const)
+      earlier[name] += later[name];
+    return earlier;
+  },
+};
+
+export function readCounts({ path, cellCount, entries }: Shard, arena: Arena): Rows {
+  return withFile(path, "r", (file) => ({
+    offsets: file.read(arena.uint32(cellCount + 1)),
+    genes: file.read(arena.uint32(entries)),
+    values: file.read(arena.float64(entries)),
+  }));
+}
+
+/** Iterations take turns between two files, so that a task can be run again. */
+function pointsPath({ path }: Shard, iteration: number): string {
+  return `${path}.${iteration % 2}`;
+}
+
+export function readPoints(shard: Shard, iteration: number, points: Float64Array): Float64Array {
+  return withFile(pointsPath(shard, iteration), "r", (file) => file.read(points));
+}
+
+export function writePoints(shard: Shard, iteration: number, points: Float64Array): void {
+  withFile(pointsPath(shard, iteration), "w", (file) => file.write(points));
+}

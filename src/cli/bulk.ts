@@ -1,6 +1,8 @@
-import { formatCount, listNames, plural, usageError } from "../stream/errors.ts";
+import { formatCount, formatShare, listNames, plural, usageError } from "../stream/errors.ts";
+import { type DeconvolveOptions, type DeconvolveResult, deconvolve } from "../workflows/bulk/deconvolve.ts";
 import { type PseudobulkOptions, type PseudobulkResult, pseudobulk } from "../workflows/bulk/pseudobulk.ts";
 import type { Actions } from "./contracts.ts";
+import { withLists } from "./lists.ts";
 import { type Shown, table } from "./results.ts";
 
 function showPseudobulk(result: PseudobulkResult): Shown {
@@ -12,7 +14,28 @@ function showPseudobulk(result: PseudobulkResult): Shown {
   return { lines: [`Wrote ${output}: ${plural(cells, "group")} × ${plural(genes, "gene")}`, ...facts], json: result };
 }
 
+/** It fails only if no sample has fractions. */
+function showDeconvolution(result: DeconvolveResult): Shown {
+  const { output, labels, samples, cells, genes, components, dimensions, matches } = result;
+  const [{ missingGenes, missingCounts = 0 }] = matches;
+  const solved = samples.filter(({ divergence }) => !Number.isNaN(divergence)).length;
+  const facts = table([
+    [
+      "Reference",
+      `${plural(cells, "cell")}; ${plural(genes, "gene")}, ${plural(components, "component")}, ${plural(dimensions, "dimension")}`,
+    ],
+    [
+      "Genes",
+      `the bulk lacks ${formatShare(missingGenes)} of the reference's, with ${formatShare(missingCounts)} of its counts`,
+    ],
+  ]);
+  const line = `Wrote ${output}: fractions of ${plural(labels.length, "label")} in ${formatCount(solved)} of ${plural(samples.length, "sample")}`;
+  return { lines: [line, ...facts], json: result, hasFailed: solved === 0 };
+}
+
 export const BULK_ACTIONS: Actions = {
+  deconvolve: async (inputs, flags) =>
+    showDeconvolution(await deconvolve(inputs, await withLists<DeconvolveOptions>(flags))),
   async pseudobulk(inputs, flags) {
     if (inputs.length === 0 && !flags.sampleSheet)
       throw usageError("There is no input, since --by takes every word up to the next flag; put the inputs before it.");

@@ -102,7 +102,7 @@ function tableStyleOf({ inputs }: Dataset, { cellsOut, isPlainTable }: OutputOpt
 }
 
 /** A store among the inputs may have a writer of its own. */
-export async function whileUnchanged<T>({ inputs }: Dataset, read: () => Promise<T>): Promise<T> {
+export async function whileUnchanged<T>({ inputs }: Pick<Dataset, "inputs">, read: () => Promise<T>): Promise<T> {
   const check = async (hasFailed: boolean) => {
     // A store's own check forgets what was read of it.
     if (inputs.some(({ cells }) => cells.checkUnchanged)) await RemoteAccess.current()?.checkUnchanged();

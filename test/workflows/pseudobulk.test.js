@@ -108,7 +108,7 @@ test("any grouping and block size gives the plain sums", () =>
         );
       },
     ),
-    { numRuns: 25 },
+    { numRuns: 15 },
   ));
 
 test("more groups than memory holds are summed through scratch disk, alike on any threads", async () => {

@@ -1,0 +1,78 @@
+// Linear discriminant axes of principal components, as one affine map of the genes.
+import type { Reducer } from "../../stream/contracts.ts";
+import { symmetricEigen } from "../numerics/eigen.ts";
+import { addInto, addScaled, dot } from "../numerics/vectors.ts";
+import type { PcaModel } from "../pca/model.ts";
+import { groupKeys } from "../pseudobulk/groups.ts";
+import { RowSums } from "../pseudobulk/row-sums.ts";
+import { widthOf } from "./points.ts";
+
+/** By the label's place among the keys. */
+type LabelSums = Map<number, { cellCount: number; readonly sums: Float64Array }>;
+
+export const labelSums: Reducer<{ column: string; keys: readonly string[] }, LabelSums> = {
+  name: "labelSums",
+  needs: ({ column }) => [column],
+  bytes: ({ keys }, geneCount) => 3 * 8 * keys.length * geneCount,
+  start({ column, keys }, arena, geneCount) {
+    const places = new Map<string | null, number>(keys.map((key, label) => [key, label]));
+    const [rows, counts] = [new RowSums(arena, geneCount), new Float64Array(keys.length)];
+    return {
+      add(block) {
+        for (const [cell, key] of groupKeys(block, [column]).entries()) {
+          const label = places.get(key) as number;
+          rows.add(block, cell, label);
+          counts[label]++;
+        }
+      },
+      finish: () =>
+        new Map([...rows.sums].map(([label, sums]) => [label, { cellCount: counts[label], sums: sums.slice() }])),
+    };
+  },
+  merge(earlier, later) {
+    for (const [label, { cellCount, sums }] of later) {
+      const known = earlier.get(label) ?? { cellCount: 0, sums: new Float64Array(sums.length) };
+      earlier.set(label, { cellCount: known.cellCount + cellCount, sums: addInto(known.sums, sums) });
+    }
+    return earlier;
+  },
+};
+
+/** point = values · map + shift */
+export interface Axes {
+  readonly dimensions: number;
+  /** Row-major, genes × the points' width. */
+  readonly map: Float64Array;
+  readonly shift: Float64Array;
+}
+
+/**
+ * Scaled to unit variance within labels, or nothing if the cells of each label agree along some axis. It takes no pass:
+ * whitened components have the identity as their total scatter, so the scatter within labels is what that between them leaves.
+ */
+export function discriminantAxes(pca: PcaModel, labels: LabelSums, dimensions: number): Axes | undefined {
+  const { components, loadings, singularValues, means, cellCount } = pca;
+  const loadingsOf = (gene: number) => loadings.subarray(gene * components, (gene + 1) * components);
+  const between = new Float64Array(components * components);
+  for (const { cellCount: size, sums } of labels.values()) {
+    const scores = new Float64Array(components);
+    for (let gene = 0; gene < means.length; gene++)
+      addScaled(scores, loadingsOf(gene), sums[gene] / size - means[gene]);
+    const whitened = scores.map((score, j) => score / singularValues[j]);
+    for (const [j, score] of whitened.entries())
+      addScaled(between.subarray(j * components, (j + 1) * components), whitened, size * score);
+  }
+  const { values, vectors } = symmetricEigen(between, components);
+  if (values[0] > 1 - 1e-9) return undefined;
+  const width = widthOf(dimensions);
+  const [map, shift] = [new Float64Array(means.length * width), new Float64Array(width).fill(1, 0, 1)];
+  for (let axis = 0; axis < dimensions; axis++) {
+    const scale = Math.sqrt((cellCount - labels.size) / (1 - values[axis]));
+    const rotation = singularValues.map((value, j) => (scale * vectors[axis * components + j]) / value);
+    const column = means.map((_, gene) => dot(loadingsOf(gene), rotation));
+    const sign = Math.sign(column.reduce((a, b) => (Math.abs(b) > Math.abs(a) ? b : a)));
+    for (const [gene, weight] of column.entries()) map[gene * width + axis + 1] = sign * weight;
+    shift[axis + 1] = -sign * dot(column, means);
+  }
+  return { dimensions, map, shift };
+}

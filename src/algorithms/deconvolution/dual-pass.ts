@@ -1,0 +1,105 @@
+// One pass gives the smooth part of the dual, with its gradient and Hessian, for many samples.
+import { kernels } from "../../kernels/index.ts";
+import { withArena } from "../../kernels/memory.ts";
+import type { Job, Session } from "../../stream/contracts.ts";
+import { withFile } from "../../stream/files.ts";
+import { cellsIn, centreAt, overPoints, type Points, TILE_CELLS, tilesOf, WORK_POINTS, widthOf } from "./points.ts";
+
+/** A cell's score is coefficients · (point − centre). */
+export interface Trial {
+  readonly centre: Float64Array;
+  /** ν, then λ, then zeros. */
+  readonly coefficients: Float64Array;
+}
+
+/** Means over the cells, with a = point − centre. */
+export interface DualTerms {
+  /** Of ψ(score). It is infinite or NaN where the trial is out of bounds. */
+  readonly value: number;
+  readonly highestScore: number;
+  /** Of ψ′(score)·a. */
+  readonly gradient: Float64Array;
+  /** Of ψ″(score)·a·aᵀ. Row-major at the points' width; only the lower triangle holds. */
+  readonly hessian: Float64Array;
+}
+
+const HIGHEST = 1;
+
+/** A trial's sums are Σψ, the highest score, the gradient and the Hessian. */
+export function sumsLength(dimensions: number): number {
+  return 2 + widthOf(dimensions) * (widthOf(dimensions) + 1);
+}
+
+export const dualSums: Job<Points & { alpha: number; trials: readonly Trial[] }, Float64Array> = {
+  name: "dualSums",
+  run: async ({ alpha, trials, ...parked }) =>
+    withArena((arena) => {
+      const [size, width, length] = [parked.dimensions + 1, widthOf(parked.dimensions), sumsLength(parked.dimensions)];
+      const sums = arena.zeros(trials.length * length);
+      const [scores, ratios, curvatures] = [0, 1, 2].map(() => arena.float64(TILE_CELLS));
+      const work = arena.float64(WORK_POINTS * width);
+      const own = trials.map(({ centre, coefficients }, i) => {
+        sums[i * length + HIGHEST] = -Infinity;
+        const [totals, gradient, hessian] = [0, 2, 2 + width].map((at) => sums.subarray(i * length + at));
+        return {
+          centre: arena.copyFloat64(centre),
+          coefficients: arena.copyFloat64(coefficients),
+          totals,
+          gradient,
+          hessian,
+        };
+      });
+      for (const { points, count } of tilesOf(parked, arena)) {
+        for (const { centre, coefficients, totals, gradient, hessian } of own) {
+          kernels.scorePoints(points, count, width, centre, coefficients, scores);
+          kernels.conjugateTerms(scores, count, alpha, ratios, curvatures, totals);
+          if (totals[0] < Infinity)
+            kernels.addPointMoments(points, count, width, size, centre, ratios, curvatures, gradient, hessian, work);
+        }
+      }
+      return sums.slice();
+    }),
+};
+
+export async function evaluateDual(
+  session: Session,
+  points: Points,
+  alpha: number,
+  trials: readonly Trial[],
+): Promise<DualTerms[]> {
+  const [width, length, cellCount] = [widthOf(points.dimensions), sumsLength(points.dimensions), cellsIn(points.parts)];
+  const sums = new Float64Array(trials.length * length);
+  const highest = new Float64Array(trials.length).fill(-Infinity);
+  for await (const partial of overPoints(session, points, dualSums, { alpha, trials })) {
+    for (let i = 0; i < sums.length; i++) sums[i] += partial[i];
+    for (const i of highest.keys()) highest[i] = Math.max(highest[i], partial[i * length + HIGHEST]);
+  }
+  return trials.map((_, i) => {
+    const means = sums.subarray(i * length, (i + 1) * length).map((sum) => sum / cellCount);
+    return {
+      value: means[0],
+      highestScore: highest[i],
+      gradient: means.subarray(2, 2 + width),
+      hessian: means.subarray(2 + width),
+    };
+  });
+}
+
+export interface Spread {
+  readonly means: Float64Array;
+  /** Standard deviations over the cells; 1 for a constant coordinate. */
+  readonly scales: Float64Array;
+}
+
+/** Sums are taken about the first cell, so that a distant origin costs no digits. */
+export async function measureSpread(session: Session, points: Points): Promise<Spread> {
+  const width = widthOf(points.dimensions);
+  const first = withFile(points.parts[0].path, "r", (file) => file.read(new Float64Array(points.dimensions), 8));
+  const uniform = { centre: centreAt(first), coefficients: new Float64Array(width) };
+  const [{ gradient, hessian }] = await evaluateDual(session, points, 2, [uniform]);
+  const variance = (k: number) => Math.max(0, hessian[k * width + k] - gradient[k] ** 2);
+  return {
+    means: first.map((x, k) => x + gradient[k + 1]),
+    scales: first.map((_, k) => Math.sqrt(variance(k + 1)) || 1),
+  };
+}

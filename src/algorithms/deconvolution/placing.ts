@@ -1,0 +1,125 @@
+// Takes cells and bulk samples through the same affine map of their proportions.
+import { join } from "node:path";
+import { kernels } from "../../kernels/index.ts";
+import type { Arena } from "../../kernels/memory.ts";
+import { keepCells, type WorkBlock } from "../../stream/block.ts";
+import { asText, CELL_NAME, internalColumn } from "../../stream/columns.ts";
+import type { Reducer, Transform } from "../../stream/contracts.ts";
+import { CellFault } from "../../stream/faults.ts";
+import { withFile } from "../../stream/files.ts";
+import { positionsWhere } from "../../stream/genes.ts";
+import { groupKeys } from "../pseudobulk/groups.ts";
+import { cellTotals } from "../qc/cell-qc.ts";
+import type { Axes } from "./discriminant.ts";
+import { FACTS, type Part, parkPoints } from "./points.ts";
+
+const DEPTH = internalColumn("depth");
+
+/** Records each cell's total, and drops the empty cells. It is never stored. */
+export const recordDepth: Transform<{ kind: "recordDepth"; refusesEmpty: boolean }> = {
+  kind: "recordDepth",
+  schema: (z) => z.never(),
+  describe: () => "totals recorded",
+  makes: () => [{ name: DEPTH, type: "number", nullable: false }],
+  dropsCells: true,
+  takesDepth: true,
+  prepare:
+    ({ refusesEmpty }) =>
+    (block) => {
+      const totals = cellTotals(block).slice();
+      if (refusesEmpty && totals.includes(0))
+        throw CellFault.at(block, totals.indexOf(0), "has no count in any gene of the reference", "remove that sample");
+      block.columns.set(DEPTH, totals);
+      keepCells(
+        block,
+        positionsWhere(totals.length, (cell) => totals[cell] > 0),
+      );
+    },
+};
+
+/** The points live as long as the block. */
+function placer({ map, shift }: Axes, arena: Arena): (block: WorkBlock) => Float64Array {
+  const weights = arena.copyFloat64(map);
+  return ({ offsets, cellCount, genes, values, arena }) => {
+    const points = arena.float64(cellCount * shift.length);
+    for (let cell = 0; cell < cellCount; cell++) points.set(shift, cell * shift.length);
+    kernels.addProduct(offsets, cellCount, genes, values, weights, shift.length, points);
+    return points;
+  };
+}
+
+export interface PlacedSample {
+  readonly name: string;
+  readonly moments: Float64Array;
+}
+
+export const placeSamples: Reducer<Axes, PlacedSample[]> = {
+  name: "placeSamples",
+  needs: () => [CELL_NAME],
+  start(axes, arena) {
+    const [place, samples] = [placer(axes, arena), [] as PlacedSample[]];
+    const add = (block: WorkBlock) => {
+      const points = place(block);
+      for (const [cell, name] of asText(block.columns.get(CELL_NAME) ?? [], "text").entries()) {
+        const start = cell * axes.shift.length + 1;
+        samples.push({ name: name ?? "", moments: points.slice(start, start + axes.dimensions) });
+      }
+    };
+    return { add, finish: () => samples };
+  },
+  merge: (earlier, later) => earlier.concat(later),
+};
+
+/** A column, and its values as `groupKeys` gives them. A cell with any other value gets the number after the last. */
+export interface Coding {
+  readonly column: string;
+  readonly keys: readonly string[];
+}
+
+interface ParkSettings {
+  readonly axes: Axes;
+  readonly labels: Coding;
+  readonly batches: Coding;
+  readonly folder: string;
+  /** Whether each part gets a file of its cells' names, as lines of JSON. */
+  readonly hasNames: boolean;
+}
+
+export const namesPath = ({ path }: Pick<Part, "path">) => `${path}.names`;
+
+function coder({ column, keys }: Coding): (block: WorkBlock) => number[] {
+  const places = new Map<string | null, number>(keys.map((key, place) => [key, place]));
+  return (block) => groupKeys(block, [column]).map((key) => places.get(key) ?? keys.length);
+}
+
+/** Leaves a part for each range that has cells. */
+export const parkCells: Reducer<ParkSettings, Part[]> = {
+  name: "parkCells",
+  needs: ({ labels, batches, hasNames }) => [DEPTH, labels.column, batches.column, ...(hasNames ? [CELL_NAME] : [])],
+  writesFiles: true,
+  start({ axes, labels, batches, folder, hasNames }, arena) {
+    const [place, labelsOf, batchesOf] = [placer(axes, arena), coder(labels), coder(batches)];
+    const counts = new Map<string, number>();
+    const add = (block: WorkBlock) => {
+      if (block.cellCount === 0) return;
+      const path = join(folder, String(block.range.index));
+      const mode = counts.has(path) ? "a" : "w";
+      const facts = new Float64Array(block.cellCount * FACTS.count);
+      const columns = [
+        [FACTS.total, block.columns.get(DEPTH) as Float64Array],
+        [FACTS.label, labelsOf(block)],
+        [FACTS.batch, batchesOf(block)],
+      ] as const;
+      for (const [fact, values] of columns)
+        for (let cell = 0; cell < block.cellCount; cell++) facts[cell * FACTS.count + fact] = values[cell];
+      parkPoints(path, mode, place(block), facts);
+      if (hasNames)
+        withFile(namesPath({ path }), mode, (file) =>
+          file.write(Buffer.from(`${JSON.stringify(block.columns.get(CELL_NAME))}\n`)),
+        );
+      counts.set(path, (counts.get(path) ?? 0) + block.cellCount);
+    };
+    return { add, finish: () => [...counts].map(([path, cellCount]) => ({ path, cellCount })) };
+  },
+  merge: (earlier, later) => earlier.concat(later),
+};

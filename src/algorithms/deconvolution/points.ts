@@ -1,0 +1,95 @@
+// The reference cells' coordinates, parked on scratch disk, and passes over them.
+import { paddedWidth } from "../../kernels/index.ts";
+import type { Arena } from "../../kernels/memory.ts";
+import type { Job, Session } from "../../stream/contracts.ts";
+import { OpenFile, withFile } from "../../stream/files.ts";
+import { groupByCells, mapInOrder } from "../../stream/schedule.ts";
+
+/** Consecutive cells in one file. */
+export interface Part {
+  readonly path: string;
+  readonly cellCount: number;
+}
+
+/** A point is 1, then its `dimensions` coordinates, then zeros up to `widthOf(dimensions)`. */
+export interface Points {
+  readonly parts: readonly Part[];
+  readonly dimensions: number;
+}
+
+/** What lies beside each point: its cell's total, and the numbers of its label and its batch. */
+export const FACTS = { total: 0, label: 1, batch: 2, count: 3 } as const;
+export const MOST_DIMENSIONS = 255;
+export const TILE_CELLS = 1024;
+/** The points that the kernel `addPointMoments` needs as work space. */
+export const WORK_POINTS = 128;
+
+export function widthOf(dimensions: number): number {
+  return paddedWidth(dimensions + 1);
+}
+
+export function cellsIn(parts: readonly Part[]): number {
+  return parts.reduce((total, { cellCount }) => total + cellCount, 0);
+}
+
+/** What is taken off each point so that these coordinates become the origin. */
+export function centreAt(coordinates: ArrayLike<number>): Float64Array {
+  const centre = new Float64Array(widthOf(coordinates.length));
+  centre.set(coordinates, 1);
+  return centre;
+}
+
+export function parkPoints(path: string, mode: "w" | "a", points: Float64Array, facts: Float64Array): void {
+  withFile(path, mode, (file) => file.write(points));
+  withFile(`${path}.facts`, mode, (file) => file.write(facts));
+}
+
+/** It lives until the next one. */
+export interface Tile {
+  readonly count: number;
+  readonly points: Float64Array;
+  readonly facts: Float64Array;
+}
+
+export function* tilesOf({ parts, dimensions }: Points, arena: Arena, mostCells = TILE_CELLS): Generator<Tile> {
+  const width = widthOf(dimensions);
+  const [points, facts] = [arena.float64(mostCells * width), new Float64Array(mostCells * FACTS.count)];
+  for (const { path, cellCount } of parts) {
+    const files: OpenFile[] = [];
+    try {
+      for (const name of [path, `${path}.facts`]) files.push(new OpenFile(name));
+      for (let first = 0; first < cellCount; first += mostCells) {
+        const count = Math.min(mostCells, cellCount - first);
+        files[0].read(points.subarray(0, count * width));
+        files[1].read(facts.subarray(0, count * FACTS.count));
+        yield { count, points, facts };
+      }
+    } finally {
+      for (const file of files) file.close();
+    }
+  }
+}
+
+/** A task's arguments, results and sums stay below this. */
+const TASK_BYTES = 2 ** 25;
+
+/** Runs a job on runs of parts that depend on the points alone, and yields the results in their order. */
+export async function* overPoints<Settings, Result>(
+  { executor, signal }: Session,
+  { parts, dimensions }: Points,
+  job: Job<Points & Settings, Result>,
+  settings: Settings,
+): AsyncGenerator<Result> {
+  const tasks = groupByCells(parts, Math.min(65_536, Math.max(8_192, cellsIn(parts) / 8)));
+  const run = (own: Part[]) => executor.run(job, { ...settings, parts: own, dimensions }, { signal });
+  const concurrency = executor.concurrency(TASK_BYTES);
+  for await (const [, result] of mapInOrder(tasks, { concurrency, lookahead: concurrency }, run)) yield result;
+}
+
+/** Cuts samples into as few runs as keep a task's sums within 4 MB. */
+export function inRuns<Item>(items: readonly Item[], valuesEach: number): Item[][] {
+  const length = Math.ceil(2 ** 19 / valuesEach);
+  return Array.from({ length: Math.ceil(items.length / length) }, (_, run) =>
+    items.slice(run * length, (run + 1) * length),
+  );
+}

@@ -1,0 +1,103 @@
+// What bulk samples are made of, as stacked bars.
+import * as Plot from "@observablehq/plot";
+import { drawFigure, type Figure, type Panel } from "../figure.ts";
+import { CATEGORY_COLOURS, COLOURS, categoryColour } from "../palette.ts";
+import { shortenedApart } from "../text.ts";
+import { bottomAxis, inFigures, namedRows } from "./axes.ts";
+
+export interface Mixture {
+  readonly name: string;
+  readonly status: "solved" | "outside" | "outside-soft" | "unconverged";
+  /** NaN where it has none. */
+  readonly fractions: readonly number[];
+}
+
+/** What a colour stands for: one label, or all the rarest. */
+interface Band {
+  readonly label: string;
+  readonly colour: string;
+  readonly members: readonly number[];
+}
+
+const MOST_BANDS = 2 * CATEGORY_COLOURS.length;
+const REMARKS = {
+  solved: "",
+  outside: "outside the reference",
+  "outside-soft": "outside; soft fit",
+  unconverged: "not solved",
+};
+
+/** The palette, and then its tints. */
+function bandColour(index: number): string {
+  const colour = categoryColour(index);
+  if (index < CATEGORY_COLOURS.length) return colour;
+  return colour.replace(/\w\w/g, (channel) => Math.round(140 + 0.45 * Number.parseInt(channel, 16)).toString(16));
+}
+
+function bandsOf(samples: readonly Mixture[], labels: readonly string[]): Band[] {
+  const totals = labels.map((_, label) => samples.reduce((total, { fractions }) => total + (fractions[label] || 0), 0));
+  const ranked = [...labels.keys()].sort((a, b) => totals[b] - totals[a]);
+  const rare = labels.length > MOST_BANDS ? ranked.splice(MOST_BANDS - 1) : [];
+  const names = shortenedApart(labels, 44);
+  const bands = ranked
+    .sort((a, b) => a - b)
+    .map((label, i) => ({ label: names[label], colour: bandColour(i), members: [label] }));
+  return rare.length > 0 ? [...bands, { label: `${rare.length} others`, colour: COLOURS.faint, members: rare }] : bands;
+}
+
+function stackedPanel(samples: readonly Mixture[], bands: readonly Band[], unit: string): Panel {
+  const { y, labels, margin } = namedRows(samples.map(({ name }) => name));
+  const pieces = samples.flatMap(({ fractions }, row) => {
+    let end = 0;
+    return bands.flatMap(({ colour, members }) => {
+      const start = end;
+      end += 100 * members.reduce((total, label) => total + fractions[label], 0);
+      return end > start ? [{ start, end, colour, y1: row - 0.38, y2: row + 0.38 }] : [];
+    });
+  });
+  const remarks = samples.flatMap(({ status }, row) => (status === "solved" ? [] : [{ row, text: REMARKS[status] }]));
+  return {
+    width: 900,
+    height: 24 * samples.length + 50,
+    marginLeft: margin,
+    marginRight: remarks.length > 0 ? 140 : 24,
+    marginTop: 8,
+    marginBottom: 42,
+    x: bottomAxis(`% of ${unit}`, [0, 100]),
+    y,
+    color: { type: "identity" },
+    marks: [
+      labels,
+      Plot.rect(pieces, {
+        x1: "start",
+        x2: "end",
+        y1: "y1",
+        y2: "y2",
+        fill: "colour",
+        stroke: "#fff",
+        strokeWidth: 0.5,
+      }),
+      Plot.text(remarks, {
+        y: "row",
+        text: "text",
+        frameAnchor: "right",
+        textAnchor: "start",
+        dx: 8,
+        fill: COLOURS.limit,
+      }),
+    ],
+  };
+}
+
+/** `unit` is what the fractions are of, such as "cells". */
+export function drawFractions(samples: readonly Mixture[], labels: readonly string[], unit: string): Figure[] {
+  const bands = bandsOf(samples, labels);
+  return inFigures(samples.length, "samples").map(({ first, end, nameEnding, titleEnding }) =>
+    drawFigure({
+      name: `fractions${nameEnding}`,
+      title: `Estimated composition${titleEnding}`,
+      legend: bands,
+      panels: [stackedPanel(samples.slice(first, end), bands, unit)],
+    }),
+  );
+}

@@ -1,4 +1,4 @@
-"""The steps of quipcell's vignette, with cellbrook's defaults. Saves the embedding, the moments and the weights as well.
+"""The steps of quipcell's vignette, with cellbrook's defaults. Also saves the embedding, moments and weights.
 
 Usage: quipcell_workflow.py CELLS.h5 MIXTURES OUTPUT_FOLDER ALPHA
 """

@@ -1,3 +1,5 @@
+import { positionsWhere } from "../../stream/genes.ts";
+import { sortedByKey } from "./fast-sort.ts";
 import { sum } from "./vectors.ts";
 
 /** Gives the function P(Z > z) for a standard normal Z. */
@@ -65,12 +67,14 @@ function hommel(sorted: Float64Array): void {
 
 /** NaN stands for no test, and stays. */
 export function adjustPValues(pValues: Float64Array, correction: Correction): Float64Array {
-  const tested = Uint32Array.from(pValues.keys()).filter((i) => !Number.isNaN(pValues[i]));
-  tested.sort((a, b) => pValues[a] - pValues[b]);
-  const sorted = Float64Array.from(tested, (i) => pValues[i]);
+  const tested = sortedByKey(
+    positionsWhere(pValues.length, (i) => !Number.isNaN(pValues[i])),
+    (i) => pValues[i],
+  );
+  const sorted = new Float64Array(tested.length).map((_, rank) => pValues[tested[rank]]);
   ADJUSTMENTS[correction](sorted);
   const adjusted = pValues.slice();
-  for (const [rank, i] of tested.entries()) adjusted[i] = Math.min(1, sorted[rank]);
+  for (let rank = 0; rank < tested.length; rank++) adjusted[tested[rank]] = Math.min(1, sorted[rank]);
   return adjusted;
 }
 

@@ -10,6 +10,7 @@ import { withWritingSession } from "../writing-session.ts";
 import type { DeOptions, DeRow } from "./contracts.ts";
 import { DE_METHODS, type DeMethodName, type OwnOptions } from "./methods.ts";
 import { planTest } from "./options.ts";
+import { PLOT_FILES, resultFigures } from "./plots.ts";
 import { prepareStudy } from "./prepare.ts";
 import { Results } from "./results.ts";
 import { FIELD } from "./table.ts";
@@ -43,7 +44,7 @@ export interface DeResult {
 }
 
 const TABLES = ["results.tsv", "significant.tsv"];
-const OWN_FILES = [...TABLES, ...Object.values(DE_METHODS).flatMap(({ files = [] }) => files)];
+const OWN_FILES = [...TABLES, ...PLOT_FILES, ...Object.values(DE_METHODS).flatMap(({ files = [] }) => files)];
 
 function comparisonsOf(results: Results): DeComparison[] {
   const top = results.top();
@@ -84,7 +85,7 @@ async function writeTest(method: DeMethodName, inputs: Inputs, options: DeOption
     if (options.plots !== false) {
       session.progress({ stage: "Drawing", done: 0, unit: "" });
       const { figureFiles } = await import("../../report/png.ts");
-      for (const figures of [extras.figures?.() ?? []])
+      for (const figures of [resultFigures(results, options, session), extras.figures?.() ?? []])
         for await (const figure of figures) for await (const file of figureFiles([figure])) write(...file);
     }
     await session.save(async () => void (await publish(destination.transaction)));

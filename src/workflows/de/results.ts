@@ -1,7 +1,7 @@
 // A method's table once it is corrected and sorted.
+import { sortedByKey } from "../../algorithms/numerics/fast-sort.ts";
 import { adjustPValues, type Correction } from "../../algorithms/numerics/p-values.ts";
 import { makeUnique } from "../../stream/columns.ts";
-import { positionsWhere } from "../../stream/genes.ts";
 import type { DeOptions, DeRow } from "./contracts.ts";
 import { FIELD, type ResultTable } from "./table.ts";
 
@@ -55,41 +55,34 @@ export class Results {
     this.table = table;
     this.columns = outputColumns(table);
     this.#options = options;
-    const all = new Uint32Array(rowCount).map((_, row) => row);
-    const families = (layout.isByTerm ? this.#splitByTerm(all) : [all]).map((rows) => this.#sorted(rows));
-    this.order = all;
-    let filled = 0;
+    this.order = new Uint32Array(rowCount).map((_, row) => row);
+    const size = layout.isByTerm ? table.geneCount : rowCount;
+    const families = Array.from({ length: rowCount / size }, (_, i) => this.order.subarray(i * size, (i + 1) * size));
     for (const rows of families) {
-      this.order.set(rows, filled);
-      filled += rows.length;
+      rows.set(this.#sorted(rows));
       this.#correct(rows, FIELD.pval, FIELD.qval);
       for (const [i, column] of layout.columns.entries())
         if ("corrects" in column) this.#correct(rows, this.fieldOf(column.corrects), FIELD.own + i, column.correction);
     }
-    this.byTerm = layout.isByTerm ? families : this.#splitByTerm(this.order);
+    this.byTerm = layout.isByTerm
+      ? families
+      : layout.terms.map((_, term) => this.order.filter((row) => this.termOf(row) === term));
     for (const [i, column] of layout.columns.entries())
       if ("derive" in column) for (const row of this.order) table.set(row, FIELD.own + i, column.derive(this.row(row)));
     this.significant = this.order.filter((row) => this.passes(row));
   }
 
-  #splitByTerm(rows: Uint32Array): Uint32Array[] {
-    const sizes = new Uint32Array(this.table.layout.terms.length);
-    for (const row of rows) sizes[this.termOf(row)]++;
-    const parts = Array.from(sizes, (size) => new Uint32Array(size));
-    sizes.fill(0);
-    for (const row of rows) parts[this.termOf(row)][sizes[this.termOf(row)]++] = row;
-    return parts;
+  /** Ties keep their order, and NaN goes last. */
+  #bySize(rows: Uint32Array, field: number): Uint32Array {
+    return sortedByKey(rows, (row) => -Math.abs(this.table.get(row, field)) || 0);
   }
 
   #sorted(rows: Uint32Array): Uint32Array {
     const { statistic } = this.table.layout;
-    const pValues = this.values(rows, FIELD.pval).map((p) => (Number.isNaN(p) ? 2 : p));
-    const strengths = this.values(rows, statistic ? this.fieldOf(statistic) : FIELD.effect).map(
-      (x) => Math.abs(x) || 0,
-    );
-    const places = positionsWhere(rows.length, () => true);
-    places.sort((a, b) => pValues[a] - pValues[b] || strengths[b] - strengths[a] || a - b);
-    return places.map((place) => rows[place]);
+    return sortedByKey(this.#bySize(rows, statistic ? this.fieldOf(statistic) : FIELD.effect), (row) => {
+      const pval = this.table.get(row, FIELD.pval);
+      return Number.isNaN(pval) ? Infinity : pval;
+    });
   }
 
   #correct(rows: Uint32Array, from: number, to: number, correction?: Correction): void {
@@ -105,9 +98,7 @@ export class Results {
   }
 
   values(rows: Uint32Array, field: number): Float64Array {
-    const values = new Float64Array(rows.length);
-    for (let i = 0; i < rows.length; i++) values[i] = this.table.get(rows[i], field);
-    return values;
+    return this.table.values(rows, field);
   }
 
   /** Its place in `study.genes`. */
@@ -138,10 +129,13 @@ export class Results {
   /** The best rows of each term. */
   top(): number[][] {
     const { top = this.byTerm.length > 3 ? 3 : 10, sort, maxQ = 1 } = this.#options;
-    const size = (row: number) => Math.abs(this.table.get(row, FIELD.effect)) || 0;
     return this.byTerm.map((rows) => {
-      const passing = [...rows.filter((row) => this.passes(row, maxQ))];
-      return (sort === "effect" ? passing.sort((a, b) => size(b) - size(a) || 0) : passing).slice(0, top);
+      const best: number[] = [];
+      for (const row of sort === "effect" ? this.#bySize(rows, FIELD.effect) : rows) {
+        if (best.length === top) break;
+        if (this.passes(row, maxQ)) best.push(row);
+      }
+      return best;
     });
   }
 }

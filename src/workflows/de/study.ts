@@ -19,9 +19,10 @@ import {
 } from "../../algorithms/de/variables.ts";
 import { keepGenes } from "../../algorithms/genes/select-genes.ts";
 import type { Session, Tap } from "../../stream/contracts.ts";
-import { dataError, formatCount, plural } from "../../stream/errors.ts";
+import { dataError, formatBytes, formatCount, plural } from "../../stream/errors.ts";
 import { type GeneTable, positionsWhere } from "../../stream/genes.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
+import { defaultBudget, largestBudget, overheadOf } from "../resources.ts";
 import { checkDesign, checkGroups } from "./checks.ts";
 import type { ResultLayout } from "./contracts.ts";
 import { ResultTable } from "./table.ts";
@@ -78,12 +79,15 @@ export class Study {
   readonly beforeDropping: BeforeDropping;
   /** The input's genes, and why some were left out. */
   readonly #all: { genes: GeneTable; reasons: Map<number, string> };
+  readonly #memory?: number;
+  #tableBytes = 0;
   #origins: Uint32Array;
   #cells: StudyCells;
   /** It stands for the values at that position of the chain. */
   #onDisk?: GenesOnDisk & { readonly position: number };
 
-  constructor(pipeline: Pipeline, cells: StudyCells, beforeDropping: BeforeDropping) {
+  constructor(pipeline: Pipeline, cells: StudyCells, beforeDropping: BeforeDropping, memory?: number) {
+    this.#memory = memory;
     this.pipeline = pipeline;
     this.beforeDropping = beforeDropping;
     this.#all = { genes: pipeline.genes, reasons: new Map() };
@@ -184,11 +188,24 @@ export class Study {
 
   /** Hands each gene to the job on the workers, and yields the results in order. `shared` may hold per-cell arrays. */
   async *fitGenes<Shared, Result>(job: GeneJob<Shared, Result>, shared: Shared, options: FitGenesOptions) {
-    yield* fitGenes(this.session, await this.#sortedByGene(), job, shared, options);
+    const bytes = (options.bytes ?? 0) + this.#tableBytes / this.session.executor.concurrency(0);
+    yield* fitGenes(this.session, await this.#sortedByGene(), job, shared, { ...options, bytes });
   }
 
-  /** Start it after the last `keepGenes`. */
+  /** Start it after the last `keepGenes`. Refuses a table that the memory cannot hold. */
   table(layout: ResultLayout): ResultTable {
-    return new ResultTable(this.pipeline.label, layout, { ...this.#all, origins: this.#origins });
+    const geneCount = this.#origins.length;
+    this.#tableBytes = ResultTable.bytes(layout, geneCount);
+    const needed = overheadOf(1) + this.#tableBytes;
+    if (needed > (this.#memory ?? largestBudget())) {
+      const asked = `${plural(layout.terms.length, "comparison")} of ${plural(geneCount, "feature")}`;
+      const remedy = `give --memory ${Math.ceil(needed / 2 ** 20)}M, or choose fewer groups with --where`;
+      throw dataError(this.pipeline.label, `the results of ${asked} take ${formatBytes(this.#tableBytes)}`, remedy);
+    }
+    if (this.#memory === undefined && needed > defaultBudget())
+      this.session.notice(
+        `The results take ${formatBytes(this.#tableBytes)} of memory, which is more than the default allows.`,
+      );
+    return new ResultTable(layout, { ...this.#all, origins: this.#origins });
   }
 }

@@ -1,5 +1,4 @@
 // The rows that a method gives, packed as numbers, since markers of many groups make millions.
-import { dataError, formatCount, plural } from "../../stream/errors.ts";
 import type { GeneTable } from "../../stream/genes.ts";
 import type { ResultLayout, ResultRow } from "./contracts.ts";
 
@@ -12,41 +11,54 @@ export interface TableGenes {
   readonly origins: Uint32Array;
 }
 
-/** The fields of every row. The layout's columns follow. */
-export const FIELD = { gene: 0, term: 1, reason: 2, effect: 3, pval: 4, qval: 5, own: 6 } as const;
+/** The fields of every row. The layout's columns follow. The first two follow from the row's number. */
+export const FIELD = { gene: -2, term: -1, reason: 0, effect: 1, pval: 2, qval: 3, own: 4 } as const;
 
-const PAGE_BITS = 14;
-const PAGE_ROWS = 1 << PAGE_BITS;
-const MOST_ROWS = 10_000_000;
+const NO_P_VALUE = "the fit gave no p-value";
 
+/** A row for each term and gene, in that order. */
 export class ResultTable {
   readonly layout: ResultLayout;
   readonly genes: TableGenes;
+  readonly geneCount: number;
+  readonly rowCount: number;
   /** A field of text holds a place in this list. */
   readonly texts: string[] = [];
-  rowCount = 0;
   readonly #places = new Map<string, number>();
-  readonly #pages: Float64Array[] = [];
+  readonly #fields: Float64Array;
   readonly #width: number;
 
-  constructor(label: string, layout: ResultLayout, genes: TableGenes) {
-    if (layout.terms.length * genes.origins.length > MOST_ROWS) {
-      const asked = `${plural(layout.terms.length, "comparison")} of ${plural(genes.origins.length, "feature")}`;
-      throw dataError(label, `${asked} make over ${formatCount(MOST_ROWS)} rows`, "choose fewer groups with --where");
-    }
+  /** With the lists of rows that sorting makes. */
+  static bytes({ terms, columns }: ResultLayout, geneCount: number): number {
+    return terms.length * geneCount * (8 * (FIELD.own + columns.length) + 16);
+  }
+
+  constructor(layout: ResultLayout, genes: TableGenes) {
     this.layout = layout;
     this.genes = genes;
+    this.geneCount = genes.origins.length;
+    this.rowCount = layout.terms.length * this.geneCount;
     this.#width = FIELD.own + layout.columns.length;
+    this.#fields = new Float64Array(this.rowCount * this.#width).fill(Number.NaN);
+    const untested = this.#placeOf(NO_P_VALUE);
+    for (let at = FIELD.reason; at < this.#fields.length; at += this.#width) this.#fields[at] = untested;
   }
 
   /** NaN where there is nothing. */
   get(row: number, field: number): number {
-    return this.#pages[row >> PAGE_BITS][(row % PAGE_ROWS) * this.#width + field];
+    if (field >= 0) return this.#fields[row * this.#width + field];
+    return field === FIELD.gene ? row % this.geneCount : Math.floor(row / this.geneCount);
+  }
+
+  values(rows: Uint32Array, field: number): Float64Array {
+    const [values, fields, width] = [new Float64Array(rows.length), this.#fields, this.#width];
+    if (field < 0) return values.map((_, i) => this.get(rows[i], field));
+    for (let i = 0; i < rows.length; i++) values[i] = fields[rows[i] * width + field];
+    return values;
   }
 
   set(row: number, field: number, value: number | string | undefined): void {
-    const stored = typeof value === "string" ? this.#placeOf(value) : (value ?? Number.NaN);
-    this.#pages[row >> PAGE_BITS][(row % PAGE_ROWS) * this.#width + field] = stored;
+    this.#fields[row * this.#width + field] = typeof value === "string" ? this.#placeOf(value) : (value ?? Number.NaN);
   }
 
   #placeOf(text: string): number {
@@ -55,11 +67,8 @@ export class ResultTable {
   }
 
   add({ gene, term = 0, effect, pval = Number.NaN, reason, values }: ResultRow): void {
-    const row = this.rowCount++;
-    if (row % PAGE_ROWS === 0) this.#pages.push(new Float64Array(PAGE_ROWS * this.#width));
-    this.set(row, FIELD.gene, gene);
-    this.set(row, FIELD.term, term);
-    this.set(row, FIELD.reason, reason ?? (Number.isNaN(pval) ? "the fit gave no p-value" : undefined));
+    const row = term * this.geneCount + gene;
+    if (reason !== undefined || !Number.isNaN(pval)) this.set(row, FIELD.reason, reason);
     this.set(row, FIELD.effect, effect);
     this.set(row, FIELD.pval, pval);
     const { columns } = this.layout;

@@ -1,12 +1,10 @@
 // Wilcoxon's rank-sum test with the normal approximation. One sort of a gene's entries serves all groups, and its
 // zeros are one tie that is never sorted.
-import { kernels } from "../../../kernels/index.ts";
 import type { Arena } from "../../../kernels/memory.ts";
+import { taggedSorter } from "../../numerics/fast-sort.ts";
 import type { Special } from "../../numerics/special.ts";
 import { sum } from "../../numerics/vectors.ts";
 import { type MarkerTest, NO_DIFFERENCE } from "./contracts.ts";
-
-const BUCKETS = 6 << 14;
 
 const tieTerm = (size: number) => size * (size * size - 1);
 
@@ -19,12 +17,12 @@ export function rankSumTest(
 ): MarkerTest {
   const cellCount = sum(sizes);
   const baseSize = isVersusRest ? cellCount : sizes[0];
-  const [spareValues, spareTags, buckets] = [arena.float64(cellCount), arena.uint32(cellCount), arena.uint32(BUCKETS)];
+  const sort = taggedSorter(arena, cellCount);
   /** By group: the base's values below its own, ties counting half; what it adds to the base's ties; its part of a tie. */
   const [wins, addedTies, inTie] = [0, 1, 2].map(() => new Float64Array(sizes.length));
   return ({ values, groups, detected }) => {
     const count = values.length;
-    kernels.sortTagged(values, groups, count, spareValues, spareTags, buckets);
+    sort(values, groups);
     wins.fill(0);
     addedTies.fill(0);
     const baseZeros = baseSize - (isVersusRest ? count : detected[0]);

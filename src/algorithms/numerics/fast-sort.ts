@@ -1,0 +1,20 @@
+import { kernels } from "../../kernels/index.ts";
+import { type Arena, withArena } from "../../kernels/memory.ts";
+
+const BUCKETS = 6 << 14;
+
+/** Returns a stable sort of up to `most` values, none of them NaN, along with their tags. Both come from an Arena. */
+export function taggedSorter(arena: Arena, most: number): (values: Float64Array, tags: Uint32Array) => void {
+  const [spareValues, spareTags, buckets] = [arena.float64(most), arena.uint32(most), arena.uint32(BUCKETS)];
+  return (values, tags) => kernels.sortTagged(values, tags, values.length, spareValues, spareTags, buckets);
+}
+
+/** The items by ascending key, which must not be NaN. Ties keep their order. It takes linear time. */
+export function sortedByKey(items: Uint32Array, keyOf: (item: number) => number): Uint32Array {
+  return withArena((arena) => {
+    const [keys, tags] = [arena.float64(items.length), arena.copyUint32(items)];
+    for (let i = 0; i < items.length; i++) keys[i] = keyOf(items[i]);
+    taggedSorter(arena, items.length)(keys, tags);
+    return tags.slice();
+  });
+}

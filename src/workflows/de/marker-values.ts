@@ -28,7 +28,8 @@ export function checkValueOptions(options: MarkerValueOptions): void {
   if (options.sizeFactors !== undefined) refuseUnused(options, ["targetSum"], "--size-factors");
 }
 
-function remarkOnDepth({ group, pipeline, session }: Study, totals: Float64Array): void {
+function remarkOnDepth({ group, cells, pipeline, session }: Study, totals: Float64Array): void {
+  if (cells.effects.some(({ name }) => name === "total_counts")) return;
   const sizes = levelSizes(group);
   const depths = new Float64Array(sizes.length);
   for (const [cell, code] of group.codes.entries()) depths[code] += totals[cell] / sizes[code];
@@ -38,7 +39,7 @@ function remarkOnDepth({ group, pipeline, session }: Study, totals: Float64Array
     (at) => `${formatCount(Math.round(depths[at]))} in ${JSON.stringify(group.levels[at])}`,
   );
   session.notice(
-    `${pipeline.label}: the mean depth is ${deep} and ${shallow}. Log-normalizing leaves part of such a gap, so rare genes look higher in deeper groups; the count models allow for it.`,
+    `${pipeline.label}: the mean depth is ${deep} and ${shallow}. Log-normalizing leaves part of such a gap, so rare genes look higher in deeper groups; t and f allow for it with --covariates total_counts.`,
   );
 }
 

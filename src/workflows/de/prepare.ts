@@ -82,6 +82,7 @@ function withPair(pipeline: Pipeline, cells: StudyCells, pair: readonly string[]
   const [all, ...covariates] = cells.effects;
   if (!isFactor(all)) throw usageError(`${optionName("pair")} needs groups, and --group is given as a number.`);
   const levels = pair.map((given) => findLevel(pipeline.label, all, given, "--pair"));
+  if (levels[0] === levels[1]) throw usageError(`${optionName("pair")} must be two different groups.`);
   const group = withLevels(all, levels);
   return dropCells(pipeline, { ...cells, effects: [group, ...covariates] }, (cell) => group.codes[cell] >= 0);
 }

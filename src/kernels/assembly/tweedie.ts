@@ -201,7 +201,10 @@ export function tweedieSlopes(
   return sumLanes(total);
 }
 
-/** Returns Pearson's Σ(y − μ)²/μ^p, and adds XᵀWX of the expected weights to the width × width pairs in `sums`. */
+/**
+ * Returns Pearson's Σ(y − μ)²/μ^p, or with extra zeros the like sum whose terms have the mean φ.
+ * Adds to two width × width matrices of pairs in `sums`: XᵀWX of the expected weights, and the same with each cell's term in W.
+ */
 export function tweedieResiduals(
   design: usize,
   width: u32,
@@ -214,6 +217,9 @@ export function tweedieResiduals(
   sums: usize,
 ): f64 {
   const s = f64x2.splat(2 - f64At(point, width + 1));
+  const q = f64At(point, width + 2);
+  const overRest = f64x2.splat(1 / (1 - q));
+  const ofScale = f64x2.splat(1 - 2 * q);
   let total = f64x2.splat(0);
   for (let segment: u32 = 0, pair: u32 = 0; segment < segments; segment++) {
     const shift = f64x2.splat(f64At(shifts, segment));
@@ -222,16 +228,18 @@ export function tweedieResiduals(
       const eta = inline.always(predictor(row, width, point, shift));
       const logMean = power === 0 ? eta : times(f64x2.splat(power), log(eta));
       const scale = inline.always(exp(times(s, logMean)));
-      let weight = times(scale, at(tallies, 4 * pair));
-      total = plus(total, weight);
+      const expected = times(scale, at(tallies, 4 * pair));
+      let squares = times(expected, ofScale);
       const sum = at(tallies, 4 * pair + 2);
       if (v128.any_true(sum)) {
         const overMean = inline.always(exp(f64x2.neg(logMean)));
-        const rest = minus(times(at(tallies, 4 * pair + 3), overMean), plus(sum, sum));
-        total = mulAdd(total, times(scale, overMean), rest);
+        const rest = minus(times(times(at(tallies, 4 * pair + 3), overRest), overMean), plus(sum, sum));
+        squares = mulAdd(squares, times(scale, overMean), rest);
       }
-      if (power !== 0) weight = times(weight, f64x2.div(f64x2.splat(power * power), times(eta, eta)));
-      inline.always(addOuter(sums, width, row, width, weight));
+      total = plus(total, squares);
+      const ofLink = power === 0 ? f64x2.splat(1) : f64x2.div(f64x2.splat(power * power), times(eta, eta));
+      inline.always(addOuter(sums, width, row, width, times(ofLink, expected)));
+      inline.always(addOuter(sums + ((width * width) << 4), width, row, width, times(times(ofLink, scale), squares)));
     }
   }
   return sumLanes(total);

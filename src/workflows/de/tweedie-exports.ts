@@ -1,1 +1,1 @@
-export type { TweedieOptions } from "./tweedie.ts";
+export type { TweedieOptions } from "./tweedie-options.ts";

@@ -1,11 +1,125 @@
-import { usageError } from "../../stream/errors.ts";
-import type { DeMethod } from "./contracts.ts";
+import { designTerms } from "../../algorithms/de/design.ts";
+import { coarseRows } from "../../algorithms/de/tweedie/coarse.ts";
+import type { Coefficient } from "../../algorithms/de/tweedie/coefficients.ts";
+import { LEAST_INDEX, MOST_INDEX } from "../../algorithms/de/tweedie/fit.ts";
+import { bytesOfFit, fitTweedie } from "../../algorithms/de/tweedie/jobs.ts";
+import type { FeatureFit, Model } from "../../algorithms/de/tweedie/regression.ts";
+import { arrangeRows } from "../../algorithms/de/tweedie/rows.ts";
+import { isFactor } from "../../algorithms/de/variables.ts";
+import { dataError, formatBytes } from "../../stream/errors.ts";
+import type { DeMethod, DeOptions, Findings, ResultLayout } from "./contracts.ts";
+import type { Study } from "./study.ts";
+import { TWEEDIE_FILES, tweedieFigures } from "./tweedie-figures.ts";
+import { checkTweedieOptions, TWEEDIE_OPTIONS, type TweedieOptions } from "./tweedie-options.ts";
+import { checkScaleFactors, entropyOf, filterFeatures, findOffsets, randomFactors } from "./tweedie-study.ts";
 
-export type TweedieOptions = object;
+/** Half of what a thread's kernels can address. */
+const MOST_BYTES = 2 ** 31;
+
+function layoutOf(study: Study, link: string): ResultLayout {
+  const { effects, factors } = study.cells;
+  const references = new Map(effects.filter(isFactor).map(({ name, levels }) => [name, levels[0]]));
+  const numbers = (...names: string[]) => names.map((name) => ({ name, type: "number" }) as const);
+  return {
+    effect: { name: "coef", label: link === "log" ? "Coefficient (natural log of the fold change)" : "Coefficient" },
+    terms: designTerms(study.design(false)).map(({ variable, level }) => ({
+      label: level === undefined ? variable : `${variable}: ${level} against ${references.get(variable)}`,
+      columns: { metadata: variable, value: level ?? variable },
+    })),
+    columns: [
+      ...numbers("stderr"),
+      { name: "base.model", type: "text" },
+      ...numbers(
+        "tweedie.index",
+        "N",
+        "N.not.zero",
+        "percent.zero",
+        "N.fitted",
+        "mean",
+        "phi",
+        "extra.zeros",
+        "loglik",
+      ),
+      ...numbers(...factors.map(({ name }) => `sd.${name}`)),
+      { name: "note", type: "text" },
+    ],
+    abundance: { name: "mean", label: "Mean value" },
+  };
+}
+
+function noteOn({ index }: FeatureFit, { error }: Coefficient): string {
+  const onBound = index === LEAST_INDEX || index === MOST_INDEX ? ["index on its bound"] : [];
+  return [...onBound, ...(Number.isNaN(error) ? ["unbounded coefficient, tested by likelihood ratio"] : [])].join("; ");
+}
+
+async function regress(study: Study, options: DeOptions & TweedieOptions): Promise<Findings> {
+  const { scaleFactor, ...settings } = checkTweedieOptions(options);
+  randomFactors(study);
+  checkScaleFactors(study);
+  const summaries = await filterFeatures(study, options);
+  const offsets = await findOffsets(study, scaleFactor);
+  const [design, random] = [study.design(), randomFactors(study)];
+  const rows = arrangeRows(design, random, offsets);
+  const model: Model = { rows, coarse: coarseRows(rows, random, offsets), settings };
+  const bytes = bytesOfFit(model);
+  if (bytes > MOST_BYTES) {
+    const problem = `this design takes ${formatBytes(bytes)} in each thread, and the limit is ${formatBytes(MOST_BYTES)}`;
+    throw dataError(
+      study.pipeline.label,
+      problem,
+      "use fewer cells or covariates, or put numeric covariates in categories",
+    );
+  }
+
+  const { cellCount, scalings } = study.beforeDropping;
+  const units = designTerms(design).map(({ variable }) =>
+    options.standardize === false ? (scalings.get(variable)?.spread ?? 1) : 1,
+  );
+  const table = study.table(layoutOf(study, settings.link));
+  const indices: number[] = [];
+  for await (const [gene, fit] of study.fitGenes(fitTweedie, model, { title: "Fitting", bytes })) {
+    const { positive, missing, mean } = summaries[gene];
+    const percentZero = (100 * (cellCount - missing - positive)) / (cellCount - missing);
+    const described = { N: cellCount, "N.not.zero": positive, "percent.zero": percentZero, mean };
+    if (typeof fit === "string") {
+      for (const term of units.keys()) table.add({ gene, term, reason: fit, values: described });
+      continue;
+    }
+    indices.push(fit.index);
+    const fitted = {
+      ...described,
+      "base.model": fit.isInflated ? "ZICP" : "CPLM",
+      "tweedie.index": fit.index,
+      "N.fitted": fit.cellCount,
+      phi: fit.dispersion,
+      "extra.zeros": fit.isInflated ? fit.extraZeros : undefined,
+      loglik: fit.logLikelihood,
+      ...Object.fromEntries(random.map(({ name }, i) => [`sd.${name}`, fit.sigmas[i]])),
+    };
+    for (const [term, coefficient] of fit.coefficients.entries()) {
+      const values = { ...fitted, stderr: coefficient.error / units[term], note: noteOn(fit, coefficient) };
+      table.add({ gene, term, effect: coefficient.estimate / units[term], pval: coefficient.pValue, values });
+    }
+  }
+  const shown = { indices, offsets, isScaled: scaleFactor !== "none", plotCount: options.associationPlots ?? 5 };
+  return { table, extras: options.plots === false ? undefined : (results) => tweedieFigures(study, results, shown) };
+}
 
 export const tweedieMethod: DeMethod<TweedieOptions> = {
-  options: [],
-  plan() {
-    throw usageError("This version has no tweedie test.");
+  options: TWEEDIE_OPTIONS,
+  files: TWEEDIE_FILES,
+  plan(options) {
+    const [{ scaleFactor }, { minEntropy = 0, random = [] }] = [checkTweedieOptions(options), options];
+    return {
+      compares: "terms",
+      takesCovariates: true,
+      takesMissing: true,
+      objection: (covariate) =>
+        minEntropy > 0 && entropyOf(covariate) <= minEntropy ? `its entropy is not above ${minEntropy}` : undefined,
+      factors: random,
+      numbers: ["totals", "none"].includes(scaleFactor) ? [] : [scaleFactor],
+      checks: [],
+      run: (study) => regress(study, options),
+    };
   },
 };

@@ -1,6 +1,7 @@
 // Maximum likelihood for one feature. Every search is local and starts from p = 1.5, since for whole numbers the
 // likelihood has a second, meaningless peak at p = 1, where the density turns into spikes.
 
+import { cholesky } from "../../numerics/cholesky.ts";
 import { type Maximum, maximize, type Objective } from "../../numerics/newton.ts";
 import { Laplace } from "./laplace.ts";
 import type { Levels } from "./levels.ts";
@@ -23,12 +24,16 @@ export class Fitter {
   /** The size of the linear predictor. */
   readonly #unit: number;
   readonly #constant: Float64Array;
+  readonly #coarse?: Fitter;
+  #start?: Float64Array;
 
-  constructor(likelihood: Likelihood, levels?: Levels) {
+  /** `coarse` holds the same feature, on fewer rows. */
+  constructor(likelihood: Likelihood, levels?: Levels, coarse?: Likelihood) {
     const { feature, rows, power, size, width } = likelihood;
     const mean = feature.total / feature.cellCount / rows.meanScale;
     this.#likelihood = likelihood;
     this.#levels = levels;
+    this.#coarse = coarse && new Fitter(coarse, levels);
     this.#unit = power === 0 ? 1 : mean ** (1 / power);
     this.#constant = new Float64Array(size);
     this.#constant[0] = power === 0 ? Math.log(mean) : this.#unit;
@@ -36,9 +41,14 @@ export class Fitter {
     likelihood.shifts.fill(0);
   }
 
-  /** Pearson's φ about a constant mean, and XᵀWX there. */
-  atConstantMean(): ReturnType<Likelihood["pearson"]> {
-    return this.#likelihood.pearson(this.#constant);
+  /** Whether the cells that have a value determine every coefficient. */
+  isDetermined(): boolean {
+    const { feature, width, rows } = this.#likelihood;
+    if (feature.cellCount === rows.design.cellCount) return true;
+    return (
+      feature.cellCount > width &&
+      cholesky(this.#likelihood.pearson(this.#constant).weights, width, 1e-12) !== undefined
+    );
   }
 
   /** The same point with a constant mean. */
@@ -47,10 +57,10 @@ export class Fitter {
   }
 
   /** The coefficients for p = 1.5, roughly, and Pearson's φ. */
-  start(dispersion: number): Float64Array {
+  #findStart(): Float64Array {
     const [likelihood, { width }] = [this.#likelihood, this.#likelihood];
     const start = this.#constant.slice();
-    start[width] = Math.log(dispersion);
+    start[width] = Math.log(likelihood.pearson(start).dispersion);
     const objective: Objective = (point) => {
       const value = likelihood.pass(point);
       return { value, slopes: () => likelihood.slopesOfPass(point, value) };
@@ -61,10 +71,13 @@ export class Fitter {
     return point;
   }
 
-  fit(start: Float64Array, isInflated: boolean): Fit {
+  fit(isInflated: boolean): Fit {
+    const near = this.#coarse?.fit(isInflated);
+    if (near?.converged) return this.search(near.point, []);
     const [likelihood, { width }] = [this.#likelihood, this.#likelihood];
-    const point = start.slice();
     likelihood.shifts.fill(0);
+    this.#start ??= this.#findStart();
+    const point = this.#start.slice();
     if (isInflated) {
       // At q = 1, a pass's slope in q is the sum of 1 − f(0) over the zeros.
       point[width + 2] = 1;
@@ -84,11 +97,9 @@ export class Fitter {
     if (levels && start.length > size) {
       const laplace = new Laplace(likelihood, levels);
       const near = maximize((point) => laplace.evaluate(point), start, { ...options, mostSteps: 12 });
-      const scales = [...Array(width).fill(this.#unit), 1, 1, 0.01];
-      const spacings = start.map((_, j) =>
-        options.lower[j] < options.upper[j] ? 1e-5 * (scales[j] ?? this.#unit) : 0,
-      );
-      found = maximize((point) => laplace.evaluateFully(point, spacings), near.point, options);
+      const units = [...Array(width).fill(this.#unit), 1, 1, 0.1];
+      const scales = start.map((_, j) => (options.lower[j] < options.upper[j] ? (units[j] ?? this.#unit) : 0));
+      found = maximize((point) => laplace.evaluateFully(point, scales), near.point, options);
     } else {
       const objective: Objective = (point) => {
         const conditional = likelihood.complete(point, likelihood.pass(point));

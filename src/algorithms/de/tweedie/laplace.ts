@@ -11,6 +11,7 @@ const MOST_STEPS = 200;
 const CLOSE = 1e-5;
 /** The longest step of a random intercept under the log link. */
 const REACH = 3;
+const SPACING = 1e-6;
 
 interface Mode {
   readonly point: Float64Array;
@@ -160,8 +161,8 @@ export class Laplace {
     return { gradient, information };
   }
 
-  /** As `evaluate`, but with the whole information, from moving each parameter by its spacing unless that is 0. */
-  evaluateFully(point: Float64Array, spacings: Float64Array): Evaluation {
+  /** As `evaluate`, but with the whole information, from moving each parameter a little, unless its scale is 0. */
+  evaluateFully(point: Float64Array, scales: Float64Array): Evaluation {
     const { value, slopes } = this.evaluate(point);
     const wholeSlopes = () => {
       slopes();
@@ -169,7 +170,7 @@ export class Laplace {
       const { gradient } = this.evaluate(point).slopes();
       const [anchor, all] = [this.#anchor, point.length];
       const information = new Float64Array(all * all);
-      for (const [i, spacing] of spacings.entries()) {
+      for (const [i, spacing] of scales.map((scale) => SPACING * scale).entries()) {
         if (spacing === 0) continue;
         const moved = this.evaluate(point.map((x, j) => (i === j ? x + spacing : x))).slopes().gradient;
         this.#anchor = anchor;

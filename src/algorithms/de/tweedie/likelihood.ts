@@ -5,7 +5,7 @@ import { kernels } from "../../../kernels/index.ts";
 import type { Arena } from "../../../kernels/memory.ts";
 import type { Slopes } from "../../numerics/newton.ts";
 import type { Special } from "../../numerics/special.ts";
-import type { Rows } from "./rows.ts";
+import { pairedDesign, type Rows } from "./rows.ts";
 import { Series, type SeriesSum } from "./series.ts";
 import { type Feature, Tallies } from "./tallies.ts";
 
@@ -15,6 +15,16 @@ export type Link = keyof typeof LINK_POWERS;
 
 export interface Conditional extends Slopes {
   readonly value: number;
+}
+
+/** The matrices are lower triangles, and take no account of extra zeros. */
+export interface Residuals {
+  /** Pearson's estimate of φ. */
+  readonly dispersion: number;
+  /** XᵀWX */
+  readonly weights: Float64Array;
+  /** The same with each cell's own squared residual in W. If the model's variance is right, it is about φ·XᵀWX. */
+  readonly scatter: Float64Array;
 }
 
 export class Likelihood {
@@ -45,10 +55,10 @@ export class Likelihood {
     this.bySegment = arena.float64(rows.segmentEnds.length * (2 * this.size + 1));
     this.#tallies = new Tallies(rows, arena);
     this.#series = new Series(special);
-    this.#design = arena.copyFloat64(rows.design);
+    this.#design = pairedDesign(rows, arena);
     this.#ends = arena.copyUint32(rows.segmentEnds);
     this.#point = arena.float64(this.size);
-    this.#sums = arena.float64(2 * this.size * (this.size + 2));
+    this.#sums = arena.float64(4 * this.size ** 2);
     this.feature = this.#tallies.gather([], []);
   }
 
@@ -107,10 +117,15 @@ export class Likelihood {
     return { value: passed + sum.value + positiveCount * Math.log1p(-point[q]), gradient, information };
   }
 
-  /** Pearson's estimate of φ, and XᵀWX. Neither allows for extra zeros. */
-  pearson(point: Float64Array): { dispersion: number; weights: Float64Array } {
+  pearson(point: Float64Array): Residuals {
     const total = kernels.tweedieResiduals(...this.#operands(point));
-    const weights = new Float64Array(this.width ** 2).map((_, i) => this.#sums[2 * i] + this.#sums[2 * i + 1]);
-    return { dispersion: total / (this.feature.cellCount - this.width), weights };
+    const [sums, entries] = [this.#sums, this.width ** 2];
+    const matrices = new Float64Array(2 * entries).map((_, i) => sums[2 * i] + sums[2 * i + 1]);
+    const { cellCount } = this.feature;
+    return {
+      dispersion: total / (cellCount - this.width),
+      weights: matrices.subarray(0, entries),
+      scatter: matrices.subarray(entries).map((entry) => (entry * cellCount) / (cellCount - this.width)),
+    };
   }
 }

@@ -1,26 +1,23 @@
 // Cells with the same predictors share a row of the regression. Where they differ only in their offsets, a few nodes stand
 // for all offsets in a band. So a fit of categories takes the same time for any number of cells.
 
+import type { Arena } from "../../../kernels/memory.ts";
 import { BAND_NODES, NODES } from "../../sctransform/nodes.ts";
-
-export interface Predictors {
-  readonly cellCount: number;
-  /** The fixed effects, without the intercept. */
-  readonly columns: readonly Float64Array[];
-  readonly offsets?: Float64Array;
-  /** For each random intercept, the cells' levels, numbered from 0. */
-  readonly factors: readonly ArrayLike<number>[];
-}
+import { type Design, designMatrix, designWidth } from "../design.ts";
+import { type Factor, isFactor, type Variable } from "../variables.ts";
 
 /** Plain data. A segment is the rows that share all random intercepts, made up to an even number. */
 export interface Rows {
+  readonly design: Design;
+  /** The columns of the design matrix. */
   readonly width: number;
-  /** For each pair of rows: the intercept, the columns and the offset. */
-  readonly design: Float64Array;
-  /** The range of each column, and 1 for the intercept. */
+  /** The range of each. */
   readonly spans: readonly number[];
   /** The mean of exp(offset). */
   readonly meanScale: number;
+  /** A cell of each row. */
+  readonly examples: Uint32Array;
+  readonly offsets: Float64Array;
   /** In pairs of rows. */
   readonly segmentEnds: Uint32Array;
   /** For each random intercept, the level of each segment. */
@@ -51,8 +48,16 @@ function orderBy(keys: readonly ArrayLike<number>[]): (a: number, b: number) => 
   };
 }
 
-export function arrangeRows(predictors: Predictors): Rows {
-  const { cellCount, columns, factors, offsets = new Float64Array(cellCount) } = predictors;
+function spansOf(variable: Variable): number[] {
+  if (isFactor(variable)) return variable.levels.slice(1).map(() => 1);
+  return [variable.values.reduce((a, b) => Math.max(a, b)) - variable.values.reduce((a, b) => Math.min(a, b))];
+}
+
+/** `random` starts with the factor that has the most levels. */
+export function arrangeRows(design: Design, random: readonly Factor[], offsets: Float64Array): Rows {
+  const { cellCount, variables } = design;
+  const factors = random.map(({ codes }) => codes);
+  const columns = variables.map((variable) => (isFactor(variable) ? variable.codes : variable.values));
   const order = new Uint32Array(cellCount).map((_, cell) => cell).sort(orderBy([...factors, ...columns, offsets]));
   const [byLevels, byColumns] = [orderBy(factors), orderBy(columns)];
   const [rowOf, places] = [new Uint32Array(cellCount), new Float64Array(cellCount).fill(Number.NaN)];
@@ -83,27 +88,33 @@ export function arrangeRows(predictors: Predictors): Rows {
     segmentCells.push(segment[0]);
   }
 
-  const width = columns.length + 1;
-  const design = new Float64Array(rowCells.length * (width + 1));
-  for (const [row, cell] of rowCells.entries()) {
-    const first = (row >> 1) * 2 * (width + 1) + (row & 1);
-    design[first] = 1;
-    for (let j = 1; j < width; j++) design[first + 2 * j] = columns[j - 1][cell];
-    design[first + 2 * width] = rowOffsets[row];
-  }
-  const segmentLevels = factors.map((levels) => Uint32Array.from(segmentCells, (cell) => levels[cell]));
-  const spanOf = (column: Float64Array) =>
-    column.reduce((a, b) => Math.max(a, b)) - column.reduce((a, b) => Math.min(a, b));
-  const meanScale = offsets.reduce((total, offset) => total + Math.exp(offset), 0) / cellCount;
   return {
-    width,
     design,
-    spans: [1, ...columns.map(spanOf)],
-    meanScale,
-    segmentEnds: Uint32Array.from(ends),
-    segmentLevels,
+    width: designWidth(design),
+    spans: [1, ...variables.flatMap(spansOf)],
+    meanScale: offsets.reduce((total, offset) => total + Math.exp(offset), 0) / cellCount,
+    examples: new Uint32Array(rowCells),
+    offsets: new Float64Array(rowOffsets),
+    segmentEnds: new Uint32Array(ends),
+    segmentLevels: factors.map((levels) => Uint32Array.from(segmentCells, (cell) => levels[cell])),
     rowOf,
     places,
-    bands: Uint32Array.from(bands),
+    bands: new Uint32Array(bands),
   };
+}
+
+const ROWS_AT_ONCE = 4096;
+
+/** As the kernels take it: for each pair of rows, their columns of the design matrix and then their offsets. */
+export function pairedDesign({ design, width, examples, offsets }: Rows, arena: Arena): Float64Array {
+  const pairs = arena.float64(examples.length * (width + 1));
+  for (let first = 0; first < examples.length; first += ROWS_AT_ONCE) {
+    const matrix = designMatrix(design, examples.subarray(first, first + ROWS_AT_ONCE));
+    for (let row = first, from = 0; from < matrix.length; row++) {
+      const at = (row >> 1) * 2 * (width + 1) + (row & 1);
+      for (let j = 0; j < width; j++) pairs[at + 2 * j] = matrix[from++];
+      pairs[at + 2 * width] = offsets[row];
+    }
+  }
+  return pairs;
 }

@@ -11,6 +11,7 @@ export interface Feature {
   readonly cellCount: number;
   readonly positiveCount: number;
   readonly total: number;
+  readonly isWhole: boolean;
 }
 
 const SMALL_COUNTS = 1024;
@@ -47,7 +48,7 @@ export class Tallies {
 
   constructor(rows: Rows, arena: Arena) {
     this.#rows = rows;
-    this.sums = arena.zeros((4 * rows.design.length) / (rows.width + 1));
+    this.sums = arena.zeros(4 * rows.examples.length);
 
     for (let cell = 0; cell < rows.rowOf.length; cell++) this.#add(cell, 1, 0, 0);
     this.#blank = this.sums.slice();
@@ -97,6 +98,12 @@ export class Tallies {
         for (let k = 0; k < BAND_NODES; k++) sums[startOf(band + k) + kind] = nodeWeight(k, moments);
       }
     }
-    return { histogram: histogramOf(smallCounts, others), cellCount, positiveCount, total };
+    return {
+      histogram: histogramOf(smallCounts, others),
+      cellCount,
+      positiveCount,
+      total,
+      isWhole: others.every(Number.isInteger),
+    };
   }
 }

@@ -1,0 +1,21 @@
+# Usage: Rscript de-tweedie.R COUNTS CELLS GENES TERMS [zi], where GENES is a list with commas and TERMS ends the formula.
+# Times glmmTMB's fits alone, on one thread.
+suppressMessages(library(glmmTMB))
+arguments <- commandArgs(trailingOnly = TRUE)
+lines <- readLines(arguments[1])
+cells <- read.delim(arguments[2])
+genes <- strsplit(arguments[3], ",")[[1]]
+formula <- as.formula(paste("y ~ offset(log(depth)) +", arguments[4]))
+zeros <- if (length(arguments) > 4) ~1 else ~0
+effects <- c()
+seconds <- 0
+for (gene in genes) {
+  cells$y <- as.numeric(strsplit(lines[startsWith(lines, paste0(gene, "\t"))], "\t")[[1]][-1])
+  time <- system.time(fit <- suppressWarnings(glmmTMB(formula, cells, family = tweedie(), ziformula = zeros)), gcFirst = FALSE)
+  seconds <- seconds + time[["elapsed"]]
+  effects <- c(effects, fixef(fit)$cond[["groupb"]])
+}
+cat(sprintf(
+  '{"version": "%s", "fitSeconds": %f, "effects": [%s]}\n',
+  format(packageVersion("glmmTMB")), seconds, paste(effects, collapse = ", ")
+))

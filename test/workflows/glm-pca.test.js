@@ -37,7 +37,8 @@ test.each([{ normalize: "sctransform" }, { normalize: "downsample", depth: 100 }
 );
 
 test.each(KINDS)("project, append, embed, report and refit work on a %s store", async (kind) => {
-  const onto = await atlasOf(kind, first, glm);
+  const settled = { ...glm, tolerance: 1e-13 };
+  const onto = await atlasOf(kind, first, settled);
   const projection = async (input, options) => {
     const output = temporaryPath(`query.${kind}`);
     await runProjection(input, { ...inThread, onto, output, ...options });
@@ -64,7 +65,7 @@ test.each(KINDS)("project, append, embed, report and refit work on a %s store", 
   for (const text of ["GLM-PCA 2", "Singular value", "Top loadings", "Drift of"]) expect(page).toContain(text);
 
   await append(onto, [], { ...inThread, refit: true });
-  const anew = await atlasOf(kind, [first, again, second], glm);
+  const anew = await atlasOf(kind, [first, again, second], settled);
   expectClose(await scoresOf(onto), await scoresOf(anew), 1e-6);
 });
 

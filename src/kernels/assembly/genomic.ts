@@ -1,1 +1,2 @@
-export {};
+export * from "./genomic-regions";
+export * from "./genomic-text";

@@ -1,1 +1,2 @@
-export {};
+export { type NormalizeGenomeOptions, type NormalizeGenomeResult, normalizeGenome } from "./normalize-genome.ts";
+export { type TssOptions, type TssResult, tss } from "./tss.ts";

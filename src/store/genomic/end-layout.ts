@@ -1,0 +1,107 @@
+// The formats in which counts of reads' 5′ ends come.
+import { dataError, listNames, plural } from "../../stream/errors.ts";
+import { type DecimalMark, isNumeric } from "../text/numbers.ts";
+import { columnOf } from "../text/table.ts";
+import { CHROMOSOME_HEADING, type Head, headingWord, readHead } from "./head.ts";
+import type { FieldKind } from "./rows.ts";
+import { type RowLayout, rowLayout } from "./scanner.ts";
+
+export const END_FORMATS = ["table", "ctss", "bedgraph", "bed", "reads"] as const;
+export type EndFormat = (typeof END_FORMATS)[number];
+
+export const STRANDS = ["+", "-", "*"] as const;
+export type Strand = (typeof STRANDS)[number];
+
+const HEADINGS = {
+  chr: CHROMOSOME_HEADING,
+  start: /^(start|pos|position)$/,
+  end: /^end$/,
+  counts: /^counts?$/,
+  strand: /^strand$/,
+  region: /^region$/,
+  replicate: /^(replicate|rep)$/,
+} as const;
+
+type Fields = { readonly [Role in keyof typeof HEADINGS]?: number };
+
+export interface EndLayout extends RowLayout {
+  readonly format: EndFormat;
+  /** Whether the format was judged by the file, and not stated. */
+  readonly isJudged: boolean;
+  readonly fields: Fields;
+  readonly notices: readonly string[];
+}
+
+const BED = { chr: 0, start: 1, end: 2, strand: 5 };
+const FIELDS = {
+  ctss: { chr: 0, start: 1, strand: 2, counts: 3 },
+  bedgraph: { chr: 0, start: 1, end: 2, counts: 3 },
+  bed: { ...BED, counts: 4 },
+  reads: BED,
+};
+const WIDTHS = { ctss: [4, 4], bedgraph: [4, 4], bed: [5, Infinity], reads: [3, Infinity] };
+const KNOWN = "give a table with the columns start and counts, or a BED, bedGraph or CTSS file";
+
+function headedFields({ headings = [], dialect }: Head): Fields {
+  const words = headings.map(headingWord);
+  const entries = Object.entries(HEADINGS).flatMap(([role, pattern]) => {
+    const found = [...words.keys()].filter((field) => pattern.test(words[field]));
+    if (found.length > 1)
+      throw dataError(
+        dialect.path,
+        `its columns ${listNames(found.map((field) => headings[field]))} all stand for ${role}`,
+        "rename all but one",
+      );
+    return found.map((field) => [role, field]);
+  });
+  return Object.fromEntries(entries);
+}
+
+function judgeFormat(head: Head): EndFormat {
+  const { dialect, headings, sample } = head;
+  const { path, width } = dialect;
+  const isNamedBed = /\.(bed|bedgraph|bdg|bg)(\.gz)?$/i.test(path);
+  if (headings && !isNamedBed && !/\.ctss(\.gz)?$/i.test(path)) return "table";
+  const areNumbers = (field: number) => 2 * columnOf(sample, field).filter(isNumeric).length > sample.length;
+  if (width === 4 && areNumbers(1) && /^[-+*.]$/.test(sample[0].fields[2])) return "ctss";
+  if (width < 3 || !areNumbers(1) || !areNumbers(2))
+    throw dataError(path, "it has no header, and is no BED or CTSS file", KNOWN);
+  if (width === 4 && areNumbers(3)) return "bedgraph";
+  if (width > 4 && areNumbers(4)) return "bed";
+  throw dataError(path, "it has intervals but no counts", "if each line is one read, give --input-format reads");
+}
+
+function fieldsOf(head: Head, format: EndFormat): Fields {
+  const { path, width } = head.dialect;
+  if (format !== "table") {
+    if (width < WIDTHS[format][0] || width > WIDTHS[format][1])
+      throw dataError(
+        path,
+        `it has ${plural(width, "column")}, which the format ${format} has not`,
+        "check --input-format",
+      );
+    return Object.fromEntries(Object.entries(FIELDS[format]).filter(([, field]) => field < width));
+  }
+  const fields = headedFields(head);
+  if (fields.start !== undefined && fields.counts !== undefined) return fields;
+  const found = head.headings ? `its columns are ${listNames(head.headings)}` : "it has no header";
+  throw dataError(path, found, `${KNOWN}, which --input-format can name`);
+}
+
+export async function readEndLayout(path: string, stated?: EndFormat, decimal?: DecimalMark): Promise<EndLayout> {
+  const head = await readHead(path);
+  if (head.sample.length === 0) throw dataError(path, "it has a header but no rows", "check that it is the right file");
+  const format = stated ?? judgeFormat(head);
+  const fields = fieldsOf(head, format);
+  const numbers = [fields.start, fields.end, fields.counts];
+  const kinds = Array.from(
+    { length: head.dialect.width },
+    (_, field): FieldKind => (numbers.includes(field) ? "number" : "text"),
+  );
+  const layout = rowLayout({ ...head, dialect: { ...head.dialect, isPlain: true } }, kinds, decimal);
+  const used = Object.values(fields);
+  const unused =
+    format === "table" ? (head.headings?.filter((heading, field) => heading && !used.includes(field)) ?? []) : [];
+  const notices = unused.length > 0 ? [`${path}: the columns ${listNames(unused)} are not used.`] : [];
+  return { ...layout, format, isJudged: !stated, fields, notices: [...head.notices, ...notices] };
+}

@@ -1,0 +1,136 @@
+// Which columns of a table of regions are names and coordinates, and which are samples.
+import { dataError, formatCount, listNames, plural, usageError } from "../../stream/errors.ts";
+import { optionName } from "../../stream/options.ts";
+import { areLabels } from "../tables/wide-layout.ts";
+import { areRowNumbers, isHeading } from "../text/name-looks.ts";
+import type { DecimalMark } from "../text/numbers.ts";
+import { lineError } from "../text/records.ts";
+import { columnOf, type Row } from "../text/table.ts";
+import { CHROMOSOME_HEADING, type Head, headingWord, headsRegions, readHead } from "./head.ts";
+import type { FieldKind } from "./rows.ts";
+import { type RowLayout, rowLayout } from "./scanner.ts";
+
+export interface RegionTableOptions {
+  /** How many columns at the left are names or coordinates. Default: judged by the headings and the first rows. */
+  labelColumns?: number;
+  /** A name for each sample. Default: the headings, or else numbers from 1. */
+  samples?: readonly string[];
+  /** The decimal mark. Default: judged by the numbers. */
+  decimal?: DecimalMark;
+}
+
+export interface RegionLayout extends RowLayout {
+  readonly samples: readonly string[];
+  /** The header to write, if the table has one. */
+  readonly headings?: readonly string[];
+  readonly isCommented: boolean;
+  /** The column of chromosomes. Without one, names such as chr1:100-200 may tell them. */
+  readonly chromosomeField?: number;
+  readonly notices: readonly string[];
+}
+
+const LABEL_HEADING =
+  /^((chrom|thick)?(start|end)|stop|pos(ition)?|strand|(gene|effective)?length|width|score|gc(content)?|itemrgb|block(count|sizes|starts))$/;
+const CHROMOSOME_NAME = /^(chr|scaffold|contig|ctg|N[CTW]_)[^:]*$/i;
+
+const isWhole = (field = "") => /^\d+$/.test(field);
+const most = (rows: readonly Row[], holds: (fields: readonly string[], row: number) => boolean) =>
+  rows.filter(({ fields }, row) => holds(fields, row)).length >= 0.9 * rows.length;
+const isInterval = ([, start, end]: readonly string[]) =>
+  isWhole(start) && isWhole(end) && Number(start) <= Number(end);
+
+/** One sample may well be deeper than another in every row, so an interval alone proves nothing. */
+function hasCoordinates({ sample, dialect }: Head): boolean {
+  if (dialect.width < 4 || !most(sample, isInterval)) return false;
+  const names = columnOf(sample, 0);
+  if (/\.bed(\.gz)?$/i.test(dialect.path) || most(sample, ([, start]) => start === "0")) return true;
+  if (areLabels(names)) return new Set(names).size < names.length || names.every((name) => CHROMOSOME_NAME.test(name));
+  const follows = ([name, start]: readonly string[], row: number) =>
+    name !== names[row - 1] || Number(start) > Number(sample[row - 1].fields[1]);
+  return 2 * new Set(names).size <= names.length && most(sample, follows);
+}
+
+/** `bedtools multicov` puts its counts after all columns of the BED file, some of which are numbers too. */
+function bedWidth({ sample, dialect }: Head): number {
+  const has = (width: number, holds: (fields: readonly string[]) => boolean) =>
+    dialect.width > width && most(sample, holds);
+  if (!has(6, (fields) => /^[-+.*]$/.test(fields[5])))
+    return dialect.width > 4 && sample.length > 3 && areRowNumbers(columnOf(sample, 3)) ? 4 : 3;
+  const isThick = ([, start, end, , , , from, to]: readonly string[]) =>
+    Number(start) <= Number(from) && Number(from) <= Number(to) && Number(to) <= Number(end);
+  if (has(9, isThick) && sample.some(({ fields }) => Number(fields[1]) > 0))
+    return has(12, (fields) => fields[10]?.match(/\d+/g)?.length === Number(fields[9]) && /^0(,|$)/.test(fields[11]))
+      ? 12
+      : 9;
+  const isNarrowPeak =
+    has(10, (fields) => fields.slice(10).every(isWhole)) &&
+    !most(sample, (fields) => fields.slice(6, 9).every(isWhole));
+  return isNarrowPeak ? 10 : 6;
+}
+
+function judgeKinds(head: Head, isBed: boolean): FieldKind[] {
+  const { headings, sample, dialect } = head;
+  const isLabel = Array.from({ length: dialect.width }, (_, field) => {
+    const heading = headings?.[field];
+    if (areLabels(columnOf(sample, field))) return true;
+    if (heading === undefined) return false;
+    const word = headingWord(heading);
+    if (field === 0 && (heading === "" || headsRegions(heading))) return true;
+    return LABEL_HEADING.test(word) || CHROMOSOME_HEADING.test(word) || isHeading(heading, "geneId", "total");
+  });
+  const lastText = isLabel.lastIndexOf(true, isLabel.lastIndexOf(false));
+  const leading = headings ? 0 : Math.max(isBed ? bedWidth(head) : 0, lastText + 1);
+  return isLabel.map((label, field) => (label || field < leading ? "text" : "number"));
+}
+
+function nameSamples({ dialect, headings, firstLine }: Head, fields: readonly number[], given?: readonly string[]) {
+  if (given && given.length !== fields.length)
+    throw usageError(
+      `${optionName("samples")} has ${plural(given.length, "name")}, but ${dialect.path} has ${plural(fields.length, "sample")}; give one for each, or set --label-columns.`,
+    );
+  const names = given ?? fields.map((field, i) => headings?.[field] ?? String(i + 1));
+  const firsts = new Map(names.map((name, i) => [name, i] as const).reverse());
+  const wrong = names.findIndex((name, i) => name === "" || name.length > 1000 || firsts.get(name) !== i);
+  if (wrong < 0) return names;
+  const problem = `has no short name of its own for column ${fields[wrong] + 1}`;
+  if (given) throw usageError(`${optionName("samples")} ${problem}; give each sample one.`);
+  throw lineError(dialect.path, firstLine - 1, problem, "correct the header, or name the samples with --samples");
+}
+
+export async function readRegionLayout(path: string, options: RegionTableOptions): Promise<RegionLayout> {
+  const head = await readHead(path);
+  const { dialect, headings, sample, isCommented } = head;
+  const { labelColumns } = options;
+  if (sample.length === 0) throw dataError(path, "it has a header but no regions", "check that it is the right file");
+  const isBed = !headings && (labelColumns === undefined ? hasCoordinates(head) : labelColumns >= 3);
+  const kinds =
+    labelColumns === undefined
+      ? judgeKinds(head, isBed)
+      : Array.from({ length: dialect.width }, (_, field): FieldKind => (field < labelColumns ? "text" : "number"));
+  const fields = [...kinds.keys()].filter((field) => kinds[field] === "number");
+  if (fields.length === 0)
+    throw dataError(path, "it has no column of counts", "give a table of regions by samples, or set --label-columns");
+  const samples = nameSamples(head, fields, options.samples);
+
+  const notices = [...head.notices];
+  const labels = headings?.filter((_, field) => kinds[field] === "text") ?? [];
+  if (labels.length > 1) notices.push(`${path}: kept ${listNames(labels)} as labels, not as counts.`);
+  if (!headings && labelColumns === undefined) {
+    const doubt = !isBed && dialect.width > 3 && sample.length > 9 && sample.every(({ fields }) => isInterval(fields));
+    const reading = `it has no header; ${plural(fields.length, "column")} from column ${formatCount(fields[0] + 1)} on are read as samples`;
+    const although = doubt ? ", although columns 2 and 3 could be coordinates" : "";
+    notices.push(`${doubt ? "Warning: " : ""}${path}: ${reading}${although}. --label-columns settles it.`);
+  }
+  const headed = headings?.findIndex((heading) => CHROMOSOME_HEADING.test(headingWord(heading))) ?? (isBed ? 0 : -1);
+  // Among names, one that starts with # is a name. Among coordinates it is a comment.
+  const layout = rowLayout({ ...head, dialect: { ...dialect, isPlain: headed === 0 } }, kinds, options.decimal);
+  const renamed = new Map(fields.map((field, i) => [field, samples[i]]));
+  return {
+    ...layout,
+    samples,
+    headings: headings?.map((heading, field) => renamed.get(field) ?? heading),
+    isCommented,
+    chromosomeField: kinds[headed] === "text" ? headed : undefined,
+    notices,
+  };
+}

@@ -1,0 +1,89 @@
+import { join } from "node:path";
+import fc from "fast-check";
+import { expect, test } from "vitest";
+import { densityPeak } from "../../src/algorithms/genome/density-peak.ts";
+import { Tally } from "../../src/algorithms/genome/tally.ts";
+import { quantileOfSorted } from "../../src/algorithms/numerics/quantiles.ts";
+import { withArena } from "../../src/kernels/memory.ts";
+import { mergeRuns } from "../../src/stream/sorting/merge.ts";
+import { Sorter } from "../../src/stream/sorting/sorter.ts";
+import { temporaryFolder } from "../support/files.js";
+
+const folder = temporaryFolder();
+
+function sortedThroughDisk(items, capacity) {
+  const sorter = new Sorter(join(folder, "run"), 2, capacity);
+  for (const [key, ...record] of items) sorter.records.set(record, sorter.add(key));
+  const sorted = [];
+  for (const { key, records, from, to } of mergeRuns(sorter.finish(), 2))
+    for (let at = from; at < to; at += 2) sorted.push([key, records[at], records[at + 1]]);
+  return sorted;
+}
+
+const inOrder = (items) => items.toSorted((a, b) => (a[0] === b[0] ? a[1] - b[1] : a[0] < b[0] ? -1 : 1));
+
+test("records come back from disk in order, and equal ones as they came", () => {
+  const key = fc.constantFrom("", "chr1", "chr10", "chré", "𝛘", "x".repeat(2000));
+  const pairs = fc.array(
+    fc.tuple(
+      key,
+      fc.oneof(
+        fc.nat(4),
+        fc.nat().map((n) => 2 ** 34 - 1 - n),
+      ),
+    ),
+    { maxLength: 150, size: "max" },
+  );
+  fc.assert(
+    fc.property(pairs, fc.constantFrom(1, 7, 500), (pairs, capacity) => {
+      const items = pairs.map((pair, i) => [...pair, i]);
+      expect(sortedThroughDisk(items, capacity)).toEqual(inOrder(items));
+    }),
+    { numRuns: 20 },
+  );
+});
+
+test("more keys than a run holds, and a key of many pages, are sorted too", () => {
+  const items = Array.from({ length: 50_000 }, (_, i) => [
+    i % 4 ? `s${(i * 7919) % 40_009}` : "one",
+    (i * 31) % 977,
+    i,
+  ]);
+  expect(sortedThroughDisk(items, 1 << 19).join()).toBe(inOrder(items).join());
+});
+
+test("quantiles and modes are exact, however little fits in memory", () => {
+  const value = fc.oneof(
+    fc.nat(3),
+    fc.nat(1000).map((n) => n / 7),
+  );
+  const rows = fc.array(fc.tuple(value, value), { minLength: 1, maxLength: 60, size: "max" });
+  fc.assert(
+    fc.property(rows, fc.constantFrom(3, 1000), fc.nat(100), (rows, room, percent) =>
+      withArena((arena) => {
+        const tally = new Tally(2, join(folder, "tally"), arena, room);
+        for (const column of [0, 1]) tally.add(column, Float64Array.from(rows.flat()), column, 2);
+        const columns = [0, 1].map((column) => Float64Array.from(rows, (row) => row[column]).sort());
+        const modeOf = (sorted) => {
+          const times = (one) => (one === 0 ? 0 : sorted.filter((other) => other === one).length);
+          return sorted.reduce((best, one) => (times(one) > times(best) ? one : best));
+        };
+        expect(tally.quantiles([percent / 100]).flat()).toEqual(
+          columns.map((sorted) => quantileOfSorted(sorted, percent / 100)),
+        );
+        expect([...tally.modes()]).toEqual(columns.map(modeOf));
+      }),
+    ),
+    { numRuns: 30 },
+  );
+});
+
+test("the peak of the density is found on a long grid, between two that are almost as high", () => {
+  const values = [...new Array(100).fill(300), ...new Array(101).fill(2000), ...new Array(100).fill(3900)];
+  withArena((arena) => {
+    const tally = new Tally(1, join(folder, "peak"), arena);
+    tally.add(0, Float64Array.from(values));
+    const peak = densityPeak(tally, { count: values.length, deviation: 100, quartileRange: 3600, upper: 3900 });
+    expect(Math.abs(peak - 2000)).toBeLessThan(0.011);
+  });
+});

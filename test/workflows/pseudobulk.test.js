@@ -4,7 +4,7 @@ import { expect, test } from "vitest";
 import { Random } from "../../src/algorithms/numerics/random.ts";
 import { convert, normalize, open, pseudobulk, qc } from "../../src/index.ts";
 import { everythingIn } from "../support/contents.js";
-import { contentsOf, temporaryPath } from "../support/files.js";
+import { contentsOf, temporaryPath, writeFile } from "../support/files.js";
 import { fromCounts, range, simulate } from "../support/matrices.js";
 
 const TYPES = ["B", "T/NK", "=odd, one", "__proto__"];
@@ -82,6 +82,18 @@ test("with the groups in columns, a table holds numbers alone and says so", asyn
   const { result } = await summed(matrix, { by: "condition", cellsOut: "columns" }, "groups.csv");
   expect(readFileSync(result.output, "utf8")).toMatch(/^gene,control,treated\nENSG/);
   expect(result.notices.join()).toMatch(/cannot hold .*"n_cells"/);
+});
+
+test("marked columns stay columns after a spreadsheet has had the table, and numbered cells stay cells", async () => {
+  const edited = await everythingIn(writeFile("groups.csv", "sep=;\nGroup;OBS.dose;ACTB;LYZ\na;2;31;4\nb;5;3;1\n"));
+  expect([edited.genes.ids, edited.columns.dose]).toEqual([
+    ["ACTB", "LYZ"],
+    [2, 5],
+  ]);
+  expect((await everythingIn(writeFile("cells.csv", "gene,obs.1,obs.2\nACTB,1,2\n"))).names).toEqual([
+    "obs.1",
+    "obs.2",
+  ]);
 });
 
 test("any grouping and block size gives the plain sums", () =>

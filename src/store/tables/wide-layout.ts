@@ -2,7 +2,7 @@
 import { dataError, listNames } from "../../stream/errors.ts";
 import { KNOWN_FORMATS, type ReadOptions } from "../read-options.ts";
 import { filledWidth } from "../text/fields.ts";
-import { areRowNumbers, axisOfHeading, axisOfNames, COLUMN_MARK, headsNames, isHeading } from "../text/name-looks.ts";
+import { areRowNumbers, axisOfHeading, axisOfNames, headsNames, isHeading, isMarked } from "../text/name-looks.ts";
 import { isMissing, isNumeric, parseNonFinite } from "../text/numbers.ts";
 import { excerpt, lineError } from "../text/records.ts";
 import { checkWidth, columnOf, type Dialect, type Row, type Table } from "../text/table.ts";
@@ -88,7 +88,8 @@ const headsLabels = (heading = "") => isHeading(heading, "label", "metric", "gen
 function judgeColumns(width: number, headings: readonly string[], rows: readonly Row[], isOwn: boolean) {
   const isLabel = (field: number) =>
     areLabels(columnOf(rows, field)) ||
-    (isOwn ? headings[field]?.startsWith(COLUMN_MARK) : headsLabels(headings[field]));
+    isMarked(headings[field] ?? "", isOwn) ||
+    (!isOwn && headsLabels(headings[field]));
   const isNameColumn = (field: number) =>
     field > 0 && axisOfHeading(headings[field] ?? "") !== undefined && isLabel(field);
   const corner = headings.at(0);
@@ -177,7 +178,9 @@ export function wideHead(table: Table, cellsIn: ReadOptions["cellsIn"]): WideHea
       `${geneSide.place}, which are read as genes, have no names`,
       "add them, or give --cells-in if these are the cells",
     );
-  const strays = isOwn || dialect.isPlain ? [] : columnSide.names.filter((name) => headsLabels(name));
+  const strays = dialect.isPlain
+    ? []
+    : columnSide.names.filter((name) => isMarked(name, isOwn) || (!isOwn && headsLabels(name)));
   if (strays.length > 0)
     notices.push(
       `Warning: ${path}: ${listNames(strays)} lie among the counts and are read as counts; remove them if they are not.`,

@@ -1,6 +1,6 @@
 // The names and labels along both edges of a wide table.
 import { splitFields } from "../text/fields.ts";
-import { COLUMN_MARK, isHeading } from "../text/name-looks.ts";
+import { COLUMN_MARK, isHeading, isMarked } from "../text/name-looks.ts";
 import type { TextRecord } from "../text/records.ts";
 import { fieldsOf, type Row } from "../text/table.ts";
 import type { WideHead, WideLayout } from "./wide-layout.ts";
@@ -35,8 +35,7 @@ export function labelsOf(layout: WideLayout, record: TextRecord): string[] {
 /** The headings of what `namedLabels` gives. */
 export function rowHeadings({ layout, header }: WideHead): readonly string[] {
   const headings = withoutValues(layout, header?.fields ?? new Array(layout.dialect.width).fill(""));
-  const unmarked = (name: string) =>
-    layout.isOwn && name.startsWith(COLUMN_MARK) ? name.slice(COLUMN_MARK.length) : name;
+  const unmarked = (name: string) => (isMarked(name, layout.isOwn) ? name.slice(COLUMN_MARK.length) : name);
   return namedLabels(layout, headings.map(unmarked), 0);
 }
 

@@ -3,8 +3,13 @@ import { listNames, plural } from "../../stream/errors.ts";
 
 export type Axis = "cells" | "genes";
 
-/** In a table of ours, it starts the heading of a cell column, whose numbers would otherwise pass for a gene's. */
+/** It starts the heading of a cell column, whose numbers would otherwise pass for a gene's. */
 export const COLUMN_MARK = "obs.";
+
+/** In other people's tables, `obs.1` may name a cell. */
+export function isMarked(heading: string, isOwn: boolean): boolean {
+  return isOwn ? /^obs\./i.test(heading) : /^obs\.\D/i.test(heading);
+}
 
 const BARCODE = /(^|[^A-Za-z])[ACGTN]{6,}(?![A-Za-z])|^(cell|spot|GSM|SRR|ERR)[ _.-]?\d+|^\d\d_\d\d_\d\d/;
 const GENE_ID = /ENS[A-Z]*[GT]\d{6,}|^(FBgn|WBGene|AT[1-5CM]G)\d{5,}/;

@@ -13,7 +13,9 @@ for (gene in genes) {
   cells$y <- as.numeric(strsplit(lines[startsWith(lines, paste0(gene, "\t"))], "\t")[[1]][-1])
   time <- system.time(fit <- suppressWarnings(glmmTMB(formula, cells, family = tweedie(), ziformula = zeros)), gcFirst = FALSE)
   seconds <- seconds + time[["elapsed"]]
-  effects <- c(effects, fixef(fit)$cond[["groupb"]])
+  # With counts its index, which has no bound, often runs off to 1.
+  isSound <- fit$fit$convergence == 0 && plogis(fit$fit$par[["psi"]]) > 0.01
+  effects <- c(effects, if (isSound) fixef(fit)$cond[["groupb"]] else "null")
 }
 cat(sprintf(
   '{"version": "%s", "fitSeconds": %f, "effects": [%s]}\n',

@@ -70,11 +70,15 @@ for (const { name, flags, peer } of MODELS) {
     .split("\n")
     .map((line) => line.split("\t"));
   const effectOf = (gene) => Number(rows.find((fields) => fields[0] === gene && fields[5] === "group")[2]);
-  const gap = Math.max(...peerGenes.map((gene, i) => Math.abs(effectOf(gene) - theirs.effects[i])));
+  const gaps = theirs.effects.flatMap((effect, i) =>
+    effect === null ? [] : [Math.abs(effectOf(peerGenes[i]) - effect)],
+  );
   const [slow, fast] = [(1000 * theirs.fitSeconds) / peerCount, (1000 * THREADS * own.seconds) / geneCount];
   console.log(`\n${name}`);
   console.log(`  glmmTMB ${theirs.version}: ${slow.toFixed(0)} ms a gene; cellbrook: ${fast.toFixed(2)} ms`);
   console.log(`  ${(slow / fast).toFixed(0)} times the speed (target 20: ${verdict(slow >= 20 * fast)})`);
-  console.log(`  The group's coefficients differ by at most ${gap.toPrecision(2)}.`);
+  const agreement =
+    gaps.length > 0 ? `; there the coefficients differ by ${Math.max(...gaps).toPrecision(2)} at most` : "";
+  console.log(`  glmmTMB converged with an index above 1.01 on ${gaps.length} of ${peerCount} genes${agreement}`);
 }
 rmSync(folder, { recursive: true });

@@ -82,7 +82,7 @@ describe("the model", () => {
       const input = { ...withGene((cell) => (cell % 2) * (cell % 5)), columns: { ...small.columns, donor } };
       const row = rowOf(await run(input, options), "extra");
       expect(row).toMatchObject({ stderr: Number.NaN, note: expect.stringContaining("likelihood ratio") });
-      expect(row.coef).toBeGreaterThan(10);
+      expect(row.coef).toBe(Infinity);
       expect(row.pval).toBeLessThan(1e-4);
     },
   );

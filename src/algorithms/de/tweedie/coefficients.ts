@@ -8,7 +8,7 @@ import type { Likelihood, Residuals } from "./likelihood.ts";
 
 export interface Coefficient {
   readonly estimate: number;
-  /** NaN if the estimate is infinite in truth; the p-value is then a likelihood ratio's. */
+  /** NaN if the estimate is infinite or undetermined; the p-value is then a likelihood ratio's. */
   readonly error: number;
   readonly pValue: number;
 }
@@ -29,8 +29,8 @@ interface Test {
   scaleAt(point: Float64Array): number;
 }
 
-/** A standard error of the log mean above this marks a level in which the feature is never seen. */
-const UNBOUNDED_ERROR = 100;
+/** In log means. Beyond these, a search was running off towards a level in which the feature is never seen. */
+const [UNBOUNDED_ERROR, UNBOUNDED_EFFECT] = [100, 10];
 
 /** With `isRobust`, the sandwich estimate takes the place of the model's wherever it is larger. */
 function pearsonErrors({ dispersion, weights, scatter }: Residuals, width: number, isRobust: boolean): Float64Array {
@@ -79,6 +79,11 @@ export function testCoefficients(fitted: Fitted, isRobust: boolean): Coefficient
       return { estimate, error, pValue: tail((estimate / error) ** 2) };
     const reduced = fitter.search(fitter.flattened(fit.point), [i + 1, width, width + 1]);
     const ratio = Math.max(0, 2 * (fit.value - reduced.value) * scaleAt(reduced.point));
-    return { estimate, error: Number.NaN, pValue: reduced.converged ? tail(ratio) : Number.NaN };
+    const isInfinite = power === 0 && Math.abs(estimate) * rows.spans[i + 1] > UNBOUNDED_EFFECT;
+    return {
+      estimate: isInfinite ? estimate * Infinity : estimate,
+      error: Number.NaN,
+      pValue: reduced.converged ? tail(ratio) : Number.NaN,
+    };
   });
 }

@@ -2,7 +2,7 @@
 // likelihood has a second, meaningless peak at p = 1, where the density turns into spikes.
 
 import { cholesky } from "../../numerics/cholesky.ts";
-import { type Maximum, maximize, type Objective } from "../../numerics/newton.ts";
+import { type Maximum, maximize, type NewtonOptions, type Objective } from "../../numerics/newton.ts";
 import { Laplace } from "./laplace.ts";
 import type { Levels } from "./levels.ts";
 import type { Likelihood } from "./likelihood.ts";
@@ -15,6 +15,13 @@ export interface Fit extends Maximum {
   readonly isInflated: boolean;
   /** The parameters that were neither held nor ended on a bound. */
   readonly free: number[];
+}
+
+/** The coefficient of a level of zeros runs off as 1/(2 − p), so a search that runs out of steps goes on with longer ones. */
+function climb(objective: Objective, start: Float64Array, options: NewtonOptions & { reach: number[] }): Maximum {
+  const found = maximize(objective, start, options);
+  if (found.converged || found.steps !== options.mostSteps) return found;
+  return maximize(objective, found.point, { ...options, reach: options.reach.map((length) => 50 * length) });
 }
 
 /** Fits the feature that the likelihood holds. */
@@ -99,13 +106,13 @@ export class Fitter {
       const near = maximize((point) => laplace.evaluate(point), start, { ...options, mostSteps: 12 });
       const units = [...Array(width).fill(this.#unit), 1, 1, 0.1];
       const scales = start.map((_, j) => (options.lower[j] < options.upper[j] ? (units[j] ?? this.#unit) : 0));
-      found = maximize((point) => laplace.evaluateFully(point, scales), near.point, options);
+      found = climb((point) => laplace.evaluateFully(point, scales), near.point, options);
     } else {
       const objective: Objective = (point) => {
         const conditional = likelihood.complete(point, likelihood.pass(point));
         return { value: conditional.value, slopes: () => conditional };
       };
-      found = maximize(objective, start, options);
+      found = climb(objective, start, options);
     }
     const { point } = found;
     const isFree = (j: number) =>
@@ -135,6 +142,6 @@ export class Fitter {
     [lower[width + 1], upper[width + 1]] = [LEAST_INDEX, MOST_INDEX];
     [lower[width + 2], upper[width + 2]] = start[width + 2] > 0 ? [LEAST_SHARE, MOST_SHARE] : [0, 0];
     for (const j of held) lower[j] = upper[j] = start[j];
-    return { lower, upper, reach, tolerance: 1e-8 + 1e-12 * feature.cellCount, mostSteps: 150 };
+    return { lower, upper, reach, tolerance: 1e-8 + 1e-12 * feature.cellCount, mostSteps: 60 };
   }
 }

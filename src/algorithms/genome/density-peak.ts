@@ -66,8 +66,15 @@ export function densityPeak(tally: Tally, { count, deviation, quartileRange, upp
   const width = bandwidth / ((2 * span) / (2 * nodes - 1));
   const kernel = new Float64Array(Math.min(nodes, Math.ceil(REACH * width) + 1));
   for (let i = 0; i < kernel.length; i++) kernel[i] = Math.exp(-0.5 * (i / width) ** 2);
+  // A small scaffold fills few bins.
+  const filled: number[] = [];
+  const isSparse = 2 * count < kernel.length;
+  for (let bin = 0; isSparse && bin < nodes; bin++) if (bins[bin] > 0) filled.push(bin);
   const densityAt = (node: number) => {
     let total = 0;
+    for (const bin of filled)
+      if (Math.abs(bin - node) < kernel.length) total += bins[bin] * kernel[Math.abs(bin - node)];
+    if (isSparse) return total;
     const end = Math.min(nodes, node + kernel.length);
     for (let bin = Math.max(0, node - kernel.length + 1); bin < end; bin++)
       total += bins[bin] * kernel[Math.abs(bin - node)];

@@ -1,4 +1,4 @@
-// The exact minimum of TSSi's objective (Kreutz et al. 2012) for a chain of counts c, over rates r of at least b:
+// The exact minimum of TSSi's objective for a chain of counts c, over rates r of at least b:
 //   2 Σ (r − c ln r) + λ1 Σ |r − b| + λ2 Σ |step between neighbours, and to b at both ends|
 // Going forward, the derivative of the best cost so far is kept as pieces of the form A − B/r. It gives each row the bounds
 // within which it takes the next row's rate. Each row adds two pieces and drops some at the ends, so the time is linear.

@@ -98,7 +98,9 @@ export async function readEndLayout(path: string, stated?: EndFormat, decimal?: 
     { length: head.dialect.width },
     (_, field): FieldKind => (numbers.includes(field) ? "number" : "text"),
   );
-  const layout = rowLayout({ ...head, dialect: { ...head.dialect, isPlain: true } }, kinds, decimal);
+  // A line that starts with # is a comment, unless the first column holds names that could.
+  const isPlain = fields.region !== 0 && fields.replicate !== 0;
+  const layout = rowLayout({ ...head, dialect: { ...head.dialect, isPlain } }, kinds, decimal);
   const used = Object.values(fields);
   const unused =
     format === "table" ? (head.headings?.filter((heading, field) => heading && !used.includes(field)) ?? []) : [];

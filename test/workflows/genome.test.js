@@ -235,6 +235,7 @@ test.each([
     /the sample "b" has a size factor of 0/,
   ],
   [named().with(0, ["region", "a", "a"]), {}, /line 1 has no short name of its own for column 3/],
+  [named().with(2, ['"two\nlines"', 1, 1]), {}, /line 3 opens a quote that it does not close/],
   [named(), { ploidy: [2, 1] }, /at least two need a ploidy of 2, but only "a" has it/],
   [named(), { ploidy: [2, 1.5] }, /is 1.5 for the sample "b"/],
   [named(), { ploidy: [2] }, /has 1 number for 2 samples/],

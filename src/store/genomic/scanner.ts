@@ -3,6 +3,7 @@ import { kernels } from "../../kernels/index.ts";
 import { Arena, copyInto } from "../../kernels/memory.ts";
 import { formatCount } from "../../stream/errors.ts";
 import { readCount } from "../tables/counts.ts";
+import { splitFields } from "../text/fields.ts";
 import { decodeText, type Listeners, lineBytes } from "../text/lines.ts";
 import { type DecimalMark, type Doubt, markOf, settleDoubt } from "../text/numbers.ts";
 import { excerpt, lineError } from "../text/records.ts";
@@ -112,6 +113,8 @@ class Scanner implements ScannedRows {
     this.#offset[0] = end + 1;
     const isBlank = !/[^\s";,|\p{Cc}]/u.test(text);
     if (record.line < firstLine || isBlank || !isRow(dialect, record) || BROWSER_LINE.test(text)) return;
+    if (text.split('"').length % 2 === 0 && splitFields(text, dialect.separator).some((field) => field[0] === '"'))
+      throw lineError(dialect.path, record.line, "opens a quote that it does not close", "keep each row on one line");
     const fields = fieldsOf(dialect, record);
     let [number, span] = [this.count * this.#shape.numberCount, 2 * this.count * this.#shape.textCount];
     for (const [field, kind] of kinds.entries()) {

@@ -43,6 +43,8 @@ import { sctransformJobs, sctransformReducers } from "./sctransform/index.ts";
 import { drawnKeys } from "./subset/draws.ts";
 import { cellCounter, type SelectCellsModel, selectCellsTransform } from "./subset/model.ts";
 import { pickedCells } from "./subset/picked-cells.ts";
+import type { TmmFactorsModel } from "./tmm/factors.ts";
+import type { TmmModel } from "./tmm/model.ts";
 import { type UmifyModel, umifyTransform } from "./umify/model.ts";
 import { umiSample } from "./umify/train.ts";
 
@@ -61,6 +63,8 @@ export type Model =
   | WeighGenesModel
   | DownsampleModel
   | UmifyModel
+  | TmmFactorsModel
+  | TmmModel
   | CellQuantilesModel
   | GeneQuantilesModel
   | RegressModel

@@ -10,7 +10,7 @@ const depthOptions = () => [
 ];
 const clipOption = () =>
   new Option("--clip <n|none>", "limit residuals to ±n (default: √cells)").argParser(numberOr("none"));
-const log2Option = () => new Option("--log2", "write log2(1 + count)");
+export const log2Option = () => new Option("--log2", "write log2(1 + count)");
 
 interface MethodFlags {
   readonly summary: string;
@@ -82,14 +82,14 @@ export const METHOD_FLAGS: Record<MethodName, MethodFlags> = {
   },
 };
 
-function geneFilterFlags(command: Command, minCellsDefault = ""): Command {
+export function geneFilterFlags(command: Command, minCellsDefault = ""): Command {
   return geneSetFlags(command)
     .option("--min-cells <n>", `keep genes detected in at least n cells${minCellsDefault}`, number)
     .option("--min-gene-counts <n>", "keep genes with at least n counts", number)
     .option("--round", "round fractional counts first");
 }
 
-function geneChoiceFlags(command: Command, genesDefault: string): Command {
+export function geneChoiceFlags(command: Command, genesDefault: string): Command {
   return command
     .optionsGroup("Genes and covariates:")
     .option(

@@ -17,13 +17,19 @@ import {
   valueSteps,
 } from "./preparation.ts";
 import { withRemoteAccess } from "./remote-access.ts";
+import { TMM_METHOD, TMM_OPTIONS, type TmmMethodOptions } from "./tmm/method.ts";
 import { type OutputJob, type OutputOptions, type StoreResult, writeOutput } from "./write-output.ts";
 
+/** TMM needs each cell's group, so `run`, whose models must suit any new cells, does not have it. */
+const ALL_METHODS = { ...METHODS, tmm: TMM_METHOD };
+
+type NormalizeMethod = MethodName | "tmm";
+
 /** No cell or gene is filtered unless asked. */
-export interface NormalizeOptions extends OutputOptions, PreparationOptions {
+export interface NormalizeOptions extends OutputOptions, PreparationOptions, TmmMethodOptions {
   /** For residuals. Default √cells. */
   clip?: number | "none";
-  /** After downsampling or umify, write log2(1 + count). Default false. */
+  /** After downsampling, umify or TMM, write log2(1 + count). Default false. */
   log2?: boolean;
 }
 
@@ -38,25 +44,33 @@ function describeDenseSize({ cellCount, genes: all }: Dataset, { genes = "all" }
   return `The result is dense: ${size}.${asked === Infinity ? " --genes or --gene-list makes it smaller." : ""}`;
 }
 
-async function writeNormalized(name: MethodName, inputs: Inputs, options: NormalizeOptions): Promise<NormalizeResult> {
-  if (!Object.hasOwn(METHODS, name))
-    throw usageError(`There is no method ${JSON.stringify(name)}; choose one of ${Object.keys(METHODS).join(", ")}.`);
-  const method: Method = METHODS[name];
+async function writeNormalized(
+  name: NormalizeMethod,
+  inputs: Inputs,
+  options: NormalizeOptions,
+): Promise<NormalizeResult> {
+  if (!Object.hasOwn(ALL_METHODS, name))
+    throw usageError(
+      `There is no method ${JSON.stringify(name)}; choose one of ${Object.keys(ALL_METHODS).join(", ")}.`,
+    );
+  const method: Method = ALL_METHODS[name];
   const { clip, log2, regress: columns = [], pseudocount = 1 } = options;
   refuseForeignOptions(options, [method], name);
+  if (name !== "tmm") refuseUnused(options, TMM_OPTIONS, name);
   if (method.gives !== "residuals") refuseUnused(options, ["clip"], name);
   if (method.gives !== "counts") refuseUnused(options, ["log2"], name);
   const own = method.steps(options, clip);
   const steps = [
     ...(!method.takesAnyValues || usesQc(options) ? qcSteps(options) : []),
     ...lastCellSteps(options, own),
-    ...valueSteps(options, log2 ? { ...own, values: [logTransform({ base: 2 })] } : own),
+    ...valueSteps(options, log2 ? { ...own, values: [...(own.values ?? []), logTransform({ base: 2 })] } : own),
     ...(columns.length > 0 ? [regress(columns)] : []),
   ];
   const isDense = ["dense", "residuals"].includes(method.gives) || columns.length > 0 || pseudocount !== 1;
   const fill: OutputJob<{ analysis: Analysis }>["fill"] = async ({ source, output, session }) => {
     const { dataset } = source.chain;
     checkColumns(source.chain, options);
+    if (options.group !== undefined) source.chain.findColumn(options.group);
     if (!method.takesAnyValues) await refuseNormalizedInputs(source.chain, options);
     if (isDense && !options.isPlainTable) session.notice(describeDenseSize(dataset, options));
     const pipeline = await source.pipeline(session);
@@ -81,6 +95,6 @@ async function writeNormalized(name: MethodName, inputs: Inputs, options: Normal
 }
 
 /** Writes a normalized matrix, with the models where the format can hold them. */
-export function normalize(name: MethodName, inputs: Inputs, options: NormalizeOptions): Promise<NormalizeResult> {
+export function normalize(name: NormalizeMethod, inputs: Inputs, options: NormalizeOptions): Promise<NormalizeResult> {
   return withRemoteAccess(inputs, options, (...plain) => writeNormalized(name, ...plain));
 }

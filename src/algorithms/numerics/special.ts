@@ -16,12 +16,11 @@ async function importSpecial() {
     logGamma: gammaln.default,
     digamma: digamma.default,
     trigamma: trigamma.default,
-    /** The share of a gamma distribution of scale 1 below x, or above it. */
-    gammaShare: (x: number, shape: number, isUpper: boolean) => gammainc.default(x, shape, true, isUpper),
-    /** The inverse of gammaShare. */
+    /** The value of a gamma distribution of scale 1 that has this share below it, or above it. Rough for tiny shapes. */
     gammaQuantile: (share: number, shape: number, isUpper: boolean) => gammaincinv.default(share, shape, isUpper),
     /** P(Z > z) for a standard normal Z. */
     normalTail: (z: number) => erfc.default(z / Math.SQRT2) / 2,
+    /** For few degrees of freedom only: stdlib's function is wrong near the mean at a shape of 1,000. */
     chiSquaredTail: (x: number, freedom: number) => gammainc.default(x / 2, freedom / 2, true, true),
     /** P(F > f). With one degree in the numerator and f = t², it is the two-sided tail of Student's t. */
     fTail: (f: number, numerator: number, denominator: number) =>

@@ -1,1 +1,2 @@
-export {};
+export * from "./poisson-tweedie";
+export * from "./zinb";

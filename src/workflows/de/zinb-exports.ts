@@ -1,1 +1,1 @@
-export type { ZinbOptions } from "./zinb.ts";
+export type { ZinbOptions } from "./zinb-options.ts";

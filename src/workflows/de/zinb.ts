@@ -1,11 +1,96 @@
-import { usageError } from "../../stream/errors.ts";
-import type { DeMethod } from "./contracts.ts";
+import { designWidth } from "../../algorithms/de/design.ts";
+import { type ZinbSettings, zinbFits } from "../../algorithms/de/zinb/job.ts";
+import { arrangePoints } from "../../algorithms/de/zinb/points.ts";
+import { loadSpecial } from "../../algorithms/numerics/special.ts";
+import { checkCounts } from "../../algorithms/qc/check-counts.ts";
+import { roundCounts } from "../../algorithms/qc/whole-counts.ts";
+import { dataError, formatCount } from "../../stream/errors.ts";
+import { type Pipeline, stepWithoutPass } from "../../stream/pipeline.ts";
+import { valueSummaries } from "../../stream/value-summary.ts";
+import { refuseNormalizedInputs } from "../preparation.ts";
+import type { DeMethod, Findings } from "./contracts.ts";
+import { DEFAULT_MAX_Q } from "./results.ts";
+import type { Study } from "./study.ts";
+import { type Depths, describeDepths, measureDepths } from "./zinb-depth.ts";
+import { type SettledOptions, settleOptions, ZINB_COLUMNS, type ZinbOptions } from "./zinb-options.ts";
+import { ZinbTables } from "./zinb-tables.ts";
 
-export type ZinbOptions = object;
+const PARAMETERS = "parameters.tsv";
+const LARGEST_OFFSET = 50;
+/** A Newton step costs the cube of this. */
+const MOST_COLUMNS = 200;
+const MANY_POINTS = 10_000;
+
+function noticeRounding({ label, session }: Pipeline, summaries: Iterable<{ isWhole: boolean }>): void {
+  if ([...summaries].some(({ isWhole }) => !isWhole))
+    session.notice(`${label}: fractions are rounded to whole counts.`);
+}
+
+function columnOf(study: Study, options: SettledOptions, option: (typeof ZINB_COLUMNS)[number]) {
+  return study.cells.numbers[ZINB_COLUMNS.filter((name) => options[name] !== undefined).indexOf(option)];
+}
+
+function checkColumns(study: Study, options: SettledOptions): void {
+  const { label } = study.pipeline;
+  const width = designWidth(study.design(false));
+  if (width > MOST_COLUMNS)
+    throw dataError(label, `the design has ${formatCount(width)} columns`, `give zinb at most ${MOST_COLUMNS}`);
+  for (const option of ZINB_COLUMNS.filter((name) => options[name] !== undefined)) {
+    const { name, values } = columnOf(study, options, option);
+    const isWeight = option === "weights";
+    const wrong = values.find(
+      (value) => !(isWeight ? value >= 0 && value < Infinity : Math.abs(value) <= LARGEST_OFFSET),
+    );
+    const remedy = isWeight ? "give weights of at least 0" : `give logarithms, within ±${LARGEST_OFFSET}`;
+    if (wrong !== undefined) throw dataError(label, `the column ${JSON.stringify(name)} holds ${wrong}`, remedy);
+    if (isWeight) study.keepCells((cell) => values[cell] > 0, "for having no weight");
+  }
+}
+
+function settingsOf(study: Study, options: SettledOptions, { captures, sizeFactors }: Depths): ZinbSettings {
+  const [given, zeroOffsets, weights] = ZINB_COLUMNS.map((name) => columnOf(study, options, name)?.values);
+  const scalesCounts = options.adjust === "counts";
+  const offsets = captures.map(
+    (capture, cell) => (given?.[cell] ?? 0) + (scalesCounts ? 0 : Math.log(capture * sizeFactors[cell])),
+  );
+  const points = arrangePoints(study.design(), { offsets, zeroOffsets, weights });
+  return { points, test: options.test, codes: study.group.codes, captures, sizeFactors, scalesCounts };
+}
+
+async function testGenes(study: Study, options: SettledOptions): Promise<Findings> {
+  const { session } = study;
+  await refuseNormalizedInputs(study.pipeline.chain, options);
+  checkColumns(study, options);
+  const settings = settingsOf(study, options, await measureDepths(study, options));
+  session.notice(describeDepths(options));
+  if (options.test === "plug-in")
+    session.notice("Warning: the plug-in statistic rejects about three times as often as its p-values say.");
+  if (settings.points.offsets.length > MANY_POINTS)
+    session.notice(
+      `The design has ${formatCount(settings.points.zeroOffsets.length)} distinct rows, which makes every fit slow; covariates with few values are much faster.`,
+    );
+  const tables = new ZinbTables(study, settings, options.maxQ ?? DEFAULT_MAX_Q, await loadSpecial());
+  const bytes = 128 * settings.points.offsets.length;
+  for await (const [gene, found] of study.fitGenes(zinbFits, settings, { title: "Fitting", bytes }))
+    tables.add(gene, found);
+  return { table: tables.results, extras: async () => ({ tables: { [PARAMETERS]: tables.parameters() } }) };
+}
 
 export const zinbMethod: DeMethod<ZinbOptions> = {
-  options: [],
-  plan() {
-    throw usageError("This version has no zinb test.");
+  options: ["minCells", "spikeIns", "captureRange", "sizeFactors", "adjust", "test", "allowLogged", ...ZINB_COLUMNS],
+  files: [PARAMETERS],
+  plan(given) {
+    const options = settleOptions(given);
+    const watchFractions = stepWithoutPass("watchFractions", (pipeline) =>
+      pipeline.observe(valueSummaries, null, (summaries) => noticeRounding(pipeline, summaries.values())),
+    );
+    return {
+      compares: "pair",
+      takesCovariates: true,
+      numbers: ZINB_COLUMNS.flatMap((name) => options[name] ?? []),
+      checks: [checkCounts(options), watchFractions, roundCounts()],
+      reads: typeof options.spikeIns === "string" ? [options.spikeIns] : [],
+      run: (study) => testGenes(study, options),
+    };
   },
 };

@@ -1,0 +1,115 @@
+// The library's fit of one sample, and its test of the shape.
+
+import { formatCount, usageError } from "../../../stream/errors.ts";
+import { loadSpecial } from "../../numerics/special.ts";
+import { HistogramBuilder } from "../count-histogram.ts";
+import { checkShape, LARGEST_COUNT, type PoissonTweedie, requireValue } from "./distribution.ts";
+import { estimate, logLikelihood } from "./estimate.ts";
+
+export interface FitPoissonTweedieOptions {
+  /** One for each value, none below 0. Default: all 1. */
+  weights?: ArrayLike<number>;
+  /** Holds the shape at this. Default: it is estimated. */
+  shape?: number;
+  /** With a larger value, moments are used. The likelihood's cost grows with its square. Default 20,000. */
+  maxCount?: number;
+  /** Of the confidence intervals. Default 0.95. */
+  level?: number;
+}
+
+type ByParameter<Value> = Readonly<Record<keyof PoissonTweedie, Value>>;
+
+/** What cannot be estimated is NaN. */
+export interface PoissonTweedieFit extends PoissonTweedie {
+  /** "moments" also where the search did not converge; "none" if all values are 0. */
+  readonly method: "likelihood" | "moments" | "none";
+  readonly standardErrors: ByParameter<number>;
+  /** Each estimate, less and plus the normal quantile times its standard error. */
+  readonly intervals: ByParameter<readonly [number, number]>;
+  readonly logLikelihood: number;
+  readonly skewness: number;
+  /** The same distribution in Zhu and Joe's parameters. */
+  readonly zhu: { readonly a: number; readonly b: number; readonly c: number };
+  /** And in Hougaard's. */
+  readonly hougaard: { readonly alpha: number; readonly delta: number; readonly theta: number };
+}
+
+export interface PoissonTweedieShapeTest {
+  /** Against 0, twice the log likelihood ratio; against another shape, the distance in standard errors. */
+  readonly statistic: number;
+  readonly pValue: number;
+}
+
+function tally(values: ArrayLike<number | null>, weights?: ArrayLike<number>) {
+  if (weights && weights.length !== values.length)
+    throw usageError(`There are ${weights.length} weights for ${values.length} values; give one for each.`);
+  const [weighted, unweighted] = [new HistogramBuilder(), new HistogramBuilder()];
+  let [size, squaredWeights] = [0, 0];
+  for (let i = 0; i < values.length; i++) {
+    const [value, weight] = [values[i], weights ? weights[i] : 1];
+    if (value === null || Number.isNaN(value)) continue;
+    requireValue(`values[${i}]`, value, "a whole number of at least 0", (x) => Number.isInteger(x) && x >= 0);
+    requireValue(`weights[${i}]`, weight, "a number of at least 0", (x) => x >= 0);
+    if (weight === 0) continue;
+    weighted.add(value, weight);
+    unweighted.add(value, 1);
+    size++;
+    squaredWeights += weight * weight;
+  }
+  if (size < 2) throw usageError("A fit needs two values or more that are not missing and have weight; give more.");
+  return { histogram: weighted.finish(), unweighted: unweighted.finish(), size, squaredWeights };
+}
+
+function otherForms({ mean, dispersion, shape: a }: PoissonTweedie) {
+  const excess = dispersion - 1;
+  const c = excess === 0 ? 0 : excess / (dispersion - a);
+  const logB = Math.log(mean / c) + (1 - a) * Math.log1p(-c);
+  const thirdOverMean = excess === 0 ? 1 : 1 + 3 * excess + (excess ** 2 * (2 - a)) / (1 - a);
+  return {
+    zhu: { a, b: Math.exp(logB), c },
+    hougaard: { alpha: a, delta: c === 0 ? Infinity : Math.exp(logB + a * Math.log(c)), theta: (1 - c) / c },
+    skewness: thirdOverMean / Math.sqrt(mean * dispersion ** 3),
+  };
+}
+
+/** Fits a Poisson-Tweedie distribution to counts by maximum likelihood. NaN and null are left out. */
+export async function fitPoissonTweedie(
+  values: ArrayLike<number | null>,
+  { weights, shape: given, maxCount = 20_000, level = 0.95 }: FitPoissonTweedieOptions = {},
+): Promise<PoissonTweedieFit> {
+  if (given !== undefined) checkShape(given);
+  const rule = `a number from 0 to ${formatCount(LARGEST_COUNT)}`;
+  requireValue("maxCount", maxCount, rule, (value) => value >= 0 && value <= LARGEST_COUNT);
+  requireValue("level", level, "a number between 0 and 1", (value) => value > 0 && value < 1);
+  const { histogram, size, ...moments } = tally(values, weights);
+  const { dispersionError, shapeError, ...found } = estimate(histogram, { ...moments, shape: given, maxCount });
+  const { mean, dispersion, shape } = found;
+  const errors = { mean: Math.sqrt((dispersion * mean) / size), dispersion: dispersionError, shape: shapeError };
+  const quantile = Math.sqrt(2 * (await loadSpecial()).gammaQuantile(level, 0.5, false));
+  const around = (name: keyof PoissonTweedie) =>
+    [found[name] - quantile * errors[name], found[name] + quantile * errors[name]] as const;
+  const hasDensity = (mean === 0 || !Number.isNaN(shape)) && histogram.counts.every((count) => count <= LARGEST_COUNT);
+  return {
+    ...found,
+    standardErrors: errors,
+    intervals: { mean: around("mean"), dispersion: around("dispersion"), shape: around("shape") },
+    logLikelihood: hasDensity ? logLikelihood(histogram, found) : Number.NaN,
+    ...otherForms(found),
+  };
+}
+
+/** Tests whether counts have the given shape, which by default is 0, the negative binomial's. NaN without a likelihood fit. */
+export async function testPoissonTweedieShape(
+  values: ArrayLike<number | null>,
+  { shape = 0, ...options }: Omit<FitPoissonTweedieOptions, "level"> = {},
+): Promise<PoissonTweedieShapeTest> {
+  checkShape(shape);
+  const [free, { normalTail }] = [await fitPoissonTweedie(values, options), await loadSpecial()];
+  if (shape !== 0 || free.method !== "likelihood") {
+    const statistic = Math.abs(free.shape - shape) / free.standardErrors.shape;
+    return { statistic, pValue: 2 * normalTail(statistic) };
+  }
+  const held = await fitPoissonTweedie(values, { ...options, shape });
+  const statistic = Math.max(0, 2 * (free.logLikelihood - held.logLikelihood));
+  return { statistic, pValue: 2 * normalTail(Math.sqrt(statistic)) };
+}

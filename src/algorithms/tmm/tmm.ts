@@ -1,0 +1,76 @@
+import { dataError, formatCount, plural } from "../../stream/errors.ts";
+import { checkChoice, checkNumber } from "../../stream/options.ts";
+import type { Pipeline, Step } from "../../stream/pipeline.ts";
+import { requireUnchanged } from "../qc/whole-counts.ts";
+import { commonDispersion, type DispersionFit, FEW_COUNTS, geneDispersions } from "./dispersions.ts";
+import { addTmmFactors } from "./factors.ts";
+import type { TmmModel } from "./model.ts";
+import { RateFitter } from "./rates.ts";
+import { type Grouping, MOST_GROUPS, sizeSurvey } from "./sizes.ts";
+
+export interface TmmOptions {
+  /** A cell column. Each of its values has its own gene means, so that their differences are kept. Default: one group. */
+  group?: string;
+  /** The negative binomial dispersion: estimated for each gene, estimated for all, or given. Default "genewise". */
+  dispersion?: "genewise" | "common" | number;
+}
+
+/** A cell costs as much as a dense one here, and more cells would hardly move the result. */
+const DISPERSION_CELLS = 2000;
+const LEAST_DISPERSION = 1e-6;
+
+function groupingOf({ chain }: Pipeline, group: string | undefined): Grouping {
+  if (group === undefined) return { type: "text" };
+  const { name, type } = chain.findColumn(group);
+  return { column: name, type };
+}
+
+async function estimateDispersions(fit: DispersionFit, cells: number, isCommon: boolean): Promise<Float64Array> {
+  const { pipeline, settings, totals } = fit;
+  const refuse = (reason: string) =>
+    dataError(pipeline.label, `${reason}, so no dispersion can be estimated`, "give --dispersion a number");
+  if (cells === settings.groups.labels.length) throw refuse("no group has two cells with counts");
+  if (totals.every((total) => total <= FEW_COUNTS)) throw refuse(`no gene has more than ${FEW_COUNTS} counts`);
+  if (settings.share < 1)
+    pipeline.session.notice(
+      `TMM estimates dispersions on about ${formatCount(DISPERSION_CELLS)} of the ${plural(cells, "cell")}, drawn by the seed.`,
+    );
+  const common = await commonDispersion(fit);
+  return isCommon ? totals.map(() => common) : geneDispersions(fit, common);
+}
+
+/**
+ * Turns counts into the whole pseudo-counts that they would be at one effective size, by TMM factors and quantile
+ * matching. Adds the cell column `tmm_factor`, and records the gene column `tmm_dispersion`.
+ */
+export function tmm({ group, dispersion = "genewise" }: TmmOptions = {}): Step {
+  if (typeof dispersion === "number") checkNumber("dispersion", dispersion, { min: 0, max: 1e4 });
+  else checkChoice("dispersion", dispersion, ["genewise", "common"]);
+  return {
+    name: "tmm",
+    makesPasses: true,
+    async fit(pipeline) {
+      requireUnchanged(pipeline, "TMM");
+      const grouping = groupingOf(pipeline, group);
+      const totals = await addTmmFactors(pipeline);
+      pipeline.spill();
+      const survey = await pipeline.reduce("TMM factors", sizeSurvey, grouping);
+      const { labels, cells, logSizes, logFactors } = survey;
+      if (labels.size > MOST_GROUPS) {
+        const problem = `the column ${JSON.stringify(grouping.column)} has more than ${MOST_GROUPS} values`;
+        throw dataError(pipeline.label, problem, "give --group a column of conditions or cell types");
+      }
+      const [groups, size] = [{ ...grouping, labels: [...labels].sort() }, Math.exp(logSizes / cells)];
+      const fitter = new RateFitter(pipeline, groups, survey);
+      const settings = { groups, size, share: DISPERSION_CELLS / cells, seed: pipeline.session.seed };
+      const found =
+        typeof dispersion === "number"
+          ? totals.map(() => dispersion)
+          : await estimateDispersions({ pipeline, fitter, settings, totals }, cells, dispersion === "common");
+      const dispersions = found.map((value) => Math.max(value, LEAST_DISPERSION));
+      const [rates, meanFactor] = [await fitter.byGroup(dispersions), Math.exp(logFactors / cells)];
+      pipeline.annotateGenes({ tmm_dispersion: dispersions });
+      pipeline.add<TmmModel>({ kind: "tmm", groups, meanFactor, size, rates, dispersions });
+    },
+  };
+}

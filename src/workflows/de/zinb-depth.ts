@@ -1,0 +1,120 @@
+// The gene filter, capture efficiencies and size factors of the ZINB test, in SwarnSeq's order.
+import {
+  CAPTURE,
+  type CaptureModel,
+  logSums,
+  medianRatios,
+  rawTmmFactors,
+  weightedTotals,
+} from "../../algorithms/de/zinb/size-factors.ts";
+import { columnOf, sum } from "../../algorithms/numerics/vectors.ts";
+import { geneTotals } from "../../algorithms/qc/gene-qc.ts";
+import { addTmmFactors } from "../../algorithms/tmm/factors.ts";
+import { dataError, plural } from "../../stream/errors.ts";
+import { keepPositive, numbersOfGenes } from "./count-methods.ts";
+import type { Study } from "./study.ts";
+import type { SettledOptions } from "./zinb-options.ts";
+
+/** For each cell. */
+export interface Depths {
+  readonly captures: Float64Array;
+  readonly sizeFactors: Float64Array;
+}
+
+const AMOUNTS = {
+  option: "spikeIns",
+  headings: ["amount", "conc", "concentration"],
+  rule: "an amount of at least 0",
+  holds: (value: number) => value >= 0 && value < Infinity,
+};
+
+/** The next pass finds each cell's least-squares slope of counts on amounts. */
+function observeSlopes(study: Study, amounts: Float64Array): Float64Array {
+  const known = amounts.filter((amount) => !Number.isNaN(amount));
+  if (new Set(known).size < 2) {
+    const problem = "its spike-ins have only one amount, which gives no slope";
+    throw dataError(study.pipeline.label, problem, "give --spike-ins at least two that differ");
+  }
+  const mean = sum(known) / known.length;
+  const squares = sum(known.map((amount) => (amount - mean) ** 2));
+  const weights = amounts.map((amount) => (amount - mean) / squares || 0);
+  return study.observeCells(weightedTotals, weights);
+}
+
+function spreadOver([low, high]: readonly [number, number], totals: Float64Array): Float64Array {
+  const logs = totals.map(Math.log10);
+  const [least, most] = [logs.reduce((a, b) => Math.min(a, b)), logs.reduce((a, b) => Math.max(a, b))];
+  return logs.map((log) => low + (high - low) * (most > least ? (log - least) / (most - least) : 0.5));
+}
+
+function overGeometricMean(values: Float64Array): Float64Array {
+  const mean = Math.exp(sum(values.map(Math.log)) / values.length);
+  return values.map((value) => value / mean);
+}
+
+async function observeSizeFactors(study: Study, captures: Float64Array, method: "tmm" | "median-ratio") {
+  const { pipeline } = study;
+  pipeline.add<CaptureModel>({ kind: "capture", values: study.park(captures) });
+  if (method === "tmm") {
+    await addTmmFactors(pipeline, CAPTURE);
+    return study.observeCells(rawTmmFactors, null);
+  }
+  const pairs = await pipeline.reduce("Gene means", logSums, null);
+  const means = columnOf(pairs, 2, 0).map((logs, gene) => Math.exp(logs / pairs[2 * gene + 1]));
+  return study.observeCells(medianRatios, means);
+}
+
+/** Returns the totals of the cells, and their slopes if there are spike-ins. */
+async function filterGenes(study: Study, options: SettledOptions) {
+  const { spikeIns, minCells, sizeFactors, hasCapture } = options;
+  const { pipeline } = study;
+  const amounts = spikeIns === undefined ? undefined : await numbersOfGenes(study, spikeIns, AMOUNTS, options);
+  const slopes = amounts && observeSlopes(study, amounts);
+  // The default needs nothing more than this pass gives.
+  const isBrief = !hasCapture && (sizeFactors === "totals" || sizeFactors === "none");
+  if (!isBrief) pipeline.spill();
+  const overAllGenes = study.observeTotals();
+  const { pairs } = await pipeline.reduce("Reading", geneTotals, null);
+  study.keepGenes((gene) => {
+    if (amounts && !Number.isNaN(amounts[gene])) return "it is a spike-in";
+    return pairs[2 * gene + 1] < minCells ? `it is detected in fewer than ${plural(minCells, "cell")}` : undefined;
+  });
+  const totals = isBrief ? overAllGenes : study.observeTotals();
+  await pipeline.flush("Totals");
+  return { totals, slopes };
+}
+
+/** Drops the genes and cells that cannot be used. */
+export async function measureDepths(study: Study, options: SettledOptions): Promise<Depths> {
+  const { captureRange, sizeFactors: method, hasCapture } = options;
+  const all = await filterGenes(study, options);
+  const ones = () => new Float64Array(study.cellCount).fill(1);
+  if (method === "none" && !hasCapture) return { captures: ones(), sizeFactors: ones() };
+  const totals = keepPositive(
+    study,
+    all.totals,
+    `for having no counts${method === "totals" ? "" : " in the tested genes"}`,
+  );
+  const slopes = all.slopes?.filter((_, cell) => all.totals[cell] > 0);
+  const fromRange = captureRange ? spreadOver(captureRange, totals) : ones();
+  const captures = slopes
+    ? keepPositive(study, slopes, "for spike-in counts that do not rise with the amounts")
+    : fromRange;
+  if (method === "none") return { captures, sizeFactors: ones() };
+  if (method === "totals") return { captures, sizeFactors: overGeometricMean(totals) };
+  const factors = await observeSizeFactors(study, captures, method);
+  await study.pipeline.flush("Size factors");
+  return { captures, sizeFactors: method === "tmm" ? overGeometricMean(factors) : factors };
+}
+
+export function describeDepths({ sizeFactors, adjust, hasCapture, spikeIns, logOffset }: SettledOptions): string {
+  const factors = { totals: "total", "median-ratio": "median ratio", tmm: "TMM factor", none: undefined }[sizeFactors];
+  const capture = hasCapture && `capture efficiency from ${spikeIns === undefined ? "the range" : "the spike-ins"}`;
+  const parts = [capture, factors].filter(Boolean).join(" and its ");
+  if (!parts) return logOffset === undefined ? "Depth is not corrected." : `Depth is corrected only by ${logOffset}.`;
+  if (sizeFactors === "tmm" && !hasCapture && logOffset === undefined)
+    return "Warning: TMM factors correct composition and not depth; add --spike-ins or --capture-range.";
+  return adjust === "offset"
+    ? `Depth is corrected by an offset: each cell's mean is in proportion to its ${parts}.`
+    : `Depth is corrected by dividing each cell's counts by its ${parts}, and rounding up.`;
+}

@@ -52,6 +52,8 @@ describe("annotations", () => {
     const { diet, notices } = await joined(writeFile("taxa.tsv", counts), "SampleID,diet\nstool3,a\nstool1,b\n");
     expect(diet).toEqual(["b", null, "a"]);
     expect(notices).toContain(`cells.txt names its ${side}.`);
+    const reordered = await joined(writeFile("taxa.tsv", counts), "diet,sample\na,stool3\na,stool1\n");
+    expect(reordered.diet).toEqual(["a", null, "a"]);
   });
 
   test("pitfall 22: a barcode in several samples needs its sample, or its full name", async () => {

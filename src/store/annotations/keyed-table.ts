@@ -65,22 +65,24 @@ function keyFieldsOf({ header: { fields }, sample }: Table, sampleField: number)
   return [fields[0] === "" || looked < 0 || axisOfNames(columnOf(sample, first)) ? first : looked];
 }
 
-/** In a table of bulk or microbiome samples, a first column "sample" names what we call cells. */
-function namesCellsAsSamples(table: Table, samples: ReadonlySet<string>): boolean {
-  const { header, sample } = table;
-  const names = columnOf(sample, 0);
+/** In a table of bulk or microbiome samples, the column "sample" names what we call cells. Gives it, or -1. */
+function sampleColumnAsKey({ header, sample }: Table, samples: ReadonlySet<string>): number {
+  const key = header.fields.findIndex((heading) => isHeading(heading, "sample"));
+  const couldBeNames = (names: readonly string[]) =>
+    new Set(names).size === names.length && !names.every((name) => isNumeric(name) && /[.,]/.test(name));
   const namesCells = (heading: string, field: number) =>
-    field > 0 && (isHeading(heading, "barcode", "cell") || axisOfNames(columnOf(sample, field)) === "cells");
-  return (
-    isHeading(header.fields[0], "sample") &&
-    new Set(names).size === names.length &&
-    !names.some((name) => samples.has(name)) &&
-    !header.fields.some(namesCells)
-  );
+    field !== key &&
+    (isHeading(heading, "barcode", "cell") ||
+      axisOfNames(columnOf(sample, field)) === "cells" ||
+      (field === 0 && couldBeNames(columnOf(sample, 0))));
+  const names = columnOf(sample, key);
+  const isKey = couldBeNames(names) && !names.some((name) => samples.has(name)) && !header.fields.some(namesCells);
+  return isKey ? key : -1;
 }
 
 function sampleAndKeyFields(table: Table, samples: ReadonlySet<string>): [number, number[]] {
-  if (namesCellsAsSamples(table, samples)) return [-1, [0]];
+  const key = sampleColumnAsKey(table, samples);
+  if (key >= 0) return [-1, [key]];
   const sampleField = soleColumn(table, "sample");
   return [sampleField, keyFieldsOf(table, sampleField)];
 }

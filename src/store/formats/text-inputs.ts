@@ -65,7 +65,8 @@ async function clueOfAnnotations(
   const [path] = [annotations].flat();
   if (path === undefined || header.fields[0] === "cell") return undefined;
   const keys = await firstKeys(path);
-  const [inRows, inColumns] = [columnOf(sample, 0), header.fields.slice(1)].map(
+  const rowNames = [0, header.fields.length - 1].flatMap((field) => columnOf(sample, field));
+  const [inRows, inColumns] = [rowNames, header.fields.slice(1)].map(
     (names) => names.filter((name) => keys.has(name) && !isNumeric(name)).length > 1,
   );
   const cellsIn = inRows ? "rows" : "columns";

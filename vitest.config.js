@@ -1,9 +1,10 @@
 import { availableParallelism } from "node:os";
 import { defineConfig } from "vitest/config";
 
-const suites = ["data", "python", "buckets", "browser", "package"];
+const suites = ["data", "python", "buckets", "cluster", "browser", "package"];
 // With a larger young generation, most garbage is never copied.
 const execArgv = ["--max-semi-space-size=32"];
+const SET_UPS = { python: "test/python/set-up.js", buckets: "test/buckets/set-up.js", cluster: "test/buckets/set-up.js" };
 const shared = {
   execArgv,
   testTimeout: 120_000,
@@ -34,7 +35,7 @@ export default defineConfig({
           // Python's first import of scanpy compiles its kernels.
           testTimeout: 300_000,
           include: [`test/${name}/*.test.js`],
-          globalSetup: ["python", "buckets"].includes(name) ? [`test/${name}/set-up.js`] : [],
+          globalSetup: SET_UPS[name],
         },
       })),
     ],

@@ -1,5 +1,5 @@
 // Bundles the entry points, since every thread would otherwise spend most of its start on loading small modules.
-import { chmodSync, rmSync, writeFileSync } from "node:fs";
+import { chmodSync, copyFileSync, rmSync, writeFileSync } from "node:fs";
 import { isAbsolute, join } from "node:path";
 import { build } from "rolldown";
 import { licencesOf } from "./licences.js";
@@ -31,6 +31,7 @@ export async function bundle(root) {
     cwd: root,
     input: {
       "chunks/library": "./src/index.ts",
+      "cli/host": "./src/cli/host.ts",
       "cli/main": "./src/cli/main.ts",
       "workflows/worker": "./src/workflows/worker.ts",
     },
@@ -45,5 +46,6 @@ export async function bundle(root) {
     join(dist, "licences.txt"),
     `The files in chunks/ hold code of these packages.\n\n${licencesOf(output)}\n`,
   );
+  copyFileSync(join(root, "src/workflows/cluster/bridge.py"), join(dist, "workflows/bridge.py"));
   chmodSync(join(dist, "cli/main.js"), 0o755);
 }

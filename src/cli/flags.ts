@@ -106,9 +106,14 @@ export function reportFlags(command: Command): Command {
   );
 }
 
-export function commonFlags(command: Command): Command {
+export function commonFlags(command: Command, takesCluster: boolean): Command {
+  command.optionsGroup("Every command:");
+  if (takesCluster)
+    command.option(
+      "--cluster <address>",
+      "make the passes on a Dask cluster: tcp://HOST:PORT, tls://HOST:PORT or a scheduler file",
+    );
   return command
-    .optionsGroup("Every command:")
     .option("--threads <n>", "worker threads (default: one for each core)", number)
     .option(
       "--memory <size>",

@@ -25,6 +25,9 @@ import { METHOD_FLAGS, modelFlags, normalizeFlags } from "./method-flags.ts";
 import { defineTmmCommand } from "./tmm-flags.ts";
 import { repeated } from "./values.ts";
 
+/** These read their input in sequence, or hardly at all, so a cluster is of no use to them. */
+const WITHOUT_PASSES = ["info", "demo", "tss", "normalize genome"];
+
 const EXAMPLES = `
 Examples:
   cellbrook demo
@@ -55,7 +58,7 @@ export function program(signal: AbortSignal): Command {
     const path = parent ? [parent.name(), name] : [name];
     const command = (parent ?? root).command(name).description(description);
     addFlags(command.showHelpAfterError(`See cellbrook ${path.join(" ")} --help.`));
-    commonFlags(command).action(async () => {
+    commonFlags(command, !WITHOUT_PASSES.includes(path.join(" "))).action(async () => {
       const { perform } = await import("./actions.ts");
       await perform(path, command.args, command.opts(), signal);
     });

@@ -1,11 +1,11 @@
 // The results of finished passes, kept on scratch disk so that the same job can go on from them after a crash.
 import { mkdirSync, readdirSync, readFileSync, rmSync, statSync } from "node:fs";
 import { join } from "node:path";
-import { Deserializer, Serializer } from "node:v8";
 import { discard } from "../stream/buffers.ts";
 import type { Journal, PassRecord } from "../stream/contracts.ts";
 import { onFile } from "../stream/errors.ts";
 import { OpenFile, withFile } from "../stream/files.ts";
+import { decodeData, encodeData } from "../stream/plain-data.ts";
 import { DiskQueue } from "./output/disk.ts";
 import { bootId } from "./output/owner.ts";
 
@@ -25,9 +25,7 @@ function* readEntries(path: string): Generator<unknown> {
   try {
     for (let at = 0; at < file.size; ) {
       const [length] = file.read(new Uint32Array(1));
-      const reader = new Deserializer(file.read(Buffer.allocUnsafe(length)));
-      reader.readHeader();
-      yield reader.readValue();
+      yield decodeData(file.read(Buffer.allocUnsafe(length)));
       at += 4 + length;
     }
   } finally {
@@ -36,10 +34,7 @@ function* readEntries(path: string): Generator<unknown> {
 }
 
 function appendEntry(path: string, entry: unknown): void {
-  const writer = new Serializer();
-  writer.writeHeader();
-  writer.writeValue(entry);
-  const bytes = writer.releaseBuffer();
+  const bytes = encodeData(entry);
   withFile(path, "a", (file) => {
     file.write(Uint32Array.of(bytes.length));
     file.write(bytes);

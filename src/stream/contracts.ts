@@ -89,6 +89,11 @@ export interface Job<Args = unknown, Result = unknown> {
   run(args: Args, context: JobContext): Promise<Result>;
 }
 
+/** A job whose results add up, as a reducer's partials do. */
+export interface SummingJob<Args = unknown, Sums = unknown> extends Job<Args, Sums> {
+  merge(earlier: Sums, later: Sums): Sums;
+}
+
 /** What a family of commands gives the workers to do. */
 export interface Work {
   readonly taps?: readonly Tap[];
@@ -116,8 +121,17 @@ export interface RunJobOptions {
   onAdvance?(units: number): void;
 }
 
+export interface Cluster {
+  /** Throws unless every worker sees at these paths what the driver does. */
+  requireVisible(paths: readonly string[]): Promise<void>;
+  /** Removes a scratch file that a job wrote. */
+  discard(path: string): void;
+}
+
 /** Runs jobs somewhere else. */
 export interface Executor {
+  /** Set if they run on other machines, whose large results are better left in scratch files. */
+  readonly cluster?: Cluster;
   /** How many jobs may run at once, if each takes `bytes` more memory than usual. */
   concurrency(bytes: number): number;
   run<Args, Result>(job: Job<Args, Result>, args: Args, options: RunJobOptions): Promise<Result>;

@@ -1,6 +1,6 @@
 import pLimit from "p-limit";
 import { type Column, type ColumnSchema, embeddingName } from "./columns.ts";
-import type { Registry, Session } from "./contracts.ts";
+import type { Cluster, Registry, Session } from "./contracts.ts";
 import { dataError, formatCount, listNames, plural } from "./errors.ts";
 import { type GeneTable, isIdentity } from "./genes.ts";
 import type { Input, LoadedInput } from "./input.ts";
@@ -125,6 +125,19 @@ export class Dataset {
   get label(): string {
     const [{ cells }, ...others] = this.inputs;
     return others.length === 0 ? cells.label : `${cells.label} and ${plural(others.length, "other input")}`;
+  }
+
+  /** Throws unless the workers of a cluster can read it. */
+  async checkFor(cluster: Cluster, mayBeSequential: boolean): Promise<void> {
+    const inputs = this.inputs.map(({ cells }) => cells);
+    const sequential = inputs.find(({ isSequential }) => isSequential);
+    if (sequential && !mayBeSequential)
+      throw dataError(
+        sequential.label,
+        "it can only be read in sequence, which a cluster cannot share out",
+        "make it a store first, with `cellbrook convert` and no --cluster",
+      );
+    await cluster.requireVisible([...inputs, ...this.#joins].map(({ label }) => label));
   }
 
   /** Imports the inputs that cannot be read in place. The ranges last as long as the session's scratch space. */

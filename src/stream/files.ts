@@ -1,12 +1,14 @@
 import { closeSync, fstatSync, openSync, readSync, writeSync } from "node:fs";
 import { damagedError, formatCount, missingError, onFile } from "./errors.ts";
 import { isRemote } from "./paths.ts";
+import { currentDetour } from "./remote/context.ts";
 import type { RemoteFacts } from "./remote/protocol.ts";
 import { describeRemoteFile, readRemote } from "./remote/reading.ts";
 
 /** An open file whose reads and writes are whole, or fail with its name. A remote one can only be read. */
 export class OpenFile {
   readonly path: string;
+  readonly #place: string;
   readonly #descriptor: number = -1;
   readonly #remote?: RemoteFacts;
   #position = 0;
@@ -14,10 +16,12 @@ export class OpenFile {
 
   constructor(path: string, mode: "r" | "w" | "a" = "r") {
     this.path = path;
-    if (mode === "r" && isRemote(path)) {
-      this.#remote = describeRemoteFile(path);
-      if (!this.#remote) throw missingError(path);
-    } else this.#descriptor = onFile(path, () => openSync(path, mode));
+    const detour = currentDetour();
+    this.#place = (mode === "r" ? detour?.toRead(path) : detour?.toWrite(path, mode === "a")) ?? path;
+    if (mode === "r" && isRemote(this.#place)) {
+      this.#remote = describeRemoteFile(this.#place);
+      if (!this.#remote) throw missingError(this.#place);
+    } else this.#descriptor = onFile(path, () => openSync(this.#place, mode));
   }
 
   /** As it was when first asked for. */
@@ -27,7 +31,7 @@ export class OpenFile {
   }
 
   #readSome(target: Uint8Array, position: number): number {
-    if (this.#remote) return readRemote(this.path, this.#remote, target, position);
+    if (this.#remote) return readRemote(this.#place, this.#remote, target, position);
     return onFile(this.path, () => readSync(this.#descriptor, target, 0, target.length, position));
   }
 

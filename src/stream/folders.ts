@@ -1,8 +1,9 @@
 // What is at a path.
 
-import { readdirSync, statSync } from "node:fs";
+import { mkdirSync, readdirSync, statSync } from "node:fs";
 import { errorCode, explainSystemError, missingError, onFile } from "./errors.ts";
 import { isRemote, joinPath, parentPath } from "./paths.ts";
+import { currentDetour } from "./remote/context.ts";
 import { describeRemote, describeRemoteFile, forgetPath, listRemote } from "./remote/reading.ts";
 
 export interface PathFacts {
@@ -14,7 +15,8 @@ export interface PathFacts {
 }
 
 /** Follows links. Undefined if nothing is there. */
-export function describePath(path: string): PathFacts | undefined {
+export function describePath(given: string): PathFacts | undefined {
+  const path = currentDetour()?.toRead(given) ?? given;
   if (isRemote(path)) return describeRemote(path);
   try {
     const stats = statSync(path);
@@ -48,6 +50,11 @@ export function requirePath(path: string): PathFacts {
 
 export function isFolder(path: string): boolean {
   return describePath(path)?.kind === "folder";
+}
+
+/** For a job's own files in scratch space. */
+export function makeFolder(path: string): void {
+  onFile(path, () => mkdirSync(currentDetour()?.toWrite(path, true) ?? path, { recursive: true }));
 }
 
 export interface FolderEntry {

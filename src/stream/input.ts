@@ -52,6 +52,8 @@ export interface InputCells {
   checkUnchanged?(hasFailed: boolean): void;
   /** The bytes that `load` has to go through; absent for an input that can be read in place. */
   readonly importBytes?: number;
+  /** Whether it can only be read from its start, by one thread. */
+  readonly isSequential?: boolean;
   load(session: Session, advance: (bytes: number) => void): Promise<LoadedInput>;
 }
 

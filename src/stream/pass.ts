@@ -1,9 +1,10 @@
 // The driver's side of a pass.
 
 import type { Chain } from "./chain.ts";
-import type { AnyModel, Session, Tap } from "./contracts.ts";
+import type { AnyModel, Reducer, Session, Tap } from "./contracts.ts";
 import type { RangeHandle } from "./dataset.ts";
 import { plural } from "./errors.ts";
+import { startSum, takePartial } from "./partials.ts";
 import type { CellRange } from "./range.ts";
 import { groupByCells, mapInOrder } from "./schedule.ts";
 import { spillPath } from "./spill.ts";
@@ -19,8 +20,8 @@ export interface Observer<Settings = unknown, Partial = unknown> {
   settings(range: number): Settings;
   /** Gets each task's partial, in the order of the cells. */
   receive(partial: Partial): void;
-  /** Set if one partial can stand for all that it has received. */
-  merged?(): Partial;
+  /** Whether its tap is a reducer, and it gets only the merged partial. */
+  readonly isSummed?: boolean;
   /** The journal's folder in which its tap leaves files. */
   readonly folder?: string;
   /** Runs after the pass. */
@@ -47,10 +48,10 @@ function describeTask({ chain, observers, spill }: PassPlan, handles: readonly R
   const stages: Task["stages"][number][] = [];
   const columns: string[] = [];
   let reached = spill?.position ?? 0;
-  for (const { tap, position, settings: settingsFor } of observers) {
+  for (const { tap, position, isSummed, settings: settingsFor } of observers) {
     const models = chain.stages(reached, position);
     const settings = settingsFor(handles[0].index);
-    stages.push(...models.stages, { tap: tap.name, settings, geneCount: chain.genes(position).ids.length });
+    stages.push(...models.stages, { tap: tap.name, settings, isSummed, geneCount: chain.genes(position).ids.length });
     columns.push(...models.columns, ...chain.inputColumns(tap.needs?.(settings) ?? [], position));
     reached = position;
   }
@@ -77,10 +78,9 @@ export async function runPass(plan: PassPlan, session: Session): Promise<void> {
   } else {
     const kept = observers.some(({ tap }) => tap.writesFiles) ? undefined : record;
     repeatedEntries = await runTasks(plan, session, (i, partial) => {
-      if (!observers[i].merged) kept?.add([i, partial] satisfies JournalEntry);
+      kept?.add([i, partial] satisfies JournalEntry);
       observers[i].receive(partial);
     });
-    for (const [i, { merged }] of observers.entries()) if (merged) kept?.add([i, merged()] satisfies JournalEntry);
     kept?.add({ repeatedEntries } satisfies JournalEntry);
     await kept?.finish(observers.flatMap(({ folder }) => folder ?? []));
   }
@@ -91,6 +91,9 @@ export async function runPass(plan: PassPlan, session: Session): Promise<void> {
   }
 }
 
+/** What the driver gets from each task then does not add up to more with more cells. */
+const MOST_TASKS = 4096;
+
 /** Returns the number of entries that the inputs repeated. */
 async function runTasks(
   plan: PassPlan,
@@ -98,32 +101,37 @@ async function runTasks(
   receive: (observer: number, partial: unknown) => void,
 ): Promise<number> {
   const { title, chain, ranges, observers } = plan;
-  const tasks = groupByCells(
-    ranges,
-    Math.max(1, ...observers.map(({ tap }) => tap.cellsPerTask?.(chain.dataset.cellCount) ?? 0)),
-  );
+  const { cellCount } = chain.dataset;
+  const wishes = observers.map(({ tap }) => tap.cellsPerTask?.(cellCount) ?? 0);
+  const tasks = groupByCells(ranges, Math.max(1, cellCount / MOST_TASKS, ...wishes));
   const bytes = observers.reduce(
     (sum, { tap, position, settings }) => sum + (tap.bytes?.(settings(0), chain.genes(position).ids.length) ?? 0),
     0,
   );
-  const concurrency = session.executor.concurrency(bytes);
+  const { executor, blockSize, signal } = session;
+  const concurrency = executor.concurrency(bytes);
+  const parking = executor.cluster && session.scratch.folder("partials");
+  const pace = { concurrency, lookahead: bytes > 0 && !parking ? 1 : concurrency };
   const run = (handles: RangeHandle[]) =>
-    session.executor.run(passJob, describeTask(plan, handles, session.blockSize), { signal: session.signal });
+    executor.run(passJob, { ...describeTask(plan, handles, blockSize), parking }, { signal });
+  const sums = observers.map(({ tap, isSummed }) => (isSummed ? startSum(tap as Reducer, session) : undefined));
 
-  const progress = { stage: title, done: 0, total: chain.dataset.cellCount, unit: "cells" };
+  const progress = { stage: title, done: 0, total: cellCount, unit: "cells" };
   session.progress({ ...progress });
   let repeatedEntries = 0;
   try {
-    for await (const [handles, result] of mapInOrder(
-      tasks,
-      { concurrency, lookahead: bytes > 0 ? 1 : concurrency },
-      run,
-    )) {
-      for (const [i, partial] of result.partials.entries()) receive(i, partial);
+    for await (const [handles, result] of mapInOrder(tasks, pace, run)) {
+      for (const [i, held] of result.partials.entries()) {
+        const sum = sums[i];
+        if (sum) sum.add(held);
+        else receive(i, takePartial(held, session));
+      }
       repeatedEntries += result.repeatedEntries;
       progress.done += handles.reduce((sum, { cellCount }) => sum + cellCount, 0);
       session.progress({ ...progress });
     }
+    for (const [i, total] of (await Promise.all(sums.map((sum) => sum?.result()))).entries())
+      if (sums[i]) receive(i, total);
   } catch (error) {
     throw await chain.explain(error, ranges);
   }

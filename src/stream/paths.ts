@@ -1,5 +1,5 @@
 // Paths, which may be addresses such as s3://bucket/atlas.zarr. The functions of node:path would mangle those.
-import { basename, dirname, join, posix, resolve } from "node:path";
+import { basename, dirname, join, posix, resolve, sep } from "node:path";
 
 const ORIGIN = /^(?:s3|gs|https?):\/\/[^/]*/i;
 
@@ -28,4 +28,10 @@ export function baseName(path: string): string {
 /** True of the folder itself too. */
 export function isWithinAddress(address: string, folder: string): boolean {
   return address === folder || address.startsWith(`${folder}/`);
+}
+
+/** A local path's place under an absolute folder, with forward slashes. Undefined if it lies elsewhere. */
+export function keyWithin(path: string, folder: string): string | undefined {
+  const lead = join(folder, sep);
+  return path.startsWith(lead) ? path.slice(lead.length).replaceAll(sep, "/") : undefined;
 }

@@ -1,15 +1,12 @@
 import { gatherRows, type WorkBlock } from "./block.ts";
-import { discard, largeBuffers } from "./buffers.ts";
 import type { Chain } from "./chain.ts";
 import { gatherValues } from "./columns.ts";
 import type { AnyModel, Reducer, Session } from "./contracts.ts";
 import type { RangeHandle } from "./dataset.ts";
-import { once } from "./dense-terms.ts";
 import { formatBytes } from "./errors.ts";
 import { originsOfGenes } from "./gene-mapping.ts";
 import { type GeneTable, invertMap } from "./genes.ts";
 import { blocksInOrder, type OrderedRead } from "./in-order.ts";
-import { MergeTree } from "./merge-tree.ts";
 import { type Observer, runPass, type Spill } from "./pass.ts";
 import { spillTap } from "./spill.ts";
 
@@ -107,19 +104,14 @@ export class Pipeline {
     done: (result: Partial) => void,
     position = this.#chain.end,
   ): void {
-    const tree = new MergeTree<Partial>((earlier, later) => {
-      const merged = reducer.merge(earlier, later);
-      discard(largeBuffers(later));
-      return merged;
-    });
-    const merged = once(() => tree.result());
+    const results: Partial[] = [];
     this.attach({
       tap: reducer,
       position,
+      isSummed: true,
       settings: () => settings,
-      receive: (partial) => tree.add(partial),
-      merged,
-      done: () => done(merged()),
+      receive: (sum) => void results.push(sum),
+      done: () => done(results[0]),
     });
   }
 

@@ -1,10 +1,12 @@
 // The worker's side of a pass.
 
+import { join } from "node:path";
 import { Arena } from "../kernels/memory.ts";
 import type { WorkBlock } from "./block.ts";
 import type { Accumulator, AnyModel, Job, Registry } from "./contracts.ts";
 import { explicitBlocks } from "./dense-terms.ts";
 import { CellFault } from "./faults.ts";
+import { type Held, park } from "./partials.ts";
 import type { CellRange } from "./range.ts";
 import { readRange } from "./read-range.ts";
 
@@ -17,6 +19,8 @@ export interface TapStage {
   readonly tap: string;
   readonly settings: unknown;
   readonly geneCount: number;
+  /** Whether its partials are merged. */
+  readonly isSummed?: boolean;
 }
 
 /** Every block of the ranges goes through the stages in order: models change it, taps look at it. */
@@ -26,11 +30,13 @@ export interface Task {
   readonly blockSize: number;
   /** Whether the taps after the last model get every value as an entry. */
   readonly isExplicit?: boolean;
+  /** On a cluster, the folder in which it parks its partials. */
+  readonly parking?: string;
 }
 
 export interface TaskResult {
   /** One for each tap. */
-  readonly partials: readonly unknown[];
+  readonly partials: readonly Held[];
   readonly repeatedEntries: number;
 }
 
@@ -94,7 +100,14 @@ export const passJob: Job<Task, TaskResult> = {
       for (const range of task.ranges) {
         for await (const block of processRange(registry, range, stages, task)) repeatedEntries += block.repeatedEntries;
       }
-      return { partials: accumulators.map((accumulator) => accumulator.finish()), repeatedEntries };
+      const { parking, ranges } = task;
+      const partials = task.stages
+        .filter((stage) => "tap" in stage)
+        .map(({ isSummed = false }, i) => {
+          const partial = accumulators[i].finish();
+          return parking ? park(partial, join(parking, `${ranges[0].index}-${i}`), isSummed) : { partial };
+        });
+      return { partials, repeatedEntries };
     } finally {
       for (const accumulator of accumulators) accumulator.close?.();
       arena.release();

@@ -2,6 +2,7 @@ import { Piscina } from "piscina";
 import type { Executor, Job, RunJobOptions } from "../stream/contracts.ts";
 import { CellbrookError, messageOf } from "../stream/errors.ts";
 import { unpackError } from "../stream/faults.ts";
+import type { Attempt } from "./cluster/attempt.ts";
 import { registry } from "./registry.ts";
 import { RemoteAccess } from "./remote-access.ts";
 import type { Resources } from "./resources.ts";
@@ -46,7 +47,12 @@ export class ThreadPool implements Executor {
     return this.#resources.concurrency(bytes, this.#access?.isInUse);
   }
 
-  async run<Args, Result>(job: Job<Args, Result>, args: Args, { signal, onAdvance }: RunJobOptions): Promise<Result> {
+  async run<Args, Result>(
+    job: Job<Args, Result>,
+    args: Args,
+    { signal, onAdvance }: RunJobOptions,
+    attempt?: Attempt,
+  ): Promise<Result> {
     signal?.throwIfAborted();
     const id = this.#jobCount++;
     let fail: (error: unknown) => void = () => undefined;
@@ -59,7 +65,9 @@ export class ThreadPool implements Executor {
       if (this.#broken) reject(this.#broken);
       else {
         const line = this.#access?.lineForWorker();
-        this.#pool.run({ id, job: job.name, args, line }, { transferList: line && [line.port] }).then(resolve, reject);
+        this.#pool
+          .run({ id, job: job.name, args, line, attempt }, { transferList: line && [line.port] })
+          .then(resolve, reject);
       }
     })
       .catch((error: unknown) => {

@@ -51,6 +51,7 @@ const NOT_RECORDED = [
   "threads",
   "memory",
   "scratch",
+  "cluster",
   "endpoint",
   "anonymous",
   "signal",

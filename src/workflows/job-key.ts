@@ -18,7 +18,7 @@ export interface JobDescription {
   readonly reads: readonly unknown[];
 }
 
-const WITHOUT_EFFECT = ["threads", "memory", "scratch", "signal", "executor", "overwrite"];
+const WITHOUT_EFFECT = ["threads", "memory", "scratch", "cluster", "signal", "executor", "overwrite"];
 
 /** The files whose versions stand for all that is read of a path. */
 async function tellingFiles(path: string): Promise<string[] | undefined> {

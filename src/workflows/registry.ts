@@ -7,10 +7,12 @@ import { verifyingJobs } from "../store/verify/jobs.ts";
 import { writeCells, writeDenseMatrix, writeMatrix } from "../store/zarr/write-taps.ts";
 import type { Job, Registry, Tap } from "../stream/contracts.ts";
 import { usageError } from "../stream/errors.ts";
+import { foldPartials, parkResult } from "../stream/partials.ts";
 import { spillTap } from "../stream/spill.ts";
 import { passJob } from "../stream/task.ts";
 import { valueSummaries } from "../stream/value-summary.ts";
 import { bulkWork } from "./bulk/work.ts";
+import { lookAtPaths } from "./cluster/look.ts";
 import { deWork } from "./de/work.ts";
 import { genomicWork } from "./genomic/work.ts";
 import { tmmWork } from "./tmm/work.ts";
@@ -31,6 +33,9 @@ const taps: readonly Tap[] = [
 ];
 const jobs: readonly Job[] = [
   passJob,
+  foldPartials,
+  parkResult,
+  lookAtPaths,
   ...importJobs,
   ...fittingJobs,
   ...verifyingJobs,

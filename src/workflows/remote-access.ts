@@ -5,7 +5,7 @@ import { MessageChannel, SHARE_ENV, Worker } from "node:worker_threads";
 import { AddressBook } from "../store/buckets/addresses.ts";
 import type { NewVisit } from "../store/buckets/gateway.ts";
 import { usageError } from "../stream/errors.ts";
-import { currentVisit, duringVisit, unlessCancelled, type Visit } from "../stream/remote/context.ts";
+import { currentVisit, type Detour, duringVisit, unlessCancelled, type Visit } from "../stream/remote/context.ts";
 import { Link, type LinkEnd, resultOf } from "../stream/remote/link.ts";
 
 export interface RemoteOptions {
@@ -13,6 +13,11 @@ export interface RemoteOptions {
   endpoint?: string;
   /** Send no credentials, as for a public bucket. Default false. */
   anonymous?: boolean;
+}
+
+/** @internal What another process needs to reach the same files. */
+export interface SharedAccess extends RemoteOptions {
+  readonly urls: ReadonlyMap<string, string>;
 }
 
 type CallOptions = RemoteOptions & { scratch?: string; signal?: AbortSignal };
@@ -58,6 +63,7 @@ const unclosed = new FinalizationRegistry<Link>((link) => link.close());
 /** @internal While it is open, each remote object is seen in one version and fetched once. */
 export class RemoteAccess implements Visit {
   readonly options: RemoteOptions & { scratch?: string };
+  detour?: Detour;
   readonly #book = new AddressBook();
   #link?: Link;
 
@@ -98,6 +104,21 @@ export class RemoteAccess implements Visit {
     const [near, far] = newLine();
     this.#link.tell("join", [far], [far.port]);
     return near;
+  }
+
+  /** Undefined if no remote file has been met. */
+  share(): SharedAccess | undefined {
+    const { endpoint, anonymous } = this.options;
+    return this.#link && { endpoint, anonymous, urls: this.#book.urls };
+  }
+
+  join({ urls, ...options }: SharedAccess): void {
+    Object.assign(this.options, options);
+    const link = this.link();
+    for (const [address, url] of urls) {
+      if (!this.#book.urls.has(address)) link.tell("admit", [address, url]);
+      this.#book.urls.set(address, url);
+    }
   }
 
   admit(given: string): string {

@@ -5,6 +5,7 @@ import type { Executor, Progress, Session } from "../stream/contracts.ts";
 import { dataError, explainSystemError, onFile } from "../stream/errors.ts";
 import { checkNumber } from "../stream/options.ts";
 import { DEFAULT_BLOCK_SIZE } from "../stream/range.ts";
+import type { ClusterOutput } from "./cluster/executor.ts";
 import { ThreadPool } from "./executors.ts";
 import { Resources } from "./resources.ts";
 
@@ -15,6 +16,8 @@ export interface ExecutionOptions {
   memory?: number;
   /** A folder for temporary files. Default: beside the output, or the system's where there is none. */
   scratch?: string;
+  /** A Dask scheduler whose workers make the passes: "tcp://HOST:PORT", "tls://HOST:PORT" or a scheduler file. Results do not depend on it. */
+  cluster?: string;
   /** Default 0. */
   seed?: number;
   /** Non-zeros in a block. Results depend on it only through rounding. Default 131,072. */
@@ -25,6 +28,8 @@ export interface ExecutionOptions {
   onNotice?(message: string): void;
   /** @internal Takes the place of the worker threads. */
   executor?: Executor;
+  /** @internal What a cluster's workers write to. */
+  clusterOutput?: ClusterOutput;
 }
 
 export interface StageTime {
@@ -76,8 +81,7 @@ export async function withSession<T>(
   signal?.throwIfAborted();
 
   const scratch = new TemporaryFolder(scratchParent);
-  const pool = options.executor ? undefined : new ThreadPool(resources);
-  const executor = options.executor ?? (pool as ThreadPool);
+  let pool: (Executor & { close(): Promise<void> }) | undefined;
   const notices: string[] = [];
   const { enter, stages } = stageClock();
   const progress = (update: Progress) => {
@@ -94,9 +98,15 @@ export async function withSession<T>(
     ending ??= Promise.resolve(pool?.close()).then(() => scratch.startRemoving());
   };
   try {
+    if (options.cluster !== undefined) {
+      progress({ stage: "Connecting", done: 0, unit: "" });
+      const { ClusterExecutor } = await import("./cluster/executor.ts");
+      const setting = { resources, scratch, scratchParent, output: options.clusterOutput, signal, notice };
+      pool = await ClusterExecutor.connect(options.cluster, setting);
+    } else if (!options.executor) pool = new ThreadPool(resources);
     return await work({
       endPasses,
-      executor,
+      executor: pool ?? (options.executor as Executor),
       scratch,
       scratchParent,
       blockSize,

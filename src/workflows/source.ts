@@ -104,8 +104,11 @@ export class ChainSource implements Source {
     return this.chain.columns().map(({ name }) => name);
   }
 
-  async pipeline(session: LoggedSession): Promise<Pipeline> {
+  /** One worker of a cluster may read a side input, such as a table of bulk samples, alone. */
+  async pipeline(session: LoggedSession, { isSideInput = false } = {}): Promise<Pipeline> {
     for (const notice of this.notices) session.notice(notice);
+    const { cluster } = session.executor;
+    if (cluster) await this.chain.dataset.checkFor(cluster, isSideInput);
     return new Pipeline(this.chain, await this.imports.ranges(session, session.scratchParent), session);
   }
 

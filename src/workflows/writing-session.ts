@@ -24,6 +24,7 @@ export interface WritingSession extends LoggedSession {
 function pacedBy(transaction: Transaction, executor: Executor): Executor {
   if (!transaction.ready) return executor;
   return {
+    cluster: executor.cluster,
     concurrency: (bytes) => executor.concurrency(bytes),
     async run(...job) {
       await transaction.ready?.();
@@ -47,38 +48,47 @@ export async function withWritingSession<T>(
   try {
     checkScratch(parent);
     RemoteAccess.current()?.preferScratch(parent);
-    const key = await jobKey(job);
+    const { transaction } = destination;
+    const carriesScratch = options.cluster !== undefined && options.scratch === undefined && "deputize" in transaction;
+    // Scratch files in a bucket do not outlast the lock, so there is nothing to go on from.
+    const key = carriesScratch ? undefined : await jobKey(job);
     const kept = `passes-${key}`;
     for (const name of readdirSync(scratch.path).filter((name) => name !== kept))
       rmSync(join(scratch.path, name), { recursive: true, force: true });
     journal = key === undefined ? undefined : new FolderJournal(join(scratch.path, kept));
-    return await withSession({ ...options, scratch: scratch.path }, (session) => {
-      return work({
-        ...session,
-        journal,
-        executor: pacedBy(destination.transaction, session.executor),
-        own(resource) {
-          owned.unshift(resource);
-          return resource;
-        },
-        async save(commit) {
-          session.endPasses();
-          session.progress({ stage: "Saving", done: 0, unit: "" });
-          session.signal?.throwIfAborted();
-          await RemoteAccess.current()?.checkUnchanged();
-          const clearUp = await commit();
-          [journal, isTidy] = [undefined, true];
-          const removing = scratch.startRemoving();
-          await clearUp?.().catch((error: unknown) => {
-            isTidy = false;
-            session.notice(
-              `Warning: the output is complete, but clearing up failed, and is left to its next writer: ${messageOf(explainSystemError(error))}`,
-            );
-          });
-          await removing;
-        },
-      });
-    });
+    return await withSession(
+      { ...options, scratch: scratch.path, clusterOutput: { transaction, carriesScratch } },
+      (session) => {
+        return work({
+          ...session,
+          journal,
+          scratch: carriesScratch
+            ? { folder: (purpose) => session.scratch.folder(purpose), freeBytes: () => Infinity }
+            : session.scratch,
+          executor: pacedBy(transaction, session.executor),
+          own(resource) {
+            owned.unshift(resource);
+            return resource;
+          },
+          async save(commit) {
+            session.endPasses();
+            session.progress({ stage: "Saving", done: 0, unit: "" });
+            session.signal?.throwIfAborted();
+            await RemoteAccess.current()?.checkUnchanged();
+            const clearUp = await commit();
+            [journal, isTidy] = [undefined, true];
+            const removing = scratch.startRemoving();
+            await clearUp?.().catch((error: unknown) => {
+              isTidy = false;
+              session.notice(
+                `Warning: the output is complete, but clearing up failed, and is left to its next writer: ${messageOf(explainSystemError(error))}`,
+              );
+            });
+            await removing;
+          },
+        });
+      },
+    );
   } catch (thrown) {
     destination.checkLock();
     const error = explainSystemError(thrown);

@@ -1,9 +1,11 @@
 // One pass gives the smooth part of the dual, with its gradient and Hessian, for many samples.
+
 import { kernels } from "../../kernels/index.ts";
 import { withArena } from "../../kernels/memory.ts";
-import type { Job, Session } from "../../stream/contracts.ts";
+import type { Session, SummingJob } from "../../stream/contracts.ts";
 import { withFile } from "../../stream/files.ts";
-import { cellsIn, centreAt, overPoints, type Points, TILE_CELLS, tilesOf, WORK_POINTS, widthOf } from "./points.ts";
+import { addInto } from "../numerics/vectors.ts";
+import { cellsIn, centreAt, type Points, sumOverPoints, TILE_CELLS, tilesOf, WORK_POINTS, widthOf } from "./points.ts";
 
 /** A cell's score is coefficients · (point − centre). */
 export interface Trial {
@@ -30,7 +32,7 @@ export function sumsLength(dimensions: number): number {
   return 2 + widthOf(dimensions) * (widthOf(dimensions) + 1);
 }
 
-export const dualSums: Job<Points & { alpha: number; trials: readonly Trial[] }, Float64Array> = {
+export const dualSums: SummingJob<Points & { alpha: number; trials: readonly Trial[] }, Float64Array[]> = {
   name: "dualSums",
   run: async ({ alpha, trials, ...parked }) =>
     withArena((arena) => {
@@ -57,7 +59,12 @@ export const dualSums: Job<Points & { alpha: number; trials: readonly Trial[] },
             kernels.addPointMoments(points, count, width, size, centre, ratios, curvatures, gradient, hessian, work);
         }
       }
-      return sums.slice();
+      return trials.map((_, i) => sums.slice(i * length, (i + 1) * length));
+    }),
+  merge: (earlier, later) =>
+    earlier.map((sums, i) => {
+      const highest = Math.max(sums[HIGHEST], later[i][HIGHEST]);
+      return addInto(sums, later[i]).fill(highest, HIGHEST, HIGHEST + 1);
     }),
 };
 
@@ -67,18 +74,12 @@ export async function evaluateDual(
   alpha: number,
   trials: readonly Trial[],
 ): Promise<DualTerms[]> {
-  const [width, length, cellCount] = [widthOf(points.dimensions), sumsLength(points.dimensions), cellsIn(points.parts)];
-  const sums = new Float64Array(trials.length * length);
-  const highest = new Float64Array(trials.length).fill(-Infinity);
-  for await (const partial of overPoints(session, points, dualSums, { alpha, trials })) {
-    for (let i = 0; i < sums.length; i++) sums[i] += partial[i];
-    for (const i of highest.keys()) highest[i] = Math.max(highest[i], partial[i * length + HIGHEST]);
-  }
-  return trials.map((_, i) => {
-    const means = sums.subarray(i * length, (i + 1) * length).map((sum) => sum / cellCount);
+  const [width, cellCount] = [widthOf(points.dimensions), cellsIn(points.parts)];
+  return (await sumOverPoints(session, points, dualSums, { alpha, trials })).map((sums) => {
+    const means = sums.map((sum) => sum / cellCount);
     return {
       value: means[0],
-      highestScore: highest[i],
+      highestScore: sums[HIGHEST],
       gradient: means.subarray(2, 2 + width),
       hessian: means.subarray(2 + width),
     };

@@ -1,8 +1,10 @@
 // The reference cells' coordinates, parked on scratch disk, and passes over them.
+
 import { paddedWidth } from "../../kernels/index.ts";
 import type { Arena } from "../../kernels/memory.ts";
-import type { Job, Session } from "../../stream/contracts.ts";
+import type { Job, Session, SummingJob } from "../../stream/contracts.ts";
 import { OpenFile, withFile } from "../../stream/files.ts";
+import { sumJobs } from "../../stream/partials.ts";
 import { groupByCells, mapInOrder } from "../../stream/schedule.ts";
 
 /** Consecutive cells in one file. */
@@ -73,17 +75,33 @@ export function* tilesOf({ parts, dimensions }: Points, arena: Arena, mostCells 
 /** A task's arguments, results and sums stay below this. */
 const TASK_BYTES = 2 ** 25;
 
-/** Runs a job on runs of parts that depend on the points alone, and yields the results in their order. */
+/** Runs of parts that depend on the points alone. */
+function tasksFor<Settings>({ parts, dimensions }: Points, settings: Settings): (Points & Settings)[] {
+  const cells = cellsIn(parts);
+  const runs = groupByCells(parts, Math.max(Math.min(65_536, Math.max(8_192, cells / 8)), cells / 4_096));
+  return runs.map((own) => ({ ...settings, parts: own, dimensions }));
+}
+
+/** Yields a job's results in the order of the points. */
 export async function* overPoints<Settings, Result>(
   { executor, signal }: Session,
-  { parts, dimensions }: Points,
+  points: Points,
   job: Job<Points & Settings, Result>,
   settings: Settings,
 ): AsyncGenerator<Result> {
-  const tasks = groupByCells(parts, Math.min(65_536, Math.max(8_192, cellsIn(parts) / 8)));
-  const run = (own: Part[]) => executor.run(job, { ...settings, parts: own, dimensions }, { signal });
+  const run = (task: Points & Settings) => executor.run(job, task, { signal });
   const concurrency = executor.concurrency(TASK_BYTES);
-  for await (const [, result] of mapInOrder(tasks, { concurrency, lookahead: concurrency }, run)) yield result;
+  const pace = { concurrency, lookahead: concurrency };
+  for await (const [, result] of mapInOrder(tasksFor(points, settings), pace, run)) yield result;
+}
+
+export function sumOverPoints<Settings, Sums>(
+  session: Session,
+  points: Points,
+  job: SummingJob<Points & Settings, Sums>,
+  settings: Settings,
+): Promise<Sums> {
+  return sumJobs(session, job, tasksFor(points, settings), TASK_BYTES);
 }
 
 /** Cuts samples into as few runs as keep a task's sums within 4 MB. */

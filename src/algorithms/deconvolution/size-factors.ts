@@ -1,7 +1,7 @@
 // Poisson regression of the cells' totals on their coordinates, with an intercept for each batch: log E t = β·x + γ.
 import { kernels } from "../../kernels/index.ts";
 import { withArena } from "../../kernels/memory.ts";
-import type { Job, Session } from "../../stream/contracts.ts";
+import type { Session, SummingJob } from "../../stream/contracts.ts";
 import { cholesky, solveCholesky } from "../numerics/cholesky.ts";
 import { addInto, dot } from "../numerics/vectors.ts";
 import type { Spread, Trial } from "./dual-pass.ts";
@@ -9,8 +9,8 @@ import {
   cellsIn,
   centreAt,
   FACTS,
-  overPoints,
   type Points,
+  sumOverPoints,
   TILE_CELLS,
   tilesOf,
   WORK_POINTS,
@@ -42,7 +42,7 @@ interface PoissonSums {
   readonly observed: Float64Array;
 }
 
-export const poissonSums: Job<Points & Trial & { intercepts: Float64Array }, PoissonSums> = {
+export const poissonSums: SummingJob<Points & Trial & { intercepts: Float64Array }, PoissonSums> = {
   name: "poissonSums",
   run: async ({ intercepts, ...settings }) =>
     withArena((arena) => {
@@ -70,6 +70,10 @@ export const poissonSums: Job<Points & Trial & { intercepts: Float64Array }, Poi
       }
       return { totals, gradient: gradient.slice(), hessian: hessian.slice(), expected, observed };
     }),
+  merge(earlier, later) {
+    for (const [name, own] of Object.entries(earlier)) addInto(own, later[name as keyof PoissonSums]);
+    return earlier;
+  },
 };
 
 interface Estimate {
@@ -120,17 +124,11 @@ export async function fitSizeModel(
   let passes = 0;
   async function evaluate({ slopes, intercepts }: Estimate) {
     session.progress({ stage: "Size factors", done: passes++, unit: "passes" });
-    let merged: PoissonSums | undefined;
-    for await (const partial of overPoints(session, points, poissonSums, {
+    const sums = await sumOverPoints(session, points, poissonSums, {
       centre,
       coefficients: centreAt(slopes),
       intercepts,
-    })) {
-      for (const [name, own] of Object.entries(merged ?? {}))
-        addInto(own as Float64Array, partial[name as keyof PoissonSums]);
-      merged ??= partial;
-    }
-    const sums = merged as PoissonSums;
+    });
     return {
       slopes,
       intercepts,

@@ -1,10 +1,20 @@
 // From solutions to each cell's weight, and to the sums of the weights by label.
 import { kernels } from "../../kernels/index.ts";
 import { type Arena, withArena } from "../../kernels/memory.ts";
-import type { Job, Session } from "../../stream/contracts.ts";
+import type { Session, SummingJob } from "../../stream/contracts.ts";
 import { addInto, sum } from "../numerics/vectors.ts";
 import type { Trial } from "./dual-pass.ts";
-import { cellsIn, FACTS, inRuns, overPoints, type Points, TILE_CELLS, type Tile, tilesOf, widthOf } from "./points.ts";
+import {
+  cellsIn,
+  FACTS,
+  inRuns,
+  type Points,
+  sumOverPoints,
+  TILE_CELLS,
+  type Tile,
+  tilesOf,
+  widthOf,
+} from "./points.ts";
 import type { SizeModel } from "./size-factors.ts";
 
 export interface Weighing {
@@ -48,7 +58,7 @@ export function* weighedTiles(
 }
 
 /** For each trial: the weight of each label, and then the sum of the squared weights. */
-export const labelWeights: Job<Points & Weighing & { labelCount: number }, Float64Array> = {
+export const labelWeights: SummingJob<Points & Weighing & { labelCount: number }, Float64Array> = {
   name: "labelWeights",
   run: async ({ labelCount, ...settings }) =>
     withArena((arena) => {
@@ -64,6 +74,7 @@ export const labelWeights: Job<Points & Weighing & { labelCount: number }, Float
       }
       return sums;
     }),
+  merge: addInto,
 };
 
 export interface Composition {
@@ -83,9 +94,7 @@ export async function sumByLabel(
   const compositions: Composition[] = [];
   const length = labelCount + 1;
   for (const trials of inRuns(weighing.trials, length)) {
-    const sums = new Float64Array(trials.length * length);
-    for await (const partial of overPoints(session, points, labelWeights, { ...weighing, trials, labelCount }))
-      addInto(sums, partial);
+    const sums = await sumOverPoints(session, points, labelWeights, { ...weighing, trials, labelCount });
     for (let start = 0; start < sums.length; start += length) {
       const own = sums.subarray(start, start + labelCount);
       const total = sum(own);

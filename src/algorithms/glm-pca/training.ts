@@ -1,9 +1,8 @@
 // The driver's view of the training cells.
-import { discard, largeBuffers } from "../../stream/buffers.ts";
-import type { Job, Session } from "../../stream/contracts.ts";
-import { MergeTree } from "../../stream/merge-tree.ts";
+import type { Session, SummingJob } from "../../stream/contracts.ts";
+import { sumJobs } from "../../stream/partials.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
-import { groupByCells, mapInOrder } from "../../stream/schedule.ts";
+import { groupByCells } from "../../stream/schedule.ts";
 import { sum } from "../numerics/vectors.ts";
 import { fitDraw } from "../subset/draws.ts";
 import type { Form } from "./form.ts";
@@ -16,10 +15,7 @@ export interface ShardTask {
   readonly meanTotal: number;
 }
 
-/** Its result is a sum over the cells. */
-export interface ShardJob<Settings, Sums> extends Job<ShardTask & Settings, Sums> {
-  merge(earlier: Sums, later: Sums): Sums;
-}
+export type ShardJob<Settings, Sums> = SummingJob<ShardTask & Settings, Sums>;
 
 const TASKS = 16;
 /** Each task builds and returns a table for every gene, which takes as long as a few dozen cells do. */
@@ -58,16 +54,12 @@ export class Training {
   }
 
   /** `bytes` is the memory of one task. */
-  async sum<Settings, Sums>(job: ShardJob<Settings, Sums>, settings: Settings, bytes = 0): Promise<Sums> {
-    const { executor, signal } = this.session;
-    const tree = new MergeTree<Sums>((earlier, later) => {
-      const merged = job.merge(earlier, later);
-      discard(largeBuffers(later));
-      return merged;
-    });
-    const limits = { concurrency: executor.concurrency(bytes), lookahead: 1 };
-    const run = (task: ShardTask) => executor.run(job, { ...task, ...settings }, { signal });
-    for await (const [, sums] of mapInOrder(this.#tasks, limits, run)) tree.add(sums);
-    return tree.result();
+  sum<Settings, Sums>(job: ShardJob<Settings, Sums>, settings: Settings, bytes = 0): Promise<Sums> {
+    return sumJobs(
+      this.session,
+      job,
+      this.#tasks.map((task) => ({ ...task, ...settings })),
+      bytes,
+    );
   }
 }

@@ -1,6 +1,7 @@
 import { appendFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { onFile } from "../../stream/errors.ts";
+import { currentDetour } from "../../stream/remote/context.ts";
 import { textRuns } from "../text/lines.ts";
 
 /** Items are soon made bytes, which cost the garbage collector nothing. */
@@ -24,7 +25,8 @@ export class Partitions<Item> {
   #buffered = 0;
 
   constructor(folder: string, name: string) {
-    this.#prefix = join(folder, name);
+    const prefix = join(folder, name);
+    this.#prefix = currentDetour()?.toWrite(prefix, true) ?? prefix;
   }
 
   add(part: number, item: Item): void {

@@ -1,12 +1,14 @@
 // The gateway's side of a transaction in a bucket. Every write is conditional, and replaces only a version that was seen
 // while the lock was held, so a writer that has been taken over cannot spoil what its successor wrote.
+import { randomUUID } from "node:crypto";
 import { rmSync, statSync } from "node:fs";
 import { join, posix } from "node:path";
 import pLimit from "p-limit";
 import { CellbrookError, messageOf } from "../../stream/errors.ts";
-import { joinPath } from "../../stream/paths.ts";
+import { isWithinAddress, joinPath } from "../../stream/paths.ts";
 import { busyError } from "../output/owner.ts";
-import { LOCK, OUTCOME_UNKNOWN } from "../output/transaction.ts";
+import { LOCK, OUTCOME_UNKNOWN, SCRATCH_ENDING } from "../output/transaction.ts";
+import { type Delivery, isDeputyFile, type Warrant } from "./deputy.ts";
 import { findLock, Lease } from "./lease.ts";
 import {
   checkWritable,
@@ -14,7 +16,6 @@ import {
   fence,
   isBlank,
   lockAddress,
-  MOST_CONFLICTS,
   type OutputPlan,
   ROOTS,
   survey,
@@ -22,7 +23,8 @@ import {
 import { explainFailure } from "./retries.ts";
 import type { BucketService } from "./service.ts";
 import { type Services, sharedController } from "./services.ts";
-import { headOf, putIf, removeIf, type WriteGuard } from "./writes.ts";
+import { storeFile } from "./store-file.ts";
+import { putIf, removeIf, type WriteGuard } from "./writes.ts";
 
 const REQUESTS_AT_ONCE = 32;
 /** The passes wait while more than this is staged. */
@@ -50,6 +52,10 @@ export class BucketWriter {
   /** The versions of the files that were not there before, and of those that were listed. */
   readonly #added = new Map<string, string>();
   readonly #listed = new Map<string, string>();
+  /** Those that deputies have written, until they are sent. */
+  readonly #delivered = new Set<string>();
+  #hasDeputies = false;
+  #wasEmpty = false;
   #staging = "";
   #waitingBytes = 0;
   #followsCrash = false;
@@ -89,7 +95,7 @@ export class BucketWriter {
     if (service.mayIgnoreConditions) await this.#lease.checkConditionsHold();
     if (dead && plan.kind) await fence(service, joinPath(plan.address, ROOTS[plan.kind]), this.#guard(this.#stopping));
     const now = await survey(this.#services, plan, signal);
-    checkWritable(plan, now, dead?.isNew ?? false);
+    this.#wasEmpty = checkWritable(plan, now, dead?.isNew ?? false);
     this.#base = plan.kind ? now.root?.version : now.file;
     return { followsCrash: this.#followsCrash, hasRoot: !isBlank(now.root) };
   }
@@ -104,23 +110,38 @@ export class BucketWriter {
 
   async #store(key: string, isLikelyThere: boolean, onDoubt: () => void): Promise<void> {
     this.#throwIfHalted();
-    const [service, file] = [this.#service, this.#fileOf(key)];
-    const guard = { ...this.#guard(this.#stopping), onDoubt };
-    for (let tries = 0; tries < MOST_CONFLICTS; tries++) {
-      const looksFirst = isLikelyThere || tries > 0;
-      const replaces = looksFirst ? (await headOf(service, file.address, guard.signal))?.version : undefined;
-      if (looksFirst) await this.#lease.confirm();
-      // The writer that was taken over may be about to replace the same version.
-      const needsNewVersion = this.#followsCrash && replaces !== undefined && posix.basename(key) !== ROOTS.zarr;
-      const version = await putIf(service, { ...file, replaces, needsNewVersion }, guard);
-      if (version === undefined) continue;
-      if (replaces === undefined) this.#added.set(key, version);
-      return rmSync(file.content.path);
+    const file = this.#fileOf(key);
+    const added = await storeFile(this.#service, file, {
+      guard: { ...this.#guard(this.#stopping), onDoubt },
+      confirm: () => this.#lease.confirm(),
+      isLikelyThere,
+      needsNewVersion: this.#followsCrash && posix.basename(key) !== ROOTS.zarr,
+    });
+    if (added !== undefined) this.#added.set(key, added);
+    rmSync(file.content.path);
+  }
+
+  get #scratch(): string {
+    return lockAddress(this.#plan) + SCRATCH_ENDING;
+  }
+
+  deputize(): Warrant {
+    const [plan, { owner }] = [this.#plan, this.#lease];
+    this.#hasDeputies = true;
+    const places = { output: plan.address, store: plan.kind && plan.address, lock: lockAddress(plan) };
+    return { ...places, scratch: joinPath(this.#scratch, randomUUID()), owner, followsCrash: this.#followsCrash };
+  }
+
+  adopt(deliveries: readonly Delivery[]): void {
+    for (const { address, added } of deliveries.filter((each) => !isWithinAddress(each.address, this.#scratch))) {
+      const key = address.slice(this.#plan.address.length + 1);
+      this.#delivered.add(key);
+      if (added !== undefined) this.#added.set(key, added);
     }
-    throw conflictError(file.address);
   }
 
   send(key: string, isLikelyThere = false): void {
+    if (this.#delivered.delete(key)) return;
     const bytes = statSync(join(this.#staging, key), { throwIfNoEntry: false })?.size ?? 0;
     this.#waitingBytes += bytes;
     let isInDoubt = false;
@@ -196,7 +217,7 @@ export class BucketWriter {
         keys.push(posix.join(folder, key));
         this.#listed.set(posix.join(folder, key), version);
       }
-    return keys.filter((key) => key !== LOCK);
+    return keys.filter((key) => !key.startsWith(LOCK));
   }
 
   async remove(keys: readonly string[], versions = this.#listed): Promise<void> {
@@ -205,6 +226,25 @@ export class BucketWriter {
     await this.#limit.map(keys, (key) =>
       removeIf(this.#service, joinPath(this.#plan.address, key), versions.get(key), this.#guard(this.#ending)),
     );
+  }
+
+  async #removeUnder(folder: string, isOurs: (key: string) => boolean): Promise<void> {
+    for await (const { objects } of this.#services.pages(folder, true, this.#ending.signal)) {
+      const found = objects.filter(({ key }) => isOurs(key));
+      if (found.length > 0) await this.#lease.confirm();
+      await this.#limit.map(found, ({ key, version }) =>
+        removeIf(this.#service, joinPath(folder, key), version, this.#guard(this.#ending)),
+      );
+    }
+  }
+
+  /** Returns whether nothing is left of what deputies wrote without a commit. They may have written more than they told. */
+  async #clearAfterDeputies(): Promise<boolean> {
+    if (this.#hasDeputies || this.#followsCrash) await this.#removeUnder(this.#scratch, () => true);
+    if (!this.#hasDeputies || !this.#plan.kind || this.#outcome === "committed") return true;
+    if (!this.#wasEmpty || this.#followsCrash || this.#outcome === "unknown") return false;
+    await this.#removeUnder(this.#plan.address, isDeputyFile);
+    return true;
   }
 
   cancel(grace = CANCELLED_GRACE_MILLISECONDS): void {
@@ -221,6 +261,8 @@ export class BucketWriter {
     const pause = setTimeout(() => this.cancel(FAILED_GRACE_MILLISECONDS), CANCELLED_GRACE_MILLISECONDS);
     await Promise.all(this.#uploads);
     clearTimeout(pause);
+    if (this.#outcome !== "committed") this.cancel(FAILED_GRACE_MILLISECONDS);
+    if (!(await this.#clearAfterDeputies().catch(() => false))) this.#mayHaveStrayFiles = true;
     this.cancel(FAILED_GRACE_MILLISECONDS);
     const isUndone =
       this.#outcome !== "unknown" &&

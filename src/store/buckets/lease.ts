@@ -53,7 +53,7 @@ export class Lease {
   readonly #address: string;
   readonly #label: string;
   readonly #signal: AbortSignal;
-  readonly #owner = newOwner();
+  readonly owner = newOwner();
   #isNew = false;
   #version?: string;
   #renewed = 0;
@@ -84,7 +84,7 @@ export class Lease {
   async take(dead: FoundLock | undefined, isNew: boolean): Promise<void> {
     [this.#isNew, this.#renewed] = [isNew, Date.now()];
     await this.#inTurn(async () => {
-      this.#version = await this.#put(this.#owner, dead?.version);
+      this.#version = await this.#put(this.owner, dead?.version);
     });
     if (this.#version === undefined)
       throw busyError(this.#label, (await findLock(this.#service, this.#address, this.#signal))?.owner ?? "");
@@ -95,9 +95,7 @@ export class Lease {
   /** Tries two writes that must fail. */
   checkConditionsHold(): Promise<void> {
     return this.#inTurn(async () => {
-      const versions = await Promise.all(
-        [undefined, `"${"0".repeat(32)}"`].map((each) => this.#put(this.#owner, each)),
-      );
+      const versions = await Promise.all([undefined, `"${"0".repeat(32)}"`].map((each) => this.#put(this.owner, each)));
       if (versions.every((version) => version === undefined)) return;
       this.#version = (await headOf(this.#service, this.#address, this.#signal))?.version;
       throw new CellbrookError(
@@ -117,14 +115,14 @@ export class Lease {
       const now = Date.now();
       if (this.isLost || this.#version === undefined) this.#lose();
       if (now >= this.#renewed && now - this.#renewed < unlessYounger) return;
-      this.#version = (await this.#put(this.#owner, this.#version)) ?? (await this.#versionIfOwn()) ?? this.#lose();
+      this.#version = (await this.#put(this.owner, this.#version)) ?? (await this.#versionIfOwn()) ?? this.#lose();
       this.#renewed = now;
     });
   }
 
   async #versionIfOwn(): Promise<string | undefined> {
     const found = await findLock(this.#service, this.#address, this.#signal);
-    return found?.owner === this.#owner ? found.version : undefined;
+    return found?.owner === this.owner ? found.version : undefined;
   }
 
   /** Renews the lock if this writer has been held up, which tells whether it still has it. */

@@ -50,7 +50,7 @@ export async function survey(services: Services, plan: OutputPlan, signal: Abort
     kind && readSmall(service, joinPath(address, ROOTS[kind]), signal),
   ]);
   const names = page ? [...page.prefixes, ...page.objects.map(({ key }) => key)] : [];
-  return { file: file?.version, names: names.filter((name) => name !== LOCK), root };
+  return { file: file?.version, names: names.filter((name) => !name.startsWith(LOCK)), root };
 }
 
 /** How often a write starts anew because the object has changed since it was seen. */

@@ -1,6 +1,8 @@
 // The gateway's answers to the threads of one library call.
+
 import type { ReadCalls } from "../../stream/remote/protocol.ts";
 import { type Begun, BucketWriter } from "./bucket-writer.ts";
+import { type Delivery, Deputy, type Warrant } from "./deputy.ts";
 import { Folders } from "./folders.ts";
 import { findLock } from "./lease.ts";
 import { Objects } from "./objects.ts";
@@ -16,10 +18,13 @@ export interface VisitSettings extends AccessSettings {
   readonly scratch: string;
 }
 
-export type WriterMethod = "stageIn" | "send" | "ready" | "commit" | "follow" | "list" | "remove" | "cancel" | "close";
+export type WriterMethod =
+  "stageIn" | "deputize" | "adopt" | "send" | "ready" | "commit" | "follow" | "list" | "remove" | "cancel" | "close";
 
 interface WriteCalls {
   begin(address: string, plan: OutputPlan): Begun;
+  deliver(address: string, path: string, warrant: Warrant): Delivery;
+  discard(address: string): void;
   write(address: string, method: WriterMethod, args: readonly unknown[]): unknown;
 }
 
@@ -39,6 +44,7 @@ export function serveVisit(settings: VisitSettings): ServedVisit {
   const cache = new PageCache(settings.scratch);
   const objects = new Objects(services, cache);
   const folders = new Folders(services, objects);
+  const deputy = new Deputy(services);
   const writers = new Map<string, Promise<BucketWriter>>();
   const answers: Answers<ReadCalls & WriteCalls> = {
     describeFile: (address) => folders.describeFile(address),
@@ -63,6 +69,8 @@ export function serveVisit(settings: VisitSettings): ServedVisit {
         (error: unknown) => (hasStatus(error, 401, 403) ? "unknown" : Promise.reject(error)),
       ),
     admit: (address, url) => void services.book.urls.set(address, url),
+    deliver: (...args) => deputy.deliver(...args),
+    discard: (address) => deputy.discard(address),
     async begin(address, plan) {
       const writer = services.bucket(address).then((service) => new BucketWriter(services, service, plan));
       writers.set(address, writer);

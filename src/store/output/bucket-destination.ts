@@ -1,4 +1,5 @@
 // An output in a bucket. Files are staged on scratch disk, and the gateway uploads and deletes them as they are finished.
+
 import { createHash } from "node:crypto";
 import { mkdtempSync, readdirSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
@@ -10,6 +11,7 @@ import { resultOf } from "../../stream/remote/link.ts";
 import { forgetPath } from "../../stream/remote/reading.ts";
 import { isWebAddress, splitAddress } from "../buckets/addresses.ts";
 import type { Begun } from "../buckets/bucket-writer.ts";
+import type { Delivery, Warrant } from "../buckets/deputy.ts";
 import { irreplaceableError, type OutputPlan } from "../buckets/output-place.ts";
 import type { WriterMethod } from "../buckets/visit.ts";
 import { TemporaryFolder } from "../scratch.ts";
@@ -65,6 +67,14 @@ class BucketTransaction implements Transaction {
   send(key: string): void {
     if (this.#plan.kind) this.#tell("send", key);
     else this.#held.push(key);
+  }
+
+  deputize(): Promise<Warrant> {
+    return this.#ask("deputize") as Promise<Warrant>;
+  }
+
+  adopt(deliveries: readonly Delivery[]): void {
+    this.#tell("adopt", deliveries);
   }
 
   async ready(): Promise<void> {

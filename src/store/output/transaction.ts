@@ -1,4 +1,5 @@
 // One change to an output, which becomes visible all at once or not at all.
+import type { Delivery, Warrant } from "../buckets/deputy.ts";
 
 /**
  * Whoever holds one is the output's only writer. A key is a file's path within the output, with forward slashes; the key
@@ -16,6 +17,10 @@ export interface Transaction {
   send(key: string): void;
   /** Set if `staging` empties as files are sent. Waits until little is left there, and throws if a file has failed. */
   ready?(): Promise<void>;
+  /** Set for a bucket. Lets other processes write there, for as long as this one holds the lock. */
+  deputize?(): Promise<Warrant>;
+  /** Hears what they have written. Sending those keys then does nothing. */
+  adopt?(deliveries: readonly Delivery[]): void;
   /**
    * Waits until all that was sent is safely stored, and then sends `key`, which is the commit. If it throws, the output is
    * as it was, or the message says that this is not known.
@@ -35,6 +40,9 @@ export interface Transaction {
 
 /** Within a store: the folder, or in a bucket the object, that says who is writing. */
 export const LOCK = ".cellbrook-lock";
+
+/** Ends the name of a lock in a bucket, to give the folder of a cluster's temporary files. */
+export const SCRATCH_ENDING = "-scratch";
 
 /** In the message of a commit that got no answer. */
 export const OUTCOME_UNKNOWN = "it is not known whether it was written";

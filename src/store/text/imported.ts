@@ -54,6 +54,7 @@ export function importedCells<Plan>(
   const { cellCount, columns } = cells;
   return {
     ...cells,
+    isSequential: true,
     importBytes: requirePath(path).size,
     async load({ scratch, executor, signal }, onAdvance) {
       const bounds = evenBounds(cellCount, likelyEntries);

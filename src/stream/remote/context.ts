@@ -9,10 +9,17 @@ import { CellbrookError } from "../errors.ts";
 import { type Call, type Link, resultOf } from "./link.ts";
 import type { Reply } from "./protocol.ts";
 
+/** Where files really are, if not at their paths, as on a cluster. */
+export interface Detour {
+  toRead(path: string): string;
+  toWrite(path: string, isAppending: boolean): string;
+}
+
 /** What one library call, or one job of it, knows of remote files. */
 export interface Visit {
   /** Those of the library call. Workers have none. */
   readonly options?: { readonly endpoint?: string; scratch?: string };
+  readonly detour?: Detour;
   /** Made on first use. */
   link(): Link;
   /** Takes the secrets out of an address, and keeps them for the requests. */
@@ -33,6 +40,8 @@ interface Context {
   /** Set where nothing else needs the thread. */
   readonly mayBlock?: boolean;
   readonly attempt?: Attempt;
+  /** Takes the place of the visit's. */
+  readonly detour?: Detour;
 }
 
 const LEAST_PATIENCE_MILLISECONDS = 100;
@@ -46,6 +55,11 @@ export function duringVisit<T>(context: Omit<Context, "attempt">, work: () => T)
 
 export function currentVisit(): Visit | undefined {
   return contexts.getStore()?.visit;
+}
+
+export function currentDetour(): Detour | undefined {
+  const context = contexts.getStore();
+  return context?.detour ?? context?.visit.detour;
 }
 
 function requireContext(): Context {

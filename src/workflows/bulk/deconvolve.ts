@@ -182,7 +182,7 @@ async function writeDeconvolution(
     const [reference, placed] = await whileUnchanged(
       { inputs: [...dataset.inputs, ...bulk.chain.dataset.inputs] },
       async () => {
-        const bulkPipeline = await bulk.pipeline(session);
+        const bulkPipeline = await bulk.pipeline(session, { isSideInput: true });
         await checkBulkValues(bulkPipeline, allowLogged);
         const built = await buildReference(await source.pipeline(session), source, bulk.chain);
         return [built, await placeBulk(bulkPipeline, built.bulkModels, built.axes)] as const;

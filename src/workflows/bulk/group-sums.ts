@@ -1,6 +1,5 @@
 // Sums the cells of each group in fixed memory. Tasks leave their sums on scratch disk, sorted into runs of groups,
 // and a job for each run adds them up.
-import { mkdirSync } from "node:fs";
 import { join } from "node:path";
 import { type Group, groupKeys } from "../../algorithms/pseudobulk/groups.ts";
 import { RowSums } from "../../algorithms/pseudobulk/row-sums.ts";
@@ -14,8 +13,8 @@ import {
   TripletWriter,
 } from "../../store/triplets.ts";
 import type { Job, Reducer } from "../../stream/contracts.ts";
-import { onFile } from "../../stream/errors.ts";
 import { withFile } from "../../stream/files.ts";
+import { makeFolder } from "../../stream/folders.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
 import { MOST_CELLS_IN_RANGE } from "../../stream/range.ts";
 import { mapInOrder } from "../../stream/schedule.ts";
@@ -46,7 +45,7 @@ export const partialSums: Reducer<SumSettings, TripletLocator[][]> = {
     let writer: TripletWriter | undefined;
     const writerFor = (range: number) => {
       const own = join(folder, String(range));
-      onFile(own, () => mkdirSync(own, { recursive: true }));
+      makeFolder(own);
       return new TripletWriter(own, bounds, arena);
     };
     return {

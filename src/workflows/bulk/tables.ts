@@ -1,5 +1,5 @@
 // The tables of `deconvolve`.
-import { readFileSync, rmSync } from "node:fs";
+import { rmSync } from "node:fs";
 import { namesPath } from "../../algorithms/deconvolution/placing.ts";
 import { cellsIn, FACTS, overPoints, type Points } from "../../algorithms/deconvolution/points.ts";
 import type { SampleFit } from "../../algorithms/deconvolution/solve.ts";
@@ -9,7 +9,6 @@ import { smallTable } from "../../store/exports/cell-table.ts";
 import { textField } from "../../store/exports/fields.ts";
 import { type Column, freshName } from "../../stream/columns.ts";
 import type { Job, Session } from "../../stream/contracts.ts";
-import { onFile } from "../../stream/errors.ts";
 import { OpenFile, withFile } from "../../stream/files.ts";
 
 export interface DeconvolvedSample extends SampleFit {
@@ -79,7 +78,7 @@ export const spellWeights: Job<Points & WeightColumns, { path: string; cellCount
   async run({ labels, columns, ...settings }) {
     const [path, labelFields] = [`${settings.parts[0].path}.tsv`, labels.map(textField)];
     const names = settings.parts.flatMap((part) =>
-      onFile(namesPath(part), () => readFileSync(namesPath(part), "utf8"))
+      withFile(namesPath(part), "r", (file) => file.read(Buffer.alloc(file.size)).toString())
         .split("\n")
         .flatMap((line): string[] => (line ? JSON.parse(line) : [])),
     );

@@ -48,5 +48,8 @@ export function planMemory<Full extends LoggedSession>(
     );
   const { executor } = session;
   const concurrency = (bytes: number) => Math.min(workers, executor.concurrency(bytes));
-  return { most, limited: { ...session, executor: { concurrency, run: executor.run.bind(executor) } } };
+  return {
+    most,
+    limited: { ...session, executor: { cluster: executor.cluster, concurrency, run: executor.run.bind(executor) } },
+  };
 }

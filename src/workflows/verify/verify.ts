@@ -85,6 +85,7 @@ async function checkCommit(store: string, version: string, session: Session, scr
 function checkStore(store: string, options: VerifyOptions): Promise<VerifyResult> {
   return withSession(options, async (session) => {
     session.progress({ stage: "Opening", done: 0, unit: "" });
+    await session.executor.cluster?.requireVisible([store]);
     for (let attempts = 0; attempts < MOST_ATTEMPTS; attempts++) {
       forgetPath(store);
       const version = await patiently(() => commitVersion(store));

@@ -1,0 +1,6 @@
+// The entry point that bridge.py starts on each Dask worker.
+import { serveJobs } from "../workflows/cluster/host.ts";
+import { tuneCompiler } from "./compiler.ts";
+
+tuneCompiler();
+await serveJobs(Number(process.argv[2]), process.argv[3]);

@@ -1,0 +1,76 @@
+// The files of one attempt at a task. They are written aside, and take their places only once it has succeeded, so a
+// task that is killed, repeated or run twice at once leaves whole files or none.
+import { existsSync, mkdtempSync, renameSync, rmSync } from "node:fs";
+import { join, posix } from "node:path";
+import type { Delivery, Warrant } from "../../store/buckets/deputy.ts";
+import { stageFolder } from "../../store/output/staging.ts";
+import { onFile } from "../../stream/errors.ts";
+import { filesUnder } from "../../stream/folders.ts";
+import { joinPath, keyWithin } from "../../stream/paths.ts";
+import { type Detour, requireVisit } from "../../stream/remote/context.ts";
+import { resultOf } from "../../stream/remote/link.ts";
+
+/** A folder of the driver's that tasks write in. Workers reach it at the same path, or else through a bucket. */
+export type Mount = { readonly folder: string } & (
+  | {
+      /** Beside it on the same file system, for the attempts' files. */
+      readonly attempts: string;
+    }
+  | { readonly address: string; readonly warrant: Warrant }
+);
+
+export type Attempt = readonly (Mount & { readonly own: string })[];
+
+/** `localFolder` is on this worker's own disk. */
+export function beginAttempt(mounts: readonly Mount[], localFolder: string): Attempt {
+  return mounts.map((mount) => {
+    const parent = "attempts" in mount ? mount.attempts : localFolder;
+    return { ...mount, own: onFile(parent, () => mkdtempSync(join(parent, "cellbrook-"))) };
+  });
+}
+
+export function detourOf(attempt: Attempt): Detour {
+  const find = (path: string) => {
+    for (const mount of attempt) {
+      const key = keyWithin(path, mount.folder);
+      if (key) return { mount, key, aside: join(mount.own, key) };
+    }
+    return undefined;
+  };
+  return {
+    toWrite(path) {
+      const found = find(path);
+      if (found) stageFolder(found.mount.own, posix.dirname(found.key));
+      return found?.aside ?? path;
+    },
+    toRead(path) {
+      const found = find(path);
+      if (found && existsSync(found.aside)) return found.aside;
+      return found && "address" in found.mount ? joinPath(found.mount.address, found.key) : path;
+    },
+  };
+}
+
+export async function deliver(warrant: Warrant, address: string, path: string): Promise<Delivery> {
+  return resultOf(await requireVisit().link().call("deliver", [address, path, warrant]).arrival) as Delivery;
+}
+
+/** Returns what went to a bucket. */
+export async function finishAttempt(attempt: Attempt): Promise<Delivery[]> {
+  const uploads: [Warrant, string, string][] = [];
+  for (const mount of attempt) {
+    for (const key of filesUnder(mount.own) ?? []) {
+      const [aside, place] = [join(mount.own, key), join(mount.folder, key)];
+      if ("address" in mount) uploads.push([mount.warrant, joinPath(mount.address, key), aside]);
+      else {
+        stageFolder(mount.folder, posix.dirname(key));
+        onFile(place, () => renameSync(aside, place));
+      }
+    }
+  }
+  return Promise.all(uploads.map((upload) => deliver(...upload)));
+}
+
+export function endAttempt(attempt: Attempt): void {
+  for (const { own } of attempt) rmSync(own, { recursive: true, force: true, maxRetries: 3 });
+}

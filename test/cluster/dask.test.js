@@ -1,0 +1,195 @@
+// One cluster serves all these tests, in order: the last ones take it apart.
+import { execFileSync, spawn } from "node:child_process";
+import { once } from "node:events";
+import { closeSync, openSync, readdirSync, writeFileSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { afterAll, afterEach, beforeAll, describe, expect, test, vi } from "vitest";
+import { kill, startDask } from "../../scripts/dask.js";
+import { python } from "../../scripts/python.js";
+import { append, de, embed, run, runProjection, verify } from "../../src/index.ts";
+import { newBucket } from "../buckets/support/servers.js";
+import { inThread, second, smallRun } from "../support/atlas.js";
+import { command } from "../support/cli.js";
+import { contentsOf, temporaryFolder, temporaryPath } from "../support/files.js";
+import { range, simulate, writeMatrixMarket, writeTenx } from "../support/matrices.js";
+import { expectRefusal } from "../support/reading.js";
+
+let dask;
+let onCluster;
+/** More than one level of the merge tree takes. */
+let inputs;
+let arriving;
+let few;
+const samples = range(18).map((i) => `s${i}`);
+// Small chunks, so that workers write some themselves.
+const job = { ...smallRun, samples, chunkMegabytes: 0.01 };
+
+beforeAll(async () => {
+  process.env.CELLBROOK_PYTHON = python;
+  dask = await startDask(temporaryFolder());
+  onCluster = { cluster: dask.file };
+  inputs = await Promise.all(samples.map((_, seed) => writeTenx(simulate({ seed: seed + 10, cells: 150 }))));
+  arriving = await writeTenx(second);
+  few = [arriving, ...inputs.slice(0, 2)];
+});
+afterEach(() => vi.unstubAllEnvs());
+afterAll(() => dask?.stop());
+
+/** The Node processes of the workers. */
+function hosts() {
+  const lines = execFileSync("ps", ["-A", "-o", "ppid=,pid="], { encoding: "utf8" }).trim().split("\n");
+  const pairs = lines.map((line) => line.trim().split(/\s+/).map(Number));
+  return pairs.filter(([parent]) => dask.workers.some(({ pid }) => pid === parent)).map(([, pid]) => pid);
+}
+
+const OUTPUTS = ["log.zarr", "sct.arrow", "query.zarr", "markers"];
+
+async function work([query, ...training], at, options) {
+  const [log, sct] = OUTPUTS.map(at);
+  await run(training, { ...job, ...options, samples: samples.slice(0, 2), output: log });
+  const residuals = { normalize: "sctransform", pcaOperator: "passes", samples: ["a", "b"] };
+  await run(training, { ...smallRun, ...residuals, ...options, output: sct });
+  await runProjection(query, { ...options, onto: log, samples: ["new"], transfer: "sample", output: at("query.zarr") });
+  await append(log, query, { ...options, samples: ["new"] });
+  await append(sct, query, { ...options, samples: ["new"], refit: true });
+  await de("wilcoxon", sct, { ...options, group: "sample", output: at("markers") });
+}
+
+describe("the same bits as a local run", () => {
+  const local = temporaryFolder();
+  beforeAll(() => work(few, (name) => join(local, name), inThread));
+
+  test("from disk", async () => {
+    const [folder, seen, stages] = [temporaryFolder(), new Set(), []];
+    const onProgress = ({ stage }) => {
+      stages.push(stage);
+      const isNewStage = stages.at(-2) !== stage;
+      if (isNewStage && !stages.includes("Saving")) for (const pid of hosts()) seen.add(pid);
+    };
+    await work(few, (name) => join(folder, name), { ...onCluster, onProgress });
+    expect(contentsOf(folder)).toEqual(contentsOf(local));
+    expect(readdirSync(folder).sort()).toEqual(OUTPUTS.toSorted());
+    // One process for each worker throughout the first command, and none afterwards.
+    expect([seen.size, hosts()]).toEqual([2, []]);
+  });
+
+  test("from S3, which also carries the scratch files", async () => {
+    const bucket = await newBucket("s3");
+    const addresses = await Promise.all(few.map((path, i) => bucket.upload(path, `in/${i}/sample.h5`)));
+    await work(addresses, (name) => bucket.at(name), { ...bucket.direct, ...onCluster });
+    for (const name of OUTPUTS) expect(await bucket.contents(name)).toEqual(contentsOf(join(local, name)));
+  });
+
+  test("for GLM-PCA with annotations, and a layout of it", async () => {
+    const annotations = temporaryPath("cells.csv");
+    writeFileSync(annotations, ["barcode,type", ...second.barcodes.map((name, i) => `${name},t${i % 4}`)].join("\n"));
+    const [here, there] = [temporaryPath("a.zarr"), temporaryPath("a.zarr")];
+    for (const [output, options] of [
+      [here, inThread],
+      [there, onCluster],
+    ]) {
+      await run(arriving, { ...smallRun, ...options, annotations, reduce: "glm-pca", maxIterations: 2, output });
+      await embed(output, { ...options, iterations: 5 });
+    }
+    expect(contentsOf(there)).toEqual(contentsOf(here));
+  });
+});
+
+describe("before any work", () => {
+  async function expectNoWork(input, options, ...parts) {
+    const [output, stages] = [temporaryPath("a.zarr"), new Set()];
+    const onProgress = ({ stage }) => stages.add(stage);
+    await expectRefusal(run(input, { ...smallRun, ...onCluster, ...options, output, onProgress }), ...parts);
+    expect(["Connecting", "Opening"]).toEqual(expect.arrayContaining([...stages]));
+    expect(readdirSync(dirname(output))).toEqual([]);
+  }
+
+  test("a Python without Dask is named", async () => {
+    const folder = temporaryFolder();
+    writeFileSync(join(folder, "distributed.py"), "raise ImportError('No module named distributed')");
+    vi.stubEnv("PYTHONPATH", folder);
+    await expectNoWork(arriving, {}, "needs Dask", "dask[distributed]");
+  });
+
+  test("a worker without Node is named", async () => {
+    vi.stubEnv("CELLBROOK_WORKER_NODE", "/nowhere/node");
+    await expectNoWork(arriving, {}, /the worker tcp:\S+ has no Node at \/nowhere\/node/, "CELLBROOK_WORKER_NODE");
+  });
+
+  test("a worker with another version is named", async () => {
+    const folder = temporaryFolder();
+    writeFileSync(join(folder, "package.json"), JSON.stringify({ version: "0.0.1" }));
+    vi.stubEnv("CELLBROOK_WORKER_PACKAGE", folder);
+    await expectNoWork(arriving, {}, "has cellbrook 0.0.1", "same version");
+  });
+
+  test.skipIf(process.platform !== "linux")("a path that the workers cannot see is named", async () => {
+    // Each process has its own /proc/self.
+    const descriptors = range(200).map(() => openSync(dirname(arriving), "r"));
+    const input = `/proc/self/fd/${descriptors.at(-1)}/sample.h5`;
+    await expectNoWork(input, {}, input, "cannot see it", "all workers share");
+    for (const descriptor of descriptors) closeSync(descriptor);
+  });
+
+  test("text gets the advice to convert it", () =>
+    expectNoWork(writeMatrixMarket(second), {}, "only be read in sequence", "cellbrook convert"));
+});
+
+test("a data error on a worker is the same sentence as locally, and leaves nothing in a bucket", async () => {
+  const bucket = await newBucket("s3");
+  const input = await writeTenx(second, { edit: ({ values }) => values.fill(-3, 500, 501) });
+  const failing = (options) => expectRefusal(run([arriving, input], { ...smallRun, ...options }), "negative value -3");
+  const { message, kind } = await failing({ ...inThread, output: temporaryPath("a.zarr") });
+  expect(await failing({ ...bucket.direct, ...onCluster, output: bucket.at("a.zarr") })).toMatchObject({
+    message,
+    kind,
+  });
+  expect(await bucket.keys()).toEqual([]);
+});
+
+test("Ctrl-C stops the workers' processes, and writes nothing", async () => {
+  const output = temporaryPath("a.zarr");
+  const flags = ["--cluster", dask.file, "--min-genes", 30, "--genes", 40, "--components", 5, "-o", output];
+  const child = spawn(process.execPath, [command, "run", ...inputs, ...flags.map(String)], { detached: true });
+  let log = "";
+  child.stderr.on("data", (text) => {
+    log += text;
+    // As a terminal does, to the whole group.
+    if (String(text).includes("Reading and QC")) process.kill(-child.pid, "SIGINT");
+  });
+  expect(await once(child, "close")).toEqual([130, null]);
+  expect(log).toMatch(/Reading and QC: .*cells\n(.*\n)*.*Interrupted; nothing was written/);
+  expect([readdirSync(dirname(output)), hosts()]).toEqual([[], []]);
+});
+
+/** Has `act` called once, when a pass is under way. */
+function during(wanted, act) {
+  const state = { acts: 0 };
+  state.onProgress = ({ stage, done, total }) =>
+    stage === wanted && done > 0 && done < total && state.acts++ === 0 && act();
+  return state;
+}
+
+test("a worker that is killed in the middle of a pass changes nothing, nor does its Node process", async () => {
+  const [here, there] = [temporaryPath("a.zarr"), temporaryPath("a.zarr")];
+  await run(inputs, { ...job, ...inThread, output: here });
+  const killers = [
+    during("Reading and QC", () => process.kill(hosts()[0], "SIGKILL")),
+    during("Variable genes", () => dask.workers[0].kill("SIGKILL")),
+  ];
+  const onProgress = (progress) => killers.map((killer) => killer.onProgress(progress));
+  await run(inputs, { ...job, ...onCluster, output: there, onProgress });
+  expect(killers.map(({ acts }) => acts > 0)).toEqual([true, true]);
+  expect(contentsOf(there)).toEqual(contentsOf(here));
+});
+
+test("a lost scheduler gives an error and an undamaged store, and then is not found", async () => {
+  const output = temporaryPath("a.zarr");
+  await run(arriving, { ...smallRun, ...inThread, output });
+  const before = contentsOf(output);
+  const { onProgress } = during("Reading and QC", () => kill(dask.scheduler));
+  await expectRefusal(append(output, inputs, { ...onCluster, samples, onProgress }), "the Dask scheduler was lost");
+  expect(contentsOf(output)).toEqual(before);
+  vi.stubEnv("DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT", "0.5s");
+  await expectRefusal(verify(output, onCluster), /tcp:\/\/127.0.0.1:\d+: no Dask scheduler answers there/);
+});

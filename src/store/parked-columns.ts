@@ -1,9 +1,8 @@
 // Cell columns of imported inputs, parked on scratch disk with one file for each range.
-import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { deserialize, serialize } from "node:v8";
 import { CELL_NAME, type ColumnSchema, type ColumnValues, isTextual } from "../stream/columns.ts";
-import { onFile } from "../stream/errors.ts";
+import { readWhole, writeWhole } from "../stream/files.ts";
 import type { LoadedInput } from "../stream/input.ts";
 import type { Locator } from "../stream/range.ts";
 
@@ -17,11 +16,11 @@ export function parkedColumn(folder: string, column: number, range: number): Par
 }
 
 export function parkColumn({ path }: ParkedColumnLocator, values: ColumnValues): void {
-  onFile(path, () => writeFileSync(path, serialize(values)));
+  writeWhole(path, serialize(values));
 }
 
 export function readParkedColumn({ path }: ParkedColumnLocator): ColumnValues {
-  return deserialize(onFile(path, () => readFileSync(path)));
+  return deserialize(readWhole(path));
 }
 
 /** Parks rows of cells, which arrive in order, as columns. */

@@ -69,3 +69,11 @@ export function withFile<T>(path: string, mode: "r" | "w" | "a", work: (file: Op
     file.close();
   }
 }
+
+export function readWhole(path: string): Buffer {
+  return withFile(path, "r", (file) => file.read(Buffer.allocUnsafeSlow(file.size)));
+}
+
+export function writeWhole(path: string, content: ArrayBufferView): void {
+  withFile(path, "w", (file) => file.write(content));
+}

@@ -3,7 +3,7 @@
 import { join } from "node:path";
 import { discard, largeBuffers } from "./buffers.ts";
 import type { Job, Reducer, Registry, Session, SummingJob } from "./contracts.ts";
-import { withFile } from "./files.ts";
+import { readWhole, writeWhole } from "./files.ts";
 import { MergeTree } from "./merge-tree.ts";
 import { decodeData, encodeData } from "./plain-data.ts";
 import { mapInOrder } from "./schedule.ts";
@@ -17,14 +17,14 @@ const MOST_TRAVELLING_BYTES = 1 << 18;
 export function park(partial: unknown, path: string, isForSum: boolean): Held {
   const bytes = encodeData(partial);
   if (!isForSum && bytes.length <= MOST_TRAVELLING_BYTES) return { partial };
-  withFile(path, "w", (file) => file.write(bytes));
+  writeWhole(path, bytes);
   discard([bytes.buffer, ...largeBuffers(partial)]);
   return { path };
 }
 
 function fetchPartial(held: Held): unknown {
   if ("partial" in held) return held.partial;
-  const bytes = withFile(held.path, "r", (file) => file.read(new Uint8Array(file.size)));
+  const bytes = readWhole(held.path);
   const partial = decodeData(bytes);
   discard([bytes.buffer]);
   return partial;

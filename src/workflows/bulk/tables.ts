@@ -9,7 +9,7 @@ import { smallTable } from "../../store/exports/cell-table.ts";
 import { textField } from "../../store/exports/fields.ts";
 import { type Column, freshName } from "../../stream/columns.ts";
 import type { Job, Session } from "../../stream/contracts.ts";
-import { OpenFile, withFile } from "../../stream/files.ts";
+import { OpenFile, readWhole, withFile } from "../../stream/files.ts";
 
 export interface DeconvolvedSample extends SampleFit {
   readonly name: string;
@@ -78,7 +78,8 @@ export const spellWeights: Job<Points & WeightColumns, { path: string; cellCount
   async run({ labels, columns, ...settings }) {
     const [path, labelFields] = [`${settings.parts[0].path}.tsv`, labels.map(textField)];
     const names = settings.parts.flatMap((part) =>
-      withFile(namesPath(part), "r", (file) => file.read(Buffer.alloc(file.size)).toString())
+      readWhole(namesPath(part))
+        .toString()
         .split("\n")
         .flatMap((line): string[] => (line ? JSON.parse(line) : [])),
     );

@@ -5,11 +5,14 @@ Usage: scanpy_markers.py COUNTS.h5 TYPES.tsv
 
 import json
 import sys
+import warnings
 from importlib.metadata import version
 
 import pandas as pd
 import scanpy as sc
 from stages import stage, stages
+
+warnings.simplefilter("ignore")
 
 
 def find_markers(adata):

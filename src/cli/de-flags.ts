@@ -74,7 +74,7 @@ function groupFlags(command: Command, { takesCovariates }: MethodFlags): void {
   if (takesCovariates)
     command.option(
       "--covariates <columns>",
-      "cell columns to adjust for; NAME:category takes numbers as labels",
+      "cell columns to adjust for; NAME:category takes numbers as labels, NAME:log their logarithm",
       commaList,
     );
 }

@@ -186,6 +186,16 @@ interface Kernels
   ): number;
   parseFields(text: Bytes, separator: number, point: number, count: number, out: F64, odd: U32): number;
   spellNumbers(values: F64, count: number, separator: number, cache: Bytes, mask: number, out: Bytes, state: U32): Flag;
+  spellRows(
+    values: F64,
+    rows: number,
+    columns: number,
+    firstTexts: U32,
+    bounds: U32,
+    texts: Bytes,
+    powers: F64,
+    out: Bytes,
+  ): number;
   formatCoordinates(offsets: U32, cells: number, genes: U32, values: F64, firstCell: number, out: Bytes): number;
 
   tripletsFromColumn(cells: U32, values: F64, count: number, gene: number, out: Bytes): void;

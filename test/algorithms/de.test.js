@@ -6,7 +6,8 @@ import { strataOf } from "../../src/algorithms/de/variables.ts";
 import { sortedByKey } from "../../src/algorithms/numerics/fast-sort.ts";
 import { adjustPValues, CORRECTIONS } from "../../src/algorithms/numerics/p-values.ts";
 import { Random } from "../../src/algorithms/numerics/random.ts";
-import { MOST_NUMBER_BYTES, spellNumber } from "../../src/store/exports/spell-number.ts";
+import { withArena } from "../../src/kernels/memory.ts";
+import { rowSpeller } from "../../src/store/exports/row-speller.ts";
 import { readRows } from "../support/de.js";
 import { range } from "../support/matrices.js";
 import { expectClose } from "../support/reading.js";
@@ -53,18 +54,53 @@ test("sorting by key is stable, whatever the scale of the keys", () => {
   agrees(range(40_000).map((i) => (i % 7 === 0 ? random.normal() : 1 + random.uniform() * 2 ** -(i % 53))));
 });
 
-test("numbers are spelled to 15 digits", () => {
-  const spelled = (value) => {
-    const out = Buffer.alloc(MOST_NUMBER_BYTES + 1);
-    return out.toString("latin1", 1, spellNumber(value, out, 1));
+function spelled(labels, ...columns) {
+  let text;
+  const take = (lines) => {
+    text = Buffer.from(lines).toString();
   };
-  const known = [0.1 + 0.2, -120, 1e15, 1e-5, 2.5e-7, 0.9999999999999999, 1 / 3, -0, -Infinity, Number.NaN, 5e-324];
-  expect(known.map(spelled).join()).toBe("0.3,-120,1e15,0.00001,2.5e-7,1,0.333333333333333,0,-Inf,,5e-324");
-  const isClose = (value) => Math.abs(Number(spelled(value)) - value) <= 6e-15 * Math.abs(value);
-  fc.assert(fc.property(fc.double({ noNaN: true, noDefaultInfinity: true }), isClose), { numRuns: 3000 });
-  const isExact = (whole, power) => Number(spelled(Number(`${whole}e${power}`))) === Number(`${whole}e${power}`);
+  withArena((arena) =>
+    rowSpeller(labels, arena)(
+      columns.map((values) => Float64Array.from(values)),
+      take,
+    ),
+  );
+  return text;
+}
+
+test("rows are spelled with safe labels, and numbers to 15 digits", () => {
+  const long = "é".repeat(40);
+  expect(spelled([["=1", long], undefined, ["", "x"]], [1, 0, Number.NaN], [1, 2, 3], [0, 1, 1])).toBe(
+    `${long}\t1\t\n'=1\t2\tx\n\t3\tx\n`,
+  );
+  const texts = (values) => spelled([undefined], values).split("\n").slice(0, -1);
+  const known = [
+    0.1 + 0.2,
+    -120,
+    1e14,
+    1e15,
+    1e-5,
+    2.5e-7,
+    0.9999999999999999,
+    1 / 3,
+    -0,
+    -Infinity,
+    Number.NaN,
+    5e-324,
+  ];
+  expect(texts(known).join()).toBe(
+    "0.3,-120,100000000000000,1e15,0.00001,2.5e-7,1,0.333333333333333,0,-Inf,,4.94065645841247e-324",
+  );
+  const any = [
+    ...fc.sample(fc.double({ min: -1e308, max: 1e308, noNaN: true }), 5000),
+    ...range(2098).map((i) => 2 ** (i - 1074)),
+  ];
+  expect(texts(any).filter((text, i) => !(Math.abs(Number(text) - any[i]) <= 6e-15 * Math.abs(any[i])))).toEqual([]);
   const digits = fc.oneof(fc.integer({ min: 1, max: 1e15 - 1 }), fc.nat(1000));
-  fc.assert(fc.property(digits, fc.integer({ min: -280, max: 270 }), isExact), { numRuns: 3000 });
+  const short = fc
+    .sample(fc.tuple(digits, fc.integer({ min: -280, max: 290 })), 5000)
+    .map((parts) => Number(parts.join("e")));
+  expect(texts(short).map(Number)).toEqual(short);
 });
 
 const factor = (name, codes) => ({

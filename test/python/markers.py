@@ -36,7 +36,8 @@ def by_scanpy(**options):
 
 
 def by_gene(test):
-    return [{"feature": gene, **row} for gene, y in zip(adata.var_names, logged.T) if y.any() for row in test(y)]
+    genes = zip(adata.var_names, logged.T, strict=True)
+    return [{"feature": gene, **row} for gene, y in genes if y.any() for row in test(y)]
 
 
 nuisance = np.column_stack([np.ones(len(types)), adata.obs["age"], pd.get_dummies(adata.obs["batch"], drop_first=True)])

@@ -108,7 +108,7 @@ test("size factors take the place of the totals", async () => {
 });
 
 test("groups of unequal depth are remarked on, and depth as a covariate makes up for them", async () => {
-  await expectCalibrated("t", { covariates: ["total_counts"] }, { depthRatio: 2 });
+  await expectCalibrated("t", { covariates: ["total_counts:log"] }, { depthRatio: 2 });
   const { notices } = await runDe("wilcoxon", simulateGroups({ cells: 60, genes: 10, depthRatio: 3 }));
   expect(notices).toEqual([expect.stringMatching(/mean depth is \d+ in "b" and \d+ in "a"/)]);
 });

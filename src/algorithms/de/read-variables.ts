@@ -11,6 +11,8 @@ export interface VariableRequest {
   readonly column: string;
   readonly type: ColumnType;
   readonly isFactor: boolean;
+  /** For numbers: whether to take their natural logarithms, under the name "COLUMN:log". */
+  readonly takesLog: boolean;
 }
 
 interface BlockColumns {
@@ -27,12 +29,15 @@ function placeIn(places: Map<string, number>, label: string): number {
   return places.get(label) as number;
 }
 
-function readColumn(block: WorkBlock, { column, type, isFactor }: VariableRequest, places: Map<string, number>) {
+function readColumn(block: WorkBlock, request: VariableRequest, places: Map<string, number>) {
+  const { column, type, isFactor, takesLog } = request;
   const values = block.columns.get(column) ?? [];
   if (isFactor) return Float64Array.from(asText(values, type), (text) => (text === null ? -1 : placeIn(places, text)));
-  const cell = values.findIndex((value) => value === Infinity || value === -Infinity);
-  if (cell < 0) return (values as Float64Array).slice();
-  throw CellFault.at(block, cell, `has ${values[cell]} in the column "${column}"`, "give it a finite value, or none");
+  const numbers = values as Float64Array;
+  const cell = numbers.findIndex((value) => value === Infinity || value <= (takesLog ? 0 : -Infinity));
+  if (cell < 0) return takesLog ? numbers.map(Math.log) : numbers.slice();
+  const remedy = takesLog ? `it has no logarithm, so add --where "${column} > 0"` : "give it a finite value, or none";
+  throw CellFault.at(block, cell, `has ${numbers[cell]} in the column "${column}"`, remedy);
 }
 
 export const variableColumns: Tap<readonly VariableRequest[], BlockColumns[]> = {
@@ -91,9 +96,9 @@ export async function readVariables(
     done: () => undefined,
   });
   await pipeline.flush("Reading the groups");
-  const variables = requests.map(({ column: name }, i): Variable => {
+  const variables = requests.map(({ column: name, takesLog }, i): Variable => {
     const values = columns[i].subarray(0, cellCount);
-    if (values instanceof Float64Array) return { name, values };
+    if (values instanceof Float64Array) return { name: takesLog ? `${name}:log` : name, values };
     const levels = [...places[i].keys()];
     return withLevels({ name, levels, codes: values }, sortedLevels(levels, chain.column(name)));
   });

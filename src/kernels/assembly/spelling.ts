@@ -1,8 +1,9 @@
-// Numbers as text, copied from a cache of spellings: slots of 40 bytes, with the number, its text's length and the text.
+// Numbers as text.
 
 /**
  * Writes each value after a separator, from value state[0] and byte state[1] on. Returns false at a value whose spelling
- * is not known: the caller puts it in slot state[2], and calls again.
+ * is not known: the caller puts it in slot state[2], and calls again. A slot of the cache has 40 bytes, with the number,
+ * its text's length and the text.
  */
 export function spellNumbers(
   values: usize,
@@ -37,4 +38,90 @@ export function spellNumbers(
   store<u32>(state, i);
   store<u32>(state, <u32>(at - out), 4);
   return i === count;
+}
+
+const DIGITS = 15;
+/** The table of powers of ten starts here. */
+const LEAST_POWER = -308;
+
+/** Writes the last `count` digits of a whole number. */
+function putDigits(out: usize, whole: u64, count: i32): usize {
+  let at = out + count;
+  for (; at >= out + 2; at -= 2) {
+    const pair = <u32>(whole % 100);
+    store<u16>(at - 2, 0x3030 + pair / 10 + ((pair % 10) << 8));
+    whole /= 100;
+  }
+  if (at > out) store<u8>(out, 48 + <u32>(whole % 10));
+  return out + count;
+}
+
+function put(out: usize, character: u32): usize {
+  store<u8>(out, character);
+  return out + 1;
+}
+
+/** A finite number above zero, with at most 15 digits. The last may be off by one. */
+function putMagnitude(out: usize, value: f64, powers: usize): usize {
+  const lift = value < 1e-280 ? 100 : 0;
+  const size = lift > 0 ? value * 1e100 : value;
+  // The binary exponent times log10(2) is the decimal one, or one less.
+  let power = ((<i32>(reinterpret<u64>(size) >> 52) - 1023) * 78913) >> 18;
+  if (size >= load<f64>(powers + ((power + 1 - LEAST_POWER) << 3))) power++;
+  let digits = <u64>(<i64>nearest(size * load<f64>(powers + ((DIGITS - 1 - power - LEAST_POWER) << 3))));
+  if (digits >= 1000000000000000) {
+    digits /= 10;
+    power++;
+  }
+  power -= lift;
+  const isPlain = power >= -5 && power < DIGITS;
+  const beforePoint = isPlain ? power + 1 : 1;
+  let at = out;
+  if (beforePoint > 0) {
+    at = putDigits(at + 1, digits, DIGITS);
+    for (let i = 0; i < beforePoint; i++) store<u8>(out + i, load<u8>(out + i + 1));
+    store<u8>(out + beforePoint, 46);
+  } else at = putDigits(put(put(at, 48), 46), digits, DIGITS - beforePoint);
+  while (load<u8>(at - 1) === 48) at--;
+  if (load<u8>(at - 1) === 46) at--;
+  if (isPlain) return at;
+  at = power < 0 ? put(put(at, 101), 45) : put(at, 101);
+  return putDigits(at, abs(power), abs(power) < 10 ? 1 : abs(power) < 100 ? 2 : 3);
+}
+
+/**
+ * Writes lines of tab-separated fields from column-major values, and returns their length. NaN is an empty field.
+ * Where firstTexts[column] is not −1, a value v stands for the bytes of `texts` from bounds[firstTexts[column] + v] to
+ * the next bound. `powers` holds 10^−308 to 10^309.
+ */
+export function spellRows(
+  values: usize,
+  rows: u32,
+  columns: u32,
+  firstTexts: usize,
+  bounds: usize,
+  texts: usize,
+  powers: usize,
+  out: usize,
+): u32 {
+  let at = out;
+  for (let row: u32 = 0; row < rows; row++) {
+    for (let column: u32 = 0; column < columns; column++) {
+      const value = load<f64>(values + ((column * rows + row) << 3));
+      const firstText = load<i32>(firstTexts + (column << 2));
+      if (firstText >= 0 && value >= 0) {
+        const bound = bounds + ((firstText + <i32>value) << 2);
+        const start = load<u32>(bound);
+        const length = load<u32>(bound, 4) - start;
+        for (let done: u32 = 0; done < length; done += 16) v128.store(at + done, v128.load(texts + start + done));
+        at += length;
+      } else if (value === 0) at = put(at, 48);
+      else if (!isNaN(value)) {
+        if (value < 0) at = put(at, 45);
+        at = isFinite(value) ? putMagnitude(at, abs(value), powers) : put(put(put(at, 73), 110), 102);
+      }
+      at = put(at, column + 1 < columns ? 9 : 10);
+    }
+  }
+  return <u32>(at - out);
 }

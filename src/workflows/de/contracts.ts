@@ -23,7 +23,7 @@ export interface DeOptions extends OpenOptions, ExecutionOptions, SelectCellsOpt
   pair?: readonly string[];
   /** The group that the others are compared with, as "LEVEL"; for a covariate, "COLUMN=LEVEL". Default: the first in order. */
   reference?: string | readonly string[];
-  /** Cell columns to adjust for, where the method can. "NAME:category" takes numbers as labels. */
+  /** Cell columns to adjust for, where the method can. "NAME:category" takes numbers as labels, and "NAME:log" their logarithms. */
   covariates?: readonly string[];
   /** The features to test. Default "Gene Expression". */
   featureTypes?: readonly string[];

@@ -29,7 +29,7 @@ export function checkValueOptions(options: MarkerValueOptions): void {
 }
 
 function remarkOnDepth({ group, cells, pipeline, session }: Study, totals: Float64Array): void {
-  if (cells.effects.some(({ name }) => name === "total_counts")) return;
+  if (cells.effects.some(({ name }) => name.startsWith("total_counts"))) return;
   const sizes = levelSizes(group);
   const depths = new Float64Array(sizes.length);
   for (const [cell, code] of group.codes.entries()) depths[code] += totals[cell] / sizes[code];
@@ -39,7 +39,7 @@ function remarkOnDepth({ group, cells, pipeline, session }: Study, totals: Float
     (at) => `${formatCount(Math.round(depths[at]))} in ${JSON.stringify(group.levels[at])}`,
   );
   session.notice(
-    `${pipeline.label}: the mean depth is ${deep} and ${shallow}. Log-normalizing leaves part of such a gap, so rare genes look higher in deeper groups; t and f allow for it with --covariates total_counts.`,
+    `${pipeline.label}: the mean depth is ${deep} and ${shallow}. Log-normalizing leaves part of such a gap, so rare genes look higher in deeper groups; t and f allow for it with --covariates total_counts:log.`,
   );
 }
 

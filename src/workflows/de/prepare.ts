@@ -31,7 +31,7 @@ function needsQc(chain: Chain, { covariates = [], where = [] }: DeOptions, { num
 }
 
 function requestFor(chain: Chain, text: string, role: "factor" | "number" | "covariate" | "term"): VariableRequest {
-  const [, bare, suffix] = /^(.+):(category|number)$/s.exec(text) ?? [];
+  const [, bare, suffix] = /^(.+):(category|number|log)$/s.exec(text) ?? [];
   const isPlain = !suffix || chain.columns().some(({ name }) => name === text);
   const { name: column, type } = chain.findColumn(isPlain ? text : bare);
   const byType = {
@@ -43,7 +43,7 @@ function requestFor(chain: Chain, text: string, role: "factor" | "number" | "cov
   const isFactor = isPlain || role === "factor" || role === "number" ? byType[role] : suffix === "category";
   if (!isFactor && isTextual(type))
     throw dataError(chain.dataset.label, `the column ${JSON.stringify(column)} holds text`, "give a column of numbers");
-  return { column, type, isFactor };
+  return { column, type, isFactor, takesLog: !isPlain && suffix === "log" };
 }
 
 async function readCells(pipeline: Pipeline, options: DeOptions, plan: DePlan): Promise<StudyCells> {
@@ -53,7 +53,9 @@ async function readCells(pipeline: Pipeline, options: DeOptions, plan: DePlan): 
     requestFor(chain, options.group, plan.compares === "terms" && !options.pair ? "term" : "factor"),
     ...(options.covariates ?? []).map((text) => requestFor(chain, text, "covariate")),
   ];
-  const repeated = effects.find(({ column }, i) => effects.findIndex((other) => other.column === column) < i);
+  const repeated = effects.find((one, i) =>
+    effects.slice(0, i).some(({ column, takesLog }) => column === one.column && takesLog === one.takesLog),
+  );
   if (repeated)
     throw usageError(`${JSON.stringify(repeated.column)} is named twice among --group and --covariates; name it once.`);
   const factors = (plan.factors ?? []).map((text) => requestFor(chain, text, "factor"));
@@ -128,10 +130,11 @@ function withReferences(label: string, effects: readonly Variable[], options: De
 function usableCovariates({ label, session, chain }: Pipeline, covariates: readonly Variable[], plan: DePlan) {
   return covariates.filter((covariate) => {
     const { name } = covariate;
+    const isWhole = chain.columns().some((column) => column.name === name && column.type === "integer");
     const objection = isConstant(covariate) ? "it is the same in every cell" : plan.objection?.(covariate);
     if (objection)
       session.notice(`Warning: in ${label}, the covariate ${JSON.stringify(name)} is left out, since ${objection}.`);
-    else if (!isFactor(covariate) && chain.column(name).type === "integer" && scalingOf(covariate).spread < 10)
+    else if (!isFactor(covariate) && isWhole && scalingOf(covariate).spread < 10)
       session.notice(
         `${label}: the covariate ${name} is taken as a number; if it names groups, give ${name}:category.`,
       );

@@ -120,10 +120,11 @@ export class Results {
   }
 
   passes(row: number, maxQ = this.#options.maxQ ?? DEFAULT_MAX_Q): boolean {
+    if (!(this.table.get(row, FIELD.qval) <= maxQ)) return false;
     const { minEffect = 0, direction = "both" } = this.#options;
     const effect = this.table.get(row, FIELD.effect);
     if (direction !== "both" && !(direction === "up" ? effect > 0 : effect < 0)) return false;
-    return this.table.get(row, FIELD.qval) <= maxQ && (minEffect === 0 || Math.abs(effect) >= minEffect);
+    return minEffect === 0 || Math.abs(effect) >= minEffect;
   }
 
   /** The best rows of each term. */

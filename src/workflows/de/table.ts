@@ -25,8 +25,7 @@ export class ResultTable {
   /** A field of text holds a place in this list. */
   readonly texts: string[] = [];
   readonly #places = new Map<string, number>();
-  readonly #fields: Float64Array;
-  readonly #width: number;
+  readonly #fields: Float64Array[];
 
   /** With the lists of rows that sorting makes. */
   static bytes({ terms, columns }: ResultLayout, geneCount: number): number {
@@ -38,27 +37,25 @@ export class ResultTable {
     this.genes = genes;
     this.geneCount = genes.origins.length;
     this.rowCount = layout.terms.length * this.geneCount;
-    this.#width = FIELD.own + layout.columns.length;
-    this.#fields = new Float64Array(this.rowCount * this.#width).fill(Number.NaN);
-    const untested = this.#placeOf(NO_P_VALUE);
-    for (let at = FIELD.reason; at < this.#fields.length; at += this.#width) this.#fields[at] = untested;
+    this.#fields = Array.from({ length: FIELD.own + layout.columns.length }, (_, field) =>
+      new Float64Array(this.rowCount).fill(field === FIELD.reason ? this.#placeOf(NO_P_VALUE) : Number.NaN),
+    );
   }
 
   /** NaN where there is nothing. */
   get(row: number, field: number): number {
-    if (field >= 0) return this.#fields[row * this.#width + field];
+    if (field >= 0) return this.#fields[field][row];
     return field === FIELD.gene ? row % this.geneCount : Math.floor(row / this.geneCount);
   }
 
   values(rows: Uint32Array, field: number): Float64Array {
-    const [values, fields, width] = [new Float64Array(rows.length), this.#fields, this.#width];
-    if (field < 0) return values.map((_, i) => this.get(rows[i], field));
-    for (let i = 0; i < rows.length; i++) values[i] = fields[rows[i] * width + field];
+    const [values, all] = [new Float64Array(rows.length), this.#fields[field]];
+    for (let i = 0; i < rows.length; i++) values[i] = all ? all[rows[i]] : this.get(rows[i], field);
     return values;
   }
 
   set(row: number, field: number, value: number | string | undefined): void {
-    this.#fields[row * this.#width + field] = typeof value === "string" ? this.#placeOf(value) : (value ?? Number.NaN);
+    this.#fields[field][row] = typeof value === "string" ? this.#placeOf(value) : (value ?? Number.NaN);
   }
 
   #placeOf(text: string): number {

@@ -186,7 +186,7 @@ interface Kernels
   ): number;
   parseFields(text: Bytes, separator: number, point: number, count: number, out: F64, odd: U32): number;
   spellNumbers(values: F64, count: number, separator: number, cache: Bytes, mask: number, out: Bytes, state: U32): Flag;
-  spellRows(
+  spellLabelledRows(
     values: F64,
     rows: number,
     columns: number,

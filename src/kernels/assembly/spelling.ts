@@ -94,7 +94,7 @@ function putMagnitude(out: usize, value: f64, powers: usize): usize {
  * Where firstTexts[column] is not −1, a value v stands for the bytes of `texts` from bounds[firstTexts[column] + v] to
  * the next bound. `powers` holds 10^−308 to 10^309.
  */
-export function spellRows(
+export function spellLabelledRows(
   values: usize,
   rows: u32,
   columns: u32,

@@ -35,6 +35,11 @@ export function rowSpeller(labels: readonly (readonly string[] | undefined)[], a
       const values = brief.float64(rows * columns.length);
       for (const [column, own] of columns.entries()) values.set(own, column * rows);
       const out = brief.bytes(columns.reduce((bytes, own, column) => bytes + mostBytes(own, column), 0));
-      take(out.subarray(0, kernels.spellRows(values, rows, columns.length, firstTexts, bounds, texts, powers, out)));
+      take(
+        out.subarray(
+          0,
+          kernels.spellLabelledRows(values, rows, columns.length, firstTexts, bounds, texts, powers, out),
+        ),
+      );
     });
 }

@@ -1,4 +1,5 @@
-// Wilcoxon markers beside scanpy, all genes by every method within 1 GB, and the count models beside R.
+// Wilcoxon markers beside scanpy, and all genes by each method within 1 GB. Two scripts that it calls do the latter for
+// poisson-tweedie and zinb, and set the count models beside R.
 import { execFileSync } from "node:child_process";
 import { fileURLToPath } from "node:url";
 import { parseArgs } from "node:util";
@@ -17,12 +18,12 @@ import {
 const { values } = parseArgs({
   options: {
     cells: { type: "string", default: "100000" },
-    parts: { type: "string", default: "scanpy,t,f,poisson-tweedie,tweedie,zinb,r" },
+    parts: { type: "string", default: "scanpy,t,f,tweedie,de-tweedie,de-counts" },
   },
 });
 const [cells, parts] = [Number(values.cells), values.parts.split(",")];
-/** The marker tests take each of 36 types against the rest, and the count models two halves of the cells. */
-const GROUPS = { wilcoxon: "type", t: "type", f: "type", "poisson-tweedie": "half", tweedie: "half", zinb: "half" };
+/** The marker tests take each of 36 types against the rest, and tweedie two halves of the cells. */
+const GROUPS = { wilcoxon: "type", t: "type", f: "type", tweedie: "half" };
 const describeStages = (stages) =>
   stages
     .filter(([, seconds]) => seconds >= 0.1)
@@ -45,6 +46,7 @@ function runMethod(method) {
     GROUPS[method],
     "--memory",
     "1G",
+    ...(method === "tweedie" ? ["--min-prevalence", 0] : []),
   );
   const { comparisons, features, filtered, stages, megabytes } = run;
   const failed = features - filtered - comparisons[0].tested;
@@ -67,5 +69,7 @@ if (parts.includes("scanpy")) {
   );
 }
 for (const method of Object.keys(GROUPS)) if (parts.includes(method)) runMethod(method);
-for (const script of parts.includes("r") ? ["de-tweedie.js", "de-counts.js"] : [])
-  execFileSync(process.execPath, [fileURLToPath(new URL(script, import.meta.url))], { stdio: "inherit" });
+for (const [name, args] of Object.entries({ "de-tweedie": [], "de-counts": ["--cells", values.cells] })) {
+  const script = fileURLToPath(new URL(`${name}.js`, import.meta.url));
+  if (parts.includes(name)) execFileSync(process.execPath, [script, ...args], { stdio: "inherit" });
+}

@@ -157,9 +157,9 @@ function legendOf({ highlights, minEffect, maxQ }: ComparisonStyle, showsQ: bool
     ...(minEffect > 0 ? [`effect = ±${formatNumber(minEffect)}`] : []),
   ];
   return [
-    { label: "Higher", colour: UP },
-    { label: "Lower", colour: DOWN },
-    { label: "Not significant", colour: COLOURS.faint },
+    { label: "Significantly higher", colour: UP },
+    { label: "Significantly lower", colour: DOWN },
+    { label: "Others", colour: COLOURS.faint },
     ...highlights.map((label, i) => ({ label, colour: HIGHLIGHTS[i % HIGHLIGHTS.length] })),
     ...(cuts.length > 0 ? [{ label: cuts.join(", "), colour: COLOURS.limit, isLine: true }] : []),
   ];

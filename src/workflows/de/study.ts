@@ -19,12 +19,12 @@ import {
 } from "../../algorithms/de/variables.ts";
 import { keepGenes } from "../../algorithms/genes/select-genes.ts";
 import type { Session, Tap } from "../../stream/contracts.ts";
-import { dataError, formatBytes, formatCount, plural } from "../../stream/errors.ts";
+import { dataError, formatCount, plural } from "../../stream/errors.ts";
 import { type GeneTable, positionsWhere } from "../../stream/genes.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
-import { defaultBudget, largestBudget, overheadOf } from "../resources.ts";
 import { checkDesign, checkGroups } from "./checks.ts";
 import type { ResultLayout } from "./contracts.ts";
+import { bytesForCells, requireMemory } from "./memory.ts";
 import { ResultTable } from "./table.ts";
 
 export interface StudyCells {
@@ -80,6 +80,7 @@ export class Study {
   /** The input's genes, and why some were left out. */
   readonly #all: { genes: GeneTable; reasons: Map<number, string> };
   readonly #memory?: number;
+  readonly #cellBytes: number;
   #tableBytes = 0;
   #origins: Uint32Array;
   #cells: StudyCells;
@@ -93,6 +94,8 @@ export class Study {
     this.#all = { genes: pipeline.genes, reasons: new Map() };
     this.#origins = Uint32Array.from(pipeline.genes.ids.keys());
     this.#cells = cells;
+    this.#cellBytes = bytesForCells(this.cellCount, cells.effects.length + cells.factors.length + cells.numbers.length);
+    requireMemory(pipeline, memory, this.#cellBytes, plural(this.cellCount, "cell"));
   }
 
   get session(): Session {
@@ -196,16 +199,8 @@ export class Study {
   table(layout: ResultLayout): ResultTable {
     const geneCount = this.#origins.length;
     this.#tableBytes = ResultTable.bytes(layout, geneCount);
-    const needed = overheadOf(1) + this.#tableBytes;
-    if (needed > (this.#memory ?? largestBudget())) {
-      const asked = `${plural(layout.terms.length, "comparison")} of ${plural(geneCount, "feature")}`;
-      const remedy = `give --memory ${Math.ceil(needed / 2 ** 20)}M, or choose fewer groups with --where`;
-      throw dataError(this.pipeline.label, `the results of ${asked} take ${formatBytes(this.#tableBytes)}`, remedy);
-    }
-    if (this.#memory === undefined && needed > defaultBudget())
-      this.session.notice(
-        `The results take ${formatBytes(this.#tableBytes)} of memory, which is more than the default allows.`,
-      );
+    const what = `${plural(layout.terms.length, "comparison")} of ${plural(geneCount, "feature")} in ${plural(this.cellCount, "cell")}`;
+    requireMemory(this.pipeline, this.#memory, this.#cellBytes + this.#tableBytes, what);
     return new ResultTable(layout, { ...this.#all, origins: this.#origins });
   }
 }

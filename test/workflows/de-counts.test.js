@@ -155,6 +155,8 @@ describe("zinb", () => {
 test("a table of genes and numbers may be written in many ways, but not with a gene twice", async () => {
   const read = (text) => readGeneNumbers(writeFile("table.txt", text), ["amount"]);
   const texts = [
+    "amount,name\n0.5,a\n2,b\n",
+    ",probe,amount\n,a,0.5\n,b,2\n",
     "a\t0.5\nb\t2\n",
     '"","x"\n"a",0.5\n"b",2\n',
     "id;Menge\r\na;0,5\r\nb;2\r\n",

@@ -1,4 +1,4 @@
-// Builds dist/: the kernels with AssemblyScript, the library with TypeScript, the report's assets, and the entry points as bundles.
+// Builds dist/: the kernels with AssemblyScript, the declarations with TypeScript, the report's assets, and the entry points as bundles.
 
 import { execFileSync } from "node:child_process";
 import { rmSync } from "node:fs";
@@ -17,6 +17,9 @@ const tsc = join(dirname(manifest), require(manifest).bin.tsc);
 rmSync(join(root, "dist"), { recursive: true, force: true });
 await buildKernels(root);
 // Types are checked by `npm run typecheck`.
-execFileSync(process.execPath, [tsc, "--noCheck"], { cwd: root, stdio: ["ignore", process.stderr, process.stderr] });
+execFileSync(process.execPath, [tsc, "--noCheck", "--emitDeclarationOnly"], {
+  cwd: root,
+  stdio: ["ignore", process.stderr, process.stderr],
+});
 await buildReportAssets(root);
 await bundle(root);

@@ -4,7 +4,7 @@ import { isAbsolute, join } from "node:path";
 import { build } from "rolldown";
 import { licencesOf } from "./licences.js";
 
-/** Packages of many small files. The others load fast as they are, or find files from their own place. */
+/** Packages of many small files, which users then need not install. The others load fast as they are, or find files from their own place. */
 const BUNDLED = /^(@observablehq\/plot|@stdlib|apache-arrow|cli-progress|hyparquet-writer|linkedom|p-limit|zod)(\/|$)/;
 /** linkedom does without it. */
 const OPTIONAL = ["canvas"];
@@ -33,6 +33,7 @@ export async function bundle(root) {
       "chunks/library": "./src/index.ts",
       "cli/host": "./src/cli/host.ts",
       "cli/main": "./src/cli/main.ts",
+      "workflows/gateway": "./src/store/buckets/gateway.ts",
       "workflows/worker": "./src/workflows/worker.ts",
     },
     platform: "node",
@@ -40,6 +41,13 @@ export async function bundle(root) {
     plugins: [englishOnly],
     checks: { circularDependency: false, pluginTimings: false },
     output: { dir: "dist", chunkFileNames: "chunks/[name]-[hash].js", comments: false },
+  });
+  await build({
+    cwd: root,
+    input: "./src/workflows/worker-entry.cts",
+    platform: "node",
+    external: ["./worker.js"],
+    output: { file: "dist/workflows/worker-entry.cjs", format: "cjs" },
   });
   writeFileSync(join(dist, "index.js"), 'export * from "./chunks/library.js";\n');
   writeFileSync(

@@ -23,7 +23,7 @@ export interface SharedAccess extends RemoteOptions {
 type CallOptions = RemoteOptions & { scratch?: string; signal?: AbortSignal };
 
 /** The same path from src/ (in tests) and from dist/. */
-const GATEWAY = new URL("../../dist/store/buckets/gateway.js", import.meta.url);
+const GATEWAY = new URL("../../dist/workflows/gateway.js", import.meta.url);
 /** The options that name files. */
 export const FILE_OPTIONS = ["annotations", "barcodes", "cells", "features", "sampleSheet", "umifyTable"];
 const PATH_OPTIONS = [...FILE_OPTIONS, "output", "onto"];

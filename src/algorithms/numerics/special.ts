@@ -2,7 +2,21 @@
 
 import { once } from "../../stream/dense-terms.ts";
 
-async function importSpecial() {
+export interface Special {
+  logGamma(x: number): number;
+  digamma(x: number): number;
+  trigamma(x: number): number;
+  /** The value of a gamma distribution of scale 1 that has this share below it, or above it. Rough for tiny shapes. */
+  gammaQuantile(share: number, shape: number, isUpper: boolean): number;
+  /** P(Z > z) for a standard normal Z. */
+  normalTail(z: number): number;
+  /** For few degrees of freedom only: stdlib's function is wrong near the mean at a shape of 1,000. */
+  chiSquaredTail(x: number, freedom: number): number;
+  /** P(F > f). With one degree in the numerator and f = t², it is the two-sided tail of Student's t. */
+  fTail(f: number, numerator: number, denominator: number): number;
+}
+
+async function importSpecial(): Promise<Special> {
   const [gammaln, digamma, trigamma, gammainc, gammaincinv, betainc, erfc] = await Promise.all([
     import("@stdlib/math-base-special-gammaln"),
     import("@stdlib/math-base-special-digamma"),
@@ -16,19 +30,13 @@ async function importSpecial() {
     logGamma: gammaln.default,
     digamma: digamma.default,
     trigamma: trigamma.default,
-    /** The value of a gamma distribution of scale 1 that has this share below it, or above it. Rough for tiny shapes. */
-    gammaQuantile: (share: number, shape: number, isUpper: boolean) => gammaincinv.default(share, shape, isUpper),
-    /** P(Z > z) for a standard normal Z. */
-    normalTail: (z: number) => erfc.default(z / Math.SQRT2) / 2,
-    /** For few degrees of freedom only: stdlib's function is wrong near the mean at a shape of 1,000. */
-    chiSquaredTail: (x: number, freedom: number) => gammainc.default(x / 2, freedom / 2, true, true),
-    /** P(F > f). With one degree in the numerator and f = t², it is the two-sided tail of Student's t. */
-    fTail: (f: number, numerator: number, denominator: number) =>
+    gammaQuantile: (share, shape, isUpper) => gammaincinv.default(share, shape, isUpper),
+    normalTail: (z) => erfc.default(z / Math.SQRT2) / 2,
+    chiSquaredTail: (x, freedom) => gammainc.default(x / 2, freedom / 2, true, true),
+    fTail: (f, numerator, denominator) =>
       betainc.default(denominator / (denominator + numerator * f), denominator / 2, numerator / 2),
   };
 }
-
-export type Special = Awaited<ReturnType<typeof importSpecial>>;
 
 let loaded: Special | undefined;
 

@@ -24,6 +24,7 @@ const HEADINGS = {
 
 type Fields = { readonly [Role in keyof typeof HEADINGS]?: number };
 
+/** @internal */
 export interface EndLayout extends RowLayout {
   readonly format: EndFormat;
   /** Whether the format was judged by the file, and not stated. */
@@ -88,6 +89,7 @@ function fieldsOf(head: Head, format: EndFormat): Fields {
   throw dataError(path, found, `${KNOWN}, which --input-format can name`);
 }
 
+/** @internal */
 export async function readEndLayout(path: string, stated?: EndFormat, decimal?: DecimalMark): Promise<EndLayout> {
   const head = await readHead(path);
   if (head.sample.length === 0) throw dataError(path, "it has a header but no rows", "check that it is the right file");

@@ -19,6 +19,7 @@ export interface RegionTableOptions {
   decimal?: DecimalMark;
 }
 
+/** @internal */
 export interface RegionLayout extends RowLayout {
   readonly samples: readonly string[];
   /** The header to write, if the table has one. */
@@ -97,6 +98,7 @@ function nameSamples({ dialect, headings, firstLine }: Head, fields: readonly nu
   throw lineError(dialect.path, firstLine - 1, problem, "correct the header, or name the samples with --samples");
 }
 
+/** @internal */
 export async function readRegionLayout(path: string, options: RegionTableOptions): Promise<RegionLayout> {
   const head = await readHead(path);
   const { dialect, headings, sample, isCommented } = head;

@@ -17,9 +17,9 @@ export interface Transaction {
   send(key: string): void;
   /** Set if `staging` empties as files are sent. Waits until little is left there, and throws if a file has failed. */
   ready?(): Promise<void>;
-  /** Set for a bucket. Lets other processes write there, for as long as this one holds the lock. */
+  /** @internal Set for a bucket. Lets other processes write there, for as long as this one holds the lock. */
   deputize?(): Promise<Warrant>;
-  /** Hears what they have written. Sending those keys then does nothing. */
+  /** @internal Hears what they have written. Sending those keys then does nothing. */
   adopt?(deliveries: readonly Delivery[]): void;
   /**
    * Waits until all that was sent is safely stored, and then sends `key`, which is the commit. If it throws, the output is

@@ -85,7 +85,7 @@ export interface Findings {
 export interface Extras {
   /** By file name, such as "parameters.tsv". */
   readonly tables?: Readonly<Record<string, readonly Column[]>>;
-  /** Drawn one at a time, after the threads have ended. */
+  /** @internal Drawn one at a time, after the threads have ended. */
   figures?(): AsyncIterable<Figure>;
 }
 

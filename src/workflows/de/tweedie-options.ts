@@ -52,6 +52,7 @@ export const TWEEDIE_OPTIONS = [
 
 export const MOST_ASSOCIATION_PLOTS = 100;
 
+/** @internal */
 export function checkTweedieOptions(options: DeOptions & TweedieOptions): ModelSettings & { scaleFactor: string } {
   const { baseModel: model = "CPLM", link = "log", zeroCutoff = 0.3, criterion = "BIC", random = [] } = options;
   const { scaleFactor = link === "log" ? "totals" : "none", errors = "auto" } = options;

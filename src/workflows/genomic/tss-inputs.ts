@@ -91,6 +91,7 @@ function nameReplicates(files: readonly SortedEnds[], strands: readonly Strand[]
   return [names, ofFiles.map((own) => own.map((name) => names.indexOf(name)))];
 }
 
+/** @internal */
 export async function prepareSegments(
   paths: readonly string[],
   options: TssInputOptions,

@@ -1,6 +1,6 @@
 import { type Command, Option } from "commander";
 import type { Define } from "./contracts.ts";
-import { INPUTS, inputFlags, outputFlags, readerFlags, subsetFlags } from "./flags.ts";
+import { countFlags, INPUTS, outputFlags, readerFlags, subsetFlags } from "./flags.ts";
 import { number, numberOr, repeated } from "./values.ts";
 
 function deconvolveFlags(command: Command): void {
@@ -49,7 +49,7 @@ export function defineBulkCommands(define: Define): void {
       .option("--mean", "divide each group's sums by its number of cells")
       .option("--min-cells <n>", "leave out the groups with fewer cells (default: 1)", number)
       .option("--labels <column>", "add each group's share of every value of this column");
-    subsetFlags(inputFlags(outputFlags(command)));
+    countFlags(outputFlags(command));
   });
   define("deconvolve", "estimate which cells of a reference make up bulk samples", deconvolveFlags);
 }

@@ -32,9 +32,15 @@ describe.skipIf(!hasSharedData)("GLM-PCA", () => {
     await run(shared("data/real/pbmc_facs"), { annotations, output, reduce: "glm-pca", components: 10 });
     const { scores, columns } = await readAll(output, { columns: ["group"] });
     const isRight = scores.map((own, cell) => {
-      const distances = Float64Array.from(scores, (other) => other.reduce((sum, x, k) => sum + (x - own[k]) ** 2, 0));
-      const reach = distances.toSorted()[15];
-      const votes = columns.group.filter((_, other) => other !== cell && distances[other] <= reach);
+      const nearest = Array(15).fill({ distance: Infinity });
+      for (let other = 0; other < scores.length; other++) {
+        let distance = 0;
+        for (let k = 0; k < own.length; k++) distance += (scores[other][k] - own[k]) ** 2;
+        if (other === cell || distance >= nearest[14].distance) continue;
+        nearest[14] = { distance, group: columns.group[other] };
+        nearest.sort((a, b) => a.distance - b.distance || 0);
+      }
+      const votes = nearest.map(({ group }) => group);
       const tally = (group) => votes.filter((vote) => vote === group).length;
       return votes.every((group) => group === columns.group[cell] || tally(group) < tally(columns.group[cell]));
     });

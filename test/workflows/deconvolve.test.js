@@ -202,8 +202,30 @@ test("bad input is refused, and leaves nothing", async () => {
     [bulk, { batch: "barcode" }, "constant within every batch"],
     [bulk, { reference: logged }, "normalized already"],
     [withCounts(bulk.counts.map((row) => row.map(Math.log1p))), {}, "look already logged"],
+    [
+      [
+        bulk,
+        tsv([
+          ["", ...plain.geneIds],
+          ["a", ...bulk.counts[0].map(Math.log1p)],
+        ]),
+      ],
+      {},
+      /^\S*bulk.tsv: .* logged/,
+    ],
     [withCounts(bulk.counts.with(1, range(60).fill(-1))), {}, /"\+B".* negative value/],
-    [withCounts(bulk.counts.with(2, range(60).fill(0))), {}, /"third".* has no count in any gene of the reference/],
+    [withCounts(bulk.counts.with(2, range(60).fill(0))), {}, /"third".* has only zeros/],
+    [
+      {
+        counts: [
+          [...bulk.counts[0], 0],
+          [...range(60).fill(0), 9],
+        ],
+        geneIds: [...plain.geneIds, "other"],
+      },
+      {},
+      /cell "1".* has no count in any gene of the reference/,
+    ],
     [pickGenes(bulk, range(20)), {}, /too few genes fit the reference.*--allow-poor-match/],
     [{ counts: [[1]], geneIds: ["other"] }, { allowPoorMatch: true }, "too few genes fit"],
   ])

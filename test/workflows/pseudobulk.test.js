@@ -49,7 +49,9 @@ test.each(["zarr", "arrow", "h5ad", "feather", "csv", "tsv.gz"])(
     });
     expect(columns).not.toHaveProperty("quality");
     expect(result).toMatchObject({ cells: 12, cellsRead: 90, cellsUsed: 81 });
-    expect(result.notices.join("\n")).toMatch(/left out 9 cells with a missing value.*\n.*"quality", which differ/);
+    expect(result.notices.join("\n")).toMatch(
+      /left out 9 cells with a missing value.*\n.*"quality", whose values differ/,
+    );
     expect(result.notices.join()).not.toContain("cell columns");
   },
 );
@@ -134,7 +136,8 @@ test("more groups than memory holds are summed through scratch disk, alike on an
     columns: { key: range(cellCount).map((cell) => (cell + half) % groupCount) },
   }));
   const outputs = [temporaryPath("groups.zarr"), temporaryPath("groups.zarr")];
-  for (const [i, output] of outputs.entries()) await pseudobulk([first, second], { by: "key", threads: i + 1, output });
+  for (const [i, output] of outputs.entries())
+    await pseudobulk([first, second], { by: "key", threads: i + 1, allowLogged: true, output });
   expect(contentsOf(outputs[1])).toEqual(contentsOf(outputs[0]));
   const expected = new Map();
   for (const { columns } of [first, second])
@@ -155,6 +158,14 @@ test("sums of normalized values do not pass for counts", async () => {
   const { output } = await normalize("linear", matrix, { threads: 1, output: temporaryPath("linear.zarr") });
   const { result } = await summed(output, { by: "donor" });
   await expect(qc(result.output, { threads: 1, output: temporaryPath("qc") })).rejects.toThrow("normalized already");
+});
+
+test("logged values are averaged, but summed only if that is allowed", async () => {
+  const logged = { ...matrix, counts: matrix.counts.map((row) => row.map(Math.log1p)) };
+  await expect(summed(logged, { by: "sample" })).rejects.toThrow(/look already logged.*--allow-logged/);
+  const [total] = sumOf(cells, logged);
+  expect((await summed(logged, { by: "sample", allowLogged: true })).rows[0][0]).toBeCloseTo(total, 3);
+  expect((await summed(logged, { by: "sample", mean: true })).rows[0][0]).toBeCloseTo(total / 90, 5);
 });
 
 test("bad requests are refused, and leave nothing", async () => {

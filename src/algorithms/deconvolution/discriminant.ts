@@ -3,24 +3,29 @@ import type { Reducer } from "../../stream/contracts.ts";
 import { symmetricEigen } from "../numerics/eigen.ts";
 import { addInto, addScaled, dot } from "../numerics/vectors.ts";
 import type { PcaModel } from "../pca/model.ts";
-import { groupKeys } from "../pseudobulk/groups.ts";
+import { groupCoder } from "../pseudobulk/groups.ts";
 import { RowSums } from "../pseudobulk/row-sums.ts";
 import { widthOf } from "./points.ts";
 
-/** By the label's place among the keys. */
-type LabelSums = Map<number, { cellCount: number; readonly sums: Float64Array }>;
+/** A column, and the keys of its groups. */
+export interface Coding {
+  readonly column: string;
+  readonly keys: readonly string[];
+}
 
-export const labelSums: Reducer<{ column: string; keys: readonly string[] }, LabelSums> = {
+/** By the label's place among the keys. */
+export type LabelSums = Map<number, { cellCount: number; readonly sums: Float64Array }>;
+
+export const labelSums: Reducer<Coding, LabelSums> = {
   name: "labelSums",
   needs: ({ column }) => [column],
   bytes: ({ keys }, geneCount) => 3 * 8 * keys.length * geneCount,
   start({ column, keys }, arena, geneCount) {
-    const places = new Map<string | null, number>(keys.map((key, label) => [key, label]));
+    const labelsOf = groupCoder([column], keys);
     const [rows, counts] = [new RowSums(arena, geneCount), new Float64Array(keys.length)];
     return {
       add(block) {
-        for (const [cell, key] of groupKeys(block, [column]).entries()) {
-          const label = places.get(key) as number;
+        for (const [cell, label] of labelsOf(block).entries()) {
           rows.add(block, cell, label);
           counts[label]++;
         }

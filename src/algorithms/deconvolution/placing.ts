@@ -8,9 +8,9 @@ import type { Reducer, Transform } from "../../stream/contracts.ts";
 import { CellFault } from "../../stream/faults.ts";
 import { withFile } from "../../stream/files.ts";
 import { positionsWhere } from "../../stream/genes.ts";
-import { groupKeys } from "../pseudobulk/groups.ts";
+import { groupCoder } from "../pseudobulk/groups.ts";
 import { cellTotals } from "../qc/cell-qc.ts";
-import type { Axes } from "./discriminant.ts";
+import type { Axes, Coding } from "./discriminant.ts";
 import { FACTS, type Part, parkPoints } from "./points.ts";
 
 const DEPTH = internalColumn("depth");
@@ -70,12 +70,6 @@ export const placeSamples: Reducer<Axes, PlacedSample[]> = {
   merge: (earlier, later) => earlier.concat(later),
 };
 
-/** A column, and its values as `groupKeys` gives them. A cell with any other value gets the number after the last. */
-export interface Coding {
-  readonly column: string;
-  readonly keys: readonly string[];
-}
-
 interface ParkSettings {
   readonly axes: Axes;
   readonly labels: Coding;
@@ -87,18 +81,14 @@ interface ParkSettings {
 
 export const namesPath = ({ path }: Pick<Part, "path">) => `${path}.names`;
 
-function coder({ column, keys }: Coding): (block: WorkBlock) => number[] {
-  const places = new Map<string | null, number>(keys.map((key, place) => [key, place]));
-  return (block) => groupKeys(block, [column]).map((key) => places.get(key) ?? keys.length);
-}
-
 /** Leaves a part for each range that has cells. */
 export const parkCells: Reducer<ParkSettings, Part[]> = {
   name: "parkCells",
   needs: ({ labels, batches, hasNames }) => [DEPTH, labels.column, batches.column, ...(hasNames ? [CELL_NAME] : [])],
   writesFiles: true,
   start({ axes, labels, batches, folder, hasNames }, arena) {
-    const [place, labelsOf, batchesOf] = [placer(axes, arena), coder(labels), coder(batches)];
+    const place = placer(axes, arena);
+    const [labelsOf, batchesOf] = [labels, batches].map(({ column, keys }) => groupCoder([column], keys));
     const counts = new Map<string, number>();
     const add = (block: WorkBlock) => {
       if (block.cellCount === 0) return;

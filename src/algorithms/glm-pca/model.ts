@@ -120,7 +120,7 @@ export const glmPcaTransform: Transform<GlmPcaModel> = {
         "expected loadings, a centre and a turn for each component",
       ),
   describe: ({ components, devianceExplained, cellCount, iterations, converged }) =>
-    `${plural(components, "component")} explain ${formatShare(devianceExplained)} of the deviance of ${plural(cellCount, "cell")} (${converged ? "converged" : "NOT converged"}: ${plural(iterations, "iteration")})`,
+    `${plural(components, "component")} ${components > 1 ? "explain" : "explains"} ${formatShare(devianceExplained)} of the deviance of ${plural(cellCount, "cell")} (${converged ? "converged" : "NOT converged"}: ${plural(iterations, "iteration")})`,
   embedding: ({ components }) => [GLM_PCA_SCORES, components],
   takesDepth: true,
   prepare: projector,

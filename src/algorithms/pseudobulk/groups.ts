@@ -8,7 +8,7 @@ import type { Pipeline } from "../../stream/pipeline.ts";
 export type Value = ColumnValues[number];
 
 export interface Group {
-  /** What `groupKeys` gives for its cells. */
+  /** What `groupCoder` knows it by. */
   readonly key: string;
   /** Its value in each column that forms the groups, then its first cell's in each watched column. */
   readonly values: readonly Value[];
@@ -37,13 +37,19 @@ export function keyOf(values: readonly Value[]): string {
 }
 
 /** Null for a cell that lacks a value in any of the columns. */
-export function groupKeys({ columns, cellCount }: WorkBlock, by: readonly string[]): readonly (string | null)[] {
+function groupKeys({ columns, cellCount }: WorkBlock, by: readonly string[]): readonly (string | null)[] {
   const texts = by.map((name) => asText(columns.get(name) ?? [], "text"));
   if (texts.length === 1) return texts[0];
   return Array.from({ length: cellCount }, (_, cell) => {
     const own = texts.map((column) => column[cell]);
     return own.includes(null) ? null : keyOf(own);
   });
+}
+
+/** Gives each cell the place of its group among `keys`, or their number if it is in none of them. */
+export function groupCoder(by: readonly string[], keys: readonly string[]): (block: WorkBlock) => number[] {
+  const places = new Map<string | null, number>(keys.map((key, place) => [key, place]));
+  return (block) => groupKeys(block, by).map((key) => places.get(key) ?? keys.length);
 }
 
 /** It stops at one group too many, which is enough to refuse them. */

@@ -1,28 +1,26 @@
 // The bulk side of `deconvolve`: opening, checking, matching and placing the samples.
+import { bulkLooksLogged, bulkValues } from "../../algorithms/deconvolution/bulk-values.ts";
 import type { Axes } from "../../algorithms/deconvolution/discriminant.ts";
 import { type PlacedSample, placeSamples } from "../../algorithms/deconvolution/placing.ts";
-import { sum } from "../../algorithms/numerics/vectors.ts";
-import { checkCounts, looksLogged } from "../../algorithms/qc/check-counts.ts";
-import { geneMetrics, geneTotals } from "../../algorithms/qc/gene-qc.ts";
+import { checkCounts } from "../../algorithms/qc/check-counts.ts";
 import { makeUnique } from "../../stream/columns.ts";
 import type { AnyModel } from "../../stream/contracts.ts";
 import { dataError, formatCount, plural } from "../../stream/errors.ts";
-import { matchGenes } from "../../stream/gene-matching.ts";
-import type { GeneTable } from "../../stream/genes.ts";
+import { adviseCounts } from "../../stream/faults.ts";
+import { type GeneTable, withoutVersion } from "../../stream/genes.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
-import { mergeSummaries, type ValueSummary, valueSummaries } from "../../stream/value-summary.ts";
 import { type Inputs, type OpenOptions, openChain } from "../open.ts";
 import { ChainSource } from "../source.ts";
 
 const MOST_SAMPLES = 10_000;
-/** In logged values the largest is a few times the mean, and in expression hundreds of times. */
-const LOGGED_PEAK = 50;
 
 /** A table whose names did not show its orientation is turned if only the other names are the reference's genes. */
 export async function openBulk(inputs: Inputs, options: OpenOptions, reference: GeneTable): Promise<ChainSource> {
   const openAs = (cellsIn: OpenOptions["cellsIn"]) => openChain(inputs, { ...options, cellsIn, join: "intersection" });
-  const matches = ({ genes }: ChainSource) =>
-    matchGenes(genes, reference, ["id", "unversioned id", "symbol"]).map.some((gene) => gene >= 0);
+  const matches = ({ genes }: ChainSource) => {
+    const names = new Set([...reference.ids.map(withoutVersion), ...reference.symbols]);
+    return genes.ids.some((id, gene) => names.has(withoutVersion(id)) || names.has(genes.symbols[gene]));
+  };
   let source = await openAs(options.cellsIn);
   const { table, label } = source.chain.dataset.inputs[0].cells;
   if (table && options.cellsIn === undefined && !matches(source)) {
@@ -36,18 +34,16 @@ export async function openBulk(inputs: Inputs, options: OpenOptions, reference: 
   throw dataError(label, problem, "check --cells-in, sum cells with pseudobulk, or give the samples in parts");
 }
 
-/** Any multiple of counts will do, also proportions and means, which are as small as logged values. */
+/** Each input is judged by itself, so that counts in one cannot hide logged values in another. */
 export async function checkBulkValues(pipeline: Pipeline, allowLogged: boolean): Promise<void> {
-  const summaries: ValueSummary[] = [];
   await checkCounts({ allowLogged: true }).fit(pipeline);
-  pipeline.observe(valueSummaries, null, (byInput) => summaries.push(...byInput.values()));
-  const metrics = geneMetrics(await pipeline.reduce("Reading the bulk", geneTotals, null));
-  const summary = summaries.reduce(mergeSummaries);
-  const mean = sum(metrics.total_counts) / sum(metrics.n_cells_by_counts);
-  const isProportions = sum(metrics.mean_counts) < 1.01;
-  if (allowLogged || isProportions || !looksLogged(summary) || summary.largest > LOGGED_PEAK * mean) return;
-  const problem = "the values look already logged, and only counts or their multiples add up as cells do";
-  throw dataError(pipeline.label, problem, "give counts, CPM or TPM, or pass --allow-logged to go on");
+  for (const [input, values] of await pipeline.reduce("Reading the bulk", bulkValues, null)) {
+    if (allowLogged || !bulkLooksLogged(values)) continue;
+    const { cells } = pipeline.chain.dataset.inputs[input];
+    const problem = "the values look already logged, and only counts or their multiples add up as cells do";
+    const remedy = cells.layers?.length ? await adviseCounts(cells) : "give counts, CPM or TPM";
+    throw dataError(cells.label, problem, `${remedy}, or pass --allow-logged to go on`);
+  }
 }
 
 /** `models` lead from the bulk's genes to the values that the axes take. */

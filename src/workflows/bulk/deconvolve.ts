@@ -1,21 +1,12 @@
 import { join } from "node:path";
-import { measureSpread, type Spread } from "../../algorithms/deconvolution/dual-pass.ts";
-import type { PlacedSample } from "../../algorithms/deconvolution/placing.ts";
 import { cellsIn } from "../../algorithms/deconvolution/points.ts";
-import { fitSizeModel, SIZE_FAILURES, type SizeModel } from "../../algorithms/deconvolution/size-factors.ts";
-import {
-  solveSamples,
-  type WeightOptions,
-  type WeightSettings,
-  weightSettings,
-} from "../../algorithms/deconvolution/solve.ts";
-import { sumByLabel } from "../../algorithms/deconvolution/weights.ts";
+import { type WeightOptions, weightSettings } from "../../algorithms/deconvolution/solve.ts";
 import { noCountsError } from "../../store/absent-matrix.ts";
 import { openDestination, publish } from "../../store/output/destination.ts";
 import { stageFile, stageFolder } from "../../store/output/staging.ts";
 import type { ReadOptions } from "../../store/read-options.ts";
 import type { Session } from "../../stream/contracts.ts";
-import { dataError, listNames, plural, usageError } from "../../stream/errors.ts";
+import { usageError } from "../../stream/errors.ts";
 import { optionName } from "../../stream/options.ts";
 import type { GeneMatchReport } from "../matching.ts";
 import { refuseUnused } from "../methods.ts";
@@ -26,8 +17,9 @@ import type { ExecutionOptions, StageTime } from "../session.ts";
 import { whileUnchanged } from "../write-output.ts";
 import { withWritingSession } from "../writing-session.ts";
 import { checkBulkValues, openBulk, placeBulk } from "./bulk-samples.ts";
-import { planReference, type Reference, type ReferenceOptions } from "./reference.ts";
-import { type DeconvolvedSample, fitTable, fractionTable, writeWeightTable } from "./tables.ts";
+import { adviseReferenceLayer, planReference, type ReferenceOptions } from "./reference.ts";
+import { type DeconvolvedSample, fitTable, fractionTable } from "./tables.ts";
+import { weighSamples } from "./weighing.ts";
 
 /** The options for reading apply to the bulk. Annotations and subsets apply to the reference. */
 export interface DeconvolveOptions
@@ -72,72 +64,6 @@ const OWN_FILES = [
   ...FIGURES.flatMap((name) => [`${name}.svg`, `${name}.png`]),
 ];
 
-async function sizeModelOf(
-  session: Session,
-  label: string,
-  { points, batchCount }: Reference,
-  spread: Spread,
-): Promise<SizeModel> {
-  const model = await fitSizeModel(session, points, spread, batchCount);
-  if (typeof model === "object") return model;
-  throw dataError(label, SIZE_FAILURES[model], "give --batch a coarser column, or pass --per read");
-}
-
-function warnOfFailures(session: Session, samples: readonly DeconvolvedSample[]): void {
-  const remedies = "lower --dimensions, widen --moment-atol, or pass --soft";
-  const messages = {
-    outside: `outside the reference, and left without fractions; add the missing kinds of cells to the reference, ${remedies}`,
-    "outside-soft": "outside the reference, so the soft fit misses the moments; see the residuals in fit.tsv",
-    unconverged: `not solved, and left without fractions, as happens at the edge of the reference; try --alpha pearson, ${remedies}`,
-  };
-  for (const [status, message] of Object.entries(messages)) {
-    const names = samples.filter((sample) => sample.status === status).map(({ name }) => name);
-    if (names.length > 0)
-      session.notice(
-        `Warning: ${plural(names.length, "sample")} (${listNames(names, 20)}) ${names.length > 1 ? "are" : "is"} ${message}.`,
-      );
-  }
-}
-
-/** Solves the samples, and writes the weights if a path is given. */
-async function weigh(
-  session: Session,
-  { points, labels }: Reference,
-  spread: Spread,
-  placed: readonly PlacedSample[],
-  settings: WeightSettings & { sizes?: SizeModel; weightsPath?: string },
-): Promise<DeconvolvedSample[]> {
-  const solutions = await solveSamples(
-    session,
-    points,
-    spread,
-    placed.map(({ moments }) => moments),
-    settings,
-  );
-  const weighing = {
-    alpha: settings.alpha,
-    sizes: settings.sizes,
-    trials: solutions.flatMap(({ trial }) => trial ?? []),
-  };
-  const compositions = await sumByLabel(session, points, weighing, labels.length);
-  const places = solutions.map(({ trial }) => (trial ? weighing.trials.indexOf(trial) : -1));
-  if (settings.weightsPath !== undefined) {
-    const columns = places.map((place) => (place < 0 ? null : ([place, compositions[place].total] as const)));
-    await writeWeightTable(
-      session,
-      points,
-      settings.weightsPath,
-      placed.map(({ name }) => name),
-      { ...weighing, labels, columns },
-    );
-  }
-  const unknown = { fractions: labels.map(() => Number.NaN), effectiveCells: Number.NaN };
-  return placed.map(({ name, moments }, i) => {
-    const { fractions, effectiveCells } = compositions[places[i]] ?? unknown;
-    return { name, fractions: [...fractions], effectiveCells, moments: [...moments], ...solutions[i].fit };
-  });
-}
-
 async function* filesOf(
   session: Session,
   samples: readonly DeconvolvedSample[],
@@ -172,7 +98,7 @@ async function writeDeconvolution(
   const { staging } = destination.transaction;
   return withWritingSession(destination, options, { command: "deconvolve", options, reads }, async (session) => {
     session.progress({ stage: "Opening", done: 0, unit: "" });
-    const source = session.own(await openChain(cellInputs, cellReading));
+    const source = session.own(await openChain(cellInputs, cellReading).catch(adviseReferenceLayer));
     const { dataset } = source.chain;
     for (const name of [options.labels, options.fineLabels, options.batch])
       if (name !== undefined) source.chain.findColumn(name);
@@ -184,18 +110,16 @@ async function writeDeconvolution(
       async () => {
         const bulkPipeline = await bulk.pipeline(session, { isSideInput: true });
         await checkBulkValues(bulkPipeline, allowLogged);
-        const built = await buildReference(await source.pipeline(session), source, bulk.chain);
+        const cellPipeline = await source.pipeline(session);
+        const built = await buildReference(cellPipeline, source, bulk.chain).catch(adviseReferenceLayer);
         return [built, await placeBulk(bulkPipeline, built.bulkModels, built.axes)] as const;
       },
     );
     const { points, labels, geneCount: genes, components, matches } = reference;
-    const spread = await measureSpread(session, points);
-    const sizes = per === "cell" ? await sizeModelOf(session, dataset.label, reference, spread) : undefined;
     stageFolder(staging, "");
     const files = options.weights ? ["weights.tsv"] : [];
     const weightsPath = options.weights ? join(staging, files[0]) : undefined;
-    const samples = await weigh(session, reference, spread, placed, { ...settings, sizes, weightsPath });
-    warnOfFailures(session, samples);
+    const samples = await weighSamples(session, reference, placed, { ...settings, per, weightsPath });
     session.endPasses();
     for await (const [name, bytes] of filesOf(session, samples, labels, per)) {
       signal?.throwIfAborted();

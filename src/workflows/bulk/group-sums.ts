@@ -1,7 +1,7 @@
 // Sums the cells of each group in fixed memory. Tasks leave their sums on scratch disk, sorted into runs of groups,
 // and a job for each run adds them up.
 import { join } from "node:path";
-import { type Group, groupKeys } from "../../algorithms/pseudobulk/groups.ts";
+import { type Group, groupCoder } from "../../algorithms/pseudobulk/groups.ts";
 import { RowSums } from "../../algorithms/pseudobulk/row-sums.ts";
 import { kernels } from "../../kernels/index.ts";
 import { withArena } from "../../kernels/memory.ts";
@@ -40,7 +40,7 @@ export const partialSums: Reducer<SumSettings, TripletLocator[][]> = {
   cellsPerTask: (cellCount) => Math.min(100_000, Math.max(2_000, cellCount / 8)),
   bytes: () => TASK_BYTES,
   start({ by, keys, bounds, folder }, arena, geneCount) {
-    const places = new Map<string | null, number>(keys.map((key, group) => [key, group]));
+    const groupsOf = groupCoder(by, keys);
     const [rows, room] = [new RowSums(arena, geneCount), groupsAtOnce(geneCount)];
     let writer: TripletWriter | undefined;
     const writerFor = (range: number) => {
@@ -52,9 +52,8 @@ export const partialSums: Reducer<SumSettings, TripletLocator[][]> = {
       add(block) {
         const { offsets, genes, values } = block;
         writer ??= writerFor(block.range.index);
-        for (const [cell, key] of groupKeys(block, by).entries()) {
-          const group = places.get(key);
-          if (group === undefined) continue;
+        for (const [cell, group] of groupsOf(block).entries()) {
+          if (group === keys.length) continue;
           if (rows.sums.size < room || rows.sums.has(group)) rows.add(block, cell, group);
           else for (let i = offsets[cell]; i < offsets[cell + 1]; i++) writer.add(group, genes[i], values[i]);
         }

@@ -1,7 +1,7 @@
 import { sum } from "../../algorithms/numerics/vectors.ts";
 import { groupColumns, groupNames, type LabelCounts, labelsOf } from "../../algorithms/pseudobulk/group-columns.ts";
 import { type Group, type Grouping, observeGroups } from "../../algorithms/pseudobulk/groups.ts";
-import { requireFinite } from "../../algorithms/qc/check-counts.ts";
+import { type CheckCountsOptions, checkCounts, requireFinite } from "../../algorithms/qc/check-counts.ts";
 import { type SelectCellsOptions, selectCells } from "../../algorithms/subset/select-cells.ts";
 import { noCountsError } from "../../store/absent-matrix.ts";
 import type { MemoryColumnLocator } from "../../store/formats/memory.ts";
@@ -24,10 +24,10 @@ import { savedHistory } from "../save-analysis.ts";
 import { type OutputJob, type OutputOptions, type StoreResult, writeOutput } from "../write-output.ts";
 import { type GroupMatrix, sumGroups } from "./group-sums.ts";
 
-export interface PseudobulkOptions extends OutputOptions, SelectCellsOptions {
+export interface PseudobulkOptions extends OutputOptions, SelectCellsOptions, CheckCountsOptions {
   /** The cell columns whose combinations are the groups. */
   by: string | readonly string[];
-  /** Divide each group's sums by its number of cells. Default false. */
+  /** Divide each group's sums by its number of cells. Means may be of any values. Default false. */
   mean?: boolean;
   /** Leave out the groups with fewer cells. Default 1. */
   minCells?: number;
@@ -62,7 +62,9 @@ async function findGroups(pipeline: Pipeline, by: readonly ColumnSchema[], colum
     session.notice(`${label}: left out ${plural(grouping.ungrouped, "cell")} with a missing value in ${names}.`);
   const varying = watched.filter((own) => !grouping.constant.some(([constant]) => constant === own));
   if (varying.length > 0)
-    session.notice(`${label}: left out ${listNames(varying.map(({ name }) => name))}, which differ within groups.`);
+    session.notice(
+      `${label}: left out ${listNames(varying.map(({ name }) => name))}, whose values differ within groups.`,
+    );
   const labels: LabelCounts | undefined = column && split && { column, parts: split().groups };
   const labelCount = labels ? labelsOf(labels).length : 0;
   if (labelCount > MOST_LABELS || labelCount * grouping.groups.length > MOST_SHARES) {
@@ -151,13 +153,15 @@ async function writePseudobulk(inputs: Inputs, options: PseudobulkOptions): Prom
     await selection.fit(pipeline);
     const { grouping, labels } = await findGroups(pipeline, by, labelColumn);
     const groups = largeGroups(grouping, minCells, by, pipeline);
-    requireFinite(pipeline);
+    // Sums of logged values are large, and would pass for counts from here on.
+    if (mean || options.allowLogged) requireFinite(pipeline);
+    else await checkCounts().fit(pipeline);
     const matrix = await sumGroups(pipeline, byNames, groups, mean);
     const columns = groupColumns(grouping, groups, by, labels);
     const summed = await pipelineOfGroups(chain.dataset, matrix, groupNames(groups, by), columns, session);
     await summed.fit([output.counts(), output.cells(new Map(), ["Writing", "Writing"])]);
     const cellsUsed = sum(groups.map(({ cellCount }) => cellCount));
-    const extra = { cellsUsed, columns: summed.chain.columns().map(({ name }) => name) };
+    const extra = { cellsUsed, columns: [...new Set(["sample", ...columns.map(({ name }) => name)])] };
     return { data: await geneDataOf(chain.dataset, options), extra };
   };
   return writeOutput(inputs, options, { command: "pseudobulk", defaultFormat: "zarr", hasColumnsInTables: true, fill });

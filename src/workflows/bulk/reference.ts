@@ -1,6 +1,12 @@
 // The reference side of `deconvolve`: from counts to parked points on discriminant axes.
-import { type Axes, discriminantAxes, labelSums } from "../../algorithms/deconvolution/discriminant.ts";
-import { type Coding, parkCells } from "../../algorithms/deconvolution/placing.ts";
+import {
+  type Axes,
+  type Coding,
+  discriminantAxes,
+  type LabelSums,
+  labelSums,
+} from "../../algorithms/deconvolution/discriminant.ts";
+import { parkCells } from "../../algorithms/deconvolution/placing.ts";
 import { MOST_DIMENSIONS, type Points } from "../../algorithms/deconvolution/points.ts";
 import { MOST_BATCHES } from "../../algorithms/deconvolution/size-factors.ts";
 import { alignGenes } from "../../algorithms/genes/align-genes.ts";
@@ -18,7 +24,7 @@ import { addSelection, type SelectCellsOptions, selectCells } from "../../algori
 import type { Chain } from "../../stream/chain.ts";
 import type { ColumnSchema } from "../../stream/columns.ts";
 import type { AnyModel } from "../../stream/contracts.ts";
-import { dataError, formatCount, listNames, plural } from "../../stream/errors.ts";
+import { CellbrookError, dataError, formatCount, listNames, plural } from "../../stream/errors.ts";
 import { originsOfGenes } from "../../stream/gene-mapping.ts";
 import { positionsWhere } from "../../stream/genes.ts";
 import { checkChoice, checkNumber } from "../../stream/options.ts";
@@ -48,6 +54,8 @@ export interface ReferenceOptions extends SelectCellsOptions, CheckCountsOptions
 }
 
 export interface Reference {
+  /** Its inputs, for messages. */
+  readonly label: string;
   readonly points: Points;
   readonly labels: readonly string[];
   readonly batchCount: number;
@@ -63,6 +71,9 @@ const MOST_LABELS = 500;
 /** As in `run`. */
 const LEAST_CELLS_OF_A_GENE = 3;
 
+/** Ends a list of steps, so that their passes park the counts for those that follow. */
+const MORE_PASSES: Step = { name: "axes", makesPasses: true, fit: () => undefined };
+
 const codingOf = ({ name }: ColumnSchema, { groups }: Grouping): Coding => ({
   column: name,
   keys: groups.map(({ key }) => key),
@@ -76,17 +87,26 @@ function keepLabelled(pipeline: Pipeline, { name }: ColumnSchema): SelectCellsMo
   return model;
 }
 
-/** Finds the faults of the labels before any count is read. */
-async function chooseCells(pipeline: Pipeline, columns: readonly ColumnSchema[]): Promise<void> {
+/** Has the next pass find the groups of the coarse and of the fine labels, which are mostly one column. */
+function observeLabels(pipeline: Pipeline, coarse: ColumnSchema, fine: ColumnSchema): () => [Grouping, Grouping] {
+  const observe = (column: ColumnSchema, flag: string) =>
+    observeGroups(pipeline, [column], { most: MOST_LABELS, flag });
+  const first = observe(coarse, "--labels");
+  const second = fine.name === coarse.name ? first : observe(fine, "--fine-labels");
+  return () => [first(), second()];
+}
+
+/** Finds the faults of the labels before any count is read. Returns the number of labelled cells. */
+async function chooseCells(pipeline: Pipeline, coarse: ColumnSchema, fine: ColumnSchema): Promise<number> {
   const { label, session } = pipeline;
-  const selections = [...new Set(columns)].map((column) => keepLabelled(pipeline, column));
-  const found = columns.map((column, i) =>
-    observeGroups(pipeline, [column], { most: MOST_LABELS, flag: ["--labels", "--fine-labels"][i] }),
-  );
+  const first = keepLabelled(pipeline, coarse);
+  const last = fine.name === coarse.name ? first : keepLabelled(pipeline, fine);
+  const found = observeLabels(pipeline, coarse, fine);
   await pipeline.flush("Reading labels");
-  const unlabelled = sum(selections.map(({ cellsSeen, cellsKept }) => cellsSeen - cellsKept));
+  const unlabelled = first.cellsSeen - last.cellsKept;
   if (unlabelled > 0) session.notice(`${label}: left out ${plural(unlabelled, "cell")} without a label.`);
-  requireLabels(label, columns[1], found[1]());
+  requireLabels(label, fine, found()[1]);
+  return last.cellsKept;
 }
 
 function requireLabels(label: string, { name }: ColumnSchema, { groups }: Grouping): void {
@@ -114,6 +134,12 @@ function shareGenes(pipeline: Pipeline, source: ChainSource, bulk: Chain, allowP
   };
 }
 
+/** Readers and checks advise --layer, which in this command is the bulk's. */
+export function adviseReferenceLayer(error: unknown): never {
+  if (!(error instanceof CellbrookError && error.message.includes(" with --layer"))) throw error;
+  throw new CellbrookError(error.kind, error.message.replace(" with --layer", " with --reference-layer"));
+}
+
 /** Checks the options at once. The function that it returns does the work. */
 export function planReference(options: ReferenceOptions) {
   const { genes = 2000, allowPoorMatch = false, weights: hasNames = false } = options;
@@ -129,26 +155,19 @@ export function planReference(options: ReferenceOptions) {
     const names = [options.labels, options.fineLabels ?? options.labels, options.batch ?? "sample"];
     const [coarse, fine, batch] = names.map((name) => pipeline.chain.findColumn(name));
     await selection.fit(pipeline);
-    await chooseCells(pipeline, [coarse, fine]);
-    // Each step has its pass park the counts only if a later step of the same list makes one.
-    const later: Step = { name: "axes", makesPasses: true, fit: () => undefined };
-    await pipeline.fit([checkCounts(options), filterGenes({ minCells: LEAST_CELLS_OF_A_GENE }), later]);
+    const labelled = await chooseCells(pipeline, coarse, fine);
+    await pipeline.fit([checkCounts(options), filterGenes({ minCells: LEAST_CELLS_OF_A_GENE }), MORE_PASSES]);
     const { matches, aligning } = shareGenes(pipeline, source, bulk, allowPoorMatch);
-    const labelled = observeGroups(pipeline, [fine], { most: MOST_LABELS, flag: "--fine-labels" });
     pipeline.add({ kind: "recordDepth", refusesEmpty: false });
-    const found = [coarse, fine].map((column) =>
-      observeGroups(pipeline, [column], { most: MOST_LABELS, flag: "--labels" }),
-    );
+    const foundLabels = observeLabels(pipeline, coarse, fine);
     const foundBatches = observeGroups(pipeline, [batch], { most: MOST_BATCHES, flag: "--batch", watched: [coarse] });
-    await pipeline.fit([normalizeDepth(), ...geneChoice, later]);
+    await pipeline.fit([normalizeDepth(), ...geneChoice, MORE_PASSES]);
 
-    const [labels, fineLabels, batches] = [...found, foundBatches].map((result) => result());
-    const [before, cellCount] = [labelled(), fineLabels].map(({ groups }) =>
-      sum(groups.map(({ cellCount }) => cellCount)),
-    );
-    if (before > cellCount)
+    const [[labels, fineLabels], batches] = [foundLabels(), foundBatches()];
+    const cellCount = sum(labels.groups.map(({ cellCount }) => cellCount));
+    if (labelled > cellCount)
       session.notice(
-        `${label}: left out ${plural(before - cellCount, "cell")} with no count in the genes that are used.`,
+        `${label}: left out ${plural(labelled - cellCount, "cell")} with no count in the genes that are used.`,
       );
     requireLabels(label, fine, fineLabels);
     if (batches.constant.length > 0 && labels.groups.length > 1 && options.per !== "read")
@@ -166,9 +185,9 @@ export function planReference(options: ReferenceOptions) {
     }
 
     const position = pipeline.chain.end;
-    const sums: Parameters<typeof discriminantAxes>[1][] = [];
+    const sums: LabelSums[] = [];
     pipeline.observe(labelSums, codingOf(fine, fineLabels), (result) => sums.push(result));
-    await pipeline.fit([pca({ components }), later]);
+    await pipeline.fit([pca({ components }), MORE_PASSES]);
     const axes = discriminantAxes(pipeline.models.at(-1) as PcaModel, sums[0], dimensions);
     if (!axes)
       throw dataError(
@@ -184,6 +203,7 @@ export function planReference(options: ReferenceOptions) {
       return model.kind === "selectGenes" || model.kind === "normalizeDepth" ? [model] : [];
     });
     return {
+      label,
       points: { parts, dimensions },
       labels: labels.groups.map(({ values }) => spellValue(values[0], coarse)),
       batchCount: batches.groups.length + Number(batches.ungrouped > 0),

@@ -1,3 +1,4 @@
+import { bulkValues } from "../../algorithms/deconvolution/bulk-values.ts";
 import { labelSums } from "../../algorithms/deconvolution/discriminant.ts";
 import { dualSums } from "../../algorithms/deconvolution/dual-pass.ts";
 import { parkCells, placeSamples, recordDepth } from "../../algorithms/deconvolution/placing.ts";
@@ -9,7 +10,7 @@ import { finishSums, partialSums } from "./group-sums.ts";
 import { spellWeights } from "./tables.ts";
 
 export const bulkWork: Work = {
-  taps: [groupSurvey, partialSums, labelSums, parkCells, placeSamples],
+  taps: [groupSurvey, partialSums, bulkValues, labelSums, parkCells, placeSamples],
   jobs: [finishSums, dualSums, poissonSums, labelWeights, spellWeights],
   transforms: [recordDepth],
 };

@@ -37,7 +37,6 @@ import {
   showTraining,
 } from "./results.ts";
 import { printBytes, printLines } from "./terminal.ts";
-import { TMM_ACTIONS } from "./tmm.ts";
 import { showVerification } from "./verification.ts";
 
 async function printTable(inputs: readonly string[], options: NormalizeOptions): Promise<Shown> {
@@ -50,7 +49,6 @@ const ACTIONS: Actions = {
   ...BULK_ACTIONS,
   ...DE_ACTIONS,
   ...GENOMIC_ACTIONS,
-  ...TMM_ACTIONS,
   run: async (inputs, flags) => showRun(await run(inputs, await withLists(flags))),
   project: async (inputs, flags) => showProjection(await runProjection(inputs, flags as RunProjectionOptions)),
   append: async ([store, ...inputs], flags) => showAppend(await append(store, inputs, flags)),

@@ -1,8 +1,7 @@
 import type { Command } from "commander";
 import type { DeMethodName } from "../workflows/de/methods.ts";
 import type { Define } from "./contracts.ts";
-import { poissonTweedieFlags, zinbFlags } from "./de-count-flags.ts";
-import { tweedieFlags } from "./de-tweedie-flags.ts";
+import { poissonTweedieFlags, tweedieFlags, zinbFlags } from "./de-model-flags.ts";
 import { INPUTS, inputFlags, subsetFlags } from "./flags.ts";
 import { commaList, number, repeated } from "./values.ts";
 

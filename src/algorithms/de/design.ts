@@ -71,7 +71,7 @@ export function designGram(design: Design): Float64Array {
 }
 
 /** The same model with numbers of mean 0 and variance 1, which keeps XᵀX well conditioned. */
-export function standardizedDesign({ cellCount, variables }: Design): Design {
+function standardizedDesign({ cellCount, variables }: Design): Design {
   return { cellCount, variables: variables.map((each) => (isFactor(each) ? each : standardized(each))) };
 }
 

@@ -94,8 +94,8 @@ export type DeRow = Readonly<Record<string, number | string>>;
 
 export type ResultColumn =
   | { readonly name: string; readonly type: "number" | "text" }
-  /** Filled by the frame: another column's p-values, corrected like `pval` unless it says how. */
-  | { readonly name: string; readonly corrects: string; readonly correction?: Correction }
+  /** Filled by the frame: another column's p-values, corrected like `pval`. */
+  | { readonly name: string; readonly corrects: string }
   /** Filled by the frame, after all corrections, in the rows that the method gave. */
   | { readonly name: string; derive(row: DeRow): string };
 

@@ -1,7 +1,19 @@
+export {
+  type PoissonTweedie,
+  poissonTweedieDensity,
+  samplePoissonTweedie,
+} from "../../algorithms/de/poisson-tweedie/distribution.ts";
+export {
+  type FitPoissonTweedieOptions,
+  fitPoissonTweedie,
+  type PoissonTweedieFit,
+  type PoissonTweedieShapeTest,
+  testPoissonTweedieShape,
+} from "../../algorithms/de/poisson-tweedie/fit.ts";
 export type { Correction } from "../../algorithms/numerics/p-values.ts";
 export type { DeOptions, DeRow } from "./contracts.ts";
 export { type DeComparison, type DeResult, de } from "./de.ts";
 export type { FTestOptions, MarkerOptions, WilcoxonOptions } from "./markers.ts";
-export * from "./poisson-tweedie-exports.ts";
-export * from "./tweedie-exports.ts";
-export * from "./zinb-exports.ts";
+export type { PoissonTweedieOptions } from "./poisson-tweedie.ts";
+export type { TweedieOptions } from "./tweedie-options.ts";
+export type { ZinbOptions } from "./zinb-options.ts";

@@ -10,6 +10,7 @@ import type { DeMethod, DeOptions, DePlan, Findings, ResultLayout } from "./cont
 import { checkValueOptions, type MarkerValueOptions, observeValues } from "./marker-values.ts";
 import { referencesOf } from "./prepare.ts";
 import type { Study } from "./study.ts";
+import { numberColumns } from "./table.ts";
 
 /** The options of `wilcoxon`, `t` and `f`. */
 export interface MarkerOptions extends MarkerValueOptions {
@@ -44,7 +45,7 @@ function layoutOf({ group, cells }: Study, { versus, logUnit }: MarkerSettings):
       ? { name: "log2fc", label: "log2 fold change" }
       : { name: "difference", label: "Difference of means" },
     terms: versus === "overall" ? [{ label: `Any difference by ${group.name}` }] : terms,
-    columns: [...COLUMNS, ...(isAdjusted ? ["coef"] : [])].map((name) => ({ name, type: "number" })),
+    columns: numberColumns(...COLUMNS, ...(isAdjusted ? ["coef"] : [])),
     abundance: { name: "mean", label: logUnit ? "Mean log-normalized value" : "Mean value" },
     statistic: "score",
     isByTerm: true,

@@ -2,7 +2,6 @@
 import { quantileOfSorted } from "../../algorithms/numerics/quantiles.ts";
 import { tmm } from "../../algorithms/tmm/tmm.ts";
 import { formatCount, plural } from "../../stream/errors.ts";
-import { keepPositive } from "./count-methods.ts";
 import type { Study } from "./study.ts";
 
 export const DEPTH_CORRECTIONS = ["thin", "tmm", "none"] as const;
@@ -17,10 +16,9 @@ function lowerQuartile({ group }: Study, totals: Float64Array): number {
 
 /** Returns what each cell's counts are to be rescaled by. */
 export function thinningFactors(study: Study, allTotals: Float64Array, given?: number): Float64Array {
-  const totals = keepPositive(study, allTotals, "for having no counts");
+  const totals = study.keepPositive(allTotals, "for having no counts");
   const depth = given ?? lowerQuartile(study, totals);
-  const factors = keepPositive(
-    study,
+  const factors = study.keepPositive(
     totals.map((total) => (total * MOST_GROWTH >= depth ? depth / total : 0)),
     `for having less than a tenth of the depth ${formatCount(depth)}`,
   );
@@ -33,7 +31,7 @@ export function thinningFactors(study: Study, allTotals: Float64Array, given?: n
 }
 
 export async function usePseudoCounts(study: Study, totals: Float64Array): Promise<void> {
-  keepPositive(study, totals, "for having no counts");
+  study.keepPositive(totals, "for having no counts");
   study.session.notice("Depth is corrected by TMM factors and quantile matching, as in normalize tmm.");
   await tmm({ group: study.group.name }).fit(study.pipeline);
 }

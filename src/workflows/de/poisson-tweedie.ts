@@ -11,9 +11,11 @@ import { refuseUnused } from "../methods.ts";
 import { refuseNormalizedInputs } from "../preparation.ts";
 import { asksForCpmFilter, CPM_OPTIONS } from "../tmm/method.ts";
 import type { DeMethod, DeOptions, Findings } from "./contracts.ts";
-import { type GeneNumbers, groupColumns, named, numberColumns, numbersOfGenes, pairLayout } from "./count-methods.ts";
+import { groupColumns, named, pairLayout } from "./count-methods.ts";
+import { type GeneNumbers, numbersOfGenes } from "./gene-numbers.ts";
 import { DEPTH_CORRECTIONS, thinningFactors, usePseudoCounts } from "./poisson-tweedie-depth.ts";
 import type { Study } from "./study.ts";
+import { numberColumns } from "./table.ts";
 
 /** Any of `cpm`, `cpmCells` and `meanCpm` turns the filter on. */
 export interface PoissonTweedieOptions extends CheckCountsOptions, FilterByCpmOptions {
@@ -46,7 +48,7 @@ const SHAPES = {
 async function shapesOf(study: Study, options: Options): Promise<Float64Array> {
   const { shape = Number.NaN } = options;
   if (typeof shape === "number") return new Float64Array(study.genes.ids.length).fill(shape);
-  return numbersOfGenes(study, shape, SHAPES, options);
+  return numbersOfGenes(study.pipeline, shape, SHAPES, options);
 }
 
 /** Filters the genes and corrects depth. Depth is that over all genes. */

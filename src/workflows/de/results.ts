@@ -1,6 +1,6 @@
 // A method's table once it is corrected and sorted.
 import { sortedByKey } from "../../algorithms/numerics/fast-sort.ts";
-import { adjustPValues, type Correction } from "../../algorithms/numerics/p-values.ts";
+import { adjustPValues } from "../../algorithms/numerics/p-values.ts";
 import { makeUnique } from "../../stream/columns.ts";
 import type { DeOptions, DeRow } from "./contracts.ts";
 import { FIELD, type ResultTable } from "./table.ts";
@@ -62,7 +62,7 @@ export class Results {
       rows.set(this.#sorted(rows));
       this.#correct(rows, FIELD.pval, FIELD.qval);
       for (const [i, column] of layout.columns.entries())
-        if ("corrects" in column) this.#correct(rows, this.fieldOf(column.corrects), FIELD.own + i, column.correction);
+        if ("corrects" in column) this.#correct(rows, this.fieldOf(column.corrects), FIELD.own + i);
     }
     this.byTerm = layout.isByTerm
       ? families
@@ -85,8 +85,8 @@ export class Results {
     });
   }
 
-  #correct(rows: Uint32Array, from: number, to: number, correction?: Correction): void {
-    const adjusted = adjustPValues(this.values(rows, from), correction ?? this.#options.correction ?? "BH");
+  #correct(rows: Uint32Array, from: number, to: number): void {
+    const adjusted = adjustPValues(this.values(rows, from), this.#options.correction ?? "BH");
     for (let i = 0; i < rows.length; i++) this.table.set(rows[i], to, adjusted[i]);
   }
 

@@ -137,6 +137,12 @@ export class Study {
     checkDesign(label, this.design(false));
   }
 
+  /** Drops the cells whose value is not above 0, and returns the other values. */
+  keepPositive(values: Float64Array, why: string): Float64Array {
+    this.keepCells((cell) => values[cell] > 0, why);
+    return values.filter((value) => value > 0);
+  }
+
   /** Drops the genes for which there is a reason, and lists them with it in the results. Numbers the rest anew. */
   keepGenes(reasonAgainst: (gene: number) => string | undefined): void {
     const reasons = this.genes.ids.map((_, gene) => reasonAgainst(gene));

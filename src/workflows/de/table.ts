@@ -16,6 +16,10 @@ export const FIELD = { gene: -2, term: -1, reason: 0, effect: 1, pval: 2, qval: 
 
 const NO_P_VALUE = "the fit gave no p-value";
 
+export function numberColumns(...names: string[]) {
+  return names.map((name) => ({ name, type: "number" }) as const);
+}
+
 /** A row for each term and gene, in that order. */
 export class ResultTable {
   readonly layout: ResultLayout;

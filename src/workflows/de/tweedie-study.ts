@@ -89,6 +89,5 @@ export async function findOffsets(study: Study, scaleFactor: string): Promise<Fl
   }
   const totals = study.observeCells(totalsOfPresent, null);
   await study.transpose();
-  study.keepCells((cell) => totals[cell] > 0, "for having none of the tested features");
-  return totals.filter((total) => total > 0).map(Math.log);
+  return study.keepPositive(totals, "for having none of the tested features").map(Math.log);
 }

@@ -9,6 +9,7 @@ import { isFactor } from "../../algorithms/de/variables.ts";
 import { dataError, formatBytes } from "../../stream/errors.ts";
 import type { DeMethod, DeOptions, Findings, ResultLayout } from "./contracts.ts";
 import type { Study } from "./study.ts";
+import { numberColumns } from "./table.ts";
 import { TWEEDIE_FILES, tweedieFigures } from "./tweedie-figures.ts";
 import { checkTweedieOptions, TWEEDIE_OPTIONS, type TweedieOptions } from "./tweedie-options.ts";
 import { checkScaleFactors, entropyOf, filterFeatures, findOffsets, randomFactors } from "./tweedie-study.ts";
@@ -19,7 +20,6 @@ const MOST_BYTES = 2 ** 31;
 function layoutOf(study: Study, link: string): ResultLayout {
   const { effects, factors } = study.cells;
   const references = new Map(effects.filter(isFactor).map(({ name, levels }) => [name, levels[0]]));
-  const numbers = (...names: string[]) => names.map((name) => ({ name, type: "number" }) as const);
   return {
     effect: { name: "coef", label: link === "log" ? "Coefficient (natural log of the fold change)" : "Coefficient" },
     terms: designTerms(study.design(false)).map(({ variable, level }) => ({
@@ -27,9 +27,9 @@ function layoutOf(study: Study, link: string): ResultLayout {
       columns: { metadata: variable, value: level ?? variable },
     })),
     columns: [
-      ...numbers("stderr"),
+      ...numberColumns("stderr"),
       { name: "base.model", type: "text" },
-      ...numbers(
+      ...numberColumns(
         "tweedie.index",
         "N",
         "N.not.zero",
@@ -40,7 +40,7 @@ function layoutOf(study: Study, link: string): ResultLayout {
         "extra.zeros",
         "loglik",
       ),
-      ...numbers(...factors.map(({ name }) => `sd.${name}`)),
+      ...numberColumns(...factors.map(({ name }) => `sd.${name}`)),
       { name: "note", type: "text" },
     ],
     abundance: { name: "mean", label: "Mean value" },

@@ -11,7 +11,7 @@ import { columnOf, sum } from "../../algorithms/numerics/vectors.ts";
 import { geneTotals } from "../../algorithms/qc/gene-qc.ts";
 import { addTmmFactors } from "../../algorithms/tmm/factors.ts";
 import { dataError, plural } from "../../stream/errors.ts";
-import { keepPositive, numbersOfGenes } from "./count-methods.ts";
+import { numbersOfGenes } from "./gene-numbers.ts";
 import type { Study } from "./study.ts";
 import type { SettledOptions } from "./zinb-options.ts";
 
@@ -68,7 +68,7 @@ async function observeSizeFactors(study: Study, captures: Float64Array, method: 
 async function filterGenes(study: Study, options: SettledOptions) {
   const { spikeIns, minCells, sizeFactors, hasCapture } = options;
   const { pipeline } = study;
-  const amounts = spikeIns === undefined ? undefined : await numbersOfGenes(study, spikeIns, AMOUNTS, options);
+  const amounts = spikeIns === undefined ? undefined : await numbersOfGenes(study.pipeline, spikeIns, AMOUNTS, options);
   const slopes = amounts && observeSlopes(study, amounts);
   // The default needs nothing more than this pass gives.
   const isBrief = !hasCapture && (sizeFactors === "totals" || sizeFactors === "none");
@@ -90,15 +90,14 @@ export async function measureDepths(study: Study, options: SettledOptions): Prom
   const all = await filterGenes(study, options);
   const ones = () => new Float64Array(study.cellCount).fill(1);
   if (method === "none" && !hasCapture) return { captures: ones(), sizeFactors: ones() };
-  const totals = keepPositive(
-    study,
+  const totals = study.keepPositive(
     all.totals,
     `for having no counts${method === "totals" ? "" : " in the tested genes"}`,
   );
   const slopes = all.slopes?.filter((_, cell) => all.totals[cell] > 0);
   const fromRange = captureRange ? spreadOver(captureRange, totals) : ones();
   const captures = slopes
-    ? keepPositive(study, slopes, "for spike-in counts that do not rise with the amounts")
+    ? study.keepPositive(slopes, "for spike-in counts that do not rise with the amounts")
     : fromRange;
   if (method === "none") return { captures, sizeFactors: ones() };
   if (method === "totals") return { captures, sizeFactors: overGeometricMean(totals) };

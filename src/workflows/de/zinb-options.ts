@@ -3,7 +3,7 @@ import type { CheckCountsOptions } from "../../algorithms/qc/check-counts.ts";
 import { usageError } from "../../stream/errors.ts";
 import { checkChoice, checkNumber, optionName } from "../../stream/options.ts";
 import type { DeOptions } from "./contracts.ts";
-import type { GeneNumbers } from "./count-methods.ts";
+import type { GeneNumbers } from "./gene-numbers.ts";
 
 const SIZE_FACTORS = ["totals", "median-ratio", "tmm", "none"] as const;
 const ADJUSTMENTS = ["offset", "counts"] as const;

@@ -5,9 +5,9 @@ import type { ZinbGene, ZinbSettings } from "../../algorithms/de/zinb/job.ts";
 import type { Special } from "../../algorithms/numerics/special.ts";
 import { type Column, makeUnique } from "../../stream/columns.ts";
 import type { DeRow } from "./contracts.ts";
-import { groupColumns, named, numberColumns, pairLayout } from "./count-methods.ts";
+import { groupColumns, named, pairLayout } from "./count-methods.ts";
 import type { Study } from "./study.ts";
-import type { ResultTable } from "./table.ts";
+import { numberColumns, type ResultTable } from "./table.ts";
 
 function classOf({ pval, qval, zero_qval: zeroQ }: DeRow, maxQ: number): string {
   if (Number.isNaN(pval)) return "";

@@ -43,7 +43,7 @@ function checkColumns(study: Study, options: SettledOptions): void {
     );
     const remedy = isWeight ? "give weights of at least 0" : `give logarithms, within ±${LARGEST_OFFSET}`;
     if (wrong !== undefined) throw dataError(label, `the column ${JSON.stringify(name)} holds ${wrong}`, remedy);
-    if (isWeight) study.keepCells((cell) => values[cell] > 0, "for having no weight");
+    if (isWeight) study.keepPositive(values, "for having no weight");
   }
 }
 

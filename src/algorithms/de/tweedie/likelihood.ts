@@ -10,7 +10,7 @@ import { Series, type SeriesSum } from "./series.ts";
 import { type Feature, Tallies } from "./tallies.ts";
 
 /** The mean is the linear predictor to this power, or its exponential. */
-export const LINK_POWERS = { log: 0, identity: 1, sqrt: 2, inverse: -1 } as const;
+const LINK_POWERS = { log: 0, identity: 1, sqrt: 2, inverse: -1 } as const;
 export type Link = keyof typeof LINK_POWERS;
 
 export interface Conditional extends Slopes {

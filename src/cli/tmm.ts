@@ -1,3 +1,0 @@
-import type { Actions } from "./contracts.ts";
-
-export const TMM_ACTIONS: Actions = {};

@@ -1,1 +1,0 @@
-export type { TweedieOptions } from "./tweedie-options.ts";

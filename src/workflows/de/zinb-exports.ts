@@ -1,1 +1,0 @@
-export type { ZinbOptions } from "./zinb-options.ts";

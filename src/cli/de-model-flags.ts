@@ -14,7 +14,6 @@ export function poissonTweedieFlags(command: Command): void {
     .option("--shape <a|table>", "one shape, or a table of genes and their shapes (default: estimated)", numberOrPath)
     .option("--log", "compare the logarithms of the means")
     .option("--max-count <n>", "fit a group with a larger count by moments (default: 6000)", number)
-    .option("--round", "round fractional counts first")
     .option("--allow-logged", "accept values that look already logged");
   cpmFlags(command.optionsGroup("Filter (default: none):"));
 }
@@ -29,10 +28,7 @@ export function tweedieFlags(command: Command): void {
     .option("--zero-cutoff <share>", "the share of zeros above which ZSCP takes ZICP (default: 0.3)", number)
     .option("--criterion <AIC|BIC>", "what ZACP chooses by (default: BIC)")
     .option("--link <name>", "log, identity, sqrt or inverse (default: log)")
-    .option(
-      "--scale-factor <column>",
-      "the depths for the offset: totals, none or a cell column (default: totals, with the log link)",
-    )
+    .option("--size-factors <totals|none|column>", "the depths for the offset (default: totals, with the log link)")
     .option(
       "--errors <kind>",
       "standard errors: model, robust, or auto for robust with counts in 200 cells or more (default: auto)",
@@ -47,8 +43,9 @@ export function tweedieFlags(command: Command): void {
 
 export function zinbFlags(command: Command): void {
   command
-    .option("--min-cells <n>", "test genes detected in at least n cells (default: 6)", number)
-    .option("--spike-ins <table>", "the input's spike-ins and their amounts, which give capture efficiencies")
+    .option("--min-cells <n>", "test genes that at least n cells detect (default: 6)", number)
+    .option("--spike-ins <table>", "the spike-ins and their amounts, which give capture efficiencies")
+    .option("--spike-counts <matrix>", "their counts in each cell (default: they are features of the input)")
     .option("--capture-range <low,high>", "or the efficiencies of the shallowest and the deepest cell", range)
     .option(
       "--size-factors <method>",

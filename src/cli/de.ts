@@ -6,6 +6,15 @@ import type { DeMethodName } from "../workflows/de/methods.ts";
 import type { Actions } from "./contracts.ts";
 import type { Shown } from "./results.ts";
 
+/** As results.tsv has it. JSON would write null, which loses the sign. */
+function withInfinityNamed(value: DeRow[string]): DeRow[string] {
+  return value === Infinity ? "Inf" : value === -Infinity ? "-Inf" : value;
+}
+
+function plainRow(row: DeRow): DeRow {
+  return Object.fromEntries(Object.entries(row).map(([name, value]) => [name, withInfinityNamed(value)]));
+}
+
 function spell(value: DeRow[string]): string {
   if (typeof value === "string") return value;
   if (Number.isNaN(value)) return "-";
@@ -13,7 +22,8 @@ function spell(value: DeRow[string]): string {
 }
 
 function showTest(result: DeResult): Shown {
-  const { output, cells, features, filtered, effect, comparisons } = result;
+  const { output, cells, features, filtered, effect } = result;
+  const comparisons = result.comparisons.map((one) => ({ ...one, top: one.top.map(plainRow) }));
   const rows = comparisons.flatMap(({ top }) => top);
   const names = [
     "feature",
@@ -39,7 +49,7 @@ function showTest(result: DeResult): Shown {
       ];
     }),
   ];
-  return { lines, json: result };
+  return { lines, json: { ...result, comparisons } };
 }
 
 export const DE_ACTIONS: Actions = {

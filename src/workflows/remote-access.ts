@@ -26,7 +26,7 @@ type CallOptions = RemoteOptions & { scratch?: string; signal?: AbortSignal };
 const GATEWAY = new URL("../../dist/workflows/gateway.js", import.meta.url);
 /** The options that name files. */
 export const FILE_OPTIONS = ["annotations", "barcodes", "cells", "features", "sampleSheet", "umifyTable"];
-const PATH_OPTIONS = [...FILE_OPTIONS, "output", "onto"];
+const PATH_OPTIONS = [...FILE_OPTIONS, "output", "onto", "shape", "spikeIns", "spikeCounts"];
 
 /** One serves the whole process, since loading a client takes half a second. */
 let gateway: Worker | undefined;

@@ -13,7 +13,7 @@ const expectNear = (value, wanted, tolerance, label) =>
   expect(Math.abs(value - wanted), label).toBeLessThanOrEqual(tolerance);
 
 const B = { covariates: ["age", "sex"], reference: "low" };
-const [D, N] = [{ scaleFactor: "depth" }, { scaleFactor: "none" }];
+const [D, N] = [{ sizeFactors: "depth" }, { sizeFactors: "none" }];
 const HMP2 = { group: "diagnosis", covariates: ["antibiotics", "age"], reference: "nonIBD", standardize: false, ...N };
 const CASES = {
   cplm_log: { ...B, covariates: ["age", "sex", "constant"] },
@@ -54,7 +54,7 @@ function tablesOf(name) {
 /** The design of a reference fit, from the names of its coefficients. */
 function dataOf(name, feature, fit) {
   const [counts, metadata] = tablesOf(name).map(readRows);
-  const { standardize = true, random = [], scaleFactor } = CASES[name];
+  const { standardize = true, random = [], sizeFactors } = CASES[name];
   const kept = [...metadata.keys()].filter((i) => !Number.isNaN(metadata[i].age));
   const column = (heading) => kept.map((i) => metadata[i][heading]);
   const ages = column("age");
@@ -69,7 +69,7 @@ function dataOf(name, feature, fit) {
     y: kept.map((i) => counts[i][feature]),
     columns: Object.keys(fit.coef).slice(1).map(columnOf),
     random: random.map(column),
-    offsets: scaleFactor === "depth" ? column("depth").map(Math.log) : undefined,
+    offsets: sizeFactors === "depth" ? column("depth").map(Math.log) : undefined,
   };
 }
 

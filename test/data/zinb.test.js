@@ -150,3 +150,10 @@ describe.skipIf(!hasSharedData).each(Object.entries(CASES))("%s", (name, setting
 test.skipIf(!hasSharedData)("clusters within groups, as in SwarnSeq's manual, are refused", () =>
   expectRefusal(runDe("zinb", inputOf("test"), { covariates: ["nested_cluster:category"] }), /nested_cluster/),
 );
+
+test.skipIf(!hasSharedData)("spike-ins in a table of their own give SwarnSeq's capture efficiencies", async () => {
+  const [cells, { options }] = [rowsOf("test_cells"), CASES.spikes_tmm];
+  const input = () => ({ ...inputOf("test"), barcodes: cells.map(({ cell }) => cell) });
+  const { settings } = await run({ input, options }, { spikeCounts: options.spikeIns });
+  for (const [i, cell] of cells.entries()) expectRelative(settings.captures[i], cell.ce_spike_slope, 1e-12);
+});

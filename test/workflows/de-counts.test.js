@@ -2,10 +2,11 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { sum } from "../../src/algorithms/numerics/vectors.ts";
+import { DE_ACTIONS } from "../../src/cli/de.ts";
 import { fitPoissonTweedie, tmm } from "../../src/index.ts";
 import { readGeneNumbers } from "../../src/store/text/gene-numbers.ts";
 import { expectCalibrated, readRows, runDe, simulateGroups } from "../support/de.js";
-import { writeFile } from "../support/files.js";
+import { temporaryPath, writeFile } from "../support/files.js";
 import { range } from "../support/matrices.js";
 import { expectClose, expectRefusal, fitAndApply } from "../support/reading.js";
 
@@ -34,6 +35,19 @@ describe.each(["poisson-tweedie", "zinb"])("%s", (method) => {
     expect(one.notices.join()).toMatch(/1 of 120 cells for having no counts.*Depth is corrected by/);
   });
 
+  test("rounds fractions aloud, and refuses logged values", async () => {
+    const asTheyAre = method === "zinb" ? { sizeFactors: "none" } : { depthCorrection: "none" };
+    const result = await runDe(method, withGenes({ half: () => 40.5 }), asTheyAre);
+    expect([rowOf(result, "half").mean, result.notices[0]]).toEqual([
+      40,
+      expect.stringMatching(/fractions are rounded/),
+    ]);
+    await expectRefusal(
+      runDe(method, { ...matrix, counts: matrix.counts.map((row) => row.map(Math.log1p)) }),
+      /already logged/,
+    );
+  });
+
   test("finds a gene that only one group has, and lists one that none has", async () => {
     const result = await runDe(method, withGenes({ marker: (cell) => (cell % 2) * (cell % 7), none: () => 0 }));
     expect(rowOf(result, "marker")).toMatchObject({ log2fc: Infinity, reason: "" });
@@ -43,6 +57,14 @@ describe.each(["poisson-tweedie", "zinb"])("%s", (method) => {
       reason: expect.stringMatching(/no counts|fewer than 6/),
     });
   });
+});
+
+test("the command prints an infinite effect as the table has it, also in JSON", async () => {
+  const input = withGenes({ marker: (cell) => (1 - (cell % 2)) * (20 + (cell % 7)) });
+  const flags = { group: "group", top: 1, threads: 1, plots: false, output: temporaryPath("de") };
+  const { lines, json } = await DE_ACTIONS.de(["poisson-tweedie", input], flags);
+  expect(lines.at(-1)).toMatch(/marker +-Inf /);
+  expect(json.comparisons[0].top[0].log2fc).toBe("-Inf");
 });
 
 describe("poisson-tweedie", () => {
@@ -86,9 +108,6 @@ describe("poisson-tweedie", () => {
   });
 
   test("refuses what it cannot do", async () => {
-    const fractional = withGenes({ half: () => 40.5 });
-    await expectRefusal(run({}, fractional), /fraction 40.5/, /--round/);
-    expect(rowOf(await run({ round: true, depthCorrection: "none" }, fractional), "half").mean).toBe(40);
     await expectRefusal(run({ shape: 2 }), /--shape/);
     await expectRefusal(run({ shape: { g1: 2 } }), /2 for "g1"/);
     await expectRefusal(run({ shape: { x: 0 } }), /none of its genes/);
@@ -123,6 +142,25 @@ describe("zinb", () => {
     expect([result.cells, rowOf(result, "low").reason]).toEqual([96, "it is a spike-in"]);
     const logs = slopes.map((slope) => (slope > 0 ? Math.log(slope / 10) : Number.NaN));
     expectSameTests(result, await run({ logOffset: "logs" }, withColumns({ logs })));
+
+    const names = range(120).map((cell) => `c${cell}`);
+    const rows = [
+      ["name", "low", "high"],
+      ...names.map((name, cell) => [name, ...input.counts[cell].slice(-2)]).reverse(),
+    ];
+    const runWith = (table) => {
+      const spikeCounts = writeFile("counts.csv", table.join("\n"));
+      return run({ spikeIns, spikeCounts, sizeFactors: "none", adjust: "offset" }, { ...matrix, barcodes: names });
+    };
+    for (const table of [rows, rows[0].map((_, i) => rows.map((row) => row[i]))])
+      expectSameTests(await runWith(table), result);
+    await expectRefusal(runWith(rows.slice(0, -1)), /lacks 1 of the 120 cells of the test: "c0"/);
+  });
+
+  test("names a marker that only the joint test finds", async () => {
+    const result = await run({}, withGenes({ marker: (cell) => (cell === 0 ? 2 : (cell % 2) * (cell % 3)) }));
+    expect(rowOf(result, "marker").class).toBe("NonDE");
+    expect(result.notices.join()).toMatch(/Warning: joint_qval finds .*: "marker"/);
   });
 
   test("tells the four classes apart, with covariates, and writes the parameters", async () => {
@@ -140,12 +178,13 @@ describe("zinb", () => {
     expect(Object.keys(both)).toEqual(expect.arrayContaining(["theta", "count_batch=z", "zero_age"]));
   });
 
-  test("rounds fractions aloud, warns of doubtful choices, and refuses wrong ones", async () => {
-    const { notices } = await run({ sizeFactors: "tmm", test: "plug-in" }, withGenes({ half: () => 40.5 }));
-    expect(notices.join()).toMatch(/fractions are rounded.*Warning: TMM.*Warning: the plug-in/);
+  test("warns of doubtful choices, and refuses wrong ones", async () => {
+    const { notices } = await run({ sizeFactors: "tmm", test: "plug-in" });
+    expect(notices.join()).toMatch(/Warning: TMM.*Warning: the plug-in/);
     await expectRefusal(run({ captureRange: [0.4, 0.1] }), /--capture-range/);
     await expectRefusal(run({ captureRange: [0.1, 0.4], spikeIns: { g0: 1 } }), /not both/);
     await expectRefusal(run({ captureRange: [0.1, 0.4], sizeFactors: "totals" }), /cancel/);
+    await expectRefusal(run({ spikeCounts: "counts.csv" }), /needs the amounts/);
     await expectRefusal(run({ spikeIns: { g0: 1, g1: 1 } }), /only one amount/);
     await expectRefusal(run({ logOffset: "age" }), /"age" holds/, /logarithms/);
     await expectRefusal(run({ weights: "minus" }, withColumns({ minus: range(120).fill(-1) })), /at least 0/);

@@ -28,7 +28,7 @@ describe("calibration and power", () => {
 
   test("robust errors take each group's own variance", async () => {
     const input = withGene((cell) => (cell % 2 ? 2 + (cell % 3) : 4 * Number(cell % 5 === 0)));
-    const errorWith = async (errors) => rowOf(await run(input, { errors, scaleFactor: "none" }), "extra").stderr;
+    const errorWith = async (errors) => rowOf(await run(input, { errors, sizeFactors: "none" }), "extra").stderr;
     // The squared coefficients of variation are 2/27 and 4, in 60 cells each.
     expect(await errorWith("robust")).toBeCloseTo(Math.sqrt(((2 / 27 + 4) / 60) * (120 / 118)), 4);
     expect(await errorWith("auto")).toBe(await errorWith("model"));
@@ -55,7 +55,7 @@ describe("the model", () => {
     ["sqrt", Math.sqrt],
     ["inverse", (mean) => 1 / mean],
   ])("without an offset, the %s link gives the contrast of the means", async (link, transform) => {
-    const result = await run(small, { link, scaleFactor: "none" });
+    const result = await run(small, { link, sizeFactors: "none" });
     for (const [gene, feature] of small.geneIds.entries()) {
       const [a, b] = [0, 1].map(
         (group) => small.counts.reduce((total, row, cell) => total + (cell % 2 === group ? row[gene] : 0), 0) / 60,
@@ -89,7 +89,7 @@ describe("the model", () => {
 
   test("ZSCP chooses by the zeros, and ZACP by the fit", async () => {
     const input = withGene((cell) => (cell % 5 < 2 ? 0 : 50.5 + (cell % 11)));
-    const modelWith = async (options) => rowOf(await run(input, { scaleFactor: "none", ...options }), "extra");
+    const modelWith = async (options) => rowOf(await run(input, { sizeFactors: "none", ...options }), "extra");
     expect((await modelWith({ baseModel: "ZSCP", zeroCutoff: 0.4 }))["base.model"]).toBe("CPLM");
     expect((await modelWith({ baseModel: "ZSCP" }))["base.model"]).toBe("ZICP");
     expect((await modelWith({ baseModel: "ZACP", criterion: "AIC" }))["extra.zeros"]).toBeCloseTo(0.4, 4);
@@ -109,12 +109,12 @@ describe("the model", () => {
 
 describe("filters and missing values", () => {
   test.each([
-    [(cell) => Number(cell < 12), {}, "above 0 in only 12 of 120 cells"],
-    [(cell) => cell % 3, { minAbundance: 1, minPrevalence: 0.34 }, "above 1 in only 40 of"],
+    [(cell) => Number(cell < 12), {}, "above 0 in 12 of 120 cells"],
+    [(cell) => cell % 3, { minAbundance: 1, minPrevalence: 0.34 }, "above 1 in 40 of"],
     [() => 0.1, {}, "standard deviation is not above 0"],
     [(cell) => cell % 2, { minSd: 0.503 }, "standard deviation is not above 0.503"],
     [(cell) => (cell % 2 ? Number.NaN : cell), {}, "too many values are missing"],
-    [(cell) => 1.5 + (cell % 2), { scaleFactor: "none" }, "did not converge"],
+    [(cell) => 1.5 + (cell % 2), { sizeFactors: "none" }, "did not converge"],
   ])("a feature without a test has a reason: %#", async (valueAt, options, reason) => {
     expect(rowOf(await run(withGene(valueAt), options), "extra")).toMatchObject({
       pval: Number.NaN,
@@ -150,7 +150,7 @@ describe("filters and missing values", () => {
     const fit = (rows, samples) =>
       run(writeFile("taxa.tsv", text(rows)), {
         annotations: writeFile("samples.tsv", text(samples)),
-        scaleFactor: "none",
+        sizeFactors: "none",
       });
     const byRow = await fit(table, metadata);
     const transposed = table[0].map((_, field) => table.map((fields) => fields[field]));
@@ -162,7 +162,7 @@ describe("filters and missing values", () => {
 });
 
 test.each([
-  [small, { link: "sqrt", scaleFactor: "depth" }, /needs the log link/],
+  [small, { link: "sqrt", sizeFactors: "depth" }, /needs the log link/],
   [small, { baseModel: "GLM" }, /CPLM/],
   [small, { criterion: "AIC" }, /no effect with the base model CPLM/],
   [small, { random: ["donors"] }, /batch/],
@@ -175,15 +175,22 @@ test.each([
   [withColumns({ site: byCell(() => "x") }), { random: ["site"] }, /has only one level/],
   [
     withColumns({ depth: byCell((cell) => cell) }),
-    { scaleFactor: "depth" },
+    { sizeFactors: "depth" },
     /"depth" is 0 or otherwise not positive in 1 cell/,
   ],
   [withGene((cell) => 6 - cell), {}, /holds -1.*not negative/],
 ])("refuses what it cannot fit: %#", (input, options, message) => expect(run(input, options)).rejects.toThrow(message));
 
+test("warns of values that look logged, but not of proportions", async () => {
+  const noticesOf = async (change) =>
+    (await run({ ...small, counts: small.counts.map((row) => row.map(change)) })).notices.join();
+  expect(await noticesOf(Math.log1p)).toMatch(/Warning: .* look logged/);
+  expect(await noticesOf((count) => count / 1000)).toBe("");
+});
+
 test("draws the index, the heatmap and the top associations", async () => {
   const input = withGene((cell) => Math.exp(small.columns.age[cell] / 10) * (1 + (cell % 3)));
-  const options = { covariates: ["age"], scaleFactor: "depth", plots: true, associationPlots: 2 };
+  const options = { covariates: ["age"], sizeFactors: "depth", plots: true, associationPlots: 2 };
   const { output, files, rows } = await run(input, options);
   const svg = (name) => readFileSync(join(output, `${name}.svg`), "utf8");
   expect(files.filter((name) => /^(association|heatmap|tweedie).*png$/.test(name))).toHaveLength(4);

@@ -112,6 +112,12 @@ test("numbers that name groups go by size, and a reference moves to the front", 
   expect(await names({ group: "batch", reference: "batch=y" })).toEqual(["x against y", "z against y"]);
 });
 
+test("a label is one group in any Unicode form, and a pair may have spaces after its comma", async () => {
+  const group = cells.map((cell) => ["caf\u00e9", "tea", "cafe\u0301", "tea"][cell % 4]);
+  const { groups } = await runDe("t", { ...base, columns: { group } }, { pair: ["cafe\u0301", " tea"] });
+  expect(groups).toEqual(["caf\u00e9", "tea"].map((name) => ({ name, cells: 60 })));
+});
+
 test("cells that lack a value are left out, as is a constant covariate; QC columns are made when named", async () => {
   const columns = {
     ...matrix.columns,

@@ -59,7 +59,7 @@ export const variableColumns: Tap<readonly VariableRequest[], BlockColumns[]> = 
 
 /** An ordered category keeps its order. Numbers go by size, and text as in an English dictionary, as in R. */
 function sortedLevels(found: readonly string[], { ordered, levels = [] }: ColumnSchema): string[] {
-  const places = new Map(ordered ? levels.map((level, place) => [level, place]) : []);
+  const places = new Map(ordered ? levels.map((level, place) => [level.normalize(), place]) : []);
   const areNumbers = found.every((level) => level.trim() !== "" && Number.isFinite(Number(level)));
   const rank = (level: string) => places.get(level) ?? (areNumbers ? Number(level) : 0);
   const { compare } = new Intl.Collator("en");
@@ -80,7 +80,7 @@ export async function readVariables(
   const take = ({ range, values, labels }: BlockColumns) => {
     while (firstCells.length <= range) firstCells.push(cellCount);
     for (const [i, { column, isFactor }] of requests.entries()) {
-      const codes = labels[i].map((text) => placeIn(places[i], text));
+      const codes = labels[i].map((text) => placeIn(places[i], text.normalize()));
       columns[i].set(isFactor ? values[i].map((place) => codes[place] ?? -1) : values[i], cellCount);
       if (places[i].size <= MOST_LEVELS) continue;
       const problem = `its column "${column}" has over ${formatCount(MOST_LEVELS)} values`;

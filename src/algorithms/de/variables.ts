@@ -3,7 +3,7 @@
 /** A column of labels. */
 export interface Factor {
   readonly name: string;
-  /** The reference level comes first. Each has at least one cell. */
+  /** The reference level comes first. Each has at least one cell, and is in Unicode's composed form. */
   readonly levels: readonly string[];
   /** Each cell's place in `levels`; -1 where it has none. */
   readonly codes: Int32Array;

@@ -33,7 +33,7 @@ export function effectiveSizes(block: WorkBlock): Float64Array {
 function labelsOf(block: WorkBlock, { column, type }: Grouping): string[] {
   if (column === undefined) return new Array(block.cellCount).fill("");
   return asText(block.columns.get(column) ?? [], type).map((label, cell) => {
-    if (label !== null) return label;
+    if (label !== null) return label.normalize();
     const remedy = "give every cell a group, or leave such cells out with --where";
     throw CellFault.at(block, cell, `has no value in the column ${JSON.stringify(column)}`, remedy);
   });

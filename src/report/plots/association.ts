@@ -92,7 +92,7 @@ function scatterPanel(association: Association, variable: string, label: string)
 
 export function drawAssociation(name: string, subject: Subject, association: Association): Figure {
   const { feature, variable, term, coefficient, q, isScaled } = subject;
-  const label = `${isScaled ? "Value / scale factor" : "Value"}, without zeros`;
+  const label = `${isScaled ? "Value / size factor" : "Value"}, without zeros`;
   const panel = association.boxes ? boxPanel(association, label) : scatterPanel(association, variable, label);
   const facts = `${shortened(term, 60)}; coefficient ${formatNumber(coefficient)}, q ${q > 0 ? `= ${formatNumber(q)}` : "< 1e-300"}`;
   const heading: Panel = { width: WIDTH, height: 18, margin: 0, marks: [Plot.text([facts], { frameAnchor: "left" })] };

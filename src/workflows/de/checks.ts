@@ -1,4 +1,4 @@
-// What makes a design unfit for any test.
+// What makes a design or a gene unfit for a test.
 import { type Design, designWidth, findConfounding } from "../../algorithms/de/design.ts";
 import { isFactor, levelSizes, scalingOf, type Variable } from "../../algorithms/de/variables.ts";
 import { dataError, formatCount, listNames, plural } from "../../stream/errors.ts";
@@ -62,4 +62,10 @@ export function checkDesign(label: string, design: Design): void {
     const problem = `${plural(design.cellCount, "cell")} are too few for ${plural(width, "coefficient")}`;
     throw dataError(label, problem, "leave out a covariate");
   }
+}
+
+/** The reason against a gene that too few cells detect. */
+export function tooRare(detections: number, minCells: number): string | undefined {
+  if (detections >= minCells) return undefined;
+  return minCells > 1 ? `fewer than ${minCells} cells detect it` : "no cell detects it";
 }

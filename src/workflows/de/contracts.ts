@@ -8,6 +8,7 @@ import type { Column } from "../../stream/columns.ts";
 import type { Step } from "../../stream/pipeline.ts";
 import type { OpenOptions } from "../open.ts";
 import type { ExecutionOptions } from "../session.ts";
+import type { WritingSession } from "../writing-session.ts";
 import type { Results } from "./results.ts";
 import type { Study } from "./study.ts";
 import type { ResultTable } from "./table.ts";
@@ -72,7 +73,7 @@ export interface DePlan {
   readonly takesMissing?: boolean;
   /** Files that it reads beside the inputs. */
   readonly reads?: readonly string[];
-  run(study: Study): Promise<Findings>;
+  run(study: Study, session: WritingSession): Promise<Findings>;
 }
 
 export interface Findings {

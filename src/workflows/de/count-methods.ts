@@ -1,6 +1,20 @@
 // What the two tests on whole counts share.
+import { roundCounts } from "../../algorithms/qc/whole-counts.ts";
+import { type Step, stepWithoutPass } from "../../stream/pipeline.ts";
+import { valueSummaries } from "../../stream/value-summary.ts";
 import type { ResultLayout } from "./contracts.ts";
 import type { Study } from "./study.ts";
+
+/** Rounds fractions, and says so if there are any. */
+export function roundingAloud(): Step[] {
+  const watch = stepWithoutPass("watchFractions", (pipeline) =>
+    pipeline.observe(valueSummaries, null, (summaries) => {
+      if ([...summaries.values()].some(({ isWhole }) => !isWhole))
+        pipeline.session.notice(`${pipeline.label}: fractions are rounded to whole counts.`);
+    }),
+  );
+  return [watch, roundCounts()];
+}
 
 /** The columns "NAME_GROUP" of both groups, for each name. */
 export function groupColumns({ group }: Study, ...names: string[]): string[] {

@@ -67,7 +67,7 @@ async function writeTest(method: DeMethodName, inputs: Inputs, options: DeOption
     const reading = { ...options, takesMissing: plan.takesMissing };
     const source = session.own(await openChain(inputs, reading));
     const study = await prepareStudy(await source.pipeline(session), options, plan);
-    const findings = await plan.run(study);
+    const findings = await plan.run(study, session);
     session.progress({ stage: "Correcting", done: 0, unit: "" });
     const results = new Results(findings.table, options);
     const extras = (await findings.extras?.(results)) ?? {};

@@ -17,13 +17,15 @@ interface GeneNumbersRule {
   /** Such as "a number of at least 0". */
   readonly rule: string;
   holds(value: number): boolean;
+  /** The second remedy, if none of the genes is found. */
+  readonly otherwise: string;
 }
 
 /** For each gene of the pipeline; NaN for one that is not listed. */
 export async function numbersOfGenes(
   { genes, label, session }: Pipeline,
   given: GeneNumbers,
-  { option, headings, rule, holds }: GeneNumbersRule,
+  { option, headings, rule, holds, otherwise }: GeneNumbersRule,
   { decimal }: DeOptions,
 ): Promise<Float64Array> {
   const isFile = typeof given === "string";
@@ -39,7 +41,7 @@ export async function numbersOfGenes(
   const [ids, symbols] = [new Set(genes.ids.map(withoutVersion)), new Set(genes.symbols)];
   const absent = listed.map(([name]) => name).filter((name) => !ids.has(withoutVersion(name)) && !symbols.has(name));
   if (absent.length === listed.length) {
-    const remedy = `list ids or symbols like ${listNames([genes.ids[0]])}, and name their type in --feature-types`;
+    const remedy = `list ids or symbols like ${listNames([genes.ids[0]])}, ${otherwise}`;
     throw dataError(source, `none of its genes is among the features of ${label} that are tested`, remedy);
   }
   if (absent.length > 0)

@@ -6,6 +6,7 @@ import { levelSizes } from "../../algorithms/de/variables.ts";
 import { requireFinite } from "../../algorithms/qc/check-counts.ts";
 import { checkNumber } from "../../stream/options.ts";
 import { stepWithoutPass } from "../../stream/pipeline.ts";
+import { tooRare } from "./checks.ts";
 import type { DeMethod, DeOptions, DePlan, Findings, ResultLayout } from "./contracts.ts";
 import { checkValueOptions, type MarkerValueOptions, observeValues } from "./marker-values.ts";
 import { referencesOf } from "./prepare.ts";
@@ -61,8 +62,7 @@ async function findMarkers(study: Study, options: DeOptions & FTestOptions, choo
   const { minCells = 1 } = options;
   const settleValues = observeValues(study, options);
   const detections = await study.transpose();
-  const tooRare = minCells > 1 ? `fewer than ${minCells} cells detect it` : "no cell detects it";
-  study.keepGenes((gene) => (detections[gene] < minCells ? tooRare : undefined));
+  study.keepGenes((gene) => tooRare(detections[gene], minCells));
   const settings: MarkerSettings = {
     codes: study.group.codes,
     sizes: levelSizes(study.group),

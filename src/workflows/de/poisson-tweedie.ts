@@ -4,14 +4,13 @@ import { waldStatistic } from "../../algorithms/de/poisson-tweedie/wald.ts";
 import { levelSizes } from "../../algorithms/de/variables.ts";
 import { loadSpecial } from "../../algorithms/numerics/special.ts";
 import { type CheckCountsOptions, checkCounts } from "../../algorithms/qc/check-counts.ts";
-import { requireWholeCounts, roundCounts } from "../../algorithms/qc/whole-counts.ts";
 import { type CpmFilter, cpmFilter, type FilterByCpmOptions } from "../../algorithms/tmm/filter.ts";
 import { checkChoice, checkNumber } from "../../stream/options.ts";
 import { refuseUnused } from "../methods.ts";
 import { refuseNormalizedInputs } from "../preparation.ts";
 import { asksForCpmFilter, CPM_OPTIONS } from "../tmm/method.ts";
 import type { DeMethod, DeOptions, Findings } from "./contracts.ts";
-import { groupColumns, named, pairLayout } from "./count-methods.ts";
+import { groupColumns, named, pairLayout, roundingAloud } from "./count-methods.ts";
 import { type GeneNumbers, numbersOfGenes } from "./gene-numbers.ts";
 import { DEPTH_CORRECTIONS, thinningFactors, usePseudoCounts } from "./poisson-tweedie-depth.ts";
 import type { Study } from "./study.ts";
@@ -29,8 +28,6 @@ export interface PoissonTweedieOptions extends CheckCountsOptions, FilterByCpmOp
   log?: boolean;
   /** A group with a larger count is fitted by moments. Default 6,000. */
   maxCount?: number;
-  /** Round fractional counts first, halves to even. Default false. */
-  round?: boolean;
 }
 
 type Options = DeOptions & PoissonTweedieOptions;
@@ -43,6 +40,7 @@ const SHAPES = {
   headings: ["shape", "a"],
   rule: `a shape from ${LEAST_SHAPE} to 1`,
   holds: (value: number) => !(value < LEAST_SHAPE || value > 1),
+  otherwise: "or name their type in --feature-types",
 };
 
 async function shapesOf(study: Study, options: Options): Promise<Float64Array> {
@@ -56,7 +54,6 @@ async function prepareCounts(study: Study, options: Options, filter?: CpmFilter)
   const { depthCorrection = "thin", depth } = options;
   await refuseNormalizedInputs(study.pipeline.chain, options);
   let shapes = await shapesOf(study, options);
-  if (depthCorrection !== "tmm") requireWholeCounts(study.pipeline, "The Poisson-Tweedie test");
   const totals = depthCorrection === "none" ? undefined : study.observeTotals();
   if (filter) {
     const { passes, rule } = await filter(study.pipeline);
@@ -97,7 +94,7 @@ async function testGenes(study: Study, options: Options, filter?: CpmFilter): Pr
 }
 
 export const poissonTweedieMethod: DeMethod<PoissonTweedieOptions> = {
-  options: ["depthCorrection", "depth", "shape", "log", "maxCount", "round", "allowLogged", ...CPM_OPTIONS],
+  options: ["depthCorrection", "depth", "shape", "log", "maxCount", "allowLogged", ...CPM_OPTIONS],
   plan(options) {
     const { depthCorrection = "thin", shape } = options;
     checkChoice("depthCorrection", depthCorrection, DEPTH_CORRECTIONS);
@@ -109,7 +106,7 @@ export const poissonTweedieMethod: DeMethod<PoissonTweedieOptions> = {
     return {
       compares: "pair",
       takesCovariates: false,
-      checks: [checkCounts(options), ...(options.round ? [roundCounts()] : [])],
+      checks: [checkCounts(options), ...(depthCorrection === "tmm" ? [] : roundingAloud())],
       reads: typeof shape === "string" ? [shape] : [],
       run: (study) => testGenes(study, options, filter),
     };

@@ -70,11 +70,10 @@ async function readCells(pipeline: Pipeline, options: DeOptions, plan: DePlan): 
   };
 }
 
-/** The level of that name, or the only one that differs from it by letter case, as TRUE does from True. */
+/** The level of that name, or the only one that differs from it by letter case, as TRUE does from True, or by outer spaces. */
 function findLevel(label: string, { name, levels }: Factor, given: string, flag: string): string {
-  const alike = levels.includes(given)
-    ? [given]
-    : levels.filter((level) => level.toLowerCase() === given.toLowerCase());
+  const [exact, loosely] = [given.normalize(), (text: string) => text.trim().toLowerCase()];
+  const alike = levels.includes(exact) ? [exact] : levels.filter((level) => loosely(level) === loosely(exact));
   if (alike.length === 1) return alike[0];
   const problem = `no cell has ${JSON.stringify(given)} in the column ${JSON.stringify(name)}`;
   throw dataError(label, problem, `give ${flag} some of ${listNames(levels, MOST_LISTED)}`);
@@ -100,7 +99,7 @@ function withGroups(pipeline: Pipeline, cells: StudyCells): StudyCells {
 export function referencesOf(effects: readonly Variable[], { reference = [] }: DeOptions): (string | undefined)[] {
   const levels: (string | undefined)[] = effects.map(() => undefined);
   for (const text of [reference].flat()) {
-    const isGroup = isFactor(effects[0]) && effects[0].levels.includes(text);
+    const isGroup = isFactor(effects[0]) && effects[0].levels.includes(text.normalize());
     const named = isGroup
       ? -1
       : effects.findIndex(({ name }) => text.toLowerCase().startsWith(`${name.toLowerCase()}=`));

@@ -19,7 +19,7 @@ export interface TweedieOptions {
   /** Cell columns, such as the donor, whose levels each get a random intercept. */
   random?: readonly string[];
   /** The offset is the logarithm of this: "totals" over the tested features, a cell column, or "none". Default "totals" with the log link. */
-  scaleFactor?: string;
+  sizeFactors?: string;
   /** Whether the coefficient of a number is for one standard deviation, and not one unit. Default true. */
   standardize?: boolean;
   /** A feature is present in a cell if its value is above this. Default 0. */
@@ -41,7 +41,7 @@ export const TWEEDIE_OPTIONS = [
   "link",
   "errors",
   "random",
-  "scaleFactor",
+  "sizeFactors",
   "standardize",
   "minAbundance",
   "minPrevalence",
@@ -53,9 +53,9 @@ export const TWEEDIE_OPTIONS = [
 export const MOST_ASSOCIATION_PLOTS = 100;
 
 /** @internal */
-export function checkTweedieOptions(options: DeOptions & TweedieOptions): ModelSettings & { scaleFactor: string } {
+export function checkTweedieOptions(options: DeOptions & TweedieOptions): ModelSettings & { sizeFactors: string } {
   const { baseModel: model = "CPLM", link = "log", zeroCutoff = 0.3, criterion = "BIC", random = [] } = options;
-  const { scaleFactor = link === "log" ? "totals" : "none", errors = "auto" } = options;
+  const { sizeFactors = link === "log" ? "totals" : "none", errors = "auto" } = options;
   checkChoice("errors", errors, ["auto", "model", "robust"]);
   checkChoice("baseModel", model, ["CPLM", "ZICP", "ZSCP", "ZACP"]);
   checkChoice("link", link, ["log", "identity", "sqrt", "inverse"]);
@@ -67,9 +67,9 @@ export function checkTweedieOptions(options: DeOptions & TweedieOptions): ModelS
   if (model !== "ZACP") refuseUnused(options, ["criterion"], `the base model ${model}`);
   if (options.plots === false) refuseUnused(options, ["associationPlots"], "--no-plots");
   if (!Array.isArray(random)) throw usageError(`${optionName("random")} must be a list of cell columns.`);
-  if (link !== "log" && scaleFactor !== "none")
+  if (link !== "log" && sizeFactors !== "none")
     throw usageError(
-      `${optionName("scaleFactor")} needs the log link; leave it out, and give values that are already scaled.`,
+      `${optionName("sizeFactors")} needs the log link; leave it out, and give values that are already scaled.`,
     );
-  return { model, link, zeroCutoff, criterion, errors, scaleFactor };
+  return { model, link, zeroCutoff, criterion, errors, sizeFactors };
 }

@@ -7,7 +7,10 @@ import {
 } from "../../algorithms/de/tweedie/survey.ts";
 import { type Factor, isFactor, levelSizes, strataOf, type Variable } from "../../algorithms/de/variables.ts";
 import { sum } from "../../algorithms/numerics/vectors.ts";
+import { looksLogged } from "../../algorithms/qc/check-counts.ts";
 import { dataError, formatCount, listNames, plural } from "../../stream/errors.ts";
+import { type Step, stepWithoutPass } from "../../stream/pipeline.ts";
+import { valueSummaries } from "../../stream/value-summary.ts";
 import type { Study } from "./study.ts";
 import type { TweedieOptions } from "./tweedie-options.ts";
 
@@ -48,17 +51,29 @@ export function randomFactors({ pipeline: { label }, cells, cellCount }: Study):
   throw dataError(label, problem, "leave one out of --random");
 }
 
-export function checkScaleFactors({ pipeline, cells }: Study): void {
+export function checkSizeFactors({ pipeline, cells }: Study): void {
   for (const { name, values } of cells.numbers) {
     const faults = values.filter((value) => value <= 0);
     if (faults.length === 0) continue;
-    const problem = `the scale factor ${JSON.stringify(name)} is ${faults[0]} or otherwise not positive in ${plural(faults.length, "cell")}`;
+    const problem = `the size factor ${JSON.stringify(name)} is ${faults[0]} or otherwise not positive in ${plural(faults.length, "cell")}`;
     throw dataError(
       pipeline.label,
       problem,
       "give the depths and not their logarithms, or drop those cells with --where",
     );
   }
+}
+
+/** Only a warning, since percentages can look the same. Proportions do not. */
+export function warnOfLogged(): Step {
+  return stepWithoutPass("warnOfLogged", (pipeline) =>
+    pipeline.observe(valueSummaries, null, (summaries) => {
+      if (![...summaries.values()].some((summary) => looksLogged(summary) && summary.largest > 1)) return;
+      pipeline.session.notice(
+        `Warning: the values of ${pipeline.label} look logged, so the coefficients may be no fold changes. Give raw counts, or --size-factors none for values that are scaled already.`,
+      );
+    }),
+  );
 }
 
 /** Makes a pass, and returns the summaries of the features that are kept. */
@@ -72,20 +87,20 @@ export async function filterFeatures(study: Study, options: TweedieOptions): Pro
     session.notice(`${pipeline.label}: it has ${plural(missing, "missing value")}; each fit leaves out its own.`);
   const reasons = summaries.map(({ abundant, deviation }) => {
     if (abundant <= cellCount * minPrevalence)
-      return `above ${minAbundance} in only ${formatCount(abundant)} of ${plural(cellCount, "cell")}; see --min-prevalence`;
-    return deviation > minSd ? undefined : `its standard deviation is not above ${minSd}; see --min-sd`;
+      return `it is above ${minAbundance} in ${formatCount(abundant)} of ${plural(cellCount, "cell")}, too few for --min-prevalence`;
+    return deviation > minSd ? undefined : `its standard deviation is not above ${minSd}`;
   });
   study.keepGenes((gene) => reasons[gene]);
   return summaries.filter((_, gene) => reasons[gene] === undefined);
 }
 
 /** Cells whose total is zero are dropped. */
-export async function findOffsets(study: Study, scaleFactor: string): Promise<Float64Array> {
-  if (scaleFactor === "none") return new Float64Array(study.cellCount);
-  if (scaleFactor !== "totals") return study.cells.numbers[0].values.map(Math.log);
+export async function findOffsets(study: Study, sizeFactors: string): Promise<Float64Array> {
+  if (sizeFactors === "none") return new Float64Array(study.cellCount);
+  if (sizeFactors !== "totals") return study.cells.numbers[0].values.map(Math.log);
   if (study.genes.ids.length === 1) {
     const problem = "only one feature is tested, so the totals are that feature itself";
-    throw dataError(study.pipeline.label, problem, "give --scale-factor a column of depths, or none");
+    throw dataError(study.pipeline.label, problem, "give --size-factors a column of depths, or none");
   }
   const totals = study.observeCells(totalsOfPresent, null);
   await study.transpose();

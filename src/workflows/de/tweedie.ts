@@ -12,7 +12,14 @@ import type { Study } from "./study.ts";
 import { numberColumns } from "./table.ts";
 import { TWEEDIE_FILES, tweedieFigures } from "./tweedie-figures.ts";
 import { checkTweedieOptions, TWEEDIE_OPTIONS, type TweedieOptions } from "./tweedie-options.ts";
-import { checkScaleFactors, entropyOf, filterFeatures, findOffsets, randomFactors } from "./tweedie-study.ts";
+import {
+  checkSizeFactors,
+  entropyOf,
+  filterFeatures,
+  findOffsets,
+  randomFactors,
+  warnOfLogged,
+} from "./tweedie-study.ts";
 
 /** Half of what a thread's kernels can address. */
 const MOST_BYTES = 2 ** 31;
@@ -53,11 +60,11 @@ function noteOn({ index }: FeatureFit, { error }: Coefficient): string {
 }
 
 async function regress(study: Study, options: DeOptions & TweedieOptions): Promise<Findings> {
-  const { scaleFactor, ...settings } = checkTweedieOptions(options);
+  const { sizeFactors, ...settings } = checkTweedieOptions(options);
   randomFactors(study);
-  checkScaleFactors(study);
+  checkSizeFactors(study);
   const summaries = await filterFeatures(study, options);
-  const offsets = await findOffsets(study, scaleFactor);
+  const offsets = await findOffsets(study, sizeFactors);
   const [design, random] = [study.design(), randomFactors(study)];
   const rows = arrangeRows(design, random, offsets);
   const model: Model = { rows, coarse: coarseRows(rows, random, offsets), settings };
@@ -101,7 +108,7 @@ async function regress(study: Study, options: DeOptions & TweedieOptions): Promi
       table.add({ gene, term, effect: coefficient.estimate / units[term], pval: coefficient.pValue, values });
     }
   }
-  const shown = { indices, offsets, isScaled: scaleFactor !== "none", plotCount: options.associationPlots ?? 5 };
+  const shown = { indices, offsets, isScaled: sizeFactors !== "none", plotCount: options.associationPlots ?? 5 };
   return { table, extras: options.plots === false ? undefined : (results) => tweedieFigures(study, results, shown) };
 }
 
@@ -109,7 +116,7 @@ export const tweedieMethod: DeMethod<TweedieOptions> = {
   options: TWEEDIE_OPTIONS,
   files: TWEEDIE_FILES,
   plan(options) {
-    const [{ scaleFactor }, { minEntropy = 0, random = [] }] = [checkTweedieOptions(options), options];
+    const [{ sizeFactors }, { minEntropy = 0, random = [] }] = [checkTweedieOptions(options), options];
     return {
       compares: "terms",
       takesCovariates: true,
@@ -117,8 +124,8 @@ export const tweedieMethod: DeMethod<TweedieOptions> = {
       objection: (covariate) =>
         minEntropy > 0 && entropyOf(covariate) <= minEntropy ? `its entropy is not above ${minEntropy}` : undefined,
       factors: random,
-      numbers: ["totals", "none"].includes(scaleFactor) ? [] : [scaleFactor],
-      checks: [],
+      numbers: ["totals", "none"].includes(sizeFactors) ? [] : [sizeFactors],
+      checks: sizeFactors === "none" ? [] : [warnOfLogged()],
       run: (study) => regress(study, options),
     };
   },

@@ -5,40 +5,19 @@ import {
   logSums,
   medianRatios,
   rawTmmFactors,
-  weightedTotals,
 } from "../../algorithms/de/zinb/size-factors.ts";
 import { columnOf, sum } from "../../algorithms/numerics/vectors.ts";
 import { geneTotals } from "../../algorithms/qc/gene-qc.ts";
 import { addTmmFactors } from "../../algorithms/tmm/factors.ts";
-import { dataError, plural } from "../../stream/errors.ts";
-import { numbersOfGenes } from "./gene-numbers.ts";
+import { tooRare } from "./checks.ts";
 import type { Study } from "./study.ts";
 import type { SettledOptions } from "./zinb-options.ts";
+import type { Spikes } from "./zinb-spikes.ts";
 
 /** For each cell. */
 export interface Depths {
   readonly captures: Float64Array;
   readonly sizeFactors: Float64Array;
-}
-
-const AMOUNTS = {
-  option: "spikeIns",
-  headings: ["amount", "conc", "concentration"],
-  rule: "an amount of at least 0",
-  holds: (value: number) => value >= 0 && value < Infinity,
-};
-
-/** The next pass finds each cell's least-squares slope of counts on amounts. */
-function observeSlopes(study: Study, amounts: Float64Array): Float64Array {
-  const known = amounts.filter((amount) => !Number.isNaN(amount));
-  if (new Set(known).size < 2) {
-    const problem = "its spike-ins have only one amount, which gives no slope";
-    throw dataError(study.pipeline.label, problem, "give --spike-ins at least two that differ");
-  }
-  const mean = sum(known) / known.length;
-  const squares = sum(known.map((amount) => (amount - mean) ** 2));
-  const weights = amounts.map((amount) => (amount - mean) / squares || 0);
-  return study.observeCells(weightedTotals, weights);
 }
 
 function spreadOver([low, high]: readonly [number, number], totals: Float64Array): Float64Array {
@@ -64,37 +43,32 @@ async function observeSizeFactors(study: Study, captures: Float64Array, method: 
   return study.observeCells(medianRatios, means);
 }
 
-/** Returns the totals of the cells, and their slopes if there are spike-ins. */
-async function filterGenes(study: Study, options: SettledOptions) {
-  const { spikeIns, minCells, sizeFactors, hasCapture } = options;
+/** Returns the totals of the cells. */
+async function filterGenes(study: Study, options: SettledOptions, spikes?: Spikes): Promise<Float64Array> {
+  const { minCells, sizeFactors, hasCapture } = options;
   const { pipeline } = study;
-  const amounts = spikeIns === undefined ? undefined : await numbersOfGenes(study.pipeline, spikeIns, AMOUNTS, options);
-  const slopes = amounts && observeSlopes(study, amounts);
   // The default needs nothing more than this pass gives.
   const isBrief = !hasCapture && (sizeFactors === "totals" || sizeFactors === "none");
   if (!isBrief) pipeline.spill();
   const overAllGenes = study.observeTotals();
   const { pairs } = await pipeline.reduce("Reading", geneTotals, null);
-  study.keepGenes((gene) => {
-    if (amounts && !Number.isNaN(amounts[gene])) return "it is a spike-in";
-    return pairs[2 * gene + 1] < minCells ? `it is detected in fewer than ${plural(minCells, "cell")}` : undefined;
-  });
+  study.keepGenes((gene) => (spikes?.isSpikeIn(gene) ? "it is a spike-in" : tooRare(pairs[2 * gene + 1], minCells)));
   const totals = isBrief ? overAllGenes : study.observeTotals();
   await pipeline.flush("Totals");
-  return { totals, slopes };
+  return totals;
 }
 
 /** Drops the genes and cells that cannot be used. */
-export async function measureDepths(study: Study, options: SettledOptions): Promise<Depths> {
+export async function measureDepths(study: Study, options: SettledOptions, spikes?: Spikes): Promise<Depths> {
   const { captureRange, sizeFactors: method, hasCapture } = options;
-  const all = await filterGenes(study, options);
+  const allTotals = await filterGenes(study, options, spikes);
   const ones = () => new Float64Array(study.cellCount).fill(1);
   if (method === "none" && !hasCapture) return { captures: ones(), sizeFactors: ones() };
   const totals = study.keepPositive(
-    all.totals,
+    allTotals,
     `for having no counts${method === "totals" ? "" : " in the tested genes"}`,
   );
-  const slopes = all.slopes?.filter((_, cell) => all.totals[cell] > 0);
+  const slopes = spikes?.slopes.filter((_, cell) => allTotals[cell] > 0);
   const fromRange = captureRange ? spreadOver(captureRange, totals) : ones();
   const captures = slopes
     ? study.keepPositive(slopes, "for spike-in counts that do not rise with the amounts")

@@ -11,8 +11,10 @@ const ADJUSTMENTS = ["offset", "counts"] as const;
 export interface ZinbOptions extends CheckCountsOptions {
   /** Test the genes that at least this many cells detect. Default 6. */
   minCells?: number;
-  /** The known amounts of the input's spike-ins, by id or symbol, or a table of them. They give capture efficiencies. */
+  /** The known amounts of the spike-ins, by id or symbol, or a table of them. They give capture efficiencies. */
   spikeIns?: GeneNumbers;
+  /** A matrix of the spike-ins' counts, whose cells are matched by barcode. Default: they are features of the input. */
+  spikeCounts?: string;
   /** Instead, the capture efficiencies of the shallowest and the deepest cell. */
   captureRange?: readonly [number, number];
   /** Default "tmm" with capture efficiencies, "none" with `logOffset`, and else "totals". */
@@ -48,13 +50,15 @@ function checkRange(range: unknown): void {
 /** Checks the options, and fills in the defaults. */
 export function settleOptions(options: DeOptions & ZinbOptions): SettledOptions {
   const { spikeIns, captureRange, logOffset, minCells = 6, test = "refit" } = options;
-  checkNumber("minCells", minCells, { min: 0 });
+  checkNumber("minCells", minCells, { min: 0, whole: true });
   checkChoice("sizeFactors", options.sizeFactors, SIZE_FACTORS);
   checkChoice("adjust", options.adjust, ADJUSTMENTS);
   checkChoice("test", test, TESTS);
   checkRange(captureRange);
   if (spikeIns !== undefined && captureRange !== undefined)
     throw usageError(`Give either ${optionName("spikeIns")} or ${optionName("captureRange")}, not both.`);
+  if (options.spikeCounts !== undefined && spikeIns === undefined)
+    throw usageError(`${optionName("spikeCounts")} needs the amounts too; give ${optionName("spikeIns")}.`);
   const hasCapture = (spikeIns ?? captureRange) !== undefined;
   const withoutCapture = logOffset === undefined ? "totals" : "none";
   const { sizeFactors = hasCapture ? "tmm" : withoutCapture } = options;

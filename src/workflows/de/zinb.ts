@@ -3,16 +3,16 @@ import { type ZinbSettings, zinbFits } from "../../algorithms/de/zinb/job.ts";
 import { arrangePoints } from "../../algorithms/de/zinb/points.ts";
 import { loadSpecial } from "../../algorithms/numerics/special.ts";
 import { checkCounts } from "../../algorithms/qc/check-counts.ts";
-import { roundCounts } from "../../algorithms/qc/whole-counts.ts";
-import { dataError, formatCount } from "../../stream/errors.ts";
-import { type Pipeline, stepWithoutPass } from "../../stream/pipeline.ts";
-import { valueSummaries } from "../../stream/value-summary.ts";
+import { dataError, formatCount, listNames, plural } from "../../stream/errors.ts";
 import { refuseNormalizedInputs } from "../preparation.ts";
+import type { WritingSession } from "../writing-session.ts";
 import type { DeMethod, Findings } from "./contracts.ts";
-import { DEFAULT_MAX_Q } from "./results.ts";
+import { roundingAloud } from "./count-methods.ts";
+import { DEFAULT_MAX_Q, type Results } from "./results.ts";
 import type { Study } from "./study.ts";
 import { type Depths, describeDepths, measureDepths } from "./zinb-depth.ts";
 import { type SettledOptions, settleOptions, ZINB_COLUMNS, type ZinbOptions } from "./zinb-options.ts";
+import { observeSpikes } from "./zinb-spikes.ts";
 import { ZinbTables } from "./zinb-tables.ts";
 
 const PARAMETERS = "parameters.tsv";
@@ -20,11 +20,6 @@ const LARGEST_OFFSET = 50;
 /** A Newton step costs the cube of this. */
 const MOST_COLUMNS = 200;
 const MANY_POINTS = 10_000;
-
-function noticeRounding({ label, session }: Pipeline, summaries: Iterable<{ isWhole: boolean }>): void {
-  if ([...summaries].some(({ isWhole }) => !isWhole))
-    session.notice(`${label}: fractions are rounded to whole counts.`);
-}
 
 function columnOf(study: Study, options: SettledOptions, option: (typeof ZINB_COLUMNS)[number]) {
   return study.cells.numbers[ZINB_COLUMNS.filter((name) => options[name] !== undefined).indexOf(option)];
@@ -57,11 +52,27 @@ function settingsOf(study: Study, options: SettledOptions, { captures, sizeFacto
   return { points, test: options.test, codes: study.group.codes, captures, sizeFactors, scalesCounts };
 }
 
-async function testGenes(study: Study, options: SettledOptions): Promise<Findings> {
-  const { session } = study;
+/** A gene that one group almost lacks is explained by either part alone, so the best markers can pass neither test. */
+function warnOfUnclassed(session: WritingSession, results: Results, maxQ: number): void {
+  const joint = results.fieldOf("joint_qval");
+  const rows = Array.from(
+    results.order.filter((row) => results.table.get(row, joint) <= maxQ),
+    (row) => results.row(row),
+  );
+  const missed = rows
+    .filter((row) => row.class === "NonDE")
+    .sort((a, b) => Number(a.joint_pval) - Number(b.joint_pval));
+  if (missed.length === 0) return;
+  session.notice(
+    `Warning: joint_qval finds ${plural(missed.length, "gene")} that neither test finds alone, since a lower mean and more zeros look alike: ${listNames(missed.map(({ symbol }) => String(symbol)))}. To find markers, sort by joint_pval or use de wilcoxon.`,
+  );
+}
+
+async function testGenes(study: Study, session: WritingSession, options: SettledOptions): Promise<Findings> {
   await refuseNormalizedInputs(study.pipeline.chain, options);
   checkColumns(study, options);
-  const settings = settingsOf(study, options, await measureDepths(study, options));
+  const spikes = await observeSpikes(study, session, options);
+  const settings = settingsOf(study, options, await measureDepths(study, options, spikes));
   session.notice(describeDepths(options));
   if (options.test === "plug-in")
     session.notice("Warning: the plug-in statistic rejects about three times as often as its p-values say.");
@@ -69,28 +80,41 @@ async function testGenes(study: Study, options: SettledOptions): Promise<Finding
     session.notice(
       `The design has ${formatCount(settings.points.zeroOffsets.length)} distinct rows, which makes every fit slow; covariates with few values are much faster.`,
     );
-  const tables = new ZinbTables(study, settings, options.maxQ ?? DEFAULT_MAX_Q, await loadSpecial());
+  const { maxQ = DEFAULT_MAX_Q } = options;
+  const tables = new ZinbTables(study, settings, maxQ, await loadSpecial());
   const bytes = 128 * settings.points.offsets.length;
   for await (const [gene, found] of study.fitGenes(zinbFits, settings, { title: "Fitting", bytes }))
     tables.add(gene, found);
-  return { table: tables.results, extras: async () => ({ tables: { [PARAMETERS]: tables.parameters() } }) };
+  const extras = async (results: Results) => {
+    warnOfUnclassed(session, results, maxQ);
+    return { tables: { [PARAMETERS]: tables.parameters() } };
+  };
+  return { table: tables.results, extras };
 }
 
 export const zinbMethod: DeMethod<ZinbOptions> = {
-  options: ["minCells", "spikeIns", "captureRange", "sizeFactors", "adjust", "test", "allowLogged", ...ZINB_COLUMNS],
+  options: [
+    "minCells",
+    "spikeIns",
+    "spikeCounts",
+    "captureRange",
+    "sizeFactors",
+    "adjust",
+    "test",
+    "allowLogged",
+    ...ZINB_COLUMNS,
+  ],
   files: [PARAMETERS],
   plan(given) {
     const options = settleOptions(given);
-    const watchFractions = stepWithoutPass("watchFractions", (pipeline) =>
-      pipeline.observe(valueSummaries, null, (summaries) => noticeRounding(pipeline, summaries.values())),
-    );
     return {
       compares: "pair",
       takesCovariates: true,
+      factors: options.spikeCounts === undefined ? [] : ["barcode"],
       numbers: ZINB_COLUMNS.flatMap((name) => options[name] ?? []),
-      checks: [checkCounts(options), watchFractions, roundCounts()],
-      reads: typeof options.spikeIns === "string" ? [options.spikeIns] : [],
-      run: (study) => testGenes(study, options),
+      checks: [checkCounts(options), ...roundingAloud()],
+      reads: [options.spikeIns, options.spikeCounts].filter((given) => typeof given === "string"),
+      run: (study, session) => testGenes(study, session, options),
     };
   },
 };

@@ -9,7 +9,7 @@ const { values } = parseArgs({
   options: { cells: { type: "string", default: "300000" }, repeats: { type: "string", default: "3" } },
 });
 const describeRun = (run) =>
-  `${describeCost(run)} (${run.stages.map(({ name, seconds }) => `${name} ${seconds.toFixed(1)}`).join(", ")})`;
+  `${describeCost(run)}, ${run.coreSeconds.toFixed(1)} core seconds (${run.stages.map(({ name, seconds }) => `${name} ${seconds.toFixed(1)}`).join(", ")})`;
 
 setUpPython();
 process.env.CELLBROOK_PYTHON = python;
@@ -28,5 +28,5 @@ console.log(
   `The main job on ${values.cells} cells, ${local.nonZeros} non-zeros, ${statSync(input).size} bytes; ${machine}`,
 );
 console.log(`  ${THREADS} local threads: ${describeRun(local)}`);
-console.log(`  ${THREADS} Dask workers of one thread, with the driver's memory: ${describeRun(remote)}`);
+console.log(`  ${THREADS} Dask workers of one thread, with the memory and core seconds of the driver and its bridge: ${describeRun(remote)}`);
 console.log(`  ${ratio.toFixed(2)} times the local time (target 1.3: ${verdict(ratio <= 1.3)})`);

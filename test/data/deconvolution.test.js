@@ -149,3 +149,15 @@ test.skipIf(!hasSharedData)("bulks of held-out PBMCs give their true shares of c
     expect(sum(errors) / errors.length).toBeLessThan(0.05);
   }
 });
+
+test.skipIf(!hasSharedData)(
+  "a file with logged values and a layer of counts gets the advice for its side",
+  async () => {
+    const path = shared("data/formats/h5ad/anndataR_example.h5ad");
+    const options = { reference: path, labels: "leiden" };
+    await expect(deconvolved(path, options)).rejects.toThrow('with --layer ("counts"');
+    await expect(deconvolved(path, { ...options, layer: "counts" })).rejects.toThrow(
+      'with --reference-layer ("counts"',
+    );
+  },
+);

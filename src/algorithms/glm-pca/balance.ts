@@ -23,9 +23,12 @@ export interface Decomposition {
 /** A component this much weaker than the first is lost in the rounding of the moments. */
 export const VANISHED = 1e-6;
 
+let before = new Float64Array(0);
+
 /** Multiplies the first `size` numbers of `vector` by a size × size matrix, in place. */
 export function turnVector(turn: Float64Array, size: number, vector: Float64Array): void {
-  const before = vector.slice(0, size);
+  if (before.length < size) before = new Float64Array(size);
+  for (let j = 0; j < size; j++) before[j] = vector[j];
   for (let k = 0; k < size; k++) {
     let total = 0;
     for (let j = 0; j < size; j++) total += turn[k * size + j] * before[j];
@@ -43,6 +46,20 @@ function squareMatrix(size: number, entry: (row: number, column: number) => numb
   return new Float64Array(size * size).map((_, i) => entry(Math.floor(i / size), i % size));
 }
 
+/** Σ v·vᵀ over the first `size` numbers of each vector. */
+function momentsOf(vectors: readonly Float64Array[], size: number): Float64Array {
+  const lower = new Float64Array(size * size);
+  for (const vector of vectors)
+    for (let i = 0; i < size; i++) for (let j = 0; j <= i; j++) lower[i * size + j] += vector[i] * vector[j];
+  return squareMatrix(size, (i, j) => lower[Math.max(i, j) * size + Math.min(i, j)]);
+}
+
+function largestAt(vectors: readonly Float64Array[], k: number): number {
+  let largest = 0;
+  for (const vector of vectors) if (Math.abs(vector[k]) > Math.abs(largest)) largest = vector[k];
+  return largest;
+}
+
 /** A fitted intercept takes up the mean score, and a fitted offset the mean factor. */
 export function decompose(training: Training, given: Float64Array, moments: Float64Array): Decomposition {
   const { form, cellCount } = training;
@@ -53,16 +70,14 @@ export function decompose(training: Training, given: Float64Array, moments: Floa
   const [centre, shift] = [new Float64Array(size), new Float64Array(size)];
   if (form.geneIntercepts === "fitted") addScaled(centre, moments.subarray(own * width), 1 / cellCount);
   if (form.cellOffsets === "fitted") for (const vector of vectors) addScaled(shift, vector, 1 / vectors.length);
-  const geneMoments = new Float64Array(size * size);
   for (const vector of vectors) {
     vector[own] += dot(centre, vector);
-    addScaled(vector.subarray(0, size), shift, -1);
-    for (let i = 0; i < size; i++) for (let j = 0; j < size; j++) geneMoments[i * size + j] += vector[i] * vector[j];
+    for (let k = 0; k < size; k++) vector[k] -= shift[k];
   }
 
   const rowOf = (matrix: Float64Array, row: number) => matrix.subarray(row * size, (row + 1) * size);
   const byRows = (a: Float64Array, b: Float64Array) => squareMatrix(size, (i, j) => dot(rowOf(a, i), rowOf(b, j)));
-  const axes = symmetricEigen(geneMoments, size);
+  const axes = symmetricEigen(momentsOf(vectors, size), size);
   const lengths = axes.values.map((value) => Math.sqrt(Math.max(value, 1e-15 * axes.values[0], 1e-200)));
   const scaledAxes = (power: number) => squareMatrix(size, (i, k) => axes.vectors[k * size + i] * lengths[k] ** power);
   const [stretched, shrunk] = [scaledAxes(1), scaledAxes(-1)];
@@ -75,8 +90,7 @@ export function decompose(training: Training, given: Float64Array, moments: Floa
   const [turn, geneTurn] = [byRows(singular.vectors, stretched), byRows(singular.vectors, shrunk)];
   for (const vector of vectors) turnVector(geneTurn, size, vector);
   for (let k = 0; k < size; k++) {
-    const largest = vectors.reduce((most, { [k]: own }) => (Math.abs(own) > Math.abs(most) ? own : most), 0);
-    if (largest >= 0) continue;
+    if (largestAt(vectors, k) >= 0) continue;
     for (const vector of vectors) vector[k] = -vector[k];
     addScaled(rowOf(turn, k), rowOf(turn, k), -2);
   }

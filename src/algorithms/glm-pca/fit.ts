@@ -42,7 +42,12 @@ export async function fitGlmPca(training: Training, settings: FitSettings): Prom
   const bytes = sweepBytes(form, geneMeans.length);
   const cellSquares = (moments: Float64Array) =>
     sum(moments.filter((_, i) => i % (width + 1) === 0).slice(0, components));
-  const geneSquares = (genes: Float64Array) => sum(genes.map((entry, i) => (i % width < components ? entry ** 2 : 0)));
+  const geneSquares = (genes: Float64Array) => {
+    let total = 0;
+    for (let start = 0; start < genes.length; start += width)
+      for (let i = start; i < start + components; i++) total += genes[i] * genes[i];
+    return total;
+  };
   const [logLikelihoods, objectives]: number[][] = [[], []];
   const record = (logLikelihood: number, squares: number) => {
     logLikelihoods.push(logLikelihood - staged.logFactorials);

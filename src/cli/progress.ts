@@ -6,7 +6,9 @@ import { printable } from "./terminal.ts";
 const SECONDS_BETWEEN_LINES = 5;
 
 function amount(count: number, unit: string): string {
-  return unit === "bytes" ? `${(count / 1e6).toFixed(1)} MB` : `${formatCount(Math.round(count))} ${unit}`;
+  if (unit === "bytes") return `${(count / 1e6).toFixed(1)} MB`;
+  const whole = Math.round(count);
+  return `${formatCount(whole)} ${whole === 1 ? unit.replace(/(?<=ss)es$|s$/, "") : unit}`;
 }
 
 function duration(seconds: number): string {

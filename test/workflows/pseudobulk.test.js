@@ -80,6 +80,16 @@ test("a group that mixes samples is a sample, and names that meet stay apart", a
   expect([rows, names, columns.sample]).toEqual([[[2], [4]], ["x_y_z", "x_y_z-1"], names]);
 });
 
+test("labels that differ only in their Unicode form are one", async () => {
+  const [composed, decomposed] = ["NFC", "NFD"].map((form) => "Zürich".normalize(form));
+  const site = [decomposed, "Bern", composed];
+  const input = { ...fromCounts([[1], [2], [4]]), columns: { site, lab: site, kind: site } };
+  const { rows, names, columns, schemas } = await summed(input, { by: "site", labels: "kind" });
+  expect([rows, names, columns.lab]).toEqual([[[5], [2]], [composed, "Bern"], names]);
+  expect(columns[`share_${composed}`]).toEqual([1, 0]);
+  expect(schemas.find(({ name }) => name === "site").levels).toEqual(names);
+});
+
 test("with the groups in columns, a table holds numbers alone and says so", async () => {
   const { result } = await summed(matrix, { by: "condition", cellsOut: "columns" }, "groups.csv");
   expect(readFileSync(result.output, "utf8")).toMatch(/^gene,control,treated\nENSG/);

@@ -1,6 +1,6 @@
 // What is known of each group beside its counts.
 import { type Column, type ColumnSchema, freshName, isTextual, makeUnique } from "../../stream/columns.ts";
-import { type Group, type Grouping, keyOf, spellValue, type Value, valueOrder } from "./groups.ts";
+import { composed, type Group, type Grouping, keyOf, spellValue, type Value, valueOrder } from "./groups.ts";
 
 export function groupNames(groups: readonly Group[], by: readonly ColumnSchema[]): string[] {
   return makeUnique(groups.map(({ values }) => by.map((column, i) => spellValue(values[i], column)).join("_")));
@@ -11,7 +11,8 @@ function columnAt(groups: readonly Group[], schema: ColumnSchema, place: number)
   const own = groups.map(({ values }) => values[place]);
   if (!isTextual(schema.type)) return { ...schema, values: Float64Array.from(own as number[]) };
   const used = new Set(own);
-  return { ...schema, levels: schema.levels?.filter((level) => used.has(level)), values: own as (string | null)[] };
+  const levels = schema.levels && [...new Set(schema.levels.map(composed))].filter((level) => used.has(level));
+  return { ...schema, levels, values: own as (string | null)[] };
 }
 
 /** The cells of all groups that agree in their first `depth` values. */

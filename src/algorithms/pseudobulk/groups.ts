@@ -1,4 +1,4 @@
-// The groups that cell columns form, found without reading the matrix.
+// The groups that cell columns form, found without reading the matrix. Labels that differ only in their Unicode form are one.
 import type { WorkBlock } from "../../stream/block.ts";
 import { asText, type ColumnSchema, type ColumnValues } from "../../stream/columns.ts";
 import type { Reducer } from "../../stream/contracts.ts";
@@ -32,13 +32,17 @@ export interface Grouping {
   readonly ungrouped: number;
 }
 
+export function composed<Given extends Value>(value: Given): Given | string {
+  return typeof value === "string" ? value.normalize() : value;
+}
+
 export function keyOf(values: readonly Value[]): string {
   return values.length === 1 ? String(values[0]) : JSON.stringify(values.map(String));
 }
 
 /** Null for a cell that lacks a value in any of the columns. */
 function groupKeys({ columns, cellCount }: WorkBlock, by: readonly string[]): readonly (string | null)[] {
-  const texts = by.map((name) => asText(columns.get(name) ?? [], "text"));
+  const texts = by.map((name) => asText(columns.get(name) ?? [], "text").map(composed));
   if (texts.length === 1) return texts[0];
   return Array.from({ length: cellCount }, (_, cell) => {
     const own = texts.map((column) => column[cell]);
@@ -70,7 +74,8 @@ export const groupSurvey: Reducer<{ by: readonly string[]; watched: readonly str
         for (const [cell, key] of groupKeys(block, by).entries()) {
           const group = key === null ? undefined : survey.groups.get(key);
           if (key === null) survey.ungrouped++;
-          else if (!group) admit(survey, { key, values: columns.map((column) => column[cell]), cellCount: 1 });
+          else if (!group)
+            admit(survey, { key, values: columns.map((column) => composed(column[cell])), cellCount: 1 });
           else {
             group.cellCount++;
             for (const place of open) if (differ(columns[place][cell], group.values[place])) survey.varying.add(place);
@@ -96,12 +101,12 @@ export const groupSurvey: Reducer<{ by: readonly string[]; watched: readonly str
   },
 };
 
-function differ(a: Value, b: Value): boolean {
-  return a !== b && !Object.is(a, b);
+function differ(value: Value, known: Value): boolean {
+  return value !== known && !Object.is(composed(value), known);
 }
 
 export function valueOrder({ levels }: ColumnSchema): (a: Value, b: Value) => number {
-  const places = new Map<Value, number>(levels?.map((level, place) => [level, place]));
+  const places = new Map<Value, number>(levels?.map((level, place) => [composed(level), place] as const).reverse());
   return (a, b) => {
     const [left, right] = [places.get(a) ?? a ?? "", places.get(b) ?? b ?? ""];
     return left < right ? -1 : Number(left > right);

@@ -226,7 +226,11 @@ test("bad input is refused, and leaves nothing", async () => {
       {},
       /cell "1".* has no count in any gene of the reference/,
     ],
-    [pickGenes(bulk, range(20)), {}, /too few genes fit the reference.*--allow-poor-match/],
+    [
+      pickGenes(bulk, range(20)),
+      {},
+      /by id of the reference's 60 genes \(missing: 66.7% of the genes, \S+ of its counts\);.*--allow-poor-match/,
+    ],
     [{ counts: [[1]], geneIds: ["other"] }, { allowPoorMatch: true }, "too few genes fit"],
   ])
     await expect(deconvolved(input, { ...options, output, ...changes })).rejects.toThrow(message);

@@ -17,7 +17,7 @@ import type { ExecutionOptions, StageTime } from "../session.ts";
 import { whileUnchanged } from "../write-output.ts";
 import { withWritingSession } from "../writing-session.ts";
 import { checkBulkValues, openBulk, placeBulk } from "./bulk-samples.ts";
-import { adviseReferenceLayer, planReference, type ReferenceOptions } from "./reference.ts";
+import { planReference, type ReferenceOptions, rewordForReference } from "./reference.ts";
 import { type DeconvolvedSample, fitTable, fractionTable } from "./tables.ts";
 import { weighSamples } from "./weighing.ts";
 
@@ -98,7 +98,7 @@ async function writeDeconvolution(
   const { staging } = destination.transaction;
   return withWritingSession(destination, options, { command: "deconvolve", options, reads }, async (session) => {
     session.progress({ stage: "Opening", done: 0, unit: "" });
-    const source = session.own(await openChain(cellInputs, cellReading).catch(adviseReferenceLayer));
+    const source = session.own(await openChain(cellInputs, cellReading).catch(rewordForReference));
     const { dataset } = source.chain;
     for (const name of [options.labels, options.fineLabels, options.batch])
       if (name !== undefined) source.chain.findColumn(name);
@@ -111,7 +111,7 @@ async function writeDeconvolution(
         const bulkPipeline = await bulk.pipeline(session, { isSideInput: true });
         await checkBulkValues(bulkPipeline, allowLogged);
         const cellPipeline = await source.pipeline(session);
-        const built = await buildReference(cellPipeline, source, bulk.chain).catch(adviseReferenceLayer);
+        const built = await buildReference(cellPipeline, source, bulk.chain).catch(rewordForReference);
         return [built, await placeBulk(bulkPipeline, built.bulkModels, built.axes)] as const;
       },
     );

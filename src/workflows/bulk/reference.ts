@@ -134,10 +134,17 @@ function shareGenes(pipeline: Pipeline, source: ChainSource, bulk: Chain, allowP
   };
 }
 
-/** Readers and checks advise --layer, which in this command is the bulk's. */
-export function adviseReferenceLayer(error: unknown): never {
-  if (!(error instanceof CellbrookError && error.message.includes(" with --layer"))) throw error;
-  throw new CellbrookError(error.kind, error.message.replace(" with --layer", " with --reference-layer"));
+/** Shared code advises --layer, which here is the bulk's, and matches genes to a trained model, of which there is none. */
+const REWORDINGS = [
+  [" with --layer", " with --reference-layer"],
+  [" of the model's ", " of the reference's "],
+  [/ of the training counts, \S+ of the variable genes/, " of its counts"],
+] as const;
+
+export function rewordForReference(error: unknown): never {
+  if (!(error instanceof CellbrookError)) throw error;
+  const message = REWORDINGS.reduce((text, [shared, own]) => text.replace(shared, own), error.message);
+  throw message === error.message ? error : new CellbrookError(error.kind, message);
 }
 
 /** Checks the options at once. The function that it returns does the work. */

@@ -173,11 +173,7 @@ test.each([
     /"donor" is confounded with "group"/,
   ],
   [withColumns({ site: byCell(() => "x") }), { random: ["site"] }, /has only one level/],
-  [
-    withColumns({ depth: byCell((cell) => cell) }),
-    { sizeFactors: "depth" },
-    /"depth" is 0 or otherwise not positive in 1 cell/,
-  ],
+  [withColumns({ depth: byCell((cell) => cell) }), { sizeFactors: "depth" }, /"depth" is not above zero in 1 cell/],
   [withGene((cell) => 6 - cell), {}, /holds -1.*not negative/],
 ])("refuses what it cannot fit: %#", (input, options, message) => expect(run(input, options)).rejects.toThrow(message));
 

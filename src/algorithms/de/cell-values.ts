@@ -2,7 +2,7 @@
 import { join } from "node:path";
 import { keepCells, type WorkBlock } from "../../stream/block.ts";
 import type { Scratch, Tap, Transform } from "../../stream/contracts.ts";
-import { withFile } from "../../stream/files.ts";
+import { withFile, writeWhole } from "../../stream/files.ts";
 import { positionsWhere } from "../../stream/genes.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
 import { cellTotals } from "../qc/cell-qc.ts";
@@ -25,7 +25,7 @@ export interface ParkedValues {
 
 export function parkValues(scratch: Scratch, firstCells: readonly number[], values: ArrayLike<number>): ParkedValues {
   const path = join(scratch.folder("cells"), "values");
-  withFile(path, "w", (file) => file.write(Float64Array.from(values)));
+  writeWhole(path, Float64Array.from(values));
   return { path, firstCells };
 }
 

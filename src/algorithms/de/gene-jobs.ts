@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { deserialize, serialize } from "node:v8";
 import { Arena } from "../../kernels/memory.ts";
 import type { Job, Session } from "../../stream/contracts.ts";
-import { withFile } from "../../stream/files.ts";
+import { readWhole, withFile } from "../../stream/files.ts";
 import { mapInOrder } from "../../stream/schedule.ts";
 import { readGenes, type Transposed } from "./transpose.ts";
 
@@ -37,8 +37,7 @@ export function geneJob<Shared, Result>(
   start: GeneJob<Shared, Result>["start"],
 ): GeneJob<Shared, Result> {
   const run: GeneJob<Shared, Result>["run"] = async ({ path, genes, places }, { advance }) => {
-    const bytes = withFile(path, "r", (file) => file.read(Buffer.allocUnsafeSlow(file.size)));
-    const [matrix, shared]: [Transposed, Shared] = deserialize(bytes);
+    const [matrix, shared]: [Transposed, Shared] = deserialize(readWhole(path));
     const arena = new Arena();
     try {
       const fit = await start(shared, arena);

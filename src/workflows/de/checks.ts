@@ -1,6 +1,6 @@
 // What makes a design or a gene unfit for a test.
 import { type Design, designWidth, findConfounding } from "../../algorithms/de/design.ts";
-import { isFactor, levelSizes, scalingOf, type Variable } from "../../algorithms/de/variables.ts";
+import { isFactor, levelSizes, type Quantity, scalingOf, type Variable } from "../../algorithms/de/variables.ts";
 import { dataError, formatCount, listNames, plural } from "../../stream/errors.ts";
 
 const MOST_COLUMNS = 500;
@@ -62,6 +62,13 @@ export function checkDesign(label: string, design: Design): void {
     const problem = `${plural(design.cellCount, "cell")} are too few for ${plural(width, "coefficient")}`;
     throw dataError(label, problem, "leave out a covariate");
   }
+}
+
+export function checkSizeFactors(label: string, factors: Quantity | undefined): void {
+  const unusable = factors?.values.filter((factor) => factor <= 0).length;
+  if (!unusable) return;
+  const problem = `the size factor ${JSON.stringify(factors.name)} is not above zero in ${plural(unusable, "cell")}`;
+  throw dataError(label, problem, "give the factors and not their logarithms, or drop those cells with --where");
 }
 
 /** The reason against a gene that too few cells detect. */

@@ -2,10 +2,11 @@
 import { type MarkerSettings, negativeValues } from "../../algorithms/de/markers/markers.ts";
 import { levelSizes } from "../../algorithms/de/variables.ts";
 import { observeLogged } from "../../algorithms/qc/check-counts.ts";
-import { dataError, formatCount, plural, usageError } from "../../stream/errors.ts";
+import { dataError, formatCount, usageError } from "../../stream/errors.ts";
 import type { InputCells } from "../../stream/input.ts";
 import { checkChoice, checkNumber, optionName } from "../../stream/options.ts";
 import { refuseUnused } from "../methods.ts";
+import { checkSizeFactors } from "./checks.ts";
 import type { Study } from "./study.ts";
 
 export interface MarkerValueOptions {
@@ -48,11 +49,7 @@ export function observeValues(study: Study, options: MarkerValueOptions) {
   const { pipeline, session } = study;
   const { label } = pipeline;
   const factors = study.cells.numbers.at(0);
-  const unusable = factors?.values.filter((factor) => factor <= 0).length;
-  if (unusable) {
-    const problem = `the column ${JSON.stringify(factors?.name)} is not above zero in ${plural(unusable, "cell")}`;
-    throw dataError(label, problem, "give every cell a size factor above zero");
-  }
+  checkSizeFactors(label, factors);
   const examples = new Map<boolean, InputCells>();
   let hasNegatives = false;
   observeLogged(pipeline, (input, isLogged) => void examples.set(isLogged, input));

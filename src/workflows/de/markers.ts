@@ -32,7 +32,6 @@ export interface FTestOptions extends MarkerOptions {
 type TestChoice = (study: Study) => MarkerSettings["test"];
 
 const SHARED = ["values", "targetSum", "sizeFactors", "logBase", "minCells"] as const;
-const COLUMNS = ["score", "mean", "mean_group", "mean_versus", "detected_group", "detected_versus"];
 
 function layoutOf({ group, cells }: Study, { versus, logUnit }: MarkerSettings): ResultLayout {
   const other = versus === "rest" ? "rest" : group.levels[0];
@@ -46,7 +45,7 @@ function layoutOf({ group, cells }: Study, { versus, logUnit }: MarkerSettings):
       ? { name: "log2fc", label: "log2 fold change" }
       : { name: "difference", label: "Difference of means" },
     terms: versus === "overall" ? [{ label: `Any difference by ${group.name}` }] : terms,
-    columns: numberColumns(...COLUMNS, ...(isAdjusted ? ["coef"] : [])),
+    columns: numberColumns(...MARKER_FIELDS.slice(2).filter((name) => isAdjusted || name !== "coef")),
     abundance: { name: "mean", label: logUnit ? "Mean log-normalized value" : "Mean value" },
     statistic: "score",
     isByTerm: true,

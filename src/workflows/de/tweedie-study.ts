@@ -51,19 +51,6 @@ export function randomFactors({ pipeline: { label }, cells, cellCount }: Study):
   throw dataError(label, problem, "leave one out of --random");
 }
 
-export function checkSizeFactors({ pipeline, cells }: Study): void {
-  for (const { name, values } of cells.numbers) {
-    const faults = values.filter((value) => value <= 0);
-    if (faults.length === 0) continue;
-    const problem = `the size factor ${JSON.stringify(name)} is ${faults[0]} or otherwise not positive in ${plural(faults.length, "cell")}`;
-    throw dataError(
-      pipeline.label,
-      problem,
-      "give the depths and not their logarithms, or drop those cells with --where",
-    );
-  }
-}
-
 /** Only a warning, since percentages can look the same. Proportions do not. */
 export function warnOfLogged(): Step {
   return stepWithoutPass("warnOfLogged", (pipeline) =>

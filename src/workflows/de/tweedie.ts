@@ -7,19 +7,13 @@ import type { FeatureFit, Model } from "../../algorithms/de/tweedie/regression.t
 import { arrangeRows } from "../../algorithms/de/tweedie/rows.ts";
 import { isFactor } from "../../algorithms/de/variables.ts";
 import { dataError, formatBytes } from "../../stream/errors.ts";
+import { checkSizeFactors } from "./checks.ts";
 import type { DeMethod, DeOptions, Findings, ResultLayout } from "./contracts.ts";
 import type { Study } from "./study.ts";
 import { numberColumns } from "./table.ts";
 import { TWEEDIE_FILES, tweedieFigures } from "./tweedie-figures.ts";
 import { checkTweedieOptions, TWEEDIE_OPTIONS, type TweedieOptions } from "./tweedie-options.ts";
-import {
-  checkSizeFactors,
-  entropyOf,
-  filterFeatures,
-  findOffsets,
-  randomFactors,
-  warnOfLogged,
-} from "./tweedie-study.ts";
+import { entropyOf, filterFeatures, findOffsets, randomFactors, warnOfLogged } from "./tweedie-study.ts";
 
 /** Half of what a thread's kernels can address. */
 const MOST_BYTES = 2 ** 31;
@@ -61,8 +55,8 @@ function noteOn({ index }: FeatureFit, { error }: Coefficient): string {
 
 async function regress(study: Study, options: DeOptions & TweedieOptions): Promise<Findings> {
   const { sizeFactors, ...settings } = checkTweedieOptions(options);
-  randomFactors(study);
-  checkSizeFactors(study);
+  randomFactors(study); // Refuses them before any pass. They are taken anew once cells have been dropped.
+  checkSizeFactors(study.pipeline.label, study.cells.numbers.at(0));
   const summaries = await filterFeatures(study, options);
   const offsets = await findOffsets(study, sizeFactors);
   const [design, random] = [study.design(), randomFactors(study)];

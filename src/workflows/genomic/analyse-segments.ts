@@ -1,5 +1,4 @@
 // The work of one task of `tss`.
-import { readFileSync } from "node:fs";
 import { Estimates, ROW_WIDTH } from "../../algorithms/tss/estimates.ts";
 import { analyseLongSegment, marginRows } from "../../algorithms/tss/long-segment.ts";
 import type { TssMethod } from "../../algorithms/tss/settings.ts";
@@ -7,8 +6,8 @@ import { Arena } from "../../kernels/memory.ts";
 import type { SegmentPlot } from "../../report/plots/segment.ts";
 import { splitKey } from "../../store/genomic/end-reader.ts";
 import type { Job } from "../../stream/contracts.ts";
-import { formatCount, listNames, onFile } from "../../stream/errors.ts";
-import { OpenFile } from "../../stream/files.ts";
+import { formatCount, listNames } from "../../stream/errors.ts";
+import { OpenFile, readWhole } from "../../stream/files.ts";
 import { rowsPath, type Segment, type SegmentTask } from "./cut-segments.ts";
 import { SegmentOutput, TABLES } from "./segment-output.ts";
 import { PlotGatherer, segmentName } from "./segment-plots.ts";
@@ -40,7 +39,7 @@ function analyse(
   const margin = marginRows(method, replicates.length);
   const estimates = new Estimates(method, Math.min(rowCount, step + 2 * margin), arena);
   const output = new SegmentOutput(estimates, replicates, tables, path, arena);
-  const segments: Segment[] = JSON.parse(onFile(path, () => readFileSync(path, "utf8")));
+  const segments: Segment[] = JSON.parse(readWhole(path).toString());
   if (!isLong) rows.read(estimates.rows, 8 * ROW_WIDTH * firstRow);
   const [plots, notices]: [SegmentPlot[], string[]] = [[], []];
   let key = splitKey(segments[0][0]);

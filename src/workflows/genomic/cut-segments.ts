@@ -1,12 +1,11 @@
 // Merges the sorted reads into one file of rows, cuts that into segments, and deals those out as tasks.
-import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { COUNT, END, REPLICATE, ROW_WIDTH, START } from "../../algorithms/tss/estimates.ts";
 import { END_WIDTH, MOST_FILES, splitKey } from "../../store/genomic/end-reader.ts";
 import { lineError } from "../../store/text/records.ts";
 import type { Job } from "../../stream/contracts.ts";
-import { formatCount, listNames, onFile } from "../../stream/errors.ts";
-import { type OpenFile, withFile } from "../../stream/files.ts";
+import { formatCount, listNames } from "../../stream/errors.ts";
+import { type OpenFile, withFile, writeWhole } from "../../stream/files.ts";
 import { mergeRuns } from "../../stream/sorting/merge.ts";
 import { PlotChooser } from "./segment-plots.ts";
 
@@ -81,7 +80,7 @@ class Dealer {
   endTask(): void {
     if (this.#rowCount === 0) return;
     const path = join(this.#args.folder, `task-${this.tasks.length}`);
-    onFile(path, () => writeFileSync(path, JSON.stringify(this.#segments)));
+    writeWhole(path, Buffer.from(JSON.stringify(this.#segments)));
     this.tasks.push({
       path,
       firstRow: this.#firstRow,

@@ -31,8 +31,18 @@ export interface MarkerSettings {
     | { readonly kind: "linear"; readonly nuisance: Nuisance; readonly givesF: boolean };
 }
 
-/** A gene's result has these for each comparison. */
-export const MARKER_FIELDS = ["effect", "pval", "score", "mean", "own", "other", "ownShare", "otherShare", "adjusted"];
+/** A gene's result has these for each comparison. All but the first two are named as their columns. */
+export const MARKER_FIELDS = [
+  "effect",
+  "pval",
+  "score",
+  "mean",
+  "mean_group",
+  "mean_versus",
+  "detected_group",
+  "detected_versus",
+  "coef",
+];
 
 /** As in scanpy, it keeps the fold change of an undetected gene finite. */
 const TINY = 1e-9;

@@ -48,13 +48,8 @@ export class Levels {
 
   /** Takes each segment's weight, and returns log det H, or NaN if H is not positive definite. */
   decompose(weights: Float64Array, sigmas: Float64Array): number {
-    const [{ of }, rest, first, columns, rowStarts] = [
-      this,
-      this.#rest,
-      this.starts[1],
-      this.#columns,
-      this.#rowStarts,
-    ];
+    const { of } = this;
+    const [rest, first, columns, rowStarts] = [this.#rest, this.starts[1], this.#columns, this.#rowStarts];
     const [diagonal, block, dense] = [this.#diagonal.fill(1), this.#block.fill(0), new Float64Array(rest * rest)];
     for (let i = 0; i < rest; i++) dense[i * rest + i] = 1;
     for (let segment = 0; segment < weights.length; segment++) {
@@ -102,13 +97,8 @@ export class Levels {
 
   /** For each factor and segment, the entry of H⁻¹Λz at the segment's level, where z marks the segment's levels. */
   leverages(sigmas: Float64Array): Float64Array[] {
-    const [{ of }, rest, first, columns, rowStarts] = [
-      this,
-      this.#rest,
-      this.starts[1],
-      this.#columns,
-      this.#rowStarts,
-    ];
+    const { of } = this;
+    const [rest, first, columns, rowStarts] = [this.#rest, this.starts[1], this.#columns, this.#rowStarts];
     const [block, dense] = [this.#block, invertCholesky(this.#factor, rest)];
     const [diagonal, across] = [new Float64Array(first), new Float64Array(block.length)];
     for (let level = 0; level < first; level++) {

@@ -3,7 +3,7 @@
 import type { Special } from "../../numerics/special.ts";
 
 /** The positive values of a feature. */
-export interface Histogram {
+export interface LogHistogram {
   readonly logs: Float64Array;
   readonly counts: Float64Array;
 }
@@ -34,7 +34,7 @@ export class Series {
     this.#special = special;
   }
 
-  sum({ logs, counts }: Histogram, logPhi: number, p: number): SeriesSum {
+  sum({ logs, counts }: LogHistogram, logPhi: number, p: number): SeriesSum {
     if (p !== this.#index) [this.#index, this.#rows] = [p, 1];
     const sum = { value: 0, r: 0, p: 0, rr: 0, rp: 0, pp: 0 };
     const [logLow, logHigh] = [Math.log(p - 1), Math.log(2 - p)];

@@ -3,10 +3,10 @@
 import { type Arena, copyInto } from "../../../kernels/memory.ts";
 import { BAND_NODES, nodeWeight } from "../../sctransform/nodes.ts";
 import type { Rows } from "./rows.ts";
-import type { Histogram } from "./series.ts";
+import type { LogHistogram } from "./series.ts";
 
 export interface Feature {
-  readonly histogram: Histogram;
+  readonly histogram: LogHistogram;
   /** The cells that have a value. */
   readonly cellCount: number;
   readonly positiveCount: number;
@@ -22,7 +22,7 @@ function startOf(row: number): number {
   return (row >> 1) * 8 + (row & 1);
 }
 
-function histogramOf(smallCounts: Uint32Array, others: number[]): Histogram {
+function histogramOf(smallCounts: Uint32Array, others: number[]): LogHistogram {
   const [logs, counts]: number[][] = [[], []];
   for (let value = 1; value < SMALL_COUNTS; value++) {
     if (smallCounts[value] === 0) continue;

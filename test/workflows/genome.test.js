@@ -49,6 +49,7 @@ describe("tables", () => {
     ["multicov on BED3", [], bed],
     ["multicov with numbered chromosomes", [], (i) => [1, ...bed(i).slice(1)]],
     ["multicov on BED6", [], bed6],
+    ["multicov on unsorted BED6 with numbered chromosomes", [], (i) => [4 - i, ...bed6(i).slice(1)]],
     ["multicov on BED12", [], (i) => [...bed6(i), ...bed(i).slice(1), 0, 1, 100, 0]],
     ["multicov on narrowPeak", [], (i) => [...bed6(i), 5.25, 3.5, -1, 40]],
     ["a commented header", [["#chrom", "start", "end", "a", "b"]], bed],
@@ -61,6 +62,21 @@ describe("tables", () => {
     const { text } = await run([...header, ...withLabels(labelsOf, COUNTS)], MEAN);
     expect(text).toBe(textOf([...header, ...withLabels(labelsOf, SCALED)]));
   });
+
+  test.each([
+    ["numbered anew on each chromosome", (i) => [`chr${i >> 2}`, ...bed(i % 4).slice(1), 1 + (i % 4)]],
+    ["unsorted on numbered chromosomes", (i) => [12 - i, ...bed(i).slice(1)]],
+  ])("keeps the labels of windows that are %s", async (_, labelsOf) => {
+    const thrice = (counts) => withLabels(labelsOf, [...counts, ...counts, ...counts]);
+    expect((await run(thrice(COUNTS), MEAN)).text).toBe(textOf(thrice(SCALED)));
+  });
+
+  test.each([
+    ["windows.bed", /no column of counts.*multicov/],
+    ["a.bam", /holds alignments.*multicov/],
+  ])("says that the reads must be counted for %s", (name, message) =>
+    expect(run([0, 1, 2].map(bed), {}, name)).rejects.toThrow(message),
+  );
 
   const plain = textOf(named());
   test.each([

@@ -1,4 +1,5 @@
 // The start of a genomic table, which may have no header, and may follow the lines that genome browsers read.
+import { dataError } from "../../stream/errors.ts";
 import { isText } from "../tables/wide-layout.ts";
 import { headsNames } from "../text/name-looks.ts";
 import { isNumeric } from "../text/numbers.ts";
@@ -38,6 +39,11 @@ function isHeader(fields: readonly string[], below: readonly Row[]): boolean {
   // The samples may be named by numbers.
   if (fields[0] === "") return fields.slice(1).every(isNumeric) && new Set(fields).size === fields.length;
   return headsRegions(fields[0]) && below.every((row) => row.fields[0] !== fields[0]);
+}
+
+/** `remedy` says how to get the text that is wanted. */
+export function refuseAlignments(path: string, remedy: string): void {
+  if (/\.(bam|cram|sam)$/i.test(path)) throw dataError(path, "it holds alignments, which are not read", remedy);
 }
 
 export async function readHead(path: string): Promise<Head> {

@@ -6,7 +6,7 @@ import { areRowNumbers, isHeading } from "../text/name-looks.ts";
 import type { DecimalMark } from "../text/numbers.ts";
 import { lineError } from "../text/records.ts";
 import { columnOf, type Row } from "../text/table.ts";
-import { CHROMOSOME_HEADING, type Head, headingWord, headsRegions, readHead } from "./head.ts";
+import { CHROMOSOME_HEADING, type Head, headingWord, headsRegions, readHead, refuseAlignments } from "./head.ts";
 import type { FieldKind } from "./rows.ts";
 import { type RowLayout, rowLayout } from "./scanner.ts";
 
@@ -39,12 +39,30 @@ const most = (rows: readonly Row[], holds: (fields: readonly string[], row: numb
   rows.filter(({ fields }, row) => holds(fields, row)).length >= 0.9 * rows.length;
 const isInterval = ([, start, end]: readonly string[]) =>
   isWhole(start) && isWhole(end) && Number(start) <= Number(end);
+const hasStrand = (fields: readonly string[]) => /^[-+.*]$/.test(fields[5]);
+const widthOf = ([, start, end]: readonly string[]) => Number(end) - Number(start);
+
+function areWindows(sample: readonly Row[]): boolean {
+  const width = widthOf(sample[0].fields);
+  const starts = new Set(columnOf(sample, 1));
+  return width > 0 && starts.size > 9 && most(sample, (fields) => widthOf(fields) === width);
+}
+
+/** As from `bedtools makewindows -i winnum`, which starts anew on each chromosome. */
+function areWindowNumbers(sample: readonly Row[]): boolean {
+  const counted = sample.filter(({ fields }) => fields[3] !== "1");
+  const follows = ({ fields }: Row, row: number) =>
+    fields[3] === String(fields[0] === sample[row - 1]?.fields[0] ? Number(sample[row - 1].fields[3]) + 1 : 1);
+  return sample.length > 3 && (areRowNumbers(columnOf(sample, 3)) || (counted.length > 2 && sample.every(follows)));
+}
 
 /** One sample may well be deeper than another in every row, so an interval alone proves nothing. */
 function hasCoordinates({ sample, dialect }: Head): boolean {
-  if (dialect.width < 4 || !most(sample, isInterval)) return false;
+  if (!most(sample, isInterval)) return false;
+  if (/\.bed(\.gz)?$/i.test(dialect.path) || areWindows(sample)) return true;
+  if (dialect.width < 4) return false;
+  if (most(sample, hasStrand) || most(sample, ([, start]) => start === "0")) return true;
   const names = columnOf(sample, 0);
-  if (/\.bed(\.gz)?$/i.test(dialect.path) || most(sample, ([, start]) => start === "0")) return true;
   if (areLabels(names)) return new Set(names).size < names.length || names.every((name) => CHROMOSOME_NAME.test(name));
   const follows = ([name, start]: readonly string[], row: number) =>
     name !== names[row - 1] || Number(start) > Number(sample[row - 1].fields[1]);
@@ -55,8 +73,7 @@ function hasCoordinates({ sample, dialect }: Head): boolean {
 function bedWidth({ sample, dialect }: Head): number {
   const has = (width: number, holds: (fields: readonly string[]) => boolean) =>
     dialect.width > width && most(sample, holds);
-  if (!has(6, (fields) => /^[-+.*]$/.test(fields[5])))
-    return dialect.width > 4 && sample.length > 3 && areRowNumbers(columnOf(sample, 3)) ? 4 : 3;
+  if (!has(6, hasStrand)) return dialect.width > 4 && areWindowNumbers(sample) ? 4 : 3;
   const isThick = ([, start, end, , , , from, to]: readonly string[]) =>
     Number(start) <= Number(from) && Number(from) <= Number(to) && Number(to) <= Number(end);
   if (has(9, isThick) && sample.some(({ fields }) => Number(fields[1]) > 0))
@@ -100,6 +117,7 @@ function nameSamples({ dialect, headings, firstLine }: Head, fields: readonly nu
 
 /** @internal */
 export async function readRegionLayout(path: string, options: RegionTableOptions): Promise<RegionLayout> {
+  refuseAlignments(path, "count them in regions first, as bedtools multicov does");
   const head = await readHead(path);
   const { dialect, headings, sample, isCommented } = head;
   const { labelColumns } = options;
@@ -111,17 +129,25 @@ export async function readRegionLayout(path: string, options: RegionTableOptions
       : Array.from({ length: dialect.width }, (_, field): FieldKind => (field < labelColumns ? "text" : "number"));
   const fields = [...kinds.keys()].filter((field) => kinds[field] === "number");
   if (fields.length === 0)
-    throw dataError(path, "it has no column of counts", "give a table of regions by samples, or set --label-columns");
+    throw dataError(
+      path,
+      "it has no column of counts",
+      "give a table of regions by samples, as from bedtools multicov, or set --label-columns",
+    );
   const samples = nameSamples(head, fields, options.samples);
 
   const notices = [...head.notices];
   const labels = headings?.filter((_, field) => kinds[field] === "text") ?? [];
   if (labels.length > 1) notices.push(`${path}: kept ${listNames(labels)} as labels, not as counts.`);
   if (!headings && labelColumns === undefined) {
-    const doubt = !isBed && dialect.width > 3 && sample.length > 9 && sample.every(({ fields }) => isInterval(fields));
+    const doubt =
+      kinds[1] === "number" &&
+      dialect.width > 3 &&
+      sample.length > 9 &&
+      sample.every(({ fields }) => isInterval(fields));
     const reading = `it has no header; ${plural(fields.length, "column")} from column ${formatCount(fields[0] + 1)} on are read as samples`;
     const although = doubt ? ", although columns 2 and 3 could be coordinates" : "";
-    notices.push(`${doubt ? "Warning: " : ""}${path}: ${reading}${although}. --label-columns settles it.`);
+    notices.push(`${doubt ? "Warning: " : ""}${path}: ${reading}${although}. If that is wrong, set --label-columns.`);
   }
   const headed = headings?.findIndex((heading) => CHROMOSOME_HEADING.test(headingWord(heading))) ?? (isBed ? 0 : -1);
   // Among names, one that starts with # is a name. Among coordinates it is a comment.

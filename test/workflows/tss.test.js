@@ -199,6 +199,16 @@ test("segments are drawn by name or by place", async () => {
   expect(existsSync(path("segment-2.png"))).toBe(true);
 });
 
+test("ordinary mix-ups are warned about", async () => {
+  const paths = [file("a.minus.bg", [["chr1", 0, 50, 1]]), file("a_plus.bg", [[1, 7, 8, 1]])];
+  const { notices } = await runTss(paths, { strands: ["+", "+"], gap: 9 });
+  expect(notices).toEqual([
+    expect.stringMatching(/minus.bg: it is read as the plus strand/),
+    expect.stringMatching(/plus.bg has the chromosome "1" and .* has "chr1"/),
+    expect.stringMatching(/minus.bg: its intervals are 50 bases wide on average.*-bg -5/),
+  ]);
+});
+
 const changed = (row) => [HEADER, ...READS.with(2, row)];
 test.each([
   [changed(["chr1", "+", 103, -1]), {}, /r.txt: line 4 has "-1" in column 4, which is negative/],
@@ -236,6 +246,8 @@ test.each([
     /its columns are "chr", "start", "score"/,
   ],
   [[["c", 0, 50, "read", 60, "+"]], {}, /line 1 covers more than one base/],
+  [[["c", 7, 2]], {}, /seems to list positions.*genomecov -bg -5/],
+  [[["c", 0, 900, 1000, 0.9]], {}, /a histogram.*genomecov -bg -5/],
   [[["c", 5, 5, 1]], {}, /line 1 has an interval of no bases/],
   [[["c", 0, 1e9, 1]], {}, /line 1 gives one count to over 10,000 bases/],
   [[HEADER, ...READS], { strands: ["+"] }, /names its own strands/],

@@ -2,7 +2,7 @@
 import { dataError, listNames, plural } from "../../stream/errors.ts";
 import { type DecimalMark, isNumeric } from "../text/numbers.ts";
 import { columnOf } from "../text/table.ts";
-import { CHROMOSOME_HEADING, type Head, headingWord, readHead } from "./head.ts";
+import { CHROMOSOME_HEADING, type Head, headingWord, readHead, refuseAlignments } from "./head.ts";
 import type { FieldKind } from "./rows.ts";
 import { type RowLayout, rowLayout } from "./scanner.ts";
 
@@ -30,6 +30,7 @@ export interface EndLayout extends RowLayout {
   /** Whether the format was judged by the file, and not stated. */
   readonly isJudged: boolean;
   readonly fields: Fields;
+  readonly firstChromosome?: string;
   readonly notices: readonly string[];
 }
 
@@ -42,6 +43,13 @@ const FIELDS = {
 };
 const WIDTHS = { ctss: [4, 4], bedgraph: [4, 4], bed: [5, Infinity], reads: [3, Infinity] };
 const KNOWN = "give a table with the columns start and counts, or a BED, bedGraph or CTSS file";
+export const COUNT_ENDS = "count their 5′ ends with bedtools genomecov -bg -5";
+
+/** Without -bg, `bedtools genomecov` gives for each depth its bases, all bases, and their ratio. */
+function isDepthHistogram({ dialect, sample }: Head): boolean {
+  const isShare = ([, , bases, all, share]: number[]) => bases <= all && Math.abs(bases / all - share) < 1e-5;
+  return dialect.width === 5 && sample.every(({ fields }) => isShare(fields.map(Number)));
+}
 
 function headedFields({ headings = [], dialect }: Head): Fields {
   const words = headings.map(headingWord);
@@ -67,6 +75,13 @@ function judgeFormat(head: Head): EndFormat {
   if (width === 4 && areNumbers(1) && /^[-+*.]$/.test(sample[0].fields[2])) return "ctss";
   if (width < 3 || !areNumbers(1) || !areNumbers(2))
     throw dataError(path, "it has no header, and is no BED or CTSS file", KNOWN);
+  if (isDepthHistogram(head)) throw dataError(path, "it is a histogram of the reads' depth", COUNT_ENDS);
+  if (width === 3 && sample.some(({ fields }) => Number(fields[2]) < Number(fields[1])))
+    throw dataError(
+      path,
+      "it has no header, and seems to list positions of reads",
+      `head the columns chr, start (from 1) and counts, or ${COUNT_ENDS}`,
+    );
   if (width === 4 && areNumbers(3)) return "bedgraph";
   if (width > 4 && areNumbers(4)) return "bed";
   throw dataError(path, "it has intervals but no counts", "if each line is one read, give --input-format reads");
@@ -91,6 +106,7 @@ function fieldsOf(head: Head, format: EndFormat): Fields {
 
 /** @internal */
 export async function readEndLayout(path: string, stated?: EndFormat, decimal?: DecimalMark): Promise<EndLayout> {
+  refuseAlignments(path, COUNT_ENDS);
   const head = await readHead(path);
   if (head.sample.length === 0) throw dataError(path, "it has a header but no rows", "check that it is the right file");
   const format = stated ?? judgeFormat(head);
@@ -107,5 +123,6 @@ export async function readEndLayout(path: string, stated?: EndFormat, decimal?: 
   const unused =
     format === "table" ? (head.headings?.filter((heading, field) => heading && !used.includes(field)) ?? []) : [];
   const notices = unused.length > 0 ? [`${path}: the columns ${listNames(unused)} are not used.`] : [];
-  return { ...layout, format, isJudged: !stated, fields, notices: [...head.notices, ...notices] };
+  const firstChromosome = fields.chr === undefined ? undefined : head.sample[0].fields[fields.chr];
+  return { ...layout, format, isJudged: !stated, fields, firstChromosome, notices: [...head.notices, ...notices] };
 }

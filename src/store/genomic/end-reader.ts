@@ -1,10 +1,10 @@
 // Reads a file of 5′ ends into sorted runs, with a key for each chromosome, strand and region.
 import type { Job } from "../../stream/contracts.ts";
-import { formatCount } from "../../stream/errors.ts";
+import { formatCount, plural } from "../../stream/errors.ts";
 import { LARGEST_POSITION, Sorter } from "../../stream/sorting/sorter.ts";
 import { excerpt, lineError } from "../text/records.ts";
 import { checkName } from "./chromosomes.ts";
-import type { EndLayout, Strand } from "./end-layout.ts";
+import { COUNT_ENDS, type EndLayout, type Strand } from "./end-layout.ts";
 import { placeOf, textReader } from "./rows.ts";
 import { type ScannedRows, scanRows } from "./scanner.ts";
 
@@ -13,6 +13,8 @@ export const END_WIDTH = 5;
 /** Of replicates too. An origin is the line times this, plus the number of the file. */
 export const MOST_FILES = 4096;
 const WIDEST_INTERVAL = 10_000;
+/** Neighbouring bases seldom have equally many 5′ ends, so a bedGraph of wider intervals is one of whole reads. */
+const WIDEST_MEAN_INTERVAL = 3;
 
 const STRAND_NAMES = new Map<string, Strand>([
   ["+", "+"],
@@ -154,7 +156,7 @@ export const readEnds: Job<ReadArgs, SortedEnds> = {
     const sorter = new Sorter(prefix, END_WIDTH, 4 * blockSize);
     const labels = new RowLabels(layout, strand);
     const notices = new Set<string>();
-    let fractionLine = 0;
+    let [fractionLine, intervals, bases] = [0, 0, 0];
     const add = (start: number, end: number, count: number, line: number) => {
       const at = sorter.add(labels.key);
       const { records } = sorter;
@@ -175,11 +177,13 @@ export const readEnds: Job<ReadArgs, SortedEnds> = {
         if (!Number.isInteger(count)) fractionLine ||= line;
         labels.read(rows, row);
         if (format === "table" || format === "ctss") add(start, end, count, line);
-        else if (format === "bedgraph")
-          for (let base = start + 1; count > 0 && base <= end; base++) add(base, base, count, line);
-        else {
+        else if (format !== "bedgraph") {
           const base = labels.strand === "-" ? end : start + 1;
           add(base, base, count, line);
+        } else if (count > 0) {
+          for (let base = start + 1; base <= end; base++) add(base, base, count, line);
+          intervals++;
+          bases += end - start;
         }
       }
     };
@@ -188,6 +192,10 @@ export const readEnds: Job<ReadArgs, SortedEnds> = {
     if (fractionLine > 0)
       notices.add(
         `Warning: ${dialect.path}: line ${formatCount(fractionLine)} has a count that is not whole, but the model is one of raw counts.`,
+      );
+    if (bases > WIDEST_MEAN_INTERVAL * intervals)
+      notices.add(
+        `Warning: ${dialect.path}: its intervals are ${plural(Math.round(bases / intervals), "base")} wide on average, as in the coverage of whole reads; ${COUNT_ENDS}.`,
       );
     return { runs: sorter.finish(), replicates: [...labels.replicates.keys()], notices: [...notices] };
   },

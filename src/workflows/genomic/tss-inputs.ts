@@ -1,5 +1,5 @@
 // From the files of `tss` to tasks of segments.
-import { join } from "node:path";
+import { basename, join } from "node:path";
 import { sum } from "../../algorithms/numerics/vectors.ts";
 import {
   END_FORMATS,
@@ -50,7 +50,7 @@ export function checkInputOptions(
   for (const strand of strands ?? []) checkChoice("strands", strand, STRANDS);
   if (strands && strands.length !== paths.length)
     throw usageError(
-      `${optionName("strands")} has ${plural(strands.length, "strand")} for ${plural(paths.length, "file")}; give one for each.`,
+      `${optionName("strands")} has ${plural(strands.length, "strand")} for ${plural(paths.length, "file")}; give one for each, as in --strands +,-.`,
     );
   if (!Array.isArray(plot) || plot.length > MOST_PLOTS)
     throw usageError(`${optionName("plot")} must list at most ${MOST_PLOTS} segments.`);
@@ -72,10 +72,30 @@ function checkLayouts(layouts: readonly EndLayout[], { strands, gap }: TssInputO
   const unstranded = strands ? undefined : having("strand", false);
   if (unstranded)
     session.notice(
-      `${layouts.length > 1 ? "Warning: " : ""}${unstranded}: it names no strands, so it is read as unstranded; --strands gives each file its own.`,
+      `${layouts.length > 1 ? "Warning: " : ""}${unstranded}: it names no strands, so it is read as unstranded; for a file of each strand, give --strands +,-.`,
     );
   if (gap === undefined && !having("region"))
     session.notice("There are no regions, so each strand of a chromosome is one segment; --gap splits them.");
+}
+
+/** Warns of files that seem not to be what they are given as. */
+function warnOfMixUps(layouts: readonly EndLayout[], { strands = [] }: TssInputOptions, session: Session): void {
+  for (const [file, strand] of strands.entries()) {
+    const { path } = layouts[file].dialect;
+    const words = basename(path)
+      .toLowerCase()
+      .split(/[^a-z]+/);
+    const [own, other] = strand === "+" ? ["plus", "minus"] : ["minus", "plus"];
+    if (strand !== "*" && words.includes(other) && !words.includes(own))
+      session.notice(`Warning: ${path}: it is read as the ${own} strand; check the order of --strands.`);
+  }
+  const [prefixed, bare] = [/^chr/, /^(\d+|X|Y|MT)$/].map((pattern) =>
+    layouts.find(({ firstChromosome = "" }) => pattern.test(firstChromosome)),
+  );
+  if (prefixed && bare)
+    session.notice(
+      `Warning: ${bare.dialect.path} has the chromosome "${bare.firstChromosome}" and ${prefixed.dialect.path} has "${prefixed.firstChromosome}". Names must agree for reads to be combined.`,
+    );
 }
 
 /** Returns the names of all replicates, and for each file the places of its own among them. */
@@ -103,6 +123,7 @@ export async function prepareSegments(
   const layouts: EndLayout[] = [];
   for (const path of paths) layouts.push(await patiently(() => readEndLayout(path, inputFormat, options.decimal)));
   checkLayouts(layouts, options, session);
+  warnOfMixUps(layouts, options, session);
 
   const bytes = await patiently(() => sum(paths.map((path) => requirePath(path).size)));
   const reads = layouts.map((layout, file) => ({

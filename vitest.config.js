@@ -4,7 +4,11 @@ import { defineConfig } from "vitest/config";
 const suites = ["data", "python", "buckets", "cluster", "browser", "package"];
 // With a larger young generation, most garbage is never copied.
 const execArgv = ["--max-semi-space-size=32"];
-const SET_UPS = { python: "test/python/set-up.js", buckets: "test/buckets/set-up.js", cluster: "test/buckets/set-up.js" };
+const SET_UPS = {
+  python: "test/python/set-up.js",
+  buckets: "test/buckets/set-up.js",
+  cluster: "test/buckets/set-up.js",
+};
 const shared = {
   execArgv,
   testTimeout: 120_000,

@@ -28,5 +28,7 @@ console.log(
   `The main job on ${values.cells} cells, ${local.nonZeros} non-zeros, ${statSync(input).size} bytes; ${machine}`,
 );
 console.log(`  ${THREADS} local threads: ${describeRun(local)}`);
-console.log(`  ${THREADS} Dask workers of one thread, with the memory and core seconds of the driver and its bridge: ${describeRun(remote)}`);
+console.log(
+  `  ${THREADS} Dask workers of one thread, with the memory and core seconds of the driver and its bridge: ${describeRun(remote)}`,
+);
 console.log(`  ${ratio.toFixed(2)} times the local time (target 1.3: ${verdict(ratio <= 1.3)})`);

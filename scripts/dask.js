@@ -8,7 +8,10 @@ const LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address"
 
 /** Resolves once its log has the words. */
 function start(args, words, options) {
-  const child = spawn(python, ["-m", "dask", ...args, ...LOOPBACK], { ...options, stdio: ["ignore", "ignore", "pipe"] });
+  const child = spawn(python, ["-m", "dask", ...args, ...LOOPBACK], {
+    ...options,
+    stdio: ["ignore", "ignore", "pipe"],
+  });
   process.on("exit", () => child.kill("SIGKILL"));
   let log = "";
   return new Promise((resolve, reject) => {

@@ -70,15 +70,16 @@ test("means solve their equation, and every count, zeros too, is mapped by them"
 test("the quantile map keeps the gamma tails, and is R's where they underflow", () => {
   const logarithmic = (min, max) => fc.nat(1000).map((step) => 10 ** (min + ((max - min) * step) / 1000));
   const check = (x, from, growth) => {
-    const [tail, matched] = [
-      gammainc(x, from, true, x >= from),
-      matchGamma(x, from, from * growth, special.logGamma),
-    ];
+    const [tail, matched] = [gammainc(x, from, true, x >= from), matchGamma(x, from, from * growth, special.logGamma)];
     fc.pre(tail > 1e-100 && matched > 1e-15);
     expectClose([Math.log(gammainc(matched, from * growth, true, x >= from))], [Math.log(tail)], 1e-8);
   };
   // The library is wrong for large shapes, so R checks one of those.
-  expectClose([matchGamma(27.861211686297693, 34.994516702835696, 34.994516702835696 * 29.716660317380253, special.logGamma)], [1000.0629953406], 1e-11);
+  expectClose(
+    [matchGamma(27.861211686297693, 34.994516702835696, 34.994516702835696 * 29.716660317380253, special.logGamma)],
+    [1000.0629953406],
+    1e-11,
+  );
   const cases = [logarithmic(-2, 2.5), logarithmic(-4, 0), logarithmic(-1.5, 1.3)];
   fc.assert(fc.property(...cases, check), { seed: 1, numRuns: 500 });
   // From pgamma and qgamma with log.p, in R 4.2.2.

@@ -2,7 +2,18 @@ import { cpSync, existsSync, readdirSync, readFileSync, rmSync, writeFileSync } 
 import { join } from "node:path";
 import fc from "fast-check";
 import { beforeAll, describe, expect, test } from "vitest";
-import { convert, info, loadAnalysis, run, runProjection } from "../../src/index.ts";
+import {
+  append,
+  convert,
+  embed,
+  info,
+  loadAnalysis,
+  open,
+  report,
+  run,
+  runProjection,
+  verify,
+} from "../../src/index.ts";
 import { boundsFromSizes } from "../../src/store/arrow/cell-tables.ts";
 import { encodeManifest, readManifest } from "../../src/store/arrow/manifest.ts";
 import { cellsOf, mutations, readOrRefuse } from "../support/arrow.js";
@@ -183,9 +194,42 @@ describe("damage", () => {
     },
   );
 
-  test("a manifest that does not add up, or is newer, is refused", async () => {
-    await expectRefusal(info(await withManifest(({ commit }) => commit.cells++)), "120 rows, not 121");
+  test("a manifest that does not add up is refused", async () => {
+    await expectRefusal(info(await withManifest(({ commit }) => commit.cells++)), "120 rows for 121 cells");
     await expectRefusal(readAll(await withManifest(({ commit }) => commit.entries++)), "running total");
-    await expectRefusal(info(await withManifest((all) => all.format_version++)), "version 2", "upgrade");
   });
+
+  test("a changed version is damage, not a newer format", async () => {
+    const copy = copyOf(arrow);
+    editFile(join(copy, "manifest.json"), (bytes) => String(bytes).replace('"format_version":1', '"format_version":3'));
+    await expectRefusal(info(copy), "says version 3", "damaged");
+    expect((await verify(copy, { threads: 1 })).ok).toBe(false);
+  });
+});
+
+test.each([
+  ["this layout", () => withManifest((manifest) => manifest.format_version++)],
+  [
+    "another layout and checksum",
+    () => writeFiles({ "manifest.json": '{"format":"cellbrook-arrow","format_version":2,"checksum":"sha256:0"}' }),
+  ],
+])("a store of a newer format, in %s, is refused however it is opened", async (_, make) => {
+  const store = await make();
+  const before = contentsOf(store);
+  const to = (name) => ({ output: temporaryPath(name), threads: 1 });
+  for (const opening of [
+    () => open(store),
+    () => open([arrow, store]),
+    () => info(store),
+    () => loadAnalysis(store),
+    () => verify(store, { threads: 1 }),
+    () => convert(store, to("a.zarr")),
+    () => run(store, to("a.zarr")),
+    () => runProjection(matrix, { onto: store, ...to("a.zarr") }),
+    () => report(store, to("a.html")),
+    () => append(store, matrix, { threads: 1 }),
+    () => embed(store, { threads: 1 }),
+  ])
+    await expectRefusal(opening, `${store}: it is in version 2 of the format`, "upgrade cellbrook");
+  expect(contentsOf(store)).toEqual(before);
 });

@@ -33,8 +33,8 @@ export const VERSION_KEY = "cellbrook:format_version";
 export const GENES_KEY = "cellbrook:genes";
 export const SAVED_KEY = "cellbrook:saved";
 
-export function refuseNewer(label: string, version: unknown): void {
-  if (typeof version !== "number" || !(version > ARROW_FORMAT_VERSION)) return;
+export function refuseNewer(label: string, version: number): void {
+  if (!(version > ARROW_FORMAT_VERSION)) return;
   throw dataError(
     label,
     `it is in version ${version} of the format, and this cellbrook reads up to ${ARROW_FORMAT_VERSION}`,

@@ -1,7 +1,7 @@
 // The manifest lists a store's files. It is the commit: what it does not list is not part of the store.
 import type { z } from "zod";
-import { damagedError, dataError } from "../../stream/errors.ts";
-import { withFile } from "../../stream/files.ts";
+import { damagedError, dataError, formatCount } from "../../stream/errors.ts";
+import { readWhole } from "../../stream/files.ts";
 import { describeFile } from "../../stream/folders.ts";
 import { joinPath } from "../../stream/paths.ts";
 import { readReplaceable } from "../../stream/remote/reading.ts";
@@ -16,6 +16,8 @@ export interface StoredFile extends FileRecord {
 }
 
 export type TableRole = "counts" | "sizes" | "cells" | "embedding" | "graph" | "genes" | "saved";
+
+const ALONG_CELLS: readonly string[] = ["counts", "sizes", "cells", "embedding", "graph"] satisfies TableRole[];
 
 export interface StoredTable {
   /** A TableRole, or one of a later release that can be left out. */
@@ -35,6 +37,23 @@ export interface Manifest {
   readonly tables: readonly StoredTable[];
 }
 
+export function runsAlongCells({ role }: StoredTable): boolean {
+  return ALONG_CELLS.includes(role);
+}
+
+export function rowsIn(files: readonly StoredFile[]): number {
+  return files.flatMap(({ batches }) => batches).reduce((sum, [rows]) => sum + rows, 0);
+}
+
+/** The problem, if a table lacks a row for each cell or gene. */
+export function wrongLength(table: StoredTable, commit: Manifest["commit"]): string | undefined {
+  const { role, name = role, files } = table;
+  const axis = runsAlongCells(table) ? "cells" : role === "genes" ? role : undefined;
+  const rows = rowsIn(files);
+  if (!axis || rows === commit[axis]) return undefined;
+  return `the table ${JSON.stringify(name)} has ${formatCount(rows)} rows for ${formatCount(commit[axis])} ${axis}`;
+}
+
 /** No part is empty or starts with a dot, and none has a backslash or a colon. */
 const SAFE_PATH = /^\w[\w.-]*(\/\w[\w.-]*)*$/;
 const CHECKSUM_LEAD = ',"checksum":';
@@ -48,11 +67,25 @@ export function encodeManifest(manifest: Manifest): Uint8Array {
   return Buffer.concat([text, Buffer.from(ending(text))]);
 }
 
-export function checkManifestChecksum(path: string, bytes: Buffer): void {
+function matchesChecksum(bytes: Buffer): boolean {
   const end = Math.max(0, bytes.lastIndexOf(CHECKSUM_LEAD));
   // Git on Windows, or an editor, may change the line ending. A writer that takes over a lock in a bucket adds a space.
-  if (bytes.toString("latin1", end).replace(/\r?\n? *$/, "\n") !== ending(bytes.subarray(0, end)))
-    throw damagedError(path, "its checksum does not match");
+  return bytes.toString("latin1", end).replace(/\r?\n? *$/, "\n") === ending(bytes.subarray(0, end));
+}
+
+const VERSION = /(?<="format_version"\s*:\s*)\d+/;
+
+/** A newer format may have any other layout and checksum. */
+function checkVersion(store: string, path: string, bytes: Buffer): void {
+  const text = bytes.toString("latin1");
+  const version = Number(VERSION.exec(text)?.[0]);
+  if (!(version > ARROW_FORMAT_VERSION)) return;
+  if (matchesChecksum(Buffer.from(text.replace(VERSION, String(ARROW_FORMAT_VERSION)), "latin1")))
+    throw damagedError(
+      path,
+      `it says version ${version} of the format, but has the checksum of version ${ARROW_FORMAT_VERSION}`,
+    );
+  refuseNewer(store, version);
 }
 
 function manifestSchema(zod: typeof z): z.ZodType<Manifest> {
@@ -80,21 +113,17 @@ export async function readManifest(store: string): Promise<Manifest> {
   const path = joinPath(store, MANIFEST);
   const stats = describeFile(path);
   if (!stats)
-    throw dataError(
-      store,
-      `this Arrow store has no ${MANIFEST}`,
-      "it is unfinished or incomplete, so write or copy it again",
-    );
+    throw dataError(path, "it is missing", "the store is unfinished or incomplete, so write or copy it again");
   checkLimit(path, "bytes of metadata", stats.size);
-  const bytes = readReplaceable(path, () => withFile(path, "r", (file) => file.read(Buffer.alloc(file.size))));
-  let data: { format_version?: unknown } | null;
+  const bytes = readReplaceable(path, () => readWhole(path));
+  checkVersion(store, path, bytes);
+  if (!matchesChecksum(bytes)) throw damagedError(path, "its checksum does not match");
+  let data: unknown;
   try {
     data = JSON.parse(bytes.toString());
   } catch {
     throw damagedError(path, "it is not JSON");
   }
-  refuseNewer(store, data?.format_version);
-  checkManifestChecksum(path, bytes);
   schema ??= manifestSchema((await import("zod")).z);
   const result = schema.safeParse(data);
   if (!result.success) {

@@ -1,8 +1,7 @@
 // An Arrow store as an input. Opening reads the genes and one file of each table; the other files wait for `load`.
 
-import { damagedError, dataError, formatCount } from "../../stream/errors.ts";
+import { damagedError } from "../../stream/errors.ts";
 import type { SavedData } from "../../stream/extras.ts";
-import { describeFile } from "../../stream/folders.ts";
 import type { Input, InputCells } from "../../stream/input.ts";
 import { absolutePath, joinPath } from "../../stream/paths.ts";
 import { patiently } from "../../stream/remote/context.ts";
@@ -14,13 +13,29 @@ import { boundsFromSizes, type CellTables, locateCells, pickColumn } from "./cel
 import { type FieldLayout, holdsIntegers, isScalar } from "./fields.ts";
 import { ARROW_FORMAT_VERSION, MANIFEST } from "./format.ts";
 import { readGraph } from "./graphs.ts";
-import { type IpcFile, openRecorded } from "./ipc-file.ts";
-import { type Manifest, readManifest, type StoredFile, type StoredTable, type TableRole } from "./manifest.ts";
+import type { IpcFile } from "./ipc-file.ts";
+import {
+  type Manifest,
+  readManifest,
+  type StoredFile,
+  type StoredTable,
+  type TableRole,
+  wrongLength,
+} from "./manifest.ts";
+import { openStoredFile } from "./open-stored-file.ts";
 import { findOwn, isMatrix, requireOwn, runsOf, sortFields } from "./read-fields.ts";
 import { readGeneMatrices, readGenes, readSaved } from "./read-gene-data.ts";
 import { Table } from "./table.ts";
 
-const ROLES: readonly string[] = ["counts", "sizes", "cells", "embedding", "genes", "saved"] satisfies TableRole[];
+/** Graphs are read only when asked for, and count as left out until then. */
+const CARRIED_ROLES: readonly string[] = [
+  "counts",
+  "sizes",
+  "cells",
+  "embedding",
+  "genes",
+  "saved",
+] satisfies TableRole[];
 
 const FILES_AHEAD = 24;
 
@@ -44,11 +59,9 @@ class StoreTables {
   all(role: TableRole): StoredTable[] {
     const { tables, commit } = this.#manifest;
     const found = tables.filter((table) => table.role === role);
-    const expected = role === "genes" ? commit.genes : commit.cells;
-    for (const { files } of role === "saved" ? [] : found) {
-      const rows = files.flatMap(({ batches }) => batches).reduce((sum, [count]) => sum + count, 0);
-      if (rows !== expected)
-        this.#refuse(`the table "${role}" has ${formatCount(rows)} rows, not ${formatCount(expected)}`);
+    for (const table of found) {
+      const problem = wrongLength(table, commit);
+      if (problem) this.#refuse(problem);
     }
     return found;
   }
@@ -58,12 +71,7 @@ class StoreTables {
   }
 
   open(file: StoredFile): IpcFile {
-    const [label, path] = [joinPath(this.#label, file.path), joinPath(this.#folder, file.path)];
-    const stats = describeFile(path);
-    if (!stats) throw dataError(label, "this file of the store is missing", "copy or download the store again");
-    if (stats.size !== file.bytes)
-      throw damagedError(label, `it has ${formatCount(stats.size)} bytes, not ${formatCount(file.bytes)}`);
-    return openRecorded({ label, path }, file);
+    return openStoredFile({ label: this.#label, folder: this.#folder }, file);
   }
 
   /** The newest file, which says what the table's columns and levels are. */
@@ -167,7 +175,7 @@ export async function openArrowStore(label: string): Promise<Input> {
     async readExtras() {
       const { geneMatrices, omitted } = await patiently(() => readGeneMatrices(store.only("genes")));
       const unknown = manifest.tables
-        .filter(({ role }) => !ROLES.includes(role))
+        .filter(({ role }) => !CARRIED_ROLES.includes(role))
         .map(({ role, name }) => (name === undefined ? role : `${role === "graph" ? "obsp" : role}/${name}`));
       return {
         geneMatrices,

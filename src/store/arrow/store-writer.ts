@@ -2,14 +2,14 @@
 
 import { dataError } from "../../stream/errors.ts";
 import type { Observer } from "../../stream/pass.ts";
-import { absolutePath, joinPath } from "../../stream/paths.ts";
+import { absolutePath } from "../../stream/paths.ts";
 import type { CellData, CreateStore, GeneData, StoreWriter, WriteOptions } from "../output/contracts.ts";
 import { type MatrixPlan, widenedType } from "../output/sizes.ts";
 import { plainArray } from "./arrays.ts";
 import { countFieldsOf } from "./cell-tables.ts";
 import { ArrowCommit, type GrowingTable } from "./committing.ts";
-import { openRecorded } from "./ipc-file.ts";
 import type { Manifest, StoredFile, StoredTable, TableRole } from "./manifest.ts";
+import { openStoredFile } from "./open-stored-file.ts";
 import type { StoreFile } from "./store-file.ts";
 import { SIZE_FIELD } from "./write-fields.ts";
 import { genesTable, graphTable, savedTable } from "./write-gene-data.ts";
@@ -71,8 +71,8 @@ class ArrowStoreWriter implements StoreWriter {
   #valueType({ files }: StoredTable, plan: MatrixPlan): MatrixPlan["valueType"] {
     const last = files.at(-1);
     if (!last) return plan.valueType;
-    const label = joinPath(this.#options.path, last.path);
-    const [, values] = countFieldsOf(openRecorded({ label, path: absolutePath(label) }, last));
+    const { path } = this.#options;
+    const [, values] = countFieldsOf(openStoredFile({ label: path, folder: absolutePath(path) }, last));
     return widenedType(values.item.kind, plan);
   }
 

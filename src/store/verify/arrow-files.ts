@@ -1,26 +1,16 @@
-// Reads every byte of one file of an Arrow store, and goes on after a bad batch.
-import { damagedError, formatCount } from "../../stream/errors.ts";
-import { describePath } from "../../stream/folders.ts";
+import { joinPath } from "../../stream/paths.ts";
 import { type Batch, type LevelCache, withBatch } from "../arrow/batch.ts";
 import { type FieldLayout, holdsNumbers, isScalar } from "../arrow/fields.ts";
-import { type IpcFile, openRecorded } from "../arrow/ipc-file.ts";
-import type { StoredFile } from "../arrow/manifest.ts";
+import type { IpcFile } from "../arrow/ipc-file.ts";
+import { rowsIn, type StoredFile } from "../arrow/manifest.ts";
+import { openStoredFile, type StorePlace } from "../arrow/open-stored-file.ts";
 import { type Fault, unlessDamaged } from "./contracts.ts";
 
 export interface ArrowFileTask {
-  readonly label: string;
-  readonly path: string;
+  readonly store: StorePlace;
   readonly file: StoredFile;
   /** The cell of its first row, if its rows are cells. */
   readonly firstCell?: number;
-}
-
-export function openStoredFile({ label, path, file }: ArrowFileTask): IpcFile {
-  const facts = describePath(path);
-  if (facts?.kind !== "file") throw damagedError(label, "it is missing");
-  if (facts.size !== file.bytes)
-    throw damagedError(label, `it has ${formatCount(facts.size)} bytes, not ${formatCount(file.bytes)}`);
-  return openRecorded({ label, path }, file);
 }
 
 function verifyBuffers({ body }: Batch): void {
@@ -37,8 +27,8 @@ function decode(batch: Batch, field: FieldLayout, count: number): void {
     decode(batch, field.item, field.width === undefined ? batch.offsets(field, 0, count)[count] : count * field.width);
 }
 
-function openWithDictionaries(task: ArrowFileTask): IpcFile {
-  const opened = openStoredFile(task);
+function openWithDictionaries({ store, file }: ArrowFileTask): IpcFile {
+  const opened = openStoredFile(store, file);
   const [first] = opened.batches;
   for (const { offset, checksum } of first?.dictionaries.values() ?? [])
     withBatch({ ...first, offset, checksum }, verifyBuffers);
@@ -46,15 +36,15 @@ function openWithDictionaries(task: ArrowFileTask): IpcFile {
 }
 
 export async function findFileFaults(task: ArrowFileTask): Promise<Fault[]> {
-  const { label, file, firstCell } = task;
+  const { store, file, firstCell } = task;
+  const label = joinPath(store.label, file.path);
   const faults: Fault[] = [];
   const reportFor = (start: number, count: number) => (problem: string) => {
     const cells = firstCell !== undefined && count > 0 && { cells: { first: firstCell + start, count } };
     faults.push({ file: file.path, problem, ...cells });
   };
-  const rowCount = file.batches.reduce((sum, [rows]) => sum + rows, 0);
   const { fields = [], batches = [] } =
-    (await unlessDamaged(label, () => openWithDictionaries(task), reportFor(0, rowCount))) ?? {};
+    (await unlessDamaged(label, () => openWithDictionaries(task), reportFor(0, rowsIn([file])))) ?? {};
   const levels: LevelCache = new Map();
   let start = 0;
   for (const place of batches) {

@@ -1,60 +1,59 @@
 // An Arrow store, for `verify`.
 import type { Session } from "../../stream/contracts.ts";
-import { damagedError, formatCount } from "../../stream/errors.ts";
-import { withFile } from "../../stream/files.ts";
-import { describePath } from "../../stream/folders.ts";
-import { absolutePath, joinPath } from "../../stream/paths.ts";
+import { damagedError } from "../../stream/errors.ts";
+import { absolutePath } from "../../stream/paths.ts";
 import type { Locator } from "../../stream/range.ts";
 import { holdsIntegers } from "../arrow/fields.ts";
 import { MANIFEST } from "../arrow/format.ts";
 import type { IpcFile } from "../arrow/ipc-file.ts";
 import {
-  checkManifestChecksum,
   type Manifest,
   readManifest,
+  rowsIn,
+  runsAlongCells,
   type StoredTable,
   sequenceOf,
   unusedFiles,
+  wrongLength,
 } from "../arrow/manifest.ts";
+import { openStoredFile, type StorePlace } from "../arrow/open-stored-file.ts";
 import { columnLocator, findOwn, requireOwn } from "../arrow/read-fields.ts";
 import { readColumn, Table } from "../arrow/table.ts";
-import { checkLimit } from "../limits.ts";
-import { type ArrowFileTask, openStoredFile } from "./arrow-files.ts";
+import type { ArrowFileTask } from "./arrow-files.ts";
 import { type CellSpan, type Fault, runJobs, type StoreParts } from "./contracts.ts";
 import { verifyArrowFile } from "./jobs.ts";
 
-const ALONG_CELLS = ["counts", "sizes", "cells", "embedding", "graph"];
-
-const rowsIn = (files: StoredTable["files"]) =>
-  files.flatMap(({ batches }) => batches).reduce((sum, [rows]) => sum + rows, 0);
+function tableOf(files: readonly ArrowFileTask[]): Table {
+  return new Table(files.map(({ store, file }) => openStoredFile(store, file)));
+}
 
 class ArrowParts implements StoreParts {
   readonly commit: Manifest["commit"];
   readonly places = { commit: MANIFEST, indices: "counts", names: "cells", totals: "cells", saved: "saved" };
   readonly hasSparseMatrix: boolean;
-  readonly #label: string;
+  readonly #store: StorePlace;
   readonly #manifest: Manifest;
   #sizes?: Table;
 
   constructor(label: string, manifest: Manifest) {
-    this.#label = label;
+    this.#store = { label, folder: absolutePath(label) };
     this.#manifest = manifest;
     this.commit = manifest.commit;
     this.hasSparseMatrix = manifest.tables.some(({ role }) => role === "counts");
   }
 
-  #filesOf({ role, files }: StoredTable): ArrowFileTask[] {
+  #filesOf(table: StoredTable): ArrowFileTask[] {
     let next = 0;
-    return files.map((file) => {
-      const [label, first] = [joinPath(this.#label, file.path), next];
+    return table.files.map((file) => {
+      const firstCell = runsAlongCells(table) ? next : undefined;
       next += rowsIn([file]);
-      return { label, path: absolutePath(label), file, firstCell: ALONG_CELLS.includes(role) ? first : undefined };
+      return { store: this.#store, file, firstCell };
     });
   }
 
   #firstTable(role: string): ArrowFileTask[] {
     const table = this.#manifest.tables.find((each) => each.role === role);
-    if (!table) throw damagedError(this.#label, `its manifest lists no table "${role}"`);
+    if (!table) throw damagedError(this.#store.label, `its manifest lists no table "${role}"`);
     return this.#filesOf(table);
   }
 
@@ -73,17 +72,9 @@ class ArrowParts implements StoreParts {
   }
 
   async scanRest(session: Session): Promise<Fault[]> {
-    const wrongLengths = this.#manifest.tables.flatMap(({ role, name, files }) => {
-      const kind = role === "genes" ? "genes" : ALONG_CELLS.includes(role) ? "cells" : undefined;
-      if (!kind || rowsIn(files) === this.commit[kind]) return [];
-      const [found, expected] = [rowsIn(files), this.commit[kind]].map(formatCount);
-      return [
-        {
-          file: MANIFEST,
-          problem: `the table ${JSON.stringify(name ?? role)} has ${found} rows for ${expected} ${kind}`,
-        },
-      ];
-    });
+    const wrongLengths = this.#manifest.tables
+      .flatMap((table) => wrongLength(table, this.commit) ?? [])
+      .map((problem) => ({ file: MANIFEST, problem }));
     return [...wrongLengths, ...(await this.#scan(session, "Checksums", false))];
   }
 
@@ -97,7 +88,7 @@ class ArrowParts implements StoreParts {
   }
 
   sizes({ first, count }: CellSpan): Locator {
-    this.#sizes ??= new Table(this.#firstTable("sizes").map(openStoredFile));
+    this.#sizes ??= tableOf(this.#firstTable("sizes"));
     const pick = (file: IpcFile) => requireOwn(file, "entries", holdsIntegers);
     return columnLocator(this.#sizes, pick, { asText: false }, first, first + count);
   }
@@ -109,20 +100,11 @@ class ArrowParts implements StoreParts {
     const start = first - (files[0]?.firstCell ?? 0);
     const pick = (file: IpcFile) =>
       column === "_index" ? findOwn(file, column) : file.fields.find(({ name }) => name === column);
-    const locator = columnLocator(new Table(files.map(openStoredFile)), pick, { asText: true }, start, start + count);
+    const locator = columnLocator(tableOf(files), pick, { asText: true }, start, start + count);
     return readColumn(locator, start, count) as (string | null)[];
   }
 }
 
 export async function openArrowParts(label: string): Promise<StoreParts> {
-  const path = joinPath(label, MANIFEST);
-  const facts = describePath(path);
-  if (facts?.kind !== "file") throw damagedError(path, "it is missing");
-  checkLimit(path, "bytes of metadata", facts.size);
-  // Before its version is believed.
-  checkManifestChecksum(
-    path,
-    withFile(path, "r", (file) => file.read(Buffer.alloc(file.size))),
-  );
   return new ArrowParts(label, await readManifest(label));
 }

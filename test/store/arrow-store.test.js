@@ -143,6 +143,16 @@ describe("what later commits may do", () => {
     expect(columns).toMatchObject({ kind: ["T", "B", "T"], age: [Number.NaN, 7, 8] });
   });
 
+  test("add a table of cells, which an append refuses to drop", async () => {
+    const store = await withManifest(({ tables }) =>
+      tables.push({ role: "cells", name: "more", files: tableOf({ tables }, "sizes").files }),
+    );
+    await expectRefusal(
+      append(store, simulate({ seed: 2 }), { samples: ["new"], threads: 1 }),
+      'several tables "cells"',
+    );
+  });
+
   test("leave out the counts, and add tables of other roles", async () => {
     const store = await withManifest((manifest) => {
       const { files } = tableOf(manifest, "counts");

@@ -11,10 +11,11 @@ import { graphTable, savedTable } from "./write-gene-data.ts";
 export const amendArrowStore: AmendStore = async (transaction, _, path) => {
   const commit = await ArrowCommit.begin(transaction, path, "append");
   const previous = commit.previous as Manifest;
+  let tableCount = previous.tables.length;
   let open: StoreFile | undefined;
   return {
     async writeEmbedding(name, width, runs) {
-      const table = commit.addTable("embedding", `embedding-${previous.tables.length}`, name);
+      const table = commit.addTable("embedding", `embedding-${tableCount++}`, name);
       open = commit.newFile(table, [matrixField(name, width)]);
       for await (const run of runs) open.add([matrixArray(run, width)]);
       commit.addFiles([table], [open.finish()]);

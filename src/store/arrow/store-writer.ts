@@ -45,8 +45,10 @@ class ArrowStoreWriter implements StoreWriter {
       role === "counts" || role === "sizes"
         ? change !== "replace"
         : change === "append" && ["cells", "embedding"].includes(role);
-    const tables =
-      (isKept && this.#previous?.tables.filter((table) => table.role === role && table.name === name)) || [];
+    if (!isKept) return [];
+    // Only embeddings are told apart by their names.
+    const isSame = (table: StoredTable) => table.role === role && (role !== "embedding" || table.name === name);
+    const tables = this.#previous?.tables.filter(isSame) ?? [];
     if (tables.length > 1)
       throw dataError(
         this.#options.path,

@@ -180,6 +180,16 @@ describe("tables of other people", () => {
     expect((await readAll(fileOf(wide), { cellsIn: "rows" })).rows.flat()).toEqual([1, 0, 0, 3.5, 2, 4]);
   });
 
+  test("metrics and marked columns are no genes, as in text, and among the genes they get a warning", async () => {
+    const [a, b] = [1, 2].map((gene) => ({ [ensemblId(gene)]: integers(gene, 0) }));
+    const [barcode, metric] = [strings(["p", "q"]), integers(7, 8)];
+    const read = await everythingIn(fileOf({ barcode, nCount_RNA: metric, ...a, ...b, "obs.dose": integers(3, 4) }));
+    expect(read.rows.flat()).toEqual([1, 2, 0, 0]);
+    expect(read.columns).toMatchObject({ nCount_RNA: [7, 8], dose: [3, 4] });
+    const { source } = await readAll(fileOf({ barcode, ...a, n_genes: metric, ...b }));
+    expect(source.notices.join()).toMatch(/Warning: .*"n_genes" lie among the counts/);
+  });
+
   test("descriptions of genes are no cells, and summaries are no genes", async () => {
     const read = await everythingIn(
       fileOf({

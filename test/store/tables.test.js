@@ -366,3 +366,10 @@ test("lists as R's write.table leaves them give their names", async () => {
   expect([source.genes.ids, columns.barcode]).toEqual([["ACTB", "CD3E"], ["c1"]]);
   expect(await readGeneList(`${folder}/genes.tsv`)).toEqual(["ACTB", "CD3E"]);
 });
+
+test("all rows of unassigned reads are counted", async () => {
+  const summaries = Array.from({ length: 120 }, (_, row) => `__kind${row},9,9\n`).join("");
+  const { rows, notices } = await read(`gene,a,b\ng,1,2\n${summaries}`);
+  expect(rows).toEqual([[1], [2]]);
+  expect(String(notices)).toContain("left out 120 rows");
+});

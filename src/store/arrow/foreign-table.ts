@@ -1,5 +1,5 @@
 // What wide and long tables of other people have in common.
-import { type CellbrookError, dataError, formatCount, listNames } from "../../stream/errors.ts";
+import { type CellbrookError, dataError, formatCount } from "../../stream/errors.ts";
 import { Batch, type LevelCache } from "./batch.ts";
 import { type FieldLayout, holdsIntegers } from "./fields.ts";
 import type { IpcFile } from "./ipc-file.ts";
@@ -74,10 +74,6 @@ export function nullCountError(file: IpcFile, row: number, { name }: FieldLayout
 
 export function namelessError(file: IpcFile, row: number, { name }: FieldLayout): CellbrookError {
   return rowError(file, row, `has no name in the column ${JSON.stringify(name)}`, "name the row, or remove it");
-}
-
-export function describeUnused({ label }: IpcFile, names: readonly string[]): string[] {
-  return names.length > 0 ? [`${label}: left out its columns ${listNames(names)}.`] : [];
 }
 
 /** Returns a function that reports a file's bytes as progress, given the share of the work that is done. */

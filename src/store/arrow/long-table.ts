@@ -5,12 +5,12 @@ import type { Input } from "../../stream/input.ts";
 import { checkLimit } from "../limits.ts";
 import type { ReadOptions } from "../read-options.ts";
 import { longLayout } from "../tables/long.ts";
+import { describeUnused } from "../tables/notices.ts";
 import { changedError, type ImportTarget, importedCells } from "../text/imported.ts";
 import { type FieldLayout, holdsNumbers, isScalar } from "./fields.ts";
 import {
   batchesOf,
   byteProgress,
-  describeUnused,
   headingOf,
   indexFields,
   isRowNumbering,
@@ -115,7 +115,7 @@ export function openLongArrow(file: IpcFile, options: ReadOptions & { signal?: A
     notices: [
       `${label}: read as a long table, with genes in ${gene}, cells in ${cell} and counts in ${count}.`,
       ...describeUnused(
-        file,
+        label,
         unused.map(({ name }) => name),
       ),
     ],

@@ -2,7 +2,7 @@
 import { dataError, listNames } from "../../stream/errors.ts";
 import { KNOWN_FORMATS, type ReadOptions } from "../read-options.ts";
 import { orientationClues, settleOrientation } from "../tables/orientation.ts";
-import { axisOfHeading, isHeading } from "../text/name-looks.ts";
+import { axisOfHeading, headsLabels } from "../text/name-looks.ts";
 import { type FieldLayout, holdsIntegers, holdsNumbers, holdsText, isScalar } from "./fields.ts";
 import { headingOf, indexFields, isRowNumbering, sampleOf } from "./foreign-table.ts";
 import type { IpcFile } from "./ipc-file.ts";
@@ -42,8 +42,7 @@ export function findWideFields(file: IpcFile): WideFields {
   const others = fields.filter((field) => isScalar(field) && !index.includes(field));
   const names = findNames(index, others);
   const rest = others.filter((field) => field !== names);
-  const isValue = (field: FieldLayout) =>
-    holdsNumbers(field) && !isHeading(field.name, "label", "geneId", "symbol", "total");
+  const isValue = (field: FieldLayout) => holdsNumbers(field) && !headsLabels(field.name, false);
   const values = rest.slice(Math.max(0, rest.findIndex(isValue)), rest.findLastIndex(isValue) + 1);
   if (values.length === 0) {
     const held = listNames(fields.map(({ name }) => name)) || "none";

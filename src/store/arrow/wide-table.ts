@@ -1,19 +1,20 @@
 // Arrow tables with a row for each gene or each cell. Opening reads the names; the import reads the numbers.
 import { gatherValues, isTextual } from "../../stream/columns.ts";
-import { dataError, listNames, plural } from "../../stream/errors.ts";
+import { dataError } from "../../stream/errors.ts";
 import { invertMap, positionsWhere } from "../../stream/genes.ts";
 import type { Input } from "../../stream/input.ts";
 import { checkLimit } from "../limits.ts";
 import type { ReadOptions } from "../read-options.ts";
+import { describeKept, describeStrays, describeSummaries, describeUnused } from "../tables/notices.ts";
 import { isSummary } from "../tables/wide-rows.ts";
 import { genesOfRows } from "../text/gene-rows.ts";
 import { type ImportTarget, importedCells } from "../text/imported.ts";
+import { headsLabels, unmarked } from "../text/name-looks.ts";
 import { withBatch } from "./batch.ts";
 import type { FieldLayout } from "./fields.ts";
 import {
   batchesOf,
   byteProgress,
-  describeUnused,
   headingOf,
   isRowNumbering,
   namelessError,
@@ -122,24 +123,28 @@ function genesInRows(file: IpcFile, names: FieldLayout | undefined, labels: read
   });
   const dropped = texts[0].filter(isSummary);
   if (dropped.length === 0) return { genes, geneColumns: typed, notices: [] };
-  const notice = `${label}: left out ${plural(dropped.length, "row")} of totals or unassigned reads (${listNames(dropped)}).`;
-  return { genes, geneColumns: typed, genePlaces: invertMap(kept, texts[0].length), notices: [notice] };
+  const notices = describeSummaries(label, dropped);
+  return { genes, geneColumns: typed, genePlaces: invertMap(kept, texts[0].length), notices };
 }
 
 export function openWideArrow(whole: IpcFile, { cellsIn }: ReadOptions): Input {
   const { label } = whole;
   const { names, values } = findWideFields(whole);
   const { cellsInRows, notices } = orient(whole, { names, values }, cellsIn);
-  const file: IpcFile = { ...whole, metadata: new Map() };
+  const counts = new Set(values);
+  const fields = whole.fields.map((field) =>
+    field === names || counts.has(field) ? field : { ...field, name: unmarked(field.name, false) },
+  );
+  const file: IpcFile = { ...whole, fields, metadata: new Map() };
   const { rows } = new Table([file]);
   const sorted = sortFields(file, [names, ...values, ...file.fields.filter(isRowNumbering)], "other");
   const cellColumns = cellsInRows ? sorted.columns.map((column) => withSampleLevels(file, column)) : [];
   const genes = cellsInRows ? genesInColumns(file, values) : genesInRows(file, names, sorted.columns);
   const columns = cellColumns.map(({ schema }) => schema);
-  const kept = (cellsInRows ? columns : genes.geneColumns).map(({ name }) => name);
+  const strays = values.map(({ name }) => name).filter((name) => headsLabels(name, false));
+  notices.push(...describeStrays(label, strays));
   if (cellsInRows && !names) notices.push(`${label}: its cells have no names, so they are numbered.`);
-  if (kept.length > 0)
-    notices.push(`${label}: kept ${listNames(kept)} as ${cellsInRows ? "cell" : "gene"} columns, not as counts.`);
+  notices.push(...describeKept(label, "cell", columns), ...describeKept(label, "gene", genes.geneColumns));
   const cells = { label, format: "Arrow table", cellCount: cellsInRows ? rows : values.length, columns };
   const likelyEntries = Math.ceil(densityOf(file, values) * rows * values.length);
   const plan = { file, names, values, cellsInRows, cellColumns };
@@ -147,6 +152,6 @@ export function openWideArrow(whole: IpcFile, { cellsIn }: ReadOptions): Input {
   return {
     cells: importedCells(cells, label, likelyEntries, importArrowWide, plan),
     ...genes,
-    notices: [...notices, ...genes.notices, ...describeUnused(file, unused)],
+    notices: [...notices, ...genes.notices, ...describeUnused(label, unused)],
   };
 }

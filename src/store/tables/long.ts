@@ -1,5 +1,3 @@
-// Tables with a row for each gene, cell and count. Their distinct names are held while they are read.
-import { listNames } from "../../stream/errors.ts";
 import { geneTable } from "../../stream/genes.ts";
 import type { Input } from "../../stream/input.ts";
 import { checkLimit } from "../limits.ts";
@@ -18,6 +16,7 @@ import { describeMark } from "../text/numbers.ts";
 import { lineError } from "../text/records.ts";
 import { columnOf, type Dialect, fieldsOf, recordsOf, type Table } from "../text/table.ts";
 import { type CountFormat, MarkFinder, readCount } from "./counts.ts";
+import { describeUnused } from "./notices.ts";
 import { agreedClue, orientationClues } from "./orientation.ts";
 import { areLabels, hasHeader, isText } from "./wide-layout.ts";
 
@@ -166,7 +165,7 @@ export async function openLongTable(
     notices: [
       ...notices,
       `${path}: read as a long table, with genes in column ${gene + 1}, cells in column ${cell + 1} and counts in column ${count + 1}.`,
-      ...(unused.length > 0 ? [`${path}: left out its columns ${listNames(unused)}.`] : []),
+      ...describeUnused(path, unused),
       ...(hasTotals ? [`${path}: left out its row of totals.`] : []),
       ...(options.decimal ? [] : describeMark(path, mark)),
     ].map(detached),

@@ -2,10 +2,11 @@
 import { dataError, listNames } from "../../stream/errors.ts";
 import { KNOWN_FORMATS, type ReadOptions } from "../read-options.ts";
 import { filledWidth } from "../text/fields.ts";
-import { areRowNumbers, axisOfHeading, axisOfNames, headsNames, isHeading, isMarked } from "../text/name-looks.ts";
+import { areRowNumbers, axisOfHeading, axisOfNames, headsLabels, headsNames, isHeading } from "../text/name-looks.ts";
 import { isMissing, isNumeric, parseNonFinite } from "../text/numbers.ts";
 import { excerpt, lineError } from "../text/records.ts";
 import { checkWidth, columnOf, type Dialect, type Row, type Table } from "../text/table.ts";
+import { describeStrays } from "./notices.ts";
 import { orientationClues, type Side, settleOrientation } from "./orientation.ts";
 
 export interface WideLayout {
@@ -82,14 +83,9 @@ function namesRows(corner: string | undefined, others: readonly string[], names:
   return new Set(names).size === names.length && names.every((name) => /^\d+$/.test(name));
 }
 
-const headsLabels = (heading = "") => isHeading(heading, "label", "metric", "geneId", "symbol", "total");
-
 /** Which columns hold numbers, and which one names the rows. */
 function judgeColumns(width: number, headings: readonly string[], rows: readonly Row[], isOwn: boolean) {
-  const isLabel = (field: number) =>
-    areLabels(columnOf(rows, field)) ||
-    isMarked(headings[field] ?? "", isOwn) ||
-    (!isOwn && headsLabels(headings[field]));
+  const isLabel = (field: number) => areLabels(columnOf(rows, field)) || headsLabels(headings[field] ?? "", isOwn);
   const isNameColumn = (field: number) =>
     field > 0 && axisOfHeading(headings[field] ?? "") !== undefined && isLabel(field);
   const corner = headings.at(0);
@@ -178,13 +174,8 @@ export function wideHead(table: Table, cellsIn: ReadOptions["cellsIn"]): WideHea
       `${geneSide.place}, which are read as genes, have no names`,
       "add them, or give --cells-in if these are the cells",
     );
-  const strays = dialect.isPlain
-    ? []
-    : columnSide.names.filter((name) => isMarked(name, isOwn) || (!isOwn && headsLabels(name)));
-  if (strays.length > 0)
-    notices.push(
-      `Warning: ${path}: ${listNames(strays)} lie among the counts and are read as counts; remove them if they are not.`,
-    );
+  const strays = dialect.isPlain ? [] : columnSide.names.filter((name) => headsLabels(name, isOwn));
+  notices.push(...describeStrays(path, strays));
   if (cellSide.names.length === 0) notices.push(`${path}: its cells have no names, so they are numbered.`);
   if (nameField === 0 && rowNames.every(isNumeric) && headings[0] !== "" && !headsNames(headings[0] ?? ""))
     notices.push(`${path}: the numbers in its first column (${listNames(rowNames.slice(0, 2))}) are read as names.`);

@@ -1,6 +1,6 @@
 // The names and labels along both edges of a wide table.
 import { splitFields } from "../text/fields.ts";
-import { COLUMN_MARK, isHeading, isMarked } from "../text/name-looks.ts";
+import { isHeading, unmarked } from "../text/name-looks.ts";
 import type { TextRecord } from "../text/records.ts";
 import { fieldsOf, type Row } from "../text/table.ts";
 import type { WideHead, WideLayout } from "./wide-layout.ts";
@@ -35,8 +35,11 @@ export function labelsOf(layout: WideLayout, record: TextRecord): string[] {
 /** The headings of what `namedLabels` gives. */
 export function rowHeadings({ layout, header }: WideHead): readonly string[] {
   const headings = withoutValues(layout, header?.fields ?? new Array(layout.dialect.width).fill(""));
-  const unmarked = (name: string) => (isMarked(name, layout.isOwn) ? name.slice(COLUMN_MARK.length) : name);
-  return namedLabels(layout, headings.map(unmarked), 0);
+  return namedLabels(
+    layout,
+    headings.map((heading) => unmarked(heading, layout.isOwn)),
+    0,
+  );
 }
 
 export function columnHeadings({ layout, labelRows }: WideHead): string[] {

@@ -1,5 +1,5 @@
 // Tables with a row for each gene or each cell. Opening reads the rows' names; the import reads their numbers.
-import { listNames, plural } from "../../stream/errors.ts";
+import { listNames } from "../../stream/errors.ts";
 import type { Input } from "../../stream/input.ts";
 import { checkLimit } from "../limits.ts";
 import type { ReadOptions } from "../read-options.ts";
@@ -12,6 +12,7 @@ import { describeMark } from "../text/numbers.ts";
 import { lineError, type TextRecord } from "../text/records.ts";
 import { openTable, type Row, recordsOf, type Table } from "../text/table.ts";
 import { type CountFormat, MarkFinder, RowParser } from "./counts.ts";
+import { describeKept, describeSummaries, SUMMARIES_NAMED } from "./notices.ts";
 import { type WideLayout, wideHead } from "./wide-layout.ts";
 import { columnHeadings, columnLabels, isSummary, labelsOf, namedLabels, rowHeadings } from "./wide-rows.ts";
 
@@ -63,7 +64,7 @@ async function surveyRows(layout: WideLayout, marks: MarkFinder, take: (row: Row
   const marked = separator === "," ? /[".]/g : /[.,]/g;
   const guesses = new Set<string>();
   const dropped: string[] = [];
-  let [rowCount, sampled] = [0, 0];
+  let [rowCount, droppedCount, sampled] = [0, 0, 0];
   let last = "";
   for await (const records of recordsOf(dialect, layout.firstLine, { notices: guesses })) {
     signal?.throwIfAborted();
@@ -73,7 +74,7 @@ async function surveyRows(layout: WideLayout, marks: MarkFinder, take: (row: Row
       const fields = namedLabels(layout, labels, rowCount);
       last = fields[0] ?? "";
       if (isDropped(layout, last)) {
-        if (dropped.length < 100) dropped.push(detached(last));
+        if (droppedCount++ < SUMMARIES_NAMED) dropped.push(detached(last));
         continue;
       }
       if (last === "" && !layout.isOwn)
@@ -84,11 +85,7 @@ async function surveyRows(layout: WideLayout, marks: MarkFinder, take: (row: Row
       take({ fields, line });
     }
   }
-  const notices = [...guesses];
-  if (dropped.length > 0)
-    notices.push(
-      `${path}: left out ${plural(dropped.length, "row")} of totals or unassigned reads (${listNames(dropped)}).`,
-    );
+  const notices = [...guesses, ...describeSummaries(path, dropped, droppedCount)];
   if (layout.isOwn && isSummary(last))
     notices.push(
       `Warning: ${path}: its last row, ${listNames([last])}, is read as a cell; remove it if it holds totals.`,
@@ -123,10 +120,6 @@ export async function openWideTable(table: Table, options: ReadOptions & { signa
   const columns = cellColumns.map(({ schema }) => schema);
   const genes = genesOfRows(dialect, geneHeadings.map(detached), geneRows, labelMark);
 
-  const describeKept = (axis: string, kept: readonly { name: string }[]) =>
-    kept.length > 0
-      ? [`${path}: kept ${listNames(kept.map(({ name }) => name))} as ${axis} columns, not as counts.`]
-      : [];
   const corner = detached(head.header?.fields[layout.nameField] ?? "");
   const style = { cellsIn: cellsInRows ? "rows" : "columns", separator: dialect.separator, corner } as const;
   const cells = {
@@ -145,8 +138,8 @@ export async function openWideTable(table: Table, options: ReadOptions & { signa
       ...head.notices,
       ...survey.notices,
       ...(options.decimal ? [] : describeMark(path, mark)),
-      ...describeKept("cell", columns),
-      ...describeKept("gene", genes.geneColumns),
+      ...describeKept(path, "cell", columns),
+      ...describeKept(path, "gene", genes.geneColumns),
     ].map(detached),
   };
 }

@@ -11,6 +11,10 @@ export function isMarked(heading: string, isOwn: boolean): boolean {
   return isOwn ? /^obs\./i.test(heading) : /^obs\.\D/i.test(heading);
 }
 
+export function unmarked(heading: string, isOwn: boolean): string {
+  return isMarked(heading, isOwn) ? heading.slice(COLUMN_MARK.length) : heading;
+}
+
 const BARCODE = /(^|[^A-Za-z])[ACGTN]{6,}(?![A-Za-z])|^(cell|spot|GSM|SRR|ERR)[ _.-]?\d+|^\d\d_\d\d_\d\d/;
 const GENE_ID = /ENS[A-Z]*[GT]\d{6,}|^(FBgn|WBGene|AT[1-5CM]G)\d{5,}/;
 const SYMBOL_FAMILY =
@@ -58,6 +62,11 @@ export function isHeading(text: string, ...kinds: readonly Heading[]): boolean {
 /** Whether it could head a column of the names of cells or genes. */
 export function headsNames(text: string): boolean {
   return isHeading(text, ...CELL_HEADINGS, ...GENE_HEADINGS, "name");
+}
+
+/** Whether a column under it holds no counts, even if it holds numbers. In a table of ours only the mark says so. */
+export function headsLabels(text: string, isOwn: boolean): boolean {
+  return isMarked(text, isOwn) || (!isOwn && isHeading(text, "label", "metric", "geneId", "symbol", "total"));
 }
 
 /** The first column with a heading of the first of `kinds` that any has, or -1. */

@@ -1,0 +1,23 @@
+// What readers of tables, as text or as Arrow, say that they kept or left out.
+import { listNames, plural } from "../../stream/errors.ts";
+
+export const SUMMARIES_NAMED = 8;
+
+export function describeSummaries(label: string, names: readonly string[], count = names.length): string[] {
+  const rows = `${plural(count, "row")} of totals or unassigned reads`;
+  return count > 0 ? [`${label}: left out ${rows} (${listNames(names.slice(0, SUMMARIES_NAMED))}).`] : [];
+}
+
+export function describeUnused(label: string, names: readonly string[]): string[] {
+  return names.length > 0 ? [`${label}: left out its columns ${listNames(names)}.`] : [];
+}
+
+export function describeKept(label: string, axis: "cell" | "gene", columns: readonly { name: string }[]): string[] {
+  const names = columns.map(({ name }) => name);
+  return names.length > 0 ? [`${label}: kept ${listNames(names)} as ${axis} columns, not as counts.`] : [];
+}
+
+export function describeStrays(label: string, names: readonly string[]): string[] {
+  const warning = `${listNames(names)} lie among the counts and are read as counts; remove them if they are not`;
+  return names.length > 0 ? [`Warning: ${label}: ${warning}.`] : [];
+}

@@ -110,6 +110,8 @@ test("pitfall 11: kallisto-bustools has cells in rows, and its symbols apart", a
   const { rows, source } = await readAll(writeFiles(prefixed("cells_x_genes", files)));
   expect(rows).toEqual(cellsOf());
   expect(source.genes.symbols).toEqual(["S1", "g2", "S3"]);
+  const short = prefixed("cells_x_genes", { ...files, ".genes.names.txt": "S1\nS3\n" });
+  await expectRefusal(open(writeFiles(short)), "2 symbols for 3 genes");
 });
 
 test.each(["DGE.mtx", "count_matrix.mtx"])("pitfall 11: Parse's %s keeps its columns", async (name) => {

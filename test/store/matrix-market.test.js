@@ -106,3 +106,6 @@ test("lists may be quoted, headed and in a Windows code page", async () => {
   expect(columns.barcode).toEqual(["AAA-1", "CCC-1"]);
   expect(source.notices.join()).toMatch(/heading/);
 });
+
+test("half of a symmetric matrix is refused under a loosely written banner too", () =>
+  expectRefusal(readAll(withMatrix("%MatrixMarket matrix coordinate real symmetric\n2 2 1\n2 1 3\n")), "symmetric"));

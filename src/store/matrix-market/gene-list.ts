@@ -62,10 +62,11 @@ export function readFeatureList(path: string, notices: Set<string>): GeneList {
 /** Takes the symbols from a list of their own. */
 export function withSymbols({ genes, geneColumns }: Genes, path: string): Genes {
   const symbols = wholeText(path)
+    .replace(/(\r\n?|\n)?\n$/, "")
     .split(/\r\n?|\n/)
     .map((line) => line.trim());
   const count = symbols.findLastIndex(Boolean) + 1;
-  if (count > genes.ids.length || symbols.length < genes.ids.length + 1)
+  if (count > genes.ids.length || symbols.length < genes.ids.length)
     throw dataError(
       path,
       `it lists ${plural(count, "symbol")} for ${plural(genes.ids.length, "gene")}`,

@@ -32,7 +32,7 @@ export async function readHeader(path: string): Promise<MatrixMarketHeader> {
   for await (const run of /^[ \t]*\d[^\r\n]*[\r\n]/m.test(start) ? [start] : textRuns(path)) {
     for (const [, text] of run.matchAll(/([^\r\n]*)(?:\r\n?|\n)/g)) {
       number++;
-      const unsupported = /^%%MatrixMarket\b.*\b(array|complex|pattern|symmetric|hermitian)\b/i.exec(text);
+      const unsupported = /^\s*%+\s*MatrixMarket\b.*\b(array|complex|pattern|symmetric|hermitian)\b/i.exec(text);
       if (unsupported)
         throw dataError(
           path,

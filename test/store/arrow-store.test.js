@@ -118,6 +118,12 @@ test("--overwrite replaces a store but no other folder, and no output goes insid
   expect(existsSync(join(other, "manifest.json"))).toBe(true);
 });
 
+test("a store whose name has no ending is found in the folder above it", async () => {
+  const folder = temporaryPath("results");
+  cpSync(arrow, join(folder, "atlas"), { recursive: true });
+  expect((await readAll(folder)).rows).toEqual(matrix.counts);
+});
+
 describe("what later commits may do", () => {
   test("add files with more columns and levels", async () => {
     const write = async (counts, columns) => (await convertTo("a.arrow", { ...fromCounts(counts), columns })).output;

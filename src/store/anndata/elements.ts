@@ -26,15 +26,21 @@ export function arrayEncoding(type: StoredType, isScalar = false): Attributes {
   return encoding(type === "string" ? "string-array" : "array");
 }
 
-const FORBIDDEN_CHARACTERS = process.platform === "win32" ? /[/\\\p{Cc}<>:"|?*]|[. ]$/gu : /[/\\\p{Cc}]/gu;
+/** What becomes "_", and what gets "column" in front. Windows also keeps names for its devices. */
+const FORBIDDEN = { characters: /[/\\\p{Cc}]/gu, names: /^\.*$|^__|^\.z/ };
+const FORBIDDEN_ON_WINDOWS = {
+  characters: /[/\\\p{Cc}<>:"|?*]|[. ]$/gu,
+  names: /^\.*$|^__|^\.z|^(con|prn|aux|nul|com\d|lpt\d)(\.|$)/i,
+};
 
 /** Names that are safe as folder names: they lead nowhere else, are not reserved, and differ in more than case. */
-export function safeNames(names: readonly string[]): string[] {
+export function safeNames(names: readonly string[], platform = process.platform): string[] {
+  const forbidden = platform === "win32" ? FORBIDDEN_ON_WINDOWS : FORBIDDEN;
   const key = (name: string) => name.normalize().toLowerCase();
   const taken = new Set(["_index", "zarr.json"]);
   return names.map((name) => {
     const short = Buffer.byteLength(name) > 200 ? [...name].slice(0, 50).join("") : name;
-    const plain = short.replace(FORBIDDEN_CHARACTERS, "_").replace(/^\.*$|^__|^\.z/, "column$&");
+    const plain = short.replace(forbidden.characters, "_").replace(forbidden.names, "column$&");
     const safe = freshName(
       plain,
       (candidate) => taken.has(key(candidate)) || (candidate !== name && names.includes(candidate)),

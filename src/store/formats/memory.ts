@@ -80,7 +80,9 @@ function columnOf(name: string, given: ArrayLike<number | string | null>): Colum
       values: Float64Array.from(values, (value) => Number(value ?? Number.NaN)),
     };
   }
-  const text = values.map((value) => (value === null ? null : String(value)));
+  const text = values.map((value) =>
+    value === null || value === undefined || Number.isNaN(value) ? null : String(value),
+  );
   return {
     name,
     type: "category",

@@ -1,6 +1,6 @@
-import { basename } from "node:path";
 import { dataError, formatCount, listNames, plural } from "../../stream/errors.ts";
 import type { Input } from "../../stream/input.ts";
+import { baseName } from "../../stream/paths.ts";
 import type { ReadOptions } from "../read-options.ts";
 import { readValue } from "../text/column-types.ts";
 import { changedError, importedCells, importJob } from "../text/imported.ts";
@@ -100,7 +100,7 @@ export async function openMatrixMarket(label: string, path: string, options: Rea
       notices.push(`${list}: the first ${skipped === 1 ? "line is" : `${skipped} lines are`} taken as a heading.`);
   }
   if (files.layers.length > 0 && label !== path && options.layer === undefined)
-    notices.push(`${label}: read ${basename(files.matrix)}; --layer chooses ${listNames(files.layers)} instead.`);
+    notices.push(`${label}: read ${baseName(files.matrix)}; --layer chooses ${listNames(files.layers)} instead.`);
 
   const list = await cellColumns(cellList.start, skippedCells, options.decimal);
   const genes = geneList.genes(skippedGenes);

@@ -8,13 +8,13 @@ import { describeRemoteFile } from "../stream/remote/reading.ts";
 import { openArrowInput } from "./arrow/inputs.ts";
 import { openArrayInput } from "./formats/array-inputs.ts";
 import { openTextInput } from "./formats/text-inputs.ts";
-import type { ReadOptions } from "./read-options.ts";
+import type { OpeningOptions } from "./read-options.ts";
+import { refusePipe } from "./text/lines.ts";
 
-async function openByContent(path: string, options: ReadOptions): Promise<Input> {
+async function openByContent(path: string, options: OpeningOptions): Promise<Input> {
+  refusePipe(path);
   const { kind, size } = requirePath(path);
   const isFolder = kind === "folder";
-  if (kind === "other")
-    throw dataError(path, "it is a pipe or a device, which cannot be read twice", "save the data to a file first");
   if (!isFolder && size === 0) throw dataError(path, "the file is empty", "copy or download it again");
   return (
     (await openArrowInput(path, isFolder, options)) ??
@@ -23,7 +23,7 @@ async function openByContent(path: string, options: ReadOptions): Promise<Input>
   );
 }
 
-export function openPath(path: string, options: ReadOptions): Promise<Input> {
+export function openPath(path: string, options: OpeningOptions): Promise<Input> {
   return patiently(async () => {
     const input = await openByContent(path, options);
     if (!isRemote(path) || requirePath(path).kind !== "file" || !describeRemoteFile(path)?.isFetchedWhole) return input;

@@ -20,6 +20,13 @@ export interface ReadOptions {
   takesMissing?: boolean;
 }
 
+/** With what opening a file heeds of a job's other options. */
+export interface OpeningOptions extends ReadOptions {
+  /** The names in the first can show where a table's cells are. */
+  annotations?: string | readonly string[];
+  signal?: AbortSignal;
+}
+
 export const KNOWN_FORMATS =
   "give a 10x HDF5, h5ad, loom or Feather file, a Zarr or Arrow store, a Matrix Market folder or a table of counts";
 

@@ -10,8 +10,9 @@ import { genesFrom, ID_COLUMNS, pickColumn, SYMBOL_COLUMNS, withoutGeneTable } f
 import { denseMatrix, type StoredMatrix, sparseMatrix } from "../arrays/stored-matrix.ts";
 import type { Tree, WithTree } from "../arrays/tree.ts";
 import type { ReadOptions } from "../read-options.ts";
+import { describeSkipped } from "../stored-columns.ts";
 import { embeddingsIn, readExtras, readGraph } from "./read-extras.ts";
-import { cellColumns, describeSkipped, type Frame, readFrame, readWholeColumns } from "./read-frames.ts";
+import { cellColumns, type Frame, readFrame, readWholeColumns } from "./read-frames.ts";
 
 async function readGenes({ index, columns }: Frame, isOwn: boolean): Promise<Pick<Input, "genes" | "geneColumns">> {
   const names = asText(await readArrayColumn(index.locator, 0, index.length), "text").map((name) => name ?? "");

@@ -1,10 +1,11 @@
 // AnnData's `obs` and `var`, as every version has written them.
 import { CELL_NAME, type Column, type ColumnSchema, type ColumnType } from "../../stream/columns.ts";
-import { dataError, listNames } from "../../stream/errors.ts";
+import { dataError } from "../../stream/errors.ts";
 import { type ArrayColumnLocator, readArrayColumn } from "../arrays/columns.ts";
 import { readNumbers, readStrings, slicesOf, withReader } from "../arrays/reader.ts";
 import { type ArrayRef, checkDeclared, checkNameCount, isText, type Tree, type TreeNode } from "../arrays/tree.ts";
 import { checkLimit } from "../limits.ts";
+import { MOST_SAMPLE_LEVELS } from "../stored-columns.ts";
 
 export interface StoredColumn {
   readonly schema: ColumnSchema;
@@ -137,18 +138,12 @@ export async function readFrame(tree: Tree, path: string, rowsAre: "cells" | "ge
   return { index: { ...index, locator: { ...index.locator, asText: true } }, columns, skipped };
 }
 
-export function describeSkipped(label: string, skipped: readonly string[]): string[] {
-  return skipped.length > 0 ? [`${label}: left out ${listNames(skipped)}, of a kind that cannot be read.`] : [];
-}
-
 export async function readWholeColumns(columns: readonly StoredColumn[]): Promise<Column[]> {
   const all: Column[] = [];
   for (const { schema, locator, length } of columns)
     all.push({ ...schema, values: await readArrayColumn(locator, 0, length) });
   return all;
 }
-
-const MOST_SAMPLES = 100_000;
 
 /** The column as a category, if it has few enough distinct values. */
 async function asCategory(column: StoredColumn): Promise<StoredColumn> {
@@ -158,7 +153,7 @@ async function asCategory(column: StoredColumn): Promise<StoredColumn> {
   const levels = new Set<string>();
   for (const [start, count] of slicesOf(length)) {
     for (const value of await readArrayColumn(locator, start, count)) if (value !== null) levels.add(String(value));
-    if (levels.size > MOST_SAMPLES) return column;
+    if (levels.size > MOST_SAMPLE_LEVELS) return column;
   }
   return { schema: { ...schema, type: "category", levels: [...levels] }, locator, length };
 }

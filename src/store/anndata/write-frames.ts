@@ -1,6 +1,7 @@
 // Writes AnnData's data frames.
 import type { ColumnSchema, ColumnValues } from "../../stream/columns.ts";
 import type { Elements, StoredType, TreeWriter } from "../arrays/tree-writer.ts";
+import { levelNumbers } from "../stored-columns.ts";
 import { arrayEncoding, encoding, renameSafely } from "./elements.ts";
 
 /** One of the arrays that make up a column. */
@@ -47,9 +48,7 @@ function declareColumn<Layout>(
   });
   if (type === "category") {
     store.group(path, { ...encoding("categorical"), ordered: schema.ordered ?? false });
-    const categories = levelType
-      ? Float64Array.from(levels, (level) => (levelType === "boolean" ? Number(level === "True") : Number(level)))
-      : levels;
+    const categories = levelType ? levelNumbers(schema) : levels;
     const stored = STORED_AS[levelType ?? "text"];
     store.array(`${path}/categories`, stored, [levels.length], categories, arrayEncoding(stored));
     return [{ ...part(`${path}/codes`, "codes", "int32"), levels }];

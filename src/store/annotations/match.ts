@@ -122,7 +122,10 @@ async function indexRows(
     for (const [key, line, text] of run) {
       const row = known.get(key);
       if (!row) known.set(key, { line, text, copies: 1, rival: undefined, sample: undefined, name: undefined });
-      else if (row.copies++ && text !== row.text && valuesOf(text) !== valuesOf(row.text)) row.rival ??= line;
+      else {
+        row.copies++;
+        if (text !== row.text && valuesOf(text) !== valuesOf(row.text)) row.rival ??= line;
+      }
     }
   }
   return known;

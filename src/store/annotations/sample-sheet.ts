@@ -96,30 +96,33 @@ export interface SheetInput {
   readonly name: string;
 }
 
+/** The rows by key. A key that several have stands for none. */
+function soleRows(rows: readonly SheetRow[], keyOf: (row: SheetRow) => string | undefined) {
+  const known = new Map<string, SheetRow | undefined>();
+  for (const row of rows) {
+    const key = keyOf(row)?.normalize();
+    if (key !== undefined) known.set(key, known.has(key) ? undefined : row);
+  }
+  return known;
+}
+
 /** The row of each input: the one with its path, or else its file's name, or else its default name. */
 export function matchSheet(sheet: SampleSheet, inputs: readonly SheetInput[]): { rows: SheetRow[]; notices: string[] } {
   const lastPart = (path: string | undefined) => path && baseName(path.replaceAll("\\", "/"));
-  const keys = sheet.rows.map(({ path, entry, sample }) => [
-    path && absolutePath(path),
-    entry && absolutePath(entry),
-    lastPart(entry),
-    entry,
-    sample,
-  ]);
+  const ways = [
+    ({ path }: SheetRow) => path && absolutePath(path),
+    ({ entry }: SheetRow) => entry && absolutePath(entry),
+    ({ entry }: SheetRow) => lastPart(entry),
+    ({ entry }: SheetRow) => entry,
+    ({ sample }: SheetRow) => sample,
+  ].map((keyOf) => soleRows(sheet.rows, keyOf));
   const owners = new Map<SheetRow, string>();
   const rows = inputs.map(({ path, name }) => {
     const label = path ?? name;
-    const wanted = [
-      path && absolutePath(path),
-      path && absolutePath(path),
-      lastPart(path && absolutePath(path)),
-      name,
-      name,
-    ];
-    const found = wanted.map((key, way) =>
-      sheet.rows.filter((_, row) => key !== undefined && keys[row][way]?.normalize() === key.normalize()),
-    );
-    const row = found.find(({ length }) => length === 1)?.[0];
+    const absolute = path && absolutePath(path);
+    const row = [absolute, absolute, lastPart(absolute), name, name]
+      .map((key, way) => (key === undefined ? undefined : ways[way].get(key.normalize())))
+      .find(Boolean);
     if (!row)
       throw dataError(
         sheet.path,

@@ -8,7 +8,7 @@ import type { Input } from "../../stream/input.ts";
 import { joinPath } from "../../stream/paths.ts";
 import { readReplaceable } from "../../stream/remote/reading.ts";
 import type { RangeReaders } from "../range-readers.ts";
-import { type ReadOptions, refuseLayer } from "../read-options.ts";
+import { type OpeningOptions, refuseLayer } from "../read-options.ts";
 import { importJob } from "../text/imported.ts";
 import { MANIFEST, STORE_FORMAT } from "./format.ts";
 import { MAGIC } from "./ipc-bytes.ts";
@@ -63,7 +63,7 @@ function looksLikeArrowStore(folder: string): boolean {
 export async function openArrowInput(
   path: string,
   isFolder: boolean,
-  options: ReadOptions,
+  options: OpeningOptions,
 ): Promise<Input | undefined> {
   if (isFolder) {
     if (!looksLikeArrowStore(path)) return undefined;

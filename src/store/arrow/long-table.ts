@@ -3,8 +3,8 @@ import { dataError } from "../../stream/errors.ts";
 import { geneTable } from "../../stream/genes.ts";
 import type { Input } from "../../stream/input.ts";
 import { checkLimit } from "../limits.ts";
-import type { ReadOptions } from "../read-options.ts";
-import { longLayout } from "../tables/long.ts";
+import type { OpeningOptions, ReadOptions } from "../read-options.ts";
+import { longLayout } from "../tables/long-layout.ts";
 import { describeUnused } from "../tables/notices.ts";
 import { changedError, type ImportTarget, importedCells } from "../text/imported.ts";
 import { type FieldLayout, holdsNumbers, isScalar } from "./fields.ts";
@@ -91,7 +91,7 @@ export function importLong(plan: LongPlan & { cellCount: number }, { entries, ce
 }
 
 /** Undefined if the table is not long. */
-export function openLongArrow(file: IpcFile, options: ReadOptions & { signal?: AbortSignal }): Input | undefined {
+export function openLongArrow(file: IpcFile, options: OpeningOptions): Input | undefined {
   const fields = findLongFields(file, options.cellsIn);
   if (!fields) return undefined;
   const { label } = file;

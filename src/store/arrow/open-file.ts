@@ -1,13 +1,13 @@
 // One IPC file or stream as an input.
 import type { Input } from "../../stream/input.ts";
 import { absolutePath } from "../../stream/paths.ts";
-import type { ReadOptions } from "../read-options.ts";
+import type { OpeningOptions } from "../read-options.ts";
 import { scanIpc } from "./ipc-file.ts";
 import { openLongArrow } from "./long-table.ts";
 import { hasOwnSchema, openOwnFeather } from "./open-own-feather.ts";
 import { openWideArrow } from "./wide-table.ts";
 
-export function openArrowFile(label: string, options: ReadOptions): Input {
+export function openArrowFile(label: string, options: OpeningOptions): Input {
   const location = { label, path: absolutePath(label) };
   const file = scanIpc(location);
   if (hasOwnSchema(file)) return openOwnFeather(file, scanIpc.bind(undefined, location));

@@ -2,9 +2,10 @@
 import { join } from "node:path";
 import { CELL_NAME } from "../../stream/columns.ts";
 import type { Session } from "../../stream/contracts.ts";
-import { damagedError, dataError, listNames } from "../../stream/errors.ts";
+import { damagedError, dataError } from "../../stream/errors.ts";
 import type { Input, InputCells } from "../../stream/input.ts";
 import { limitOf } from "../limits.ts";
+import { describeSkipped } from "../stored-columns.ts";
 import { withBatch } from "./batch.ts";
 import { boundsFromSizes, countFieldsOf, locateCells } from "./cell-tables.ts";
 import { isScalar } from "./fields.ts";
@@ -102,8 +103,5 @@ export function openOwnFeather(whole: IpcFile, reopen: () => IpcFile): Input {
     },
   };
   const tooWide = sorted.matrices.filter((field) => !embeddings.includes(field)).map(({ name }) => name);
-  const skipped = [...sorted.others, ...tooWide];
-  const notices =
-    skipped.length > 0 ? [`${label}: left out ${listNames(skipped)}, of a kind that cannot be read.`] : [];
-  return { cells, ...geneData, notices };
+  return { cells, ...geneData, notices: describeSkipped(label, [...sorted.others, ...tooWide]) };
 }

@@ -10,6 +10,7 @@ import {
 import { dataError } from "../../stream/errors.ts";
 import { slicesOf } from "../arrays/reader.ts";
 import { checkLimit } from "../limits.ts";
+import { MOST_SAMPLE_LEVELS } from "../stored-columns.ts";
 import { type LevelCache, withBatch } from "./batch.ts";
 import { type FieldLayout, holdsIntegers, holdsNumbers, holdsText, isScalar } from "./fields.ts";
 import { NAME_KEY, ROLE_KEY, type Role } from "./format.ts";
@@ -130,8 +131,6 @@ export function readNames(file: IpcFile, field: FieldLayout): string[] {
   return [...runsOf(file, field, true)].flatMap((run) => Array.from(run as string[], (name) => name ?? ""));
 }
 
-const MOST_SAMPLES = 100_000;
-
 /** A column called `sample` names the samples only as a category. */
 export function withSampleLevels(file: IpcFile, column: FieldColumn): FieldColumn {
   const { field, schema } = column;
@@ -139,7 +138,7 @@ export function withSampleLevels(file: IpcFile, column: FieldColumn): FieldColum
   const levels = new Set<string>();
   for (const run of runsOf(file, field, true)) {
     for (const value of run) if (value !== null) levels.add(String(value));
-    if (levels.size > MOST_SAMPLES) return column;
+    if (levels.size > MOST_SAMPLE_LEVELS) return column;
   }
   return { field, schema: { ...schema, type: "category", levels: [...levels] } };
 }

@@ -16,6 +16,7 @@ import {
 } from "apache-arrow/type";
 import { type ColumnSchema, type ColumnValues, freshName } from "../../stream/columns.ts";
 import type { MatrixPlan } from "../output/sizes.ts";
+import { levelNumbers } from "../stored-columns.ts";
 import {
   type ArrayData,
   booleanArray,
@@ -72,10 +73,10 @@ export function matrixField(name: string, width: number, type: DataType = TYPES.
   return { name, kind: "matrix", type: new FixedSizeList(width, itemOf(type)) };
 }
 
-function categoryField({ name, levels = [], levelType, ordered = false }: ColumnSchema): ColumnPlan {
+function categoryField(schema: ColumnSchema): ColumnPlan {
+  const { name, levels = [], levelType, ordered = false } = schema;
   const codeOf = new Map<unknown, number>(levels.map((level, code) => [level, code]));
-  const asNumber = (level: string) => (levelType === "boolean" ? Number(level === "True") : Number(level));
-  const stored = levelType ? NUMBER_ENCODERS[levelType](Float64Array.from(levels, asNumber)) : textArray(levels);
+  const stored = levelType ? NUMBER_ENCODERS[levelType](levelNumbers(schema)) : textArray(levels);
   return {
     name,
     kind: "column",

@@ -3,13 +3,7 @@ import { asText, CELL_NAME } from "../../stream/columns.ts";
 import { dataError, listNames } from "../../stream/errors.ts";
 import type { Input, InputCells } from "../../stream/input.ts";
 import { ExtrasReader, embeddingsIn } from "../anndata/read-extras.ts";
-import {
-  cellColumns,
-  describeSkipped,
-  plainColumn,
-  readWholeColumns,
-  type StoredColumn,
-} from "../anndata/read-frames.ts";
+import { cellColumns, plainColumn, readWholeColumns, type StoredColumn } from "../anndata/read-frames.ts";
 import { NUMBERING } from "../arrays/columns.ts";
 import { findCountLayers } from "../arrays/count-layers.ts";
 import {
@@ -23,6 +17,7 @@ import {
 import { denseMatrix } from "../arrays/stored-matrix.ts";
 import { checkNameCount, type Tree, type WithTree } from "../arrays/tree.ts";
 import type { ReadOptions } from "../read-options.ts";
+import { describeSkipped } from "../stored-columns.ts";
 
 const CELL_NAMES = ["cellid", "obs_names", "cell_names", "cell_id", "barcode", "barcodes"];
 const GENE_NAMES = ["gene", "var_names", "genes"];

@@ -4,6 +4,7 @@ import type { Job } from "../../stream/contracts.ts";
 import { dataError } from "../../stream/errors.ts";
 import type { InputCells } from "../../stream/input.ts";
 import { DEFAULT_BLOCK_SIZE } from "../../stream/range.ts";
+import { partOf } from "../annotations/partitions.ts";
 import { textColumn } from "../arrays/columns.ts";
 import { type CsrLocator, csrBounds, readCsr } from "../arrays/csr.ts";
 import { checkIndices } from "../arrays/entries.ts";
@@ -22,12 +23,6 @@ export interface Genome extends CsrLocator {
 /** More barcodes than this are split by a hash into shares, each of which takes a pass. */
 const BARCODES_HELD = 1 << 18;
 
-function hashOf(text: string): number {
-  let hash = 0x811c9dc5;
-  for (let i = 0; i < text.length; i++) hash = Math.imul(hash ^ text.charCodeAt(i), 0x01000193);
-  return hash >>> 8;
-}
-
 /** Yields the cells' numbers by barcode, a share at a time. Within a share they are in order of first appearance. */
 async function* numberedShares(genomes: readonly Genome[]): AsyncGenerator<Map<string, number>> {
   const shares = Math.ceil(genomes.reduce((sum, { barcodes }) => sum + barcodes.shape[0], 0) / BARCODES_HELD);
@@ -37,7 +32,7 @@ async function* numberedShares(genomes: readonly Genome[]): AsyncGenerator<Map<s
       const seen = new Set<string>();
       for (const [start, count] of slicesOf(barcodes.shape[0])) {
         for (const barcode of await readStrings(barcodes, start, count)) {
-          if (hashOf(barcode) % shares !== share) continue;
+          if (partOf(barcode, shares) !== share) continue;
           if (seen.size === seen.add(barcode).size) {
             const problem = `${barcodes.path} lists ${JSON.stringify(barcode)} twice, so the genomes cannot be joined`;
             throw dataError(barcodes.label, problem, "choose one with --genome");

@@ -11,8 +11,9 @@ import { isMatrixName } from "../matrix-market/folder.ts";
 import { importMatrixMarket, openMatrixMarket } from "../matrix-market/open.ts";
 import { startsMatrixMarket } from "../matrix-market/parser.ts";
 import type { RangeReaders } from "../range-readers.ts";
-import { KNOWN_FORMATS, type ReadOptions, refuseLayer } from "../read-options.ts";
-import { importLongTable, longLayout, openLongTable } from "../tables/long.ts";
+import { KNOWN_FORMATS, type OpeningOptions, type ReadOptions, refuseLayer } from "../read-options.ts";
+import { importLongTable, openLongTable } from "../tables/long.ts";
+import { longLayout } from "../tables/long-layout.ts";
 import { type Clue, settleOrientation } from "../tables/orientation.ts";
 import { importWideTable, openWideTable } from "../tables/wide.ts";
 import { peekText } from "../text/lines.ts";
@@ -38,7 +39,7 @@ export function expandFolder(path: string, { layer }: ReadOptions): { paths: str
   };
 }
 
-async function openFolder(folder: string, options: ReadOptions): Promise<Input> {
+async function openFolder(folder: string, options: OpeningOptions): Promise<Input> {
   const samples = samplesIn(folder);
   if (samples.length > 1)
     throw dataError(folder, `it holds ${plural(samples.length, "sample")}`, "give this folder itself as the input");
@@ -60,7 +61,7 @@ async function openFolder(folder: string, options: ReadOptions): Promise<Input> 
 /** Which edge of a wide table the annotations name, if only one. Numbers match by chance, and our own tables need no clue. */
 async function clueOfAnnotations(
   { header, sample }: Table,
-  { annotations = [] }: ReadOptions & { annotations?: string | readonly string[] },
+  { annotations = [] }: OpeningOptions,
 ): Promise<Clue | undefined> {
   const [path] = [annotations].flat();
   if (path === undefined || header.fields[0] === "cell") return undefined;
@@ -73,7 +74,7 @@ async function clueOfAnnotations(
   return inRows === inColumns ? undefined : { cellsIn, reason: `${path} names its ${cellsIn}` };
 }
 
-export async function openTextInput(path: string, isFolder: boolean, options: ReadOptions): Promise<Input> {
+export async function openTextInput(path: string, isFolder: boolean, options: OpeningOptions): Promise<Input> {
   if (isFolder) return openFolder(path, options);
   const start = peekText(path);
   if (isMatrixName(path) || startsMatrixMarket(start ?? "")) return openMatrixMarket(path, path, options);

@@ -111,7 +111,10 @@ const naturalOrder = new Intl.Collator("en", { numeric: true }).compare;
 /** The samples of one folder are opened one after another, and all need the same index. */
 let last: { readonly listing: string; readonly index: FolderIndex } | undefined;
 
-/** A file beside its own gzipped copy counts once. `alsoMatrix` tells the matrices whose names do not end as such. `guesses` are the names to try where folders cannot be listed. */
+/**
+ * A file beside its own gzipped copy counts once. `alsoMatrix` tells the matrices whose names do not end as such.
+ * `guesses` are the names to try where folders cannot be listed.
+ */
 export function indexFolder(
   folder: string,
   alsoMatrix: (path: string) => boolean,

@@ -1,75 +1,16 @@
 import { geneTable } from "../../stream/genes.ts";
 import type { Input } from "../../stream/input.ts";
 import { checkLimit } from "../limits.ts";
-import type { ReadOptions } from "../read-options.ts";
+import type { OpeningOptions } from "../read-options.ts";
 import { changedError, importedCells, importJob } from "../text/imported.ts";
 import { detached, type Listeners } from "../text/lines.ts";
-import {
-  areRowNumbers,
-  axisOfNames,
-  CELL_HEADINGS,
-  findHeading,
-  GENE_HEADINGS,
-  isHeading,
-} from "../text/name-looks.ts";
+import { isHeading } from "../text/name-looks.ts";
 import { describeMark } from "../text/numbers.ts";
 import { lineError } from "../text/records.ts";
-import { columnOf, type Dialect, fieldsOf, recordsOf, type Table } from "../text/table.ts";
+import { fieldsOf, recordsOf, type Table } from "../text/table.ts";
 import { type CountFormat, MarkFinder, readCount } from "./counts.ts";
+import type { LongLayout } from "./long-layout.ts";
 import { describeUnused } from "./notices.ts";
-import { agreedClue, orientationClues } from "./orientation.ts";
-import { areLabels, hasHeader, isText } from "./wide-layout.ts";
-
-export interface LongLayout {
-  readonly dialect: Dialect;
-  readonly firstLine: number;
-  readonly gene: number;
-  readonly cell: number;
-  readonly count: number;
-}
-
-const hasRepeats = (names: readonly string[]) => new Set(names).size < names.length;
-
-function byHeadings({ dialect, header, sample }: Table): LongLayout | undefined {
-  const { fields } = header;
-  if (dialect.width > 12) return undefined;
-  const [gene, cell] = [findHeading(fields, ...GENE_HEADINGS), findHeading(fields, ...CELL_HEADINGS)];
-  const others = [...fields.keys()].filter((field) => field !== gene && field !== cell && fields[field] !== "");
-  const count = others.length === 1 ? others[0] : findHeading(fields, "count");
-  if (gene < 0 || cell < 0 || count < 0) return undefined;
-  // One of cellbrook's wide tables, with a gene that is called "gene".
-  if (fields[0] === "cell" && !columnOf(sample, gene).some(isText) && !hasRepeats(columnOf(sample, 0)))
-    return undefined;
-  return { dialect, firstLine: header.line + 1, gene, cell, count };
-}
-
-/** Two columns of names and one of numbers may also be the id, symbol and count of a single cell. */
-function byLook(table: Table, cellsIn: ReadOptions["cellsIn"]): LongLayout | undefined {
-  const { dialect, header } = table;
-  const isHeaded = hasHeader(table);
-  const rows = isHeaded ? table.sample : [header, ...table.sample];
-  const first = Number(dialect.width === 4 && header.fields[0] === "" && areRowNumbers(columnOf(rows, 0)));
-  if (dialect.width !== first + 3) return undefined;
-  const [left, right] = [first, first + 1].map((field) => ({
-    place: `column ${field + 1}`,
-    heading: isHeaded ? header.fields[field] : "",
-    names: columnOf(rows, field),
-  }));
-  if (!areLabels(right.names) || areLabels(columnOf(rows, first + 2))) return undefined;
-  const axes = [left, right].map(({ names }) => axisOfNames(names));
-  const isPaired = axes.includes("cells") && axes.includes("genes");
-  const repeats = [left, right].some(({ names }) => hasRepeats(names.filter(Boolean)));
-  const describes = isHeading(right.heading, "label", "featureType") || (axes[0] === "genes" && axes[1] === "genes");
-  if (!isPaired && (describes || !repeats)) return undefined;
-  const isCellFirst = (cellsIn ?? agreedClue(dialect.path, orientationClues(left, right))?.cellsIn) === "rows";
-  const [gene, cell] = isCellFirst ? [first + 1, first] : [first, first + 1];
-  return { dialect, firstLine: header.line + Number(isHeaded), gene, cell, count: first + 2 };
-}
-
-/** Undefined if the table is not long. */
-export function longLayout(table: Table, cellsIn: ReadOptions["cellsIn"]): LongLayout | undefined {
-  return byHeadings(table) ?? byLook(table, cellsIn);
-}
 
 /** Numbers names in order of appearance. */
 class Numbering {
@@ -136,11 +77,7 @@ export const importLongTable = importJob<LongPlan>("importLongTable", async ({ l
   for (const name of cells.keys()) target.cells.add(name);
 });
 
-export async function openLongTable(
-  table: Table,
-  layout: LongLayout,
-  options: ReadOptions & { signal?: AbortSignal },
-): Promise<Input> {
+export async function openLongTable(table: Table, layout: LongLayout, options: OpeningOptions): Promise<Input> {
   const { dialect, gene, cell, count } = layout;
   const { path } = dialect;
   const marks = new MarkFinder(options.decimal);

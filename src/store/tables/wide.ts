@@ -2,7 +2,7 @@
 import { listNames } from "../../stream/errors.ts";
 import type { Input } from "../../stream/input.ts";
 import { checkLimit } from "../limits.ts";
-import type { ReadOptions } from "../read-options.ts";
+import type { OpeningOptions } from "../read-options.ts";
 import { addRow, profilesOf, readValue, settleColumns, type TextColumn } from "../text/column-types.ts";
 import { splitFields, takeFields } from "../text/fields.ts";
 import { genesOfRows } from "../text/gene-rows.ts";
@@ -97,7 +97,7 @@ async function surveyRows(layout: WideLayout, marks: MarkFinder, take: (row: Row
   };
 }
 
-export async function openWideTable(table: Table, options: ReadOptions & { signal?: AbortSignal }): Promise<Input> {
+export async function openWideTable(table: Table, options: OpeningOptions): Promise<Input> {
   const head = wideHead(table, options.cellsIn);
   const { layout } = head;
   const { dialect, cellsInRows, valueCount } = layout;

@@ -14,9 +14,13 @@ const PEEK_BYTES = 1 << 12;
 const LINE_FEED = 10;
 const CARRIAGE_RETURN = 13;
 
-function firstBytes(path: string, count: number): Buffer {
+export function refusePipe(path: string): void {
   if (requirePath(path).kind === "other")
     throw dataError(path, "it is a pipe or a device, which cannot be read twice", "save the data to a file first");
+}
+
+function firstBytes(path: string, count: number): Buffer {
+  refusePipe(path);
   return withFile(path, "r", (file) => file.read(Buffer.alloc(Math.min(count, file.size))));
 }
 

@@ -73,14 +73,15 @@ function matchesChecksum(bytes: Buffer): boolean {
   return bytes.toString("latin1", end).replace(/\r?\n? *$/, "\n") === ending(bytes.subarray(0, end));
 }
 
-const VERSION = /(?<="format_version"\s*:\s*)\d+/;
+const VERSION = /"format_version"\s*:\s*(\d+)/;
 
 /** A newer format may have any other layout and checksum. */
 function checkVersion(store: string, path: string, bytes: Buffer): void {
   const text = bytes.toString("latin1");
-  const version = Number(VERSION.exec(text)?.[0]);
+  const version = Number(VERSION.exec(text)?.[1]);
   if (!(version > ARROW_FORMAT_VERSION)) return;
-  if (matchesChecksum(Buffer.from(text.replace(VERSION, String(ARROW_FORMAT_VERSION)), "latin1")))
+  const asOurs = text.replace(VERSION, `"format_version":${ARROW_FORMAT_VERSION}`);
+  if (matchesChecksum(Buffer.from(asOurs, "latin1")))
     throw damagedError(
       path,
       `it says version ${version} of the format, but has the checksum of version ${ARROW_FORMAT_VERSION}`,

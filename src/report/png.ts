@@ -2,18 +2,22 @@
 import { readFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { initWasm, Resvg } from "@resvg/resvg-wasm";
+import { once } from "../stream/dense-terms.ts";
 import { readAsset } from "./assets.ts";
 import type { Figure } from "./figure.ts";
 
 const PIXELS_PER_POINT = 1.5;
 
-let started: Promise<void> | undefined;
+/** Starts the renderer, and gives the font. */
+const start = once(async () => {
+  await initWasm(readFileSync(createRequire(import.meta.url).resolve("@resvg/resvg-wasm/index_bg.wasm")));
+  return readAsset("font.ttf");
+});
 
 export async function pngOf({ svg }: Figure): Promise<Uint8Array> {
-  started ??= initWasm(readFileSync(createRequire(import.meta.url).resolve("@resvg/resvg-wasm/index_bg.wasm")));
-  await started;
+  const font = await start();
   const renderer = new Resvg(svg.source, {
-    font: { fontBuffers: [readAsset("font.ttf")], defaultFontFamily: "Inter" },
+    font: { fontBuffers: [font], defaultFontFamily: "Inter" },
     fitTo: { mode: "zoom", value: PIXELS_PER_POINT },
   });
   const image = renderer.render();

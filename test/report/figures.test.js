@@ -53,6 +53,16 @@ test("a violin's dot and a cut-off lie at their values on the axis", () => {
   expect(Number(panel.querySelector("g[stroke-dasharray] line").getAttribute("x1"))).toBeCloseTo(tick("100"), 1);
 });
 
+test("a histogram's bars are as tall as their cells, and many samples take little room", () => {
+  const cellsOf = (sample) => [100, 100, 100, 100, 1000, 10_000, 10_000].map((counts) => [sample, counts, 50, 1]);
+  const metrics = metricsOf(range(50).map(String), range(50).flatMap(cellsOf));
+  const [histograms, violins] = ["histograms", "violins"].map((kind) => drawDistributions(kind, metrics)[0]);
+  const [first] = parse(histograms).querySelector("path[transform^=scale]").getAttribute("d").split("z");
+  const rises = [...first.matchAll(/l0,-(\d+)/g)].map(([, tenths]) => Number(tenths));
+  expect(rises.map((rise) => Math.round((40 * rise) / rises[0]))).toEqual([40, 10, 20]);
+  for (const { svg } of [histograms, violins]) expect(svg.source.length).toBeLessThan(50 * 3 * 1200);
+});
+
 test("many samples go on in further figures, under names that stay apart", () => {
   const names = range(53).map((i) => `A long study name that all share, donor ${i}, and a long ending that all share`);
   const figures = drawDistributions(

@@ -1,9 +1,10 @@
 // MA and volcano plots, with a panel for each comparison.
 import * as Plot from "@observablehq/plot";
-import { drawFigure, type Figure, FULL_WIDTH, type LegendEntry, type Panel } from "../figure.ts";
+import { drawFigure, FULL_WIDTH, type LegendEntry, type Panel } from "../figure.ts";
 import { CATEGORY_COLOURS, COLOURS } from "../palette.ts";
 import { formatNumber, shortened } from "../text.ts";
 import { axis, bottomAxis, type Extent, extentOf, LIMIT_STYLE, MARGINS, padded, pointNames } from "./axes.ts";
+import { dots, type Point } from "./paths.ts";
 
 /** By ascending p-value. */
 export interface TestedGenes {
@@ -35,11 +36,6 @@ export interface ComparisonStyle {
   readonly highlights: readonly string[];
 }
 
-interface Point {
-  readonly x: number;
-  readonly y: number;
-}
-
 interface Size {
   readonly width: number;
   readonly height: number;
@@ -54,22 +50,6 @@ const MOST_HIGHLIGHTED = 2000;
 const SIDEWAYS = { labelAnchor: "center" } as const;
 /** Of the points within a square of so many pixels, one is drawn. */
 const SPOT = 2;
-
-/** One path of strokes without length, which is many times cheaper than an element for each dot. */
-function dots(points: readonly Point[], colour: string, diameter: number): Plot.RenderFunction {
-  return (_, { x, y }, __, ___, { document }) => {
-    const path = document.createElementNS("http://www.w3.org/2000/svg", "path");
-    const d = points.map((point) => `M${x?.(point.x).toFixed(1)},${y?.(point.y).toFixed(1)}h0`).join("");
-    for (const [name, value] of Object.entries({
-      d,
-      stroke: colour,
-      "stroke-width": diameter,
-      "stroke-linecap": "round",
-    }))
-      path.setAttribute(name, String(value));
-    return points.length > 0 ? path : null;
-  };
-}
 
 function effectScale({ effects }: TestedGenes, { effectLabel, largestEffect, minEffect }: ComparisonStyle) {
   const largest = effects.reduce(
@@ -179,13 +159,12 @@ export function* drawComparisons(comparisons: readonly Comparison[], style: Comp
   ];
   for (const { name, title, panelOf } of kinds) {
     const panels = comparisons.map((comparison) => panelOf(comparison, style, size));
-    const figure: Figure = drawFigure({
+    yield drawFigure({
       name: name + ending,
       title,
       legend: legendOf(style, name === "volcano"),
       panels,
       columns,
     });
-    yield figure;
   }
 }

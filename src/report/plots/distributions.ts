@@ -15,17 +15,22 @@ import {
   metricTitle,
   positionOn,
 } from "./metrics.ts";
+import { polygons } from "./paths.ts";
 
 type RowMarks = (metric: Metric, rows: readonly Distribution[], domain: Extent) => Plot.Markish[];
 
 const VIOLIN_POINTS = 60;
 const MOST_BARS = 50;
 const PANELS_IN_A_ROW = 4;
+const SHAPE_COLOURS = { fill: COLOURS.light, stroke: COLOURS.main };
 
 /** A Gaussian kernel with Silverman's bandwidth, from the lowest cell to the highest. Its peak is 1. */
 function density(metric: Metric, distribution: Distribution, [low, high]: Extent): { x: number; height: number }[] {
   const { firstBin, step, counts, quartiles } = distribution;
-  const bins = [...counts].flatMap((cells, i) => (cells > 0 ? [{ at: (firstBin + i + 0.5) * step, cells }] : []));
+  const bins: { at: number; cells: number }[] = [];
+  counts.forEach((cells, i) => {
+    if (cells > 0) bins.push({ at: (firstBin + i + 0.5) * step, cells });
+  });
   if (bins.length === 0) return [];
   const spread = (positionOn(metric, quartiles[2]) - positionOn(metric, quartiles[0])) / 1.34;
   const [from, to] = [Math.max(low, bins[0].at - step), Math.min(high, bins[bins.length - 1].at + step)];
@@ -42,28 +47,17 @@ function density(metric: Metric, distribution: Distribution, [low, high]: Extent
 }
 
 const violins: RowMarks = (metric, rows, domain) => {
-  const outline = rows.flatMap((distribution, row) =>
-    density(metric, distribution, domain).map(({ x, height }) => ({
-      x,
-      row,
-      y1: row - 0.44 * height,
-      y2: row + 0.44 * height,
-    })),
-  );
+  const outline = (distribution: Distribution, row: number) => {
+    const curve = density(metric, distribution, domain);
+    const side = (reach: number) => curve.map(({ x, height }) => ({ x, y: row + reach * height }));
+    return [...side(0.44), ...side(-0.44).reverse()];
+  };
   const boxes = rows.map(({ quartiles }, y) => {
     const [x1, x, x2] = quartiles.map((value) => positionOn(metric, value));
     return { x1, x, x2, y };
   });
   return [
-    Plot.areaY(outline, {
-      x: "x",
-      y1: "y1",
-      y2: "y2",
-      z: "row",
-      fill: COLOURS.light,
-      stroke: COLOURS.main,
-      strokeWidth: 0.5,
-    }),
+    polygons(rows, outline, SHAPE_COLOURS),
     Plot.ruleY(boxes, { y: "y", x1: "x1", x2: "x2", stroke: COLOURS.main, strokeWidth: 3 }),
     Plot.dot(boxes, { x: "x", y: "y", r: 2.5, fill: "#fff", stroke: COLOURS.main, strokeWidth: 1 }),
   ];
@@ -71,7 +65,7 @@ const violins: RowMarks = (metric, rows, domain) => {
 
 /** Each bar is a whole number of the fine bins, so its count is exact. */
 const histograms: RowMarks = (_, rows, [low, high]) => {
-  const outline = rows.flatMap(({ firstBin, step, counts }, row) => {
+  const outline = ({ firstBin, step, counts }: Distribution, row: number) => {
     const binsInBar = Math.ceil((high - low) / step / MOST_BARS);
     const firstBar = Math.floor(low / step / binsInBar);
     const bars = new Float64Array(Math.ceil(high / step / binsInBar) - firstBar);
@@ -80,15 +74,14 @@ const histograms: RowMarks = (_, rows, [low, high]) => {
       if (cells > 0 && bar < bars.length) bars[bar] += cells;
     }
     const tallest = Math.max(1, ...bars);
-    return [...bars, 0].map((cells, bar) => ({
-      x: Math.min(high, Math.max(low, (firstBar + bar) * binsInBar * step)),
-      y1: row + 0.45,
-      y2: row + 0.45 - (0.88 * cells) / tallest,
-      row,
-    }));
-  });
-  const shape = { x: "x", y1: "y1", y2: "y2", z: "row", curve: "step-after" } as const;
-  return [Plot.areaY(outline, { ...shape, fill: COLOURS.light, stroke: COLOURS.main, strokeWidth: 0.5 })];
+    const corner = (edge: number, cells: number) => ({
+      x: Math.min(high, Math.max(low, (firstBar + edge) * binsInBar * step)),
+      y: row + 0.45 - (0.88 * cells) / tallest,
+    });
+    const tops = [...bars].flatMap((cells, bar) => [corner(bar, cells), corner(bar + 1, cells)]);
+    return [corner(0, 0), ...tops, corner(bars.length, 0)];
+  };
+  return [polygons(rows, outline, SHAPE_COLOURS)];
 };
 
 const KINDS = {

@@ -16,9 +16,12 @@ describe("conditions", () => {
     "age in years": { type: "number", values: [-1, 0, 40, Number.NaN] },
     share: { type: "number", values: [0.1, Math.fround(0.1), 0.11] },
     doublet: { type: "boolean", values: [0, 1, Number.NaN] },
+    city: category(["Malmo\u0308", "Z\u00fcrich", "Zu\u0308rich"]),
+    season: category(["printemps", "e\u0301te\u0301", "automne"], { ordered: true }),
+    donor: { type: "text", values: ["Zoe\u0308", "Zo\u00eb", "Zoe"] },
     id: { type: "text", values: ["007", "7", "NA", null] },
   };
-  function passing(text, notice = () => {}) {
+  function passing(text, notice = expect.unreachable) {
     const condition = parseCondition(text);
     const column = { name: condition.column, ...COLUMNS[condition.column] };
     return column.values.filter(valueTester(bindCondition(condition, column, notice)));
@@ -44,6 +47,10 @@ describe("conditions", () => {
     ["doublet is missing", [Number.NaN]],
     ["id == 007", ["007"]],
     ["id == NA", ["NA"]],
+    ["city == Malm\u00f6", ["Malmo\u0308"]],
+    ["city != Zu\u0308rich", ["Malmo\u0308", null]],
+    ["season < \u00e9t\u00e9", ["printemps"]],
+    ["donor == Zo\u00eb", ["Zoe\u0308", "Zo\u00eb"]],
   ])("%s", (text, kept) => expect(passing(text)).toEqual(kept));
 
   test.each([

@@ -60,21 +60,28 @@ function toNumber(text: string | null, type: string): number {
   return truth >= 0 ? truth : text?.trim() ? Number(text) : Number.NaN;
 }
 
+/** "é" can be one character or two, and macOS names files by the second form. */
+function composed<Value>(value: Value): Value | string {
+  return typeof value === "string" ? value.normalize() : value;
+}
+
 /** The levels that pass, as a test. Levels that are all numbers compare as numbers, and ordered ones by their order. */
 function levelTest(condition: Condition, schema: ColumnSchema, notice: (problem: string) => void): ValueTest {
   const { operator, values, text } = condition;
   const { name, levels = [], levelType, ordered } = schema;
   const numberOf = (level: string | null) => toNumber(level, levelType ?? "text");
-  if (operator === "in" || operator === "not in") {
-    const spelled = values.map(
-      (value) => levels.find((level) => levelType && numberOf(level) === numberOf(value)) ?? value,
+  const placeOf = (value: string | null) =>
+    levels.findIndex(
+      (level) => composed(level) === composed(value) || (levelType && numberOf(level) === numberOf(value)),
     );
+  if (operator === "in" || operator === "not in") {
+    const spelled = values.map((value) => levels[placeOf(value)] ?? value);
     const absent = spelled.filter((value) => value !== null).filter((value) => !levels.includes(value));
     if (absent.length > 0) notice(`${name} is never ${listNames(absent)}; its values are ${listNames(levels, 20)}`);
     return { operator, values: spelled };
   }
   const isNumeric = [...levels, ...values].every((level) => !Number.isNaN(numberOf(level)));
-  const rankOf = isNumeric ? numberOf : (level: string | null) => levels.indexOf(level ?? "");
+  const rankOf = isNumeric ? numberOf : placeOf;
   if (!isNumeric && !(ordered && rankOf(values[0]) >= 0))
     throw usageError(
       `--where ${JSON.stringify(text)} cannot be judged, since ${name} has the values ${listNames(levels)}; use ==, != or in.`,
@@ -115,6 +122,7 @@ export function valueTester(test: ValueTest): (value: ColumnValues[number]) => b
     ...fractions.map((value) => [Math.fround(value), value] as const),
   ]);
   if ("limit" in test) return (value) => COMPARISONS[test.operator](meant.get(value) ?? (value as number), test.limit);
-  const listed = new Set(test.values);
-  return (value) => listed.has(meant.has(value) ? (meant.get(value) ?? null) : value) === (test.operator === "in");
+  const listed = new Set(test.values.map(composed));
+  return (value) =>
+    listed.has(meant.has(value) ? (meant.get(value) ?? null) : composed(value)) === (test.operator === "in");
 }

@@ -3,6 +3,7 @@ import type { Rows } from "../../stream/block.ts";
 import { CELL_NAME, type ColumnValues, embeddingKey, gatherValues } from "../../stream/columns.ts";
 import type { Tap } from "../../stream/contracts.ts";
 import { positionsWhere } from "../../stream/genes.ts";
+import { lastAtMost } from "../numerics/interpolation.ts";
 import { columnsForDraw, drawKeys } from "./draws.ts";
 
 export interface CellPick {
@@ -25,14 +26,8 @@ export interface PickedBlock {
 }
 
 function valueAt({ offsets, genes, values }: Rows, cell: number, gene: number): number {
-  let low = offsets[cell];
-  for (let high = offsets[cell + 1]; low < high; ) {
-    const middle = (low + high) >>> 1;
-    if (genes[middle] === gene) return values[middle];
-    if (genes[middle] < gene) low = middle + 1;
-    else high = middle;
-  }
-  return 0;
+  const at = lastAtMost(genes, gene, offsets[cell], offsets[cell + 1]);
+  return at >= offsets[cell] && genes[at] === gene ? values[at] : 0;
 }
 
 export const pickedCells: Tap<CellPick, PickedBlock[]> = {

@@ -1,20 +1,15 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import { fromGradients, fromValues } from "../../src/algorithms/numerics/differences.ts";
+import { fromValues } from "../../src/algorithms/numerics/differences.ts";
 import { findMaximum } from "../../src/algorithms/numerics/find-maximum.ts";
 import { maximize, standardErrors } from "../../src/algorithms/numerics/newton.ts";
 
 const valley = ([x, y]) => -((1 - x) ** 2) - 100 * (y - x * x) ** 2;
-const withGradient = ([x, y]) => ({
-  value: valley([x, y]),
-  gradient: Float64Array.of(2 * (1 - x) + 400 * x * (y - x * x), -200 * (y - x * x)),
-});
 const between = (low, high) => fc.integer({ min: low * 100, max: high * 100 }).map((x) => x / 100);
 
-describe.each([
-  ["values", (options) => fromValues(valley, { spacing: 1e-6, ...options })],
-  ["gradients", (options) => fromGradients(withGradient, options)],
-])("Newton's method from %s", (_, objective) => {
+describe("Newton's method", () => {
+  const objective = (options) => fromValues(valley, { spacing: 1e-6, ...options });
+
   test("finds the top of Rosenbrock's function from anywhere", () => {
     const property = fc.property(between(-3, 3), between(-3, 3), (x, y) => {
       const found = maximize(objective(), [x, y], { tolerance: 1e-12 });

@@ -4,7 +4,7 @@ import type { Arena } from "../../kernels/memory.ts";
 import type { Rows } from "../../stream/block.ts";
 import type { Reducer } from "../../stream/contracts.ts";
 import { withFile } from "../../stream/files.ts";
-import { loadSpecial, type Special } from "../numerics/special.ts";
+import { loadedSpecial, loadSpecial } from "../numerics/special.ts";
 import { addInto } from "../numerics/vectors.ts";
 import { columnsForDraw, type Draw, drawKeys } from "../subset/draws.ts";
 
@@ -37,17 +37,14 @@ export interface Staged {
 const MOST_CELLS = 256;
 const MOST_ENTRIES = 1 << 18;
 
-let special: Special;
-
 export const stageCells: Reducer<Staging, Staged> = {
   name: "glmPcaCells",
   writesFiles: true,
   needs: ({ sample }) => (sample ? columnsForDraw(sample.draw) : []),
   cellsPerTask: (cellCount) => cellCount / 64,
-  async load() {
-    special = await loadSpecial();
-  },
+  load: async () => void (await loadSpecial()),
   start({ folder, sample }, _, geneCount) {
+    const special = loadedSpecial();
     const sums = { cellsSeen: 0, emptyCells: 0, logFactorials: 0, entropies: 0, saturated: 0 };
     const staged: Staged = { shards: [], geneTotals: new Float64Array(geneCount), ...sums };
     let [offsets, genes, values]: number[][] = [[0], [], []];
@@ -94,7 +91,7 @@ export const stageCells: Reducer<Staging, Staged> = {
     };
   },
   merge(earlier, later) {
-    earlier.shards.push(...later.shards);
+    for (const shard of later.shards) earlier.shards.push(shard);
     addInto(earlier.geneTotals, later.geneTotals);
     for (const name of ["cellsSeen", "emptyCells", "logFactorials", "entropies", "saturated"] as const)
       earlier[name] += later[name];

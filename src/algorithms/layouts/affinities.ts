@@ -1,14 +1,14 @@
 import type { Job } from "../../stream/contracts.ts";
 import type { Neighbours } from "../neighbours/points.ts";
 import { findFallingRoot } from "../numerics/find-root.ts";
-import { type Graph, symmetricGraph } from "./graph.ts";
+import { type Graph, symmetricGraph, type Weigh } from "./graph.ts";
 
 /** Of the logarithm of a Gaussian's precision, in units of the mean squared distance. */
 const REACH = 64;
 const TOLERANCE = 1e-5;
 
 /** Gaussian weights that sum to 1 and have the perplexity, or come as near to it as ties allow. */
-function gaussianWeigher(k: number, perplexity: number): (distances: Float32Array, weights: Float32Array) => void {
+function gaussianWeigher(k: number, perplexity: number): Weigh {
   const squares = new Float64Array(k);
   return (distances, weights) => {
     let mean = 0;

@@ -5,7 +5,7 @@ import { type Neighbours, shared } from "../neighbours/points.ts";
 export type Graph = CellGraph;
 
 /** Fills `weights` from one point's distances to its neighbours. */
-type Weigh = (distances: Float32Array, weights: Float32Array) => void;
+export type Weigh = (distances: Float32Array, weights: Float32Array) => void;
 
 /** A row holds the point's own neighbours, and the other points that have it as theirs. */
 function unionOffsets({ k: stride, indices }: Neighbours, count: number, k: number): Uint32Array {

@@ -55,28 +55,3 @@ export function fromValues(f: (point: Float64Array) => number, options: Differen
     return { value, slopes: () => slopesAt(point, value) };
   };
 }
-
-/** From values with exact gradients, which must be new arrays: slopes cost 2n more of them. */
-export function fromGradients(
-  f: (point: Float64Array) => { value: number; gradient: Float64Array },
-  options: DifferenceOptions = {},
-): Objective {
-  const slopesAt = (point: Float64Array, gradient: Float64Array): Slopes => {
-    const size = point.length;
-    const information = new Float64Array(size * size);
-    for (let i = 0; i < size; i++) {
-      const moves = movesOf(point, i, options);
-      if (!moves) continue;
-      const [atA, atB] = moves.map((move) => f(moved(point, i, move)).gradient);
-      for (let j = 0; j < size; j++) {
-        const slope = slopeAtZero(moves[0], moves[1], atA[j] - gradient[j], atB[j] - gradient[j]);
-        information[Math.max(i, j) * size + Math.min(i, j)] -= i === j ? slope : slope / 2;
-      }
-    }
-    return { gradient, information };
-  };
-  return (point) => {
-    const { value, gradient } = f(point);
-    return { value, slopes: () => slopesAt(point, gradient) };
-  };
-}

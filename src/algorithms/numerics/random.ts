@@ -1,4 +1,4 @@
-function mix(seed: number): number {
+function scramble(seed: number): number {
   let hash = Math.imul(seed ^ (seed >>> 16), 0x85ebca6b);
   hash = Math.imul(hash ^ (hash >>> 13), 0xc2b2ae35);
   return hash ^ (hash >>> 16);
@@ -9,7 +9,7 @@ export class Random {
   readonly #state: Uint32Array;
 
   constructor(seed: number, stream = 0, item = 0) {
-    this.#state = Uint32Array.of(mix(item), mix(seed), mix(stream), 1);
+    this.#state = Uint32Array.of(scramble(item), scramble(seed), scramble(stream), 1);
     for (let i = 0; i < 15; i++) this.uint32();
   }
 

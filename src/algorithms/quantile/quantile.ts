@@ -1,5 +1,5 @@
 import { dataError, formatCount, usageError } from "../../stream/errors.ts";
-import { checkChoice } from "../../stream/options.ts";
+import { checkChoice, optionName } from "../../stream/options.ts";
 import type { Pipeline, Step } from "../../stream/pipeline.ts";
 import { requireFinite } from "../qc/check-counts.ts";
 import { type CellQuantilesModel, sortedCellSums } from "./by-cell.ts";
@@ -42,7 +42,8 @@ async function fitByGene(pipeline: Pipeline, given?: Float64Array) {
 export function quantileNormalize({ axis = "cells", target }: QuantileNormalizeOptions = {}): Step {
   checkChoice("axis", axis, ["cells", "genes"]);
   const given = target && Float64Array.from(target).sort();
-  if (given && !given.every(Number.isFinite)) throw usageError("target (--target) must hold finite numbers only.");
+  if (given && !given.every(Number.isFinite))
+    throw usageError(`${optionName("target")} must hold finite numbers only.`);
   return {
     name: "quantileNormalize",
     makesPasses: !given || axis === "genes",

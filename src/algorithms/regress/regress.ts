@@ -3,6 +3,7 @@ import type { Chain } from "../../stream/chain.ts";
 import type { Reducer, Transform } from "../../stream/contracts.ts";
 import { once } from "../../stream/dense-terms.ts";
 import { dataError, formatCount, usageError } from "../../stream/errors.ts";
+import { optionName } from "../../stream/options.ts";
 import type { Pipeline, Step } from "../../stream/pipeline.ts";
 import { symmetricEigen } from "../numerics/eigen.ts";
 import { vectorSchema } from "../numerics/schemas.ts";
@@ -136,7 +137,7 @@ async function findCovariates(pipeline: Pipeline, columns: readonly Request[]): 
 
 /** Takes off each gene its least-squares fit on cell columns, numerical or categorical, and a constant. "NAME:category" takes numbers as names of groups. */
 export function regress(columns: readonly string[]): Step {
-  if (columns.length === 0) throw usageError("regress (--regress) needs at least one cell column.");
+  if (columns.length === 0) throw usageError(`${optionName("regress")} needs at least one cell column.`);
   return {
     name: "regress",
     makesPasses: true,

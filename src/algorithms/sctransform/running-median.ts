@@ -1,3 +1,4 @@
+import { orderOf } from "../numerics/quantiles.ts";
 import { sum } from "../numerics/vectors.ts";
 
 const WINDOW = 101;
@@ -9,14 +10,10 @@ function bellWeights(length: number): number[] {
   return weights.map((weight) => weight / total);
 }
 
-function ascending(values: readonly number[]): number[] {
-  return [...values.keys()].sort((a, b) => values[a] - values[b]);
-}
-
 /** Each value stands at the middle of its weight. */
 function interpolatedMedian(values: readonly number[]): number {
   const weights = bellWeights(values.length);
-  const order = ascending(values);
+  const order = orderOf(values);
   const lined = order.map((i) => weights[i]);
   const middles = lined.map((weight, rank) => sum(lined.slice(0, rank)) + weight / 2);
   const upper = middles.findIndex((middle) => middle >= 0.5);
@@ -29,9 +26,9 @@ export function runningMedian(keys: readonly number[], values: readonly number[]
   const medians = new Float64Array(values.length);
   if (values.length < WINDOW && values.length % 2 === 0) return medians.fill(interpolatedMedian(values));
   const weights = bellWeights(Math.min(WINDOW, values.length));
-  const order = ascending(keys);
+  const order = orderOf(keys);
   const lined = order.map((i) => values[i]);
-  const bySize = ascending(lined);
+  const bySize = orderOf(lined);
   for (const [place, i] of order.entries()) {
     const first = Math.max(0, Math.min(values.length - weights.length, place - (weights.length - 1) / 2));
     for (let rank = 0, below = 0; below < 0.5; rank++) {

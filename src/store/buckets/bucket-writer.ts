@@ -3,7 +3,6 @@
 import { randomUUID } from "node:crypto";
 import { rmSync, statSync } from "node:fs";
 import { join, posix } from "node:path";
-import pLimit from "p-limit";
 import { CellbrookError, messageOf } from "../../stream/errors.ts";
 import { isWithinAddress, joinPath } from "../../stream/paths.ts";
 import { busyError } from "../output/owner.ts";
@@ -20,15 +19,13 @@ import {
   ROOTS,
   survey,
 } from "./output-place.ts";
-import { explainFailure } from "./retries.ts";
+import { Removals } from "./removals.ts";
 import type { BucketService } from "./service.ts";
 import { type Services, sharedController } from "./services.ts";
 import { storeFile } from "./store-file.ts";
-import { putIf, removeIf, type WriteGuard } from "./writes.ts";
+import { UploadQueue } from "./upload-queue.ts";
+import { putIf } from "./writes.ts";
 
-const REQUESTS_AT_ONCE = 32;
-/** The passes wait while more than this is staged. */
-const MOST_WAITING_BYTES = 1 << 27;
 /** The time left for clearing up, once a command is cancelled or has failed. */
 const [CANCELLED_GRACE_MILLISECONDS, FAILED_GRACE_MILLISECONDS] = [2000, 60_000];
 
@@ -43,12 +40,12 @@ export class BucketWriter {
   readonly #service: BucketService;
   readonly #plan: OutputPlan;
   readonly #lease: Lease;
-  readonly #limit = pLimit(REQUESTS_AT_ONCE);
+  readonly #removals: Removals;
+  readonly #uploads = new UploadQueue();
   /** Cancelling ends the uploads, then the commit and the clearing up, and last the attempt to give up the lock. */
   readonly #stopping = sharedController();
   readonly #ending = sharedController();
   readonly #leaving = sharedController();
-  readonly #uploads = new Set<Promise<void>>();
   /** The versions of the files that were not there before, and of those that were listed. */
   readonly #added = new Map<string, string>();
   readonly #listed = new Map<string, string>();
@@ -57,13 +54,9 @@ export class BucketWriter {
   #hasDeputies = false;
   #wasEmpty = false;
   #staging = "";
-  #waitingBytes = 0;
   #followsCrash = false;
   /** The version that the commit replaces. */
   #base?: string;
-  #mayHaveStrayFiles = false;
-  /** Once it is set no upload starts, but those under way go on, so that it is known what they added. */
-  #halt?: { readonly reason: unknown };
   #outcome: "uncommitted" | "unknown" | "committed" = "uncommitted";
 
   constructor(services: Services, service: BucketService, plan: OutputPlan) {
@@ -71,15 +64,8 @@ export class BucketWriter {
     this.#service = service;
     this.#plan = plan;
     this.#lease = new Lease(service, lockAddress(plan), plan.address, this.#leaving.signal);
+    this.#removals = new Removals(services, this.#lease, this.#ending.signal);
     services.signal.addEventListener("abort", () => this.cancel(0));
-  }
-
-  #guard({ signal }: AbortController): WriteGuard {
-    return { signal, before: () => this.#lease.ensureFresh() };
-  }
-
-  #throwIfHalted(): void {
-    if (this.#halt) throw this.#halt.reason;
   }
 
   async begin(): Promise<Begun> {
@@ -93,7 +79,7 @@ export class BucketWriter {
     this.#followsCrash = dead !== undefined;
     await this.#lease.take(dead, checkWritable(plan, before, dead?.isNew ?? false));
     if (service.mayIgnoreConditions) await this.#lease.checkConditionsHold();
-    if (dead && plan.kind) await fence(service, joinPath(plan.address, ROOTS[plan.kind]), this.#guard(this.#stopping));
+    if (dead && plan.kind) await fence(service, joinPath(plan.address, ROOTS[plan.kind]), this.#lease.guard(signal));
     const now = await survey(this.#services, plan, signal);
     this.#wasEmpty = checkWritable(plan, now, dead?.isNew ?? false);
     this.#base = plan.kind ? now.root?.version : now.file;
@@ -109,10 +95,9 @@ export class BucketWriter {
   }
 
   async #store(key: string, isLikelyThere: boolean, onDoubt: () => void): Promise<void> {
-    this.#throwIfHalted();
     const file = this.#fileOf(key);
     const added = await storeFile(this.#service, file, {
-      guard: { ...this.#guard(this.#stopping), onDoubt },
+      guard: { ...this.#lease.guard(this.#stopping.signal), onDoubt },
       confirm: () => this.#lease.confirm(),
       isLikelyThere,
       needsNewVersion: this.#followsCrash && posix.basename(key) !== ROOTS.zarr,
@@ -142,33 +127,13 @@ export class BucketWriter {
 
   send(key: string, isLikelyThere = false): void {
     if (this.#delivered.delete(key)) return;
-    const bytes = statSync(join(this.#staging, key), { throwIfNoEntry: false })?.size ?? 0;
-    this.#waitingBytes += bytes;
-    let isInDoubt = false;
-    const onDoubt = () => {
-      isInDoubt = true;
-    };
-    const upload = this.#limit(() => this.#store(key, isLikelyThere, onDoubt))
-      .catch((error: unknown) => {
-        this.#mayHaveStrayFiles ||= isInDoubt;
-        this.#halt ??= { reason: explainFailure(error, joinPath(this.#plan.address, key)) };
-      })
-      .finally(() => {
-        this.#waitingBytes -= bytes;
-        this.#uploads.delete(upload);
-      });
-    this.#uploads.add(upload);
+    const { address, content } = this.#fileOf(key);
+    const bytes = statSync(content.path, { throwIfNoEntry: false })?.size ?? 0;
+    this.#uploads.add(address, bytes, (onDoubt) => this.#store(key, isLikelyThere, onDoubt));
   }
 
-  /** Waits until there is room to stage more. Throws if an upload has failed. */
-  async ready(): Promise<void> {
-    for (const upload of this.#uploads) if (this.#waitingBytes > MOST_WAITING_BYTES) await upload;
-    this.#throwIfHalted();
-  }
-
-  async #flush(): Promise<void> {
-    await Promise.all(this.#uploads);
-    this.#throwIfHalted();
+  ready(): Promise<void> {
+    return this.#uploads.ready();
   }
 
   /** `held` are the other files of an export. Its last file is away while they are replaced, so no mixture can be read. */
@@ -176,15 +141,15 @@ export class BucketWriter {
     const { address, ownFiles } = this.#plan;
     if (ownFiles) await this.remove((await this.list("")).filter((each) => each === key));
     for (const each of held) this.send(each);
-    await this.#flush();
+    await this.#uploads.flush();
     await this.#lease.confirm();
-    this.#throwIfHalted();
+    this.#uploads.throwIfHalted();
     const onDoubt = () => {
       this.#outcome = "unknown";
     };
     try {
       const upload = { ...this.#fileOf(key), replaces: this.#base };
-      if (!(await putIf(this.#service, upload, { ...this.#guard(this.#ending), onDoubt }))) {
+      if (!(await putIf(this.#service, upload, { ...this.#lease.guard(this.#ending.signal), onDoubt }))) {
         await this.#lease.confirm();
         throw conflictError(address);
       }
@@ -202,7 +167,7 @@ export class BucketWriter {
 
   async follow(keys: readonly string[]): Promise<void> {
     for (const key of keys) this.send(key, true);
-    await this.#flush();
+    await this.#uploads.flush();
     for (const key of keys) this.#added.delete(key);
   }
 
@@ -220,36 +185,23 @@ export class BucketWriter {
     return keys.filter((key) => !key.startsWith(LOCK));
   }
 
-  async remove(keys: readonly string[], versions = this.#listed): Promise<void> {
-    if (keys.length === 0) return;
-    await this.#lease.confirm();
-    await this.#limit.map(keys, (key) =>
-      removeIf(this.#service, joinPath(this.#plan.address, key), versions.get(key), this.#guard(this.#ending)),
-    );
-  }
-
-  async #removeUnder(folder: string, isOurs: (key: string) => boolean): Promise<void> {
-    for await (const { objects } of this.#services.pages(folder, true, this.#ending.signal)) {
-      const found = objects.filter(({ key }) => isOurs(key));
-      if (found.length > 0) await this.#lease.confirm();
-      await this.#limit.map(found, ({ key, version }) =>
-        removeIf(this.#service, joinPath(folder, key), version, this.#guard(this.#ending)),
-      );
-    }
+  remove(keys: readonly string[], versions = this.#listed): Promise<void> {
+    const objects = keys.map((key) => ({ key, version: versions.get(key) }));
+    return this.#removals.remove(this.#plan.address, objects);
   }
 
   /** Returns whether nothing is left of what deputies wrote without a commit. They may have written more than they told. */
   async #clearAfterDeputies(): Promise<boolean> {
-    if (this.#hasDeputies || this.#followsCrash) await this.#removeUnder(this.#scratch, () => true);
+    if (this.#hasDeputies || this.#followsCrash) await this.#removals.removeUnder(this.#scratch);
     if (!this.#hasDeputies || !this.#plan.kind || this.#outcome === "committed") return true;
     if (!this.#wasEmpty || this.#followsCrash || this.#outcome === "unknown") return false;
-    await this.#removeUnder(this.#plan.address, isDeputyFile);
+    await this.#removals.removeUnder(this.#plan.address, isDeputyFile);
     return true;
   }
 
   cancel(grace = CANCELLED_GRACE_MILLISECONDS): void {
     const reason = new CellbrookError("io", `${this.#plan.address}: writing it was broken off; run the command again.`);
-    this.#halt ??= { reason };
+    this.#uploads.halt(reason);
     this.#stopping.abort(reason);
     setTimeout(() => this.#ending.abort(reason), grace).unref();
     setTimeout(() => this.#leaving.abort(reason), 1.5 * grace).unref();
@@ -257,12 +209,12 @@ export class BucketWriter {
 
   /** Never throws. */
   async close(isTidy = !this.#followsCrash): Promise<void> {
-    this.#halt ??= { reason: new Error("The transaction is closed.") };
+    this.#uploads.halt(new Error("The transaction is closed."));
     const pause = setTimeout(() => this.cancel(FAILED_GRACE_MILLISECONDS), CANCELLED_GRACE_MILLISECONDS);
-    await Promise.all(this.#uploads);
+    await this.#uploads.settle();
     clearTimeout(pause);
     if (this.#outcome !== "committed") this.cancel(FAILED_GRACE_MILLISECONDS);
-    if (!(await this.#clearAfterDeputies().catch(() => false))) this.#mayHaveStrayFiles = true;
+    const isCleared = await this.#clearAfterDeputies().catch(() => false);
     this.cancel(FAILED_GRACE_MILLISECONDS);
     const isUndone =
       this.#outcome !== "unknown" &&
@@ -270,7 +222,7 @@ export class BucketWriter {
         () => true,
         () => false,
       ));
-    await this.#lease.release(isTidy && isUndone && !this.#mayHaveStrayFiles).catch(() => undefined);
+    await this.#lease.release(isTidy && isCleared && isUndone && !this.#uploads.isInDoubt).catch(() => undefined);
     this.#ending.abort();
     this.#leaving.abort();
   }

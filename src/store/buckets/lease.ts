@@ -11,7 +11,7 @@ import {
   RENEWAL_SECONDS,
 } from "../output/owner.ts";
 import type { BucketService, Service } from "./service.ts";
-import { headOf, putIf, readSmall, removeIf } from "./writes.ts";
+import { headOf, putIf, readSmall, removeIf, type WriteGuard } from "./writes.ts";
 
 /** No request starts later than this after the last renewal, which leaves it half a lease to arrive. */
 const FRESH_MILLISECONDS = 500 * LEASE_SECONDS;
@@ -48,12 +48,12 @@ export async function findLock(service: Service, address: string, signal: AbortS
 }
 
 export class Lease {
-  isLost = false;
+  readonly owner = newOwner();
   readonly #service: BucketService;
   readonly #address: string;
   readonly #label: string;
   readonly #signal: AbortSignal;
-  readonly owner = newOwner();
+  #isLost = false;
   #isNew = false;
   #version?: string;
   #renewed = 0;
@@ -106,14 +106,14 @@ export class Lease {
   }
 
   #lose(): never {
-    this.isLost = true;
+    this.#isLost = true;
     throw lostLockError(this.#label);
   }
 
   #renew(unlessYounger: number): Promise<void> {
     return this.#inTurn(async () => {
       const now = Date.now();
-      if (this.isLost || this.#version === undefined) this.#lose();
+      if (this.#isLost || this.#version === undefined) this.#lose();
       if (now >= this.#renewed && now - this.#renewed < unlessYounger) return;
       this.#version = (await this.#put(this.owner, this.#version)) ?? (await this.#versionIfOwn()) ?? this.#lose();
       this.#renewed = now;
@@ -126,14 +126,19 @@ export class Lease {
   }
 
   /** Renews the lock if this writer has been held up, which tells whether it still has it. */
-  async ensureFresh(): Promise<void> {
-    if (this.isLost || !(Math.abs(Date.now() - this.#renewed) < FRESH_MILLISECONDS))
+  async #ensureFresh(): Promise<void> {
+    if (this.#isLost || !(Math.abs(Date.now() - this.#renewed) < FRESH_MILLISECONDS))
       await this.#renew(FRESH_MILLISECONDS);
+  }
+
+  /** For the holder's writes. */
+  guard(signal: AbortSignal): WriteGuard {
+    return { signal, before: () => this.#ensureFresh() };
   }
 
   /** Throws unless the lock is still this writer's, so that all seen before was seen under it. */
   async confirm(): Promise<void> {
-    if (this.isLost || (await this.#versionIfOwn()) === undefined) this.#lose();
+    if (this.#isLost || (await this.#versionIfOwn()) === undefined) this.#lose();
   }
 
   /** Unless `isTidy`, the next writer inherits it. */
@@ -141,7 +146,7 @@ export class Lease {
     clearInterval(this.#timer);
     return this.#inTurn(async () => {
       const version = this.#version;
-      if (this.isLost || version === undefined) return;
+      if (this.#isLost || version === undefined) return;
       // Not every server heeds a condition on removing.
       if (!isTidy) await this.#put(ABANDONED, version);
       else if ((await this.#versionIfOwn()) === version)

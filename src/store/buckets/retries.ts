@@ -14,7 +14,7 @@ const LASTING_REASONS = /^(ENOTFOUND|EPROTO|ERR_INVALID_.*|ERR_TLS.*|ERR_SSL.*|.
 /** An upload shows no progress while the system's buffers drain, so it gets more time for what they may hold. */
 const [BUFFERED_BYTES, BYTES_FOR_DOUBLE_TIME] = [1 << 22, 1 << 19];
 
-export function isPassing({ status, reason = "" }: RequestFailure): boolean {
+function isPassing({ status, reason = "" }: RequestFailure): boolean {
   if (PASSING_REASONS.test(reason)) return true;
   return status === undefined ? !LASTING_REASONS.test(reason) : PASSING_STATUSES.includes(status);
 }

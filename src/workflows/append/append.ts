@@ -1,20 +1,19 @@
 import { boundsOf } from "../../algorithms/qc/filter-cells.ts";
 import { selectCells } from "../../algorithms/subset/select-cells.ts";
 import type { GeneData } from "../../store/output/contracts.ts";
-import { openStoreForChange } from "../../store/output/destination.ts";
+import { type Destination, openStoreForChange } from "../../store/output/destination.ts";
 import { STORES } from "../../store/output/formats.ts";
-import type { StoreKind } from "../../store/output/store-kinds.ts";
 import { plural, usageError } from "../../stream/errors.ts";
 import { patiently } from "../../stream/remote/context.ts";
 import type { Analysis } from "../fit.ts";
-import { type AddedSample, type HistoryEntry, historyEntry } from "../history.ts";
+import { type AddedSample, historyEntry } from "../history.ts";
 import type { GeneMatchReport } from "../matching.ts";
 import { type Inputs, listOf, thingsRead } from "../open.ts";
 import { withRemoteAccess } from "../remote-access.ts";
 import { extendLedger, type Ledger, withLedger } from "../sample-ledger.ts";
 import { savedHistory } from "../save-analysis.ts";
 import type { ExecutionOptions, StageTime } from "../session.ts";
-import { withWritingSession } from "../writing-session.ts";
+import { type WritingSession, withWritingSession } from "../writing-session.ts";
 import { Admission } from "./admission.ts";
 import { type ArrivalOptions, type Arrivals, receive } from "./arrivals.ts";
 import { type Atlas, readAtlas } from "./atlas.ts";
@@ -59,105 +58,104 @@ function addedSamples(atlas: Atlas, ledger: Ledger, arrivals: Arrivals | undefin
     .map(([name, { cells }]) => ({ name, cells, explained: arrivals?.explained.get(name) }));
 }
 
-async function growStore(store: string, given: Inputs, options: AppendOptions): Promise<AppendResult> {
-  const { skipExisting = false, refit: isRefit = false, sampleSheet } = options;
-  if (listOf(given).length === 0 && sampleSheet === undefined) {
-    if (!isRefit) throw usageError("There is no input; give at least one file or folder, or --refit.");
-    if (
-      boundsOf(options).length > 0 ||
-      (options.where ?? options.cells ?? options.annotations ?? options.share ?? options.maxPerGroup) !== undefined
-    )
-      throw usageError(
-        "Filters and annotations are for new cells, and there are none; leave them out, or use `cellbrook run`.",
-      );
-  }
-  boundsOf(options);
+const hasInputs = (inputs: Inputs, { sampleSheet }: AppendOptions) =>
+  listOf(inputs).length > 0 || sampleSheet !== undefined;
+
+function checkOptions(given: Inputs, options: AppendOptions): void {
+  const { where, cells, annotations, share, maxPerGroup } = options;
+  const isEmpty = !hasInputs(given, options);
+  if (isEmpty && !options.refit) throw usageError("There is no input; give at least one file or folder, or --refit.");
+  const filters = [...boundsOf(options), where, cells, annotations, share, maxPerGroup];
+  if (isEmpty && filters.some((filter) => filter !== undefined))
+    throw usageError(
+      "Filters and annotations are for new cells, and there are none; leave them out, or use `cellbrook run`.",
+    );
   selectCells(options);
+}
+
+/** With the ledger, and with the genes named as the store names them. */
+function completed(data: GeneData, { lineage }: Atlas, ledger: Ledger): GeneData {
+  const hasSymbols = lineage.findLast(({ command }) => command !== "append")?.options.geneNames === "symbols";
+  return { ...data, geneNames: hasSymbols ? data.genes.symbols : undefined, saved: withLedger(data.saved, ledger) };
+}
+
+function sideEffects({ path, hasGraph, analysis }: Atlas, genesAdded: number, isRefit: boolean): string[] {
+  const embed = `cellbrook embed${isRefit ? "" : " --overwrite"}`;
+  const ofGraph = `${path}: removed the neighbour graph, which no longer fits; \`${embed}\` makes a new one, with a new layout.`;
+  const ofGenes = `${path}: it gains ${plural(genesAdded, "gene")}, which the models leave out until a refit.`;
+  return [...(hasGraph ? [ofGraph] : []), ...(genesAdded > 0 && analysis && !isRefit ? [ofGenes] : [])];
+}
+
+async function growStore(
+  store: string,
+  inputs: Inputs,
+  options: AppendOptions,
+  { transaction, existing: kind }: Required<Destination>,
+  session: WritingSession,
+): Promise<AppendResult> {
+  const { skipExisting = false, refit: isRefit = false } = options;
+  const create = await STORES[kind].store();
+  const writer = session.own(await create(transaction, session, { path: store, change: isRefit ? "refit" : "append" }));
+  const atlas = await readAtlas(store);
+  const refitting = isRefit ? { plan: planRefit(atlas), holding: await openHolding(kind, session) } : undefined;
+  // The dead writer may have been this very command, after its commit.
+  const lastAdded = (transaction.followsCrash && atlas.history.at(-1)?.added) || [];
+  const maySkip = (sample: string) => skipExisting || lastAdded.some(({ name }) => name === sample);
+  const admission = new Admission(atlas, maySkip, session.notice);
+  const intake = { atlas, admission, session, store: writer, holding: refitting?.holding.writer };
+  const arrivals = hasInputs(inputs, options) ? await receive(inputs, options, intake) : undefined;
+
+  const ledger = arrivals ? extendLedger(atlas.ledger, arrivals.dataset, arrivals.plan) : atlas.ledger;
+  const added = addedSamples(atlas, ledger, arrivals);
+  const trainingExplained = isRefit ? undefined : explainedInTraining(atlas);
+  const entry = historyEntry("append", arrivals?.dataset ?? { inputs: [] }, options);
+  const history = [...atlas.history, { ...entry, filters: arrivals?.filters, added, trainingExplained }];
+  // Asked for again after a crash or by a nightly job, a refit of the same cells is not repeated.
+  const isFitted =
+    !arrivals && atlas.lineage.at(-1)?.options.refit === true && (skipExisting || transaction.followsCrash);
+  const refitted =
+    refitting && !isFitted
+      ? await refit(atlas, refitting.plan, history, { store: writer, session, arrivals, holding: refitting.holding })
+      : undefined;
+  const data =
+    refitted?.data ??
+    (arrivals && { ...arrivals.genes, saved: new Map([...atlas.extras.saved, savedHistory(history)]) });
+  await session.save(async () => data && writer.commit(completed(data, atlas, ledger)));
+
+  const genes = (data ?? atlas.input).genes.ids.length;
+  const [cellsAdded, genesAdded] = [arrivals?.plan.total.cells ?? 0, genes - atlas.input.genes.ids.length];
+  for (const notice of data ? sideEffects(atlas, genesAdded, isRefit) : []) session.notice(notice);
+  return {
+    store,
+    added,
+    skipped: [...admission.skipped],
+    cellsRead: arrivals?.dataset.cellCount ?? 0,
+    cellsAdded,
+    genesAdded,
+    cells: atlas.input.cells.cellCount + cellsAdded,
+    genes,
+    trainingExplained,
+    suggestsRefit: judgeSamples(atlas, added, trainingExplained ?? 0, session.notice),
+    matches: arrivals?.matches ?? [],
+    analysis: refitted?.analysis,
+    notices: session.notices,
+    stages: session.stages(),
+  };
+}
+
+async function lockAndGrow(store: string, given: Inputs, options: AppendOptions): Promise<AppendResult> {
+  checkOptions(given, options);
   const { inputs, notices } = await patiently(() => arrivalsAmong(given, store, options));
-  const reads = await thingsRead(inputs, options);
+  const reads = [store, ...(await thingsRead(inputs, options))];
   const destination = await openStoreForChange(store);
-  const { transaction } = destination;
-  const kind = destination.existing as StoreKind;
-
-  return withWritingSession(
-    destination,
-    options,
-    { command: "append", options, reads: [store, ...reads] },
-    async (session) => {
-      session.progress({ stage: "Opening", done: 0, unit: "" });
-      for (const notice of notices) session.notice(notice);
-      const create = await STORES[kind].store();
-      const writer = session.own(
-        await create(transaction, session, { path: store, change: isRefit ? "refit" : "append" }),
-      );
-      const atlas = await readAtlas(store);
-      const refitting = isRefit ? { plan: planRefit(atlas), holding: await openHolding(kind, session) } : undefined;
-      // The dead writer may have been this very command, after its commit.
-      const lastAdded = (transaction.followsCrash && atlas.history.at(-1)?.added) || [];
-      const maySkip = (sample: string) => skipExisting || lastAdded.some(({ name }) => name === sample);
-      const admission = new Admission(atlas, maySkip, session.notice);
-      const intake = { atlas, admission, session, store: writer, holding: refitting?.holding.writer };
-      const hasInputs = listOf(inputs).length > 0 || sampleSheet !== undefined;
-      const arrivals = hasInputs ? await receive(inputs, options, intake) : undefined;
-
-      const ledger = arrivals ? extendLedger(atlas.ledger, arrivals.dataset, arrivals.plan) : atlas.ledger;
-      const added = addedSamples(atlas, ledger, arrivals);
-      const trainingExplained = isRefit ? undefined : explainedInTraining(atlas);
-      const entry = historyEntry("append", arrivals?.dataset ?? { inputs: [] }, options);
-      const history: HistoryEntry[] = [
-        ...atlas.history,
-        { ...entry, filters: arrivals?.filters, added, trainingExplained },
-      ];
-      // Asked for again after a crash or by a nightly job, a refit of the same cells is not repeated.
-      const isFitted =
-        !arrivals && atlas.lineage.at(-1)?.options.refit === true && (skipExisting || transaction.followsCrash);
-      const refitted = isFitted
-        ? undefined
-        : refitting &&
-          (await refit(atlas, refitting.plan, history, { ...refitting, store: writer, session, arrivals }));
-      const data: GeneData | undefined =
-        refitted?.data ??
-        (arrivals && { ...arrivals.genes, saved: new Map([...atlas.extras.saved, savedHistory(history)]) });
-      const hasSymbols = atlas.lineage.findLast(({ command }) => command !== "append")?.options.geneNames === "symbols";
-      await session.save(
-        async () =>
-          data &&
-          writer.commit({
-            ...data,
-            geneNames: hasSymbols ? data.genes.symbols : undefined,
-            saved: withLedger(data.saved, ledger),
-          }),
-      );
-
-      const genes = (data ?? atlas.input).genes.ids.length;
-      if (data && atlas.hasGraph)
-        session.notice(
-          `${store}: removed the neighbour graph, which no longer fits; \`cellbrook embed${isRefit ? "" : " --overwrite"}\` makes a new one, with a new layout.`,
-        );
-      const [cellsAdded, genesAdded] = [arrivals?.plan.total.cells ?? 0, genes - atlas.input.genes.ids.length];
-      if (genesAdded > 0 && atlas.analysis && !isRefit)
-        session.notice(`${store}: it gains ${plural(genesAdded, "gene")}, which the models leave out until a refit.`);
-      return {
-        store,
-        added,
-        skipped: [...admission.skipped],
-        cellsRead: arrivals?.dataset.cellCount ?? 0,
-        cellsAdded,
-        genesAdded,
-        cells: atlas.input.cells.cellCount + cellsAdded,
-        genes,
-        trainingExplained,
-        suggestsRefit: judgeSamples(atlas, added, trainingExplained ?? 0, session.notice),
-        matches: arrivals?.matches ?? [],
-        analysis: refitted?.analysis,
-        notices: session.notices,
-        stages: session.stages(),
-      };
-    },
-  );
+  return withWritingSession(destination, options, { command: "append", options, reads }, (session) => {
+    session.progress({ stage: "Opening", done: 0, unit: "" });
+    for (const notice of notices) session.notice(notice);
+    return growStore(store, inputs, options, destination, session);
+  });
 }
 
 /** Adds cells to a Zarr or Arrow store, filtered and projected as its models say. After any failure the store is as it was. */
 export function append(store: string, given: Inputs = [], options: AppendOptions = {}): Promise<AppendResult> {
-  return withRemoteAccess([store, given] as const, options, (paths, plain) => growStore(...paths, plain));
+  return withRemoteAccess([store, given] as const, options, (paths, plain) => lockAndGrow(...paths, plain));
 }

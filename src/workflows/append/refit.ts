@@ -109,18 +109,20 @@ function unmeasuredOf(listings: readonly Int32Array[], geneCount: number): Uint3
 /** What scanpy derives from the components. */
 const DERIVED = /^(pca|glmpca|umap|tsne|draw_graph|diffmap_evals|paga)(\/|$)/;
 
+interface RefitSetting {
+  readonly store: StoreWriter;
+  readonly session: WritingSession;
+  readonly arrivals?: Arrivals;
+  readonly holding: Holding;
+}
+
 /** Writes all cells anew. The last entry of `history` is this command's. */
 export async function refit(
   atlas: Atlas,
   { seed, cellModels, qcSteps, modelSteps }: RefitPlan,
   history: readonly HistoryEntry[],
-  {
-    store,
-    session,
-    ...arrived
-  }: { store: StoreWriter; session: WritingSession; arrivals?: Arrivals; holding: Holding },
+  { store, session, arrivals, holding }: RefitSetting,
 ): Promise<{ data: GeneData; analysis: Analysis }> {
-  const { arrivals, holding } = arrived;
   const dataset = await allCells(atlas, arrivals && { arrivals, holding });
   const source = session.own(new ChainSource(new Chain(dataset, registry), undefined, []));
   const pipeline = await source.pipeline({ ...session, seed });

@@ -9,7 +9,9 @@ import { openDestination } from "../../src/store/output/destination.ts";
 import { ChunkWriter } from "../../src/store/zarr/chunk-writer.ts";
 import { commitNodes } from "../../src/store/zarr/committing.ts";
 import { ZarrWriter } from "../../src/store/zarr/zarr-writer.ts";
+import { add, second } from "../support/atlas.js";
 import { editFile, temporaryPath } from "../support/files.js";
+import { forgeRoot } from "../support/forging.js";
 import { range, simulate } from "../support/matrices.js";
 import { mapValues } from "../support/oracle.js";
 import { expectRefusal, readAll, readArray } from "../support/reading.js";
@@ -146,9 +148,19 @@ describe("a finished store", () => {
     await expectRefusal(readAll(store), /finished Zarr store/);
   });
 
-  test("is refused by a release older than its format", () => {
+  test("may gain an array with checksums from another program, which leaves out empty chunks", async () => {
     const store = copy();
-    editFile(join(store, "zarr.json"), (bytes) => String(bytes).replace('"format_version":1', '"format_version":2'));
-    return expectRefusal(readAll(store), /store format 2/, /upgrade/);
+    forgeRoot(store, (_, nodes) => {
+      nodes["obs/total_counts"].chunk_key_encoding.configuration.separator = "/";
+    });
+    const { columns } = await readAll(store, { columns: ["total_counts"] });
+    expect(columns.total_counts).toEqual(matrix.counts.map(() => 0));
+  });
+
+  test("grows after another program has removed an empty group", async () => {
+    const store = copy();
+    forgeRoot(store, (_, nodes) => delete nodes.layers);
+    rmSync(join(store, "layers"), { recursive: true });
+    expect((await add(store, second)).cellsAdded).toBe(130);
   });
 });

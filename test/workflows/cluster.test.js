@@ -1,5 +1,5 @@
 // What a cluster needs that no Python is needed to test. test/cluster has the real one.
-import { existsSync, readdirSync, readFileSync, rmSync } from "node:fs";
+import { existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { Readable } from "node:stream";
 import fc from "fast-check";
@@ -12,6 +12,7 @@ import { duringVisit } from "../../src/stream/remote/context.ts";
 import { beginAttempt, detourOf, endAttempt, finishAttempt } from "../../src/workflows/cluster/attempt.ts";
 import { readFrames, writeFrame } from "../../src/workflows/cluster/frames.ts";
 import { ArrayCache, ArrayShelf } from "../../src/workflows/cluster/messages.ts";
+import { schedulerAddress } from "../../src/workflows/cluster/scheduler-address.ts";
 import { first } from "../support/atlas.js";
 import { contentsOf, temporaryFolder, temporaryPath, writeFile } from "../support/files.js";
 import { range } from "../support/matrices.js";
@@ -82,6 +83,13 @@ test("of two attempts at a task, only one that finishes leaves a file, and leave
   append(dead, "late");
   for (const attempt of [dead, live]) endAttempt(attempt);
   expect([readFileSync(path, "utf8"), readdirSync(attempts)]).toEqual(["first second", []]);
+});
+
+test("a scheduler that has not written its file yet is waited for, until the call is cancelled", async () => {
+  const [file, controller] = [temporaryPath("dask.json"), new AbortController()];
+  await expect(schedulerAddress(file, () => controller.abort("enough"), controller.signal)).rejects.toBe("enough");
+  const states = ["", '{"address":"tcp://127.0.0.1:8786"}'];
+  expect(await schedulerAddress(file, () => writeFileSync(file, states.shift()))).toBe("tcp://127.0.0.1:8786");
 });
 
 test("a bad address, a bad scheduler file and a missing Python are named", async () => {

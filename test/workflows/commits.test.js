@@ -1,13 +1,14 @@
 // Locks, readers and restarts. The suite in test/python kills and fails commands at every kind of moment.
-import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, utimesSync } from "node:fs";
+import fs, { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, utimesSync } from "node:fs";
+import { syncBuiltinESMExports } from "node:module";
 import { dirname, join } from "node:path";
-import { describe, expect, test, vi } from "vitest";
-import { append, open, run } from "../../src/index.ts";
+import { afterEach, describe, expect, test, vi } from "vitest";
+import { append, convert, open, run, verify } from "../../src/index.ts";
 import { add, atlasOf, first, inThread, KINDS, second, smallRun, third } from "../support/atlas.js";
 import { startDoomed } from "../support/cli.js";
 import { everythingIn } from "../support/contents.js";
-import { whileIntercepting } from "../support/faults.js";
-import { contentsOf, temporaryPath } from "../support/files.js";
+import { diskError, whileIntercepting } from "../support/faults.js";
+import { contentsOf, temporaryPath, writeFiles } from "../support/files.js";
 import { simulate, writeMatrixMarket } from "../support/matrices.js";
 import { collect, expectRefusal } from "../support/reading.js";
 
@@ -127,6 +128,49 @@ describe("a lock", () => {
     };
     await expectRefusal(add(store, second, "second", { onProgress }), store, "took over");
     expect(await everythingIn(store)).toEqual(before);
+  });
+});
+
+describe("as on Windows or macOS", () => {
+  afterEach(() => {
+    vi.restoreAllMocks();
+    syncBuiltinESMExports();
+  });
+
+  test("a commit waits for a program that has the root open, and names it if that stays so", async () => {
+    const store = await atlasOf("zarr");
+    vi.spyOn(Atomics, "wait").mockReturnValue("timed-out");
+    const addWhileOpen = (refusals) =>
+      whileIntercepting(
+        (call, _, target) => {
+          if (call !== "rename" || !COMMIT.test(target) || refusals-- <= 0) return;
+          vi.spyOn(process, "platform", "get").mockReturnValueOnce("win32");
+          throw diskError("EPERM", call, target);
+        },
+        () => add(store, second),
+      );
+    await expectRefusal(addWhileOpen(Infinity), /zarr\.json: another program has it open/);
+    expect((await addWhileOpen(3)).added).toHaveLength(1);
+  });
+
+  test("a column may be overwritten by one whose name differs in letter case alone", async () => {
+    const output = temporaryPath("atlas.zarr");
+    const write = (name) =>
+      convert({ ...first, columns: { [name]: first.barcodes } }, { ...inThread, output, overwrite: true });
+    await write("Type");
+    const exists = fs.existsSync;
+    vi.spyOn(fs, "existsSync").mockImplementation((path) => exists(path) || exists(path.replace(/type$/, "Type")));
+    const trace = await traceOf(() => write("type"));
+    // The old column's chunk is `c.0`, and must last until the commit.
+    const landed = trace.flatMap(({ target }) => /obs[/\\]type[/\\](c?[.\d]+)$/.exec(target)?.[1] ?? []);
+    expect([landed, readdirSync(join(output, "obs")).filter((name) => /type/i.test(name))]).toEqual([["0"], ["type"]]);
+    expect(await verify(output, inThread)).toMatchObject({ damage: [], leftovers: [] });
+  });
+
+  test("an export may be overwritten after a file manager has shown it", async () => {
+    const output = writeFiles({ "matrix.mtx.gz": "", ".DS_Store": "" });
+    await convert(first, { ...inThread, output, format: "mtx", overwrite: true });
+    expect(readdirSync(output).sort()).toEqual(["barcodes.tsv.gz", "features.tsv.gz", "matrix.mtx.gz"]);
   });
 });
 

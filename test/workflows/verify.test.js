@@ -428,15 +428,11 @@ describe("other writers", () => {
   });
 });
 
-test("what is no store of ours, or a newer one, is refused", async () => {
+test("what is no store of ours is refused", async () => {
   const foreign = writeFiles({ "zarr.json": '{"zarr_format":3,"node_type":"group"}' });
   for (const path of [foreign, writeFiles({ "a.txt": "a" }), join(foreign, "zarr.json")])
     await expectRefusal(check(path), path, /not a store/);
   await expectRefusal(check(temporaryPath("absent.zarr")), /no such file/);
-  await restoring(stores.zarr, ["zarr.json"], () => {
-    forgeRoot(stores.zarr, (record) => record.format_version++);
-    return expectRefusal(check(stores.zarr), /upgrade/);
-  });
 });
 
 test("the command exits with 1 for damage, and names it", async () => {

@@ -3,7 +3,7 @@ import { CellbrookError, missingError } from "../../stream/errors.ts";
 import { joinPath } from "../../stream/paths.ts";
 import { MANIFEST } from "../arrow/format.ts";
 import type { StoreKind } from "../output/store-kinds.ts";
-import { LOCK } from "../output/transaction.ts";
+import { existsError, LOCK } from "../output/transaction.ts";
 import { ROOT } from "../zarr/format.ts";
 import { splitAddress } from "./addresses.ts";
 import type { BucketService } from "./service.ts";
@@ -23,7 +23,7 @@ export interface OutputPlan {
 
 export const ROOTS: Record<StoreKind, string> = { zarr: ROOT, arrow: MANIFEST };
 
-export const isSingleFile = ({ kind, ownFiles }: OutputPlan) => !kind && !ownFiles;
+const isSingleFile = ({ kind, ownFiles }: OutputPlan) => !kind && !ownFiles;
 
 /** Some servers allow no object below another. */
 export function lockAddress(plan: OutputPlan): string {
@@ -58,13 +58,6 @@ export const MOST_CONFLICTS = 5;
 
 export function conflictError(address: string): CellbrookError {
   return new CellbrookError("io", `${address}: another program changed it meanwhile; run the command again.`);
-}
-
-function existsError(address: string): CellbrookError {
-  return new CellbrookError(
-    "io",
-    `${address}: the output exists already; choose another, or pass --overwrite to replace it.`,
-  );
 }
 
 export function irreplaceableError(address: string): CellbrookError {

@@ -12,7 +12,7 @@ import { isZarrFolder } from "../formats/array-inputs.ts";
 import { FolderLock } from "./folder-lock.ts";
 import { Beside, InPlace } from "./local-transactions.ts";
 import { type StoreKind, storeKindAt } from "./store-kinds.ts";
-import { LOCK, type Transaction } from "./transaction.ts";
+import { existsError, LOCK, type Transaction } from "./transaction.ts";
 
 export interface Destination {
   readonly transaction: Transaction;
@@ -35,6 +35,9 @@ export interface OutputRules {
   /** A folder is replaced if it is a store, or has only these. */
   readonly ownFiles?: readonly string[];
 }
+
+/** What the file managers of macOS and Windows leave in a folder that was looked at. */
+const VIEW_SETTINGS = [".DS_Store", "Thumbs.db", "desktop.ini"];
 
 /** Follows links as far as the path exists. */
 function realPath(path: string): string {
@@ -77,8 +80,9 @@ function checkApart(label: string, target: string, inputs: readonly string[]): v
 function checkReplaceable(label: string, target: string, { overwrite, ownFiles = [] }: OutputRules): void {
   const existing = onFile(label, () => lstatSync(target, { throwIfNoEntry: false }));
   if (!existing || (existing.isDirectory() && readdirSync(target).length === 0)) return;
-  if (!overwrite) throw refusal(label, "the output exists already; choose another, or pass --overwrite to replace it");
-  if (existing.isDirectory() && !isStore(target) && !readdirSync(target).every((name) => ownFiles.includes(name)))
+  if (!overwrite) throw existsError(label);
+  const isExpendable = (name: string) => ownFiles.includes(name) || VIEW_SETTINGS.includes(name);
+  if (existing.isDirectory() && !isStore(target) && !readdirSync(target).every(isExpendable))
     throw refusal(label, "this folder is not a store, so --overwrite will not delete it; choose another output");
 }
 
@@ -120,8 +124,16 @@ async function openBucket(plan: OutputPlan, inputs: readonly string[]): Promise<
   return (await import("./bucket-destination.ts")).openBucketDestination(plan, inputs);
 }
 
+async function openInPlace(path: string, existing: StoreKind): Promise<Required<Destination>> {
+  const { target, neighbourhood, id } = placeOf(path);
+  const lock = await takeOver(join(target, LOCK), path, target);
+  const transaction = new InPlace(path, target, lock);
+  const close = (isTidy: boolean) => transaction.close(isTidy);
+  return { transaction, existing, neighbourhood, id, checkLock: () => lock.check(), close };
+}
+
 /** For a change to the store that is at `path`. */
-export async function openStoreForChange(path: string): Promise<Destination> {
+export async function openStoreForChange(path: string): Promise<Required<Destination>> {
   if (!isRemote(path)) await clearOuterLock(path);
   const existing = await storeKindAt(path);
   if (!existing) {
@@ -131,18 +143,8 @@ export async function openStoreForChange(path: string): Promise<Destination> {
       `${path}: it is not a Zarr or Arrow store as cellbrook wrote it; give the store first, or make one of this with \`cellbrook convert\`, which keeps any models.`,
     );
   }
-  if (isRemote(path)) return openBucket({ address: path, overwrite: true, kind: existing, mustExist: true }, []);
-  const { target, neighbourhood, id } = placeOf(path);
-  const lock = await takeOver(join(target, LOCK), path, target);
-  const transaction = new InPlace(path, target, lock);
-  return {
-    transaction,
-    existing,
-    neighbourhood,
-    id,
-    checkLock: () => lock.check(),
-    close: (isTidy) => transaction.close(isTidy),
-  };
+  if (!isRemote(path)) return openInPlace(path, existing);
+  return { ...(await openBucket({ address: path, overwrite: true, kind: existing, mustExist: true }, [])), existing };
 }
 
 /** Refuses at once an output that may not be written. */
@@ -156,7 +158,7 @@ export async function openDestination(path: string, rules: OutputRules): Promise
   checkReplaceable(path, target, rules);
   // A store that is damaged, or of a newer format, is replaced whole.
   const existing = await storeKindAt(path).catch(() => undefined);
-  const old = existing && (await openStoreForChange(path));
+  const old = existing && (await openInPlace(path, existing));
   if (old && existing === rules.kind) return old;
   try {
     const lock = await takeOver(outerLock, path, target);

@@ -6,6 +6,7 @@ import { basename, join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { attempt, errorCode, explainSystemError } from "../../stream/errors.ts";
 import { ABANDONED, busyError, isAtWork, lostLockError, newOwner, RENEWAL_SECONDS } from "./owner.ts";
+import { move } from "./staging.ts";
 
 const HELD = "held";
 const MOST_ATTEMPTS = 40;
@@ -68,7 +69,7 @@ export class FolderLock {
     if (rival) return rival.owner;
     mkdirSync(join(this.path, HELD));
     for (const [i, { owner }] of others.entries()) {
-      renameSync(join(this.#folder, owner), join(this.path, `dead-${i}`));
+      move(join(this.#folder, owner), join(this.path, `dead-${i}`), this.#label);
       this.inherited.push(join(this.path, `dead-${i}`));
     }
     const renew = () => attempt(() => utimesSync(this.path, new Date(), new Date()));

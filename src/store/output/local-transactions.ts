@@ -1,11 +1,20 @@
 // Transactions on a local disk. Every change to an output is a rename out of the folder of the lock's holder.
-import { existsSync, mkdirSync, readdirSync, renameSync, rmdirSync, rmSync, statSync } from "node:fs";
-import { dirname, join, posix } from "node:path";
+import { existsSync, mkdirSync, readdirSync, rmdirSync, rmSync, statSync } from "node:fs";
+import { basename, dirname, join, posix } from "node:path";
 import { attempt, CellbrookError, messageOf, onFile } from "../../stream/errors.ts";
 import { filesUnder } from "../../stream/folders.ts";
 import { DiskQueue, syncToDisk } from "./disk.ts";
 import type { FolderLock } from "./folder-lock.ts";
+import { foldedName, move } from "./staging.ts";
 import { LOCK, type Transaction } from "./transaction.ts";
+
+/** Where letter case is ignored, a folder keeps its first spelling, and its files would be listed under other keys. */
+function respell(folder: string): void {
+  const [parent, name] = [dirname(folder), basename(folder)];
+  const names = existsSync(folder) ? readdirSync(parent) : [name];
+  const twin = names.includes(name) ? undefined : names.find((other) => foldedName(other) === foldedName(name));
+  if (twin !== undefined) move(join(parent, twin), folder);
+}
 
 /** The folders that lead to any of the keys, "" included. */
 function foldersAbove(keys: Iterable<string>): string[] {
@@ -46,17 +55,24 @@ abstract class LocalTransaction implements Transaction {
     });
   }
 
+  protected respellFolders(keys: readonly string[]): void {
+    this.lock.check();
+    for (const folder of foldersAbove(keys).sort().filter(Boolean))
+      onFile(this.label, () => respell(join(this.target, folder)));
+  }
+
   protected land(key: string): void {
     const path = join(this.target, key);
     this.lock.check();
     onFile(path, () => {
       if (!existsSync(dirname(path))) mkdirSync(dirname(path), { recursive: true });
-      renameSync(join(this.staging, key), path);
+      move(join(this.staging, key), path);
     });
   }
 
   async follow(keys: readonly string[]): Promise<void> {
     await this.disk.finish(keys.map((key) => join(this.staging, key)));
+    this.respellFolders(keys);
     for (const key of keys) this.land(key);
     await this.disk.finish(foldersAbove(keys).map((folder) => join(this.target, folder)));
   }
@@ -70,7 +86,7 @@ abstract class LocalTransaction implements Transaction {
     const bin = join(this.lock.path, "removed");
     for (const path of keys.map((key) => join(this.target, key)).filter(existsSync)) {
       this.lock.check();
-      onFile(path, () => renameSync(path, bin));
+      onFile(path, () => move(path, bin, path));
       onFile(path, () => rmSync(bin));
     }
     for (const folder of foldersAbove(keys).sort().reverse().filter(Boolean))
@@ -86,6 +102,7 @@ export class InPlace extends LocalTransaction {
 
   async commit(key: string): Promise<void> {
     await this.disk.finish([join(this.staging, key), dirname(this.lock.path), this.target]);
+    this.respellFolders(this.sent);
     for (const sent of this.sent) {
       if (!existsSync(join(this.target, sent))) this.#added.push(sent);
       this.land(sent);
@@ -121,7 +138,7 @@ export class Beside extends LocalTransaction {
   /** Puts back what a dead writer had moved aside and not yet replaced. */
   static restore(target: string, { inherited }: FolderLock): void {
     for (const old of inherited.map((folder) => join(folder, "old")))
-      if (existsSync(old) && !existsSync(target)) onFile(target, () => renameSync(old, target));
+      if (existsSync(old) && !existsSync(target)) onFile(target, () => move(old, target));
   }
 
   async commit(key: string): Promise<void> {
@@ -135,8 +152,8 @@ export class Beside extends LocalTransaction {
       const isOneStep = existing?.isDirectory()
         ? key !== "" && process.platform !== "win32" && readdirSync(target).length === 0
         : !existing || key === "";
-      if (!isOneStep) renameSync(target, join(this.lock.path, "old"));
-      renameSync(staging, target);
+      if (!isOneStep) move(target, join(this.lock.path, "old"), this.label);
+      move(staging, target, this.label);
     });
     await this.confirm(dirname(target));
   }
@@ -144,7 +161,7 @@ export class Beside extends LocalTransaction {
   async close(): Promise<void> {
     this.disk.abandon();
     const old = join(this.lock.path, "old");
-    const isSafe = !existsSync(old) || existsSync(this.target) || attempt(() => renameSync(old, this.target));
+    const isSafe = !existsSync(old) || existsSync(this.target) || attempt(() => move(old, this.target));
     if (isSafe) this.lock.release(true);
   }
 }

@@ -1,8 +1,10 @@
 // Files on their way into an output.
-import { existsSync, mkdirSync } from "node:fs";
+import { existsSync, mkdirSync, renameSync } from "node:fs";
 import { join, posix } from "node:path";
-import { errorCode, explainSystemError } from "../../stream/errors.ts";
-import { withFile } from "../../stream/files.ts";
+import { CellbrookError, errorCode, explainSystemError } from "../../stream/errors.ts";
+import { writeWhole } from "../../stream/files.ts";
+
+const [FIRST_PAUSE_MILLISECONDS, LAST_PAUSE_MILLISECONDS] = [10, 5120];
 
 function makeUnlessMade(folder: string): void {
   try {
@@ -23,5 +25,25 @@ export function stageFolder(staging: string, key: string): void {
 
 export function stageFile(staging: string, key: string, bytes: Uint8Array): void {
   stageFolder(staging, posix.dirname(key));
-  withFile(join(staging, key), "w", (file) => file.write(bytes));
+  writeWhole(join(staging, key), bytes);
+}
+
+/** Renames. Windows refuses that while a reader or a virus scanner has a file open, so there it tries for 10 seconds. */
+export function move(from: string, to: string, label = to): void {
+  for (let pause = FIRST_PAUSE_MILLISECONDS; ; pause *= 2) {
+    try {
+      renameSync(from, to);
+      return;
+    } catch (error) {
+      if (process.platform !== "win32" || !["EPERM", "EACCES", "EBUSY"].includes(errorCode(error) ?? "")) throw error;
+      const sentence = "another program has it open, or it is protected; close that program and try again";
+      if (pause > LAST_PAUSE_MILLISECONDS) throw new CellbrookError("io", `${label}: ${sentence}.`, { cause: error });
+    }
+    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, pause);
+  }
+}
+
+/** The same for names that Windows or macOS takes for one. */
+export function foldedName(name: string): string {
+  return name.normalize().toLowerCase();
 }

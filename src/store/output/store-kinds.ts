@@ -2,6 +2,7 @@ import { describeFile, isFolder } from "../../stream/folders.ts";
 import { joinPath } from "../../stream/paths.ts";
 import { patiently } from "../../stream/remote/context.ts";
 import { isArrowStore } from "../arrow/inputs.ts";
+import { ROOT } from "../zarr/format.ts";
 
 export type StoreKind = "zarr" | "arrow";
 
@@ -9,7 +10,7 @@ export type StoreKind = "zarr" | "arrow";
 export function storeKindAt(path: string): Promise<StoreKind | undefined> {
   return patiently(async () => {
     if (!isFolder(path)) return undefined;
-    if (describeFile(joinPath(path, "zarr.json")))
+    if (describeFile(joinPath(path, ROOT)))
       return (await import("../zarr/commit.ts")).readCommit(path) ? "zarr" : undefined;
     if (!isArrowStore(path)) return undefined;
     await (await import("../arrow/manifest.ts")).readManifest(path);

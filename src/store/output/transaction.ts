@@ -1,4 +1,5 @@
 // One change to an output, which becomes visible all at once or not at all.
+import { CellbrookError } from "../../stream/errors.ts";
 import type { Delivery, Warrant } from "../buckets/deputy.ts";
 
 /**
@@ -46,3 +47,8 @@ export const SCRATCH_ENDING = "-scratch";
 
 /** In the message of a commit that got no answer. */
 export const OUTCOME_UNKNOWN = "it is not known whether it was written";
+
+export function existsError(label: string): CellbrookError {
+  const remedy = "choose another, or pass --overwrite to replace it";
+  return new CellbrookError("io", `${label}: the output exists already; ${remedy}.`);
+}

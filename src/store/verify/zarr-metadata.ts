@@ -1,17 +1,11 @@
 // What the metadata of a Zarr store must agree on.
 
 import { isDeepStrictEqual } from "node:util";
-import { attempt } from "../../stream/errors.ts";
 import type { Attributes } from "../arrays/tree-writer.ts";
 import { attributesOf, type OpenCommit } from "../zarr/commit.ts";
-import { CONSOLIDATE, isForeignMetadata } from "../zarr/foreign-changes.ts";
 import { ROOT } from "../zarr/format.ts";
+import { areSameNode, CONSOLIDATE, type NodeFile, readNodeFiles, shapeOf } from "../zarr/node-files.ts";
 import type { Fault } from "./contracts.ts";
-
-function shapeOf(node?: Attributes): readonly unknown[] | undefined {
-  const shape = node?.shape ?? attributesOf(node).shape;
-  return Array.isArray(shape) ? shape : undefined;
-}
 
 /** What an array has a row for. */
 export function rowsOf(path: string): "cells" | "genes" | "entries" | "offsets" | undefined {
@@ -62,36 +56,22 @@ export function findShapeFaults({ nodes, cells, genes }: OpenCommit): Fault[] {
   return faults;
 }
 
-/** What stays the same when another program spells a node's metadata in its own way, or adds to it. */
-function essenceOf(node?: Attributes): unknown {
-  return [node?.node_type, shapeOf(node), node?.data_type, node?.chunk_grid, attributesOf(node)["encoding-type"]];
+function problemOfFile(found: NodeFile | undefined, node: Attributes, isRootOurs: boolean): string | undefined {
+  if (!found) return "it is missing";
+  const { metadata, isForeign } = found;
+  if (!metadata) return "it is not valid JSON";
+  // A node may have been kept from a root to which another program had added members.
+  const isVerbatim = Object.entries(metadata).every(([name, value]) => isDeepStrictEqual(value, node[name]));
+  if (areSameNode(metadata, node) && (isVerbatim || isForeign || !isRootOurs)) return undefined;
+  const cause = isForeign ? `, since another program wrote it; ${CONSOLIDATE}` : "";
+  return `it differs from the copy in the root ${ROOT}${cause}`;
 }
 
 /** The nodes' own files that differ from the root's copy. `isRootOurs` is false once another program has written it. */
 export function findStaleNodes({ nodes, tree }: OpenCommit, isRootOurs: boolean): Fault[] {
-  tree.files.expect([...nodes.keys()].map((path) => `${path}/${ROOT}`));
-  return [...nodes].flatMap(([path, node]) => {
-    const file = `${path}/${ROOT}`;
-    const bytes = tree.files.read(file, "bytes of metadata");
-    if (!bytes) return [{ file, problem: "it is missing" }];
-    const text = Buffer.from(bytes).toString();
-    let own: Attributes | undefined;
-    const isJson = attempt(() => {
-      own = JSON.parse(text);
-    });
-    const isForeign = isForeignMetadata(text);
-    // Python writes NaN, which is not JSON.
-    if (!isJson) return isForeign && /NaN|Infinity/.test(text) ? [] : [{ file, problem: "it is not valid JSON" }];
-    // A node may have been kept from a root to which another program had added members.
-    const isVerbatim = Object.entries(own ?? {}).every(([name, value]) => isDeepStrictEqual(value, node[name]));
-    const isSame = isDeepStrictEqual(essenceOf(own), essenceOf(node)) && (isVerbatim || isForeign || !isRootOurs);
-    return isSame
-      ? []
-      : [
-          {
-            file,
-            problem: `it differs from the copy in the root ${ROOT}${isForeign ? `, since another program wrote it; ${CONSOLIDATE}` : ""}`,
-          },
-        ];
+  const found = readNodeFiles(tree.files, [...nodes.keys()]);
+  return [...nodes].flatMap(([path, node], i) => {
+    const problem = problemOfFile(found[i], node, isRootOurs);
+    return problem ? [{ file: `${path}/${ROOT}`, problem }] : [];
   });
 }

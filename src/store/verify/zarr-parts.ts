@@ -8,7 +8,7 @@ import { readStrings } from "../arrays/reader.ts";
 import { type ArrayRef, elementCount, requireVector } from "../arrays/tree.ts";
 import { type Chunks, chunksOf, type OpenCommit, readCommit, unusedFiles } from "../zarr/commit.ts";
 import { openStoreFiles } from "../zarr/files.ts";
-import { chunkName, ROOT } from "../zarr/format.ts";
+import { chunkName, isOwnArray, ROOT } from "../zarr/format.ts";
 import { checkRootChecksum } from "../zarr/root-checksum.ts";
 import { type CellSpan, type Fault, runJobs, type StoreParts, unlessDamaged } from "./contracts.ts";
 import { verifyZarrChunks } from "./jobs.ts";
@@ -37,7 +37,7 @@ class ZarrParts implements StoreParts {
     this.#isRootOurs = isRootOurs;
     for (const [path, node] of commit.nodes) {
       const chunks = chunksOf(node);
-      if (chunks && Array.isArray(node.codecs) && node.codecs.at(-1)?.name === "crc32c") this.#chunks.set(path, chunks);
+      if (chunks && isOwnArray(node)) this.#chunks.set(path, chunks);
     }
     this.hasSparseMatrix = this.#chunks.has("X/data");
   }
@@ -158,6 +158,7 @@ class ZarrParts implements StoreParts {
 export function openZarrParts(label: string): StoreParts | undefined {
   const root = openStoreFiles({ label, path: absolutePath(label) }).read(ROOT, "bytes of metadata");
   if (!root) throw damagedError(label, "it is missing");
+  // Ahead of the version, which damage may have raised.
   const isRootOurs = checkRootChecksum(label, root);
   const commit = readCommit(label);
   return commit && new ZarrParts(commit, isRootOurs);

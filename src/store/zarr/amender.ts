@@ -8,12 +8,12 @@ import type { AmendStore } from "../output/contracts.ts";
 import { ChunkWriter } from "./chunk-writer.ts";
 import { type OpenCommit, readCommit } from "./commit.ts";
 import { commitNodes, recover } from "./committing.ts";
-import { refuseUnlistedChanges } from "./foreign-changes.ts";
+import { refuseUnknownChanges } from "./foreign-changes.ts";
 import { ZarrWriter } from "./zarr-writer.ts";
 
 export const amendZarrStore: AmendStore = async (transaction, session, path) => {
   const previous = (await patiently(() => readCommit(path))) as OpenCommit;
-  await patiently(() => refuseUnlistedChanges(path, previous));
+  await patiently(() => refuseUnknownChanges(path, previous));
   if (transaction.followsCrash) await recover(transaction, previous);
   const [store, arena] = [new ZarrWriter(transaction, previous), new Arena()];
   const replaced: string[] = [];

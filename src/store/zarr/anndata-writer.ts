@@ -19,7 +19,7 @@ import { type ArrayLayout, ChunkWriter } from "./chunk-writer.ts";
 import { type OpenCommit, readCommit } from "./commit.ts";
 import { commitNodes, recover, runsAlongCells } from "./committing.ts";
 import { columnRows, numberRows, type ReadRows } from "./earlier-rows.ts";
-import { refuseStrayNodes, refuseUnlistedChanges } from "./foreign-changes.ts";
+import { refuseStrayNodes, refuseUnknownChanges } from "./foreign-changes.ts";
 import { type Written, writeCells, writeDenseMatrix, writeMatrix } from "./write-taps.ts";
 import { ZarrWriter } from "./zarr-writer.ts";
 
@@ -201,7 +201,7 @@ class AnnDataWriter implements StoreWriter {
 export const createZarrStore: CreateStore = async (transaction, session, options) => {
   const previous = options.change === "create" ? undefined : await patiently(() => readCommit(options.path));
   if (previous && options.change !== "replace") {
-    await patiently(() => refuseUnlistedChanges(options.path, previous));
+    await patiently(() => refuseUnknownChanges(options.path, previous));
     refuseStrayNodes(options.path, previous);
   }
   if (transaction.followsCrash) await recover(transaction, previous);

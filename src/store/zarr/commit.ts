@@ -18,15 +18,15 @@ export interface OpenCommit extends ZarrCommit {
 
 const count = z.int().nonnegative();
 const nodesSchema = z.record(z.string(), z.record(z.string(), z.unknown()));
-const recordSchema = z.object({
-  commit: z.object({
-    sequence: count,
-    cells: count,
-    genes: count,
-    rewritten: count.optional(),
-    retired: z.array(z.string().refine((path) => !path.split(/[/\\]/).includes(".."))).optional(),
-  }),
+const leadsOut = (path: string) => path.split(/[/\\]/).includes("..");
+const commitSchema = z.object({
+  sequence: count,
+  cells: count,
+  genes: count,
+  rewritten: count.optional(),
+  retired: z.array(z.string().refine((path) => !leadsOut(path))).optional(),
 });
+const recordSchema = z.object({ checksum: z.unknown().optional(), format_version: count, commit: commitSchema });
 
 /** Undefined for a Zarr store that is not ours. */
 export function readCommit(path: string): OpenCommit | undefined {
@@ -34,12 +34,19 @@ export function readCommit(path: string): OpenCommit | undefined {
   if (!tree.committed) return undefined;
   const record = recordSchema.safeParse(tree.rootAttributes[ROOT_ATTRIBUTE]).data;
   const nodes = nodesSchema.safeParse(tree.committed).data;
-  if (!record || !nodes || Object.keys(nodes).some((node) => node.split(/[/\\]/).includes("..")))
+  if (!record || !nodes || Object.keys(nodes).some(leadsOut))
     throw damagedError(path, `the commit in its ${ROOT} is not valid`);
   const own = Object.entries(nodes).map(
     ([node, { consolidated_metadata: _, ...metadata }]) => [node, metadata] as const,
   );
   return { ...record.commit, nodes: new Map(own), tree };
+}
+
+/** The members of the root's record that a later release has added. */
+export function laterMembers({ tree }: OpenCommit): string[] {
+  const record = tree.rootAttributes[ROOT_ATTRIBUTE] as { commit: object };
+  const unknown = (found: object, known: object) => Object.keys(found).filter((name) => !Object.hasOwn(known, name));
+  return [...unknown(record, recordSchema.shape), ...unknown(record.commit, commitSchema.shape)];
 }
 
 export function attributesOf(node?: Attributes): Attributes {
@@ -73,12 +80,14 @@ export function chunksOf(node: Attributes | undefined): Chunks | undefined {
   return { keys: keys.name, shape, chunkRows, count: shape.includes(0) ? 0 : Math.ceil((shape[0] ?? 1) / chunkRows) };
 }
 
-/** Returns a test of whether the commit needs a file. */
-export function usedBy({ nodes }: Pick<ZarrCommit, "nodes">): (key: string) => boolean {
+/** Returns a test of whether the commit needs a file. Some file systems list names in another Unicode form. */
+export function usedBy(commit: Pick<ZarrCommit, "nodes">): (key: string) => boolean {
+  const nodes = new Map(Array.from(commit.nodes, ([path, node]) => [path.normalize(), node]));
   const arrays = [...nodes].filter(([, node]) => node.node_type === "array");
   const chunks = new Map(arrays.map(([path, node]) => [path, chunksOf(node)]));
   const foreign = [...chunks].flatMap(([path, own]) => (own ? [] : [`${path}/`]));
-  return (key) => {
+  return (listed) => {
+    const key = listed.normalize();
     const [folder, name] = [posix.dirname(key), posix.basename(key)];
     if (foreign.some((prefix) => key.startsWith(prefix))) return true;
     if (name === ROOT) return folder === "." || nodes.has(folder);
@@ -99,7 +108,7 @@ export function unusedFiles(keys: readonly string[], commit: Pick<ZarrCommit, "n
   // Chunks in a folder "c" are another program's, and go only with an array that we have replaced.
   const isOursToRemove = (key: string) => {
     const [, array] = /^(.*)\/c(\/\d+)+$/.exec(key) ?? [];
-    return array === undefined || !commit.nodes.has(array) || commit.retired?.includes(array);
+    return array === undefined || commit.nodes.get(array)?.node_type !== "array" || commit.retired?.includes(array);
   };
   return keys.filter(
     (key) =>

@@ -2,7 +2,7 @@ import { opendirSync, readdirSync, realpathSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { dataError, onFile } from "../../stream/errors.ts";
 import { withFile } from "../../stream/files.ts";
-import { describeFile, listFolder } from "../../stream/folders.ts";
+import { describeFile, isFolder, listFolder } from "../../stream/folders.ts";
 import { isRemote, joinPath } from "../../stream/paths.ts";
 import { expectFiles, readReplaceable, remoteSizeUpTo } from "../../stream/remote/reading.ts";
 import { checkLimit, type Limit } from "../limits.ts";
@@ -81,11 +81,11 @@ export function openStoreFiles(location: StoreLocation): StoreFiles {
     expect: () => undefined,
     identify: (key) => realpathSync(pathOf(location, key)),
     sizeUpTo: (enough) => onFile(location.label, () => folderSize(location.path, enough)),
-    list: (key) =>
-      readdirSync(pathOf(location, key), { withFileTypes: true })
-        .filter((entry) => !entry.isFile())
-        .map((entry) => entry.name)
-        .sort(),
+    list(key) {
+      const folder = pathOf(location, key);
+      const entries = isFolder(folder) ? readdirSync(folder, { withFileTypes: true }) : [];
+      return entries.flatMap((entry) => (entry.isFile() ? [] : entry.name)).sort();
+    },
   };
   if (!isRemote(location.path)) return local;
   return {
@@ -96,6 +96,6 @@ export function openStoreFiles(location: StoreLocation): StoreFiles {
     expect: (keys) => expectFiles(keys.map((key) => pathOf(location, key))),
     identify: (key) => key,
     sizeUpTo: (enough) => remoteSizeUpTo(location.path, enough),
-    list: (key) => listFolder(pathOf(location, key))?.flatMap(({ name, isFolder }) => (isFolder ? name : [])),
+    list: (key) => listFolder(pathOf(location, key))?.flatMap((entry) => (entry.isFolder ? entry.name : [])),
   };
 }

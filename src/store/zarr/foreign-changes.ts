@@ -1,48 +1,42 @@
-// What other programs may have done to a store of ours, which a change of it would spoil.
+// What other programs and later releases may have done to a store of ours, which a change of it would spoil.
 import { isDeepStrictEqual } from "node:util";
-import { attempt, dataError, listNames } from "../../stream/errors.ts";
+import { dataError, listNames } from "../../stream/errors.ts";
 import type { Attributes } from "../arrays/tree-writer.ts";
-import { attributesOf, type OpenCommit } from "./commit.ts";
+import { attributesOf, laterMembers, type OpenCommit } from "./commit.ts";
 import { ROOT } from "./format.ts";
+import { areSameNode, CONSOLIDATE, readNodeFiles } from "./node-files.ts";
 
 const GROUPS = ["obs", "var", "obsm", "varm", "obsp", "varp", "layers"];
 
-export const CONSOLIDATE = "run zarr.consolidate_metadata on it in Python";
-
-/** We write no spaces, and Python does. */
-export function isForeignMetadata(text: string): boolean {
-  return /^\{(\s+"|"\w+":\s)/.test(text);
+function haveSameParts(a: Attributes, b?: Attributes): boolean {
+  const [first, second] = [a, b].map((node) => [node?.chunk_key_encoding, attributesOf(node)["column-order"]]);
+  return areSameNode(a, b) && isDeepStrictEqual(first, second);
 }
 
-function layoutOf(node?: Attributes): unknown {
-  const { "encoding-type": type, "column-order": columns, shape } = attributesOf(node);
-  return [
-    node?.node_type,
-    node?.shape ?? shape,
-    node?.data_type,
-    node?.chunk_grid,
-    node?.chunk_key_encoding,
-    type,
-    columns,
-  ];
-}
-
-/** Refuses nodes that were added or written again, but are not so listed in the root. */
-export function refuseUnlistedChanges(label: string, { nodes, tree: { files } }: OpenCommit): void {
+/** The nodes that were added or written again, but are not so listed in the root. */
+function unlistedChanges({ nodes, tree: { files } }: OpenCommit): string[] {
   const listed = [...nodes.keys()].filter((path) => !path.startsWith("uns"));
   const unlisted = GROUPS.flatMap((group) => (files.list(group) ?? []).map((name) => `${group}/${name}`)).filter(
     (path) => !nodes.has(path) && !path.endsWith(ROOT),
   );
-  files.expect([...listed, ...unlisted].map((path) => `${path}/${ROOT}`));
-  const changed = [...listed, ...unlisted].filter((path) => {
-    const text = Buffer.from(files.read(`${path}/${ROOT}`, "bytes of metadata") ?? []).toString();
-    let own = nodes.get(path);
-    if (!isForeignMetadata(text)) return false;
-    attempt(() => {
-      own = JSON.parse(text);
-    });
-    return !nodes.has(path) || !isDeepStrictEqual(layoutOf(own), layoutOf(nodes.get(path)));
+  const paths = [...listed, ...unlisted];
+  const found = readNodeFiles(files, paths);
+  return paths.filter((path, i) => {
+    const { isForeign, metadata } = found[i] ?? {};
+    return isForeign && (!nodes.has(path) || (metadata && !haveSameParts(metadata, nodes.get(path))));
   });
+}
+
+/** Refuses a store of which the root does not tell this release everything. */
+export function refuseUnknownChanges(label: string, commit: OpenCommit): void {
+  const later = laterMembers(commit);
+  if (later.length > 0)
+    throw dataError(
+      label,
+      `a later release has added ${listNames(later)}, which a change would lose`,
+      "upgrade cellbrook, or convert it to a new store first",
+    );
+  const changed = unlistedChanges(commit);
   if (changed.length > 0)
     throw dataError(
       label,

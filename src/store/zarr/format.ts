@@ -19,6 +19,17 @@ export interface CommitRecord {
 /** Zarr's two ways to name chunks. A replaced array takes the one that it did not have, so both can lie side by side. */
 export type ChunkKeys = "default" | "v2";
 
+interface ArrayMarks {
+  readonly codecs?: unknown;
+  readonly chunk_key_encoding?: { readonly configuration?: { readonly separator?: unknown } };
+}
+
+/** Whether we wrote an array of a store of ours: its chunks lie in one folder, and end in a checksum. */
+export function isOwnArray(metadata: object): boolean {
+  const { codecs, chunk_key_encoding: keys } = metadata as ArrayMarks;
+  return Array.isArray(codecs) && codecs.at(-1)?.name === "crc32c" && keys?.configuration?.separator === ".";
+}
+
 /** A chunk of a matrix spans whole rows. */
 export function chunkName(keys: ChunkKeys, dimensions: number, index: number): string {
   return [...(keys === "default" ? ["c"] : []), ...[index, 0].slice(0, dimensions)].join(".") || "0";

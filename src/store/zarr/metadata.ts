@@ -5,8 +5,8 @@ import type { Element } from "../arrays/tree.ts";
 
 const lengths = z.array(z.int().nonnegative());
 const chunkLengths = z.array(z.int().positive());
-const attributes = z.record(z.string(), z.unknown());
-const codec = z.looseObject({ name: z.string(), configuration: attributes.optional() });
+export const attributesSchema = z.record(z.string(), z.unknown());
+const codec = z.looseObject({ name: z.string(), configuration: attributesSchema.optional() });
 const codecV2 = z.looseObject({ id: z.string() });
 const separator = z.enum([".", "/"]);
 const fillValue = z.union([z.number(), z.string(), z.boolean(), z.null(), z.array(z.unknown())]);
@@ -20,8 +20,6 @@ const sharding = z.object({
   ),
   index_location: z.enum(["start", "end"]).optional(),
 });
-
-export const attributesSchema = attributes;
 
 export const arrayV2Schema = z.looseObject({
   shape: lengths,
@@ -37,12 +35,12 @@ export const arrayV2Schema = z.looseObject({
 export const nodeV3Schema = z.discriminatedUnion("node_type", [
   z.object({
     node_type: z.literal("group"),
-    attributes: attributes.optional(),
-    consolidated_metadata: z.object({ metadata: attributes }).nullish(),
+    attributes: attributesSchema.optional(),
+    consolidated_metadata: z.object({ metadata: attributesSchema }).nullish(),
   }),
   z.looseObject({
     node_type: z.literal("array"),
-    attributes: attributes.optional(),
+    attributes: attributesSchema.optional(),
     shape: lengths,
     data_type: z.union([
       z.string(),
@@ -64,7 +62,8 @@ export const nodeV3Schema = z.discriminatedUnion("node_type", [
   }),
 ]);
 
-type ArrayV3 = Extract<z.infer<typeof nodeV3Schema>, { node_type: "array" }>;
+export type NodeV3 = z.infer<typeof nodeV3Schema>;
+type ArrayV3 = Extract<NodeV3, { node_type: "array" }>;
 
 const V2_KINDS: Record<string, string> = { i: "int", u: "uint", f: "float" };
 

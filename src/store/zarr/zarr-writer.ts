@@ -4,7 +4,7 @@ import { isDeepStrictEqual } from "node:util";
 import { withArena } from "../../kernels/memory.ts";
 import { elementCount } from "../arrays/tree.ts";
 import type { Attributes, Elements, StoredType, TreeWriter } from "../arrays/tree-writer.ts";
-import { stageFolder } from "../output/staging.ts";
+import { foldedName, stageFolder } from "../output/staging.ts";
 import type { Transaction } from "../output/transaction.ts";
 import { type ArrayLayout, type ChunkSink, ChunkWriter, keyOfChunk } from "./chunk-writer.ts";
 import { chunksOf, type OpenCommit } from "./commit.ts";
@@ -23,12 +23,15 @@ export class ZarrWriter implements TreeWriter<ArrayLayout> {
   readonly #previous?: OpenCommit;
   readonly #mayGrow: (path: string) => boolean;
   readonly #specs = new Map<string, ArraySpec>();
+  /** The previous nodes by their folded paths, since on many systems those share a folder. */
+  readonly #namesakes: ReadonlyMap<string, Attributes>;
 
   /** An array for which `mayGrow` holds continues the previous one at its path, if only its length differs. */
   constructor(transaction: Transaction, previous?: OpenCommit, mayGrow: (path: string) => boolean = () => false) {
     this.#transaction = transaction;
     this.#previous = previous;
     this.#mayGrow = mayGrow;
+    this.#namesakes = new Map(Array.from(previous?.nodes ?? [], ([path, node]) => [foldedName(path), node]));
   }
 
   group(path: string, attributes: Attributes): void {
@@ -72,7 +75,8 @@ export class ZarrWriter implements TreeWriter<ArrayLayout> {
   }
 
   #fresh(path: string, spec: Omit<ArraySpec, "keys">): ArraySpec {
-    const taken = this.#previous?.nodes.get(path)?.chunk_key_encoding as { name?: unknown } | undefined;
+    const node = this.#previous?.nodes.get(path) ?? this.#namesakes.get(foldedName(path));
+    const taken = node?.chunk_key_encoding as { name?: unknown } | undefined;
     return { ...spec, keys: taken?.name === "default" ? "v2" : "default" };
   }
 

@@ -1,10 +1,10 @@
 // The files of one attempt at a task. They are written aside, and take their places only once it has succeeded, so a
 // task that is killed, repeated or run twice at once leaves whole files or none.
-import { existsSync, mkdtempSync, renameSync, rmSync } from "node:fs";
+import { existsSync, mkdtempSync, rmSync } from "node:fs";
 import { join, posix } from "node:path";
 import type { Delivery, Warrant } from "../../store/buckets/deputy.ts";
-import { stageFolder } from "../../store/output/staging.ts";
-import { onFile } from "../../stream/errors.ts";
+import { move, stageFolder } from "../../store/output/staging.ts";
+import { onFile, attempt as tryTo } from "../../stream/errors.ts";
 import { filesUnder } from "../../stream/folders.ts";
 import { joinPath, keyWithin } from "../../stream/paths.ts";
 import { type Detour, requireVisit } from "../../stream/remote/context.ts";
@@ -64,13 +64,14 @@ export async function finishAttempt(attempt: Attempt): Promise<Delivery[]> {
       if ("address" in mount) uploads.push([mount.warrant, joinPath(mount.address, key), aside]);
       else {
         stageFolder(mount.folder, posix.dirname(key));
-        onFile(place, () => renameSync(aside, place));
+        onFile(place, () => move(aside, place));
       }
     }
   }
   return Promise.all(uploads.map((upload) => deliver(...upload)));
 }
 
+/** Never throws: what it leaves goes with the driver's folders, or the worker's. */
 export function endAttempt(attempt: Attempt): void {
-  for (const { own } of attempt) rmSync(own, { recursive: true, force: true, maxRetries: 3 });
+  for (const { own } of attempt) tryTo(() => rmSync(own, { recursive: true, force: true, maxRetries: 3 }));
 }

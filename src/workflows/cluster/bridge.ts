@@ -1,9 +1,7 @@
 // The driver's end of bridge.py.
 import { type ChildProcessWithoutNullStreams, spawn } from "node:child_process";
 import { randomUUID } from "node:crypto";
-import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
-import { attempt, onFile, usageError } from "../../stream/errors.ts";
 import { packageFolder, version } from "../version.ts";
 import { readFrames, writeFrame } from "./frames.ts";
 import { clusterError, type Problem } from "./problems.ts";
@@ -21,31 +19,16 @@ interface Waiting {
   reject(error: unknown): void;
 }
 
-const ADDRESS = /^(tcp|tls):\/\/[^\s/@]+$/;
 /** So that workers ask the same servers. Their own values come first, and credentials are never sent. */
 const SHARED_VARIABLES = ["AWS_ENDPOINT_URL", "AWS_ENDPOINT_URL_S3", "AWS_REGION", "STORAGE_EMULATOR_HOST"];
 
-function schedulerAddress(cluster: string): string {
-  if (ADDRESS.test(cluster)) return cluster;
-  if (!existsSync(cluster))
-    throw usageError(
-      `--cluster takes tcp://HOST:PORT, tls://HOST:PORT or a scheduler file, and ${JSON.stringify(cluster)} is none of them.`,
-    );
-  const text = onFile(cluster, () => readFileSync(cluster, "utf8"));
-  let address = "";
-  attempt(() => {
-    address = String(JSON.parse(text).address);
-  });
-  if (ADDRESS.test(address)) return address;
-  throw usageError(
-    `${cluster}: it names no tcp:// or tls:// address; give the file of \`dask scheduler --scheduler-file\`.`,
-  );
-}
+/** After these another Python is tried. The most telling comes first. */
+const PYTHON_PROBLEMS = ["dask", "bridge", "python"];
 
 export class Bridge {
   /** The cluster's worker threads, as last heard. */
   threads = 0;
-  readonly address: string;
+  readonly #address: string;
   readonly #process: ChildProcessWithoutNullStreams;
   readonly #waiting = new Map<number, Waiting>();
   readonly #ended: Promise<void>;
@@ -54,8 +37,8 @@ export class Bridge {
   #onThreads?: () => void;
 
   private constructor(address: string, python: string) {
-    this.address = address;
-    this.#process = spawn(python, [join(packageFolder, "dist/workflows/bridge.py")]);
+    this.#address = address;
+    this.#process = spawn(python, [join(packageFolder, "dist/workflows/bridge.py")], { windowsHide: true });
     const { stdin, stderr } = this.#process;
     let log = "";
     stdin.on("error", () => undefined);
@@ -78,8 +61,7 @@ export class Bridge {
   }
 
   /** Takes the first Python that has Dask. `onThreads` hears the cluster's size every second or so. */
-  static async connect(cluster: string, onThreads: (threads: number) => void, signal?: AbortSignal): Promise<Bridge> {
-    const address = schedulerAddress(cluster);
+  static async connect(address: string, onThreads: (threads: number) => void, signal?: AbortSignal): Promise<Bridge> {
     const failures = [];
     for (const python of process.env.CELLBROOK_PYTHON ? [process.env.CELLBROOK_PYTHON] : ["python3", "python"]) {
       signal?.throwIfAborted();
@@ -96,10 +78,11 @@ export class Bridge {
       });
       if (!bridge.#failure) return bridge;
       bridge.#process.kill();
-      failures.push(bridge.#failure);
-      if (!["python", "dask", "bridge"].includes(bridge.#failure.problem ?? "")) throw bridge.#failure.error;
+      const { error, problem = "" } = bridge.#failure;
+      if (!PYTHON_PROBLEMS.includes(problem)) throw error;
+      failures.push({ error, rank: PYTHON_PROBLEMS.indexOf(problem) });
     }
-    throw (failures.find(({ problem }) => problem !== "python") ?? failures[0]).error;
+    throw failures.sort((a, b) => a.rank - b.rank)[0].error;
   }
 
   #fail(error: unknown, problem?: Problem["problem"]): void {
@@ -109,7 +92,7 @@ export class Bridge {
   }
 
   #report(problem: Problem): void {
-    this.#fail(clusterError(this.address, problem), problem.problem);
+    this.#fail(clusterError(this.#address, problem), problem.problem);
   }
 
   async #listen(): Promise<void> {

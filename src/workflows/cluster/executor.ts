@@ -18,6 +18,7 @@ import { type Answer, Bridge } from "./bridge.ts";
 import { BucketScratch } from "./bucket-scratch.ts";
 import { lookAtPaths, sightOf } from "./look.ts";
 import { ArrayShelf, type ClusterRequest, type ClusterResponse } from "./messages.ts";
+import { schedulerAddress } from "./scheduler-address.ts";
 
 export interface ClusterOutput {
   readonly transaction: Transaction;
@@ -57,9 +58,10 @@ export class ClusterExecutor implements Executor, Cluster {
   }
 
   /** Checks that every worker can run jobs, and sees the scratch space and the output. */
-  static async connect(address: string, setting: ClusterSetting): Promise<ClusterExecutor> {
-    const onThreads = (threads: number) => threads === 0 && setting.notice(`Warning: ${address}: ${NO_WORKERS}.`);
-    const bridge = await Bridge.connect(address, onThreads, setting.signal);
+  static async connect(cluster: string, setting: ClusterSetting): Promise<ClusterExecutor> {
+    const { notice, signal } = setting;
+    const onThreads = (threads: number) => threads === 0 && notice(`Warning: ${cluster}: ${NO_WORKERS}.`);
+    const bridge = await Bridge.connect(await schedulerAddress(cluster, notice, signal), onThreads, signal);
     try {
       const executor = new ClusterExecutor(bridge, setting);
       await executor.#mount();

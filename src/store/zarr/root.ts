@@ -1,0 +1,62 @@
+// The root of a Zarr v3 store: whether the store is ours, in which format, and at which commit.
+import { z } from "zod";
+import { dataError } from "../../stream/errors.ts";
+import { describePath } from "../../stream/folders.ts";
+import { forgetPath } from "../../stream/remote/reading.ts";
+import type { StoreFiles, StoreLocation } from "./files.ts";
+import { FORMAT_VERSION, ROOT, ROOT_ATTRIBUTE } from "./format.ts";
+import { type NodeV3, nodeV3Schema } from "./metadata.ts";
+import { checkMetadata, parseMetadata } from "./metadata-json.ts";
+import { checkRootChecksum } from "./root-checksum.ts";
+
+export interface ZarrRoot {
+  readonly node: NodeV3;
+  /** Set for a store of ours. */
+  readonly formatVersion?: number;
+  /** In a store of ours, its copy of every node's metadata, which is the commit. In others' that copy may be stale. */
+  readonly committed?: Readonly<Record<string, unknown>>;
+}
+
+const versionSchema = z.object({ format_version: z.int().positive() });
+const commitSchema = z.object({ commit: z.object({ sequence: z.int(), rewritten: z.int().optional() }) });
+
+/** A newer format may have changed all else, so nothing else is looked at. */
+function formatVersionOf(label: string, json: unknown): number | undefined {
+  const record = (json as Partial<NodeV3> | null)?.attributes?.[ROOT_ATTRIBUTE];
+  if (record === undefined) return undefined;
+  const version = checkMetadata(label, ROOT, versionSchema, record).format_version;
+  if (version <= FORMAT_VERSION) return version;
+  throw dataError(
+    label,
+    `it is in version ${version} of the format, and this cellbrook reads up to ${FORMAT_VERSION}`,
+    "upgrade cellbrook",
+  );
+}
+
+/** Undefined if there is none, as in Zarr v2. */
+export function readRoot(label: string, files: StoreFiles): ZarrRoot | undefined {
+  const bytes = files.read(ROOT, "bytes of metadata", true);
+  if (!bytes) return undefined;
+  const json = parseMetadata(label, ROOT, bytes);
+  const formatVersion = formatVersionOf(label, json);
+  const node = checkMetadata(label, ROOT, nodeV3Schema, json);
+  checkRootChecksum(label, bytes);
+  const isOurs = formatVersion !== undefined && node.node_type === "group";
+  return { node, formatVersion, committed: isOurs ? node.consolidated_metadata?.metadata : undefined };
+}
+
+/** Replaced chunks stay for one more commit, but for those of an overwritten store. After that their names may be used again. */
+export function checkCommitsSince(
+  opened: ZarrRoot,
+  { label, path }: StoreLocation,
+  files: StoreFiles,
+  hasFailed: boolean,
+): void {
+  forgetPath(path);
+  const [then, now] = [opened, describePath(path) && readRoot(label, files)].map(
+    (root) => commitSchema.safeParse(root?.node.attributes?.[ROOT_ATTRIBUTE]).data?.commit,
+  );
+  if (!then || !now || now.sequence === then.sequence) return;
+  if (hasFailed || ((now.rewritten ?? 0) > then.sequence && now.sequence > then.sequence + 1))
+    throw dataError(label, "it was changed while it was being read", "run the command again");
+}

@@ -18,7 +18,7 @@ import type { ExecutionOptions } from "../workflows/session.ts";
 import { type TrainUmifyOptions, trainUmify } from "../workflows/umify.ts";
 import { verify } from "../workflows/verify/verify.ts";
 import { BULK_ACTIONS } from "./bulk.ts";
-import type { Actions } from "./contracts.ts";
+import type { Actions, Shown } from "./contracts.ts";
 import { DE_ACTIONS } from "./de.ts";
 import { showDemo } from "./demo.ts";
 import { GENOMIC_ACTIONS } from "./genomic.ts";
@@ -26,7 +26,6 @@ import { withLists } from "./lists.ts";
 import { ProgressDisplay } from "./progress.ts";
 import { showQc, showReport } from "./reports.ts";
 import {
-  type Shown,
   showAppend,
   showConversion,
   showEmbedding,
@@ -74,16 +73,12 @@ const ACTIONS: Actions = {
 export async function perform(
   path: readonly string[],
   given: string[],
-  { quiet, json, counts, ...flags }: OptionValues,
+  { quiet, json, ...flags }: OptionValues,
   signal: AbortSignal,
 ): Promise<void> {
   const [name, args] = path.join(" ") in ACTIONS ? [path.join(" "), given] : [path[0], [...path.slice(1), ...given]];
   if (json && name === "normalize" && flags.output === undefined)
     throw usageError("--json needs -o, since the table itself is printed without it.");
-  if (flags.regress && args.length === Number(name === "normalize") && !flags.sampleSheet)
-    throw usageError(
-      "There is no input, since --regress takes every word up to the next flag; put the inputs before it.",
-    );
   const display = new ProgressDisplay();
   const reporting: ExecutionOptions = {
     signal,
@@ -92,9 +87,7 @@ export async function perform(
       if (!quiet || message.startsWith("Warning")) display.notice(message);
     },
   };
-  const shown = await ACTIONS[name](args, { ...flags, ...(counts === false && { counts }), ...reporting }).finally(() =>
-    display.stop(),
-  );
+  const shown = await ACTIONS[name](args, { ...flags, ...reporting }).finally(() => display.stop());
   if (json) process.stdout.write(`${JSON.stringify(shown.json, null, 2)}\n`);
   else printLines(shown.lines);
   if (shown.hasFailed) process.exitCode = 1;

@@ -1,7 +1,7 @@
 import { type Command, Option } from "commander";
 import type { Define } from "./contracts.ts";
-import { countFlags, INPUTS, outputFlags, readerFlags, subsetFlags } from "./flags.ts";
-import { number, numberOr, repeated } from "./values.ts";
+import { allowLoggedFlag, countFlags, folderFlag, INPUTS, outputFlags, readerFlags, subsetFlags } from "./flags.ts";
+import { commaList, number, numberOr, repeated } from "./values.ts";
 
 function deconvolveFlags(command: Command): void {
   command
@@ -11,10 +11,8 @@ function deconvolveFlags(command: Command): void {
     .requiredOption("--labels <column>", "the cell column whose values get fractions")
     .option("--annotations <table>", "cell columns to join to the reference; may be repeated", repeated)
     .option("--reference-layer <name>", "the reference's layer of counts (default: its main matrix)")
-    .option("--allow-poor-match", "go on although the bulk lacks many of the reference's genes")
-    .option("--allow-logged", "accept values that look already logged")
-    .optionsGroup("Output:")
-    .requiredOption("-o, --output <folder>", "the folder to write")
+    .option("--allow-poor-match", "go on although the bulk lacks many of the reference's genes");
+  folderFlag(allowLoggedFlag(command))
     .option("--per <cell|read>", "whether fractions are of a sample's cells or of its reads (default: cell)")
     .option("--batch <column>", "the cells' samples of origin, whose depths size factors ignore (default: sample)")
     .option("--weights", "also write every cell's weights")
@@ -45,7 +43,7 @@ export function defineBulkCommands(define: Define): void {
     command
       .argument("[input...]", INPUTS)
       .optionsGroup("Groups:")
-      .requiredOption("--by <columns...>", "the cell columns whose combinations are the groups")
+      .requiredOption("--by <columns...>", "the cell columns whose combinations are the groups", commaList)
       .option("--mean", "divide each group's sums by its number of cells")
       .option("--min-cells <n>", "leave out the groups with fewer cells (default: 1)", number)
       .option("--labels <column>", "add each group's share of every value of this column");

@@ -1,9 +1,9 @@
-import { formatCount, formatShare, listNames, plural, usageError } from "../stream/errors.ts";
+import { formatCount, formatShare, listNames, plural } from "../stream/errors.ts";
 import { type DeconvolveOptions, type DeconvolveResult, deconvolve } from "../workflows/bulk/deconvolve.ts";
 import { type PseudobulkOptions, type PseudobulkResult, pseudobulk } from "../workflows/bulk/pseudobulk.ts";
-import type { Actions } from "./contracts.ts";
+import type { Actions, Shown } from "./contracts.ts";
 import { withLists } from "./lists.ts";
-import { type Shown, table } from "./results.ts";
+import { table } from "./terminal.ts";
 
 function showPseudobulk(result: PseudobulkResult): Shown {
   const { output, cells, genes, cellsUsed, cellsRead, columns } = result;
@@ -36,9 +36,5 @@ function showDeconvolution(result: DeconvolveResult): Shown {
 export const BULK_ACTIONS: Actions = {
   deconvolve: async (inputs, flags) =>
     showDeconvolution(await deconvolve(inputs, await withLists<DeconvolveOptions>(flags))),
-  async pseudobulk(inputs, flags) {
-    if (inputs.length === 0 && !flags.sampleSheet)
-      throw usageError("There is no input, since --by takes every word up to the next flag; put the inputs before it.");
-    return showPseudobulk(await pseudobulk(inputs, flags as PseudobulkOptions));
-  },
+  pseudobulk: async (inputs, flags) => showPseudobulk(await pseudobulk(inputs, flags as PseudobulkOptions)),
 };

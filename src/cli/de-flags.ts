@@ -2,7 +2,7 @@ import type { Command } from "commander";
 import type { DeMethodName } from "../workflows/de/methods.ts";
 import type { Define } from "./contracts.ts";
 import { poissonTweedieFlags, tweedieFlags, zinbFlags } from "./de-model-flags.ts";
-import { INPUTS, inputFlags, subsetFlags } from "./flags.ts";
+import { folderFlag, INPUTS, inputFlags, subsetFlags } from "./flags.ts";
 import { commaList, number, repeated } from "./values.ts";
 
 interface MethodFlags {
@@ -79,9 +79,7 @@ function groupFlags(command: Command, { takesCovariates }: MethodFlags): void {
 }
 
 function resultFlags(command: Command): Command {
-  return command
-    .optionsGroup("Results:")
-    .requiredOption("-o, --output <folder>", "the folder to write")
+  return folderFlag(command, "Results:")
     .option("--correction <name>", "BH, BY, bonferroni, holm, hochberg or hommel (default: BH)")
     .option("--max-q <q>", "the largest qval that is significant (default: 0.05, and none for the top table)", number)
     .option("--min-effect <size>", "the least log2 fold change, or coefficient, that counts (default: 0)", number)

@@ -1,5 +1,6 @@
 // The flags of the methods of `de` that fit a distribution.
 import type { Command } from "commander";
+import { allowLoggedFlag } from "./flags.ts";
 import { cpmFlags } from "./tmm-flags.ts";
 import { commaList, number, range } from "./values.ts";
 
@@ -13,9 +14,8 @@ export function poissonTweedieFlags(command: Command): void {
     .option("--depth <n>", "the depth to thin to (default: the lower quartile of the shallower group)", number)
     .option("--shape <a|table>", "one shape, or a table of genes and their shapes (default: estimated)", numberOrPath)
     .option("--log", "compare the logarithms of the means")
-    .option("--max-count <n>", "fit a group with a larger count by moments (default: 6000)", number)
-    .option("--allow-logged", "accept values that look already logged");
-  cpmFlags(command.optionsGroup("Filter (default: none):"));
+    .option("--max-count <n>", "fit a group with a larger count by moments (default: 6000)", number);
+  cpmFlags(allowLoggedFlag(command).optionsGroup("Filter (default: none):"));
 }
 
 export function tweedieFlags(command: Command): void {
@@ -58,6 +58,6 @@ export function zinbFlags(command: Command): void {
     .option("--log-offset <column>", "add this cell column to the natural logarithm of the mean")
     .option("--zero-offset <column>", "add this one to the logit of the zero inflation")
     .option("--weights <column>", "count each cell this many times")
-    .option("--test <refit|plug-in>", "the likelihood ratio, or SwarnSeq's statistic (default: refit)")
-    .option("--allow-logged", "accept values that look already logged");
+    .option("--test <refit|plug-in>", "the likelihood ratio, or SwarnSeq's statistic (default: refit)");
+  allowLoggedFlag(command);
 }

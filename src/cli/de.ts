@@ -3,8 +3,7 @@ import { formatCount, plural } from "../stream/errors.ts";
 import type { DeOptions, DeRow } from "../workflows/de/contracts.ts";
 import { type DeResult, de } from "../workflows/de/de.ts";
 import type { DeMethodName } from "../workflows/de/methods.ts";
-import type { Actions } from "./contracts.ts";
-import type { Shown } from "./results.ts";
+import type { Actions, Shown } from "./contracts.ts";
 
 /** As results.tsv has it. JSON would write null, which loses the sign. */
 function withInfinityNamed(value: DeRow[string]): DeRow[string] {

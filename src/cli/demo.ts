@@ -1,8 +1,9 @@
 // The result of `demo`, which is those of several commands.
 import { formatShare } from "../stream/errors.ts";
 import type { DemoResult } from "../workflows/demo.ts";
+import type { Shown } from "./contracts.ts";
 import { showReport } from "./reports.ts";
-import { type Shown, showEmbedding, showProjection, showRun } from "./results.ts";
+import { showEmbedding, showProjection, showRun } from "./results.ts";
 import { shellWord } from "./terminal.ts";
 
 export function showDemo({ samples, atlas, layout, query, accuracy, report }: DemoResult): Shown {

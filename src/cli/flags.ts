@@ -26,8 +26,16 @@ export function inputFlags(command: Command): Command {
   return sampleFlags(command).option("--join <union|intersection>", "which genes a merge keeps (default: union)");
 }
 
+export function allowLoggedFlag(command: Command): Command {
+  return command.option("--allow-logged", "accept values that look already logged");
+}
+
 export function countFlags(command: Command): Command {
-  return subsetFlags(inputFlags(command).option("--allow-logged", "accept values that look already logged"));
+  return subsetFlags(allowLoggedFlag(inputFlags(command)));
+}
+
+export function folderFlag(command: Command, heading = "Output:"): Command {
+  return command.optionsGroup(heading).requiredOption("-o, --output <folder>", "the folder to write");
 }
 
 export function outputFlags(command: Command, withoutOutput?: string): Command {
@@ -88,7 +96,7 @@ export function geneSetFlags(command: Command): Command {
 }
 
 export function reportFlags(command: Command): Command {
-  const list = new Option("--gene-list <file>", "the same from a file");
+  const list = new Option("--gene-list <file>", "the same genes from a file");
   command
     .optionsGroup("Report:")
     .requiredOption("-o, --output <file>", "the HTML file to write")
@@ -106,27 +114,28 @@ export function reportFlags(command: Command): Command {
   );
 }
 
-export function commonFlags(command: Command, takesCluster: boolean): Command {
-  command.optionsGroup("Every command:");
-  if (takesCluster)
-    command.option(
-      "--cluster <address>",
-      "make the passes on a Dask cluster: tcp://HOST:PORT, tls://HOST:PORT or a scheduler file",
-    );
-  return command
-    .option("--threads <n>", "worker threads (default: one for each core)", number)
-    .option(
-      "--memory <size>",
-      "memory for the whole process, such as 1G (default: 256M a thread, at least 512M)",
-      bytes,
-    )
-    .option("--scratch <folder>", "where temporary files go (default: beside the output)")
-    .option("--endpoint <url>", "the server of s3:// or gs:// addresses (default: the vendor's)")
-    .option("--anonymous", "send no credentials, as for a public bucket")
-    .option("--seed <n>", "seed of every random choice (default: 0)", number)
-    .option("--block-size <n>", "non-zeros in a block of cells (default: 131072)", number)
-    .option("--overwrite", "replace existing output")
-    .option("-q, --quiet", "show no progress and no notices, only warnings")
-    .option("--json", "print the result as JSON")
-    .helpOption("-h, --help", "show this help");
+const generalOptions = () => [
+  new Option("--threads <n>", "worker threads (default: one for each core)").argParser(number),
+  new Option(
+    "--memory <size>",
+    "memory for the whole process, such as 1G (default: 256M a thread, at least 512M)",
+  ).argParser(bytes),
+  new Option("--scratch <folder>", "where temporary files go (default: beside the output)"),
+  new Option(
+    "--cluster <address>",
+    "make the passes on a Dask cluster: tcp://HOST:PORT, tls://HOST:PORT or a scheduler file",
+  ),
+  new Option("--endpoint <url>", "the server of s3:// or gs:// addresses (default: the vendor's)"),
+  new Option("--anonymous", "send no credentials, as for a public bucket"),
+  new Option("--seed <n>", "seed of every random choice (default: 0)").argParser(number),
+  new Option("--block-size <n>", "non-zeros in a block of cells (default: 131072)").argParser(number),
+  new Option("--overwrite", "replace existing output"),
+  new Option("-q, --quiet", "show no progress and no notices, only warnings"),
+  new Option("--json", "print the result as JSON"),
+];
+
+export function generalFlags(command: Command, unused: readonly string[] = []): Command {
+  command.optionsGroup("General:");
+  for (const option of generalOptions()) if (!unused.includes(option.name())) command.addOption(option);
+  return command.helpOption("-h, --help", "show this help");
 }

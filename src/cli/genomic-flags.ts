@@ -1,5 +1,6 @@
 import type { Command } from "commander";
 import type { Define } from "./contracts.ts";
+import { folderFlag } from "./flags.ts";
 import { commaList, number, repeated } from "./values.ts";
 
 const DECIMAL = ["--decimal <mark>", "the decimal mark, . or , (default: judged by the numbers)"] as const;
@@ -31,10 +32,8 @@ function genomeFlags(command: Command): void {
 }
 
 function tssFlags(command: Command): void {
-  command
-    .argument("<reads...>", "a table with start and counts, or a BED, bedGraph or CTSS file for each replicate")
-    .optionsGroup("Output:")
-    .requiredOption("-o, --output <folder>", "the folder to write")
+  command.argument("<reads...>", "a table with start and counts, or a BED, bedGraph or CTSS file for each replicate");
+  folderFlag(command)
     .option("--plot <segment>", "draw a segment, such as chr1_+_12, or the one at chr1:1500; may be repeated", repeated)
     .optionsGroup("Reading:")
     .option(

@@ -6,8 +6,8 @@ import {
   normalizeGenome,
 } from "../workflows/genomic/normalize-genome.ts";
 import { type TssOptions, type TssResult, tss } from "../workflows/genomic/tss.ts";
-import type { Actions } from "./contracts.ts";
-import { type Shown, table } from "./results.ts";
+import type { Actions, Shown } from "./contracts.ts";
+import { table } from "./terminal.ts";
 
 /** A line for each sample, or for each chromosome where they have their own factors. */
 function factorLines({ samples, factors, chromosomes }: NormalizeGenomeResult): string[] {

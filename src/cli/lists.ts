@@ -8,7 +8,7 @@ import { withRemoteAccess } from "../workflows/remote-access.ts";
 import type { Flags } from "./contracts.ts";
 import { commaList, type GeneSetFlag } from "./values.ts";
 
-export function readList<List>(path: string, flags: Flags, read: (path: string) => Promise<List>): Promise<List> {
+function readList<List>(path: string, flags: Flags, read: (path: string) => Promise<List>): Promise<List> {
   return withRemoteAccess(path, flags, (plain) => patiently(() => read(plain)));
 }
 

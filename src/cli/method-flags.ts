@@ -106,7 +106,7 @@ export function geneChoiceFlags(command: Command, genesDefault: string): Command
     )
     .option("--batch <column>", "judge the genes within each value of this cell column")
     .option("--trend-dispersion <d>", "make the poisson flavor's noise negative binomial (default: 0)", number)
-    .option("--regress <column...>", "regress out these cell columns, numerical or categorical", commaList);
+    .option("--regress <columns...>", "regress out these cell columns, numerical or categorical", commaList);
 }
 
 export function normalizeFlags(command: Command, method: MethodName): Command {
@@ -129,7 +129,7 @@ export function modelFlags(command: Command): Command {
     .optionsGroup("Scaling and components:")
     .option("--no-center", "subtract no means, neither in scaling nor in PCA")
     .option("--scale", "divide genes by their standard deviation (the default, but for residuals)")
-    .option("--no-scale", "do not")
+    .option("--no-scale", "do not divide them")
     .option(
       "--clip <n|none>",
       "limit values to ±n (default: √(cells/30) for residuals, else 10, or none with --no-scale)",

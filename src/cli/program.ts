@@ -1,15 +1,18 @@
 // The commands. Everything heavy is imported only once one of them runs, so that --help answers at once.
 
-import { Command } from "commander";
+import { Command, type OptionValues } from "commander";
+import { usageError } from "../stream/errors.ts";
 import type { MethodName } from "../workflows/methods.ts";
 import { version } from "../workflows/version.ts";
 import { defineBulkCommands } from "./bulk-flags.ts";
 import type { Define } from "./contracts.ts";
 import { defineDeCommands } from "./de-flags.ts";
 import {
+  allowLoggedFlag,
   cellFilterFlags,
-  commonFlags,
   countFlags,
+  folderFlag,
+  generalFlags,
   geneSetFlags,
   INPUTS,
   inputFlags,
@@ -25,8 +28,17 @@ import { METHOD_FLAGS, modelFlags, normalizeFlags } from "./method-flags.ts";
 import { defineTmmCommand } from "./tmm-flags.ts";
 import { repeated } from "./values.ts";
 
-/** These read their input in sequence, or hardly at all, so a cluster is of no use to them. */
-const WITHOUT_PASSES = ["info", "demo", "tss", "normalize genome"];
+/** The general flags that would have no effect on a command. */
+const UNUSED_FLAGS: Record<string, readonly string[]> = {
+  append: ["overwrite"],
+  demo: ["cluster", "endpoint", "anonymous"],
+  info: ["cluster", "seed", "block-size", "overwrite"],
+  "normalize genome": ["cluster", "seed"],
+  tss: ["cluster", "seed"],
+  verify: ["seed", "block-size", "overwrite"],
+};
+
+const POOR_MATCH = ["--allow-poor-match", "go on although many of the model's genes are missing"] as const;
 
 const EXAMPLES = `
 Examples:
@@ -46,6 +58,21 @@ function withoutSecrets(text: string): string {
   return text.replace(/(:\/\/)\S*@/g, "$1").replace(/(:\/\/[^\s?]*)\?[^\s']*/g, "$1");
 }
 
+/** Without the `true` that the parser puts in for an absent --no-NAME, so that a command and its function record the same job. */
+function givenFlags(command: Command): OptionValues {
+  return Object.fromEntries(
+    Object.entries(command.opts()).filter(([name]) => command.getOptionValueSource(name) !== "default"),
+  );
+}
+
+function refuseSwallowedInputs({ args, options }: Command, flags: OptionValues): void {
+  const greedy = options.find((option) => option.variadic && option.attributeName() in flags);
+  if (greedy && args.length === 0 && !flags.sampleSheet)
+    throw usageError(
+      `There is no input, since ${greedy.long} takes every word up to the next flag; put the inputs before it.`,
+    );
+}
+
 export function program(signal: AbortSignal): Command {
   const root = new Command("cellbrook")
     .description("Preprocess single-cell count matrices of any size in a fixed, small amount of memory.")
@@ -58,17 +85,17 @@ export function program(signal: AbortSignal): Command {
     const path = parent ? [parent.name(), name] : [name];
     const command = (parent ?? root).command(name).description(description);
     addFlags(command.showHelpAfterError(`See cellbrook ${path.join(" ")} --help.`));
-    commonFlags(command, !WITHOUT_PASSES.includes(path.join(" "))).action(async () => {
+    generalFlags(command, UNUSED_FLAGS[path.join(" ")]).action(async () => {
+      const flags = givenFlags(command);
+      refuseSwallowedInputs(command, flags);
       const { perform } = await import("./actions.ts");
-      await perform(path, command.args, command.opts(), signal);
+      await perform(path, command.args, flags, signal);
     });
   };
 
+  root.commandsGroup("From counts to an atlas:");
   define("qc", "write QC tables and plots, and suggest cut-offs for run", (command) => {
-    command
-      .argument("[input...]", INPUTS)
-      .optionsGroup("Output:")
-      .requiredOption("-o, --output <folder>", "the folder to write");
+    folderFlag(command.argument("[input...]", INPUTS));
     geneSetFlags(countFlags(command).optionsGroup("QC:"));
   });
   define("run", "take raw counts through QC, normalization and PCA, and save every model", (command) => {
@@ -81,7 +108,7 @@ export function program(signal: AbortSignal): Command {
       .optionsGroup("Reference:")
       .requiredOption("--onto <store>", "the store whose models to apply")
       .option("--transfer <column>", "predict this column of the store, and score outliers; may be repeated", repeated)
-      .option("--allow-poor-match", "go on although many of the model's genes are missing");
+      .option(...POOR_MATCH);
     cellFilterFlags(countFlags(outputFlags(command)), "Cell filters (default: those of the store):");
   });
   define("append", "add samples to a store, projected with its models", (command) => {
@@ -91,9 +118,8 @@ export function program(signal: AbortSignal): Command {
       .optionsGroup("Store:")
       .option("--skip-existing", "leave out the samples that the store has, by name or by content")
       .option("--refit", "fit all models anew, on the stored and the new cells")
-      .option("--allow-poor-match", "go on although many of the model's genes are missing");
-    const reading = sampleFlags(command).option("--allow-logged", "accept values that look already logged");
-    cellFilterFlags(subsetFlags(reading), "Cell filters (default: those of the store):");
+      .option(...POOR_MATCH);
+    cellFilterFlags(subsetFlags(allowLoggedFlag(sampleFlags(command))), "Cell filters (default: those of the store):");
   });
   define("embed", "add a neighbour graph and a layout to a store", (command) =>
     layoutFlags(command.argument("<store>", "a Zarr or Arrow store with components")),
@@ -105,12 +131,8 @@ export function program(signal: AbortSignal): Command {
         .argument("[query]", "a store that was projected onto it"),
     ),
   );
-  define("convert", "merge, subset and convert without loss", (command) => {
-    subsetFlags(inputFlags(outputFlags(command.argument("[input...]", INPUTS)))).option(
-      "--gene-list <file>",
-      "keep only the genes in this list",
-    );
-  });
+
+  root.commandsGroup("Other methods:");
   const normalize = root
     .command("normalize")
     .description("write a normalized matrix")
@@ -124,25 +146,30 @@ export function program(signal: AbortSignal): Command {
     define(method, summary, addFlags, normalize);
   }
   defineTmmCommand(define, normalize);
-  defineGenomicCommands(define, normalize);
+  define("train-umify", "learn a table for normalize umify from UMI counts", (command) =>
+    inputFlags(folderFlag(command.argument("[input...]", INPUTS))),
+  );
   defineDeCommands(define, root);
   defineBulkCommands(define);
-  define("train-umify", "learn a table for umify from UMI counts", (command) =>
-    inputFlags(
-      command
-        .argument("[input...]", INPUTS)
-        .optionsGroup("Output:")
-        .requiredOption("-o, --output <folder>", "the folder to write"),
-    ),
-  );
+  defineGenomicCommands(define, normalize);
+
+  root.commandsGroup("Files and stores:");
+  define("convert", "merge, subset and convert without loss", (command) => {
+    subsetFlags(inputFlags(outputFlags(command.argument("[input...]", INPUTS)))).option(
+      "--gene-list <file>",
+      "keep only the genes in this list",
+    );
+  });
   define("info", "describe an input or a store", (command) =>
     readerFlags(command.argument("<path>", "any input or store")),
   );
   define("verify", "check every checksum and invariant of a store, and change nothing", (command) =>
     command.argument("<store>", "a Zarr or Arrow store"),
   );
+
+  root.commandsGroup("Getting started:");
   define("demo", "simulate two small samples, analyse one, label the other by it, and write a report", (command) =>
     command.optionsGroup("Output:").option("-o, --output <folder>", "the folder to make (default: cellbrook-demo)"),
   );
-  return root;
+  return root.helpCommand("help [command]", "show the help of a command");
 }

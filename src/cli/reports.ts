@@ -4,7 +4,8 @@ import { formatBytes, formatCount, plural } from "../stream/errors.ts";
 import { joinPath } from "../stream/paths.ts";
 import type { QcResult } from "../workflows/qc.ts";
 import type { ReportResult } from "../workflows/report/report.ts";
-import { type Shown, table } from "./results.ts";
+import type { Shown } from "./contracts.ts";
+import { table } from "./terminal.ts";
 
 /** The flags stand alone on the last line. */
 export function showQc(result: QcResult): Shown {

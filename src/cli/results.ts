@@ -1,7 +1,7 @@
 import type { Model } from "../algorithms/index.ts";
 import { formatCount, formatShare, listNames, plural } from "../stream/errors.ts";
 import type { AppendResult } from "../workflows/append/append.ts";
-import type { Info } from "../workflows/info.ts";
+import type { InfoResult } from "../workflows/info.ts";
 import { describeMatch } from "../workflows/matching.ts";
 import type { EmbedResult } from "../workflows/neighbours/embed.ts";
 import type { NormalizeResult } from "../workflows/normalize.ts";
@@ -10,20 +10,8 @@ import type { RunResult } from "../workflows/run.ts";
 import type { RunProjectionResult } from "../workflows/run-projection.ts";
 import type { TrainUmifyResult } from "../workflows/umify.ts";
 import type { StoreResult } from "../workflows/write-output.ts";
-
-/** A result, for people and for programs. */
-export interface Shown {
-  readonly lines: readonly string[];
-  readonly json: unknown;
-  /** Whether the exit code is 1. */
-  readonly hasFailed?: boolean;
-}
-
-export function table(rows: readonly (readonly [string, string])[]): string[] {
-  const filled = rows.filter(([, value]) => value !== "");
-  const width = Math.max(...filled.map(([name]) => name.length));
-  return filled.map(([name, value]) => `  ${name.padEnd(width)}  ${value}`);
-}
+import type { Shown } from "./contracts.ts";
+import { table } from "./terminal.ts";
 
 function timeTaken(stages: StoreResult["stages"]): string {
   return `in ${stages.reduce((total, stage) => total + stage.seconds, 0).toFixed(1)} s`;
@@ -92,8 +80,10 @@ export function showRun({ analysis: { models }, ...result }: RunResult): Shown {
 
 export function showAppend({ analysis, ...result }: AppendResult): Shown {
   const { store, added, skipped, cellsAdded, cellsRead, trainingExplained = 0 } = result;
-  const done = [...(added.length > 0 ? ["Appended to"] : []), ...(analysis ? ["Refitted"] : [])];
-  const lead = done.length === 0 ? "Nothing new for" : done.join(" and ").replace("and R", "and r");
+  const [leadWithCells, leadWithout] = analysis
+    ? ["Appended to and refitted", "Refitted"]
+    : ["Appended to", "Nothing new for"];
+  const lead = added.length > 0 ? leadWithCells : leadWithout;
   const samples = added.map(({ name, cells, explained }) => {
     const drift = `; drift: the components explain ${formatShare(explained ?? 0)} of its variation, and ${formatShare(trainingExplained)} of the training cells'`;
     return ["Sample", `${name}: ${plural(cells, "cell")}${explained === undefined ? "" : drift}`] as const;
@@ -148,8 +138,8 @@ export function showConversion(result: StoreResult): Shown {
   };
 }
 
-export function showInfo(info: Info): Shown {
-  const names = (columns: Info["cellColumns"]) => columns.map(({ name }) => name).join(", ");
+export function showInfo(info: InfoResult): Shown {
+  const names = (columns: InfoResult["cellColumns"]) => columns.map(({ name }) => name).join(", ");
   const entries = info.entries === undefined ? "" : `, ${formatCount(info.entries)} stored values`;
   const facts = table([
     ["Format", info.formatVersion === undefined ? info.format : `${info.format}, version ${info.formatVersion}`],

@@ -22,3 +22,10 @@ export function shellWord(path: string): string {
   if (process.platform === "win32") return /^[\w./\\:-]+$/.test(word) ? word : `"${word}"`;
   return /^[\w./:-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
 }
+
+/** Indented lines of a name and a value. Rows without a value are left out. */
+export function table(rows: readonly (readonly [string, string])[]): string[] {
+  const filled = rows.filter(([, value]) => value !== "");
+  const width = Math.max(...filled.map(([name]) => name.length));
+  return filled.map(([name, value]) => `  ${name.padEnd(width)}  ${value}`);
+}

@@ -1,7 +1,7 @@
 import { formatCount, listNames, plural } from "../stream/errors.ts";
 import type { Damage, DamagedCells } from "../workflows/verify/damage.ts";
 import type { VerifyResult } from "../workflows/verify/verify.ts";
-import type { Shown } from "./results.ts";
+import type { Shown } from "./contracts.ts";
 
 const LEFTOVERS: Record<VerifyResult["leftovers"][number]["kind"], string> = {
   lock: "a writer's lock",

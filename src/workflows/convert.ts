@@ -14,6 +14,8 @@ export interface ConvertOptions extends OutputOptions, SelectCellsOptions {
   genes?: readonly string[];
 }
 
+export interface ConvertResult extends StoreResult {}
+
 /** Once merged, logged values hide among counts. */
 function warnOfMixedValues(pipeline: Pipeline): void {
   const examples = new Map<boolean, string>();
@@ -26,7 +28,7 @@ function warnOfMixedValues(pipeline: Pipeline): void {
   });
 }
 
-async function writeConversion(inputs: Inputs, options: ConvertOptions): Promise<StoreResult> {
+async function writeConversion(inputs: Inputs, options: ConvertOptions): Promise<ConvertResult> {
   const steps = [selectCells(options), ...(options.genes ? [selectGenes(options.genes)] : [])];
   const fill: OutputJob<object>["fill"] = async ({ source, output, session }) => {
     const { dataset } = source.chain;
@@ -41,6 +43,6 @@ async function writeConversion(inputs: Inputs, options: ConvertOptions): Promise
 }
 
 /** Merges, subsets and converts. Values stay as they are, counts or not. */
-export function convert(inputs: Inputs, options: ConvertOptions): Promise<StoreResult> {
+export function convert(inputs: Inputs, options: ConvertOptions): Promise<ConvertResult> {
   return withRemoteAccess(inputs, options, writeConversion);
 }

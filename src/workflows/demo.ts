@@ -68,7 +68,7 @@ function writeSample(folder: string, seed: number, sample: number): Map<string, 
 async function shareLabelledRight(store: string, types: ReadonlyMap<string, string>): Promise<number> {
   const source = await open(store);
   let right = 0;
-  for await (const { columns } of source.blocks({ columns: ["barcode", "predicted_cell_type"] })) {
+  for await (const { columns } of source.blocks({ columns: ["barcode", "predicted_cell_type"], values: false })) {
     const predicted = columns.get("predicted_cell_type") ?? [];
     for (const [cell, barcode] of columns.get("barcode")?.entries() ?? [])
       right += Number(predicted[cell] === types.get(String(barcode)));

@@ -44,24 +44,16 @@ export interface AddedSample {
   readonly explained?: number;
 }
 
-const NOT_RECORDED = [
-  "output",
-  "onto",
-  "overwrite",
-  "threads",
-  "memory",
-  "scratch",
-  "cluster",
-  "endpoint",
-  "anonymous",
-  "signal",
-  "executor",
-  "onProgress",
-  "onNotice",
-];
+/** The options that say how a job runs, and not what it gives. */
+export const WITHOUT_EFFECT = ["threads", "memory", "scratch", "cluster", "signal", "executor", "overwrite"];
+const NOT_RECORDED = [...WITHOUT_EFFECT, "output", "onto", "endpoint", "anonymous", "onProgress", "onNotice"];
 
-/** JSON has no such number. */
 const INFINITE = "inf";
+
+/** JSON would write null. */
+function withInfinityNamed(value: unknown): unknown {
+  return value === Infinity ? INFINITE : value === -Infinity ? `-${INFINITE}` : value;
+}
 
 export function fileName(path: string): string {
   return baseName(absolutePath(path));
@@ -71,9 +63,8 @@ export function fileName(path: string): string {
 function recorded(option: string, value: unknown): unknown {
   if ((option === "cells" || option === "target") && typeof value === "object")
     return (value as ArrayLike<unknown>).length;
-  if (value === Infinity) return INFINITE;
-  if (!FILE_OPTIONS.includes(option)) return value;
-  return Array.isArray(value) ? value.map(fileName) : fileName(String(value));
+  const spell = FILE_OPTIONS.includes(option) ? (path: unknown) => fileName(String(path)) : withInfinityNamed;
+  return Array.isArray(value) ? value.map(spell) : spell(value);
 }
 
 export function sizeOf({ entryCount, importBytes }: InputCells): number | undefined {

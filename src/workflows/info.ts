@@ -5,7 +5,7 @@ import { type OpenOptions, openChain } from "./open.ts";
 import { registry } from "./registry.ts";
 import { withRemoteAccess } from "./remote-access.ts";
 
-export interface Info {
+export interface InfoResult {
   readonly path: string;
   readonly format: string;
   /** Set for a store that cellbrook wrote. */
@@ -27,7 +27,7 @@ export interface Info {
   readonly notices: readonly string[];
 }
 
-async function describeInput(path: string, options: OpenOptions): Promise<Info> {
+async function describeInput(path: string, options: OpenOptions): Promise<InfoResult> {
   const source = await openChain(path, options);
   const { inputs, columns, geneColumns, genes } = source.chain.dataset;
   const [{ cells }] = inputs;
@@ -59,6 +59,6 @@ async function describeInput(path: string, options: OpenOptions): Promise<Info> 
 }
 
 /** Describes an input or a store without reading its matrix. */
-export function info(path: string, options: OpenOptions = {}): Promise<Info> {
+export function info(path: string, options: OpenOptions = {}): Promise<InfoResult> {
   return withRemoteAccess(path, options, describeInput);
 }

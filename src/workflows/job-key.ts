@@ -9,6 +9,7 @@ import { describePath, filesUnder, isFolder, listFolder } from "../stream/folder
 import { absolutePath, isRemote, joinPath, parentPath } from "../stream/paths.ts";
 import { patiently } from "../stream/remote/context.ts";
 import { remoteFolderVersion } from "../stream/remote/reading.ts";
+import { WITHOUT_EFFECT } from "./history.ts";
 import { version } from "./version.ts";
 
 export interface JobDescription {
@@ -17,8 +18,6 @@ export interface JobDescription {
   /** Every input and side file. One that is no path cannot be known again. */
   readonly reads: readonly unknown[];
 }
-
-const WITHOUT_EFFECT = ["threads", "memory", "scratch", "cluster", "signal", "executor", "overwrite"];
 
 /** The files whose versions stand for all that is read of a path. */
 async function tellingFiles(path: string): Promise<string[] | undefined> {

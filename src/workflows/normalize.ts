@@ -9,6 +9,7 @@ import { METHODS, type Method, type MethodName, refuseForeignOptions, refuseUnus
 import type { Inputs } from "./open.ts";
 import {
   checkColumns,
+  covariatesOf,
   lastCellSteps,
   type PreparationOptions,
   qcSteps,
@@ -54,7 +55,8 @@ async function writeNormalized(
       `There is no method ${JSON.stringify(name)}; choose one of ${Object.keys(ALL_METHODS).join(", ")}.`,
     );
   const method: Method = ALL_METHODS[name];
-  const { clip, log2, regress: columns = [], pseudocount = 1 } = options;
+  const { clip, log2, pseudocount = 1 } = options;
+  const columns = covariatesOf(options);
   refuseForeignOptions(options, [method], name);
   if (name !== "tmm") refuseUnused(options, TMM_OPTIONS, name);
   if (method.gives !== "residuals") refuseUnused(options, ["clip"], name);

@@ -37,10 +37,14 @@ export interface PreparationOptions
   /** For the flavor "poisson": above 0, the noise is negative binomial. */
   trendDispersion?: number;
   /** Cell columns, numerical or categorical, whose least-squares fit is taken off each gene. */
-  regress?: readonly string[];
+  regress?: string | readonly string[];
 }
 
 const QC_COLUMN = /total_counts|n_genes_by_counts|pct_counts_/i;
+
+export function covariatesOf({ regress = [] }: PreparationOptions): string[] {
+  return [regress].flat();
+}
 
 export function usesQc(options: PreparationOptions): boolean {
   const { where = [], regress = [], geneSets, round } = options;
@@ -105,9 +109,12 @@ export function chosenCountSteps(options: PreparationOptions, { draw, values = [
 }
 
 /** A misspelled column should not cost a pass over the cells. */
-export function checkColumns(chain: Chain, { sizeFactors, regress = [] }: PreparationOptions): void {
-  if (sizeFactors !== undefined && !QC_COLUMN.test(sizeFactors)) chain.column(sizeFactors);
-  for (const name of regress) if (!QC_COLUMN.test(name)) parseCovariate(chain, name);
+export function checkColumns(chain: Chain, options: PreparationOptions): void {
+  const { sizeFactors, batch } = options;
+  const isOfInputs = (name?: string): name is string => name !== undefined && !QC_COLUMN.test(name);
+  if (isOfInputs(sizeFactors)) chain.column(sizeFactors);
+  if (isOfInputs(batch)) chain.findColumn(batch);
+  for (const name of covariatesOf(options).filter(isOfInputs)) parseCovariate(chain, name);
 }
 
 /** Its history tells what the values alone may not: that an output of `normalize` holds no counts. */

@@ -30,7 +30,7 @@ export function writeCellTable(pipeline: Pipeline, path: string): void {
   });
 }
 
-export function geneTable({ genes, geneColumns }: Pipeline): string {
+export function geneQcTable({ genes, geneColumns }: Pipeline): string {
   return smallTable([
     texts("gene", genes.ids),
     texts("gene_symbols", genes.symbols),

@@ -13,7 +13,7 @@ import type { Pipeline } from "../stream/pipeline.ts";
 import { fileName } from "./history.ts";
 import { type Inputs, type OpenOptions, openChain, thingsRead } from "./open.ts";
 import { refuseNormalizedInputs } from "./preparation.ts";
-import { geneTable, sampleTable, writeCellTable } from "./qc-tables.ts";
+import { geneQcTable, sampleTable, writeCellTable } from "./qc-tables.ts";
 import { withRemoteAccess } from "./remote-access.ts";
 import type { ExecutionOptions, StageTime } from "./session.ts";
 import { version } from "./version.ts";
@@ -27,6 +27,7 @@ export interface QcOptions
     SelectCellsOptions {
   /** The folder to write. */
   output: string;
+  /** Replace an existing output. Default false. */
   overwrite?: boolean;
 }
 
@@ -133,7 +134,7 @@ async function writeQc(inputs: Inputs, options: QcOptions): Promise<QcResult> {
       stageFile(staging, name, Buffer.from(content));
       files.push(name);
     };
-    write("genes.tsv", geneTable(pipeline));
+    write("genes.tsv", geneQcTable(pipeline));
     write("samples.tsv", sampleTable(samples, summary.metrics));
     write("qc.html", page);
     for await (const [name, bytes] of figureFiles(figures)) write(name, bytes);

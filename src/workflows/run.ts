@@ -21,6 +21,7 @@ import type { Inputs } from "./open.ts";
 import {
   checkColumns,
   chosenCountSteps,
+  covariatesOf,
   lastCellSteps,
   type PreparationOptions,
   qcSteps,
@@ -48,6 +49,7 @@ export interface RunOptions extends OutputOptions, PreparationOptions, GlmPcaOpt
   tolerance?: number;
   /** Likewise. */
   maxIterations?: number;
+  /** As `operator` of the step `pca`. Default "auto". */
   pcaOperator?: PcaOptions["operator"];
 }
 
@@ -56,6 +58,7 @@ export interface RunResult extends StoreResult {
 }
 
 const SCALING_OPTIONS = ["center", "scale", "clip", "regress", "pcaOperator"] as const;
+const SOLVER_OPTIONS = ["components", "tolerance", "maxIterations", "pcaOperator"] as const;
 const GLM_PCA_OPTIONS = ["cellOffsets", "geneIntercepts", "penalty", "start", "fitCells"] as const;
 
 function methodsOf({ normalize = "log" }: RunOptions): Method[] {
@@ -66,7 +69,8 @@ function methodsOf({ normalize = "log" }: RunOptions): Method[] {
 
 /** Values are clipped first, since clipping needs all zeros of a gene to be alike; then regressed, and scaled again. */
 function scalingSteps(options: RunOptions, areResiduals: boolean): Step[] {
-  const { center = true, scale: unitVariance = !areResiduals, regress: columns = [] } = options;
+  const { center = true, scale: unitVariance = !areResiduals } = options;
+  const columns = covariatesOf(options);
   const { clip: given = unitVariance ? 10 : "none" } = options;
   const clip = areResiduals || given === "none" ? undefined : given;
   if (columns.length === 0) return areResiduals && !unitVariance ? [] : [scale({ center, unitVariance, clip })];
@@ -103,6 +107,7 @@ export function planRun(given: RunOptions, draw?: Step): { cellSteps: Step[]; mo
   checkChoice("reduce", reduce, ["pca", "glm-pca", "none"]);
   const changed = { ...options, center: options.center === false ? false : undefined };
   refuseUnused(changed, reduce === "glm-pca" ? SCALING_OPTIONS : GLM_PCA_OPTIONS, `--reduce ${reduce}`);
+  if (reduce === "none") refuseUnused(options, SOLVER_OPTIONS, "--reduce none");
   refuseForeignOptions(options, methods, `--normalize ${options.normalize ?? "log"}`);
   const method: MethodSteps = Object.assign({}, ...methods.map(({ steps }) => steps(given, clip)), draw && { draw });
   const cellSteps = [...qcSteps(options), ...lastCellSteps(options, method)];

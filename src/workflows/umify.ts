@@ -26,6 +26,7 @@ export interface UmifyOptions {
 export interface TrainUmifyOptions extends OpenOptions, ExecutionOptions {
   /** The folder to write. */
   output: string;
+  /** Replace an existing output. Default false. */
   overwrite?: boolean;
 }
 

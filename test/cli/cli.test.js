@@ -5,7 +5,7 @@ import { join } from "node:path";
 import { expect, test } from "vitest";
 import { describeProgress } from "../../src/cli/progress.ts";
 import { bytes } from "../../src/cli/values.ts";
-import { loadAnalysis } from "../../src/index.ts";
+import { info, loadAnalysis } from "../../src/index.ts";
 import { cellbrook, command } from "../support/cli.js";
 import { afterDemo } from "../support/examples.js";
 import { temporaryFolder, temporaryPath, writeFile } from "../support/files.js";
@@ -15,7 +15,7 @@ const input = writeMatrixMarket(simulate({ depth: 2 }));
 const small = ["--min-genes", 10, "--components", 4, "--threads", 1];
 const onUnix = test.skipIf(process.platform === "win32");
 
-test("results go to standard output, and progress and notices to standard error", () => {
+test("results go to standard output, and progress and notices to standard error", async () => {
   const store = temporaryPath("atlas.zarr");
   const ran = cellbrook(["run", input, "-o", store, ...small]);
   expect(ran.status).toBe(0);
@@ -25,6 +25,7 @@ test("results go to standard output, and progress and notices to standard error"
   expect(projected.stderr).toBe("");
   expect(JSON.parse(projected.stdout)).toMatchObject({ cells: 120, matches: [{ missingGenes: 0 }] });
   expect(cellbrook(["info", store]).stdout).toMatch(/Samples +"sample"[\s\S]*Models[\s\S]*History\n +run/);
+  expect((await info(store)).history[0].options).toEqual({ minGenes: 10, components: 4 });
 });
 
 test("flags reach the steps", async () => {
@@ -73,6 +74,7 @@ test.each([
   [["run", input, "-o", "x.zarr", "--components", "0"], 2, /--components\) must be a whole number from 1/],
   [["run", input, "-o", "x.zarr", "--memory", "1M"], 2, /at least/],
   [["run", input, "-o", "x.zarr", "--normalize", "none", "--target-sum", "5"], 2, /no effect/],
+  [["run", "--regress", "age", input, "-o", "x.zarr"], 2, /--regress takes every word/],
   [["walk"], 2, /unknown command/],
   [["run", "absent.h5", "-o", "x.zarr", "-q"], 1, /^cellbrook: absent\.h5: there is no such file[^\n]*\n$/],
   [["run", input, "-o", "x.zarr", "-q"], 1, /^cellbrook: [^\n]*loosen --min-genes\.\n$/],

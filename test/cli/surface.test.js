@@ -1,17 +1,96 @@
 // The public surface is a promise: the files in test/fixtures/surface may gain lines, but must not lose any.
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
 import { expect, test } from "vitest";
 import { program } from "../../src/cli/program.ts";
 import * as cellbrook from "../../src/index.ts";
+import { root } from "../support/cli.js";
+import { readExports } from "../support/declarations.js";
+import { pages } from "../support/examples.js";
 
-test("the exports are pinned", () =>
-  expect(`${Object.keys(cellbrook).sort().join("\n")}\n`).toMatchFileSnapshot("../fixtures/surface/exports.txt"));
+const exported = readExports();
+const fieldsOf = (name) => exported.find((one) => one.name === name).fields;
+const pinned = (lines, file) => expect(`${lines.join("\n")}\n`).toMatchFileSnapshot(`../fixtures/surface/${file}`);
 
-test("the commands and flags are pinned", () => {
-  const linesOf = (command, name = command.name()) => [
-    `${name} ${command.usage()}`,
-    ...command.options.map(({ flags }) => `${name} ${flags}`).sort(),
-    ...command.commands.flatMap((inner) => linesOf(inner, `${name} ${inner.name()}`)),
-  ];
-  const lines = program(new AbortController().signal).commands.flatMap((command) => linesOf(command));
-  return expect(`${lines.join("\n")}\n`).toMatchFileSnapshot("../fixtures/surface/commands.txt");
+/** The commands that do something, by their whole names. */
+function commandsOf(parent, lead = "") {
+  return parent.commands.flatMap((command) => {
+    const name = lead + command.name();
+    return command.commands.length > 0 ? commandsOf(command, `${name} `) : [[name, command]];
+  });
+}
+const commands = commandsOf(program(new AbortController().signal)).sort(([a], [b]) => (a < b ? -1 : 1));
+
+test("the functions are pinned", () => {
+  const values = exported.filter(({ name, fields }) => !fields || name === "CellbrookError");
+  expect(values.map(({ name }) => name)).toEqual(Object.keys(cellbrook).sort());
+  return pinned(
+    values.flatMap(({ name, signatures }) => (signatures.length > 0 ? signatures : name)),
+    "exports.txt",
+  );
+});
+
+test("the types are pinned, with their fields and choices", () => {
+  const shared = ["ExecutionOptions", "OpenOptions", "SelectCellsOptions", "FilterCellsOptions"];
+  const linesOf = ({ name, fields }) => {
+    const bases = shared.filter((base) => base !== name && fieldsOf(base).every((field) => fields.includes(field)));
+    const own = fields.filter((field) => !bases.some((base) => fieldsOf(base).includes(field)));
+    return [name, ...bases.map((base) => `${name} includes ${base}`), ...own.map((field) => name + field)];
+  };
+  return pinned(exported.filter(({ fields }) => fields).flatMap(linesOf), "types.txt");
+});
+
+test("the commands and flags are pinned", () =>
+  pinned(
+    commands.flatMap(([name, command]) =>
+      [command.usage(), ...command.options.map(({ flags }) => flags).sort()].map((line) => `${name} ${line}`),
+    ),
+    "commands.txt",
+  ));
+
+test("every function has a comment, and the manual names every export but a function's options and result", () => {
+  const page = readFileSync(join(root, "docs/library.md"), "utf8");
+  const followsFunction = (name) =>
+    /(Options|Result)$/.test(name) &&
+    name.replace(/^./, (first) => first.toLowerCase()).replace(/(Options|Result)$/, "") in cellbrook;
+  const names = exported.map(({ name }) => name);
+  expect(names.filter((name) => !page.includes(`\`${name}\``) && !followsFunction(name))).toEqual([]);
+  expect(exported.filter(({ name, comment }) => name in cellbrook && comment === "")).toEqual([]);
+});
+
+const OPTION_TYPES = {
+  "de f": ["De", "FTest"],
+  "de poisson-tweedie": ["De", "PoissonTweedie"],
+  "de t": ["De", "Marker"],
+  "de tweedie": ["De", "Tweedie"],
+  "de wilcoxon": ["De", "Wilcoxon"],
+  "de zinb": ["De", "Zinb"],
+  info: ["Open", "Execution"],
+  "normalize genome": ["NormalizeGenome"],
+  project: ["RunProjection"],
+  "train-umify": ["TrainUmify"],
+};
+const RENAMED = { geneList: "genes", geneSet: "geneSets" };
+
+test("every flag is an option of the command's function, in camel case", () => {
+  const strays = commands.flatMap(([name, { options }]) => {
+    const types = OPTION_TYPES[name] ?? [name.split(" ")[0].replace(/^./, (first) => first.toUpperCase())];
+    const known = types.flatMap((type) => fieldsOf(`${type}Options`)).map((field) => /\w+/.exec(field)[0]);
+    return options
+      .map((option) => RENAMED[option.attributeName()] ?? option.attributeName())
+      .filter((option) => ![...known, "quiet", "json"].includes(option))
+      .map((option) => `${name}: ${option}`);
+  });
+  expect(strays).toEqual([]);
+});
+
+test("the manual names only flags that exist", () => {
+  const flags = new Set(commands.flatMap(([, { options }]) => options.map(({ long }) => long)));
+  const strays = pages.flatMap((page) => {
+    const text = readFileSync(join(root, page), "utf8");
+    const spans = text.match(/(?<=`)(--[a-z]|cellbrook ).*?(?=`)|(?<=^(\$ )?)cellbrook .*/gm) ?? [];
+    const named = spans.flatMap((span) => span.match(/--[a-z][a-z\d-]*/g) ?? []);
+    return named.filter((flag) => flag !== "--help" && !flags.has(flag)).map((flag) => `${page}: ${flag}`);
+  });
+  expect(strays).toEqual([]);
 });

@@ -15,7 +15,28 @@ test.skipIf(process.platform === "win32").each(cases)("the %s examples of %s run
   else runExamples(page, language);
 });
 
+const read = (path) => readFileSync(path, "utf8");
+const linksIn = (page) => [...read(join(root, page)).matchAll(/\]\(([\w./-]*)(?:#([\w-]+))?\)/g)];
+
+function anchorsIn(path) {
+  const headings = read(path).match(/(?<=^#+ ).*/gm);
+  return headings.map((heading) =>
+    heading
+      .toLowerCase()
+      .replace(/[^\w -]/g, "")
+      .replaceAll(" ", "-"),
+  );
+}
+
 test.each(pages)("the links in %s lead somewhere", (page) => {
-  const links = [...readFileSync(join(root, page), "utf8").matchAll(/\]\(([\w./-]+)(#[\w-]+)?\)/g)];
-  expect(links.map(([, path]) => path).filter((path) => !existsSync(join(root, dirname(page), path)))).toEqual([]);
+  const broken = linksIn(page).filter(([, path, anchor]) => {
+    const target = path === "" ? join(root, page) : join(root, dirname(page), path);
+    return !existsSync(target) || (anchor !== undefined && !anchorsIn(target).includes(anchor));
+  });
+  expect(broken.map(([link]) => link)).toEqual([]);
+});
+
+test("the README leads to every page", () => {
+  const linked = linksIn("README.md").map(([, path]) => path);
+  expect(pages.filter((page) => !linked.includes(page))).toEqual(["README.md"]);
 });

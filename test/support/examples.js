@@ -15,6 +15,11 @@ export const pages = [
     .map((name) => `docs/${name}`),
 ];
 
+/** Examples run as on a machine with one core: on so few cells, more workers cost more to start than they save. */
+const ONE_CORE = `import os from "node:os"; import { syncBuiltinESMExports } from "node:module";
+os.availableParallelism = () => 1; syncBuiltinESMExports();`;
+const NODE_OPTIONS = `--import=data:text/javascript,${encodeURIComponent(ONE_CORE)}`;
+
 /** The code blocks of one language in a page. */
 export function examplesIn(page, language) {
   const blocks = readFileSync(join(root, page), "utf8").matchAll(/^```(\w+)\n([\s\S]*?)^```$/gm);
@@ -30,20 +35,19 @@ export function afterDemo() {
   });
 }
 
-/** Runs a page's examples in an empty folder, after making the package and the demo's files available there. */
+/** Runs a page's examples in an empty folder, where the package is installed and `cellbrook demo` has run. */
 export function runExamples(page, language, cwd = temporaryFolder()) {
   const examples = examplesIn(page, language);
   mkdirSync(join(cwd, "node_modules/.bin"), { recursive: true });
   symlinkSync(root, join(cwd, "node_modules/cellbrook"), "junction");
   symlinkSync(join(root, "dist/cli/main.js"), join(cwd, "node_modules/.bin/cellbrook"));
-  if (!examples[0]?.startsWith("cellbrook demo"))
-    cpSync(join(afterDemo(), "cellbrook-demo"), join(cwd, "cellbrook-demo"), { recursive: true });
+  cpSync(join(afterDemo(), "cellbrook-demo"), join(cwd, "cellbrook-demo"), { recursive: true });
   const PATH = [join(cwd, "node_modules/.bin"), dirname(process.execPath), process.env.PATH].join(delimiter);
   for (const code of examples) {
     const [program, ...args] = RUNNERS[language];
-    const { status, stdout, stderr } = spawnSync(program, [...args, code], {
+    const { status, stdout, stderr } = spawnSync(program, [...args, code.replace(/^cellbrook demo\n/, "")], {
       cwd,
-      env: { ...process.env, PATH },
+      env: { ...process.env, PATH, NODE_OPTIONS },
       encoding: "utf8",
     });
     expect(status, `${code}\n${stderr}`).toBe(0);

@@ -176,7 +176,7 @@ describe("as on Windows or macOS", () => {
 
 describe("after a kill", () => {
   const flags = ["--min-genes", 30, "--genes", 40, "--components", 5];
-  const asFlagged = { ...smallRun, ...inThread, center: true };
+  const asFlagged = { ...smallRun, ...inThread };
   const killedRun = async (input) => {
     const output = temporaryPath("atlas.zarr");
     const { signal } = await startDoomed(["run", input, "-o", output, ...flags], { KILL_ON: "^open .*obsm" }).ended;

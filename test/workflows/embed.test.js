@@ -164,7 +164,10 @@ test("past what --memory holds, a sample is laid out and the others are placed b
 });
 
 test("refuses what it cannot lay out, and settings of other methods", async () => {
-  const [store, plain] = [await atlasOf("zarr"), await atlasOf("zarr", first, { reduce: "none" })];
+  const [store, plain] = [
+    await atlasOf("zarr"),
+    await atlasOf("zarr", first, { reduce: "none", components: undefined }),
+  ];
   await expectRefusal(embed(plain, quick), plain, 'no embedding "X_pca"');
   await expectRefusal(embed(store, { ...quick, components: 6 }), "at most 5");
   await expectRefusal(embed(store, { ...quick, basis: "X_harmony" }), '"X_pca"');

@@ -152,6 +152,20 @@ describe("the output", () => {
   );
 });
 
+test("an open range is recorded with its end, and one covariate needs no list", async () => {
+  const options = { normalize: "downsample", sumRange: [50, Infinity], regress: "total_counts" };
+  const { history, models } = await info((await runSmall(matrix, options)).output);
+  expect(history[0].options.sumRange).toEqual([50, "inf"]);
+  expect(models.find(({ kind }) => kind === "regress").summary).toContain("total_counts");
+});
+
+test("a misspelled batch costs no pass, and options of the solver need one", async () => {
+  const stages = new Set();
+  await expectRefusal(runSmall(matrix, { batch: "smaple", onProgress: ({ stage }) => stages.add(stage) }), "smaple");
+  expect([...stages]).toEqual(["Opening"]);
+  await expectRefusal(runSmall(matrix, { reduce: "none" }), "--components", "no effect");
+});
+
 test("inputs with no gene in common are refused", () =>
   expectRefusal(runSmall([matrix, { ...matrix, geneIds: matrix.geneIds.map((id) => `x${id}`) }]), /shares no gene id/));
 

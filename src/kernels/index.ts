@@ -28,6 +28,7 @@ interface Kernels
     GlmPcaKernels {
   bloscDecodeBlock(block: Bytes, available: number, planeSize: number, planeCount: number, planes: Bytes): Flag;
   bloscEncodeBlock(planes: Bytes, planeSize: number, planeCount: number, givenPlanes: number, out: Bytes): number;
+  inflate(source: Bytes, sourceLength: number, out: Bytes, length: number): Flag;
   lz4Decode(source: Bytes, length: number, out: Bytes, capacity: number, history: number): number;
   lzfDecode(source: Bytes, length: number, out: Bytes, capacity: number): number;
   /** Both return a signed number. */
@@ -42,6 +43,8 @@ interface Kernels
   float64ToInt32(values: F64, count: number, out: Bytes): void;
   float64ToUint16(values: F64, count: number, out: Bytes): void;
   indexToUint16(indices: U32, count: number, out: Bytes): void;
+  packCounts(genes: U32, values: F64, count: number, out: Bytes): number;
+  unpackCounts(packed: Bytes, count: number, genes: U32, values: F64): void;
 
   findGeneOutOfRange(genes: U32, count: number, limit: number): number;
   canonicalizeRows(

@@ -161,7 +161,7 @@ export class Pipeline {
     const transforms = models.map(({ kind }) => registry.transform(kind));
     const firstEmbedding = transforms.findIndex(({ embedding }) => embedding);
     let position = Math.min(limit, this.#chain.lastSparse, firstEmbedding < 0 ? limit : firstEmbedding);
-    // Counts park in 4 bytes an entry and other values in 10, which costs more than transforming them again.
+    // Counts park in 2 to 4 bytes an entry and other values in 10, which costs more than transforming them again.
     while (position > 0 && transforms[position - 1].changesValues) position--;
     const last = this.#waiting.findLast(({ tap }) => tap === spillTap) ?? this.#spills.at(-1);
     const geneCount = (at: number) => this.#chain.genes(at).ids.length;

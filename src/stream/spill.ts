@@ -12,12 +12,38 @@ interface Header {
   readonly cells: number;
   readonly entries: number;
   readonly geneCount: number;
-  readonly hasShortValues: boolean;
+  /** As largestCount gives it. */
+  readonly largest: number;
+  /** Set if the entries are packed. */
+  readonly packedBytes?: number;
   readonly hasAbsentGenes: boolean;
   readonly columns: readonly string[];
 }
 
 const hasShortGenes = (geneCount: number) => geneCount <= 65536;
+const hasShortValues = (largest: number) => largest >= 0 && largest <= 65535;
+
+function pack({ arena, genes, values }: WorkBlock): Uint8Array {
+  const room = arena.bytes(34 * Math.ceil(values.length / 8));
+  return room.subarray(0, kernels.packCounts(genes, values, values.length, room));
+}
+
+function writeUnpacked(file: OpenFile, block: WorkBlock): void {
+  const { arena, genes, values, geneCount } = block;
+  const [isShort, short] = [hasShortValues(largestCount(block)), arena.bytes(2 * values.length)];
+  if (isShort) kernels.float64ToUint16(values, values.length, short);
+  file.write(isShort ? short : values);
+  if (hasShortGenes(geneCount)) kernels.indexToUint16(genes, genes.length, short);
+  file.write(hasShortGenes(geneCount) ? short : genes);
+}
+
+function readUnpacked(file: OpenFile, { arena, genes, values, geneCount }: WorkBlock, largest: number): void {
+  const short = arena.bytes(2 * values.length);
+  if (hasShortValues(largest)) convertNumbers(file.read(short), "uint16", values);
+  else file.read(values);
+  if (hasShortGenes(geneCount)) convertNumbers(file.read(short), "uint16", genes);
+  else file.read(genes);
+}
 
 export function spillPath(folder: string, range: number): string {
   return join(folder, String(range));
@@ -25,15 +51,15 @@ export function spillPath(folder: string, range: number): string {
 
 /** A block is the length of its header, the header as JSON, and its arrays. A length of zero ends the file. */
 function writeBlock(file: OpenFile, block: WorkBlock, columns: readonly string[]): void {
-  const { arena, genes, values, geneCount, absentGenes } = block;
-  const short = arena.bytes(2 * values.length);
-  const hasShortValues = largestCount(block) >= 0 && largestCount(block) <= 65535;
-  if (hasShortValues) kernels.float64ToUint16(values, values.length, short);
+  const { values, geneCount, absentGenes } = block;
+  const largest = largestCount(block);
+  const packed = hasShortValues(largest) && hasShortGenes(geneCount) ? pack(block) : undefined;
   const header: Header = {
     cells: block.cellCount,
     entries: values.length,
     geneCount,
-    hasShortValues,
+    largest,
+    packedBytes: packed?.length,
     hasAbsentGenes: absentGenes !== undefined,
     columns,
   };
@@ -47,16 +73,15 @@ function writeBlock(file: OpenFile, block: WorkBlock, columns: readonly string[]
   ];
   file.write(Buffer.concat(small.map((view) => new Uint8Array(view.buffer, view.byteOffset, view.byteLength))));
   if (absentGenes) file.write(absentGenes);
-  file.write(hasShortValues ? short : values);
-  if (hasShortGenes(geneCount)) kernels.indexToUint16(genes, genes.length, short);
-  file.write(hasShortGenes(geneCount) ? short : genes);
+  if (packed) file.write(packed);
+  else writeUnpacked(file, block);
 }
 
 function readBlock(file: OpenFile, range: CellRange, arena: Arena): WorkBlock | undefined {
   const [length] = file.read(new Uint32Array(1));
   if (length === 0) return undefined;
   const header: Header = JSON.parse(file.read(Buffer.alloc(length)).toString());
-  const { cells, entries, geneCount } = header;
+  const { cells, entries, geneCount, largest, packedBytes } = header;
   const sparse = {
     offsets: file.read(arena.uint32(cells + 1)),
     genes: arena.uint32(entries),
@@ -67,11 +92,8 @@ function readBlock(file: OpenFile, range: CellRange, arena: Arena): WorkBlock | 
   for (const [i, name] of header.columns.entries())
     block.columns.set(name, columns.subarray(i * cells, (i + 1) * cells));
   if (header.hasAbsentGenes) block.absentGenes = file.read(new Uint8Array(geneCount));
-  const short = arena.bytes(2 * entries);
-  if (header.hasShortValues) convertNumbers(file.read(short), "uint16", block.values);
-  else file.read(block.values);
-  if (hasShortGenes(geneCount)) convertNumbers(file.read(short), "uint16", block.genes);
-  else file.read(block.genes);
+  if (packedBytes === undefined) readUnpacked(file, block, largest);
+  else kernels.unpackCounts(file.read(arena.bytes(packedBytes)), entries, block.genes, block.values);
   return block;
 }
 

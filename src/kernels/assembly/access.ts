@@ -28,3 +28,16 @@ export function sumLanes(pair: v128): f64 {
 export function mulAdd(sum: v128, a: v128, b: v128): v128 {
   return f64x2.add(sum, f64x2.mul(a, b));
 }
+
+export function storeAsFloat64(out: usize, integers: v128): void {
+  v128.store(out, f64x2.convert_low_i32x4_s(integers));
+  v128.store(out, f64x2.convert_low_i32x4_s(v128.shuffle<u64>(integers, integers, 1, 1)), 16);
+}
+
+/** Adding this to a whole number below 2^31 leaves that number in the low 32 bits of the sum. */
+const INTEGER_SHIFT: f64 = 6755399441055744;
+
+export function lowWords(a: v128, b: v128): v128 {
+  const shift = f64x2.splat(INTEGER_SHIFT);
+  return v128.shuffle<u32>(f64x2.add(a, shift), f64x2.add(b, shift), 0, 2, 4, 6);
+}

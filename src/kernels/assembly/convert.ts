@@ -1,5 +1,5 @@
 // Conversions between number types. The type codes follow NUMBER_TYPES in ../numbers.ts.
-import { f64At, setF64, setU32, u32At } from "./access";
+import { f64At, lowWords, setF64, setU32, storeAsFloat64, u32At } from "./access";
 
 enum Type {
   Int8,
@@ -19,11 +19,6 @@ const BAD_INDEX: u32 = 0xffffffff;
 
 function widenEach<T>(source: usize, from: u32, count: u32, out: usize): void {
   for (let i = from; i < count; i++) setF64(out, i, <f64>load<T>(source + i * sizeof<T>()));
-}
-
-function storeAsFloat64(out: usize, integers: v128): void {
-  v128.store(out, f64x2.convert_low_i32x4_s(integers));
-  v128.store(out, f64x2.convert_low_i32x4_s(v128.shuffle<u64>(integers, integers, 1, 1)), 16);
 }
 
 export function toFloat64(source: usize, type: Type, count: u32, out: usize): void {
@@ -78,14 +73,6 @@ export function toIndex(source: usize, type: Type, count: u32, out: usize): void
   else if (type === Type.Int16) indexEach<i16>(source, 0, count, out);
   else if (type === Type.Float32) indexEach<f32>(source, 0, count, out);
   else indexEach<f64>(source, 0, count, out);
-}
-
-/** Adding this to a whole number below 2^31 leaves that number in the low 32 bits of the sum. */
-const INTEGER_SHIFT: f64 = 6755399441055744;
-
-function lowWords(a: v128, b: v128): v128 {
-  const shift = f64x2.splat(INTEGER_SHIFT);
-  return v128.shuffle<u32>(f64x2.add(a, shift), f64x2.add(b, shift), 0, 2, 4, 6);
 }
 
 /** The values must be whole and fit. */

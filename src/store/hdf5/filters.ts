@@ -1,6 +1,5 @@
 // The HDF5 filters that are undone without the HDF5 library. Its plug-ins for WebAssembly abort on some valid chunks.
 
-import { type Inflate, inflateSync } from "node:zlib";
 import { kernels } from "../../kernels/index.ts";
 import type { Arena } from "../../kernels/memory.ts";
 import { discard } from "../../stream/buffers.ts";
@@ -14,13 +13,8 @@ export const SHUFFLE = 2;
 type Decompress = (stored: Uint8Array, length: number, arena: Arena) => Uint8Array | Promise<Uint8Array>;
 
 function inflate(stored: Uint8Array, length: number, arena: Arena): Uint8Array {
-  // One byte to spare, so that zlib needs a single output buffer.
-  const options = { chunkSize: Math.max(64, length + 1), maxOutputLength: length, info: true };
-  const { buffer: inflated, engine } = inflateSync(stored, options) as unknown as { buffer: Buffer; engine: Inflate };
-  // A damaged address can lead to the start of another, shorter chunk.
-  if (engine.bytesWritten !== stored.length) throw new Error("it has the wrong length");
-  const bytes = arena.copyBytes(inflated);
-  discard([inflated.buffer]);
+  const bytes = arena.bytes(length);
+  if (!kernels.inflate(stored, stored.length, bytes, length)) throw new Error("its gzip data is malformed");
   return bytes;
 }
 

@@ -14,21 +14,30 @@ const WORKER = new URL("../../dist/workflows/worker-entry.cjs", import.meta.url)
 /** Runs jobs on a pool of worker threads. */
 export class ThreadPool implements Executor {
   readonly #resources: Resources;
-  readonly #pool: Piscina<JobRequest, JobResponse>;
+  readonly #filename: string;
   readonly #listeners = new Map<number, RunJobOptions["onAdvance"]>();
   /** Fails every job under way. */
   readonly #failures = new Set<(error: unknown) => void>();
   readonly #access = RemoteAccess.current();
+  #pool: Promise<Piscina<JobRequest, JobResponse>>;
+  #size: number;
+  /** The last answer of `concurrency`. */
+  #wantedSize: number;
   #broken?: Error;
   #jobCount = 0;
 
   constructor(resources: Resources, filename = WORKER) {
     this.#resources = resources;
-    const threads = resources.concurrency(0);
-    this.#pool = new Piscina({
-      filename,
-      minThreads: Math.min(threads, 2),
-      maxThreads: threads,
+    this.#filename = filename;
+    this.#size = this.#wantedSize = resources.concurrency(0, this.#access?.isInUse);
+    this.#pool = Promise.resolve(this.#start());
+  }
+
+  #start(): Piscina<JobRequest, JobResponse> {
+    const pool = new Piscina<JobRequest, JobResponse>({
+      filename: this.#filename,
+      minThreads: Math.min(this.#size, 2),
+      maxThreads: this.#size,
       idleTimeout: Infinity,
       atomics: "disabled",
       recordTiming: false,
@@ -36,15 +45,24 @@ export class ThreadPool implements Executor {
       execArgv: [],
       resourceLimits: { maxYoungGenerationSizeMb: 6 },
     });
-    this.#pool.on("message", ({ advancing, units }: AdvanceMessage) => this.#listeners.get(advancing)?.(units));
-    this.#pool.on("error", (error: Error) => {
+    pool.on("message", ({ advancing, units }: AdvanceMessage) => this.#listeners.get(advancing)?.(units));
+    pool.on("error", (error: Error) => {
       this.#broken = error;
       for (const fail of this.#failures) fail(error);
     });
+    return pool;
+  }
+
+  /** A worker never gives kernel memory back, so only new workers keep to a new division of the budget. */
+  #resizeIfIdle(): void {
+    if (this.#wantedSize === this.#size || this.#failures.size > 0 || this.#broken) return;
+    this.#size = this.#wantedSize;
+    this.#pool = this.#pool.then((old) => old.destroy()).then(() => this.#start());
   }
 
   concurrency(bytes: number): number {
-    return this.#resources.concurrency(bytes, this.#access?.isInUse);
+    this.#wantedSize = this.#resources.concurrency(bytes, this.#access?.isInUse);
+    return this.#wantedSize;
   }
 
   async run<Args, Result>(
@@ -54,6 +72,7 @@ export class ThreadPool implements Executor {
     attempt?: Attempt,
   ): Promise<Result> {
     signal?.throwIfAborted();
+    this.#resizeIfIdle();
     const id = this.#jobCount++;
     let fail: (error: unknown) => void = () => undefined;
     const abort = () => fail(signal?.reason);
@@ -66,7 +85,7 @@ export class ThreadPool implements Executor {
       else {
         const line = this.#access?.lineForWorker();
         this.#pool
-          .run({ id, job: job.name, args, line, attempt }, { transferList: line && [line.port] })
+          .then((pool) => pool.run({ id, job: job.name, args, line, attempt }, { transferList: line && [line.port] }))
           .then(resolve, reject);
       }
     })
@@ -87,7 +106,7 @@ export class ThreadPool implements Executor {
   /** Stops the workers, whatever they are doing. */
   async close(): Promise<void> {
     this.#broken ??= new Error("the pool is closed");
-    await this.#pool.destroy();
+    await (await this.#pool).destroy();
   }
 }
 

@@ -1,6 +1,7 @@
-import { availableParallelism, freemem } from "node:os";
+import { freemem } from "node:os";
 import { usageError } from "../stream/errors.ts";
 import { checkNumber, optionName } from "../stream/options.ts";
+import { usableCores } from "./container.ts";
 
 const MEGABYTE = 2 ** 20;
 const SMALLEST_BUDGET = 320 * MEGABYTE;
@@ -14,7 +15,7 @@ function halfOfFree(): number {
   return Math.min(freemem(), process.constrainedMemory() || Infinity) / 2;
 }
 
-export function defaultBudget(threads = availableParallelism()): number {
+export function defaultBudget(threads = usableCores()): number {
   return Math.max(512 * MEGABYTE, Math.min(256 * MEGABYTE * threads, halfOfFree()));
 }
 
@@ -39,7 +40,7 @@ export class Resources {
     if (memory !== undefined && memory < SMALLEST_BUDGET) {
       throw usageError(`${optionName("memory")} must be at least ${SMALLEST_BUDGET / MEGABYTE}M, not ${memory} bytes.`);
     }
-    this.#threads = threads ?? availableParallelism();
+    this.#threads = threads ?? usableCores();
     this.#memory = memory ?? defaultBudget(this.#threads);
   }
 

@@ -35,7 +35,8 @@ export function measureR(script, ...args) {
 }
 
 export function measureCommand(...args) {
-  return measure([process.execPath, here("../dist/cli/main.js"), ...args, "--threads", THREADS, "--quiet", "--json"]);
+  const threads = args.includes("--threads") ? [] : ["--threads", THREADS];
+  return measure([process.execPath, here("../dist/cli/main.js"), ...args, ...threads, "--quiet", "--json"]);
 }
 
 /** Runs a command that writes `name` in the workspace, and removes that again. */

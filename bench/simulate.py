@@ -2,7 +2,8 @@
 
 Usage: simulate.py OUTPUT.h5 CELLS [SEED]
 
-Another seed gives other cells of the same types.
+Another seed gives other cells of the same types. OUTPUT.totals.npz gets what was drawn: the total and the number of
+genes of each cell, and each gene's total over the cells that have at least 200 genes.
 """
 
 import sys
@@ -47,6 +48,7 @@ def barcode(cell):
 
 
 def write(path, cells, seed=None):
+    """Returns the totals."""
     rng = np.random.default_rng(1)
     lookups = gene_lookups(rng)
     rng = rng if seed is None else np.random.default_rng(seed)
@@ -54,13 +56,15 @@ def write(path, cells, seed=None):
         matrix = file.create_group("matrix")
         data = matrix.create_dataset("data", (0,), "i4", maxshape=(None,), **CELL_RANGER_LAYOUT)
         indices = matrix.create_dataset("indices", (0,), "i8", maxshape=(None,), **CELL_RANGER_LAYOUT)
-        lengths = [[0]]
+        lengths, cell_totals, gene_totals = [[0]], [], np.zeros(GENES)
         for first in range(0, cells, CELLS_PER_BATCH):
             counts, genes, entries = draw_cells(rng, lookups, min(CELLS_PER_BATCH, cells - first))
             for dataset, values in ((data, counts), (indices, genes)):
                 dataset.resize((len(dataset) + len(values),))
                 dataset[-len(values) :] = values.astype(dataset.dtype)
             lengths.append(entries)
+            cell_totals.append(np.diff(np.append(0, counts.cumsum())[np.append(0, entries.cumsum())]))
+            gene_totals += np.bincount(genes, counts * np.repeat(entries >= 200, entries), GENES)
         matrix["shape"] = np.array([GENES, cells], "i4")
         matrix.create_dataset("indptr", data=np.cumsum(np.concatenate(lengths)), compression="gzip", shuffle=True)
         matrix.create_dataset("barcodes", data=np.array([barcode(c) for c in range(cells)], "S"), compression="gzip")
@@ -70,10 +74,11 @@ def write(path, cells, seed=None):
         features["feature_type"] = np.array(["Gene Expression"] * GENES, "S")
         features["genome"] = np.array(["simulated"] * GENES, "S")
         features["_all_tag_keys"] = np.array(["genome"], "S")
+    return {"cells": np.concatenate(cell_totals), "detected": np.concatenate(lengths[1:]), "genes": gene_totals}
 
 
 if __name__ == "__main__":
     output = Path(sys.argv[1])
     unfinished = output.with_suffix(".partial")
-    write(unfinished, *map(int, sys.argv[2:]))
+    np.savez(output.with_suffix(".totals.npz"), **write(unfinished, *map(int, sys.argv[2:])))
     unfinished.replace(output)

@@ -1,0 +1,87 @@
+// The peak memory of every command, beside what --memory promises.
+import { cpSync, mkdirSync, rmSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { parseArgs } from "node:util";
+import { setUpPython } from "../scripts/python.js";
+import { clusteredEnds, regionTable } from "./genomic-inputs.js";
+import { machine, measureCommand, prepared, simulated, THREADS, verdict, workspace } from "./harness.js";
+
+const text = (value) => ({ type: "string", default: value });
+const { values } = parseArgs({
+  options: { cells: text("20000"), only: text(""), settings: text("smallest,default,many") },
+});
+/** The budgets are in the 2^20 bytes of the flag. With the smallest, more threads than one never fit. */
+const SETTINGS = {
+  smallest: { flags: ["--memory", "320M", "--threads", 16], budget: 320 },
+  default: { flags: ["--threads", THREADS], budget: 512 },
+  many: { flags: ["--memory", "1G", "--threads", 16], budget: 1024 },
+};
+
+setUpPython();
+const counts = simulated(Number(values.cells));
+const types = prepared(`simulated-${values.cells}-types.tsv`, "simulated_types.py", counts);
+const bulk = join(prepared(`mixtures-${values.cells}-20`, "simulate_mixtures.py", counts, 20), "bulk.tsv");
+const [regions, ends] = [regionTable(300_000, 12_500), clusteredEnds(1_000_000)];
+const folder = join(workspace, "memory");
+rmSync(folder, { recursive: true, force: true });
+mkdirSync(folder);
+const [store, genes] = ["atlas.zarr", "genes.txt"].map((name) => join(folder, name));
+const copy = join(folder, "copy.zarr");
+measureCommand("run", counts, "--annotations", types, "-o", store);
+writeFileSync(genes, Array.from({ length: 600 }, (_, gene) => `GENE${13 + 50 * gene}\n`).join(""));
+
+const to = (name) => ["-o", join(folder, "out", name)];
+const each = (names, command) => Object.fromEntries(names.split(" ").map(command));
+const COMMANDS = {
+  qc: ["qc", counts, ...to("qc")],
+  run: ["run", counts, ...to("a.zarr")],
+  "run to Arrow": ["run", counts, ...to("a.arrow")],
+  "run sctransform": ["run", counts, "--normalize", "sctransform", ...to("a.zarr")],
+  "run glm-pca": ["run", counts, "--reduce", "glm-pca", "--components", 10, "--max-iterations", 3, ...to("a.zarr")],
+  project: ["project", counts, "--onto", store, "--transfer", "type", ...to("a.zarr")],
+  append: ["append", copy, simulated(5000), "--samples", "new"],
+  "append --refit": ["append", copy, simulated(5000), "--samples", "new", "--refit"],
+  embed: ["embed", copy, "--iterations", 20],
+  report: ["report", store, ...to("a.html")],
+  ...each("h5ad zarr", (ending) => [`convert to ${ending}`, ["convert", counts, ...to(`a.${ending}`)]]),
+  ...each("log linear tfidf sctransform pearson quantile tmm", (method) => [
+    `normalize ${method}`,
+    ["normalize", method, counts, ...to("a.zarr")],
+  ]),
+  "normalize downsample": ["normalize", "downsample", counts, "--depth", 1500, ...to("a.zarr")],
+  "normalize umify": ["normalize", "umify", counts, ...to("a.zarr")],
+  "train-umify": ["train-umify", counts, ...to("table")],
+  ...each("wilcoxon t f", (method) => [`de ${method}`, ["de", method, store, "--group", "type", ...to("de")]]),
+  ...each("poisson-tweedie tweedie zinb", (method) => [
+    `de ${method}`,
+    ["de", method, store, "--group", "half", "--gene-list", genes, ...to("de")],
+  ]),
+  pseudobulk: ["pseudobulk", store, "--by", "type", ...to("a.zarr")],
+  deconvolve: ["deconvolve", bulk, "--reference", store, "--labels", "type", ...to("fractions")],
+  "normalize genome": ["normalize", "genome", regions, ...to("a.tsv")],
+  tss: ["tss", ends, "--fit", "--gap", 500, ...to("tss")],
+  info: ["info", store],
+  verify: ["verify", store],
+  demo: ["demo", ...to("demo")],
+};
+
+function peak(args, { flags, budget }) {
+  for (const path of [join(folder, "out"), copy]) rmSync(path, { recursive: true, force: true });
+  mkdirSync(join(folder, "out"));
+  if (args.includes(copy)) cpSync(store, copy, { recursive: true });
+  try {
+    const { megabytes, seconds } = measureCommand(...args, ...flags);
+    const used = Math.round((megabytes * 1e6) / 2 ** 20);
+    return `${used}M ${verdict(used <= budget)} (${seconds.toFixed(0)} s)`;
+  } catch {
+    return "refused";
+  }
+}
+
+const settings = values.settings.split(",").map((name) => SETTINGS[name]);
+const row = (cells) => console.log(cells.map((cell) => cell.padEnd(30)).join(""));
+console.log(`Peak memory on ${values.cells} cells; ${machine}`);
+row(["", ...settings.map(({ flags }) => flags.join(" "))]);
+for (const [name, args] of Object.entries(COMMANDS))
+  if (new RegExp(values.only).test(name)) row([name, ...settings.map((setting) => peak(args, setting))]);
+for (const path of [folder, regions, ends]) rmSync(path, { recursive: true });

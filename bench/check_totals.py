@@ -13,7 +13,11 @@ adata, drawn = read_lazy(sys.argv[1]), np.load(sys.argv[2])
 
 
 def totals(block):
-    return np.asarray(block.sum(axis=1, dtype=np.int64)).ravel(), block.getnnz(axis=1), block.sum(axis=0, dtype=np.int64)
+    return (
+        np.asarray(block.sum(axis=1, dtype=np.int64)).ravel(),
+        block.getnnz(axis=1),
+        block.sum(axis=0, dtype=np.int64),
+    )
 
 
 cells, detected, genes = [], [], np.zeros(adata.n_vars)

@@ -59,4 +59,3 @@ export function shuffledSegment(count) {
   const place = (row) => 1 + 3 * ((row * 15_485_863) % count);
   return writeLines(`segment-${count}.tsv`, "start\tcounts\n", count, (row) => `${place(row)}\t${readCount()}\n`);
 }
-

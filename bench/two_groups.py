@@ -1,7 +1,7 @@
 """Writes inputs for the tests of two groups.
 
 Usage: two_groups.py OUTPUT.tsv counts CELLS GENES   seeded zero-inflated negative binomial counts, a cell in each row
-       two_groups.py OUTPUT.tsv groups INPUT         puts the cells of such a table or a 10x file in "a" and "b" by turns
+       two_groups.py OUTPUT.tsv groups INPUT         puts the cells of a table or a 10x file in "a" and "b" by turns
 """
 
 import sys

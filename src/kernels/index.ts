@@ -43,8 +43,8 @@ interface Kernels
   float64ToInt32(values: F64, count: number, out: Bytes): void;
   float64ToUint16(values: F64, count: number, out: Bytes): void;
   indexToUint16(indices: U32, count: number, out: Bytes): void;
-  packCounts(genes: U32, values: F64, count: number, out: Bytes): number;
-  unpackCounts(packed: Bytes, count: number, genes: U32, values: F64): void;
+  packEntries(genes: U32, values: F64, count: number, out: Bytes): number;
+  unpackEntries(packed: Bytes, count: number, genes: U32, values: F64): void;
 
   findGeneOutOfRange(genes: U32, count: number, limit: number): number;
   canonicalizeRows(

@@ -25,7 +25,7 @@ const hasShortValues = (largest: number) => largest >= 0 && largest <= 65535;
 
 function pack({ arena, genes, values }: WorkBlock): Uint8Array {
   const room = arena.bytes(34 * Math.ceil(values.length / 8));
-  return room.subarray(0, kernels.packCounts(genes, values, values.length, room));
+  return room.subarray(0, kernels.packEntries(genes, values, values.length, room));
 }
 
 function writeUnpacked(file: OpenFile, block: WorkBlock): void {
@@ -93,7 +93,7 @@ function readBlock(file: OpenFile, range: CellRange, arena: Arena): WorkBlock | 
     block.columns.set(name, columns.subarray(i * cells, (i + 1) * cells));
   if (header.hasAbsentGenes) block.absentGenes = file.read(new Uint8Array(geneCount));
   if (packedBytes === undefined) readUnpacked(file, block, largest);
-  else kernels.unpackCounts(file.read(arena.bytes(packedBytes)), entries, block.genes, block.values);
+  else kernels.unpackEntries(file.read(arena.bytes(packedBytes)), entries, block.genes, block.values);
   return block;
 }
 

@@ -62,13 +62,13 @@ test("packed counts come back as they were", () => {
   const word = fc.oneof({ weight: 30, arbitrary: fc.nat(255) }, { weight: 1, arbitrary: fc.nat(65535) });
   const check = (entries) =>
     withArena((arena) => {
-      let gene = 0;
-      const genes = arena.copyUint32(entries.map(([step]) => (gene += step) % 65536));
+      const genes = arena.copyUint32(entries.map(([step]) => step));
+      for (let i = 1; i < genes.length; i++) genes[i] = (genes[i - 1] + genes[i]) % 65536;
       const values = arena.copyFloat64(entries.map(([, value]) => value));
       const packed = arena.bytes(34 * Math.ceil(genes.length / 8));
-      expect(kernels.packCounts(genes, values, genes.length, packed)).toBeLessThanOrEqual(packed.length);
+      expect(kernels.packEntries(genes, values, genes.length, packed)).toBeLessThanOrEqual(packed.length);
       const back = [arena.uint32(genes.length), arena.float64(genes.length)];
-      kernels.unpackCounts(packed, genes.length, ...back);
+      kernels.unpackEntries(packed, genes.length, ...back);
       expect(back).toEqual([genes, values]);
     });
   fc.assert(fc.property(fc.array(fc.tuple(word, word), { maxLength: 80, size: "max" }), check));

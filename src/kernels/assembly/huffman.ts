@@ -13,7 +13,7 @@ function countOf(code: usize, length: u32): u32 {
 }
 
 function entryOf(code: usize, meanings: usize, place: u32, length: u32): u32 {
-  return load<u32>(meanings + (<u32>load<u16>(code + (place << 1), SYMBOLS) << 2)) + length * 0x101;
+  return load<u32>(meanings + ((<u32>load<u16>(code + (place << 1), SYMBOLS)) << 2)) + length * 0x101;
 }
 
 function reversed(word: u32, length: u32): u32 {
@@ -27,7 +27,7 @@ function reversed(word: u32, length: u32): u32 {
 export function buildCode(lengths: usize, count: u32, meanings: usize, tableBits: u32, code: usize): bool {
   memory.fill(code, 0, SYMBOLS);
   for (let symbol: u32 = 0; symbol < count; symbol++) {
-    const slot = code + (<u32>load<u8>(lengths + symbol) << 1);
+    const slot = code + ((<u32>load<u8>(lengths + symbol)) << 1);
     store<u16>(slot, load<u16>(slot) + 1);
   }
   for (let length: u32 = 1, start: u32 = 0, free = 1; length < 16; length++) {
@@ -37,9 +37,9 @@ export function buildCode(lengths: usize, count: u32, meanings: usize, tableBits
     start += countOf(code, length);
   }
   for (let symbol: u32 = 0; symbol < count; symbol++) {
-    const slot = STARTS + (<u32>load<u8>(lengths + symbol) << 1);
+    const slot = STARTS + ((<u32>load<u8>(lengths + symbol)) << 1);
     if (slot === STARTS) continue;
-    store<u16>(code + (<u32>load<u16>(slot) << 1), symbol, SYMBOLS);
+    store<u16>(code + ((<u32>load<u16>(slot)) << 1), symbol, SYMBOLS);
     store<u16>(slot, load<u16>(slot) + 1);
   }
   // The table doubles for each length, and then takes that length's symbols.

@@ -18,7 +18,7 @@ export * from "./lz4";
 export * from "./lzf";
 export * from "./markers";
 export * from "./neighbours";
-export * from "./packed-counts";
+export * from "./packed-entries";
 export * from "./panels";
 export * from "./products";
 export * from "./residuals";

@@ -65,10 +65,11 @@ function useFixedCodes(): bool {
 }
 
 function readCodes(end: usize): bool {
-  const literals = 257 + take(5);
-  const distances = 1 + take(5);
+  const literals: u32 = 257 + take(5);
+  const distances: u32 = 1 + take(5);
   memory.fill(LENGTHS, 0, 19);
-  for (let i: u32 = 0, given = 4 + take(4); i < given; i++) store<u8>(LENGTHS + load<u8>(LENGTH_ORDER + i), take(3));
+  for (let i: u32 = 0, given: u32 = 4 + take(4); i < given; i++)
+    store<u8>(LENGTHS + load<u8>(LENGTH_ORDER + i), take(3));
   if (!buildCode(LENGTHS, 19, LITERAL_MEANINGS, LENGTH_BITS, DISTANCE_CODE)) return false;
   let done: u32 = 0;
   while (done < literals + distances) {
@@ -87,7 +88,7 @@ function readCodes(end: usize): bool {
 }
 
 /** The entry's value plus the extra bits that follow its code. */
-function valueOf(entry: u32, bits: u64): u32 {
+function withExtraBits(entry: u32, bits: u64): u32 {
   return (entry >> 16) + ((<u32>bits & ((1 << (entry & 31)) - 1)) >> ((entry >> 8) & 15));
 }
 
@@ -120,7 +121,7 @@ function copyBack(out: usize, end: usize, distance: u32): void {
 /** Returns where the output goes on, or 0 for malformed input. */
 function decodeSymbols(end: usize, start: usize, from: usize, outEnd: usize): usize {
   let at = <usize>(position >> 3) + 1;
-  let held = 8 - (<u32>position & 7);
+  let held: u32 = 8 - (<u32>position & 7);
   let bits = <u64>load<u8>(at - 1) >> (position & 7);
   let out = from;
   while (at <= end + 8 && out <= outEnd) {
@@ -139,12 +140,12 @@ function decodeSymbols(end: usize, start: usize, from: usize, outEnd: usize): us
       continue;
     }
     if (entry === 0) entry = lookUpLong(LITERAL_CODE, LITERAL_MEANINGS, bits);
-    const length = inline.always(valueOf(entry, bits));
+    const length = inline.always(withExtraBits(entry, bits));
     bits >>= entry;
     held -= entry & 63;
     if (!(entry & IS_COPY)) {
       if (!(entry & IS_LITERAL)) {
-        position = (<u64>at << 3) - held;
+        position = ((<u64>at) << 3) - held;
         return entry & IS_END ? out : 0;
       }
       store<u8>(out++, length);
@@ -152,7 +153,7 @@ function decodeSymbols(end: usize, start: usize, from: usize, outEnd: usize): us
     }
     entry = lookUp(DISTANCE_CODE, DISTANCE_BITS, bits);
     if (entry === 0) entry = lookUpLong(DISTANCE_CODE, DISTANCE_MEANINGS, bits);
-    const distance = inline.always(valueOf(entry, bits));
+    const distance = inline.always(withExtraBits(entry, bits));
     bits >>= entry;
     held -= entry & 63;
     if (distance - 1 >= out - start || length > outEnd - out) return 0;
@@ -167,7 +168,7 @@ function copyStored(end: usize, out: usize, outEnd: usize): usize {
   const length = <u32>load<u16>(at - 4);
   if ((length ^ load<u16>(at - 2)) !== 0xffff || at + length > end || length > outEnd - out) return 0;
   memory.copy(out, at, length);
-  position = <u64>(at + length) << 3;
+  position = (<u64>(at + length)) << 3;
   return out + length;
 }
 
@@ -177,7 +178,7 @@ export function inflate(source: usize, sourceLength: u32, out: usize, length: u3
   const header = <u32>bswap(load<u16>(source));
   if (sourceLength < 6 || (header & 0x8f20) !== 0x0800 || header % 31 !== 0) return false;
   const end = source + sourceLength - 4;
-  position = <u64>(source + 2) << 3;
+  position = (<u64>(source + 2)) << 3;
   let written = out;
   for (let isLast = false; !isLast; ) {
     isLast = take(1) === 1;
@@ -185,7 +186,7 @@ export function inflate(source: usize, sourceLength: u32, out: usize, length: u3
     if (kind === 0) written = copyStored(end, written, out + length);
     else if (kind === 3 || !(kind === 1 ? useFixedCodes() : readCodes(end))) return false;
     else written = decodeSymbols(end, out, written, out + length);
-    if (written === 0 || position > <u64>end << 3) return false;
+    if (written === 0 || position > (<u64>end) << 3) return false;
   }
   return written === out + length && (position + 7) >> 3 === end && adler32(out, length) === bswap(load<u32>(end));
 }

@@ -3,7 +3,7 @@
 import { lowWords, storeAsFloat64 } from "./access";
 
 /** Returns the size, at most 34 bytes a group. It reads up to seven entries past `count`. */
-export function packCounts(genes: usize, values: usize, count: u32, out: usize): u32 {
+export function packEntries(genes: usize, values: usize, count: u32, out: usize): u32 {
   let previous = i16x8.splat(0);
   let at = out;
   for (let i: u32 = 0; i < count; i += 8) {
@@ -28,7 +28,7 @@ export function packCounts(genes: usize, values: usize, count: u32, out: usize):
 }
 
 /** It writes up to seven entries past `count`. */
-export function unpackCounts(packed: usize, count: u32, genes: usize, values: usize): void {
+export function unpackEntries(packed: usize, count: u32, genes: usize, values: usize): void {
   const zero = i16x8.splat(0);
   let last = zero;
   let at = packed;

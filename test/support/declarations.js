@@ -1,6 +1,6 @@
 // Reads the package's declarations as a user's compiler does.
 import { join } from "node:path";
-import { API, SymbolFlags } from "typescript/sync";
+import { API, ModuleKind, SymbolFlags } from "typescript/sync";
 import { root } from "./cli.js";
 
 const entry = join(root, "dist/index.d.ts");
@@ -29,7 +29,7 @@ function fieldsOf(checker, type, path, passed) {
 export function readExports() {
   const api = new API({ cwd: root });
   try {
-    const options = { strict: true, module: "nodenext", lib: ["es2023"], types: ["node"] };
+    const options = { strict: true, module: ModuleKind.NodeNext, lib: ["lib.es2023.d.ts"], types: ["node"] };
     const [{ checker }] = api
       .createSnapshot({ createPrograms: [{ rootFiles: [entry], compilerOptions: options }] })
       .getProjects();

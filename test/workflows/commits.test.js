@@ -162,7 +162,7 @@ describe("as on Windows or macOS", () => {
     vi.spyOn(fs, "existsSync").mockImplementation((path) => exists(path) || exists(path.replace(/type$/, "Type")));
     const trace = await traceOf(() => write("type"));
     // The old column's chunk is `c.0`, and must last until the commit.
-    const landed = trace.flatMap(({ target }) => /obs[/\\]type[/\\](c?[.\d]+)$/.exec(target)?.[1] ?? []);
+    const landed = trace.flatMap(({ target }) => /obs[/\\]type[/\\]codes[/\\](c?[.\d]+)$/.exec(target)?.[1] ?? []);
     expect([landed, readdirSync(join(output, "obs")).filter((name) => /type/i.test(name))]).toEqual([["0"], ["type"]]);
     expect(await verify(output, inThread)).toMatchObject({ damage: [], leftovers: [] });
   });

@@ -18,7 +18,7 @@ import { historyEntry } from "../history.ts";
 import { parseAnalysis } from "../load-analysis.ts";
 import { refuseUnused } from "../methods.ts";
 import { openChain } from "../open.ts";
-import { withRemoteAccess } from "../remote-access.ts";
+import { type RemoteOptions, withRemoteAccess } from "../remote-access.ts";
 import { ANALYSIS_GROUP, savedAnalysis, savedHistory } from "../save-analysis.ts";
 import type { ExecutionOptions, StageTime } from "../session.ts";
 import { type WritingSession, withWritingSession } from "../writing-session.ts";
@@ -26,7 +26,7 @@ import { planMemory } from "./capacity.ts";
 import { savedGraphs } from "./saved-graphs.ts";
 import { type Basis, componentsOf, requireBasis, sampleScores, scoresIn } from "./stored-scores.ts";
 
-export interface EmbedOptions extends ExecutionOptions, Partial<LayoutSettings> {
+export interface EmbedOptions extends ExecutionOptions, RemoteOptions, Partial<LayoutSettings> {
   /** Default "umap". */
   method?: LayoutName;
   /** The embedding in which to find neighbours. Default: the store's components. */

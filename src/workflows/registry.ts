@@ -1,4 +1,4 @@
-import { fittingJobs, reducers, transforms } from "../algorithms/index.ts";
+import { methods } from "../algorithms/index.ts";
 import { writeArrowCells, writeArrowCounts } from "../store/arrow/write-taps.ts";
 import { cellTableRows } from "../store/exports/cell-table.ts";
 import { rangeSizes } from "../store/output/sizes.ts";
@@ -13,14 +13,12 @@ import { passJob } from "../stream/task.ts";
 import { valueSummaries } from "../stream/value-summary.ts";
 import { bulkWork } from "./bulk/work.ts";
 import { lookAtPaths } from "./cluster/look.ts";
-import { deWork } from "./de/work.ts";
 import { genomicWork } from "./genomic/work.ts";
-import { tmmWork } from "./tmm/work.ts";
 
-const families = [bulkWork, deWork, genomicWork, tmmWork];
+const families = [...methods, bulkWork, genomicWork];
+export const transforms = families.flatMap((family) => family.transforms ?? []);
 const taps: readonly Tap[] = [
   ...families.flatMap(({ taps = [] }) => taps),
-  ...reducers,
   spillTap,
   valueSummaries,
   rangeSizes,
@@ -37,7 +35,6 @@ const jobs: readonly Job[] = [
   parkResult,
   lookAtPaths,
   ...importJobs,
-  ...fittingJobs,
   ...verifyingJobs,
   ...families.flatMap(({ jobs = [] }) => jobs),
 ];
@@ -53,11 +50,7 @@ function lookUp<T>(what: string, items: readonly T[], nameOf: (item: T) => strin
 
 export const registry: Registry = {
   ...readers,
-  transform: lookUp(
-    "model",
-    [...transforms, ...families.flatMap((family) => family.transforms ?? [])],
-    ({ kind }) => kind,
-  ),
+  transform: lookUp("model", transforms, ({ kind }) => kind),
   tap: lookUp("reducer", taps, ({ name }) => name),
   job: lookUp("job", jobs, ({ name }) => name),
 };

@@ -1,0 +1,13 @@
+import type { Work } from "../../stream/contracts.ts";
+import { bulkValues } from "./bulk-values.ts";
+import { labelSums } from "./discriminant.ts";
+import { dualSums } from "./dual-pass.ts";
+import { parkCells, placeSamples, recordDepth } from "./placing.ts";
+import { poissonSums } from "./size-factors.ts";
+import { labelWeights } from "./weights.ts";
+
+export const deconvolutionWork: Work = {
+  transforms: [recordDepth],
+  taps: [bulkValues, labelSums, parkCells, placeSamples],
+  jobs: [dualSums, poissonSums, labelWeights],
+};

@@ -129,7 +129,9 @@ describe.skipIf(!hasSharedData).each(Object.entries(CASES))("%s", (name, setting
     }
   });
 
-  test.skipIf(isWeighted)("the plug-in test", async () => {
+  if (isWeighted) return;
+
+  test("the plug-in test", async () => {
     const { rows } = await run(setting, { test: "plug-in", maxQ: 0.01 });
     const fits = byFeature(rowsOf(`${name}_params`));
     const isSettled = ({ gene }) =>

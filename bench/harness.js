@@ -1,5 +1,5 @@
 import { execFileSync } from "node:child_process";
-import { existsSync, mkdirSync, rmSync } from "node:fs";
+import { existsSync, mkdirSync, readdirSync, rmSync, statSync } from "node:fs";
 import { cpus } from "node:os";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
@@ -44,8 +44,10 @@ export function measureCellbrook(name, ...args) {
   const output = join(workspace, name);
   rmSync(output, { recursive: true, force: true });
   const run = measureCommand(...args, "-o", output);
+  const files = statSync(output).isFile() ? [""] : readdirSync(output, { recursive: true });
+  const storeBytes = files.reduce((sum, file) => sum + statSync(join(output, file)).size, 0);
   rmSync(output, { recursive: true });
-  return run;
+  return { ...run, storeBytes };
 }
 
 /** The path of a benchmark input, which `script` makes once. */

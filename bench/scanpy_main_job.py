@@ -1,6 +1,6 @@
 """The main job in scanpy, kept sparse (its fastest form). Prints stage times and singular values as JSON.
 
-Usage: scanpy_main_job.py INPUT.h5
+Usage: scanpy_main_job.py INPUT   a 10x HDF5 file, or a 10x folder
 """
 
 import json
@@ -14,7 +14,7 @@ with stage("import"):
     import scanpy as sc
 
 with stage("read"):
-    adata = sc.read_10x_h5(sys.argv[1])
+    adata = (sc.read_10x_h5 if sys.argv[1].endswith(".h5") else sc.read_10x_mtx)(sys.argv[1])
 with stage("filter"):
     sc.pp.filter_cells(adata, min_genes=200)
     sc.pp.filter_genes(adata, min_cells=3)
@@ -29,4 +29,7 @@ with stage("pca"):
     sc.pp.pca(adata, n_comps=50, svd_solver="arpack")
 
 singular_values = np.sqrt(adata.uns["pca"]["variance"].astype(float) * (adata.n_obs - 1))
-print(json.dumps({"version": version("scanpy"), "stages": stages, "singularValues": singular_values.tolist()}))
+lengths = adata.X.getnnz(axis=1).astype(float)
+chosen = {"entries": lengths.sum(), "pairs": (lengths * (lengths + 1) / 2).sum()}
+result = {"stages": stages, "singularValues": singular_values.tolist(), "chosen": chosen}
+print(json.dumps({"version": version("scanpy"), **result}))

@@ -94,6 +94,9 @@ export async function runPass(plan: PassPlan, session: Session): Promise<void> {
 /** What the driver gets from each task then does not add up to more with more cells. */
 const MOST_TASKS = 4096;
 
+/** Each task costs a partial of all genes, and on a cluster a round trip, so large inputs get several ranges in one. */
+const leastCellsPerTask = (cellCount: number) => Math.max(1, cellCount / MOST_TASKS, Math.min(8_192, cellCount / 40));
+
 /** Returns the number of entries that the inputs repeated. */
 async function runTasks(
   plan: PassPlan,
@@ -103,7 +106,7 @@ async function runTasks(
   const { title, chain, ranges, observers } = plan;
   const { cellCount } = chain.dataset;
   const wishes = observers.map(({ tap }) => tap.cellsPerTask?.(cellCount) ?? 0);
-  const tasks = groupByCells(ranges, Math.max(1, cellCount / MOST_TASKS, ...wishes));
+  const tasks = groupByCells(ranges, Math.max(leastCellsPerTask(cellCount), ...wishes));
   const bytes = observers.reduce(
     (sum, { tap, position, settings }) => sum + (tap.bytes?.(settings(0), chain.genes(position).ids.length) ?? 0),
     0,

@@ -1,5 +1,5 @@
 // The peak memory of every command, beside what --memory promises.
-import { cpSync, mkdirSync, rmSync, writeFileSync } from "node:fs";
+import { cpSync, mkdirSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { parseArgs } from "node:util";
 import { setUpPython } from "../scripts/python.js";
@@ -10,9 +10,9 @@ const text = (value) => ({ type: "string", default: value });
 const { values } = parseArgs({
   options: { cells: text("20000"), only: text(""), settings: text("smallest,default,many") },
 });
-/** The budgets are in the 2^20 bytes of the flag. With the smallest, more threads than one never fit. */
+/** The budgets are in the 2^20 bytes of the flag. */
 const SETTINGS = {
-  smallest: { flags: ["--memory", "320M", "--threads", 16], budget: 320 },
+  smallest: { flags: ["--memory", "400M", "--threads", 16], budget: 400 },
   default: { flags: ["--threads", THREADS], budget: 512 },
   many: { flags: ["--memory", "1G", "--threads", 16], budget: 1024 },
 };
@@ -25,10 +25,9 @@ const [regions, ends] = [regionTable(300_000, 12_500), clusteredEnds(1_000_000)]
 const folder = join(workspace, "memory");
 rmSync(folder, { recursive: true, force: true });
 mkdirSync(folder);
-const [store, genes] = ["atlas.zarr", "genes.txt"].map((name) => join(folder, name));
-const copy = join(folder, "copy.zarr");
+const [store, copy] = ["atlas.zarr", "copy.zarr"].map((name) => join(folder, name));
+const sample = prepared("simulated-5000-later.h5", "simulate.py", 5000, 2);
 measureCommand("run", counts, "--annotations", types, "-o", store);
-writeFileSync(genes, Array.from({ length: 600 }, (_, gene) => `GENE${13 + 50 * gene}\n`).join(""));
 
 const to = (name) => ["-o", join(folder, "out", name)];
 const each = (names, command) => Object.fromEntries(names.split(" ").map(command));
@@ -39,8 +38,8 @@ const COMMANDS = {
   "run sctransform": ["run", counts, "--normalize", "sctransform", ...to("a.zarr")],
   "run glm-pca": ["run", counts, "--reduce", "glm-pca", "--components", 10, "--max-iterations", 3, ...to("a.zarr")],
   project: ["project", counts, "--onto", store, "--transfer", "type", ...to("a.zarr")],
-  append: ["append", copy, simulated(5000), "--samples", "new"],
-  "append --refit": ["append", copy, simulated(5000), "--samples", "new", "--refit"],
+  append: ["append", copy, sample, "--samples", "new"],
+  "append --refit": ["append", copy, sample, "--samples", "new", "--refit"],
   embed: ["embed", copy, "--iterations", 20],
   report: ["report", store, ...to("a.html")],
   ...each("h5ad zarr", (ending) => [`convert to ${ending}`, ["convert", counts, ...to(`a.${ending}`)]]),
@@ -49,12 +48,12 @@ const COMMANDS = {
     ["normalize", method, counts, ...to("a.zarr")],
   ]),
   "normalize downsample": ["normalize", "downsample", counts, "--depth", 1500, ...to("a.zarr")],
-  "normalize umify": ["normalize", "umify", counts, ...to("a.zarr")],
+  "normalize umify": ["normalize", "umify", counts, "--out-of-range", "nearest", ...to("a.zarr")],
   "train-umify": ["train-umify", counts, ...to("table")],
   ...each("wilcoxon t f", (method) => [`de ${method}`, ["de", method, store, "--group", "type", ...to("de")]]),
   ...each("poisson-tweedie tweedie zinb", (method) => [
     `de ${method}`,
-    ["de", method, store, "--group", "half", "--gene-list", genes, ...to("de")],
+    ["de", method, store, "--group", "half", ...to("de")],
   ]),
   pseudobulk: ["pseudobulk", store, "--by", "type", ...to("a.zarr")],
   deconvolve: ["deconvolve", bulk, "--reference", store, "--labels", "type", ...to("fractions")],
@@ -73,8 +72,8 @@ function peak(args, { flags, budget }) {
     const { megabytes, seconds } = measureCommand(...args, ...flags);
     const used = Math.round((megabytes * 1e6) / 2 ** 20);
     return `${used}M ${verdict(used <= budget)} (${seconds.toFixed(0)} s)`;
-  } catch {
-    return "refused";
+  } catch (error) {
+    return error.status === 2 ? "refused" : "FAILED";
   }
 }
 

@@ -132,7 +132,7 @@ export interface Cluster {
 export interface Executor {
   /** Set if they run on other machines, whose large results are better left in scratch files. */
   readonly cluster?: Cluster;
-  /** How many jobs may run at once, if each takes `bytes` more memory than usual. */
+  /** How many jobs may run at once, if each takes `bytes` more memory than usual. Throws if none fits. */
   concurrency(bytes: number): number;
   run<Args, Result>(job: Job<Args, Result>, args: Args, options: RunJobOptions): Promise<Result>;
 }
@@ -164,6 +164,17 @@ export interface Progress {
   readonly unit: string;
 }
 
+/** What a method takes beyond the usual. */
+export interface MemoryNeed {
+  /** Begins a sentence. */
+  readonly what: string;
+  readonly driverBytes: number;
+  /** Of its largest task. */
+  readonly taskBytes?: number;
+  /** Beside a larger budget. */
+  readonly otherRemedy?: string;
+}
+
 /** What a call has to work with. */
 export interface Session {
   readonly executor: Executor;
@@ -172,6 +183,8 @@ export interface Session {
   readonly blockSize: number;
   readonly seed: number;
   readonly signal?: AbortSignal;
+  /** Throws unless it fits with one thread. Fewer threads run until the function returned is called. */
+  reserve(need: MemoryNeed): () => void;
   progress(progress: Progress): void;
   /** Says what was guessed, dropped or renamed. */
   notice(message: string): void;

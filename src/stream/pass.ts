@@ -94,6 +94,9 @@ export async function runPass(plan: PassPlan, session: Session): Promise<void> {
 /** What the driver gets from each task then does not add up to more with more cells. */
 const MOST_TASKS = 4096;
 
+/** Measured: what a worker takes more when it spells out and writes every value. */
+const DENSE_BLOCK_BYTES = 30 * 2 ** 20;
+
 /** Each task costs a partial of all genes, and on a cluster a round trip, so large inputs get several ranges in one. */
 const leastCellsPerTask = (cellCount: number) => Math.max(1, cellCount / MOST_TASKS, Math.min(8_192, cellCount / 40));
 
@@ -109,7 +112,7 @@ async function runTasks(
   const tasks = groupByCells(ranges, Math.max(leastCellsPerTask(cellCount), ...wishes));
   const bytes = observers.reduce(
     (sum, { tap, position, settings }) => sum + (tap.bytes?.(settings(0), chain.genes(position).ids.length) ?? 0),
-    0,
+    observers.some(({ isExplicit }) => isExplicit) ? DENSE_BLOCK_BYTES : 0,
   );
   const { executor, blockSize, signal } = session;
   const concurrency = executor.concurrency(bytes);

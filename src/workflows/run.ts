@@ -1,7 +1,8 @@
 import { type GlmPcaOptions, glmPca } from "../algorithms/glm-pca/glm-pca.ts";
 import { scale } from "../algorithms/normalize/scale.ts";
-import { type PcaOptions, pca } from "../algorithms/pca/pca.ts";
+import { memoryForPca, type PcaOptions, pca } from "../algorithms/pca/pca.ts";
 import { regress } from "../algorithms/regress/regress.ts";
+import type { Session } from "../stream/contracts.ts";
 import { type Dataset, strangerAmong } from "../stream/dataset.ts";
 import { dataError, listNames } from "../stream/errors.ts";
 import { checkChoice } from "../stream/options.ts";
@@ -57,6 +58,7 @@ export interface RunResult extends StoreResult {
   readonly analysis: Analysis;
 }
 
+const DEFAULT_GENES = 2000;
 const SCALING_OPTIONS = ["center", "scale", "clip", "regress", "pcaOperator"] as const;
 const SOLVER_OPTIONS = ["components", "tolerance", "maxIterations", "pcaOperator"] as const;
 const GLM_PCA_OPTIONS = ["cellOffsets", "geneIntercepts", "penalty", "start", "fitCells"] as const;
@@ -98,7 +100,7 @@ export function planRun(given: RunOptions, draw?: Step): { cellSteps: Step[]; mo
   const {
     minGenes = 200,
     minCells = 3,
-    genes = 2000,
+    genes = DEFAULT_GENES,
     reduce = "pca",
     clip = (cells: number) => Math.sqrt(cells / 30),
   } = given;
@@ -122,12 +124,21 @@ export function planRun(given: RunOptions, draw?: Step): { cellSteps: Step[]; mo
   };
 }
 
+/** Before any pass, where the number of genes does not wait for the filters. */
+function requireRoomForPca(session: Session, { genes: { ids } }: Dataset, options: RunOptions): void {
+  const { genes = DEFAULT_GENES, reduce = "pca", components, pcaOperator: operator } = options;
+  if (reduce !== "pca" || typeof genes === "string") return;
+  const geneCount = Math.min(ids.length, typeof genes === "number" ? genes : genes.length);
+  session.reserve(memoryForPca({ components, operator }, geneCount))();
+}
+
 async function runMainJob(inputs: Inputs, options: RunOptions): Promise<RunResult> {
   const { cellSteps, modelSteps } = planRun(options);
   const fill: OutputJob<{ analysis: Analysis }>["fill"] = async ({ source, output, session }) => {
     const { dataset } = source.chain;
     requireSharedGenes(dataset);
     checkColumns(source.chain, options);
+    requireRoomForPca(session, dataset, options);
     if (options.normalize !== "none") await refuseNormalizedInputs(source.chain, options);
     const pipeline = await source.pipeline(session);
     await pipeline.fit([

@@ -7,12 +7,13 @@ import { checkNumber } from "../stream/options.ts";
 import { DEFAULT_BLOCK_SIZE } from "../stream/range.ts";
 import type { ClusterOutput } from "./cluster/executor.ts";
 import { ThreadPool } from "./executors.ts";
+import { RemoteAccess } from "./remote-access.ts";
 import { Resources } from "./resources.ts";
 
 export interface ExecutionOptions {
   /** Worker threads. Results do not depend on it. Default: one for each core. */
   threads?: number;
-  /** Bytes for the whole process; a small budget means fewer threads. Default: 256 MB a thread, and at least 512 MB. */
+  /** Bytes for the whole process; a small budget means fewer threads, and a job that cannot fit is refused. Default: 256 MB a thread, and at least 512 MB. */
   memory?: number;
   /** A folder for temporary files. Default: beside the output, or the system's where there is none. */
   scratch?: string;
@@ -76,22 +77,23 @@ export async function withSession<T>(
   const { seed = 0, scratch: scratchParent = tmpdir(), signal } = options;
   checkNumber("seed", seed, { min: 0, max: 2 ** 32 - 1, whole: true });
   const blockSize = checkedBlockSize(options.blockSize);
-  const resources = new Resources(options.threads, options.memory);
+  const notices: string[] = [];
+  const notice = (message: string) => {
+    if (notices.includes(message)) return;
+    notices.push(message);
+    options.onNotice?.(message);
+  };
+  const resources = new Resources(options.threads, options.memory, notice);
+  const access = RemoteAccess.current();
   checkScratch(scratchParent);
   signal?.throwIfAborted();
 
   const scratch = new TemporaryFolder(scratchParent);
   let pool: (Executor & { close(): Promise<void> }) | undefined;
-  const notices: string[] = [];
   const { enter, stages } = stageClock();
   const progress = (update: Progress) => {
     enter(update.stage);
     options.onProgress?.(update);
-  };
-  const notice = (message: string) => {
-    if (notices.includes(message)) return;
-    notices.push(message);
-    options.onNotice?.(message);
   };
   let ending: Promise<void> | undefined;
   const endPasses = () => {
@@ -112,6 +114,7 @@ export async function withSession<T>(
       blockSize,
       seed,
       signal,
+      reserve: (need) => resources.reserve(need, access?.isInUse),
       progress,
       notice,
       notices,

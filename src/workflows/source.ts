@@ -142,7 +142,7 @@ export class ChainSource implements Source {
     signal?.throwIfAborted();
     const silent = () => undefined;
     const ranges = await this.imports.ranges(
-      { executor: thisThread, blockSize, seed: 0, signal, progress: silent, notice: silent },
+      { executor: thisThread, blockSize, seed: 0, signal, reserve: () => silent, progress: silent, notice: silent },
       scratch,
     );
     const wanted = [...columns, ...[...chain.dataset.embeddings.keys()].map(embeddingKey)];

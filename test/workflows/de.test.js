@@ -73,10 +73,10 @@ test("unknown methods, covariates for ranks, NaN and a table beyond the memory a
   await expect(runDe("t", { ...matrix, counts })).rejects.toThrow(/"CELL2-1" .* holds NaN for gene g1/);
   const wide = {
     counts: { offsets: range(201), genes: range(200), values: range(200).fill(1) },
-    geneIds: range(5000).map(String),
+    geneIds: range(15000).map(String),
     columns: { group: range(200).map((cell) => cell >> 1) },
   };
-  await expect(runDe("t", wide, { minCells: 0, memory: 320 * 2 ** 20 })).rejects.toThrow(
+  await expect(runDe("t", wide, { minCells: 0, memory: 400 * 2 ** 20 })).rejects.toThrow(
     /100 comparisons .* give --memory \d+M/,
   );
 });

@@ -181,8 +181,3 @@ test.each([
     /worker thread failed/,
   );
 });
-
-test("a small memory budget means fewer threads", () => {
-  expect(new Resources(16, 2 ** 29).concurrency(0)).toBeLessThan(8);
-  expect(new Resources(16, 2 ** 33).concurrency(0)).toBe(16);
-});

@@ -55,9 +55,17 @@ function worstResidual(
   return worst;
 }
 
+const fullSizeFor = (count: number, width: number) => count + Math.max(count, 128, 4 * width);
+
+/** The basis and its products, the result with a copy, and the projected problem. */
+export function krylovBytes(size: number, count: number, width: number): number {
+  const stride = Math.min(size, fullSizeFor(count, width) + width);
+  return 8 * (size * (stride + width + 2 * count) + 3 * stride ** 2);
+}
+
 async function iterate(operator: Operator, width: number, options: KrylovOptions, arena: Arena): Promise<KrylovResult> {
   const { count, tolerance, maxProducts } = options;
-  const fullSize = count + Math.max(count, 128, 4 * width);
+  const fullSize = fullSizeFor(count, width);
   const restartSize = count + Math.floor((fullSize - count) / 4);
   const stride = Math.min(operator.size, fullSize + width);
   const basis = new Basis(arena, operator.size, stride, new Random(options.seed));

@@ -10,6 +10,8 @@ import { blockProduct } from "./block-product.ts";
 import type { DenseCorrection } from "./dense-correction.ts";
 import { gramMatrix } from "./gram.ts";
 
+export const BLOCK_WIDTHS = { gram: 4, passes: 16 };
+
 /** Sᵀ·S from a single pass, then multiplied in memory. */
 export async function gramOperator(pipeline: Pipeline, arena: Arena): Promise<Operator> {
   const size = pipeline.genes.ids.length;
@@ -19,7 +21,7 @@ export async function gramOperator(pipeline: Pipeline, arena: Arena): Promise<Op
   let done = 0;
   return {
     size,
-    blockWidth: 4,
+    blockWidth: BLOCK_WIDTHS.gram,
     isCostly: false,
     async multiply(vectors, products) {
       await setImmediate(); // Lets an interruption through.
@@ -43,7 +45,7 @@ export function passOperator(pipeline: Pipeline): Operator {
   let passes = 0;
   return {
     size,
-    blockWidth: 16,
+    blockWidth: BLOCK_WIDTHS.passes,
     isCostly: true,
     async multiply(vectors, products) {
       const width = paddedWidth(vectors.length / size);

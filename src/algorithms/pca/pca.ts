@@ -1,14 +1,17 @@
 import { Arena } from "../../kernels/memory.ts";
+import type { MemoryNeed } from "../../stream/contracts.ts";
 import { dataError, plural, usageError } from "../../stream/errors.ts";
 import { checkChoice, checkNumber } from "../../stream/options.ts";
 import type { Pipeline, Step } from "../../stream/pipeline.ts";
-import { type KrylovResult, leadingEigenpairs } from "../numerics/krylov.ts";
+import { type KrylovResult, krylovBytes, leadingEigenpairs } from "../numerics/krylov.ts";
 import { type TermSums, termSums } from "../numerics/term-sums.ts";
 import { setColumns } from "../numerics/vectors.ts";
 import { requireFinite } from "../qc/check-counts.ts";
+import { productBytes } from "./block-product.ts";
 import { DenseCorrection } from "./dense-correction.ts";
+import { gramMatrix } from "./gram.ts";
 import type { PcaModel } from "./model.ts";
-import { corrected, gramOperator, passOperator } from "./operators.ts";
+import { BLOCK_WIDTHS, corrected, gramOperator, passOperator } from "./operators.ts";
 
 export interface PcaOptions {
   /** Default 50. */
@@ -62,16 +65,31 @@ function modelOf(solution: KrylovResult, correction: DenseCorrection, operator: 
   };
 }
 
-async function fitPca(pipeline: Pipeline, options: PcaOptions, arena: Arena): Promise<PcaModel> {
-  const { components = 50, center = true, operator: requested = "auto" } = options;
-  const geneCount = pipeline.genes.ids.length;
-  checkComponents(pipeline, components, geneCount, `the data has ${plural(geneCount, "gene")} at this step`);
-  const form = requested === "auto" ? (geneCount <= MOST_GENES_FOR_AUTO_GRAM ? "gram" : "passes") : requested;
-  if (form === "gram" && geneCount > MOST_GENES_FOR_GRAM) {
+function formFor({ operator = "auto" }: PcaOptions, geneCount: number): PcaModel["operator"] {
+  if (operator === "auto") return geneCount <= MOST_GENES_FOR_AUTO_GRAM ? "gram" : "passes";
+  if (operator === "gram" && geneCount > MOST_GENES_FOR_GRAM) {
     throw usageError(
       `The Gram matrix takes at most ${plural(MOST_GENES_FOR_GRAM, "gene")}, not ${geneCount}; pass --pca-operator passes.`,
     );
   }
+  return operator;
+}
+
+export function memoryForPca(options: PcaOptions, geneCount: number): MemoryNeed {
+  const [form, components] = [formFor(options, geneCount), Math.min(options.components ?? 50, geneCount)];
+  return {
+    what: `${plural(components, "component")} of ${plural(geneCount, "gene")}`,
+    driverBytes: krylovBytes(geneCount, components, BLOCK_WIDTHS[form]),
+    taskBytes: form === "gram" ? gramMatrix.bytes?.(null, geneCount) : productBytes(geneCount * BLOCK_WIDTHS[form]),
+    otherRemedy: form === "gram" ? "pass --pca-operator passes" : "ask for fewer genes or components",
+  };
+}
+
+async function fitPca(pipeline: Pipeline, options: PcaOptions, arena: Arena): Promise<PcaModel> {
+  const { components = 50, center = true } = options;
+  const geneCount = pipeline.genes.ids.length;
+  checkComponents(pipeline, components, geneCount, `the data has ${plural(geneCount, "gene")} at this step`);
+  const form = formFor(options, geneCount);
 
   const sums: TermSums[] = [];
   pipeline.observe(termSums, { rank: pipeline.chain.denseRank() }, (result) => sums.push(result));
@@ -107,8 +125,12 @@ export function pca(options: PcaOptions = {}): Step {
     makesPasses: true,
     async fit(pipeline) {
       requireFinite(pipeline);
+      const release = pipeline.session.reserve(memoryForPca(options, pipeline.genes.ids.length));
       const arena = new Arena();
-      const model = await fitPca(pipeline, options, arena).finally(() => arena.release());
+      const model = await fitPca(pipeline, options, arena).finally(() => {
+        arena.release();
+        release();
+      });
       if (!model.converged) {
         pipeline.session.notice(
           `Warning: PCA did not converge (residual ${model.residual.toExponential(1)}), so the later components are inexact; raise --max-iterations.`,

@@ -159,7 +159,7 @@ export async function prepareStudy(pipeline: Pipeline, options: DeOptions, plan:
 
   const cellCount = cells.firstCells.at(-1) ?? 0;
   const scalings = new Map(effects.flatMap((one) => (isFactor(one) ? [] : [[one.name, scalingOf(one)] as const])));
-  const study = new Study(pipeline, cells, { position: pipeline.chain.end, cellCount, scalings }, options.memory);
+  const study = new Study(pipeline, cells, { position: pipeline.chain.end, cellCount, scalings });
   study.keepGenes((gene) =>
     types.includes(genes.featureTypes[gene])
       ? undefined

@@ -24,7 +24,6 @@ import { type GeneTable, positionsWhere } from "../../stream/genes.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
 import { checkDesign, checkGroups } from "./checks.ts";
 import type { ResultLayout } from "./contracts.ts";
-import { bytesForCells, requireMemory } from "./memory.ts";
 import { ResultTable } from "./table.ts";
 
 export interface StudyCells {
@@ -62,6 +61,9 @@ export function remarkOnDropped({ label, session }: Pipeline, before: StudyCells
     session.notice(`${label}: the test leaves out ${formatCount(all - kept)} of ${plural(all, "cell")} ${why}.`);
 }
 
+/** What the plots take beyond a worker, which has ended by then. */
+const DRAWING_BYTES = 50 * 2 ** 20;
+
 /** What the frame knew before it dropped the cells that have a group but lack another value. */
 export interface BeforeDropping {
   /** The position in the chain, for `pipeline.reduce`. Its genes are the study's before any `keepGenes`. */
@@ -79,23 +81,30 @@ export class Study {
   readonly beforeDropping: BeforeDropping;
   /** The input's genes, and why some were left out. */
   readonly #all: { genes: GeneTable; reasons: Map<number, string> };
-  readonly #memory?: number;
-  readonly #cellBytes: number;
-  #tableBytes = 0;
   #origins: Uint32Array;
   #cells: StudyCells;
   /** It stands for the values at that position of the chain. */
   #onDisk?: GenesOnDisk & { readonly position: number };
 
-  constructor(pipeline: Pipeline, cells: StudyCells, beforeDropping: BeforeDropping, memory?: number) {
-    this.#memory = memory;
+  constructor(pipeline: Pipeline, cells: StudyCells, beforeDropping: BeforeDropping) {
     this.pipeline = pipeline;
     this.beforeDropping = beforeDropping;
     this.#all = { genes: pipeline.genes, reasons: new Map() };
     this.#origins = Uint32Array.from(pipeline.genes.ids.keys());
     this.#cells = cells;
-    this.#cellBytes = bytesForCells(this.cellCount, cells.effects.length + cells.factors.length + cells.numbers.length);
-    requireMemory(pipeline, memory, this.#cellBytes, plural(this.cellCount, "cell"));
+    const columnCount = cells.effects.length + cells.factors.length + cells.numbers.length;
+    // Measured with one worker: the columns, their copies, and a batch of genes.
+    this.#reserve(this.cellCount * (120 + 24 * columnCount), plural(this.cellCount, "cell"));
+  }
+
+  #reserve(driverBytes: number, what: string): void {
+    const otherRemedy = "test fewer cells or groups with --where";
+    this.session.reserve({
+      what: `${this.pipeline.label}: ${what}`,
+      driverBytes,
+      taskBytes: DRAWING_BYTES,
+      otherRemedy,
+    });
   }
 
   get session(): Session {
@@ -197,16 +206,14 @@ export class Study {
 
   /** Hands each gene to the job on the workers, and yields the results in order. `shared` may hold per-cell arrays. */
   async *fitGenes<Shared, Result>(job: GeneJob<Shared, Result>, shared: Shared, options: FitGenesOptions) {
-    const bytes = (options.bytes ?? 0) + this.#tableBytes / this.session.executor.concurrency(0);
-    yield* fitGenes(this.session, await this.#sortedByGene(), job, shared, { ...options, bytes });
+    yield* fitGenes(this.session, await this.#sortedByGene(), job, shared, options);
   }
 
   /** Start it after the last `keepGenes`. Refuses a table that the memory cannot hold. */
   table(layout: ResultLayout): ResultTable {
     const geneCount = this.#origins.length;
-    this.#tableBytes = ResultTable.bytes(layout, geneCount);
     const what = `${plural(layout.terms.length, "comparison")} of ${plural(geneCount, "feature")} in ${plural(this.cellCount, "cell")}`;
-    requireMemory(this.pipeline, this.#memory, this.#cellBytes + this.#tableBytes, what);
+    this.#reserve(ResultTable.bytes(layout, geneCount), what);
     return new ResultTable(layout, { ...this.#all, origins: this.#origins });
   }
 }

@@ -1,7 +1,7 @@
 // How many cells a layout may hold in memory.
 import { LAYOUTS, type LayoutName, type LayoutSettings } from "../../algorithms/layouts/methods.ts";
 import { formatCount, plural } from "../../stream/errors.ts";
-import { defaultBudget, largestBudget, overheadOf } from "../resources.ts";
+import { asBudget, defaultBudget, largestBudget, overheadOf } from "../resources.ts";
 import type { ExecutionOptions, LoggedSession } from "../session.ts";
 import type { Basis } from "./stored-scores.ts";
 
@@ -10,8 +10,6 @@ const THREADS_PLANNED_FOR = 2;
 /** A graph's entries are counted in 32 bits. */
 const MOST_LINKS = 2 ** 30;
 const FEWEST_CELLS = 1_000;
-
-const inMegabytes = (bytes: number) => `${Math.ceil(bytes / 2 ** 20 / 10) * 10}M`;
 
 /** `limited` is the session with no more threads than fit beside `most` cells. */
 export function planMemory<Full extends LoggedSession>(
@@ -40,11 +38,11 @@ export function planMemory<Full extends LoggedSession>(
   while (workers > 1 && needFor(most, workers) > budget) workers--;
   if (most < cellCount)
     session.notice(
-      `${store}: a seeded sample of ${formatCount(most)} of its ${plural(cellCount, "cell")} is laid out, and the others are placed by their neighbours. No neighbour graph is saved; --memory ${inMegabytes(needFor(cellCount))} would hold all cells.`,
+      `${store}: a seeded sample of ${formatCount(most)} of its ${plural(cellCount, "cell")} is laid out, and the others are placed by their neighbours. No neighbour graph is saved; --memory ${asBudget(needFor(cellCount))} would hold all cells.`,
     );
   if (memory === undefined && needFor(most, workers) > defaultBudget(threads))
     session.notice(
-      `This takes about ${inMegabytes(needFor(most, workers))} of memory; with a smaller --memory, a sample is laid out.`,
+      `This takes about ${asBudget(needFor(most, workers))} of memory; with a smaller --memory, a sample is laid out.`,
     );
   const { executor } = session;
   const concurrency = (bytes: number) => Math.min(workers, executor.concurrency(bytes));

@@ -1,5 +1,5 @@
 // Dense f64 vectors. A set of vectors lies one after another, each of `length` elements.
-import { f64At, mulAdd, setF64, sumLanes } from "./access";
+import { addF64, f64At, mulAdd, setF64, sumLanes } from "./access";
 
 export function dot(a: usize, b: usize, length: u32): f64 {
   const bytes = length << 3;
@@ -30,6 +30,31 @@ export function addScaled(target: usize, source: usize, factor: f64, length: u32
 /** Elements of each vector handled at a time, so that the smaller set stays in cache. */
 const STRIP: u32 = 512;
 
+/** out[j·step] += a · b_j, for four vectors that lie `stride` bytes apart. They share each load of `a`. */
+function addFourDots(a: usize, b: usize, stride: u32, length: u32, out: usize, step: u32): void {
+  let s0 = f64x2.splat(0);
+  let s1 = s0;
+  let s2 = s0;
+  let s3 = s0;
+  const c = b + stride;
+  const d = c + stride;
+  const e = d + stride;
+  const pairBytes = (length >> 1) << 4;
+  for (let k: u32 = 0; k < pairBytes; k += 16) {
+    const shared = v128.load(a + k);
+    s0 = mulAdd(s0, shared, v128.load(b + k));
+    s1 = mulAdd(s1, shared, v128.load(c + k));
+    s2 = mulAdd(s2, shared, v128.load(d + k));
+    s3 = mulAdd(s3, shared, v128.load(e + k));
+  }
+  addF64(out, sumLanes(s0));
+  addF64(out + (step << 3), sumLanes(s1));
+  addF64(out + (step << 4), sumLanes(s2));
+  addF64(out + step * 24, sumLanes(s3));
+  for (let j: u32 = 0; j < 4 && (length & 1) !== 0; j++)
+    addF64(out + ((j * step) << 3), load<f64>(a + pairBytes) * load<f64>(b + j * stride + pairBytes));
+}
+
 /** out[j·leftCount + i] ← left_i · right_j */
 export function dotAll(left: usize, leftCount: u32, right: usize, rightCount: u32, length: u32, out: usize): void {
   const stride = length << 3;
@@ -38,7 +63,10 @@ export function dotAll(left: usize, leftCount: u32, right: usize, rightCount: u3
     const strip = min(STRIP, length - first);
     for (let i: u32 = 0; i < leftCount; i++) {
       const a = left + i * stride + (first << 3);
-      for (let j: u32 = 0; j < rightCount; j++) {
+      let j: u32 = 0;
+      for (; j + 4 <= rightCount; j += 4)
+        addFourDots(a, right + j * stride + (first << 3), stride, strip, out + ((j * leftCount + i) << 3), leftCount);
+      for (; j < rightCount; j++) {
         const slot = j * leftCount + i;
         setF64(out, slot, f64At(out, slot) + dot(a, right + j * stride + (first << 3), strip));
       }

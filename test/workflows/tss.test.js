@@ -237,6 +237,7 @@ test.each([
   [changed(["chr1", "+", 1.5, 1]), {}, /line 4 has the coordinate 1.5/],
   [changed(["chr1", "x", 5, 1]), {}, /line 4 has the strand "x"/],
   [changed(["", "+", 5, 1]), {}, /line 4 has no chromosome/],
+  [changed(["Total", "+", 5, 1]), {}, /line 4 has the chromosome "Total"; remove the row of totals/],
   [
     [
       ["chr", "start", "score"],

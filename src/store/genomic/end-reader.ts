@@ -2,6 +2,7 @@
 import type { Job } from "../../stream/contracts.ts";
 import { formatCount, plural } from "../../stream/errors.ts";
 import { LARGEST_POSITION, Sorter } from "../../stream/sorting/sorter.ts";
+import { isHeading } from "../text/name-looks.ts";
 import { excerpt, lineError } from "../text/records.ts";
 import { checkName } from "./chromosomes.ts";
 import { COUNT_ENDS, type EndLayout, type Strand } from "./end-layout.ts";
@@ -81,6 +82,8 @@ class RowLabels {
     const chr = readers[0]?.(rows, row) ?? "1";
     const region = readers[1]?.(rows, row);
     if (chr !== this.#chr || region !== this.#region) {
+      if (chr !== this.#chr && isHeading(chr, "total"))
+        throw lineError(this.#path, line, `has the chromosome ${excerpt(chr)}`, "remove the row of totals");
       this.#chr = checkName(this.#path, line, "chromosome", chr);
       this.#region = region === undefined ? region : checkName(this.#path, line, "region", region);
       this.#keys = [undefined, undefined, undefined];

@@ -1,7 +1,7 @@
 import { Random } from "./numerics/random.ts";
 import { sum } from "./numerics/vectors.ts";
 
-export const SIMULATED_TYPES = ["T cell", "B cell", "NK cell", "Monocyte", "Dendritic cell"];
+const SIMULATED_TYPES = ["T cell", "B cell", "NK cell", "Monocyte", "Dendritic cell"];
 const GENE_COUNT = 4_000;
 const MARKERS_PER_TYPE = 60;
 const MITOCHONDRIAL_GENES = 13;

@@ -44,7 +44,7 @@ export interface Source {
 }
 
 /** A dataset's ranges, made once and shared by every source over it. */
-export class Imports {
+class Imports {
   /** @internal Set for a source that outlives the call that opened it. */
   access?: RemoteAccess;
   readonly #dataset: Dataset;

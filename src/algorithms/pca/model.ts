@@ -28,7 +28,7 @@ export interface PcaModel {
   readonly converged: boolean;
 }
 
-export function describePca({ components, varianceRatio, passes, residual, converged }: PcaModel): string {
+function describePca({ components, varianceRatio, passes, residual, converged }: PcaModel): string {
   const outcome = `${converged ? "converged" : "NOT converged"}: ${passes} pass${passes === 1 ? "" : "es"}, residual ${residual.toExponential(1)}`;
   return `${plural(components, "component")} explain ${formatShare(sum(varianceRatio))} of the variance (${outcome})`;
 }

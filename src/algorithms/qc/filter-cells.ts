@@ -93,7 +93,7 @@ function describeFailures({ bounds, failures }: FilterCellsModel): string {
   return bounds.map(({ flag, limit }, i) => `${flag}${limit} removes ${formatCount(failures[i])}`).join(", ");
 }
 
-export function describeFilter(model: FilterCellsModel): string {
+function describeFilter(model: FilterCellsModel): string {
   const kept = `kept ${formatCount(model.cellsKept)} of ${formatCount(model.cellsSeen)} cells`;
   return model.bounds.length > 0 ? `${kept} (${describeFailures(model)})` : kept;
 }

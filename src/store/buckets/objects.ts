@@ -10,7 +10,7 @@ import { withRetries } from "./retries.ts";
 import { type Attempt, hasStatus, isMissing, RequestFailure } from "./service.ts";
 import type { Services } from "./services.ts";
 
-export const PAGE_BYTES = 1 << 20;
+const PAGE_BYTES = 1 << 20;
 const MOST_PAGES_AHEAD = 16;
 /** Of the files met before these, only a hash of the pin is kept. */
 const MOST_OBJECTS = 32_768;

@@ -8,13 +8,13 @@ const UNDEFINED_ADDRESS = Buffer.alloc(8, 0xff);
 export const SUPERBLOCK_BYTES = 96;
 export const MOST_MESSAGE_BYTES = 65_528;
 
-export function uint(width: 1 | 2 | 4 | 8, ...values: readonly number[]): Buffer {
+function uint(width: 1 | 2 | 4 | 8, ...values: readonly number[]): Buffer {
   const bytes = Buffer.alloc(width * values.length);
   for (const [i, value] of values.entries()) bytes.writeUIntLE(value, i * width, Math.min(width, 6));
   return bytes;
 }
 
-export function padded(bytes: Uint8Array): Buffer {
+function padded(bytes: Uint8Array): Buffer {
   return Buffer.concat([bytes], Math.ceil(bytes.length / 8) * 8);
 }
 

@@ -54,7 +54,7 @@ function readColumn(column: TextColumn, rows: readonly (readonly string[])[]): C
 }
 
 /** What has been seen of one column, in fixed memory. */
-export class ColumnProfile {
+class ColumnProfile {
   readonly name: string;
   readonly field: number;
   /** The decimal marks that some of its numbers need. */

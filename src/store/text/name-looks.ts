@@ -7,7 +7,7 @@ export type Axis = "cells" | "genes";
 export const COLUMN_MARK = "obs.";
 
 /** In other people's tables, `obs.1` may name a cell. */
-export function isMarked(heading: string, isOwn: boolean): boolean {
+function isMarked(heading: string, isOwn: boolean): boolean {
   return isOwn ? /^obs\./i.test(heading) : /^obs\.\D/i.test(heading);
 }
 

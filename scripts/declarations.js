@@ -1,0 +1,27 @@
+// Emits the type declarations, and keeps only those that the package's entry point reaches.
+import { execFileSync } from "node:child_process";
+import { readdirSync, readFileSync, rmSync } from "node:fs";
+import { createRequire } from "node:module";
+import { dirname, join } from "node:path";
+
+const require = createRequire(import.meta.url);
+const manifest = require.resolve("typescript/package.json");
+const tsc = join(dirname(manifest), require(manifest).bin.tsc);
+
+function reachedFrom(entry) {
+  const reached = new Set([entry]);
+  for (const file of reached)
+    for (const [, module] of readFileSync(file, "utf8").matchAll(/"(\.[^"]*)\.ts"/g))
+      reached.add(join(dirname(file), `${module}.d.ts`));
+  return reached;
+}
+
+/** Types are checked by `npm run typecheck`. */
+export function buildDeclarations(root) {
+  const stdio = ["ignore", process.stderr, process.stderr];
+  execFileSync(process.execPath, [tsc, "--noCheck", "--emitDeclarationOnly"], { cwd: root, stdio });
+  const dist = join(root, "dist");
+  const needed = reachedFrom(join(dist, "index.d.ts"));
+  for (const name of readdirSync(dist, { recursive: true }))
+    if (/\.d\.c?ts$/.test(name) && !needed.has(join(dist, name))) rmSync(join(dist, name));
+}

@@ -15,13 +15,17 @@ import {
   verdict,
   workspace,
 } from "./harness.js";
+import { drawScale } from "./scale-plot.js";
+
+/** They take it about 14 GB. */
+const MOST_CELLS_FOR_SCANPY = 300_000;
 
 const text = (value) => ({ type: "string", default: value });
 const { values } = parseArgs({
   options: {
     cells: text("1300000"),
     "other-cells": text("1000000"),
-    jobs: text("run,project,sctransform,downsample,quantile"),
+    jobs: text("run,plot,project,sctransform,downsample,quantile"),
     keep: { type: "boolean" },
   },
 });
@@ -60,6 +64,18 @@ if (jobs.includes("run")) {
     `  read_lazy finds the drawn total of every gene and cell: ${stored.cells} cells, ${stored.nonZeros} non-zeros, ${stored.counts} counts`,
   );
   rmSync(store, { recursive: true });
+}
+
+if (jobs.includes("plot")) {
+  measurePython("scanpy_main_job.py", simulated(500));
+  const points = [10_000, 30_000, 100_000, MOST_CELLS_FOR_SCANPY, cells].flatMap((count) => {
+    const input = count === cells ? whole : firstCells(count);
+    const costs = { cellbrook: measureCellbrook("scale.zarr", "run", input, "--clip", "none") };
+    if (count <= MOST_CELLS_FOR_SCANPY) costs.scanpy = measurePython("scanpy_main_job.py", input);
+    return Object.entries(costs).map(([tool, cost]) => ({ ...cost, tool, cells: count }));
+  });
+  for (const point of points) console.log(`${point.tool}, ${point.cells} cells: ${describeCost(point)}`);
+  drawScale(points);
 }
 
 const OTHER_JOBS = {

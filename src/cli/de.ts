@@ -36,7 +36,7 @@ function showTest(result: DeResult): Shown {
     `  ${fields.map((field, i) => (i < names.length - 3 ? field.padEnd(widths[i]) : field.padStart(widths[i]))).join("  ")}`;
   const left = filtered > 0 ? `, of which ${formatCount(filtered)} filtered out` : "";
   const lines = [
-    `Wrote ${output}: ${plural(cells, "cell")} × ${plural(features, "feature")}${left}`,
+    `Wrote ${output}: ${plural(cells, "cell")} × ${plural(features, "feature")}${left}; results.tsv has every test`,
     ...comparisons.flatMap(({ name, tested, significant, top }) => {
       const failed = features - filtered - tested;
       const untested = failed > 0 ? `; ${formatCount(failed)} could not be tested` : "";

@@ -27,7 +27,7 @@ export function inputFlags(command: Command): Command {
 }
 
 export function allowLoggedFlag(command: Command): Command {
-  return command.option("--allow-logged", "accept values that look already logged");
+  return command.option("--allow-logged", "accept values that look already logged or normalized");
 }
 
 export function countFlags(command: Command): Command {

@@ -26,7 +26,7 @@ import { defineGenomicCommands } from "./genomic-flags.ts";
 import { layoutFlags } from "./layout-flags.ts";
 import { METHOD_FLAGS, modelFlags, normalizeFlags } from "./method-flags.ts";
 import { defineTmmCommand } from "./tmm-flags.ts";
-import { repeated } from "./values.ts";
+import { commaList } from "./values.ts";
 
 /** The general flags that would have no effect on a command. */
 const UNUSED_FLAGS: Record<string, readonly string[]> = {
@@ -85,8 +85,13 @@ export function program(signal: AbortSignal): Command {
     const path = parent ? [parent.name(), name] : [name];
     const command = (parent ?? root).command(name).description(description);
     addFlags(command.showHelpAfterError(`See cellbrook ${path.join(" ")} --help.`));
+    // The parser would report a missing flag before the misspelling of it.
+    const required = command.options.filter(({ mandatory }) => mandatory);
+    for (const option of required) option.makeOptionMandatory(false);
     generalFlags(command, UNUSED_FLAGS[path.join(" ")]).action(async () => {
       const flags = givenFlags(command);
+      const missing = required.find((option) => !(option.attributeName() in flags));
+      if (missing) command.error(`error: required option '${missing.flags}' not specified`);
       refuseSwallowedInputs(command, flags);
       const { perform } = await import("./actions.ts");
       await perform(path, command.args, flags, signal);
@@ -107,7 +112,7 @@ export function program(signal: AbortSignal): Command {
       .argument("[input...]", INPUTS)
       .optionsGroup("Reference:")
       .requiredOption("--onto <store>", "the store whose models to apply")
-      .option("--transfer <column>", "predict this column of the store, and score outliers; may be repeated", repeated)
+      .option("--transfer <columns>", "predict these columns of the store, and score outliers", commaList)
       .option(...POOR_MATCH);
     cellFilterFlags(countFlags(outputFlags(command)), "Cell filters (default: those of the store):");
   });
@@ -171,5 +176,9 @@ export function program(signal: AbortSignal): Command {
   define("demo", "simulate two small samples, analyse one, label the other by it, and write a report", (command) =>
     command.optionsGroup("Output:").option("-o, --output <folder>", "the folder to make (default: cellbrook-demo)"),
   );
+  for (const parent of root.commands.filter(({ commands }) => commands.length > 0)) {
+    const methods = parent.commands.map((method) => method.name()).join(", ");
+    parent.showHelpAfterError(`The method comes first, and is one of ${methods}.`);
+  }
   return root.helpCommand("help [command]", "show the help of a command");
 }

@@ -37,9 +37,12 @@ const MODEL_TITLES: Record<string, string> = {
   glmPca: "GLM-PCA",
 };
 
-function summarize(models: readonly Model[]): string[] {
+function summarize(models: readonly Model[], ...more: (readonly [string, string])[]): string[] {
   const shown = models.filter(({ kind }) => kind in MODEL_TITLES);
-  return table(shown.map((model) => [MODEL_TITLES[model.kind], registry.transform(model.kind).describe(model)]));
+  return table([
+    ...shown.map((model) => [MODEL_TITLES[model.kind], registry.transform(model.kind).describe(model)] as const),
+    ...more,
+  ]);
 }
 
 export function showNormalization({ analysis, ...result }: NormalizeResult): Shown {
@@ -75,7 +78,8 @@ function modelFigures(models: readonly Model[]) {
 }
 
 export function showRun({ analysis: { models }, ...result }: RunResult): Shown {
-  return { lines: [wrote(result), ...summarize(models)], json: { ...result, ...modelFigures(models) } };
+  const counts = ["X", result.nonZeros > 0 ? "the raw counts of all genes, those filtered out too" : ""] as const;
+  return { lines: [wrote(result), ...summarize(models, counts)], json: { ...result, ...modelFigures(models) } };
 }
 
 export function showAppend({ analysis, ...result }: AppendResult): Shown {
@@ -111,16 +115,27 @@ export function showEmbedding(result: EmbedResult): Shown {
   return { lines: [lead, ...facts], json: result };
 }
 
+const MOST_LABELS_SHOWN = 20;
+
+function labelRows(labels: RunProjectionResult["labels"]): [string, string][] {
+  return [...new Set(labels.map(({ column }) => column))].flatMap((column) => {
+    const lines = labels
+      .filter((each) => each.column === column)
+      .map(
+        ({ label, cells, outlierScore }) =>
+          `${label}: ${plural(cells, "cell")}, mean outlier score ${outlierScore.toFixed(1)}`,
+      );
+    const more = lines.splice(MOST_LABELS_SHOWN).length;
+    if (more > 0) lines.push(`and ${formatCount(more)} more`);
+    return lines.map((line, i): [string, string] => [i === 0 ? `predicted_${column}` : "", line]);
+  });
+}
+
 export function showProjection(result: RunProjectionResult): Shown {
-  const { cells, cellsRead, matches } = result;
+  const { cells, cellsRead, matches, labels } = result;
   const genes = matches.map((match) => ["Genes", `${match.input}: ${describeMatch(match)}`] as const);
-  return {
-    lines: [
-      wrote(result),
-      ...table([["Cells", `kept ${formatCount(cells)} of ${formatCount(cellsRead)} cells`], ...genes]),
-    ],
-    json: result,
-  };
+  const kept = `kept ${formatCount(cells)} of ${formatCount(cellsRead)} cells`;
+  return { lines: [wrote(result), ...table([["Cells", kept], ...genes, ...labelRows(labels)])], json: result };
 }
 
 export function showConversion(result: StoreResult): Shown {

@@ -1,5 +1,6 @@
 import type { Model } from "../algorithms/index.ts";
 import { type GeneTable, invertMap, positionsWhere } from "../stream/genes.ts";
+import { knownOptions } from "../stream/option-names.ts";
 import type { Pipeline, Step } from "../stream/pipeline.ts";
 import { withRemoteAccess } from "./remote-access.ts";
 import { type ExecutionOptions, type LoggedSession, withSession } from "./session.ts";
@@ -40,6 +41,7 @@ export function analysisOf({ chain }: ChainSource, pipeline: Pipeline): Analysis
 
 /** Fits the steps in order, each on what the earlier ones leave. */
 export async function fit(source: Source, steps: readonly Step[], options: ExecutionOptions = {}): Promise<Analysis> {
+  knownOptions(options);
   const start = ChainSource.from(source);
   const work = async (session: LoggedSession) => {
     const pipeline = await start.pipeline(session);

@@ -11,6 +11,7 @@ import { dataError, plural, usageError } from "../stream/errors.ts";
 import type { GeneTable } from "../stream/genes.ts";
 import type { Join } from "../stream/join.ts";
 import type { NamedInput } from "../stream/merged-columns.ts";
+import { knownOptions } from "../stream/option-names.ts";
 import { checkChoice } from "../stream/options.ts";
 import { patiently } from "../stream/remote/context.ts";
 import { expectFiles } from "../stream/remote/reading.ts";
@@ -118,6 +119,7 @@ export async function openChain(inputs: Inputs, options: OpenOptions, joining: J
 
 /** Opens inputs as one source, reading only their names and shapes. Genes are aligned by id. */
 export async function open(inputs: Inputs, options: OpenOptions = {}): Promise<Source> {
+  knownOptions(options);
   const access = new RemoteAccess(options);
   try {
     const source = await access.enter(inputs, options, openChain);

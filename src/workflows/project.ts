@@ -4,6 +4,7 @@ import type { Chain } from "../stream/chain.ts";
 import { isInternal } from "../stream/columns.ts";
 import type { AnyModel } from "../stream/contracts.ts";
 import { dataError } from "../stream/errors.ts";
+import { knownOptions } from "../stream/option-names.ts";
 import type { Analysis } from "./fit.ts";
 import { type GeneMatchReport, matchQuery, type QueryMatch } from "./matching.ts";
 import { registry } from "./registry.ts";
@@ -58,6 +59,7 @@ export function requireColumns(chain: Chain, model: AnyModel): AnyModel {
 
 /** The source as the models leave it. Nothing is read until its blocks are asked for. */
 export function project(source: Source, analysis: Analysis, options: ProjectOptions = {}): ProjectedSource {
+  knownOptions(options);
   const { chain, imports, notices } = ChainSource.from(source);
   const { ownModels, referenceModels, match } = planProjection(chain, analysis, options);
   const projected = [...ownModels, ...referenceModels].reduce(

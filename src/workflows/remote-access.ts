@@ -1,10 +1,12 @@
 // Gives a library call its way to buckets and web servers. Nothing is started until an address is used.
+
 import { tmpdir } from "node:os";
 import { resolve } from "node:path";
 import { MessageChannel, SHARE_ENV, Worker } from "node:worker_threads";
 import { AddressBook } from "../store/buckets/addresses.ts";
 import type { NewVisit } from "../store/buckets/gateway.ts";
 import { usageError } from "../stream/errors.ts";
+import { knownOptions } from "../stream/option-names.ts";
 import { currentVisit, type Detour, duringVisit, unlessCancelled, type Visit } from "../stream/remote/context.ts";
 import { Link, type LinkEnd, resultOf } from "../stream/remote/link.ts";
 
@@ -172,7 +174,7 @@ export async function withRemoteAccess<Given, Options extends CallOptions, Resul
   options: Options,
   work: (inputs: Given, options: Options) => Promise<Result>,
 ): Promise<Result> {
-  const access = new RemoteAccess(options);
+  const access = new RemoteAccess(knownOptions(options));
   try {
     return await access.enter(inputs, options, work);
   } finally {

@@ -52,9 +52,12 @@ export class Resources {
 
   constructor(threads: number | undefined, memory?: number, notice?: (message: string) => void) {
     checkNumber("threads", threads, { min: 1, max: 1024, whole: true });
-    checkNumber("memory", memory, { above: 0 });
-    if (memory !== undefined && memory < SMALLEST_BUDGET) {
-      throw usageError(`${optionName("memory")} must be at least ${asBudget(SMALLEST_BUDGET)}, not ${memory} bytes.`);
+    if (memory !== undefined && !(typeof memory === "number" && memory >= SMALLEST_BUDGET)) {
+      const given =
+        typeof memory === "number" ? `${Number((memory / MEGABYTE).toPrecision(3))}M` : JSON.stringify(memory);
+      throw usageError(
+        `${optionName("memory")} must be at least ${asBudget(SMALLEST_BUDGET)}, not ${given}; give the flag a size such as 2G, and the library a number of bytes.`,
+      );
     }
     this.#threads = threads ?? usableCores();
     this.#budget = memory ?? defaultBudget(this.#threads);

@@ -1,3 +1,4 @@
+import { observeLabels, type TransferredLabel } from "../algorithms/neighbours/label-tally.ts";
 import { geneMetrics, geneTotals } from "../algorithms/qc/gene-qc.ts";
 import { selectCells } from "../algorithms/subset/select-cells.ts";
 import type { Session } from "../stream/contracts.ts";
@@ -27,6 +28,8 @@ export interface RunProjectionOptions extends OutputOptions, ProjectOptions, Sto
 
 export interface RunProjectionResult extends StoreResult {
   readonly matches: readonly GeneMatchReport[];
+  /** For each column of `transfer`, the labels that were given, the most common first. */
+  readonly labels: readonly TransferredLabel[];
 }
 
 /** A merge has made zeros of the genes that a sample did not list, and they now pass for measured. */
@@ -43,10 +46,14 @@ async function warnOfMergedInputs({ inputs }: Dataset, session: Session): Promis
 async function writeProjection(inputs: Inputs, options: RunProjectionOptions): Promise<RunProjectionResult> {
   const { onto } = options;
   const selection = selectCells(options);
-  const labels = [options.transfer ?? []].flat();
-  if (labels.length > 0 && typeof onto !== "string")
+  const columns = [options.transfer ?? []].flat();
+  if (columns.length > 0 && typeof onto !== "string")
     throw usageError("transfer takes its labels from the reference's cells; give a store as onto.");
-  const fill: OutputJob<Pick<RunProjectionResult, "matches">>["fill"] = async ({ source, output, session }) => {
+  const fill: OutputJob<Pick<RunProjectionResult, "matches" | "labels">>["fill"] = async ({
+    source,
+    output,
+    session,
+  }) => {
     const { analysis, history } =
       typeof onto === "string" ? await requireStoredAnalysis(onto) : { analysis: onto, history: [] };
     const { dataset } = source.chain;
@@ -58,13 +65,15 @@ async function writeProjection(inputs: Inputs, options: RunProjectionOptions): P
     }
     for (const notice of plan.match.notices) session.notice(notice);
     await warnOfMergedInputs(dataset, session);
-    const transfer = labels.length > 0 ? [await transferFrom(onto as string, analysis, labels, session)] : [];
+    const transfer = columns.length > 0 ? [await transferFrom(onto as string, analysis, columns, session)] : [];
     const pipeline = await source.pipeline(session);
     const geneQc = stepWithoutPass("geneQc", () =>
       pipeline.observe(geneTotals, null, (totals) => pipeline.annotateGenes(geneMetrics(totals), source.chain.end)),
     );
+    const labels: TransferredLabel[] = [];
     const applying = stepWithoutPass("project", () => {
       for (const model of [...plan.referenceModels, ...transfer]) pipeline.add(requireColumns(pipeline.chain, model));
+      for (const model of transfer) observeLabels(pipeline, model, labels);
     });
     const writesResult = holdsResult(history);
     await pipeline.fit([
@@ -88,7 +97,7 @@ async function writeProjection(inputs: Inputs, options: RunProjectionOptions): P
           alignments.map(({ map }) => map),
         )
       : analysedGeneData(pipeline, analysis, places, entries);
-    return { data, extra: { matches: reports } };
+    return { data, extra: { matches: reports, labels } };
   };
   return writeOutput(inputs, options, {
     command: "project",

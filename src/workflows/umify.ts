@@ -7,6 +7,7 @@ import { coveredGenes, describeCoverage, type UmifyModel, type UmifyTable } from
 import { trainTable } from "../algorithms/umify/train.ts";
 import { openDestination, publish } from "../store/output/destination.ts";
 import { plural } from "../stream/errors.ts";
+import { knownOptions } from "../stream/option-names.ts";
 import { checkChoice } from "../stream/options.ts";
 import { inSequence, type Step } from "../stream/pipeline.ts";
 import { patiently, requireVisit } from "../stream/remote/context.ts";
@@ -80,6 +81,7 @@ export function umifySteps({ umifyTable = SHIPPED_TABLE, outOfRange = "refuse" }
 
 /** Turns read counts into UMI-like counts, by each value's rank within its cell. */
 export function umify(options: UmifyOptions = {}): Step {
+  knownOptions(options);
   const { filter, draw } = umifySteps(options);
   return inSequence("umify", [filter, draw]);
 }

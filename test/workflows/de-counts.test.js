@@ -38,7 +38,7 @@ describe.each(["poisson-tweedie", "zinb"])("%s", (method) => {
   test("rounds fractions aloud, and refuses logged values", async () => {
     const asTheyAre = method === "zinb" ? { sizeFactors: "none" } : { depthCorrection: "none" };
     const result = await runDe(method, withGenes({ half: () => 40.5 }), asTheyAre);
-    expect([rowOf(result, "half").mean, result.notices[0]]).toEqual([
+    expect([rowOf(result, "half").mean, result.notices.join()]).toEqual([
       40,
       expect.stringMatching(/fractions are rounded/),
     ]);

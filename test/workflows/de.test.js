@@ -260,6 +260,6 @@ test("the command joins annotations, takes a pair with a comma in a name, and pr
   const { status, stdout, stderr } = cellbrook(["de", "wilcoxon", writeMatrixMarket(matrix), ...flags, ...rest]);
   expect(status, stderr).toBe(0);
   expect(stdout).toMatch(
-    /120 cells × 40 features\n\nB against T, naive: \d+ of 40 significant\n +feature +log2fc +pval +qval\n( +g\d+( +\S+){3}\n){2}$/,
+    /120 cells × 40 features; results.tsv has every test\n\nB against T, naive: \d+ of 40 significant\n +feature +log2fc +pval +qval\n( +g\d+( +\S+){3}\n){2}$/,
   );
 });

@@ -26,8 +26,8 @@ async function graphOf(path, name) {
 
 async function projectOnto(onto, input, options) {
   const output = temporaryPath("query.zarr");
-  const { notices } = await runProjection(input, { ...inThread, onto, output, ...options });
-  return { output, notices };
+  const { notices, labels } = await runProjection(input, { ...inThread, onto, output, ...options });
+  return { output, notices, labels };
 }
 
 /** The ten nearest reference cells, with their shares of the weight. */
@@ -203,7 +203,7 @@ describe("transfer", () => {
 
   test.each(KINDS)("from %s is a weighted vote of the ten nearest labelled cells", async (kind) => {
     const store = await atlasOf(kind, labelled(first), { counts: false });
-    const { output, notices } = await projectOnto(store, second, {
+    const { output, notices, labels } = await projectOnto(store, second, {
       transfer: ["Type", "some", "cluster"],
       blockSize: 700,
     });
@@ -228,6 +228,12 @@ describe("transfer", () => {
         1e-5,
       );
     }
+    expect(labels.reduce((sum, { cells }) => sum + cells, 0)).toBe(3 * query.scores.length);
+    for (const { column, label, cells, outlierScore } of labels) {
+      const own = query.columns.outlier_score.filter((_, cell) => query.columns[`predicted_${column}`][cell] === label);
+      expectClose([cells, outlierScore], [own.length, own.reduce((a, b) => a + b) / own.length], 1e-6);
+    }
+    expect(notices.join()).not.toMatch(/unlike the reference/);
     expect(query.schemas.find(({ name }) => name === "predicted_cluster").levels).toEqual(["8", "9", "10", "11"]);
     expect(notices.join()).toMatch(/no "some", and do not vote/);
   });

@@ -1,6 +1,7 @@
 import type { Reducer } from "../../stream/contracts.ts";
 import { dataError, formatCount, plural, usageError } from "../../stream/errors.ts";
 import { type GeneTable, invertMap, withoutVersion } from "../../stream/genes.ts";
+import { knownOptions } from "../../stream/option-names.ts";
 import { checkNumber, optionName } from "../../stream/options.ts";
 import { inSequence, type Pipeline, type Step } from "../../stream/pipeline.ts";
 import { requireCurrentQc } from "../qc/cell-qc.ts";
@@ -123,6 +124,7 @@ export function downsampleSteps(options: DownsampleOptions): { filter: Step; dra
 
 /** Draws each cell's counts without replacement. The draws follow from the seed and the cell's sample and barcode. */
 export function downsample(options: DownsampleOptions = {}): Step {
+  knownOptions(options);
   const { filter, draw } = downsampleSteps(options);
   return inSequence("downsample", [filter, draw]);
 }

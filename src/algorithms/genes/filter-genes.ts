@@ -1,5 +1,6 @@
 import { dataError, plural } from "../../stream/errors.ts";
 import { positionsWhere } from "../../stream/genes.ts";
+import { knownOptions } from "../../stream/option-names.ts";
 import { checkNumber } from "../../stream/options.ts";
 import type { Pipeline, Step } from "../../stream/pipeline.ts";
 import { requireCounts } from "../qc/check-counts.ts";
@@ -39,7 +40,8 @@ export function selectFeatureTypes(featureTypes?: readonly string[]): Step {
 }
 
 /** Drops rare genes and other feature types, judged on the cells that reach it. Records what `geneQc` records. */
-export function filterGenes({ minCells = 0, minCounts = 0, featureTypes }: FilterGenesOptions): Step {
+export function filterGenes(options: FilterGenesOptions): Step {
+  const { minCells = 0, minCounts = 0, featureTypes } = knownOptions(options);
   checkNumber("minCells", minCells, { min: 0 });
   checkNumber("minGeneCounts", minCounts, { min: 0 });
   return {

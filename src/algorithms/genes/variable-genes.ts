@@ -1,4 +1,5 @@
 import { dataError, formatCount, usageError } from "../../stream/errors.ts";
+import { knownOptions } from "../../stream/option-names.ts";
 import { checkChoice, checkNumber, optionName } from "../../stream/options.ts";
 import type { Pipeline, Step } from "../../stream/pipeline.ts";
 import { requireCounts } from "../qc/check-counts.ts";
@@ -48,6 +49,7 @@ async function choose(
 
 /** Keeps the genes that vary most, and records the flavour's gene columns. */
 export function variableGenes(options: VariableGenesOptions = {}): Step {
+  knownOptions(options);
   const { count = 2000, flavor, dispersion } = options;
   if (count !== "auto") checkNumber("genes", count, { min: 1, whole: true });
   checkChoice("geneFlavor", flavor, GENE_FLAVORS);

@@ -1,4 +1,5 @@
 import { dataError, formatCount, plural } from "../../stream/errors.ts";
+import { knownOptions } from "../../stream/option-names.ts";
 import { checkChoice, checkNumber } from "../../stream/options.ts";
 import type { Pipeline, Step } from "../../stream/pipeline.ts";
 import { requireWholeCounts } from "../qc/whole-counts.ts";
@@ -77,6 +78,7 @@ function remarkOnFit({ session }: Pipeline, { converged, iterations, penalty, si
 
 /** Poisson GLM-PCA of whole counts. Blocks gain the embedding "X_glmpca". */
 export function glmPca(options: GlmPcaOptions = {}): Step {
+  knownOptions(options);
   const { components = 50, cellOffsets = "fixed", geneIntercepts = "fitted", penalty = 1 } = options;
   const { start = "svd", fitCells = 20_000, tolerance = 1e-6, maxIterations = 300 } = options;
   checkNumber("components", components, { min: 1, max: 200, whole: true });

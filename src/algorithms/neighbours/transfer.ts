@@ -37,10 +37,10 @@ export interface TransferModel extends Yardsticks {
   readonly labels: readonly Labels[];
 }
 
-const OUTLIER_SCORE = "outlier_score";
+export const OUTLIER_SCORE = "outlier_score";
 const TRIAL_CELLS = 2_000;
 
-const namesFor = ({ name }: ColumnSchema) => [`predicted_${name}`, `predicted_${name}_confidence`];
+export const namesFor = ({ name }: ColumnSchema) => [`predicted_${name}`, `predicted_${name}_confidence`];
 
 /** Each query's mean squared distance from its neighbours, past the first `skipped`. Strong components count for more, since the weak ones are mostly noise. */
 function gapsOf(

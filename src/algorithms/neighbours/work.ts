@@ -1,6 +1,11 @@
 import type { Work } from "../../stream/contracts.ts";
+import { labelTally } from "./label-tally.ts";
 import { layoutTransform } from "./placement.ts";
 import { searchJob } from "./search.ts";
 import { transferTransform } from "./transfer.ts";
 
-export const neighboursWork: Work = { transforms: [layoutTransform, transferTransform], jobs: [searchJob] };
+export const neighboursWork: Work = {
+  transforms: [layoutTransform, transferTransform],
+  taps: [labelTally],
+  jobs: [searchJob],
+};

@@ -6,6 +6,7 @@ import type { Reducer, Transform } from "../../stream/contracts.ts";
 import { dataError, usageError } from "../../stream/errors.ts";
 import { CellFault } from "../../stream/faults.ts";
 import { withFile } from "../../stream/files.ts";
+import { knownOptions } from "../../stream/option-names.ts";
 import { checkNumber, optionName } from "../../stream/options.ts";
 import type { Pipeline, Step } from "../../stream/pipeline.ts";
 import { fileMedian } from "../numerics/file-median.ts";
@@ -103,7 +104,8 @@ async function medianTotal(pipeline: Pipeline): Promise<number> {
 }
 
 /** Evens out sequencing depth. Empty cells stay zero. */
-export function normalizeDepth({ targetSum, sizeFactors }: NormalizeDepthOptions = {}): Step {
+export function normalizeDepth(options: NormalizeDepthOptions = {}): Step {
+  const { targetSum, sizeFactors } = knownOptions(options);
   if (targetSum !== "median") checkNumber("targetSum", targetSum, { above: 0 });
   if (targetSum !== undefined && sizeFactors !== undefined) {
     throw usageError(`Give either ${optionName("targetSum")} or ${optionName("sizeFactors")}, not both.`);

@@ -3,6 +3,7 @@ import type { Arena } from "../../kernels/memory.ts";
 import type { WorkBlock } from "../../stream/block.ts";
 import type { Transform } from "../../stream/contracts.ts";
 import { geneFactorMapper, perTerm } from "../../stream/dense-terms.ts";
+import { knownOptions } from "../../stream/option-names.ts";
 import { checkNumber } from "../../stream/options.ts";
 import type { Step } from "../../stream/pipeline.ts";
 import { measureGenes } from "../numerics/gene-moments.ts";
@@ -93,7 +94,8 @@ export const scaleTransform: Transform<ScaleModel> = {
 };
 
 /** Centres, scales and clips each gene. The result stays sparse plus low rank. Records `mean` and `std`. */
-export function scale({ center = true, unitVariance = true, clip }: ScaleOptions = {}): Step {
+export function scale(options: ScaleOptions = {}): Step {
+  const { center = true, unitVariance = true, clip } = knownOptions(options);
   checkNumber("clip", clip, { above: 0 });
   return {
     name: "scale",

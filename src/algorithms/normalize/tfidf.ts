@@ -1,6 +1,7 @@
 import { kernels } from "../../kernels/index.ts";
 import { gatherRows } from "../../stream/block.ts";
 import type { Transform } from "../../stream/contracts.ts";
+import { knownOptions } from "../../stream/option-names.ts";
 import type { Step } from "../../stream/pipeline.ts";
 import { vectorSchema } from "../numerics/schemas.ts";
 import { columnOf } from "../numerics/vectors.ts";
@@ -34,7 +35,8 @@ export const weighGenesTransform: Transform<WeighGenesModel> = {
 };
 
 /** ln(1 + targetSum · idf · count / the cell's total), with idf = cells / the gene's total. Records `idf`. */
-export function tfidf({ targetSum }: TfidfOptions = {}): Step {
+export function tfidf(options: TfidfOptions = {}): Step {
+  const { targetSum } = knownOptions(options);
   const evenOut = normalizeDepth({ targetSum });
   return {
     name: "tfidf",

@@ -1,6 +1,7 @@
 import { Arena } from "../../kernels/memory.ts";
 import type { MemoryNeed } from "../../stream/contracts.ts";
 import { dataError, plural, usageError } from "../../stream/errors.ts";
+import { knownOptions } from "../../stream/option-names.ts";
 import { checkChoice, checkNumber } from "../../stream/options.ts";
 import type { Pipeline, Step } from "../../stream/pipeline.ts";
 import { type KrylovResult, krylovBytes, leadingEigenpairs } from "../numerics/krylov.ts";
@@ -116,6 +117,7 @@ async function fitPca(pipeline: Pipeline, options: PcaOptions, arena: Arena): Pr
 
 /** Principal components by randomized block Krylov iteration. Blocks gain the embedding "X_pca". */
 export function pca(options: PcaOptions = {}): Step {
+  knownOptions(options);
   checkNumber("components", options.components, { min: 1, max: 1_000, whole: true });
   checkChoice("pcaOperator", options.operator, ["auto", "gram", "passes"]);
   checkNumber("tolerance", options.tolerance, { above: 0 });

@@ -4,6 +4,7 @@ import type { WorkBlock } from "../../stream/block.ts";
 import type { Transform } from "../../stream/contracts.ts";
 import { plural } from "../../stream/errors.ts";
 import { type GeneTable, positionsWhere } from "../../stream/genes.ts";
+import { knownOptions } from "../../stream/option-names.ts";
 import type { Pipeline, Step } from "../../stream/pipeline.ts";
 import { positionsSchema } from "../numerics/schemas.ts";
 import { columnOf } from "../numerics/vectors.ts";
@@ -124,7 +125,8 @@ export const cellQcTransform: Transform<CellQcModel> = {
 };
 
 /** Adds the cell columns `total_counts`, `n_genes_by_counts` and one `pct_counts_NAME` for each gene set. */
-export function cellQc({ geneSets = {}, featureTypes }: CellQcOptions = {}): Step {
+export function cellQc(options: CellQcOptions = {}): Step {
+  const { geneSets = {}, featureTypes } = knownOptions(options);
   for (const [name, set] of Object.entries(geneSets)) checkGeneSet(name, set);
   return {
     name: "cellQc",

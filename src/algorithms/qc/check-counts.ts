@@ -4,6 +4,7 @@ import type { Transform } from "../../stream/contracts.ts";
 import { dataError } from "../../stream/errors.ts";
 import { adviseCounts, CellFault } from "../../stream/faults.ts";
 import type { InputCells } from "../../stream/input.ts";
+import { knownOptions } from "../../stream/option-names.ts";
 import type { Pipeline, Step } from "../../stream/pipeline.ts";
 import { type ValueSummary, valueSummaries } from "../../stream/value-summary.ts";
 
@@ -54,7 +55,7 @@ async function loggedError(input: InputCells): Promise<Error> {
 /** Has the next pass tell, for each input, whether its values look logged. */
 export function observeLogged(
   pipeline: Pipeline,
-  judge: (input: InputCells, isLogged: boolean) => void | Promise<void>,
+  judge: (input: InputCells, isLogged: boolean, isWhole: boolean) => void | Promise<void>,
 ): void {
   const summaries = new Map<number, ValueSummary>();
   pipeline.attach({
@@ -64,7 +65,7 @@ export function observeLogged(
     receive: (partial) => void valueSummaries.merge(summaries, partial),
     async done() {
       for (const [input, summary] of summaries)
-        await judge(pipeline.chain.dataset.inputs[input].cells, looksLogged(summary));
+        await judge(pipeline.chain.dataset.inputs[input].cells, looksLogged(summary), summary.isWhole);
     },
   });
 }
@@ -87,15 +88,20 @@ export function findCheck(pipeline: Pipeline): CheckCountsModel | undefined {
 }
 
 /** Refuses NaN, infinity, negative values and logged data. Steps that need counts add this by themselves. */
-export function checkCounts({ allowLogged = false }: CheckCountsOptions = {}): Step {
+export function checkCounts(options: CheckCountsOptions = {}): Step {
+  const { allowLogged = false } = knownOptions(options);
   return {
     name: "checkCounts",
     makesPasses: false,
     fit(pipeline) {
       const model: CheckCountsModel = { kind: "checkCounts", allowNegative: false, isLogged: false };
       pipeline.add(model);
-      observeLogged(pipeline, async (input, isLogged) => {
+      observeLogged(pipeline, async (input, isLogged, isWhole) => {
         if (isLogged && !allowLogged) throw await loggedError(input);
+        if (!isWhole && !allowLogged)
+          pipeline.session.notice(
+            `${input.label} holds fractions, which are taken as counts; if they are normalized values, give the raw counts.`,
+          );
         model.isLogged ||= isLogged;
       });
     },

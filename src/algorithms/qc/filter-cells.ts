@@ -2,6 +2,7 @@ import { keepCells, type WorkBlock } from "../../stream/block.ts";
 import type { Reducer, Transform } from "../../stream/contracts.ts";
 import { dataError, formatCount, listNames, usageError } from "../../stream/errors.ts";
 import { positionsWhere } from "../../stream/genes.ts";
+import { knownOptions } from "../../stream/option-names.ts";
 import { checkNumber } from "../../stream/options.ts";
 import type { Pipeline, Step } from "../../stream/pipeline.ts";
 import { type CellQcModel, cellQc } from "./cell-qc.ts";
@@ -132,7 +133,7 @@ function checkGeneSetBounds(pipeline: Pipeline, bounds: readonly Bound[]): void 
       );
     if (set.members.length > 0) continue;
     pipeline.session.notice(
-      `${pipeline.label}: ${flag}${limit} has no effect, since no gene is in the set "${set.name}"; define the set with --gene-set.`,
+      `Warning: ${pipeline.label}: ${flag}${limit} has no effect, since no gene is in the set "${set.name}"; define the set with --gene-set.`,
     );
   }
 }
@@ -163,6 +164,7 @@ export function addCellFilter(
 
 /** Drops cells by their QC metrics, which it adds with their defaults if no `cellQc` came before. */
 export function filterCells(options: FilterCellsOptions): Step {
+  knownOptions(options);
   const bounds = boundsOf(options);
   return {
     name: "filterCells",

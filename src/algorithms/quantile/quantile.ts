@@ -1,4 +1,5 @@
 import { dataError, formatCount, usageError } from "../../stream/errors.ts";
+import { knownOptions } from "../../stream/option-names.ts";
 import { checkChoice, optionName } from "../../stream/options.ts";
 import type { Pipeline, Step } from "../../stream/pipeline.ts";
 import { requireFinite } from "../qc/check-counts.ts";
@@ -39,7 +40,8 @@ async function fitByGene(pipeline: Pipeline, given?: Float64Array) {
 }
 
 /** Exact quantile normalization, with ties averaged, as qnorm's. The result stays sparse plus rank one. */
-export function quantileNormalize({ axis = "cells", target }: QuantileNormalizeOptions = {}): Step {
+export function quantileNormalize(options: QuantileNormalizeOptions = {}): Step {
+  const { axis = "cells", target } = knownOptions(options);
   checkChoice("axis", axis, ["cells", "genes"]);
   const given = target && Float64Array.from(target).sort();
   if (given && !given.every(Number.isFinite))

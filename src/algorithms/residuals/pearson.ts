@@ -1,3 +1,4 @@
+import { knownOptions } from "../../stream/option-names.ts";
 import { checkNumber } from "../../stream/options.ts";
 import type { Step } from "../../stream/pipeline.ts";
 import { columnOf, sum } from "../numerics/vectors.ts";
@@ -14,7 +15,8 @@ export interface PearsonResidualsOptions {
 }
 
 /** Analytic Pearson residuals, as scanpy's. Records `residual_mean` and `residual_variance`. */
-export function pearsonResiduals({ theta = 100, clip }: PearsonResidualsOptions = {}): Step {
+export function pearsonResiduals(options: PearsonResidualsOptions = {}): Step {
+  const { theta = 100, clip } = knownOptions(options);
   if (theta !== Infinity) checkNumber("theta", theta, { above: 0 });
   checkClip(clip);
   return {

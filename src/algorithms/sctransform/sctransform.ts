@@ -1,5 +1,6 @@
 import { discard, largeBuffers } from "../../stream/buffers.ts";
 import { dataError, formatCount, plural } from "../../stream/errors.ts";
+import { knownOptions } from "../../stream/option-names.ts";
 import { checkChoice, checkNumber, optionName } from "../../stream/options.ts";
 import type { Pipeline, Step } from "../../stream/pipeline.ts";
 import { keepGenes } from "../genes/select-genes.ts";
@@ -129,7 +130,8 @@ function settleParameters(pipeline: Pipeline, flavor: Flavor, { genes, raw }: Aw
  * Pearson residuals of a regularized negative binomial, as R's `sctransform::vst`, fitted on all genes and all cells.
  * Records the gene columns `sct_*`, `residual_mean` and `residual_variance`.
  */
-export function sctransform({ flavor = "v2", minCells = 5, clip }: SctransformOptions = {}): Step {
+export function sctransform(options: SctransformOptions = {}): Step {
+  const { flavor = "v2", minCells = 5, clip } = knownOptions(options);
   checkChoice("sctFlavor", flavor, ["v1", "v2"]);
   checkNumber("minCells", minCells, { min: 1, whole: true });
   checkClip(clip);

@@ -1,5 +1,6 @@
 import { IS_LISTED } from "../../stream/columns.ts";
 import { dataError, formatCount, usageError } from "../../stream/errors.ts";
+import { knownOptions } from "../../stream/option-names.ts";
 import { checkNumber, optionName } from "../../stream/options.ts";
 import type { Pipeline, Step } from "../../stream/pipeline.ts";
 import { bindCondition, type Condition, parseCondition } from "./conditions.ts";
@@ -57,7 +58,8 @@ function addCondition(pipeline: Pipeline, condition: Condition): void {
 }
 
 /** Keeps the cells that meet conditions on their columns, or a seeded draw of them. */
-export function selectCells({ where = [], share, maxPerGroup, groupBy }: SelectCellsOptions): Step {
+export function selectCells(options: SelectCellsOptions): Step {
+  const { where = [], share, maxPerGroup, groupBy } = knownOptions(options);
   const conditions = [where].flat().map(parseCondition);
   checkNumber("share", share, { above: 0, max: 1 });
   checkNumber("maxPerGroup", maxPerGroup, { min: 1, whole: true });

@@ -1,6 +1,7 @@
 import type { Reducer } from "../../stream/contracts.ts";
 import { dataError, plural, usageError } from "../../stream/errors.ts";
 import { positionsWhere } from "../../stream/genes.ts";
+import { knownOptions } from "../../stream/option-names.ts";
 import { checkNumber, optionName } from "../../stream/options.ts";
 import type { Pipeline, Step } from "../../stream/pipeline.ts";
 import { keepGenes } from "../genes/select-genes.ts";
@@ -77,6 +78,7 @@ export function cpmFilter(options: FilterByCpmOptions): CpmFilter {
 
 /** Drops genes with few counts per million, as tweeDEseq's `filterCounts` does. */
 export function filterByCpm(options: FilterByCpmOptions = {}): Step {
+  knownOptions(options);
   const filter = cpmFilter(options);
   return {
     name: "filterByCpm",

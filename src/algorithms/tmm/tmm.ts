@@ -1,4 +1,5 @@
 import { dataError, formatCount, plural } from "../../stream/errors.ts";
+import { knownOptions } from "../../stream/option-names.ts";
 import { checkChoice, checkNumber } from "../../stream/options.ts";
 import type { Pipeline, Step } from "../../stream/pipeline.ts";
 import { requireUnchanged } from "../qc/whole-counts.ts";
@@ -43,7 +44,8 @@ async function estimateDispersions(fit: DispersionFit, cells: number, isCommon: 
  * Turns counts into the whole pseudo-counts that they would be at one effective size, by TMM factors and quantile
  * matching. Adds the cell column `tmm_factor`, and records the gene column `tmm_dispersion`.
  */
-export function tmm({ group, dispersion = "genewise" }: TmmOptions = {}): Step {
+export function tmm(options: TmmOptions = {}): Step {
+  const { group, dispersion = "genewise" } = knownOptions(options);
   if (typeof dispersion === "number") checkNumber("dispersion", dispersion, { min: 0, max: 1e4 });
   else checkChoice("dispersion", dispersion, ["genewise", "common"]);
   return {

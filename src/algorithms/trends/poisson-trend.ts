@@ -1,4 +1,5 @@
 import { usageError } from "../../stream/errors.ts";
+import { knownOptions } from "../../stream/option-names.ts";
 import { extrapolate, interpolate } from "../numerics/interpolation.ts";
 import { loadNormalTail } from "../numerics/p-values.ts";
 import { sum } from "../numerics/vectors.ts";
@@ -67,6 +68,7 @@ function checkValue(what: string, value: number, allowsZero: boolean): void {
 
 /** The variance that counting noise alone gives to log2(count / size factor + pseudocount): scran's fitTrendPoisson, without simulation. */
 export async function poissonTrend(options: PoissonTrendOptions): Promise<PoissonTrend> {
+  knownOptions(options);
   const { dispersion = 0, pseudocount = 1 } = options;
   checkValue("a dispersion", dispersion, true);
   checkValue("a pseudocount", pseudocount, false);

@@ -1,4 +1,5 @@
 import { usageError } from "../../stream/errors.ts";
+import { knownOptions } from "../../stream/option-names.ts";
 import { weightedLowess } from "../numerics/lowess.ts";
 import { weightedMedian } from "../numerics/quantiles.ts";
 import { curveAt, refineCurve, startingCurve } from "./curve.ts";
@@ -48,13 +49,14 @@ function roughTrend(x: Float64Array, y: Float64Array, weights: Float64Array, par
 }
 
 /** The trend through the variances of genes, as scran's fitTrendVar fits it. */
-export function varianceTrend({
-  means,
-  variances,
-  densityWeights: isWeighted = true,
-  parametric = true,
-  lowess = true,
-}: VarianceTrendOptions): VarianceTrend {
+export function varianceTrend(options: VarianceTrendOptions): VarianceTrend {
+  const {
+    means,
+    variances,
+    densityWeights: isWeighted = true,
+    parametric = true,
+    lowess = true,
+  } = knownOptions(options);
   if (means.length !== variances.length)
     throw usageError(
       `There are ${means.length} means and ${variances.length} variances; give one of each for every gene.`,

@@ -140,7 +140,7 @@ export async function openStoreForChange(path: string): Promise<Required<Destina
     await patiently(() => requirePath(path));
     throw new CellbrookError(
       "data",
-      `${path}: it is not a Zarr or Arrow store as cellbrook wrote it; give the store first, or make one of this with \`cellbrook convert\`, which keeps any models.`,
+      `${path}: it is not a Zarr or Arrow store as cellbrook wrote it; only those can be changed. Name such a store before any inputs, or make one with \`cellbrook convert FILE -o NAME.zarr\`, which keeps any models.`,
     );
   }
   if (!isRemote(path)) return openInPlace(path, existing);
@@ -149,8 +149,10 @@ export async function openStoreForChange(path: string): Promise<Required<Destina
 
 /** Refuses at once an output that may not be written. */
 export async function openDestination(path: string, rules: OutputRules): Promise<Destination> {
-  if (path === "") throw new CellbrookError("usage", "The output path is empty; give one with -o.");
+  if (path === "") throw new CellbrookError("usage", "The output path is empty; give one as output (-o).");
   const { inputs, overwrite, kind, ownFiles } = rules;
+  if (ownFiles && /\.(csv|tsv|txt|bed|html|h5ad|png)$/i.test(path))
+    throw new CellbrookError("usage", `${path}: this output is a folder of files; give it a name without that ending.`);
   if (isRemote(path)) return openBucket({ address: path, overwrite, kind, ownFiles }, inputs);
   const { target, neighbourhood, id, outerLock } = placeOf(path);
   checkApart(path, target, inputs);

@@ -151,7 +151,11 @@ export function wideHead(table: Table, cellsIn: ReadOptions["cellsIn"]): WideHea
   const { nameField, firstValue, valueCount } = placing;
   if (rows.length === 0 || valueCount === 0) {
     const start = excerpt(table.header.fields.slice(0, 9).join(" "));
-    throw dataError(path, `it is text, but has no rows of names and numbers (it starts with ${start})`, KNOWN_FORMATS);
+    throw dataError(
+      path,
+      `it is text, but has no rows of names and numbers (it starts with ${start})`,
+      `${KNOWN_FORMATS}; labels go to --annotations`,
+    );
   }
   if (header && !isOwn) checkHeader(path, header, firstValue, valueCount);
 

@@ -1,4 +1,5 @@
 // The three parts of deconvolution, for an embedding that the caller holds.
+
 import { join } from "node:path";
 import { measureSpread } from "../../algorithms/deconvolution/dual-pass.ts";
 import {
@@ -20,6 +21,7 @@ import { gatherWeights } from "../../algorithms/deconvolution/weights.ts";
 import { sum } from "../../algorithms/numerics/vectors.ts";
 import type { Session } from "../../stream/contracts.ts";
 import { dataError, formatCount, plural } from "../../stream/errors.ts";
+import { knownOptions } from "../../stream/option-names.ts";
 import { checkNumber } from "../../stream/options.ts";
 import { type ExecutionOptions, withSession } from "../session.ts";
 
@@ -113,6 +115,7 @@ export async function deconvolutionWeights(
   moments: Rows,
   options: DeconvolutionWeightsOptions = {},
 ): Promise<SampleWeights[]> {
+  knownOptions(options);
   const settings = weightSettings(options);
   checkRows("embedding", embedding, embedding[0]?.length);
   checkRows("moments", moments, embedding[0].length);
@@ -136,6 +139,7 @@ export async function deconvolutionSizeFactors(
   totals: ArrayLike<number>,
   options: DeconvolutionSizeFactorsOptions = {},
 ): Promise<Float64Array> {
+  knownOptions(options);
   const { batches = new Uint8Array(embedding.length), penalty } = options;
   checkNumber("penalty", penalty, { min: 0 });
   checkRows("embedding", embedding, embedding[0]?.length);

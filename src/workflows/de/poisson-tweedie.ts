@@ -106,7 +106,10 @@ export const poissonTweedieMethod: DeMethod<PoissonTweedieOptions> = {
     return {
       compares: "pair",
       takesCovariates: false,
-      checks: [checkCounts(options), ...(depthCorrection === "tmm" ? [] : roundingAloud())],
+      checks: [
+        checkCounts({ allowLogged: options.allowLogged }),
+        ...(depthCorrection === "tmm" ? [] : roundingAloud()),
+      ],
       reads: typeof shape === "string" ? [shape] : [],
       run: (study) => testGenes(study, options, filter),
     };

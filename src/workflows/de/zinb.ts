@@ -112,7 +112,7 @@ export const zinbMethod: DeMethod<ZinbOptions> = {
       takesCovariates: true,
       factors: options.spikeCounts === undefined ? [] : ["barcode"],
       numbers: ZINB_COLUMNS.flatMap((name) => options[name] ?? []),
-      checks: [checkCounts(options), ...roundingAloud()],
+      checks: [checkCounts({ allowLogged: options.allowLogged }), ...roundingAloud()],
       reads: [options.spikeIns, options.spikeCounts].filter((given) => typeof given === "string"),
       run: (study, session) => testGenes(study, session, options),
     };

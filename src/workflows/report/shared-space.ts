@@ -29,6 +29,11 @@ export function sharedEmbeddings(reference: Subject, query: Subject, notice: (me
       `its models are not those of ${reference.path}, so its cells lie in another space`,
       remedy,
     );
+  const isProjected = ({ lineage }: Subject) => lineage[0]?.command === "project";
+  if (isProjected(reference) && query.lineage[0]?.command === "run")
+    notice(
+      `Warning: ${reference.name} is a projection, but is shown as the reference; to show it as the query, name it last.`,
+    );
   const isChecked = reference.analysis !== undefined && query.analysis !== undefined;
   const shared = [...widths.keys()].filter(
     (name) =>

@@ -1,6 +1,7 @@
 // The library's fit of one sample, and its test of the shape.
 
 import { formatCount, usageError } from "../../../stream/errors.ts";
+import { knownOptions } from "../../../stream/option-names.ts";
 import { loadSpecial } from "../../numerics/special.ts";
 import { HistogramBuilder } from "../count-histogram.ts";
 import { checkShape, LARGEST_COUNT, type PoissonTweedie, requireValue } from "./distribution.ts";
@@ -75,8 +76,9 @@ function otherForms({ mean, dispersion, shape: a }: PoissonTweedie) {
 /** Fits a Poisson-Tweedie distribution to counts by maximum likelihood. NaN and null are left out. */
 export async function fitPoissonTweedie(
   values: ArrayLike<number | null>,
-  { weights, shape: given, maxCount = 20_000, level = 0.95 }: FitPoissonTweedieOptions = {},
+  options: FitPoissonTweedieOptions = {},
 ): Promise<PoissonTweedieFit> {
+  const { weights, shape: given, maxCount = 20_000, level = 0.95 } = knownOptions(options);
   if (given !== undefined) checkShape(given);
   const rule = `a number from 0 to ${formatCount(LARGEST_COUNT)}`;
   requireValue("maxCount", maxCount, rule, (value) => value >= 0 && value <= LARGEST_COUNT);

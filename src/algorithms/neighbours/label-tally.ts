@@ -1,0 +1,63 @@
+// How many new cells got each label, and how unlike the reference they are.
+import type { Reducer } from "../../stream/contracts.ts";
+import { listNames } from "../../stream/errors.ts";
+import type { Pipeline } from "../../stream/pipeline.ts";
+import { namesFor, OUTLIER_SCORE, type TransferModel } from "./transfer.ts";
+
+export interface TransferredLabel {
+  /** The reference's column. */
+  readonly column: string;
+  readonly label: string;
+  readonly cells: number;
+  /** The mean `outlier_score` of those cells. */
+  readonly outlierScore: number;
+}
+
+/** By label: the cells, and the sum of their scores. */
+type Tally = Map<string, [number, number]>;
+
+/** Known types from another run or chemistry came to about 2. */
+const SUSPECT_SCORE = 4;
+
+function addTo(tally: Tally, label: string, cells: number, scores: number): void {
+  const [cellsBefore, scoresBefore] = tally.get(label) ?? [0, 0];
+  tally.set(label, [cellsBefore + cells, scoresBefore + scores]);
+}
+
+export const labelTally: Reducer<string, Tally> = {
+  name: "labelTally",
+  needs: (column) => [column, OUTLIER_SCORE],
+  ignoresValues: () => true,
+  start(column) {
+    const tally: Tally = new Map();
+    return {
+      add({ columns }) {
+        const labels = columns.get(column) as readonly string[];
+        for (const [cell, score] of (columns.get(OUTLIER_SCORE) as Float64Array).entries())
+          addTo(tally, labels[cell], 1, score);
+      },
+      finish: () => tally,
+    };
+  },
+  merge(earlier, later) {
+    for (const [label, [cells, scores]] of later) addTo(earlier, label, cells, scores);
+    return earlier;
+  },
+};
+
+/** The next pass adds each column's labels to `found`, the most common first, and warns of doubtful ones. */
+export function observeLabels(pipeline: Pipeline, { labels }: TransferModel, found: TransferredLabel[]): void {
+  for (const { column } of labels) {
+    pipeline.observe(labelTally, namesFor(column)[0], (tally) => {
+      const own = [...tally]
+        .map(([label, [cells, scores]]) => ({ column: column.name, label, cells, outlierScore: scores / cells }))
+        .sort((a, b) => b.cells - a.cells);
+      found.push(...own);
+      const suspects = own.filter(({ outlierScore }) => outlierScore > SUSPECT_SCORE).map(({ label }) => label);
+      if (suspects.length > 0)
+        pipeline.session.notice(
+          `Warning: ${pipeline.label}: the cells given the ${column.name} ${listNames(suspects)} are unlike the reference's, with a mean outlier_score above ${SUSPECT_SCORE}; check their markers.`,
+        );
+    });
+  }
+}

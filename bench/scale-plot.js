@@ -4,6 +4,9 @@ import * as Plot from "@observablehq/plot";
 import { parseHTML } from "linkedom";
 
 const [WIDTH, HEIGHT] = [400, 270];
+const TITLE = "The main job's time and peak memory against the number of cells";
+const STYLE =
+  'color="#222" fill="currentColor" font-family="system-ui, sans-serif" font-size="12" text-anchor="middle"';
 const COLOURS = { domain: ["cellbrook", "scanpy"], range: ["#0072b2", "#d55e00"] };
 const PANELS = [
   { field: "seconds", label: "Seconds", ticks: [1, 3, 10, 30, 100, 300] },
@@ -20,7 +23,6 @@ function panel(points, { field, label, ticks }, place) {
     marginRight: 70,
     marginBottom: 40,
     marginLeft: 55,
-    style: { fontSize: "12px", color: "#222" },
     x: { type: "log", label: "Cells", labelArrow: false, ticks: [1e4, 1e5, 1e6], tickFormat: ",", grid: true },
     y: { type: "log", label, labelArrow: false, ticks, domain: [ticks[0], ticks.at(-1)], tickFormat: ",", grid: true },
     color: COLOURS,
@@ -29,7 +31,7 @@ function panel(points, { field, label, ticks }, place) {
       Plot.text(points, Plot.selectLast({ ...position, fill: "tool", text: "tool", textAnchor: "start", dx: 8 })),
     ],
   });
-  return `<g transform="translate(${place * WIDTH})">${svg.outerHTML.replace(/<style>.*?<\/style>/s, "")}</g>`;
+  return `<g transform="translate(${place * WIDTH})">${svg.innerHTML.replace(/<style>.*?<\/style>/s, "")}</g>`;
 }
 
 /** Each point has `tool`, `cells`, `seconds` and `megabytes`. */
@@ -38,6 +40,6 @@ export function drawScale(points) {
   const size = `width="${WIDTH * panels.length}" height="${HEIGHT}"`;
   writeFileSync(
     new URL("../docs/scale.svg", import.meta.url),
-    `<svg xmlns="http://www.w3.org/2000/svg" ${size}><rect ${size} fill="#fff"/>${panels.join("")}</svg>\n`,
+    `<svg xmlns="http://www.w3.org/2000/svg" ${size} ${STYLE}><title>${TITLE}</title><rect ${size} fill="#fff"/>${panels.join("")}</svg>\n`,
   );
 }

@@ -4,7 +4,8 @@ import { registry } from "zarrita";
 import { bytesOf, withArena } from "../../src/kernels/memory.ts";
 import { bloscDecodedSize, decodeBlosc, encodeBlosc } from "../../src/store/codecs/blosc.ts";
 import { checksumOf } from "../../src/store/codecs/crc32c.ts";
-import { decodeStrings, encodeStrings } from "../../src/store/codecs/strings.ts";
+import { decodeStrings } from "../../src/store/codecs/strings.ts";
+import { encodeStrings } from "../support/trees.js";
 
 /** c-blosc, built for WebAssembly. */
 const Blosc = await registry.get("blosc")();

@@ -3,7 +3,7 @@ import { Zip, ZipDeflate, ZipPassThrough } from "fflate";
 import { expect } from "vitest";
 import { Random } from "../../src/algorithms/numerics/random.ts";
 import { CellbrookError } from "../../src/index.ts";
-import { encodeStrings } from "../../src/store/codecs/strings.ts";
+import { StringEncoder } from "../../src/store/codecs/strings.ts";
 import { temporaryPath } from "./files.js";
 import { range, toCsr } from "./matrices.js";
 
@@ -109,4 +109,10 @@ export function unlessRefused(work) {
     if (!(error instanceof CellbrookError)) throw error;
     expect(error.message).toMatch(/^[^\n]+\.$/);
   });
+}
+
+export function encodeStrings(strings) {
+  const encoder = new StringEncoder();
+  encoder.add(strings);
+  return encoder.chunk(strings.length);
 }

@@ -4,17 +4,51 @@ import { isUtf8 } from "node:buffer";
 
 const malformed = () => new Error("its strings are malformed");
 
-export function encodeStrings(strings: readonly string[]): Uint8Array {
-  let size = 4 + 4 * strings.length;
-  for (let i = 0; i < strings.length; i++) if (strings[i] !== "") size += Buffer.byteLength(strings[i]);
-  const bytes = Buffer.alloc(size);
-  let at = bytes.writeUInt32LE(strings.length);
-  for (let i = 0; i < strings.length; i++) {
-    const length = strings[i] === "" ? 0 : bytes.write(strings[i], at + 4);
-    if (length > 0) bytes.writeUInt32LE(length, at);
-    at += 4 + length;
+/** Holds strings as their bytes, since many long-lived strings would swell the heap. */
+export class StringEncoder {
+  #bytes = Buffer.alloc(1024);
+  /** The first four bytes are for the number of strings. */
+  #end = 4;
+
+  #makeRoom(more: number): void {
+    if (this.#end + more <= this.#bytes.length) return;
+    const larger = Buffer.alloc(Math.max(this.#end + more, 2 * this.#bytes.length));
+    this.#bytes.copy(larger, 0, 0, this.#end);
+    this.#bytes = larger;
   }
-  return bytes;
+
+  add(strings: readonly string[]): void {
+    for (const string of strings) {
+      this.#makeRoom(4 + 3 * string.length);
+      const length = string === "" ? 0 : this.#bytes.write(string, this.#end + 4);
+      this.#end = this.#bytes.writeUInt32LE(length, this.#end) + length;
+    }
+  }
+
+  /** Takes what another's `run` gave. */
+  addRun(run: Uint8Array): void {
+    this.#makeRoom(run.length);
+    this.#bytes.set(run, this.#end);
+    this.#end += run.length;
+  }
+
+  addEmpty(count: number): void {
+    this.addRun(new Uint8Array(4 * count));
+  }
+
+  /** The lengths and bytes so far. Like `chunk`, it is valid until the next change. */
+  run(): Uint8Array {
+    return this.#bytes.subarray(4, this.#end);
+  }
+
+  chunk(count: number): Uint8Array {
+    this.#bytes.writeUInt32LE(count);
+    return this.#bytes.subarray(0, this.#end);
+  }
+
+  clear(): void {
+    this.#end = 4;
+  }
 }
 
 export function decodeStrings(encoded: Uint8Array): string[] {

@@ -8,7 +8,7 @@ import { withFile } from "../../stream/files.ts";
 import type { Elements, StoredType } from "../arrays/tree-writer.ts";
 import { encodeBlosc } from "../codecs/blosc.ts";
 import { appendChecksum } from "../codecs/crc32c.ts";
-import { encodeStrings } from "../codecs/strings.ts";
+import { StringEncoder } from "../codecs/strings.ts";
 import { type ChunkKeys, chunkName } from "./format.ts";
 
 export interface ArrayLayout {
@@ -25,7 +25,8 @@ export interface ArrayLayout {
 /** Part of a chunk, in the type in which it is held. */
 export interface Piece {
   readonly start: number;
-  readonly elements: Uint8Array | readonly string[];
+  readonly count: number;
+  readonly elements: Uint8Array;
 }
 
 const HELD_AS = {
@@ -56,9 +57,8 @@ export type ChunkSink = (layout: ArrayLayout, index: number, bytes: Uint8Array) 
 const stageChunk: ChunkSink = (layout, index, bytes) =>
   withFile(join(layout.staging, keyOfChunk(layout, index)), "w", (file) => file.write(bytes));
 
-/** Numbers must lie in kernel memory. */
-function encodeChunk({ type }: ArrayLayout, elements: Uint8Array | readonly string[], arena: Arena): Uint8Array {
-  const bytes = elements instanceof Uint8Array ? elements : arena.copyBytes(encodeStrings(elements));
+/** The bytes must lie in kernel memory. */
+function encodeChunk({ type }: ArrayLayout, bytes: Uint8Array, arena: Arena): Uint8Array {
   const { frame, length } = encodeBlosc(bytes, heldWidth(type), storedWidth(type), arena);
   return appendChecksum(frame, length);
 }
@@ -87,10 +87,10 @@ export class ChunkWriter {
   /** The keys of the chunks written so far. */
   readonly written: string[] = [];
   readonly #layout: ArrayLayout;
-  readonly #buffer: Uint8Array | string[];
+  readonly #buffer: Uint8Array | StringEncoder;
   readonly #width: number;
   readonly #sink: ChunkSink;
-  /** The buffer holds the elements from `#start` up to `#position`, at their places in the chunk. */
+  /** The buffer holds the elements from `#start` up to `#position`, numbers at their places in the chunk. */
   #start: number;
   #position: number;
 
@@ -98,8 +98,7 @@ export class ChunkWriter {
     this.#sink = sink;
     this.#layout = layout;
     this.#width = heldWidth(layout.type);
-    this.#buffer =
-      layout.type === "string" ? new Array<string>(layout.chunkLength) : arena.bytes(layout.chunkLength * this.#width);
+    this.#buffer = layout.type === "string" ? new StringEncoder() : arena.bytes(layout.chunkLength * this.#width);
     this.#start = this.#position = position;
   }
 
@@ -111,7 +110,7 @@ export class ChunkWriter {
     const { type, chunkLength } = this.#layout;
     for (let done = 0; done < values.length; ) {
       const count = Math.min(values.length - done, chunkLength - (this.#position % chunkLength));
-      if (type === "string") this.#copy(values.slice(done, done + count) as string[]);
+      if (type === "string") (this.#buffer as StringEncoder).add(values.slice(done, done + count) as string[]);
       else
         convertInto(
           (this.#buffer as Uint8Array).subarray(this.#offset),
@@ -124,16 +123,16 @@ export class ChunkWriter {
   }
 
   /** Takes another writer's ragged end. They must come in order. */
-  place({ start, elements }: Piece): void {
-    if (start !== this.#position) this.#start = this.#position = start;
-    this.#copy(elements);
-    this.#advance(elements.length / this.#width);
+  place({ start, count, elements }: Piece): void {
+    if (start !== this.#position) this.#restartAt(start);
+    if (this.#buffer instanceof StringEncoder) this.#buffer.addRun(elements);
+    else copyInto(this.#buffer.subarray(this.#offset), elements);
+    this.#advance(count);
   }
 
-  #copy(elements: Piece["elements"]): void {
-    const offset = this.#offset;
-    if (this.#buffer instanceof Uint8Array) copyInto(this.#buffer.subarray(offset), elements as Uint8Array);
-    else for (let i = 0; i < elements.length; i++) this.#buffer[offset + i] = elements[i] as string;
+  #restartAt(position: number): void {
+    this.#start = this.#position = position;
+    if (this.#buffer instanceof StringEncoder) this.#buffer.clear();
   }
 
   #advance(count: number): void {
@@ -145,21 +144,23 @@ export class ChunkWriter {
   }
 
   #write(): void {
-    const index = this.#start / this.#layout.chunkLength;
-    withArena((arena) => this.#sink(this.#layout, index, encodeChunk(this.#layout, this.#buffer, arena)));
-    this.written.push(keyOfChunk(this.#layout, index));
-    this.#start = this.#position;
+    const [layout, buffer] = [this.#layout, this.#buffer];
+    const index = this.#start / layout.chunkLength;
+    withArena((arena) => {
+      const bytes = buffer instanceof StringEncoder ? arena.copyBytes(buffer.chunk(layout.chunkLength)) : buffer;
+      this.#sink(layout, index, encodeChunk(layout, bytes, arena));
+    });
+    this.written.push(keyOfChunk(layout, index));
+    this.#restartAt(this.#position);
   }
 
   /** Makes a piece of what is in the buffer. */
   handOn(): void {
-    const from = (this.#start % this.#layout.chunkLength) * this.#width;
-    const to = from + (this.#position - this.#start) * this.#width;
-    const elements = Array.isArray(this.#buffer)
-      ? this.#buffer.slice(from, to)
-      : copyInto(new Uint8Array(to - from), this.#buffer.subarray(from, to));
-    if (elements.length > 0) this.pieces.push({ start: this.#start, elements });
-    this.#start = this.#position;
+    const [start, count, buffer] = [this.#start, this.#position - this.#start, this.#buffer];
+    const from = (start % this.#layout.chunkLength) * this.#width;
+    const held = buffer instanceof StringEncoder ? buffer.run() : buffer.subarray(from, from + count * this.#width);
+    if (count > 0) this.pieces.push({ start, count, elements: copyInto(new Uint8Array(held.length), held) });
+    this.#restartAt(this.#position);
   }
 
   /** Pads and writes the array's last chunk. */
@@ -169,7 +170,7 @@ export class ChunkWriter {
     }
     if (this.#start === this.#position) return;
     if (this.#buffer instanceof Uint8Array) this.#buffer.fill(0, this.#offset);
-    else this.#buffer.fill("", this.#offset);
+    else this.#buffer.addEmpty(this.#layout.chunkLength - this.#offset);
     this.#write();
   }
 }

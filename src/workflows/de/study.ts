@@ -62,7 +62,7 @@ export function remarkOnDropped({ label, session }: Pipeline, before: StudyCells
 }
 
 /** What the plots take beyond a worker, which has ended by then. */
-const DRAWING_BYTES = 50 * 2 ** 20;
+const DRAWING_BYTES = 80 * 2 ** 20;
 
 /** What the frame knew before it dropped the cells that have a group but lack another value. */
 export interface BeforeDropping {

@@ -5,7 +5,7 @@ import { join } from "node:path";
 import { expect, test } from "vitest";
 import { describeProgress } from "../../src/cli/progress.ts";
 import { bytes } from "../../src/cli/values.ts";
-import { info, loadAnalysis } from "../../src/index.ts";
+import { info, loadAnalysis, run } from "../../src/index.ts";
 import { cellbrook, command } from "../support/cli.js";
 import { afterDemo } from "../support/examples.js";
 import { temporaryFolder, temporaryPath, writeFile } from "../support/files.js";
@@ -161,4 +161,13 @@ test("sizes and progress are spelled for people", () => {
   expect(describeProgress({ done: 2500, total: 10_000, unit: "cells" }, 2)).toBe(
     "25% of 10,000 cells, 1,250 cells/s, 6 s left",
   );
+});
+
+test("fractions get a note, and a filter on a gene set without genes a warning", async () => {
+  const { counts, ...matrix } = simulate({ depth: 2 });
+  const scaled = { ...matrix, counts: counts.map((row) => row.map((count) => 40.5 * count)) };
+  const options = { output: temporaryPath("a.zarr"), minGenes: 10, components: 4, threads: 1 };
+  const { notices } = await run(scaled, { ...options, geneSets: { none: { prefixes: ["?"] } }, maxPct: { none: 5 } });
+  expect(notices).toContainEqual(expect.stringMatching(/holds fractions/));
+  expect(notices).toContainEqual(expect.stringMatching(/^Warning: .* no gene is in the set "none"/));
 });

@@ -87,29 +87,33 @@ export function findCheck(pipeline: Pipeline): CheckCountsModel | undefined {
   return pipeline.chain.models.findLast((model): model is CheckCountsModel => model.kind === "checkCounts");
 }
 
+function addCheck(pipeline: Pipeline, allowLogged: boolean, onFractions?: (input: InputCells) => void): void {
+  const model: CheckCountsModel = { kind: "checkCounts", allowNegative: false, isLogged: false };
+  pipeline.add(model);
+  observeLogged(pipeline, async (input, isLogged, isWhole) => {
+    if (isLogged && !allowLogged) throw await loggedError(input);
+    if (!isWhole && !allowLogged) onFractions?.(input);
+    model.isLogged ||= isLogged;
+  });
+}
+
 /** Refuses NaN, infinity, negative values and logged data. Steps that need counts add this by themselves. */
 export function checkCounts(options: CheckCountsOptions = {}): Step {
   const { allowLogged = false } = knownOptions(options);
   return {
     name: "checkCounts",
     makesPasses: false,
-    fit(pipeline) {
-      const model: CheckCountsModel = { kind: "checkCounts", allowNegative: false, isLogged: false };
-      pipeline.add(model);
-      observeLogged(pipeline, async (input, isLogged, isWhole) => {
-        if (isLogged && !allowLogged) throw await loggedError(input);
-        if (!isWhole && !allowLogged)
-          pipeline.session.notice(
-            `${input.label} holds fractions, which are taken as counts; if they are normalized values, give the raw counts.`,
-          );
-        model.isLogged ||= isLogged;
-      });
-    },
+    fit: (pipeline) =>
+      addCheck(pipeline, allowLogged, ({ label }) =>
+        pipeline.session.notice(
+          `${label} holds fractions; if it was normalized already, most methods need its raw counts.`,
+        ),
+      ),
   };
 }
 
 export function requireCounts(pipeline: Pipeline): void {
-  if (findCheck(pipeline)?.allowNegative !== false) checkCounts().fit(pipeline);
+  if (findCheck(pipeline)?.allowNegative !== false) addCheck(pipeline, false);
 }
 
 export function requireFinite(pipeline: Pipeline): void {

@@ -52,7 +52,7 @@ export class Resources {
 
   constructor(threads: number | undefined, memory?: number, notice?: (message: string) => void) {
     checkNumber("threads", threads, { min: 1, max: 1024, whole: true });
-    if (memory !== undefined && !(typeof memory === "number" && memory >= SMALLEST_BUDGET)) {
+    if (memory !== undefined && !(Number.isFinite(memory) && memory >= SMALLEST_BUDGET)) {
       const given =
         typeof memory === "number" ? `${Number((memory / MEGABYTE).toPrecision(3))}M` : JSON.stringify(memory);
       throw usageError(

@@ -38,8 +38,9 @@ describe.each(["poisson-tweedie", "zinb"])("%s", (method) => {
   test("rounds fractions aloud, and refuses logged values", async () => {
     const asTheyAre = method === "zinb" ? { sizeFactors: "none" } : { depthCorrection: "none" };
     const result = await runDe(method, withGenes({ half: () => 40.5 }), asTheyAre);
-    expect([rowOf(result, "half").mean, result.notices.join()]).toEqual([
+    expect([rowOf(result, "half").mean, ...result.notices.slice(0, 2)]).toEqual([
       40,
+      expect.stringMatching(/holds fractions/),
       expect.stringMatching(/fractions are rounded/),
     ]);
     await expectRefusal(

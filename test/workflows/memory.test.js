@@ -7,6 +7,7 @@ import { range } from "../support/matrices.js";
 const MEGABYTE = 2 ** 20;
 
 test("a small budget, large tasks, servers and what the driver holds each mean fewer threads", () => {
+  expect(new Resources(16, 512 * MEGABYTE).concurrency(0)).toBeLessThan(8);
   expect(new Resources(16, 8192 * MEGABYTE).concurrency(0)).toBe(16);
   const resources = new Resources(16, 1024 * MEGABYTE);
   const most = resources.concurrency(0);
@@ -18,6 +19,10 @@ test("a small budget, large tasks, servers and what the driver holds each mean f
   release();
   expect(resources.concurrency(0)).toBe(most);
 });
+
+test.each([Infinity, Number.NaN, "1G", 399 * MEGABYTE])("the budget %s is refused", (memory) =>
+  expect(() => new Resources(1, memory)).toThrow(/must be at least 400M/),
+);
 
 test("a refusal names a budget that is enough", () => {
   const attempt = (megabytes) => new Resources(4, megabytes * MEGABYTE).concurrency(700 * MEGABYTE);

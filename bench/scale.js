@@ -17,7 +17,7 @@ import {
 } from "./harness.js";
 import { drawScale } from "./scale-plot.js";
 
-/** They take it about 14 GB. */
+/** scanpy needs about 13 GB for these. */
 const MOST_CELLS_FOR_SCANPY = 300_000;
 
 const text = (value) => ({ type: "string", default: value });

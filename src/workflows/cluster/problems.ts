@@ -16,7 +16,7 @@ export function clusterError(address: string, { problem, detail: given = "", wor
     python: `a cluster needs Python, and ${detail} was not found; install it, or name it in CELLBROOK_PYTHON`,
     dask: `a cluster needs Dask, which Python cannot import (${detail}); pip install "dask[distributed]", or name a Python that has it in CELLBROOK_PYTHON`,
     bridge: `the Python process that speaks to Dask ended (${detail}); check that it is Python 3.10 or later, with the cluster's version of Dask`,
-    scheduler: `no Dask scheduler answers there (${detail?.replace(/^in <[^>]*>: /, "") || "timed out"}); start one with \`dask scheduler\`, or check the address`,
+    scheduler: `no Dask scheduler answers there (${detail.replace(/^in <[^>]*>: /, "") || "timed out"}); start one with \`dask scheduler\`, or check the address`,
     lost: "the Dask scheduler was lost; start it again, and repeat the command",
     node: `the worker ${worker} has no Node at ${detail}; ${ELSEWHERE} CELLBROOK_WORKER_NODE`,
     package: `the worker ${worker} has no cellbrook at ${detail}; ${ELSEWHERE} CELLBROOK_WORKER_PACKAGE`,

@@ -161,6 +161,7 @@ interface Kernels
     ends: U32,
     spans: U32,
   ): void;
+  addSquaredProduct(offsets: U32, cells: number, genes: U32, values: F64, matrix: F64, out: F64): void;
   multiplyPacked(packed: F64, size: number, matrix: F64, out: F64): void;
 
   dot(a: F64, b: F64, length: number): number;

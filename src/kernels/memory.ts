@@ -3,6 +3,8 @@ const PAGE_BYTES = 65536;
 const HEAP_START = 2 * PAGE_BYTES;
 /** Also the spare room after each allocation, which vector loads and stores may run into. */
 const ALIGNMENT = 64;
+/** `copyInto` takes longer to begin than `set`. */
+const FEWEST_BYTES_FOR_COPY = 4096;
 
 /** This thread's kernel memory. It is declared shared only because views of shared memory survive its growth. */
 export const memory = new WebAssembly.Memory({ initial: HEAP_START / PAGE_BYTES, maximum: 65536, shared: true });
@@ -88,9 +90,7 @@ export class Arena {
   }
 
   copyUint32(source: ArrayLike<number>): Uint32Array {
-    const copy = this.uint32(source.length);
-    copy.set(source);
-    return copy;
+    return convertInto(this.uint32(source.length), source);
   }
 
   copyFloat32(source: Float32Array): Float32Array {
@@ -98,9 +98,7 @@ export class Arena {
   }
 
   copyFloat64(source: ArrayLike<number>): Float64Array {
-    const copy = this.float64(source.length);
-    copy.set(source);
-    return copy;
+    return convertInto(this.float64(source.length), source);
   }
 
   /** Ends the life of every array handed out so far. The arena can be used again. */
@@ -124,6 +122,13 @@ export function withArena<T>(work: (arena: Arena) => T): T {
 export function copyInto<View extends ArrayBufferView>(target: View, source: ArrayBufferView): View {
   const length = source.byteLength;
   if (length > 0) Buffer.from(target.buffer, target.byteOffset, length).fill(bytesOf(source));
+  return target;
+}
+
+function convertInto<View extends Uint32Array | Float64Array>(target: View, source: ArrayLike<number>): View {
+  const isAlike = ArrayBuffer.isView(source) && source.constructor === target.constructor;
+  if (isAlike && target.byteLength >= FEWEST_BYTES_FOR_COPY) return copyInto(target, source);
+  target.set(source);
   return target;
 }
 

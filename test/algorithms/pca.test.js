@@ -4,6 +4,7 @@ import { symmetricEigen } from "../../src/algorithms/numerics/eigen.ts";
 import { leadingEigenpairs } from "../../src/algorithms/numerics/krylov.ts";
 import { termSums } from "../../src/algorithms/numerics/term-sums.ts";
 import { DenseCorrection } from "../../src/algorithms/pca/dense-correction.ts";
+import { gramMatrix } from "../../src/algorithms/pca/gram.ts";
 import { logTransform, normalizeDepth, pca, scale } from "../../src/index.ts";
 import { withArena } from "../../src/kernels/memory.ts";
 import { workBlock } from "../../src/stream/block.ts";
@@ -65,6 +66,36 @@ describe.each(["gram", "passes"])("with the %s operator", (operator) => {
     expect(model).toMatchObject({ converged: false, passes: operator === "gram" ? 1 : 3 });
     expect(notices.join()).toMatch(/did not converge/);
   });
+});
+
+test.each([
+  ["all", () => true, { factors: 60, hasTriangle: false }],
+  ["some", (cell) => cell % 3 === 0, { factors: 20, hasTriangle: true }],
+  ["no", () => false, { factors: 0, hasTriangle: true }],
+])("with %s blocks sparse enough to stay factors, components equal the dense SVD", async (_, isThin, parts) => {
+  const counts = range(60).map((cell) =>
+    range(70).map((gene) =>
+      isThin(cell) && (gene * gene + cell * gene + cell) % 11 > 0 ? 0 : 1 + ((gene * cell) % 13),
+    ),
+  );
+  const sum = withArena((arena) => {
+    const accumulator = gramMatrix.start(counts.length, arena, 70);
+    for (const row of counts) {
+      const genes = Uint32Array.from(range(70).filter((gene) => row[gene] > 0));
+      const values = Float64Array.from(genes, (gene) => row[gene]);
+      accumulator.add({ offsets: Uint32Array.of(0, genes.length), genes, values, cellCount: 1 });
+    }
+    return accumulator.finish();
+  });
+  expect({ factors: sum.factors.length, hasTriangle: sum.packed !== undefined }).toEqual(parts);
+
+  const { model } = await fitAndApply(fromCounts(counts), [pca({ components: 5 })], { blockSize: 1 });
+  const top = oracle.svd(oracle.scale(counts, { unitVariance: false })).slice(0, 5);
+  expectClose(
+    model.singularValues,
+    top.map(({ value }) => value),
+    1e-10,
+  );
 });
 
 test("more components than the data has are refused", async () => {

@@ -36,6 +36,23 @@ test("CRC-32C gives the check values of RFC 3720", () => {
   expect(crc(Buffer.from("123456789"))).toBe(0xe3069283);
 });
 
+test.each([
+  ["crc32c", 0x82f63b78],
+  ["crc32", 0xedb88320],
+])("%s of long inputs, cut anywhere, equals its definition bit by bit", (kind, polynomial) =>
+  fc.assert(
+    fc.property(fc.nat(), fc.integer({ min: 10_000, max: 60_000 }), fc.nat(20_000), (seed, length, cut) => {
+      const bytes = Uint8Array.from({ length }, (_, i) => Math.imul(i ^ seed, 0x9e3779b1 + i) >>> 13);
+      let expected = ~0;
+      for (const byte of bytes) {
+        expected ^= byte;
+        for (let bit = 0; bit < 8; bit++) expected = (expected >>> 1) ^ (expected & 1 ? polynomial : 0);
+      }
+      expect(checksumOf(bytes.subarray(cut), checksumOf(bytes.subarray(0, cut), 0, kind), kind)).toBe(~expected >>> 0);
+    }),
+  ),
+);
+
 test("c-blosc and our decoder read what we encode", () =>
   fc.assert(
     fc.asyncProperty(

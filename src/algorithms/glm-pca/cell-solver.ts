@@ -115,7 +115,10 @@ export class CellSolver {
   #judge(search: Search, slot: number): "rejected" | "moved" | "done" {
     const trial = this.side.row(this.#trials, slot);
     const objective = this.side.objective(trial, search.observed, this.means.sums[slot]);
-    if (search.length > 0 && !gainsEnough(search.objective, objective, search.length * search.slope)) {
+    if (
+      search.length > 0 &&
+      !gainsEnough(search.objective, objective, search.length * search.slope, this.means.sums[slot])
+    ) {
       search.length = shorter(search.length);
       search.isStale = true;
       if (search.length === 0) search.stepsLeft = 0;

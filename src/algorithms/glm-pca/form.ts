@@ -73,9 +73,9 @@ export function inFours(count: number): number {
   return Math.ceil(count / 4) * 4;
 }
 
-/** Armijo's rule, with room for rounding. `promised` is the slope times the step's length. */
-export function gainsEnough(before: number, after: number, promised: number): boolean {
-  return after >= before + 1e-3 * promised - 1e-13 * Math.abs(before);
+/** Armijo's rule, with room for rounding. `promised` is the slope times the step's length, and `means` is Σμ, which the objective may cancel. */
+export function gainsEnough(before: number, after: number, promised: number, means: number): boolean {
+  return after >= before + 1e-3 * promised - 1e-13 * (Math.abs(before) + means);
 }
 
 /** The next length to try, or 0 to give up. */

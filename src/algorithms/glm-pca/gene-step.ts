@@ -57,7 +57,7 @@ export async function stepGenes(
     for (const [i, search] of open.entries()) {
       for (let slot = i * tries; slot < (i + 1) * tries && search.length > 0; slot++) {
         const objective = side.objective(side.row(trials, slot), search.observed, means[slot]);
-        if (gainsEnough(search.objective, objective, search.length * search.slope)) {
+        if (gainsEnough(search.objective, objective, search.length * search.slope, means[slot])) {
           search.vector.set(side.row(trials, slot));
           [search.objective, search.length] = [objective, 0];
         } else search.length = shorter(search.length);

@@ -1,5 +1,5 @@
 import { kernels } from "../../kernels/index.ts";
-import { type Arena, withArena } from "../../kernels/memory.ts";
+import { type Arena, copyInto, withArena } from "../../kernels/memory.ts";
 import type { Random } from "./random.ts";
 
 /** A growing set of orthonormal vectors, in kernel memory. */
@@ -19,31 +19,36 @@ export class Basis {
     return this.#store.subarray(first * this.length, (first + count) * this.length);
   }
 
-  /** Element j·size + i is the product of basis vector i with the j-th of `others`. */
-  coordinates(others: Float64Array, arena: Arena, size = this.size): Float64Array {
-    const count = others.length / this.length;
+  /** Element j·(size − first) + i is the product of basis vector first + i with the j-th of `others`. */
+  coordinates(others: Float64Array, first: number, arena: Arena): Float64Array {
+    const [count, size] = [others.length / this.length, this.size - first];
     const products = arena.float64(size * count);
-    kernels.dotAll(this.#store, size, others, count, this.length, products);
+    kernels.dotAll(this.vectors(first, size), size, others, count, this.length, products);
     return products;
   }
 
-  /** Adds `count` vectors that span what is new in `candidates`. Random ones fill in for those that bring nothing. */
-  extend(count: number, candidates?: Float64Array): void {
+  /**
+   * Adds `count` vectors that span what is new in `candidates`. Random ones fill in for those that bring nothing.
+   * It is fastest if the candidates have only rounding errors along the vectors before `firstShared`.
+   */
+  extend(count: number, candidates?: Float64Array, firstShared = 0): void {
     const added = this.vectors(this.size, count);
     if (candidates) added.set(candidates.subarray(0, added.length));
     else added.fill(0);
     for (let i = 0; i < count; i++) this.#normalize(this.vectors(this.size + i, 1));
+    this.#orthogonalize(added, count, firstShared);
     // A vector that shrinks in a round has its rounding errors magnified, so rounds go on until none does.
-    while (this.#orthogonalize(added, count) < 0.7);
+    while (this.#orthogonalize(added, count, 0) < 0.7);
     this.size += count;
   }
 
-  /** Returns the smallest length that a vector kept. */
-  #orthogonalize(added: Float64Array, count: number): number {
-    const { length } = this;
-    withArena((arena) =>
-      kernels.addCombinations(added, count, this.#store, this.size, this.coordinates(added, arena), -1, length),
-    );
+  /** To each other and to the vectors from `first` on. Returns the smallest length that a vector kept. */
+  #orthogonalize(added: Float64Array, count: number, first: number): number {
+    const [length, size] = [this.length, this.size - first];
+    withArena((arena) => {
+      const weights = this.coordinates(added, first, arena);
+      kernels.addCombinations(added, count, this.vectors(first, size), size, weights, -1, length);
+    });
     let smallest = 1;
     for (let i = 0; i < count; i++) {
       const vector = this.vectors(this.size + i, 1);
@@ -73,7 +78,7 @@ export class Basis {
     withArena((arena) => {
       const combined = arena.zeros(count * this.length);
       kernels.addCombinations(combined, count, this.#store, size, arena.copyFloat64(weights), 1, this.length);
-      this.#store.set(combined);
+      copyInto(this.#store, combined);
     });
     this.#store.copyWithin(count * this.length, size * this.length, this.size * this.length);
     this.size += count - size;

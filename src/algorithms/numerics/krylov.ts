@@ -55,6 +55,14 @@ function worstResidual(
   return worst;
 }
 
+type Test = Pick<KrylovResult, "products" | "residual">;
+
+/** The product at which the residual reaches the tolerance, if it goes on falling as it did between two tests. */
+function likelyEnd(earlier: Test, later: Test, tolerance: number): number {
+  const rate = Math.log(earlier.residual / later.residual) / (later.products - earlier.products);
+  return rate > 0 ? later.products + Math.log(later.residual / tolerance) / rate : Infinity;
+}
+
 const fullSizeFor = (count: number, width: number) => count + Math.max(count, 128, 4 * width);
 
 /** The basis and its products, the result with a copy, and the projected problem. */
@@ -73,6 +81,10 @@ async function iterate(operator: Operator, width: number, options: KrylovOptions
   /** Basisᵀ · A · Basis, for the vectors multiplied so far. */
   const projected = new Float64Array(stride * stride);
   let multiplied = 0;
+  /** The next products have no part along the vectors before this one. */
+  let firstShared = 0;
+  let lastTest: Test = { products: 0, residual: Number.NaN };
+  let nextTest = Infinity;
   basis.extend(Math.min(width, operator.size));
 
   for (let products = 1; ; products++) {
@@ -81,17 +93,19 @@ async function iterate(operator: Operator, width: number, options: KrylovOptions
     const product = productStore.subarray(0, (multiplied - first) * operator.size);
     await operator.multiply(basis.vectors(first, multiplied - first), product);
     const newest = Math.min(multiplied - first, operator.size - multiplied);
-    basis.extend(newest, product);
+    basis.extend(newest, product, firstShared);
     withArena((temporary) => {
-      for (const [k, value] of basis.coordinates(product, temporary).entries()) {
-        const [i, j] = [k % basis.size, first + Math.floor(k / basis.size)];
+      const shared = basis.size - firstShared;
+      for (const [k, value] of basis.coordinates(product, firstShared, temporary).entries()) {
+        const [i, j] = [firstShared + (k % shared), first + Math.floor(k / shared)];
         projected[i * stride + j] = projected[j * stride + i] = value;
       }
     });
+    firstShared = first;
 
     const isFull = multiplied + newest > fullSize;
     const isLast = newest === 0 || products >= maxProducts;
-    if (multiplied < count || !(isFull || isLast || operator.isCostly)) continue;
+    if (multiplied < count || !(isFull || isLast || operator.isCostly || products >= nextTest)) continue;
     const ritz = symmetricEigen(projected, multiplied, stride);
     const residual = worstResidual(ritz, count, projected, stride, newest);
     if (residual <= tolerance || isLast) {
@@ -99,7 +113,10 @@ async function iterate(operator: Operator, width: number, options: KrylovOptions
       const vectors = basis.vectors(0, count).slice();
       return { values: ritz.values.slice(0, count), vectors, products, residual, converged: residual <= tolerance };
     }
+    nextTest = likelyEnd(lastTest, { products, residual }, tolerance);
+    lastTest = { products, residual };
     if (isFull) {
+      firstShared = 0;
       basis.recombine(multiplied, ritz.vectors.subarray(0, restartSize * multiplied));
       multiplied = restartSize;
       projected.fill(0);

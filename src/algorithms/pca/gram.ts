@@ -1,4 +1,4 @@
-// Sᵀ·S for the sparse part S of the blocks, as a packed lower triangle.
+// Sᵀ·S for the sparse part S of the blocks, as a packed lower triangle or as its factors.
 import { kernels } from "../../kernels/index.ts";
 import { type Arena, copyInto, withArena } from "../../kernels/memory.ts";
 import type { Rows } from "../../stream/block.ts";
@@ -106,10 +106,43 @@ class GramAccumulator implements Accumulator<Float64Array> {
   }
 }
 
-export const gramMatrix: Reducer<null, Float64Array> = {
+/** Sᵀ·S is the sum of both parts. */
+export interface GramSum {
+  readonly packed?: Float64Array;
+  /** Blocks of S itself. */
+  readonly factors: readonly Rows[];
+}
+
+/**
+ * Its setting is the number of cells. A block stays a factor if a whole matrix as sparse as it would have under half as
+ * many entries as the triangle, and so multiply faster. That also bounds the factors together.
+ */
+export const gramMatrix: Reducer<number, GramSum> = {
   name: "gramMatrix",
   cellsPerTask: (cellCount) => Math.min(50_000, Math.max(2_000, cellCount / 8)),
   bytes: (_, geneCount) => 3 * 8 * packedLength(geneCount),
-  start: (_, arena, geneCount) => new GramAccumulator(arena, geneCount),
-  merge: addInto,
+  start(allCells, arena, geneCount) {
+    const mostPerCell = packedLength(geneCount) / 2 / allCells - 1;
+    const factors: Rows[] = [];
+    let packed: GramAccumulator | undefined;
+    return {
+      add(block) {
+        const { offsets, genes, values, cellCount } = block;
+        if (values.length < mostPerCell * cellCount)
+          factors.push({ offsets: offsets.slice(), genes: genes.slice(), values: values.slice() });
+        else {
+          packed ??= new GramAccumulator(arena, geneCount);
+          packed.add(block);
+        }
+      },
+      finish: () => ({ packed: packed?.finish(), factors }),
+    };
+  },
+  merge: (earlier, later) => ({
+    packed:
+      earlier.packed && later.packed
+        ? addInto(earlier.packed, later.packed)
+        : (earlier.packed ?? later.packed?.slice()),
+    factors: [...earlier.factors, ...structuredClone(later.factors)],
+  }),
 };

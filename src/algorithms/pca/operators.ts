@@ -2,7 +2,7 @@
 import { setImmediate } from "node:timers/promises";
 import { kernels, paddedWidth } from "../../kernels/index.ts";
 import { type Arena, withArena } from "../../kernels/memory.ts";
-import { discard } from "../../stream/buffers.ts";
+import { discard, largeBuffers } from "../../stream/buffers.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
 import type { Operator } from "../numerics/krylov.ts";
 import { getColumns, setColumns } from "../numerics/vectors.ts";
@@ -15,9 +15,14 @@ export const BLOCK_WIDTHS = { gram: 4, passes: 16 };
 /** Sᵀ·S from a single pass, then multiplied in memory. */
 export async function gramOperator(pipeline: Pipeline, arena: Arena): Promise<Operator> {
   const size = pipeline.genes.ids.length;
-  const summed = await pipeline.reduce("Gram matrix", gramMatrix, null);
-  const packed = arena.copyFloat64(summed);
-  discard([summed.buffer]);
+  const sum = await pipeline.reduce("Gram matrix", gramMatrix, pipeline.chain.dataset.cellCount);
+  const packed = sum.packed && arena.copyFloat64(sum.packed);
+  const factors = sum.factors.map(({ offsets, genes, values }) => ({
+    offsets: arena.copyUint32(offsets),
+    genes: arena.copyUint32(genes),
+    values: arena.copyFloat64(values),
+  }));
+  discard(largeBuffers(sum));
   let done = 0;
   return {
     size,
@@ -31,7 +36,10 @@ export async function gramOperator(pipeline: Pipeline, arena: Arena): Promise<Op
         const product = temporary.float64(4 * size);
         for (let start = 0; start < vectors.length; start += 4 * size) {
           const four = setColumns(temporary.zeros(4 * size), 4, vectors.subarray(start, start + 4 * size));
-          kernels.multiplyPacked(packed, size, four, product);
+          if (packed) kernels.multiplyPacked(packed, size, four, product);
+          else product.fill(0);
+          for (const { offsets, genes, values } of factors)
+            kernels.addSquaredProduct(offsets, offsets.length - 1, genes, values, four, product);
           getColumns(product, 4, products.subarray(start, start + 4 * size));
         }
       });

@@ -81,7 +81,7 @@ export function memoryForPca(options: PcaOptions, geneCount: number): MemoryNeed
   return {
     what: `${plural(components, "component")} of ${plural(geneCount, "gene")}`,
     driverBytes: krylovBytes(geneCount, components, BLOCK_WIDTHS[form]),
-    taskBytes: form === "gram" ? gramMatrix.bytes?.(null, geneCount) : productBytes(geneCount * BLOCK_WIDTHS[form]),
+    taskBytes: form === "gram" ? gramMatrix.bytes?.(0, geneCount) : productBytes(geneCount * BLOCK_WIDTHS[form]),
     otherRemedy: form === "gram" ? "pass --pca-operator passes" : "ask for fewer genes or components",
   };
 }

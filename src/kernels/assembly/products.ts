@@ -127,6 +127,35 @@ export function addGram(
   }
 }
 
+/** out += Sᵀ·S·M, with M genes × 4. */
+export function addSquaredProduct(
+  offsets: usize,
+  cells: u32,
+  genes: usize,
+  values: usize,
+  matrix: usize,
+  out: usize,
+): void {
+  for (let cell: u32 = 0; cell < cells; cell++) {
+    const start = u32At(offsets, cell);
+    const end = u32At(offsets, cell + 1);
+    let front = f64x2.splat(0);
+    let back = front;
+    for (let i = start; i < end; i++) {
+      const value = v128.load64_splat(values + (i << 3));
+      const row = matrix + (u32At(genes, i) << 5);
+      front = mulAdd(front, value, v128.load(row));
+      back = mulAdd(back, value, v128.load(row, 16));
+    }
+    for (let i = start; i < end; i++) {
+      const value = v128.load64_splat(values + (i << 3));
+      const row = out + (u32At(genes, i) << 5);
+      v128.store(row, mulAdd(v128.load(row), value, front));
+      v128.store(row, mulAdd(v128.load(row, 16), value, back), 16);
+    }
+  }
+}
+
 /** out ← A·M, with A symmetric and packed as in addGram, and M size × 4. Two rows of A share each load and store. */
 export function multiplyPacked(packed: usize, size: u32, matrix: usize, out: usize): void {
   memory.fill(out, 0, size << 5);

@@ -20,8 +20,14 @@ export class StringEncoder {
   add(strings: readonly string[]): void {
     for (const string of strings) {
       this.#makeRoom(4 + 3 * string.length);
-      const length = string === "" ? 0 : this.#bytes.write(string, this.#end + 4);
-      this.#end = this.#bytes.writeUInt32LE(length, this.#end) + length;
+      const [bytes, start] = [this.#bytes, this.#end + 4];
+      let length = 0;
+      // For short names, a loop is several times as fast as a call to Buffer.
+      for (; length < string.length && string.charCodeAt(length) < 0x80; length++)
+        bytes[start + length] = string.charCodeAt(length);
+      if (length < string.length) length = bytes.write(string, start);
+      for (let byte = 0; byte < 4; byte++) bytes[start - 4 + byte] = length >>> (8 * byte);
+      this.#end = start + length;
     }
   }
 

@@ -4,6 +4,14 @@ import { isAbsolute, join } from "node:path";
 import { build } from "rolldown";
 import { licencesOf } from "./licences.js";
 
+const ENTRIES = {
+  "chunks/library": "./src/index.ts",
+  "cli/host": "./src/cli/host.ts",
+  "cli/main": "./src/cli/main.ts",
+  "workflows/gateway": "./src/store/buckets/gateway.ts",
+  "workflows/worker": "./src/workflows/worker.ts",
+};
+
 /** Packages of many small files, which users then need not install. The others load fast as they are, or find files from their own place. */
 const BUNDLED = /^(@observablehq\/plot|@stdlib|apache-arrow|cli-progress|hyparquet-writer|linkedom|p-limit|zod)(\/|$)/;
 /** linkedom does without it. */
@@ -23,24 +31,46 @@ const englishOnly = {
   },
 };
 
+/** What workers load, as one file in place of some fifty. `--help` and the gateway still load only their own part of it. */
+function workerChunk(root) {
+  const loadedBy = (entry, graph) => {
+    const ids = new Set([join(root, entry)]);
+    for (const id of ids) for (const imported of graph.getModuleInfo(id)?.importedIds ?? []) ids.add(imported);
+    return ids;
+  };
+  let members;
+  return {
+    includeDependenciesRecursively: false,
+    name(id, graph) {
+      if (!members) {
+        members = loadedBy(ENTRIES["workflows/worker"], graph);
+        members.delete(join(root, ENTRIES["workflows/worker"]));
+        for (const light of ["cli/main", "workflows/gateway"])
+          for (const shared of loadedBy(ENTRIES[light], graph)) members.delete(shared);
+      }
+      return members.has(id) ? "core" : null;
+    },
+  };
+}
+
 export async function bundle(root) {
   const dist = join(root, "dist");
   for (const folder of ["chunks", "cli"]) rmSync(join(dist, folder), { recursive: true, force: true });
   // All bundles lie two folders deep, like the sources that find files from their own place.
   const { output } = await build({
     cwd: root,
-    input: {
-      "chunks/library": "./src/index.ts",
-      "cli/host": "./src/cli/host.ts",
-      "cli/main": "./src/cli/main.ts",
-      "workflows/gateway": "./src/store/buckets/gateway.ts",
-      "workflows/worker": "./src/workflows/worker.ts",
-    },
+    input: ENTRIES,
+    preserveEntrySignatures: "allow-extension",
     platform: "node",
     external: isExternal,
     plugins: [englishOnly],
     checks: { circularDependency: false, pluginTimings: false },
-    output: { dir: "dist", chunkFileNames: "chunks/[name]-[hash].js", comments: false },
+    output: {
+      dir: "dist",
+      chunkFileNames: "chunks/[name]-[hash].js",
+      comments: false,
+      codeSplitting: { groups: [workerChunk(root)] },
+    },
   });
   await build({
     cwd: root,

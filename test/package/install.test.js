@@ -4,6 +4,7 @@ import { cpSync, existsSync, readdirSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { beforeAll, expect, test } from "vitest";
+import * as library from "../../src/index.ts";
 import { root } from "../support/cli.js";
 import { temporaryFolder, writeFiles } from "../support/files.js";
 import { simulate, writeTenx } from "../support/matrices.js";
@@ -58,7 +59,11 @@ test.each([
   ["a git URL", () => `git+${pathToFileURL(repository)}`],
 ])("installed from %s, the command runs and the library has its types", { timeout: 400_000 }, async (_, origin) => {
   const folder = writeFiles(
-    { "package.json": '{ "type": "module" }', "program.ts": PROGRAM },
+    {
+      "package.json": '{ "type": "module" }',
+      "program.ts": PROGRAM,
+      "exports.js": 'console.log(Object.keys(await import("cellbrook")).join());',
+    },
     join(temporaryFolder(), "my project"),
   );
   execute(folder, "npm", "install", "--prefer-offline", "--no-audit", "--no-fund", origin());
@@ -93,4 +98,5 @@ test.each([
     "program.ts",
   );
   expect(execute(folder, process.execPath, "program.js")).toBe("6\n");
+  expect(execute(folder, process.execPath, "exports.js").trim().split(",")).toEqual(Object.keys(library).sort());
 });

@@ -2,7 +2,7 @@
 import { readFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { initWasm, Resvg } from "@resvg/resvg-wasm";
-import { once } from "../stream/dense-terms.ts";
+import { once } from "../stream/once.ts";
 import { readAsset } from "./assets.ts";
 import type { Figure } from "./figure.ts";
 

@@ -1,6 +1,8 @@
 // The matrix of a store that was written without one.
+
 import { type CellbrookError, dataError } from "../stream/errors.ts";
 import type { LoadedInput } from "../stream/input.ts";
+import { boundsEvery } from "../stream/range.ts";
 import type { RangeReaders } from "./range-readers.ts";
 
 const CELLS_IN_A_RANGE = 1 << 14;
@@ -14,11 +16,7 @@ export function noCountsError(label: string): CellbrookError {
 }
 
 export function absentMatrix(cellCount: number): Pick<LoadedInput, "bounds" | "matrix"> {
-  const starts = Array.from(
-    { length: Math.ceil(cellCount / CELLS_IN_A_RANGE) },
-    (_, range) => range * CELLS_IN_A_RANGE,
-  );
-  return { bounds: [...starts, cellCount], matrix: () => ({ kind: "absent" }) };
+  return { bounds: boundsEvery(CELLS_IN_A_RANGE, cellCount), matrix: () => ({ kind: "absent" }) };
 }
 
 export const absentReaders: RangeReaders = {

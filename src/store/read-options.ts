@@ -33,3 +33,7 @@ export const KNOWN_FORMATS =
 export function refuseLayer(path: string, { layer }: ReadOptions): void {
   if (layer !== undefined && layer !== "X") throw dataError(path, "it has no layers", "leave out --layer");
 }
+
+export function refuseGenome(path: string, { genome }: ReadOptions): void {
+  if (genome !== undefined) throw dataError(path, "it is not a 10x HDF5 file with genomes", "leave out --genome");
+}

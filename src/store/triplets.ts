@@ -1,10 +1,18 @@
 // Entries in any order, sorted into ranges of cells through scratch disk.
+
 import { join } from "node:path";
 import { kernels } from "../kernels/index.ts";
-import { Arena } from "../kernels/memory.ts";
+import { Arena, copyInto } from "../kernels/memory.ts";
 import type { Rows } from "../stream/block.ts";
 import { withFile } from "../stream/files.ts";
-import { type CellRange, entriesPerRange, type Locator, MOST_CELLS_IN_RANGE, splitCells } from "../stream/range.ts";
+import {
+  boundsEvery,
+  type CellRange,
+  entriesPerRange,
+  type Locator,
+  MOST_CELLS_IN_RANGE,
+  splitCells,
+} from "../stream/range.ts";
 import { allocateRows } from "./arrays/csr.ts";
 import { checkLimit } from "./limits.ts";
 
@@ -24,9 +32,7 @@ export interface TripletLocator extends Locator {
 export function evenBounds(cellCount: number, entryCount: number): number[] {
   const even = Math.ceil((cellCount * entriesPerRange(entryCount)) / Math.max(1, entryCount));
   const perRange = Math.max(1, Math.min(MOST_CELLS_IN_RANGE, even));
-  return Array.from({ length: Math.ceil(cellCount / perRange) + 1 }, (_, range) =>
-    Math.min(cellCount, range * perRange),
-  );
+  return boundsEvery(perRange, cellCount);
 }
 
 export class TripletWriter {
@@ -129,8 +135,8 @@ export function* copyBlocks(
   const { offsets, genes, values } = rows;
   for (const [first, end] of splitCells(offsets, blockSize)) {
     const block = allocateRows(offsets, first, end, arena);
-    block.genes.set(genes.subarray(offsets[first], offsets[end]));
-    block.values.set(values.subarray(offsets[first], offsets[end]));
+    copyInto(block.genes, genes.subarray(offsets[first], offsets[end]));
+    copyInto(block.values, values.subarray(offsets[first], offsets[end]));
     yield block;
   }
 }

@@ -5,16 +5,9 @@ import { Arena } from "../kernels/memory.ts";
 import { type DenseTerm, gatherRows, type WorkBlock } from "./block.ts";
 import { gatherValues } from "./columns.ts";
 import { positionsWhere } from "./genes.ts";
+import { once } from "./once.ts";
 
 const EXPLICIT_VALUES_AT_ONCE = 1 << 17;
-
-export function once<T>(make: () => T): () => T {
-  let made: { value: T } | undefined;
-  return () => {
-    made ??= { value: make() };
-    return made.value;
-  };
-}
 
 /** Returns a function that makes something of a term's gene factors, once for each term of a range. */
 export function perTerm<T>(make: (term: DenseTerm) => T): (term: DenseTerm) => T {

@@ -1,5 +1,8 @@
 export const GENE_EXPRESSION = "Gene Expression";
 
+/** The names under which outputs hold the gene table, and which no gene column may have. */
+export const GENE_TABLE_COLUMNS = ["gene_ids", "gene_symbols", "feature_types"];
+
 /** The columns of a matrix. Ids and symbols may repeat. */
 export interface GeneTable {
   readonly ids: readonly string[];
@@ -18,7 +21,8 @@ export function geneTable(
 }
 
 export function subsetGenes(genes: GeneTable, positions: ArrayLike<number>): GeneTable {
-  const pick = (names: readonly string[]) => Array.from(positions, (position) => names[position]);
+  const list = Array.from(positions);
+  const pick = (names: readonly string[]) => list.map((position) => names[position]);
   return { ids: pick(genes.ids), symbols: pick(genes.symbols), featureTypes: pick(genes.featureTypes) };
 }
 

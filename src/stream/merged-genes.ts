@@ -1,8 +1,8 @@
 import { bytesOf } from "../kernels/memory.ts";
-import { asText, type Column, gatherValues, isTextual, unifyColumns } from "./columns.ts";
+import { asText, type Column, freshName, gatherValues, isTextual, unifyColumns } from "./columns.ts";
 import { formatCount, listNames, plural } from "./errors.ts";
 import { type GeneMatch, matchGenes } from "./gene-matching.ts";
-import { type GeneTable, invertMap, positionsWhere, subsetGenes } from "./genes.ts";
+import { GENE_TABLE_COLUMNS, type GeneTable, invertMap, positionsWhere, subsetGenes } from "./genes.ts";
 import type { Input } from "./input.ts";
 
 export type GeneJoin = "union" | "intersection";
@@ -83,9 +83,15 @@ export class MergedGenes {
     const places = this.#place(cells.label, genes);
     const sources = invertMap(places, this.#table.ids.length);
     for (const column of geneColumns) {
-      const placed = { ...column, values: gatherValues(column.values, sources) };
-      const known = this.#columns.get(column.name);
-      this.#columns.set(column.name, known ? overlay(known, placed) : placed);
+      const isTaken = (name: string) => geneColumns.some((other) => other.name === name);
+      const name = GENE_TABLE_COLUMNS.includes(column.name)
+        ? freshName(`${column.name}_original`, isTaken)
+        : column.name;
+      if (name !== column.name)
+        this.#notices.push(`${cells.label}: its gene column "${column.name}" is kept as "${name}".`);
+      const placed = { ...column, name, values: gatherValues(column.values, sources) };
+      const known = this.#columns.get(name);
+      this.#columns.set(name, known ? overlay(known, placed) : placed);
     }
     const map = genePlaces?.map((gene) => places[gene] ?? -1) ?? places;
     this.#maps.push(this.#maps.find((known) => Buffer.compare(bytesOf(known), bytesOf(map)) === 0) ?? map);

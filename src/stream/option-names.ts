@@ -24,6 +24,9 @@ export const OPTION_NAMES = `
 
 const KNOWN = new Set([...OPTION_NAMES, "executor", "clusterOutput", "isPlainTable", "takesMissing"]);
 
+/** Their text would be taken for a list of letters. */
+const LISTS = ["covariates", "featureTypes", "highlight", "samples", "strands"];
+
 /** The name that starts most alike. */
 function likeliest(wrong: string): string | undefined {
   const plain = wrong.toLowerCase().replace(/[-_]/g, "");
@@ -38,6 +41,9 @@ function likeliest(wrong: string): string | undefined {
 export function knownOptions<Options extends object>(options: Options): Options {
   if (typeof options !== "object" || options === null)
     throw usageError(`The options must be an object, such as { output: "atlas.zarr" }, not ${String(options)}.`);
+  const [lone, text] =
+    Object.entries(options).find(([name, value]) => LISTS.includes(name) && typeof value === "string") ?? [];
+  if (lone) throw usageError(`The option ${lone} takes a list; give [${JSON.stringify(text)}].`);
   const [wrong] = Object.entries(options).find(([name, value]) => value !== undefined && !KNOWN.has(name)) ?? [];
   if (wrong === undefined) return options;
   const meant = likeliest(wrong);

@@ -43,6 +43,13 @@ export function entriesPerRange(entryCount: number): number {
   return Math.min(2 ** 22, Math.max(2 ** 18, Math.ceil(entryCount / 8)));
 }
 
+/** Where ranges of so many cells start, and where the last ends. */
+export function boundsEvery(perRange: number, cellCount: number): number[] {
+  return Array.from({ length: Math.ceil(cellCount / perRange) + 1 }, (_, range) =>
+    Math.min(cellCount, range * perRange),
+  );
+}
+
 /** Cuts cells into runs of at most `entries` entries, and of one cell at least. Yields [first, end). */
 export function* splitCells(
   offsets: ArrayLike<number>,

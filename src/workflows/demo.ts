@@ -5,14 +5,15 @@ import { simulatedGenes, simulateSample } from "../algorithms/simulate.ts";
 import { CellbrookError, onFile, usageError } from "../stream/errors.ts";
 import { GENE_EXPRESSION } from "../stream/genes.ts";
 import { isRemote } from "../stream/paths.ts";
+import { thisThread } from "./executors.ts";
 import { type EmbedResult, embed } from "./neighbours/embed.ts";
 import { open } from "./open.ts";
 import { type ReportResult, report } from "./report/report.ts";
 import { type RunResult, run } from "./run.ts";
 import { type RunProjectionResult, runProjection } from "./run-projection.ts";
-import type { ExecutionOptions } from "./session.ts";
+import { type LocalOptions, localOptions, withSession } from "./session.ts";
 
-export interface DemoOptions extends ExecutionOptions {
+export interface DemoOptions extends LocalOptions {
   /** The folder to make. Default "cellbrook-demo". */
   output?: string;
   /** Replace an earlier demo in that folder. Default false. */
@@ -80,7 +81,7 @@ async function shareLabelledRight(store: string, types: ReadonlyMap<string, stri
 /** Simulates two samples with known cell types, analyses the first, labels the second by it, and writes a report. */
 export async function demo({ output = "cellbrook-demo", ...given }: DemoOptions = {}): Promise<DemoResult> {
   // On so few cells, a second thread takes longer to start than it saves.
-  const options = { threads: 1, ...given };
+  const options = { threads: 1, ...localOptions("demo", given) };
   if (isRemote(output)) throw usageError("The demo writes its samples to a disk; give -o a local folder.");
   const samples = SAMPLES.map(({ name }) => join(output, name));
   const [atlasPath, queryPath, reportPath] = ["atlas.zarr", "query.zarr", "report.html"].map((name) =>
@@ -92,6 +93,7 @@ export async function demo({ output = "cellbrook-demo", ...given }: DemoOptions 
       "io",
       `${inTheWay}: it exists already; choose another folder with -o, or pass --overwrite to replace it.`,
     );
+  await withSession({ ...options, executor: thisThread }, async () => undefined); // Checks the options before anything is written.
   const types = samples.map((folder, sample) => writeSample(folder, options.seed ?? 0, sample));
   const annotations = join(samples[0], "labels.tsv");
   const atlas = await run(samples[0], { ...options, output: atlasPath, annotations, genes: 1_000, components: 20 });

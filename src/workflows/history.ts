@@ -124,3 +124,8 @@ export function withTallies(model: Model, entries: readonly HistoryEntry[]): Mod
   const failures = flags.map((flag) => total(({ rules }) => rules.find((rule) => rule.flag === flag)?.removes ?? 0));
   return { ...model, ...tally, failures };
 }
+
+/** Where the last command that made the store anew stands, or -1. */
+export function startOfLineage(history: readonly HistoryEntry[]): number {
+  return history.findLastIndex(({ command }) => ["run", "normalize", "project"].includes(command));
+}

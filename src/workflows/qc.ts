@@ -6,7 +6,7 @@ import { boundsOf } from "../algorithms/qc/filter-cells.ts";
 import { geneQc } from "../algorithms/qc/gene-qc.ts";
 import { type QcSurvey, type SampleQc, surveySamples } from "../algorithms/qc/survey.ts";
 import { type SelectCellsOptions, selectCells } from "../algorithms/subset/select-cells.ts";
-import { openDestination, publish } from "../store/output/destination.ts";
+import { openDestination } from "../store/output/destination.ts";
 import { stageFile, stageFolder } from "../store/output/staging.ts";
 import { listNames, plural } from "../stream/errors.ts";
 import type { Pipeline } from "../stream/pipeline.ts";
@@ -17,6 +17,7 @@ import { geneQcTable, sampleTable, writeCellTable } from "./qc-tables.ts";
 import { withRemoteAccess } from "./remote-access.ts";
 import type { ExecutionOptions, StageTime } from "./session.ts";
 import { version } from "./version.ts";
+import { whileUnchanged } from "./while-unchanged.ts";
 import { withWritingSession } from "./writing-session.ts";
 
 export interface QcOptions
@@ -103,7 +104,7 @@ async function writeQc(inputs: Inputs, options: QcOptions): Promise<QcResult> {
     for (const step of steps) await step.fit(pipeline);
     stageFolder(staging, "");
     writeCellTable(pipeline, join(staging, "cells.tsv"));
-    const survey = await surveySamples(pipeline);
+    const survey = await whileUnchanged(source.chain.dataset, () => surveySamples(pipeline));
     const { samples, cutOffs, summary, curves } = survey;
     remark(survey, pipeline);
     session.endPasses();
@@ -138,7 +139,7 @@ async function writeQc(inputs: Inputs, options: QcOptions): Promise<QcResult> {
     write("samples.tsv", sampleTable(samples, summary.metrics));
     write("qc.html", page);
     for await (const [name, bytes] of figureFiles(figures)) write(name, bytes);
-    await session.save(async () => void (await publish(destination.transaction)));
+    await session.save();
     return { output, files, cutOffs, flags, samples, notices: session.notices, stages: session.stages() };
   });
 }

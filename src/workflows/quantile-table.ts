@@ -7,8 +7,9 @@ import { TemporaryFolder } from "../store/scratch.ts";
 import { peekText } from "../store/text/lines.ts";
 import { usageError } from "../stream/errors.ts";
 import { requirePath } from "../stream/folders.ts";
+import { knownOptions } from "../stream/option-names.ts";
 import { patiently } from "../stream/remote/context.ts";
-import { normalize } from "./normalize.ts";
+import { type NormalizeOptions, normalize } from "./normalize.ts";
 import type { OpenOptions } from "./open.ts";
 import { withRemoteAccess } from "./remote-access.ts";
 import type { ExecutionOptions } from "./session.ts";
@@ -22,7 +23,9 @@ export type QuantileTableOptions = QuantileNormalizeOptions &
  * table with the new values. Nothing is yielded before all of it is made.
  */
 export async function* quantileTable(table: string, options: QuantileTableOptions = {}): AsyncGenerator<Uint8Array> {
-  const { cellsIn = "columns", scratch = tmpdir() } = options;
+  const { cellsIn = "columns", scratch = tmpdir() } = knownOptions(options);
+  if ((options as NormalizeOptions).format !== undefined)
+    throw usageError("A printed table keeps the form of its input; leave out --format, or give -o an output.");
   await withRemoteAccess(table, options, async (path) => {
     const start = await patiently(() => (requirePath(path).kind === "file" ? peekText(path) : undefined));
     if (start === undefined || startsMatrixMarket(start))

@@ -1,9 +1,8 @@
 import { observeLabels, type TransferredLabel } from "../algorithms/neighbours/label-tally.ts";
 import { geneMetrics, geneTotals } from "../algorithms/qc/gene-qc.ts";
 import { selectCells } from "../algorithms/subset/select-cells.ts";
-import type { Session } from "../stream/contracts.ts";
-import type { Dataset } from "../stream/dataset.ts";
 import { usageError } from "../stream/errors.ts";
+import { optionName } from "../stream/options.ts";
 import { stepWithoutPass } from "../stream/pipeline.ts";
 import type { Analysis } from "./fit.ts";
 import { analysedGeneData, lastingEmbeddings, normalizedGeneData } from "./gene-data.ts";
@@ -13,6 +12,7 @@ import type { GeneMatchReport } from "./matching.ts";
 import { transferFrom } from "./neighbours/transfer.ts";
 import type { Inputs } from "./open.ts";
 import { type ProjectOptions, planProjection, requireColumns } from "./project.ts";
+import { checkQuery } from "./query-checks.ts";
 import { registry } from "./registry.ts";
 import { withRemoteAccess } from "./remote-access.ts";
 import { addStoredFilters, type StoredFilterOptions } from "./stored-filters.ts";
@@ -32,19 +32,9 @@ export interface RunProjectionResult extends StoreResult {
   readonly labels: readonly TransferredLabel[];
 }
 
-/** A merge has made zeros of the genes that a sample did not list, and they now pass for measured. */
-async function warnOfMergedInputs({ inputs }: Dataset, session: Session): Promise<void> {
-  for (const { cells } of inputs) {
-    const measured = cells.isOwn ? (await cells.readExtras?.())?.geneMatrices.get("measured") : undefined;
-    if (measured?.values.includes(0))
-      session.notice(
-        `Warning: ${cells.label} was merged from inputs with different genes, and their unlisted genes count as zeros here, not as missing; project those inputs themselves.`,
-      );
-  }
-}
-
 async function writeProjection(inputs: Inputs, options: RunProjectionOptions): Promise<RunProjectionResult> {
   const { onto } = options;
+  if (onto === undefined) throw usageError(`${optionName("onto")} must be given.`);
   const selection = selectCells(options);
   const columns = [options.transfer ?? []].flat();
   if (columns.length > 0 && typeof onto !== "string")
@@ -64,7 +54,7 @@ async function writeProjection(inputs: Inputs, options: RunProjectionOptions): P
       );
     }
     for (const notice of plan.match.notices) session.notice(notice);
-    await warnOfMergedInputs(dataset, session);
+    await checkQuery(source.chain, analysis, options, session);
     const transfer = columns.length > 0 ? [await transferFrom(onto as string, analysis, columns, session)] : [];
     const pipeline = await source.pipeline(session);
     const geneQc = stepWithoutPass("geneQc", () =>

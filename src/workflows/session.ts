@@ -2,7 +2,8 @@ import { statSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { TemporaryFolder } from "../store/scratch.ts";
 import type { Executor, Progress, Session } from "../stream/contracts.ts";
-import { dataError, explainSystemError, onFile } from "../stream/errors.ts";
+import { dataError, explainSystemError, onFile, usageError } from "../stream/errors.ts";
+import { knownOptions } from "../stream/option-names.ts";
 import { checkNumber } from "../stream/options.ts";
 import { DEFAULT_BLOCK_SIZE } from "../stream/range.ts";
 import type { ClusterOutput } from "./cluster/executor.ts";
@@ -31,6 +32,14 @@ export interface ExecutionOptions {
   executor?: Executor;
   /** @internal What a cluster's workers write to. */
   clusterOutput?: ClusterOutput;
+}
+
+export type LocalOptions = Omit<ExecutionOptions, "cluster">;
+
+/** Returns the options of a command that runs on one machine only, if they are known and name no cluster. */
+export function localOptions<Options extends LocalOptions>(command: string, options: Options): Options {
+  if ((knownOptions(options) as ExecutionOptions).cluster === undefined) return options;
+  throw usageError(`${command} runs on one machine; leave out cluster.`);
 }
 
 export interface StageTime {

@@ -9,6 +9,7 @@ import { usageError } from "../stream/errors.ts";
 import { exportBlock } from "../stream/export-block.ts";
 import type { GeneTable } from "../stream/genes.ts";
 import { blocksInOrder } from "../stream/in-order.ts";
+import { knownOptions } from "../stream/option-names.ts";
 import { Pipeline } from "../stream/pipeline.ts";
 import { thisThread } from "./executors.ts";
 import { registry } from "./registry.ts";
@@ -119,7 +120,7 @@ export class ChainSource implements Source {
   }
 
   async *blocks(options: BlockOptions = {}): AsyncGenerator<CellBlock> {
-    const blocks = this.#blocks(options);
+    const blocks = this.#blocks(knownOptions(options));
     const next = () => this.during(options.signal, () => blocks.next());
     try {
       await this.during(options.signal, () => this.imports.access?.checkUnchanged());

@@ -5,7 +5,7 @@ import { addCellFilter } from "../algorithms/qc/filter-cells.ts";
 import { requireUnchanged, requireWholeCounts } from "../algorithms/qc/whole-counts.ts";
 import { coveredGenes, describeCoverage, type UmifyModel, type UmifyTable } from "../algorithms/umify/model.ts";
 import { trainTable } from "../algorithms/umify/train.ts";
-import { openDestination, publish } from "../store/output/destination.ts";
+import { openDestination } from "../store/output/destination.ts";
 import { plural } from "../stream/errors.ts";
 import { knownOptions } from "../stream/option-names.ts";
 import { checkChoice } from "../stream/options.ts";
@@ -15,6 +15,7 @@ import { type Inputs, type OpenOptions, openChain, thingsRead } from "./open.ts"
 import { withRemoteAccess } from "./remote-access.ts";
 import type { ExecutionOptions } from "./session.ts";
 import { readUmifyTable, UMIFY_FILES, writeUmifyTable } from "./umify-table.ts";
+import { whileUnchanged } from "./while-unchanged.ts";
 import { withWritingSession } from "./writing-session.ts";
 
 export interface UmifyOptions {
@@ -95,9 +96,9 @@ async function writeTrainedTable(inputs: Inputs, options: TrainUmifyOptions): Pr
     const pipeline = await session.own(await openChain(inputs, options)).pipeline(session);
     requireWholeCounts(pipeline, "Training umify");
     await selectFeatureTypes().fit(pipeline);
-    const { table, cells } = await trainTable(pipeline);
+    const { table, cells } = await whileUnchanged(pipeline.chain.dataset, () => trainTable(pipeline));
     await writeUmifyTable(destination.transaction.staging, table);
-    await session.save(async () => void (await publish(destination.transaction)));
+    await session.save();
     return { output, cells, covers: coveredGenes(table), notices: session.notices };
   });
 }

@@ -1,22 +1,21 @@
 // Every command that writes a matrix: opens the inputs, has the output filled, and publishes it.
 
-import { textField } from "../store/exports/fields.ts";
+import { fieldBetween } from "../store/exports/fields.ts";
 import type { Contents, GeneData } from "../store/output/contracts.ts";
-import { openDestination, publish } from "../store/output/destination.ts";
+import { openDestination } from "../store/output/destination.ts";
 import { chooseFormat, type FormatName, type Part } from "../store/output/formats.ts";
 import type { Dataset } from "../stream/dataset.ts";
-import { CellbrookError, listNames, usageError } from "../stream/errors.ts";
+import { listNames, usageError } from "../stream/errors.ts";
 import { GENE_EXPRESSION } from "../stream/genes.ts";
 import { checkChoice, checkNumber } from "../stream/options.ts";
 import { baseName } from "../stream/paths.ts";
-import { patiently } from "../stream/remote/context.ts";
 import { type Inputs, type OpenOptions, openChain, thingsRead } from "./open.ts";
 import { Output } from "./output.ts";
-import { RemoteAccess } from "./remote-access.ts";
 import { EMPTY_LEDGER, extendLedger, withLedger } from "./sample-ledger.ts";
 import { ANALYSIS_GROUP } from "./save-analysis.ts";
 import type { ExecutionOptions, LoggedSession, StageTime } from "./session.ts";
 import type { ChainSource } from "./source.ts";
+import { whileUnchanged } from "./while-unchanged.ts";
 import { withWritingSession } from "./writing-session.ts";
 
 export interface OutputOptions extends OpenOptions, ExecutionOptions {
@@ -98,22 +97,9 @@ function describeLosses(contents: Contents, lacks: readonly Part[]): string[] {
 function tableStyleOf({ inputs }: Dataset, { cellsOut, isPlainTable }: OutputOptions): Contents["table"] {
   const { table } = inputs[0].cells;
   const cellsIn = cellsOut ?? table?.cellsIn ?? "rows";
-  return isPlainTable && table ? { ...table, cellsIn, corner: table.corner && textField(table.corner) } : { cellsIn };
-}
-
-/** A store among the inputs may have a writer of its own. */
-export async function whileUnchanged<T>({ inputs }: Pick<Dataset, "inputs">, read: () => Promise<T>): Promise<T> {
-  const check = async (hasFailed: boolean) => {
-    // A store's own check forgets what was read of it.
-    if (inputs.some(({ cells }) => cells.checkUnchanged)) await RemoteAccess.current()?.checkUnchanged();
-    for (const { cells } of inputs) await patiently(() => cells.checkUnchanged?.(hasFailed));
-  };
-  const result = await read().catch(async (error: unknown) => {
-    if (error instanceof CellbrookError && error.kind === "data") await check(true);
-    throw error;
-  });
-  await check(false);
-  return result;
+  return isPlainTable && table
+    ? { ...table, cellsIn, corner: table.corner && fieldBetween(table.separator ?? "\t", table.corner) }
+    : { cellsIn };
 }
 
 /** After a failure the output is as it was. */
@@ -163,10 +149,10 @@ export async function writeOutput<Extra>(
       }
       return { data, extra };
     });
-    await session.save(async () =>
-      store
-        ? store.commit({ ...data, saved: withLedger(data.saved, extendLedger(EMPTY_LEDGER, dataset, output.plan)) })
-        : void (await publish(transaction)),
+    await session.save(
+      store &&
+        (() =>
+          store.commit({ ...data, saved: withLedger(data.saved, extendLedger(EMPTY_LEDGER, dataset, output.plan)) })),
     );
     const { cells, entries } = output.plan.total;
     const shape = {

@@ -4,7 +4,7 @@ import { readdirSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { FolderJournal } from "../store/journal.ts";
 import type { StoreWriter } from "../store/output/contracts.ts";
-import { type Destination, scratchName } from "../store/output/destination.ts";
+import { type Destination, publish, scratchName } from "../store/output/destination.ts";
 import type { Transaction } from "../store/output/transaction.ts";
 import { TemporaryFolder } from "../store/scratch.ts";
 import type { Executor } from "../stream/contracts.ts";
@@ -16,8 +16,8 @@ import { checkScratch, type ExecutionOptions, type LoggedSession, withSession } 
 export interface WritingSession extends LoggedSession {
   /** Closes it when the session ends. */
   own<Resource extends { close(): void }>(resource: Resource): Resource;
-  /** Ends the passes and runs `commit`. What that returns clears up, and may fail without failing the command. */
-  save(commit: () => Promise<Awaited<ReturnType<StoreWriter["commit"]>> | undefined>): Promise<void>;
+  /** Ends the passes and runs `commit`, or else publishes what was staged. What that returns clears up, and may fail without failing the command. */
+  save(commit?: () => Promise<Awaited<ReturnType<StoreWriter["commit"]>> | undefined>): Promise<void>;
 }
 
 /** No task starts while too much waits to be sent. */
@@ -70,7 +70,7 @@ export async function withWritingSession<T>(
             owned.unshift(resource);
             return resource;
           },
-          async save(commit) {
+          async save(commit = async () => void (await publish(transaction))) {
             session.endPasses();
             session.progress({ stage: "Saving", done: 0, unit: "" });
             session.signal?.throwIfAborted();

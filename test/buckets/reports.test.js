@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
-import { qc, report, run } from "../../src/index.ts";
-import { first, inThread, smallRun } from "../support/atlas.js";
+import { de, qc, report, run } from "../../src/index.ts";
+import { first, inThread, second, smallRun } from "../support/atlas.js";
 import { temporaryPath } from "../support/files.js";
 import { writeMatrixMarket } from "../support/matrices.js";
 import { readReport } from "../support/reports.js";
@@ -19,4 +19,12 @@ test("qc and report read and write a bucket", async () => {
   expect((await bucket.contents("pages"))["report.html"]).toBe(
     Buffer.from(readReport(local.output).html).toString("base64"),
   );
+});
+
+test("overwriting a folder of results leaves none of the old ones", async () => {
+  const bucket = await newBucket("s3");
+  const options = { ...bucket.options, samples: ["a", "b"], group: "sample", output: bucket.at("de") };
+  expect((await de("t", [first, second], options)).files).toContain("volcano.svg");
+  const { files } = await de("t", [first, second], { ...options, plots: false, overwrite: true });
+  expect(Object.keys(await bucket.contents("de")).sort()).toEqual(files.toSorted());
 });

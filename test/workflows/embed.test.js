@@ -255,6 +255,14 @@ describe("transfer", () => {
     expect(Math.abs(usual[225] - 1)).toBeLessThan(0.25);
   });
 
+  test("labels given to cells unlike any of the reference come with a warning", async () => {
+    const store = await atlasOf("zarr", labelled(simulate({ depth: 30 })), { genes: "all" });
+    const counts = second.counts.map((row) => row.map((_, gene) => (gene % 2 ? 1 : 1e6)));
+    const { notices, labels } = await projectOnto(store, { ...second, counts }, { transfer: "type" });
+    expect(labels[0].outlierScore).toBeGreaterThan(4);
+    expect(notices.join()).toMatch(new RegExp(`${labels[0].label}.* are unlike the reference`));
+  });
+
   test("refuses a column that is absent or holds no labels", async () => {
     const store = await atlasOf("zarr", labelled(first));
     await expectRefusal(projectOnto(store, second, { transfer: "kind" }), store, '"kind"', '"type"');

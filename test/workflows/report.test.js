@@ -108,6 +108,11 @@ test("a sample follows the seed and not the threads, and the page tells of it", 
   expect(one.text).toContain(`${HOSTILE} ${training.counts.filter(passes).length} `);
 });
 
+test("a projection that is named before its reference gets a warning", async () => {
+  const { result } = await reportOn(query, { query: atlas });
+  expect(result.notices.join()).toMatch("query.arrow is a projection, but is shown as the reference");
+});
+
 test("appended samples show their drift, and a changed reference no longer takes the query", async () => {
   const grown = copyOf(atlas);
   const { added } = await append(grown, later, { samples: ["late"], threads });

@@ -1,6 +1,6 @@
 // Special functions, from stdlib. They load when first asked for, since most commands need none.
 
-import { once } from "../../stream/dense-terms.ts";
+import { once } from "../../stream/once.ts";
 
 export interface Special {
   logGamma(x: number): number;

@@ -1,6 +1,6 @@
 // Every cell gets the same distribution over the genes.
 import type { Reducer, Transform } from "../../stream/contracts.ts";
-import { once } from "../../stream/dense-terms.ts";
+import { once } from "../../stream/once.ts";
 import { requireSparse } from "../normalize/depth.ts";
 import { RunFinder } from "../numerics/runs.ts";
 import { vectorSchema } from "../numerics/schemas.ts";

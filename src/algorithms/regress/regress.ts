@@ -1,8 +1,8 @@
 import { gatherRows } from "../../stream/block.ts";
 import type { Chain } from "../../stream/chain.ts";
 import type { Reducer, Transform } from "../../stream/contracts.ts";
-import { once } from "../../stream/dense-terms.ts";
 import { dataError, formatCount, usageError } from "../../stream/errors.ts";
+import { once } from "../../stream/once.ts";
 import { optionName } from "../../stream/options.ts";
 import type { Pipeline, Step } from "../../stream/pipeline.ts";
 import { symmetricEigen } from "../numerics/eigen.ts";

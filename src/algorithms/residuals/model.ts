@@ -4,7 +4,7 @@ import { kernels } from "../../kernels/index.ts";
 import type { Arena } from "../../kernels/memory.ts";
 import { type DenseTerm, gatherRows, trimEntries, type WorkBlock } from "../../stream/block.ts";
 import type { Transform } from "../../stream/contracts.ts";
-import { once } from "../../stream/dense-terms.ts";
+import { once } from "../../stream/once.ts";
 import { vectorSchema } from "../numerics/schemas.ts";
 import { DEPTH } from "./depth-column.ts";
 

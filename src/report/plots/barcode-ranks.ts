@@ -1,10 +1,11 @@
 // The barcode rank plot.
+
 import * as Plot from "@observablehq/plot";
 import { plural } from "../../stream/errors.ts";
 import { drawFigure, type Figure } from "../figure.ts";
 import { CATEGORY_COLOURS, COLOURS, categoryColour } from "../palette.ts";
 import { shortenedApart } from "../text.ts";
-import { axis, bottomAxis, extentOf, LIMIT_STYLE, MARGINS, padded } from "./axes.ts";
+import { axis, bottomAxis, extentOf, LIMIT_LEGEND, LIMIT_STYLE, MARGINS, padded } from "./axes.ts";
 
 export interface RankedSample {
   readonly name: string;
@@ -50,7 +51,7 @@ export function drawBarcodeRanks(samples: readonly RankedSample[], minCounts: nu
         : "Barcodes from the most counts to the fewest. No sample has the long tail of empty droplets that a raw matrix has.",
     legend: [
       ...(isNamed ? named : [{ label: `Each of ${plural(samples.length, "sample")}`, colour: COLOURS.main }]),
-      { label: "Suggested cut-off", colour: COLOURS.limit, isLine: true },
+      LIMIT_LEGEND,
     ],
     panels: [
       {

@@ -1,8 +1,8 @@
 // Counts against genes and against the mitochondrial share, as tiles coloured by their number of cells.
+
 import * as Plot from "@observablehq/plot";
 import { drawFigure, type Figure, type Panel } from "../figure.ts";
-import { COLOURS } from "../palette.ts";
-import { axis, bottomAxis, type Extent, LIMIT_STYLE, MARGINS } from "./axes.ts";
+import { axis, bottomAxis, type Extent, LIMIT_LEGEND, LIMIT_STYLE, MARGINS } from "./axes.ts";
 import { domainOf, type Limits, limitOn, type Metric, type Metrics, metricTitle } from "./metrics.ts";
 
 const MOST_TILES_ACROSS = 80;
@@ -75,7 +75,7 @@ export function drawAgainstCounts({ metrics }: Metrics, limits: Limits = new Map
     title: others.length > 1 ? "Counts against genes and mitochondrial share" : "Counts against genes",
     caption:
       "The cells of all samples. Damaged cells tend to have few genes for their counts, and a high mitochondrial share.",
-    legend: limits.size > 0 ? [{ label: "Suggested cut-off", colour: COLOURS.limit, isLine: true }] : [],
+    legend: limits.size > 0 ? [LIMIT_LEGEND] : [],
     panels: [...panels, ramp],
   });
   return [figure];

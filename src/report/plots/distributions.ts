@@ -1,9 +1,10 @@
 // Violins and histograms: a row for each sample, and a panel for each metric.
+
 import * as Plot from "@observablehq/plot";
 import { drawFigure, type Figure, FULL_WIDTH, type Panel } from "../figure.ts";
 import { COLOURS } from "../palette.ts";
 import { shortenedApart } from "../text.ts";
-import { bottomAxis, type Extent, inFigures, LIMIT_STYLE, namedRows } from "./axes.ts";
+import { bottomAxis, type Extent, inFigures, LIMIT_LEGEND, LIMIT_STYLE, namedRows } from "./axes.ts";
 import {
   cellsIn,
   type Distribution,
@@ -134,7 +135,7 @@ export function drawDistributions(
       name: kind + nameEnding,
       title: title + titleEnding,
       caption: `${caption} The axis of a percentage may leave out the highest 0.5% of a sample's cells.`,
-      legend: limits.size > 0 ? [{ label: "Suggested cut-off", colour: COLOURS.limit, isLine: true }] : [],
+      legend: limits.size > 0 ? [LIMIT_LEGEND] : [],
       panels,
       columns,
     });

@@ -1,7 +1,9 @@
 // Where each part of an output lies in AnnData.
+
 import { type Column, makeUnique } from "../../stream/columns.ts";
 import type { CellGraph, SavedData } from "../../stream/extras.ts";
 import type { GeneTable } from "../../stream/genes.ts";
+import { ID_COLUMNS, pickColumn } from "../arrays/gene-columns.ts";
 import type { TreeWriter } from "../arrays/tree-writer.ts";
 import type { CellData, GeneData } from "../output/contracts.ts";
 import { arrayEncoding, encoding, renameSafely } from "./elements.ts";
@@ -91,7 +93,9 @@ export class AnnDataLayout<Layout> {
     const tree = this.#tree;
     const names = makeUnique(geneNames);
     const rows = names.length;
-    const needsIds = names.some((name, gene) => name !== genes.ids[gene]);
+    // Without `gene_ids`, a reader takes this column for the ids.
+    const rival = pickColumn(geneColumns, ID_COLUMNS);
+    const needsIds = names.some((name, gene) => name !== genes.ids[gene] || (rival?.values[gene] || name) !== name);
     const columns = [...geneTableColumns(genes, needsIds), ...geneColumns];
     const { index, parts } = declareFrame(tree, "var", columns, { rows, chunkRows: rows }, this.#notice);
     const valuesOf = new Map(columns.map(({ name, values }) => [name, values]));

@@ -1,8 +1,16 @@
 // A dense matrix, read in place by strips of cells and made sparse on the way.
+
 import { kernels } from "../../kernels/index.ts";
 import { Arena } from "../../kernels/memory.ts";
 import type { Rows } from "../../stream/block.ts";
-import { type CellRange, entriesPerRange, type Locator, MOST_CELLS_IN_RANGE, splitCells } from "../../stream/range.ts";
+import {
+  boundsEvery,
+  type CellRange,
+  entriesPerRange,
+  type Locator,
+  MOST_CELLS_IN_RANGE,
+  splitCells,
+} from "../../stream/range.ts";
 import { allocateRows } from "./csr.ts";
 import { ArrayReader } from "./reader.ts";
 import type { ArrayRef } from "./tree.ts";
@@ -88,9 +96,7 @@ export function denseBounds(matrix: DenseLocator): number[] | undefined {
   const [cellCount, geneCount] = cellsFirst(matrix, matrix.array.shape);
   const wanted = Math.min(MOST_CELLS_IN_RANGE, (4 * entriesPerRange((cellCount * geneCount) / 4)) / geneCount);
   const perRange = strip * Math.max(1, Math.floor(wanted / strip));
-  return Array.from({ length: Math.ceil(cellCount / perRange) + 1 }, (_, range) =>
-    Math.min(cellCount, range * perRange),
-  );
+  return boundsEvery(perRange, cellCount);
 }
 
 /** A tile's entries. `cell` counts from the start of the strip, and `start` is where its entries are in the strip's. */

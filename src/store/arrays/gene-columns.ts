@@ -1,11 +1,9 @@
 // Finds the genes' ids, symbols and types among their columns.
 import { type Column, isTextual } from "../../stream/columns.ts";
-import { GENE_EXPRESSION, type GeneTable, geneTable } from "../../stream/genes.ts";
+import { GENE_EXPRESSION, GENE_TABLE_COLUMNS, type GeneTable, geneTable } from "../../stream/genes.ts";
 
 export const ID_COLUMNS = ["gene_ids", "gene_id", "ensembl_id", "ensembl_ids", "feature_id"];
 export const SYMBOL_COLUMNS = ["gene_symbols", "gene_symbol", "feature_name", "gene_name", "gene_names", "symbol"];
-/** These are written anew from the gene table. */
-const GENE_TABLE_COLUMNS = ["gene_ids", "gene_symbols", "feature_types"];
 
 /** The first of the candidates that is a column of text, in any letter case. */
 export function pickColumn(columns: readonly Column[], candidates: readonly string[]): Column | undefined {

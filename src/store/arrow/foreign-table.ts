@@ -7,7 +7,6 @@ import { columnLocator } from "./read-fields.ts";
 import { readColumn, Table } from "./table.ts";
 
 const SAMPLE_ROWS = 200;
-const ROWS_AT_ONCE = 1 << 16;
 /** What pandas calls an index that has no name. */
 const UNNAMED_INDEX = /^__index_level_\d+__$/;
 
@@ -52,11 +51,6 @@ export function* batchesOf({ batches }: IpcFile): Generator<{ batch: Batch; firs
     }
     first += place.rows;
   }
-}
-
-/** Cuts a batch's rows into runs. Yields [start, count]. */
-export function* runsIn(rows: number): Generator<[number, number]> {
-  for (let start = 0; start < rows; start += ROWS_AT_ONCE) yield [start, Math.min(ROWS_AT_ONCE, rows - start)];
 }
 
 function rowError(file: IpcFile, row: number, problem: string, remedy: string): CellbrookError {

@@ -1,5 +1,5 @@
 // The names that Arrow stores and Feather files of ours are made with. docs/arrow.md describes them, for good.
-import { dataError } from "../../stream/errors.ts";
+import { refuseNewerFormat } from "../newer-format.ts";
 
 /** The version that this release writes, and the newest it reads. */
 export const ARROW_FORMAT_VERSION = 1;
@@ -34,10 +34,5 @@ export const GENES_KEY = "cellbrook:genes";
 export const SAVED_KEY = "cellbrook:saved";
 
 export function refuseNewer(label: string, version: number): void {
-  if (!(version > ARROW_FORMAT_VERSION)) return;
-  throw dataError(
-    label,
-    `it is in version ${version} of the format, and this cellbrook reads up to ${ARROW_FORMAT_VERSION}`,
-    "upgrade cellbrook",
-  );
+  refuseNewerFormat(label, version, ARROW_FORMAT_VERSION);
 }

@@ -8,7 +8,7 @@ import type { Input } from "../../stream/input.ts";
 import { joinPath } from "../../stream/paths.ts";
 import { readReplaceable } from "../../stream/remote/reading.ts";
 import type { RangeReaders } from "../range-readers.ts";
-import { type OpeningOptions, refuseLayer } from "../read-options.ts";
+import { type OpeningOptions, refuseGenome, refuseLayer } from "../read-options.ts";
 import { importJob } from "../text/imported.ts";
 import { MANIFEST, STORE_FORMAT } from "./format.ts";
 import { MAGIC } from "./ipc-bytes.ts";
@@ -68,6 +68,7 @@ export async function openArrowInput(
   if (isFolder) {
     if (!looksLikeArrowStore(path)) return undefined;
     refuseLayer(path, options);
+    refuseGenome(path, options);
     return (await import("./open-store.ts")).openArrowStore(path);
   }
   const start = startOf(path);
@@ -87,5 +88,6 @@ export async function openArrowInput(
     );
   if (!startsWith(MAGIC) && !start.startsWith("\xff\xff\xff\xff")) return undefined;
   refuseLayer(path, options);
+  refuseGenome(path, options);
   return (await import("./open-file.ts")).openArrowFile(path, options);
 }

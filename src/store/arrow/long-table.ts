@@ -1,7 +1,9 @@
 // Arrow tables with a row for each gene, cell and count. Their distinct names are held while they are read.
+
 import { dataError } from "../../stream/errors.ts";
 import { geneTable } from "../../stream/genes.ts";
 import type { Input } from "../../stream/input.ts";
+import { slicesOf } from "../arrays/reader.ts";
 import { checkLimit } from "../limits.ts";
 import type { OpeningOptions, ReadOptions } from "../read-options.ts";
 import { longLayout } from "../tables/long-layout.ts";
@@ -16,7 +18,6 @@ import {
   isRowNumbering,
   namelessError,
   nullCountError,
-  runsIn,
   sampleOf,
 } from "./foreign-table.ts";
 import { importArrowLong } from "./inputs.ts";
@@ -58,7 +59,7 @@ function readEntries(
 ): string[][] {
   const numberings = [cell, gene].map((field) => ({ field, places: new Map<string, number>() }));
   for (const { batch, first, rows } of batchesOf(file)) {
-    for (const [start, length] of runsIn(rows)) {
+    for (const [start, length] of slicesOf(rows)) {
       for (const row of batch.nulls(count, start, length)) throw nullCountError(file, first + start + row, count);
       const [cells, genes] = numberings.map(({ field, places }) =>
         batch.texts(field, start, length).map((name, row) => {

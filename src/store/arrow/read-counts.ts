@@ -1,10 +1,12 @@
 // Sparse rows that are stored as two columns of lists.
+
 import type { Arena } from "../../kernels/memory.ts";
 import type { Rows } from "../../stream/block.ts";
 import { dataError, formatCount } from "../../stream/errors.ts";
 import { type CellRange, type Locator, splitCells } from "../../stream/range.ts";
 import { expectFiles } from "../../stream/remote/reading.ts";
 import { allocateRows } from "../arrays/csr.ts";
+import { slicesOf } from "../arrays/reader.ts";
 import { checkLimit } from "../limits.ts";
 import { Batch, withBatch } from "./batch.ts";
 import type { FieldLayout } from "./fields.ts";
@@ -45,12 +47,9 @@ function readOffsets(batch: Batch, part: Part<CountFields>, start: number, count
   return [genes, values];
 }
 
-const ROWS_AT_ONCE = 1 << 16;
-
 /** Yields the number of entries in each row, a run at a time. */
 export function* readRowSizes(part: Part<CountFields>): Generator<Float64Array> {
-  for (let start = 0; start < part.place.rows; start += ROWS_AT_ONCE) {
-    const count = Math.min(ROWS_AT_ONCE, part.place.rows - start);
+  for (const [start, count] of slicesOf(part.place.rows)) {
     const [offsets] = withBatch(part.place, (batch) => readOffsets(batch, part, start, count));
     yield offsets.subarray(1).map((end, row) => end - offsets[row]);
   }

@@ -1,8 +1,10 @@
 // Arrow tables with a row for each gene or each cell. Opening reads the names; the import reads the numbers.
+
 import { gatherValues, isTextual } from "../../stream/columns.ts";
 import { dataError } from "../../stream/errors.ts";
 import { invertMap, positionsWhere } from "../../stream/genes.ts";
 import type { Input } from "../../stream/input.ts";
+import { slicesOf } from "../arrays/reader.ts";
 import { checkLimit } from "../limits.ts";
 import type { ReadOptions } from "../read-options.ts";
 import { describeKept, describeStrays, describeSummaries, describeUnused } from "../tables/notices.ts";
@@ -12,15 +14,7 @@ import { type ImportTarget, importedCells } from "../text/imported.ts";
 import { headsLabels, unmarked } from "../text/name-looks.ts";
 import { withBatch } from "./batch.ts";
 import type { FieldLayout } from "./fields.ts";
-import {
-  batchesOf,
-  byteProgress,
-  headingOf,
-  isRowNumbering,
-  namelessError,
-  nullCountError,
-  runsIn,
-} from "./foreign-table.ts";
+import { batchesOf, byteProgress, headingOf, isRowNumbering, namelessError, nullCountError } from "./foreign-table.ts";
 import { importArrowWide } from "./inputs.ts";
 import type { IpcFile } from "./ipc-file.ts";
 import { type FieldColumn, readNames, readWholeColumn, sortFields, withSampleLevels } from "./read-fields.ts";
@@ -35,7 +29,7 @@ export interface WidePlan extends WideFields {
 
 function parkRows({ file, names, cellColumns }: WidePlan, { cells }: ImportTarget): void {
   for (const { batch, first, rows } of batchesOf(file)) {
-    for (const [start, count] of runsIn(rows)) {
+    for (const [start, count] of slicesOf(rows)) {
       const texts = names && batch.texts(names, start, count);
       const columns = cellColumns.map(({ field, schema }) =>
         isTextual(schema.type) ? batch.texts(field, start, count) : batch.numbers(field, start, count),
@@ -58,7 +52,7 @@ export function importWide(plan: WidePlan, target: ImportTarget): void {
   let run: Float64Array = new Float64Array(0);
   for (const { batch, first, rows } of batchesOf(file)) {
     for (const [column, field] of values.entries()) {
-      for (const [start, count] of runsIn(rows)) {
+      for (const [start, count] of slicesOf(rows)) {
         const row = first + start;
         for (const place of batch.nulls(field, start, count)) throw nullCountError(file, row + place, field);
         if (run.length < count) run = target.arena.float64(2 * count);
@@ -82,7 +76,7 @@ const SAMPLED_COLUMNS = 61;
 function densityOf({ batches }: IpcFile, values: readonly FieldLayout[]): number {
   const place = batches.find(({ rows }) => rows > 0);
   if (!place) return 0;
-  const [[, count]] = runsIn(place.rows);
+  const [[, count]] = slicesOf(place.rows);
   const sampled = values.filter((_, i) => i % Math.ceil(values.length / SAMPLED_COLUMNS) === 0);
   return withBatch(place, (batch) => {
     let nonZeros = 0;

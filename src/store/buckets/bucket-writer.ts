@@ -139,7 +139,11 @@ export class BucketWriter {
   /** `held` are the other files of an export. Its last file is away while they are replaced, so no mixture can be read. */
   async commit(key: string, held: readonly string[]): Promise<void> {
     const { address, ownFiles } = this.#plan;
-    if (ownFiles) await this.remove((await this.list("")).filter((each) => each === key));
+    if (ownFiles) {
+      const present = await this.list("");
+      await this.remove(present.filter((each) => each === key));
+      await this.remove(present.filter((each) => each !== key && ownFiles.includes(each) && !held.includes(each)));
+    }
     for (const each of held) this.send(each);
     await this.#uploads.flush();
     await this.#lease.confirm();

@@ -26,7 +26,7 @@ export interface Delivery {
 
 /** Whether a key is of the kind that tasks write in a Zarr or an Arrow store. */
 export function isDeputyFile(key: string): boolean {
-  return /^(X|obs|obsm)\/|\/\d+-\d{6}\.arrow$/.test(key);
+  return /^(X|obs|obsm)\/|\/\d+-\d{6,}\.arrow$/.test(key);
 }
 
 const REQUESTS_AT_ONCE = 16;

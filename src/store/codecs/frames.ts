@@ -4,13 +4,13 @@ import { copyInto, withArena } from "../../kernels/memory.ts";
 import { limitOf } from "../limits.ts";
 import { XxHash32 } from "./xxhash32.ts";
 
-const littleEndian = (bytes: Uint8Array) => bytes.reduceRight((number, byte) => 256 * number + byte, 0);
+export const littleEndian = (bytes: Uint8Array) => bytes.reduceRight((number, byte) => 256 * number + byte, 0);
 const malformed = (codec: string) => new Error(`its ${codec} data is malformed`);
 
 const isSingleSegment = (descriptor: number) => (descriptor & 0x20) !== 0;
-const sizeFieldLength = (descriptor: number) => [Number(isSingleSegment(descriptor)), 2, 4, 8][descriptor >> 6];
+export const sizeFieldLength = (descriptor: number) => [Number(isSingleSegment(descriptor)), 2, 4, 8][descriptor >> 6];
 
-function zstdHeaderLength(descriptor: number): number {
+export function zstdHeaderLength(descriptor: number): number {
   return 5 + Number(!isSingleSegment(descriptor)) + [0, 1, 2, 4][descriptor & 3] + sizeFieldLength(descriptor);
 }
 
@@ -84,7 +84,7 @@ export const decodeLz4Frame: FrameDecoder = (take, emit) => {
   if (contentHash) verify(contentHash.digest());
 };
 
-const ZSTD_BLOCK_LIMIT = 1 << 17;
+export const ZSTD_BLOCK_LIMIT = 1 << 17;
 /** The reference decoder refuses larger ones too. */
 const ZSTD_WINDOW_LIMIT = 1 << 27;
 

@@ -1,7 +1,5 @@
 // The stock zstd decoder, held to a size: by itself it allocates whatever its input asks for.
-import { checkZstdSize } from "./frames.ts";
-
-const LARGEST_BLOCK = 1 << 17;
+import { checkZstdSize, littleEndian, sizeFieldLength, ZSTD_BLOCK_LIMIT, zstdHeaderLength } from "./frames.ts";
 
 export function tooLarge(): Error {
   return new Error("it decodes to more bytes than its chunk can hold");
@@ -13,17 +11,16 @@ function decodedBound(frames: Buffer): { bound: number; isStated: boolean } {
   for (let at = 0; at < frames.length; ) {
     checkZstdSize(frames.subarray(at));
     const flags = frames[at + 4];
-    const isSingleSegment = (flags & 0x20) !== 0;
-    const sizeWidth = [Number(isSingleSegment), 2, 4, 8][flags >> 6];
-    at += 5 + Number(!isSingleSegment) + [0, 1, 2, 4][flags & 3] + sizeWidth;
-    const stated = frames.subarray(at - sizeWidth, at).reduceRight((size, byte) => 256 * size + byte, 0);
+    const sizeWidth = sizeFieldLength(flags);
+    at += zstdHeaderLength(flags);
+    const stated = littleEndian(frames.subarray(at - sizeWidth, at));
     bound += stated + (sizeWidth === 2 ? 256 : 0);
     isStated &&= sizeWidth > 0;
     for (let isLast = false; !isLast && at <= frames.length; ) {
       const word = at + 3 <= frames.length ? frames.readUIntLE(at, 3) : 0;
       const [type, size] = [(word >> 1) & 3, word >> 3];
       isLast = (word & 1) === 1;
-      if (sizeWidth === 0) bound += type === 2 ? LARGEST_BLOCK : size;
+      if (sizeWidth === 0) bound += type === 2 ? ZSTD_BLOCK_LIMIT : size;
       at += 3 + (type === 1 ? 1 : size);
     }
     at += flags & 0x04;
@@ -46,7 +43,7 @@ async function loadStock(): Promise<StockCodec> {
 export async function decodeZstd(frames: Uint8Array, most: number): Promise<Uint8Array> {
   const { bound, isStated } = decodedBound(Buffer.from(frames.buffer, frames.byteOffset, frames.length));
   // Blocks may be far from full.
-  if (bound > (isStated ? most : 16 * (most + LARGEST_BLOCK))) throw tooLarge();
+  if (bound > (isStated ? most : 16 * (most + ZSTD_BLOCK_LIMIT))) throw tooLarge();
   stock ??= loadStock();
   const decoded = await (await stock).decode(frames);
   if (decoded.length > most) throw tooLarge();

@@ -16,6 +16,12 @@ export function textField(text: string): string {
   return /[,;|"\p{Cc}]|^[\s#%]|\s$|^$/u.test(guarded) ? quoted(guarded) : guarded;
 }
 
+/** For a table that keeps its input's separator, which may be a space. */
+export function fieldBetween(separator: string, text: string): string {
+  const field = textField(text);
+  return field.startsWith('"') || !field.includes(separator) ? field : quoted(field);
+}
+
 /** Programs read these lists, and would take an apostrophe for part of the name, so none is added. */
 export function listLine(label: string, names: readonly string[]): string {
   const broken = names.find((name) => /[\t\r\n\0]/.test(name));

@@ -6,7 +6,7 @@ import type { Contents, Export } from "../output/contracts.ts";
 import { cellNames } from "../output/repeated-names.ts";
 import { COLUMN_MARK } from "../text/name-looks.ts";
 import { fieldsOf } from "./cell-table.ts";
-import { textField } from "./fields.ts";
+import { fieldBetween } from "./fields.ts";
 import { geneStrips } from "./gene-strips.ts";
 import { TextFile } from "./text-file.ts";
 
@@ -42,7 +42,8 @@ class LineWriter {
       spellings[slot + 8] = spellings.write(String(values[state[0]]), slot + 9, "latin1");
     }
     this.#line[state[1]] = 10;
-    await this.#file.write([textField(name), ...fields].join(String.fromCharCode(this.#separator)));
+    const separator = String.fromCharCode(this.#separator);
+    await this.#file.write([fieldBetween(separator, name), ...fields].join(separator));
     await this.#file.write(this.#line.subarray(0, state[1] + 1));
   }
 }
@@ -54,7 +55,9 @@ async function writeByCell(
   arena: Arena,
 ): Promise<void> {
   const columns = table.hasColumns ? all.filter(({ name }) => name !== "barcode") : [];
-  const headings = [...columns.map(({ name }) => COLUMN_MARK + name), ...geneNames].map(textField);
+  const headings = [...columns.map(({ name }) => COLUMN_MARK + name), ...geneNames].map((name) =>
+    fieldBetween(separator, name),
+  );
   await file.write(`${[table.corner ?? "cell", ...headings].join(separator)}\n`);
   const lines = new LineWriter(file, separator, genes.ids.length, arena);
   for await (const block of blocks()) {
@@ -80,7 +83,8 @@ async function writeByGene(
 ): Promise<void> {
   const { cells } = contents.plan.total;
   const lines = new LineWriter(file, separator, cells, arena);
-  const takeNames = (names: string[]) => file.write(names.map((name) => separator + textField(name)).join(""));
+  const takeNames = (names: string[]) =>
+    file.write(names.map((name) => separator + fieldBetween(separator, name)).join(""));
   await file.write(contents.table.corner ?? "gene");
   for await (const { firstGene, values } of geneStrips(contents, session, takeNames)) {
     if (firstGene === 0) await file.write("\n");

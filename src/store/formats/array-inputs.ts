@@ -18,7 +18,7 @@ import type { Tree, WithTree } from "../arrays/tree.ts";
 import { findSuperblock } from "../hdf5/raw-file.ts";
 import { openHdf5Tree } from "../hdf5/tree.ts";
 import type { RangeReaders } from "../range-readers.ts";
-import { type ReadOptions, refuseLayer } from "../read-options.ts";
+import { type ReadOptions, refuseGenome, refuseLayer } from "../read-options.ts";
 import type { StoreLocation } from "../zarr/files.ts";
 import { isZip } from "../zarr/zip-directory.ts";
 import { findZippedStore } from "../zarr/zip-files.ts";
@@ -80,7 +80,7 @@ async function openTree(tree: Tree, withTree: WithTree, options: ReadOptions): P
     refuseLayer(label, options);
     return openTenx(tree, groups, options);
   }
-  if (options.genome !== undefined) throw dataError(label, "it is not a 10x file with genomes", "leave out --genome");
+  refuseGenome(label, options);
   if (isAnnData) return openAnnData(tree, withTree, options);
   return (await isLoom(tree)) ? openLoom(tree, withTree, options) : openPlainMatrix(tree, withTree, options);
 }

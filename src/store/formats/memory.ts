@@ -1,9 +1,10 @@
 import { CELL_NAME, type Column, type ColumnValues } from "../../stream/columns.ts";
-import { dataError } from "../../stream/errors.ts";
+import { dataError, usageError } from "../../stream/errors.ts";
 import { geneTable } from "../../stream/genes.ts";
 import type { Input, LoadedInput } from "../../stream/input.ts";
 import type { Locator } from "../../stream/range.ts";
 import { OffsetScanner } from "../arrays/csr.ts";
+import { numbering } from "../arrays/gene-columns.ts";
 import type { RangeReaders } from "../range-readers.ts";
 import { copyBlocks } from "../triplets.ts";
 
@@ -92,14 +93,25 @@ function columnOf(name: string, given: ArrayLike<number | string | null>): Colum
   };
 }
 
+function checkShape(label: string, matrix: MemoryMatrix): void {
+  if (typeof matrix?.counts !== "object" || matrix.counts === null || matrix.geneIds === undefined)
+    throw usageError("An input must be a path, or an object with counts and geneIds.");
+  for (const name of ["geneIds", "geneSymbols", "featureTypes", "barcodes"] as const) {
+    const { [name]: names = [] } = matrix;
+    if (!Array.isArray(names) || names.some((each) => typeof each !== "string"))
+      throw dataError(label, `${name} is not an array of strings`, "give each name as a string");
+  }
+}
+
 export function openMemory(label: string, matrix: MemoryMatrix): Input {
+  checkShape(label, matrix);
   const { counts, geneIds, geneSymbols, featureTypes } = matrix;
   const sparse = "offsets" in counts ? counts : compress(label, counts, geneIds.length);
   const offsets = Float64Array.from(sparse.offsets);
   const genes = indicesOf(sparse.genes);
   const values = new Float64Array(sparse.values);
   const cellCount = Math.max(0, offsets.length - 1);
-  const barcodes = matrix.barcodes?.slice() ?? Array.from({ length: cellCount }, (_, cell) => String(cell));
+  const barcodes = matrix.barcodes?.slice() ?? numbering(0, cellCount);
   const columns = Object.entries(matrix.columns ?? {}).map(([name, given]) =>
     columnOf(name === CELL_NAME ? `${name}_original` : name, given),
   );

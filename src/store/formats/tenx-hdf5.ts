@@ -1,4 +1,5 @@
 // Cell Ranger's HDF5 files. Their matrix is genes × cells by column, which is cells × genes by row.
+
 import { type Column, gatherValues } from "../../stream/columns.ts";
 import { damagedError, dataError, formatCount, listNames, plural } from "../../stream/errors.ts";
 import { type GeneTable, geneTable, invertMap, positionsWhere, subsetGenes } from "../../stream/genes.ts";
@@ -10,11 +11,10 @@ import { readNumbers, readStrings } from "../arrays/reader.ts";
 import { checkNameCount, pathIn, requireVector, type Tree } from "../arrays/tree.ts";
 import { checkLimit } from "../limits.ts";
 import type { ReadOptions } from "../read-options.ts";
+import type { Genes } from "../text/gene-rows.ts";
 import { type Genome, joinedCells } from "./tenx-genomes.ts";
 
 const FORMAT = "10x HDF5";
-
-type Genes = Pick<Input, "genes" | "geneColumns">;
 
 /** The groups that hold a matrix: `matrix` from version 3 on, and before that one for each genome. */
 export async function tenxGroups(tree: Tree): Promise<string[]> {

@@ -11,7 +11,7 @@ import { isMatrixName } from "../matrix-market/folder.ts";
 import { importMatrixMarket, openMatrixMarket } from "../matrix-market/open.ts";
 import { startsMatrixMarket } from "../matrix-market/parser.ts";
 import type { RangeReaders } from "../range-readers.ts";
-import { KNOWN_FORMATS, type OpeningOptions, type ReadOptions, refuseLayer } from "../read-options.ts";
+import { KNOWN_FORMATS, type OpeningOptions, type ReadOptions, refuseGenome, refuseLayer } from "../read-options.ts";
 import { importLongTable, openLongTable } from "../tables/long.ts";
 import { longLayout } from "../tables/long-layout.ts";
 import { type Clue, settleOrientation } from "../tables/orientation.ts";
@@ -81,6 +81,7 @@ export async function openTextInput(path: string, isFolder: boolean, options: Op
   if (start === undefined)
     throw dataError(path, "it holds binary data, and is no kind of count matrix that cellbrook reads", KNOWN_FORMATS);
   refuseLayer(path, options);
+  refuseGenome(path, options);
   const table = await openTable(path);
   if (options.isPlainTable) return openWideTable({ ...table, dialect: { ...table.dialect, isPlain: true } }, options);
   const long = longLayout(table, options.cellsIn);

@@ -133,7 +133,7 @@ class Scanner implements ScannedRows {
     const shown = this.#mark ?? markOf(text);
     if (shown !== "either") this.#mark = shown;
     else if (!this.#doubt || text.includes(",")) this.#doubt = { text, line };
-    const format = { dialect, mark: this.#mark ?? ".", isOwn: false, firstValue: 0, valueCount: 0 };
+    const format = { dialect, mark: this.#mark ?? ".", isOwn: false };
     const value = readCount(format, text, line, field);
     if (value >= 0 && value < Infinity) return value;
     const problem = `has ${excerpt(text)} in column ${formatCount(field + 1)}, which is ${value < 0 ? "negative" : "too large"}`;

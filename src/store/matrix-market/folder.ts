@@ -46,7 +46,7 @@ export function stemOf(name: string): string {
 }
 
 /** The last telling word of a name decides, as in cells_x_genes.barcodes.txt. */
-function describeList(name: string): { name: string; role: Role; key: string; rank: number }[] {
+function describeList(name: string): { name: string; role: Role; key: string; rank: number; end: number }[] {
   if (!LIST_ENDING.test(name) || MATRIX_ENDING.test(name)) return [];
   const stem = stemOf(name);
   const found = LIST_WORDS.flatMap(([role, words], rank) =>
@@ -82,7 +82,7 @@ function indexNames(names: readonly string[], matrixNames: readonly string[]): F
   const lists = names
     .filter((name) => !matrixNames.includes(name))
     .flatMap(describeList)
-    .sort((a, b) => a.rank - b.rank);
+    .sort((a, b) => a.rank - b.rank || stemOf(a.name).length - stemOf(b.name).length);
   const byKey = new Map(lists.toReversed().map(({ role, key, name }) => [`${role} ${key}`, name]));
   const keys = new Set(matrixNames.map((name) => keyOf(stemOf(name))));
   const spare = (role: Role) => lists.filter((list) => list.role === role && !keys.has(list.key));
@@ -136,6 +136,14 @@ export function isMatrixName(name: string): boolean {
   return MATRIX_ENDING.test(name);
 }
 
+/** gene_counts.csv is a matrix. */
 export function isListName(name: string): boolean {
-  return describeList(name).length > 0;
+  const wordsFrom = (start: number) =>
+    stemOf(name)
+      .slice(start)
+      .toLowerCase()
+      .split(/[\s._-]+/);
+  return describeList(name).some(
+    ({ end }) => !wordsFrom(end).some((word) => MATRIX_WORD.test(word) || word.startsWith("expr")),
+  );
 }

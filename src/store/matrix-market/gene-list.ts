@@ -1,6 +1,7 @@
 import { dataError, plural } from "../../stream/errors.ts";
 import { GENE_EXPRESSION } from "../../stream/genes.ts";
 import { checkLimit } from "../limits.ts";
+import { filledWidth } from "../text/fields.ts";
 import { type Genes, genesOfRows } from "../text/gene-rows.ts";
 import { wholeBytes, wholeText } from "../text/lines.ts";
 import type { Row } from "../text/table.ts";
@@ -27,7 +28,7 @@ function parseList(path: string, text: string): GeneList {
   const known = new Map<number, Genes>();
   const genes = (skipped: number) => {
     const rows = lines.slice(skipped).map((line, i) => ({ fields: fieldsOfLine(line, start), line: skipped + i + 1 }));
-    const width = rows.reduce((most, { fields }) => Math.max(most, fields.findLastIndex(Boolean) + 1), 1);
+    const width = rows.reduce((most, { fields }) => Math.max(most, filledWidth(fields)), 1);
     const heading = skipped > 0 && start.heading && start.heading.length > 1 ? start.heading : tenxHeading(rows);
     return genesOfRows(
       start,
@@ -65,7 +66,7 @@ export function withSymbols({ genes, geneColumns }: Genes, path: string): Genes 
     .replace(/(\r\n?|\n)?\n$/, "")
     .split(/\r\n?|\n/)
     .map((line) => line.trim());
-  const count = symbols.findLastIndex(Boolean) + 1;
+  const count = filledWidth(symbols);
   if (count > genes.ids.length || symbols.length < genes.ids.length)
     throw dataError(
       path,

@@ -1,7 +1,7 @@
 import { dataError, formatCount, listNames, plural } from "../../stream/errors.ts";
 import type { Input } from "../../stream/input.ts";
 import { baseName } from "../../stream/paths.ts";
-import type { ReadOptions } from "../read-options.ts";
+import { type ReadOptions, refuseGenome } from "../read-options.ts";
 import { readValue } from "../text/column-types.ts";
 import { changedError, importedCells, importJob } from "../text/imported.ts";
 import { type CellColumns, type CellList, cellColumns, cellRows, countCellList } from "./cell-list.ts";
@@ -78,6 +78,7 @@ function transposingProducer({ genes, cells }: MatrixMarketFiles): string | unde
 
 /** `label` is the matrix's path, or that of its folder. */
 export async function openMatrixMarket(label: string, path: string, options: ReadOptions): Promise<Input> {
+  refuseGenome(label, options);
   const files = filesOf(path, options);
   const guesses = new Set<string>();
   const [header, cellList] = await Promise.all([readHeader(files.matrix), countCellList(files.cells, guesses)]);

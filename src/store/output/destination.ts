@@ -80,6 +80,8 @@ function checkApart(label: string, target: string, inputs: readonly string[]): v
 function checkReplaceable(label: string, target: string, { overwrite, ownFiles = [] }: OutputRules): void {
   const existing = onFile(label, () => lstatSync(target, { throwIfNoEntry: false }));
   if (!existing || (existing.isDirectory() && readdirSync(target).length === 0)) return;
+  if (!existing.isFile() && !existing.isDirectory() && !existing.isSymbolicLink())
+    throw refusal(label, "this is a device or a pipe, which an output cannot replace; choose a file");
   if (!overwrite) throw existsError(label);
   const isExpendable = (name: string) => ownFiles.includes(name) || VIEW_SETTINGS.includes(name);
   if (existing.isDirectory() && !isStore(target) && !readdirSync(target).every(isExpendable))

@@ -13,7 +13,7 @@ export interface Transaction {
   readonly followsCrash: boolean;
   /**
    * Hands over a finished file, which may then vanish from `staging`. It reaches the output at any time up to the commit,
-   * and takes the place of a file of that key at one stroke. It throws if an earlier file has failed.
+   * and takes the place of a file of that key at one stroke. A failure is thrown by a later call, at the latest by `commit`.
    */
   send(key: string): void;
   /** Set if `staging` empties as files are sent. Waits until little is left there, and throws if a file has failed. */

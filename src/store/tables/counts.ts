@@ -17,16 +17,20 @@ import {
 import { excerpt, lineError, type TextRecord } from "../text/records.ts";
 import { checkWidth, type Dialect, fieldsOf } from "../text/table.ts";
 
-/** Where the numbers of a row are, and how they are spelled. */
+/** How numbers are spelled. */
 export interface CountFormat {
   readonly dialect: Dialect;
-  readonly firstValue: number;
-  readonly valueCount: number;
   readonly mark: DecimalMark;
   /** Set for a table like those that cellbrook writes, in which NaN is meant as a value. */
   readonly isOwn: boolean;
   /** Whether NA and the like are read as NaN. */
   readonly takesMissing?: boolean;
+}
+
+/** With where the numbers of a row are. */
+interface RowFormat extends CountFormat {
+  readonly firstValue: number;
+  readonly valueCount: number;
 }
 
 export function readCount(format: CountFormat, text: string, line: number, field: number): number {
@@ -81,11 +85,11 @@ const BYTES_FOR_A_VALUE = 26;
 export class RowParser {
   /** Those of the last row. */
   readonly values: Float64Array;
-  readonly #format: CountFormat;
+  readonly #format: RowFormat;
   readonly #text: Buffer;
   readonly #odd: Uint32Array;
 
-  constructor(format: CountFormat, arena: Arena) {
+  constructor(format: RowFormat, arena: Arena) {
     const { buffer, byteOffset, length } = arena.bytes(format.valueCount * BYTES_FOR_A_VALUE + 4096);
     this.#format = format;
     this.#text = Buffer.from(buffer, byteOffset, length);

@@ -92,7 +92,7 @@ export async function openLongTable(table: Table, layout: LongLayout, options: O
     notices,
   });
   const mark = marks.settle(dialect);
-  const format = { dialect, firstValue: count, valueCount: 1, mark, isOwn: false };
+  const format = { dialect, mark, isOwn: false };
   const unused = table.header.fields.filter((name, field) => name !== "" && ![gene, cell, count].includes(field));
   const described = { label: path, format: "long text table", cellCount: cells.size, entryCount, columns: [] };
   return {

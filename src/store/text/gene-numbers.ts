@@ -47,7 +47,7 @@ export async function readGeneNumbers(
     }
     checkLimit(path, "genes", rows.size);
   }
-  const format = { dialect, firstValue: field, valueCount: 1, mark: marks.settle(dialect), isOwn: false };
+  const format = { dialect, mark: marks.settle(dialect), isOwn: false };
   const numberOf = (text: string, line: number) =>
     isMissing(text) ? Number.NaN : readCount(format, text, line, field);
   return new Map(Array.from(rows, ([name, { text, line }]) => [name, numberOf(text, line)]));

@@ -28,7 +28,7 @@ async function readFields(
     }
     checkLimit(dialect.path, "genes", rows.length);
   }
-  const format = { dialect, firstValue: 0, valueCount: fields.length, mark: marks.settle(dialect), isOwn: false };
+  const format = { dialect, mark: marks.settle(dialect), isOwn: false };
   return {
     lines: rows.map(({ line }) => line),
     columns: fields.map((field, i) =>

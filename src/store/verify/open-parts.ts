@@ -1,9 +1,11 @@
 // Opens a store for `verify`, which must know one of ours even if its commit is lost.
+
 import { dataError } from "../../stream/errors.ts";
 import { describeFileNow, describePath } from "../../stream/folders.ts";
 import { joinPath } from "../../stream/paths.ts";
 import { MANIFEST } from "../arrow/format.ts";
 import { isArrowStore } from "../arrow/inputs.ts";
+import { isOfNewerFormat } from "../newer-format.ts";
 import type { StoreKind } from "../output/store-kinds.ts";
 import { ROOT } from "../zarr/format.ts";
 import { type Fault, problemOf, type StoreParts } from "./contracts.ts";
@@ -36,8 +38,7 @@ export async function openStoreParts(store: string): Promise<OpenedStore> {
         : await (await import("./arrow-parts.ts")).openArrowParts(store);
   } catch (error) {
     const problem = problemOf(error, kind === "zarr" ? store : joinPath(store, MANIFEST));
-    const isNewer = (error as Error).message.endsWith("upgrade cellbrook.");
-    if (isNewer || (kind === "zarr" && !isMarkedZarr)) throw error;
+    if (isOfNewerFormat(error) || (kind === "zarr" && !isMarkedZarr)) throw error;
     return { kind, fault: { file: kind === "zarr" ? ROOT : MANIFEST, problem } };
   }
   if (!parts) throw refusal();

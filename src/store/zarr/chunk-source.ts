@@ -19,7 +19,9 @@ function fillChunk({ metadata: { fill_value: fill }, element }: ZarrArray): Chun
 }
 
 /** The most that any codec may give. There is room for a checksum, and for a compressor that gains nothing. */
-function mostDecodedBytes({ chunkShape, element }: ZarrArray): number {
+function mostDecodedBytes({ chunkShape, element, isComplete }: ZarrArray): number {
+  // Our writer does not bound the length of a text.
+  if (isComplete && element.type === "text") return limitOf("bytes in one chunk");
   const count = elementCount(chunkShape);
   const most = element.type === "text" ? 2 ** 26 + 1024 * count : 2 * count * storedSize(element) + 1024;
   return Math.min(most, limitOf("bytes in one chunk"));

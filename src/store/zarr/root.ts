@@ -1,8 +1,10 @@
 // The root of a Zarr v3 store: whether the store is ours, in which format, and at which commit.
+
 import { z } from "zod";
 import { dataError } from "../../stream/errors.ts";
 import { describePath } from "../../stream/folders.ts";
 import { forgetPath } from "../../stream/remote/reading.ts";
+import { refuseNewerFormat } from "../newer-format.ts";
 import type { StoreFiles, StoreLocation } from "./files.ts";
 import { FORMAT_VERSION, ROOT, ROOT_ATTRIBUTE } from "./format.ts";
 import { type NodeV3, nodeV3Schema } from "./metadata.ts";
@@ -25,12 +27,8 @@ function formatVersionOf(label: string, json: unknown): number | undefined {
   const record = (json as Partial<NodeV3> | null)?.attributes?.[ROOT_ATTRIBUTE];
   if (record === undefined) return undefined;
   const version = checkMetadata(label, ROOT, versionSchema, record).format_version;
-  if (version <= FORMAT_VERSION) return version;
-  throw dataError(
-    label,
-    `it is in version ${version} of the format, and this cellbrook reads up to ${FORMAT_VERSION}`,
-    "upgrade cellbrook",
-  );
+  refuseNewerFormat(label, version, FORMAT_VERSION);
+  return version;
 }
 
 /** Undefined if there is none, as in Zarr v2. */

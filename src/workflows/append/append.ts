@@ -8,6 +8,7 @@ import { patiently } from "../../stream/remote/context.ts";
 import type { Analysis } from "../fit.ts";
 import { type AddedSample, historyEntry } from "../history.ts";
 import type { GeneMatchReport } from "../matching.ts";
+import { refuseUnused } from "../methods.ts";
 import { type Inputs, listOf, thingsRead } from "../open.ts";
 import { withRemoteAccess } from "../remote-access.ts";
 import { extendLedger, type Ledger, withLedger } from "../sample-ledger.ts";
@@ -70,6 +71,8 @@ function checkOptions(given: Inputs, options: AppendOptions): void {
     throw usageError(
       "Filters and annotations are for new cells, and there are none; leave them out, or use `cellbrook run`.",
     );
+  if (options.refit && (share ?? maxPerGroup) === undefined)
+    refuseUnused(options, ["seed"], "--refit, which takes the seed of the store's run");
   selectCells(options);
 }
 

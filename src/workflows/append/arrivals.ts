@@ -1,4 +1,5 @@
 // Takes new cells through a store's filters, and unless a refit follows through its models too, into a writer.
+
 import type { Model } from "../../algorithms/index.ts";
 import { observeLogged } from "../../algorithms/qc/check-counts.ts";
 import { type GeneTotals, geneTotals } from "../../algorithms/qc/gene-qc.ts";
@@ -18,12 +19,12 @@ import { type FilterRecord, filterRecords } from "../history.ts";
 import type { GeneMatchReport } from "../matching.ts";
 import { type Inputs, NoInputLeft, type OpenOptions, openChain } from "../open.ts";
 import { Output } from "../output.ts";
-import { refuseNormalizedInputs } from "../preparation.ts";
 import { type ProjectionPlan, type ProjectOptions, planProjection, requireColumns } from "../project.ts";
+import { checkQuery } from "../query-checks.ts";
 import { registry } from "../registry.ts";
 import { ChainSource } from "../source.ts";
 import { addStoredFilters, hasConditionOn, type StoredFilterOptions } from "../stored-filters.ts";
-import { whileUnchanged } from "../write-output.ts";
+import { whileUnchanged } from "../while-unchanged.ts";
 import type { WritingSession } from "../writing-session.ts";
 import { type Admission, Resifted } from "./admission.ts";
 import type { Atlas } from "./atlas.ts";
@@ -124,8 +125,7 @@ async function takeIn(source: ChainSource, options: ArrivalOptions, intake: Inta
   checkLimit(atlas.path, "genes", dataset.genes.ids.length);
   const projection = projectionFor(atlas, source.chain, options);
   const listed = holdsResult ? placesInResult(atlas, projection) : undefined;
-  if (analysis?.models.some((model) => model.kind === "checkCounts" && !model.allowNegative && !model.isLogged))
-    await refuseNormalizedInputs(source.chain, options);
+  if (analysis) await checkQuery(source.chain, analysis, options, session);
   for (const notice of projection.match.notices) session.notice(notice);
 
   const pipeline = await source.pipeline(session);

@@ -5,6 +5,7 @@ import { dataError, listNames } from "../../stream/errors.ts";
 import type { Extras } from "../../stream/extras.ts";
 import type { Input } from "../../stream/input.ts";
 import type { HistoryEntry } from "../history.ts";
+import { startOfLineage } from "../history.ts";
 import { holdsNormalizedValues, holdsResult, parseAnalysis, type StoredAnalysis } from "../load-analysis.ts";
 import { NEIGHBOUR_GRAPHS, NEIGHBOURS_GROUP } from "../neighbours/saved-graphs.ts";
 import { type Ledger, readLedger } from "../sample-ledger.ts";
@@ -48,7 +49,7 @@ export async function readAtlas(path: string): Promise<Atlas> {
       "it holds normalized values, but not the models that gave them",
       "normalize the new cells, and merge the two with `cellbrook convert`",
     );
-  const start = history.findLastIndex(({ command }) => ["run", "normalize", "project"].includes(command));
+  const start = startOfLineage(history);
   return {
     ...stored,
     path,

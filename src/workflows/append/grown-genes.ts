@@ -1,11 +1,12 @@
 // The genes of a store, with their columns and matrices, once new inputs have joined it.
+
 import { type GeneTotals, geneMetrics } from "../../algorithms/qc/gene-qc.ts";
 import type { GeneData } from "../../store/output/contracts.ts";
 import { type Column, gatherValues } from "../../stream/columns.ts";
 import type { Dataset } from "../../stream/dataset.ts";
 import type { GeneMatrix } from "../../stream/extras.ts";
 import type { GeneTable } from "../../stream/genes.ts";
-import { measuredGenes, pickRows } from "../gene-data.ts";
+import { listedGenes, measuredGenes, pickRows } from "../gene-data.ts";
 import type { Atlas } from "./atlas.ts";
 
 /** The stored genes come first. */
@@ -81,8 +82,7 @@ export type GrownGenes = Omit<GeneData, "saved">;
 
 /** The dataset's genes start with the store's. `totals` are those of its cells that are added. */
 export function grownGenes(atlas: Atlas, dataset: Dataset, totals?: GeneTotals): GrownGenes {
-  const { genes, inputs } = dataset;
-  const listed = inputs.map(({ measured }) => measured);
+  const [{ genes }, listed] = [dataset, listedGenes(dataset)];
   return {
     genes,
     geneColumns: grownColumns(atlas, dataset, totals),

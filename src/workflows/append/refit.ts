@@ -1,4 +1,5 @@
 // Fits a store's models anew, on its own counts and those of new cells.
+
 import { join } from "node:path";
 import type { Model } from "../../algorithms/index.ts";
 import { cellQc } from "../../algorithms/qc/cell-qc.ts";
@@ -16,7 +17,7 @@ import type { Input } from "../../stream/input.ts";
 import type { NamedInput } from "../../stream/merged-columns.ts";
 import { type Step, stepWithoutPass } from "../../stream/pipeline.ts";
 import { type Analysis, unlistedGenes } from "../fit.ts";
-import { analysedGeneData, isFromAnalysis } from "../gene-data.ts";
+import { analysedGeneData, isFromAnalysis, listedGenes } from "../gene-data.ts";
 import { type HistoryEntry, optionsOf, withTallies } from "../history.ts";
 import { Output } from "../output.ts";
 import { registry } from "../registry.ts";
@@ -139,7 +140,7 @@ export async function refit(
   const leading = cellModels.map((model) => withTallies(model, entries) ?? (fitted.shift() as Model));
   const { genes } = dataset;
   const { geneMatrices } = arrivals?.genes ?? sameGenes(atlas, []);
-  const listings = [...storedListings(atlas), ...(arrivals?.dataset.inputs ?? []).map(({ measured }) => measured)];
+  const listings = [...storedListings(atlas), ...(arrivals ? listedGenes(arrivals.dataset) : [])];
   const analysis: Analysis = {
     genes,
     geneColumns: pipeline.geneColumns,

@@ -2,11 +2,12 @@ import { join } from "node:path";
 import { cellsIn } from "../../algorithms/deconvolution/points.ts";
 import { type WeightOptions, weightSettings } from "../../algorithms/deconvolution/solve.ts";
 import { noCountsError } from "../../store/absent-matrix.ts";
-import { openDestination, publish } from "../../store/output/destination.ts";
+import { openDestination } from "../../store/output/destination.ts";
 import { stageFile, stageFolder } from "../../store/output/staging.ts";
 import type { ReadOptions } from "../../store/read-options.ts";
 import type { Session } from "../../stream/contracts.ts";
 import { usageError } from "../../stream/errors.ts";
+import { knownOptions } from "../../stream/option-names.ts";
 import { optionName } from "../../stream/options.ts";
 import type { GeneMatchReport } from "../matching.ts";
 import { refuseUnused } from "../methods.ts";
@@ -14,7 +15,7 @@ import { type Inputs, type OpenOptions, openChain, thingsRead } from "../open.ts
 import { refuseNormalizedInputs } from "../preparation.ts";
 import { type RemoteOptions, withRemoteAccess } from "../remote-access.ts";
 import type { ExecutionOptions, StageTime } from "../session.ts";
-import { whileUnchanged } from "../write-output.ts";
+import { whileUnchanged } from "../while-unchanged.ts";
 import { withWritingSession } from "../writing-session.ts";
 import { checkBulkValues, openBulk, placeBulk } from "./bulk-samples.ts";
 import { planReference, type ReferenceOptions, rewordForReference } from "./reference.ts";
@@ -126,15 +127,15 @@ async function writeDeconvolution(
       stageFile(staging, name, bytes);
       files.push(name);
     }
-    await session.save(async () => void (await publish(destination.transaction)));
+    await session.save();
     const used = { cells: cellsIn(points.parts), genes, components, dimensions: points.dimensions, matches };
     return { output, files, labels, samples, ...used, notices: session.notices, stages: session.stages() };
   });
 }
 
 /** Finds which cells of a labelled reference make up each bulk sample, and writes the fractions of the labels. */
-export function deconvolve(bulk: Inputs, options: DeconvolveOptions): Promise<DeconvolveResult> {
-  return withRemoteAccess([bulk, options.reference] as const, options, (inputs, plain) =>
+export async function deconvolve(bulk: Inputs, options: DeconvolveOptions): Promise<DeconvolveResult> {
+  return withRemoteAccess([bulk, knownOptions(options).reference] as const, options, (inputs, plain) =>
     writeDeconvolution(inputs, { ...plain, reference: inputs[1] }),
   );
 }

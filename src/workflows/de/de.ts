@@ -1,11 +1,12 @@
 import { join } from "node:path";
 import { isFactor, levelSizes } from "../../algorithms/de/variables.ts";
 import { smallTable } from "../../store/exports/cell-table.ts";
-import { openDestination, publish } from "../../store/output/destination.ts";
+import { openDestination } from "../../store/output/destination.ts";
 import { stageFile, stageFolder } from "../../store/output/staging.ts";
 import { type Inputs, openChain, thingsRead } from "../open.ts";
 import { withRemoteAccess } from "../remote-access.ts";
 import type { StageTime } from "../session.ts";
+import { whileUnchanged } from "../while-unchanged.ts";
 import { withWritingSession } from "../writing-session.ts";
 import type { DeOptions, DeRow } from "./contracts.ts";
 import { DE_METHODS, type DeMethodName, type OwnOptions } from "./methods.ts";
@@ -66,11 +67,13 @@ async function writeTest(method: DeMethodName, inputs: Inputs, options: DeOption
   return withWritingSession(destination, options, { command: `de ${method}`, options, reads }, async (session) => {
     const reading = { ...options, takesMissing: plan.takesMissing };
     const source = session.own(await openChain(inputs, reading));
-    const study = await prepareStudy(await source.pipeline(session), options, plan);
-    const findings = await plan.run(study, session);
-    session.progress({ stage: "Correcting", done: 0, unit: "" });
-    const results = new Results(findings.table, options);
-    const extras = (await findings.extras?.(results)) ?? {};
+    const { study, results, extras } = await whileUnchanged(source.chain.dataset, async () => {
+      const study = await prepareStudy(await source.pipeline(session), options, plan);
+      const findings = await plan.run(study, session);
+      session.progress({ stage: "Correcting", done: 0, unit: "" });
+      const results = new Results(findings.table, options);
+      return { study, results, extras: (await findings.extras?.(results)) ?? {} };
+    });
     session.endPasses();
 
     stageFolder(staging, "");
@@ -88,7 +91,7 @@ async function writeTest(method: DeMethodName, inputs: Inputs, options: DeOption
       for (const figures of [resultFigures(results, options, session), extras.figures?.() ?? []])
         for await (const figure of figures) for await (const file of figureFiles([figure])) write(...file);
     }
-    await session.save(async () => void (await publish(destination.transaction)));
+    await session.save();
 
     const [[group], { genes, layout }] = [study.cells.effects, results.table];
     return {

@@ -17,7 +17,8 @@ import { checkChoice, checkNumber, optionName } from "../../stream/options.ts";
 import { absolutePath } from "../../stream/paths.ts";
 import { patiently } from "../../stream/remote/context.ts";
 import { type RemoteOptions, withRemoteAccess } from "../remote-access.ts";
-import type { ExecutionOptions, StageTime } from "../session.ts";
+import type { StageTime } from "../session.ts";
+import { type LocalOptions, localOptions } from "../session.ts";
 import { type WritingSession, withWritingSession } from "../writing-session.ts";
 import { type ChromosomeFactors, fitFactors } from "./fit-factors.ts";
 import { parkRegions } from "./park-regions.ts";
@@ -29,7 +30,7 @@ export interface NormalizeGenomeOptions
   extends GenomeMethodOptions,
     RegionTableOptions,
     RemoteOptions,
-    ExecutionOptions {
+    Omit<LocalOptions, "seed"> {
   /** The table to write: with commas if it ends in .csv, and else with tabs. An added .gz compresses it. */
   output: string;
   /** Also write all factors to this table. */
@@ -165,7 +166,8 @@ async function writeNormalized(path: string, options: NormalizeGenomeOptions): P
 }
 
 /** Makes the read counts of genomic regions comparable across samples, as cn.mops does. */
-export function normalizeGenome(table: string, options: NormalizeGenomeOptions): Promise<NormalizeGenomeResult> {
+export async function normalizeGenome(table: string, options: NormalizeGenomeOptions): Promise<NormalizeGenomeResult> {
+  localOptions("normalizeGenome", options);
   const paths: [string, string?, string?] = [table, options.factors, options.saveFactors];
   return withRemoteAccess(paths, options, ([path, factors, saveFactors], plain) =>
     writeNormalized(path, { ...plain, factors, saveFactors }),

@@ -3,12 +3,13 @@ import { join } from "node:path";
 import { type TssMethod, type TssMethodOptions, tssMethod } from "../../algorithms/tss/settings.ts";
 import type { SegmentPlot } from "../../report/plots/segment.ts";
 import { writeTrack } from "../../store/genomic/tracks.ts";
-import { openDestination, publish } from "../../store/output/destination.ts";
+import { openDestination } from "../../store/output/destination.ts";
 import { stageFile, stageFolder } from "../../store/output/staging.ts";
 import type { Session } from "../../stream/contracts.ts";
 import { withFile } from "../../stream/files.ts";
 import { type RemoteOptions, withRemoteAccess } from "../remote-access.ts";
-import type { ExecutionOptions, StageTime } from "../session.ts";
+import type { StageTime } from "../session.ts";
+import { type LocalOptions, localOptions } from "../session.ts";
 import { withWritingSession } from "../writing-session.ts";
 import { type Analysed, analyseSegments, partPath } from "./analyse-segments.ts";
 import { startStage } from "./running.ts";
@@ -16,7 +17,7 @@ import { headingsOf, TABLES } from "./segment-output.ts";
 import { MOST_PLOTS } from "./segment-plots.ts";
 import { checkInputOptions, prepareSegments, type TssInputOptions } from "./tss-inputs.ts";
 
-export interface TssOptions extends TssMethodOptions, TssInputOptions, RemoteOptions, ExecutionOptions {
+export interface TssOptions extends TssMethodOptions, TssInputOptions, RemoteOptions, Omit<LocalOptions, "seed"> {
   /** The folder to write. */
   output: string;
   overwrite?: boolean;
@@ -147,7 +148,7 @@ async function writeTss(paths: readonly string[], options: TssOptions): Promise<
       session.notice(`Warning: only the first ${MOST_PLOTS} of the chosen segments are drawn.`);
     plots.splice(MOST_PLOTS);
     if (plots.length > 0) files.push(...(await writePlots(staging, plots, session)));
-    await session.save(async () => void (await publish(destination.transaction)));
+    await session.save();
     const total = (what: keyof Analysed["tally"]) => results.reduce((sum, { tally }) => sum + tally[what], 0);
     return {
       output,
@@ -165,6 +166,6 @@ async function writeTss(paths: readonly string[], options: TssOptions): Promise<
 }
 
 /** Denoises counts of reads' 5′ ends and finds transcription start sites, as TSSi does. */
-export function tss(reads: string | readonly string[], options: TssOptions): Promise<TssResult> {
-  return withRemoteAccess(typeof reads === "string" ? [reads] : reads, options, writeTss);
+export async function tss(reads: string | readonly string[], options: TssOptions): Promise<TssResult> {
+  return withRemoteAccess(typeof reads === "string" ? [reads] : reads, localOptions("tss", options), writeTss);
 }

@@ -1,4 +1,5 @@
 // Reads from a reference what is needed to carry its labels over.
+
 import { buildIndex } from "../../algorithms/neighbours/build-index.ts";
 import { shared, VOTERS } from "../../algorithms/neighbours/points.ts";
 import { type Labels, measureReference, type TransferModel } from "../../algorithms/neighbours/transfer.ts";
@@ -7,6 +8,7 @@ import { dataError, formatCount, plural } from "../../stream/errors.ts";
 import type { Analysis } from "../fit.ts";
 import { openChain } from "../open.ts";
 import type { LoggedSession } from "../session.ts";
+import { whileUnchanged } from "../while-unchanged.ts";
 import { componentsOf, requireBasis, sampleScores } from "./stored-scores.ts";
 
 /** 150,000 cells at 50 components. */
@@ -47,7 +49,8 @@ export async function transferFrom(
       "make the reference with `cellbrook run`",
     );
   const source = await openChain(path, {});
-  try {
+  const pca = models.find((model) => model.kind === "pca");
+  return whileUnchanged(source.chain.dataset, async (): Promise<TransferModel> => {
     const columns = [...new Set(names.map((name) => source.chain.findColumn(name)))];
     const pipeline = await source.pipeline(session);
     const basis = requireBasis(pipeline, components.name, components.width);
@@ -74,9 +77,6 @@ export async function transferFrom(
       const own = await buildIndex(labelled.points, VOTERS, session);
       labels.push({ ...labelsOf(path, column, labelled.labels[0], own.order), index: own.index });
     }
-    const pca = models.find((model) => model.kind === "pca");
     return { kind: "transfer", basis: basis.name, index, labels, ...(await measureReference(index, pca, session)) };
-  } finally {
-    source.close();
-  }
+  }).finally(() => source.close());
 }

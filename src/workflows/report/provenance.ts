@@ -21,6 +21,7 @@ export function commandLine({ command, inputs, options }: HistoryEntry): string 
   const { method, ...others } = options;
   const isNormalize = command === "normalize";
   const flags = Object.entries(isNormalize ? others : options)
+    .filter(([option]) => option !== "normalized")
     .filter(([option, value]) => !(value === true && ON_BY_DEFAULT.includes(option)))
     .map(([option, value]) => {
       const flag = FLAGS.get(option) ?? option.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`);

@@ -1,16 +1,18 @@
 import { COUNTS, GENES, observeMetrics } from "../../algorithms/qc/metric-rows.ts";
 import { MetricSummary } from "../../algorithms/qc/summary.ts";
 import type { Metrics } from "../../report/plots/metrics.ts";
-import { openDestination, publish } from "../../store/output/destination.ts";
+import { openDestination } from "../../store/output/destination.ts";
 import type { ReadOptions } from "../../store/read-options.ts";
 import { plural, usageError } from "../../stream/errors.ts";
 import { withFile } from "../../stream/files.ts";
+import { knownOptions } from "../../stream/option-names.ts";
 import { checkNumber, optionName } from "../../stream/options.ts";
 import { type OpenOptions, thingsRead } from "../open.ts";
 import { registry } from "../registry.ts";
 import { type RemoteOptions, withRemoteAccess } from "../remote-access.ts";
 import type { ExecutionOptions, StageTime } from "../session.ts";
 import { version } from "../version.ts";
+import { whileUnchanged } from "../while-unchanged.ts";
 import { withWritingSession } from "../writing-session.ts";
 import { explore } from "./exploration.ts";
 import { geneStatistics, namedGenes, tellingGenes, topLoadings } from "./gene-facts.ts";
@@ -92,10 +94,14 @@ async function writeReport([store, queryPath]: readonly string[], options: Repor
     const subjects = query ? [reference, query] : [reference];
     const shared = query ? sharedEmbeddings(reference, query, session.notice) : new Set<string>();
     const named = typeof wanted === "object" ? namedGenes(reference, wanted) : [];
-    const statistics = await geneStatistics(reference);
-    const chosen = typeof wanted === "object" ? named : tellingGenes(reference, statistics, wanted);
-    const metrics = observeQc(subjects);
-    const exploration = await explore({ subjects, shared, genes: reference.values === "none" ? [] : chosen, maxCells });
+    const inputs = subjects.flatMap(({ pipeline }) => pipeline.chain.dataset.inputs);
+    const { statistics, metrics, exploration } = await whileUnchanged({ inputs }, async () => {
+      const statistics = await geneStatistics(reference);
+      const chosen = typeof wanted === "object" ? named : tellingGenes(reference, statistics, wanted);
+      const metrics = observeQc(subjects);
+      const genes = reference.values === "none" ? [] : chosen;
+      return { statistics, metrics, exploration: await explore({ subjects, shared, genes, maxCells }) };
+    });
     if (!exploration)
       session.notice(`${reference.name} has neither embeddings nor QC columns, so there is no scatter.`);
     const notes = [...session.notices];
@@ -140,7 +146,7 @@ async function writeReport([store, queryPath]: readonly string[], options: Repor
     });
     const bytes = Buffer.from(page);
     withFile(destination.transaction.staging, "w", (file) => file.write(bytes));
-    await session.save(async () => void (await publish(destination.transaction)));
+    await session.save();
     const { cellNames = [], views = [], colourings = [] } = exploration?.data ?? {};
     return {
       output,
@@ -156,7 +162,7 @@ async function writeReport([store, queryPath]: readonly string[], options: Repor
 }
 
 /** Writes one HTML file about a store, or any other input, that works offline. */
-export function report(store: string, options: ReportOptions): Promise<ReportResult> {
-  const { query, ...others } = options;
+export async function report(store: string, options: ReportOptions): Promise<ReportResult> {
+  const { query, ...others } = knownOptions(options);
   return withRemoteAccess(query === undefined ? [store] : [store, query], others, writeReport);
 }

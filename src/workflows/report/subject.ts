@@ -1,4 +1,5 @@
 // A store or other input that a report is about.
+
 import { cellQc } from "../../algorithms/qc/cell-qc.ts";
 import { checkCounts, looksLogged } from "../../algorithms/qc/check-counts.ts";
 import { COUNTS, GENES } from "../../algorithms/qc/metric-rows.ts";
@@ -6,7 +7,7 @@ import { isTextual } from "../../stream/columns.ts";
 import type { Extras } from "../../stream/extras.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
 import { summarizeValues } from "../../stream/value-summary.ts";
-import { fileName, type HistoryEntry } from "../history.ts";
+import { fileName, type HistoryEntry, startOfLineage } from "../history.ts";
 import { holdsNormalizedValues, parseAnalysis, type StoredAnalysis } from "../load-analysis.ts";
 import { type OpenOptions, openChain } from "../open.ts";
 import type { WritingSession } from "../writing-session.ts";
@@ -48,7 +49,7 @@ export async function openSubject(path: string, options: OpenOptions, session: W
   if (hasCounts && ![COUNTS, GENES].every((name) => numericColumns(pipeline).includes(name))) {
     for (const step of [checkCounts({ allowLogged: true }), cellQc()]) await step.fit(pipeline);
   }
-  const start = stored.history.findLastIndex(({ command }) => ["run", "normalize", "project"].includes(command));
+  const start = startOfLineage(stored.history);
   return {
     ...stored,
     path,

@@ -12,11 +12,12 @@ export const workspace = here("../.cache/bench");
 export const machine = `${cpus().length} × ${cpus()[0].model}, Node ${process.version}`;
 
 const threadLimits = ["OMP", "OPENBLAS", "MKL", "NUMBA"].map((library) => [`${library}_NUM_THREADS`, String(THREADS)]);
-// The last two, where set, hold NumPy to a slow kernel.
+// Where set, the OPENBLAS variables hold NumPy to a slow kernel, and the last has Node read certificates at its start.
 const variables = {
   ...Object.fromEntries(threadLimits),
   OPENBLAS_CORETYPE: undefined,
   OPENBLAS_L2_SIZE: undefined,
+  NODE_EXTRA_CA_CERTS: undefined,
 };
 
 /** Wall time and peak memory of a whole process, with the JSON it printed. */

@@ -1,6 +1,7 @@
 import { kernels } from "../kernels/index.ts";
 import type { Arena } from "../kernels/memory.ts";
 import { type ColumnValues, gatherValues } from "./columns.ts";
+import { usageError } from "./errors.ts";
 import type { CellRange } from "./range.ts";
 
 /** A dense part of a block, kept as the product cellFactors · geneFactorsᵀ. */
@@ -96,6 +97,11 @@ export function largestCount(block: WorkBlock): number {
 
 export function isSparse(block: WorkBlock): boolean {
   return block.baseline === undefined && block.lowRank.length === 0;
+}
+
+export function requireSparse(block: WorkBlock, step: string): void {
+  if (!isSparse(block))
+    throw usageError(`${step} needs sparse values; put it before any step that moves the zeros, such as scale.`);
 }
 
 /** Shortens the entry arrays after a kernel has dropped entries. */

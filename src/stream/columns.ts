@@ -41,6 +41,11 @@ export function asText(values: ColumnValues, type: ColumnType): readonly (string
   return Array.from(values, (value) => (Number.isNaN(value) ? null : spell(value)));
 }
 
+/** "é" can be one character or two, and macOS names files by the second form. */
+export function composed<Value>(value: Value): Value | string {
+  return typeof value === "string" ? value.normalize() : value;
+}
+
 /** The narrowest description that holds the values of both. */
 export function unifyColumns(a: ColumnSchema, b: ColumnSchema): ColumnSchema {
   const common = { name: a.name, nullable: a.nullable || b.nullable };

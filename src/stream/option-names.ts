@@ -37,16 +37,19 @@ function likeliest(wrong: string): string | undefined {
   return undefined;
 }
 
-/** Returns the options, if every one that is set has a name that cellbrook knows. */
-export function knownOptions<Options extends object>(options: Options): Options {
+/** Returns the options, if every one that is set has a name that cellbrook knows. `renamed` gives a step's own names for options of `run`. */
+export function knownOptions<Options extends object>(options: Options, renamed: Record<string, string> = {}): Options {
   if (typeof options !== "object" || options === null)
     throw usageError(`The options must be an object, such as { output: "atlas.zarr" }, not ${String(options)}.`);
   const [lone, text] =
     Object.entries(options).find(([name, value]) => LISTS.includes(name) && typeof value === "string") ?? [];
   if (lone) throw usageError(`The option ${lone} takes a list; give [${JSON.stringify(text)}].`);
-  const [wrong] = Object.entries(options).find(([name, value]) => value !== undefined && !KNOWN.has(name)) ?? [];
+  const [wrong] =
+    Object.entries(options).find(
+      ([name, value]) => value !== undefined && (!KNOWN.has(name) || Object.hasOwn(renamed, name)),
+    ) ?? [];
   if (wrong === undefined) return options;
-  const meant = likeliest(wrong);
+  const meant = Object.hasOwn(renamed, wrong) ? renamed[wrong] : likeliest(wrong);
   throw usageError(
     `There is no option ${JSON.stringify(wrong)}; ${meant ? `did you mean ${meant}?` : "leave it out."}`,
   );

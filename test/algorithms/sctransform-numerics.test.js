@@ -1,10 +1,10 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { sheatherJones } from "../../src/algorithms/numerics/bandwidth.ts";
+import { depthGrid, logDepthsAtNodes } from "../../src/algorithms/numerics/depth-nodes.ts";
 import { DEPTH } from "../../src/algorithms/residuals/depth-column.ts";
 import { medianOfTally, readHistogram, slotCount, sumOfLogs } from "../../src/algorithms/sctransform/histogram.ts";
 import { information, score } from "../../src/algorithms/sctransform/likelihood.ts";
-import { depthGrid, logDepthsAtNodes } from "../../src/algorithms/sctransform/nodes.ts";
 import { runningMedian } from "../../src/algorithms/sctransform/running-median.ts";
 import { smooth } from "../../src/algorithms/sctransform/smooth.ts";
 import { countSummary, nodeSums } from "../../src/algorithms/sctransform/sums.ts";

@@ -1,29 +1,41 @@
 // Ordinary mistakes that several commands must meet alike.
+
 import { execFileSync } from "node:child_process";
 import { existsSync, lstatSync } from "node:fs";
 import { expect, test } from "vitest";
 import {
   append,
+  cellQc,
   convert,
   de,
   deconvolve,
   demo,
+  downsample,
+  filterGenes,
+  geneQc,
   info,
+  logTransform,
   normalize,
+  normalizeDepth,
   normalizeGenome,
   open,
+  pearsonResiduals,
   qc,
   quantileTable,
   report,
   run,
   runProjection,
+  scale,
+  sctransform,
+  selectCells,
   trainUmify,
   tss,
+  variableGenes,
 } from "../../src/index.ts";
 import { add, atlasOf, first, inThread, second, smallRun, third } from "../support/atlas.js";
 import { temporaryPath, writeFile } from "../support/files.js";
 import { pickGenes, range, writeMatrixMarket } from "../support/matrices.js";
-import { collect, expectRefusal } from "../support/reading.js";
+import { collect, expectRefusal, fitAndApply } from "../support/reading.js";
 
 const to = (name) => ({ ...inThread, output: temporaryPath(name) });
 
@@ -91,4 +103,36 @@ test.skipIf(process.platform === "win32")("--overwrite does not replace a pipe",
   execFileSync("mkfifo", [output]);
   await expectRefusal(convert(first, { ...inThread, output, overwrite: true }), "a device or a pipe");
   expect(lstatSync(output).isFIFO()).toBe(true);
+});
+
+test("a step refuses the names that run has for its options", async () => {
+  expect(() => logTransform({ logBase: 2 })).toThrow("did you mean base?");
+  expect(() => sctransform({ sctFlavor: "v1" })).toThrow("did you mean flavor?");
+  expect(() => variableGenes({ genes: 5 })).toThrow("did you mean count?");
+  expect(() => filterGenes({ minGeneCounts: 5 })).toThrow("did you mean minCounts?");
+});
+
+test("steps that need counts refuse to follow those that change them", async () => {
+  await expectRefusal(fitAndApply(first, [normalizeDepth(), pearsonResiduals()]), "put it before normalizeDepth");
+  for (const step of [cellQc(), geneQc()])
+    await expectRefusal(fitAndApply(first, [logTransform(), scale(), step]), "QC needs sparse values");
+});
+
+test("QC that is computed again keeps the user's gene sets", async () => {
+  const geneSets = { mt: { genes: ["GENE20"] } };
+  const { analysis } = await fitAndApply(first, [
+    cellQc({ geneSets }),
+    filterGenes({ minCells: 1 }),
+    downsample({ depth: 50 }),
+  ]);
+  const members = analysis.models
+    .filter(({ kind }) => kind === "cellQc")
+    .map((model) => model.geneSets.find(({ name }) => name === "mt").trainingIds);
+  expect(members).toEqual([[first.geneIds[20]], [first.geneIds[20]]]);
+});
+
+test("conditions joined by and are refused, whatever their operators", () => {
+  for (const where of ["donor in A,B and type in T,NK", "type != other and donor is missing"])
+    expect(() => selectCells({ where })).toThrow("joins conditions");
+  expect(() => selectCells({ where: "type == T and NK cells in blood" })).not.toThrow();
 });

@@ -1,13 +1,13 @@
 // From cells to genes, through scratch disk. Each task writes runs of cells sorted by gene, and a reader of some
 // genes takes a piece of every run.
+
 import { join } from "node:path";
 import { kernels } from "../../kernels/index.ts";
 import { Arena, copyInto, withArena } from "../../kernels/memory.ts";
-import { largestCount, type Rows } from "../../stream/block.ts";
+import { largestCount, type Rows, requireSparse } from "../../stream/block.ts";
 import type { Reducer } from "../../stream/contracts.ts";
 import { type OpenFile, withFile } from "../../stream/files.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
-import { requireSparse } from "../normalize/depth.ts";
 import { addInto } from "../numerics/vectors.ts";
 import { cellNumbering } from "./cell-values.ts";
 

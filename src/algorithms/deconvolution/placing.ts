@@ -1,19 +1,19 @@
 // Takes cells and bulk samples through the same affine map of their proportions.
+
 import { join } from "node:path";
 import { kernels } from "../../kernels/index.ts";
 import type { Arena } from "../../kernels/memory.ts";
 import { keepCells, type WorkBlock } from "../../stream/block.ts";
-import { asText, CELL_NAME, internalColumn } from "../../stream/columns.ts";
+import { asText, CELL_NAME } from "../../stream/columns.ts";
 import type { Reducer, Transform } from "../../stream/contracts.ts";
 import { CellFault } from "../../stream/faults.ts";
 import { withFile } from "../../stream/files.ts";
 import { positionsWhere } from "../../stream/genes.ts";
 import { groupCoder } from "../pseudobulk/groups.ts";
 import { cellTotals } from "../qc/cell-qc.ts";
+import { DEPTH } from "../residuals/depth-column.ts";
 import type { Axes, Coding } from "./discriminant.ts";
 import { FACTS, type Part, parkPoints } from "./points.ts";
-
-const DEPTH = internalColumn("depth");
 
 /** Records each cell's total, and drops the empty cells. It is never stored. */
 export const recordDepth: Transform<{ kind: "recordDepth"; refusesEmpty: boolean }> = {

@@ -1,6 +1,7 @@
 // Reducers that keep their sums apart for each batch of cells.
+
 import { gatherRows, type WorkBlock } from "../../stream/block.ts";
-import { asText, gatherValues } from "../../stream/columns.ts";
+import { asText, composed, gatherValues } from "../../stream/columns.ts";
 import type { Accumulator, Reducer } from "../../stream/contracts.ts";
 import { CellFault } from "../../stream/faults.ts";
 
@@ -11,7 +12,7 @@ export const ALL_CELLS = "";
 function batchesOf(block: WorkBlock, column: string): readonly string[] {
   const names = asText(block.columns.get(column) ?? [], "text");
   const cell = names.indexOf(null);
-  if (cell < 0) return names as readonly string[];
+  if (cell < 0) return (names as readonly string[]).map(composed);
   const remedy = `give it one, or leave such cells out with --where "${column} is not missing"`;
   throw CellFault.at(block, cell, `has no value in the batch column "${column}"`, remedy);
 }

@@ -41,7 +41,7 @@ export function selectFeatureTypes(featureTypes?: readonly string[]): Step {
 
 /** Drops rare genes and other feature types, judged on the cells that reach it. Records what `geneQc` records. */
 export function filterGenes(options: FilterGenesOptions): Step {
-  const { minCells = 0, minCounts = 0, featureTypes } = knownOptions(options);
+  const { minCells = 0, minCounts = 0, featureTypes } = knownOptions(options, { minGeneCounts: "minCounts" });
   checkNumber("minCells", minCells, { min: 0 });
   checkNumber("minGeneCounts", minCounts, { min: 0 });
   return {

@@ -1,7 +1,8 @@
 // The two passes of the trend flavours. A cell whose total is zero has no size, and is passed over.
+
 import type { WorkBlock } from "../../stream/block.ts";
 import type { Reducer } from "../../stream/contracts.ts";
-import { CellFault } from "../../stream/faults.ts";
+import { sizeFactorsOf } from "../normalize/depth.ts";
 import { cellTotals } from "../qc/cell-qc.ts";
 import { addSize, addWeight, type SizeNodes } from "../trends/size-nodes.ts";
 import { type PowerSums, powerSums } from "./power-sums.ts";
@@ -14,16 +15,7 @@ interface SizeSource {
 const needs = ({ column }: SizeSource) => (column === undefined ? [] : [column]);
 
 function sizesOf(block: WorkBlock, column: string | undefined): Float64Array {
-  if (column === undefined) return cellTotals(block);
-  const sizes = block.columns.get(column) as Float64Array;
-  const cell = sizes.findIndex((size) => !(size > 0 && size < Infinity));
-  if (cell < 0) return sizes;
-  throw CellFault.at(
-    block,
-    cell,
-    `has ${sizes[cell]} in the column "${column}"`,
-    "give every cell a size factor above zero",
-  );
+  return column === undefined ? cellTotals(block) : sizeFactorsOf(block, column);
 }
 
 export const cellSizes: Reducer<SizeSource, { nodes: SizeNodes; total: number; cellCount: number }> = {

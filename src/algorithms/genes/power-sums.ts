@@ -1,6 +1,6 @@
 import { kernels } from "../../kernels/index.ts";
+import { requireSparse } from "../../stream/block.ts";
 import type { Reducer } from "../../stream/contracts.ts";
-import { requireSparse } from "../normalize/depth.ts";
 import type { GeneMoments } from "../numerics/gene-moments.ts";
 import { addInto, columnOf } from "../numerics/vectors.ts";
 

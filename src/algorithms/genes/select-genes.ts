@@ -36,7 +36,8 @@ export function keepGenes(pipeline: Pipeline, reason: SelectGenesModel["reason"]
 }
 
 /** Keeps the genes with these ids or symbols, in the order of the data. */
-export function selectGenes(names: readonly string[]): Step {
+export function selectGenes(names: string | readonly string[]): Step {
+  if (typeof names === "string") return selectGenes([names]);
   if (names.length === 0) throw usageError("The gene list is empty; give at least one id or symbol.");
   return {
     name: "selectGenes",

@@ -49,7 +49,7 @@ async function choose(
 
 /** Keeps the genes that vary most, and records the flavour's gene columns. */
 export function variableGenes(options: VariableGenesOptions = {}): Step {
-  knownOptions(options);
+  knownOptions(options, { genes: "count", geneFlavor: "flavor" });
   const { count = 2000, flavor, dispersion } = options;
   if (count !== "auto") checkNumber("genes", count, { min: 1, whole: true });
   checkChoice("geneFlavor", flavor, GENE_FLAVORS);

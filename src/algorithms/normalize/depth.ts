@@ -1,6 +1,6 @@
 import { join } from "node:path";
 import { kernels } from "../../kernels/index.ts";
-import { isSparse, type WorkBlock } from "../../stream/block.ts";
+import { requireSparse, type WorkBlock } from "../../stream/block.ts";
 import { isTextual } from "../../stream/columns.ts";
 import type { Reducer, Transform } from "../../stream/contracts.ts";
 import { dataError, usageError } from "../../stream/errors.ts";
@@ -24,33 +24,22 @@ export type NormalizeDepthModel =
   | { readonly kind: "normalizeDepth"; readonly targetSum: number }
   | { readonly kind: "normalizeDepth"; readonly sizeFactors: string };
 
-function inverseFactors(block: WorkBlock, column: string): Float64Array {
+export function sizeFactorsOf(block: WorkBlock, column: string): Float64Array {
   const factors = block.columns.get(column) ?? [];
-  const inverses = block.arena.float64(block.cellCount);
-  for (let cell = 0; cell < block.cellCount; cell++) {
-    const factor = factors[cell];
-    if (typeof factor !== "number" || !(factor > 0 && factor < Infinity)) {
-      throw CellFault.at(
-        block,
-        cell,
-        `has ${factor} in the column "${column}"`,
-        "give every cell a size factor above zero",
-      );
-    }
-    inverses[cell] = 1 / factor;
-  }
-  return inverses;
+  const cell = factors.findIndex((factor) => typeof factor !== "number" || !(factor > 0 && factor < Infinity));
+  if (cell < 0) return factors as Float64Array;
+  const remedy = "give every cell a size factor above zero";
+  throw CellFault.at(block, cell, `has ${factors[cell]} in the column "${column}"`, remedy);
+}
+
+function inverseFactors(block: WorkBlock, column: string): Float64Array {
+  return block.arena.copyFloat64(sizeFactorsOf(block, column).map((factor) => 1 / factor));
 }
 
 function factorsToTotal(block: WorkBlock, targetSum: number): Float64Array {
   const factors = cellTotals(block);
   for (let cell = 0; cell < factors.length; cell++) factors[cell] = factors[cell] > 0 ? targetSum / factors[cell] : 0;
   return factors;
-}
-
-export function requireSparse(block: WorkBlock, step: string): void {
-  if (!isSparse(block))
-    throw usageError(`${step} needs sparse values; put it before any step that moves the zeros, such as scale.`);
 }
 
 export const normalizeDepthTransform: Transform<NormalizeDepthModel> = {

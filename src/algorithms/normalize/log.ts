@@ -1,11 +1,11 @@
 import { kernels } from "../../kernels/index.ts";
+import { requireSparse } from "../../stream/block.ts";
 import type { Transform } from "../../stream/contracts.ts";
 import { usageError } from "../../stream/errors.ts";
 import { knownOptions } from "../../stream/option-names.ts";
 import { checkNumber, optionName } from "../../stream/options.ts";
 import type { Step } from "../../stream/pipeline.ts";
 import { requireCounts } from "../qc/check-counts.ts";
-import { requireSparse } from "./depth.ts";
 
 export interface LogTransformOptions {
   /** Default e. */
@@ -43,7 +43,7 @@ export const logTransformTransform: Transform<LogTransformModel> = {
 
 /** Takes log(x + pseudocount) of every value. */
 export function logTransform(options: LogTransformOptions = {}): Step {
-  const { base = Math.E, pseudocount = 1 } = knownOptions(options);
+  const { base = Math.E, pseudocount = 1 } = knownOptions(options, { logBase: "base" });
   checkNumber("logBase", base, { above: 0 });
   if (base === 1) throw usageError(`${optionName("logBase")} must not be 1.`);
   checkNumber("pseudocount", pseudocount, { above: 0 });

@@ -7,7 +7,7 @@ import { sum } from "./vectors.ts";
 const BINS = 1000;
 const MOST_WIDENINGS = 99;
 
-function deviation(values: Float64Array): number {
+export function deviation(values: Float64Array): number {
   const mean = sum(values) / values.length;
   return Math.sqrt(sum(values.map((value) => (value - mean) ** 2)) / (values.length - 1));
 }

@@ -1,6 +1,6 @@
 // What is known of each group beside its counts.
-import { type Column, type ColumnSchema, freshName, isTextual, makeUnique } from "../../stream/columns.ts";
-import { composed, type Group, type Grouping, keyOf, spellValue, type Value, valueOrder } from "./groups.ts";
+import { type Column, type ColumnSchema, composed, freshName, isTextual, makeUnique } from "../../stream/columns.ts";
+import { type Group, type Grouping, keyOf, spellValue, type Value, valueOrder } from "./groups.ts";
 
 export function groupNames(groups: readonly Group[], by: readonly ColumnSchema[]): string[] {
   return makeUnique(groups.map(({ values }) => by.map((column, i) => spellValue(values[i], column)).join("_")));

@@ -1,6 +1,7 @@
 // The groups that cell columns form, found without reading the matrix. Labels that differ only in their Unicode form are one.
+
 import type { WorkBlock } from "../../stream/block.ts";
-import { asText, type ColumnSchema, type ColumnValues } from "../../stream/columns.ts";
+import { asText, type ColumnSchema, type ColumnValues, composed } from "../../stream/columns.ts";
 import type { Reducer } from "../../stream/contracts.ts";
 import { dataError, formatCount, listNames } from "../../stream/errors.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
@@ -30,10 +31,6 @@ export interface Grouping {
   /** The watched columns that have one value in each group, with their places in `values`. */
   readonly constant: readonly (readonly [column: ColumnSchema, place: number])[];
   readonly ungrouped: number;
-}
-
-export function composed<Given extends Value>(value: Given): Given | string {
-  return typeof value === "string" ? value.normalize() : value;
 }
 
 export function keyOf(values: readonly Value[]): string {

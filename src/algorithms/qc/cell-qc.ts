@@ -1,6 +1,7 @@
 import { kernels } from "../../kernels/index.ts";
 import type { Arena } from "../../kernels/memory.ts";
 import type { WorkBlock } from "../../stream/block.ts";
+import { requireSparse } from "../../stream/block.ts";
 import type { Transform } from "../../stream/contracts.ts";
 import { plural } from "../../stream/errors.ts";
 import { type GeneTable, positionsWhere } from "../../stream/genes.ts";
@@ -99,7 +100,9 @@ export const cellQcTransform: Transform<CellQcModel> = {
     ...geneSets.map(({ name }) => ({ name: `pct_counts_${name}`, type: "number", nullable: false }) as const),
   ],
   rebind: ({ featureTypes, geneSets }, genes) => bind(genes, featureTypes, geneSets),
-  prepare({ counted, geneSets }, arena, { geneCount }) {
+  prepare({ counted, geneSets }, arena, first) {
+    requireSparse(first, "QC");
+    const { geneCount } = first;
     const sumSets = setSummer(
       arena,
       geneCount,
@@ -158,6 +161,9 @@ export function requireCurrentQc(pipeline: Pipeline): void {
   const isOutdated = models
     .slice(last + 1)
     .some(({ kind }) => registry.transform(kind).keptGenes || registry.transform(kind).takesDepth);
-  if (last < 0 || isOutdated)
-    cellQc({ featureTypes: last < 0 ? undefined : (models[last] as CellQcModel).featureTypes }).fit(pipeline);
+  if (last < 0) cellQc().fit(pipeline);
+  else if (isOutdated) {
+    const { featureTypes, geneSets } = models[last] as CellQcModel;
+    pipeline.add(bind(pipeline.genes, featureTypes, geneSets));
+  }
 }

@@ -1,4 +1,5 @@
 import { kernels } from "../../kernels/index.ts";
+import { requireSparse } from "../../stream/block.ts";
 import type { Reducer } from "../../stream/contracts.ts";
 import type { Step } from "../../stream/pipeline.ts";
 import { addInto, columnOf } from "../numerics/vectors.ts";
@@ -17,6 +18,7 @@ export const geneTotals: Reducer<null, GeneTotals> = {
     let cellCount = 0;
     return {
       add(block) {
+        requireSparse(block, "QC");
         kernels.addGeneSums(block.genes, block.values, block.values.length, false, pairs);
         cellCount += block.cellCount;
       },

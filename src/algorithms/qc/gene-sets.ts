@@ -17,6 +17,8 @@ export function checkGeneSet(name: string, set: GeneSet): void {
       `The gene set name ${JSON.stringify(name)} becomes part of a column name; use letters, digits and underscores.`,
     );
   }
+  const lone = (["prefixes", "genes"] as const).find((list) => set[list] !== undefined && !Array.isArray(set[list]));
+  if (lone) throw usageError(`The ${lone} of gene set "${name}" must be a list; give [${JSON.stringify(set[lone])}].`);
   try {
     new RegExp(set.pattern ?? "");
   } catch (error) {

@@ -1,7 +1,7 @@
 // Every cell gets the same distribution over the genes.
+import { requireSparse } from "../../stream/block.ts";
 import type { Reducer, Transform } from "../../stream/contracts.ts";
 import { once } from "../../stream/once.ts";
-import { requireSparse } from "../normalize/depth.ts";
 import { RunFinder } from "../numerics/runs.ts";
 import { vectorSchema } from "../numerics/schemas.ts";
 import { addInto } from "../numerics/vectors.ts";

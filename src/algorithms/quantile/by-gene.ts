@@ -1,8 +1,8 @@
 // Every gene gets the same distribution over the cells. The model lists what each of a gene's values becomes.
 
+import { requireSparse } from "../../stream/block.ts";
 import type { Reducer, Transform } from "../../stream/contracts.ts";
 import { dataError, formatCount } from "../../stream/errors.ts";
-import { requireSparse } from "../normalize/depth.ts";
 import { interpolate, lastAtMost } from "../numerics/interpolation.ts";
 import type { Runs } from "../numerics/runs.ts";
 import { positionsSchema, vectorSchema } from "../numerics/schemas.ts";

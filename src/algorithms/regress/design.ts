@@ -1,6 +1,7 @@
 // Cell columns as the columns of a design matrix.
+
 import type { WorkBlock } from "../../stream/block.ts";
-import { asText } from "../../stream/columns.ts";
+import { asText, composed } from "../../stream/columns.ts";
 import type { Reducer } from "../../stream/contracts.ts";
 import { listNames } from "../../stream/errors.ts";
 import { CellFault } from "../../stream/faults.ts";
@@ -20,7 +21,7 @@ export function designWidth(covariates: readonly Covariate[]): number {
 function knownValues(block: WorkBlock, column: string): Float64Array | readonly string[] {
   const values = block.columns.get(column) ?? [];
   const cell = values.findIndex((value) => value === null || (typeof value === "number" && !Number.isFinite(value)));
-  if (cell < 0) return values as Float64Array | readonly string[];
+  if (cell < 0) return values instanceof Float64Array ? values : (values as readonly string[]).map(composed);
   const remedy = `give it one, or leave such cells out with --where "${column} is not missing"`;
   throw CellFault.at(block, cell, `has no finite value in the column "${column}", which is regressed out`, remedy);
 }

@@ -136,14 +136,15 @@ async function findCovariates(pipeline: Pipeline, columns: readonly Request[]): 
 }
 
 /** Takes off each gene its least-squares fit on cell columns, numerical or categorical, and a constant. "NAME:category" takes numbers as names of groups. */
-export function regress(columns: readonly string[]): Step {
-  if (columns.length === 0) throw usageError(`${optionName("regress")} needs at least one cell column.`);
+export function regress(columns: string | readonly string[]): Step {
+  const given = new Set([columns].flat());
+  if (given.size === 0) throw usageError(`${optionName("regress")} needs at least one cell column.`);
   return {
     name: "regress",
     makesPasses: true,
     async fit(pipeline) {
       requireFinite(pipeline);
-      const names = [...new Set(columns)].map((text) => parseCovariate(pipeline.chain, text));
+      const names = [...given].map((text) => parseCovariate(pipeline.chain, text));
       const covariates = await findCovariates(pipeline, names);
       const width = designWidth(covariates);
       const sums = await pipeline.reduce("Regression", designSums, {

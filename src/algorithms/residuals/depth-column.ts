@@ -1,7 +1,7 @@
+import { requireSparse } from "../../stream/block.ts";
 import { internalColumn } from "../../stream/columns.ts";
 import type { Transform } from "../../stream/contracts.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
-import { requireSparse } from "../normalize/depth.ts";
 import { cellTotals } from "../qc/cell-qc.ts";
 
 /** Each cell's total over the genes that were there when it was taken. */

@@ -2,8 +2,8 @@ import { knownOptions } from "../../stream/option-names.ts";
 import { checkNumber } from "../../stream/options.ts";
 import type { Step } from "../../stream/pipeline.ts";
 import { columnOf, sum } from "../numerics/vectors.ts";
-import { requireCounts } from "../qc/check-counts.ts";
 import { geneTotals } from "../qc/gene-qc.ts";
+import { requireUnchanged } from "../qc/whole-counts.ts";
 import { addResiduals, checkClip, type ResidualClip } from "./add-residuals.ts";
 import { recordDepth } from "./depth-column.ts";
 
@@ -23,7 +23,7 @@ export function pearsonResiduals(options: PearsonResidualsOptions = {}): Step {
     name: "pearsonResiduals",
     makesPasses: true,
     async fit(pipeline) {
-      requireCounts(pipeline);
+      requireUnchanged(pipeline, "The Pearson residual model");
       recordDepth(pipeline);
       pipeline.spill();
       const { cellCount, pairs } = await pipeline.reduce("Gene totals", geneTotals, null);

@@ -1,9 +1,9 @@
 import type { Job, Session } from "../../stream/contracts.ts";
 import { mapInOrder } from "../../stream/schedule.ts";
+import { BAND_NODES, type DepthGrid } from "../numerics/depth-nodes.ts";
 import { v1Fitter } from "./fit-v1.ts";
 import { fitV2 } from "./fit-v2.ts";
 import { readHistogram } from "./histogram.ts";
-import { BAND_NODES, type DepthGrid } from "./nodes.ts";
 import type { NodeSums } from "./sums.ts";
 
 export type Flavor = "v1" | "v2";

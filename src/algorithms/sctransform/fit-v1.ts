@@ -1,9 +1,10 @@
 // A Poisson regression on the logarithm of depth, then θ with the means held.
+
+import { BAND_NODES, finerGrid, logDepthsAtNodes, NODES, powersAtNodes } from "../numerics/depth-nodes.ts";
 import { findFallingRoot } from "../numerics/find-root.ts";
 import { dot, sum } from "../numerics/vectors.ts";
 import type { Depths, Parameters } from "./fit-genes.ts";
 import { type GeneSums, information, score } from "./likelihood.ts";
-import { BAND_NODES, finerGrid, logDepthsAtNodes, NODES, powersAtNodes } from "./nodes.ts";
 
 /** R's limit, which is part of the result: it keeps θ finite for a gene with no overdispersion. */
 const THETA_STEPS = 9;

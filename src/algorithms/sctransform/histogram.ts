@@ -1,5 +1,5 @@
 // A gene's counts, in room that grows with the logarithm of the largest. The kernel addToHistograms gives the layout.
-import { BAND_NODES, NODES, nodeWeight } from "./nodes.ts";
+import { BAND_NODES, NODES, nodeWeight } from "../numerics/depth-nodes.ts";
 
 /** Counts below this have a slot each. */
 export const SMALL = 32;

@@ -4,13 +4,13 @@ import { knownOptions } from "../../stream/option-names.ts";
 import { checkChoice, checkNumber, optionName } from "../../stream/options.ts";
 import type { Pipeline, Step } from "../../stream/pipeline.ts";
 import { keepGenes } from "../genes/select-genes.ts";
+import { depthGrid } from "../numerics/depth-nodes.ts";
 import { columnOf, sum } from "../numerics/vectors.ts";
 import { requireWholeCounts } from "../qc/whole-counts.ts";
 import { addResiduals, checkClip, type ResidualClip } from "../residuals/add-residuals.ts";
 import { recordDepth } from "../residuals/depth-column.ts";
 import { type Flavor, fitGenes, type Gene } from "./fit-genes.ts";
 import { medianOfTally, readHistogram, slotCount, sumOfLogs } from "./histogram.ts";
-import { depthGrid } from "./nodes.ts";
 import { regularize } from "./regularize.ts";
 import { type CountSummary, countSummary, nodeSums } from "./sums.ts";
 
@@ -131,7 +131,7 @@ function settleParameters(pipeline: Pipeline, flavor: Flavor, { genes, raw }: Aw
  * Records the gene columns `sct_*`, `residual_mean` and `residual_variance`.
  */
 export function sctransform(options: SctransformOptions = {}): Step {
-  const { flavor = "v2", minCells = 5, clip } = knownOptions(options);
+  const { flavor = "v2", minCells = 5, clip } = knownOptions(options, { sctFlavor: "flavor" });
   checkChoice("sctFlavor", flavor, ["v1", "v2"]);
   checkNumber("minCells", minCells, { min: 1, whole: true });
   checkClip(clip);

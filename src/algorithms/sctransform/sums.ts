@@ -1,9 +1,9 @@
 // The two passes. The first finds the ranges of the depths and counts, which set the nodes for the second.
 import { kernels } from "../../kernels/index.ts";
 import type { Reducer } from "../../stream/contracts.ts";
+import { BAND_NODES, type DepthGrid, finerGrid, placeCell } from "../numerics/depth-nodes.ts";
 import { addInto } from "../numerics/vectors.ts";
 import { DEPTH } from "../residuals/depth-column.ts";
-import { BAND_NODES, type DepthGrid, finerGrid, placeCell } from "./nodes.ts";
 
 export interface CountSummary {
   /** Those with a count, here and throughout. */

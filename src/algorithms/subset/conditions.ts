@@ -1,5 +1,7 @@
 // Conditions on a cell column, such as "cell_type != other", from their text to a test that is plain data.
+
 import type { ColumnSchema, ColumnValues } from "../../stream/columns.ts";
+import { composed } from "../../stream/columns.ts";
 import { listNames, usageError } from "../../stream/errors.ts";
 
 const COMPARISONS = {
@@ -44,7 +46,10 @@ export function parseCondition(text: string): Condition {
   const [, name, sign, word, negation, rest] = CONDITION.exec(text.trim()) ?? [];
   if (name === undefined || (rest === "" && (sign ?? word)))
     throw usageError(`--where ${JSON.stringify(text)} is no condition; write it like ${EXAMPLES}.`);
-  if (/\s(and|or|&&?|\|\|?)\s.*[=<>]/i.test(rest) && unquote(rest) === rest.trim())
+  if (
+    /\s(and|or|&&?|\|\|?)\s.*([=<>]|\s(not\s+)?in\s+\S+,|\sis (not )?missing$)/i.test(rest) &&
+    unquote(rest) === rest.trim()
+  )
     throw usageError(
       `--where ${JSON.stringify(text)} joins conditions; give --where once for each that must hold, or list values with "in".`,
     );
@@ -58,11 +63,6 @@ export function parseCondition(text: string): Condition {
 function toNumber(text: string | null, type: string): number {
   const truth = type === "boolean" ? ["false", "true"].indexOf(String(text).toLowerCase()) : -1;
   return truth >= 0 ? truth : text?.trim() ? Number(text) : Number.NaN;
-}
-
-/** "é" can be one character or two, and macOS names files by the second form. */
-function composed<Value>(value: Value): Value | string {
-  return typeof value === "string" ? value.normalize() : value;
 }
 
 /** The levels that pass, as a test. Levels that are all numbers compare as numbers, and ordered ones by their order. */

@@ -1,6 +1,8 @@
 // Random subsets of exact size in fixed memory: every cell draws a key, and each group keeps those below its limit.
+
 import { join } from "node:path";
 import type { WorkBlock } from "../../stream/block.ts";
+import { composed } from "../../stream/columns.ts";
 import type { Tap } from "../../stream/contracts.ts";
 import { dataError, formatCount } from "../../stream/errors.ts";
 import { withFile } from "../../stream/files.ts";
@@ -33,7 +35,7 @@ export function drawKeys(block: WorkBlock, { seed }: Draw): Float64Array {
 /** Cells with a missing value are a group too. */
 export function drawGroups(block: WorkBlock, { column }: Draw): (string | null)[] {
   const values = column === undefined ? new Array<null>(block.cellCount).fill(null) : (block.columns.get(column) ?? []);
-  return Array.from<unknown, string | null>(values, (value) => (value === null ? null : String(value)));
+  return Array.from<unknown, string | null>(values, (value) => (value === null ? null : composed(String(value))));
 }
 
 export const drawnKeys: Tap<Draw, { keys: number[]; groups: (string | null)[] }> = {

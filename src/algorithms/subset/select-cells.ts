@@ -3,6 +3,7 @@ import { dataError, formatCount, usageError } from "../../stream/errors.ts";
 import { knownOptions } from "../../stream/option-names.ts";
 import { checkNumber, optionName } from "../../stream/options.ts";
 import type { Pipeline, Step } from "../../stream/pipeline.ts";
+import { mix } from "../numerics/cell-hash.ts";
 import { bindCondition, type Condition, parseCondition } from "./conditions.ts";
 import { type Draw, fitDraw } from "./draws.ts";
 import { cellCounter, type Rule, type SelectCellsModel } from "./model.ts";
@@ -70,7 +71,8 @@ export function selectCells(options: SelectCellsOptions): Step {
     makesPasses: share !== undefined || maxPerGroup !== undefined,
     async fit(pipeline) {
       const column = groupBy === undefined ? undefined : pipeline.chain.findColumn(groupBy).name;
-      const { seed } = pipeline.session;
+      // Later samples of the kept cells take their lowest hashes under the plain seed, and must not favour any group.
+      const seed = mix(pipeline.session.seed, 1);
       const addDraw = async (flag: string, draw: Draw, quota: (size: number) => number) =>
         addSelection(pipeline, selection(flag, { draw, limits: await fitDraw(pipeline, draw, quota) }), "raise it");
       for (const condition of conditions) addCondition(pipeline, condition);

@@ -2,9 +2,9 @@
 
 import type { Reducer } from "../../stream/contracts.ts";
 import { hashCell, IDENTITY_COLUMNS } from "../numerics/cell-hash.ts";
+import { BAND_NODES, type DepthGrid, placeCell } from "../numerics/depth-nodes.ts";
 import { loadedSpecial, loadSpecial } from "../numerics/special.ts";
 import { addInto } from "../numerics/vectors.ts";
-import { BAND_NODES, type DepthGrid, placeCell } from "../sctransform/nodes.ts";
 import { pseudoCount } from "./quantile-map.ts";
 import { effectiveSizes, groupsOf, type KnownGroups, sizeColumns } from "./sizes.ts";
 

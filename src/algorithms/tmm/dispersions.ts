@@ -1,12 +1,12 @@
 // Negative binomial dispersions, by the likelihood of pseudo-counts given their sums (Robinson and Smyth 2007, 2008).
 
 import type { Pipeline } from "../../stream/pipeline.ts";
+import { logDepthsAtNodes } from "../numerics/depth-nodes.ts";
 import { findMaximum } from "../numerics/find-maximum.ts";
 import { evenSteps } from "../numerics/interpolation.ts";
 import { orderOf } from "../numerics/quantiles.ts";
 import { loadSpecial, type Special } from "../numerics/special.ts";
 import { addInto, sum } from "../numerics/vectors.ts";
-import { logDepthsAtNodes } from "../sctransform/nodes.ts";
 import { POOL_GRID, type PseudoSettings, type PseudoSums, pseudoCountSums, SHIFT } from "./dispersion-sums.ts";
 import type { RateFitter } from "./rates.ts";
 import { splinePeak } from "./spline.ts";

@@ -1,9 +1,9 @@
 // The trimmed mean of each cell's log ratios to a reference cell (Robinson and Oshlack 2010).
 
+import { requireSparse } from "../../stream/block.ts";
 import { internalColumn } from "../../stream/columns.ts";
 import type { Transform } from "../../stream/contracts.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
-import { requireSparse } from "../normalize/depth.ts";
 import { lastAtMost } from "../numerics/interpolation.ts";
 import { vectorSchema } from "../numerics/schemas.ts";
 import { type Cell, cellAt, optionalColumn, totalOf } from "./cells.ts";

@@ -1,8 +1,8 @@
 import type { WorkBlock } from "../../stream/block.ts";
+import { requireSparse } from "../../stream/block.ts";
 import type { Transform } from "../../stream/contracts.ts";
 import { formatCount, plural } from "../../stream/errors.ts";
 import { positionsWhere } from "../../stream/genes.ts";
-import { requireSparse } from "../normalize/depth.ts";
 import { vectorSchema } from "../numerics/schemas.ts";
 import { loadedSpecial, loadSpecial } from "../numerics/special.ts";
 import { RAW_FACTOR } from "./factors.ts";

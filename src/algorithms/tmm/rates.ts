@@ -4,8 +4,8 @@
 import { kernels } from "../../kernels/index.ts";
 import type { Reducer } from "../../stream/contracts.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
+import { BAND_NODES, type DepthGrid, logDepthsAtNodes, placeCell } from "../numerics/depth-nodes.ts";
 import { addInto, dot, sum } from "../numerics/vectors.ts";
-import { BAND_NODES, type DepthGrid, logDepthsAtNodes, placeCell } from "../sctransform/nodes.ts";
 import { effectiveSizes, groupsOf, type KnownGroups, type SizeSurvey, sizeColumns } from "./sizes.ts";
 
 interface NodeSettings {

@@ -1,3 +1,4 @@
+import { deviation } from "../numerics/bandwidth.ts";
 import { evenSteps, interpolate } from "../numerics/interpolation.ts";
 import { quantileOfSorted } from "../numerics/quantiles.ts";
 import { sum } from "../numerics/vectors.ts";
@@ -10,10 +11,9 @@ export function densityWeights(values: Float64Array): Float64Array {
   const count = values.length;
   const [least, most] = [sorted[0], sorted[count - 1]];
   if (most - least <= 1e-9 * most) return values.map(() => 1);
-  const mean = sum(values) / count;
-  const deviation = Math.sqrt(sum(values.map((value) => (value - mean) ** 2)) / (count - 1));
+  const spread = deviation(values);
   const quartileRange = quantileOfSorted(sorted, 0.75) - quantileOfSorted(sorted, 0.25);
-  const bandwidth = 0.9 * (Math.min(deviation, quartileRange / 1.34) || deviation) * count ** -0.2;
+  const bandwidth = 0.9 * (Math.min(spread, quartileRange / 1.34) || spread) * count ** -0.2;
   const [low, high] = [least - 4 * bandwidth, most + 4 * bandwidth];
   const masses = new Float64Array(NODES);
   for (const value of values) {

@@ -72,6 +72,7 @@ export async function poissonTrend(options: PoissonTrendOptions): Promise<Poisso
   const { dispersion = 0, pseudocount = 1 } = options;
   checkValue("a dispersion", dispersion, true);
   checkValue("a pseudocount", pseudocount, false);
+  if (!options.means || !options.sizeFactors) throw usageError("poissonTrend needs both means and sizeFactors.");
   const nodes: SizeNodes = new Map();
   for (const size of options.sizeFactors) {
     checkValue("size factors", size, false);

@@ -57,6 +57,7 @@ export function varianceTrend(options: VarianceTrendOptions): VarianceTrend {
     parametric = true,
     lowess = true,
   } = knownOptions(options);
+  if (!means || !variances) throw usageError("varianceTrend needs both means and variances.");
   if (means.length !== variances.length)
     throw usageError(
       `There are ${means.length} means and ${variances.length} variances; give one of each for every gene.`,

@@ -2,7 +2,7 @@
 // for all offsets in a band. So a fit of categories takes the same time for any number of cells.
 
 import type { Arena } from "../../../kernels/memory.ts";
-import { BAND_NODES, NODES } from "../../sctransform/nodes.ts";
+import { BAND_NODES, NODES } from "../../numerics/depth-nodes.ts";
 import { type Design, designMatrix, designWidth } from "../design.ts";
 import { type Factor, isFactor, type Variable } from "../variables.ts";
 

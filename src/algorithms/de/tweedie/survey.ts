@@ -1,9 +1,8 @@
 // What the filters and the offset need of values that may be missing (NaN).
 
-import { cellOfEntry, largestCount } from "../../../stream/block.ts";
+import { cellOfEntry, largestCount, requireSparse } from "../../../stream/block.ts";
 import type { Reducer } from "../../../stream/contracts.ts";
 import { CellFault } from "../../../stream/faults.ts";
-import { requireSparse } from "../../normalize/depth.ts";
 import { cellTotals } from "../../qc/cell-qc.ts";
 import { cellValueTap } from "../cell-values.ts";
 

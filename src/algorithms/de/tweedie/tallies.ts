@@ -1,7 +1,7 @@
 // All that the likelihood needs of one feature: sums for each row, and a histogram of its positive values.
 
 import { type Arena, copyInto } from "../../../kernels/memory.ts";
-import { BAND_NODES, nodeWeight } from "../../sctransform/nodes.ts";
+import { BAND_NODES, nodeWeight } from "../../numerics/depth-nodes.ts";
 import type { Rows } from "./rows.ts";
 import type { LogHistogram } from "./series.ts";
 

@@ -1,7 +1,7 @@
 // Cells with the same row of the design differ only in their offset, in which the likelihood is smooth. So a few points
 // stand for them: Chebyshev's nodes in narrow bands of offset. Each gene's fit then costs the same for any number of cells.
 
-import { BAND_NODES, NODES, nodeWeight } from "../../sctransform/nodes.ts";
+import { BAND_NODES, NODES, nodeWeight } from "../../numerics/depth-nodes.ts";
 import { type Design, designMatrix, designWidth } from "../design.ts";
 import { strataOf } from "../variables.ts";
 

@@ -1,6 +1,6 @@
 import { freemem } from "node:os";
 import type { MemoryNeed } from "../stream/contracts.ts";
-import { usageError } from "../stream/errors.ts";
+import { plural, usageError } from "../stream/errors.ts";
 import { checkNumber, optionName } from "../stream/options.ts";
 import { usableCores } from "./container.ts";
 
@@ -13,6 +13,10 @@ const WORKER_BYTES = 85 * MEGABYTE;
 const ONE_WORKER_BYTES = 255 * MEGABYTE;
 /** The thread that speaks to servers. */
 const GATEWAY_BYTES = 64 * MEGABYTE;
+
+/** The peaks above cover so many genes. Each further one takes up to about 800 bytes, mostly for names and tables. */
+const USUAL_GENES = 65_536;
+const BYTES_PER_GENE = 800;
 
 const LEAST_DEFAULT = 512 * MEGABYTE;
 
@@ -49,6 +53,7 @@ export class Resources {
   readonly #notice?: (message: string) => void;
   #reserved = 0;
   #noticed = 0;
+  #geneCount = USUAL_GENES;
 
   constructor(threads: number | undefined, memory?: number, notice?: (message: string) => void) {
     checkNumber("threads", threads, { min: 1, max: 1024, whole: true });
@@ -84,6 +89,14 @@ export class Resources {
     return () => {
       this.#reserved -= driverBytes;
     };
+  }
+
+  /** For good, and for the widest input alone. */
+  reserveGenes(count: number, usesServers = false): void {
+    if (count <= this.#geneCount) return;
+    const driverBytes = (count - this.#geneCount) * BYTES_PER_GENE;
+    this.reserve({ what: `Reading ${plural(count, "gene")}`, driverBytes }, usesServers);
+    this.#geneCount = count;
   }
 
   /** Throws if not even one thread fits. */

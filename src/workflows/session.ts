@@ -51,6 +51,8 @@ export interface LoggedSession extends Session {
   /** The folder in which temporary folders are made. */
   readonly scratchParent: string;
   readonly notices: readonly string[];
+  /** Throws if an input with so many genes does not fit the budget. */
+  reserveGenes(count: number): void;
   /** Says that no pass follows, so that threads and scratch space can go while the rest is done. */
   endPasses(): void;
   /** The time of each stage so far. */
@@ -124,6 +126,7 @@ export async function withSession<T>(
       seed,
       signal,
       reserve: (need) => resources.reserve(need, access?.isInUse),
+      reserveGenes: (count) => resources.reserveGenes(count, access?.isInUse),
       progress,
       notice,
       notices,

@@ -108,6 +108,7 @@ export class ChainSource implements Source {
   /** One worker of a cluster may read a side input, such as a table of bulk samples, alone. */
   async pipeline(session: LoggedSession, { isSideInput = false } = {}): Promise<Pipeline> {
     for (const notice of this.notices) session.notice(notice);
+    session.reserveGenes(this.chain.dataset.genes.ids.length);
     const { cluster } = session.executor;
     if (cluster) await this.chain.dataset.checkFor(cluster, isSideInput);
     return new Pipeline(this.chain, await this.imports.ranges(session, session.scratchParent), session);

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { run } from "../../src/index.ts";
+import { convert, run } from "../../src/index.ts";
 import { defaultBudget, Resources } from "../../src/workflows/resources.ts";
 import { temporaryPath } from "../support/files.js";
 import { range } from "../support/matrices.js";
@@ -57,4 +57,15 @@ test("a Gram matrix that cannot fit is refused before any pass", async () => {
     /50 components of 8,000 genes .* give --memory \d+M, or pass --pca-operator passes/,
   );
   expect(stages).toEqual(["Opening"]);
+});
+
+test("an input with very many genes is refused under a budget that cannot hold them", async () => {
+  const counts = { offsets: [0, 1], genes: [0], values: [1] };
+  const wide = { counts, geneIds: range(300_000).map(String) };
+  await expect(
+    convert(wide, { output: temporaryPath("wide.zarr"), threads: 1, memory: 400 * MEGABYTE }),
+  ).rejects.toThrow("Reading 300,000 genes would take more memory than was allowed; give --memory 440M.");
+  const resources = new Resources(1, 440 * MEGABYTE);
+  for (const count of [300_000, 300_000, 100_000]) resources.reserveGenes(count);
+  expect(resources.concurrency(0)).toBe(1);
 });

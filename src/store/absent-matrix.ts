@@ -1,5 +1,4 @@
 // The matrix of a store that was written without one.
-
 import { type CellbrookError, dataError } from "../stream/errors.ts";
 import type { LoadedInput } from "../stream/input.ts";
 import { boundsEvery } from "../stream/range.ts";

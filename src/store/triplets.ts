@@ -1,5 +1,4 @@
 // Entries in any order, sorted into ranges of cells through scratch disk.
-
 import { join } from "node:path";
 import { kernels } from "../kernels/index.ts";
 import { Arena, copyInto } from "../kernels/memory.ts";

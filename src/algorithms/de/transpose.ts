@@ -1,6 +1,5 @@
 // From cells to genes, through scratch disk. Each task writes runs of cells sorted by gene, and a reader of some
 // genes takes a piece of every run.
-
 import { join } from "node:path";
 import { kernels } from "../../kernels/index.ts";
 import { Arena, copyInto, withArena } from "../../kernels/memory.ts";

@@ -1,5 +1,4 @@
 // Takes cells and bulk samples through the same affine map of their proportions.
-
 import { join } from "node:path";
 import { kernels } from "../../kernels/index.ts";
 import type { Arena } from "../../kernels/memory.ts";

@@ -1,5 +1,4 @@
 // Reducers that keep their sums apart for each batch of cells.
-
 import { gatherRows, type WorkBlock } from "../../stream/block.ts";
 import { asText, composed, gatherValues } from "../../stream/columns.ts";
 import type { Accumulator, Reducer } from "../../stream/contracts.ts";

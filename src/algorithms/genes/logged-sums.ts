@@ -1,5 +1,4 @@
 // The two passes of the trend flavours. A cell whose total is zero has no size, and is passed over.
-
 import type { WorkBlock } from "../../stream/block.ts";
 import type { Reducer } from "../../stream/contracts.ts";
 import { sizeFactorsOf } from "../normalize/depth.ts";

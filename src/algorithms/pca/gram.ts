@@ -114,8 +114,8 @@ export interface GramSum {
 }
 
 /**
- * Its setting is the number of cells. A block stays a factor if a whole matrix as sparse as it would have under half as
- * many entries as the triangle, and so multiply faster. That also bounds the factors together.
+ * Its setting is the number of cells. Rows multiply faster than the triangle while they have under half as many entries. A
+ * block is kept as a factor if it stays within its cells' share of that, which also bounds the factors together.
  */
 export const gramMatrix: Reducer<number, GramSum> = {
   name: "gramMatrix",

@@ -1,5 +1,4 @@
 // The groups that cell columns form, found without reading the matrix. Labels that differ only in their Unicode form are one.
-
 import type { WorkBlock } from "../../stream/block.ts";
 import { asText, type ColumnSchema, type ColumnValues, composed } from "../../stream/columns.ts";
 import type { Reducer } from "../../stream/contracts.ts";

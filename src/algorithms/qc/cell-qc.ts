@@ -1,7 +1,6 @@
 import { kernels } from "../../kernels/index.ts";
 import type { Arena } from "../../kernels/memory.ts";
-import type { WorkBlock } from "../../stream/block.ts";
-import { requireSparse } from "../../stream/block.ts";
+import { requireSparse, type WorkBlock } from "../../stream/block.ts";
 import type { Transform } from "../../stream/contracts.ts";
 import { plural } from "../../stream/errors.ts";
 import { type GeneTable, positionsWhere } from "../../stream/genes.ts";

@@ -1,5 +1,4 @@
 // Cell columns as the columns of a design matrix.
-
 import type { WorkBlock } from "../../stream/block.ts";
 import { asText, composed } from "../../stream/columns.ts";
 import type { Reducer } from "../../stream/contracts.ts";

@@ -1,5 +1,4 @@
 // A Poisson regression on the logarithm of depth, then θ with the means held.
-
 import { BAND_NODES, finerGrid, logDepthsAtNodes, NODES, powersAtNodes } from "../numerics/depth-nodes.ts";
 import { findFallingRoot } from "../numerics/find-root.ts";
 import { dot, sum } from "../numerics/vectors.ts";

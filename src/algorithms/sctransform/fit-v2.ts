@@ -1,5 +1,4 @@
 // A negative binomial with a mean in proportion to depth, as glmGamPoi fits it.
-
 import { logDepthsAtNodes } from "../numerics/depth-nodes.ts";
 import { findFallingRoot } from "../numerics/find-root.ts";
 import type { Depths, Parameters } from "./fit-genes.ts";

@@ -1,7 +1,5 @@
 // Conditions on a cell column, such as "cell_type != other", from their text to a test that is plain data.
-
-import type { ColumnSchema, ColumnValues } from "../../stream/columns.ts";
-import { composed } from "../../stream/columns.ts";
+import { type ColumnSchema, type ColumnValues, composed } from "../../stream/columns.ts";
 import { listNames, usageError } from "../../stream/errors.ts";
 
 const COMPARISONS = {

@@ -1,5 +1,4 @@
 // Random subsets of exact size in fixed memory: every cell draws a key, and each group keeps those below its limit.
-
 import { join } from "node:path";
 import type { WorkBlock } from "../../stream/block.ts";
 import { composed } from "../../stream/columns.ts";

@@ -1,5 +1,4 @@
-import type { WorkBlock } from "../../stream/block.ts";
-import { requireSparse } from "../../stream/block.ts";
+import { requireSparse, type WorkBlock } from "../../stream/block.ts";
 import type { Transform } from "../../stream/contracts.ts";
 import { formatCount, plural } from "../../stream/errors.ts";
 import { positionsWhere } from "../../stream/genes.ts";

@@ -1,5 +1,4 @@
 // The barcode rank plot.
-
 import * as Plot from "@observablehq/plot";
 import { plural } from "../../stream/errors.ts";
 import { drawFigure, type Figure } from "../figure.ts";

@@ -1,5 +1,4 @@
 // Counts against genes and against the mitochondrial share, as tiles coloured by their number of cells.
-
 import * as Plot from "@observablehq/plot";
 import { drawFigure, type Figure, type Panel } from "../figure.ts";
 import { axis, bottomAxis, type Extent, LIMIT_LEGEND, LIMIT_STYLE, MARGINS } from "./axes.ts";

@@ -1,5 +1,4 @@
 // Violins and histograms: a row for each sample, and a panel for each metric.
-
 import * as Plot from "@observablehq/plot";
 import { drawFigure, type Figure, FULL_WIDTH, type Panel } from "../figure.ts";
 import { COLOURS } from "../palette.ts";

@@ -1,5 +1,4 @@
 // Where each part of an output lies in AnnData.
-
 import { type Column, makeUnique } from "../../stream/columns.ts";
 import type { CellGraph, SavedData } from "../../stream/extras.ts";
 import type { GeneTable } from "../../stream/genes.ts";

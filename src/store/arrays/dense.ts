@@ -1,5 +1,4 @@
 // A dense matrix, read in place by strips of cells and made sparse on the way.
-
 import { kernels } from "../../kernels/index.ts";
 import { Arena } from "../../kernels/memory.ts";
 import type { Rows } from "../../stream/block.ts";

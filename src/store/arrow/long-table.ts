@@ -1,5 +1,4 @@
 // Arrow tables with a row for each gene, cell and count. Their distinct names are held while they are read.
-
 import { dataError } from "../../stream/errors.ts";
 import { geneTable } from "../../stream/genes.ts";
 import type { Input } from "../../stream/input.ts";

@@ -1,5 +1,4 @@
 // Sparse rows that are stored as two columns of lists.
-
 import type { Arena } from "../../kernels/memory.ts";
 import type { Rows } from "../../stream/block.ts";
 import { dataError, formatCount } from "../../stream/errors.ts";

@@ -1,5 +1,4 @@
 // Arrow tables with a row for each gene or each cell. Opening reads the names; the import reads the numbers.
-
 import { gatherValues, isTextual } from "../../stream/columns.ts";
 import { dataError } from "../../stream/errors.ts";
 import { invertMap, positionsWhere } from "../../stream/genes.ts";

@@ -1,5 +1,4 @@
 // Cell Ranger's HDF5 files. Their matrix is genes × cells by column, which is cells × genes by row.
-
 import { type Column, gatherValues } from "../../stream/columns.ts";
 import { damagedError, dataError, formatCount, listNames, plural } from "../../stream/errors.ts";
 import { type GeneTable, geneTable, invertMap, positionsWhere, subsetGenes } from "../../stream/genes.ts";

@@ -1,5 +1,4 @@
 // Opens a store for `verify`, which must know one of ours even if its commit is lost.
-
 import { dataError } from "../../stream/errors.ts";
 import { describeFileNow, describePath } from "../../stream/folders.ts";
 import { joinPath } from "../../stream/paths.ts";

@@ -1,5 +1,4 @@
 // The root of a Zarr v3 store: whether the store is ours, in which format, and at which commit.
-
 import { z } from "zod";
 import { dataError } from "../../stream/errors.ts";
 import { describePath } from "../../stream/folders.ts";

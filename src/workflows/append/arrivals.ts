@@ -1,5 +1,4 @@
 // Takes new cells through a store's filters, and unless a refit follows through its models too, into a writer.
-
 import type { Model } from "../../algorithms/index.ts";
 import { observeLogged } from "../../algorithms/qc/check-counts.ts";
 import { type GeneTotals, geneTotals } from "../../algorithms/qc/gene-qc.ts";

@@ -1,5 +1,4 @@
 // The genes of a store, with their columns and matrices, once new inputs have joined it.
-
 import { type GeneTotals, geneMetrics } from "../../algorithms/qc/gene-qc.ts";
 import type { GeneData } from "../../store/output/contracts.ts";
 import { type Column, gatherValues } from "../../stream/columns.ts";

@@ -1,5 +1,4 @@
 // Fits a store's models anew, on its own counts and those of new cells.
-
 import { join } from "node:path";
 import type { Model } from "../../algorithms/index.ts";
 import { cellQc } from "../../algorithms/qc/cell-qc.ts";

@@ -1,5 +1,4 @@
 // Reads from a reference what is needed to carry its labels over.
-
 import { buildIndex } from "../../algorithms/neighbours/build-index.ts";
 import { shared, VOTERS } from "../../algorithms/neighbours/points.ts";
 import { type Labels, measureReference, type TransferModel } from "../../algorithms/neighbours/transfer.ts";

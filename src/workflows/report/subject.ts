@@ -1,5 +1,4 @@
 // A store or other input that a report is about.
-
 import { cellQc } from "../../algorithms/qc/cell-qc.ts";
 import { checkCounts, looksLogged } from "../../algorithms/qc/check-counts.ts";
 import { COUNTS, GENES } from "../../algorithms/qc/metric-rows.ts";

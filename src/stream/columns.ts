@@ -29,7 +29,11 @@ export function isTextual(type: ColumnType): boolean {
 
 /** Position -1 gives a missing value. */
 export function gatherValues(values: ColumnValues, positions: ArrayLike<number>): ColumnValues {
-  if (!(values instanceof Float64Array)) return Array.from(positions, (position) => values[position] ?? null);
+  if (!(values instanceof Float64Array)) {
+    const texts: (string | null)[] = [];
+    for (let i = 0; i < positions.length; i++) texts.push(values[positions[i]] ?? null);
+    return texts;
+  }
   const gathered = new Float64Array(positions.length);
   for (let i = 0; i < gathered.length; i++) gathered[i] = positions[i] < 0 ? Number.NaN : values[positions[i]];
   return gathered;

@@ -2,7 +2,7 @@ import pLimit from "p-limit";
 import { type Column, type ColumnSchema, embeddingName } from "./columns.ts";
 import type { Cluster, Registry, Session } from "./contracts.ts";
 import { dataError, formatCount, listNames, plural } from "./errors.ts";
-import { type GeneTable, isIdentity } from "./genes.ts";
+import type { GeneTable } from "./genes.ts";
 import type { Input, LoadedInput } from "./input.ts";
 import type { Join } from "./join.ts";
 import { MergedColumns, type NamedInput } from "./merged-columns.ts";
@@ -31,6 +31,7 @@ export interface MergeOptions {
 
 /** An input that has no gene in common with the first. */
 export function strangerAmong(inputs: readonly DatasetInput[]): DatasetInput | undefined {
+  if (inputs.length === 1) return undefined;
   const shared = new Set(inputs[0].measured);
   return inputs.find(({ measured }) => !measured.some((gene) => shared.has(gene)));
 }
@@ -176,10 +177,9 @@ export class Dataset {
     index: number,
     joined: ReadonlyMap<string, (range: number) => Locator>,
   ): RangeHandle {
-    const { cells, geneMap } = this.inputs[input];
+    const { cells, geneMap, isInPlace } = this.inputs[input];
     const first = loaded.bounds[range];
     const cellCount = loaded.bounds[range + 1] - first;
-    const geneCount = this.genes.ids.length;
     const plan = (name: string): ColumnPlan => {
       const read = joined.get(name)?.(index);
       return read ? { read } : this.#columns.plan(name, input, (own) => loaded.column(own, range));
@@ -192,8 +192,8 @@ export class Dataset {
       cellCount,
       matrix: loaded.matrix(range),
       inputGeneCount: geneMap.length,
-      geneCount,
-      geneMap: geneMap.length === geneCount && isIdentity(geneMap) ? undefined : geneMap,
+      geneCount: this.genes.ids.length,
+      geneMap: isInPlace ? undefined : geneMap,
       columns: new Map(columns.filter((key) => embeddingName(key) === undefined).map((name) => [name, plan(name)])),
       embeddings: [...this.embeddings].flatMap(([name, width]) => {
         const read = columns.some((key) => embeddingName(key) === name) && loaded.embedding?.(name, range);

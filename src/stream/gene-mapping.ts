@@ -4,6 +4,7 @@ import { gatherRows, type Rows, trimEntries, type WorkBlock } from "./block.ts";
 import type { AnyModel, Registry } from "./contracts.ts";
 import { geneFactorMapper } from "./dense-terms.ts";
 import { invertMap, isIdentity } from "./genes.ts";
+import { once } from "./once.ts";
 
 /** Returns a function that sorts rows by gene, adds up repeats, drops zeros, and counts the repeats. */
 export function canonicalizer(arena: Arena, geneCount: number): (rows: Rows) => number {
@@ -32,9 +33,9 @@ function keepsOrder(map: Int32Array): boolean {
 export function geneMapper(arena: Arena, map: Int32Array, geneCount: number): (block: WorkBlock) => void {
   const changesNothing = isIdentity(map);
   const targets = arena.copyUint32(map);
-  const sources = invertMap(map, geneCount);
+  const sources = once(() => invertMap(map, geneCount));
   const restoreOrder = keepsOrder(map) ? undefined : canonicalizer(arena, geneCount);
-  const mapTerm = geneFactorMapper((vector) => gatherRows(vector, 1, sources));
+  const mapTerm = geneFactorMapper((vector) => gatherRows(vector, 1, sources()));
   let baseline: Float64Array | undefined;
   let absentGenes: Uint8Array | undefined;
   return (block) => {
@@ -42,11 +43,11 @@ export function geneMapper(arena: Arena, map: Int32Array, geneCount: number): (b
     trimEntries(block);
     restoreOrder?.(block);
     block.geneCount = geneCount;
-    if (block.baseline) baseline ??= gatherRows(block.baseline, 1, sources);
+    if (block.baseline) baseline ??= gatherRows(block.baseline, 1, sources());
     block.baseline = baseline;
     block.lowRank = block.lowRank.map(mapTerm);
     const absent = block.absentGenes;
-    if (absent) absentGenes ??= Uint8Array.from(sources, (source) => (source < 0 ? 1 : absent[source]));
+    if (absent) absentGenes ??= Uint8Array.from(sources(), (source) => (source < 0 ? 1 : absent[source]));
     block.absentGenes = absentGenes;
   };
 }

@@ -2,7 +2,7 @@ import { bytesOf } from "../kernels/memory.ts";
 import { asText, type Column, freshName, gatherValues, isTextual, unifyColumns } from "./columns.ts";
 import { formatCount, listNames, plural } from "./errors.ts";
 import { type GeneMatch, matchGenes } from "./gene-matching.ts";
-import { GENE_TABLE_COLUMNS, type GeneTable, invertMap, positionsWhere, subsetGenes } from "./genes.ts";
+import { GENE_TABLE_COLUMNS, type GeneTable, invertMap, isIdentity, positionsWhere, subsetGenes } from "./genes.ts";
 import type { Input } from "./input.ts";
 
 export type GeneJoin = "union" | "intersection";
@@ -13,6 +13,8 @@ export interface GenePlacement {
   readonly geneMap: Int32Array;
   /** The places of the genes that the input lists, in its order. */
   readonly measured: Int32Array;
+  /** Whether its matrix has just the merged genes, in their order. */
+  readonly isInPlace: boolean;
 }
 
 export interface GeneMerge {
@@ -129,7 +131,8 @@ export class MergedGenes {
     const placements = new Map(
       distinct.map((map) => {
         const geneMap = kept.length === unionSize ? map : map.map((gene) => places[gene] ?? -1);
-        return [map, { geneMap, measured: geneMap.includes(-1) ? geneMap.filter((place) => place >= 0) : geneMap }];
+        const measured = geneMap.includes(-1) ? geneMap.filter((place) => place >= 0) : geneMap;
+        return [map, { geneMap, measured, isInPlace: geneMap.length === kept.length && isIdentity(geneMap) }];
       }),
     );
     const columns = [...this.#columns.values()].map((column) => {

@@ -1,10 +1,15 @@
-import { isAscii } from "node:buffer";
 import { type Arena, withArena } from "../../kernels/memory.ts";
 import { byteWidth, convertNumbers, isNumberType, type NumberType } from "../../kernels/numbers.ts";
 import { type Element, isText, storedSize } from "./tree.ts";
 
+/** A chunk of names spans many ranges of cells, so a string is made only when it is asked for. An array is one too. */
+export interface Strings {
+  readonly length: number;
+  slice(start: number, end: number): string[];
+}
+
 /** A decoded chunk in row-major order. Numbers lie in kernel memory. */
-type WrittenChunk = { readonly type: NumberType; readonly bytes: Uint8Array } | { readonly strings: readonly string[] };
+type WrittenChunk = { readonly type: NumberType; readonly bytes: Uint8Array } | { readonly strings: Strings };
 
 /** One that was never written is just its fill value. */
 export type Chunk = WrittenChunk | { readonly fill: number | string };
@@ -29,18 +34,46 @@ export function decodeName(bytes: Uint8Array): string {
   }
 }
 
-function paddedStrings(bytes: Uint8Array, { type, size }: Element): string[] {
-  const owned = Buffer.from(new Uint8Array(bytes).buffer);
-  const isPlain = type === "bytes" && isAscii(owned);
-  return Array.from({ length: bytes.length / size }, (_, i) => {
-    const start = i * size;
-    if (type === "utf32") {
-      const points = new Uint32Array(owned.buffer, start, size / 4).filter(Boolean);
-      return Array.from(points, (point) => String.fromCodePoint(point)).join("");
-    }
-    let end = start;
-    while (end < start + size && owned[end] !== 0) end++;
-    return isPlain ? owned.toString("latin1", start, end) : decodeName(owned.subarray(start, end));
+/** `decodeName` of a part of `bytes`, and faster where that is UTF-8. */
+export function nameAt(bytes: Buffer, start: number, end: number): string {
+  const text = bytes.toString(undefined, start, end);
+  return text.includes("\ufffd") ? decodeName(bytes.subarray(start, end)) : text;
+}
+
+/** `make` gives the string at a place. */
+export function lazyStrings(length: number, make: (place: number) => string): Strings {
+  return {
+    length,
+    slice(start, end) {
+      const strings: string[] = [];
+      for (let place = start; place < end; place++) strings.push(make(place));
+      return strings;
+    },
+  };
+}
+
+function utf32Strings(bytes: Uint8Array, size: number): Strings {
+  return lazyStrings(bytes.length / size, (place) => {
+    const points = new Uint32Array(new Uint8Array(bytes.subarray(place * size, (place + 1) * size)).buffer).filter(
+      Boolean,
+    );
+    return Array.from(points, (point) => String.fromCodePoint(point)).join("");
+  });
+}
+
+function paddedStrings(padded: Uint8Array, size: number): Strings {
+  const bytes = Buffer.from(padded.buffer, padded.byteOffset, padded.length);
+  // Feature types and genomes repeat for thousands of rows.
+  let last = { start: 0, text: "", length: 0 };
+  return lazyStrings(bytes.length / size, (place) => {
+    const start = place * size;
+    let length = 0;
+    let differences = 0;
+    for (; length < size && bytes[start + length] !== 0; length++)
+      differences |= bytes[start + length] ^ bytes[last.start + length];
+    if (differences !== 0 || length !== last.length)
+      last = { start, length, text: nameAt(bytes, start, start + length) };
+    return last.text;
   });
 }
 
@@ -66,7 +99,8 @@ export function chunkFromBytes(records: Uint8Array, element: Element, arena: Are
   const bytes = fieldOf(records, element, arena);
   if (isNumberType(element.type)) return { type: element.type, bytes };
   if (element.type === "boolean") return { type: "uint8", bytes };
-  if (element.type !== "float16") return { strings: paddedStrings(bytes, element) };
+  if (element.type === "utf32") return { strings: utf32Strings(bytes, element.size) };
+  if (element.type !== "float16") return { strings: paddedStrings(bytes, element.size) };
   const values = arena.float64(bytes.length / 2);
   for (let i = 0; i < values.length; i++) values[i] = halfToDouble(bytes[2 * i] | (bytes[2 * i + 1] << 8));
   return { type: "float64", bytes: new Uint8Array(values.buffer, values.byteOffset, values.byteLength) };
@@ -79,7 +113,7 @@ export function absentChunk(fill: Uint8Array, element: Element): Chunk {
     const bytes = arena.bytes(storedSize(element)).fill(0);
     bytes.set(fill.subarray(0, bytes.length));
     const chunk = chunkFromBytes(bytes, element, arena);
-    if ("strings" in chunk) return { fill: chunk.strings[0] };
+    if ("strings" in chunk) return { fill: chunk.strings.slice(0, 1)[0] };
     const value = arena.float64(1);
     convertNumbers(chunk.bytes, chunk.type, value);
     return { fill: value[0] };

@@ -34,6 +34,16 @@ function spell(chunk: Chunk, from: number, count: number): readonly string[] {
   });
 }
 
+interface Part {
+  readonly chunk: Chunk;
+  readonly index: number;
+  /** Where it starts in the chunk. */
+  readonly from: number;
+  readonly length: number;
+  /** Where it starts in the run. */
+  readonly done: number;
+}
+
 /** Reads an array through its chunks, keeping the last one. */
 export class ArrayReader {
   readonly array: ArrayRef;
@@ -47,22 +57,11 @@ export class ArrayReader {
     this.array = array;
   }
 
-  /** The chunk lives until the next one is asked for. */
-  async chunk(coordinates: readonly number[]): Promise<Chunk> {
-    const key = coordinates.join(".");
-    if (this.#current?.key === key) return this.#current.chunk;
-    this.#current = undefined;
-    this.#arena.release();
-    const { label, path, shape, chunkShape } = this.array;
+  /** Runs what reads or decodes a chunk, and says which one failed. */
+  async #reading<T>(key: string, read: () => T | Promise<T>): Promise<T> {
+    const { label, path } = this.array;
     try {
-      const chunk = await patiently(async () => {
-        this.#source ??= await openSource(this.array);
-        return this.#source.load(coordinates, this.#arena);
-      });
-      const rows = Math.min(chunkShape[0] ?? 1, (shape[0] ?? 1) - (coordinates[0] ?? 0) * (chunkShape[0] ?? 1));
-      if (chunkLength(chunk) < rows * elementCount(chunkShape.slice(1))) throw new Error("it is too short");
-      this.#current = { key, chunk };
-      return chunk;
+      return await patiently(read);
     } catch (thrown) {
       const error = explainSystemError(thrown);
       if (error instanceof CellbrookError) throw error;
@@ -76,11 +75,26 @@ export class ArrayReader {
     }
   }
 
-  async #eachPart(
-    start: number,
-    count: number,
-    take: (chunk: Chunk, from: number, length: number, done: number) => void,
-  ): Promise<void> {
+  /** The chunk lives until the next one is asked for. */
+  async chunk(coordinates: readonly number[]): Promise<Chunk> {
+    const key = coordinates.join(".");
+    if (this.#current?.key === key) return this.#current.chunk;
+    this.#current = undefined;
+    this.#arena.release();
+    const { shape, chunkShape } = this.array;
+    const rows = Math.min(chunkShape[0] ?? 1, (shape[0] ?? 1) - (coordinates[0] ?? 0) * (chunkShape[0] ?? 1));
+    const chunk = await this.#reading(key, async () => {
+      this.#source ??= await openSource(this.array);
+      const loaded = await this.#source.load(coordinates, this.#arena);
+      if (chunkLength(loaded) < rows * elementCount(chunkShape.slice(1))) throw new Error("it is too short");
+      return loaded;
+    });
+    this.#current = { key, chunk };
+    return chunk;
+  }
+
+  /** Yields the chunks that hold a run of elements, each with its part of the run. */
+  async *#parts(start: number, count: number): AsyncGenerator<Part> {
     const [perChunk = 1] = this.array.chunkShape;
     for (let done = 0; done < count; ) {
       const index = Math.floor((start + done) / perChunk);
@@ -88,7 +102,7 @@ export class ArrayReader {
       const length = Math.min(count - done, perChunk - from);
       const chunk = await this.chunk(this.array.shape.length === 0 ? [] : [index]);
       if ("fill" in chunk) this.onAbsent?.(start + done, start + done + length);
-      take(chunk, from, length, done);
+      yield { chunk, index, from, length, done };
       done += length;
     }
   }
@@ -107,10 +121,9 @@ export class ArrayReader {
   }
 
   /** Fills `out`, in kernel memory, from a one-dimensional array. */
-  fill(start: number, out: Float64Array | Uint32Array): Promise<void> {
-    return this.#eachPart(start, out.length, (chunk, from, length, done) =>
-      this.convert(chunk, from, out.subarray(done, done + length)),
-    );
+  async fill(start: number, out: Float64Array | Uint32Array): Promise<void> {
+    for await (const { chunk, from, length, done } of this.#parts(start, out.length))
+      this.convert(chunk, from, out.subarray(done, done + length));
   }
 
   async numbers(start: number, count: number): Promise<Float64Array> {
@@ -126,9 +139,10 @@ export class ArrayReader {
 
   /** Numbers are spelled out, 64-bit integers exactly. */
   async strings(start: number, count: number): Promise<string[]> {
-    const parts: (readonly string[])[] = [];
-    await this.#eachPart(start, count, (chunk, from, length) => parts.push(spell(chunk, from, length)));
-    return parts.flat();
+    const strings: string[] = [];
+    for await (const { chunk, index, from, length } of this.#parts(start, count))
+      for (const string of await this.#reading(String(index), () => spell(chunk, from, length))) strings.push(string);
+    return strings;
   }
 
   close(): void {

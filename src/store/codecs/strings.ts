@@ -1,6 +1,7 @@
 // Zarr's vlen-utf8: the number of strings, then each one's length and bytes. The empty strings that pad a chunk are
 // most of a small store's, so they take short cuts.
-import { isUtf8 } from "node:buffer";
+import { isAscii, isUtf8 } from "node:buffer";
+import { lazyStrings, type Strings } from "../arrays/chunks.ts";
 
 const malformed = () => new Error("its strings are malformed");
 
@@ -57,24 +58,23 @@ export class StringEncoder {
   }
 }
 
-export function decodeStrings(encoded: Uint8Array): string[] {
+/** All are checked at once. `encoded` must last while strings are asked for. */
+export function decodeStrings(encoded: Uint8Array): Strings {
   const bytes = Buffer.from(encoded.buffer, encoded.byteOffset, encoded.length);
   const view = new DataView(encoded.buffer, encoded.byteOffset, encoded.length);
   const end = bytes.length;
   const count = end < 4 ? 0 : view.getUint32(0, true);
   if (4 + 4 * count > end) throw malformed();
-  const strings = new Array<string>(count).fill("");
-  let at = 4;
+  const isPlain = isAscii(bytes.subarray(4));
+  /** Where each string's length stands. */
+  const places = new Uint32Array(count + 1).fill(4, 0, 1);
   for (let i = 0; i < count; i++) {
-    const start = at + 4;
-    if (start > end) throw malformed();
-    at = start + view.getUint32(at, true);
-    if (at === start) continue;
-    if (at > end) throw malformed();
-    strings[i] = bytes.toString("utf8", start, at);
-    if (strings[i].includes("\ufffd") && !isUtf8(bytes.subarray(start, at)))
-      throw new Error("its strings are not UTF-8");
+    const start = places[i] + 4;
+    const next = start > end ? Infinity : start + view.getUint32(places[i], true);
+    if (next > end) throw malformed();
+    if (!isPlain && next > start && !isUtf8(bytes.subarray(start, next))) throw new Error("its strings are not UTF-8");
+    places[i + 1] = next;
   }
-  if (at !== end) throw malformed();
-  return strings;
+  if (places[count] !== end) throw malformed();
+  return lazyStrings(count, (i) => bytes.toString(undefined, places[i] + 4, places[i + 1]));
 }

@@ -6,7 +6,7 @@ import { type ArrayRef, type Element, elementCount, storedSize } from "../arrays
 import { findInExtensibleArray, findInFixedArray } from "./chunk-arrays.ts";
 import { findInNewTree, findInOldTree } from "./chunk-trees.ts";
 import { COMPRESSORS, SHUFFLE } from "./filters.ts";
-import { readHeapStrings } from "./heap-strings.ts";
+import { heapStrings } from "./heap-strings.ts";
 import { openLibraryChunks } from "./library-chunks.ts";
 import { RawFile } from "./raw-file.ts";
 import { HEAP_REFERENCE_BYTES, type Storage, type StoredChunk } from "./raw-layout.ts";
@@ -39,9 +39,7 @@ function openDirectChunks(array: Hdf5Array, storage: Storage): ChunkSource {
   const chunkBytes = elementCount(chunkShape) * storedSize(element);
   const file = new RawFile(array.file);
   const interpret = (bytes: Uint8Array, as: Element, arena: Arena) =>
-    as.type === "text"
-      ? { strings: readHeapStrings(file, bytes, `${label} (${path})`) }
-      : chunkFromBytes(bytes, as, arena);
+    as.type === "text" ? { strings: heapStrings(file, bytes, `${label} (${path})`) } : chunkFromBytes(bytes, as, arena);
 
   function find(coordinates: readonly number[]): StoredChunk | undefined {
     if (layout === "single") return storage;

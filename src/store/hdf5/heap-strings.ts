@@ -1,40 +1,58 @@
 // Strings of variable length, which are stored as their length, the address of a heap, and their number in it.
-import { decodeName } from "../arrays/chunks.ts";
+import { nameAt, type Strings } from "../arrays/chunks.ts";
 import { checkLimit } from "../limits.ts";
 import { numberAt, type RawFile } from "./raw-file.ts";
 import { HEAP_REFERENCE_BYTES } from "./raw-layout.ts";
 
 const malformed = () => new Error("its strings are malformed");
 
-function readHeap(file: RawFile, address: number): Map<number, Buffer> {
-  const header = file.read(address, 16);
-  if (header.toString("latin1", 0, 4) !== "GCOL") throw malformed();
-  const heap = file.read(address, numberAt(header, 8));
-  const objects = new Map<number, Buffer>();
-  for (let at = 16; at + 16 <= heap.length && heap.readUInt16LE(at) !== 0; ) {
-    const size = numberAt(heap, at + 8);
-    objects.set(heap.readUInt16LE(at), heap.subarray(at + 16, at + 16 + size));
-    at += 16 + Math.ceil(size / 8) * 8;
-  }
-  return objects;
+interface Heap {
+  readonly bytes: Buffer;
+  /** Where the header of each object is, by its number. */
+  readonly places: readonly number[];
 }
 
-/** `label` names the array. */
-export function readHeapStrings(file: RawFile, references: Uint8Array, label: string): string[] {
-  const bytes = Buffer.from(references);
+const HEADER_BYTES = 16;
+
+function readHeap(file: RawFile, address: number): Heap {
+  const header = file.read(address, HEADER_BYTES);
+  if (header.toString("latin1", 0, 4) !== "GCOL") throw malformed();
+  const bytes = file.read(address, numberAt(header, 8));
+  const places = [0];
+  for (let at = HEADER_BYTES; at + HEADER_BYTES <= bytes.length && bytes.readUInt16LE(at) !== 0; ) {
+    places[bytes.readUInt16LE(at)] = at;
+    at += HEADER_BYTES + Math.ceil(numberAt(bytes, at + 8) / 8) * 8;
+  }
+  return { bytes, places };
+}
+
+function readStrings(file: RawFile, references: Buffer, label: string): string[] {
   let total = 0;
-  for (let at = 0; at < bytes.length; at += HEAP_REFERENCE_BYTES) total += bytes.readUInt32LE(at);
+  for (let at = 0; at < references.length; at += HEAP_REFERENCE_BYTES) total += references.readUInt32LE(at);
   checkLimit(label, "bytes in one chunk", total);
-  const heaps = new Map<number, Map<number, Buffer>>();
-  return Array.from({ length: bytes.length / HEAP_REFERENCE_BYTES }, (_, i) => {
-    const at = i * HEAP_REFERENCE_BYTES;
-    const length = bytes.readUInt32LE(at);
-    const address = numberAt(bytes, at + 4);
+  const heaps = new Map<number, Heap>();
+  const stringAt = (at: number) => {
+    const length = references.readUInt32LE(at);
     if (length === 0) return "";
-    const heap = heaps.get(address) ?? readHeap(file, address);
-    heaps.set(address, heap);
-    const text = heap.get(bytes.readUInt32LE(at + 12));
-    if (text?.length !== length) throw malformed();
-    return decodeName(text);
-  });
+    const address = numberAt(references, at + 4);
+    if (!heaps.has(address)) heaps.set(address, readHeap(file, address));
+    const { bytes, places } = heaps.get(address) as Heap;
+    const place = places[references.readUInt32LE(at + 12)];
+    const start = place + HEADER_BYTES;
+    if (!place || numberAt(bytes, place + 8) !== length || start + length > bytes.length) throw malformed();
+    return nameAt(bytes, start, start + length);
+  };
+  const strings: string[] = [];
+  for (let at = 0; at < references.length; at += HEAP_REFERENCE_BYTES) strings.push(stringAt(at));
+  return strings;
+}
+
+/** `label` names the array. The file must stay open while strings are asked for. */
+export function heapStrings(file: RawFile, references: Uint8Array, label: string): Strings {
+  const bytes = Buffer.from(references.buffer, references.byteOffset, references.length);
+  return {
+    length: bytes.length / HEAP_REFERENCE_BYTES,
+    slice: (start, end) =>
+      readStrings(file, bytes.subarray(start * HEAP_REFERENCE_BYTES, end * HEAP_REFERENCE_BYTES), label),
+  };
 }

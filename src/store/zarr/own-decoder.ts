@@ -1,6 +1,6 @@
 // Decodes chunks with the codecs that we write straight into kernel memory, so that no thread has to load zarrita.
 import { isDeepStrictEqual } from "node:util";
-import { Arena } from "../../kernels/memory.ts";
+import type { Arena } from "../../kernels/memory.ts";
 import { isNumberType } from "../../kernels/numbers.ts";
 import { discard } from "../../stream/buffers.ts";
 import { type Chunk, chunkFromBytes } from "../arrays/chunks.ts";
@@ -46,15 +46,10 @@ export function ownDecoder(array: ZarrArray, most: number): ChunkDecoder | undef
     return chunkFromBytes(bytes, element, arena);
   }
 
-  async function text(stored: Uint8Array): Promise<Chunk> {
-    const arena = new Arena();
-    try {
-      const strings = decodeStrings(await unpack(stored, arena));
-      if (strings.length !== count) throw new Error("it has the wrong length");
-      return { strings };
-    } finally {
-      arena.release();
-    }
+  async function text(stored: Uint8Array, arena: Arena): Promise<Chunk> {
+    const strings = decodeStrings(await unpack(stored, arena));
+    if (strings.length !== count) throw new Error("it has the wrong length");
+    return { strings };
   }
 
   return element.type === "text" ? text : numbers;

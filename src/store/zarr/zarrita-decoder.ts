@@ -3,7 +3,7 @@ import * as zarrita from "zarrita";
 import { type Arena, bytesOf } from "../../kernels/memory.ts";
 import { discard } from "../../stream/buffers.ts";
 import { dataError } from "../../stream/errors.ts";
-import { chunkFromBytes } from "../arrays/chunks.ts";
+import { chunkFromBytes, type Strings } from "../arrays/chunks.ts";
 import { elementCount, storedSize } from "../arrays/tree.ts";
 import { useOwnCodecs } from "./codecs.ts";
 import type { ChunkDecoder } from "./own-decoder.ts";
@@ -52,9 +52,11 @@ export async function zarritaDecoder(array: ZarrArray, most: number): Promise<Ch
         "write the store again with Blosc, zstd or gzip",
       );
     });
-    if (Array.isArray(data)) {
-      if (data.length !== elementCount(chunkShape)) throw new Error("it has the wrong length");
-      return { strings: data.map(String) };
+    if (element.type === "text" && !ArrayBuffer.isView(data)) {
+      // Our codec gives Strings. Those of zarrita give arrays, of any values.
+      const strings = Array.isArray(data) ? data.map(String) : (data as unknown as Strings);
+      if (strings.length !== elementCount(chunkShape)) throw new Error("it has the wrong length");
+      return { strings };
     }
     const decoded = bytesOf(data as ArrayBufferView);
     if (decoded.length !== elementCount(chunkShape) * storedSize(element)) throw new Error("it has the wrong length");

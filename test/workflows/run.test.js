@@ -170,12 +170,15 @@ test("inputs with no gene in common are refused", () =>
   expectRefusal(runSmall([matrix, { ...matrix, geneIds: matrix.geneIds.map((id) => `x${id}`) }]), /shares no gene id/));
 
 test.each([
-  ["exits", "export default () => process.exit(3);"],
-  ["throws", "export default () => { throw new TypeError('broken'); };"],
-  ["dies outside its task", "export default () => new Promise(() => setTimeout(() => { throw new Error('late'); }));"],
+  ["exits", "module.exports = () => process.exit(3);"],
+  ["throws", "module.exports = () => { throw new TypeError('broken'); };"],
+  [
+    "dies outside its task",
+    "module.exports = () => new Promise(() => setTimeout(() => { throw new Error('late'); }));",
+  ],
   ["cannot start", "throw new Error('no start');"],
 ])("a worker that %s fails the job", async (_, code) => {
-  const pool = new ThreadPool(new Resources(2), pathToFileURL(writeFile("worker.mjs", code)).href);
+  const pool = new ThreadPool(new Resources(2), pathToFileURL(writeFile("worker.cjs", code)).href);
   await expectRefusal(
     pool.run({ name: "any" }, null, {}).finally(() => pool.close()),
     /worker thread failed/,

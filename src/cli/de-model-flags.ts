@@ -49,11 +49,11 @@ export function zinbFlags(command: Command): void {
     .option("--capture-range <low,high>", "or the efficiencies of the shallowest and the deepest cell", range)
     .option(
       "--size-factors <method>",
-      "totals, median-ratio, tmm or none (default: tmm with capture, none with --log-offset, else totals)",
+      "totals, median-ratio, tmm or none (default: none with capture or --log-offset, else totals)",
     )
     .option(
       "--adjust <offset|counts>",
-      "put capture and size factors in the offset, or divide the counts (default: offset for totals, else counts)",
+      "put capture and size factors in the offset, or divide the counts (default: counts for median-ratio and tmm)",
     )
     .option("--log-offset <column>", "add this cell column to the natural logarithm of the mean")
     .option("--zero-offset <column>", "add this one to the logit of the zero inflation")

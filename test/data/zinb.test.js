@@ -23,7 +23,11 @@ function inputOf(data, ...others) {
 const CASES = {
   spikes_tmm: {
     input: () => inputOf("test", "test_spikes"),
-    options: { covariates: ["replicate:category"], spikeIns: shared("reference/zinb/test_spikes.tsv") },
+    options: {
+      covariates: ["replicate:category"],
+      sizeFactors: "tmm",
+      spikeIns: shared("reference/zinb/test_spikes.tsv"),
+    },
     depths: ["ce_spike_slope", "tmm_after_spike_slope"],
   },
   nospikes_deseq: {

@@ -139,7 +139,7 @@ describe("zinb", () => {
     const slopes = range(120).map((cell) => cell % 5);
     const input = withGenes({ low: (cell) => 3 + slopes[cell], high: (cell) => 3 + 4 * slopes[cell] });
     const spikeIns = writeFile("spikes.tsv", "low\t10\nhigh\t40\n");
-    const result = await run({ spikeIns, sizeFactors: "none", adjust: "offset" }, input);
+    const result = await run({ spikeIns }, input);
     expect([result.cells, rowOf(result, "low").reason]).toEqual([96, "it is a spike-in"]);
     const logs = slopes.map((slope) => (slope > 0 ? Math.log(slope / 10) : Number.NaN));
     expectSameTests(result, await run({ logOffset: "logs" }, withColumns({ logs })));
@@ -151,7 +151,7 @@ describe("zinb", () => {
     ];
     const runWith = (table) => {
       const spikeCounts = writeFile("counts.csv", table.join("\n"));
-      return run({ spikeIns, spikeCounts, sizeFactors: "none", adjust: "offset" }, { ...matrix, barcodes: names });
+      return run({ spikeIns, spikeCounts }, { ...matrix, barcodes: names });
     };
     for (const table of [rows, rows[0].map((_, i) => rows.map((row) => row[i]))])
       expectSameTests(await runWith(table), result);

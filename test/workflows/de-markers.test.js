@@ -42,6 +42,21 @@ test("a covariate that acts on the genes and leans on the group is allowed for",
   expect(await rejected(["cause"])).toBeLessThan(0.09);
 });
 
+test("with covariates the fold change has the adjusted sign, and a covariate without effect leaves it alone", async () => {
+  // The batch raises the first gene by 3 and the group lowers it by 1, but "b" lies mostly in the high batch.
+  const cells = range(80).map((cell) => ({ isB: cell % 2, isHigh: Number(cell % 8 < 2 !== (cell % 2 === 1)) }));
+  const noise = (cell) => ((cell >> 3) % 2) / 4;
+  const counts = cells.map(({ isB, isHigh }, cell) => [2 + 3 * isHigh - isB + noise(cell), 1 + isB + noise(cell)]);
+  const columns = { group: cells.map(({ isB }) => "ab"[isB]), batch: cells.map(({ isHigh }) => "xy"[isHigh]) };
+  const foldChanges = async (covariates) => {
+    const { rows } = await runDe("t", { ...fromCounts(counts), columns }, { values: "logged", covariates });
+    return rows.toSorted((a, b) => a.feature.localeCompare(b.feature)).map(({ log2fc }) => log2fc);
+  };
+  const [plain, adjusted] = [await foldChanges([]), await foldChanges(["batch"])];
+  expect(plain[0]).toBeGreaterThan(0);
+  expectClose(adjusted, [Math.log2(Math.expm1(2.625) / Math.expm1(3.625)), plain[1]], 1e-9);
+});
+
 test("scores are the textbook's, for any mix of ties, zeros and negative values", () => {
   const value = fc.oneof(
     fc.constantFrom(0, 0, -1, 2),
@@ -110,7 +125,7 @@ test("size factors take the place of the totals", async () => {
 test("groups of unequal depth are remarked on, and depth as a covariate makes up for them", async () => {
   await expectCalibrated("t", { covariates: ["total_counts:log"] }, { depthRatio: 2 });
   const { notices } = await runDe("wilcoxon", simulateGroups({ cells: 60, genes: 10, depthRatio: 3 }));
-  expect(notices).toEqual([expect.stringMatching(/mean depth is \d+ in "b" and \d+ in "a"/)]);
+  expect(notices).toEqual([expect.stringMatching(/cells of "b" have [23]\.\d times the counts of those of "a"/)]);
 });
 
 test("rounding does not make a constant gene differ", async () => {

@@ -1,13 +1,13 @@
 // What the marker tests are made on: counts that they normalize, or values that were logged already.
 import { type MarkerSettings, negativeValues } from "../../algorithms/de/markers/markers.ts";
-import { levelSizes } from "../../algorithms/de/variables.ts";
 import { observeLogged } from "../../algorithms/qc/check-counts.ts";
-import { dataError, formatCount, usageError } from "../../stream/errors.ts";
+import { dataError, usageError } from "../../stream/errors.ts";
 import type { InputCells } from "../../stream/input.ts";
 import { checkChoice, checkNumber, optionName } from "../../stream/options.ts";
 import { refuseUnused } from "../methods.ts";
 import { checkSizeFactors } from "./checks.ts";
 import type { Study } from "./study.ts";
+import { allowsForDepth, describeDepthGap } from "./warnings.ts";
 
 export interface MarkerValueOptions {
   /** "counts" are scaled and logged first. Default: "logged" if any is negative, or they hold fractions and none is above 30. */
@@ -30,17 +30,10 @@ export function checkValueOptions(options: MarkerValueOptions): void {
 }
 
 function remarkOnDepth({ group, cells, pipeline, session }: Study, totals: Float64Array): void {
-  if (cells.effects.some(({ name }) => name.startsWith("total_counts"))) return;
-  const sizes = levelSizes(group);
-  const depths = new Float64Array(sizes.length);
-  for (const [cell, code] of group.codes.entries()) depths[code] += totals[cell] / sizes[code];
-  const [low, high] = [Math.min, Math.max].map((pick) => depths.indexOf(depths.reduce((a, b) => pick(a, b))));
-  if (depths[high] < UNEVEN_DEPTH * depths[low]) return;
-  const [deep, shallow] = [high, low].map(
-    (at) => `${formatCount(Math.round(depths[at]))} in ${JSON.stringify(group.levels[at])}`,
-  );
+  const gap = !allowsForDepth(cells.effects) && describeDepthGap(group, totals, UNEVEN_DEPTH);
+  if (!gap) return;
   session.notice(
-    `${pipeline.label}: the mean depth is ${deep} and ${shallow}. Log-normalizing leaves part of such a gap, so rare genes look higher in deeper groups; t and f allow for it with --covariates total_counts:log.`,
+    `${pipeline.label}: ${gap}. Log-normalizing leaves part of such a gap, so rare genes look higher in deeper groups; t and f allow for it with --covariates total_counts:log.`,
   );
 }
 
@@ -84,7 +77,7 @@ export function observeValues(study: Study, options: MarkerValueOptions) {
     }
     if (!options.values)
       session.notice(
-        `${label}: the values look logged, so they are taken as log(1 + x) in base ${logBase ?? "e"}; --values counts normalizes them.`,
+        `${label}: the values look logged, so they are taken as log(1 + x) in base ${logBase ?? "e"}; --log-base sets the base, and --values counts normalizes them.`,
       );
     return { logUnit: Math.log(logBase ?? Math.E) };
   };

@@ -10,8 +10,10 @@ import { tooRare } from "./checks.ts";
 import type { DeMethod, DeOptions, DePlan, Findings, ResultLayout } from "./contracts.ts";
 import { checkValueOptions, type MarkerValueOptions, observeValues } from "./marker-values.ts";
 import { referencesOf } from "./prepare.ts";
+import type { Results } from "./results.ts";
 import type { Study } from "./study.ts";
 import { numberColumns } from "./table.ts";
+import { warnOfChanceZeros } from "./warnings.ts";
 
 /** The options of `wilcoxon`, `t` and `f`. */
 export interface MarkerOptions extends MarkerValueOptions {
@@ -57,6 +59,16 @@ function versusOf({ group, cells }: Study, options: DeOptions & FTestOptions): V
   return group.levels.length === 2 || referencesOf(cells.effects, options)[0] !== undefined ? "first" : "rest";
 }
 
+function expectedDetections(results: Results, { sizes, codes, versus }: MarkerSettings): (row: number) => number {
+  const fields = ["detected_group", "detected_versus"].map((name) => results.fieldOf(name));
+  return (row) => {
+    const [own, other] = fields.map((field) => results.table.get(row, field));
+    const size = sizes[results.termOf(row) + Number(versus !== "rest")];
+    if (own === 0) return other * size;
+    return other === 0 ? own * (versus === "rest" ? codes.length - size : sizes[0]) : Number.NaN;
+  };
+}
+
 async function findMarkers(study: Study, options: DeOptions & FTestOptions, choose: TestChoice): Promise<Findings> {
   const { minCells = 1 } = options;
   const settleValues = observeValues(study, options);
@@ -86,7 +98,12 @@ async function findMarkers(study: Study, options: DeOptions & FTestOptions, choo
       table.add({ gene, term, effect: result[at], pval: result[at + 1], reason, values });
     }
   }
-  return { table };
+  if (settings.test.kind !== "welch") return { table };
+  const extras = async (results: Results) => {
+    warnOfChanceZeros(study, results, expectedDetections(results, settings));
+    return {};
+  };
+  return { table, extras };
 }
 
 function markerPlan(options: DeOptions & MarkerOptions, takesCovariates: boolean, choose: TestChoice): DePlan {

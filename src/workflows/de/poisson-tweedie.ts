@@ -13,8 +13,10 @@ import type { DeMethod, DeOptions, Findings } from "./contracts.ts";
 import { groupColumns, named, pairLayout, roundingAloud } from "./count-methods.ts";
 import { type GeneNumbers, numbersOfGenes } from "./gene-numbers.ts";
 import { DEPTH_CORRECTIONS, thinningFactors, usePseudoCounts } from "./poisson-tweedie-depth.ts";
+import type { Results } from "./results.ts";
 import type { Study } from "./study.ts";
 import { numberColumns } from "./table.ts";
+import { warnOfChanceZeros, warnOfFewCells } from "./warnings.ts";
 
 /** Any of `cpm`, `cpmCells` and `meanCpm` turns the filter on. */
 export interface PoissonTweedieOptions extends CheckCountsOptions, FilterByCpmOptions {
@@ -31,9 +33,6 @@ export interface PoissonTweedieOptions extends CheckCountsOptions, FilterByCpmOp
 }
 
 type Options = DeOptions & PoissonTweedieOptions;
-
-/** The statistic is taken as normal, which needs well estimated dispersions. */
-const FEW_CELLS = 15;
 
 const SHAPES = {
   option: "shape",
@@ -69,8 +68,7 @@ async function testGenes(study: Study, options: Options, filter?: CpmFilter): Pr
   const { shapes, factors } = await prepareCounts(study, options, filter);
   const { group, session, cellCount } = study;
   const [sizes, { normalTail }] = [[...levelSizes(group)], await loadSpecial()];
-  if (Math.min(...sizes) < FEW_CELLS)
-    session.notice(`Warning: with fewer than ${FEW_CELLS} cells in a group, this test's p-values are too small.`);
+  warnOfFewCells(study);
   const byGroup = groupColumns(study, "mean", "dispersion", "shape");
   const table = study.table(
     pairLayout(study, [...numberColumns("stat", "mean", ...byGroup), { name: "fit", type: "text" }]),
@@ -90,7 +88,15 @@ async function testGenes(study: Study, options: Options, filter?: CpmFilter): Pr
       values: { stat, mean, ...named(byGroup, estimates), fit: mean === 0 ? undefined : fit },
     });
   }
-  return { table };
+  const extras = async (results: Results) => {
+    const fields = byGroup.slice(0, 2).map((name) => results.fieldOf(name));
+    warnOfChanceZeros(study, results, (row) => {
+      const means = fields.map((field) => results.table.get(row, field));
+      return sizes[means.indexOf(0)] * Math.max(...means);
+    });
+    return {};
+  };
+  return { table, extras };
 }
 
 export const poissonTweedieMethod: DeMethod<PoissonTweedieOptions> = {

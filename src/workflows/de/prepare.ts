@@ -12,6 +12,7 @@ import {
 import { cellQc } from "../../algorithms/qc/cell-qc.ts";
 import { chooseFeatureTypes } from "../../algorithms/qc/gene-sets.ts";
 import { selectCells } from "../../algorithms/subset/select-cells.ts";
+import { isNumeric } from "../../store/text/numbers.ts";
 import type { Chain } from "../../stream/chain.ts";
 import { isTextual } from "../../stream/columns.ts";
 import { dataError, listNames, usageError } from "../../stream/errors.ts";
@@ -126,13 +127,25 @@ function withReferences(label: string, effects: readonly Variable[], options: De
   });
 }
 
+/** A word among many numbers, such as "n.d." among ages. */
+function strayWordOf(covariate: Variable): string | undefined {
+  const levels = isFactor(covariate) ? covariate.levels : [];
+  const words = levels.filter((level) => !isNumeric(level));
+  return 5 * words.length < levels.length ? words[0] : undefined;
+}
+
 function usableCovariates({ label, session, chain }: Pipeline, covariates: readonly Variable[], plan: DePlan) {
   return covariates.filter((covariate) => {
     const { name } = covariate;
     const isWhole = chain.columns().some((column) => column.name === name && column.type === "integer");
     const objection = isConstant(covariate) ? "it is the same in every cell" : plan.objection?.(covariate);
+    const stray = strayWordOf(covariate);
     if (objection)
       session.notice(`Warning: in ${label}, the covariate ${JSON.stringify(name)} is left out, since ${objection}.`);
+    else if (stray !== undefined)
+      session.notice(
+        `Warning: in ${label}, the covariate ${JSON.stringify(name)} is taken as labels, since ${JSON.stringify(stray)} is no number; leave a missing value empty, or write NA.`,
+      );
     else if (!isFactor(covariate) && isWhole && scalingOf(covariate).spread < 10)
       session.notice(
         `${label}: the covariate ${name} is taken as a number; if it names groups, give ${name}:category.`,

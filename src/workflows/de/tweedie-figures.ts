@@ -53,6 +53,8 @@ function heatmapOf({ genes: { symbols } }: Study, results: Results): Heatmap {
 
 export async function tweedieFigures(study: Study, results: Results, shown: Shown): Promise<Extras> {
   const [{ offsets, indices, isScaled }, terms] = [shown, designTerms(study.design(false))];
+  if (results.significant.length === 0)
+    study.session.notice("Nothing is significant, so there is no heatmap and no plot of an association.");
   const variables = new Map<number, Variable[]>();
   const plotted = Array.from(results.significant.subarray(0, shown.plotCount), (row) => {
     const [gene, term] = [results.geneOf(row), results.termOf(row)];

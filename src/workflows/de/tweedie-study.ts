@@ -13,9 +13,12 @@ import { type Step, stepWithoutPass } from "../../stream/pipeline.ts";
 import { valueSummaries } from "../../stream/value-summary.ts";
 import type { Study } from "./study.ts";
 import type { TweedieOptions } from "./tweedie-options.ts";
+import { warnOfDepthGap } from "./warnings.ts";
 
 /** The random intercepts beyond those of the largest factor make a dense system. */
 const MOST_DENSE_LEVELS = 500;
+/** The totals of fewer features follow the features themselves. */
+const FEATURES_THAT_SHOW_DEPTH = 50;
 
 /** In bits. Missing values count among the cells, and are no value themselves. */
 export function entropyOf(variable: Variable): number {
@@ -83,13 +86,18 @@ export async function filterFeatures(study: Study, options: TweedieOptions): Pro
 
 /** Cells whose total is zero are dropped. */
 export async function findOffsets(study: Study, sizeFactors: string): Promise<Float64Array> {
-  if (sizeFactors === "none") return new Float64Array(study.cellCount);
-  if (sizeFactors !== "totals") return study.cells.numbers[0].values.map(Math.log);
-  if (study.genes.ids.length === 1) {
+  if (study.genes.ids.length === 1 && sizeFactors === "totals") {
     const problem = "only one feature is tested, so the totals are that feature itself";
     throw dataError(study.pipeline.label, problem, "give --size-factors a column of depths, or none");
   }
   const totals = study.observeCells(totalsOfPresent, null);
   await study.transpose();
-  return study.keepPositive(totals, "for having none of the tested features").map(Math.log);
+  if (sizeFactors === "totals")
+    return study.keepPositive(totals, "for having none of the tested features").map(Math.log);
+  const given = sizeFactors === "none" ? totals.map(() => 1) : study.cells.numbers[0].values;
+  if (study.genes.ids.length >= FEATURES_THAT_SHOW_DEPTH) {
+    const corrected = totals.map((total, cell) => total / given[cell]);
+    warnOfDepthGap(study, corrected, "take the log link and --size-factors totals");
+  }
+  return given.map(Math.log);
 }

@@ -14,6 +14,7 @@ import { numberColumns } from "./table.ts";
 import { TWEEDIE_FILES, tweedieFigures } from "./tweedie-figures.ts";
 import { checkTweedieOptions, TWEEDIE_OPTIONS, type TweedieOptions } from "./tweedie-options.ts";
 import { entropyOf, filterFeatures, findOffsets, randomFactors, warnOfLogged } from "./tweedie-study.ts";
+import { warnOfFewDonors } from "./warnings.ts";
 
 /** Half of what a thread's kernels can address. */
 const MOST_BYTES = 2 ** 31;
@@ -60,6 +61,7 @@ async function regress(study: Study, options: DeOptions & TweedieOptions): Promi
   const summaries = await filterFeatures(study, options);
   const offsets = await findOffsets(study, sizeFactors);
   const [design, random] = [study.design(), randomFactors(study)];
+  warnOfFewDonors(study);
   const rows = arrangeRows(design, random, offsets);
   const model: Model = { rows, coarse: coarseRows(rows, random, offsets), settings };
   const bytes = bytesOfFit(model);

@@ -18,6 +18,7 @@ import type { Spikes } from "./zinb-spikes.ts";
 export interface Depths {
   readonly captures: Float64Array;
   readonly sizeFactors: Float64Array;
+  readonly totals: Float64Array;
 }
 
 function spreadOver([low, high]: readonly [number, number], totals: Float64Array): Float64Array {
@@ -63,21 +64,22 @@ export async function measureDepths(study: Study, options: SettledOptions, spike
   const { captureRange, sizeFactors: method, hasCapture } = options;
   const allTotals = await filterGenes(study, options, spikes);
   const ones = () => new Float64Array(study.cellCount).fill(1);
-  if (method === "none" && !hasCapture) return { captures: ones(), sizeFactors: ones() };
-  const totals = study.keepPositive(
+  if (method === "none" && !hasCapture) return { captures: ones(), sizeFactors: ones(), totals: allTotals };
+  const positive = study.keepPositive(
     allTotals,
     `for having no counts${method === "totals" ? "" : " in the tested genes"}`,
   );
   const slopes = spikes?.slopes.filter((_, cell) => allTotals[cell] > 0);
-  const fromRange = captureRange ? spreadOver(captureRange, totals) : ones();
+  const fromRange = captureRange ? spreadOver(captureRange, positive) : ones();
   const captures = slopes
     ? study.keepPositive(slopes, "for spike-in counts that do not rise with the amounts")
     : fromRange;
-  if (method === "none") return { captures, sizeFactors: ones() };
-  if (method === "totals") return { captures, sizeFactors: overGeometricMean(totals) };
+  const totals = slopes ? positive.filter((_, cell) => slopes[cell] > 0) : positive;
+  if (method === "none") return { captures, sizeFactors: ones(), totals };
+  if (method === "totals") return { captures, sizeFactors: overGeometricMean(totals), totals };
   const factors = await observeSizeFactors(study, captures, method);
   await study.pipeline.flush("Size factors");
-  return { captures, sizeFactors: method === "tmm" ? overGeometricMean(factors) : factors };
+  return { captures, sizeFactors: method === "tmm" ? overGeometricMean(factors) : factors, totals };
 }
 
 export function describeDepths({ sizeFactors, adjust, hasCapture, spikeIns, logOffset }: SettledOptions): string {
@@ -86,7 +88,7 @@ export function describeDepths({ sizeFactors, adjust, hasCapture, spikeIns, logO
   const parts = [capture, factors].filter(Boolean).join(" and its ");
   if (!parts) return logOffset === undefined ? "Depth is not corrected." : `Depth is corrected only by ${logOffset}.`;
   if (sizeFactors === "tmm" && !hasCapture && logOffset === undefined)
-    return "Warning: TMM factors correct composition and not depth; add --spike-ins or --capture-range.";
+    return "Warning: TMM factors correct composition and not depth; leave out --size-factors, or add --spike-ins.";
   return adjust === "offset"
     ? `Depth is corrected by an offset: each cell's mean is in proportion to its ${parts}.`
     : `Depth is corrected by dividing each cell's counts by its ${parts}, and rounding up.`;

@@ -17,11 +17,11 @@ export interface ZinbOptions extends CheckCountsOptions {
   spikeCounts?: string;
   /** Instead, the capture efficiencies of the shallowest and the deepest cell. */
   captureRange?: readonly [number, number];
-  /** Default "tmm" with capture efficiencies, "none" with `logOffset`, and else "totals". */
+  /** Default "none" with capture efficiencies or `logOffset`, and else "totals". */
   sizeFactors?: (typeof SIZE_FACTORS)[number];
   /**
    * Whether capture and size factors enter the model's offset, or divide the counts, which are then rounded up.
-   * Default "offset" for totals, and else "counts".
+   * Default "counts" for "median-ratio" and "tmm", as in SwarnSeq, and else "offset".
    */
   adjust?: (typeof ADJUSTMENTS)[number];
   /** A cell column to add to the natural logarithm of the mean. */
@@ -60,12 +60,11 @@ export function settleOptions(options: DeOptions & ZinbOptions): SettledOptions 
   if (options.spikeCounts !== undefined && spikeIns === undefined)
     throw usageError(`${optionName("spikeCounts")} needs the amounts too; give ${optionName("spikeIns")}.`);
   const hasCapture = (spikeIns ?? captureRange) !== undefined;
-  const withoutCapture = logOffset === undefined ? "totals" : "none";
-  const { sizeFactors = hasCapture ? "tmm" : withoutCapture } = options;
+  const { sizeFactors = hasCapture || logOffset !== undefined ? "none" : "totals" } = options;
   if (hasCapture && sizeFactors === "totals")
     throw usageError(
       "Totals would cancel the capture efficiencies; choose other --size-factors, or leave capture out.",
     );
-  const { adjust = sizeFactors === "totals" ? "offset" : "counts" } = options;
+  const { adjust = sizeFactors === "totals" || sizeFactors === "none" ? "offset" : "counts" } = options;
   return { ...options, minCells, test, sizeFactors, adjust, hasCapture };
 }

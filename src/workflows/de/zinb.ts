@@ -10,6 +10,7 @@ import type { DeMethod, Findings } from "./contracts.ts";
 import { roundingAloud } from "./count-methods.ts";
 import { DEFAULT_MAX_Q, type Results } from "./results.ts";
 import type { Study } from "./study.ts";
+import { warnOfDepthGap, warnOfFewCells } from "./warnings.ts";
 import { type Depths, describeDepths, measureDepths } from "./zinb-depth.ts";
 import { type SettledOptions, settleOptions, ZINB_COLUMNS, type ZinbOptions } from "./zinb-options.ts";
 import { observeSpikes } from "./zinb-spikes.ts";
@@ -52,6 +53,15 @@ function settingsOf(study: Study, options: SettledOptions, { captures, sizeFacto
   return { points, test: options.test, codes: study.group.codes, captures, sizeFactors, scalesCounts };
 }
 
+function correctedTotals(
+  study: Study,
+  options: SettledOptions,
+  { totals, captures, sizeFactors }: Depths,
+): Float64Array {
+  const offsets = columnOf(study, options, "logOffset")?.values;
+  return totals.map((total, cell) => total / (captures[cell] * sizeFactors[cell] * Math.exp(offsets?.[cell] ?? 0)));
+}
+
 /** A gene that one group almost lacks is explained by either part alone, so the best markers can pass neither test. */
 function warnOfUnclassed(session: WritingSession, results: Results, maxQ: number): void {
   const joint = results.fieldOf("joint_qval");
@@ -72,8 +82,15 @@ async function testGenes(study: Study, session: WritingSession, options: Settled
   await refuseNormalizedInputs(study.pipeline.chain, options);
   checkColumns(study, options);
   const spikes = await observeSpikes(study, session, options);
-  const settings = settingsOf(study, options, await measureDepths(study, options, spikes));
+  const depths = await measureDepths(study, options, spikes);
+  const settings = settingsOf(study, options, depths);
   session.notice(describeDepths(options));
+  warnOfDepthGap(
+    study,
+    correctedTotals(study, options, depths),
+    "give no capture, size factors or offset, and the totals correct it",
+  );
+  warnOfFewCells(study);
   if (options.test === "plug-in")
     session.notice("Warning: the plug-in statistic rejects about three times as often as its p-values say.");
   if (settings.points.offsets.length > MANY_POINTS)

@@ -78,8 +78,9 @@ export const markerTests = geneJob<MarkerSettings, Float64Array>("markerTests", 
   const { codes, sizes, versus, normalization, logUnit } = settings;
   const [test, normalize] = [await testOf(settings, arena), normalization && normalizer(normalization)];
   const [room, detected, sums] = [arena.uint32(codes.length), sizes.slice(), sizes.slice()];
+  const unlogged = (mean: number, unit: number) => Math.expm1(Math.max(0, mean) * unit) + TINY;
   const effectOf = (own: number, other: number) =>
-    logUnit ? Math.log2((Math.expm1(own * logUnit) + TINY) / (Math.expm1(other * logUnit) + TINY)) : own - other;
+    logUnit ? Math.log2(unlogged(own, logUnit) / unlogged(other, logUnit)) : own - other;
   const comparisons = { rest: sizes.length, first: sizes.length - 1, overall: 1 }[versus];
   return ({ cells, values }) => {
     normalize?.(cells, values);
@@ -104,8 +105,10 @@ export const markerTests = geneJob<MarkerSettings, Float64Array>("markerTests", 
         (base < 0 ? cells.length - detected[group] : detected[base]) / others,
       ];
       const { score, pval, adjusted = Number.NaN } = verdictOn(group);
+      // What the covariates account for is taken off the two means, in such a way that their common mean stays.
+      const shift = versus === "overall" ? 0 : (adjusted - (own - other)) / (sizes[group] + others) || 0;
       const fields = [
-        effectOf(own, other),
+        effectOf(own + shift * others, other - shift * sizes[group]),
         pval,
         score,
         gene.total / codes.length,

@@ -1,0 +1,69 @@
+// Designs and data under which a test's p-values mislead, though it can be run.
+import { type Factor, isFactor, levelSizes, strataOf } from "../../algorithms/de/variables.ts";
+import { formatCount, listNames, plural } from "../../stream/errors.ts";
+import type { Results } from "./results.ts";
+import type { Study } from "./study.ts";
+
+/** Tests that take their statistic as normal or χ² need well estimated dispersions. */
+const FEW_CELLS = 15;
+const FEW_DONORS = 10;
+/** With hundreds of cells, a count model finds a gap of this size in most genes. */
+const TELLING_GAP = 1.2;
+/** A group in which fewer detections are expected has none by chance more than once in 150 times. */
+const FEW_DETECTIONS = 5;
+
+/** The deepest and the shallowest group in words, if one is at least `ratio` times as deep as the other. */
+export function describeDepthGap(group: Factor, totals: Float64Array, ratio: number): string | undefined {
+  const sizes = levelSizes(group);
+  const depths = new Float64Array(sizes.length);
+  for (const [cell, code] of group.codes.entries()) depths[code] += totals[cell] / sizes[code];
+  const [low, high] = [Math.min, Math.max].map((pick) => depths.indexOf(depths.reduce((a, b) => pick(a, b))));
+  if (!(depths[high] >= ratio * depths[low] && depths[high] > 0)) return undefined;
+  const [deep, shallow] = [high, low].map((at) => JSON.stringify(group.levels[at]));
+  return `the cells of ${deep} have ${(depths[high] / depths[low]).toFixed(1)} times the counts of those of ${shallow}`;
+}
+
+/** `totals` are the cells' totals over whatever the model takes for their depth. */
+export function warnOfDepthGap({ cells, session }: Study, totals: Float64Array, remedy: string): void {
+  const [group] = cells.effects;
+  const gap = isFactor(group) && !allowsForDepth(cells.effects) && describeDepthGap(group, totals, TELLING_GAP);
+  if (gap)
+    session.notice(
+      `Warning: as the model sees them, ${gap}, so most genes will differ. If that is only depth, ${remedy}.`,
+    );
+}
+
+export function allowsForDepth(effects: readonly { readonly name: string }[]): boolean {
+  return effects.some(({ name }) => name.startsWith("total_counts"));
+}
+
+export function warnOfFewCells({ group, session }: Study): void {
+  if (levelSizes(group).some((size) => size < FEW_CELLS))
+    session.notice(`Warning: with fewer than ${FEW_CELLS} cells in a group, this test's p-values are too small.`);
+}
+
+export function warnOfFewDonors({ cells, cellCount, session }: Study): void {
+  const [group] = cells.effects;
+  if (!isFactor(group)) return;
+  const isScarce = (donors: Factor) =>
+    donors.levels.length < FEW_DONORS * group.levels.length &&
+    strataOf([group, donors], cellCount).examples.length === donors.levels.length;
+  const scarce = cells.factors.find(isScarce);
+  if (scarce)
+    session.notice(
+      `Warning: the groups have under ${FEW_DONORS} levels of ${JSON.stringify(scarce.name)} each on average, so the p-values are too small; test the sums of \`pseudobulk\` instead.`,
+    );
+}
+
+/**
+ * For tests that take a side's variance from that side alone, and so as 0 where it has only zeros.
+ * `expected` gives the detections that the side without any would have at the rate of the other, or NaN.
+ */
+export function warnOfChanceZeros({ session }: Study, results: Results, expected: (row: number) => number): void {
+  const doubtful = results.significant.filter((row) => expected(row) < FEW_DETECTIONS);
+  if (doubtful.length === 0) return;
+  const examples = Array.from(doubtful.subarray(0, 4), (row) => String(results.row(row).symbol));
+  session.notice(
+    `Warning: in ${formatCount(doubtful.length)} of ${plural(results.significant.length, "significant row")}, such as ${listNames(examples)}, one side has only zeros, which is likely by chance with so few cells. This test overrates those rows; de wilcoxon does not.`,
+  );
+}

@@ -128,7 +128,10 @@ const generalOptions = () => [
   new Option("--endpoint <url>", "the server of s3:// or gs:// addresses (default: the vendor's)"),
   new Option("--anonymous", "send no credentials, as for a public bucket"),
   new Option("--seed <n>", "seed of every random choice (default: 0)").argParser(number),
-  new Option("--block-size <n>", "non-zeros in a block of cells (default: 131072)").argParser(number),
+  new Option(
+    "--block-size <n>",
+    "non-zeros in a block of cells, or rows in one of a genomic table (default: 131072)",
+  ).argParser(number),
   new Option("--overwrite", "replace existing output"),
   new Option("-q, --quiet", "show no progress and no notices, only warnings"),
   new Option("--json", "print the result as JSON"),

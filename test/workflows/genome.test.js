@@ -53,6 +53,8 @@ describe("tables", () => {
     ["multicov on BED12", [], (i) => [...bed6(i), ...bed(i).slice(1), 0, 1, 100, 0]],
     ["multicov on narrowPeak", [], (i) => [...bed6(i), 5.25, 3.5, -1, 40]],
     ["a commented header", [["#chrom", "start", "end", "a", "b"]], bed],
+    ["coordinates headed as bins", [["chrom", "bin_start", "bin_end", "a", "b"]], bed],
+    ["coordinates headed with their unit", [["Chromosome", "Start (bp)", "End (bp)", "a", "b"]], bed],
     [
       "featureCounts",
       [["Geneid", "Chr", "Start", "End", "Strand", "Length", "x/a.bam", "x/b.bam"]],
@@ -69,6 +71,12 @@ describe("tables", () => {
   ])("keeps the labels of windows that are %s", async (_, labelsOf) => {
     const thrice = (counts) => withLabels(labelsOf, [...counts, ...counts, ...counts]);
     expect((await run(thrice(COUNTS), MEAN)).text).toBe(textOf(thrice(SCALED)));
+  });
+
+  test("keeps sorted intervals under any headings, and comments the header out in BED", async () => {
+    const thrice = (counts) => [["chr", "from", "to", "a", "b"], ...withLabels(bed, [...counts, ...counts, ...counts])];
+    const { text } = await run(thrice(COUNTS), { ...MEAN, output: temporaryPath("even.bed") });
+    expect(text).toBe(`#${textOf(thrice(SCALED))}`);
   });
 
   test.each([

@@ -88,6 +88,19 @@ describe("every format gives the same output", () => {
   });
 });
 
+test("two equally strong neighbours explain each other, and keep their scores", async () => {
+  const { table: read, text } = await runTss(
+    file(
+      "tie.ctss",
+      [100, 101].map((start) => ["chr1", start, "+", 460]),
+    ),
+  );
+  expect(read("sites")).toMatchObject(
+    [100, 101].map((start) => ({ start, reads: 0, estimate: expect.closeTo(400, 10) })),
+  );
+  expect(text("sites.bed").match(/\t400\t/g)).toHaveLength(2);
+});
+
 test("the strongest sites do not vanish", async () => {
   const {
     table: read,
@@ -247,6 +260,7 @@ test.each([
     /its columns are "chr", "start", "score"/,
   ],
   [[["c", 0, 50, "read", 60, "+"]], {}, /line 1 covers more than one base/],
+  [["98x", 101].map((start) => ["c", start, "+", 2]), {}, /line 1 has "98x" in column 2/],
   [[["c", 7, 2]], {}, /seems to list positions.*genomecov -bg -5/],
   [[["c", 0, 900, 1000, 0.9]], {}, /a histogram.*genomecov -bg -5/],
   [[["c", 5, 5, 1]], {}, /line 1 has an interval of no bases/],

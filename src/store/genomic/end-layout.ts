@@ -72,7 +72,7 @@ function judgeFormat(head: Head): EndFormat {
   const isNamedBed = /\.(bed|bedgraph|bdg|bg)(\.gz)?$/i.test(path);
   if (headings && !isNamedBed && !/\.ctss(\.gz)?$/i.test(path)) return "table";
   const areNumbers = (field: number) => 2 * columnOf(sample, field).filter(isNumeric).length > sample.length;
-  if (width === 4 && areNumbers(1) && /^[-+*.]$/.test(sample[0].fields[2])) return "ctss";
+  if (width === 4 && /^[-+*.]$/.test(sample[0].fields[2])) return "ctss";
   if (width < 3 || !areNumbers(1) || !areNumbers(2))
     throw dataError(path, "it has no header, and is no BED or CTSS file", KNOWN);
   if (isDepthHistogram(head)) throw dataError(path, "it is a histogram of the reads' depth", COUNT_ENDS);

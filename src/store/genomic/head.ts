@@ -22,7 +22,7 @@ export interface Head {
 
 /** A heading without its case and the marks between its words. */
 export function headingWord(heading: string): string {
-  return heading.toLowerCase().replace(/[\s_.#-]+/g, "");
+  return heading.toLowerCase().replace(/[\s_.#()[\]-]+/g, "");
 }
 
 /** "X" and numbers may be chromosomes or counts, so they tell nothing. */
@@ -34,6 +34,7 @@ export function headsRegions(heading: string): boolean {
 
 function isHeader(fields: readonly string[], below: readonly Row[]): boolean {
   if (below.length === 0) return !fields.some(isNumeric);
+  if (fields[0] !== "" && fields[0] === below[0].fields[0] && fields.some(isNumeric)) return false;
   const overNumbers = fields.filter((_, i) => 2 * columnOf(below, i).filter(isNumeric).length > below.length);
   if (2 * overNumbers.filter(isText).length >= Math.max(1, overNumbers.length)) return true;
   // The samples may be named by numbers.

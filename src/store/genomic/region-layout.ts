@@ -31,7 +31,7 @@ export interface RegionLayout extends RowLayout {
 }
 
 const LABEL_HEADING =
-  /^((chrom|thick)?(start|end)|stop|pos(ition)?|strand|(gene|effective)?length|width|score|gc(content)?|itemrgb|block(count|sizes|starts))$/;
+  /^((chr|chrom|thick|bin|window|region|interval|peak|exon|gene|tx)?(start|end|stop|pos)(pos)?(ition)?(bp)?|strand|(gene|effective)?length|width|score|gc(content)?|itemrgb|block(count|sizes|starts))$/;
 const CHROMOSOME_NAME = /^(chr|scaffold|contig|ctg|N[CTW]_)[^:]*$/i;
 
 const isWhole = (field = "") => /^\d+$/.test(field);
@@ -56,6 +56,11 @@ function areWindowNumbers(sample: readonly Row[]): boolean {
   return sample.length > 3 && (areRowNumbers(columnOf(sample, 3)) || (counted.length > 2 && sample.every(follows)));
 }
 
+function followsEarlier(sample: readonly Row[]): (fields: readonly string[], row: number) => boolean {
+  return ([name, start], row) =>
+    name !== sample[row - 1]?.fields[0] || Number(start) > Number(sample[row - 1].fields[1]);
+}
+
 /** One sample may well be deeper than another in every row, so an interval alone proves nothing. */
 function hasCoordinates({ sample, dialect }: Head): boolean {
   if (!most(sample, isInterval)) return false;
@@ -64,9 +69,7 @@ function hasCoordinates({ sample, dialect }: Head): boolean {
   if (most(sample, hasStrand) || most(sample, ([, start]) => start === "0")) return true;
   const names = columnOf(sample, 0);
   if (areLabels(names)) return new Set(names).size < names.length || names.every((name) => CHROMOSOME_NAME.test(name));
-  const follows = ([name, start]: readonly string[], row: number) =>
-    name !== names[row - 1] || Number(start) > Number(sample[row - 1].fields[1]);
-  return 2 * new Set(names).size <= names.length && most(sample, follows);
+  return 2 * new Set(names).size <= names.length && most(sample, followsEarlier(sample));
 }
 
 /** `bedtools multicov` puts its counts after all columns of the BED file, some of which are numbers too. */
@@ -86,6 +89,13 @@ function bedWidth({ sample, dialect }: Head): number {
   return isNarrowPeak ? 10 : 6;
 }
 
+/** 3 if a column of chromosomes is followed by sorted intervals, whatever their headings. */
+function headedCoordinates({ headings = [], sample }: Head): number {
+  const isSorted = sample.length > 9 && most(sample, isInterval) && most(sample, followsEarlier(sample));
+  const hasRuns = 2 * new Set(columnOf(sample, 0)).size <= sample.length;
+  return isSorted && hasRuns && CHROMOSOME_HEADING.test(headingWord(headings[0])) ? 3 : 0;
+}
+
 function judgeKinds(head: Head, isBed: boolean): FieldKind[] {
   const { headings, sample, dialect } = head;
   const isLabel = Array.from({ length: dialect.width }, (_, field) => {
@@ -97,7 +107,7 @@ function judgeKinds(head: Head, isBed: boolean): FieldKind[] {
     return LABEL_HEADING.test(word) || CHROMOSOME_HEADING.test(word) || isHeading(heading, "geneId", "total");
   });
   const lastText = isLabel.lastIndexOf(true, isLabel.lastIndexOf(false));
-  const leading = headings ? 0 : Math.max(isBed ? bedWidth(head) : 0, lastText + 1);
+  const leading = headings ? headedCoordinates(head) : Math.max(isBed ? bedWidth(head) : 0, lastText + 1);
   return isLabel.map((label, field) => (label || field < leading ? "text" : "number"));
 }
 

@@ -74,9 +74,10 @@ function checkOptions(options: NormalizeGenomeOptions): void {
     throw usageError(`${optionName("saveFactors")} names the output; give it a file of its own.`);
 }
 
-function headerOf({ headings, isCommented }: RegionLayout, separator: Separator): string {
+/** BED has no header, so there it is a comment. */
+function headerOf({ headings, isCommented }: RegionLayout, separator: Separator, output: string): string {
   if (!headings) return "";
-  return `${isCommented ? "#" : ""}${headings.map((heading) => keptField(heading, separator)).join(separator)}\n`;
+  return `${isCommented || /\.bed(\.gz)?$/i.test(output) ? "#" : ""}${headings.map((heading) => keptField(heading, separator)).join(separator)}\n`;
 }
 
 async function normalizeInto(
@@ -133,7 +134,7 @@ async function normalizeInto(
   const writing = startStage(session, "Writing", regionCount, "regions");
   const tasks = batches.map((batch) => ({ folder, batch, shape, kinds, groups, scales, separator }));
   await TextFile.with(table.transaction.staging, /\.gz$/i.test(output), async (file) => {
-    await file.write(headerOf(layout, separator));
+    await file.write(headerOf(layout, separator, output));
     for await (const [{ batch }, lines] of writing.runAll(spellRegions, tasks, BATCH_BYTES)) {
       await file.write(lines);
       discard([lines.buffer]);

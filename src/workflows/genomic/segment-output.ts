@@ -15,7 +15,7 @@ const TEXTS = ["segment", "chr", "strand", "region", "replicate"];
 
 export function headingsOf(table: (typeof TABLES)[number], hasFit: boolean): string[] {
   const place = ["chr", "strand", "region", "start"];
-  if (table === "sites") return ["segment", ...place, "reads"];
+  if (table === "sites") return ["segment", ...place, "reads", "estimate"];
   if (table === "segments") return ["segment", ...place, "end", "positions", "counts", "sites"];
   return [...place, "end", "replicate", "counts", "ratio", ...(hasFit ? ["fit"] : []), "expect", "delta", "site"];
 }
@@ -91,15 +91,16 @@ export class SegmentOutput {
       const at = track.add(this.#chr as string);
       track.records[at] = position;
       track.records[at + 1] = sites.values[i];
-      if (sites.isSite[i]) this.#addSite(position, delta);
+      if (sites.isSite[i]) this.#addSite(position, delta, sites.values[i]);
     }
     this.tally.positions += to - from;
   }
 
-  #addSite(position: number, reads: number): void {
+  #addSite(position: number, reads: number, estimate: number): void {
     const [row, at] = [this.#sites.add(), this.#bed.add(this.#chr as string)];
     this.#sites.numbers[row] = this.#bed.records[at] = position;
-    this.#sites.numbers[row + 1] = this.#bed.records[at + 1] = reads;
+    this.#sites.numbers[row + 1] = reads;
+    this.#sites.numbers[row + 2] = this.#bed.records[at + 1] = estimate;
     this.#bed.records[at + 2] = this.#strand;
     this.tally.sites++;
   }

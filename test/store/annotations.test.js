@@ -106,6 +106,15 @@ describe("annotations", () => {
     });
   });
 
+  test("subclusters 1.1 and 1.10 stay apart, but padded measurements are numbers", async () => {
+    const found = await joined(
+      one,
+      `barcode\tpart\tscanpy\tdose\n${A}-1\t1.1\t3,1\t0.10\n${C}-1\t1.10\t3,10\t0.05\n${G}-1\t2\t3,0\t0.1\n`,
+    );
+    expect(found).toMatchObject({ part: ["1.1", "1.10", "2"], scanpy: ["3,1", "3,10", "3,0"], dose: [0.1, 0.05, 0.1] });
+    expect(found.notices).toMatch(/"part" is read as labels, since it has both 1.1 and 1.10/);
+  });
+
   test("a word among numbers is pointed out, but a row of units is no cell's", async () => {
     const found = await joined(one, `,Sizes,,\nbarcode,x,y,z\n,µm,µm,\n${A}-1,1,1,a\n${C}-1,2,about 2,b\n`);
     expect(found).toMatchObject({ x: [1, 2, Number.NaN], y: ["1", "about 2", null] });

@@ -30,6 +30,8 @@ const SMALL_INTEGER = /^(0|-?[1-9]\d{0,14})$/;
 const PLAIN_FRACTION = /^-?(0|[1-9]\d*)\.\d+$/;
 /** Codes such as 007, and whole numbers too long for a float64, would not survive as numbers. */
 const CODE = /^(0\d|[+-]?\d{16,}$)/;
+/** A label such as that of the tenth part of cluster 1. */
+const NUMBERED_PART = /^\d+([.,](0|[1-9]\d*))?$/;
 
 /** A column, with how to read it from the fields of a row. */
 export interface TextColumn {
@@ -86,13 +88,24 @@ class ColumnProfile {
     else if (counts.text++ === 0 && !CODE.test(text)) this.#firstText = { text: detached(text), line };
   }
 
-  /** Says so if a few words keep it from being a column of numbers. */
+  /** Says so if a few words or labels keep it from being a column of numbers. */
   describeStrayText(path: string): string[] {
+    const twins = this.#twinLabels();
+    if (twins)
+      return [`${path}: its column ${excerpt(this.name)} is read as labels, since it has both ${twins.join(" and ")}.`];
     const stray = this.#firstText;
     if (!stray || this.name === "sample" || this.#counts.number < this.#counts.text) return [];
     return [
       `${path}: its column ${excerpt(this.name)} is read as text, since line ${formatCount(stray.line)} has ${excerpt(stray.text)}.`,
     ];
+  }
+
+  /** Labels of subclusters, such as 1.1 and 1.10, that would be one as numbers. */
+  #twinLabels(): [string, string] | undefined {
+    const { levels = [] } = this;
+    const longer = levels.find((level) => /[.,][1-9]\d*0$/.test(level) && this.#levels.has(level.slice(0, -1)));
+    const areParts = longer && levels.every((level) => NUMBERED_PART.test(level) || isMissing(level));
+    return areParts ? [longer.slice(0, -1), longer] : undefined;
   }
 
   #addNumber(text: string, line: number): boolean {
@@ -106,7 +119,8 @@ class ColumnProfile {
 
   get isNumeric(): boolean {
     const { rows, missing, boolean, text } = this.#counts;
-    return this.name !== "sample" && text === 0 && boolean === 0 && missing < rows && this.marks.size < 2;
+    const hasOnlyNumbers = text === 0 && boolean === 0 && missing < rows && this.marks.size < 2;
+    return this.name !== "sample" && hasOnlyNumbers && !this.#twinLabels();
   }
 
   /** Its distinct values in order of appearance, if they are few. */

@@ -35,7 +35,10 @@ function deconvolveFlags(command: Command): void {
       "penalize missed moments, so that samples outside the reference get weights (rho: 0.01)",
       number,
     );
-  subsetFlags(readerFlags(command));
+  subsetFlags(readerFlags(command)).addHelpText(
+    "after",
+    "\nThe flags for reading apply to the bulk, and the subsets to the reference.",
+  );
 }
 
 export function defineBulkCommands(define: Define): void {

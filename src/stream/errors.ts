@@ -98,3 +98,13 @@ export function listNames(names: readonly string[], most = 8): string {
   const shown = names.slice(0, most).map((name) => JSON.stringify(name));
   return names.length > most ? `${shown.join(", ")} and ${formatCount(names.length - most)} more` : shown.join(", ");
 }
+
+/** The error with other words, for a command in which the advice of shared code would mislead. */
+export function reworded(
+  error: unknown,
+  wordings: readonly (readonly [shared: string | RegExp, own: string])[],
+): unknown {
+  if (!(error instanceof CellbrookError)) return error;
+  const message = wordings.reduce((text, [shared, own]) => text.replace(shared, own), error.message);
+  return message === error.message ? error : new CellbrookError(error.kind, message);
+}

@@ -91,6 +91,21 @@ test("the weights meet the conditions for the optimum", () =>
     { numRuns: 50 },
   ));
 
+test("a large α is solved as closely as rounding allows", async () => {
+  const { embedding, random } = drawn(1, 1000, 3);
+  const leaning = () =>
+    meanOf(
+      embedding,
+      range(1000).map((cell) => (cell % 4 === 0 ? 1 + 2 * random.uniform() : 1)),
+    );
+  const samples = range(30).map(leaning);
+  for (const [i, { status, weights }] of (await solve(embedding, samples, { alpha: 10 })).entries()) {
+    expect(status).toBe("solved");
+    const gaps = meanOf(embedding, [...weights]).map((mean, k) => Math.abs(mean - samples[i][k]) / 10 ** (k - 1));
+    expect(Math.max(...gaps)).toBeLessThan(1e-3);
+  }
+});
+
 test("a sample beyond the cells comes with its proof, and does not disturb the others", () =>
   fc.assert(
     fc.asyncProperty(...problems, fc.constantFrom(1.02, 2, 1e4), async (seed, cells, dimensions, alpha, _, reach) => {

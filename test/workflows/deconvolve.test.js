@@ -90,6 +90,7 @@ test("a table reads alike either way round, by id or symbol, as counts, TPM or p
   const obscure = { ...reference, geneSymbols: range(60).map((gene) => `x${gene}`) };
   for (const [rows, cells] of [
     [[["gene_id", "a", "b", "c"], ...byGene(ids, scaled(1e6)), ["ENSG99999999999", 5e5, 0, 1]], reference],
+    [[["", "CD4", "CD8A", "CD14"], ...byGene(ids, scaled(1e6))], reference],
     [[["sample", ...symbols], ...scaled(1).map((row, i) => [`s${i}`, ...row])], reference],
     [[["", ...obscure.geneSymbols], ...bulk.counts.map((row, i) => [`s${i}`, ...row])], obscure],
   ])
@@ -157,6 +158,35 @@ test("a sample outside the reference is named and gets no weights, unless the fi
   expect(soft.samples.map(({ status }) => status)).toEqual(["outside-soft", "solved"]);
   expect(soft.samples[0].fractions[0]).toBeGreaterThan(0.99);
   expect(readdirSync(soft.output)).not.toContain("weights.tsv");
+});
+
+test("a kind of cell that the reference lacks is warned of, although the axes do not show it", async () => {
+  const result = await deconvolved(
+    {
+      ...bulk,
+      counts: [
+        [1, 1, 1, 0],
+        [1, 1, 1, 9],
+      ].map(mix),
+      barcodes: ["known", "new"],
+    },
+    { ...options, where: "type != __proto__", genes: "all" },
+  );
+  const [known, novel] = result.samples;
+  expect([known.status, novel.status]).toEqual(["solved", "solved"]);
+  expect(known.unexplained).toBeLessThan(0.05);
+  expect(result.notices.join()).toMatch(/Warning: 1 sample \("new"\) is unlike any mixture/);
+  const [headings, , row] = tableIn(result, "fit.tsv");
+  expect(Number(row[headings.indexOf("unexplained")])).toBe(novel.unexplained);
+  expect(usual.notices.join()).not.toMatch(/unlike/);
+});
+
+test("samples keep their own names where those differ, and a file of one is named by the file", async () => {
+  const lone = (name, counts, header = "") =>
+    writeFile(name, header + plain.geneIds.map((id, gene) => `${id}\t${counts[gene]}\n`).join(""));
+  const namesOf = async (inputs) => (await deconvolved(inputs, options)).samples.map(({ name }) => name);
+  expect(await namesOf([lone("a.txt", bulk.counts[0]), lone("b.txt", bulk.counts[1])])).toEqual(["a", "b"]);
+  expect(await namesOf([bulk, lone("c.tsv", bulk.counts[0], "gene\tliver\n")])).toEqual([...bulk.barcodes, "liver"]);
 });
 
 test("means of pure groups are taken from pseudobulk, and batches of one label are warned of", async () => {

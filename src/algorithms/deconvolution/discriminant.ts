@@ -51,11 +51,19 @@ export interface Axes {
   readonly shift: Float64Array;
 }
 
+export interface Discriminants {
+  readonly axes: Axes;
+  /** Directions in which the means of all labels agree, and so every mixture of them is near 0. There may be none. */
+  readonly others: Axes;
+}
+
+const MOST_OTHER_AXES = 100;
+
 /**
  * Scaled to unit variance within labels, or nothing if the cells of each label agree along some axis. It takes no pass:
  * whitened components have the identity as their total scatter, so the scatter within labels is what that between them leaves.
  */
-export function discriminantAxes(pca: PcaModel, labels: LabelSums, dimensions: number): Axes | undefined {
+export function discriminantAxes(pca: PcaModel, labels: LabelSums, dimensions: number): Discriminants | undefined {
   const { components, loadings, singularValues, means, cellCount } = pca;
   const loadingsOf = (gene: number) => loadings.subarray(gene * components, (gene + 1) * components);
   const between = new Float64Array(components * components);
@@ -69,15 +77,19 @@ export function discriminantAxes(pca: PcaModel, labels: LabelSums, dimensions: n
   }
   const { values, vectors } = symmetricEigen(between, components);
   if (values[0] > 1 - 1e-9) return undefined;
-  const width = widthOf(dimensions);
-  const [map, shift] = [new Float64Array(means.length * width), new Float64Array(width).fill(1, 0, 1)];
-  for (let axis = 0; axis < dimensions; axis++) {
-    const scale = Math.sqrt((cellCount - labels.size) / (1 - values[axis]));
-    const rotation = singularValues.map((value, j) => (scale * vectors[axis * components + j]) / value);
-    const column = means.map((_, gene) => dot(loadingsOf(gene), rotation));
-    const sign = Math.sign(column.reduce((a, b) => (Math.abs(b) > Math.abs(a) ? b : a)));
-    for (const [gene, weight] of column.entries()) map[gene * width + axis + 1] = sign * weight;
-    shift[axis + 1] = -sign * dot(column, means);
-  }
-  return { dimensions, map, shift };
+  const axesFrom = (first: number, count: number): Axes => {
+    const width = widthOf(count);
+    const [map, shift] = [new Float64Array(means.length * width), new Float64Array(width).fill(1, 0, 1)];
+    for (let place = 1, axis = first; place <= count; place++, axis++) {
+      const scale = Math.sqrt((cellCount - labels.size) / (1 - values[axis]));
+      const rotation = singularValues.map((value, j) => (scale * vectors[axis * components + j]) / value);
+      const column = means.map((_, gene) => dot(loadingsOf(gene), rotation));
+      const sign = Math.sign(column.reduce((a, b) => (Math.abs(b) > Math.abs(a) ? b : a)));
+      for (const [gene, weight] of column.entries()) map[gene * width + place] = sign * weight;
+      shift[place] = -sign * dot(column, means);
+    }
+    return { dimensions: count, map, shift };
+  };
+  const spanned = Math.min(labels.size - 1, components);
+  return { axes: axesFrom(0, dimensions), others: axesFrom(spanned, Math.min(components - spanned, MOST_OTHER_AXES)) };
 }

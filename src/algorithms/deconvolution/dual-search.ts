@@ -13,14 +13,23 @@ export interface DualProblem {
   readonly scales: Float64Array;
   /** ρ, or 0 for an exact fit. */
   readonly softness: number;
+  /** From `stalledTolerance`. */
+  readonly acceptedError: number;
 }
 
 const TOLERANCE = 1e-11;
-/** Where rounding stops the search early, as it can close to the hull, this much is accepted. */
-const STALLED_TOLERANCE = 1e-8;
 const MOST_PASSES = 1_000;
 const MOST_SHORTENINGS = 60;
 const MOST_IDLE_STEPS = 5;
+
+/**
+ * What is accepted where rounding stops the search early, as it can close to the hull. Above α = 2 a weight leaves 0 as a
+ * root does, so the least step in its score moves it by a visible amount, and the moments by that times the cell's distance.
+ */
+export function stalledTolerance(alpha: number, cellCount: number): number {
+  const leastWeight = alpha > 2 ? Number.EPSILON ** (1 / (alpha - 1)) / cellCount : 0;
+  return Math.min(1e-3, Math.max(1e-8, 20 * leastWeight));
+}
 
 interface Iterate {
   readonly at: Float64Array;
@@ -38,6 +47,7 @@ export class DualSearch {
   readonly #scales: Float64Array;
   readonly #penalties: Float64Array;
   readonly #softness: number;
+  readonly #acceptedError: number;
   #best: Iterate;
   #at: Float64Array;
   #step: Float64Array;
@@ -45,11 +55,12 @@ export class DualSearch {
   #shortenings = 0;
   #idleSteps = 0;
 
-  constructor({ moments, tolerances, scales, softness }: DualProblem) {
+  constructor({ moments, tolerances, scales, softness, acceptedError }: DualProblem) {
     this.#centre = centreAt(moments);
     this.#scales = Float64Array.of(1, ...scales);
     this.#penalties = Float64Array.of(0, ...tolerances.map((tolerance, k) => tolerance / scales[k]));
     this.#softness = softness;
+    this.#acceptedError = acceptedError;
     this.#at = this.#step = new Float64Array(this.#scales.length);
     this.#best = { at: this.#at, value: Infinity, gradient: this.#at, error: Infinity };
   }
@@ -133,7 +144,7 @@ export class DualSearch {
     const { at, error } = this.#best;
     const isStalled =
       this.passes >= MOST_PASSES || this.#shortenings > MOST_SHORTENINGS || this.#idleSteps > MOST_IDLE_STEPS;
-    if (error < TOLERANCE || isStalled) this.outcome = error < STALLED_TOLERANCE ? "solved" : "unconverged";
+    if (error < TOLERANCE || isStalled) this.outcome = error < this.#acceptedError ? "solved" : "unconverged";
     this.#at = this.outcome ? at : at.map((value, k) => value + this.#length * this.#step[k]);
   }
 }

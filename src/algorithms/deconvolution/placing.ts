@@ -8,10 +8,11 @@ import type { Reducer, Transform } from "../../stream/contracts.ts";
 import { CellFault } from "../../stream/faults.ts";
 import { withFile } from "../../stream/files.ts";
 import { positionsWhere } from "../../stream/genes.ts";
+import { dot } from "../numerics/vectors.ts";
 import { groupCoder } from "../pseudobulk/groups.ts";
 import { cellTotals } from "../qc/cell-qc.ts";
 import { DEPTH } from "../residuals/depth-column.ts";
-import type { Axes, Coding } from "./discriminant.ts";
+import type { Axes, Coding, Discriminants } from "./discriminant.ts";
 import { FACTS, type Part, parkPoints } from "./points.ts";
 
 /** Records each cell's total, and drops the empty cells. It is never stored. */
@@ -48,20 +49,30 @@ function placer({ map, shift }: Axes, arena: Arena): (block: WorkBlock) => Float
 }
 
 export interface PlacedSample {
-  readonly name: string;
+  /** Its name among all inputs, the one in its own input, and that of the input. */
+  readonly names: { readonly full: string; readonly own: string; readonly input: string };
   readonly moments: Float64Array;
+  /** The root mean square of its place along the other axes. */
+  readonly unexplained: number;
 }
 
-export const placeSamples: Reducer<Axes, PlacedSample[]> = {
+const NAME_COLUMNS = [CELL_NAME, "barcode", "sample"];
+
+export const placeSamples: Reducer<Discriminants, PlacedSample[]> = {
   name: "placeSamples",
-  needs: () => [CELL_NAME],
-  start(axes, arena) {
-    const [place, samples] = [placer(axes, arena), [] as PlacedSample[]];
+  needs: () => NAME_COLUMNS,
+  start({ axes, others }, arena) {
+    const [place, placeAside, samples] = [placer(axes, arena), placer(others, arena), [] as PlacedSample[]];
+    const rowOf = (points: Float64Array, { shift, dimensions }: Axes, cell: number) =>
+      points.slice(cell * shift.length + 1, cell * shift.length + 1 + dimensions);
     const add = (block: WorkBlock) => {
-      const points = place(block);
-      for (const [cell, name] of asText(block.columns.get(CELL_NAME) ?? [], "text").entries()) {
-        const start = cell * axes.shift.length + 1;
-        samples.push({ name: name ?? "", moments: points.slice(start, start + axes.dimensions) });
+      const [points, asides] = [place(block), placeAside(block)];
+      const names = NAME_COLUMNS.map((column) => asText(block.columns.get(column) ?? [], "text"));
+      for (let cell = 0; cell < block.cellCount; cell++) {
+        const [full, own, input] = names.map((texts) => texts[cell] ?? "");
+        const aside = rowOf(asides, others, cell);
+        const unexplained = Math.sqrt(dot(aside, aside) / aside.length);
+        samples.push({ names: { full, own, input }, moments: rowOf(points, axes, cell), unexplained });
       }
     };
     return { add, finish: () => samples };

@@ -3,8 +3,8 @@ import type { Session } from "../../stream/contracts.ts";
 import { usageError } from "../../stream/errors.ts";
 import { checkNumber, optionName } from "../../stream/options.ts";
 import { evaluateDual, type Spread, sumsLength, type Trial } from "./dual-pass.ts";
-import { DualSearch } from "./dual-search.ts";
-import { inRuns, type Points } from "./points.ts";
+import { DualSearch, stalledTolerance } from "./dual-search.ts";
+import { cellsIn, inRuns, type Points } from "./points.ts";
 
 export interface WeightOptions {
   /** The divergence from uniform weights. "pearson" is 2 and "kl" is 1; only above 1 can a weight be zero. Default "pearson". */
@@ -83,11 +83,12 @@ export async function solveSamples(
   { alpha, momentAtol, momentRtol, softness }: WeightSettings,
 ): Promise<Solution[]> {
   const kinds = softness > 0 ? [0, softness] : [0];
+  const acceptedError = stalledTolerance(alpha, cellsIn(points.parts));
   const solutions: Solution[] = [];
   for (const run of inRuns(samples, kinds.length * sumsLength(points.dimensions))) {
     const searches = run.map((moments) => {
       const tolerances = moments.map((moment) => momentAtol + momentRtol * Math.abs(moment));
-      return kinds.map((softness) => new DualSearch({ moments, tolerances, scales, softness }));
+      return kinds.map((softness) => new DualSearch({ moments, tolerances, scales, softness, acceptedError }));
     });
     for (let open = searches.flat(); open.length > 0; open = open.filter(({ outcome }) => !outcome)) {
       session.signal?.throwIfAborted();

@@ -34,13 +34,15 @@ export function orientationClues(rows: Side, columns: Side): Clue[] {
   ];
 }
 
+export const UNCLEAR_ORIENTATION = "it is unclear where the cells are";
+
 /** The first of the clues, all of which must agree. */
 export function agreedClue(path: string, clues: readonly Clue[]): Clue | undefined {
   const rival = clues.find(({ cellsIn }) => cellsIn !== clues[0].cellsIn);
   if (!rival) return clues[0];
   throw dataError(
     path,
-    `it is unclear where the cells are, since ${clues[0].reason} but ${rival.reason}`,
+    `${UNCLEAR_ORIENTATION}, since ${clues[0].reason} but ${rival.reason}`,
     "give --cells-in rows or --cells-in columns",
   );
 }

@@ -1,11 +1,12 @@
 // The bulk side of `deconvolve`: opening, checking, matching and placing the samples.
 import { bulkLooksLogged, bulkValues } from "../../algorithms/deconvolution/bulk-values.ts";
-import type { Axes } from "../../algorithms/deconvolution/discriminant.ts";
+import type { Discriminants } from "../../algorithms/deconvolution/discriminant.ts";
 import { type PlacedSample, placeSamples } from "../../algorithms/deconvolution/placing.ts";
 import { checkCounts } from "../../algorithms/qc/check-counts.ts";
+import { UNCLEAR_ORIENTATION } from "../../store/tables/orientation.ts";
 import { makeUnique } from "../../stream/columns.ts";
 import type { AnyModel } from "../../stream/contracts.ts";
-import { dataError, formatCount, plural } from "../../stream/errors.ts";
+import { dataError, formatCount, messageOf, plural, reworded } from "../../stream/errors.ts";
 import { adviseCounts } from "../../stream/faults.ts";
 import { type GeneTable, withoutVersion } from "../../stream/genes.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
@@ -14,24 +15,47 @@ import { ChainSource } from "../source.ts";
 
 const MOST_SAMPLES = 10_000;
 
-/** A table whose names did not show its orientation is turned if only the other names are the reference's genes. */
-export async function openBulk(inputs: Inputs, options: OpenOptions, reference: GeneTable): Promise<ChainSource> {
+export interface BulkSample extends Omit<PlacedSample, "names"> {
+  readonly name: string;
+}
+
+function rewordForBulk(error: unknown): never {
+  throw reworded(error, [["use --join union", "deconvolve each input alone"]]);
+}
+
+/** A table whose names do not settle its orientation is read in the way that gives it more of the reference's genes. */
+async function openOriented(inputs: Inputs, options: OpenOptions, reference: GeneTable): Promise<ChainSource> {
   const openAs = (cellsIn: OpenOptions["cellsIn"]) => openChain(inputs, { ...options, cellsIn, join: "intersection" });
-  const matches = ({ genes }: ChainSource) => {
-    const names = new Set([...reference.ids.map(withoutVersion), ...reference.symbols]);
-    return genes.ids.some((id, gene) => names.has(withoutVersion(id)) || names.has(genes.symbols[gene]));
-  };
-  let source = await openAs(options.cellsIn);
+  if (options.cellsIn !== undefined) return openAs(options.cellsIn);
+  const names = new Set([...reference.ids.map(withoutVersion), ...reference.symbols]);
+  const matchesOf = (source?: ChainSource) =>
+    source?.genes.ids.filter((id, gene) => names.has(withoutVersion(id)) || names.has(source.genes.symbols[gene]))
+      .length ?? 0;
+  let isUnclear = false;
+  const source = await openAs(undefined).catch((error: unknown) => {
+    isUnclear = messageOf(error).includes(UNCLEAR_ORIENTATION);
+    if (isUnclear) return openAs("columns");
+    throw error;
+  });
   const { table, label } = source.chain.dataset.inputs[0].cells;
-  if (table && options.cellsIn === undefined && !matches(source)) {
-    const other = table.cellsIn === "rows" ? "columns" : "rows";
-    const turned = await openAs(other).catch(() => undefined);
-    const notice = `${label}: read with the samples in ${other}, since the other names are the reference's genes.`;
-    if (turned && matches(turned)) source = new ChainSource(turned.chain, turned.imports, [...turned.notices, notice]);
-  }
+  if (!table || (matchesOf(source) > 0 && !isUnclear)) return source;
+  const turned = await openAs(table.cellsIn === "rows" ? "columns" : "rows").catch(() => undefined);
+  const best = turned && matchesOf(turned) > matchesOf(source) ? turned : source;
+  if (best === source && !isUnclear) return source;
+  const place = best.chain.dataset.inputs[0].cells.table?.cellsIn;
+  const notice = `${label}: read with the samples in ${place}, since the other names are the reference's genes.`;
+  return new ChainSource(best.chain, best.imports, [...best.notices, notice]);
+}
+
+export async function openBulk(inputs: Inputs, options: OpenOptions, reference: GeneTable): Promise<ChainSource> {
+  const source = await openOriented(inputs, options, reference).catch(rewordForBulk);
   if (source.cellCount <= MOST_SAMPLES) return source;
   const problem = `it has ${plural(source.cellCount, "sample")}, and the limit is ${formatCount(MOST_SAMPLES)}`;
-  throw dataError(label, problem, "check --cells-in, sum cells with pseudobulk, or give the samples in parts");
+  throw dataError(
+    source.chain.dataset.label,
+    problem,
+    "check --cells-in, sum cells with pseudobulk, or give the samples in parts",
+  );
 }
 
 /** Each input is judged by itself, so that counts in one cannot hide logged values in another. */
@@ -46,12 +70,26 @@ export async function checkBulkValues(pipeline: Pipeline, allowLogged: boolean):
   }
 }
 
+/** The inputs' own names if they differ. Files of one sample each, whose columns are numbered or headed alike, give theirs. */
+function sampleNames(samples: readonly PlacedSample[], inputCount: number): string[] {
+  const [full, own, input] = (["full", "own", "input"] as const).map((kind) => samples.map(({ names }) => names[kind]));
+  const differ = (names: readonly string[]) => new Set(names).size === names.length;
+  if (samples.length === inputCount && differ(input) && (!differ(own) || own.every((name) => name === "1")))
+    return input;
+  return inputCount > 1 && differ(own) ? own : full;
+}
+
 /** `models` lead from the bulk's genes to the values that the axes take. */
-export async function placeBulk(pipeline: Pipeline, models: readonly AnyModel[], axes: Axes): Promise<PlacedSample[]> {
+export async function placeBulk(
+  pipeline: Pipeline,
+  models: readonly AnyModel[],
+  discriminants: Discriminants,
+): Promise<BulkSample[]> {
   for (const model of models) pipeline.add(model);
-  const samples = await pipeline.reduce("Placing the bulk", placeSamples, axes);
-  const names = makeUnique(samples.map(({ name }) => name));
-  if (samples.some(({ name }, i) => name !== names[i]))
+  const samples = await pipeline.reduce("Placing the bulk", placeSamples, discriminants);
+  const given = sampleNames(samples, pipeline.chain.dataset.inputs.length);
+  const names = makeUnique(given);
+  if (given.some((name, i) => name !== names[i]))
     pipeline.session.notice(`${pipeline.label}: repeated sample names are numbered.`);
-  return samples.map(({ moments }, i) => ({ name: names[i], moments }));
+  return samples.map(({ moments, unexplained }, i) => ({ name: names[i], moments, unexplained }));
 }

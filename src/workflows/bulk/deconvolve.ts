@@ -113,7 +113,7 @@ async function writeDeconvolution(
         await checkBulkValues(bulkPipeline, allowLogged);
         const cellPipeline = await source.pipeline(session);
         const built = await buildReference(cellPipeline, source, bulk.chain).catch(rewordForReference);
-        return [built, await placeBulk(bulkPipeline, built.bulkModels, built.axes)] as const;
+        return [built, await placeBulk(bulkPipeline, built.bulkModels, built.discriminants)] as const;
       },
     );
     const { points, labels, geneCount: genes, components, matches } = reference;

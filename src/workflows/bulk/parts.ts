@@ -164,6 +164,7 @@ export async function deconvolutionSizeFactors(
 
 /** Turns one sample's weights per read into weights per cell. Negative weights count as 0, and the result adds up to 1. */
 export function renormalizeWeights(weights: ArrayLike<number>, sizeFactors: ArrayLike<number>): Float64Array {
+  if (weights?.length === undefined) throw dataError("weights", "it is not a list", "give a solved sample's weights");
   checkLength("sizeFactors", sizeFactors, weights.length);
   checkValues("weights", weights, () => true, "finite numbers");
   checkValues("sizeFactors", sizeFactors, (factor) => factor > 0, "numbers above zero");

@@ -1,7 +1,7 @@
 // The reference side of `deconvolve`: from counts to parked points on discriminant axes.
 import {
-  type Axes,
   type Coding,
+  type Discriminants,
   discriminantAxes,
   type LabelSums,
   labelSums,
@@ -24,7 +24,7 @@ import { addSelection, type SelectCellsOptions, selectCells } from "../../algori
 import type { Chain } from "../../stream/chain.ts";
 import type { ColumnSchema } from "../../stream/columns.ts";
 import type { AnyModel } from "../../stream/contracts.ts";
-import { CellbrookError, dataError, formatCount, listNames, plural } from "../../stream/errors.ts";
+import { dataError, formatCount, listNames, plural, reworded } from "../../stream/errors.ts";
 import { originsOfGenes } from "../../stream/gene-mapping.ts";
 import { positionsWhere } from "../../stream/genes.ts";
 import { checkChoice, checkNumber } from "../../stream/options.ts";
@@ -61,7 +61,7 @@ export interface Reference {
   readonly batchCount: number;
   readonly geneCount: number;
   readonly components: number;
-  readonly axes: Axes;
+  readonly discriminants: Discriminants;
   /** They take the bulk's counts to what the axes expect. */
   readonly bulkModels: readonly AnyModel[];
   readonly matches: readonly GeneMatchReport[];
@@ -142,9 +142,7 @@ const REWORDINGS = [
 ] as const;
 
 export function rewordForReference(error: unknown): never {
-  if (!(error instanceof CellbrookError)) throw error;
-  const message = REWORDINGS.reduce((text, [shared, own]) => text.replace(shared, own), error.message);
-  throw message === error.message ? error : new CellbrookError(error.kind, message);
+  throw reworded(error, REWORDINGS);
 }
 
 /** Checks the options at once. The function that it returns does the work. */
@@ -195,14 +193,15 @@ export function planReference(options: ReferenceOptions) {
     const sums: LabelSums[] = [];
     pipeline.observe(labelSums, codingOf(fine, fineLabels), (result) => sums.push(result));
     await pipeline.fit([pca({ components }), MORE_PASSES]);
-    const axes = discriminantAxes(pipeline.models.at(-1) as PcaModel, sums[0], dimensions);
-    if (!axes)
+    const discriminants = discriminantAxes(pipeline.models.at(-1) as PcaModel, sums[0], dimensions);
+    if (!discriminants)
       throw dataError(
         label,
         "along some axis, the cells of each label do not vary at all",
         "lower --components, or give more cells",
       );
     const folder = session.scratch.folder("points");
+    const { axes } = discriminants;
     const parking = { axes, labels: codingOf(coarse, labels), batches: codingOf(batch, batches), folder, hasNames };
     const parts = await pipeline.reduce("Placing the cells", parkCells, parking, position);
     const bulkModels = pipeline.models.flatMap((model): AnyModel[] => {
@@ -216,7 +215,7 @@ export function planReference(options: ReferenceOptions) {
       batchCount: batches.groups.length + Number(batches.ungrouped > 0),
       geneCount,
       components,
-      axes,
+      discriminants,
       bulkModels: [aligning, ...bulkModels],
       matches,
     };

@@ -17,6 +17,8 @@ export interface DeconvolvedSample extends SampleFit {
   readonly fractions: readonly number[];
   /** 1 / Σ weight²: among how many cells its weight is spread. */
   readonly effectiveCells: number;
+  /** Its distance from the nearest mixture of the labels' means, where a typical cell has 1; NaN if there are too few components. */
+  readonly unexplained: number;
   /** Its position on the discriminant axes. */
   readonly moments: readonly number[];
 }
@@ -58,6 +60,7 @@ export function fitTable(samples: readonly DeconvolvedSample[]): string {
     texts("status", "status"),
     numbers("divergence", ({ divergence }) => divergence),
     numbers("effective_cells", ({ effectiveCells }) => effectiveCells),
+    numbers("unexplained", ({ unexplained }) => unexplained),
     numbers("passes", ({ passes }) => passes),
     numbers("nu", ({ nu }) => nu),
     ...byAxis("lambda", "lambda"),

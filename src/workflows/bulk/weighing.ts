@@ -1,11 +1,11 @@
 // From the placed cells and samples of `deconvolve` to each sample's fractions.
 import { measureSpread, type Spread } from "../../algorithms/deconvolution/dual-pass.ts";
-import type { PlacedSample } from "../../algorithms/deconvolution/placing.ts";
 import { fitSizeModel, SIZE_FAILURES, type SizeModel } from "../../algorithms/deconvolution/size-factors.ts";
 import { solveSamples, type WeightSettings } from "../../algorithms/deconvolution/solve.ts";
 import { sumByLabel } from "../../algorithms/deconvolution/weights.ts";
 import type { Session } from "../../stream/contracts.ts";
 import { dataError, listNames, plural } from "../../stream/errors.ts";
+import type { BulkSample } from "./bulk-samples.ts";
 import type { Reference } from "./reference.ts";
 import { type DeconvolvedSample, writeWeightTable } from "./tables.ts";
 
@@ -19,15 +19,22 @@ async function sizeModelOf(
   throw dataError(label, SIZE_FAILURES[model], "give --batch a coarser column, or pass --per read");
 }
 
+/** Mixtures of sorted blood cells stay under 0.1, and pass this when half of their cells are of a kind that the reference lacks. */
+const MUCH_UNEXPLAINED = 0.3;
+
 function warnOfFailures(session: Session, samples: readonly DeconvolvedSample[]): void {
   const remedies = "lower --dimensions, widen --moment-atol, or pass --soft";
   const messages = {
     outside: `outside the reference, and left without fractions; add the missing kinds of cells to the reference, ${remedies}`,
     "outside-soft": "outside the reference, so the soft fit misses the moments; see the residuals in fit.tsv",
     unconverged: `not solved, and left without fractions, as happens at the edge of the reference; try --alpha pearson, ${remedies}`,
+    unlike:
+      "unlike any mixture of the labels, so the fractions may mislead; the reference may lack a kind of cell, or be measured otherwise (see unexplained in fit.tsv)",
   };
-  for (const [status, message] of Object.entries(messages)) {
-    const names = samples.filter((sample) => sample.status === status).map(({ name }) => name);
+  const troubleOf = ({ status, unexplained }: DeconvolvedSample) =>
+    status === "solved" && unexplained > MUCH_UNEXPLAINED ? "unlike" : status;
+  for (const [trouble, message] of Object.entries(messages)) {
+    const names = samples.filter((sample) => troubleOf(sample) === trouble).map(({ name }) => name);
     if (names.length > 0)
       session.notice(
         `Warning: ${plural(names.length, "sample")} (${listNames(names, 20)}) ${names.length > 1 ? "are" : "is"} ${message}.`,
@@ -39,7 +46,7 @@ function warnOfFailures(session: Session, samples: readonly DeconvolvedSample[])
 export async function weighSamples(
   session: Session,
   reference: Reference,
-  placed: readonly PlacedSample[],
+  placed: readonly BulkSample[],
   settings: WeightSettings & { per: "cell" | "read"; weightsPath?: string },
 ): Promise<DeconvolvedSample[]> {
   const { points, labels } = reference;
@@ -66,9 +73,9 @@ export async function weighSamples(
     );
   }
   const unknown = { fractions: labels.map(() => Number.NaN), effectiveCells: Number.NaN };
-  const samples = placed.map(({ name, moments }, i) => {
+  const samples = placed.map(({ name, moments, unexplained }, i) => {
     const { fractions, effectiveCells } = compositions[places[i]] ?? unknown;
-    return { name, fractions: [...fractions], effectiveCells, moments: [...moments], ...solutions[i].fit };
+    return { name, fractions: [...fractions], effectiveCells, unexplained, moments: [...moments], ...solutions[i].fit };
   });
   warnOfFailures(session, samples);
   return samples;

@@ -1,4 +1,5 @@
 import type { Model } from "../algorithms/index.ts";
+import { usageError } from "../stream/errors.ts";
 import { type GeneTable, invertMap, positionsWhere } from "../stream/genes.ts";
 import { knownOptions } from "../stream/option-names.ts";
 import type { Pipeline, Step } from "../stream/pipeline.ts";
@@ -43,6 +44,8 @@ export function analysisOf({ chain }: ChainSource, pipeline: Pipeline): Analysis
 export async function fit(source: Source, steps: readonly Step[], options: ExecutionOptions = {}): Promise<Analysis> {
   knownOptions(options);
   const start = ChainSource.from(source);
+  if (!Array.isArray(steps) || !steps.every((step) => typeof step?.fit === "function"))
+    throw usageError("The steps must be a list of what the step functions return, such as [logTransform(), pca()].");
   const work = async (session: LoggedSession) => {
     const pipeline = await start.pipeline(session);
     await pipeline.fit(steps);

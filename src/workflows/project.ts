@@ -3,7 +3,7 @@ import type { Model } from "../algorithms/index.ts";
 import type { Chain } from "../stream/chain.ts";
 import { isInternal } from "../stream/columns.ts";
 import type { AnyModel } from "../stream/contracts.ts";
-import { dataError } from "../stream/errors.ts";
+import { dataError, usageError } from "../stream/errors.ts";
 import { knownOptions } from "../stream/option-names.ts";
 import type { Analysis } from "./fit.ts";
 import { type GeneMatchReport, matchQuery, type QueryMatch } from "./matching.ts";
@@ -61,6 +61,10 @@ export function requireColumns(chain: Chain, model: AnyModel): AnyModel {
 export function project(source: Source, analysis: Analysis, options: ProjectOptions = {}): ProjectedSource {
   knownOptions(options);
   const { chain, imports, notices } = ChainSource.from(source);
+  if (!(analysis?.geneColumns instanceof Map))
+    throw usageError(
+      "This is not an analysis; give what fit() or loadAnalysis() resolves to, and do not pass it through JSON.",
+    );
   const { ownModels, referenceModels, match } = planProjection(chain, analysis, options);
   const projected = [...ownModels, ...referenceModels].reduce(
     (earlier, model) => earlier.with(requireColumns(earlier, model)),

@@ -86,7 +86,9 @@ export class ChainSource implements Source {
 
   static from(source: Source): ChainSource {
     if (source instanceof ChainSource) return source;
-    throw usageError("This is not a source of cellbrook's; make one with open() or project(), and await open().");
+    throw usageError(
+      "This is not a source of cellbrook's; make one with open() or project(), and await open(). The command project is runProjection().",
+    );
   }
 
   get genes(): GeneTable {

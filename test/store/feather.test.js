@@ -187,7 +187,7 @@ describe("tables of other people", () => {
     expect(read.rows.flat()).toEqual([1, 2, 0, 0]);
     expect(read.columns).toMatchObject({ nCount_RNA: [7, 8], dose: [3, 4] });
     const { source } = await readAll(fileOf({ barcode, ...a, n_genes: metric, ...b }));
-    expect(source.notices.join()).toMatch(/Warning: .*"n_genes" lie among the counts/);
+    expect(source.notices.join()).toMatch(/Warning: .*read as counts, "n_genes" too/);
   });
 
   test("descriptions of genes are no cells, and summaries are no genes", async () => {

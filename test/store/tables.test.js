@@ -354,7 +354,7 @@ test("metrics that were joined to the counts are cell columns, and one among the
   const joined = await read("ACTB,CD3E,leiden,nCount_RNA");
   expect([joined.rows, joined.source.columns.slice(2)]).toEqual([[[1, 2]], ["leiden", "nCount_RNA"]]);
   expect((await read("ACTB,CD3E,n_genes,weight")).source.notices.join()).toMatch(
-    /Warning: .*"n_genes" lie among the counts/,
+    /Warning: .*read as counts, "n_genes" too/,
   );
 });
 

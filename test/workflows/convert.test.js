@@ -249,7 +249,7 @@ describe("pitfall 30: the output", () => {
     await convert(second, { output: folder, overwrite: true, threads: 1 });
     expect((await everythingIn(folder)).rows).toEqual(second.counts);
     writeFiles({ "notes.txt": "mine" }, folder);
-    await expectRefusal(convert(first, { output: folder, overwrite: true }), /not a store/);
+    await expectRefusal(convert(first, { output: folder, overwrite: true }), /holds "notes.txt"/);
   });
 
   test.each(["out.h5ad", "out.mtx"])("%s leaves nothing behind when it fails half-way", async (name) => {

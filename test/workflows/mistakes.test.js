@@ -12,6 +12,7 @@ import {
   demo,
   downsample,
   filterGenes,
+  fit,
   geneQc,
   info,
   logTransform,
@@ -20,6 +21,7 @@ import {
   normalizeGenome,
   open,
   pearsonResiduals,
+  project,
   qc,
   quantileTable,
   report,
@@ -135,4 +137,14 @@ test("conditions joined by and are refused, whatever their operators", () => {
   for (const where of ["donor in A,B and type in T,NK", "type != other and donor is missing"])
     expect(() => selectCells({ where })).toThrow("joins conditions");
   expect(() => selectCells({ where: "type == T and NK cells in blood" })).not.toThrow();
+});
+
+test("what is no step, analysis or source is refused by name", async () => {
+  const source = await open(first);
+  await expectRefusal(fit(source, [logTransform]), "what the step functions return");
+  const analysis = await fit(source, [logTransform()], inThread);
+  for (const wrong of ["atlas.zarr", undefined, JSON.parse(JSON.stringify(analysis))])
+    expect(() => project(source, wrong)).toThrow("This is not an analysis");
+  expect(project(source, structuredClone(analysis)).cellCount).toBe(source.cellCount);
+  expect(() => project("query.h5", analysis)).toThrow("runProjection");
 });

@@ -77,7 +77,7 @@ test("the command writes the same bytes on two threads, replaces only its own fi
   );
   expect(contentsOf(output)).toEqual(before);
   writeFileSync(join(output, "notes.txt"), "mine");
-  await expect(qc(inputs, { output, overwrite: true })).rejects.toThrow(/will not delete/);
+  await expect(qc(inputs, { output, overwrite: true })).rejects.toThrow(/holds "[^"]+".*will not delete/);
   expect(readdirSync(output)).toContain("notes.txt");
 });
 

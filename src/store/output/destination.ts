@@ -84,8 +84,11 @@ function checkReplaceable(label: string, target: string, { overwrite, ownFiles =
     throw refusal(label, "this is a device or a pipe, which an output cannot replace; choose a file");
   if (!overwrite) throw existsError(label);
   const isExpendable = (name: string) => ownFiles.includes(name) || VIEW_SETTINGS.includes(name);
-  if (existing.isDirectory() && !isStore(target) && !readdirSync(target).every(isExpendable))
-    throw refusal(label, "this folder is not a store, so --overwrite will not delete it; choose another output");
+  const other = existing.isDirectory() && !isStore(target) && readdirSync(target).find((name) => !isExpendable(name));
+  if (!other) return;
+  const problem =
+    ownFiles.length > 0 ? `holds ${JSON.stringify(other)}, which is no output of this command` : "is not a store";
+  throw refusal(label, `this folder ${problem}, so --overwrite will not delete it; choose another output`);
 }
 
 /** The names that an output's writers share. */

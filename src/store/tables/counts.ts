@@ -50,7 +50,7 @@ export function readCount(format: CountFormat, text: string, line: number, field
     dialect.path,
     line,
     `${found}, where a number is needed`,
-    "correct it, and write 0 where nothing was counted",
+    "correct it; a count of nothing is written 0",
   );
 }
 

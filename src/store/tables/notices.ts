@@ -18,6 +18,6 @@ export function describeKept(label: string, axis: "cell" | "gene", columns: read
 }
 
 export function describeStrays(label: string, names: readonly string[]): string[] {
-  const warning = `${listNames(names)} lie among the counts and are read as counts; remove them if they are not`;
+  const warning = `the columns among the counts are read as counts, ${listNames(names)} too; remove any that holds none`;
   return names.length > 0 ? [`Warning: ${label}: ${warning}.`] : [];
 }

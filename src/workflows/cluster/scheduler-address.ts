@@ -16,6 +16,8 @@ async function waitForFile(path: string, notice: (message: string) => void, sign
     await sleep(PAUSE_MILLISECONDS);
     signal?.throwIfAborted();
   }
+  if (!describeFile(path))
+    throw usageError(`${path}: no scheduler wrote this file; start \`dask scheduler --scheduler-file\` with its name.`);
 }
 
 /** `cluster` is an address, or a scheduler file. */

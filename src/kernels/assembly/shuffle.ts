@@ -16,21 +16,36 @@ function zipHigh16(a: v128, b: v128): v128 {
   return v128.shuffle<u16>(a, b, 4, 12, 5, 13, 6, 14, 7, 15);
 }
 
+/** Stores eight 8-byte elements, given the pairs of their bytes 0 and 1, 2 and 3, 4 and 5, and 6 and 7. */
+function storeEight(out: usize, a: v128, b: v128, c: v128, d: v128): void {
+  v128.store(out, v128.shuffle<u32>(zipLow16(a, b), zipLow16(c, d), 0, 4, 1, 5));
+  v128.store(out, v128.shuffle<u32>(zipLow16(a, b), zipLow16(c, d), 2, 6, 3, 7), 16);
+  v128.store(out, v128.shuffle<u32>(zipHigh16(a, b), zipHigh16(c, d), 0, 4, 1, 5), 32);
+  v128.store(out, v128.shuffle<u32>(zipHigh16(a, b), zipHigh16(c, d), 2, 6, 3, 7), 48);
+}
+
 /** Joins `width` planes of `count` bytes into elements. */
 export function unshuffle(planes: usize, count: u32, width: u32, out: usize): void {
   let i: u32 = 0;
-  if (width === 4) {
-    for (; i + 16 <= count; i += 16) {
-      const p0 = v128.load(planes + i);
-      const p1 = v128.load(planes + count + i);
-      const p2 = v128.load(planes + 2 * count + i);
-      const p3 = v128.load(planes + 3 * count + i);
-      const target = out + (i << 2);
+  for (; (width === 4 || width === 8) && i + 16 <= count; i += 16) {
+    const p0 = v128.load(planes + i);
+    const p1 = v128.load(planes + count + i);
+    const p2 = v128.load(planes + 2 * count + i);
+    const p3 = v128.load(planes + 3 * count + i);
+    const target = out + i * width;
+    if (width === 4) {
       v128.store(target, zipLow16(zipLow8(p0, p1), zipLow8(p2, p3)));
       v128.store(target, zipHigh16(zipLow8(p0, p1), zipLow8(p2, p3)), 16);
       v128.store(target, zipLow16(zipHigh8(p0, p1), zipHigh8(p2, p3)), 32);
       v128.store(target, zipHigh16(zipHigh8(p0, p1), zipHigh8(p2, p3)), 48);
+      continue;
     }
+    const p4 = v128.load(planes + 4 * count + i);
+    const p5 = v128.load(planes + 5 * count + i);
+    const p6 = v128.load(planes + 6 * count + i);
+    const p7 = v128.load(planes + 7 * count + i);
+    inline.always(storeEight(target, zipLow8(p0, p1), zipLow8(p2, p3), zipLow8(p4, p5), zipLow8(p6, p7)));
+    inline.always(storeEight(target + 64, zipHigh8(p0, p1), zipHigh8(p2, p3), zipHigh8(p4, p5), zipHigh8(p6, p7)));
   }
   for (let p: u32 = 0; p < width; p++) {
     const plane = planes + p * count;

@@ -1,3 +1,5 @@
+import { mapToList } from "./lists.ts";
+
 /** One value for each cell or gene. Numbers and booleans (0, 1) mark a missing value with NaN, text with null. */
 export type ColumnValues = Float64Array | readonly (string | null)[];
 
@@ -29,11 +31,7 @@ export function isTextual(type: ColumnType): boolean {
 
 /** Position -1 gives a missing value. */
 export function gatherValues(values: ColumnValues, positions: ArrayLike<number>): ColumnValues {
-  if (!(values instanceof Float64Array)) {
-    const texts: (string | null)[] = [];
-    for (let i = 0; i < positions.length; i++) texts.push(values[positions[i]] ?? null);
-    return texts;
-  }
+  if (!(values instanceof Float64Array)) return mapToList(positions, (position) => values[position] ?? null);
   const gathered = new Float64Array(positions.length);
   for (let i = 0; i < gathered.length; i++) gathered[i] = positions[i] < 0 ? Number.NaN : values[positions[i]];
   return gathered;
@@ -42,7 +40,7 @@ export function gatherValues(values: ColumnValues, positions: ArrayLike<number>)
 export function asText(values: ColumnValues, type: ColumnType): readonly (string | null)[] {
   if (!(values instanceof Float64Array)) return values;
   const spell = (value: number) => (type === "boolean" ? ["False", "True"][value] : String(value));
-  return Array.from(values, (value) => (Number.isNaN(value) ? null : spell(value)));
+  return mapToList(values, (value) => (Number.isNaN(value) ? null : spell(value)));
 }
 
 /** "é" can be one character or two, and macOS names files by the second form. */

@@ -1,5 +1,6 @@
 // Writes AnnData's data frames.
 import type { ColumnSchema, ColumnValues } from "../../stream/columns.ts";
+import { mapInto } from "../../stream/lists.ts";
 import type { Elements, StoredType, TreeWriter } from "../arrays/tree-writer.ts";
 import { levelNumbers } from "../stored-columns.ts";
 import { arrayEncoding, encoding, renameSafely } from "./elements.ts";
@@ -18,8 +19,8 @@ export function partEncoder({ role, type, levels }: ColumnPart<unknown>): (value
   const codes = new Map<unknown, number>(levels?.map((level, code) => [level, code]));
   const isMissing = (value: unknown) => value === null || Number.isNaN(value);
   return (values) => {
-    if (role === "codes") return Float64Array.from<unknown>(values, (value) => codes.get(value) ?? -1);
-    if (role === "mask") return Float64Array.from<unknown>(values, (value) => Number(isMissing(value)));
+    if (role === "codes") return mapInto(new Float64Array(values.length), values, (value) => codes.get(value) ?? -1);
+    if (role === "mask") return mapInto(new Float64Array(values.length), values, (value) => Number(isMissing(value)));
     if (!(values instanceof Float64Array)) return values.map((text) => text ?? "");
     return type === "float64" ? values : values.map((value) => value || 0);
   };

@@ -1,5 +1,6 @@
 import type { ColumnValues } from "../../stream/columns.ts";
 import { damagedError } from "../../stream/errors.ts";
+import { mapToList } from "../../stream/lists.ts";
 import type { Locator } from "../../stream/range.ts";
 import { readNumbers, readStrings } from "./reader.ts";
 import type { ArrayRef } from "./tree.ts";
@@ -35,7 +36,7 @@ export async function readArrayColumn(
   count: number,
 ): Promise<ColumnValues> {
   if (levels) {
-    return Array.from(await readNumbers(values, first, count), (code, i) => {
+    return mapToList(await readNumbers(values, first, count), (code, i) => {
       if (code === -1 || levels[code] !== undefined) return levels[code] ?? null;
       throw damagedError(
         values.label,
@@ -45,6 +46,7 @@ export async function readArrayColumn(
   }
   const missing = mask && (await readNumbers(mask, first, count));
   if (asText && isEscaped) return (await readStrings(values, first, count)).map(decodeReferences);
-  if (asText) return (await readStrings(values, first, count)).map((text, i) => (missing?.[i] ? null : text));
-  return (await readNumbers(values, first, count)).map((value, i) => (missing?.[i] ? Number.NaN : value));
+  if (!missing) return (asText ? readStrings : readNumbers)(values, first, count);
+  if (asText) return (await readStrings(values, first, count)).map((text, i) => (missing[i] ? null : text));
+  return (await readNumbers(values, first, count)).map((value, i) => (missing[i] ? Number.NaN : value));
 }

@@ -1,6 +1,7 @@
 import { Arena, withArena } from "../../kernels/memory.ts";
 import { byteWidth, convertNumbers } from "../../kernels/numbers.ts";
 import { CellbrookError, damagedError, dataError, explainSystemError, messageOf } from "../../stream/errors.ts";
+import { joinLists } from "../../stream/lists.ts";
 import { patiently } from "../../stream/remote/context.ts";
 import { checkLimit } from "../limits.ts";
 import { type Chunk, type ChunkSource, chunkLength, UnsupportedCodec } from "./chunks.ts";
@@ -21,7 +22,7 @@ function innermost(error: unknown): unknown {
   return error instanceof Error && error.cause ? innermost(error.cause) : error;
 }
 
-function spell(chunk: Chunk, from: number, count: number): readonly string[] {
+function spell(chunk: Chunk, from: number, count: number): string[] {
   if ("fill" in chunk) return new Array<string>(count).fill(String(chunk.fill));
   if ("strings" in chunk) return chunk.strings.slice(from, from + count);
   const bytes = chunk.bytes.subarray(from * byteWidth(chunk.type));
@@ -139,10 +140,10 @@ export class ArrayReader {
 
   /** Numbers are spelled out, 64-bit integers exactly. */
   async strings(start: number, count: number): Promise<string[]> {
-    const strings: string[] = [];
+    const parts: string[][] = [];
     for await (const { chunk, index, from, length } of this.#parts(start, count))
-      for (const string of await this.#reading(String(index), () => spell(chunk, from, length))) strings.push(string);
-    return strings;
+      parts.push(await this.#reading(String(index), () => spell(chunk, from, length)));
+    return parts.length === 1 ? parts[0] : joinLists(parts);
   }
 
   close(): void {

@@ -1,5 +1,7 @@
 // The batches of one or more files as one run of rows.
+
 import type { ColumnValues } from "../../stream/columns.ts";
+import { joinLists } from "../../stream/lists.ts";
 import { isRemote } from "../../stream/paths.ts";
 import type { Locator } from "../../stream/range.ts";
 import { type LevelCache, withBatch } from "./batch.ts";
@@ -80,8 +82,10 @@ export function readColumn({ parts, asText, width }: ArrowColumnLocator, first: 
   const levels: LevelCache = new Map();
   const runs = [...overlaps(parts, first, count)];
   if (asText) {
-    return runs.flatMap(([{ place, fields: field }, start, rows]) =>
-      field ? withBatch(place, (batch) => batch.texts(field, start, rows), levels) : new Array(rows).fill(null),
+    return joinLists(
+      runs.map(([{ place, fields: field }, start, rows]) =>
+        field ? withBatch(place, (batch) => batch.texts(field, start, rows), levels) : new Array(rows).fill(null),
+      ),
     );
   }
   const step = width ?? 1;

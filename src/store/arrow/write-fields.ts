@@ -15,6 +15,7 @@ import {
   Utf8,
 } from "apache-arrow/type";
 import { type ColumnSchema, type ColumnValues, freshName } from "../../stream/columns.ts";
+import { mapInto } from "../../stream/lists.ts";
 import type { MatrixPlan } from "../output/sizes.ts";
 import { levelNumbers } from "../stored-columns.ts";
 import {
@@ -84,7 +85,7 @@ function categoryField(schema: ColumnSchema): ColumnPlan {
     nullable: true,
     dictionary: { levels: stored, ordered },
     encode(values) {
-      const codes = Int32Array.from<unknown>(values, (value) => codeOf.get(value) ?? 0);
+      const codes = mapInto(new Int32Array(values.length), values, (value) => codeOf.get(value) ?? 0);
       return withNulls(plainArray(codes.length, codes), (i) => !codeOf.has(values[i]));
     },
   };

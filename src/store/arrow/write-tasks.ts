@@ -2,6 +2,7 @@
 
 import type { ColumnValues } from "../../stream/columns.ts";
 import type { Accumulator } from "../../stream/contracts.ts";
+import { joinLists } from "../../stream/lists.ts";
 import { scoresOf, valuesOf } from "../output/cell-values.ts";
 import { uniqueNames } from "../output/repeated-names.ts";
 import { countArrays, matrixArray, textArray } from "./arrays.ts";
@@ -44,7 +45,7 @@ function joinNumbers(runs: readonly Float64Array[]): Float64Array {
 }
 
 function joinValues(runs: readonly ColumnValues[]): ColumnValues {
-  return runs[0] instanceof Float64Array ? joinNumbers(runs as Float64Array[]) : (runs as (string | null)[][]).flat();
+  return runs[0] instanceof Float64Array ? joinNumbers(runs as Float64Array[]) : joinLists(runs as (string | null)[][]);
 }
 
 export function startCells(settings: CellSettings): Accumulator<WrittenFiles> {

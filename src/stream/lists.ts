@@ -1,0 +1,28 @@
+// Loops that every cell of every column goes through, where the built-in methods are several times slower.
+
+/** Like `Array.from(values, map)`. */
+export function mapToList<Value, Result>(
+  values: ArrayLike<Value>,
+  map: (value: Value, place: number) => Result,
+): Result[] {
+  const list: Result[] = [];
+  for (let place = 0; place < values.length; place++) list.push(map(values[place], place));
+  return list;
+}
+
+/** Like a typed array's `from`, into `out`. */
+export function mapInto<Out extends Float64Array | Int32Array>(
+  out: Out,
+  values: ArrayLike<unknown>,
+  map: (value: unknown) => number,
+): Out {
+  for (let place = 0; place < values.length; place++) out[place] = map(values[place]);
+  return out;
+}
+
+/** Like `flat`. */
+export function joinLists<Value>(lists: readonly (readonly Value[])[]): Value[] {
+  const joined: Value[] = [];
+  for (const list of lists) for (let place = 0; place < list.length; place++) joined.push(list[place]);
+  return joined;
+}

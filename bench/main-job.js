@@ -1,4 +1,6 @@
-// The main job beside scanpy. `--input` takes a 10x folder or file in place of simulated cells.
+// The main job beside scanpy. `--input` takes a 10x folder or file in place of simulated cells, and `--h5ad` gives
+// those as uncompressed h5ad.
+import { basename } from "node:path";
 import { parseArgs } from "node:util";
 import { setUpPython } from "../scripts/python.js";
 import { floorsOf } from "./floors.js";
@@ -7,6 +9,7 @@ import {
   machine,
   measureCellbrook,
   measurePython,
+  prepared,
   simulated,
   THREADS,
   typical,
@@ -21,10 +24,13 @@ const { values } = parseArgs({
     cells: { type: "string", default: "100000" },
     runs: { type: "string", default: "3" },
     input: { type: "string" },
+    h5ad: { type: "boolean" },
   },
 });
 setUpPython();
-const input = values.input ?? simulated(Number(values.cells));
+const tenx = values.input ?? simulated(Number(values.cells));
+const input = values.h5ad ? prepared(`${basename(tenx, ".h5")}.h5ad`, "rewrite.py", tenx) : tenx;
+const hasFloors = !values.input && !values.h5ad;
 console.log("Letting scanpy compile and cache its kernels on a small file…");
 measurePython("scanpy_main_job.py", values.input ?? simulated(500));
 
@@ -54,7 +60,7 @@ console.log(
   `\n${own.cellsRead} cells × ${own.genes} genes, ${own.nonZeros} non-zeros kept; ${THREADS} threads of ${machine}`,
 );
 printStages(`scanpy ${peer.version}`, peer, Object.entries(peer.stages));
-printStages("cellbrook, store written", own, stagesOf(own), values.input ? {} : floorsOf(input, own, peer.chosen));
+printStages("cellbrook, store written", own, stagesOf(own), hasFloors ? floorsOf(input, own, peer.chosen) : {});
 printStages("cellbrook on one thread", single, stagesOf(single));
 
 const difference = Math.max(...peer.singularValues.map((value, i) => Math.abs(own.pca.singularValues[i] / value - 1)));

@@ -1,4 +1,4 @@
-"""Writes a 10x HDF5 file again, as a gzipped 10x folder or, for the ending .h5ad, by gene (CSC).
+"""Writes a 10x HDF5 file again, as a gzipped 10x folder, as h5ad, or for the ending -csc.h5ad by gene.
 
 Usage: rewrite.py OUTPUT INPUT.h5
 """
@@ -14,7 +14,8 @@ output = Path(sys.argv[1])
 unfinished = output.with_name(f"partial-{output.name}")
 adata = sc.read_10x_h5(sys.argv[2])
 if output.suffix == ".h5ad":
-    adata.X = adata.X.tocsc()
+    if output.stem.endswith("-csc"):
+        adata.X = adata.X.tocsc()
     adata.write_h5ad(unfinished)
 else:
     unfinished.mkdir(exist_ok=True)

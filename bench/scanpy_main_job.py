@@ -1,11 +1,12 @@
 """The main job in scanpy, kept sparse (its fastest form). Prints stage times and singular values as JSON.
 
-Usage: scanpy_main_job.py INPUT   a 10x HDF5 file, or a 10x folder
+Usage: scanpy_main_job.py INPUT   a 10x HDF5 file, h5ad, or a 10x folder
 """
 
 import json
 import sys
 from importlib.metadata import version
+from pathlib import Path
 
 from stages import stage, stages
 
@@ -14,7 +15,8 @@ with stage("import"):
     import scanpy as sc
 
 with stage("read"):
-    adata = (sc.read_10x_h5 if sys.argv[1].endswith(".h5") else sc.read_10x_mtx)(sys.argv[1])
+    path = Path(sys.argv[1])
+    adata = {".h5": sc.read_10x_h5, ".h5ad": sc.read_h5ad}.get(path.suffix, sc.read_10x_mtx)(path)
 with stage("filter"):
     sc.pp.filter_cells(adata, min_genes=200)
     sc.pp.filter_genes(adata, min_cells=3)

@@ -56,9 +56,12 @@ function areWindowNumbers(sample: readonly Row[]): boolean {
   return sample.length > 3 && (areRowNumbers(columnOf(sample, 3)) || (counted.length > 2 && sample.every(follows)));
 }
 
-function followsEarlier(sample: readonly Row[]): (fields: readonly string[], row: number) => boolean {
-  return ([name, start], row) =>
-    name !== sample[row - 1]?.fields[0] || Number(start) > Number(sample[row - 1].fields[1]);
+/** Whether the first column has runs of one name, within which the second rises. */
+function isSortedByPlace(sample: readonly Row[]): boolean {
+  const names = columnOf(sample, 0);
+  const follows = ([name, start]: readonly string[], row: number) =>
+    name !== names[row - 1] || Number(start) > Number(sample[row - 1].fields[1]);
+  return 2 * new Set(names).size <= names.length && most(sample, follows);
 }
 
 /** One sample may well be deeper than another in every row, so an interval alone proves nothing. */
@@ -69,7 +72,7 @@ function hasCoordinates({ sample, dialect }: Head): boolean {
   if (most(sample, hasStrand) || most(sample, ([, start]) => start === "0")) return true;
   const names = columnOf(sample, 0);
   if (areLabels(names)) return new Set(names).size < names.length || names.every((name) => CHROMOSOME_NAME.test(name));
-  return 2 * new Set(names).size <= names.length && most(sample, followsEarlier(sample));
+  return isSortedByPlace(sample);
 }
 
 /** `bedtools multicov` puts its counts after all columns of the BED file, some of which are numbers too. */
@@ -91,9 +94,8 @@ function bedWidth({ sample, dialect }: Head): number {
 
 /** 3 if a column of chromosomes is followed by sorted intervals, whatever their headings. */
 function headedCoordinates({ headings = [], sample }: Head): number {
-  const isSorted = sample.length > 9 && most(sample, isInterval) && most(sample, followsEarlier(sample));
-  const hasRuns = 2 * new Set(columnOf(sample, 0)).size <= sample.length;
-  return isSorted && hasRuns && CHROMOSOME_HEADING.test(headingWord(headings[0])) ? 3 : 0;
+  const isSorted = sample.length > 9 && most(sample, isInterval) && isSortedByPlace(sample);
+  return isSorted && CHROMOSOME_HEADING.test(headingWord(headings[0])) ? 3 : 0;
 }
 
 function judgeKinds(head: Head, isBed: boolean): FieldKind[] {

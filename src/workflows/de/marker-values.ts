@@ -7,7 +7,7 @@ import { checkChoice, checkNumber, optionName } from "../../stream/options.ts";
 import { refuseUnused } from "../methods.ts";
 import { checkSizeFactors } from "./checks.ts";
 import type { Study } from "./study.ts";
-import { allowsForDepth, describeDepthGap } from "./warnings.ts";
+import { describeDepthGap } from "./warnings.ts";
 
 export interface MarkerValueOptions {
   /** "counts" are scaled and logged first. Default: "logged" if any is negative, or they hold fractions and none is above 30. */
@@ -29,11 +29,11 @@ export function checkValueOptions(options: MarkerValueOptions): void {
   if (options.sizeFactors !== undefined) refuseUnused(options, ["targetSum"], "--size-factors");
 }
 
-function remarkOnDepth({ group, cells, pipeline, session }: Study, totals: Float64Array): void {
-  const gap = !allowsForDepth(cells.effects) && describeDepthGap(group, totals, UNEVEN_DEPTH);
+function remarkOnDepth(study: Study, totals: Float64Array): void {
+  const gap = describeDepthGap(study, totals, UNEVEN_DEPTH);
   if (!gap) return;
-  session.notice(
-    `${pipeline.label}: ${gap}. Log-normalizing leaves part of such a gap, so rare genes look higher in deeper groups; t and f allow for it with --covariates total_counts:log.`,
+  study.session.notice(
+    `${study.pipeline.label}: ${gap}. Log-normalizing leaves part of such a gap, so rare genes look higher in deeper groups; t and f allow for it with --covariates total_counts:log.`,
   );
 }
 

@@ -12,8 +12,14 @@ const TELLING_GAP = 1.2;
 /** A group in which fewer detections are expected has none by chance more than once in 150 times. */
 const FEW_DETECTIONS = 5;
 
-/** The deepest and the shallowest group in words, if one is at least `ratio` times as deep as the other. */
-export function describeDepthGap(group: Factor, totals: Float64Array, ratio: number): string | undefined {
+/** The deepest and the shallowest group in words, if one is `ratio` times as deep and no covariate allows for that. */
+export function describeDepthGap(
+  { cells: { effects } }: Study,
+  totals: Float64Array,
+  ratio: number,
+): string | undefined {
+  const [group] = effects;
+  if (!isFactor(group) || effects.some(({ name }) => name.startsWith("total_counts"))) return undefined;
   const sizes = levelSizes(group);
   const depths = new Float64Array(sizes.length);
   for (const [cell, code] of group.codes.entries()) depths[code] += totals[cell] / sizes[code];
@@ -24,17 +30,12 @@ export function describeDepthGap(group: Factor, totals: Float64Array, ratio: num
 }
 
 /** `totals` are the cells' totals over whatever the model takes for their depth. */
-export function warnOfDepthGap({ cells, session }: Study, totals: Float64Array, remedy: string): void {
-  const [group] = cells.effects;
-  const gap = isFactor(group) && !allowsForDepth(cells.effects) && describeDepthGap(group, totals, TELLING_GAP);
+export function warnOfDepthGap(study: Study, totals: Float64Array, remedy: string): void {
+  const gap = describeDepthGap(study, totals, TELLING_GAP);
   if (gap)
-    session.notice(
+    study.session.notice(
       `Warning: as the model sees them, ${gap}, so most genes will differ. If that is only depth, ${remedy}.`,
     );
-}
-
-export function allowsForDepth(effects: readonly { readonly name: string }[]): boolean {
-  return effects.some(({ name }) => name.startsWith("total_counts"));
 }
 
 export function warnOfFewCells({ group, session }: Study): void {

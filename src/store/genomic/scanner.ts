@@ -137,8 +137,7 @@ class Scanner implements ScannedRows {
     const value = readCount(format, text, line, field);
     if (value >= 0 && value < Infinity) return value;
     const problem = `has ${excerpt(text)} in column ${formatCount(field + 1)}, which is ${value < 0 ? "negative" : "too large"}`;
-    const ofTracks = value < 0 && /\.(bedgraph|bdg|bg)(\.gz)?$/i.test(dialect.path) ? ", on the minus strand too" : "";
-    throw lineError(dialect.path, line, problem, `give raw counts and coordinates, of 0 or more${ofTracks}`);
+    throw lineError(dialect.path, line, problem, "give raw counts and coordinates, of 0 or more on either strand");
   }
 
   finish(): void {

@@ -88,7 +88,7 @@ export function describeDepths({ sizeFactors, adjust, hasCapture, spikeIns, logO
   const parts = [capture, factors].filter(Boolean).join(" and its ");
   if (!parts) return logOffset === undefined ? "Depth is not corrected." : `Depth is corrected only by ${logOffset}.`;
   if (sizeFactors === "tmm" && !hasCapture && logOffset === undefined)
-    return "Warning: TMM factors correct composition and not depth; leave out --size-factors, or add --spike-ins.";
+    return "Warning: TMM factors correct composition and not depth; leave out --size-factors.";
   return adjust === "offset"
     ? `Depth is corrected by an offset: each cell's mean is in proportion to its ${parts}.`
     : `Depth is corrected by dividing each cell's counts by its ${parts}, and rounding up.`;

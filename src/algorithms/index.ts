@@ -9,6 +9,7 @@ import type { SelectGenesModel } from "./genes/select-genes.ts";
 import { genesWork } from "./genes/work.ts";
 import type { GlmPcaModel } from "./glm-pca/model.ts";
 import { glmPcaWork } from "./glm-pca/work.ts";
+import { labelsWork } from "./labels/work.ts";
 import { layoutsWork } from "./layouts/work.ts";
 import type { LayoutModel } from "./neighbours/placement.ts";
 import { neighboursWork } from "./neighbours/work.ts";
@@ -73,6 +74,7 @@ export const methods: readonly Work[] = [
   downsampleWork,
   genesWork,
   glmPcaWork,
+  labelsWork,
   layoutsWork,
   neighboursWork,
   normalizeWork,

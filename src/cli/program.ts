@@ -113,6 +113,8 @@ export function program(signal: AbortSignal): Command {
       .optionsGroup("Reference:")
       .requiredOption("--onto <store>", "the store whose models to apply")
       .option("--transfer <columns>", "predict these columns of the store, and score outliers", commaList)
+      .option("--transfer-method <discriminant|vote>", "vote asks the 10 nearest cells (default: discriminant)")
+      .option("--no-unknown", "give every cell its closest label, however poorly it fits")
       .option(...POOR_MATCH);
     cellFilterFlags(countFlags(outputFlags(command)), "Cell filters (default: those of the store):");
   });

@@ -1,4 +1,5 @@
 import type { Model } from "../algorithms/index.ts";
+import { predictedNames, UNKNOWN } from "../algorithms/labels/columns.ts";
 import { formatCount, formatShare, listNames, plural } from "../stream/errors.ts";
 import type { AppendResult } from "../workflows/append/append.ts";
 import type { InfoResult } from "../workflows/info.ts";
@@ -117,25 +118,27 @@ export function showEmbedding(result: EmbedResult): Shown {
 
 const MOST_LABELS_SHOWN = 20;
 
-function labelRows(labels: RunProjectionResult["labels"]): [string, string][] {
+function labelRows({ labels, unknownShares }: RunProjectionResult): [string, string][] {
+  const describe = ({ cells, outlierScore }: RunProjectionResult["labels"][number]) =>
+    `${plural(cells, "cell")}, mean outlier score ${outlierScore.toFixed(1)}`;
+  const shares = new Map(Object.entries(unknownShares));
   return [...new Set(labels.map(({ column }) => column))].flatMap((column) => {
-    const lines = labels
-      .filter((each) => each.column === column)
-      .map(
-        ({ label, cells, outlierScore }) =>
-          `${label}: ${plural(cells, "cell")}, mean outlier score ${outlierScore.toFixed(1)}`,
-      );
+    const [own, share] = [labels.filter((each) => each.column === column), shares.get(column)];
+    const unknown = own.find(({ label }) => share !== undefined && label === UNKNOWN);
+    const lines = own.filter((each) => each !== unknown).map((each) => `${each.label}: ${describe(each)}`);
     const more = lines.splice(MOST_LABELS_SHOWN).length;
     if (more > 0) lines.push(`and ${formatCount(more)} more`);
-    return lines.map((line, i): [string, string] => [i === 0 ? `predicted_${column}` : "", line]);
+    if (share !== undefined)
+      lines.push(`${UNKNOWN} (${formatShare(share)}): ${unknown ? describe(unknown) : "0 cells"}`);
+    return lines.map((line, i): [string, string] => [i === 0 ? predictedNames(column).label : "", line]);
   });
 }
 
 export function showProjection(result: RunProjectionResult): Shown {
-  const { cells, cellsRead, matches, labels } = result;
+  const { cells, cellsRead, matches } = result;
   const genes = matches.map((match) => ["Genes", `${match.input}: ${describeMatch(match)}`] as const);
   const kept = `kept ${formatCount(cells)} of ${formatCount(cellsRead)} cells`;
-  return { lines: [wrote(result), ...table([["Cells", kept], ...genes, ...labelRows(labels)])], json: result };
+  return { lines: [wrote(result), ...table([["Cells", kept], ...genes, ...labelRows(result)])], json: result };
 }
 
 export function showConversion(result: StoreResult): Shown {

@@ -3,6 +3,7 @@ import type { CountModelKernels } from "./count-models.ts";
 import type { DeconvolutionKernels } from "./deconvolution.ts";
 import type { GenomicKernels } from "./genomic.ts";
 import type { GlmPcaKernels } from "./glm-pca.ts";
+import type { LabelKernels } from "./labels.ts";
 import type { LayoutKernels } from "./layouts.ts";
 import type { MarkerKernels } from "./markers.ts";
 import { addressOf, memory } from "./memory.ts";
@@ -18,6 +19,7 @@ type Flag = 0 | 1;
 /** The kernels in ./assembly, which documents them. Every array must come from an Arena. */
 interface Kernels
   extends LayoutKernels,
+    LabelKernels,
     NeighbourKernels,
     SctransformKernels,
     DeconvolutionKernels,

@@ -17,7 +17,8 @@ export const OPTION_NAMES = `
   reference referenceLayer refit regress round sampleSheet samples saveFactors scale scratch sctFlavor seed shape
   share signal sizeFactor sizeFactors sizeQuantile skipExisting soft sort spikeCounts spikeIns spread standardize
   start strands sumRange target targetSum tau test theta threads threshold tieCorrection tolerance top total
-  transfer trendDispersion umifyTable unitVariance values variances weights where zeroCutoff zeroOffset
+  transfer transferMethod trendDispersion umifyTable unitVariance unknown values variances weights where
+  zeroCutoff zeroOffset
 `
   .trim()
   .split(/\s+/);

@@ -82,17 +82,17 @@ export function describeMatch(report: Omit<GeneMatchReport, "input">): string {
   return `${matched} (missing: ${formatShare(missingGenes)} of the genes${counts}, ${formatShare(missingVariableGenes)} of the variable genes)`;
 }
 
-function refusePoorMatch(
-  label: string,
-  { report, isLikeTraining }: Match,
-  analysis: Analysis,
-  allowPoorMatch: boolean,
-): void {
-  const isPoor =
-    (report.missingCounts ?? 0) > MOST_MISSING.counts ||
-    Math.max(report.missingGenes, report.missingVariableGenes) > MOST_MISSING.genes;
+function isPoor({ report, isLikeTraining }: Match): boolean {
+  const { missingCounts = 0, missingGenes, missingVariableGenes } = report;
+  const lacksMuch =
+    missingCounts > MOST_MISSING.counts || Math.max(missingGenes, missingVariableGenes) > MOST_MISSING.genes;
+  return lacksMuch && !isLikeTraining;
+}
+
+function refusePoorMatch(label: string, match: Match, analysis: Analysis, allowPoorMatch: boolean): void {
+  const { report } = match;
   const isHopeless = report.missingVariableGenes === 1;
-  if (isLikeTraining || !(isHopeless || (isPoor && !allowPoorMatch))) return;
+  if (!isPoor(match) || (allowPoorMatch && !isHopeless)) return;
   const remedy = `check the species and that genes are named like ${listNames([...new Set([analysis.genes.ids[0], analysis.genes.symbols[0]])])}`;
   throw dataError(
     label,
@@ -104,6 +104,8 @@ function refusePoorMatch(
 export interface QueryMatch {
   readonly alignments: readonly Alignment[];
   readonly reports: readonly GeneMatchReport[];
+  /** The places of the inputs that only `allowPoorMatch` lets through. */
+  readonly poorInputs: readonly number[];
   readonly notices: readonly string[];
 }
 
@@ -117,12 +119,13 @@ export function matchQuery(chain: Chain, analysis: Analysis, allowPoorMatch: boo
     const match = matches.get(measured) ?? matchInput(chain, measured, analysis);
     matches.set(measured, match);
     refusePoorMatch(label, match, analysis, allowPoorMatch);
-    return { alignment: match.alignment, report: { input: label, ...match.report } };
+    return { alignment: match.alignment, isPoor: isPoor(match), report: { input: label, ...match.report } };
   });
   const reports = matched.map(({ report }) => report);
   return {
     alignments: matched.map(({ alignment }) => alignment),
     reports,
+    poorInputs: matched.flatMap((own, input) => (own.isPoor ? [input] : [])),
     notices: reports.flatMap(({ input, ambiguous }) =>
       ambiguous.length > 0
         ? [`${input}: left unmatched, since each stands for several genes: ${listNames(ambiguous)}.`]

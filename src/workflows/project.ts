@@ -40,7 +40,8 @@ export function planProjection(
     ownModels.push(rebound as Model);
   }
   const rest = analysis.models.slice(ownModels.length);
-  if (rest.length === 0) return { ownModels, referenceModels: [], match: { alignments: [], reports: [], notices: [] } };
+  if (rest.length === 0)
+    return { ownModels, referenceModels: [], match: { alignments: [], reports: [], poorInputs: [], notices: [] } };
   const match = matchQuery(chain, analysis, allowPoorMatch);
   return { ownModels, referenceModels: [alignGenes(match.alignments, analysis.genes), ...rest], match };
 }

@@ -1,4 +1,4 @@
-import { observeLabels, type TransferredLabel } from "../algorithms/neighbours/label-tally.ts";
+import { observeLabels, type TransferredLabel, unknownShares } from "../algorithms/labels/tally.ts";
 import { geneMetrics, geneTotals } from "../algorithms/qc/gene-qc.ts";
 import { selectCells } from "../algorithms/subset/select-cells.ts";
 import { usageError } from "../stream/errors.ts";
@@ -9,7 +9,7 @@ import { analysedGeneData, lastingEmbeddings, normalizedGeneData } from "./gene-
 import { fileName, filterRecords, historyEntry } from "./history.ts";
 import { holdsResult, requireStoredAnalysis } from "./load-analysis.ts";
 import type { GeneMatchReport } from "./matching.ts";
-import { transferFrom } from "./neighbours/transfer.ts";
+import { type TransferOptions, transferFrom, wantsTransfer } from "./neighbours/transfer.ts";
 import type { Inputs } from "./open.ts";
 import { type ProjectOptions, planProjection, requireColumns } from "./project.ts";
 import { checkQuery } from "./query-checks.ts";
@@ -19,31 +19,27 @@ import { addStoredFilters, type StoredFilterOptions } from "./stored-filters.ts"
 import { type OutputJob, type OutputOptions, type StoreResult, writeOutput } from "./write-output.ts";
 
 /** A cell filter given here takes the place of the stored one of the same name. */
-export interface RunProjectionOptions extends OutputOptions, ProjectOptions, StoredFilterOptions {
+export interface RunProjectionOptions extends OutputOptions, ProjectOptions, StoredFilterOptions, TransferOptions {
   /** A store, or the result of `fit`. */
   onto: string | Analysis;
-  /** Cell columns of that store. Each gives `predicted_COLUMN` and `predicted_COLUMN_confidence`, and `outlier_score` comes with them. */
-  transfer?: string | readonly string[];
 }
 
 export interface RunProjectionResult extends StoreResult {
   readonly matches: readonly GeneMatchReport[];
   /** For each column of `transfer`, the labels that were given, the most common first. */
   readonly labels: readonly TransferredLabel[];
+  /** For each column in which cells can be called `unknown`, the share that were. */
+  readonly unknownShares: Readonly<Record<string, number>>;
 }
 
 async function writeProjection(inputs: Inputs, options: RunProjectionOptions): Promise<RunProjectionResult> {
   const { onto } = options;
   if (onto === undefined) throw usageError(`${optionName("onto")} must be given.`);
   const selection = selectCells(options);
-  const columns = [options.transfer ?? []].flat();
-  if (columns.length > 0 && typeof onto !== "string")
+  const isLabelled = wantsTransfer(options);
+  if (isLabelled && typeof onto !== "string")
     throw usageError("transfer takes its labels from the reference's cells; give a store as onto.");
-  const fill: OutputJob<Pick<RunProjectionResult, "matches" | "labels">>["fill"] = async ({
-    source,
-    output,
-    session,
-  }) => {
+  const fill: OutputJob<Omit<RunProjectionResult, keyof StoreResult>>["fill"] = async ({ source, output, session }) => {
     const { analysis, history } =
       typeof onto === "string" ? await requireStoredAnalysis(onto) : { analysis: onto, history: [] };
     const { dataset } = source.chain;
@@ -55,15 +51,18 @@ async function writeProjection(inputs: Inputs, options: RunProjectionOptions): P
     }
     for (const notice of plan.match.notices) session.notice(notice);
     await checkQuery(source.chain, analysis, options, session);
-    const transfer = columns.length > 0 ? [await transferFrom(onto as string, analysis, columns, session)] : [];
+    const transfer = isLabelled
+      ? await transferFrom(onto as string, analysis, plan.match, options, session)
+      : undefined;
+    const labelling = transfer ? [...transfer.classifiers, transfer.neighbours] : [];
     const pipeline = await source.pipeline(session);
     const geneQc = stepWithoutPass("geneQc", () =>
       pipeline.observe(geneTotals, null, (totals) => pipeline.annotateGenes(geneMetrics(totals), source.chain.end)),
     );
     const labels: TransferredLabel[] = [];
     const applying = stepWithoutPass("project", () => {
-      for (const model of [...plan.referenceModels, ...transfer]) pipeline.add(requireColumns(pipeline.chain, model));
-      for (const model of transfer) observeLabels(pipeline, model, labels);
+      for (const model of [...plan.referenceModels, ...labelling]) pipeline.add(requireColumns(pipeline.chain, model));
+      observeLabels(pipeline, transfer?.columns ?? [], labels);
     });
     const writesResult = holdsResult(history);
     await pipeline.fit([
@@ -87,7 +86,10 @@ async function writeProjection(inputs: Inputs, options: RunProjectionOptions): P
           alignments.map(({ map }) => map),
         )
       : analysedGeneData(pipeline, analysis, places, entries);
-    return { data, extra: { matches: reports, labels } };
+    return {
+      data,
+      extra: { matches: reports, labels, unknownShares: unknownShares(transfer?.classifiers ?? [], labels) },
+    };
   };
   return writeOutput(inputs, options, {
     command: "project",

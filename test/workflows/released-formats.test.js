@@ -62,6 +62,6 @@ test.each(KINDS)("the fixtures in %s hold every kind of model that is stored", (
   const held = fixtures
     .flatMap(({ stores }) => Object.entries(stores).filter(([name]) => name.endsWith(kind)))
     .flatMap(([, { contents }]) => contents.analysis.models.map((model) => model.kind));
-  const neverStored = ["flaggedCells", "capture", "recordDepth", "alignGenes", "transfer"];
+  const neverStored = ["flaggedCells", "capture", "recordDepth", "alignGenes", "transfer", "classifier"];
   expect(new Set([...held, ...neverStored])).toEqual(new Set(transforms.map((transform) => transform.kind)));
 });

@@ -1,7 +1,8 @@
-// Gives new cells the labels of their nearest reference cells, and a score for how unlike those they are.
+// Scores how unlike their nearest reference cells new cells are, and lets those vote on any labels.
 import type { WorkBlock } from "../../stream/block.ts";
 import type { ColumnSchema } from "../../stream/columns.ts";
 import type { Session, Transform } from "../../stream/contracts.ts";
+import { OUTLIER_SCORE, predictedNames } from "../labels/columns.ts";
 import { median } from "../numerics/quantiles.ts";
 import { Random } from "../numerics/random.ts";
 import { dot, sum } from "../numerics/vectors.ts";
@@ -37,10 +38,7 @@ export interface TransferModel extends Yardsticks {
   readonly labels: readonly Labels[];
 }
 
-export const OUTLIER_SCORE = "outlier_score";
 const TRIAL_CELLS = 2_000;
-
-export const namesFor = ({ name }: ColumnSchema) => [`predicted_${name}`, `predicted_${name}_confidence`];
 
 /** Each query's mean squared distance from its neighbours, past the first `skipped`. Strong components count for more, since the weak ones are mostly noise. */
 function gapsOf(
@@ -97,17 +95,17 @@ function vote({ column, codes }: Labels, { k, indices, distances }: Neighbours, 
     confidences[cell] = weight / sum(weights.values());
     return column.levels?.[code] ?? null;
   });
-  const [label, confidence] = namesFor(column);
+  const { label, confidence } = predictedNames(column.name);
   block.columns.set(label, winners).set(confidence, confidences);
 }
 
 export const transferTransform: Transform<TransferModel> = {
   kind: "transfer",
   schema: (z) => z.never(),
-  describe: () => "labels from the nearest reference cells",
+  describe: () => "outlier scores and votes from the nearest reference cells",
   makes: ({ labels }) => [
     ...labels.flatMap(({ column }): ColumnSchema[] => {
-      const [label, confidence] = namesFor(column);
+      const { label, confidence } = predictedNames(column.name);
       return [
         { ...column, name: label, nullable: false },
         { name: confidence, type: "number", nullable: false },

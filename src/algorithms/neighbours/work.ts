@@ -1,11 +1,9 @@
 import type { Work } from "../../stream/contracts.ts";
-import { labelTally } from "./label-tally.ts";
 import { layoutTransform } from "./placement.ts";
 import { searchJob } from "./search.ts";
 import { transferTransform } from "./transfer.ts";
 
 export const neighboursWork: Work = {
   transforms: [layoutTransform, transferTransform],
-  taps: [labelTally],
   jobs: [searchJob],
 };

@@ -14,6 +14,7 @@ export * from "./force";
 export * from "./genomic";
 export * from "./glm-pca";
 export * from "./inflate";
+export * from "./labels";
 export * from "./lz4";
 export * from "./lzf";
 export * from "./markers";

@@ -2,7 +2,7 @@
 import { rgb } from "d3-color";
 import { interpolateViridis } from "d3-scale-chromatic";
 import type { Colouring, PackedValues } from "../explorer-data.ts";
-import { CATEGORY_COLOURS, categoryColour } from "../palette.ts";
+import { categoryColour } from "../palette.ts";
 import { formatNumber } from "../text.ts";
 import { valuesOf } from "./data.ts";
 import { element } from "./elements.ts";
@@ -16,6 +16,8 @@ export interface CellColours {
 }
 
 const GREY = "#d9d9d9";
+/** Cells that fit no label must not look like those of one, even where colours repeat. */
+const UNKNOWN_GREY = "#808080";
 const RAMP = Array.from({ length: 64 }, (_, step) => interpolateViridis(1 - step / 63));
 /** The share of the cells at either end that cannot stretch the scale. */
 const EXTREME = 0.005;
@@ -47,14 +49,14 @@ function byLevel(
 ): CellColours {
   const sizes = new Uint32Array(levels.length);
   for (const level of shown) if (level >= 0) sizes[level]++;
-  const palette = levels.map((_, level) => categoryColour(level));
+  const palette = levels.map((name, level) => (name === "unknown" ? UNKNOWN_GREY : categoryColour(level)));
   const keys = levels.map((name, level) => {
     const button = key("button", palette[level], name, sizes[level]);
     button.dataset.level = String(level);
     button.setAttribute("aria-pressed", String(picked.has(level)));
     return button;
   });
-  const repeats = levels.length > CATEGORY_COLOURS.length ? "Colours repeat. " : "";
+  const repeats = new Set(palette).size < levels.length ? "Colours repeat. " : "";
   return {
     ...paintBy(values, palette, (level) => (picked.size === 0 || picked.has(level) ? level : -1)),
     legend: [element("p", "hint", `${repeats}Click a name to pick it out.`), ...keys],

@@ -95,7 +95,8 @@ function warnOfLoggedValues(pipeline: Pipeline, { path }: Atlas): void {
 }
 
 function projectionFor({ analysis, path }: Atlas, chain: Chain, options: ProjectOptions): ProjectionPlan {
-  if (!analysis) return { ownModels: [], referenceModels: [], match: { alignments: [], reports: [], notices: [] } };
+  if (!analysis)
+    return { ownModels: [], referenceModels: [], match: { alignments: [], reports: [], poorInputs: [], notices: [] } };
   const plan = planProjection(chain, analysis, options);
   if (plan.referenceModels.some(({ kind }) => registry.transform(kind).dropsCells))
     throw dataError(path, "its models drop cells after they have changed the counts", "use `cellbrook project`");

@@ -1,81 +1,141 @@
 // Reads from a reference what is needed to carry its labels over.
+import { asCategory, noLabelsError } from "../../algorithms/labels/classes.ts";
+import { predictedNames, UNKNOWN } from "../../algorithms/labels/columns.ts";
+import { fitClassifiers } from "../../algorithms/labels/fit.ts";
+import type { ClassifierModel } from "../../algorithms/labels/model.ts";
 import { buildIndex } from "../../algorithms/neighbours/build-index.ts";
 import { shared, VOTERS } from "../../algorithms/neighbours/points.ts";
 import { type Labels, measureReference, type TransferModel } from "../../algorithms/neighbours/transfer.ts";
 import type { ColumnSchema } from "../../stream/columns.ts";
-import { dataError, formatCount, plural } from "../../stream/errors.ts";
+import { dataError, formatCount, listNames, plural, usageError } from "../../stream/errors.ts";
+import { checkChoice, optionName } from "../../stream/options.ts";
+import type { Pipeline } from "../../stream/pipeline.ts";
 import type { Analysis } from "../fit.ts";
+import type { QueryMatch } from "../matching.ts";
 import { openChain } from "../open.ts";
 import type { LoggedSession } from "../session.ts";
 import { whileUnchanged } from "../while-unchanged.ts";
-import { componentsOf, requireBasis, sampleScores } from "./stored-scores.ts";
+import { type Basis, componentsOf, requireBasis, sampleScores } from "./stored-scores.ts";
+
+export interface TransferOptions {
+  /** Cell columns of the reference. Each gives `predicted_COLUMN`, `predicted_COLUMN_closest` and `predicted_COLUMN_confidence`, and `outlier_score` comes with them. */
+  transfer?: string | readonly string[];
+  /** "vote" asks the 10 nearest reference cells, calls no cell unknown, and gives no `predicted_COLUMN_closest`. Default "discriminant". */
+  transferMethod?: "discriminant" | "vote";
+  /** False gives every cell its closest label, however poorly it fits. Default true. */
+  unknown?: boolean;
+}
+
+export interface Transfer {
+  /** The reference's names for the columns. */
+  readonly columns: readonly string[];
+  /** One for each column, unless the neighbours vote. */
+  readonly classifiers: readonly ClassifierModel[];
+  /** Gives the outlier scores, and any votes. */
+  readonly neighbours: TransferModel;
+}
 
 /** 150,000 cells at 50 components. */
 const MOST_VALUES = 7_500_000;
 const MOST_CELLS = 300_000;
-const MOST_LEVELS = 10_000;
+
+const sampleSize = ({ width }: Basis) => Math.min(MOST_CELLS, Math.floor(MOST_VALUES / width));
+
+/** Checks the options, and tells whether they ask for labels. */
+export function wantsTransfer({ transfer = [], transferMethod, unknown }: TransferOptions): boolean {
+  checkChoice("transferMethod", transferMethod, ["discriminant", "vote"]);
+  if (unknown && transferMethod === "vote")
+    throw usageError(`The vote calls no cell ${UNKNOWN}; leave out transferMethod or unknown.`);
+  if ([transfer].flat().length > 0) return true;
+  if (transferMethod === undefined && unknown === undefined) return false;
+  const stray = transferMethod ? optionName("transferMethod") : "unknown (--no-unknown)";
+  throw usageError(`${stray} has no effect without labels to predict; give ${optionName("transfer")} a column.`);
+}
+
+function refuseClashes(path: string, columns: readonly ColumnSchema[], isVote: boolean): void {
+  const labels = new Map(columns.map(({ name }) => [predictedNames(name).label, name]));
+  for (const { name } of columns) {
+    const { closest, confidence } = predictedNames(name);
+    for (const made of isVote ? [confidence] : [closest, confidence]) {
+      const other = labels.get(made);
+      if (other === undefined) continue;
+      const problem = `its columns ${listNames([name, other])} would both give ${made}`;
+      throw dataError(path, problem, "give --transfer one of them");
+    }
+  }
+}
 
 /** `values` go with the points as they were before the index put them in `order`. */
 function labelsOf(path: string, stored: ColumnSchema, values: readonly (string | null)[], order: Uint32Array): Labels {
-  const { name, type, levelType, ordered } = stored;
-  const found = [...new Set(values as readonly string[])];
-  if (found.length > MOST_LEVELS || (type === "number" && !found.every((value) => Number.isInteger(Number(value)))))
-    throw dataError(
-      path,
-      `its column ${JSON.stringify(name)} holds measurements or names, and not labels`,
-      `give --transfer a column of at most ${formatCount(MOST_LEVELS)} categories`,
-    );
-  const levels =
-    stored.levels ?? found.sort(type === "text" || type === "boolean" ? undefined : (a, b) => Number(a) - Number(b));
-  const codeOf = new Map(levels.map((level, code) => [level, code]));
+  const column = asCategory(path, stored, [...new Set(values as readonly string[])]);
+  const codeOf = new Map(column.levels?.map((level, code) => [level, code]));
   const codes = shared(Uint32Array, order.length);
   for (const [point, place] of order.entries()) codes[point] = codeOf.get(values[place] as string) ?? 0;
-  const standsFor = type === "category" || type === "text" ? levelType : type;
-  return { column: { name, type: "category", nullable: false, levels, levelType: standsFor, ordered }, codes };
+  return { column, codes };
+}
+
+/** For a column that some cells lack, the others get an index of their own. */
+async function labelledVoters(pipeline: Pipeline, basis: Basis, column: ColumnSchema): Promise<Labels> {
+  const { label: path, session, chain } = pipeline;
+  const labelled = await sampleScores(pipeline, basis, sampleSize(basis), { columns: [column], needsLabel: true });
+  if (labelled.among === 0) throw noLabelsError(path, column);
+  session.notice(
+    `${path}: ${formatCount(chain.dataset.cellCount - labelled.among)} of its cells have no ${JSON.stringify(column.name)}, and do not vote on it.`,
+  );
+  const { index, order } = await buildIndex(labelled.points, VOTERS, session);
+  return { ...labelsOf(path, column, labelled.labels[0], order), index };
+}
+
+/** The neighbours vote on `columns`, of which there may be none. */
+async function fitNeighbours(
+  pipeline: Pipeline,
+  basis: Basis,
+  { models }: Analysis,
+  columns: readonly ColumnSchema[],
+): Promise<TransferModel> {
+  const { label: path, session } = pipeline;
+  const all = await sampleScores(pipeline, basis, sampleSize(basis), { columns });
+  if (all.points.count < all.among)
+    session.notice(
+      `${path}: ${columns.length > 0 ? "labels and " : ""}outlier scores come from a seeded sample of ${formatCount(all.points.count)} of its ${plural(all.among, "cell")}.`,
+    );
+  const { index, order } = await buildIndex(all.points, VOTERS, session);
+  const labels: Labels[] = [];
+  for (const [i, column] of columns.entries()) {
+    const isPartial = all.labels[i].includes(null);
+    labels.push(
+      isPartial ? await labelledVoters(pipeline, basis, column) : labelsOf(path, column, all.labels[i], order),
+    );
+  }
+  const pca = models.find((model) => model.kind === "pca");
+  return { kind: "transfer", basis: basis.name, index, labels, ...(await measureReference(index, pca, session)) };
 }
 
 export async function transferFrom(
   path: string,
-  { models }: Analysis,
-  names: readonly string[],
+  analysis: Analysis,
+  { reports, poorInputs }: QueryMatch,
+  { transfer = [], transferMethod, unknown = true }: TransferOptions,
   session: LoggedSession,
-): Promise<TransferModel> {
-  const components = componentsOf(models);
+): Promise<Transfer> {
+  const components = componentsOf(analysis.models);
   if (!components)
-    throw dataError(
-      path,
-      "it has no components, in which to find a cell's neighbours",
-      "make the reference with `cellbrook run`",
-    );
+    throw dataError(path, "it has no components, by which to label a cell", "make the reference with `cellbrook run`");
+  const isVote = transferMethod === "vote";
   const source = await openChain(path, {});
-  const pca = models.find((model) => model.kind === "pca");
-  return whileUnchanged(source.chain.dataset, async (): Promise<TransferModel> => {
-    const columns = [...new Set(names.map((name) => source.chain.findColumn(name)))];
+  return whileUnchanged(source.chain.dataset, async (): Promise<Transfer> => {
+    const columns = [...new Set([transfer].flat().map((name) => source.chain.findColumn(name)))];
+    refuseClashes(path, columns, isVote);
     const pipeline = await source.pipeline(session);
     const basis = requireBasis(pipeline, components.name, components.width);
-    const most = Math.min(MOST_CELLS, Math.floor(MOST_VALUES / basis.width));
-    const all = await sampleScores(pipeline, basis, most, { columns });
-    if (all.points.count < all.among)
+    const neighbours = await fitNeighbours(pipeline, basis, analysis, isVote ? columns : []);
+    const space = { basis: basis.name, width: basis.width };
+    const fitted = isVote ? [] : await fitClassifiers(pipeline, space, columns, unknown);
+    for (const input of fitted.some(({ callsUnknown }) => callsUnknown) ? poorInputs : [])
       session.notice(
-        `${path}: labels and outlier scores come from a seeded sample of ${formatCount(most)} of its ${plural(all.among, "cell")}.`,
+        `Warning: ${reports[input].input}: it lacks too many of the reference's genes to tell new cell types from known ones, so none of its cells is called ${UNKNOWN}; each gets its closest label.`,
       );
-    const { index, order } = await buildIndex(all.points, VOTERS, session);
-    const labels: Labels[] = [];
-    for (const [i, column] of columns.entries()) {
-      if (!all.labels[i].includes(null)) {
-        labels.push(labelsOf(path, column, all.labels[i], order));
-        continue;
-      }
-      const labelled = await sampleScores(pipeline, basis, most, { columns: [column], needsLabel: true });
-      const name = JSON.stringify(column.name);
-      if (labelled.among === 0)
-        throw dataError(path, `no cell has a value in its column ${name}`, "give --transfer another column");
-      session.notice(
-        `${path}: ${formatCount(all.among - labelled.among)} of its cells have no ${name}, and do not vote on it.`,
-      );
-      const own = await buildIndex(labelled.points, VOTERS, session);
-      labels.push({ ...labelsOf(path, column, labelled.labels[0], own.order), index: own.index });
-    }
-    return { kind: "transfer", basis: basis.name, index, labels, ...(await measureReference(index, pca, session)) };
+    const classifiers = fitted.map((model) => ({ ...model, poorInputs }));
+    return { columns: columns.map(({ name }) => name), classifiers, neighbours };
   }).finally(() => source.close());
 }

@@ -1,11 +1,12 @@
 // The cell columns as ways to colour the scatter.
+import { PREDICTED, predictedNames, UNKNOWN } from "../../algorithms/labels/columns.ts";
 import { COUNTS } from "../../algorithms/qc/metric-rows.ts";
 import type { Colouring } from "../../report/explorer-data.ts";
+import type { ColumnSchema } from "../../stream/columns.ts";
 import type { SampledColumn } from "./cell-sample.ts";
 
 type Colours = Colouring<Float32Array>;
 
-const PREDICTED = "predicted_";
 const MOST_LEVELS_AT_FIRST = 40;
 const naturally = new Intl.Collator("en", { numeric: true }).compare;
 
@@ -19,13 +20,15 @@ function fillFromReference(predicted: SampledColumn, labels: SampledColumn, refe
   return true;
 }
 
-/** An ordered category keeps its order, and other levels are sorted, so that like columns get like colours. */
-function withSortedLevels({ schema, values, levels: codes }: SampledColumn): Pick<Colours, "values" | "levels"> {
+/** Levels follow `like` if that is ordered, and are otherwise sorted with `unknown` last, so that like columns get like colours. */
+function withSortedLevels(
+  { values, levels: codes }: SampledColumn,
+  like: ColumnSchema,
+): Pick<Colours, "values" | "levels"> {
   if (!codes) return { values };
-  const levels =
-    schema.ordered && schema.levels
-      ? schema.levels.filter((level) => codes.has(level))
-      : [...codes.keys()].sort(naturally);
+  const ranked = like.ordered && like.levels ? like.levels.filter((level) => codes.has(level)) : [];
+  const sorted = [...codes.keys()].sort((a, b) => Number(a === UNKNOWN) - Number(b === UNKNOWN) || naturally(a, b));
+  const levels = [...new Set([...ranked, ...sorted])];
   const places = new Map(levels.map((level, place) => [codes.get(level), place]));
   return { levels, values: values.map((code) => places.get(code) ?? Number.NaN) };
 }
@@ -38,10 +41,14 @@ export function columnColourings(
 ): Colours[] {
   const colourings = columns.flatMap((column): Colours[] => {
     const { name } = column.schema;
-    const labels = columns.find(({ schema }) => PREDICTED + schema.name === name);
+    const labels = columns.find(({ schema }) => {
+      const { label, closest } = predictedNames(schema.name);
+      return name === label || name === closest;
+    });
     const isFilled = stores && labels && fillFromReference(column, labels, referenceCells);
     const note = isFilled ? `Reference cells show their own ${labels.schema.name}.` : undefined;
-    return column.hasTooManyLevels ? [] : [{ name, group: "Columns", note, ...withSortedLevels(column) }];
+    const { schema } = isFilled ? labels : column;
+    return column.hasTooManyLevels ? [] : [{ name, group: "Columns", note, ...withSortedLevels(column, schema) }];
   });
   if (!stores && colourings.length > 0) return colourings;
   const values = columns[0].values.map((_, cell) => Number(cell >= referenceCells));

@@ -2,7 +2,9 @@
 import type { Reducer } from "../../stream/contracts.ts";
 import { listNames } from "../../stream/errors.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
-import { namesFor, OUTLIER_SCORE, type TransferModel } from "./transfer.ts";
+import { sum } from "../numerics/vectors.ts";
+import { OUTLIER_SCORE, predictedNames, UNKNOWN } from "./columns.ts";
+import type { ClassifierModel } from "./model.ts";
 
 export interface TransferredLabel {
   /** The reference's column. */
@@ -46,18 +48,35 @@ export const labelTally: Reducer<string, Tally> = {
 };
 
 /** The next pass adds each column's labels to `found`, the most common first, and warns of doubtful ones. */
-export function observeLabels(pipeline: Pipeline, { labels }: TransferModel, found: TransferredLabel[]): void {
-  for (const { column } of labels) {
-    pipeline.observe(labelTally, namesFor(column)[0], (tally) => {
+export function observeLabels(pipeline: Pipeline, columns: readonly string[], found: TransferredLabel[]): void {
+  for (const column of columns) {
+    pipeline.observe(labelTally, predictedNames(column).label, (tally) => {
       const own = [...tally]
-        .map(([label, [cells, scores]]) => ({ column: column.name, label, cells, outlierScore: scores / cells }))
+        .map(([label, [cells, scores]]) => ({ column, label, cells, outlierScore: scores / cells }))
         .sort((a, b) => b.cells - a.cells);
       found.push(...own);
-      const suspects = own.filter(({ outlierScore }) => outlierScore > SUSPECT_SCORE).map(({ label }) => label);
+      const suspects = own
+        .filter(({ label, outlierScore }) => label !== UNKNOWN && outlierScore > SUSPECT_SCORE)
+        .map(({ label }) => label);
       if (suspects.length > 0)
         pipeline.session.notice(
-          `Warning: ${pipeline.label}: the cells given the ${column.name} ${listNames(suspects)} are unlike the reference's, with a mean outlier_score above ${SUSPECT_SCORE}; check their markers.`,
+          `Warning: ${pipeline.label}: the cells given the ${column} ${listNames(suspects)} are unlike the reference's, with a mean outlier_score above ${SUSPECT_SCORE}; check their markers.`,
         );
     });
   }
+}
+
+/** By the column of each model that calls cells unknown. */
+export function unknownShares(
+  models: readonly ClassifierModel[],
+  found: readonly TransferredLabel[],
+): Record<string, number> {
+  const shares = models
+    .filter(({ callsUnknown }) => callsUnknown)
+    .map(({ column: { name } }): [string, number] => {
+      const own = found.filter(({ column }) => column === name);
+      const unknown = own.find(({ label }) => label === UNKNOWN);
+      return [name, unknown ? unknown.cells / sum(own.map(({ cells }) => cells)) : 0];
+    });
+  return Object.fromEntries(shares);
 }

@@ -2,7 +2,7 @@
 // Kang et al. (2018) and Tian et al. (2019). The mapping of the queries' types to the reference's groups is model-labelled.
 import { readFileSync } from "node:fs";
 import { beforeAll, describe, expect, test } from "vitest";
-import { convert, open, run, runProjection } from "../../src/index.ts";
+import { convert, run, runProjection } from "../../src/index.ts";
 import { inThread } from "../support/atlas.js";
 import { temporaryPath } from "../support/files.js";
 import { range } from "../support/matrices.js";

@@ -23,7 +23,7 @@ test("scanpy's leiden runs on the stored neighbours, and finds the simulated typ
   }
 });
 
-describe.skipIf(!hasSharedData)("labels carry over", () => {
+describe.skipIf(!hasSharedData)("labels carry over by the vote", () => {
   const real = (name) => shared(`data/real/${name}`);
   const shareRight = (predicted, truth) =>
     predicted.filter((label, cell) => label === truth[cell]).length / truth.length;
@@ -31,7 +31,7 @@ describe.skipIf(!hasSharedData)("labels carry over", () => {
   async function transfer(column, [reference, ofReference], [query, ofQuery]) {
     const [onto, output] = [temporaryPath("atlas.zarr"), temporaryPath("query.zarr")];
     await run(reference, { ...inThread, ...ofReference, output: onto });
-    await runProjection(query, { ...inThread, ...ofQuery, onto, transfer: column, output });
+    await runProjection(query, { ...inThread, ...ofQuery, onto, transfer: column, transferMethod: "vote", output });
     const { columns } = await readAll(output, { columns: [column, `predicted_${column}`, "outlier_score"] });
     return {
       onto,

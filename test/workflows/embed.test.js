@@ -201,10 +201,11 @@ describe("transfer", () => {
     return { ...matrix, columns };
   };
 
-  test.each(KINDS)("from %s is a weighted vote of the ten nearest labelled cells", async (kind) => {
+  test.each(KINDS)("from %s can be a weighted vote of the ten nearest labelled cells", async (kind) => {
     const store = await atlasOf(kind, labelled(first), { counts: false });
     const { output, notices, labels } = await projectOnto(store, second, {
       transfer: ["Type", "some", "cluster"],
+      transferMethod: "vote",
       blockSize: 700,
     });
     const [reference, query] = [await everythingIn(await atlasOf(kind, labelled(first))), await everythingIn(output)];
@@ -258,7 +259,7 @@ describe("transfer", () => {
   test("labels given to cells unlike any of the reference come with a warning", async () => {
     const store = await atlasOf("zarr", labelled(simulate({ depth: 30 })), { genes: "all" });
     const counts = second.counts.map((row) => row.map((_, gene) => (gene % 2 ? 1 : 1e6)));
-    const { notices, labels } = await projectOnto(store, { ...second, counts }, { transfer: "type" });
+    const { notices, labels } = await projectOnto(store, { ...second, counts }, { transfer: "type", unknown: false });
     expect(labels[0].outlierScore).toBeGreaterThan(4);
     expect(notices.join()).toMatch(new RegExp(`${labels[0].label}.* are unlike the reference`));
   });

@@ -16,6 +16,7 @@ const TYPES_OF = {
   "NK cell": ["NK"],
   "T cell": ["Naive CD4 T", "Memory CD4 T", "CD8 T", "T_CD4", "T_CD8"],
 };
+const VOTE = { transferMethod: "vote" };
 const groupOf = (type) => Object.keys(TYPES_OF).find((group) => TYPES_OF[group].includes(type));
 const mean = (values) => values.reduce((a, b) => a + b, 0) / values.length;
 const percent = (cells, holds) => 100 * mean(cells.map((cell) => Number(holds(cell))));
@@ -50,10 +51,8 @@ async function transfer(onto, [input, { isMapped, ...options }], column, more) {
   const output = temporaryPath("query.zarr");
   const settings = { ...inThread, ...options, ...more, onto, transfer: column, output };
   const { notices } = await runProjection(input, settings);
-  const names = [
-    isMapped ? "cell_type" : column,
-    ...["", "_closest", "_confidence"].map((end) => `predicted_${column}${end}`),
-  ];
+  const endings = ["", more?.transferMethod === "vote" ? "" : "_closest", "_confidence"];
+  const names = [isMapped ? "cell_type" : column, ...endings.map((ending) => `predicted_${column}${ending}`)];
   const { columns } = await readAll(output, { columns: names });
   const cells = columns[names[0]].map((_, cell) => {
     const [own, label, closest, confidence] = names.map((name) => columns[name][cell]);
@@ -104,6 +103,17 @@ describe.skipIf(!hasSharedData)("labels of sorted blood cells", () => {
     if (bounds.progenitors) expect(figures.progenitors).toBeLessThanOrEqual(bounds.progenitors);
     expect(figures.rightIfSure).toBeGreaterThanOrEqual(93);
     expect(result.notices).not.toMatch(/finer labels/);
+    const voted = figuresOf(await transfer(references[reference], sides[query], column, VOTE));
+    show("by the vote:", voted);
+    expect(figures.label).toBeGreaterThan(voted.label);
+  });
+
+  test("go to another experiment in 10 components of GLM-PCA too", async () => {
+    const onto = await referenceOf(sides.even, { reduce: "glm-pca", components: 10 });
+    const figures = figuresOf(await transfer(onto, sides.pbmc4k_half, "group"));
+    show("GLM-PCA, pbmc4k_half:", figures);
+    expect(figures.label).toBeGreaterThanOrEqual(88);
+    expect(figures.rightIfSure).toBeGreaterThanOrEqual(93);
   });
 
   test.each([
@@ -143,5 +153,15 @@ describe.skipIf(!hasSharedData)("labels", () => {
     const figures = figuresOf(await transfer(await referenceOf(reference), query, "cell_line_demuxlet"));
     show("mixology:", figures);
     expect(figures).toMatchObject({ closest: 100, label: 100 });
+  });
+
+  test("of 13 types, some with a handful of cells, go between halves of stimulated blood cells", async () => {
+    const [even, odd] = halvesOf("kang_ifnb", await stored("kang_ifnb"));
+    const onto = await referenceOf(even);
+    const figures = figuresOf(await transfer(onto, odd, "cell_type"));
+    const voted = figuresOf(await transfer(onto, odd, "cell_type", VOTE));
+    show("kang_ifnb:", { figures, voted });
+    expect(figures.closest).toBeCloseTo(89.5, 0);
+    expect(voted.closest).toBeCloseTo(81.1, 0);
   });
 });

@@ -2,7 +2,7 @@
 import { readFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
 import { convert, embed, run, runProjection } from "../../src/index.ts";
-import { atlasOf, inThread } from "../support/atlas.js";
+import { atlasOf, first, inThread, second } from "../support/atlas.js";
 import { temporaryPath } from "../support/files.js";
 import { range, simulate } from "../support/matrices.js";
 import { readAll } from "../support/reading.js";
@@ -21,6 +21,19 @@ test("scanpy's leiden runs on the stored neighbours, and finds the simulated typ
     expect(range(400).filter((cell) => clusters[cell] === clusters[cell % 4]).length).toBeGreaterThan(390);
     expect(distanceError).toBeLessThan(1e-5);
   }
+});
+
+test("anndata reads the closest labels with the reference's type and order, and those with unknown as names", async () => {
+  const [plain, ranked, ...outputs] = ["a.h5ad", "b.h5ad", "query.zarr", "query.h5ad"].map(temporaryPath);
+  await convert(first, { ...inThread, output: plain });
+  peer("neighbours.py", "rank", plain, ranked);
+  const onto = await atlasOf("zarr", ranked);
+  for (const output of outputs) await runProjection(second, { ...inThread, onto, transfer: "stage", output });
+  const wanted = {
+    predicted_stage: [["30", "2", "10", "4", "5", "unknown"], false],
+    predicted_stage_closest: [[30, 2, 10, 4, 5], true],
+  };
+  expect(peer("neighbours.py", "predicted", ...outputs)).toEqual([wanted, wanted]);
 });
 
 describe.skipIf(!hasSharedData)("labels carry over by the vote", () => {

@@ -21,7 +21,9 @@ async function transfer(onto, input, columns, options) {
 
 const withColumns = (matrix, makers) => ({
   ...matrix,
-  columns: Object.fromEntries(Object.entries(makers).map(([name, make]) => [name, range(matrix.counts.length).map(make)])),
+  columns: Object.fromEntries(
+    Object.entries(makers).map(([name, make]) => [name, range(matrix.counts.length).map(make)]),
+  ),
 });
 
 /** Returns the number of unknown cells. */
@@ -68,9 +70,16 @@ describe("the discriminant is that of a plain dense version", () => {
 
   test("on GLM-PCA, where a cell without counts has scores of zero and is unknown", async () => {
     const onto = await atlasOf("zarr", withColumns(first, { type: (cell) => `T${cell % 4}` }), { reduce: "glm-pca" });
-    const query = { ...second, counts: second.counts.with(0, second.counts[0].map(() => 0)) };
+    const query = {
+      ...second,
+      counts: second.counts.with(
+        0,
+        second.counts[0].map(() => 0),
+      ),
+    };
     await expectPlainResult(onto, query, { minGenes: 0 });
-    const { scores, columns } = await transfer(onto, query, "type", { minGenes: 0 });
+    const { scores, columns, said } = await transfer(onto, query, "type", { minGenes: 0 });
+    expect(said).toMatch(/from GLM-PCA, most cells of a new type/);
     expect([scores[0], columns.predicted_type[0]]).toEqual([[0, 0, 0, 0, 0], "unknown"]);
   });
 
@@ -80,7 +89,9 @@ describe("the discriminant is that of a plain dense version", () => {
 });
 
 test("blocks and threads do not change a bit", async () => {
-  const parts = [1, 2, 3].map((seed) => withColumns(simulate({ seed, cells: 200 }), { type: (cell) => `T${cell % 7}` }));
+  const parts = [1, 2, 3].map((seed) =>
+    withColumns(simulate({ seed, cells: 200 }), { type: (cell) => `T${cell % 7}` }),
+  );
   const onto = await atlasOf("zarr", parts);
   const settings = [{}, { blockSize: 1 }, { executor: undefined, threads: 2, blockSize: 500 }];
   const results = [];
@@ -97,7 +108,8 @@ describe("with a type that the reference lacks", () => {
     type: (cell) => `zone ${typeOf(cell)}`,
     cluster: (cell) => 8 + typeOf(cell),
     named: (cell) => ["", "A", "unknown", "B"][typeOf(cell)],
-    lumped: (cell) => (typeOf(cell) === 1 || (typeOf(cell) === 2 && cell < 45) ? "mixed" : typeOf(cell) === 3 ? "pure" : null),
+    lumped: (cell) =>
+      typeOf(cell) === 1 || (typeOf(cell) === 2 && cell < 45) ? "mixed" : typeOf(cell) === 3 ? "pure" : null,
     one: () => "all",
     none: () => null,
     type_closest: (cell) => `x${typeOf(cell)}`,
@@ -128,7 +140,11 @@ describe("with a type that the reference lacks", () => {
       const args = ["project", folder, "--onto", onto, "--transfer", "type", "--threads", 1, "-o", output];
       return { stdout: cellbrook([...args, ...flags]).stdout, ...(await everythingIn(output)).columns };
     };
-    const [usual, forced, voted] = [await project(), await project("--no-unknown"), await project("--transfer-method", "vote")];
+    const [usual, forced, voted] = [
+      await project(),
+      await project("--no-unknown"),
+      await project("--transfer-method", "vote"),
+    ];
     const count = unknownIn(usual.predicted_type).length;
     expect(usual.stdout).toContain(`unknown (${(count / 4).toFixed(1)}%): ${count} cells`);
     expect(forced.predicted_type).toEqual(usual.predicted_type_closest);
@@ -139,7 +155,10 @@ describe("with a type that the reference lacks", () => {
   test("an input that needs --allow-poor-match has none unknown, and its companion is not affected", async () => {
     const poor = pickGenes(query, range(130));
     const alone = (await transfer(onto, query, "type")).columns.predicted_type;
-    const { columns, notices } = await transfer(onto, [poor, query], "type", { allowPoorMatch: true, samples: ["a", "b"] });
+    const { columns, notices } = await transfer(onto, [poor, query], "type", {
+      allowPoorMatch: true,
+      samples: ["a", "b"],
+    });
     expect(columns.predicted_type).toEqual([...columns.predicted_type_closest.slice(0, 400), ...alone]);
     expect(notices.filter((notice) => notice.includes("none of its cells is called unknown"))).toHaveLength(1);
   });
@@ -156,29 +175,40 @@ describe("with a type that the reference lacks", () => {
 
   test("a label that covers unlike cells is warned of, and unlabelled cells are counted", async () => {
     const { said } = await transfer(onto, query, "lumped");
-    expect(said).toMatch(/Warning: .* of its own 115 cells with the lumped "mixed" would be called unknown.*finer labels/);
+    expect(said).toMatch(
+      /Warning: .* of its own 115 cells with the lumped "mixed" would be called unknown.*finer labels/,
+    );
     expect(said).toMatch(/85 of its cells have no "lumped"/);
     expect((await transfer(onto, query, "lumped", { unknown: false })).said).not.toMatch(/finer/);
   });
 
-  test.each(KINDS)("numbers and booleans become names beside unknown, and such a store in %s can grow", async (kind) => {
-    const output = temporaryPath(`plain.${kind}`);
-    const plain = await transfer(onto, query, ["cluster", "isFirst"], { unknown: false, output });
-    const usual = await transfer(onto, query, ["cluster", "isFirst"], { output: temporaryPath(`usual.${kind}`), samples: ["b"] });
-    for (const [name, levels] of Object.entries({ cluster: ["9", "10", "11"], isFirst: ["False", "True"] })) {
-      const typed = { levels, levelType: expect.any(String) };
-      expect(plain.schemaOf(`predicted_${name}`)).toMatchObject(typed);
-      expect(usual.schemaOf(`predicted_${name}_closest`)).toMatchObject(typed);
-      expect(usual.schemaOf(`predicted_${name}`)).toMatchObject({ levels: [...levels, "unknown"], levelType: undefined });
-    }
-    const other = await transfer(onto, pickCells(whole, range(100)), ["cluster", "isFirst"], { samples: ["c"] });
-    await add(output, other.output, "c");
-    const { columns } = await everythingIn(output);
-    for (const name of ["predicted_cluster", "predicted_isFirst", "predicted_cluster_closest"])
-      expect(columns[name]).toEqual([...plain.columns[name], ...other.columns[name]]);
-    expect(columns.predicted_cluster).toContain("unknown");
-    expect((await verify(output, inThread)).ok).toBe(true);
-  });
+  test.each(KINDS)(
+    "numbers and booleans become names beside unknown, and such a store in %s can grow",
+    async (kind) => {
+      const output = temporaryPath(`plain.${kind}`);
+      const plain = await transfer(onto, query, ["cluster", "isFirst"], { unknown: false, output });
+      const usual = await transfer(onto, query, ["cluster", "isFirst"], {
+        output: temporaryPath(`usual.${kind}`),
+        samples: ["b"],
+      });
+      for (const [name, levels] of Object.entries({ cluster: ["9", "10", "11"], isFirst: ["False", "True"] })) {
+        const typed = { levels, levelType: expect.any(String) };
+        expect(plain.schemaOf(`predicted_${name}`)).toMatchObject(typed);
+        expect(usual.schemaOf(`predicted_${name}_closest`)).toMatchObject(typed);
+        expect(usual.schemaOf(`predicted_${name}`)).toMatchObject({
+          levels: [...levels, "unknown"],
+          levelType: undefined,
+        });
+      }
+      const other = await transfer(onto, pickCells(whole, range(100)), ["cluster", "isFirst"], { samples: ["c"] });
+      await add(output, other.output, "c");
+      const { columns } = await everythingIn(output);
+      for (const name of ["predicted_cluster", "predicted_isFirst", "predicted_cluster_closest"])
+        expect(columns[name]).toEqual([...plain.columns[name], ...other.columns[name]]);
+      expect(columns.predicted_cluster).toContain("unknown");
+      expect((await verify(output, inThread)).ok).toBe(true);
+    },
+  );
 
   test("a report shows the reference's own labels under both columns, in the same colours", async () => {
     const { output } = await transfer(onto, query, ["type", "cluster"]);

@@ -111,10 +111,22 @@ async function fitNeighbours(
   return { kind: "transfer", basis: basis.name, index, labels, ...(await measureReference(index, pca, session)) };
 }
 
+/** Where few unknown cells would not mean that there is no new type. */
+function warnOfHiddenTypes(path: string, { models }: Analysis, match: QueryMatch, session: LoggedSession): void {
+  if (models.some(({ kind }) => kind === "glmPca"))
+    session.notice(
+      `Warning: ${path}: in components from GLM-PCA, most cells of a new type get a known label and not ${UNKNOWN}; to find such cells, make the reference with PCA.`,
+    );
+  for (const input of match.poorInputs)
+    session.notice(
+      `Warning: ${match.reports[input].input}: it lacks too many of the reference's genes to tell new cell types from known ones, so none of its cells is called ${UNKNOWN}; each gets its closest label.`,
+    );
+}
+
 export async function transferFrom(
   path: string,
   analysis: Analysis,
-  { reports, poorInputs }: QueryMatch,
+  match: QueryMatch,
   { transfer = [], transferMethod, unknown = true }: TransferOptions,
   session: LoggedSession,
 ): Promise<Transfer> {
@@ -131,11 +143,8 @@ export async function transferFrom(
     const neighbours = await fitNeighbours(pipeline, basis, analysis, isVote ? columns : []);
     const space = { basis: basis.name, width: basis.width };
     const fitted = isVote ? [] : await fitClassifiers(pipeline, space, columns, unknown);
-    for (const input of fitted.some(({ callsUnknown }) => callsUnknown) ? poorInputs : [])
-      session.notice(
-        `Warning: ${reports[input].input}: it lacks too many of the reference's genes to tell new cell types from known ones, so none of its cells is called ${UNKNOWN}; each gets its closest label.`,
-      );
-    const classifiers = fitted.map((model) => ({ ...model, poorInputs }));
+    if (fitted.some(({ callsUnknown }) => callsUnknown)) warnOfHiddenTypes(path, analysis, match, session);
+    const classifiers = fitted.map((model) => ({ ...model, poorInputs: match.poorInputs }));
     return { columns: columns.map(({ name }) => name), classifiers, neighbours };
   }).finally(() => source.close());
 }

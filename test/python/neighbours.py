@@ -1,4 +1,4 @@
-"""Prints what scanpy makes of stored neighbours, how well scikit-learn carries labels over, or what anndata reads of ours.
+"""Prints what scanpy makes of stored neighbours, how well scikit-learn labels cells, or how anndata reads ours.
 
 Usage: neighbours.py leiden STORE... | neighbours.py classify REFERENCE QUERY COLUMN
        | neighbours.py rank STORE H5AD | neighbours.py predicted STORE...

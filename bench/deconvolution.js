@@ -37,8 +37,8 @@ const deconvolve = (...reference) =>
   measureCellbrook("fractions", "deconvolve", bulk, "--labels", "type", "--alpha", alpha, "--reference", ...reference);
 const own = deconvolve(cells, "--annotations", labels);
 const peer = measurePython("quipcell_workflow.py", cells, mixtures, folder, alpha);
-const fractionGaps = own.samples.flatMap(({ fractions }, i) =>
-  fractions.map((share, k) => Math.abs(share - peer.fractions[i][own.labels[k]])),
+const fractionGaps = own.samples.flatMap(({ quipcellFractions }, i) =>
+  quipcellFractions.map((share, k) => Math.abs(share - peer.fractions[i][own.labels[k]])),
 );
 console.log(
   `${own.samples.length} samples on ${own.cells} labelled cells, ${own.dimensions} dimensions, ${alpha}; ${THREADS} threads of ${machine}`,

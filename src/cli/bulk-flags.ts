@@ -15,6 +15,7 @@ function deconvolveFlags(command: Command): void {
   folderFlag(allowLoggedFlag(command))
     .option("--per <cell|read>", "whether fractions are of a sample's cells or of its reads (default: cell)")
     .option("--batch <column>", "the cells' samples of origin, whose depths size factors ignore (default: sample)")
+    .option("--no-unknown", "estimate no unknown share, and give the labels all of each sample, as quipcell does")
     .option("--weights", "also write every cell's weights")
     .optionsGroup("Embedding:")
     .option("--genes <n|all>", "how many variable genes to use (default: 2000)", numberOr("all"))

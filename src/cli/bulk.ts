@@ -14,9 +14,17 @@ function showPseudobulk(result: PseudobulkResult): Shown {
   return { lines: [`Wrote ${output}: ${plural(cells, "group")} × ${plural(genes, "gene")}`, ...facts], json: result };
 }
 
+function describeUnknown({ samples }: DeconvolveResult): string {
+  const estimated = samples.map(({ unknown }) => unknown).filter((share) => share >= 0);
+  const shares = estimated.filter((share) => share > 0);
+  if (shares.length === 0) return estimated.length > 0 ? "none found" : "";
+  const ends = new Set([Math.min(...shares), Math.max(...shares)].map((share) => formatShare(share)));
+  return `${[...ends].join(" to ")} in ${formatCount(shares.length)} of ${plural(samples.length, "sample")}`;
+}
+
 /** It fails only if no sample has fractions. */
 function showDeconvolution(result: DeconvolveResult): Shown {
-  const { output, labels, samples, cells, genes, components, dimensions, matches } = result;
+  const { output, labels, mergedLabels, samples, cells, genes, components, dimensions, matches } = result;
   const [{ missingGenes, missingCounts = 0 }] = matches;
   const solved = samples.filter(({ divergence }) => !Number.isNaN(divergence)).length;
   const facts = table([
@@ -28,6 +36,8 @@ function showDeconvolution(result: DeconvolveResult): Shown {
       "Genes",
       `the bulk lacks ${formatShare(missingGenes)} of the reference's, with ${formatShare(missingCounts)} of its counts`,
     ],
+    ["Unknown", describeUnknown(result)],
+    ...mergedLabels.map((names) => ["Same markers", listNames(names)] as const),
   ]);
   const line = `Wrote ${output}: fractions of ${plural(labels.length, "label")} in ${formatCount(solved)} of ${plural(samples.length, "sample")}`;
   return { lines: [line, ...facts], json: result, hasFailed: solved === 0 };

@@ -6,7 +6,7 @@ import { dirname, join } from "node:path";
 import { afterAll, afterEach, beforeAll, describe, expect, test, vi } from "vitest";
 import { kill, startDask } from "../../scripts/dask.js";
 import { python } from "../../scripts/python.js";
-import { append, de, embed, run, runProjection, verify } from "../../src/index.ts";
+import { append, de, deconvolve, embed, pseudobulk, run, runProjection, verify } from "../../src/index.ts";
 import { newBucket } from "../buckets/support/servers.js";
 import { inThread, second, smallRun } from "../support/atlas.js";
 import { command } from "../support/cli.js";
@@ -78,6 +78,20 @@ describe("the same bits as a local run", () => {
     const addresses = await Promise.all(few.map((path, i) => bucket.upload(path, `in/${i}/sample.h5`)));
     await work(addresses, (name) => bucket.at(name), { ...bucket.direct, ...onCluster });
     for (const name of OUTPUTS) expect(await bucket.contents(name)).toEqual(contentsOf(join(local, name)));
+  });
+
+  test("for deconvolution with an unknown share", async () => {
+    const plain = simulate({ cells: 300, depth: 8 });
+    const counts = plain.counts.map((row, cell) => row.map((count, gene) => count + 150 * (gene % 9 === cell % 4)));
+    const annotations = temporaryPath("cells.csv");
+    writeFileSync(annotations, ["barcode,type", ...plain.barcodes.map((name, i) => `${name},t${i % 4}`)].join("\n"));
+    const reference = await writeTenx({ ...plain, counts });
+    const { output: bulk } = await pseudobulk(reference, { ...inThread, by: "sample", output: temporaryPath("b.tsv") });
+    const options = { reference, annotations, labels: "type", where: "type != t3" };
+    const here = await deconvolve(bulk, { ...options, ...inThread, output: temporaryPath("fractions") });
+    const there = await deconvolve(bulk, { ...options, ...onCluster, output: temporaryPath("fractions") });
+    expect(there.samples[0].unknown).toBeGreaterThan(0.1);
+    expect(contentsOf(there.output)).toEqual(contentsOf(here.output));
   });
 
   test("for GLM-PCA with annotations, and a layout of it", async () => {

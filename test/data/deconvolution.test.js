@@ -76,7 +76,7 @@ describe.skipIf(!hasSharedData)("against the reference values", () => {
   test("the whole workflow, from counts", async () => {
     const cells = { ...fromCounts(input.counts), columns: { type: input.cellType, sample: input.sample } };
     const options = { reference: cells, labels: "type", genes: input.genes.map((gene) => `g${gene}`), components: 20 };
-    const result = await deconvolved(fromCounts(input.bulkCounts), { ...options, weights: true });
+    const result = await deconvolved(fromCounts(input.bulkCounts), { ...options, weights: true, unknown: false });
     const rows = tableIn(result, "weights.tsv").slice(1);
     const signs = result.samples[0].moments.map((moment, k) => Math.sign(moment * moments[0][k]));
     for (const [i, expected] of reference("weights")[0].samples.entries()) {

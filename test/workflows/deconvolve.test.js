@@ -46,8 +46,8 @@ test("fractions come close to the recipes, and the files agree with the result",
   expect(usual).toMatchObject({ labels: LABELS, cells: CELLS, dimensions: 3 });
   expect(readdirSync(usual.output).sort()).toEqual(usual.files.toSorted());
   expect(tableIn(usual, "fractions.tsv")).toEqual([
-    ["sample-1", "B", "sample", "'=T<b>", "__proto__"],
-    ...["even", "'+B", "third"].map((name, i) => [name, ...usual.samples[i].fractions.map(String)]),
+    ["sample-1", "B", "sample", "'=T<b>", "__proto__", "unknown"],
+    ...["even", "'+B", "third"].map((name, i) => [name, ...usual.samples[i].fractions.map(String), "0"]),
   ]);
   const [headings, first] = tableIn(usual, "fit.tsv");
   expect(Number(first[headings.indexOf("lambda_3")])).toBe(usual.samples[0].lambda[2]);
@@ -143,7 +143,7 @@ test("a sample outside the reference is named and gets no weights, unless the fi
   expect(result.notices.join()).toMatch(
     /Warning: 1 sample \("alien"\) is outside the reference.*--dimensions.*--moment-atol.*--soft/,
   );
-  expect(tableIn(result, "fractions.tsv")[1]).toEqual(["alien", "", "", "", ""]);
+  expect(tableIn(result, "fractions.tsv")[1]).toEqual(["alien", "", "", "", "", ""]);
   expect(tableIn(result, "fit.tsv").map(([, status]) => status)).toEqual(["status", "outside", "solved"]);
   expect(tableIn(result, "weights.tsv").map((row) => row.slice(3))).toEqual(
     tableIn(usual, "weights.tsv").map((row, line) => (line === 0 ? ["alien", "fine"] : ["", row[4]])),
@@ -160,7 +160,7 @@ test("a sample outside the reference is named and gets no weights, unless the fi
   expect(readdirSync(soft.output)).not.toContain("weights.tsv");
 });
 
-test("a kind of cell that the reference lacks is warned of, although the axes do not show it", async () => {
+test("with no unknown share, a kind of cell that the reference lacks is warned of, although the axes do not show it", async () => {
   const result = await deconvolved(
     {
       ...bulk,
@@ -170,7 +170,7 @@ test("a kind of cell that the reference lacks is warned of, although the axes do
       ].map(mix),
       barcodes: ["known", "new"],
     },
-    { ...options, where: "type != __proto__", genes: "all" },
+    { ...options, where: "type != __proto__", genes: "all", unknown: false },
   );
   const [known, novel] = result.samples;
   expect([known.status, novel.status]).toEqual(["solved", "solved"]);

@@ -7,9 +7,9 @@ import { groupCoder } from "../pseudobulk/groups.ts";
 import { RowSums } from "../pseudobulk/row-sums.ts";
 import { widthOf } from "./points.ts";
 
-/** A column, and the keys of its groups. */
+/** Columns, and the keys of the groups that they form. */
 export interface Coding {
-  readonly column: string;
+  readonly columns: readonly string[];
   readonly keys: readonly string[];
 }
 
@@ -18,10 +18,10 @@ export type LabelSums = Map<number, { cellCount: number; readonly sums: Float64A
 
 export const labelSums: Reducer<Coding, LabelSums> = {
   name: "labelSums",
-  needs: ({ column }) => [column],
+  needs: ({ columns }) => columns,
   bytes: ({ keys }, geneCount) => 3 * 8 * keys.length * geneCount,
-  start({ column, keys }, arena, geneCount) {
-    const labelsOf = groupCoder([column], keys);
+  start({ columns, keys }, arena, geneCount) {
+    const labelsOf = groupCoder(columns, keys);
     const [rows, counts] = [new RowSums(arena, geneCount), new Float64Array(keys.length)];
     return {
       add(block) {

@@ -94,11 +94,16 @@ export const namesPath = ({ path }: Pick<Part, "path">) => `${path}.names`;
 /** Leaves a part for each range that has cells. */
 export const parkCells: Reducer<ParkSettings, Part[]> = {
   name: "parkCells",
-  needs: ({ labels, batches, hasNames }) => [DEPTH, labels.column, batches.column, ...(hasNames ? [CELL_NAME] : [])],
+  needs: ({ labels, batches, hasNames }) => [
+    DEPTH,
+    ...labels.columns,
+    ...batches.columns,
+    ...(hasNames ? [CELL_NAME] : []),
+  ],
   writesFiles: true,
   start({ axes, labels, batches, folder, hasNames }, arena) {
     const place = placer(axes, arena);
-    const [labelsOf, batchesOf] = [labels, batches].map(({ column, keys }) => groupCoder([column], keys));
+    const [labelsOf, batchesOf] = [labels, batches].map(({ columns, keys }) => groupCoder(columns, keys));
     const counts = new Map<string, number>();
     const add = (block: WorkBlock) => {
       if (block.cellCount === 0) return;

@@ -3,7 +3,7 @@ import { kernels } from "../../kernels/index.ts";
 import { withArena } from "../../kernels/memory.ts";
 import type { Session, SummingJob } from "../../stream/contracts.ts";
 import { cholesky, solveCholesky } from "../numerics/cholesky.ts";
-import { addInto, dot } from "../numerics/vectors.ts";
+import { addInto, dot, sum } from "../numerics/vectors.ts";
 import type { Spread, Trial } from "./dual-pass.ts";
 import {
   cellsIn,
@@ -26,7 +26,10 @@ const MOST_PASSES = 100;
 const TOLERANCE = 1e-10;
 
 /** A cell's size factor is the exponential of its score. Their mean is 1. */
-export type SizeModel = Trial;
+export interface SizeModel extends Trial {
+  /** The logarithm of each batch's depth. */
+  readonly intercepts: Float64Array;
+}
 
 /** With m = E t and a = point − centre. */
 interface PoissonSums {
@@ -42,7 +45,7 @@ interface PoissonSums {
   readonly observed: Float64Array;
 }
 
-export const poissonSums: SummingJob<Points & Trial & { intercepts: Float64Array }, PoissonSums> = {
+export const poissonSums: SummingJob<Points & SizeModel, PoissonSums> = {
   name: "poissonSums",
   run: async ({ intercepts, ...settings }) =>
     withArena((arena) => {
@@ -148,8 +151,10 @@ export async function fitSizeModel(
     if (
       step.slopes.every((change, k) => Math.abs(change) * scales[k] < TOLERANCE) &&
       step.intercepts.every((change) => Math.abs(change) < 100 * TOLERANCE)
-    )
-      return { centre, coefficients: centreAt(best.slopes).fill(-Math.log(best.sums.totals[1] / cellCount), 0, 1) };
+    ) {
+      const coefficients = centreAt(best.slopes).fill(-Math.log(best.sums.totals[1] / cellCount), 0, 1);
+      return { centre, coefficients, intercepts: best.intercepts };
+    }
     for (let length = 1; passes < MOST_PASSES; length /= 2) {
       const along = (name: keyof Estimate) => best[name].map((value, k) => value + length * step[name][k]);
       const next = await evaluate({ slopes: along("slopes"), intercepts: along("intercepts") });
@@ -159,4 +164,33 @@ export async function fitSizeModel(
     }
   }
   return "unconverged";
+}
+
+/** For each label, the sum of its cells' totals, each divided by the depth of its batch. */
+export const labelTotals: SummingJob<Points & { depths: Float64Array; labelCount: number }, Float64Array> = {
+  name: "labelTotals",
+  run: async ({ depths, labelCount, ...parked }) =>
+    withArena((arena) => {
+      const totals = new Float64Array(labelCount);
+      for (const { facts, count } of tilesOf(parked, arena))
+        for (let at = 0; at < count * FACTS.count; at += FACTS.count)
+          totals[facts[at + FACTS.label]] += facts[at + FACTS.total] / depths[facts[at + FACTS.batch]];
+      return totals;
+    }),
+  merge: addInto,
+};
+
+/** Each label's mean total at equal depth, where the mean cell has 1. */
+export type LabelSizes = Float64Array;
+
+export async function measureLabelSizes(
+  session: Session,
+  points: Points,
+  { intercepts }: SizeModel,
+  cellCounts: readonly number[],
+): Promise<LabelSizes> {
+  const settings = { depths: intercepts.map(Math.exp), labelCount: cellCounts.length };
+  const totals = await sumOverPoints(session, points, labelTotals, settings);
+  const mean = sum(totals) / sum(cellCounts);
+  return totals.map((total, label) => total / cellCounts[label] / mean);
 }

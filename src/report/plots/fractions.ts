@@ -10,9 +10,11 @@ export interface Mixture {
   readonly status: "solved" | "outside" | "outside-soft" | "unconverged";
   /** NaN where it has none. */
   readonly fractions: readonly number[];
+  /** The share that no label explains. */
+  readonly unknown?: number;
 }
 
-/** What a colour stands for: one label, or all the rarest. */
+/** What a colour stands for: one label, all the rarest, or the unknown share, which follows the labels. */
 interface Band {
   readonly label: string;
   readonly colour: string;
@@ -20,6 +22,8 @@ interface Band {
 }
 
 const MOST_BANDS = 2 * CATEGORY_COLOURS.length;
+/** Paler than any label, and than the rarest together. */
+const UNKNOWN_COLOUR = "#dddddd";
 const REMARKS = {
   solved: "",
   outside: "outside the reference",
@@ -47,11 +51,12 @@ function bandsOf(samples: readonly Mixture[], labels: readonly string[]): Band[]
 
 function stackedPanel(samples: readonly Mixture[], bands: readonly Band[], unit: string): Panel {
   const { y, labels, margin } = namedRows(samples.map(({ name }) => name));
-  const pieces = samples.flatMap(({ fractions }, row) => {
+  const pieces = samples.flatMap(({ fractions, unknown = 0 }, row) => {
+    const shares = [...fractions, unknown];
     let end = 0;
     return bands.flatMap(({ colour, members }) => {
       const start = end;
-      end += 100 * members.reduce((total, label) => total + fractions[label], 0);
+      end += 100 * members.reduce((total, label) => total + shares[label], 0);
       return end > start ? [{ start, end, colour, y1: row - 0.38, y2: row + 0.38 }] : [];
     });
   });
@@ -90,8 +95,15 @@ function stackedPanel(samples: readonly Mixture[], bands: readonly Band[], unit:
 }
 
 /** `unit` is what the fractions are of, such as "cells". */
-export function drawFractions(samples: readonly Mixture[], labels: readonly string[], unit: string): Figure[] {
+export function drawFractions(
+  samples: readonly Mixture[],
+  labels: readonly string[],
+  unit: string,
+  unknownName = "unknown",
+): Figure[] {
   const bands = bandsOf(samples, labels);
+  if (samples.some(({ unknown }) => unknown))
+    bands.push({ label: unknownName, colour: UNKNOWN_COLOUR, members: [labels.length] });
   return inFigures(samples.length, "samples").map(({ first, end, nameEnding, titleEnding }) =>
     drawFigure({
       name: `fractions${nameEnding}`,

@@ -1,22 +1,24 @@
 // The bulk side of `deconvolve`: opening, checking, matching and placing the samples.
 import { bulkLooksLogged, bulkValues } from "../../algorithms/deconvolution/bulk-values.ts";
-import type { Discriminants } from "../../algorithms/deconvolution/discriminant.ts";
+import { markerLevels } from "../../algorithms/deconvolution/marker-shares.ts";
 import { type PlacedSample, placeSamples } from "../../algorithms/deconvolution/placing.ts";
 import { checkCounts } from "../../algorithms/qc/check-counts.ts";
 import { UNCLEAR_ORIENTATION } from "../../store/tables/orientation.ts";
 import { makeUnique } from "../../stream/columns.ts";
-import type { AnyModel } from "../../stream/contracts.ts";
 import { dataError, formatCount, messageOf, plural, reworded } from "../../stream/errors.ts";
 import { adviseCounts } from "../../stream/faults.ts";
 import { type GeneTable, withoutVersion } from "../../stream/genes.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
 import { type Inputs, type OpenOptions, openChain } from "../open.ts";
 import { ChainSource } from "../source.ts";
+import type { Reference } from "./reference.ts";
 
 const MOST_SAMPLES = 10_000;
 
 export interface BulkSample extends Omit<PlacedSample, "names"> {
   readonly name: string;
+  /** Its levels of the markers, unless there are none or it has too few reads. */
+  readonly levels: Float64Array | null;
 }
 
 function rewordForBulk(error: unknown): never {
@@ -79,17 +81,21 @@ function sampleNames(samples: readonly PlacedSample[], inputCount: number): stri
   return inputCount > 1 && differ(own) ? own : full;
 }
 
-/** `models` lead from the bulk's genes to the values that the axes take. */
-export async function placeBulk(
-  pipeline: Pipeline,
-  models: readonly AnyModel[],
-  discriminants: Discriminants,
-): Promise<BulkSample[]> {
-  for (const model of models) pipeline.add(model);
+export async function placeBulk(pipeline: Pipeline, reference: Reference): Promise<BulkSample[]> {
+  const { aligning, markers, bulkModels, discriminants } = reference;
+  const levels: (Float64Array | null)[] = [];
+  pipeline.add(aligning);
+  if (markers) pipeline.observe(markerLevels, markers.genes, (found) => levels.push(...found));
+  for (const model of bulkModels) pipeline.add(model);
   const samples = await pipeline.reduce("Placing the bulk", placeSamples, discriminants);
   const given = sampleNames(samples, pipeline.chain.dataset.inputs.length);
   const names = makeUnique(given);
   if (given.some((name, i) => name !== names[i]))
     pipeline.session.notice(`${pipeline.label}: repeated sample names are numbered.`);
-  return samples.map(({ moments, unexplained }, i) => ({ name: names[i], moments, unexplained }));
+  return samples.map(({ moments, unexplained }, i) => ({
+    name: names[i],
+    moments,
+    unexplained,
+    levels: levels[i] ?? null,
+  }));
 }

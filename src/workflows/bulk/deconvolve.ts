@@ -19,7 +19,8 @@ import { whileUnchanged } from "../while-unchanged.ts";
 import { withWritingSession } from "../writing-session.ts";
 import { checkBulkValues, openBulk, placeBulk } from "./bulk-samples.ts";
 import { planReference, type ReferenceOptions, rewordForReference } from "./reference.ts";
-import { type DeconvolvedSample, fitTable, fractionTable } from "./tables.ts";
+import { type DeconvolvedSample, fitTable, fractionTable, QUIPCELL_TABLE } from "./tables.ts";
+import { unknownName } from "./unknown.ts";
 import { weighSamples } from "./weighing.ts";
 
 /** The options for reading apply to the bulk. Annotations and subsets apply to the reference. */
@@ -44,6 +45,8 @@ export interface DeconvolveResult {
   /** The names of the files in it. */
   readonly files: readonly string[];
   readonly labels: readonly string[];
+  /** Each set of labels, or of fine labels, that markers cannot tell apart. The weights split its share. */
+  readonly mergedLabels: readonly (readonly string[])[];
   readonly samples: readonly DeconvolvedSample[];
   /** What was used of the reference, and made of it. */
   readonly cells: number;
@@ -60,6 +63,7 @@ const MOST_DRAWN = 500;
 const FIGURES = Array.from({ length: 10 }, (_, i) => (i > 0 ? `fractions-${i + 1}` : "fractions"));
 const OWN_FILES = [
   "fractions.tsv",
+  QUIPCELL_TABLE,
   "fit.tsv",
   "weights.tsv",
   ...FIGURES.flatMap((name) => [`${name}.svg`, `${name}.png`]),
@@ -69,17 +73,21 @@ async function* filesOf(
   session: Session,
   samples: readonly DeconvolvedSample[],
   labels: readonly string[],
-  per: string,
+  { per = "cell", unknown = true }: DeconvolveOptions,
 ) {
-  yield ["fractions.tsv", Buffer.from(fractionTable(samples, labels))] as const;
-  yield ["fit.tsv", Buffer.from(fitTable(samples))] as const;
+  const heading = unknown ? unknownName(labels) : undefined;
+  if (heading && heading !== "unknown")
+    session.notice(`The reference has a label "unknown", so the share that no label explains is named "${heading}".`);
+  yield ["fractions.tsv", Buffer.from(fractionTable(samples, labels, "fractions", heading))] as const;
+  yield [QUIPCELL_TABLE, Buffer.from(fractionTable(samples, labels, "quipcellFractions"))] as const;
+  yield ["fit.tsv", Buffer.from(fitTable(samples, unknown))] as const;
   session.progress({ stage: "Drawing", done: 0, unit: "" });
   if (samples.length > MOST_DRAWN) session.notice(`The plots show the first ${MOST_DRAWN} samples.`);
   const [{ drawFractions }, { figureFiles }] = await Promise.all([
     import("../../report/plots/fractions.ts"),
     import("../../report/png.ts"),
   ]);
-  yield* figureFiles(drawFractions(samples.slice(0, MOST_DRAWN), labels, `${per}s`));
+  yield* figureFiles(drawFractions(samples.slice(0, MOST_DRAWN), labels, `${per}s`, heading));
 }
 
 async function writeDeconvolution(
@@ -113,23 +121,35 @@ async function writeDeconvolution(
         await checkBulkValues(bulkPipeline, allowLogged);
         const cellPipeline = await source.pipeline(session);
         const built = await buildReference(cellPipeline, source, bulk.chain).catch(rewordForReference);
-        return [built, await placeBulk(bulkPipeline, built.bulkModels, built.discriminants)] as const;
+        return [built, await placeBulk(bulkPipeline, built)] as const;
       },
     );
-    const { points, labels, geneCount: genes, components, matches } = reference;
+    const { points, labels, subtypes, markers, geneCount: genes, components, matches } = reference;
     stageFolder(staging, "");
     const files = options.weights ? ["weights.tsv"] : [];
     const weightsPath = options.weights ? join(staging, files[0]) : undefined;
     const samples = await weighSamples(session, reference, placed, { ...settings, per, weightsPath });
     session.endPasses();
-    for await (const [name, bytes] of filesOf(session, samples, labels, per)) {
+    for await (const [name, bytes] of filesOf(session, samples, labels, options)) {
       signal?.throwIfAborted();
       stageFile(staging, name, bytes);
       files.push(name);
     }
     await session.save();
     const used = { cells: cellsIn(points.parts), genes, components, dimensions: points.dimensions, matches };
-    return { output, files, labels, samples, ...used, notices: session.notices, stages: session.stages() };
+    const mergedLabels = (markers?.groups ?? [])
+      .map(({ members }) => [...new Set(members.map((member) => subtypes[member].name))])
+      .filter((names) => names.length > 1);
+    return {
+      output,
+      files,
+      labels,
+      mergedLabels,
+      samples,
+      ...used,
+      notices: session.notices,
+      stages: session.stages(),
+    };
   });
 }
 

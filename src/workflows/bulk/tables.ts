@@ -13,8 +13,15 @@ import { OpenFile, readWhole, withFile } from "../../stream/files.ts";
 
 export interface DeconvolvedSample extends SampleFit {
   readonly name: string;
-  /** One for each label; NaN for a sample without weights. */
+  /** One for each label; NaN for a sample without weights. With `unknown` they add up to 1. */
   readonly fractions: readonly number[];
+  /** The share that no label explains. NaN for a sample without weights, with too few markers or reads, or with `unknown: false`. */
+  readonly unknown: number;
+  /** What the markers leave of its reads, even if that is too little to count as unknown. NaN with too few markers or reads. */
+  readonly unclaimed: number;
+  readonly fractionsFrom: "weights" | "markers";
+  /** The sum of the weights of each label's cells. They add up to 1. */
+  readonly quipcellFractions: readonly number[];
   /** 1 / Σ weight²: among how many cells its weight is spread. */
   readonly effectiveCells: number;
   /** Its distance from the nearest mixture of the labels' means, where a typical cell has 1; NaN if there are too few components. */
@@ -25,7 +32,7 @@ export interface DeconvolvedSample extends SampleFit {
 
 function columnMakers(samples: readonly DeconvolvedSample[]) {
   return {
-    texts: (name: string, field: "name" | "status"): Column => ({
+    texts: (name: string, field: "name" | "status" | "fractionsFrom"): Column => ({
       name,
       type: "text",
       nullable: false,
@@ -40,18 +47,27 @@ function columnMakers(samples: readonly DeconvolvedSample[]) {
   };
 }
 
-export function fractionTable(samples: readonly DeconvolvedSample[], labels: readonly string[]): string {
+export const QUIPCELL_TABLE = "fractions-quipcell.tsv";
+
+/** It ends with the unknown share if that is given a heading. */
+export function fractionTable(
+  samples: readonly DeconvolvedSample[],
+  labels: readonly string[],
+  field: "fractions" | "quipcellFractions",
+  unknownHeading?: string,
+): string {
   const { texts, numbers } = columnMakers(samples);
   return smallTable([
     texts(
       freshName("sample", (name) => labels.includes(name)),
       "name",
     ),
-    ...labels.map((label, i) => numbers(label, ({ fractions }) => fractions[i])),
+    ...labels.map((label, i) => numbers(label, (sample) => sample[field][i])),
+    ...(unknownHeading ? [numbers(unknownHeading, ({ unknown }) => unknown)] : []),
   ]);
 }
 
-export function fitTable(samples: readonly DeconvolvedSample[]): string {
+export function fitTable(samples: readonly DeconvolvedSample[], hasUnknown: boolean): string {
   const { texts, numbers } = columnMakers(samples);
   const byAxis = (name: string, field: "lambda" | "moments" | "residuals") =>
     samples[0][field].map((_, k) => numbers(`${name}_${k + 1}`, (sample) => sample[field][k]));
@@ -61,6 +77,9 @@ export function fitTable(samples: readonly DeconvolvedSample[]): string {
     numbers("divergence", ({ divergence }) => divergence),
     numbers("effective_cells", ({ effectiveCells }) => effectiveCells),
     numbers("unexplained", ({ unexplained }) => unexplained),
+    ...(hasUnknown
+      ? [numbers("unclaimed", ({ unclaimed }) => unclaimed), texts("fractions_from", "fractionsFrom")]
+      : []),
     numbers("passes", ({ passes }) => passes),
     numbers("nu", ({ nu }) => nu),
     ...byAxis("lambda", "lambda"),

@@ -1,0 +1,76 @@
+// The `unknown` share of `deconvolve`: what is left of a sample when each label has the share that its markers show.
+import {
+  type MarkedSample,
+  type MarkerGenes,
+  markerShares,
+  type Signatures,
+} from "../../algorithms/deconvolution/marker-shares.ts";
+import { findMarkers } from "../../algorithms/deconvolution/markers.ts";
+import { inRuns } from "../../algorithms/deconvolution/points.ts";
+import type { LabelSizes } from "../../algorithms/deconvolution/size-factors.ts";
+import { sum } from "../../algorithms/numerics/vectors.ts";
+import { gatherRows } from "../../stream/block.ts";
+import { freshName } from "../../stream/columns.ts";
+import type { Session } from "../../stream/contracts.ts";
+import { mapInOrder } from "../../stream/schedule.ts";
+
+/** Of a sample's reads. Mixtures of the reference's own kinds of cells leave less. */
+const LEAST_UNKNOWN = 0.1;
+/** With fewer, a median cannot outvote one odd gene. */
+const LEAST_MARKERS = 3;
+const TASK_BYTES = 2 ** 25;
+
+export interface Markers extends Signatures {
+  readonly genes: MarkerGenes;
+}
+
+/** A label of that name keeps it. */
+export const unknownName = (labels: readonly string[]) => freshName("unknown", (name) => labels.includes(name));
+
+/** From each label's summed counts of all the reference's genes. Nothing if no two groups of labels can be told apart. */
+export async function chooseMarkers(
+  { executor, signal }: Session,
+  sums: readonly Float64Array[],
+  shared: Uint32Array,
+): Promise<Markers | undefined> {
+  const counts = sums.map((own) => gatherRows(own, 1, shared));
+  const groups = await executor.run(findMarkers, counts, { signal });
+  if (groups.some(({ markers }) => markers.length < LEAST_MARKERS)) return undefined;
+  const places = groups.flatMap(({ markers }) => markers);
+  const totals = counts.map(sum);
+  const levels = counts.map((own, label) => Float64Array.from(places, (place) => own[place] / totals[label]));
+  return { groups, levels, totals, genes: { shared, markers: Uint32Array.from(places, (place) => shared[place]) } };
+}
+
+export interface MarkerEstimate {
+  /** 1 less the labels' shares of the reads. */
+  readonly unclaimed: number;
+  /** 0 unless much is unclaimed. */
+  readonly unknown: number;
+  /** By label. With `unknown` they add up to 1. */
+  readonly fractions: Float64Array;
+}
+
+function estimateFrom(shares: Float64Array, sizes?: LabelSizes): MarkerEstimate {
+  const unclaimed = 1 - sum(shares);
+  const unknown = unclaimed >= LEAST_UNKNOWN ? unclaimed : 0;
+  const known = sizes ? shares.map((share, label) => share / sizes[label]) : shares;
+  const whole = sum(known) + unknown;
+  return { unclaimed, unknown: unknown / whole, fractions: known.map((share) => share / whole) };
+}
+
+/** With `sizes` the fractions are of cells, and an unknown cell is as large as the reference's mean. */
+export async function estimateByMarkers(
+  { executor, signal }: Session,
+  { genes, ...signatures }: Markers,
+  samples: readonly (MarkedSample | null)[],
+  sizes?: LabelSizes,
+): Promise<(MarkerEstimate | null)[]> {
+  const runs = inRuns(samples, genes.markers.length + signatures.levels.length);
+  const pace = { concurrency: executor.concurrency(TASK_BYTES), lookahead: 1 };
+  const run = (own: (MarkedSample | null)[]) => executor.run(markerShares, { ...signatures, samples: own }, { signal });
+  const estimates: (MarkerEstimate | null)[] = [];
+  for await (const [, shares] of mapInOrder(runs, pace, run))
+    estimates.push(...shares.map((own) => own && estimateFrom(own, sizes)));
+  return estimates;
+}

@@ -1,5 +1,5 @@
 import { execFileSync } from "node:child_process";
-import { existsSync, mkdirSync, readdirSync, rmSync, statSync } from "node:fs";
+import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { cpus } from "node:os";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
@@ -64,6 +64,14 @@ export function prepared(name, script, ...args) {
 
 export function simulated(cells) {
   return prepared(`simulated-${cells}.h5`, "simulate.py", cells);
+}
+
+/** From a table of cells, one that deals them to eight donors, each with two draws. */
+export function donorsOf(table) {
+  const [path, [, ...lines]] = [join(workspace, "donors.tsv"), readFileSync(table, "utf8").trim().split("\n")];
+  const rows = lines.map((line, i) => `${line.split("\t")[0]}\td${i % 8}\t${"ab"[(i >> 3) % 2]}\n`);
+  writeFileSync(path, `barcode\tdonor\tdraw\n${rows.join("")}`);
+  return path;
 }
 
 /** The run of median time, with the highest peak of any run. */

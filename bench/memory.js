@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { parseArgs } from "node:util";
 import { setUpPython } from "../scripts/python.js";
 import { clusteredEnds, regionTable } from "./genomic-inputs.js";
-import { machine, measureCommand, prepared, simulated, THREADS, verdict, workspace } from "./harness.js";
+import { donorsOf, machine, measureCommand, prepared, simulated, THREADS, verdict, workspace } from "./harness.js";
 
 const text = (value) => ({ type: "string", default: value });
 const { values } = parseArgs({
@@ -20,6 +20,7 @@ const SETTINGS = {
 setUpPython();
 const counts = simulated(Number(values.cells));
 const types = prepared(`simulated-${values.cells}-types.tsv`, "simulated_types.py", counts);
+const donors = donorsOf(types);
 const bulk = join(prepared(`mixtures-${values.cells}-20`, "simulate_mixtures.py", counts, 20), "bulk.tsv");
 const [regions, ends] = [regionTable(300_000, 12_500), clusteredEnds(1_000_000)];
 const folder = join(workspace, "memory");
@@ -55,6 +56,8 @@ const COMMANDS = {
     `de ${method}`,
     ["de", method, store, "--group", "half", ...to("de")],
   ]),
+  "de --by": ["de", "wilcoxon", store, "--group", "draw", "--by", "type", "--annotations", donors, ...to("de")],
+  "de in donors": ["de", "wilcoxon", store, "--group", "half", "--annotations", donors, ...to("de")],
   pseudobulk: ["pseudobulk", store, "--by", "type", ...to("a.zarr")],
   deconvolve: ["deconvolve", bulk, "--reference", store, "--labels", "type", ...to("fractions")],
   "normalize genome": ["normalize", "genome", regions, ...to("a.tsv")],

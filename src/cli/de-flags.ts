@@ -8,6 +8,7 @@ import { commaList, number, repeated } from "./values.ts";
 interface MethodFlags {
   readonly summary: string;
   readonly takesCovariates: boolean;
+  readonly countsCells?: boolean;
   /** Adds them under the heading "Method:". */
   add(command: Command): unknown;
 }
@@ -17,8 +18,17 @@ function markerFlags(command: Command): Command {
     .option("--values <counts|logged>", "whether to normalize the input, or take it as it is (default: judged by it)")
     .option("--target-sum <n>", "the total that each cell's counts are scaled to (default: 10000)", number)
     .option("--size-factors <column>", "divide each cell's counts by this column instead")
-    .option("--log-base <n>", "the base of values that are logged already, for the fold change (default: e)", number)
-    .option("--min-cells <n>", "test genes that at least n cells detect (default: 1)", number);
+    .option(
+      "--log-base <n>",
+      "the base of values that are logged already, for the fold change (default: as recorded, or e)",
+      number,
+    )
+    .option("--min-cells <n>", "test genes that at least n cells detect (default: 1)", number)
+    .option(
+      "--test-cells <n>",
+      "the most cells of a side that give p-values (default: 3000 for markers in a large study)",
+      number,
+    );
 }
 
 const METHODS: Record<DeMethodName, MethodFlags> = {
@@ -52,6 +62,12 @@ const METHODS: Record<DeMethodName, MethodFlags> = {
     takesCovariates: true,
     add: zinbFlags,
   },
+  proportions: {
+    summary: "whether the shares of cell types differ between groups of samples",
+    takesCovariates: true,
+    countsCells: true,
+    add: () => undefined,
+  },
 };
 
 /** Given twice, each is one whole name, which may hold a comma. */
@@ -63,7 +79,7 @@ function geneLists(text: string, earlier: readonly string[][] = []): string[][] 
   return [...earlier, commaList(text).filter(Boolean)];
 }
 
-function groupFlags(command: Command, { takesCovariates }: MethodFlags): void {
+function groupFlags(command: Command, { takesCovariates, countsCells }: MethodFlags): void {
   const ofCovariates = takesCovariates ? "; COLUMN=LEVEL for a covariate; may be repeated" : "";
   command
     .optionsGroup("Groups:")
@@ -76,6 +92,28 @@ function groupFlags(command: Command, { takesCovariates }: MethodFlags): void {
       "cell columns to adjust for; NAME:category takes numbers as labels, NAME:log their logarithm",
       commaList,
     );
+  command.option(
+    "--replicates <column>",
+    `the column that names independent samples${countsCells ? "" : "; rows if each row is one; none tests cells"} (default: sample, or a column of donors)`,
+  );
+  if (countsCells) command.requiredOption("--by <column>", "the cell column that names the cell types");
+  else command.option("--by <column>", "repeat the analysis in each value of this column, such as each cell type");
+}
+
+function geneFlags(command: Command): void {
+  command
+    .option(
+      "--feature-types <types>",
+      "feature types to test, separated by commas (default: Gene Expression)",
+      commaList,
+    )
+    .option(
+      "--unlisted <skip|zero>",
+      "leave out a gene that an input does not list, or count it as zero (default: skip)",
+    )
+    .optionsGroup("Tests of cells:")
+    .option("--no-depth-matching", "do not thin the deeper side of a comparison")
+    .option("--tail <permutation|asymptotic>", "the distribution that p-values come from (default: permutation)");
 }
 
 function resultFlags(command: Command): Command {
@@ -93,19 +131,15 @@ function resultFlags(command: Command): Command {
 export function defineDeCommands(define: Define, root: Command): void {
   const parent = root
     .command("de")
-    .description("test every gene for a difference between groups of cells")
+    .description("test genes, or the shares of cell types, for a difference between groups")
     .usage("<method> [options] [input...]");
   for (const [name, method] of Object.entries(METHODS)) {
     const addFlags = (command: Command) => {
       groupFlags(command.argument("[input...]", INPUTS), method);
       method.add(command.optionsGroup("Method:"));
-      subsetFlags(
-        inputFlags(resultFlags(command)).option(
-          "--feature-types <types>",
-          "feature types to test, separated by commas (default: Gene Expression)",
-          commaList,
-        ),
-      );
+      inputFlags(resultFlags(command));
+      if (!method.countsCells) geneFlags(command);
+      subsetFlags(command);
     };
     define(name, method.summary, addFlags, parent);
   }

@@ -37,12 +37,11 @@ function showTest(result: DeResult): Shown {
   const left = filtered > 0 ? `, of which ${formatCount(filtered)} filtered out` : "";
   const lines = [
     `Wrote ${output}: ${plural(cells, "cell")} × ${plural(features, "feature")}${left}; results.tsv has every test`,
-    ...comparisons.flatMap(({ name, tested, significant, top }) => {
-      const failed = features - filtered - tested;
-      const untested = failed > 0 ? `; ${formatCount(failed)} could not be tested` : "";
+    ...comparisons.flatMap(({ name, samples, tested, untested, significant, top }) => {
+      const rest = untested > 0 ? `; ${formatCount(untested)} not tested` : "";
       return [
         "",
-        `${name}: ${formatCount(significant)} of ${formatCount(tested)} significant${untested}`,
+        `${name}${samples ? ` (${samples})` : ""}: ${formatCount(significant)} of ${formatCount(tested)} significant${rest}`,
         ...(top.length > 0 ? [line(names)] : []),
         ...top.map((row) => line(names.map((column) => spell(row[column])))),
       ];

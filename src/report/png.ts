@@ -14,7 +14,7 @@ const start = once(async () => {
   return readAsset("font.ttf");
 });
 
-export async function pngOf({ svg }: Figure): Promise<Uint8Array> {
+export async function pngOf({ svg }: { readonly svg: { readonly source: string } }): Promise<Uint8Array> {
   const font = await start();
   const renderer = new Resvg(svg.source, {
     font: { fontBuffers: [font], defaultFontFamily: "Inter" },

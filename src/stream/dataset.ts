@@ -25,6 +25,8 @@ export interface MergeOptions {
   readonly earlier?: Input;
   /** Whether a cell's name ends in its input's. Default: if there are several inputs. */
   readonly hasSuffixes?: boolean;
+  /** Whether the caller leaves out the genes that some input does not list, and says so itself. */
+  readonly dropsUnlisted?: boolean;
   /** Called once the inputs are open. Later joins may not repeat a column of earlier ones. */
   openJoins?(): Promise<readonly Join[]>;
 }
@@ -36,7 +38,11 @@ export function strangerAmong(inputs: readonly DatasetInput[]): DatasetInput | u
   return inputs.find(({ measured }) => !measured.some((gene) => shared.has(gene)));
 }
 
-function describeGeneLists(inputs: readonly DatasetInput[], { genes, unionSize }: GeneMerge): string[] {
+function describeGeneLists(
+  inputs: readonly DatasetInput[],
+  { genes, unionSize }: GeneMerge,
+  dropsUnlisted = false,
+): string[] {
   const total = genes.ids.length;
   const lead = `The inputs list different genes: ${formatCount(unionSize)} in all, and`;
   if (total < unionSize) return [`${lead} the ${formatCount(total)} that every one lists are kept.`];
@@ -48,7 +54,7 @@ function describeGeneLists(inputs: readonly DatasetInput[], { genes, unionSize }
   const warning = `Warning: ${stranger?.cells.label} shares no gene with ${inputs[0].cells.label}; name the genes alike.`;
   return [
     ...(stranger ? [warning] : []),
-    `${lead} as few as ${formatCount(fewest)} in one. Unlisted genes count as zero in ${names}.`,
+    `${lead} as few as ${formatCount(fewest)} in one.${dropsUnlisted ? "" : ` Unlisted genes count as zero in ${names}.`}`,
   ];
 }
 
@@ -68,7 +74,7 @@ export class Dataset {
     merge: GeneMerge,
     joins: readonly Join[],
     notices: string[],
-    hasSuffixes = named.length > 1,
+    { hasSuffixes = named.length > 1, dropsUnlisted }: MergeOptions,
   ) {
     this.inputs = named.map((input, i) => ({ ...input, ...merge.placements[i] }));
     this.genes = merge.genes;
@@ -85,7 +91,7 @@ export class Dataset {
       ...joins.flatMap((join) => join.notices),
       ...this.#columns.notices,
       ...merge.notices,
-      ...describeGeneLists(this.inputs, merge),
+      ...describeGeneLists(this.inputs, merge, dropsUnlisted),
     ];
     if (this.genes.ids.length === 0)
       throw dataError(this.label, "no gene is in every input", "name the genes alike, or use --join union");
@@ -105,13 +111,7 @@ export class Dataset {
     }
     const merge = genes.finish(options.geneJoin);
     const placements = merge.placements.slice(options.earlier ? 1 : 0);
-    return new Dataset(
-      inputs,
-      { ...merge, placements },
-      (await options.openJoins?.()) ?? [],
-      notices,
-      options.hasSuffixes,
-    );
+    return new Dataset(inputs, { ...merge, placements }, (await options.openJoins?.()) ?? [], notices, options);
   }
 
   get columns(): readonly ColumnSchema[] {

@@ -39,6 +39,8 @@ export interface InputCells {
   /** The widths of its coordinates for each cell, such as "X_pca", by name. */
   readonly embeddings?: ReadonlyMap<string, number>;
   readonly table?: TableStyle;
+  /** Whether it lists only what is not zero, as a long table does, so that a gene which it lacks is zero. */
+  readonly omitsZeros?: boolean;
   /** Other matrices in the same file. */
   readonly layers?: readonly string[];
   /** Those of them that look like counts, judging by their first values. */

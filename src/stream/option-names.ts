@@ -1,4 +1,4 @@
-// Catches misspelt options, which JavaScript would pass over in silence. A test holds the list to the exported types.
+// Catches misspelt options, which JavaScript would pass over in silence. A test testCells holds the list to the exported types.
 import { usageError } from "./errors.ts";
 
 /** Of all functions together, so that one object may serve several. */
@@ -6,7 +6,7 @@ export const OPTION_NAMES = `
   adjust allowLogged allowPoorMatch alpha annotations anonymous associationPlots average axis barcodes basal base
   baseModel basis batch batches blockSize by byChromosome captureRange cellOffsets cells cellsIn cellsOut center
   charge chunkMegabytes clip cluster columns components correction count countRange counts covariates cpm cpmCells
-  criterion decimal densityWeights depth depthCorrection dimensions direction dispersion earlyExaggeration endpoint
+  criterion decimal densityWeights depth depthCorrection depthMatching dimensions direction dispersion earlyExaggeration endpoint
   errors factors featureTypes features fineLabels fit fitCells fitCurve flavor format gap geneFlavor geneIntercepts
   geneNames geneSets genes genome group groupBy highlight inputFormat iterations join labelColumns labels lambda
   layer level link linkLength linkStrength log log2 logBase logOffset lowess maxCells maxCount maxCounts maxGenes
@@ -14,10 +14,10 @@ export const OPTION_NAMES = `
   minCounts minDist minEffect minEntropy minGeneCounts minGenes minPrevalence minSd momentAtol momentRtol neighbor
   neighbors normQuantile normType normalize onNotice onProgress onto operator outOfRange output overall overwrite
   pair parametric pcaOperator penalty per perplexity ploidy plot plots proportion pseudocount query random reduce
-  reference referenceLayer refit regress round sampleSheet samples saveFactors scale scratch sctFlavor seed shape
+  reference referenceLayer refit regress replicates round sampleSheet samples saveFactors scale scratch sctFlavor seed shape
   share signal sizeFactor sizeFactors sizeQuantile skipExisting soft sort spikeCounts spikeIns spread standardize
-  start strands sumRange target targetSum tau test theta threads threshold tieCorrection tolerance top total
-  transfer transferMethod trendDispersion umifyTable unitVariance unknown values variances weights where
+  start strands sumRange tail target targetSum tau test testCells theta threads threshold tieCorrection tolerance top total
+  transfer transferMethod trendDispersion umifyTable unitVariance unknown unlisted values variances weights where
   zeroCutoff zeroOffset
 `
   .trim()

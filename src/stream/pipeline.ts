@@ -92,6 +92,22 @@ export class Pipeline {
     return models.slice(position);
   }
 
+  /** The inputs that the chosen ranges belong to. */
+  inputsOf(isChosen: (range: number) => boolean): number[] {
+    return [...new Set(this.#ranges.filter(({ index }) => isChosen(index)).map((range) => range.describe([]).input))];
+  }
+
+  /** A pipeline of only the cells that a pass has spilled into `folder`, as the whole chain leaves them. */
+  part(folder: string, hasCells: (range: number) => boolean, session: Session): Pipeline {
+    const part = new Pipeline(
+      this.#chain,
+      this.#ranges.filter(({ index }) => hasCells(index)),
+      session,
+    );
+    part.#spills.push({ position: this.#chain.end, folder });
+    return part;
+  }
+
   /** Joins the next pass. */
   attach<Settings, Partial>(observer: Observer<Settings, Partial>): void {
     this.#waiting.push(observer);

@@ -50,7 +50,7 @@ export function spillPath(folder: string, range: number): string {
 }
 
 /** A block is the length of its header, the header as JSON, and its arrays. A length of zero ends the file. */
-function writeBlock(file: OpenFile, block: WorkBlock, columns: readonly string[]): void {
+export function writeBlock(file: OpenFile, block: WorkBlock, columns: readonly string[]): void {
   const { values, geneCount, absentGenes } = block;
   const largest = largestCount(block);
   const packed = hasShortValues(largest) && hasShortGenes(geneCount) ? pack(block) : undefined;
@@ -75,6 +75,10 @@ function writeBlock(file: OpenFile, block: WorkBlock, columns: readonly string[]
   if (absentGenes) file.write(absentGenes);
   if (packed) file.write(packed);
   else writeUnpacked(file, block);
+}
+
+export function endSpill(file: OpenFile): void {
+  file.write(Uint32Array.of(0));
 }
 
 function readBlock(file: OpenFile, range: CellRange, arena: Arena): WorkBlock | undefined {
@@ -117,7 +121,7 @@ export const spillTap: Tap<{ folder: string; columns: readonly string[] }, void>
       open?.close();
     };
     const finish = () => {
-      file?.write(Uint32Array.of(0));
+      if (file) endSpill(file);
       close();
     };
     const add = (block: WorkBlock) => {

@@ -9,8 +9,9 @@ import type { CellGraph, Extras, SavedArray } from "../stream/extras.ts";
 import { originsOfGenes } from "../stream/gene-mapping.ts";
 import { invertMap } from "../stream/genes.ts";
 import type { Pipeline } from "../stream/pipeline.ts";
-import { listedGenes, measuredGenes, pickRows } from "./gene-data.ts";
+import { pickRows } from "./gene-data.ts";
 import type { HistoryEntry } from "./history.ts";
+import { listedGenes, measuredGenes } from "./listings.ts";
 import { holdsNormalizedValues, markNormalized, parseAnalysis } from "./load-analysis.ts";
 import { NEIGHBOUR_GRAPHS, NEIGHBOURS_GROUP } from "./neighbours/saved-graphs.ts";
 import { registry } from "./registry.ts";
@@ -88,16 +89,13 @@ export async function carriedGeneData(
   const graphs = await carriedGraphs(chain, omitted);
   const lost = omitted.filter((path) => !graphs.has(path.replace(/^obsp\//, "")));
   if (dataset.inputs[0].cells.isOwn && lost.includes("obsp/connectivities")) groups.delete(NEIGHBOURS_GROUP);
+  // One input keeps its own record, which has a column for each of its parts.
+  const measured = dataset.inputs.length > 1 ? measuredGenes(dataset.genes.ids.length, await listedGenes(dataset)) : [];
   const data = {
     graphs,
     genes: chain.genes(),
     geneColumns: dataset.geneColumns.map((column) => ({ ...column, values: gatherValues(column.values, kept) })),
-    geneMatrices: new Map(
-      [...matrices, ...measuredGenes(dataset.genes.ids.length, listedGenes(dataset))].map(([name, all]) => [
-        name,
-        pickRows(all, kept),
-      ]),
-    ),
+    geneMatrices: new Map([...matrices, ...measured].map(([name, all]) => [name, pickRows(all, kept)])),
     saved: new Map([
       ...[...groups.values()].flatMap((group) => [...group]),
       savedHistory([...history, isNormalized ? markNormalized(entry) : entry]),

@@ -14,23 +14,9 @@ import { invertMap, subsetGenes } from "../stream/genes.ts";
 import type { Pipeline } from "../stream/pipeline.ts";
 import type { Analysis } from "./fit.ts";
 import type { HistoryEntry } from "./history.ts";
+import { listedGenes, measuredGenes } from "./listings.ts";
 import { registry } from "./registry.ts";
 import { savedAnalysis, savedHistory } from "./save-analysis.ts";
-
-/** Where the inputs list different genes, tells a zero that was measured from one that was not. */
-export function measuredGenes(geneCount: number, listed: readonly Iterable<number>[]): [string, GeneMatrix][] {
-  const width = listed.length;
-  const lacksSome = (places: Iterable<number>) => [...places].filter((place) => place >= 0).length < geneCount;
-  if (![...new Set(listed)].some(lacksSome)) return [];
-  const values = new Uint8Array(geneCount * width);
-  for (const [input, places] of listed.entries())
-    for (const gene of places) if (gene >= 0) values[gene * width + input] = 1;
-  return [["measured", { width, values }]];
-}
-
-export function listedGenes({ inputs }: Dataset): Int32Array[] {
-  return inputs.map(({ measured }) => measured);
-}
 
 /** Row -1 gives zeros. */
 export function pickRows({ width, values }: GeneMatrix, rows: ArrayLike<number>): GeneMatrix {
@@ -88,12 +74,12 @@ function publicEntries(model: PcaModel | GlmPcaModel): [string, SavedArray][] {
 }
 
 /** Gene columns, loadings and models. `places` gives each of the dataset's genes its place in the analysis, or -1. */
-export function analysedGeneData(
+export async function analysedGeneData(
   pipeline: Pipeline,
   analysis: Analysis,
   places: ArrayLike<number>,
   history: readonly HistoryEntry[],
-): GeneData {
+): Promise<GeneData> {
   const { dataset } = pipeline.chain;
   const modelGenes = analysis.genes.ids.length;
   const finalPlaces = invertMap(originsOfGenes(registry, analysis.models, modelGenes), modelGenes);
@@ -106,7 +92,7 @@ export function analysedGeneData(
     values: Float64Array.from(rows, (row) => Number(row >= 0)),
   };
   const geneColumns = new Map([...dataset.geneColumns, ...computed, used].map((column) => [column.name, column]));
-  const geneMatrices = new Map(measuredGenes(dataset.genes.ids.length, listedGenes(dataset)));
+  const geneMatrices = new Map(measuredGenes(dataset.genes.ids.length, await listedGenes(dataset)));
   const saved = new Map([savedHistory(history), ...savedAnalysis(analysis)]);
   for (const model of analysis.models) {
     if (model.kind !== "pca" && model.kind !== "glmPca") continue;

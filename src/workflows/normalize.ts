@@ -3,8 +3,9 @@ import { regress } from "../algorithms/regress/regress.ts";
 import type { Dataset } from "../stream/dataset.ts";
 import { formatBytes, formatCount, usageError } from "../stream/errors.ts";
 import { type Analysis, analysisOf } from "./fit.ts";
-import { lastingEmbeddings, listedGenes, normalizedGeneData } from "./gene-data.ts";
+import { lastingEmbeddings, normalizedGeneData } from "./gene-data.ts";
 import { historyEntry } from "./history.ts";
+import { listedGenes } from "./listings.ts";
 import { METHODS, type Method, type MethodName, refuseForeignOptions, refuseUnused } from "./methods.ts";
 import type { Inputs } from "./open.ts";
 import {
@@ -84,7 +85,7 @@ async function writeNormalized(
     const analysis = analysisOf(source, pipeline);
     const history = [historyEntry("normalize", dataset, { method: name, ...options })];
     return {
-      data: normalizedGeneData(analysis, dataset.geneColumns, history, listedGenes(dataset)),
+      data: normalizedGeneData(analysis, dataset.geneColumns, history, await listedGenes(dataset)),
       extra: { analysis },
     };
   };

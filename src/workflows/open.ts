@@ -60,8 +60,8 @@ async function openJoins(options: OpenOptions, samples: Set<string>, taken: Set<
   return joins;
 }
 
-/** For inputs that join a store. */
-export interface Joining extends Pick<MergeOptions, "earlier" | "hasSuffixes"> {
+/** How the inputs are merged, mostly for those that join a store. */
+export interface Joining extends Pick<MergeOptions, "earlier" | "hasSuffixes" | "dropsUnlisted"> {
   /** Whether to take an input. If it takes none, opening throws NoInputLeft. */
   admits?(input: NamedInput): boolean;
 }

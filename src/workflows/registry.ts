@@ -13,9 +13,10 @@ import { passJob } from "../stream/task.ts";
 import { valueSummaries } from "../stream/value-summary.ts";
 import { bulkWork } from "./bulk/work.ts";
 import { lookAtPaths } from "./cluster/look.ts";
+import { deFigureWork } from "./de/work.ts";
 import { genomicWork } from "./genomic/work.ts";
 
-const families = [...methods, bulkWork, genomicWork];
+const families = [...methods, bulkWork, deFigureWork, genomicWork];
 export const transforms = families.flatMap((family) => family.transforms ?? []);
 const taps: readonly Tap[] = [
   ...families.flatMap(({ taps = [] }) => taps),

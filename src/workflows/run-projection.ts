@@ -85,7 +85,7 @@ async function writeProjection(inputs: Inputs, options: RunProjectionOptions): P
           entries,
           alignments.map(({ map }) => map),
         )
-      : analysedGeneData(pipeline, analysis, places, entries);
+      : await analysedGeneData(pipeline, analysis, places, entries);
     return {
       data,
       extra: { matches: reports, labels, unknownShares: unknownShares(transfer?.classifiers ?? [], labels) },

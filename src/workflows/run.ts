@@ -149,7 +149,10 @@ async function runMainJob(inputs: Inputs, options: RunOptions): Promise<RunResul
     ]);
     const analysis = analysisOf(source, pipeline);
     const history = [{ ...historyEntry("run", dataset, options), filters: filterRecords(pipeline.models) }];
-    return { data: analysedGeneData(pipeline, analysis, [...dataset.genes.ids.keys()], history), extra: { analysis } };
+    return {
+      data: await analysedGeneData(pipeline, analysis, [...dataset.genes.ids.keys()], history),
+      extra: { analysis },
+    };
   };
   return writeOutput(inputs, options, { command: "run", alsoRead: [options.umifyTable], defaultFormat: "zarr", fill });
 }

@@ -10,7 +10,7 @@ import { append, de, deconvolve, embed, pseudobulk, run, runProjection, verify }
 import { newBucket } from "../buckets/support/servers.js";
 import { inThread, second, smallRun } from "../support/atlas.js";
 import { command } from "../support/cli.js";
-import { contentsOf, temporaryFolder, temporaryPath } from "../support/files.js";
+import { contentsOf, temporaryFolder, temporaryPath, writeFile } from "../support/files.js";
 import { range, simulate, writeMatrixMarket, writeTenx } from "../support/matrices.js";
 import { expectRefusal } from "../support/reading.js";
 
@@ -78,6 +78,24 @@ describe("the same bits as a local run", () => {
     const addresses = await Promise.all(few.map((path, i) => bucket.upload(path, `in/${i}/sample.h5`)));
     await work(addresses, (name) => bucket.at(name), { ...bucket.direct, ...onCluster });
     for (const name of OUTPUTS) expect(await bucket.contents(name)).toEqual(contentsOf(join(local, name)));
+  });
+
+  test("for tests of samples and of cells in each type, from a text table with scratch files in a bucket", async () => {
+    const { counts, geneIds, barcodes } = simulate({ cells: 240, depth: 4 });
+    const lines = barcodes.map((name, i) => [name, "ab"[i % 2], `t${(i >> 1) % 2}`, `d${i % 4 < 2 ? i >> 6 : 0}`]);
+    const tables = [
+      [["cell", ...geneIds], ...counts.map((row, i) => [barcodes[i], ...row])],
+      [["barcode", "group", "type", "donor"], ...lines],
+    ];
+    const paths = tables.map((rows, i) => writeFile(`table${i}.csv`, rows.join("\n")));
+    const bucket = await newBucket("s3");
+    const addresses = await Promise.all(paths.map((path, i) => bucket.upload(path, `in/table${i}.csv`)));
+    const compare = ([input, annotations], options) =>
+      de("wilcoxon", input, { annotations, group: "group", by: "type", ...options });
+    const here = await compare(paths, { ...inThread, output: temporaryPath("de") });
+    await compare(addresses, { ...bucket.direct, ...onCluster, output: bucket.at("de") });
+    expect(here.comparisons.map(({ unit }) => unit)).toEqual(["samples", "cells"]);
+    expect(await bucket.contents("de")).toEqual(contentsOf(here.output));
   });
 
   test("for deconvolution with an unknown share", async () => {

@@ -7,7 +7,7 @@ import {
   testPoissonTweedieShape,
   tmm,
 } from "../../src/index.ts";
-import { runDe } from "../support/de.js";
+import { runDe, UNCALIBRATED } from "../support/de.js";
 import { expectClose, fitAndApply } from "../support/reading.js";
 import { countsOfGene, expectRelative, referenceMatrix, referenceRows } from "../support/references.js";
 import { hasSharedData, sharedJson } from "../support/shared.js";
@@ -82,7 +82,7 @@ describe.skipIf(!hasSharedData)("Poisson-Tweedie", () => {
     const input = { counts: all.map((count) => [count]), geneIds: ["seizures"], columns: { group: treated } };
     const variants = { default: {}, log: { log: true }, a0: { shape: 0 }, "a0.5": { shape: 0.5 } };
     for (const [name, options] of Object.entries(variants)) {
-      const { rows } = await runDe("poisson-tweedie", input, { depthCorrection: "none", ...options });
+      const { rows } = await runDe("poisson-tweedie", input, { depthCorrection: "none", ...UNCALIBRATED, ...options });
       expectRelative(rows[0].stat, tests[name].stat, 2e-3, name);
       expectRelative(rows[0].pval, tests[name].p, 2e-3, name);
     }
@@ -94,7 +94,11 @@ describe.skipIf(!hasSharedData)("Poisson-Tweedie", () => {
     ["tweede_a0.5", { shape: 0.5 }, ["g34", "poisson"]],
     ["test_log", { log: true }, []],
   ])("the test: %s", async (name, options, missed) => {
-    const { rows } = await runDe("poisson-tweedie", simulated(), { depthCorrection: "none", ...options });
+    const { rows } = await runDe("poisson-tweedie", simulated(), {
+      depthCorrection: "none",
+      ...UNCALIBRATED,
+      ...options,
+    });
     for (const want of rowsOf(name).filter(({ gene }) => !missed.includes(gene))) {
       const own = rows.find(({ feature }) => feature === want.gene);
       expectRelative(own.stat, want.stat, 2e-3, want.gene);

@@ -2,7 +2,7 @@
 import { describe, expect, test } from "vitest";
 import { standardErrors } from "../../src/algorithms/numerics/newton.ts";
 import { withArena } from "../../src/kernels/memory.ts";
-import { readRows, runDe } from "../support/de.js";
+import { readRows, runDe, UNCALIBRATED } from "../support/de.js";
 import { hasSharedData, shared, sharedJson } from "../support/shared.js";
 import { logDensity, objectiveOf } from "../support/tweedie.js";
 
@@ -99,7 +99,7 @@ describe.skipIf(!hasSharedData)("Tweedie regression", () => {
 
   test.each(Object.keys(CASES))("%s", async (name) => {
     const [counts, annotations] = tablesOf(name);
-    const { rows } = await runDe("tweedie", counts, { annotations, ...CASES[name] });
+    const { rows } = await runDe("tweedie", counts, { annotations, ...UNCALIBRATED, ...CASES[name] });
     const tested = rows.filter((row) => row.pval >= 0);
     const fits = fitsOf(name);
     expect(new Set(tested.map((row) => row.feature)).size).toBe(20);

@@ -6,7 +6,7 @@ import { ZinbLikelihood } from "../../src/algorithms/de/zinb/likelihood.ts";
 import { arrangePoints } from "../../src/algorithms/de/zinb/points.ts";
 import { Arena } from "../../src/kernels/memory.ts";
 import { Study } from "../../src/workflows/de/study.ts";
-import { readRows, runDe } from "../support/de.js";
+import { readRows, runDe, UNCALIBRATED } from "../support/de.js";
 import { expectClose, expectRefusal } from "../support/reading.js";
 import { countsOfGene, expectRelative, referenceMatrix, referenceRows } from "../support/references.js";
 import { hasSharedData, shared } from "../support/shared.js";
@@ -50,7 +50,7 @@ const CASES = {
 /** Also gives what the workers were given. */
 async function run({ input, options }, extra) {
   const spy = vi.spyOn(Study.prototype, "fitGenes");
-  const { rows, output } = await runDe("zinb", input(), { ...options, ...extra });
+  const { rows, output } = await runDe("zinb", input(), { ...options, ...UNCALIBRATED, ...extra });
   const [[[job, settings]], [study]] = [spy.mock.calls, spy.mock.contexts];
   spy.mockRestore();
   expect(job).toBe(zinbFits);

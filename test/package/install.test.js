@@ -47,7 +47,7 @@ function packed() {
       .map(({ path }) => path)
       .filter((path) => !/^(data|dist|docs)\//.test(path))
       .sort(),
-  ).toEqual(["LICENSE", "README.md", "package.json"]);
+  ).toEqual(["CHANGELOG.md", "LICENSE", "README.md", "package.json"]);
   expect(files.map(({ path }) => path)).toContain("dist/workflows/bridge.py");
   expect(files.map(({ path }) => path)).toContain("data/umify/table.tsv.gz");
   expect(files.map(({ path }) => path)).toContain("dist/report/assets/font-licence.txt");

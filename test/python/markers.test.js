@@ -1,6 +1,6 @@
 import { beforeAll, expect, test } from "vitest";
 import { convertTo } from "../support/converting.js";
-import { runDe, simulateGroups } from "../support/de.js";
+import { runDe, simulateGroups, UNCALIBRATED } from "../support/de.js";
 import { range } from "../support/matrices.js";
 import { peer } from "./peer.js";
 
@@ -29,7 +29,7 @@ test.each([
   ["adjustedToReference", "t", { covariates, reference: "q" }],
   ["ancova", "f", { covariates, overall: true }],
 ])("%s: de %s with %j agrees with its peer", async (name, method, options) => {
-  const { rows } = await runDe(method, matrix, { ...options, group: "type", minCells: 0 });
+  const { rows } = await runDe(method, matrix, { ...options, ...UNCALIBRATED, group: "type", minCells: 0 });
   expect(expected[name].length).toBeGreaterThanOrEqual(29);
   for (const { feature, group, ...numbers } of expected[name]) {
     const row = rows.find((own) => own.feature === feature && own.group === group);

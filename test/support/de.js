@@ -63,6 +63,9 @@ export function readRows(path) {
   );
 }
 
+/** What turns off all that `de` adds to the originals of its methods. */
+export const UNCALIBRATED = { replicates: "none", depthMatching: false, tail: "asymptotic" };
+
 /** Runs a method in the test's thread, by the column `group` and without plots, and adds the `rows` of results.tsv. */
 export async function runDe(method, input, options = {}) {
   const defaults = { group: "group", output: temporaryPath("de"), threads: 1, plots: false };

@@ -5,7 +5,7 @@ import { sum } from "../../src/algorithms/numerics/vectors.ts";
 import { DE_ACTIONS } from "../../src/cli/de.ts";
 import { fitPoissonTweedie, tmm } from "../../src/index.ts";
 import { readGeneNumbers } from "../../src/store/text/gene-numbers.ts";
-import { expectCalibrated, readRows, runDe, simulateGroups } from "../support/de.js";
+import { expectCalibrated, readRows, runDe, simulateGroups, UNCALIBRATED } from "../support/de.js";
 import { temporaryPath, writeFile } from "../support/files.js";
 import { range } from "../support/matrices.js";
 import { expectClose, expectRefusal, fitAndApply } from "../support/reading.js";
@@ -23,7 +23,20 @@ function withGenes(genes, input = matrix) {
 
 describe.each(["poisson-tweedie", "zinb"])("%s", (method) => {
   test("is calibrated and finds two-fold changes, when one group is twice as deep", () =>
-    expectCalibrated(method, {}, { depthRatio: 2 }));
+    expectCalibrated(method, UNCALIBRATED, { depthRatio: 2 }));
+
+  test("raises its p-values to those of a permutation test, and changes nothing else", async () => {
+    const input = simulateGroups({ cells: 600, genes: 100, planted: 50, depthRatio: 2 });
+    const [raised, own] = [await runDe(method, input), await runDe(method, input, UNCALIBRATED)];
+    for (const { feature, pval, stat, log2fc } of own.rows) {
+      expect(rowOf(raised, feature)).toMatchObject({ stat, log2fc });
+      expect(rowOf(raised, feature).pval).toBeGreaterThanOrEqual(pval);
+    }
+    expect(raised.rows.filter(({ feature, pval }) => pval > rowOf(own, feature).pval).length).toBeGreaterThan(20);
+    expect(
+      raised.rows.filter(({ feature, qval }) => qval <= 0.05 && feature.slice(1) < 50).length,
+    ).toBeGreaterThanOrEqual(45);
+  });
 
   test("writes the same at any block size and on workers, and says how it treats depth and empty cells", async () => {
     const input = { ...matrix, counts: matrix.counts.with(7, range(30).fill(0)) };
@@ -38,7 +51,7 @@ describe.each(["poisson-tweedie", "zinb"])("%s", (method) => {
   test("rounds fractions aloud, and refuses logged values", async () => {
     const asTheyAre = method === "zinb" ? { sizeFactors: "none" } : { depthCorrection: "none" };
     const result = await runDe(method, withGenes({ half: () => 40.5 }), asTheyAre);
-    expect([rowOf(result, "half").mean, ...result.notices.slice(0, 2)]).toEqual([
+    expect([rowOf(result, "half").mean, ...result.notices.slice(1, 3)]).toEqual([
       40,
       expect.stringMatching(/holds fractions/),
       expect.stringMatching(/fractions are rounded/),
@@ -95,8 +108,8 @@ describe("poisson-tweedie", () => {
   });
 
   test("warns of small groups", async () => {
-    const { notices } = await run({}, simulateGroups({ cells: 8, genes: 20 }));
-    expect(notices.join()).toMatch(/Warning: with fewer than 15 cells/);
+    const { notices } = await run({ replicates: "rows" }, simulateGroups({ cells: 8, genes: 20 }));
+    expect(notices.join()).toMatch(/Warning: with fewer than 15 samples/);
   });
 
   test("keeps each gene's shape through the filter", async () => {
@@ -158,10 +171,10 @@ describe("zinb", () => {
     await expectRefusal(runWith(rows.slice(0, -1)), /lacks 1 of the 120 cells of the test: "c0"/);
   });
 
-  test("names a marker that only the joint test finds", async () => {
+  test("lists a marker that only the joint test finds", async () => {
     const result = await run({}, withGenes({ marker: (cell) => (cell === 0 ? 2 : (cell % 2) * (cell % 3)) }));
-    expect(rowOf(result, "marker").class).toBe("NonDE");
-    expect(result.notices.join()).toMatch(/Warning: joint_qval finds .*: "marker"/);
+    expect(rowOf(result, "marker").class).toBe("DE|DZI");
+    expect(readRows(join(result.output, "significant.tsv"))).toContainEqual(rowOf(result, "marker"));
   });
 
   test("tells the four classes apart, with covariates, and writes the parameters", async () => {
@@ -172,7 +185,7 @@ describe("zinb", () => {
     const kinds = { NonDE: [false, false], DE: [true, false], DZI: [false, true], "DE&DZI": [true, true] };
     const genes = Object.fromEntries(Object.entries(kinds).map(([id, kind]) => [id, (cell) => count(cell, ...kind)]));
     const input = withGenes(genes, { ...matrix, counts: range(120).map(() => []), geneIds: [] });
-    const result = await run({ sizeFactors: "none", covariates: ["batch", "age"] }, input);
+    const result = await run({ sizeFactors: "none", covariates: ["batch", "age"], ...UNCALIBRATED }, input);
     for (const row of result.rows) expect(row.class).toBe(row.feature);
     const both = readRows(join(result.output, "parameters.tsv")).at(-1);
     expectClose([both["count_group=b"], both.zero_inflation], [Math.log(4), 0.5], 0.1);

@@ -2,7 +2,7 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { expectCalibrated, runDe, simulateGroups } from "../support/de.js";
+import { expectCalibrated, runDe, simulateGroups, UNCALIBRATED } from "../support/de.js";
 import { fromCounts, range } from "../support/matrices.js";
 import { expectClose } from "../support/reading.js";
 
@@ -65,7 +65,7 @@ test("scores are the textbook's, for any mix of ties, zeros and negative values"
   const cells = fc.array(fc.tuple(value, value, value), { minLength: 9, maxLength: 70, size: "max" });
   const agrees = async (counts, method, reference) => {
     const group = counts.map((_, cell) => "abcb"[cell % 4]);
-    const options = { values: "logged", minCells: 0, reference, blockSize: 16 };
+    const options = { values: "logged", minCells: 0, reference, blockSize: 16, replicates: "none", tail: "asymptotic" };
     const { rows } = await runDe(method, { ...fromCounts(counts), columns: { group } }, options);
     expect(rows).toHaveLength(reference ? 6 : 9);
     for (const row of rows) {
@@ -93,11 +93,14 @@ test("values that are logged already give what their counts give", async () => {
     counts: small.counts.map((row) => row.map((count) => log(1 + (count / sum(row)) * 1e4))),
   });
   const [plain, natural, binary] = [
-    await runDe("t", small),
+    await runDe("t", small, { depthMatching: false }),
     await runDe("t", logged(Math.log)),
     await runDe("t", logged(Math.log2), { logBase: 2 }),
   ];
-  expect([plain.notices, natural.notices]).toEqual([[], [expect.stringContaining("look logged")]]);
+  expect([plain, natural].map(({ notices }) => notices.slice(1))).toEqual([
+    [],
+    [expect.stringContaining("look logged")],
+  ]);
   for (const { rows } of [natural, binary])
     for (const name of ["pval", "log2fc"])
       expectClose(
@@ -122,11 +125,63 @@ test("size factors take the place of the totals", async () => {
   await expect(runDe("f", matrix, { sizeFactors: "none" })).rejects.toThrow('"none" is not above zero in 1 cell');
 });
 
-test("groups of unequal depth are remarked on, and depth as a covariate makes up for them", async () => {
-  await expectCalibrated("t", { covariates: ["total_counts:log"] }, { depthRatio: 2 });
-  const { notices } = await runDe("wilcoxon", simulateGroups({ cells: 60, genes: 10, depthRatio: 3 }));
-  expect(notices).toEqual([expect.stringMatching(/cells of "b" have [23]\.\d times the counts of those of "a"/)]);
+test.each(["wilcoxon", "t", "f"])("%s is as calibrated when one group is twice as deep", (method) =>
+  expectCalibrated(method, {}, { depthRatio: 2 }),
+);
+
+test("groups of unequal depth are remarked on, and depth as a covariate makes up for them too", async () => {
+  await expectCalibrated("t", { covariates: ["total_counts:log"], ...UNCALIBRATED }, { depthRatio: 2 });
+  const uneven = simulateGroups({ cells: 60, genes: 10, depthRatio: 3 });
+  const [matched, plain] = [await runDe("wilcoxon", uneven), await runDe("wilcoxon", uneven, UNCALIBRATED)];
+  expect(matched.notices[1]).toMatch(/cells of "b" have [23]\.\d times the counts of those of "a", so each comparison/);
+  expect(plain.notices[1]).toMatch(/rare genes look higher in deeper groups/);
+  for (const row of plain.rows) {
+    const { feature, log2fc, mean_group, detected_versus } = row;
+    expect(matched.rows).toContainEqual(expect.objectContaining({ feature, log2fc, mean_group, detected_versus }));
+  }
 });
+
+test.each(["wilcoxon", "t"])("%s thins and samples by the seed alone, and copes with empty cells", async (method) => {
+  const input = simulateGroups({ cells: 300, genes: 60, planted: 10, depthRatio: 2 });
+  input.counts = input.counts.map((row, cell) => (cell % 10 === 0 ? row.map(() => 0) : row));
+  const options = { group: "batch", testCells: 80 };
+  const runs = await Promise.all(
+    [{}, { threads: 2, blockSize: 200 }, { seed: 1 }].map((more) => runDe(method, input, { ...options, ...more })),
+  );
+  expect(runs[1].rows).toEqual(runs[0].rows);
+  expect(runs[2].rows).not.toEqual(runs[0].rows);
+  expect(runs[0].comparisons.map(({ tested, significant }) => [tested, significant])).toEqual(
+    range(3).map(() => [60, 0]),
+  );
+});
+
+test("cells of one depth are not thinned, and get the same scores", async () => {
+  const counts = small.counts.map((row) =>
+    [...row.map((count) => Math.min(count, 20)), 0].with(40, 900 - sum(row.map((count) => Math.min(count, 20)))),
+  );
+  const input = { ...small, counts, geneIds: [...small.geneIds, "rest"] };
+  for (const method of ["wilcoxon", "t", "f"]) {
+    const scores = ({ rows }) => small.geneIds.map((id) => rows.find(({ feature }) => feature === id).score);
+    expectClose(scores(await runDe(method, input)), scores(await runDe(method, input, UNCALIBRATED)), 1e-9);
+  }
+});
+
+test.each(["wilcoxon", "t", "f"])(
+  "%s gives a significant fall of share in the deeper group a negative effect",
+  async (method) => {
+    // The last gene has a count in a tenth of the shallow cells, and in a third of those that are ten times as deep.
+    const counts = range(4000).map((cell) =>
+      cell % 2 ? [10_000, Number(cell % 3 === 0)] : [1000, Number(cell % 20 === 0)],
+    );
+    const input = { ...fromCounts(counts), columns: { group: counts.map((_, cell) => "ab"[cell % 2]) } };
+    const lastOf = async (options) =>
+      (await runDe(method, input, { targetSum: 1e6, ...options })).rows.find(({ feature }) => feature === "g1");
+    const [matched, plain] = [await lastOf({}), await lastOf(UNCALIBRATED)];
+    expect(plain.log2fc).toBeGreaterThan(0);
+    expect(matched.qval).toBeLessThan(1e-6);
+    expect([matched.log2fc, matched.share_log2fc]).toEqual([expect.closeTo(Math.log2(1 / 3), 2), matched.log2fc]);
+  },
+);
 
 test("rounding does not make a constant gene differ", async () => {
   const counts = range(30).map((cell) => [0.1, cell % 3 === 0 ? 0.7 : 0.3]);

@@ -40,7 +40,7 @@ describe("calibration and power", () => {
     const shifts = range(40).map(() => range(150).map(() => Math.exp(0.5 * random.normal())));
     input.counts = input.counts.map((row, cell) => row.map((count, gene) => count * shifts[cell % 40][gene]));
     input.columns.donor = range(400).map((cell) => `d${cell % 40}`);
-    const [naive, mixed] = [await run(input), await run(input, { random: ["donor"] })];
+    const [naive, mixed] = [await run(input, { replicates: "none" }), await run(input, { random: ["donor"] })];
     const rejected = ({ rows }) => rows.filter((row) => row.pval < 0.05).length / 150;
     expect(rejected(naive)).toBeGreaterThan(0.2);
     expect(rejected(mixed)).toBeLessThan(0.11);
@@ -80,7 +80,7 @@ describe("the model", () => {
     "a gene of one group alone is found, with %j",
     async (options) => {
       const input = { ...withGene((cell) => (cell % 2) * (cell % 5)), columns: { ...small.columns, donor } };
-      const row = rowOf(await run(input, options), "extra");
+      const row = rowOf(await run(input, { ...options, replicates: "none" }), "extra");
       expect(row).toMatchObject({ stderr: Number.NaN, note: expect.stringContaining("likelihood ratio") });
       expect(row.coef).toBe(Infinity);
       expect(row.pval).toBeLessThan(1e-4);
@@ -181,7 +181,7 @@ test("warns of values that look logged, but not of proportions", async () => {
   const noticesOf = async (change) =>
     (await run({ ...small, counts: small.counts.map((row) => row.map(change)) })).notices.join();
   expect(await noticesOf(Math.log1p)).toMatch(/Warning: .* look logged/);
-  expect(await noticesOf((count) => count / 1000)).toBe("");
+  expect(await noticesOf((count) => count / 1000)).not.toMatch(/Warning/);
 });
 
 test("draws the index, the heatmap and the top associations", async () => {

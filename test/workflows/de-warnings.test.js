@@ -29,7 +29,7 @@ test.each([
 test.each([
   ["t", { values: "logged" }],
   ["poisson-tweedie", { depthCorrection: "none" }],
-])("%s warns of a rare gene that a small group lacks by chance, but not of a true marker", async (method, options) => {
+])("%s finds a true marker, but no rare gene that a small group lacks by chance", async (method, options) => {
   const isSmall = (cell) => cell < 20;
   const countsOf = (cell) => [
     Number(!isSmall(cell) && cell % 20 === 0),
@@ -38,13 +38,17 @@ test.each([
   ];
   const group = range(620).map((cell) => (isSmall(cell) ? "small" : "large"));
   const matrix = { ...fromCounts(range(620).map(countsOf)), columns: { group } };
-  expect(await warningsOf(method, matrix, options)).toMatch(
-    /in 1 of 2 significant rows, such as "\w*0", one side has only zeros/,
-  );
+  const foundWith = async (tail) => {
+    const { rows } = await runDe(method, matrix, { ...options, tail });
+    return rows.filter(({ qval }) => qval <= 0.05).map(({ feature }) => feature);
+  };
+  expect([await foundWith(), await foundWith("asymptotic")]).toEqual([["g1"], ["g1", "g0"]]);
 });
 
 test("few cells and few donors are warned of", async () => {
-  expect(await warningsOf("zinb", simulateGroups({ cells: 12, genes: 10 }))).toMatch(/fewer than 15 cells/);
+  expect(await warningsOf("zinb", simulateGroups({ cells: 12, genes: 10 }), { replicates: "rows" })).toMatch(
+    /fewer than 15 samples/,
+  );
   const withDonors = (count) => {
     const { columns, ...rest } = simulateGroups({ cells: 120, genes: 3 });
     return { ...rest, columns: { ...columns, donor: range(120).map((cell) => `d${cell % count}`) } };

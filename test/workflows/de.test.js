@@ -18,7 +18,7 @@ const matrix = {
   barcodes: cells.map((cell) => `CELL${cell}-1`),
   columns: {
     ...base.columns,
-    donor: cells.map((cell) => `d${cell % 6}`),
+    dish: cells.map((cell) => `d${cell % 6}`),
     dose: cells.map((cell) => [10, 2][cell % 2]),
     number: cells,
     site: cells.map(() => "here"),
@@ -43,8 +43,8 @@ test.each([
   [{ pair: ["a", "z"] }, /no cell has "z" in the column "group"; give --pair some of "a", "b"/],
   [{ reference: "batch=q", covariates: ["batch"] }, /no cell has "q" in the column "batch"/],
   [{ reference: "age=3", covariates: ["age"] }, /no reference level; give it as age:category/],
-  [{ covariates: ["batch", "donor"] }, /"donor" is confounded with .*"batch"/],
-  [{ covariates: ["donor"] }, /"donor" is confounded with the group \("group"\).*pseudobulk/],
+  [{ covariates: ["batch", "dish"] }, /"dish" is confounded with .*"batch"/],
+  [{ covariates: ["dish"] }, /"dish" is confounded with the group \("group"\).*pseudobulk/],
   [{ covariates: ["dose"] }, /"dose" is confounded with the group/],
   [{ covariates: ["age", "months"] }, /"months" is confounded with "age"/],
   [{ covariates: ["group"] }, /named twice/],
@@ -158,9 +158,11 @@ test("every feature is listed, with the reason if it was not tested", async () =
 
 test("each comparison is corrected apart, and the cut-offs choose the significant and the top rows", async () => {
   const options = {
-    group: "donor",
+    group: "dish",
     correction: "holm",
     maxQ: 0.9,
+    tail: "asymptotic",
+    depthMatching: false,
     minEffect: 0.5,
     direction: "down",
     sort: "effect",
@@ -202,7 +204,10 @@ test("odd names stay text in tables and plots, which show cut-offs and highlight
   expect(readdirSync(output).sort()).toEqual(files.toSorted());
   expect(files).toEqual(["results.tsv", "significant.tsv", "ma.svg", "ma.png", "volcano.svg", "volcano.png"]);
   expect(read("results.tsv")).toMatch(/^g0\t'=SUM\(A1\)\t.*\t"'\+x\ty"\t__proto__\t/m);
-  expect(notices).toEqual([expect.stringMatching(/--highlight names .*: "absent"/)]);
+  expect(notices).toEqual([
+    expect.stringMatching(/Cells are tested/),
+    expect.stringMatching(/--highlight names .*: "absent"/),
+  ]);
   for (const [svg, dashedLines] of [
     [read("ma.svg"), 2],
     [read("volcano.svg"), 3],
@@ -226,7 +231,7 @@ test("odd names stay text in tables and plots, which show cut-offs and highlight
 test("a store and the output of pseudobulk are tested by their own columns", async () => {
   const { output: store } = await convertTo("cells.zarr", matrix);
   expect((await runDe("wilcoxon", store)).rows).toEqual((await runDe("wilcoxon", matrix)).rows);
-  const sums = await pseudobulk(store, { by: ["donor"], output: temporaryPath("donors.tsv"), threads: 1 });
+  const sums = await pseudobulk(store, { by: ["dish"], output: temporaryPath("donors.tsv"), threads: 1 });
   const { groups, rows } = await runDe("t", sums.output);
   expect(groups).toEqual([
     { name: "a", cells: 3 },

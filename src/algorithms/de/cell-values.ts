@@ -75,6 +75,13 @@ export function cellValueTap<Settings>(
 
 export const totalOfEachCell = cellValueTap<null>("totalOfEachCell", () => cellTotals);
 
+export const genesOfEachCell = cellValueTap<null>(
+  "genesOfEachCell",
+  () =>
+    ({ offsets, cellCount }) =>
+      new Float64Array(cellCount).map((_, cell) => offsets[cell + 1] - offsets[cell]),
+);
+
 /** Joins the next pass, which fills the array that is returned. */
 export function observeCellValues<Settings>(
   pipeline: Pipeline,

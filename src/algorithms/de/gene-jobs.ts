@@ -64,6 +64,8 @@ export interface FitGenesOptions {
   readonly title: string;
   /** The memory that one job takes beside the shared data and the genes' values. */
   readonly bytes?: number;
+  /** Of one gene, where that is large. */
+  readonly resultBytes?: number;
   /** Only these, ascending. Default: all. */
   readonly genes?: Iterable<number>;
 }
@@ -72,6 +74,7 @@ const BATCH_ENTRIES = 1 << 21;
 /** So that threads finish together, and each job's start is small beside its work. */
 const BATCHES_WANTED = 32;
 const LEAST_BATCH_GENES = 8;
+const BATCH_RESULT_BYTES = 1 << 21;
 
 /** A matrix that was transposed before some genes were dropped. */
 export interface GenesOnDisk {
@@ -81,8 +84,17 @@ export interface GenesOnDisk {
 }
 
 /** A batch also reads the genes in its gaps. */
-function batchesOf(path: string, genes: readonly number[], { matrix, places }: GenesOnDisk, mostEntries: number) {
-  const mostGenes = Math.max(LEAST_BATCH_GENES, genes.length / BATCHES_WANTED);
+function batchesOf(
+  path: string,
+  genes: readonly number[],
+  { matrix, places }: GenesOnDisk,
+  mostEntries: number,
+  resultBytes: number,
+) {
+  const mostGenes = Math.max(
+    LEAST_BATCH_GENES,
+    Math.min(genes.length / BATCHES_WANTED, BATCH_RESULT_BYTES / resultBytes),
+  );
   const batches: GeneBatch[] = [];
   let [entries, counted] = [0, 0];
   for (const gene of genes) {
@@ -105,7 +117,7 @@ export async function* fitGenes<Shared, Result>(
   { matrix, places }: GenesOnDisk,
   job: GeneJob<Shared, Result>,
   shared: Shared,
-  { title, bytes = 0, genes = places.keys() }: FitGenesOptions,
+  { title, bytes = 0, resultBytes = 0, genes = places.keys() }: FitGenesOptions,
 ): AsyncGenerator<[gene: number, result: Result]> {
   const path = join(scratch.folder("shared"), "shared");
   const sharedBytes = withFile(path, "w", (file) => {
@@ -132,7 +144,7 @@ export async function* fitGenes<Shared, Result>(
     return results;
   };
   advance(0);
-  const batches = batchesOf(path, chosen, { matrix, places }, mostEntries);
+  const batches = batchesOf(path, chosen, { matrix, places }, mostEntries, resultBytes);
   for await (const [batch, results] of mapInOrder(batches, { concurrency, lookahead: 4 * concurrency }, run))
     for (const [i, result] of results.entries()) yield [batch.genes[i], result];
 }

@@ -40,16 +40,22 @@ export function withLevels({ name, levels: old, codes }: Factor, levels: readonl
   return { name, levels, codes: codes.map((code) => (code < 0 ? -1 : recoded[code])) };
 }
 
-/** The variable for the cells whose flag is set. */
-export function subsetVariable(variable: Variable, isKept: Uint8Array): Variable {
-  const keep = (_: number, cell: number) => isKept[cell] > 0;
-  if (!isFactor(variable)) return { name: variable.name, values: variable.values.filter(keep) };
-  const subset = { ...variable, codes: variable.codes.filter(keep) };
+/** The variable for the cells that are listed, with the levels that they have. */
+export function variableAt<Kind extends Variable>(variable: Kind, cells: ArrayLike<number>): Kind {
+  const gather = <Values extends Float64Array | Int32Array>(all: ArrayLike<number>, own: Values) => {
+    for (let i = 0; i < own.length; i++) own[i] = all[cells[i]];
+    return own;
+  };
+  if (!isFactor(variable)) return { ...variable, values: gather(variable.values, new Float64Array(cells.length)) };
+  const subset = { ...variable, codes: gather(variable.codes, new Int32Array(cells.length)) };
   const sizes = levelSizes(subset);
-  return withLevels(
-    subset,
-    variable.levels.filter((_, level) => sizes[level] > 0),
-  );
+  return {
+    ...variable,
+    ...withLevels(
+      subset,
+      variable.levels.filter((_, level) => sizes[level] > 0),
+    ),
+  };
 }
 
 export interface Scaling {

@@ -1,8 +1,12 @@
 import type { Work } from "../../stream/contracts.ts";
-import { flaggedCellsTransform, totalOfEachCell } from "./cell-values.ts";
+import { flaggedCellsTransform, genesOfEachCell, totalOfEachCell } from "./cell-values.ts";
+import { permutationTails } from "./cells/tails.ts";
 import { markerTests, negativeValues } from "./markers/markers.ts";
 import { groupFits } from "./poisson-tweedie/job.ts";
 import { variableColumns } from "./read-variables.ts";
+import { poolSums } from "./samples/pool-sums.ts";
+import { sampleTest } from "./samples/quasi-likelihood.ts";
+import { splitTap } from "./split-cells.ts";
 import { runsByGene } from "./transpose.ts";
 import { describeAssociations, fitTweedie } from "./tweedie/jobs.ts";
 import { featureSurvey, totalsOfPresent } from "./tweedie/survey.ts";
@@ -13,6 +17,8 @@ export const deWork: Work = {
   taps: [
     variableColumns,
     totalOfEachCell,
+    genesOfEachCell,
+    splitTap,
     runsByGene,
     negativeValues,
     featureSurvey,
@@ -22,6 +28,6 @@ export const deWork: Work = {
     medianRatios,
     rawTmmFactors,
   ],
-  jobs: [markerTests, groupFits, fitTweedie, describeAssociations, zinbFits],
+  jobs: [markerTests, permutationTails, poolSums, sampleTest, groupFits, fitTweedie, describeAssociations, zinbFits],
   transforms: [flaggedCellsTransform, captureTransform],
 };

@@ -4,9 +4,10 @@ import { type Arena, withArena } from "../../kernels/memory.ts";
 const BUCKETS = 6 << 14;
 
 /** Returns a stable sort of up to `most` values, none of them NaN, along with their tags. Both come from an Arena. */
-export function taggedSorter(arena: Arena, most: number): (values: Float64Array, tags: Uint32Array) => void {
+export function taggedSorter(arena: Arena, most: number) {
   const [spareValues, spareTags, buckets] = [arena.float64(most), arena.uint32(most), arena.uint32(BUCKETS)];
-  return (values, tags) => kernels.sortTagged(values, tags, values.length, spareValues, spareTags, buckets);
+  return (values: Float64Array, tags: Uint32Array, count = values.length) =>
+    kernels.sortTagged(values, tags, count, spareValues, spareTags, buckets);
 }
 
 /** The items by ascending key, which must not be NaN. Ties keep their order. It takes linear time. */

@@ -43,7 +43,7 @@ export const checkCountsTransform: Transform<CheckCountsModel> = {
     },
 };
 
-export function looksLogged({ isWhole, largest }: ValueSummary): boolean {
+export function looksLogged({ isWhole, largest }: Pick<ValueSummary, "isWhole" | "largest">): boolean {
   return !isWhole && largest <= LARGEST_LOGGED_VALUE;
 }
 

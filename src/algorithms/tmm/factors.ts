@@ -35,8 +35,8 @@ function keptSpan(values: Float64Array, share: number): [number, number] {
   ];
 }
 
-function factorFinder(reference: Float64Array): (cell: Cell) => number {
-  const referenceTotal = totalOf(reference);
+/** The totals may be of more genes than are given. */
+export function factorFinder(reference: Float64Array, referenceTotal = totalOf(reference)): (cell: Cell) => number {
   const shares = reference.map((value) => value / referenceTotal);
   const logShares = shares.map(Math.log2);
   const [ratios, levels, variances] = [0, 1, 2].map(() => new Float64Array(reference.length));

@@ -34,3 +34,11 @@ export function expPair(x: v128): v128 {
   const power = i64x2.add(fraction, i64x2.shl(i64x2.shr_u(shifted, 8), 52));
   return mulAdd(power, power, growth);
 }
+
+/**
+ * The share of a Newton step that is sure to gain, given the step's largest move of an exponent. It holds for logistic and
+ * count models, whose third derivative is no larger than the second, and saves a line search.
+ */
+export function safeLength(longest: f64): f64 {
+  return longest > 1.5 ? Math.log1p(longest) / longest : 1;
+}

@@ -3,6 +3,7 @@
 
 export * from "./barnes-hut";
 export * from "./blosc";
+export * from "./contrasts";
 export * from "./convert";
 export * from "./count-models";
 export * from "./crc32";
@@ -21,6 +22,7 @@ export * from "./markers";
 export * from "./neighbours";
 export * from "./packed-entries";
 export * from "./panels";
+export * from "./permutation";
 export * from "./products";
 export * from "./residuals";
 export * from "./rows";
@@ -37,3 +39,4 @@ export * from "./triplets";
 export * from "./tsne";
 export * from "./tweedie";
 export * from "./umap";
+export * from "./units";

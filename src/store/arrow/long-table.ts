@@ -106,7 +106,7 @@ export function openLongArrow(file: IpcFile, options: OpeningOptions): Input | u
     () => options.signal?.throwIfAborted(),
   );
   const entryCount = new Table([file]).rows;
-  const described = { label, format: "long Arrow table", cellCount, entryCount, columns: [] };
+  const described = { label, format: "long Arrow table", omitsZeros: true, cellCount, entryCount, columns: [] };
   const unused = file.fields.filter((field) => !used.includes(field) && !isRowNumbering(field));
   return {
     cells: importedCells(described, label, entryCount, importArrowLong, { ...plan, cellCount }),

@@ -94,7 +94,14 @@ export async function openLongTable(table: Table, layout: LongLayout, options: O
   const mark = marks.settle(dialect);
   const format = { dialect, mark, isOwn: false };
   const unused = table.header.fields.filter((name, field) => name !== "" && ![gene, cell, count].includes(field));
-  const described = { label: path, format: "long text table", cellCount: cells.size, entryCount, columns: [] };
+  const described = {
+    label: path,
+    format: "long text table",
+    omitsZeros: true,
+    cellCount: cells.size,
+    entryCount,
+    columns: [],
+  };
   return {
     cells: importedCells(described, path, entryCount, importLongTable, { layout, format, cellCount: cells.size }),
     genes: geneTable([...genes.keys()]),

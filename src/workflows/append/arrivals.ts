@@ -166,7 +166,7 @@ async function takeIn(source: ChainSource, options: ArrivalOptions, intake: Inta
   return {
     dataset,
     plan: output.plan,
-    genes: listed ? sameGenes(atlas, listed) : grownGenes(atlas, dataset, totals),
+    genes: listed ? sameGenes(atlas, listed) : await grownGenes(atlas, dataset, totals),
     matches: projection.match.reports,
     filters: filterRecords(pipeline.models),
     explained,

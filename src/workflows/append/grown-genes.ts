@@ -5,7 +5,8 @@ import { type Column, gatherValues } from "../../stream/columns.ts";
 import type { Dataset } from "../../stream/dataset.ts";
 import type { GeneMatrix } from "../../stream/extras.ts";
 import type { GeneTable } from "../../stream/genes.ts";
-import { listedGenes, measuredGenes, pickRows } from "../gene-data.ts";
+import { pickRows } from "../gene-data.ts";
+import { listedGenes, measuredGenes } from "../listings.ts";
 import type { Atlas } from "./atlas.ts";
 
 /** The stored genes come first. */
@@ -80,8 +81,8 @@ function grownColumns(atlas: Atlas, { genes, geneColumns }: Dataset, arrived?: G
 export type GrownGenes = Omit<GeneData, "saved">;
 
 /** The dataset's genes start with the store's. `totals` are those of its cells that are added. */
-export function grownGenes(atlas: Atlas, dataset: Dataset, totals?: GeneTotals): GrownGenes {
-  const [{ genes }, listed] = [dataset, listedGenes(dataset)];
+export async function grownGenes(atlas: Atlas, dataset: Dataset, totals?: GeneTotals): Promise<GrownGenes> {
+  const [{ genes }, listed] = [dataset, await listedGenes(dataset)];
   return {
     genes,
     geneColumns: grownColumns(atlas, dataset, totals),

@@ -16,8 +16,9 @@ import type { Input } from "../../stream/input.ts";
 import type { NamedInput } from "../../stream/merged-columns.ts";
 import { type Step, stepWithoutPass } from "../../stream/pipeline.ts";
 import { type Analysis, unlistedGenes } from "../fit.ts";
-import { analysedGeneData, isFromAnalysis, listedGenes } from "../gene-data.ts";
+import { analysedGeneData, isFromAnalysis } from "../gene-data.ts";
 import { type HistoryEntry, optionsOf, withTallies } from "../history.ts";
+import { listedGenes } from "../listings.ts";
 import { Output } from "../output.ts";
 import { registry } from "../registry.ts";
 import { planRun, type RunOptions } from "../run.ts";
@@ -139,14 +140,14 @@ export async function refit(
   const leading = cellModels.map((model) => withTallies(model, entries) ?? (fitted.shift() as Model));
   const { genes } = dataset;
   const { geneMatrices } = arrivals?.genes ?? sameGenes(atlas, []);
-  const listings = [...storedListings(atlas), ...(arrivals ? listedGenes(arrivals.dataset) : [])];
+  const listings = [...storedListings(atlas), ...(arrivals ? await listedGenes(arrivals.dataset) : [])];
   const analysis: Analysis = {
     genes,
     geneColumns: pipeline.geneColumns,
     models: [...leading, ...fitted],
     unmeasured: unmeasuredOf(listings, genes.ids.length),
   };
-  const made = analysedGeneData(pipeline, analysis, [...genes.ids.keys()], history);
+  const made = await analysedGeneData(pipeline, analysis, [...genes.ids.keys()], history);
   const others = [...atlas.extras.saved].filter(
     ([path]) => !made.saved.has(path) && !path.startsWith(`${ANALYSIS_GROUP}/`),
   );

@@ -107,7 +107,9 @@ async function writeDeconvolution(
   const { staging } = destination.transaction;
   return withWritingSession(destination, options, { command: "deconvolve", options, reads }, async (session) => {
     session.progress({ stage: "Opening", done: 0, unit: "" });
-    const source = session.own(await openChain(cellInputs, cellReading).catch(rewordForReference));
+    const source = session.own(
+      await openChain(cellInputs, cellReading, { dropsUnlisted: true }).catch(rewordForReference),
+    );
     const { dataset } = source.chain;
     for (const name of [options.labels, options.fineLabels, options.batch])
       if (name !== undefined) source.chain.findColumn(name);

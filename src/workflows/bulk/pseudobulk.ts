@@ -14,8 +14,8 @@ import { dataError, formatCount, listNames, plural, usageError } from "../../str
 import type { InputCells, LoadedInput } from "../../stream/input.ts";
 import { checkNumber, optionName } from "../../stream/options.ts";
 import { Pipeline } from "../../stream/pipeline.ts";
-import { listedGenes, measuredGenes } from "../gene-data.ts";
 import { historyEntry } from "../history.ts";
+import { listedGenes, measuredGenes } from "../listings.ts";
 import { holdsNormalizedValues, markNormalized, readStoredAnalysis } from "../load-analysis.ts";
 import type { Inputs } from "../open.ts";
 import { registry } from "../registry.ts";
@@ -133,7 +133,7 @@ async function geneDataOf(dataset: Dataset, options: PseudobulkOptions): Promise
   for (const { cells } of dataset.inputs)
     if (holdsNormalizedValues(await readStoredAnalysis(cells))) entry = markNormalized(entry);
   const { genes, geneColumns } = dataset;
-  const geneMatrices = new Map(measuredGenes(genes.ids.length, listedGenes(dataset)));
+  const geneMatrices = new Map(measuredGenes(genes.ids.length, await listedGenes(dataset)));
   return { genes, geneColumns, geneMatrices, saved: new Map([savedHistory([entry])]) };
 }
 

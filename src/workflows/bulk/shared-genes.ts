@@ -7,9 +7,10 @@ import type { Session } from "../../stream/contracts.ts";
 import type { Dataset } from "../../stream/dataset.ts";
 import { dataError, plural } from "../../stream/errors.ts";
 import { originsOfGenes } from "../../stream/gene-mapping.ts";
-import { invertMap, positionsWhere } from "../../stream/genes.ts";
+import { positionsWhere } from "../../stream/genes.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
-import { analysisOf } from "../fit.ts";
+import { analysisOf, unlistedGenes } from "../fit.ts";
+import { listedGenes } from "../listings.ts";
 import { type GeneMatchReport, matchQuery } from "../matching.ts";
 import type { ChainSource } from "../source.ts";
 
@@ -22,13 +23,9 @@ export interface SharedGenes {
 }
 
 /** The genes that some input does not list, or some part of an input that was merged earlier. */
-async function partlyListed({ inputs, genes, label }: Dataset, session: Session): Promise<Set<number>> {
-  const partial = new Set<number>();
-  for (const { cells, geneMap } of inputs) {
-    const parts = (await cells.readExtras?.())?.geneMatrices.get("measured");
-    for (const [gene, row] of invertMap(geneMap, genes.ids.length).entries())
-      if (row < 0 || parts?.values.subarray(row * parts.width, (row + 1) * parts.width).includes(0)) partial.add(gene);
-  }
+async function partlyListed(dataset: Dataset, session: Session): Promise<Set<number>> {
+  const [{ genes, label }, listings] = [dataset, [...new Set(await listedGenes(dataset))]];
+  const partial = new Set(unlistedGenes(listings, genes.ids.length).flatMap((places) => [...places]));
   if (partial.size > 0)
     session.notice(`${label}: left out ${plural(partial.size, "gene")} that some of its inputs do not list.`);
   return partial;

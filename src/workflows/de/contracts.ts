@@ -9,6 +9,7 @@ import type { Step } from "../../stream/pipeline.ts";
 import type { OpenOptions } from "../open.ts";
 import type { ExecutionOptions } from "../session.ts";
 import type { WritingSession } from "../writing-session.ts";
+import type { Comparisons } from "./comparisons.ts";
 import type { Results } from "./results.ts";
 import type { Study } from "./study.ts";
 import type { ResultTable } from "./table.ts";
@@ -26,6 +27,19 @@ export interface DeOptions extends OpenOptions, ExecutionOptions, SelectCellsOpt
   reference?: string | readonly string[];
   /** Cell columns to adjust for, where the method can. "NAME:category" takes numbers as labels, and "NAME:log" their logarithms. */
   covariates?: readonly string[];
+  /**
+   * The cell column that names the independent samples; "rows" if each row is one; or "none" to test cells.
+   * Default: `sample`, or a column such as `donor` where the samples are no replicates.
+   */
+  replicates?: string;
+  /** A cell column, such as the cell type, in each of whose values the analysis is repeated. For "proportions", the types. */
+  by?: string;
+  /** In a test of cells, false leaves the deeper side as deep as it is. Default true. */
+  depthMatching?: boolean;
+  /** In a test of cells, "asymptotic" takes p-values from the normal, t, F or χ² distribution alone. Default "permutation". */
+  tail?: "permutation" | "asymptotic";
+  /** Whether a gene that an input does not list is left untested, or counts as zero there. Default "skip". */
+  unlisted?: "skip" | "zero";
   /** The features to test. Default "Gene Expression". */
   featureTypes?: readonly string[];
   /** What turns `pval` into `qval`. Default "BH". */
@@ -59,8 +73,9 @@ export interface DePlan {
   /**
    * "pair": exactly two groups, or the user must choose two. "groups": two or more.
    * "terms": the same, or a number, if the column holds fractions or is given as "NAME:number".
+   * "all": two or more, in one test.
    */
-  readonly compares: "pair" | "groups" | "terms";
+  readonly compares: "pair" | "groups" | "terms" | "all";
   readonly takesCovariates: boolean;
   /** A reason to leave a covariate out, with a warning. The frame does that itself for a constant one. */
   objection?(covariate: Variable): string | undefined;
@@ -73,7 +88,20 @@ export interface DePlan {
   readonly takesMissing?: boolean;
   /** Files that it reads beside the inputs. */
   readonly reads?: readonly string[];
-  run(study: Study, session: WritingSession): Promise<Findings>;
+  /** Set if the user has said what the values are. */
+  readonly isCounts?: boolean;
+  /** Whether it reads no values, and counts the cells of each sample by its first factor. */
+  readonly countsCells?: boolean;
+  /** Set if it allows for the replicates itself, to say how. It continues "since". */
+  readonly ownModel?: string;
+  /** Whether `run` tests the comparisons that have samples too. If not, the frame does that in its place, with these three. */
+  readonly testsSamples?: boolean;
+  /** `unit` turns a natural logarithm into the effect. Default: the log2 fold change. */
+  readonly sampleEffect?: ResultLayout["effect"] & { readonly unit: number };
+  /** Whether its first number is a size factor. */
+  readonly hasSizeFactors?: boolean;
+  readonly standardizes?: boolean;
+  run(study: Study, session: WritingSession, comparisons: Comparisons): Promise<Findings>;
 }
 
 export interface Findings {
@@ -118,6 +146,10 @@ export interface ResultLayout {
   readonly abundance: { readonly name: string; readonly label: string };
   /** A column whose size orders rows with equal p-values, as when they underflow to 0. Default: the effect. */
   readonly statistic?: string;
+  /** Columns with another test's q-value and effect, by which a row is significant if it is not by its own. */
+  readonly otherTest?: { readonly qval: string; readonly effect: string };
+  /** A column that replaces the effect in a significant row where their signs differ, unless `sign` sides with the effect. */
+  readonly backupEffect?: { readonly name: string; readonly sign?: string };
   /** Whether each term is corrected and sorted apart, and not all rows together. */
   readonly isByTerm?: boolean;
 }

@@ -1,27 +1,37 @@
 import { join } from "node:path";
-import { isFactor, levelSizes } from "../../algorithms/de/variables.ts";
+import { setImmediate } from "node:timers/promises";
+import pLimit from "p-limit";
+import { sum } from "../../algorithms/numerics/vectors.ts";
 import { smallTable } from "../../store/exports/cell-table.ts";
 import { openDestination } from "../../store/output/destination.ts";
 import { stageFile, stageFolder } from "../../store/output/staging.ts";
-import { type Inputs, openChain, thingsRead } from "../open.ts";
+import { type Inputs, thingsRead } from "../open.ts";
 import { withRemoteAccess } from "../remote-access.ts";
-import type { StageTime } from "../session.ts";
-import { whileUnchanged } from "../while-unchanged.ts";
-import { withWritingSession } from "../writing-session.ts";
+import { type StageTime, withSession } from "../session.ts";
+import { type WritingSession, withWritingSession } from "../writing-session.ts";
 import type { DeOptions, DeRow } from "./contracts.ts";
 import { DE_METHODS, type DeMethodName, type OwnOptions } from "./methods.ts";
 import { planTest } from "./options.ts";
 import { PLOT_FILES, resultFigures } from "./plots.ts";
-import { prepareStudy } from "./prepare.ts";
-import { Results } from "./results.ts";
+import { analyse, extraTables, type Section } from "./sections.ts";
 import { FIELD } from "./table.ts";
+import { renderPng } from "./work.ts";
 import { writeResults } from "./write-results.ts";
 
 /** A pair of groups, a group against the rest, or a coefficient. */
 export interface DeComparison {
   readonly name: string;
-  /** Its rows that have a p-value, and those that pass the cut-offs. */
+  /** With `by`, the value in whose cells it was made. */
+  readonly part?: string;
+  /** What were taken as the replicates. */
+  readonly unit: "cells" | "samples";
+  /** The method that was named, or "quasi-likelihood F" where that took its place. */
+  readonly test: string;
+  /** For a test of sums, such as "4 against 4 samples". */
+  readonly samples?: string;
+  /** Its rows that have a p-value, those that have none, and those that pass the cut-offs. */
   readonly tested: number;
+  readonly untested: number;
   readonly significant: number;
   /** Its part of the top table. */
   readonly top: readonly DeRow[];
@@ -47,14 +57,71 @@ export interface DeResult {
 const TABLES = ["results.tsv", "significant.tsv"];
 const OWN_FILES = [...TABLES, ...PLOT_FILES, ...Object.values(DE_METHODS).flatMap(({ files = [] }) => files)];
 
-function comparisonsOf(results: Results): DeComparison[] {
-  const top = results.top();
-  return results.byTerm.map((rows, term) => ({
-    name: results.table.layout.terms[term].label,
-    tested: results.values(rows, FIELD.pval).filter((p) => !Number.isNaN(p)).length,
-    significant: rows.filter((row) => results.passes(row)).length,
-    top: top[term].map((row) => results.row(row)),
-  }));
+function comparisonsOf(sections: readonly Section[]): DeComparison[] {
+  const termCount = sum(sections.map(({ notes }) => notes.length));
+  return sections.flatMap(({ results, notes }) => {
+    const top = results.top(termCount);
+    return results.byTerm.map((rows, term) => ({
+      name: results.labelOf(term),
+      ...(results.part && { part: results.part.name }),
+      ...notes[term],
+      tested: results.values(rows, FIELD.pval).filter((p) => !Number.isNaN(p)).length,
+      untested: results.values(rows, FIELD.pval).filter(Number.isNaN).length,
+      significant: rows.filter((row) => results.passes(row)).length,
+      top: top[term].map((row) => results.row(row)),
+    }));
+  });
+}
+
+function groupsOf(sections: readonly Section[]): DeResult["groups"] {
+  const sizes = new Map<string, number>();
+  for (const { name, cells } of sections.flatMap(({ groups }) => groups))
+    sizes.set(name, (sizes.get(name) ?? 0) + cells);
+  return Array.from(sizes, ([name, cells]) => ({ name, cells }));
+}
+
+/** The features that every part filtered out. */
+function filteredCount(sections: readonly Section[]): number {
+  const [first, ...others] = sections.map(({ results }) => results.table.genes.reasons);
+  return [...first.keys()].filter((gene) => others.every((reasons) => reasons.has(gene))).length;
+}
+
+/** Returns their names. Another thread turns the figures into pictures while this one writes the tables. */
+async function writeFiles(sections: readonly Section[], staging: string, options: DeOptions, session: WritingSession) {
+  const [all, files, { signal }] = [sections.map(({ results }) => results), [...TABLES], session];
+  const write = (name: string, content: string | Uint8Array) => {
+    signal?.throwIfAborted();
+    stageFile(staging, name, Buffer.from(content));
+  };
+  const writeTables = () =>
+    writeResults(
+      all,
+      TABLES.map((name) => join(staging, name)),
+      session,
+    );
+  stageFolder(staging, "");
+  for (const [name, columns] of extraTables(sections)) {
+    write(name, smallTable(columns));
+    files.push(name);
+  }
+  if (options.plots === false) return writeTables().then(() => files);
+  await withSession({ threads: 1, scratch: session.scratchParent, signal }, async ({ executor }) => {
+    const [pictures, inTurn] = [new Map<string, Promise<Uint8Array>>(), pLimit(1)];
+    session.progress({ stage: "Drawing", done: 0, unit: "" });
+    for (const figures of [resultFigures(all, options, session), sections[0].extras.figures?.() ?? []]) {
+      for await (const { name, svg } of figures) {
+        write(`${name}.svg`, svg.source);
+        files.push(`${name}.svg`, `${name}.png`);
+        const picture = inTurn(() => executor.run(renderPng, svg.source, { signal }));
+        picture.catch(() => undefined); // Seen when it is written.
+        pictures.set(`${name}.png`, picture);
+        await setImmediate();
+      }
+    }
+    await writeTables();
+    for (const [name, picture] of pictures) write(name, await picture);
+  });
+  return files;
 }
 
 async function writeTest(method: DeMethodName, inputs: Inputs, options: DeOptions): Promise<DeResult> {
@@ -63,46 +130,24 @@ async function writeTest(method: DeMethodName, inputs: Inputs, options: DeOption
   const reads = [...(await thingsRead(inputs, options)), ...(plan.reads ?? [])];
   const paths = reads.filter((thing) => typeof thing === "string");
   const destination = await openDestination(output, { inputs: paths, overwrite, ownFiles: OWN_FILES });
-  const { staging } = destination.transaction;
   return withWritingSession(destination, options, { command: `de ${method}`, options, reads }, async (session) => {
-    const reading = { ...options, takesMissing: plan.takesMissing };
-    const source = session.own(await openChain(inputs, reading));
-    const { study, results, extras } = await whileUnchanged(source.chain.dataset, async () => {
-      const study = await prepareStudy(await source.pipeline(session), options, plan);
-      const findings = await plan.run(study, session);
-      session.progress({ stage: "Correcting", done: 0, unit: "" });
-      const results = new Results(findings.table, options);
-      return { study, results, extras: (await findings.extras?.(results)) ?? {} };
-    });
+    const sections = await analyse(inputs, { method, options, plan }, session);
+    const all = sections.map(({ results }) => results);
     session.endPasses();
 
-    stageFolder(staging, "");
-    await writeResults(results, join(staging, TABLES[0]), join(staging, TABLES[1]), session);
-    const files = [...TABLES];
-    const write = (name: string, content: string | Uint8Array) => {
-      session.signal?.throwIfAborted();
-      stageFile(staging, name, Buffer.from(content));
-      files.push(name);
-    };
-    for (const [name, columns] of Object.entries(extras.tables ?? {})) write(name, smallTable(columns));
-    if (options.plots !== false) {
-      session.progress({ stage: "Drawing", done: 0, unit: "" });
-      const { figureFiles } = await import("../../report/png.ts");
-      for (const figures of [resultFigures(results, options, session), extras.figures?.() ?? []])
-        for await (const figure of figures) for await (const file of figureFiles([figure])) write(...file);
-    }
+    const files = await writeFiles(sections, destination.transaction.staging, options, session);
     await session.save();
 
-    const [[group], { genes, layout }] = [study.cells.effects, results.table];
+    const { genes, layout } = all[0].table;
     return {
       output,
       files,
-      cells: study.cellCount,
-      groups: isFactor(group) ? Array.from(levelSizes(group), (cells, i) => ({ name: group.levels[i], cells })) : [],
+      cells: sum(sections.map(({ cellCount }) => cellCount)),
+      groups: groupsOf(sections),
       features: genes.genes.ids.length,
-      filtered: genes.reasons.size,
+      filtered: filteredCount(sections),
       effect: layout.effect.name,
-      comparisons: comparisonsOf(results),
+      comparisons: comparisonsOf(sections),
       notices: session.notices,
       stages: session.stages(),
     };

@@ -2,6 +2,7 @@
 import type { DeMethod } from "./contracts.ts";
 import { fMethod, tMethod, wilcoxonMethod } from "./markers.ts";
 import { poissonTweedieMethod } from "./poisson-tweedie.ts";
+import { proportionsMethod } from "./proportions.ts";
 import { tweedieMethod } from "./tweedie.ts";
 import { zinbMethod } from "./zinb.ts";
 
@@ -12,6 +13,7 @@ export const DE_METHODS = {
   "poisson-tweedie": poissonTweedieMethod,
   tweedie: tweedieMethod,
   zinb: zinbMethod,
+  proportions: proportionsMethod,
 };
 
 export type DeMethodName = keyof typeof DE_METHODS;

@@ -12,6 +12,11 @@ function checkShared(options: DeOptions): void {
     throw usageError(`${optionName("group")} must name the cell column that holds the groups.`);
   if (pair !== undefined && (!Array.isArray(pair) || pair.length !== 2 || pair[0] === pair[1]))
     throw usageError(`${optionName("pair")} must be two different groups, such as control,treated.`);
+  for (const name of ["replicates", "by"] as const)
+    if (options[name] !== undefined && (typeof options[name] !== "string" || options[name] === ""))
+      throw usageError(`${optionName(name)} must name one cell column.`);
+  checkChoice("tail", options.tail, ["permutation", "asymptotic"]);
+  checkChoice("unlisted", options.unlisted, ["skip", "zero"]);
   checkChoice("correction", options.correction, CORRECTIONS);
   checkChoice("direction", options.direction, ["up", "down", "both"]);
   checkChoice("sort", options.sort, ["pval", "effect"]);
@@ -37,6 +42,6 @@ export function planTest(name: DeMethodName, options: DeOptions): DePlan {
   refuseUnused(options, foreign as (keyof DeOptions)[], name);
   const plan = method.plan(options);
   if (!plan.takesCovariates && options.covariates?.length)
-    throw usageError(`${name} takes no ${optionName("covariates")}; t, f, tweedie and zinb do.`);
+    throw usageError(`${name} takes no ${optionName("covariates")}; t, f, tweedie, zinb and proportions do.`);
   return plan;
 }

@@ -9,14 +9,14 @@ import { checkChoice, checkNumber } from "../../stream/options.ts";
 import { refuseUnused } from "../methods.ts";
 import { refuseNormalizedInputs } from "../preparation.ts";
 import { asksForCpmFilter, CPM_OPTIONS } from "../tmm/method.ts";
+import { permutationFloor } from "./cell-tests.ts";
 import type { DeMethod, DeOptions, Findings } from "./contracts.ts";
 import { groupColumns, named, pairLayout, roundingAloud } from "./count-methods.ts";
 import { type GeneNumbers, numbersOfGenes } from "./gene-numbers.ts";
 import { DEPTH_CORRECTIONS, thinningFactors, usePseudoCounts } from "./poisson-tweedie-depth.ts";
-import type { Results } from "./results.ts";
 import type { Study } from "./study.ts";
 import { numberColumns } from "./table.ts";
-import { warnOfChanceZeros, warnOfFewCells } from "./warnings.ts";
+import { warnOfFewCells } from "./warnings.ts";
 
 /** Any of `cpm`, `cpmCells` and `meanCpm` turns the filter on. */
 export interface PoissonTweedieOptions extends CheckCountsOptions, FilterByCpmOptions {
@@ -68,7 +68,9 @@ async function testGenes(study: Study, options: Options, filter?: CpmFilter): Pr
   const { shapes, factors } = await prepareCounts(study, options, filter);
   const { group, session, cellCount } = study;
   const [sizes, { normalTail }] = [[...levelSizes(group)], await loadSpecial()];
-  warnOfFewCells(study);
+  warnOfFewCells(study, options);
+  const totals = factors?.map((factor) => 1 / factor);
+  const raised = await permutationFloor(study, options, { totals, divisors: totals });
   const byGroup = groupColumns(study, "mean", "dispersion", "shape");
   const table = study.table(
     pairLayout(study, [...numberColumns("stat", "mean", ...byGroup), { name: "fit", type: "text" }]),
@@ -83,20 +85,12 @@ async function testGenes(study: Study, options: Options, filter?: CpmFilter): Pr
     table.add({
       gene,
       effect: Math.log2(second.mean / first.mean),
-      pval: 2 * normalTail(Math.abs(stat)),
+      pval: raised(2 * normalTail(Math.abs(stat)), gene),
       reason: mean === 0 ? `it has no counts in either group${factors ? " at the common depth" : ""}` : undefined,
       values: { stat, mean, ...named(byGroup, estimates), fit: mean === 0 ? undefined : fit },
     });
   }
-  const extras = async (results: Results) => {
-    const fields = byGroup.slice(0, 2).map((name) => results.fieldOf(name));
-    warnOfChanceZeros(study, results, (row) => {
-      const means = fields.map((field) => results.table.get(row, field));
-      return sizes[means.indexOf(0)] * Math.max(...means);
-    });
-    return {};
-  };
-  return { table, extras };
+  return { table };
 }
 
 export const poissonTweedieMethod: DeMethod<PoissonTweedieOptions> = {

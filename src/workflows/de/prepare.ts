@@ -18,9 +18,11 @@ import { isTextual } from "../../stream/columns.ts";
 import { dataError, listNames, usageError } from "../../stream/errors.ts";
 import { optionName } from "../../stream/options.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
-import { checkDesign, checkGroups, isConstant } from "./checks.ts";
+import { checkDesign, checkGroups, isConstant, Untestable } from "./checks.ts";
 import type { DeOptions, DePlan } from "./contracts.ts";
-import { dropCells, remarkOnDropped, Study, type StudyCells } from "./study.ts";
+import { replicateColumns } from "./replicates.ts";
+import { dropCells, remarkOnDropped, Study, type StudyCells, type StudySetting } from "./study.ts";
+import { dropUnlistedGenes } from "./unlisted.ts";
 
 const QC_COLUMNS = /total_counts|n_genes_by_counts|pct_counts_(?:mt|ribo)/g;
 const MOST_LISTED = 30;
@@ -61,20 +63,42 @@ async function readCells(pipeline: Pipeline, options: DeOptions, plan: DePlan): 
     throw usageError(`${JSON.stringify(repeated.column)} is named twice among --group and --covariates; name it once.`);
   const factors = (plan.factors ?? []).map((text) => requestFor(chain, text, "factor"));
   const numbers = (plan.numbers ?? []).map((text) => requestFor(chain, text, "number"));
+  const labels = [
+    "sample",
+    ...(plan.countsCells ? [] : [options.by ?? []].flat()),
+    ...(plan.ownModel ? [] : replicateColumns(chain, options)),
+  ];
+  const [sample, ...others] = labels.map((text) => requestFor(chain, text, "factor"));
+  const by = options.by && chain.findColumn(options.by).name;
+  if (effects.some(({ column }) => column === by))
+    throw usageError(`${JSON.stringify(by)} is named by --by and again by --group or --covariates; name it once.`);
   await selectCells(options).fit(pipeline);
-  const { variables, firstCells } = await readVariables(pipeline, [...effects, ...factors, ...numbers]);
+  const { variables, firstCells } = await readVariables(pipeline, [
+    ...effects,
+    ...factors,
+    ...numbers,
+    sample,
+    ...others,
+  ]);
   return {
     firstCells,
     effects: variables.splice(0, effects.length),
     factors: variables.splice(0, factors.length) as Factor[],
-    numbers: variables as Quantity[],
+    numbers: variables.splice(0, numbers.length) as Quantity[],
+    sample: variables.shift() as Factor,
+    parts: by && !plan.countsCells ? (variables.shift() as Factor) : undefined,
+    candidates: variables as Factor[],
   };
+}
+
+function isLevel(level: string, given: string): boolean {
+  return level.trim().toLowerCase() === given.normalize().trim().toLowerCase();
 }
 
 /** The level of that name, or the only one that differs from it by letter case, as TRUE does from True, or by outer spaces. */
 function findLevel(label: string, { name, levels }: Factor, given: string, flag: string): string {
-  const [exact, loosely] = [given.normalize(), (text: string) => text.trim().toLowerCase()];
-  const alike = levels.includes(exact) ? [exact] : levels.filter((level) => loosely(level) === loosely(exact));
+  const exact = given.normalize();
+  const alike = levels.includes(exact) ? [exact] : levels.filter((level) => isLevel(level, given));
   if (alike.length === 1) return alike[0];
   const problem = `no cell has ${JSON.stringify(given)} in the column ${JSON.stringify(name)}`;
   throw dataError(label, problem, `give ${flag} some of ${listNames(levels, MOST_LISTED)}`);
@@ -89,10 +113,10 @@ function withPair(pipeline: Pipeline, cells: StudyCells, pair: readonly string[]
   return dropCells(pipeline, { ...cells, effects: [group, ...covariates] }, (cell) => group.codes[cell] >= 0);
 }
 
-function withGroups(pipeline: Pipeline, cells: StudyCells): StudyCells {
-  const [group] = cells.effects;
-  const kept = dropCells(pipeline, cells, (cell) => !isMissing(group, cell));
-  remarkOnDropped(pipeline, cells, kept, `for lack of a value in ${JSON.stringify(group.name)}`);
+function withValuesIn(pipeline: Pipeline, cells: StudyCells, column?: Variable): StudyCells {
+  if (!column) return cells;
+  const kept = dropCells(pipeline, cells, (cell) => !isMissing(column, cell));
+  remarkOnDropped(pipeline, cells, kept, `for lack of a value in ${JSON.stringify(column.name)}`);
   return kept;
 }
 
@@ -154,34 +178,58 @@ function usableCovariates({ label, session, chain }: Pipeline, covariates: reado
   });
 }
 
-/** Reads the cell columns, and refuses what cannot be tested. It reads no value unless QC columns are asked for. */
-export async function prepareStudy(pipeline: Pipeline, options: DeOptions, plan: DePlan): Promise<Study> {
-  const { label, genes } = pipeline;
-  const types = chooseFeatureTypes(label, genes, options.featureTypes);
+/** Reads the cell columns, and refuses groups that cannot be tested. It reads no value unless QC columns are asked for. */
+export async function prepareCells(pipeline: Pipeline, options: DeOptions, plan: DePlan): Promise<StudyCells> {
+  const { label } = pipeline;
   let cells = await readCells(pipeline, options, plan);
-  cells = options.pair ? withPair(pipeline, cells, options.pair) : withGroups(pipeline, cells);
-  const [group, ...covariates] = withReferences(label, cells.effects, options);
-  checkGroups(label, group);
+  cells = options.pair ? withPair(pipeline, cells, options.pair) : withValuesIn(pipeline, cells, cells.effects[0]);
+  cells = withValuesIn(pipeline, cells, cells.parts);
+  const effects = withReferences(label, cells.effects, options);
+  const [group] = effects;
+  checkGroups(label, group, group, true);
   if (plan.compares === "pair" && isFactor(group) && group.levels.length > 2) {
     const problem = `the column ${JSON.stringify(group.name)} has ${group.levels.length} groups, and this test compares two`;
     throw dataError(label, problem, `give --pair two of ${listNames(group.levels, MOST_LISTED)}`);
   }
+  return { ...cells, effects };
+}
+
+/** The study of all cells, or of one part of them. Refuses a design that cannot be tested. */
+export async function prepareStudy(
+  pipeline: Pipeline,
+  given: StudyCells,
+  setting: StudySetting,
+  options: DeOptions,
+  plan: DePlan,
+): Promise<Study> {
+  const [{ label, genes }, [group, ...covariates]] = [pipeline, given.effects];
+  checkGroups(label, group, group, setting.takesLoneRows);
+  const [reference] = referencesOf(given.effects, options);
+  if (reference !== undefined && isFactor(group) && !isLevel(group.levels[0], reference))
+    throw new Untestable(label, `no cell is in the group ${JSON.stringify(reference)}`, "give another --reference");
   const effects = [group, ...usableCovariates(pipeline, covariates, plan)];
-  cells = { ...cells, effects };
+  const cells = { ...given, effects };
   for (const step of plan.checks) await step.fit(pipeline);
 
   const cellCount = cells.firstCells.at(-1) ?? 0;
   const scalings = new Map(effects.flatMap((one) => (isFactor(one) ? [] : [[one.name, scalingOf(one)] as const])));
-  const study = new Study(pipeline, cells, { position: pipeline.chain.end, cellCount, scalings });
-  study.keepGenes((gene) =>
-    types.includes(genes.featureTypes[gene])
-      ? undefined
-      : `its type is ${genes.featureTypes[gene]}; see --feature-types`,
-  );
+  const study = new Study(pipeline, cells, { position: pipeline.chain.end, cellCount, scalings }, setting);
+  if (!plan.countsCells) {
+    const types = chooseFeatureTypes(label, genes, options.featureTypes);
+    study.keepGenes((gene) =>
+      types.includes(genes.featureTypes[gene])
+        ? undefined
+        : `its type is ${genes.featureTypes[gene]}; see --feature-types`,
+    );
+    if (options.unlisted !== "zero") await dropUnlistedGenes(study);
+  }
   study.beforeDropping.position = pipeline.chain.end;
-  const gappy = [...effects, ...cells.factors, ...cells.numbers].filter((variable) =>
-    isFactor(variable) ? variable.codes.includes(-1) : variable.values.includes(Number.NaN),
-  );
+  const gappy = [
+    ...effects,
+    ...cells.factors,
+    ...cells.numbers,
+    ...(cells.replicates ? [cells.replicates] : []),
+  ].filter((variable) => (isFactor(variable) ? variable.codes.includes(-1) : variable.values.includes(Number.NaN)));
   const lacked = `for lack of a value in ${gappy.length > 1 ? "one of " : ""}${listNames(gappy.map(({ name }) => name))}`;
   if (gappy.length > 0) study.keepCells((cell) => !gappy.some((variable) => isMissing(variable, cell)), lacked);
   else checkDesign(label, study.design(false));

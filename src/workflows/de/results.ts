@@ -3,6 +3,7 @@ import { sortedByKey } from "../../algorithms/numerics/fast-sort.ts";
 import { adjustPValues } from "../../algorithms/numerics/p-values.ts";
 import { makeUnique } from "../../stream/columns.ts";
 import type { DeOptions, DeRow } from "./contracts.ts";
+import type { Part } from "./parts.ts";
 import { FIELD, type ResultTable } from "./table.ts";
 
 /** A column of results.tsv. Text is a place in `texts`, so that each is quoted only once. */
@@ -13,8 +14,14 @@ export interface OutputColumn {
 }
 
 export const DEFAULT_MAX_Q = 0.05;
+/** Those up to `qval`. */
+export const COMMON_COLUMNS = 5;
 
-function outputColumns({ layout, genes: { genes, origins }, texts }: ResultTable): OutputColumn[] {
+/** `added` follow the common columns, and yield their names to all others. */
+function outputColumns(
+  { layout, genes: { genes, origins }, texts }: ResultTable,
+  added: OutputColumn[],
+): OutputColumn[] {
   const ofGenes = (names: readonly string[]) => Array.from(origins, (origin) => names[origin]);
   const columns: OutputColumn[] = [
     { name: "feature", field: FIELD.gene, texts: ofGenes(genes.ids) },
@@ -34,13 +41,15 @@ function outputColumns({ layout, genes: { genes, origins }, texts }: ResultTable
     })),
     { name: "reason", field: FIELD.reason, texts },
   ];
-  const names = makeUnique(columns.map(({ name }) => name));
-  return columns.map((column, i) => ({ ...column, name: names[i] }));
+  const names = makeUnique([...columns, ...added].map(({ name }) => name));
+  const named = [...columns, ...added].map((column, i) => ({ ...column, name: names[i] }));
+  return named.toSpliced(COMMON_COLUMNS, 0, ...named.slice(columns.length)).slice(0, named.length);
 }
 
 /** Rows are known by their number in the table. */
 export class Results {
   readonly table: ResultTable;
+  readonly part?: Part;
   readonly columns: readonly OutputColumn[];
   /** Each term's rows by ascending p-value, with those that have none last. */
   readonly byTerm: readonly Uint32Array[];
@@ -50,10 +59,19 @@ export class Results {
   readonly significant: Uint32Array;
   readonly #options: DeOptions;
 
-  constructor(table: ResultTable, options: DeOptions) {
+  /** `tests` names the test of each term, for a column. */
+  constructor(table: ResultTable, options: DeOptions, part?: Part, tests?: readonly string[]) {
     const { layout, rowCount } = table;
     this.table = table;
-    this.columns = outputColumns(table);
+    this.part = part;
+    const added = [
+      part && { name: part.column, texts: layout.terms.map(() => part.name) },
+      tests && { name: "test", texts: tests },
+    ];
+    this.columns = outputColumns(
+      table,
+      added.flatMap((column) => (column ? [{ ...column, field: FIELD.term }] : [])),
+    );
     this.#options = options;
     this.order = new Uint32Array(rowCount).map((_, row) => row);
     const size = layout.isByTerm ? table.geneCount : rowCount;
@@ -69,7 +87,18 @@ export class Results {
       : layout.terms.map((_, term) => this.order.filter((row) => this.termOf(row) === term));
     for (const [i, column] of layout.columns.entries())
       if ("derive" in column) for (const row of this.order) table.set(row, FIELD.own + i, column.derive(this.row(row)));
+    if (layout.backupEffect) this.#mendSigns(layout.backupEffect.name, layout.backupEffect.sign);
     this.significant = this.order.filter((row) => this.passes(row));
+  }
+
+  #mendSigns(backupName: string, signName = backupName): void {
+    const [{ table }, { maxQ = DEFAULT_MAX_Q }] = [this, this.#options];
+    const [backup, sign] = [this.fieldOf(backupName), this.fieldOf(signName)];
+    for (let row = 0; row < table.rowCount; row++) {
+      const other = table.get(row, backup);
+      const isContrary = other * table.get(row, FIELD.effect) < 0 && other * table.get(row, sign) > 0;
+      if (isContrary && table.get(row, FIELD.qval) <= maxQ) table.set(row, FIELD.effect, other);
+    }
   }
 
   /** Ties keep their order, and NaN goes last. */
@@ -88,6 +117,11 @@ export class Results {
   #correct(rows: Uint32Array, from: number, to: number): void {
     const adjusted = adjustPValues(this.values(rows, from), this.#options.correction ?? "BH");
     for (let i = 0; i < rows.length; i++) this.table.set(rows[i], to, adjusted[i]);
+  }
+
+  labelOf(term: number): string {
+    const { label } = this.table.layout.terms[term];
+    return this.part ? `${this.part.name}: ${label}` : label;
   }
 
   /** The field of one of the layout's own columns. */
@@ -120,16 +154,18 @@ export class Results {
   }
 
   passes(row: number, maxQ = this.#options.maxQ ?? DEFAULT_MAX_Q): boolean {
-    if (!(this.table.get(row, FIELD.qval) <= maxQ)) return false;
+    const { table } = this;
+    const other = table.get(row, FIELD.qval) <= maxQ ? undefined : table.layout.otherTest;
+    if (!(table.get(row, other ? this.fieldOf(other.qval) : FIELD.qval) <= maxQ)) return false;
     const { minEffect = 0, direction = "both" } = this.#options;
-    const effect = this.table.get(row, FIELD.effect);
+    const effect = table.get(row, other ? this.fieldOf(other.effect) : FIELD.effect);
     if (direction !== "both" && !(direction === "up" ? effect > 0 : effect < 0)) return false;
     return minEffect === 0 || Math.abs(effect) >= minEffect;
   }
 
-  /** The best rows of each term. */
-  top(): number[][] {
-    const { top = this.byTerm.length > 3 ? 3 : 10, sort, maxQ = 1 } = this.#options;
+  /** The best rows of each term, which are fewer if the output has many terms in all. */
+  top(termCount: number): number[][] {
+    const { top = termCount > 3 ? 3 : 10, sort, maxQ = 1 } = this.#options;
     return this.byTerm.map((rows) => {
       const best: number[] = [];
       for (const row of sort === "effect" ? this.#bySize(rows, FIELD.effect) : rows) {

@@ -14,16 +14,18 @@ import {
   type Quantity,
   type Scaling,
   standardized,
-  subsetVariable,
   type Variable,
+  variableAt,
 } from "../../algorithms/de/variables.ts";
 import { keepGenes } from "../../algorithms/genes/select-genes.ts";
 import type { Session, Tap } from "../../stream/contracts.ts";
-import { dataError, formatCount, plural } from "../../stream/errors.ts";
+import { formatCount, plural } from "../../stream/errors.ts";
 import { type GeneTable, positionsWhere } from "../../stream/genes.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
-import { checkDesign, checkGroups } from "./checks.ts";
+import { checkDesign, checkGroups, Untestable } from "./checks.ts";
 import type { ResultLayout } from "./contracts.ts";
+import type { FirstLook } from "./first-look.ts";
+import type { Replicates } from "./replicates.ts";
 import { ResultTable } from "./table.ts";
 
 export interface StudyCells {
@@ -34,16 +36,32 @@ export interface StudyCells {
   /** The plan's factors and numbers, in its order. */
   readonly factors: readonly Factor[];
   readonly numbers: readonly Quantity[];
+  readonly sample: Factor;
+  /** The columns that may name the replicates, until one is chosen. */
+  readonly candidates: readonly Factor[];
+  readonly replicates?: Factor;
+  /** The column that --by names. */
+  readonly parts?: Factor;
 }
 
-function subsetCells(cells: StudyCells, isKept: Uint8Array): StudyCells {
+export function subsetCells(cells: StudyCells, isKept: Uint8Array): StudyCells {
   let [cell, kept] = [0, 0];
   const firstCells = cells.firstCells.map((first) => {
     for (; cell < first; cell++) kept += isKept[cell];
     return kept;
   });
-  const subset = <Kind extends Variable>(all: readonly Kind[]) => all.map((one) => subsetVariable(one, isKept) as Kind);
-  return { firstCells, effects: subset(cells.effects), factors: subset(cells.factors), numbers: subset(cells.numbers) };
+  const places = positionsWhere(isKept.length, (place) => isKept[place] > 0);
+  const subset = <Kind extends Variable>(variable: Kind) => variableAt(variable, places);
+  return {
+    firstCells,
+    effects: cells.effects.map(subset),
+    factors: cells.factors.map(subset),
+    numbers: cells.numbers.map(subset),
+    sample: subset(cells.sample),
+    candidates: cells.candidates.map(subset),
+    replicates: cells.replicates && subset(cells.replicates),
+    parts: cells.parts && subset(cells.parts),
+  };
 }
 
 /** Has the pipeline drop the cells that fail the test, and returns the rest. */
@@ -61,7 +79,7 @@ export function remarkOnDropped({ label, session }: Pipeline, before: StudyCells
     session.notice(`${label}: the test leaves out ${formatCount(all - kept)} of ${plural(all, "cell")} ${why}.`);
 }
 
-/** What the plots take beyond a worker, which has ended by then. */
+/** What the plots take beyond a worker. */
 const DRAWING_BYTES = 80 * 2 ** 20;
 
 /** What the frame knew before it dropped the cells that have a group but lack another value. */
@@ -72,6 +90,15 @@ export interface BeforeDropping {
   readonly scalings: ReadonlyMap<string, Scaling>;
 }
 
+/** What holds for all parts of the cells alike. */
+export interface StudySetting {
+  readonly look: FirstLook;
+  /** Their column is in the cells. */
+  readonly replicates: Omit<Replicates, "factor">;
+  /** Whether a group may be a single row, as one sample may be in a test of samples. */
+  readonly takesLoneRows: boolean;
+}
+
 /**
  * The cells and genes of a test. Its pipeline yields just these, and per-cell arrays follow the order of a pass.
  * No cell lacks a value in any column. Drop cells and genes only through `keepCells` and `keepGenes`.
@@ -79,32 +106,49 @@ export interface BeforeDropping {
 export class Study {
   readonly pipeline: Pipeline;
   readonly beforeDropping: BeforeDropping;
+  readonly look: FirstLook;
+  readonly replicates: StudySetting["replicates"];
   /** The input's genes, and why some were left out. */
   readonly #all: { genes: GeneTable; reasons: Map<number, string> };
   #origins: Uint32Array;
   #cells: StudyCells;
   /** It stands for the values at that position of the chain. */
   #onDisk?: GenesOnDisk & { readonly position: number };
+  readonly #takesLoneRows: boolean;
+  readonly #releases: (() => void)[] = [];
 
-  constructor(pipeline: Pipeline, cells: StudyCells, beforeDropping: BeforeDropping) {
+  constructor(pipeline: Pipeline, cells: StudyCells, beforeDropping: BeforeDropping, setting: StudySetting) {
     this.pipeline = pipeline;
     this.beforeDropping = beforeDropping;
+    this.#takesLoneRows = setting.takesLoneRows;
+    this.look = setting.look;
+    this.replicates = setting.replicates;
     this.#all = { genes: pipeline.genes, reasons: new Map() };
     this.#origins = Uint32Array.from(pipeline.genes.ids.keys());
     this.#cells = cells;
     const columnCount = cells.effects.length + cells.factors.length + cells.numbers.length;
     // Measured with one worker: the columns, their copies, and a batch of genes.
-    this.#reserve(this.cellCount * (120 + 24 * columnCount), plural(this.cellCount, "cell"));
+    this.reserve(this.cellCount * (120 + 24 * columnCount), plural(this.cellCount, "cell"));
   }
 
-  #reserve(driverBytes: number, what: string): void {
+  #reserve(driverBytes: number, what: string): () => void {
     const otherRemedy = "test fewer cells or groups with --where";
-    this.session.reserve({
+    return this.session.reserve({
       what: `${this.pipeline.label}: ${what}`,
       driverBytes,
       taskBytes: DRAWING_BYTES,
       otherRemedy,
     });
+  }
+
+  /** Throws unless the memory allows it. It lasts until `close`. */
+  reserve(driverBytes: number, what: string): void {
+    this.#releases.push(this.#reserve(driverBytes, what));
+  }
+
+  /** Gives back all memory but that of its table. */
+  close(): void {
+    for (const release of this.#releases.splice(0)) release();
   }
 
   get session(): Session {
@@ -142,7 +186,7 @@ export class Study {
     this.#cells = dropCells(this.pipeline, before, keeps);
     if (this.#cells === before) return;
     remarkOnDropped(this.pipeline, before, this.#cells, why);
-    checkGroups(label, this.#cells.effects[0], before.effects[0]);
+    checkGroups(label, this.#cells.effects[0], before.effects[0], this.#takesLoneRows);
     checkDesign(label, this.design(false));
   }
 
@@ -157,7 +201,7 @@ export class Study {
     const reasons = this.genes.ids.map((_, gene) => reasonAgainst(gene));
     const kept = positionsWhere(reasons.length, (gene) => reasons[gene] === undefined);
     if (kept.length === 0)
-      throw dataError(
+      throw new Untestable(
         this.pipeline.label,
         `no feature is left to test (the first: ${reasons[0]})`,
         "loosen the filters",

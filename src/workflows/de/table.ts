@@ -67,12 +67,16 @@ export class ResultTable {
     return this.#places.get(text) as number;
   }
 
+  /** A row may be given again, and keeps the effect and the values that are then absent. */
   add({ gene, term = 0, effect, pval = Number.NaN, reason, values }: ResultRow): void {
     const row = term * this.geneCount + gene;
-    if (reason !== undefined || !Number.isNaN(pval)) this.set(row, FIELD.reason, reason);
-    this.set(row, FIELD.effect, effect);
+    this.set(row, FIELD.reason, reason ?? (Number.isNaN(pval) ? NO_P_VALUE : undefined));
+    if (effect !== undefined) this.set(row, FIELD.effect, effect);
     this.set(row, FIELD.pval, pval);
     const { columns } = this.layout;
-    for (let i = 0; i < columns.length; i++) this.set(row, FIELD.own + i, values?.[columns[i].name]);
+    for (let i = 0; i < columns.length; i++) {
+      const value = values?.[columns[i].name];
+      if (value !== undefined) this.set(row, FIELD.own + i, value);
+    }
   }
 }

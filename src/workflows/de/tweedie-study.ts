@@ -11,6 +11,7 @@ import { looksLogged } from "../../algorithms/qc/check-counts.ts";
 import { dataError, formatCount, listNames, plural } from "../../stream/errors.ts";
 import { type Step, stepWithoutPass } from "../../stream/pipeline.ts";
 import { valueSummaries } from "../../stream/value-summary.ts";
+import type { CellDepths } from "./cell-tests.ts";
 import type { Study } from "./study.ts";
 import type { TweedieOptions } from "./tweedie-options.ts";
 import { warnOfDepthGap } from "./warnings.ts";
@@ -84,20 +85,22 @@ export async function filterFeatures(study: Study, options: TweedieOptions): Pro
   return summaries.filter((_, gene) => reasons[gene] === undefined);
 }
 
-/** Cells whose total is zero are dropped. */
-export async function findOffsets(study: Study, sizeFactors: string): Promise<Float64Array> {
+/** Gives the totals, and what the offsets are the logarithms of. Cells whose total is zero are dropped. */
+export async function findSizes(study: Study, sizeFactors: string): Promise<Required<CellDepths>> {
   if (study.genes.ids.length === 1 && sizeFactors === "totals") {
     const problem = "only one feature is tested, so the totals are that feature itself";
     throw dataError(study.pipeline.label, problem, "give --size-factors a column of depths, or none");
   }
   const totals = study.observeCells(totalsOfPresent, null);
   await study.transpose();
-  if (sizeFactors === "totals")
-    return study.keepPositive(totals, "for having none of the tested features").map(Math.log);
+  if (sizeFactors === "totals") {
+    const positive = study.keepPositive(totals, "for having none of the tested features");
+    return { totals: positive, divisors: positive };
+  }
   const given = sizeFactors === "none" ? totals.map(() => 1) : study.cells.numbers[0].values;
   if (study.genes.ids.length >= FEATURES_THAT_SHOW_DEPTH) {
     const corrected = totals.map((total, cell) => total / given[cell]);
     warnOfDepthGap(study, corrected, "take the log link and --size-factors totals");
   }
-  return given.map(Math.log);
+  return { totals, divisors: given };
 }

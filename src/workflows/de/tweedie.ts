@@ -7,23 +7,27 @@ import type { FeatureFit, Model } from "../../algorithms/de/tweedie/regression.t
 import { arrangeRows } from "../../algorithms/de/tweedie/rows.ts";
 import { isFactor } from "../../algorithms/de/variables.ts";
 import { dataError, formatBytes } from "../../stream/errors.ts";
+import { refuseUnused } from "../methods.ts";
+import { permutationFloor } from "./cell-tests.ts";
 import { checkSizeFactors } from "./checks.ts";
 import type { DeMethod, DeOptions, Findings, ResultLayout } from "./contracts.ts";
 import type { Study } from "./study.ts";
 import { numberColumns } from "./table.ts";
 import { TWEEDIE_FILES, tweedieFigures } from "./tweedie-figures.ts";
 import { checkTweedieOptions, TWEEDIE_OPTIONS, type TweedieOptions } from "./tweedie-options.ts";
-import { entropyOf, filterFeatures, findOffsets, randomFactors, warnOfLogged } from "./tweedie-study.ts";
-import { warnOfFewDonors } from "./warnings.ts";
+import { entropyOf, filterFeatures, findSizes, randomFactors, warnOfLogged } from "./tweedie-study.ts";
+import { warnOfFewCells, warnOfFewDonors } from "./warnings.ts";
 
 /** Half of what a thread's kernels can address. */
 const MOST_BYTES = 2 ** 31;
+
+const LOG_FOLD = { name: "coef", label: "Coefficient (natural log of the fold change)" };
 
 function layoutOf(study: Study, link: string): ResultLayout {
   const { effects, factors } = study.cells;
   const references = new Map(effects.filter(isFactor).map(({ name, levels }) => [name, levels[0]]));
   return {
-    effect: { name: "coef", label: link === "log" ? "Coefficient (natural log of the fold change)" : "Coefficient" },
+    effect: link === "log" ? LOG_FOLD : { ...LOG_FOLD, label: "Coefficient" },
     terms: designTerms(study.design(false)).map(({ variable, level }) => ({
       label: level === undefined ? variable : `${variable}: ${level} against ${references.get(variable)}`,
       columns: { metadata: variable, value: level ?? variable },
@@ -59,9 +63,11 @@ async function regress(study: Study, options: DeOptions & TweedieOptions): Promi
   randomFactors(study); // Refuses them before any pass. They are taken anew once cells have been dropped.
   checkSizeFactors(study.pipeline.label, study.cells.numbers.at(0));
   const summaries = await filterFeatures(study, options);
-  const offsets = await findOffsets(study, sizeFactors);
+  const { totals, divisors } = await findSizes(study, sizeFactors);
+  const offsets = divisors.map(Math.log);
   const [design, random] = [study.design(), randomFactors(study)];
   warnOfFewDonors(study);
+  warnOfFewCells(study, options);
   const rows = arrangeRows(design, random, offsets);
   const model: Model = { rows, coarse: coarseRows(rows, random, offsets), settings };
   const bytes = bytesOfFit(model);
@@ -79,6 +85,11 @@ async function regress(study: Study, options: DeOptions & TweedieOptions): Promi
     options.standardize === false ? (scalings.get(variable)?.spread ?? 1) : 1,
   );
   const table = study.table(layoutOf(study, settings.link));
+  const calibration = random.length > 0 ? { ...options, tail: "asymptotic" as const } : options;
+  const raised = await permutationFloor(study, calibration, {
+    totals: study.look.isWhole ? totals : undefined,
+    divisors,
+  });
   const indices: number[] = [];
   for await (const [gene, fit] of study.fitGenes(fitTweedie, model, { title: "Fitting", bytes })) {
     const { positive, missing, mean } = summaries[gene];
@@ -101,11 +112,21 @@ async function regress(study: Study, options: DeOptions & TweedieOptions): Promi
     };
     for (const [term, coefficient] of fit.coefficients.entries()) {
       const values = { ...fitted, stderr: coefficient.error / units[term], note: noteOn(fit, coefficient) };
-      table.add({ gene, term, effect: coefficient.estimate / units[term], pval: coefficient.pValue, values });
+      table.add({
+        gene,
+        term,
+        effect: coefficient.estimate / units[term],
+        pval: raised(coefficient.pValue, gene, term),
+        values,
+      });
     }
   }
   const shown = { indices, offsets, isScaled: sizeFactors !== "none", plotCount: options.associationPlots ?? 5 };
-  return { table, extras: options.plots === false ? undefined : (results) => tweedieFigures(study, results, shown) };
+  return {
+    table,
+    extras:
+      options.plots === false || study.cells.parts ? undefined : (results) => tweedieFigures(study, results, shown),
+  };
 }
 
 export const tweedieMethod: DeMethod<TweedieOptions> = {
@@ -113,6 +134,12 @@ export const tweedieMethod: DeMethod<TweedieOptions> = {
   files: TWEEDIE_FILES,
   plan(options) {
     const [{ sizeFactors }, { minEntropy = 0, random = [] }] = [checkTweedieOptions(options), options];
+    if (random.length > 0)
+      refuseUnused(
+        { replicates: options.replicates === "none" ? undefined : options.replicates },
+        ["replicates"],
+        "--random",
+      );
     return {
       compares: "terms",
       takesCovariates: true,
@@ -120,6 +147,10 @@ export const tweedieMethod: DeMethod<TweedieOptions> = {
       objection: (covariate) =>
         minEntropy > 0 && entropyOf(covariate) <= minEntropy ? `its entropy is not above ${minEntropy}` : undefined,
       factors: random,
+      ownModel: random.length > 0 ? "--random models the replicates" : undefined,
+      sampleEffect: { ...LOG_FOLD, unit: 1 },
+      hasSizeFactors: !["totals", "none"].includes(sizeFactors),
+      standardizes: options.standardize,
       numbers: ["totals", "none"].includes(sizeFactors) ? [] : [sizeFactors],
       checks: sizeFactors === "none" ? [] : [warnOfLogged()],
       run: (study) => regress(study, options),

@@ -1,7 +1,7 @@
 // Designs and data under which a test's p-values mislead, though it can be run.
 import { type Factor, isFactor, levelSizes, strataOf } from "../../algorithms/de/variables.ts";
-import { formatCount, listNames, plural } from "../../stream/errors.ts";
-import type { Results } from "./results.ts";
+import { calibrationOf } from "./cell-tests.ts";
+import type { DeOptions } from "./contracts.ts";
 import type { Study } from "./study.ts";
 
 /** Tests that take their statistic as normal or χ² need well estimated dispersions. */
@@ -9,14 +9,13 @@ const FEW_CELLS = 15;
 const FEW_DONORS = 10;
 /** With hundreds of cells, a count model finds a gap of this size in most genes. */
 const TELLING_GAP = 1.2;
-/** A group in which fewer detections are expected has none by chance more than once in 150 times. */
-const FEW_DETECTIONS = 5;
 
 /** The deepest and the shallowest group in words, if one is `ratio` times as deep and no covariate allows for that. */
 export function describeDepthGap(
   { cells: { effects } }: Study,
   totals: Float64Array,
   ratio: number,
+  measure = "counts",
 ): string | undefined {
   const [group] = effects;
   if (!isFactor(group) || effects.some(({ name }) => name.startsWith("total_counts"))) return undefined;
@@ -26,7 +25,7 @@ export function describeDepthGap(
   const [low, high] = [Math.min, Math.max].map((pick) => depths.indexOf(depths.reduce((a, b) => pick(a, b))));
   if (!(depths[high] >= ratio * depths[low] && depths[high] > 0)) return undefined;
   const [deep, shallow] = [high, low].map((at) => JSON.stringify(group.levels[at]));
-  return `the cells of ${deep} have ${(depths[high] / depths[low]).toFixed(1)} times the counts of those of ${shallow}`;
+  return `the cells of ${deep} have ${(depths[high] / depths[low]).toFixed(1)} times the ${measure} of those of ${shallow}`;
 }
 
 /** `totals` are the cells' totals over whatever the model takes for their depth. */
@@ -38,9 +37,25 @@ export function warnOfDepthGap(study: Study, totals: Float64Array, remedy: strin
     );
 }
 
-export function warnOfFewCells({ group, session }: Study): void {
-  if (levelSizes(group).some((size) => size < FEW_CELLS))
-    session.notice(`Warning: with fewer than ${FEW_CELLS} cells in a group, this test's p-values are too small.`);
+export function warnOfFewCells(study: Study, options: DeOptions): void {
+  const [group] = study.cells.effects;
+  if (
+    calibrationOf(study, options).permutes ||
+    !isFactor(group) ||
+    levelSizes(group).every((size) => size >= FEW_CELLS)
+  )
+    return;
+  const [rows, remedy] = study.replicates.areRows ? ["samples", "; de t is made for so few"] : ["cells", ""];
+  study.session.notice(
+    `Warning: with fewer than ${FEW_CELLS} ${rows} in a group, this test's p-values are too small${remedy}.`,
+  );
+}
+
+export function warnOfFewLoggedSamples({ group, session }: Study): void {
+  if (levelSizes(group).some((size) => size < FEW_DONORS))
+    session.notice(
+      `Warning: with fewer than ${FEW_DONORS} samples in a group, this test finds few of the genes that differ; give the raw counts.`,
+    );
 }
 
 export function warnOfFewDonors({ cells, cellCount, session }: Study): void {
@@ -52,19 +67,6 @@ export function warnOfFewDonors({ cells, cellCount, session }: Study): void {
   const scarce = cells.factors.find(isScarce);
   if (scarce)
     session.notice(
-      `Warning: the groups have under ${FEW_DONORS} levels of ${JSON.stringify(scarce.name)} each on average, so the p-values are too small; test the sums of \`pseudobulk\` instead.`,
+      `Warning: the groups have under ${FEW_DONORS} levels of ${JSON.stringify(scarce.name)} each on average, so the p-values are too small; give it to --replicates, and not to --random.`,
     );
-}
-
-/**
- * For tests that take a side's variance from that side alone, and so as 0 where it has only zeros.
- * `expected` gives the detections that the side without any would have at the rate of the other, or NaN.
- */
-export function warnOfChanceZeros({ session }: Study, results: Results, expected: (row: number) => number): void {
-  const doubtful = results.significant.filter((row) => expected(row) < FEW_DETECTIONS);
-  if (doubtful.length === 0) return;
-  const examples = Array.from(doubtful.subarray(0, 4), (row) => String(results.row(row).symbol));
-  session.notice(
-    `Warning: in ${formatCount(doubtful.length)} of ${plural(results.significant.length, "significant row")}, such as ${listNames(examples)}, one side has only zeros, which is likely by chance with so few cells. This test overrates those rows; de wilcoxon does not.`,
-  );
 }

@@ -9,9 +9,11 @@ import { groupColumns, named, pairLayout } from "./count-methods.ts";
 import type { Study } from "./study.ts";
 import { numberColumns, type ResultTable } from "./table.ts";
 
-function classOf({ pval, qval, zero_qval: zeroQ }: DeRow, maxQ: number): string {
+function classOf({ pval, qval, zero_qval: zeroQ, joint_qval: jointQ }: DeRow, maxQ: number): string {
   if (Number.isNaN(pval)) return "";
-  return [Number(qval) <= maxQ && "DE", Number(zeroQ) <= maxQ && "DZI"].filter(Boolean).join("&") || "NonDE";
+  const found = [Number(qval) <= maxQ && "DE", Number(zeroQ) <= maxQ && "DZI"].filter(Boolean).join("&");
+  // A lower mean and more zeros look alike, so the best markers can pass only the test of both.
+  return found || (Number(jointQ) <= maxQ ? "DE|DZI" : "NonDE");
 }
 
 /** What each of a gene's six sums is divided by, to give a mean. */
@@ -43,7 +45,7 @@ export class ZinbTables {
       ...numberColumns("mean", ...groupColumns(study, "mean"), "mean_log2fc"),
       ...numberColumns(...groupColumns(study, "raw_mean"), "raw_log2fc"),
     ]);
-    this.results = study.table(layout);
+    this.results = study.table({ ...layout, otherTest: { qval: "joint_qval", effect: "mean_log2fc" } });
     const terms = designTerms(study.design()).map(({ variable, level }) => [variable, level ?? []].flat().join("="));
     const coefficients = ["count", "zero"].flatMap((part) => ["intercept", ...terms].map((term) => `${part}_${term}`));
     const names = [...this.#meanNames, "mu", "zero_inflation", "theta", ...coefficients, "loglik"];
@@ -53,7 +55,7 @@ export class ZinbTables {
     }));
   }
 
-  add(gene: number, { sums, fit }: ZinbGene): void {
+  add(gene: number, { sums, fit }: ZinbGene, raised: (pval: number) => number): void {
     const means = sums.map((total, i) => total / this.#divisors[i]);
     const values = {
       ...named(this.#meanNames, means),
@@ -76,14 +78,14 @@ export class ZinbTables {
     this.results.add({
       gene,
       effect: isOnOff ? values.raw_log2fc : coefficients[1] / Math.LN2,
-      pval: tail(stat, 1),
+      pval: raised(tail(stat, 1)),
       values: {
         ...values,
         stat,
         zero_effect: isOnOff ? undefined : coefficients[coefficients.length / 2 + 1],
         zero_stat: zeroStat,
         zero_pval: tail(zeroStat, 1),
-        joint_pval: tail(jointStat, 2),
+        joint_pval: raised(tail(jointStat, 2)),
       },
     });
   }

@@ -3,12 +3,13 @@ import { type ZinbSettings, zinbFits } from "../../algorithms/de/zinb/job.ts";
 import { arrangePoints } from "../../algorithms/de/zinb/points.ts";
 import { loadSpecial } from "../../algorithms/numerics/special.ts";
 import { checkCounts } from "../../algorithms/qc/check-counts.ts";
-import { dataError, formatCount, listNames, plural } from "../../stream/errors.ts";
+import { dataError, formatCount } from "../../stream/errors.ts";
 import { refuseNormalizedInputs } from "../preparation.ts";
 import type { WritingSession } from "../writing-session.ts";
+import { permutationFloor } from "./cell-tests.ts";
 import type { DeMethod, Findings } from "./contracts.ts";
 import { roundingAloud } from "./count-methods.ts";
-import { DEFAULT_MAX_Q, type Results } from "./results.ts";
+import { DEFAULT_MAX_Q } from "./results.ts";
 import type { Study } from "./study.ts";
 import { warnOfDepthGap, warnOfFewCells } from "./warnings.ts";
 import { type Depths, describeDepths, measureDepths } from "./zinb-depth.ts";
@@ -53,29 +54,10 @@ function settingsOf(study: Study, options: SettledOptions, { captures, sizeFacto
   return { points, test: options.test, codes: study.group.codes, captures, sizeFactors, scalesCounts };
 }
 
-function correctedTotals(
-  study: Study,
-  options: SettledOptions,
-  { totals, captures, sizeFactors }: Depths,
-): Float64Array {
+/** What each cell's counts are expected to be in proportion to. */
+function exposuresOf(study: Study, options: SettledOptions, { captures, sizeFactors }: Depths): Float64Array {
   const offsets = columnOf(study, options, "logOffset")?.values;
-  return totals.map((total, cell) => total / (captures[cell] * sizeFactors[cell] * Math.exp(offsets?.[cell] ?? 0)));
-}
-
-/** A gene that one group almost lacks is explained by either part alone, so the best markers can pass neither test. */
-function warnOfUnclassed(session: WritingSession, results: Results, maxQ: number): void {
-  const joint = results.fieldOf("joint_qval");
-  const rows = Array.from(
-    results.order.filter((row) => results.table.get(row, joint) <= maxQ),
-    (row) => results.row(row),
-  );
-  const missed = rows
-    .filter((row) => row.class === "NonDE")
-    .sort((a, b) => Number(a.joint_pval) - Number(b.joint_pval));
-  if (missed.length === 0) return;
-  session.notice(
-    `Warning: joint_qval finds ${plural(missed.length, "gene")} that neither test finds alone, since a lower mean and more zeros look alike: ${listNames(missed.map(({ symbol }) => String(symbol)))}. To find markers, sort by joint_pval or use de wilcoxon.`,
-  );
+  return captures.map((capture, cell) => capture * sizeFactors[cell] * Math.exp(offsets?.[cell] ?? 0));
 }
 
 async function testGenes(study: Study, session: WritingSession, options: SettledOptions): Promise<Findings> {
@@ -85,12 +67,13 @@ async function testGenes(study: Study, session: WritingSession, options: Settled
   const depths = await measureDepths(study, options, spikes);
   const settings = settingsOf(study, options, depths);
   session.notice(describeDepths(options));
+  const divisors = exposuresOf(study, options, depths);
   warnOfDepthGap(
     study,
-    correctedTotals(study, options, depths),
+    depths.totals.map((total, cell) => total / divisors[cell]),
     "give no capture, size factors or offset, and the totals correct it",
   );
-  warnOfFewCells(study);
+  warnOfFewCells(study, options);
   if (options.test === "plug-in")
     session.notice("Warning: the plug-in statistic rejects about three times as often as its p-values say.");
   if (settings.points.offsets.length > MANY_POINTS)
@@ -99,14 +82,11 @@ async function testGenes(study: Study, session: WritingSession, options: Settled
     );
   const { maxQ = DEFAULT_MAX_Q } = options;
   const tables = new ZinbTables(study, settings, maxQ, await loadSpecial());
+  const raised = await permutationFloor(study, options, { totals: depths.totals, divisors });
   const bytes = 128 * settings.points.offsets.length;
   for await (const [gene, found] of study.fitGenes(zinbFits, settings, { title: "Fitting", bytes }))
-    tables.add(gene, found);
-  const extras = async (results: Results) => {
-    warnOfUnclassed(session, results, maxQ);
-    return { tables: { [PARAMETERS]: tables.parameters() } };
-  };
-  return { table: tables.results, extras };
+    tables.add(gene, found, (pval) => raised(pval, gene));
+  return { table: tables.results, extras: async () => ({ tables: { [PARAMETERS]: tables.parameters() } }) };
 }
 
 export const zinbMethod: DeMethod<ZinbOptions> = {

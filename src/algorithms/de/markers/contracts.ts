@@ -1,5 +1,24 @@
+import type { Design } from "../design.ts";
+
 /** Who is compared with whom: each group with all other cells, each later group with the first, or all at once. */
 export type Versus = "rest" | "first" | "overall";
+
+/** The covariates, centred and made orthonormal. All that a fit needs of them is their products with other columns. */
+export interface Nuisance {
+  readonly design: Design;
+  /** Cholesky's factor of the design's Gram matrix. */
+  readonly factor: Float64Array;
+  /** Their sums over each group. */
+  readonly groupSums: readonly Float64Array[];
+  /** The factor of their Gram matrix within the groups. */
+  readonly withinFactor: Float64Array;
+}
+
+export type MeansChoice =
+  { readonly kind: "welch" } | { readonly kind: "linear"; readonly nuisance: Nuisance; readonly givesF: boolean };
+
+export type TestChoice =
+  { readonly kind: "ranks"; readonly correctsTies: boolean; readonly permutes: boolean } | MeansChoice;
 
 /** What is known of one gene when a test sees it. Arrays by group are overwritten by the next gene. */
 export interface GeneSummary {

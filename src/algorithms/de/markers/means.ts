@@ -1,14 +1,40 @@
 // Tests of means: Welch's, and those of a linear model with a pooled variance.
+import type { Arena } from "../../../kernels/memory.ts";
 import { cholesky, solveLower } from "../../numerics/cholesky.ts";
 import type { Special } from "../../numerics/special.ts";
 import { addScaled, dot, sum } from "../../numerics/vectors.ts";
 import { type Design, designGram, designWidth, firstColumns } from "../design.ts";
 import { isFactor } from "../variables.ts";
-import { type GeneSummary, type MarkerTest, NO_DIFFERENCE, type Verdict, type Versus } from "./contracts.ts";
+import {
+  type GeneSummary,
+  type MarkerTest,
+  type MeansChoice,
+  NO_DIFFERENCE,
+  type Nuisance,
+  type Verdict,
+  type Versus,
+} from "./contracts.ts";
 
 /** A sum of squares below this share of the values' own is rounding. */
 const ROUNDING = 1e-13;
 const NO_VARIATION: Verdict = { score: Number.NaN, pval: Number.NaN };
+
+/** Returns a function that sums a gene's entries by group. */
+export function summarizer(codes: Int32Array, sizes: Float64Array, arena: Arena) {
+  const [room, detected, sums] = [arena.uint32(codes.length), sizes.slice(), sizes.slice()];
+  return (cells: Uint32Array, values: Float64Array): GeneSummary => {
+    const groups = room.subarray(0, cells.length);
+    detected.fill(0);
+    sums.fill(0);
+    for (let i = 0; i < cells.length; i++) {
+      const group = codes[cells[i]];
+      groups[i] = group;
+      detected[group]++;
+      sums[group] += values[i];
+    }
+    return { cells, groups, values, detected, sums, total: sum(sums) };
+  };
+}
 
 /** Sums of squares about each group's mean and about the overall mean, and the level of rounding. */
 function squaresOf({ groups, values, detected, sums, total }: GeneSummary, sizes: Float64Array, cellCount: number) {
@@ -23,7 +49,7 @@ function squaresOf({ groups, values, detected, sums, total }: GeneSummary, sizes
   return { means, mean, within, overall, noise: ROUNDING * (overall + total * mean) };
 }
 
-export function welchTest(sizes: Float64Array, isVersusRest: boolean, { fTail }: Special): MarkerTest {
+function welchTest(sizes: Float64Array, isVersusRest: boolean, { fTail }: Special): MarkerTest {
   const cellCount = sum(sizes);
   return (gene) => {
     const { means, within, overall, noise } = squaresOf(gene, sizes, cellCount);
@@ -39,17 +65,6 @@ export function welchTest(sizes: Float64Array, isVersusRest: boolean, { fTail }:
       return { score, pval: fTail(score * score, 1, freedom) };
     };
   };
-}
-
-/** The covariates, centred and made orthonormal. All that a fit needs of them is their products with other columns. */
-export interface Nuisance {
-  readonly design: Design;
-  /** Cholesky's factor of the design's Gram matrix. */
-  readonly factor: Float64Array;
-  /** Their sums over each group. */
-  readonly groupSums: readonly Float64Array[];
-  /** The factor of their Gram matrix within the groups. */
-  readonly withinFactor: Float64Array;
 }
 
 /** The products of the orthonormal covariates with a sparse column. */
@@ -87,7 +102,7 @@ export function nuisanceOf(design: Design, codes: Int32Array, sizes: Float64Arra
  * Against the rest, the model has one indicator beside the covariates. Otherwise it has one for every group.
  * The score is t, or F where `givesF`.
  */
-export function linearTest(
+function linearTest(
   sizes: Float64Array,
   nuisance: Nuisance,
   { versus, givesF }: { versus: Versus; givesF: boolean },
@@ -134,4 +149,9 @@ export function linearTest(
         : judge(adjusted * adjusted * precisions[group], residual, 1, adjusted);
     };
   };
+}
+
+export function meansTest(test: MeansChoice, sizes: Float64Array, versus: Versus, special: Special): MarkerTest {
+  if (test.kind === "welch") return welchTest(sizes, versus === "rest", special);
+  return linearTest(sizes, test.nuisance, { ...test, versus }, special);
 }

@@ -1,0 +1,107 @@
+// Deals the cells into parts on scratch disk in one pass, so that the passes over a part read only its own cells.
+import { join } from "node:path";
+import { Arena } from "../../kernels/memory.ts";
+import { type WorkBlock, workBlock } from "../../stream/block.ts";
+import type { Tap } from "../../stream/contracts.ts";
+import { OpenFile } from "../../stream/files.ts";
+import { makeFolder } from "../../stream/folders.ts";
+import { DEFAULT_BLOCK_SIZE, splitCells } from "../../stream/range.ts";
+import { endSpill, spillPath, writeBlock } from "../../stream/spill.ts";
+import { type ParkedValues, parkedReader } from "./cell-values.ts";
+
+interface SplitSettings {
+  readonly folder: string;
+  /** Each cell's part. */
+  readonly parts: ParkedValues;
+  /** The computed columns. */
+  readonly columns: readonly string[];
+}
+
+interface HeldCell {
+  readonly genes: Uint32Array;
+  readonly values: Float64Array;
+  readonly row: number;
+  readonly numbers: readonly number[];
+}
+
+/** So many are held, so that a part's blocks are not tiny. */
+const HELD_ENTRIES = 1 << 21;
+
+export function partFolder(folder: string, part: number): string {
+  return join(folder, String(part));
+}
+
+function blockOf(cells: readonly HeldCell[], like: WorkBlock, columns: readonly string[], arena: Arena): WorkBlock {
+  const offsets = arena.uint32(cells.length + 1).fill(0);
+  for (const [i, { genes }] of cells.entries()) offsets[i + 1] = offsets[i] + genes.length;
+  const sparse = { offsets, genes: arena.uint32(offsets[cells.length]), values: arena.float64(offsets[cells.length]) };
+  for (const [i, { genes, values }] of cells.entries()) {
+    sparse.genes.set(genes, offsets[i]);
+    sparse.values.set(values, offsets[i]);
+  }
+  const block = workBlock(
+    like.range,
+    arena,
+    sparse,
+    Uint32Array.from(cells, ({ row }) => row),
+    like.geneCount,
+  );
+  for (const [i, name] of columns.entries())
+    block.columns.set(
+      name,
+      Float64Array.from(cells, ({ numbers }) => numbers[i]),
+    );
+  return block;
+}
+
+/** Leaves a spill in each part's folder, with a file for each range that has cells of the part. */
+export const splitTap: Tap<SplitSettings, void> = {
+  name: "splitCells",
+  writesFiles: true,
+  bytes: () => 16 * HELD_ENTRIES,
+  start({ folder, parts, columns }) {
+    const [partsOf, kept, brief] = [parkedReader(parts), new Arena(), new Arena()];
+    const [held, files] = [new Map<number, HeldCell[]>(), new Map<number, OpenFile>()];
+    let [entries, last] = [0, undefined as WorkBlock | undefined];
+    const write = (like: WorkBlock) => {
+      for (const [part, cells] of held) {
+        if (!files.has(part)) makeFolder(partFolder(folder, part));
+        const file = files.get(part) ?? new OpenFile(spillPath(partFolder(folder, part), like.range.index), "w");
+        files.set(part, file);
+        const offsets = [0];
+        for (const [i, { genes }] of cells.entries()) offsets.push(offsets[i] + genes.length);
+        for (const [first, end] of splitCells(offsets, DEFAULT_BLOCK_SIZE)) {
+          writeBlock(file, blockOf(cells.slice(first, end), like, columns, brief), columns);
+          brief.release();
+        }
+      }
+      held.clear();
+      kept.release();
+      entries = 0;
+    };
+    const close = () => {
+      for (const file of files.values()) file.close();
+      files.clear();
+      for (const arena of [kept, brief]) arena.release();
+    };
+    const finish = () => {
+      if (last) write(last);
+      for (const file of files.values()) endSpill(file);
+      close();
+    };
+    const add = (block: WorkBlock) => {
+      if (last && last.range.index !== block.range.index) finish();
+      last = block;
+      const [{ offsets, rows }, genes, values] = [block, kept.copyUint32(block.genes), kept.copyFloat64(block.values)];
+      for (const [cell, part] of partsOf(block).entries()) {
+        const [from, to] = [offsets[cell], offsets[cell + 1]];
+        const numbers = columns.map((name) => Number(block.columns.get(name)?.[cell]));
+        const own = { genes: genes.subarray(from, to), values: values.subarray(from, to), row: rows[cell], numbers };
+        if (!held.get(part)?.push(own)) held.set(part, [own]);
+      }
+      entries += values.length;
+      if (entries >= HELD_ENTRIES) write(block);
+    };
+    return { add, finish, close };
+  },
+};

@@ -1,0 +1,113 @@
+// Adds up the cells of each sample, and tests the sums.
+import { join } from "node:path";
+import { type PoolSums, poolSums, SWEEP_BYTES } from "../../algorithms/de/samples/pool-sums.ts";
+import { FACTOR_VALUES, type SampleTest, sampleTest, TOP_GENES } from "../../algorithms/de/samples/quasi-likelihood.ts";
+import type { Quantity } from "../../algorithms/de/variables.ts";
+import { checkCounts } from "../../algorithms/qc/check-counts.ts";
+import { OpenFile } from "../../stream/files.ts";
+import { mapInOrder } from "../../stream/schedule.ts";
+import { checkSizeFactors } from "./checks.ts";
+import type { Comparisons } from "./comparisons.ts";
+import type { Findings, ResultLayout, ResultRow } from "./contracts.ts";
+import type { Study } from "./study.ts";
+import { numberColumns } from "./table.ts";
+import { type Pools, unitOfEachPool } from "./units.ts";
+
+const LEAST_MEAN_COUNT = 3;
+/** A marker has its counts in one small group, so their mean over all units says little. */
+const LEAST_MARKER_TOTAL = 10;
+const TOO_FEW_COUNTS = "it has too few counts in these samples, or has them in only one";
+
+/** For the study's genes as they are now. */
+export async function sumPools(study: Study, { codes, sizes }: Pools): Promise<PoolSums> {
+  const [path, poolCount] = [join(study.session.scratch.folder("pools"), "sums"), sizes.length];
+  await study.transpose();
+  const file = new OpenFile(path, "w");
+  try {
+    const how = { title: "Summing", resultBytes: 8 * poolCount };
+    for await (const [, sums] of study.fitGenes(poolSums, { codes, poolCount }, how)) file.write(sums);
+  } finally {
+    file.close();
+  }
+  return { path, poolCount, geneCount: study.genes.ids.length };
+}
+
+function exposuresOf({ codes }: Pools, unitOfPool: Int32Array, unitCount: number, { values }: Quantity): Float64Array {
+  const exposures = new Float64Array(unitCount);
+  for (const [cell, pool] of codes.entries()) if (unitOfPool[pool] >= 0) exposures[unitOfPool[pool]] += values[cell];
+  return exposures;
+}
+
+/** Yields the place and the test of each comparison that has usable samples. Size factors add up, as counts do. */
+export async function* testSamples(
+  { session }: Study,
+  sums: PoolSums,
+  { all, versus }: Comparisons,
+  pools: Pools,
+  sizeFactors?: Quantity,
+): AsyncGenerator<[term: number, test: SampleTest]> {
+  const { executor, signal } = session;
+  const jobs = all.flatMap(({ samples }, term) => (samples && !samples.flaw ? [{ term, ...samples }] : []));
+  const mostUnits = jobs.reduce((most, { units }) => Math.max(most, units.length), 0);
+  const bytes = SWEEP_BYTES + 8 * Math.max(FACTOR_VALUES, TOP_GENES * mostUnits) + 200 * sums.geneCount;
+  const run = ({ units, design, isPaired }: (typeof jobs)[number]) => {
+    const unitOfPool = unitOfEachPool(pools, units);
+    const exposures = sizeFactors && exposuresOf(pools, unitOfPool, units.length, sizeFactors);
+    const leastTotal = versus === "rest" && isPaired ? LEAST_MARKER_TOTAL : LEAST_MEAN_COUNT * units.length;
+    return executor.run(sampleTest, { sums, unitOfPool, design, leastTotal, exposures }, { signal });
+  };
+  const progress = { stage: "Testing samples", done: 0, total: jobs.length, unit: "comparisons" };
+  session.progress({ ...progress });
+  for await (const [{ term }, test] of mapInOrder(
+    jobs,
+    { concurrency: executor.concurrency(bytes), lookahead: 1 },
+    run,
+  )) {
+    session.progress({ ...progress, done: ++progress.done });
+    yield [term, test];
+  }
+}
+
+/** The score is F, or else its root with the sign of the effect, which is a moderated t. */
+export function sampleRow(test: SampleTest, gene: number, givesF: boolean) {
+  const [effect, f, pval] = [test.effects[gene], test.statistics[gene], test.pValues[gene]];
+  const reason = Number.isNaN(test.abundances[gene]) ? TOO_FEW_COUNTS : undefined;
+  return { effect, pval, reason, score: givesF ? f : Math.sign(effect) * Math.sqrt(f) };
+}
+
+/** What a count model gives where samples are the replicates. `unit` turns natural logarithms into its effects. */
+export async function sampleFindings(
+  study: Study,
+  comparisons: Comparisons & { pools: Pools },
+  effect: ResultLayout["effect"] & { unit: number },
+  sizeFactors?: Quantity,
+): Promise<Findings> {
+  const { all, pools } = comparisons;
+  checkSizeFactors(study.pipeline.label, sizeFactors);
+  await checkCounts({ allowLogged: true }).fit(study.pipeline);
+  const sums = await sumPools(study, pools);
+  const table = study.table({
+    effect,
+    terms: all,
+    columns: numberColumns("score", "mean_cpm"),
+    abundance: { name: "mean_cpm", label: "Counts per million" },
+    statistic: "score",
+    isByTerm: true,
+  });
+  const addAll = (term: number, rowOf: (gene: number) => Omit<ResultRow, "gene">) => {
+    for (const gene of study.genes.ids.keys()) table.add({ gene, term, ...rowOf(gene) });
+  };
+  for (const [term, { samples }] of all.entries())
+    addAll(term, () => ({ reason: samples?.flaw ?? (samples ? undefined : "it has too few samples") }));
+  for await (const [term, test] of testSamples(study, sums, comparisons, pools, sizeFactors)) {
+    addAll(term, (gene) => {
+      const row = sampleRow(test, gene, false);
+      return {
+        ...row,
+        effect: row.effect * effect.unit,
+        values: { score: row.score, mean_cpm: test.abundances[gene] },
+      };
+    });
+  }
+  return { table };
+}

@@ -29,11 +29,11 @@ export function floorsOf(input, { nonZeros, storeBytes, pca }, chosen) {
   const inflating = secondsOf(() => {
     for (const [start, size] of chunks) inflateSync(file.subarray(start, start + size), { chunkSize: 1 << 20 });
   });
-  const [parked, copy] = [1, 2].map((fill) => Buffer.alloc(2 * nonZeros, fill));
+  const [cached, copy] = [1, 2].map((fill) => Buffer.alloc(2 * nonZeros, fill));
   return {
     "Reading and QC": [inflating / THREADS, "node:zlib inflating the chunks"],
     "Variable genes": [writeAndSync(storeBytes), "writing as many bytes as the store has"],
-    Scaling: [secondsOf(() => parked.copy(copy)) / THREADS, "copying two bytes for each count"],
+    Scaling: [secondsOf(() => cached.copy(copy)) / THREADS, "copying two bytes for each count"],
     "Gram matrix": [chosen.pairs / productsPerSecond, "its products at the speed of dense BLAS"],
     Scores: [(chosen.entries * pca.singularValues.length) / productsPerSecond, "likewise"],
   };

@@ -1,5 +1,5 @@
 // Bundles the entry points, since every thread would otherwise spend most of its start on loading small modules.
-import { chmodSync, copyFileSync, rmSync, writeFileSync } from "node:fs";
+import { chmodSync, copyFileSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { isAbsolute, join } from "node:path";
 import { build } from "rolldown";
 import { licencesOf } from "./licences.js";
@@ -8,8 +8,8 @@ const ENTRIES = {
   "chunks/library": "./src/index.ts",
   "cli/host": "./src/cli/host.ts",
   "cli/main": "./src/cli/main.ts",
-  "workflows/gateway": "./src/store/buckets/gateway.ts",
-  "workflows/worker": "./src/workflows/worker.ts",
+  "runtime/gateway": "./src/store/buckets/gateway.ts",
+  "runtime/worker": "./src/runtime/worker.ts",
 };
 
 /** Packages of many small files, which users then need not install. The others load fast as they are, or find files from their own place. */
@@ -31,6 +31,19 @@ const englishOnly = {
   },
 };
 
+/** Makes the workers load each module that enters something in the registry. */
+function workerDefinitions(root) {
+  const defines = (file) =>
+    /^((export )?const \w+ = )?define\w*(Transform|Collector|Reducer|Job|Readers)\b/m.test(readFileSync(file, "utf8"));
+  const sources = readdirSync(join(root, "src"), { recursive: true }).filter((name) => name.endsWith(".ts"));
+  const files = sources.sort().map((name) => join(root, "src", name));
+  const imports = files.filter(defines).map((file) => `import ${JSON.stringify(file)};\n`);
+  return {
+    name: "worker-definitions",
+    transform: (code, id) => (id === join(root, ENTRIES["runtime/worker"]) ? code + imports.join("") : null),
+  };
+}
+
 /** What workers load, as one file in place of some fifty. `--help` and the gateway still load only their own part of it. */
 function workerChunk(root) {
   const loadedBy = (entry, graph) => {
@@ -43,9 +56,9 @@ function workerChunk(root) {
     includeDependenciesRecursively: false,
     name(id, graph) {
       if (!members) {
-        members = loadedBy(ENTRIES["workflows/worker"], graph);
-        members.delete(join(root, ENTRIES["workflows/worker"]));
-        for (const light of ["cli/main", "workflows/gateway"])
+        members = loadedBy(ENTRIES["runtime/worker"], graph);
+        members.delete(join(root, ENTRIES["runtime/worker"]));
+        for (const light of ["cli/main", "runtime/gateway"])
           for (const shared of loadedBy(ENTRIES[light], graph)) members.delete(shared);
       }
       return members.has(id) ? "core" : null;
@@ -63,7 +76,7 @@ export async function bundle(root) {
     preserveEntrySignatures: "allow-extension",
     platform: "node",
     external: isExternal,
-    plugins: [englishOnly],
+    plugins: [englishOnly, workerDefinitions(root)],
     checks: { circularDependency: false, pluginTimings: false },
     output: {
       dir: "dist",
@@ -74,16 +87,16 @@ export async function bundle(root) {
   });
   await build({
     cwd: root,
-    input: "./src/workflows/worker-entry.cts",
+    input: "./src/runtime/worker-entry.cts",
     platform: "node",
     external: ["./worker.js"],
-    output: { file: "dist/workflows/worker-entry.cjs", format: "cjs" },
+    output: { file: "dist/runtime/worker-entry.cjs", format: "cjs" },
   });
   writeFileSync(join(dist, "index.js"), 'export * from "./chunks/library.js";\n');
   writeFileSync(
     join(dist, "licences.txt"),
     `The files in chunks/ hold code of these packages.\n\n${licencesOf(output)}\n`,
   );
-  copyFileSync(join(root, "src/workflows/cluster/bridge.py"), join(dist, "workflows/bridge.py"));
+  copyFileSync(join(root, "src/runtime/cluster/bridge.py"), join(dist, "runtime/bridge.py"));
   chmodSync(join(dist, "cli/main.js"), 0o755);
 }

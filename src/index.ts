@@ -25,6 +25,37 @@ export { type SctransformOptions, sctransform } from "./algorithms/sctransform/s
 export { type SelectCellsOptions, selectCells } from "./algorithms/subset/select-cells.ts";
 export { type PoissonTrend, type PoissonTrendOptions, poissonTrend } from "./algorithms/trends/poisson-trend.ts";
 export { type VarianceTrend, type VarianceTrendOptions, varianceTrend } from "./algorithms/trends/variance-trend.ts";
+export { type Analysis, fit } from "./atlas/fit.ts";
+export { loadAnalysis } from "./atlas/load-analysis.ts";
+export type { GeneMatchReport } from "./atlas/matching.ts";
+export { type Inputs, type OpenOptions, open } from "./atlas/open.ts";
+export { type ProjectedSource, type ProjectOptions, project } from "./atlas/project.ts";
+export type { BlockOptions, Source } from "./atlas/source.ts";
+export { type AppendOptions, type AppendResult, append } from "./commands/append/append.ts";
+export * from "./commands/bulk/exports.ts";
+export { type ConvertOptions, type ConvertResult, convert } from "./commands/convert.ts";
+export * from "./commands/de/exports.ts";
+export { type DemoOptions, type DemoResult, demo } from "./commands/demo.ts";
+export { type EmbedOptions, type EmbedResult, embed } from "./commands/embed/embed.ts";
+export * from "./commands/genomic/exports.ts";
+export { type InfoResult, info } from "./commands/info.ts";
+export { type NormalizeOptions, type NormalizeResult, normalize } from "./commands/normalize/normalize.ts";
+export { type QuantileTableOptions, quantileTable } from "./commands/normalize/quantile-table.ts";
+export { type RunProjectionOptions, type RunProjectionResult, runProjection } from "./commands/project/project.ts";
+export { type QcOptions, type QcResult, qc } from "./commands/qc/qc.ts";
+export { type ReportOptions, type ReportResult, report } from "./commands/report/report.ts";
+export { type RunOptions, type RunResult, run } from "./commands/run.ts";
+export * from "./commands/tmm/exports.ts";
+export {
+  type TrainUmifyOptions,
+  type TrainUmifyResult,
+  trainUmify,
+  type UmifyOptions,
+  umify,
+} from "./commands/umify.ts";
+export { type VerifyOptions, type VerifyResult, verify } from "./commands/verify/verify.ts";
+export type { RemoteOptions } from "./runtime/remote-access.ts";
+export type { ExecutionOptions } from "./runtime/session.ts";
 export type { MemoryMatrix } from "./store/formats/memory.ts";
 export type { CellBlock, LowRankTerm } from "./stream/block.ts";
 export type { ColumnValues } from "./stream/columns.ts";
@@ -32,34 +63,3 @@ export type { Progress } from "./stream/contracts.ts";
 export { CellbrookError } from "./stream/errors.ts";
 export type { GeneTable } from "./stream/genes.ts";
 export type { Step } from "./stream/pipeline.ts";
-export { type AppendOptions, type AppendResult, append } from "./workflows/append/append.ts";
-export * from "./workflows/bulk/exports.ts";
-export { type ConvertOptions, type ConvertResult, convert } from "./workflows/convert.ts";
-export * from "./workflows/de/exports.ts";
-export { type DemoOptions, type DemoResult, demo } from "./workflows/demo.ts";
-export { type Analysis, fit } from "./workflows/fit.ts";
-export * from "./workflows/genomic/exports.ts";
-export { type InfoResult, info } from "./workflows/info.ts";
-export { loadAnalysis } from "./workflows/load-analysis.ts";
-export type { GeneMatchReport } from "./workflows/matching.ts";
-export { type EmbedOptions, type EmbedResult, embed } from "./workflows/neighbours/embed.ts";
-export { type NormalizeOptions, type NormalizeResult, normalize } from "./workflows/normalize.ts";
-export { type Inputs, type OpenOptions, open } from "./workflows/open.ts";
-export { type ProjectedSource, type ProjectOptions, project } from "./workflows/project.ts";
-export { type QcOptions, type QcResult, qc } from "./workflows/qc.ts";
-export { type QuantileTableOptions, quantileTable } from "./workflows/quantile-table.ts";
-export type { RemoteOptions } from "./workflows/remote-access.ts";
-export { type ReportOptions, type ReportResult, report } from "./workflows/report/report.ts";
-export { type RunOptions, type RunResult, run } from "./workflows/run.ts";
-export { type RunProjectionOptions, type RunProjectionResult, runProjection } from "./workflows/run-projection.ts";
-export type { ExecutionOptions } from "./workflows/session.ts";
-export type { BlockOptions, Source } from "./workflows/source.ts";
-export * from "./workflows/tmm/exports.ts";
-export {
-  type TrainUmifyOptions,
-  type TrainUmifyResult,
-  trainUmify,
-  type UmifyOptions,
-  umify,
-} from "./workflows/umify.ts";
-export { type VerifyOptions, type VerifyResult, verify } from "./workflows/verify/verify.ts";

@@ -1,22 +1,22 @@
 // Each command is one call of the library, and a way to show its result.
 
 import type { OptionValues } from "commander";
+import { append } from "../commands/append/append.ts";
+import { convert } from "../commands/convert.ts";
+import { demo } from "../commands/demo.ts";
+import { embed } from "../commands/embed/embed.ts";
+import { info } from "../commands/info.ts";
+import type { MethodName } from "../commands/normalize/methods.ts";
+import { type NormalizeOptions, normalize } from "../commands/normalize/normalize.ts";
+import { quantileTable } from "../commands/normalize/quantile-table.ts";
+import { type RunProjectionOptions, runProjection } from "../commands/project/project.ts";
+import { qc } from "../commands/qc/qc.ts";
+import { report } from "../commands/report/report.ts";
+import { run } from "../commands/run.ts";
+import { type TrainUmifyOptions, trainUmify } from "../commands/umify.ts";
+import { verify } from "../commands/verify/verify.ts";
+import type { ExecutionOptions } from "../runtime/session.ts";
 import { usageError } from "../stream/errors.ts";
-import { append } from "../workflows/append/append.ts";
-import { convert } from "../workflows/convert.ts";
-import { demo } from "../workflows/demo.ts";
-import { info } from "../workflows/info.ts";
-import type { MethodName } from "../workflows/methods.ts";
-import { embed } from "../workflows/neighbours/embed.ts";
-import { type NormalizeOptions, normalize } from "../workflows/normalize.ts";
-import { qc } from "../workflows/qc.ts";
-import { quantileTable } from "../workflows/quantile-table.ts";
-import { report } from "../workflows/report/report.ts";
-import { run } from "../workflows/run.ts";
-import { type RunProjectionOptions, runProjection } from "../workflows/run-projection.ts";
-import type { ExecutionOptions } from "../workflows/session.ts";
-import { type TrainUmifyOptions, trainUmify } from "../workflows/umify.ts";
-import { verify } from "../workflows/verify/verify.ts";
 import { BULK_ACTIONS } from "./bulk.ts";
 import type { Actions, Shown } from "./contracts.ts";
 import { DE_ACTIONS } from "./de.ts";

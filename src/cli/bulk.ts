@@ -1,6 +1,6 @@
+import { type DeconvolveOptions, type DeconvolveResult, deconvolve } from "../commands/bulk/deconvolve.ts";
+import { type PseudobulkOptions, type PseudobulkResult, pseudobulk } from "../commands/bulk/pseudobulk.ts";
 import { formatCount, formatShare, listNames, plural } from "../stream/errors.ts";
-import { type DeconvolveOptions, type DeconvolveResult, deconvolve } from "../workflows/bulk/deconvolve.ts";
-import { type PseudobulkOptions, type PseudobulkResult, pseudobulk } from "../workflows/bulk/pseudobulk.ts";
 import type { Actions, Shown } from "./contracts.ts";
 import { withLists } from "./lists.ts";
 import { table } from "./terminal.ts";

@@ -1,7 +1,7 @@
 // What a family of commands plugs into the command line.
 
 import type { Command, OptionValues } from "commander";
-import type { ExecutionOptions } from "../workflows/session.ts";
+import type { ExecutionOptions } from "../runtime/session.ts";
 
 export type Flags = OptionValues & ExecutionOptions;
 

@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import type { DeMethodName } from "../workflows/de/methods.ts";
+import type { DeMethodName } from "../commands/de/methods.ts";
 import type { Define } from "./contracts.ts";
 import { poissonTweedieFlags, tweedieFlags, zinbFlags } from "./de-model-flags.ts";
 import { folderFlag, INPUTS, inputFlags, subsetFlags } from "./flags.ts";

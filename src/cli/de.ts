@@ -1,8 +1,9 @@
 // The action and the result of `de`.
+
+import type { DeOptions, DeRow } from "../commands/de/contracts.ts";
+import { type DeResult, de } from "../commands/de/de.ts";
+import type { DeMethodName } from "../commands/de/methods.ts";
 import { formatCount, plural } from "../stream/errors.ts";
-import type { DeOptions, DeRow } from "../workflows/de/contracts.ts";
-import { type DeResult, de } from "../workflows/de/de.ts";
-import type { DeMethodName } from "../workflows/de/methods.ts";
 import type { Actions, Shown } from "./contracts.ts";
 
 /** As results.tsv has it. JSON would write null, which loses the sign. */

@@ -1,6 +1,7 @@
 // The result of `demo`, which is those of several commands.
+
+import type { DemoResult } from "../commands/demo.ts";
 import { formatShare } from "../stream/errors.ts";
-import type { DemoResult } from "../workflows/demo.ts";
 import type { Shown } from "./contracts.ts";
 import { showReport } from "./reports.ts";
 import { showEmbedding, showProjection, showRun } from "./results.ts";

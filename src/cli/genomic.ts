@@ -1,11 +1,12 @@
 // `normalize genome` and `tss`, and their results.
-import { formatCount, plural } from "../stream/errors.ts";
+
 import {
   type NormalizeGenomeOptions,
   type NormalizeGenomeResult,
   normalizeGenome,
-} from "../workflows/genomic/normalize-genome.ts";
-import { type TssOptions, type TssResult, tss } from "../workflows/genomic/tss.ts";
+} from "../commands/genomic/normalize-genome.ts";
+import { type TssOptions, type TssResult, tss } from "../commands/genomic/tss.ts";
+import { formatCount, plural } from "../stream/errors.ts";
 import type { Actions, Shown } from "./contracts.ts";
 import { table } from "./terminal.ts";
 

@@ -1,5 +1,5 @@
 // The entry point that bridge.py starts on each Dask worker.
-import { serveJobs } from "../workflows/cluster/host.ts";
+import { serveJobs } from "../runtime/cluster/host.ts";
 import { tuneCompiler } from "./compiler.ts";
 
 tuneCompiler();

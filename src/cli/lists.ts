@@ -1,15 +1,15 @@
 // Flags that name a file with a list in it.
 
 import type { GeneSet } from "../algorithms/qc/gene-sets.ts";
+import { withRemoteAccess } from "../runtime/remote-access.ts";
 import { readGeneList } from "../store/text/name-lists.ts";
 import { readNumberList } from "../store/text/number-columns.ts";
-import { patiently } from "../stream/remote/context.ts";
-import { withRemoteAccess } from "../workflows/remote-access.ts";
+import { interruptibly } from "../stream/remote/context.ts";
 import type { Flags } from "./contracts.ts";
 import { commaList, type GeneSetFlag } from "./values.ts";
 
 function readList<List>(path: string, flags: Flags, read: (path: string) => Promise<List>): Promise<List> {
-  return withRemoteAccess(path, flags, (plain) => patiently(() => read(plain)));
+  return withRemoteAccess(path, flags, (plain) => interruptibly(() => read(plain)));
 }
 
 /** Rules given under one name add up. */

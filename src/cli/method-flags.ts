@@ -1,6 +1,6 @@
 // The flags of the normalization methods, and of the steps after them.
 import { type Command, Option } from "commander";
-import type { MethodName } from "../workflows/methods.ts";
+import type { MethodName } from "../commands/normalize/methods.ts";
 import { geneSetFlags } from "./flags.ts";
 import { commaList, number, numberOr, numberOrInfinity, range } from "./values.ts";
 

@@ -1,9 +1,9 @@
 // The commands. Everything heavy is imported only once one of them runs, so that --help answers at once.
 
 import { Command, type OptionValues } from "commander";
+import type { MethodName } from "../commands/normalize/methods.ts";
+import { version } from "../runtime/version.ts";
 import { usageError } from "../stream/errors.ts";
-import type { MethodName } from "../workflows/methods.ts";
-import { version } from "../workflows/version.ts";
 import { defineBulkCommands } from "./bulk-flags.ts";
 import type { Define } from "./contracts.ts";
 import { defineDeCommands } from "./de-flags.ts";

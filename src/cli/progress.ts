@@ -1,4 +1,5 @@
 import { SingleBar } from "cli-progress";
+import { withFlags } from "../report/flags.ts";
 import type { Progress } from "../stream/contracts.ts";
 import { formatCount } from "../stream/errors.ts";
 import { printable } from "./terminal.ts";
@@ -57,7 +58,7 @@ export class ProgressDisplay {
 
   notice(message: string): void {
     this.stop();
-    process.stderr.write(`${message.startsWith("Warning") ? "" : "Note: "}${printable(message)}\n`);
+    process.stderr.write(`${message.startsWith("Warning") ? "" : "Note: "}${printable(withFlags(message))}\n`);
   }
 
   stop(): void {

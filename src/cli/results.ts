@@ -1,16 +1,16 @@
 import type { Model } from "../algorithms/index.ts";
 import { predictedNames, UNKNOWN } from "../algorithms/labels/columns.ts";
+import { describeMatch } from "../atlas/matching.ts";
+import type { StoreResult } from "../atlas/write-output.ts";
+import type { AppendResult } from "../commands/append/append.ts";
+import type { EmbedResult } from "../commands/embed/embed.ts";
+import type { InfoResult } from "../commands/info.ts";
+import type { NormalizeResult } from "../commands/normalize/normalize.ts";
+import type { RunProjectionResult } from "../commands/project/project.ts";
+import type { RunResult } from "../commands/run.ts";
+import type { TrainUmifyResult } from "../commands/umify.ts";
 import { formatCount, formatShare, listNames, plural } from "../stream/errors.ts";
-import type { AppendResult } from "../workflows/append/append.ts";
-import type { InfoResult } from "../workflows/info.ts";
-import { describeMatch } from "../workflows/matching.ts";
-import type { EmbedResult } from "../workflows/neighbours/embed.ts";
-import type { NormalizeResult } from "../workflows/normalize.ts";
-import { registry } from "../workflows/registry.ts";
-import type { RunResult } from "../workflows/run.ts";
-import type { RunProjectionResult } from "../workflows/run-projection.ts";
-import type { TrainUmifyResult } from "../workflows/umify.ts";
-import type { StoreResult } from "../workflows/write-output.ts";
+import { transformOf } from "../stream/registry.ts";
 import type { Shown } from "./contracts.ts";
 import { table } from "./terminal.ts";
 
@@ -41,7 +41,7 @@ const MODEL_TITLES: Record<string, string> = {
 function summarize(models: readonly Model[], ...more: (readonly [string, string])[]): string[] {
   const shown = models.filter(({ kind }) => kind in MODEL_TITLES);
   return table([
-    ...shown.map((model) => [MODEL_TITLES[model.kind], registry.transform(model.kind).describe(model)] as const),
+    ...shown.map((model) => [MODEL_TITLES[model.kind], transformOf(model.kind).describe(model)] as const),
     ...more,
   ]);
 }

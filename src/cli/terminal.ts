@@ -1,14 +1,15 @@
+import { withFlags } from "../report/flags.ts";
 /** Names from files may hold control characters, which a terminal would obey. */
 export function printable(text: string): string {
   return text.replace(/\p{Cc}/gu, (character) => `\\x${character.charCodeAt(0).toString(16).padStart(2, "0")}`);
 }
 
 export function printError(sentence: string): void {
-  process.stderr.write(`cellbrook: ${printable(sentence)}\n`);
+  process.stderr.write(`cellbrook: ${printable(withFlags(sentence))}\n`);
 }
 
 export function printLines(lines: readonly string[]): void {
-  process.stdout.write(lines.map((line) => `${printable(line)}\n`).join(""));
+  process.stdout.write(lines.map((line) => `${printable(withFlags(line))}\n`).join(""));
 }
 
 /** Waits until they are taken. False if the reader has left. */

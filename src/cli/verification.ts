@@ -1,6 +1,6 @@
+import type { Damage, DamagedCells } from "../commands/verify/damage.ts";
+import type { VerifyResult } from "../commands/verify/verify.ts";
 import { formatCount, listNames, plural } from "../stream/errors.ts";
-import type { Damage, DamagedCells } from "../workflows/verify/damage.ts";
-import type { VerifyResult } from "../workflows/verify/verify.ts";
 import type { Shown } from "./contracts.ts";
 
 const LEFTOVERS: Record<VerifyResult["leftovers"][number]["kind"], string> = {

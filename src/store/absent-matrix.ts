@@ -1,16 +1,17 @@
 // The matrix of a store that was written without one.
+
 import { type CellbrookError, dataError } from "../stream/errors.ts";
 import type { LoadedInput } from "../stream/input.ts";
 import { boundsEvery } from "../stream/range.ts";
-import type { RangeReaders } from "./range-readers.ts";
+import { defineReaders } from "../stream/registry.ts";
 
 const CELLS_IN_A_RANGE = 1 << 14;
 
 export function noCountsError(label: string): CellbrookError {
   return dataError(
     label,
-    "this store holds no counts, since it was made with --no-counts",
-    "give the inputs that it was made from, or convert the rest of it with --no-counts",
+    "this store holds no counts, since it was made with `counts: false`",
+    "give the inputs that it was made from, or convert the rest of it with `counts: false`",
   );
 }
 
@@ -18,10 +19,10 @@ export function absentMatrix(cellCount: number): Pick<LoadedInput, "bounds" | "m
   return { bounds: boundsEvery(CELLS_IN_A_RANGE, cellCount), matrix: () => ({ kind: "absent" }) };
 }
 
-export const absentReaders: RangeReaders = {
+defineReaders({
   rows: {
     absent(_, { label }) {
       throw noCountsError(label);
     },
   },
-};
+});

@@ -3,7 +3,7 @@ import { dataError } from "../stream/errors.ts";
 import { requirePath } from "../stream/folders.ts";
 import type { Input } from "../stream/input.ts";
 import { isRemote } from "../stream/paths.ts";
-import { patiently } from "../stream/remote/context.ts";
+import { interruptibly } from "../stream/remote/context.ts";
 import { describeRemoteFile } from "../stream/remote/reading.ts";
 import { openArrowInput } from "./arrow/inputs.ts";
 import { openArrayInput } from "./formats/array-inputs.ts";
@@ -24,7 +24,7 @@ async function openByContent(path: string, options: OpeningOptions): Promise<Inp
 }
 
 export function openPath(path: string, options: OpeningOptions): Promise<Input> {
-  return patiently(async () => {
+  return interruptibly(async () => {
     const input = await openByContent(path, options);
     if (!isRemote(path) || requirePath(path).kind !== "file" || !describeRemoteFile(path)?.isFetchedWhole) return input;
     const notice = `${path}: its server sends no parts of files, so it was fetched whole to scratch space.`;

@@ -31,9 +31,9 @@ export const KNOWN_FORMATS =
   "give a 10x HDF5, h5ad, loom or Feather file, a Zarr or Arrow store, a Matrix Market folder or a table of counts";
 
 export function refuseLayer(path: string, { layer }: ReadOptions): void {
-  if (layer !== undefined && layer !== "X") throw dataError(path, "it has no layers", "leave out --layer");
+  if (layer !== undefined && layer !== "X") throw dataError(path, "it has no layers", "leave out `layer`");
 }
 
 export function refuseGenome(path: string, { genome }: ReadOptions): void {
-  if (genome !== undefined) throw dataError(path, "it is not a 10x HDF5 file with genomes", "leave out --genome");
+  if (genome !== undefined) throw dataError(path, "it is not a 10x HDF5 file with genomes", "leave out `genome`");
 }

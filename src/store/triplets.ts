@@ -1,4 +1,5 @@
 // Entries in any order, sorted into ranges of cells through scratch disk.
+
 import { join } from "node:path";
 import { kernels } from "../kernels/index.ts";
 import { Arena, copyInto } from "../kernels/memory.ts";
@@ -12,6 +13,7 @@ import {
   MOST_CELLS_IN_RANGE,
   splitCells,
 } from "../stream/range.ts";
+import { defineReaders } from "../stream/registry.ts";
 import { allocateRows } from "./arrays/csr.ts";
 import { checkLimit } from "./limits.ts";
 
@@ -171,3 +173,5 @@ export function* readTriplets(
     lasting.release();
   }
 }
+
+defineReaders({ rows: { triplets: readTriplets } });

@@ -1,5 +1,7 @@
 import { MessageChannel } from "node:worker_threads";
 
+export { bytesOf, copyInto } from "../kernels/memory.ts";
+
 const LARGE_BYTES = 1 << 15;
 
 /** The large buffers that typed arrays in plain data have to themselves. */

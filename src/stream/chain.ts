@@ -1,22 +1,21 @@
 import { asText, CELL_NAME, type ColumnSchema, embeddingKey, isInternal } from "./columns.ts";
-import type { AnyModel, Registry } from "./contracts.ts";
+import type { AnyModel } from "./contracts.ts";
 import type { Dataset, RangeHandle } from "./dataset.ts";
 import { dataError, explainSystemError, formatCount, listNames } from "./errors.ts";
 import { adviseCounts, CellFault } from "./faults.ts";
 import { describeGene, type GeneTable } from "./genes.ts";
 import { readPlannedColumn } from "./read-range.ts";
+import { transformOf } from "./registry.ts";
 import type { ModelStage } from "./task.ts";
 
 /** A dataset and the models to apply to it. Position p is the data after the first p models. */
 export class Chain {
   readonly dataset: Dataset;
-  readonly registry: Registry;
   readonly models: readonly AnyModel[];
   readonly #genes: readonly GeneTable[];
 
-  constructor(dataset: Dataset, registry: Registry, models: readonly AnyModel[] = [], genes = [dataset.genes]) {
+  constructor(dataset: Dataset, models: readonly AnyModel[] = [], genes = [dataset.genes]) {
     this.dataset = dataset;
-    this.registry = registry;
     this.models = models;
     this.#genes = genes;
   }
@@ -26,14 +25,14 @@ export class Chain {
   }
 
   with(model: AnyModel): Chain {
-    const transform = this.registry.transform(model.kind);
+    const transform = transformOf(model.kind);
     for (const name of transform.needs?.(model) ?? []) this.column(name);
     const genes = transform.genesAfter?.(model, this.genes()) ?? this.genes();
-    return new Chain(this.dataset, this.registry, [...this.models, model], [...this.#genes, genes]);
+    return new Chain(this.dataset, [...this.models, model], [...this.#genes, genes]);
   }
 
   upTo(position: number): Chain {
-    return new Chain(this.dataset, this.registry, this.models.slice(0, position), this.#genes.slice(0, position + 1));
+    return new Chain(this.dataset, this.models.slice(0, position), this.#genes.slice(0, position + 1));
   }
 
   genes(position = this.end): GeneTable {
@@ -41,7 +40,7 @@ export class Chain {
   }
 
   computedColumns(position: number): ColumnSchema[] {
-    return this.models.slice(0, position).flatMap((model) => this.registry.transform(model.kind).makes?.(model) ?? []);
+    return this.models.slice(0, position).flatMap((model) => transformOf(model.kind).makes?.(model) ?? []);
   }
 
   isComputed(name: string): boolean {
@@ -58,12 +57,12 @@ export class Chain {
   }
 
   #addedRanks(): (number | undefined)[] {
-    return this.models.map((model) => this.registry.transform(model.kind).addedRank?.(model));
+    return this.models.map((model) => transformOf(model.kind).addedRank?.(model));
   }
 
-  /** A position with the cells and columns of the end, that is cheap to reach from the last spill. */
+  /** A position with the cells and columns of the end, that is cheap to reach from the last cache. */
   get cellsSettled(): number {
-    const transforms = this.models.map(({ kind }) => this.registry.transform(kind));
+    const transforms = this.models.map(({ kind }) => transformOf(kind));
     return Math.max(this.lastSparse, transforms.findLastIndex(({ dropsCells, makes }) => dropsCells || makes) + 1);
   }
 
@@ -82,7 +81,7 @@ export class Chain {
 
   /** The widths of the embeddings that models have added. */
   computedEmbeddings(position = this.end): Map<string, number> {
-    const added = this.models.slice(0, position).map((model) => this.registry.transform(model.kind).embedding?.(model));
+    const added = this.models.slice(0, position).map((model) => transformOf(model.kind).embedding?.(model));
     return new Map(added.filter((entry) => entry !== undefined));
   }
 
@@ -123,13 +122,13 @@ export class Chain {
     const columns: string[] = [];
     for (let position = from; position < to; position++) {
       const model = this.models[position];
-      const transform = this.registry.transform(model.kind);
+      const transform = transformOf(model.kind);
       columns.push(...this.inputColumns(transform.needs?.(model) ?? [], position));
       const kept = transform.keptGenes?.(model);
       let place = stages.length;
       for (; kept && place > 0; place--) {
         const earlier = stages[place - 1];
-        const narrowed = this.registry.transform(earlier.model.kind).forGenes?.(earlier.model, kept);
+        const narrowed = transformOf(earlier.model.kind).forGenes?.(earlier.model, kept);
         if (!narrowed) break;
         stages[place - 1] = { ...earlier, model: narrowed };
       }
@@ -144,7 +143,7 @@ export class Chain {
     const { place } = error;
     const range = ranges[place.range].describe(["barcode"]);
     const [plan] = range.columns.values();
-    const barcode = asText(await readPlannedColumn(this.registry, plan, range), "text")[place.row];
+    const barcode = asText(await readPlannedColumn(plan, range), "text")[place.row];
     const cell = `cell ${JSON.stringify(barcode)} (number ${formatCount(range.first + place.row + 1)})`;
     const gene = place.gene === undefined ? "" : ` for gene ${describeGene(this.genes(place.position), place.gene)}`;
     const advice = error.wantsCounts ? ` ${await adviseCounts(this.dataset.inputs[range.input].cells)}` : "";

@@ -1,10 +1,9 @@
-// What formats and methods plug into a pass. A task names them, and each thread finds them in its Registry.
+// What formats and methods plug into a pass. A task names them, and each thread finds them in its registry.
 import type { z } from "zod";
 import type { Arena } from "../kernels/memory.ts";
-import type { Rows, WorkBlock } from "./block.ts";
-import type { ColumnSchema, ColumnValues } from "./columns.ts";
+import type { WorkBlock } from "./block.ts";
+import type { ColumnSchema } from "./columns.ts";
 import type { GeneTable } from "./genes.ts";
-import type { CellRange, Locator } from "./range.ts";
 
 /** A fitted model is plain data: JSON values, and typed arrays as top-level fields. */
 export interface AnyModel {
@@ -36,7 +35,7 @@ export interface Transform<M extends AnyModel = AnyModel> {
   addedRank?(model: M): number | undefined;
   /** Whether variable genes are judged on the values before it, as they are before a logarithm. */
   readonly hidesDispersion?: boolean;
-  /** Whether applying it takes so long that later passes should read its result from a spill. */
+  /** Whether applying it takes so long that later passes should read its result from a cache. */
   readonly isCostly?: boolean;
   /** Whether it takes a cell's depth from all genes that reach it, like any model that changes the values. */
   readonly takesDepth?: boolean;
@@ -61,7 +60,7 @@ export interface Accumulator<Partial> {
 }
 
 /** Maps the blocks of one task to a small partial result. */
-export interface Tap<Settings = unknown, Partial = unknown> {
+export interface Collector<Settings = unknown, Partial = unknown> {
   readonly name: string;
   /** Awaited before `start`, to import a library that other tasks should not pay for. */
   load?(): Promise<void>;
@@ -72,13 +71,13 @@ export interface Tap<Settings = unknown, Partial = unknown> {
   /** Whether it leaves files that its partials do not stand for, so that its pass cannot be recalled from a journal. */
   readonly writesFiles?: boolean;
   /** For partials that are costly to make: about how many of the cells one task should cover. Default: one range. */
-  cellsPerTask?(cellCount: number): number;
+  cellsPerTask?(cellCount: number, settings: Settings): number;
   /** The memory one task takes, where it is large. */
   bytes?(settings: Settings, geneCount: number): number;
 }
 
 /** The fit half of a step works through these. */
-export interface Reducer<Settings = unknown, Partial = unknown> extends Tap<Settings, Partial> {
+export interface Reducer<Settings = unknown, Partial = unknown> extends Collector<Settings, Partial> {
   /** `later` covers the cells that follow `earlier`'s. It may change and return `earlier`, and must keep no array of `later`. */
   merge(earlier: Partial, later: Partial): Partial;
 }
@@ -86,6 +85,8 @@ export interface Reducer<Settings = unknown, Partial = unknown> extends Tap<Sett
 /** Work for a worker that is no pass, such as importing a text file. */
 export interface Job<Args = unknown, Result = unknown> {
   readonly name: string;
+  /** Whether it shares memory with its caller, and so cannot go to a cluster. */
+  readonly isLocal?: boolean;
   run(args: Args, context: JobContext): Promise<Result>;
 }
 
@@ -94,26 +95,9 @@ export interface SummingJob<Args = unknown, Sums = unknown> extends Job<Args, Su
   merge(earlier: Sums, later: Sums): Sums;
 }
 
-/** What a family of commands gives the workers to do. */
-export interface Work {
-  readonly taps?: readonly Tap[];
-  readonly jobs?: readonly Job[];
-  readonly transforms?: readonly Transform[];
-}
-
 export interface JobContext {
-  readonly registry: Registry;
   /** Reports units of work done since the last call. */
   advance(units: number): void;
-}
-
-export interface Registry {
-  /** Yields all cells of the range in order, as the input stores them. Each block's arrays come from `arena`. */
-  readRows(matrix: Locator, range: CellRange, blockSize: number, arena: Arena): AsyncIterable<Rows>;
-  readColumn(column: Locator, first: number, count: number): Promise<ColumnValues>;
-  transform(kind: string): Transform;
-  tap(name: string): Tap;
-  job(name: string): Job;
 }
 
 export interface RunJobOptions {

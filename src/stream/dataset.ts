@@ -1,6 +1,6 @@
 import pLimit from "p-limit";
 import { type Column, type ColumnSchema, embeddingName } from "./columns.ts";
-import type { Cluster, Registry, Session } from "./contracts.ts";
+import type { Cluster, Session } from "./contracts.ts";
 import { dataError, formatCount, listNames, plural } from "./errors.ts";
 import type { GeneTable } from "./genes.ts";
 import type { Input, LoadedInput } from "./input.ts";
@@ -94,7 +94,7 @@ export class Dataset {
       ...describeGeneLists(this.inputs, merge, dropsUnlisted),
     ];
     if (this.genes.ids.length === 0)
-      throw dataError(this.label, "no gene is in every input", "name the genes alike, or use --join union");
+      throw dataError(this.label, "no gene is in every input", 'name the genes alike, or use `join: "union"`');
   }
 
   /** Takes the inputs one at a time, so that only one gene table is held beside the union. */
@@ -136,13 +136,13 @@ export class Dataset {
       throw dataError(
         sequential.label,
         "it can only be read in sequence, which a cluster cannot share out",
-        "make it a store first, with `cellbrook convert` and no --cluster",
+        "make it a store first, with `cellbrook convert` and no `cluster`",
       );
     await cluster.requireVisible([...inputs, ...this.#joins].map(({ label }) => label));
   }
 
   /** Imports the inputs that cannot be read in place. The ranges last as long as the session's scratch space. */
-  async ranges(session: Session, registry: Registry): Promise<RangeHandle[]> {
+  async ranges(session: Session): Promise<RangeHandle[]> {
     const loaded = await this.#load(session);
     const joined = new Map<string, (range: number) => Locator>();
     const handles: RangeHandle[] = [];
@@ -152,7 +152,7 @@ export class Dataset {
     }
     // Every table is matched against the inputs' own sample names, whichever of them brings new ones.
     const locators = [];
-    for (const join of this.#joins) locators.push(await join.load(handles, session, registry));
+    for (const join of this.#joins) locators.push(await join.load(handles, session));
     for (const [i, locate] of locators.entries())
       for (const { name } of this.#joins[i].columns) joined.set(name, (range) => locate(name, range));
     return handles;

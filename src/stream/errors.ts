@@ -31,10 +31,10 @@ const SYSTEM_ERRORS: Record<string, string> = {
   EACCES: "permission was denied; change the permissions or choose another place",
   EPERM: "permission was denied; change the permissions or choose another place",
   EROFS: "this file system is read-only; choose another place",
-  ENOSPC: "the disk is full; free some space, or put the output and --scratch on a larger disk",
-  EDQUOT: "the disk quota is used up; free some space, or put the output and --scratch on another disk",
+  ENOSPC: "the disk is full; free some space, or put the output and `scratch` on a larger disk",
+  EDQUOT: "the disk quota is used up; free some space, or put the output and `scratch` on another disk",
   EFBIG: "the file is larger than the system allows; raise the file size limit or use another disk",
-  EMFILE: "too many files are open; raise the limit on open files or lower --threads",
+  EMFILE: "too many files are open; raise the limit on open files or lower `threads`",
 };
 
 export function errorCode(error: unknown): string | undefined {

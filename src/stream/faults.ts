@@ -34,7 +34,7 @@ export class CellFault extends Error {
 export async function adviseCounts(input: InputCells): Promise<string> {
   const counts = (await input.countLayers?.()) ?? [];
   if (counts.length > 0)
-    return `choose raw counts with --layer (${listNames(counts)} ${counts.length > 1 ? "look" : "looks"} like counts)`;
+    return `choose raw counts with \`layer\` (${listNames(counts)} ${counts.length > 1 ? "look" : "looks"} like counts)`;
   const { layers = [] } = input;
   if (layers.length === 0) return "give raw counts";
   return `give raw counts (the file also has ${listNames(layers)}, but nothing there looks like counts)`;

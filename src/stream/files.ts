@@ -1,7 +1,7 @@
 import { closeSync, fstatSync, openSync, readSync, writeSync } from "node:fs";
 import { damagedError, formatCount, missingError, onFile } from "./errors.ts";
 import { isRemote } from "./paths.ts";
-import { currentDetour } from "./remote/context.ts";
+import { currentRedirect } from "./remote/context.ts";
 import type { RemoteFacts } from "./remote/protocol.ts";
 import { describeRemoteFile, readRemote } from "./remote/reading.ts";
 
@@ -16,8 +16,8 @@ export class OpenFile {
 
   constructor(path: string, mode: "r" | "w" | "a" = "r") {
     this.path = path;
-    const detour = currentDetour();
-    this.#place = (mode === "r" ? detour?.toRead(path) : detour?.toWrite(path, mode === "a")) ?? path;
+    const redirect = currentRedirect();
+    this.#place = (mode === "r" ? redirect?.toRead(path) : redirect?.toWrite(path, mode === "a")) ?? path;
     if (mode === "r" && isRemote(this.#place)) {
       this.#remote = describeRemoteFile(this.#place);
       if (!this.#remote) throw missingError(this.#place);

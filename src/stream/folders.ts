@@ -3,7 +3,7 @@
 import { mkdirSync, readdirSync, statSync } from "node:fs";
 import { errorCode, explainSystemError, missingError, onFile } from "./errors.ts";
 import { isRemote, joinPath, parentPath } from "./paths.ts";
-import { currentDetour } from "./remote/context.ts";
+import { currentRedirect } from "./remote/context.ts";
 import { describeRemote, describeRemoteFile, forgetPath, listRemote } from "./remote/reading.ts";
 
 export interface PathFacts {
@@ -16,7 +16,7 @@ export interface PathFacts {
 
 /** Follows links. Undefined if nothing is there. */
 export function describePath(given: string): PathFacts | undefined {
-  const path = currentDetour()?.toRead(given) ?? given;
+  const path = currentRedirect()?.toRead(given) ?? given;
   if (isRemote(path)) return describeRemote(path);
   try {
     const stats = statSync(path);
@@ -54,7 +54,7 @@ export function isFolder(path: string): boolean {
 
 /** For a job's own files in scratch space. */
 export function makeFolder(path: string): void {
-  onFile(path, () => mkdirSync(currentDetour()?.toWrite(path, true) ?? path, { recursive: true }));
+  onFile(path, () => mkdirSync(currentRedirect()?.toWrite(path, true) ?? path, { recursive: true }));
 }
 
 export interface FolderEntry {

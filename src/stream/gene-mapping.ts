@@ -1,10 +1,11 @@
 import { kernels } from "../kernels/index.ts";
 import type { Arena } from "../kernels/memory.ts";
 import { gatherRows, type Rows, trimEntries, type WorkBlock } from "./block.ts";
-import type { AnyModel, Registry } from "./contracts.ts";
+import type { AnyModel } from "./contracts.ts";
 import { geneFactorMapper } from "./dense-terms.ts";
 import { invertMap, isIdentity } from "./genes.ts";
 import { once } from "./once.ts";
+import { transformOf } from "./registry.ts";
 
 /** Returns a function that sorts rows by gene, adds up repeats, drops zeros, and counts the repeats. */
 export function canonicalizer(arena: Arena, geneCount: number): (rows: Rows) => number {
@@ -53,13 +54,12 @@ export function geneMapper(arena: Arena, map: Int32Array, geneCount: number): (b
 }
 
 /** For each gene that `models` leave, its place among the `geneCount` genes they start from. */
-export function originsOfGenes(registry: Registry, models: readonly AnyModel[], geneCount: number): Uint32Array {
+export function originsOfGenes(models: readonly AnyModel[], geneCount: number): Uint32Array {
   let origins: Uint32Array = new Uint32Array(geneCount).map((_, gene) => gene);
   for (const model of models) {
     const before = origins;
     origins =
-      registry
-        .transform(model.kind)
+      transformOf(model.kind)
         .keptGenes?.(model)
         .map((gene) => before[gene]) ?? before;
   }

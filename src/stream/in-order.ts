@@ -4,7 +4,7 @@ import type { Rows, WorkBlock } from "./block.ts";
 import type { Chain } from "./chain.ts";
 import type { Accumulator } from "./contracts.ts";
 import type { RangeHandle } from "./dataset.ts";
-import { type Spill, withValueSource } from "./pass.ts";
+import { type BlockCache, withValueSource } from "./pass.ts";
 import { processRange } from "./task.ts";
 
 export interface OrderedRead {
@@ -19,7 +19,7 @@ export interface OrderedRead {
   /** Whether the blocks must have every value as an entry. `valuesAt` must then be the end. */
   readonly isExplicit?: boolean;
   /** At or before `valuesAt`. */
-  readonly spill?: Spill;
+  readonly cache?: BlockCache;
   readonly signal?: AbortSignal;
   onRange?(range: RangeHandle): void;
 }
@@ -37,8 +37,8 @@ function copyValues({ arena, offsets, genes, values, geneCount, baseline, lowRan
 
 /** Yields the blocks that have cells, as the whole chain leaves them. Each lives until the next. */
 export async function* blocksInOrder(read: OrderedRead): AsyncGenerator<WorkBlock> {
-  const { chain, ranges, spill, valuesAt = chain.end } = read;
-  const [before, after] = [chain.stages(spill?.position ?? 0, valuesAt), chain.stages(valuesAt, chain.end)];
+  const { chain, ranges, cache, valuesAt = chain.end } = read;
+  const [before, after] = [chain.stages(cache?.position ?? 0, valuesAt), chain.stages(valuesAt, chain.end)];
   let kept: Values | undefined;
   const keep: Accumulator<void> = {
     add(block) {
@@ -50,8 +50,8 @@ export async function* blocksInOrder(read: OrderedRead): AsyncGenerator<WorkBloc
   const wanted = [...before.columns, ...after.columns, ...chain.inputColumns(read.columns, chain.end)];
   try {
     for (const handle of ranges) {
-      const range = withValueSource(handle.describe(wanted), chain, chain.end, !read.ignoresValues, spill);
-      for await (const block of processRange(chain.registry, range, stages, read)) {
+      const range = withValueSource(handle.describe(wanted), chain, chain.end, !read.ignoresValues, cache);
+      for await (const block of processRange(range, stages, read)) {
         if (block.cellCount > 0) yield Object.assign(block, kept);
         await setImmediate(); // Reads are synchronous, so nothing else would get a turn.
         read.signal?.throwIfAborted();

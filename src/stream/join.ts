@@ -1,5 +1,5 @@
 import type { ColumnSchema } from "./columns.ts";
-import type { Registry, Session } from "./contracts.ts";
+import type { Session } from "./contracts.ts";
 import type { RangeHandle } from "./dataset.ts";
 import type { Locator } from "./range.ts";
 
@@ -15,9 +15,5 @@ export interface Join {
    * Matches the rows to the cells, whose ranges give CELL_NAME, `barcode` and `sample`, and says how many matched.
    * The result tells where a column is for the range of that index.
    */
-  load(
-    ranges: readonly RangeHandle[],
-    session: Session,
-    registry: Registry,
-  ): Promise<(column: string, range: number) => Locator>;
+  load(ranges: readonly RangeHandle[], session: Session): Promise<(column: string, range: number) => Locator>;
 }

@@ -7,9 +7,9 @@ interface NumberRule {
   whole?: boolean;
 }
 
-/** An option as both kinds of user know it: "minGenes (--min-genes)". */
+/** An option as messages name it. The command line turns that into its flag. */
 export function optionName(name: string): string {
-  return `${name} (--${name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)})`;
+  return `\`${name}\``;
 }
 
 /** Refuses an option that is given and breaks its rule. */

@@ -1,20 +1,22 @@
 // Partials on their way to their sum. On a cluster they stay with the workers, in scratch files, and jobs merge them
 // along the same tree as the driver otherwise would.
+
 import { join } from "node:path";
 import { discard, largeBuffers } from "./buffers.ts";
-import type { Job, Reducer, Registry, Session, SummingJob } from "./contracts.ts";
+import type { Reducer, Session, SummingJob } from "./contracts.ts";
 import { readWhole, writeWhole } from "./files.ts";
 import { MergeTree } from "./merge-tree.ts";
 import { decodeData, encodeData } from "./plain-data.ts";
+import { collectorNamed, defineJob, jobNamed } from "./registry.ts";
 import { mapInOrder } from "./schedule.ts";
 
-/** A partial, or the file in which it is parked. */
+/** A partial, or the file in which it is cached. */
 export type Held = { readonly partial: unknown } | { readonly path: string };
 
 /** Larger ones wait in files until the driver is ready for them. */
 const MOST_TRAVELLING_BYTES = 1 << 18;
 
-export function park(partial: unknown, path: string, isForSum: boolean): Held {
+export function cache(partial: unknown, path: string, isForSum: boolean): Held {
   const bytes = encodeData(partial);
   if (!isForSum && bytes.length <= MOST_TRAVELLING_BYTES) return { partial };
   writeWhole(path, bytes);
@@ -54,21 +56,21 @@ function merge(merger: Merger, earlier: unknown, later: unknown): unknown {
 
 interface Fold {
   readonly name: string;
-  readonly of: keyof Pick<Registry, "tap" | "job">;
+  readonly of: "collector" | "job";
   readonly parts: readonly Held[];
   /** Without it the result goes to the driver. */
   readonly path?: string;
 }
 
-export const foldPartials: Job<Fold, Held> = {
+export const foldPartials = defineJob<Fold, Held>({
   name: "merge",
-  async run({ name, of, parts: [first, ...others], path }, { registry }) {
-    const merger = registry[of](name) as Reducer | SummingJob;
+  async run({ name, of, parts: [first, ...others], path }) {
+    const merger = (of === "job" ? jobNamed(name) : collectorNamed(name)) as Reducer | SummingJob;
     if ("load" in merger) await merger.load?.();
     const partial = others.reduce((sum, held) => merge(merger, sum, fetchPartial(held)), fetchPartial(first));
-    return path === undefined ? { partial } : park(partial, path, true);
+    return path === undefined ? { partial } : cache(partial, path, true);
   },
-};
+});
 
 export interface Sum {
   /** In the order of the cells. */
@@ -87,7 +89,7 @@ function sumOnCluster(merger: Reducer | SummingJob, session: SumSession): Sum {
     const parts = await Promise.all(waiting);
     const sum = await executor.run(
       foldPartials,
-      { name, of: "run" in merger ? "job" : "tap", parts, path },
+      { name, of: "run" in merger ? "job" : "collector", parts, path },
       { signal },
     );
     for (const part of parts) drop(part, session);
@@ -111,10 +113,10 @@ export function startSum(merger: Reducer | SummingJob, session: SumSession): Sum
   return { add: (held) => tree.add(fetchPartial(held)), result: async () => tree.result() };
 }
 
-export const parkResult: Job<{ name: string; args: unknown; path: string }, Held> = {
+export const cacheResult = defineJob<{ name: string; args: unknown; path: string }, Held>({
   name: "sum",
-  run: async ({ name, args, path }, context) => park(await context.registry.job(name).run(args, context), path, true),
-};
+  run: async ({ name, args, path }, context) => cache(await jobNamed(name).run(args, context), path, true),
+});
 
 /** Runs a job for each of `tasks`, and merges the results in their order. `bytes` is the memory of one. */
 export async function sumJobs<Args, Sums>(
@@ -127,7 +129,7 @@ export async function sumJobs<Args, Sums>(
   const folder = executor.cluster && scratch.folder("partials");
   const run = async (task: number): Promise<Held> =>
     folder
-      ? executor.run(parkResult, { name: job.name, args: tasks[task], path: join(folder, String(task)) }, { signal })
+      ? executor.run(cacheResult, { name: job.name, args: tasks[task], path: join(folder, String(task)) }, { signal })
       : { partial: await executor.run(job, tasks[task], { signal }) };
   const [sum, concurrency] = [startSum(job, session), executor.concurrency(bytes)];
   const pace = { concurrency, lookahead: bytes > 0 && !folder ? 1 : concurrency };

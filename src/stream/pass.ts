@@ -1,18 +1,19 @@
 // The driver's side of a pass.
 
+import { cachePath } from "./block-cache.ts";
 import type { Chain } from "./chain.ts";
-import type { AnyModel, Reducer, Session, Tap } from "./contracts.ts";
+import type { AnyModel, Collector, Reducer, Session } from "./contracts.ts";
 import type { RangeHandle } from "./dataset.ts";
 import { plural } from "./errors.ts";
 import { startSum, takePartial } from "./partials.ts";
 import type { CellRange } from "./range.ts";
+import { transformOf } from "./registry.ts";
 import { groupByCells, mapInOrder } from "./schedule.ts";
-import { spillPath } from "./spill.ts";
 import { passJob, type Task } from "./task.ts";
 
-/** A tap at a position of the chain, and what the driver does with its partials. */
+/** A collector at a position of the chain, and what the driver does with its partials. */
 export interface Observer<Settings = unknown, Partial = unknown> {
-  readonly tap: Tap<Settings, Partial>;
+  readonly collector: Collector<Settings, Partial>;
   readonly position: number;
   /** Whether its blocks must have every value as an entry. No model may follow it in the pass. */
   readonly isExplicit?: boolean;
@@ -20,16 +21,16 @@ export interface Observer<Settings = unknown, Partial = unknown> {
   settings(range: number): Settings;
   /** Gets each task's partial, in the order of the cells. */
   receive(partial: Partial): void;
-  /** Whether its tap is a reducer, and it gets only the merged partial. */
+  /** Whether its collector is a reducer, and it gets only the merged partial. */
   readonly isSummed?: boolean;
-  /** The journal's folder in which its tap leaves files. */
+  /** The journal's folder in which its collector leaves files. */
   readonly folder?: string;
   /** Runs after the pass. */
   done(): void | Promise<void>;
 }
 
-/** The data at a position, parked on scratch disk. */
-export interface Spill {
+/** The data at a position, cached on scratch disk. */
+export interface BlockCache {
   readonly position: number;
   readonly folder: string;
 }
@@ -41,22 +42,27 @@ export interface PassPlan {
   /** Ordered by position. */
   readonly observers: readonly Observer[];
   /** Where to start, if not from the inputs. */
-  readonly spill?: Spill;
+  readonly cache?: BlockCache;
 }
 
-function describeTask({ chain, observers, spill }: PassPlan, handles: readonly RangeHandle[], blockSize: number): Task {
+function describeTask({ chain, observers, cache }: PassPlan, handles: readonly RangeHandle[], blockSize: number): Task {
   const stages: Task["stages"][number][] = [];
   const columns: string[] = [];
-  let reached = spill?.position ?? 0;
-  for (const { tap, position, isSummed, settings: settingsFor } of observers) {
+  let reached = cache?.position ?? 0;
+  for (const { collector, position, isSummed, settings: settingsFor } of observers) {
     const models = chain.stages(reached, position);
     const settings = settingsFor(handles[0].index);
-    stages.push(...models.stages, { tap: tap.name, settings, isSummed, geneCount: chain.genes(position).ids.length });
-    columns.push(...models.columns, ...chain.inputColumns(tap.needs?.(settings) ?? [], position));
+    stages.push(...models.stages, {
+      collector: collector.name,
+      settings,
+      isSummed,
+      geneCount: chain.genes(position).ids.length,
+    });
+    columns.push(...models.columns, ...chain.inputColumns(collector.needs?.(settings) ?? [], position));
     reached = position;
   }
-  const isRead = observers.some(({ tap, settings }) => !tap.ignoresValues?.(settings(handles[0].index)));
-  const ranges = handles.map((handle) => withValueSource(handle.describe(columns), chain, reached, isRead, spill));
+  const isRead = observers.some(({ collector, settings }) => !collector.ignoresValues?.(settings(handles[0].index)));
+  const ranges = handles.map((handle) => withValueSource(handle.describe(columns), chain, reached, isRead, cache));
   return { ranges, stages, blockSize, isExplicit: observers.some(({ isExplicit }) => isExplicit) };
 }
 
@@ -66,7 +72,7 @@ type JournalEntry = readonly [observer: number, partial: unknown] | { readonly r
 export async function runPass(plan: PassPlan, session: Session): Promise<void> {
   const { title, chain, observers } = plan;
   const record = session.journal?.nextPass(
-    JSON.stringify([title, ...observers.map(({ tap, position }) => [tap.name, position])]),
+    JSON.stringify([title, ...observers.map(({ collector, position }) => [collector.name, position])]),
   );
   let repeatedEntries = 0;
   if (record && "recalled" in record) {
@@ -76,7 +82,7 @@ export async function runPass(plan: PassPlan, session: Session): Promise<void> {
       else observers[entry[0]].receive(entry[1]);
     }
   } else {
-    const kept = observers.some(({ tap }) => tap.writesFiles) ? undefined : record;
+    const kept = observers.some(({ collector }) => collector.writesFiles) ? undefined : record;
     repeatedEntries = await runTasks(plan, session, (i, partial) => {
       kept?.add([i, partial] satisfies JournalEntry);
       observers[i].receive(partial);
@@ -108,19 +114,22 @@ async function runTasks(
 ): Promise<number> {
   const { title, chain, ranges, observers } = plan;
   const { cellCount } = chain.dataset;
-  const wishes = observers.map(({ tap }) => tap.cellsPerTask?.(cellCount) ?? 0);
+  const wishes = observers.map(({ collector, settings }) => collector.cellsPerTask?.(cellCount, settings(0)) ?? 0);
   const tasks = groupByCells(ranges, Math.max(leastCellsPerTask(cellCount), ...wishes));
   const bytes = observers.reduce(
-    (sum, { tap, position, settings }) => sum + (tap.bytes?.(settings(0), chain.genes(position).ids.length) ?? 0),
+    (sum, { collector, position, settings }) =>
+      sum + (collector.bytes?.(settings(0), chain.genes(position).ids.length) ?? 0),
     observers.some(({ isExplicit }) => isExplicit) ? DENSE_BLOCK_BYTES : 0,
   );
   const { executor, blockSize, signal } = session;
   const concurrency = executor.concurrency(bytes);
-  const parking = executor.cluster && session.scratch.folder("partials");
-  const pace = { concurrency, lookahead: bytes > 0 && !parking ? 1 : concurrency };
+  const cacheFolder = executor.cluster && session.scratch.folder("partials");
+  const pace = { concurrency, lookahead: bytes > 0 && !cacheFolder ? 1 : concurrency };
   const run = (handles: RangeHandle[]) =>
-    executor.run(passJob, { ...describeTask(plan, handles, blockSize), parking }, { signal });
-  const sums = observers.map(({ tap, isSummed }) => (isSummed ? startSum(tap as Reducer, session) : undefined));
+    executor.run(passJob, { ...describeTask(plan, handles, blockSize), cacheFolder }, { signal });
+  const sums = observers.map(({ collector, isSummed }) =>
+    isSummed ? startSum(collector as Reducer, session) : undefined,
+  );
 
   const progress = { stage: title, done: 0, total: cellCount, unit: "cells" };
   session.progress({ ...progress });
@@ -150,12 +159,12 @@ export function withValueSource(
   chain: Chain,
   position: number,
   isRead: boolean,
-  spill?: Spill,
+  cache?: BlockCache,
 ): CellRange {
   const needsValues = ({ kind }: AnyModel) => {
-    const { ignoresValues, keptGenes } = chain.registry.transform(kind);
+    const { ignoresValues, keptGenes } = transformOf(kind);
     return !ignoresValues && !keptGenes;
   };
-  if (spill) return { ...range, spill: spillPath(spill.folder, range.index) };
+  if (cache) return { ...range, cache: cachePath(cache.folder, range.index) };
   return isRead || chain.models.slice(0, position).some(needsValues) ? range : { ...range, matrix: undefined };
 }

@@ -1,4 +1,5 @@
 import { gatherRows, type WorkBlock } from "./block.ts";
+import { cacheBlocks } from "./block-cache.ts";
 import type { Chain } from "./chain.ts";
 import { gatherValues } from "./columns.ts";
 import type { AnyModel, Reducer, Session } from "./contracts.ts";
@@ -7,8 +8,8 @@ import { formatBytes } from "./errors.ts";
 import { originsOfGenes } from "./gene-mapping.ts";
 import { type GeneTable, invertMap } from "./genes.ts";
 import { blocksInOrder, type OrderedRead } from "./in-order.ts";
-import { type Observer, runPass, type Spill } from "./pass.ts";
-import { spillTap } from "./spill.ts";
+import { type BlockCache, type Observer, runPass } from "./pass.ts";
+import { transformOf } from "./registry.ts";
 
 /** The fit half of a method. Make steps with the functions that cellbrook exports. */
 export interface Step {
@@ -42,7 +43,7 @@ export class Pipeline {
   #chain: Chain;
   readonly #start: number;
   readonly #ranges: readonly RangeHandle[];
-  #spills: Spill[] = [];
+  #caches: BlockCache[] = [];
   #waiting: Observer[] = [];
   #passesAhead = false;
 
@@ -88,7 +89,7 @@ export class Pipeline {
     if (this.#waiting.some((observer) => observer.position > position)) await this.flush("Reading");
     const { models } = this.#chain;
     this.#chain = this.#chain.upTo(position);
-    this.#spills = this.#spills.filter((spill) => spill.position <= position);
+    this.#caches = this.#caches.filter((cache) => cache.position <= position);
     return models.slice(position);
   }
 
@@ -97,14 +98,14 @@ export class Pipeline {
     return [...new Set(this.#ranges.filter(({ index }) => isChosen(index)).map((range) => range.describe([]).input))];
   }
 
-  /** A pipeline of only the cells that a pass has spilled into `folder`, as the whole chain leaves them. */
+  /** A pipeline of only the cells that a pass has cached into `folder`, as the whole chain leaves them. */
   part(folder: string, hasCells: (range: number) => boolean, session: Session): Pipeline {
     const part = new Pipeline(
       this.#chain,
       this.#ranges.filter(({ index }) => hasCells(index)),
       session,
     );
-    part.#spills.push({ position: this.#chain.end, folder });
+    part.#caches.push({ position: this.#chain.end, folder });
     return part;
   }
 
@@ -122,7 +123,7 @@ export class Pipeline {
   ): void {
     const results: Partial[] = [];
     this.attach({
-      tap: reducer,
+      collector: reducer,
       position,
       isSummed: true,
       settings: () => settings,
@@ -139,7 +140,7 @@ export class Pipeline {
     position = this.#chain.end,
   ): Promise<Partial> {
     const results: Partial[] = [];
-    if (this.#passesAhead) this.spill(position);
+    if (this.#passesAhead) this.cache(position);
     this.observe(reducer, settings, (result) => results.push(result), position);
     await this.flush(title);
     return results[0];
@@ -150,8 +151,8 @@ export class Pipeline {
     const observers = this.#waiting.sort((a, b) => a.position - b.position);
     if (observers.length === 0) return;
     this.#waiting = [];
-    const spill = this.#spills.findLast(({ position }) => position <= observers[0].position);
-    await runPass({ title, chain: this.#chain, ranges: this.#ranges, observers, spill }, this.session);
+    const cache = this.#caches.findLast(({ position }) => position <= observers[0].position);
+    await runPass({ title, chain: this.#chain, ranges: this.#ranges, observers, cache }, this.session);
     for (const observer of observers) await observer.done();
   }
 
@@ -167,19 +168,19 @@ export class Pipeline {
       update.done += cellCount;
       progress({ ...update });
     };
-    const spill = this.#spills.findLast(({ position }) => position <= read.valuesAt);
-    return blocksInOrder({ ...read, chain: this.#chain, ranges: this.#ranges, blockSize, spill, signal, onRange });
+    const cache = this.#caches.findLast(({ position }) => position <= read.valuesAt);
+    return blocksInOrder({ ...read, chain: this.#chain, ranges: this.#ranges, blockSize, cache, signal, onRange });
   }
 
-  /** Has the next pass park the data, at the last sparse position up to `limit`, if later passes would gain by it. */
-  spill(limit = this.#chain.end): void {
-    const { models, registry } = this.#chain;
-    const transforms = models.map(({ kind }) => registry.transform(kind));
+  /** Has the next pass cache the data, at the last sparse position up to `limit`, if later passes would gain by it. */
+  cache(limit = this.#chain.end): void {
+    const { models } = this.#chain;
+    const transforms = models.map(({ kind }) => transformOf(kind));
     const firstEmbedding = transforms.findIndex(({ embedding }) => embedding);
     let position = Math.min(limit, this.#chain.lastSparse, firstEmbedding < 0 ? limit : firstEmbedding);
-    // Counts park in 2 to 4 bytes an entry and other values in 10, which costs more than transforming them again.
+    // Counts cache in 2 to 4 bytes an entry and other values in 10, which costs more than transforming them again.
     while (position > 0 && transforms[position - 1].changesValues) position--;
-    const last = this.#waiting.findLast(({ tap }) => tap === spillTap) ?? this.#spills.at(-1);
+    const last = this.#waiting.findLast(({ collector }) => collector === cacheBlocks) ?? this.#caches.at(-1);
     const geneCount = (at: number) => this.#chain.genes(at).ids.length;
     const savesWork = (from: number) =>
       geneCount(position) <= geneCount(from) / 3 || transforms.slice(from, position).some(({ isCostly }) => isCostly);
@@ -188,9 +189,9 @@ export class Pipeline {
     const { journal, scratch } = this.session;
     const folder = (journal ?? scratch).folder(`blocks-${position}`);
     const columns = this.#chain.computedColumns(position).map(({ name }) => name);
-    const done = () => void this.#spills.push({ position, folder });
+    const done = () => void this.#caches.push({ position, folder });
     this.attach({
-      tap: spillTap,
+      collector: cacheBlocks,
       position,
       folder,
       settings: () => ({ folder, columns }),
@@ -204,10 +205,10 @@ export class Pipeline {
     const { inputs, genes } = this.#chain.dataset;
     const entries = inputs.reduce((sum, { cells }) => sum + (cells.entryCount ?? 0), 0);
     const share = this.#chain.genes(position).ids.length / genes.ids.length;
-    const bytes = entries * Math.min(1, 2 * share) * (this.#spills.length > 0 ? 10 : 4);
+    const bytes = entries * Math.min(1, 2 * share) * (this.#caches.length > 0 ? 10 : 4);
     if (bytes < 0.8 * this.session.scratch.freeBytes()) return true;
     this.session.notice(
-      `Scratch space has no room for ${formatBytes(bytes)} of blocks, so passes read them from further back; a larger --scratch is faster.`,
+      `Scratch space has no room for ${formatBytes(bytes)} of blocks, so passes read them from further back; a larger \`scratch\` is faster.`,
     );
     return false;
   }
@@ -216,15 +217,15 @@ export class Pipeline {
   geneColumn(name: string): Float64Array | undefined {
     const values = this.geneColumns.get(name);
     const sourceGenes = this.#chain.genes(this.#start).ids.length;
-    return values && gatherRows(values, 1, originsOfGenes(this.#chain.registry, this.models, sourceGenes));
+    return values && gatherRows(values, 1, originsOfGenes(this.models, sourceGenes));
   }
 
   /** Records values for the genes at `position`, under the numbering of the source's genes. */
   annotateGenes(columns: Record<string, Float64Array>, position = this.#chain.end): void {
-    const { models, registry } = this.#chain;
+    const { models } = this.#chain;
     const sourceGenes = this.#chain.genes(this.#start).ids;
     const places = invertMap(
-      originsOfGenes(registry, models.slice(this.#start, position), sourceGenes.length),
+      originsOfGenes(models.slice(this.#start, position), sourceGenes.length),
       sourceGenes.length,
     );
     for (const [name, values] of Object.entries(columns))

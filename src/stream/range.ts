@@ -29,7 +29,7 @@ export interface CellRange {
   readonly columns: ReadonlyMap<string, ColumnPlan>;
   readonly embeddings: readonly { readonly name: string; readonly width: number; readonly read: Locator }[];
   /** A file with these cells as earlier models left them, to be read in place of `matrix`. */
-  readonly spill?: string;
+  readonly cache?: string;
 }
 
 export const MOST_CELLS_IN_RANGE = 65_536;

@@ -1,25 +1,21 @@
 import { kernels } from "../kernels/index.ts";
 import { Arena } from "../kernels/memory.ts";
 import { cellOfEntry, gatherRows, type Rows, type WorkBlock, workBlock } from "./block.ts";
+import { readCache } from "./block-cache.ts";
 import { asText, type ColumnValues, gatherValues } from "./columns.ts";
-import type { Registry } from "./contracts.ts";
 import { CellFault } from "./faults.ts";
 import { canonicalizer, geneMapper } from "./gene-mapping.ts";
 import { type CellRange, type ColumnPlan, splitCells } from "./range.ts";
-import { readSpill } from "./spill.ts";
+import { readStoredColumn, readStoredRows } from "./registry.ts";
 
-export async function readPlannedColumn(
-  registry: Registry,
-  plan: ColumnPlan,
-  { first, cellCount }: CellRange,
-): Promise<ColumnValues> {
+export async function readPlannedColumn(plan: ColumnPlan, { first, cellCount }: CellRange): Promise<ColumnValues> {
   if ("constant" in plan) {
     const { constant } = plan;
     return typeof constant === "number"
       ? new Float64Array(cellCount).fill(constant)
       : new Array<string | null>(cellCount).fill(constant);
   }
-  const values = await registry.readColumn(plan.read, first, cellCount);
+  const values = await readStoredColumn(plan.read, first, cellCount);
   if (plan.suffix) return asText(values, "text").map((name) => `${name}${plan.suffix}`);
   return plan.spellAs ? asText(values, plan.spellAs) : values;
 }
@@ -30,7 +26,6 @@ function* emptyRows(cellCount: number, arena: Arena): Generator<Rows> {
 }
 
 async function* readInput(
-  registry: Registry,
   range: CellRange,
   blockSize: number,
   lasting: Arena,
@@ -40,7 +35,7 @@ async function* readInput(
   const canonicalize = canonicalizer(lasting, inputGeneCount);
   const mapGenes = geneMap && geneMapper(lasting, geneMap, range.geneCount);
   let nextRow = 0;
-  const stored = matrix ? registry.readRows(matrix, range, blockSize, arena) : emptyRows(range.cellCount, arena);
+  const stored = matrix ? readStoredRows(matrix, range, blockSize, arena) : emptyRows(range.cellCount, arena);
   for await (const sparse of stored) {
     const rows = new Uint32Array(sparse.offsets.length - 1).map(() => nextRow++);
     const block = workBlock(range, arena, sparse, rows, inputGeneCount);
@@ -66,7 +61,6 @@ const EMBEDDING_VALUES_AT_ONCE = 1 << 19;
 
 /** Returns a function that gives each block its rows of an embedding, which may be too wide to read for a whole range. */
 function embeddingReader(
-  registry: Registry,
   range: CellRange,
   { name, width, read }: CellRange["embeddings"][number],
 ): (block: WorkBlock) => Promise<void> {
@@ -76,7 +70,7 @@ function embeddingReader(
     if (last >= window.end) {
       const [start] = rows;
       const end = Math.min(range.cellCount, Math.max(last + 1, start + Math.floor(EMBEDDING_VALUES_AT_ONCE / width)));
-      const values = (await registry.readColumn(read, range.first + start, end - start)) as Float64Array;
+      const values = (await readStoredColumn(read, range.first + start, end - start)) as Float64Array;
       window = { start, end, values };
     }
     embeddings.set(
@@ -91,16 +85,14 @@ function embeddingReader(
 }
 
 /** Yields a range's blocks with genes ascending, no stored zero and the requested columns. Each lives until the next. */
-export async function* readRange(registry: Registry, range: CellRange, blockSize: number): AsyncGenerator<WorkBlock> {
+export async function* readRange(range: CellRange, blockSize: number): AsyncGenerator<WorkBlock> {
   const columns = new Map<string, ColumnValues>();
-  for (const [name, plan] of range.columns) columns.set(name, await readPlannedColumn(registry, plan, range));
-  const addEmbeddings = range.embeddings.map((embedding) => embeddingReader(registry, range, embedding));
+  for (const [name, plan] of range.columns) columns.set(name, await readPlannedColumn(plan, range));
+  const addEmbeddings = range.embeddings.map((embedding) => embeddingReader(range, embedding));
   const lasting = new Arena();
   const arena = new Arena();
   try {
-    const blocks = range.spill
-      ? readSpill(range.spill, range, arena)
-      : readInput(registry, range, blockSize, lasting, arena);
+    const blocks = range.cache ? readCache(range.cache, range, arena) : readInput(range, blockSize, lasting, arena);
     for await (const block of blocks) {
       for (const [name, values] of columns) block.columns.set(name, gatherValues(values, block.rows));
       for (const add of addEmbeddings) await add(block);

@@ -3,47 +3,48 @@
 import { join } from "node:path";
 import { Arena } from "../kernels/memory.ts";
 import type { WorkBlock } from "./block.ts";
-import type { Accumulator, AnyModel, Job, Registry } from "./contracts.ts";
+import type { Accumulator, AnyModel } from "./contracts.ts";
 import { explicitBlocks } from "./dense-terms.ts";
 import { CellFault } from "./faults.ts";
-import { type Held, park } from "./partials.ts";
+import { cache, type Held } from "./partials.ts";
 import type { CellRange } from "./range.ts";
 import { readRange } from "./read-range.ts";
+import { collectorNamed, defineJob, transformOf } from "./registry.ts";
 
 export interface ModelStage {
   readonly model: AnyModel;
   readonly position: number;
 }
 
-export interface TapStage {
-  readonly tap: string;
+export interface CollectorStage {
+  readonly collector: string;
   readonly settings: unknown;
   readonly geneCount: number;
   /** Whether its partials are merged. */
   readonly isSummed?: boolean;
 }
 
-/** Every block of the ranges goes through the stages in order: models change it, taps look at it. */
+/** Every block of the ranges goes through the stages in order: models change it, collectors look at it. */
 export interface Task {
   readonly ranges: readonly CellRange[];
-  readonly stages: readonly (ModelStage | TapStage)[];
+  readonly stages: readonly (ModelStage | CollectorStage)[];
   readonly blockSize: number;
-  /** Whether the taps after the last model get every value as an entry. */
+  /** Whether the collectors after the last model get every value as an entry. */
   readonly isExplicit?: boolean;
-  /** On a cluster, the folder in which it parks its partials. */
-  readonly parking?: string;
+  /** On a cluster, the folder in which it caches its partials. */
+  readonly cacheFolder?: string;
 }
 
 export interface TaskResult {
-  /** One for each tap. */
+  /** One for each collector. */
   readonly partials: readonly Held[];
   readonly repeatedEntries: number;
 }
 
 type BlockFunction = (block: WorkBlock) => void;
 
-function applier(registry: Registry, { model, position }: ModelStage, arena: Arena): BlockFunction {
-  const transform = registry.transform(model.kind);
+function applier({ model, position }: ModelStage, arena: Arena): BlockFunction {
+  const transform = transformOf(model.kind);
   let apply: BlockFunction | undefined;
   return (block) => {
     try {
@@ -59,22 +60,21 @@ function applier(registry: Registry, { model, position }: ModelStage, arena: Are
 
 /** Yields a range's blocks once they have been through every stage. */
 export async function* processRange(
-  registry: Registry,
   range: CellRange,
   stages: readonly (ModelStage | Accumulator<unknown>)[],
   { blockSize, isExplicit }: Pick<Task, "blockSize" | "isExplicit">,
 ): AsyncGenerator<WorkBlock> {
   const arena = new Arena();
   try {
-    for (const stage of stages) if ("model" in stage) await registry.transform(stage.model.kind).load?.();
-    const functions = stages.map((stage) => ("model" in stage ? applier(registry, stage, arena) : stage.add));
-    const lastTaps = functions.splice(stages.findLastIndex((stage) => "model" in stage) + 1);
+    for (const stage of stages) if ("model" in stage) await transformOf(stage.model.kind).load?.();
+    const functions = stages.map((stage) => ("model" in stage ? applier(stage, arena) : stage.add));
+    const lastCollectors = functions.splice(stages.findLastIndex((stage) => "model" in stage) + 1);
     let split: ((block: WorkBlock) => Iterable<WorkBlock>) | undefined;
-    for await (const block of readRange(registry, range, blockSize)) {
+    for await (const block of readRange(range, blockSize)) {
       for (const run of functions) run(block);
       split ??= isExplicit ? explicitBlocks(arena, block.geneCount) : (whole) => [whole];
       for (const part of split(block)) {
-        for (const run of lastTaps) run(part);
+        for (const run of lastCollectors) run(part);
         yield part;
       }
     }
@@ -83,29 +83,29 @@ export async function* processRange(
   }
 }
 
-export const passJob: Job<Task, TaskResult> = {
+export const passJob = defineJob<Task, TaskResult>({
   name: "pass",
-  async run(task, { registry }) {
+  async run(task) {
     const arena = new Arena();
     const accumulators: Accumulator<unknown>[] = [];
     try {
-      for (const stage of task.stages) if ("tap" in stage) await registry.tap(stage.tap).load?.();
+      for (const stage of task.stages) if ("collector" in stage) await collectorNamed(stage.collector).load?.();
       const stages = task.stages.map((stage) => {
         if ("model" in stage) return stage;
-        const accumulator = registry.tap(stage.tap).start(stage.settings, arena, stage.geneCount);
+        const accumulator = collectorNamed(stage.collector).start(stage.settings, arena, stage.geneCount);
         accumulators.push(accumulator);
         return accumulator;
       });
       let repeatedEntries = 0;
       for (const range of task.ranges) {
-        for await (const block of processRange(registry, range, stages, task)) repeatedEntries += block.repeatedEntries;
+        for await (const block of processRange(range, stages, task)) repeatedEntries += block.repeatedEntries;
       }
-      const { parking, ranges } = task;
+      const { cacheFolder, ranges } = task;
       const partials = task.stages
-        .filter((stage) => "tap" in stage)
+        .filter((stage) => "collector" in stage)
         .map(({ isSummed = false }, i) => {
           const partial = accumulators[i].finish();
-          return parking ? park(partial, join(parking, `${ranges[0].index}-${i}`), isSummed) : { partial };
+          return cacheFolder ? cache(partial, join(cacheFolder, `${ranges[0].index}-${i}`), isSummed) : { partial };
         });
       return { partials, repeatedEntries };
     } finally {
@@ -113,4 +113,4 @@ export const passJob: Job<Task, TaskResult> = {
       arena.release();
     }
   },
-};
+});

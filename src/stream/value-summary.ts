@@ -1,6 +1,6 @@
 import { kernels } from "../kernels/index.ts";
 import { largestCount, type WorkBlock } from "./block.ts";
-import type { Reducer } from "./contracts.ts";
+import { defineReducer } from "./registry.ts";
 
 export interface ValueSummary {
   largest: number;
@@ -27,7 +27,7 @@ export function summarizeValues(block: WorkBlock): ValueSummary {
 }
 
 /** What kind of numbers each input holds, by input. */
-export const valueSummaries: Reducer<null, Map<number, ValueSummary>> = {
+export const valueSummaries = defineReducer<null, Map<number, ValueSummary>>({
   name: "valueSummaries",
   start() {
     const summaries = new Map<number, ValueSummary>();
@@ -40,4 +40,4 @@ export const valueSummaries: Reducer<null, Map<number, ValueSummary>> = {
     for (const [input, summary] of later) earlier.set(input, mergeSummaries(earlier.get(input) ?? summary, summary));
     return earlier;
   },
-};
+});

@@ -127,10 +127,10 @@ describe("the step", () => {
     expect(rows.every((row, cell) => row.every((count, gene) => count <= matrix.counts[cell][gene]))).toBe(true);
     const alone = { ...pickCells(matrix, [77]), columns: { sample: ["P1"] } };
     expect((await collect(project(await open(alone), analysis))).rows).toEqual([rows[77]]);
-    await expectRefusal(apply({ total: sum(totals) + 1 }), /lower --total/);
+    await expectRefusal(apply({ total: sum(totals) + 1 }), /lower `total`/);
   });
 
-  test("pitfall 18: the depth defaults to the smallest total that is not zero, or to the range's lower end", async () => {
+  test("the depth defaults to the smallest total that is not zero, or to the range's lower end", async () => {
     const withEmpty = fromCounts([...matrix.counts, range(80).map(() => 0)]);
     const { rows, notices } = await apply({}, withEmpty);
     expect(rows.map(sum)).toEqual(totals.map(() => Math.min(...totals)));
@@ -140,9 +140,9 @@ describe("the step", () => {
     expect(ranged.rows.map(sum)).toEqual(matrix.counts.filter(isKept).map(() => 99));
   });
 
-  test("pitfall 16: fractions are refused, unless they are rounded on purpose", async () => {
+  test("fractions are refused, unless they are rounded on purpose", async () => {
     const fractions = fromCounts([[0.5, 1.5, 2.5, 40.2]]);
-    await expectRefusal(apply({ depth: 2 }, fractions), /cell "0".*fraction 0.5 for gene g0.*--round/);
+    await expectRefusal(apply({ depth: 2 }, fractions), /cell "0".*fraction 0.5 for gene g0.*`round`/);
     expect((await fitAndApply(fractions, [roundCounts(), downsample({ proportion: 1 })])).rows).toEqual([
       [0, 2, 2, 40],
     ]);

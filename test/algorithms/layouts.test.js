@@ -9,7 +9,7 @@ import { stepTsne, sumTsneForces } from "../../src/algorithms/layouts/tsne.ts";
 import { descendUmap } from "../../src/algorithms/layouts/umap.ts";
 import { fitCurve } from "../../src/algorithms/layouts/umap-curve.ts";
 import { Random } from "../../src/algorithms/numerics/random.ts";
-import { withSession } from "../../src/workflows/session.ts";
+import { withSession } from "../../src/runtime/session.ts";
 import { bruteNeighbours, labelPurity, layOut, pointsOf, trustworthiness } from "../support/layouts.js";
 import { range } from "../support/matrices.js";
 import { dot, mean, sum, transpose } from "../support/oracle.js";

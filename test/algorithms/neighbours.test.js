@@ -3,7 +3,7 @@ import { expect, test } from "vitest";
 import { buildIndex, neighboursAmong } from "../../src/algorithms/neighbours/build-index.ts";
 import { exactIndex, nearest } from "../../src/algorithms/neighbours/search.ts";
 import { Random } from "../../src/algorithms/numerics/random.ts";
-import { withSession } from "../../src/workflows/session.ts";
+import { withSession } from "../../src/runtime/session.ts";
 import { range } from "../support/matrices.js";
 import { expectClose } from "../support/reading.js";
 

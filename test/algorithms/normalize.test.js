@@ -19,7 +19,7 @@ test.each([1, 333, undefined])(
   },
 );
 
-test.each([120, 119])("pitfall 18: the median of %i cells leaves the empty one out", async (cells) => {
+test.each([120, 119])("the median of %i cells leaves the empty one out", async (cells) => {
   const rows = oracle.mapValues(counts.slice(0, cells), (x, gene) => x * (1 + gene / 7));
   const totals = rows
     .map(oracle.sum)
@@ -78,7 +78,7 @@ test.each([
   expectClose((await fitAndApply(matrix, [scale(options)])).rows, oracle.scale(counts, options), TOLERANCE),
 );
 
-test("pitfall 18: a constant gene does not explode, and a large mean does not swamp a small spread", async () => {
+test("a constant gene does not explode, and a large mean does not swamp a small spread", async () => {
   const rows = range(7).map((cell) => [0.1, 1e9 + cell]);
   const { model, rows: scaled } = await fitAndApply(fromCounts(rows), [scale({ center: false })], { blockSize: 3 });
   expect(scaled.map(([constant]) => constant)).toEqual(rows.map(() => 0.1));
@@ -114,8 +114,8 @@ test("a gene list reports what it does not find", async () => {
 
 test("options and orders that make no sense are refused", async () => {
   await expectRefusal(() => logTransform({ base: 1 }), /must not be 1/);
-  await expectRefusal(() => normalizeDepth({ targetSum: -1 }), /--target-sum/);
-  await expectRefusal(() => scale({ clip: Number.NaN }), /--clip/);
+  await expectRefusal(() => normalizeDepth({ targetSum: -1 }), /`targetSum`/);
+  await expectRefusal(() => scale({ clip: Number.NaN }), /`clip`/);
   await expectRefusal(
     fitAndApply(matrix, [normalizeDepth(), scale(), logTransform()]),
     /before any step that moves the zeros/,

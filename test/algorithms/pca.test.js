@@ -99,11 +99,11 @@ test.each([
 });
 
 test("more components than the data has are refused", async () => {
-  await expectRefusal(fitAndApply(matrix, [pca({ components: 71 })]), /70 genes/, /--components to 70/);
+  await expectRefusal(fitAndApply(matrix, [pca({ components: 71 })]), /70 genes/, /`components` to 70/);
   await expectRefusal(
     fitAndApply(fromCounts(matrix.counts.slice(0, 8)), [pca({ components: 8 })]),
     /8 cells/,
-    /--components to 7/,
+    /`components` to 7/,
   );
   const threeKinds = range(40).map((cell) => matrix.counts[cell % 3]);
   await expectRefusal(fitAndApply(fromCounts(threeKinds), [pca({ components: 5 })]), /only 2 directions/);

@@ -66,7 +66,7 @@ test("genes are judged on the cells that passed", async () => {
   expect(rows).toEqual(cells.map((row) => kept.map((gene) => row[gene])));
 });
 
-test("pitfall 19: antibodies stay out of QC and models, with a notice", async () => {
+test("antibodies stay out of QC and models, with a notice", async () => {
   const featureTypes = range(80).map((gene) => (gene >= 70 ? "Antibody Capture" : "Gene Expression"));
   const { columns, genes, notices } = await fitAndApply({ ...matrix, featureTypes }, [cellQc(), filterGenes({})]);
   expect(columns.total_counts).toEqual(counts.map((row) => sum(row.slice(0, 70))));
@@ -79,15 +79,15 @@ test("a filter that leaves nothing is named", async () => {
   await expectRefusal(
     fitAndApply(matrix, [filterCells({ minGenes: 2, minCounts: 1e6 })]),
     /none of the 120 cells/,
-    /loosen --min-counts\./,
+    /loosen `minCounts`\./,
   );
-  await expectRefusal(fitAndApply(matrix, [filterGenes({ minCells: 121 })]), /no gene passes --min-cells 121/);
+  await expectRefusal(fitAndApply(matrix, [filterGenes({ minCells: 121 })]), /no gene passes `minCells` 121/);
   await expectRefusal(fitAndApply(matrix, [filterCells({ maxPct: { hb: 5 } })]), /names no gene set/);
 });
 
 test("a mitochondrial bound without mitochondrial genes gets a notice", async () => {
   const { notices } = await fitAndApply(fromCounts(counts), [filterCells({ maxPctMt: 5 })]);
-  expect(notices.join()).toMatch(/--max-pct-mt 5 has no effect/);
+  expect(notices.join()).toMatch(/`maxPctMt` 5 has no effect/);
 });
 
 describe("checks on values", () => {
@@ -106,9 +106,9 @@ describe("checks on values", () => {
     await expectRefusal(fitAndApply(withValue(Number.NaN), [pca({ components: 2 })]), /holds NaN/);
   });
 
-  test("pitfall 16: logged values are refused unless allowed, and honest fractions pass", async () => {
+  test("logged values are refused unless allowed, and honest fractions pass", async () => {
     const logged = { ...matrix, counts: mapValues(counts, Math.log1p) };
-    await expectRefusal(fitAndApply(logged, [logTransform()]), /already logged/, /--allow-logged/);
+    await expectRefusal(fitAndApply(logged, [logTransform()]), /already logged/, /`allowLogged`/);
     await expectRefusal(fitAndApply([matrix, logged], [logTransform()]), /sample2/);
     expect((await fitAndApply(logged, [checkCounts({ allowLogged: true }), cellQc()])).rows).toHaveLength(120);
     expect(

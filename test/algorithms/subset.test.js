@@ -85,7 +85,7 @@ describe("draws", () => {
   const sizesOf = (cells, all = groups) =>
     [...new Set(all)].map((group) => cells.filter((cell) => all[cell] === group).length);
 
-  test("pitfall 31: a share is exact, and follows the seed alone", async () => {
+  test("a share is exact, and follows the seed alone", async () => {
     const kept = await keptBy(matrix, { share: 0.25 });
     expect(kept).toHaveLength(750);
     expect(await keptBy(matrix, { share: 0.25, blockSize: 7, threads: 2 })).toEqual(kept);
@@ -121,7 +121,7 @@ describe("draws", () => {
     ));
 
   test("selections that make no sense, or leave nothing, are refused", async () => {
-    await expectRefusal(() => selectCells({ share: 25 }), /--share/);
+    await expectRefusal(() => selectCells({ share: 25 }), /`share`/);
     await expectRefusal(() => selectCells({ groupBy: "group" }), /no effect/);
     const select = async (options) => fit(await open(matrix), [selectCells(options)], { threads: 1 });
     await expectRefusal(select({ where: "kind == a" }), /no cell column "kind"/, /"group"/);

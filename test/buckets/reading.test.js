@@ -4,10 +4,10 @@ import { createRequire } from "node:module";
 import { setTimeout } from "node:timers/promises";
 import { expect, onTestFinished, test } from "vitest";
 import { convert, fit, info, loadAnalysis, logTransform, open, run, scale, verify } from "../../src/index.ts";
+import { withRemoteAccess } from "../../src/runtime/remote-access.ts";
 import { PageCache } from "../../src/store/buckets/page-cache.ts";
 import { importClient } from "../../src/store/buckets/service.ts";
 import { listFolder } from "../../src/stream/folders.ts";
-import { withRemoteAccess } from "../../src/workflows/remote-access.ts";
 import { add, atlasOf, first, inThread, second, smallRun } from "../support/atlas.js";
 import { contentsOf, temporaryFolder, temporaryPath, writeFile, writeFiles } from "../support/files.js";
 import { range, simulate, writeMatrixMarket, writeTenx } from "../support/matrices.js";
@@ -216,7 +216,7 @@ test("no credential or signed query reaches a store, a message or the JSON", asy
   await bucket.proxy.use({ action: "fail", status: 500 });
   messages.push(await messageOf(signed("one.h5")), await messageOf(bucket.at("one.h5"), bucket.options));
   messages.push(await messageOf(bucket.at("one.h5"), { endpoint: signed("") }));
-  expect(messages.join()).toMatch(/no such file.*takes no credentials.*8 times.*8 times.*--endpoint/s);
+  expect(messages.join()).toMatch(/no such file.*takes no credentials.*8 times.*8 times.*`endpoint`/s);
   for (const secret of ["hidden", ...Object.values(SECRETS)])
     expect([stdout, stderr, ...stored, ...messages].join()).not.toContain(secret);
   expect(stored.join()).not.toContain("127.0.0.1");

@@ -155,9 +155,7 @@ test.skipIf(!hasSharedData)(
   async () => {
     const path = shared("data/formats/h5ad/anndataR_example.h5ad");
     const options = { reference: path, labels: "leiden" };
-    await expect(deconvolved(path, options)).rejects.toThrow('with --layer ("counts"');
-    await expect(deconvolved(path, { ...options, layer: "counts" })).rejects.toThrow(
-      'with --reference-layer ("counts"',
-    );
+    await expect(deconvolved(path, options)).rejects.toThrow('with `layer` ("counts"');
+    await expect(deconvolved(path, { ...options, layer: "counts" })).rejects.toThrow('with `referenceLayer` ("counts"');
   },
 );

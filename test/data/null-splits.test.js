@@ -2,8 +2,8 @@
 // Every method of `de` that tests genes must say so with its defaults, and must find the genes that are planted.
 import { beforeAll, describe, expect, test } from "vitest";
 import { Random } from "../../src/algorithms/numerics/random.ts";
+import { DE_METHODS } from "../../src/commands/de/methods.ts";
 import { pseudobulk } from "../../src/index.ts";
-import { DE_METHODS } from "../../src/workflows/de/methods.ts";
 import { runDe, UNCALIBRATED } from "../support/de.js";
 import { temporaryPath } from "../support/files.js";
 import { range } from "../support/matrices.js";

@@ -48,7 +48,7 @@ function packed() {
       .filter((path) => !/^(data|dist|docs)\//.test(path))
       .sort(),
   ).toEqual(["CHANGELOG.md", "LICENSE", "README.md", "package.json"]);
-  expect(files.map(({ path }) => path)).toContain("dist/workflows/bridge.py");
+  expect(files.map(({ path }) => path)).toContain("dist/runtime/bridge.py");
   expect(files.map(({ path }) => path)).toContain("data/umify/table.tsv.gz");
   expect(files.map(({ path }) => path)).toContain("dist/report/assets/font-licence.txt");
   return join(repository, filename);

@@ -30,7 +30,7 @@ const FIRST_CELLS = {
 };
 
 describe("what anndata writes", () => {
-  test.each(names)("pitfall 8, pitfall 27 and pitfall 28: %s is read", async (name) => {
+  test.each(names)("%s is read", async (name) => {
     const { rows, columns, source } = await readAll(join(folder, name), { columns: Object.keys(FIRST_CELLS) });
     expect(rows).toEqual(counts);
     for (const [column, values] of Object.entries(FIRST_CELLS)) expect(columns[column].slice(0, 3)).toEqual(values);
@@ -61,7 +61,7 @@ describe("what anndata writes", () => {
 
 const at = (name) => join(folder, name);
 
-test.each(["types.h5ad", "types.zarr"])("pitfall 2: every number type in %s", async (name) => {
+test.each(["types.h5ad", "types.zarr"])("every number type in %s is read exactly", async (name) => {
   const { layers } = await info(at(name));
   expect(layers).toHaveLength(15);
   for (const layer of layers) {
@@ -70,7 +70,7 @@ test.each(["types.h5ad", "types.zarr"])("pitfall 2: every number type in %s", as
   }
 });
 
-test.each(["earliest", "v110", "latest"])("pitfall 8: every chunk index of HDF5, with libver %s", async (version) => {
+test.each(["earliest", "v110", "latest"])("every chunk index of HDF5, with libver %s", async (version) => {
   const read = async (layer) => (await readAll(at(`indexes-${version}.h5`), { layer, cellsIn: "rows" })).rows;
   const filled = counts.map((row, cell) =>
     row.map((_, gene) => (cell >= 100 && cell < 103 && gene >> 1 === 25 ? 1 : 7)),
@@ -101,7 +101,7 @@ test("damage to the newer chunk indexes is refused", async () => {
   }
 });
 
-test("pitfall 1 and pitfall 8: offsets past 2^32, in a file of 12 GiB", async () => {
+test("offsets past 2^32, in a file of 12 GiB", async () => {
   const { cells } = await openPath(at("far.h5"), { cellsIn: "rows" });
   const loaded = await cells.load();
   expect([cells.entryCount, loaded.bounds.at(-2)]).toEqual([3 * 2 ** 31 + toCsr(counts).values.length, 3072]);
@@ -118,7 +118,7 @@ test("pitfall 1 and pitfall 8: offsets past 2^32, in a file of 12 GiB", async ()
   expect(blocks).toEqual([toCsr(counts)]);
 });
 
-test("pitfall 26: the layout of anndata 0.6", async () => {
+test("the layout of anndata 0.6 is read", async () => {
   const { rows, columns, scores, source } = await readAll(at("legacy.h5ad"), {
     layer: "raw",
     columns: ["barcode", "group"],
@@ -131,7 +131,7 @@ test("pitfall 26: the layout of anndata 0.6", async () => {
 test.each([
   ["extras.zarr", []],
   ["extras.h5ad", ["uns/deep/up", "uns/deep/up again", "uns/loop", "uns/outside", "uns/vast", "uns/vast text"]],
-])("pitfall 26: of the side elements of %s, each is kept or named", async (name, more) => {
+])("of the side elements of %s, each is kept or named", async (name, more) => {
   const { cells, geneColumns } = await openPath(at(name), {});
   const { omitted } = await cells.readExtras();
   expect(omitted.toSorted()).toEqual(

@@ -21,7 +21,7 @@ function metricsOf(samples, rows) {
 
 test("bars are as long as their values", () => {
   const figure = drawFilterLosses([
-    { label: "a", cellsRead: 1000, cellsKept: 750, rules: [{ name: "--min-genes 5", removes: 250 }] },
+    { label: "a", cellsRead: 1000, cellsKept: 750, rules: [{ name: "`minGenes` 5", removes: 250 }] },
   ]);
   const widths = [...parse(figure).querySelectorAll("g[aria-label=rect] rect")].map((bar) =>
     Number(bar.getAttribute("width")),

@@ -1,10 +1,10 @@
 import { readdirSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
+import { thingsRead } from "../../src/atlas/open.ts";
 import { convert, open } from "../../src/index.ts";
+import { thisThread } from "../../src/runtime/executors.ts";
 import { Partitions } from "../../src/store/annotations/partitions.ts";
-import { thisThread } from "../../src/workflows/executors.ts";
-import { thingsRead } from "../../src/workflows/open.ts";
 import { temporaryFolder, temporaryPath, writeFile, writeFiles } from "../support/files.js";
 import { range } from "../support/matrices.js";
 import { expectRefusal, readAll } from "../support/reading.js";
@@ -38,7 +38,7 @@ describe("annotations", () => {
     [`"type"\n"${G}-1" "B"\n"TTTTTTTT-1" "X"\n"${A}-1" "T"\n`],
     [`Labels\n\n;type\n${G}-1;B\nTTTTTTTT-1;X\n;type\n${A}-1;T\n`],
     [`,BARCODE,type\n0,${G}-1,B\n1,TTTTTTTT-1,X\n2,${A}-1,T\n`],
-  ])("pitfall 22: %j joins by name, and says how many matched", async (text) => {
+  ])("%j joins by name, and says how many matched", async (text) => {
     const { type, notices, source } = await joined(one, text);
     expect(type).toEqual(["T", null, "B"]);
     expect(source.columns).toEqual(["sample", "barcode", "type"]);
@@ -56,7 +56,7 @@ describe("annotations", () => {
     expect(reordered.diet).toEqual(["a", null, "a"]);
   });
 
-  test("pitfall 22: a barcode in several samples needs its sample, or its full name", async () => {
+  test("a barcode in several samples needs its sample, or its full name", async () => {
     const samples = ["p", "q"];
     const bySample = await joined(two, `Sample,Barcode,n\nq,${A}-1,1\np,${A}-1,2\np,${G}-1,3\n`, { samples });
     expect(bySample).toMatchObject({ n: [2, Number.NaN, 1, Number.NaN], sample: ["p", "p", "q", "q"] });
@@ -134,7 +134,7 @@ describe("annotations", () => {
     ["barcode,n\nfoo,1\n", `it has "foo", and the cells have "${A}-1"`],
     [`barcode,n\n${A}-1,1\n${A}-1,1\n${A}-1,2\n`, /lines 2 and 4 give different values/],
     [`barcode,n,m\n${A}-1,1,1\n${C}-1,2,2\n${G}-1,3`, /line 4 has 2 fields/],
-    [`barcode\tn\n${A}-1\t1,234\n`, /--decimal/],
+    [`barcode\tn\n${A}-1\t1,234\n`, /`decimal`/],
     [`barcode,${range(5000).map((i) => `c${i}`)}\n${A}-1,${range(5000)}\n`, /5,000 columns of annotations/],
     [`barcode\n${A}-1\n`, /no column beside/],
     [`barcode,Sample,SAMPLE\n${A}-1,a,b\n`, /"Sample", "SAMPLE" could give the sample/],

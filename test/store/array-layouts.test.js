@@ -67,7 +67,7 @@ describe("kernels", () => {
     ));
 });
 
-test("pitfall 6 and pitfall 7: every layout gives the same cells, whatever the chunks and blocks", () => {
+test("every layout gives the same cells, whatever the chunks and blocks", () => {
   const size = fc.integer({ min: 1, max: 12 });
   const property = fc.asyncProperty(
     matrices,
@@ -98,7 +98,7 @@ test("pitfall 6 and pitfall 7: every layout gives the same cells, whatever the c
   return fc.assert(property, { numRuns: 20 });
 });
 
-test.each([0, 7, "NaN"])("pitfall 7: an absent chunk means the fill value %s", async (fill) => {
+test.each([0, 7, "NaN"])("an absent chunk means the fill value %s", async (fill) => {
   const filled = counts.map((row, cell) => row.map((count, gene) => (cell < 32 && gene >= 16 ? Number(fill) : count)));
   const files = zarrFiles({ ...matrix, counts: filled }, { fill_value: fill });
   expect(files["X/1.1"]).toBeUndefined();
@@ -136,7 +136,7 @@ describe("a matrix large enough to be imported in parts", () => {
   test.each([
     ["short chunks are read in place", [100, 1000], false],
     ["long chunks are imported", [2100, 300], true],
-  ])("pitfall 7: %s", async (_, chunks, isImported) => {
+  ])("a dense matrix is read in place or imported, as its chunks allow: %s", async (_, chunks, isImported) => {
     const values = filledWith((cell, gene) => cell * genes + gene);
     const path = await writeH5ad(names, { X: { values, shape: [cells, genes], chunks } });
     expect((await openPath(path, {})).cells.importBytes !== undefined).toBe(isImported);
@@ -145,10 +145,10 @@ describe("a matrix large enough to be imported in parts", () => {
 
   const byGene = filledWith((cell, gene) => gene * cells + cell);
 
-  test("pitfall 6: genes in rows", async () =>
+  test("a matrix with its genes in rows gives the same cells", async () =>
     expectValues(await writeHdf5({ matrix: { values: byGene, shape: [genes, cells] }, row_attrs: {} })));
 
-  test("pitfall 6: CSC gives the same store on any number of threads", async () => {
+  test("CSC gives the same store on any number of threads", async () => {
     const attributes = { "encoding-type": "csc_matrix", shape: Int32Array.of(cells, genes) };
     const indptr = new Int32Array(genes + 1).map((_, gene) => gene * cells);
     const indices = new Uint16Array(byGene.length).map((_, i) => i % cells);
@@ -161,19 +161,19 @@ describe("a matrix large enough to be imported in parts", () => {
   });
 });
 
-test("pitfall 6: CSC is transposed once, in the chosen folder, which is left clean", async () => {
+test("CSC is transposed once, in the chosen folder, which is left clean", async () => {
   const scratch = temporaryFolder();
   const source = await open(await writeH5ad(matrix, { X: sparse(counts, "csc") }));
   await collect(source, { scratch });
-  const parked = contentsOf(scratch);
-  expect(Object.keys(parked)).not.toEqual([]);
+  const cached = contentsOf(scratch);
+  expect(Object.keys(cached)).not.toEqual([]);
   expect((await collect(source, { scratch })).rows).toEqual(counts);
-  expect(contentsOf(scratch)).toEqual(parked);
+  expect(contentsOf(scratch)).toEqual(cached);
   source.close();
   expect(readdirSync(scratch)).toEqual([]);
 });
 
-test.each(["csr", "csc"])("pitfall 3, pitfall 4 and pitfall 5: disorder, repeats and zeros in %s", async (format) => {
+test.each(["csr", "csc"])("disorder, repeats and stored zeros in %s give the same cells", async (format) => {
   const arrays = {
     indptr: Int32Array.of(0, 4, 4, 6),
     indices: Int32Array.of(2, 0, 2, 1, 1, 0),
@@ -204,7 +204,7 @@ test.each([
   ],
   ["a negative index", (x) => x.indices.fill(-1, 7, 8), /negative or oversized cell index/],
   ["another shape", (x) => x.attributes.shape.reverse(), /shape \[50,60\], but there are 60 cells and 50 genes/],
-])("pitfall 1: CSC with %s is refused", async (_, edit, message) => {
+])("CSC with %s is refused", async (_, edit, message) => {
   const X = sparse(counts, "csc");
   edit(X);
   await expectRefusal(readAll(await writeH5ad(matrix, { X })), "sample.h5ad", message);
@@ -222,33 +222,29 @@ describe("values that are not counts", () => {
   const check = async (members) => fitAndApply(await writeH5ad(matrix, members), [checkCounts()]);
 
   test.each([
-    ["pitfall 15: logged", logged, /already logged/],
-    ["pitfall 15: scaled", mapValues(logged, (x) => x - 1), /negative value/],
-    [
-      "pitfall 17: NaN",
-      counts.with(4, counts[4].with(9, Number.NaN)),
-      /"CELL4-1" \(number 5\) holds NaN for gene ENSG00000000009/,
-    ],
+    ["logged", logged, /already logged/],
+    ["scaled", mapValues(logged, (x) => x - 1), /negative value/],
+    ["NaN", counts.with(4, counts[4].with(9, Number.NaN)), /"CELL4-1" \(number 5\) holds NaN for gene ENSG00000000009/],
   ])("%s values are refused, naming the matrices that look like counts", (_, rows, problem) =>
-    expectRefusal(check({ X: dense(rows), layers, raw }), problem, '--layer ("counts", "raw" look like counts)'),
+    expectRefusal(check({ X: dense(rows), layers, raw }), problem, '`layer` ("counts", "raw" look like counts)'),
   );
 
-  test("pitfall 15: where the counts are gone, no layer is advised", () =>
+  test("where the counts are gone, no layer is advised", () =>
     expectRefusal(
       check({ X: dense(logged), layers: { logged: layers.logged } }),
       /give raw counts .*nothing there looks like counts/,
     ));
 
-  test("pitfall 17: a file without X is described, and refused for processing", async () => {
+  test("a file without X is described, and refused for processing", async () => {
     const path = await writeH5ad(matrix, { layers });
     expect(await info(path)).toMatchObject({ cells: 60, genes: 50, layers: Object.keys(layers).sort() });
-    await expectRefusal(readAll(path), /no matrix X; give --layer one of "counts"/);
+    await expectRefusal(readAll(path), /no matrix X; give `layer` one of "counts"/);
     await expectRefusal(readAll(await writeH5ad(matrix, {})), /no matrix X; give a file that holds counts/);
     await expectRefusal(readAll(path, { layer: "count" }), /no layer "count"/);
   });
 });
 
-test("pitfall 26, pitfall 27 and pitfall 29: old categories, a nullable index and nested column names", async () => {
+test("old categories, a nullable index and nested column names", async () => {
   const names = namesFor(3, 2);
   const obs = {
     attributes: { _index: "cell", "column-order": ["CD4/CD8", "type", "Type", "odd"] },

@@ -81,7 +81,7 @@ const contents = fc
       }),
       saved: fc.record({
         "a/b": doubles(6).map((values) => ({ type: "float64", shape: [2, 3], values })),
-        flag: fc.constant({ type: "bool", shape: [], values: Float64Array.of(1) }),
+        setting: fc.constant({ type: "bool", shape: [], values: Float64Array.of(1) }),
         words: fc.array(text).map((values) => ({ type: "string", shape: [values.length], values })),
       }),
     });

@@ -25,7 +25,7 @@ describe("10x files", () => {
     ["the same barcodes", range(30), range(30)],
     ["barcodes in another order", range(30), shuffled(range(30))],
     ["other barcodes", range(18), range(30).slice(10)],
-  ])("pitfall 20: genomes with %s are joined", async (_, inHuman, inMouse) => {
+  ])("genomes with %s are joined", async (_, inHuman, inMouse) => {
     const path = await writeHdf5({
       hg19: oldGroup(pickCells(human, inHuman)),
       mm10: oldGroup(pickCells(mouse, inMouse)),
@@ -44,10 +44,10 @@ describe("10x files", () => {
     expect(source.notices.join()).toMatch(/"hg19", "mm10" are joined by barcode/);
     expect((await openPath(path, {})).geneColumns).toMatchObject([{ name: "genome", values: genomes }]);
     expect((await readAll(path, { genome: "mm10" })).rows).toEqual(pickCells(mouse, inMouse).counts);
-    await expectRefusal(open(path, { genome: "mm9" }), /no genome "mm9"; give --genome one of "hg19", "mm10"/);
+    await expectRefusal(open(path, { genome: "mm9" }), /no genome "mm9"; give `genome` one of "hg19", "mm10"/);
   });
 
-  test("pitfall 20: more barcodes than are held at once", async () => {
+  test("genomes are joined over more barcodes than are held at once", async () => {
     const cells = 140_000;
     const group = (first) => ({
       indptr: new Int32Array(cells + 1).map((_, i) => i),
@@ -70,7 +70,7 @@ describe("10x files", () => {
     expect([source.cellCount, seen.size, entries, wrong]).toEqual([cells + 1000, cells + 1000, 2 * cells, 0]);
   });
 
-  test("pitfall 20: no entry strays into the next genome, and no barcode is joined to two", async () => {
+  test("no entry strays into the next genome, and no barcode is joined to two", async () => {
     const strayed = oldGroup(human);
     strayed.indices[0] = 12;
     await expectRefusal(
@@ -81,7 +81,7 @@ describe("10x files", () => {
     await expectRefusal(readAll(await writeHdf5({ a: repeated, b: oldGroup(mouse) })), /"CELL0-1" twice/);
   });
 
-  test("pitfall 20: a genome of a version 3 file", async () => {
+  test("one genome of a version 3 file can be chosen", async () => {
     const types = geneIds.map((_, gene) => (gene === 19 ? "Antibody Capture" : "Gene Expression"));
     const features = { id: geneIds, name: geneSymbols, feature_type: types, genome: genomes.with(19, "") };
     const path = await writeHdf5({
@@ -92,7 +92,7 @@ describe("10x files", () => {
     expect([rows, source.genes.ids]).toEqual([counts.map((row) => row.slice(12, 19)), geneIds.slice(12, 19)]);
     expect(source.notices.join()).toMatch(/left out 13 features/);
     await expectRefusal(open(path, { genome: "hg38" }), /one of "hg19", "mm10"\.$/);
-    await expectRefusal(open(await writeH5ad(matrix, { X: dense(counts) }), { genome: "hg19" }), /leave out --genome/);
+    await expectRefusal(open(await writeH5ad(matrix, { X: dense(counts) }), { genome: "hg19" }), /leave out `genome`/);
   });
 
   test.each([
@@ -101,7 +101,7 @@ describe("10x files", () => {
       droplet_latents: { cell_size: Float32Array.of(1) },
     },
     { background_removed: { ...oldGroup(matrix), genes: undefined } },
-  ])("pitfall 19: only the core datasets are needed", async (tree) => {
+  ])("only the core datasets are needed", async (tree) => {
     const { rows, source } = await readAll(await writeHdf5(tree));
     expect([rows, source.genes.ids]).toEqual([counts, geneSymbols]);
   });
@@ -132,7 +132,7 @@ describe("a bare matrix", () => {
     const path = await writeHdf5({ m: dense(counts) });
     const { rows, columns, source } = await readAll(path, { columns: ["barcode"] });
     expect([rows, columns.barcode[19], source.genes.ids[29]]).toEqual([byGene, "19", "29"]);
-    expect(source.notices.join()).toMatch(/genes in rows.*--cells-in rows/);
+    expect(source.notices.join()).toMatch(/genes in rows.*`cellsIn: "rows"`/);
     expect((await readAll(path, { cellsIn: "rows" })).rows).toEqual(counts);
   });
 
@@ -144,9 +144,9 @@ describe("a bare matrix", () => {
   });
 
   test("lists that disagree, and several matrices, need a choice", async () => {
-    await expectRefusal(open(await writeHdf5({ m: dense(counts), barcodes, genes: barcodes })), /disagree.*--cells-in/);
+    await expectRefusal(open(await writeHdf5({ m: dense(counts), barcodes, genes: barcodes })), /disagree.*`cellsIn`/);
     const path = await writeHdf5({ a: dense(counts), g: { b: sparse(byGene, "csc") } });
-    await expectRefusal(open(path), /several matrices; give --layer one of "a", "g\/b"/);
+    await expectRefusal(open(path), /several matrices; give `layer` one of "a", "g\/b"/);
     await expectRefusal(open(path, { layer: "g" }), /no matrix "g"/);
     expect((await readAll(path, { layer: "/g/b" })).rows).toEqual(counts);
     await expectRefusal(open(await writeHdf5({ barcodes })), /no matrix in it \(it holds "barcodes"\)/);

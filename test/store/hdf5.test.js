@@ -7,7 +7,7 @@ import { dense, mutants, unlessRefused, writeH5ad } from "../support/trees.js";
 
 const matrix = simulate({ cells: 60, genes: 50 });
 
-test.each([7, 1000])("pitfall 2: a 10x file with chunks of %i entries", async (chunk) => {
+test.each([7, 1000])("a 10x file with chunks of %i entries is read whole", async (chunk) => {
   const { rows, columns, source } = await readAll(await writeTenx(matrix, { chunk }), { columns: ["barcode"] });
   expect(rows).toEqual(matrix.counts);
   expect(columns.barcode).toEqual(matrix.barcodes);
@@ -26,7 +26,7 @@ test.each([
   ["offsets past the end", ({ offsets }) => offsets.splice(-1, 1, 2 ** 33), /indptr holds 8589934592 at position 60/],
   ["offsets that end early", ({ offsets }) => offsets.splice(-1, 1, offsets.at(-1) - 1), /indptr ends at/],
   ["too few offsets", ({ offsets }) => offsets.pop(), /indptr has 60 entries where 61/],
-])("pitfall 1: refuses %s", async (_, edit, message) =>
+])("refuses %s", async (_, edit, message) =>
   expectRefusal(readAll(await writeTenx(matrix, { edit })), "sample.h5", message),
 );
 
@@ -36,7 +36,7 @@ test("a cut-off file is refused", async () => {
   await expectRefusal(readAll(path), path, /cut off/);
 });
 
-test("pitfall 8: a damaged chunk is refused, not read as zeros", async () => {
+test("a damaged chunk is refused, not read as zeros", async () => {
   const path = await writeTenx(matrix);
   editFile(path, (bytes) => {
     bytes[bytes.indexOf(Buffer.of(0x78, 0x5e)) + 20] ^= 0x55;

@@ -1,7 +1,7 @@
 import { join } from "node:path";
 import { expect, test } from "vitest";
+import { sampleNames } from "../../src/atlas/sample-names.ts";
 import { open } from "../../src/index.ts";
-import { sampleNames } from "../../src/workflows/sample-names.ts";
 import { writeFiles } from "../support/files.js";
 import { range } from "../support/matrices.js";
 import { expectRefusal, readAll } from "../support/reading.js";
@@ -27,7 +27,7 @@ const SAMPLE = { "matrix.mtx": byGene(), "features.tsv": GENES, "barcodes.tsv": 
 const prefixed = (prefix, files) =>
   Object.fromEntries(Object.entries(files).map(([name, text]) => [prefix + name, text]));
 
-test("pitfall 9: a folder of prefixed samples is all of them, in natural order", async () => {
+test("a folder of prefixed samples is all of them, in natural order", async () => {
   const folder = writeFiles({
     "GSE1_features.tsv.gz": GENES,
     "GSM10_b_matrix.mtx.gz": byGene(7),
@@ -44,7 +44,7 @@ test("pitfall 9: a folder of prefixed samples is all of them, in natural order",
   expect((await readAll(join(folder, "GSM10_b_matrix.mtx.gz"))).rows).toEqual(cellsOf(7));
 });
 
-test("pitfall 9: a sample never borrows another's list", async () => {
+test("a sample never borrows another's list", async () => {
   for (const missing of ["barcodes.tsv", "features.tsv"]) {
     const { [missing]: _, ...rest } = SAMPLE;
     const folder = writeFiles({ ...prefixed("P1_", SAMPLE), ...prefixed("P1_b_", rest) });
@@ -52,11 +52,11 @@ test("pitfall 9: a sample never borrows another's list", async () => {
   }
 });
 
-test("pitfall 9: the matrix is known by its content, and its lists can be given outright", async () => {
+test("the matrix is known by its content, and its lists can be given outright", async () => {
   const folder = writeFiles({ "m.gz": byGene(), f: GENES, b: CELLS });
   const [matrix, features, barcodes] = ["m.gz", "f", "b"].map((name) => join(folder, name));
   expect((await readAll(matrix, { features, barcodes })).rows).toEqual(cellsOf());
-  await expectRefusal(open(matrix), /--features/);
+  await expectRefusal(open(matrix), /`features`/);
   const { "matrix.mtx": text, ...lists } = SAMPLE;
   expect((await readAll(writeFiles({ ...lists, "matrix.txt.gz": text }))).rows).toEqual(cellsOf());
 });
@@ -82,12 +82,12 @@ test.each([
   ],
   ["Symbol\tGene_ID\nx\ta\ny\tb\nz\tc\n", ["a", "b", "c"], ["x", "y", "z"]],
   ['"","x"\n"1","a"\n"2","b"\n"3","c"\n', ["a", "b", "c"], ["a", "b", "c"]],
-])("pitfall 10: the feature file %j", async (text, ids, symbols) => {
+])("the feature file %j gives its ids and symbols", async (text, ids, symbols) => {
   const { genes } = await open(writeFiles({ ...SAMPLE, "features.tsv": text }));
   expect(genes).toEqual({ ids, symbols, featureTypes: ids.map(() => "Gene Expression") });
 });
 
-test("pitfall 10: types are read, and further columns kept", async () => {
+test("types are read, and further columns kept", async () => {
   const text = "a\tA\tGene Expression\tchr1\t5\nb\tB\tPeaks\tchr2\t9\nc\tC\n";
   const { genes, geneColumns } = (await open(writeFiles({ ...SAMPLE, "features.tsv": text }))).chain.dataset;
   expect(genes.featureTypes).toEqual(["Gene Expression", "Peaks", "Gene Expression"]);
@@ -100,7 +100,7 @@ test("pitfall 10: types are read, and further columns kept", async () => {
 test("a heading does not make up for a missing barcode", () =>
   expectRefusal(open(writeFiles({ ...SAMPLE, "barcodes.tsv": "barcode\nAAAAAAAA-1\n" })), /2 columns.* 1 cell/));
 
-test("pitfall 11: kallisto-bustools has cells in rows, and its symbols apart", async () => {
+test("kallisto-bustools has cells in rows, and its symbols apart", async () => {
   const files = {
     ".mtx": mtx(cellsOf()),
     ".genes.txt": "g1\ng2\ng3\n",
@@ -114,7 +114,7 @@ test("pitfall 11: kallisto-bustools has cells in rows, and its symbols apart", a
   await expectRefusal(open(writeFiles(short)), "2 symbols for 3 genes");
 });
 
-test.each(["DGE.mtx", "count_matrix.mtx"])("pitfall 11: Parse's %s keeps its columns", async (name) => {
+test.each(["DGE.mtx", "count_matrix.mtx"])("Parse's %s keeps its columns", async (name) => {
   const folder = writeFiles({
     [name]: mtx(cellsOf()),
     "all_genes.csv": "gene_id,gene_name,genome\ng1,S1,hg38\ng2,S2,hg38\ng3,S3,hg38\n",
@@ -127,7 +127,7 @@ test.each(["DGE.mtx", "count_matrix.mtx"])("pitfall 11: Parse's %s keeps its col
   expect(source.chain.dataset.geneColumns).toMatchObject([{ name: "genome", levels: ["hg38"] }]);
 });
 
-test("pitfall 11: a square matrix follows its producer, says so, and can be turned", async () => {
+test("a square matrix follows its producer, says so, and can be turned", async () => {
   const square = mtx([
     [1, 2],
     [0, 3],
@@ -152,7 +152,7 @@ test("alternative matrices of one sample are neither merged nor picked in silenc
   const solo = writeFiles({ ...SAMPLE, "UniqueAndMult-EM.mtx": byGene(1.5) });
   const main = await readAll(solo);
   expect(main.rows).toEqual(cellsOf());
-  expect(main.source.notices.join()).toMatch(/read matrix.mtx; --layer chooses "UniqueAndMult-EM"/);
+  expect(main.source.notices.join()).toMatch(/read matrix.mtx; `layer` chooses "UniqueAndMult-EM"/);
   expect((await readAll(solo, { layer: "UniqueAndMult-EM" })).rows).toEqual(cellsOf(1.5));
   await expectRefusal(open(solo, { layer: "EM" }), /no one matrix called "EM"/);
 
@@ -161,7 +161,7 @@ test("alternative matrices of one sample are neither merged nor picked in silenc
   const kallisto = (name, first) =>
     prefixed(name, { ".mtx": mtx(cellsOf(first)), ".genes.txt": GENES, ".barcodes.txt": CELLS });
   for (const folder of [writeFiles(velocity), writeFiles({ ...kallisto("spliced", 4), ...kallisto("unspliced", 6) })]) {
-    await expectRefusal(open(folder), /"spliced", "unspliced"/, /--layer/);
+    await expectRefusal(open(folder), /"spliced", "unspliced"/, /`layer`/);
     expect((await readAll(folder, { layer: "unspliced" })).rows).toEqual(cellsOf(6));
   }
   const study = writeFiles({ ...prefixed("A_", velocity), ...prefixed("B_", velocity) });

@@ -62,7 +62,7 @@ test.each([
   ["old Mac line endings", `${BANNER}2 2 2\n1 1 3\n2 2 4\n`.replaceAll("\n", "\r")],
   ["UTF-16", Buffer.from(`\ufeff${BANNER}2 2 2\n1 1 3\n2 2 4\n`, "utf16le")],
   ["a repeated entry and a stored zero", `${BANNER}2 2 4\n1 1 1\n2 1 0\n2 2 4\n1 1 2\n`],
-])("pitfall 12: %s", async (_, text) => {
+])("the same counts are read from %s", async (_, text) => {
   expect((await readAll(withMatrix(text))).rows).toEqual([
     [3, 0],
     [0, 4],
@@ -81,9 +81,9 @@ test.each([
   [`${BANNER}2 2 1\n1 1 3 4 5\n`, /line 3 has three values/],
   [`${BANNER}3 5 1\n1 1 3\n`, /3 rows and 5 columns, but .* lists 2 genes and .* 2 cells/],
   [`${BANNER.replace("general", "symmetric")}2 2 1\n1 1 3\n`, /"symmetric"/],
-])("pitfall 12: refuses %j", (text, message) => expectRefusal(readAll(withMatrix(text)), "matrix.mtx", message));
+])("refuses %j", (text, message) => expectRefusal(readAll(withMatrix(text)), "matrix.mtx", message));
 
-test("pitfall 12: a gzip stream that ends early is refused", () => {
+test("a gzip stream that ends early is refused", () => {
   const { "matrix.mtx": text, ...others } = matrixMarketFiles(matrix);
   const folder = writeFiles({ ...others, "matrix.mtx.gz": text });
   editFile(join(folder, "matrix.mtx.gz"), (bytes) => bytes.subarray(0, -5));

@@ -46,9 +46,9 @@ describe("the header", () => {
     ["padded", "gene ; a ; b\ng1 ; 1 ; 2\ng2 ; 0 ; 3\ng3 ; 5 ; 0\n"],
     ["with the names last", "a,b,gene\n1,2,g1\n0,3,g2\n5,0,g3\n"],
     ["after the row numbers of pandas", ",gene,a,b\n0,g1,1,2\n1,g2,0,3\n2,g3,5,0\n"],
-  ])("pitfall 13: %s shifts no name", async (_, text) => expect(await read(text)).toMatchObject(SMALL));
+  ])("%s shifts no name", async (_, text) => expect(await read(text)).toMatchObject(SMALL));
 
-  test("pitfall 13: a line may have hundreds of thousands of fields", async () => {
+  test("a line may have hundreds of thousands of fields", async () => {
     const cells = range(600_000).map((cell) => `c${cell}`);
     const lines = [
       cells,
@@ -88,7 +88,7 @@ describe("the shape", () => {
     ["gene ids", ",ENSG00000000001,ENSG00000000002\np,1,2\nq,3,4\n"],
     ["well-known symbols", ",Actb,mt-Co1\np,1,2\nq,3,4\n"],
     ["the corner", "Cell ID,x,y\np,1,2\nq,3,4\n"],
-  ])("pitfall 14: cells in rows are recognised by %s", async (_, text) => {
+  ])("cells in rows are recognised by %s", async (_, text) => {
     const { rows, notices } = await read(text);
     expect(rows).toEqual([
       [1, 2],
@@ -97,16 +97,16 @@ describe("the shape", () => {
     expect(notices).toMatch(/cells in rows/);
   });
 
-  test("pitfall 14: the default is stated and can be set, and conflicting signs are refused", async () => {
-    expect((await read(",x,y\np,1,2\nq,3,4\n")).notices).toMatch(/genes in rows.*default.*--cells-in rows/);
+  test("the default is stated and can be set, and conflicting signs are refused", async () => {
+    expect((await read(",x,y\np,1,2\nq,3,4\n")).notices).toMatch(/genes in rows.*default.*`cellsIn: "rows"`/);
     const text = `gene,x,y\n${A},1,2\n${C},3,4\n`;
-    await expectRefusal(read(text), /look like cells but the heading/, /--cells-in/);
+    await expectRefusal(read(text), /look like cells but the heading/, /`cellsIn`/);
     expect((await read(text, { cellsIn: "rows" })).cells).toEqual([A, C]);
     expect((await read(text, { cellsIn: "columns" })).cells).toEqual(["x", "y"]);
     await expectRefusal(read(text, { cellsIn: "both" }), /one of rows, columns/);
   });
 
-  test("pitfall 14: labels beside and above the numbers become columns, and totals are left out", async () => {
+  test("labels beside and above the numbers become columns, and totals are left out", async () => {
     const text =
       "id,symbol,a,b,note,Total\ntype,,T,B,,\ncluster,,3,4,,\ng1,S1,1,2,x,3\ng2,S2,0,3,,3\ng3,S3,5,0,y,5\nTotal,,6,5,,11\n";
     const found = await read(text, { columns: ["barcode", "type", "cluster"] });
@@ -155,7 +155,7 @@ describe("the shape", () => {
     ["UMIs,Barcode,Feature\n1,a,g1\n2,b,g1\n3,b,g2\n2,a,g3\n3,a,g3\n"],
     ["g1 a 1\ng1 b 2\ng2 b 3\ng3 a 5\n"],
     ['"","Var1","Var2","Freq"\n"1","g1","a",1\n"2","g1","b",2\n"3","g2","b",3\n"4","g3","a",5\n'],
-  ])("pitfall 14: the long table %j", async (text) => expect(await read(text)).toMatchObject(SMALL));
+  ])("the long table %j is read as a matrix", async (text) => expect(await read(text)).toMatchObject(SMALL));
 
   test("a long table without a header may start with its cells", async () => {
     expect(await read(`${A},x,1\n${A},y,2\n${C},y,3\n`)).toMatchObject({
@@ -184,7 +184,7 @@ describe("the shape", () => {
     ["gene,a,b\n", /no rows of names and numbers/],
     ["Dear reader,\nthis is a letter.\n", /no rows of names and numbers/],
     ["\0\x01\x02\x03\x04", /no kind of count matrix/],
-  ])("pitfall 14: refuses %j", (text, message) => expectRefusal(read(text), "counts.txt", message));
+  ])("refuses %j", (text, message) => expectRefusal(read(text), "counts.txt", message));
 
   test("tables of many ranges, both ways and gzipped", async () => {
     const { counts, geneIds, barcodes } = simulate({ cells: 1500, genes: 600, depth: 6 });
@@ -222,7 +222,7 @@ describe("numbers", () => {
     ["gene\ta\tb\ng\t1\t2\nh\t1,234\t2\n", /line 3 has "1,234", which may be 1234 or 1.234/],
     ["gene;a;b\ng;1.234;2\n", /may be 1.234 or 1234/],
     ["gene;a;b\ng;1.5;2\nh;1;2,5\n", /line 3 has "2,5" in column 3, but the decimal mark/],
-  ])("does not guess at %j", (text, message) => expectRefusal(read(text), message, /--decimal/));
+  ])("does not guess at %j", (text, message) => expectRefusal(read(text), message, /`decimal`/));
 
   test("every spelling gives what Number() gives", () => {
     const spell = fc.constantFrom(

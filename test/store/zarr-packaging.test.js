@@ -33,7 +33,7 @@ test("CRC-32 agrees with zlib's", () =>
     }),
   ));
 
-describe("pitfall 28: a zipped store", () => {
+describe("a zipped store", () => {
   const under = (folder) => entries.map(([name, content]) => [folder + name, content]);
 
   test.each([
@@ -181,7 +181,7 @@ describe("limits", () => {
   });
 });
 
-test("pitfall 29: a column's name does not lead out of the store", () => {
+test("a column's name does not lead out of the store", () => {
   const store = writeFiles({ ...files, "obs/.zattrs": '{"column-order":["../../secret"]}' });
   writeFiles(zarrStrings("../secret", matrix.barcodes), store);
   return expectRefusal(open(store), /leads outside the store/);

@@ -56,7 +56,7 @@ test("writers that share an array leave it whole, wherever their parts meet", ()
     { numRuns: 30 },
   ));
 
-test("pitfall 1: offsets past 2^32 are cut into ranges without wrapping", () => {
+test("offsets past 2^32 are cut into ranges without wrapping", () => {
   const scanner = new OffsetScanner("file", "indptr", 3000 * 2 ** 21);
   scanner.add(range(3001).map((cell) => cell * 2 ** 21));
   expect(scanner.finish()).toEqual(range(1501).map((i) => 2 * i));
@@ -84,7 +84,7 @@ test("repeated cell and gene names become unique, and the originals are kept", a
   expect((await readAll(store)).source.genes.ids).toEqual(geneIds);
 });
 
-test("pitfall 29: no column name leads outside its folder or collides with another", async () => {
+test("no column name leads outside its folder or collides with another", async () => {
   const names = ["../../evil", "a/b", "Type", "type", "..", "zarr.json", "__proto__", "50% #1?"];
   const columns = Object.fromEntries(names.map((name, i) => [name, matrix.counts.map(() => i)]));
   const store = await runTo({ ...matrix, columns });

@@ -60,7 +60,7 @@ test("a discarded buffer is freed at once", () => {
   expect(array.length).toBe(0);
 });
 
-describe("pitfall 23: gene matching", () => {
+describe("gene matching", () => {
   const match = (query, reference) => matchGenes(query, reference, ["id", "unversioned id", "symbol"]);
 
   test("tries ids, then ids without version, then symbols", () => {

@@ -1,6 +1,6 @@
 // Small stores to grow, made in this thread since starting workers takes longer than the work.
 import { append, run, runProjection } from "../../src/index.ts";
-import { thisThread } from "../../src/workflows/executors.ts";
+import { thisThread } from "../../src/runtime/executors.ts";
 import { everythingIn } from "./contents.js";
 import { temporaryPath } from "./files.js";
 import { simulate } from "./matrices.js";

@@ -1,6 +1,6 @@
+import { openChain } from "../../src/atlas/open.ts";
 import { openPath } from "../../src/store/detect.ts";
 import { CELL_NAME } from "../../src/stream/columns.ts";
-import { openChain } from "../../src/workflows/open.ts";
 import { collect } from "./reading.js";
 
 const describeColumn = ({ name, type, levels, levelType, ordered }) => ({

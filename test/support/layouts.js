@@ -1,7 +1,7 @@
 // Plain versions of what surrounds a layout: the neighbour search, and measures of quality.
 import { connectivities } from "../../src/algorithms/layouts/graph.ts";
 import { LAYOUTS } from "../../src/algorithms/layouts/methods.ts";
-import { withSession } from "../../src/workflows/session.ts";
+import { withSession } from "../../src/runtime/session.ts";
 
 export const pointsOf = (rows) => ({
   count: rows.length,

@@ -5,8 +5,8 @@ import { removeTemporaryFolders } from "./files.js";
 
 // Starting a worker takes longer than most tests' work. So `threads: 1` runs in the test's own thread, on copies as a
 // worker gets them. Any other setting, and the command line, use real workers.
-vi.mock("../../src/workflows/session.ts", async (original) => {
-  const [session, { thisThread }] = [await original(), await import("../../src/workflows/executors.ts")];
+vi.mock("../../src/runtime/session.ts", async (original) => {
+  const [session, { thisThread }] = [await original(), await import("../../src/runtime/executors.ts")];
   const run = async (job, args, options) => structuredClone(await thisThread.run(job, structuredClone(args), options));
   const withSession = (options, work) =>
     session.withSession(options.threads === 1 ? { executor: { ...thisThread, run }, ...options } : options, work);

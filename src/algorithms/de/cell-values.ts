@@ -1,10 +1,12 @@
 // Between blocks and arrays that have a value for each cell of a test.
+
 import { join } from "node:path";
 import { keepCells, type WorkBlock } from "../../stream/block.ts";
-import type { Scratch, Tap, Transform } from "../../stream/contracts.ts";
+import type { Collector, Scratch } from "../../stream/contracts.ts";
 import { withFile, writeWhole } from "../../stream/files.ts";
 import { positionsWhere } from "../../stream/genes.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
+import { defineCollector, defineTransform } from "../../stream/registry.ts";
 import { cellTotals } from "../qc/cell-qc.ts";
 
 /** Returns a function that, given every block in turn, tells the number of its first cell. */
@@ -17,30 +19,30 @@ export function cellNumbering(firstCells: readonly number[]): (block: WorkBlock)
   };
 }
 
-/** A number for each cell, on scratch disk. Small enough for the settings of a tap, or for a model. */
-export interface ParkedValues {
+/** A number for each cell, on scratch disk. Small enough for the settings of a collector, or for a model. */
+export interface CachedValues {
   readonly path: string;
   readonly firstCells: readonly number[];
 }
 
-export function parkValues(scratch: Scratch, firstCells: readonly number[], values: ArrayLike<number>): ParkedValues {
+export function cacheValues(scratch: Scratch, firstCells: readonly number[], values: ArrayLike<number>): CachedValues {
   const path = join(scratch.folder("cells"), "values");
   writeWhole(path, Float64Array.from(values));
   return { path, firstCells };
 }
 
 /** Returns a function that, given every block in turn, reads the values of its cells. */
-export function parkedReader({ path, firstCells }: ParkedValues): (block: WorkBlock) => Float64Array {
+export function cachedReader({ path, firstCells }: CachedValues): (block: WorkBlock) => Float64Array {
   const firstCell = cellNumbering(firstCells);
   return (block) => withFile(path, "r", (file) => file.read(new Float64Array(block.cellCount), 8 * firstCell(block)));
 }
 
 export interface FlaggedCellsModel {
   readonly kind: "flaggedCells";
-  readonly flags: ParkedValues;
+  readonly flags: CachedValues;
 }
 
-export const flaggedCellsTransform: Transform<FlaggedCellsModel> = {
+export const flaggedCellsTransform = defineTransform<FlaggedCellsModel>({
   kind: "flaggedCells",
   // It lasts as long as its scratch file, so no store may hold one.
   schema: (z) => z.never(),
@@ -48,7 +50,7 @@ export const flaggedCellsTransform: Transform<FlaggedCellsModel> = {
   dropsCells: true,
   ignoresValues: true,
   prepare({ flags }) {
-    const read = parkedReader(flags);
+    const read = cachedReader(flags);
     return (block) => {
       const isKept = read(block);
       keepCells(
@@ -57,25 +59,25 @@ export const flaggedCellsTransform: Transform<FlaggedCellsModel> = {
       );
     };
   },
-};
+});
 
-/** Makes a tap that gives a number for each cell. `start` is called once for each task. */
-export function cellValueTap<Settings>(
+/** Makes a collector that gives a number for each cell. `start` is called once for each task. */
+export function defineCellValueCollector<Settings>(
   name: string,
   start: (settings: Settings) => (block: WorkBlock) => Float64Array,
-): Tap<Settings, Float64Array[]> {
-  return {
+): Collector<Settings, Float64Array[]> {
+  return defineCollector({
     name,
     start(settings) {
       const [valuesOf, pieces] = [start(settings), [] as Float64Array[]];
       return { add: (block) => void pieces.push(valuesOf(block).slice()), finish: () => pieces };
     },
-  };
+  });
 }
 
-export const totalOfEachCell = cellValueTap<null>("totalOfEachCell", () => cellTotals);
+export const totalOfEachCell = defineCellValueCollector<null>("totalOfEachCell", () => cellTotals);
 
-export const genesOfEachCell = cellValueTap<null>(
+export const genesOfEachCell = defineCellValueCollector<null>(
   "genesOfEachCell",
   () =>
     ({ offsets, cellCount }) =>
@@ -86,7 +88,7 @@ export const genesOfEachCell = cellValueTap<null>(
 export function observeCellValues<Settings>(
   pipeline: Pipeline,
   cellCount: number,
-  tap: Tap<Settings, Float64Array[]>,
+  collector: Collector<Settings, Float64Array[]>,
   settings: Settings,
 ): Float64Array {
   const values = new Float64Array(cellCount);
@@ -97,6 +99,12 @@ export function observeCellValues<Settings>(
       filled += piece.length;
     }
   };
-  pipeline.attach({ tap, position: pipeline.chain.end, settings: () => settings, receive, done: () => undefined });
+  pipeline.attach({
+    collector,
+    position: pipeline.chain.end,
+    settings: () => settings,
+    receive,
+    done: () => undefined,
+  });
   return values;
 }

@@ -1,9 +1,11 @@
 // Jobs that hand a transposed matrix to a method, one gene at a time.
+
 import { join } from "node:path";
 import { deserialize, serialize } from "node:v8";
 import { Arena } from "../../kernels/memory.ts";
 import type { Job, Session } from "../../stream/contracts.ts";
 import { readWhole, withFile } from "../../stream/files.ts";
+import { defineJob } from "../../stream/registry.ts";
 import { mapInOrder } from "../../stream/schedule.ts";
 import { readGenes, type Transposed } from "./transpose.ts";
 
@@ -23,7 +25,6 @@ interface GeneBatch {
   readonly places: number[];
 }
 
-/** List it among the jobs of the family's Work. */
 export interface GeneJob<Shared, Result> extends Job<GeneBatch, Result[]> {
   /** Called once for a batch of genes. What it takes from `arena` lasts for the batch. Results are plain data. */
   start(shared: Shared, arena: Arena): Promise<(gene: GeneValues) => Result>;
@@ -32,7 +33,7 @@ export interface GeneJob<Shared, Result> extends Job<GeneBatch, Result[]> {
 const REPORT_MILLISECONDS = 100;
 
 /** A gene's result must not depend on the genes before it. */
-export function geneJob<Shared, Result>(
+export function defineGeneJob<Shared, Result>(
   name: string,
   start: GeneJob<Shared, Result>["start"],
 ): GeneJob<Shared, Result> {
@@ -56,7 +57,7 @@ export function geneJob<Shared, Result>(
       arena.release();
     }
   };
-  return { name, start, run };
+  return { ...defineJob({ name, run }), start };
 }
 
 export interface FitGenesOptions {

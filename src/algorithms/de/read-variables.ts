@@ -1,10 +1,11 @@
 // The pass that brings cell columns to the main thread.
+
 import type { WorkBlock } from "../../stream/block.ts";
 import { asText, type ColumnSchema, type ColumnType } from "../../stream/columns.ts";
-import type { Tap } from "../../stream/contracts.ts";
 import { dataError, formatCount } from "../../stream/errors.ts";
 import { CellFault } from "../../stream/faults.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
+import { defineCollector } from "../../stream/registry.ts";
 import { type Variable, withLevels } from "./variables.ts";
 
 export interface VariableRequest {
@@ -36,11 +37,11 @@ function readColumn(block: WorkBlock, request: VariableRequest, places: Map<stri
   const numbers = values as Float64Array;
   const cell = numbers.findIndex((value) => value === Infinity || value <= (takesLog ? 0 : -Infinity));
   if (cell < 0) return takesLog ? numbers.map(Math.log) : numbers.slice();
-  const remedy = takesLog ? `it has no logarithm, so add --where "${column} > 0"` : "give it a finite value, or none";
+  const remedy = takesLog ? `it has no logarithm, so add \`where\` "${column} > 0"` : "give it a finite value, or none";
   throw CellFault.at(block, cell, `has ${numbers[cell]} in the column "${column}"`, remedy);
 }
 
-export const variableColumns: Tap<readonly VariableRequest[], BlockColumns[]> = {
+export const variableColumns = defineCollector<readonly VariableRequest[], BlockColumns[]>({
   name: "variableColumns",
   needs: (requests) => requests.map(({ column }) => column),
   ignoresValues: () => true,
@@ -55,7 +56,7 @@ export const variableColumns: Tap<readonly VariableRequest[], BlockColumns[]> = 
       finish: () => blocks,
     };
   },
-};
+});
 
 /** An ordered category keeps its order. Numbers go by size, and text as in an English dictionary, as in R. */
 function sortedLevels(found: readonly string[], { ordered, levels = [] }: ColumnSchema): string[] {
@@ -89,7 +90,7 @@ export async function readVariables(
     cellCount += values[0].length;
   };
   pipeline.attach({
-    tap: variableColumns,
+    collector: variableColumns,
     position: chain.end,
     settings: () => requests,
     receive: (blocks) => blocks.forEach(take),

@@ -1,18 +1,19 @@
 // Deals the cells into parts on scratch disk in one pass, so that the passes over a part read only its own cells.
+
 import { join } from "node:path";
 import { Arena } from "../../kernels/memory.ts";
 import { type WorkBlock, workBlock } from "../../stream/block.ts";
-import type { Tap } from "../../stream/contracts.ts";
+import { cachePath, endCache, writeBlock } from "../../stream/block-cache.ts";
 import { OpenFile } from "../../stream/files.ts";
 import { makeFolder } from "../../stream/folders.ts";
 import { DEFAULT_BLOCK_SIZE, splitCells } from "../../stream/range.ts";
-import { endSpill, spillPath, writeBlock } from "../../stream/spill.ts";
-import { type ParkedValues, parkedReader } from "./cell-values.ts";
+import { defineCollector } from "../../stream/registry.ts";
+import { type CachedValues, cachedReader } from "./cell-values.ts";
 
 interface SplitSettings {
   readonly folder: string;
   /** Each cell's part. */
-  readonly parts: ParkedValues;
+  readonly parts: CachedValues;
   /** The computed columns. */
   readonly columns: readonly string[];
 }
@@ -54,19 +55,19 @@ function blockOf(cells: readonly HeldCell[], like: WorkBlock, columns: readonly 
   return block;
 }
 
-/** Leaves a spill in each part's folder, with a file for each range that has cells of the part. */
-export const splitTap: Tap<SplitSettings, void> = {
+/** Leaves a cache in each part's folder, with a file for each range that has cells of the part. */
+export const splitCollector = defineCollector<SplitSettings, void>({
   name: "splitCells",
   writesFiles: true,
   bytes: () => 16 * HELD_ENTRIES,
   start({ folder, parts, columns }) {
-    const [partsOf, kept, brief] = [parkedReader(parts), new Arena(), new Arena()];
+    const [partsOf, kept, brief] = [cachedReader(parts), new Arena(), new Arena()];
     const [held, files] = [new Map<number, HeldCell[]>(), new Map<number, OpenFile>()];
     let [entries, last] = [0, undefined as WorkBlock | undefined];
     const write = (like: WorkBlock) => {
       for (const [part, cells] of held) {
         if (!files.has(part)) makeFolder(partFolder(folder, part));
-        const file = files.get(part) ?? new OpenFile(spillPath(partFolder(folder, part), like.range.index), "w");
+        const file = files.get(part) ?? new OpenFile(cachePath(partFolder(folder, part), like.range.index), "w");
         files.set(part, file);
         const offsets = [0];
         for (const [i, { genes }] of cells.entries()) offsets.push(offsets[i] + genes.length);
@@ -86,7 +87,7 @@ export const splitTap: Tap<SplitSettings, void> = {
     };
     const finish = () => {
       if (last) write(last);
-      for (const file of files.values()) endSpill(file);
+      for (const file of files.values()) endCache(file);
       close();
     };
     const add = (block: WorkBlock) => {
@@ -104,4 +105,4 @@ export const splitTap: Tap<SplitSettings, void> = {
     };
     return { add, finish, close };
   },
-};
+});

@@ -1,12 +1,13 @@
 // From cells to genes, through scratch disk. Each task writes runs of cells sorted by gene, and a reader of some
 // genes takes a piece of every run.
+
 import { join } from "node:path";
 import { kernels } from "../../kernels/index.ts";
 import { Arena, copyInto, withArena } from "../../kernels/memory.ts";
 import { largestCount, type Rows, requireSparse } from "../../stream/block.ts";
-import type { Reducer } from "../../stream/contracts.ts";
 import { type OpenFile, withFile } from "../../stream/files.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
+import { defineReducer } from "../../stream/registry.ts";
 import { addInto } from "../numerics/vectors.ts";
 import { cellNumbering } from "./cell-values.ts";
 
@@ -48,7 +49,7 @@ function writeRun({ path, entries, isPacked }: Run, blocks: readonly Rows[], gen
   return counts;
 }
 
-export const runsByGene: Reducer<{ folder: string; firstCells: readonly number[] }, Transposed> = {
+export const runsByGene = defineReducer<{ folder: string; firstCells: readonly number[] }, Transposed>({
   name: "runsByGene",
   writesFiles: true,
   bytes: () => 24 * RUN_ENTRIES,
@@ -91,7 +92,7 @@ export const runsByGene: Reducer<{ folder: string; firstCells: readonly number[]
     runs: earlier.runs.concat(later.runs),
     entryCounts: addInto(earlier.entryCounts, later.entryCounts),
   }),
-};
+});
 
 export function transpose(pipeline: Pipeline, firstCells: readonly number[]): Promise<Transposed> {
   const folder = pipeline.session.scratch.folder("genes");

@@ -1,6 +1,7 @@
 // Whether bulk samples hold values that add up as cells do.
-import type { Reducer } from "../../stream/contracts.ts";
+
 import { CellFault } from "../../stream/faults.ts";
+import { defineReducer } from "../../stream/registry.ts";
 import { mergeSummaries, summarizeValues, type ValueSummary } from "../../stream/value-summary.ts";
 import { sum } from "../numerics/vectors.ts";
 import { cellTotals } from "../qc/cell-qc.ts";
@@ -32,7 +33,7 @@ function addTo(inputs: Map<number, BulkValues>, input: number, more: BulkValues)
 }
 
 /** By input. It refuses a sample that is all zeros. */
-export const bulkValues: Reducer<null, Map<number, BulkValues>> = {
+export const bulkValues = defineReducer<null, Map<number, BulkValues>>({
   name: "bulkValues",
   start() {
     const inputs = new Map<number, BulkValues>();
@@ -50,4 +51,4 @@ export const bulkValues: Reducer<null, Map<number, BulkValues>> = {
     for (const [input, values] of later) addTo(earlier, input, values);
     return earlier;
   },
-};
+});

@@ -1,5 +1,5 @@
 // Linear discriminant axes of principal components, as one affine map of the genes.
-import type { Reducer } from "../../stream/contracts.ts";
+import { defineReducer } from "../../stream/registry.ts";
 import { symmetricEigen } from "../numerics/eigen.ts";
 import { addInto, addScaled, dot } from "../numerics/vectors.ts";
 import type { PcaModel } from "../pca/model.ts";
@@ -16,7 +16,7 @@ export interface Coding {
 /** By the label's place among the keys. */
 export type LabelSums = Map<number, { cellCount: number; readonly sums: Float64Array }>;
 
-export const labelSums: Reducer<Coding, LabelSums> = {
+export const labelSums = defineReducer<Coding, LabelSums>({
   name: "labelSums",
   needs: ({ columns }) => columns,
   bytes: ({ keys }, geneCount) => 3 * 8 * keys.length * geneCount,
@@ -41,7 +41,7 @@ export const labelSums: Reducer<Coding, LabelSums> = {
     }
     return earlier;
   },
-};
+});
 
 /** point = values · map + shift */
 export interface Axes {

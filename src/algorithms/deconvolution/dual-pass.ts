@@ -2,8 +2,9 @@
 
 import { kernels } from "../../kernels/index.ts";
 import { withArena } from "../../kernels/memory.ts";
-import type { Session, SummingJob } from "../../stream/contracts.ts";
+import type { Session } from "../../stream/contracts.ts";
 import { withFile } from "../../stream/files.ts";
+import { defineSummingJob } from "../../stream/registry.ts";
 import { addInto } from "../numerics/vectors.ts";
 import { cellsIn, centreAt, type Points, sumOverPoints, TILE_CELLS, tilesOf, WORK_POINTS, widthOf } from "./points.ts";
 
@@ -32,11 +33,11 @@ export function sumsLength(dimensions: number): number {
   return 2 + widthOf(dimensions) * (widthOf(dimensions) + 1);
 }
 
-export const dualSums: SummingJob<Points & { alpha: number; trials: readonly Trial[] }, Float64Array[]> = {
+export const dualSums = defineSummingJob<Points & { alpha: number; trials: readonly Trial[] }, Float64Array[]>({
   name: "dualSums",
-  run: async ({ alpha, trials, ...parked }) =>
+  run: async ({ alpha, trials, ...cached }) =>
     withArena((arena) => {
-      const [size, width, length] = [parked.dimensions + 1, widthOf(parked.dimensions), sumsLength(parked.dimensions)];
+      const [size, width, length] = [cached.dimensions + 1, widthOf(cached.dimensions), sumsLength(cached.dimensions)];
       const sums = arena.zeros(trials.length * length);
       const [scores, ratios, curvatures] = [0, 1, 2].map(() => arena.float64(TILE_CELLS));
       const work = arena.float64(WORK_POINTS * width);
@@ -51,7 +52,7 @@ export const dualSums: SummingJob<Points & { alpha: number; trials: readonly Tri
           hessian,
         };
       });
-      for (const { points, count } of tilesOf(parked, arena)) {
+      for (const { points, count } of tilesOf(cached, arena)) {
         for (const { centre, coefficients, totals, gradient, hessian } of own) {
           kernels.scorePoints(points, count, width, centre, coefficients, scores);
           kernels.conjugateTerms(scores, count, alpha, ratios, curvatures, totals);
@@ -66,7 +67,7 @@ export const dualSums: SummingJob<Points & { alpha: number; trials: readonly Tri
       const highest = Math.max(sums[HIGHEST], later[i][HIGHEST]);
       return addInto(sums, later[i]).fill(highest, HIGHEST, HIGHEST + 1);
     }),
-};
+});
 
 export async function evaluateDual(
   session: Session,

@@ -1,7 +1,7 @@
 // Each label's share of a sample's reads, judged by its markers alone. The shares need not add up to 1.
 
 import { gatherRows } from "../../stream/block.ts";
-import type { Job, Reducer } from "../../stream/contracts.ts";
+import { defineJob, defineReducer } from "../../stream/registry.ts";
 import { addScaled, sum } from "../numerics/vectors.ts";
 import type { MarkerGroup } from "./markers.ts";
 
@@ -24,7 +24,7 @@ function isShallow(values: Float64Array, total: number): boolean {
 }
 
 /** For each sample, the share of its total that lies in each marker, or null if it has too few reads. */
-export const markerLevels: Reducer<MarkerGenes, (Float64Array | null)[]> = {
+export const markerLevels = defineReducer<MarkerGenes, (Float64Array | null)[]>({
   name: "markerLevels",
   start({ shared, markers }, _, geneCount) {
     const [row, samples] = [new Float64Array(geneCount), [] as (Float64Array | null)[]];
@@ -42,7 +42,7 @@ export const markerLevels: Reducer<MarkerGenes, (Float64Array | null)[]> = {
     };
   },
   merge: (earlier, later) => earlier.concat(later),
-};
+});
 
 export interface Signatures {
   readonly groups: readonly MarkerGroup[];
@@ -110,7 +110,10 @@ function labelShares({ levels, fractions }: MarkedSample, signatures: Signatures
   return shares;
 }
 
-export const markerShares: Job<Signatures & { samples: readonly (MarkedSample | null)[] }, (Float64Array | null)[]> = {
+export const markerShares = defineJob<
+  Signatures & { samples: readonly (MarkedSample | null)[] },
+  (Float64Array | null)[]
+>({
   name: "markerShares",
   run: async ({ samples, ...signatures }) => samples.map((sample) => sample && labelShares(sample, signatures)),
-};
+});

@@ -1,6 +1,7 @@
 // The genes that tell each label of a reference from all others. Labels with too few of them are merged.
-import type { Job } from "../../stream/contracts.ts";
+
 import { positionsWhere } from "../../stream/genes.ts";
+import { defineJob } from "../../stream/registry.ts";
 import { addInto, sum } from "../numerics/vectors.ts";
 
 const LEAST_COUNTS = 50;
@@ -56,7 +57,7 @@ function mostAlike({ counts }: Pool, others: readonly Pool[]): Pool {
 }
 
 /** Takes the summed counts of two or more labels. The last two groups stay apart, however few their markers. */
-export const findMarkers: Job<readonly Float64Array[], MarkerGroup[]> = {
+export const findMarkers = defineJob<readonly Float64Array[], MarkerGroup[]>({
   name: "findLabelMarkers",
   async run(labelCounts) {
     let pools = labelCounts.map((counts, label) => poolOf([label], counts));
@@ -77,4 +78,4 @@ export const findMarkers: Job<readonly Float64Array[], MarkerGroup[]> = {
     }
     return pools.map((pool) => ({ members: pool.members, markers: markersOf(pool, pools) }));
   },
-};
+});

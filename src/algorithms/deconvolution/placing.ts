@@ -1,22 +1,23 @@
 // Takes cells and bulk samples through the same affine map of their proportions.
+
 import { join } from "node:path";
 import { kernels } from "../../kernels/index.ts";
 import type { Arena } from "../../kernels/memory.ts";
 import { keepCells, type WorkBlock } from "../../stream/block.ts";
 import { asText, CELL_NAME } from "../../stream/columns.ts";
-import type { Reducer, Transform } from "../../stream/contracts.ts";
 import { CellFault } from "../../stream/faults.ts";
 import { withFile } from "../../stream/files.ts";
 import { positionsWhere } from "../../stream/genes.ts";
+import { defineReducer, defineTransform } from "../../stream/registry.ts";
 import { dot } from "../numerics/vectors.ts";
 import { groupCoder } from "../pseudobulk/groups.ts";
 import { cellTotals } from "../qc/cell-qc.ts";
 import { DEPTH } from "../residuals/depth-column.ts";
 import type { Axes, Coding, Discriminants } from "./discriminant.ts";
-import { FACTS, type Part, parkPoints } from "./points.ts";
+import { cachePoints, FACTS, type Part } from "./points.ts";
 
 /** Records each cell's total, and drops the empty cells. It is never stored. */
-export const recordDepth: Transform<{ kind: "recordDepth"; refusesEmpty: boolean }> = {
+export const recordDepth = defineTransform<{ kind: "recordDepth"; refusesEmpty: boolean }>({
   kind: "recordDepth",
   schema: (z) => z.never(),
   describe: () => "totals recorded",
@@ -35,7 +36,7 @@ export const recordDepth: Transform<{ kind: "recordDepth"; refusesEmpty: boolean
         positionsWhere(totals.length, (cell) => totals[cell] > 0),
       );
     },
-};
+});
 
 /** The points live as long as the block. */
 function placer({ map, shift }: Axes, arena: Arena): (block: WorkBlock) => Float64Array {
@@ -58,7 +59,7 @@ export interface PlacedSample {
 
 const NAME_COLUMNS = [CELL_NAME, "barcode", "sample"];
 
-export const placeSamples: Reducer<Discriminants, PlacedSample[]> = {
+export const placeSamples = defineReducer<Discriminants, PlacedSample[]>({
   name: "placeSamples",
   needs: () => NAME_COLUMNS,
   start({ axes, others }, arena) {
@@ -78,9 +79,9 @@ export const placeSamples: Reducer<Discriminants, PlacedSample[]> = {
     return { add, finish: () => samples };
   },
   merge: (earlier, later) => earlier.concat(later),
-};
+});
 
-interface ParkSettings {
+interface CacheSettings {
   readonly axes: Axes;
   readonly labels: Coding;
   readonly batches: Coding;
@@ -92,8 +93,8 @@ interface ParkSettings {
 export const namesPath = ({ path }: Pick<Part, "path">) => `${path}.names`;
 
 /** Leaves a part for each range that has cells. */
-export const parkCells: Reducer<ParkSettings, Part[]> = {
-  name: "parkCells",
+export const cacheCells = defineReducer<CacheSettings, Part[]>({
+  name: "cacheCells",
   needs: ({ labels, batches, hasNames }) => [
     DEPTH,
     ...labels.columns,
@@ -117,7 +118,7 @@ export const parkCells: Reducer<ParkSettings, Part[]> = {
       ] as const;
       for (const [fact, values] of columns)
         for (let cell = 0; cell < block.cellCount; cell++) facts[cell * FACTS.count + fact] = values[cell];
-      parkPoints(path, mode, place(block), facts);
+      cachePoints(path, mode, place(block), facts);
       if (hasNames)
         withFile(namesPath({ path }), mode, (file) =>
           file.write(Buffer.from(`${JSON.stringify(block.columns.get(CELL_NAME))}\n`)),
@@ -127,4 +128,4 @@ export const parkCells: Reducer<ParkSettings, Part[]> = {
     return { add, finish: () => [...counts].map(([path, cellCount]) => ({ path, cellCount })) };
   },
   merge: (earlier, later) => earlier.concat(later),
-};
+});

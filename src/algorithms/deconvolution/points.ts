@@ -1,4 +1,4 @@
-// The reference cells' coordinates, parked on scratch disk, and passes over them.
+// The reference cells' coordinates, cached on scratch disk, and passes over them.
 
 import { paddedWidth } from "../../kernels/index.ts";
 import type { Arena } from "../../kernels/memory.ts";
@@ -41,7 +41,7 @@ export function centreAt(coordinates: ArrayLike<number>): Float64Array {
   return centre;
 }
 
-export function parkPoints(path: string, mode: "w" | "a", points: Float64Array, facts: Float64Array): void {
+export function cachePoints(path: string, mode: "w" | "a", points: Float64Array, facts: Float64Array): void {
   withFile(path, mode, (file) => file.write(points));
   withFile(`${path}.facts`, mode, (file) => file.write(facts));
 }

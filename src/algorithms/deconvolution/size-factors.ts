@@ -1,7 +1,9 @@
 // Poisson regression of the cells' totals on their coordinates, with an intercept for each batch: log E t = β·x + γ.
+
 import { kernels } from "../../kernels/index.ts";
 import { withArena } from "../../kernels/memory.ts";
-import type { Session, SummingJob } from "../../stream/contracts.ts";
+import type { Session } from "../../stream/contracts.ts";
+import { defineSummingJob } from "../../stream/registry.ts";
 import { cholesky, solveCholesky } from "../numerics/cholesky.ts";
 import { addInto, dot, sum } from "../numerics/vectors.ts";
 import type { Spread, Trial } from "./dual-pass.ts";
@@ -45,7 +47,7 @@ interface PoissonSums {
   readonly observed: Float64Array;
 }
 
-export const poissonSums: SummingJob<Points & SizeModel, PoissonSums> = {
+export const poissonSums = defineSummingJob<Points & SizeModel, PoissonSums>({
   name: "poissonSums",
   run: async ({ intercepts, ...settings }) =>
     withArena((arena) => {
@@ -77,7 +79,7 @@ export const poissonSums: SummingJob<Points & SizeModel, PoissonSums> = {
     for (const [name, own] of Object.entries(earlier)) addInto(own, later[name as keyof PoissonSums]);
     return earlier;
   },
-};
+});
 
 interface Estimate {
   readonly slopes: Float64Array;
@@ -167,18 +169,18 @@ export async function fitSizeModel(
 }
 
 /** For each label, the sum of its cells' totals, each divided by the depth of its batch. */
-export const labelTotals: SummingJob<Points & { depths: Float64Array; labelCount: number }, Float64Array> = {
+export const labelTotals = defineSummingJob<Points & { depths: Float64Array; labelCount: number }, Float64Array>({
   name: "labelTotals",
-  run: async ({ depths, labelCount, ...parked }) =>
+  run: async ({ depths, labelCount, ...cached }) =>
     withArena((arena) => {
       const totals = new Float64Array(labelCount);
-      for (const { facts, count } of tilesOf(parked, arena))
+      for (const { facts, count } of tilesOf(cached, arena))
         for (let at = 0; at < count * FACTS.count; at += FACTS.count)
           totals[facts[at + FACTS.label]] += facts[at + FACTS.total] / depths[facts[at + FACTS.batch]];
       return totals;
     }),
   merge: addInto,
-};
+});
 
 /** Each label's mean total at equal depth, where the mean cell has 1. */
 export type LabelSizes = Float64Array;

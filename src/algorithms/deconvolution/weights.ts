@@ -1,7 +1,9 @@
 // From solutions to each cell's weight, and to the sums of the weights by label.
+
 import { kernels } from "../../kernels/index.ts";
 import { type Arena, withArena } from "../../kernels/memory.ts";
-import type { Session, SummingJob } from "../../stream/contracts.ts";
+import type { Session } from "../../stream/contracts.ts";
+import { defineSummingJob } from "../../stream/registry.ts";
 import { addInto, sum } from "../numerics/vectors.ts";
 import type { Trial } from "./dual-pass.ts";
 import {
@@ -32,10 +34,10 @@ interface WeighedTile extends Tile {
 }
 
 export function* weighedTiles(
-  { alpha, trials, sizes, ...parked }: Points & Weighing,
+  { alpha, trials, sizes, ...cached }: Points & Weighing,
   arena: Arena,
 ): Generator<WeighedTile> {
-  const width = widthOf(parked.dimensions);
+  const width = widthOf(cached.dimensions);
   const cells = Math.min(TILE_CELLS, Math.ceil(2 ** 18 / (trials.length + 1)));
   const [scores, unused, sizeFactors] = [0, 1, 2].map(() => arena.float64(cells).fill(1));
   const totals = arena.zeros(2);
@@ -45,7 +47,7 @@ export function* weighedTiles(
   };
   const [scoreSizes, scorers] = [sizes && scorer(sizes), trials.map(scorer)];
   const weights = trials.map(() => arena.float64(cells));
-  for (const tile of tilesOf(parked, arena, cells)) {
+  for (const tile of tilesOf(cached, arena, cells)) {
     scoreSizes?.(tile);
     for (let cell = 0; scoreSizes && cell < tile.count; cell++) sizeFactors[cell] = Math.exp(scores[cell]);
     for (const [i, own] of weights.entries()) {
@@ -58,7 +60,7 @@ export function* weighedTiles(
 }
 
 /** For each trial: the weight of each label, and then the sum of the squared weights. */
-export const labelWeights: SummingJob<Points & Weighing & { labelCount: number }, Float64Array> = {
+export const labelWeights = defineSummingJob<Points & Weighing & { labelCount: number }, Float64Array>({
   name: "labelWeights",
   run: async ({ labelCount, ...settings }) =>
     withArena((arena) => {
@@ -75,7 +77,7 @@ export const labelWeights: SummingJob<Points & Weighing & { labelCount: number }
       return sums;
     }),
   merge: addInto,
-};
+});
 
 export interface Composition {
   readonly fractions: Float64Array;

@@ -1,9 +1,9 @@
-import type { Reducer } from "../../stream/contracts.ts";
 import { dataError, formatCount, plural, usageError } from "../../stream/errors.ts";
 import { type GeneTable, invertMap, withoutVersion } from "../../stream/genes.ts";
 import { knownOptions } from "../../stream/option-names.ts";
 import { checkNumber, optionName } from "../../stream/options.ts";
 import { inSequence, type Pipeline, type Step } from "../../stream/pipeline.ts";
+import { defineReducer } from "../../stream/registry.ts";
 import { requireCurrentQc } from "../qc/cell-qc.ts";
 import { addCellFilter, type Bound } from "../qc/filter-cells.ts";
 import { requireWholeCounts } from "../qc/whole-counts.ts";
@@ -28,7 +28,7 @@ export interface DownsampleOptions {
 }
 
 /** Among the cells that are not empty. */
-export const smallestTotal: Reducer<null, number> = {
+export const smallestTotal = defineReducer<null, number>({
   name: "smallestTotal",
   start() {
     let least = Infinity;
@@ -40,7 +40,7 @@ export const smallestTotal: Reducer<null, number> = {
     };
   },
   merge: Math.min,
-};
+});
 
 function boundsOfRange(name: "sumRange" | "countRange", range: Range | undefined): Bound[] {
   if (range === undefined) return [];
@@ -51,10 +51,11 @@ function boundsOfRange(name: "sumRange" | "countRange", range: Range | undefined
     Math.max(...range) < 0
   )
     throw usageError(`${optionName(name)} must be two numbers, such as 1000,inf.`);
-  const [flag, column] = name === "sumRange" ? ["--sum-range", "total_counts"] : ["--count-range", "n_genes_by_counts"];
+  const [setting, column] =
+    name === "sumRange" ? ["`sumRange`", "total_counts"] : ["`countRange`", "n_genes_by_counts"];
   const bounds: Bound[] = [
-    { flag: `${flag} from `, column, side: "min", limit: Math.min(...range) },
-    { flag: `${flag} to `, column, side: "max", limit: Math.max(...range) },
+    { setting: `${setting} from `, column, side: "min", limit: Math.min(...range) },
+    { setting: `${setting} to `, column, side: "max", limit: Math.max(...range) },
   ];
   return bounds.filter(({ limit }) => Number.isFinite(limit));
 }
@@ -68,11 +69,11 @@ function ranksById({ ids, featureTypes }: GeneTable): Uint32Array {
 async function findDepth(pipeline: Pipeline, { depth, sumRange }: DownsampleOptions): Promise<number> {
   const lowerEnd = Math.floor(Math.min(...(sumRange ?? [0])));
   if (depth !== undefined || lowerEnd >= 1) return depth ?? lowerEnd;
-  pipeline.spill();
+  pipeline.cache();
   const least = await pipeline.reduce("Smallest total", smallestTotal, null);
   if (least === Infinity) throw dataError(pipeline.label, "every cell is empty", "give cells that hold counts");
   pipeline.session.notice(
-    `The depth is ${formatCount(least)}, the smallest total; --depth or --sum-range sets another.`,
+    `The depth is ${formatCount(least)}, the smallest total; \`depth\` or \`sumRange\` sets another.`,
   );
   return least;
 }
@@ -80,7 +81,7 @@ async function findDepth(pipeline: Pipeline, { depth, sumRange }: DownsampleOpti
 function dropShallowCells(pipeline: Pipeline, depth: number): void {
   addCellFilter(
     pipeline,
-    [{ flag: "--depth ", column: "total_counts", side: "min", limit: depth }],
+    [{ setting: "`depth` ", column: "total_counts", side: "min", limit: depth }],
     (dropped) => `dropped ${plural(dropped, "cell")} with fewer than ${formatCount(depth)} counts.`,
   );
 }

@@ -1,12 +1,13 @@
 // One total for the whole matrix, with no state shared between cells. Every molecule has a uniform draw of its own, and
 // those below a threshold are kept. The draws are never made: a cell only tosses coins for their binary digits.
+
 import { join } from "node:path";
 import { setImmediate } from "node:timers/promises";
 import { kernels } from "../../kernels/index.ts";
-import type { Tap } from "../../stream/contracts.ts";
 import { dataError, formatCount } from "../../stream/errors.ts";
 import { withFile } from "../../stream/files.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
+import { defineCollector } from "../../stream/registry.ts";
 import { type CellKey, cellKey, IDENTITY_COLUMNS, mix } from "../numerics/cell-hash.ts";
 import { cellTotals } from "../qc/cell-qc.ts";
 
@@ -34,7 +35,7 @@ export function moleculesBelow(threshold: number, seed: number, key: CellKey, to
   return below;
 }
 
-export const keyedTotals: Tap<null, number[]> = {
+export const keyedTotals = defineCollector<null, number[]>({
   name: "keyedTotals",
   needs: () => IDENTITY_COLUMNS,
   start() {
@@ -46,7 +47,7 @@ export const keyedTotals: Tap<null, number[]> = {
       finish: () => records,
     };
   },
-};
+});
 
 /** Applies the last digit to the cells in one file, tosses for the next, and writes those still undecided to another. */
 function tossDigit(paths: readonly string[], digit: number, seed: number, wasOne: boolean): number {
@@ -77,9 +78,9 @@ export async function fitThreshold(pipeline: Pipeline, total: number): Promise<n
   const folder = scratch.folder("totals");
   const paths = ["even", "odd"].map((name) => join(folder, name));
   let available = 0;
-  pipeline.spill();
+  pipeline.cache();
   pipeline.attach({
-    tap: keyedTotals,
+    collector: keyedTotals,
     position: pipeline.chain.end,
     settings: () => null,
     receive(records) {
@@ -90,7 +91,7 @@ export async function fitThreshold(pipeline: Pipeline, total: number): Promise<n
   });
   await pipeline.flush("Totals");
   if (total > available)
-    throw dataError(pipeline.label, `its cells hold only ${formatCount(available)} counts`, "lower --total");
+    throw dataError(pipeline.label, `its cells hold only ${formatCount(available)} counts`, "lower `total`");
   if (total === available) return 1;
   let threshold = 0;
   for (let digit = 0, wanted = total, isOne = true; digit < DIGITS && wanted > 0; digit++) {

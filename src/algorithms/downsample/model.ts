@@ -1,7 +1,7 @@
 import { kernels } from "../../kernels/index.ts";
-import type { Transform } from "../../stream/contracts.ts";
 import { formatCount } from "../../stream/errors.ts";
 import { canonicalizer } from "../../stream/gene-mapping.ts";
+import { defineTransform } from "../../stream/registry.ts";
 import { cellKey, IDENTITY_COLUMNS } from "../numerics/cell-hash.ts";
 import { cellTotals } from "../qc/cell-qc.ts";
 import { roundToEven } from "../qc/whole-counts.ts";
@@ -24,7 +24,7 @@ function reachFor(largestTotal: number): number {
   return 64 + Math.ceil(5 * Math.sqrt(largestTotal));
 }
 
-export const downsampleTransform: Transform<DownsampleModel> = {
+export const downsampleTransform = defineTransform<DownsampleModel>({
   kind: "downsample",
   isCostly: true,
   takesDepth: true,
@@ -83,4 +83,4 @@ export const downsampleTransform: Transform<DownsampleModel> = {
       block.counted = undefined;
     };
   },
-};
+});

@@ -1,6 +1,6 @@
-import type { Transform } from "../../stream/contracts.ts";
 import { geneMapper } from "../../stream/gene-mapping.ts";
 import type { GeneTable } from "../../stream/genes.ts";
+import { defineTransform } from "../../stream/registry.ts";
 
 export interface Alignment {
   /** For each gene of the query, its place in the reference, or -1. */
@@ -26,7 +26,7 @@ export function alignGenes(alignments: readonly Alignment[], reference: GeneTabl
   return model;
 }
 
-export const alignGenesTransform: Transform<AlignGenesModel> = {
+export const alignGenesTransform = defineTransform<AlignGenesModel>({
   kind: "alignGenes",
   schema: (z) => z.never(),
   describe: () => "genes matched to the reference",
@@ -39,4 +39,4 @@ export const alignGenesTransform: Transform<AlignGenesModel> = {
       block.absentGenes = absent;
     };
   },
-};
+});

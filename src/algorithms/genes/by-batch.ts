@@ -1,8 +1,11 @@
 // Reducers that keep their sums apart for each batch of cells.
+
 import { gatherRows, type WorkBlock } from "../../stream/block.ts";
 import { asText, composed, gatherValues } from "../../stream/columns.ts";
-import type { Accumulator, Reducer } from "../../stream/contracts.ts";
+import type { Accumulator, Collector, Reducer } from "../../stream/contracts.ts";
 import { CellFault } from "../../stream/faults.ts";
+import { collectorNamed, defineReducer } from "../../stream/registry.ts";
+import { sum } from "../numerics/vectors.ts";
 
 export const MOST_BATCHES = 1_000;
 /** The batch of every cell where there is no batch column. */
@@ -12,12 +15,12 @@ function batchesOf(block: WorkBlock, column: string): readonly string[] {
   const names = asText(block.columns.get(column) ?? [], "text");
   const cell = names.indexOf(null);
   if (cell < 0) return (names as readonly string[]).map(composed);
-  const remedy = `give it one, or leave such cells out with --where "${column} is not missing"`;
+  const remedy = `give it one, or leave such cells out with \`where\` "${column} is not missing"`;
   throw CellFault.at(block, cell, `has no value in the batch column "${column}"`, remedy);
 }
 
 /** The number of cells in each batch, for no more than one batch past MOST_BATCHES. */
-export const batchSizes: Reducer<string | null, Map<string, number>> = {
+export const batchSizes = defineReducer<string | null, Map<string, number>>({
   name: "batchSizes",
   needs: (column) => (column === null ? [] : [column]),
   ignoresValues: () => true,
@@ -35,7 +38,7 @@ export const batchSizes: Reducer<string | null, Map<string, number>> = {
     for (const [name, count] of later) addCells(earlier, name, count);
     return earlier;
   },
-};
+});
 
 function addCells(sizes: Map<string, number>, name: string, count: number): void {
   if (sizes.size <= MOST_BATCHES) sizes.set(name, (sizes.get(name) ?? 0) + count);
@@ -64,53 +67,60 @@ function copyCells(block: WorkBlock, cells: readonly number[]): WorkBlock {
   };
 }
 
-export interface BatchSettings<Settings> {
+export interface BatchSettings {
+  readonly reducer: string;
   readonly column: string;
   /** Cells of other batches are passed over. */
-  readonly batches: ReadonlyMap<string, Settings>;
+  readonly batches: ReadonlyMap<string, unknown>;
+}
+
+interface BatchSums {
+  readonly reducer: string;
+  readonly sums: Map<string, unknown>;
 }
 
 /** The memory that one batch takes in one task. */
-export function batchBytes<Settings>(reducer: Reducer<Settings>, settings: Settings, geneCount: number): number {
+export function batchBytes<Settings>(reducer: Collector<Settings>, settings: Settings, geneCount: number): number {
   return (reducer.bytes?.(settings, geneCount) ?? 0) + 64 * geneCount;
 }
 
-export function byBatch<Settings, Partial>(
-  inner: Reducer<Settings, Partial>,
-): Reducer<BatchSettings<Settings>, Map<string, Partial>> {
-  return {
-    name: `${inner.name}ByBatch`,
-    cellsPerTask: inner.cellsPerTask,
-    needs: ({ column, batches }) => [
-      ...new Set([column, ...[...batches.values()].flatMap((settings) => inner.needs?.(settings) ?? [])]),
-    ],
-    bytes: ({ batches }, geneCount) =>
-      [...batches.values()].reduce((total, settings) => total + batchBytes(inner, settings, geneCount), 0),
-    start({ column, batches }, arena, geneCount) {
-      const sums = new Map<string, Accumulator<Partial>>();
-      return {
-        add(block) {
-          const members = new Map<string, number[]>();
-          for (const [cell, name] of batchesOf(block, column).entries()) {
-            if (!members.has(name)) members.set(name, []);
-            members.get(name)?.push(cell);
-          }
-          for (const [name, cells] of members) {
-            const settings = batches.get(name);
-            if (settings === undefined) continue;
-            if (!sums.has(name)) sums.set(name, inner.start(settings, arena, geneCount));
-            sums.get(name)?.add(cells.length === block.cellCount ? block : copyCells(block, cells));
-          }
-        },
-        finish: () => new Map([...sums].map(([name, accumulator]) => [name, accumulator.finish()])),
-      };
-    },
-    merge(earlier, later) {
-      for (const [name, partial] of later) {
-        const known = earlier.get(name);
-        earlier.set(name, known === undefined ? structuredClone(partial) : inner.merge(known, partial));
-      }
-      return earlier;
-    },
-  };
-}
+/** Runs another reducer in each batch. */
+export const byBatch = defineReducer<BatchSettings, BatchSums>({
+  name: "byBatch",
+  cellsPerTask: (cellCount, { reducer }) => collectorNamed(reducer).cellsPerTask?.(cellCount, undefined) ?? 0,
+  needs: ({ reducer, column, batches }) => [
+    ...new Set([
+      column,
+      ...[...batches.values()].flatMap((settings) => collectorNamed(reducer).needs?.(settings) ?? []),
+    ]),
+  ],
+  bytes: ({ reducer, batches }, geneCount) =>
+    sum([...batches.values()].map((settings) => batchBytes(collectorNamed(reducer), settings, geneCount))),
+  start({ reducer, column, batches }, arena, geneCount) {
+    const sums = new Map<string, Accumulator<unknown>>();
+    return {
+      add(block) {
+        const members = new Map<string, number[]>();
+        for (const [cell, name] of batchesOf(block, column).entries()) {
+          if (!members.has(name)) members.set(name, []);
+          members.get(name)?.push(cell);
+        }
+        for (const [name, cells] of members) {
+          const settings = batches.get(name);
+          if (settings === undefined) continue;
+          if (!sums.has(name)) sums.set(name, collectorNamed(reducer).start(settings, arena, geneCount));
+          sums.get(name)?.add(cells.length === block.cellCount ? block : copyCells(block, cells));
+        }
+      },
+      finish: () => ({ reducer, sums: new Map([...sums].map(([name, accumulator]) => [name, accumulator.finish()])) }),
+    };
+  },
+  merge(earlier, later) {
+    const inner = collectorNamed(earlier.reducer) as Reducer;
+    for (const [name, partial] of later.sums) {
+      const known = earlier.sums.get(name);
+      earlier.sums.set(name, known === undefined ? structuredClone(partial) : inner.merge(known, partial));
+    }
+    return earlier;
+  },
+});

@@ -21,7 +21,7 @@ function announcedTypes({ genes, label, session }: Pipeline, featureTypes?: read
   const others = genes.featureTypes.filter((type) => !types.includes(type));
   if (others.length > 0 && !featureTypes) {
     const left = `${plural(others.length, "feature")} of type ${[...new Set(others)].join(", ")}`;
-    session.notice(`${label}: QC and models leave out ${left}; --feature-types changes that.`);
+    session.notice(`${label}: QC and models leave out ${left}; \`featureTypes\` changes that.`);
   }
   return types;
 }
@@ -60,10 +60,10 @@ export function filterGenes(options: FilterGenesOptions): Step {
         (gene) => isCommon(gene) && metrics.total_counts[gene] >= minCounts,
       );
       if (kept.length === 0) {
-        const [flag, limit] = genes.ids.some((_, gene) => isCommon(gene))
-          ? ["--min-gene-counts", minCounts]
-          : ["--min-cells", minCells];
-        throw dataError(label, `no gene passes ${flag} ${limit}`, `lower ${flag}`);
+        const [setting, limit] = genes.ids.some((_, gene) => isCommon(gene))
+          ? ["`minGeneCounts`", minCounts]
+          : ["`minCells`", minCells];
+        throw dataError(label, `no gene passes ${setting} ${limit}`, `lower ${setting}`);
       }
       keepGenes(pipeline, "filter", kept);
     },

@@ -1,6 +1,7 @@
 // The two passes of the trend flavours. A cell whose total is zero has no size, and is passed over.
+
 import type { WorkBlock } from "../../stream/block.ts";
-import type { Reducer } from "../../stream/contracts.ts";
+import { defineReducer } from "../../stream/registry.ts";
 import { sizeFactorsOf } from "../normalize/depth.ts";
 import { cellTotals } from "../qc/cell-qc.ts";
 import { addSize, addWeight, type SizeNodes } from "../trends/size-nodes.ts";
@@ -17,7 +18,7 @@ function sizesOf(block: WorkBlock, column: string | undefined): Float64Array {
   return column === undefined ? cellTotals(block) : sizeFactorsOf(block, column);
 }
 
-export const cellSizes: Reducer<SizeSource, { nodes: SizeNodes; total: number; cellCount: number }> = {
+export const cellSizes = defineReducer<SizeSource, { nodes: SizeNodes; total: number; cellCount: number }>({
   name: "cellSizes",
   needs,
   start({ column }) {
@@ -38,13 +39,13 @@ export const cellSizes: Reducer<SizeSource, { nodes: SizeNodes; total: number; c
     for (const [node, weight] of later.nodes) addWeight(nodes, node, weight);
     return { nodes, total: total + later.total, cellCount: cellCount + later.cellCount };
   },
-};
+});
 
 /** The logarithms of counts below this are taken once for each cell. */
 const COMMON_COUNTS = 32;
 
 /** The power sums of log2(count / size factor + 1), where a size of `unit` is a factor of 1. */
-export const loggedSums: Reducer<SizeSource & { unit: number }, PowerSums> = {
+export const loggedSums = defineReducer<SizeSource & { unit: number }, PowerSums>({
   name: "loggedSums",
   needs,
   start({ column, unit }, arena, geneCount) {
@@ -75,4 +76,4 @@ export const loggedSums: Reducer<SizeSource & { unit: number }, PowerSums> = {
     };
   },
   merge: powerSums.merge,
-};
+});

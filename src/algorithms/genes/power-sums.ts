@@ -1,6 +1,6 @@
 import { kernels } from "../../kernels/index.ts";
 import { requireSparse } from "../../stream/block.ts";
-import type { Reducer } from "../../stream/contracts.ts";
+import { defineReducer } from "../../stream/registry.ts";
 import type { GeneMoments } from "../numerics/gene-moments.ts";
 import { addInto, columnOf } from "../numerics/vectors.ts";
 
@@ -11,7 +11,7 @@ export interface PowerSums {
 }
 
 /** Three times as fast as geneMoments, and as good for counts, whose means are never far above their spread. `undoLog` takes exp(x) − 1 first. */
-export const powerSums: Reducer<{ undoLog: boolean }, PowerSums> = {
+export const powerSums = defineReducer<{ undoLog: boolean }, PowerSums>({
   name: "powerSums",
   start({ undoLog }, arena, geneCount) {
     const pairs = arena.zeros(2 * geneCount);
@@ -30,7 +30,7 @@ export const powerSums: Reducer<{ undoLog: boolean }, PowerSums> = {
     cellCount: earlier.cellCount + later.cellCount,
     pairs: addInto(earlier.pairs, later.pairs),
   }),
-};
+});
 
 /** A variance within rounding of zero is zero. */
 export function momentsFromSums({ cellCount, pairs }: PowerSums): GeneMoments {

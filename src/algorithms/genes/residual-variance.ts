@@ -1,7 +1,7 @@
 import { gatherRows } from "../../stream/block.ts";
-import type { Reducer } from "../../stream/contracts.ts";
 import { usageError } from "../../stream/errors.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
+import { defineReducer } from "../../stream/registry.ts";
 import { momentsOfTerms, type TermSums } from "../numerics/term-sums.ts";
 import { sum } from "../numerics/vectors.ts";
 import { residualSums } from "../residuals/add-residuals.ts";
@@ -11,11 +11,11 @@ import { batchSizes } from "./by-batch.ts";
 import { type Choice, chooseByRanks, meanOfKnown, overBatches } from "./ranking.ts";
 import { Survey } from "./survey.ts";
 
-export const batchResidualSums: Reducer<ResidualsModel, TermSums> = {
+export const batchResidualSums = defineReducer<ResidualsModel, TermSums>({
   ...residualSums,
   name: "batchResidualSums",
   needs: () => [DEPTH],
-};
+});
 
 /** The position of the model that makes residuals, or -1. */
 export function findResiduals({ chain }: Pipeline): number {
@@ -26,7 +26,7 @@ export async function chooseByResiduals(pipeline: Pipeline, count: number, batch
   const position = findResiduals(pipeline);
   if (position < 0)
     throw usageError(
-      "The gene flavor residuals needs a model of counts; normalize with pearson or sctransform, or choose another --gene-flavor.",
+      "The gene flavor residuals needs a model of counts; normalize with pearson or sctransform, or choose another `geneFlavor`.",
     );
   const recorded = pipeline.geneColumn("residual_variance");
   if (recorded && batch === undefined) return chooseByRanks([recorded], count, "batches", false);

@@ -1,8 +1,8 @@
-import type { Transform } from "../../stream/contracts.ts";
 import { dataError, formatCount, listNames, plural, usageError } from "../../stream/errors.ts";
 import { geneMapper } from "../../stream/gene-mapping.ts";
 import { invertMap, subsetGenes, withoutVersion } from "../../stream/genes.ts";
 import type { Pipeline, Step } from "../../stream/pipeline.ts";
+import { defineTransform } from "../../stream/registry.ts";
 import { positionsSchema } from "../numerics/schemas.ts";
 import { membersOf } from "../qc/gene-sets.ts";
 
@@ -16,7 +16,7 @@ export interface SelectGenesModel {
 
 const REASONS = { filter: "passed the filter", variable: "chosen as variable", list: "chosen by a list" };
 
-export const selectGenesTransform: Transform<SelectGenesModel> = {
+export const selectGenesTransform = defineTransform<SelectGenesModel>({
   kind: "selectGenes",
   schema: (z, geneCount) =>
     z.object({
@@ -28,7 +28,7 @@ export const selectGenesTransform: Transform<SelectGenesModel> = {
   genesAfter: ({ kept }, genes) => subsetGenes(genes, kept),
   keptGenes: ({ kept }) => kept,
   prepare: ({ kept }, arena, { geneCount }) => geneMapper(arena, invertMap(kept, geneCount), kept.length),
-};
+});
 
 export function keepGenes(pipeline: Pipeline, reason: SelectGenesModel["reason"], kept: Uint32Array): void {
   const model: SelectGenesModel = { kind: "selectGenes", reason, kept };

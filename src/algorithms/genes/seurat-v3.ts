@@ -1,7 +1,8 @@
 // scanpy's "seurat_v3" flavours: the variance of counts that are standardized by a trend and clipped.
-import type { Reducer } from "../../stream/contracts.ts";
+
 import { plural } from "../../stream/errors.ts";
 import { positionsWhere } from "../../stream/genes.ts";
+import { defineReducer } from "../../stream/registry.ts";
 import type { GeneMoments } from "../numerics/gene-moments.ts";
 import { loess } from "../numerics/loess.ts";
 import { addInto } from "../numerics/vectors.ts";
@@ -14,7 +15,7 @@ const SPAN = 0.3;
 const LEAST_GENES = 14;
 
 /** The power sums of values cut down to a limit for each gene. */
-export const clippedSums: Reducer<Float64Array, PowerSums> = {
+export const clippedSums = defineReducer<Float64Array, PowerSums>({
   name: "clippedSums",
   start(limits, arena, geneCount) {
     const sums = powerSums.start({ undoLog: false }, arena, geneCount);
@@ -29,7 +30,7 @@ export const clippedSums: Reducer<Float64Array, PowerSums> = {
     };
   },
   merge: powerSums.merge,
-};
+});
 
 /** Zero for a gene that does not vary. */
 function expectedVariances(survey: Survey, batch: number, { means, variances }: GeneMoments): Float64Array {

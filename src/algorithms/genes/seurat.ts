@@ -4,6 +4,7 @@ import { gatherRows } from "../../stream/block.ts";
 import { usageError } from "../../stream/errors.ts";
 import { invertMap, positionsWhere } from "../../stream/genes.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
+import { transformOf } from "../../stream/registry.ts";
 import { type GeneMoments, measureGenes } from "../numerics/gene-moments.ts";
 import { momentsOfTerms, termSums } from "../numerics/term-sums.ts";
 import { sum } from "../numerics/vectors.ts";
@@ -87,7 +88,7 @@ function chooseAcrossBatches(batches: readonly GeneMoments[], count: number | "a
 function positionToJudge({ chain }: Pipeline): number {
   let position = chain.end;
   for (let at = chain.end - 1; at >= 0; at--) {
-    const { hidesDispersion, changesValues } = chain.registry.transform(chain.models[at].kind);
+    const { hidesDispersion, changesValues } = transformOf(chain.models[at].kind);
     if (hidesDispersion) position = at;
     else if (changesValues) break;
   }
@@ -102,7 +103,7 @@ async function measureBatches(survey: Survey): Promise<GeneMoments[]> {
     if (survey.column === undefined) return [await measureGenes(pipeline, "Variable genes", position)];
     return survey.measure(termSums, () => ({ rank: chain.denseRank(position) }), momentsOfTerms);
   }
-  const isUnchanged = !chain.models.some(({ kind }) => chain.registry.transform(kind).changesValues);
+  const isUnchanged = !chain.models.some(({ kind }) => transformOf(kind).changesValues);
   if (isUnchanged) await pipeline.flush("Reading");
   const undoLog = isUnchanged && findCheck(pipeline)?.isLogged === true;
   return survey.measure(powerSums, () => ({ undoLog }), momentsFromSums);
@@ -117,7 +118,7 @@ export async function chooseBySeurat(
   const batches = (await measureBatches(survey)).map((moments) => survey.narrow(moments));
   if (batches.some(({ means, variances }) => means.some((mean, gene) => mean <= 0 && variances[gene] > 0))) {
     throw usageError(
-      "variableGenes with the flavor seurat needs means above zero; put it before any step that centres the values, such as scale, or choose another --gene-flavor.",
+      "variableGenes with the flavor seurat needs means above zero; put it before any step that centres the values, such as scale, or choose another `geneFlavor`.",
     );
   }
   if (batch !== undefined) return chooseAcrossBatches(batches, count);

@@ -3,6 +3,7 @@ import type { Reducer } from "../../stream/contracts.ts";
 import { type CellbrookError, dataError, formatCount, listNames, usageError } from "../../stream/errors.ts";
 import { originsOfGenes } from "../../stream/gene-mapping.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
+import { transformOf } from "../../stream/registry.ts";
 import type { GeneMoments } from "../numerics/gene-moments.ts";
 import { findCheck } from "../qc/check-counts.ts";
 import { ALL_CELLS, batchBytes, batchSizes, byBatch, MOST_BATCHES } from "./by-batch.ts";
@@ -13,7 +14,7 @@ const TITLE = "Variable genes";
 
 async function listBatches(pipeline: Pipeline, column: string, position: number): Promise<string[]> {
   const sizes = await pipeline.reduce("Batches", batchSizes, column, position);
-  const remedy = "give --batch a column that names samples or donors";
+  const remedy = "give `batch` a column that names samples or donors";
   if (sizes.size > MOST_BATCHES)
     throw dataError(
       pipeline.label,
@@ -48,14 +49,14 @@ export class Survey {
     this.column = column;
     this.batches = batches;
     this.geneCount = chain.genes(position).ids.length;
-    this.origins = originsOfGenes(chain.registry, chain.models.slice(position), this.geneCount);
+    this.origins = originsOfGenes(chain.models.slice(position), this.geneCount);
   }
 
   static async at(pipeline: Pipeline, position: number, batch: string | undefined): Promise<Survey> {
     const { chain } = pipeline;
     const column = batch === undefined ? undefined : chain.findColumn(batch).name;
     const isInTheWay = chain.models.slice(position).some((model) => {
-      const { dropsCells, makes } = chain.registry.transform(model.kind);
+      const { dropsCells, makes } = transformOf(model.kind);
       return dropsCells || makes?.(model).some(({ name }) => name === column);
     });
     if (isInTheWay) {
@@ -74,8 +75,8 @@ export class Survey {
 
   /** Before the first model that changes the values. */
   static async ofCounts(pipeline: Pipeline, flavor: string, batch: string | undefined): Promise<Survey> {
-    const { models, registry, end } = pipeline.chain;
-    const change = models.findIndex(({ kind }) => registry.transform(kind).changesValues);
+    const { models, end } = pipeline.chain;
+    const change = models.findIndex(({ kind }) => transformOf(kind).changesValues);
     const survey = await Survey.at(pipeline, change < 0 ? end : change, batch);
     survey.#countsFor = flavor;
     return survey;
@@ -96,13 +97,13 @@ export class Survey {
     for (let first = 0; column !== undefined && first < this.batches.length; first += atOnce) {
       const names = this.batches.slice(first, first + atOnce);
       const batches = new Map(names.map((name, i) => [name, settingsOf(first + i)]));
-      const sums = await pipeline.reduce(TITLE, byBatch(reducer), { column, batches }, position);
+      const { sums } = await pipeline.reduce(TITLE, byBatch, { reducer: reducer.name, column, batches }, position);
       results.push(...names.map((name, i) => finish(sums.get(name) as Partial, first + i)));
     }
     // Known only once the values have been read.
     if (this.#countsFor && findCheck(pipeline)?.isLogged) {
       const problem = `the values look logged, and the gene flavor ${this.#countsFor} needs counts`;
-      throw dataError(pipeline.label, problem, "give counts, or pass --gene-flavor seurat");
+      throw dataError(pipeline.label, problem, 'give counts, or pass `geneFlavor: "seurat"`');
     }
     return results;
   }
@@ -116,11 +117,11 @@ export class Survey {
   tooLittle(batch: number, problem: string): CellbrookError {
     const { label } = this.pipeline;
     return this.column === undefined
-      ? dataError(label, problem, "give more data, or pass --genes all")
+      ? dataError(label, problem, 'give more data, or pass `genes: "all"`')
       : dataError(
           label,
           `in the batch ${JSON.stringify(this.batches[batch])} of "${this.column}", ${problem}`,
-          "leave its cells out with --where, or drop --batch",
+          "leave its cells out with `where`, or drop `batch`",
         );
   }
 }

@@ -56,7 +56,7 @@ export function variableGenes(options: VariableGenesOptions = {}): Step {
   checkNumber("trendDispersion", dispersion, { min: 0, max: 100 });
   if (dispersion !== undefined && flavor !== "poisson")
     throw usageError(
-      `${optionName("trendDispersion")} belongs to the Poisson trend; add --gene-flavor poisson, or leave it out.`,
+      `${optionName("trendDispersion")} belongs to the Poisson trend; add \`geneFlavor: "poisson"\`, or leave it out.`,
     );
   if (flavor === "residuals" || flavor === "seurat_v3" || flavor === "seurat_v3_paper") fixedCount(count, flavor);
   return {
@@ -72,7 +72,7 @@ export function variableGenes(options: VariableGenesOptions = {}): Step {
         throw dataError(
           pipeline.label,
           "no gene varies enough between the cells to be chosen",
-          "give more cells, or pass --genes all",
+          'give more cells, or pass `genes: "all"`',
         );
       if (count !== "auto" && kept.length < count) {
         const vary = chosen === "poisson" || chosen === "trend" ? "vary more than the trend" : "vary";

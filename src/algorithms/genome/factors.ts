@@ -44,7 +44,7 @@ function overdispersion(fitting: Fitting, group: readonly number[], factors: Flo
   throw dataError(
     statistics.samples.path,
     problem,
-    "check that every sample holds counts, or choose another --norm-type",
+    "check that every sample holds counts, or choose another `normType`",
   );
 }
 
@@ -107,10 +107,10 @@ export function fitGroup(fitting: Fitting, group: readonly number[], method: Gen
     sizes = statistics.sizes(chromosome, group, measure, sums);
   }
   if (sizes.includes(0))
-    throw zeroSizeError(fitting, group[sizes.indexOf(0)], "use --size-factor mean, or larger regions");
+    throw zeroSizeError(fitting, group[sizes.indexOf(0)], 'use `sizeFactor: "mean"`, or larger regions');
   const level = levelOf(fitting, group, sizes, method);
   if (Number.isFinite(level)) return { factors: sizes.map((size) => level / size), sizes, measure, active };
-  warn("the typical region has no variance, so the counts are not scaled; try another --norm-type");
+  warn("the typical region has no variance, so the counts are not scaled; try another `normType`");
   return unscaled;
 }
 
@@ -129,7 +129,7 @@ export function ploidyScales(
       throw dataError(
         path,
         `${problem}, so the ploidies cannot be compared`,
-        "use larger regions, or leave out --ploidy",
+        "use larger regions, or leave out `ploidy`",
       );
     }
     for (const sample of groups[i].samples) scales[sample] = (ratio * copiesOf(groups[i].ploidy)) / 2;

@@ -29,6 +29,6 @@ export function factorsOfLater(fitting: Fitting, group: PloidyGroup, saved: read
   const { sums } = statistics.sums(chromosome, group.samples);
   const sizes = statistics.sizes(chromosome, group.samples, measure, { sums, active });
   const wrong = sizes.findIndex((own, i) => own === 0 && sums[i] > 0);
-  if (wrong >= 0) throw zeroSizeError(fitting, group.samples[wrong], "save factors that use --size-factor mean");
+  if (wrong >= 0) throw zeroSizeError(fitting, group.samples[wrong], 'save factors that use `sizeFactor: "mean"`');
   return { factors: sizes.map((own) => (own > 0 ? scaled * (size / own) : 1)), sizes, measure, active };
 }

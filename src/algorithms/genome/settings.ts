@@ -41,12 +41,12 @@ export function genomeMethod(options: GenomeMethodOptions): { method: GenomeMeth
   const notices: string[] = [];
   if (isReplaced)
     notices.push(
-      `Warning: --norm-type poisson takes the median in place of --size-factor ${sizeFactor}, as cn.mops does.`,
+      `Warning: \`normType: "poisson"\` takes the median in place of \`sizeFactor\` ${sizeFactor}, as cn.mops does.`,
     );
   if (options.normQuantile !== undefined && normType !== "quant")
-    notices.push("Warning: --norm-quantile has no effect without --norm-type quant.");
+    notices.push('Warning: `normQuantile` has no effect without `normType: "quant"`.');
   if (options.sizeQuantile !== undefined && sizeFactor !== "quant")
-    notices.push("Warning: --size-quantile has no effect without --size-factor quant.");
+    notices.push('Warning: `sizeQuantile` has no effect without `sizeFactor: "quant"`.');
   return { method: { normType, normQuantile, measure }, notices };
 }
 

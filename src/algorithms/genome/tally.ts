@@ -46,7 +46,7 @@ export class Tally {
       else held[at++] = values[i];
       if (at < end) continue;
       this.#used[column] = this.#room;
-      this.#spill();
+      this.#cache();
       at = start;
     }
     this.#used[column] = at - start;
@@ -64,7 +64,7 @@ export class Tally {
     }
   }
 
-  #spill(): void {
+  #cache(): void {
     const keys = Array.from(this.#used, (_, column) => String(column).padStart(8, "0"));
     const fill = (run: RunWriter) => this.#visitHeld((column, value, count) => run.add(keys[column], [value, count]));
     this.#runs.push(RunWriter.write(`${this.#prefix}-${this.#runs.length}`, 2, fill));
@@ -77,7 +77,7 @@ export class Tally {
       this.#visitHeld(visit);
       return;
     }
-    if (this.#used.some((used) => used > 0)) this.#spill();
+    if (this.#used.some((used) => used > 0)) this.#cache();
     let [lastKey, column, value, count] = ["", 0, 0, 0];
     for (const { key, records, from, to } of mergeRuns(this.#runs, 2)) {
       for (let at = from; at < to; at += 2) {

@@ -3,7 +3,7 @@ import { kernels } from "../../kernels/index.ts";
 import type { Arena } from "../../kernels/memory.ts";
 import type { WorkBlock } from "../../stream/block.ts";
 import { dot } from "../numerics/vectors.ts";
-import { type SpreadMeasurer, spreadsBySample } from "../pca/drift.ts";
+import { defineSpreadReducer, type SpreadMeasurer } from "../pca/drift.ts";
 import { cellOffset, Side } from "./form.ts";
 import { Means, TILE } from "./means.ts";
 import { GLM_PCA_SCORES, type GlmPcaModel, geneVectors } from "./model.ts";
@@ -45,4 +45,4 @@ function devianceMeasurer(model: GlmPcaModel, first: WorkBlock, arena: Arena): S
   };
 }
 
-export const sampleDeviances = spreadsBySample("sampleDeviances", devianceMeasurer);
+export const sampleDeviances = defineSpreadReducer("sampleDeviances", devianceMeasurer);

@@ -35,7 +35,7 @@ function refuseTooLarge({ genes, label }: Pipeline, form: Form): void {
   const most = Math.floor(MOST_CURVATURES / new Side({ ...form, geneIntercepts: "fitted" }, "genes").triangle);
   if (genes.ids.length <= most) return;
   const problem = `GLM-PCA with ${plural(form.components, "component")} takes at most ${plural(most, "gene")}, not ${formatCount(genes.ids.length)}`;
-  throw dataError(label, problem, "lower --genes or --components");
+  throw dataError(label, problem, "lower `genes` or `components`");
 }
 
 function refuseTooSmall({ label }: Pipeline, { form, cellCount, genes }: Training): void {
@@ -44,7 +44,7 @@ function refuseTooSmall({ label }: Pipeline, { form, cellCount, genes }: Trainin
   throw dataError(
     label,
     `${plural(form.components, "component")} cannot be had from ${plural(cellCount, "cell")} and ${plural(genes.length, "gene")} with counts`,
-    most > 0 ? `lower --components to ${most} or fewer` : "give more cells and genes",
+    most > 0 ? `lower \`components\` to ${most} or fewer` : "give more cells and genes",
   );
 }
 
@@ -52,7 +52,7 @@ function remarkOnCells({ label, session }: Pipeline, { staged, cellCount, genes 
   const { cellsSeen, emptyCells, geneTotals } = staged;
   if (cellCount < cellsSeen - emptyCells)
     session.notice(
-      `${label}: GLM-PCA is fitted on ${formatCount(cellCount)} of the ${formatCount(cellsSeen)} cells, drawn by the seed, and the rest are projected; --fit-cells changes that.`,
+      `${label}: GLM-PCA is fitted on ${formatCount(cellCount)} of the ${formatCount(cellsSeen)} cells, drawn by the seed, and the rest are projected; \`fitCells\` changes that.`,
     );
   if (emptyCells > 0)
     session.notice(
@@ -67,12 +67,12 @@ function remarkOnCells({ label, session }: Pipeline, { staged, cellCount, genes 
 function remarkOnFit({ session }: Pipeline, { converged, iterations, penalty, singularValues }: GlmPcaModel): void {
   if (!converged)
     session.notice(
-      `Warning: GLM-PCA did not converge in ${plural(iterations, "iteration")}; raise --max-iterations${penalty === 0 ? ", or give a --penalty, without which there may be no optimum" : ""}.`,
+      `Warning: GLM-PCA did not converge in ${plural(iterations, "iteration")}; raise \`maxIterations\`${penalty === 0 ? ", or give a `penalty`, without which there may be no optimum" : ""}.`,
     );
   const vanished = singularValues.filter((value) => value <= 100 * VANISHED * Math.max(1, singularValues[0])).length;
   if (vanished > 0)
     session.notice(
-      `Warning: the counts do not bear out the last ${plural(vanished, "component")} of GLM-PCA, whose scores are near zero; lower --components or --penalty.`,
+      `Warning: the counts do not bear out the last ${plural(vanished, "component")} of GLM-PCA, whose scores are near zero; lower \`components\` or \`penalty\`.`,
     );
 }
 

@@ -1,8 +1,8 @@
 import { kernels } from "../../kernels/index.ts";
 import type { Arena } from "../../kernels/memory.ts";
 import type { WorkBlock } from "../../stream/block.ts";
-import type { Transform } from "../../stream/contracts.ts";
 import { formatShare, plural } from "../../stream/errors.ts";
+import { defineTransform } from "../../stream/registry.ts";
 import { vectorSchema } from "../numerics/schemas.ts";
 import { addScaled, dot, sum } from "../numerics/vectors.ts";
 import { turnVector } from "./balance.ts";
@@ -91,7 +91,7 @@ function projector(model: GlmPcaModel, arena: Arena, first: WorkBlock): (block: 
   };
 }
 
-export const glmPcaTransform: Transform<GlmPcaModel> = {
+export const glmPcaTransform = defineTransform<GlmPcaModel>({
   kind: "glmPca",
   schema: (z, geneCount) =>
     z
@@ -124,4 +124,4 @@ export const glmPcaTransform: Transform<GlmPcaModel> = {
   embedding: ({ components }) => [GLM_PCA_SCORES, components],
   takesDepth: true,
   prepare: projector,
-};
+});

@@ -1,9 +1,10 @@
 // The training cells on scratch disk: their counts in files of a few hundred cells, each with its scores beside it.
+
 import { join } from "node:path";
 import type { Arena } from "../../kernels/memory.ts";
 import type { Rows } from "../../stream/block.ts";
-import type { Reducer } from "../../stream/contracts.ts";
 import { withFile } from "../../stream/files.ts";
+import { defineReducer } from "../../stream/registry.ts";
 import { loadedSpecial, loadSpecial } from "../numerics/special.ts";
 import { addInto } from "../numerics/vectors.ts";
 import { columnsForDraw, type Draw, drawKeys } from "../subset/draws.ts";
@@ -37,7 +38,7 @@ export interface Staged {
 const MOST_CELLS = 256;
 const MOST_ENTRIES = 1 << 18;
 
-export const stageCells: Reducer<Staging, Staged> = {
+export const stageCells = defineReducer<Staging, Staged>({
   name: "glmPcaCells",
   writesFiles: true,
   needs: ({ sample }) => (sample ? columnsForDraw(sample.draw) : []),
@@ -97,7 +98,7 @@ export const stageCells: Reducer<Staging, Staged> = {
       earlier[name] += later[name];
     return earlier;
   },
-};
+});
 
 export function readCounts({ path, cellCount, entries }: Shard, arena: Arena): Rows {
   return withFile(path, "r", (file) => ({

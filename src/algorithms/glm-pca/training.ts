@@ -41,11 +41,11 @@ export class Training {
     this.#tasks = groups.map((shards) => ({ shards, form, meanTotal }));
   }
 
-  /** Parks the counts of at most `mostCells` cells, drawn by the seed. */
+  /** Caches the counts of at most `mostCells` cells, drawn by the seed. */
   static async stage(pipeline: Pipeline, form: Form, mostCells: number): Promise<Training> {
     const { session } = pipeline;
     const draw = { seed: session.seed };
-    pipeline.spill();
+    pipeline.cache();
     const [[, limit] = []] =
       pipeline.chain.dataset.cellCount > mostCells ? await fitDraw(pipeline, draw, () => mostCells) : [];
     const sample = limit === undefined ? undefined : { draw, limit };

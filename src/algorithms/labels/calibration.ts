@@ -1,6 +1,7 @@
 // What the reference's own cells say about how sure a discriminant may be, and how well a cell must fit.
+
 import { kernels } from "../../kernels/index.ts";
-import type { Reducer } from "../../stream/contracts.ts";
+import { defineReducer } from "../../stream/registry.ts";
 import { weightedMedian } from "../numerics/quantiles.ts";
 import { addInto } from "../numerics/vectors.ts";
 import {
@@ -52,7 +53,7 @@ function addBins(target: Bins, source: Bins): Bins {
   return target;
 }
 
-export const calibrationEvidence: Reducer<Training & Discriminant, Evidence> = {
+export const calibrationEvidence = defineReducer<Training & Discriminant, Evidence>({
   name: "calibrationEvidence",
   ...READS_TRAINING,
   start(settings, arena) {
@@ -78,7 +79,7 @@ export const calibrationEvidence: Reducer<Training & Discriminant, Evidence> = {
     fits: earlier.fits.map((bins, c) => addBins(bins, later.fits[c])),
     lengths: earlier.lengths.map((bins, c) => addBins(bins, later.lengths[c])),
   }),
-};
+});
 
 /** A class that no reference cell is closest to gets the median of all cells. */
 function mediansOf(classes: readonly Bins[]): Float64Array {
@@ -109,7 +110,7 @@ export function isUnknown(
 }
 
 /** For each class, how many of the cells that bear its label would be called unknown. */
-export const ownUnknowns: Reducer<Training & Discriminant & Calibration, Float64Array> = {
+export const ownUnknowns = defineReducer<Training & Discriminant & Calibration, Float64Array>({
   name: "ownUnknowns",
   ...READS_TRAINING,
   start(settings, arena) {
@@ -124,4 +125,4 @@ export const ownUnknowns: Reducer<Training & Discriminant & Calibration, Float64
     };
   },
   merge: addInto,
-};
+});

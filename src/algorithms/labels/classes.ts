@@ -17,7 +17,7 @@ export interface Classes {
 }
 
 export function noLabelsError(path: string, { name }: ColumnSchema): Error {
-  return dataError(path, `no cell has a value in its column ${JSON.stringify(name)}`, "give --transfer another column");
+  return dataError(path, `no cell has a value in its column ${JSON.stringify(name)}`, "give `transfer` another column");
 }
 
 /** The column as a category, given the distinct values that it was found to hold. */
@@ -27,7 +27,7 @@ export function asCategory(path: string, stored: ColumnSchema, found: readonly s
     throw dataError(
       path,
       `its column ${JSON.stringify(name)} holds measurements or names, and not labels`,
-      `give --transfer a column of at most ${formatCount(MOST_LABELS)} categories`,
+      `give \`transfer\` a column of at most ${formatCount(MOST_LABELS)} categories`,
     );
   const levels =
     stored.levels ??
@@ -39,7 +39,9 @@ export function asCategory(path: string, stored: ColumnSchema, found: readonly s
 /** Makes one pass over the columns. An empty text is no label. */
 export async function findClasses(pipeline: Pipeline, columns: readonly ColumnSchema[]): Promise<Classes[]> {
   const { label: path, session, chain } = pipeline;
-  const surveys = columns.map((column) => observeGroups(pipeline, [column], { most: MOST_LABELS, flag: "--transfer" }));
+  const surveys = columns.map((column) =>
+    observeGroups(pipeline, [column], { most: MOST_LABELS, setting: "`transfer`" }),
+  );
   await pipeline.flush("Reading labels");
   return columns.map((stored, i) => {
     const groups = surveys[i]().groups.filter(({ key }) => key !== "");

@@ -1,10 +1,11 @@
 // A linear discriminant on scores of unit length, which depth and a few wrong labels move little.
+
 import { kernels } from "../../kernels/index.ts";
 import type { Scoring } from "../../kernels/labels.ts";
 import type { Arena } from "../../kernels/memory.ts";
 import type { WorkBlock } from "../../stream/block.ts";
 import { embeddingKey } from "../../stream/columns.ts";
-import type { Reducer } from "../../stream/contracts.ts";
+import { defineReducer } from "../../stream/registry.ts";
 import { cholesky, solveCholesky } from "../numerics/cholesky.ts";
 import { addInto, addScaled, dot, sum } from "../numerics/vectors.ts";
 import { groupCoder } from "../pseudobulk/groups.ts";
@@ -59,7 +60,7 @@ function unitScores({ basis, width }: Space, { embeddings, cellCount, arena }: W
   return { units, lengths };
 }
 
-export const classMoments: Reducer<Training, Moments> = {
+export const classMoments = defineReducer<Training, Moments>({
   name: "classMoments",
   ...READS_TRAINING,
   start(training, arena) {
@@ -78,7 +79,7 @@ export const classMoments: Reducer<Training, Moments> = {
     sums: addInto(earlier.sums, later.sums),
     products: addInto(earlier.products, later.products),
   }),
-};
+});
 
 /** `sizes` are the classes' numbers of cells. */
 export function solveDiscriminant(

@@ -36,7 +36,7 @@ function warnOfMixedLabels(pipeline: Pipeline, { column, labels, sizes }: Classe
   const names = listNames(mixed.map((c) => labels[c]));
   const [flagged, all] = [unknowns, sizes].map((counts) => formatCount(sum(mixed.map((c) => counts[c]))));
   pipeline.session.notice(
-    `Warning: ${pipeline.label}: ${flagged} of its own ${all} cells with the ${column.name} ${names} would be called ${UNKNOWN}, as will new cells like them. If a label covers unlike cells, give them finer labels, or pass --no-unknown.`,
+    `Warning: ${pipeline.label}: ${flagged} of its own ${all} cells with the ${column.name} ${names} would be called ${UNKNOWN}, as will new cells like them. If a label covers unlike cells, give them finer labels, or pass \`unknown: false\`.`,
   );
 }
 

@@ -1,7 +1,8 @@
 // Labels cells by a classifier. A cell's result depends on its own scores alone.
+
 import type { ColumnSchema } from "../../stream/columns.ts";
-import type { Transform } from "../../stream/contracts.ts";
 import { plural } from "../../stream/errors.ts";
+import { defineTransform } from "../../stream/registry.ts";
 import { type Calibration, isUnknown } from "./calibration.ts";
 import { predictedNames, UNKNOWN, withUnknown } from "./columns.ts";
 import { type Discriminant, prepareDiscriminant } from "./discriminant.ts";
@@ -17,7 +18,7 @@ export interface ClassifierModel extends Discriminant, Calibration {
   readonly poorInputs?: readonly number[];
 }
 
-export const classifierTransform: Transform<ClassifierModel> = {
+export const classifierTransform = defineTransform<ClassifierModel>({
   kind: "classifier",
   schema: (z) => z.never(),
   describe: ({ column, labels, basis }) => `${plural(labels.length, "label")} of ${column.name}, from ${basis}`,
@@ -44,4 +45,4 @@ export const classifierTransform: Transform<ClassifierModel> = {
         .set(names.confidence, found.confidences.slice());
     };
   },
-};
+});

@@ -1,7 +1,8 @@
 // How many new cells got each label, and how unlike the reference they are.
-import type { Reducer } from "../../stream/contracts.ts";
+
 import { listNames } from "../../stream/errors.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
+import { defineReducer } from "../../stream/registry.ts";
 import { sum } from "../numerics/vectors.ts";
 import { OUTLIER_SCORE, predictedNames, UNKNOWN } from "./columns.ts";
 import type { ClassifierModel } from "./model.ts";
@@ -26,7 +27,7 @@ function addTo(tally: Tally, label: string, cells: number, scores: number): void
   tally.set(label, [cellsBefore + cells, scoresBefore + scores]);
 }
 
-export const labelTally: Reducer<string, Tally> = {
+export const labelTally = defineReducer<string, Tally>({
   name: "labelTally",
   needs: (column) => [column, OUTLIER_SCORE],
   ignoresValues: () => true,
@@ -45,7 +46,7 @@ export const labelTally: Reducer<string, Tally> = {
     for (const [label, [cells, scores]] of later) addTo(earlier, label, cells, scores);
     return earlier;
   },
-};
+});
 
 /** The next pass adds each column's labels to `found`, the most common first, and warns of doubtful ones. */
 export function observeLabels(pipeline: Pipeline, columns: readonly string[], found: TransferredLabel[]): void {

@@ -1,4 +1,4 @@
-import type { Job } from "../../stream/contracts.ts";
+import { defineJob } from "../../stream/registry.ts";
 import type { Neighbours } from "../neighbours/points.ts";
 import { findFallingRoot } from "../numerics/find-root.ts";
 import { type Graph, symmetricGraph, type Weigh } from "./graph.ts";
@@ -37,8 +37,9 @@ function gaussianWeigher(k: number, perplexity: number): Weigh {
 }
 
 /** t-SNE's joint probabilities over each point's first `k` neighbours, times the number of points. */
-export const findAffinities: Job<{ neighbours: Neighbours; k: number; perplexity: number }, Graph> = {
+export const findAffinities = defineJob<{ neighbours: Neighbours; k: number; perplexity: number }, Graph>({
   name: "findAffinities",
+  isLocal: true,
   run: async ({ neighbours, k, perplexity }) =>
     symmetricGraph(neighbours, k, gaussianWeigher(k, perplexity), (forth, back) => (forth + back) / 2),
-};
+});

@@ -1,8 +1,10 @@
 // The repulsion among all points, for t-SNE and the force layout. One task builds the tree, and any number then sum
 // over it. A point's sum does not depend on which task has it, so neither does the layout.
+
 import { kernels } from "../../kernels/index.ts";
 import { copyInto, withArena } from "../../kernels/memory.ts";
-import type { Job, Session } from "../../stream/contracts.ts";
+import type { Session } from "../../stream/contracts.ts";
+import { defineJob } from "../../stream/registry.ts";
 import { shared } from "../neighbours/points.ts";
 import { LANES } from "./positions.ts";
 
@@ -45,10 +47,11 @@ export function emptyTree(count: number): Tree {
   };
 }
 
-export const buildTree: Job<{ tree: Tree; positions: Float32Array }, void> = {
+export const buildTree = defineJob<{ tree: Tree; positions: Float32Array }, void>({
   name: "buildTree",
+  isLocal: true,
   run: async ({ tree, positions }) => rebuild(tree, positions),
-};
+});
 
 export function rebuild(tree: Tree, positions: Float32Array): void {
   withArena((arena) => {

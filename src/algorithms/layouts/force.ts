@@ -1,8 +1,9 @@
 // The force layout of SingleCellProjections.jl: all points repel, links are springs, and the motion cools.
+
 import { kernels } from "../../kernels/index.ts";
 import { copyInto, withArena } from "../../kernels/memory.ts";
-import type { Job } from "../../stream/contracts.ts";
 import { checkNumber } from "../../stream/options.ts";
+import { defineJob } from "../../stream/registry.ts";
 import { shared } from "../neighbours/points.ts";
 import { buildTree, emptyTree, type Part, rebuild, repel, splitPoints, type Tree } from "./barnes-hut.ts";
 import type { LayoutMethod } from "./contracts.ts";
@@ -36,13 +37,15 @@ interface Step {
   readonly topSpeed: number;
 }
 
-export const repelCharges: Job<{ tree: Tree; part: Part }, void> = {
+export const repelCharges = defineJob<{ tree: Tree; part: Part }, void>({
   name: "repelCharges",
+  isLocal: true,
   run: async ({ tree, part }) => repel(tree, part, "charge"),
-};
+});
 
-export const stepForceLayout: Job<Step, void> = {
+export const stepForceLayout = defineJob<Step, void>({
   name: "stepForceLayout",
+  isLocal: true,
   async run({ graph, tree, gravity, charge, linkLength, linkStrength, topSpeed, ...motion }) {
     withArena((arena) => {
       const count = tree.order.length;
@@ -60,7 +63,7 @@ export const stepForceLayout: Job<Step, void> = {
     });
     rebuild(tree, motion.positions);
   },
-};
+});
 
 export const force: LayoutMethod = {
   embedding: "X_draw_graph",

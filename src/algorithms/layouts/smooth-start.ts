@@ -1,8 +1,10 @@
 // Unrelated clusters may overlap in the first components, and a layout that starts there leaves them knotted together.
 // Diffusion over the graph first draws each to a place of its own, much as a spectral start does.
+
 import { kernels } from "../../kernels/index.ts";
 import { withArena } from "../../kernels/memory.ts";
-import type { Job, Session } from "../../stream/contracts.ts";
+import type { Session } from "../../stream/contracts.ts";
+import { defineJob } from "../../stream/registry.ts";
 import { Random } from "../numerics/random.ts";
 import type { LayoutInput } from "./contracts.ts";
 import type { Graph } from "./graph.ts";
@@ -16,8 +18,9 @@ const MOMENTUM = 0.9;
 const KEPT = 0.05;
 
 /** Moves the shared `positions` in place. */
-export const diffuse: Job<{ graph: Graph; positions: Float32Array }, void> = {
+export const diffuse = defineJob<{ graph: Graph; positions: Float32Array }, void>({
   name: "diffuse",
+  isLocal: true,
   async run({ graph, positions }) {
     withArena((arena) => {
       let [current, previous] = [arena.copyFloat32(positions), arena.copyFloat32(positions)];
@@ -30,7 +33,7 @@ export const diffuse: Job<{ graph: Graph; positions: Float32Array }, void> = {
       for (let at = 0; at < positions.length; at++) positions[at] = KEPT * positions[at] + (1 - KEPT) * current[at];
     });
   },
-};
+});
 
 /** Like `startPositions`, after diffusion. */
 export async function smoothStart(

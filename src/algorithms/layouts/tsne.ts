@@ -1,8 +1,9 @@
 // Barnes–Hut t-SNE (van der Maaten 2014), on scikit-learn's schedule.
+
 import { kernels } from "../../kernels/index.ts";
 import { copyInto, withArena } from "../../kernels/memory.ts";
-import type { Job } from "../../stream/contracts.ts";
 import { checkNumber } from "../../stream/options.ts";
+import { defineJob } from "../../stream/registry.ts";
 import { shared } from "../neighbours/points.ts";
 import { Random } from "../numerics/random.ts";
 import { findAffinities } from "./affinities.ts";
@@ -34,8 +35,9 @@ interface Phase {
   readonly rate: number;
 }
 
-export const sumTsneForces: Job<{ state: State; part: Part }, void> = {
+export const sumTsneForces = defineJob<{ state: State; part: Part }, void>({
   name: "sumTsneForces",
+  isLocal: true,
   async run({ state, part }) {
     repel(state.tree, part, "student");
     withArena((arena) => {
@@ -55,10 +57,11 @@ export const sumTsneForces: Job<{ state: State; part: Part }, void> = {
       copyInto(state.attraction.subarray(LANES * part.first), sums);
     });
   },
-};
+});
 
-export const stepTsne: Job<{ state: State; phase: Phase }, void> = {
+export const stepTsne = defineJob<{ state: State; phase: Phase }, void>({
   name: "stepTsne",
+  isLocal: true,
   async run({ state, phase: { exaggeration, momentum, rate } }) {
     const { tree } = state;
     withArena((arena) => {
@@ -72,7 +75,7 @@ export const stepTsne: Job<{ state: State; phase: Phase }, void> = {
     });
     rebuild(tree, state.positions);
   },
-};
+});
 
 function heededNeighbours(perplexity = DEFAULTS.perplexity): number {
   return Math.floor(NEIGHBOURS_PER_PERPLEXITY * perplexity);

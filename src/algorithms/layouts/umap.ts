@@ -1,8 +1,9 @@
 // UMAP (McInnes, Healy and Melville 2018). Each step sees the one before it, so one worker makes them all.
+
 import { kernels } from "../../kernels/index.ts";
 import { copyInto, withArena } from "../../kernels/memory.ts";
-import type { Job } from "../../stream/contracts.ts";
 import { checkNumber } from "../../stream/options.ts";
+import { defineJob } from "../../stream/registry.ts";
 import { Random } from "../numerics/random.ts";
 import type { LayoutMethod } from "./contracts.ts";
 import type { Graph } from "./graph.ts";
@@ -24,8 +25,9 @@ interface Descent extends Curve {
   readonly seed: number;
 }
 
-export const descendUmap: Job<Descent, void> = {
+export const descendUmap = defineJob<Descent, void>({
   name: "descendUmap",
+  isLocal: true,
   async run({ graph, positions, epochs, seed, a, b }, { advance }) {
     withArena((arena) => {
       const count = positions.length / LANES;
@@ -43,7 +45,7 @@ export const descendUmap: Job<Descent, void> = {
       copyInto(positions, moving.subarray(0, positions.length));
     });
   },
-};
+});
 
 export const umap: LayoutMethod = {
   embedding: "X_umap",

@@ -1,7 +1,9 @@
 // A layout as a model: it places a cell at the weighted mean of the nearest reference cells.
+
 import { gatherRows } from "../../stream/block.ts";
-import type { Session, Transform } from "../../stream/contracts.ts";
+import type { Session } from "../../stream/contracts.ts";
 import { plural } from "../../stream/errors.ts";
+import { defineTransform } from "../../stream/registry.ts";
 import { Random } from "../numerics/random.ts";
 import { vectorSchema } from "../numerics/schemas.ts";
 import { buildIndex, drawPositions } from "./build-index.ts";
@@ -67,7 +69,7 @@ function fitsTogether({ width, points, starts, centres, probes, coordinates, dim
   );
 }
 
-export const layoutTransform: Transform<LayoutModel> = {
+export const layoutTransform = defineTransform<LayoutModel>({
   kind: "layout",
   schema(z) {
     const [size, singles] = [
@@ -104,4 +106,4 @@ export const layoutTransform: Transform<LayoutModel> = {
       const found = nearest(model, queries, Math.min(VOTERS, points.length / width));
       embeddings.set(model.embedding, placeAmong(found, coordinates, dimensions));
     },
-};
+});

@@ -1,7 +1,9 @@
 // Nearest points, found by scanning the lists of the centres that are nearest to each query.
+
 import { kernels } from "../../kernels/index.ts";
 import { type Arena, copyInto, withArena } from "../../kernels/memory.ts";
-import type { Job, Session } from "../../stream/contracts.ts";
+import type { Session } from "../../stream/contracts.ts";
+import { defineJob } from "../../stream/registry.ts";
 import { mapInOrder } from "../../stream/schedule.ts";
 import { type Neighbours, shared } from "./points.ts";
 
@@ -110,10 +112,10 @@ export function nearest(index: PointIndex, queries: Float32Array, k: number): Ne
   });
 }
 
-export const searchJob: Job<{ index: PointIndex; queries: Float32Array; k: number }, Neighbours> = {
+export const searchJob = defineJob<{ index: PointIndex; queries: Float32Array; k: number }, Neighbours>({
   name: "nearest",
   run: async ({ index, queries, k }) => nearest(index, queries, k),
-};
+});
 
 /** Like `nearest`, on the workers. It yields the queries' results in runs, each with its first query. */
 export async function* nearestInRuns(

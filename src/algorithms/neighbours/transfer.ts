@@ -1,7 +1,9 @@
 // Scores how unlike their nearest reference cells new cells are, and lets those vote on any labels.
+
 import type { WorkBlock } from "../../stream/block.ts";
 import type { ColumnSchema } from "../../stream/columns.ts";
-import type { Session, Transform } from "../../stream/contracts.ts";
+import type { Session } from "../../stream/contracts.ts";
+import { defineTransform } from "../../stream/registry.ts";
 import { OUTLIER_SCORE, predictedNames } from "../labels/columns.ts";
 import { median } from "../numerics/quantiles.ts";
 import { Random } from "../numerics/random.ts";
@@ -99,7 +101,7 @@ function vote({ column, codes }: Labels, { k, indices, distances }: Neighbours, 
   block.columns.set(label, winners).set(confidence, confidences);
 }
 
-export const transferTransform: Transform<TransferModel> = {
+export const transferTransform = defineTransform<TransferModel>({
   kind: "transfer",
   schema: (z) => z.never(),
   describe: () => "outlier scores and votes from the nearest reference cells",
@@ -132,4 +134,4 @@ export const transferTransform: Transform<TransferModel> = {
       block.columns.set(OUTLIER_SCORE, outlying);
     };
   },
-};
+});

@@ -2,13 +2,13 @@ import { join } from "node:path";
 import { kernels } from "../../kernels/index.ts";
 import { requireSparse, type WorkBlock } from "../../stream/block.ts";
 import { isTextual } from "../../stream/columns.ts";
-import type { Reducer, Transform } from "../../stream/contracts.ts";
 import { dataError, usageError } from "../../stream/errors.ts";
 import { CellFault } from "../../stream/faults.ts";
 import { withFile } from "../../stream/files.ts";
 import { knownOptions } from "../../stream/option-names.ts";
 import { checkNumber, optionName } from "../../stream/options.ts";
 import type { Pipeline, Step } from "../../stream/pipeline.ts";
+import { defineReducer, defineTransform } from "../../stream/registry.ts";
 import { fileMedian } from "../numerics/file-median.ts";
 import { cellTotals } from "../qc/cell-qc.ts";
 import { requireCounts } from "../qc/check-counts.ts";
@@ -42,7 +42,7 @@ function factorsToTotal(block: WorkBlock, targetSum: number): Float64Array {
   return factors;
 }
 
-export const normalizeDepthTransform: Transform<NormalizeDepthModel> = {
+export const normalizeDepthTransform = defineTransform<NormalizeDepthModel>({
   kind: "normalizeDepth",
   changesValues: true,
   schema(z) {
@@ -60,10 +60,10 @@ export const normalizeDepthTransform: Transform<NormalizeDepthModel> = {
       kernels.multiplyRows(block.offsets, block.cellCount, block.values, factors);
     };
   },
-};
+});
 
-/** Parks the totals above zero in one file for each range. */
-export const positiveTotals: Reducer<{ folder: string }, { paths: string[]; count: number }> = {
+/** Caches the totals above zero in one file for each range. */
+export const positiveTotals = defineReducer<{ folder: string }, { paths: string[]; count: number }>({
   name: "positiveTotals",
   writesFiles: true,
   start({ folder }) {
@@ -81,14 +81,14 @@ export const positiveTotals: Reducer<{ folder: string }, { paths: string[]; coun
     };
   },
   merge: (earlier, later) => ({ paths: [...earlier.paths, ...later.paths], count: earlier.count + later.count }),
-};
+});
 
 async function medianTotal(pipeline: Pipeline): Promise<number> {
   const { paths, count } = await pipeline.reduce("Median depth", positiveTotals, {
     folder: pipeline.session.scratch.folder("totals"),
   });
   if (count === 0)
-    throw dataError(pipeline.label, "every cell is empty, so there is no median depth", "give --target-sum a number");
+    throw dataError(pipeline.label, "every cell is empty, so there is no median depth", "give `targetSum` a number");
   return fileMedian(paths, count);
 }
 
@@ -108,7 +108,7 @@ export function normalizeDepth(options: NormalizeDepthOptions = {}): Step {
         throw dataError(
           pipeline.label,
           `the column "${sizeFactors}" holds text`,
-          "give --size-factors a column of numbers",
+          "give `sizeFactors` a column of numbers",
         );
       }
       const kind = "normalizeDepth";

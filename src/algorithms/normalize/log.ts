@@ -1,10 +1,10 @@
 import { kernels } from "../../kernels/index.ts";
 import { requireSparse } from "../../stream/block.ts";
-import type { Transform } from "../../stream/contracts.ts";
 import { usageError } from "../../stream/errors.ts";
 import { knownOptions } from "../../stream/option-names.ts";
 import { checkNumber, optionName } from "../../stream/options.ts";
 import type { Step } from "../../stream/pipeline.ts";
+import { defineTransform } from "../../stream/registry.ts";
 import { requireCounts } from "../qc/check-counts.ts";
 
 export interface LogTransformOptions {
@@ -20,7 +20,7 @@ export interface LogTransformModel {
   readonly pseudocount: number;
 }
 
-export const logTransformTransform: Transform<LogTransformModel> = {
+export const logTransformTransform = defineTransform<LogTransformModel>({
   kind: "logTransform",
   changesValues: true,
   hidesDispersion: true,
@@ -39,7 +39,7 @@ export const logTransformTransform: Transform<LogTransformModel> = {
       block.baseline = baseline;
     };
   },
-};
+});
 
 /** Takes log(x + pseudocount) of every value. */
 export function logTransform(options: LogTransformOptions = {}): Step {

@@ -1,11 +1,11 @@
 import { kernels } from "../../kernels/index.ts";
 import type { Arena } from "../../kernels/memory.ts";
 import type { WorkBlock } from "../../stream/block.ts";
-import type { Transform } from "../../stream/contracts.ts";
 import { geneFactorMapper, perTerm } from "../../stream/dense-terms.ts";
 import { knownOptions } from "../../stream/option-names.ts";
 import { checkNumber } from "../../stream/options.ts";
 import type { Step } from "../../stream/pipeline.ts";
+import { defineTransform } from "../../stream/registry.ts";
 import { measureGenes } from "../numerics/gene-moments.ts";
 import { vectorSchema } from "../numerics/schemas.ts";
 import { requireFinite } from "../qc/check-counts.ts";
@@ -43,7 +43,7 @@ function termAdder(arena: Arena): (block: WorkBlock, sign: 1 | -1) => void {
   };
 }
 
-export const scaleTransform: Transform<ScaleModel> = {
+export const scaleTransform = defineTransform<ScaleModel>({
   kind: "scale",
   changesValues: true,
   schema: (z, geneCount) =>
@@ -91,7 +91,7 @@ export const scaleTransform: Transform<ScaleModel> = {
       block.baseline = movesZeros ? baseline : undefined;
     };
   },
-};
+});
 
 /** Centres, scales and clips each gene. The result stays sparse plus low rank. Records `mean` and `std`. */
 export function scale(options: ScaleOptions = {}): Step {

@@ -1,8 +1,8 @@
 import { kernels } from "../../kernels/index.ts";
 import { gatherRows } from "../../stream/block.ts";
-import type { Transform } from "../../stream/contracts.ts";
 import { knownOptions } from "../../stream/option-names.ts";
 import type { Step } from "../../stream/pipeline.ts";
+import { defineTransform } from "../../stream/registry.ts";
 import { vectorSchema } from "../numerics/schemas.ts";
 import { columnOf } from "../numerics/vectors.ts";
 import { geneTotals } from "../qc/gene-qc.ts";
@@ -20,7 +20,7 @@ export interface WeighGenesModel {
   readonly weights: Float64Array;
 }
 
-export const weighGenesTransform: Transform<WeighGenesModel> = {
+export const weighGenesTransform = defineTransform<WeighGenesModel>({
   kind: "weighGenes",
   changesValues: true,
   hidesDispersion: true,
@@ -32,7 +32,7 @@ export const weighGenesTransform: Transform<WeighGenesModel> = {
     for (const [gene, weight] of weights.entries()) terms[3 * gene + 1] = weight;
     return ({ genes, values }) => kernels.scaleValues(genes, values, values.length, terms, -Infinity, Infinity);
   },
-};
+});
 
 /** ln(1 + targetSum · idf · count / the cell's total), with idf = cells / the gene's total. Records `idf`. */
 export function tfidf(options: TfidfOptions = {}): Step {
@@ -43,7 +43,7 @@ export function tfidf(options: TfidfOptions = {}): Step {
     makesPasses: true,
     async fit(pipeline) {
       requireUnchanged(pipeline, "TF-IDF");
-      pipeline.spill();
+      pipeline.cache();
       const { cellCount, pairs } = await pipeline.reduce("Gene totals", geneTotals, null);
       const weights = columnOf(pairs, 2, 0).map((total) => cellCount / Math.max(1, total));
       pipeline.annotateGenes({ idf: weights });

@@ -1,6 +1,6 @@
 import { kernels } from "../../kernels/index.ts";
-import type { Reducer } from "../../stream/contracts.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
+import { defineReducer } from "../../stream/registry.ts";
 import { momentsOfTerms, termSums } from "./term-sums.ts";
 
 interface MomentSums {
@@ -17,7 +17,7 @@ export interface GeneMoments {
 }
 
 /** Accurate however far a gene's mean lies from zero. It knows no dense term but the baseline. */
-export const geneMoments: Reducer<null, MomentSums> = {
+export const geneMoments = defineReducer<null, MomentSums>({
   name: "geneMoments",
   start(_, arena, geneCount) {
     const shifted = arena.zeros(4 * geneCount);
@@ -56,7 +56,7 @@ export const geneMoments: Reducer<null, MomentSums> = {
     earlier.cellCount += later.cellCount;
     return earlier;
   },
-};
+});
 
 /** Brings in each gene's zeros. */
 function finishMoments({ cellCount, stored, baseline }: MomentSums): GeneMoments {

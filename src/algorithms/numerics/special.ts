@@ -45,7 +45,7 @@ export const loadSpecial = once(async () => {
   return loaded;
 });
 
-/** For a tap or transform whose `load` has awaited `loadSpecial`. */
+/** For a collector or transform whose `load` has awaited `loadSpecial`. */
 export function loadedSpecial(): Special {
   if (!loaded) throw new Error("The special functions have not been loaded.");
   return loaded;

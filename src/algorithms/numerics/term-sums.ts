@@ -1,8 +1,10 @@
 // Second moments of blocks S + U·Vᵀ, from which scaling, regression and PCA get what they need of the dense terms.
+
 import { kernels } from "../../kernels/index.ts";
 import type { Arena } from "../../kernels/memory.ts";
 import type { DenseTerm, WorkBlock } from "../../stream/block.ts";
-import type { Accumulator, Reducer } from "../../stream/contracts.ts";
+import type { Accumulator } from "../../stream/contracts.ts";
+import { defineReducer } from "../../stream/registry.ts";
 import type { GeneMoments } from "./gene-moments.ts";
 import { addInto, addScaled, columnOf } from "./vectors.ts";
 
@@ -89,7 +91,7 @@ export class TermAccumulator implements Accumulator<TermSums> {
 }
 
 /** `rank` is about how many columns to expect. */
-export const termSums: Reducer<{ rank: number }, TermSums> = {
+export const termSums = defineReducer<{ rank: number }, TermSums>({
   name: "termSums",
   cellsPerTask: (cellCount) => Math.min(50_000, Math.max(2_000, cellCount / 8)),
   bytes: ({ rank }, geneCount) => 5 * 8 * rank * geneCount,
@@ -116,7 +118,7 @@ export const termSums: Reducer<{ rank: number }, TermSums> = {
     addInto(earlier.squares, later.squares);
     return earlier;
   },
-};
+});
 
 export function cellCountOf({ columns }: TermSums): number {
   return columns[0].cellsByCells[0];

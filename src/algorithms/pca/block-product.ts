@@ -1,12 +1,12 @@
 import { kernels } from "../../kernels/index.ts";
-import type { Reducer } from "../../stream/contracts.ts";
+import { defineReducer } from "../../stream/registry.ts";
 import { addInto } from "../numerics/vectors.ts";
 
 /** A task holds the matrix and its product, each with copies on their way. */
 export const productBytes = (matrixLength: number) => 5 * 8 * matrixLength;
 
 /** Sᵀ·S·Q for the sparse part S of the blocks, with Q and the result row-major, genes × width. */
-export const blockProduct: Reducer<{ matrix: Float64Array; width: number }, Float64Array> = {
+export const blockProduct = defineReducer<{ matrix: Float64Array; width: number }, Float64Array>({
   name: "blockProduct",
   cellsPerTask: (cellCount) => Math.min(20_000, Math.max(1_000, cellCount / 16)),
   bytes: ({ matrix }) => productBytes(matrix.length),
@@ -23,4 +23,4 @@ export const blockProduct: Reducer<{ matrix: Float64Array; width: number }, Floa
     };
   },
   merge: addInto,
-};
+});

@@ -3,6 +3,7 @@
 import { Arena } from "../../kernels/memory.ts";
 import type { WorkBlock } from "../../stream/block.ts";
 import type { Reducer } from "../../stream/contracts.ts";
+import { defineReducer } from "../../stream/registry.ts";
 import { dot } from "../numerics/vectors.ts";
 import { distanceMeasurer } from "./distances.ts";
 import { PCA_SCORES, type PcaModel } from "./model.ts";
@@ -20,11 +21,11 @@ function addSpread(spreads: Spreads, sample: string, [inComponents, whole]: Spre
 }
 
 /** `measurerOf` is called with the first block of each input. */
-export function spreadsBySample<Settings>(
+export function defineSpreadReducer<Settings>(
   name: string,
   measurerOf: (settings: Settings, first: WorkBlock, arena: Arena) => SpreadMeasurer,
 ): Reducer<Settings, Spreads> {
-  return {
+  return defineReducer({
     name,
     needs: () => ["sample"],
     start(settings) {
@@ -49,11 +50,11 @@ export function spreadsBySample<Settings>(
       for (const [sample, spread] of later) addSpread(earlier, sample, spread);
       return earlier;
     },
-  };
+  });
 }
 
 /** The sums of the squares of the scores, and of the centred values. */
-export const sampleSpreads = spreadsBySample(
+export const sampleSpreads = defineSpreadReducer(
   "sampleSpreads",
   ({ means, components }: Pick<PcaModel, "means" | "components">, first, arena) => {
     const measure = distanceMeasurer(means, first, arena);

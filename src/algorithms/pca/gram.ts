@@ -1,8 +1,10 @@
 // Sᵀ·S for the sparse part S of the blocks, as a packed lower triangle or as its factors.
+
 import { kernels } from "../../kernels/index.ts";
 import { type Arena, copyInto, withArena } from "../../kernels/memory.ts";
 import type { Rows } from "../../stream/block.ts";
-import type { Accumulator, Reducer } from "../../stream/contracts.ts";
+import type { Accumulator } from "../../stream/contracts.ts";
+import { defineReducer } from "../../stream/registry.ts";
 import { addInto } from "../numerics/vectors.ts";
 
 /** A batch should stay in a core's cache, yet be worth a sweep over the whole Gram matrix. */
@@ -117,7 +119,7 @@ export interface GramSum {
  * Its setting is the number of cells. Rows multiply faster than the triangle while they have under half as many entries. A
  * block is kept as a factor if it stays within its cells' share of that, which also bounds the factors together.
  */
-export const gramMatrix: Reducer<number, GramSum> = {
+export const gramMatrix = defineReducer<number, GramSum>({
   name: "gramMatrix",
   cellsPerTask: (cellCount) => Math.min(50_000, Math.max(2_000, cellCount / 8)),
   bytes: (_, geneCount) => 3 * 8 * packedLength(geneCount),
@@ -145,4 +147,4 @@ export const gramMatrix: Reducer<number, GramSum> = {
         : (earlier.packed ?? later.packed?.slice()),
     factors: [...earlier.factors, ...structuredClone(later.factors)],
   }),
-};
+});

@@ -1,8 +1,8 @@
 import { kernels, paddedWidth } from "../../kernels/index.ts";
 import { type Arena, withArena } from "../../kernels/memory.ts";
-import type { Transform } from "../../stream/contracts.ts";
 import { denseTerms, perTerm } from "../../stream/dense-terms.ts";
 import { formatShare, plural } from "../../stream/errors.ts";
+import { defineTransform } from "../../stream/registry.ts";
 import { vectorSchema } from "../numerics/schemas.ts";
 import { sum } from "../numerics/vectors.ts";
 
@@ -45,7 +45,7 @@ function weigh(vectors: readonly Float64Array[], weights: Float64Array, width: n
   return product;
 }
 
-export const pcaTransform: Transform<PcaModel> = {
+export const pcaTransform = defineTransform<PcaModel>({
   kind: "pca",
   schema: (z, geneCount) =>
     z
@@ -100,4 +100,4 @@ export const pcaTransform: Transform<PcaModel> = {
       block.embeddings.set(PCA_SCORES, scores);
     };
   },
-};
+});

@@ -33,7 +33,7 @@ const DEFAULTS = { gram: { tolerance: 1e-8, maxIterations: 2_000 }, passes: { to
 
 function checkComponents(pipeline: Pipeline, components: number, most: number, reason: string): void {
   if (components <= most) return;
-  const remedy = most > 0 ? `lower --components to ${most} or fewer` : "give cells that differ from each other";
+  const remedy = most > 0 ? `lower \`components\` to ${most} or fewer` : "give cells that differ from each other";
   throw dataError(pipeline.label, `${plural(components, "component")} cannot be had, since ${reason}`, remedy);
 }
 
@@ -70,7 +70,7 @@ function formFor({ operator = "auto" }: PcaOptions, geneCount: number): PcaModel
   if (operator === "auto") return geneCount <= MOST_GENES_FOR_AUTO_GRAM ? "gram" : "passes";
   if (operator === "gram" && geneCount > MOST_GENES_FOR_GRAM) {
     throw usageError(
-      `The Gram matrix takes at most ${plural(MOST_GENES_FOR_GRAM, "gene")}, not ${geneCount}; pass --pca-operator passes.`,
+      `The Gram matrix takes at most ${plural(MOST_GENES_FOR_GRAM, "gene")}, not ${geneCount}; pass \`pcaOperator: "passes"\`.`,
     );
   }
   return operator;
@@ -82,7 +82,7 @@ export function memoryForPca(options: PcaOptions, geneCount: number): MemoryNeed
     what: `${plural(components, "component")} of ${plural(geneCount, "gene")}`,
     driverBytes: krylovBytes(geneCount, components, BLOCK_WIDTHS[form]),
     taskBytes: form === "gram" ? gramMatrix.bytes?.(0, geneCount) : productBytes(geneCount * BLOCK_WIDTHS[form]),
-    otherRemedy: form === "gram" ? "pass --pca-operator passes" : "ask for fewer genes or components",
+    otherRemedy: form === "gram" ? 'pass `pcaOperator: "passes"`' : "ask for fewer genes or components",
   };
 }
 
@@ -94,7 +94,7 @@ async function fitPca(pipeline: Pipeline, options: PcaOptions, arena: Arena): Pr
 
   const sums: TermSums[] = [];
   pipeline.observe(termSums, { rank: pipeline.chain.denseRank() }, (result) => sums.push(result));
-  if (form === "passes") pipeline.spill();
+  if (form === "passes") pipeline.cache();
   const sparse = form === "gram" ? await gramOperator(pipeline, arena) : passOperator(pipeline);
   await pipeline.flush("Centring");
   const correction = new DenseCorrection(sums[0], center);
@@ -135,7 +135,7 @@ export function pca(options: PcaOptions = {}): Step {
       });
       if (!model.converged) {
         pipeline.session.notice(
-          `Warning: PCA did not converge (residual ${model.residual.toExponential(1)}), so the later components are inexact; raise --max-iterations.`,
+          `Warning: PCA did not converge (residual ${model.residual.toExponential(1)}), so the later components are inexact; raise \`maxIterations\`.`,
         );
       }
       pipeline.add(model);

@@ -1,9 +1,10 @@
 // The groups that cell columns form, found without reading the matrix. Labels that differ only in their Unicode form are one.
+
 import type { WorkBlock } from "../../stream/block.ts";
 import { asText, type ColumnSchema, type ColumnValues, composed } from "../../stream/columns.ts";
-import type { Reducer } from "../../stream/contracts.ts";
 import { dataError, formatCount, listNames } from "../../stream/errors.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
+import { defineReducer } from "../../stream/registry.ts";
 
 export type Value = ColumnValues[number];
 
@@ -57,7 +58,7 @@ function admit({ groups, most }: Survey, group: Group): void {
   if (groups.size <= most) groups.set(group.key, group);
 }
 
-export const groupSurvey: Reducer<{ by: readonly string[]; watched: readonly string[]; most: number }, Survey> = {
+export const groupSurvey = defineReducer<{ by: readonly string[]; watched: readonly string[]; most: number }, Survey>({
   name: "groupSurvey",
   needs: ({ by, watched }) => [...by, ...watched],
   ignoresValues: () => true,
@@ -95,7 +96,7 @@ export const groupSurvey: Reducer<{ by: readonly string[]; watched: readonly str
     }
     return earlier;
   },
-};
+});
 
 function differ(value: Value, known: Value): boolean {
   return value !== known && !Object.is(composed(value), known);
@@ -116,14 +117,14 @@ export function spellValue(value: Value, { type }: ColumnSchema): string {
 
 export interface GroupRules {
   readonly most: number;
-  /** The flag that named the columns. */
-  readonly flag: string;
+  /** The option that named the columns. */
+  readonly setting: string;
   readonly watched?: readonly ColumnSchema[];
 }
 
 /** Has the next pass find the groups. The function that is returned gives them after it. */
 export function observeGroups(pipeline: Pipeline, by: readonly ColumnSchema[], rules: GroupRules): () => Grouping {
-  const { most, flag, watched = [] } = rules;
+  const { most, setting, watched = [] } = rules;
   const [byNames, watchedNames] = [by, watched].map((columns) => columns.map(({ name }) => name));
   const orders = by.map(valueOrder);
   const compare = (a: Group, b: Group) => orders.reduce((sign, order, i) => sign || order(a.values[i], b.values[i]), 0);
@@ -131,7 +132,7 @@ export function observeGroups(pipeline: Pipeline, by: readonly ColumnSchema[], r
   pipeline.observe(groupSurvey, { by: byNames, watched: watchedNames, most }, ({ groups, varying, ungrouped }) => {
     if (groups.size > most) {
       const problem = `the cells fall into over ${formatCount(most)} groups by ${listNames(byNames)}`;
-      throw dataError(pipeline.label, problem, `give ${flag} a column with fewer values`);
+      throw dataError(pipeline.label, problem, `give ${setting} a column with fewer values`);
     }
     const places = watched.map((column, i) => [column, by.length + i] as const);
     const constant = places.filter(([, place]) => !varying.has(place));

@@ -1,11 +1,11 @@
 import { kernels } from "../../kernels/index.ts";
 import type { Arena } from "../../kernels/memory.ts";
 import { requireSparse, type WorkBlock } from "../../stream/block.ts";
-import type { Transform } from "../../stream/contracts.ts";
 import { plural } from "../../stream/errors.ts";
 import { type GeneTable, positionsWhere } from "../../stream/genes.ts";
 import { knownOptions } from "../../stream/option-names.ts";
 import type { Pipeline, Step } from "../../stream/pipeline.ts";
+import { defineTransform, transformOf } from "../../stream/registry.ts";
 import { positionsSchema } from "../numerics/schemas.ts";
 import { columnOf } from "../numerics/vectors.ts";
 import { requireCounts } from "./check-counts.ts";
@@ -73,7 +73,7 @@ export function cellTotals(block: WorkBlock): Float64Array {
   return totals;
 }
 
-export const cellQcTransform: Transform<CellQcModel> = {
+export const cellQcTransform = defineTransform<CellQcModel>({
   kind: "cellQc",
   schema(z, geneCount) {
     const names = z.array(z.string());
@@ -124,7 +124,7 @@ export const cellQcTransform: Transform<CellQcModel> = {
       }
     };
   },
-};
+});
 
 /** Adds the cell columns `total_counts`, `n_genes_by_counts` and one `pct_counts_NAME` for each gene set. */
 export function cellQc(options: CellQcOptions = {}): Step {
@@ -155,11 +155,11 @@ export function cellQc(options: CellQcOptions = {}): Step {
 
 /** Makes sure that the QC columns describe the counts as they now are. */
 export function requireCurrentQc(pipeline: Pipeline): void {
-  const { models, registry } = pipeline.chain;
+  const { models } = pipeline.chain;
   const last = models.findLastIndex(({ kind }) => kind === "cellQc");
   const isOutdated = models
     .slice(last + 1)
-    .some(({ kind }) => registry.transform(kind).keptGenes || registry.transform(kind).takesDepth);
+    .some(({ kind }) => transformOf(kind).keptGenes || transformOf(kind).takesDepth);
   if (last < 0) cellQc().fit(pipeline);
   else if (isOutdated) {
     const { featureTypes, geneSets } = models[last] as CellQcModel;

@@ -1,11 +1,11 @@
 import { kernels } from "../../kernels/index.ts";
 import { cellOfEntry, largestCount } from "../../stream/block.ts";
-import type { Transform } from "../../stream/contracts.ts";
 import { dataError } from "../../stream/errors.ts";
 import { adviseCounts, CellFault } from "../../stream/faults.ts";
 import type { InputCells } from "../../stream/input.ts";
 import { knownOptions } from "../../stream/option-names.ts";
 import type { Pipeline, Step } from "../../stream/pipeline.ts";
+import { defineTransform } from "../../stream/registry.ts";
 import { type ValueSummary, valueSummaries } from "../../stream/value-summary.ts";
 
 export interface CheckCountsOptions {
@@ -22,7 +22,7 @@ export interface CheckCountsModel {
 
 const LARGEST_LOGGED_VALUE = 30;
 
-export const checkCountsTransform: Transform<CheckCountsModel> = {
+export const checkCountsTransform = defineTransform<CheckCountsModel>({
   kind: "checkCounts",
   schema: (z) => z.object({ kind: z.literal("checkCounts"), allowNegative: z.boolean(), isLogged: z.boolean() }),
   describe: ({ allowNegative }) => `values must be finite${allowNegative ? "" : " and not negative"}`,
@@ -41,7 +41,7 @@ export const checkCountsTransform: Transform<CheckCountsModel> = {
       fault.wantsCounts = true;
       throw fault;
     },
-};
+});
 
 export function looksLogged({ isWhole, largest }: Pick<ValueSummary, "isWhole" | "largest">): boolean {
   return !isWhole && largest <= LARGEST_LOGGED_VALUE;
@@ -49,7 +49,7 @@ export function looksLogged({ isWhole, largest }: Pick<ValueSummary, "isWhole" |
 
 async function loggedError(input: InputCells): Promise<Error> {
   const problem = `the values look already logged (they hold fractions, and none is above ${LARGEST_LOGGED_VALUE})`;
-  return dataError(input.label, problem, `${await adviseCounts(input)}, or pass --allow-logged to go on`);
+  return dataError(input.label, problem, `${await adviseCounts(input)}, or pass \`allowLogged: true\` to go on`);
 }
 
 /** Has the next pass tell, for each input, whether its values look logged. */
@@ -59,7 +59,7 @@ export function observeLogged(
 ): void {
   const summaries = new Map<number, ValueSummary>();
   pipeline.attach({
-    tap: valueSummaries,
+    collector: valueSummaries,
     position: pipeline.chain.end,
     settings: () => null,
     receive: (partial) => void valueSummaries.merge(summaries, partial),
@@ -78,7 +78,7 @@ export function checkLikeTraining(pipeline: Pipeline, model: CheckCountsModel): 
     throw dataError(
       input.label,
       "the models were fitted on logged values, and these do not look logged",
-      "give values made in the same way, or pass --allow-logged to go on",
+      "give values made in the same way, or pass `allowLogged: true` to go on",
     );
   });
 }

@@ -1,10 +1,10 @@
 import { keepCells, type WorkBlock } from "../../stream/block.ts";
-import type { Reducer, Transform } from "../../stream/contracts.ts";
 import { dataError, formatCount, listNames, usageError } from "../../stream/errors.ts";
 import { positionsWhere } from "../../stream/genes.ts";
 import { knownOptions } from "../../stream/option-names.ts";
 import { checkNumber } from "../../stream/options.ts";
 import type { Pipeline, Step } from "../../stream/pipeline.ts";
+import { defineReducer, defineTransform } from "../../stream/registry.ts";
 import { type CellQcModel, cellQc } from "./cell-qc.ts";
 
 /** Every bound is inclusive, and off unless given. */
@@ -20,8 +20,8 @@ export interface FilterCellsOptions {
 }
 
 export interface Bound {
-  /** The flag that sets it, as far as its value. */
-  readonly flag: string;
+  /** The option that sets it, as messages name it, as far as its value. */
+  readonly setting: string;
   readonly column: string;
   readonly side: "min" | "max";
   readonly limit: number;
@@ -40,12 +40,12 @@ export interface FilterCellsModel extends Tally {
 }
 
 const BOUNDS = {
-  minGenes: { flag: "--min-genes ", column: "n_genes_by_counts", side: "min" },
-  maxGenes: { flag: "--max-genes ", column: "n_genes_by_counts", side: "max" },
-  minCounts: { flag: "--min-counts ", column: "total_counts", side: "min" },
-  maxCounts: { flag: "--max-counts ", column: "total_counts", side: "max" },
-  maxPctMt: { flag: "--max-pct-mt ", column: "pct_counts_mt", side: "max" },
-  maxPctRibo: { flag: "--max-pct-ribo ", column: "pct_counts_ribo", side: "max" },
+  minGenes: { setting: "`minGenes` ", column: "n_genes_by_counts", side: "min" },
+  maxGenes: { setting: "`maxGenes` ", column: "n_genes_by_counts", side: "max" },
+  minCounts: { setting: "`minCounts` ", column: "total_counts", side: "min" },
+  maxCounts: { setting: "`maxCounts` ", column: "total_counts", side: "max" },
+  maxPctMt: { setting: "`maxPctMt` ", column: "pct_counts_mt", side: "max" },
+  maxPctRibo: { setting: "`maxPctRibo` ", column: "pct_counts_ribo", side: "max" },
 } as const;
 
 export function boundsOf(options: FilterCellsOptions): Bound[] {
@@ -57,7 +57,7 @@ export function boundsOf(options: FilterCellsOptions): Bound[] {
   }
   for (const [set, limit] of Object.entries(options.maxPct ?? {})) {
     checkNumber("maxPct", limit, { min: 0, max: 100 });
-    bounds.push({ flag: `--max-pct ${set}=`, column: `pct_counts_${set}`, side: "max", limit });
+    bounds.push({ setting: `\`maxPct\` ${set}=`, column: `pct_counts_${set}`, side: "max", limit });
   }
   return bounds;
 }
@@ -72,7 +72,7 @@ function passingCells(block: WorkBlock, bounds: readonly Bound[]): Uint32Array {
   return positionsWhere(block.cellCount, (cell) => tests.every((test) => test(cell)));
 }
 
-export const filterTally: Reducer<readonly Bound[], Tally> = {
+export const filterTally = defineReducer<readonly Bound[], Tally>({
   name: "filterTally",
   start(bounds) {
     const tally = { cellsSeen: 0, cellsKept: 0, failures: bounds.map(() => 0) };
@@ -88,10 +88,10 @@ export const filterTally: Reducer<readonly Bound[], Tally> = {
     earlier.failures = earlier.failures.map((count, i) => count + later.failures[i]);
     return earlier;
   },
-};
+});
 
 function describeFailures({ bounds, failures }: FilterCellsModel): string {
-  return bounds.map(({ flag, limit }, i) => `${flag}${limit} removes ${formatCount(failures[i])}`).join(", ");
+  return bounds.map(({ setting, limit }, i) => `${setting}${limit} removes ${formatCount(failures[i])}`).join(", ");
 }
 
 function describeFilter(model: FilterCellsModel): string {
@@ -99,13 +99,13 @@ function describeFilter(model: FilterCellsModel): string {
   return model.bounds.length > 0 ? `${kept} (${describeFailures(model)})` : kept;
 }
 
-export const filterCellsTransform: Transform<FilterCellsModel> = {
+export const filterCellsTransform = defineTransform<FilterCellsModel>({
   kind: "filterCells",
   schema: (z) =>
     z.object({
       kind: z.literal("filterCells"),
       bounds: z.array(
-        z.object({ flag: z.string(), column: z.string(), side: z.enum(["min", "max"]), limit: z.number() }),
+        z.object({ setting: z.string(), column: z.string(), side: z.enum(["min", "max"]), limit: z.number() }),
       ),
       cellsSeen: z.int(),
       cellsKept: z.int(),
@@ -119,21 +119,21 @@ export const filterCellsTransform: Transform<FilterCellsModel> = {
     ({ bounds }) =>
     (block) =>
       keepCells(block, passingCells(block, bounds)),
-};
+});
 
 function checkGeneSetBounds(pipeline: Pipeline, bounds: readonly Bound[]): void {
   const qc = pipeline.chain.models.findLast((model): model is CellQcModel => model.kind === "cellQc");
   const sets = qc?.geneSets ?? [];
-  for (const { flag, column, limit } of bounds) {
+  for (const { setting, column, limit } of bounds) {
     if (!column.startsWith("pct_counts_")) continue;
     const set = sets.find(({ name }) => column === `pct_counts_${name}`);
     if (!set)
       throw usageError(
-        `${flag}${limit} names no gene set; define it with --gene-set, or choose one of ${listNames(sets.map(({ name }) => name))}.`,
+        `${setting}${limit} names no gene set; define it with \`geneSets\`, or choose one of ${listNames(sets.map(({ name }) => name))}.`,
       );
     if (set.members.length > 0) continue;
     pipeline.session.notice(
-      `Warning: ${pipeline.label}: ${flag}${limit} has no effect, since no gene is in the set "${set.name}"; define the set with --gene-set.`,
+      `Warning: ${pipeline.label}: ${setting}${limit} has no effect, since no gene is in the set "${set.name}"; define the set with \`geneSets\`.`,
     );
   }
 }
@@ -156,7 +156,7 @@ export function addCellFilter(
     throw dataError(
       pipeline.label,
       problem,
-      `loosen ${bounds[tally.failures.indexOf(Math.max(...tally.failures))].flag.trim()}`,
+      `loosen ${bounds[tally.failures.indexOf(Math.max(...tally.failures))].setting.trim()}`,
     );
   });
   pipeline.add(model);

@@ -1,7 +1,7 @@
 import { kernels } from "../../kernels/index.ts";
 import { requireSparse } from "../../stream/block.ts";
-import type { Reducer } from "../../stream/contracts.ts";
 import type { Step } from "../../stream/pipeline.ts";
+import { defineReducer } from "../../stream/registry.ts";
 import { addInto, columnOf } from "../numerics/vectors.ts";
 import { requireCounts } from "./check-counts.ts";
 
@@ -11,7 +11,7 @@ export interface GeneTotals {
   readonly pairs: Float64Array;
 }
 
-export const geneTotals: Reducer<null, GeneTotals> = {
+export const geneTotals = defineReducer<null, GeneTotals>({
   name: "geneTotals",
   start(_, arena, geneCount) {
     const pairs = arena.zeros(2 * geneCount);
@@ -29,7 +29,7 @@ export const geneTotals: Reducer<null, GeneTotals> = {
     cellCount: earlier.cellCount + later.cellCount,
     pairs: addInto(earlier.pairs, later.pairs),
   }),
-};
+});
 
 type GeneMetrics = Record<"total_counts" | "n_cells_by_counts" | "mean_counts" | "pct_dropout_by_counts", Float64Array>;
 

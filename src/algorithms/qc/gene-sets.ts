@@ -46,7 +46,7 @@ export function chooseFeatureTypes(label: string, genes: GeneTable, requested?: 
     throw dataError(
       label,
       `there is no feature of type ${JSON.stringify(unknown)}`,
-      `give --feature-types one of ${listNames(present)}`,
+      `give \`featureTypes\` one of ${listNames(present)}`,
     );
   }
   return [...(requested ?? (present.includes(GENE_EXPRESSION) ? [GENE_EXPRESSION] : present))];

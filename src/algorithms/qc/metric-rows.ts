@@ -1,7 +1,8 @@
 // Brings each cell's sample and QC metrics to the main thread, in the order of the cells.
-import type { Tap } from "../../stream/contracts.ts";
+
 import { formatCount } from "../../stream/errors.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
+import { defineCollector } from "../../stream/registry.ts";
 
 export const COUNTS = "total_counts";
 export const GENES = "n_genes_by_counts";
@@ -17,7 +18,7 @@ interface MetricRows {
   readonly rows: Float64Array;
 }
 
-export const metricRows: Tap<readonly string[], MetricRows> = {
+export const metricRows = defineCollector<readonly string[], MetricRows>({
   name: "metricRows",
   needs: (metrics) => ["sample", ...metrics],
   ignoresValues: () => true,
@@ -40,7 +41,7 @@ export const metricRows: Tap<readonly string[], MetricRows> = {
       finish: () => ({ samples: [...places.keys()], rows: Float64Array.from(rows) }),
     };
   },
-};
+});
 
 /** Has the next pass hand over rows of a sample's number and the metrics. The list that it returns fills with the samples' names. */
 export function observeMetrics(
@@ -61,7 +62,7 @@ export function observeMetrics(
     return numbers.get(sample) as number;
   };
   pipeline.attach({
-    tap: metricRows,
+    collector: metricRows,
     position: pipeline.chain.end,
     settings: () => metrics,
     receive({ samples, rows }) {

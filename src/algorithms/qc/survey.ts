@@ -1,4 +1,4 @@
-// Judges the samples of unfiltered counts. The matrix is read once; the metrics are parked, and read twice more.
+// Judges the samples of unfiltered counts. The matrix is read once; the metrics are cached, and read twice more.
 import { join } from "node:path";
 import { setImmediate } from "node:timers/promises";
 import { dataError } from "../../stream/errors.ts";
@@ -48,9 +48,9 @@ export async function surveySamples(pipeline: Pipeline): Promise<QcSurvey> {
   const metrics = metricsOf(pipeline);
   const width = 1 + metrics.length;
   const hasMitochondrial = metrics[2] === MITOCHONDRIAL;
-  const parked = join(scratch.folder("metrics"), "rows");
+  const cached = join(scratch.folder("metrics"), "rows");
   const tallies: { barcodes: number; totals: Histogram; kept: number }[] = [];
-  let parkedRows = 0;
+  let cachedRows = 0;
 
   const names = observeMetrics(pipeline, metrics, (rows) => {
     let end = 0;
@@ -62,17 +62,17 @@ export async function surveySamples(pipeline: Pipeline): Promise<QcSurvey> {
       rows.copyWithin(end, at, at + width);
       end += width;
     }
-    withFile(parked, "a", (file) => file.write(rows.subarray(0, end)));
-    parkedRows += end / width;
+    withFile(cached, "a", (file) => file.write(rows.subarray(0, end)));
+    cachedRows += end / width;
   });
   await pipeline.flush("Reading and QC");
-  if (parkedRows === 0) throw dataError(pipeline.label, "no cell has any count", "give a matrix of counts");
+  if (cachedRows === 0) throw dataError(pipeline.label, "no cell has any count", "give a matrix of counts");
 
   async function sweep(visit: (rows: Float64Array, at: number) => void): Promise<void> {
-    const buffer = new Float64Array(width * Math.min(ROWS_AT_ONCE, parkedRows));
-    for (let first = 0; first < parkedRows; first += ROWS_AT_ONCE) {
-      const rows = buffer.subarray(0, width * Math.min(ROWS_AT_ONCE, parkedRows - first));
-      withFile(parked, "r", (file) => file.read(rows, 8 * width * first));
+    const buffer = new Float64Array(width * Math.min(ROWS_AT_ONCE, cachedRows));
+    for (let first = 0; first < cachedRows; first += ROWS_AT_ONCE) {
+      const rows = buffer.subarray(0, width * Math.min(ROWS_AT_ONCE, cachedRows - first));
+      withFile(cached, "r", (file) => file.read(rows, 8 * width * first));
       for (let at = 0; at < rows.length; at += width) visit(rows, at);
       await setImmediate();
       signal?.throwIfAborted();

@@ -1,9 +1,9 @@
 import { cellOfEntry } from "../../stream/block.ts";
-import type { Transform } from "../../stream/contracts.ts";
 import { usageError } from "../../stream/errors.ts";
 import { CellFault } from "../../stream/faults.ts";
 import { canonicalizer } from "../../stream/gene-mapping.ts";
 import type { Pipeline, Step } from "../../stream/pipeline.ts";
+import { defineTransform, transformOf } from "../../stream/registry.ts";
 import { summarizeValues } from "../../stream/value-summary.ts";
 import { requireCounts } from "./check-counts.ts";
 
@@ -19,7 +19,7 @@ export function roundToEven(value: number): number {
   return rounded - value === 0.5 && rounded % 2 !== 0 ? rounded - 1 : rounded;
 }
 
-export const wholeCountsTransform: Transform<WholeCountsModel> = {
+export const wholeCountsTransform = defineTransform<WholeCountsModel>({
   kind: "wholeCounts",
   schema: (z) => z.object({ kind: z.literal("wholeCounts"), neededBy: z.string().optional() }),
   describe: ({ neededBy }) => (neededBy ? "counts must be whole" : "fractions rounded"),
@@ -31,7 +31,7 @@ export const wholeCountsTransform: Transform<WholeCountsModel> = {
       const { values } = block;
       if (neededBy) {
         const entry = values.findIndex((value) => !Number.isInteger(value));
-        const remedy = `${neededBy} needs whole counts, so pass --round, or`;
+        const remedy = `${neededBy} needs whole counts, so pass \`round: true\`, or`;
         const fault = CellFault.at(
           block,
           cellOfEntry(block, entry),
@@ -46,7 +46,7 @@ export const wholeCountsTransform: Transform<WholeCountsModel> = {
       block.counted = undefined;
     };
   },
-};
+});
 
 /** Rounds fractional counts, for the methods that need whole ones. */
 export function roundCounts(): Step {
@@ -62,8 +62,8 @@ export function roundCounts(): Step {
 
 /** Refuses values that a step has normalized already. */
 export function requireUnchanged(pipeline: Pipeline, method: string): void {
-  const { models, registry } = pipeline.chain;
-  const change = models.find(({ kind }) => registry.transform(kind).changesValues);
+  const { models } = pipeline.chain;
+  const change = models.find(({ kind }) => transformOf(kind).changesValues);
   if (change) throw usageError(`${method} needs counts; put it before ${change.kind}.`);
   requireCounts(pipeline);
 }

@@ -1,7 +1,8 @@
 // Every cell gets the same distribution over the genes.
+
 import { requireSparse } from "../../stream/block.ts";
-import type { Reducer, Transform } from "../../stream/contracts.ts";
 import { once } from "../../stream/once.ts";
+import { defineReducer, defineTransform } from "../../stream/registry.ts";
 import { RunFinder } from "../numerics/runs.ts";
 import { vectorSchema } from "../numerics/schemas.ts";
 import { addInto } from "../numerics/vectors.ts";
@@ -13,7 +14,7 @@ export interface CellQuantilesModel {
   readonly target: Float64Array;
 }
 
-export const sortedCellSums: Reducer<null, { cellCount: number; sums: Float64Array }> = {
+export const sortedCellSums = defineReducer<null, { cellCount: number; sums: Float64Array }>({
   name: "sortedCellSums",
   start(_, arena, geneCount) {
     const finder = new RunFinder(arena);
@@ -33,9 +34,9 @@ export const sortedCellSums: Reducer<null, { cellCount: number; sums: Float64Arr
     cellCount: earlier.cellCount + later.cellCount,
     sums: addInto(earlier.sums, later.sums),
   }),
-};
+});
 
-export const cellQuantilesTransform: Transform<CellQuantilesModel> = {
+export const cellQuantilesTransform = defineTransform<CellQuantilesModel>({
   kind: "cellQuantiles",
   changesValues: true,
   schema: (z, geneCount) => z.object({ kind: z.literal("cellQuantiles"), target: vectorSchema(z, geneCount) }),
@@ -57,4 +58,4 @@ export const cellQuantilesTransform: Transform<CellQuantilesModel> = {
       block.lowRank = [{ id: "zeros", rank: 1, cellFactors: zeros, geneFactors }];
     };
   },
-};
+});

@@ -1,8 +1,8 @@
 // Every gene gets the same distribution over the cells. The model lists what each of a gene's values becomes.
 
 import { requireSparse } from "../../stream/block.ts";
-import type { Reducer, Transform } from "../../stream/contracts.ts";
 import { dataError, formatCount } from "../../stream/errors.ts";
+import { defineReducer, defineTransform } from "../../stream/registry.ts";
 import { interpolate, lastAtMost } from "../numerics/interpolation.ts";
 import type { Runs } from "../numerics/runs.ts";
 import { positionsSchema, vectorSchema } from "../numerics/schemas.ts";
@@ -40,11 +40,11 @@ function tally(histograms: GeneHistograms, gene: number, value: number, times: n
   throw dataError(
     histograms.label,
     problem,
-    "give counts or fewer genes, or swap the axes with --cells-in and use --axis cells",
+    'give counts or fewer genes, or swap the axes with `cellsIn` and use `axis: "cells"`',
   );
 }
 
-export const geneHistograms: Reducer<{ label: string }, GeneHistograms> = {
+export const geneHistograms = defineReducer<{ label: string }, GeneHistograms>({
   name: "geneHistograms",
   cellsPerTask: (cellCount) => Math.min(50_000, cellCount / 8),
   start({ label }, _, geneCount) {
@@ -69,7 +69,7 @@ export const geneHistograms: Reducer<{ label: string }, GeneHistograms> = {
     for (const [gene, own] of later.others) for (const [value, times] of own) tally(earlier, gene, value, times);
     return earlier;
   },
-};
+});
 
 export function runsByGene({ small, others }: GeneHistograms): Runs[] {
   return Array.from({ length: small.length / SMALL }, (_, gene) => {
@@ -98,7 +98,7 @@ export function modelByGene(genes: readonly Runs[], targetValues: Float64Array):
   return { kind: "geneQuantiles", starts, values, outputs };
 }
 
-export const geneQuantilesTransform: Transform<GeneQuantilesModel> = {
+export const geneQuantilesTransform = defineTransform<GeneQuantilesModel>({
   kind: "geneQuantiles",
   changesValues: true,
   schema: (z, geneCount) =>
@@ -127,4 +127,4 @@ export const geneQuantilesTransform: Transform<GeneQuantilesModel> = {
       block.baseline = baseline;
     };
   },
-};
+});

@@ -17,7 +17,7 @@ export interface QuantileNormalizeOptions {
 function checkLength(pipeline: Pipeline, target: Float64Array, size: number, what: string): Float64Array {
   if (target.length === size) return target;
   const problem = `it has ${formatCount(size)} ${what} at this step, but the target has ${formatCount(target.length)} values`;
-  throw dataError(pipeline.label, problem, "give --target as many");
+  throw dataError(pipeline.label, problem, "give `target` as many");
 }
 
 async function fitByCell(pipeline: Pipeline, given?: Float64Array): Promise<CellQuantilesModel> {

@@ -1,9 +1,10 @@
 // Cell columns as the columns of a design matrix.
+
 import type { WorkBlock } from "../../stream/block.ts";
 import { asText, composed } from "../../stream/columns.ts";
-import type { Reducer } from "../../stream/contracts.ts";
 import { listNames } from "../../stream/errors.ts";
 import { CellFault } from "../../stream/faults.ts";
+import { defineReducer } from "../../stream/registry.ts";
 
 /** A number enters as (value − centre) / spread, and a category as one indicator for each level. */
 export type Covariate =
@@ -21,7 +22,7 @@ function knownValues(block: WorkBlock, column: string): Float64Array | readonly 
   const values = block.columns.get(column) ?? [];
   const cell = values.findIndex((value) => value === null || (typeof value === "number" && !Number.isFinite(value)));
   if (cell < 0) return values instanceof Float64Array ? values : (values as readonly string[]).map(composed);
-  const remedy = `give it one, or leave such cells out with --where "${column} is not missing"`;
+  const remedy = `give it one, or leave such cells out with \`where\` "${column} is not missing"`;
   throw CellFault.at(block, cell, `has no finite value in the column "${column}", which is regressed out`, remedy);
 }
 
@@ -43,7 +44,7 @@ export function designOf(block: WorkBlock, covariates: readonly Covariate[]): Fl
           block,
           cell,
           problem,
-          "give it one of those, or fit anew with these cells, as `append --refit` does",
+          "give it one of those, or fit anew with these cells, as `cellbrook append` does with `refit: true`",
         );
       }
       design[cell * width + first + level] = entry;
@@ -70,7 +71,7 @@ export interface Request {
   readonly asCategory: boolean;
 }
 
-export const columnExtents: Reducer<readonly Request[], Extent[]> = {
+export const columnExtents = defineReducer<readonly Request[], Extent[]>({
   name: "columnExtents",
   needs: (columns) => columns.map(({ column }) => column),
   ignoresValues: () => true,
@@ -94,4 +95,4 @@ export const columnExtents: Reducer<readonly Request[], Extent[]> = {
       addLevels(extent, later[i].levels);
       return { ...extent, least: Math.min(extent.least, later[i].least), most: Math.max(extent.most, later[i].most) };
     }),
-};
+});

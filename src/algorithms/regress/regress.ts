@@ -1,10 +1,10 @@
 import { gatherRows } from "../../stream/block.ts";
 import type { Chain } from "../../stream/chain.ts";
-import type { Reducer, Transform } from "../../stream/contracts.ts";
 import { dataError, formatCount, usageError } from "../../stream/errors.ts";
 import { once } from "../../stream/once.ts";
 import { optionName } from "../../stream/options.ts";
 import type { Pipeline, Step } from "../../stream/pipeline.ts";
+import { defineReducer, defineTransform } from "../../stream/registry.ts";
 import { symmetricEigen } from "../numerics/eigen.ts";
 import { vectorSchema } from "../numerics/schemas.ts";
 import { columnId, TermAccumulator, type TermSums, termSums, wholeByCells } from "../numerics/term-sums.ts";
@@ -25,7 +25,7 @@ const DESIGN = "design";
 /** Directions of the design with less of its variance than this are repeats of others. */
 const COLLINEAR = 1e-12;
 
-export const regressTransform: Transform<RegressModel> = {
+export const regressTransform = defineTransform<RegressModel>({
   kind: "regress",
   changesValues: true,
   schema(z, geneCount) {
@@ -58,10 +58,10 @@ export const regressTransform: Transform<RegressModel> = {
       block.lowRank = [...block.lowRank, { id, rank, cellFactors: designOf(block, covariates), geneFactors }];
     };
   },
-};
+});
 
 /** The design joins the blocks as one more term, which adds nothing to their values. */
-export const designSums: Reducer<{ covariates: readonly Covariate[]; rank: number }, TermSums> = {
+export const designSums = defineReducer<{ covariates: readonly Covariate[]; rank: number }, TermSums>({
   ...termSums,
   name: "designSums",
   needs: ({ covariates }) => covariates.map(({ column }) => column),
@@ -79,7 +79,7 @@ export const designSums: Reducer<{ covariates: readonly Covariate[]; rank: numbe
       finish: () => sums.finish(),
     };
   },
-};
+});
 
 /** Least squares for every gene. Where covariates repeat each other, the solution of least norm. */
 function solve(sums: TermSums, width: number): Float64Array {
@@ -125,7 +125,7 @@ async function findCovariates(pipeline: Pipeline, columns: readonly Request[]): 
       throw dataError(
         label,
         `its column "${column}" has over ${formatCount(MOST_LEVELS)} values`,
-        "give --regress numbers or a few groups",
+        "give `regress` numbers or a few groups",
       );
     if (least === most || levels.size === 1)
       session.notice(`${label}: ${column} is the same in every cell, so regressing it out only centres.`);

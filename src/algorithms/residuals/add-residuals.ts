@@ -1,6 +1,6 @@
-import type { Reducer } from "../../stream/contracts.ts";
 import { checkNumber } from "../../stream/options.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
+import { defineReducer } from "../../stream/registry.ts";
 import { momentsOfTerms, TermAccumulator, type TermSums, termSums } from "../numerics/term-sums.ts";
 import { type CountModel, type ResidualsModel, residualMaker, residualsTransform } from "./model.ts";
 
@@ -11,7 +11,7 @@ export function checkClip(clip: ResidualClip | undefined): void {
   if (clip !== "none" && typeof clip !== "function") checkNumber("clip", clip, { above: 0 });
 }
 
-export const residualSums: Reducer<ResidualsModel, TermSums> = {
+export const residualSums = defineReducer<ResidualsModel, TermSums>({
   name: "residualSums",
   cellsPerTask: (cellCount) => Math.min(50_000, Math.max(10_000, cellCount / 8)),
   bytes: (model, geneCount) => termSums.bytes?.({ rank: residualsTransform.addedRank?.(model) ?? 0 }, geneCount) ?? 0,
@@ -28,7 +28,7 @@ export const residualSums: Reducer<ResidualsModel, TermSums> = {
     };
   },
   merge: termSums.merge,
-};
+});
 
 /**
  * Turns the counts into residuals of a model fitted on `cellCount` cells; `recordDepth` must have come before. A pass

@@ -1,7 +1,7 @@
 import { requireSparse } from "../../stream/block.ts";
 import { internalColumn } from "../../stream/columns.ts";
-import type { Transform } from "../../stream/contracts.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
+import { defineTransform } from "../../stream/registry.ts";
 import { cellTotals } from "../qc/cell-qc.ts";
 
 /** Each cell's total over the genes that were there when it was taken. */
@@ -11,7 +11,7 @@ export interface CellDepthModel {
   readonly kind: "cellDepth";
 }
 
-export const cellDepthTransform: Transform<CellDepthModel> = {
+export const cellDepthTransform = defineTransform<CellDepthModel>({
   kind: "cellDepth",
   schema: (z) => z.object({ kind: z.literal("cellDepth") }),
   describe: () => "each cell's total over these genes is its depth",
@@ -21,7 +21,7 @@ export const cellDepthTransform: Transform<CellDepthModel> = {
     requireSparse(first, "A model of counts");
     return (block) => void block.columns.set(DEPTH, cellTotals(block).slice());
   },
-};
+});
 
 /** Adds the column DEPTH, so that genes can be dropped before a model that needs it. */
 export function recordDepth(pipeline: Pipeline): void {

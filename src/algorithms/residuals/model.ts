@@ -1,10 +1,11 @@
 // Pearson residuals as sparse plus low rank. A zero count's residual is a smooth function of the cell's depth, which is
 // interpolated within fixed bands of depth: one term of rank 5 for each band.
+
 import { kernels } from "../../kernels/index.ts";
 import type { Arena } from "../../kernels/memory.ts";
 import { type DenseTerm, gatherRows, trimEntries, type WorkBlock } from "../../stream/block.ts";
-import type { Transform } from "../../stream/contracts.ts";
 import { once } from "../../stream/once.ts";
+import { defineTransform } from "../../stream/registry.ts";
 import { vectorSchema } from "../numerics/schemas.ts";
 import { DEPTH } from "./depth-column.ts";
 
@@ -135,7 +136,7 @@ export function residualMaker(model: ResidualsModel, arena: Arena): (block: Work
   };
 }
 
-export const residualsTransform: Transform<ResidualsModel> = {
+export const residualsTransform = defineTransform<ResidualsModel>({
   kind: "residuals",
   changesValues: true,
   schema: (z, geneCount) =>
@@ -160,4 +161,4 @@ export const residualsTransform: Transform<ResidualsModel> = {
     dispersions: gatherRows(model.dispersions, 1, kept),
   }),
   prepare: residualMaker,
-};
+});

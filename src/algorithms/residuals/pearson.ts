@@ -25,7 +25,7 @@ export function pearsonResiduals(options: PearsonResidualsOptions = {}): Step {
     async fit(pipeline) {
       requireUnchanged(pipeline, "The Pearson residual model");
       recordDepth(pipeline);
-      pipeline.spill();
+      pipeline.cache();
       const { cellCount, pairs } = await pipeline.reduce("Gene totals", geneTotals, null);
       const totals = columnOf(pairs, 2, 0);
       const grandTotal = sum(totals) || 1;

@@ -1,4 +1,5 @@
-import type { Job, Session } from "../../stream/contracts.ts";
+import type { Session } from "../../stream/contracts.ts";
+import { defineJob } from "../../stream/registry.ts";
 import { mapInOrder } from "../../stream/schedule.ts";
 import { BAND_NODES, type DepthGrid } from "../numerics/depth-nodes.ts";
 import { v1Fitter } from "./fit-v1.ts";
@@ -43,7 +44,7 @@ interface Chunk extends Pick<NodeSums, "counts" | "squares" | "histograms"> {
 /** R's number, on which the intercepts of v2 depend. */
 const CHUNK_GENES = 500;
 
-export const fitChunk: Job<Chunk, Parameters[]> = {
+export const fitChunk = defineJob<Chunk, Parameters[]>({
   name: "fitSctransform",
   async run({ flavor, depths, genes, starts, counts, squares, histograms }) {
     const { cells } = depths;
@@ -56,7 +57,7 @@ export const fitChunk: Job<Chunk, Parameters[]> = {
     const fit = v1Fitter(depths);
     return sums.map((gene, i) => fit(gene, row(squares, i)));
   },
-};
+});
 
 /** Takes some genes from sums that lie by band, gene and node. */
 function gatherGenes(sums: Float64Array, bands: number, genes: readonly Gene[]): Float64Array {

@@ -141,7 +141,7 @@ export function sctransform(options: SctransformOptions = {}): Step {
     async fit(pipeline) {
       requireWholeCounts(pipeline, "SCTransform");
       recordDepth(pipeline);
-      pipeline.spill();
+      pipeline.cache();
       const summary = await pipeline.reduce("Gene totals", countSummary, null);
       const fits = await fitRaw(pipeline, flavor, summary, dropRareGenes(pipeline, summary, minCells));
       const model = settleParameters(pipeline, flavor, fits);

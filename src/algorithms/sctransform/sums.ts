@@ -1,6 +1,7 @@
 // The two passes. The first finds the ranges of the depths and counts, which set the nodes for the second.
+
 import { kernels } from "../../kernels/index.ts";
-import type { Reducer } from "../../stream/contracts.ts";
+import { defineReducer } from "../../stream/registry.ts";
 import { BAND_NODES, type DepthGrid, finerGrid, placeCell } from "../numerics/depth-nodes.ts";
 import { addInto } from "../numerics/vectors.ts";
 import { DEPTH } from "../residuals/depth-column.ts";
@@ -14,7 +15,7 @@ export interface CountSummary {
   readonly genes: Float64Array;
 }
 
-export const countSummary: Reducer<null, CountSummary> = {
+export const countSummary = defineReducer<null, CountSummary>({
   name: "countSummary",
   needs: () => [DEPTH],
   start(_, arena, geneCount) {
@@ -38,7 +39,7 @@ export const countSummary: Reducer<null, CountSummary> = {
     mostDepth: Math.max(earlier.mostDepth, later.mostDepth),
     genes: earlier.genes.map((value, i) => (i % 4 === 3 ? Math.max(value, later.genes[i]) : value + later.genes[i])),
   }),
-};
+});
 
 export interface NodeSettings {
   readonly grid: DepthGrid;
@@ -61,7 +62,7 @@ export interface NodeSums {
 
 const MOST_TALLIED = 65_535;
 
-export const nodeSums: Reducer<NodeSettings, NodeSums> = {
+export const nodeSums = defineReducer<NodeSettings, NodeSums>({
   name: "nodeSums",
   needs: () => [DEPTH],
   cellsPerTask: (cellCount) => Math.max(10_000, cellCount / 8),
@@ -105,4 +106,4 @@ export const nodeSums: Reducer<NodeSettings, NodeSums> = {
     for (const name of Object.keys(earlier) as (keyof NodeSums)[]) addInto(earlier[name], later[name]);
     return earlier;
   },
-};
+});

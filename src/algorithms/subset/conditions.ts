@@ -43,13 +43,13 @@ function splitList(text: string): string[] {
 export function parseCondition(text: string): Condition {
   const [, name, sign, word, negation, rest] = CONDITION.exec(text.trim()) ?? [];
   if (name === undefined || (rest === "" && (sign ?? word)))
-    throw usageError(`--where ${JSON.stringify(text)} is no condition; write it like ${EXAMPLES}.`);
+    throw usageError(`\`where\` ${JSON.stringify(text)} is no condition; write it like ${EXAMPLES}.`);
   if (
     /\s(and|or|&&?|\|\|?)\s.*([=<>]|\s(not\s+)?in\s+\S+,|\sis (not )?missing$)/i.test(rest) &&
     unquote(rest) === rest.trim()
   )
     throw usageError(
-      `--where ${JSON.stringify(text)} joins conditions; give --where once for each that must hold, or list values with "in".`,
+      `\`where\` ${JSON.stringify(text)} joins conditions; give \`where\` once for each that must hold, or list values with "in".`,
     );
   const common = { text: text.trim(), column: unquote(name) };
   if (word) return { ...common, operator: word as "in" | "not in", values: splitList(rest) };
@@ -82,7 +82,7 @@ function levelTest(condition: Condition, schema: ColumnSchema, notice: (problem:
   const rankOf = isNumeric ? numberOf : placeOf;
   if (!isNumeric && !(ordered && rankOf(values[0]) >= 0))
     throw usageError(
-      `--where ${JSON.stringify(text)} cannot be judged, since ${name} has the values ${listNames(levels)}; use ==, != or in.`,
+      `\`where\` ${JSON.stringify(text)} cannot be judged, since ${name} has the values ${listNames(levels)}; use ==, != or in.`,
     );
   return { operator: "in", values: levels.filter((level) => COMPARISONS[operator](rankOf(level), rankOf(values[0]))) };
 }
@@ -96,7 +96,7 @@ export function bindCondition(
   const { operator, values, text } = condition;
   const { name, type } = schema;
   if (type === "category") return levelTest(condition, schema, notice);
-  const refusal = (problem: string) => usageError(`--where ${JSON.stringify(text)}: ${name} holds ${problem}.`);
+  const refusal = (problem: string) => usageError(`\`where\` ${JSON.stringify(text)}: ${name} holds ${problem}.`);
   const isMembership = operator === "in" || operator === "not in";
   if (type === "text") {
     if (isMembership) return { operator, values };

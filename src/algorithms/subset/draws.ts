@@ -1,11 +1,12 @@
 // Random subsets of exact size in fixed memory: every cell draws a key, and each group keeps those below its limit.
+
 import { join } from "node:path";
 import type { WorkBlock } from "../../stream/block.ts";
 import { composed } from "../../stream/columns.ts";
-import type { Tap } from "../../stream/contracts.ts";
 import { dataError, formatCount } from "../../stream/errors.ts";
 import { withFile } from "../../stream/files.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
+import { defineCollector } from "../../stream/registry.ts";
 import { hashCell, IDENTITY_COLUMNS, mix } from "../numerics/cell-hash.ts";
 
 export interface Draw {
@@ -37,7 +38,7 @@ export function drawGroups(block: WorkBlock, { column }: Draw): (string | null)[
   return Array.from<unknown, string | null>(values, (value) => (value === null ? null : composed(String(value))));
 }
 
-export const drawnKeys: Tap<Draw, { keys: number[]; groups: (string | null)[] }> = {
+export const drawnKeys = defineCollector<Draw, { keys: number[]; groups: (string | null)[] }>({
   name: "drawnKeys",
   needs: columnsForDraw,
   ignoresValues: () => true,
@@ -51,7 +52,7 @@ export const drawnKeys: Tap<Draw, { keys: number[]; groups: (string | null)[] }>
       finish: () => drawn,
     };
   },
-};
+});
 
 /** For each group, the limit below which `quotas` of its keys lie. Each sweep over the file settles four more bits. */
 function findLimits(path: string, quotas: readonly number[]): number[] {
@@ -91,14 +92,14 @@ export async function fitDraw(
     const number = numbers.get(group) ?? sizes.push(0) - 1;
     if (number === MOST_GROUPS) {
       const problem = `${draw.column} has over ${formatCount(MOST_GROUPS)} values`;
-      throw dataError(pipeline.label, problem, "give --group-by a column of groups");
+      throw dataError(pipeline.label, problem, "give `groupBy` a column of groups");
     }
     numbers.set(group, number);
     sizes[number]++;
     return number;
   };
   pipeline.attach({
-    tap: drawnKeys,
+    collector: drawnKeys,
     position: pipeline.chain.end,
     settings: () => draw,
     receive({ keys, groups }) {

@@ -1,7 +1,7 @@
 import { keepCells, type WorkBlock } from "../../stream/block.ts";
-import type { Reducer, Transform } from "../../stream/contracts.ts";
 import { formatCount } from "../../stream/errors.ts";
 import { positionsWhere } from "../../stream/genes.ts";
+import { defineReducer, defineTransform } from "../../stream/registry.ts";
 import { type ValueTest, valueTester } from "./conditions.ts";
 import { columnsForDraw, type Draw, drawGroups, drawKeys } from "./draws.ts";
 
@@ -11,8 +11,8 @@ export type Rule =
 
 export interface SelectCellsModel {
   readonly kind: "selectCells";
-  /** The flag and its value, as the user gave them. */
-  readonly flag: string;
+  /** The option and its value, as the user gave them. */
+  readonly setting: string;
   /** Absent where it lets every cell pass. */
   readonly rule?: Rule;
   /** Whether it is a condition on a QC metric. Only those apply to projected cells; the others chose the training cells. */
@@ -41,7 +41,7 @@ function chooser(rule: Rule): (block: WorkBlock) => Uint32Array {
   };
 }
 
-export const cellCounter: Reducer<null, number> = {
+export const cellCounter = defineReducer<null, number>({
   name: "cellCounter",
   ignoresValues: () => true,
   start() {
@@ -54,9 +54,9 @@ export const cellCounter: Reducer<null, number> = {
     };
   },
   merge: (earlier, later) => earlier + later,
-};
+});
 
-export const selectCellsTransform: Transform<SelectCellsModel> = {
+export const selectCellsTransform = defineTransform<SelectCellsModel>({
   kind: "selectCells",
   schema(z) {
     const test = z.union([
@@ -71,14 +71,14 @@ export const selectCellsTransform: Transform<SelectCellsModel> = {
     const tally = { cellsSeen: z.int(), cellsKept: z.int() };
     return z.object({
       kind: z.literal("selectCells"),
-      flag: z.string(),
+      setting: z.string(),
       rule: rule.optional(),
       isQc: z.boolean(),
       ...tally,
     });
   },
-  describe: ({ flag, cellsKept, cellsSeen }) =>
-    `kept ${formatCount(cellsKept)} of ${formatCount(cellsSeen)} cells (${flag})`,
+  describe: ({ setting, cellsKept, cellsSeen }) =>
+    `kept ${formatCount(cellsKept)} of ${formatCount(cellsSeen)} cells (${setting})`,
   dropsCells: true,
   ignoresValues: true,
   needs: ({ rule }) => columnsOf(rule),
@@ -87,4 +87,4 @@ export const selectCellsTransform: Transform<SelectCellsModel> = {
     const choose = rule && chooser(rule);
     return (block) => choose && keepCells(block, choose(block));
   },
-};
+});

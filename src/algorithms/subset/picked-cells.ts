@@ -1,8 +1,9 @@
 // Collects the columns, coordinates and a few genes of a seeded sample of the cells.
+
 import type { Rows } from "../../stream/block.ts";
 import { CELL_NAME, type ColumnValues, embeddingKey, gatherValues } from "../../stream/columns.ts";
-import type { Tap } from "../../stream/contracts.ts";
 import { positionsWhere } from "../../stream/genes.ts";
+import { defineCollector } from "../../stream/registry.ts";
 import { lastAtMost } from "../numerics/interpolation.ts";
 import { columnsForDraw, drawKeys } from "./draws.ts";
 
@@ -30,7 +31,7 @@ function valueAt({ offsets, genes, values }: Rows, cell: number, gene: number): 
   return at >= offsets[cell] && genes[at] === gene ? values[at] : 0;
 }
 
-export const pickedCells: Tap<CellPick, PickedBlock[]> = {
+export const pickedCells = defineCollector<CellPick, PickedBlock[]>({
   name: "pickedCells",
   needs: (pick) => [
     ...new Set([CELL_NAME, ...columnsForDraw(pick), ...pick.columns, ...pick.axes.map(([name]) => embeddingKey(name))]),
@@ -62,4 +63,4 @@ export const pickedCells: Tap<CellPick, PickedBlock[]> = {
       finish: () => picked,
     };
   },
-};
+});

@@ -20,17 +20,17 @@ export interface SelectCellsOptions {
   groupBy?: string;
 }
 
-function selection(flag: string, rule: Rule, isQc = false): SelectCellsModel {
-  return { kind: "selectCells", flag, rule, isQc, cellsSeen: 0, cellsKept: 0 };
+function selection(setting: string, rule: Rule, isQc = false): SelectCellsModel {
+  return { kind: "selectCells", setting, rule, isQc, cellsSeen: 0, cellsKept: 0 };
 }
 
 /** Keeps the cells of a source that was opened with a list of them. */
 export function listedCells(): SelectCellsModel {
-  return selection("--cells", { column: IS_LISTED, test: { operator: "in", values: [1] } });
+  return selection("`cells`", { column: IS_LISTED, test: { operator: "in", values: [1] } });
 }
 
 export function withoutSamples(samples: string[]): SelectCellsModel {
-  return selection("--skip-existing", { column: "sample", test: { operator: "not in", values: samples } });
+  return selection("`skipExisting`", { column: "sample", test: { operator: "not in", values: samples } });
 }
 
 /** Adds the model. Its tallies are filled in by the next pass, which fails if no cell is left. */
@@ -42,7 +42,11 @@ export function addSelection(pipeline: Pipeline, model: SelectCellsModel, hint =
   pipeline.observe(cellCounter, null, (count) => {
     model.cellsKept = count;
     if (count === 0)
-      throw dataError(pipeline.label, `none of the ${formatCount(model.cellsSeen)} cells passes ${model.flag}`, hint);
+      throw dataError(
+        pipeline.label,
+        `none of the ${formatCount(model.cellsSeen)} cells passes ${model.setting}`,
+        hint,
+      );
   });
 }
 
@@ -54,8 +58,8 @@ function addCondition(pipeline: Pipeline, condition: Condition): void {
     hint = problem;
     session.notice(`Warning: in ${label}, ${problem}.`);
   });
-  const flag = `--where ${JSON.stringify(condition.text)}`;
-  addSelection(pipeline, selection(flag, { column: schema.name, test }, chain.isComputed(schema.name)), hint);
+  const setting = `\`where\` ${JSON.stringify(condition.text)}`;
+  addSelection(pipeline, selection(setting, { column: schema.name, test }, chain.isComputed(schema.name)), hint);
 }
 
 /** Keeps the cells that meet conditions on their columns, or a seeded draw of them. */
@@ -65,7 +69,7 @@ export function selectCells(options: SelectCellsOptions): Step {
   checkNumber("share", share, { above: 0, max: 1 });
   checkNumber("maxPerGroup", maxPerGroup, { min: 1, whole: true });
   if (groupBy !== undefined && share === undefined && maxPerGroup === undefined)
-    throw usageError(`${optionName("groupBy")} has no effect alone; add --max-per-group or --share.`);
+    throw usageError(`${optionName("groupBy")} has no effect alone; add \`maxPerGroup\` or \`share\`.`);
   return {
     name: "selectCells",
     makesPasses: share !== undefined || maxPerGroup !== undefined,
@@ -73,12 +77,13 @@ export function selectCells(options: SelectCellsOptions): Step {
       const column = groupBy === undefined ? undefined : pipeline.chain.findColumn(groupBy).name;
       // Later samples of the kept cells take their lowest hashes under the plain seed, and must not favour any group.
       const seed = mix(pipeline.session.seed, 1);
-      const addDraw = async (flag: string, draw: Draw, quota: (size: number) => number) =>
-        addSelection(pipeline, selection(flag, { draw, limits: await fitDraw(pipeline, draw, quota) }), "raise it");
+      const addDraw = async (setting: string, draw: Draw, quota: (size: number) => number) =>
+        addSelection(pipeline, selection(setting, { draw, limits: await fitDraw(pipeline, draw, quota) }), "raise it");
       for (const condition of conditions) addCondition(pipeline, condition);
-      if (share !== undefined) await addDraw(`--share ${share}`, { seed, column }, (size) => Math.round(share * size));
+      if (share !== undefined)
+        await addDraw(`\`share\` ${share}`, { seed, column }, (size) => Math.round(share * size));
       if (maxPerGroup !== undefined)
-        await addDraw(`--max-per-group ${maxPerGroup}`, { seed, column: column ?? "sample" }, () => maxPerGroup);
+        await addDraw(`\`maxPerGroup\` ${maxPerGroup}`, { seed, column: column ?? "sample" }, () => maxPerGroup);
     },
   };
 }

@@ -1,6 +1,6 @@
 // What the conditional likelihood of a dispersion needs of the pseudo-counts.
 
-import type { Reducer } from "../../stream/contracts.ts";
+import { defineReducer } from "../../stream/registry.ts";
 import { hashCell, IDENTITY_COLUMNS } from "../numerics/cell-hash.ts";
 import { BAND_NODES, type DepthGrid, placeCell } from "../numerics/depth-nodes.ts";
 import { loadedSpecial, loadSpecial } from "../numerics/special.ts";
@@ -35,7 +35,7 @@ export interface PseudoSums {
   readonly table: Float64Array;
 }
 
-export const pseudoCountSums: Reducer<PseudoSettings, PseudoSums> = {
+export const pseudoCountSums = defineReducer<PseudoSettings, PseudoSums>({
   name: "tmmPseudoCountSums",
   needs: ({ groups, share }) => [...sizeColumns(groups), ...(share < 1 ? IDENTITY_COLUMNS : [])],
   bytes: ({ rates }) => 2 * rates.byteLength,
@@ -75,4 +75,4 @@ export const pseudoCountSums: Reducer<PseudoSettings, PseudoSums> = {
     totals: addInto(earlier.totals, later.totals),
     table: addInto(earlier.table, later.table),
   }),
-};
+});

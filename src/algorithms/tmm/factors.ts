@@ -2,8 +2,8 @@
 
 import { requireSparse } from "../../stream/block.ts";
 import { internalColumn } from "../../stream/columns.ts";
-import type { Transform } from "../../stream/contracts.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
+import { defineTransform } from "../../stream/registry.ts";
 import { lastAtMost } from "../numerics/interpolation.ts";
 import { vectorSchema } from "../numerics/schemas.ts";
 import { type Cell, cellAt, optionalColumn, totalOf } from "./cells.ts";
@@ -64,7 +64,7 @@ export function factorFinder(reference: Float64Array, referenceTotal = totalOf(r
   };
 }
 
-export const tmmFactorsTransform: Transform<TmmFactorsModel> = {
+export const tmmFactorsTransform = defineTransform<TmmFactorsModel>({
   kind: "tmmFactors",
   isCostly: true,
   takesDepth: true,
@@ -81,7 +81,7 @@ export const tmmFactorsTransform: Transform<TmmFactorsModel> = {
       block.columns.set(RAW_FACTOR, factors);
     };
   },
-};
+});
 
 /** Adds the column RAW_FACTOR, and returns each gene's total. */
 export async function addTmmFactors(pipeline: Pipeline, divisor?: string): Promise<Float64Array> {

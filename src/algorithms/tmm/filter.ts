@@ -1,9 +1,9 @@
-import type { Reducer } from "../../stream/contracts.ts";
 import { dataError, plural, usageError } from "../../stream/errors.ts";
 import { positionsWhere } from "../../stream/genes.ts";
 import { knownOptions } from "../../stream/option-names.ts";
 import { checkNumber, optionName } from "../../stream/options.ts";
 import type { Pipeline, Step } from "../../stream/pipeline.ts";
+import { defineReducer } from "../../stream/registry.ts";
 import { keepGenes } from "../genes/select-genes.ts";
 import { addInto } from "../numerics/vectors.ts";
 import { cellTotals } from "../qc/cell-qc.ts";
@@ -28,7 +28,7 @@ interface CpmTally {
   readonly genes: Float64Array;
 }
 
-export const cpmTally: Reducer<{ cpm?: number }, CpmTally> = {
+export const cpmTally = defineReducer<{ cpm?: number }, CpmTally>({
   name: "cpmTally",
   start({ cpm }, _, geneCount) {
     const tally = { cells: 0, logMillions: 0, genes: new Float64Array(geneCount) };
@@ -52,7 +52,7 @@ export const cpmTally: Reducer<{ cpm?: number }, CpmTally> = {
     logMillions: earlier.logMillions + later.logMillions,
     genes: addInto(earlier.genes, later.genes),
   }),
-};
+});
 
 /** Makes a pass. `rule` says what the genes that pass have. */
 export type CpmFilter = (pipeline: Pipeline) => Promise<{ passes(gene: number): boolean; rule: string }>;
@@ -88,7 +88,7 @@ export function filterByCpm(options: FilterByCpmOptions = {}): Step {
       const { passes, rule } = await filter(pipeline);
       const kept = positionsWhere(pipeline.genes.ids.length, passes);
       if (kept.length === 0) {
-        const flags = options.meanCpm ? "--mean-cpm" : "--cpm or --cpm-cells";
+        const flags = options.meanCpm ? "`meanCpm`" : "`cpm` or `cpmCells`";
         throw dataError(pipeline.label, `no gene has ${rule}`, `lower ${flags}`);
       }
       keepGenes(pipeline, "filter", kept);

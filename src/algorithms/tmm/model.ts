@@ -1,7 +1,7 @@
 import { requireSparse, type WorkBlock } from "../../stream/block.ts";
-import type { Transform } from "../../stream/contracts.ts";
 import { formatCount, plural } from "../../stream/errors.ts";
 import { positionsWhere } from "../../stream/genes.ts";
+import { defineTransform } from "../../stream/registry.ts";
 import { vectorSchema } from "../numerics/schemas.ts";
 import { loadedSpecial, loadSpecial } from "../numerics/special.ts";
 import { RAW_FACTOR } from "./factors.ts";
@@ -57,7 +57,7 @@ function equalizer({ groups, size, rates, dispersions }: TmmModel, first: WorkBl
   };
 }
 
-export const tmmTransform: Transform<TmmModel> = {
+export const tmmTransform = defineTransform<TmmModel>({
   kind: "tmm",
   isCostly: true,
   takesDepth: true,
@@ -96,4 +96,4 @@ export const tmmTransform: Transform<TmmModel> = {
       equalize(block);
     };
   },
-};
+});

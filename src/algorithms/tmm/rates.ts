@@ -2,8 +2,8 @@
 // nodes of size stand for all cells.
 
 import { kernels } from "../../kernels/index.ts";
-import type { Reducer } from "../../stream/contracts.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
+import { defineReducer } from "../../stream/registry.ts";
 import { BAND_NODES, type DepthGrid, logDepthsAtNodes, placeCell } from "../numerics/depth-nodes.ts";
 import { addInto, dot, sum } from "../numerics/vectors.ts";
 import { effectiveSizes, groupsOf, type KnownGroups, type SizeSurvey, sizeColumns } from "./sizes.ts";
@@ -29,7 +29,7 @@ const PRIOR_COUNT = 2;
 
 const nodeCount = ({ tables, grid }: NodeSettings) => (Math.max(...tables) + 1) * grid.bands * BAND_NODES;
 
-export const countsAtSizes: Reducer<NodeSettings, NodeSums> = {
+export const countsAtSizes = defineReducer<NodeSettings, NodeSums>({
   name: "tmmCountsAtSizes",
   needs: ({ groups }) => sizeColumns(groups),
   cellsPerTask: (cellCount) => cellCount / 8,
@@ -57,7 +57,7 @@ export const countsAtSizes: Reducer<NodeSettings, NodeSums> = {
     cells: addInto(earlier.cells, later.cells),
     counts: addInto(earlier.counts, later.counts),
   }),
-};
+});
 
 /** The root of Σ (count − mean) / (1 + dispersion · mean), which is convex and falls. */
 function solveRate(sizes: Float64Array, cells: Float64Array, counts: Float64Array, dispersion: number): number {

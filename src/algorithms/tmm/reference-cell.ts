@@ -1,8 +1,8 @@
 // The cell that TMM compares all others with.
 
-import type { Reducer } from "../../stream/contracts.ts";
 import { dataError } from "../../stream/errors.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
+import { defineReducer } from "../../stream/registry.ts";
 import { columnOf } from "../numerics/vectors.ts";
 import { geneTotals } from "../qc/gene-qc.ts";
 import { type Cell, cellAt, optionalColumn } from "./cells.ts";
@@ -40,7 +40,7 @@ function sumOfRoots({ values }: Cell): number {
   return total;
 }
 
-export const referenceSearch: Reducer<SearchSettings, Search> = {
+export const referenceSearch = defineReducer<SearchSettings, Search>({
   name: "tmmReference",
   needs: ({ divisor }) => optionalColumn(divisor),
   start({ detected, divisor, target }, _, geneCount) {
@@ -75,14 +75,14 @@ export const referenceSearch: Reducer<SearchSettings, Search> = {
       best: best.slice(),
     };
   },
-};
+});
 
 /** The reference's value for each gene, and each gene's total over all cells. */
 export async function findReference(
   pipeline: Pipeline,
   divisor?: string,
 ): Promise<{ reference: Float64Array; totals: Float64Array }> {
-  pipeline.spill();
+  pipeline.cache();
   const totals = columnOf((await pipeline.reduce("Reading", geneTotals, null)).pairs, 2, 0);
   const detected = totals.filter((total) => total > 0).length;
   if (detected === 0) throw dataError(pipeline.label, "every cell is empty", "give cells that hold counts");

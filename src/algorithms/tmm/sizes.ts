@@ -2,8 +2,8 @@
 
 import type { WorkBlock } from "../../stream/block.ts";
 import { asText, type ColumnType } from "../../stream/columns.ts";
-import type { Reducer } from "../../stream/contracts.ts";
 import { CellFault } from "../../stream/faults.ts";
+import { defineReducer } from "../../stream/registry.ts";
 import { cellTotals } from "../qc/cell-qc.ts";
 import { optionalColumn } from "./cells.ts";
 import { RAW_FACTOR } from "./factors.ts";
@@ -34,7 +34,7 @@ function labelsOf(block: WorkBlock, { column, type }: Grouping): string[] {
   if (column === undefined) return new Array(block.cellCount).fill("");
   return asText(block.columns.get(column) ?? [], type).map((label, cell) => {
     if (label !== null) return label.normalize();
-    const remedy = "give every cell a group, or leave such cells out with --where";
+    const remedy = "give every cell a group, or leave such cells out with `where`";
     throw CellFault.at(block, cell, `has no value in the column ${JSON.stringify(column)}`, remedy);
   });
 }
@@ -62,7 +62,7 @@ export interface SizeSurvey {
   most: number;
 }
 
-export const sizeSurvey: Reducer<Grouping, SizeSurvey> = {
+export const sizeSurvey = defineReducer<Grouping, SizeSurvey>({
   name: "tmmSizes",
   needs: sizeColumns,
   start(grouping) {
@@ -94,4 +94,4 @@ export const sizeSurvey: Reducer<Grouping, SizeSurvey> = {
     least: Math.min(earlier.least, later.least),
     most: Math.max(earlier.most, later.most),
   }),
-};
+});

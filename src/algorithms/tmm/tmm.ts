@@ -29,7 +29,7 @@ function groupingOf({ chain }: Pipeline, group: string | undefined): Grouping {
 async function estimateDispersions(fit: DispersionFit, cells: number, isCommon: boolean): Promise<Float64Array> {
   const { pipeline, settings, totals } = fit;
   const refuse = (reason: string) =>
-    dataError(pipeline.label, `${reason}, so no dispersion can be estimated`, "give --dispersion a number");
+    dataError(pipeline.label, `${reason}, so no dispersion can be estimated`, "give `dispersion` a number");
   if (cells === settings.groups.labels.length) throw refuse("no group has two cells with counts");
   if (totals.every((total) => total <= FEW_COUNTS)) throw refuse(`no gene has more than ${FEW_COUNTS} counts`);
   if (settings.share < 1)
@@ -55,12 +55,12 @@ export function tmm(options: TmmOptions = {}): Step {
       requireUnchanged(pipeline, "TMM");
       const grouping = groupingOf(pipeline, group);
       const totals = await addTmmFactors(pipeline);
-      pipeline.spill();
+      pipeline.cache();
       const survey = await pipeline.reduce("TMM factors", sizeSurvey, grouping);
       const { labels, cells, logSizes, logFactors } = survey;
       if (labels.size > MOST_GROUPS) {
         const problem = `the column ${JSON.stringify(grouping.column)} has more than ${MOST_GROUPS} values`;
-        throw dataError(pipeline.label, problem, "give --group a column of conditions or cell types");
+        throw dataError(pipeline.label, problem, "give `group` a column of conditions or cell types");
       }
       const [groups, size] = [{ ...grouping, labels: [...labels].sort() }, Math.exp(logSizes / cells)];
       const fitter = new RateFitter(pipeline, groups, survey);

@@ -1,6 +1,6 @@
-import type { Transform } from "../../stream/contracts.ts";
 import { formatCount } from "../../stream/errors.ts";
 import { CellFault } from "../../stream/faults.ts";
+import { defineTransform } from "../../stream/registry.ts";
 import { interpolate, lastAtMost } from "../numerics/interpolation.ts";
 import { RunFinder } from "../numerics/runs.ts";
 import { positionsSchema, vectorSchema } from "../numerics/schemas.ts";
@@ -32,7 +32,7 @@ export function describeCoverage(table: UmifyTable): string {
   return `${coveredGenes(table).map(formatCount).join(" to ")} detected genes`;
 }
 
-export const umifyTransform: Transform<UmifyModel> = {
+export const umifyTransform = defineTransform<UmifyModel>({
   kind: "umify",
   isCostly: true,
   takesDepth: true,
@@ -66,7 +66,12 @@ export const umifyTransform: Transform<UmifyModel> = {
         const values = block.values.subarray(block.offsets[cell], block.offsets[cell + 1]);
         if (isStrict && values.length > 0 && (values.length < least || values.length > most)) {
           const problem = `detects ${formatCount(values.length)} genes, and umify's table covers ${describeCoverage(model)}`;
-          throw CellFault.at(block, cell, problem, "pass --out-of-range nearest or drop, or train a table of your own");
+          throw CellFault.at(
+            block,
+            cell,
+            problem,
+            'pass `outOfRange: "nearest"` or drop, or train a table of your own',
+          );
         }
         const position = Math.log10(values.length);
         const below = lastAtMost(centres, position);
@@ -85,4 +90,4 @@ export const umifyTransform: Transform<UmifyModel> = {
       block.counted = undefined;
     };
   },
-};
+});

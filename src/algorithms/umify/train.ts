@@ -1,8 +1,8 @@
 // Learns umify's table from a seeded sample of cells with UMI counts.
 
-import type { Reducer } from "../../stream/contracts.ts";
 import { dataError } from "../../stream/errors.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
+import { defineReducer } from "../../stream/registry.ts";
 import { hashCell, IDENTITY_COLUMNS } from "../numerics/cell-hash.ts";
 import { interpolate, lastAtMost } from "../numerics/interpolation.ts";
 import { RunFinder } from "../numerics/runs.ts";
@@ -37,7 +37,7 @@ function offer(sample: Sample, bin: number, hash: number, make: () => SampledCel
 }
 
 /** In each narrow bin of detected genes, the cells of smallest hash. */
-export const umiSample: Reducer<{ seed: number }, Sample> = {
+export const umiSample = defineReducer<{ seed: number }, Sample>({
   name: "umiSample",
   needs: () => IDENTITY_COLUMNS,
   cellsPerTask: (cellCount) => Math.min(100_000, cellCount / 8),
@@ -67,7 +67,7 @@ export const umiSample: Reducer<{ seed: number }, Sample> = {
     for (const [bin, cells] of later) for (const cell of cells) offer(earlier, bin, cell.hash, () => cell);
     return earlier;
   },
-};
+});
 
 const cube = (x: number) => x * x * x;
 

@@ -27,7 +27,7 @@ async function readGenes({ index, columns }: Frame, isOwn: boolean): Promise<Pic
   return { genes, geneColumns };
 }
 
-/** The paths of each matrix and of its genes, by the name that `--layer` takes. */
+/** The paths of each matrix and of its genes, by the name that ``layer`` takes. */
 async function layersOf(tree: Tree): Promise<Map<string, [matrix: string, genes: string]>> {
   const layers = new Map<string, [string, string]>();
   const x = await tree.node("X");
@@ -68,7 +68,7 @@ export async function openAnnData(tree: Tree, withTree: WithTree, { layer = "X" 
   const chosen = layers.get(layer) ?? layers.get(layer.replace(/^layers\//, ""));
   const others = [...layers].filter(([, paths]) => paths !== chosen);
   const choices =
-    layers.size > 0 ? `give --layer one of ${listNames([...layers.keys()])}` : "give a file that holds counts";
+    layers.size > 0 ? `give \`layer\` one of ${listNames([...layers.keys()])}` : "give a file that holds counts";
   if (layer !== "X" && !chosen) throw dataError(label, `it has no layer ${JSON.stringify(layer)}`, choices);
   const genesPath = chosen?.[1] ?? "var";
   const obs = await readFrame(tree, "obs", "cells");

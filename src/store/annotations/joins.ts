@@ -3,7 +3,7 @@ import { CELL_NAME, type ColumnSchema, freshName, IS_LISTED } from "../../stream
 import { dataError, formatCount, listNames, plural } from "../../stream/errors.ts";
 import type { Join } from "../../stream/join.ts";
 import type { CellRange } from "../../stream/range.ts";
-import { parkedColumn } from "../parked-columns.ts";
+import { cachedColumn } from "../cached-columns.ts";
 import type { DecimalMark } from "../text/numbers.ts";
 import { openKeyedTable } from "./keyed-table.ts";
 import { type Match, type MatchArgs, matchRows, type Rule } from "./match.ts";
@@ -23,7 +23,7 @@ function rulesFor(keyFields: readonly number[], [range]: readonly CellRange[], i
 }
 
 function refuse(label: string, { fault, example }: Match, samples: ReadonlySet<string>): never {
-  const bySample = `add a column "sample" with the inputs' sample names (${listNames([...samples], 3)}), which --samples can set`;
+  const bySample = `add a column "sample" with the inputs' sample names (${listNames([...samples], 3)}), which \`samples\` can set`;
   if (!fault)
     throw dataError(
       label,
@@ -74,7 +74,7 @@ function joinOf(
         `${label}: matched ${formatCount(best.cells)} of ${plural(cellCount, "cell")} and ${formatCount(best.rows)} of its ${plural(rowCount, "row")}${how}.`,
       );
       return (column, range) =>
-        parkedColumn(
+        cachedColumn(
           best.folder,
           columns.findIndex(({ name }) => name === column),
           range,
@@ -90,7 +90,7 @@ export async function openAnnotations(path: string, taken: Set<string>, options:
     throw dataError(
       path,
       "it has no column beside the cells' names",
-      "give a table with a header and columns to add, or give a list of cells to --cells",
+      "give a table with a header and columns to add, or give a list of cells to `cells`",
     );
   const notices = [...table.notices];
   const own = table.columns.map(({ schema }) => schema.name);

@@ -1,10 +1,12 @@
-// Matches rows to cells by name, one hash partition at a time, and parks the rows' columns by range.
+// Matches rows to cells by name, one hash partition at a time, and caches the rows' columns by range.
+
 import { asText, type ColumnValues, isTextual } from "../../stream/columns.ts";
-import type { Job, JobContext } from "../../stream/contracts.ts";
+import type { JobContext } from "../../stream/contracts.ts";
 import { formatCount } from "../../stream/errors.ts";
 import type { CellRange, ColumnPlan } from "../../stream/range.ts";
 import { readPlannedColumn } from "../../stream/read-range.ts";
-import { parkColumn, parkedColumn } from "../parked-columns.ts";
+import { defineJob } from "../../stream/registry.ts";
+import { cacheColumn, cachedColumn } from "../cached-columns.ts";
 import { readValue } from "../text/column-types.ts";
 import { splitFields } from "../text/fields.ts";
 import { type KeyedTable, keyedRows, namesNoCell } from "./keyed-table.ts";
@@ -86,17 +88,13 @@ async function partitionRows({ rows, rule, folder }: MatchArgs, parts: number, {
   return { partitions, example };
 }
 
-async function partitionCells(
-  { rows, ranges, rule, folder }: MatchArgs,
-  parts: number,
-  { registry, advance }: JobContext,
-) {
+async function partitionCells({ rows, ranges, rule, folder }: MatchArgs, parts: number, { advance }: JobContext) {
   const partitions = new Partitions<CellItem>(folder, "cells");
   const isBySample = tableOf(rows)?.sampleField !== undefined;
   let example: string | undefined;
   for (const [index, range] of ranges.entries()) {
     const read = async (column: string) =>
-      asText(await readPlannedColumn(registry, range.columns.get(column) as ColumnPlan, range), "text");
+      asText(await readPlannedColumn(range.columns.get(column) as ColumnPlan, range), "text");
     const [names, samples] = [await read(rule.cellColumn), await read("sample")];
     for (let cell = 0; cell < range.cellCount; cell++) {
       const [name, sample] = [names[cell] ?? "", samples[cell] ?? ""];
@@ -152,7 +150,7 @@ function faultOf(row: KnownRow, [key, , , sample, name]: CellItem): Match["fault
 }
 
 /** Without columns, there is one that tells which cells matched. */
-async function parkMatches({ rows, ranges, folder }: MatchArgs, matches: Partitions<[number, string]>): Promise<void> {
+async function cacheMatches({ rows, ranges, folder }: MatchArgs, matches: Partitions<[number, string]>): Promise<void> {
   const table = tableOf(rows);
   for (const [index, { cellCount }] of ranges.entries()) {
     const columns = table?.columns ?? [];
@@ -169,11 +167,11 @@ async function parkMatches({ rows, ranges, folder }: MatchArgs, matches: Partiti
       }
     }
     for (const [i, column] of (columns.length > 0 ? values : [isMatched]).entries())
-      parkColumn(parkedColumn(folder, i, index), column as ColumnValues);
+      cacheColumn(cachedColumn(folder, i, index), column as ColumnValues);
   }
 }
 
-export const matchRows: Job<MatchArgs, Match> = {
+export const matchRows = defineJob<MatchArgs, Match>({
   name: "matchRows",
   async run(args, context) {
     const table = tableOf(args.rows);
@@ -200,7 +198,7 @@ export const matchRows: Job<MatchArgs, Match> = {
       }
       context.advance(0);
     }
-    if (counts.cells > 0 && !fault) await parkMatches(args, matches);
+    if (counts.cells > 0 && !fault) await cacheMatches(args, matches);
     return { ...counts, example: { row: rows.example, cell: cells.example }, fault };
   },
-};
+});

@@ -1,7 +1,7 @@
 import { appendFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { onFile } from "../../stream/errors.ts";
-import { currentDetour } from "../../stream/remote/context.ts";
+import { currentRedirect } from "../../stream/remote/context.ts";
 import { textRuns } from "../text/lines.ts";
 
 /** Items are soon made bytes, which cost the garbage collector nothing. */
@@ -26,7 +26,7 @@ export class Partitions<Item> {
 
   constructor(folder: string, name: string) {
     const prefix = join(folder, name);
-    this.#prefix = currentDetour()?.toWrite(prefix, true) ?? prefix;
+    this.#prefix = currentRedirect()?.toWrite(prefix, true) ?? prefix;
   }
 
   add(part: number, item: Item): void {

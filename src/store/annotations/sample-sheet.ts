@@ -3,7 +3,7 @@ import { isAbsolute } from "node:path";
 import { dataError, listNames, plural } from "../../stream/errors.ts";
 import type { Constant } from "../../stream/merged-columns.ts";
 import { absolutePath, baseName, isRemote, joinPath, parentPath } from "../../stream/paths.ts";
-import { requireVisit } from "../../stream/remote/context.ts";
+import { requireRemoteSession } from "../../stream/remote/context.ts";
 import { profilesOf, wholeColumns } from "../text/column-types.ts";
 import { wholeText } from "../text/lines.ts";
 import type { DecimalMark } from "../text/numbers.ts";
@@ -37,7 +37,7 @@ export function readSampleSheet(path: string, decimal: DecimalMark | undefined):
   const rows = records.map((record) => ({ fields: fieldsOf(dialect, record), line: record.line }));
   const pathField = soleColumn(table, "path");
   for (const { fields } of pathField < 0 ? [] : rows)
-    if (isRemote(fields[pathField] ?? "")) fields[pathField] = requireVisit().admit(fields[pathField]);
+    if (isRemote(fields[pathField] ?? "")) fields[pathField] = requireRemoteSession().admit(fields[pathField]);
   let sampleField = soleColumn(table, "sample");
   if (sampleField < 0) sampleField = header.fields.findIndex((name) => /^(name|id|library[ _.]?id)$/i.test(name));
   if (pathField < 0 && sampleField < 0)

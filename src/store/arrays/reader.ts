@@ -2,7 +2,7 @@ import { Arena, withArena } from "../../kernels/memory.ts";
 import { byteWidth, convertNumbers } from "../../kernels/numbers.ts";
 import { CellbrookError, damagedError, dataError, explainSystemError, messageOf } from "../../stream/errors.ts";
 import { joinLists } from "../../stream/lists.ts";
-import { patiently } from "../../stream/remote/context.ts";
+import { interruptibly } from "../../stream/remote/context.ts";
 import { checkLimit } from "../limits.ts";
 import { type Chunk, type ChunkSource, chunkLength, UnsupportedCodec } from "./chunks.ts";
 import { type ArrayRef, elementCount, isText, storedSize } from "./tree.ts";
@@ -62,7 +62,7 @@ export class ArrayReader {
   async #reading<T>(key: string, read: () => T | Promise<T>): Promise<T> {
     const { label, path } = this.array;
     try {
-      return await patiently(read);
+      return await interruptibly(read);
     } catch (thrown) {
       const error = explainSystemError(thrown);
       if (error instanceof CellbrookError) throw error;

@@ -130,7 +130,7 @@ export function denseMatrix(tree: Tree, array: ArrayRef, cellsInRows: boolean): 
     throw dataError(
       label,
       `${path} is not a matrix of numbers`,
-      "choose another with --layer, or export the file again",
+      "choose another with `layer`, or export the file again",
     );
   const chunkCount = elementCount(shape.map((length, axis) => Math.ceil(length / Math.max(1, chunkShape[axis]))));
   checkDeclared(tree, path, "values", Math.max(elementCount(shape), chunkCount * VALUES_FOR_A_CHUNK));

@@ -1,7 +1,8 @@
 // Imports a matrix that cannot be read by cell. Each job sorts the entries of some genes into ranges of cells.
+
 import { kernels } from "../../kernels/index.ts";
 import { Arena } from "../../kernels/memory.ts";
-import type { Job } from "../../stream/contracts.ts";
+import { defineJob } from "../../stream/registry.ts";
 import { TRIPLET_BYTES, type TripletLocator, TripletWriter } from "../triplets.ts";
 import { cellsFirst, type DenseLocator, eachTile } from "./dense.ts";
 import { checkIndices, EntryReader, type SparseArrays } from "./entries.ts";
@@ -82,7 +83,7 @@ function transposeDense(
 }
 
 /** Reports the stored values that it has gone through. */
-export const transposeMatrix: Job<TransposeArgs, TripletLocator[]> = {
+export const transposeMatrix = defineJob<TransposeArgs, TripletLocator[]>({
   name: "transposeMatrix",
   async run(args, { advance }) {
     const { matrix, folder, bounds } = args;
@@ -104,4 +105,4 @@ export const transposeMatrix: Job<TransposeArgs, TripletLocator[]> = {
       arena.release();
     }
   },
-};
+});

@@ -139,7 +139,7 @@ export class BatchBody {
     checkWithin((expansion?.buffers[index] ?? stored).length);
     const target = this.arena.bytes(length);
     if (!expansion) return this.#bytes.fill(target, stored.start + start);
-    return withFile(expansion.path, "r", (parked) => parked.read(target, expansion.buffers[index].offset + start));
+    return withFile(expansion.path, "r", (cached) => cached.read(target, expansion.buffers[index].offset + start));
   }
 
   /** Decompresses every buffer into a file, in fixed memory. */

@@ -1,13 +1,12 @@
 // Inputs in Arrow's formats. Every command and worker imports this file, so the library waits until one is met.
 
-import type { Job } from "../../stream/contracts.ts";
 import { dataError } from "../../stream/errors.ts";
 import { withFile } from "../../stream/files.ts";
 import { describeFile, namesIn } from "../../stream/folders.ts";
 import type { Input } from "../../stream/input.ts";
 import { joinPath } from "../../stream/paths.ts";
+import { defineJob, defineReaders } from "../../stream/registry.ts";
 import { readReplaceable } from "../../stream/remote/reading.ts";
-import type { RangeReaders } from "../range-readers.ts";
 import { type OpeningOptions, refuseGenome, refuseLayer } from "../read-options.ts";
 import { importJob } from "../text/imported.ts";
 import { MANIFEST, STORE_FORMAT } from "./format.ts";
@@ -18,10 +17,10 @@ import type { ArrowRowsLocator } from "./read-counts.ts";
 import type { ArrowColumnLocator } from "./table.ts";
 import type { WidePlan } from "./wide-table.ts";
 
-export const expandArrowBatch: Job<{ place: BatchPlace; path: string }, Expansion> = {
+export const expandArrowBatch = defineJob<{ place: BatchPlace; path: string }, Expansion>({
   name: "expandArrowBatch",
   run: async ({ place, path }) => (await import("./batch.ts")).withBatch(place, ({ body }) => body.expand(path)),
-};
+});
 
 export const importArrowWide = importJob<WidePlan>("importArrowWide", async (plan, target) =>
   (await import("./wide-table.ts")).importWide(plan, target),
@@ -31,7 +30,7 @@ export const importArrowLong = importJob<LongPlan & { cellCount: number }>("impo
   (await import("./long-table.ts")).importLong(plan, target),
 );
 
-export const arrowReaders: RangeReaders = {
+defineReaders({
   rows: {
     async *"arrow-rows"(rows: ArrowRowsLocator, range, blockSize, arena) {
       yield* (await import("./read-counts.ts")).readCounts(rows, range, blockSize, arena);
@@ -41,8 +40,7 @@ export const arrowReaders: RangeReaders = {
     "arrow-column": async (column: ArrowColumnLocator, first, count) =>
       (await import("./table.ts")).readColumn(column, first, count),
   },
-  jobs: [expandArrowBatch, importArrowWide, importArrowLong],
-};
+});
 
 function startOf(path: string): string {
   return withFile(path, "r", (file) => file.read(Buffer.alloc(Math.min(64, file.size)))).toString("latin1");

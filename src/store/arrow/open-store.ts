@@ -4,7 +4,7 @@ import { damagedError } from "../../stream/errors.ts";
 import type { SavedData } from "../../stream/extras.ts";
 import type { Input, InputCells } from "../../stream/input.ts";
 import { absolutePath, joinPath } from "../../stream/paths.ts";
-import { patiently } from "../../stream/remote/context.ts";
+import { interruptibly } from "../../stream/remote/context.ts";
 import type { ExpectedPart } from "../../stream/remote/protocol.ts";
 import { expectFiles } from "../../stream/remote/reading.ts";
 import { absentMatrix } from "../absent-matrix.ts";
@@ -95,7 +95,7 @@ class StoreTables {
     const opened: IpcFile[] = [];
     for (const [i, file] of files.entries()) {
       this.expect(files.slice(i, i + FILES_AHEAD), "ends");
-      opened.push(await patiently(() => this.open(file)));
+      opened.push(await interruptibly(() => this.open(file)));
     }
     return new Table(opened);
   }
@@ -117,7 +117,7 @@ function embeddingField(file: IpcFile, width?: number): FieldLayout {
 }
 
 export function readStoredSaved(label: string, manifest: Manifest): Promise<SavedData> {
-  return patiently(() => readSaved(new StoreTables(label, manifest).only("saved")));
+  return interruptibly(() => readSaved(new StoreTables(label, manifest).only("saved")));
 }
 
 export async function openArrowStore(label: string): Promise<Input> {
@@ -173,7 +173,7 @@ export async function openArrowStore(label: string): Promise<Input> {
     columns: columnTables.flatMap(({ schemas }) => schemas),
     embeddings: new Map(embeddings.map(({ name, width }) => [name, width])),
     async readExtras() {
-      const { geneMatrices, omitted } = await patiently(() => readGeneMatrices(store.only("genes")));
+      const { geneMatrices, omitted } = await interruptibly(() => readGeneMatrices(store.only("genes")));
       const unknown = manifest.tables
         .filter(({ role }) => !CARRIED_ROLES.includes(role))
         .map(({ role, name }) => (name === undefined ? role : `${role === "graph" ? "obsp" : role}/${name}`));
@@ -186,12 +186,12 @@ export async function openArrowStore(label: string): Promise<Input> {
     async readGraph(name) {
       const table = store.all("graph").find((graph) => graph.name === name);
       const isHeld = table?.files.length === 1 && table.files[0].bytes <= 8 * limitOf("values in one side array");
-      return isHeld ? patiently(() => readGraph(store.last(table), cellCount)) : undefined;
+      return isHeld ? interruptibly(() => readGraph(store.last(table), cellCount)) : undefined;
     },
     async load() {
       const absent = hasCounts ? undefined : absentMatrix(cellCount);
       if (absent) return { ...locateCells(await cellTables(), absent.bounds), ...absent };
-      return locateCells(await cellTables(), await patiently(() => boundsFromSizes(label, entries, store.sizes())));
+      return locateCells(await cellTables(), await interruptibly(() => boundsFromSizes(label, entries, store.sizes())));
     },
   };
   return { cells, ...readGenes(store.only("genes"), "store"), notices: [] };

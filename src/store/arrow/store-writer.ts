@@ -11,8 +11,6 @@ import { ArrowCommit, type GrowingTable } from "./committing.ts";
 import type { Manifest, StoredFile, StoredTable, TableRole } from "./manifest.ts";
 import { openStoredFile } from "./open-stored-file.ts";
 import type { StoreFile } from "./store-file.ts";
-import { SIZE_FIELD } from "./write-fields.ts";
-import { genesTable, graphTable, savedTable } from "./write-gene-data.ts";
 import {
   type CellSettings,
   type CountSettings,
@@ -21,7 +19,9 @@ import {
   type WrittenFiles,
   writeArrowCells,
   writeArrowCounts,
-} from "./write-taps.ts";
+} from "./write-collectors.ts";
+import { SIZE_FIELD } from "./write-fields.ts";
+import { genesTable, graphTable, savedTable } from "./write-gene-data.ts";
 
 class ArrowStoreWriter implements StoreWriter {
   readonly #commit: ArrowCommit;
@@ -85,7 +85,7 @@ class ArrowStoreWriter implements StoreWriter {
     this.#sizes = sizeFile;
     this.#entryCount += plan.total.entries;
     return {
-      tap: writeArrowCounts,
+      collector: writeArrowCounts,
       position,
       settings: (range) => ({ ...this.#taskFiles([counts], range), valueType }),
       receive: ({ files, sizes }) => {
@@ -108,7 +108,7 @@ class ArrowStoreWriter implements StoreWriter {
       ...[...cells.embeddings.keys()].map((name, i) => this.#addTable("embedding", `embedding-${i}`, name)),
     ];
     return {
-      tap: writeArrowCells,
+      collector: writeArrowCells,
       position,
       settings: (range) => ({
         ...this.#taskFiles(tables, range),

@@ -26,7 +26,7 @@ export interface WidePlan extends WideFields {
   readonly cellColumns: readonly FieldColumn[];
 }
 
-function parkRows({ file, names, cellColumns }: WidePlan, { cells }: ImportTarget): void {
+function cacheRows({ file, names, cellColumns }: WidePlan, { cells }: ImportTarget): void {
   for (const { batch, first, rows } of batchesOf(file)) {
     for (const [start, count] of slicesOf(rows)) {
       const texts = names && batch.texts(names, start, count);
@@ -64,7 +64,7 @@ export function importWide(plan: WidePlan, target: ImportTarget): void {
       if (column % 256 === 0) report((first + (rows * column) / values.length) / rowCount);
     }
   }
-  if (cellsInRows) parkRows(plan, target);
+  if (cellsInRows) cacheRows(plan, target);
   else for (const { name } of values) target.cells.add(name);
   report(1);
 }
@@ -100,7 +100,7 @@ function genesInRows(file: IpcFile, names: FieldLayout | undefined, labels: read
     throw dataError(
       label,
       "its rows, which are read as genes, have no names",
-      "add them as a column, or give --cells-in if these are the cells",
+      "add them as a column, or give `cellsIn` if these are the cells",
     );
   checkLimit(label, "genes", new Table([file]).rows);
   const texts = [names, ...labels.map(({ field }) => field)].map((field) => readNames(file, field));

@@ -8,8 +8,8 @@ import { uniqueNames } from "../output/repeated-names.ts";
 import { countArrays, matrixArray, textArray } from "./arrays.ts";
 import type { StoredFile } from "./manifest.ts";
 import { StoreFile } from "./store-file.ts";
+import type { CellSettings, CountSettings, WrittenCounts, WrittenFiles } from "./write-collectors.ts";
 import { columnField, countFields, matrixField, ownField, TYPES } from "./write-fields.ts";
-import type { CellSettings, CountSettings, WrittenCounts, WrittenFiles } from "./write-taps.ts";
 
 /** Blocks are often under 100 cells, and a column is read a batch at a time. */
 const CELLS_IN_A_BATCH = 4_096;

@@ -7,7 +7,7 @@ import { CellbrookError, messageOf } from "../../stream/errors.ts";
 import { isWithinAddress, joinPath } from "../../stream/paths.ts";
 import { busyError } from "../output/owner.ts";
 import { LOCK, OUTCOME_UNKNOWN, SCRATCH_ENDING } from "../output/transaction.ts";
-import { type Delivery, isDeputyFile, type Warrant } from "./deputy.ts";
+import { type Delivery, isDelegateFile, type WriteGrant } from "./delegate.ts";
 import { findLock, Lease } from "./lease.ts";
 import {
   checkWritable,
@@ -49,9 +49,9 @@ export class BucketWriter {
   /** The versions of the files that were not there before, and of those that were listed. */
   readonly #added = new Map<string, string>();
   readonly #listed = new Map<string, string>();
-  /** Those that deputies have written, until they are sent. */
+  /** Those that delegates have written, until they are sent. */
   readonly #delivered = new Set<string>();
-  #hasDeputies = false;
+  #hasDelegates = false;
   #wasEmpty = false;
   #staging = "";
   #followsCrash = false;
@@ -110,9 +110,9 @@ export class BucketWriter {
     return lockAddress(this.#plan) + SCRATCH_ENDING;
   }
 
-  deputize(): Warrant {
+  delegate(): WriteGrant {
     const [plan, { owner }] = [this.#plan, this.#lease];
-    this.#hasDeputies = true;
+    this.#hasDelegates = true;
     const places = { output: plan.address, store: plan.kind && plan.address, lock: lockAddress(plan) };
     return { ...places, scratch: joinPath(this.#scratch, randomUUID()), owner, followsCrash: this.#followsCrash };
   }
@@ -194,12 +194,12 @@ export class BucketWriter {
     return this.#removals.remove(this.#plan.address, objects);
   }
 
-  /** Returns whether nothing is left of what deputies wrote without a commit. They may have written more than they told. */
-  async #clearAfterDeputies(): Promise<boolean> {
-    if (this.#hasDeputies || this.#followsCrash) await this.#removals.removeUnder(this.#scratch);
-    if (!this.#hasDeputies || !this.#plan.kind || this.#outcome === "committed") return true;
+  /** Returns whether nothing is left of what delegates wrote without a commit. They may have written more than they told. */
+  async #clearAfterDelegates(): Promise<boolean> {
+    if (this.#hasDelegates || this.#followsCrash) await this.#removals.removeUnder(this.#scratch);
+    if (!this.#hasDelegates || !this.#plan.kind || this.#outcome === "committed") return true;
     if (!this.#wasEmpty || this.#followsCrash || this.#outcome === "unknown") return false;
-    await this.#removals.removeUnder(this.#plan.address, isDeputyFile);
+    await this.#removals.removeUnder(this.#plan.address, isDelegateFile);
     return true;
   }
 
@@ -218,7 +218,7 @@ export class BucketWriter {
     await this.#uploads.settle();
     clearTimeout(pause);
     if (this.#outcome !== "committed") this.cancel(FAILED_GRACE_MILLISECONDS);
-    const isCleared = await this.#clearAfterDeputies().catch(() => false);
+    const isCleared = await this.#clearAfterDelegates().catch(() => false);
     this.cancel(FAILED_GRACE_MILLISECONDS);
     const isUndone =
       this.#outcome !== "unknown" &&

@@ -4,11 +4,11 @@ import { largeBuffers } from "../../stream/buffers.ts";
 import { CellbrookError, explainSystemError, messageOf } from "../../stream/errors.ts";
 import { ChangedError, type LinkEnd } from "../../stream/remote/link.ts";
 import { HEARTBEAT_SECONDS, type Reply, type Request } from "../../stream/remote/protocol.ts";
-import { type ServedVisit, serveVisit, type VisitSettings } from "./visit.ts";
+import { type RemoteSessionSettings, type ServedSession, serveSession } from "./remote-session.ts";
 
-export interface NewVisit {
-  readonly settings: VisitSettings;
-  /** The visit ends when this is closed. */
+export interface NewSession {
+  readonly settings: RemoteSessionSettings;
+  /** The remote session ends when this is closed. */
   readonly end: LinkEnd;
 }
 
@@ -23,7 +23,7 @@ function failureReply(id: number, thrown: unknown): Reply {
   };
 }
 
-function serve(visit: ServedVisit, { port, bell }: LinkEnd): void {
+function serve(remote: ServedSession, { port, bell }: LinkEnd): void {
   const ring = () => {
     Atomics.add(bell, 0, 1);
     Atomics.notify(bell, 0);
@@ -31,8 +31,8 @@ function serve(visit: ServedVisit, { port, bell }: LinkEnd): void {
   const heartbeat = setInterval(ring, 1000 * HEARTBEAT_SECONDS);
   port.on("close", () => clearInterval(heartbeat));
   port.on("message", async ({ id, name, args }: Request) => {
-    if (name === "join") return serve(visit, args[0] as LinkEnd);
-    const reply = await visit.answer(name, args).then(
+    if (name === "join") return serve(remote, args[0] as LinkEnd);
+    const reply = await remote.answer(name, args).then(
       (result): Reply => ({ id: id ?? 0, result }),
       (error: unknown) => failureReply(id ?? 0, error),
     );
@@ -47,8 +47,8 @@ process.on("uncaughtException", (error) => {
   if (process.env.CELLBROOK_DEBUG) console.error(`A client threw ${error.name} outside any request.`);
 });
 
-parentPort?.on("message", ({ settings, end }: NewVisit) => {
-  const visit = serveVisit(settings);
-  serve(visit, end);
-  end.port.on("close", () => visit.close());
+parentPort?.on("message", ({ settings, end }: NewSession) => {
+  const remote = serveSession(settings);
+  serve(remote, end);
+  end.port.on("close", () => remote.close());
 });

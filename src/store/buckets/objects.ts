@@ -1,4 +1,4 @@
-// Reads objects by pages, ahead of need. The first answer about an object pins its version for the rest of the visit.
+// Reads objects by pages, ahead of need. The first answer about an object pins its version for the rest of the remote session.
 import { createHash } from "node:crypto";
 import pLimit from "p-limit";
 import { isWithinAddress } from "../../stream/paths.ts";

@@ -63,7 +63,7 @@ export function conflictError(address: string): CellbrookError {
 export function irreplaceableError(address: string): CellbrookError {
   return new CellbrookError(
     "io",
-    `${address}: in a bucket, --overwrite replaces only a sound output of cellbrook's of the same kind; delete what is there, or choose another output.`,
+    `${address}: in a bucket, \`overwrite\` replaces only a sound output of cellbrook's of the same kind; delete what is there, or choose another output.`,
   );
 }
 

@@ -80,7 +80,7 @@ export class PageCache {
       if (length > 0 && writevSync(segment.descriptor as number, pieces, offset) < length)
         throw new CellbrookError(
           "io",
-          `${this.#folder}: the disk is full; free some space, or give --scratch another.`,
+          `${this.#folder}: the disk is full; free some space, or give \`scratch\` another.`,
         );
       segment.length += length;
       if (onDrop) segment.onDrop.push(onDrop);

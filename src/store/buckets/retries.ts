@@ -94,13 +94,13 @@ function explain(address: string, failure: RequestFailure): string {
   const { status, reason, message } = failure;
   const isWeb = isWebAddress(address);
   if (reason === "NoCredentials")
-    return "no usable credentials were found; set them up as for the service's own tools, or pass --anonymous for a public bucket";
+    return "no usable credentials were found; set them up as for the service's own tools, or pass `anonymous: true` for a public bucket";
   if (status === 401 || status === 403)
     return `access was denied (${message}); check ${isWeb ? "the address, and that its signature has not expired" : "the path, the credentials and that they may read and list it, or write it if it is an output"}`;
   if (status === 404) return `there is no such ${isWeb ? "file" : "bucket"} (${message}); check the address`;
   if (isPassing(failure))
     return `the request failed ${MOST_ATTEMPTS} times (${message}); check the network and the server, and try again`;
-  return `the request failed (${message}); check the address${isWeb ? "" : " and --endpoint"}`;
+  return `the request failed (${message}); check the address${isWeb ? "" : " and `endpoint`"}`;
 }
 
 /** Returns any other error as it is. */

@@ -1,4 +1,4 @@
-// The clients of one visit, each loaded when an address first needs it.
+// The clients of one remote session, each loaded when an address first needs it.
 import { setMaxListeners } from "node:events";
 import { CellbrookError } from "../../stream/errors.ts";
 import { AddressBook, isWebAddress, splitAddress } from "./addresses.ts";
@@ -24,7 +24,7 @@ export class Services {
     this.#settings = settings;
   }
 
-  /** Aborted when the visit ends. */
+  /** Aborted when the remote session ends. */
   get signal(): AbortSignal {
     return this.#closing.signal;
   }

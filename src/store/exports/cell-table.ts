@@ -1,4 +1,5 @@
 // The cells' names, columns and embeddings as one flat table.
+
 import type { WorkBlock } from "../../stream/block.ts";
 import {
   asText,
@@ -8,7 +9,7 @@ import {
   type ColumnValues,
   makeUnique,
 } from "../../stream/columns.ts";
-import type { Tap } from "../../stream/contracts.ts";
+import { defineCollector } from "../../stream/registry.ts";
 import type { CellData, Export } from "../output/contracts.ts";
 import { type Separator, textField } from "./fields.ts";
 import { TextFile } from "./text-file.ts";
@@ -87,7 +88,7 @@ export function cellTableWriter(separator: Separator): Export {
 }
 
 /** Spells the lines of a TSV table of these columns on the workers, for a pass that has other work too. */
-export const cellTableRows: Tap<readonly ColumnSchema[], Uint8Array[]> = {
+export const cellTableRows = defineCollector<readonly ColumnSchema[], Uint8Array[]>({
   name: "cellTableRows",
   needs: (columns) => [CELL_NAME, ...columns.map(({ name }) => name)],
   ignoresValues: () => true,
@@ -100,4 +101,4 @@ export const cellTableRows: Tap<readonly ColumnSchema[], Uint8Array[]> = {
       finish: () => pieces,
     };
   },
-};
+});

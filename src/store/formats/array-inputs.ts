@@ -5,7 +5,8 @@ import { withFile } from "../../stream/files.ts";
 import { describeFile, namesIn } from "../../stream/folders.ts";
 import type { Input } from "../../stream/input.ts";
 import { absolutePath, joinPath } from "../../stream/paths.ts";
-import { patiently } from "../../stream/remote/context.ts";
+import { defineReaders } from "../../stream/registry.ts";
+import { interruptibly } from "../../stream/remote/context.ts";
 import { openAnnData } from "../anndata/open.ts";
 import { readArrayColumn } from "../arrays/columns.ts";
 import { readCsr } from "../arrays/csr.ts";
@@ -13,11 +14,9 @@ import { readDense } from "../arrays/dense.ts";
 import { numbering } from "../arrays/gene-columns.ts";
 import { type MatrixRowsLocator, readMatrixRows } from "../arrays/matrix-rows.ts";
 import { readSideBySide } from "../arrays/side-by-side.ts";
-import { transposeMatrix } from "../arrays/transpose.ts";
 import type { Tree, WithTree } from "../arrays/tree.ts";
 import { findSuperblock } from "../hdf5/raw-file.ts";
 import { openHdf5Tree } from "../hdf5/tree.ts";
-import type { RangeReaders } from "../range-readers.ts";
 import { type ReadOptions, refuseGenome, refuseLayer } from "../read-options.ts";
 import type { StoreLocation } from "../zarr/files.ts";
 import { isZip } from "../zarr/zip-directory.ts";
@@ -25,18 +24,16 @@ import { findZippedStore } from "../zarr/zip-files.ts";
 import { isLoom, openLoom } from "./loom.ts";
 import { refuseOtherTrees, refuseRObject } from "./other-containers.ts";
 import { openPlainMatrix } from "./plain-hdf5.ts";
-import { joinGenomes } from "./tenx-genomes.ts";
 import { openTenx, tenxGroups } from "./tenx-hdf5.ts";
 
-export const arrayReaders: RangeReaders = {
+defineReaders({
   rows: { csr: readCsr, dense: readDense, "side-by-side": readSideBySide },
   columns: {
     "array-column": readArrayColumn,
     "matrix-rows": ({ array }: MatrixRowsLocator, first, count) => readMatrixRows(array, first, count),
     numbering: (_, first, count) => numbering(first, count),
   },
-  jobs: [transposeMatrix, joinGenomes],
-};
+});
 
 export function isZarrFolder(path: string): boolean {
   return ["zarr.json", ".zgroup"].some((name) => describeFile(joinPath(path, name)));
@@ -94,7 +91,7 @@ export async function openArrayInput(
   const open = treeOpener(path, isFolder);
   if (!open) return undefined;
   const withTree: WithTree = async (work) => {
-    const tree = await patiently(open);
+    const tree = await interruptibly(open);
     return work(tree).finally(() => tree.close());
   };
   return withTree((tree) => openTree(tree, withTree, options));

@@ -79,7 +79,7 @@ export async function openLoom(tree: Tree, withTree: WithTree, { layer = "X" }: 
     throw dataError(
       label,
       `it has no layer ${JSON.stringify(layer)}`,
-      `give --layer one of ${listNames([...layers.keys()])}`,
+      `give \`layer\` one of ${listNames([...layers.keys()])}`,
     );
   const array = (await tree.node(path))?.array;
   if (array?.shape.length !== 2) throw dataError(label, `${path} is not a matrix of numbers`, "export the file again");

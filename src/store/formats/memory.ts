@@ -3,9 +3,9 @@ import { dataError, usageError } from "../../stream/errors.ts";
 import { geneTable } from "../../stream/genes.ts";
 import type { Input, LoadedInput } from "../../stream/input.ts";
 import type { Locator } from "../../stream/range.ts";
+import { defineReaders } from "../../stream/registry.ts";
 import { OffsetScanner } from "../arrays/csr.ts";
 import { numbering } from "../arrays/gene-columns.ts";
-import type { RangeReaders } from "../range-readers.ts";
 import { copyBlocks } from "../triplets.ts";
 
 /** Compressed sparse rows, with one row for each cell. */
@@ -40,10 +40,10 @@ export interface MemoryColumnLocator extends Locator {
   readonly values: ColumnValues;
 }
 
-export const memoryReaders: RangeReaders = {
+defineReaders({
   rows: { "memory-rows": (rows: MemoryRowsLocator, _, blockSize, arena) => copyBlocks(rows, blockSize, arena) },
   columns: { "memory-column": ({ values }: MemoryColumnLocator) => values },
-};
+});
 
 function checkLength(label: string, name: string, given: ArrayLike<unknown> | undefined, expected: number): void {
   if (given && given.length !== expected)

@@ -36,7 +36,7 @@ export async function refuseOtherTrees(tree: Tree, { layer }: ReadOptions): Prom
   }
   if (names.includes("assays") && names.includes("cell.names") && layer === undefined) {
     const keys = (await findMatrices(tree)).filter((key) => key.startsWith("assays/"));
-    const remedy = `convert it with SeuratDisk::Convert(path, "h5ad"), or read one matrix alone with --layer (it has ${listNames(keys)})`;
+    const remedy = `convert it with SeuratDisk::Convert(path, "h5ad"), or read one matrix alone with \`layer\` (it has ${listNames(keys)})`;
     throw dataError(label, "it is an h5Seurat file, whose annotations cannot be read", remedy);
   }
 }

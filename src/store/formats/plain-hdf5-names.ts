@@ -77,7 +77,7 @@ export async function nameAxes(
     throw dataError(
       label,
       `the lists ${keys} disagree on where the cells of ${described} are`,
-      "say so with --cells-in rows or --cells-in columns",
+      'say so with `cellsIn: "rows"` or `cellsIn: "columns"`',
     );
   }
   const cellsInRows = cellsIn === undefined ? votes.has(true) : cellsIn === "rows";
@@ -99,6 +99,6 @@ export async function nameAxes(
   const layout = cellsInRows ? "cells in rows" : "genes in rows";
   const isGuess = cellsIn === undefined && votes.size === 0;
   const notice = `${label}: ${described} is read with ${layout}; the cells are ${named(barcodes)} and the genes ${named(ids)}.`;
-  const notices = [isGuess ? `${notice} If the cells are in rows, pass --cells-in rows.` : notice];
+  const notices = [isGuess ? `${notice} If the cells are in rows, pass \`cellsIn: "rows"\`.` : notice];
   return { cellsInRows, barcodes: barcodes?.array, ids: ids?.array, symbols: symbols?.array, notices };
 }

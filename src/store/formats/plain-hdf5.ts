@@ -76,7 +76,7 @@ async function chooseMatrix(tree: Tree, layer: string | undefined): Promise<stri
   }
   if (keys.length === 1 && (layer === undefined || layer === "X")) return keys[0].replace(/^\/$/, "");
   const problem = layer === undefined ? "it holds several matrices" : `it has no matrix ${JSON.stringify(layer)}`;
-  throw dataError(label, problem, `give --layer one of ${listNames(keys, 20)}`);
+  throw dataError(label, problem, `give \`layer\` one of ${listNames(keys, 20)}`);
 }
 
 export async function openPlainMatrix(tree: Tree, withTree: WithTree, { layer, cellsIn }: ReadOptions): Promise<Input> {

@@ -1,9 +1,10 @@
 // Joins the matrices of an old 10x file's genomes by barcode.
+
 import { Arena } from "../../kernels/memory.ts";
-import type { Job } from "../../stream/contracts.ts";
 import { dataError } from "../../stream/errors.ts";
 import type { InputCells } from "../../stream/input.ts";
 import { DEFAULT_BLOCK_SIZE } from "../../stream/range.ts";
+import { defineJob } from "../../stream/registry.ts";
 import { partOf } from "../annotations/partitions.ts";
 import { textColumn } from "../arrays/columns.ts";
 import { type CsrLocator, csrBounds, readCsr } from "../arrays/csr.ts";
@@ -11,7 +12,7 @@ import { checkIndices } from "../arrays/entries.ts";
 import { readStrings, slicesOf } from "../arrays/reader.ts";
 import type { SideBySideLocator } from "../arrays/side-by-side.ts";
 import type { ArrayRef } from "../arrays/tree.ts";
-import { parkedRows, RowParker } from "../parked-columns.ts";
+import { cachedRows, RowCacheWriter } from "../cached-columns.ts";
 import { evenBounds, type TripletLocator, TripletWriter } from "../triplets.ts";
 
 export interface Genome extends CsrLocator {
@@ -35,7 +36,7 @@ async function* numberedShares(genomes: readonly Genome[]): AsyncGenerator<Map<s
           if (partOf(barcode, shares) !== share) continue;
           if (seen.size === seen.add(barcode).size) {
             const problem = `${barcodes.path} lists ${JSON.stringify(barcode)} twice, so the genomes cannot be joined`;
-            throw dataError(barcodes.label, problem, "choose one with --genome");
+            throw dataError(barcodes.label, problem, "choose one with `genome`");
           }
           if (!cells.has(barcode)) cells.set(barcode, cellCount++);
         }
@@ -81,13 +82,13 @@ interface JoinArgs {
 }
 
 /** Reports the entries that it has written. */
-export const joinGenomes: Job<JoinArgs, TripletLocator[]> = {
+export const joinGenomes = defineJob<JoinArgs, TripletLocator[]>({
   name: "joinGenomes",
   async run({ genomes, bounds, folder }, { advance }) {
     const arena = new Arena();
     try {
       const writer = new TripletWriter(folder, bounds, arena);
-      const names = new RowParker(folder, bounds, []);
+      const names = new RowCacheWriter(folder, bounds, []);
       for await (const cells of numberedShares(genomes)) {
         for (const genome of genomes) await addGenome(genome, cells, writer, advance);
         for (const barcode of cells.keys()) names.add(barcode);
@@ -97,7 +98,7 @@ export const joinGenomes: Job<JoinArgs, TripletLocator[]> = {
       arena.release();
     }
   },
-};
+});
 
 async function haveSameBarcodes([{ barcodes }, ...others]: readonly Genome[]): Promise<boolean> {
   if (others.some((other) => other.barcodes.shape[0] !== barcodes.shape[0])) return false;
@@ -140,7 +141,7 @@ export async function joinedCells(
       const [bounds, folder] = [await checkedBounds(cellCount), scratch.folder("import")];
       const onAdvance = (entries: number) => advance(entries * entryBytes);
       const ranges = await executor.run(joinGenomes, { genomes, bounds, folder }, { signal, onAdvance });
-      return { bounds, matrix: (range) => ranges[range], column: parkedRows(folder, []) };
+      return { bounds, matrix: (range) => ranges[range], column: cachedRows(folder, []) };
     },
   };
 }

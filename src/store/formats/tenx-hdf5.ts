@@ -69,7 +69,7 @@ async function readGroup(tree: Tree, group: string, firstGene: number): Promise<
 }
 
 function unknownGenome(label: string, genome: string, known: readonly string[]): Error {
-  const remedy = known.length > 0 ? `give --genome one of ${listNames(known)}` : "leave out --genome";
+  const remedy = known.length > 0 ? `give \`genome\` one of ${listNames(known)}` : "leave out `genome`";
   return dataError(label, `it has no genome ${JSON.stringify(genome)}`, remedy);
 }
 
@@ -121,7 +121,7 @@ async function openJoined(tree: Tree, groups: readonly string[]): Promise<Input>
   const joined = await joinedCells(genomes);
   const isPartial = genomes.some(({ barcodes }) => barcodes.shape[0] < joined.cellCount);
   const notice = [
-    `${label}: its genomes ${listNames(groups)} are joined by barcode; pass --genome to read one.`,
+    `${label}: its genomes ${listNames(groups)} are joined by barcode; pass \`genome\` to read one.`,
     ...(isPartial
       ? [`Of the ${formatCount(joined.cellCount)} cells, one that a genome does not list counts as zero there.`]
       : []),

@@ -4,24 +4,20 @@ import { describePath } from "../../stream/folders.ts";
 import type { Input } from "../../stream/input.ts";
 import { joinPath } from "../../stream/paths.ts";
 import { firstKeys } from "../annotations/keyed-table.ts";
-import { matchRows } from "../annotations/match.ts";
 import { openPath } from "../detect.ts";
 import { chooseMatrix, samplesIn } from "../matrix-market/files.ts";
 import { isMatrixName } from "../matrix-market/folder.ts";
-import { importMatrixMarket, openMatrixMarket } from "../matrix-market/open.ts";
+import { openMatrixMarket } from "../matrix-market/open.ts";
 import { startsMatrixMarket } from "../matrix-market/parser.ts";
-import type { RangeReaders } from "../range-readers.ts";
 import { KNOWN_FORMATS, type OpeningOptions, type ReadOptions, refuseGenome, refuseLayer } from "../read-options.ts";
-import { importLongTable, openLongTable } from "../tables/long.ts";
+import { openLongTable } from "../tables/long.ts";
 import { longLayout } from "../tables/long-layout.ts";
 import { type Clue, settleOrientation } from "../tables/orientation.ts";
-import { importWideTable, openWideTable } from "../tables/wide.ts";
+import { openWideTable } from "../tables/wide.ts";
 import { peekText } from "../text/lines.ts";
 import { isNumeric } from "../text/numbers.ts";
 import { columnOf, openTable, type Table } from "../text/table.ts";
 import { candidatesIn } from "./candidates.ts";
-
-export const textReaders: RangeReaders = { jobs: [importMatrixMarket, importWideTable, importLongTable, matchRows] };
 
 /** The matrix of each sample, if the path is a folder that holds several. */
 export function expandFolder(path: string, { layer }: ReadOptions): { paths: string[]; notices: string[] } | undefined {
@@ -35,7 +31,7 @@ export function expandFolder(path: string, { layer }: ReadOptions): { paths: str
   const isSilent = unread.length === 0 || layer !== undefined;
   return {
     paths: chosen.map(({ name }) => joinPath(path, name)),
-    notices: isSilent ? [] : [`${path}: left out ${listNames(unread)}, which --layer can choose instead.`],
+    notices: isSilent ? [] : [`${path}: left out ${listNames(unread)}, which \`layer\` can choose instead.`],
   };
 }
 

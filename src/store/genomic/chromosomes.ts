@@ -21,7 +21,7 @@ export function checkName(path: string, line: number, what: string, name: string
 /** For rows whose texts were read as fields of the output. */
 export function chromosomeReader(layout: RegionLayout): (rows: ScannedRows, row: number) => string {
   const { dialect, kinds, chromosomeField } = layout;
-  const remedy = "add a column called chr, or name the regions as in chr1:100-200, or leave out --by-chromosome";
+  const remedy = "add a column called chr, or name the regions as in chr1:100-200, or leave out `byChromosome`";
   if (!kinds.includes("text")) throw dataError(dialect.path, "its regions have no chromosomes", remedy);
   const read = textReader(kinds, chromosomeField ?? kinds.indexOf("text"));
   let last: string | undefined;

@@ -84,7 +84,7 @@ function judgeFormat(head: Head): EndFormat {
     );
   if (width === 4 && areNumbers(3)) return "bedgraph";
   if (width > 4 && areNumbers(4)) return "bed";
-  throw dataError(path, "it has intervals but no counts", "if each line is one read, give --input-format reads");
+  throw dataError(path, "it has intervals but no counts", 'if each line is one read, give `inputFormat: "reads"`');
 }
 
 function fieldsOf(head: Head, format: EndFormat): Fields {
@@ -94,14 +94,14 @@ function fieldsOf(head: Head, format: EndFormat): Fields {
       throw dataError(
         path,
         `it has ${plural(width, "column")}, which the format ${format} has not`,
-        "check --input-format",
+        "check `inputFormat`",
       );
     return Object.fromEntries(Object.entries(FIELDS[format]).filter(([, field]) => field < width));
   }
   const fields = headedFields(head);
   if (fields.start !== undefined && fields.counts !== undefined) return fields;
   const found = head.headings ? `its columns are ${listNames(head.headings)}` : "it has no header";
-  throw dataError(path, found, `${KNOWN}, which --input-format can name`);
+  throw dataError(path, found, `${KNOWN}, which \`inputFormat\` can name`);
 }
 
 /** @internal */

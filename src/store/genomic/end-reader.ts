@@ -1,6 +1,7 @@
 // Reads a file of 5′ ends into sorted runs, with a key for each chromosome, strand and region.
-import type { Job } from "../../stream/contracts.ts";
+
 import { formatCount, plural } from "../../stream/errors.ts";
+import { defineJob } from "../../stream/registry.ts";
 import { LARGEST_POSITION, Sorter } from "../../stream/sorting/sorter.ts";
 import { isHeading } from "../text/name-looks.ts";
 import { excerpt, lineError } from "../text/records.ts";
@@ -138,7 +139,7 @@ function faultOf(
   if (format === "bed" && isJudged && end - start > 1)
     return [
       "covers more than one base, so its score may be no count",
-      "give --input-format reads if each line is one read, or --input-format bed if the score counts the reads",
+      'give `inputFormat: "reads"` if each line is one read, or `inputFormat: "bed"` if the score counts the reads',
     ];
   if (format === "bedgraph" && count > 0 && end - start > WIDEST_INTERVAL)
     return [
@@ -148,7 +149,7 @@ function faultOf(
   return undefined;
 }
 
-export const readEnds: Job<ReadArgs, SortedEnds> = {
+export const readEnds = defineJob<ReadArgs, SortedEnds>({
   name: "readEnds",
   async run({ layout, file, strand, prefix, blockSize }, { advance }) {
     const { format, fields, kinds, dialect } = layout;
@@ -202,4 +203,4 @@ export const readEnds: Job<ReadArgs, SortedEnds> = {
       );
     return { runs: sorter.finish(), replicates: [...labels.replicates.keys()], notices: [...notices] };
   },
-};
+});

@@ -116,7 +116,7 @@ function judgeKinds(head: Head, isBed: boolean): FieldKind[] {
 function nameSamples({ dialect, headings, firstLine }: Head, fields: readonly number[], given?: readonly string[]) {
   if (given && given.length !== fields.length)
     throw usageError(
-      `${optionName("samples")} has ${plural(given.length, "name")}, but ${dialect.path} has ${plural(fields.length, "sample")}; give one for each, or set --label-columns.`,
+      `${optionName("samples")} has ${plural(given.length, "name")}, but ${dialect.path} has ${plural(fields.length, "sample")}; give one for each, or set \`labelColumns\`.`,
     );
   const names = given ?? fields.map((field, i) => headings?.[field] ?? String(i + 1));
   const firsts = new Map(names.map((name, i) => [name, i] as const).reverse());
@@ -124,7 +124,7 @@ function nameSamples({ dialect, headings, firstLine }: Head, fields: readonly nu
   if (wrong < 0) return names;
   const problem = `has no short name of its own for column ${fields[wrong] + 1}`;
   if (given) throw usageError(`${optionName("samples")} ${problem}; give each sample one.`);
-  throw lineError(dialect.path, firstLine - 1, problem, "correct the header, or name the samples with --samples");
+  throw lineError(dialect.path, firstLine - 1, problem, "correct the header, or name the samples with `samples`");
 }
 
 /** @internal */
@@ -144,7 +144,7 @@ export async function readRegionLayout(path: string, options: RegionTableOptions
     throw dataError(
       path,
       "it has no column of counts",
-      "give a table of regions by samples, as from bedtools multicov, or set --label-columns",
+      "give a table of regions by samples, as from bedtools multicov, or set `labelColumns`",
     );
   const samples = nameSamples(head, fields, options.samples);
 
@@ -159,7 +159,7 @@ export async function readRegionLayout(path: string, options: RegionTableOptions
       sample.every(({ fields }) => isInterval(fields));
     const reading = `it has no header; ${plural(fields.length, "column")} from column ${formatCount(fields[0] + 1)} on are read as samples`;
     const although = doubt ? ", although columns 2 and 3 could be coordinates" : "";
-    notices.push(`${doubt ? "Warning: " : ""}${path}: ${reading}${although}. If that is wrong, set --label-columns.`);
+    notices.push(`${doubt ? "Warning: " : ""}${path}: ${reading}${although}. If that is wrong, set \`labelColumns\`.`);
   }
   const headed = headings?.findIndex((heading) => CHROMOSOME_HEADING.test(headingWord(heading))) ?? (isBed ? 0 : -1);
   // Among names, one that starts with # is a name. Among coordinates it is a comment.

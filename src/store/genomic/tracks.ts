@@ -1,7 +1,8 @@
 // bedGraph tracks and BED files of single bases. Records count positions from 1; the files are 0-based and half-open.
+
 import { withArena } from "../../kernels/memory.ts";
-import type { Job } from "../../stream/contracts.ts";
 import { withFile } from "../../stream/files.ts";
+import { defineJob } from "../../stream/registry.ts";
 import { mergeRuns } from "../../stream/sorting/merge.ts";
 import type { Piece } from "../../stream/sorting/runs.ts";
 import { STRANDS } from "./end-layout.ts";
@@ -54,7 +55,7 @@ function writeSites(pieces: Iterable<Piece>, rows: RowWriter): void {
   }
 }
 
-export const writeTrack: Job<TrackArgs, void> = {
+export const writeTrack = defineJob<TrackArgs, void>({
   name: "writeTrack",
   run: async ({ path, runs, trackName }) =>
     withArena((arena) =>
@@ -68,4 +69,4 @@ export const writeTrack: Job<TrackArgs, void> = {
         rows.flush();
       }),
     ),
-};
+});

@@ -2,7 +2,7 @@ import { posix } from "node:path";
 import type { Dataset, Group, Metadata } from "h5wasm/node";
 import { isNumberType } from "../../kernels/numbers.ts";
 import { CellbrookError, damagedError, dataError } from "../../stream/errors.ts";
-import { patiently } from "../../stream/remote/context.ts";
+import { interruptibly } from "../../stream/remote/context.ts";
 import { type ArrayRef, type Element, elementCount, pathIn, type Tree, type TreeNode } from "../arrays/tree.ts";
 import { checkLimit } from "../limits.ts";
 import { COMPRESSORS, SHUFFLE } from "./filters.ts";
@@ -136,7 +136,7 @@ export async function openHdf5Tree(label: string, file: string): Promise<Tree> {
 
   async function guarded<T>(path: string, read: (node: unknown) => T): Promise<T> {
     try {
-      return await patiently(() => library.remote.reading(() => read(find(path))));
+      return await interruptibly(() => library.remote.reading(() => read(find(path))));
     } catch (error) {
       throw error instanceof CellbrookError
         ? error

@@ -40,12 +40,12 @@ export function chooseMatrix(label: string, sample: readonly MatrixFile[], layer
       : sample.length === 1 || matrix.layer === "";
   const chosen = sample.filter(fits);
   if (chosen.length === 1) return chosen[0];
-  if (sample.length === 1) throw dataError(label, "it has no layers", "leave out --layer");
+  if (sample.length === 1) throw dataError(label, "it has no layers", "leave out `layer`");
   const choices = listNames(sample.map((matrix) => layerName(matrix, sample)));
   const problem = isNamed
     ? `it has no one matrix called ${JSON.stringify(layer)}, but ${choices}`
     : `it holds several matrices of one sample (${choices})`;
-  throw dataError(label, problem, "choose one with --layer, or give the .mtx files that you want as inputs");
+  throw dataError(label, problem, "choose one with `layer`, or give the .mtx files that you want as inputs");
 }
 
 /** A matrix and its lists as GEO names them, such as GSM1_matrix.mtx.gz and GSM1_barcodes.tsv.gz. */
@@ -69,21 +69,21 @@ export function filesOf(path: string, { layer, features, barcodes }: ReadOptions
   const sample = samples.find((matrices) => matrices.some(isGiven)) ?? [{ name, layer: "" }];
   const given = sample.find(isGiven) as MatrixFile;
   const matrix = layer === undefined || layer === "X" ? given : chooseMatrix(path, sample, layer);
-  const find = (role: "genes" | "cells", example: string, flag: string) => {
+  const find = (role: "genes" | "cells", example: string, setting: string) => {
     const found = matrix[role];
     if (found) return joinPath(folder, found);
     const others = lists[role].length > 0 ? ` (only ${listNames(lists[role])})` : "";
     throw dataError(
       folder,
       `${matrix.name} has no ${example} beside it${others}`,
-      `give the files of a sample names that start alike, or name the list with ${flag}`,
+      `give the files of a sample names that start alike, or name the list with ${setting}`,
     );
   };
   return {
     matrix: matrix === given ? path : joinPath(folder, matrix.name),
-    genes: features ?? find("genes", "features.tsv or genes.tsv", "--features"),
+    genes: features ?? find("genes", "features.tsv or genes.tsv", "`features`"),
     symbols: features === undefined && matrix.symbols ? joinPath(folder, matrix.symbols) : undefined,
-    cells: barcodes ?? find("cells", "barcodes.tsv", "--barcodes"),
+    cells: barcodes ?? find("cells", "barcodes.tsv", "`barcodes`"),
     layers: sample.filter((other) => other !== matrix).map((other) => layerName(other, sample)),
   };
 }

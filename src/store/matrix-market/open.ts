@@ -65,7 +65,7 @@ function fitsOf(
     files.matrix,
     `it has ${formatCount(rows)} rows and ${formatCount(columns)} columns, but ${lists}`,
     fits.length > 0
-      ? `leave out --cells-in ${cellsIn}`
+      ? `leave out \`cellsIn\` ${cellsIn}`
       : "give the lists that belong to this matrix, with one name on each line",
   );
 }
@@ -90,7 +90,7 @@ export async function openMatrixMarket(label: string, path: string, options: Rea
   const notices = [...guesses];
   if (fits.length > 1) {
     const reading = `with cells in ${cellsInRows ? "rows" : "columns"}, as ${producer ?? "Cell Ranger"} writes it`;
-    notices.push(`${label}: its lists fit the matrix both ways, so it is read ${reading}; --cells-in sets it.`);
+    notices.push(`${label}: its lists fit the matrix both ways, so it is read ${reading}; \`cellsIn\` sets it.`);
   } else if (cellsInRows && !producer && !options.cellsIn)
     notices.push(`${label}: read with cells in rows, since only that fits its lists.`);
   for (const [list, skipped] of [
@@ -101,7 +101,7 @@ export async function openMatrixMarket(label: string, path: string, options: Rea
       notices.push(`${list}: the first ${skipped === 1 ? "line is" : `${skipped} lines are`} taken as a heading.`);
   }
   if (files.layers.length > 0 && label !== path && options.layer === undefined)
-    notices.push(`${label}: read ${baseName(files.matrix)}; --layer chooses ${listNames(files.layers)} instead.`);
+    notices.push(`${label}: read ${baseName(files.matrix)}; \`layer\` chooses ${listNames(files.layers)} instead.`);
 
   const list = await cellColumns(cellList.start, skippedCells, options.decimal);
   const genes = geneList.genes(skippedGenes);

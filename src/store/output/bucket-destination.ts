@@ -6,14 +6,14 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { CellbrookError, onFile, usageError } from "../../stream/errors.ts";
 import { isWithinAddress } from "../../stream/paths.ts";
-import { onCancel, requireVisit, unlessCancelled } from "../../stream/remote/context.ts";
+import { onCancel, requireRemoteSession, unlessCancelled } from "../../stream/remote/context.ts";
 import { resultOf } from "../../stream/remote/link.ts";
 import { forgetPath } from "../../stream/remote/reading.ts";
 import { isWebAddress, splitAddress } from "../buckets/addresses.ts";
 import type { Begun } from "../buckets/bucket-writer.ts";
-import type { Delivery, Warrant } from "../buckets/deputy.ts";
+import type { Delivery, WriteGrant } from "../buckets/delegate.ts";
 import { irreplaceableError, type OutputPlan } from "../buckets/output-place.ts";
-import type { WriterMethod } from "../buckets/visit.ts";
+import type { WriterMethod } from "../buckets/remote-session.ts";
 import { TemporaryFolder } from "../scratch.ts";
 import type { Destination } from "./destination.ts";
 import { storeKindAt } from "./store-kinds.ts";
@@ -23,7 +23,7 @@ class BucketTransaction implements Transaction {
   staging = "";
   followsCrash = false;
   readonly #plan: OutputPlan;
-  readonly #link = requireVisit().link();
+  readonly #link = requireRemoteSession().link();
   /** The files of an export, which replace the old ones only when all are made. */
   readonly #held: string[] = [];
   readonly #stopListening = onCancel((reason) => {
@@ -69,8 +69,8 @@ class BucketTransaction implements Transaction {
     else this.#held.push(key);
   }
 
-  deputize(): Promise<Warrant> {
-    return this.#ask("deputize") as Promise<Warrant>;
+  delegate(): Promise<WriteGrant> {
+    return this.#ask("delegate") as Promise<WriteGrant>;
   }
 
   adopt(deliveries: readonly Delivery[]): void {
@@ -120,7 +120,7 @@ async function checkPlace({ address, kind, ownFiles }: OutputPlan, inputs: reado
 export async function openBucketDestination(plan: OutputPlan, inputs: readonly string[]): Promise<Destination> {
   const { address, kind } = plan;
   await checkPlace(plan, inputs);
-  const { endpoint, scratch: neighbourhood = tmpdir() } = requireVisit().options ?? {};
+  const { endpoint, scratch: neighbourhood = tmpdir() } = requireRemoteSession().options ?? {};
   const server = endpoint ?? process.env.AWS_ENDPOINT_URL_S3 ?? process.env.AWS_ENDPOINT_URL;
   const id = createHash("sha256").update(`${server} ${address}`).digest("hex").slice(0, 16);
   const transaction = new BucketTransaction(plan);

@@ -1,4 +1,4 @@
-// What the taps that write cells take from a block.
+// What the collectors that write cells take from a block.
 import type { WorkBlock } from "../../stream/block.ts";
 import { asText, CELL_NAME, type ColumnValues, embeddingKey, isTextual } from "../../stream/columns.ts";
 import type { CellData, WrittenColumn } from "./contracts.ts";

@@ -42,7 +42,7 @@ export interface GeneData {
 export interface StoreWriter {
   /** Without it, a new store has no matrix, and one that grows or is refitted keeps its own. */
   matrixObserver(plan: MatrixPlan, geneCount: number, position: number): Promise<Observer>;
-  /** Its tap takes the cells' names from `uniqueNames`. */
+  /** Its collector takes the cells' names from `uniqueNames`. */
   cellObserver(plan: MatrixPlan, cells: CellData, position: number): Promise<Observer>;
   /** Writes the rest and commits. It returns what clears up afterwards, whose failure leaves the store whole. */
   commit(data: GeneData): Promise<() => Promise<void>>;

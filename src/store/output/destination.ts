@@ -5,7 +5,7 @@ import { basename, dirname, isAbsolute, join, relative, resolve, sep } from "nod
 import { attempt, CellbrookError, onFile } from "../../stream/errors.ts";
 import { requirePath } from "../../stream/folders.ts";
 import { isRemote } from "../../stream/paths.ts";
-import { patiently } from "../../stream/remote/context.ts";
+import { interruptibly } from "../../stream/remote/context.ts";
 import { isArrowStore } from "../arrow/inputs.ts";
 import type { OutputPlan } from "../buckets/output-place.ts";
 import { isZarrFolder } from "../formats/array-inputs.ts";
@@ -88,7 +88,7 @@ function checkReplaceable(label: string, target: string, { overwrite, ownFiles =
   if (!other) return;
   const problem =
     ownFiles.length > 0 ? `holds ${JSON.stringify(other)}, which is no output of this command` : "is not a store";
-  throw refusal(label, `this folder ${problem}, so --overwrite will not delete it; choose another output`);
+  throw refusal(label, `this folder ${problem}, so \`overwrite\` will not delete it; choose another output`);
 }
 
 /** The names that an output's writers share. */
@@ -142,10 +142,10 @@ export async function openStoreForChange(path: string): Promise<Required<Destina
   if (!isRemote(path)) await clearOuterLock(path);
   const existing = await storeKindAt(path);
   if (!existing) {
-    await patiently(() => requirePath(path));
+    await interruptibly(() => requirePath(path));
     throw new CellbrookError(
       "data",
-      `${path}: it is not a Zarr or Arrow store as cellbrook wrote it; only those can be changed. Name such a store before any inputs, or make one with \`cellbrook convert FILE -o NAME.zarr\`, which keeps any models.`,
+      `${path}: it is not a Zarr or Arrow store as cellbrook wrote it; only those can be changed. Name such a store before any inputs, or make one with \`cellbrook convert\`, which keeps any models.`,
     );
   }
   if (!isRemote(path)) return openInPlace(path, existing);
@@ -154,7 +154,7 @@ export async function openStoreForChange(path: string): Promise<Required<Destina
 
 /** Refuses at once an output that may not be written. */
 export async function openDestination(path: string, rules: OutputRules): Promise<Destination> {
-  if (path === "") throw new CellbrookError("usage", "The output path is empty; give one as output (-o).");
+  if (path === "") throw new CellbrookError("usage", "The output path is empty; give one as `output`.");
   const { inputs, overwrite, kind, ownFiles } = rules;
   if (ownFiles && /\.(csv|tsv|txt|bed|html|h5ad|png)$/i.test(path))
     throw new CellbrookError("usage", `${path}: this output is a folder of files; give it a name without that ending.`);

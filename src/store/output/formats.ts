@@ -105,6 +105,6 @@ export function chooseFormat(path: string, name: FormatName | undefined, plain: 
   const chosen = name ?? names.find((candidate) => (FORMATS[candidate] as OutputFormat).ending?.test(file));
   if (chosen || !/.\.[a-z][a-z\d]*$/i.test(file)) return FORMATS[chosen ?? plain];
   throw usageError(
-    `${path}: this ending stands for no format that can be written; give --format one of ${names.join(", ")}.`,
+    `${path}: this ending stands for no format that can be written; give \`format\` one of ${names.join(", ")}.`,
   );
 }

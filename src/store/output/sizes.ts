@@ -1,9 +1,11 @@
 // The sizing pass: what a writer must know before it can place a range.
+
 import type { Chain } from "../../stream/chain.ts";
 import { CELL_NAME } from "../../stream/columns.ts";
-import type { Session, Tap } from "../../stream/contracts.ts";
+import type { Session } from "../../stream/contracts.ts";
 import { plural } from "../../stream/errors.ts";
 import type { Observer } from "../../stream/pass.ts";
+import { defineCollector } from "../../stream/registry.ts";
 import { mergeSummaries, summarizeValues, type ValueSummary } from "../../stream/value-summary.ts";
 import { addEndings, cellNames, endingOf, hashNames, type RepeatFinder } from "./repeated-names.ts";
 import { addToSketches, mergeSketches, type SampleSketches } from "./sample-sketches.ts";
@@ -45,7 +47,7 @@ interface Sizes extends Pick<MatrixPlan, "samples" | "nameEndings"> {
 
 const NO_VALUES: ValueSummary = { largest: 0, isWhole: true, fitsFloat32: true };
 
-export const rangeSizes: Tap<SizingSettings, Sizes> = {
+export const rangeSizes = defineCollector<SizingSettings, Sizes>({
   name: "rangeSizes",
   needs: ({ isForGrowth }) => [CELL_NAME, ...(isForGrowth ? ["sample"] : [])],
   ignoresValues: ({ hasValues }) => !hasValues,
@@ -68,7 +70,7 @@ export const rangeSizes: Tap<SizingSettings, Sizes> = {
       finish: () => ({ ranges, values, samples, nameEndings, nameHashes: Uint32Array.from(hashes) }),
     };
   },
-};
+});
 
 function narrowestType({ isWhole, largest, fitsFloat32 }: ValueSummary): MatrixPlan["valueType"] {
   if (isWhole && largest < 2 ** 31) return "int32";
@@ -97,7 +99,7 @@ export function sizingObserver(
   let total = { cells: 0, entries: 0 };
   let values = NO_VALUES;
   return {
-    tap: rangeSizes,
+    collector: rangeSizes,
     position: isDense ? chain.cellsSettled : chain.end,
     settings: () => ({ hasValues: hasValues && !isDense, isForGrowth }),
     receive(sizes) {

@@ -1,6 +1,6 @@
 import { describeFile, isFolder } from "../../stream/folders.ts";
 import { joinPath } from "../../stream/paths.ts";
-import { patiently } from "../../stream/remote/context.ts";
+import { interruptibly } from "../../stream/remote/context.ts";
 import { isArrowStore } from "../arrow/inputs.ts";
 import { ROOT } from "../zarr/format.ts";
 
@@ -8,7 +8,7 @@ export type StoreKind = "zarr" | "arrow";
 
 /** Undefined unless a store of ours is there. One whose commit cannot be read is an error. */
 export function storeKindAt(path: string): Promise<StoreKind | undefined> {
-  return patiently(async () => {
+  return interruptibly(async () => {
     if (!isFolder(path)) return undefined;
     if (describeFile(joinPath(path, ROOT)))
       return (await import("../zarr/commit.ts")).readCommit(path) ? "zarr" : undefined;

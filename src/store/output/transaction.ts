@@ -1,6 +1,6 @@
 // One change to an output, which becomes visible all at once or not at all.
 import { CellbrookError } from "../../stream/errors.ts";
-import type { Delivery, Warrant } from "../buckets/deputy.ts";
+import type { Delivery, WriteGrant } from "../buckets/delegate.ts";
 
 /**
  * Whoever holds one is the output's only writer. A key is a file's path within the output, with forward slashes; the key
@@ -19,7 +19,7 @@ export interface Transaction {
   /** Set if `staging` empties as files are sent. Waits until little is left there, and throws if a file has failed. */
   ready?(): Promise<void>;
   /** @internal Set for a bucket. Lets other processes write there, for as long as this one holds the lock. */
-  deputize?(): Promise<Warrant>;
+  delegate?(): Promise<WriteGrant>;
   /** @internal Hears what they have written. Sending those keys then does nothing. */
   adopt?(deliveries: readonly Delivery[]): void;
   /**
@@ -49,6 +49,6 @@ export const SCRATCH_ENDING = "-scratch";
 export const OUTCOME_UNKNOWN = "it is not known whether it was written";
 
 export function existsError(label: string): CellbrookError {
-  const remedy = "choose another, or pass --overwrite to replace it";
+  const remedy = "choose another, or pass `overwrite: true` to replace it";
   return new CellbrookError("io", `${label}: the output exists already; ${remedy}.`);
 }

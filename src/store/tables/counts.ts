@@ -44,7 +44,7 @@ export function readCount(format: CountFormat, text: string, line: number, field
       dialect.path,
       line,
       `${found}, but the decimal mark is "${mark}"`,
-      "use one mark throughout, and name it with --decimal",
+      "use one mark throughout, and name it with `decimal`",
     );
   throw lineError(
     dialect.path,

@@ -43,7 +43,7 @@ export function agreedClue(path: string, clues: readonly Clue[]): Clue | undefin
   throw dataError(
     path,
     `${UNCLEAR_ORIENTATION}, since ${clues[0].reason} but ${rival.reason}`,
-    "give --cells-in rows or --cells-in columns",
+    'give `cellsIn: "rows"` or `cellsIn: "columns"`',
   );
 }
 
@@ -54,6 +54,6 @@ export function settleOrientation(path: string, clues: readonly Clue[]): { cells
   const reading = cellsInRows ? "cells in rows and genes in columns" : "genes in rows and cells in columns";
   const reason = clue
     ? `since ${clue.reason}`
-    : "which is the default; give --cells-in rows if it is the other way round";
+    : 'which is the default; give `cellsIn: "rows"` if it is the other way round';
   return { cellsInRows, notices: [`${path}: read with ${reading}, ${reason}.`] };
 }

@@ -111,7 +111,7 @@ function orient(path: string, rows: Side, columns: Side, isOwn: boolean): [boole
   const clues = orientationClues(rows, columns);
   if (isOwn) {
     const rival = clues.find(({ cellsIn }) => cellsIn === "columns");
-    const warning = `Warning: ${path}: its corner says "cell", so its rows are read as cells, although ${rival?.reason}; --cells-in settles it.`;
+    const warning = `Warning: ${path}: its corner says "cell", so its rows are read as cells, although ${rival?.reason}; \`cellsIn\` settles it.`;
     return [true, rival ? [warning] : []];
   }
   const { cellsInRows, notices } = settleOrientation(path, clues);
@@ -154,7 +154,7 @@ export function wideHead(table: Table, cellsIn: ReadOptions["cellsIn"]): WideHea
     throw dataError(
       path,
       `it is text, but has no rows of names and numbers (it starts with ${start})`,
-      `${KNOWN_FORMATS}; labels go to --annotations`,
+      `${KNOWN_FORMATS}; labels go to \`annotations\``,
     );
   }
   if (header && !isOwn) checkHeader(path, header, firstValue, valueCount);
@@ -176,7 +176,7 @@ export function wideHead(table: Table, cellsIn: ReadOptions["cellsIn"]): WideHea
     throw dataError(
       path,
       `${geneSide.place}, which are read as genes, have no names`,
-      "add them, or give --cells-in if these are the cells",
+      "add them, or give `cellsIn` if these are the cells",
     );
   const strays = dialect.isPlain ? [] : columnSide.names.filter((name) => headsLabels(name, isOwn));
   notices.push(...describeStrays(path, strays));

@@ -29,14 +29,14 @@ export const importWideTable = importJob<WidePlan>(
   async (plan, { entries, cells, arena, advance }) => {
     const { layout, rowCount, cellColumns } = plan;
     const { dialect, cellsInRows } = layout;
-    const park = (fields: readonly string[]) =>
+    const cache = (fields: readonly string[]) =>
       cells.add(
         detached(fields[0]),
         cellColumns.map((column) => readValue(column, fields)),
       );
     if (!cellsInRows)
       for (const { fields } of columnLabels(wideHead({ ...(await openTable(dialect.path)), dialect }, "columns")))
-        park(fields);
+        cache(fields);
     const parser = new RowParser(layout, arena);
     let row = 0;
     for await (const records of recordsOf(dialect, layout.firstLine, { advance })) {
@@ -45,7 +45,7 @@ export const importWideTable = importJob<WidePlan>(
         if (row === rowCount) throw changedError(dialect.path);
         const labels = parser.parse(record);
         entries.addRun(parser.values, cellsInRows ? row : 0, cellsInRows ? 0 : row, !cellsInRows);
-        if (cellsInRows) park(namedLabels(layout, labels, row).map(detached));
+        if (cellsInRows) cache(namedLabels(layout, labels, row).map(detached));
         row++;
       }
     }

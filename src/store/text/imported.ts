@@ -1,16 +1,16 @@
-// What the imports of text have in common: a job sorts the entries into ranges, and parks the cells' columns.
+// What the imports of text have in common: a job sorts the entries into ranges, and caches the cells' columns.
 import { Arena } from "../../kernels/memory.ts";
 import type { ColumnSchema } from "../../stream/columns.ts";
 import type { Job } from "../../stream/contracts.ts";
 import { type CellbrookError, dataError } from "../../stream/errors.ts";
 import { requirePath } from "../../stream/folders.ts";
 import type { InputCells } from "../../stream/input.ts";
-import { parkedRows, RowParker } from "../parked-columns.ts";
+import { cachedRows, RowCacheWriter } from "../cached-columns.ts";
 import { evenBounds, type TripletLocator, TripletWriter } from "../triplets.ts";
 
 export interface ImportTarget {
   readonly entries: TripletWriter;
-  readonly cells: RowParker;
+  readonly cells: RowCacheWriter;
   readonly arena: Arena;
   advance(storedBytes: number): void;
 }
@@ -34,7 +34,7 @@ export function importJob<Plan>(
       const arena = new Arena();
       try {
         const entries = new TripletWriter(folder, bounds, arena);
-        await fill(plan, { entries, cells: new RowParker(folder, bounds, columns), arena, advance });
+        await fill(plan, { entries, cells: new RowCacheWriter(folder, bounds, columns), arena, advance });
         return entries.finish();
       } finally {
         arena.release();
@@ -60,7 +60,7 @@ export function importedCells<Plan>(
       const bounds = evenBounds(cellCount, likelyEntries);
       const folder = scratch.folder("import");
       const ranges = await executor.run(job, { plan, folder, bounds, columns }, { signal, onAdvance });
-      return { bounds, matrix: (range) => ranges[range], column: parkedRows(folder, columns) };
+      return { bounds, matrix: (range) => ranges[range], column: cachedRows(folder, columns) };
     },
   };
 }

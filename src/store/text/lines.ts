@@ -6,7 +6,7 @@ import { damagedError, dataError, errorCode, explainSystemError, messageOf } fro
 import { withFile } from "../../stream/files.ts";
 import { requirePath } from "../../stream/folders.ts";
 import { isRemote } from "../../stream/paths.ts";
-import { patiently } from "../../stream/remote/context.ts";
+import { interruptibly } from "../../stream/remote/context.ts";
 import { checkLimit, limitOf } from "../limits.ts";
 
 const PIECE_BYTES = 1 << 20;
@@ -36,10 +36,10 @@ function explainReadError(error: unknown, path: string): unknown {
 
 function remoteStream(path: string, pieceBytes: number): Readable & { bytesRead: number } {
   async function* pieces(): AsyncGenerator<Buffer> {
-    const { size } = await patiently(() => requirePath(path));
+    const { size } = await interruptibly(() => requirePath(path));
     while (stream.bytesRead < size) {
       const piece = Buffer.allocUnsafe(Math.min(pieceBytes, size - stream.bytesRead));
-      await patiently(() => withFile(path, "r", (file) => file.read(piece, stream.bytesRead)));
+      await interruptibly(() => withFile(path, "r", (file) => file.read(piece, stream.bytesRead)));
       stream.bytesRead += piece.length;
       yield piece;
     }
@@ -49,7 +49,7 @@ function remoteStream(path: string, pieceBytes: number): Readable & { bytesRead:
 }
 
 async function* plainBytes(path: string, advance?: (storedBytes: number) => void): AsyncGenerator<Buffer> {
-  const isCompressed = isGzip(await patiently(() => firstBytes(path, 2)));
+  const isCompressed = isGzip(await interruptibly(() => firstBytes(path, 2)));
   const highWaterMark = isCompressed ? PIECE_BYTES / 4 : PIECE_BYTES;
   const file = isRemote(path) ? remoteStream(path, highWaterMark) : createReadStream(path, { highWaterMark });
   const stream = isCompressed ? pipeline(file, createGunzip({ chunkSize: PIECE_BYTES }), () => undefined) : file;

@@ -62,7 +62,7 @@ export async function readNumberList(path: string, decimal?: ReadOptions["decima
     throw dataError(
       path,
       "a comma in its lines may be a decimal comma or a separator",
-      "give --decimal , for the first or --decimal . for the second",
+      'give `decimal: ","` for the first or `decimal: "."` for the second',
     );
   const table = isBare && decimal === "," ? await openTable(path, ["\t"]) : guessed;
   const { header, dialect } = table;

@@ -53,7 +53,7 @@ export function markOf(text: string): DecimalMark | "either" | undefined {
 export function settleDoubt(path: string, separator: string, doubt: Doubt | undefined): DecimalMark {
   if (!doubt || (separator === "," && doubt.text.includes("."))) return ".";
   const readings = `${parseDecimal(doubt.text, ".")} or ${parseDecimal(doubt.text, ",")}`;
-  const remedy = "give --decimal . for the first or --decimal , for the second";
+  const remedy = 'give `decimal: "."` for the first or `decimal: ","` for the second';
   throw lineError(path, doubt.line, `has ${excerpt(doubt.text)}, which may be ${readings}`, remedy);
 }
 

@@ -1,11 +1,12 @@
 // Checks the rows of a range of cells as they are stored, and gathers what must agree across ranges.
+
 import { kernels } from "../../kernels/index.ts";
 import { Arena } from "../../kernels/memory.ts";
 import type { Rows } from "../../stream/block.ts";
 import { asText } from "../../stream/columns.ts";
-import type { Registry } from "../../stream/contracts.ts";
 import { formatCount, plural } from "../../stream/errors.ts";
 import { type CellRange, DEFAULT_BLOCK_SIZE, type Locator } from "../../stream/range.ts";
+import { readStoredColumn, readStoredRows } from "../../stream/registry.ts";
 import { hashNames } from "../output/repeated-names.ts";
 import { type CellSpan, unlessDamaged } from "./contracts.ts";
 
@@ -90,11 +91,11 @@ function rowTotals({ offsets, genes, values }: Rows, isCounted: Uint8Array, aren
   return sums;
 }
 
-export async function checkCellRange(task: CellTask, registry: Registry): Promise<CellFindings> {
+export async function checkCellRange(task: CellTask): Promise<CellFindings> {
   const { label, cells, geneCount, matrix } = task;
   const [failures, broken] = [[] as string[], new BrokenRules()];
   const attempt = <T>(read: () => Promise<T>) => unlessDamaged(label, read, (problem) => failures.push(problem));
-  const read = (column?: Locator) => column && attempt(() => registry.readColumn(column, cells.first, cells.count));
+  const read = (column?: Locator) => column && attempt(() => readStoredColumn(column, cells.first, cells.count));
   const [names, samples] = [await read(task.names), await read(task.samples)];
   const [sizes, totals] = [await read(task.sizes), await read(task.totals?.column)];
 
@@ -102,7 +103,7 @@ export async function checkCellRange(task: CellTask, registry: Registry): Promis
     const shape = { first: cells.first, cellCount: cells.count, geneCount, inputGeneCount: geneCount };
     const range: CellRange = { ...shape, index: 0, input: 0, label, matrix, columns: new Map(), embeddings: [] };
     let done = 0;
-    for await (const rows of registry.readRows(stored, range, DEFAULT_BLOCK_SIZE, arena)) {
+    for await (const rows of readStoredRows(stored, range, DEFAULT_BLOCK_SIZE, arena)) {
       checkIndices(rows, cells.first + done, geneCount, broken);
       const sums = totals && task.totals && rowTotals(rows, task.totals.isCounted, arena);
       for (let row = 0; row + 1 < rows.offsets.length; row++, done++) {

@@ -1,23 +1,21 @@
 // The workers' part of `verify`. Every worker imports this file, so the code waits until a task needs it.
-import type { Job } from "../../stream/contracts.ts";
+import { defineJob } from "../../stream/registry.ts";
 import type { ArrowFileTask } from "./arrow-files.ts";
 import type { CellFindings, CellTask } from "./cell-range.ts";
 import type { Fault } from "./contracts.ts";
 import type { BadChunk, ChunkTask } from "./zarr-chunks.ts";
 
-export const verifyZarrChunks: Job<ChunkTask, BadChunk[]> = {
+export const verifyZarrChunks = defineJob<ChunkTask, BadChunk[]>({
   name: "verifyZarrChunks",
   run: async (task) => (await import("./zarr-chunks.ts")).findBadChunks(task),
-};
+});
 
-export const verifyArrowFile: Job<ArrowFileTask, Fault[]> = {
+export const verifyArrowFile = defineJob<ArrowFileTask, Fault[]>({
   name: "verifyArrowFile",
   run: async (task) => (await import("./arrow-files.ts")).findFileFaults(task),
-};
+});
 
-export const verifyCells: Job<CellTask, CellFindings> = {
+export const verifyCells = defineJob<CellTask, CellFindings>({
   name: "verifyCells",
-  run: async (task, { registry }) => (await import("./cell-range.ts")).checkCellRange(task, registry),
-};
-
-export const verifyingJobs: readonly Job[] = [verifyZarrChunks, verifyArrowFile, verifyCells];
+  run: async (task) => (await import("./cell-range.ts")).checkCellRange(task),
+});

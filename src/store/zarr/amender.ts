@@ -1,7 +1,7 @@
 // Changes some parts of an AnnData store, and leaves its cells and genes as they are.
 
 import { Arena } from "../../kernels/memory.ts";
-import { patiently } from "../../stream/remote/context.ts";
+import { interruptibly } from "../../stream/remote/context.ts";
 import { arrayEncoding } from "../anndata/elements.ts";
 import { SCORE_ROWS_IN_A_CHUNK, writeGraphs, writeSaved } from "../anndata/layout.ts";
 import type { AmendStore } from "../output/contracts.ts";
@@ -12,8 +12,8 @@ import { refuseUnknownChanges } from "./foreign-changes.ts";
 import { ZarrWriter } from "./zarr-writer.ts";
 
 export const amendZarrStore: AmendStore = async (transaction, session, path) => {
-  const previous = (await patiently(() => readCommit(path))) as OpenCommit;
-  await patiently(() => refuseUnknownChanges(path, previous));
+  const previous = (await interruptibly(() => readCommit(path))) as OpenCommit;
+  await interruptibly(() => refuseUnknownChanges(path, previous));
   if (transaction.followsCrash) await recover(transaction, previous);
   const [store, arena] = [new ZarrWriter(transaction, previous), new Arena()];
   const replaced: string[] = [];

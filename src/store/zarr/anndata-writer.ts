@@ -3,10 +3,10 @@
 import { Arena } from "../../kernels/memory.ts";
 import { discard, largeBuffers } from "../../stream/buffers.ts";
 import { CELL_NAME } from "../../stream/columns.ts";
-import type { Session, Tap } from "../../stream/contracts.ts";
+import type { Collector, Session } from "../../stream/contracts.ts";
 import { dataError } from "../../stream/errors.ts";
 import type { Observer } from "../../stream/pass.ts";
-import { patiently } from "../../stream/remote/context.ts";
+import { interruptibly } from "../../stream/remote/context.ts";
 import { encoding } from "../anndata/elements.ts";
 import { AnnDataLayout, CELLS_IN_A_CHUNK } from "../anndata/layout.ts";
 import { partEncoder } from "../anndata/write-frames.ts";
@@ -20,7 +20,7 @@ import { type OpenCommit, readCommit } from "./commit.ts";
 import { commitNodes, recover, runsAlongCells } from "./committing.ts";
 import { columnRows, numberRows, type ReadRows } from "./earlier-rows.ts";
 import { refuseStrayNodes, refuseUnknownChanges } from "./foreign-changes.ts";
-import { type Written, writeCells, writeDenseMatrix, writeMatrix } from "./write-taps.ts";
+import { type Written, writeCells, writeDenseMatrix, writeMatrix } from "./write-collectors.ts";
 import { ZarrWriter } from "./zarr-writer.ts";
 
 /** The stored rows that an array starts with. */
@@ -77,9 +77,9 @@ class AnnDataWriter implements StoreWriter {
     return writer;
   }
 
-  /** An observer that joins the ragged ends which the tap's tasks hand on. */
+  /** An observer that joins the ragged ends which the collector's tasks hand on. */
   #joining<Settings>(
-    tap: Tap<Settings, Written>,
+    collector: Collector<Settings, Written>,
     writers: readonly ChunkWriter[],
     position: number,
     settings: (range: number) => Settings,
@@ -95,7 +95,7 @@ class AnnDataWriter implements StoreWriter {
       for (const writer of writers) writer.finish();
       sendJoined();
     };
-    return { tap, position, settings, receive, done };
+    return { collector, position, settings, receive, done };
   }
 
   async matrixObserver(plan: MatrixPlan, geneCount: number, position: number): Promise<Observer> {
@@ -199,9 +199,9 @@ class AnnDataWriter implements StoreWriter {
 }
 
 export const createZarrStore: CreateStore = async (transaction, session, options) => {
-  const previous = options.change === "create" ? undefined : await patiently(() => readCommit(options.path));
+  const previous = options.change === "create" ? undefined : await interruptibly(() => readCommit(options.path));
   if (previous && options.change !== "replace") {
-    await patiently(() => refuseUnknownChanges(options.path, previous));
+    await interruptibly(() => refuseUnknownChanges(options.path, previous));
     refuseStrayNodes(options.path, previous);
   }
   if (transaction.followsCrash) await recover(transaction, previous);

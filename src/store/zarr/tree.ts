@@ -2,7 +2,7 @@
 import { z } from "zod";
 import { damagedError, dataError } from "../../stream/errors.ts";
 import { isRemote } from "../../stream/paths.ts";
-import { patiently } from "../../stream/remote/context.ts";
+import { interruptibly } from "../../stream/remote/context.ts";
 import { type ArrayRef, type Element, pathIn, type Tree, type TreeNode } from "../arrays/tree.ts";
 import { openStoreFiles, type StoreFiles, type StoreLocation } from "./files.ts";
 import { isOwnArray, ROOT } from "./format.ts";
@@ -181,9 +181,9 @@ export function openZarrTree(location: StoreLocation): ZarrTree {
     rootAttributes: root?.node.attributes ?? {},
     committed,
     checkUnchanged: root?.committed && ((hasFailed) => checkCommitsSince(root, location, files, hasFailed)),
-    node: (path) => patiently(() => expectBelow(path, node(path))),
+    node: (path) => interruptibly(() => expectBelow(path, node(path))),
     children: (path) =>
-      patiently(() => {
+      interruptibly(() => {
         if (!node(path)?.isGroup) return [];
         const prefix = pathIn(path, "");
         const listed = committed ? undefined : files.list(path);

@@ -1,7 +1,7 @@
 // Which line to the gateway the running code uses, and how it waits.
 //
 // Readers are synchronous. A worker just blocks. The main thread must go on hearing signals, so a read that takes long
-// there breaks off the enclosing `patiently`, which awaits the reply and then starts its work again.
+// there breaks off the enclosing `interruptibly`, which awaits the reply and then starts its work again.
 import { AsyncLocalStorage } from "node:async_hooks";
 import { runInNewContext } from "node:vm";
 import { isMainThread } from "node:worker_threads";
@@ -10,16 +10,16 @@ import { type Call, type Link, resultOf } from "./link.ts";
 import type { Reply } from "./protocol.ts";
 
 /** Where files really are, if not at their paths, as on a cluster. */
-export interface Detour {
+export interface PathRedirect {
   toRead(path: string): string;
   toWrite(path: string, isAppending: boolean): string;
 }
 
 /** What one library call, or one job of it, knows of remote files. */
-export interface Visit {
+export interface RemoteSession {
   /** Those of the library call. Workers have none. */
   readonly options?: { readonly endpoint?: string; scratch?: string };
-  readonly detour?: Detour;
+  readonly redirect?: PathRedirect;
   /** Made on first use. */
   link(): Link;
   /** Takes the secrets out of an address, and keeps them for the requests. */
@@ -35,13 +35,13 @@ interface Attempt {
 }
 
 interface Context {
-  readonly visit: Visit;
+  readonly remote: RemoteSession;
   readonly signal?: AbortSignal;
   /** Set where nothing else needs the thread. */
   readonly mayBlock?: boolean;
   readonly attempt?: Attempt;
-  /** Takes the place of the visit's. */
-  readonly detour?: Detour;
+  /** Takes the place of the remote session's. */
+  readonly redirect?: PathRedirect;
 }
 
 const LEAST_PATIENCE_MILLISECONDS = 100;
@@ -49,17 +49,17 @@ const MOST_PATIENCE_MILLISECONDS = 1000;
 
 const contexts = new AsyncLocalStorage<Context>();
 
-export function duringVisit<T>(context: Omit<Context, "attempt">, work: () => T): T {
+export function inRemoteSession<T>(context: Omit<Context, "attempt">, work: () => T): T {
   return contexts.run(context, work);
 }
 
-export function currentVisit(): Visit | undefined {
-  return contexts.getStore()?.visit;
+export function currentRemoteSession(): RemoteSession | undefined {
+  return contexts.getStore()?.remote;
 }
 
-export function currentDetour(): Detour | undefined {
+export function currentRedirect(): PathRedirect | undefined {
   const context = contexts.getStore();
-  return context?.detour ?? context?.visit.detour;
+  return context?.redirect ?? context?.remote.redirect;
 }
 
 function requireContext(): Context {
@@ -68,8 +68,8 @@ function requireContext(): Context {
   return context;
 }
 
-export function requireVisit(): Visit {
-  return requireContext().visit;
+export function requireRemoteSession(): RemoteSession {
+  return requireContext().remote;
 }
 
 /** Calls `listener` if the running call is cancelled, or has been. Returns what stops listening. */
@@ -87,7 +87,7 @@ export function unlessCancelled<T>(promise: Promise<T>): Promise<T> {
 }
 
 /** For work that only reads, and so may be run again. */
-export async function patiently<T>(work: () => T | Promise<T>): Promise<T> {
+export async function interruptibly<T>(work: () => T | Promise<T>): Promise<T> {
   const context = contexts.getStore();
   if (!context || context.mayBlock) return work();
   const replies = new Map<string, Reply>();
@@ -122,10 +122,10 @@ function waitHearingCtrlC(call: Call, signal?: AbortSignal): Reply {
 }
 
 function replyTo(name: string, args: readonly unknown[]): Reply {
-  const { visit, signal, mayBlock, attempt } = requireContext();
+  const { remote, signal, mayBlock, attempt } = requireContext();
   signal?.throwIfAborted();
   if (!attempt || attempt.isOver) {
-    const call = visit.link().call(name, args);
+    const call = remote.link().call(name, args);
     const patience = mayBlock || !isMainThread ? Infinity : MOST_PATIENCE_MILLISECONDS;
     return call.wait(patience) ?? waitHearingCtrlC(call, signal);
   }
@@ -133,7 +133,7 @@ function replyTo(name: string, args: readonly unknown[]): Reply {
   const late = attempt.replies.get(key);
   if (late) return structuredClone(late); // Its bytes are the caller's to free.
   if (!attempt.awaited) {
-    const call = visit.link().call(name, args);
+    const call = remote.link().call(name, args);
     // The more work would be repeated, the longer it pays to wait.
     const spent = performance.now() - attempt.start;
     const reply = call.wait(Math.min(LEAST_PATIENCE_MILLISECONDS + spent, MOST_PATIENCE_MILLISECONDS));

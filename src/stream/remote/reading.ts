@@ -1,7 +1,7 @@
 // Remote files as the readers see them. Each thread keeps the few facts and bytes that it had last.
 import { discard } from "../buffers.ts";
 import { isRemote, isWithinAddress } from "../paths.ts";
-import { askGateway, requireVisit } from "./context.ts";
+import { askGateway, requireRemoteSession } from "./context.ts";
 import { ChangedError, type Link } from "./link.ts";
 import type { ExpectedPart, Listing, ReadCalls, RemoteFacts } from "./protocol.ts";
 
@@ -30,7 +30,7 @@ interface Kept {
 const keptByLink = new WeakMap<Link, Kept>();
 
 function kept(): Kept {
-  const link = requireVisit().link();
+  const link = requireRemoteSession().link();
   const known = keptByLink.get(link) ?? { files: new Map(), spans: new Set(), expected: new Set(), bytes: 0 };
   keptByLink.set(link, known);
   return known;
@@ -47,7 +47,7 @@ function ask<Name extends keyof ReadCalls>(name: Name, ...args: Parameters<ReadC
 }
 
 function tell<Name extends keyof ReadCalls>(name: Name, ...args: Parameters<ReadCalls[Name]>): void {
-  requireVisit().link().tell(name, args);
+  requireRemoteSession().link().tell(name, args);
 }
 
 export function describeRemoteFile(address: string): RemoteFacts | undefined {

@@ -7,7 +7,7 @@ import { devNull } from "node:os";
 import { text } from "node:stream/consumers";
 import { MessageChannel, Worker } from "node:worker_threads";
 import { inject, onTestFinished, vi } from "vitest";
-import { thisThread } from "../../../src/workflows/executors.ts";
+import { thisThread } from "../../../src/runtime/executors.ts";
 import { command } from "../../support/cli.js";
 import { contentsOf } from "../../support/files.js";
 

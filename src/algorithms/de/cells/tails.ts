@@ -1,6 +1,6 @@
 // The job that gives the count models a p-value below which theirs may not fall.
 import { loadSpecial } from "../../numerics/special.ts";
-import { geneJob } from "../gene-jobs.ts";
+import { defineGeneJob } from "../gene-jobs.ts";
 import type { Contrast } from "./contrast.ts";
 import { dealer, type Seating } from "./dealer.ts";
 import { PermutationRoom, PermutationTest } from "./permutation.ts";
@@ -11,7 +11,7 @@ export interface TailSettings {
 }
 
 /** A gene's result has the permutation p-value of each contrast. */
-export const permutationTails = geneJob<TailSettings, number[]>("permutationTails", async (settings, arena) => {
+export const permutationTails = defineGeneJob<TailSettings, number[]>("permutationTails", async (settings, arena) => {
   const { seating, contrasts } = settings;
   const room = PermutationRoom.for(
     contrasts.map(({ strata }) => strata),

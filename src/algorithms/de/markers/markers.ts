@@ -1,11 +1,12 @@
 // The job of the marker tests: normalizes a gene's counts, sums them by group, and tests each group.
+
 import { kernels } from "../../../kernels/index.ts";
 import type { Arena } from "../../../kernels/memory.ts";
 import { largestCount } from "../../../stream/block.ts";
-import type { Reducer } from "../../../stream/contracts.ts";
+import { defineReducer } from "../../../stream/registry.ts";
 import { loadSpecial, type Special } from "../../numerics/special.ts";
 import { sum } from "../../numerics/vectors.ts";
-import { geneJob } from "../gene-jobs.ts";
+import { defineGeneJob } from "../gene-jobs.ts";
 import type { GeneSummary, MarkerTest, TestChoice, Versus } from "./contracts.ts";
 import { type MatchedSettings, matchedTests } from "./matched.ts";
 import { meansTest, summarizer } from "./means.ts";
@@ -82,7 +83,7 @@ function extremes({ sums }: GeneSummary, sizes: Float64Array): [number, number] 
 }
 
 /** A gene's result is row-major, comparisons × MARKER_FIELDS. */
-export const markerTests = geneJob<MarkerSettings, Float64Array>("markerTests", async (settings, arena) => {
+export const markerTests = defineGeneJob<MarkerSettings, Float64Array>("markerTests", async (settings, arena) => {
   const { codes, sizes, versus, normalization, logUnit, matched } = settings;
   const [special, summarize] = [await loadSpecial(), summarizer(codes, sizes, arena)];
   const [test, normalize] = [
@@ -134,7 +135,7 @@ export const markerTests = geneJob<MarkerSettings, Float64Array>("markerTests", 
   };
 });
 
-export const negativeValues: Reducer<null, boolean> = {
+export const negativeValues = defineReducer<null, boolean>({
   name: "negativeValues",
   start() {
     let hasAny = false;
@@ -146,4 +147,4 @@ export const negativeValues: Reducer<null, boolean> = {
     };
   },
   merge: (earlier, later) => earlier || later,
-};
+});

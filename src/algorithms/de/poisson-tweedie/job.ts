@@ -1,7 +1,7 @@
 import { Random } from "../../numerics/random.ts";
 import { loadSpecial } from "../../numerics/special.ts";
 import { HistogramBuilder } from "../count-histogram.ts";
-import { geneJob } from "../gene-jobs.ts";
+import { defineGeneJob } from "../gene-jobs.ts";
 import { type Factor, levelSizes } from "../variables.ts";
 import { type Estimate, estimate } from "./estimate.ts";
 import { rescaleCount } from "./thinning.ts";
@@ -17,7 +17,7 @@ export interface GroupFitSettings {
 }
 
 /** Fits each group's counts apart. */
-export const groupFits = geneJob<GroupFitSettings, Estimate[]>("poissonTweedieFits", async (settings) => {
+export const groupFits = defineGeneJob<GroupFitSettings, Estimate[]>("poissonTweedieFits", async (settings) => {
   const { group, factors, seed, shapes, maxCount } = settings;
   const [special, sizes] = [await loadSpecial(), levelSizes(group)];
   const builders = group.levels.map(() => new HistogramBuilder());

@@ -1,7 +1,7 @@
 // The summed counts of each pool of cells, on scratch disk by gene, and sweeps over them that add pools up to units.
 import { type Arena, withArena } from "../../../kernels/memory.ts";
 import { withFile } from "../../../stream/files.ts";
-import { geneJob } from "../gene-jobs.ts";
+import { defineGeneJob } from "../gene-jobs.ts";
 
 /** A file of float64, genes × pools. */
 export interface PoolSums {
@@ -11,7 +11,7 @@ export interface PoolSums {
 }
 
 /** `codes` has each cell's pool. */
-export const poolSums = geneJob<{ codes: Int32Array; poolCount: number }, Float64Array>(
+export const poolSums = defineGeneJob<{ codes: Int32Array; poolCount: number }, Float64Array>(
   "poolSums",
   async ({ codes, poolCount }) =>
     ({ cells, values }) => {

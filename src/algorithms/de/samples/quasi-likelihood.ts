@@ -1,8 +1,9 @@
 // edgeR's quasi-likelihood F test with one dispersion (Lund et al. 2012), for one comparison. It sweeps over
 // the genes, and needs to hold only the most abundant ones.
+
 import { type Arena, withArena } from "../../../kernels/memory.ts";
-import type { Job } from "../../../stream/contracts.ts";
 import { positionsWhere } from "../../../stream/genes.ts";
+import { defineJob } from "../../../stream/registry.ts";
 import { sortedByKey } from "../../numerics/fast-sort.ts";
 import { findMaximum } from "../../numerics/find-maximum.ts";
 import { loadSpecial, type Special } from "../../numerics/special.ts";
@@ -174,10 +175,10 @@ function testUnits(task: SampleTestTask, special: Special, arena: Arena): Sample
   return { effects, statistics, pValues, abundances, factors, dispersion, priorFreedom };
 }
 
-export const sampleTest: Job<SampleTestTask, SampleTest> = {
+export const sampleTest = defineJob<SampleTestTask, SampleTest>({
   name: "sampleTest",
   async run(task) {
     const special = await loadSpecial();
     return withArena((arena) => testUnits(task, special, arena));
   },
-};
+});

@@ -1,11 +1,11 @@
 import { loadSpecial } from "../../numerics/special.ts";
-import { geneJob } from "../gene-jobs.ts";
+import { defineGeneJob } from "../gene-jobs.ts";
 import type { Variable } from "../variables.ts";
 import { type Association, associationOf } from "./association.ts";
 import { type FeatureFit, type Model, Regression } from "./regression.ts";
 import type { Rows } from "./rows.ts";
 
-export const fitTweedie = geneJob<Model, FeatureFit | string>("fitTweedie", async (model, arena) => {
+export const fitTweedie = defineGeneJob<Model, FeatureFit | string>("fitTweedie", async (model, arena) => {
   const regression = new Regression(model, await loadSpecial(), arena);
   return ({ cells, values }) => regression.fit(cells, values);
 });
@@ -20,7 +20,7 @@ export function bytesOfFit({ rows, coarse }: Model): number {
 }
 
 /** Gives a feature's association with each of the variables that are listed for it. */
-export const describeAssociations = geneJob<
+export const describeAssociations = defineGeneJob<
   { variables: ReadonlyMap<number, readonly Variable[]>; offsets: Float64Array },
   Association[]
 >("describeAssociations", async ({ variables, offsets }) => {

@@ -1,16 +1,16 @@
 // What the filters and the offset need of values that may be missing (NaN).
 
 import { cellOfEntry, largestCount, requireSparse } from "../../../stream/block.ts";
-import type { Reducer } from "../../../stream/contracts.ts";
 import { CellFault } from "../../../stream/faults.ts";
+import { defineReducer } from "../../../stream/registry.ts";
 import { cellTotals } from "../../qc/cell-qc.ts";
-import { cellValueTap } from "../cell-values.ts";
+import { defineCellValueCollector } from "../cell-values.ts";
 
 /** The places of a feature's sums. */
 const [POSITIVE, ABUNDANT, MISSING, SUM, SQUARES, LEAST, MOST, SIZE] = [0, 1, 2, 3, 4, 5, 6, 7];
 
 /** Its setting is the abundance that a value must pass. It refuses negative and infinite values. */
-export const featureSurvey: Reducer<number, Float64Array> = {
+export const featureSurvey = defineReducer<number, Float64Array>({
   name: "featureSurvey",
   start(threshold, _, geneCount) {
     const sums = new Float64Array(SIZE * geneCount);
@@ -47,7 +47,7 @@ export const featureSurvey: Reducer<number, Float64Array> = {
     }
     return earlier;
   },
-};
+});
 
 export interface FeatureSummary {
   readonly positive: number;
@@ -68,7 +68,7 @@ export function summariesOf(sums: Float64Array, cellCount: number): FeatureSumma
   });
 }
 
-export const totalsOfPresent = cellValueTap<null>("totalsOfPresent", () => (block) => {
+export const totalsOfPresent = defineCellValueCollector<null>("totalsOfPresent", () => (block) => {
   const totals = cellTotals(block);
   if (largestCount(block) >= 0) return totals;
   const { offsets, values } = block;

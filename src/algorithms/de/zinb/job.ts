@@ -1,4 +1,4 @@
-import { type GeneValues, geneJob } from "../gene-jobs.ts";
+import { defineGeneJob, type GeneValues } from "../gene-jobs.ts";
 import { ZinbFitter } from "./fit.ts";
 import { ZinbLikelihood } from "./likelihood.ts";
 import type { Points } from "./points.ts";
@@ -44,7 +44,7 @@ function adjustCounts({ cells, values }: GeneValues, settings: ZinbSettings): nu
   return [...sums];
 }
 
-export const zinbFits = geneJob<ZinbSettings, ZinbGene>("zinbFits", async (settings, arena) => {
+export const zinbFits = defineGeneJob<ZinbSettings, ZinbGene>("zinbFits", async (settings, arena) => {
   const likelihood = new ZinbLikelihood(settings.points, arena);
   const fitter = new ZinbFitter(likelihood);
   return (gene) => {

@@ -1,34 +1,34 @@
 // The passes behind capture efficiencies and size factors.
 
 import { internalColumn } from "../../../stream/columns.ts";
-import type { Reducer, Transform } from "../../../stream/contracts.ts";
+import { defineReducer, defineTransform } from "../../../stream/registry.ts";
 import { quantileOfSorted } from "../../numerics/quantiles.ts";
 import { addInto } from "../../numerics/vectors.ts";
 import { RAW_FACTOR } from "../../tmm/factors.ts";
-import { cellValueTap, type ParkedValues, parkedReader } from "../cell-values.ts";
+import { type CachedValues, cachedReader, defineCellValueCollector } from "../cell-values.ts";
 
 /** Each cell's capture efficiency. */
 export const CAPTURE = internalColumn("capture");
 
 export interface CaptureModel {
   readonly kind: "capture";
-  readonly values: ParkedValues;
+  readonly values: CachedValues;
 }
 
-export const captureTransform: Transform<CaptureModel> = {
+export const captureTransform = defineTransform<CaptureModel>({
   kind: "capture",
   // It lasts as long as its scratch file, so no store may hold one.
   schema: (z) => z.never(),
   describe: () => "the capture efficiencies of a test",
   makes: () => [{ name: CAPTURE, type: "number", nullable: false }],
   prepare({ values }) {
-    const read = parkedReader(values);
+    const read = cachedReader(values);
     return (block) => void block.columns.set(CAPTURE, read(block));
   },
-};
+});
 
 /** Each cell's counts times a weight for each gene. */
-export const weightedTotals = cellValueTap<Float64Array>("weightedTotals", (weights) => (block) => {
+export const weightedTotals = defineCellValueCollector<Float64Array>("weightedTotals", (weights) => (block) => {
   const { offsets, genes, values } = block;
   return new Float64Array(block.cellCount).map((_, cell) => {
     let total = 0;
@@ -38,7 +38,7 @@ export const weightedTotals = cellValueTap<Float64Array>("weightedTotals", (weig
 });
 
 /** Two for each gene: Σ ln(count / capture) over the cells that detect it, and their number. */
-export const logSums: Reducer<null, Float64Array> = {
+export const logSums = defineReducer<null, Float64Array>({
   name: "capturedLogSums",
   start(_, __, geneCount) {
     const pairs = new Float64Array(2 * geneCount);
@@ -55,10 +55,10 @@ export const logSums: Reducer<null, Float64Array> = {
     };
   },
   merge: addInto,
-};
+});
 
 /** Each cell's median of count / capture over the genes' geometric means, among the genes that it detects. */
-export const medianRatios = cellValueTap<Float64Array>("medianRatios", (means) => (block) => {
+export const medianRatios = defineCellValueCollector<Float64Array>("medianRatios", (means) => (block) => {
   const { columns, offsets, genes, values } = block;
   return (columns.get(CAPTURE) as Float64Array).map((capture, cell) => {
     const ratios = values.slice(offsets[cell], offsets[cell + 1]);
@@ -67,7 +67,7 @@ export const medianRatios = cellValueTap<Float64Array>("medianRatios", (means) =
   });
 });
 
-export const rawTmmFactors = cellValueTap<null>(
+export const rawTmmFactors = defineCellValueCollector<null>(
   "rawTmmFactors",
   () => (block) => block.columns.get(RAW_FACTOR) as Float64Array,
 );

@@ -1,0 +1,58 @@
+import type { Model } from "../algorithms/index.ts";
+import { withRemoteAccess } from "../runtime/remote-access.ts";
+import { type ExecutionOptions, type LoggedSession, withSession } from "../runtime/session.ts";
+import { usageError } from "../stream/errors.ts";
+import { type GeneTable, invertMap, positionsWhere } from "../stream/genes.ts";
+import { knownOptions } from "../stream/option-names.ts";
+import type { Pipeline, Step } from "../stream/pipeline.ts";
+import { ChainSource, type Source } from "./source.ts";
+
+/** Everything that was learned from the training cells, as plain data. */
+export interface Analysis {
+  /** The genes that the first model expects. */
+  readonly genes: GeneTable;
+  /** What the steps recorded for each of `genes`; NaN for a gene that was dropped before. */
+  readonly geneColumns: ReadonlyMap<string, Float64Array>;
+  /** To be applied in order. */
+  readonly models: readonly Model[];
+  /** For each kind of training input that lacked some of `genes`, their positions. They counted as zeros. */
+  readonly unmeasured: readonly Uint32Array[];
+}
+
+/** For each distinct list that lacks some genes, their positions. */
+export function unlistedGenes(listings: readonly Int32Array[], geneCount: number): Uint32Array[] {
+  return [...new Set(listings)]
+    .filter((listed) => listed.length < geneCount)
+    .map((listed) => invertMap(listed, geneCount))
+    .map((sources) => positionsWhere(geneCount, (gene) => sources[gene] < 0));
+}
+
+/** The analysis of a pipeline that began at `source`. */
+export function analysisOf({ chain }: ChainSource, pipeline: Pipeline): Analysis {
+  const genes = chain.genes();
+  const unmeasured =
+    genes === chain.dataset.genes
+      ? unlistedGenes(
+          chain.dataset.inputs.map(({ measured }) => measured),
+          genes.ids.length,
+        )
+      : [];
+  return { genes, geneColumns: pipeline.geneColumns, models: pipeline.models as readonly Model[], unmeasured };
+}
+
+/** Fits the steps in order, each on what the earlier ones leave. */
+export async function fit(source: Source, steps: readonly Step[], options: ExecutionOptions = {}): Promise<Analysis> {
+  knownOptions(options);
+  const start = ChainSource.from(source);
+  if (!Array.isArray(steps) || !steps.every((step) => typeof step?.fit === "function"))
+    throw usageError("The steps must be a list of what the step functions return, such as [logTransform(), pca()].");
+  const work = async (session: LoggedSession) => {
+    const pipeline = await start.pipeline(session);
+    await pipeline.fit(steps);
+    await start.imports.access?.checkUnchanged();
+    return analysisOf(start, pipeline);
+  };
+  // A step may name a remote file of its own.
+  if (!start.imports.access?.isInUse) return withRemoteAccess([], options, () => withSession(options, work));
+  return start.during(options.signal, () => withSession(options, work));
+}

@@ -1,0 +1,78 @@
+// From what the user gave to the inputs that are opened, each with its name.
+import { matchSheet, readSampleSheet } from "../store/annotations/sample-sheet.ts";
+import type { MemoryMatrix } from "../store/formats/memory.ts";
+import { expandFolder } from "../store/formats/text-inputs.ts";
+import { dataError, listNames, plural, usageError } from "../stream/errors.ts";
+import type { NamedInput } from "../stream/merged-columns.ts";
+import { absolutePath } from "../stream/paths.ts";
+import type { OpenOptions } from "./open.ts";
+import { sampleNames } from "./sample-names.ts";
+
+type Item = string | MemoryMatrix;
+
+export interface ListedInput extends Omit<NamedInput, "cells"> {
+  readonly item: Item;
+}
+
+const pathOf = (item: Item) => (typeof item === "string" ? item : undefined);
+
+/** The inputs, or where there are none, the paths in the sample sheet. */
+export function givenInputs(inputs: readonly Item[], { sampleSheet, decimal }: OpenOptions): readonly Item[] {
+  if (inputs.length > 0 || sampleSheet === undefined) return inputs;
+  const paths = readSampleSheet(sampleSheet, decimal).rows.flatMap(({ path }) => path ?? []);
+  if (paths.length === 0)
+    throw dataError(
+      sampleSheet,
+      'it has no column "path", and no input is given',
+      "add the column, or give the inputs",
+    );
+  return paths;
+}
+
+/** A folder of several samples stands for all of them. */
+export function listInputs(
+  inputs: readonly Item[],
+  options: OpenOptions,
+): { listed: ListedInput[]; notices: string[] } {
+  const { samples, sampleSheet, decimal } = options;
+  const given = givenInputs(inputs, options);
+  if (given.length === 0) throw usageError("There is no input; give at least one file or folder.");
+  const folders = given.map((item) => (typeof item === "string" ? expandFolder(item, options) : undefined));
+  const items = given.flatMap((item, i): Item[] => folders[i]?.paths ?? [item]);
+  const paths = items.map(pathOf);
+  const seen = new Set<string>();
+  const repeated = paths.find((path) => path !== undefined && seen.size === seen.add(absolutePath(path)).size);
+  if (repeated !== undefined && !samples)
+    throw usageError(`${repeated} is given twice; give it once, or name the copies with \`samples\`.`);
+  if (options.barcodes !== undefined && items.length > 1)
+    throw usageError(
+      `\`barcodes\` names the cells of one matrix, but there are ${items.length} inputs; put each list beside its matrix.`,
+    );
+
+  const names = sampleNames(paths, samples);
+  const sheet =
+    sampleSheet === undefined
+      ? undefined
+      : matchSheet(
+          readSampleSheet(sampleSheet, decimal),
+          names.map((name, i) => ({ path: paths[i], name })),
+        );
+  const listed = items.map((item, i) => {
+    const { sample, constants } = sheet?.rows[i] ?? {};
+    if (samples && sample !== undefined && sample !== names[i])
+      throw usageError(
+        `\`samples\` and ${sampleSheet} give different names (${listNames([names[i], sample])}); leave out \`samples\`.`,
+      );
+    return { item, name: sample ?? names[i], isNameGiven: (samples ?? sample) !== undefined, constants };
+  });
+  const notices = folders.flatMap((folder, i) => {
+    if (!folder) return [];
+    const first = items.indexOf(folder.paths[0]);
+    const found = listed.slice(first, first + folder.paths.length).map(({ name }) => name);
+    return [
+      `${given[i]}: it holds ${plural(found.length, "sample")}, which are merged: ${listNames(found, 20)}.`,
+      ...folder.notices,
+    ];
+  });
+  return { listed, notices: [...notices, ...(sheet?.notices ?? [])] };
+}

@@ -1,0 +1,131 @@
+import { listedCells } from "../algorithms/subset/select-cells.ts";
+import { RemoteAccess, type RemoteOptions } from "../runtime/remote-access.ts";
+import { openAnnotations, openCellList } from "../store/annotations/joins.ts";
+import { openPath } from "../store/detect.ts";
+import { type MemoryMatrix, openMemory } from "../store/formats/memory.ts";
+import { checkLimit } from "../store/limits.ts";
+import type { ReadOptions } from "../store/read-options.ts";
+import { describeDates } from "../store/text/name-looks.ts";
+import { Chain } from "../stream/chain.ts";
+import { Dataset, type MergeOptions } from "../stream/dataset.ts";
+import { dataError, plural, usageError } from "../stream/errors.ts";
+import type { GeneTable } from "../stream/genes.ts";
+import type { Join } from "../stream/join.ts";
+import type { NamedInput } from "../stream/merged-columns.ts";
+import { knownOptions } from "../stream/option-names.ts";
+import { checkChoice } from "../stream/options.ts";
+import { interruptibly } from "../stream/remote/context.ts";
+import { expectFiles } from "../stream/remote/reading.ts";
+import { givenInputs, listInputs } from "./input-list.ts";
+import { samplesOf } from "./sample-ledger.ts";
+import { ChainSource, type Source } from "./source.ts";
+
+/** A path or a matrix in memory, or several to merge. */
+export type Inputs = string | MemoryMatrix | readonly (string | MemoryMatrix)[];
+
+export interface OpenOptions extends ReadOptions, RemoteOptions {
+  /** A name for each input. Default: the input's own `sample` column, or else a name from its path. */
+  samples?: readonly string[];
+  /** A table with a row for each input: its `path`, its `sample` name and any columns. Without inputs, its paths are the inputs. */
+  sampleSheet?: string;
+  /** Tables of cell columns, joined by barcode (and sample) or by the cell's full name. */
+  annotations?: string | readonly string[];
+  /** The cells to keep: a file that lists them, or their names. */
+  cells?: string | readonly string[];
+  /** Which genes a merge keeps. Default "union", where a gene that an input does not list counts as zero. */
+  join?: "union" | "intersection";
+  signal?: AbortSignal;
+}
+
+export function listOf(inputs: Inputs): readonly (string | MemoryMatrix)[] {
+  return Array.isArray(inputs) ? inputs : [inputs as string | MemoryMatrix];
+}
+
+/** Every file, folder and matrix that opening the inputs reads. */
+export async function thingsRead(inputs: Inputs, options: OpenOptions): Promise<(string | MemoryMatrix)[]> {
+  const { features, barcodes, sampleSheet, annotations = [], cells } = options;
+  const tables = [features, barcodes, sampleSheet, ...[annotations].flat(), cells];
+  return [
+    ...(await interruptibly(() => givenInputs(listOf(inputs), options))),
+    ...tables.filter((path) => typeof path === "string"),
+  ];
+}
+
+async function openJoins(options: OpenOptions, samples: Set<string>, taken: Set<string>): Promise<Join[]> {
+  const { annotations = [], cells, decimal, signal } = options;
+  const joins: Join[] = [];
+  for (const path of [annotations].flat()) joins.push(await openAnnotations(path, taken, { samples, decimal, signal }));
+  if (cells !== undefined) joins.push(await openCellList(cells, { samples, decimal, signal }));
+  return joins;
+}
+
+/** How the inputs are merged, mostly for those that join a store. */
+export interface Joining extends Pick<MergeOptions, "earlier" | "hasSuffixes" | "dropsUnlisted"> {
+  /** Whether to take an input. If it takes none, opening throws NoInputLeft. */
+  admits?(input: NamedInput): boolean;
+}
+
+const INPUTS_AHEAD = 4;
+
+export class NoInputLeft extends Error {}
+
+export async function openChain(inputs: Inputs, options: OpenOptions, joining: Joining = {}): Promise<ChainSource> {
+  checkChoice("join", options.join, ["union", "intersection"]);
+  checkChoice("cellsIn", options.cellsIn, ["rows", "columns"]);
+  checkChoice("decimal", options.decimal, [".", ","]);
+  if (Array.isArray(options.cells) && options.cells.length === 0)
+    throw usageError("The list of cells is empty; name at least one.");
+  const { listed, notices } = await interruptibly(() => listInputs(listOf(inputs), options));
+  const addresses = listed.map(({ item }) =>
+    typeof item === "string" && /\.(h5|h5ad|loom|feather)$/i.test(item) ? item : "",
+  );
+  const samples = new Set<string>();
+
+  async function* opened() {
+    let lastGenes: GeneTable | undefined;
+    for (const [i, { item, ...named }] of listed.entries()) {
+      expectFiles(addresses.slice(i + 1, i + 1 + INPUTS_AHEAD), "ends");
+      options.signal?.throwIfAborted();
+      const input =
+        typeof item === "string" ? await openPath(item, options) : openMemory(`Matrix "${named.name}"`, item);
+      const { label, cellCount } = input.cells;
+      checkLimit(label, "cells", cellCount);
+      if (cellCount === 0 || input.genes.ids.length === 0) {
+        throw dataError(
+          label,
+          `it has ${plural(cellCount, "cell")} and ${plural(input.genes.ids.length, "gene")}`,
+          "give a matrix that is not empty",
+        );
+      }
+      const candidate = { ...named, cells: input.cells };
+      for (const sample of samplesOf(candidate)) samples.add(sample);
+      if (joining.admits?.(candidate) === false) continue;
+      const dates = input.genes === lastGenes ? [] : describeDates(label, input.genes.symbols);
+      lastGenes = input.genes;
+      yield { ...input, ...named, notices: [...notices.splice(0), ...input.notices, ...dates] };
+    }
+    if (!lastGenes) throw new NoInputLeft();
+  }
+  const dataset = await Dataset.merge(opened(), {
+    ...joining,
+    geneJoin: options.join ?? "union",
+    openJoins: () =>
+      interruptibly(() => openJoins(options, samples, new Set(listed[0].constants?.map(({ schema }) => schema.name)))),
+  });
+  const chain = new Chain(dataset);
+  return new ChainSource(options.cells === undefined ? chain : chain.with(listedCells()));
+}
+
+/** Opens inputs as one source, reading only their names and shapes. Genes are aligned by id. */
+export async function open(inputs: Inputs, options: OpenOptions = {}): Promise<Source> {
+  knownOptions(options);
+  const access = new RemoteAccess(options);
+  try {
+    const source = await access.enter(inputs, options, openChain);
+    source.imports.access = access;
+    return source;
+  } catch (error) {
+    access.close();
+    throw error;
+  }
+}

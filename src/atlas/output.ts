@@ -1,0 +1,112 @@
+// Takes what passes through a pipeline into an output of any format.
+import type { CellData, Contents, GeneData, StoreWriter } from "../store/output/contracts.ts";
+import { RepeatFinder, uniqueNames } from "../store/output/repeated-names.ts";
+import { type MatrixPlan, sizingObserver } from "../store/output/sizes.ts";
+import type { WorkBlock } from "../stream/block.ts";
+import type { Chain } from "../stream/chain.ts";
+import { CELL_NAME, embeddingKey } from "../stream/columns.ts";
+import { listNames } from "../stream/errors.ts";
+import type { Pipeline, Step } from "../stream/pipeline.ts";
+
+export interface OutputSettings {
+  /** Absent for an export, for which the steps only gather what it needs. */
+  readonly store?: StoreWriter;
+  /** Whether the matrix is measured. */
+  readonly readsValues: boolean;
+  readonly writesValues: boolean;
+  /** Makes what finds repeated names, where it must know of earlier cells. */
+  repeatFinder?(): Promise<RepeatFinder>;
+  /** Sees the plan before anything is written by it. */
+  onPlan?(plan: MatrixPlan, geneCount: number, position: number): void | Promise<void>;
+  /** What to write for the cells, given what they have. */
+  adapt?(cells: CellData): CellData;
+}
+
+function describeReplaced(chain: Chain): string[] {
+  if (chain.dataset.inputs.every(({ cells }) => cells.formatVersion !== undefined)) return [];
+  const replaced = chain.dataset.columns.map(({ name }) => name).filter((name) => chain.isComputed(name));
+  return replaced.length > 0 ? [`${chain.dataset.label}: its columns ${listNames(replaced)} are computed anew.`] : [];
+}
+
+/** Its two steps go among the others of a pipeline. */
+export class Output {
+  readonly #settings: OutputSettings;
+  #plan?: MatrixPlan;
+  #counts?: { pipeline: Pipeline; position: number };
+  #cells?: CellData;
+
+  constructor(settings: OutputSettings) {
+    this.#settings = settings;
+  }
+
+  get plan(): MatrixPlan {
+    if (!this.#plan) throw new Error("The counts have not been sized yet.");
+    return this.#plan;
+  }
+
+  /** Takes as X the data at this point: the next pass sizes it, and the one after writes it. */
+  counts(): Step {
+    const { store, readsValues, writesValues, repeatFinder, onPlan } = this.#settings;
+    const fit = async (pipeline: Pipeline) => {
+      const { chain, session } = pipeline;
+      const geneCount = pipeline.genes.ids.length;
+      this.#counts = { pipeline, position: chain.end };
+      if (readsValues) pipeline.cache();
+      const finder =
+        (await repeatFinder?.()) ?? new RepeatFinder(session.scratch.folder("names"), chain.dataset.cellCount);
+      const usePlan = async (plan: MatrixPlan) => {
+        this.#plan = plan;
+        await onPlan?.(plan, geneCount, chain.end);
+        if (store && writesValues)
+          pipeline.attach({ ...(await store.matrixObserver(plan, geneCount, chain.end)), isExplicit: plan.isDense });
+      };
+      pipeline.attach(
+        sizingObserver(chain, { hasValues: readsValues, isForGrowth: store !== undefined }, finder, session, usePlan),
+      );
+    };
+    return { name: "writeCounts", makesPasses: false, fit };
+  }
+
+  /** Takes the cell columns and embeddings at this point. `inherited` are the inputs' embeddings to keep. */
+  cells(inherited: ReadonlyMap<string, number>, [sizingTitle, writingTitle] = ["Reading and QC", "Scores"]): Step {
+    const { store, adapt = (cells: CellData) => cells } = this.#settings;
+    const fit = async (pipeline: Pipeline) => {
+      if (!this.#plan) await pipeline.flush(sizingTitle);
+      const { chain, session } = pipeline;
+      for (const notice of describeReplaced(chain)) session.notice(notice);
+      this.#cells = adapt({
+        columns: chain.columns(),
+        embeddings: new Map([...inherited, ...chain.computedEmbeddings()]),
+      });
+      if (store) pipeline.attach(await store.cellObserver(this.plan, this.#cells, chain.end));
+      await pipeline.flush(writingTitle);
+    };
+    return { name: "writeCells", makesPasses: true, fit };
+  }
+
+  /** Everything, for an export. */
+  contents(data: GeneData, naming: Pick<Contents, "fileName" | "table">): Contents {
+    if (!this.#cells || !this.#counts) throw new Error("The output's steps have not run yet.");
+    const [cells, plan, { pipeline, position }] = [this.#cells, this.plan, this.#counts];
+    const wanted = [
+      CELL_NAME,
+      ...cells.columns.map(({ name }) => name),
+      ...[...cells.embeddings.keys()].map(embeddingKey),
+    ];
+    const read = {
+      columns: wanted,
+      valuesAt: position,
+      ignoresValues: !this.#settings.writesValues,
+      isExplicit: plan.isDense,
+    };
+    async function* blocks(): AsyncGenerator<WorkBlock> {
+      let nextCell = 0;
+      for await (const block of pipeline.blocks("Writing", read)) {
+        block.columns.set(CELL_NAME, uniqueNames(block, nextCell, plan.repeatFlags));
+        nextCell += block.cellCount;
+        yield block;
+      }
+    }
+    return { ...cells, ...data, ...naming, plan, hasValues: this.#settings.writesValues, blocks };
+  }
+}

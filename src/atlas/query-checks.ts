@@ -1,0 +1,44 @@
+// What the history and extras of new cells say about whether stored models suit them.
+
+import type { CheckCountsOptions } from "../algorithms/qc/check-counts.ts";
+import type { Chain } from "../stream/chain.ts";
+import type { Session } from "../stream/contracts.ts";
+import type { Dataset } from "../stream/dataset.ts";
+import { dataError } from "../stream/errors.ts";
+import type { Analysis } from "./fit.ts";
+import { holdsNormalizedValues, readStoredAnalysis } from "./load-analysis.ts";
+import type { StoredFilterOptions } from "./stored-filters.ts";
+
+/** A merge has made zeros of the genes that a sample did not list, and they now pass for measured. */
+async function warnOfMergedInputs({ inputs }: Dataset, session: Session): Promise<void> {
+  for (const { cells } of inputs) {
+    const measured = cells.isOwn ? (await cells.readExtras?.())?.geneMatrices.get("measured") : undefined;
+    if (measured?.values.includes(0))
+      session.notice(
+        `Warning: ${cells.label} was merged from inputs with different genes, and their unlisted genes count as zeros here, not as missing; give those inputs themselves.`,
+      );
+  }
+}
+
+export async function checkQuery(
+  query: Chain,
+  { models }: Analysis,
+  options: StoredFilterOptions,
+  session: Session,
+): Promise<void> {
+  if (models.some((model) => model.kind === "checkCounts" && !model.allowNegative && !model.isLogged))
+    await refuseNormalizedInputs(query, options);
+  await warnOfMergedInputs(query.dataset, session);
+}
+
+/** Its history tells what the values alone may not: that an output of `normalize` holds no counts. */
+export async function refuseNormalizedInputs({ dataset }: Chain, { allowLogged }: CheckCountsOptions): Promise<void> {
+  for (const { cells } of allowLogged ? [] : dataset.inputs) {
+    if (!holdsNormalizedValues(await readStoredAnalysis(cells))) continue;
+    throw dataError(
+      cells.label,
+      "its values were normalized already",
+      "give the raw counts, or pass `allowLogged: true` to go on",
+    );
+  }
+}

@@ -1,0 +1,166 @@
+import { tmpdir } from "node:os";
+import { thisThread } from "../runtime/executors.ts";
+import type { RemoteAccess } from "../runtime/remote-access.ts";
+import { checkedBlockSize, type LoggedSession } from "../runtime/session.ts";
+import { TemporaryFolder } from "../store/scratch.ts";
+import type { CellBlock } from "../stream/block.ts";
+import type { Chain } from "../stream/chain.ts";
+import { embeddingKey } from "../stream/columns.ts";
+import type { Session } from "../stream/contracts.ts";
+import type { Dataset, RangeHandle } from "../stream/dataset.ts";
+import { usageError } from "../stream/errors.ts";
+import { exportBlock } from "../stream/export-block.ts";
+import type { GeneTable } from "../stream/genes.ts";
+import { blocksInOrder } from "../stream/in-order.ts";
+import { knownOptions } from "../stream/option-names.ts";
+import { Pipeline } from "../stream/pipeline.ts";
+
+export interface BlockOptions {
+  /** Cell columns to read along with the values. */
+  columns?: readonly string[];
+  /** False reads only columns and embeddings, as a store without counts requires. Blocks may then have no entries. Default true. */
+  values?: boolean;
+  /** Non-zeros in a block. A cell is never split. Default 131,072. */
+  blockSize?: number;
+  /** Where an input that must be imported is cached. Default: the system's folder for temporary files. */
+  scratch?: string;
+  signal?: AbortSignal;
+}
+
+/** A matrix of cells × genes that is read a block at a time, as often as you like. */
+export interface Source {
+  readonly genes: GeneTable;
+  /** The cells in the inputs, before any filter. */
+  readonly cellCount: number;
+  readonly samples: readonly string[];
+  /** The names of the cell columns. */
+  readonly columns: readonly string[];
+  /** What was guessed, dropped or renamed in opening it. */
+  readonly notices: readonly string[];
+  /** Reads from the start, in this thread, and no further ahead than you take. The blocks are yours to keep. */
+  blocks(options?: BlockOptions): AsyncIterable<CellBlock>;
+  /** Removes the temporary files of imported and remote inputs, as the end of the process also does. The source stays usable. */
+  close(): void;
+}
+
+/** A dataset's ranges, made once and shared by every source over it. */
+class Imports {
+  /** @internal Set for a source that outlives the call that opened it. */
+  access?: RemoteAccess;
+  readonly #dataset: Dataset;
+  readonly #folders: TemporaryFolder[] = [];
+  #ranges?: Promise<RangeHandle[]>;
+
+  constructor(dataset: Dataset) {
+    this.#dataset = dataset;
+  }
+
+  async ranges(session: Omit<Session, "scratch">, scratchParent: string): Promise<RangeHandle[]> {
+    // Another caller's attempt may fail for reasons of its own, such as being cancelled.
+    const shared = await this.#ranges?.catch(() => undefined);
+    if (shared) return shared;
+    const scratch = new TemporaryFolder(scratchParent);
+    this.#folders.push(scratch);
+    this.#ranges = this.#dataset.ranges({ ...session, scratch });
+    return this.#ranges;
+  }
+
+  remove(): void {
+    this.#ranges = undefined;
+    for (const folder of this.#folders.splice(0)) folder.remove();
+    this.access?.release();
+  }
+}
+
+export class ChainSource implements Source {
+  readonly chain: Chain;
+  readonly imports: Imports;
+  readonly notices: readonly string[];
+
+  constructor(chain: Chain, imports = new Imports(chain.dataset), notices = chain.dataset.notices) {
+    this.chain = chain;
+    this.imports = imports;
+    this.notices = notices;
+  }
+
+  static from(source: Source): ChainSource {
+    if (source instanceof ChainSource) return source;
+    throw usageError(
+      "This is not a source of cellbrook's; make one with open() or project(), and await open(). The command project is runProjection().",
+    );
+  }
+
+  get genes(): GeneTable {
+    return this.chain.genes();
+  }
+
+  get cellCount(): number {
+    return this.chain.dataset.cellCount;
+  }
+
+  get samples(): readonly string[] {
+    return this.chain.column("sample").levels ?? [];
+  }
+
+  get columns(): readonly string[] {
+    return this.chain.columns().map(({ name }) => name);
+  }
+
+  /** One worker of a cluster may read a side input, such as a table of bulk samples, alone. */
+  async pipeline(session: LoggedSession, { isSideInput = false } = {}): Promise<Pipeline> {
+    for (const notice of this.notices) session.notice(notice);
+    session.reserveGenes(this.chain.dataset.genes.ids.length);
+    const { cluster } = session.executor;
+    if (cluster) await this.chain.dataset.checkFor(cluster, isSideInput);
+    return new Pipeline(this.chain, await this.imports.ranges(session, session.scratchParent), session);
+  }
+
+  /** Runs `work` where it can read the source's remote files. */
+  during<Result>(signal: AbortSignal | undefined, work: () => Result): Result {
+    const { access } = this.imports;
+    return access?.isInUse ? access.during(signal, work) : work();
+  }
+
+  async *blocks(options: BlockOptions = {}): AsyncGenerator<CellBlock> {
+    const blocks = this.#blocks(knownOptions(options));
+    const next = () => this.during(options.signal, () => blocks.next());
+    try {
+      await this.during(options.signal, () => this.imports.access?.checkUnchanged());
+      for (let step = await next(); !step.done; step = await next()) yield step.value;
+    } finally {
+      await blocks.return(undefined);
+    }
+  }
+
+  async *#blocks({
+    columns = [],
+    values = true,
+    blockSize: requested,
+    scratch = tmpdir(),
+    signal,
+  }: BlockOptions): AsyncGenerator<CellBlock> {
+    const { chain } = this;
+    const blockSize = checkedBlockSize(requested);
+    for (const name of columns) chain.column(name);
+    signal?.throwIfAborted();
+    const silent = () => undefined;
+    const ranges = await this.imports.ranges(
+      { executor: thisThread, blockSize, seed: 0, signal, reserve: () => silent, progress: silent, notice: silent },
+      scratch,
+    );
+    const wanted = [...columns, ...[...chain.dataset.embeddings.keys()].map(embeddingKey)];
+    for await (const block of blocksInOrder({
+      chain,
+      ranges,
+      columns: wanted,
+      ignoresValues: !values,
+      blockSize,
+      signal,
+    }))
+      yield exportBlock(block);
+  }
+
+  close(): void {
+    this.imports.remove();
+  }
+}

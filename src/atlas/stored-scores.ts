@@ -1,0 +1,103 @@
+// Reads an embedding of a store as points, without its counts.
+
+import type { Model } from "../algorithms/index.ts";
+import { leadingScores, type Points, shared } from "../algorithms/neighbours/points.ts";
+import { Random } from "../algorithms/numerics/random.ts";
+import { cellNames } from "../store/output/repeated-names.ts";
+import { asText, CELL_NAME, type ColumnSchema, embeddingKey } from "../stream/columns.ts";
+import { dataError, listNames } from "../stream/errors.ts";
+import type { Pipeline } from "../stream/pipeline.ts";
+import { transformOf } from "../stream/registry.ts";
+
+/** An embedding, and how many of its first columns count. */
+export interface Basis {
+  readonly name: string;
+  readonly width: number;
+}
+
+/** The components that the models give, if they give any. */
+export function componentsOf(models: readonly Model[]): Basis | undefined {
+  const [name, width] =
+    models
+      .flatMap((model) => (model.kind === "layout" ? [] : [transformOf(model.kind).embedding?.(model)]))
+      .findLast(Boolean) ?? [];
+  return name === undefined || width === undefined ? undefined : { name, width };
+}
+
+export function requireBasis({ chain: { dataset } }: Pipeline, name: string, width?: number): Basis {
+  const { embeddings, label } = dataset;
+  const stored = embeddings.get(name);
+  if (stored === undefined) {
+    const remedy =
+      embeddings.size > 0
+        ? `choose one of ${listNames([...embeddings.keys()])} with \`basis\``
+        : "make the components with `cellbrook run`";
+    throw dataError(label, `it has no embedding ${JSON.stringify(name)}`, remedy);
+  }
+  if (stored < (width ?? stored))
+    throw dataError(label, `its ${name} has ${stored} columns, not ${width}`, `give \`components\` at most ${stored}`);
+  return { name, width: width ?? stored };
+}
+
+/** Yields the cells' points in order, with the values of the columns as text. */
+export async function* scoresIn(
+  pipeline: Pipeline,
+  title: string,
+  { name, width }: Basis,
+  columns: readonly ColumnSchema[] = [],
+) {
+  const wanted = [CELL_NAME, embeddingKey(name), ...columns.map((column) => column.name)];
+  for await (const block of pipeline.blocks(title, {
+    columns: wanted,
+    valuesAt: 0,
+    ignoresValues: true,
+    isExplicit: false,
+  })) {
+    const values = leadingScores(block.embeddings.get(name) as Float64Array, block.cellCount, width);
+    const stray = values.findIndex((value) => !(Math.abs(value) < 1e15));
+    if (stray >= 0) {
+      const cell = JSON.stringify(cellNames(block)[Math.floor(stray / width)]);
+      throw dataError(
+        pipeline.label,
+        `cell ${cell} has ${values[stray]} in ${name}`,
+        "use an embedding that places every cell",
+      );
+    }
+    const labels = columns.map((column) => asText(block.columns.get(column.name) ?? [], column.type));
+    yield { count: block.cellCount, values, labels };
+  }
+}
+
+export interface SampledScores {
+  /** In the order of the cells, if all are there. */
+  readonly points: Points;
+  /** For each column, a value for each point. */
+  readonly labels: readonly (string | null)[][];
+  /** The cells that they were drawn from. */
+  readonly among: number;
+}
+
+/** At most `most` cells, drawn by the seed. Under `needsLabel`, only of those that have a value in the first column. */
+export async function sampleScores(
+  pipeline: Pipeline,
+  basis: Basis,
+  most: number,
+  { columns = [], needsLabel = false }: { columns?: readonly ColumnSchema[]; needsLabel?: boolean } = {},
+): Promise<SampledScores> {
+  const { width } = basis;
+  const room = Math.min(most, pipeline.chain.dataset.cellCount);
+  const [values, labels] = [shared(Float32Array, room * width), columns.map((): (string | null)[] => [])];
+  const random = new Random(pipeline.session.seed, 1);
+  let among = 0;
+  for await (const run of scoresIn(pipeline, "Reading scores", basis, columns)) {
+    for (let cell = 0; cell < run.count; cell++) {
+      if (needsLabel && !run.labels[0][cell]) continue;
+      const slot = among++ < room ? among - 1 : Math.floor(random.uniform() * among);
+      if (slot >= room) continue;
+      values.set(run.values.subarray(cell * width, (cell + 1) * width), slot * width);
+      for (const [i, column] of labels.entries()) column[slot] = run.labels[i][cell] || null;
+    }
+  }
+  const count = Math.min(room, among);
+  return { points: { count, width, values: values.subarray(0, count * width) }, labels, among };
+}

@@ -1,0 +1,166 @@
+// Every command that writes a matrix: opens the inputs, has the output filled, and publishes it.
+
+import type { ExecutionOptions, LoggedSession, StageTime } from "../runtime/session.ts";
+import { whileUnchanged } from "../runtime/while-unchanged.ts";
+import { withWritingSession } from "../runtime/writing-session.ts";
+import { fieldBetween } from "../store/exports/fields.ts";
+import type { Contents, GeneData } from "../store/output/contracts.ts";
+import { openDestination } from "../store/output/destination.ts";
+import { chooseFormat, type FormatName, type Part } from "../store/output/formats.ts";
+import type { Dataset } from "../stream/dataset.ts";
+import { listNames, usageError } from "../stream/errors.ts";
+import { GENE_EXPRESSION } from "../stream/genes.ts";
+import { checkChoice, checkNumber } from "../stream/options.ts";
+import { baseName } from "../stream/paths.ts";
+import { type Inputs, type OpenOptions, openChain, thingsRead } from "./open.ts";
+import { Output } from "./output.ts";
+import { EMPTY_LEDGER, extendLedger, withLedger } from "./sample-ledger.ts";
+import { ANALYSIS_GROUP } from "./save-analysis.ts";
+import type { ChainSource } from "./source.ts";
+
+export interface OutputOptions extends OpenOptions, ExecutionOptions {
+  /** The path to write. */
+  output: string;
+  /** Default: by the ending of `output`. */
+  format?: FormatName;
+  /** Where CSV and TSV put the cells. Default: where the first input has them if it is a table, else "rows". */
+  cellsOut?: "rows" | "columns";
+  /** What names the genes in CSV and in the index of AnnData, which keeps the other name as a column. Default "ids". */
+  geneNames?: "ids" | "symbols";
+  /** Replace an existing output. Default false. */
+  overwrite?: boolean;
+  /** False leaves the matrix out of a Zarr or Arrow store, which then holds annotations, scores and models. Default true. */
+  counts?: boolean;
+  /** In Zarr, the size of a chunk of gene indices before compression. Default 4. */
+  chunkMegabytes?: number;
+}
+
+export interface StoreResult {
+  readonly output: string;
+  /** The cells in the inputs. */
+  readonly cellsRead: number;
+  /** The shape of the stored counts. */
+  readonly cells: number;
+  readonly genes: number;
+  readonly nonZeros: number;
+  readonly notices: readonly string[];
+  readonly stages: readonly StageTime[];
+}
+
+export interface OutputJob<Extra> {
+  /** With its options, it tells this job from others. */
+  readonly command: string;
+  /** What is read beside the inputs. The output must not replace those that are files. */
+  readonly alsoRead?: readonly unknown[];
+  /** For a path with no ending. */
+  readonly defaultFormat: FormatName;
+  /** Whether CSV and TSV have the cells in rows unless told otherwise, and then hold their columns too. */
+  readonly hasColumnsInTables?: boolean;
+  /** Runs a pipeline with the output's steps in it. */
+  fill(context: {
+    source: ChainSource;
+    output: Output;
+    session: LoggedSession;
+  }): Promise<{ data: GeneData; extra: Extra }>;
+}
+
+function describeLosses(contents: Contents, lacks: readonly Part[]): string[] {
+  const { columns, embeddings, genes, geneColumns, geneMatrices, saved } = contents;
+  const named = (what: string, names: readonly string[]) => (names.length > 0 ? [`${what} ${listNames(names)}`] : []);
+  const groups = [...saved.keys()]
+    .filter((path) => path !== `${ANALYSIS_GROUP}/history`)
+    .map((path) => path.split("/")[0]);
+  const losses: Record<Part, string[]> = {
+    values: ["the matrix, the genes or the models"],
+    cellColumns: named(
+      "the cell columns",
+      columns.map(({ name }) => name).filter((name) => name !== "barcode" && !contents.table.hasColumns),
+    ),
+    embeddings: named("the embeddings", [...embeddings.keys()]),
+    geneTable: [
+      ...(genes.ids.some((id, gene) => id !== genes.symbols[gene])
+        ? [contents.geneNames ? "the gene ids" : "the gene symbols"]
+        : []),
+      ...(genes.featureTypes.some((type) => type !== GENE_EXPRESSION) ? ["the feature types"] : []),
+    ],
+    geneColumns: named(
+      "the gene columns",
+      geneColumns.map(({ name }) => name),
+    ),
+    geneMatrices: named("the gene matrices", [...geneMatrices.keys()]),
+    graphs: named("the graphs", [...(contents.graphs?.keys() ?? [])]),
+    saved: [...new Set(groups)].map((group) => (group === ANALYSIS_GROUP ? "the models" : `uns/${group}`)),
+  };
+  return lacks.flatMap((part) => losses[part]);
+}
+
+function tableStyleOf({ inputs }: Dataset, { cellsOut, isPlainTable }: OutputOptions): Contents["table"] {
+  const { table } = inputs[0].cells;
+  const cellsIn = cellsOut ?? table?.cellsIn ?? "rows";
+  return isPlainTable && table
+    ? { ...table, cellsIn, corner: table.corner && fieldBetween(table.separator ?? "\t", table.corner) }
+    : { cellsIn };
+}
+
+/** After a failure the output is as it was. */
+export async function writeOutput<Extra>(
+  inputs: Inputs,
+  options: OutputOptions,
+  { command, alsoRead = [], defaultFormat, hasColumnsInTables, fill }: OutputJob<Extra>,
+): Promise<StoreResult & Extra> {
+  const { output: path = "", overwrite = false, counts = true } = options;
+  checkNumber("chunkMegabytes", options.chunkMegabytes, { above: 0, max: 64 });
+  checkChoice("cellsOut", options.cellsOut, ["rows", "columns"]);
+  checkChoice("geneNames", options.geneNames, ["ids", "symbols"]);
+  const format = chooseFormat(path, options.format, defaultFormat);
+  const [kind, holdsValues] = ["store" in format ? format.kind : undefined, !format.lacks?.includes("values")];
+  if (!counts && holdsValues && !format.mayLackValues)
+    throw usageError(
+      `${path}: this format cannot do without its counts; end the output in .zarr, .arrow or .h5ad, or leave out \`counts: false\`.`,
+    );
+  const reads = [...(await thingsRead(inputs, options)), ...alsoRead.filter((thing) => thing !== undefined)];
+  const files = reads.filter((thing) => typeof thing === "string");
+  const destination = await openDestination(path, { inputs: files, overwrite, kind, ownFiles: format.files });
+  const { transaction } = destination;
+
+  return withWritingSession(destination, options, { command, options, reads }, async (session) => {
+    session.progress({ stage: "Opening", done: 0, unit: "" });
+    const source = session.own(await openChain(inputs, options));
+    const { dataset } = source.chain;
+    const change = destination.existing ? "replace" : "create";
+    const store =
+      "store" in format
+        ? session.own(await (await format.store())(transaction, session, { ...options, path, change }))
+        : undefined;
+    const writesValues = holdsValues && counts;
+    const readsValues = writesValues || (store !== undefined && !dataset.inputs.some(({ cells }) => cells.lacksValues));
+    const output = new Output({ store, readsValues, writesValues });
+    const { data, extra } = await whileUnchanged(dataset, async () => {
+      const { data: made, extra } = await fill({ source, output, session });
+      const data = { ...made, geneNames: options.geneNames === "symbols" ? made.genes.symbols : undefined };
+      if ("export" in format) {
+        const hasColumns = hasColumnsInTables && format.isTable && options.cellsOut !== "columns";
+        const table = hasColumns ? ({ cellsIn: "rows", hasColumns } as const) : tableStyleOf(dataset, options);
+        const contents = output.contents(data, { fileName: baseName(path), table });
+        const losses = describeLosses(contents, format.lacks ?? []);
+        if (losses.length > 0 && !options.isPlainTable)
+          session.notice(`${path}: ${format.title} cannot hold ${losses.join("; ")}.`);
+        await (await format.export())(transaction.staging, contents, session);
+      }
+      return { data, extra };
+    });
+    await session.save(
+      store &&
+        (() =>
+          store.commit({ ...data, saved: withLedger(data.saved, extendLedger(EMPTY_LEDGER, dataset, output.plan)) })),
+    );
+    const { cells, entries } = output.plan.total;
+    const shape = {
+      cellsRead: source.cellCount,
+      cells,
+      genes: data.genes.ids.length,
+      nonZeros: writesValues ? entries : 0,
+    };
+    return { output: path, ...shape, ...extra, notices: session.notices, stages: session.stages() };
+  });
+}

@@ -1,0 +1,195 @@
+// Takes new cells through a store's filters, and unless a refit follows through its models too, into a writer.
+
+import type { Model } from "../../algorithms/index.ts";
+import { observeLogged } from "../../algorithms/qc/check-counts.ts";
+import { type GeneTotals, geneTotals } from "../../algorithms/qc/gene-qc.ts";
+import { parseCondition } from "../../algorithms/subset/conditions.ts";
+import { selectCells, withoutSamples } from "../../algorithms/subset/select-cells.ts";
+import { lastingEmbeddings } from "../../atlas/gene-data.ts";
+import { type FilterRecord, filterRecords } from "../../atlas/history.ts";
+import type { GeneMatchReport } from "../../atlas/matching.ts";
+import { type Inputs, NoInputLeft, type OpenOptions, openChain } from "../../atlas/open.ts";
+import { Output } from "../../atlas/output.ts";
+import { type ProjectionPlan, type ProjectOptions, planProjection, requireColumns } from "../../atlas/project.ts";
+import { checkQuery } from "../../atlas/query-checks.ts";
+import { ChainSource } from "../../atlas/source.ts";
+import { addStoredFilters, hasConditionOn, type StoredFilterOptions } from "../../atlas/stored-filters.ts";
+import { whileUnchanged } from "../../runtime/while-unchanged.ts";
+import type { WritingSession } from "../../runtime/writing-session.ts";
+import { checkLimit } from "../../store/limits.ts";
+import type { StoreWriter } from "../../store/output/contracts.ts";
+import type { MatrixPlan } from "../../store/output/sizes.ts";
+import type { Chain } from "../../stream/chain.ts";
+import type { Dataset } from "../../stream/dataset.ts";
+import { dataError } from "../../stream/errors.ts";
+import { originsOfGenes } from "../../stream/gene-mapping.ts";
+import { invertMap } from "../../stream/genes.ts";
+import { type Pipeline, stepWithoutPass } from "../../stream/pipeline.ts";
+import { transformOf } from "../../stream/registry.ts";
+import { type Admission, Resifted } from "./admission.ts";
+import type { Atlas } from "./atlas.ts";
+import { observeExplained } from "./drift.ts";
+import { grownCells, repeatFinderFor } from "./grown-cells.ts";
+import { type GrownGenes, grownGenes, sameGenes, storedTotals } from "./grown-genes.ts";
+
+export type ArrivalOptions = Omit<OpenOptions, "join"> & ProjectOptions & StoredFilterOptions;
+
+export interface Intake {
+  readonly atlas: Atlas;
+  readonly admission: Admission;
+  readonly session: WritingSession;
+  readonly store: StoreWriter;
+  /** For a refit: it takes the new cells unprojected, while the store takes only their counts. */
+  readonly holding?: StoreWriter;
+}
+
+export interface Arrivals {
+  readonly dataset: Dataset;
+  readonly plan: MatrixPlan;
+  readonly genes: GrownGenes;
+  readonly matches: readonly GeneMatchReport[];
+  readonly filters: readonly FilterRecord[];
+  /** By sample, the share of its variance that the components explain. */
+  readonly explained: ReadonlyMap<string, number>;
+}
+
+/** The given filters, and those that the store's own cells passed beside the ones in its models. */
+function filterOptions({ lineage, path }: Atlas, given: ArrivalOptions, session: WritingSession) {
+  const earlier = lineage.filter(({ command }) => command !== "append").map(({ options }) => options as ArrivalOptions);
+  if (earlier.some(({ share, maxPerGroup, cells }) => (share ?? maxPerGroup ?? cells) !== undefined))
+    session.notice(
+      `${path}: \`cells\`, \`share\` and \`maxPerGroup\` chose among its first cells, and are not repeated.`,
+    );
+  const bounds = Object.entries(lineage[0]?.command === "project" ? earlier[0] : {}).filter(([name]) =>
+    /^m(in|ax)(Genes|Counts|Pct)/.test(name),
+  );
+  const stored = [...new Set(earlier.flatMap(({ where = [] }) => where))].filter(
+    (text) => !hasConditionOn(parseCondition(text).column, given),
+  );
+  const defined = Object.entries(given).filter(([, value]) => value !== undefined);
+  return { stored, options: Object.fromEntries([...bounds, ...defined]) as ArrivalOptions };
+}
+
+async function addFilters(pipeline: Pipeline, models: readonly Model[], intake: Intake, given: ArrivalOptions) {
+  const { atlas, session } = intake;
+  const { stored, options } = filterOptions(atlas, given, session);
+  const { where = [] } = options;
+  addStoredFilters(pipeline, models, { ...options, where: stored.concat(where) });
+  const columns = pipeline.chain.columns().map(({ name }) => name.toLowerCase());
+  const possible = stored.filter((text) => {
+    const { column } = parseCondition(text);
+    if (columns.includes(column.toLowerCase())) return true;
+    session.notice(
+      `Warning: the cells of ${atlas.path} passed \`where\` ${JSON.stringify(text)}, but ${pipeline.label} has no column ${JSON.stringify(column)}, so its cells are not held to that.`,
+    );
+    return false;
+  });
+  await selectCells({ ...options, where: possible.concat(where) }).fit(pipeline);
+}
+
+/** Without models, nothing tells what kind of values the store has. */
+function warnOfLoggedValues(pipeline: Pipeline, { path }: Atlas): void {
+  observeLogged(pipeline, ({ label }, isLogged) => {
+    if (isLogged)
+      pipeline.session.notice(
+        `Warning: the values of ${label} look logged; see \`layer\`, unless those of ${path} are too.`,
+      );
+  });
+}
+
+function projectionFor({ analysis, path }: Atlas, chain: Chain, options: ProjectOptions): ProjectionPlan {
+  if (!analysis)
+    return { ownModels: [], referenceModels: [], match: { alignments: [], reports: [], poorInputs: [], notices: [] } };
+  const plan = planProjection(chain, analysis, options);
+  if (plan.referenceModels.some(({ kind }) => transformOf(kind).dropsCells))
+    throw dataError(path, "its models drop cells after they have changed the counts", "use `cellbrook project`");
+  return plan;
+}
+
+/** For a store of normalized values: each input's genes by their places in it. */
+function placesInResult({ analysis, input, path }: Atlas, { match }: ProjectionPlan): Int32Array[] {
+  const { genes = input.genes, models = [] } = analysis ?? {};
+  const kept = originsOfGenes(models, genes.ids.length);
+  if (kept.length !== input.genes.ids.length || kept.some((gene, i) => genes.ids[gene] !== input.genes.ids[i]))
+    throw dataError(
+      path,
+      "its genes are no longer those that its models give",
+      "use `cellbrook project` and `convert`",
+    );
+  const places = invertMap(kept, genes.ids.length);
+  return match.alignments.map(({ map }) => map.map((gene) => places[gene] ?? -1));
+}
+
+async function takeIn(source: ChainSource, options: ArrivalOptions, intake: Intake): Promise<Arrivals> {
+  const { atlas, admission, session, store, holding } = intake;
+  const { dataset } = source.chain;
+  const { analysis, holdsResult } = atlas;
+  checkLimit(atlas.path, "cells", atlas.input.cells.cellCount + dataset.cellCount);
+  checkLimit(atlas.path, "genes", dataset.genes.ids.length);
+  const projection = projectionFor(atlas, source.chain, options);
+  const listed = holdsResult ? placesInResult(atlas, projection) : undefined;
+  if (analysis) await checkQuery(source.chain, analysis, options, session);
+  for (const notice of projection.match.notices) session.notice(notice);
+
+  const pipeline = await source.pipeline(session);
+  const explained = new Map<string, number>();
+  const output = new Output({
+    store: holding ?? store,
+    readsValues: true,
+    writesValues: !atlas.input.cells.lacksValues,
+    repeatFinder: holding ? undefined : () => repeatFinderFor(atlas, dataset, session),
+    adapt: (cells) =>
+      grownCells(atlas, cells, { skipped: admission.skipped, isRefit: holding !== undefined }, session.notice),
+    async onPlan(plan, geneCount, position) {
+      admission.sift(plan.samples);
+      if (holding) pipeline.attach(await store.matrixObserver(plan, geneCount, position));
+      else observeExplained(pipeline, atlas, explained);
+    },
+  });
+  let totals: GeneTotals | undefined;
+  const preparing = stepWithoutPass("filter", async () => {
+    if (!analysis) warnOfLoggedValues(pipeline, atlas);
+    await addFilters(pipeline, projection.ownModels, intake, options);
+    if (holdsResult || !storedTotals(atlas)) return;
+    pipeline.observe(geneTotals, null, (found) => {
+      totals = found;
+    });
+  });
+  const applying = stepWithoutPass("project", () => {
+    for (const model of holding ? [] : projection.referenceModels) pipeline.add(requireColumns(pipeline.chain, model));
+  });
+  await pipeline.fit([
+    preparing,
+    ...(holdsResult ? [applying, output.counts()] : [output.counts(), applying]),
+    output.cells(analysis ? lastingEmbeddings(dataset, session) : dataset.embeddings, [
+      "Reading and QC",
+      holding ? "Writing counts" : "Writing",
+    ]),
+  ]);
+  return {
+    dataset,
+    plan: output.plan,
+    genes: listed ? sameGenes(atlas, listed) : await grownGenes(atlas, dataset, totals),
+    matches: projection.match.reports,
+    filters: filterRecords(pipeline.models),
+    explained,
+  };
+}
+
+/** Undefined if every sample is skipped, in which case nothing was written. */
+export async function receive(inputs: Inputs, options: ArrivalOptions, intake: Intake): Promise<Arrivals | undefined> {
+  const { atlas, admission, session } = intake;
+  const joining = { earlier: atlas.holdsResult ? undefined : atlas.input, hasSuffixes: true, admits: admission.admits };
+  for (let isSifted = false; ; isSifted = true) {
+    try {
+      session.progress({ stage: "Opening", done: 0, unit: "" });
+      const opened = await openChain(inputs, { ...options, join: "union" }, joining);
+      const source = isSifted ? new ChainSource(opened.chain.with(withoutSamples([...admission.skipped]))) : opened;
+      return await whileUnchanged(source.chain.dataset, () => takeIn(session.own(source), options, intake));
+    } catch (error) {
+      if (error instanceof Resifted && error.leavesSamples) continue;
+      if (error instanceof Resifted || error instanceof NoInputLeft) return undefined;
+      throw error;
+    }
+  }
+}

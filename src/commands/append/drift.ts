@@ -1,0 +1,52 @@
+// How well a store's components suit new samples.
+import { sampleDeviances } from "../../algorithms/glm-pca/drift.ts";
+import { sum } from "../../algorithms/numerics/vectors.ts";
+import { type Spreads, sampleSpreads } from "../../algorithms/pca/drift.ts";
+import type { AddedSample } from "../../atlas/history.ts";
+import { formatShare, listNames } from "../../stream/errors.ts";
+import type { Pipeline } from "../../stream/pipeline.ts";
+import type { Atlas } from "./atlas.ts";
+
+const POOR_SHARE_OF_TRAINING = 0.5;
+
+function componentsModel({ analysis }: Atlas) {
+  return analysis?.models.findLast((model) => model.kind === "pca" || model.kind === "glmPca");
+}
+
+export function explainedInTraining(atlas: Atlas): number | undefined {
+  const model = componentsModel(atlas);
+  return model?.kind === "pca" ? sum(model.varianceRatio) : model?.devianceExplained;
+}
+
+/** Has the next pass fill `shares` with the share of each sample's variance, or deviance, that the components explain. */
+export function observeExplained(pipeline: Pipeline, atlas: Atlas, shares: Map<string, number>): void {
+  const model = componentsModel(atlas);
+  const fill = (spreads: Spreads) => {
+    for (const [sample, [inComponents, whole]] of spreads)
+      shares.set(sample, whole > 0 ? Math.max(0, Math.min(1, inComponents / whole)) : 1);
+  };
+  if (model?.kind === "pca")
+    pipeline.observe(sampleSpreads, { means: model.means, components: model.components }, fill);
+  else if (model) pipeline.observe(sampleDeviances, model, fill);
+}
+
+/** Returns whether a refit is advised. */
+export function judgeSamples(
+  atlas: Atlas,
+  added: readonly AddedSample[],
+  training: number,
+  notice: (message: string) => void,
+) {
+  const names = (samples: readonly AddedSample[]) => listNames(samples.map(({ name }) => name));
+  const empty = added.filter(({ cells }) => cells === 0);
+  if (empty.length > 0) notice(`Warning: no cell of ${names(empty)} passes the filters.`);
+  const poor = added.filter(({ explained = 1 }) => explained < POOR_SHARE_OF_TRAINING * training);
+  if (poor.length === 0) return false;
+  const remedy = atlas.input.cells.lacksValues
+    ? "`cellbrook run` on all the inputs"
+    : "`cellbrook append` and `refit: true`";
+  notice(
+    `Warning: the components of ${atlas.path} explain under half as much of ${names(poor)} as of the training cells (${formatShare(training)}); consider a refit, with ${remedy}.`,
+  );
+  return true;
+}

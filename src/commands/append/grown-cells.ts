@@ -1,0 +1,97 @@
+// The names, columns and embeddings of new cells, fitted to those of a store.
+
+import { isFromAnalysis } from "../../atlas/gene-data.ts";
+import { openChain } from "../../atlas/open.ts";
+import type { WritingSession } from "../../runtime/writing-session.ts";
+import { safeNames } from "../../store/anndata/elements.ts";
+import type { CellData, WrittenColumn } from "../../store/output/contracts.ts";
+import { cellNames, endingOf, hashNames, RepeatFinder } from "../../store/output/repeated-names.ts";
+import { CELL_NAME, type ColumnSchema, internalColumn, unifyColumns } from "../../stream/columns.ts";
+import type { Dataset } from "../../stream/dataset.ts";
+import { listNames } from "../../stream/errors.ts";
+import type { Atlas } from "./atlas.ts";
+
+/** No input has it, so it reads as missing. */
+const NO_COLUMN = { name: internalColumn("missing"), type: "number" } as const;
+
+/** By stored name. A name may have been made safe for a file system, or come in another letter case. */
+function matchColumns(stored: readonly ColumnSchema[], arriving: readonly ColumnSchema[]): Map<string, ColumnSchema> {
+  const safe = (name: string) => safeNames([name])[0];
+  const matched = new Map<string, ColumnSchema>();
+  const left = new Set(arriving);
+  for (const spell of [String, safe, (name: string) => safe(name).toLowerCase()]) {
+    for (const { name } of stored.filter((column) => !matched.has(column.name))) {
+      const alike = [...left].filter((column) => spell(column.name) === spell(name));
+      if (alike.length === 1 && left.delete(alike[0])) matched.set(name, alike[0]);
+    }
+  }
+  return matched;
+}
+
+function extendColumn(stored: ColumnSchema, source: ColumnSchema | undefined): WrittenColumn {
+  if (!source) return { ...stored, nullable: true, source: NO_COLUMN };
+  const known = new Set(stored.levels);
+  const addsNoLevel = stored.levels && source.levels?.every((level) => known.has(level));
+  const schema = addsNoLevel ? stored : unifyColumns(stored, source);
+  return { ...schema, source: { name: source.name, type: source.type } };
+}
+
+/** `skipped` are samples whose cells do not come. */
+export function grownCells(
+  { path, input: { cells: stored } }: Atlas,
+  arriving: CellData,
+  { skipped, isRefit }: { skipped: ReadonlySet<string>; isRefit: boolean },
+  notice: (message: string) => void,
+): CellData {
+  const own = arriving.columns.map((column) =>
+    column.name === "sample" ? { ...column, levels: column.levels?.filter((level) => !skipped.has(level)) } : column,
+  );
+  const matched = matchColumns(stored.columns, own);
+  const added = own.filter((column) => ![...matched.values()].includes(column));
+  const columns = [
+    ...stored.columns.map((column) => extendColumn(column, matched.get(column.name))),
+    ...added.map((column) => ({ ...column, nullable: true })),
+  ];
+  const embeddings = new Map([...(stored.embeddings ?? [])].filter(([name]) => !(isRefit && isFromAnalysis(name))));
+  const isShared = (name: string) => embeddings.get(name) === arriving.embeddings.get(name);
+  const lacking = [...embeddings.keys()].filter((name) => !isShared(name));
+  const say = (names: readonly string[], sentence: string, lead = "") => {
+    if (names.length > 0) notice(`${lead}${path}: ${sentence.replace("NAMES", () => listNames(names))}.`);
+  };
+  const namesOf = (list: readonly ColumnSchema[]) => list.map(({ name }) => name);
+  say(namesOf(added), "the columns NAMES are new, and missing for earlier cells");
+  say(
+    [...namesOf(stored.columns).filter((name) => !matched.has(name)), ...lacking],
+    "the new cells have no NAMES, and get missing values there",
+  );
+  say(
+    [...matched].flatMap(([name, column]) => (name === column.name ? [] : [column.name])),
+    "the new cells' NAMES go into the stored columns of nearly the same name",
+  );
+  say(
+    namesOf(stored.columns.filter(({ type }, i) => type !== "text" && columns[i].type === "text")),
+    "the columns NAMES become text, since the new cells' values are of another type",
+    "Warning: ",
+  );
+  say(
+    [...arriving.embeddings.keys()].filter((name) => !isShared(name)),
+    "the new cells' NAMES are left out, since it has no such embedding",
+  );
+  return { columns, embeddings, lacking };
+}
+
+/** Knows the stored names too, which are read only if a new one could be among them. */
+export async function repeatFinderFor(
+  { path, input, ledger: { nameEndings } }: Atlas,
+  { inputs, cellCount }: Dataset,
+  session: WritingSession,
+): Promise<RepeatFinder> {
+  const [folder, stored] = [session.scratch.folder("names"), input.cells.cellCount];
+  if (nameEndings && !inputs.some(({ name }) => nameEndings.has(endingOf(`-${name}`) ?? "")))
+    return new RepeatFinder(folder, cellCount, stored);
+  const finder = new RepeatFinder(folder, stored + cellCount);
+  const pipeline = await session.own(await openChain(path, {})).pipeline(session);
+  const read = { columns: [CELL_NAME], valuesAt: 0, ignoresValues: true, isExplicit: false };
+  for await (const block of pipeline.blocks("Comparing names", read)) finder.add(hashNames(cellNames(block)));
+  return finder;
+}

@@ -1,0 +1,163 @@
+import { join } from "node:path";
+import { cellsIn } from "../../algorithms/deconvolution/points.ts";
+import { type WeightOptions, weightSettings } from "../../algorithms/deconvolution/solve.ts";
+import type { GeneMatchReport } from "../../atlas/matching.ts";
+import { type Inputs, type OpenOptions, openChain, thingsRead } from "../../atlas/open.ts";
+import { refuseNormalizedInputs } from "../../atlas/query-checks.ts";
+import { type RemoteOptions, withRemoteAccess } from "../../runtime/remote-access.ts";
+import type { ExecutionOptions, StageTime } from "../../runtime/session.ts";
+import { whileUnchanged } from "../../runtime/while-unchanged.ts";
+import { withWritingSession } from "../../runtime/writing-session.ts";
+import { noCountsError } from "../../store/absent-matrix.ts";
+import { openDestination } from "../../store/output/destination.ts";
+import { stageFile, stageFolder } from "../../store/output/staging.ts";
+import type { ReadOptions } from "../../store/read-options.ts";
+import type { Session } from "../../stream/contracts.ts";
+import { usageError } from "../../stream/errors.ts";
+import { knownOptions } from "../../stream/option-names.ts";
+import { optionName } from "../../stream/options.ts";
+import { refuseUnused } from "../normalize/methods.ts";
+import { checkBulkValues, openBulk, placeBulk } from "./bulk-samples.ts";
+import { planReference, type ReferenceOptions, rewordForReference } from "./reference.ts";
+import { type DeconvolvedSample, fitTable, fractionTable, QUIPCELL_TABLE } from "./tables.ts";
+import { unknownName } from "./unknown.ts";
+import { weighSamples } from "./weighing.ts";
+
+/** The options for reading apply to the bulk. Annotations and subsets apply to the reference. */
+export interface DeconvolveOptions
+  extends ReferenceOptions,
+    WeightOptions,
+    ReadOptions,
+    RemoteOptions,
+    ExecutionOptions,
+    Pick<OpenOptions, "annotations" | "cells"> {
+  /** The counts of single cells: a store, or any other input. */
+  reference: Inputs;
+  /** The reference's layer of counts. Default: its main matrix. */
+  referenceLayer?: string;
+  /** The folder to write. */
+  output: string;
+  overwrite?: boolean;
+}
+
+export interface DeconvolveResult {
+  readonly output: string;
+  /** The names of the files in it. */
+  readonly files: readonly string[];
+  readonly labels: readonly string[];
+  /** Each set of labels, or of fine labels, that markers cannot tell apart. The weights split its share. */
+  readonly mergedLabels: readonly (readonly string[])[];
+  readonly samples: readonly DeconvolvedSample[];
+  /** What was used of the reference, and made of it. */
+  readonly cells: number;
+  readonly genes: number;
+  readonly components: number;
+  readonly dimensions: number;
+  /** One for each bulk input. */
+  readonly matches: readonly GeneMatchReport[];
+  readonly notices: readonly string[];
+  readonly stages: readonly StageTime[];
+}
+
+const MOST_DRAWN = 500;
+const FIGURES = Array.from({ length: 10 }, (_, i) => (i > 0 ? `fractions-${i + 1}` : "fractions"));
+const OWN_FILES = [
+  "fractions.tsv",
+  QUIPCELL_TABLE,
+  "fit.tsv",
+  "weights.tsv",
+  ...FIGURES.flatMap((name) => [`${name}.svg`, `${name}.png`]),
+];
+
+async function* filesOf(
+  session: Session,
+  samples: readonly DeconvolvedSample[],
+  labels: readonly string[],
+  { per = "cell", unknown = true }: DeconvolveOptions,
+) {
+  const heading = unknown ? unknownName(labels) : undefined;
+  if (heading && heading !== "unknown")
+    session.notice(`The reference has a label "unknown", so the share that no label explains is named "${heading}".`);
+  yield ["fractions.tsv", Buffer.from(fractionTable(samples, labels, "fractions", heading))] as const;
+  yield [QUIPCELL_TABLE, Buffer.from(fractionTable(samples, labels, "quipcellFractions"))] as const;
+  yield ["fit.tsv", Buffer.from(fitTable(samples, unknown))] as const;
+  session.progress({ stage: "Drawing", done: 0, unit: "" });
+  if (samples.length > MOST_DRAWN) session.notice(`The plots show the first ${MOST_DRAWN} samples.`);
+  const [{ drawFractions }, { figureFiles }] = await Promise.all([
+    import("../../report/plots/fractions.ts"),
+    import("../../report/png.ts"),
+  ]);
+  yield* figureFiles(drawFractions(samples.slice(0, MOST_DRAWN), labels, `${per}s`, heading));
+}
+
+async function writeDeconvolution(
+  [inputs, cellInputs]: readonly [Inputs, Inputs],
+  options: DeconvolveOptions,
+): Promise<DeconvolveResult> {
+  const { output = "", overwrite = false, per = "cell", allowLogged = false, annotations, cells, signal } = options;
+  for (const name of ["reference", "labels"] as const)
+    if (options[name] === undefined) throw usageError(`${optionName(name)} must be given.`);
+  if (per === "read") refuseUnused(options, ["batch"], '`per: "read"`');
+  const [settings, buildReference] = [weightSettings(options), planReference(options)];
+  const bulkReading = { ...options, annotations: undefined, cells: undefined };
+  const cellReading = { layer: options.referenceLayer, annotations, cells, signal };
+  const reads = [...(await thingsRead(inputs, bulkReading)), ...(await thingsRead(cellInputs, cellReading))];
+  const paths = reads.filter((thing) => typeof thing === "string");
+  const destination = await openDestination(output, { inputs: paths, overwrite, ownFiles: OWN_FILES });
+  const { staging } = destination.transaction;
+  return withWritingSession(destination, options, { command: "deconvolve", options, reads }, async (session) => {
+    session.progress({ stage: "Opening", done: 0, unit: "" });
+    const source = session.own(
+      await openChain(cellInputs, cellReading, { dropsUnlisted: true }).catch(rewordForReference),
+    );
+    const { dataset } = source.chain;
+    for (const name of [options.labels, options.fineLabels, options.batch])
+      if (name !== undefined) source.chain.findColumn(name);
+    for (const { cells } of dataset.inputs) if (cells.lacksValues) throw noCountsError(cells.label);
+    await refuseNormalizedInputs(source.chain, options);
+    const bulk = session.own(await openBulk(inputs, bulkReading, dataset.genes));
+    const [reference, placed] = await whileUnchanged(
+      { inputs: [...dataset.inputs, ...bulk.chain.dataset.inputs] },
+      async () => {
+        const bulkPipeline = await bulk.pipeline(session, { isSideInput: true });
+        await checkBulkValues(bulkPipeline, allowLogged);
+        const cellPipeline = await source.pipeline(session);
+        const built = await buildReference(cellPipeline, source, bulk.chain).catch(rewordForReference);
+        return [built, await placeBulk(bulkPipeline, built)] as const;
+      },
+    );
+    const { points, labels, subtypes, markers, geneCount: genes, components, matches } = reference;
+    stageFolder(staging, "");
+    const files = options.weights ? ["weights.tsv"] : [];
+    const weightsPath = options.weights ? join(staging, files[0]) : undefined;
+    const samples = await weighSamples(session, reference, placed, { ...settings, per, weightsPath });
+    session.endPasses();
+    for await (const [name, bytes] of filesOf(session, samples, labels, options)) {
+      signal?.throwIfAborted();
+      stageFile(staging, name, bytes);
+      files.push(name);
+    }
+    await session.save();
+    const used = { cells: cellsIn(points.parts), genes, components, dimensions: points.dimensions, matches };
+    const mergedLabels = (markers?.groups ?? [])
+      .map(({ members }) => [...new Set(members.map((member) => subtypes[member].name))])
+      .filter((names) => names.length > 1);
+    return {
+      output,
+      files,
+      labels,
+      mergedLabels,
+      samples,
+      ...used,
+      notices: session.notices,
+      stages: session.stages(),
+    };
+  });
+}
+
+/** Finds which cells of a labelled reference make up each bulk sample, and writes the fractions of the labels. */
+export async function deconvolve(bulk: Inputs, options: DeconvolveOptions): Promise<DeconvolveResult> {
+  return withRemoteAccess([bulk, knownOptions(options).reference] as const, options, (inputs, plain) =>
+    writeDeconvolution(inputs, { ...plain, reference: inputs[1] }),
+  );
+}

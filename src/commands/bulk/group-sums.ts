@@ -1,0 +1,136 @@
+// Sums the cells of each group in fixed memory. Tasks leave their sums on scratch disk, sorted into runs of groups,
+// and a job for each run adds them up.
+
+import { join } from "node:path";
+import { type Group, groupCoder } from "../../algorithms/pseudobulk/groups.ts";
+import { RowSums } from "../../algorithms/pseudobulk/row-sums.ts";
+import { kernels } from "../../kernels/index.ts";
+import { withArena } from "../../kernels/memory.ts";
+import {
+  sweep,
+  TRIPLET_BYTES,
+  TRIPLETS_READ_AT_ONCE,
+  type TripletLocator,
+  TripletWriter,
+} from "../../store/triplets.ts";
+import { withFile } from "../../stream/files.ts";
+import { makeFolder } from "../../stream/folders.ts";
+import type { Pipeline } from "../../stream/pipeline.ts";
+import { MOST_CELLS_IN_RANGE } from "../../stream/range.ts";
+import { defineJob, defineReducer } from "../../stream/registry.ts";
+import { mapInOrder } from "../../stream/schedule.ts";
+
+const DENSE_VALUES = 2 ** 22;
+/** The dense sums, and a TripletWriter's buffers. */
+const TASK_BYTES = 8 * DENSE_VALUES + 2 ** 24;
+
+const groupsAtOnce = (geneCount: number) => Math.min(MOST_CELLS_IN_RANGE, Math.ceil(DENSE_VALUES / geneCount));
+
+interface SumSettings {
+  readonly by: readonly string[];
+  readonly keys: readonly string[];
+  readonly bounds: readonly number[];
+  readonly folder: string;
+}
+
+/** Gives the files of each run. Once memory is full, the cells of further groups are written as they are. */
+export const partialSums = defineReducer<SumSettings, TripletLocator[][]>({
+  name: "partialGroupSums",
+  needs: ({ by }) => by,
+  writesFiles: true,
+  cellsPerTask: (cellCount) => Math.min(100_000, Math.max(2_000, cellCount / 8)),
+  bytes: () => TASK_BYTES,
+  start({ by, keys, bounds, folder }, arena, geneCount) {
+    const groupsOf = groupCoder(by, keys);
+    const [rows, room] = [new RowSums(arena, geneCount), groupsAtOnce(geneCount)];
+    let writer: TripletWriter | undefined;
+    const writerFor = (range: number) => {
+      const own = join(folder, String(range));
+      makeFolder(own);
+      return new TripletWriter(own, bounds, arena);
+    };
+    return {
+      add(block) {
+        const { offsets, genes, values } = block;
+        writer ??= writerFor(block.range.index);
+        for (const [cell, group] of groupsOf(block).entries()) {
+          if (group === keys.length) continue;
+          if (rows.sums.size < room || rows.sums.has(group)) rows.add(block, cell, group);
+          else for (let i = offsets[cell]; i < offsets[cell + 1]; i++) writer.add(group, genes[i], values[i]);
+        }
+      },
+      finish() {
+        for (const [group, sum] of rows.sums) writer?.addRun(sum, group, 0, false);
+        return writer?.finish().map((file) => (file.count > 0 ? [file] : [])) ?? bounds.slice(1).map(() => []);
+      },
+    };
+  },
+  merge: (earlier, later) => earlier.map((files, run) => [...files, ...later[run]]),
+});
+
+interface Run {
+  readonly files: readonly TripletLocator[];
+  readonly first: number;
+  /** One for each of its groups. */
+  readonly divisors: readonly number[];
+  readonly geneCount: number;
+  readonly path: string;
+}
+
+export const finishSums = defineJob<Run, TripletLocator>({
+  name: "finishGroupSums",
+  run: async ({ files, first, divisors, geneCount, path }) =>
+    withArena((arena) => {
+      const sums = arena.zeros(divisors.length * geneCount);
+      const buffer = arena.bytes(Math.max(TRIPLETS_READ_AT_ONCE, geneCount) * TRIPLET_BYTES);
+      for (const file of files)
+        sweep(file, buffer, (count) => kernels.addTriplets(buffer, count, first, geneCount, sums));
+      let count = 0;
+      withFile(path, "w", (file) => {
+        for (const [i, divisor] of divisors.entries()) {
+          const row = sums.subarray(i * geneCount, (i + 1) * geneCount);
+          if (divisor !== 1) for (let gene = 0; gene < geneCount; gene++) row[gene] /= divisor;
+          const kept = kernels.tripletsFromRun(row, geneCount, first + i, 0, false, buffer);
+          file.write(buffer.subarray(0, kept * TRIPLET_BYTES));
+          count += kept;
+        }
+      });
+      return { kind: "triplets", path, count };
+    }),
+});
+
+/** A matrix with a row for each group, on scratch disk. Range r covers groups bounds[r] up to bounds[r + 1]. */
+export interface GroupMatrix {
+  readonly bounds: readonly number[];
+  readonly ranges: readonly TripletLocator[];
+}
+
+export async function sumGroups(
+  pipeline: Pipeline,
+  by: readonly string[],
+  groups: readonly Group[],
+  isMean: boolean,
+): Promise<GroupMatrix> {
+  const { executor, scratch, signal } = pipeline.session;
+  const geneCount = pipeline.genes.ids.length;
+  const step = groupsAtOnce(geneCount);
+  const bounds = Array.from({ length: Math.ceil(groups.length / step) + 1 }, (_, run) =>
+    Math.min(groups.length, run * step),
+  );
+  const folder = scratch.folder("sums");
+  const parts = await pipeline.reduce("Summing", partialSums, {
+    by,
+    keys: groups.map(({ key }) => key),
+    bounds,
+    folder,
+  });
+  const runs = parts.map((files, run): Run => {
+    const divisors = groups.slice(bounds[run], bounds[run + 1]).map(({ cellCount }) => (isMean ? cellCount : 1));
+    return { files, first: bounds[run], divisors, geneCount, path: join(folder, `${run}.sums`) };
+  });
+  const pace = { concurrency: executor.concurrency(TASK_BYTES), lookahead: 1 };
+  const ranges: TripletLocator[] = [];
+  for await (const [, range] of mapInOrder(runs, pace, (run) => executor.run(finishSums, run, { signal })))
+    ranges.push(range);
+  return { bounds, ranges };
+}

@@ -1,0 +1,172 @@
+import { sum } from "../../algorithms/numerics/vectors.ts";
+import { groupColumns, groupNames, type LabelCounts, labelsOf } from "../../algorithms/pseudobulk/group-columns.ts";
+import { type Group, type Grouping, observeGroups } from "../../algorithms/pseudobulk/groups.ts";
+import { type CheckCountsOptions, checkCounts, requireFinite } from "../../algorithms/qc/check-counts.ts";
+import { type SelectCellsOptions, selectCells } from "../../algorithms/subset/select-cells.ts";
+import { historyEntry } from "../../atlas/history.ts";
+import { listedGenes, measuredGenes } from "../../atlas/listings.ts";
+import { holdsNormalizedValues, markNormalized, readStoredAnalysis } from "../../atlas/load-analysis.ts";
+import type { Inputs } from "../../atlas/open.ts";
+import { savedHistory } from "../../atlas/save-analysis.ts";
+import { type OutputJob, type OutputOptions, type StoreResult, writeOutput } from "../../atlas/write-output.ts";
+import { withRemoteAccess } from "../../runtime/remote-access.ts";
+import { noCountsError } from "../../store/absent-matrix.ts";
+import type { MemoryColumnLocator } from "../../store/formats/memory.ts";
+import type { GeneData } from "../../store/output/contracts.ts";
+import { Chain } from "../../stream/chain.ts";
+import { CELL_NAME, type Column, type ColumnSchema } from "../../stream/columns.ts";
+import type { Session } from "../../stream/contracts.ts";
+import { Dataset } from "../../stream/dataset.ts";
+import { dataError, formatCount, listNames, plural, usageError } from "../../stream/errors.ts";
+import type { InputCells, LoadedInput } from "../../stream/input.ts";
+import { checkNumber, optionName } from "../../stream/options.ts";
+import { Pipeline } from "../../stream/pipeline.ts";
+import { type GroupMatrix, sumGroups } from "./group-sums.ts";
+
+export interface PseudobulkOptions extends OutputOptions, SelectCellsOptions, CheckCountsOptions {
+  /** The cell columns whose combinations are the groups. */
+  by: string | readonly string[];
+  /** Divide each group's sums by its number of cells. Means may be of any values. Default false. */
+  mean?: boolean;
+  /** Leave out the groups with fewer cells. Default 1. */
+  minCells?: number;
+  /** A cell column. Each of its values gives a column `share_VALUE`: its share of the group's labelled cells. */
+  labels?: string;
+}
+
+/** `cells` counts the rows that were written, which are the groups. */
+export interface PseudobulkResult extends StoreResult {
+  /** The cells that went into them. */
+  readonly cellsUsed: number;
+  /** The names of the groups' columns. */
+  readonly columns: readonly string[];
+}
+
+const MOST_GROUPS = 100_000;
+const MOST_LABELS = 1_000;
+const MOST_SHARES = 500_000;
+
+async function findGroups(pipeline: Pipeline, by: readonly ColumnSchema[], column: ColumnSchema | undefined) {
+  const { chain, label, session } = pipeline;
+  const isKey = (name: string) => by.some((key) => key.name === name);
+  const watched = chain.columns().filter(({ name }) => name !== "barcode" && !isKey(name));
+  const found = observeGroups(pipeline, by, { most: MOST_GROUPS, setting: "`by`", watched });
+  const split = column && observeGroups(pipeline, [...by, column], { most: MOST_SHARES, setting: "`labels`" });
+  await pipeline.flush("Finding groups");
+  const grouping = found();
+  const names = listNames(by.map(({ name }) => name));
+  if (grouping.groups.length === 0)
+    throw dataError(label, `every cell lacks a value in ${names}`, "give `by` other columns");
+  if (grouping.ungrouped > 0)
+    session.notice(`${label}: left out ${plural(grouping.ungrouped, "cell")} with a missing value in ${names}.`);
+  const varying = watched.filter((own) => !grouping.constant.some(([constant]) => constant === own));
+  if (varying.length > 0)
+    session.notice(
+      `${label}: left out ${listNames(varying.map(({ name }) => name))}, whose values differ within groups.`,
+    );
+  const labels: LabelCounts | undefined = column && split && { column, parts: split().groups };
+  const labelCount = labels ? labelsOf(labels).length : 0;
+  if (labelCount > MOST_LABELS || labelCount * grouping.groups.length > MOST_SHARES) {
+    const problem = `${plural(labelCount, "label")} in ${plural(grouping.groups.length, "group")} are too many`;
+    throw dataError(
+      label,
+      problem,
+      `give at most ${formatCount(MOST_LABELS)} labels and ${formatCount(MOST_SHARES)} shares`,
+    );
+  }
+  return { grouping, labels };
+}
+
+function largeGroups(
+  { groups }: Grouping,
+  minCells: number,
+  by: readonly ColumnSchema[],
+  { label, session }: Pipeline,
+): Group[] {
+  const small = groups.filter(({ cellCount }) => cellCount < minCells);
+  if (small.length === groups.length)
+    throw dataError(label, `no group has ${plural(minCells, "cell")}`, "lower `minCells`");
+  if (small.length > 0)
+    session.notice(
+      `${label}: left out ${plural(small.length, "group")} of fewer than ${formatCount(minCells)} cells: ${listNames(groupNames(small, by))}.`,
+    );
+  return groups.filter(({ cellCount }) => cellCount >= minCells);
+}
+
+/** The groups as the cells of a new source. One that mixes samples is a sample of its own. */
+async function pipelineOfGroups(
+  { label, genes }: Dataset,
+  { bounds, ranges }: GroupMatrix,
+  names: readonly string[],
+  own: readonly Column[],
+  session: Session,
+): Promise<Pipeline> {
+  const sample: Column = { name: "sample", type: "category", nullable: false, levels: names, values: names };
+  const columns = own.some(({ name }) => name === "sample") ? own : [sample, ...own];
+  const loaded: LoadedInput = {
+    bounds,
+    matrix: (range) => ranges[range],
+    column(name, range): MemoryColumnLocator {
+      const all = (name !== CELL_NAME && columns.find((column) => column.name === name)?.values) || names;
+      return { kind: "memory-column", values: all.slice(bounds[range], bounds[range + 1]) };
+    },
+  };
+  const cells: InputCells = {
+    label,
+    format: "groups",
+    isOwn: true,
+    cellCount: names.length,
+    entryCount: sum(ranges.map(({ count }) => count)),
+    columns: columns.map(({ values: _, ...schema }) => schema),
+    load: async () => loaded,
+  };
+  async function* opened() {
+    yield { cells, genes, geneColumns: [], notices: [], name: "groups", isNameGiven: false };
+  }
+  const dataset = await Dataset.merge(opened(), { geneJoin: "union" });
+  return new Pipeline(new Chain(dataset), await dataset.ranges(session), session);
+}
+
+async function geneDataOf(dataset: Dataset, options: PseudobulkOptions): Promise<GeneData> {
+  let entry = historyEntry("pseudobulk", dataset, options);
+  for (const { cells } of dataset.inputs)
+    if (holdsNormalizedValues(await readStoredAnalysis(cells))) entry = markNormalized(entry);
+  const { genes, geneColumns } = dataset;
+  const geneMatrices = new Map(measuredGenes(genes.ids.length, await listedGenes(dataset)));
+  return { genes, geneColumns, geneMatrices, saved: new Map([savedHistory([entry])]) };
+}
+
+async function writePseudobulk(inputs: Inputs, options: PseudobulkOptions): Promise<PseudobulkResult> {
+  const { mean = false, minCells = 1 } = options;
+  const asked = [options.by ?? []].flat();
+  if (asked.length === 0) throw usageError(`${optionName("by")} must name at least one cell column.`);
+  checkNumber("minCells", minCells, { min: 0, whole: true });
+  const selection = selectCells(options);
+  const fill: OutputJob<Omit<PseudobulkResult, keyof StoreResult>>["fill"] = async ({ source, output, session }) => {
+    const { chain } = source;
+    const byNames = [...new Set(asked.map((name) => chain.findColumn(name).name))];
+    const by = byNames.map((name) => chain.column(name));
+    const labelColumn = options.labels === undefined ? undefined : chain.findColumn(options.labels);
+    for (const { cells } of chain.dataset.inputs) if (cells.lacksValues) throw noCountsError(cells.label);
+    const pipeline = await source.pipeline(session);
+    await selection.fit(pipeline);
+    const { grouping, labels } = await findGroups(pipeline, by, labelColumn);
+    const groups = largeGroups(grouping, minCells, by, pipeline);
+    // Sums of logged values are large, and would pass for counts from here on.
+    if (mean || options.allowLogged) requireFinite(pipeline);
+    else await checkCounts().fit(pipeline);
+    const matrix = await sumGroups(pipeline, byNames, groups, mean);
+    const columns = groupColumns(grouping, groups, by, labels);
+    const summed = await pipelineOfGroups(chain.dataset, matrix, groupNames(groups, by), columns, session);
+    await summed.fit([output.counts(), output.cells(new Map(), ["Writing", "Writing"])]);
+    const cellsUsed = sum(groups.map(({ cellCount }) => cellCount));
+    const extra = { cellsUsed, columns: [...new Set(["sample", ...columns.map(({ name }) => name)])] };
+    return { data: await geneDataOf(chain.dataset, options), extra };
+  };
+  return writeOutput(inputs, options, { command: "pseudobulk", defaultFormat: "zarr", hasColumnsInTables: true, fill });
+}
+
+/** Writes a row of summed counts for each group of cells, with its cell numbers and the columns that are constant in it. */
+export function pseudobulk(inputs: Inputs, options: PseudobulkOptions): Promise<PseudobulkResult> {
+  return withRemoteAccess(inputs, options, writePseudobulk);
+}

@@ -1,0 +1,270 @@
+// The reference side of `deconvolve`: from counts to cached points on discriminant axes.
+import {
+  type Coding,
+  type Discriminants,
+  discriminantAxes,
+  type LabelSums,
+  labelSums,
+} from "../../algorithms/deconvolution/discriminant.ts";
+import { cacheCells } from "../../algorithms/deconvolution/placing.ts";
+import { MOST_DIMENSIONS, type Points } from "../../algorithms/deconvolution/points.ts";
+import { MOST_BATCHES } from "../../algorithms/deconvolution/size-factors.ts";
+import type { AlignGenesModel } from "../../algorithms/genes/align-genes.ts";
+import { filterGenes } from "../../algorithms/genes/filter-genes.ts";
+import { selectGenes } from "../../algorithms/genes/select-genes.ts";
+import { variableGenes } from "../../algorithms/genes/variable-genes.ts";
+import { normalizeDepth } from "../../algorithms/normalize/depth.ts";
+import { sum } from "../../algorithms/numerics/vectors.ts";
+import type { PcaModel } from "../../algorithms/pca/model.ts";
+import { pca } from "../../algorithms/pca/pca.ts";
+import { type Grouping, keyOf, observeGroups, spellValue } from "../../algorithms/pseudobulk/groups.ts";
+import { type CheckCountsOptions, checkCounts } from "../../algorithms/qc/check-counts.ts";
+import type { SelectCellsModel } from "../../algorithms/subset/model.ts";
+import { addSelection, type SelectCellsOptions, selectCells } from "../../algorithms/subset/select-cells.ts";
+import type { GeneMatchReport } from "../../atlas/matching.ts";
+import type { ProjectOptions } from "../../atlas/project.ts";
+import type { ChainSource } from "../../atlas/source.ts";
+import type { Chain } from "../../stream/chain.ts";
+import type { ColumnSchema } from "../../stream/columns.ts";
+import type { AnyModel } from "../../stream/contracts.ts";
+import { dataError, formatCount, listNames, plural, reworded } from "../../stream/errors.ts";
+import { checkChoice, checkNumber } from "../../stream/options.ts";
+import { type Pipeline, type Step, stepWithoutPass } from "../../stream/pipeline.ts";
+import { shareGenes } from "./shared-genes.ts";
+import { chooseMarkers, type Markers } from "./unknown.ts";
+
+export interface ReferenceOptions extends SelectCellsOptions, CheckCountsOptions, ProjectOptions {
+  /** The cell column whose values get fractions. Cells without one are left out. */
+  labels: string;
+  /** Finer labels for the axes to tell apart. Default: `labels`. */
+  fineLabels?: string;
+  /** The cell column of the samples of origin, whose depths the size factors ignore. Default "sample". */
+  batch?: string;
+  /** How many variable genes to use; "all"; or their ids or symbols. Default 2000. */
+  genes?: number | "all" | readonly string[];
+  /** Principal components. Default 100, or what the data allows. */
+  components?: number;
+  /** Discriminant axes, which are the moments to match. Default 15, or one fewer than the labels. */
+  dimensions?: number;
+  /** Whether weights and fractions describe a random cell of the sample, or a random read. Default "cell". */
+  per?: "cell" | "read";
+  /** Also write every cell's weights. Default false. */
+  weights?: boolean;
+  /** Estimate from marker genes what share of a sample no label explains. With false, all fractions are quipcell's. Default true. */
+  unknown?: boolean;
+}
+
+/** The cells of a label or, where markers are sought among fine labels, those that share both. The points are numbered by it. */
+export interface Subtype {
+  readonly name: string;
+  /** Its place among the labels. */
+  readonly label: number;
+  readonly cellCount: number;
+}
+
+export interface Reference {
+  /** Its inputs, for messages. */
+  readonly label: string;
+  readonly points: Points;
+  readonly labels: readonly string[];
+  readonly subtypes: readonly Subtype[];
+  /** Of the subtypes. Absent if they are not wanted, or too few. */
+  readonly markers?: Markers;
+  readonly batchCount: number;
+  readonly geneCount: number;
+  readonly components: number;
+  readonly discriminants: Discriminants;
+  /** Takes the bulk to the reference's genes. */
+  readonly aligning: AlignGenesModel;
+  /** They take it from there to what the axes expect. */
+  readonly bulkModels: readonly AnyModel[];
+  readonly matches: readonly GeneMatchReport[];
+}
+
+const MOST_LABELS = 500;
+/** Fine labels may cut across the others. */
+const MOST_SUBTYPES = 4 * MOST_LABELS;
+/** As in `run`. */
+const LEAST_CELLS_OF_A_GENE = 3;
+
+/** Ends a list of steps, so that their passes cache the counts for those that follow. */
+const MORE_PASSES: Step = { name: "axes", makesPasses: true, fit: () => undefined };
+
+const codingOf = (columns: readonly ColumnSchema[], { groups }: Grouping): Coding => ({
+  columns: columns.map(({ name }) => name),
+  keys: groups.map(({ key }) => key),
+});
+
+function keepLabelled(pipeline: Pipeline, { name }: ColumnSchema): SelectCellsModel {
+  const rule = { column: name, test: { operator: "not in", values: [null] } } as const;
+  const setting = `the need for a label in ${JSON.stringify(name)}`;
+  const model: SelectCellsModel = { kind: "selectCells", setting, rule, isQc: false, cellsSeen: 0, cellsKept: 0 };
+  addSelection(pipeline, model, "give `labels` another column");
+  return model;
+}
+
+interface LabelColumns {
+  readonly coarse: ColumnSchema;
+  readonly fine: ColumnSchema;
+  /** Those that form the subtypes: the coarse one, and perhaps the fine one. */
+  readonly both: readonly ColumnSchema[];
+}
+
+/** Has the next pass find the groups of the coarse labels, the fine labels and the subtypes, which are mostly the same. */
+function observeLabels(pipeline: Pipeline, { coarse, fine, both }: LabelColumns): () => [Grouping, Grouping, Grouping] {
+  const first = observeGroups(pipeline, [coarse], { most: MOST_LABELS, setting: "`labels`" });
+  const setting = "`fineLabels`";
+  const second = fine.name === coarse.name ? first : observeGroups(pipeline, [fine], { most: MOST_LABELS, setting });
+  const third = both.length === 1 ? first : observeGroups(pipeline, both, { most: MOST_SUBTYPES, setting });
+  return () => [first(), second(), third()];
+}
+
+/** Finds the faults of the labels before any count is read. Returns the subtypes of the labelled cells. */
+async function chooseCells(pipeline: Pipeline, columns: LabelColumns): Promise<Grouping> {
+  const { label, session } = pipeline;
+  const { coarse, fine } = columns;
+  const first = keepLabelled(pipeline, coarse);
+  const last = fine.name === coarse.name ? first : keepLabelled(pipeline, fine);
+  const found = observeLabels(pipeline, columns);
+  await pipeline.flush("Reading labels");
+  const unlabelled = first.cellsSeen - last.cellsKept;
+  if (unlabelled > 0) session.notice(`${label}: left out ${plural(unlabelled, "cell")} without a label.`);
+  const [, fineLabels, subtypes] = found();
+  requireLabels(label, fine, fineLabels);
+  return subtypes;
+}
+
+const cellsOf = ({ groups }: Grouping) => sum(groups.map(({ cellCount }) => cellCount));
+
+/** Has the next pass fill `sums` with each group's summed counts, by its key. */
+const sumCounts = (coding: Coding, sums: Map<string, Float64Array>): Step =>
+  stepWithoutPass("sumCounts", (pipeline) =>
+    pipeline.observe(labelSums, coding, (result) => {
+      for (const [place, own] of result) sums.set(coding.keys[place], own.sums);
+    }),
+  );
+
+function requireLabels(label: string, { name }: ColumnSchema, { groups }: Grouping): void {
+  if (groups.length < 2 || groups.every(({ cellCount }) => cellCount === 1)) {
+    const problem = groups.length < 2 ? "all cells have the same label" : "no two cells have the same label";
+    throw dataError(label, `${problem} in ${JSON.stringify(name)}`, "give a column of cell types");
+  }
+}
+
+/** Shared code advises `layer`, which here is the bulk's, and matches genes to a trained model, of which there is none. */
+const REWORDINGS = [
+  [" with `layer`", " with `referenceLayer`"],
+  [" of the model's ", " of the reference's "],
+  [/ of the training counts, \S+ of the variable genes/, " of its counts"],
+] as const;
+
+export function rewordForReference(error: unknown): never {
+  throw reworded(error, REWORDINGS);
+}
+
+/** Checks the options at once. The function that it returns does the work. */
+export function planReference(options: ReferenceOptions) {
+  const { genes = 2000, allowPoorMatch = false, weights: hasNames = false, unknown = true } = options;
+  checkNumber("components", options.components, { min: 1, max: 1_000, whole: true });
+  checkNumber("dimensions", options.dimensions, { min: 1, max: MOST_DIMENSIONS, whole: true });
+  checkChoice("per", options.per, ["cell", "read"]);
+  const selection = selectCells(options);
+  const geneChoice =
+    genes === "all" ? [] : [typeof genes === "object" ? selectGenes(genes) : variableGenes({ count: genes })];
+
+  return async (pipeline: Pipeline, source: ChainSource, bulk: Chain): Promise<Reference> => {
+    const { label, session } = pipeline;
+    const names = [options.labels, options.fineLabels ?? options.labels, options.batch ?? "sample"];
+    const [coarse, fine, batch] = names.map((name) => pipeline.chain.findColumn(name));
+    const both = unknown && fine.name !== coarse.name ? [coarse, fine] : [coarse];
+    const columns = { coarse, fine, both };
+    await selection.fit(pipeline);
+    const labelled = await chooseCells(pipeline, columns);
+    const counts = new Map<string, Float64Array>();
+    await pipeline.fit([
+      checkCounts(options),
+      ...(unknown ? [sumCounts(codingOf(both, labelled), counts)] : []),
+      filterGenes({ minCells: LEAST_CELLS_OF_A_GENE }),
+      MORE_PASSES,
+    ]);
+    const { matches, aligning, shared } = await shareGenes(pipeline, source, bulk, allowPoorMatch);
+    pipeline.add({ kind: "recordDepth", refusesEmpty: false });
+    const foundLabels = observeLabels(pipeline, columns);
+    const foundBatches = observeGroups(pipeline, [batch], {
+      most: MOST_BATCHES,
+      setting: "`batch`",
+      watched: [coarse],
+    });
+    await pipeline.fit([normalizeDepth(), ...geneChoice, MORE_PASSES]);
+
+    const [[labels, fineLabels, subtypes], batches] = [foundLabels(), foundBatches()];
+    const [cellCount, empty] = [cellsOf(labels), cellsOf(labelled) - cellsOf(labels)];
+    if (empty > 0)
+      session.notice(`${label}: left out ${plural(empty, "cell")} with no count in the genes that are used.`);
+    requireLabels(label, fine, fineLabels);
+    if (batches.constant.length > 0 && labels.groups.length > 1 && options.per !== "read")
+      session.notice(
+        `Warning: in ${label}, each value of ${listNames([batch.name])} has cells of one label, so size factors cannot tell a label's size from a sample's depth; give \`batch\` another column, or pass \`per: "read"\`.`,
+      );
+    const [geneCount, labelCount] = [pipeline.genes.ids.length, fineLabels.groups.length];
+    const { components = Math.max(1, Math.min(100, geneCount - 1, Math.floor((cellCount - labelCount) / 2))) } =
+      options;
+    const most = Math.min(labelCount - 1, components);
+    const { dimensions = Math.min(15, most) } = options;
+    if (dimensions > most) {
+      const problem = `${plural(labelCount, "label")} and ${plural(components, "component")} give at most ${plural(most, "dimension")}`;
+      throw dataError(label, problem, `lower \`dimensions\` to ${formatCount(most)} or fewer`);
+    }
+
+    const ownCounts = subtypes.groups.flatMap(({ key }) => counts.get(key) ?? []);
+    const markers = unknown ? await chooseMarkers(session, ownCounts, shared) : undefined;
+    if (unknown && !markers)
+      session.notice(
+        `Warning: ${label} has too few marker genes to tell its labels apart, so the unknown share is left empty, and a kind of cell that it lacks is counted as the nearest label; give more cells, or pass \`unknown: false\`.`,
+      );
+
+    const position = pipeline.chain.end;
+    const sums: LabelSums[] = [];
+    pipeline.observe(labelSums, codingOf([fine], fineLabels), (result) => sums.push(result));
+    await pipeline.fit([pca({ components }), MORE_PASSES]);
+    const discriminants = discriminantAxes(pipeline.models.at(-1) as PcaModel, sums[0], dimensions);
+    if (!discriminants)
+      throw dataError(
+        label,
+        "along some axis, the cells of each label do not vary at all",
+        "lower `components`, or give more cells",
+      );
+    const folder = session.scratch.folder("points");
+    const { axes } = discriminants;
+    const cacheFolder = {
+      axes,
+      labels: codingOf(both, subtypes),
+      batches: codingOf([batch], batches),
+      folder,
+      hasNames,
+    };
+    const parts = await pipeline.reduce("Placing the cells", cacheCells, cacheFolder, position);
+    const bulkModels = pipeline.models.flatMap((model): AnyModel[] => {
+      if (model.kind === "recordDepth") return [{ ...model, refusesEmpty: true } as AnyModel];
+      return model.kind === "selectGenes" || model.kind === "normalizeDepth" ? [model] : [];
+    });
+    return {
+      label,
+      points: { parts, dimensions },
+      labels: labels.groups.map(({ values }) => spellValue(values[0], coarse)),
+      subtypes: subtypes.groups.map(({ values, cellCount }) => ({
+        name: spellValue(values[both.length - 1], both[both.length - 1]),
+        label: labels.groups.findIndex(({ key }) => key === keyOf([values[0]])),
+        cellCount,
+      })),
+      markers,
+      batchCount: batches.groups.length + Number(batches.ungrouped > 0),
+      geneCount,
+      components,
+      discriminants,
+      aligning,
+      bulkModels,
+      matches,
+    };
+  };
+}

@@ -1,0 +1,48 @@
+import { selectGenes } from "../algorithms/genes/select-genes.ts";
+import { observeLogged } from "../algorithms/qc/check-counts.ts";
+import { type SelectCellsOptions, selectCells } from "../algorithms/subset/select-cells.ts";
+import { carriedGeneData } from "../atlas/carried-data.ts";
+import { historyEntry } from "../atlas/history.ts";
+import type { Inputs } from "../atlas/open.ts";
+import { type OutputJob, type OutputOptions, type StoreResult, writeOutput } from "../atlas/write-output.ts";
+import { withRemoteAccess } from "../runtime/remote-access.ts";
+import { listNames } from "../stream/errors.ts";
+import type { Pipeline } from "../stream/pipeline.ts";
+
+export interface ConvertOptions extends OutputOptions, SelectCellsOptions {
+  /** Keep only the genes with these ids or symbols. */
+  genes?: readonly string[];
+}
+
+export interface ConvertResult extends StoreResult {}
+
+/** Once merged, logged values hide among counts. */
+function warnOfMixedValues(pipeline: Pipeline): void {
+  const examples = new Map<boolean, string>();
+  observeLogged(pipeline, ({ label }, isLogged) => {
+    if (examples.has(isLogged) || examples.set(isLogged, label).size < 2) return;
+    const [logged, other] = [examples.get(true), examples.get(false)];
+    pipeline.session.notice(
+      `Warning: the values of ${logged} look logged and those of ${other} do not, yet they are merged; see \`layer\`.`,
+    );
+  });
+}
+
+async function writeConversion(inputs: Inputs, options: ConvertOptions): Promise<ConvertResult> {
+  const steps = [selectCells(options), ...(options.genes ? [selectGenes(options.genes)] : [])];
+  const fill: OutputJob<object>["fill"] = async ({ source, output, session }) => {
+    const { dataset } = source.chain;
+    const pipeline = await source.pipeline(session);
+    if (dataset.inputs.length > 1) warnOfMixedValues(pipeline);
+    await pipeline.fit([...steps, output.counts(), output.cells(dataset.embeddings, ["Reading", "Writing"])]);
+    const { data, omitted } = await carriedGeneData(pipeline, historyEntry("convert", dataset, options));
+    if (omitted.length > 0) session.notice(`${dataset.label}: left out ${listNames(omitted, 20)}.`);
+    return { data, extra: {} };
+  };
+  return writeOutput(inputs, options, { command: "convert", defaultFormat: "mtx", fill });
+}
+
+/** Merges, subsets and converts. Values stay as they are, counts or not. */
+export function convert(inputs: Inputs, options: ConvertOptions): Promise<ConvertResult> {
+  return withRemoteAccess(inputs, options, writeConversion);
+}

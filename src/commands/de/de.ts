@@ -1,0 +1,164 @@
+import { join } from "node:path";
+import { setImmediate } from "node:timers/promises";
+import pLimit from "p-limit";
+import { sum } from "../../algorithms/numerics/vectors.ts";
+import { type Inputs, thingsRead } from "../../atlas/open.ts";
+import { withRemoteAccess } from "../../runtime/remote-access.ts";
+import { type StageTime, withSession } from "../../runtime/session.ts";
+import { type WritingSession, withWritingSession } from "../../runtime/writing-session.ts";
+import { smallTable } from "../../store/exports/cell-table.ts";
+import { openDestination } from "../../store/output/destination.ts";
+import { stageFile, stageFolder } from "../../store/output/staging.ts";
+import type { DeOptions, DeRow } from "./contracts.ts";
+import { DE_METHODS, type DeMethodName, type OwnOptions } from "./methods.ts";
+import { planTest } from "./options.ts";
+import { PLOT_FILES, resultFigures } from "./plots.ts";
+import { renderPng } from "./render-png.ts";
+import { analyse, extraTables, type Section } from "./sections.ts";
+import { FIELD } from "./table.ts";
+import { writeResults } from "./write-results.ts";
+
+/** A pair of groups, a group against the rest, or a coefficient. */
+export interface DeComparison {
+  readonly name: string;
+  /** With `by`, the value in whose cells it was made. */
+  readonly part?: string;
+  /** What were taken as the replicates. */
+  readonly unit: "cells" | "samples";
+  /** The method that was named, or "quasi-likelihood F" where that took its place. */
+  readonly test: string;
+  /** For a test of sums, such as "4 against 4 samples". */
+  readonly samples?: string;
+  /** Its rows that have a p-value, those that have none, and those that pass the cut-offs. */
+  readonly tested: number;
+  readonly untested: number;
+  readonly significant: number;
+  /** Its part of the top table. */
+  readonly top: readonly DeRow[];
+}
+
+export interface DeResult {
+  readonly output: string;
+  /** The names of the files in it. */
+  readonly files: readonly string[];
+  /** The cells that were used, in all and by group. */
+  readonly cells: number;
+  readonly groups: readonly { readonly name: string; readonly cells: number }[];
+  /** The input's features, and those of them that were filtered out. */
+  readonly features: number;
+  readonly filtered: number;
+  /** The name of the column that holds the effect. */
+  readonly effect: string;
+  readonly comparisons: readonly DeComparison[];
+  readonly notices: readonly string[];
+  readonly stages: readonly StageTime[];
+}
+
+const TABLES = ["results.tsv", "significant.tsv"];
+const OWN_FILES = [...TABLES, ...PLOT_FILES, ...Object.values(DE_METHODS).flatMap(({ files = [] }) => files)];
+
+function comparisonsOf(sections: readonly Section[]): DeComparison[] {
+  const termCount = sum(sections.map(({ notes }) => notes.length));
+  return sections.flatMap(({ results, notes }) => {
+    const top = results.top(termCount);
+    return results.byTerm.map((rows, term) => ({
+      name: results.labelOf(term),
+      ...(results.part && { part: results.part.name }),
+      ...notes[term],
+      tested: results.values(rows, FIELD.pval).filter((p) => !Number.isNaN(p)).length,
+      untested: results.values(rows, FIELD.pval).filter(Number.isNaN).length,
+      significant: rows.filter((row) => results.passes(row)).length,
+      top: top[term].map((row) => results.row(row)),
+    }));
+  });
+}
+
+function groupsOf(sections: readonly Section[]): DeResult["groups"] {
+  const sizes = new Map<string, number>();
+  for (const { name, cells } of sections.flatMap(({ groups }) => groups))
+    sizes.set(name, (sizes.get(name) ?? 0) + cells);
+  return Array.from(sizes, ([name, cells]) => ({ name, cells }));
+}
+
+/** The features that every part filtered out. */
+function filteredCount(sections: readonly Section[]): number {
+  const [first, ...others] = sections.map(({ results }) => results.table.genes.reasons);
+  return [...first.keys()].filter((gene) => others.every((reasons) => reasons.has(gene))).length;
+}
+
+/** Returns their names. Another thread turns the figures into pictures while this one writes the tables. */
+async function writeFiles(sections: readonly Section[], staging: string, options: DeOptions, session: WritingSession) {
+  const [all, files, { signal }] = [sections.map(({ results }) => results), [...TABLES], session];
+  const write = (name: string, content: string | Uint8Array) => {
+    signal?.throwIfAborted();
+    stageFile(staging, name, Buffer.from(content));
+  };
+  const writeTables = () =>
+    writeResults(
+      all,
+      TABLES.map((name) => join(staging, name)),
+      session,
+    );
+  stageFolder(staging, "");
+  for (const [name, columns] of extraTables(sections)) {
+    write(name, smallTable(columns));
+    files.push(name);
+  }
+  if (options.plots === false) return writeTables().then(() => files);
+  await withSession({ threads: 1, scratch: session.scratchParent, signal }, async ({ executor }) => {
+    const [pictures, inTurn] = [new Map<string, Promise<Uint8Array>>(), pLimit(1)];
+    session.progress({ stage: "Drawing", done: 0, unit: "" });
+    for (const figures of [resultFigures(all, options, session), sections[0].extras.figures?.() ?? []]) {
+      for await (const { name, svg } of figures) {
+        write(`${name}.svg`, svg.source);
+        files.push(`${name}.svg`, `${name}.png`);
+        const picture = inTurn(() => executor.run(renderPng, svg.source, { signal }));
+        picture.catch(() => undefined); // Seen when it is written.
+        pictures.set(`${name}.png`, picture);
+        await setImmediate();
+      }
+    }
+    await writeTables();
+    for (const [name, picture] of pictures) write(name, await picture);
+  });
+  return files;
+}
+
+async function writeTest(method: DeMethodName, inputs: Inputs, options: DeOptions): Promise<DeResult> {
+  const { output = "", overwrite = false } = options;
+  const plan = planTest(method, options);
+  const reads = [...(await thingsRead(inputs, options)), ...(plan.reads ?? [])];
+  const paths = reads.filter((thing) => typeof thing === "string");
+  const destination = await openDestination(output, { inputs: paths, overwrite, ownFiles: OWN_FILES });
+  return withWritingSession(destination, options, { command: `de ${method}`, options, reads }, async (session) => {
+    const sections = await analyse(inputs, { method, options, plan }, session);
+    const all = sections.map(({ results }) => results);
+    session.endPasses();
+
+    const files = await writeFiles(sections, destination.transaction.staging, options, session);
+    await session.save();
+
+    const { genes, layout } = all[0].table;
+    return {
+      output,
+      files,
+      cells: sum(sections.map(({ cellCount }) => cellCount)),
+      groups: groupsOf(sections),
+      features: genes.genes.ids.length,
+      filtered: filteredCount(sections),
+      effect: layout.effect.name,
+      comparisons: comparisonsOf(sections),
+      notices: session.notices,
+      stages: session.stages(),
+    };
+  });
+}
+
+/** Tests every feature for a difference between groups of cells, and writes tables and plots into a folder. */
+export function de<Name extends DeMethodName>(
+  method: Name,
+  inputs: Inputs,
+  options: DeOptions & OwnOptions<Name>,
+): Promise<DeResult> {
+  return withRemoteAccess(inputs, options as DeOptions, (...plain) => writeTest(method, ...plain));
+}

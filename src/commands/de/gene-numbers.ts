@@ -1,0 +1,53 @@
+// Options that give a number for each of some genes.
+import { readGeneNumbers } from "../../store/text/gene-numbers.ts";
+import { dataError, formatCount, listNames, usageError } from "../../stream/errors.ts";
+import { withoutVersion } from "../../stream/genes.ts";
+import { optionName } from "../../stream/options.ts";
+import type { Pipeline } from "../../stream/pipeline.ts";
+import { interruptibly } from "../../stream/remote/context.ts";
+import type { DeOptions } from "./contracts.ts";
+
+/** By id or symbol, or the path of a table of them. */
+export type GeneNumbers = string | Readonly<Record<string, number>>;
+
+interface GeneNumbersRule {
+  readonly option: string;
+  /** What may head the numbers in a table. */
+  readonly headings: readonly string[];
+  /** Such as "a number of at least 0". */
+  readonly rule: string;
+  holds(value: number): boolean;
+  /** The second remedy, if none of the genes is found. */
+  readonly otherwise: string;
+}
+
+/** For each gene of the pipeline; NaN for one that is not listed. */
+export async function numbersOfGenes(
+  { genes, label, session }: Pipeline,
+  given: GeneNumbers,
+  { option, headings, rule, holds, otherwise }: GeneNumbersRule,
+  { decimal }: DeOptions,
+): Promise<Float64Array> {
+  const isFile = typeof given === "string";
+  if (!isFile && Object.prototype.toString.call(given) !== "[object Object]")
+    throw usageError(`${optionName(option)} must be the path of a table, or an object with a number for each gene.`);
+  const listed = isFile
+    ? [...(await interruptibly(() => readGeneNumbers(given, headings, decimal)))]
+    : Object.entries(given);
+  const source = isFile ? given : optionName(option);
+  const wrong = listed.find(([, value]) => typeof value !== "number" || !holds(value));
+  if (wrong) throw dataError(source, `it has ${wrong[1]} for ${JSON.stringify(wrong[0])}`, `give ${rule}`);
+  const [exact, plain] = [new Map(listed), new Map(listed.map(([name, value]) => [withoutVersion(name), value]))];
+  const [ids, symbols] = [new Set(genes.ids.map(withoutVersion)), new Set(genes.symbols)];
+  const absent = listed.map(([name]) => name).filter((name) => !ids.has(withoutVersion(name)) && !symbols.has(name));
+  if (absent.length === listed.length) {
+    const remedy = `list ids or symbols like ${listNames([genes.ids[0]])}, ${otherwise}`;
+    throw dataError(source, `none of its genes is among the features of ${label} that are tested`, remedy);
+  }
+  if (absent.length > 0)
+    session.notice(`${source}: ${formatCount(absent.length)} of its genes are not in the input: ${listNames(absent)}.`);
+  return Float64Array.from(
+    genes.ids,
+    (id, gene) => exact.get(id) ?? plain.get(withoutVersion(id)) ?? exact.get(genes.symbols[gene]) ?? Number.NaN,
+  );
+}

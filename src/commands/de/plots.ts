@@ -1,0 +1,99 @@
+// The frame's own figures, from the results.
+import { membersOf } from "../../algorithms/qc/gene-sets.ts";
+import type { Figure } from "../../report/figure.ts";
+import type { Comparison } from "../../report/plots/comparisons.ts";
+import type { Session } from "../../stream/contracts.ts";
+import { formatCount, listNames } from "../../stream/errors.ts";
+import { type GeneTable, subsetGenes, withoutVersion } from "../../stream/genes.ts";
+import type { DeOptions } from "./contracts.ts";
+import { DEFAULT_MAX_Q, type Results } from "./results.ts";
+import { FIELD } from "./table.ts";
+
+const PANELS_IN_FIGURE = 12;
+const ENDINGS = Array.from({ length: 5 }, (_, i) => (i > 0 ? `-${i + 1}` : ""));
+const MOST_PANELS = PANELS_IN_FIGURE * ENDINGS.length;
+/** A gene that one group lacks has a far larger one, which says little. */
+const LARGEST_LOG_FOLD = 10;
+
+export const PLOT_FILES = ENDINGS.flatMap((ending) =>
+  ["ma", "volcano"].flatMap((name) => [`${name}${ending}.svg`, `${name}${ending}.png`]),
+);
+
+function highlightLists({ highlight = [] }: DeOptions): (readonly string[])[] {
+  const loose = highlight.filter((item) => typeof item === "string");
+  return [loose, ...highlight.filter((item) => typeof item !== "string")].filter(({ length }) => length > 0);
+}
+
+/** For each gene, the first list that has it, or -1. */
+function highlightsOf(genes: GeneTable, lists: readonly (readonly string[])[]): Int32Array {
+  const places = new Int32Array(genes.ids.length).fill(-1);
+  for (const [place, list] of [...lists.entries()].reverse())
+    for (const gene of membersOf(genes, { genes: list })) places[gene] = place;
+  return places;
+}
+
+function testedGenes({ table }: Results): GeneTable {
+  return subsetGenes(table.genes.genes, table.genes.origins);
+}
+
+function warnOfUnknownGenes(sections: readonly Results[], names: readonly string[], session: Session): void {
+  let unknown = names;
+  for (const genes of names.length > 0 ? sections.map(testedGenes) : []) {
+    const known = new Set([...genes.ids.map(withoutVersion), ...genes.symbols]);
+    unknown = unknown.filter((name) => !known.has(name) && !known.has(withoutVersion(name)));
+  }
+  if (unknown.length > 0)
+    session.notice(`Warning: \`highlight\` names genes that are absent or were filtered out: ${listNames(unknown)}.`);
+}
+
+function panelsOf(results: Results, lists: readonly (readonly string[])[], maxQ: number): Comparison[] {
+  const { table, byTerm } = results;
+  const { abundance, isByTerm } = table.layout;
+  const genes = testedGenes(results);
+  const [highlights, abundanceField] = [highlightsOf(genes, lists), results.fieldOf(abundance.name)];
+  const pLimitOf = (rows: Uint32Array) => {
+    const last = rows.findLast((row) => table.get(row, FIELD.qval) <= maxQ);
+    return last === undefined ? undefined : table.get(last, FIELD.pval);
+  };
+  return byTerm.slice(0, MOST_PANELS).map((rows, term) => ({
+    label: results.labelOf(term),
+    pLimit: pLimitOf(isByTerm ? rows : results.order),
+    genes: () => ({
+      effects: results.values(rows, FIELD.effect),
+      abundances: results.values(rows, abundanceField),
+      pValues: results.values(rows, FIELD.pval),
+      nameOf: (i) => genes.symbols[results.geneOf(rows[i])],
+      isSignificant: (i) => results.passes(rows[i]),
+      highlightOf: (i) => highlights[results.geneOf(rows[i])],
+    }),
+  }));
+}
+
+export async function* resultFigures(
+  sections: readonly Results[],
+  options: DeOptions,
+  session: Session,
+): AsyncGenerator<Figure> {
+  const { drawComparisons } = await import("../../report/plots/comparisons.ts");
+  const [{ maxQ = DEFAULT_MAX_Q, minEffect = 0 }, lists] = [options, highlightLists(options)];
+  const [{ effect, abundance }, terms] = [sections[0].table.layout, sections.flatMap(({ byTerm }) => byTerm)];
+  warnOfUnknownGenes(sections, lists.flat(), session);
+  const comparisons = sections
+    .slice(0, MOST_PANELS)
+    .flatMap((results) => panelsOf(results, lists, maxQ))
+    .slice(0, MOST_PANELS);
+  if (comparisons.length < terms.length)
+    session.notice(`The plots show the first ${comparisons.length} of ${formatCount(terms.length)} comparisons.`);
+  const style = {
+    effectLabel: effect.label,
+    abundanceLabel: abundance.label,
+    largestEffect: effect.name.includes("log2") ? LARGEST_LOG_FOLD : Infinity,
+    minEffect,
+    maxQ,
+    highlights: lists.map((list) => list.join(", ")),
+  };
+  for (const [i, ending] of ENDINGS.entries()) {
+    const some = comparisons.slice(i * PANELS_IN_FIGURE, (i + 1) * PANELS_IN_FIGURE);
+    if (some.length > 0) yield* drawComparisons(some, style, ending);
+  }
+}

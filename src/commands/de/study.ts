@@ -1,0 +1,263 @@
+import {
+  type CachedValues,
+  cacheValues,
+  type FlaggedCellsModel,
+  observeCellValues,
+  totalOfEachCell,
+} from "../../algorithms/de/cell-values.ts";
+import type { Design } from "../../algorithms/de/design.ts";
+import { type FitGenesOptions, fitGenes, type GeneJob, type GenesOnDisk } from "../../algorithms/de/gene-jobs.ts";
+import { transpose } from "../../algorithms/de/transpose.ts";
+import {
+  type Factor,
+  isFactor,
+  type Quantity,
+  type Scaling,
+  standardized,
+  type Variable,
+  variableAt,
+} from "../../algorithms/de/variables.ts";
+import { keepGenes } from "../../algorithms/genes/select-genes.ts";
+import type { Collector, Session } from "../../stream/contracts.ts";
+import { formatCount, plural } from "../../stream/errors.ts";
+import { type GeneTable, positionsWhere } from "../../stream/genes.ts";
+import type { Pipeline } from "../../stream/pipeline.ts";
+import { checkDesign, checkGroups, Untestable } from "./checks.ts";
+import type { ResultLayout } from "./contracts.ts";
+import type { FirstLook } from "./first-look.ts";
+import type { Replicates } from "./replicates.ts";
+import { ResultTable } from "./table.ts";
+
+export interface StudyCells {
+  /** The number of the first cell of each range, and then the number of cells. */
+  readonly firstCells: readonly number[];
+  /** The group, and then the covariates. */
+  readonly effects: readonly Variable[];
+  /** The plan's factors and numbers, in its order. */
+  readonly factors: readonly Factor[];
+  readonly numbers: readonly Quantity[];
+  readonly sample: Factor;
+  /** The columns that may name the replicates, until one is chosen. */
+  readonly candidates: readonly Factor[];
+  readonly replicates?: Factor;
+  /** The column that `by` names. */
+  readonly parts?: Factor;
+}
+
+export function subsetCells(cells: StudyCells, isKept: Uint8Array): StudyCells {
+  let [cell, kept] = [0, 0];
+  const firstCells = cells.firstCells.map((first) => {
+    for (; cell < first; cell++) kept += isKept[cell];
+    return kept;
+  });
+  const places = positionsWhere(isKept.length, (place) => isKept[place] > 0);
+  const subset = <Kind extends Variable>(variable: Kind) => variableAt(variable, places);
+  return {
+    firstCells,
+    effects: cells.effects.map(subset),
+    factors: cells.factors.map(subset),
+    numbers: cells.numbers.map(subset),
+    sample: subset(cells.sample),
+    candidates: cells.candidates.map(subset),
+    replicates: cells.replicates && subset(cells.replicates),
+    parts: cells.parts && subset(cells.parts),
+  };
+}
+
+/** Has the pipeline drop the cells that fail the test, and returns the rest. */
+export function dropCells(pipeline: Pipeline, cells: StudyCells, keeps: (cell: number) => boolean): StudyCells {
+  const isKept = new Uint8Array(cells.firstCells.at(-1) ?? 0).map((_, cell) => Number(keeps(cell)));
+  if (!isKept.includes(0)) return cells;
+  const flags = cacheValues(pipeline.session.scratch, cells.firstCells, isKept);
+  pipeline.add({ kind: "flaggedCells", flags } satisfies FlaggedCellsModel);
+  return subsetCells(cells, isKept);
+}
+
+export function remarkOnDropped({ label, session }: Pipeline, before: StudyCells, after: StudyCells, why: string) {
+  const [all, kept] = [before, after].map(({ firstCells }) => firstCells.at(-1) ?? 0);
+  if (kept < all)
+    session.notice(`${label}: the test leaves out ${formatCount(all - kept)} of ${plural(all, "cell")} ${why}.`);
+}
+
+/** What the plots take beyond a worker. */
+const DRAWING_BYTES = 80 * 2 ** 20;
+
+/** What the frame knew before it dropped the cells that have a group but lack another value. */
+export interface BeforeDropping {
+  /** The position in the chain, for `pipeline.reduce`. Its genes are the study's before any `keepGenes`. */
+  position: number;
+  readonly cellCount: number;
+  readonly scalings: ReadonlyMap<string, Scaling>;
+}
+
+/** What holds for all parts of the cells alike. */
+export interface StudySetting {
+  readonly look: FirstLook;
+  /** Their column is in the cells. */
+  readonly replicates: Omit<Replicates, "factor">;
+  /** Whether a group may be a single row, as one sample may be in a test of samples. */
+  readonly takesLoneRows: boolean;
+}
+
+/**
+ * The cells and genes of a test. Its pipeline yields just these, and per-cell arrays follow the order of a pass.
+ * No cell lacks a value in any column. Drop cells and genes only through `keepCells` and `keepGenes`.
+ */
+export class Study {
+  readonly pipeline: Pipeline;
+  readonly beforeDropping: BeforeDropping;
+  readonly look: FirstLook;
+  readonly replicates: StudySetting["replicates"];
+  /** The input's genes, and why some were left out. */
+  readonly #all: { genes: GeneTable; reasons: Map<number, string> };
+  #origins: Uint32Array;
+  #cells: StudyCells;
+  /** It stands for the values at that position of the chain. */
+  #onDisk?: GenesOnDisk & { readonly position: number };
+  readonly #takesLoneRows: boolean;
+  readonly #releases: (() => void)[] = [];
+
+  constructor(pipeline: Pipeline, cells: StudyCells, beforeDropping: BeforeDropping, setting: StudySetting) {
+    this.pipeline = pipeline;
+    this.beforeDropping = beforeDropping;
+    this.#takesLoneRows = setting.takesLoneRows;
+    this.look = setting.look;
+    this.replicates = setting.replicates;
+    this.#all = { genes: pipeline.genes, reasons: new Map() };
+    this.#origins = Uint32Array.from(pipeline.genes.ids.keys());
+    this.#cells = cells;
+    const columnCount = cells.effects.length + cells.factors.length + cells.numbers.length;
+    // Measured with one worker: the columns, their copies, and a batch of genes.
+    this.reserve(this.cellCount * (120 + 24 * columnCount), plural(this.cellCount, "cell"));
+  }
+
+  #reserve(driverBytes: number, what: string): () => void {
+    const otherRemedy = "test fewer cells or groups with `where`";
+    return this.session.reserve({
+      what: `${this.pipeline.label}: ${what}`,
+      driverBytes,
+      taskBytes: DRAWING_BYTES,
+      otherRemedy,
+    });
+  }
+
+  /** Throws unless the memory allows it. It lasts until `close`. */
+  reserve(driverBytes: number, what: string): void {
+    this.#releases.push(this.#reserve(driverBytes, what));
+  }
+
+  /** Gives back all memory but that of its table. */
+  close(): void {
+    for (const release of this.#releases.splice(0)) release();
+  }
+
+  get session(): Session {
+    return this.pipeline.session;
+  }
+
+  get genes(): GeneTable {
+    return this.pipeline.genes;
+  }
+
+  get cells(): StudyCells {
+    return this.#cells;
+  }
+
+  get cellCount(): number {
+    return this.#cells.firstCells.at(-1) ?? 0;
+  }
+
+  /** Not for a plan that compares "terms", whose first effect may be a number. */
+  get group(): Factor {
+    return this.#cells.effects[0] as Factor;
+  }
+
+  /** It has full rank. The group's columns follow the intercept. Numbers are standardized as before dropping. */
+  design(standardize = true): Design {
+    const variables = this.#cells.effects.map((effect) =>
+      standardize && !isFactor(effect) ? standardized(effect, this.beforeDropping.scalings.get(effect.name)) : effect,
+    );
+    return { cellCount: this.cellCount, variables };
+  }
+
+  /** Drops cells, says why (such as "for having no counts"), and checks the design again. Numbers the rest anew. */
+  keepCells(keeps: (cell: number) => boolean, why: string): void {
+    const [{ label }, before] = [this.pipeline, this.#cells];
+    this.#cells = dropCells(this.pipeline, before, keeps);
+    if (this.#cells === before) return;
+    remarkOnDropped(this.pipeline, before, this.#cells, why);
+    checkGroups(label, this.#cells.effects[0], before.effects[0], this.#takesLoneRows);
+    checkDesign(label, this.design(false));
+  }
+
+  /** Drops the cells whose value is not above 0, and returns the other values. */
+  keepPositive(values: Float64Array, why: string): Float64Array {
+    this.keepCells((cell) => values[cell] > 0, why);
+    return values.filter((value) => value > 0);
+  }
+
+  /** Drops the genes for which there is a reason, and lists them with it in the results. Numbers the rest anew. */
+  keepGenes(reasonAgainst: (gene: number) => string | undefined): void {
+    const reasons = this.genes.ids.map((_, gene) => reasonAgainst(gene));
+    const kept = positionsWhere(reasons.length, (gene) => reasons[gene] === undefined);
+    if (kept.length === 0)
+      throw new Untestable(
+        this.pipeline.label,
+        `no feature is left to test (the first: ${reasons[0]})`,
+        "loosen the filters",
+      );
+    if (kept.length === reasons.length) return;
+    for (const [gene, reason] of reasons.entries()) if (reason) this.#all.reasons.set(this.#origins[gene], reason);
+    this.#origins = kept.map((gene) => this.#origins[gene]);
+    const [onDisk, position] = [this.#onDisk, this.pipeline.chain.end];
+    keepGenes(this.pipeline, "filter", kept);
+    if (onDisk?.position === position)
+      this.#onDisk = { ...onDisk, places: kept.map((gene) => onDisk.places[gene]), position: position + 1 };
+  }
+
+  /** Joins the next pass, which fills the array. The collector comes from `defineCellValueCollector`. */
+  observeCells<Settings>(collector: Collector<Settings, Float64Array[]>, settings: Settings): Float64Array {
+    return observeCellValues(this.pipeline, this.cellCount, collector, settings);
+  }
+
+  /** The same for each cell's total over the genes that are left. */
+  observeTotals(): Float64Array {
+    return this.observeCells(totalOfEachCell, null);
+  }
+
+  /** Puts a value for each cell, such as its group's code, where a collector or a transform finds it with `cachedReader`. */
+  cache(values: ArrayLike<number>): CachedValues {
+    return cacheValues(this.session.scratch, this.#cells.firstCells, values);
+  }
+
+  async #sortedByGene(): Promise<GenesOnDisk> {
+    const position = this.pipeline.chain.end;
+    if (this.#onDisk?.position !== position) {
+      const matrix = await transpose(this.pipeline, this.#cells.firstCells);
+      this.#onDisk = { position, matrix, places: Uint32Array.from(matrix.entryCounts.keys()) };
+    }
+    return this.#onDisk;
+  }
+
+  /**
+   * Makes the pass that sorts the values by gene, and gives the number of cells in which each gene is not zero.
+   * One pass serves until a model is added or cells are dropped; dropping genes needs no new one.
+   */
+  async transpose(): Promise<Float64Array> {
+    const { matrix, places } = await this.#sortedByGene();
+    return Float64Array.from(places, (place) => matrix.entryCounts[place]);
+  }
+
+  /** Hands each gene to the job on the workers, and yields the results in order. `shared` may hold per-cell arrays. */
+  async *fitGenes<Shared, Result>(job: GeneJob<Shared, Result>, shared: Shared, options: FitGenesOptions) {
+    yield* fitGenes(this.session, await this.#sortedByGene(), job, shared, options);
+  }
+
+  /** Start it after the last `keepGenes`. Refuses a table that the memory cannot hold. */
+  table(layout: ResultLayout): ResultTable {
+    const geneCount = this.#origins.length;
+    const what = `${plural(layout.terms.length, "comparison")} of ${plural(geneCount, "feature")} in ${plural(this.cellCount, "cell")}`;
+    this.#reserve(ResultTable.bytes(layout, geneCount), what);
+    return new ResultTable(layout, { ...this.#all, origins: this.#origins });
+  }
+}

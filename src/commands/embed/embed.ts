@@ -1,0 +1,168 @@
+import { connectivities } from "../../algorithms/layouts/graph.ts";
+import { LAYOUTS, type LayoutName, type LayoutSettings } from "../../algorithms/layouts/methods.ts";
+import { buildIndex, neighboursAmong } from "../../algorithms/neighbours/build-index.ts";
+import { layoutModel, placeAmong } from "../../algorithms/neighbours/placement.ts";
+import { type Points, VOTERS } from "../../algorithms/neighbours/points.ts";
+import { nearestOnWorkers } from "../../algorithms/neighbours/search.ts";
+import { PCA_SCORES } from "../../algorithms/pca/model.ts";
+import { historyEntry } from "../../atlas/history.ts";
+import { parseAnalysis } from "../../atlas/load-analysis.ts";
+import { openChain } from "../../atlas/open.ts";
+import { ANALYSIS_GROUP, savedAnalysis, savedHistory } from "../../atlas/save-analysis.ts";
+import { savedGraphs } from "../../atlas/saved-graphs.ts";
+import { type Basis, componentsOf, requireBasis, sampleScores, scoresIn } from "../../atlas/stored-scores.ts";
+import { bytesOf } from "../../kernels/memory.ts";
+import { type RemoteOptions, withRemoteAccess } from "../../runtime/remote-access.ts";
+import type { ExecutionOptions, StageTime } from "../../runtime/session.ts";
+import { type WritingSession, withWritingSession } from "../../runtime/writing-session.ts";
+import { openStoreForChange } from "../../store/output/destination.ts";
+import { STORES } from "../../store/output/formats.ts";
+import type { StoreKind } from "../../store/output/store-kinds.ts";
+import { gatherRows } from "../../stream/block.ts";
+import type { Session } from "../../stream/contracts.ts";
+import { dataError } from "../../stream/errors.ts";
+import { checkChoice, checkNumber } from "../../stream/options.ts";
+import type { Pipeline } from "../../stream/pipeline.ts";
+import { refuseUnused } from "../normalize/methods.ts";
+import { planMemory } from "./capacity.ts";
+
+export interface EmbedOptions extends ExecutionOptions, RemoteOptions, Partial<LayoutSettings> {
+  /** Default "umap". */
+  method?: LayoutName;
+  /** The embedding in which to find neighbours. Default: the store's components. */
+  basis?: string;
+  /** How many of its first columns to use. Default: all. */
+  components?: number;
+  /** Replace a layout of this method. Default false. */
+  overwrite?: boolean;
+}
+
+export interface EmbedResult {
+  readonly store: string;
+  /** Its name in `obsm`. */
+  readonly embedding: string;
+  readonly dimensions: number;
+  readonly cells: number;
+  /** Fewer than `cells` if the others were placed by their neighbours, in which case no graph was saved. */
+  readonly cellsLaidOut: number;
+  /** The share of the true neighbours that were found, estimated from 1,000 cells. 1 if the search was exact. */
+  readonly recall: number;
+  readonly notices: readonly string[];
+  readonly stages: readonly StageTime[];
+}
+
+const CELLS_IN_A_RUN = 1 << 13;
+
+function settingsOf(name: LayoutName, options: EmbedOptions): LayoutSettings {
+  checkChoice("method", name, Object.keys(LAYOUTS));
+  checkNumber("components", options.components, { min: 1, whole: true });
+  const others = Object.entries(LAYOUTS).flatMap(([other, method]) => (other === name ? [] : method.options));
+  refuseUnused(options, others, `\`method\` ${name}`);
+  const { dimensions = 2, neighbors = 15, iterations } = options;
+  const own = Object.fromEntries(LAYOUTS[name].options.map((option) => [option, options[option]]));
+  const settings = { ...own, dimensions, neighbors, iterations };
+  LAYOUTS[name].check(settings);
+  return settings;
+}
+
+async function layOut(points: Points, name: LayoutName, settings: LayoutSettings, session: Session) {
+  const method = LAYOUTS[name];
+  const k = Math.min(points.count - 1, Math.max(settings.neighbors - 1, method.neighboursNeeded(settings)));
+  const built = await buildIndex(points, k, session);
+  const neighbours = await neighboursAmong(built, k, session);
+  const graph = connectivities(neighbours, Math.min(settings.neighbors - 1, k));
+  const coordinates = await method.layOut({ points, neighbours, graph }, settings, session);
+  return { built, neighbours, graph, coordinates };
+}
+
+type Layout = Awaited<ReturnType<typeof layOut>>;
+
+function* inRuns(coordinates: Float64Array, dimensions: number): Generator<Float64Array> {
+  const step = CELLS_IN_A_RUN * dimensions;
+  for (let at = 0; at < coordinates.length; at += step) yield coordinates.subarray(at, at + step);
+}
+
+/** A cell of the sample is its own nearest, and so keeps its place. */
+async function* placeAll(pipeline: Pipeline, basis: Basis, { built, coordinates }: Layout, dimensions: number) {
+  const known = gatherRows(coordinates, dimensions, built.order);
+  const place = async (runs: readonly Float32Array[]) => {
+    const { buffer, byteOffset, length } = Buffer.concat(runs.map(bytesOf));
+    const queries = new Float32Array(buffer, byteOffset, length / 4);
+    return placeAmong(await nearestOnWorkers(built.index, queries, VOTERS, pipeline.session), known, dimensions);
+  };
+  let [waiting, cells]: [Float32Array[], number] = [[], 0];
+  for await (const { values, count } of scoresIn(pipeline, "Placing", basis)) {
+    waiting.push(values);
+    cells += count;
+    if (cells < CELLS_IN_A_RUN) continue;
+    yield await place(waiting);
+    [waiting, cells] = [[], 0];
+  }
+  if (cells > 0) yield await place(waiting);
+}
+
+async function embedStore(store: string, options: EmbedOptions): Promise<EmbedResult> {
+  const { method = "umap" } = options;
+  const settings = settingsOf(method, options);
+  const [{ embedding }, { dimensions }] = [LAYOUTS[method], settings];
+  const destination = await openStoreForChange(store);
+  const { transaction } = destination;
+
+  async function work(session: WritingSession): Promise<EmbedResult> {
+    session.progress({ stage: "Opening", done: 0, unit: "" });
+    const amend = await STORES[destination.existing as StoreKind].amender();
+    const amender = session.own(await amend(transaction, session, store));
+    const source = session.own(await openChain(store, {}));
+    const { embeddings, cellCount, inputs } = source.chain.dataset;
+    const stored = (await inputs[0].cells.readExtras?.())?.saved ?? new Map();
+    const { analysis, history } = await parseAnalysis(store, stored);
+    const entry = historyEntry("embed", { inputs: [] }, { ...options, method });
+    // The dead writer may have been this very command, after its commit.
+    const isRepeat = transaction.followsCrash && JSON.stringify(history.at(-1)) === JSON.stringify(entry);
+    if (embeddings.has(embedding) && !options.overwrite && !isRepeat)
+      throw dataError(store, `it has a layout ${embedding} already`, "pass `overwrite: true` to replace it");
+    if (cellCount < 2) throw dataError(store, "one cell has no neighbours", "give a store with more");
+    const pipeline = await source.pipeline(session);
+    const components = componentsOf(analysis?.models ?? []);
+    const basis = requireBasis(pipeline, options.basis ?? components?.name ?? PCA_SCORES, options.components);
+    const { most, limited } = planMemory(store, cellCount, basis, { method, settings }, options, session);
+
+    const { points } = await sampleScores(pipeline, basis, most);
+    const layout = await layOut(points, method, settings, limited);
+    const isWhole = points.count === cellCount;
+    const runs = isWhole
+      ? inRuns(layout.coordinates, dimensions)
+      : placeAll(await source.pipeline(limited), basis, layout, dimensions);
+    await amender.writeEmbedding(embedding, dimensions, runs);
+
+    const models = (analysis?.models ?? []).filter((model) => model.kind !== "layout" || model.embedding !== embedding);
+    if (basis.name === components?.name) {
+      const place = analysis?.models.findIndex((model) => !models.includes(model)) ?? -1;
+      const model = await layoutModel({ embedding, basis: basis.name, dimensions }, points, layout.coordinates, {
+        ...limited,
+        progress: () => undefined,
+      });
+      models.splice(place < 0 ? models.length : place, 0, model);
+    } else session.notice(`${store}: no model gives ${basis.name}, so new cells cannot be placed in this layout.`);
+    const { graphs, saved } = isWhole
+      ? savedGraphs(layout, settings, basis, session.seed)
+      : { graphs: new Map(), saved: [] };
+    const kept = [...stored].filter(
+      ([path]) => path.startsWith(`${ANALYSIS_GROUP}/`) && !path.startsWith(`${ANALYSIS_GROUP}/models/`),
+    );
+    const ours = [
+      ...kept,
+      ...(analysis ? savedAnalysis({ ...analysis, models }) : []),
+      savedHistory([...history, entry]),
+    ];
+    await session.save(() => amender.commit({ graphs, saved: new Map([...ours, ...saved]) }));
+    const figures = { dimensions, cells: cellCount, cellsLaidOut: points.count, recall: layout.built.recall };
+    return { store, embedding, ...figures, notices: session.notices, stages: session.stages() };
+  }
+  return withWritingSession(destination, options, { command: "embed", options, reads: [store] }, work);
+}
+
+/** Adds a neighbour graph and a layout to a store, in one commit. Later cells are placed in the layout by its model. */
+export function embed(store: string, options: EmbedOptions = {}): Promise<EmbedResult> {
+  return withRemoteAccess(store, options, embedStore);
+}

@@ -1,0 +1,175 @@
+import { join } from "node:path";
+import {
+  checkDiploids,
+  type GenomeMethodOptions,
+  genomeMethod,
+  ploidyGroups,
+} from "../../algorithms/genome/settings.ts";
+import { sum } from "../../algorithms/numerics/vectors.ts";
+import { type RemoteOptions, withRemoteAccess } from "../../runtime/remote-access.ts";
+import { type LocalOptions, localOptions, type StageTime } from "../../runtime/session.ts";
+import { type WritingSession, withWritingSession } from "../../runtime/writing-session.ts";
+import { TextFile } from "../../store/exports/text-file.ts";
+import { type RegionLayout, type RegionTableOptions, readRegionLayout } from "../../store/genomic/region-layout.ts";
+import { keptField, type Separator } from "../../store/genomic/writer.ts";
+import { type Destination, openDestination, publish } from "../../store/output/destination.ts";
+import { discard } from "../../stream/buffers.ts";
+import { dataError, listNames, usageError } from "../../stream/errors.ts";
+import { requirePath } from "../../stream/folders.ts";
+import { checkChoice, checkNumber, optionName } from "../../stream/options.ts";
+import { absolutePath } from "../../stream/paths.ts";
+import { interruptibly } from "../../stream/remote/context.ts";
+import { cacheRegions } from "./cache-regions.ts";
+import { type ChromosomeFactors, fitFactors } from "./fit-factors.ts";
+import { startStage } from "./running.ts";
+import { describeUse, likelyPloidy, readSavedFactors } from "./saved-factors.ts";
+import { spellRegions } from "./spell-regions.ts";
+
+export interface NormalizeGenomeOptions
+  extends GenomeMethodOptions,
+    RegionTableOptions,
+    RemoteOptions,
+    Omit<LocalOptions, "seed"> {
+  /** The table to write: with commas if it ends in .csv, and else with tabs. An added .gz compresses it. */
+  output: string;
+  /** Also write all factors to this table. */
+  saveFactors?: string;
+  /** Bring the samples to the level of those whose factors were saved in this table. */
+  factors?: string;
+  overwrite?: boolean;
+}
+
+export interface NormalizeGenomeResult {
+  readonly output: string;
+  readonly regions: number;
+  readonly samples: readonly string[];
+  readonly ploidy: readonly number[];
+  /** How many have factors of their own; 1 for the whole genome. */
+  readonly chromosomes: number;
+  /** What the counts were multiplied by, for the first 100 chromosomes of the table. `saveFactors` writes those of all. */
+  readonly factors: readonly ChromosomeFactors[];
+  readonly notices: readonly string[];
+  readonly stages: readonly StageTime[];
+}
+
+const SET_BY_SAVED = ["normType", "sizeFactor", "normQuantile", "sizeQuantile", "byChromosome", "saveFactors"] as const;
+const BATCH_BYTES = 1 << 25;
+
+function checkOptions(options: NormalizeGenomeOptions): void {
+  const { output = "", factors, saveFactors } = options;
+  checkNumber("labelColumns", options.labelColumns, { min: 0, whole: true });
+  checkChoice("decimal", options.decimal, [".", ","]);
+  const clash = factors === undefined ? undefined : SET_BY_SAVED.find((name) => options[name] !== undefined);
+  if (clash)
+    throw usageError(
+      `${optionName(clash)} cannot go with ${optionName("factors")}, which has the method; leave one out.`,
+    );
+  if (/\.(zarr|arrow|h5ad|h5|loom|feather|parquet|mtx|xlsx)\/?$/i.test(output))
+    throw usageError(
+      `${output}: normalize genome writes a text table; end the output in .tsv, .csv or .bed, with or without .gz.`,
+    );
+  if (saveFactors !== undefined && /\.(csv|gz)$/i.test(saveFactors))
+    throw usageError(`${saveFactors}: factors are saved as plain text with tabs; end the name in .tsv.`);
+  if (saveFactors !== undefined && absolutePath(saveFactors) === absolutePath(output))
+    throw usageError(`${optionName("saveFactors")} names the output; give it a file of its own.`);
+}
+
+/** BED has no header, so there it is a comment. */
+function headerOf({ headings, isCommented }: RegionLayout, separator: Separator, output: string): string {
+  if (!headings) return "";
+  return `${isCommented || /\.bed(\.gz)?$/i.test(output) ? "#" : ""}${headings.map((heading) => keptField(heading, separator)).join(separator)}\n`;
+}
+
+async function normalizeInto(
+  path: string,
+  options: NormalizeGenomeOptions,
+  [table, factorTable]: readonly Destination[],
+  session: WritingSession,
+): Promise<NormalizeGenomeResult> {
+  const { output } = options;
+  const { method, notices } = genomeMethod(options);
+  const layout = await interruptibly(() => readRegionLayout(path, options));
+  const { samples: names, kinds } = layout;
+  for (const notice of [...notices, ...layout.notices]) session.notice(notice);
+  const folder = session.scratch.folder("regions");
+  const reading = startStage(session, "Reading", (await interruptibly(() => requirePath(path))).size, "bytes");
+  const saved =
+    options.factors === undefined
+      ? undefined
+      : await reading.run(readSavedFactors, { path: options.factors, prefix: join(folder, "saved") });
+  const ploidy = options.ploidy ?? (saved ? likelyPloidy(saved, names) : names.map(() => 2));
+  const groups = ploidyGroups(ploidy, names);
+  if (!saved) checkDiploids(groups, names);
+  if (!saved && names.length === 1) session.notice(`Warning: ${path}: it has only one sample, which is left as it is.`);
+
+  const separator: Separator = /\.csv(\.gz)?$/i.test(output) ? "," : "\t";
+  const shape = { sampleCount: names.length, labelCount: kinds.length - names.length };
+  const mostRows = Math.ceil(Math.min(2 * session.blockSize, 1 << 19) / kinds.length);
+  const isByChromosome = saved?.isByChromosome ?? options.byChromosome ?? false;
+  const cached = await reading.run(cacheRegions, { layout, shape, folder, mostRows, isByChromosome, separator });
+  const { batches, runs, totals } = cached;
+  for (const notice of cached.notices) session.notice(notice);
+  const empty = names.filter((_, sample) => totals[sample] === 0);
+  if (empty.length > 0)
+    throw dataError(
+      path,
+      `all counts of the sample ${listNames(empty)} are 0`,
+      "remove the column, or set `labelColumns` if it is no sample",
+    );
+  const regionCount = sum(batches.map(({ rows }) => rows));
+  if (saved) session.notice(describeUse(saved, path, names, regionCount));
+
+  const { scales, chromosomeCount, factors, ...fitted } = await startStage(
+    session,
+    "Factors",
+    regionCount,
+    "regions",
+  ).run(fitFactors, {
+    ...{ folder, runs, mostRows, regionCount, groups, method, saved },
+    samples: { path, names, totals },
+    factorFile: factorTable?.transaction.staging,
+  });
+  for (const notice of fitted.notices) session.notice(notice);
+
+  const writing = startStage(session, "Writing", regionCount, "regions");
+  const tasks = batches.map((batch) => ({ folder, batch, shape, kinds, groups, scales, separator }));
+  await TextFile.with(table.transaction.staging, /\.gz$/i.test(output), async (file) => {
+    await file.write(headerOf(layout, separator, output));
+    for await (const [{ batch }, lines] of writing.runAll(spellRegions, tasks, BATCH_BYTES)) {
+      await file.write(lines);
+      discard([lines.buffer]);
+      writing.advance(batch.rows);
+    }
+  });
+  await session.save(async () => {
+    for (const destination of [table, factorTable]) if (destination) await publish(destination.transaction);
+    return undefined;
+  });
+  const told = { notices: session.notices, stages: session.stages() };
+  return { output, regions: regionCount, samples: names, ploidy, chromosomes: chromosomeCount, factors, ...told };
+}
+
+async function writeNormalized(path: string, options: NormalizeGenomeOptions): Promise<NormalizeGenomeResult> {
+  const { output = "", overwrite = false, factors, saveFactors } = options;
+  checkOptions(options);
+  const reads = factors === undefined ? [path] : [path, factors];
+  const rules = { inputs: reads, overwrite };
+  const factorTables = saveFactors === undefined ? [] : [await openDestination(saveFactors, rules)];
+  try {
+    const table = await openDestination(output, rules);
+    return await withWritingSession(table, options, { command: "normalize genome", options, reads }, (session) =>
+      normalizeInto(path, options, [table, ...factorTables], session),
+    );
+  } finally {
+    await factorTables[0]?.close(true);
+  }
+}
+
+/** Makes the read counts of genomic regions comparable across samples, as cn.mops does. */
+export async function normalizeGenome(table: string, options: NormalizeGenomeOptions): Promise<NormalizeGenomeResult> {
+  localOptions("normalizeGenome", options);
+  const paths: [string, string?, string?] = [table, options.factors, options.saveFactors];
+  return withRemoteAccess(paths, options, ([path, factors, saveFactors], plain) =>
+    writeNormalized(path, { ...plain, factors, saveFactors }),
+  );
+}

@@ -1,0 +1,174 @@
+// From the files of `tss` to tasks of segments.
+import { basename, join } from "node:path";
+import { sum } from "../../algorithms/numerics/vectors.ts";
+import {
+  END_FORMATS,
+  type EndFormat,
+  type EndLayout,
+  readEndLayout,
+  STRANDS,
+  type Strand,
+} from "../../store/genomic/end-layout.ts";
+import { MOST_FILES, readEnds, type SortedEnds } from "../../store/genomic/end-reader.ts";
+import type { Session } from "../../stream/contracts.ts";
+import { dataError, formatCount, listNames, plural, usageError } from "../../stream/errors.ts";
+import { requirePath } from "../../stream/folders.ts";
+import { checkChoice, checkNumber, optionName } from "../../stream/options.ts";
+import { absolutePath } from "../../stream/paths.ts";
+import { interruptibly } from "../../stream/remote/context.ts";
+import { cutSegments, type SegmentTask } from "./cut-segments.ts";
+import { startStage } from "./running.ts";
+import { MOST_PLOTS } from "./segment-plots.ts";
+
+export interface TssInputOptions {
+  /** "bed" has counts as scores, and "reads" is BED with a line for each read. Default: judged by each file. */
+  inputFormat?: EndFormat;
+  /** The strand of each file, for files that name none, such as bedGraph. The nth file of a strand is replicate n. */
+  strands?: readonly Strand[];
+  /** For input without regions: a position more than so many bases after the last starts a new segment. Default: none does. */
+  gap?: number;
+  /** The segments to draw: by name, as in "chr1_+_12", or by a place in them, as in "chr1:1500" or "chr1:1500:+". */
+  plot?: readonly string[];
+  /** The decimal mark. Default: judged by the numbers. */
+  decimal?: "." | ",";
+}
+
+const READING_BYTES = 40 << 20;
+
+export function checkInputOptions(
+  paths: readonly string[],
+  { inputFormat, strands, gap, plot = [], decimal }: TssInputOptions,
+): void {
+  if (paths.length === 0 || paths.length > MOST_FILES)
+    throw usageError(`Give from 1 to ${formatCount(MOST_FILES)} files of reads.`);
+  const places = paths.map(absolutePath);
+  const again = paths.find((_, i) => places.indexOf(places[i]) < i);
+  if (again !== undefined) throw usageError(`${again} is given twice; give each file once.`);
+  checkChoice("inputFormat", inputFormat, END_FORMATS);
+  checkChoice("decimal", decimal, [".", ","]);
+  checkNumber("gap", gap, { min: 0, whole: true });
+  for (const strand of strands ?? []) checkChoice("strands", strand, STRANDS);
+  if (strands && strands.length !== paths.length)
+    throw usageError(
+      `${optionName("strands")} has ${plural(strands.length, "strand")} for ${plural(paths.length, "file")}; give one for each, as in \`strands\` +,-.`,
+    );
+  if (!Array.isArray(plot) || plot.length > MOST_PLOTS)
+    throw usageError(`${optionName("plot")} must list at most ${MOST_PLOTS} segments.`);
+}
+
+function checkLayouts(layouts: readonly EndLayout[], { strands, gap }: TssInputOptions, session: Session): void {
+  const having = (role: keyof EndLayout["fields"], has = true) =>
+    layouts.find(({ fields }) => (fields[role] !== undefined) === has)?.dialect.path;
+  for (const role of ["chr", "region", "replicate"] as const) {
+    const lacking = having(role, false);
+    if (lacking && having(role))
+      throw dataError(lacking, `it has no column ${role}, as ${having(role)} has`, "give it to all files or to none");
+  }
+  if (strands && having("strand"))
+    throw usageError(`${having("strand")} names its own strands; leave out ${optionName("strands")}.`);
+  if (gap !== undefined && having("region"))
+    throw usageError(`${having("region")} has regions, which are the segments; leave out ${optionName("gap")}.`);
+  for (const notice of layouts.flatMap(({ notices }) => notices)) session.notice(notice);
+  const unstranded = strands ? undefined : having("strand", false);
+  if (unstranded)
+    session.notice(
+      `${layouts.length > 1 ? "Warning: " : ""}${unstranded}: it names no strands, so it is read as unstranded; for a file of each strand, give \`strands\` +,-.`,
+    );
+  if (gap === undefined && !having("region"))
+    session.notice("There are no regions, so each strand of a chromosome is one segment; `gap` splits them.");
+}
+
+/** Warns of files that seem not to be what they are given as. */
+function warnOfMixUps(layouts: readonly EndLayout[], { strands = [] }: TssInputOptions, session: Session): void {
+  for (const [file, strand] of strands.entries()) {
+    const { path } = layouts[file].dialect;
+    const words = basename(path)
+      .toLowerCase()
+      .split(/[^a-z]+/);
+    const [own, other] = strand === "+" ? ["plus", "minus"] : ["minus", "plus"];
+    if (strand !== "*" && words.includes(other) && !words.includes(own))
+      session.notice(`Warning: ${path}: it is read as the ${own} strand; check the order of \`strands\`.`);
+  }
+  const [prefixed, bare] = [/^chr/, /^(\d+|X|Y|MT)$/].map((pattern) =>
+    layouts.find(({ firstChromosome = "" }) => pattern.test(firstChromosome)),
+  );
+  if (prefixed && bare)
+    session.notice(
+      `Warning: ${bare.dialect.path} has the chromosome "${bare.firstChromosome}" and ${prefixed.dialect.path} has "${prefixed.firstChromosome}". Names must agree for reads to be combined.`,
+    );
+}
+
+/** Returns the names of all replicates, and for each file the places of its own among them. */
+function nameReplicates(files: readonly SortedEnds[], strands: readonly Strand[] = []): [string[], number[][]] {
+  const ofFiles = files.map(({ replicates }, file) =>
+    replicates.length > 0
+      ? replicates
+      : [String(files.filter((_, i) => i <= file && strands[i] === strands[file]).length)],
+  );
+  const names = [...new Set(ofFiles.flat())];
+  if (names.length > MOST_FILES)
+    throw usageError(`The files have over ${formatCount(MOST_FILES)} replicates; give fewer.`);
+  return [names, ofFiles.map((own) => own.map((name) => names.indexOf(name)))];
+}
+
+/** @internal */
+export async function prepareSegments(
+  paths: readonly string[],
+  options: TssInputOptions,
+  folder: string,
+  session: Session,
+): Promise<{ tasks: readonly SegmentTask[]; replicates: readonly string[]; counts: number }> {
+  const { inputFormat, strands, gap = Infinity, plot: plots = [] } = options;
+  const { blockSize } = session;
+  const layouts: EndLayout[] = [];
+  for (const path of paths) layouts.push(await interruptibly(() => readEndLayout(path, inputFormat, options.decimal)));
+  checkLayouts(layouts, options, session);
+  warnOfMixUps(layouts, options, session);
+
+  const bytes = await interruptibly(() => sum(paths.map((path) => requirePath(path).size)));
+  const reads = layouts.map((layout, file) => ({
+    layout,
+    file,
+    strand: strands?.[file] ?? "*",
+    prefix: join(folder, `reads-${file}`),
+    blockSize,
+  }));
+  const files: SortedEnds[] = [];
+  for await (const [, sorted] of startStage(session, "Reading", bytes, "bytes").runAll(
+    readEnds,
+    reads,
+    READING_BYTES,
+  )) {
+    files.push(sorted);
+    for (const notice of sorted.notices) session.notice(notice);
+  }
+
+  const [replicates, replicatesOfFiles] = nameReplicates(files, strands);
+  const runs = files.flatMap((file) => file.runs);
+  const cutting = {
+    folder,
+    runs,
+    paths,
+    replicates,
+    replicatesOfFiles,
+    addsUp: inputFormat === "reads",
+    gap,
+    blockSize,
+    plots,
+  };
+  const { tasks, totals, unmet } = await startStage(session, "Sorting", undefined, "rows").run(cutSegments, cutting);
+  const empty = totals.indexOf(0);
+  if (empty >= 0) {
+    const path = paths[replicatesOfFiles.findIndex((own) => own.includes(empty))];
+    throw dataError(
+      path,
+      `all counts of the replicate ${listNames([replicates[empty]])} are 0`,
+      "leave it out, or check that the counts are in the right column",
+    );
+  }
+  if (unmet.length > 0)
+    throw usageError(
+      `${optionName("plot")} matches no segment with ${listNames(unmet)}; give a name from segments.tsv, or a place with reads such as chr1:1500.`,
+    );
+  return { tasks, replicates, counts: sum(totals) };
+}

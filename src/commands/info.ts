@@ -1,0 +1,64 @@
+import type { HistoryEntry } from "../atlas/history.ts";
+import { readStoredAnalysis } from "../atlas/load-analysis.ts";
+import { type OpenOptions, openChain } from "../atlas/open.ts";
+import { withRemoteAccess } from "../runtime/remote-access.ts";
+import type { ColumnType } from "../stream/columns.ts";
+import { transformOf } from "../stream/registry.ts";
+
+export interface InfoResult {
+  readonly path: string;
+  readonly format: string;
+  /** Set for a store that cellbrook wrote. */
+  readonly formatVersion?: number;
+  readonly cells: number;
+  readonly genes: number;
+  /** Stored entries, where the input states them. */
+  readonly entries?: number;
+  /** The number of features of each type. */
+  readonly featureTypes: Readonly<Record<string, number>>;
+  readonly samples: readonly string[];
+  readonly cellColumns: readonly { readonly name: string; readonly type: ColumnType }[];
+  readonly geneColumns: readonly { readonly name: string; readonly type: ColumnType }[];
+  /** Other matrices, which `layer` can choose. */
+  readonly layers: readonly string[];
+  readonly embeddings: readonly string[];
+  readonly models: readonly { readonly kind: string; readonly summary: string }[];
+  readonly history: readonly HistoryEntry[];
+  readonly notices: readonly string[];
+}
+
+async function describeInput(path: string, options: OpenOptions): Promise<InfoResult> {
+  const source = await openChain(path, options);
+  const { inputs, columns, geneColumns, genes } = source.chain.dataset;
+  const [{ cells }] = inputs;
+  const stored = await readStoredAnalysis(cells);
+  const entries = inputs.reduce((total, input) => total + (input.cells.entryCount ?? Number.NaN), 0);
+  const featureTypes = new Map<string, number>();
+  for (const type of genes.featureTypes) featureTypes.set(type, (featureTypes.get(type) ?? 0) + 1);
+  return {
+    path,
+    format: cells.format,
+    formatVersion: cells.formatVersion,
+    cells: source.cellCount,
+    genes: genes.ids.length,
+    entries: Number.isNaN(entries) ? undefined : entries,
+    featureTypes: Object.fromEntries(featureTypes),
+    samples: source.samples,
+    cellColumns: columns.map(({ name, type }) => ({ name, type })),
+    geneColumns: geneColumns.map(({ name, type }) => ({ name, type })),
+    layers: cells.layers ?? [],
+    embeddings: [...(cells.embeddings?.keys() ?? [])],
+    models:
+      stored.analysis?.models.map((model) => ({
+        kind: model.kind,
+        summary: transformOf(model.kind).describe(model),
+      })) ?? [],
+    history: stored.history,
+    notices: source.notices,
+  };
+}
+
+/** Describes an input or a store without reading its matrix. */
+export function info(path: string, options: OpenOptions = {}): Promise<InfoResult> {
+  return withRemoteAccess(path, options, describeInput);
+}

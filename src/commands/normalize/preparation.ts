@@ -1,0 +1,116 @@
+// What `run` and `normalize` both do around a method: checks, QC, filters and the choice of genes.
+
+import { type FilterGenesOptions, filterGenes, selectFeatureTypes } from "../../algorithms/genes/filter-genes.ts";
+import { keepGenes, selectGenes } from "../../algorithms/genes/select-genes.ts";
+import { type GeneFlavor, variableGenes } from "../../algorithms/genes/variable-genes.ts";
+import { type CellQcOptions, cellQc } from "../../algorithms/qc/cell-qc.ts";
+import { type CheckCountsOptions, checkCounts } from "../../algorithms/qc/check-counts.ts";
+import { boundsOf, type FilterCellsOptions, filterCells } from "../../algorithms/qc/filter-cells.ts";
+import { roundCounts } from "../../algorithms/qc/whole-counts.ts";
+import { parseCovariate } from "../../algorithms/regress/regress.ts";
+import { type SelectCellsOptions, selectCells } from "../../algorithms/subset/select-cells.ts";
+import type { Chain } from "../../stream/chain.ts";
+import { originsOfGenes } from "../../stream/gene-mapping.ts";
+import type { Step } from "../../stream/pipeline.ts";
+import { type MethodOptions, type MethodSteps, refuseUnused } from "./methods.ts";
+
+export interface PreparationOptions
+  extends CheckCountsOptions,
+    CellQcOptions,
+    FilterCellsOptions,
+    SelectCellsOptions,
+    MethodOptions {
+  /** Round fractional counts first, halves to even. Default false. */
+  round?: boolean;
+  /** Keep genes that at least this many cells detect. */
+  minCells?: number;
+  /** Keep genes with at least this many counts. */
+  minGeneCounts?: number;
+  /** How many variable genes to use; "auto" for the flavour's own cut-offs; "all"; or their ids or symbols. */
+  genes?: number | "auto" | "all" | readonly string[];
+  /** How variable genes are judged. Default "residuals" for residuals, else "seurat". */
+  geneFlavor?: GeneFlavor;
+  /** A cell column within whose values they are judged. */
+  batch?: string;
+  /** For the flavor "poisson": above 0, the noise is negative binomial. */
+  trendDispersion?: number;
+  /** Cell columns, numerical or categorical, whose least-squares fit is taken off each gene. */
+  regress?: string | readonly string[];
+}
+
+const QC_COLUMN = /total_counts|n_genes_by_counts|pct_counts_/i;
+
+export function covariatesOf({ regress = [] }: PreparationOptions): string[] {
+  return [regress].flat();
+}
+
+export function usesQc(options: PreparationOptions): boolean {
+  const { where = [], regress = [], geneSets, round } = options;
+  return Boolean(geneSets || round || boundsOf(options).length > 0 || QC_COLUMN.test([where, regress].join()));
+}
+
+export function qcSteps(options: PreparationOptions): Step[] {
+  return [
+    checkCounts(options),
+    ...(options.round ? [roundCounts()] : []),
+    cellQc(options),
+    ...(boundsOf(options).length > 0 ? [filterCells(options)] : []),
+  ];
+}
+
+/** What is left to settle which cells there are. */
+export function lastCellSteps(options: PreparationOptions, { filter }: MethodSteps): Step[] {
+  return [selectCells(options), ...(filter ? [filter] : [])];
+}
+
+function geneChoice(options: PreparationOptions): Step[] {
+  const { genes = "all", geneFlavor: flavor, batch, trendDispersion: dispersion } = options;
+  if (typeof genes !== "object" && genes !== "all") return [variableGenes({ count: genes, flavor, batch, dispersion })];
+  refuseUnused(
+    options,
+    ["geneFlavor", "batch", "trendDispersion"],
+    genes === "all" ? '`genes: "all"`' : "a list of genes",
+  );
+  return genes === "all" ? [] : [selectGenes(genes)];
+}
+
+function countSteps({ minCells, minGeneCounts: minCounts, featureTypes }: PreparationOptions, draw?: Step): Step[] {
+  const bounds: FilterGenesOptions = { minCells, minCounts, featureTypes };
+  const isFiltered = (minCells ?? minCounts) !== undefined;
+  return [
+    ...(draw || !isFiltered ? [selectFeatureTypes(featureTypes)] : []),
+    ...(draw ? [draw] : []),
+    ...(isFiltered ? [filterGenes(bounds)] : []),
+  ];
+}
+
+/** From the counts of those cells to the normalized values of the chosen genes. */
+export function valueSteps(options: PreparationOptions, { draw, values = [] }: MethodSteps): Step[] {
+  return [...countSteps(options, draw), ...values, ...geneChoice(options)];
+}
+
+/** To the counts of the same genes. The normalized values serve only to choose them. */
+export function chosenCountSteps(options: PreparationOptions, { draw, values = [] }: MethodSteps): Step[] {
+  const choice = geneChoice(options);
+  if (!choice.some(({ makesPasses }) => makesPasses)) return [...countSteps(options, draw), ...choice];
+  const choosing: Step = {
+    name: "variableGenes",
+    makesPasses: true,
+    async fit(pipeline) {
+      const { chain } = pipeline;
+      for (const step of [...values, ...choice]) await step.fit(pipeline);
+      const aside = await pipeline.rewind(chain.end);
+      keepGenes(pipeline, "variable", originsOfGenes(aside, chain.genes().ids.length));
+    },
+  };
+  return [...countSteps(options, draw), choosing];
+}
+
+/** A misspelled column should not cost a pass over the cells. */
+export function checkColumns(chain: Chain, options: PreparationOptions): void {
+  const { sizeFactors, batch } = options;
+  const isOfInputs = (name?: string): name is string => name !== undefined && !QC_COLUMN.test(name);
+  if (isOfInputs(sizeFactors)) chain.column(sizeFactors);
+  if (isOfInputs(batch)) chain.findColumn(batch);
+  for (const name of covariatesOf(options).filter(isOfInputs)) parseCovariate(chain, name);
+}

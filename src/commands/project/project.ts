@@ -1,0 +1,105 @@
+import { observeLabels, type TransferredLabel, unknownShares } from "../../algorithms/labels/tally.ts";
+import { geneMetrics, geneTotals } from "../../algorithms/qc/gene-qc.ts";
+import { selectCells } from "../../algorithms/subset/select-cells.ts";
+import type { Analysis } from "../../atlas/fit.ts";
+import { analysedGeneData, lastingEmbeddings, normalizedGeneData } from "../../atlas/gene-data.ts";
+import { fileName, filterRecords, historyEntry } from "../../atlas/history.ts";
+import { holdsResult, requireStoredAnalysis } from "../../atlas/load-analysis.ts";
+import type { GeneMatchReport } from "../../atlas/matching.ts";
+import type { Inputs } from "../../atlas/open.ts";
+import { type ProjectOptions, planProjection, requireColumns } from "../../atlas/project.ts";
+import { checkQuery } from "../../atlas/query-checks.ts";
+import { addStoredFilters, type StoredFilterOptions } from "../../atlas/stored-filters.ts";
+import { type OutputJob, type OutputOptions, type StoreResult, writeOutput } from "../../atlas/write-output.ts";
+import { withRemoteAccess } from "../../runtime/remote-access.ts";
+import { usageError } from "../../stream/errors.ts";
+import { optionName } from "../../stream/options.ts";
+import { stepWithoutPass } from "../../stream/pipeline.ts";
+import { transformOf } from "../../stream/registry.ts";
+import { type TransferOptions, transferFrom, wantsTransfer } from "./transfer.ts";
+
+/** A cell filter given here takes the place of the stored one of the same name. */
+export interface RunProjectionOptions extends OutputOptions, ProjectOptions, StoredFilterOptions, TransferOptions {
+  /** A store, or the result of `fit`. */
+  onto: string | Analysis;
+}
+
+export interface RunProjectionResult extends StoreResult {
+  readonly matches: readonly GeneMatchReport[];
+  /** For each column of `transfer`, the labels that were given, the most common first. */
+  readonly labels: readonly TransferredLabel[];
+  /** For each column in which cells can be called `unknown`, the share that were. */
+  readonly unknownShares: Readonly<Record<string, number>>;
+}
+
+async function writeProjection(inputs: Inputs, options: RunProjectionOptions): Promise<RunProjectionResult> {
+  const { onto } = options;
+  if (onto === undefined) throw usageError(`${optionName("onto")} must be given.`);
+  const selection = selectCells(options);
+  const isLabelled = wantsTransfer(options);
+  if (isLabelled && typeof onto !== "string")
+    throw usageError("transfer takes its labels from the reference's cells; give a store as onto.");
+  const fill: OutputJob<Omit<RunProjectionResult, keyof StoreResult>>["fill"] = async ({ source, output, session }) => {
+    const { analysis, history } =
+      typeof onto === "string" ? await requireStoredAnalysis(onto) : { analysis: onto, history: [] };
+    const { dataset } = source.chain;
+    const plan = planProjection(source.chain, analysis, options);
+    if (plan.referenceModels.some(({ kind }) => transformOf(kind).dropsCells)) {
+      throw usageError(
+        "A store holds raw counts of the cells that pass QC, so filterCells and selectCells must come before the other steps; reorder them, or use project().",
+      );
+    }
+    for (const notice of plan.match.notices) session.notice(notice);
+    await checkQuery(source.chain, analysis, options, session);
+    const transfer = isLabelled
+      ? await transferFrom(onto as string, analysis, plan.match, options, session)
+      : undefined;
+    const labelling = transfer ? [...transfer.classifiers, transfer.neighbours] : [];
+    const pipeline = await source.pipeline(session);
+    const geneQc = stepWithoutPass("geneQc", () =>
+      pipeline.observe(geneTotals, null, (totals) => pipeline.annotateGenes(geneMetrics(totals), source.chain.end)),
+    );
+    const labels: TransferredLabel[] = [];
+    const applying = stepWithoutPass("project", () => {
+      for (const model of [...plan.referenceModels, ...labelling]) pipeline.add(requireColumns(pipeline.chain, model));
+      observeLabels(pipeline, transfer?.columns ?? [], labels);
+    });
+    const writesResult = holdsResult(history);
+    await pipeline.fit([
+      stepWithoutPass("cellQc", () => addStoredFilters(pipeline, plan.ownModels, options)),
+      selection,
+      ...(writesResult ? [applying, output.counts()] : [geneQc, output.counts(), applying]),
+      output.cells(lastingEmbeddings(dataset, session)),
+    ]);
+    const { alignments, reports } = plan.match;
+    const reference = typeof onto === "string" ? fileName(onto) : undefined;
+    const entries = [
+      ...history,
+      { ...historyEntry("project", dataset, { ...options, reference }), filters: filterRecords(pipeline.models) },
+    ];
+    const places = dataset.genes.ids.map((_, gene) => alignments.find(({ map }) => map[gene] >= 0)?.map[gene] ?? -1);
+    const data = writesResult
+      ? normalizedGeneData(
+          analysis,
+          [],
+          entries,
+          alignments.map(({ map }) => map),
+        )
+      : await analysedGeneData(pipeline, analysis, places, entries);
+    return {
+      data,
+      extra: { matches: reports, labels, unknownShares: unknownShares(transfer?.classifiers ?? [], labels) },
+    };
+  };
+  return writeOutput(inputs, options, {
+    command: "project",
+    alsoRead: [onto],
+    defaultFormat: "zarr",
+    fill,
+  });
+}
+
+/** Applies stored models to new cells, and writes their counts, scores and those models to a store. Onto an output of `normalize`, it writes their normalized values. */
+export function runProjection(inputs: Inputs, options: RunProjectionOptions): Promise<RunProjectionResult> {
+  return withRemoteAccess(inputs, options, writeProjection);
+}

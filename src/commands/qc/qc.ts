@@ -1,0 +1,151 @@
+import { join } from "node:path";
+import { type CellQcOptions, cellQc } from "../../algorithms/qc/cell-qc.ts";
+import { type CheckCountsOptions, checkCounts } from "../../algorithms/qc/check-counts.ts";
+import type { CutOffs } from "../../algorithms/qc/cut-offs.ts";
+import { boundsOf } from "../../algorithms/qc/filter-cells.ts";
+import { geneQc } from "../../algorithms/qc/gene-qc.ts";
+import { type QcSurvey, type SampleQc, surveySamples } from "../../algorithms/qc/survey.ts";
+import { type SelectCellsOptions, selectCells } from "../../algorithms/subset/select-cells.ts";
+import { fileName } from "../../atlas/history.ts";
+import { type Inputs, type OpenOptions, openChain, thingsRead } from "../../atlas/open.ts";
+import { refuseNormalizedInputs } from "../../atlas/query-checks.ts";
+import { withFlags } from "../../report/flags.ts";
+import { withRemoteAccess } from "../../runtime/remote-access.ts";
+import type { ExecutionOptions, StageTime } from "../../runtime/session.ts";
+import { version } from "../../runtime/version.ts";
+import { whileUnchanged } from "../../runtime/while-unchanged.ts";
+import { withWritingSession } from "../../runtime/writing-session.ts";
+import { openDestination } from "../../store/output/destination.ts";
+import { stageFile, stageFolder } from "../../store/output/staging.ts";
+import { listNames, plural } from "../../stream/errors.ts";
+import type { Pipeline } from "../../stream/pipeline.ts";
+import { geneQcTable, sampleTable, writeCellTable } from "./tables.ts";
+
+export interface QcOptions
+  extends OpenOptions,
+    ExecutionOptions,
+    CheckCountsOptions,
+    CellQcOptions,
+    SelectCellsOptions {
+  /** The folder to write. */
+  output: string;
+  /** Replace an existing output. Default false. */
+  overwrite?: boolean;
+}
+
+export interface QcResult {
+  readonly output: string;
+  /** The names of the files in it. */
+  readonly files: readonly string[];
+  /** The suggestion, as options of `run`. */
+  readonly cutOffs: CutOffs;
+  /** The same as flags. */
+  readonly flags: string;
+  readonly samples: readonly SampleQc[];
+  readonly notices: readonly string[];
+  readonly stages: readonly StageTime[];
+}
+
+/** Enough for the most samples that are told apart. */
+const FIGURE_ENDINGS = Array.from({ length: 40 }, (_, i) => (i > 0 ? `-${i + 1}` : ""));
+const FIGURES = [
+  "barcode-ranks",
+  "counts-against-genes",
+  ...FIGURE_ENDINGS.flatMap((ending) => [`violins${ending}`, `histograms${ending}`]),
+];
+const OWN_FILES = [
+  "qc.html",
+  "cells.tsv",
+  "genes.tsv",
+  "samples.tsv",
+  ...FIGURES.flatMap((name) => [`${name}.svg`, `${name}.png`]),
+];
+const LARGE_LOSS = 0.25;
+
+function flagsOf(cutOffs: CutOffs): string {
+  return boundsOf(cutOffs)
+    .map(({ setting, limit }) => withFlags(setting + limit))
+    .join(" ");
+}
+
+function remark({ samples, cutOffs }: QcSurvey, { label, session }: Pipeline): void {
+  const warn = (those: readonly SampleQc[], problem: string) => {
+    if (those.length > 0) session.notice(`Warning: in ${listNames(those.map(({ name }) => name))}, ${problem}.`);
+  };
+  const raw = samples.filter(({ knee }) => knee !== undefined);
+  if (raw.length > 0)
+    session.notice(
+      `${label}: most barcodes of ${plural(raw.length, "sample")} look like empty droplets, and do not count as cells.`,
+    );
+  if (cutOffs.maxPctMt === undefined)
+    session.notice(
+      `${label}: no gene is in the set "mt", so there is no mitochondrial cut-off; define the set with \`geneSets\`.`,
+    );
+  warn(
+    samples.filter(({ cells }) => cells === 0),
+    "no barcode has any count",
+  );
+  warn(
+    samples.filter(({ cells, kept }) => kept < (1 - LARGE_LOSS) * cells),
+    "the suggested cut-offs remove over a quarter of the cells; look at the plots before you use them",
+  );
+}
+
+async function writeQc(inputs: Inputs, options: QcOptions): Promise<QcResult> {
+  const { output = "", overwrite = false } = options;
+  const steps = [checkCounts(options), cellQc(options), selectCells(options), geneQc()];
+  const reads = await thingsRead(inputs, options);
+  const paths = reads.filter((thing) => typeof thing === "string");
+  const destination = await openDestination(output, { inputs: paths, overwrite, ownFiles: OWN_FILES });
+  const { staging } = destination.transaction;
+  return withWritingSession(destination, options, { command: "qc", options, reads }, async (session) => {
+    const source = session.own(await openChain(inputs, options));
+    await refuseNormalizedInputs(source.chain, options);
+    const pipeline = await source.pipeline(session);
+    for (const step of steps) await step.fit(pipeline);
+    stageFolder(staging, "");
+    writeCellTable(pipeline, join(staging, "cells.tsv"));
+    const survey = await whileUnchanged(source.chain.dataset, () => surveySamples(pipeline));
+    const { samples, cutOffs, summary, curves } = survey;
+    remark(survey, pipeline);
+    session.endPasses();
+
+    session.progress({ stage: "Drawing", done: 0, unit: "" });
+    const [{ drawQc }, { figureFiles }] = await Promise.all([
+      import("../../report/qc-page.ts"),
+      import("../../report/png.ts"),
+    ]);
+    const [first, ...others] = source.chain.dataset.inputs;
+    const flags = flagsOf(cutOffs);
+    const { figures, page } = drawQc({
+      title: `QC of ${fileName(first.cells.label)}${others.length > 0 ? ` and ${plural(others.length, "other input")}` : ""}`,
+      samples: samples.map((sample, i) => ({
+        ...sample,
+        curve: curves[i],
+        flags: sample.cutOffs ? flagsOf(sample.cutOffs) : "",
+      })),
+      metrics: summary.describe(samples.map(({ name }) => name)),
+      limits: new Map(boundsOf(cutOffs).map(({ column, limit }) => [column, limit])),
+      flags,
+      notes: session.notices,
+      version,
+    });
+    const files = ["cells.tsv"];
+    const write = (name: string, content: string | Uint8Array) => {
+      session.signal?.throwIfAborted();
+      stageFile(staging, name, Buffer.from(content));
+      files.push(name);
+    };
+    write("genes.tsv", geneQcTable(pipeline));
+    write("samples.tsv", sampleTable(samples, summary.metrics));
+    write("qc.html", page);
+    for await (const [name, bytes] of figureFiles(figures)) write(name, bytes);
+    await session.save();
+    return { output, files, cutOffs, flags, samples, notices: session.notices, stages: session.stages() };
+  });
+}
+
+/** Writes QC tables and plots of unfiltered counts, and suggests cut-offs for `run`. */
+export function qc(inputs: Inputs, options: QcOptions): Promise<QcResult> {
+  return withRemoteAccess(inputs, options, writeQc);
+}

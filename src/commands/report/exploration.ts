@@ -1,0 +1,167 @@
+// Gathers the interactive scatter's data from the reference and the query.
+import { COUNTS, GENES, MITOCHONDRIAL } from "../../algorithms/qc/metric-rows.ts";
+import type { Exploration } from "../../report/explorer.ts";
+import type { Colouring, View } from "../../report/explorer-data.ts";
+import { type ColumnSchema, unifyColumns } from "../../stream/columns.ts";
+import { formatCount, listNames } from "../../stream/errors.ts";
+import { CellSample, MOST_LEVELS, SampledColumn } from "./cell-sample.ts";
+import { columnColourings, firstColouring } from "./colourings.ts";
+import { geneFinder } from "./gene-facts.ts";
+import type { Subject } from "./subject.ts";
+
+export interface ExplorationPlan {
+  /** The reference, and any query. */
+  readonly subjects: readonly Subject[];
+  /** The reference's embeddings in which the query is drawn. */
+  readonly shared: ReadonlySet<string>;
+  /** Of the reference. */
+  readonly genes: readonly number[];
+  readonly maxCells?: number;
+}
+
+const DEFAULT_CELLS = 50_000;
+/** By default, many columns or genes mean fewer cells. */
+const VALUES_IN_A_STORE = 5_000_000;
+const MOST_AXES = 10;
+const TARGET_SUM = 10_000;
+const TITLES = new Map([
+  ["X_umap", "UMAP"],
+  ["X_tsne", "t-SNE"],
+  ["X_draw_graph", "Force layout"],
+  ["X_pca", "PCA"],
+  ["X_glmpca", "GLM-PCA"],
+]);
+
+function allColumns(subjects: readonly Subject[]): ColumnSchema[] {
+  const columns = new Map<string, ColumnSchema>();
+  for (const column of subjects.flatMap(({ pipeline }) => pipeline.chain.columns()))
+    columns.set(column.name, unifyColumns(columns.get(column.name) ?? column, column));
+  columns.delete("barcode");
+  return [...columns.values()];
+}
+
+/** Those that hold the query first; then the layouts, the components and all others. */
+function orderedEmbeddings({ subjects: [{ pipeline }], shared }: ExplorationPlan): [string, number][] {
+  const place = (name: string) => [...TITLES.keys(), name].indexOf(name) - (shared.has(name) ? 100 : 0);
+  return [...pipeline.chain.dataset.embeddings]
+    .filter(([, width]) => width >= 2)
+    .sort(([a], [b]) => place(a) - place(b));
+}
+
+function emptyView(name: string, width: number, values: () => Float32Array): View<Float32Array> {
+  const title = TITLES.get(name) ?? name;
+  const label = (axis: number) => `${name === "X_pca" ? "PC" : title} ${axis + 1}`;
+  const axes = Array.from({ length: Math.min(width, MOST_AXES) }, (_, axis) => ({
+    label: label(axis),
+    values: values(),
+  }));
+  return { name: title, axes, isMap: width <= 3 && !title.endsWith("PCA") };
+}
+
+/** So that there is something to see in a store without embeddings. */
+function qcView(columns: readonly SampledColumn[]): View<Float32Array>[] {
+  const axes = [COUNTS, GENES, MITOCHONDRIAL].flatMap((name) => {
+    const values = columns.find(({ schema, levels }) => schema.name === name && !levels)?.values;
+    if (!values) return [];
+    return name === MITOCHONDRIAL
+      ? { label: name, values }
+      : { label: `log10 ${name}`, values: values.map(Math.log10) };
+  });
+  return axes.length >= 2 ? [{ name: "QC metrics", axes, isMap: false }] : [];
+}
+
+function describeValues(subjects: readonly Subject[]): string {
+  const notes = subjects
+    .filter(({ values }) => values !== "none")
+    .map(({ values }) => (values === "counts" ? "ln(1 + counts per 10,000)" : "The stored values"));
+  return new Set(notes).size === 1 ? notes[0] : `Reference: ${notes[0]}. Query: ${notes[1]}.`;
+}
+
+/** Makes a pass over each subject, which waiting observers join. Undefined if there is nothing to draw the cells by. */
+export async function explore(plan: ExplorationPlan): Promise<Exploration | undefined> {
+  const { subjects, shared, genes } = plan;
+  const [reference, query] = subjects;
+  const { ids, symbols } = reference.pipeline.genes;
+  const [schemas, embeddings] = [allColumns(subjects), orderedEmbeddings(plan)];
+  const arrays = embeddings.reduce(
+    (total, [, width]) => total + Math.min(width, MOST_AXES),
+    schemas.length + genes.length,
+  );
+  const { maxCells = Math.min(DEFAULT_CELLS, Math.ceil(VALUES_IN_A_STORE / arrays)) } = plan;
+  const sizes = subjects.map(({ pipeline }) => Math.min(maxCells, pipeline.chain.dataset.cellCount));
+  const total = sizes[0] + (sizes[1] ?? 0);
+  const missing = () => new Float32Array(total).fill(Number.NaN);
+  const columns = schemas.map((schema) => new SampledColumn(schema, total));
+  const views = embeddings.map(([name, width]) => emptyView(name, width, missing));
+  const expression = genes.map(missing);
+  const sample = new CellSample();
+  const notes: string[] = [];
+  const starts: number[] = [];
+
+  for (const [i, subject] of subjects.entries()) {
+    const { pipeline, name, values } = subject;
+    const find = geneFinder(pipeline.genes);
+    const ownGenes = genes.map((gene) =>
+      subject === reference ? gene : values === "none" ? -1 : find(ids[gene], symbols[gene]),
+    );
+    // Two genes of the reference may meet the same one here.
+    const found = [...genes.keys()].filter((k) => ownGenes[k] >= 0 && ownGenes.indexOf(ownGenes[k]) === k);
+    const drawn = [...embeddings.keys()].filter((k) => subject === reference || shared.has(embeddings[k][0]));
+    const start = sample.names.length;
+    starts.push(start);
+    await sample.take(pipeline, {
+      cellCount: sizes[i],
+      columns: pipeline.chain
+        .columns()
+        .flatMap((own) =>
+          columns.filter(({ schema }) => schema.name === own.name).map((target) => [own, target] as const),
+        ),
+      axes: drawn.map((k) => [embeddings[k][0], views[k].axes.length]),
+      genes: found.map((k) => ownGenes[k]),
+      targets: [...drawn.flatMap((k) => views[k].axes.map((axis) => axis.values)), ...found.map((k) => expression[k])],
+    });
+    await pipeline.flush(subject === query ? "Reading the query" : "Reading");
+    const depths = columns.find(({ schema }) => schema.name === COUNTS)?.values ?? [];
+    for (const gene of values === "counts" ? expression : [])
+      for (let cell = start; cell < sample.names.length; cell++)
+        gene[cell] &&= Math.log1p((TARGET_SUM * gene[cell]) / depths[cell]);
+
+    const [shown, cellCount] = [sample.names.length - start, pipeline.chain.dataset.cellCount];
+    if (shown < cellCount)
+      notes.push(
+        `The scatter shows ${formatCount(shown)} of the ${formatCount(cellCount)} cells of ${name}, drawn at random with seed ${pipeline.session.seed}; \`maxCells\` changes that. The other plots use all cells.`,
+      );
+    if (values === "none") notes.push(`${name} holds no counts, so genes cannot colour its cells.`);
+  }
+  const crowded = columns.filter((column) => column.hasTooManyLevels).map(({ schema }) => schema.name);
+  if (crowded.length > 0)
+    notes.push(`Columns with over ${formatCount(MOST_LEVELS)} names cannot colour the cells: ${listNames(crowded)}.`);
+  views.push(...qcView(columns));
+  if (views.length === 0) return undefined;
+
+  const referenceCells = starts[1] ?? sample.names.length;
+  const note = describeValues(subjects);
+  const colourings: Colouring<Float32Array>[] = [
+    ...columnColourings(columns, referenceCells, query ? [reference.name, query.name] : undefined),
+    ...genes
+      .map((gene, k) => ({ name: symbols[gene], group: "Genes", note, values: expression[k] }) as const)
+      .sort((a, b) => a.name.localeCompare(b.name, "en", { numeric: true })),
+  ];
+  const { keys, names } = sample;
+  const order = [...names.keys()].sort(
+    (a, b) => Number(a >= referenceCells) - Number(b >= referenceCells) || keys[a] - keys[b],
+  );
+  const shuffled = <Owner extends { values: Float32Array }>(owner: Owner): Owner => {
+    const values = new Float32Array(order.length);
+    for (let cell = 0; cell < values.length; cell++) values[cell] = owner.values[order[cell]];
+    return { ...owner, values };
+  };
+  const data = {
+    cellNames: order.map((cell) => names[cell]),
+    referenceCells,
+    views: views.map((view) => ({ ...view, axes: view.axes.map(shuffled) })),
+    colourings: colourings.map(shuffled),
+    firstColouring: firstColouring(colourings),
+  };
+  return { data, notes };
+}

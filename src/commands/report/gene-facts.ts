@@ -1,0 +1,159 @@
+// What a report shows of the genes: their statistics and loadings, and which of them can colour the cells.
+
+import { measureGenes } from "../../algorithms/numerics/gene-moments.ts";
+import { orderOf } from "../../algorithms/numerics/quantiles.ts";
+import { columnOf } from "../../algorithms/numerics/vectors.ts";
+import { LOADINGS } from "../../atlas/gene-data.ts";
+import type { GeneAxis, GeneStatistics } from "../../report/plots/genes.ts";
+import { dataError, listNames } from "../../stream/errors.ts";
+import { originsOfGenes } from "../../stream/gene-mapping.ts";
+import { type GeneTable, positionsWhere, withoutVersion } from "../../stream/genes.ts";
+import type { Subject } from "./subject.ts";
+
+type GeneColumns = ReadonlyMap<string, Float64Array>;
+type Axes = Pick<GeneStatistics, "mean" | "spreads" | "caption">;
+
+export interface GeneFacts extends GeneStatistics {
+  /** Set for raw counts, whose variance mostly follows their mean. */
+  readonly dispersions?: Float64Array;
+}
+
+export interface Loading {
+  readonly gene: number;
+  readonly name: string;
+  readonly loading: number;
+}
+
+const COMPONENTS_SHOWN = 6;
+const GENES_AT_EACH_END = 6;
+
+/** By the columns that each flavour of variable genes records. */
+function recordedAxes(columns: GeneColumns): Axes | undefined {
+  const axis = (name: string, label: string, isLog: boolean): GeneAxis[] => {
+    const values = columns.get(name);
+    return values ? [{ label, values, isLog }] : [];
+  };
+  const described = (of: string, [mean]: GeneAxis[], ...spreads: GeneAxis[][]) =>
+    mean && spreads[0].length > 0
+      ? { mean, spreads: spreads.flat(), caption: `Of ${of}, as recorded when the genes were chosen.` }
+      : undefined;
+  const [means, dispersions] = [columns.get("means")?.map(Math.expm1), columns.get("dispersions")];
+  if (means && dispersions) {
+    const variances = means.map((mean, gene) => mean * Math.exp(dispersions[gene]));
+    return described(
+      "the normalized counts",
+      [{ label: "Mean", values: means, isLog: true }],
+      [{ label: "Variance", values: variances, isLog: true }],
+      axis("dispersions_norm", "Normalized dispersion", false),
+    );
+  }
+  return (
+    described(
+      "the counts",
+      axis("means", "Mean", true),
+      axis("variances", "Variance", true),
+      axis("variances_norm", "Normalized variance", false),
+    ) ??
+    described(
+      "the logged values",
+      axis("trend_mean", "Mean", false),
+      axis("trend_total", "Variance", false),
+      axis("trend_bio", "Variance above the trend", false),
+    ) ??
+    described(
+      "the counts and their residuals",
+      axis("mean_counts", "Mean count", true),
+      axis("residual_variance", "Variance of the residuals", true),
+    )
+  );
+}
+
+/** The recorded statistics, or else those of a pass over the matrix. */
+export async function geneStatistics({ analysis, pipeline, values }: Subject): Promise<GeneFacts | undefined> {
+  const isChoice = analysis?.models.some((model) => model.kind === "selectGenes" && model.reason !== "filter");
+  const trained = analysis && recordedAxes(analysis.geneColumns);
+  const used = analysis && isChoice ? originsOfGenes(analysis.models, analysis.genes.ids.length) : [];
+  if (trained) return { ...trained, names: analysis.genes.symbols, chosen: new Set(used) };
+
+  const { genes, geneColumns } = pipeline.chain.dataset;
+  const columns = new Map(
+    geneColumns.flatMap(({ name, values }) => (values instanceof Float64Array ? [[name, values] as const] : [])),
+  );
+  const marked = analysis && !isChoice ? undefined : columns.get("highly_variable");
+  const common = {
+    names: genes.symbols,
+    chosen: new Set(positionsWhere(genes.ids.length, (gene) => marked?.[gene] === 1)),
+  };
+  const recorded = recordedAxes(columns);
+  if (recorded || values === "none") return recorded && { ...recorded, ...common };
+  const { means, variances } = await measureGenes(pipeline, "Gene statistics");
+  const isLog = values === "counts";
+  return {
+    ...common,
+    dispersions: isLog ? variances.map((variance, gene) => variance / means[gene]) : undefined,
+    mean: { label: "Mean", values: means, isLog },
+    spreads: [{ label: "Variance", values: variances, isLog }],
+    caption: `Of the stored ${isLog ? "counts" : "values"}.`,
+  };
+}
+
+/** For each of the first components, its genes from the lowest loading to the highest, without those that it does not use. */
+function rankedLoadings({ extras, pipeline }: Subject): Loading[][] {
+  const { width = 0, values } =
+    extras?.geneMatrices.get(LOADINGS.pca) ?? extras?.geneMatrices.get(LOADINGS.glmPca) ?? {};
+  const { symbols } = pipeline.genes;
+  if (!(values instanceof Float64Array) || values.length !== width * symbols.length) return [];
+  return Array.from({ length: Math.min(width, COMPONENTS_SHOWN) }, (_, component) => {
+    const loadings = columnOf(values, width, component);
+    const used = [...positionsWhere(loadings.length, (gene) => Math.abs(loadings[gene]) > 0)];
+    return used
+      .map((gene) => ({ gene, name: symbols[gene], loading: loadings[gene] }))
+      .sort((a, b) => a.loading - b.loading);
+  }).filter(({ length }) => length > 0);
+}
+
+export function topLoadings(subject: Subject): Loading[][] {
+  return rankedLoadings(subject).map((genes) =>
+    genes.filter((_, i) => i < GENES_AT_EACH_END || i >= genes.length - GENES_AT_EACH_END),
+  );
+}
+
+/** Finds a gene by id, by symbol, or by symbol in any letter case. Gives -1 if there is none. */
+export function geneFinder({ ids, symbols }: GeneTable): (...names: string[]) => number {
+  const index = (names: readonly string[]) => new Map(names.map((name, gene) => [name, gene] as const).reverse());
+  const [byId, bySymbol, byUpper] = [
+    ids.map(withoutVersion),
+    symbols,
+    symbols.map((symbol) => symbol.toUpperCase()),
+  ].map(index);
+  return (...names) =>
+    names
+      .map((name) => byId.get(withoutVersion(name)) ?? bySymbol.get(name) ?? byUpper.get(name.toUpperCase()))
+      .find((gene) => gene !== undefined) ?? -1;
+}
+
+/** Takes turns among both ends of the first components. Without components, the genes that vary most. */
+export function tellingGenes(subject: Subject, statistics: GeneFacts | undefined, count: number): number[] {
+  const ends = rankedLoadings(subject).flatMap((genes) => [genes.toReversed(), genes]);
+  const turns = Array.from({ length: count }, (_, turn) => ends.flatMap((genes) => genes[turn]?.gene ?? [])).flat();
+  if (turns.length > 0 || !statistics) return [...new Set(turns)].slice(0, count);
+  const { names, spreads, dispersions = spreads[spreads.length - 1].values } = statistics;
+  const scores = dispersions.map((score) => score || 0);
+  const find = geneFinder(subject.pipeline.genes);
+  const genes = orderOf(scores)
+    .reverse()
+    .map((gene) => find(names[gene]));
+  return [...new Set(genes.filter((gene) => gene >= 0))].slice(0, count);
+}
+
+export function namedGenes({ path, name, pipeline: { genes, session } }: Subject, names: readonly string[]): number[] {
+  const find = geneFinder(genes);
+  const missing = names.filter((gene) => find(gene) < 0);
+  if (missing.length > 0 && missing.length === names.length) {
+    const remedy = `give \`genes\` ids or symbols like ${listNames([genes.ids[0], genes.symbols[0]])}`;
+    throw dataError(path, `it has none of the genes ${listNames(names)}`, remedy);
+  }
+  if (missing.length > 0)
+    session.notice(`Warning: ${name} lacks ${listNames(missing)}, which cannot colour the cells.`);
+  return [...new Set(names.map((gene) => find(gene)).filter((gene) => gene >= 0))];
+}

@@ -1,0 +1,63 @@
+// What a store's history tells: its commands, the cells that they lost, and drift.
+
+import { filterRecords, type HistoryEntry } from "../../atlas/history.ts";
+import { withFlags } from "../../report/flags.ts";
+import type { Drift, FilterLosses } from "../../report/plots/bars.ts";
+import type { Subject } from "./subject.ts";
+
+const MOST_INPUTS = 12;
+const LONGEST_VALUE = 200;
+/** The options that the command line spells otherwise. */
+const FLAGS = new Map([["reference", "onto"]]);
+const ON_BY_DEFAULT = ["center", "counts"];
+
+function spell(value: unknown): string {
+  const isPlain = Array.isArray(value) && value.every((item) => typeof item !== "object");
+  const text = isPlain ? value.join() : typeof value === "object" ? JSON.stringify(value) : String(value);
+  const cut = text.length > LONGEST_VALUE ? `${text.slice(0, LONGEST_VALUE)}…` : text;
+  return /\s/.test(cut) ? `'${cut}'` : cut;
+}
+
+/** To read, not to run: files are recorded by name only. */
+export function commandLine({ command, inputs, options }: HistoryEntry): string {
+  const { method, ...others } = options;
+  const isNormalize = command === "normalize";
+  const flags = Object.entries(isNormalize ? others : options)
+    .filter(([option]) => option !== "normalized")
+    .filter(([option, value]) => !(value === true && ON_BY_DEFAULT.includes(option)))
+    .map(([option, value]) => {
+      const flag = FLAGS.get(option) ?? option.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`);
+      return typeof value === "boolean" ? `--${value ? "" : "no-"}${flag}` : `--${flag} ${spell(value)}`;
+    });
+  const names = inputs.slice(0, MOST_INPUTS).map(({ name }) => spell(name));
+  const more = inputs.length > MOST_INPUTS ? [`(and ${inputs.length - MOST_INPUTS} more)`] : [];
+  return ["cellbrook", command, ...(isNormalize ? [spell(method)] : []), ...names, ...more, ...flags].join(" ");
+}
+
+/** Summed over the commands that brought in its cells. None if no filter applied. */
+export function filterLosses({ name, lineage, analysis }: Subject): FilterLosses[] {
+  const removed = new Map<string, number>();
+  let [cellsRead, cellsKept] = [0, 0];
+  for (const { command, filters, added = [] } of lineage) {
+    const records = filters ?? (command === "normalize" ? filterRecords(analysis?.models ?? []) : []);
+    const unfiltered = added.reduce((total, { cells }) => total + cells, 0);
+    cellsRead += records[0]?.cellsSeen ?? unfiltered;
+    cellsKept += records.at(-1)?.cellsKept ?? unfiltered;
+    for (const { setting, limit, removes } of records.flatMap(({ rules }) => rules)) {
+      const rule = withFlags(`${setting}${limit ?? ""}`);
+      removed.set(rule, (removed.get(rule) ?? 0) + removes);
+    }
+  }
+  const rules = [...removed].map(([rule, removes]) => ({ name: rule, removes }));
+  return rules.length > 0 ? [{ label: name, cellsRead, cellsKept, rules }] : [];
+}
+
+/** Of the samples appended since the models were last fitted. */
+export function driftOf({ lineage }: Subject): Drift | undefined {
+  const appends = lineage.slice(lineage.findLastIndex(({ options }) => options.refit === true) + 1);
+  const training = appends.findLast(({ trainingExplained }) => trainingExplained !== undefined)?.trainingExplained;
+  const samples = appends
+    .flatMap(({ added = [] }) => added)
+    .flatMap(({ name, explained }) => (explained === undefined ? [] : [{ name, explained }]));
+  return training !== undefined && samples.length > 0 ? { training, samples } : undefined;
+}

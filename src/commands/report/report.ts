@@ -1,0 +1,168 @@
+import { COUNTS, GENES, observeMetrics } from "../../algorithms/qc/metric-rows.ts";
+import { MetricSummary } from "../../algorithms/qc/summary.ts";
+import { type OpenOptions, thingsRead } from "../../atlas/open.ts";
+import type { Metrics } from "../../report/plots/metrics.ts";
+import { type RemoteOptions, withRemoteAccess } from "../../runtime/remote-access.ts";
+import type { ExecutionOptions, StageTime } from "../../runtime/session.ts";
+import { version } from "../../runtime/version.ts";
+import { whileUnchanged } from "../../runtime/while-unchanged.ts";
+import { withWritingSession } from "../../runtime/writing-session.ts";
+import { openDestination } from "../../store/output/destination.ts";
+import type { ReadOptions } from "../../store/read-options.ts";
+import { plural, usageError } from "../../stream/errors.ts";
+import { withFile } from "../../stream/files.ts";
+import { knownOptions } from "../../stream/option-names.ts";
+import { checkNumber, optionName } from "../../stream/options.ts";
+import { transformOf } from "../../stream/registry.ts";
+import { explore } from "./exploration.ts";
+import { geneStatistics, namedGenes, tellingGenes, topLoadings } from "./gene-facts.ts";
+import { commandLine, driftOf, filterLosses } from "./provenance.ts";
+import { sharedEmbeddings } from "./shared-space.ts";
+import { numericColumns, openSubject, type Subject } from "./subject.ts";
+
+/** The options for reading apply to the store, and not to the query. */
+export interface ReportOptions extends ReadOptions, Pick<OpenOptions, "annotations">, RemoteOptions, ExecutionOptions {
+  /** The HTML file to write. */
+  output: string;
+  /** A store of cells that were projected onto the first, to draw over it. */
+  query?: string;
+  /** The genes that can colour the cells: their ids or symbols, or how many to take from the top loadings. Default 30. */
+  genes?: number | readonly string[];
+  /** The most cells of each store in the scatter, drawn by the seed. Default 50,000, or fewer with very many columns. */
+  maxCells?: number;
+  overwrite?: boolean;
+}
+
+export interface ReportResult {
+  readonly output: string;
+  readonly bytes: number;
+  /** In the store and the query together. */
+  readonly cells: number;
+  /** Those in the scatter. */
+  readonly cellsShown: number;
+  /** What the scatter offers. */
+  readonly views: readonly string[];
+  readonly genes: readonly string[];
+  readonly notices: readonly string[];
+  readonly stages: readonly StageTime[];
+}
+
+const MOST_GENES = 1000;
+const MOST_CELLS = 500_000;
+
+/** Has each subject's next pass summarize its QC columns. The function that it returns gives the result. */
+function observeQc(subjects: readonly Subject[]): () => Metrics {
+  const having = subjects.map(({ pipeline }) => numericColumns(pipeline));
+  const shares = having[0].filter((name) => name.startsWith("pct_counts_") && !name.startsWith("pct_counts_in_top"));
+  const metrics = [COUNTS, GENES, ...shares].filter((name) => having.every((own) => own.includes(name)));
+  const summary = new MetricSummary(metrics);
+  const names: (readonly string[])[] = [];
+  for (const [i, { pipeline }] of subjects.entries()) {
+    names[i] = observeMetrics(pipeline, metrics, (rows) => {
+      for (let at = 0; at < rows.length; at += 1 + metrics.length) {
+        if (i > 0) rows[at] += names[0].length;
+        summary.add(rows, at);
+      }
+    });
+  }
+  return () => {
+    const all = summary.describe([...names[0], ...(names[1] ?? []).map((name) => `${name} (query)`)]);
+    // A gene set without members gives nothing but zeros.
+    return {
+      ...all,
+      metrics: all.metrics.filter(({ againstCounts }, i) => i < 2 || againstCounts.tiles.some(({ y }) => y > 0)),
+    };
+  };
+}
+
+async function writeReport([store, queryPath]: readonly string[], options: ReportOptions): Promise<ReportResult> {
+  const { output = "", overwrite = false, genes: wanted = 30, maxCells } = options;
+  checkNumber("maxCells", maxCells, { min: 1, max: MOST_CELLS, whole: true });
+  if (typeof wanted !== "object") checkNumber("genes", wanted, { min: 0, max: MOST_GENES, whole: true });
+  else if (wanted.length > MOST_GENES)
+    throw usageError(`${optionName("genes")} takes at most ${MOST_GENES} genes; name fewer.`);
+  if (!/\.html?$/i.test(output)) throw usageError(`${optionName("output")} must name a file that ends in .html.`);
+  const reads = await thingsRead(queryPath === undefined ? [store] : [store, queryPath], options);
+  const destination = await openDestination(output, {
+    inputs: reads.filter((thing) => typeof thing === "string"),
+    overwrite,
+  });
+  return withWritingSession(destination, options, { command: "report", options, reads }, async (session) => {
+    const reference = await openSubject(store, options, session);
+    const query =
+      queryPath === undefined ? undefined : await openSubject(queryPath, { signal: options.signal }, session);
+    const subjects = query ? [reference, query] : [reference];
+    const shared = query ? sharedEmbeddings(reference, query, session.notice) : new Set<string>();
+    const named = typeof wanted === "object" ? namedGenes(reference, wanted) : [];
+    const inputs = subjects.flatMap(({ pipeline }) => pipeline.chain.dataset.inputs);
+    const { statistics, metrics, exploration } = await whileUnchanged({ inputs }, async () => {
+      const statistics = await geneStatistics(reference);
+      const chosen = typeof wanted === "object" ? named : tellingGenes(reference, statistics, wanted);
+      const metrics = observeQc(subjects);
+      const genes = reference.values === "none" ? [] : chosen;
+      return { statistics, metrics, exploration: await explore({ subjects, shared, genes, maxCells }) };
+    });
+    if (!exploration)
+      session.notice(`${reference.name} has neither embeddings nor QC columns, so there is no scatter.`);
+    const notes = [...session.notices];
+    for (const note of exploration?.notes ?? []) session.notice(note);
+    session.endPasses();
+
+    session.progress({ stage: "Drawing", done: 0, unit: "" });
+    const { writeStorePage } = await import("../../report/store-page.ts");
+    const varianceRatio = reference.extras?.saved.get("pca/variance_ratio")?.values;
+    const sizes = subjects.map(({ pipeline }) => pipeline.chain.dataset.cellCount);
+    const page = writeStorePage({
+      title: query ? `${query.name} on ${reference.name}` : reference.name,
+      summary: subjects
+        .map(
+          ({ name, pipeline }, i) =>
+            `${name}: ${plural(sizes[i], "cell")} × ${plural(pipeline.genes.ids.length, "gene")}.`,
+        )
+        .join(" "),
+      notes: notes.map((note) =>
+        subjects.reduce((text, { path, name }) => text.replace(`${path}:`, () => `${name}:`), note),
+      ),
+      version,
+      exploration,
+      filters: subjects.flatMap(filterLosses),
+      metrics: metrics(),
+      genes: statistics,
+      varianceRatio: varianceRatio instanceof Float64Array && varianceRatio.length > 0 ? varianceRatio : undefined,
+      glmPca: reference.analysis?.models.findLast((model) => model.kind === "glmPca"),
+      loadings: topLoadings(reference),
+      drift: driftOf(reference),
+      models: (reference.analysis?.models ?? []).map((model) => ({
+        kind: model.kind,
+        summary: transformOf(model.kind).describe(model),
+      })),
+      history: subjects.flatMap((subject) =>
+        (subject === query ? subject.lineage : subject.history).map((entry) => ({
+          store: subject.name,
+          command: commandLine(entry),
+          version: entry.version,
+        })),
+      ),
+    });
+    const bytes = Buffer.from(page);
+    withFile(destination.transaction.staging, "w", (file) => file.write(bytes));
+    await session.save();
+    const { cellNames = [], views = [], colourings = [] } = exploration?.data ?? {};
+    return {
+      output,
+      bytes: bytes.length,
+      cells: sizes[0] + (sizes[1] ?? 0),
+      cellsShown: cellNames.length,
+      views: views.map(({ name }) => name),
+      genes: colourings.filter(({ group }) => group === "Genes").map(({ name }) => name),
+      notices: session.notices,
+      stages: session.stages(),
+    };
+  });
+}
+
+/** Writes one HTML file about a store, or any other input, that works offline. */
+export async function report(store: string, options: ReportOptions): Promise<ReportResult> {
+  const { query, ...others } = knownOptions(options);
+  return withRemoteAccess(query === undefined ? [store] : [store, query], others, writeReport);
+}

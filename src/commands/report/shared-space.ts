@@ -1,0 +1,57 @@
+// Which of the reference's embeddings a query can be drawn in.
+
+import { isDeepStrictEqual } from "node:util";
+import { isFromAnalysis } from "../../atlas/gene-data.ts";
+import { dataError, listNames } from "../../stream/errors.ts";
+import { transformOf } from "../../stream/registry.ts";
+import type { Subject } from "./subject.ts";
+
+function modelsOf({ analysis }: Subject) {
+  const all = (analysis?.models ?? []).map((model) => ({ model, transform: transformOf(model.kind) }));
+  const byEmbedding = new Map(
+    all.flatMap(({ model, transform }) =>
+      transform.embedding ? [[transform.embedding(model)[0], model] as const] : [],
+    ),
+  );
+  const first = all.findIndex(({ transform }) => transform.embedding);
+  // Cell filters move no cell, and their tallies may differ.
+  const leading = all.slice(0, first < 0 ? undefined : first + 1).filter(({ transform }) => !transform.dropsCells);
+  return { leading: leading.map(({ model }) => model), byEmbedding };
+}
+
+/** Refuses a query that lies in another space, and warns of each layout that it must be left out of. */
+export function sharedEmbeddings(reference: Subject, query: Subject, notice: (message: string) => void): Set<string> {
+  const [own, other] = [reference, query].map(modelsOf);
+  const [widths, otherWidths] = [reference, query].map(({ pipeline }) => pipeline.chain.dataset.embeddings);
+  const remedy = `project its cells onto ${reference.name} with \`cellbrook project\``;
+  if (reference.analysis && query.analysis && !isDeepStrictEqual(own.leading, other.leading))
+    throw dataError(
+      query.path,
+      `its models are not those of ${reference.path}, so its cells lie in another space`,
+      remedy,
+    );
+  const isProjected = ({ lineage }: Subject) => lineage[0]?.command === "project";
+  if (isProjected(reference) && query.lineage[0]?.command === "run")
+    notice(
+      `Warning: ${reference.name} is a projection, but is shown as the reference; to show it as the query, name it last.`,
+    );
+  const isChecked = reference.analysis !== undefined && query.analysis !== undefined;
+  const shared = [...widths.keys()].filter(
+    (name) =>
+      otherWidths.get(name) === widths.get(name) &&
+      (!isChecked || isDeepStrictEqual(own.byEmbedding.get(name), other.byEmbedding.get(name))),
+  );
+  if (shared.length === 0 && widths.size > 0)
+    throw dataError(query.path, `it shares no embedding with ${reference.path}`, remedy);
+  const lacking = [...widths.keys()].filter((name) => isFromAnalysis(name) && !shared.includes(name));
+  if (lacking.length > 0)
+    notice(
+      `Warning: ${query.name} was not placed in the reference's present ${listNames(lacking)}, and is not drawn there; project it again.`,
+    );
+  const unchecked = shared.filter((name) => isFromAnalysis(name) && !(isChecked && own.byEmbedding.has(name)));
+  if (unchecked.length > 0)
+    notice(
+      `Warning: no stored model shows that ${query.name} and ${reference.name} share the space of ${listNames(unchecked)}; the overlay means nothing unless they do.`,
+    );
+  return new Set(shared);
+}

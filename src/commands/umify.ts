@@ -1,0 +1,109 @@
+import { fileURLToPath } from "node:url";
+import { selectFeatureTypes } from "../algorithms/genes/filter-genes.ts";
+import { requireCurrentQc } from "../algorithms/qc/cell-qc.ts";
+import { addCellFilter } from "../algorithms/qc/filter-cells.ts";
+import { requireUnchanged, requireWholeCounts } from "../algorithms/qc/whole-counts.ts";
+import { coveredGenes, describeCoverage, type UmifyModel, type UmifyTable } from "../algorithms/umify/model.ts";
+import { trainTable } from "../algorithms/umify/train.ts";
+import { type Inputs, type OpenOptions, openChain, thingsRead } from "../atlas/open.ts";
+import { withRemoteAccess } from "../runtime/remote-access.ts";
+import type { ExecutionOptions } from "../runtime/session.ts";
+import { whileUnchanged } from "../runtime/while-unchanged.ts";
+import { withWritingSession } from "../runtime/writing-session.ts";
+import { openDestination } from "../store/output/destination.ts";
+import { plural } from "../stream/errors.ts";
+import { knownOptions } from "../stream/option-names.ts";
+import { checkChoice } from "../stream/options.ts";
+import { inSequence, type Step } from "../stream/pipeline.ts";
+import { interruptibly, requireRemoteSession } from "../stream/remote/context.ts";
+import { readUmifyTable, UMIFY_FILES, writeUmifyTable } from "./umify-table.ts";
+
+export interface UmifyOptions {
+  /** A folder with `table.tsv.gz` and `breaks.tsv`, as `trainUmify` writes it. Default: the table that comes with cellbrook. */
+  umifyTable?: string;
+  /** What becomes of a cell that detects more or fewer genes than the table covers. Default "refuse". */
+  outOfRange?: "refuse" | "nearest" | "drop";
+}
+
+export interface TrainUmifyOptions extends OpenOptions, ExecutionOptions {
+  /** The folder to write. */
+  output: string;
+  /** Replace an existing output. Default false. */
+  overwrite?: boolean;
+}
+
+export interface TrainUmifyResult {
+  readonly output: string;
+  /** The sampled cells that it was trained on. */
+  readonly cells: number;
+  /** The least and most detected genes that it covers. */
+  readonly covers: readonly [number, number];
+  readonly notices: readonly string[];
+}
+
+/** The same path from src/ (in tests) and from dist/. */
+const SHIPPED_TABLE = fileURLToPath(new URL("../../data/umify", import.meta.url));
+
+/** The two halves of `umify`, between which `run` stores the raw counts. */
+export function umifySteps({ umifyTable = SHIPPED_TABLE, outOfRange = "refuse" }: UmifyOptions): {
+  filter: Step;
+  draw: Step;
+} {
+  checkChoice("outOfRange", outOfRange, ["refuse", "nearest", "drop"]);
+  let table: UmifyTable;
+  const filter: Step = {
+    name: "umify",
+    makesPasses: false,
+    async fit(pipeline) {
+      table = await interruptibly(() => readUmifyTable(requireRemoteSession().admit(umifyTable)));
+      requireUnchanged(pipeline, "umify");
+      if (outOfRange !== "drop") return;
+      requireCurrentQc(pipeline);
+      const [least, most] = coveredGenes(table);
+      const column = "n_genes_by_counts";
+      const bounds = [
+        { setting: '`outOfRange: "drop"`, below ', column, side: "min", limit: least },
+        { setting: '`outOfRange: "drop"`, above ', column, side: "max", limit: most },
+      ] as const;
+      addCellFilter(
+        pipeline,
+        bounds,
+        (dropped) => `dropped ${plural(dropped, "cell")} outside the table's ${describeCoverage(table)}.`,
+      );
+    },
+  };
+  const draw: Step = {
+    name: "umify",
+    makesPasses: false,
+    fit: (pipeline) => pipeline.add<UmifyModel>({ kind: "umify", isStrict: outOfRange === "refuse", ...table }),
+  };
+  return { filter, draw };
+}
+
+/** Turns read counts into UMI-like counts, by each value's rank within its cell. */
+export function umify(options: UmifyOptions = {}): Step {
+  knownOptions(options);
+  const { filter, draw } = umifySteps(options);
+  return inSequence("umify", [filter, draw]);
+}
+
+async function writeTrainedTable(inputs: Inputs, options: TrainUmifyOptions): Promise<TrainUmifyResult> {
+  const { output = "", overwrite = false } = options;
+  const reads = await thingsRead(inputs, options);
+  const files = reads.filter((thing) => typeof thing === "string");
+  const destination = await openDestination(output, { inputs: files, overwrite, ownFiles: UMIFY_FILES });
+  return withWritingSession(destination, options, { command: "train-umify", options, reads }, async (session) => {
+    const pipeline = await session.own(await openChain(inputs, options)).pipeline(session);
+    requireWholeCounts(pipeline, "Training umify");
+    await selectFeatureTypes().fit(pipeline);
+    const { table, cells } = await whileUnchanged(pipeline.chain.dataset, () => trainTable(pipeline));
+    await writeUmifyTable(destination.transaction.staging, table);
+    await session.save();
+    return { output, cells, covers: coveredGenes(table), notices: session.notices };
+  });
+}
+
+/** Learns a table for `umify` from any UMI counts. */
+export function trainUmify(inputs: Inputs, options: TrainUmifyOptions): Promise<TrainUmifyResult> {
+  return withRemoteAccess(inputs, options, writeTrainedTable);
+}

@@ -1,0 +1,52 @@
+// Scratch space for workers that share no file system with the driver. Each file keeps its path on the driver, and
+// whoever writes one puts a copy beside the output in the bucket.
+import { existsSync } from "node:fs";
+import type { WriteGrant } from "../../store/buckets/delegate.ts";
+import { joinPath, keyWithin } from "../../stream/paths.ts";
+import { type PathRedirect, requireRemoteSession } from "../../stream/remote/context.ts";
+import { forgetPath } from "../../stream/remote/reading.ts";
+import { deliver, type Mount } from "./attempt.ts";
+
+/** The driver's side. */
+export class BucketScratch implements PathRedirect {
+  readonly mount: Mount;
+  readonly #grant: WriteGrant;
+  readonly #unsent = new Set<string>();
+  #sending: Promise<unknown> = Promise.resolve();
+
+  constructor(folder: string, grant: WriteGrant) {
+    this.mount = { folder, address: grant.scratch, grant };
+    this.#grant = grant;
+  }
+
+  #addressOf(path: string): string | undefined {
+    const key = keyWithin(path, this.mount.folder);
+    return key && joinPath(this.#grant.scratch, key);
+  }
+
+  /** A file that the driver adds to bit by bit is for itself alone. */
+  toWrite(path: string, isAppending: boolean): string {
+    if (!isAppending && this.#addressOf(path)) this.#unsent.add(path);
+    return path;
+  }
+
+  toRead(path: string): string {
+    return existsSync(path) ? path : this.#addressOf(path) || path;
+  }
+
+  /** Waits until the bucket has all that the driver has written so far. */
+  async send(): Promise<void> {
+    const uploads = [...this.#unsent]
+      .filter(existsSync)
+      .map((path) => deliver(this.#grant, this.#addressOf(path) as string, path));
+    this.#unsent.clear();
+    this.#sending = Promise.all([this.#sending, ...uploads]).then(() => undefined);
+    await this.#sending;
+  }
+
+  discard(path: string): void {
+    const address = this.#addressOf(path) as string;
+    forgetPath(address);
+    requireRemoteSession().link().tell("discard", [address]);
+  }
+}

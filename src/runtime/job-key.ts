@@ -1,0 +1,75 @@
+// Tells whether a job is the one that an interrupted command began.
+import { createHash } from "node:crypto";
+import { MANIFEST } from "../store/arrow/format.ts";
+import { isMatrixName } from "../store/matrix-market/folder.ts";
+import { storeKindAt } from "../store/output/store-kinds.ts";
+import { ROOT } from "../store/zarr/format.ts";
+import { CellbrookError } from "../stream/errors.ts";
+import { describePath, filesUnder, isFolder, listFolder } from "../stream/folders.ts";
+import { absolutePath, isRemote, joinPath, parentPath } from "../stream/paths.ts";
+import { interruptibly } from "../stream/remote/context.ts";
+import { remoteFolderVersion } from "../stream/remote/reading.ts";
+import { version } from "./version.ts";
+
+/** The options that say how a job runs, and not what it gives. */
+export const WITHOUT_EFFECT = ["threads", "memory", "scratch", "cluster", "signal", "executor", "overwrite"];
+
+export interface JobDescription {
+  readonly command: string;
+  readonly options: object;
+  /** Every input and side file. One that is no path cannot be known again. */
+  readonly reads: readonly unknown[];
+}
+
+/** The files whose versions stand for all that is read of a path. */
+async function tellingFiles(path: string): Promise<string[] | undefined> {
+  const inside = (folder: string, names?: readonly string[]) => names?.map((name) => joinPath(folder, name));
+  if (describePath(path)?.kind !== "folder") {
+    if (!isMatrixName(path)) return [path];
+    const beside = listFolder(parentPath(path))?.filter(
+      ({ name }) => /barcode|cell|feature|gene|peak/i.test(name) && /\.(tsv|txt|csv)/i.test(name),
+    );
+    return beside && [path, ...beside.map(({ name }) => joinPath(parentPath(path), name))];
+  }
+  const kind = await storeKindAt(path);
+  if (kind) return inside(path, [kind === "zarr" ? ROOT : MANIFEST]);
+  return inside(
+    path,
+    filesUnder(path)?.filter((key) => !key.includes(".cellbrook-")),
+  );
+}
+
+/** One listing tells the versions of many remote files. */
+async function versionsOf(path: string): Promise<(string | undefined)[]> {
+  if (isRemote(path) && !(await storeKindAt(path))) {
+    if (isFolder(path)) return [remoteFolderVersion(path, true)];
+    if (isMatrixName(path)) return [remoteFolderVersion(parentPath(path), false)];
+  }
+  return (
+    (await tellingFiles(path))?.map((file) => {
+      const facts = describePath(file);
+      return facts?.version && JSON.stringify([absolutePath(file), facts.size, facts.version]);
+    }) ?? [undefined]
+  );
+}
+
+/** Undefined if a change to its inputs could pass unseen. */
+export async function jobKey({ command, options, reads }: JobDescription): Promise<string | undefined> {
+  const settings = Object.entries(options)
+    .filter(([name, value]) => !WITHOUT_EFFECT.includes(name) && value !== undefined && typeof value !== "function")
+    .sort(([a], [b]) => (a < b ? -1 : 1));
+  const spelled = (_: string, value: unknown) => (typeof value === "number" ? String(value) : value);
+  if (reads.some((path) => typeof path !== "string")) return undefined;
+  const hash = createHash("sha256").update(JSON.stringify([version, process.version, command, settings], spelled));
+  for (const path of reads as readonly string[]) {
+    // What cannot be read is for the job itself to report.
+    const versions = await interruptibly(() => versionsOf(path)).catch((error: unknown) => {
+      // A server that has just failed need not be tried all over again.
+      if (isRemote(path) && !(error instanceof CellbrookError && error.kind === "data")) throw error;
+      return [undefined];
+    });
+    if (versions.includes(undefined)) return undefined;
+    hash.update(JSON.stringify([absolutePath(path), versions]));
+  }
+  return hash.digest("hex").slice(0, 16);
+}

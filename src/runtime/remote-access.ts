@@ -1,0 +1,189 @@
+// Gives a library call its way to buckets and web servers. Nothing is started until an address is used.
+
+import { tmpdir } from "node:os";
+import { resolve } from "node:path";
+import { MessageChannel, SHARE_ENV, Worker } from "node:worker_threads";
+import { AddressBook } from "../store/buckets/addresses.ts";
+import type { NewSession } from "../store/buckets/gateway.ts";
+import { usageError } from "../stream/errors.ts";
+import { knownOptions } from "../stream/option-names.ts";
+import {
+  currentRemoteSession,
+  inRemoteSession,
+  type PathRedirect,
+  type RemoteSession,
+  unlessCancelled,
+} from "../stream/remote/context.ts";
+import { Link, type LinkEnd, resultOf } from "../stream/remote/link.ts";
+
+export interface RemoteOptions {
+  /** The server of s3:// or gs:// addresses, such as "http://localhost:9000". Default: the vendor's, or as its environment variables say. */
+  endpoint?: string;
+  /** Send no credentials, as for a public bucket. Default false. */
+  anonymous?: boolean;
+}
+
+/** @internal What another process needs to reach the same files. */
+export interface SharedAccess extends RemoteOptions {
+  readonly urls: ReadonlyMap<string, string>;
+}
+
+type CallOptions = RemoteOptions & { scratch?: string; signal?: AbortSignal };
+
+/** The same path from src/ (in tests) and from dist/. */
+const GATEWAY = new URL("../../dist/runtime/gateway.js", import.meta.url);
+/** The options that name files. */
+export const FILE_OPTIONS = ["annotations", "barcodes", "cells", "features", "sampleSheet", "umifyTable"];
+const PATH_OPTIONS = [...FILE_OPTIONS, "output", "onto", "shape", "spikeIns", "spikeCounts"];
+
+/** One serves the whole process, since loading a client takes half a second. */
+let gateway: Worker | undefined;
+
+function startGateway(): Worker {
+  const resourceLimits = { maxYoungGenerationSizeMb: 3 };
+  const worker = new Worker(GATEWAY, { env: SHARE_ENV, execArgv: [], resourceLimits });
+  // Its links close with it, which fails the calls that use them.
+  worker.on("error", () => undefined);
+  worker.on("exit", () => {
+    gateway = undefined;
+  });
+  worker.unref();
+  return worker;
+}
+
+function newLine(): [LinkEnd, LinkEnd] {
+  const { port1, port2 } = new MessageChannel();
+  const bell = new Int32Array(new SharedArrayBuffer(4));
+  return [
+    { port: port1, bell },
+    { port: port2, bell },
+  ];
+}
+
+function checkEndpoint(endpoint: string | undefined): void {
+  if (endpoint !== undefined && !(URL.canParse(endpoint) && /^https?:\/\/[^@?#]+$/i.test(endpoint)))
+    throw usageError("`endpoint` must be an http:// or https:// address without credentials or a query.");
+}
+
+/** Ends the remote sessions of sources that were dropped. */
+const unclosed = new FinalizationRegistry<Link>((link) => link.close());
+
+/** @internal While it is open, each remote object is seen in one version and fetched once. */
+export class RemoteAccess implements RemoteSession {
+  readonly options: RemoteOptions & { scratch?: string };
+  redirect?: PathRedirect;
+  readonly #book = new AddressBook();
+  #link?: Link;
+
+  constructor({ endpoint, anonymous, scratch }: CallOptions) {
+    checkEndpoint(endpoint);
+    this.options = { endpoint, anonymous, scratch };
+  }
+
+  static current(): RemoteAccess | undefined {
+    const remote = currentRemoteSession();
+    return remote instanceof RemoteAccess ? remote : undefined;
+  }
+
+  get isInUse(): boolean {
+    return this.#link !== undefined;
+  }
+
+  /** Where fetched bytes go, if none have come yet and the caller named no place. */
+  preferScratch(folder: string): void {
+    this.options.scratch ??= folder;
+  }
+
+  link(): Link {
+    if (this.#link) return this.#link;
+    const [near, end] = newLine();
+    const settings = { ...this.options, scratch: resolve(this.options.scratch ?? tmpdir()) };
+    gateway ??= startGateway();
+    gateway.postMessage({ settings, end } satisfies NewSession, [end.port]);
+    this.#link = new Link(near);
+    unclosed.register(this, this.#link);
+    for (const entry of this.#book.urls) this.#link.tell("admit", entry);
+    return this.#link;
+  }
+
+  /** A line for one job of a worker, if any remote file has been met. */
+  lineForWorker(): LinkEnd | undefined {
+    if (!this.#link) return undefined;
+    const [near, far] = newLine();
+    this.#link.tell("join", [far], [far.port]);
+    return near;
+  }
+
+  /** Undefined if no remote file has been met. */
+  share(): SharedAccess | undefined {
+    const { endpoint, anonymous } = this.options;
+    return this.#link && { endpoint, anonymous, urls: this.#book.urls };
+  }
+
+  join({ urls, ...options }: SharedAccess): void {
+    Object.assign(this.options, options);
+    const link = this.link();
+    for (const [address, url] of urls) {
+      if (!this.#book.urls.has(address)) link.tell("admit", [address, url]);
+      this.#book.urls.set(address, url);
+    }
+  }
+
+  admit(given: string): string {
+    const address = this.#book.admit(given);
+    const url = this.#book.urls.get(address);
+    if (url !== undefined) this.#link?.tell("admit", [address, url]);
+    return address;
+  }
+
+  #admitAll<Value>(value: Value): Value {
+    if (typeof value === "string") return this.admit(value) as Value;
+    return Array.isArray(value) ? (value.map((item) => this.#admitAll(item)) as Value) : value;
+  }
+
+  /** Runs `work` on the inputs and options, with the secrets taken out of their addresses. */
+  enter<Given, Options extends CallOptions, Result>(
+    inputs: Given,
+    options: Options,
+    work: (inputs: Given, options: Options) => Result,
+  ): Result {
+    const plain = Object.entries(options).map(([name, value]) => [
+      name,
+      PATH_OPTIONS.includes(name) ? this.#admitAll(value) : value,
+    ]);
+    return this.during(options.signal, () => work(this.#admitAll(inputs), Object.fromEntries(plain)));
+  }
+
+  during<Result>(signal: AbortSignal | undefined, work: () => Result): Result {
+    return inRemoteSession({ remote: this, signal }, work);
+  }
+
+  /** Throws if a remote file is no longer as it was read. */
+  async checkUnchanged(): Promise<void> {
+    if (this.#link) resultOf(await unlessCancelled(this.#link.call("checkUnchanged", []).arrival));
+  }
+
+  /** Frees the fetched bytes. The versions that were seen stay pinned. */
+  release(): void {
+    this.#link?.tell("release", []);
+  }
+
+  close(): void {
+    this.#link?.close();
+    this.#link = undefined;
+  }
+}
+
+/** Every public function that takes paths begins here. */
+export async function withRemoteAccess<Given, Options extends CallOptions, Result>(
+  inputs: Given,
+  options: Options,
+  work: (inputs: Given, options: Options) => Promise<Result>,
+): Promise<Result> {
+  const access = new RemoteAccess(knownOptions(options));
+  try {
+    return await access.enter(inputs, options, work);
+  } finally {
+    access.close();
+  }
+}

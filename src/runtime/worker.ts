@@ -1,0 +1,46 @@
+// The entry point of worker threads.
+
+import { type MessagePort, parentPort } from "node:worker_threads";
+import { move, transferableSymbol, valueSymbol } from "piscina";
+import { discard, largeBuffers } from "../stream/buffers.ts";
+import { type PackedError, packError } from "../stream/faults.ts";
+import { jobNamed } from "../stream/registry.ts";
+import { inRemoteSession } from "../stream/remote/context.ts";
+import { Link, type LinkEnd } from "../stream/remote/link.ts";
+import { releaseKept } from "../stream/remote/reading.ts";
+import { type Attempt, redirectOf } from "./cluster/attempt.ts";
+
+export interface JobRequest {
+  readonly id: number;
+  readonly job: string;
+  readonly args: unknown;
+  /** To the gateway, if the job may read remote files. */
+  readonly line?: LinkEnd;
+  /** On a cluster, where its files go. */
+  readonly attempt?: Attempt;
+}
+
+export type JobResponse = { readonly result: unknown } | { readonly error: PackedError };
+
+export interface AdvanceMessage {
+  readonly advancing: number;
+  readonly units: number;
+}
+
+export default async function runJob({ id, job, args, line, attempt }: JobRequest): Promise<unknown> {
+  const advance = (units: number) => parentPort?.postMessage({ advancing: id, units } satisfies AdvanceMessage);
+  const link = line && new Link(line);
+  const run = () => jobNamed(job).run(args, { advance });
+  try {
+    const remote = { link: () => link as Link, admit: String, redirect: attempt && redirectOf(attempt) };
+    const result = await (link || attempt ? inRemoteSession({ remote, mayBlock: true }, run) : run());
+    const moved = { [valueSymbol]: { result } satisfies JobResponse, [transferableSymbol]: [...largeBuffers(result)] };
+    return move(moved as unknown as MessagePort);
+  } catch (error) {
+    return { error: packError(error) } satisfies JobResponse;
+  } finally {
+    discard(largeBuffers(args));
+    if (link) releaseKept(link);
+    link?.close();
+  }
+}

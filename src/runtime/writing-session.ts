@@ -1,0 +1,103 @@
+// The session of a command that holds an output. Its scratch space is named after the output, so that the next writer
+// finds what a dead one left: it goes on from the finished passes of the same job, and removes the rest.
+import { readdirSync, rmSync } from "node:fs";
+import { join } from "node:path";
+import { FolderJournal } from "../store/journal.ts";
+import type { StoreWriter } from "../store/output/contracts.ts";
+import { type Destination, publish, scratchName } from "../store/output/destination.ts";
+import type { Transaction } from "../store/output/transaction.ts";
+import { TemporaryFolder } from "../store/scratch.ts";
+import type { Executor } from "../stream/contracts.ts";
+import { CellbrookError, explainSystemError, messageOf } from "../stream/errors.ts";
+import { type JobDescription, jobKey } from "./job-key.ts";
+import { RemoteAccess } from "./remote-access.ts";
+import { checkScratch, type ExecutionOptions, type LoggedSession, withSession } from "./session.ts";
+
+export interface WritingSession extends LoggedSession {
+  /** Closes it when the session ends. */
+  own<Resource extends { close(): void }>(resource: Resource): Resource;
+  /** Ends the passes and runs `commit`, or else publishes what was staged. What that returns clears up, and may fail without failing the command. */
+  save(commit?: () => Promise<Awaited<ReturnType<StoreWriter["commit"]>> | undefined>): Promise<void>;
+}
+
+/** No task starts while too much waits to be sent. */
+function pacedBy(transaction: Transaction, executor: Executor): Executor {
+  if (!transaction.ready) return executor;
+  return {
+    cluster: executor.cluster,
+    concurrency: (bytes) => executor.concurrency(bytes),
+    async run(...job) {
+      await transaction.ready?.();
+      return executor.run(...job);
+    },
+  };
+}
+
+/** Closes the destination, whatever happens. */
+export async function withWritingSession<T>(
+  destination: Destination,
+  options: ExecutionOptions,
+  job: JobDescription,
+  work: (session: WritingSession) => Promise<T>,
+): Promise<T> {
+  const { scratch: parent = destination.neighbourhood } = options;
+  const scratch = TemporaryFolder.named(parent, scratchName(destination.id));
+  const owned: { close(): void }[] = [];
+  let journal: FolderJournal | undefined;
+  let isTidy = !destination.transaction.followsCrash;
+  try {
+    checkScratch(parent);
+    RemoteAccess.current()?.preferScratch(parent);
+    const { transaction } = destination;
+    const carriesScratch = options.cluster !== undefined && options.scratch === undefined && "delegate" in transaction;
+    // Scratch files in a bucket do not outlast the lock, so there is nothing to go on from.
+    const key = carriesScratch ? undefined : await jobKey(job);
+    const kept = `passes-${key}`;
+    for (const name of readdirSync(scratch.path).filter((name) => name !== kept))
+      rmSync(join(scratch.path, name), { recursive: true, force: true });
+    journal = key === undefined ? undefined : new FolderJournal(join(scratch.path, kept));
+    return await withSession(
+      { ...options, scratch: scratch.path, clusterOutput: { transaction, carriesScratch } },
+      (session) => {
+        return work({
+          ...session,
+          journal,
+          scratch: carriesScratch
+            ? { folder: (purpose) => session.scratch.folder(purpose), freeBytes: () => Infinity }
+            : session.scratch,
+          executor: pacedBy(transaction, session.executor),
+          own(resource) {
+            owned.unshift(resource);
+            return resource;
+          },
+          async save(commit = async () => void (await publish(transaction))) {
+            session.endPasses();
+            session.progress({ stage: "Saving", done: 0, unit: "" });
+            session.signal?.throwIfAborted();
+            await RemoteAccess.current()?.checkUnchanged();
+            const clearUp = await commit();
+            [journal, isTidy] = [undefined, true];
+            const removing = scratch.startRemoving();
+            await clearUp?.().catch((error: unknown) => {
+              isTidy = false;
+              session.notice(
+                `Warning: the output is complete, but clearing up failed, and is left to its next writer: ${messageOf(explainSystemError(error))}`,
+              );
+            });
+            await removing;
+          },
+        });
+      },
+    );
+  } catch (thrown) {
+    destination.checkLock();
+    const error = explainSystemError(thrown);
+    if (!(journal?.isWorthKeeping && error instanceof CellbrookError && error.kind === "io")) throw error;
+    const hint = `The finished passes are kept in ${scratch.keep()}, and the same command goes on from them.`;
+    throw new CellbrookError("io", `${error.message} ${hint}`, { cause: error });
+  } finally {
+    for (const resource of owned) resource.close();
+    scratch.remove();
+    await destination.close(isTidy);
+  }
+}

@@ -1,0 +1,64 @@
+// Cell columns of imported inputs, cached on scratch disk with one file for each range.
+
+import { join } from "node:path";
+import { deserialize, serialize } from "node:v8";
+import { CELL_NAME, type ColumnSchema, type ColumnValues, isTextual } from "../stream/columns.ts";
+import { readWhole, writeWhole } from "../stream/files.ts";
+import type { LoadedInput } from "../stream/input.ts";
+import type { Locator } from "../stream/range.ts";
+import { defineReaders } from "../stream/registry.ts";
+
+export interface CachedColumnLocator extends Locator {
+  readonly kind: "cached-column";
+  readonly path: string;
+}
+
+export function cachedColumn(folder: string, column: number, range: number): CachedColumnLocator {
+  return { kind: "cached-column", path: join(folder, `${range}.column${column}`) };
+}
+
+export function cacheColumn({ path }: CachedColumnLocator, values: ColumnValues): void {
+  writeWhole(path, serialize(values));
+}
+
+export function readCachedColumn({ path }: CachedColumnLocator): ColumnValues {
+  return deserialize(readWhole(path));
+}
+
+/** Caches rows of cells, which arrive in order, as columns. */
+export class RowCacheWriter {
+  readonly #folder: string;
+  readonly #bounds: readonly number[];
+  readonly #schemas: readonly ColumnSchema[];
+  #columns: (string | number | null)[][];
+  #range = 0;
+
+  /** A row is a name, which becomes column 0, and a value for each of `schemas`. */
+  constructor(folder: string, bounds: readonly number[], schemas: readonly ColumnSchema[]) {
+    this.#folder = folder;
+    this.#bounds = bounds;
+    this.#schemas = schemas;
+    this.#columns = [[], ...schemas.map(() => [])];
+  }
+
+  add(name: string, values: readonly (string | number | null)[] = []): void {
+    const count = this.#columns[0].push(name);
+    for (let i = 0; i < values.length; i++) this.#columns[i + 1].push(values[i]);
+    if (count !== this.#bounds[this.#range + 1] - this.#bounds[this.#range]) return;
+    for (const [i, column] of this.#columns.entries()) {
+      const isText = i === 0 || isTextual(this.#schemas[i - 1].type);
+      const values = isText ? (column as (string | null)[]) : Float64Array.from(column as number[]);
+      cacheColumn(cachedColumn(this.#folder, i, this.#range), values);
+    }
+    this.#columns = this.#columns.map(() => []);
+    this.#range++;
+  }
+}
+
+/** Finds the columns that a RowCacheWriter left. */
+export function cachedRows(folder: string, schemas: readonly ColumnSchema[]): LoadedInput["column"] {
+  return (name, range) =>
+    cachedColumn(folder, name === CELL_NAME ? 0 : 1 + schemas.findIndex((schema) => schema.name === name), range);
+}
+
+defineReaders({ columns: { "cached-column": readCachedColumn } });

@@ -1,0 +1,95 @@
+// The workers' side of writing a store. Each task writes at the place that the sizing pass found for it.
+
+import { defineCollector } from "../../stream/registry.ts";
+import type { CellLayout } from "../anndata/layout.ts";
+import { partEncoder } from "../anndata/write-frames.ts";
+import { neededForCells, scoresOf, valuesOf } from "../output/cell-values.ts";
+import type { CellData } from "../output/contracts.ts";
+import { uniqueNames } from "../output/repeated-names.ts";
+import { type ArrayLayout, ChunkWriter, type Piece } from "./chunk-writer.ts";
+
+export interface Written {
+  /** For each array, in the order of the settings. */
+  readonly pieces: readonly (readonly Piece[])[];
+  /** The keys of the chunks that it wrote. */
+  readonly files: readonly string[];
+}
+
+function handOver(writers: readonly ChunkWriter[]): Written {
+  for (const writer of writers) writer.handOn();
+  return { pieces: writers.map(({ pieces }) => pieces), files: writers.flatMap(({ written }) => written) };
+}
+
+/** Fewer, longer tasks leave fewer ragged ends for the driver. */
+export const matrixCellsPerTask = (cellCount: number) => Math.min(10_000, cellCount / 22);
+
+export interface MatrixSettings {
+  readonly arrays: readonly [values: ArrayLayout, genes: ArrayLayout, offsets: ArrayLayout];
+  readonly start: { readonly cells: number; readonly entries: number };
+}
+
+export const writeMatrix = defineCollector<MatrixSettings, Written>({
+  name: "writeMatrix",
+  writesFiles: true,
+  cellsPerTask: matrixCellsPerTask,
+  start({ arrays, start }, arena) {
+    // Offset 0 is the driver's; each cell adds the offset of its end.
+    const writers = arrays.map((layout, i) => new ChunkWriter(layout, arena, i < 2 ? start.entries : start.cells + 1));
+    let entries = start.entries;
+    return {
+      add({ offsets, genes, values }) {
+        writers[0].append(values);
+        writers[1].append(genes);
+        writers[2].append(Float64Array.from(offsets.subarray(1), (offset) => entries + offset));
+        entries += values.length;
+      },
+      finish: () => handOver(writers),
+    };
+  },
+});
+
+export interface DenseSettings {
+  readonly layout: ArrayLayout;
+  readonly start: number;
+}
+
+export const writeDenseMatrix = defineCollector<DenseSettings, Written>({
+  name: "writeDenseMatrix",
+  writesFiles: true,
+  cellsPerTask: matrixCellsPerTask,
+  start({ layout, start }, arena) {
+    const writer = new ChunkWriter(layout, arena, start);
+    return { add: ({ values }) => writer.append(values), finish: () => handOver([writer]) };
+  },
+});
+
+export interface CellSettings {
+  readonly cells: CellData;
+  readonly layout: CellLayout<ArrayLayout>;
+  readonly firstCell: number;
+  readonly repeatFlags?: string;
+}
+
+export const writeCells = defineCollector<CellSettings, Written>({
+  name: "writeCells",
+  writesFiles: true,
+  cellsPerTask: (cellCount) => Math.min(32_768, cellCount / 8),
+  needs: ({ cells }) => neededForCells(cells),
+  start({ cells, layout: { index, parts, embeddings }, firstCell, repeatFlags }, arena) {
+    const indexWriter = new ChunkWriter(index, arena, firstCell);
+    const partWriters = parts.map(({ layout }) => new ChunkWriter(layout, arena, firstCell));
+    const scoreWriters = embeddings.map(({ layout, width }) => new ChunkWriter(layout, arena, firstCell * width));
+    const encoders = parts.map(partEncoder);
+    const columns = parts.flatMap(({ column }) => cells.columns.filter(({ name }) => name === column));
+    let nextCell = firstCell;
+    return {
+      add(block) {
+        indexWriter.append(uniqueNames(block, nextCell, repeatFlags));
+        nextCell += block.cellCount;
+        for (const [i, column] of columns.entries()) partWriters[i].append(encoders[i](valuesOf(block, column)));
+        for (const [i, { name, width }] of embeddings.entries()) scoreWriters[i].append(scoresOf(block, name, width));
+      },
+      finish: () => handOver([indexWriter, ...partWriters, ...scoreWriters]),
+    };
+  },
+});

@@ -1,0 +1,69 @@
+// Where a thread finds what a task names. Defining a transform, collector, job or reader enters it here, so a thread has
+// whatever the modules that it has loaded define. The build makes the workers load every module that defines one.
+import type { Arena } from "../kernels/memory.ts";
+import type { Rows } from "./block.ts";
+import type { ColumnValues } from "./columns.ts";
+import type { AnyModel, Collector, Job, Reducer, SummingJob, Transform } from "./contracts.ts";
+import { usageError } from "./errors.ts";
+import type { CellRange, Locator } from "./range.ts";
+import { interruptibly } from "./remote/context.ts";
+
+class Catalogue<Entry> extends Map<string, Entry> {
+  enter<Own extends Entry>(name: string, entry: Own): Own {
+    if (this.has(name)) throw usageError(`${JSON.stringify(name)} is defined twice; give one of them another name.`);
+    this.set(name, entry);
+    return entry;
+  }
+
+  readonly find = (name: string): Entry => {
+    const entry = this.get(name);
+    if (entry) return entry;
+    throw usageError(`This version of cellbrook has nothing called ${JSON.stringify(name)}; upgrade it.`);
+  };
+}
+
+/** Yields all cells of the range in order, as stored. Each block's arrays come from `arena`, which is released after it. */
+type RowReader<Where> = (
+  matrix: Where,
+  range: CellRange,
+  blockSize: number,
+  arena: Arena,
+) => Iterable<Rows> | AsyncIterable<Rows>;
+
+/** `first` counts from the start of the input. */
+type ColumnReader<Where> = (column: Where, first: number, count: number) => ColumnValues | Promise<ColumnValues>;
+
+export const transforms = new Catalogue<Transform>();
+const collectors = new Catalogue<Collector>();
+const jobs = new Catalogue<Job>();
+const rowReaders = new Catalogue<RowReader<never>>();
+const columnReaders = new Catalogue<ColumnReader<never>>();
+
+export const transformOf = transforms.find;
+export const collectorNamed = collectors.find;
+export const jobNamed = jobs.find;
+
+export const defineTransform = <Model extends AnyModel>(transform: Transform<Model>) =>
+  transforms.enter(transform.kind, transform);
+export const defineCollector = <Settings, Partial>(collector: Collector<Settings, Partial>) =>
+  collectors.enter(collector.name, collector);
+export const defineReducer = <Settings, Partial>(reducer: Reducer<Settings, Partial>) =>
+  collectors.enter(reducer.name, reducer);
+export const defineJob = <Args, Result>(job: Job<Args, Result>) => jobs.enter(job.name, job);
+export const defineSummingJob = <Args, Sums>(job: SummingJob<Args, Sums>) => jobs.enter(job.name, job);
+
+/** Each reader stands under the `kind` of the locator that it takes. */
+export function defineReaders(readers: {
+  readonly rows?: Record<string, RowReader<never>>;
+  readonly columns?: Record<string, ColumnReader<never>>;
+}): void {
+  for (const [kind, reader] of Object.entries(readers.rows ?? {})) rowReaders.enter(kind, reader);
+  for (const [kind, reader] of Object.entries(readers.columns ?? {})) columnReaders.enter(kind, reader);
+}
+
+export const readStoredRows: RowReader<Locator> = (matrix, ...rest) =>
+  rowReaders.find(matrix.kind)(matrix as never, ...rest);
+
+export function readStoredColumn(column: Locator, first: number, count: number): Promise<ColumnValues> {
+  return interruptibly(() => columnReaders.find(column.kind)(column as never, first, count));
+}

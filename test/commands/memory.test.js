@@ -1,0 +1,71 @@
+import { expect, test } from "vitest";
+import { convert, run } from "../../src/index.ts";
+import { defaultBudget, Resources } from "../../src/runtime/resources.ts";
+import { temporaryPath } from "../support/files.js";
+import { range } from "../support/matrices.js";
+
+const MEGABYTE = 2 ** 20;
+
+test("a small budget, large tasks, servers and what the driver holds each mean fewer threads", () => {
+  expect(new Resources(16, 512 * MEGABYTE).concurrency(0)).toBeLessThan(8);
+  expect(new Resources(16, 8192 * MEGABYTE).concurrency(0)).toBe(16);
+  const resources = new Resources(16, 1024 * MEGABYTE);
+  const most = resources.concurrency(0);
+  expect(most).toBeLessThan(16);
+  expect(resources.concurrency(100 * MEGABYTE)).toBeLessThan(most);
+  expect(resources.concurrency(0, true)).toBeLessThan(most);
+  const release = resources.reserve({ what: "A table", driverBytes: 300 * MEGABYTE });
+  expect(resources.concurrency(0)).toBeLessThan(most);
+  release();
+  expect(resources.concurrency(0)).toBe(most);
+});
+
+test.each([Infinity, Number.NaN, "1G", 399 * MEGABYTE])("the budget %s is refused", (memory) =>
+  expect(() => new Resources(1, memory)).toThrow(/must be at least 400M/),
+);
+
+test("a refusal names a budget that is enough", () => {
+  const attempt = (megabytes) => new Resources(4, megabytes * MEGABYTE).concurrency(700 * MEGABYTE);
+  let needed;
+  try {
+    attempt(512);
+  } catch (error) {
+    needed = Number(error.message.match(/give `memory` (\d+)M/)[1]);
+  }
+  expect(attempt(needed)).toBe(1);
+  expect(() => attempt(needed - 10)).toThrow(/more memory than was allowed/);
+});
+
+test("without a budget, a job may pass the default and says so, but not half of what is free", () => {
+  const notices = [];
+  const resources = new Resources(1, undefined, (notice) => notices.push(notice));
+  expect(resources.concurrency(0)).toBe(1);
+  expect(notices).toEqual([]);
+  expect(() => resources.concurrency(2 ** 50)).toThrow(/half of what is free; give `memory`/);
+  resources.concurrency(defaultBudget(1) - 250 * MEGABYTE);
+  expect(notices).toEqual([expect.stringMatching(/will take about \d+M of memory/)]);
+});
+
+test("a Gram matrix that cannot fit is refused before any pass", async () => {
+  const stages = [];
+  const wide = {
+    counts: { offsets: range(101), genes: range(100), values: range(100).fill(1) },
+    geneIds: range(9000).map(String),
+  };
+  const options = { genes: 8000, pcaOperator: "gram", memory: 512 * MEGABYTE, output: temporaryPath("a.zarr") };
+  await expect(run(wide, { ...options, onProgress: ({ stage }) => stages.push(stage) })).rejects.toThrow(
+    /50 components of 8,000 genes .* give `memory` \d+M, or pass `pcaOperator: "passes"`/,
+  );
+  expect(stages).toEqual(["Opening"]);
+});
+
+test("an input with very many genes is refused under a budget that cannot hold them", async () => {
+  const counts = { offsets: [0, 1], genes: [0], values: [1] };
+  const wide = { counts, geneIds: range(300_000).map(String) };
+  await expect(
+    convert(wide, { output: temporaryPath("wide.zarr"), threads: 1, memory: 400 * MEGABYTE }),
+  ).rejects.toThrow("Reading 300,000 genes would take more memory than was allowed; give `memory` 440M.");
+  const resources = new Resources(1, 440 * MEGABYTE);
+  for (const count of [300_000, 300_000, 100_000]) resources.reserveGenes(count);
+  expect(resources.concurrency(0)).toBe(1);
+});

@@ -1,0 +1,67 @@
+// What a release stored must open whole, project and grow for good.
+import { readFileSync } from "node:fs";
+import { gunzipSync } from "node:zlib";
+import { unzipSync } from "fflate";
+import { describe, expect, test } from "vitest";
+import * as cellbrook from "../../src/index.ts";
+import { ARROW_FORMAT_VERSION } from "../../src/store/arrow/format.ts";
+import { FORMAT_VERSION } from "../../src/store/zarr/format.ts";
+import { transforms } from "../../src/stream/registry.ts";
+import { cellsOf, contentsOf, projected } from "../fixtures/formats/reading.js";
+import { inThread, KINDS } from "../support/atlas.js";
+import { temporaryPath, writeFiles } from "../support/files.js";
+
+const NEWEST = Math.max(FORMAT_VERSION, ARROW_FORMAT_VERSION);
+const fixtures = Array.from({ length: NEWEST }, (_, i) => {
+  const archive = readFileSync(new URL(`../fixtures/formats/format-${i + 1}.zip.gz`, import.meta.url));
+  const files = unzipSync(gunzipSync(archive));
+  return { version: i + 1, files, ...JSON.parse(Buffer.from(files["expected.json"]).toString()) };
+});
+
+/** Later kernels may round otherwise. */
+function near(value) {
+  if (typeof value === "number") return expect.closeTo(value, 9 - Math.log10(1 + Math.abs(value)));
+  if (Array.isArray(value)) return value.map(near);
+  if (typeof value !== "object" || value === null) return value;
+  return Object.fromEntries(Object.entries(value).map(([name, field]) => [name, near(field)]));
+}
+
+describe.each(fixtures)("format $version", ({ files, query, stores }) => {
+  function unpacked(name) {
+    const own = Object.entries(files).filter(([path]) => path.startsWith(`${name}/`));
+    const inside = own.map(([path, bytes]) => [path.slice(name.length + 1), bytes]);
+    return writeFiles(Object.fromEntries(inside), temporaryPath(name));
+  }
+
+  test.each(Object.entries(stores))("%s opens whole, projects as it did, and grows", async (name, expected) => {
+    const store = unpacked(name);
+    expect(await contentsOf(cellbrook, store)).toMatchObject(expected.contents);
+    expect(await projected(cellbrook, query, store, temporaryPath(name), inThread)).toMatchObject(
+      near(expected.projected),
+    );
+
+    await cellbrook.append(store, query, { ...inThread, samples: ["query"] });
+    const grown = await cellsOf(cellbrook, store);
+    const { entries, embeddings } = expected.contents;
+    expect(grown.entries.slice(0, entries.length)).toEqual(entries);
+    expect(grown.entries).toHaveLength(entries.length + expected.projected.entries.length);
+    for (const [embedding, old] of Object.entries(embeddings))
+      expect(grown.embeddings[embedding]).toEqual([...old, ...near(expected.projected.embeddings[embedding])]);
+    expect((await cellbrook.verify(store, inThread)).damage).toEqual([]);
+  });
+
+  test.each(KINDS)("a store in %s knows its samples, and is refitted with its recorded options", async (kind) => {
+    const store = unpacked(`grown.${kind}`);
+    await cellbrook.append(store, query, { ...inThread, samples: ["query"], refit: true });
+    expect((await cellbrook.info(store)).samples).toEqual(["first", "second", "query"]);
+    expect((await cellbrook.loadAnalysis(store)).models.map((model) => model.kind)).toContain("regress");
+  });
+});
+
+test.each(KINDS)("the fixtures in %s hold every kind of model that is stored", (kind) => {
+  const held = fixtures
+    .flatMap(({ stores }) => Object.entries(stores).filter(([name]) => name.endsWith(kind)))
+    .flatMap(([, { contents }]) => contents.analysis.models.map((model) => model.kind));
+  const neverStored = ["flaggedCells", "capture", "recordDepth", "alignGenes", "transfer", "classifier"];
+  expect(new Set([...held, ...neverStored])).toEqual(new Set(transforms.keys()));
+});

@@ -4,16 +4,21 @@ import type { Chain } from "../stream/chain.ts";
 import { isInternal } from "../stream/columns.ts";
 import type { AnyModel } from "../stream/contracts.ts";
 import { dataError, usageError } from "../stream/errors.ts";
-import { knownOptions } from "../stream/option-names.ts";
+import { type OptionsOf, optionTable, readOptions } from "../stream/option-table.ts";
 import { transformOf } from "../stream/registry.ts";
 import type { Analysis } from "./fit.ts";
 import { type GeneMatchReport, matchQuery, type QueryMatch } from "./matching.ts";
 import { ChainSource, type Source } from "./source.ts";
 
-export interface ProjectOptions {
-  /** Go on although over half of the model's genes, or a fifth of its training counts, are missing. Default false. */
-  allowPoorMatch?: boolean;
-}
+export const PROJECT_OPTIONS = optionTable({
+  allowPoorMatch: {
+    about: "Go on although over half of the model's genes, or a fifth of its training counts, are missing",
+    type: "boolean",
+    default: false,
+  },
+});
+
+export type ProjectOptions = OptionsOf<typeof PROJECT_OPTIONS>;
 
 export interface ProjectedSource extends Source {
   /** One for each input; none if no model depends on particular genes. */
@@ -59,7 +64,7 @@ export function requireColumns(chain: Chain, model: AnyModel): AnyModel {
 
 /** The source as the models leave it. Nothing is read until its blocks are asked for. */
 export function project(source: Source, analysis: Analysis, options: ProjectOptions = {}): ProjectedSource {
-  knownOptions(options);
+  readOptions("project", PROJECT_OPTIONS, options);
   const { chain, imports, notices } = ChainSource.from(source);
   if (!(analysis?.geneColumns instanceof Map))
     throw usageError(

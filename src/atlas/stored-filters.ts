@@ -37,5 +37,6 @@ export function addStoredFilters(pipeline: Pipeline, models: readonly Model[], o
     else pipeline.add(model);
     if (model.kind === "checkCounts" && !options.allowLogged) checkLikeTraining(pipeline, model);
   }
-  if (overrides.length > 0 && !models.some(({ kind }) => kind === "filterCells")) filterCells(options).fit(pipeline);
+  if (overrides.length > 0 && !models.some(({ kind }) => kind === "filterCells"))
+    filterCells.from(options).fit(pipeline);
 }

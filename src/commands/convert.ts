@@ -29,7 +29,7 @@ function warnOfMixedValues(pipeline: Pipeline): void {
 }
 
 async function writeConversion(inputs: Inputs, options: ConvertOptions): Promise<ConvertResult> {
-  const steps = [selectCells(options), ...(options.genes ? [selectGenes(options.genes)] : [])];
+  const steps = [selectCells.from(options), ...(options.genes ? [selectGenes(options.genes)] : [])];
   const fill: OutputJob<object>["fill"] = async ({ source, output, session }) => {
     const { dataset } = source.chain;
     const pipeline = await source.pipeline(session);

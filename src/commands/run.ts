@@ -113,13 +113,14 @@ export function planRun(given: RunOptions, draw?: Step): { cellSteps: Step[]; mo
   refuseForeignOptions(options, methods, `\`normalize\` ${options.normalize ?? "log"}`);
   const method: MethodSteps = Object.assign({}, ...methods.map(({ steps }) => steps(given, clip)), draw && { draw });
   const cellSteps = [...qcSteps(options), ...lastCellSteps(options, method)];
-  if (reduce === "glm-pca") return { cellSteps, modelSteps: [...chosenCountSteps(options, method), glmPca(options)] };
+  if (reduce === "glm-pca")
+    return { cellSteps, modelSteps: [...chosenCountSteps(options, method), glmPca.from(options)] };
   return {
     cellSteps,
     modelSteps: [
       ...valueSteps(options, method),
       ...scalingSteps(options, methods[0]?.gives === "residuals"),
-      ...(reduce === "pca" ? [pca({ ...options, operator: options.pcaOperator })] : []),
+      ...(reduce === "pca" ? [pca.from({ ...options, operator: options.pcaOperator })] : []),
     ],
   };
 }

@@ -12,18 +12,28 @@ import { whileUnchanged } from "../runtime/while-unchanged.ts";
 import { withWritingSession } from "../runtime/writing-session.ts";
 import { openDestination } from "../store/output/destination.ts";
 import { plural } from "../stream/errors.ts";
-import { knownOptions } from "../stream/option-names.ts";
-import { checkChoice } from "../stream/options.ts";
-import { inSequence, type Step } from "../stream/pipeline.ts";
+import { type OptionsOf, optionTable } from "../stream/option-table.ts";
+import type { Step } from "../stream/pipeline.ts";
 import { interruptibly, requireRemoteSession } from "../stream/remote/context.ts";
+import { defineStep } from "../stream/step.ts";
 import { readUmifyTable, UMIFY_FILES, writeUmifyTable } from "./umify-table.ts";
 
-export interface UmifyOptions {
-  /** A folder with `table.tsv.gz` and `breaks.tsv`, as `trainUmify` writes it. Default: the table that comes with cellbrook. */
-  umifyTable?: string;
-  /** What becomes of a cell that detects more or fewer genes than the table covers. Default "refuse". */
-  outOfRange?: "refuse" | "nearest" | "drop";
-}
+const UMIFY_OPTIONS = optionTable({
+  umifyTable: {
+    about: "A folder with a table that was trained for umify",
+    type: "path",
+    usually: "the one that comes with cellbrook",
+    value: "folder",
+  },
+  outOfRange: {
+    about: "What becomes of a cell that detects more or fewer genes than the table covers",
+    type: "choice",
+    words: ["refuse", "nearest", "drop"],
+    default: "refuse",
+  },
+});
+
+export type UmifyOptions = OptionsOf<typeof UMIFY_OPTIONS>;
 
 export interface TrainUmifyOptions extends OpenOptions, ExecutionOptions {
   /** The folder to write. */
@@ -49,7 +59,6 @@ export function umifySteps({ umifyTable = SHIPPED_TABLE, outOfRange = "refuse" }
   filter: Step;
   draw: Step;
 } {
-  checkChoice("outOfRange", outOfRange, ["refuse", "nearest", "drop"]);
   let table: UmifyTable;
   const filter: Step = {
     name: "umify",
@@ -81,11 +90,14 @@ export function umifySteps({ umifyTable = SHIPPED_TABLE, outOfRange = "refuse" }
 }
 
 /** Turns read counts into UMI-like counts, by each value's rank within its cell. */
-export function umify(options: UmifyOptions = {}): Step {
-  knownOptions(options);
-  const { filter, draw } = umifySteps(options);
-  return inSequence("umify", [filter, draw]);
-}
+export const umify = defineStep({
+  name: "umify",
+  options: UMIFY_OPTIONS,
+  makesPasses: false,
+  async fit(pipeline, options) {
+    for (const half of Object.values(umifySteps(options))) await half.fit(pipeline);
+  },
+});
 
 async function writeTrainedTable(inputs: Inputs, options: TrainUmifyOptions): Promise<TrainUmifyResult> {
   const { output = "", overwrite = false } = options;

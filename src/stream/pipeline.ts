@@ -25,16 +25,6 @@ export function stepWithoutPass(name: string, fit: Step["fit"]): Step {
   return { name, makesPasses: false, fit };
 }
 
-export function inSequence(name: string, steps: readonly Step[]): Step {
-  return {
-    name,
-    makesPasses: steps.some(({ makesPasses }) => makesPasses),
-    async fit(pipeline) {
-      for (const step of steps) await step.fit(pipeline);
-    },
-  };
-}
-
 /** A chain under construction. Observers wait and ride along the next pass, so that one read serves several steps. */
 export class Pipeline {
   readonly session: Session;

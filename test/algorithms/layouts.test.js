@@ -4,7 +4,7 @@ import { findAffinities } from "../../src/algorithms/layouts/affinities.ts";
 import { emptyTree, rebuild, repel } from "../../src/algorithms/layouts/barnes-hut.ts";
 import { stepForceLayout } from "../../src/algorithms/layouts/force.ts";
 import { connectivities } from "../../src/algorithms/layouts/graph.ts";
-import { LAYOUTS } from "../../src/algorithms/layouts/methods.ts";
+import { LAYOUTS, layoutSettings } from "../../src/algorithms/layouts/methods.ts";
 import { stepTsne, sumTsneForces } from "../../src/algorithms/layouts/tsne.ts";
 import { descendUmap } from "../../src/algorithms/layouts/umap.ts";
 import { fitCurve } from "../../src/algorithms/layouts/umap-curve.ts";
@@ -283,7 +283,7 @@ describe.each(NAMES)("%s", (name) => {
     const usual = await run({}, 1);
     expect(await run({}, 1)).toEqual(usual);
     expect(await run({}, 2)).not.toEqual(usual);
-    for (const option of LAYOUTS[name].options) {
+    for (const option of Object.keys(LAYOUTS[name].options)) {
       expect(await run({ [option]: option === "minDist" || option === "linkStrength" ? 0.2 : 2 }, 1)).not.toEqual(
         usual,
       );
@@ -303,8 +303,8 @@ describe.each(NAMES)("%s", (name) => {
   });
 
   test("refuses settings out of range", () => {
-    for (const option of ["dimensions", "neighbors", "iterations", ...LAYOUTS[name].options]) {
-      expect(() => LAYOUTS[name].check({ dimensions: 2, neighbors: 15, [option]: -1 })).toThrow(`${option} (--`);
+    for (const option of ["dimensions", "neighbors", "iterations", ...Object.keys(LAYOUTS[name].options)]) {
+      expect(() => layoutSettings(name, { [option]: -1 })).toThrow(`\`${option}\` must be`);
     }
   });
 });
@@ -313,10 +313,11 @@ test("all layouts are bit-identical with 1 and 2 threads", async () => {
   const points = pointsOf(blobs(1100, 4));
   const neighbours = bruteNeighbours(points, 15);
   const input = { points, neighbours, graph: connectivities(neighbours, 14) };
-  const settings = { dimensions: 3, neighbors: 15, perplexity: 5, iterations: 12 };
+  const settings = (name) =>
+    layoutSettings(name, { dimensions: 3, iterations: 12, ...(name === "tsne" && { perplexity: 5 }) });
   const layOutAll = (threads) =>
     withSession({ threads }, (session) =>
-      Promise.all(NAMES.map((name) => LAYOUTS[name].layOut(input, settings, session))),
+      Promise.all(NAMES.map((name) => LAYOUTS[name].layOut(input, settings(name), session))),
     );
   expect(await layOutAll(2)).toEqual(await layOutAll(1));
 });

@@ -1,6 +1,6 @@
 // Plain versions of what surrounds a layout: the neighbour search, and measures of quality.
 import { connectivities } from "../../src/algorithms/layouts/graph.ts";
-import { LAYOUTS } from "../../src/algorithms/layouts/methods.ts";
+import { LAYOUTS, layoutSettings } from "../../src/algorithms/layouts/methods.ts";
 import { withSession } from "../../src/runtime/session.ts";
 
 export const pointsOf = (rows) => ({
@@ -49,9 +49,8 @@ export function bruteNeighbours(points, wanted) {
 
 /** Resolves to the layout as points. */
 export async function layOut(name, points, given = {}, { neighbours, ...options } = {}) {
-  const settings = { dimensions: 2, neighbors: 15, ...given };
+  const settings = layoutSettings(name, given);
   const method = LAYOUTS[name];
-  method.check(settings);
   neighbours ??= bruteNeighbours(points, method.neighboursNeeded(settings));
   const graph = connectivities(neighbours, Math.min(settings.neighbors - 1, neighbours.k));
   const values = await withSession({ threads: 1, ...options }, (session) =>

@@ -1,9 +1,10 @@
 import { dataError, formatCount, plural, usageError } from "../../stream/errors.ts";
 import { type GeneTable, invertMap, withoutVersion } from "../../stream/genes.ts";
-import { knownOptions } from "../../stream/option-names.ts";
-import { checkNumber, optionName } from "../../stream/options.ts";
-import { inSequence, type Pipeline, type Step } from "../../stream/pipeline.ts";
+import { type OptionsOf, optionTable } from "../../stream/option-table.ts";
+import { optionName } from "../../stream/options.ts";
+import type { Pipeline, Step } from "../../stream/pipeline.ts";
 import { defineReducer } from "../../stream/registry.ts";
+import { defineStep } from "../../stream/step.ts";
 import { requireCurrentQc } from "../qc/cell-qc.ts";
 import { addCellFilter, type Bound } from "../qc/filter-cells.ts";
 import { requireWholeCounts } from "../qc/whole-counts.ts";
@@ -13,19 +14,36 @@ import type { DownsampleModel } from "./model.ts";
 /** Two ends in either order, both included. Either may be infinite. */
 type Range = readonly [number, number];
 
+const isRange = (range: unknown): range is Range =>
+  Array.isArray(range) &&
+  range.length === 2 &&
+  range.every((end) => typeof end === "number") &&
+  Math.min(...range) < Infinity &&
+  Math.max(...range) >= 0;
+
+const RANGE = { type: isRange, expects: "two numbers, such as 1000,inf", value: "a,b" } as const;
+
 /** Give at most one of `depth`, `proportion` and `total`. */
-export interface DownsampleOptions {
-  /** The counts that each cell keeps; cells with fewer are dropped. Default: the lower end of `sumRange`, else the smallest total. */
-  depth?: number;
-  /** The share of its counts that each cell keeps. */
-  proportion?: number;
-  /** The counts that all cells keep together. */
-  total?: number;
-  /** First keep only the cells whose total is in this range. */
-  sumRange?: Range;
-  /** First keep only the cells whose number of detected genes is in this range. */
-  countRange?: Range;
-}
+const DOWNSAMPLE_OPTIONS = optionTable({
+  depth: {
+    about: "The counts to keep in each cell; cells with fewer are dropped",
+    type: "integer",
+    min: 1,
+    usually: "the lower end of `sumRange`, else the smallest total",
+  },
+  proportion: {
+    about: "The share of each cell's counts to keep instead",
+    type: "number",
+    above: 0,
+    max: 1,
+    value: "fraction",
+  },
+  total: { about: "The counts to keep in all cells together instead", type: "integer", min: 1 },
+  sumRange: { about: "First keep only cells whose total is in this range; an end may be infinite", ...RANGE },
+  countRange: { about: "First keep only cells whose number of detected genes is in this range", ...RANGE },
+});
+
+export type DownsampleOptions = OptionsOf<typeof DOWNSAMPLE_OPTIONS>;
 
 /** Among the cells that are not empty. */
 export const smallestTotal = defineReducer<null, number>({
@@ -44,13 +62,6 @@ export const smallestTotal = defineReducer<null, number>({
 
 function boundsOfRange(name: "sumRange" | "countRange", range: Range | undefined): Bound[] {
   if (range === undefined) return [];
-  if (
-    range.length !== 2 ||
-    range.some((end) => typeof end !== "number" || Number.isNaN(end)) ||
-    Math.min(...range) === Infinity ||
-    Math.max(...range) < 0
-  )
-    throw usageError(`${optionName(name)} must be two numbers, such as 1000,inf.`);
   const [setting, column] =
     name === "sumRange" ? ["`sumRange`", "total_counts"] : ["`countRange`", "n_genes_by_counts"];
   const bounds: Bound[] = [
@@ -89,9 +100,6 @@ function dropShallowCells(pipeline: Pipeline, depth: number): void {
 /** The two halves of `downsample`, between which `run` stores the raw counts. */
 export function downsampleSteps(options: DownsampleOptions): { filter: Step; draw: Step } {
   const { depth, proportion, total, sumRange, countRange } = options;
-  checkNumber("depth", depth, { min: 1, whole: true });
-  checkNumber("proportion", proportion, { above: 0, max: 1 });
-  checkNumber("total", total, { min: 1, whole: true });
   if ([depth, proportion, total].filter((amount) => amount !== undefined).length > 1)
     throw usageError(`Give only one of ${["depth", "proportion", "total"].map(optionName).join(", ")}.`);
   const bounds = [...boundsOfRange("sumRange", sumRange), ...boundsOfRange("countRange", countRange)];
@@ -124,8 +132,11 @@ export function downsampleSteps(options: DownsampleOptions): { filter: Step; dra
 }
 
 /** Draws each cell's counts without replacement. The draws follow from the seed and the cell's sample and barcode. */
-export function downsample(options: DownsampleOptions = {}): Step {
-  knownOptions(options);
-  const { filter, draw } = downsampleSteps(options);
-  return inSequence("downsample", [filter, draw]);
-}
+export const downsample = defineStep({
+  name: "downsample",
+  options: DOWNSAMPLE_OPTIONS,
+  makesPasses: (options) => Object.values(downsampleSteps(options)).some(({ makesPasses }) => makesPasses),
+  async fit(pipeline, options) {
+    for (const half of Object.values(downsampleSteps(options))) await half.fit(pipeline);
+  },
+});

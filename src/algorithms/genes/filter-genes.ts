@@ -1,20 +1,21 @@
 import { dataError, plural } from "../../stream/errors.ts";
 import { positionsWhere } from "../../stream/genes.ts";
-import { knownOptions } from "../../stream/option-names.ts";
-import { checkNumber } from "../../stream/options.ts";
+import { type OptionsOf, optionTable } from "../../stream/option-table.ts";
 import type { Pipeline, Step } from "../../stream/pipeline.ts";
+import { defineStep } from "../../stream/step.ts";
 import { requireCounts } from "../qc/check-counts.ts";
 import { geneMetrics, geneTotals } from "../qc/gene-qc.ts";
-import { chooseFeatureTypes } from "../qc/gene-sets.ts";
+import { chooseFeatureTypes, FEATURE_TYPES } from "../qc/gene-sets.ts";
 import { keepGenes } from "./select-genes.ts";
 
 /** The bounds are inclusive, and off unless given. */
-export interface FilterGenesOptions {
-  minCells?: number;
-  minCounts?: number;
-  /** The features to keep. Default "Gene Expression". */
-  featureTypes?: readonly string[];
-}
+const FILTER_OPTIONS = optionTable({
+  minCells: { about: "Keep genes that at least this many cells detect", type: "number", min: 0 },
+  minCounts: { about: "Keep genes with at least this many counts", type: "number", min: 0 },
+  featureTypes: FEATURE_TYPES,
+});
+
+export type FilterGenesOptions = OptionsOf<typeof FILTER_OPTIONS>;
 
 function announcedTypes({ genes, label, session }: Pipeline, featureTypes?: readonly string[]): string[] {
   const types = chooseFeatureTypes(label, genes, featureTypes);
@@ -40,32 +41,24 @@ export function selectFeatureTypes(featureTypes?: readonly string[]): Step {
 }
 
 /** Drops rare genes and other feature types, judged on the cells that reach it. Records what `geneQc` records. */
-export function filterGenes(options: FilterGenesOptions): Step {
-  const { minCells = 0, minCounts = 0, featureTypes } = knownOptions(options, { minGeneCounts: "minCounts" });
-  checkNumber("minCells", minCells, { min: 0 });
-  checkNumber("minGeneCounts", minCounts, { min: 0 });
-  return {
-    name: "filterGenes",
-    makesPasses: true,
-    async fit(pipeline) {
-      requireCounts(pipeline);
-      const { genes, label } = pipeline;
-      const types = announcedTypes(pipeline, featureTypes);
-      const metrics = geneMetrics(await pipeline.reduce("Reading and QC", geneTotals, null));
-      pipeline.annotateGenes(metrics);
-      const isCommon = (gene: number) =>
-        types.includes(genes.featureTypes[gene]) && metrics.n_cells_by_counts[gene] >= minCells;
-      const kept = positionsWhere(
-        genes.ids.length,
-        (gene) => isCommon(gene) && metrics.total_counts[gene] >= minCounts,
-      );
-      if (kept.length === 0) {
-        const [setting, limit] = genes.ids.some((_, gene) => isCommon(gene))
-          ? ["`minGeneCounts`", minCounts]
-          : ["`minCells`", minCells];
-        throw dataError(label, `no gene passes ${setting} ${limit}`, `lower ${setting}`);
-      }
-      keepGenes(pipeline, "filter", kept);
-    },
-  };
-}
+export const filterGenes = defineStep({
+  name: "filterGenes",
+  options: FILTER_OPTIONS,
+  async fit(pipeline, { minCells = 0, minCounts = 0, featureTypes }) {
+    requireCounts(pipeline);
+    const { genes, label } = pipeline;
+    const types = announcedTypes(pipeline, featureTypes);
+    const metrics = geneMetrics(await pipeline.reduce("Reading and QC", geneTotals, null));
+    pipeline.annotateGenes(metrics);
+    const isCommon = (gene: number) =>
+      types.includes(genes.featureTypes[gene]) && metrics.n_cells_by_counts[gene] >= minCells;
+    const kept = positionsWhere(genes.ids.length, (gene) => isCommon(gene) && metrics.total_counts[gene] >= minCounts);
+    if (kept.length === 0) {
+      const [setting, limit] = genes.ids.some((_, gene) => isCommon(gene))
+        ? ["`minGeneCounts`", minCounts]
+        : ["`minCells`", minCells];
+      throw dataError(label, `no gene passes ${setting} ${limit}`, `lower ${setting}`);
+    }
+    keepGenes(pipeline, "filter", kept);
+  },
+});

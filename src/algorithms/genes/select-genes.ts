@@ -3,6 +3,7 @@ import { geneMapper } from "../../stream/gene-mapping.ts";
 import { invertMap, subsetGenes, withoutVersion } from "../../stream/genes.ts";
 import type { Pipeline, Step } from "../../stream/pipeline.ts";
 import { defineTransform } from "../../stream/registry.ts";
+import { defineStep } from "../../stream/step.ts";
 import { positionsSchema } from "../numerics/schemas.ts";
 import { membersOf } from "../qc/gene-sets.ts";
 
@@ -35,32 +36,36 @@ export function keepGenes(pipeline: Pipeline, reason: SelectGenesModel["reason"]
   pipeline.add(model);
 }
 
+const listedGenes = defineStep({
+  name: "selectGenes",
+  options: {
+    genes: { about: "The ids or symbols of the genes to keep", type: "text", list: "always", required: true },
+  },
+  makesPasses: false,
+  check({ genes }) {
+    if (genes.length === 0) throw usageError("The gene list is empty; give at least one id or symbol.");
+  },
+  fit(pipeline, { genes: names }) {
+    const { genes, label } = pipeline;
+    const kept = membersOf(genes, { genes: names });
+    if (kept.length === 0) {
+      const examples = listNames([genes.ids[0], genes.symbols[0]]);
+      throw dataError(
+        label,
+        `it has none of the listed genes (${listNames(names, 3)})`,
+        `list ids or symbols like ${examples}`,
+      );
+    }
+    const found = new Set([...kept].flatMap((gene) => [withoutVersion(genes.ids[gene]), genes.symbols[gene]]));
+    const missing = names.filter((name) => !found.has(withoutVersion(name)) && !found.has(name));
+    if (missing.length > 0) {
+      pipeline.session.notice(
+        `${label}: ${formatCount(missing.length)} of the listed genes are absent or were filtered out: ${listNames(missing)}.`,
+      );
+    }
+    keepGenes(pipeline, "list", kept);
+  },
+});
+
 /** Keeps the genes with these ids or symbols, in the order of the data. */
-export function selectGenes(names: string | readonly string[]): Step {
-  if (typeof names === "string") return selectGenes([names]);
-  if (names.length === 0) throw usageError("The gene list is empty; give at least one id or symbol.");
-  return {
-    name: "selectGenes",
-    makesPasses: false,
-    fit(pipeline) {
-      const { genes, label } = pipeline;
-      const kept = membersOf(genes, { genes: names });
-      if (kept.length === 0) {
-        const examples = listNames([genes.ids[0], genes.symbols[0]]);
-        throw dataError(
-          label,
-          `it has none of the listed genes (${listNames(names, 3)})`,
-          `list ids or symbols like ${examples}`,
-        );
-      }
-      const found = new Set([...kept].flatMap((gene) => [withoutVersion(genes.ids[gene]), genes.symbols[gene]]));
-      const missing = names.filter((name) => !found.has(withoutVersion(name)) && !found.has(name));
-      if (missing.length > 0) {
-        pipeline.session.notice(
-          `${label}: ${formatCount(missing.length)} of the listed genes are absent or were filtered out: ${listNames(missing)}.`,
-        );
-      }
-      keepGenes(pipeline, "list", kept);
-    },
-  };
-}
+export const selectGenes = (names: string | readonly string[]): Step => listedGenes({ genes: [names].flat() });

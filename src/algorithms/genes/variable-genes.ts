@@ -1,7 +1,8 @@
 import { dataError, formatCount, usageError } from "../../stream/errors.ts";
-import { knownOptions } from "../../stream/option-names.ts";
-import { checkChoice, checkNumber, optionName } from "../../stream/options.ts";
-import type { Pipeline, Step } from "../../stream/pipeline.ts";
+import { type OptionsOf, optionTable } from "../../stream/option-table.ts";
+import { optionName } from "../../stream/options.ts";
+import type { Pipeline } from "../../stream/pipeline.ts";
+import { defineStep } from "../../stream/step.ts";
 import { requireCounts } from "../qc/check-counts.ts";
 import type { Choice } from "./ranking.ts";
 import { chooseByResiduals, findResiduals } from "./residual-variance.ts";
@@ -15,16 +16,32 @@ export const GENE_FLAVORS = ["seurat", "seurat_v3", "seurat_v3_paper", "poisson"
 
 export type GeneFlavor = (typeof GENE_FLAVORS)[number];
 
-export interface VariableGenesOptions {
-  /** How many to keep. "auto" uses the cut-offs of seurat, poisson or trend instead. Default 2000. */
-  count?: number | "auto";
-  /** Default "residuals" after a step that makes them, and otherwise "seurat". */
-  flavor?: GeneFlavor;
-  /** A cell column. Genes are judged within each of its values, and the results are combined. */
-  batch?: string;
-  /** For the flavor "poisson": above 0, the noise is negative binomial. Default 0. */
-  dispersion?: number;
-}
+const VARIABLE_OPTIONS = optionTable({
+  count: {
+    about: "How many variable genes to keep; auto uses the cut-offs of seurat, poisson or trend",
+    type: "integer",
+    min: 1,
+    words: ["auto"],
+    default: 2000,
+  },
+  flavor: {
+    about: "How variable genes are judged",
+    type: "choice",
+    words: GENE_FLAVORS,
+    usually: "residuals for residuals, else seurat",
+    value: "name",
+  },
+  batch: { about: "Judge the genes within each value of this cell column", type: "text", value: "column" },
+  dispersion: {
+    about: "Above 0, the noise of the poisson flavor is negative binomial",
+    type: "number",
+    min: 0,
+    max: 100,
+    usually: "0",
+  },
+});
+
+export type VariableGenesOptions = OptionsOf<typeof VARIABLE_OPTIONS>;
 
 function fixedCount(count: number | "auto", flavor: GeneFlavor): number {
   if (count !== "auto") return count;
@@ -48,39 +65,35 @@ async function choose(
 }
 
 /** Keeps the genes that vary most, and records the flavour's gene columns. */
-export function variableGenes(options: VariableGenesOptions = {}): Step {
-  knownOptions(options, { genes: "count", geneFlavor: "flavor" });
-  const { count = 2000, flavor, dispersion } = options;
-  if (count !== "auto") checkNumber("genes", count, { min: 1, whole: true });
-  checkChoice("geneFlavor", flavor, GENE_FLAVORS);
-  checkNumber("trendDispersion", dispersion, { min: 0, max: 100 });
-  if (dispersion !== undefined && flavor !== "poisson")
-    throw usageError(
-      `${optionName("trendDispersion")} belongs to the Poisson trend; add \`geneFlavor: "poisson"\`, or leave it out.`,
-    );
-  if (flavor === "residuals" || flavor === "seurat_v3" || flavor === "seurat_v3_paper") fixedCount(count, flavor);
-  return {
-    name: "variableGenes",
-    makesPasses: true,
-    async fit(pipeline) {
-      const hasResiduals = findResiduals(pipeline) >= 0;
-      if (!hasResiduals) requireCounts(pipeline);
-      const chosen = flavor ?? (hasResiduals ? "residuals" : "seurat");
-      const { columns, kept } = await choose(pipeline, chosen, count, options);
-      pipeline.annotateGenes(columns);
-      if (kept.length === 0)
-        throw dataError(
-          pipeline.label,
-          "no gene varies enough between the cells to be chosen",
-          'give more cells, or pass `genes: "all"`',
-        );
-      if (count !== "auto" && kept.length < count) {
-        const vary = chosen === "poisson" || chosen === "trend" ? "vary more than the trend" : "vary";
-        pipeline.session.notice(
-          `${pipeline.label}: only ${formatCount(kept.length)} genes ${vary}, fewer than the ${formatCount(count)} asked for; all are used.`,
-        );
-      }
-      keepGenes(pipeline, "variable", kept);
-    },
-  };
-}
+export const variableGenes = defineStep({
+  name: "variableGenes",
+  options: VARIABLE_OPTIONS,
+  check({ count, flavor, dispersion }) {
+    if (dispersion !== undefined && flavor !== "poisson")
+      throw usageError(
+        `${optionName("trendDispersion")} belongs to the Poisson trend; add \`geneFlavor: "poisson"\`, or leave it out.`,
+      );
+    if (flavor === "residuals" || flavor === "seurat_v3" || flavor === "seurat_v3_paper") fixedCount(count, flavor);
+  },
+  async fit(pipeline, options) {
+    const { count, flavor } = options;
+    const hasResiduals = findResiduals(pipeline) >= 0;
+    if (!hasResiduals) requireCounts(pipeline);
+    const chosen = flavor ?? (hasResiduals ? "residuals" : "seurat");
+    const { columns, kept } = await choose(pipeline, chosen, count, options);
+    pipeline.annotateGenes(columns);
+    if (kept.length === 0)
+      throw dataError(
+        pipeline.label,
+        "no gene varies enough between the cells to be chosen",
+        'give more cells, or pass `genes: "all"`',
+      );
+    if (count !== "auto" && kept.length < count) {
+      const vary = chosen === "poisson" || chosen === "trend" ? "vary more than the trend" : "vary";
+      pipeline.session.notice(
+        `${pipeline.label}: only ${formatCount(kept.length)} genes ${vary}, fewer than the ${formatCount(count)} asked for; all are used.`,
+      );
+    }
+    keepGenes(pipeline, "variable", kept);
+  },
+});

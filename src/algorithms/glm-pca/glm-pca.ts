@@ -1,7 +1,7 @@
-import { dataError, formatCount, plural } from "../../stream/errors.ts";
-import { knownOptions } from "../../stream/option-names.ts";
-import { checkChoice, checkNumber } from "../../stream/options.ts";
-import type { Pipeline, Step } from "../../stream/pipeline.ts";
+import { dataError, formatCount, plural, usageError } from "../../stream/errors.ts";
+import { type OptionsOf, optionTable } from "../../stream/option-table.ts";
+import type { Pipeline } from "../../stream/pipeline.ts";
+import { defineStep } from "../../stream/step.ts";
 import { requireWholeCounts } from "../qc/whole-counts.ts";
 import { VANISHED } from "./balance.ts";
 import { fitGlmPca } from "./fit.ts";
@@ -9,24 +9,51 @@ import { type Form, Side, TERM_MODES } from "./form.ts";
 import type { GlmPcaModel } from "./model.ts";
 import { Training } from "./training.ts";
 
-export interface GlmPcaOptions {
-  /** Time grows with its square. Default 50. */
-  components?: number;
-  /** "fixed" is the logarithm of the cell's count over the mean one. Default "fixed". */
-  cellOffsets?: "fitted" | "fixed" | "off";
-  /** "fixed" is the logarithm of the gene's mean count. Default "fitted". */
-  geneIntercepts?: "fitted" | "fixed" | "off";
-  /** The ridge on scores and factors. Without it, sparse counts can have their optimum at infinity. Default 1. */
-  penalty?: number;
-  /** Default "svd", of the Pearson residuals. */
-  start?: "svd" | "random";
-  /** The most cells to fit on, drawn by the seed. The others are projected. Default 20,000. */
-  fitCells?: number | "all";
-  /** The relative gain of the objective at which to stop. Default 1e-6. */
-  tolerance?: number;
-  /** Default 300. */
-  maxIterations?: number;
-}
+const GLM_PCA_OPTIONS = optionTable({
+  components: {
+    about: "The number of components; time grows with its square",
+    type: "integer",
+    min: 1,
+    max: 200,
+    default: 50,
+  },
+  cellOffsets: {
+    about: "Each cell's offset; fixed is the logarithm of its count over the mean one",
+    type: "choice",
+    words: TERM_MODES,
+    default: "fixed",
+  },
+  geneIntercepts: {
+    about: "Each gene's intercept; fixed is the logarithm of its mean count",
+    type: "choice",
+    words: TERM_MODES,
+    default: "fitted",
+  },
+  penalty: {
+    about: "The ridge on scores and factors, without which sparse counts may have no optimum",
+    type: "number",
+    min: 0,
+    max: 1e6,
+    default: 1,
+  },
+  start: {
+    about: "Where the fit starts; svd is of the Pearson residuals",
+    type: "choice",
+    words: ["svd", "random"],
+    default: "svd",
+  },
+  fitCells: {
+    about: "Fit on at most this many cells, drawn by the seed, and project the rest",
+    type: "integer",
+    min: 2,
+    words: ["all"],
+    default: 20_000,
+  },
+  tolerance: { about: "The relative gain of the objective at which to stop", type: "number", above: 0, default: 1e-6 },
+  maxIterations: { about: "The most iterations", type: "integer", min: 1, default: 300 },
+});
+
+export type GlmPcaOptions = OptionsOf<typeof GLM_PCA_OPTIONS>;
 
 /** The most numbers in the genes' curvatures, of which each thread holds about four copies. */
 const MOST_CURVATURES = 30e6;
@@ -77,31 +104,22 @@ function remarkOnFit({ session }: Pipeline, { converged, iterations, penalty, si
 }
 
 /** Poisson GLM-PCA of whole counts. Blocks gain the embedding "X_glmpca". */
-export function glmPca(options: GlmPcaOptions = {}): Step {
-  knownOptions(options);
-  const { components = 50, cellOffsets = "fixed", geneIntercepts = "fitted", penalty = 1 } = options;
-  const { start = "svd", fitCells = 20_000, tolerance = 1e-6, maxIterations = 300 } = options;
-  checkNumber("components", components, { min: 1, max: 200, whole: true });
-  checkChoice("cellOffsets", cellOffsets, TERM_MODES);
-  checkChoice("geneIntercepts", geneIntercepts, TERM_MODES);
-  checkNumber("penalty", penalty, { min: 0, max: 1e6 });
-  checkChoice("start", start, ["svd", "random"]);
-  if (fitCells !== "all") checkNumber("fitCells", fitCells, { min: components + 1, whole: true });
-  checkNumber("tolerance", tolerance, { above: 0 });
-  checkNumber("maxIterations", maxIterations, { min: 1, whole: true });
-  const form = { components, cellOffsets, geneIntercepts, penalty };
-  return {
-    name: "glmPca",
-    makesPasses: true,
-    async fit(pipeline) {
-      requireWholeCounts(pipeline, "GLM-PCA");
-      refuseTooLarge(pipeline, form);
-      const training = await Training.stage(pipeline, form, fitCells === "all" ? Infinity : fitCells);
-      refuseTooSmall(pipeline, training);
-      remarkOnCells(pipeline, training);
-      const model = await fitGlmPca(training, { start, tolerance, maxIterations });
-      remarkOnFit(pipeline, model);
-      pipeline.add(model);
-    },
-  };
-}
+export const glmPca = defineStep({
+  name: "glmPca",
+  options: GLM_PCA_OPTIONS,
+  check({ components, fitCells }) {
+    if (fitCells !== "all" && fitCells <= components)
+      throw usageError(`\`fitCells\` must be a whole number of at least ${components + 1}, not ${fitCells}.`);
+  },
+  async fit(pipeline, { components, cellOffsets, geneIntercepts, penalty, start, fitCells, tolerance, maxIterations }) {
+    const form = { components, cellOffsets, geneIntercepts, penalty };
+    requireWholeCounts(pipeline, "GLM-PCA");
+    refuseTooLarge(pipeline, form);
+    const training = await Training.stage(pipeline, form, fitCells === "all" ? Infinity : fitCells);
+    refuseTooSmall(pipeline, training);
+    remarkOnCells(pipeline, training);
+    const model = await fitGlmPca(training, { start, tolerance, maxIterations });
+    remarkOnFit(pipeline, model);
+    return model;
+  },
+});

@@ -1,28 +1,29 @@
 import type { Session } from "../../stream/contracts.ts";
+import type { OptionTable } from "../../stream/option-table.ts";
+import { optionTable, type SettingsOf } from "../../stream/option-table.ts";
 import type { Neighbours, Points } from "../neighbours/points.ts";
 import type { Graph } from "./graph.ts";
 
-export interface LayoutSettings {
-  dimensions: 2 | 3;
-  /** The size of a neighbourhood in the graph, the cell included, like scanpy's `n_neighbors`. Usually 15. */
-  neighbors: number;
-  /** Default: for UMAP 500 up to 10,000 cells and 200 above, for t-SNE 1,000, for the force layout 300. */
-  iterations?: number;
-  /** UMAP: how closely cells may pack, from 0 to `spread`. Default 0.5. */
-  minDist?: number;
-  /** UMAP: the distance over which the likeness of two cells fades. Default 1. */
-  spread?: number;
-  /** t-SNE: about how many neighbours each cell heeds. Default 30. */
-  perplexity?: number;
-  /** t-SNE: the factor on attraction in the first quarter of the iterations. Default 12. */
-  earlyExaggeration?: number;
-  /** Force layout: how strongly all cells repel each other. Default 40. */
-  charge?: number;
-  /** Force layout: the length of a link at rest. Default 40. */
-  linkLength?: number;
-  /** Force layout: the stiffness of a link, at most 1. Default 0.1. */
-  linkStrength?: number;
-}
+/** What every layout takes. */
+export const LAYOUT_OPTIONS = optionTable({
+  dimensions: { about: "The dimensions of the layout", type: "integer", min: 2, max: 3, default: 2, value: "2|3" },
+  neighbors: {
+    about: "The cells in a neighbourhood of the graph, as scanpy counts them",
+    type: "integer",
+    min: 2,
+    max: 1000,
+    default: 15,
+  },
+  iterations: {
+    about: "The number of iterations",
+    type: "integer",
+    min: 1,
+    max: 1_000_000,
+    usually: "500 for umap (200 above 10,000 cells), 1000 for tsne, 300 for force",
+  },
+});
+
+export type LayoutSettings<Own extends OptionTable = Record<never, never>> = SettingsOf<typeof LAYOUT_OPTIONS & Own>;
 
 export interface LayoutInput {
   /** At least two. */
@@ -33,16 +34,16 @@ export interface LayoutInput {
   readonly graph: Graph;
 }
 
-export interface LayoutMethod {
+export interface LayoutMethod<Own extends OptionTable = Record<never, never>> {
   /** Its name in `obsm`. */
   readonly embedding: string;
-  /** The settings that belong to it alone. */
-  readonly options: readonly (keyof LayoutSettings)[];
-  check(settings: LayoutSettings): void;
+  /** The options that belong to it alone. */
+  readonly options: Own;
+  check?(settings: LayoutSettings<Own>): void;
   /** For each point, itself not counted. */
-  neighboursNeeded(settings: LayoutSettings): number;
+  neighboursNeeded(settings: LayoutSettings<Own>): number;
   /** The peak over all threads, with the graph and the result but without the points and their neighbours. */
-  bytesPerCell(settings: LayoutSettings, threads: number): number;
+  bytesPerCell(settings: LayoutSettings<Own>, threads: number): number;
   /** Row-major, points × dimensions. The same for a seed at any number of threads. */
-  layOut(input: LayoutInput, settings: LayoutSettings, session: Session): Promise<Float64Array>;
+  layOut(input: LayoutInput, settings: LayoutSettings<Own>, session: Session): Promise<Float64Array>;
 }

@@ -2,18 +2,22 @@
 
 import { kernels } from "../../kernels/index.ts";
 import { copyInto, withArena } from "../../kernels/memory.ts";
-import { checkNumber } from "../../stream/options.ts";
+import { optionTable } from "../../stream/option-table.ts";
 import { defineJob } from "../../stream/registry.ts";
 import { shared } from "../neighbours/points.ts";
 import { buildTree, emptyTree, type Part, rebuild, repel, splitPoints, type Tree } from "./barnes-hut.ts";
 import type { LayoutMethod } from "./contracts.ts";
 import type { Graph } from "./graph.ts";
+import { graphBytes } from "./graph.ts";
 import { visitRows } from "./graph-rows.ts";
 import { coordinatesOf } from "./positions.ts";
-import { checkSharedSettings, graphBytes } from "./settings.ts";
 import { smoothStart } from "./smooth-start.ts";
 
-const DEFAULTS = { iterations: 300, charge: 40, linkLength: 40, linkStrength: 0.1 };
+const OPTIONS = optionTable({
+  charge: { about: "How strongly all cells repel each other", type: "number", min: 0.001, max: 10_000, default: 40 },
+  linkLength: { about: "The length of a link at rest", type: "number", min: 0, max: 10_000, default: 40 },
+  linkStrength: { about: "The stiffness of a link", type: "number", above: 0, max: 1, default: 0.1 },
+});
 const GRAVITY = 0.05;
 const INERTIA = 0.9;
 /** All forces fade from 1 to this share. */
@@ -65,22 +69,15 @@ export const stepForceLayout = defineJob<Step, void>({
   },
 });
 
-export const force: LayoutMethod = {
+export const force: LayoutMethod<typeof OPTIONS> = {
   embedding: "X_draw_graph",
-  options: ["charge", "linkLength", "linkStrength"],
-  check(settings) {
-    checkSharedSettings(settings);
-    checkNumber("charge", settings.charge, { min: 0.001, max: 10_000 });
-    checkNumber("linkLength", settings.linkLength, { min: 0, max: 10_000 });
-    checkNumber("linkStrength", settings.linkStrength, { above: 0, max: 1 });
-  },
+  options: OPTIONS,
   neighboursNeeded: ({ neighbors }) => neighbors - 1,
   bytesPerCell: ({ neighbors }, threads) => graphBytes(neighbors - 1) + 170 + 80 * threads,
   async layOut(input, settings, session) {
     const { points, graph } = input;
     const { executor, signal, progress } = session;
-    const { dimensions, iterations = DEFAULTS.iterations, charge = DEFAULTS.charge } = settings;
-    const { linkLength = DEFAULTS.linkLength, linkStrength = DEFAULTS.linkStrength } = settings;
+    const { dimensions, iterations = 300, charge, linkLength, linkStrength } = settings;
     const report = (done: number) => progress({ stage: "Force layout", done, total: iterations, unit: "iterations" });
     report(0);
 

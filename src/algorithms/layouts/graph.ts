@@ -143,3 +143,8 @@ function fuzzyMemberships(distances: Float32Array, weights: Float32Array): void 
 export function connectivities(neighbours: Neighbours, k: number): Graph {
   return symmetricGraph(neighbours, k, fuzzyMemberships, (forth, back) => forth + back - forth * back);
 }
+
+/** The most that a graph takes for each point, which it does if no two points have each other among their `k`. */
+export function graphBytes(k: number): number {
+  return 4 + 16 * k;
+}

@@ -1,10 +1,35 @@
-import type { LayoutMethod } from "./contracts.ts";
+// Layouts of a neighbour graph in two or three dimensions. They hold their points in memory, and share them between
+// threads; each sum has a fixed order, so that a seed gives one layout at any number of threads.
+
+import { usageError } from "../../stream/errors.ts";
+import type { OptionsOf } from "../../stream/option-table.ts";
+import { pickOptions, readOptions } from "../../stream/option-table.ts";
+import type { LayoutMethod, LayoutSettings } from "./contracts.ts";
+import { LAYOUT_OPTIONS } from "./contracts.ts";
 import { force } from "./force.ts";
 import { tsne } from "./tsne.ts";
 import { umap } from "./umap.ts";
 
 export type { LayoutInput, LayoutMethod, LayoutSettings } from "./contracts.ts";
 
-export type LayoutName = "umap" | "tsne" | "force";
+export type LayoutName = keyof typeof METHODS;
 
-export const LAYOUTS: Record<LayoutName, LayoutMethod> = { umap, tsne, force };
+const METHODS = { umap, tsne, force };
+
+export const LAYOUTS: Record<LayoutName, LayoutMethod> = METHODS;
+
+/** Those of all methods together. */
+export const ALL_LAYOUT_OPTIONS = { ...LAYOUT_OPTIONS, ...umap.options, ...tsne.options, ...force.options };
+
+/** Takes a method's settings from among other options, and refuses those of the other methods. */
+export function layoutSettings(name: LayoutName, options: OptionsOf<typeof ALL_LAYOUT_OPTIONS>): LayoutSettings {
+  const table = { ...LAYOUT_OPTIONS, ...LAYOUTS[name].options };
+  const [foreign] =
+    Object.entries(pickOptions(ALL_LAYOUT_OPTIONS, options)).find(
+      ([option, value]) => value !== undefined && !(option in table),
+    ) ?? [];
+  if (foreign) throw usageError(`\`${foreign}\` has no effect with \`method\` ${name}; leave one of them out.`);
+  const settings = readOptions(name, table, pickOptions(table, options));
+  LAYOUTS[name].check?.(settings);
+  return settings;
+}

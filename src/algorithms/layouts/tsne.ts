@@ -2,7 +2,7 @@
 
 import { kernels } from "../../kernels/index.ts";
 import { copyInto, withArena } from "../../kernels/memory.ts";
-import { checkNumber } from "../../stream/options.ts";
+import { optionTable } from "../../stream/option-table.ts";
 import { defineJob } from "../../stream/registry.ts";
 import { shared } from "../neighbours/points.ts";
 import { Random } from "../numerics/random.ts";
@@ -10,12 +10,21 @@ import { findAffinities } from "./affinities.ts";
 import { buildTree, emptyTree, type Part, rebuild, repel, splitPoints, type Tree } from "./barnes-hut.ts";
 import type { LayoutMethod } from "./contracts.ts";
 import type { Graph } from "./graph.ts";
+import { graphBytes } from "./graph.ts";
 import { visitRows } from "./graph-rows.ts";
 import { coordinatesOf, jitter, LANES } from "./positions.ts";
-import { checkSharedSettings, graphBytes } from "./settings.ts";
 import { smoothStart } from "./smooth-start.ts";
 
-const DEFAULTS = { iterations: 1000, perplexity: 30, earlyExaggeration: 12 };
+const OPTIONS = optionTable({
+  perplexity: { about: "About how many neighbours each cell heeds", type: "number", min: 1, max: 1000, default: 30 },
+  earlyExaggeration: {
+    about: "The factor on attraction in the first quarter of the iterations",
+    type: "number",
+    min: 1,
+    max: 1000,
+    default: 12,
+  },
+});
 const NEIGHBOURS_PER_PERPLEXITY = 3;
 const START_SPREAD = 1e-4;
 
@@ -77,27 +86,22 @@ export const stepTsne = defineJob<{ state: State; phase: Phase }, void>({
   },
 });
 
-function heededNeighbours(perplexity = DEFAULTS.perplexity): number {
+function heededNeighbours(perplexity: number): number {
   return Math.floor(NEIGHBOURS_PER_PERPLEXITY * perplexity);
 }
 
-export const tsne: LayoutMethod = {
+export const tsne: LayoutMethod<typeof OPTIONS> = {
   embedding: "X_tsne",
-  options: ["perplexity", "earlyExaggeration"],
-  check(settings) {
-    checkSharedSettings(settings);
-    checkNumber("perplexity", settings.perplexity, { min: 1, max: 1000 });
-    checkNumber("earlyExaggeration", settings.earlyExaggeration, { min: 1, max: 1000 });
-  },
+  options: OPTIONS,
   neighboursNeeded: ({ neighbors, perplexity }) => Math.max(neighbors - 1, heededNeighbours(perplexity)),
   bytesPerCell: ({ neighbors, perplexity }, threads) =>
     graphBytes(neighbors - 1) + graphBytes(heededNeighbours(perplexity)) + 240 + 90 * threads,
   async layOut(input, settings, session) {
     const { points, neighbours } = input;
     const { executor, seed, signal, progress } = session;
-    const { dimensions, iterations = DEFAULTS.iterations, earlyExaggeration = DEFAULTS.earlyExaggeration } = settings;
+    const { dimensions, iterations = 1000, earlyExaggeration } = settings;
     const { count } = points;
-    let { perplexity = DEFAULTS.perplexity } = settings;
+    let { perplexity } = settings;
     const k = Math.min(neighbours.k, heededNeighbours(perplexity));
     if (k < heededNeighbours(perplexity) && perplexity > 1) {
       const lowered = Math.max(1, Math.floor(k / NEIGHBOURS_PER_PERPLEXITY));

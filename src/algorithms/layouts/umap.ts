@@ -2,17 +2,27 @@
 
 import { kernels } from "../../kernels/index.ts";
 import { copyInto, withArena } from "../../kernels/memory.ts";
-import { checkNumber } from "../../stream/options.ts";
+import { usageError } from "../../stream/errors.ts";
+import { optionTable } from "../../stream/option-table.ts";
 import { defineJob } from "../../stream/registry.ts";
 import { Random } from "../numerics/random.ts";
 import type { LayoutMethod } from "./contracts.ts";
 import type { Graph } from "./graph.ts";
+import { graphBytes } from "./graph.ts";
 import { coordinatesOf, LANES } from "./positions.ts";
-import { checkSharedSettings, graphBytes } from "./settings.ts";
 import { smoothStart } from "./smooth-start.ts";
 import { type Curve, fitCurve } from "./umap-curve.ts";
 
-const DEFAULTS = { minDist: 0.5, spread: 1 };
+const OPTIONS = optionTable({
+  minDist: { about: "How closely cells may pack, at most `spread`", type: "number", min: 0, max: 100, default: 0.5 },
+  spread: {
+    about: "The distance over which the likeness of cells fades",
+    type: "number",
+    min: 0.01,
+    max: 100,
+    default: 1,
+  },
+});
 const START_SPREAD = 3;
 /** Links that are gathered before they are stepped along. */
 const BATCH_LINKS = 2048;
@@ -47,21 +57,18 @@ export const descendUmap = defineJob<Descent, void>({
   },
 });
 
-export const umap: LayoutMethod = {
+export const umap: LayoutMethod<typeof OPTIONS> = {
   embedding: "X_umap",
-  options: ["minDist", "spread"],
-  check(settings) {
-    const { minDist = DEFAULTS.minDist, spread = DEFAULTS.spread } = settings;
-    checkSharedSettings(settings);
-    checkNumber("spread", spread, { min: 0.01, max: 100 });
-    checkNumber("minDist", minDist, { min: 0, max: spread });
+  options: OPTIONS,
+  check({ minDist, spread }) {
+    if (minDist > spread) throw usageError(`\`minDist\` must be a number from 0 to ${spread}, not ${minDist}.`);
   },
   neighboursNeeded: ({ neighbors }) => neighbors - 1,
   bytesPerCell: ({ neighbors }) => 2 * graphBytes(neighbors - 1) + 140,
   async layOut(input, settings, session) {
     const { executor, seed, signal, progress } = session;
     const { points, graph } = input;
-    const { dimensions, minDist = DEFAULTS.minDist, spread = DEFAULTS.spread } = settings;
+    const { dimensions, minDist, spread } = settings;
     const epochs = settings.iterations ?? (points.count <= 10_000 ? 500 : 200);
     let done = 0;
     const onAdvance = (units: number) => {

@@ -5,20 +5,26 @@ import { isTextual } from "../../stream/columns.ts";
 import { dataError, usageError } from "../../stream/errors.ts";
 import { CellFault } from "../../stream/faults.ts";
 import { withFile } from "../../stream/files.ts";
-import { knownOptions } from "../../stream/option-names.ts";
-import { checkNumber, optionName } from "../../stream/options.ts";
-import type { Pipeline, Step } from "../../stream/pipeline.ts";
+import { type OptionsOf, optionTable } from "../../stream/option-table.ts";
+import type { Pipeline } from "../../stream/pipeline.ts";
 import { defineReducer, defineTransform } from "../../stream/registry.ts";
+import { defineStep } from "../../stream/step.ts";
 import { fileMedian } from "../numerics/file-median.ts";
 import { cellTotals } from "../qc/cell-qc.ts";
 import { requireCounts } from "../qc/check-counts.ts";
 
-export interface NormalizeDepthOptions {
-  /** The total that each cell is scaled to; "median" is that of the cells that are not empty. Default 10,000. */
-  targetSum?: number | "median";
-  /** A cell column to divide each cell by, instead. */
-  sizeFactors?: string;
-}
+const DEPTH_OPTIONS = optionTable({
+  targetSum: {
+    about: "Scale each cell to this total; the median is that of the cells that are not empty",
+    type: "number",
+    above: 0,
+    words: ["median"],
+    usually: "10000",
+  },
+  sizeFactors: { about: "Divide each cell by this cell column instead", type: "text", value: "column" },
+});
+
+export type NormalizeDepthOptions = OptionsOf<typeof DEPTH_OPTIONS>;
 
 export type NormalizeDepthModel =
   | { readonly kind: "normalizeDepth"; readonly targetSum: number }
@@ -93,30 +99,28 @@ async function medianTotal(pipeline: Pipeline): Promise<number> {
 }
 
 /** Evens out sequencing depth. Empty cells stay zero. */
-export function normalizeDepth(options: NormalizeDepthOptions = {}): Step {
-  const { targetSum, sizeFactors } = knownOptions(options);
-  if (targetSum !== "median") checkNumber("targetSum", targetSum, { above: 0 });
-  if (targetSum !== undefined && sizeFactors !== undefined) {
-    throw usageError(`Give either ${optionName("targetSum")} or ${optionName("sizeFactors")}, not both.`);
-  }
-  return {
-    name: "normalizeDepth",
-    makesPasses: targetSum === "median",
-    async fit(pipeline) {
-      requireCounts(pipeline);
-      if (sizeFactors !== undefined && isTextual(pipeline.chain.column(sizeFactors).type)) {
-        throw dataError(
-          pipeline.label,
-          `the column "${sizeFactors}" holds text`,
-          "give `sizeFactors` a column of numbers",
-        );
-      }
-      const kind = "normalizeDepth";
-      const model: NormalizeDepthModel =
-        sizeFactors === undefined
-          ? { kind, targetSum: targetSum === "median" ? await medianTotal(pipeline) : (targetSum ?? 1e4) }
-          : { kind, sizeFactors };
-      pipeline.add(model);
-    },
-  };
-}
+export const normalizeDepth = defineStep({
+  name: "normalizeDepth",
+  options: DEPTH_OPTIONS,
+  makesPasses: ({ targetSum }) => targetSum === "median",
+  check({ targetSum, sizeFactors }) {
+    if (targetSum !== undefined && sizeFactors !== undefined)
+      throw usageError("Give either `targetSum` or `sizeFactors`, not both.");
+  },
+  async fit(pipeline, { targetSum, sizeFactors }) {
+    requireCounts(pipeline);
+    if (sizeFactors !== undefined && isTextual(pipeline.chain.column(sizeFactors).type)) {
+      throw dataError(
+        pipeline.label,
+        `the column "${sizeFactors}" holds text`,
+        "give `sizeFactors` a column of numbers",
+      );
+    }
+    const kind = "normalizeDepth";
+    const model: NormalizeDepthModel =
+      sizeFactors === undefined
+        ? { kind, targetSum: targetSum === "median" ? await medianTotal(pipeline) : (targetSum ?? 1e4) }
+        : { kind, sizeFactors };
+    pipeline.add(model);
+  },
+});

@@ -1,18 +1,22 @@
 import { kernels } from "../../kernels/index.ts";
 import { requireSparse } from "../../stream/block.ts";
 import { usageError } from "../../stream/errors.ts";
-import { knownOptions } from "../../stream/option-names.ts";
-import { checkNumber, optionName } from "../../stream/options.ts";
-import type { Step } from "../../stream/pipeline.ts";
+import { type OptionsOf, optionTable } from "../../stream/option-table.ts";
 import { defineTransform } from "../../stream/registry.ts";
+import { defineStep } from "../../stream/step.ts";
 import { requireCounts } from "../qc/check-counts.ts";
 
-export interface LogTransformOptions {
-  /** Default e. */
-  base?: number;
-  /** Added before the logarithm. Default 1; any other value moves the zeros to log(pseudocount). */
-  pseudocount?: number;
-}
+const LOG_OPTIONS = optionTable({
+  base: { about: "The base of the logarithm", type: "number", above: 0, usually: "e" },
+  pseudocount: {
+    about: "Added before the logarithm; any value but 1 moves the zeros",
+    type: "number",
+    above: 0,
+    default: 1,
+  },
+});
+
+export type LogTransformOptions = OptionsOf<typeof LOG_OPTIONS>;
 
 export interface LogTransformModel {
   readonly kind: "logTransform";
@@ -42,18 +46,16 @@ export const logTransformTransform = defineTransform<LogTransformModel>({
 });
 
 /** Takes log(x + pseudocount) of every value. */
-export function logTransform(options: LogTransformOptions = {}): Step {
-  const { base = Math.E, pseudocount = 1 } = knownOptions(options, { logBase: "base" });
-  checkNumber("logBase", base, { above: 0 });
-  if (base === 1) throw usageError(`${optionName("logBase")} must not be 1.`);
-  checkNumber("pseudocount", pseudocount, { above: 0 });
-  return {
-    name: "logTransform",
-    makesPasses: false,
-    fit(pipeline) {
-      requireCounts(pipeline);
-      const model: LogTransformModel = { kind: "logTransform", base, pseudocount };
-      pipeline.add(model);
-    },
-  };
-}
+export const logTransform = defineStep({
+  name: "logTransform",
+  options: LOG_OPTIONS,
+  makesPasses: false,
+  check({ base }) {
+    if (base === 1) throw usageError("The base of a logarithm must not be 1.");
+  },
+  fit(pipeline, { base = Math.E, pseudocount }) {
+    requireCounts(pipeline);
+    const model: LogTransformModel = { kind: "logTransform", base, pseudocount };
+    pipeline.add(model);
+  },
+});

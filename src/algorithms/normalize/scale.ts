@@ -2,22 +2,25 @@ import { kernels } from "../../kernels/index.ts";
 import type { Arena } from "../../kernels/memory.ts";
 import type { WorkBlock } from "../../stream/block.ts";
 import { geneFactorMapper, perTerm } from "../../stream/dense-terms.ts";
-import { knownOptions } from "../../stream/option-names.ts";
-import { checkNumber } from "../../stream/options.ts";
-import type { Step } from "../../stream/pipeline.ts";
+import { type OptionsOf, optionTable } from "../../stream/option-table.ts";
 import { defineTransform } from "../../stream/registry.ts";
+import { defineStep } from "../../stream/step.ts";
 import { measureGenes } from "../numerics/gene-moments.ts";
 import { vectorSchema } from "../numerics/schemas.ts";
 import { requireFinite } from "../qc/check-counts.ts";
 
-export interface ScaleOptions {
-  /** Subtract each gene's mean. Default true. */
-  center?: boolean;
-  /** Divide by each gene's standard deviation. Default true. */
-  unitVariance?: boolean;
-  /** Then limit values to ±clip; without centring, only from above. Where the zeros of a gene differ, only the stored entries are limited. Default: no limit. */
-  clip?: number;
-}
+const SCALE_OPTIONS = optionTable({
+  center: { about: "Subtract each gene's mean", type: "boolean", default: true },
+  unitVariance: { about: "Divide by each gene's standard deviation", type: "boolean", default: true },
+  clip: {
+    about: "Then limit values to ± this, or without centring only from above",
+    type: "number",
+    above: 0,
+    usually: "no limit",
+  },
+});
+
+export type ScaleOptions = OptionsOf<typeof SCALE_OPTIONS>;
 
 export interface ScaleModel {
   readonly kind: "scale";
@@ -93,23 +96,22 @@ export const scaleTransform = defineTransform<ScaleModel>({
   },
 });
 
-/** Centres, scales and clips each gene. The result stays sparse plus low rank. Records `mean` and `std`. */
-export function scale(options: ScaleOptions = {}): Step {
-  const { center = true, unitVariance = true, clip } = knownOptions(options);
-  checkNumber("clip", clip, { above: 0 });
-  return {
-    name: "scale",
-    makesPasses: true,
-    async fit(pipeline) {
-      requireFinite(pipeline);
-      const { means, variances } = await measureGenes(pipeline, "Scaling");
-      // Rounding gives a constant gene a tiny deviation, which would blow it up.
-      const deviations = variances.map((variance, gene) =>
-        Math.sqrt(variance) <= 1e-12 * Math.abs(means[gene]) ? 1 : Math.sqrt(variance),
-      );
-      pipeline.annotateGenes({ mean: means, std: deviations });
-      const model: ScaleModel = { kind: "scale", center, unitVariance, clip: clip ?? null, means, deviations };
-      pipeline.add(pipeline.chain.denseRank() > 0 ? { ...model, hasTerms: true } : model);
-    },
-  };
-}
+/**
+ * Centres, scales and clips each gene, and records `mean` and `std`. The result stays sparse plus low rank: where the
+ * zeros of a gene differ, only the stored entries are clipped.
+ */
+export const scale = defineStep({
+  name: "scale",
+  options: SCALE_OPTIONS,
+  async fit(pipeline, { center, unitVariance, clip }) {
+    requireFinite(pipeline);
+    const { means, variances } = await measureGenes(pipeline, "Scaling");
+    // Rounding gives a constant gene a tiny deviation, which would blow it up.
+    const deviations = variances.map((variance, gene) =>
+      Math.sqrt(variance) <= 1e-12 * Math.abs(means[gene]) ? 1 : Math.sqrt(variance),
+    );
+    pipeline.annotateGenes({ mean: means, std: deviations });
+    const model: ScaleModel = { kind: "scale", center, unitVariance, clip: clip ?? null, means, deviations };
+    pipeline.add(pipeline.chain.denseRank() > 0 ? { ...model, hasTerms: true } : model);
+  },
+});

@@ -1,8 +1,8 @@
 import { kernels } from "../../kernels/index.ts";
 import { gatherRows } from "../../stream/block.ts";
-import { knownOptions } from "../../stream/option-names.ts";
-import type { Step } from "../../stream/pipeline.ts";
+import type { OptionsOf } from "../../stream/option-table.ts";
 import { defineTransform } from "../../stream/registry.ts";
+import { defineStep } from "../../stream/step.ts";
 import { vectorSchema } from "../numerics/schemas.ts";
 import { columnOf } from "../numerics/vectors.ts";
 import { geneTotals } from "../qc/gene-qc.ts";
@@ -10,10 +10,7 @@ import { requireUnchanged } from "../qc/whole-counts.ts";
 import { normalizeDepth } from "./depth.ts";
 import { logTransform } from "./log.ts";
 
-export interface TfidfOptions {
-  /** The total that each cell is scaled to before the genes are weighed. Default 10,000. */
-  targetSum?: number | "median";
-}
+export type TfidfOptions = OptionsOf<typeof tfidf.options>;
 
 export interface WeighGenesModel {
   readonly kind: "weighGenes";
@@ -35,21 +32,17 @@ export const weighGenesTransform = defineTransform<WeighGenesModel>({
 });
 
 /** ln(1 + targetSum · idf · count / the cell's total), with idf = cells / the gene's total. Records `idf`. */
-export function tfidf(options: TfidfOptions = {}): Step {
-  const { targetSum } = knownOptions(options);
-  const evenOut = normalizeDepth({ targetSum });
-  return {
-    name: "tfidf",
-    makesPasses: true,
-    async fit(pipeline) {
-      requireUnchanged(pipeline, "TF-IDF");
-      pipeline.cache();
-      const { cellCount, pairs } = await pipeline.reduce("Gene totals", geneTotals, null);
-      const weights = columnOf(pairs, 2, 0).map((total) => cellCount / Math.max(1, total));
-      pipeline.annotateGenes({ idf: weights });
-      await evenOut.fit(pipeline);
-      pipeline.add<WeighGenesModel>({ kind: "weighGenes", weights });
-      await logTransform().fit(pipeline);
-    },
-  };
-}
+export const tfidf = defineStep({
+  name: "tfidf",
+  options: { targetSum: normalizeDepth.options.targetSum },
+  async fit(pipeline, options) {
+    requireUnchanged(pipeline, "TF-IDF");
+    pipeline.cache();
+    const { cellCount, pairs } = await pipeline.reduce("Gene totals", geneTotals, null);
+    const weights = columnOf(pairs, 2, 0).map((total) => cellCount / Math.max(1, total));
+    pipeline.annotateGenes({ idf: weights });
+    await normalizeDepth(options).fit(pipeline);
+    pipeline.add<WeighGenesModel>({ kind: "weighGenes", weights });
+    await logTransform().fit(pipeline);
+  },
+});

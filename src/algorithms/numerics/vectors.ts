@@ -44,3 +44,7 @@ export function dot(a: Float64Array, b: Float64Array): number {
 export function addScaled(target: Float64Array, source: Float64Array, factor: number): void {
   for (let i = 0; i < target.length; i++) target[i] += factor * source[i];
 }
+
+export function isArrayLike(value: unknown): value is ArrayLike<number> {
+  return typeof value === "object" && value !== null && "length" in value;
+}

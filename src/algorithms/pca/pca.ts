@@ -1,9 +1,9 @@
 import { Arena } from "../../kernels/memory.ts";
 import type { MemoryNeed } from "../../stream/contracts.ts";
 import { dataError, plural, usageError } from "../../stream/errors.ts";
-import { knownOptions } from "../../stream/option-names.ts";
-import { checkChoice, checkNumber } from "../../stream/options.ts";
-import type { Pipeline, Step } from "../../stream/pipeline.ts";
+import { type OptionsOf, optionTable, type SettingsOf } from "../../stream/option-table.ts";
+import type { Pipeline } from "../../stream/pipeline.ts";
+import { defineStep } from "../../stream/step.ts";
 import { type KrylovResult, krylovBytes, leadingEigenpairs } from "../numerics/krylov.ts";
 import { type TermSums, termSums } from "../numerics/term-sums.ts";
 import { setColumns } from "../numerics/vectors.ts";
@@ -14,18 +14,26 @@ import { gramMatrix } from "./gram.ts";
 import type { PcaModel } from "./model.ts";
 import { BLOCK_WIDTHS, corrected, gramOperator, passOperator } from "./operators.ts";
 
-export interface PcaOptions {
-  /** Default 50. */
-  components?: number;
-  /** Take each gene's mean off first. Default true. */
-  center?: boolean;
-  /** "gram" reads the cells once and holds genes² / 2 numbers; "passes" reads them for each iteration. Default "auto": the first up to 3,000 genes. */
-  operator?: "auto" | "gram" | "passes";
-  /** The residual at which to stop. Default 1e-8 with the Gram matrix, 1e-6 by passes. */
-  tolerance?: number;
-  /** Default 2,000 with the Gram matrix, 200 by passes. */
-  maxIterations?: number;
-}
+const PCA_OPTIONS = optionTable({
+  components: { about: "The number of components", type: "integer", min: 1, max: 1_000, default: 50 },
+  center: { about: "Take each gene's mean off first", type: "boolean", default: true },
+  operator: {
+    about:
+      "With gram the cells are read once, into genes² / 2 numbers; with passes, once for each iteration; auto is gram up to 3,000 genes",
+    type: "choice",
+    words: ["auto", "gram", "passes"],
+    default: "auto",
+  },
+  tolerance: {
+    about: "The residual at which to stop",
+    type: "number",
+    above: 0,
+    usually: "1e-8 for gram, 1e-6 for passes",
+  },
+  maxIterations: { about: "The most iterations", type: "integer", min: 1, usually: "2000 for gram, 200 for passes" },
+});
+
+export type PcaOptions = OptionsOf<typeof PCA_OPTIONS>;
 
 const MOST_GENES_FOR_AUTO_GRAM = 3_000;
 const MOST_GENES_FOR_GRAM = 16_000;
@@ -66,7 +74,7 @@ function modelOf(solution: KrylovResult, correction: DenseCorrection, operator: 
   };
 }
 
-function formFor({ operator = "auto" }: PcaOptions, geneCount: number): PcaModel["operator"] {
+function formFor({ operator = PCA_OPTIONS.operator.default }: PcaOptions, geneCount: number): PcaModel["operator"] {
   if (operator === "auto") return geneCount <= MOST_GENES_FOR_AUTO_GRAM ? "gram" : "passes";
   if (operator === "gram" && geneCount > MOST_GENES_FOR_GRAM) {
     throw usageError(
@@ -77,7 +85,10 @@ function formFor({ operator = "auto" }: PcaOptions, geneCount: number): PcaModel
 }
 
 export function memoryForPca(options: PcaOptions, geneCount: number): MemoryNeed {
-  const [form, components] = [formFor(options, geneCount), Math.min(options.components ?? 50, geneCount)];
+  const [form, components] = [
+    formFor(options, geneCount),
+    Math.min(options.components ?? PCA_OPTIONS.components.default, geneCount),
+  ];
   return {
     what: `${plural(components, "component")} of ${plural(geneCount, "gene")}`,
     driverBytes: krylovBytes(geneCount, components, BLOCK_WIDTHS[form]),
@@ -86,8 +97,8 @@ export function memoryForPca(options: PcaOptions, geneCount: number): MemoryNeed
   };
 }
 
-async function fitPca(pipeline: Pipeline, options: PcaOptions, arena: Arena): Promise<PcaModel> {
-  const { components = 50, center = true } = options;
+async function fitPca(pipeline: Pipeline, options: SettingsOf<typeof PCA_OPTIONS>, arena: Arena): Promise<PcaModel> {
+  const { components, center } = options;
   const geneCount = pipeline.genes.ids.length;
   checkComponents(pipeline, components, geneCount, `the data has ${plural(geneCount, "gene")} at this step`);
   const form = formFor(options, geneCount);
@@ -116,29 +127,22 @@ async function fitPca(pipeline: Pipeline, options: PcaOptions, arena: Arena): Pr
 }
 
 /** Principal components by randomized block Krylov iteration. Blocks gain the embedding "X_pca". */
-export function pca(options: PcaOptions = {}): Step {
-  knownOptions(options);
-  checkNumber("components", options.components, { min: 1, max: 1_000, whole: true });
-  checkChoice("pcaOperator", options.operator, ["auto", "gram", "passes"]);
-  checkNumber("tolerance", options.tolerance, { above: 0 });
-  checkNumber("maxIterations", options.maxIterations, { min: 1, whole: true });
-  return {
-    name: "pca",
-    makesPasses: true,
-    async fit(pipeline) {
-      requireFinite(pipeline);
-      const release = pipeline.session.reserve(memoryForPca(options, pipeline.genes.ids.length));
-      const arena = new Arena();
-      const model = await fitPca(pipeline, options, arena).finally(() => {
-        arena.release();
-        release();
-      });
-      if (!model.converged) {
-        pipeline.session.notice(
-          `Warning: PCA did not converge (residual ${model.residual.toExponential(1)}), so the later components are inexact; raise \`maxIterations\`.`,
-        );
-      }
-      pipeline.add(model);
-    },
-  };
-}
+export const pca = defineStep({
+  name: "pca",
+  options: PCA_OPTIONS,
+  async fit(pipeline, options) {
+    requireFinite(pipeline);
+    const release = pipeline.session.reserve(memoryForPca(options, pipeline.genes.ids.length));
+    const arena = new Arena();
+    const model = await fitPca(pipeline, options, arena).finally(() => {
+      arena.release();
+      release();
+    });
+    if (!model.converged) {
+      pipeline.session.notice(
+        `Warning: PCA did not converge (residual ${model.residual.toExponential(1)}), so the later components are inexact; raise \`maxIterations\`.`,
+      );
+    }
+    return model;
+  },
+});

@@ -3,20 +3,27 @@ import type { Arena } from "../../kernels/memory.ts";
 import { requireSparse, type WorkBlock } from "../../stream/block.ts";
 import { plural } from "../../stream/errors.ts";
 import { type GeneTable, positionsWhere } from "../../stream/genes.ts";
-import { knownOptions } from "../../stream/option-names.ts";
-import type { Pipeline, Step } from "../../stream/pipeline.ts";
+import { type OptionsOf, optionTable } from "../../stream/option-table.ts";
+import type { Pipeline } from "../../stream/pipeline.ts";
 import { defineTransform, transformOf } from "../../stream/registry.ts";
+import { defineStep } from "../../stream/step.ts";
 import { positionsSchema } from "../numerics/schemas.ts";
 import { columnOf } from "../numerics/vectors.ts";
 import { requireCounts } from "./check-counts.ts";
-import { checkGeneSet, chooseFeatureTypes, type GeneSet, membersOf } from "./gene-sets.ts";
+import { areGeneSets, checkGeneSet, chooseFeatureTypes, FEATURE_TYPES, type GeneSet, membersOf } from "./gene-sets.ts";
 
-export interface CellQcOptions {
-  /** Each gives a column `pct_counts_NAME`. `mt` (prefix MT-) and `ribo` (RPS, RPL) are there unless redefined. */
-  geneSets?: Readonly<Record<string, GeneSet>>;
-  /** The features to count. Default "Gene Expression". */
-  featureTypes?: readonly string[];
-}
+const QC_OPTIONS = optionTable({
+  geneSets: {
+    about: "Add or redefine QC gene sets, each of which gives a column pct_counts_NAME",
+    type: areGeneSets,
+    expects: "a rule for the name of each gene set",
+    usually: "mt and ribo",
+    value: "name=rule",
+  },
+  featureTypes: FEATURE_TYPES,
+});
+
+export type CellQcOptions = OptionsOf<typeof QC_OPTIONS>;
 
 interface FittedGeneSet {
   readonly name: string;
@@ -127,31 +134,31 @@ export const cellQcTransform = defineTransform<CellQcModel>({
 });
 
 /** Adds the cell columns `total_counts`, `n_genes_by_counts` and one `pct_counts_NAME` for each gene set. */
-export function cellQc(options: CellQcOptions = {}): Step {
-  const { geneSets = {}, featureTypes } = knownOptions(options);
-  for (const [name, set] of Object.entries(geneSets)) checkGeneSet(name, set);
-  return {
-    name: "cellQc",
-    makesPasses: false,
-    fit(pipeline) {
-      requireCounts(pipeline);
-      const { genes, label } = pipeline;
-      const sets = Object.entries({ ...STANDARD_SETS, ...geneSets }).map(([name, rule]) => ({
-        name,
-        rule,
-        trainingIds: [],
-      }));
-      const model = bind(genes, chooseFeatureTypes(label, genes, featureTypes), sets);
-      const fitted = model.geneSets.map((set) => ({ ...set, trainingIds: set.members.map((gene) => genes.ids[gene]) }));
-      for (const { name, members } of fitted) {
-        if (members.length === 0 && Object.hasOwn(geneSets, name))
-          pipeline.session.notice(`${label}: no gene belongs to the gene set "${name}".`);
-      }
-      const complete: CellQcModel = { ...model, geneSets: fitted };
-      pipeline.add(complete);
-    },
-  };
-}
+export const cellQc = defineStep({
+  name: "cellQc",
+  options: QC_OPTIONS,
+  makesPasses: false,
+  check({ geneSets = {} }) {
+    for (const [name, set] of Object.entries(geneSets)) checkGeneSet(name, set);
+  },
+  fit(pipeline, { geneSets = {}, featureTypes }) {
+    requireCounts(pipeline);
+    const { genes, label } = pipeline;
+    const sets = Object.entries({ ...STANDARD_SETS, ...geneSets }).map(([name, rule]) => ({
+      name,
+      rule,
+      trainingIds: [],
+    }));
+    const model = bind(genes, chooseFeatureTypes(label, genes, featureTypes), sets);
+    const fitted = model.geneSets.map((set) => ({ ...set, trainingIds: set.members.map((gene) => genes.ids[gene]) }));
+    for (const { name, members } of fitted) {
+      if (members.length === 0 && Object.hasOwn(geneSets, name))
+        pipeline.session.notice(`${label}: no gene belongs to the gene set "${name}".`);
+    }
+    const complete: CellQcModel = { ...model, geneSets: fitted };
+    pipeline.add(complete);
+  },
+});
 
 /** Makes sure that the QC columns describe the counts as they now are. */
 export function requireCurrentQc(pipeline: Pipeline): void {

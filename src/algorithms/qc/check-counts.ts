@@ -3,15 +3,17 @@ import { cellOfEntry, largestCount } from "../../stream/block.ts";
 import { dataError } from "../../stream/errors.ts";
 import { adviseCounts, CellFault } from "../../stream/faults.ts";
 import type { InputCells } from "../../stream/input.ts";
-import { knownOptions } from "../../stream/option-names.ts";
-import type { Pipeline, Step } from "../../stream/pipeline.ts";
+import { type OptionsOf, optionTable } from "../../stream/option-table.ts";
+import type { Pipeline } from "../../stream/pipeline.ts";
 import { defineTransform } from "../../stream/registry.ts";
+import { defineStep } from "../../stream/step.ts";
 import { type ValueSummary, valueSummaries } from "../../stream/value-summary.ts";
 
-export interface CheckCountsOptions {
-  /** Accept values that look already logged: fractions, and none above 30. Default false. */
-  allowLogged?: boolean;
-}
+const CHECK_OPTIONS = optionTable({
+  allowLogged: { about: "Accept values that look already logged or normalized", type: "boolean", default: false },
+});
+
+export type CheckCountsOptions = OptionsOf<typeof CHECK_OPTIONS>;
 
 export interface CheckCountsModel {
   readonly kind: "checkCounts";
@@ -98,19 +100,18 @@ function addCheck(pipeline: Pipeline, allowLogged: boolean, onFractions?: (input
 }
 
 /** Refuses NaN, infinity, negative values and logged data. Steps that need counts add this by themselves. */
-export function checkCounts(options: CheckCountsOptions = {}): Step {
-  const { allowLogged = false } = knownOptions(options);
-  return {
-    name: "checkCounts",
-    makesPasses: false,
-    fit: (pipeline) =>
-      addCheck(pipeline, allowLogged, ({ label }) =>
-        pipeline.session.notice(
-          `${label} holds fractions; if it was normalized already, most methods need its raw counts.`,
-        ),
+export const checkCounts = defineStep({
+  name: "checkCounts",
+  options: CHECK_OPTIONS,
+  makesPasses: false,
+  fit(pipeline, { allowLogged }) {
+    addCheck(pipeline, allowLogged, ({ label }) =>
+      pipeline.session.notice(
+        `${label} holds fractions; if it was normalized already, most methods need its raw counts.`,
       ),
-  };
-}
+    );
+  },
+});
 
 export function requireCounts(pipeline: Pipeline): void {
   if (findCheck(pipeline)?.allowNegative !== false) addCheck(pipeline, false);

@@ -1,23 +1,36 @@
 import { keepCells, type WorkBlock } from "../../stream/block.ts";
 import { dataError, formatCount, listNames, usageError } from "../../stream/errors.ts";
 import { positionsWhere } from "../../stream/genes.ts";
-import { knownOptions } from "../../stream/option-names.ts";
-import { checkNumber } from "../../stream/options.ts";
-import type { Pipeline, Step } from "../../stream/pipeline.ts";
+import { type OptionsOf, optionTable } from "../../stream/option-table.ts";
+import type { Pipeline } from "../../stream/pipeline.ts";
 import { defineReducer, defineTransform } from "../../stream/registry.ts";
+import { defineStep } from "../../stream/step.ts";
 import { type CellQcModel, cellQc } from "./cell-qc.ts";
 
+const COUNT = { type: "number", min: 0 } as const;
+const PERCENT = { ...COUNT, max: 100, value: "percent" } as const;
+
+const arePercentages = (value: unknown): value is Readonly<Record<string, number>> =>
+  value instanceof Object &&
+  Object.values(value).every((limit) => Number.isFinite(limit) && limit >= 0 && limit <= 100);
+
 /** Every bound is inclusive, and off unless given. */
-export interface FilterCellsOptions {
-  minGenes?: number;
-  maxGenes?: number;
-  minCounts?: number;
-  maxCounts?: number;
-  maxPctMt?: number;
-  maxPctRibo?: number;
-  /** The largest percentage for other gene sets, by name. */
-  maxPct?: Readonly<Record<string, number>>;
-}
+const FILTER_OPTIONS = optionTable({
+  minGenes: { about: "Keep cells that detect at least this many genes", ...COUNT },
+  maxGenes: { about: "Keep cells that detect at most this many genes", ...COUNT },
+  minCounts: { about: "Keep cells with at least this many counts", ...COUNT },
+  maxCounts: { about: "Keep cells with at most this many counts", ...COUNT },
+  maxPctMt: { about: "Keep cells with at most this mitochondrial share", ...PERCENT },
+  maxPctRibo: { about: "Keep cells with at most this ribosomal share", ...PERCENT },
+  maxPct: {
+    about: "Keep cells with at most this share in a gene set of your own",
+    type: arePercentages,
+    expects: "a number from 0 to 100 for the name of each gene set",
+    value: "name=percent",
+  },
+});
+
+export type FilterCellsOptions = OptionsOf<typeof FILTER_OPTIONS>;
 
 export interface Bound {
   /** The option that sets it, as messages name it, as far as its value. */
@@ -52,11 +65,9 @@ export function boundsOf(options: FilterCellsOptions): Bound[] {
   const bounds: Bound[] = [];
   for (const name of Object.keys(BOUNDS) as (keyof typeof BOUNDS)[]) {
     const limit = options[name];
-    checkNumber(name, limit, name.startsWith("maxPct") ? { min: 0, max: 100 } : { min: 0 });
     if (limit !== undefined) bounds.push({ ...BOUNDS[name], limit });
   }
   for (const [set, limit] of Object.entries(options.maxPct ?? {})) {
-    checkNumber("maxPct", limit, { min: 0, max: 100 });
     bounds.push({ setting: `\`maxPct\` ${set}=`, column: `pct_counts_${set}`, side: "max", limit });
   }
   return bounds;
@@ -163,15 +174,12 @@ export function addCellFilter(
 }
 
 /** Drops cells by their QC metrics, which it adds with their defaults if no `cellQc` came before. */
-export function filterCells(options: FilterCellsOptions): Step {
-  knownOptions(options);
-  const bounds = boundsOf(options);
-  return {
-    name: "filterCells",
-    makesPasses: false,
-    fit(pipeline) {
-      if (!pipeline.chain.isComputed("total_counts")) cellQc().fit(pipeline);
-      addCellFilter(pipeline, bounds);
-    },
-  };
-}
+export const filterCells = defineStep({
+  name: "filterCells",
+  options: FILTER_OPTIONS,
+  makesPasses: false,
+  fit(pipeline, options) {
+    if (!pipeline.chain.isComputed("total_counts")) cellQc().fit(pipeline);
+    addCellFilter(pipeline, boundsOf(options));
+  },
+});

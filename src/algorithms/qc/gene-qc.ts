@@ -1,7 +1,7 @@
 import { kernels } from "../../kernels/index.ts";
 import { requireSparse } from "../../stream/block.ts";
-import type { Step } from "../../stream/pipeline.ts";
 import { defineReducer } from "../../stream/registry.ts";
+import { defineStep } from "../../stream/step.ts";
 import { addInto, columnOf } from "../numerics/vectors.ts";
 import { requireCounts } from "./check-counts.ts";
 
@@ -45,14 +45,12 @@ export function geneMetrics({ cellCount, pairs }: GeneTotals): GeneMetrics {
 }
 
 /** Records the gene columns `total_counts`, `n_cells_by_counts`, `mean_counts` and `pct_dropout_by_counts`. */
-export function geneQc(): Step {
-  return {
-    name: "geneQc",
-    makesPasses: false,
-    fit(pipeline) {
-      requireCounts(pipeline);
-      const position = pipeline.chain.end;
-      pipeline.observe(geneTotals, null, (totals) => pipeline.annotateGenes(geneMetrics(totals), position));
-    },
-  };
-}
+export const geneQc = defineStep({
+  name: "geneQc",
+  makesPasses: false,
+  fit(pipeline) {
+    requireCounts(pipeline);
+    const position = pipeline.chain.end;
+    pipeline.observe(geneTotals, null, (totals) => pipeline.annotateGenes(geneMetrics(totals), position));
+  },
+});

@@ -11,6 +11,17 @@ export interface GeneSet {
   genes?: readonly string[];
 }
 
+export const FEATURE_TYPES = {
+  about: "The feature types to analyse",
+  type: "text",
+  list: "always",
+  usually: GENE_EXPRESSION,
+  value: "types",
+} as const;
+
+export const areGeneSets = (value: unknown): value is Readonly<Record<string, GeneSet>> =>
+  value instanceof Object && Object.values(value).every((set) => set instanceof Object);
+
 export function checkGeneSet(name: string, set: GeneSet): void {
   if (!/^[A-Za-z0-9_]+$/.test(name)) {
     throw usageError(

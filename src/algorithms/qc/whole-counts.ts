@@ -2,8 +2,9 @@ import { cellOfEntry } from "../../stream/block.ts";
 import { usageError } from "../../stream/errors.ts";
 import { CellFault } from "../../stream/faults.ts";
 import { canonicalizer } from "../../stream/gene-mapping.ts";
-import type { Pipeline, Step } from "../../stream/pipeline.ts";
+import type { Pipeline } from "../../stream/pipeline.ts";
 import { defineTransform, transformOf } from "../../stream/registry.ts";
+import { defineStep } from "../../stream/step.ts";
 import { summarizeValues } from "../../stream/value-summary.ts";
 import { requireCounts } from "./check-counts.ts";
 
@@ -49,16 +50,14 @@ export const wholeCountsTransform = defineTransform<WholeCountsModel>({
 });
 
 /** Rounds fractional counts, for the methods that need whole ones. */
-export function roundCounts(): Step {
-  return {
-    name: "roundCounts",
-    makesPasses: false,
-    fit(pipeline) {
-      requireCounts(pipeline);
-      pipeline.add({ kind: "wholeCounts" } satisfies WholeCountsModel);
-    },
-  };
-}
+export const roundCounts = defineStep({
+  name: "roundCounts",
+  makesPasses: false,
+  fit(pipeline) {
+    requireCounts(pipeline);
+    pipeline.add({ kind: "wholeCounts" } satisfies WholeCountsModel);
+  },
+});
 
 /** Refuses values that a step has normalized already. */
 export function requireUnchanged(pipeline: Pipeline, method: string): void {

@@ -1,18 +1,26 @@
-import { dataError, formatCount, usageError } from "../../stream/errors.ts";
-import { knownOptions } from "../../stream/option-names.ts";
-import { checkChoice, optionName } from "../../stream/options.ts";
-import type { Pipeline, Step } from "../../stream/pipeline.ts";
+import { dataError, formatCount } from "../../stream/errors.ts";
+import { type OptionsOf, optionTable } from "../../stream/option-table.ts";
+import type { Pipeline } from "../../stream/pipeline.ts";
+import { defineStep } from "../../stream/step.ts";
+import { isArrayLike } from "../numerics/vectors.ts";
 import { requireFinite } from "../qc/check-counts.ts";
 import { type CellQuantilesModel, sortedCellSums } from "./by-cell.ts";
 import { geneHistograms, modelByGene, runsByGene } from "./by-gene.ts";
 import { addSorted } from "./ranks.ts";
 
-export interface QuantileNormalizeOptions {
-  /** Which of them are the samples that get one distribution. Default "cells". */
-  axis?: "cells" | "genes";
-  /** That distribution, in any order: a value for each gene, or for each cell along "genes". Default: the samples' mean. */
-  target?: ArrayLike<number>;
-}
+const QUANTILE_OPTIONS = optionTable({
+  axis: { about: "Which of them get one distribution", type: "choice", words: ["cells", "genes"], default: "cells" },
+  target: {
+    about: "That distribution, in any order: a value for each gene, or for each cell along genes",
+    type: (target: unknown): target is ArrayLike<number> =>
+      isArrayLike(target) && Array.from(target).every(Number.isFinite),
+    expects: "finite numbers only",
+    usually: "the data's own",
+    value: "file",
+  },
+});
+
+export type QuantileNormalizeOptions = OptionsOf<typeof QUANTILE_OPTIONS>;
 
 function checkLength(pipeline: Pipeline, target: Float64Array, size: number, what: string): Float64Array {
   if (target.length === size) return target;
@@ -40,18 +48,13 @@ async function fitByGene(pipeline: Pipeline, given?: Float64Array) {
 }
 
 /** Exact quantile normalization, with ties averaged, as qnorm's. The result stays sparse plus rank one. */
-export function quantileNormalize(options: QuantileNormalizeOptions = {}): Step {
-  const { axis = "cells", target } = knownOptions(options);
-  checkChoice("axis", axis, ["cells", "genes"]);
-  const given = target && Float64Array.from(target).sort();
-  if (given && !given.every(Number.isFinite))
-    throw usageError(`${optionName("target")} must hold finite numbers only.`);
-  return {
-    name: "quantileNormalize",
-    makesPasses: !given || axis === "genes",
-    async fit(pipeline) {
-      requireFinite(pipeline);
-      pipeline.add(await (axis === "cells" ? fitByCell(pipeline, given) : fitByGene(pipeline, given)));
-    },
-  };
-}
+export const quantileNormalize = defineStep({
+  name: "quantileNormalize",
+  options: QUANTILE_OPTIONS,
+  makesPasses: ({ axis, target }) => !target || axis === "genes",
+  async fit(pipeline, { axis, target }) {
+    const given = target && Float64Array.from(target).sort();
+    requireFinite(pipeline);
+    pipeline.add(await (axis === "cells" ? fitByCell(pipeline, given) : fitByGene(pipeline, given)));
+  },
+});

@@ -2,9 +2,9 @@ import { gatherRows } from "../../stream/block.ts";
 import type { Chain } from "../../stream/chain.ts";
 import { dataError, formatCount, usageError } from "../../stream/errors.ts";
 import { once } from "../../stream/once.ts";
-import { optionName } from "../../stream/options.ts";
 import type { Pipeline, Step } from "../../stream/pipeline.ts";
 import { defineReducer, defineTransform } from "../../stream/registry.ts";
+import { defineStep } from "../../stream/step.ts";
 import { symmetricEigen } from "../numerics/eigen.ts";
 import { vectorSchema } from "../numerics/schemas.ts";
 import { columnId, TermAccumulator, type TermSums, termSums, wholeByCells } from "../numerics/term-sums.ts";
@@ -135,23 +135,31 @@ async function findCovariates(pipeline: Pipeline, columns: readonly Request[]): 
   });
 }
 
+export const REGRESS_COLUMNS = {
+  about: "Regress out these cell columns, numerical or categorical; NAME:category takes numbers as names of groups",
+  type: "text",
+  list: "or one",
+  value: "columns",
+} as const;
+
+const regression = defineStep({
+  name: "regress",
+  options: { regress: REGRESS_COLUMNS },
+  check({ regress = [] }) {
+    if ([regress].flat().length === 0) throw usageError("`regress` needs at least one cell column.");
+  },
+  async fit(pipeline, { regress = [] }) {
+    requireFinite(pipeline);
+    const names = [...new Set([regress].flat())].map((text) => parseCovariate(pipeline.chain, text));
+    const covariates = await findCovariates(pipeline, names);
+    const width = designWidth(covariates);
+    const sums = await pipeline.reduce("Regression", designSums, {
+      covariates,
+      rank: pipeline.chain.denseRank() + width,
+    });
+    pipeline.add<RegressModel>({ kind: "regress", covariates, coefficients: solve(sums, width) });
+  },
+});
+
 /** Takes off each gene its least-squares fit on cell columns, numerical or categorical, and a constant. "NAME:category" takes numbers as names of groups. */
-export function regress(columns: string | readonly string[]): Step {
-  const given = new Set([columns].flat());
-  if (given.size === 0) throw usageError(`${optionName("regress")} needs at least one cell column.`);
-  return {
-    name: "regress",
-    makesPasses: true,
-    async fit(pipeline) {
-      requireFinite(pipeline);
-      const names = [...given].map((text) => parseCovariate(pipeline.chain, text));
-      const covariates = await findCovariates(pipeline, names);
-      const width = designWidth(covariates);
-      const sums = await pipeline.reduce("Regression", designSums, {
-        covariates,
-        rank: pipeline.chain.denseRank() + width,
-      });
-      pipeline.add<RegressModel>({ kind: "regress", covariates, coefficients: solve(sums, width) });
-    },
-  };
-}
+export const regress = (columns: string | readonly string[]): Step => regression({ regress: columns });

@@ -1,4 +1,3 @@
-import { checkNumber } from "../../stream/options.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
 import { defineReducer } from "../../stream/registry.ts";
 import { momentsOfTerms, TermAccumulator, type TermSums, termSums } from "../numerics/term-sums.ts";
@@ -7,9 +6,15 @@ import { type CountModel, type ResidualsModel, residualMaker, residualsTransform
 /** A number, "none", or a rule that gives one from the number of training cells. */
 export type ResidualClip = number | "none" | ((cellCount: number) => number);
 
-export function checkClip(clip: ResidualClip | undefined): void {
-  if (clip !== "none" && typeof clip !== "function") checkNumber("clip", clip, { above: 0 });
-}
+export const RESIDUAL_CLIP = {
+  about: "Limit residuals to ± this",
+  type: (clip: unknown): clip is Exclude<ResidualClip, string> =>
+    typeof clip === "function" || (Number.isFinite(clip) && Number(clip) > 0),
+  expects: "a number above 0",
+  words: ["none"],
+  usually: "√cells",
+  value: "n|none",
+} as const;
 
 export const residualSums = defineReducer<ResidualsModel, TermSums>({
   name: "residualSums",

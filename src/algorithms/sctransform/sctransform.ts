@@ -1,27 +1,32 @@
 import { discard, largeBuffers } from "../../stream/buffers.ts";
 import { dataError, formatCount, plural } from "../../stream/errors.ts";
-import { knownOptions } from "../../stream/option-names.ts";
-import { checkChoice, checkNumber, optionName } from "../../stream/options.ts";
-import type { Pipeline, Step } from "../../stream/pipeline.ts";
+import { type OptionsOf, optionTable } from "../../stream/option-table.ts";
+import { optionName } from "../../stream/options.ts";
+import type { Pipeline } from "../../stream/pipeline.ts";
+import { defineStep } from "../../stream/step.ts";
 import { keepGenes } from "../genes/select-genes.ts";
 import { depthGrid } from "../numerics/depth-nodes.ts";
 import { columnOf, sum } from "../numerics/vectors.ts";
 import { requireWholeCounts } from "../qc/whole-counts.ts";
-import { addResiduals, checkClip, type ResidualClip } from "../residuals/add-residuals.ts";
+import { addResiduals, RESIDUAL_CLIP } from "../residuals/add-residuals.ts";
 import { recordDepth } from "../residuals/depth-column.ts";
 import { type Flavor, fitGenes, type Gene } from "./fit-genes.ts";
 import { medianOfTally, readHistogram, slotCount, sumOfLogs } from "./histogram.ts";
 import { regularize } from "./regularize.ts";
 import { type CountSummary, countSummary, nodeSums } from "./sums.ts";
 
-export interface SctransformOptions {
-  /** As `vst.flavor` in R. Default "v2". */
-  flavor?: "v1" | "v2";
-  /** Genes seen in fewer cells are dropped. Default 5. */
-  minCells?: number;
-  /** Default √cells. */
-  clip?: ResidualClip;
-}
+const SCT_OPTIONS = optionTable({
+  flavor: {
+    about: "The version of the method, as vst.flavor in R",
+    type: "choice",
+    words: ["v1", "v2"],
+    default: "v2",
+  },
+  minCells: { about: "Drop genes that fewer cells detect", type: "integer", min: 1, default: 5 },
+  clip: RESIDUAL_CLIP,
+});
+
+export type SctransformOptions = OptionsOf<typeof SCT_OPTIONS>;
 
 /** The least ratio of the largest depth to the smallest from which v1 fits a slope. */
 const LEAST_DEPTH_RATIO = 1.1;
@@ -130,34 +135,28 @@ function settleParameters(pipeline: Pipeline, flavor: Flavor, { genes, raw }: Aw
  * Pearson residuals of a regularized negative binomial, as R's `sctransform::vst`, fitted on all genes and all cells.
  * Records the gene columns `sct_*`, `residual_mean` and `residual_variance`.
  */
-export function sctransform(options: SctransformOptions = {}): Step {
-  const { flavor = "v2", minCells = 5, clip } = knownOptions(options, { sctFlavor: "flavor" });
-  checkChoice("sctFlavor", flavor, ["v1", "v2"]);
-  checkNumber("minCells", minCells, { min: 1, whole: true });
-  checkClip(clip);
-  return {
-    name: "sctransform",
-    makesPasses: true,
-    async fit(pipeline) {
-      requireWholeCounts(pipeline, "SCTransform");
-      recordDepth(pipeline);
-      pipeline.cache();
-      const summary = await pipeline.reduce("Gene totals", countSummary, null);
-      const fits = await fitRaw(pipeline, flavor, summary, dropRareGenes(pipeline, summary, minCells));
-      const model = settleParameters(pipeline, flavor, fits);
-      const isUsable = (rate: number, gene: number) =>
-        [summary.leastDepth, summary.mostDepth].every((depth) =>
-          Number.isFinite(Math.log(rate * depth ** model.slopes[gene])),
-        );
-      if (!model.rates.every(isUsable)) {
-        throw dataError(
-          pipeline.label,
-          "the cells are too few or too alike in depth to fit slopes",
-          `set ${optionName("sctFlavor")} to v2`,
-        );
-      }
-      const fitted = { ...model, method: `SCTransform ${flavor}`, leastVariance: fits.leastVariance };
-      await addResiduals(pipeline, fitted, summary.cellCount, clip);
-    },
-  };
-}
+export const sctransform = defineStep({
+  name: "sctransform",
+  options: SCT_OPTIONS,
+  async fit(pipeline, { flavor, minCells, clip }) {
+    requireWholeCounts(pipeline, "SCTransform");
+    recordDepth(pipeline);
+    pipeline.cache();
+    const summary = await pipeline.reduce("Gene totals", countSummary, null);
+    const fits = await fitRaw(pipeline, flavor, summary, dropRareGenes(pipeline, summary, minCells));
+    const model = settleParameters(pipeline, flavor, fits);
+    const isUsable = (rate: number, gene: number) =>
+      [summary.leastDepth, summary.mostDepth].every((depth) =>
+        Number.isFinite(Math.log(rate * depth ** model.slopes[gene])),
+      );
+    if (!model.rates.every(isUsable)) {
+      throw dataError(
+        pipeline.label,
+        "the cells are too few or too alike in depth to fit slopes",
+        `set ${optionName("sctFlavor")} to v2`,
+      );
+    }
+    const fitted = { ...model, method: `SCTransform ${flavor}`, leastVariance: fits.leastVariance };
+    await addResiduals(pipeline, fitted, summary.cellCount, clip);
+  },
+});

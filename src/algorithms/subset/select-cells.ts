@@ -1,24 +1,38 @@
 import { IS_LISTED } from "../../stream/columns.ts";
 import { dataError, formatCount, usageError } from "../../stream/errors.ts";
-import { knownOptions } from "../../stream/option-names.ts";
-import { checkNumber, optionName } from "../../stream/options.ts";
-import type { Pipeline, Step } from "../../stream/pipeline.ts";
+import { type OptionsOf, optionTable } from "../../stream/option-table.ts";
+import type { Pipeline } from "../../stream/pipeline.ts";
+import { defineStep } from "../../stream/step.ts";
 import { mix } from "../numerics/cell-hash.ts";
 import { bindCondition, type Condition, parseCondition } from "./conditions.ts";
 import { type Draw, fitDraw } from "./draws.ts";
 import { cellCounter, type Rule, type SelectCellsModel } from "./model.ts";
 
 /** They apply in this order. */
-export interface SelectCellsOptions {
-  /** Conditions on cell columns that must all hold, such as "cell_type != other", "age >= 40" or "donor in A,B". */
-  where?: string | readonly string[];
-  /** Keep this share of the cells, from 0 to 1, drawn by the seed. With `groupBy`, of each group. */
-  share?: number;
-  /** Keep at most this many cells of each group, drawn by the seed. */
-  maxPerGroup?: number;
-  /** The column of groups. Default: `sample` for `maxPerGroup`. */
-  groupBy?: string;
-}
+const SELECT_OPTIONS = optionTable({
+  where: {
+    about: "Keep cells that meet every condition, such as 'type != other', 'age >= 40' or 'donor in A,B'",
+    type: "text",
+    list: "or one",
+    value: "condition",
+  },
+  share: {
+    about: "Keep this share of the cells, drawn by the seed",
+    type: "number",
+    above: 0,
+    max: 1,
+    value: "fraction",
+  },
+  maxPerGroup: { about: "Keep at most this many cells of each group, drawn by the seed", type: "integer", min: 1 },
+  groupBy: {
+    about: "The column of groups for `share` and `maxPerGroup`",
+    type: "text",
+    usually: "sample for `maxPerGroup`",
+    value: "column",
+  },
+});
+
+export type SelectCellsOptions = OptionsOf<typeof SELECT_OPTIONS>;
 
 function selection(setting: string, rule: Rule, isQc = false): SelectCellsModel {
   return { kind: "selectCells", setting, rule, isQc, cellsSeen: 0, cellsKept: 0 };
@@ -63,27 +77,24 @@ function addCondition(pipeline: Pipeline, condition: Condition): void {
 }
 
 /** Keeps the cells that meet conditions on their columns, or a seeded draw of them. */
-export function selectCells(options: SelectCellsOptions): Step {
-  const { where = [], share, maxPerGroup, groupBy } = knownOptions(options);
-  const conditions = [where].flat().map(parseCondition);
-  checkNumber("share", share, { above: 0, max: 1 });
-  checkNumber("maxPerGroup", maxPerGroup, { min: 1, whole: true });
-  if (groupBy !== undefined && share === undefined && maxPerGroup === undefined)
-    throw usageError(`${optionName("groupBy")} has no effect alone; add \`maxPerGroup\` or \`share\`.`);
-  return {
-    name: "selectCells",
-    makesPasses: share !== undefined || maxPerGroup !== undefined,
-    async fit(pipeline) {
-      const column = groupBy === undefined ? undefined : pipeline.chain.findColumn(groupBy).name;
-      // Later samples of the kept cells take their lowest hashes under the plain seed, and must not favour any group.
-      const seed = mix(pipeline.session.seed, 1);
-      const addDraw = async (setting: string, draw: Draw, quota: (size: number) => number) =>
-        addSelection(pipeline, selection(setting, { draw, limits: await fitDraw(pipeline, draw, quota) }), "raise it");
-      for (const condition of conditions) addCondition(pipeline, condition);
-      if (share !== undefined)
-        await addDraw(`\`share\` ${share}`, { seed, column }, (size) => Math.round(share * size));
-      if (maxPerGroup !== undefined)
-        await addDraw(`\`maxPerGroup\` ${maxPerGroup}`, { seed, column: column ?? "sample" }, () => maxPerGroup);
-    },
-  };
-}
+export const selectCells = defineStep({
+  name: "selectCells",
+  options: SELECT_OPTIONS,
+  makesPasses: ({ share, maxPerGroup }) => share !== undefined || maxPerGroup !== undefined,
+  check({ where = [], share, maxPerGroup, groupBy }) {
+    for (const text of [where].flat()) parseCondition(text);
+    if (groupBy !== undefined && share === undefined && maxPerGroup === undefined)
+      throw usageError("`groupBy` has no effect alone; add `maxPerGroup` or `share`.");
+  },
+  async fit(pipeline, { where = [], share, maxPerGroup, groupBy }) {
+    const column = groupBy === undefined ? undefined : pipeline.chain.findColumn(groupBy).name;
+    // Later samples of the kept cells take their lowest hashes under the plain seed, and must not favour any group.
+    const seed = mix(pipeline.session.seed, 1);
+    const addDraw = async (setting: string, draw: Draw, quota: (size: number) => number) =>
+      addSelection(pipeline, selection(setting, { draw, limits: await fitDraw(pipeline, draw, quota) }), "raise it");
+    for (const text of [where].flat()) addCondition(pipeline, parseCondition(text));
+    if (share !== undefined) await addDraw(`\`share\` ${share}`, { seed, column }, (size) => Math.round(share * size));
+    if (maxPerGroup !== undefined)
+      await addDraw(`\`maxPerGroup\` ${maxPerGroup}`, { seed, column: column ?? "sample" }, () => maxPerGroup);
+  },
+});

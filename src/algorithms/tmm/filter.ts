@@ -1,23 +1,37 @@
 import { dataError, plural, usageError } from "../../stream/errors.ts";
 import { positionsWhere } from "../../stream/genes.ts";
-import { knownOptions } from "../../stream/option-names.ts";
-import { checkNumber, optionName } from "../../stream/options.ts";
-import type { Pipeline, Step } from "../../stream/pipeline.ts";
+import { type OptionsOf, optionTable } from "../../stream/option-table.ts";
+import { optionName } from "../../stream/options.ts";
+import type { Pipeline } from "../../stream/pipeline.ts";
 import { defineReducer } from "../../stream/registry.ts";
+import { defineStep } from "../../stream/step.ts";
 import { keepGenes } from "../genes/select-genes.ts";
 import { addInto } from "../numerics/vectors.ts";
 import { cellTotals } from "../qc/cell-qc.ts";
 import { requireUnchanged } from "../qc/whole-counts.ts";
 
 /** Give the first two, or the third. */
-export interface FilterByCpmOptions {
-  /** Keep genes with more counts per million than this in `cpmCells` cells. Default 0.5. */
-  cpm?: number;
-  /** A number of cells, or below 1 a share of them. Default 2. */
-  cpmCells?: number;
-  /** Keep genes whose geometric mean of (count + 1) per million is above this instead. */
-  meanCpm?: number;
-}
+const CPM_OPTIONS = optionTable({
+  cpm: {
+    about: "Keep genes with more counts per million than this in `cpmCells` cells",
+    type: "number",
+    min: 0,
+    usually: "0.5 with `cpmCells`",
+  },
+  cpmCells: {
+    about: "A number of cells, or below 1 a share of them",
+    type: "number",
+    above: 0,
+    usually: "2 with `cpm`",
+  },
+  meanCpm: {
+    about: "Keep genes whose geometric mean of (count + 1) per million is above this instead",
+    type: "number",
+    above: 0,
+  },
+});
+
+export type FilterByCpmOptions = OptionsOf<typeof CPM_OPTIONS>;
 
 interface CpmTally {
   /** Those that are not empty. */
@@ -59,9 +73,6 @@ export type CpmFilter = (pipeline: Pipeline) => Promise<{ passes(gene: number): 
 
 export function cpmFilter(options: FilterByCpmOptions): CpmFilter {
   const { cpm = 0.5, cpmCells = 2, meanCpm } = options;
-  checkNumber("cpm", cpm, { min: 0 });
-  checkNumber("cpmCells", cpmCells, { above: 0 });
-  checkNumber("meanCpm", meanCpm, { above: 0 });
   if (meanCpm !== undefined && (options.cpm ?? options.cpmCells) !== undefined)
     throw usageError(`Give ${optionName("meanCpm")}, or ${optionName("cpm")} and ${optionName("cpmCells")}, not both.`);
   return async (pipeline) => {
@@ -77,21 +88,18 @@ export function cpmFilter(options: FilterByCpmOptions): CpmFilter {
 }
 
 /** Drops genes with few counts per million, as tweeDEseq's `filterCounts` does. */
-export function filterByCpm(options: FilterByCpmOptions = {}): Step {
-  knownOptions(options);
-  const filter = cpmFilter(options);
-  return {
-    name: "filterByCpm",
-    makesPasses: true,
-    async fit(pipeline) {
-      requireUnchanged(pipeline, "The filter by counts per million");
-      const { passes, rule } = await filter(pipeline);
-      const kept = positionsWhere(pipeline.genes.ids.length, passes);
-      if (kept.length === 0) {
-        const flags = options.meanCpm ? "`meanCpm`" : "`cpm` or `cpmCells`";
-        throw dataError(pipeline.label, `no gene has ${rule}`, `lower ${flags}`);
-      }
-      keepGenes(pipeline, "filter", kept);
-    },
-  };
-}
+export const filterByCpm = defineStep({
+  name: "filterByCpm",
+  options: CPM_OPTIONS,
+  check: cpmFilter,
+  async fit(pipeline, options) {
+    requireUnchanged(pipeline, "The filter by counts per million");
+    const { passes, rule } = await cpmFilter(options)(pipeline);
+    const kept = positionsWhere(pipeline.genes.ids.length, passes);
+    if (kept.length === 0) {
+      const flags = options.meanCpm ? "`meanCpm`" : "`cpm` or `cpmCells`";
+      throw dataError(pipeline.label, `no gene has ${rule}`, `lower ${flags}`);
+    }
+    keepGenes(pipeline, "filter", kept);
+  },
+});

@@ -1,7 +1,7 @@
 import { dataError, formatCount, plural } from "../../stream/errors.ts";
-import { knownOptions } from "../../stream/option-names.ts";
-import { checkChoice, checkNumber } from "../../stream/options.ts";
-import type { Pipeline, Step } from "../../stream/pipeline.ts";
+import { type OptionsOf, optionTable } from "../../stream/option-table.ts";
+import type { Pipeline } from "../../stream/pipeline.ts";
+import { defineStep } from "../../stream/step.ts";
 import { requireUnchanged } from "../qc/whole-counts.ts";
 import { commonDispersion, type DispersionFit, FEW_COUNTS, geneDispersions } from "./dispersions.ts";
 import { addTmmFactors } from "./factors.ts";
@@ -9,12 +9,24 @@ import type { TmmModel } from "./model.ts";
 import { RateFitter } from "./rates.ts";
 import { type Grouping, MOST_GROUPS, sizeSurvey } from "./sizes.ts";
 
-export interface TmmOptions {
-  /** A cell column. Each of its values has its own gene means, so that their differences are kept. Default: one group. */
-  group?: string;
-  /** The negative binomial dispersion: estimated for each gene, estimated for all, or given. Default "genewise". */
-  dispersion?: "genewise" | "common" | number;
-}
+const TMM_OPTIONS = optionTable({
+  group: {
+    about: "The cell column whose groups keep their own gene means",
+    type: "text",
+    usually: "one group",
+    value: "column",
+  },
+  dispersion: {
+    about: "The negative binomial dispersion: given, estimated for each gene, or estimated for all",
+    type: "number",
+    min: 0,
+    max: 1e4,
+    words: ["genewise", "common"],
+    default: "genewise",
+  },
+});
+
+export type TmmOptions = OptionsOf<typeof TMM_OPTIONS>;
 
 /** A cell costs as much as a dense one here, and more cells would hardly move the result. */
 const DISPERSION_CELLS = 2000;
@@ -44,35 +56,30 @@ async function estimateDispersions(fit: DispersionFit, cells: number, isCommon: 
  * Turns counts into the whole pseudo-counts that they would be at one effective size, by TMM factors and quantile
  * matching. Adds the cell column `tmm_factor`, and records the gene column `tmm_dispersion`.
  */
-export function tmm(options: TmmOptions = {}): Step {
-  const { group, dispersion = "genewise" } = knownOptions(options);
-  if (typeof dispersion === "number") checkNumber("dispersion", dispersion, { min: 0, max: 1e4 });
-  else checkChoice("dispersion", dispersion, ["genewise", "common"]);
-  return {
-    name: "tmm",
-    makesPasses: true,
-    async fit(pipeline) {
-      requireUnchanged(pipeline, "TMM");
-      const grouping = groupingOf(pipeline, group);
-      const totals = await addTmmFactors(pipeline);
-      pipeline.cache();
-      const survey = await pipeline.reduce("TMM factors", sizeSurvey, grouping);
-      const { labels, cells, logSizes, logFactors } = survey;
-      if (labels.size > MOST_GROUPS) {
-        const problem = `the column ${JSON.stringify(grouping.column)} has more than ${MOST_GROUPS} values`;
-        throw dataError(pipeline.label, problem, "give `group` a column of conditions or cell types");
-      }
-      const [groups, size] = [{ ...grouping, labels: [...labels].sort() }, Math.exp(logSizes / cells)];
-      const fitter = new RateFitter(pipeline, groups, survey);
-      const settings = { groups, size, share: DISPERSION_CELLS / cells, seed: pipeline.session.seed };
-      const found =
-        typeof dispersion === "number"
-          ? totals.map(() => dispersion)
-          : await estimateDispersions({ pipeline, fitter, settings, totals }, cells, dispersion === "common");
-      const dispersions = found.map((value) => Math.max(value, LEAST_DISPERSION));
-      const [rates, meanFactor] = [await fitter.byGroup(dispersions), Math.exp(logFactors / cells)];
-      pipeline.annotateGenes({ tmm_dispersion: dispersions });
-      pipeline.add<TmmModel>({ kind: "tmm", groups, meanFactor, size, rates, dispersions });
-    },
-  };
-}
+export const tmm = defineStep({
+  name: "tmm",
+  options: TMM_OPTIONS,
+  async fit(pipeline, { group, dispersion }) {
+    requireUnchanged(pipeline, "TMM");
+    const grouping = groupingOf(pipeline, group);
+    const totals = await addTmmFactors(pipeline);
+    pipeline.cache();
+    const survey = await pipeline.reduce("TMM factors", sizeSurvey, grouping);
+    const { labels, cells, logSizes, logFactors } = survey;
+    if (labels.size > MOST_GROUPS) {
+      const problem = `the column ${JSON.stringify(grouping.column)} has more than ${MOST_GROUPS} values`;
+      throw dataError(pipeline.label, problem, "give `group` a column of conditions or cell types");
+    }
+    const [groups, size] = [{ ...grouping, labels: [...labels].sort() }, Math.exp(logSizes / cells)];
+    const fitter = new RateFitter(pipeline, groups, survey);
+    const settings = { groups, size, share: DISPERSION_CELLS / cells, seed: pipeline.session.seed };
+    const found =
+      typeof dispersion === "number"
+        ? totals.map(() => dispersion)
+        : await estimateDispersions({ pipeline, fitter, settings, totals }, cells, dispersion === "common");
+    const dispersions = found.map((value) => Math.max(value, LEAST_DISPERSION));
+    const [rates, meanFactor] = [await fitter.byGroup(dispersions), Math.exp(logFactors / cells)];
+    pipeline.annotateGenes({ tmm_dispersion: dispersions });
+    pipeline.add<TmmModel>({ kind: "tmm", groups, meanFactor, size, rates, dispersions });
+  },
+});

@@ -1,25 +1,35 @@
 import { usageError } from "../../stream/errors.ts";
-import { knownOptions } from "../../stream/option-names.ts";
+import { type OptionsOf, optionTable, readOptions } from "../../stream/option-table.ts";
 import { extrapolate, interpolate } from "../numerics/interpolation.ts";
 import { loadNormalTail } from "../numerics/p-values.ts";
 import { sum } from "../numerics/vectors.ts";
 import { densityWeights } from "./density-weights.ts";
 import { exactPoints, type Noise } from "./exact-points.ts";
 import { addSize, type SizeNodes } from "./size-nodes.ts";
-import { MAD_TO_DEVIATION, usablePoints, type VarianceTrend, varianceTrend } from "./variance-trend.ts";
+import { MAD_TO_DEVIATION, NUMBERS, usablePoints, type VarianceTrend, varianceTrend } from "./variance-trend.ts";
 
-export interface PoissonTrendOptions {
-  /** Mean counts of genes. Only the least and the greatest above zero matter. */
-  means: ArrayLike<number>;
-  /** One for each cell, used as given. */
-  sizeFactors: Iterable<number>;
-  /** Above 0, counts are negative binomial with variance mean + dispersion · mean². Default 0. */
-  dispersion?: number;
-  /** Added before log2. Default 1. */
-  pseudocount?: number;
-  /** Fits scran's curve to the exact points, instead of interpolating them. Default false. */
-  fitCurve?: boolean;
-}
+const TREND_OPTIONS = optionTable({
+  means: { about: "The mean counts of genes, of which only the least and the greatest above zero matter", ...NUMBERS },
+  sizeFactors: {
+    about: "One for each cell, used as given",
+    ...NUMBERS,
+    type: (sizes: unknown): sizes is Iterable<number> => typeof sizes === "object" && Symbol.iterator in Object(sizes),
+  },
+  dispersion: {
+    about: "Above 0, counts are negative binomial with variance mean + dispersion · mean²",
+    type: "number",
+    min: 0,
+    default: 0,
+  },
+  pseudocount: { about: "Added before log2", type: "number", above: 0, default: 1 },
+  fitCurve: {
+    about: "Fit scran's curve to the exact points, instead of interpolating them",
+    type: "boolean",
+    default: false,
+  },
+});
+
+export type PoissonTrendOptions = OptionsOf<typeof TREND_OPTIONS>;
 
 export interface PoissonTrend extends VarianceTrend {
   /** What `standardDeviation` sums up: the scatter at one mean of logged values. */
@@ -68,11 +78,7 @@ function checkValue(what: string, value: number, allowsZero: boolean): void {
 
 /** The variance that counting noise alone gives to log2(count / size factor + pseudocount): scran's fitTrendPoisson, without simulation. */
 export async function poissonTrend(options: PoissonTrendOptions): Promise<PoissonTrend> {
-  knownOptions(options);
-  const { dispersion = 0, pseudocount = 1 } = options;
-  checkValue("a dispersion", dispersion, true);
-  checkValue("a pseudocount", pseudocount, false);
-  if (!options.means || !options.sizeFactors) throw usageError("poissonTrend needs both means and sizeFactors.");
+  const { dispersion, pseudocount } = readOptions("poissonTrend", TREND_OPTIONS, options);
   const nodes: SizeNodes = new Map();
   for (const size of options.sizeFactors) {
     checkValue("size factors", size, false);

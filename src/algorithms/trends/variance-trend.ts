@@ -1,20 +1,22 @@
 import { usageError } from "../../stream/errors.ts";
-import { knownOptions } from "../../stream/option-names.ts";
+import { type OptionsOf, optionTable, readOptions } from "../../stream/option-table.ts";
 import { weightedLowess } from "../numerics/lowess.ts";
 import { weightedMedian } from "../numerics/quantiles.ts";
+import { isArrayLike } from "../numerics/vectors.ts";
 import { curveAt, refineCurve, startingCurve } from "./curve.ts";
 import { densityWeights } from "./density-weights.ts";
 
-export interface VarianceTrendOptions {
-  /** Of each gene's logged values. */
-  means: ArrayLike<number>;
-  variances: ArrayLike<number>;
-  /** Whether genes count for more where their means are rare. Default true. */
-  densityWeights?: boolean;
-  /** Whether a curve is fitted first, and whether a lowess then corrects it. Both default to true. */
-  parametric?: boolean;
-  lowess?: boolean;
-}
+export const NUMBERS = { type: isArrayLike, expects: "a list of numbers", required: true } as const;
+
+const TREND_OPTIONS = optionTable({
+  means: { about: "The mean of each gene's logged values", ...NUMBERS },
+  variances: { about: "Their variance", ...NUMBERS },
+  densityWeights: { about: "Let genes count for more where their means are rare", type: "boolean", default: true },
+  parametric: { about: "Fit a curve first", type: "boolean", default: true },
+  lowess: { about: "Correct the curve by a lowess", type: "boolean", default: true },
+});
+
+export type VarianceTrendOptions = OptionsOf<typeof TREND_OPTIONS>;
 
 export interface VarianceTrend {
   /** The variance expected at a mean of logged values. */
@@ -53,11 +55,10 @@ export function varianceTrend(options: VarianceTrendOptions): VarianceTrend {
   const {
     means,
     variances,
-    densityWeights: isWeighted = true,
-    parametric = true,
-    lowess = true,
-  } = knownOptions(options);
-  if (!means || !variances) throw usageError("varianceTrend needs both means and variances.");
+    densityWeights: isWeighted,
+    parametric,
+    lowess,
+  } = readOptions("varianceTrend", TREND_OPTIONS, options);
   if (means.length !== variances.length)
     throw usageError(
       `There are ${means.length} means and ${variances.length} variances; give one of each for every gene.`,

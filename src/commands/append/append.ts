@@ -73,7 +73,7 @@ function checkOptions(given: Inputs, options: AppendOptions): void {
     );
   if (options.refit && (share ?? maxPerGroup) === undefined)
     refuseUnused(options, ["seed"], "`refit`, which takes the seed of the store's run");
-  selectCells(options);
+  selectCells.from(options);
 }
 
 /** With the ledger, and with the genes named as the store names them. */

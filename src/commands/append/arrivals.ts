@@ -84,7 +84,7 @@ async function addFilters(pipeline: Pipeline, models: readonly Model[], intake: 
     );
     return false;
   });
-  await selectCells({ ...options, where: possible.concat(where) }).fit(pipeline);
+  await selectCells.from({ ...options, where: possible.concat(where) }).fit(pipeline);
 }
 
 /** Without models, nothing tells what kind of values the store has. */

@@ -68,7 +68,11 @@ export function planRefit({ analysis, history, holdsResult, input, path }: Atlas
   const qcSteps = cellModels
     .filter(({ kind }) => !transformOf(kind).dropsCells)
     .map((model) =>
-      model.kind === "checkCounts" ? checkCounts(options) : model.kind === "cellQc" ? cellQc(options) : again(model),
+      model.kind === "checkCounts"
+        ? checkCounts.from(options)
+        : model.kind === "cellQc"
+          ? cellQc.from(options)
+          : again(model),
     );
   const table = models.find(({ kind }) => kind === "umify");
   const { modelSteps } = planRun(options, table && again(table));

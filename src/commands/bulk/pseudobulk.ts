@@ -141,7 +141,7 @@ async function writePseudobulk(inputs: Inputs, options: PseudobulkOptions): Prom
   const asked = [options.by ?? []].flat();
   if (asked.length === 0) throw usageError(`${optionName("by")} must name at least one cell column.`);
   checkNumber("minCells", minCells, { min: 0, whole: true });
-  const selection = selectCells(options);
+  const selection = selectCells.from(options);
   const fill: OutputJob<Omit<PseudobulkResult, keyof StoreResult>>["fill"] = async ({ source, output, session }) => {
     const { chain } = source;
     const byNames = [...new Set(asked.map((name) => chain.findColumn(name).name))];

@@ -168,7 +168,7 @@ export function planReference(options: ReferenceOptions) {
   checkNumber("components", options.components, { min: 1, max: 1_000, whole: true });
   checkNumber("dimensions", options.dimensions, { min: 1, max: MOST_DIMENSIONS, whole: true });
   checkChoice("per", options.per, ["cell", "read"]);
-  const selection = selectCells(options);
+  const selection = selectCells.from(options);
   const geneChoice =
     genes === "all" ? [] : [typeof genes === "object" ? selectGenes(genes) : variableGenes({ count: genes })];
 
@@ -182,7 +182,7 @@ export function planReference(options: ReferenceOptions) {
     const labelled = await chooseCells(pipeline, columns);
     const counts = new Map<string, Float64Array>();
     await pipeline.fit([
-      checkCounts(options),
+      checkCounts.from(options),
       ...(unknown ? [sumCounts(codingOf(both, labelled), counts)] : []),
       filterGenes({ minCells: LEAST_CELLS_OF_A_GENE }),
       MORE_PASSES,

@@ -82,7 +82,7 @@ export interface DePlan {
   /** Other cell columns, which stay out of the design: offsets, weights, the groupings of random effects. */
   readonly factors?: readonly string[];
   readonly numbers?: readonly string[];
-  /** The checks of the values, such as `checkCounts(options)`. The frame makes none. They make no pass. */
+  /** The checks of the values, such as `checkCounts.from(options)`. The frame makes none. They make no pass. */
   readonly checks: readonly Step[];
   /** Whether NA or an empty field in a table of values is read as NaN, and not refused. */
   readonly takesMissing?: boolean;

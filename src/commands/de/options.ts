@@ -24,7 +24,7 @@ function checkShared(options: DeOptions): void {
   checkNumber("minEffect", options.minEffect, { min: 0 });
   checkNumber("top", options.top, { min: 0, whole: true });
   if (options.plots === false) refuseUnused(options, ["highlight"], "`plots: false`");
-  selectCells(options);
+  selectCells.from(options);
 }
 
 /** Checks every option, and reads nothing. */

@@ -106,7 +106,7 @@ export const poissonTweedieMethod: DeMethod<PoissonTweedieOptions> = {
     return {
       compares: "pair",
       takesCovariates: false,
-      checks: [checkCounts(options), ...(depthCorrection === "tmm" ? [] : roundingAloud())],
+      checks: [checkCounts.from(options), ...(depthCorrection === "tmm" ? [] : roundingAloud())],
       reads: typeof shape === "string" ? [shape] : [],
       run: (study) => testGenes(study, options, filter),
     };

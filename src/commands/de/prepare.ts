@@ -50,7 +50,7 @@ function requestFor(chain: Chain, text: string, role: "factor" | "number" | "cov
 }
 
 async function readCells(pipeline: Pipeline, options: DeOptions, plan: DePlan): Promise<StudyCells> {
-  if (needsQc(pipeline.chain, options, plan)) await cellQc(options).fit(pipeline);
+  if (needsQc(pipeline.chain, options, plan)) await cellQc.from(options).fit(pipeline);
   const { chain } = pipeline;
   const effects = [
     requestFor(chain, options.group, plan.compares === "terms" && !options.pair ? "term" : "factor"),
@@ -76,7 +76,7 @@ async function readCells(pipeline: Pipeline, options: DeOptions, plan: DePlan): 
     throw usageError(
       `${JSON.stringify(by)} is named by \`by\` and again by \`group\` or \`covariates\`; name it once.`,
     );
-  await selectCells(options).fit(pipeline);
+  await selectCells.from(options).fit(pipeline);
   const { variables, firstCells } = await readVariables(pipeline, [
     ...effects,
     ...factors,

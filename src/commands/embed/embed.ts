@@ -1,5 +1,11 @@
 import { connectivities } from "../../algorithms/layouts/graph.ts";
-import { LAYOUTS, type LayoutName, type LayoutSettings } from "../../algorithms/layouts/methods.ts";
+import {
+  type ALL_LAYOUT_OPTIONS,
+  LAYOUTS,
+  type LayoutName,
+  type LayoutSettings,
+  layoutSettings,
+} from "../../algorithms/layouts/methods.ts";
 import { buildIndex, neighboursAmong } from "../../algorithms/neighbours/build-index.ts";
 import { layoutModel, placeAmong } from "../../algorithms/neighbours/placement.ts";
 import { type Points, VOTERS } from "../../algorithms/neighbours/points.ts";
@@ -21,12 +27,12 @@ import type { StoreKind } from "../../store/output/store-kinds.ts";
 import { gatherRows } from "../../stream/block.ts";
 import type { Session } from "../../stream/contracts.ts";
 import { dataError } from "../../stream/errors.ts";
+import type { OptionsOf } from "../../stream/option-table.ts";
 import { checkChoice, checkNumber } from "../../stream/options.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
-import { refuseUnused } from "../normalize/methods.ts";
 import { planMemory } from "./capacity.ts";
 
-export interface EmbedOptions extends ExecutionOptions, RemoteOptions, Partial<LayoutSettings> {
+export interface EmbedOptions extends ExecutionOptions, RemoteOptions, OptionsOf<typeof ALL_LAYOUT_OPTIONS> {
   /** Default "umap". */
   method?: LayoutName;
   /** The embedding in which to find neighbours. Default: the store's components. */
@@ -56,13 +62,7 @@ const CELLS_IN_A_RUN = 1 << 13;
 function settingsOf(name: LayoutName, options: EmbedOptions): LayoutSettings {
   checkChoice("method", name, Object.keys(LAYOUTS));
   checkNumber("components", options.components, { min: 1, whole: true });
-  const others = Object.entries(LAYOUTS).flatMap(([other, method]) => (other === name ? [] : method.options));
-  refuseUnused(options, others, `\`method\` ${name}`);
-  const { dimensions = 2, neighbors = 15, iterations } = options;
-  const own = Object.fromEntries(LAYOUTS[name].options.map((option) => [option, options[option]]));
-  const settings = { ...own, dimensions, neighbors, iterations };
-  LAYOUTS[name].check(settings);
-  return settings;
+  return layoutSettings(name, options);
 }
 
 async function layOut(points: Points, name: LayoutName, settings: LayoutSettings, session: Session) {

@@ -52,11 +52,11 @@ export const METHODS = {
     options: [...DEPTH_OPTIONS, "logBase", "pseudocount"],
     gives: "sparse",
     steps: ({ logBase: base, pseudocount, ...depth }) => ({
-      values: [normalizeDepth(depth), logTransform({ base, pseudocount })],
+      values: [normalizeDepth.from(depth), logTransform({ base, pseudocount })],
     }),
   },
-  linear: { options: DEPTH_OPTIONS, gives: "sparse", steps: (options) => ({ values: [normalizeDepth(options)] }) },
-  tfidf: { options: ["targetSum"], gives: "sparse", steps: (options) => ({ values: [tfidf(options)] }) },
+  linear: { options: DEPTH_OPTIONS, gives: "sparse", steps: (options) => ({ values: [normalizeDepth.from(options)] }) },
+  tfidf: { options: ["targetSum"], gives: "sparse", steps: (options) => ({ values: [tfidf.from(options)] }) },
   sctransform: {
     options: ["sctFlavor"],
     gives: "residuals",
@@ -80,7 +80,7 @@ export const METHODS = {
     options: ["axis", "target"],
     gives: "dense",
     takesAnyValues: true,
-    steps: (options) => ({ values: [quantileNormalize(options)] }),
+    steps: (options) => ({ values: [quantileNormalize.from(options)] }),
   },
   umify: { options: ["umifyTable", "outOfRange"], gives: "counts", steps: umifySteps },
 } satisfies Record<string, Method>;

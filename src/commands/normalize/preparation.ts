@@ -51,16 +51,16 @@ export function usesQc(options: PreparationOptions): boolean {
 
 export function qcSteps(options: PreparationOptions): Step[] {
   return [
-    checkCounts(options),
+    checkCounts.from(options),
     ...(options.round ? [roundCounts()] : []),
-    cellQc(options),
-    ...(boundsOf(options).length > 0 ? [filterCells(options)] : []),
+    cellQc.from(options),
+    ...(boundsOf(options).length > 0 ? [filterCells.from(options)] : []),
   ];
 }
 
 /** What is left to settle which cells there are. */
 export function lastCellSteps(options: PreparationOptions, { filter }: MethodSteps): Step[] {
-  return [selectCells(options), ...(filter ? [filter] : [])];
+  return [selectCells.from(options), ...(filter ? [filter] : [])];
 }
 
 function geneChoice(options: PreparationOptions): Step[] {

@@ -16,6 +16,6 @@ export const TMM_METHOD: Method = {
   options: [],
   gives: "counts",
   steps: (options: MethodOptions & TmmMethodOptions) => ({
-    values: [...(asksForCpmFilter(options) ? [filterByCpm(options)] : []), tmm(options)],
+    values: [...(asksForCpmFilter(options) ? [filterByCpm.from(options)] : []), tmm.from(options)],
   }),
 };

@@ -35,7 +35,7 @@ export interface RunProjectionResult extends StoreResult {
 async function writeProjection(inputs: Inputs, options: RunProjectionOptions): Promise<RunProjectionResult> {
   const { onto } = options;
   if (onto === undefined) throw usageError(`${optionName("onto")} must be given.`);
-  const selection = selectCells(options);
+  const selection = selectCells.from(options);
   const isLabelled = wantsTransfer(options);
   if (isLabelled && typeof onto !== "string")
     throw usageError("transfer takes its labels from the reference's cells; give a store as onto.");

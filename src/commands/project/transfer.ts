@@ -1,4 +1,5 @@
 // Reads from a reference what is needed to carry its labels over.
+
 import { asCategory, noLabelsError } from "../../algorithms/labels/classes.ts";
 import { predictedNames, UNKNOWN } from "../../algorithms/labels/columns.ts";
 import { fitClassifiers } from "../../algorithms/labels/fit.ts";
@@ -14,17 +15,31 @@ import type { LoggedSession } from "../../runtime/session.ts";
 import { whileUnchanged } from "../../runtime/while-unchanged.ts";
 import type { ColumnSchema } from "../../stream/columns.ts";
 import { dataError, formatCount, listNames, plural, usageError } from "../../stream/errors.ts";
-import { checkChoice, optionName } from "../../stream/options.ts";
+import { type OptionsOf, optionTable } from "../../stream/option-table.ts";
+import { optionName } from "../../stream/options.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
 
-export interface TransferOptions {
-  /** Cell columns of the reference. Each gives `predicted_COLUMN`, `predicted_COLUMN_closest` and `predicted_COLUMN_confidence`, and `outlier_score` comes with them. */
-  transfer?: string | readonly string[];
-  /** "vote" asks the 10 nearest reference cells, calls no cell unknown, and gives no `predicted_COLUMN_closest`. Default "discriminant". */
-  transferMethod?: "discriminant" | "vote";
-  /** False gives every cell its closest label, however poorly it fits. Default true. */
-  unknown?: boolean;
-}
+export const TRANSFER_OPTIONS = optionTable({
+  transfer: {
+    about: "Predict these cell columns of the reference, and score outliers",
+    type: "text",
+    list: "or one",
+    value: "columns",
+  },
+  transferMethod: {
+    about: "How labels are predicted; vote asks the 10 nearest cells, and calls none unknown",
+    type: "choice",
+    words: ["discriminant", "vote"],
+    usually: "discriminant",
+  },
+  unknown: {
+    about: "Call a cell unknown if it fits no label, and do not give it the closest",
+    type: "boolean",
+    usually: "true",
+  },
+});
+
+export type TransferOptions = OptionsOf<typeof TRANSFER_OPTIONS>;
 
 export interface Transfer {
   /** The reference's names for the columns. */
@@ -43,7 +58,6 @@ const sampleSize = ({ width }: Basis) => Math.min(MOST_CELLS, Math.floor(MOST_VA
 
 /** Checks the options, and tells whether they ask for labels. */
 export function wantsTransfer({ transfer = [], transferMethod, unknown }: TransferOptions): boolean {
-  checkChoice("transferMethod", transferMethod, ["discriminant", "vote"]);
   if (unknown && transferMethod === "vote")
     throw usageError(`The vote calls no cell ${UNKNOWN}; leave out transferMethod or unknown.`);
   if ([transfer].flat().length > 0) return true;

@@ -93,7 +93,7 @@ function remark({ samples, cutOffs }: QcSurvey, { label, session }: Pipeline): v
 
 async function writeQc(inputs: Inputs, options: QcOptions): Promise<QcResult> {
   const { output = "", overwrite = false } = options;
-  const steps = [checkCounts(options), cellQc(options), selectCells(options), geneQc()];
+  const steps = [checkCounts.from(options), cellQc.from(options), selectCells.from(options), geneQc()];
   const reads = await thingsRead(inputs, options);
   const paths = reads.filter((thing) => typeof thing === "string");
   const destination = await openDestination(output, { inputs: paths, overwrite, ownFiles: OWN_FILES });

@@ -5,13 +5,12 @@ import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { bundle } from "./bundle.js";
 import { buildDeclarations } from "./declarations.js";
-import { buildKernels } from "./kernels.js";
 import { buildReportAssets } from "./report-assets.js";
 
 const root = fileURLToPath(new URL("..", import.meta.url));
 
 rmSync(join(root, "dist"), { recursive: true, force: true });
-await buildKernels(root);
+await import("./kernels.js");
 buildDeclarations(root);
 await buildReportAssets(root);
 await bundle(root);

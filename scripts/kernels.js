@@ -1,38 +1,39 @@
-// Compiles the kernels with AssemblyScript, unless the same sources were compiled before.
+// Compiles the kernels with AssemblyScript and writes their TypeScript signatures, unless the same sources were compiled before.
 import { createHash } from "node:crypto";
-import { copyFileSync, existsSync, mkdirSync, readdirSync, readFileSync, renameSync } from "node:fs";
+import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync, renameSync, writeFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { dirname, join } from "node:path";
+import { fileURLToPath } from "node:url";
 import { setFlagsFromString } from "node:v8";
 
 const { version } = createRequire(import.meta.url)("assemblyscript/package.json");
+const root = fileURLToPath(new URL("..", import.meta.url));
+const sources = join(root, "src/kernels/assembly");
 
-function digestOf(folder) {
-  const files = readdirSync(folder, { recursive: true }).filter((name) => /\.(ts|json)$/.test(name));
-  const sources = files.sort().map((name) => [name, readFileSync(join(folder, name), "utf8")]);
+function digest() {
+  const names = readdirSync(sources).filter((name) => /\.(ts|json)$/.test(name));
+  const files = [...names.sort().map((name) => join(sources, name)), join(root, "scripts/kernel-signatures.js")];
   return createHash("sha256")
-    .update(JSON.stringify([version, sources]))
+    .update(JSON.stringify([version, files.map((file) => readFileSync(file, "utf8"))]))
     .digest("hex");
 }
 
-async function compile(sources, outFile) {
+async function compile(stem) {
   // The compiler is WebAssembly itself, and optimizing it takes longer than its whole run.
   setFlagsFromString("--no-wasm-dynamic-tiering");
   setFlagsFromString("--no-wasm-tier-up");
   const { main } = await import("assemblyscript/asc");
-  const args = ["--config", join(sources, "asconfig.json"), "--outFile", outFile];
-  const { error } = await main(args, { stdout: process.stderr, stderr: process.stderr });
+  const { declareKernels } = await import("./kernel-signatures.js");
+  const draft = `${stem}.${process.pid}.wasm`;
+  const transforms = [{ afterInitialize: (program) => writeFileSync(`${stem}.d.ts`, declareKernels(program)) }];
+  const args = ["--config", join(sources, "asconfig.json"), "--outFile", draft];
+  const { error } = await main(args, { stdout: process.stderr, stderr: process.stderr, transforms });
   if (error) throw new Error(`The kernels do not compile: ${error.message}`);
+  renameSync(draft, `${stem}.wasm`);
 }
 
-export async function buildKernels(root) {
-  const [sources, target] = [join(root, "src/kernels/assembly"), join(root, "dist/kernels/kernels.wasm")];
-  const cached = join(root, "node_modules/.cache/cellbrook", `${digestOf(sources)}.wasm`);
-  for (const file of [cached, target]) mkdirSync(dirname(file), { recursive: true });
-  if (!existsSync(cached)) {
-    const draft = `${cached}.${process.pid}.wasm`;
-    await compile(sources, draft);
-    renameSync(draft, cached);
-  }
-  copyFileSync(cached, target);
-}
+const cached = join(root, "node_modules/.cache/cellbrook", digest());
+mkdirSync(dirname(cached), { recursive: true });
+if (!existsSync(`${cached}.wasm`)) await compile(cached);
+cpSync(`${cached}.wasm`, join(root, "dist/kernels/kernels.wasm"));
+cpSync(`${cached}.d.ts`, join(root, "generated/kernels.d.ts"));

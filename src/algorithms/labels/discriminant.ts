@@ -1,7 +1,6 @@
 // A linear discriminant on scores of unit length, which depth and a few wrong labels move little.
 
 import { kernels } from "../../kernels/index.ts";
-import type { Scoring } from "../../kernels/labels.ts";
 import type { Arena } from "../../kernels/memory.ts";
 import type { WorkBlock } from "../../stream/block.ts";
 import { embeddingKey } from "../../stream/columns.ts";
@@ -9,6 +8,17 @@ import { defineReducer } from "../../stream/registry.ts";
 import { cholesky, solveCholesky } from "../numerics/cholesky.ts";
 import { addInto, addScaled, dot, sum } from "../numerics/vectors.ts";
 import { groupCoder } from "../pseudobulk/groups.ts";
+
+/** The cells, the discriminant, and room for one cell's scores. */
+type Scoring = [
+  units: Float64Array,
+  count: number,
+  width: number,
+  classCount: number,
+  weights: Float64Array,
+  offsets: Float64Array,
+  scores: Float64Array,
+];
 
 /** The first `width` columns of an embedding. */
 export interface Space {

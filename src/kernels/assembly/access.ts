@@ -1,4 +1,11 @@
-// Element access by index; the optimizer inlines all of these.
+// Arrays, and access to their elements by index; the optimizer inlines all of these.
+
+// An array is its address. In a kernel's signature, these names say which typed array the caller must pass.
+export type Bytes = usize;
+export type Uint32s = usize;
+export type Float32s = usize;
+export type Float64s = usize;
+export type Float64sOrZero = usize;
 
 export function u32At(array: usize, index: u32): u32 {
   return load<u32>(array + (index << 2));

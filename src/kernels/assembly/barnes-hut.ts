@@ -1,7 +1,7 @@
 // Repulsion among all points, with far cells of a tree standing in for their points (Barnes and Hut 1986).
 // A node has 32 bytes: its centre of mass and its mass as f32x4, its box's squared diagonal, the index of the node after
 // its descendants, and the first and the end of its sorted points. Nodes lie in depth-first order.
-import { setU32, u32At } from "./access";
+import { Float32s, setU32, Uint32s, u32At } from "./access";
 import { pointAt, setPoint, squaredLength } from "./positions";
 
 const DIAGONAL = 16;
@@ -76,7 +76,7 @@ function growNode(sorted: usize, order: usize, first: u32, end: u32, nodes: usiz
  * Sorts the points, each with a mass of 1, and returns the number of nodes, which is below twice theirs. `order` is
  * updated to the index of each sorted point; that of the last tree makes the sorting quick.
  */
-export function buildTree(positions: usize, count: u32, order: usize, sorted: usize, nodes: usize): u32 {
+export function buildTree(positions: Float32s, count: u32, order: Uint32s, sorted: Float32s, nodes: Uint32s): u32 {
   for (let i: u32 = 0; i < count; i++) {
     setPoint(sorted, i, f32x4.replace_lane(pointAt(positions, u32At(order, i)), 3, 1));
   }
@@ -167,14 +167,14 @@ function repelFour(sources: usize, listed: u32, own: u32, ownCount: u32, isStude
  * at most `opening` times its distance from the group. `sources` has room for all points.
  */
 export function repel(
-  sorted: usize,
-  nodes: usize,
+  sorted: Float32s,
+  nodes: Uint32s,
   first: u32,
   end: u32,
   opening: f32,
   isStudent: bool,
-  sources: usize,
-  out: usize,
+  sources: Float32s,
+  out: Float32s,
 ): void {
   const last = nodes + (load<u32>(nodes, NEXT) << 5);
   for (let node = nodes; node < last; ) {

@@ -1,9 +1,10 @@
 // One block of a Blosc 1 frame: a stream for each byte plane (or one for the block), each led by its stored size.
+import { Bytes } from "./access";
 import { lz4Decode, lz4Encode, lz4EncodeRuns, lz4EncodeZeros } from "./lz4";
 import { isAllZero } from "./shuffle";
 
 /** Planes from `givenPlanes` on are taken as zero and not read. Returns the bytes written. */
-export function bloscEncodeBlock(planes: usize, planeSize: u32, planeCount: u32, givenPlanes: u32, out: usize): u32 {
+export function bloscEncodeBlock(planes: Bytes, planeSize: u32, planeCount: u32, givenPlanes: u32, out: Bytes): u32 {
   let at = out;
   for (let p: u32 = 0; p < planeCount; p++) {
     const plane = planes + p * planeSize;
@@ -22,7 +23,7 @@ export function bloscEncodeBlock(planes: usize, planeSize: u32, planeCount: u32,
 }
 
 /** Returns false if the streams are malformed or run past `available` bytes. */
-export function bloscDecodeBlock(block: usize, available: u32, planeSize: u32, planeCount: u32, planes: usize): bool {
+export function bloscDecodeBlock(block: Bytes, available: u32, planeSize: u32, planeCount: u32, planes: Bytes): bool {
   let used: u32 = 0;
   for (let p: u32 = 0; p < planeCount; p++) {
     if (available - used < 4) return false;

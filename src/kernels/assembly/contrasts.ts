@@ -1,5 +1,5 @@
 // Tests of cells: normalizing a gene's counts, thinning them for each contrast, and counting them by rank.
-import { addF64, f64At, setF64, setU32, u32At } from "./access";
+import { addF64, Float32s, Float64s, f64At, setF64, setU32, Uint32s, u32At } from "./access";
 
 const GOLDEN: u32 = 0x9e3779b9;
 const FEW_MOLECULES: u32 = 256;
@@ -85,18 +85,18 @@ function drawMolecules(molecules: u32, key: u32): void {
  * `shift` bits and the member above. What stays goes to next[contrast]++, as count / divisor.
  */
 export function dealEntries(
-  cells: usize,
-  values: usize,
+  cells: Uint32s,
+  values: Float64s,
   count: u32,
   geneKey: u32,
-  firstSeats: usize,
-  thresholds: usize,
-  slots: usize,
-  divisors: usize,
+  firstSeats: Uint32s,
+  thresholds: Uint32s,
+  slots: Uint32s,
+  divisors: Float64s,
   shift: u32,
-  next: usize,
-  members: usize,
-  scores: usize,
+  next: Uint32s,
+  members: Uint32s,
+  scores: Float64s,
 ): void {
   for (let i: u32 = 0; i < count; i++) {
     const cell = u32At(cells, i);
@@ -148,18 +148,18 @@ function binsOf(scores: v128): v128 {
  * `room` holds a u32 for each seat and two for each entry, and 8 more.
  */
 export function tallyEntries(
-  cells: usize,
-  values: usize,
+  cells: Uint32s,
+  values: Float64s,
   count: u32,
   geneKey: u32,
-  firstSeats: usize,
-  thresholds: usize,
-  slots: usize,
-  divisors: usize,
-  tallies: usize,
+  firstSeats: Uint32s,
+  thresholds: Uint32s,
+  slots: Uint32s,
+  divisors: Float32s,
+  tallies: Uint32s,
   rows: u32,
-  span: usize,
-  room: usize,
+  span: Uint32s,
+  room: Uint32s,
 ): void {
   for (let row: u32 = 0; row < rows; row++)
     for (let bin = u32At(span, 0); bin <= u32At(span, 1); bin += 4)
@@ -227,13 +227,13 @@ export function tallyEntries(
  * equally full, and split neither a tie nor the sign. `span` gets the first and last bin, and the first of a positive value.
  */
 export function tallySorted(
-  values: usize,
-  groups: usize,
+  values: Float64s,
+  groups: Uint32s,
   count: u32,
   width: u32,
-  tallies: usize,
+  tallies: Uint32s,
   groupCount: u32,
-  span: usize,
+  span: Uint32s,
 ): void {
   const stride = width + 2;
   for (let row: u32 = 0; row <= groupCount; row++)
@@ -263,15 +263,15 @@ export function tallySorted(
  * cell's result for a count of 1, and `others` room for a u32 each.
  */
 export function logNormalize(
-  cells: usize,
-  values: usize,
+  cells: Uint32s,
+  values: Float64s,
   count: u32,
-  divisors: usize,
+  divisors: Float64s,
   target: f64,
-  ones: usize,
-  codes: usize,
-  shares: usize,
-  others: usize,
+  ones: Float64s,
+  codes: Uint32s,
+  shares: Float64s,
+  others: Uint32s,
 ): void {
   let otherCount: u32 = 0;
   for (let i: u32 = 0; i < count; i++) {

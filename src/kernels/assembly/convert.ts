@@ -1,5 +1,5 @@
 // Conversions between number types. The type codes follow NUMBER_TYPES in ../numbers.ts.
-import { f64At, lowWords, setF64, setU32, storeAsFloat64, u32At } from "./access";
+import { Bytes, Float64s, f64At, lowWords, setF64, setU32, storeAsFloat64, Uint32s, u32At } from "./access";
 
 enum Type {
   Int8,
@@ -21,7 +21,7 @@ function widenEach<T>(source: usize, from: u32, count: u32, out: usize): void {
   for (let i = from; i < count; i++) setF64(out, i, <f64>load<T>(source + i * sizeof<T>()));
 }
 
-export function toFloat64(source: usize, type: Type, count: u32, out: usize): void {
+export function toFloat64(source: Bytes, type: Type, count: u32, out: Float64s): void {
   let i: u32 = 0;
   if (type === Type.Uint16) {
     for (; i + 4 <= count; i += 4) storeAsFloat64(out + (i << 3), v128.load16x4_u(source + (i << 1)));
@@ -52,7 +52,7 @@ function indexEach<T>(source: usize, from: u32, count: u32, out: usize): void {
 }
 
 /** Negative, fractional and oversized values come out at 2^31 or above. */
-export function toIndex(source: usize, type: Type, count: u32, out: usize): void {
+export function toIndex(source: Bytes, type: Type, count: u32, out: Uint32s): void {
   let i: u32 = 0;
   if (type === Type.Int32 || type === Type.Uint32) {
     for (; i + 4 <= count; i += 4) v128.store(out + (i << 2), v128.load(source + (i << 2)));
@@ -76,7 +76,7 @@ export function toIndex(source: usize, type: Type, count: u32, out: usize): void
 }
 
 /** The values must be whole and fit. */
-export function float64ToInt32(values: usize, count: u32, out: usize): void {
+export function float64ToInt32(values: Float64s, count: u32, out: Bytes): void {
   let i: u32 = 0;
   for (; i + 4 <= count; i += 4) {
     v128.store(out + (i << 2), lowWords(v128.load(values + (i << 3)), v128.load(values + (i << 3), 16)));
@@ -85,7 +85,7 @@ export function float64ToInt32(values: usize, count: u32, out: usize): void {
 }
 
 /** The values must be whole and fit. */
-export function float64ToUint16(values: usize, count: u32, out: usize): void {
+export function float64ToUint16(values: Float64s, count: u32, out: Bytes): void {
   let i: u32 = 0;
   for (; i + 8 <= count; i += 8) {
     const at = values + (i << 3);
@@ -96,7 +96,7 @@ export function float64ToUint16(values: usize, count: u32, out: usize): void {
 }
 
 /** The indices must be below 65536. */
-export function indexToUint16(indices: usize, count: u32, out: usize): void {
+export function indexToUint16(indices: Uint32s, count: u32, out: Bytes): void {
   let i: u32 = 0;
   for (; i + 8 <= count; i += 8) {
     v128.store(out + (i << 1), i16x8.narrow_i32x4_u(v128.load(indices + (i << 2)), v128.load(indices + (i << 2), 16)));

@@ -1,3 +1,5 @@
+import { Bytes } from "./access";
+
 const CASTAGNOLI: u32 = 0x82f63b78;
 const IEEE: u32 = 0xedb88320;
 /** Eight tables for each polynomial. Table t holds the checksum of each byte followed by t zero bytes. */
@@ -85,12 +87,12 @@ function foldedChecksum(
   return checksum(tables, polynomial, rest, length - taken, ~0);
 }
 
-/** `sofar` is the checksum of the bytes before these, or 0. */
-export function crc32c(bytes: usize, length: u32, sofar: u32): u32 {
+/** `sofar` is the checksum of the bytes before these, or 0. JavaScript gets the result as a signed number. */
+export function crc32c(bytes: Bytes, length: u32, sofar: u32): u32 {
   return foldedChecksum(TABLES, CASTAGNOLI, 767, 2524, 5275, bytes, length, sofar);
 }
 
 /** The checksum of zip and gzip. */
-export function crc32(bytes: usize, length: u32, sofar: u32): u32 {
+export function crc32(bytes: Bytes, length: u32, sofar: u32): u32 {
   return foldedChecksum(TABLES + 8 * 1024, IEEE, 140, 791, 3006, bytes, length, sofar);
 }

@@ -1,8 +1,8 @@
 // Sums of groups of cells, and the passes of deconvolution.
-import { addF64, f64At, mulAdd, setF64, sumLanes } from "./access";
+import { addF64, Bytes, Float64s, f64At, mulAdd, setF64, sumLanes } from "./access";
 
 /** Adds triplets (cell, gene, value) to a row-major matrix whose first row is `firstCell`. */
-export function addTriplets(triplets: usize, count: u32, firstCell: u32, geneCount: u32, sums: usize): void {
+export function addTriplets(triplets: Bytes, count: u32, firstCell: u32, geneCount: u32, sums: Float64s): void {
   for (let at = triplets; at < triplets + (count << 4); at += 16)
     addF64(sums + (((load<u32>(at) - firstCell) * geneCount + load<u32>(at, 4)) << 3), load<f64>(at, 8));
 }
@@ -11,12 +11,12 @@ export function addTriplets(triplets: usize, count: u32, firstCell: u32, geneCou
 
 /** out_i ← coefficients · (point_i − centre) */
 export function scorePoints(
-  points: usize,
+  points: Float64s,
   count: u32,
   width: u32,
-  centre: usize,
-  coefficients: usize,
-  out: usize,
+  centre: Float64s,
+  coefficients: Float64s,
+  out: Float64s,
 ): void {
   const bytes = width << 3;
   for (let i: u32 = 0; i < count; i++, points += bytes) {
@@ -35,12 +35,12 @@ export function scorePoints(
  * which is infinite outside the domain, and raises totals[1] to the highest score.
  */
 export function conjugateTerms(
-  scores: usize,
+  scores: Float64s,
   count: u32,
   alpha: f64,
-  ratios: usize,
-  curvatures: usize,
-  totals: usize,
+  ratios: Float64s,
+  curvatures: Float64s,
+  totals: Float64s,
 ): void {
   let sum: f64 = 0;
   let highest = f64At(totals, 1);
@@ -118,16 +118,16 @@ const POINTS_IN_CACHE: u32 = 64;
  * curvature are skipped. `work` holds 128 points.
  */
 export function addPointMoments(
-  points: usize,
+  points: Float64s,
   count: u32,
   width: u32,
   size: u32,
-  centre: usize,
-  weights: usize,
-  curvatures: usize,
-  gradient: usize,
-  hessian: usize,
-  work: usize,
+  centre: Float64s,
+  weights: Float64s,
+  curvatures: Float64s,
+  gradient: Float64s,
+  hessian: Float64s,
+  work: Float64s,
 ): void {
   const bytes = width << 3;
   const scaled = work + POINTS_IN_CACHE * bytes;

@@ -1,7 +1,7 @@
 // Dense f64 vectors. A set of vectors lies one after another, each of `length` elements.
-import { addF64, f64At, mulAdd, setF64, sumLanes } from "./access";
+import { addF64, Float64s, f64At, mulAdd, setF64, sumLanes } from "./access";
 
-export function dot(a: usize, b: usize, length: u32): f64 {
+export function dot(a: Float64s, b: Float64s, length: u32): f64 {
   const bytes = length << 3;
   let s0 = f64x2.splat(0);
   let s1 = s0;
@@ -16,7 +16,7 @@ export function dot(a: usize, b: usize, length: u32): f64 {
 }
 
 /** target += factor·source */
-export function addScaled(target: usize, source: usize, factor: f64, length: u32): void {
+export function addScaled(target: Float64s, source: Float64s, factor: f64, length: u32): void {
   const bytes = length << 3;
   const pair = f64x2.splat(factor);
   let i: u32 = 0;
@@ -56,7 +56,14 @@ function addFourDots(a: usize, b: usize, stride: u32, length: u32, out: usize, s
 }
 
 /** out[j·leftCount + i] ← left_i · right_j */
-export function dotAll(left: usize, leftCount: u32, right: usize, rightCount: u32, length: u32, out: usize): void {
+export function dotAll(
+  left: Float64s,
+  leftCount: u32,
+  right: Float64s,
+  rightCount: u32,
+  length: u32,
+  out: Float64s,
+): void {
   const stride = length << 3;
   memory.fill(out, 0, (leftCount * rightCount) << 3);
   for (let first: u32 = 0; first < length; first += STRIP) {
@@ -76,11 +83,11 @@ export function dotAll(left: usize, leftCount: u32, right: usize, rightCount: u3
 
 /** target_j += sign·Σ_i weights[j·sourceCount + i]·source_i */
 export function addCombinations(
-  targets: usize,
+  targets: Float64s,
   targetCount: u32,
-  sources: usize,
+  sources: Float64s,
   sourceCount: u32,
-  weights: usize,
+  weights: Float64s,
   sign: f64,
   length: u32,
 ): void {

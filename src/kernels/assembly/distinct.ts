@@ -1,5 +1,5 @@
 // A hash table from values other than zero to numbers: `mask` + 1 slots of two f64, where a key of zero is a free slot.
-import { addF64, f64At, setF64 } from "./access";
+import { addF64, Float64s, f64At, setF64 } from "./access";
 
 function slotOf(table: usize, mask: u32, value: f64): usize {
   const key = reinterpret<u64>(value);
@@ -9,7 +9,7 @@ function slotOf(table: usize, mask: u32, value: f64): usize {
 }
 
 /** Counts each value in a cleared table, and lists the distinct ones. Returns their number, or -1 once it is half full. */
-export function countDistinct(values: usize, count: u32, table: usize, mask: u32, distinct: usize): i32 {
+export function countDistinct(values: Float64s, count: u32, table: Float64s, mask: u32, distinct: Float64s): i32 {
   let found: u32 = 0;
   for (let i: u32 = 0; i < count; i++) {
     const value = f64At(values, i);
@@ -25,11 +25,11 @@ export function countDistinct(values: usize, count: u32, table: usize, mask: u32
 }
 
 /** `out` may be `values`. */
-export function lookUpValues(values: usize, count: u32, table: usize, mask: u32, out: usize): void {
+export function lookUpValues(values: Float64s, count: u32, table: Float64s, mask: u32, out: Float64s): void {
   for (let i: u32 = 0; i < count; i++)
     setF64(out, i, load<f64>(inline.always(slotOf(table, mask, f64At(values, i))), 8));
 }
 
-export function assignValues(keys: usize, count: u32, table: usize, mask: u32, numbers: usize): void {
+export function assignValues(keys: Float64s, count: u32, table: Float64s, mask: u32, numbers: Float64s): void {
   for (let i: u32 = 0; i < count; i++) store<f64>(slotOf(table, mask, f64At(keys, i)), f64At(numbers, i), 8);
 }

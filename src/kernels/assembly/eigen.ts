@@ -1,5 +1,5 @@
 // Eigenpairs of a small symmetric matrix: Householder reduction, then implicit QR steps with Wilkinson's shift.
-import { f64At, setF64 } from "./access";
+import { Float64s, f64At, setF64 } from "./access";
 import { addScaled, dot, rotate } from "./dense";
 
 /** Leaves the reflector of step k, scaled so that H = I − uuᵀ, in row k right of the diagonal. */
@@ -66,7 +66,7 @@ function chaseBulge(diagonal: usize, offDiagonal: usize, first: u32, last: u32, 
  * Destroys `matrix`. Row i of `vectors` belongs to values[i]; they come in no order. `work` holds 2·size f64.
  * Returns false if the iteration does not settle, which takes a value that is not finite.
  */
-export function symmetricEigen(matrix: usize, size: u32, values: usize, vectors: usize, work: usize): bool {
+export function symmetricEigen(matrix: Float64s, size: u32, values: Float64s, vectors: Float64s, work: Float64s): bool {
   const offDiagonal = work + (size << 3);
   tridiagonalize(matrix, size, values, offDiagonal, work);
   multiplyReflectors(matrix, size, vectors);

@@ -1,16 +1,16 @@
 // A step of the force layout, in three parts. They work on targets: where each point's velocity would take it.
-import { u32At } from "./access";
+import { Float32s, Uint32s, u32At } from "./access";
 import { addToPoint, centrePoints, pointAt, setPoint, squaredLength } from "./positions";
 
 /** `repulsion` lies in `order`. */
 export function aimPoints(
-  positions: usize,
-  velocities: usize,
-  repulsion: usize,
-  order: usize,
+  positions: Float32s,
+  velocities: Float32s,
+  repulsion: Float32s,
+  order: Uint32s,
   count: u32,
   charge: f32,
-  targets: usize,
+  targets: Float32s,
 ): void {
   for (let i: u32 = 0; i < count; i++) {
     const point = u32At(order, i);
@@ -24,13 +24,13 @@ export function aimPoints(
  * from `length`. `indices` begins with the first row, whatever its offset.
  */
 export function relaxLinks(
-  offsets: usize,
+  offsets: Uint32s,
   first: u32,
   rows: u32,
-  indices: usize,
+  indices: Uint32s,
   length: f32,
   stiffness: f32,
-  targets: usize,
+  targets: Float32s,
 ): void {
   const base = u32At(offsets, 0);
   const half = stiffness / 2;
@@ -52,9 +52,9 @@ export function relaxLinks(
 
 /** Draws the points to the origin by `gravity`, keeps the share `inertia` of their velocities, and moves them. */
 export function movePoints(
-  positions: usize,
-  velocities: usize,
-  targets: usize,
+  positions: Float32s,
+  velocities: Float32s,
+  targets: Float32s,
   count: u32,
   gravity: f32,
   inertia: f32,

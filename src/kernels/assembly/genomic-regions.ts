@@ -1,8 +1,8 @@
 // Dense blocks of counts, with a row for each region and `width` samples in a row.
-import { addF64, f64At, mulAdd, setF64, setU32, sumLanes, u32At } from "./access";
+import { addF64, Bytes, Float64s, f64At, mulAdd, setF64, setU32, sumLanes, Uint32s, u32At } from "./access";
 
 /** Writes whole counts as u16 or u32. Returns the bytes of one: 2 or 4, or 8 if they must stay as they are. */
-export function packCounts(values: usize, count: u32, out: usize): u32 {
+export function packCounts(values: Float64s, count: u32, out: Bytes): u32 {
   let bits: u32 = 0;
   for (let i: u32 = 0; i < count; i++) {
     const whole = <u32>f64At(values, i);
@@ -15,7 +15,7 @@ export function packCounts(values: usize, count: u32, out: usize): u32 {
   return 4;
 }
 
-export function gatherRegions(values: usize, rows: usize, count: u32, width: u32, out: usize): void {
+export function gatherRegions(values: Float64s, rows: Uint32s, count: u32, width: u32, out: Float64s): void {
   for (let row: u32 = 0; row < count; row++)
     for (let i: u32 = 0; i < width; i++) setF64(out, row * width + i, f64At(values, u32At(rows, row) * width + i));
 }
@@ -26,7 +26,14 @@ function isActive(row: usize, columns: usize, count: u32): bool {
 }
 
 /** Copies some columns of the rows in which one of them reaches 1, and returns the number of such rows. */
-export function gatherActive(values: usize, rows: u32, width: u32, columns: usize, count: u32, out: usize): u32 {
+export function gatherActive(
+  values: Float64s,
+  rows: u32,
+  width: u32,
+  columns: Uint32s,
+  count: u32,
+  out: Float64s,
+): u32 {
   let active: u32 = 0;
   for (let row = values; row < values + ((rows * width) << 3); row += width << 3) {
     if (!isActive(row, columns, count)) continue;
@@ -37,13 +44,13 @@ export function gatherActive(values: usize, rows: u32, width: u32, columns: usiz
 }
 
 /** Sets some columns to 0 in the rows in which none of them reaches 1. */
-export function clearSilent(values: usize, rows: u32, width: u32, columns: usize, count: u32): void {
+export function clearSilent(values: Float64s, rows: u32, width: u32, columns: Uint32s, count: u32): void {
   for (let row = values; row < values + ((rows * width) << 3); row += width << 3)
     if (!isActive(row, columns, count)) for (let i: u32 = 0; i < count; i++) setF64(row, u32At(columns, i), 0);
 }
 
 /** Writes the sum of each column. */
-export function sumRegions(values: usize, rows: u32, width: u32, sums: usize): void {
+export function sumRegions(values: Float64s, rows: u32, width: u32, sums: Float64s): void {
   memory.fill(sums, 0, width << 3);
   for (let row = values; row < values + ((rows * width) << 3); row += width << 3) {
     let at: u32 = 0;
@@ -52,7 +59,7 @@ export function sumRegions(values: usize, rows: u32, width: u32, sums: usize): v
   }
 }
 
-export function scaleRegions(values: usize, rows: u32, width: u32, factors: usize): void {
+export function scaleRegions(values: Float64s, rows: u32, width: u32, factors: Float64s): void {
   for (let row = values; row < values + ((rows * width) << 3); row += width << 3) {
     let at: u32 = 0;
     for (; at + 8 < width << 3; at += 16) v128.store(row + at, f64x2.mul(v128.load(row + at), v128.load(factors + at)));
@@ -61,7 +68,7 @@ export function scaleRegions(values: usize, rows: u32, width: u32, factors: usiz
 }
 
 /** Writes each row's variance over its mean. `out` may be `values`. */
-export function regionDispersions(values: usize, rows: u32, width: u32, out: usize): void {
+export function regionDispersions(values: Float64s, rows: u32, width: u32, out: Float64s): void {
   const paired = (width & ~1) << 3;
   for (let i: u32 = 0; i < rows; i++) {
     const row = values + ((i * width) << 3);

@@ -1,7 +1,7 @@
 // Many short lines at a call. A plan lists what a line holds: 0 for one field of text, n for n numbers. Numbers lie row
 // by row in one array, and texts in another, as spans: the two u32 offsets of their start and end.
 import { dtoa_buffered } from "util/number";
-import { f64At, setU32, u32At } from "./access";
+import { Bytes, Float64s, f64At, setU32, Uint32s, u32At } from "./access";
 import { spellNumbers } from "./spelling";
 import { parseFields } from "./text";
 
@@ -12,7 +12,7 @@ const SPELLING_STATE = memory.data(16);
 const WIDE_DIGITS = memory.data(128);
 
 /** Removes carriage returns in place, and returns the new length. */
-export function dropReturns(text: usize, length: u32): u32 {
+export function dropReturns(text: Bytes, length: u32): u32 {
   let kept: u32 = 0;
   for (let i: u32 = 0; i < length; i++) {
     const byte = load<u8>(text + i);
@@ -52,18 +52,18 @@ function scanText(text: usize, at: usize, separator: u32, avoided: u32, span: us
  * negative number or with the byte `avoided` in a text does. Returns the number of rows, and updates `stoppedAt`.
  */
 export function scanRows(
-  text: usize,
+  text: Bytes,
   length: u32,
   separator: u32,
   point: u32,
   avoided: u32,
-  plan: usize,
+  plan: Uint32s,
   steps: u32,
-  numbers: usize,
-  spans: usize,
+  numbers: Float64s,
+  spans: Uint32s,
   capacity: u32,
-  odd: usize,
-  stoppedAt: usize,
+  odd: Uint32s,
+  stoppedAt: Uint32s,
 ): u32 {
   let rows: u32 = 0;
   let at = text + load<u32>(stoppedAt);
@@ -94,7 +94,7 @@ function copyText(out: usize, text: usize, length: u32): void {
 }
 
 /** Copies the texts of the spans to `out`, one after another, and points the spans there. Returns the bytes written. */
-export function packSpans(text: usize, spans: usize, count: u32, out: usize): u32 {
+export function packSpans(text: Bytes, spans: Uint32s, count: u32, out: Bytes): u32 {
   let used: u32 = 0;
   for (let i: u32 = 0; i < 2 * count; i += 2) {
     const length = u32At(spans, i + 1) - u32At(spans, i);
@@ -121,16 +121,16 @@ function spell(value: f64, out: usize): u32 {
 
 /** Writes lines from out + 1 on, and returns the offset of their end. `cache` is that of spellNumbers. */
 export function spellRows(
-  plan: usize,
+  plan: Uint32s,
   steps: u32,
   rows: u32,
-  numbers: usize,
-  spans: usize,
-  text: usize,
+  numbers: Float64s,
+  spans: Uint32s,
+  text: Bytes,
   separator: u32,
-  cache: usize,
+  cache: Bytes,
   mask: u32,
-  out: usize,
+  out: Bytes,
 ): u32 {
   let at = out;
   for (let row: u32 = 0; row < rows; row++) {

@@ -1,5 +1,5 @@
 // Poisson means over a tile of cells, and the small Newton systems of GLM-PCA.
-import { f64At, setF64, sumLanes, u32At } from "./access";
+import { Float32s, Float64s, Float64sOrZero, f64At, setF64, sumLanes, Uint32s, u32At } from "./access";
 import { dot } from "./dense";
 import { expPair } from "./exp";
 
@@ -8,7 +8,7 @@ const LOWEST_LOG_MEAN = -60.0;
 const HIGHEST_LOG_MEAN = 60.0;
 
 /** Takes the exponential of each entry in place, and sums each row. `length` is a multiple of 4. */
-export function exponentiateRows(matrix: usize, rows: u32, length: u32, sums: usize): void {
+export function exponentiateRows(matrix: Float64s, rows: u32, length: u32, sums: Float64s): void {
   const low = f64x2.splat(LOWEST_LOG_MEAN);
   const high = f64x2.splat(HIGHEST_LOG_MEAN);
   let at = matrix;
@@ -26,7 +26,14 @@ export function exponentiateRows(matrix: usize, rows: u32, length: u32, sums: us
 }
 
 /** Copies row `from` to row `to` in single precision, and also in double unless `doubles` is 0. */
-export function copyMeans(matrix: usize, length: u32, from: u32, to: u32, singles: usize, doubles: usize): void {
+export function copyMeans(
+  matrix: Float64s,
+  length: u32,
+  from: u32,
+  to: u32,
+  singles: Float32s,
+  doubles: Float64sOrZero,
+): void {
   const source = matrix + ((from * length) << 3);
   for (let i: u32 = 0; i < length; i += 4) {
     const a = v128.load(source + (i << 3));
@@ -40,7 +47,14 @@ export function copyMeans(matrix: usize, length: u32, from: u32, to: u32, single
 }
 
 /** For each row, the packed lower triangle of v·vᵀ, where v holds its `free` coordinates, as f32 panels. */
-export function packOuterProducts(vectors: usize, rows: u32, width: u32, free: usize, size: u32, panels: usize): void {
+export function packOuterProducts(
+  vectors: Float64s,
+  rows: u32,
+  width: u32,
+  free: Uint32s,
+  size: u32,
+  panels: Float32s,
+): void {
   for (let row: u32 = 0; row < rows; row++) {
     const vector = vectors + ((row * width) << 3);
     let column: u32 = 0;
@@ -59,7 +73,7 @@ export function packOuterProducts(vectors: usize, rows: u32, width: u32, free: u
  * The packed Cholesky factor of a packed f32 triangle, with `ridge` added to its first `ridged` diagonal entries.
  * A pivot that rounding has eaten is raised, so that the factor always gives a step uphill.
  */
-export function factorCurvature(packed: usize, size: u32, ridge: f64, ridged: u32, factor: usize): void {
+export function factorCurvature(packed: Float32s, size: u32, ridge: f64, ridged: u32, factor: Float64s): void {
   let row = factor;
   let entry = packed;
   for (let i: u32 = 0; i < size; i++, entry += 4) {
@@ -76,7 +90,7 @@ export function factorCurvature(packed: usize, size: u32, ridge: f64, ridged: u3
 }
 
 /** Solves in place with the result of factorCurvature. */
-export function solveCurvature(factor: usize, size: u32, vector: usize): void {
+export function solveCurvature(factor: Float64s, size: u32, vector: Float64s): void {
   let row = factor;
   for (let i: u32 = 0; i < size; i++) {
     setF64(vector, i, (f64At(vector, i) - dot(row, vector, i)) * f64At(row, i));

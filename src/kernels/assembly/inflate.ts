@@ -1,4 +1,5 @@
 // Decodes a zlib stream (RFC 1950 and 1951) whose decoded length is known.
+import { Bytes } from "./access";
 import { adler32 } from "./adler32";
 import { buildCode, CODE_BYTES, lookUp, lookUpLong } from "./huffman";
 
@@ -173,7 +174,7 @@ function copyStored(end: usize, out: usize, outEnd: usize): usize {
 }
 
 /** Whether `source` is one whole stream, with the right checksum, of exactly `length` bytes. */
-export function inflate(source: usize, sourceLength: u32, out: usize, length: u32): bool {
+export function inflate(source: Bytes, sourceLength: u32, out: Bytes, length: u32): bool {
   if (load<u32>(DISTANCE_MEANINGS) === 0) fillMeanings();
   const header = <u32>bswap(load<u16>(source));
   if (sourceLength < 6 || (header & 0x8f20) !== 0x0800 || header % 31 !== 0) return false;

@@ -1,9 +1,16 @@
 // A linear discriminant on cells of unit length. A cell's sums do not depend on what else is in its block.
-import { addF64, f64At, setF64, setU32, u32At } from "./access";
+import { addF64, Float64s, f64At, setF64, setU32, Uint32s, u32At } from "./access";
 import { addScaled, dot } from "./dense";
 
 /** Scales the first `width` of each row of `stride` numbers to length 1. A row of zeros stays one. */
-export function unitRows(rows: usize, count: u32, stride: u32, width: u32, units: usize, lengths: usize): void {
+export function unitRows(
+  rows: Float64s,
+  count: u32,
+  stride: u32,
+  width: u32,
+  units: Float64s,
+  lengths: Float64s,
+): void {
   memory.fill(units, 0, (count * width) << 3);
   for (let cell: u32 = 0; cell < count; cell++) {
     const row = rows + ((cell * stride) << 3);
@@ -15,13 +22,13 @@ export function unitRows(rows: usize, count: u32, stride: u32, width: u32, units
 
 /** Adds each cell to its class's row of `sums`, and its outer product to the lower triangle of `products`. Class `classCount` is no class. */
 export function addClassMoments(
-  units: usize,
+  units: Float64s,
   count: u32,
   width: u32,
-  classes: usize,
+  classes: Uint32s,
   classCount: u32,
-  sums: usize,
-  products: usize,
+  sums: Float64s,
+  products: Float64s,
 ): void {
   for (let cell: u32 = 0; cell < count; cell++) {
     const own = u32At(classes, cell);
@@ -58,18 +65,18 @@ function fitOf(unit: usize, first: usize, second: usize, width: u32): f64 {
 
 /** `weights` and `directions` have a row for each class. `scores` is room for a number each. */
 export function classifyCells(
-  units: usize,
+  units: Float64s,
   count: u32,
   width: u32,
   classCount: u32,
-  weights: usize,
-  offsets: usize,
-  scores: usize,
-  directions: usize,
+  weights: Float64s,
+  offsets: Float64s,
+  scores: Float64s,
+  directions: Float64s,
   temperature: f64,
-  closest: usize,
-  confidences: usize,
-  fits: usize,
+  closest: Uint32s,
+  confidences: Float64s,
+  fits: Float64s,
 ): void {
   for (let cell: u32 = 0; cell < count; cell++) {
     const unit = units + ((cell * width) << 3);
@@ -88,17 +95,17 @@ export function classifyCells(
  * least 4, and `work` holds 3 · steps numbers. Halving a temperature squares the odds, so four exponentials serve all steps.
  */
 export function addSoftmaxErrors(
-  units: usize,
+  units: Float64s,
   count: u32,
   width: u32,
   classCount: u32,
-  weights: usize,
-  offsets: usize,
-  scores: usize,
-  classes: usize,
+  weights: Float64s,
+  offsets: Float64s,
+  scores: Float64s,
+  classes: Uint32s,
   steps: i32,
-  work: usize,
-  errors: usize,
+  work: Float64s,
+  errors: Float64s,
 ): void {
   for (let cell: u32 = 0; cell < count; cell++) {
     const own = u32At(classes, cell);

@@ -1,4 +1,5 @@
 // The LZ4 block format.
+import { Bytes } from "./access";
 
 const HASH_BITS = 12;
 const POSITIONS = memory.data(4 << HASH_BITS, 16);
@@ -118,7 +119,7 @@ export function lz4EncodeRuns(source: usize, length: u32, out: usize): u32 {
  * Returns the decoded size, or -1 if the input is malformed or decodes to more than `capacity`. Matches may reach
  * `history` bytes back before `out`.
  */
-export function lz4Decode(source: usize, length: u32, out: usize, capacity: u32, history: u32): i32 {
+export function lz4Decode(source: Bytes, length: u32, out: Bytes, capacity: u32, history: u32): i32 {
   const end = source + length;
   const outEnd = out + capacity;
   let at = source;

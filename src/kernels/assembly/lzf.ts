@@ -1,5 +1,7 @@
+import { Bytes } from "./access";
+
 /** Decodes LZF, as h5py writes it. Returns the size, or -1 if the input is malformed or needs more than `capacity`. */
-export function lzfDecode(source: usize, length: u32, out: usize, capacity: u32): i32 {
+export function lzfDecode(source: Bytes, length: u32, out: Bytes, capacity: u32): i32 {
   let read: u32 = 0;
   let written: u32 = 0;
   while (read < length) {

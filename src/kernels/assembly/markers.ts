@@ -1,22 +1,22 @@
 // Differential expression: sorting entries by gene, and ranking them.
-import { f64At, setF64, setU32, u32At } from "./access";
+import { Float64s, f64At, setF64, setU32, Uint32s, u32At } from "./access";
 
 /** Adds each entry to tallies[gene] (u32). */
-export function tallyGenes(genes: usize, count: u32, tallies: usize): void {
+export function tallyGenes(genes: Uint32s, count: u32, tallies: Uint32s): void {
   for (let i: u32 = 0; i < count; i++) setU32(tallies, u32At(genes, i), u32At(tallies, u32At(genes, i)) + 1);
 }
 
 /** Puts each entry at next[gene]++: its cell in the low half of a word, and its value in the high half or in `wide`. */
 export function scatterByGene(
-  offsets: usize,
+  offsets: Uint32s,
   cells: u32,
-  genes: usize,
-  values: usize,
+  genes: Uint32s,
+  values: Float64s,
   firstCell: u32,
   isPacked: bool,
-  next: usize,
-  words: usize,
-  wide: usize,
+  next: Uint32s,
+  words: Uint32s,
+  wide: Float64s,
 ): void {
   for (let cell: u32 = 0; cell < cells; cell++) {
     const end = u32At(offsets, cell + 1);
@@ -35,15 +35,15 @@ export function scatterByGene(
 
 /** Unpacks a piece of what scatterByGene made, which starts at bounds[0], to next[gene]++ of `cells` and `values`. */
 export function gatherByGene(
-  bounds: usize,
+  bounds: Uint32s,
   genes: u32,
-  words: usize,
-  wide: usize,
+  words: Uint32s,
+  wide: Float64s,
   firstCell: u32,
   isPacked: bool,
-  next: usize,
-  cells: usize,
-  values: usize,
+  next: Uint32s,
+  cells: Uint32s,
+  values: Float64s,
 ): void {
   let i: u32 = 0;
   for (let gene: u32 = 0; gene < genes; gene++) {
@@ -138,12 +138,12 @@ function sortRoughly(
 
 /** Sorts values that are not NaN, along with their u32 tags. The spares hold as many, and `buckets` 6 × 2^14 u32. */
 export function sortTagged(
-  values: usize,
-  tags: usize,
+  values: Float64s,
+  tags: Uint32s,
   count: u32,
-  spareValues: usize,
-  spareTags: usize,
-  buckets: usize,
+  spareValues: Float64s,
+  spareTags: Uint32s,
+  buckets: Uint32s,
 ): void {
   if (count > FEW_VALUES) sortRoughly(values, tags, count, spareValues, spareTags, buckets);
   insertionSort(values, tags, count);

@@ -1,8 +1,8 @@
 // Nearest points by squared distance, in f32. A pair's distance does not depend on what else is scanned with it.
-import { setU32, u32At } from "./access";
+import { Float32s, setU32, Uint32s, u32At } from "./access";
 
 /** Rearranges row-major points into tiles of 8, each dimension by dimension. The last is padded with infinities. */
-export function tilePoints(points: usize, count: u32, width: u32, tiles: usize): void {
+export function tilePoints(points: Float32s, count: u32, width: u32, tiles: Float32s): void {
   for (let point: u32 = 0; point < ((count + 7) & ~7); point++) {
     const source = points + ((point * width) << 2);
     const target = tiles + (((point >> 3) * width) << 5) + ((point & 7) << 2);
@@ -35,16 +35,16 @@ function addSquare(sum: v128, a: v128, b: v128): v128 {
 
 /** Offers `count` tiled points, whose ids start at `firstId`, to the chosen queries' rows of `distances` and `ids`. */
 export function scanTiles(
-  tiles: usize,
+  tiles: Float32s,
   count: u32,
   width: u32,
   firstId: u32,
-  queries: usize,
-  chosen: usize,
+  queries: Float32s,
+  chosen: Uint32s,
   chosenCount: u32,
   k: u32,
-  distances: usize,
-  ids: usize,
+  distances: Float32s,
+  ids: Uint32s,
 ): void {
   const rowBytes = width << 2;
   for (let q: u32 = 0; q < chosenCount; q += 4) {

@@ -1,9 +1,9 @@
 // Entries whose genes and values are below 65,536, in groups of eight. A group takes 16 bytes if every value and every step
 // from the gene before is below 256; otherwise a zero word and 32 bytes.
-import { lowWords, storeAsFloat64 } from "./access";
+import { Bytes, Float64s, lowWords, storeAsFloat64, Uint32s } from "./access";
 
 /** Returns the size, at most 34 bytes a group. It reads up to seven entries past `count`. */
-export function packEntries(genes: usize, values: usize, count: u32, out: usize): u32 {
+export function packEntries(genes: Uint32s, values: Float64s, count: u32, out: Bytes): u32 {
   let previous = i16x8.splat(0);
   let at = out;
   for (let i: u32 = 0; i < count; i += 8) {
@@ -28,7 +28,7 @@ export function packEntries(genes: usize, values: usize, count: u32, out: usize)
 }
 
 /** It writes up to seven entries past `count`. */
-export function unpackEntries(packed: usize, count: u32, genes: usize, values: usize): void {
+export function unpackEntries(packed: Bytes, count: u32, genes: Uint32s, values: Float64s): void {
   const zero = i16x8.splat(0);
   let last = zero;
   let at = packed;

@@ -1,13 +1,20 @@
 // Dense products A·B, four rows and 32 bytes of columns at a time. B comes as panels: its first 32 bytes of columns for
 // every row, then the next 32, and so on. A row of the result does not depend on the rows beside it.
-import { f64At, setF64 } from "./access";
+import { Float32s, Float64s, f64At, setF64 } from "./access";
 
 /** Rows of A, and steps of the sum, handled at a time, so that both operands stay in cache. */
 const ROWS: u32 = 64;
 const STEPS: u32 = 256;
 
 /** Makes f64 panels of a rows × columns matrix with any strides, padded with zeros. */
-export function packPanels(matrix: usize, rows: u32, columns: u32, rowStep: u32, columnStep: u32, panels: usize): void {
+export function packPanels(
+  matrix: Float64s,
+  rows: u32,
+  columns: u32,
+  rowStep: u32,
+  columnStep: u32,
+  panels: Float64s,
+): void {
   let slot: u32 = 0;
   for (let first: u32 = 0; first < columns; first += 4) {
     for (let row: u32 = 0; row < rows; row++) {
@@ -101,14 +108,14 @@ function multiply<T>(
  * and `out` have room for a multiple of 4 rows, and `columns` is a multiple of 4.
  */
 export function multiplyPanels64(
-  a: usize,
+  a: Float64s,
   rows: u32,
   steps: u32,
   stride: u32,
   isTransposed: bool,
-  panels: usize,
+  panels: Float64s,
   columns: u32,
-  out: usize,
+  out: Float64s,
   adds: bool,
 ): void {
   multiply<f64>(a, rows, steps, stride, isTransposed, panels, columns, out, adds);
@@ -116,14 +123,14 @@ export function multiplyPanels64(
 
 /** The same in single precision, where `columns` is a multiple of 8. */
 export function multiplyPanels32(
-  a: usize,
+  a: Float32s,
   rows: u32,
   steps: u32,
   stride: u32,
   isTransposed: bool,
-  panels: usize,
+  panels: Float32s,
   columns: u32,
-  out: usize,
+  out: Float32s,
   adds: bool,
 ): void {
   multiply<f32>(a, rows, steps, stride, isTransposed, panels, columns, out, adds);

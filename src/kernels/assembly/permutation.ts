@@ -1,6 +1,6 @@
 // The distribution of a group's sum of scores over all choices of the group within strata. A member's tag is twice its
 // stratum, plus 1 in the group. `sizes` has the members of each tag, and those without an entry have the score 0.
-import { addF64, f64At, mulAdd, setF64, setU32, sumLanes, u32At } from "./access";
+import { addF64, Float64s, f64At, mulAdd, setF64, setU32, sumLanes, Uint32s, u32At } from "./access";
 import { expPair, safeLength } from "./exp";
 
 /** A sum of squares below this share of the scores' own is rounding. */
@@ -13,14 +13,14 @@ const CONVERGED: f64 = 1e-7;
  * the group's sum less its mean, that in standard deviations, and the least and the largest score.
  */
 export function sumScores(
-  scores: usize,
-  members: usize,
+  scores: Float64s,
+  members: Uint32s,
   count: u32,
-  tags: usize,
-  sizes: usize,
+  tags: Uint32s,
+  sizes: Float64s,
   strata: u32,
-  sums: usize,
-  out: usize,
+  sums: Float64s,
+  out: Float64s,
 ): void {
   for (let i: u32 = 0; i < 4 * strata; i++) setF64(sums, i, 0);
   let least = f64x2.splat(Infinity);
@@ -80,19 +80,19 @@ function setClass(classes: usize, index: u32, cells: f64, score: f64, chosen: f6
  * `bins` has two f64 for each bin and `used` a bit, and both are cleared before and after.
  */
 export function classifyScores(
-  scores: usize,
-  members: usize,
+  scores: Float64s,
+  members: Uint32s,
   count: u32,
-  tags: usize,
-  sizes: usize,
+  tags: Uint32s,
+  sizes: Float64s,
   strata: u32,
-  sums: usize,
-  summary: usize,
+  sums: Float64s,
+  summary: Float64s,
   width: u32,
-  bins: usize,
-  used: usize,
-  classes: usize,
-  runs: usize,
+  bins: Float64s,
+  used: Uint32s,
+  classes: Float64s,
+  runs: Uint32s,
 ): u32 {
   const sign = copysign(1.0, f64At(summary, 1));
   const least = f64At(summary, 2);
@@ -139,14 +139,14 @@ export function classifyScores(
  * `span` has their first and last bin and the first above zero. `base` counts the other members, or else all.
  */
 export function rankClasses(
-  own: usize,
-  base: usize,
+  own: Uint32s,
+  base: Uint32s,
   isBaseAll: bool,
-  span: usize,
-  sizes: usize,
-  out: usize,
-  classes: usize,
-  runs: usize,
+  span: Uint32s,
+  sizes: Float64s,
+  out: Float64s,
+  classes: Float64s,
+  runs: Uint32s,
 ): void {
   const size = f64At(sizes, 0) + f64At(sizes, 1);
   const ownMask: u32 = isBaseAll ? 0 : 0xffffffff;
@@ -194,7 +194,13 @@ export function rankClasses(
  * After rankClasses on counts, estimates z for sides that are so many times as large, in the ratio that this gives them.
  * It is scaled back to the size of the sample.
  */
-export function reweightedRankScore(classes: usize, runs: usize, sizes: usize, otherWeight: f64, ownWeight: f64): f64 {
+export function reweightedRankScore(
+  classes: Float64s,
+  runs: Uint32s,
+  sizes: Float64s,
+  otherWeight: f64,
+  ownWeight: f64,
+): f64 {
   const own = ownWeight * f64At(sizes, 1);
   const size = own + otherWeight * f64At(sizes, 0);
   let below = 0.0;
@@ -219,12 +225,12 @@ function logChoose(logFactorials: usize, n: f64, k: f64): f64 {
 
 /** `out` gets the logarithm of the probability of just these classes by side. Returns whether no choice has a larger sum. */
 export function observedTable(
-  classes: usize,
-  runs: usize,
+  classes: Float64s,
+  runs: Uint32s,
   runCount: u32,
-  sizes: usize,
-  logFactorials: usize,
-  out: usize,
+  sizes: Float64s,
+  logFactorials: Float64s,
+  out: Float64s,
 ): bool {
   let logarithm = 0.0;
   let isLargest = true;
@@ -281,7 +287,13 @@ function deviateAt(
  * The normal deviate with the same upper tail as the group's sum, by the double saddlepoint (Skovgaard 1987), or NaN if the
  * search fails. The sum must not be the largest. `work` holds four f64 for each run.
  */
-export function saddlepointDeviate(classes: usize, runs: usize, runCount: u32, sizes: usize, work: usize): f64 {
+export function saddlepointDeviate(
+  classes: Float64s,
+  runs: Uint32s,
+  runCount: u32,
+  sizes: Float64s,
+  work: Float64s,
+): f64 {
   for (let run: u32 = 0; run < runCount; run++) {
     const stratum = u32At(runs, 2 * run + 1);
     setF64(work, 4 * run, Math.log(f64At(sizes, 2 * stratum + 1) / f64At(sizes, 2 * stratum)));

@@ -1,5 +1,5 @@
 // The Poisson-Tweedie recursion.
-import { f64At, mulAdd, setF64, sumLanes, u32At } from "./access";
+import { Float64s, f64At, mulAdd, setF64, sumLanes, Uint32s, u32At } from "./access";
 
 /** Probabilities are rescaled above LARGE, and terms below TINY are dropped, so that no product is subnormal. */
 const LARGE: f64 = 1e100;
@@ -49,10 +49,10 @@ export function logPoissonTweedie(
   mean: f64,
   excess: f64,
   shape: f64,
-  counts: usize,
+  counts: Uint32s,
   length: u32,
-  work: usize,
-  out: usize,
+  work: Float64s,
+  out: Float64s,
 ): void {
   const largest = u32At(counts, length - 1);
   const rest = 1 - shape;

@@ -1,5 +1,5 @@
 // Products of sparse rows S with dense row-major matrices, all in f64.
-import { addF64, f64At, mulAdd, setU32, u32At } from "./access";
+import { addF64, Float64s, f64At, mulAdd, setU32, Uint32s, u32At } from "./access";
 import { addScaled } from "./dense";
 import { countByGene } from "./rows";
 
@@ -10,13 +10,13 @@ function addFourRows(sum: v128, a: usize, b: usize, c: usize, d: usize, wa: v128
 
 /** out += S·M, with M genes × width and `width` a multiple of 8. It reads whole rows of M, four at a time. */
 export function addProduct(
-  offsets: usize,
+  offsets: Uint32s,
   cells: u32,
-  genes: usize,
-  values: usize,
-  matrix: usize,
+  genes: Uint32s,
+  values: Float64s,
+  matrix: Float64s,
   width: u32,
-  out: usize,
+  out: Float64s,
 ): void {
   const rowBytes = width << 3;
   for (let cell: u32 = 0; cell < cells; cell++) {
@@ -47,13 +47,13 @@ export function addProduct(
 
 /** out += Sᵀ·M, with M cells × width and `width` a multiple of 8. */
 export function addTransposedProduct(
-  offsets: usize,
+  offsets: Uint32s,
   cells: u32,
-  genes: usize,
-  values: usize,
-  matrix: usize,
+  genes: Uint32s,
+  values: Float64s,
+  matrix: Float64s,
   width: u32,
-  out: usize,
+  out: Float64s,
 ): void {
   const rowBytes = width << 3;
   for (let cell: u32 = 0; cell < cells; cell++) {
@@ -84,14 +84,14 @@ export function addTransposedProduct(
  * u32 for each entry.
  */
 export function addGram(
-  offsets: usize,
+  offsets: Uint32s,
   cells: u32,
-  genes: usize,
-  values: usize,
+  genes: Uint32s,
+  values: Float64s,
   geneCount: u32,
-  gram: usize,
-  ends: usize,
-  spans: usize,
+  gram: Float64s,
+  ends: Uint32s,
+  spans: Uint32s,
 ): void {
   countByGene(genes, u32At(offsets, cells), geneCount, ends);
   for (let cell: u32 = 0; cell < cells; cell++) {
@@ -129,12 +129,12 @@ export function addGram(
 
 /** out += Sᵀ·S·M, with M genes × 4. */
 export function addSquaredProduct(
-  offsets: usize,
+  offsets: Uint32s,
   cells: u32,
-  genes: usize,
-  values: usize,
-  matrix: usize,
-  out: usize,
+  genes: Uint32s,
+  values: Float64s,
+  matrix: Float64s,
+  out: Float64s,
 ): void {
   for (let cell: u32 = 0; cell < cells; cell++) {
     const start = u32At(offsets, cell);
@@ -157,7 +157,7 @@ export function addSquaredProduct(
 }
 
 /** out ← A·M, with A symmetric and packed as in addGram, and M size × 4. Two rows of A share each load and store. */
-export function multiplyPacked(packed: usize, size: u32, matrix: usize, out: usize): void {
+export function multiplyPacked(packed: Float64s, size: u32, matrix: Float64s, out: Float64s): void {
   memory.fill(out, 0, size << 5);
   let row = packed;
   if (size & 1) {

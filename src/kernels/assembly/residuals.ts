@@ -1,6 +1,6 @@
 // Pearson residuals of a negative binomial. `model` holds three f64 for each gene: rate, slope and dispersion, for a mean
 // of rate·depth^slope and a variance of mean + dispersion·mean².
-import { f64At, setF64, setU32, u32At } from "./access";
+import { Float64s, f64At, setF64, setU32, Uint32s, u32At } from "./access";
 
 /** The residuals of a count and of a zero, in this order. */
 function residualPair(gene: usize, count: f64, depth: f64, logDepth: f64, leastVariance: f64, clip: f64): v128 {
@@ -14,12 +14,12 @@ function residualPair(gene: usize, count: f64, depth: f64, logDepth: f64, leastV
 
 /** The residual of a zero count for every gene. */
 export function zeroResiduals(
-  model: usize,
+  model: Float64s,
   geneCount: u32,
   depth: f64,
   leastVariance: f64,
   clip: f64,
-  out: usize,
+  out: Float64s,
 ): void {
   const logDepth = Math.log(depth);
   for (let gene: u32 = 0; gene < geneCount; gene++) {
@@ -33,16 +33,16 @@ export function zeroResiduals(
  * 2^32 − 1, get an entry with their whole residual, counted or not. Returns the number of entries.
  */
 export function residualEntries(
-  genes: usize,
-  values: usize,
+  genes: Uint32s,
+  values: Float64s,
   count: u32,
-  whole: usize,
-  model: usize,
+  whole: Uint32s,
+  model: Float64s,
   depth: f64,
   leastVariance: f64,
   clip: f64,
-  genesOut: usize,
-  valuesOut: usize,
+  genesOut: Uint32s,
+  valuesOut: Float64s,
 ): u32 {
   const logDepth = Math.log(depth);
   let written: u32 = 0;

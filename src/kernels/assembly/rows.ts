@@ -1,8 +1,8 @@
 // The structure of CSR rows: u32 offsets, u32 genes, f64 values.
-import { f64At, setF64, setU32, u32At } from "./access";
+import { Float64s, f64At, setF64, setU32, Uint32s, u32At } from "./access";
 
 /** The position of the first gene at or above `limit`, or -1. */
-export function findGeneOutOfRange(genes: usize, count: u32, limit: u32): i32 {
+export function findGeneOutOfRange(genes: Uint32s, count: u32, limit: u32): i32 {
   let i: u32 = 0;
   let highest = i32x4.splat(0);
   for (; i + 4 <= count; i += 4) highest = i32x4.max_u(highest, v128.load(genes + (i << 2)));
@@ -42,13 +42,13 @@ function holdsZero(values: usize, start: u32, end: u32): bool {
  * `sums` (an f64 for each gene) and `seen` (a bit for each gene, in u64 words) must be zero, and are left so.
  */
 export function canonicalizeRows(
-  offsets: usize,
+  offsets: Uint32s,
   cells: u32,
-  genes: usize,
-  values: usize,
+  genes: Uint32s,
+  values: Float64s,
   geneCount: u32,
-  sums: usize,
-  seen: usize,
+  sums: Float64s,
+  seen: Float64s,
 ): u32 {
   let repeats: u32 = 0;
   let start: u32 = 0;
@@ -119,7 +119,7 @@ function droppedAmongSixteen(at: usize): u32 {
 }
 
 /** In place: renumbers genes by `map` (i32) and drops those that map to -1. */
-export function mapGenes(offsets: usize, cells: u32, genes: usize, values: usize, map: usize): void {
+export function mapGenes(offsets: Uint32s, cells: u32, genes: Uint32s, values: Float64s, map: Uint32s): void {
   if (!renumber(genes, u32At(offsets, cells), map)) return;
   let start: u32 = 0;
   let kept: u32 = 0;
@@ -148,14 +148,14 @@ export function mapGenes(offsets: usize, cells: u32, genes: usize, values: usize
 
 /** Makes CSR rows of a dense matrix, in which cell c and gene g is element c·cellStep + g·geneStep. */
 export function compressRows(
-  dense: usize,
+  dense: Float64s,
   cells: u32,
   geneCount: u32,
   cellStep: u32,
   geneStep: u32,
-  offsets: usize,
-  genes: usize,
-  values: usize,
+  offsets: Uint32s,
+  genes: Uint32s,
+  values: Float64s,
 ): void {
   let kept: u32 = 0;
   setU32(offsets, 0, 0);
@@ -171,15 +171,15 @@ export function compressRows(
 
 /** Turns rows into columns. `starts` gets geneCount + 1 offsets; `next` is as long, for work. */
 export function transposeRows(
-  offsets: usize,
+  offsets: Uint32s,
   cells: u32,
-  genes: usize,
-  values: usize,
+  genes: Uint32s,
+  values: Float64s,
   geneCount: u32,
-  starts: usize,
-  next: usize,
-  cellsOut: usize,
-  valuesOut: usize,
+  starts: Uint32s,
+  next: Uint32s,
+  cellsOut: Uint32s,
+  valuesOut: Float64s,
 ): void {
   countByGene(genes, u32At(offsets, cells), geneCount, starts);
   memory.copy(next, starts, geneCount << 2);
@@ -206,13 +206,13 @@ export function countByGene(genes: usize, count: u32, geneCount: u32, starts: us
  * the column `width` stay in the rows; to spare a branch they are also written just past the dense row, and wiped.
  */
 export function moveToDense(
-  offsets: usize,
+  offsets: Uint32s,
   cells: u32,
-  genes: usize,
-  values: usize,
-  columns: usize,
+  genes: Uint32s,
+  values: Float64s,
+  columns: Uint32s,
   width: u32,
-  dense: usize,
+  dense: Float64s,
 ): void {
   let i: u32 = 0;
   let kept: u32 = 0;
@@ -232,7 +232,7 @@ export function moveToDense(
 }
 
 /** In place: keeps the rows listed, in ascending order, in `rows` (u32). */
-export function keepRows(offsets: usize, genes: usize, values: usize, rows: usize, rowCount: u32): void {
+export function keepRows(offsets: Uint32s, genes: Uint32s, values: Float64s, rows: Uint32s, rowCount: u32): void {
   let kept: u32 = 0;
   for (let r: u32 = 0; r < rowCount; r++) {
     const start = u32At(offsets, u32At(rows, r));
@@ -250,7 +250,7 @@ export function keepRows(offsets: usize, genes: usize, values: usize, rows: usiz
 }
 
 /** A whole number below 2^48 for each row, from its genes and values; 0 for an empty row. */
-export function hashRows(offsets: usize, cells: u32, genes: usize, values: usize, out: usize): void {
+export function hashRows(offsets: Uint32s, cells: u32, genes: Uint32s, values: Float64s, out: Float64s): void {
   for (let cell: u32 = 0; cell < cells; cell++) {
     let sum: u64 = 0;
     const end = u32At(offsets, cell + 1);

@@ -1,5 +1,5 @@
 // Exact draws from a keyed sfc32 generator. Only + − × ÷ touch the doubles, so they are the same on every machine.
-import { f64At, setF64, setU32, u32At } from "./access";
+import { Float64s, f64At, setF64, setU32, Uint32s, u32At } from "./access";
 
 const SMALLEST_WEIGHT: f64 = 1.0 / 18446744073709551616.0;
 
@@ -78,16 +78,16 @@ function hypergeometric(marked: f64, all: f64, drawn: f64, weights: usize, reach
  * bitmap over the ranks, of `words` u64, and is left cleared; `entries` has a u32 for each rank.
  */
 export function thinCell(
-  genes: usize,
-  values: usize,
+  genes: Uint32s,
+  values: Float64s,
   count: u32,
   total: f64,
   keep: f64,
-  ranks: usize,
-  seen: usize,
+  ranks: Uint32s,
+  seen: Float64s,
   words: u32,
-  entries: usize,
-  weights: usize,
+  entries: Uint32s,
+  weights: Float64s,
   reach: u32,
 ): void {
   for (let i: u32 = 0; i < count; i++) {

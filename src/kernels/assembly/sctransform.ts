@@ -1,8 +1,8 @@
 // Sums for fitting SCTransform.
-import { addF64, f64At, mulAdd, u32At } from "./access";
+import { addF64, Float64s, f64At, mulAdd, Uint32s, u32At } from "./access";
 
 /** `summaries` holds four f64 for each gene: its entries, their sum, the sum of their squares, and the largest. */
-export function addCountSummaries(genes: usize, values: usize, count: u32, summaries: usize): void {
+export function addCountSummaries(genes: Uint32s, values: Float64s, count: u32, summaries: Float64s): void {
   for (let i: u32 = 0; i < count; i++) {
     const at = summaries + (u32At(genes, i) << 5);
     const value = f64At(values, i);
@@ -13,7 +13,14 @@ export function addCountSummaries(genes: usize, values: usize, count: u32, summa
 }
 
 /** Adds one cell's counts, or their squares, times its eight `weights` to `sums`, which holds eight f64 for each gene. */
-export function addAtNodes(genes: usize, values: usize, count: u32, weights: usize, squares: bool, sums: usize): void {
+export function addAtNodes(
+  genes: Uint32s,
+  values: Float64s,
+  count: u32,
+  weights: Float64s,
+  squares: bool,
+  sums: Float64s,
+): void {
   const first = v128.load(weights);
   const second = v128.load(weights, 16);
   const third = v128.load(weights, 32);
@@ -35,12 +42,12 @@ export function addAtNodes(genes: usize, values: usize, count: u32, weights: usi
  * `overall` tallies the counts of all genes, with those above `most` in that slot.
  */
 export function addToHistograms(
-  genes: usize,
-  values: usize,
+  genes: Uint32s,
+  values: Float64s,
   count: u32,
-  starts: usize,
-  histograms: usize,
-  overall: usize,
+  starts: Uint32s,
+  histograms: Float64s,
+  overall: Float64s,
   most: f64,
 ): void {
   for (let i: u32 = 0; i < count; i++) {

@@ -1,4 +1,5 @@
 // Byte shuffling as HDF5 and Blosc define it: plane p holds byte p of every element.
+import { Bytes } from "./access";
 
 function zipLow8(a: v128, b: v128): v128 {
   return i8x16.shuffle(a, b, 0, 16, 1, 17, 2, 18, 3, 19, 4, 20, 5, 21, 6, 22, 7, 23);
@@ -25,7 +26,7 @@ function storeEight(out: usize, a: v128, b: v128, c: v128, d: v128): void {
 }
 
 /** Joins `width` planes of `count` bytes into elements. */
-export function unshuffle(planes: usize, count: u32, width: u32, out: usize): void {
+export function unshuffle(planes: Bytes, count: u32, width: u32, out: Bytes): void {
   let i: u32 = 0;
   for (; (width === 4 || width === 8) && i + 16 <= count; i += 16) {
     const p0 = v128.load(planes + i);
@@ -75,7 +76,7 @@ function everyOtherWord(at: usize): v128 {
 }
 
 /** Splits `count` elements into `width` planes. */
-export function shuffle(elements: usize, count: u32, width: u32, planes: usize): void {
+export function shuffle(elements: Bytes, count: u32, width: u32, planes: Bytes): void {
   let i: u32 = 0;
   for (; width === 4 && i + 16 <= count; i += 16) {
     const at = elements + (i << 2);
@@ -102,7 +103,7 @@ export function shuffle(elements: usize, count: u32, width: u32, planes: usize):
   }
 }
 
-export function isAllZero(bytes: usize, length: u32): bool {
+export function isAllZero(bytes: Bytes, length: u32): bool {
   let i: u32 = 0;
   for (; i + 64 <= length; i += 64) {
     const at = bytes + i;

@@ -1,4 +1,4 @@
-import { u32At } from "./access";
+import { Float32s, Uint32s, u32At } from "./access";
 import { pointAt, setPoint } from "./positions";
 
 /**
@@ -6,14 +6,14 @@ import { pointAt, setPoint } from "./positions";
  * move. The result replaces `previous`. `indices` and `weights` begin with the first row, whatever its offset.
  */
 export function smoothPoints(
-  offsets: usize,
+  offsets: Uint32s,
   first: u32,
   rows: u32,
-  indices: usize,
-  weights: usize,
+  indices: Uint32s,
+  weights: Float32s,
   momentum: f32,
-  current: usize,
-  previous: usize,
+  current: Float32s,
+  previous: Float32s,
 ): void {
   const base = u32At(offsets, 0);
   for (let row: u32 = 0; row < rows; row++) {

@@ -1,4 +1,5 @@
 // Numbers as text.
+import { Bytes, Float64s, Uint32s } from "./access";
 
 /**
  * Writes each value after a separator, from value state[0] and byte state[1] on. Returns false at a value whose spelling
@@ -6,13 +7,13 @@
  * its text's length and the text.
  */
 export function spellNumbers(
-  values: usize,
+  values: Float64s,
   count: u32,
   separator: u32,
-  cache: usize,
+  cache: Bytes,
   mask: u32,
-  out: usize,
-  state: usize,
+  out: Bytes,
+  state: Uint32s,
 ): bool {
   let i = load<u32>(state);
   let at = out + load<u32>(state, 4);
@@ -95,14 +96,14 @@ function putMagnitude(out: usize, value: f64, powers: usize): usize {
  * the next bound. `powers` holds 10^−308 to 10^309.
  */
 export function spellLabelledRows(
-  values: usize,
+  values: Float64s,
   rows: u32,
   columns: u32,
-  firstTexts: usize,
-  bounds: usize,
-  texts: usize,
-  powers: usize,
-  out: usize,
+  firstTexts: Uint32s,
+  bounds: Uint32s,
+  texts: Bytes,
+  powers: Float64s,
+  out: Bytes,
 ): u32 {
   let at = out;
   for (let row: u32 = 0; row < rows; row++) {

@@ -1,8 +1,8 @@
 // Sums over the entries of CSR rows. A row's sum depends on that row alone, not on its place in memory.
-import { addF64, f64At, setF64, sumLanes, u32At } from "./access";
+import { addF64, Bytes, Float64s, f64At, setF64, sumLanes, Uint32s, u32At } from "./access";
 
 /** The largest value if all are whole numbers from 0 to 2^31 − 1, as counts nearly always are; otherwise -1. */
-export function largestCount(values: usize, count: u32): i32 {
+export function largestCount(values: Float64s, count: u32): i32 {
   // Adding this rounds to a whole number, and leaves that number in the low bits.
   const shift = f64x2.splat(4503599627370496);
   const end = values + (count << 3);
@@ -27,25 +27,25 @@ export function largestCount(values: usize, count: u32): i32 {
 }
 
 /** The position of the first value that is NaN, infinite or below `lowest`, or -1. */
-export function findInvalidValue(values: usize, count: u32, lowest: f64): i32 {
+export function findInvalidValue(values: Float64s, count: u32, lowest: f64): i32 {
   for (let i: u32 = 0; i < count; i++) if (!(f64At(values, i) >= lowest && f64At(values, i) <= f64.MAX_VALUE)) return i;
   return -1;
 }
 
 /** The largest magnitude, with NaN ignored. */
-export function largestMagnitude(values: usize, count: u32): f64 {
+export function largestMagnitude(values: Float64s, count: u32): f64 {
   let largest: f64 = 0;
   for (let i: u32 = 0; i < count; i++) if (abs(f64At(values, i)) > largest) largest = abs(f64At(values, i));
   return largest;
 }
 
 /** NaN does not count as whole. */
-export function areAllWhole(values: usize, count: u32): bool {
+export function areAllWhole(values: Float64s, count: u32): bool {
   for (let i: u32 = 0; i < count; i++) if (f64At(values, i) !== trunc(f64At(values, i))) return false;
   return true;
 }
 
-export function areAllFloat32(values: usize, count: u32): bool {
+export function areAllFloat32(values: Float64s, count: u32): bool {
   for (let i: u32 = 0; i < count; i++) {
     const value = f64At(values, i);
     if (<f64>(<f32>value) !== value && !isNaN(value)) return false;
@@ -53,7 +53,7 @@ export function areAllFloat32(values: usize, count: u32): bool {
   return true;
 }
 
-export function rowSums(offsets: usize, cells: u32, values: usize, out: usize): void {
+export function rowSums(offsets: Uint32s, cells: u32, values: Float64s, out: Float64s): void {
   for (let cell: u32 = 0; cell < cells; cell++) {
     let at = values + (u32At(offsets, cell) << 3);
     const end = values + (u32At(offsets, cell + 1) << 3);
@@ -74,7 +74,14 @@ function addToSets(sums: usize, sets: u32, value: f64): void {
 }
 
 /** Sums each row over eight sets of genes. `sets` holds a byte for each gene, a bit for each set; `out` is cells × 8, zero. */
-export function rowSetSums(offsets: usize, cells: u32, genes: usize, values: usize, sets: usize, out: usize): void {
+export function rowSetSums(
+  offsets: Uint32s,
+  cells: u32,
+  genes: Uint32s,
+  values: Float64s,
+  sets: Bytes,
+  out: Float64s,
+): void {
   for (let cell: u32 = 0; cell < cells; cell++) {
     const sums = out + (cell << 6);
     const end = u32At(offsets, cell + 1);
@@ -99,7 +106,7 @@ function addPair(pair: usize, increments: v128): void {
 }
 
 /** `sums` holds an f64 pair for each gene: the sum of its values, and of their squares or else the number of them. */
-export function addGeneSums(genes: usize, values: usize, count: u32, withSquares: bool, sums: usize): void {
+export function addGeneSums(genes: Uint32s, values: Float64s, count: u32, withSquares: bool, sums: Float64s): void {
   const ones = f64x2.splat(1);
   const end = genes + (count << 2);
   let geneAt = genes;
@@ -128,7 +135,7 @@ export function addGeneSums(genes: usize, values: usize, count: u32, withSquares
  * `moments` holds four f64 for each gene: entries, the first value seen, Σd and Σd², with d the distance from that
  * first value. The shift keeps the variance accurate, and exactly zero for a constant gene.
  */
-export function addGeneMoments(genes: usize, values: usize, count: u32, moments: usize): void {
+export function addGeneMoments(genes: Uint32s, values: Float64s, count: u32, moments: Float64s): void {
   const end = genes + (count << 2);
   for (let geneAt = genes, valueAt = values; geneAt < end; geneAt += 4, valueAt += 8) {
     const slot = moments + (load<u32>(geneAt) << 5);

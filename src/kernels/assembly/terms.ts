@@ -1,15 +1,15 @@
 // Sparse rows S beside one column of a dense term: a factor for each cell, `stride` apart, and a vector over the genes.
-import { addF64, f64At, u32At } from "./access";
+import { addF64, Float64s, f64At, Uint32s, u32At } from "./access";
 
 /** out += Sᵀ·factors */
 export function addWeightedRows(
-  offsets: usize,
+  offsets: Uint32s,
   cells: u32,
-  genes: usize,
-  values: usize,
-  factors: usize,
+  genes: Uint32s,
+  values: Float64s,
+  factors: Float64s,
   stride: u32,
-  out: usize,
+  out: Float64s,
 ): void {
   for (let cell: u32 = 0; cell < cells; cell++) {
     const factor = f64At(factors, cell * stride);
@@ -20,13 +20,13 @@ export function addWeightedRows(
 
 /** Adds sign·factor·vector to the stored entries alone. */
 export function addTermToEntries(
-  offsets: usize,
+  offsets: Uint32s,
   cells: u32,
-  genes: usize,
-  values: usize,
-  factors: usize,
+  genes: Uint32s,
+  values: Float64s,
+  factors: Float64s,
   stride: u32,
-  vector: usize,
+  vector: Float64s,
   sign: f64,
 ): void {
   for (let cell: u32 = 0; cell < cells; cell++) {

@@ -1,5 +1,5 @@
 // Numbers from and to text.
-import { f64At, setF64, setU32, u32At } from "./access";
+import { Bytes, Float64s, f64At, setF64, setU32, Uint32s, u32At } from "./access";
 
 const NEWLINE: u32 = 10;
 const POWERS_OF_TEN = memory.data<f64>([
@@ -68,14 +68,14 @@ function scanIndex(): u64 {
  * Returns the number of triplets, and stores the offset of the first unparsed byte at `stoppedAt`.
  */
 export function parseCoordinates(
-  text: usize,
+  text: Bytes,
   length: u32,
   rows: u32,
   columns: u32,
   cellsInRows: bool,
-  out: usize,
+  out: Bytes,
   capacity: u32,
-  stoppedAt: usize,
+  stoppedAt: Uint32s,
 ): u32 {
   let line = text;
   let count: u32 = 0;
@@ -101,7 +101,7 @@ export function parseCoordinates(
  * is listed in `odd` as three u32: its index, start and end. odd[3 · count] gets the offset at which the last field ends.
  * Returns the number of such fields, or -1 if the line has too few.
  */
-export function parseFields(text: usize, separator: u32, point: u32, count: u32, out: usize, odd: usize): i32 {
+export function parseFields(text: Bytes, separator: u32, point: u32, count: u32, out: Float64s, odd: Uint32s): i32 {
   let at = text;
   let oddCount = 0;
   for (let i: u32 = 0; i < count; i++) {
@@ -139,12 +139,12 @@ function putWhole(out: usize, value: u32, after: u32): usize {
 
 /** Writes Matrix Market lines of "gene cell count", at most 33 bytes each, for whole values below 2^32. Returns the bytes written. */
 export function formatCoordinates(
-  offsets: usize,
+  offsets: Uint32s,
   cells: u32,
-  genes: usize,
-  values: usize,
+  genes: Uint32s,
+  values: Float64s,
   firstCell: u32,
-  out: usize,
+  out: Bytes,
 ): u32 {
   let at = out;
   for (let cell: u32 = 0; cell < cells; cell++) {

@@ -1,7 +1,7 @@
 // In-place changes to the values of CSR rows.
-import { f64At, setF64, u32At } from "./access";
+import { Float64s, f64At, setF64, Uint32s, u32At } from "./access";
 
-export function multiplyRows(offsets: usize, cells: u32, values: usize, factors: usize): void {
+export function multiplyRows(offsets: Uint32s, cells: u32, values: Float64s, factors: Float64s): void {
   for (let cell: u32 = 0; cell < cells; cell++) {
     let at = values + (u32At(offsets, cell) << 3);
     const end = values + (u32At(offsets, cell + 1) << 3);
@@ -19,7 +19,7 @@ export function multiplyRows(offsets: usize, cells: u32, values: usize, factors:
 const RECENT_LOGS = memory.data(256 * 16, 16);
 
 /** value ← ln(1 + value·inner)·outer */
-export function logValues(values: usize, count: u32, inner: f64, outer: f64): void {
+export function logValues(values: Float64s, count: u32, inner: f64, outer: f64): void {
   const end = values + (count << 3);
   for (let at = values; at < end; at += 8) {
     const argument = load<f64>(at) * inner;
@@ -34,7 +34,7 @@ export function logValues(values: usize, count: u32, inner: f64, outer: f64): vo
 }
 
 /** value ← clip((value − centre)·factor) − baseline, where `terms` holds those three f64 for each gene. */
-export function scaleValues(genes: usize, values: usize, count: u32, terms: usize, low: f64, high: f64): void {
+export function scaleValues(genes: Uint32s, values: Float64s, count: u32, terms: Float64s, low: f64, high: f64): void {
   const lows = f64x2.splat(low);
   const highs = f64x2.splat(high);
   for (let i: u32 = 0; i < count; i++) {

@@ -1,5 +1,5 @@
 // Entries in any order, as 16-byte triplets: u32 cell, u32 gene, f64 value.
-import { f64At, setF64, setU32, u32At } from "./access";
+import { Bytes, Float64s, f64At, setF64, setU32, Uint32s, u32At } from "./access";
 
 function putTriplet(at: usize, cell: u32, gene: u32, value: f64): void {
   store<u32>(at, cell);
@@ -8,12 +8,19 @@ function putTriplet(at: usize, cell: u32, gene: u32, value: f64): void {
 }
 
 /** Makes a triplet of each of one gene's entries. */
-export function tripletsFromColumn(cells: usize, values: usize, count: u32, gene: u32, out: usize): void {
+export function tripletsFromColumn(cells: Uint32s, values: Float64s, count: u32, gene: u32, out: Bytes): void {
   for (let i: u32 = 0; i < count; i++) putTriplet(out + (i << 4), u32At(cells, i), gene, f64At(values, i));
 }
 
 /** Makes a triplet of each value that is not zero, in a run along the cells or along the genes. Returns their number. */
-export function tripletsFromRun(values: usize, count: u32, cell: u32, gene: u32, isAlongCells: bool, out: usize): u32 {
+export function tripletsFromRun(
+  values: Float64s,
+  count: u32,
+  cell: u32,
+  gene: u32,
+  isAlongCells: bool,
+  out: Bytes,
+): u32 {
   let kept: u32 = 0;
   for (let i: u32 = 0; i < count; i++) {
     if (f64At(values, i) === 0) continue;
@@ -24,12 +31,12 @@ export function tripletsFromRun(values: usize, count: u32, cell: u32, gene: u32,
 
 /** Groups triplets by ⌊cell / cellsPerGroup⌋, keeping their order. `ends` (groups + 1 u32) gets each group's end. */
 export function groupTriplets(
-  triplets: usize,
+  triplets: Bytes,
   count: u32,
   cellsPerGroup: u32,
   groups: u32,
-  ends: usize,
-  out: usize,
+  ends: Uint32s,
+  out: Bytes,
 ): void {
   const end = triplets + (count << 4);
   memory.fill(ends, 0, (groups + 1) << 2);
@@ -47,7 +54,7 @@ export function groupTriplets(
 }
 
 /** Adds each triplet to counts[cell − firstCell] (u32). */
-export function countTriplets(triplets: usize, count: u32, firstCell: u32, counts: usize): void {
+export function countTriplets(triplets: Bytes, count: u32, firstCell: u32, counts: Uint32s): void {
   for (let at = triplets; at < triplets + (count << 4); at += 16) {
     const cell = load<u32>(at) - firstCell;
     setU32(counts, cell, u32At(counts, cell) + 1);
@@ -56,13 +63,13 @@ export function countTriplets(triplets: usize, count: u32, firstCell: u32, count
 
 /** Copies the triplets of `cells` cells from `firstCell` on to positions next[cell − firstCell]++ of a CSR matrix. */
 export function placeTriplets(
-  triplets: usize,
+  triplets: Bytes,
   count: u32,
   firstCell: u32,
   cells: u32,
-  next: usize,
-  genes: usize,
-  values: usize,
+  next: Uint32s,
+  genes: Uint32s,
+  values: Float64s,
 ): void {
   for (let at = triplets; at < triplets + (count << 4); at += 16) {
     const cell = load<u32>(at) - firstCell;

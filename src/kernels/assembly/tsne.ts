@@ -1,5 +1,5 @@
 // t-SNE's attraction and its step. The repulsion is in ./barnes-hut.
-import { u32At } from "./access";
+import { Float32s, Uint32s, u32At } from "./access";
 import { addToPoint, centrePoints, pointAt, setPoint, squaredLengths } from "./positions";
 
 /**
@@ -7,13 +7,13 @@ import { addToPoint, centrePoints, pointAt, setPoint, squaredLengths } from "./p
  * `weights` begin with the first row, whatever its offset.
  */
 export function attract(
-  offsets: usize,
+  offsets: Uint32s,
   first: u32,
   rows: u32,
-  indices: usize,
-  weights: usize,
-  positions: usize,
-  out: usize,
+  indices: Uint32s,
+  weights: Float32s,
+  positions: Float32s,
+  out: Float32s,
 ): void {
   const base = u32At(offsets, 0);
   const one = f32x4.splat(1);
@@ -47,12 +47,12 @@ export function attract(
  * in `order`. The weights behind `attraction` sum to the number of points.
  */
 export function stepTsne(
-  positions: usize,
-  velocities: usize,
-  gains: usize,
-  attraction: usize,
-  repulsion: usize,
-  order: usize,
+  positions: Float32s,
+  velocities: Float32s,
+  gains: Float32s,
+  attraction: Float32s,
+  repulsion: Float32s,
+  order: Uint32s,
   count: u32,
   exaggeration: f32,
   momentum: f32,

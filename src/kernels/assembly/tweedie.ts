@@ -3,7 +3,7 @@
 // For each pair of rows, `design` holds `width` columns and then the offset, and `tallies` the number of cells, the number of
 // positive ones, Σy and Σy². Segment s ends at pair ends[s], and shifts[s] is added to its linear predictor η.
 // The mean is η^power, or exp(η) if power is 0. `point` is the coefficients, then log φ, p and the share q of extra zeros.
-import { f64At, mulAdd, setF64, sumLanes, u32At } from "./access";
+import { Float64s, f64At, mulAdd, setF64, sumLanes, Uint32s, u32At } from "./access";
 import { expPair } from "./exp";
 
 function at(array: usize, index: u32): v128 {
@@ -70,16 +70,16 @@ function addOuter(matrix: usize, stride: u32, row: usize, width: u32, weight: v1
  * Names list the variables of differentiation: `a` is α, `l` is log μ (η, once the link is applied) and `r` is log φ.
  */
 export function tweedieSlopes(
-  design: usize,
+  design: Float64s,
   width: u32,
-  tallies: usize,
-  ends: usize,
+  tallies: Float64s,
+  ends: Uint32s,
   segments: u32,
   power: f64,
-  point: usize,
-  shifts: usize,
-  sums: usize,
-  bySegment: usize,
+  point: Float64s,
+  shifts: Float64s,
+  sums: Float64s,
+  bySegment: Float64s,
 ): f64 {
   const size = width + 3;
   const hessian = sums + (size << 4);
@@ -206,15 +206,15 @@ export function tweedieSlopes(
  * Adds to two width × width matrices of pairs in `sums`: XᵀWX of the expected weights, and the same with each cell's term in W.
  */
 export function tweedieResiduals(
-  design: usize,
+  design: Float64s,
   width: u32,
-  tallies: usize,
-  ends: usize,
+  tallies: Float64s,
+  ends: Uint32s,
   segments: u32,
   power: f64,
-  point: usize,
-  shifts: usize,
-  sums: usize,
+  point: Float64s,
+  shifts: Float64s,
+  sums: Float64s,
 ): f64 {
   const s = f64x2.splat(2 - f64At(point, width + 1));
   const q = f64At(point, width + 2);

@@ -1,5 +1,5 @@
 // UMAP's stochastic descent, four links at a time.
-import { u32At } from "./access";
+import { Float32s, Uint32s, u32At } from "./access";
 import { addToPoint, pointAt, squaredLengths } from "./positions";
 
 const NEGATIVE_SAMPLES = 5;
@@ -139,13 +139,13 @@ function stepAlongLinks(links: usize, linkCount: u32, positions: usize, count: u
  * for two u32 for each of `batchLinks` links and those of the longest row.
  */
 export function umapEpoch(
-  offsets: usize,
+  offsets: Uint32s,
   count: u32,
-  indices: usize,
-  weights: usize,
+  indices: Uint32s,
+  weights: Float32s,
   epoch: f32,
-  positions: usize,
-  batch: usize,
+  positions: Float32s,
+  batch: Uint32s,
   batchLinks: u32,
 ): void {
   let due: u32 = 0;

@@ -1,6 +1,6 @@
 // Regressions on a few samples, with an intercept for each block. The intercepts are eliminated, so that they cost no
 // more than one column.
-import { addF64, f64At, setF64, u32At } from "./access";
+import { addF64, Float64s, f64At, setF64, Uint32s, u32At } from "./access";
 import { expPair, safeLength } from "./exp";
 
 /** A pivot below this share of its column's sum of squares is rounding. */
@@ -15,15 +15,15 @@ const MOST_STEPS = 200;
  */
 export function solveBlocked(
   units: u32,
-  blocks: usize,
+  blocks: Uint32s,
   blockCount: u32,
-  matrix: usize,
+  matrix: Float64s,
   stride: u32,
   width: u32,
-  weights: usize,
-  targets: usize,
-  work: usize,
-  moves: usize,
+  weights: Float64s,
+  targets: Float64s,
+  work: Float64s,
+  moves: Float64s,
 ): u32 {
   const step = work + 8;
   const squares = step + (width << 3);
@@ -108,17 +108,17 @@ function timesPivot(product: f64, pivot: f64, logarithm: usize): f64 {
  */
 export function fitNegativeBinomial(
   units: u32,
-  blocks: usize,
+  blocks: Uint32s,
   blockCount: u32,
-  matrix: usize,
+  matrix: Float64s,
   stride: u32,
   width: u32,
-  counts: usize,
+  counts: Float64s,
   dispersion: f64,
-  means: usize,
-  coefficients: usize,
-  work: usize,
-  room: usize,
+  means: Float64s,
+  coefficients: Float64s,
+  work: Float64s,
+  room: Float64s,
 ): bool {
   const weights = room;
   const slopes = weights + (units << 3);
@@ -151,7 +151,7 @@ export function fitNegativeBinomial(
 }
 
 /** Twice the log likelihood that the means lose against the counts themselves. A dispersion of 0 is Poisson's. */
-export function negativeBinomialDeviance(units: u32, counts: usize, means: usize, dispersion: f64): f64 {
+export function negativeBinomialDeviance(units: u32, counts: Float64s, means: Float64s, dispersion: f64): f64 {
   let total = 0.0;
   for (let unit: u32 = 0; unit < units; unit++) {
     const count = f64At(counts, unit);

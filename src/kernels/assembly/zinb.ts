@@ -1,5 +1,5 @@
 // The zero-inflated negative binomial likelihood, summed over points that stand for cells.
-import { f64At, mulAdd, setF64, sumLanes, u32At } from "./access";
+import { Float64s, f64At, mulAdd, setF64, sumLanes, Uint32s, u32At } from "./access";
 import { expPair } from "./exp";
 
 /** In memory, since V8 builds a vector constant anew at each use. From the fifth on, they are 2/3, 2/5… 2/19. */
@@ -52,15 +52,15 @@ function pairAt(array: usize, index: u32, end: u32): v128 {
  * order M, Z, T, MM, MZ, ZZ, MT, ZT, TT.
  */
 export function zinbTerms(
-  starts: usize,
+  starts: Uint32s,
   strata: u32,
-  sizes: usize,
-  weights: usize,
-  detected: usize,
-  counts: usize,
-  predictors: usize,
+  sizes: Float64s,
+  weights: Float64s,
+  detected: Float64s,
+  counts: Float64s,
+  predictors: Float64s,
   theta: f64,
-  terms: usize,
+  terms: Float64s,
 ): void {
   const minusTheta = f64x2.splat(-theta);
   for (let stratum: u32 = 0; stratum < strata; stratum++) {

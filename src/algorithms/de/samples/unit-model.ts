@@ -1,9 +1,17 @@
 // Regressions on units: the sums of one sample's cells on one side of a comparison.
 import { kernels } from "../../../kernels/index.ts";
-import type { BlockedDesign } from "../../../kernels/markers.ts";
 import type { Arena } from "../../../kernels/memory.ts";
 import { designMatrix, designWidth } from "../design.ts";
 import { type Factor, isFactor, type Variable } from "../variables.ts";
+
+type BlockedDesign = [
+  units: number,
+  blocks: Uint32Array,
+  blockCount: number,
+  matrix: Float64Array,
+  stride: number,
+  width: number,
+];
 
 /** Each variable has a value for each unit. Covariates may repeat one another. */
 export interface UnitDesign {

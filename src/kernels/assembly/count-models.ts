@@ -1,2 +1,0 @@
-export * from "./poisson-tweedie";
-export * from "./zinb";

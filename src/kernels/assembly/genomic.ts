@@ -1,2 +1,0 @@
-export * from "./genomic-regions";
-export * from "./genomic-text";

@@ -1,30 +1,4 @@
-export { type DownsampleOptions, downsample } from "./algorithms/downsample/downsample.ts";
-export { type FilterGenesOptions, filterGenes } from "./algorithms/genes/filter-genes.ts";
-export { selectGenes } from "./algorithms/genes/select-genes.ts";
-export type { GeneFlavor } from "./algorithms/genes/variable-genes.ts";
-export { type VariableGenesOptions, variableGenes } from "./algorithms/genes/variable-genes.ts";
-export { type GlmPcaOptions, glmPca } from "./algorithms/glm-pca/glm-pca.ts";
-export type { GlmPcaModel } from "./algorithms/glm-pca/model.ts";
-export type { Model } from "./algorithms/index.ts";
-export { type NormalizeDepthOptions, normalizeDepth } from "./algorithms/normalize/depth.ts";
-export { type LogTransformOptions, logTransform } from "./algorithms/normalize/log.ts";
-export { type ScaleOptions, scale } from "./algorithms/normalize/scale.ts";
-export { type TfidfOptions, tfidf } from "./algorithms/normalize/tfidf.ts";
-export type { PcaModel } from "./algorithms/pca/model.ts";
-export { type PcaOptions, pca } from "./algorithms/pca/pca.ts";
-export { type CellQcOptions, cellQc } from "./algorithms/qc/cell-qc.ts";
-export { type CheckCountsOptions, checkCounts } from "./algorithms/qc/check-counts.ts";
-export { type FilterCellsOptions, filterCells } from "./algorithms/qc/filter-cells.ts";
-export { geneQc } from "./algorithms/qc/gene-qc.ts";
-export type { GeneSet } from "./algorithms/qc/gene-sets.ts";
-export { roundCounts } from "./algorithms/qc/whole-counts.ts";
-export { type QuantileNormalizeOptions, quantileNormalize } from "./algorithms/quantile/quantile.ts";
-export { regress } from "./algorithms/regress/regress.ts";
-export { type PearsonResidualsOptions, pearsonResiduals } from "./algorithms/residuals/pearson.ts";
-export { type SctransformOptions, sctransform } from "./algorithms/sctransform/sctransform.ts";
-export { type SelectCellsOptions, selectCells } from "./algorithms/subset/select-cells.ts";
-export { type PoissonTrend, type PoissonTrendOptions, poissonTrend } from "./algorithms/trends/poisson-trend.ts";
-export { type VarianceTrend, type VarianceTrendOptions, varianceTrend } from "./algorithms/trends/variance-trend.ts";
+export * from "./algorithms/index.ts";
 export { type Analysis, fit } from "./atlas/fit.ts";
 export { loadAnalysis } from "./atlas/load-analysis.ts";
 export type { GeneMatchReport } from "./atlas/matching.ts";
@@ -45,7 +19,6 @@ export { type RunProjectionOptions, type RunProjectionResult, runProjection } fr
 export { type QcOptions, type QcResult, qc } from "./commands/qc/qc.ts";
 export { type ReportOptions, type ReportResult, report } from "./commands/report/report.ts";
 export { type RunOptions, type RunResult, run } from "./commands/run.ts";
-export * from "./commands/tmm/exports.ts";
 export {
   type TrainUmifyOptions,
   type TrainUmifyResult,

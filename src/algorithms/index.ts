@@ -1,5 +1,8 @@
-// The models that a store can hold.
+// The public steps, a folder for each method. Loading this file defines every kind of model that a store can hold.
+// A method knows blocks and passes, but no file format and no other method's kind of model.
 
+import "./neighbours/placement.ts";
+import "./umify/model.ts";
 import type { DownsampleModel } from "./downsample/model.ts";
 import type { SelectGenesModel } from "./genes/select-genes.ts";
 import type { GlmPcaModel } from "./glm-pca/model.ts";
@@ -22,6 +25,35 @@ import type { SelectCellsModel } from "./subset/model.ts";
 import type { TmmFactorsModel } from "./tmm/factors.ts";
 import type { TmmModel } from "./tmm/model.ts";
 import type { UmifyModel } from "./umify/model.ts";
+
+export { type DownsampleOptions, downsample } from "./downsample/downsample.ts";
+export { type FilterGenesOptions, filterGenes } from "./genes/filter-genes.ts";
+export { selectGenes } from "./genes/select-genes.ts";
+export type { GeneFlavor } from "./genes/variable-genes.ts";
+export { type VariableGenesOptions, variableGenes } from "./genes/variable-genes.ts";
+export { type GlmPcaOptions, glmPca } from "./glm-pca/glm-pca.ts";
+export type { GlmPcaModel } from "./glm-pca/model.ts";
+export { type NormalizeDepthOptions, normalizeDepth } from "./normalize/depth.ts";
+export { type LogTransformOptions, logTransform } from "./normalize/log.ts";
+export { type ScaleOptions, scale } from "./normalize/scale.ts";
+export { type TfidfOptions, tfidf } from "./normalize/tfidf.ts";
+export type { PcaModel } from "./pca/model.ts";
+export { type PcaOptions, pca } from "./pca/pca.ts";
+export { type CellQcOptions, cellQc } from "./qc/cell-qc.ts";
+export { type CheckCountsOptions, checkCounts } from "./qc/check-counts.ts";
+export { type FilterCellsOptions, filterCells } from "./qc/filter-cells.ts";
+export { geneQc } from "./qc/gene-qc.ts";
+export type { GeneSet } from "./qc/gene-sets.ts";
+export { roundCounts } from "./qc/whole-counts.ts";
+export { type QuantileNormalizeOptions, quantileNormalize } from "./quantile/quantile.ts";
+export { regress } from "./regress/regress.ts";
+export { type PearsonResidualsOptions, pearsonResiduals } from "./residuals/pearson.ts";
+export { type SctransformOptions, sctransform } from "./sctransform/sctransform.ts";
+export { type SelectCellsOptions, selectCells } from "./subset/select-cells.ts";
+export { type FilterByCpmOptions, filterByCpm } from "./tmm/filter.ts";
+export { type TmmOptions, tmm } from "./tmm/tmm.ts";
+export { type PoissonTrend, type PoissonTrendOptions, poissonTrend } from "./trends/poisson-trend.ts";
+export { type VarianceTrend, type VarianceTrendOptions, varianceTrend } from "./trends/variance-trend.ts";
 
 /** What a step has fitted, as plain data. Later versions add kinds. */
 export type Model =

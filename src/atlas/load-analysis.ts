@@ -1,3 +1,4 @@
+import "../algorithms/index.ts";
 import type { z } from "zod";
 import type { Model } from "../algorithms/index.ts";
 import type { LayoutModel } from "../algorithms/neighbours/placement.ts";

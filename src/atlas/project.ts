@@ -1,13 +1,18 @@
 import { alignGenes } from "../algorithms/genes/align-genes.ts";
 import type { Model } from "../algorithms/index.ts";
+import type { ExecutionOptions, LoggedSession } from "../runtime/session.ts";
+import { withSession } from "../runtime/session.ts";
+import type { CellBlock } from "../stream/block.ts";
 import type { Chain } from "../stream/chain.ts";
 import { isInternal } from "../stream/columns.ts";
-import type { AnyModel } from "../stream/contracts.ts";
+import type { AnyModel, GivenOptions } from "../stream/contracts.ts";
 import { dataError, usageError } from "../stream/errors.ts";
 import { type OptionsOf, optionTable, readOptions } from "../stream/option-table.ts";
+import type { Pipeline, Step } from "../stream/pipeline.ts";
 import { transformOf } from "../stream/registry.ts";
 import type { Analysis } from "./fit.ts";
 import { type GeneMatchReport, matchQuery, type QueryMatch } from "./matching.ts";
+import type { BlockOptions } from "./source.ts";
 import { ChainSource, type Source } from "./source.ts";
 
 export const PROJECT_OPTIONS = optionTable({
@@ -52,7 +57,7 @@ export function planProjection(
 }
 
 /** Returns the model, if the query has the cell columns that it reads. */
-export function requireColumns(chain: Chain, model: AnyModel): AnyModel {
+function requireColumns(chain: Chain, model: AnyModel): AnyModel {
   const has = (name: string) => isInternal(name) || chain.columns().some((column) => column.name === name);
   const missing = transformOf(model.kind)
     .needs?.(model)
@@ -62,18 +67,78 @@ export function requireColumns(chain: Chain, model: AnyModel): AnyModel {
   throw dataError(chain.dataset.label, problem, "add it with `annotations` or `sampleSheet`");
 }
 
-/** The source as the models leave it. Nothing is read until its blocks are asked for. */
-export function project(source: Source, analysis: Analysis, options: ProjectOptions = {}): ProjectedSource {
+const readsQuery = ({ kind }: AnyModel) => transformOf(kind).queryMakesPasses === true;
+
+/** Adds fitted models for new cells, each through its `fitQuery`. Without a command's options, only through one that reads them. */
+export function storedModels(models: readonly AnyModel[], options?: GivenOptions): Step {
+  return {
+    name: "project",
+    makesPasses: models.some(readsQuery),
+    async fit(pipeline) {
+      for (const model of models) {
+        requireColumns(pipeline.chain, model);
+        const { fitQuery } = transformOf(model.kind);
+        const own = fitQuery && (options || readsQuery(model)) ? await fitQuery(model, pipeline, options ?? {}) : model;
+        if (own) pipeline.add(own);
+      }
+    },
+  };
+}
+
+/** A projection whose models must first learn from the cells, which they do when those are first read. */
+class LearningSource extends ChainSource {
+  readonly #learn: (session: LoggedSession) => Promise<Chain>;
+  readonly #options: ExecutionOptions;
+  #learned?: ChainSource;
+
+  constructor({ chain, imports, notices }: ChainSource, query: ChainSource, step: Step, options: ExecutionOptions) {
+    super(chain, imports, notices);
+    this.#options = options;
+    this.#learn = async (session) => {
+      const pipeline = await query.pipeline(session);
+      await pipeline.fit([step]);
+      return pipeline.chain;
+    };
+  }
+
+  async #source(session: LoggedSession): Promise<ChainSource> {
+    this.#learned ??= new ChainSource(await this.#learn(session), this.imports, this.notices);
+    return this.#learned;
+  }
+
+  override async pipeline(session: LoggedSession): Promise<Pipeline> {
+    return (await this.#source(session)).pipeline(session);
+  }
+
+  override async *blocks(options: BlockOptions = {}): AsyncGenerator<CellBlock> {
+    const { signal = this.#options.signal, scratch = this.#options.scratch } = options;
+    const learn = () => withSession({ ...this.#options, signal, scratch }, (session) => this.#source(session));
+    yield* (this.#learned ?? (await this.during(signal, learn))).blocks(options);
+  }
+}
+
+/**
+ * The source as the models leave it. Nothing is read until its blocks are asked for. The `ExecutionOptions` are for the
+ * passes of a step with a `fitQuery`.
+ */
+export function project(
+  source: Source,
+  analysis: Analysis,
+  options: ProjectOptions & ExecutionOptions = {},
+): ProjectedSource {
   readOptions("project", PROJECT_OPTIONS, options);
-  const { chain, imports, notices } = ChainSource.from(source);
+  const query = ChainSource.from(source);
+  const { chain, imports, notices } = query;
   if (!(analysis?.geneColumns instanceof Map))
     throw usageError(
       "This is not an analysis; give what fit() or loadAnalysis() resolves to, and do not pass it through JSON.",
     );
   const { ownModels, referenceModels, match } = planProjection(chain, analysis, options);
-  const projected = [...ownModels, ...referenceModels].reduce(
-    (earlier, model) => earlier.with(requireColumns(earlier, model)),
-    chain,
-  );
-  return Object.assign(new ChainSource(projected, imports, [...notices, ...match.notices]), { matches: match.reports });
+  const models = [...ownModels, ...referenceModels];
+  const end = models.reduce((earlier, model) => earlier.with(requireColumns(earlier, model)), chain);
+  const plain = new ChainSource(end, imports, [...notices, ...match.notices]);
+  const projected = end.models.some(readsQuery)
+    ? new LearningSource(plain, query, storedModels(models), options)
+    : plain;
+  return Object.assign(projected, { matches: match.reports });
 }

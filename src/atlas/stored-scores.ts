@@ -1,10 +1,10 @@
 // Reads an embedding of a store as points, without its counts.
 
-import type { Model } from "../algorithms/index.ts";
 import { leadingScores, type Points, shared } from "../algorithms/neighbours/points.ts";
 import { Random } from "../algorithms/numerics/random.ts";
 import { cellNames } from "../store/output/repeated-names.ts";
 import { asText, CELL_NAME, type ColumnSchema, embeddingKey } from "../stream/columns.ts";
+import type { AnyModel } from "../stream/contracts.ts";
 import { dataError, listNames } from "../stream/errors.ts";
 import type { Pipeline } from "../stream/pipeline.ts";
 import { transformOf } from "../stream/registry.ts";
@@ -15,13 +15,16 @@ export interface Basis {
   readonly width: number;
 }
 
-/** The components that the models give, if they give any. */
-export function componentsOf(models: readonly Model[]): Basis | undefined {
-  const [name, width] =
-    models
-      .flatMap((model) => (model.kind === "layout" ? [] : [transformOf(model.kind).embedding?.(model)]))
-      .findLast(Boolean) ?? [];
-  return name === undefined || width === undefined ? undefined : { name, width };
+/** The model whose embedding serves for neighbours and labels, with its transform. */
+export function componentsModel(models: readonly AnyModel[]) {
+  const model = models.findLast(({ kind }) => transformOf(kind).components);
+  const { components, embedding, title } = model ? transformOf(model.kind) : {};
+  return model && components && embedding && { model, components, title, embedding: embedding(model) };
+}
+
+export function componentsOf(models: readonly AnyModel[]): Basis | undefined {
+  const found = componentsModel(models);
+  return found && { name: found.embedding[0], width: found.embedding[1] };
 }
 
 export function requireBasis({ chain: { dataset } }: Pipeline, name: string, width?: number): Basis {

@@ -1,5 +1,5 @@
 // A step is one method of an analysis: a table of options, and a `fit` that learns a model from the cells.
-import type { AnyModel } from "./contracts.ts";
+import type { AnyModel, Fitted } from "./contracts.ts";
 import { type OptionsOf, type OptionTable, pickOptions, readOptions, type SettingsOf } from "./option-table.ts";
 import type { Pipeline, Step } from "./pipeline.ts";
 
@@ -11,7 +11,7 @@ export interface StepDefinition<Table extends OptionTable, Model extends AnyMode
   /** Refuses what the table cannot, such as two options that exclude each other, before any cell is read. */
   check?(settings: SettingsOf<Table>): unknown;
   /** Returns the model, unless it has added its models itself. */
-  fit(pipeline: Pipeline, settings: SettingsOf<Table>): Model | undefined | Promise<Model | undefined>;
+  fit(pipeline: Pipeline, settings: SettingsOf<Table>): Fitted<Model>;
 }
 
 export interface StepFunction<Table extends OptionTable> {

@@ -9,6 +9,7 @@ import { requireCurrentQc } from "../qc/cell-qc.ts";
 import { addCellFilter, type Bound } from "../qc/filter-cells.ts";
 import { requireWholeCounts } from "../qc/whole-counts.ts";
 import { fitThreshold } from "./grand-total.ts";
+import "./model.ts";
 import type { DownsampleModel } from "./model.ts";
 
 /** Two ends in either order, both included. Either may be infinite. */

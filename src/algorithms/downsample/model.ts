@@ -26,6 +26,12 @@ function reachFor(largestTotal: number): number {
 
 export const downsampleTransform = defineTransform<DownsampleModel>({
   kind: "downsample",
+  title: "Counts",
+  drawsCounts: true,
+  // The cells outside the ranges are gone, and new ones meet the stored filter.
+  refit: ({ rule, amount }) => ({
+    options: { sumRange: undefined, countRange: undefined, ...(rule === "depth" && { depth: amount }) },
+  }),
   isCostly: true,
   takesDepth: true,
   schema: (z, geneCount) =>

@@ -7,6 +7,7 @@ import { sum } from "../numerics/vectors.ts";
 import { residualSums } from "../residuals/add-residuals.ts";
 import { DEPTH } from "../residuals/depth-column.ts";
 import type { ResidualsModel } from "../residuals/model.ts";
+import { findResiduals } from "../residuals/model.ts";
 import { batchSizes } from "./by-batch.ts";
 import { type Choice, chooseByRanks, meanOfKnown, overBatches } from "./ranking.ts";
 import { Survey } from "./survey.ts";
@@ -16,11 +17,6 @@ export const batchResidualSums = defineReducer<ResidualsModel, TermSums>({
   name: "batchResidualSums",
   needs: () => [DEPTH],
 });
-
-/** The position of the model that makes residuals, or -1. */
-export function findResiduals({ chain }: Pipeline): number {
-  return chain.models.findLastIndex(({ kind }) => kind === "residuals");
-}
 
 export async function chooseByResiduals(pipeline: Pipeline, count: number, batch: string | undefined): Promise<Choice> {
   const position = findResiduals(pipeline);

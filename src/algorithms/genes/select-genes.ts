@@ -26,6 +26,12 @@ export const selectGenesTransform = defineTransform<SelectGenesModel>({
       kept: positionsSchema(z, geneCount),
     }),
   describe: ({ reason, kept }) => `${plural(kept.length, "gene")} ${REASONS[reason]}`,
+  title: "Genes",
+  figures: ({ reason, kept }) => ({
+    ...(reason === "filter" && { genesKept: kept.length }),
+    variableGenes: kept.length,
+  }),
+  choosesGenes: ({ reason }) => reason !== "filter",
   genesAfter: ({ kept }, genes) => subsetGenes(genes, kept),
   keptGenes: ({ kept }) => kept,
   prepare: ({ kept }, arena, { geneCount }) => geneMapper(arena, invertMap(kept, geneCount), kept.length),

@@ -1,7 +1,8 @@
 // scran's split of the variance of logged values into a technical and a biological part.
+
 import { listNames, plural } from "../../stream/errors.ts";
 import { positionsWhere } from "../../stream/genes.ts";
-import type { NormalizeDepthModel } from "../normalize/depth.ts";
+import { sizeFactorColumn } from "../normalize/depth.ts";
 import type { GeneMoments } from "../numerics/gene-moments.ts";
 import { combinePValues, falseDiscoveryRates, loadNormalTail } from "../numerics/p-values.ts";
 import { sum } from "../numerics/vectors.ts";
@@ -17,10 +18,7 @@ const MOST_FDR = 0.05;
 type Trend = Pick<PoissonTrend, "trend" | "standardDeviationAt">;
 
 async function measureLogged(survey: Survey) {
-  const depth = survey.pipeline.chain.models.find(
-    (model): model is NormalizeDepthModel => model.kind === "normalizeDepth",
-  );
-  const column = depth && "sizeFactors" in depth ? depth.sizeFactors : undefined;
+  const column = sizeFactorColumn(survey.pipeline);
   const sizes = await survey.measure(
     cellSizes,
     () => ({ column }),

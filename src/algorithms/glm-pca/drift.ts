@@ -1,12 +1,14 @@
 // How much of each sample's deviance from the training cells' shares of genes the components explain.
+
 import { kernels } from "../../kernels/index.ts";
 import type { Arena } from "../../kernels/memory.ts";
 import type { WorkBlock } from "../../stream/block.ts";
 import { dot } from "../numerics/vectors.ts";
 import { defineSpreadReducer, type SpreadMeasurer } from "../pca/drift.ts";
 import { cellOffset, Side } from "./form.ts";
+import { GLM_PCA_SCORES, geneVectors } from "./gene-vectors.ts";
 import { Means, TILE } from "./means.ts";
-import { GLM_PCA_SCORES, type GlmPcaModel, geneVectors } from "./model.ts";
+import type { GlmPcaModel } from "./model.ts";
 
 /** In halves of deviance. */
 function devianceMeasurer(model: GlmPcaModel, first: WorkBlock, arena: Arena): SpreadMeasurer {

@@ -4,13 +4,13 @@ import type { WorkBlock } from "../../stream/block.ts";
 import { formatShare, plural } from "../../stream/errors.ts";
 import { defineTransform } from "../../stream/registry.ts";
 import { vectorSchema } from "../numerics/schemas.ts";
-import { addScaled, dot, sum } from "../numerics/vectors.ts";
+import { addScaled, dot } from "../numerics/vectors.ts";
 import { turnVector } from "./balance.ts";
 import { CellSolver } from "./cell-solver.ts";
-import { ABSENT, cellOffset, type Form, Side, TERM_MODES } from "./form.ts";
+import { sampleDeviances } from "./drift.ts";
+import { cellOffset, type Form, Side, TERM_MODES } from "./form.ts";
+import { GLM_PCA_SCORES, geneVectors } from "./gene-vectors.ts";
 import { TILE } from "./means.ts";
-
-export const GLM_PCA_SCORES = "X_glmpca";
 
 /** The log mean of a count is the cell's offset + the gene's intercept + scores · loadings. */
 export interface GlmPcaModel extends Form {
@@ -35,24 +35,6 @@ export interface GlmPcaModel extends Form {
   readonly devianceExplained: number;
   readonly iterations: number;
   readonly converged: boolean;
-}
-
-/** The genes' vectors in kernel memory, and the mean training count of those that take part. */
-export function geneVectors(
-  model: GlmPcaModel,
-  { absentGenes }: WorkBlock,
-  arena: Arena,
-): { genes: Float64Array; meanTotal: number } {
-  const { components, geneMeans, loadings, intercepts } = model;
-  const { width, own } = new Side(model, "genes");
-  const genes = arena.zeros(geneMeans.length * width);
-  const means = geneMeans.map((mean, gene) => (absentGenes?.[gene] ? 0 : mean));
-  for (const [gene, mean] of means.entries()) {
-    const factors = loadings.subarray(gene * components, (gene + 1) * components);
-    if (mean > 0) genes.set([...factors, 1, intercepts[gene]], gene * width);
-    else genes[gene * width + own] = ABSENT;
-  }
-  return { genes, meanTotal: sum(means) };
 }
 
 function projector(model: GlmPcaModel, arena: Arena, first: WorkBlock): (block: WorkBlock) => void {
@@ -122,6 +104,33 @@ export const glmPcaTransform = defineTransform<GlmPcaModel>({
   describe: ({ components, devianceExplained, cellCount, iterations, converged }) =>
     `${plural(components, "component")} ${components > 1 ? "explain" : "explains"} ${formatShare(devianceExplained)} of the deviance of ${plural(cellCount, "cell")} (${converged ? "converged" : "NOT converged"}: ${plural(iterations, "iteration")})`,
   embedding: ({ components }) => [GLM_PCA_SCORES, components],
+  title: "GLM-PCA",
+  figures: ({ components, cellCount, iterations, converged, devianceExplained, ...model }) => ({
+    glmPca: {
+      components,
+      cellCount,
+      iterations,
+      converged,
+      devianceExplained,
+      singularValues: [...model.singularValues],
+      logLikelihood: [...model.logLikelihood],
+      objective: [...model.objective],
+    },
+  }),
+  published: ({ components, loadings, singularValues, logLikelihood, objective, converged }) => ({
+    loadings: { name: "glmpca_loadings", width: components, values: loadings },
+    entries: {
+      "glmpca/singular_values": singularValues,
+      "glmpca/log_likelihood": logLikelihood,
+      "glmpca/objective": objective,
+      "glmpca/converged": Number(converged),
+    },
+  }),
+  components: {
+    explained: ({ devianceExplained }) => devianceExplained,
+    observeSpreads: (model, pipeline, done) => pipeline.observe(sampleDeviances, model, done),
+    hidesNewTypes: true,
+  },
   takesDepth: true,
   prepare: projector,
 });

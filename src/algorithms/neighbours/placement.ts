@@ -97,6 +97,7 @@ export const layoutTransform = defineTransform<LayoutModel>({
   describe: ({ embedding, dimensions, basis, width, points }) =>
     `${embedding} in ${dimensions} dimensions, from ${plural(points.length / width, "cell")} in ${plural(width, "column")} of ${basis}`,
   embedding: ({ embedding, dimensions }) => [embedding, dimensions],
+  basis: ({ basis, width }) => [basis, width],
   ignoresValues: true,
   prepare:
     (model) =>

@@ -9,7 +9,6 @@ import { median } from "../numerics/quantiles.ts";
 import { Random } from "../numerics/random.ts";
 import { dot, sum } from "../numerics/vectors.ts";
 import { distanceMeasurer } from "../pca/distances.ts";
-import type { PcaModel } from "../pca/model.ts";
 import { drawPositions } from "./build-index.ts";
 import { leadingScores, type Neighbours, pickPoints, VOTERS, voteWeight } from "./points.ts";
 import { nearest, nearestOnWorkers, type PointIndex } from "./search.ts";
@@ -60,15 +59,9 @@ function gapsOf(
   });
 }
 
-function residualOf({ singularValues, varianceRatio, cellCount, means }: PcaModel): Yardsticks["residual"] {
-  const explained = sum(varianceRatio);
-  const typical = (dot(singularValues, singularValues) * (1 / explained - 1)) / cellCount;
-  return explained < 1 - 1e-9 ? { typical, means } : undefined;
-}
-
 export async function measureReference(
   index: PointIndex,
-  pca: PcaModel | undefined,
+  residual: Yardsticks["residual"],
   session: Session,
 ): Promise<Yardsticks> {
   const { points: values, width } = index;
@@ -83,7 +76,7 @@ export async function measureReference(
   ).values;
   const found = await nearestOnWorkers(index, trials, Math.min(count, VOTERS + 1), session);
   const gaps = gapsOf(index, variances, trials, found, 1).filter((gap) => gap > 0);
-  return { variances, gap: gaps.length > 0 ? median(gaps) : 1, residual: pca && residualOf(pca) };
+  return { variances, gap: gaps.length > 0 ? median(gaps) : 1, residual };
 }
 
 /** Of levels with equal weight, the first wins. */

@@ -68,6 +68,12 @@ export const normalizeDepthTransform = defineTransform<NormalizeDepthModel>({
   },
 });
 
+/** The cell column that the pipeline divides cells by, if it does. */
+export function sizeFactorColumn({ chain }: Pipeline): string | undefined {
+  const depth = chain.models.find((model): model is NormalizeDepthModel => model.kind === "normalizeDepth");
+  return depth && "sizeFactors" in depth ? depth.sizeFactors : undefined;
+}
+
 /** Caches the totals above zero in one file for each range. */
 export const positiveTotals = defineReducer<{ folder: string }, { paths: string[]; count: number }>({
   name: "positiveTotals",

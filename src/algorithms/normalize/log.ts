@@ -28,6 +28,7 @@ export const logTransformTransform = defineTransform<LogTransformModel>({
   kind: "logTransform",
   changesValues: true,
   hidesDispersion: true,
+  logBase: ({ base }) => base,
   forGenes: (model) => model,
   schema: (z) =>
     z.object({ kind: z.literal("logTransform"), base: z.number().positive(), pseudocount: z.number().positive() }),

@@ -2,15 +2,10 @@
 
 import { Arena } from "../../kernels/memory.ts";
 import type { WorkBlock } from "../../stream/block.ts";
-import type { Reducer } from "../../stream/contracts.ts";
+import type { Reducer, Spreads } from "../../stream/contracts.ts";
 import { defineReducer } from "../../stream/registry.ts";
-import { dot } from "../numerics/vectors.ts";
-import { distanceMeasurer } from "./distances.ts";
-import { PCA_SCORES, type PcaModel } from "./model.ts";
 
 type Spread = readonly [inComponents: number, whole: number];
-
-export type Spreads = Map<string, Spread>;
 
 /** Gives each cell's spread. */
 export type SpreadMeasurer = (block: WorkBlock) => Spread[];
@@ -52,18 +47,3 @@ export function defineSpreadReducer<Settings>(
     },
   });
 }
-
-/** The sums of the squares of the scores, and of the centred values. */
-export const sampleSpreads = defineSpreadReducer(
-  "sampleSpreads",
-  ({ means, components }: Pick<PcaModel, "means" | "components">, first, arena) => {
-    const measure = distanceMeasurer(means, first, arena);
-    return (block) => {
-      const scores = block.embeddings.get(PCA_SCORES) as Float64Array;
-      return Array.from(measure(block), (whole, cell) => {
-        const own = scores.subarray(cell * components, (cell + 1) * components);
-        return [dot(own, own), whole];
-      });
-    };
-  },
-);

@@ -4,7 +4,9 @@ import { denseTerms, perTerm } from "../../stream/dense-terms.ts";
 import { formatShare, plural } from "../../stream/errors.ts";
 import { defineTransform } from "../../stream/registry.ts";
 import { vectorSchema } from "../numerics/schemas.ts";
-import { sum } from "../numerics/vectors.ts";
+import { dot, sum } from "../numerics/vectors.ts";
+import { distanceMeasurer } from "./distances.ts";
+import { defineSpreadReducer } from "./drift.ts";
 
 export const PCA_SCORES = "X_pca";
 
@@ -45,6 +47,27 @@ function weigh(vectors: readonly Float64Array[], weights: Float64Array, width: n
   return product;
 }
 
+/** The sums of the squares of the scores, and of the centred values. */
+const sampleSpreads = defineSpreadReducer(
+  "sampleSpreads",
+  ({ means, components }: Pick<PcaModel, "means" | "components">, first, arena) => {
+    const measure = distanceMeasurer(means, first, arena);
+    return (block) => {
+      const scores = block.embeddings.get(PCA_SCORES) as Float64Array;
+      return Array.from(measure(block), (whole, cell) => {
+        const own = scores.subarray(cell * components, (cell + 1) * components);
+        return [dot(own, own), whole];
+      });
+    };
+  },
+);
+
+function residualOf({ singularValues, varianceRatio, cellCount, means }: PcaModel) {
+  const explained = sum(varianceRatio);
+  const typical = (dot(singularValues, singularValues) * (1 / explained - 1)) / cellCount;
+  return explained < 1 - 1e-9 ? { typical, means } : undefined;
+}
+
 export const pcaTransform = defineTransform<PcaModel>({
   kind: "pca",
   schema: (z, geneCount) =>
@@ -68,6 +91,28 @@ export const pcaTransform = defineTransform<PcaModel>({
         "expected a loading for each gene and component",
       ),
   describe: describePca,
+  title: "PCA",
+  figures: ({ components, operator, passes, residual, converged, singularValues, varianceRatio }) => ({
+    pca: {
+      components,
+      operator,
+      passes,
+      residual,
+      converged,
+      singularValues: [...singularValues],
+      varianceRatio: [...varianceRatio],
+    },
+  }),
+  published: ({ components, loadings, variance, varianceRatio }) => ({
+    loadings: { name: "PCs", width: components, values: loadings },
+    entries: { "pca/variance": variance, "pca/variance_ratio": varianceRatio },
+  }),
+  components: {
+    explained: ({ varianceRatio }) => sum(varianceRatio),
+    observeSpreads: ({ means, components }, pipeline, done) =>
+      pipeline.observe(sampleSpreads, { means, components }, done),
+    residual: residualOf,
+  },
   embedding: ({ components }) => [PCA_SCORES, components],
   prepare({ components, means, loadings }, arena, first) {
     const width = paddedWidth(components);

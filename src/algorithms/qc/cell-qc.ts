@@ -4,7 +4,7 @@ import { requireSparse, type WorkBlock } from "../../stream/block.ts";
 import { plural } from "../../stream/errors.ts";
 import { type GeneTable, positionsWhere } from "../../stream/genes.ts";
 import { type OptionsOf, optionTable } from "../../stream/option-table.ts";
-import type { Pipeline } from "../../stream/pipeline.ts";
+import type { Pipeline, Step } from "../../stream/pipeline.ts";
 import { defineTransform, transformOf } from "../../stream/registry.ts";
 import { defineStep } from "../../stream/step.ts";
 import { positionsSchema } from "../numerics/schemas.ts";
@@ -106,6 +106,9 @@ export const cellQcTransform = defineTransform<CellQcModel>({
     ...geneSets.map(({ name }) => ({ name: `pct_counts_${name}`, type: "number", nullable: false }) as const),
   ],
   rebind: ({ featureTypes, geneSets }, genes) => bind(genes, featureTypes, geneSets),
+  countedGenes: ({ featureTypes }, genes) =>
+    Uint8Array.from(genes.featureTypes, (type) => Number(featureTypes.includes(type))),
+  refit: (_, recorded): { step: Step } => ({ step: cellQc.from(recorded) }),
   prepare({ counted, geneSets }, arena, first) {
     requireSparse(first, "QC");
     const { geneCount } = first;

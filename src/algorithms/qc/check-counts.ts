@@ -4,7 +4,7 @@ import { dataError } from "../../stream/errors.ts";
 import { adviseCounts, CellFault } from "../../stream/faults.ts";
 import type { InputCells } from "../../stream/input.ts";
 import { type OptionsOf, optionTable } from "../../stream/option-table.ts";
-import type { Pipeline } from "../../stream/pipeline.ts";
+import type { Pipeline, Step } from "../../stream/pipeline.ts";
 import { defineTransform } from "../../stream/registry.ts";
 import { defineStep } from "../../stream/step.ts";
 import { type ValueSummary, valueSummaries } from "../../stream/value-summary.ts";
@@ -29,6 +29,12 @@ export const checkCountsTransform = defineTransform<CheckCountsModel>({
   schema: (z) => z.object({ kind: z.literal("checkCounts"), allowNegative: z.boolean(), isLogged: z.boolean() }),
   describe: ({ allowNegative }) => `values must be finite${allowNegative ? "" : " and not negative"}`,
   rebind: (model) => ({ ...model }),
+  demandsCounts: ({ allowNegative, isLogged }) => !allowNegative && !isLogged,
+  refit: (_, recorded): { step: Step } => ({ step: checkCounts.from(recorded) }),
+  fitQuery(model, pipeline, { allowLogged }: CheckCountsOptions) {
+    pipeline.add(model);
+    if (!allowLogged && !model.allowNegative) checkLikeTraining(pipeline, model);
+  },
   prepare:
     ({ allowNegative }) =>
     (block) => {
@@ -73,9 +79,9 @@ export function observeLogged(
 }
 
 /** New cells must be the same kind of values as the training cells. */
-export function checkLikeTraining(pipeline: Pipeline, model: CheckCountsModel): void {
+function checkLikeTraining(pipeline: Pipeline, model: CheckCountsModel): void {
   observeLogged(pipeline, async (input, isLogged) => {
-    if (isLogged === model.isLogged || model.allowNegative) return;
+    if (isLogged === model.isLogged) return;
     if (isLogged) throw await loggedError(input);
     throw dataError(
       input.label,

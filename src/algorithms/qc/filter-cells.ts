@@ -1,5 +1,5 @@
 import { keepCells, type WorkBlock } from "../../stream/block.ts";
-import { dataError, formatCount, listNames, usageError } from "../../stream/errors.ts";
+import { dataError, formatCount, listNames, plural, usageError } from "../../stream/errors.ts";
 import { positionsWhere } from "../../stream/genes.ts";
 import { type OptionsOf, optionTable } from "../../stream/option-table.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
@@ -124,6 +124,27 @@ export const filterCellsTransform = defineTransform<FilterCellsModel>({
     }),
   dropsCells: true,
   describe: describeFilter,
+  title: "Cells",
+  tally: ({ cellsSeen, cellsKept, bounds, failures }) => ({
+    cellsSeen,
+    cellsKept,
+    rules: bounds.map(({ setting, limit }, i) => ({ setting, limit, removes: failures[i] })),
+  }),
+  withTally: (model, { cellsSeen, cellsKept, rules }) => ({
+    ...model,
+    cellsSeen,
+    cellsKept,
+    failures: rules.map(({ removes }) => removes),
+  }),
+  /** A bound in the options takes the place of the stored one of the same name. */
+  fitQuery(model, pipeline, options) {
+    const bounds = new Map([...model.bounds, ...boundsOf(options)].map((bound) => [bound.setting, bound]));
+    addCellFilter(
+      pipeline,
+      [...bounds.values()],
+      (dropped, reasons) => `dropped ${plural(dropped, "cell")} (${reasons}).`,
+    );
+  },
   needs: ({ bounds }) => bounds.map(({ column }) => column),
   rebind: (model) => ({ ...model }),
   prepare:
@@ -183,3 +204,9 @@ export const filterCells = defineStep({
     addCellFilter(pipeline, boundsOf(options));
   },
 });
+
+/** For new cells: adds the bounds in the options, unless a stored filter has taken them over. */
+export function addGivenBounds(pipeline: Pipeline, options: FilterCellsOptions): void {
+  if (boundsOf(options).length > 0 && !pipeline.models.some(({ kind }) => kind === "filterCells"))
+    filterCells.from(options).fit(pipeline);
+}

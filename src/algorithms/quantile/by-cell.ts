@@ -41,6 +41,7 @@ export const cellQuantilesTransform = defineTransform<CellQuantilesModel>({
   changesValues: true,
   schema: (z, geneCount) => z.object({ kind: z.literal("cellQuantiles"), target: vectorSchema(z, geneCount) }),
   describe: () => "every cell given one distribution",
+  refit: ({ target }, recorded) => ("target" in recorded ? { options: { target } } : {}),
   addedRank: () => 1,
   prepare(model, arena, first) {
     requireSparse(first, "quantileNormalize");

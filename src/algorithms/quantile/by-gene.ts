@@ -101,6 +101,10 @@ export function modelByGene(genes: readonly Runs[], targetValues: Float64Array):
 export const geneQuantilesTransform = defineTransform<GeneQuantilesModel>({
   kind: "geneQuantiles",
   changesValues: true,
+  refit(_, recorded, label) {
+    if (!("target" in recorded)) return {};
+    throw dataError(label, "its `target` was for its first cells alone", "use `cellbrook run` with a new target");
+  },
   schema: (z, geneCount) =>
     z
       .object({

@@ -27,6 +27,7 @@ const COLLINEAR = 1e-12;
 
 export const regressTransform = defineTransform<RegressModel>({
   kind: "regress",
+  title: "Values",
   changesValues: true,
   schema(z, geneCount) {
     const column = z.string();

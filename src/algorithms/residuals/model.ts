@@ -5,6 +5,7 @@ import { kernels } from "../../kernels/index.ts";
 import type { Arena } from "../../kernels/memory.ts";
 import { type DenseTerm, gatherRows, trimEntries, type WorkBlock } from "../../stream/block.ts";
 import { once } from "../../stream/once.ts";
+import type { Pipeline } from "../../stream/pipeline.ts";
 import { defineTransform } from "../../stream/registry.ts";
 import { vectorSchema } from "../numerics/schemas.ts";
 import { DEPTH } from "./depth-column.ts";
@@ -138,6 +139,7 @@ export function residualMaker(model: ResidualsModel, arena: Arena): (block: Work
 
 export const residualsTransform = defineTransform<ResidualsModel>({
   kind: "residuals",
+  title: "Values",
   changesValues: true,
   schema: (z, geneCount) =>
     z.object({
@@ -162,3 +164,8 @@ export const residualsTransform = defineTransform<ResidualsModel>({
   }),
   prepare: residualMaker,
 });
+
+/** The position of the model that makes residuals, or -1. */
+export function findResiduals({ chain }: Pipeline): number {
+  return chain.models.findLastIndex(({ kind }) => kind === "residuals");
+}

@@ -124,3 +124,7 @@ export function valueTester(test: ValueTest): (value: ColumnValues[number]) => b
   return (value) =>
     listed.has(meant.has(value) ? (meant.get(value) ?? null) : composed(value)) === (test.operator === "in");
 }
+
+export function hasConditionOn(column: string, { where = [] }: { where?: string | readonly string[] }): boolean {
+  return [where].flat().some((text) => parseCondition(text).column.toLowerCase() === column.toLowerCase());
+}

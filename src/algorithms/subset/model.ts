@@ -1,8 +1,9 @@
 import { keepCells, type WorkBlock } from "../../stream/block.ts";
-import { formatCount } from "../../stream/errors.ts";
+import { dataError, formatCount } from "../../stream/errors.ts";
 import { positionsWhere } from "../../stream/genes.ts";
+import type { Pipeline } from "../../stream/pipeline.ts";
 import { defineReducer, defineTransform } from "../../stream/registry.ts";
-import { type ValueTest, valueTester } from "./conditions.ts";
+import { hasConditionOn, type ValueTest, valueTester } from "./conditions.ts";
 import { columnsForDraw, type Draw, drawGroups, drawKeys } from "./draws.ts";
 
 export type Rule =
@@ -56,6 +57,23 @@ export const cellCounter = defineReducer<null, number>({
   merge: (earlier, later) => earlier + later,
 });
 
+/** Adds the model. Its tallies are filled in by the next pass, which fails if no cell is left. */
+export function addSelection(pipeline: Pipeline, model: SelectCellsModel, hint = "loosen it"): void {
+  pipeline.observe(cellCounter, null, (count) => {
+    model.cellsSeen = count;
+  });
+  pipeline.add(model);
+  pipeline.observe(cellCounter, null, (count) => {
+    model.cellsKept = count;
+    if (count === 0)
+      throw dataError(
+        pipeline.label,
+        `none of the ${formatCount(model.cellsSeen)} cells passes ${model.setting}`,
+        hint,
+      );
+  });
+}
+
 export const selectCellsTransform = defineTransform<SelectCellsModel>({
   kind: "selectCells",
   schema(z) {
@@ -79,6 +97,19 @@ export const selectCellsTransform = defineTransform<SelectCellsModel>({
   },
   describe: ({ setting, cellsKept, cellsSeen }) =>
     `kept ${formatCount(cellsKept)} of ${formatCount(cellsSeen)} cells (${setting})`,
+  title: "Cells",
+  tally: ({ setting, cellsSeen, cellsKept }) => ({
+    cellsSeen,
+    cellsKept,
+    rules: [{ setting, removes: cellsSeen - cellsKept }],
+  }),
+  withTally: (model, { cellsSeen, cellsKept }) => ({ ...model, cellsSeen, cellsKept }),
+  /** A stored condition on a QC metric holds unless the query comes with its own on that column. */
+  fitQuery(model, pipeline, options) {
+    const column = model.rule && "test" in model.rule ? model.rule.column : undefined;
+    if (column && !hasConditionOn(column, options))
+      addSelection(pipeline, { ...model }, `replace it with your own \`where\` on ${column}`);
+  },
   dropsCells: true,
   ignoresValues: true,
   needs: ({ rule }) => columnsOf(rule),

@@ -1,12 +1,12 @@
 import { IS_LISTED } from "../../stream/columns.ts";
-import { dataError, formatCount, usageError } from "../../stream/errors.ts";
+import { usageError } from "../../stream/errors.ts";
 import { type OptionsOf, optionTable } from "../../stream/option-table.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
 import { defineStep } from "../../stream/step.ts";
 import { mix } from "../numerics/cell-hash.ts";
 import { bindCondition, type Condition, parseCondition } from "./conditions.ts";
 import { type Draw, fitDraw } from "./draws.ts";
-import { cellCounter, type Rule, type SelectCellsModel } from "./model.ts";
+import { addSelection, type Rule, type SelectCellsModel } from "./model.ts";
 
 /** They apply in this order. */
 const SELECT_OPTIONS = optionTable({
@@ -45,23 +45,6 @@ export function listedCells(): SelectCellsModel {
 
 export function withoutSamples(samples: string[]): SelectCellsModel {
   return selection("`skipExisting`", { column: "sample", test: { operator: "not in", values: samples } });
-}
-
-/** Adds the model. Its tallies are filled in by the next pass, which fails if no cell is left. */
-export function addSelection(pipeline: Pipeline, model: SelectCellsModel, hint = "loosen it"): void {
-  pipeline.observe(cellCounter, null, (count) => {
-    model.cellsSeen = count;
-  });
-  pipeline.add(model);
-  pipeline.observe(cellCounter, null, (count) => {
-    model.cellsKept = count;
-    if (count === 0)
-      throw dataError(
-        pipeline.label,
-        `none of the ${formatCount(model.cellsSeen)} cells passes ${model.setting}`,
-        hint,
-      );
-  });
 }
 
 function addCondition(pipeline: Pipeline, condition: Condition): void {

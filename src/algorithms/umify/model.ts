@@ -1,5 +1,6 @@
 import { formatCount } from "../../stream/errors.ts";
 import { CellFault } from "../../stream/faults.ts";
+import { stepWithoutPass } from "../../stream/pipeline.ts";
 import { defineTransform } from "../../stream/registry.ts";
 import { interpolate, lastAtMost } from "../numerics/interpolation.ts";
 import { RunFinder } from "../numerics/runs.ts";
@@ -34,6 +35,9 @@ export function describeCoverage(table: UmifyTable): string {
 
 export const umifyTransform = defineTransform<UmifyModel>({
   kind: "umify",
+  title: "Counts",
+  drawsCounts: true,
+  refit: (model) => ({ step: stepWithoutPass("umify", (pipeline) => pipeline.add(model)) }),
   isCostly: true,
   takesDepth: true,
   schema: (z) =>

@@ -3,17 +3,17 @@
 import type { Model } from "../../algorithms/index.ts";
 import { observeLogged } from "../../algorithms/qc/check-counts.ts";
 import { type GeneTotals, geneTotals } from "../../algorithms/qc/gene-qc.ts";
-import { parseCondition } from "../../algorithms/subset/conditions.ts";
+import { hasConditionOn, parseCondition } from "../../algorithms/subset/conditions.ts";
 import { selectCells, withoutSamples } from "../../algorithms/subset/select-cells.ts";
 import { lastingEmbeddings } from "../../atlas/gene-data.ts";
 import { type FilterRecord, filterRecords } from "../../atlas/history.ts";
 import type { GeneMatchReport } from "../../atlas/matching.ts";
 import { type Inputs, NoInputLeft, type OpenOptions, openChain } from "../../atlas/open.ts";
 import { Output } from "../../atlas/output.ts";
-import { type ProjectionPlan, type ProjectOptions, planProjection, requireColumns } from "../../atlas/project.ts";
+import { type ProjectionPlan, type ProjectOptions, planProjection, storedModels } from "../../atlas/project.ts";
 import { checkQuery } from "../../atlas/query-checks.ts";
 import { ChainSource } from "../../atlas/source.ts";
-import { addStoredFilters, hasConditionOn, type StoredFilterOptions } from "../../atlas/stored-filters.ts";
+import { type StoredFilterOptions, storedFilters } from "../../atlas/stored-filters.ts";
 import { whileUnchanged } from "../../runtime/while-unchanged.ts";
 import type { WritingSession } from "../../runtime/writing-session.ts";
 import { checkLimit } from "../../store/limits.ts";
@@ -74,7 +74,7 @@ async function addFilters(pipeline: Pipeline, models: readonly Model[], intake: 
   const { atlas, session } = intake;
   const { stored, options } = filterOptions(atlas, given, session);
   const { where = [] } = options;
-  addStoredFilters(pipeline, models, { ...options, where: stored.concat(where) });
+  await storedFilters(models, { ...options, where: stored.concat(where) }).fit(pipeline);
   const columns = pipeline.chain.columns().map(({ name }) => name.toLowerCase());
   const possible = stored.filter((text) => {
     const { column } = parseCondition(text);
@@ -155,9 +155,7 @@ async function takeIn(source: ChainSource, options: ArrivalOptions, intake: Inta
       totals = found;
     });
   });
-  const applying = stepWithoutPass("project", () => {
-    for (const model of holding ? [] : projection.referenceModels) pipeline.add(requireColumns(pipeline.chain, model));
-  });
+  const applying = storedModels(holding ? [] : projection.referenceModels, options);
   await pipeline.fit([
     preparing,
     ...(holdsResult ? [applying, output.counts()] : [output.counts(), applying]),

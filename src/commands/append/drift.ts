@@ -1,33 +1,25 @@
 // How well a store's components suit new samples.
-import { sampleDeviances } from "../../algorithms/glm-pca/drift.ts";
-import { sum } from "../../algorithms/numerics/vectors.ts";
-import { type Spreads, sampleSpreads } from "../../algorithms/pca/drift.ts";
+
 import type { AddedSample } from "../../atlas/history.ts";
+import { componentsModel } from "../../atlas/stored-scores.ts";
 import { formatShare, listNames } from "../../stream/errors.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
 import type { Atlas } from "./atlas.ts";
 
 const POOR_SHARE_OF_TRAINING = 0.5;
 
-function componentsModel({ analysis }: Atlas) {
-  return analysis?.models.findLast((model) => model.kind === "pca" || model.kind === "glmPca");
-}
-
 export function explainedInTraining(atlas: Atlas): number | undefined {
-  const model = componentsModel(atlas);
-  return model?.kind === "pca" ? sum(model.varianceRatio) : model?.devianceExplained;
+  const found = componentsModel(atlas.analysis?.models ?? []);
+  return found?.components.explained(found.model);
 }
 
 /** Has the next pass fill `shares` with the share of each sample's variance, or deviance, that the components explain. */
 export function observeExplained(pipeline: Pipeline, atlas: Atlas, shares: Map<string, number>): void {
-  const model = componentsModel(atlas);
-  const fill = (spreads: Spreads) => {
+  const found = componentsModel(atlas.analysis?.models ?? []);
+  found?.components.observeSpreads(found.model, pipeline, (spreads) => {
     for (const [sample, [inComponents, whole]] of spreads)
       shares.set(sample, whole > 0 ? Math.max(0, Math.min(1, inComponents / whole)) : 1);
-  };
-  if (model?.kind === "pca")
-    pipeline.observe(sampleSpreads, { means: model.means, components: model.components }, fill);
-  else if (model) pipeline.observe(sampleDeviances, model, fill);
+  });
 }
 
 /** Returns whether a refit is advised. */

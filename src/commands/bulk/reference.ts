@@ -1,4 +1,5 @@
 // The reference side of `deconvolve`: from counts to cached points on discriminant axes.
+
 import {
   type Coding,
   type Discriminants,
@@ -20,7 +21,8 @@ import { pca } from "../../algorithms/pca/pca.ts";
 import { type Grouping, keyOf, observeGroups, spellValue } from "../../algorithms/pseudobulk/groups.ts";
 import { type CheckCountsOptions, checkCounts } from "../../algorithms/qc/check-counts.ts";
 import type { SelectCellsModel } from "../../algorithms/subset/model.ts";
-import { addSelection, type SelectCellsOptions, selectCells } from "../../algorithms/subset/select-cells.ts";
+import { addSelection } from "../../algorithms/subset/model.ts";
+import { type SelectCellsOptions, selectCells } from "../../algorithms/subset/select-cells.ts";
 import type { GeneMatchReport } from "../../atlas/matching.ts";
 import type { ProjectOptions } from "../../atlas/project.ts";
 import type { ChainSource } from "../../atlas/source.ts";

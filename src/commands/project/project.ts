@@ -7,9 +7,9 @@ import { fileName, filterRecords, historyEntry } from "../../atlas/history.ts";
 import { holdsResult, requireStoredAnalysis } from "../../atlas/load-analysis.ts";
 import type { GeneMatchReport } from "../../atlas/matching.ts";
 import type { Inputs } from "../../atlas/open.ts";
-import { type ProjectOptions, planProjection, requireColumns } from "../../atlas/project.ts";
+import { type ProjectOptions, planProjection, storedModels } from "../../atlas/project.ts";
 import { checkQuery } from "../../atlas/query-checks.ts";
-import { addStoredFilters, type StoredFilterOptions } from "../../atlas/stored-filters.ts";
+import { type StoredFilterOptions, storedFilters } from "../../atlas/stored-filters.ts";
 import { type OutputJob, type OutputOptions, type StoreResult, writeOutput } from "../../atlas/write-output.ts";
 import { withRemoteAccess } from "../../runtime/remote-access.ts";
 import { usageError } from "../../stream/errors.ts";
@@ -60,15 +60,15 @@ async function writeProjection(inputs: Inputs, options: RunProjectionOptions): P
       pipeline.observe(geneTotals, null, (totals) => pipeline.annotateGenes(geneMetrics(totals), source.chain.end)),
     );
     const labels: TransferredLabel[] = [];
-    const applying = stepWithoutPass("project", () => {
-      for (const model of [...plan.referenceModels, ...labelling]) pipeline.add(requireColumns(pipeline.chain, model));
-      observeLabels(pipeline, transfer?.columns ?? [], labels);
-    });
+    const applying = [
+      storedModels([...plan.referenceModels, ...labelling], options),
+      stepWithoutPass("labels", () => observeLabels(pipeline, transfer?.columns ?? [], labels)),
+    ];
     const writesResult = holdsResult(history);
     await pipeline.fit([
-      stepWithoutPass("cellQc", () => addStoredFilters(pipeline, plan.ownModels, options)),
+      storedFilters(plan.ownModels, options),
       selection,
-      ...(writesResult ? [applying, output.counts()] : [geneQc, output.counts(), applying]),
+      ...(writesResult ? [...applying, output.counts()] : [geneQc, output.counts(), ...applying]),
       output.cells(lastingEmbeddings(dataset, session)),
     ]);
     const { alignments, reports } = plan.match;

@@ -10,7 +10,7 @@ import { type Labels, measureReference, type TransferModel } from "../../algorit
 import type { Analysis } from "../../atlas/fit.ts";
 import type { QueryMatch } from "../../atlas/matching.ts";
 import { openChain } from "../../atlas/open.ts";
-import { type Basis, componentsOf, requireBasis, sampleScores } from "../../atlas/stored-scores.ts";
+import { type Basis, componentsModel, componentsOf, requireBasis, sampleScores } from "../../atlas/stored-scores.ts";
 import type { LoggedSession } from "../../runtime/session.ts";
 import { whileUnchanged } from "../../runtime/while-unchanged.ts";
 import type { ColumnSchema } from "../../stream/columns.ts";
@@ -121,15 +121,17 @@ async function fitNeighbours(
       isPartial ? await labelledVoters(pipeline, basis, column) : labelsOf(path, column, all.labels[i], order),
     );
   }
-  const pca = models.find((model) => model.kind === "pca");
-  return { kind: "transfer", basis: basis.name, index, labels, ...(await measureReference(index, pca, session)) };
+  const found = componentsModel(models);
+  const residual = found?.components.residual?.(found.model);
+  return { kind: "transfer", basis: basis.name, index, labels, ...(await measureReference(index, residual, session)) };
 }
 
 /** Where few unknown cells would not mean that there is no new type. */
 function warnOfHiddenTypes(path: string, { models }: Analysis, match: QueryMatch, session: LoggedSession): void {
-  if (models.some(({ kind }) => kind === "glmPca"))
+  const found = componentsModel(models);
+  if (found?.components.hidesNewTypes)
     session.notice(
-      `Warning: ${path}: in components from GLM-PCA, most cells of a new type get a known label and not ${UNKNOWN}; to find such cells, make the reference with PCA.`,
+      `Warning: ${path}: in components from ${found.title}, most cells of a new type get a known label and not ${UNKNOWN}; to find such cells, make the reference with PCA.`,
     );
   for (const input of match.poorInputs)
     session.notice(

@@ -1,3 +1,4 @@
+import "./model.ts";
 import { dataError, formatCount, plural, usageError } from "../../stream/errors.ts";
 import { type OptionsOf, optionTable } from "../../stream/option-table.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";

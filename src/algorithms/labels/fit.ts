@@ -1,4 +1,5 @@
 // Fits a classifier for each of some columns. All share three passes over the scores, which read no counts.
+import "./model.ts";
 import type { ColumnSchema } from "../../stream/columns.ts";
 import type { Reducer } from "../../stream/contracts.ts";
 import { formatCount, listNames } from "../../stream/errors.ts";

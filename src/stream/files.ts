@@ -1,6 +1,7 @@
 import { closeSync, fstatSync, openSync, readSync, writeSync } from "node:fs";
 import { damagedError, formatCount, missingError, onFile } from "./errors.ts";
 import { isRemote } from "./paths.ts";
+import type { PathRedirect } from "./remote/context.ts";
 import { currentRedirect } from "./remote/context.ts";
 import type { RemoteFacts } from "./remote/protocol.ts";
 import { describeRemoteFile, readRemote } from "./remote/reading.ts";
@@ -11,13 +12,15 @@ export class OpenFile {
   readonly #place: string;
   readonly #descriptor: number = -1;
   readonly #remote?: RemoteFacts;
+  readonly #redirect?: PathRedirect;
   #position = 0;
   #size?: number;
 
   constructor(path: string, mode: "r" | "w" | "a" = "r") {
     this.path = path;
     const redirect = currentRedirect();
-    this.#place = (mode === "r" ? redirect?.toRead(path) : redirect?.toWrite(path, mode === "a")) ?? path;
+    this.#place = (mode === "r" ? redirect?.toRead(path) : redirect?.toWrite?.(path)) ?? path;
+    if (mode === "w") this.#redirect = redirect;
     if (mode === "r" && isRemote(this.#place)) {
       this.#remote = describeRemoteFile(this.#place);
       if (!this.#remote) throw missingError(this.#place);
@@ -58,6 +61,7 @@ export class OpenFile {
 
   close(): void {
     if (!this.#remote) onFile(this.path, () => closeSync(this.#descriptor));
+    this.#redirect?.onWritten?.(this.path);
   }
 }
 

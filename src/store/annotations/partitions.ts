@@ -26,7 +26,7 @@ export class Partitions<Item> {
 
   constructor(folder: string, name: string) {
     const prefix = join(folder, name);
-    this.#prefix = currentRedirect()?.toWrite(prefix, true) ?? prefix;
+    this.#prefix = currentRedirect()?.toWrite?.(prefix) ?? prefix;
   }
 
   add(part: number, item: Item): void {

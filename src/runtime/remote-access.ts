@@ -5,6 +5,7 @@ import { resolve } from "node:path";
 import { MessageChannel, SHARE_ENV, Worker } from "node:worker_threads";
 import { AddressBook } from "../store/buckets/addresses.ts";
 import type { NewSession } from "../store/buckets/gateway.ts";
+import { checkEncoding } from "../store/text/encoding.ts";
 import { usageError } from "../stream/errors.ts";
 import { knownOptions } from "../stream/option-names.ts";
 import {
@@ -28,7 +29,7 @@ export interface SharedAccess extends RemoteOptions {
   readonly urls: ReadonlyMap<string, string>;
 }
 
-type CallOptions = RemoteOptions & { scratch?: string; signal?: AbortSignal };
+type CallOptions = RemoteOptions & { encoding?: string; scratch?: string; signal?: AbortSignal };
 
 /** The same path from src/ (in tests) and from dist/. */
 const GATEWAY = new URL("../../dist/runtime/gateway.js", import.meta.url);
@@ -70,14 +71,15 @@ const unclosed = new FinalizationRegistry<Link>((link) => link.close());
 
 /** @internal While it is open, each remote object is seen in one version and fetched once. */
 export class RemoteAccess implements RemoteSession {
-  readonly options: RemoteOptions & { scratch?: string };
+  readonly options: Omit<CallOptions, "signal">;
   redirect?: PathRedirect;
   readonly #book = new AddressBook();
   #link?: Link;
 
-  constructor({ endpoint, anonymous, scratch }: CallOptions) {
+  constructor({ endpoint, anonymous, encoding, scratch }: CallOptions) {
+    checkEncoding(encoding);
     checkEndpoint(endpoint);
-    this.options = { endpoint, anonymous, scratch };
+    this.options = { endpoint, anonymous, encoding, scratch };
   }
 
   static current(): RemoteAccess | undefined {

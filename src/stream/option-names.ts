@@ -6,7 +6,7 @@ export const OPTION_NAMES = `
   adjust allowLogged allowPoorMatch alpha annotations anonymous associationPlots average axis barcodes basal base
   baseModel basis batch batches blockSize by byChromosome captureRange cellOffsets cells cellsIn cellsOut center
   charge chunkMegabytes clip cluster columns components correction count countRange counts covariates cpm cpmCells
-  criterion decimal densityWeights depth depthCorrection depthMatching dimensions direction dispersion earlyExaggeration endpoint
+  criterion decimal densityWeights depth depthCorrection depthMatching dimensions direction dispersion earlyExaggeration encoding endpoint
   errors factors featureTypes features fineLabels fit fitCells fitCurve flavor format gap geneFlavor geneIntercepts
   geneNames geneSets genes genome group groupBy highlight inputFormat iterations join labelColumns labels lambda
   layer level link linkLength linkStrength log log2 logBase logOffset lowess maxCells maxCount maxCounts maxGenes

@@ -12,6 +12,7 @@ test("tables as pandas writes them give the same bits", async () => {
       const annotations = join(folder, `labels-${dialect}`);
       const found = await readAll(join(folder, `${shape}-${dialect}`), {
         annotations,
+        encoding: dialect === "german.csv" ? "windows-1252" : undefined,
         columns: ["barcode", "kind", "n", "score", "ok"],
       });
       expect([found.rows, found.source.genes.ids], `${shape}-${dialect}`).toEqual([rows, genes]);

@@ -101,7 +101,7 @@ test("lists may be quoted, headed and in a Windows code page", async () => {
     "features.tsv": Buffer.from("007\tG\xe8ne 1\tGene Expression\tchr1\r\nNA\t\x80\r\n", "latin1"),
     "barcodes.tsv": '"x"\n"AAA-1"\n"CCC-1"\n',
   });
-  const { source, columns } = await readAll(folder, { columns: ["barcode"] });
+  const { source, columns } = await readAll(folder, { columns: ["barcode"], encoding: "windows-1252" });
   expect(source.genes).toMatchObject({ ids: ["007", "NA"], symbols: ["Gène 1", "€"] });
   expect(columns.barcode).toEqual(["AAA-1", "CCC-1"]);
   expect(source.notices.join()).toMatch(/heading/);

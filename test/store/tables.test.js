@@ -76,12 +76,6 @@ describe("the header", () => {
   });
 });
 
-test("text that is not UTF-8 is read as Windows-1252, and says so", async () => {
-  const found = await read(Buffer.concat([Buffer.from("gene,a\né,1\n"), Buffer.from("\xe8\x80,2\n", "latin1")]));
-  expect(found.genes).toEqual(["é", "è€"]);
-  expect(found.notices).toMatch(/Windows-1252/);
-});
-
 describe("the shape", () => {
   test.each([
     ["barcodes", `,x,y\n${A},1,2\n${C},3,4\n`],
@@ -300,7 +294,11 @@ describe("dialects", () => {
           const text = [...d.above, line([...d.corner, ...cells]), ...body].join(
             d.hasGaps ? d.ending.repeat(2) : d.ending,
           );
-          const found = await read(ENCODINGS[d.encoding](text), {}, d.isZipped ? "t.gz" : "t");
+          const found = await read(
+            ENCODINGS[d.encoding](text),
+            d.encoding === "latin1" ? { encoding: "latin1" } : {},
+            d.isZipped ? "t.gz" : "t",
+          );
           expect(found).toMatchObject({ genes, cells, rows: transpose(rows) });
         },
       ),

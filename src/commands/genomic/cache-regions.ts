@@ -66,7 +66,7 @@ export const cacheRegions = defineJob<CacheArgs, CachedTable>({
     try {
       const cacheWriter = new RegionCacheWriter(file, shape, isByChromosome ? chromosomeReader(layout) : undefined);
       const sums = arena.float64(shape.sampleCount);
-      for await (const scanned of scanRows(layout, { mostRows, keptFor: separator, advance, notices })) {
+      for await (const scanned of scanRows(layout, { mostRows, keptFor: separator, advance })) {
         const rows = withoutSummaries(scanned);
         if (rows.count === 0) continue;
         kernels.sumRegions(rows.numbers, rows.count, shape.sampleCount, sums);

@@ -2,7 +2,6 @@
 
 import { dataError, listNames } from "../../stream/errors.ts";
 import { addRow, profilesOf, settleColumns, type TextColumn } from "../text/column-types.ts";
-import type { Listeners } from "../text/lines.ts";
 import { areRowNumbers, axisOfNames, type Heading, headsNames, isHeading } from "../text/name-looks.ts";
 import { type DecimalMark, describeMark, isNumeric } from "../text/numbers.ts";
 import { columnOf, type Dialect, fieldsOf, openTable, recordsOf, type Table } from "../text/table.ts";
@@ -95,12 +94,9 @@ export async function firstKeys(path: string): Promise<Set<string>> {
 }
 
 /** Yields runs of rows, without any repeat of the header. */
-export async function* keyedRows(
-  { dialect, firstLine }: Pick<KeyedTable, "dialect" | "firstLine">,
-  listeners?: Listeners,
-) {
+export async function* keyedRows({ dialect, firstLine }: Pick<KeyedTable, "dialect" | "firstLine">) {
   let header: string | undefined;
-  for await (const records of recordsOf(dialect, Math.max(1, firstLine - 1), listeners)) {
+  for await (const records of recordsOf(dialect, Math.max(1, firstLine - 1))) {
     if (records[0]?.line < firstLine) header = records[0].text;
     yield records.filter(({ text, line }) => line >= firstLine && text !== header);
   }
@@ -121,7 +117,7 @@ export async function openKeyedTable(
 ): Promise<KeyedTable> {
   let table = await openTable(path, isList ? ["\t", ";", ","] : undefined);
   const { dialect } = table;
-  const notices = new Set(table.notices);
+  const notices = [...table.notices];
   const hasHeader = isHeaded(table, isList);
   const firstLine = table.header.line + Number(hasHeader);
   if (!hasHeader) {
@@ -130,14 +126,14 @@ export async function openKeyedTable(
       header: { fields: table.header.fields.map(() => ""), line: 0 },
       sample: [table.header, ...table.sample],
     };
-    if (!isList) notices.add(`${path}: it has no header, so its columns are named by their numbers.`);
+    if (!isList) notices.push(`${path}: it has no header, so its columns are named by their numbers.`);
   }
   const [sampleField, keyFields] = sampleAndKeyFields(table, samples);
   const header = table.header.fields.map((name, field) => (field === sampleField ? "sample" : name));
   const others = [...header.keys()].filter((field) => !keyFields.includes(field) && (!isList || field === sampleField));
   const profiles = profilesOf(path, header, others);
   let [rowCount, characters] = [0, 0];
-  for await (const records of keyedRows({ dialect, firstLine }, { notices })) {
+  for await (const records of keyedRows({ dialect, firstLine })) {
     signal?.throwIfAborted();
     rowCount += records.length;
     for (const record of records) {

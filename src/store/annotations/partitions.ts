@@ -55,7 +55,7 @@ export class Partitions<Item> {
   async *take(part: number): AsyncGenerator<Item[]> {
     if (this.#onDisk.delete(part)) {
       const path = this.#prefix + part;
-      for await (const run of textRuns(path))
+      for await (const run of textRuns({ path }))
         for (const line of run.split("\n")) if (line !== "") yield JSON.parse(line);
       rmSync(path);
     }

@@ -1,10 +1,12 @@
 // A table with a row for each input: its path, its sample name and columns that hold for all its cells.
+
 import { isAbsolute } from "node:path";
 import { dataError, listNames, plural } from "../../stream/errors.ts";
 import type { Constant } from "../../stream/merged-columns.ts";
 import { absolutePath, baseName, isRemote, joinPath, parentPath } from "../../stream/paths.ts";
 import { requireRemoteSession } from "../../stream/remote/context.ts";
 import { profilesOf, wholeColumns } from "../text/column-types.ts";
+import { textInput } from "../text/encoding.ts";
 import { wholeText } from "../text/lines.ts";
 import type { DecimalMark } from "../text/numbers.ts";
 import { lineError, RecordSplitter } from "../text/records.ts";
@@ -27,9 +29,8 @@ export interface SampleSheet {
 }
 
 export function readSampleSheet(path: string, decimal: DecimalMark | undefined): SampleSheet {
-  const notices = new Set<string>();
-  const text = wholeText(path, notices);
-  const table = tableOf(path, text);
+  const text = wholeText(path);
+  const table = tableOf(textInput(path), text);
   const { dialect, header } = table;
   const splitter = new RecordSplitter(path, dialect.separator);
   const records = splitter.split(text).filter((record) => record.line > header.line && isRow(dialect, record));
@@ -85,7 +86,7 @@ export function readSampleSheet(path: string, decimal: DecimalMark | undefined):
   return {
     path,
     rows: rows.map(describe),
-    notices: [...notices, ...table.notices, ...profiles.flatMap((profile) => profile.describeStrayText(path))],
+    notices: [...table.notices, ...profiles.flatMap((profile) => profile.describeStrayText(path))],
   };
 }
 

@@ -1,3 +1,4 @@
+import { isUtf8 } from "node:buffer";
 import { type Arena, withArena } from "../../kernels/memory.ts";
 import { byteWidth, convertNumbers, isNumberType, type NumberType } from "../../kernels/numbers.ts";
 import { type Element, isText, storedSize } from "./tree.ts";
@@ -23,21 +24,11 @@ export interface ChunkSource {
 /** A chunk is sound, but in a form that is not read. The message names the form. */
 export class UnsupportedCodec extends Error {}
 
-const strictUtf8 = new TextDecoder("utf-8", { fatal: true, ignoreBOM: true });
-
-/** UTF-8 where it is valid, and otherwise Latin-1, which loses no byte. */
-export function decodeName(bytes: Uint8Array): string {
-  try {
-    return strictUtf8.decode(bytes);
-  } catch {
-    return Buffer.from(bytes).toString("latin1");
-  }
-}
-
-/** `decodeName` of a part of `bytes`, and faster where that is UTF-8. */
+/** HDF5 allows only ASCII and UTF-8, and AnnData reads Zarr's byte strings as UTF-8 too. */
 export function nameAt(bytes: Buffer, start: number, end: number): string {
   const text = bytes.toString(undefined, start, end);
-  return text.includes("\ufffd") ? decodeName(bytes.subarray(start, end)) : text;
+  if (text.includes("\ufffd") && !isUtf8(bytes.subarray(start, end))) throw new Error("its strings are not UTF-8");
+  return text;
 }
 
 /** `make` gives the string at a place. */

@@ -1,4 +1,5 @@
 // Inputs that are text: tables, Matrix Market files and their folders. Also folders that only lead to an input.
+
 import { dataError, listNames, plural } from "../../stream/errors.ts";
 import { describePath } from "../../stream/folders.ts";
 import type { Input } from "../../stream/input.ts";
@@ -14,7 +15,7 @@ import { openLongTable } from "../tables/long.ts";
 import { longLayout } from "../tables/long-layout.ts";
 import { type Clue, settleOrientation } from "../tables/orientation.ts";
 import { openWideTable } from "../tables/wide.ts";
-import { peekText } from "../text/lines.ts";
+import { IF_UTF16, peekText } from "../text/lines.ts";
 import { isNumeric } from "../text/numbers.ts";
 import { columnOf, openTable, type Table } from "../text/table.ts";
 import { candidatesIn } from "./candidates.ts";
@@ -75,7 +76,11 @@ export async function openTextInput(path: string, isFolder: boolean, options: Op
   const start = peekText(path);
   if (isMatrixName(path) || startsMatrixMarket(start ?? "")) return openMatrixMarket(path, path, options);
   if (start === undefined)
-    throw dataError(path, "it holds binary data, and is no kind of count matrix that cellbrook reads", KNOWN_FORMATS);
+    throw dataError(
+      path,
+      "it holds binary data, and is no kind of count matrix that cellbrook reads",
+      `${KNOWN_FORMATS}; ${IF_UTF16}`,
+    );
   refuseLayer(path, options);
   refuseGenome(path, options);
   const table = await openTable(path);

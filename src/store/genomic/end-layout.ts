@@ -1,5 +1,7 @@
 // The formats in which counts of reads' 5′ ends come.
+
 import { dataError, listNames, plural } from "../../stream/errors.ts";
+import { textInput } from "../text/encoding.ts";
 import { type DecimalMark, isNumeric } from "../text/numbers.ts";
 import { columnOf } from "../text/table.ts";
 import { CHROMOSOME_HEADING, type Head, headingWord, readHead, refuseAlignments } from "./head.ts";
@@ -107,7 +109,7 @@ function fieldsOf(head: Head, format: EndFormat): Fields {
 /** @internal */
 export async function readEndLayout(path: string, stated?: EndFormat, decimal?: DecimalMark): Promise<EndLayout> {
   refuseAlignments(path, COUNT_ENDS);
-  const head = await readHead(path);
+  const head = await readHead(textInput(path));
   if (head.sample.length === 0) throw dataError(path, "it has a header but no rows", "check that it is the right file");
   const format = stated ?? judgeFormat(head);
   const fields = fieldsOf(head, format);

@@ -192,7 +192,7 @@ export const readEnds = defineJob<ReadArgs, SortedEnds>({
       }
     };
     const mostRows = Math.ceil((1 << 16) / kinds.length);
-    for await (const rows of scanRows(layout, { mostRows, advance, notices })) addRows(rows);
+    for await (const rows of scanRows(layout, { mostRows, advance })) addRows(rows);
     if (fractionLine > 0)
       notices.add(
         `Warning: ${dialect.path}: line ${formatCount(fractionLine)} has a count that is not whole, but the model is one of raw counts.`,

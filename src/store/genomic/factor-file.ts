@@ -65,7 +65,7 @@ export interface SavedFactors {
 
 /** Sorts the rows into runs whose paths start with `prefix`. */
 export async function readFactorFile(path: string, prefix: string): Promise<SavedFactors> {
-  const head = await readHead(path);
+  const head = await readHead({ path });
   const remedy = "give a file that `saveFactors` wrote";
   if (head.headings?.join() !== HEADINGS.join() || head.sample.length === 0)
     throw dataError(path, `it is no table of ${listNames(HEADINGS)}`, remedy);

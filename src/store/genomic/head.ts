@@ -1,6 +1,8 @@
 // The start of a genomic table, which may have no header, and may follow the lines that genome browsers read.
+
 import { dataError } from "../../stream/errors.ts";
 import { isText } from "../tables/wide-layout.ts";
+import type { TextInput } from "../text/encoding.ts";
 import { headsNames } from "../text/name-looks.ts";
 import { isNumeric } from "../text/numbers.ts";
 import { columnOf, type Dialect, type Row, readStart, tableOf } from "../text/table.ts";
@@ -47,9 +49,9 @@ export function refuseAlignments(path: string, remedy: string): void {
   if (/\.(bam|cram|sam)$/i.test(path)) throw dataError(path, "it holds alignments, which are not read", remedy);
 }
 
-export async function readHead(path: string): Promise<Head> {
-  const start = (await readStart(path)).replace(new RegExp(BROWSER_LINE, "gm"), "");
-  const { dialect, header, sample, notices } = tableOf(path, start);
+export async function readHead(file: TextInput): Promise<Head> {
+  const start = (await readStart(file)).replace(new RegExp(BROWSER_LINE, "gm"), "");
+  const { dialect, header, sample, notices } = tableOf(file, start);
   const isCommented = start.split(/\r\n?|\n/, header.line)[header.line - 1].startsWith("#");
   if (!isCommented && !isHeader(header.fields, sample))
     return { dialect, isCommented, sample: [header, ...sample], firstLine: header.line, notices };

@@ -1,7 +1,9 @@
 // Which columns of a table of regions are names and coordinates, and which are samples.
+
 import { dataError, formatCount, listNames, plural, usageError } from "../../stream/errors.ts";
 import { optionName } from "../../stream/options.ts";
 import { areLabels } from "../tables/wide-layout.ts";
+import { textInput } from "../text/encoding.ts";
 import { areRowNumbers, isHeading } from "../text/name-looks.ts";
 import type { DecimalMark } from "../text/numbers.ts";
 import { lineError } from "../text/records.ts";
@@ -130,7 +132,7 @@ function nameSamples({ dialect, headings, firstLine }: Head, fields: readonly nu
 /** @internal */
 export async function readRegionLayout(path: string, options: RegionTableOptions): Promise<RegionLayout> {
   refuseAlignments(path, "count them in regions first, as bedtools multicov does");
-  const head = await readHead(path);
+  const head = await readHead(textInput(path));
   const { dialect, headings, sample, isCommented } = head;
   const { labelColumns } = options;
   if (sample.length === 0) throw dataError(path, "it has a header but no regions", "check that it is the right file");

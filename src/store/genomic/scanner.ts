@@ -1,10 +1,12 @@
 // Reads the rows of a long table in batches. A kernel takes the plain lines, and the general reader of fields the others.
+
 import { kernels } from "../../kernels/index.ts";
 import { Arena, copyInto } from "../../kernels/memory.ts";
 import { formatCount } from "../../stream/errors.ts";
 import { readCount } from "../tables/counts.ts";
 import { splitFields } from "../text/fields.ts";
-import { decodeText, type Listeners, lineBytes } from "../text/lines.ts";
+import type { Advance } from "../text/lines.ts";
+import { lineBytes } from "../text/lines.ts";
 import { type DecimalMark, type Doubt, markOf, settleDoubt } from "../text/numbers.ts";
 import { excerpt, lineError } from "../text/records.ts";
 import { type Dialect, fieldsOf, isRow } from "../text/table.ts";
@@ -26,7 +28,8 @@ export interface ScannedRows extends Rows {
   readonly lines: Float64Array;
 }
 
-export interface ScanOptions extends Listeners {
+export interface ScanOptions {
+  readonly advance?: Advance;
   /** Of one batch. */
   readonly mostRows: number;
   /** If set, texts come as fields of a table with this separator. */
@@ -69,7 +72,7 @@ class Scanner implements ScannedRows {
   }
 
   *batches(run: Buffer, arena: Arena): Generator<ScannedRows> {
-    // Texts that had to be decoded or quoted go after the lines.
+    // Texts that had to be unquoted or quoted go after the lines.
     this.text = copyInto(textBuffer(5 * run.length, arena), run);
     const length = run.includes(13) ? kernels.dropReturns(this.text, run.length) : run.length;
     const { mostRows } = this.#options;
@@ -106,9 +109,9 @@ class Scanner implements ScannedRows {
 
   #takeLine(): void {
     const { dialect, firstLine, kinds } = this.#layout;
-    const { notices, keptFor } = this.#options;
+    const { keptFor } = this.#options;
     const end = this.text.indexOf(LINE_FEED, this.#offset[0]);
-    const text = decodeText(dialect.path, Buffer.from(this.text.subarray(this.#offset[0], end)), notices);
+    const text = this.text.toString("utf8", this.#offset[0], end);
     const record = { text, line: this.#line++ };
     this.#offset[0] = end + 1;
     const isBlank = !/[^\s";,|\p{Cc}]/u.test(text);
@@ -151,7 +154,7 @@ export async function* scanRows(layout: RowLayout, options: ScanOptions): AsyncG
   const [lasting, passing] = [new Arena(), new Arena()];
   try {
     const scanner = new Scanner(layout, options, lasting);
-    for await (const run of lineBytes(layout.dialect.path, options.advance)) {
+    for await (const run of lineBytes(layout.dialect, options.advance)) {
       yield* scanner.batches(run, passing);
       passing.release();
     }

@@ -1,5 +1,7 @@
 // The list of a matrix's cells, which may be long and may have further columns. It is never held.
+
 import { addRow, profilesOf, settleColumns, type TextColumn } from "../text/column-types.ts";
+import { textInput } from "../text/encoding.ts";
 import { textRuns } from "../text/lines.ts";
 import { CELL_HEADINGS, findHeading } from "../text/name-looks.ts";
 import type { DecimalMark } from "../text/numbers.ts";
@@ -17,20 +19,21 @@ export interface CellColumns {
   readonly columns: readonly TextColumn[];
 }
 
-export async function countCellList(path: string, notices: Set<string>): Promise<CellList> {
+export async function countCellList(path: string): Promise<CellList> {
+  const file = textInput(path);
   let start: ListStart | undefined;
   let lineCount = 0;
-  for await (const run of textRuns(path, { notices })) {
-    start ??= listStart(path, run);
+  for await (const run of textRuns(file)) {
+    start ??= listStart(file, run);
     lineCount += linesOf(run, start.separator).length;
   }
-  return { start: start ?? listStart(path, ""), lineCount };
+  return { start: start ?? listStart(file, ""), lineCount };
 }
 
 /** Yields runs of rows. */
 export async function* cellRows(start: ListStart, skipped: number): AsyncGenerator<string[][]> {
   let left = skipped;
-  for await (const run of textRuns(start.path)) {
+  for await (const run of textRuns(start)) {
     const lines = linesOf(run, start.separator);
     yield lines.slice(left).map((line) => fieldsOfLine(line, start));
     left = Math.max(0, left - lines.length);

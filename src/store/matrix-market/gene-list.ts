@@ -1,9 +1,10 @@
 import { dataError, plural } from "../../stream/errors.ts";
 import { GENE_EXPRESSION } from "../../stream/genes.ts";
 import { checkLimit } from "../limits.ts";
+import { textInput } from "../text/encoding.ts";
 import { filledWidth } from "../text/fields.ts";
 import { type Genes, genesOfRows } from "../text/gene-rows.ts";
-import { wholeBytes, wholeText } from "../text/lines.ts";
+import { wholeText } from "../text/lines.ts";
 import type { Row } from "../text/table.ts";
 import { fieldsOfLine, type ListStart, linesOf, listStart } from "./lists.ts";
 
@@ -22,7 +23,7 @@ function tenxHeading(rows: readonly Row[]): string[] {
 }
 
 function parseList(path: string, text: string): GeneList {
-  const start = listStart(path, text);
+  const start = listStart(textInput(path), text);
   const lines = linesOf(text, start.separator);
   checkLimit(path, "genes", lines.length);
   const known = new Map<number, Genes>();
@@ -45,18 +46,11 @@ function parseList(path: string, text: string): GeneList {
 }
 
 /** The samples of a study mostly have the same list, which is then parsed once. */
-let last:
-  | { readonly bytes: Buffer; readonly guesses: Set<string>; readonly isCsv: boolean; readonly list: GeneList }
-  | undefined;
+let last: { readonly text: string; readonly isCsv: boolean; readonly list: GeneList } | undefined;
 
-export function readFeatureList(path: string, notices: Set<string>): GeneList {
-  const bytes = wholeBytes(path);
-  const isCsv = /\.csv/i.test(path);
-  if (!last?.bytes.equals(bytes) || last.isCsv !== isCsv || last.guesses.size > 0) {
-    const guesses = new Set<string>();
-    last = { bytes, guesses, isCsv, list: parseList(path, wholeText(path, guesses, bytes)) };
-  }
-  for (const guess of last.guesses) notices.add(guess);
+export function readFeatureList(path: string): GeneList {
+  const [text, isCsv] = [wholeText(path), /\.csv/i.test(path)];
+  if (last?.text !== text || last.isCsv !== isCsv) last = { text, isCsv, list: parseList(path, text) };
   return last.list;
 }
 

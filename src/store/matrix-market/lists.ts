@@ -1,4 +1,5 @@
 // The lists beside a matrix. Each line counts, whatever it holds, unless the matrix's size shows it to be a heading.
+import type { TextInput } from "../text/encoding.ts";
 import { filledWidth, type Separator, splitVerbatim } from "../text/fields.ts";
 import { areRowNumbers, axisOfHeading, axisOfNames, headsNames } from "../text/name-looks.ts";
 import { isNumberedByR, judgeSeparator, SEPARATOR_LINE } from "../text/separator.ts";
@@ -7,8 +8,7 @@ const LINES_JUDGED = 50;
 const MOST_LINES_ABOVE = 6;
 
 /** How a list starts. */
-export interface ListStart {
-  readonly path: string;
+export interface ListStart extends TextInput {
   readonly separator: Separator;
   /** The lines at its top that look like comments, a title or a heading. */
   readonly linesAbove: number;
@@ -48,9 +48,9 @@ function separatorOf(path: string, start: string): Separator {
   return isCsv ? separator : "\t";
 }
 
-export function listStart(path: string, text: string): ListStart {
+export function listStart(file: TextInput, text: string): ListStart {
   const start = text.slice(0, 1 << 16);
-  const separator = separatorOf(path, start);
+  const separator = separatorOf(file.path, start);
   const lines = linesOf(start, separator).slice(0, LINES_JUDGED);
   const rows = lines.map((line) => splitVerbatim(line, separator));
   const isHeading = (fields: readonly string[], row: number) =>
@@ -71,7 +71,7 @@ export function listStart(path: string, text: string): ListStart {
   const isLedByNumbers = heading ? heading[0] === "" : axisOfNames(body.map((fields) => fields[1] ?? "")) === "cells";
   const firstField = Number(isNumbered && isLedByNumbers);
   return {
-    path,
+    ...file,
     separator,
     linesAbove,
     isSure:

@@ -80,14 +80,13 @@ function transposingProducer({ genes, cells }: MatrixMarketFiles): string | unde
 export async function openMatrixMarket(label: string, path: string, options: ReadOptions): Promise<Input> {
   refuseGenome(label, options);
   const files = filesOf(path, options);
-  const guesses = new Set<string>();
-  const [header, cellList] = await Promise.all([readHeader(files.matrix), countCellList(files.cells, guesses)]);
-  const geneList = readFeatureList(files.genes, guesses);
+  const [header, cellList] = await Promise.all([readHeader(files.matrix), countCellList(files.cells)]);
+  const geneList = readFeatureList(files.genes);
   const fits = fitsOf(files, header, geneList, cellList, options.cellsIn);
   const producer = transposingProducer(files);
   const { cellsInRows, skippedGenes, skippedCells } = fits[producer ? fits.length - 1 : 0];
 
-  const notices = [...guesses];
+  const notices: string[] = [];
   if (fits.length > 1) {
     const reading = `with cells in ${cellsInRows ? "rows" : "columns"}, as ${producer ?? "Cell Ranger"} writes it`;
     notices.push(`${label}: its lists fit the matrix both ways, so it is read ${reading}; \`cellsIn\` sets it.`);

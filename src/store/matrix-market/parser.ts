@@ -1,13 +1,14 @@
 import { kernels } from "../../kernels/index.ts";
 import { type Arena, withArena } from "../../kernels/memory.ts";
 import { damagedError, dataError, formatCount } from "../../stream/errors.ts";
+import type { TextInput } from "../text/encoding.ts";
+import { textInput } from "../text/encoding.ts";
 import { lineBytes, peekText, textRuns } from "../text/lines.ts";
 import { parseNonFinite, parsePlain } from "../text/numbers.ts";
 import { excerpt, lineError } from "../text/records.ts";
 import { TRIPLET_BYTES, type TripletWriter } from "../triplets.ts";
 
-export interface MatrixMarketHeader {
-  readonly path: string;
+export interface MatrixMarketHeader extends TextInput {
   readonly rows: number;
   readonly columns: number;
   readonly entries: number;
@@ -26,10 +27,11 @@ export function startsMatrixMarket(start: string): boolean {
 }
 
 export async function readHeader(path: string): Promise<MatrixMarketHeader> {
+  const file = textInput(path);
   let number = 0;
   // The size nearly always comes within the first few lines, which are far quicker to get than a run.
   const start = peekText(path)?.replace(/\r$/, "") ?? "";
-  for await (const run of /^[ \t]*\d[^\r\n]*[\r\n]/m.test(start) ? [start] : textRuns(path)) {
+  for await (const run of /^[ \t]*\d[^\r\n]*[\r\n]/m.test(start) ? [start] : textRuns(file)) {
     for (const [, text] of run.matchAll(/([^\r\n]*)(?:\r\n?|\n)/g)) {
       number++;
       const unsupported = /^\s*%+\s*MatrixMarket\b.*\b(array|complex|pattern|symmetric|hermitian)\b/i.exec(text);
@@ -43,7 +45,7 @@ export async function readHeader(path: string): Promise<MatrixMarketHeader> {
       const sizes = text.trim().split(/\s+/).map(parseNumber);
       const [rows = -1, columns = -1, entries = -1] = sizes;
       if (sizes.length === 3 && [rows, columns, entries].every((size) => Number.isSafeInteger(size) && size >= 0)) {
-        return { path, rows, columns, entries, lastLine: number };
+        return { ...file, rows, columns, entries, lastLine: number };
       }
       throw lineError(path, number, `should give the numbers of rows, columns and entries, but is ${excerpt(text)}`);
     }
@@ -112,14 +114,14 @@ export async function parseEntries(
       entries += count;
       if (at === bytes.length || count === room.length / TRIPLET_BYTES) continue;
       const end = bytes.indexOf(10, at) + 1;
-      const entry = parseOddLine(header, bytes.toString("latin1", at, end), ++line);
+      const entry = parseOddLine(header, bytes.toString("utf8", at, end), ++line);
       if (entry) writer.add(entry[cellsInRows ? 0 : 1], entry[cellsInRows ? 1 : 0], entry[2]);
       if (entry) entries++;
       at = end;
     }
   }
 
-  for await (const bytes of lineBytes(path, advance)) {
+  for await (const bytes of lineBytes(header, advance)) {
     withArena((arena) => parseRun(bytes, arena));
     if (entries > header.entries) {
       throw lineError(path, header.lastLine, `announces ${formatCount(header.entries)} entries, but more follow`);

@@ -3,7 +3,8 @@ import type { Input } from "../../stream/input.ts";
 import { checkLimit } from "../limits.ts";
 import type { OpeningOptions } from "../read-options.ts";
 import { changedError, importedCells, importJob } from "../text/imported.ts";
-import { detached, type Listeners } from "../text/lines.ts";
+import type { Advance } from "../text/lines.ts";
+import { detached } from "../text/lines.ts";
 import { isHeading } from "../text/name-looks.ts";
 import { describeMark } from "../text/numbers.ts";
 import { lineError } from "../text/records.ts";
@@ -45,12 +46,12 @@ class Numbering {
 async function readEntries(
   layout: LongLayout,
   take: (cell: number, gene: number, count: string, line: number) => void,
-  listeners: Listeners,
+  advance: Advance,
 ) {
   const { dialect } = layout;
   const [cells, genes] = [layout.cell, layout.gene].map((field) => new Numbering(dialect.path, field));
   let totals = 0;
-  for await (const records of recordsOf(dialect, layout.firstLine, listeners)) {
+  for await (const records of recordsOf(dialect, layout.firstLine, advance)) {
     for (const record of records) {
       const fields = fieldsOf(dialect, record);
       const { line } = record;
@@ -72,7 +73,7 @@ export const importLongTable = importJob<LongPlan>("importLongTable", async ({ l
     if (cell >= cellCount) throw changedError(layout.dialect.path);
     target.entries.add(cell, gene, readCount(format, count, line, layout.count));
   };
-  const { cells } = await readEntries(layout, take, target);
+  const { cells } = await readEntries(layout, take, target.advance);
   if (cells.size < cellCount) throw changedError(layout.dialect.path);
   for (const name of cells.keys()) target.cells.add(name);
 });
@@ -81,16 +82,12 @@ export async function openLongTable(table: Table, layout: LongLayout, options: O
   const { dialect, gene, cell, count } = layout;
   const { path } = dialect;
   const marks = new MarkFinder(options.decimal);
-  const notices = new Set(table.notices);
   let entryCount = 0;
   const take = (_cell: number, _gene: number, text: string, line: number) => {
     entryCount++;
     marks.add(text, line);
   };
-  const { cells, genes, hasTotals } = await readEntries(layout, take, {
-    advance: () => options.signal?.throwIfAborted(),
-    notices,
-  });
+  const { cells, genes, hasTotals } = await readEntries(layout, take, () => options.signal?.throwIfAborted());
   const mark = marks.settle(dialect);
   const format = { dialect, mark, isOwn: false };
   const unused = table.header.fields.filter((name, field) => name !== "" && ![gene, cell, count].includes(field));
@@ -107,7 +104,7 @@ export async function openLongTable(table: Table, layout: LongLayout, options: O
     genes: geneTable([...genes.keys()]),
     geneColumns: [],
     notices: [
-      ...notices,
+      ...table.notices,
       `${path}: read as a long table, with genes in column ${gene + 1}, cells in column ${cell + 1} and counts in column ${count + 1}.`,
       ...describeUnused(path, unused),
       ...(hasTotals ? [`${path}: left out its row of totals.`] : []),

@@ -1,4 +1,5 @@
 // Tables with a row for each gene or each cell. Opening reads the rows' names; the import reads their numbers.
+
 import { listNames } from "../../stream/errors.ts";
 import type { Input } from "../../stream/input.ts";
 import { checkLimit } from "../limits.ts";
@@ -10,7 +11,7 @@ import { changedError, importedCells, importJob } from "../text/imported.ts";
 import { detached } from "../text/lines.ts";
 import { describeMark } from "../text/numbers.ts";
 import { lineError, type TextRecord } from "../text/records.ts";
-import { openTable, type Row, recordsOf, type Table } from "../text/table.ts";
+import { type Row, readStart, recordsOf, type Table, tableOf } from "../text/table.ts";
 import { type CountFormat, MarkFinder, RowParser } from "./counts.ts";
 import { describeKept, describeSummaries, SUMMARIES_NAMED } from "./notices.ts";
 import { type WideLayout, wideHead } from "./wide-layout.ts";
@@ -35,11 +36,13 @@ export const importWideTable = importJob<WidePlan>(
         cellColumns.map((column) => readValue(column, fields)),
       );
     if (!cellsInRows)
-      for (const { fields } of columnLabels(wideHead({ ...(await openTable(dialect.path)), dialect }, "columns")))
+      for (const { fields } of columnLabels(
+        wideHead({ ...tableOf(dialect, await readStart(dialect)), dialect }, "columns"),
+      ))
         cache(fields);
     const parser = new RowParser(layout, arena);
     let row = 0;
-    for await (const records of recordsOf(dialect, layout.firstLine, { advance })) {
+    for await (const records of recordsOf(dialect, layout.firstLine, advance)) {
       for (const record of records) {
         if (isDropped(layout, splitFields(record.text, dialect.separator, layout.nameField + 1).at(-1) ?? "")) continue;
         if (row === rowCount) throw changedError(dialect.path);
@@ -62,11 +65,10 @@ async function surveyRows(layout: WideLayout, marks: MarkFinder, take: (row: Row
   const { path, separator } = dialect;
   const valuesOf = ({ text }: TextRecord) => splitFields(text, separator).slice(firstValue, firstValue + valueCount);
   const marked = separator === "," ? /[".]/g : /[.,]/g;
-  const guesses = new Set<string>();
   const dropped: string[] = [];
   let [rowCount, droppedCount, sampled] = [0, 0, 0];
   let last = "";
-  for await (const records of recordsOf(dialect, layout.firstLine, { notices: guesses })) {
+  for await (const records of recordsOf(dialect, layout.firstLine)) {
     signal?.throwIfAborted();
     for (const record of records) {
       const { text, line } = record;
@@ -85,7 +87,7 @@ async function surveyRows(layout: WideLayout, marks: MarkFinder, take: (row: Row
       take({ fields, line });
     }
   }
-  const notices = [...guesses, ...describeSummaries(path, dropped, droppedCount)];
+  const notices = describeSummaries(path, dropped, droppedCount);
   if (layout.isOwn && isSummary(last))
     notices.push(
       `Warning: ${path}: its last row, ${listNames([last])}, is read as a cell; remove it if it holds totals.`,

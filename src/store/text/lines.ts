@@ -1,4 +1,8 @@
-// The one place where text files become lines, whatever their compression, encoding and line endings.
+// Delimited text: bytes become lines here, then records (records.ts), fields (fields.ts) and tables (table.ts).
+// Whatever their compression, encoding and line endings, files leave this one as UTF-8, in runs of whole lines, so
+// that kernels can parse the bytes and memory does not grow with the file.
+
+import { isUtf8 } from "node:buffer";
 import { createReadStream } from "node:fs";
 import { pipeline, Readable } from "node:stream";
 import { constants, createGunzip, gunzipSync } from "node:zlib";
@@ -8,11 +12,17 @@ import { requirePath } from "../../stream/folders.ts";
 import { isRemote } from "../../stream/paths.ts";
 import { interruptibly } from "../../stream/remote/context.ts";
 import { checkLimit, limitOf } from "../limits.ts";
+import type { TextInput } from "./encoding.ts";
+import { decoderOf, faultFinder, textInput, UTF8_MARK } from "./encoding.ts";
 
 const PIECE_BYTES = 1 << 20;
 const PEEK_BYTES = 1 << 12;
 const LINE_FEED = 10;
 const CARRIAGE_RETURN = 13;
+/** The code of TextDecoder's errors. */
+const UNDECODABLE = "ERR_ENCODING_INVALID_ENCODED_DATA";
+/** Without a byte-order mark, it looks like binary data. */
+export const IF_UTF16 = 'if it is UTF-16 text, give `encoding: "utf-16le"` or save it as UTF-8';
 
 export function refusePipe(path: string): void {
   if (requirePath(path).kind === "other")
@@ -48,7 +58,9 @@ function remoteStream(path: string, pieceBytes: number): Readable & { bytesRead:
   return stream;
 }
 
-async function* plainBytes(path: string, advance?: (storedBytes: number) => void): AsyncGenerator<Buffer> {
+export type Advance = (storedBytes: number) => void;
+
+async function* plainBytes(path: string, advance?: Advance): AsyncGenerator<Buffer> {
   const isCompressed = isGzip(await interruptibly(() => firstBytes(path, 2)));
   const highWaterMark = isCompressed ? PIECE_BYTES / 4 : PIECE_BYTES;
   const file = isRemote(path) ? remoteStream(path, highWaterMark) : createReadStream(path, { highWaterMark });
@@ -67,31 +79,27 @@ async function* plainBytes(path: string, advance?: (storedBytes: number) => void
   }
 }
 
-/** By its byte-order mark, or by the zero bytes of its first characters. */
-function wideEncoding(start: Buffer): string | undefined {
-  if ((start[0] === 0xff && start[1] === 0xfe) || (start[0] > 0 && start[1] === 0 && start[2] !== 0 && !start[3]))
-    return "utf-16le";
-  if ((start[0] === 0xfe && start[1] === 0xff) || (start[0] === 0 && start[1] > 0 && !start[2] && start[3] !== 0))
-    return "utf-16be";
-  return undefined;
+/** Returns a function that turns the pieces of a file into UTF-8 without a byte-order mark. UTF-8 itself is not checked. */
+function transcoder(file: TextInput, start: Buffer): (piece?: Buffer) => Buffer {
+  const { encoding, decode } = decoderOf(file, start);
+  const markLength = start.toString("hex", 0, 3) === UTF8_MARK ? 3 : 0;
+  return (piece) => {
+    const bytes =
+      piece && encoding === "utf-8" ? piece.subarray(piece === start ? markLength : 0) : Buffer.from(decode(piece));
+    if (bytes.includes(0))
+      throw dataError(
+        file.path,
+        "it holds binary data where text is expected",
+        `check that it is the right file; ${IF_UTF16}`,
+      );
+    return bytes;
+  };
 }
 
-/** Returns a function for the pieces of a file, which turns UTF-16 into UTF-8 and drops a byte-order mark. */
-function narrower(start: Buffer): (piece: Buffer) => Buffer {
-  const encoding = wideEncoding(start);
-  if (!encoding)
-    return (piece) => (piece === start && piece.toString("hex", 0, 3) === "efbbbf" ? piece.subarray(3) : piece);
-  const decoder = new TextDecoder(encoding);
-  return (piece) => Buffer.from(decoder.decode(piece, { stream: true }));
-}
-
-function refuseBinary(path: string, bytes: Buffer): Buffer {
-  if (!bytes.includes(0)) return bytes;
-  throw dataError(
-    path,
-    "it holds binary data where text is expected",
-    "check that it is the right file, and save it as UTF-8 text, such as CSV",
-  );
+/** Several times as fast as decoding. */
+function checkUtf8(lines: Buffer): Buffer {
+  if (isUtf8(lines)) return lines;
+  throw Object.assign(new Error("The text is not UTF-8."), { code: UNDECODABLE });
 }
 
 /** Makes each carriage return that stands alone a line feed, in place. */
@@ -103,85 +111,77 @@ function endLinesWithFeeds(lines: Buffer): Buffer {
 }
 
 /** Yields runs of whole lines, with their endings as they are. The last line is given one. */
-async function* byteRuns(path: string, advance?: (storedBytes: number) => void): AsyncGenerator<Buffer> {
-  let narrow: ((piece: Buffer) => Buffer) | undefined;
+async function* byteRuns(file: TextInput, advance?: Advance): AsyncGenerator<Buffer> {
+  let transcode: ((piece?: Buffer) => Buffer) | undefined;
   let unfinished: Buffer[] = [];
   let unfinishedBytes = 0;
-  for await (const stored of plainBytes(path, advance)) {
-    narrow ??= narrower(stored);
-    const piece = refuseBinary(path, narrow(stored));
-    const end = piece.lastIndexOf(LINE_FEED) + 1 || piece.subarray(0, -1).lastIndexOf(CARRIAGE_RETURN) + 1;
-    if (end > 0) {
-      yield Buffer.concat([...unfinished, piece.subarray(0, end)]);
-      unfinished = [];
-      unfinishedBytes = 0;
-    }
-    unfinished.push(piece.subarray(end));
-    unfinishedBytes += piece.length - end;
-    checkLimit(path, "bytes in one line", unfinishedBytes);
-  }
-  if (unfinishedBytes > 0) yield Buffer.concat([...unfinished, Buffer.of(LINE_FEED)]);
-}
-
-/** Yields runs of whole lines as bytes. Every line ends with a line feed, which a carriage return may precede. */
-export async function* lineBytes(path: string, advance?: (storedBytes: number) => void): AsyncGenerator<Buffer> {
-  for await (const run of byteRuns(path, advance)) yield endLinesWithFeeds(run);
-}
-
-const strictUtf8 = new TextDecoder("utf-8", { fatal: true, ignoreBOM: true });
-/** Windows-1252 from 0x80 to 0x9f, where it differs from Latin-1. Some Node releases decode it as Latin-1. */
-const WINDOWS_1252 = "€\x81‚ƒ„…†‡ˆ‰Š‹Œ\x8dŽ\x8f\x90‘’“”•–—˜™š›œ\x9džŸ";
-
-const UTF8_OR_STRAY_BYTE =
-  /[\xc2-\xdf][\x80-\xbf]|[\xe1-\xef][\x80-\xbf]{2}|\xf0[\x90-\xbf][\x80-\xbf]{2}|[\x80-\xff]/g;
-
-/** UTF-8 where it is valid, and otherwise Windows-1252, of which `notices` is told. */
-export function decodeText(path: string, bytes: Buffer, notices?: Set<string>): string {
   try {
-    return strictUtf8.decode(bytes);
-  } catch {
-    notices?.add(`${path}: it is not all UTF-8, so it is read as Windows-1252; if names look wrong, save it as UTF-8.`);
-    return bytes
-      .toString("latin1")
-      .replace(UTF8_OR_STRAY_BYTE, (found) =>
-        found.length > 1
-          ? Buffer.from(found, "latin1").toString()
-          : (WINDOWS_1252[found.charCodeAt(0) - 0x80] ?? found),
-      );
+    for await (const stored of plainBytes(file.path, advance)) {
+      transcode ??= transcoder(file, stored);
+      const piece = transcode(stored);
+      const end = piece.lastIndexOf(LINE_FEED) + 1 || piece.subarray(0, -1).lastIndexOf(CARRIAGE_RETURN) + 1;
+      if (end > 0) {
+        yield checkUtf8(Buffer.concat([...unfinished, piece.subarray(0, end)]));
+        unfinished = [];
+        unfinishedBytes = 0;
+      }
+      unfinished.push(piece.subarray(end));
+      unfinishedBytes += piece.length - end;
+      checkLimit(file.path, "bytes in one line", unfinishedBytes);
+    }
+    transcode?.();
+    if (unfinishedBytes > 0) yield checkUtf8(Buffer.concat([...unfinished, Buffer.of(LINE_FEED)]));
+  } catch (error) {
+    if (errorCode(error) === UNDECODABLE) await refuseFaultyLine(file, advance);
+    throw error;
   }
 }
 
-/** Who hears of a file's reading. */
-export interface Listeners {
-  advance?(storedBytes: number): void;
-  readonly notices?: Set<string>;
+async function refuseFaultyLine(file: TextInput, advance?: Advance): Promise<void> {
+  let find: ((piece?: Buffer) => void) | undefined;
+  // Reporting no progress still lets a job be cancelled.
+  for await (const piece of plainBytes(file.path, () => advance?.(0))) {
+    find ??= faultFinder(file, piece);
+    find(piece);
+  }
+  find?.();
+}
+
+/** Yields runs of whole lines as UTF-8. Every line ends with a line feed, which a carriage return may precede. */
+export async function* lineBytes(file: TextInput, advance?: Advance): AsyncGenerator<Buffer> {
+  for await (const run of byteRuns(file, advance)) yield endLinesWithFeeds(run);
 }
 
 /** Yields runs of whole lines as text, with their endings as they are. */
-export async function* textRuns(path: string, { advance, notices }: Listeners = {}): AsyncGenerator<string> {
-  for await (const run of byteRuns(path, advance)) yield decodeText(path, run, notices);
+export async function* textRuns(file: TextInput, advance?: Advance): AsyncGenerator<string> {
+  for await (const run of byteRuns(file, advance)) yield run.toString();
 }
 
-/** All of a file that is no longer than a list of genes, decompressed. */
-export function wholeBytes(path: string): Buffer {
+function wholeBytes(path: string): Buffer {
   const most = limitOf("bytes of metadata");
   checkLimit(path, "bytes of metadata", requirePath(path).size);
-  let bytes = firstBytes(path, most);
+  const bytes = firstBytes(path, most);
   try {
-    if (isGzip(bytes)) bytes = gunzipSync(bytes, { maxOutputLength: most, chunkSize: PIECE_BYTES / 4 });
+    return isGzip(bytes) ? gunzipSync(bytes, { maxOutputLength: most, chunkSize: PIECE_BYTES / 4 }) : bytes;
   } catch (error) {
     if (errorCode(error) === "ERR_BUFFER_TOO_LARGE") checkLimit(path, "bytes of metadata", most + 1);
     throw explainReadError(error, path);
   }
-  return bytes;
 }
 
-/** The text ends with a line feed. */
-export function wholeText(path: string, notices?: Set<string>, bytes = wholeBytes(path)): string {
-  return `${decodeText(path, refuseBinary(path, narrower(bytes)(bytes)), notices)}\n`;
+/** All of a user's file that is no longer than a list of genes, and a line feed. */
+export function wholeText(path: string): string {
+  const [file, bytes] = [textInput(path), wholeBytes(path)];
+  const transcode = transcoder(file, bytes);
+  try {
+    return `${checkUtf8(transcode(bytes))}${transcode()}\n`;
+  } catch (error) {
+    if (errorCode(error) === UNDECODABLE) [bytes, undefined].forEach(faultFinder(file, bytes));
+    throw error;
+  }
 }
 
-/** A few thousand characters from the start, or undefined if the file is not text. */
+/** A few thousand characters from the start, to tell the format by; undefined if the file is not text. It is not checked. */
 export function peekText(path: string): string | undefined {
   let bytes = firstBytes(path, PEEK_BYTES);
   try {
@@ -189,9 +189,8 @@ export function peekText(path: string): string | undefined {
   } catch (error) {
     throw explainReadError(error, path);
   }
-  const start = bytes.subarray(0, PEEK_BYTES);
-  const narrow = narrower(start)(start);
-  return narrow.includes(0) ? undefined : decodeText(path, narrow);
+  const text = decoderOf(textInput(path), bytes, false).decode(bytes.subarray(0, PEEK_BYTES));
+  return text.includes("\0") ? undefined : text;
 }
 
 /** A part of a string keeps the whole in memory. This gives a copy that does not. */

@@ -1,7 +1,11 @@
 // Delimited text as a table: finds its separator and its header, and reads the rows below.
+
 import { dataError, formatCount, plural } from "../../stream/errors.ts";
+import type { TextInput } from "./encoding.ts";
+import { textInput } from "./encoding.ts";
 import { filledWidth, type Separator, splitFields } from "./fields.ts";
-import { type Listeners, textRuns } from "./lines.ts";
+import type { Advance } from "./lines.ts";
+import { textRuns } from "./lines.ts";
 import { axisOfHeading, axisOfNames, headsNames, isHeading } from "./name-looks.ts";
 import { isNumeric } from "./numbers.ts";
 import { excerpt, lineError, RecordSplitter, type TextRecord } from "./records.ts";
@@ -16,8 +20,7 @@ const SAMPLE_SIZES = [
 ];
 
 /** All that a worker needs to read a table's rows. */
-export interface Dialect {
-  readonly path: string;
+export interface Dialect extends TextInput {
   readonly separator: Separator;
   /** The fields of a row, without trailing separators. */
   readonly width: number;
@@ -40,10 +43,10 @@ export interface Table {
 }
 
 /** Enough whole lines to judge a file by. */
-export async function readStart(path: string): Promise<string> {
+export async function readStart(file: TextInput): Promise<string> {
   let text = "";
   let lines = 0;
-  for await (const run of textRuns(path)) {
+  for await (const run of textRuns(file)) {
     text += run;
     for (const _ of run.matchAll(/[^\r\n][\r\n]/g)) if (++lines >= SAMPLE_RECORDS) break;
     if (SAMPLE_SIZES.some((size) => lines >= size.lines && text.length >= size.length)) break;
@@ -91,7 +94,7 @@ function commentedHeader(comment: Row | undefined, first: Row, width: number): R
 }
 
 /** `start` is whole lines from the start of the file. */
-export function tableOf(path: string, start: string, separators?: readonly Separator[]): Table {
+export function tableOf({ path, encoding }: TextInput, start: string, separators?: readonly Separator[]): Table {
   const separator = judgeSeparator(start, separators);
   const splitter = new RecordSplitter(path, separator);
   const records = splitter
@@ -122,11 +125,17 @@ export function tableOf(path: string, start: string, separators?: readonly Separ
     (usualWidth(below) === named + 1 || usualWidth(sample.map((row) => row.fields.length)) === fields.length + 1);
   const header = { fields: [...(isShort ? [""] : []), ...fields.slice(0, named)], line };
   const title = `${path}: skipped ${plural(top, "line")} above the table, from ${excerpt(rows[0].fields[0])} on.`;
-  return { dialect: { path, separator, width: header.fields.length }, header, sample, notices: top > 0 ? [title] : [] };
+  return {
+    dialect: { path, encoding, separator, width: header.fields.length },
+    header,
+    sample,
+    notices: top > 0 ? [title] : [],
+  };
 }
 
 export async function openTable(path: string, separators?: readonly Separator[]): Promise<Table> {
-  return tableOf(path, await readStart(path), separators);
+  const file = textInput(path);
+  return tableOf(file, await readStart(file), separators);
 }
 
 /** A line that starts with # is a comment, unless it is as wide as the table. */
@@ -137,13 +146,9 @@ export function isRow({ separator, width, isPlain }: Dialect, { text }: TextReco
 }
 
 /** Yields runs of the records from `firstLine` on. */
-export async function* recordsOf(
-  dialect: Dialect,
-  firstLine: number,
-  listeners?: Listeners,
-): AsyncGenerator<TextRecord[]> {
+export async function* recordsOf(dialect: Dialect, firstLine: number, advance?: Advance): AsyncGenerator<TextRecord[]> {
   const splitter = new RecordSplitter(dialect.path, dialect.separator);
-  for await (const run of textRuns(dialect.path, listeners))
+  for await (const run of textRuns(dialect, advance))
     yield splitter.split(run).filter((record) => record.line >= firstLine && isRow(dialect, record));
   splitter.finish();
 }

@@ -31,7 +31,7 @@ function depthOf(json: Uint8Array): number {
 export function parseMetadata(label: string, key: string, bytes: Uint8Array): unknown {
   checkLimit(`${label} (${key})`, "levels of nesting", depthOf(bytes));
   try {
-    return parseJson(new TextDecoder().decode(bytes));
+    return parseJson(new TextDecoder("utf-8", { fatal: true }).decode(bytes));
   } catch {
     throw damagedError(label, `${key} is not valid JSON`);
   }

@@ -1,7 +1,6 @@
 // The central directory of a zip file, which says where each entry is.
 import { damagedError } from "../../stream/errors.ts";
 import type { OpenFile } from "../../stream/files.ts";
-import { decodeName } from "../arrays/chunks.ts";
 import { checkLimit } from "../limits.ts";
 
 export interface ZipEntry {
@@ -54,7 +53,8 @@ function widen(numbers: readonly number[], extra: Buffer): number[] {
 
 /** Some programs on Windows write backslashes. */
 function nameOf(bytes: Buffer): string {
-  return decodeName(bytes)
+  return bytes
+    .toString()
     .replaceAll("\\", "/")
     .replace(/^(\.?\/)+/, "");
 }

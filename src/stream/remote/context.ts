@@ -20,7 +20,7 @@ export interface PathRedirect {
 /** What one library call, or one job of it, knows of remote files. */
 export interface RemoteSession {
   /** Those of the library call. Workers have none. */
-  readonly options?: { readonly endpoint?: string; scratch?: string };
+  readonly options?: { readonly endpoint?: string; readonly encoding?: string; scratch?: string };
   readonly redirect?: PathRedirect;
   /** Made on first use. */
   link(): Link;

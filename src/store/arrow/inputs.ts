@@ -8,7 +8,7 @@ import { joinPath } from "../../stream/paths.ts";
 import { defineJob, defineReaders } from "../../stream/registry.ts";
 import { readReplaceable } from "../../stream/remote/reading.ts";
 import { type OpeningOptions, refuseGenome, refuseLayer } from "../read-options.ts";
-import { importJob } from "../text/imported.ts";
+import { defineImportJob } from "../text/imported.ts";
 import { MANIFEST, STORE_FORMAT } from "./format.ts";
 import { MAGIC } from "./ipc-bytes.ts";
 import type { BatchPlace, Expansion } from "./ipc-file.ts";
@@ -22,12 +22,13 @@ export const expandArrowBatch = defineJob<{ place: BatchPlace; path: string }, E
   run: async ({ place, path }) => (await import("./batch.ts")).withBatch(place, ({ body }) => body.expand(path)),
 });
 
-export const importArrowWide = importJob<WidePlan>("importArrowWide", async (plan, target) =>
+export const importArrowWide = defineImportJob<WidePlan>("importArrowWide", async (plan, target) =>
   (await import("./wide-table.ts")).importWide(plan, target),
 );
 
-export const importArrowLong = importJob<LongPlan & { cellCount: number }>("importArrowLong", async (plan, target) =>
-  (await import("./long-table.ts")).importLong(plan, target),
+export const importArrowLong = defineImportJob<LongPlan & { cellCount: number }>(
+  "importArrowLong",
+  async (plan, target) => (await import("./long-table.ts")).importLong(plan, target),
 );
 
 defineReaders({

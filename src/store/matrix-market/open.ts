@@ -3,7 +3,7 @@ import type { Input } from "../../stream/input.ts";
 import { baseName } from "../../stream/paths.ts";
 import { type ReadOptions, refuseGenome } from "../read-options.ts";
 import { readValue } from "../text/column-types.ts";
-import { changedError, importedCells, importJob } from "../text/imported.ts";
+import { changedError, defineImportJob, importedCells } from "../text/imported.ts";
 import { type CellColumns, type CellList, cellColumns, cellRows, countCellList } from "./cell-list.ts";
 import { filesOf, type MatrixMarketFiles } from "./files.ts";
 import { type GeneList, readFeatureList, withSymbols } from "./gene-list.ts";
@@ -16,7 +16,7 @@ interface MatrixMarketPlan {
   readonly list: CellColumns;
 }
 
-export const importMatrixMarket = importJob<MatrixMarketPlan>(
+export const importMatrixMarket = defineImportJob<MatrixMarketPlan>(
   "importMatrixMarket",
   async (plan, { entries, cells, advance }) => {
     const { header, cellsInRows, list } = plan;

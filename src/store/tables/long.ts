@@ -2,7 +2,7 @@ import { geneTable } from "../../stream/genes.ts";
 import type { Input } from "../../stream/input.ts";
 import { checkLimit } from "../limits.ts";
 import type { OpeningOptions } from "../read-options.ts";
-import { changedError, importedCells, importJob } from "../text/imported.ts";
+import { changedError, defineImportJob, importedCells } from "../text/imported.ts";
 import type { Advance } from "../text/lines.ts";
 import { detached } from "../text/lines.ts";
 import { isHeading } from "../text/name-looks.ts";
@@ -68,15 +68,18 @@ interface LongPlan {
   readonly cellCount: number;
 }
 
-export const importLongTable = importJob<LongPlan>("importLongTable", async ({ layout, format, cellCount }, target) => {
-  const take = (cell: number, gene: number, count: string, line: number) => {
-    if (cell >= cellCount) throw changedError(layout.dialect.path);
-    target.entries.add(cell, gene, readCount(format, count, line, layout.count));
-  };
-  const { cells } = await readEntries(layout, take, target.advance);
-  if (cells.size < cellCount) throw changedError(layout.dialect.path);
-  for (const name of cells.keys()) target.cells.add(name);
-});
+export const importLongTable = defineImportJob<LongPlan>(
+  "importLongTable",
+  async ({ layout, format, cellCount }, target) => {
+    const take = (cell: number, gene: number, count: string, line: number) => {
+      if (cell >= cellCount) throw changedError(layout.dialect.path);
+      target.entries.add(cell, gene, readCount(format, count, line, layout.count));
+    };
+    const { cells } = await readEntries(layout, take, target.advance);
+    if (cells.size < cellCount) throw changedError(layout.dialect.path);
+    for (const name of cells.keys()) target.cells.add(name);
+  },
+);
 
 export async function openLongTable(table: Table, layout: LongLayout, options: OpeningOptions): Promise<Input> {
   const { dialect, gene, cell, count } = layout;

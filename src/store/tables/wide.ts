@@ -7,7 +7,7 @@ import type { OpeningOptions } from "../read-options.ts";
 import { addRow, profilesOf, readValue, settleColumns, type TextColumn } from "../text/column-types.ts";
 import { splitFields, takeFields } from "../text/fields.ts";
 import { genesOfRows } from "../text/gene-rows.ts";
-import { changedError, importedCells, importJob } from "../text/imported.ts";
+import { changedError, defineImportJob, importedCells } from "../text/imported.ts";
 import { detached } from "../text/lines.ts";
 import { describeMark } from "../text/numbers.ts";
 import { lineError, type TextRecord } from "../text/records.ts";
@@ -25,7 +25,7 @@ interface WidePlan {
 
 const isDropped = ({ isOwn, dialect }: WideLayout, name: string) => !isOwn && !dialect.isPlain && isSummary(name);
 
-export const importWideTable = importJob<WidePlan>(
+export const importWideTable = defineImportJob<WidePlan>(
   "importWideTable",
   async (plan, { entries, cells, arena, advance }) => {
     const { layout, rowCount, cellColumns } = plan;

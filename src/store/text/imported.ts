@@ -1,10 +1,12 @@
 // What the imports of text have in common: a job sorts the entries into ranges, and caches the cells' columns.
+
 import { Arena } from "../../kernels/memory.ts";
 import type { ColumnSchema } from "../../stream/columns.ts";
 import type { Job } from "../../stream/contracts.ts";
 import { type CellbrookError, dataError } from "../../stream/errors.ts";
 import { requirePath } from "../../stream/folders.ts";
 import type { InputCells } from "../../stream/input.ts";
+import { defineJob } from "../../stream/registry.ts";
 import { cachedRows, RowCacheWriter } from "../cached-columns.ts";
 import { evenBounds, type TripletLocator, TripletWriter } from "../triplets.ts";
 
@@ -24,11 +26,11 @@ interface ImportArgs<Plan> {
 
 export type ImportJob<Plan> = Job<ImportArgs<Plan>, TripletLocator[]>;
 
-export function importJob<Plan>(
+export function defineImportJob<Plan>(
   name: string,
   fill: (plan: Plan, target: ImportTarget) => Promise<void>,
 ): ImportJob<Plan> {
-  return {
+  return defineJob({
     name,
     async run({ plan, folder, bounds, columns }, { advance }) {
       const arena = new Arena();
@@ -40,7 +42,7 @@ export function importJob<Plan>(
         arena.release();
       }
     },
-  };
+  });
 }
 
 /** `likelyEntries` sizes the ranges, and may be an estimate. */

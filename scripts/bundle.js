@@ -1,7 +1,9 @@
 // Bundles the entry points, since every thread would otherwise spend most of its start on loading small modules.
+
 import { chmodSync, copyFileSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { isAbsolute, join } from "node:path";
 import { build } from "rolldown";
+import { importSource } from "./import-source.js";
 import { licencesOf } from "./licences.js";
 
 const ENTRIES = {
@@ -44,6 +46,13 @@ function workerDefinitions(root) {
   };
 }
 
+/** Puts the flags, as data, in the place of the module that makes them from the whole library. */
+async function flagsAsData(root) {
+  const { SYNTAX } = await importSource(root, "cli/syntax.ts");
+  const code = `export const SYNTAX = JSON.parse(${JSON.stringify(JSON.stringify(SYNTAX))});`;
+  return { name: "flags-as-data", load: (id) => (id === join(root, "src/cli/syntax.ts") ? code : null) };
+}
+
 /** What workers load, as one file in place of some fifty. `--help` and the gateway still load only their own part of it. */
 function workerChunk(root) {
   const loadedBy = (entry, graph) => {
@@ -76,7 +85,7 @@ export async function bundle(root) {
     preserveEntrySignatures: "allow-extension",
     platform: "node",
     external: isExternal,
-    plugins: [englishOnly, workerDefinitions(root)],
+    plugins: [englishOnly, workerDefinitions(root), await flagsAsData(root)],
     checks: { circularDependency: false, pluginTimings: false },
     output: {
       dir: "dist",

@@ -1,9 +1,11 @@
 import type { Model } from "../algorithms/index.ts";
+import type { ExecutionOptions } from "../runtime/options.ts";
+import { EXECUTION_OPTIONS } from "../runtime/options.ts";
 import { withRemoteAccess } from "../runtime/remote-access.ts";
-import { type ExecutionOptions, type LoggedSession, withSession } from "../runtime/session.ts";
+import { type LoggedSession, withSession } from "../runtime/session.ts";
 import { usageError } from "../stream/errors.ts";
 import { type GeneTable, invertMap, positionsWhere } from "../stream/genes.ts";
-import { knownOptions } from "../stream/option-names.ts";
+import { readOptions } from "../stream/option-table.ts";
 import type { Pipeline, Step } from "../stream/pipeline.ts";
 import { ChainSource, type Source } from "./source.ts";
 
@@ -42,7 +44,7 @@ export function analysisOf({ chain }: ChainSource, pipeline: Pipeline): Analysis
 
 /** Fits the steps in order, each on what the earlier ones leave. */
 export async function fit(source: Source, steps: readonly Step[], options: ExecutionOptions = {}): Promise<Analysis> {
-  knownOptions(options);
+  readOptions("fit", EXECUTION_OPTIONS, options);
   const start = ChainSource.from(source);
   if (!Array.isArray(steps) || !steps.every((step) => typeof step?.fit === "function"))
     throw usageError("The steps must be a list of what the step functions return, such as [logTransform(), pca()].");

@@ -1,11 +1,11 @@
 import type { Model } from "../algorithms/index.ts";
 import { sum } from "../algorithms/numerics/vectors.ts";
-import { WITHOUT_EFFECT } from "../runtime/job-key.ts";
-import { FILE_OPTIONS } from "../runtime/remote-access.ts";
 import { version } from "../runtime/version.ts";
 import type { AnyModel } from "../stream/contracts.ts";
 import type { Dataset } from "../stream/dataset.ts";
 import type { InputCells } from "../stream/input.ts";
+import type { OptionTable } from "../stream/option-table.ts";
+import { recordOf } from "../stream/option-table.ts";
 import { absolutePath, baseName } from "../stream/paths.ts";
 
 /** One command that made or changed a store. It holds no path and no time, so the same job gives the same bytes anywhere. */
@@ -45,32 +45,22 @@ export interface AddedSample {
   readonly explained?: number;
 }
 
-const NOT_RECORDED = [...WITHOUT_EFFECT, "output", "onto", "endpoint", "anonymous", "onProgress", "onNotice"];
-
 const INFINITE = "inf";
-
-/** JSON would write null. */
-function withInfinityNamed(value: unknown): unknown {
-  return value === Infinity ? INFINITE : value === -Infinity ? `-${INFINITE}` : value;
-}
 
 export function fileName(path: string): string {
   return baseName(absolutePath(path));
-}
-
-/** Files are recorded by name, and long lists by their length. */
-function recorded(option: string, value: unknown): unknown {
-  if ((option === "cells" || option === "target") && typeof value === "object")
-    return (value as ArrayLike<unknown>).length;
-  const spell = FILE_OPTIONS.includes(option) ? (path: unknown) => fileName(String(path)) : withInfinityNamed;
-  return Array.isArray(value) ? value.map(spell) : spell(value);
 }
 
 export function sizeOf({ entryCount, importBytes }: InputCells): number | undefined {
   return entryCount ?? importBytes;
 }
 
-export function historyEntry(command: string, { inputs }: Pick<Dataset, "inputs">, options: object): HistoryEntry {
+export function historyEntry(
+  command: string,
+  { inputs }: Pick<Dataset, "inputs">,
+  options: object,
+  table: OptionTable,
+): HistoryEntry {
   return {
     command,
     version,
@@ -82,11 +72,7 @@ export function historyEntry(command: string, { inputs }: Pick<Dataset, "inputs"
       genes: measured.length,
       size: sizeOf(cells),
     })),
-    options: Object.fromEntries(
-      Object.entries(options)
-        .filter(([name, value]) => value !== undefined && !NOT_RECORDED.includes(name))
-        .map(([name, value]) => [name, recorded(name, value)]),
-    ),
+    options: recordOf(table, options),
   };
 }
 

@@ -1,11 +1,12 @@
 // From what the user gave to the inputs that are opened, each with its name.
+
 import { matchSheet, readSampleSheet } from "../store/annotations/sample-sheet.ts";
 import type { MemoryMatrix } from "../store/formats/memory.ts";
 import { expandFolder } from "../store/formats/text-inputs.ts";
 import { dataError, listNames, plural, usageError } from "../stream/errors.ts";
 import type { NamedInput } from "../stream/merged-columns.ts";
 import { absolutePath } from "../stream/paths.ts";
-import type { OpenOptions } from "./open.ts";
+import type { OpenOptions } from "./options.ts";
 import { sampleNames } from "./sample-names.ts";
 
 type Item = string | MemoryMatrix;

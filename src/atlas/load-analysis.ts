@@ -2,7 +2,9 @@ import "../algorithms/index.ts";
 import type { z } from "zod";
 import type { Model } from "../algorithms/index.ts";
 import type { LayoutModel } from "../algorithms/neighbours/placement.ts";
-import { type RemoteOptions, withRemoteAccess } from "../runtime/remote-access.ts";
+import type { RemoteOptions } from "../runtime/options.ts";
+import { REMOTE_OPTIONS } from "../runtime/options.ts";
+import { runCommand } from "../runtime/remote-access.ts";
 import { openPath } from "../store/detect.ts";
 import { damagedError, dataError } from "../stream/errors.ts";
 import type { SavedData } from "../stream/extras.ts";
@@ -163,5 +165,5 @@ export async function loadAnalysis(
   store: string,
   options: RemoteOptions & { signal?: AbortSignal } = {},
 ): Promise<Analysis> {
-  return (await withRemoteAccess(store, options, requireStoredAnalysis)).analysis;
+  return (await runCommand("loadAnalysis", REMOTE_OPTIONS, store, options, requireStoredAnalysis)).analysis;
 }

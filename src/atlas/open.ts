@@ -1,54 +1,40 @@
 import { listedCells } from "../algorithms/subset/select-cells.ts";
-import { RemoteAccess, type RemoteOptions } from "../runtime/remote-access.ts";
+import { RemoteAccess } from "../runtime/remote-access.ts";
 import { openAnnotations, openCellList } from "../store/annotations/joins.ts";
 import { openPath } from "../store/detect.ts";
 import { type MemoryMatrix, openMemory } from "../store/formats/memory.ts";
 import { checkLimit } from "../store/limits.ts";
-import type { ReadOptions } from "../store/read-options.ts";
 import { describeDates } from "../store/text/name-looks.ts";
 import { Chain } from "../stream/chain.ts";
 import { Dataset, type MergeOptions } from "../stream/dataset.ts";
-import { dataError, plural, usageError } from "../stream/errors.ts";
+import { dataError, plural } from "../stream/errors.ts";
 import type { GeneTable } from "../stream/genes.ts";
 import type { Join } from "../stream/join.ts";
 import type { NamedInput } from "../stream/merged-columns.ts";
-import { knownOptions } from "../stream/option-names.ts";
-import { checkChoice } from "../stream/options.ts";
+import type { OptionTable } from "../stream/option-table.ts";
+import { filesRead, readOptions } from "../stream/option-table.ts";
 import { interruptibly } from "../stream/remote/context.ts";
 import { expectFiles } from "../stream/remote/reading.ts";
 import { givenInputs, listInputs } from "./input-list.ts";
+import type { OpenOptions } from "./options.ts";
+import { OPEN_OPTIONS } from "./options.ts";
 import { samplesOf } from "./sample-ledger.ts";
 import { ChainSource, type Source } from "./source.ts";
 
 /** A path or a matrix in memory, or several to merge. */
 export type Inputs = string | MemoryMatrix | readonly (string | MemoryMatrix)[];
 
-export interface OpenOptions extends ReadOptions, RemoteOptions {
-  /** A name for each input. Default: the input's own `sample` column, or else a name from its path. */
-  samples?: readonly string[];
-  /** A table with a row for each input: its `path`, its `sample` name and any columns. Without inputs, its paths are the inputs. */
-  sampleSheet?: string;
-  /** Tables of cell columns, joined by barcode (and sample) or by the cell's full name. */
-  annotations?: string | readonly string[];
-  /** The cells to keep: a file that lists them, or their names. */
-  cells?: string | readonly string[];
-  /** Which genes a merge keeps. Default "union", where a gene that an input does not list counts as zero. */
-  join?: "union" | "intersection";
-  signal?: AbortSignal;
-}
-
 export function listOf(inputs: Inputs): readonly (string | MemoryMatrix)[] {
   return Array.isArray(inputs) ? inputs : [inputs as string | MemoryMatrix];
 }
 
-/** Every file, folder and matrix that opening the inputs reads. */
-export async function thingsRead(inputs: Inputs, options: OpenOptions): Promise<(string | MemoryMatrix)[]> {
-  const { features, barcodes, sampleSheet, annotations = [], cells } = options;
-  const tables = [features, barcodes, sampleSheet, ...[annotations].flat(), cells];
-  return [
-    ...(await interruptibly(() => givenInputs(listOf(inputs), options))),
-    ...tables.filter((path) => typeof path === "string"),
-  ];
+/** Every file, folder and matrix that is read of the inputs and by the options in `table`. */
+export async function thingsRead(
+  inputs: Inputs,
+  options: OpenOptions,
+  table: OptionTable = OPEN_OPTIONS,
+): Promise<(string | MemoryMatrix)[]> {
+  return [...(await interruptibly(() => givenInputs(listOf(inputs), options))), ...filesRead(table, options)];
 }
 
 async function openJoins(options: OpenOptions, samples: Set<string>, taken: Set<string>): Promise<Join[]> {
@@ -70,11 +56,6 @@ const INPUTS_AHEAD = 4;
 export class NoInputLeft extends Error {}
 
 export async function openChain(inputs: Inputs, options: OpenOptions, joining: Joining = {}): Promise<ChainSource> {
-  checkChoice("join", options.join, ["union", "intersection"]);
-  checkChoice("cellsIn", options.cellsIn, ["rows", "columns"]);
-  checkChoice("decimal", options.decimal, [".", ","]);
-  if (Array.isArray(options.cells) && options.cells.length === 0)
-    throw usageError("The list of cells is empty; name at least one.");
   const { listed, notices } = await interruptibly(() => listInputs(listOf(inputs), options));
   const addresses = listed.map(({ item }) =>
     typeof item === "string" && /\.(h5|h5ad|loom|feather)$/i.test(item) ? item : "",
@@ -108,7 +89,7 @@ export async function openChain(inputs: Inputs, options: OpenOptions, joining: J
   }
   const dataset = await Dataset.merge(opened(), {
     ...joining,
-    geneJoin: options.join ?? "union",
+    geneJoin: options.join ?? OPEN_OPTIONS.join.default,
     openJoins: () =>
       interruptibly(() => openJoins(options, samples, new Set(listed[0].constants?.map(({ schema }) => schema.name)))),
   });
@@ -118,10 +99,10 @@ export async function openChain(inputs: Inputs, options: OpenOptions, joining: J
 
 /** Opens inputs as one source, reading only their names and shapes. Genes are aligned by id. */
 export async function open(inputs: Inputs, options: OpenOptions = {}): Promise<Source> {
-  knownOptions(options);
+  readOptions("open", OPEN_OPTIONS, options);
   const access = new RemoteAccess(options);
   try {
-    const source = await access.enter(inputs, options, openChain);
+    const source = await access.enter(inputs, options, OPEN_OPTIONS, openChain);
     source.imports.access = access;
     return source;
   } catch (error) {

@@ -1,6 +1,7 @@
 import { alignGenes } from "../algorithms/genes/align-genes.ts";
 import type { Model } from "../algorithms/index.ts";
-import type { ExecutionOptions, LoggedSession } from "../runtime/session.ts";
+import type { ExecutionOptions } from "../runtime/options.ts";
+import type { LoggedSession } from "../runtime/session.ts";
 import { withSession } from "../runtime/session.ts";
 import type { CellBlock } from "../stream/block.ts";
 import type { Chain } from "../stream/chain.ts";

@@ -1,7 +1,8 @@
 import { tmpdir } from "node:os";
 import { thisThread } from "../runtime/executors.ts";
+import { EXECUTION_OPTIONS } from "../runtime/options.ts";
 import type { RemoteAccess } from "../runtime/remote-access.ts";
-import { checkedBlockSize, type LoggedSession } from "../runtime/session.ts";
+import type { LoggedSession } from "../runtime/session.ts";
 import { TemporaryFolder } from "../store/scratch.ts";
 import type { CellBlock } from "../stream/block.ts";
 import type { Chain } from "../stream/chain.ts";
@@ -12,20 +13,23 @@ import { usageError } from "../stream/errors.ts";
 import { exportBlock } from "../stream/export-block.ts";
 import type { GeneTable } from "../stream/genes.ts";
 import { blocksInOrder } from "../stream/in-order.ts";
-import { knownOptions } from "../stream/option-names.ts";
+import type { OptionsOf, SettingsOf } from "../stream/option-table.ts";
+import { optionTable, readOptions } from "../stream/option-table.ts";
 import { Pipeline } from "../stream/pipeline.ts";
 
-export interface BlockOptions {
-  /** Cell columns to read along with the values. */
-  columns?: readonly string[];
-  /** False reads only columns and embeddings, as a store without counts requires. Blocks may then have no entries. Default true. */
-  values?: boolean;
-  /** Non-zeros in a block. A cell is never split. Default 131,072. */
-  blockSize?: number;
-  /** Where an input that must be imported is cached. Default: the system's folder for temporary files. */
-  scratch?: string;
-  signal?: AbortSignal;
-}
+export const BLOCK_OPTIONS = optionTable({
+  columns: { about: "Cell columns to read along with the values", type: "text", list: "always" },
+  values: {
+    about: "Read the values, which a store without counts lacks, and not only columns and embeddings",
+    type: "boolean",
+    default: true,
+  },
+  blockSize: EXECUTION_OPTIONS.blockSize,
+  scratch: EXECUTION_OPTIONS.scratch,
+  signal: EXECUTION_OPTIONS.signal,
+});
+
+export interface BlockOptions extends OptionsOf<typeof BLOCK_OPTIONS> {}
 
 /** A matrix of cells × genes that is read a block at a time, as often as you like. */
 export interface Source {
@@ -122,7 +126,7 @@ export class ChainSource implements Source {
   }
 
   async *blocks(options: BlockOptions = {}): AsyncGenerator<CellBlock> {
-    const blocks = this.#blocks(knownOptions(options));
+    const blocks = this.#blocks(readOptions("blocks", BLOCK_OPTIONS, options));
     const next = () => this.during(options.signal, () => blocks.next());
     try {
       await this.during(options.signal, () => this.imports.access?.checkUnchanged());
@@ -134,13 +138,12 @@ export class ChainSource implements Source {
 
   async *#blocks({
     columns = [],
-    values = true,
-    blockSize: requested,
+    values,
+    blockSize,
     scratch = tmpdir(),
     signal,
-  }: BlockOptions): AsyncGenerator<CellBlock> {
+  }: SettingsOf<typeof BLOCK_OPTIONS>): AsyncGenerator<CellBlock> {
     const { chain } = this;
-    const blockSize = checkedBlockSize(requested);
     for (const name of columns) chain.column(name);
     signal?.throwIfAborted();
     const silent = () => undefined;

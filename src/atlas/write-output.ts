@@ -1,6 +1,7 @@
 // Every command that writes a matrix: opens the inputs, has the output filled, and publishes it.
 
-import type { ExecutionOptions, LoggedSession, StageTime } from "../runtime/session.ts";
+import type { GENERAL_OPTIONS } from "../runtime/options.ts";
+import type { LoggedSession, StageTime } from "../runtime/session.ts";
 import { whileUnchanged } from "../runtime/while-unchanged.ts";
 import { withWritingSession } from "../runtime/writing-session.ts";
 import { fieldBetween } from "../store/exports/fields.ts";
@@ -10,30 +11,18 @@ import { chooseFormat, type FormatName, type Part } from "../store/output/format
 import type { Dataset } from "../stream/dataset.ts";
 import { listNames, usageError } from "../stream/errors.ts";
 import { GENE_EXPRESSION } from "../stream/genes.ts";
-import { checkChoice, checkNumber } from "../stream/options.ts";
+import type { OptionsOf, OptionTable } from "../stream/option-table.ts";
+import { withDefaults } from "../stream/option-table.ts";
 import { baseName } from "../stream/paths.ts";
-import { type Inputs, type OpenOptions, openChain, thingsRead } from "./open.ts";
+import { type Inputs, openChain, thingsRead } from "./open.ts";
+import type { OpenOptions } from "./options.ts";
+import { OUTPUT_OPTIONS } from "./options.ts";
 import { Output } from "./output.ts";
 import { EMPTY_LEDGER, extendLedger, withLedger } from "./sample-ledger.ts";
 import { ANALYSIS_GROUP } from "./save-analysis.ts";
 import type { ChainSource } from "./source.ts";
 
-export interface OutputOptions extends OpenOptions, ExecutionOptions {
-  /** The path to write. */
-  output: string;
-  /** Default: by the ending of `output`. */
-  format?: FormatName;
-  /** Where CSV and TSV put the cells. Default: where the first input has them if it is a table, else "rows". */
-  cellsOut?: "rows" | "columns";
-  /** What names the genes in CSV and in the index of AnnData, which keeps the other name as a column. Default "ids". */
-  geneNames?: "ids" | "symbols";
-  /** Replace an existing output. Default false. */
-  overwrite?: boolean;
-  /** False leaves the matrix out of a Zarr or Arrow store, which then holds annotations, scores and models. Default true. */
-  counts?: boolean;
-  /** In Zarr, the size of a chunk of gene indices before compression. Default 4. */
-  chunkMegabytes?: number;
-}
+export interface OutputOptions extends OptionsOf<typeof OUTPUT_OPTIONS & typeof GENERAL_OPTIONS>, OpenOptions {}
 
 export interface StoreResult {
   readonly output: string;
@@ -50,7 +39,9 @@ export interface StoreResult {
 export interface OutputJob<Extra> {
   /** With its options, it tells this job from others. */
   readonly command: string;
-  /** What is read beside the inputs. The output must not replace those that are files. */
+  /** Tells which options name files that are read. */
+  readonly table?: OptionTable;
+  /** What else is read. The output must not replace those that are files. */
   readonly alsoRead?: readonly unknown[];
   /** For a path with no ending. */
   readonly defaultFormat: FormatName;
@@ -106,19 +97,16 @@ function tableStyleOf({ inputs }: Dataset, { cellsOut, isPlainTable }: OutputOpt
 export async function writeOutput<Extra>(
   inputs: Inputs,
   options: OutputOptions,
-  { command, alsoRead = [], defaultFormat, hasColumnsInTables, fill }: OutputJob<Extra>,
+  { command, table, alsoRead = [], defaultFormat, hasColumnsInTables, fill }: OutputJob<Extra>,
 ): Promise<StoreResult & Extra> {
-  const { output: path = "", overwrite = false, counts = true } = options;
-  checkNumber("chunkMegabytes", options.chunkMegabytes, { above: 0, max: 64 });
-  checkChoice("cellsOut", options.cellsOut, ["rows", "columns"]);
-  checkChoice("geneNames", options.geneNames, ["ids", "symbols"]);
+  const { output: path, overwrite = false, counts } = withDefaults(OUTPUT_OPTIONS, options);
   const format = chooseFormat(path, options.format, defaultFormat);
   const [kind, holdsValues] = ["store" in format ? format.kind : undefined, !format.lacks?.includes("values")];
   if (!counts && holdsValues && !format.mayLackValues)
     throw usageError(
       `${path}: this format cannot do without its counts; end the output in .zarr, .arrow or .h5ad, or leave out \`counts: false\`.`,
     );
-  const reads = [...(await thingsRead(inputs, options)), ...alsoRead.filter((thing) => thing !== undefined)];
+  const reads = [...(await thingsRead(inputs, options, table)), ...alsoRead.filter((thing) => thing !== undefined)];
   const files = reads.filter((thing) => typeof thing === "string");
   const destination = await openDestination(path, { inputs: files, overwrite, kind, ownFiles: format.files });
   const { transaction } = destination;

@@ -1,11 +1,10 @@
-import { type DeconvolveOptions, type DeconvolveResult, deconvolve } from "../commands/bulk/deconvolve.ts";
-import { type PseudobulkOptions, type PseudobulkResult, pseudobulk } from "../commands/bulk/pseudobulk.ts";
+import type { DeconvolveResult } from "../commands/bulk/deconvolve.ts";
+import type { PseudobulkResult } from "../commands/bulk/pseudobulk.ts";
 import { formatCount, formatShare, listNames, plural } from "../stream/errors.ts";
-import type { Actions, Shown } from "./contracts.ts";
-import { withLists } from "./lists.ts";
+import type { Shown } from "./terminal.ts";
 import { table } from "./terminal.ts";
 
-function showPseudobulk(result: PseudobulkResult): Shown {
+export function showPseudobulk(result: PseudobulkResult): Shown {
   const { output, cells, genes, cellsUsed, cellsRead, columns } = result;
   const facts = table([
     ["Cells", `${formatCount(cellsUsed)} of ${formatCount(cellsRead)}`],
@@ -23,7 +22,7 @@ function describeUnknown({ samples }: DeconvolveResult): string {
 }
 
 /** It fails only if no sample has fractions. */
-function showDeconvolution(result: DeconvolveResult): Shown {
+export function showDeconvolution(result: DeconvolveResult): Shown {
   const { output, labels, mergedLabels, samples, cells, genes, components, dimensions, matches } = result;
   const [{ missingGenes, missingCounts = 0 }] = matches;
   const solved = samples.filter(({ divergence }) => !Number.isNaN(divergence)).length;
@@ -42,9 +41,3 @@ function showDeconvolution(result: DeconvolveResult): Shown {
   const line = `Wrote ${output}: fractions of ${plural(labels.length, "label")} in ${formatCount(solved)} of ${plural(samples.length, "sample")}`;
   return { lines: [line, ...facts], json: result, hasFailed: solved === 0 };
 }
-
-export const BULK_ACTIONS: Actions = {
-  deconvolve: async (inputs, flags) =>
-    showDeconvolution(await deconvolve(inputs, await withLists<DeconvolveOptions>(flags))),
-  pseudobulk: async (inputs, flags) => showPseudobulk(await pseudobulk(inputs, flags as PseudobulkOptions)),
-};

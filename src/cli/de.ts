@@ -1,10 +1,9 @@
-// The action and the result of `de`.
+// The result of `de`.
 
-import type { DeOptions, DeRow } from "../commands/de/contracts.ts";
-import { type DeResult, de } from "../commands/de/de.ts";
-import type { DeMethodName } from "../commands/de/methods.ts";
+import type { DeRow } from "../commands/de/contracts.ts";
+import type { DeResult } from "../commands/de/de.ts";
 import { formatCount, plural } from "../stream/errors.ts";
-import type { Actions, Shown } from "./contracts.ts";
+import type { Shown } from "./terminal.ts";
 
 /** As results.tsv has it. JSON would write null, which loses the sign. */
 function withInfinityNamed(value: DeRow[string]): DeRow[string] {
@@ -21,7 +20,7 @@ function spell(value: DeRow[string]): string {
   return value !== 0 && Math.abs(value) < 1e-3 ? value.toExponential(2) : String(Number(value.toPrecision(3)));
 }
 
-function showTest(result: DeResult): Shown {
+export function showTest(result: DeResult): Shown {
   const { output, cells, features, filtered, effect } = result;
   const comparisons = result.comparisons.map((one) => ({ ...one, top: one.top.map(plainRow) }));
   const rows = comparisons.flatMap(({ top }) => top);
@@ -50,7 +49,3 @@ function showTest(result: DeResult): Shown {
   ];
   return { lines, json: { ...result, comparisons } };
 }
-
-export const DE_ACTIONS: Actions = {
-  de: async ([method, ...inputs], flags) => showTest(await de(method as DeMethodName, inputs, flags as DeOptions)),
-};

@@ -2,9 +2,9 @@
 
 import type { DemoResult } from "../commands/demo.ts";
 import { formatShare } from "../stream/errors.ts";
-import type { Shown } from "./contracts.ts";
 import { showReport } from "./reports.ts";
 import { showEmbedding, showProjection, showRun } from "./results.ts";
+import type { Shown } from "./terminal.ts";
 import { shellWord } from "./terminal.ts";
 
 export function showDemo({ samples, atlas, layout, query, accuracy, report }: DemoResult): Shown {

@@ -1,13 +1,9 @@
-// `normalize genome` and `tss`, and their results.
+// The results of `normalize genome` and `tss`.
 
-import {
-  type NormalizeGenomeOptions,
-  type NormalizeGenomeResult,
-  normalizeGenome,
-} from "../commands/genomic/normalize-genome.ts";
-import { type TssOptions, type TssResult, tss } from "../commands/genomic/tss.ts";
+import type { NormalizeGenomeResult } from "../commands/genomic/normalize-genome.ts";
+import type { TssResult } from "../commands/genomic/tss.ts";
 import { formatCount, plural } from "../stream/errors.ts";
-import type { Actions, Shown } from "./contracts.ts";
+import type { Shown } from "./terminal.ts";
 import { table } from "./terminal.ts";
 
 /** A line for each sample, or for each chromosome where they have their own factors. */
@@ -27,13 +23,13 @@ function factorLines({ samples, factors, chromosomes }: NormalizeGenomeResult): 
   return more > 0 ? [...lines, `  and ${formatCount(more)} more; --save-factors writes them all`] : lines;
 }
 
-function showGenome(result: NormalizeGenomeResult): Shown {
+export function showGenome(result: NormalizeGenomeResult): Shown {
   const { output, regions, samples } = result;
   const wrote = `Wrote ${output}: ${plural(regions, "region")} × ${plural(samples.length, "sample")}, multiplied by these factors`;
   return { lines: [wrote, ...factorLines(result)], json: result };
 }
 
-function showTss(result: TssResult): Shown {
+export function showTss(result: TssResult): Shown {
   const { output, sites, positions, segments, replicates, files, plots } = result;
   const facts = table([
     [
@@ -45,8 +41,3 @@ function showTss(result: TssResult): Shown {
   ]);
   return { lines: [`Wrote ${output}: ${plural(sites, "start site")}`, ...facts], json: result };
 }
-
-export const GENOMIC_ACTIONS: Actions = {
-  "normalize genome": async ([path], flags) => showGenome(await normalizeGenome(path, flags as NormalizeGenomeOptions)),
-  tss: async (paths, flags) => showTss(await tss(paths, flags as TssOptions)),
-};

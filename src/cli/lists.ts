@@ -1,12 +1,15 @@
 // Flags that name a file with a list in it.
 
+import type { OptionValues } from "commander";
 import type { GeneSet } from "../algorithms/qc/gene-sets.ts";
+import type { ExecutionOptions } from "../runtime/options.ts";
 import { withRemoteAccess } from "../runtime/remote-access.ts";
 import { readGeneList } from "../store/text/name-lists.ts";
 import { readNumberList } from "../store/text/number-columns.ts";
 import { interruptibly } from "../stream/remote/context.ts";
-import type { Flags } from "./contracts.ts";
 import { commaList, type GeneSetFlag } from "./values.ts";
+
+type Flags = OptionValues & ExecutionOptions;
 
 function readList<List>(path: string, flags: Flags, read: (path: string) => Promise<List>): Promise<List> {
   return withRemoteAccess(path, flags, (plain) => interruptibly(() => read(plain)));
@@ -30,7 +33,7 @@ async function geneSetsOf(rules: readonly GeneSetFlag[], flags: Flags): Promise<
 }
 
 /** The flags, with the lists that some of them name read from their files. */
-export async function withLists<Options>({ geneSet, geneList, target, ...flags }: Flags): Promise<Options> {
+export async function withLists({ geneSet, geneList, target, ...flags }: Flags): Promise<object> {
   const geneSets = geneSet && (await geneSetsOf(geneSet, flags));
   const genes = geneList === undefined ? flags.genes : await readList(geneList, flags, readGeneList);
   return {
@@ -38,5 +41,5 @@ export async function withLists<Options>({ geneSet, geneList, target, ...flags }
     geneSets,
     genes,
     target: target && (await readList(target, flags, (path) => readNumberList(path, flags.decimal))),
-  } as Options;
+  };
 }

@@ -1,8 +1,7 @@
 import { SingleBar } from "cli-progress";
-import { withFlags } from "../report/flags.ts";
 import type { Progress } from "../stream/contracts.ts";
 import { formatCount } from "../stream/errors.ts";
-import { printable } from "./terminal.ts";
+import { inFlags, printable } from "./terminal.ts";
 
 const SECONDS_BETWEEN_LINES = 5;
 
@@ -58,7 +57,7 @@ export class ProgressDisplay {
 
   notice(message: string): void {
     this.stop();
-    process.stderr.write(`${message.startsWith("Warning") ? "" : "Note: "}${printable(withFlags(message))}\n`);
+    process.stderr.write(`${message.startsWith("Warning") ? "" : "Note: "}${printable(inFlags(message))}\n`);
   }
 
   stop(): void {

@@ -1,10 +1,11 @@
 // The results of `qc` and `report`.
+
 import { sum } from "../algorithms/numerics/vectors.ts";
 import type { QcResult } from "../commands/qc/qc.ts";
 import type { ReportResult } from "../commands/report/report.ts";
 import { formatBytes, formatCount, plural } from "../stream/errors.ts";
 import { joinPath } from "../stream/paths.ts";
-import type { Shown } from "./contracts.ts";
+import type { Shown } from "./terminal.ts";
 import { table } from "./terminal.ts";
 
 /** The flags stand alone on the last line. */

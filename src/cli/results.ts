@@ -11,8 +11,8 @@ import type { RunResult } from "../commands/run.ts";
 import type { TrainUmifyResult } from "../commands/umify.ts";
 import { formatCount, formatShare, listNames, plural } from "../stream/errors.ts";
 import { transformOf } from "../stream/registry.ts";
-import type { Shown } from "./contracts.ts";
-import { table } from "./terminal.ts";
+import type { Shown } from "./terminal.ts";
+import { inFlags, table } from "./terminal.ts";
 
 function timeTaken(stages: StoreResult["stages"]): string {
   return `in ${stages.reduce((total, stage) => total + stage.seconds, 0).toFixed(1)} s`;
@@ -41,7 +41,7 @@ const MODEL_TITLES: Record<string, string> = {
 function summarize(models: readonly Model[], ...more: (readonly [string, string])[]): string[] {
   const shown = models.filter(({ kind }) => kind in MODEL_TITLES);
   return table([
-    ...shown.map((model) => [MODEL_TITLES[model.kind], transformOf(model.kind).describe(model)] as const),
+    ...shown.map((model) => [MODEL_TITLES[model.kind], inFlags(transformOf(model.kind).describe(model))] as const),
     ...more,
   ]);
 }
@@ -174,7 +174,7 @@ export function showInfo(info: InfoResult): Shown {
     ["Layers", info.layers.join(", ")],
     ["Embeddings", info.embeddings.join(", ")],
   ]);
-  const models = table(info.models.map(({ kind, summary }) => [kind, summary]));
+  const models = table(info.models.map(({ kind, summary }) => [kind, inFlags(summary)]));
   const history = table(
     info.history.map(({ command, version, inputs, options }) => {
       const settings = Object.entries(options).map(

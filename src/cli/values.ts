@@ -1,56 +1,18 @@
-// Parsers of flag values. The library checks their ranges.
+// Parsers of flag values. Each gets the text, and the value so far if the flag is repeated. The library checks ranges.
 import { InvalidArgumentError } from "commander";
 
-export function number(text: string): number {
+function number(text: string, _?: unknown, words: readonly string[] = []): number | string {
+  if (words.includes(text)) return text;
+  if (/^[+-]?inf(inity)?$/i.test(text)) return text.startsWith("-") ? -Infinity : Infinity;
   if (/^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i.test(text)) return Number(text);
-  throw new InvalidArgumentError("Give a number.");
-}
-
-export function numberOr<Word extends string>(...words: Word[]): (text: string) => number | Word {
-  return (text) => {
-    const word = words.find((candidate) => candidate === text);
-    if (!word && !/^[\d.+-]/.test(text)) throw new InvalidArgumentError(`Give a number, or ${words.join(" or ")}.`);
-    return word ?? number(text);
-  };
-}
-
-export function numberOrInfinity(text: string): number {
-  return /^[+-]?inf(inity)?$/i.test(text) ? (text.startsWith("-") ? -Infinity : Infinity) : number(text);
-}
-
-export function range(text: string): number[] {
-  const ends = commaList(text);
-  if (ends.length !== 2) throw new InvalidArgumentError("Give two numbers, such as 1000,inf.");
-  return ends.map(numberOrInfinity);
-}
-
-/** A bare number is megabytes, unless it is too large for that. */
-export function bytes(text: string): number {
-  const [, digits, unit] = /^(\d+\.?\d*)\s*(?:([kmgt])i?b?)?$/i.exec(text) ?? [];
-  if (!digits) throw new InvalidArgumentError("Give a size such as 512M or 2G.");
-  const power = unit ? "kmgt".indexOf(unit.toLowerCase()) + 1 : Number(digits) < 2 ** 24 ? 2 : 0;
-  return Math.round(Number(digits) * 1024 ** power);
+  throw new InvalidArgumentError(`Give a number${words.length > 0 ? `, or ${words.join(" or ")}` : ""}.`);
 }
 
 export function commaList(text: string, earlier: readonly string[] = []): string[] {
   return [...earlier, ...text.split(",").map((item) => item.trim())];
 }
 
-export function namesOrCount(text: string, earlier?: number | readonly string[]): number | string[] {
-  return /^\d+$/.test(text)
-    ? Number(text)
-    : commaList(text, typeof earlier === "object" ? earlier : []).filter(Boolean);
-}
-
-export function repeated(text: string, earlier: readonly string[] = []): string[] {
-  return [...earlier, text];
-}
-
-export function namedNumber(text: string, earlier: Record<string, number> = {}): Record<string, number> {
-  const [, name, value] = /^(\w+)=(.*)$/.exec(text) ?? [];
-  if (!name) throw new InvalidArgumentError("Give a gene set's name and a number, such as hb=5.");
-  return { ...earlier, [name]: number(value) };
-}
+const numbers = (text: string) => commaList(text).map((item) => number(item));
 
 export interface GeneSetFlag {
   readonly name: string;
@@ -58,9 +20,30 @@ export interface GeneSetFlag {
   readonly value: string;
 }
 
-export function geneSet(text: string, earlier: readonly GeneSetFlag[] = []): GeneSetFlag[] {
-  const [, name, by, value] = /^(\w+)=(prefix|pattern|genes|file):(.+)$/.exec(text) ?? [];
-  if (!name)
-    throw new InvalidArgumentError("Give NAME=prefix:A,B or NAME=pattern:REGEX or NAME=genes:A,B or NAME=file:PATH.");
-  return [...earlier, { name, by: by as GeneSetFlag["by"], value }];
-}
+const ALL = {
+  number,
+  numbers,
+  commaList,
+  oneOrMore: (text: string) => (text.includes(",") ? numbers(text) : number(text)),
+  numberOrPath: (text: string) => (/^[+-]?[\d.,]+(e[+-]?\d+)?$/i.test(text) ? number(text) : text),
+  repeated: (text: string, earlier: readonly string[] = []) => [...earlier, text],
+  lists: (text: string, earlier: readonly string[][] = []) => [...earlier, commaList(text).filter(Boolean)],
+  /** Given twice, each is one whole name, which may hold a comma. */
+  pairOfNames: (text: string, earlier?: readonly string[]) => (earlier ? [earlier.join(","), text] : text.split(",")),
+  namesOrCount: (text: string, earlier?: number | readonly string[]) =>
+    /^\d+$/.test(text) ? Number(text) : commaList(text, typeof earlier === "object" ? earlier : []).filter(Boolean),
+  namedNumber(text: string, earlier: object = {}) {
+    const [, name, value] = /^(\w+)=(.*)$/.exec(text) ?? [];
+    if (!name) throw new InvalidArgumentError("Give a gene set's name and a number, such as hb=5.");
+    return { ...earlier, [name]: number(value) };
+  },
+  geneSet(text: string, earlier: readonly GeneSetFlag[] = []): GeneSetFlag[] {
+    const [, name, by, value] = /^(\w+)=(prefix|pattern|genes|file):(.+)$/.exec(text) ?? [];
+    if (!name)
+      throw new InvalidArgumentError("Give NAME=prefix:A,B or NAME=pattern:REGEX or NAME=genes:A,B or NAME=file:PATH.");
+    return [...earlier, { name, by: by as GeneSetFlag["by"], value }];
+  },
+};
+
+export const PARSERS: Record<keyof typeof ALL, (text: string, earlier: never, words?: readonly string[]) => unknown> =
+  ALL;

@@ -1,7 +1,7 @@
 import type { Damage, DamagedCells } from "../commands/verify/damage.ts";
 import type { VerifyResult } from "../commands/verify/verify.ts";
 import { formatCount, listNames, plural } from "../stream/errors.ts";
-import type { Shown } from "./contracts.ts";
+import type { Shown } from "./terminal.ts";
 
 const LEFTOVERS: Record<VerifyResult["leftovers"][number]["kind"], string> = {
   lock: "a writer's lock",

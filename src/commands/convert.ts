@@ -1,18 +1,30 @@
 import { selectGenes } from "../algorithms/genes/select-genes.ts";
 import { observeLogged } from "../algorithms/qc/check-counts.ts";
-import { type SelectCellsOptions, selectCells } from "../algorithms/subset/select-cells.ts";
+import { selectCells } from "../algorithms/subset/select-cells.ts";
 import { carriedGeneData } from "../atlas/carried-data.ts";
 import { historyEntry } from "../atlas/history.ts";
 import type { Inputs } from "../atlas/open.ts";
-import { type OutputJob, type OutputOptions, type StoreResult, writeOutput } from "../atlas/write-output.ts";
-import { withRemoteAccess } from "../runtime/remote-access.ts";
+import { INPUT_OPTIONS, OUTPUT_OPTIONS } from "../atlas/options.ts";
+import { type OutputJob, type StoreResult, writeOutput } from "../atlas/write-output.ts";
+import { runCommand } from "../runtime/remote-access.ts";
 import { listNames } from "../stream/errors.ts";
+import type { OptionsOf } from "../stream/option-table.ts";
+import { optionTable } from "../stream/option-table.ts";
 import type { Pipeline } from "../stream/pipeline.ts";
 
-export interface ConvertOptions extends OutputOptions, SelectCellsOptions {
-  /** Keep only the genes with these ids or symbols. */
-  genes?: readonly string[];
-}
+export const CONVERT_OPTIONS = optionTable({
+  ...OUTPUT_OPTIONS,
+  ...INPUT_OPTIONS,
+  genes: {
+    about: "Keep only the genes with these ids or symbols",
+    type: "text",
+    list: "always",
+    value: "names",
+    heading: "Subsets",
+  },
+});
+
+export interface ConvertOptions extends OptionsOf<typeof CONVERT_OPTIONS> {}
 
 export interface ConvertResult extends StoreResult {}
 
@@ -35,7 +47,10 @@ async function writeConversion(inputs: Inputs, options: ConvertOptions): Promise
     const pipeline = await source.pipeline(session);
     if (dataset.inputs.length > 1) warnOfMixedValues(pipeline);
     await pipeline.fit([...steps, output.counts(), output.cells(dataset.embeddings, ["Reading", "Writing"])]);
-    const { data, omitted } = await carriedGeneData(pipeline, historyEntry("convert", dataset, options));
+    const { data, omitted } = await carriedGeneData(
+      pipeline,
+      historyEntry("convert", dataset, options, CONVERT_OPTIONS),
+    );
     if (omitted.length > 0) session.notice(`${dataset.label}: left out ${listNames(omitted, 20)}.`);
     return { data, extra: {} };
   };
@@ -44,5 +59,5 @@ async function writeConversion(inputs: Inputs, options: ConvertOptions): Promise
 
 /** Merges, subsets and converts. Values stay as they are, counts or not. */
 export function convert(inputs: Inputs, options: ConvertOptions): Promise<ConvertResult> {
-  return withRemoteAccess(inputs, options, writeConversion);
+  return runCommand("convert", CONVERT_OPTIONS, inputs, options, writeConversion);
 }

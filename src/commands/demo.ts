@@ -4,21 +4,26 @@ import { gzipSync } from "node:zlib";
 import { simulatedGenes, simulateSample } from "../algorithms/simulate.ts";
 import { open } from "../atlas/open.ts";
 import { thisThread } from "../runtime/executors.ts";
-import { type LocalOptions, localOptions, withSession } from "../runtime/session.ts";
+import { GENERAL_OPTIONS } from "../runtime/options.ts";
+import { refuseCluster, withSession } from "../runtime/session.ts";
 import { CellbrookError, onFile, usageError } from "../stream/errors.ts";
 import { GENE_EXPRESSION } from "../stream/genes.ts";
+import type { OptionsOf } from "../stream/option-table.ts";
+import { optionTable, readOptions, without } from "../stream/option-table.ts";
 import { isRemote } from "../stream/paths.ts";
 import { type EmbedResult, embed } from "./embed/embed.ts";
 import { type RunProjectionResult, runProjection } from "./project/project.ts";
 import { type ReportResult, report } from "./report/report.ts";
 import { type RunResult, run } from "./run.ts";
 
-export interface DemoOptions extends LocalOptions {
-  /** The folder to make. Default "cellbrook-demo". */
-  output?: string;
-  /** Replace an earlier demo in that folder. Default false. */
-  overwrite?: boolean;
-}
+export const DEMO_OPTIONS = optionTable({
+  output: { about: "The folder to make", type: "text", default: "cellbrook-demo", value: "folder", heading: "Output" },
+  ...without(GENERAL_OPTIONS, "cluster", "endpoint", "anonymous"),
+  // On so few cells, a second thread takes longer to start than it saves.
+  threads: { ...GENERAL_OPTIONS.threads, default: 1 },
+});
+
+export interface DemoOptions extends OptionsOf<typeof DEMO_OPTIONS> {}
 
 export interface DemoResult {
   /** The two simulated 10x folders. Each has its cells' true types in labels.tsv. */
@@ -79,9 +84,10 @@ async function shareLabelledRight(store: string, types: ReadonlyMap<string, stri
 }
 
 /** Simulates two samples with known cell types, analyses the first, labels the second by it, and writes a report. */
-export async function demo({ output = "cellbrook-demo", ...given }: DemoOptions = {}): Promise<DemoResult> {
-  // On so few cells, a second thread takes longer to start than it saves.
-  const options = { threads: 1, ...localOptions("demo", given) };
+export async function demo(given: DemoOptions = {}): Promise<DemoResult> {
+  const { output, threads } = readOptions("demo", DEMO_OPTIONS, given);
+  refuseCluster("demo", given);
+  const options = { ...given, threads, output: undefined };
   if (isRemote(output)) throw usageError("The demo writes its samples to a disk; give `output` a local folder.");
   const samples = SAMPLES.map(({ name }) => join(output, name));
   const [atlasPath, queryPath, reportPath] = ["atlas.zarr", "query.zarr", "report.html"].map((name) =>

@@ -1,9 +1,17 @@
 import type { HistoryEntry } from "../atlas/history.ts";
 import { readStoredAnalysis } from "../atlas/load-analysis.ts";
-import { type OpenOptions, openChain } from "../atlas/open.ts";
-import { withRemoteAccess } from "../runtime/remote-access.ts";
+import { openChain } from "../atlas/open.ts";
+import type { OpenOptions } from "../atlas/options.ts";
+import { OPEN_OPTIONS } from "../atlas/options.ts";
+import { EXECUTION_OPTIONS } from "../runtime/options.ts";
+import { runCommand } from "../runtime/remote-access.ts";
 import type { ColumnType } from "../stream/columns.ts";
+import { optionTable } from "../stream/option-table.ts";
 import { transformOf } from "../stream/registry.ts";
+
+const { threads, memory, scratch } = EXECUTION_OPTIONS;
+
+export const INFO_OPTIONS = optionTable({ ...OPEN_OPTIONS, threads, memory, scratch });
 
 export interface InfoResult {
   readonly path: string;
@@ -60,5 +68,5 @@ async function describeInput(path: string, options: OpenOptions): Promise<InfoRe
 
 /** Describes an input or a store without reading its matrix. */
 export function info(path: string, options: OpenOptions = {}): Promise<InfoResult> {
-  return withRemoteAccess(path, options, describeInput);
+  return runCommand("info", INFO_OPTIONS, path, options, describeInput);
 }

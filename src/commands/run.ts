@@ -1,77 +1,102 @@
-import { type GlmPcaOptions, glmPca } from "../algorithms/glm-pca/glm-pca.ts";
+import { glmPca } from "../algorithms/glm-pca/glm-pca.ts";
 import { scale } from "../algorithms/normalize/scale.ts";
-import { memoryForPca, type PcaOptions, pca } from "../algorithms/pca/pca.ts";
+import { memoryForPca, pca } from "../algorithms/pca/pca.ts";
 import { regress } from "../algorithms/regress/regress.ts";
 import { type Analysis, analysisOf } from "../atlas/fit.ts";
 import { analysedGeneData, lastingEmbeddings } from "../atlas/gene-data.ts";
 import { filterRecords, historyEntry } from "../atlas/history.ts";
 import type { Inputs } from "../atlas/open.ts";
+import { COUNT_OPTIONS, OUTPUT_OPTIONS } from "../atlas/options.ts";
 import { refuseNormalizedInputs } from "../atlas/query-checks.ts";
-import { type OutputJob, type OutputOptions, type StoreResult, writeOutput } from "../atlas/write-output.ts";
-import { withRemoteAccess } from "../runtime/remote-access.ts";
+import { type OutputJob, type StoreResult, writeOutput } from "../atlas/write-output.ts";
+import { runCommand } from "../runtime/remote-access.ts";
 import type { Session } from "../stream/contracts.ts";
 import { type Dataset, strangerAmong } from "../stream/dataset.ts";
 import { dataError, listNames } from "../stream/errors.ts";
-import { checkChoice } from "../stream/options.ts";
+import type { OptionsOf } from "../stream/option-table.ts";
+import { checkMethod, optionTable, refuseUnused, under, withDefaults, without } from "../stream/option-table.ts";
 import type { Step } from "../stream/pipeline.ts";
-import {
-  METHODS,
-  type Method,
-  type MethodName,
-  type MethodSteps,
-  refuseForeignOptions,
-  refuseUnused,
-} from "./normalize/methods.ts";
+import { METHODS, type Method, type MethodName, type MethodSteps } from "./normalize/methods.ts";
+import { FILTER_OPTIONS, GENE_OPTIONS, METHOD_OPTIONS, OF_ALL_METHODS } from "./normalize/options.ts";
 import {
   checkColumns,
   chosenCountSteps,
   covariatesOf,
   lastCellSteps,
-  type PreparationOptions,
   qcSteps,
   valueSteps,
 } from "./normalize/preparation.ts";
 
-/** The defaults include `minGenes: 200`, `minCells: 3` and `genes: 2000`. */
-export interface RunOptions extends OutputOptions, PreparationOptions, GlmPcaOptions {
-  /** "log" evens out depth and takes logarithms; "linear" only evens out depth. "downsample" and "umify" are followed by "log". Default "log". */
-  normalize?: MethodName | "none";
-  /** Subtract each gene's mean, both before clipping and in PCA. Default true. */
-  center?: boolean;
-  /** Divide by each gene's standard deviation. Default true, but for residuals. */
-  scale?: boolean;
-  /** Default √(cells / 30) for residuals; otherwise 10, or "none" without scaling. */
-  clip?: number | "none";
-  /** "glm-pca" takes the counts of the chosen genes, so `normalize` then serves only to choose them. Default "pca". */
-  reduce?: "pca" | "glm-pca" | "none";
-  /** Default 50. */
-  components?: number;
-  /** Its meaning and default are those of the step `pca` or `glmPca`. */
-  tolerance?: number;
-  /** Likewise. */
-  maxIterations?: number;
-  /** As `operator` of the step `pca`. Default "auto". */
-  pcaOperator?: PcaOptions["operator"];
-}
+const GLM_PCA_OPTIONS = under(
+  'With `reduce: "glm-pca"`',
+  without(glmPca.options, "components", "tolerance", "maxIterations"),
+);
+
+export const RUN_OPTIONS = optionTable({
+  ...OUTPUT_OPTIONS,
+  ...COUNT_OPTIONS,
+  ...FILTER_OPTIONS,
+  minGenes: { ...FILTER_OPTIONS.minGenes, default: 200 },
+  minCells: { ...FILTER_OPTIONS.minCells, default: 3 },
+  normalize: {
+    about: "The method, which log follows if it gives counts",
+    type: "choice",
+    words: [...(Object.keys(METHODS) as MethodName[]), "none"],
+    default: "log",
+    value: "method",
+    heading: "Normalization",
+  },
+  ...OF_ALL_METHODS,
+  ...GENE_OPTIONS,
+  genes: { ...GENE_OPTIONS.genes, default: 2000 },
+  ...under("Scaling and components", {
+    center: { about: "Subtract each gene's mean, in scaling and in PCA", type: "boolean", default: true },
+    scale: { about: "Divide genes by their standard deviation", type: "boolean", usually: "on, but for residuals" },
+    clip: {
+      about: "Limit values to ± this",
+      type: "number",
+      above: 0,
+      words: ["none"],
+      usually: "√(cells/30) for residuals, else 10, or none with `scale: false`",
+    },
+    reduce: {
+      about: "How to find components; glm-pca takes the counts of the chosen genes",
+      type: "choice",
+      words: ["pca", "glm-pca", "none"],
+      default: "pca",
+    },
+    components: pca.options.components,
+    pcaOperator: pca.options.operator,
+    tolerance: {
+      ...pca.options.tolerance,
+      about: "Where to stop",
+      usually: "1e-8 for gram, 1e-6 for passes and glm-pca",
+    },
+    maxIterations: { ...pca.options.maxIterations, usually: "2000 for gram, 200 for passes, 300 for glm-pca" },
+  }),
+  ...GLM_PCA_OPTIONS,
+});
+
+export interface RunOptions extends OptionsOf<typeof RUN_OPTIONS> {}
 
 export interface RunResult extends StoreResult {
   readonly analysis: Analysis;
 }
 
-const DEFAULT_GENES = 2000;
 const SCALING_OPTIONS = ["center", "scale", "clip", "regress", "pcaOperator"] as const;
 const SOLVER_OPTIONS = ["components", "tolerance", "maxIterations", "pcaOperator"] as const;
-const GLM_PCA_OPTIONS = ["cellOffsets", "geneIntercepts", "penalty", "start", "fitCells"] as const;
 
-function methodsOf({ normalize = "log" }: RunOptions): Method[] {
-  checkChoice("normalize", normalize, [...Object.keys(METHODS), "none"]);
-  if (normalize === "none") return [];
-  return METHODS[normalize].gives === "counts" ? [METHODS[normalize], METHODS.log] : [METHODS[normalize]];
+function methodsOf(options: RunOptions): Method[] {
+  const { normalize } = withDefaults(RUN_OPTIONS, options);
+  const names =
+    normalize === "none" ? [] : METHODS[normalize].gives === "counts" ? [normalize, "log" as const] : [normalize];
+  checkMethod(METHOD_OPTIONS, names, options);
+  return names.map((name) => METHODS[name]);
 }
 
 /** Values are clipped first, since clipping needs all zeros of a gene to be alike; then regressed, and scaled again. */
 function scalingSteps(options: RunOptions, areResiduals: boolean): Step[] {
-  const { center = true, scale: unitVariance = !areResiduals } = options;
+  const { center, scale: unitVariance = !areResiduals } = withDefaults(RUN_OPTIONS, options);
   const columns = covariatesOf(options);
   const { clip: given = unitVariance ? 10 : "none" } = options;
   const clip = areResiduals || given === "none" ? undefined : given;
@@ -97,20 +122,17 @@ function requireSharedGenes({ inputs, genes }: Dataset): void {
 
 /** The steps before and after the stored counts. `draw` takes the place of the method's own. */
 export function planRun(given: RunOptions, draw?: Step): { cellSteps: Step[]; modelSteps: Step[] } {
-  const {
-    minGenes = 200,
-    minCells = 3,
-    genes = DEFAULT_GENES,
-    reduce = "pca",
-    clip = (cells: number) => Math.sqrt(cells / 30),
-  } = given;
+  const { minGenes, minCells, genes, reduce } = withDefaults(RUN_OPTIONS, given);
+  const { clip = (cells: number) => Math.sqrt(cells / 30) } = given;
   const options = { ...given, minGenes, minCells, genes };
   const methods = methodsOf(options);
-  checkChoice("reduce", reduce, ["pca", "glm-pca", "none"]);
   const changed = { ...options, center: options.center === false ? false : undefined };
-  refuseUnused(changed, reduce === "glm-pca" ? SCALING_OPTIONS : GLM_PCA_OPTIONS, `\`reduce\` ${reduce}`);
+  refuseUnused(
+    changed,
+    reduce === "glm-pca" ? SCALING_OPTIONS : (Object.keys(GLM_PCA_OPTIONS) as (keyof RunOptions)[]),
+    `\`reduce: "${reduce}"\``,
+  );
   if (reduce === "none") refuseUnused(options, SOLVER_OPTIONS, '`reduce: "none"`');
-  refuseForeignOptions(options, methods, `\`normalize\` ${options.normalize ?? "log"}`);
   const method: MethodSteps = Object.assign({}, ...methods.map(({ steps }) => steps(given, clip)), draw && { draw });
   const cellSteps = [...qcSteps(options), ...lastCellSteps(options, method)];
   if (reduce === "glm-pca")
@@ -127,7 +149,7 @@ export function planRun(given: RunOptions, draw?: Step): { cellSteps: Step[]; mo
 
 /** Before any pass, where the number of genes does not wait for the filters. */
 function requireRoomForPca(session: Session, { genes: { ids } }: Dataset, options: RunOptions): void {
-  const { genes = DEFAULT_GENES, reduce = "pca", components, pcaOperator: operator } = options;
+  const { genes, reduce, components, pcaOperator: operator } = withDefaults(RUN_OPTIONS, options);
   if (reduce !== "pca" || typeof genes === "string") return;
   const geneCount = Math.min(ids.length, typeof genes === "number" ? genes : genes.length);
   session.reserve(memoryForPca({ components, operator }, geneCount))();
@@ -149,16 +171,18 @@ async function runMainJob(inputs: Inputs, options: RunOptions): Promise<RunResul
       output.cells(lastingEmbeddings(dataset, session)),
     ]);
     const analysis = analysisOf(source, pipeline);
-    const history = [{ ...historyEntry("run", dataset, options), filters: filterRecords(pipeline.models) }];
+    const history = [
+      { ...historyEntry("run", dataset, options, RUN_OPTIONS), filters: filterRecords(pipeline.models) },
+    ];
     return {
       data: await analysedGeneData(pipeline, analysis, [...dataset.genes.ids.keys()], history),
       extra: { analysis },
     };
   };
-  return writeOutput(inputs, options, { command: "run", alsoRead: [options.umifyTable], defaultFormat: "zarr", fill });
+  return writeOutput(inputs, options, { command: "run", table: RUN_OPTIONS, defaultFormat: "zarr", fill });
 }
 
 /** The main job: QC, filters, normalization, variable genes, scaling and PCA, written to a store with every model. */
 export function run(inputs: Inputs, options: RunOptions): Promise<RunResult> {
-  return withRemoteAccess(inputs, options, runMainJob);
+  return runCommand("run", RUN_OPTIONS, inputs, options, runMainJob);
 }

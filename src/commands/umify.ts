@@ -5,9 +5,10 @@ import { addCellFilter } from "../algorithms/qc/filter-cells.ts";
 import { requireUnchanged, requireWholeCounts } from "../algorithms/qc/whole-counts.ts";
 import { coveredGenes, describeCoverage, type UmifyModel, type UmifyTable } from "../algorithms/umify/model.ts";
 import { trainTable } from "../algorithms/umify/train.ts";
-import { type Inputs, type OpenOptions, openChain, thingsRead } from "../atlas/open.ts";
-import { withRemoteAccess } from "../runtime/remote-access.ts";
-import type { ExecutionOptions } from "../runtime/session.ts";
+import { type Inputs, openChain, thingsRead } from "../atlas/open.ts";
+import { OPEN_OPTIONS } from "../atlas/options.ts";
+import { GENERAL_OPTIONS, OUTPUT_FOLDER } from "../runtime/options.ts";
+import { runCommand } from "../runtime/remote-access.ts";
 import { whileUnchanged } from "../runtime/while-unchanged.ts";
 import { withWritingSession } from "../runtime/writing-session.ts";
 import { openDestination } from "../store/output/destination.ts";
@@ -35,12 +36,9 @@ const UMIFY_OPTIONS = optionTable({
 
 export type UmifyOptions = OptionsOf<typeof UMIFY_OPTIONS>;
 
-export interface TrainUmifyOptions extends OpenOptions, ExecutionOptions {
-  /** The folder to write. */
-  output: string;
-  /** Replace an existing output. Default false. */
-  overwrite?: boolean;
-}
+export const TRAIN_UMIFY_OPTIONS = optionTable({ output: OUTPUT_FOLDER, ...OPEN_OPTIONS, ...GENERAL_OPTIONS });
+
+export interface TrainUmifyOptions extends OptionsOf<typeof TRAIN_UMIFY_OPTIONS> {}
 
 export interface TrainUmifyResult {
   readonly output: string;
@@ -117,5 +115,5 @@ async function writeTrainedTable(inputs: Inputs, options: TrainUmifyOptions): Pr
 
 /** Learns a table for `umify` from any UMI counts. */
 export function trainUmify(inputs: Inputs, options: TrainUmifyOptions): Promise<TrainUmifyResult> {
-  return withRemoteAccess(inputs, options, writeTrainedTable);
+  return runCommand("trainUmify", TRAIN_UMIFY_OPTIONS, inputs, options, writeTrainedTable);
 }

@@ -1,16 +1,25 @@
 // The library's messages name options as `minGenes`, `overwrite: true` or `join: "union"`. Here they become flags.
-import { OPTION_NAMES } from "../stream/option-names.ts";
 
-const SPECIAL_FLAGS: Record<string, string> = { output: "-o", geneSets: "--gene-set" };
+/** The long flag of an option, without its dashes. */
+export function flagName(option: string): string {
+  return option === "geneSets" ? "gene-set" : option.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`);
+}
 
-/** What stands in double quotes is the user's own text. */
-const MENTION = /"(?:[^"\\]|\\.)*"|`(\w+)(?:: (?:(true|false)|"([^"`]*)"))?`/g;
+/** What stands in double quotes is the user's own text, and so are backticks in the middle of a word or a path. */
+const MENTION =
+  /"(?:[^"\\]|\\.)*"|(?<![^\s(])`([a-z][a-zA-Z\d]*)(?:: (true|false|"[^"`]*"|\[[^\]`]*\]))?`(?![\w/]|\.\w)/g;
 
-export function withFlags(message: string): string {
-  return message.replace(MENTION, (mention, name?: string, state?: string, value?: string) => {
-    if (name === undefined || !OPTION_NAMES.includes(name)) return mention;
-    const words = name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`);
-    const flag = SPECIAL_FLAGS[name] ?? `--${state === "false" ? "no-" : ""}${words}`;
-    return value === undefined ? flag : `${flag} ${value}`;
+/** `ownTexts`, such as paths, stay as they are. */
+export function withFlags(message: string, ownTexts: readonly string[] = []): string {
+  const own = ownTexts.find((text) => text.includes("`") && message.includes(text));
+  if (own)
+    return message
+      .split(own)
+      .map((part) => withFlags(part, ownTexts))
+      .join(own);
+  return message.replace(MENTION, (mention, name?: string, value = "true") => {
+    if (name === undefined) return mention;
+    const flag = name === "output" ? "-o" : `--${value === "false" ? "no-" : ""}${flagName(name)}`;
+    return value === "true" || value === "false" ? flag : `${flag} ${value.replace(/[[\]"]|(?<=,) /g, "")}`;
   });
 }

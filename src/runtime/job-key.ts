@@ -1,4 +1,5 @@
 // Tells whether a job is the one that an interrupted command began.
+
 import { createHash } from "node:crypto";
 import { MANIFEST } from "../store/arrow/format.ts";
 import { isMatrixName } from "../store/matrix-market/folder.ts";
@@ -6,13 +7,13 @@ import { storeKindAt } from "../store/output/store-kinds.ts";
 import { ROOT } from "../store/zarr/format.ts";
 import { CellbrookError } from "../stream/errors.ts";
 import { describePath, filesUnder, isFolder, listFolder } from "../stream/folders.ts";
+import type { OptionTable } from "../stream/option-table.ts";
+import { without } from "../stream/option-table.ts";
 import { absolutePath, isRemote, joinPath, parentPath } from "../stream/paths.ts";
 import { interruptibly } from "../stream/remote/context.ts";
 import { remoteFolderVersion } from "../stream/remote/reading.ts";
+import { GENERAL_OPTIONS } from "./options.ts";
 import { version } from "./version.ts";
-
-/** The options that say how a job runs, and not what it gives. */
-export const WITHOUT_EFFECT = ["threads", "memory", "scratch", "cluster", "signal", "executor", "overwrite"];
 
 export interface JobDescription {
   readonly command: string;
@@ -55,8 +56,9 @@ async function versionsOf(path: string): Promise<(string | undefined)[]> {
 
 /** Undefined if a change to its inputs could pass unseen. */
 export async function jobKey({ command, options, reads }: JobDescription): Promise<string | undefined> {
+  const general: OptionTable = without(GENERAL_OPTIONS, "endpoint");
   const settings = Object.entries(options)
-    .filter(([name, value]) => !WITHOUT_EFFECT.includes(name) && value !== undefined && typeof value !== "function")
+    .filter(([name, value]) => value !== undefined && general[name]?.record !== "nothing" && name !== "executor")
     .sort(([a], [b]) => (a < b ? -1 : 1));
   const spelled = (_: string, value: unknown) => (typeof value === "number" ? String(value) : value);
   if (reads.some((path) => typeof path !== "string")) return undefined;

@@ -7,7 +7,8 @@ import { AddressBook } from "../store/buckets/addresses.ts";
 import type { NewSession } from "../store/buckets/gateway.ts";
 import { checkEncoding } from "../store/text/encoding.ts";
 import { usageError } from "../stream/errors.ts";
-import { knownOptions } from "../stream/option-names.ts";
+import type { OptionsOf, OptionTable } from "../stream/option-table.ts";
+import { fileUse, readOptions } from "../stream/option-table.ts";
 import {
   currentRemoteSession,
   inRemoteSession,
@@ -16,13 +17,7 @@ import {
   unlessCancelled,
 } from "../stream/remote/context.ts";
 import { Link, type LinkEnd, resultOf } from "../stream/remote/link.ts";
-
-export interface RemoteOptions {
-  /** The server of s3:// or gs:// addresses, such as "http://localhost:9000". Default: the vendor's, or as its environment variables say. */
-  endpoint?: string;
-  /** Send no credentials, as for a public bucket. Default false. */
-  anonymous?: boolean;
-}
+import type { RemoteOptions } from "./options.ts";
 
 /** @internal What another process needs to reach the same files. */
 export interface SharedAccess extends RemoteOptions {
@@ -33,9 +28,6 @@ type CallOptions = RemoteOptions & { encoding?: string; scratch?: string; signal
 
 /** The same path from src/ (in tests) and from dist/. */
 const GATEWAY = new URL("../../dist/runtime/gateway.js", import.meta.url);
-/** The options that name files. */
-export const FILE_OPTIONS = ["annotations", "barcodes", "cells", "features", "sampleSheet", "umifyTable"];
-const PATH_OPTIONS = [...FILE_OPTIONS, "output", "onto", "shape", "spikeIns", "spikeCounts"];
 
 /** One serves the whole process, since loading a client takes half a second. */
 let gateway: Worker | undefined;
@@ -147,11 +139,12 @@ export class RemoteAccess implements RemoteSession {
   enter<Given, Options extends CallOptions, Result>(
     inputs: Given,
     options: Options,
+    table: OptionTable,
     work: (inputs: Given, options: Options) => Result,
   ): Result {
     const plain = Object.entries(options).map(([name, value]) => [
       name,
-      PATH_OPTIONS.includes(name) ? this.#admitAll(value) : value,
+      fileUse(table[name], value) ? this.#admitAll(value) : value,
     ]);
     return this.during(options.signal, () => work(this.#admitAll(inputs), Object.fromEntries(plain)));
   }
@@ -176,16 +169,29 @@ export class RemoteAccess implements RemoteSession {
   }
 }
 
-/** Every public function that takes paths begins here. */
+/** `table` tells which options are paths. */
 export async function withRemoteAccess<Given, Options extends CallOptions, Result>(
   inputs: Given,
   options: Options,
   work: (inputs: Given, options: Options) => Promise<Result>,
+  table: OptionTable = {},
 ): Promise<Result> {
-  const access = new RemoteAccess(knownOptions(options));
+  const access = new RemoteAccess(options);
   try {
-    return await access.enter(inputs, options, work);
+    return await access.enter(inputs, options, table, work);
   } finally {
     access.close();
   }
+}
+
+/** Every public function that takes paths begins here. `work` gets the options that were given, checked, and no defaults. */
+export async function runCommand<Given, Options extends CallOptions, Result>(
+  name: string,
+  table: OptionTable,
+  inputs: Given,
+  options: Options,
+  work: (inputs: Given, options: Options) => Promise<Result>,
+): Promise<Result> {
+  readOptions(name, table, options as OptionsOf<OptionTable>);
+  return withRemoteAccess(inputs, options, work, table);
 }

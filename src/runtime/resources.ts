@@ -1,7 +1,6 @@
 import { freemem } from "node:os";
 import type { MemoryNeed } from "../stream/contracts.ts";
 import { plural, usageError } from "../stream/errors.ts";
-import { checkNumber, optionName } from "../stream/options.ts";
 import { usableCores } from "./container.ts";
 
 const MEGABYTE = 2 ** 20;
@@ -33,6 +32,19 @@ export function defaultBudget(threads = usableCores()): number {
   return Math.min(Math.max(LEAST_DEFAULT, 256 * MEGABYTE * threads), largestBudget());
 }
 
+/** In bytes. Text without a unit is megabytes, unless it is too large for that. */
+export function budgetOf(memory: number | string | undefined): number | undefined {
+  if (memory === undefined) return undefined;
+  const [, digits, unit] = /^(\d+\.?\d*)\s*(?:([kmgt])i?b?)?$/i.exec(String(memory)) ?? [];
+  const power = unit ? "kmgt".indexOf(unit.toLowerCase()) + 1 : Number(digits) < 2 ** 24 ? 2 : 0;
+  const bytes = typeof memory === "number" ? memory : Math.round(Number(digits) * 1024 ** power);
+  if (Number.isFinite(bytes) && bytes >= SMALLEST_BUDGET) return bytes;
+  const given = typeof memory === "number" ? plural(memory, "byte") : JSON.stringify(memory);
+  throw usageError(
+    `\`memory\` must be at least ${asBudget(SMALLEST_BUDGET)}, not ${given}; give a size such as \`memory: "2G"\`.`,
+  );
+}
+
 /** As a value of `memory`, rounded up. */
 export function asBudget(bytes: number): string {
   return `${Math.ceil(bytes / MEGABYTE / 10) * 10}M`;
@@ -55,15 +67,8 @@ export class Resources {
   #noticed = 0;
   #geneCount = USUAL_GENES;
 
-  constructor(threads: number | undefined, memory?: number, notice?: (message: string) => void) {
-    checkNumber("threads", threads, { min: 1, max: 1024, whole: true });
-    if (memory !== undefined && !(Number.isFinite(memory) && memory >= SMALLEST_BUDGET)) {
-      const given =
-        typeof memory === "number" ? `${Number((memory / MEGABYTE).toPrecision(3))}M` : JSON.stringify(memory);
-      throw usageError(
-        `${optionName("memory")} must be at least ${asBudget(SMALLEST_BUDGET)}, not ${given}; give a size such as 2G, or in the library a number of bytes.`,
-      );
-    }
+  constructor(threads: number | undefined, size?: number | string, notice?: (message: string) => void) {
+    const memory = budgetOf(size);
     this.#threads = threads ?? usableCores();
     this.#budget = memory ?? defaultBudget(this.#threads);
     this.#limit = memory ?? largestBudget();
@@ -75,7 +80,7 @@ export class Resources {
     const needed = ONE_WORKER_BYTES + this.#reserved + bytes;
     if (needed > this.#limit) {
       const limit = this.#isGiven ? "was allowed" : "half of what is free";
-      const remedies = [`give \`memory\` ${asBudget(needed)}`, otherRemedy].filter(Boolean);
+      const remedies = [`give \`memory: "${asBudget(needed)}"\``, otherRemedy].filter(Boolean);
       throw usageError(`${what} would take more memory than ${limit}; ${remedies.join(", or ")}.`);
     }
     if (needed <= Math.max(this.#budget, 1.1 * this.#noticed)) return;

@@ -3,43 +3,16 @@ import { tmpdir } from "node:os";
 import { TemporaryFolder } from "../store/scratch.ts";
 import type { Executor, Progress, Session } from "../stream/contracts.ts";
 import { dataError, explainSystemError, onFile, usageError } from "../stream/errors.ts";
-import { knownOptions } from "../stream/option-names.ts";
-import { checkNumber } from "../stream/options.ts";
-import { DEFAULT_BLOCK_SIZE } from "../stream/range.ts";
-import type { ClusterOutput } from "./cluster/executor.ts";
+import { pickOptions, readOptions } from "../stream/option-table.ts";
 import { ThreadPool } from "./executors.ts";
+import type { ExecutionOptions } from "./options.ts";
+import { EXECUTION_OPTIONS } from "./options.ts";
 import { RemoteAccess } from "./remote-access.ts";
 import { Resources } from "./resources.ts";
 
-export interface ExecutionOptions {
-  /** Worker threads. Results do not depend on it. Default: one for each core. */
-  threads?: number;
-  /** Bytes for the whole process; a small budget means fewer threads, and a job that cannot fit is refused. Default: 256 MB a thread, and at least 512 MB. */
-  memory?: number;
-  /** A folder for temporary files. Default: beside the output, or the system's where there is none. */
-  scratch?: string;
-  /** A Dask scheduler whose workers make the passes: "tcp://HOST:PORT", "tls://HOST:PORT" or a scheduler file. Results do not depend on it. */
-  cluster?: string;
-  /** Default 0. */
-  seed?: number;
-  /** Non-zeros in a block. Results depend on it only through rounding. Default 131,072. */
-  blockSize?: number;
-  signal?: AbortSignal;
-  onProgress?(progress: Progress): void;
-  /** Hears at once what was guessed, dropped or renamed. Results list the same notices. */
-  onNotice?(message: string): void;
-  /** @internal Takes the place of the worker threads. */
-  executor?: Executor;
-  /** @internal What a cluster's workers write to. */
-  clusterOutput?: ClusterOutput;
-}
-
-export type LocalOptions = Omit<ExecutionOptions, "cluster">;
-
-/** Returns the options of a command that runs on one machine only, if they are known and name no cluster. */
-export function localOptions<Options extends LocalOptions>(command: string, options: Options): Options {
-  if ((knownOptions(options) as ExecutionOptions).cluster === undefined) return options;
-  throw usageError(`${command} runs on one machine; leave out cluster.`);
+export function refuseCluster(command: string, options: object): void {
+  if ((options as ExecutionOptions).cluster !== undefined)
+    throw usageError(`${command} runs on one machine; leave out \`cluster\`.`);
 }
 
 export interface StageTime {
@@ -57,11 +30,6 @@ export interface LoggedSession extends Session {
   endPasses(): void;
   /** The time of each stage so far. */
   stages(): StageTime[];
-}
-
-export function checkedBlockSize(blockSize = DEFAULT_BLOCK_SIZE): number {
-  checkNumber("blockSize", blockSize, { min: 1, max: 2 ** 24, whole: true });
-  return blockSize;
 }
 
 export function checkScratch(folder: string): void {
@@ -85,9 +53,8 @@ export async function withSession<T>(
   options: ExecutionOptions,
   work: (session: LoggedSession) => Promise<T>,
 ): Promise<T> {
-  const { seed = 0, scratch: scratchParent = tmpdir(), signal } = options;
-  checkNumber("seed", seed, { min: 0, max: 2 ** 32 - 1, whole: true });
-  const blockSize = checkedBlockSize(options.blockSize);
+  const own = pickOptions(EXECUTION_OPTIONS, options);
+  const { seed, blockSize, scratch: scratchParent = tmpdir(), signal } = readOptions("A job", EXECUTION_OPTIONS, own);
   const notices: string[] = [];
   const notice = (message: string) => {
     if (notices.includes(message)) return;

@@ -1,5 +1,6 @@
 // The session of a command that holds an output. Its scratch space is named after the output, so that the next writer
 // finds what a dead one left: it goes on from the finished passes of the same job, and removes the rest.
+
 import { readdirSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { FolderJournal } from "../store/journal.ts";
@@ -10,8 +11,9 @@ import { TemporaryFolder } from "../store/scratch.ts";
 import type { Executor } from "../stream/contracts.ts";
 import { CellbrookError, explainSystemError, messageOf } from "../stream/errors.ts";
 import { type JobDescription, jobKey } from "./job-key.ts";
+import type { ExecutionOptions } from "./options.ts";
 import { RemoteAccess } from "./remote-access.ts";
-import { checkScratch, type ExecutionOptions, type LoggedSession, withSession } from "./session.ts";
+import { checkScratch, type LoggedSession, withSession } from "./session.ts";
 
 export interface WritingSession extends LoggedSession {
   /** Closes it when the session ends. */

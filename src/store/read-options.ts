@@ -1,19 +1,29 @@
 import { dataError } from "../stream/errors.ts";
+import type { OptionsOf } from "../stream/option-table.ts";
+import { under } from "../stream/option-table.ts";
 
 /** How to read a file whose content leaves a choice. */
-export interface ReadOptions {
-  /** The matrix to read in place of the main one: a layer of AnnData or loom, "raw", or a path in a plain HDF5 file. */
-  layer?: string;
-  /** In a 10x HDF5 file with several genomes, the one to read. Default: all, side by side. */
-  genome?: string;
-  /** Where the cells are in a table, a Matrix Market file or a plain HDF5 matrix. Default: judged by the names. */
-  cellsIn?: "rows" | "columns";
-  /** The decimal mark of text tables. Default: judged by the numbers. */
-  decimal?: "." | ",";
-  /** The list of genes of a Matrix Market file. Default: the one beside it. */
-  features?: string;
-  /** The list of cells of a Matrix Market file. Default: the one beside it. */
-  barcodes?: string;
+export const READ_OPTIONS = under("Reading", {
+  layer: { about: "Read this layer, raw, or a path in a plain HDF5 file, in place of the main matrix", type: "text" },
+  genome: { about: "In a 10x HDF5 file, read only this genome", type: "text", usually: "all, side by side" },
+  cellsIn: {
+    about: "Where the cells are in a table or a bare matrix",
+    type: "choice",
+    words: ["rows", "columns"],
+    usually: "judged by the names",
+  },
+  decimal: {
+    about: "The decimal mark of text tables",
+    type: "choice",
+    words: [".", ","],
+    usually: "judged by the numbers",
+  },
+  encoding: { about: "The encoding of every text input that has no byte-order mark", type: "text", default: "UTF-8" },
+  features: { about: "The gene list of a Matrix Market file", type: "path", usually: "the one beside it" },
+  barcodes: { about: "The cell list of a Matrix Market file", type: "path", usually: "the one beside it" },
+});
+
+export interface ReadOptions extends OptionsOf<typeof READ_OPTIONS> {
   /** @internal For a table that is printed again as it came, in which no name has a special meaning. */
   isPlainTable?: boolean;
   /** @internal Whether a wide table may have gaps, which are read as NaN. */

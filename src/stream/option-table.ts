@@ -1,6 +1,8 @@
 // An option is written once, in the table of its step or command. Its type, its check, its flag, its line of help and
 // of the reference, and its record in the history all come from there.
+
 import { usageError } from "./errors.ts";
+import { absolutePath, baseName } from "./paths.ts";
 
 interface Scalars {
   number: number;
@@ -31,6 +33,12 @@ export interface Option {
   readonly required?: boolean;
   /** What the help calls its value, such as "column". */
   readonly value?: string;
+  /** Its heading in the help and the reference. */
+  readonly heading?: string;
+  /** What becomes of the file that it names. Default: a "path" is read, and no other type names one. */
+  readonly file?: "read" | "written";
+  /** What the history keeps of it. Default: its value, or the name of its file. */
+  readonly record?: "nothing" | "length";
 }
 
 export type OptionTable = Readonly<Record<string, Option>>;
@@ -63,6 +71,21 @@ export type SettingsOf<Table extends OptionTable> = OptionsOf<Table> & Having<Ta
 /** Keeps the exact type of a table. */
 export function optionTable<const Table extends OptionTable>(table: Table): Table {
   return table;
+}
+
+/** Gives a heading to the options that have none yet. */
+export function under<const Table extends OptionTable>(heading: string, table: Table): Table {
+  return Object.fromEntries(Object.entries(table).map(([name, option]) => [name, { heading, ...option }])) as Table;
+}
+
+export function without<Table extends OptionTable, Name extends keyof Table & string>(
+  table: Table,
+  ...names: Name[]
+): Omit<Table, Name> {
+  return Object.fromEntries(Object.entries(table).filter(([name]) => !names.includes(name as Name))) as Omit<
+    Table,
+    Name
+  >;
 }
 
 function isItem({ type, words, min = -Infinity, max = Infinity, above = -Infinity }: Option, value: unknown): boolean {
@@ -105,7 +128,7 @@ function likeliest(wrong: string, names: readonly string[]): string | undefined 
 
 /** How a job runs and how it reaches buckets. Every function lets these pass, so that one object can serve a whole script. */
 const PASS_EVERYWHERE =
-  "threads memory scratch cluster seed blockSize signal onProgress onNotice endpoint anonymous".split(" ");
+  "threads memory scratch cluster seed blockSize signal onProgress onNotice endpoint anonymous executor".split(" ");
 
 /** Refuses an option that `owner` does not have or that breaks its rule, and fills in the defaults. */
 export function readOptions<Table extends OptionTable>(
@@ -115,7 +138,7 @@ export function readOptions<Table extends OptionTable>(
 ): SettingsOf<Table> {
   if (typeof given !== "object" || given === null || Array.isArray(given))
     throw usageError(`The options must be an object, such as { output: "atlas.zarr" }, not ${String(given)}.`);
-  const settings: Record<string, unknown> = { ...given };
+  const settings: Record<string, unknown> = given;
   for (const [name, value] of Object.entries(settings)) {
     if (value === undefined || Object.hasOwn(table, name) || PASS_EVERYWHERE.includes(name)) continue;
     const meant = likeliest(name, Object.keys(table));
@@ -125,20 +148,80 @@ export function readOptions<Table extends OptionTable>(
   }
   for (const [name, option] of Object.entries(table)) {
     const value = settings[name];
-    if (value === undefined) {
-      if (option.required) throw usageError(`\`${name}\` must be given.`);
-      if (option.default !== undefined) settings[name] = option.default;
-      continue;
-    }
+    if (value === undefined && option.required) throw usageError(`\`${name}\` must be given.`);
+    if (value === undefined) continue;
     const isList = option.list !== undefined && Array.isArray(value);
     if (isList ? value.every((item) => isItem(option, item)) : option.list !== "always" && isItem(option, value))
       continue;
     throw usageError(`\`${name}\` must be ${describeType(option)}, not ${String(value)}.`);
   }
-  return settings as SettingsOf<Table>;
+  return withDefaults(table, given);
 }
 
 /** Those of a command's options that a table has, to hand on to its step. */
 export function pickOptions<Table extends OptionTable>(table: Table, options: OptionsOf<Table>): OptionsOf<Table> {
   return Object.fromEntries(Object.entries(options).filter(([name]) => Object.hasOwn(table, name))) as OptionsOf<Table>;
+}
+
+/** For options that were checked already. Commands hand on only what was given, and ask for the defaults where they need them. */
+export function withDefaults<Table extends OptionTable, Given extends OptionsOf<Table>>(
+  table: Table,
+  given: Given,
+): Given & SettingsOf<Table> {
+  const settings: Record<string, unknown> = { ...given };
+  for (const [name, option] of Object.entries(table))
+    if (option.default !== undefined) settings[name] ??= option.default;
+  return settings as Given & SettingsOf<Table>;
+}
+
+export function refuseUnused<Options>(
+  options: Options,
+  names: readonly (keyof Options & string)[],
+  reason: string,
+): void {
+  const given = names.find((name) => options[name] !== undefined);
+  if (given) throw usageError(`\`${given}\` has no effect with ${reason}; leave one of them out.`);
+}
+
+/** Refuses a method that does not exist, and an option that only other methods have. */
+export function checkMethod(
+  tables: Readonly<Record<string, OptionTable>>,
+  used: readonly string[],
+  options: object,
+): void {
+  const methods = Object.keys(tables);
+  for (const method of used)
+    if (!methods.includes(method))
+      throw usageError(`There is no method ${JSON.stringify(method)}; choose one of ${methods.join(", ")}.`);
+  for (const [name, value] of Object.entries(options ?? {})) {
+    const owners = methods.filter((method) => Object.hasOwn(tables[method], name));
+    if (value !== undefined && owners.length > 0 && !used.some((method) => owners.includes(method)))
+      throw usageError(
+        `\`${name}\` has no effect with ${used[0] ?? "none"}; leave it out, or choose ${owners.join(" or ")}.`,
+      );
+  }
+}
+
+/** Whether a value is the path of a file, or a list of them, and what becomes of those. */
+export function fileUse(option: Option | undefined, value: unknown): Option["file"] {
+  if (!option || !(typeof value === "string" || (option.list && Array.isArray(value)))) return undefined;
+  return option.file ?? (option.type === "path" ? "read" : undefined);
+}
+
+/** The files that the options name for reading. */
+export function filesRead(table: OptionTable, options: object): string[] {
+  return Object.entries(options).flatMap(([name, value]) => (fileUse(table[name], value) === "read" ? value : []));
+}
+
+/** What the history keeps of the options that were given: files by name, long lists by length, and no infinity, which JSON lacks. */
+export function recordOf(table: OptionTable, options: object): Record<string, unknown> {
+  const isKept = (name: string) => (table[name] ? table[name].record !== "nothing" : !PASS_EVERYWHERE.includes(name));
+  const recorded = (option: Option | undefined, value: unknown): unknown => {
+    if (option?.record === "length" && typeof value === "object") return (value as ArrayLike<unknown>).length;
+    if (Array.isArray(value)) return value.map((item) => recorded(option, item));
+    if (fileUse(option, value)) return baseName(absolutePath(value as string));
+    return value === Infinity ? "inf" : value === -Infinity ? "-inf" : value;
+  };
+  const given = Object.entries(options).filter(([name, value]) => value !== undefined && isKept(name));
+  return Object.fromEntries(given.map(([name, value]) => [name, recorded(table[name], value)]));
 }

@@ -4,7 +4,6 @@ import { join } from "node:path";
 import { expect, test } from "vitest";
 import { program } from "../../src/cli/program.ts";
 import * as cellbrook from "../../src/index.ts";
-import { OPTION_NAMES } from "../../src/stream/option-names.ts";
 import { root } from "../support/cli.js";
 import { readExports } from "../support/declarations.js";
 import { pages } from "../support/examples.js";
@@ -59,42 +58,11 @@ test("every function has a comment, and the manual names every export but a func
   expect(exported.filter(({ name, comment }) => name in cellbrook && comment === "")).toEqual([]);
 });
 
-const OPTION_TYPES = {
-  "de f": ["De", "FTest"],
-  "de poisson-tweedie": ["De", "PoissonTweedie"],
-  "de t": ["De", "Marker"],
-  "de tweedie": ["De", "Tweedie"],
-  "de wilcoxon": ["De", "Wilcoxon"],
-  "de zinb": ["De", "Zinb"],
-  info: ["Open", "Execution"],
-  "normalize genome": ["NormalizeGenome"],
-  project: ["RunProjection"],
-  "train-umify": ["TrainUmify"],
-};
-const RENAMED = { geneList: "genes", geneSet: "geneSets" };
-
-test("every flag is an option of the command's function, in camel case", () => {
-  const strays = commands.flatMap(([name, { options }]) => {
-    const types = OPTION_TYPES[name] ?? [name.split(" ")[0].replace(/^./, (first) => first.toUpperCase())];
-    const known = types.flatMap((type) => fieldsOf(`${type}Options`)).map((field) => /\w+/.exec(field)[0]);
-    return options
-      .map((option) => RENAMED[option.attributeName()] ?? option.attributeName())
-      .filter((option) => ![...known, "quiet", "json"].includes(option))
-      .map((option) => `${name}: ${option}`);
-  });
-  expect(strays).toEqual([]);
-});
-
-test("the list of option names is that of the types", () => {
-  const fields = exported.filter(({ name }) => name.endsWith("Options")).flatMap(({ fields }) => fields);
-  expect(OPTION_NAMES).toEqual([...new Set(fields.map((field) => /\w+/.exec(field)[0]))].sort());
-});
-
 test("a misspelt option is refused, and so are options that are no object", async () => {
-  const typo = /no option "maxPctMito"; did you mean maxPctMt\?/;
+  const typo = /no option "maxPctMito"; did you mean `maxPctMt`\?/;
   await expect(cellbrook.run("absent.h5", { output: "a.zarr", maxPctMito: 1 })).rejects.toThrow(typo);
   expect(() => cellbrook.filterCells({ maxPctMito: 1 })).toThrow(typo);
-  expect(() => cellbrook.normalizeDepth({ target_sum: 1 })).toThrow(/did you mean targetSum/);
+  expect(() => cellbrook.normalizeDepth({ target_sum: 1 })).toThrow(/did you mean `targetSum`/);
   for (const options of [undefined, "a.zarr"])
     await expect(cellbrook.run("absent.h5", options)).rejects.toThrow(/options must be an object/);
 });

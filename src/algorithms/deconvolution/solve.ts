@@ -1,21 +1,29 @@
 // Finds, for each sample, the weights closest to uniform under which the cells' mean is the sample's position.
+
 import type { Session } from "../../stream/contracts.ts";
-import { usageError } from "../../stream/errors.ts";
-import { checkNumber, optionName } from "../../stream/options.ts";
+import type { OptionsOf } from "../../stream/option-table.ts";
+import { optionTable, withDefaults } from "../../stream/option-table.ts";
 import { evaluateDual, type Spread, sumsLength, type Trial } from "./dual-pass.ts";
 import { DualSearch, stalledTolerance } from "./dual-search.ts";
 import { cellsIn, inRuns, type Points } from "./points.ts";
 
-export interface WeightOptions {
-  /** The divergence from uniform weights. "pearson" is 2 and "kl" is 1; only above 1 can a weight be zero. Default "pearson". */
-  alpha?: "pearson" | "kl" | number;
-  /** Each moment may be missed by momentAtol + momentRtol · |moment|. Default 0. */
-  momentAtol?: number;
-  /** Default 0. */
-  momentRtol?: number;
-  /** Penalize missed moments, by their squared standardized distance / (2 · soft), so that every sample gets weights. True is 0.01. Default false. */
-  soft?: boolean | number;
-}
+export const WEIGHT_OPTIONS = optionTable({
+  alpha: {
+    about: "The divergence from uniform weights; pearson is 2 and kl is 1, and only above 1 can a weight be zero",
+    type: "number",
+    words: ["pearson", "kl"],
+    default: "pearson",
+  },
+  momentAtol: { about: "How far each moment may be missed", type: "number", min: 0, default: 0 },
+  momentRtol: { about: "The same as a share of the moment, and added to it", type: "number", min: 0, default: 0 },
+  soft: {
+    about: "Penalize missed moments, less with a larger value (0.01 if merely on), so that every sample gets weights",
+    type: (value): value is boolean | number =>
+      typeof value === "boolean" || (Number.isFinite(value) && Number(value) > 0),
+    expects: "a number above 0, or true or false",
+    value: "rho",
+  },
+});
 
 /** The solution for one sample. */
 export interface SampleFit {
@@ -45,18 +53,9 @@ export interface WeightSettings {
   readonly softness: number;
 }
 
-export function weightSettings({
-  alpha: named = "pearson",
-  momentAtol = 0,
-  momentRtol = 0,
-  soft = false,
-}: WeightOptions): WeightSettings {
+export function weightSettings(options: OptionsOf<typeof WEIGHT_OPTIONS>): WeightSettings {
+  const { alpha: named, momentAtol, momentRtol, soft } = withDefaults(WEIGHT_OPTIONS, options);
   const alpha = named === "pearson" ? 2 : named === "kl" ? 1 : named;
-  if (!Number.isFinite(alpha))
-    throw usageError(`${optionName("alpha")} must be pearson, kl or a number, not ${String(alpha)}.`);
-  checkNumber("momentAtol", momentAtol, { min: 0 });
-  checkNumber("momentRtol", momentRtol, { min: 0 });
-  if (typeof soft !== "boolean") checkNumber("soft", soft, { above: 0 });
   return { alpha, momentAtol, momentRtol, softness: soft === true ? 0.01 : soft || 0 };
 }
 

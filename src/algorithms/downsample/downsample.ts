@@ -1,7 +1,6 @@
 import { dataError, formatCount, plural, usageError } from "../../stream/errors.ts";
 import { type GeneTable, invertMap, withoutVersion } from "../../stream/genes.ts";
 import { type OptionsOf, optionTable } from "../../stream/option-table.ts";
-import { optionName } from "../../stream/options.ts";
 import type { Pipeline, Step } from "../../stream/pipeline.ts";
 import { defineReducer } from "../../stream/registry.ts";
 import { defineStep } from "../../stream/step.ts";
@@ -102,7 +101,7 @@ function dropShallowCells(pipeline: Pipeline, depth: number): void {
 export function downsampleSteps(options: DownsampleOptions): { filter: Step; draw: Step } {
   const { depth, proportion, total, sumRange, countRange } = options;
   if ([depth, proportion, total].filter((amount) => amount !== undefined).length > 1)
-    throw usageError(`Give only one of ${["depth", "proportion", "total"].map(optionName).join(", ")}.`);
+    throw usageError("Give only one of `depth`, `proportion` and `total`.");
   const bounds = [...boundsOfRange("sumRange", sumRange), ...boundsOfRange("countRange", countRange)];
   const isToDepth = proportion === undefined && total === undefined;
   const depths = new WeakMap<Pipeline, number>();

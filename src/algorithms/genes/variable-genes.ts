@@ -1,6 +1,5 @@
 import { dataError, formatCount, usageError } from "../../stream/errors.ts";
 import { type OptionsOf, optionTable } from "../../stream/option-table.ts";
-import { optionName } from "../../stream/options.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
 import { defineStep } from "../../stream/step.ts";
 import { requireCounts } from "../qc/check-counts.ts";
@@ -46,9 +45,7 @@ export type VariableGenesOptions = OptionsOf<typeof VARIABLE_OPTIONS>;
 
 function fixedCount(count: number | "auto", flavor: GeneFlavor): number {
   if (count !== "auto") return count;
-  throw usageError(
-    `The gene flavor ${flavor} has no cut-off of its own; give ${optionName("genes")} a number instead of auto.`,
-  );
+  throw usageError(`The gene flavor ${flavor} has no cut-off of its own; give \`genes\` a number instead of auto.`);
 }
 
 async function choose(
@@ -72,7 +69,7 @@ export const variableGenes = defineStep({
   check({ count, flavor, dispersion }) {
     if (dispersion !== undefined && flavor !== "poisson")
       throw usageError(
-        `${optionName("trendDispersion")} belongs to the Poisson trend; add \`geneFlavor: "poisson"\`, or leave it out.`,
+        `\`trendDispersion\` belongs to the Poisson trend; add \`geneFlavor: "poisson"\`, or leave it out.`,
       );
     if (flavor === "residuals" || flavor === "seurat_v3" || flavor === "seurat_v3_paper") fixedCount(count, flavor);
   },

@@ -1,7 +1,6 @@
 import { discard, largeBuffers } from "../../stream/buffers.ts";
 import { dataError, formatCount, plural } from "../../stream/errors.ts";
 import { type OptionsOf, optionTable } from "../../stream/option-table.ts";
-import { optionName } from "../../stream/options.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
 import { defineStep } from "../../stream/step.ts";
 import { keepGenes } from "../genes/select-genes.ts";
@@ -47,7 +46,7 @@ function dropRareGenes(pipeline: Pipeline, { cellCount, genes }: CountSummary, m
     throw dataError(
       label,
       `no gene is seen in ${plural(minCells, "cell")}`,
-      `give SCTransform more cells or lower ${optionName("minCells")}`,
+      "give SCTransform more cells or lower `minCells`",
     );
   }
   if (kept.length < detected.length) {
@@ -153,7 +152,7 @@ export const sctransform = defineStep({
       throw dataError(
         pipeline.label,
         "the cells are too few or too alike in depth to fit slopes",
-        `set ${optionName("sctFlavor")} to v2`,
+        "set `sctFlavor` to v2",
       );
     }
     const fitted = { ...model, method: `SCTransform ${flavor}`, leastVariance: fits.leastVariance };

@@ -1,7 +1,6 @@
 import { dataError, plural, usageError } from "../../stream/errors.ts";
 import { positionsWhere } from "../../stream/genes.ts";
 import { type OptionsOf, optionTable } from "../../stream/option-table.ts";
-import { optionName } from "../../stream/options.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
 import { defineReducer } from "../../stream/registry.ts";
 import { defineStep } from "../../stream/step.ts";
@@ -74,7 +73,7 @@ export type CpmFilter = (pipeline: Pipeline) => Promise<{ passes(gene: number): 
 export function cpmFilter(options: FilterByCpmOptions): CpmFilter {
   const { cpm = 0.5, cpmCells = 2, meanCpm } = options;
   if (meanCpm !== undefined && (options.cpm ?? options.cpmCells) !== undefined)
-    throw usageError(`Give ${optionName("meanCpm")}, or ${optionName("cpm")} and ${optionName("cpmCells")}, not both.`);
+    throw usageError("Give `meanCpm`, or `cpm` and `cpmCells`, not both.");
   return async (pipeline) => {
     const { cells, logMillions, genes } = await pipeline.reduce("Reading", cpmTally, meanCpm ? {} : { cpm });
     if (meanCpm) {

@@ -1,59 +1,66 @@
 import { usageError } from "../../stream/errors.ts";
-import { checkChoice, checkNumber, optionName } from "../../stream/options.ts";
-
-const AVERAGES = ["mean", "median", "sum", "min", "max"] as const;
+import {
+  type OptionsOf,
+  optionTable,
+  pickOptions,
+  type SettingsOf,
+  under,
+  withDefaults,
+} from "../../stream/option-table.ts";
 
 export type Pair = readonly [number, number];
 
-export interface TssMethodOptions {
-  /** Also find the penalized fit, and seek the sites in it in place of the ratio estimate. Default false. */
-  fit?: boolean;
-  /** The rate where nothing is transcribed. Default 0.0001. */
-  basal?: number;
-  /** The penalties on a rate and on a step between neighbouring rates; one number serves for both. Default 0.1. */
-  lambda?: number | Pair;
-  /** How the replicates of a position are combined. Default "mean". */
-  average?: (typeof AVERAGES)[number];
-  /** By how many reads a site must exceed what the other sites explain. Default 1. */
-  threshold?: number;
-  /** The bases over which a site's stray reads decay, upstream and downstream; one number serves for both. Default 20. */
-  tau?: number | Pair;
-  /** Whether the reads around a site add to its height. Default true. */
-  neighbor?: boolean;
-}
+export const TSS_METHOD_OPTIONS = optionTable({
+  ...under("Estimates", {
+    fit: { about: "Also find the penalized fit, and seek the sites in it", type: "boolean", default: false },
+    basal: { about: "The rate where nothing is transcribed", type: "number", above: 0, default: 1e-4, value: "rate" },
+    lambda: {
+      about: "The penalties on a rate and on a step between rates; one serves for both",
+      type: "number",
+      list: "or one",
+      min: 0,
+      default: 0.1,
+      value: "a,b",
+    },
+    average: {
+      about: "How the replicates of a position are combined",
+      type: "choice",
+      words: ["mean", "median", "sum", "min", "max"],
+      default: "mean",
+    },
+  }),
+  ...under("Sites", {
+    threshold: {
+      about: "By how many reads a site must exceed what the others explain",
+      type: "number",
+      above: 0,
+      default: 1,
+      value: "reads",
+    },
+    tau: {
+      about: "The bases over which stray reads decay, upstream and downstream; one serves for both",
+      type: "number",
+      list: "or one",
+      above: 0,
+      default: 20,
+      value: "up,down",
+    },
+    neighbor: { about: "Add the reads around a site to its height", type: "boolean", default: true },
+  }),
+});
 
-export interface TssMethod extends Readonly<Required<Omit<TssMethodOptions, "lambda" | "tau">>> {
+export interface TssMethod extends SettingsOf<typeof TSS_METHOD_OPTIONS> {
   readonly lambda: Pair;
   readonly tau: Pair;
 }
 
-function pairOf(name: string, given: number | Pair, rule: Parameters<typeof checkNumber>[2]): Pair {
-  const pair: Pair = Array.isArray(given) ? [given[0], given[1]] : [given as number, given as number];
-  if (Array.isArray(given) && given.length !== 2) throw usageError(`${optionName(name)} must be one number or two.`);
-  for (const value of pair) checkNumber(name, value ?? Number.NaN, rule);
-  return pair;
+function pairOf(name: string, given: number | readonly number[]): Pair {
+  if (typeof given === "number") return [given, given];
+  if (given.length !== 2) throw usageError(`\`${name}\` must be one number or two.`);
+  return [given[0], given[1]];
 }
 
-export function tssMethod(options: TssMethodOptions): TssMethod {
-  const {
-    fit = false,
-    basal = 1e-4,
-    lambda = 0.1,
-    average = "mean",
-    threshold = 1,
-    tau = 20,
-    neighbor = true,
-  } = options;
-  checkNumber("basal", basal, { above: 0 });
-  checkNumber("threshold", threshold, { above: 0 });
-  checkChoice("average", average, AVERAGES);
-  return {
-    fit,
-    basal,
-    average,
-    threshold,
-    neighbor,
-    lambda: pairOf("lambda", lambda, { min: 0 }),
-    tau: pairOf("tau", tau, { above: 0 }),
-  };
+export function tssMethod(options: OptionsOf<typeof TSS_METHOD_OPTIONS>): TssMethod {
+  const settings = withDefaults(TSS_METHOD_OPTIONS, pickOptions(TSS_METHOD_OPTIONS, options));
+  return { ...settings, lambda: pairOf("lambda", settings.lambda), tau: pairOf("tau", settings.tau) };
 }

@@ -6,29 +6,23 @@ import type { GeneMatchReport } from "../../atlas/matching.ts";
 import { type Inputs, listOf, thingsRead } from "../../atlas/open.ts";
 import { extendLedger, type Ledger, withLedger } from "../../atlas/sample-ledger.ts";
 import { savedHistory } from "../../atlas/save-analysis.ts";
-import { withRemoteAccess } from "../../runtime/remote-access.ts";
-import type { ExecutionOptions, StageTime } from "../../runtime/session.ts";
+import { runCommand } from "../../runtime/remote-access.ts";
+import type { StageTime } from "../../runtime/session.ts";
 import { type WritingSession, withWritingSession } from "../../runtime/writing-session.ts";
 import type { GeneData } from "../../store/output/contracts.ts";
 import { type Destination, openStoreForChange } from "../../store/output/destination.ts";
 import { STORES } from "../../store/output/formats.ts";
 import { plural, usageError } from "../../stream/errors.ts";
+import { refuseUnused } from "../../stream/option-table.ts";
 import { interruptibly } from "../../stream/remote/context.ts";
-import { refuseUnused } from "../normalize/methods.ts";
 import { Admission } from "./admission.ts";
-import { type ArrivalOptions, type Arrivals, receive } from "./arrivals.ts";
+import { type Arrivals, receive } from "./arrivals.ts";
 import { type Atlas, readAtlas } from "./atlas.ts";
 import { explainedInTraining, judgeSamples } from "./drift.ts";
 import { arrivalsAmong } from "./incoming.ts";
+import type { AppendOptions } from "./options.ts";
+import { APPEND_OPTIONS } from "./options.ts";
 import { openHolding, planRefit, refit } from "./refit.ts";
-
-/** A cell filter given here takes the place of the stored one of the same name, for these inputs alone. */
-export interface AppendOptions extends ArrivalOptions, ExecutionOptions {
-  /** Leave out the samples that the store has, by name or by content, and do not refuse them. Default false. */
-  skipExisting?: boolean;
-  /** Fit all models anew, on the stored and the new cells. Default false. */
-  refit?: boolean;
-}
 
 export interface AppendResult {
   readonly store: string;
@@ -111,7 +105,7 @@ async function growStore(
   const ledger = arrivals ? extendLedger(atlas.ledger, arrivals.dataset, arrivals.plan) : atlas.ledger;
   const added = addedSamples(atlas, ledger, arrivals);
   const trainingExplained = isRefit ? undefined : explainedInTraining(atlas);
-  const entry = historyEntry("append", arrivals?.dataset ?? { inputs: [] }, options);
+  const entry = historyEntry("append", arrivals?.dataset ?? { inputs: [] }, options, APPEND_OPTIONS);
   const history = [...atlas.history, { ...entry, filters: arrivals?.filters, added, trainingExplained }];
   // Asked for again after a crash or by a nightly job, a refit of the same cells is not repeated.
   const isFitted =
@@ -160,5 +154,7 @@ async function lockAndGrow(store: string, given: Inputs, options: AppendOptions)
 
 /** Adds cells to a Zarr or Arrow store, filtered and projected as its models say. After any failure the store is as it was. */
 export function append(store: string, given: Inputs = [], options: AppendOptions = {}): Promise<AppendResult> {
-  return withRemoteAccess([store, given] as const, options, (paths, plain) => lockAndGrow(...paths, plain));
+  return runCommand("append", APPEND_OPTIONS, [store, given] as const, options, (paths, plain) =>
+    lockAndGrow(...paths, plain),
+  );
 }

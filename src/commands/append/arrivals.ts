@@ -8,7 +8,8 @@ import { selectCells, withoutSamples } from "../../algorithms/subset/select-cell
 import { lastingEmbeddings } from "../../atlas/gene-data.ts";
 import { type FilterRecord, filterRecords } from "../../atlas/history.ts";
 import type { GeneMatchReport } from "../../atlas/matching.ts";
-import { type Inputs, NoInputLeft, type OpenOptions, openChain } from "../../atlas/open.ts";
+import { type Inputs, NoInputLeft, openChain } from "../../atlas/open.ts";
+import type { OpenOptions } from "../../atlas/options.ts";
 import { Output } from "../../atlas/output.ts";
 import { type ProjectionPlan, type ProjectOptions, planProjection, storedModels } from "../../atlas/project.ts";
 import { checkQuery } from "../../atlas/query-checks.ts";

@@ -1,6 +1,7 @@
 // Folders into which samples arrive.
 
-import { type Inputs, listOf, type OpenOptions } from "../../atlas/open.ts";
+import { type Inputs, listOf } from "../../atlas/open.ts";
+import type { OpenOptions } from "../../atlas/options.ts";
 import { namingParts } from "../../atlas/sample-names.ts";
 import { MANIFEST } from "../../store/arrow/format.ts";
 import { matricesAndTablesIn } from "../../store/formats/candidates.ts";

@@ -1,9 +1,11 @@
 // The bulk side of `deconvolve`: opening, checking, matching and placing the samples.
+
 import { bulkLooksLogged, bulkValues } from "../../algorithms/deconvolution/bulk-values.ts";
 import { markerLevels } from "../../algorithms/deconvolution/marker-shares.ts";
 import { type PlacedSample, placeSamples } from "../../algorithms/deconvolution/placing.ts";
 import { checkCounts } from "../../algorithms/qc/check-counts.ts";
-import { type Inputs, type OpenOptions, openChain } from "../../atlas/open.ts";
+import { type Inputs, openChain } from "../../atlas/open.ts";
+import type { OpenOptions } from "../../atlas/options.ts";
 import { ChainSource } from "../../atlas/source.ts";
 import { UNCLEAR_ORIENTATION } from "../../store/tables/orientation.ts";
 import { makeUnique } from "../../stream/columns.ts";

@@ -1,44 +1,28 @@
+// Between single cells and bulk samples: pseudobulk sums cells, and deconvolve finds the cells that make up a sample.
+// The reference is read only to place its cells on a few axes; the weights are then solved on those points alone.
+
 import { join } from "node:path";
 import { cellsIn } from "../../algorithms/deconvolution/points.ts";
-import { type WeightOptions, weightSettings } from "../../algorithms/deconvolution/solve.ts";
+import { weightSettings } from "../../algorithms/deconvolution/solve.ts";
 import type { GeneMatchReport } from "../../atlas/matching.ts";
-import { type Inputs, type OpenOptions, openChain, thingsRead } from "../../atlas/open.ts";
+import { type Inputs, openChain, thingsRead } from "../../atlas/open.ts";
 import { refuseNormalizedInputs } from "../../atlas/query-checks.ts";
-import { type RemoteOptions, withRemoteAccess } from "../../runtime/remote-access.ts";
-import type { ExecutionOptions, StageTime } from "../../runtime/session.ts";
+import { runCommand } from "../../runtime/remote-access.ts";
+import type { StageTime } from "../../runtime/session.ts";
 import { whileUnchanged } from "../../runtime/while-unchanged.ts";
 import { withWritingSession } from "../../runtime/writing-session.ts";
 import { noCountsError } from "../../store/absent-matrix.ts";
 import { openDestination } from "../../store/output/destination.ts";
 import { stageFile, stageFolder } from "../../store/output/staging.ts";
-import type { ReadOptions } from "../../store/read-options.ts";
 import type { Session } from "../../stream/contracts.ts";
-import { usageError } from "../../stream/errors.ts";
-import { knownOptions } from "../../stream/option-names.ts";
-import { optionName } from "../../stream/options.ts";
-import { refuseUnused } from "../normalize/methods.ts";
+import { refuseUnused, withDefaults } from "../../stream/option-table.ts";
 import { checkBulkValues, openBulk, placeBulk } from "./bulk-samples.ts";
-import { planReference, type ReferenceOptions, rewordForReference } from "./reference.ts";
+import type { DeconvolveOptions } from "./options.ts";
+import { DECONVOLVE_OPTIONS } from "./options.ts";
+import { planReference, rewordForReference } from "./reference.ts";
 import { type DeconvolvedSample, fitTable, fractionTable, QUIPCELL_TABLE } from "./tables.ts";
 import { unknownName } from "./unknown.ts";
 import { weighSamples } from "./weighing.ts";
-
-/** The options for reading apply to the bulk. Annotations and subsets apply to the reference. */
-export interface DeconvolveOptions
-  extends ReferenceOptions,
-    WeightOptions,
-    ReadOptions,
-    RemoteOptions,
-    ExecutionOptions,
-    Pick<OpenOptions, "annotations" | "cells"> {
-  /** The counts of single cells: a store, or any other input. */
-  reference: Inputs;
-  /** The reference's layer of counts. Default: its main matrix. */
-  referenceLayer?: string;
-  /** The folder to write. */
-  output: string;
-  overwrite?: boolean;
-}
 
 export interface DeconvolveResult {
   readonly output: string;
@@ -73,8 +57,9 @@ async function* filesOf(
   session: Session,
   samples: readonly DeconvolvedSample[],
   labels: readonly string[],
-  { per = "cell", unknown = true }: DeconvolveOptions,
+  options: DeconvolveOptions,
 ) {
+  const { per, unknown } = withDefaults(DECONVOLVE_OPTIONS, options);
   const heading = unknown ? unknownName(labels) : undefined;
   if (heading && heading !== "unknown")
     session.notice(`The reference has a label "unknown", so the share that no label explains is named "${heading}".`);
@@ -90,18 +75,14 @@ async function* filesOf(
   yield* figureFiles(drawFractions(samples.slice(0, MOST_DRAWN), labels, `${per}s`, heading));
 }
 
-async function writeDeconvolution(
-  [inputs, cellInputs]: readonly [Inputs, Inputs],
-  options: DeconvolveOptions,
-): Promise<DeconvolveResult> {
-  const { output = "", overwrite = false, per = "cell", allowLogged = false, annotations, cells, signal } = options;
-  for (const name of ["reference", "labels"] as const)
-    if (options[name] === undefined) throw usageError(`${optionName(name)} must be given.`);
+async function writeDeconvolution(inputs: Inputs, options: DeconvolveOptions): Promise<DeconvolveResult> {
+  const { output, overwrite, per, allowLogged } = withDefaults(DECONVOLVE_OPTIONS, options);
+  const { reference: cellInputs, annotations, cells, signal } = options;
   if (per === "read") refuseUnused(options, ["batch"], '`per: "read"`');
   const [settings, buildReference] = [weightSettings(options), planReference(options)];
   const bulkReading = { ...options, annotations: undefined, cells: undefined };
   const cellReading = { layer: options.referenceLayer, annotations, cells, signal };
-  const reads = [...(await thingsRead(inputs, bulkReading)), ...(await thingsRead(cellInputs, cellReading))];
+  const reads = [...(await thingsRead(inputs, options)), ...(await thingsRead(cellInputs, {}))];
   const paths = reads.filter((thing) => typeof thing === "string");
   const destination = await openDestination(output, { inputs: paths, overwrite, ownFiles: OWN_FILES });
   const { staging } = destination.transaction;
@@ -156,8 +137,6 @@ async function writeDeconvolution(
 }
 
 /** Finds which cells of a labelled reference make up each bulk sample, and writes the fractions of the labels. */
-export async function deconvolve(bulk: Inputs, options: DeconvolveOptions): Promise<DeconvolveResult> {
-  return withRemoteAccess([bulk, knownOptions(options).reference] as const, options, (inputs, plain) =>
-    writeDeconvolution(inputs, { ...plain, reference: inputs[1] }),
-  );
+export function deconvolve(bulk: Inputs, options: DeconvolveOptions): Promise<DeconvolveResult> {
+  return runCommand("deconvolve", DECONVOLVE_OPTIONS, bulk, options, writeDeconvolution);
 }

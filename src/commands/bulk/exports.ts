@@ -1,4 +1,5 @@
-export { type DeconvolveOptions, type DeconvolveResult, deconvolve } from "./deconvolve.ts";
+export { type DeconvolveResult, deconvolve } from "./deconvolve.ts";
+export type { DeconvolveOptions, PseudobulkOptions } from "./options.ts";
 export {
   type DeconvolutionSizeFactorsOptions,
   type DeconvolutionWeightsOptions,
@@ -7,4 +8,4 @@ export {
   renormalizeWeights,
   type SampleWeights,
 } from "./parts.ts";
-export { type PseudobulkOptions, type PseudobulkResult, pseudobulk } from "./pseudobulk.ts";
+export { type PseudobulkResult, pseudobulk } from "./pseudobulk.ts";

@@ -11,36 +11,45 @@ import {
   widthOf,
 } from "../../algorithms/deconvolution/points.ts";
 import { fitSizeModel, MOST_BATCHES, SIZE_FAILURES } from "../../algorithms/deconvolution/size-factors.ts";
-import {
-  type SampleFit,
-  solveSamples,
-  type WeightOptions,
-  weightSettings,
-} from "../../algorithms/deconvolution/solve.ts";
+import { type SampleFit, solveSamples, WEIGHT_OPTIONS, weightSettings } from "../../algorithms/deconvolution/solve.ts";
 import { gatherWeights } from "../../algorithms/deconvolution/weights.ts";
 import { sum } from "../../algorithms/numerics/vectors.ts";
-import { type ExecutionOptions, withSession } from "../../runtime/session.ts";
+import { EXECUTION_OPTIONS } from "../../runtime/options.ts";
+import { withSession } from "../../runtime/session.ts";
 import type { Session } from "../../stream/contracts.ts";
 import { dataError, formatCount, plural } from "../../stream/errors.ts";
-import { knownOptions } from "../../stream/option-names.ts";
-import { checkNumber } from "../../stream/options.ts";
+import type { OptionsOf } from "../../stream/option-table.ts";
+import { optionTable, readOptions } from "../../stream/option-table.ts";
 
 /** A row of coordinates for each cell or sample. */
 type Rows = readonly ArrayLike<number>[];
 
-export interface DeconvolutionWeightsOptions extends WeightOptions, ExecutionOptions {}
+export const DECONVOLUTION_WEIGHTS_OPTIONS = optionTable({ ...WEIGHT_OPTIONS, ...EXECUTION_OPTIONS });
+
+export interface DeconvolutionWeightsOptions extends OptionsOf<typeof DECONVOLUTION_WEIGHTS_OPTIONS> {}
 
 export interface SampleWeights extends SampleFit {
   /** One for each cell, adding up to 1. Absent for a sample that is "outside" or "unconverged". */
   readonly weights?: Float64Array;
 }
 
-export interface DeconvolutionSizeFactorsOptions extends ExecutionOptions {
-  /** Each cell's sample of origin, whose depth the factors ignore. Default: one for all. */
-  batches?: ArrayLike<string | number>;
-  /** Adds penalty / 2 times the squared coefficients to the mean loss, as scikit-learn's `alpha` does. Default 0. */
-  penalty?: number;
-}
+export const SIZE_FACTOR_OPTIONS = optionTable({
+  batches: {
+    about: "Each cell's sample of origin, whose depth the factors ignore",
+    type: (value): value is ArrayLike<string | number> => value instanceof Object && "length" in value,
+    expects: "a list",
+    usually: "one for all",
+  },
+  penalty: {
+    about: "Adds half of this times the squared coefficients to the mean loss, as scikit-learn's alpha does",
+    type: "number",
+    min: 0,
+    default: 0,
+  },
+  ...EXECUTION_OPTIONS,
+});
+
+export interface DeconvolutionSizeFactorsOptions extends OptionsOf<typeof SIZE_FACTOR_OPTIONS> {}
 
 const CELLS_IN_A_PART = 4_096;
 /** Their squares must still add up. */
@@ -115,8 +124,7 @@ export async function deconvolutionWeights(
   moments: Rows,
   options: DeconvolutionWeightsOptions = {},
 ): Promise<SampleWeights[]> {
-  knownOptions(options);
-  const settings = weightSettings(options);
+  const settings = weightSettings(readOptions("deconvolutionWeights", DECONVOLUTION_WEIGHTS_OPTIONS, options));
   checkRows("embedding", embedding, embedding[0]?.length);
   checkRows("moments", moments, embedding[0].length);
   return withSession(options, async (session) => {
@@ -139,9 +147,11 @@ export async function deconvolutionSizeFactors(
   totals: ArrayLike<number>,
   options: DeconvolutionSizeFactorsOptions = {},
 ): Promise<Float64Array> {
-  knownOptions(options);
-  const { batches = new Uint8Array(embedding.length), penalty } = options;
-  checkNumber("penalty", penalty, { min: 0 });
+  const { batches = new Uint8Array(embedding.length), penalty } = readOptions(
+    "deconvolutionSizeFactors",
+    SIZE_FACTOR_OPTIONS,
+    options,
+  );
   checkRows("embedding", embedding, embedding[0]?.length);
   checkLength("totals", totals, embedding.length);
   checkLength("batches", batches, embedding.length);

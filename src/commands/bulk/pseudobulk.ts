@@ -1,15 +1,15 @@
 import { sum } from "../../algorithms/numerics/vectors.ts";
 import { groupColumns, groupNames, type LabelCounts, labelsOf } from "../../algorithms/pseudobulk/group-columns.ts";
 import { type Group, type Grouping, observeGroups } from "../../algorithms/pseudobulk/groups.ts";
-import { type CheckCountsOptions, checkCounts, requireFinite } from "../../algorithms/qc/check-counts.ts";
-import { type SelectCellsOptions, selectCells } from "../../algorithms/subset/select-cells.ts";
+import { checkCounts, requireFinite } from "../../algorithms/qc/check-counts.ts";
+import { selectCells } from "../../algorithms/subset/select-cells.ts";
 import { historyEntry } from "../../atlas/history.ts";
 import { listedGenes, measuredGenes } from "../../atlas/listings.ts";
 import { holdsNormalizedValues, markNormalized, readStoredAnalysis } from "../../atlas/load-analysis.ts";
 import type { Inputs } from "../../atlas/open.ts";
 import { savedHistory } from "../../atlas/save-analysis.ts";
-import { type OutputJob, type OutputOptions, type StoreResult, writeOutput } from "../../atlas/write-output.ts";
-import { withRemoteAccess } from "../../runtime/remote-access.ts";
+import { type OutputJob, type StoreResult, writeOutput } from "../../atlas/write-output.ts";
+import { runCommand } from "../../runtime/remote-access.ts";
 import { noCountsError } from "../../store/absent-matrix.ts";
 import type { MemoryColumnLocator } from "../../store/formats/memory.ts";
 import type { GeneData } from "../../store/output/contracts.ts";
@@ -19,20 +19,11 @@ import type { Session } from "../../stream/contracts.ts";
 import { Dataset } from "../../stream/dataset.ts";
 import { dataError, formatCount, listNames, plural, usageError } from "../../stream/errors.ts";
 import type { InputCells, LoadedInput } from "../../stream/input.ts";
-import { checkNumber, optionName } from "../../stream/options.ts";
+import { withDefaults } from "../../stream/option-table.ts";
 import { Pipeline } from "../../stream/pipeline.ts";
 import { type GroupMatrix, sumGroups } from "./group-sums.ts";
-
-export interface PseudobulkOptions extends OutputOptions, SelectCellsOptions, CheckCountsOptions {
-  /** The cell columns whose combinations are the groups. */
-  by: string | readonly string[];
-  /** Divide each group's sums by its number of cells. Means may be of any values. Default false. */
-  mean?: boolean;
-  /** Leave out the groups with fewer cells. Default 1. */
-  minCells?: number;
-  /** A cell column. Each of its values gives a column `share_VALUE`: its share of the group's labelled cells. */
-  labels?: string;
-}
+import type { PseudobulkOptions } from "./options.ts";
+import { PSEUDOBULK_OPTIONS } from "./options.ts";
 
 /** `cells` counts the rows that were written, which are the groups. */
 export interface PseudobulkResult extends StoreResult {
@@ -128,7 +119,7 @@ async function pipelineOfGroups(
 }
 
 async function geneDataOf(dataset: Dataset, options: PseudobulkOptions): Promise<GeneData> {
-  let entry = historyEntry("pseudobulk", dataset, options);
+  let entry = historyEntry("pseudobulk", dataset, options, PSEUDOBULK_OPTIONS);
   for (const { cells } of dataset.inputs)
     if (holdsNormalizedValues(await readStoredAnalysis(cells))) entry = markNormalized(entry);
   const { genes, geneColumns } = dataset;
@@ -137,10 +128,9 @@ async function geneDataOf(dataset: Dataset, options: PseudobulkOptions): Promise
 }
 
 async function writePseudobulk(inputs: Inputs, options: PseudobulkOptions): Promise<PseudobulkResult> {
-  const { mean = false, minCells = 1 } = options;
-  const asked = [options.by ?? []].flat();
-  if (asked.length === 0) throw usageError(`${optionName("by")} must name at least one cell column.`);
-  checkNumber("minCells", minCells, { min: 0, whole: true });
+  const { mean, minCells } = withDefaults(PSEUDOBULK_OPTIONS, options);
+  const asked = [options.by].flat();
+  if (asked.length === 0) throw usageError("`by` must name at least one cell column.");
   const selection = selectCells.from(options);
   const fill: OutputJob<Omit<PseudobulkResult, keyof StoreResult>>["fill"] = async ({ source, output, session }) => {
     const { chain } = source;
@@ -168,5 +158,5 @@ async function writePseudobulk(inputs: Inputs, options: PseudobulkOptions): Prom
 
 /** Writes a row of summed counts for each group of cells, with its cell numbers and the columns that are constant in it. */
 export function pseudobulk(inputs: Inputs, options: PseudobulkOptions): Promise<PseudobulkResult> {
-  return withRemoteAccess(inputs, options, writePseudobulk);
+  return runCommand("pseudobulk", PSEUDOBULK_OPTIONS, inputs, options, writePseudobulk);
 }

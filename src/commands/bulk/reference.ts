@@ -8,7 +8,7 @@ import {
   labelSums,
 } from "../../algorithms/deconvolution/discriminant.ts";
 import { cacheCells } from "../../algorithms/deconvolution/placing.ts";
-import { MOST_DIMENSIONS, type Points } from "../../algorithms/deconvolution/points.ts";
+import type { Points } from "../../algorithms/deconvolution/points.ts";
 import { MOST_BATCHES } from "../../algorithms/deconvolution/size-factors.ts";
 import type { AlignGenesModel } from "../../algorithms/genes/align-genes.ts";
 import { filterGenes } from "../../algorithms/genes/filter-genes.ts";
@@ -19,42 +19,22 @@ import { sum } from "../../algorithms/numerics/vectors.ts";
 import type { PcaModel } from "../../algorithms/pca/model.ts";
 import { pca } from "../../algorithms/pca/pca.ts";
 import { type Grouping, keyOf, observeGroups, spellValue } from "../../algorithms/pseudobulk/groups.ts";
-import { type CheckCountsOptions, checkCounts } from "../../algorithms/qc/check-counts.ts";
+import { checkCounts } from "../../algorithms/qc/check-counts.ts";
 import type { SelectCellsModel } from "../../algorithms/subset/model.ts";
 import { addSelection } from "../../algorithms/subset/model.ts";
-import { type SelectCellsOptions, selectCells } from "../../algorithms/subset/select-cells.ts";
+import { selectCells } from "../../algorithms/subset/select-cells.ts";
 import type { GeneMatchReport } from "../../atlas/matching.ts";
-import type { ProjectOptions } from "../../atlas/project.ts";
 import type { ChainSource } from "../../atlas/source.ts";
 import type { Chain } from "../../stream/chain.ts";
 import type { ColumnSchema } from "../../stream/columns.ts";
 import type { AnyModel } from "../../stream/contracts.ts";
 import { dataError, formatCount, listNames, plural, reworded } from "../../stream/errors.ts";
-import { checkChoice, checkNumber } from "../../stream/options.ts";
+import { withDefaults } from "../../stream/option-table.ts";
 import { type Pipeline, type Step, stepWithoutPass } from "../../stream/pipeline.ts";
+import type { DeconvolveOptions } from "./options.ts";
+import { DECONVOLVE_OPTIONS } from "./options.ts";
 import { shareGenes } from "./shared-genes.ts";
 import { chooseMarkers, type Markers } from "./unknown.ts";
-
-export interface ReferenceOptions extends SelectCellsOptions, CheckCountsOptions, ProjectOptions {
-  /** The cell column whose values get fractions. Cells without one are left out. */
-  labels: string;
-  /** Finer labels for the axes to tell apart. Default: `labels`. */
-  fineLabels?: string;
-  /** The cell column of the samples of origin, whose depths the size factors ignore. Default "sample". */
-  batch?: string;
-  /** How many variable genes to use; "all"; or their ids or symbols. Default 2000. */
-  genes?: number | "all" | readonly string[];
-  /** Principal components. Default 100, or what the data allows. */
-  components?: number;
-  /** Discriminant axes, which are the moments to match. Default 15, or one fewer than the labels. */
-  dimensions?: number;
-  /** Whether weights and fractions describe a random cell of the sample, or a random read. Default "cell". */
-  per?: "cell" | "read";
-  /** Also write every cell's weights. Default false. */
-  weights?: boolean;
-  /** Estimate from marker genes what share of a sample no label explains. With false, all fractions are quipcell's. Default true. */
-  unknown?: boolean;
-}
 
 /** The cells of a label or, where markers are sought among fine labels, those that share both. The points are numbered by it. */
 export interface Subtype {
@@ -165,18 +145,19 @@ export function rewordForReference(error: unknown): never {
 }
 
 /** Checks the options at once. The function that it returns does the work. */
-export function planReference(options: ReferenceOptions) {
-  const { genes = 2000, allowPoorMatch = false, weights: hasNames = false, unknown = true } = options;
-  checkNumber("components", options.components, { min: 1, max: 1_000, whole: true });
-  checkNumber("dimensions", options.dimensions, { min: 1, max: MOST_DIMENSIONS, whole: true });
-  checkChoice("per", options.per, ["cell", "read"]);
+export function planReference(options: DeconvolveOptions) {
+  const { genes, allowPoorMatch, weights: hasNames, unknown } = withDefaults(DECONVOLVE_OPTIONS, options);
   const selection = selectCells.from(options);
   const geneChoice =
     genes === "all" ? [] : [typeof genes === "object" ? selectGenes(genes) : variableGenes({ count: genes })];
 
   return async (pipeline: Pipeline, source: ChainSource, bulk: Chain): Promise<Reference> => {
     const { label, session } = pipeline;
-    const names = [options.labels, options.fineLabels ?? options.labels, options.batch ?? "sample"];
+    const names = [
+      options.labels,
+      options.fineLabels ?? options.labels,
+      options.batch ?? DECONVOLVE_OPTIONS.batch.default,
+    ];
     const [coarse, fine, batch] = names.map((name) => pipeline.chain.findColumn(name));
     const both = unknown && fine.name !== coarse.name ? [coarse, fine] : [coarse];
     const columns = { coarse, fine, both };

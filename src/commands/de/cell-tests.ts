@@ -1,12 +1,15 @@
 // What keeps a test of cells calibrated: matched depths, and tails from permutations.
+
 import { type Contrast, contrastMaker } from "../../algorithms/de/cells/contrast.ts";
 import { SEAT_BYTES, seatCells } from "../../algorithms/de/cells/dealer.ts";
 import { permutationTails } from "../../algorithms/de/cells/tails.ts";
 import { isFactor } from "../../algorithms/de/variables.ts";
 import { sum } from "../../algorithms/numerics/vectors.ts";
 import { plural } from "../../stream/errors.ts";
+import { withDefaults } from "../../stream/option-table.ts";
 import { type Comparison, listComparisons, sideSizes } from "./comparisons.ts";
-import type { DeOptions } from "./contracts.ts";
+import type { DeOptions } from "./options.ts";
+import { DE_OPTIONS } from "./options.ts";
 import type { Study } from "./study.ts";
 
 /** Each has a value for each cell. */
@@ -19,7 +22,7 @@ export interface CellDepths {
 
 /** Rows that are whole samples get neither. */
 export function calibrationOf({ replicates }: Study, options: DeOptions): { matches: boolean; permutes: boolean } {
-  const { depthMatching = true, tail = "permutation" } = options;
+  const { depthMatching, tail } = withDefaults(DE_OPTIONS, options);
   return { matches: depthMatching && !replicates.areRows, permutes: tail === "permutation" && !replicates.areRows };
 }
 

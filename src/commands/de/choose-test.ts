@@ -1,4 +1,5 @@
 // Runs the test that a study's design calls for, and says which that is and why.
+
 import type { Versus } from "../../algorithms/de/markers/contracts.ts";
 import { isFactor } from "../../algorithms/de/variables.ts";
 import type { WritingSession } from "../../runtime/writing-session.ts";
@@ -6,8 +7,9 @@ import { formatCount, listNames } from "../../stream/errors.ts";
 import { calibrationOf } from "./cell-tests.ts";
 import { checkGroups, Untestable } from "./checks.ts";
 import { type Comparisons, describeSamples, listComparisons, withSamples } from "./comparisons.ts";
-import type { DeOptions, DePlan, Findings } from "./contracts.ts";
+import type { DePlan, Findings } from "./contracts.ts";
 import type { DeMethodName } from "./methods.ts";
+import type { DeOptions } from "./options.ts";
 import { referencesOf } from "./prepare.ts";
 import { sampleFindings } from "./sample-tests.ts";
 import type { Study } from "./study.ts";

@@ -1,71 +1,28 @@
 // What a method of `de` plugs into the frame. The frame reads the input, settles the cells and checks the design;
 // the method fills a table from the Study (study.ts); the frame corrects, sorts, writes and draws it.
+
 import type { Variable } from "../../algorithms/de/variables.ts";
-import type { Correction } from "../../algorithms/numerics/p-values.ts";
-import type { SelectCellsOptions } from "../../algorithms/subset/select-cells.ts";
-import type { OpenOptions } from "../../atlas/open.ts";
 import type { Figure } from "../../report/figure.ts";
-import type { ExecutionOptions } from "../../runtime/session.ts";
 import type { WritingSession } from "../../runtime/writing-session.ts";
 import type { Column } from "../../stream/columns.ts";
+import type { OptionTable } from "../../stream/option-table.ts";
 import type { Step } from "../../stream/pipeline.ts";
 import type { Comparisons } from "./comparisons.ts";
+import type { DeOptions } from "./options.ts";
 import type { Results } from "./results.ts";
 import type { Study } from "./study.ts";
 import type { ResultTable } from "./table.ts";
 
-/** The options of every method. */
-export interface DeOptions extends OpenOptions, ExecutionOptions, SelectCellsOptions {
-  /** The folder to write. */
-  output: string;
-  overwrite?: boolean;
-  /** The cell column that names the groups. */
-  group: string;
-  /** Use only these two groups. Effects are of the second against the first. */
-  pair?: readonly string[];
-  /** The group that the others are compared with, as "LEVEL"; for a covariate, "COLUMN=LEVEL". Default: the first in order. */
-  reference?: string | readonly string[];
-  /** Cell columns to adjust for, where the method can. "NAME:category" takes numbers as labels, and "NAME:log" their logarithms. */
-  covariates?: readonly string[];
-  /**
-   * The cell column that names the independent samples; "rows" if each row is one; or "none" to test cells.
-   * Default: `sample`, or a column such as `donor` where the samples are no replicates.
-   */
-  replicates?: string;
-  /** A cell column, such as the cell type, in each of whose values the analysis is repeated. For "proportions", the types. */
-  by?: string;
-  /** In a test of cells, false leaves the deeper side as deep as it is. Default true. */
-  depthMatching?: boolean;
-  /** In a test of cells, "asymptotic" takes p-values from the normal, t, F or χ² distribution alone. Default "permutation". */
-  tail?: "permutation" | "asymptotic";
-  /** Whether a gene that an input does not list is left untested, or counts as zero there. Default "skip". */
-  unlisted?: "skip" | "zero";
-  /** The features to test. Default "Gene Expression". */
-  featureTypes?: readonly string[];
-  /** What turns `pval` into `qval`. Default "BH". */
-  correction?: Correction;
-  /** Significant rows have at most this `qval`. Default 0.05. If given, it holds for the top table too. */
-  maxQ?: number;
-  /** Significant and top rows have an effect, such as the log2 fold change, of at least this size. Default 0. */
-  minEffect?: number;
-  /** Significant and top rows have an effect of this sign. Default "both". */
-  direction?: "up" | "down" | "both";
-  /** The rows of the top table, for each comparison. Default 10, or 3 where there are over three comparisons. */
-  top?: number;
-  /** The order of the top table. Default "pval". */
-  sort?: "pval" | "effect";
-  /** Ids or symbols to mark in the plots. Each inner list gets a colour of its own. */
-  highlight?: readonly string[] | readonly (readonly string[])[];
-  /** False draws nothing. Default true. */
-  plots?: boolean;
-}
-
 export interface DeMethod<Options> {
+  /** What it tests, for the help. */
+  readonly about: string;
   /** Its own options, which other methods refuse. */
-  readonly options: readonly (keyof Options & string)[];
+  readonly options: OptionTable;
+  /** Those of the shared options that it refuses. */
+  readonly lacks?: readonly (keyof DeOptions)[];
   /** Every file that its extras can have, for `overwrite`. A figure is NAME.svg and NAME.png. */
   readonly files?: readonly string[];
-  /** Checks its options. Nothing has been read yet. */
+  /** Refuses options that do not go together. Nothing has been read yet. */
   plan(options: DeOptions & Options): DePlan;
 }
 
@@ -76,7 +33,6 @@ export interface DePlan {
    * "all": two or more, in one test.
    */
   readonly compares: "pair" | "groups" | "terms" | "all";
-  readonly takesCovariates: boolean;
   /** A reason to leave a covariate out, with a warning. The frame does that itself for a constant one. */
   objection?(covariate: Variable): string | undefined;
   /** Other cell columns, which stay out of the design: offsets, weights, the groupings of random effects. */
@@ -86,8 +42,6 @@ export interface DePlan {
   readonly checks: readonly Step[];
   /** Whether NA or an empty field in a table of values is read as NaN, and not refused. */
   readonly takesMissing?: boolean;
-  /** Files that it reads beside the inputs. */
-  readonly reads?: readonly string[];
   /** Set if the user has said what the values are. */
   readonly isCounts?: boolean;
   /** Whether it reads no values, and counts the cells of each sample by its first factor. */

@@ -1,17 +1,21 @@
+// The command de. One frame reads the cells, settles groups and replicates, and corrects, writes and draws the results,
+// so that a method (contracts.ts) only has to give a row for each gene, and all methods answer in the same form.
+
 import { join } from "node:path";
 import { setImmediate } from "node:timers/promises";
 import pLimit from "p-limit";
 import { sum } from "../../algorithms/numerics/vectors.ts";
 import { type Inputs, thingsRead } from "../../atlas/open.ts";
-import { withRemoteAccess } from "../../runtime/remote-access.ts";
+import { runCommand } from "../../runtime/remote-access.ts";
 import { type StageTime, withSession } from "../../runtime/session.ts";
 import { type WritingSession, withWritingSession } from "../../runtime/writing-session.ts";
 import { smallTable } from "../../store/exports/cell-table.ts";
 import { openDestination } from "../../store/output/destination.ts";
 import { stageFile, stageFolder } from "../../store/output/staging.ts";
-import type { DeOptions, DeRow } from "./contracts.ts";
-import { DE_METHODS, type DeMethodName, type OwnOptions } from "./methods.ts";
-import { planTest } from "./options.ts";
+import { checkMethod } from "../../stream/option-table.ts";
+import type { DeRow } from "./contracts.ts";
+import { DE_METHODS, DE_TABLES, type DeMethodName, type OwnOptions, planTest } from "./methods.ts";
+import type { DeOptions } from "./options.ts";
 import { PLOT_FILES, resultFigures } from "./plots.ts";
 import { renderPng } from "./render-png.ts";
 import { analyse, extraTables, type Section } from "./sections.ts";
@@ -125,9 +129,9 @@ async function writeFiles(sections: readonly Section[], staging: string, options
 }
 
 async function writeTest(method: DeMethodName, inputs: Inputs, options: DeOptions): Promise<DeResult> {
-  const { output = "", overwrite = false } = options;
+  const { output, overwrite = false } = options;
   const plan = planTest(method, options);
-  const reads = [...(await thingsRead(inputs, options)), ...(plan.reads ?? [])];
+  const reads = await thingsRead(inputs, options, DE_TABLES[method]);
   const paths = reads.filter((thing) => typeof thing === "string");
   const destination = await openDestination(output, { inputs: paths, overwrite, ownFiles: OWN_FILES });
   return withWritingSession(destination, options, { command: `de ${method}`, options, reads }, async (session) => {
@@ -155,10 +159,13 @@ async function writeTest(method: DeMethodName, inputs: Inputs, options: DeOption
 }
 
 /** Tests every feature for a difference between groups of cells, and writes tables and plots into a folder. */
-export function de<Name extends DeMethodName>(
+export async function de<Name extends DeMethodName>(
   method: Name,
   inputs: Inputs,
   options: DeOptions & OwnOptions<Name>,
 ): Promise<DeResult> {
-  return withRemoteAccess(inputs, options as DeOptions, (...plain) => writeTest(method, ...plain));
+  checkMethod(DE_TABLES, [method], options);
+  return runCommand(`de ${method}`, DE_TABLES[method], inputs, options as DeOptions, (...plain) =>
+    writeTest(method, ...plain),
+  );
 }

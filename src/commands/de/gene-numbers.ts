@@ -1,14 +1,17 @@
 // Options that give a number for each of some genes.
+
 import { readGeneNumbers } from "../../store/text/gene-numbers.ts";
-import { dataError, formatCount, listNames, usageError } from "../../stream/errors.ts";
+import { dataError, formatCount, listNames } from "../../stream/errors.ts";
 import { withoutVersion } from "../../stream/genes.ts";
-import { optionName } from "../../stream/options.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
 import { interruptibly } from "../../stream/remote/context.ts";
-import type { DeOptions } from "./contracts.ts";
+import type { DeOptions } from "./options.ts";
 
 /** By id or symbol, or the path of a table of them. */
 export type GeneNumbers = string | Readonly<Record<string, number>>;
+
+export const isGeneNumbers = (value: unknown): value is GeneNumbers =>
+  typeof value === "string" || Object.prototype.toString.call(value) === "[object Object]";
 
 interface GeneNumbersRule {
   readonly option: string;
@@ -29,12 +32,10 @@ export async function numbersOfGenes(
   { decimal }: DeOptions,
 ): Promise<Float64Array> {
   const isFile = typeof given === "string";
-  if (!isFile && Object.prototype.toString.call(given) !== "[object Object]")
-    throw usageError(`${optionName(option)} must be the path of a table, or an object with a number for each gene.`);
   const listed = isFile
     ? [...(await interruptibly(() => readGeneNumbers(given, headings, decimal)))]
     : Object.entries(given);
-  const source = isFile ? given : optionName(option);
+  const source = isFile ? given : `\`${option}\``;
   const wrong = listed.find(([, value]) => typeof value !== "number" || !holds(value));
   if (wrong) throw dataError(source, `it has ${wrong[1]} for ${JSON.stringify(wrong[0])}`, `give ${rule}`);
   const [exact, plain] = [new Map(listed), new Map(listed.map(([name, value]) => [withoutVersion(name), value]))];

@@ -6,22 +6,30 @@ import { observeLogged } from "../../algorithms/qc/check-counts.ts";
 import { holdsResult, parseAnalysis } from "../../atlas/load-analysis.ts";
 import { dataError, usageError } from "../../stream/errors.ts";
 import type { InputCells } from "../../stream/input.ts";
-import { checkChoice, checkNumber, optionName } from "../../stream/options.ts";
-import { refuseUnused } from "../normalize/methods.ts";
+import type { OptionsOf } from "../../stream/option-table.ts";
+import { optionTable, refuseUnused, withDefaults } from "../../stream/option-table.ts";
 import { checkSizeFactors } from "./checks.ts";
 import type { Study } from "./study.ts";
 import { describeDepthGap } from "./warnings.ts";
 
-export interface MarkerValueOptions {
-  /** "counts" are scaled and logged first. Default: "logged" if any is negative, or they hold fractions and none is above 30. */
-  values?: "counts" | "logged";
-  /** The total that each cell's counts are scaled to. Default 10,000. */
-  targetSum?: number;
-  /** A cell column to divide each cell's counts by, instead. */
-  sizeFactors?: string;
-  /** The base of values that are logged already, which the fold change needs. Default: the one that the file records, or e. */
-  logBase?: number;
-}
+export const VALUE_OPTIONS = optionTable({
+  values: {
+    about: "Whether to normalize the input, or take it as it is",
+    type: "choice",
+    words: ["counts", "logged"],
+    usually: "logged if any is negative, or with fractions and none above 30",
+  },
+  targetSum: { about: "The total that each cell's counts are scaled to", type: "number", above: 0, default: 10_000 },
+  sizeFactors: { about: "Divide each cell's counts by this cell column instead", type: "text", value: "column" },
+  logBase: {
+    about: "The base of values that are logged already, for the fold change",
+    type: "number",
+    above: 1,
+    usually: "as the file records it, or e",
+  },
+});
+
+export type MarkerValueOptions = OptionsOf<typeof VALUE_OPTIONS>;
 
 export interface SettledValues extends Pick<MarkerSettings, "normalization" | "logUnit"> {
   /** Set for raw counts. */
@@ -30,13 +38,6 @@ export interface SettledValues extends Pick<MarkerSettings, "normalization" | "l
 
 const UNEVEN_DEPTH = 1.5;
 const UNEVEN_DETECTION = 1.25;
-
-export function checkValueOptions(options: MarkerValueOptions): void {
-  checkChoice("values", options.values, ["counts", "logged"]);
-  checkNumber("targetSum", options.targetSum, { above: 0 });
-  checkNumber("logBase", options.logBase, { above: 1 });
-  if (options.sizeFactors !== undefined) refuseUnused(options, ["targetSum"], "`sizeFactors`");
-}
 
 function remarkOnDepth(study: Study, totals: Float64Array, isMatched: boolean): void {
   const gap = describeDepthGap(study, totals, UNEVEN_DEPTH);
@@ -77,7 +78,10 @@ export function observeValues(study: Study, options: MarkerValueOptions) {
   const totals = study.observeTotals();
   const detected = study.observeCells(genesOfEachCell, null);
   return async (cellTests?: { matches: boolean }): Promise<SettledValues> => {
-    const { values = hasNegatives || examples.has(true) ? "logged" : "counts", targetSum = 1e4 } = options;
+    const { values = hasNegatives || examples.has(true) ? "logged" : "counts", targetSum } = withDefaults(
+      VALUE_OPTIONS,
+      options,
+    );
     if (!options.values && examples.size > 1) {
       const problem = `its values look logged, and those of ${examples.get(false)?.label} do not`;
       throw dataError(
@@ -95,8 +99,7 @@ export function observeValues(study: Study, options: MarkerValueOptions) {
     };
     if (values === "counts") {
       if (hasNegatives) throw dataError(label, "it holds negative values, which are no counts", "leave out `values`");
-      if (options.logBase !== undefined)
-        throw usageError(`${optionName("logBase")} is for logged values, and these are counts.`);
+      if (options.logBase !== undefined) throw usageError("`logBase` is for logged values, and these are counts.");
       const isRaw = options.values === "counts" || study.look.isCounts;
       if (!isRaw) warnOfUnmatched();
       else if (cellTests) remarkOnDepth(study, totals, cellTests.matches);

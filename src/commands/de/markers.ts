@@ -1,4 +1,5 @@
 // The methods wilcoxon, t and f.
+
 import type { Design } from "../../algorithms/de/design.ts";
 import type { TestChoice } from "../../algorithms/de/markers/contracts.ts";
 import { MARKER_FIELDS, type MarkerSettings, markerTests } from "../../algorithms/de/markers/markers.ts";
@@ -7,39 +8,54 @@ import { type Factor, levelSizes } from "../../algorithms/de/variables.ts";
 import { requireFinite } from "../../algorithms/qc/check-counts.ts";
 import { dataError } from "../../stream/errors.ts";
 import { positionsWhere } from "../../stream/genes.ts";
-import { checkNumber } from "../../stream/options.ts";
+import type { OptionsOf } from "../../stream/option-table.ts";
+import { optionTable, refuseUnused, withDefaults } from "../../stream/option-table.ts";
 import { stepWithoutPass } from "../../stream/pipeline.ts";
 import { calibrationOf } from "./cell-tests.ts";
 import { tooRare } from "./checks.ts";
 import type { Comparisons } from "./comparisons.ts";
-import type { DeMethod, DeOptions, DePlan, Findings, ResultLayout } from "./contracts.ts";
-import { checkValueOptions, type MarkerValueOptions, observeValues } from "./marker-values.ts";
+import type { DeMethod, DePlan, Findings, ResultLayout } from "./contracts.ts";
+import { observeValues, VALUE_OPTIONS } from "./marker-values.ts";
 import { matchedTestsOf, type TestChooser } from "./matched-markers.ts";
+import type { DeOptions } from "./options.ts";
 import { sampleRow, sumPools, testSamples } from "./sample-tests.ts";
 import type { Study } from "./study.ts";
 import { numberColumns, type ResultTable } from "./table.ts";
 
+const MARKER_OPTIONS = optionTable({
+  ...VALUE_OPTIONS,
+  minCells: {
+    about: "Test genes that at least this many cells detect; with 0, the others get p = 1, as in scanpy",
+    type: "integer",
+    min: 0,
+    default: 1,
+  },
+  testCells: {
+    about: "The most cells of a side that give the p-values",
+    type: "integer",
+    min: 2,
+    usually: "3000 for several comparisons in over 10,000 cells, else all",
+  },
+});
+
+const WILCOXON_OPTIONS = optionTable({
+  ...MARKER_OPTIONS,
+  tieCorrection: { about: "Correct for ties, which scanpy ignores by default", type: "boolean", default: true },
+});
+
+const F_OPTIONS = optionTable({
+  ...MARKER_OPTIONS,
+  overall: { about: "Make one test for each gene, of whether any group differs", type: "boolean", default: false },
+});
+
 /** The options of `wilcoxon`, `t` and `f`. */
-export interface MarkerOptions extends MarkerValueOptions {
-  /** Test the genes that at least this many cells detect. Default 1; with 0, undetected genes get p = 1, as in scanpy. */
-  minCells?: number;
-  /** The most cells of a side that give the p-values. Default: 3,000 for several comparisons in over 10,000 cells, and else all. */
-  testCells?: number;
-}
+export interface MarkerOptions extends OptionsOf<typeof MARKER_OPTIONS> {}
 
-export interface WilcoxonOptions extends MarkerOptions {
-  /** False ignores ties, as scanpy does by default, which makes the p-values of sparse genes too large. Default true. */
-  tieCorrection?: boolean;
-}
+export interface WilcoxonOptions extends OptionsOf<typeof WILCOXON_OPTIONS> {}
 
-export interface FTestOptions extends MarkerOptions {
-  /** One test for each gene, of whether any group differs. Default false. */
-  overall?: boolean;
-}
+export interface FTestOptions extends OptionsOf<typeof F_OPTIONS> {}
 
 type Options = DeOptions & FTestOptions;
-
-const SHARED = ["values", "targetSum", "sizeFactors", "logBase", "minCells", "testCells"] as const;
 
 function layoutOf(
   { cells }: Study,
@@ -101,7 +117,7 @@ async function findMarkers(
   options: Options,
   choose: TestChooser,
 ): Promise<Findings> {
-  const [{ minCells = 1 }, { all, pools, versus }] = [options, comparisons];
+  const [{ minCells }, { all, pools, versus }] = [withDefaults(MARKER_OPTIONS, options), comparisons];
   const settleValues = observeValues(study, options);
   const sums = pools && (await sumPools(study, pools));
   const detections = await study.transpose();
@@ -139,13 +155,10 @@ async function findMarkers(
   return { table };
 }
 
-function markerPlan(options: Options, takesCovariates: boolean, choose: TestChooser): DePlan {
-  checkValueOptions(options);
-  checkNumber("minCells", options.minCells, { min: 0, whole: true });
-  checkNumber("testCells", options.testCells, { min: 2, whole: true });
+function markerPlan(options: Options, choose: TestChooser): DePlan {
+  if (options.sizeFactors !== undefined) refuseUnused(options, ["targetSum"], "`sizeFactors`");
   return {
     compares: options.overall ? "all" : "groups",
-    takesCovariates,
     testsSamples: true,
     isCounts: options.values && options.values === "counts",
     numbers: options.sizeFactors === undefined ? [] : [options.sizeFactors],
@@ -161,24 +174,26 @@ function linearModel({ cellCount, variables: [group, ...variables] }: Design, gi
 }
 
 export const wilcoxonMethod: DeMethod<WilcoxonOptions> = {
-  options: [...SHARED, "tieCorrection"],
+  about: "Rank-sum test of log-normalized values: each group against the rest, or a pair",
+  options: WILCOXON_OPTIONS,
+  lacks: ["covariates"],
   plan: (options) =>
-    markerPlan(options, false, (_, permutes) => ({
+    markerPlan(options, (_, permutes) => ({
       kind: "ranks",
-      correctsTies: options.tieCorrection ?? true,
+      correctsTies: withDefaults(WILCOXON_OPTIONS, options).tieCorrection,
       permutes,
     })),
 };
 
 export const tMethod: DeMethod<MarkerOptions> = {
-  options: SHARED,
+  about: "Welch's t-test of log-normalized values, or a linear model with covariates",
+  options: MARKER_OPTIONS,
   plan: (options) =>
-    markerPlan(options, true, (design) =>
-      design.variables.length > 1 ? linearModel(design, false) : { kind: "welch" },
-    ),
+    markerPlan(options, (design) => (design.variables.length > 1 ? linearModel(design, false) : { kind: "welch" })),
 };
 
 export const fMethod: DeMethod<FTestOptions> = {
-  options: [...SHARED, "overall"],
-  plan: (options) => markerPlan(options, true, (design) => linearModel(design, true)),
+  about: "F-test of log-normalized values, with a pooled variance and any covariates",
+  options: F_OPTIONS,
+  plan: (options) => markerPlan(options, (design) => linearModel(design, true)),
 };

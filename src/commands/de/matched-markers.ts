@@ -1,4 +1,5 @@
 // The marker tests in which each comparison has cells of its own: thinned to matched depths, and in a large study sampled.
+
 import type { Contrast } from "../../algorithms/de/cells/contrast.ts";
 import { seatCells } from "../../algorithms/de/cells/dealer.ts";
 import { type Design, designWidth, findConfounding } from "../../algorithms/de/design.ts";
@@ -9,8 +10,8 @@ import { formatCount } from "../../stream/errors.ts";
 import { calibrationOf, contrastsOf } from "./cell-tests.ts";
 import { isConstant } from "./checks.ts";
 import { type Comparison, type Comparisons, sideSizes } from "./comparisons.ts";
-import type { DeOptions } from "./contracts.ts";
 import type { SettledValues } from "./marker-values.ts";
+import type { DeOptions } from "./options.ts";
 import type { Study } from "./study.ts";
 
 /** The design's first variable is the group. */

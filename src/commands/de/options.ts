@@ -1,47 +1,117 @@
-import { CORRECTIONS } from "../../algorithms/numerics/p-values.ts";
-import { selectCells } from "../../algorithms/subset/select-cells.ts";
-import { usageError } from "../../stream/errors.ts";
-import { checkChoice, checkNumber, optionName } from "../../stream/options.ts";
-import { refuseUnused } from "../normalize/methods.ts";
-import type { DeMethod, DeOptions, DePlan } from "./contracts.ts";
-import { DE_METHODS, type DeMethodName } from "./methods.ts";
+// The options that the methods of `de` share. Each method has its own in its file.
 
-function checkShared(options: DeOptions): void {
-  const { group, pair } = options;
-  if (typeof group !== "string" || group === "")
-    throw usageError(`${optionName("group")} must name the cell column that holds the groups.`);
-  if (pair !== undefined && (!Array.isArray(pair) || pair.length !== 2 || pair[0] === pair[1]))
-    throw usageError(`${optionName("pair")} must be two different groups, such as control,treated.`);
-  for (const name of ["replicates", "by"] as const)
-    if (options[name] !== undefined && (typeof options[name] !== "string" || options[name] === ""))
-      throw usageError(`${optionName(name)} must name one cell column.`);
-  checkChoice("tail", options.tail, ["permutation", "asymptotic"]);
-  checkChoice("unlisted", options.unlisted, ["skip", "zero"]);
-  checkChoice("correction", options.correction, CORRECTIONS);
-  checkChoice("direction", options.direction, ["up", "down", "both"]);
-  checkChoice("sort", options.sort, ["pval", "effect"]);
-  checkNumber("maxQ", options.maxQ, { above: 0, max: 1 });
-  checkNumber("minEffect", options.minEffect, { min: 0 });
-  checkNumber("top", options.top, { min: 0, whole: true });
+import { CORRECTIONS } from "../../algorithms/numerics/p-values.ts";
+import { cellQc } from "../../algorithms/qc/cell-qc.ts";
+import { selectCells } from "../../algorithms/subset/select-cells.ts";
+import { INPUT_OPTIONS } from "../../atlas/options.ts";
+import { OUTPUT_FOLDER } from "../../runtime/options.ts";
+import { usageError } from "../../stream/errors.ts";
+import type { OptionsOf } from "../../stream/option-table.ts";
+import { optionTable, refuseUnused, under } from "../../stream/option-table.ts";
+
+export const GROUP_OPTIONS = under("Groups", {
+  group: { about: "The cell column that names the groups", type: "text", required: true, value: "column" },
+  pair: {
+    about: "Use only these two groups, and give the effect of the second against the first",
+    type: (value): value is readonly string[] => Array.isArray(value) && value.length === 2 && value[0] !== value[1],
+    expects: "two different groups",
+    value: "a,b",
+  },
+  reference: {
+    about: "The group to compare the others with; COLUMN=LEVEL for a covariate",
+    type: "text",
+    list: "or one",
+    usually: "the first in order",
+    value: "level",
+  },
+  covariates: {
+    about: "Cell columns to adjust for; NAME:category takes numbers as labels, and NAME:log their logarithm",
+    type: "text",
+    list: "always",
+    value: "columns",
+  },
+  replicates: {
+    about: "The cell column that names independent samples; rows if each row is one; none tests cells",
+    type: "text",
+    usually: "sample, or a column of donors",
+    value: "column",
+  },
+  by: {
+    about: "Repeat the analysis in each value of this cell column, such as each cell type",
+    type: "text",
+    value: "column",
+  },
+});
+
+export const DE_OPTIONS = optionTable({
+  ...GROUP_OPTIONS,
+  ...under("Results", {
+    output: { ...OUTPUT_FOLDER, heading: "Results" },
+    correction: { about: "What turns pval into qval", type: "choice", words: CORRECTIONS, default: "BH" },
+    maxQ: {
+      about: "The largest qval that is significant; if given, it holds for the top table too",
+      type: "number",
+      above: 0,
+      max: 1,
+      default: 0.05,
+      value: "q",
+    },
+    minEffect: {
+      about: "The least size of a log2 fold change, or coefficient, that counts",
+      type: "number",
+      min: 0,
+      default: 0,
+      value: "size",
+    },
+    direction: {
+      about: "The sign of the effects that count",
+      type: "choice",
+      words: ["up", "down", "both"],
+      default: "both",
+    },
+    top: {
+      about: "The rows of the top table for each comparison",
+      type: "integer",
+      min: 0,
+      usually: "10, or 3 with over three comparisons",
+    },
+    sort: { about: "The order of the top table", type: "choice", words: ["pval", "effect"], default: "pval" },
+    highlight: {
+      about: "Ids or symbols to mark in the plots; each list gets a colour of its own",
+      type: (value): value is string | readonly string[] => typeof value === "string" || Array.isArray(value),
+      expects: "a gene or a list of genes",
+      list: "always",
+      value: "genes",
+    },
+    plots: { about: "Draw plots beside the tables", type: "boolean", default: true },
+  }),
+  ...INPUT_OPTIONS,
+  ...under("Reading", {
+    featureTypes: { ...cellQc.options.featureTypes, about: "The feature types to test" },
+    unlisted: {
+      about: "Leave out a gene that an input does not list, or count it as zero",
+      type: "choice",
+      words: ["skip", "zero"],
+      default: "skip",
+    },
+  }),
+  ...under("Tests of cells", {
+    depthMatching: { about: "Thin the deeper side of a comparison", type: "boolean", default: true },
+    tail: {
+      about: "The distribution that p-values come from",
+      type: "choice",
+      words: ["permutation", "asymptotic"],
+      default: "permutation",
+    },
+  }),
+});
+
+/** The options of every method. */
+export interface DeOptions extends OptionsOf<typeof DE_OPTIONS> {}
+
+export function checkShared(options: DeOptions): void {
+  for (const name of ["group", "replicates", "by"] as const)
+    if (options[name] === "") throw usageError(`\`${name}\` must name a cell column.`);
   if (options.plots === false) refuseUnused(options, ["highlight"], "`plots: false`");
   selectCells.from(options);
-}
-
-/** Checks every option, and reads nothing. */
-export function planTest(name: DeMethodName, options: DeOptions): DePlan {
-  if (!Object.hasOwn(DE_METHODS, name))
-    throw usageError(
-      `There is no method ${JSON.stringify(name)}; choose one of ${Object.keys(DE_METHODS).join(", ")}.`,
-    );
-  checkShared(options);
-  const method = DE_METHODS[name] as DeMethod<object>;
-  const own: readonly string[] = method.options;
-  const foreign = Object.values(DE_METHODS)
-    .flatMap((other): readonly string[] => other.options)
-    .filter((option) => !own.includes(option));
-  refuseUnused(options, foreign as (keyof DeOptions)[], name);
-  const plan = method.plan(options);
-  if (!plan.takesCovariates && options.covariates?.length)
-    throw usageError(`${name} takes no ${optionName("covariates")}; t, f, tweedie, zinb and proportions do.`);
-  return plan;
 }

@@ -1,12 +1,15 @@
 // The frame's own figures, from the results.
+
 import { membersOf } from "../../algorithms/qc/gene-sets.ts";
 import type { Figure } from "../../report/figure.ts";
 import type { Comparison } from "../../report/plots/comparisons.ts";
 import type { Session } from "../../stream/contracts.ts";
 import { formatCount, listNames } from "../../stream/errors.ts";
 import { type GeneTable, subsetGenes, withoutVersion } from "../../stream/genes.ts";
-import type { DeOptions } from "./contracts.ts";
-import { DEFAULT_MAX_Q, type Results } from "./results.ts";
+import { withDefaults } from "../../stream/option-table.ts";
+import type { DeOptions } from "./options.ts";
+import { DE_OPTIONS } from "./options.ts";
+import type { Results } from "./results.ts";
 import { FIELD } from "./table.ts";
 
 const PANELS_IN_FIGURE = 12;
@@ -75,7 +78,7 @@ export async function* resultFigures(
   session: Session,
 ): AsyncGenerator<Figure> {
   const { drawComparisons } = await import("../../report/plots/comparisons.ts");
-  const [{ maxQ = DEFAULT_MAX_Q, minEffect = 0 }, lists] = [options, highlightLists(options)];
+  const [{ maxQ, minEffect }, lists] = [withDefaults(DE_OPTIONS, options), highlightLists(options)];
   const [{ effect, abundance }, terms] = [sections[0].table.layout, sections.flatMap(({ byTerm }) => byTerm)];
   warnOfUnknownGenes(sections, lists.flat(), session);
   const comparisons = sections

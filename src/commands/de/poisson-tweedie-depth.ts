@@ -4,8 +4,6 @@ import { tmm } from "../../algorithms/tmm/tmm.ts";
 import { formatCount, plural } from "../../stream/errors.ts";
 import type { Study } from "./study.ts";
 
-export const DEPTH_CORRECTIONS = ["thin", "tmm", "none"] as const;
-
 /** A cell is not scaled up by more than this, since its few counts would become outliers. */
 const MOST_GROWTH = 10;
 

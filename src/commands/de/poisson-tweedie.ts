@@ -3,34 +3,57 @@ import { groupFits } from "../../algorithms/de/poisson-tweedie/job.ts";
 import { waldStatistic } from "../../algorithms/de/poisson-tweedie/wald.ts";
 import { levelSizes } from "../../algorithms/de/variables.ts";
 import { loadSpecial } from "../../algorithms/numerics/special.ts";
-import { type CheckCountsOptions, checkCounts } from "../../algorithms/qc/check-counts.ts";
-import { type CpmFilter, cpmFilter, type FilterByCpmOptions } from "../../algorithms/tmm/filter.ts";
+import { checkCounts } from "../../algorithms/qc/check-counts.ts";
+import { type CpmFilter, cpmFilter, filterByCpm } from "../../algorithms/tmm/filter.ts";
 import { refuseNormalizedInputs } from "../../atlas/query-checks.ts";
-import { checkChoice, checkNumber } from "../../stream/options.ts";
-import { refuseUnused } from "../normalize/methods.ts";
-import { asksForCpmFilter, CPM_OPTIONS } from "../normalize/tmm.ts";
+import type { OptionsOf } from "../../stream/option-table.ts";
+import { optionTable, refuseUnused, under, withDefaults } from "../../stream/option-table.ts";
+import { asksForCpmFilter } from "../normalize/tmm.ts";
 import { permutationFloor } from "./cell-tests.ts";
-import type { DeMethod, DeOptions, Findings } from "./contracts.ts";
+import type { DeMethod, Findings } from "./contracts.ts";
 import { groupColumns, named, pairLayout, roundingAloud } from "./count-methods.ts";
-import { type GeneNumbers, numbersOfGenes } from "./gene-numbers.ts";
-import { DEPTH_CORRECTIONS, thinningFactors, usePseudoCounts } from "./poisson-tweedie-depth.ts";
+import { type GeneNumbers, isGeneNumbers, numbersOfGenes } from "./gene-numbers.ts";
+import type { DeOptions } from "./options.ts";
+import { thinningFactors, usePseudoCounts } from "./poisson-tweedie-depth.ts";
 import type { Study } from "./study.ts";
 import { numberColumns } from "./table.ts";
 import { warnOfFewCells } from "./warnings.ts";
 
-/** Any of `cpm`, `cpmCells` and `meanCpm` turns the filter on. */
-export interface PoissonTweedieOptions extends CheckCountsOptions, FilterByCpmOptions {
-  /** Thin all cells to one depth, take TMM pseudo-counts, or test the counts as they are. Default "thin". */
-  depthCorrection?: (typeof DEPTH_CORRECTIONS)[number];
-  /** The depth to thin to. Default: the lower quartile of the totals in the shallower group. */
-  depth?: number;
-  /** One shape for all genes, or one for each by id or symbol, or a table of those. Default: estimated in each group. */
-  shape?: number | GeneNumbers;
-  /** Compare the logarithms of the means. Default false. */
-  log?: boolean;
-  /** A group with a larger count is fitted by moments. Default 6,000. */
-  maxCount?: number;
-}
+const OPTIONS = optionTable({
+  depthCorrection: {
+    about: "Thin all cells to one depth, take TMM pseudo-counts, or test the counts as they are",
+    type: "choice",
+    words: ["thin", "tmm", "none"],
+    default: "thin",
+  },
+  depth: {
+    about: "The depth to thin to",
+    type: "integer",
+    min: 1,
+    usually: "the lower quartile of the shallower group",
+  },
+  shape: {
+    about: "One shape for all genes, or a table of genes and their shapes",
+    type: (value): value is number | GeneNumbers =>
+      typeof value === "number" ? value >= LEAST_SHAPE && value <= 1 : isGeneNumbers(value),
+    expects: `a number from ${LEAST_SHAPE} to 1, the path of a table, or an object with a number for each gene`,
+    usually: "estimated in each group",
+    value: "a|table",
+    file: "read",
+  },
+  log: { about: "Compare the logarithms of the means", type: "boolean", default: false },
+  maxCount: {
+    about: "Fit a group with a larger count by moments",
+    type: "number",
+    min: 0,
+    max: LARGEST_COUNT,
+    default: 6000,
+  },
+  ...checkCounts.options,
+  ...under("Filter (default: none)", filterByCpm.options),
+});
+
+export interface PoissonTweedieOptions extends OptionsOf<typeof OPTIONS> {}
 
 type Options = DeOptions & PoissonTweedieOptions;
 
@@ -50,7 +73,7 @@ async function shapesOf(study: Study, options: Options): Promise<Float64Array> {
 
 /** Filters the genes and corrects depth. Depth is that over all genes. */
 async function prepareCounts(study: Study, options: Options, filter?: CpmFilter) {
-  const { depthCorrection = "thin", depth } = options;
+  const { depthCorrection, depth } = withDefaults(OPTIONS, options);
   await refuseNormalizedInputs(study.pipeline.chain, options);
   let shapes = await shapesOf(study, options);
   const totals = depthCorrection === "none" ? undefined : study.observeTotals();
@@ -64,7 +87,7 @@ async function prepareCounts(study: Study, options: Options, filter?: CpmFilter)
 }
 
 async function testGenes(study: Study, options: Options, filter?: CpmFilter): Promise<Findings> {
-  const { log = false, maxCount = 6000 } = options;
+  const { log, maxCount } = withDefaults(OPTIONS, options);
   const { shapes, factors } = await prepareCounts(study, options, filter);
   const { group, session, cellCount } = study;
   const [sizes, { normalTail }] = [[...levelSizes(group)], await loadSpecial()];
@@ -94,20 +117,16 @@ async function testGenes(study: Study, options: Options, filter?: CpmFilter): Pr
 }
 
 export const poissonTweedieMethod: DeMethod<PoissonTweedieOptions> = {
-  options: ["depthCorrection", "depth", "shape", "log", "maxCount", "allowLogged", ...CPM_OPTIONS],
+  about: "Compare the mean counts of two groups, with a flexible count distribution",
+  options: OPTIONS,
+  lacks: ["covariates"],
   plan(options) {
-    const { depthCorrection = "thin", shape } = options;
-    checkChoice("depthCorrection", depthCorrection, DEPTH_CORRECTIONS);
-    checkNumber("depth", options.depth, { min: 1, whole: true });
-    checkNumber("maxCount", options.maxCount, { min: 0, max: LARGEST_COUNT });
-    if (typeof shape === "number") checkNumber("shape", shape, { min: LEAST_SHAPE, max: 1 });
-    if (depthCorrection !== "thin") refuseUnused(options, ["depth"], `\`depthCorrection\` ${depthCorrection}`);
+    const { depthCorrection } = withDefaults(OPTIONS, options);
+    if (depthCorrection !== "thin") refuseUnused(options, ["depth"], `\`depthCorrection: "${depthCorrection}"\``);
     const filter = asksForCpmFilter(options) ? cpmFilter(options) : undefined;
     return {
       compares: "pair",
-      takesCovariates: false,
       checks: [checkCounts.from(options), ...(depthCorrection === "tmm" ? [] : roundingAloud())],
-      reads: typeof shape === "string" ? [shape] : [],
       run: (study) => testGenes(study, options, filter),
     };
   },

@@ -1,4 +1,5 @@
 // From a source and a plan to a Study: the columns, the pair, the reference levels and the missing values.
+
 import { readVariables, type VariableRequest } from "../../algorithms/de/read-variables.ts";
 import {
   type Factor,
@@ -16,10 +17,10 @@ import { isNumeric } from "../../store/text/numbers.ts";
 import type { Chain } from "../../stream/chain.ts";
 import { isTextual } from "../../stream/columns.ts";
 import { dataError, listNames, usageError } from "../../stream/errors.ts";
-import { optionName } from "../../stream/options.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
 import { checkDesign, checkGroups, isConstant, Untestable } from "./checks.ts";
-import type { DeOptions, DePlan } from "./contracts.ts";
+import type { DePlan } from "./contracts.ts";
+import type { DeOptions } from "./options.ts";
 import { replicateColumns } from "./replicates.ts";
 import { dropCells, remarkOnDropped, Study, type StudyCells, type StudySetting } from "./study.ts";
 import { dropUnlistedGenes } from "./unlisted.ts";
@@ -110,9 +111,9 @@ function findLevel(label: string, { name, levels }: Factor, given: string, setti
 
 function withPair(pipeline: Pipeline, cells: StudyCells, pair: readonly string[]): StudyCells {
   const [all, ...covariates] = cells.effects;
-  if (!isFactor(all)) throw usageError(`${optionName("pair")} needs groups, and \`group\` is given as a number.`);
+  if (!isFactor(all)) throw usageError("`pair` needs groups, and `group` is given as a number.");
   const levels = pair.map((given) => findLevel(pipeline.label, all, given, "`pair`"));
-  if (levels[0] === levels[1]) throw usageError(`${optionName("pair")} must be two different groups.`);
+  if (levels[0] === levels[1]) throw usageError("`pair` must be two different groups.");
   const group = withLevels(all, levels);
   return dropCells(pipeline, { ...cells, effects: [group, ...covariates] }, (cell) => group.codes[cell] >= 0);
 }
@@ -134,9 +135,7 @@ export function referencesOf(effects: readonly Variable[], { reference = [] }: D
       : effects.findIndex(({ name }) => text.toLowerCase().startsWith(`${name.toLowerCase()}=`));
     const place = Math.max(0, named);
     if (levels[place] !== undefined)
-      throw usageError(
-        `${optionName("reference")} names two levels of ${JSON.stringify(effects[place].name)}; give one.`,
-      );
+      throw usageError(`\`reference\` names two levels of ${JSON.stringify(effects[place].name)}; give one.`);
     levels[place] = named < 0 ? text : text.slice(effects[named].name.length + 1);
   }
   return levels;

@@ -1,14 +1,15 @@
 // The method proportions: whether the shares of cell types differ between groups of samples.
+
 import { testProportions } from "../../algorithms/de/samples/proportions.ts";
 import type { Factor } from "../../algorithms/de/variables.ts";
 import { loadSpecial } from "../../algorithms/numerics/special.ts";
 import { addInto, sum } from "../../algorithms/numerics/vectors.ts";
 import { dataError, usageError } from "../../stream/errors.ts";
 import { geneTable } from "../../stream/genes.ts";
-import { optionName } from "../../stream/options.ts";
-import { refuseUnused } from "../normalize/methods.ts";
+import { under } from "../../stream/option-table.ts";
 import type { Comparison, Comparisons } from "./comparisons.ts";
 import type { DeMethod, Findings } from "./contracts.ts";
+import { GROUP_OPTIONS } from "./options.ts";
 import { holdsPseudobulks } from "./replicates.ts";
 import type { Study } from "./study.ts";
 import { numberColumns, ResultTable } from "./table.ts";
@@ -78,21 +79,22 @@ async function testShares(study: Study, { all, pools }: Comparisons): Promise<Fi
   return { table };
 }
 
-export const proportionsMethod: DeMethod<object> = {
-  options: [],
+export const proportionsMethod: DeMethod<{ by: string }> = {
+  about: "Whether the shares of cell types differ between groups of samples",
+  options: under("Groups", {
+    replicates: { ...GROUP_OPTIONS.replicates, about: "The cell column that names independent samples" },
+    by: { ...GROUP_OPTIONS.by, about: "The cell column that names the cell types", required: true },
+  }),
+  lacks: ["depthMatching", "tail", "unlisted", "featureTypes"],
   plan(options) {
-    const { by } = options;
-    if (by === undefined) throw usageError(`${optionName("by")} must name the cell column that holds the cell types.`);
     if (options.replicates === "none")
       throw usageError(
-        `proportions needs replicates, since pooled cells differ by chance alone; leave out ${optionName("replicates")}.`,
+        "proportions needs replicates, since pooled cells differ by chance alone; leave out `replicates`.",
       );
-    refuseUnused(options, ["depthMatching", "tail", "unlisted", "featureTypes"], "proportions");
     return {
       compares: "groups",
-      takesCovariates: true,
       countsCells: true,
-      factors: [by],
+      factors: [options.by],
       checks: [],
       run: (study, _, comparisons) => testShares(study, comparisons),
     };

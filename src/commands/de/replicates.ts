@@ -1,10 +1,11 @@
 // What the independent replicates of a study are: its samples, its donors, or each of its rows.
+
 import { type Factor, isFactor, strataOf, type Variable, variableAt } from "../../algorithms/de/variables.ts";
 import type { Chain } from "../../stream/chain.ts";
 import { dataError, listNames, plural } from "../../stream/errors.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
-import type { DeOptions } from "./contracts.ts";
 import type { FirstLook } from "./first-look.ts";
+import type { DeOptions } from "./options.ts";
 import type { StudyCells } from "./study.ts";
 
 export interface Replicates {

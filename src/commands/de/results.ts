@@ -1,8 +1,13 @@
 // A method's table once it is corrected and sorted.
+
 import { sortedByKey } from "../../algorithms/numerics/fast-sort.ts";
 import { adjustPValues } from "../../algorithms/numerics/p-values.ts";
 import { makeUnique } from "../../stream/columns.ts";
-import type { DeOptions, DeRow } from "./contracts.ts";
+import type { SettingsOf } from "../../stream/option-table.ts";
+import { withDefaults } from "../../stream/option-table.ts";
+import type { DeRow } from "./contracts.ts";
+import type { DeOptions } from "./options.ts";
+import { DE_OPTIONS } from "./options.ts";
 import type { Part } from "./parts.ts";
 import { FIELD, type ResultTable } from "./table.ts";
 
@@ -13,7 +18,6 @@ export interface OutputColumn {
   readonly texts?: readonly string[];
 }
 
-export const DEFAULT_MAX_Q = 0.05;
 /** Those up to `qval`. */
 export const COMMON_COLUMNS = 5;
 
@@ -57,7 +61,9 @@ export class Results {
   readonly order: Uint32Array;
   /** Those of them that pass the cut-offs. */
   readonly significant: Uint32Array;
-  readonly #options: DeOptions;
+  readonly #options: SettingsOf<typeof DE_OPTIONS>;
+  /** The top table has a cut-off only if one was given. */
+  readonly #topQ: number;
 
   /** `tests` names the test of each term, for a column. */
   constructor(table: ResultTable, options: DeOptions, part?: Part, tests?: readonly string[]) {
@@ -72,7 +78,8 @@ export class Results {
       table,
       added.flatMap((column) => (column ? [{ ...column, field: FIELD.term }] : [])),
     );
-    this.#options = options;
+    this.#options = withDefaults(DE_OPTIONS, options);
+    this.#topQ = options.maxQ ?? 1;
     this.order = new Uint32Array(rowCount).map((_, row) => row);
     const size = layout.isByTerm ? table.geneCount : rowCount;
     const families = Array.from({ length: rowCount / size }, (_, i) => this.order.subarray(i * size, (i + 1) * size));
@@ -92,7 +99,7 @@ export class Results {
   }
 
   #mendSigns(backupName: string, signName = backupName): void {
-    const [{ table }, { maxQ = DEFAULT_MAX_Q }] = [this, this.#options];
+    const [{ table }, { maxQ }] = [this, this.#options];
     const [backup, sign] = [this.fieldOf(backupName), this.fieldOf(signName)];
     for (let row = 0; row < table.rowCount; row++) {
       const other = table.get(row, backup);
@@ -115,7 +122,7 @@ export class Results {
   }
 
   #correct(rows: Uint32Array, from: number, to: number): void {
-    const adjusted = adjustPValues(this.values(rows, from), this.#options.correction ?? "BH");
+    const adjusted = adjustPValues(this.values(rows, from), this.#options.correction);
     for (let i = 0; i < rows.length; i++) this.table.set(rows[i], to, adjusted[i]);
   }
 
@@ -153,11 +160,11 @@ export class Results {
     );
   }
 
-  passes(row: number, maxQ = this.#options.maxQ ?? DEFAULT_MAX_Q): boolean {
+  passes(row: number, maxQ = this.#options.maxQ): boolean {
     const { table } = this;
     const other = table.get(row, FIELD.qval) <= maxQ ? undefined : table.layout.otherTest;
     if (!(table.get(row, other ? this.fieldOf(other.qval) : FIELD.qval) <= maxQ)) return false;
-    const { minEffect = 0, direction = "both" } = this.#options;
+    const { minEffect, direction } = this.#options;
     const effect = table.get(row, other ? this.fieldOf(other.effect) : FIELD.effect);
     if (direction !== "both" && !(direction === "up" ? effect > 0 : effect < 0)) return false;
     return minEffect === 0 || Math.abs(effect) >= minEffect;
@@ -165,7 +172,7 @@ export class Results {
 
   /** The best rows of each term, which are fewer if the output has many terms in all. */
   top(termCount: number): number[][] {
-    const { top = termCount > 3 ? 3 : 10, sort, maxQ = 1 } = this.#options;
+    const [{ top = termCount > 3 ? 3 : 10, sort }, maxQ] = [this.#options, this.#topQ];
     return this.byTerm.map((rows) => {
       const best: number[] = [];
       for (const row of sort === "effect" ? this.#bySize(rows, FIELD.effect) : rows) {

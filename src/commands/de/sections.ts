@@ -1,4 +1,5 @@
 // From the inputs to corrected results: one section, or one for each part of `by`.
+
 import { isFactor, levelSizes, strataOf } from "../../algorithms/de/variables.ts";
 import { type Inputs, openChain } from "../../atlas/open.ts";
 import { ChainSource } from "../../atlas/source.ts";
@@ -10,7 +11,7 @@ import { runTest, SAMPLE_TEST, type TestJob, type TestNote } from "./choose-test
 import type { Extras } from "./contracts.ts";
 import { countLayerOf, type FirstLook, takeFirstLook } from "./first-look.ts";
 import type { MarkerValueOptions } from "./marker-values.ts";
-import { planTest } from "./options.ts";
+import { planTest } from "./methods.ts";
 import { inEachPart, type Part } from "./parts.ts";
 import { prepareCells, prepareStudy } from "./prepare.ts";
 import { chooseReplicates, type Replicates } from "./replicates.ts";

@@ -1,4 +1,5 @@
 // Settles the features, the offsets and the random intercepts of a Tweedie regression.
+
 import {
   type FeatureSummary,
   featureSurvey,
@@ -9,11 +10,13 @@ import { type Factor, isFactor, levelSizes, strataOf, type Variable } from "../.
 import { sum } from "../../algorithms/numerics/vectors.ts";
 import { looksLogged } from "../../algorithms/qc/check-counts.ts";
 import { dataError, formatCount, listNames, plural } from "../../stream/errors.ts";
+import { withDefaults } from "../../stream/option-table.ts";
 import { type Step, stepWithoutPass } from "../../stream/pipeline.ts";
 import { valueSummaries } from "../../stream/value-summary.ts";
 import type { CellDepths } from "./cell-tests.ts";
 import type { Study } from "./study.ts";
 import type { TweedieOptions } from "./tweedie-options.ts";
+import { TWEEDIE_OPTIONS } from "./tweedie-options.ts";
 import { warnOfDepthGap } from "./warnings.ts";
 
 /** The random intercepts beyond those of the largest factor make a dense system. */
@@ -69,7 +72,7 @@ export function warnOfLogged(): Step {
 
 /** Makes a pass, and returns the summaries of the features that are kept. */
 export async function filterFeatures(study: Study, options: TweedieOptions): Promise<FeatureSummary[]> {
-  const { minAbundance = 0, minPrevalence = 0.1, minSd = 0 } = options;
+  const { minAbundance, minPrevalence, minSd } = withDefaults(TWEEDIE_OPTIONS, options);
   const { pipeline, session, beforeDropping } = study;
   const { position, cellCount } = beforeDropping;
   const summaries = summariesOf(await pipeline.reduce("Filtering", featureSurvey, minAbundance, position), cellCount);

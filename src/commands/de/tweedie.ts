@@ -7,10 +7,11 @@ import type { FeatureFit, Model } from "../../algorithms/de/tweedie/regression.t
 import { arrangeRows } from "../../algorithms/de/tweedie/rows.ts";
 import { isFactor } from "../../algorithms/de/variables.ts";
 import { dataError, formatBytes } from "../../stream/errors.ts";
-import { refuseUnused } from "../normalize/methods.ts";
+import { refuseUnused, withDefaults } from "../../stream/option-table.ts";
 import { permutationFloor } from "./cell-tests.ts";
 import { checkSizeFactors } from "./checks.ts";
-import type { DeMethod, DeOptions, Findings, ResultLayout } from "./contracts.ts";
+import type { DeMethod, Findings, ResultLayout } from "./contracts.ts";
+import type { DeOptions } from "./options.ts";
 import type { Study } from "./study.ts";
 import { numberColumns } from "./table.ts";
 import { TWEEDIE_FILES, tweedieFigures } from "./tweedie-figures.ts";
@@ -121,7 +122,12 @@ async function regress(study: Study, options: DeOptions & TweedieOptions): Promi
       });
     }
   }
-  const shown = { indices, offsets, isScaled: sizeFactors !== "none", plotCount: options.associationPlots ?? 5 };
+  const shown = {
+    indices,
+    offsets,
+    isScaled: sizeFactors !== "none",
+    plotCount: options.associationPlots ?? TWEEDIE_OPTIONS.associationPlots.default,
+  };
   return {
     table,
     extras:
@@ -130,10 +136,14 @@ async function regress(study: Study, options: DeOptions & TweedieOptions): Promi
 }
 
 export const tweedieMethod: DeMethod<TweedieOptions> = {
+  about: "Tweedie regression of counts or fractions, with fixed effects and random intercepts",
   options: TWEEDIE_OPTIONS,
   files: TWEEDIE_FILES,
   plan(options) {
-    const [{ sizeFactors }, { minEntropy = 0, random = [] }] = [checkTweedieOptions(options), options];
+    const [{ sizeFactors }, { minEntropy, random = [] }] = [
+      checkTweedieOptions(options),
+      withDefaults(TWEEDIE_OPTIONS, options),
+    ];
     if (random.length > 0)
       refuseUnused(
         { replicates: options.replicates === "none" ? undefined : options.replicates },
@@ -142,7 +152,6 @@ export const tweedieMethod: DeMethod<TweedieOptions> = {
       );
     return {
       compares: "terms",
-      takesCovariates: true,
       takesMissing: true,
       objection: (covariate) =>
         minEntropy > 0 && entropyOf(covariate) <= minEntropy ? `its entropy is not above ${minEntropy}` : undefined,

@@ -1,7 +1,8 @@
 // Designs and data under which a test's p-values mislead, though it can be run.
+
 import { type Factor, isFactor, levelSizes, strataOf } from "../../algorithms/de/variables.ts";
 import { calibrationOf } from "./cell-tests.ts";
-import type { DeOptions } from "./contracts.ts";
+import type { DeOptions } from "./options.ts";
 import type { Study } from "./study.ts";
 
 /** Tests that take their statistic as normal or χ² need well estimated dispersions. */

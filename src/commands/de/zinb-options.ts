@@ -1,38 +1,57 @@
 import { TESTS } from "../../algorithms/de/zinb/tests.ts";
-import type { CheckCountsOptions } from "../../algorithms/qc/check-counts.ts";
+import { checkCounts } from "../../algorithms/qc/check-counts.ts";
 import { usageError } from "../../stream/errors.ts";
-import { checkChoice, checkNumber, optionName } from "../../stream/options.ts";
-import type { DeOptions } from "./contracts.ts";
-import type { GeneNumbers } from "./gene-numbers.ts";
+import type { OptionsOf } from "../../stream/option-table.ts";
+import { optionTable, withDefaults } from "../../stream/option-table.ts";
+import { isGeneNumbers } from "./gene-numbers.ts";
+import type { DeOptions } from "./options.ts";
 
-const SIZE_FACTORS = ["totals", "median-ratio", "tmm", "none"] as const;
-const ADJUSTMENTS = ["offset", "counts"] as const;
+export const ZINB_OPTIONS = optionTable({
+  minCells: { about: "Test genes that at least this many cells detect", type: "integer", min: 0, default: 6 },
+  spikeIns: {
+    about: "The spike-ins and their known amounts, which give capture efficiencies",
+    type: isGeneNumbers,
+    expects: "the path of a table, or an object with a number for each gene",
+    value: "table",
+    file: "read",
+  },
+  spikeCounts: {
+    about: "A matrix of their counts, whose cells are matched by barcode",
+    type: "path",
+    usually: "they are features of the input",
+    value: "matrix",
+  },
+  captureRange: {
+    about: "Instead, the capture efficiencies of the shallowest and the deepest cell",
+    type: isCaptureRange,
+    expects: "two rising numbers above 0 and up to 1",
+    value: "low,high",
+  },
+  sizeFactors: {
+    about: "How size factors are found",
+    type: "choice",
+    words: ["totals", "median-ratio", "tmm", "none"],
+    usually: "none with capture or `logOffset`, else totals",
+  },
+  adjust: {
+    about: "Put capture and size factors into the offset, or divide the counts and round them up",
+    type: "choice",
+    words: ["offset", "counts"],
+    usually: "counts for median-ratio and tmm, else offset",
+  },
+  logOffset: { about: "Add this cell column to the natural logarithm of the mean", type: "text", value: "column" },
+  zeroOffset: { about: "Add this cell column to the logit of the zero inflation", type: "text", value: "column" },
+  weights: { about: "Count each cell as many times as this cell column says", type: "text", value: "column" },
+  test: {
+    about: "The likelihood ratio, or SwarnSeq's statistic, which rejects far too often",
+    type: "choice",
+    words: TESTS,
+    default: "refit",
+  },
+  ...checkCounts.options,
+});
 
-export interface ZinbOptions extends CheckCountsOptions {
-  /** Test the genes that at least this many cells detect. Default 6. */
-  minCells?: number;
-  /** The known amounts of the spike-ins, by id or symbol, or a table of them. They give capture efficiencies. */
-  spikeIns?: GeneNumbers;
-  /** A matrix of the spike-ins' counts, whose cells are matched by barcode. Default: they are features of the input. */
-  spikeCounts?: string;
-  /** Instead, the capture efficiencies of the shallowest and the deepest cell. */
-  captureRange?: readonly [number, number];
-  /** Default "none" with capture efficiencies or `logOffset`, and else "totals". */
-  sizeFactors?: (typeof SIZE_FACTORS)[number];
-  /**
-   * Whether capture and size factors enter the model's offset, or divide the counts, which are then rounded up.
-   * Default "counts" for "median-ratio" and "tmm", as in SwarnSeq, and else "offset".
-   */
-  adjust?: (typeof ADJUSTMENTS)[number];
-  /** A cell column to add to the natural logarithm of the mean. */
-  logOffset?: string;
-  /** A cell column to add to the logit of the zero inflation. */
-  zeroOffset?: string;
-  /** A cell column of weights: a cell of weight 2 counts as two cells. */
-  weights?: string;
-  /** "plug-in" is SwarnSeq's statistic, which rejects far too often. Default "refit". */
-  test?: (typeof TESTS)[number];
-}
+export interface ZinbOptions extends OptionsOf<typeof ZINB_OPTIONS> {}
 
 export const ZINB_COLUMNS = ["logOffset", "zeroOffset", "weights"] as const;
 
@@ -40,25 +59,18 @@ export type SettledOptions = DeOptions &
   ZinbOptions &
   Required<Pick<ZinbOptions, "minCells" | "sizeFactors" | "adjust" | "test">> & { readonly hasCapture: boolean };
 
-function checkRange(range: unknown): void {
-  if (range === undefined) return;
+function isCaptureRange(range: unknown): range is readonly [number, number] {
   const [low, high] = Array.isArray(range) && range.length === 2 ? range : [];
-  if (typeof low !== "number" || typeof high !== "number" || !(low > 0 && low <= high && high <= 1))
-    throw usageError(`${optionName("captureRange")} must be two rising numbers above 0 and up to 1, such as 0.1,0.4.`);
+  return typeof low === "number" && typeof high === "number" && low > 0 && low <= high && high <= 1;
 }
 
 /** Checks the options, and fills in the defaults. */
 export function settleOptions(options: DeOptions & ZinbOptions): SettledOptions {
-  const { spikeIns, captureRange, logOffset, minCells = 6, test = "refit" } = options;
-  checkNumber("minCells", minCells, { min: 0, whole: true });
-  checkChoice("sizeFactors", options.sizeFactors, SIZE_FACTORS);
-  checkChoice("adjust", options.adjust, ADJUSTMENTS);
-  checkChoice("test", test, TESTS);
-  checkRange(captureRange);
+  const { spikeIns, captureRange, logOffset, minCells, test } = withDefaults(ZINB_OPTIONS, options);
   if (spikeIns !== undefined && captureRange !== undefined)
-    throw usageError(`Give either ${optionName("spikeIns")} or ${optionName("captureRange")}, not both.`);
+    throw usageError("Give either `spikeIns` or `captureRange`, not both.");
   if (options.spikeCounts !== undefined && spikeIns === undefined)
-    throw usageError(`${optionName("spikeCounts")} needs the amounts too; give ${optionName("spikeIns")}.`);
+    throw usageError("`spikeCounts` needs the amounts too; give `spikeIns`.");
   const hasCapture = (spikeIns ?? captureRange) !== undefined;
   const { sizeFactors = hasCapture || logOffset !== undefined ? "none" : "totals" } = options;
   if (hasCapture && sizeFactors === "totals")

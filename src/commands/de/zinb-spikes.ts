@@ -1,11 +1,13 @@
 // Capture efficiencies from spike-ins: each cell's least-squares slope of their counts on their amounts.
+
 import { observeCellValues } from "../../algorithms/de/cell-values.ts";
 import { readVariables } from "../../algorithms/de/read-variables.ts";
 import { type Factor, levelSizes } from "../../algorithms/de/variables.ts";
 import { weightedTotals } from "../../algorithms/de/zinb/size-factors.ts";
 import { sum } from "../../algorithms/numerics/vectors.ts";
 import { checkCounts } from "../../algorithms/qc/check-counts.ts";
-import { type OpenOptions, openChain } from "../../atlas/open.ts";
+import { openChain } from "../../atlas/open.ts";
+import type { OpenOptions } from "../../atlas/options.ts";
 import type { WritingSession } from "../../runtime/writing-session.ts";
 import { dataError, formatCount, listNames, plural } from "../../stream/errors.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";

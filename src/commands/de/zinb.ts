@@ -6,14 +6,15 @@ import { checkCounts } from "../../algorithms/qc/check-counts.ts";
 import { refuseNormalizedInputs } from "../../atlas/query-checks.ts";
 import type { WritingSession } from "../../runtime/writing-session.ts";
 import { dataError, formatCount } from "../../stream/errors.ts";
+import { withDefaults } from "../../stream/option-table.ts";
 import { permutationFloor } from "./cell-tests.ts";
 import type { DeMethod, Findings } from "./contracts.ts";
 import { roundingAloud } from "./count-methods.ts";
-import { DEFAULT_MAX_Q } from "./results.ts";
+import { DE_OPTIONS } from "./options.ts";
 import type { Study } from "./study.ts";
 import { warnOfDepthGap, warnOfFewCells } from "./warnings.ts";
 import { type Depths, describeDepths, measureDepths } from "./zinb-depth.ts";
-import { type SettledOptions, settleOptions, ZINB_COLUMNS, type ZinbOptions } from "./zinb-options.ts";
+import { type SettledOptions, settleOptions, ZINB_COLUMNS, ZINB_OPTIONS, type ZinbOptions } from "./zinb-options.ts";
 import { observeSpikes } from "./zinb-spikes.ts";
 import { ZinbTables } from "./zinb-tables.ts";
 
@@ -80,7 +81,7 @@ async function testGenes(study: Study, session: WritingSession, options: Settled
     session.notice(
       `The design has ${formatCount(settings.points.zeroOffsets.length)} distinct rows, which makes every fit slow; covariates with few values are much faster.`,
     );
-  const { maxQ = DEFAULT_MAX_Q } = options;
+  const { maxQ } = withDefaults(DE_OPTIONS, options);
   const tables = new ZinbTables(study, settings, maxQ, await loadSpecial());
   const raised = await permutationFloor(study, options, { totals: depths.totals, divisors });
   const bytes = 128 * settings.points.offsets.length;
@@ -90,27 +91,16 @@ async function testGenes(study: Study, session: WritingSession, options: Settled
 }
 
 export const zinbMethod: DeMethod<ZinbOptions> = {
-  options: [
-    "minCells",
-    "spikeIns",
-    "spikeCounts",
-    "captureRange",
-    "sizeFactors",
-    "adjust",
-    "test",
-    "allowLogged",
-    ...ZINB_COLUMNS,
-  ],
+  about: "Zero-inflated negative binomial tests of expression and of excess zeros",
+  options: ZINB_OPTIONS,
   files: [PARAMETERS],
   plan(given) {
     const options = settleOptions(given);
     return {
       compares: "pair",
-      takesCovariates: true,
       factors: options.spikeCounts === undefined ? [] : ["barcode"],
       numbers: ZINB_COLUMNS.flatMap((name) => options[name] ?? []),
       checks: [checkCounts({ allowLogged: options.allowLogged }), ...roundingAloud()],
-      reads: [options.spikeIns, options.spikeCounts].filter((given) => typeof given === "string"),
       run: (study, session) => testGenes(study, session, options),
     };
   },

@@ -1,8 +1,10 @@
 // How many cells a layout may hold in memory.
+
 import { LAYOUTS, type LayoutName, type LayoutSettings } from "../../algorithms/layouts/methods.ts";
 import type { Basis } from "../../atlas/stored-scores.ts";
-import { asBudget, defaultBudget, largestBudget, overheadOf } from "../../runtime/resources.ts";
-import type { ExecutionOptions, LoggedSession } from "../../runtime/session.ts";
+import type { ExecutionOptions } from "../../runtime/options.ts";
+import { asBudget, budgetOf, defaultBudget, largestBudget, overheadOf } from "../../runtime/resources.ts";
+import type { LoggedSession } from "../../runtime/session.ts";
 import { formatCount, plural } from "../../stream/errors.ts";
 
 /** The size follows from the budget alone, so that threads do not change the result. */
@@ -26,7 +28,7 @@ export function planMemory<Full extends LoggedSession>(
   const bytesPerCell = (workers: number) =>
     8 * basis.width + 16 + 8 * (k + settings.neighbors) + layout.bytesPerCell(settings, workers);
   const needFor = (cells: number, workers = THREADS_PLANNED_FOR) => overheadOf(workers) + cells * bytesPerCell(workers);
-  const budget = memory ?? largestBudget();
+  const budget = budgetOf(memory) ?? largestBudget();
   const spare = Math.max(budget - overheadOf(THREADS_PLANNED_FOR), (budget - overheadOf(1)) / 2);
   const fitting = Math.min(MOST_LINKS / k, spare / bytesPerCell(THREADS_PLANNED_FOR));
   const roundTo = 10 ** Math.floor(Math.log10(fitting) - 1);
@@ -38,7 +40,7 @@ export function planMemory<Full extends LoggedSession>(
   while (workers > 1 && needFor(most, workers) > budget) workers--;
   if (most < cellCount)
     session.notice(
-      `${store}: a seeded sample of ${formatCount(most)} of its ${plural(cellCount, "cell")} is laid out, and the others are placed by their neighbours. No neighbour graph is saved; \`memory\` ${asBudget(needFor(cellCount))} would hold all cells.`,
+      `${store}: a seeded sample of ${formatCount(most)} of its ${plural(cellCount, "cell")} is laid out, and the others are placed by their neighbours. No neighbour graph is saved; \`memory: "${asBudget(needFor(cellCount))}"\` would hold all cells.`,
     );
   if (memory === undefined && needFor(most, workers) > defaultBudget(threads))
     session.notice(

@@ -1,11 +1,5 @@
 import { connectivities } from "../../algorithms/layouts/graph.ts";
-import {
-  type ALL_LAYOUT_OPTIONS,
-  LAYOUTS,
-  type LayoutName,
-  type LayoutSettings,
-  layoutSettings,
-} from "../../algorithms/layouts/methods.ts";
+import { LAYOUTS, type LayoutName, type LayoutSettings, layoutSettings } from "../../algorithms/layouts/methods.ts";
 import { buildIndex, neighboursAmong } from "../../algorithms/neighbours/build-index.ts";
 import { layoutModel, placeAmong } from "../../algorithms/neighbours/placement.ts";
 import { type Points, VOTERS } from "../../algorithms/neighbours/points.ts";
@@ -18,8 +12,8 @@ import { ANALYSIS_GROUP, savedAnalysis, savedHistory } from "../../atlas/save-an
 import { savedGraphs } from "../../atlas/saved-graphs.ts";
 import { type Basis, componentsOf, requireBasis, sampleScores, scoresIn } from "../../atlas/stored-scores.ts";
 import { bytesOf } from "../../kernels/memory.ts";
-import { type RemoteOptions, withRemoteAccess } from "../../runtime/remote-access.ts";
-import type { ExecutionOptions, StageTime } from "../../runtime/session.ts";
+import { runCommand } from "../../runtime/remote-access.ts";
+import type { StageTime } from "../../runtime/session.ts";
 import { type WritingSession, withWritingSession } from "../../runtime/writing-session.ts";
 import { openStoreForChange } from "../../store/output/destination.ts";
 import { STORES } from "../../store/output/formats.ts";
@@ -27,21 +21,10 @@ import type { StoreKind } from "../../store/output/store-kinds.ts";
 import { gatherRows } from "../../stream/block.ts";
 import type { Session } from "../../stream/contracts.ts";
 import { dataError } from "../../stream/errors.ts";
-import type { OptionsOf } from "../../stream/option-table.ts";
-import { checkChoice, checkNumber } from "../../stream/options.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
 import { planMemory } from "./capacity.ts";
-
-export interface EmbedOptions extends ExecutionOptions, RemoteOptions, OptionsOf<typeof ALL_LAYOUT_OPTIONS> {
-  /** Default "umap". */
-  method?: LayoutName;
-  /** The embedding in which to find neighbours. Default: the store's components. */
-  basis?: string;
-  /** How many of its first columns to use. Default: all. */
-  components?: number;
-  /** Replace a layout of this method. Default false. */
-  overwrite?: boolean;
-}
+import type { EmbedOptions } from "./options.ts";
+import { EMBED_OPTIONS } from "./options.ts";
 
 export interface EmbedResult {
   readonly store: string;
@@ -58,12 +41,6 @@ export interface EmbedResult {
 }
 
 const CELLS_IN_A_RUN = 1 << 13;
-
-function settingsOf(name: LayoutName, options: EmbedOptions): LayoutSettings {
-  checkChoice("method", name, Object.keys(LAYOUTS));
-  checkNumber("components", options.components, { min: 1, whole: true });
-  return layoutSettings(name, options);
-}
 
 async function layOut(points: Points, name: LayoutName, settings: LayoutSettings, session: Session) {
   const method = LAYOUTS[name];
@@ -103,7 +80,7 @@ async function* placeAll(pipeline: Pipeline, basis: Basis, { built, coordinates 
 
 async function embedStore(store: string, options: EmbedOptions): Promise<EmbedResult> {
   const { method = "umap" } = options;
-  const settings = settingsOf(method, options);
+  const settings = layoutSettings(method, options);
   const [{ embedding }, { dimensions }] = [LAYOUTS[method], settings];
   const destination = await openStoreForChange(store);
   const { transaction } = destination;
@@ -116,7 +93,7 @@ async function embedStore(store: string, options: EmbedOptions): Promise<EmbedRe
     const { embeddings, cellCount, inputs } = source.chain.dataset;
     const stored = (await inputs[0].cells.readExtras?.())?.saved ?? new Map();
     const { analysis, history } = await parseAnalysis(store, stored);
-    const entry = historyEntry("embed", { inputs: [] }, { ...options, method });
+    const entry = historyEntry("embed", { inputs: [] }, { ...options, method }, EMBED_OPTIONS);
     // The dead writer may have been this very command, after its commit.
     const isRepeat = transaction.followsCrash && JSON.stringify(history.at(-1)) === JSON.stringify(entry);
     if (embeddings.has(embedding) && !options.overwrite && !isRepeat)
@@ -164,5 +141,5 @@ async function embedStore(store: string, options: EmbedOptions): Promise<EmbedRe
 
 /** Adds a neighbour graph and a layout to a store, in one commit. Later cells are placed in the layout by its model. */
 export function embed(store: string, options: EmbedOptions = {}): Promise<EmbedResult> {
-  return withRemoteAccess(store, options, embedStore);
+  return runCommand("embed", EMBED_OPTIONS, store, options, embedStore);
 }

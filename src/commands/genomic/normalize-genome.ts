@@ -1,22 +1,19 @@
 import { join } from "node:path";
-import {
-  checkDiploids,
-  type GenomeMethodOptions,
-  genomeMethod,
-  ploidyGroups,
-} from "../../algorithms/genome/settings.ts";
+import { checkDiploids, GENOME_METHOD_OPTIONS, genomeMethod, ploidyGroups } from "../../algorithms/genome/settings.ts";
 import { sum } from "../../algorithms/numerics/vectors.ts";
-import { type RemoteOptions, withRemoteAccess } from "../../runtime/remote-access.ts";
-import { type LocalOptions, localOptions, type StageTime } from "../../runtime/session.ts";
+import { GENERAL_OPTIONS } from "../../runtime/options.ts";
+import { runCommand } from "../../runtime/remote-access.ts";
+import { refuseCluster, type StageTime } from "../../runtime/session.ts";
 import { type WritingSession, withWritingSession } from "../../runtime/writing-session.ts";
 import { TextFile } from "../../store/exports/text-file.ts";
-import { type RegionLayout, type RegionTableOptions, readRegionLayout } from "../../store/genomic/region-layout.ts";
+import { REGION_TABLE_OPTIONS, type RegionLayout, readRegionLayout } from "../../store/genomic/region-layout.ts";
 import { keptField, type Separator } from "../../store/genomic/writer.ts";
 import { type Destination, openDestination, publish } from "../../store/output/destination.ts";
 import { discard } from "../../stream/buffers.ts";
 import { dataError, listNames, usageError } from "../../stream/errors.ts";
 import { requirePath } from "../../stream/folders.ts";
-import { checkChoice, checkNumber, optionName } from "../../stream/options.ts";
+import type { OptionsOf } from "../../stream/option-table.ts";
+import { filesRead, optionTable, under, without } from "../../stream/option-table.ts";
 import { absolutePath } from "../../stream/paths.ts";
 import { interruptibly } from "../../stream/remote/context.ts";
 import { cacheRegions } from "./cache-regions.ts";
@@ -25,19 +22,30 @@ import { startStage } from "./running.ts";
 import { describeUse, likelyPloidy, readSavedFactors } from "./saved-factors.ts";
 import { spellRegions } from "./spell-regions.ts";
 
-export interface NormalizeGenomeOptions
-  extends GenomeMethodOptions,
-    RegionTableOptions,
-    RemoteOptions,
-    Omit<LocalOptions, "seed"> {
-  /** The table to write: with commas if it ends in .csv, and else with tabs. An added .gz compresses it. */
-  output: string;
-  /** Also write all factors to this table. */
-  saveFactors?: string;
-  /** Bring the samples to the level of those whose factors were saved in this table. */
-  factors?: string;
-  overwrite?: boolean;
-}
+export const NORMALIZE_GENOME_OPTIONS = optionTable({
+  ...under("Output", {
+    output: {
+      about: "The table to write: .tsv, .csv or .bed, with or without .gz",
+      type: "path",
+      required: true,
+      value: "table",
+      file: "written",
+    },
+    saveFactors: { about: "Also write all factors to this table", type: "path", value: "table", file: "written" },
+  }),
+  ...REGION_TABLE_OPTIONS,
+  ...under("Method", {
+    ...GENOME_METHOD_OPTIONS,
+    factors: {
+      about: "Bring the samples to the level of those whose factors were saved in this table",
+      type: "path",
+      value: "table",
+    },
+  }),
+  ...without(GENERAL_OPTIONS, "cluster", "seed"),
+});
+
+export interface NormalizeGenomeOptions extends OptionsOf<typeof NORMALIZE_GENOME_OPTIONS> {}
 
 export interface NormalizeGenomeResult {
   readonly output: string;
@@ -56,14 +64,10 @@ const SET_BY_SAVED = ["normType", "sizeFactor", "normQuantile", "sizeQuantile", 
 const BATCH_BYTES = 1 << 25;
 
 function checkOptions(options: NormalizeGenomeOptions): void {
-  const { output = "", factors, saveFactors } = options;
-  checkNumber("labelColumns", options.labelColumns, { min: 0, whole: true });
-  checkChoice("decimal", options.decimal, [".", ","]);
+  const { output, factors, saveFactors } = options;
+  refuseCluster("normalizeGenome", options);
   const clash = factors === undefined ? undefined : SET_BY_SAVED.find((name) => options[name] !== undefined);
-  if (clash)
-    throw usageError(
-      `${optionName(clash)} cannot go with ${optionName("factors")}, which has the method; leave one out.`,
-    );
+  if (clash) throw usageError(`\`${clash}\` cannot go with \`factors\`, which has the method; leave one out.`);
   if (/\.(zarr|arrow|h5ad|h5|loom|feather|parquet|mtx|xlsx)\/?$/i.test(output))
     throw usageError(
       `${output}: normalize genome writes a text table; end the output in .tsv, .csv or .bed, with or without .gz.`,
@@ -71,7 +75,7 @@ function checkOptions(options: NormalizeGenomeOptions): void {
   if (saveFactors !== undefined && /\.(csv|gz)$/i.test(saveFactors))
     throw usageError(`${saveFactors}: factors are saved as plain text with tabs; end the name in .tsv.`);
   if (saveFactors !== undefined && absolutePath(saveFactors) === absolutePath(output))
-    throw usageError(`${optionName("saveFactors")} names the output; give it a file of its own.`);
+    throw usageError("`saveFactors` names the output; give it a file of its own.");
 }
 
 /** BED has no header, so there it is a comment. */
@@ -150,9 +154,9 @@ async function normalizeInto(
 }
 
 async function writeNormalized(path: string, options: NormalizeGenomeOptions): Promise<NormalizeGenomeResult> {
-  const { output = "", overwrite = false, factors, saveFactors } = options;
+  const { output, overwrite = false, saveFactors } = options;
   checkOptions(options);
-  const reads = factors === undefined ? [path] : [path, factors];
+  const reads = [path, ...filesRead(NORMALIZE_GENOME_OPTIONS, options)];
   const rules = { inputs: reads, overwrite };
   const factorTables = saveFactors === undefined ? [] : [await openDestination(saveFactors, rules)];
   try {
@@ -166,10 +170,6 @@ async function writeNormalized(path: string, options: NormalizeGenomeOptions): P
 }
 
 /** Makes the read counts of genomic regions comparable across samples, as cn.mops does. */
-export async function normalizeGenome(table: string, options: NormalizeGenomeOptions): Promise<NormalizeGenomeResult> {
-  localOptions("normalizeGenome", options);
-  const paths: [string, string?, string?] = [table, options.factors, options.saveFactors];
-  return withRemoteAccess(paths, options, ([path, factors, saveFactors], plain) =>
-    writeNormalized(path, { ...plain, factors, saveFactors }),
-  );
+export function normalizeGenome(table: string, options: NormalizeGenomeOptions): Promise<NormalizeGenomeResult> {
+  return runCommand("normalizeGenome", NORMALIZE_GENOME_OPTIONS, table, options, writeNormalized);
 }

@@ -1,59 +1,67 @@
 // From the files of `tss` to tasks of segments.
+
 import { basename, join } from "node:path";
 import { sum } from "../../algorithms/numerics/vectors.ts";
-import {
-  END_FORMATS,
-  type EndFormat,
-  type EndLayout,
-  readEndLayout,
-  STRANDS,
-  type Strand,
-} from "../../store/genomic/end-layout.ts";
+import { END_FORMATS, type EndLayout, readEndLayout, STRANDS, type Strand } from "../../store/genomic/end-layout.ts";
 import { MOST_FILES, readEnds, type SortedEnds } from "../../store/genomic/end-reader.ts";
+import { READ_OPTIONS } from "../../store/read-options.ts";
 import type { Session } from "../../stream/contracts.ts";
 import { dataError, formatCount, listNames, plural, usageError } from "../../stream/errors.ts";
 import { requirePath } from "../../stream/folders.ts";
-import { checkChoice, checkNumber, optionName } from "../../stream/options.ts";
+import type { OptionsOf } from "../../stream/option-table.ts";
+import { under } from "../../stream/option-table.ts";
 import { absolutePath } from "../../stream/paths.ts";
 import { interruptibly } from "../../stream/remote/context.ts";
 import { cutSegments, type SegmentTask } from "./cut-segments.ts";
 import { startStage } from "./running.ts";
 import { MOST_PLOTS } from "./segment-plots.ts";
 
-export interface TssInputOptions {
-  /** "bed" has counts as scores, and "reads" is BED with a line for each read. Default: judged by each file. */
-  inputFormat?: EndFormat;
-  /** The strand of each file, for files that name none, such as bedGraph. The nth file of a strand is replicate n. */
-  strands?: readonly Strand[];
-  /** For input without regions: a position more than so many bases after the last starts a new segment. Default: none does. */
-  gap?: number;
-  /** The segments to draw: by name, as in "chr1_+_12", or by a place in them, as in "chr1:1500" or "chr1:1500:+". */
-  plot?: readonly string[];
-  /** The decimal mark. Default: judged by the numbers. */
-  decimal?: "." | ",";
-}
+export const TSS_INPUT_OPTIONS = under("Reading", {
+  plot: {
+    about: "Draw these segments, by a name such as chr1_+_12, or by a place such as chr1:1500 or chr1:1500:+",
+    type: "text",
+    list: "always",
+    value: "segment",
+    heading: "Output",
+  },
+  inputFormat: {
+    about: "The format of the files; bed has counts as scores, and reads is BED with a line for each read",
+    type: "choice",
+    words: END_FORMATS,
+    usually: "judged by each file",
+  },
+  strands: {
+    about: "The strand of each file that names none; the nth file of a strand is replicate n",
+    type: "choice",
+    words: STRANDS,
+    list: "always",
+  },
+  gap: {
+    about: "Without regions, start a new segment after a longer step than this",
+    type: "integer",
+    min: 0,
+    usually: "never",
+    value: "bases",
+  },
+  decimal: READ_OPTIONS.decimal,
+  encoding: READ_OPTIONS.encoding,
+});
+
+type TssInputOptions = OptionsOf<typeof TSS_INPUT_OPTIONS>;
 
 const READING_BYTES = 40 << 20;
 
-export function checkInputOptions(
-  paths: readonly string[],
-  { inputFormat, strands, gap, plot = [], decimal }: TssInputOptions,
-): void {
+export function checkInputOptions(paths: readonly string[], { strands, plot = [] }: TssInputOptions): void {
   if (paths.length === 0 || paths.length > MOST_FILES)
     throw usageError(`Give from 1 to ${formatCount(MOST_FILES)} files of reads.`);
   const places = paths.map(absolutePath);
   const again = paths.find((_, i) => places.indexOf(places[i]) < i);
   if (again !== undefined) throw usageError(`${again} is given twice; give each file once.`);
-  checkChoice("inputFormat", inputFormat, END_FORMATS);
-  checkChoice("decimal", decimal, [".", ","]);
-  checkNumber("gap", gap, { min: 0, whole: true });
-  for (const strand of strands ?? []) checkChoice("strands", strand, STRANDS);
   if (strands && strands.length !== paths.length)
     throw usageError(
-      `${optionName("strands")} has ${plural(strands.length, "strand")} for ${plural(paths.length, "file")}; give one for each, as in \`strands\` +,-.`,
+      `\`strands\` has ${plural(strands.length, "strand")} for ${plural(paths.length, "file")}; give one for each.`,
     );
-  if (!Array.isArray(plot) || plot.length > MOST_PLOTS)
-    throw usageError(`${optionName("plot")} must list at most ${MOST_PLOTS} segments.`);
+  if (plot.length > MOST_PLOTS) throw usageError(`\`plot\` must list at most ${MOST_PLOTS} segments.`);
 }
 
 function checkLayouts(layouts: readonly EndLayout[], { strands, gap }: TssInputOptions, session: Session): void {
@@ -65,14 +73,14 @@ function checkLayouts(layouts: readonly EndLayout[], { strands, gap }: TssInputO
       throw dataError(lacking, `it has no column ${role}, as ${having(role)} has`, "give it to all files or to none");
   }
   if (strands && having("strand"))
-    throw usageError(`${having("strand")} names its own strands; leave out ${optionName("strands")}.`);
+    throw usageError(`${having("strand")} names its own strands; leave out \`strands\`.`);
   if (gap !== undefined && having("region"))
-    throw usageError(`${having("region")} has regions, which are the segments; leave out ${optionName("gap")}.`);
+    throw usageError(`${having("region")} has regions, which are the segments; leave out \`gap\`.`);
   for (const notice of layouts.flatMap(({ notices }) => notices)) session.notice(notice);
   const unstranded = strands ? undefined : having("strand", false);
   if (unstranded)
     session.notice(
-      `${layouts.length > 1 ? "Warning: " : ""}${unstranded}: it names no strands, so it is read as unstranded; for a file of each strand, give \`strands\` +,-.`,
+      `${layouts.length > 1 ? "Warning: " : ""}${unstranded}: it names no strands, so it is read as unstranded; for a file of each strand, give \`strands: ["+", "-"]\`.`,
     );
   if (gap === undefined && !having("region"))
     session.notice("There are no regions, so each strand of a chromosome is one segment; `gap` splits them.");
@@ -168,7 +176,7 @@ export async function prepareSegments(
   }
   if (unmet.length > 0)
     throw usageError(
-      `${optionName("plot")} matches no segment with ${listNames(unmet)}; give a name from segments.tsv, or a place with reads such as chr1:1500.`,
+      `\`plot\` matches no segment with ${listNames(unmet)}; give a name from segments.tsv, or a place with reads such as chr1:1500.`,
     );
   return { tasks, replicates, counts: sum(totals) };
 }

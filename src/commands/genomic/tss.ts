@@ -1,26 +1,35 @@
+// The commands of this folder read positions in a genome, and no cells. They use no pipeline, but cut their input into
+// batches or segments on disk and run a job on each, so that memory does not grow with the genome.
+
 import { rmSync } from "node:fs";
 import { join } from "node:path";
-import { type TssMethod, type TssMethodOptions, tssMethod } from "../../algorithms/tss/settings.ts";
+import { TSS_METHOD_OPTIONS, type TssMethod, tssMethod } from "../../algorithms/tss/settings.ts";
 import type { SegmentPlot } from "../../report/plots/segment.ts";
-import { type RemoteOptions, withRemoteAccess } from "../../runtime/remote-access.ts";
-import { type LocalOptions, localOptions, type StageTime } from "../../runtime/session.ts";
+import { GENERAL_OPTIONS, OUTPUT_FOLDER } from "../../runtime/options.ts";
+import { runCommand } from "../../runtime/remote-access.ts";
+import { refuseCluster, type StageTime } from "../../runtime/session.ts";
 import { withWritingSession } from "../../runtime/writing-session.ts";
 import { writeTrack } from "../../store/genomic/tracks.ts";
 import { openDestination } from "../../store/output/destination.ts";
 import { stageFile, stageFolder } from "../../store/output/staging.ts";
 import type { Session } from "../../stream/contracts.ts";
 import { withFile } from "../../stream/files.ts";
+import type { OptionsOf } from "../../stream/option-table.ts";
+import { optionTable, without } from "../../stream/option-table.ts";
 import { type Analysed, analyseSegments, partPath } from "./analyse-segments.ts";
 import { startStage } from "./running.ts";
 import { headingsOf, TABLES } from "./segment-output.ts";
 import { MOST_PLOTS } from "./segment-plots.ts";
-import { checkInputOptions, prepareSegments, type TssInputOptions } from "./tss-inputs.ts";
+import { checkInputOptions, prepareSegments, TSS_INPUT_OPTIONS } from "./tss-inputs.ts";
 
-export interface TssOptions extends TssMethodOptions, TssInputOptions, RemoteOptions, Omit<LocalOptions, "seed"> {
-  /** The folder to write. */
-  output: string;
-  overwrite?: boolean;
-}
+export const TSS_OPTIONS = optionTable({
+  output: OUTPUT_FOLDER,
+  ...TSS_INPUT_OPTIONS,
+  ...TSS_METHOD_OPTIONS,
+  ...without(GENERAL_OPTIONS, "cluster", "seed"),
+});
+
+export interface TssOptions extends OptionsOf<typeof TSS_OPTIONS> {}
 
 export interface TssResult {
   readonly output: string;
@@ -129,7 +138,8 @@ async function writePlots(staging: string, plots: readonly SegmentPlot[], sessio
 }
 
 async function writeTss(paths: readonly string[], options: TssOptions): Promise<TssResult> {
-  const { output = "", overwrite = false } = options;
+  const { output, overwrite = false } = options;
+  refuseCluster("tss", options);
   const method = tssMethod(options);
   checkInputOptions(paths, options);
   const destination = await openDestination(output, { inputs: paths, overwrite, ownFiles: OWN_FILES });
@@ -165,6 +175,6 @@ async function writeTss(paths: readonly string[], options: TssOptions): Promise<
 }
 
 /** Denoises counts of reads' 5′ ends and finds transcription start sites, as TSSi does. */
-export async function tss(reads: string | readonly string[], options: TssOptions): Promise<TssResult> {
-  return withRemoteAccess(typeof reads === "string" ? [reads] : reads, localOptions("tss", options), writeTss);
+export function tss(reads: string | readonly string[], options: TssOptions): Promise<TssResult> {
+  return runCommand("tss", TSS_OPTIONS, typeof reads === "string" ? [reads] : reads, options, writeTss);
 }

@@ -1,39 +1,60 @@
+// The command normalize, and what it shares with `run`. A method (methods.ts) is only a recipe of steps, so that both
+// commands put the same checks, filters and choice of genes (preparation.ts) around it.
+
 import { logTransform } from "../../algorithms/normalize/log.ts";
 import { regress } from "../../algorithms/regress/regress.ts";
+import { filterByCpm } from "../../algorithms/tmm/filter.ts";
+import { tmm } from "../../algorithms/tmm/tmm.ts";
 import { type Analysis, analysisOf } from "../../atlas/fit.ts";
 import { lastingEmbeddings, normalizedGeneData } from "../../atlas/gene-data.ts";
 import { historyEntry } from "../../atlas/history.ts";
 import { listedGenes } from "../../atlas/listings.ts";
 import type { Inputs } from "../../atlas/open.ts";
+import { COUNT_OPTIONS, OUTPUT_OPTIONS } from "../../atlas/options.ts";
 import { refuseNormalizedInputs } from "../../atlas/query-checks.ts";
-import { type OutputJob, type OutputOptions, type StoreResult, writeOutput } from "../../atlas/write-output.ts";
-import { withRemoteAccess } from "../../runtime/remote-access.ts";
+import { type OutputJob, type StoreResult, writeOutput } from "../../atlas/write-output.ts";
+import { runCommand } from "../../runtime/remote-access.ts";
+import type { ReadOptions } from "../../store/read-options.ts";
 import type { Dataset } from "../../stream/dataset.ts";
-import { formatBytes, formatCount, usageError } from "../../stream/errors.ts";
-import { METHODS, type Method, type MethodName, refuseForeignOptions, refuseUnused } from "./methods.ts";
-import {
-  checkColumns,
-  covariatesOf,
-  lastCellSteps,
-  type PreparationOptions,
-  qcSteps,
-  usesQc,
-  valueSteps,
-} from "./preparation.ts";
-import { TMM_METHOD, TMM_OPTIONS, type TmmMethodOptions } from "./tmm.ts";
+import { formatBytes, formatCount } from "../../stream/errors.ts";
+import type { OptionsOf, OptionTable } from "../../stream/option-table.ts";
+import { checkMethod, optionTable, under } from "../../stream/option-table.ts";
+import { METHODS, type Method, type MethodName } from "./methods.ts";
+import type { MethodOptions } from "./options.ts";
+import { FILTER_OPTIONS, GENE_OPTIONS, METHOD_OPTIONS } from "./options.ts";
+import { checkColumns, covariatesOf, lastCellSteps, qcSteps, usesQc, valueSteps } from "./preparation.ts";
+import { TMM_METHOD, type TmmMethodOptions } from "./tmm.ts";
 
 /** TMM needs each cell's group, so `run`, whose models must suit any new cells, does not have it. */
-const ALL_METHODS = { ...METHODS, tmm: TMM_METHOD };
+export const ALL_METHODS = { ...METHODS, tmm: TMM_METHOD };
 
 type NormalizeMethod = MethodName | "tmm";
 
-/** No cell or gene is filtered unless asked. */
-export interface NormalizeOptions extends OutputOptions, PreparationOptions, TmmMethodOptions {
-  /** For residuals. Default √cells. */
-  clip?: number | "none";
-  /** After downsampling, umify or TMM, write log2(1 + count). Default false. */
-  log2?: boolean;
+export const SHARED_OPTIONS = optionTable({ ...OUTPUT_OPTIONS, ...COUNT_OPTIONS, ...FILTER_OPTIONS, ...GENE_OPTIONS });
+const OF_RESIDUALS = optionTable({
+  clip: { about: "Limit residuals to ± this", type: "number", above: 0, words: ["none"], usually: "√cells" },
+});
+const OF_COUNTS = optionTable({ log2: { about: "Write log2(1 + count)", type: "boolean", default: false } });
+
+function tableOf(name: NormalizeMethod): OptionTable {
+  const { gives } = ALL_METHODS[name];
+  const own = name === "tmm" ? { ...tmm.options, ...filterByCpm.options } : METHOD_OPTIONS[name];
+  return {
+    ...SHARED_OPTIONS,
+    ...under("Method", { ...own, ...(gives === "residuals" && OF_RESIDUALS), ...(gives === "counts" && OF_COUNTS) }),
+  };
 }
+
+/** All the options of each method. */
+export const NORMALIZE_TABLES = Object.fromEntries(
+  Object.keys(ALL_METHODS).map((name) => [name, tableOf(name as NormalizeMethod)]),
+);
+
+/** No cell or gene is filtered unless asked. */
+export interface NormalizeOptions
+  extends OptionsOf<typeof SHARED_OPTIONS & typeof OF_RESIDUALS & typeof OF_COUNTS>,
+    MethodOptions,
+    TmmMethodOptions {}
 
 export interface NormalizeResult extends StoreResult {
   readonly analysis: Analysis;
@@ -46,22 +67,14 @@ function describeDenseSize({ cellCount, genes: all }: Dataset, { genes = "all" }
   return `The result is dense: ${size}.${asked === Infinity ? " `genes` makes it smaller." : ""}`;
 }
 
-async function writeNormalized(
+export async function writeNormalized(
   name: NormalizeMethod,
   inputs: Inputs,
-  options: NormalizeOptions,
+  options: NormalizeOptions & ReadOptions,
 ): Promise<NormalizeResult> {
-  if (!Object.hasOwn(ALL_METHODS, name))
-    throw usageError(
-      `There is no method ${JSON.stringify(name)}; choose one of ${Object.keys(ALL_METHODS).join(", ")}.`,
-    );
   const method: Method = ALL_METHODS[name];
   const { clip, log2, pseudocount = 1 } = options;
   const columns = covariatesOf(options);
-  refuseForeignOptions(options, [method], name);
-  if (name !== "tmm") refuseUnused(options, TMM_OPTIONS, name);
-  if (method.gives !== "residuals") refuseUnused(options, ["clip"], name);
-  if (method.gives !== "counts") refuseUnused(options, ["log2"], name);
   const own = method.steps(options, clip);
   const steps = [
     ...(!method.takesAnyValues || usesQc(options) ? qcSteps(options) : []),
@@ -83,7 +96,7 @@ async function writeNormalized(
       output.cells(lastingEmbeddings(dataset, session), ["Reading", "Writing"]),
     ]);
     const analysis = analysisOf(source, pipeline);
-    const history = [historyEntry("normalize", dataset, { method: name, ...options })];
+    const history = [historyEntry("normalize", dataset, { method: name, ...options }, NORMALIZE_TABLES[name])];
     return {
       data: normalizedGeneData(analysis, dataset.geneColumns, history, await listedGenes(dataset)),
       extra: { analysis },
@@ -91,13 +104,20 @@ async function writeNormalized(
   };
   return writeOutput(inputs, options, {
     command: `normalize ${name}`,
-    alsoRead: [options.umifyTable],
+    table: NORMALIZE_TABLES[name],
     defaultFormat: "zarr",
     fill,
   });
 }
 
 /** Writes a normalized matrix, with the models where the format can hold them. */
-export function normalize(name: NormalizeMethod, inputs: Inputs, options: NormalizeOptions): Promise<NormalizeResult> {
-  return withRemoteAccess(inputs, options, (...plain) => writeNormalized(name, ...plain));
+export async function normalize(
+  name: NormalizeMethod,
+  inputs: Inputs,
+  options: NormalizeOptions,
+): Promise<NormalizeResult> {
+  checkMethod(NORMALIZE_TABLES, [name], options);
+  return runCommand(`normalize ${name}`, NORMALIZE_TABLES[name], inputs, options, (...plain) =>
+    writeNormalized(name, ...plain),
+  );
 }

@@ -2,41 +2,20 @@
 
 import { type FilterGenesOptions, filterGenes, selectFeatureTypes } from "../../algorithms/genes/filter-genes.ts";
 import { keepGenes, selectGenes } from "../../algorithms/genes/select-genes.ts";
-import { type GeneFlavor, variableGenes } from "../../algorithms/genes/variable-genes.ts";
-import { type CellQcOptions, cellQc } from "../../algorithms/qc/cell-qc.ts";
-import { type CheckCountsOptions, checkCounts } from "../../algorithms/qc/check-counts.ts";
-import { boundsOf, type FilterCellsOptions, filterCells } from "../../algorithms/qc/filter-cells.ts";
+import { variableGenes } from "../../algorithms/genes/variable-genes.ts";
+import { cellQc } from "../../algorithms/qc/cell-qc.ts";
+import { checkCounts } from "../../algorithms/qc/check-counts.ts";
+import { boundsOf, filterCells } from "../../algorithms/qc/filter-cells.ts";
 import { roundCounts } from "../../algorithms/qc/whole-counts.ts";
 import { parseCovariate } from "../../algorithms/regress/regress.ts";
-import { type SelectCellsOptions, selectCells } from "../../algorithms/subset/select-cells.ts";
+import { selectCells } from "../../algorithms/subset/select-cells.ts";
 import type { Chain } from "../../stream/chain.ts";
 import { originsOfGenes } from "../../stream/gene-mapping.ts";
+import { refuseUnused } from "../../stream/option-table.ts";
 import type { Step } from "../../stream/pipeline.ts";
-import { type MethodOptions, type MethodSteps, refuseUnused } from "./methods.ts";
-
-export interface PreparationOptions
-  extends CheckCountsOptions,
-    CellQcOptions,
-    FilterCellsOptions,
-    SelectCellsOptions,
-    MethodOptions {
-  /** Round fractional counts first, halves to even. Default false. */
-  round?: boolean;
-  /** Keep genes that at least this many cells detect. */
-  minCells?: number;
-  /** Keep genes with at least this many counts. */
-  minGeneCounts?: number;
-  /** How many variable genes to use; "auto" for the flavour's own cut-offs; "all"; or their ids or symbols. */
-  genes?: number | "auto" | "all" | readonly string[];
-  /** How variable genes are judged. Default "residuals" for residuals, else "seurat". */
-  geneFlavor?: GeneFlavor;
-  /** A cell column within whose values they are judged. */
-  batch?: string;
-  /** For the flavor "poisson": above 0, the noise is negative binomial. */
-  trendDispersion?: number;
-  /** Cell columns, numerical or categorical, whose least-squares fit is taken off each gene. */
-  regress?: string | readonly string[];
-}
+import type { MethodSteps } from "./methods.ts";
+import type { PreparationOptions } from "./options.ts";
+import { GENE_OPTIONS } from "./options.ts";
 
 const QC_COLUMN = /total_counts|n_genes_by_counts|pct_counts_/i;
 
@@ -63,8 +42,8 @@ export function lastCellSteps(options: PreparationOptions, { filter }: MethodSte
   return [selectCells.from(options), ...(filter ? [filter] : [])];
 }
 
-function geneChoice(options: PreparationOptions): Step[] {
-  const { genes = "all", geneFlavor: flavor, batch, trendDispersion: dispersion } = options;
+function geneSteps(options: PreparationOptions): Step[] {
+  const { genes = GENE_OPTIONS.genes.default, geneFlavor: flavor, batch, trendDispersion: dispersion } = options;
   if (typeof genes !== "object" && genes !== "all") return [variableGenes({ count: genes, flavor, batch, dispersion })];
   refuseUnused(
     options,
@@ -86,12 +65,12 @@ function countSteps({ minCells, minGeneCounts: minCounts, featureTypes }: Prepar
 
 /** From the counts of those cells to the normalized values of the chosen genes. */
 export function valueSteps(options: PreparationOptions, { draw, values = [] }: MethodSteps): Step[] {
-  return [...countSteps(options, draw), ...values, ...geneChoice(options)];
+  return [...countSteps(options, draw), ...values, ...geneSteps(options)];
 }
 
 /** To the counts of the same genes. The normalized values serve only to choose them. */
 export function chosenCountSteps(options: PreparationOptions, { draw, values = [] }: MethodSteps): Step[] {
-  const choice = geneChoice(options);
+  const choice = geneSteps(options);
   if (!choice.some(({ makesPasses }) => makesPasses)) return [...countSteps(options, draw), ...choice];
   const choosing: Step = {
     name: "variableGenes",

@@ -1,19 +1,18 @@
 import { type FilterByCpmOptions, filterByCpm } from "../../algorithms/tmm/filter.ts";
 import { type TmmOptions, tmm } from "../../algorithms/tmm/tmm.ts";
-import type { Method, MethodOptions } from "./methods.ts";
+import { pickOptions } from "../../stream/option-table.ts";
+import type { Method } from "./methods.ts";
+import type { MethodOptions } from "./options.ts";
 
 /** Any of `cpm`, `cpmCells` and `meanCpm` turns the filter on. It judges the counts before they are normalized. */
 export interface TmmMethodOptions extends TmmOptions, FilterByCpmOptions {}
 
-export const CPM_OPTIONS = ["cpm", "cpmCells", "meanCpm"] as const;
-export const TMM_OPTIONS = ["group", "dispersion", ...CPM_OPTIONS] as const;
-
 export function asksForCpmFilter(options: FilterByCpmOptions): boolean {
-  return CPM_OPTIONS.some((name) => options[name] !== undefined);
+  return Object.values(pickOptions(filterByCpm.options, options)).some((value) => value !== undefined);
 }
 
 export const TMM_METHOD: Method = {
-  options: [],
+  about: "Pseudo-counts at one effective library size, as tweeDEseq and edgeR make them",
   gives: "counts",
   steps: (options: MethodOptions & TmmMethodOptions) => ({
     values: [...(asksForCpmFilter(options) ? [filterByCpm.from(options)] : []), tmm.from(options)],

@@ -1,28 +1,22 @@
 import { observeLabels, type TransferredLabel, unknownShares } from "../../algorithms/labels/tally.ts";
 import { geneMetrics, geneTotals } from "../../algorithms/qc/gene-qc.ts";
 import { selectCells } from "../../algorithms/subset/select-cells.ts";
-import type { Analysis } from "../../atlas/fit.ts";
 import { analysedGeneData, lastingEmbeddings, normalizedGeneData } from "../../atlas/gene-data.ts";
 import { fileName, filterRecords, historyEntry } from "../../atlas/history.ts";
 import { holdsResult, requireStoredAnalysis } from "../../atlas/load-analysis.ts";
 import type { GeneMatchReport } from "../../atlas/matching.ts";
 import type { Inputs } from "../../atlas/open.ts";
-import { type ProjectOptions, planProjection, storedModels } from "../../atlas/project.ts";
+import { planProjection, storedModels } from "../../atlas/project.ts";
 import { checkQuery } from "../../atlas/query-checks.ts";
-import { type StoredFilterOptions, storedFilters } from "../../atlas/stored-filters.ts";
-import { type OutputJob, type OutputOptions, type StoreResult, writeOutput } from "../../atlas/write-output.ts";
-import { withRemoteAccess } from "../../runtime/remote-access.ts";
+import { storedFilters } from "../../atlas/stored-filters.ts";
+import { type OutputJob, type StoreResult, writeOutput } from "../../atlas/write-output.ts";
+import { runCommand } from "../../runtime/remote-access.ts";
 import { usageError } from "../../stream/errors.ts";
-import { optionName } from "../../stream/options.ts";
 import { stepWithoutPass } from "../../stream/pipeline.ts";
 import { transformOf } from "../../stream/registry.ts";
-import { type TransferOptions, transferFrom, wantsTransfer } from "./transfer.ts";
-
-/** A cell filter given here takes the place of the stored one of the same name. */
-export interface RunProjectionOptions extends OutputOptions, ProjectOptions, StoredFilterOptions, TransferOptions {
-  /** A store, or the result of `fit`. */
-  onto: string | Analysis;
-}
+import type { RunProjectionOptions } from "./options.ts";
+import { RUN_PROJECTION_OPTIONS } from "./options.ts";
+import { transferFrom, wantsTransfer } from "./transfer.ts";
 
 export interface RunProjectionResult extends StoreResult {
   readonly matches: readonly GeneMatchReport[];
@@ -34,11 +28,10 @@ export interface RunProjectionResult extends StoreResult {
 
 async function writeProjection(inputs: Inputs, options: RunProjectionOptions): Promise<RunProjectionResult> {
   const { onto } = options;
-  if (onto === undefined) throw usageError(`${optionName("onto")} must be given.`);
   const selection = selectCells.from(options);
   const isLabelled = wantsTransfer(options);
   if (isLabelled && typeof onto !== "string")
-    throw usageError("transfer takes its labels from the reference's cells; give a store as onto.");
+    throw usageError("`transfer` takes its labels from the reference's cells; give `onto` a store.");
   const fill: OutputJob<Omit<RunProjectionResult, keyof StoreResult>>["fill"] = async ({ source, output, session }) => {
     const { analysis, history } =
       typeof onto === "string" ? await requireStoredAnalysis(onto) : { analysis: onto, history: [] };
@@ -75,7 +68,10 @@ async function writeProjection(inputs: Inputs, options: RunProjectionOptions): P
     const reference = typeof onto === "string" ? fileName(onto) : undefined;
     const entries = [
       ...history,
-      { ...historyEntry("project", dataset, { ...options, reference }), filters: filterRecords(pipeline.models) },
+      {
+        ...historyEntry("project", dataset, { ...options, reference }, RUN_PROJECTION_OPTIONS),
+        filters: filterRecords(pipeline.models),
+      },
     ];
     const places = dataset.genes.ids.map((_, gene) => alignments.find(({ map }) => map[gene] >= 0)?.map[gene] ?? -1);
     const data = writesResult
@@ -101,5 +97,5 @@ async function writeProjection(inputs: Inputs, options: RunProjectionOptions): P
 
 /** Applies stored models to new cells, and writes their counts, scores and those models to a store. Onto an output of `normalize`, it writes their normalized values. */
 export function runProjection(inputs: Inputs, options: RunProjectionOptions): Promise<RunProjectionResult> {
-  return withRemoteAccess(inputs, options, writeProjection);
+  return runCommand("runProjection", RUN_PROJECTION_OPTIONS, inputs, options, writeProjection);
 }

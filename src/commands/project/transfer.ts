@@ -16,7 +16,6 @@ import { whileUnchanged } from "../../runtime/while-unchanged.ts";
 import type { ColumnSchema } from "../../stream/columns.ts";
 import { dataError, formatCount, listNames, plural, usageError } from "../../stream/errors.ts";
 import { type OptionsOf, optionTable } from "../../stream/option-table.ts";
-import { optionName } from "../../stream/options.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
 
 export const TRANSFER_OPTIONS = optionTable({
@@ -62,8 +61,8 @@ export function wantsTransfer({ transfer = [], transferMethod, unknown }: Transf
     throw usageError(`The vote calls no cell ${UNKNOWN}; leave out transferMethod or unknown.`);
   if ([transfer].flat().length > 0) return true;
   if (transferMethod === undefined && unknown === undefined) return false;
-  const stray = transferMethod ? optionName("transferMethod") : "`unknown: false`";
-  throw usageError(`${stray} has no effect without labels to predict; give ${optionName("transfer")} a column.`);
+  const stray = transferMethod ? "`transferMethod`" : "`unknown: false`";
+  throw usageError(`${stray} has no effect without labels to predict; give \`transfer\` a column.`);
 }
 
 function refuseClashes(path: string, columns: readonly ColumnSchema[], isVote: boolean): void {

@@ -1,37 +1,36 @@
+// The command qc: tables and plots of unfiltered counts, from which it suggests cut-offs.
+// It filters nothing, so that the user sees what the cut-offs would remove before `run` applies them.
+
 import { join } from "node:path";
-import { type CellQcOptions, cellQc } from "../../algorithms/qc/cell-qc.ts";
-import { type CheckCountsOptions, checkCounts } from "../../algorithms/qc/check-counts.ts";
+import { cellQc } from "../../algorithms/qc/cell-qc.ts";
+import { checkCounts } from "../../algorithms/qc/check-counts.ts";
 import type { CutOffs } from "../../algorithms/qc/cut-offs.ts";
 import { boundsOf } from "../../algorithms/qc/filter-cells.ts";
 import { geneQc } from "../../algorithms/qc/gene-qc.ts";
 import { type QcSurvey, type SampleQc, surveySamples } from "../../algorithms/qc/survey.ts";
-import { type SelectCellsOptions, selectCells } from "../../algorithms/subset/select-cells.ts";
+import { selectCells } from "../../algorithms/subset/select-cells.ts";
 import { fileName } from "../../atlas/history.ts";
-import { type Inputs, type OpenOptions, openChain, thingsRead } from "../../atlas/open.ts";
+import { type Inputs, openChain, thingsRead } from "../../atlas/open.ts";
+import { COUNT_OPTIONS } from "../../atlas/options.ts";
 import { refuseNormalizedInputs } from "../../atlas/query-checks.ts";
 import { withFlags } from "../../report/flags.ts";
-import { withRemoteAccess } from "../../runtime/remote-access.ts";
-import type { ExecutionOptions, StageTime } from "../../runtime/session.ts";
+import { OUTPUT_FOLDER } from "../../runtime/options.ts";
+import { runCommand } from "../../runtime/remote-access.ts";
+import type { StageTime } from "../../runtime/session.ts";
 import { version } from "../../runtime/version.ts";
 import { whileUnchanged } from "../../runtime/while-unchanged.ts";
 import { withWritingSession } from "../../runtime/writing-session.ts";
 import { openDestination } from "../../store/output/destination.ts";
 import { stageFile, stageFolder } from "../../store/output/staging.ts";
 import { listNames, plural } from "../../stream/errors.ts";
+import type { OptionsOf } from "../../stream/option-table.ts";
+import { optionTable, under } from "../../stream/option-table.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
 import { geneQcTable, sampleTable, writeCellTable } from "./tables.ts";
 
-export interface QcOptions
-  extends OpenOptions,
-    ExecutionOptions,
-    CheckCountsOptions,
-    CellQcOptions,
-    SelectCellsOptions {
-  /** The folder to write. */
-  output: string;
-  /** Replace an existing output. Default false. */
-  overwrite?: boolean;
-}
+export const QC_OPTIONS = optionTable({ output: OUTPUT_FOLDER, ...COUNT_OPTIONS, ...under("QC", cellQc.options) });
+
+export interface QcOptions extends OptionsOf<typeof QC_OPTIONS> {}
 
 export interface QcResult {
   readonly output: string;
@@ -92,7 +91,7 @@ function remark({ samples, cutOffs }: QcSurvey, { label, session }: Pipeline): v
 }
 
 async function writeQc(inputs: Inputs, options: QcOptions): Promise<QcResult> {
-  const { output = "", overwrite = false } = options;
+  const { output, overwrite = false } = options;
   const steps = [checkCounts.from(options), cellQc.from(options), selectCells.from(options), geneQc()];
   const reads = await thingsRead(inputs, options);
   const paths = reads.filter((thing) => typeof thing === "string");
@@ -127,7 +126,7 @@ async function writeQc(inputs: Inputs, options: QcOptions): Promise<QcResult> {
       metrics: summary.describe(samples.map(({ name }) => name)),
       limits: new Map(boundsOf(cutOffs).map(({ column, limit }) => [column, limit])),
       flags,
-      notes: session.notices,
+      notes: session.notices.map((note) => withFlags(note)),
       version,
     });
     const files = ["cells.tsv"];
@@ -147,5 +146,5 @@ async function writeQc(inputs: Inputs, options: QcOptions): Promise<QcResult> {
 
 /** Writes QC tables and plots of unfiltered counts, and suggests cut-offs for `run`. */
 export function qc(inputs: Inputs, options: QcOptions): Promise<QcResult> {
-  return withRemoteAccess(inputs, options, writeQc);
+  return runCommand("qc", QC_OPTIONS, inputs, options, writeQc);
 }

@@ -1,18 +1,21 @@
 import { COUNTS, GENES, observeMetrics } from "../../algorithms/qc/metric-rows.ts";
 import { MetricSummary } from "../../algorithms/qc/summary.ts";
-import { type OpenOptions, thingsRead } from "../../atlas/open.ts";
+import { thingsRead } from "../../atlas/open.ts";
+import { OPEN_OPTIONS } from "../../atlas/options.ts";
+import { withFlags } from "../../report/flags.ts";
 import type { Metrics } from "../../report/plots/metrics.ts";
-import { type RemoteOptions, withRemoteAccess } from "../../runtime/remote-access.ts";
-import type { ExecutionOptions, StageTime } from "../../runtime/session.ts";
+import { GENERAL_OPTIONS } from "../../runtime/options.ts";
+import { runCommand } from "../../runtime/remote-access.ts";
+import type { StageTime } from "../../runtime/session.ts";
 import { version } from "../../runtime/version.ts";
 import { whileUnchanged } from "../../runtime/while-unchanged.ts";
 import { withWritingSession } from "../../runtime/writing-session.ts";
 import { openDestination } from "../../store/output/destination.ts";
-import type { ReadOptions } from "../../store/read-options.ts";
+import { READ_OPTIONS } from "../../store/read-options.ts";
 import { plural, usageError } from "../../stream/errors.ts";
 import { withFile } from "../../stream/files.ts";
-import { knownOptions } from "../../stream/option-names.ts";
-import { checkNumber, optionName } from "../../stream/options.ts";
+import type { OptionsOf } from "../../stream/option-table.ts";
+import { optionTable, under, withDefaults } from "../../stream/option-table.ts";
 import { transformOf } from "../../stream/registry.ts";
 import { explore } from "./exploration.ts";
 import { geneStatistics, namedGenes, tellingGenes, topLoadings } from "./gene-facts.ts";
@@ -20,18 +23,37 @@ import { commandLine, driftOf, filterLosses } from "./provenance.ts";
 import { sharedEmbeddings } from "./shared-space.ts";
 import { numericColumns, openSubject, type Subject } from "./subject.ts";
 
+const MOST_GENES = 1000;
+
 /** The options for reading apply to the store, and not to the query. */
-export interface ReportOptions extends ReadOptions, Pick<OpenOptions, "annotations">, RemoteOptions, ExecutionOptions {
-  /** The HTML file to write. */
-  output: string;
-  /** A store of cells that were projected onto the first, to draw over it. */
-  query?: string;
-  /** The genes that can colour the cells: their ids or symbols, or how many to take from the top loadings. Default 30. */
-  genes?: number | readonly string[];
-  /** The most cells of each store in the scatter, drawn by the seed. Default 50,000, or fewer with very many columns. */
-  maxCells?: number;
-  overwrite?: boolean;
-}
+export const REPORT_OPTIONS = optionTable({
+  ...under("Report", {
+    output: { about: "The HTML file to write", type: "path", required: true, file: "written" },
+    query: { about: "A store of cells that were projected onto the first, to draw over it", type: "path" },
+    genes: {
+      about: "The genes that can colour the cells: their ids or symbols, or how many to take from the top loadings",
+      type: (value): value is number | readonly string[] =>
+        Array.isArray(value)
+          ? value.length <= MOST_GENES
+          : Number.isInteger(value) && Number(value) >= 0 && Number(value) <= MOST_GENES,
+      expects: `a whole number from 0 to ${MOST_GENES}, or a list of at most so many genes`,
+      default: 30,
+      value: "names|n",
+    },
+    maxCells: {
+      about: "The most cells of each store in the scatter, drawn by the seed",
+      type: "integer",
+      min: 1,
+      max: 500_000,
+      usually: "50000, or fewer with very many columns",
+    },
+  }),
+  ...READ_OPTIONS,
+  annotations: OPEN_OPTIONS.annotations,
+  ...GENERAL_OPTIONS,
+});
+
+export interface ReportOptions extends OptionsOf<typeof REPORT_OPTIONS> {}
 
 export interface ReportResult {
   readonly output: string;
@@ -46,9 +68,6 @@ export interface ReportResult {
   readonly notices: readonly string[];
   readonly stages: readonly StageTime[];
 }
-
-const MOST_GENES = 1000;
-const MOST_CELLS = 500_000;
 
 /** Has each subject's next pass summarize its QC columns. The function that it returns gives the result. */
 function observeQc(subjects: readonly Subject[]): () => Metrics {
@@ -75,14 +94,10 @@ function observeQc(subjects: readonly Subject[]): () => Metrics {
   };
 }
 
-async function writeReport([store, queryPath]: readonly string[], options: ReportOptions): Promise<ReportResult> {
-  const { output = "", overwrite = false, genes: wanted = 30, maxCells } = options;
-  checkNumber("maxCells", maxCells, { min: 1, max: MOST_CELLS, whole: true });
-  if (typeof wanted !== "object") checkNumber("genes", wanted, { min: 0, max: MOST_GENES, whole: true });
-  else if (wanted.length > MOST_GENES)
-    throw usageError(`${optionName("genes")} takes at most ${MOST_GENES} genes; name fewer.`);
-  if (!/\.html?$/i.test(output)) throw usageError(`${optionName("output")} must name a file that ends in .html.`);
-  const reads = await thingsRead(queryPath === undefined ? [store] : [store, queryPath], options);
+async function writeReport(store: string, options: ReportOptions): Promise<ReportResult> {
+  const { output, overwrite, query: queryPath, genes: wanted, maxCells } = withDefaults(REPORT_OPTIONS, options);
+  if (!/\.html?$/i.test(output)) throw usageError("`output` must name a file that ends in .html.");
+  const reads = await thingsRead(store, options, REPORT_OPTIONS);
   const destination = await openDestination(output, {
     inputs: reads.filter((thing) => typeof thing === "string"),
     overwrite,
@@ -121,7 +136,7 @@ async function writeReport([store, queryPath]: readonly string[], options: Repor
         )
         .join(" "),
       notes: notes.map((note) =>
-        subjects.reduce((text, { path, name }) => text.replace(`${path}:`, () => `${name}:`), note),
+        withFlags(subjects.reduce((text, { path, name }) => text.replace(`${path}:`, () => `${name}:`), note)),
       ),
       version,
       exploration,
@@ -162,7 +177,6 @@ async function writeReport([store, queryPath]: readonly string[], options: Repor
 }
 
 /** Writes one HTML file about a store, or any other input, that works offline. */
-export async function report(store: string, options: ReportOptions): Promise<ReportResult> {
-  const { query, ...others } = knownOptions(options);
-  return withRemoteAccess(query === undefined ? [store] : [store, query], others, writeReport);
+export function report(store: string, options: ReportOptions): Promise<ReportResult> {
+  return runCommand("report", REPORT_OPTIONS, store, options, writeReport);
 }

@@ -1,10 +1,12 @@
 // A store or other input that a report is about.
+
 import { cellQc } from "../../algorithms/qc/cell-qc.ts";
 import { checkCounts, looksLogged } from "../../algorithms/qc/check-counts.ts";
 import { COUNTS, GENES } from "../../algorithms/qc/metric-rows.ts";
 import { fileName, type HistoryEntry, startOfLineage } from "../../atlas/history.ts";
 import { holdsNormalizedValues, parseAnalysis, type StoredAnalysis } from "../../atlas/load-analysis.ts";
-import { type OpenOptions, openChain } from "../../atlas/open.ts";
+import { openChain } from "../../atlas/open.ts";
+import type { OpenOptions } from "../../atlas/options.ts";
 import type { WritingSession } from "../../runtime/writing-session.ts";
 import { isTextual } from "../../stream/columns.ts";
 import type { Extras } from "../../stream/extras.ts";

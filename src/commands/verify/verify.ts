@@ -1,18 +1,23 @@
 import { setImmediate } from "node:timers/promises";
-import { type RemoteOptions, withRemoteAccess } from "../../runtime/remote-access.ts";
-import { type ExecutionOptions, type StageTime, withSession } from "../../runtime/session.ts";
+import { GENERAL_OPTIONS } from "../../runtime/options.ts";
+import { runCommand } from "../../runtime/remote-access.ts";
+import { type StageTime, withSession } from "../../runtime/session.ts";
 import type { Fault, StoreParts } from "../../store/verify/contracts.ts";
 import { findLeftovers, isBeingWritten, type Leftover, lockState } from "../../store/verify/leftovers.ts";
 import { commitVersion, openStoreParts } from "../../store/verify/open-parts.ts";
 import type { Session } from "../../stream/contracts.ts";
 import { CellbrookError } from "../../stream/errors.ts";
+import type { OptionsOf } from "../../stream/option-table.ts";
+import { without } from "../../stream/option-table.ts";
 import { joinPath } from "../../stream/paths.ts";
 import { interruptibly } from "../../stream/remote/context.ts";
 import { forgetPath } from "../../stream/remote/reading.ts";
 import { ContentCheck } from "./contents.ts";
 import { type Damage, nameCells } from "./damage.ts";
 
-export type VerifyOptions = Omit<ExecutionOptions, "seed" | "blockSize"> & RemoteOptions;
+export const VERIFY_OPTIONS = without(GENERAL_OPTIONS, "seed", "blockSize", "overwrite");
+
+export interface VerifyOptions extends OptionsOf<typeof VERIFY_OPTIONS> {}
 
 export interface VerifyResult {
   readonly store: string;
@@ -105,5 +110,5 @@ function checkStore(store: string, options: VerifyOptions): Promise<VerifyResult
 
 /** Checks every checksum and invariant of a store, and changes nothing. Damage is reported, not thrown. */
 export function verify(store: string, options: VerifyOptions = {}): Promise<VerifyResult> {
-  return withRemoteAccess(store, options, checkStore);
+  return runCommand("verify", VERIFY_OPTIONS, store, options, checkStore);
 }

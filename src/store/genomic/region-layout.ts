@@ -1,25 +1,37 @@
 // Which columns of a table of regions are names and coordinates, and which are samples.
 
 import { dataError, formatCount, listNames, plural, usageError } from "../../stream/errors.ts";
-import { optionName } from "../../stream/options.ts";
+import type { OptionsOf } from "../../stream/option-table.ts";
+import { under } from "../../stream/option-table.ts";
+import { READ_OPTIONS } from "../read-options.ts";
 import { areLabels } from "../tables/wide-layout.ts";
 import { textInput } from "../text/encoding.ts";
 import { areRowNumbers, isHeading } from "../text/name-looks.ts";
-import type { DecimalMark } from "../text/numbers.ts";
 import { lineError } from "../text/records.ts";
 import { columnOf, type Row } from "../text/table.ts";
 import { CHROMOSOME_HEADING, type Head, headingWord, headsRegions, readHead, refuseAlignments } from "./head.ts";
 import type { FieldKind } from "./rows.ts";
 import { type RowLayout, rowLayout } from "./scanner.ts";
 
-export interface RegionTableOptions {
-  /** How many columns at the left are names or coordinates. Default: judged by the headings and the first rows. */
-  labelColumns?: number;
-  /** A name for each sample. Default: the headings, or else numbers from 1. */
-  samples?: readonly string[];
-  /** The decimal mark. Default: judged by the numbers. */
-  decimal?: DecimalMark;
-}
+export const REGION_TABLE_OPTIONS = under("Reading", {
+  labelColumns: {
+    about: "How many columns at the left are names or coordinates",
+    type: "integer",
+    min: 0,
+    usually: "judged by the headings and the first rows",
+  },
+  samples: {
+    about: "A name for each sample",
+    type: "text",
+    list: "always",
+    usually: "the headings, or numbers from 1",
+    value: "names",
+  },
+  decimal: READ_OPTIONS.decimal,
+  encoding: READ_OPTIONS.encoding,
+});
+
+type RegionTableOptions = OptionsOf<typeof REGION_TABLE_OPTIONS>;
 
 /** @internal */
 export interface RegionLayout extends RowLayout {
@@ -118,14 +130,14 @@ function judgeKinds(head: Head, isBed: boolean): FieldKind[] {
 function nameSamples({ dialect, headings, firstLine }: Head, fields: readonly number[], given?: readonly string[]) {
   if (given && given.length !== fields.length)
     throw usageError(
-      `${optionName("samples")} has ${plural(given.length, "name")}, but ${dialect.path} has ${plural(fields.length, "sample")}; give one for each, or set \`labelColumns\`.`,
+      `\`samples\` has ${plural(given.length, "name")}, but ${dialect.path} has ${plural(fields.length, "sample")}; give one for each, or set \`labelColumns\`.`,
     );
   const names = given ?? fields.map((field, i) => headings?.[field] ?? String(i + 1));
   const firsts = new Map(names.map((name, i) => [name, i] as const).reverse());
   const wrong = names.findIndex((name, i) => name === "" || name.length > 1000 || firsts.get(name) !== i);
   if (wrong < 0) return names;
   const problem = `has no short name of its own for column ${fields[wrong] + 1}`;
-  if (given) throw usageError(`${optionName("samples")} ${problem}; give each sample one.`);
+  if (given) throw usageError(`\`samples\` ${problem}; give each sample one.`);
   throw lineError(dialect.path, firstLine - 1, problem, "correct the header, or name the samples with `samples`");
 }
 

@@ -2,7 +2,6 @@
 
 import { basename } from "node:path";
 import { usageError } from "../../stream/errors.ts";
-import { checkChoice } from "../../stream/options.ts";
 import type { Separator } from "../exports/fields.ts";
 import type { AmendStore, CreateStore, Export } from "./contracts.ts";
 import type { StoreKind } from "./store-kinds.ts";
@@ -97,14 +96,14 @@ const FORMATS = {
 
 export type FormatName = keyof typeof FORMATS;
 
+export const FORMAT_NAMES = Object.keys(FORMATS) as FormatName[];
+
 /** The format that is named, else the one that the path's ending stands for. `plain` is for a path with no ending. */
 export function chooseFormat(path: string, name: FormatName | undefined, plain: FormatName): OutputFormat {
-  const names = Object.keys(FORMATS) as FormatName[];
-  checkChoice("format", name, names);
   const file = basename(path);
-  const chosen = name ?? names.find((candidate) => (FORMATS[candidate] as OutputFormat).ending?.test(file));
+  const chosen = name ?? FORMAT_NAMES.find((candidate) => (FORMATS[candidate] as OutputFormat).ending?.test(file));
   if (chosen || !/.\.[a-z][a-z\d]*$/i.test(file)) return FORMATS[chosen ?? plain];
   throw usageError(
-    `${path}: this ending stands for no format that can be written; give \`format\` one of ${names.join(", ")}.`,
+    `${path}: this ending stands for no format that can be written; give \`format\` one of ${FORMAT_NAMES.join(", ")}.`,
   );
 }

@@ -1,22 +1,37 @@
 // The library's fit of one sample, and its test of the shape.
 
-import { formatCount, usageError } from "../../../stream/errors.ts";
-import { knownOptions } from "../../../stream/option-names.ts";
+import { usageError } from "../../../stream/errors.ts";
+import type { OptionsOf } from "../../../stream/option-table.ts";
+import { optionTable, readOptions, without } from "../../../stream/option-table.ts";
 import { loadSpecial } from "../../numerics/special.ts";
 import { HistogramBuilder } from "../count-histogram.ts";
-import { checkShape, LARGEST_COUNT, type PoissonTweedie, requireValue } from "./distribution.ts";
+import { LARGEST_COUNT, LEAST_SHAPE, type PoissonTweedie, requireValue } from "./distribution.ts";
 import { estimate, logLikelihood } from "./estimate.ts";
 
-export interface FitPoissonTweedieOptions {
-  /** One for each value, none below 0. Default: all 1. */
-  weights?: ArrayLike<number>;
-  /** Holds the shape at this. Default: it is estimated. */
-  shape?: number;
-  /** With a larger value, moments are used. The likelihood's cost grows with its square. Default 20,000. */
-  maxCount?: number;
-  /** Of the confidence intervals. Default 0.95. */
-  level?: number;
-}
+export const FIT_OPTIONS = optionTable({
+  weights: {
+    about: "One for each value, none below 0",
+    type: (value): value is ArrayLike<number> => value instanceof Object && "length" in value,
+    expects: "a list of numbers",
+    usually: "all 1",
+  },
+  shape: { about: "Hold the shape at this", type: "number", min: LEAST_SHAPE, max: 1, usually: "estimated" },
+  maxCount: {
+    about: "With a larger value, moments are used, since the likelihood's cost grows with its square",
+    type: "number",
+    min: 0,
+    max: LARGEST_COUNT,
+    default: 20_000,
+  },
+  level: {
+    about: "The level of the confidence intervals",
+    type: (value): value is number => typeof value === "number" && value > 0 && value < 1,
+    expects: "a number between 0 and 1",
+    default: 0.95,
+  },
+});
+
+export interface FitPoissonTweedieOptions extends OptionsOf<typeof FIT_OPTIONS> {}
 
 type ByParameter<Value> = Readonly<Record<keyof PoissonTweedie, Value>>;
 
@@ -78,11 +93,7 @@ export async function fitPoissonTweedie(
   values: ArrayLike<number | null>,
   options: FitPoissonTweedieOptions = {},
 ): Promise<PoissonTweedieFit> {
-  const { weights, shape: given, maxCount = 20_000, level = 0.95 } = knownOptions(options);
-  if (given !== undefined) checkShape(given);
-  const rule = `a number from 0 to ${formatCount(LARGEST_COUNT)}`;
-  requireValue("maxCount", maxCount, rule, (value) => value >= 0 && value <= LARGEST_COUNT);
-  requireValue("level", level, "a number between 0 and 1", (value) => value > 0 && value < 1);
+  const { weights, shape: given, maxCount, level } = readOptions("fitPoissonTweedie", FIT_OPTIONS, options);
   const { histogram, size, ...moments } = tally(values, weights);
   const { dispersionError, shapeError, ...found } = estimate(histogram, { ...moments, shape: given, maxCount });
   const { mean, dispersion, shape } = found;
@@ -103,15 +114,15 @@ export async function fitPoissonTweedie(
 /** Tests whether counts have the given shape, which by default is 0, the negative binomial's. NaN without a likelihood fit. */
 export async function testPoissonTweedieShape(
   values: ArrayLike<number | null>,
-  { shape = 0, ...options }: Omit<FitPoissonTweedieOptions, "level"> = {},
+  options: Omit<FitPoissonTweedieOptions, "level"> = {},
 ): Promise<PoissonTweedieShapeTest> {
-  checkShape(shape);
-  const [free, { normalTail }] = [await fitPoissonTweedie(values, options), await loadSpecial()];
+  const { shape = 0, ...others } = readOptions("testPoissonTweedieShape", without(FIT_OPTIONS, "level"), options);
+  const [free, { normalTail }] = [await fitPoissonTweedie(values, others), await loadSpecial()];
   if (shape !== 0 || free.method !== "likelihood") {
     const statistic = Math.abs(free.shape - shape) / free.standardErrors.shape;
     return { statistic, pValue: 2 * normalTail(statistic) };
   }
-  const held = await fitPoissonTweedie(values, { ...options, shape });
+  const held = await fitPoissonTweedie(values, { ...others, shape });
   const statistic = Math.max(0, 2 * (free.logLikelihood - held.logLikelihood));
   return { statistic, pValue: 2 * normalTail(Math.sqrt(statistic)) };
 }

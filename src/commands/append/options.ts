@@ -1,0 +1,21 @@
+import { COUNT_OPTIONS } from "../../atlas/options.ts";
+import { PROJECT_OPTIONS } from "../../atlas/project.ts";
+import type { OptionsOf } from "../../stream/option-table.ts";
+import { optionTable, under, without } from "../../stream/option-table.ts";
+import { STORED_FILTER_OPTIONS } from "../project/options.ts";
+export const APPEND_OPTIONS = optionTable({
+  ...under("Store", {
+    skipExisting: {
+      about: "Leave out the samples that the store has, by name or by content",
+      type: "boolean",
+      default: false,
+    },
+    refit: { about: "Fit all models anew, on the stored and the new cells", type: "boolean", default: false },
+    ...PROJECT_OPTIONS,
+  }),
+  ...without(COUNT_OPTIONS, "join", "overwrite"),
+  ...STORED_FILTER_OPTIONS,
+});
+
+/** A cell filter given here takes the place of the stored one of the same name, for these inputs alone. */
+export interface AppendOptions extends OptionsOf<typeof APPEND_OPTIONS> {}

@@ -1,0 +1,29 @@
+import { LAYOUT_OPTIONS } from "../../algorithms/layouts/contracts.ts";
+import { force } from "../../algorithms/layouts/force.ts";
+import type { LayoutName } from "../../algorithms/layouts/methods.ts";
+import { LAYOUTS } from "../../algorithms/layouts/methods.ts";
+import { tsne } from "../../algorithms/layouts/tsne.ts";
+import { umap } from "../../algorithms/layouts/umap.ts";
+import { GENERAL_OPTIONS } from "../../runtime/options.ts";
+import type { OptionsOf } from "../../stream/option-table.ts";
+import { optionTable, under } from "../../stream/option-table.ts";
+export const EMBED_OPTIONS = optionTable({
+  ...under("Layout", {
+    method: {
+      about: "The kind of layout",
+      type: "choice",
+      words: Object.keys(LAYOUTS) as LayoutName[],
+      default: "umap",
+    },
+    ...LAYOUT_OPTIONS,
+    components: { about: "Use only so many of the first components", type: "integer", min: 1, usually: "all" },
+    basis: { about: "Find neighbours in this embedding", type: "text", usually: "the store's components" },
+  }),
+  ...under('With `method: "umap"`', umap.options),
+  ...under('With `method: "tsne"`', tsne.options),
+  ...under('With `method: "force"`', force.options),
+  ...GENERAL_OPTIONS,
+  overwrite: { ...GENERAL_OPTIONS.overwrite, about: "Replace a layout of this method" },
+});
+
+export interface EmbedOptions extends OptionsOf<typeof EMBED_OPTIONS> {}

@@ -26,24 +26,12 @@ function wrote(result: StoreResult): string {
   return `Wrote ${result.output}: ${shapeAndTime(result)}`;
 }
 
-const MODEL_TITLES: Record<string, string> = {
-  filterCells: "Cells",
-  selectCells: "Cells",
-  selectGenes: "Genes",
-  downsample: "Counts",
-  umify: "Counts",
-  residuals: "Values",
-  regress: "Values",
-  pca: "PCA",
-  glmPca: "GLM-PCA",
-};
-
 function summarize(models: readonly Model[], ...more: (readonly [string, string])[]): string[] {
-  const shown = models.filter(({ kind }) => kind in MODEL_TITLES);
-  return table([
-    ...shown.map((model) => [MODEL_TITLES[model.kind], inFlags(transformOf(model.kind).describe(model))] as const),
-    ...more,
-  ]);
+  const rows = models.flatMap((model) => {
+    const transform = transformOf(model.kind);
+    return transform.title ? [[transform.title, inFlags(transform.describe(model))] as const] : [];
+  });
+  return table([...rows, ...more]);
 }
 
 export function showNormalization({ analysis, ...result }: NormalizeResult): Shown {
@@ -56,26 +44,8 @@ export function showTraining(result: TrainUmifyResult): Shown {
   return { lines: [line], json: result };
 }
 
-function modelFigures(models: readonly Model[]) {
-  const selections = models.filter((model) => model.kind === "selectGenes");
-  const genesKept = selections.findLast(({ reason }) => reason === "filter")?.kept.length;
-  const variableGenes = selections.at(-1)?.kept.length;
-  const [pca] = models
-    .filter((model) => model.kind === "pca")
-    .map(({ components, operator, passes, residual, converged, singularValues, varianceRatio }) => ({
-      ...{ components, operator, passes, residual, converged },
-      singularValues: [...singularValues],
-      varianceRatio: [...varianceRatio],
-    }));
-  const [glmPca] = models
-    .filter((model) => model.kind === "glmPca")
-    .map(({ components, cellCount, iterations, converged, devianceExplained, ...model }) => ({
-      ...{ components, cellCount, iterations, converged, devianceExplained },
-      singularValues: [...model.singularValues],
-      logLikelihood: [...model.logLikelihood],
-      objective: [...model.objective],
-    }));
-  return { genesKept, variableGenes, pca, glmPca };
+function modelFigures(models: readonly Model[]): object {
+  return Object.assign({}, ...models.map((model) => transformOf(model.kind).figures?.(model)));
 }
 
 export function showRun({ analysis: { models }, ...result }: RunResult): Shown {

@@ -153,6 +153,7 @@ export function readOptions<Table extends OptionTable>(
     const isList = option.list !== undefined && Array.isArray(value);
     if (isList ? value.every((item) => isItem(option, item)) : option.list !== "always" && isItem(option, value))
       continue;
+    if (isItem(option, value)) throw usageError(`\`${name}\` takes a list; give [${JSON.stringify(value)}].`);
     throw usageError(`\`${name}\` must be ${describeType(option)}, not ${String(value)}.`);
   }
   return withDefaults(table, given);
@@ -197,7 +198,7 @@ export function checkMethod(
     const owners = methods.filter((method) => Object.hasOwn(tables[method], name));
     if (value !== undefined && owners.length > 0 && !used.some((method) => owners.includes(method)))
       throw usageError(
-        `\`${name}\` has no effect with ${used[0] ?? "none"}; leave it out, or choose ${owners.join(" or ")}.`,
+        `\`${name}\` has no effect with ${used[0] ?? "none"}; leave it out, or choose ${owners.join(", ").replace(/,(?= \S+$)/, " or")}.`,
       );
   }
 }

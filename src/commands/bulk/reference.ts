@@ -31,6 +31,7 @@ import type { AnyModel } from "../../stream/contracts.ts";
 import { dataError, formatCount, listNames, plural, reworded } from "../../stream/errors.ts";
 import { withDefaults } from "../../stream/option-table.ts";
 import { type Pipeline, type Step, stepWithoutPass } from "../../stream/pipeline.ts";
+import { transformOf } from "../../stream/registry.ts";
 import type { DeconvolveOptions } from "./options.ts";
 import { DECONVOLVE_OPTIONS } from "./options.ts";
 import { shareGenes } from "./shared-genes.ts";
@@ -171,7 +172,8 @@ export function planReference(options: DeconvolveOptions) {
       MORE_PASSES,
     ]);
     const { matches, aligning, shared } = await shareGenes(pipeline, source, bulk, allowPoorMatch);
-    pipeline.add({ kind: "recordDepth", refusesEmpty: false });
+    const depths = { kind: "recordDepth", refusesEmpty: false };
+    pipeline.add(depths);
     const foundLabels = observeLabels(pipeline, columns);
     const foundBatches = observeGroups(pipeline, [batch], {
       most: MOST_BATCHES,
@@ -228,8 +230,9 @@ export function planReference(options: DeconvolveOptions) {
     };
     const parts = await pipeline.reduce("Placing the cells", cacheCells, cacheFolder, position);
     const bulkModels = pipeline.models.flatMap((model): AnyModel[] => {
-      if (model.kind === "recordDepth") return [{ ...model, refusesEmpty: true } as AnyModel];
-      return model.kind === "selectGenes" || model.kind === "normalizeDepth" ? [model] : [];
+      if (model === depths) return [{ ...depths, refusesEmpty: true } as AnyModel];
+      const { keptGenes, changesValues } = transformOf(model.kind);
+      return keptGenes || changesValues ? [model] : [];
     });
     return {
       label,

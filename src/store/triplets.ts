@@ -4,7 +4,8 @@ import { join } from "node:path";
 import { kernels } from "../kernels/index.ts";
 import { Arena, copyInto } from "../kernels/memory.ts";
 import type { Rows } from "../stream/block.ts";
-import { withFile } from "../stream/files.ts";
+import type { Partition } from "../stream/disk/partitions.ts";
+import { PartitionWriter, readRecords } from "../stream/disk/partitions.ts";
 import {
   boundsEvery,
   type CellRange,
@@ -20,14 +21,13 @@ import { checkLimit } from "./limits.ts";
 /** A cell (uint32), a gene (uint32) and a value (float64). */
 export const TRIPLET_BYTES = 16;
 const TRIPLETS_WRITTEN_AT_ONCE = 1 << 19;
-export const TRIPLETS_READ_AT_ONCE = 1 << 15;
+export const TRIPLET_BYTES_READ_AT_ONCE = 1 << 19;
 /** The most entries of a range that are put in order at a time. */
 const WINDOW_ENTRIES = 1 << 21;
 
-export interface TripletLocator extends Locator {
+interface TripletLocator extends Locator {
   readonly kind: "triplets";
-  readonly path: string;
-  readonly count: number;
+  readonly partition: Partition;
 }
 
 export function evenBounds(cellCount: number, entryCount: number): number[] {
@@ -36,10 +36,11 @@ export function evenBounds(cellCount: number, entryCount: number): number[] {
   return boundsEvery(perRange, cellCount);
 }
 
+/** Deals triplets into a partition for each range. */
 export class TripletWriter {
-  readonly #folder: string;
+  readonly #writer: PartitionWriter;
   readonly #cellsPerRange: number;
-  readonly #counts: number[];
+  readonly #rangeCount: number;
   readonly #buffer: Uint8Array;
   readonly #view: DataView;
   readonly #grouped: Uint8Array;
@@ -47,10 +48,10 @@ export class TripletWriter {
   #used = 0;
 
   /** `bounds` must be even, but for the last range. */
-  constructor(folder: string, bounds: readonly number[], arena: Arena) {
-    this.#folder = folder;
+  constructor(prefix: string, bounds: readonly number[], arena: Arena) {
+    this.#writer = new PartitionWriter(prefix);
     this.#cellsPerRange = bounds[1];
-    this.#counts = bounds.slice(1).map(() => 0);
+    this.#rangeCount = bounds.length - 1;
     this.#buffer = arena.bytes(TRIPLETS_WRITTEN_AT_ONCE * TRIPLET_BYTES);
     this.#view = new DataView(this.#buffer.buffer, this.#buffer.byteOffset, this.#buffer.length);
     this.#grouped = arena.bytes(this.#buffer.length);
@@ -89,42 +90,36 @@ export class TripletWriter {
   }
 
   #flush(): void {
-    kernels.groupTriplets(
-      this.#buffer,
-      this.#used,
-      this.#cellsPerRange,
-      this.#counts.length,
-      this.#ends,
-      this.#grouped,
-    );
-    for (let range = 0, start = 0; range < this.#counts.length; start = this.#ends[range++]) {
-      const triplets = this.#grouped.subarray(start * TRIPLET_BYTES, this.#ends[range] * TRIPLET_BYTES);
-      if (triplets.length > 0)
-        withFile(this.#pathOf(range), this.#counts[range] > 0 ? "a" : "w", (file) => file.write(triplets));
-      this.#counts[range] += triplets.length / TRIPLET_BYTES;
-    }
+    kernels.groupTriplets(this.#buffer, this.#used, this.#cellsPerRange, this.#rangeCount, this.#ends, this.#grouped);
+    for (let range = 0, start = 0; range < this.#rangeCount; start = this.#ends[range++])
+      this.#writer.add(range, this.#grouped.subarray(start * TRIPLET_BYTES, this.#ends[range] * TRIPLET_BYTES));
     this.#used = 0;
   }
 
-  #pathOf(range: number): string {
-    return join(this.#folder, `${range}.triplets`);
-  }
-
-  /** Returns where each range is. */
-  finish(): TripletLocator[] {
+  finish(): Partition[] {
     this.#flush();
-    return this.#counts.map((count, range) => ({ kind: "triplets", path: this.#pathOf(range), count }));
+    return Array.from({ length: this.#rangeCount }, (_, range) => this.#writer.partition(range));
   }
 }
 
-/** Reads all triplets into `buffer`, which holds TRIPLETS_READ_AT_ONCE, and has each filling taken. */
-export function sweep({ path, count }: TripletLocator, buffer: Uint8Array, take: (count: number) => void): void {
-  if (count === 0) return;
-  withFile(path, "r", (file) => {
-    for (let left = count; left > 0; left -= TRIPLETS_READ_AT_ONCE) {
-      take(file.read(buffer.subarray(0, Math.min(left, TRIPLETS_READ_AT_ONCE) * TRIPLET_BYTES)).length / TRIPLET_BYTES);
-    }
-  });
+/** For a job that imports: has a writer filled, and returns the partition of each range. */
+export async function writeTriplets(
+  folder: string,
+  bounds: readonly number[],
+  fill: (writer: TripletWriter, arena: Arena) => Promise<void>,
+): Promise<Partition[]> {
+  const arena = new Arena();
+  try {
+    const writer = new TripletWriter(join(folder, "triplets"), bounds, arena);
+    await fill(writer, arena);
+    return writer.finish();
+  } finally {
+    arena.release();
+  }
+}
+
+export function locateTriplets(partition: Partition): TripletLocator {
+  return { kind: "triplets", partition };
 }
 
 /** Yields blocks of rows that are in memory, copied to `arena`. */
@@ -142,8 +137,8 @@ export function* copyBlocks(
   }
 }
 
-export function* readTriplets(
-  triplets: TripletLocator,
+function* readTriplets(
+  { partition }: TripletLocator,
   range: CellRange,
   blockSize: number,
   arena: Arena,
@@ -151,9 +146,10 @@ export function* readTriplets(
   const lasting = new Arena();
   const windowArena = new Arena();
   try {
-    const buffer = lasting.bytes(TRIPLETS_READ_AT_ONCE * TRIPLET_BYTES);
+    const buffer = lasting.bytes(TRIPLET_BYTES_READ_AT_ONCE);
     const counts = lasting.uint32(range.cellCount).fill(0);
-    sweep(triplets, buffer, (count) => kernels.countTriplets(buffer, count, range.first, counts));
+    for (const { length } of readRecords(partition, buffer))
+      kernels.countTriplets(buffer, length / TRIPLET_BYTES, range.first, counts);
     const offsets = new Float64Array(range.cellCount + 1);
     for (const [cell, count] of counts.entries()) {
       checkLimit(range.label, "entries in one cell", count);
@@ -162,9 +158,9 @@ export function* readTriplets(
     for (const [first, end] of splitCells(offsets, WINDOW_ENTRIES, MOST_CELLS_IN_RANGE)) {
       const window = allocateRows(offsets, first, end, windowArena);
       const next = windowArena.copyUint32(window.offsets);
-      sweep(triplets, buffer, (count) =>
-        kernels.placeTriplets(buffer, count, range.first + first, end - first, next, window.genes, window.values),
-      );
+      const [from, cells] = [range.first + first, end - first];
+      for (const { length } of readRecords(partition, buffer))
+        kernels.placeTriplets(buffer, length / TRIPLET_BYTES, from, cells, next, window.genes, window.values);
       yield* copyBlocks(window, blockSize, arena);
       windowArena.release();
     }

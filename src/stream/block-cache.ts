@@ -1,136 +1,86 @@
-// Blocks cached on scratch disk between passes, one file for each range, in the narrowest types that lose nothing.
+// Blocks cached on scratch disk between passes, a partition for each range, in the narrowest types that lose nothing.
 
 import { join } from "node:path";
 import { kernels } from "../kernels/index.ts";
 import type { Arena } from "../kernels/memory.ts";
 import { convertNumbers } from "../kernels/numbers.ts";
-import { largestCount, type WorkBlock, workBlock } from "./block.ts";
-import { OpenFile } from "./files.ts";
+import { largestCount, type Rows, type WorkBlock, workBlock } from "./block.ts";
+import { encodeFrame, readFrames } from "./disk/frames.ts";
+import { PartitionWriter, partitionPath } from "./disk/partitions.ts";
 import type { CellRange } from "./range.ts";
 import { defineCollector } from "./registry.ts";
 
-interface Header {
-  readonly cells: number;
-  readonly entries: number;
+/** Its entries are packed if genes and values both fit 16 bits. Otherwise those that do are the bytes of uint16. */
+interface BlockFrame {
   readonly geneCount: number;
-  /** As largestCount gives it. */
-  readonly largest: number;
-  /** Set if the entries are packed. */
-  readonly packedBytes?: number;
-  readonly hasAbsentGenes: boolean;
   readonly columns: readonly string[];
+  readonly offsets: Uint32Array;
+  readonly rows: Uint32Array;
+  /** The values of each column in turn. */
+  readonly numbers: Float64Array;
+  readonly absentGenes?: Uint8Array;
+  readonly packed?: Uint8Array;
+  readonly genes?: Uint8Array | Uint32Array;
+  readonly values?: Uint8Array | Float64Array;
 }
 
-const hasShortGenes = (geneCount: number) => geneCount <= 65536;
-const hasShortValues = (largest: number) => largest >= 0 && largest <= 65535;
-
-function pack({ arena, genes, values }: WorkBlock): Uint8Array {
-  const room = arena.bytes(34 * Math.ceil(values.length / 8));
-  return room.subarray(0, kernels.packEntries(genes, values, values.length, room));
+function narrowEntries(block: WorkBlock): Pick<BlockFrame, "packed" | "genes" | "values"> {
+  const { arena, genes, values } = block;
+  const [count, largest] = [values.length, largestCount(block)];
+  const [hasShortGenes, hasShortValues] = [block.geneCount <= 65536, largest >= 0 && largest <= 65535];
+  if (hasShortGenes && hasShortValues) {
+    const room = arena.bytes(34 * Math.ceil(count / 8));
+    return { packed: room.subarray(0, kernels.packEntries(genes, values, count, room)) };
+  }
+  const short = arena.bytes(2 * count);
+  if (hasShortGenes) kernels.indexToUint16(genes, count, short);
+  if (hasShortValues) kernels.float64ToUint16(values, count, short);
+  return { genes: hasShortGenes ? short : genes, values: hasShortValues ? short : values };
 }
 
-function writeUnpacked(file: OpenFile, block: WorkBlock): void {
-  const { arena, genes, values, geneCount } = block;
-  const [isShort, short] = [hasShortValues(largestCount(block)), arena.bytes(2 * values.length)];
-  if (isShort) kernels.float64ToUint16(values, values.length, short);
-  file.write(isShort ? short : values);
-  if (hasShortGenes(geneCount)) kernels.indexToUint16(genes, genes.length, short);
-  file.write(hasShortGenes(geneCount) ? short : genes);
-}
-
-function readUnpacked(file: OpenFile, { arena, genes, values, geneCount }: WorkBlock, largest: number): void {
-  const short = arena.bytes(2 * values.length);
-  if (hasShortValues(largest)) convertNumbers(file.read(short), "uint16", values);
-  else file.read(values);
-  if (hasShortGenes(geneCount)) convertNumbers(file.read(short), "uint16", genes);
-  else file.read(genes);
+function widenEntries({ offsets, packed, genes, values }: BlockFrame, arena: Arena): Rows {
+  const count = offsets[offsets.length - 1];
+  const rows = {
+    offsets,
+    genes: genes instanceof Uint32Array ? genes : arena.uint32(count),
+    values: values instanceof Float64Array ? values : arena.float64(count),
+  };
+  if (packed) kernels.unpackEntries(packed, count, rows.genes, rows.values);
+  if (genes instanceof Uint8Array) convertNumbers(genes, "uint16", rows.genes);
+  if (values instanceof Uint8Array) convertNumbers(values, "uint16", rows.values);
+  return rows;
 }
 
 export function cachePath(folder: string, range: number): string {
-  return join(folder, String(range));
+  return partitionPath(join(folder, "blocks"), range);
 }
 
-/** A block is the length of its header, the header as JSON, and its arrays. A length of zero ends the file. */
-export function writeBlock(file: OpenFile, block: WorkBlock, columns: readonly string[]): void {
-  const { values, geneCount, absentGenes } = block;
-  const largest = largestCount(block);
-  const packed = hasShortValues(largest) && hasShortGenes(geneCount) ? pack(block) : undefined;
-  const header: Header = {
-    cells: block.cellCount,
-    entries: values.length,
-    geneCount,
-    largest,
-    packedBytes: packed?.length,
-    hasAbsentGenes: absentGenes !== undefined,
-    columns,
+/** Returns a function that adds a block to the partition of its range. */
+export function cacheWriter(folder: string, columns: readonly string[]): (block: WorkBlock) => void {
+  const writer = new PartitionWriter(join(folder, "blocks"));
+  return (block) => {
+    const { geneCount, offsets, rows, absentGenes } = block;
+    const numbers = block.arena.float64(columns.length * rows.length);
+    for (const [i, name] of columns.entries()) numbers.set(block.columns.get(name) as Float64Array, i * rows.length);
+    const frame: BlockFrame = { geneCount, columns, offsets, rows, numbers, absentGenes, ...narrowEntries(block) };
+    writer.add(block.range.index, ...encodeFrame(frame));
   };
-  const json = Buffer.from(JSON.stringify(header));
-  const small = [
-    Uint32Array.of(json.length),
-    json,
-    block.offsets,
-    block.rows,
-    ...columns.map((name) => block.columns.get(name) as Float64Array),
-  ];
-  file.write(Buffer.concat(small.map((view) => new Uint8Array(view.buffer, view.byteOffset, view.byteLength))));
-  if (absentGenes) file.write(absentGenes);
-  if (packed) file.write(packed);
-  else writeUnpacked(file, block);
-}
-
-export function endCache(file: OpenFile): void {
-  file.write(Uint32Array.of(0));
-}
-
-function readBlock(file: OpenFile, range: CellRange, arena: Arena): WorkBlock | undefined {
-  const [length] = file.read(new Uint32Array(1));
-  if (length === 0) return undefined;
-  const header: Header = JSON.parse(file.read(Buffer.alloc(length)).toString());
-  const { cells, entries, geneCount, largest, packedBytes } = header;
-  const sparse = {
-    offsets: file.read(arena.uint32(cells + 1)),
-    genes: arena.uint32(entries),
-    values: arena.float64(entries),
-  };
-  const block = workBlock(range, arena, sparse, file.read(new Uint32Array(cells)), geneCount);
-  const columns = file.read(new Float64Array(cells * header.columns.length));
-  for (const [i, name] of header.columns.entries())
-    block.columns.set(name, columns.subarray(i * cells, (i + 1) * cells));
-  if (header.hasAbsentGenes) block.absentGenes = file.read(new Uint8Array(geneCount));
-  if (packedBytes === undefined) readUnpacked(file, block, largest);
-  else kernels.unpackEntries(file.read(arena.bytes(packedBytes)), entries, block.genes, block.values);
-  return block;
 }
 
 export function* readCache(path: string, range: CellRange, arena: Arena): Generator<WorkBlock> {
-  const file = new OpenFile(path);
-  try {
-    for (let block = readBlock(file, range, arena); block; block = readBlock(file, range, arena)) yield block;
-  } finally {
-    file.close();
+  for (const frame of readFrames<BlockFrame>([path], arena)) {
+    // Only a block's entries lie in its arena: collectors may keep the rest.
+    const { rows, numbers } = frame;
+    const block = workBlock(range, arena, widenEntries(frame, arena), rows.slice(), frame.geneCount);
+    for (const [i, name] of frame.columns.entries())
+      block.columns.set(name, numbers.slice(i * rows.length, (i + 1) * rows.length));
+    block.absentGenes = frame.absentGenes?.slice();
+    yield block;
   }
 }
 
 /** `columns` are the computed ones, which hold numbers. The inputs' own are read from the inputs again. */
 export const cacheBlocks = defineCollector<{ folder: string; columns: readonly string[] }, void>({
   name: "cache",
-  start({ folder, columns }) {
-    let file: OpenFile | undefined;
-    const close = () => {
-      const open = file;
-      file = undefined;
-      open?.close();
-    };
-    const finish = () => {
-      if (file) endCache(file);
-      close();
-    };
-    const add = (block: WorkBlock) => {
-      const path = cachePath(folder, block.range.index);
-      if (file?.path !== path) finish();
-      file ??= new OpenFile(path, "w");
-      writeBlock(file, block, columns);
-    };
-    return { add, finish, close };
-  },
+  start: ({ folder, columns }) => ({ add: cacheWriter(folder, columns), finish: () => undefined }),
 });

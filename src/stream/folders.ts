@@ -1,6 +1,6 @@
 // What is at a path.
 
-import { mkdirSync, readdirSync, statSync } from "node:fs";
+import { readdirSync, statSync } from "node:fs";
 import { errorCode, explainSystemError, missingError, onFile } from "./errors.ts";
 import { isRemote, joinPath, parentPath } from "./paths.ts";
 import { currentRedirect } from "./remote/context.ts";
@@ -50,11 +50,6 @@ export function requirePath(path: string): PathFacts {
 
 export function isFolder(path: string): boolean {
   return describePath(path)?.kind === "folder";
-}
-
-/** For a job's own files in scratch space. */
-export function makeFolder(path: string): void {
-  onFile(path, () => mkdirSync(currentRedirect()?.toWrite?.(path) ?? path, { recursive: true }));
 }
 
 export interface FolderEntry {

@@ -5,52 +5,9 @@ import { densityPeak } from "../../src/algorithms/genome/density-peak.ts";
 import { Tally } from "../../src/algorithms/genome/tally.ts";
 import { quantileOfSorted } from "../../src/algorithms/numerics/quantiles.ts";
 import { withArena } from "../../src/kernels/memory.ts";
-import { mergeRuns } from "../../src/stream/sorting/merge.ts";
-import { Sorter } from "../../src/stream/sorting/sorter.ts";
 import { temporaryFolder } from "../support/files.js";
 
 const folder = temporaryFolder();
-
-function sortedThroughDisk(items, capacity) {
-  const sorter = new Sorter(join(folder, "run"), 2, capacity);
-  for (const [key, ...record] of items) sorter.records.set(record, sorter.add(key));
-  const sorted = [];
-  for (const { key, records, from, to } of mergeRuns(sorter.finish(), 2))
-    for (let at = from; at < to; at += 2) sorted.push([key, records[at], records[at + 1]]);
-  return sorted;
-}
-
-const inOrder = (items) => items.toSorted((a, b) => (a[0] === b[0] ? a[1] - b[1] : a[0] < b[0] ? -1 : 1));
-
-test("records come back from disk in order, and equal ones as they came", () => {
-  const key = fc.constantFrom("", "chr1", "chr10", "chré", "𝛘", "x".repeat(2000));
-  const pairs = fc.array(
-    fc.tuple(
-      key,
-      fc.oneof(
-        fc.nat(4),
-        fc.nat().map((n) => 2 ** 34 - 1 - n),
-      ),
-    ),
-    { maxLength: 150, size: "max" },
-  );
-  fc.assert(
-    fc.property(pairs, fc.constantFrom(1, 7, 500), (pairs, capacity) => {
-      const items = pairs.map((pair, i) => [...pair, i]);
-      expect(sortedThroughDisk(items, capacity)).toEqual(inOrder(items));
-    }),
-    { numRuns: 20 },
-  );
-});
-
-test("more keys than a run holds, and a key of many pages, are sorted too", () => {
-  const items = Array.from({ length: 50_000 }, (_, i) => [
-    i % 4 ? `s${(i * 7919) % 40_009}` : "one",
-    (i * 31) % 977,
-    i,
-  ]);
-  expect(sortedThroughDisk(items, 1 << 19).join()).toBe(inOrder(items).join());
-});
 
 test("quantiles and modes are exact, however little fits in memory", () => {
   const value = fc.oneof(

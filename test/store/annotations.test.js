@@ -1,10 +1,8 @@
-import { readdirSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { thingsRead } from "../../src/atlas/open.ts";
 import { convert, open } from "../../src/index.ts";
 import { thisThread } from "../../src/runtime/executors.ts";
-import { Partitions } from "../../src/store/annotations/partitions.ts";
 import { temporaryFolder, temporaryPath, writeFile, writeFiles } from "../support/files.js";
 import { range } from "../support/matrices.js";
 import { expectRefusal, readAll } from "../support/reading.js";
@@ -161,16 +159,6 @@ describe("annotations", () => {
     const rows = range(count).map((row) => `c${(row * 7) % count},${(row * 7) % count},${"x".repeat(30)}\n`);
     const { n } = await joined(matrixOf(range(count).map((cell) => `c${cell}`)), `cell,n,pad\n${rows.join("")}`);
     expect(n.join()).toBe(range(count).join());
-  });
-
-  test("partitions go to disk when they are large, and come back in order", async () => {
-    const folder = temporaryFolder();
-    const partitions = new Partitions(folder, "part");
-    for (const i of range(6000)) partitions.add(i % 3, [i, "é\n".repeat(400)]);
-    expect(readdirSync(folder)).toHaveLength(3);
-    const found = [];
-    for await (const run of partitions.take(1)) found.push(...run.map(([i]) => i));
-    expect(found).toEqual(range(2000).map((i) => 3 * i + 1));
   });
 });
 

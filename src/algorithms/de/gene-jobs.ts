@@ -4,10 +4,10 @@ import { join } from "node:path";
 import { deserialize, serialize } from "node:v8";
 import { Arena } from "../../kernels/memory.ts";
 import type { Job, Session } from "../../stream/contracts.ts";
+import { readColumns, type Transposed } from "../../stream/disk/transpose.ts";
 import { readWhole, withFile } from "../../stream/files.ts";
 import { defineJob } from "../../stream/registry.ts";
 import { mapInOrder } from "../../stream/schedule.ts";
-import { readGenes, type Transposed } from "./transpose.ts";
 
 /** A gene's values that are not zero. The arrays are in kernel memory, may be changed, and last for one call. */
 export interface GeneValues {
@@ -42,12 +42,12 @@ export function defineGeneJob<Shared, Result>(
     const arena = new Arena();
     try {
       const fit = await start(shared, arena);
-      const { offsets, cells, values } = readGenes(matrix, places[0], places[places.length - 1] + 1, arena);
+      const { offsets, rows, values } = readColumns(matrix, places[0], places[places.length - 1] + 1, arena);
       const results: Result[] = [];
       let [reported, reportedAt] = [0, performance.now()];
       for (const [i, gene] of genes.entries()) {
         const own = offsets.subarray(places[i] - places[0], places[i] - places[0] + 2);
-        results.push(fit({ gene, cells: cells.subarray(...own), values: values.subarray(...own) }));
+        results.push(fit({ gene, cells: rows.subarray(...own), values: values.subarray(...own) }));
         if (performance.now() - reportedAt < REPORT_MILLISECONDS) continue;
         advance(results.length - reported);
         [reported, reportedAt] = [results.length, performance.now()];
@@ -126,7 +126,7 @@ export async function* fitGenes<Shared, Result>(
     return file.size;
   });
   const chosen = [...genes];
-  const mostEntries = Math.max(BATCH_ENTRIES, 4 * (matrix.runs.at(-1)?.firstCell ?? 0));
+  const mostEntries = Math.max(BATCH_ENTRIES, 4 * (matrix.runs.at(-1)?.firstRow ?? 0));
   const concurrency = executor.concurrency(bytes + 2 * sharedBytes + 12 * mostEntries);
   let done = 0;
   const advance = (units: number) => {

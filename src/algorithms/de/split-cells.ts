@@ -1,17 +1,15 @@
 // Deals the cells into parts on scratch disk in one pass, so that the passes over a part read only its own cells.
 
-import { join } from "node:path";
 import { Arena } from "../../kernels/memory.ts";
 import { type WorkBlock, workBlock } from "../../stream/block.ts";
-import { cachePath, endCache, writeBlock } from "../../stream/block-cache.ts";
-import { OpenFile } from "../../stream/files.ts";
-import { makeFolder } from "../../stream/folders.ts";
+import { cacheWriter } from "../../stream/block-cache.ts";
 import { DEFAULT_BLOCK_SIZE, splitCells } from "../../stream/range.ts";
 import { defineCollector } from "../../stream/registry.ts";
 import { type CachedValues, cachedReader } from "./cell-values.ts";
 
 interface SplitSettings {
-  readonly folder: string;
+  /** One for each part. */
+  readonly folders: readonly string[];
   /** Each cell's part. */
   readonly parts: CachedValues;
   /** The computed columns. */
@@ -27,10 +25,6 @@ interface HeldCell {
 
 /** So many are held, so that a part's blocks are not tiny. */
 const HELD_ENTRIES = 1 << 21;
-
-export function partFolder(folder: string, part: number): string {
-  return join(folder, String(part));
-}
 
 function blockOf(cells: readonly HeldCell[], like: WorkBlock, columns: readonly string[], arena: Arena): WorkBlock {
   const offsets = arena.uint32(cells.length + 1).fill(0);
@@ -60,19 +54,16 @@ export const splitCollector = defineCollector<SplitSettings, void>({
   name: "splitCells",
   writesFiles: true,
   bytes: () => 16 * HELD_ENTRIES,
-  start({ folder, parts, columns }) {
+  start({ folders, parts, columns }) {
     const [partsOf, kept, brief] = [cachedReader(parts), new Arena(), new Arena()];
-    const [held, files] = [new Map<number, HeldCell[]>(), new Map<number, OpenFile>()];
+    const [held, writers] = [new Map<number, HeldCell[]>(), folders.map((folder) => cacheWriter(folder, columns))];
     let [entries, last] = [0, undefined as WorkBlock | undefined];
     const write = (like: WorkBlock) => {
       for (const [part, cells] of held) {
-        if (!files.has(part)) makeFolder(partFolder(folder, part));
-        const file = files.get(part) ?? new OpenFile(cachePath(partFolder(folder, part), like.range.index), "w");
-        files.set(part, file);
         const offsets = [0];
         for (const [i, { genes }] of cells.entries()) offsets.push(offsets[i] + genes.length);
         for (const [first, end] of splitCells(offsets, DEFAULT_BLOCK_SIZE)) {
-          writeBlock(file, blockOf(cells.slice(first, end), like, columns, brief), columns);
+          writers[part](blockOf(cells.slice(first, end), like, columns, brief));
           brief.release();
         }
       }
@@ -81,17 +72,10 @@ export const splitCollector = defineCollector<SplitSettings, void>({
       entries = 0;
     };
     const close = () => {
-      for (const file of files.values()) file.close();
-      files.clear();
       for (const arena of [kept, brief]) arena.release();
     };
-    const finish = () => {
-      if (last) write(last);
-      for (const file of files.values()) endCache(file);
-      close();
-    };
     const add = (block: WorkBlock) => {
-      if (last && last.range.index !== block.range.index) finish();
+      if (last && last.range.index !== block.range.index) write(last);
       last = block;
       const [{ offsets, rows }, genes, values] = [block, kept.copyUint32(block.genes), kept.copyFloat64(block.values)];
       for (const [cell, part] of partsOf(block).entries()) {
@@ -103,6 +87,6 @@ export const splitCollector = defineCollector<SplitSettings, void>({
       entries += values.length;
       if (entries >= HELD_ENTRIES) write(block);
     };
-    return { add, finish, close };
+    return { add, finish: () => last && write(last), close };
   },
 });

@@ -3,10 +3,20 @@
 import { kernels } from "../../kernels/index.ts";
 import { withArena } from "../../kernels/memory.ts";
 import type { Session } from "../../stream/contracts.ts";
-import { withFile } from "../../stream/files.ts";
+import { readRecords } from "../../stream/disk/partitions.ts";
 import { defineSummingJob } from "../../stream/registry.ts";
 import { addInto } from "../numerics/vectors.ts";
-import { cellsIn, centreAt, type Points, sumOverPoints, TILE_CELLS, tilesOf, WORK_POINTS, widthOf } from "./points.ts";
+import {
+  cellsIn,
+  centreAt,
+  type Points,
+  partitionOf,
+  sumOverPoints,
+  TILE_CELLS,
+  tilesOf,
+  WORK_POINTS,
+  widthOf,
+} from "./points.ts";
 
 /** A cell's score is coefficients · (point − centre). */
 export interface Trial {
@@ -96,7 +106,8 @@ export interface Spread {
 /** Sums are taken about the first cell, so that a distant origin costs no digits. */
 export async function measureSpread(session: Session, points: Points): Promise<Spread> {
   const width = widthOf(points.dimensions);
-  const first = withFile(points.parts[0].path, "r", (file) => file.read(new Float64Array(points.dimensions), 8));
+  const [point] = readRecords(partitionOf(points.parts[0], "points"), new Float64Array(width));
+  const first = point.slice(1, 1 + points.dimensions);
   const uniform = { centre: centreAt(first), coefficients: new Float64Array(width) };
   const [{ gradient, hessian }] = await evaluateDual(session, points, 2, [uniform]);
   const variance = (k: number) => Math.max(0, hessian[k * width + k] - gradient[k] ** 2);

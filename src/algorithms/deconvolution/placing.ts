@@ -5,8 +5,9 @@ import { kernels } from "../../kernels/index.ts";
 import type { Arena } from "../../kernels/memory.ts";
 import { keepCells, type WorkBlock } from "../../stream/block.ts";
 import { asText, CELL_NAME } from "../../stream/columns.ts";
+import { encodeFrame } from "../../stream/disk/frames.ts";
+import { PartitionWriter } from "../../stream/disk/partitions.ts";
 import { CellFault } from "../../stream/faults.ts";
-import { withFile } from "../../stream/files.ts";
 import { positionsWhere } from "../../stream/genes.ts";
 import { defineReducer, defineTransform } from "../../stream/registry.ts";
 import { dot } from "../numerics/vectors.ts";
@@ -14,7 +15,7 @@ import { groupCoder } from "../pseudobulk/groups.ts";
 import { cellTotals } from "../qc/cell-qc.ts";
 import { DEPTH } from "../residuals/depth-column.ts";
 import type { Axes, Coding, Discriminants } from "./discriminant.ts";
-import { cachePoints, FACTS, type Part } from "./points.ts";
+import { FACTS, PARTITIONS, type Part } from "./points.ts";
 
 /** Records each cell's total, and drops the empty cells. It is never stored. */
 export const recordDepth = defineTransform<{ kind: "recordDepth"; refusesEmpty: boolean }>({
@@ -86,11 +87,9 @@ interface CacheSettings {
   readonly labels: Coding;
   readonly batches: Coding;
   readonly folder: string;
-  /** Whether each part gets a file of its cells' names, as lines of JSON. */
+  /** Whether each part gets its cells' names. */
   readonly hasNames: boolean;
 }
-
-export const namesPath = ({ path }: Pick<Part, "path">) => `${path}.names`;
 
 /** Leaves a part for each range that has cells. */
 export const cacheCells = defineReducer<CacheSettings, Part[]>({
@@ -105,11 +104,15 @@ export const cacheCells = defineReducer<CacheSettings, Part[]>({
   start({ axes, labels, batches, folder, hasNames }, arena) {
     const place = placer(axes, arena);
     const [labelsOf, batchesOf] = [labels, batches].map(({ columns, keys }) => groupCoder(columns, keys));
-    const counts = new Map<string, number>();
+    const parts: { prefix: string; cellCount: number }[] = [];
+    let writer: PartitionWriter;
     const add = (block: WorkBlock) => {
       if (block.cellCount === 0) return;
-      const path = join(folder, String(block.range.index));
-      const mode = counts.has(path) ? "a" : "w";
+      const prefix = join(folder, String(block.range.index));
+      if (parts.at(-1)?.prefix !== prefix) {
+        parts.push({ prefix, cellCount: 0 });
+        writer = new PartitionWriter(prefix);
+      }
       const facts = new Float64Array(block.cellCount * FACTS.count);
       const columns = [
         [FACTS.total, block.columns.get(DEPTH) as Float64Array],
@@ -118,14 +121,12 @@ export const cacheCells = defineReducer<CacheSettings, Part[]>({
       ] as const;
       for (const [fact, values] of columns)
         for (let cell = 0; cell < block.cellCount; cell++) facts[cell * FACTS.count + fact] = values[cell];
-      cachePoints(path, mode, place(block), facts);
-      if (hasNames)
-        withFile(namesPath({ path }), mode, (file) =>
-          file.write(Buffer.from(`${JSON.stringify(block.columns.get(CELL_NAME))}\n`)),
-        );
-      counts.set(path, (counts.get(path) ?? 0) + block.cellCount);
+      writer.add(PARTITIONS.points, place(block));
+      writer.add(PARTITIONS.facts, facts);
+      if (hasNames) writer.add(PARTITIONS.names, ...encodeFrame({ names: block.columns.get(CELL_NAME) }));
+      parts[parts.length - 1].cellCount += block.cellCount;
     };
-    return { add, finish: () => [...counts].map(([path, cellCount]) => ({ path, cellCount })) };
+    return { add, finish: () => parts };
   },
   merge: (earlier, later) => earlier.concat(later),
 });

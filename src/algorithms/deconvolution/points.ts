@@ -3,13 +3,14 @@
 import { paddedWidth } from "../../kernels/index.ts";
 import type { Arena } from "../../kernels/memory.ts";
 import type { Job, Session, SummingJob } from "../../stream/contracts.ts";
-import { OpenFile, withFile } from "../../stream/files.ts";
+import type { Partition } from "../../stream/disk/partitions.ts";
+import { partitionPath, readRecords } from "../../stream/disk/partitions.ts";
 import { sumJobs } from "../../stream/partials.ts";
 import { groupByCells, mapInOrder } from "../../stream/schedule.ts";
 
-/** Consecutive cells in one file. */
+/** Consecutive cells. The paths of its partitions start with `prefix`. */
 export interface Part {
-  readonly path: string;
+  readonly prefix: string;
   readonly cellCount: number;
 }
 
@@ -41,9 +42,11 @@ export function centreAt(coordinates: ArrayLike<number>): Float64Array {
   return centre;
 }
 
-export function cachePoints(path: string, mode: "w" | "a", points: Float64Array, facts: Float64Array): void {
-  withFile(path, mode, (file) => file.write(points));
-  withFile(`${path}.facts`, mode, (file) => file.write(facts));
+/** The partitions of a part. That of the names, as frames, is there only if weights are to be written. */
+export const PARTITIONS = { points: 0, facts: 1, names: 2 } as const;
+
+export function partitionOf({ prefix }: Part, name: keyof typeof PARTITIONS): Partition {
+  return [partitionPath(prefix, PARTITIONS[name])];
 }
 
 /** It lives until the next one. */
@@ -56,18 +59,15 @@ export interface Tile {
 export function* tilesOf({ parts, dimensions }: Points, arena: Arena, mostCells = TILE_CELLS): Generator<Tile> {
   const width = widthOf(dimensions);
   const [points, facts] = [arena.float64(mostCells * width), new Float64Array(mostCells * FACTS.count)];
-  for (const { path, cellCount } of parts) {
-    const files: OpenFile[] = [];
+  for (const part of parts) {
+    const factTiles = readRecords(partitionOf(part, "facts"), facts);
     try {
-      for (const name of [path, `${path}.facts`]) files.push(new OpenFile(name));
-      for (let first = 0; first < cellCount; first += mostCells) {
-        const count = Math.min(mostCells, cellCount - first);
-        files[0].read(points.subarray(0, count * width));
-        files[1].read(facts.subarray(0, count * FACTS.count));
-        yield { count, points, facts };
+      for (const { length } of readRecords(partitionOf(part, "points"), points)) {
+        factTiles.next();
+        yield { count: length / width, points, facts };
       }
     } finally {
-      for (const file of files) file.close();
+      factTiles.return(undefined);
     }
   }
 }

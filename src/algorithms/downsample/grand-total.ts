@@ -4,6 +4,7 @@
 import { join } from "node:path";
 import { setImmediate } from "node:timers/promises";
 import { kernels } from "../../kernels/index.ts";
+import { readRecords } from "../../stream/disk/partitions.ts";
 import { dataError, formatCount } from "../../stream/errors.ts";
 import { withFile } from "../../stream/files.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
@@ -52,23 +53,20 @@ export const keyedTotals = defineCollector<null, number[]>({
 /** Applies the last digit to the cells in one file, tosses for the next, and writes those still undecided to another. */
 function tossDigit(paths: readonly string[], digit: number, seed: number, wasOne: boolean): number {
   let lower = 0;
-  withFile(paths[digit % 2], "r", (from) =>
-    withFile(paths[(digit + 1) % 2], "w", (to) => {
-      for (let left = from.size / (8 * RECORD); left > 0; left -= RECORDS_AT_ONCE) {
-        const records = from.read(new Float64Array(RECORD * Math.min(left, RECORDS_AT_ONCE)));
-        const next: number[] = [];
-        for (let at = 0; at < records.length; at += RECORD) {
-          const [source, cell, total, before, zeros] = records.subarray(at, at + RECORD);
-          const undecided = wasOne ? before - zeros : zeros;
-          if (undecided === 0) continue;
-          const count = withZeroAt(digit, seed, [source, cell], total, undecided);
-          next.push(source, cell, total, undecided, count);
-          lower += count;
-        }
-        to.write(Float64Array.from(next));
+  withFile(paths[(digit + 1) % 2], "w", (to) => {
+    for (const records of readRecords([paths[digit % 2]], new Float64Array(RECORD * RECORDS_AT_ONCE))) {
+      const next: number[] = [];
+      for (let at = 0; at < records.length; at += RECORD) {
+        const [source, cell, total, before, zeros] = records.subarray(at, at + RECORD);
+        const undecided = wasOne ? before - zeros : zeros;
+        if (undecided === 0) continue;
+        const count = withZeroAt(digit, seed, [source, cell], total, undecided);
+        next.push(source, cell, total, undecided, count);
+        lower += count;
       }
-    }),
-  );
+      to.write(Float64Array.from(next));
+    }
+  });
   return lower;
 }
 

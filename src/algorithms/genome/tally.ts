@@ -1,7 +1,7 @@
 // Exact quantiles and modes of columns of any length. What memory cannot hold goes to disk, as distinct values with their counts.
 import type { Arena } from "../../kernels/memory.ts";
-import { mergeRuns } from "../../stream/sorting/merge.ts";
-import { RunWriter } from "../../stream/sorting/runs.ts";
+import { mergeRuns } from "../../stream/disk/merge.ts";
+import { RunWriter } from "../../stream/disk/runs.ts";
 import { RunFinder } from "../numerics/runs.ts";
 
 const MOST_VALUES = 1 << 21;
@@ -17,7 +17,7 @@ export class Tally {
   readonly #used: Uint32Array;
   readonly #zeros: Float64Array;
   readonly #counts: Float64Array;
-  #runs: string[] = [];
+  #runs?: RunWriter;
 
   /** The paths of its files start with `prefix`. */
   constructor(columns: number, prefix: string, arena: Arena, room = Math.ceil(MOST_VALUES / columns)) {
@@ -32,7 +32,7 @@ export class Tally {
 
   clear(): this {
     for (const array of [this.#used, this.#zeros, this.#counts]) array.fill(0);
-    this.#runs = [];
+    this.#runs = undefined;
     return this;
   }
 
@@ -66,20 +66,22 @@ export class Tally {
 
   #cache(): void {
     const keys = Array.from(this.#used, (_, column) => String(column).padStart(8, "0"));
-    const fill = (run: RunWriter) => this.#visitHeld((column, value, count) => run.add(keys[column], [value, count]));
-    this.#runs.push(RunWriter.write(`${this.#prefix}-${this.#runs.length}`, 2, fill));
+    const runs = this.#runs ?? new RunWriter(this.#prefix, 2);
+    this.#visitHeld((column, value, count) => runs.add(keys[column], [value, count]));
+    runs.endRun();
+    this.#runs = runs;
     this.#used.fill(0);
   }
 
   /** Visits each column's distinct values in ascending order, without zero. */
   visitAll(visit: Visit): void {
-    if (this.#runs.length === 0) {
+    if (!this.#runs) {
       this.#visitHeld(visit);
       return;
     }
     if (this.#used.some((used) => used > 0)) this.#cache();
     let [lastKey, column, value, count] = ["", 0, 0, 0];
-    for (const { key, records, from, to } of mergeRuns(this.#runs, 2)) {
+    for (const { key, records, from, to } of mergeRuns(this.#runs.endRun(), 2)) {
       for (let at = from; at < to; at += 2) {
         if (records[at] !== value || key !== lastKey) {
           if (count > 0) visit(column, value, count);

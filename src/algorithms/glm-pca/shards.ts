@@ -3,6 +3,8 @@
 import { join } from "node:path";
 import type { Arena } from "../../kernels/memory.ts";
 import type { Rows } from "../../stream/block.ts";
+import { encodeFrame, readFrames } from "../../stream/disk/frames.ts";
+import { PartitionWriter, partitionPath } from "../../stream/disk/partitions.ts";
 import { withFile } from "../../stream/files.ts";
 import { defineReducer } from "../../stream/registry.ts";
 import { loadedSpecial, loadSpecial } from "../numerics/special.ts";
@@ -12,7 +14,6 @@ import { columnsForDraw, type Draw, drawKeys } from "../subset/draws.ts";
 export interface Shard {
   readonly path: string;
   readonly cellCount: number;
-  readonly entries: number;
 }
 
 export interface Staging {
@@ -52,12 +53,14 @@ export const stageCells = defineReducer<Staging, Staged>({
     let firstRange: number | undefined;
     const flush = () => {
       if (genes.length === 0) return;
-      const path = join(folder, `${firstRange}-${staged.shards.length}`);
-      withFile(path, "w", (file) => {
-        for (const array of [Uint32Array.from(offsets), Uint32Array.from(genes), Float64Array.from(values)])
-          file.write(array);
-      });
-      staged.shards.push({ path, cellCount: offsets.length - 1, entries: genes.length });
+      const [prefix, shard] = [join(folder, String(firstRange)), staged.shards.length];
+      const rows: Rows = {
+        offsets: Uint32Array.from(offsets),
+        genes: Uint32Array.from(genes),
+        values: Float64Array.from(values),
+      };
+      new PartitionWriter(prefix).add(shard, ...encodeFrame(rows));
+      staged.shards.push({ path: partitionPath(prefix, shard), cellCount: offsets.length - 1 });
       [offsets, genes, values] = [[0], [], []];
     };
     return {
@@ -100,12 +103,9 @@ export const stageCells = defineReducer<Staging, Staged>({
   },
 });
 
-export function readCounts({ path, cellCount, entries }: Shard, arena: Arena): Rows {
-  return withFile(path, "r", (file) => ({
-    offsets: file.read(arena.uint32(cellCount + 1)),
-    genes: file.read(arena.uint32(entries)),
-    values: file.read(arena.float64(entries)),
-  }));
+export function readCounts({ path }: Shard, arena: Arena): Rows {
+  const [rows] = readFrames<Rows>([path], arena);
+  return rows;
 }
 
 /** Iterations take turns between two files, so that a task can be run again. */

@@ -2,9 +2,9 @@ import { join } from "node:path";
 import { kernels } from "../../kernels/index.ts";
 import { requireSparse, type WorkBlock } from "../../stream/block.ts";
 import { isTextual } from "../../stream/columns.ts";
+import { PartitionWriter } from "../../stream/disk/partitions.ts";
 import { dataError, usageError } from "../../stream/errors.ts";
 import { CellFault } from "../../stream/faults.ts";
-import { withFile } from "../../stream/files.ts";
 import { type OptionsOf, optionTable } from "../../stream/option-table.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
 import { defineReducer, defineTransform } from "../../stream/registry.ts";
@@ -74,22 +74,20 @@ export function sizeFactorColumn({ chain }: Pipeline): string | undefined {
   return depth && "sizeFactors" in depth ? depth.sizeFactors : undefined;
 }
 
-/** Caches the totals above zero in one file for each range. */
+/** Caches the totals above zero in a partition for each range. */
 export const positiveTotals = defineReducer<{ folder: string }, { paths: string[]; count: number }>({
   name: "positiveTotals",
   writesFiles: true,
   start({ folder }) {
-    const paths = new Set<string>();
+    const writer = new PartitionWriter(join(folder, "totals"));
     let count = 0;
     return {
       add(block) {
         const totals = cellTotals(block).filter((total) => total > 0);
-        const path = join(folder, String(block.range.index));
-        withFile(path, paths.has(path) ? "a" : "w", (file) => file.write(totals));
-        paths.add(path);
+        writer.add(block.range.index, totals);
         count += totals.length;
       },
-      finish: () => ({ paths: [...paths], count }),
+      finish: () => ({ paths: writer.files(), count }),
     };
   },
   merge: (earlier, later) => ({ paths: [...earlier.paths, ...later.paths], count: earlier.count + later.count }),

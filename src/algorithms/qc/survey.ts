@@ -1,6 +1,8 @@
 // Judges the samples of unfiltered counts. The matrix is read once; the metrics are cached, and read twice more.
+
 import { join } from "node:path";
 import { setImmediate } from "node:timers/promises";
+import { readRecords } from "../../stream/disk/partitions.ts";
 import { dataError } from "../../stream/errors.ts";
 import { withFile } from "../../stream/files.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
@@ -69,10 +71,7 @@ export async function surveySamples(pipeline: Pipeline): Promise<QcSurvey> {
   if (cachedRows === 0) throw dataError(pipeline.label, "no cell has any count", "give a matrix of counts");
 
   async function sweep(visit: (rows: Float64Array, at: number) => void): Promise<void> {
-    const buffer = new Float64Array(width * Math.min(ROWS_AT_ONCE, cachedRows));
-    for (let first = 0; first < cachedRows; first += ROWS_AT_ONCE) {
-      const rows = buffer.subarray(0, width * Math.min(ROWS_AT_ONCE, cachedRows - first));
-      withFile(cached, "r", (file) => file.read(rows, 8 * width * first));
+    for (const rows of readRecords([cached], new Float64Array(width * Math.min(ROWS_AT_ONCE, cachedRows)))) {
       for (let at = 0; at < rows.length; at += width) visit(rows, at);
       await setImmediate();
       signal?.throwIfAborted();

@@ -3,6 +3,7 @@
 import { join } from "node:path";
 import type { WorkBlock } from "../../stream/block.ts";
 import { composed } from "../../stream/columns.ts";
+import { readRecords } from "../../stream/disk/partitions.ts";
 import { dataError, formatCount } from "../../stream/errors.ts";
 import { withFile } from "../../stream/files.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
@@ -57,18 +58,15 @@ export const drawnKeys = defineCollector<Draw, { keys: number[]; groups: (string
 /** For each group, the limit below which `quotas` of its keys lie. Each sweep over the file settles four more bits. */
 function findLimits(path: string, quotas: readonly number[]): number[] {
   const limits = quotas.map(() => 0);
-  const wanted = [...quotas];
+  const [wanted, buffer] = [[...quotas], new Float64Array(2 * RECORDS_AT_ONCE)];
   for (let step = KEY_RANGE / BINS; step >= 1 && wanted.some((count) => count > 0); step /= BINS) {
     const bins = new Float64Array(BINS * quotas.length);
-    withFile(path, "r", (file) => {
-      for (let left = file.size / 16; left > 0; left -= RECORDS_AT_ONCE) {
-        const records = file.read(new Float64Array(2 * Math.min(left, RECORDS_AT_ONCE)));
-        for (let at = 0; at < records.length; at += 2) {
-          const bin = Math.floor((records[at + 1] - limits[records[at]]) / step);
-          if (bin >= 0 && bin < BINS) bins[BINS * records[at] + bin]++;
-        }
+    for (const records of readRecords([path], buffer)) {
+      for (let at = 0; at < records.length; at += 2) {
+        const bin = Math.floor((records[at + 1] - limits[records[at]]) / step);
+        if (bin >= 0 && bin < BINS) bins[BINS * records[at] + bin]++;
       }
-    });
+    }
     for (let group = 0; group < quotas.length; group++) {
       for (let bin = BINS * group; wanted[group] > 0 && bins[bin] <= wanted[group]; bin++) {
         wanted[group] -= bins[bin];

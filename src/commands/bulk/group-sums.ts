@@ -6,15 +6,9 @@ import { type Group, groupCoder } from "../../algorithms/pseudobulk/groups.ts";
 import { RowSums } from "../../algorithms/pseudobulk/row-sums.ts";
 import { kernels } from "../../kernels/index.ts";
 import { withArena } from "../../kernels/memory.ts";
-import {
-  sweep,
-  TRIPLET_BYTES,
-  TRIPLETS_READ_AT_ONCE,
-  type TripletLocator,
-  TripletWriter,
-} from "../../store/triplets.ts";
-import { withFile } from "../../stream/files.ts";
-import { makeFolder } from "../../stream/folders.ts";
+import { TRIPLET_BYTES, TRIPLET_BYTES_READ_AT_ONCE, TripletWriter } from "../../store/triplets.ts";
+import type { Partition } from "../../stream/disk/partitions.ts";
+import { PartitionWriter, readRecords } from "../../stream/disk/partitions.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
 import { MOST_CELLS_IN_RANGE } from "../../stream/range.ts";
 import { defineJob, defineReducer } from "../../stream/registry.ts";
@@ -33,8 +27,8 @@ interface SumSettings {
   readonly folder: string;
 }
 
-/** Gives the files of each run. Once memory is full, the cells of further groups are written as they are. */
-export const partialSums = defineReducer<SumSettings, TripletLocator[][]>({
+/** Gives the partition of each run. Once memory is full, the cells of further groups are written as they are. */
+export const partialSums = defineReducer<SumSettings, Partition[]>({
   name: "partialGroupSums",
   needs: ({ by }) => by,
   writesFiles: true,
@@ -44,15 +38,10 @@ export const partialSums = defineReducer<SumSettings, TripletLocator[][]>({
     const groupsOf = groupCoder(by, keys);
     const [rows, room] = [new RowSums(arena, geneCount), groupsAtOnce(geneCount)];
     let writer: TripletWriter | undefined;
-    const writerFor = (range: number) => {
-      const own = join(folder, String(range));
-      makeFolder(own);
-      return new TripletWriter(own, bounds, arena);
-    };
     return {
       add(block) {
         const { offsets, genes, values } = block;
-        writer ??= writerFor(block.range.index);
+        writer ??= new TripletWriter(join(folder, String(block.range.index)), bounds, arena);
         for (const [cell, group] of groupsOf(block).entries()) {
           if (group === keys.length) continue;
           if (rows.sums.size < room || rows.sums.has(group)) rows.add(block, cell, group);
@@ -61,7 +50,7 @@ export const partialSums = defineReducer<SumSettings, TripletLocator[][]>({
       },
       finish() {
         for (const [group, sum] of rows.sums) writer?.addRun(sum, group, 0, false);
-        return writer?.finish().map((file) => (file.count > 0 ? [file] : [])) ?? bounds.slice(1).map(() => []);
+        return writer?.finish() ?? bounds.slice(1).map(() => []);
       },
     };
   },
@@ -69,40 +58,39 @@ export const partialSums = defineReducer<SumSettings, TripletLocator[][]>({
 });
 
 interface Run {
-  readonly files: readonly TripletLocator[];
+  readonly files: Partition;
   readonly first: number;
   /** One for each of its groups. */
   readonly divisors: readonly number[];
   readonly geneCount: number;
-  readonly path: string;
+  readonly folder: string;
 }
 
-export const finishSums = defineJob<Run, TripletLocator>({
+export const finishSums = defineJob<Run, { partition: Partition; count: number }>({
   name: "finishGroupSums",
-  run: async ({ files, first, divisors, geneCount, path }) =>
+  run: async ({ files, first, divisors, geneCount, folder }) =>
     withArena((arena) => {
       const sums = arena.zeros(divisors.length * geneCount);
-      const buffer = arena.bytes(Math.max(TRIPLETS_READ_AT_ONCE, geneCount) * TRIPLET_BYTES);
-      for (const file of files)
-        sweep(file, buffer, (count) => kernels.addTriplets(buffer, count, first, geneCount, sums));
+      const buffer = arena.bytes(Math.max(TRIPLET_BYTES_READ_AT_ONCE, geneCount * TRIPLET_BYTES));
+      for (const { length } of readRecords(files, buffer))
+        kernels.addTriplets(buffer, length / TRIPLET_BYTES, first, geneCount, sums);
+      const writer = new PartitionWriter(join(folder, "sums"));
       let count = 0;
-      withFile(path, "w", (file) => {
-        for (const [i, divisor] of divisors.entries()) {
-          const row = sums.subarray(i * geneCount, (i + 1) * geneCount);
-          if (divisor !== 1) for (let gene = 0; gene < geneCount; gene++) row[gene] /= divisor;
-          const kept = kernels.tripletsFromRun(row, geneCount, first + i, 0, false, buffer);
-          file.write(buffer.subarray(0, kept * TRIPLET_BYTES));
-          count += kept;
-        }
-      });
-      return { kind: "triplets", path, count };
+      for (const [i, divisor] of divisors.entries()) {
+        const row = sums.subarray(i * geneCount, (i + 1) * geneCount);
+        if (divisor !== 1) for (let gene = 0; gene < geneCount; gene++) row[gene] /= divisor;
+        const kept = kernels.tripletsFromRun(row, geneCount, first + i, 0, false, buffer);
+        writer.add(first, buffer.subarray(0, kept * TRIPLET_BYTES));
+        count += kept;
+      }
+      return { partition: writer.partition(first), count };
     }),
 });
 
 /** A matrix with a row for each group, on scratch disk. Range r covers groups bounds[r] up to bounds[r + 1]. */
 export interface GroupMatrix {
   readonly bounds: readonly number[];
-  readonly ranges: readonly TripletLocator[];
+  readonly ranges: readonly { readonly partition: Partition; readonly count: number }[];
 }
 
 export async function sumGroups(
@@ -126,10 +114,10 @@ export async function sumGroups(
   });
   const runs = parts.map((files, run): Run => {
     const divisors = groups.slice(bounds[run], bounds[run + 1]).map(({ cellCount }) => (isMean ? cellCount : 1));
-    return { files, first: bounds[run], divisors, geneCount, path: join(folder, `${run}.sums`) };
+    return { files, first: bounds[run], divisors, geneCount, folder };
   });
   const pace = { concurrency: executor.concurrency(TASK_BYTES), lookahead: 1 };
-  const ranges: TripletLocator[] = [];
+  const ranges = [];
   for await (const [, range] of mapInOrder(runs, pace, (run) => executor.run(finishSums, run, { signal })))
     ranges.push(range);
   return { bounds, ranges };

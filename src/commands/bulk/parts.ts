@@ -3,9 +3,9 @@
 import { join } from "node:path";
 import { measureSpread } from "../../algorithms/deconvolution/dual-pass.ts";
 import {
-  cachePoints,
   FACTS,
   MOST_DIMENSIONS,
+  PARTITIONS,
   type Part,
   type Points,
   widthOf,
@@ -17,6 +17,7 @@ import { sum } from "../../algorithms/numerics/vectors.ts";
 import { EXECUTION_OPTIONS } from "../../runtime/options.ts";
 import { withSession } from "../../runtime/session.ts";
 import type { Session } from "../../stream/contracts.ts";
+import { PartitionWriter } from "../../stream/disk/partitions.ts";
 import { dataError, formatCount, plural } from "../../stream/errors.ts";
 import type { OptionsOf } from "../../stream/option-table.ts";
 import { optionTable, readOptions } from "../../stream/option-table.ts";
@@ -104,9 +105,11 @@ function cache(
       facts[cell * FACTS.count + FACTS.total] = totals[first + cell] ?? 0;
       facts[cell * FACTS.count + FACTS.batch] = batches[first + cell] ?? 0;
     }
-    const path = join(folder, String(first));
-    cachePoints(path, "w", points, facts);
-    parts.push({ path, cellCount: rows.length });
+    const prefix = join(folder, String(first));
+    const writer = new PartitionWriter(prefix);
+    writer.add(PARTITIONS.points, points);
+    writer.add(PARTITIONS.facts, facts);
+    parts.push({ prefix, cellCount: rows.length });
   }
   return { parts, dimensions };
 }

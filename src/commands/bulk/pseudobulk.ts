@@ -13,6 +13,7 @@ import { runCommand } from "../../runtime/remote-access.ts";
 import { noCountsError } from "../../store/absent-matrix.ts";
 import type { MemoryColumnLocator } from "../../store/formats/memory.ts";
 import type { GeneData } from "../../store/output/contracts.ts";
+import { locateTriplets } from "../../store/triplets.ts";
 import { Chain } from "../../stream/chain.ts";
 import { CELL_NAME, type Column, type ColumnSchema } from "../../stream/columns.ts";
 import type { Session } from "../../stream/contracts.ts";
@@ -96,7 +97,7 @@ async function pipelineOfGroups(
   const columns = own.some(({ name }) => name === "sample") ? own : [sample, ...own];
   const loaded: LoadedInput = {
     bounds,
-    matrix: (range) => ranges[range],
+    matrix: (range) => locateTriplets(ranges[range].partition),
     column(name, range): MemoryColumnLocator {
       const all = (name !== CELL_NAME && columns.find((column) => column.name === name)?.values) || names;
       return { kind: "memory-column", values: all.slice(bounds[range], bounds[range + 1]) };

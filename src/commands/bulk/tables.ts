@@ -1,8 +1,7 @@
 // The tables of `deconvolve`.
 
 import { rmSync } from "node:fs";
-import { namesPath } from "../../algorithms/deconvolution/placing.ts";
-import { cellsIn, FACTS, overPoints, type Points } from "../../algorithms/deconvolution/points.ts";
+import { cellsIn, FACTS, overPoints, type Points, partitionOf } from "../../algorithms/deconvolution/points.ts";
 import type { SampleFit } from "../../algorithms/deconvolution/solve.ts";
 import { type Weighing, weighedTiles } from "../../algorithms/deconvolution/weights.ts";
 import { withArena } from "../../kernels/memory.ts";
@@ -10,7 +9,9 @@ import { smallTable } from "../../store/exports/cell-table.ts";
 import { textField } from "../../store/exports/fields.ts";
 import { type Column, freshName } from "../../stream/columns.ts";
 import type { Session } from "../../stream/contracts.ts";
-import { OpenFile, readWhole, withFile } from "../../stream/files.ts";
+import { readFrames } from "../../stream/disk/frames.ts";
+import { readRecords } from "../../stream/disk/partitions.ts";
+import { OpenFile, withFile } from "../../stream/files.ts";
 import { defineJob } from "../../stream/registry.ts";
 
 export interface DeconvolvedSample extends SampleFit {
@@ -100,13 +101,9 @@ interface WeightColumns extends Weighing {
 export const spellWeights = defineJob<Points & WeightColumns, { path: string; cellCount: number }>({
   name: "spellWeights",
   async run({ labels, columns, ...settings }) {
-    const [path, labelFields] = [`${settings.parts[0].path}.tsv`, labels.map(textField)];
-    const names = settings.parts.flatMap((part) =>
-      readWhole(namesPath(part))
-        .toString()
-        .split("\n")
-        .flatMap((line): string[] => (line ? JSON.parse(line) : [])),
-    );
+    const [path, labelFields] = [`${settings.parts[0].prefix}.tsv`, labels.map(textField)];
+    const frames = readFrames<{ names: string[] }>(settings.parts.flatMap((part) => partitionOf(part, "names")));
+    const names = [...frames].flatMap((frame) => frame.names);
     let next = 0;
     withFile(path, "w", (file) =>
       withArena((arena) => {
@@ -140,9 +137,7 @@ export async function writeWeightTable(
     table.write(Buffer.from(`${header.map(textField).join("\t")}\n`));
     session.progress({ ...progress });
     for await (const piece of overPoints(session, points, spellWeights, settings)) {
-      withFile(piece.path, "r", (file) => {
-        for (let left = file.size; left > 0; left -= buffer.length) table.write(file.read(buffer.subarray(0, left)));
-      });
+      for (const bytes of readRecords([piece.path], buffer)) table.write(bytes);
       rmSync(piece.path, { force: true });
       progress.done += piece.cellCount;
       session.progress({ ...progress });

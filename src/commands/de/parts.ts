@@ -1,6 +1,6 @@
 // `by`: the same analysis in each part of the cells, such as each cell type.
 import { cacheValues } from "../../algorithms/de/cell-values.ts";
-import { partFolder, splitCollector } from "../../algorithms/de/split-cells.ts";
+import { splitCollector } from "../../algorithms/de/split-cells.ts";
 import { type Factor, isFactor, levelSizes } from "../../algorithms/de/variables.ts";
 import type { WritingSession } from "../../runtime/writing-session.ts";
 import { dataError, formatCount, listNames } from "../../stream/errors.ts";
@@ -14,7 +14,7 @@ export interface Part {
   readonly name: string;
 }
 
-/** A task keeps a file open for each. */
+/** Each takes a file for every range, and passes of its own. */
 const MOST_PARTS = 500;
 
 /** A group of one cell would make the whole part untestable, though its other groups can be compared. */
@@ -45,9 +45,9 @@ export async function inEachPart<Result>(
     const problem = `its column ${JSON.stringify(column)} has ${formatCount(levels.length)} values`;
     throw dataError(label, problem, `give \`by\` a column with at most ${MOST_PARTS}`);
   }
-  const folder = session.scratch.folder("parts");
+  const folders = levels.map(() => session.scratch.folder("part"));
   const columns = chain.computedColumns(chain.end).map(({ name }) => name);
-  const settings = { folder, columns, parts: cacheValues(session.scratch, cells.firstCells, codes) };
+  const settings = { folders, columns, parts: cacheValues(session.scratch, cells.firstCells, codes) };
   const nothing = () => undefined;
   pipeline.attach({
     collector: splitCollector,
@@ -68,7 +68,7 @@ export async function inEachPart<Result>(
       Uint8Array.from(codes, (code) => Number(code === level)),
     );
     const hasCells = (range: number) => subset.firstCells[range + 1] > subset.firstCells[range];
-    const part = pipeline.part(partFolder(folder, level), hasCells, own);
+    const part = pipeline.part(folders[level], hasCells, own);
     try {
       results.push(await analyse(part, own, withoutLoneGroups(part, subset), { column, name }));
       for (const message of messages) remarks.set(message, [...(remarks.get(message) ?? []), name]);

@@ -1,3 +1,4 @@
+import { transpose } from "../../algorithms/de/by-gene.ts";
 import {
   type CachedValues,
   cacheValues,
@@ -7,7 +8,6 @@ import {
 } from "../../algorithms/de/cell-values.ts";
 import type { Design } from "../../algorithms/de/design.ts";
 import { type FitGenesOptions, fitGenes, type GeneJob, type GenesOnDisk } from "../../algorithms/de/gene-jobs.ts";
-import { transpose } from "../../algorithms/de/transpose.ts";
 import {
   type Factor,
   isFactor,

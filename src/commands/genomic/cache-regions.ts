@@ -3,7 +3,7 @@
 import { addInto } from "../../algorithms/numerics/vectors.ts";
 import { kernels } from "../../kernels/index.ts";
 import { Arena } from "../../kernels/memory.ts";
-import { type Batch, cachedPath, RegionCacheWriter, type TableShape } from "../../store/genomic/cached-regions.ts";
+import { type Batch, RegionCacheWriter, type TableShape } from "../../store/genomic/cached-regions.ts";
 import { chromosomeReader } from "../../store/genomic/chromosomes.ts";
 import type { RegionLayout } from "../../store/genomic/region-layout.ts";
 import { textReader } from "../../store/genomic/rows.ts";
@@ -11,7 +11,6 @@ import { type ScannedRows, scanRows } from "../../store/genomic/scanner.ts";
 import type { Separator } from "../../store/genomic/writer.ts";
 import { isSummary } from "../../store/tables/wide-rows.ts";
 import { listNames, plural } from "../../stream/errors.ts";
-import { OpenFile } from "../../stream/files.ts";
 import { defineJob } from "../../stream/registry.ts";
 
 interface CacheArgs {
@@ -62,9 +61,9 @@ export const cacheRegions = defineJob<CacheArgs, CachedTable>({
     const [notices, summaries] = [new Set<string>(), new Set<string>()];
     const withoutSummaries = summaryRemover(layout, shape, summaries);
     const totals = new Float64Array(shape.sampleCount);
-    const [file, arena] = [new OpenFile(cachedPath(folder), "w"), new Arena()];
+    const arena = new Arena();
     try {
-      const cacheWriter = new RegionCacheWriter(file, shape, isByChromosome ? chromosomeReader(layout) : undefined);
+      const cacheWriter = new RegionCacheWriter(folder, shape, isByChromosome ? chromosomeReader(layout) : undefined);
       const sums = arena.float64(shape.sampleCount);
       for await (const scanned of scanRows(layout, { mostRows, keptFor: separator, advance })) {
         const rows = withoutSummaries(scanned);
@@ -80,7 +79,6 @@ export const cacheRegions = defineJob<CacheArgs, CachedTable>({
       return { batches: cacheWriter.batches, runs: cacheWriter.stretches.finish(), totals, notices: [...notices] };
     } finally {
       arena.release();
-      file.close();
     }
   },
 });

@@ -4,10 +4,10 @@ import { join } from "node:path";
 import { COUNT, END, REPLICATE, ROW_WIDTH, START } from "../../algorithms/tss/estimates.ts";
 import { END_WIDTH, MOST_FILES, splitKey } from "../../store/genomic/end-reader.ts";
 import { lineError } from "../../store/text/records.ts";
+import { mergeRuns } from "../../stream/disk/merge.ts";
 import { formatCount, listNames } from "../../stream/errors.ts";
 import { type OpenFile, withFile, writeWhole } from "../../stream/files.ts";
 import { defineJob } from "../../stream/registry.ts";
-import { mergeRuns } from "../../stream/sorting/merge.ts";
 import { PlotChooser } from "./segment-plots.ts";
 
 interface CutArgs {

@@ -9,11 +9,11 @@ import { type Arena, withArena } from "../../kernels/memory.ts";
 import { cachedPath, readCounts, STRETCH_WIDTH } from "../../store/genomic/cached-regions.ts";
 import { WHOLE_GENOME } from "../../store/genomic/chromosomes.ts";
 import { codeOfMeasure, FACTOR_WIDTH, type SavedFactors, writeFactorFile } from "../../store/genomic/factor-file.ts";
+import { recordsByKey } from "../../stream/disk/merge.ts";
+import { RunWriter } from "../../stream/disk/runs.ts";
 import { formatCount, listNames } from "../../stream/errors.ts";
 import { OpenFile } from "../../stream/files.ts";
 import { defineJob } from "../../stream/registry.ts";
-import { recordsByKey } from "../../stream/sorting/merge.ts";
-import { RunWriter } from "../../stream/sorting/runs.ts";
 import { FactorStore } from "./factor-store.ts";
 import { SavedChromosomes } from "./saved-factors.ts";
 
@@ -152,13 +152,11 @@ function fitAll(
 export const fitFactors = defineJob<FitArgs, FittedFactors>({
   name: "fitFactors",
   async run(args, { advance }) {
-    const results: FittedFactors[] = [];
-    const run = RunWriter.write(join(args.folder, "to-save"), FACTOR_WIDTH, (toSave) =>
-      FactorStore.with(args.folder, "w", (store) =>
-        withArena((arena) => results.push(fitAll(args, store, toSave, arena, advance))),
-      ),
+    const toSave = new RunWriter(join(args.folder, "to-save"), FACTOR_WIDTH);
+    const fitted = FactorStore.with(args.folder, "w", (store) =>
+      withArena((arena) => fitAll(args, store, toSave, arena, advance)),
     );
-    if (args.factorFile) writeFactorFile(args.factorFile, run, args.samples.names, results[0].scales);
-    return results[0];
+    if (args.factorFile) writeFactorFile(args.factorFile, toSave.endRun(), args.samples.names, fitted.scales);
+    return fitted;
   },
 });

@@ -5,9 +5,9 @@ import { factorsOfLater } from "../../algorithms/genome/later-samples.ts";
 import type { PloidyGroup } from "../../algorithms/genome/settings.ts";
 import { WHOLE_GENOME } from "../../store/genomic/chromosomes.ts";
 import { FACTOR_WIDTH, measureOfCode, readFactorFile, type SavedFactors } from "../../store/genomic/factor-file.ts";
+import { recordsByKey } from "../../stream/disk/merge.ts";
 import { dataError, formatCount, listNames, plural } from "../../stream/errors.ts";
 import { defineJob } from "../../stream/registry.ts";
-import { recordsByKey } from "../../stream/sorting/merge.ts";
 
 export const readSavedFactors = defineJob<{ path: string; prefix: string }, SavedFactors>({
   name: "readSavedFactors",

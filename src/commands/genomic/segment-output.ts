@@ -6,8 +6,8 @@ import type { splitKey } from "../../store/genomic/end-reader.ts";
 import type { FieldKind } from "../../store/genomic/rows.ts";
 import { SITE_WIDTH, TRACK_WIDTH } from "../../store/genomic/tracks.ts";
 import { keptField, RowWriter } from "../../store/genomic/writer.ts";
+import { Sorter } from "../../stream/disk/sorter.ts";
 import type { OpenFile } from "../../stream/files.ts";
-import { Sorter } from "../../stream/sorting/sorter.ts";
 import type { Segment } from "./cut-segments.ts";
 
 export const TABLES = ["positions", "sites", "segments"] as const;

@@ -33,17 +33,17 @@ export const spellRegions = defineJob<SpellArgs, Uint8Array>({
       FactorStore.with(folder, "r", (store) => {
         const factors = arena.float64(width);
         let row = 0;
-        for (const stretch of store.read(batch.firstStretch, batch.stretches, factors)) {
+        for (const stretch of store.read(batch.firstStretch, lengths.length, factors)) {
           for (let i = 0; i < width; i++) factors[i] *= scales[i];
           kernels.scaleRegions(numbers.subarray(row * width), lengths[stretch], width, factors);
           row += lengths[stretch];
         }
       });
-      const ordered = batch.stretches > 1 ? arena.float64(numbers.length) : numbers;
-      if (batch.stretches > 1) kernels.gatherRegions(numbers, rows.places, count, width, ordered);
+      const ordered = lengths.length > 1 ? arena.float64(numbers.length) : numbers;
+      if (lengths.length > 1) kernels.gatherRegions(numbers, rows.places, count, width, ordered);
       const slots = 2 ** Math.min(16, Math.ceil(Math.log2(numbers.length)));
       const speller = new RowSpeller(kinds, separator, slots, arena);
-      const lines = speller.spell({ ...rows, numbers: ordered }, arena.bytes(speller.room(count, batch.textBytes)));
+      const lines = speller.spell({ ...rows, numbers: ordered }, arena.bytes(speller.room(count, rows.text.length)));
       return copyInto(Buffer.allocUnsafeSlow(lines.length), lines);
     }),
 });

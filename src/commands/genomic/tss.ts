@@ -13,6 +13,7 @@ import { writeTrack } from "../../store/genomic/tracks.ts";
 import { openDestination } from "../../store/output/destination.ts";
 import { stageFile, stageFolder } from "../../store/output/staging.ts";
 import type { Session } from "../../stream/contracts.ts";
+import { readRecords } from "../../stream/disk/partitions.ts";
 import { withFile } from "../../stream/files.ts";
 import type { OptionsOf } from "../../stream/option-table.ts";
 import { optionTable, without } from "../../stream/option-table.ts";
@@ -61,9 +62,7 @@ const TRACK_BYTES = 16 << 20;
 
 /** Moves a part to the end of a table. */
 async function appendPart(part: string, table: string, buffer: Buffer, signal?: AbortSignal): Promise<void> {
-  const size = withFile(part, "r", (file) => file.size);
-  for (let done = 0; done < size; done += buffer.length) {
-    const bytes = withFile(part, "r", (file) => file.read(buffer.subarray(0, size - done), done));
+  for (const bytes of readRecords([part], buffer)) {
     withFile(table, "a", (file) => file.write(bytes));
     // The part of a long segment is large, and Ctrl-C must be heard meanwhile.
     await new Promise(setImmediate);

@@ -1,7 +1,9 @@
 // Matches rows to cells by name, one hash partition at a time, and caches the rows' columns by range.
 
+import { join } from "node:path";
 import { asText, type ColumnValues, isTextual } from "../../stream/columns.ts";
 import type { JobContext } from "../../stream/contracts.ts";
+import { ItemPartitions, partOf } from "../../stream/disk/items.ts";
 import { formatCount } from "../../stream/errors.ts";
 import type { CellRange, ColumnPlan } from "../../stream/range.ts";
 import { readPlannedColumn } from "../../stream/read-range.ts";
@@ -10,7 +12,6 @@ import { cacheColumn, cachedColumn } from "../cached-columns.ts";
 import { readValue } from "../text/column-types.ts";
 import { splitFields } from "../text/fields.ts";
 import { type KeyedTable, keyedRows, namesNoCell } from "./keyed-table.ts";
-import { Partitions, partOf } from "./partitions.ts";
 
 /** What the rows of one partition may take in memory, and what one row takes beside its text. */
 const PARTITION_BYTES = 12 << 20;
@@ -66,7 +67,7 @@ const shown = (key: string) =>
     .join(" of the sample ");
 
 async function partitionRows({ rows, rule, folder }: MatchArgs, parts: number, { advance }: JobContext) {
-  const partitions = new Partitions<RowItem>(folder, "rows");
+  const partitions = new ItemPartitions<RowItem>(join(folder, "rows"));
   let example: string | undefined;
   const add = (sample: string | undefined, name: string, line: number, text: string) => {
     // R turns the dash into a point.
@@ -89,7 +90,7 @@ async function partitionRows({ rows, rule, folder }: MatchArgs, parts: number, {
 }
 
 async function partitionCells({ rows, ranges, rule, folder }: MatchArgs, parts: number, { advance }: JobContext) {
-  const partitions = new Partitions<CellItem>(folder, "cells");
+  const partitions = new ItemPartitions<CellItem>(join(folder, "cells"));
   const isBySample = tableOf(rows)?.sampleField !== undefined;
   let example: string | undefined;
   for (const [index, range] of ranges.entries()) {
@@ -107,16 +108,13 @@ async function partitionCells({ rows, ranges, rule, folder }: MatchArgs, parts: 
   return { partitions, example };
 }
 
-async function indexRows(
-  items: AsyncIterable<RowItem[]>,
-  table: KeyedTable | undefined,
-): Promise<Map<string, KnownRow>> {
+function indexRows(items: Iterable<RowItem[]>, table: KeyedTable | undefined): Map<string, KnownRow> {
   const valuesOf = (text: string) => {
     const fields = splitFields(text, table?.dialect.separator ?? ",");
     return JSON.stringify(table?.columns.map(({ field }) => fields[field]));
   };
   const known = new Map<string, KnownRow>();
-  for await (const run of items) {
+  for (const run of items) {
     for (const [key, line, text] of run) {
       const row = known.get(key);
       if (!row) known.set(key, { line, text, copies: 1, rival: undefined, sample: undefined, name: undefined });
@@ -150,7 +148,7 @@ function faultOf(row: KnownRow, [key, , , sample, name]: CellItem): Match["fault
 }
 
 /** Without columns, there is one that tells which cells matched. */
-async function cacheMatches({ rows, ranges, folder }: MatchArgs, matches: Partitions<[number, string]>): Promise<void> {
+function cacheMatches({ rows, ranges, folder }: MatchArgs, matches: ItemPartitions<[number, string]>): void {
   const table = tableOf(rows);
   for (const [index, { cellCount }] of ranges.entries()) {
     const columns = table?.columns ?? [];
@@ -159,7 +157,7 @@ async function cacheMatches({ rows, ranges, folder }: MatchArgs, matches: Partit
       ({ schema }): Record<number, string | number | null> =>
         isTextual(schema.type) ? new Array(cellCount).fill(null) : new Float64Array(cellCount).fill(Number.NaN),
     );
-    for await (const run of matches.take(index)) {
+    for (const run of matches.take(index)) {
       for (const [cell, text] of run) {
         const fields = splitFields(text, table?.dialect.separator ?? ",");
         for (let i = 0; i < columns.length; i++) values[i][cell] = readValue(columns[i], fields);
@@ -180,12 +178,12 @@ export const matchRows = defineJob<MatchArgs, Match>({
     const parts = Math.max(1, Math.ceil(bytes / PARTITION_BYTES));
     const rows = await partitionRows(args, parts, context);
     const cells = await partitionCells(args, parts, context);
-    const matches = new Partitions<[number, string]>(args.folder, "matches");
+    const matches = new ItemPartitions<[number, string]>(join(args.folder, "matches"));
     const counts = { cells: 0, rows: 0 };
     let fault: Match["fault"];
     for (let part = 0; part < parts; part++) {
-      const known = await indexRows(rows.partitions.take(part), table);
-      for await (const run of cells.partitions.take(part)) {
+      const known = indexRows(rows.partitions.take(part), table);
+      for (const run of cells.partitions.take(part)) {
         for (const cell of run) {
           const row = known.get(cell[0]);
           if (!row) continue;
@@ -198,7 +196,7 @@ export const matchRows = defineJob<MatchArgs, Match>({
       }
       context.advance(0);
     }
-    if (counts.cells > 0 && !fault) await cacheMatches(args, matches);
+    if (counts.cells > 0 && !fault) cacheMatches(args, matches);
     return { ...counts, example: { row: rows.example, cell: cells.example }, fault };
   },
 });

@@ -2,12 +2,14 @@
 import { Arena } from "../../kernels/memory.ts";
 import type { Rows } from "../../stream/block.ts";
 import { type CellRange, type Locator, splitCells } from "../../stream/range.ts";
-import { readTriplets, type TripletLocator } from "../triplets.ts";
 import { allocateRows, type CsrLocator, readCsr } from "./csr.ts";
 import { checkIndices } from "./entries.ts";
 
-/** Triplets come with their genes' final numbers. Those of a CSR matrix count from `firstGene`. */
-export type Part = TripletLocator | (CsrLocator & { readonly firstGene: number; readonly geneCount: number });
+/** Its genes count from `firstGene`. */
+export interface Part extends CsrLocator {
+  readonly firstGene: number;
+  readonly geneCount: number;
+}
 
 export interface SideBySideLocator extends Locator {
   readonly kind: "side-by-side";
@@ -17,13 +19,6 @@ export interface SideBySideLocator extends Locator {
 async function* readPart(part: Part, range: CellRange, blockSize: number): AsyncGenerator<Rows> {
   const arena = new Arena();
   try {
-    if (part.kind === "triplets") {
-      for (const rows of readTriplets(part, range, blockSize, arena)) {
-        yield rows;
-        arena.release();
-      }
-      return;
-    }
     const { firstGene } = part;
     for await (const rows of readCsr(part, range, blockSize, arena)) {
       const { genes } = rows;

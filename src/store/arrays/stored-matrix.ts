@@ -1,13 +1,13 @@
 // A matrix in a tree of arrays, whatever its form, and how it comes to be read by range.
+
 import pLimit from "p-limit";
 import type { Session } from "../../stream/contracts.ts";
 import { dataError } from "../../stream/errors.ts";
 import type { InputCells, LoadedInput } from "../../stream/input.ts";
-import { evenBounds } from "../triplets.ts";
+import { evenBounds, locateTriplets } from "../triplets.ts";
 import { checkColumnOffsets, csrBounds, locateCsr } from "./csr.ts";
 import { cellsFirst, type DenseLocator, denseBounds, eachTile } from "./dense.ts";
 import { readNumbers, withReader } from "./reader.ts";
-import type { SideBySideLocator } from "./side-by-side.ts";
 import { type CscLocator, transposeMatrix } from "./transpose.ts";
 import { type ArrayRef, checkDeclared, elementCount, isText, type Tree } from "./tree.ts";
 
@@ -27,7 +27,7 @@ function partCount(values: number): number {
   return Math.max(1, Math.min(MOST_IMPORT_PARTS, Math.floor(values / FEWEST_VALUES_IN_A_PART)));
 }
 
-/** Smaller ranges than usual, since all parts of one are in memory together; but many ranges make the writes short. */
+/** Smaller ranges than usual, so that most are put in order in one sweep; but many ranges make the writes short. */
 function importBounds(cellCount: number, entryCount: number): number[] {
   return evenBounds(cellCount, entryCount * (entryCount > 2 ** 29 ? 2 : 4));
 }
@@ -59,11 +59,7 @@ function imported(values: ArrayRef, bytesForAValue: number, plan: () => Promise<
         })
         .finally(limit.clearQueue);
       advance(importBytes - reported);
-      const joined = (range: number): SideBySideLocator => ({
-        kind: "side-by-side",
-        parts: parts.map((part) => part[range]),
-      });
-      return { bounds, matrix: (range) => (parts.length === 1 ? parts[0][range] : joined(range)) };
+      return { bounds, matrix: (range) => locateTriplets(parts.flatMap((part) => part[range])) };
     },
   };
 }

@@ -1,9 +1,10 @@
 // Imports a matrix that cannot be read by cell. Each job sorts the entries of some genes into ranges of cells.
 
 import { kernels } from "../../kernels/index.ts";
-import { Arena } from "../../kernels/memory.ts";
+import type { Arena } from "../../kernels/memory.ts";
+import type { Partition } from "../../stream/disk/partitions.ts";
 import { defineJob } from "../../stream/registry.ts";
-import { TRIPLET_BYTES, type TripletLocator, TripletWriter } from "../triplets.ts";
+import { TRIPLET_BYTES, type TripletWriter, writeTriplets } from "../triplets.ts";
 import { cellsFirst, type DenseLocator, eachTile } from "./dense.ts";
 import { checkIndices, EntryReader, type SparseArrays } from "./entries.ts";
 import { readNumbers, withReader } from "./reader.ts";
@@ -83,7 +84,7 @@ function transposeDense(
 }
 
 /** Reports the stored values that it has gone through. */
-export const transposeMatrix = defineJob<TransposeArgs, TripletLocator[]>({
+export const transposeMatrix = defineJob<TransposeArgs, Partition[]>({
   name: "transposeMatrix",
   async run(args, { advance }) {
     const { matrix, folder, bounds } = args;
@@ -94,15 +95,10 @@ export const transposeMatrix = defineJob<TransposeArgs, TripletLocator[]>({
       advance(unreported);
       unreported = 0;
     };
-    const arena = new Arena();
-    try {
-      const writer = new TripletWriter(folder, bounds, arena);
-      await (matrix.kind === "csc"
+    return writeTriplets(folder, bounds, (writer, arena) =>
+      matrix.kind === "csc"
         ? transposeCsc(matrix, args, writer, arena, count)
-        : transposeDense(matrix, args, writer, count));
-      return writer.finish();
-    } finally {
-      arena.release();
-    }
+        : transposeDense(matrix, args, writer, count),
+    );
   },
 });

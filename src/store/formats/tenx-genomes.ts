@@ -1,24 +1,23 @@
 // Joins the matrices of an old 10x file's genomes by barcode.
 
 import { Arena } from "../../kernels/memory.ts";
+import { partOf } from "../../stream/disk/items.ts";
+import type { Partition } from "../../stream/disk/partitions.ts";
 import { dataError } from "../../stream/errors.ts";
 import type { InputCells } from "../../stream/input.ts";
 import { DEFAULT_BLOCK_SIZE } from "../../stream/range.ts";
 import { defineJob } from "../../stream/registry.ts";
-import { partOf } from "../annotations/partitions.ts";
 import { textColumn } from "../arrays/columns.ts";
-import { type CsrLocator, csrBounds, readCsr } from "../arrays/csr.ts";
+import { csrBounds, readCsr } from "../arrays/csr.ts";
 import { checkIndices } from "../arrays/entries.ts";
 import { readStrings, slicesOf } from "../arrays/reader.ts";
-import type { SideBySideLocator } from "../arrays/side-by-side.ts";
+import type { Part, SideBySideLocator } from "../arrays/side-by-side.ts";
 import type { ArrayRef } from "../arrays/tree.ts";
 import { cachedRows, RowCacheWriter } from "../cached-columns.ts";
-import { evenBounds, type TripletLocator, TripletWriter } from "../triplets.ts";
+import { evenBounds, locateTriplets, type TripletWriter, writeTriplets } from "../triplets.ts";
 
-export interface Genome extends CsrLocator {
+export interface Genome extends Part {
   readonly barcodes: ArrayRef;
-  readonly firstGene: number;
-  readonly geneCount: number;
 }
 
 /** More barcodes than this are split by a hash into shares, each of which takes a pass. */
@@ -82,22 +81,16 @@ interface JoinArgs {
 }
 
 /** Reports the entries that it has written. */
-export const joinGenomes = defineJob<JoinArgs, TripletLocator[]>({
+export const joinGenomes = defineJob<JoinArgs, Partition[]>({
   name: "joinGenomes",
-  async run({ genomes, bounds, folder }, { advance }) {
-    const arena = new Arena();
-    try {
-      const writer = new TripletWriter(folder, bounds, arena);
+  run: ({ genomes, bounds, folder }, { advance }) =>
+    writeTriplets(folder, bounds, async (writer) => {
       const names = new RowCacheWriter(folder, bounds, []);
       for await (const cells of numberedShares(genomes)) {
         for (const genome of genomes) await addGenome(genome, cells, writer, advance);
         for (const barcode of cells.keys()) names.add(barcode);
       }
-      return writer.finish();
-    } finally {
-      arena.release();
-    }
-  },
+    }),
 });
 
 async function haveSameBarcodes([{ barcodes }, ...others]: readonly Genome[]): Promise<boolean> {
@@ -141,7 +134,7 @@ export async function joinedCells(
       const [bounds, folder] = [await checkedBounds(cellCount), scratch.folder("import")];
       const onAdvance = (entries: number) => advance(entries * entryBytes);
       const ranges = await executor.run(joinGenomes, { genomes, bounds, folder }, { signal, onAdvance });
-      return { bounds, matrix: (range) => ranges[range], column: cachedRows(folder, []) };
+      return { bounds, matrix: (range) => locateTriplets(ranges[range]), column: cachedRows(folder, []) };
     },
   };
 }

@@ -1,28 +1,40 @@
 // A table of regions on scratch disk, in batches. Within a batch the rows of one chromosome are put together, as a stretch.
+
 import { join } from "node:path";
 import { kernels } from "../../kernels/index.ts";
 import { type Arena, withArena } from "../../kernels/memory.ts";
 import { convertNumbers } from "../../kernels/numbers.ts";
+import { encodeFrame, readFrames } from "../../stream/disk/frames.ts";
+import { PartitionWriter, partitionPath } from "../../stream/disk/partitions.ts";
+import { Sorter } from "../../stream/disk/sorter.ts";
 import { type OpenFile, withFile } from "../../stream/files.ts";
-import { Sorter } from "../../stream/sorting/sorter.ts";
 import { WHOLE_GENOME } from "./chromosomes.ts";
-import { type Rows, textBuffer } from "./rows.ts";
+import type { Rows } from "./rows.ts";
 import type { ScannedRows } from "./scanner.ts";
 
-export const cachedPath = (folder: string) => join(folder, "regions");
+const prefixIn = (folder: string) => join(folder, "regions");
+/** Its one partition has, for each batch, the counts and then a frame of the rest. */
+export const cachedPath = (folder: string) => partitionPath(prefixIn(folder), 0);
 
 /** Under the key of its chromosome. Stretches are numbered in the order of the table. */
 export type Stretch = [number: number, offset: number, rows: number, countBytes: number];
 export const STRETCH_WIDTH = 4;
 
-/** From `offset` on lie the counts, the rows of each stretch, the place of each row among the counts, the spans and the text. */
 export interface Batch {
-  readonly offset: number;
+  readonly countsAt: number;
+  readonly frameAt: number;
   readonly rows: number;
   readonly countBytes: number;
   readonly firstStretch: number;
-  readonly stretches: number;
-  readonly textBytes: number;
+}
+
+interface BatchFrame {
+  /** Of each stretch. The counts are in the order of the stretches, and the spans in that of the table. */
+  readonly lengths: Uint32Array;
+  /** Of each row among the counts. */
+  readonly places: Uint32Array;
+  readonly spans: Uint32Array;
+  readonly text: Uint8Array;
 }
 
 export interface TableShape {
@@ -33,17 +45,16 @@ export interface TableShape {
 export class RegionCacheWriter {
   readonly batches: Batch[] = [];
   readonly stretches: Sorter;
-  readonly #file: OpenFile;
+  readonly #writer: PartitionWriter;
   readonly #shape: TableShape;
   readonly #chromosomeOf?: (rows: ScannedRows, row: number) => string;
-  #offset = 0;
   #stretchCount = 0;
 
-  constructor(file: OpenFile, shape: TableShape, chromosomeOf?: (rows: ScannedRows, row: number) => string) {
-    this.#file = file;
+  constructor(folder: string, shape: TableShape, chromosomeOf?: (rows: ScannedRows, row: number) => string) {
+    this.#writer = new PartitionWriter(prefixIn(folder));
     this.#shape = shape;
     this.#chromosomeOf = chromosomeOf;
-    this.stretches = new Sorter(`${file.path}-stretches`, STRETCH_WIDTH, 1 << 17);
+    this.stretches = new Sorter(join(folder, "stretches"), STRETCH_WIDTH, 1 << 17);
   }
 
   #rowsByChromosome(rows: ScannedRows): Map<string, number[]> {
@@ -78,29 +89,23 @@ export class RegionCacheWriter {
       const text = arena.bytes(rows.text.length);
       const textBytes = kernels.packSpans(rows.text, rows.spans, count * labelCount, text);
 
-      let offset = this.#offset;
-      this.batches.push({
-        offset,
-        rows: count,
-        countBytes,
-        firstStretch: this.#stretchCount,
-        stretches: groups.size,
-        textBytes,
+      const frame = encodeFrame<BatchFrame>({
+        lengths: Uint32Array.from(groups.values(), ({ length }) => length),
+        places,
+        spans: rows.spans.subarray(0, 2 * count * labelCount),
+        text: text.subarray(0, textBytes),
       });
+      let offset = this.#writer.add(
+        0,
+        countBytes === 8 ? counts : packed.subarray(0, countBytes * counts.length),
+        ...frame,
+      );
+      const frameAt = offset + countBytes * counts.length;
+      this.batches.push({ countsAt: offset, frameAt, rows: count, countBytes, firstStretch: this.#stretchCount });
       for (const [chromosome, { length }] of groups) {
         const stretch: Stretch = [this.#stretchCount++, offset, length, countBytes];
         this.stretches.records.set(stretch, this.stretches.add(chromosome));
         offset += length * sampleCount * countBytes;
-      }
-      for (const part of [
-        countBytes === 8 ? counts : packed.subarray(0, countBytes * counts.length),
-        Uint32Array.from(groups.values(), ({ length }) => length),
-        places,
-        rows.spans.subarray(0, 2 * count * labelCount),
-        text.subarray(0, textBytes),
-      ]) {
-        this.#file.write(part);
-        this.#offset += part.byteLength;
       }
     });
   }
@@ -120,20 +125,11 @@ export function readCounts(
   return counts;
 }
 
-export interface CachedRows extends Rows {
-  /** Of each stretch. The numbers are in the order of the stretches, and the spans in that of the table. */
-  readonly lengths: Uint32Array;
-  readonly places: Uint32Array;
-}
-
-export function readBatch(folder: string, batch: Batch, shape: TableShape, arena: Arena): CachedRows {
-  const size = batch.rows * shape.sampleCount;
-  return withFile(cachedPath(folder), "r", (file) => ({
-    count: batch.rows,
-    numbers: readCounts(file, batch.offset, batch.countBytes, arena.bytes(4 * size), arena.float64(size)),
-    lengths: file.read(arena.uint32(batch.stretches)),
-    places: file.read(arena.uint32(batch.rows)),
-    spans: file.read(arena.uint32(2 * batch.rows * shape.labelCount)),
-    text: file.read(textBuffer(batch.textBytes, arena)),
-  }));
+export function readBatch(folder: string, batch: Batch, shape: TableShape, arena: Arena): Rows & BatchFrame {
+  const [path, size] = [cachedPath(folder), batch.rows * shape.sampleCount];
+  const [{ text, ...frame }] = readFrames<BatchFrame>([path], arena, batch.frameAt);
+  const numbers = withFile(path, "r", (file) =>
+    readCounts(file, batch.countsAt, batch.countBytes, arena.bytes(4 * size), arena.float64(size)),
+  );
+  return { ...frame, count: batch.rows, numbers, text: Buffer.from(text.buffer, text.byteOffset, text.length) };
 }

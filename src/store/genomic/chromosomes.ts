@@ -1,11 +1,13 @@
 // The chromosome of each region.
 import { dataError } from "../../stream/errors.ts";
-import { LONGEST_NAME } from "../../stream/sorting/runs.ts";
 import { splitFields } from "../text/fields.ts";
 import { excerpt, lineError } from "../text/records.ts";
 import type { RegionLayout } from "./region-layout.ts";
 import { textReader } from "./rows.ts";
 import type { ScannedRows } from "./scanner.ts";
+
+/** In characters. */
+const LONGEST_NAME = 1000;
 
 /** Stands for all chromosomes at once. SAM forbids it as the name of one. */
 export const WHOLE_GENOME = "*";

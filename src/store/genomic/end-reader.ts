@@ -1,8 +1,8 @@
 // Reads a file of 5′ ends into sorted runs, with a key for each chromosome, strand and region.
 
+import { LARGEST_POSITION, Sorter } from "../../stream/disk/sorter.ts";
 import { formatCount, plural } from "../../stream/errors.ts";
 import { defineJob } from "../../stream/registry.ts";
-import { LARGEST_POSITION, Sorter } from "../../stream/sorting/sorter.ts";
 import { isHeading } from "../text/name-looks.ts";
 import { excerpt, lineError } from "../text/records.ts";
 import { checkName } from "./chromosomes.ts";

@@ -1,9 +1,9 @@
 // Saved factors: a table with a row for each chromosome and sample. docs/genome.md describes it.
 import { withArena } from "../../kernels/memory.ts";
+import { mergeRuns } from "../../stream/disk/merge.ts";
+import { Sorter } from "../../stream/disk/sorter.ts";
 import { dataError, listNames } from "../../stream/errors.ts";
 import { withFile } from "../../stream/files.ts";
-import { mergeRuns } from "../../stream/sorting/merge.ts";
-import { Sorter } from "../../stream/sorting/sorter.ts";
 import { parsePlain } from "../text/numbers.ts";
 import { excerpt, lineError } from "../text/records.ts";
 import { checkName, WHOLE_GENOME } from "./chromosomes.ts";
@@ -31,14 +31,19 @@ function parseMeasure(text: string): Measure | undefined {
   return share !== undefined && share >= 0 && share <= 1 ? share : MEASURES.find((name) => name === text);
 }
 
-/** `run` holds the records, whose factors are yet to be multiplied by each sample's scale. */
-export function writeFactorFile(path: string, run: string, samples: readonly string[], scales: Float64Array): void {
+/** `runs` hold the records, whose factors are yet to be multiplied by each sample's scale. */
+export function writeFactorFile(
+  path: string,
+  runs: readonly string[],
+  samples: readonly string[],
+  scales: Float64Array,
+): void {
   const names = samples.map((name) => keptField(name));
   withArena((arena) =>
     withFile(path, "w", (file) => {
       file.write(Buffer.from(`${HEADINGS.join("\t")}\n`));
       const rows = new RowWriter(file, KINDS, arena);
-      for (const { key, records, from, to } of mergeRuns([run], FACTOR_WIDTH)) {
+      for (const { key, records, from, to } of mergeRuns(runs, FACTOR_WIDTH)) {
         rows.texts[0] = keptField(key);
         for (let at = from; at < to; at += FACTOR_WIDTH) {
           const measure = measureOfCode(records[at + 6]);

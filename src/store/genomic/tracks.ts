@@ -1,10 +1,10 @@
 // bedGraph tracks and BED files of single bases. Records count positions from 1; the files are 0-based and half-open.
 
 import { withArena } from "../../kernels/memory.ts";
+import { mergeRuns } from "../../stream/disk/merge.ts";
+import type { Piece } from "../../stream/disk/runs.ts";
 import { withFile } from "../../stream/files.ts";
 import { defineJob } from "../../stream/registry.ts";
-import { mergeRuns } from "../../stream/sorting/merge.ts";
-import type { Piece } from "../../stream/sorting/runs.ts";
 import { STRANDS } from "./end-layout.ts";
 import { RowWriter } from "./writer.ts";
 

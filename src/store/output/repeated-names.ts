@@ -1,12 +1,14 @@
-// Finds repeats among any number of names in fixed memory: their hashes are dealt into files that each fit.
-import { existsSync, truncateSync } from "node:fs";
+// Finds repeats among any number of names in fixed memory: their hashes are dealt into partitions that each fit.
+
+import { truncateSync } from "node:fs";
 import { join } from "node:path";
 import type { WorkBlock } from "../../stream/block.ts";
 import { asText, CELL_NAME } from "../../stream/columns.ts";
+import { PartitionWriter } from "../../stream/disk/partitions.ts";
 import { onFile } from "../../stream/errors.ts";
 import { withFile } from "../../stream/files.ts";
 
-const NAMES_PER_FILE = 1 << 19;
+const NAMES_PER_PARTITION = 1 << 19;
 
 export function cellNames(block: WorkBlock): string[] {
   return asText(block.columns.get(CELL_NAME) ?? [], "text").map((name) => name ?? "");
@@ -57,24 +59,24 @@ export function hashNames(names: readonly string[]): Uint32Array {
 
 export class RepeatFinder {
   readonly #folder: string;
-  readonly #paths: string[];
+  readonly #writer: PartitionWriter;
+  readonly #parts: number;
   #position: number;
 
   /** `first` is the place in the output of the first name that it gets. */
   constructor(folder: string, mostNames: number, first = 0) {
     this.#position = first;
     this.#folder = folder;
-    this.#paths = Array.from({ length: Math.ceil(mostNames / NAMES_PER_FILE) }, (_, i) => join(folder, String(i)));
+    this.#writer = new PartitionWriter(join(folder, "hashes"), { isPrivate: true });
+    this.#parts = Math.ceil(mostNames / NAMES_PER_PARTITION);
   }
 
   /** Takes the hashes of the next names. */
   add(hashes: Uint32Array): void {
-    const records = this.#paths.map((): number[] => []);
+    const records = Array.from({ length: this.#parts }, (): number[] => []);
     for (let i = 0; i < hashes.length; i += 2)
       records[hashes[i] % records.length].push(hashes[i], hashes[i + 1], this.#position++);
-    for (const [i, path] of this.#paths.entries()) {
-      if (records[i].length > 0) withFile(path, "a", (file) => file.write(Uint32Array.from(records[i])));
-    }
+    for (const [part, own] of records.entries()) this.#writer.add(part, Uint32Array.from(own));
   }
 
   /** Counts the names that occurred before. If there are any, `flags` is a file with a byte for each name, 1 for those. */
@@ -92,7 +94,7 @@ export class RepeatFinder {
   }
 
   *#repeats(): Generator<number[]> {
-    for (const path of this.#paths.filter(existsSync)) {
+    for (const path of this.#writer.files()) {
       const records = withFile(path, "r", (file) => file.read(new Uint32Array(file.size / 4)));
       const slots = new Int32Array(records.length).fill(-1);
       const repeats: number[] = [];

@@ -1,14 +1,15 @@
 // What the imports of text have in common: a job sorts the entries into ranges, and caches the cells' columns.
 
-import { Arena } from "../../kernels/memory.ts";
+import type { Arena } from "../../kernels/memory.ts";
 import type { ColumnSchema } from "../../stream/columns.ts";
 import type { Job } from "../../stream/contracts.ts";
+import type { Partition } from "../../stream/disk/partitions.ts";
 import { type CellbrookError, dataError } from "../../stream/errors.ts";
 import { requirePath } from "../../stream/folders.ts";
 import type { InputCells } from "../../stream/input.ts";
 import { defineJob } from "../../stream/registry.ts";
 import { cachedRows, RowCacheWriter } from "../cached-columns.ts";
-import { evenBounds, type TripletLocator, TripletWriter } from "../triplets.ts";
+import { evenBounds, locateTriplets, type TripletWriter, writeTriplets } from "../triplets.ts";
 
 export interface ImportTarget {
   readonly entries: TripletWriter;
@@ -24,7 +25,7 @@ interface ImportArgs<Plan> {
   readonly columns: readonly ColumnSchema[];
 }
 
-export type ImportJob<Plan> = Job<ImportArgs<Plan>, TripletLocator[]>;
+export type ImportJob<Plan> = Job<ImportArgs<Plan>, Partition[]>;
 
 export function defineImportJob<Plan>(
   name: string,
@@ -32,16 +33,10 @@ export function defineImportJob<Plan>(
 ): ImportJob<Plan> {
   return defineJob({
     name,
-    async run({ plan, folder, bounds, columns }, { advance }) {
-      const arena = new Arena();
-      try {
-        const entries = new TripletWriter(folder, bounds, arena);
-        await fill(plan, { entries, cells: new RowCacheWriter(folder, bounds, columns), arena, advance });
-        return entries.finish();
-      } finally {
-        arena.release();
-      }
-    },
+    run: ({ plan, folder, bounds, columns }, { advance }) =>
+      writeTriplets(folder, bounds, (entries, arena) =>
+        fill(plan, { entries, cells: new RowCacheWriter(folder, bounds, columns), arena, advance }),
+      ),
   });
 }
 
@@ -62,7 +57,7 @@ export function importedCells<Plan>(
       const bounds = evenBounds(cellCount, likelyEntries);
       const folder = scratch.folder("import");
       const ranges = await executor.run(job, { plan, folder, bounds, columns }, { signal, onAdvance });
-      return { bounds, matrix: (range) => ranges[range], column: cachedRows(folder, columns) };
+      return { bounds, matrix: (range) => locateTriplets(ranges[range]), column: cachedRows(folder, columns) };
     },
   };
 }

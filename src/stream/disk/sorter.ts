@@ -9,18 +9,17 @@ export const LARGEST_POSITION = 2 ** 34 - 1;
 /** Writes records, whose first number is whole, as sorted runs. Equal records keep their order. */
 export class Sorter {
   readonly records: Float64Array;
-  readonly #prefix: string;
+  readonly #runs: RunWriter;
   readonly #width: number;
   readonly #keyOfRecord: Uint16Array;
   readonly #keys = new Map<string, number>();
-  readonly #runs: string[] = [];
   #lastKey?: string;
   #lastNumber = 0;
   #count = 0;
 
   /** The paths of the runs start with `prefix`. */
   constructor(prefix: string, width: number, capacity: number) {
-    this.#prefix = prefix;
+    this.#runs = new RunWriter(prefix, width);
     this.#width = width;
     this.#keyOfRecord = new Uint16Array(Math.min(capacity, MOST_RECORDS));
     this.records = new Float64Array(width * this.#keyOfRecord.length);
@@ -47,18 +46,16 @@ export class Sorter {
     const order = new Float64Array(count);
     for (let i = 0; i < count; i++) order[next[keyOf[i]]++] = records[i * width] * MOST_RECORDS + i;
 
-    const fill = (run: RunWriter) => {
-      for (const key of [...this.#keys.keys()].sort()) {
-        const number = this.#keys.get(key) as number;
-        const [from, to] = [starts[number], starts[number + 1]];
-        let sorted = from + 1;
-        while (sorted < to && order[sorted - 1] < order[sorted]) sorted++;
-        if (sorted < to) order.subarray(from, to).sort();
-        for (let i = from; i < to; i++)
-          run.add(key, records, width * (order[i] - Math.floor(order[i] / MOST_RECORDS) * MOST_RECORDS));
-      }
-    };
-    this.#runs.push(RunWriter.write(`${this.#prefix}-${this.#runs.length}`, width, fill));
+    for (const key of [...this.#keys.keys()].sort()) {
+      const number = this.#keys.get(key) as number;
+      const [from, to] = [starts[number], starts[number + 1]];
+      let sorted = from + 1;
+      while (sorted < to && order[sorted - 1] < order[sorted]) sorted++;
+      if (sorted < to) order.subarray(from, to).sort();
+      for (let i = from; i < to; i++)
+        this.#runs.add(key, records, width * (order[i] - Math.floor(order[i] / MOST_RECORDS) * MOST_RECORDS));
+    }
+    this.#runs.endRun();
     discard([order.buffer]);
     this.#keys.clear();
     this.#lastKey = undefined;
@@ -69,6 +66,6 @@ export class Sorter {
   finish(): string[] {
     if (this.#count > 0) this.#writeRun();
     discard([this.records.buffer, this.#keyOfRecord.buffer]);
-    return this.#runs;
+    return this.#runs.endRun();
   }
 }

@@ -33,10 +33,12 @@ const englishOnly = {
   },
 };
 
-/** Makes the workers load each module that enters something in the registry. */
+/** Makes the workers load each module that enters something in the registry, as a step does that has a `model`. */
 function workerDefinitions(root) {
   const defines = (file) =>
-    /^((export )?const \w+ = )?define\w*(Transform|Collector|Reducer|Job|Readers)\b/m.test(readFileSync(file, "utf8"));
+    /^((export )?const \w+ = )?define\w*(Transform|Collector|Reducer|Job|Readers)\b|^ {2}model: \{$/m.test(
+      readFileSync(file, "utf8"),
+    );
   const sources = readdirSync(join(root, "src"), { recursive: true }).filter((name) => name.endsWith(".ts"));
   const files = sources.sort().map((name) => join(root, "src", name));
   const imports = files.filter(defines).map((file) => `import ${JSON.stringify(file)};\n`);

@@ -39,3 +39,5 @@ export type { Progress } from "./stream/contracts.ts";
 export { CellbrookError } from "./stream/errors.ts";
 export type { GeneTable } from "./stream/genes.ts";
 export type { Step } from "./stream/pipeline.ts";
+export { defineStep, type StepFunction } from "./stream/step.ts";
+export type { StepBlock, StepCells, UserStep } from "./stream/user-step.ts";

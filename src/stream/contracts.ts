@@ -83,6 +83,8 @@ interface ModelFacts<M extends AnyModel> {
 /** The apply half of a step. */
 export interface Transform<M extends AnyModel = AnyModel> extends ModelFacts<M> {
   readonly kind: M["kind"];
+  /** For a user's step, the URL of the module that workers must import. */
+  readonly module?: string;
   /** Checks a stored model, given the number of genes it will meet. Zod is passed in so that workers never load it. */
   schema(zod: typeof z, geneCount: number): z.ZodType<M>;
   /** Awaited before `prepare`, to import a library that other tasks should not pay for. */
@@ -139,6 +141,8 @@ export interface Accumulator<Partial> {
 /** Maps the blocks of one task to a small partial result. */
 export interface Collector<Settings = unknown, Partial = unknown> {
   readonly name: string;
+  /** As for a transform. */
+  readonly module?: string;
   /** Awaited before `start`, to import a library that other tasks should not pay for. */
   load?(): Promise<void>;
   start(settings: Settings, arena: Arena, geneCount: number): Accumulator<Partial>;

@@ -9,6 +9,7 @@ import { MergeTree } from "./merge-tree.ts";
 import { decodeData, encodeData } from "./plain-data.ts";
 import { collectorNamed, defineJob, jobNamed } from "./registry.ts";
 import { mapInOrder } from "./schedule.ts";
+import { importForTask } from "./step-modules.ts";
 
 /** A partial, or the file in which it is cached. */
 export type Held = { readonly partial: unknown } | { readonly path: string };
@@ -56,6 +57,7 @@ function merge(merger: Merger, earlier: unknown, later: unknown): unknown {
 
 interface Fold {
   readonly name: string;
+  readonly module?: string;
   readonly of: "collector" | "job";
   readonly parts: readonly Held[];
   /** Without it the result goes to the driver. */
@@ -64,7 +66,8 @@ interface Fold {
 
 export const foldPartials = defineJob<Fold, Held>({
   name: "merge",
-  async run({ name, of, parts: [first, ...others], path }) {
+  async run({ name, module, of, parts: [first, ...others], path }) {
+    await importForTask([module]);
     const merger = (of === "job" ? jobNamed(name) : collectorNamed(name)) as Reducer | SummingJob;
     if ("load" in merger) await merger.load?.();
     const partial = others.reduce((sum, held) => merge(merger, sum, fetchPartial(held)), fetchPartial(first));
@@ -89,7 +92,12 @@ function sumOnCluster(merger: Reducer | SummingJob, session: SumSession): Sum {
     const parts = await Promise.all(waiting);
     const sum = await executor.run(
       foldPartials,
-      { name, of: "run" in merger ? "job" : "collector", parts, path },
+      {
+        name,
+        parts,
+        path,
+        ...("run" in merger ? { of: "job" as const } : { of: "collector" as const, module: merger.module }),
+      },
       { signal },
     );
     for (const part of parts) drop(part, session);

@@ -7,7 +7,7 @@ import type { RangeHandle } from "./dataset.ts";
 import { plural } from "./errors.ts";
 import { startSum, takePartial } from "./partials.ts";
 import type { CellRange } from "./range.ts";
-import { transformOf } from "./registry.ts";
+import { collectorNamed, transformOf } from "./registry.ts";
 import { groupByCells, mapInOrder } from "./schedule.ts";
 import { passJob, type Task } from "./task.ts";
 
@@ -63,7 +63,10 @@ function describeTask({ chain, observers, cache }: PassPlan, handles: readonly R
   }
   const isRead = observers.some(({ collector, settings }) => !collector.ignoresValues?.(settings(handles[0].index)));
   const ranges = handles.map((handle) => withValueSource(handle.describe(columns), chain, reached, isRead, cache));
-  return { ranges, stages, blockSize, isExplicit: observers.some(({ isExplicit }) => isExplicit) };
+  const modules = stages.flatMap(
+    (stage) => ("model" in stage ? transformOf(stage.model.kind) : collectorNamed(stage.collector)).module ?? [],
+  );
+  return { ranges, stages, modules, blockSize, isExplicit: observers.some(({ isExplicit }) => isExplicit) };
 }
 
 type JournalEntry = readonly [observer: number, partial: unknown] | { readonly repeatedEntries: number };

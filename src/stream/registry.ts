@@ -39,7 +39,14 @@ const jobs = new Catalogue<Job>();
 const rowReaders = new Catalogue<RowReader<never>>();
 const columnReaders = new Catalogue<ColumnReader<never>>();
 
-export const transformOf = transforms.find;
+export function transformOf(kind: string): Transform {
+  const transform = transforms.get(kind);
+  if (transform) return transform;
+  throw usageError(
+    `There is a model of the step ${JSON.stringify(kind)}, which is not defined here; import the module that defines it, or name that in \`steps\`. If a later version of cellbrook made it, upgrade.`,
+  );
+}
+
 export const collectorNamed = collectors.find;
 export const jobNamed = jobs.find;
 

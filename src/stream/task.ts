@@ -10,6 +10,7 @@ import { cache, type Held } from "./partials.ts";
 import type { CellRange } from "./range.ts";
 import { readRange } from "./read-range.ts";
 import { collectorNamed, defineJob, transformOf } from "./registry.ts";
+import { importForTask } from "./step-modules.ts";
 
 export interface ModelStage {
   readonly model: AnyModel;
@@ -28,6 +29,8 @@ export interface CollectorStage {
 export interface Task {
   readonly ranges: readonly CellRange[];
   readonly stages: readonly (ModelStage | CollectorStage)[];
+  /** Those of users' steps among the stages. */
+  readonly modules: readonly string[];
   readonly blockSize: number;
   /** Whether the collectors after the last model get every value as an entry. */
   readonly isExplicit?: boolean;
@@ -86,6 +89,7 @@ export async function* processRange(
 export const passJob = defineJob<Task, TaskResult>({
   name: "pass",
   async run(task) {
+    await importForTask(task.modules);
     const arena = new Arena();
     const accumulators: Accumulator<unknown>[] = [];
     try {

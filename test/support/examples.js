@@ -44,6 +44,12 @@ export function runExamples(page, language, cwd = temporaryFolder()) {
   cpSync(join(afterDemo(), "cellbrook-demo"), join(cwd, "cellbrook-demo"), { recursive: true });
   const PATH = [join(cwd, "node_modules/.bin"), dirname(process.execPath), process.env.PATH].join(delimiter);
   for (const code of examples) {
+    // A block that starts with a file's name is that file, which later ones import.
+    const [, file] = /^\/\/ (\w+\.mjs)\n/.exec(code) ?? [];
+    if (file) {
+      writeFileSync(join(cwd, file), code);
+      continue;
+    }
     const [program, ...args] = RUNNERS[language];
     const { status, stdout, stderr } = spawnSync(program, [...args, code.replace(/^cellbrook demo\n/, "")], {
       cwd,

@@ -7,7 +7,7 @@ import { dataError, usageError } from "../../stream/errors.ts";
 import { CellFault } from "../../stream/faults.ts";
 import { type OptionsOf, optionTable } from "../../stream/option-table.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
-import { defineReducer, defineTransform } from "../../stream/registry.ts";
+import { defineReducer } from "../../stream/registry.ts";
 import { defineStep } from "../../stream/step.ts";
 import { fileMedian } from "../numerics/file-median.ts";
 import { cellTotals } from "../qc/cell-qc.ts";
@@ -48,26 +48,6 @@ function factorsToTotal(block: WorkBlock, targetSum: number): Float64Array {
   return factors;
 }
 
-export const normalizeDepthTransform = defineTransform<NormalizeDepthModel>({
-  kind: "normalizeDepth",
-  changesValues: true,
-  schema(z) {
-    const kind = z.literal("normalizeDepth");
-    return z.union([z.object({ kind, targetSum: z.number().positive() }), z.object({ kind, sizeFactors: z.string() })]);
-  },
-  describe: (model) =>
-    "targetSum" in model ? `each cell scaled to ${model.targetSum}` : `each cell divided by ${model.sizeFactors}`,
-  needs: (model) => ("sizeFactors" in model ? [model.sizeFactors] : []),
-  prepare(model, _, first) {
-    requireSparse(first, "normalizeDepth");
-    return (block) => {
-      const factors =
-        "targetSum" in model ? factorsToTotal(block, model.targetSum) : inverseFactors(block, model.sizeFactors);
-      kernels.multiplyRows(block.offsets, block.cellCount, block.values, factors);
-    };
-  },
-});
-
 /** The cell column that the pipeline divides cells by, if it does. */
 export function sizeFactorColumn({ chain }: Pipeline): string | undefined {
   const depth = chain.models.find((model): model is NormalizeDepthModel => model.kind === "normalizeDepth");
@@ -103,7 +83,7 @@ async function medianTotal(pipeline: Pipeline): Promise<number> {
 }
 
 /** Evens out sequencing depth. Empty cells stay zero. */
-export const normalizeDepth = defineStep({
+export const normalizeDepth = defineStep<typeof DEPTH_OPTIONS, NormalizeDepthModel>({
   name: "normalizeDepth",
   options: DEPTH_OPTIONS,
   makesPasses: ({ targetSum }) => targetSum === "median",
@@ -121,10 +101,29 @@ export const normalizeDepth = defineStep({
       );
     }
     const kind = "normalizeDepth";
-    const model: NormalizeDepthModel =
-      sizeFactors === undefined
-        ? { kind, targetSum: targetSum === "median" ? await medianTotal(pipeline) : (targetSum ?? 1e4) }
-        : { kind, sizeFactors };
-    pipeline.add(model);
+    return sizeFactors === undefined
+      ? { kind, targetSum: targetSum === "median" ? await medianTotal(pipeline) : (targetSum ?? 1e4) }
+      : { kind, sizeFactors };
+  },
+  model: {
+    changesValues: true,
+    schema(z) {
+      const kind = z.literal("normalizeDepth");
+      return z.union([
+        z.object({ kind, targetSum: z.number().positive() }),
+        z.object({ kind, sizeFactors: z.string() }),
+      ]);
+    },
+    describe: (model) =>
+      "targetSum" in model ? `each cell scaled to ${model.targetSum}` : `each cell divided by ${model.sizeFactors}`,
+    needs: (model) => ("sizeFactors" in model ? [model.sizeFactors] : []),
+    prepare(model, _, first) {
+      requireSparse(first, "normalizeDepth");
+      return (block) => {
+        const factors =
+          "targetSum" in model ? factorsToTotal(block, model.targetSum) : inverseFactors(block, model.sizeFactors);
+        kernels.multiplyRows(block.offsets, block.cellCount, block.values, factors);
+      };
+    },
   },
 });

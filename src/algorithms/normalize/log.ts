@@ -2,7 +2,6 @@ import { kernels } from "../../kernels/index.ts";
 import { requireSparse } from "../../stream/block.ts";
 import { usageError } from "../../stream/errors.ts";
 import { type OptionsOf, optionTable } from "../../stream/option-table.ts";
-import { defineTransform } from "../../stream/registry.ts";
 import { defineStep } from "../../stream/step.ts";
 import { requireCounts } from "../qc/check-counts.ts";
 
@@ -24,30 +23,8 @@ export interface LogTransformModel {
   readonly pseudocount: number;
 }
 
-export const logTransformTransform = defineTransform<LogTransformModel>({
-  kind: "logTransform",
-  changesValues: true,
-  hidesDispersion: true,
-  logBase: ({ base }) => base,
-  forGenes: (model) => model,
-  schema: (z) =>
-    z.object({ kind: z.literal("logTransform"), base: z.number().positive(), pseudocount: z.number().positive() }),
-  describe: ({ base, pseudocount }) => `${base === Math.E ? "ln" : `log${base}`}(x + ${pseudocount})`,
-  addedRank: ({ pseudocount }) => (pseudocount === 1 ? undefined : 0),
-  prepare({ base, pseudocount }, _, first) {
-    requireSparse(first, "logTransform");
-    const perUnit = 1 / Math.log(base);
-    const baseline =
-      pseudocount === 1 ? undefined : new Float64Array(first.geneCount).fill(Math.log(pseudocount) * perUnit);
-    return (block) => {
-      kernels.logValues(block.values, block.values.length, 1 / pseudocount, perUnit);
-      block.baseline = baseline;
-    };
-  },
-});
-
 /** Takes log(x + pseudocount) of every value. */
-export const logTransform = defineStep({
+export const logTransform = defineStep<typeof LOG_OPTIONS, LogTransformModel>({
   name: "logTransform",
   options: LOG_OPTIONS,
   makesPasses: false,
@@ -56,7 +33,26 @@ export const logTransform = defineStep({
   },
   fit(pipeline, { base = Math.E, pseudocount }) {
     requireCounts(pipeline);
-    const model: LogTransformModel = { kind: "logTransform", base, pseudocount };
-    pipeline.add(model);
+    return { kind: "logTransform", base, pseudocount };
+  },
+  model: {
+    changesValues: true,
+    hidesDispersion: true,
+    logBase: ({ base }) => base,
+    forGenes: (model) => model,
+    schema: (z) =>
+      z.object({ kind: z.literal("logTransform"), base: z.number().positive(), pseudocount: z.number().positive() }),
+    describe: ({ base, pseudocount }) => `${base === Math.E ? "ln" : `log${base}`}(x + ${pseudocount})`,
+    addedRank: ({ pseudocount }) => (pseudocount === 1 ? undefined : 0),
+    prepare({ base, pseudocount }, _, first) {
+      requireSparse(first, "logTransform");
+      const perUnit = 1 / Math.log(base);
+      const baseline =
+        pseudocount === 1 ? undefined : new Float64Array(first.geneCount).fill(Math.log(pseudocount) * perUnit);
+      return (block) => {
+        kernels.logValues(block.values, block.values.length, 1 / pseudocount, perUnit);
+        block.baseline = baseline;
+      };
+    },
   },
 });

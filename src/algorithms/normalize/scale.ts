@@ -3,7 +3,6 @@ import type { Arena } from "../../kernels/memory.ts";
 import type { WorkBlock } from "../../stream/block.ts";
 import { geneFactorMapper, perTerm } from "../../stream/dense-terms.ts";
 import { type OptionsOf, optionTable } from "../../stream/option-table.ts";
-import { defineTransform } from "../../stream/registry.ts";
 import { defineStep } from "../../stream/step.ts";
 import { measureGenes } from "../numerics/gene-moments.ts";
 import { vectorSchema } from "../numerics/schemas.ts";
@@ -46,61 +45,11 @@ function termAdder(arena: Arena): (block: WorkBlock, sign: 1 | -1) => void {
   };
 }
 
-export const scaleTransform = defineTransform<ScaleModel>({
-  kind: "scale",
-  changesValues: true,
-  schema: (z, geneCount) =>
-    z.object({
-      kind: z.literal("scale"),
-      center: z.boolean(),
-      unitVariance: z.boolean(),
-      clip: z.number().positive().nullable(),
-      hasTerms: z.boolean().optional(),
-      means: vectorSchema(z, geneCount),
-      deviations: vectorSchema(z, geneCount),
-    }),
-  describe: ({ center, unitVariance, clip }) =>
-    [
-      center ? "centred" : "not centred",
-      unitVariance ? "unit variance" : "not scaled",
-      clip === null ? "not clipped" : `clipped at ${clip}`,
-    ].join(", "),
-  addedRank: ({ center }) => (center ? 0 : undefined),
-  prepare({ center, unitVariance, clip, hasTerms, means, deviations }, arena, first) {
-    const high = clip ?? Infinity;
-    const low = center ? -high : -Infinity;
-    const terms = arena.float64(3 * first.geneCount);
-    const baseline = new Float64Array(first.geneCount);
-    for (let gene = 0; gene < first.geneCount; gene++) {
-      const centre = (center ? means[gene] : 0) - (first.baseline?.[gene] ?? 0);
-      const factor = unitVariance ? 1 / deviations[gene] : 1;
-      const zero = (0 - centre) * factor;
-      // A gene that was not measured sits at the training mean, not at zero counts.
-      baseline[gene] = center && first.absentGenes?.[gene] ? 0 : hasTerms ? zero : Math.min(high, Math.max(low, zero));
-      terms[3 * gene] = centre;
-      terms[3 * gene + 1] = factor;
-      terms[3 * gene + 2] = baseline[gene];
-    }
-    const movesZeros = center || first.baseline !== undefined;
-    const scaleTerm = geneFactorMapper((vector) =>
-      vector.map((value, gene) => (center && first.absentGenes?.[gene] ? 0 : value * terms[3 * gene + 1])),
-    );
-    const [addUnscaled, addScaled] = [termAdder(arena), termAdder(arena)];
-    return (block) => {
-      if (clip !== null) addUnscaled(block, 1);
-      kernels.scaleValues(block.genes, block.values, block.values.length, terms, low, high);
-      block.lowRank = block.lowRank.map(scaleTerm);
-      if (clip !== null) addScaled(block, -1);
-      block.baseline = movesZeros ? baseline : undefined;
-    };
-  },
-});
-
 /**
  * Centres, scales and clips each gene, and records `mean` and `std`. The result stays sparse plus low rank: where the
  * zeros of a gene differ, only the stored entries are clipped.
  */
-export const scale = defineStep({
+export const scale = defineStep<typeof SCALE_OPTIONS, ScaleModel>({
   name: "scale",
   options: SCALE_OPTIONS,
   async fit(pipeline, { center, unitVariance, clip }) {
@@ -112,6 +61,55 @@ export const scale = defineStep({
     );
     pipeline.annotateGenes({ mean: means, std: deviations });
     const model: ScaleModel = { kind: "scale", center, unitVariance, clip: clip ?? null, means, deviations };
-    pipeline.add(pipeline.chain.denseRank() > 0 ? { ...model, hasTerms: true } : model);
+    return pipeline.chain.denseRank() > 0 ? { ...model, hasTerms: true } : model;
+  },
+  model: {
+    changesValues: true,
+    schema: (z, geneCount) =>
+      z.object({
+        kind: z.literal("scale"),
+        center: z.boolean(),
+        unitVariance: z.boolean(),
+        clip: z.number().positive().nullable(),
+        hasTerms: z.boolean().optional(),
+        means: vectorSchema(z, geneCount),
+        deviations: vectorSchema(z, geneCount),
+      }),
+    describe: ({ center, unitVariance, clip }) =>
+      [
+        center ? "centred" : "not centred",
+        unitVariance ? "unit variance" : "not scaled",
+        clip === null ? "not clipped" : `clipped at ${clip}`,
+      ].join(", "),
+    addedRank: ({ center }) => (center ? 0 : undefined),
+    prepare({ center, unitVariance, clip, hasTerms, means, deviations }, arena, first) {
+      const high = clip ?? Infinity;
+      const low = center ? -high : -Infinity;
+      const terms = arena.float64(3 * first.geneCount);
+      const baseline = new Float64Array(first.geneCount);
+      for (let gene = 0; gene < first.geneCount; gene++) {
+        const centre = (center ? means[gene] : 0) - (first.baseline?.[gene] ?? 0);
+        const factor = unitVariance ? 1 / deviations[gene] : 1;
+        const zero = (0 - centre) * factor;
+        // A gene that was not measured sits at the training mean, not at zero counts.
+        baseline[gene] =
+          center && first.absentGenes?.[gene] ? 0 : hasTerms ? zero : Math.min(high, Math.max(low, zero));
+        terms[3 * gene] = centre;
+        terms[3 * gene + 1] = factor;
+        terms[3 * gene + 2] = baseline[gene];
+      }
+      const movesZeros = center || first.baseline !== undefined;
+      const scaleTerm = geneFactorMapper((vector) =>
+        vector.map((value, gene) => (center && first.absentGenes?.[gene] ? 0 : value * terms[3 * gene + 1])),
+      );
+      const [addUnscaled, addScaled] = [termAdder(arena), termAdder(arena)];
+      return (block) => {
+        if (clip !== null) addUnscaled(block, 1);
+        kernels.scaleValues(block.genes, block.values, block.values.length, terms, low, high);
+        block.lowRank = block.lowRank.map(scaleTerm);
+        if (clip !== null) addScaled(block, -1);
+        block.baseline = movesZeros ? baseline : undefined;
+      };
+    },
   },
 });

@@ -144,7 +144,6 @@ async function takeIn(source: ChainSource, options: ArrivalOptions, intake: Inta
     async onPlan(plan, geneCount, position) {
       admission.sift(plan.samples);
       if (holding) pipeline.attach(await store.matrixObserver(plan, geneCount, position));
-      else observeExplained(pipeline, atlas, explained);
     },
   });
   let totals: GeneTotals | undefined;
@@ -157,9 +156,15 @@ async function takeIn(source: ChainSource, options: ArrivalOptions, intake: Inta
     });
   });
   const applying = storedModels(holding ? [] : projection.referenceModels, options);
+  // After the pass that sizes the output, which has no need of the scores.
+  const measuring = stepWithoutPass("drift", async () => {
+    await pipeline.flush("Reading and QC");
+    if (!holding) observeExplained(pipeline, atlas, explained);
+  });
   await pipeline.fit([
     preparing,
     ...(holdsResult ? [applying, output.counts()] : [output.counts(), applying]),
+    measuring,
     output.cells(analysis ? lastingEmbeddings(dataset, session) : dataset.embeddings, [
       "Reading and QC",
       holding ? "Writing counts" : "Writing",

@@ -23,10 +23,9 @@ function allocate(bytes: number): Span {
   const gap = freeSpans.find((span) => span.size > size);
   if (!gap) throw new RangeError(`Cannot allocate ${bytes} bytes of kernel memory.`);
   const shortfall = gap.start + size - memory.buffer.byteLength;
-  if (shortfall > 0) {
-    memory.grow(Math.ceil(shortfall / PAGE_BYTES));
-    buffers.add(memory.buffer);
-  }
+  if (shortfall > 0) memory.grow(Math.ceil(shortfall / PAGE_BYTES));
+  // The buffer is also replaced when any other shared memory of this thread grows, such as another library's.
+  buffers.add(memory.buffer);
   gap.start += size;
   gap.size -= size;
   return { start: gap.start - size, size };

@@ -1,3 +1,6 @@
+// The core: cells flow in blocks through a chain of models, and steps learn from them in passes. This file plans the
+// passes. Each is described by plain data, so that threads and clusters run it alike, and its partials merge in a fixed
+// order, so that results do not depend on who ran it. Nothing here knows a file format or a method.
 import { gatherRows, type WorkBlock } from "./block.ts";
 import { cacheBlocks } from "./block-cache.ts";
 import type { Chain } from "./chain.ts";

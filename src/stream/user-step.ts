@@ -179,7 +179,11 @@ function numbers(what: string, given: ArrayLike<number> | undefined, length: num
 }
 
 /** A task that has no cell has no partial, hence the lists of at most one. */
-function reducerOf(step: AnyUserStep, name: string, { map, merge }: UserReducer<unknown, UserModel>): Reducer<UserModel, unknown[]> {
+function reducerOf(
+  step: AnyUserStep,
+  name: string,
+  { map, merge }: UserReducer<unknown, UserModel>,
+): Reducer<UserModel, unknown[]> {
   const join = (partials: unknown[]) =>
     partials.length < 2 ? partials : [guarded(step, `the merge of ${name}`, () => merge(partials[0], partials[1]))];
   return defineReducer<UserModel, unknown[]>({
@@ -262,8 +266,8 @@ export function definitionOf(step: AnyUserStep): StepDefinition<OptionTable, Use
         throw new Error("it must return an object, such as { means }.");
       if (part === "fit") checkStorable({ ...known, ...learned });
       const fitted = structuredClone({ ...known, ...learned, kind });
-checkOutputs(step, fitted);
-return fitted;
+      checkOutputs(step, fitted);
+      return fitted;
     } catch (error) {
       throw passErrors.includes(error) ? error : failure(step, part, error);
     }

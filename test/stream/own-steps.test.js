@@ -14,17 +14,31 @@ import { collect, expectClose, expectRefusal } from "../support/reading.js";
 // Node's own loader, and not the test runner's, which would make a second copy of the package.
 const require = createRequire(import.meta.url);
 const { byMean, faulty, sampleSize } = require("../support/own-steps.js");
-const { append, defineStep, filterCells, fit, loadAnalysis, logTransform, open, pca, project, runProjection, scale } = require("../../dist/index.js");
+const {
+  append,
+  defineStep,
+  filterCells,
+  fit,
+  loadAnalysis,
+  logTransform,
+  open,
+  pca,
+  project,
+  runProjection,
+  scale,
+} = require("../../dist/index.js");
 
 const one = { threads: 1 };
 const filled = (length, value = length) => new Array(length).fill(value);
-const meansOf = ({ counts }) => counts[0].map((_, gene) => counts.reduce((sum, row) => sum + row[gene], 0) / counts.length);
+const meansOf = ({ counts }) =>
+  counts[0].map((_, gene) => counts.reduce((sum, row) => sum + row[gene], 0) / counts.length);
 const sizesIn = async (source) => (await collect(source, { columns: ["sample_size"] })).columns.sample_size;
 
 test("a step is fitted on the workers, to the same bits at any number of threads", async () => {
   const inputs = range(20).map((seed) => simulate({ seed, cells: 30 }));
   const models = [];
-  for (const threads of [1, 3]) models.push((await fit(await open(inputs), [byMean()], { threads, blockSize: 500 })).models[0]);
+  for (const threads of [1, 3])
+    models.push((await fit(await open(inputs), [byMean()], { threads, blockSize: 500 })).models[0]);
   expect(models[1]).toEqual(models[0]);
   expect(models[0]).toMatchObject({ kind: "byMean", floor: 0.1, notes: { onWorkers: true } });
   expectClose(models[0].means, meansOf({ counts: inputs.flatMap(({ counts }) => counts) }), 1e-13);
@@ -37,7 +51,11 @@ test("its values go on to later steps, and cells that a filter drops never reach
   const means = meansOf({ counts: first.counts.filter(isKept) });
   const { rows } = await collect(project(await open(second), analysis), { blockSize: 1 });
   expect(rows.length).toBeLessThan(second.counts.length);
-  expectClose(rows, second.counts.filter(isKept).map((row) => row.map((x, gene) => Math.log1p(x / (means[gene] + 1)))), 1e-12);
+  expectClose(
+    rows,
+    second.counts.filter(isKept).map((row) => row.map((x, gene) => Math.log1p(x / (means[gene] + 1)))),
+    1e-12,
+  );
 });
 
 describe("with a fitQuery", () => {

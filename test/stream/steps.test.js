@@ -15,10 +15,14 @@ test("a kind of model is asked for only in the folder that defines it", () => {
     .filter((name) => name.endsWith(".ts"))
     .map((name) => [name.replace(/[^\\/]+$/, ""), name, readFileSync(join(root, "src", name), "utf8")]);
   const definition = /defineTransform<\w+>\(\{\s+kind: "(\w+)"|defineStep<.*>\(\{\s+name: "(\w+)"/g;
-  const homes = new Map(sources.flatMap(([folder, , text]) => [...text.matchAll(definition)].map(([, a, b]) => [a ?? b, folder])));
+  const homes = new Map(
+    sources.flatMap(([folder, , text]) => [...text.matchAll(definition)].map(([, a, b]) => [a ?? b, folder])),
+  );
   expect([homes.get("pca"), homes.get("scale")]).toEqual([join("algorithms/pca/"), join("algorithms/normalize/")]);
   const strays = sources.flatMap(([folder, name, text]) =>
-    [...text.matchAll(/kind [!=]== "(\w+)"/g)].filter(([, kind]) => (homes.get(kind) ?? folder) !== folder).map(([, kind]) => `${name}: ${kind}`),
+    [...text.matchAll(/kind [!=]== "(\w+)"/g)]
+      .filter(([, kind]) => (homes.get(kind) ?? folder) !== folder)
+      .map(([, kind]) => `${name}: ${kind}`),
   );
   expect(strays).toEqual([]);
 });

@@ -75,7 +75,10 @@ const LEARNED = {
 export const faulty = defineStep({
   name: "faulty",
   module,
-  options: { fault: { about: "What goes wrong", type: "text" }, column: { about: "What it makes", type: "text", default: "x" } },
+  options: {
+    fault: { about: "What goes wrong", type: "text" },
+    column: { about: "What it makes", type: "text", default: "x" },
+  },
   needs: ({ fault }) => (fault === "needs" ? ["age"] : []),
   reducers: { nothing: { map: (block, model) => failIn("the map", model) ?? block.values.length, merge: Math.max } },
   async fit(cells, options) {

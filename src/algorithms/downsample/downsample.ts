@@ -1,3 +1,5 @@
+// Downsampling of counts without replacement. A cell's draws follow from the seed and its own name, so that no state
+// passes between cells, and a cell projected later keeps the counts that it had in training.
 import { dataError, formatCount, plural, usageError } from "../../stream/errors.ts";
 import { type GeneTable, invertMap, withoutVersion } from "../../stream/genes.ts";
 import { type OptionsOf, optionTable } from "../../stream/option-table.ts";

@@ -1,3 +1,5 @@
+// The choice of genes: by a filter, by a list, or by how much they vary. Every flavour works from sums over the cells,
+// and ends in the same model, the positions that are kept, which passes apply as early as they can.
 import { dataError, formatCount, usageError } from "../../stream/errors.ts";
 import { type OptionsOf, optionTable } from "../../stream/option-table.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";

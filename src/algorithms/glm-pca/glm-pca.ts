@@ -1,3 +1,5 @@
+// Poisson GLM-PCA. Fitting needs each cell's scores between iterations, so it runs on a sample that waits on scratch
+// disk. All cells, those of the sample too, then get their scores by projection.
 import "./model.ts";
 import { dataError, formatCount, plural, usageError } from "../../stream/errors.ts";
 import { type OptionsOf, optionTable } from "../../stream/option-table.ts";

@@ -1,4 +1,5 @@
-// Fits a classifier for each of some columns. All share three passes over the scores, which read no counts.
+// Label transfer by a linear discriminant on the components, which needs only sums over the cells, and can tell when a
+// cell fits no label. The classifiers of all columns share three passes over the scores, which read no counts.
 import "./model.ts";
 import type { ColumnSchema } from "../../stream/columns.ts";
 import type { Reducer } from "../../stream/contracts.ts";

@@ -1,4 +1,5 @@
-// Nearest points, found by scanning the lists of the centres that are nearest to each query.
+// Nearest neighbours, for graphs, layouts and labels. A query scans the lists of the centres that are nearest to it.
+// Such an index is a few flat arrays, so threads can share it and a store can hold it.
 
 import { kernels } from "../../kernels/index.ts";
 import { type Arena, copyInto, withArena } from "../../kernels/memory.ts";

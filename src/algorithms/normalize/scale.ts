@@ -1,3 +1,5 @@
+// The plain changes of values: depth, logarithm, TF-IDF and scaling. None makes a block dense: where the zeros of a gene
+// move, they become one baseline for that gene, and the entries keep their difference from it.
 import { kernels } from "../../kernels/index.ts";
 import type { Arena } from "../../kernels/memory.ts";
 import type { WorkBlock } from "../../stream/block.ts";

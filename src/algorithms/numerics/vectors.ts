@@ -1,3 +1,5 @@
+// Numerical tools that several methods share, from these sums to solvers and smoothers. They are no steps. Where a
+// method must give the numbers of R or scanpy, its tool follows their conventions.
 /** Adds `source` to `target`, and returns `target`. */
 export function addInto(target: Float64Array, source: Float64Array): Float64Array {
   for (let i = 0; i < target.length; i++) target[i] += source[i];

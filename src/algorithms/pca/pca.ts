@@ -1,3 +1,5 @@
+// Principal components, from products with Xᵀ·X alone, so that no cell is held. For few genes one pass gives that
+// matrix; for many, each product is a pass. Centring and other dense terms are a correction, and blocks stay sparse.
 import { Arena } from "../../kernels/memory.ts";
 import type { MemoryNeed } from "../../stream/contracts.ts";
 import { dataError, plural, usageError } from "../../stream/errors.ts";

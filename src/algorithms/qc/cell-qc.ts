@@ -1,3 +1,5 @@
+// Checks of the values, QC metrics and the cell filter. Their models are rules and hold no fitted gene, so that new
+// cells meet them on their own genes. Their sums ride along the next pass, and cost no read of their own.
 import { kernels } from "../../kernels/index.ts";
 import type { Arena } from "../../kernels/memory.ts";
 import { requireSparse, type WorkBlock } from "../../stream/block.ts";

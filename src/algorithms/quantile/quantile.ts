@@ -1,3 +1,5 @@
+// Quantile normalization of cells or of genes. Counts have few distinct values and all zeros tie, so ranks come from
+// runs of equal values, and the result stays sparse plus rank one.
 import { dataError, formatCount } from "../../stream/errors.ts";
 import { type OptionsOf, optionTable } from "../../stream/option-table.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";

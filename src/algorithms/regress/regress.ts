@@ -1,3 +1,5 @@
+// Regression of genes on cell columns. The coefficients come from sums over the cells, and what they take off is a
+// low-rank term, so that blocks stay sparse.
 import { gatherRows } from "../../stream/block.ts";
 import type { Chain } from "../../stream/chain.ts";
 import { dataError, formatCount, usageError } from "../../stream/errors.ts";

@@ -1,3 +1,5 @@
+// Pearson residuals of a model of counts, which this step takes from totals and SCTransform fits. Both give the same
+// model, which keeps the residuals of zeros as a low-rank term.
 import { type OptionsOf, optionTable } from "../../stream/option-table.ts";
 import { defineStep } from "../../stream/step.ts";
 import { columnOf, sum } from "../numerics/vectors.ts";

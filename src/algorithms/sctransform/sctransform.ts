@@ -1,3 +1,5 @@
+// SCTransform. A gene's likelihood is smooth in the cells' depths, so sums at a few depths and a histogram of its counts
+// stand for the cells. Two passes then fit every gene on every cell, where R takes a sample of both.
 import { discard, largeBuffers } from "../../stream/buffers.ts";
 import { dataError, formatCount, plural } from "../../stream/errors.ts";
 import { type OptionsOf, optionTable } from "../../stream/option-table.ts";

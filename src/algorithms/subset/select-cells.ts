@@ -1,3 +1,5 @@
+// Subsets of cells, by conditions on their columns or by a seeded draw. Each becomes a rule that judges a cell alone, so
+// that no list of cells is held, and no counts are read to apply it.
 import { IS_LISTED } from "../../stream/columns.ts";
 import { usageError } from "../../stream/errors.ts";
 import { type OptionsOf, optionTable } from "../../stream/option-table.ts";

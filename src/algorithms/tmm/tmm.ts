@@ -1,3 +1,5 @@
+// TMM factors and pseudo-counts, as edgeR and tweeDEseq make them. A cell's factor depends on one reference cell alone,
+// and the gene means on sums over the cells, so both stream.
 import "./model.ts";
 import { dataError, formatCount, plural } from "../../stream/errors.ts";
 import { type OptionsOf, optionTable } from "../../stream/option-table.ts";

@@ -1,3 +1,5 @@
+// scran's trends of variance against mean: fitted to the genes, or computed from counting noise. They take plain arrays,
+// so that the choice of genes and users' programs share them.
 import { usageError } from "../../stream/errors.ts";
 import { type OptionsOf, optionTable, readOptions } from "../../stream/option-table.ts";
 import { weightedLowess } from "../numerics/lowess.ts";

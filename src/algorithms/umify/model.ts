@@ -1,3 +1,5 @@
+// umify turns read counts into UMI-like counts by each value's rank in its cell, from a table that was trained on UMI
+// counts. The model holds the table, so that a store needs no other file.
 import { formatCount } from "../../stream/errors.ts";
 import { CellFault } from "../../stream/faults.ts";
 import { stepWithoutPass } from "../../stream/pipeline.ts";

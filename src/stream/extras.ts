@@ -16,6 +16,12 @@ export type SavedArray = { readonly shape: readonly number[] } & (
 /** AnnData's `uns`, by paths such as "pca/variance". Models and history are under "cellbrook/". */
 export type SavedData = ReadonlyMap<string, SavedArray>;
 
+export const groupOfSaved = (path: string) => path.split("/")[0];
+
+export function savedGroups(saved: SavedData): string[] {
+  return [...new Set([...saved.keys()].map(groupOfSaved))];
+}
+
 /** A sparse matrix of cells × cells, in CSR form. */
 export interface CellGraph {
   readonly offsets: Uint32Array;

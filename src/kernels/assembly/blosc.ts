@@ -3,12 +3,12 @@ import { Bytes } from "./access";
 import { lz4Decode, lz4Encode, lz4EncodeRuns, lz4EncodeZeros } from "./lz4";
 import { isAllZero } from "./shuffle";
 
-/** Planes from `givenPlanes` on are taken as zero and not read. Returns the bytes written. */
-export function bloscEncodeBlock(planes: Bytes, planeSize: u32, planeCount: u32, givenPlanes: u32, out: Bytes): u32 {
+/** Returns the bytes written. */
+export function bloscEncodeBlock(planes: Bytes, planeSize: u32, planeCount: u32, out: Bytes): u32 {
   let at = out;
   for (let p: u32 = 0; p < planeCount; p++) {
     const plane = planes + p * planeSize;
-    const isZero = p >= givenPlanes || (planeSize >= 128 && isAllZero(plane, planeSize));
+    const isZero = planeSize >= 128 && isAllZero(plane, planeSize);
     let size: u32;
     if (isZero) size = lz4EncodeZeros(planeSize, at + 4);
     else size = planeCount > 1 ? lz4EncodeRuns(plane, planeSize, at + 4) : lz4Encode(plane, planeSize, at + 4);

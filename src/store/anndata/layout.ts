@@ -1,15 +1,17 @@
 // Where each part of an output lies in AnnData.
+
 import { type Column, makeUnique } from "../../stream/columns.ts";
 import type { CellGraph, SavedData } from "../../stream/extras.ts";
+import { savedGroups } from "../../stream/extras.ts";
 import type { GeneTable } from "../../stream/genes.ts";
 import { ID_COLUMNS, pickColumn } from "../arrays/gene-columns.ts";
 import type { TreeWriter } from "../arrays/tree-writer.ts";
-import type { CellData, GeneData } from "../output/contracts.ts";
+import type { CellData, GeneData, GeneTables } from "../output/contracts.ts";
 import { arrayEncoding, encoding, renameSafely } from "./elements.ts";
 import { declareFrame, type FrameLayout, partEncoder } from "./write-frames.ts";
 
 export const CELLS_IN_A_CHUNK = 1 << 15;
-export const SCORE_ROWS_IN_A_CHUNK = 1 << 12;
+const SCORE_ROWS_IN_A_CHUNK = 1 << 12;
 
 export interface CellLayout<Layout> extends FrameLayout<Layout> {
   readonly embeddings: readonly { readonly name: string; readonly width: number; readonly layout: Layout }[];
@@ -25,13 +27,13 @@ function geneTableColumns({ ids, symbols, featureTypes }: GeneTable, needsIds: b
   ];
 }
 
-export function writeSaved(
+function writeSaved(
   tree: TreeWriter<unknown>,
   group: string,
   saved: SavedData,
   notice: (message: string) => void,
 ): void {
-  const names = [...new Set([...saved.keys()].map((path) => path.split("/")[0]))];
+  const names = savedGroups(saved);
   for (const [i, safe] of renameSafely(names, notice).entries()) {
     const [path, prefix] = [`${group}/${safe}`, `${names[i]}/`];
     const array = saved.get(names[i]);
@@ -45,7 +47,7 @@ export function writeSaved(
   }
 }
 
-export function writeGraphs(tree: TreeWriter<unknown>, graphs: ReadonlyMap<string, CellGraph>): void {
+function writeGraphs(tree: TreeWriter<unknown>, graphs: ReadonlyMap<string, CellGraph>): void {
   for (const [name, { offsets, indices, weights }] of graphs) {
     const [path, cells] = [`obsp/${name}`, offsets.length - 1];
     tree.group(path, { ...encoding("csr_matrix"), shape: [cells, cells] });
@@ -66,29 +68,31 @@ export class AnnDataLayout<Layout> {
     for (const name of ["layers", "obsm", "obsp", "varm", "varp", "uns"]) tree.group(name, encoding("dict"));
   }
 
+  declareEmbedding(name: string, rows: number, width: number): Layout {
+    return this.#tree.declare(
+      `obsm/${name}`,
+      "float64",
+      [rows, width],
+      SCORE_ROWS_IN_A_CHUNK,
+      arrayEncoding("float64"),
+    );
+  }
+
   /** Adds obs and obsm, which the caller fills. */
   declareCells(rows: number, { columns, embeddings }: CellData): CellLayout<Layout> {
     const names = renameSafely([...embeddings.keys()], this.#notice);
-    const attributes = arrayEncoding("float64");
     return {
       ...declareFrame(this.#tree, "obs", columns, { rows, chunkRows: CELLS_IN_A_CHUNK }, this.#notice),
       embeddings: [...embeddings].map(([name, width], i) => ({
         name,
         width,
-        layout: this.#tree.declare(`obsm/${names[i]}`, "float64", [rows, width], SCORE_ROWS_IN_A_CHUNK, attributes),
+        layout: this.declareEmbedding(names[i], rows, width),
       })),
     };
   }
 
-  /** Writes var, varm, obsp and uns. */
-  writeGeneData({
-    genes,
-    geneNames = genes.ids,
-    geneColumns,
-    geneMatrices,
-    saved,
-    graphs = new Map(),
-  }: GeneData): void {
+  /** Writes var and varm. */
+  writeGenes({ genes, geneNames = genes.ids, geneColumns, geneMatrices }: GeneTables): void {
     const tree = this.#tree;
     const names = makeUnique(geneNames);
     const rows = names.length;
@@ -106,7 +110,11 @@ export class AnnDataLayout<Layout> {
       const type = values instanceof Uint8Array ? "bool" : "float64";
       tree.array(`varm/${matrixNames[i]}`, type, [rows, width], values, arrayEncoding(type));
     }
-    writeGraphs(tree, graphs);
-    writeSaved(tree, "uns", saved, this.#notice);
+  }
+
+  /** Writes obsp and uns. */
+  writeSideData({ graphs = new Map(), saved }: Pick<GeneData, "graphs" | "saved">): void {
+    writeGraphs(this.#tree, graphs);
+    writeSaved(this.#tree, "uns", saved, this.#notice);
   }
 }

@@ -33,7 +33,7 @@ const NULLABLE_AS = {
   text: "nullable-string-array",
 } as const;
 
-function declareColumn<Layout>(
+export function declareColumn<Layout>(
   store: TreeWriter<Layout>,
   path: string,
   schema: ColumnSchema,

@@ -1,5 +1,4 @@
-/** `index` is stored as int64, but held as uint32. */
-export type StoredType = "bool" | "int32" | "uint32" | "int64" | "index" | "float32" | "float64" | "string";
+export type StoredType = "bool" | "int32" | "uint32" | "int64" | "float32" | "float64" | "string";
 
 export type Elements = Float64Array | Float32Array | Uint32Array | Uint8Array | readonly string[];
 
@@ -15,3 +14,6 @@ export interface TreeWriter<Layout> {
   /** Adds an array with its values. */
   array(path: string, type: StoredType, shape: readonly number[], values: Elements, attributes: Attributes): void;
 }
+
+/** For a matrix of so many entries. Readers in R and in the browser cannot take int64. */
+export const offsetType = (entries: number) => (entries < 2 ** 31 ? "int32" : "int64");

@@ -1,7 +1,9 @@
 // The tables of the next commit of an Arrow store. File names start with its sequence number, so no file is ever written twice.
-import type { Change } from "../output/contracts.ts";
+import { FORMAT_VERSION } from "../format-version.ts";
+import type { WriteMode } from "../output/contracts.ts";
 import { stageFile, stageFolder } from "../output/staging.ts";
 import type { Transaction } from "../output/transaction.ts";
+import type { ArrayData } from "./arrays.ts";
 import { MANIFEST } from "./format.ts";
 import {
   encodeManifest,
@@ -14,7 +16,6 @@ import {
 } from "./manifest.ts";
 import { StoreFile } from "./store-file.ts";
 import type { FieldPlan } from "./write-fields.ts";
-import type { WholeTable } from "./write-gene-data.ts";
 
 export interface GrowingTable extends StoredTable {
   readonly folder: string;
@@ -24,26 +25,28 @@ export interface GrowingTable extends StoredTable {
 export class ArrowCommit {
   readonly transaction: Transaction;
   readonly previous?: Manifest;
-  readonly #change: Change;
+  readonly #mode: WriteMode;
   readonly #sequence: number;
   readonly #tables: GrowingTable[] = [];
 
-  private constructor(transaction: Transaction, change: Change, previous?: Manifest) {
+  private constructor(transaction: Transaction, mode: WriteMode, previous?: Manifest) {
     this.transaction = transaction;
     this.previous = previous;
-    this.#change = change;
+    this.#mode = mode;
     this.#sequence = (previous?.commit.sequence ?? 0) + 1;
   }
 
   /** It first clears what a dead writer left. */
-  static async begin(transaction: Transaction, path: string, change: Change): Promise<ArrowCommit> {
-    const previous = change === "create" ? undefined : await readManifest(path);
+  static async begin(transaction: Transaction, path: string, mode: WriteMode): Promise<ArrowCommit> {
+    const previous = mode === "create" ? undefined : await readManifest(path);
     if (transaction.followsCrash)
       await transaction.remove(unusedFiles(await transaction.list(""), previous ? [previous] : []));
-    return new ArrowCommit(transaction, change, previous);
+    return new ArrowCommit(transaction, mode, previous);
   }
 
-  addTable(role: TableRole, folder: string, name?: string, earlierFiles: readonly StoredFile[] = []): GrowingTable {
+  addTable(role: TableRole, name?: string, earlierFiles: readonly StoredFile[] = []): GrowingTable {
+    const namesakes = this.#tables.filter((table) => table.role === role && table.name !== undefined);
+    const folder = name === undefined ? role : `${role}-${namesakes.length}`;
     stageFolder(this.transaction.staging, folder);
     const table = { role, name, folder, files: [...earlierFiles] };
     this.#tables.push(table);
@@ -66,31 +69,37 @@ export class ArrowCommit {
     }
   }
 
-  /** `name` must be safe as a file name. */
-  writeWhole(role: TableRole, { fields, batches }: WholeTable, name?: string): void {
-    const table = this.addTable(role, name === undefined ? role : `${role}-${name}`, name);
+  /** A table of one file. */
+  async writeWhole(
+    role: TableRole,
+    fields: readonly FieldPlan[],
+    batches: CellRuns<readonly ArrayData[]>,
+    name?: string,
+  ): Promise<void> {
+    const table = this.addTable(role, name);
     const file = this.newFile(table, fields);
     try {
-      for (const batch of batches) file.add(batch);
+      for await (const batch of batches) file.add(batch);
       this.addFiles([table], [file.finish()]);
     } finally {
       file.close();
     }
   }
 
-  /** Commits the new tables, and those earlier ones that `stays` picks and none replaces. Returns what clears up afterwards. */
+  /** Commits the new tables, and those of `kept` that none replaces. Returns what clears up afterwards. */
   async finish(
     shape: Omit<Manifest["commit"], "sequence">,
-    stays: (table: StoredTable) => boolean,
+    kept: readonly StoredTable[],
   ): Promise<() => Promise<void>> {
     const { transaction, previous } = this;
     const isReplaced = ({ role, name }: StoredTable) =>
       this.#tables.some((table) => table.role === role && table.name === name);
     const { cells, genes, entries } = shape;
     const manifest: Manifest = {
+      format_version: FORMAT_VERSION,
       commit: { sequence: this.#sequence, cells, genes, entries },
       tables: [
-        ...(previous?.tables ?? []).filter((table) => stays(table) && !isReplaced(table)),
+        ...kept.filter((table) => !isReplaced(table)),
         ...this.#tables.map(({ role, name, files }) => ({ role, name, files })),
       ],
     };
@@ -99,7 +108,7 @@ export class ArrowCommit {
     return async () => {
       if (!previous) return;
       // The previous commit's files stay until the next, for readers who began earlier.
-      const needed = this.#change === "replace" ? [manifest] : [manifest, previous];
+      const needed = this.#mode === "replace" ? [manifest] : [manifest, previous];
       await transaction.remove(unusedFiles(await transaction.list(""), needed));
     };
   }

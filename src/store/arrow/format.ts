@@ -1,8 +1,4 @@
 // The names that Arrow stores and Feather files of ours are made with. docs/arrow.md describes them, for good.
-import { refuseNewerFormat } from "../newer-format.ts";
-
-/** The version that this release writes, and the newest it reads. */
-export const ARROW_FORMAT_VERSION = 1;
 
 export const MANIFEST = "manifest.json";
 export const STORE_FORMAT = "cellbrook-arrow";
@@ -32,7 +28,3 @@ export const NAME_KEY = "cellbrook:name";
 export const VERSION_KEY = "cellbrook:format_version";
 export const GENES_KEY = "cellbrook:genes";
 export const SAVED_KEY = "cellbrook:saved";
-
-export function refuseNewer(label: string, version: number): void {
-  refuseNewerFormat(label, version, ARROW_FORMAT_VERSION);
-}

@@ -68,7 +68,8 @@ export async function openArrowInput(
     if (!looksLikeArrowStore(path)) return undefined;
     refuseLayer(path, options);
     refuseGenome(path, options);
-    return (await import("./open-store.ts")).openArrowStore(path);
+    const [{ openArrowStore }, { readManifest }] = [await import("./open-store.ts"), await import("./manifest.ts")];
+    return openArrowStore(path, await readManifest(path));
   }
   const start = startOf(path);
   // Text can start with the same letters, but never has a zero byte so soon.

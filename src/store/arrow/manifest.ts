@@ -1,4 +1,5 @@
 // The manifest lists a store's files. It is the commit: what it does not list is not part of the store.
+
 import type { z } from "zod";
 import { damagedError, dataError, formatCount } from "../../stream/errors.ts";
 import { readWhole } from "../../stream/files.ts";
@@ -6,13 +7,16 @@ import { describeFile } from "../../stream/folders.ts";
 import { joinPath } from "../../stream/paths.ts";
 import { readReplaceable } from "../../stream/remote/reading.ts";
 import { checksumOf } from "../codecs/crc32c.ts";
+import { FORMAT_VERSION, refuseNewerFormat } from "../format-version.ts";
 import { checkLimit } from "../limits.ts";
-import { ARROW_FORMAT_VERSION, MANIFEST, refuseNewer, STORE_FORMAT } from "./format.ts";
+import { MANIFEST, STORE_FORMAT } from "./format.ts";
 import type { FileRecord } from "./ipc-file.ts";
 
 export interface StoredFile extends FileRecord {
   /** Within the store's folder, with forward slashes. */
   readonly path: string;
+  /** Its columns that are no longer part of the store. */
+  readonly dropped?: readonly string[];
 }
 
 export type TableRole = "counts" | "sizes" | "cells" | "embedding" | "graph" | "genes" | "saved";
@@ -28,6 +32,7 @@ export interface StoredTable {
 }
 
 export interface Manifest {
+  readonly format_version: number;
   readonly commit: {
     readonly sequence: number;
     readonly cells: number;
@@ -62,7 +67,7 @@ const ending = (text: Uint8Array) => `${CHECKSUM_LEAD}${checksumOf(text, 0, "crc
 
 /** Its last member is the checksum of all bytes before that member's comma. */
 export function encodeManifest(manifest: Manifest): Uint8Array {
-  const json = JSON.stringify({ format: STORE_FORMAT, format_version: ARROW_FORMAT_VERSION, ...manifest });
+  const json = JSON.stringify({ format: STORE_FORMAT, ...manifest });
   const text = Buffer.from(json.slice(0, -1));
   return Buffer.concat([text, Buffer.from(ending(text))]);
 }
@@ -79,14 +84,12 @@ const VERSION = /"format_version"\s*:\s*(\d+)/;
 function checkVersion(store: string, path: string, bytes: Buffer): void {
   const text = bytes.toString("latin1");
   const version = Number(VERSION.exec(text)?.[1]);
-  if (!(version > ARROW_FORMAT_VERSION)) return;
-  const asOurs = text.replace(VERSION, `"format_version":${ARROW_FORMAT_VERSION}`);
-  if (matchesChecksum(Buffer.from(asOurs, "latin1")))
-    throw damagedError(
-      path,
-      `it says version ${version} of the format, but has the checksum of version ${ARROW_FORMAT_VERSION}`,
-    );
-  refuseNewer(store, version);
+  if (!(version > FORMAT_VERSION)) return;
+  for (let ours = 1; ours <= FORMAT_VERSION; ours++) {
+    if (matchesChecksum(Buffer.from(text.replace(VERSION, `"format_version":${ours}`), "latin1")))
+      throw damagedError(path, `it says version ${version} of the format, but has the checksum of version ${ours}`);
+  }
+  refuseNewerFormat(store, version);
 }
 
 function manifestSchema(zod: typeof z): z.ZodType<Manifest> {
@@ -99,10 +102,11 @@ function manifestSchema(zod: typeof z): z.ZodType<Manifest> {
     dictionaries: zod.array(count),
     batches: zod.array(pair),
     tail: pair,
+    dropped: zod.array(zod.string()).optional(),
   });
   return zod.object({
     format: zod.literal(STORE_FORMAT),
-    format_version: zod.literal(ARROW_FORMAT_VERSION),
+    format_version: zod.int().min(1).max(FORMAT_VERSION),
     commit: zod.object({ sequence: count, cells: count, genes: count, entries: count }),
     tables: zod.array(zod.object({ role: zod.string(), name: zod.string().optional(), files: zod.array(file).min(1) })),
   });

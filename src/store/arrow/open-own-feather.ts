@@ -1,15 +1,17 @@
 // A Feather file in our own schema, as we wrote it or as pyarrow wrote it again.
+
 import { join } from "node:path";
 import { CELL_NAME } from "../../stream/columns.ts";
 import type { Session } from "../../stream/contracts.ts";
 import { damagedError, dataError } from "../../stream/errors.ts";
 import type { Input, InputCells } from "../../stream/input.ts";
+import { refuseNewerFormat } from "../format-version.ts";
 import { limitOf } from "../limits.ts";
 import { describeSkipped } from "../stored-columns.ts";
 import { withBatch } from "./batch.ts";
 import { boundsFromSizes, countFieldsOf, locateCells } from "./cell-tables.ts";
 import { isScalar } from "./fields.ts";
-import { GENES_KEY, refuseNewer, SAVED_KEY, VERSION_KEY } from "./format.ts";
+import { GENES_KEY, SAVED_KEY, VERSION_KEY } from "./format.ts";
 import { expandArrowBatch } from "./inputs.ts";
 import { type BatchPlace, type IpcFile, scanIpc } from "./ipc-file.ts";
 import { readRowSizes } from "./read-counts.ts";
@@ -55,7 +57,7 @@ function expand(place: BatchPlace, { scratch, executor, signal }: Session) {
 export function openOwnFeather(whole: IpcFile, reopen: () => IpcFile): Input {
   const { label } = whole;
   const formatVersion = Number(whole.metadata.get(VERSION_KEY));
-  refuseNewer(label, formatVersion);
+  refuseNewerFormat(label, formatVersion);
   const geneData = readGenes(embedded(whole, GENES_KEY), "own");
   if (!(formatVersion >= 1)) throw damagedError(label, `its metadata "${VERSION_KEY}" is missing or not valid`);
   // The metadata is megabytes, and a merge keeps every input open.

@@ -1,7 +1,6 @@
 // An Arrow store as an input. Opening reads the genes and one file of each table; the other files wait for `load`.
 
 import { damagedError } from "../../stream/errors.ts";
-import type { SavedData } from "../../stream/extras.ts";
 import type { Input, InputCells } from "../../stream/input.ts";
 import { absolutePath, joinPath } from "../../stream/paths.ts";
 import { interruptibly } from "../../stream/remote/context.ts";
@@ -11,17 +10,10 @@ import { absentMatrix } from "../absent-matrix.ts";
 import { checkLimit, limitOf } from "../limits.ts";
 import { boundsFromSizes, type CellTables, locateCells, pickColumn } from "./cell-tables.ts";
 import { type FieldLayout, holdsIntegers, isScalar } from "./fields.ts";
-import { ARROW_FORMAT_VERSION, MANIFEST } from "./format.ts";
+import { MANIFEST } from "./format.ts";
 import { readGraph } from "./graphs.ts";
 import type { IpcFile } from "./ipc-file.ts";
-import {
-  type Manifest,
-  readManifest,
-  type StoredFile,
-  type StoredTable,
-  type TableRole,
-  wrongLength,
-} from "./manifest.ts";
+import { type Manifest, type StoredFile, type StoredTable, type TableRole, wrongLength } from "./manifest.ts";
 import { openStoredFile } from "./open-stored-file.ts";
 import { findOwn, isMatrix, requireOwn, runsOf, sortFields } from "./read-fields.ts";
 import { readGeneMatrices, readGenes, readSaved } from "./read-gene-data.ts";
@@ -116,12 +108,7 @@ function embeddingField(file: IpcFile, width?: number): FieldLayout {
   throw damagedError(file.label, "it does not hold the embedding that the manifest says");
 }
 
-export function readStoredSaved(label: string, manifest: Manifest): Promise<SavedData> {
-  return interruptibly(() => readSaved(new StoreTables(label, manifest).only("saved")));
-}
-
-export async function openArrowStore(label: string): Promise<Input> {
-  const manifest = await readManifest(label);
+export async function openArrowStore(label: string, manifest: Manifest): Promise<Input> {
   const { cells: cellCount, entries } = manifest.commit;
   const store = new StoreTables(label, manifest);
   store.expect(
@@ -165,7 +152,7 @@ export async function openArrowStore(label: string): Promise<Input> {
   const cells: InputCells = {
     label,
     format: "cellbrook Arrow store",
-    formatVersion: ARROW_FORMAT_VERSION,
+    formatVersion: manifest.format_version,
     isOwn: true,
     lacksValues: !hasCounts,
     cellCount,
@@ -179,7 +166,7 @@ export async function openArrowStore(label: string): Promise<Input> {
         .map(({ role, name }) => (name === undefined ? role : `${role === "graph" ? "obsp" : role}/${name}`));
       return {
         geneMatrices,
-        saved: await readStoredSaved(label, manifest),
+        saved: await interruptibly(() => readSaved(store.only("saved"))),
         omitted: [...omitted, ...unknown],
       };
     },

@@ -17,5 +17,6 @@ export function openStoredFile(store: StorePlace, file: StoredFile): IpcFile {
   if (!facts) throw dataError(label, "it is missing", "copy or download the store again");
   if (facts.size !== file.bytes)
     throw damagedError(label, `it has ${formatCount(facts.size)} bytes, not ${formatCount(file.bytes)}`);
-  return openRecorded({ label, path }, file);
+  const opened = openRecorded({ label, path }, file);
+  return { ...opened, fields: opened.fields.filter(({ name }) => !file.dropped?.includes(name)) };
 }

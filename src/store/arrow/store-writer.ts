@@ -1,14 +1,21 @@
-// The driver's side of writing an Arrow store, new or growing.
+// The driver's side of writing an Arrow store, new or changed.
 
+import type { ColumnSchema, ColumnValues } from "../../stream/columns.ts";
 import { dataError } from "../../stream/errors.ts";
+import { groupOfSaved, savedGroups } from "../../stream/extras.ts";
+import type { Input, InputCells } from "../../stream/input.ts";
+import { once } from "../../stream/once.ts";
 import type { Observer } from "../../stream/pass.ts";
 import { absolutePath } from "../../stream/paths.ts";
-import type { CellData, CreateStore, GeneData, StoreWriter, WriteOptions } from "../output/contracts.ts";
+import { interruptibly } from "../../stream/remote/context.ts";
+import type { CellData, CreateStore, LastParts, StoreWriter, WriteOptions } from "../output/contracts.ts";
 import { type MatrixPlan, widenedType } from "../output/sizes.ts";
-import { plainArray } from "./arrays.ts";
+import type { ArrayData } from "./arrays.ts";
+import { matrixArray, plainArray } from "./arrays.ts";
 import { countFieldsOf } from "./cell-tables.ts";
 import { ArrowCommit, type GrowingTable } from "./committing.ts";
 import type { Manifest, StoredFile, StoredTable, TableRole } from "./manifest.ts";
+import { openArrowStore } from "./open-store.ts";
 import { openStoredFile } from "./open-stored-file.ts";
 import type { StoreFile } from "./store-file.ts";
 import {
@@ -20,46 +27,70 @@ import {
   writeArrowCells,
   writeArrowCounts,
 } from "./write-collectors.ts";
-import { SIZE_FIELD } from "./write-fields.ts";
+import { columnField, matrixField, SIZE_FIELD } from "./write-fields.ts";
+import type { WholeTable } from "./write-gene-data.ts";
 import { genesTable, graphTable, savedTable } from "./write-gene-data.ts";
+
+/** The part of AnnData that a table is, if it has a name. */
+const GROUPS: Readonly<Record<string, string>> = { cells: "obs", embedding: "obsm", graph: "obsp" };
+
+/** Files are never changed, so a column of the main table of cells is only marked as gone. */
+function withoutPart(tables: readonly StoredTable[], path: string): StoredTable[] {
+  const column = path.startsWith("obs/") && path.slice("obs/".length);
+  const marked = (file: StoredFile) => ({
+    ...file,
+    dropped: [...new Set([...(file.dropped ?? []), column as string])],
+  });
+  return tables
+    .filter(({ role, name }) => name === undefined || `${GROUPS[role]}/${name}` !== path)
+    .map((table) =>
+      column && table.role === "cells" && !table.name ? { ...table, files: table.files.map(marked) } : table,
+    );
+}
+
+async function* batchesOf<Run>(runs: CellRuns<Run>, encode: (run: Run) => ArrayData): AsyncGenerator<ArrayData[]> {
+  for await (const run of runs) yield [encode(run)];
+}
 
 class ArrowStoreWriter implements StoreWriter {
   readonly #commit: ArrowCommit;
-  readonly #options: WriteOptions;
-  readonly #previous?: Manifest;
-  #cellCount = 0;
-  #entryCount: number;
+  readonly #path: string;
+  /** The stored tables that stay or grow. */
+  #kept: readonly StoredTable[];
+  readonly #shape: { cells: number; genes: number; entries: number };
+  #stored?: Pick<InputCells, "columns" | "readExtras">;
   #sizes?: StoreFile;
 
-  constructor(commit: ArrowCommit, options: WriteOptions) {
+  constructor(commit: ArrowCommit, { path, mode }: WriteOptions) {
+    const previous = mode === "update" ? commit.previous : undefined;
     this.#commit = commit;
-    this.#options = options;
-    this.#previous = commit.previous;
-    this.#entryCount = options.change === "replace" ? 0 : (commit.previous?.commit.entries ?? 0);
+    this.#path = path;
+    this.#kept = previous?.tables ?? [];
+    this.#shape = { cells: 0, genes: 0, entries: 0, ...previous?.commit };
   }
 
-  /** The files that a table starts with. */
-  #keptFiles(role: TableRole, name?: string): readonly StoredFile[] {
-    const { change } = this.#options;
-    const isKept =
-      role === "counts" || role === "sizes"
-        ? change !== "replace"
-        : change === "append" && ["cells", "embedding"].includes(role);
-    if (!isKept) return [];
-    // Only embeddings are told apart by their names.
-    const isSame = (table: StoredTable) => table.role === role && (role !== "embedding" || table.name === name);
-    const tables = this.#previous?.tables.filter(isSame) ?? [];
-    if (tables.length > 1)
-      throw dataError(
-        this.#options.path,
-        `it has several tables "${role}"`,
-        "upgrade cellbrook, or convert it to a new store first",
-      );
-    return tables[0]?.files ?? [];
+  async openStored(): Promise<Input> {
+    const input = await interruptibly(() => openArrowStore(this.#path, this.#commit.previous as Manifest));
+    const cells = { ...input.cells, readExtras: input.cells.readExtras && once(input.cells.readExtras) };
+    this.#stored = cells;
+    return { ...input, cells };
   }
 
-  #addTable(role: TableRole, folder: string = role, name?: string): GrowingTable {
-    return this.#commit.addTable(role, folder, name, this.#keptFiles(role, name));
+  checkGrowth(): void {
+    const names = this.#kept.map(({ role, name }) => JSON.stringify([role, name]));
+    const twin = this.#kept.find((_, i) => names.indexOf(names[i]) < i);
+    if (twin) throw dataError(this.#path, `it has several tables "${twin.role}"`, "convert it to a new store first");
+  }
+
+  /** It starts with the files of the kept table of its name. */
+  #addTable(role: TableRole, name?: string): GrowingTable {
+    const earlier = this.#kept.find((table) => table.role === role && table.name === name);
+    return this.#commit.addTable(role, name, earlier?.files);
+  }
+
+  #drop(path: string): void {
+    const isThere = !path.startsWith("obs/") || this.#stored?.columns.some(({ name }) => path === `obs/${name}`);
+    if (isThere) this.#kept = withoutPart(this.#kept, path);
   }
 
   #taskFiles(tables: readonly GrowingTable[], range: number): TaskFiles {
@@ -73,7 +104,7 @@ class ArrowStoreWriter implements StoreWriter {
   #valueType({ files }: StoredTable, plan: MatrixPlan): MatrixPlan["valueType"] {
     const last = files.at(-1);
     if (!last) return plan.valueType;
-    const { path } = this.#options;
+    const path = this.#path;
     const [, values] = countFieldsOf(openStoredFile({ label: path, folder: absolutePath(path) }, last));
     return widenedType(values.item.kind, plan);
   }
@@ -83,7 +114,7 @@ class ArrowStoreWriter implements StoreWriter {
     const valueType = this.#valueType(counts, plan);
     const sizeFile = this.#commit.newFile(sizeTable, [SIZE_FIELD]);
     this.#sizes = sizeFile;
-    this.#entryCount += plan.total.entries;
+    this.#shape.entries += plan.total.entries;
     return {
       collector: writeArrowCounts,
       position,
@@ -101,11 +132,13 @@ class ArrowStoreWriter implements StoreWriter {
     cells: CellData,
     position: number,
   ): Promise<Observer<CellSettings, WrittenFiles>> {
-    const before = this.#options.change === "append" ? (this.#previous?.commit.cells ?? 0) : 0;
-    this.#cellCount = before + plan.total.cells;
+    if (!cells.followStored) this.#kept = this.#kept.filter(({ role }) => role !== "cells" && role !== "embedding");
+    const before = cells.followStored ? this.#shape.cells : 0;
+    this.#shape.cells = before + plan.total.cells;
+    const apart = this.#kept.flatMap(({ role, name }) => (role === "cells" && name !== undefined ? [name] : []));
     const tables = [
-      this.#addTable("cells"),
-      ...[...cells.embeddings.keys()].map((name, i) => this.#addTable("embedding", `embedding-${i}`, name)),
+      ...[undefined, ...apart].map((name) => this.#addTable("cells", name)),
+      ...[...cells.embeddings.keys()].map((name) => this.#addTable("embedding", name)),
     ];
     return {
       collector: writeArrowCells,
@@ -113,6 +146,7 @@ class ArrowStoreWriter implements StoreWriter {
       settings: (range) => ({
         ...this.#taskFiles(tables, range),
         ...cells,
+        apart,
         firstCell: before + (plan.starts.get(range) ?? plan.total).cells,
         repeatFlags: plan.repeatFlags,
       }),
@@ -121,15 +155,28 @@ class ArrowStoreWriter implements StoreWriter {
     };
   }
 
-  commit(data: GeneData): Promise<() => Promise<void>> {
-    this.#commit.writeWhole("genes", genesTable(data));
-    this.#commit.writeWhole("saved", savedTable(data.saved));
-    for (const [name, graph] of data.graphs ?? []) this.#commit.writeWhole("graph", graphTable(graph), name);
-    const shape = { cells: this.#cellCount, genes: data.genes.ids.length, entries: this.#entryCount };
-    return this.#commit.finish(
-      shape,
-      ({ role }) => this.#options.change !== "replace" && ["counts", "sizes"].includes(role),
-    );
+  writeColumn(column: ColumnSchema, runs: CellRuns<ColumnValues>): Promise<void> {
+    const field = columnField(column);
+    this.#drop(`obs/${column.name}`);
+    return this.#commit.writeWhole("cells", [field], batchesOf(runs, field.encode), column.name);
+  }
+
+  writeEmbedding(name: string, width: number, runs: CellRuns<Float64Array>): Promise<void> {
+    const batches = batchesOf(runs, (run) => matrixArray(run, width));
+    return this.#commit.writeWhole("embedding", [matrixField(name, width)], batches, name);
+  }
+
+  async commit({ genes, saved, graphs = new Map(), dropped = [] }: LastParts): Promise<() => Promise<void>> {
+    const write = (role: TableRole, { fields, batches }: WholeTable, name?: string) =>
+      this.#commit.writeWhole(role, fields, batches, name);
+    for (const path of dropped) this.#drop(path);
+    const gone = [...dropped, ...savedGroups(saved).map((group) => `uns/${group}`)];
+    const stored = (await this.#stored?.readExtras?.())?.saved ?? [];
+    const others = [...stored].filter(([path]) => !gone.includes(`uns/${groupOfSaved(path)}`));
+    if (genes) await write("genes", genesTable(genes));
+    await write("saved", savedTable(new Map([...others, ...saved])));
+    for (const [name, graph] of graphs) await write("graph", graphTable(graph), name);
+    return this.#commit.finish({ ...this.#shape, ...(genes && { genes: genes.genes.ids.length }) }, this.#kept);
   }
 
   close(): void {
@@ -138,4 +185,4 @@ class ArrowStoreWriter implements StoreWriter {
 }
 
 export const createArrowStore: CreateStore = async (transaction, _, options) =>
-  new ArrowStoreWriter(await ArrowCommit.begin(transaction, options.path, options.change), options);
+  new ArrowStoreWriter(await ArrowCommit.begin(transaction, options.path, options.mode), options);

@@ -18,6 +18,8 @@ export interface CountSettings extends TaskFiles {
 }
 
 export interface CellSettings extends TaskFiles, CellData {
+  /** The columns that have tables of their own, which follow the main one. */
+  readonly apart: readonly string[];
   readonly firstCell: number;
   readonly repeatFlags?: string;
 }

@@ -1,11 +1,13 @@
 // One Feather file that holds everything: a row for each cell, and the rest in the schema's metadata.
+
 import { CELL_NAME } from "../../stream/columns.ts";
 import { dataError } from "../../stream/errors.ts";
 import { OpenFile } from "../../stream/files.ts";
+import { FORMAT_VERSION } from "../format-version.ts";
 import { limitOf } from "../limits.ts";
 import type { Export } from "../output/contracts.ts";
 import { countArrays, matrixArray, textArray } from "./arrays.ts";
-import { ARROW_FORMAT_VERSION, GENES_KEY, SAVED_KEY, VERSION_KEY } from "./format.ts";
+import { GENES_KEY, SAVED_KEY, VERSION_KEY } from "./format.ts";
 import { IpcWriter } from "./ipc-writer.ts";
 import { columnField, countFields, matrixField, ownField, TYPES, writtenFields } from "./write-fields.ts";
 import { genesTable, savedTable, type WholeTable } from "./write-gene-data.ts";
@@ -45,7 +47,7 @@ export const writeFeather: Export = async (path, contents) => {
   ]);
   const [genes, saved] = embed(contents.fileName, [genesTable(contents), savedTable(contents.saved)]);
   const metadata = new Map([
-    [VERSION_KEY, String(ARROW_FORMAT_VERSION)],
+    [VERSION_KEY, String(FORMAT_VERSION)],
     [GENES_KEY, genes],
     [SAVED_KEY, saved],
   ]);

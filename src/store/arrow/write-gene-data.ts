@@ -1,6 +1,7 @@
 // The tables that are written whole: the genes, the saved arrays and graphs.
+
 import type { CellGraph, SavedData } from "../../stream/extras.ts";
-import type { GeneData } from "../output/contracts.ts";
+import type { GeneTables } from "../output/contracts.ts";
 import { type ArrayData, floatArray, integerArray, listArray, matrixArray, plainArray, textArray } from "./arrays.ts";
 import { columnField, type FieldPlan, GRAPH_FIELDS, listOf, matrixField, ownField, TYPES } from "./write-fields.ts";
 
@@ -12,7 +13,7 @@ export interface WholeTable {
 
 const VALUES_IN_A_BATCH = 1 << 19;
 
-export function genesTable({ genes, geneColumns, geneMatrices }: GeneData): WholeTable {
+export function genesTable({ genes, geneColumns, geneMatrices }: GeneTables): WholeTable {
   const names = [genes.ids, genes.symbols, genes.featureTypes];
   const columns = geneColumns.map(columnField);
   const matrices = [...geneMatrices.values()];

@@ -49,11 +49,14 @@ function joinValues(runs: readonly ColumnValues[]): ColumnValues {
 }
 
 export function startCells(settings: CellSettings): Accumulator<WrittenFiles> {
-  const { folder, paths, repeatFlags } = settings;
+  const { folder, paths, apart, repeatFlags } = settings;
   const columns = settings.columns.map(columnField);
   const embeddings = [...settings.embeddings];
+  const places = apart.map((name) => columns.findIndex((column) => column.name === name));
+  const inMain = <Item>(items: readonly Item[]) => items.filter((_, place) => !places.includes(place));
   const files = [
-    [ownField("_index", TYPES.text), ...columns],
+    [ownField("_index", TYPES.text), ...inMain(columns)],
+    ...places.map((place) => [columns[place]]),
     ...embeddings.map(([name, width]) => [matrixField(name, width)]),
   ].map((fields, i) => new StoreFile(folder, paths[i], fields));
   const valuesPerCell = embeddings.reduce((sum, [, width]) => sum + width, 1 + columns.length);
@@ -62,12 +65,13 @@ export function startCells(settings: CellSettings): Accumulator<WrittenFiles> {
   let [batchFirst, nextCell] = [settings.firstCell, settings.firstCell];
   const flush = () => {
     if (nextCell === batchFirst) return;
-    files[0].add([
-      textArray(held.flatMap(({ names }) => names)),
-      ...columns.map(({ encode }, i) => encode(joinValues(held.map((block) => block.columns[i])))),
-    ]);
-    for (const [i, [, width]] of embeddings.entries())
-      files[i + 1].add([matrixArray(joinNumbers(held.map(({ scores }) => scores[i])), width)]);
+    const arrays = columns.map(({ encode }, i) => encode(joinValues(held.map((block) => block.columns[i]))));
+    const batches = [
+      [textArray(held.flatMap(({ names }) => names)), ...inMain(arrays)],
+      ...places.map((place) => [arrays[place]]),
+      ...embeddings.map(([, width], i) => [matrixArray(joinNumbers(held.map(({ scores }) => scores[i])), width)]),
+    ];
+    for (const [i, batch] of batches.entries()) files[i].add(batch);
     [held, batchFirst] = [[], nextCell];
   };
   return {

@@ -20,39 +20,30 @@ function elementsPerBlock(count: number): number {
   return count;
 }
 
-/**
- * Encodes elements of `width` bytes as elements of `storedWidth` bytes, the extra high bytes being zero.
- * Returns the frame's length and a buffer that holds it, with room for a checksum.
- */
-export function encodeBlosc(
-  elements: Uint8Array,
-  width: number,
-  storedWidth: number,
-  arena: Arena,
-): { frame: Uint8Array; length: number } {
+/** Returns the frame's length and a buffer that holds it, with room for a checksum. */
+export function encodeBlosc(elements: Uint8Array, width: number, arena: Arena): { frame: Uint8Array; length: number } {
   const count = elements.length / width;
   const perBlock = elementsPerBlock(count);
   const blocks = count / perBlock;
-  const frame = arena.bytes(Math.ceil(1.01 * count * storedWidth) + 64 * (blocks + 1) * storedWidth + CHECKSUM_BYTES);
+  const frame = arena.bytes(Math.ceil(1.01 * count * width) + 64 * (blocks + 1) * width + CHECKSUM_BYTES);
   const view = new DataView(frame.buffer, frame.byteOffset);
   let length = HEADER_BYTES;
   const isStored = count < FEWEST_TO_SPLIT;
   if (isStored) {
-    frame.fill(0, length, length + count * storedWidth);
-    for (let i = 0; i < count; i++, length += storedWidth)
-      frame.set(elements.subarray(i * width, (i + 1) * width), length);
+    frame.set(elements, length);
+    length += elements.length;
   } else {
     const planes = arena.bytes(perBlock * width);
     length += 4 * blocks;
     for (let block = 0; block < blocks; block++) {
       view.setUint32(HEADER_BYTES + 4 * block, length, true);
       kernels.shuffle(elements.subarray(block * perBlock * width), perBlock, width, planes);
-      length += kernels.bloscEncodeBlock(planes, perBlock, storedWidth, width, frame.subarray(length));
+      length += kernels.bloscEncodeBlock(planes, perBlock, width, frame.subarray(length));
     }
   }
-  frame.set([2, 1, (LZ4 << 5) | (isStored ? STORED : 0) | (storedWidth > 1 ? SHUFFLED : 0), storedWidth]);
-  view.setUint32(4, count * storedWidth, true);
-  view.setUint32(8, perBlock * storedWidth, true);
+  frame.set([2, 1, (LZ4 << 5) | (isStored ? STORED : 0) | (width > 1 ? SHUFFLED : 0), width]);
+  view.setUint32(4, count * width, true);
+  view.setUint32(8, perBlock * width, true);
   view.setUint32(12, length, true);
   return { frame, length };
 }

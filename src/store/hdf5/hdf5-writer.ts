@@ -7,7 +7,6 @@ import type { Attributes, Elements, StoredType, TreeWriter } from "../arrays/tre
 import {
   attributeMessage,
   datasetMessages,
-  type ElementType,
   elementBytes,
   groupMessages,
   type Message,
@@ -20,7 +19,7 @@ import { StringHeap } from "./string-heap.ts";
 
 /** An array that is filled from its start, a run of elements at a time. */
 export interface ArraySink {
-  readonly type: ElementType;
+  readonly type: StoredType;
   /** The address of the next element. */
   next: number;
   readonly end: number;
@@ -47,7 +46,7 @@ function toInt64(values: ArrayLike<number>): Int32Array {
 }
 
 /** The type, shape and elements of an attribute. Lists of numbers are whole; h5py gives an empty list float64. */
-function attributeArray(value: unknown): [ElementType, number[], Elements] {
+function attributeArray(value: unknown): [StoredType, number[], Elements] {
   if (typeof value === "boolean") return ["bool", [], Uint8Array.of(Number(value))];
   if (!Array.isArray(value)) return ["string", [], [String(value)]];
   if (typeof value[0] === "string") return ["string", [value.length], value];
@@ -75,7 +74,7 @@ export class Hdf5Writer implements TreeWriter<ArraySink> {
     return address;
   }
 
-  #encode(type: ElementType, values: Elements): Uint8Array {
+  #encode(type: StoredType, values: Elements): Uint8Array {
     if (type === "string") {
       const cutShort = (values as readonly string[]).filter((text) => text.includes("\0"));
       if (cutShort.length === 0) return this.#heap.add(values as readonly string[]);
@@ -105,8 +104,7 @@ export class Hdf5Writer implements TreeWriter<ArraySink> {
     this.#addNode(path, { messages: this.#attributeMessages(path, attributes), children: new Map() });
   }
 
-  declare(path: string, stored: StoredType, shape: readonly number[], _: number, attributes: Attributes): ArraySink {
-    const type = stored === "index" ? "int64" : stored;
+  declare(path: string, type: StoredType, shape: readonly number[], _: number, attributes: Attributes): ArraySink {
     const bytes = elementCount(shape) * elementBytes(type);
     const address = this.#reserve(bytes);
     const messages = [...datasetMessages(type, shape, address, bytes), ...this.#attributeMessages(path, attributes)];

@@ -2,8 +2,6 @@
 import type { StoredType } from "../arrays/tree-writer.ts";
 import { HEAP_REFERENCE_BYTES } from "./raw-layout.ts";
 
-export type ElementType = Exclude<StoredType, "index">;
-
 const UNDEFINED_ADDRESS = Buffer.alloc(8, 0xff);
 export const SUPERBLOCK_BYTES = 96;
 export const MOST_MESSAGE_BYTES = 65_528;
@@ -34,7 +32,7 @@ function floatType(size: number, exponentBits: number): Buffer {
 const BOOLEAN_NAMES = ["FALSE", "TRUE"].map((name) => padded(terminated(name)));
 
 /** Booleans are the enumeration that h5py takes for them; strings are UTF-8 of any length. */
-const DATATYPES: Record<ElementType, Buffer> = {
+const DATATYPES: Record<StoredType, Buffer> = {
   bool: joined(uint(1, 0x18, 2, 0, 0), uint(4, 1), integerType(1, true), ...BOOLEAN_NAMES, uint(1, 0, 1)),
   int32: integerType(4, true),
   uint32: integerType(4, false),
@@ -44,7 +42,7 @@ const DATATYPES: Record<ElementType, Buffer> = {
   string: joined(uint(1, 0x19, 1, 1, 0), uint(4, HEAP_REFERENCE_BYTES), integerType(1, false)),
 };
 
-export function elementBytes(type: ElementType): number {
+export function elementBytes(type: StoredType): number {
   return DATATYPES[type].readUInt32LE(4);
 }
 
@@ -58,12 +56,7 @@ export interface Message {
 }
 
 /** A dataset whose elements lie in one run of bytes. */
-export function datasetMessages(
-  type: ElementType,
-  shape: readonly number[],
-  address: number,
-  bytes: number,
-): Message[] {
+export function datasetMessages(type: StoredType, shape: readonly number[], address: number, bytes: number): Message[] {
   return [
     { type: 0x01, body: dataspace(shape) },
     { type: 0x03, body: DATATYPES[type] },
@@ -85,7 +78,7 @@ export function groupMessages(children: readonly (readonly [string, number])[]):
   ];
 }
 
-export function attributeMessage(name: string, type: ElementType, shape: readonly number[], data: Uint8Array): Message {
+export function attributeMessage(name: string, type: StoredType, shape: readonly number[], data: Uint8Array): Message {
   const parts = [terminated(name), DATATYPES[type], dataspace(shape)];
   return {
     type: 0x0c,

@@ -1,11 +1,11 @@
 // What an output format implements. A store is written by the workers; an export by the main thread, in order.
 
 import type { WorkBlock } from "../../stream/block.ts";
-import type { Column, ColumnSchema } from "../../stream/columns.ts";
+import type { Column, ColumnSchema, ColumnValues } from "../../stream/columns.ts";
 import type { Session } from "../../stream/contracts.ts";
 import type { CellGraph, GeneMatrix, SavedData } from "../../stream/extras.ts";
 import type { GeneTable } from "../../stream/genes.ts";
-import type { TableStyle } from "../../stream/input.ts";
+import type { Input, TableStyle } from "../../stream/input.ts";
 import type { Observer } from "../../stream/pass.ts";
 import type { MatrixPlan } from "./sizes.ts";
 import type { Transaction } from "./transaction.ts";
@@ -23,59 +23,69 @@ export interface CellData {
   readonly embeddings: ReadonlyMap<string, number>;
   /** Those of them that are not to be taken from the inputs. */
   readonly lacking?: readonly string[];
+  /** Whether these cells come after the stored ones. Otherwise they take their place. */
+  readonly followStored?: boolean;
 }
 
-/** Everything that does not grow with the cells. */
-export interface GeneData {
+export interface GeneTables {
   readonly genes: GeneTable;
   /** What names the genes in a format with room for one name, or with an index. Default: the ids. */
   readonly geneNames?: readonly string[];
   /** Their names differ from each other and from `gene_ids`, `gene_symbols` and `feature_types`. */
   readonly geneColumns: readonly Column[];
   readonly geneMatrices: ReadonlyMap<string, GeneMatrix>;
+}
+
+/** Everything that is held whole. Only the graphs grow with the cells. */
+export interface GeneData extends GeneTables {
   readonly saved: SavedData;
-  /** The exception: neighbour graphs, which are held whole. */
   readonly graphs?: ReadonlyMap<string, CellGraph>;
 }
 
-/** The two observers may ride the same pass or different ones; `position` is where in the chain they look. */
+/** Consecutive pieces that together cover the cells. */
+export type CellRuns<Values> = Iterable<Values> | AsyncIterable<Values>;
+
+export interface LastParts extends Pick<GeneData, "saved" | "graphs"> {
+  /** A new store needs them. */
+  readonly genes?: GeneTables;
+  /** Paths such as "obs/NAME", "obsm/NAME", "obsp/NAME" and "uns/GROUP". */
+  readonly dropped?: readonly string[];
+}
+
+/**
+ * Writes one commit. In an update, each part takes the place of the one of its name, a top-level group of `saved` as a
+ * whole, and all else stays. The two observers may ride the same pass or different ones.
+ */
 export interface StoreWriter {
-  /** Without it, a new store has no matrix, and one that grows or is refitted keeps its own. */
+  /** In an update: the commit that it starts from. */
+  openStored(): Promise<Input>;
+  /** Refuses an update that adds cells or genes, if another program has left what would then be lost. */
+  checkGrowth(): void;
+  /** Adds rows to the matrix. `position` is where in the chain it looks. */
   matrixObserver(plan: MatrixPlan, geneCount: number, position: number): Promise<Observer>;
-  /** Its collector takes the cells' names from `uniqueNames`. */
+  /** Writes all columns and embeddings. Its collector takes the cells' names from `uniqueNames`. */
   cellObserver(plan: MatrixPlan, cells: CellData, position: number): Promise<Observer>;
-  /** Writes the rest and commits. It returns what clears up afterwards, whose failure leaves the store whole. */
-  commit(data: GeneData): Promise<() => Promise<void>>;
+  /** In an update that leaves the cells as they are. The column becomes the last. */
+  writeColumn(column: ColumnSchema, runs: CellRuns<ColumnValues>): Promise<void>;
+  /** Likewise, from row-major runs. */
+  writeEmbedding(name: string, width: number, runs: CellRuns<Float64Array>): Promise<void>;
+  /** It returns what clears up afterwards, whose failure leaves the store whole. */
+  commit(parts: LastParts): Promise<() => Promise<void>>;
   /** Releases what it holds, committed or not. */
   close(): void;
 }
 
-/** `append` adds rows to the matrix and to the cells. `refit` adds rows to the matrix, and writes all cells anew. */
-export type Change = "create" | "replace" | "append" | "refit";
+export type WriteMode = "create" | "replace" | "update";
 
 export interface WriteOptions {
   readonly path: string;
-  readonly change: Change;
+  readonly mode: WriteMode;
   /** The size of a chunk of gene indices before compression. */
   readonly chunkMegabytes?: number;
 }
 
 /** It first clears what a dead writer left. */
 export type CreateStore = (transaction: Transaction, session: Session, options: WriteOptions) => Promise<StoreWriter>;
-
-/** Changes some parts of a store. Each takes the place of the one of its name, and all else stays. */
-export interface StoreAmender extends Pick<StoreWriter, "close"> {
-  /** `runs` are row-major, and together cover the cells. */
-  writeEmbedding(
-    name: string,
-    width: number,
-    runs: Iterable<Float64Array> | AsyncIterable<Float64Array>,
-  ): Promise<void>;
-  /** A top-level group of `saved` is replaced whole. */
-  commit(parts: Required<Pick<GeneData, "saved" | "graphs">>): ReturnType<StoreWriter["commit"]>;
-}
-
-export type AmendStore = (transaction: Transaction, session: Session, path: string) => Promise<StoreAmender>;
 
 export interface Contents extends CellData, GeneData {
   readonly plan: MatrixPlan;

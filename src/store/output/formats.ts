@@ -3,7 +3,7 @@
 import { basename } from "node:path";
 import { usageError } from "../../stream/errors.ts";
 import type { Separator } from "../exports/fields.ts";
-import type { AmendStore, CreateStore, Export } from "./contracts.ts";
+import type { CreateStore, Export } from "./contracts.ts";
 import type { StoreKind } from "./store-kinds.ts";
 
 /** The parts of an output that not every format can hold. */
@@ -21,10 +21,7 @@ export type OutputFormat = {
   readonly isTable?: boolean;
   /** Whether it can be written without its matrix. */
   readonly mayLackValues?: boolean;
-} & (
-  | { readonly kind: StoreKind; store(): Promise<CreateStore>; amender(): Promise<AmendStore> }
-  | { export(): Promise<Export> }
-);
+} & ({ readonly kind: StoreKind; store(): Promise<CreateStore> } | { export(): Promise<Export> });
 
 export const TENX_FILES = ["barcodes.tsv.gz", "features.tsv.gz", "matrix.mtx.gz"];
 
@@ -48,7 +45,6 @@ export const STORES = {
     mayLackValues: true,
     ending: /\.zarr$/i,
     store: async () => (await import("../zarr/anndata-writer.ts")).createZarrStore,
-    amender: async () => (await import("../zarr/amender.ts")).amendZarrStore,
   },
   arrow: {
     title: "Arrow",
@@ -56,7 +52,6 @@ export const STORES = {
     mayLackValues: true,
     ending: /\.arrow$/i,
     store: async () => (await import("../arrow/store-writer.ts")).createArrowStore,
-    amender: async () => (await import("../arrow/amender.ts")).amendArrowStore,
   },
 } satisfies Record<StoreKind, OutputFormat>;
 

@@ -1,10 +1,11 @@
 // Opens a store for `verify`, which must know one of ours even if its commit is lost.
+
 import { dataError } from "../../stream/errors.ts";
 import { describeFileNow, describePath } from "../../stream/folders.ts";
 import { joinPath } from "../../stream/paths.ts";
 import { MANIFEST } from "../arrow/format.ts";
 import { isArrowStore } from "../arrow/inputs.ts";
-import { isOfNewerFormat } from "../newer-format.ts";
+import { isOfNewerFormat } from "../format-version.ts";
 import type { StoreKind } from "../output/store-kinds.ts";
 import { ROOT } from "../zarr/format.ts";
 import { type Fault, problemOf, type StoreParts } from "./contracts.ts";

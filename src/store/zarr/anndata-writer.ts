@@ -1,23 +1,28 @@
-// The driver's side of writing an AnnData store, new or growing.
+// The driver's side of writing an AnnData store, new or changed.
 
 import { Arena } from "../../kernels/memory.ts";
 import { discard, largeBuffers } from "../../stream/buffers.ts";
+import type { ColumnSchema, ColumnValues } from "../../stream/columns.ts";
 import { CELL_NAME } from "../../stream/columns.ts";
 import type { Collector, Session } from "../../stream/contracts.ts";
 import { dataError } from "../../stream/errors.ts";
+import { savedGroups } from "../../stream/extras.ts";
+import type { Input } from "../../stream/input.ts";
 import type { Observer } from "../../stream/pass.ts";
 import { interruptibly } from "../../stream/remote/context.ts";
 import { encoding } from "../anndata/elements.ts";
 import { AnnDataLayout, CELLS_IN_A_CHUNK } from "../anndata/layout.ts";
-import { partEncoder } from "../anndata/write-frames.ts";
+import { openAnnData } from "../anndata/open.ts";
+import { declareColumn, partEncoder } from "../anndata/write-frames.ts";
 import { type ArrayRef, requireVector } from "../arrays/tree.ts";
-import type { Elements } from "../arrays/tree-writer.ts";
-import type { CellData, CreateStore, GeneData, StoreWriter, WriteOptions } from "../output/contracts.ts";
+import type { Elements, StoredType } from "../arrays/tree-writer.ts";
+import { offsetType } from "../arrays/tree-writer.ts";
+import type { CellData, CreateStore, LastParts, StoreWriter, WriteOptions } from "../output/contracts.ts";
 import { type MatrixPlan, widenedType } from "../output/sizes.ts";
 import type { Transaction } from "../output/transaction.ts";
 import { type ArrayLayout, ChunkWriter } from "./chunk-writer.ts";
-import { type OpenCommit, readCommit } from "./commit.ts";
-import { commitNodes, recover, runsAlongCells } from "./committing.ts";
+import { attributesOf, type OpenCommit, readCommit } from "./commit.ts";
+import { commitNodes, recover } from "./committing.ts";
 import { columnRows, numberRows, type ReadRows } from "./earlier-rows.ts";
 import { refuseStrayNodes, refuseUnknownChanges } from "./foreign-changes.ts";
 import { type Written, writeCells, writeDenseMatrix, writeMatrix } from "./write-collectors.ts";
@@ -42,24 +47,40 @@ class AnnDataWriter implements StoreWriter {
   readonly #layout: AnnDataLayout<ArrayLayout>;
   readonly #entriesPerChunk: number;
   readonly #arena = new Arena();
-  #cellCount = 0;
+  /** The nodes of the previous commit that do not stay as they are. */
+  readonly #touched: string[] = [];
+  /** The columns that are written by themselves. */
+  readonly #newColumns: string[] = [];
+  #cellCount: number;
 
   constructor(transaction: Transaction, session: Session, options: WriteOptions, previous?: OpenCommit) {
-    const { change, chunkMegabytes = 4 } = options;
-    const mayGrow = (path: string) =>
-      change === "append" ? runsAlongCells(path) : change === "refit" && /^X\b/.test(path);
+    const { chunkMegabytes = 2 } = options;
     this.#transaction = transaction;
     this.#session = session;
     this.#options = options;
     this.#previous = previous;
-    this.#store = new ZarrWriter(transaction, previous, mayGrow);
+    this.#store = new ZarrWriter(transaction, previous);
     this.#layout = new AnnDataLayout(this.#store, session.notice);
-    this.#entriesPerChunk = 4_096 * Math.ceil(32 * chunkMegabytes);
+    this.#entriesPerChunk = 4_096 * Math.ceil(64 * chunkMegabytes);
+    this.#cellCount = previous?.cells ?? 0;
   }
 
-  /** The commit whose matrix stays. */
+  /** The commit that is updated. */
   get #kept(): OpenCommit | undefined {
-    return this.#options.change === "replace" ? undefined : this.#previous;
+    return this.#options.mode === "update" ? this.#previous : undefined;
+  }
+
+  openStored(): Promise<Input> {
+    const { tree } = this.#previous as OpenCommit;
+    return interruptibly(() => openAnnData(tree, (work) => work(tree), {}));
+  }
+
+  checkGrowth(): void {
+    refuseStrayNodes(this.#options.path, this.#previous as OpenCommit);
+  }
+
+  #sendWritten(writers: readonly ChunkWriter[]): void {
+    this.#store.send(writers.flatMap(({ written }) => written.splice(0)));
   }
 
   /** The writer that joins an array's ragged ends, once it has the earlier rows that it must write again. */
@@ -70,7 +91,7 @@ class AnnDataWriter implements StoreWriter {
     const writer = new ChunkWriter(layout, this.#arena, start * width);
     for (let first = start; read && first < rows; first += chunkRows) {
       writer.append(await read(first, Math.min(chunkRows, rows - first)));
-      this.#store.send(writer.written.splice(0));
+      this.#sendWritten([writer]);
       await this.#transaction.ready?.();
       this.#session.signal?.throwIfAborted();
     }
@@ -84,22 +105,23 @@ class AnnDataWriter implements StoreWriter {
     position: number,
     settings: (range: number) => Settings,
   ): Observer<Settings, Written> {
-    const sendJoined = () => this.#store.send(writers.flatMap(({ written }) => written.splice(0)));
     const receive = ({ pieces, files }: Written) => {
       for (const [i, writer] of writers.entries()) for (const piece of pieces[i]) writer.place(piece);
       discard(largeBuffers(pieces));
       this.#store.send(files);
-      sendJoined();
+      this.#sendWritten(writers);
     };
     const done = () => {
       for (const writer of writers) writer.finish();
-      sendJoined();
+      this.#sendWritten(writers);
     };
     return { collector, position, settings, receive, done };
   }
 
   async matrixObserver(plan: MatrixPlan, geneCount: number, position: number): Promise<Observer> {
     const stored = await this.#kept?.tree.node("X");
+    this.#touched.push("X");
+    if (stored) this.#store.growing.push("X");
     if (stored ? stored.isGroup : !plan.isDense) return this.#sparseObserver(plan, geneCount, position);
     if (!plan.isDense || (stored?.array && stored.array.shape[1] !== geneCount))
       throw dataError(
@@ -138,10 +160,13 @@ class AnnDataWriter implements StoreWriter {
         `${this.#options.path}: its values are written again as ${valueType}, which the new ones need.`,
       );
     this.#store.group("X", { ...encoding("csr_matrix"), shape: [cells, geneCount] });
+    // Those of format 1 are int64, and stay so, since an append must not rewrite them.
+    const widest = (array: ArrayRef | undefined, type: StoredType) =>
+      array?.element.type === "int64" ? "int64" : type;
     const arrays = [
       this.#store.declare("X/data", valueType, [entries], this.#entriesPerChunk, {}),
-      this.#store.declare("X/indices", "index", [entries], this.#entriesPerChunk, {}),
-      this.#store.declare("X/indptr", "int64", [cells + 1], CELLS_IN_A_CHUNK, {}),
+      this.#store.declare("X/indices", widest(stored[1], "int32"), [entries], this.#entriesPerChunk, {}),
+      this.#store.declare("X/indptr", widest(stored[2], offsetType(entries)), [cells + 1], CELLS_IN_A_CHUNK, {}),
     ] as const;
     const writers: ChunkWriter[] = [];
     for (const [i, layout] of arrays.entries()) writers.push(await this.#joiner(layout, rowsOf(stored[i])));
@@ -153,7 +178,9 @@ class AnnDataWriter implements StoreWriter {
   }
 
   async cellObserver(plan: MatrixPlan, cells: CellData, position: number): Promise<Observer> {
-    const kept = this.#options.change === "append" ? this.#previous : undefined;
+    const kept = cells.followStored ? this.#kept : undefined;
+    this.#touched.push("obs", "obsm");
+    if (kept) this.#store.growing.push("obs", "obsm");
     const rows = kept?.cells ?? 0;
     this.#cellCount = rows + plan.total.cells;
     const layout = this.#layout.declareCells(this.#cellCount, cells);
@@ -181,14 +208,61 @@ class AnnDataWriter implements StoreWriter {
     }));
   }
 
-  commit(data: GeneData): Promise<() => Promise<void>> {
-    if (this.#kept && !this.#store.nodes.has("X")) this.#store.keep("X");
-    this.#layout.writeGeneData(data);
+  async #writeRuns<Run>(
+    runs: CellRuns<Run>,
+    parts: readonly (readonly [ArrayLayout, (run: Run) => Elements])[],
+  ): Promise<void> {
+    const writers = parts.map(([layout]) => new ChunkWriter(layout, this.#arena));
+    for await (const run of runs) {
+      for (const [i, [, encode]] of parts.entries()) writers[i].append(encode(run));
+      this.#sendWritten(writers);
+      await this.#transaction.ready?.();
+    }
+    for (const writer of writers) writer.finish();
+    this.#sendWritten(writers);
+  }
+
+  writeColumn(column: ColumnSchema, runs: CellRuns<ColumnValues>): Promise<void> {
+    const path = `obs/${column.name}`;
+    this.#touched.push(path);
+    this.#newColumns.push(column.name);
+    const parts = declareColumn(this.#store, path, column, this.#cellCount, CELLS_IN_A_CHUNK);
+    return this.#writeRuns(
+      runs,
+      parts.map((part) => [part.layout, partEncoder(part)]),
+    );
+  }
+
+  writeEmbedding(name: string, width: number, runs: CellRuns<Float64Array>): Promise<void> {
+    this.#touched.push(`obsm/${name}`);
+    return this.#writeRuns(runs, [[this.#layout.declareEmbedding(name, this.#cellCount, width), (run) => run]]);
+  }
+
+  /** Keeps what was not touched, and lists the columns that there now are. */
+  #keepRest(touched: readonly string[]): void {
+    this.#store.keepAllBut(touched);
+    if (touched.includes("obs") || !touched.some((path) => path.startsWith("obs/"))) return;
+    const attributes = attributesOf(this.#store.nodes.get("obs"));
+    const others = (attributes["column-order"] as string[]).filter((name) => !touched.includes(`obs/${name}`));
+    this.#store.group("obs", { ...attributes, "column-order": [...others, ...this.#newColumns] });
+  }
+
+  commit({ genes, saved, graphs = new Map(), dropped = [] }: LastParts): Promise<() => Promise<void>> {
+    if (genes) this.#layout.writeGenes(genes);
+    this.#layout.writeSideData({ saved, graphs });
+    if (this.#kept)
+      this.#keepRest([
+        ...this.#touched,
+        ...dropped,
+        ...(genes ? ["var", "varm"] : []),
+        ...[...graphs.keys()].map((name) => `obsp/${name}`),
+        ...savedGroups(saved).map((group) => `uns/${group}`),
+      ]);
     return commitNodes(this.#transaction, this.#store, {
       cells: this.#cellCount,
-      genes: data.genes.ids.length,
+      genes: genes?.genes.ids.length ?? this.#previous?.genes ?? 0,
       attributes: { ...this.#kept?.tree.rootAttributes, ...encoding("anndata") },
-      change: this.#options.change,
+      mode: this.#options.mode,
       previous: this.#previous,
     });
   }
@@ -199,11 +273,9 @@ class AnnDataWriter implements StoreWriter {
 }
 
 export const createZarrStore: CreateStore = async (transaction, session, options) => {
-  const previous = options.change === "create" ? undefined : await interruptibly(() => readCommit(options.path));
-  if (previous && options.change !== "replace") {
-    await interruptibly(() => refuseUnknownChanges(options.path, previous));
-    refuseStrayNodes(options.path, previous);
-  }
+  const { path, mode } = options;
+  const previous = mode === "create" ? undefined : await interruptibly(() => readCommit(path));
+  if (previous && mode === "update") await interruptibly(() => refuseUnknownChanges(path, previous));
   if (transaction.followsCrash) await recover(transaction, previous);
   return new AnnDataWriter(transaction, session, options, previous);
 };

@@ -34,17 +34,12 @@ const HELD_AS = {
   int32: Int32Array,
   uint32: Uint32Array,
   int64: BigInt64Array,
-  index: Uint32Array,
   float32: Float32Array,
   float64: Float64Array,
 };
 
-function heldWidth(type: StoredType): number {
+export function elementWidth(type: StoredType): number {
   return type === "string" ? 1 : HELD_AS[type].BYTES_PER_ELEMENT;
-}
-
-export function storedWidth(type: StoredType): number {
-  return type === "index" ? 8 : heldWidth(type);
 }
 
 export function keyOfChunk({ path, keys, dimensions }: ArrayLayout, index: number): string {
@@ -59,7 +54,7 @@ const stageChunk: ChunkSink = (layout, index, bytes) =>
 
 /** The bytes must lie in kernel memory. */
 function encodeChunk({ type }: ArrayLayout, bytes: Uint8Array, arena: Arena): Uint8Array {
-  const { frame, length } = encodeBlosc(bytes, heldWidth(type), storedWidth(type), arena);
+  const { frame, length } = encodeBlosc(bytes, elementWidth(type), arena);
   return appendChecksum(frame, length);
 }
 
@@ -72,7 +67,8 @@ function convertInto(
     kernels.float64ToInt32(values, values.length, target);
     return;
   }
-  if (values.constructor === HELD_AS[type]) {
+  // Indices are below 2^31, so their bits are the same with a sign.
+  if (values.constructor === HELD_AS[type] || (type === "int32" && values instanceof Uint32Array)) {
     copyInto(target, values);
     return;
   }
@@ -97,7 +93,7 @@ export class ChunkWriter {
   constructor(layout: ArrayLayout, arena: Arena, position = 0, sink = stageChunk) {
     this.#sink = sink;
     this.#layout = layout;
-    this.#width = heldWidth(layout.type);
+    this.#width = elementWidth(layout.type);
     this.#buffer = layout.type === "string" ? new StringEncoder() : arena.bytes(layout.chunkLength * this.#width);
     this.#start = this.#position = position;
   }

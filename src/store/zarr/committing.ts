@@ -1,12 +1,14 @@
 // Makes a ZarrWriter's nodes the store, and clears up before and after.
+
 import { posix } from "node:path";
 import { isDeepStrictEqual } from "node:util";
 import type { Attributes } from "../arrays/tree-writer.ts";
-import type { Change } from "../output/contracts.ts";
+import { FORMAT_VERSION } from "../format-version.ts";
+import type { WriteMode } from "../output/contracts.ts";
 import { stageFile } from "../output/staging.ts";
 import type { Transaction } from "../output/transaction.ts";
 import { unusedFiles, usedBy, type ZarrCommit } from "./commit.ts";
-import { type CommitRecord, FORMAT_VERSION, ROOT, ROOT_ATTRIBUTE } from "./format.ts";
+import { type CommitRecord, ROOT, ROOT_ATTRIBUTE } from "./format.ts";
 import { rootMetadata } from "./node-metadata.ts";
 import { encodeRoot } from "./root-checksum.ts";
 import type { ZarrWriter } from "./zarr-writer.ts";
@@ -33,7 +35,7 @@ export async function recover(transaction: Transaction, commit: ZarrCommit | und
 
 export interface NewCommit extends Pick<CommitRecord, "cells" | "genes"> {
   readonly attributes: Attributes;
-  readonly change: Change;
+  readonly mode: WriteMode;
   readonly previous?: ZarrCommit;
 }
 
@@ -41,7 +43,7 @@ export interface NewCommit extends Pick<CommitRecord, "cells" | "genes"> {
 export async function commitNodes(
   transaction: Transaction,
   { nodes, continued }: ZarrWriter,
-  { cells, genes, attributes, change, previous }: NewCommit,
+  { cells, genes, attributes, mode, previous }: NewCommit,
 ): Promise<() => Promise<void>> {
   const sequence = (previous?.sequence ?? 0) + 1;
   const retired = [...(previous?.nodes ?? [])]
@@ -51,7 +53,7 @@ export async function commitNodes(
   const commit: CommitRecord = { sequence, cells, genes, rewritten, retired: previous && retired };
   const root = rootMetadata({ ...attributes, [ROOT_ATTRIBUTE]: { format_version: FORMAT_VERSION, commit } }, nodes);
   const changed = [...nodes].filter(
-    ([path, node]) => change === "replace" || !isDeepStrictEqual(node, previous?.nodes.get(path)),
+    ([path, node]) => mode === "replace" || !isDeepStrictEqual(node, previous?.nodes.get(path)),
   );
   const ownFiles = stageMetadata(transaction, changed);
   if (!previous) for (const key of ownFiles) transaction.send(key);
@@ -62,7 +64,7 @@ export async function commitNodes(
     if (!previous) return;
     await transaction.follow(ownFiles);
     const [isUsed, wasUsed] = [usedBy({ nodes }), usedBy(previous)];
-    if (change === "replace") return transaction.remove((await transaction.list("")).filter((key) => !isUsed(key)));
+    if (mode === "replace") return transaction.remove((await transaction.list("")).filter((key) => !isUsed(key)));
     const older = (await Promise.all((previous.retired ?? []).map((folder) => transaction.list(folder)))).flat();
     await transaction.remove([
       ...retired.filter((path) => !nodes.has(path)).map((path) => `${path}/${ROOT}`),

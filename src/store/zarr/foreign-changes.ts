@@ -45,11 +45,11 @@ export function refuseUnknownChanges(label: string, commit: OpenCommit): void {
     );
 }
 
-/** Refuses nodes that are no part of AnnData, and so would be lost when the store is written from what is read of it. */
+/** Refuses nodes in a table that are none of its columns, and so would be lost when it is written from what is read of it. */
 export function refuseStrayNodes(label: string, { nodes }: OpenCommit): void {
   const isStray = (path: string) => {
     const [group, name] = path.split("/");
-    if (![...GROUPS, "X", "uns", "raw"].includes(group)) return name === undefined;
+    if (group !== "obs" && group !== "var") return false;
     const { _index: index, "column-order": columns } = attributesOf(nodes.get(group));
     return Array.isArray(columns) && path === `${group}/${name}` && name !== index && !columns.includes(name);
   };

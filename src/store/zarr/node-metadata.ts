@@ -1,7 +1,7 @@
 // The metadata that we write.
 import { posix } from "node:path";
 import type { Attributes, StoredType } from "../arrays/tree-writer.ts";
-import { storedWidth } from "./chunk-writer.ts";
+import { elementWidth } from "./chunk-writer.ts";
 import type { ChunkKeys } from "./format.ts";
 
 export interface ArraySpec {
@@ -18,13 +18,13 @@ export function chunkShapeOf({ shape, chunkRows }: ArraySpec): number[] {
 
 export function arrayMetadata(spec: ArraySpec): Attributes {
   const { type, shape, keys, attributes } = spec;
-  const typesize = storedWidth(type);
+  const typesize = elementWidth(type);
   const shuffle = typesize > 1 ? "shuffle" : "noshuffle";
   return {
     zarr_format: 3,
     node_type: "array",
     shape,
-    data_type: type === "index" ? "int64" : type,
+    data_type: type,
     chunk_grid: { name: "regular", configuration: { chunk_shape: chunkShapeOf(spec) } },
     chunk_key_encoding: { name: keys, configuration: { separator: "." } },
     fill_value: type === "string" ? "" : type === "bool" ? false : 0,

@@ -1,11 +1,12 @@
 // The root of a Zarr v3 store: whether the store is ours, in which format, and at which commit.
+
 import { z } from "zod";
 import { dataError } from "../../stream/errors.ts";
 import { describePath } from "../../stream/folders.ts";
 import { forgetPath } from "../../stream/remote/reading.ts";
-import { refuseNewerFormat } from "../newer-format.ts";
+import { refuseNewerFormat } from "../format-version.ts";
 import type { StoreFiles, StoreLocation } from "./files.ts";
-import { FORMAT_VERSION, ROOT, ROOT_ATTRIBUTE } from "./format.ts";
+import { ROOT, ROOT_ATTRIBUTE } from "./format.ts";
 import { type NodeV3, nodeV3Schema } from "./metadata.ts";
 import { checkMetadata, parseMetadata } from "./metadata-json.ts";
 import { checkRootChecksum } from "./root-checksum.ts";
@@ -26,7 +27,7 @@ function formatVersionOf(label: string, json: unknown): number | undefined {
   const record = (json as Partial<NodeV3> | null)?.attributes?.[ROOT_ATTRIBUTE];
   if (record === undefined) return undefined;
   const version = checkMetadata(label, ROOT, versionSchema, record).format_version;
-  refuseNewerFormat(label, version, FORMAT_VERSION);
+  refuseNewerFormat(label, version);
   return version;
 }
 

@@ -19,18 +19,17 @@ export class ZarrWriter implements TreeWriter<ArrayLayout> {
   readonly nodes = new Map<string, Attributes>();
   /** The arrays that keep the chunks of the previous commit, and perhaps gain more. */
   readonly continued = new Set<string>();
+  /** An array that is declared within these continues the previous one at its path, if only its length differs. */
+  readonly growing: string[] = [];
   readonly #transaction: Transaction;
   readonly #previous?: OpenCommit;
-  readonly #mayGrow: (path: string) => boolean;
   readonly #specs = new Map<string, ArraySpec>();
   /** The previous nodes by their folded paths, since on many systems those share a folder. */
   readonly #namesakes: ReadonlyMap<string, Attributes>;
 
-  /** An array for which `mayGrow` holds continues the previous one at its path, if only its length differs. */
-  constructor(transaction: Transaction, previous?: OpenCommit, mayGrow: (path: string) => boolean = () => false) {
+  constructor(transaction: Transaction, previous?: OpenCommit) {
     this.#transaction = transaction;
     this.#previous = previous;
-    this.#mayGrow = mayGrow;
     this.#namesakes = new Map(Array.from(previous?.nodes ?? [], ([path, node]) => [foldedName(path), node]));
   }
 
@@ -38,21 +37,15 @@ export class ZarrWriter implements TreeWriter<ArrayLayout> {
     this.nodes.set(path, groupMetadata(attributes));
   }
 
-  #keepWhere(isKept: (path: string) => boolean): void {
-    for (const [path, node] of this.#previous?.nodes ?? []) {
-      if (!isKept(path)) continue;
-      this.nodes.set(path, node);
-      this.continued.add(path);
-    }
+  #keep(path: string, node: Attributes): void {
+    this.nodes.set(path, node);
+    this.continued.add(path);
   }
 
-  /** Keeps a node of the previous commit, and all below it. */
-  keep(path: string): void {
-    this.#keepWhere((each) => isWithin(each, path));
-  }
-
-  keepAllBut(paths: readonly string[]): void {
-    this.#keepWhere((each) => !paths.some((path) => isWithin(each, path)));
+  /** Keeps the nodes of the previous commit that lie outside these. */
+  keepAllBut(groups: readonly string[]): void {
+    for (const [path, node] of this.#previous?.nodes ?? [])
+      if (!groups.some((group) => isWithin(path, group))) this.#keep(path, node);
   }
 
   /** The spec with the previous array's chunks, if it then describes that array but for the number of rows. */
@@ -88,7 +81,7 @@ export class ZarrWriter implements TreeWriter<ArrayLayout> {
     attributes: Attributes,
   ): ArrayLayout {
     const fresh = this.#fresh(path, { type, shape, chunkRows, attributes });
-    const growing = this.#mayGrow(path) ? this.#asBefore(path, fresh) : undefined;
+    const growing = this.growing.some((group) => isWithin(path, group)) ? this.#asBefore(path, fresh) : undefined;
     if (growing) this.continued.add(path);
     stageFolder(this.#transaction.staging, path);
     return this.#add(path, growing ?? fresh);
@@ -122,7 +115,7 @@ export class ZarrWriter implements TreeWriter<ArrayLayout> {
 
   fill(layout: ArrayLayout, values: Elements): void {
     if (this.#isUnchanged(layout, values)) {
-      this.keep(layout.path);
+      this.#keep(layout.path, this.#previous?.nodes.get(layout.path) as Attributes);
       return;
     }
     stageFolder(layout.staging, layout.path);

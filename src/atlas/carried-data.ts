@@ -5,7 +5,8 @@ import type { GeneData } from "../store/output/contracts.ts";
 import type { Chain } from "../stream/chain.ts";
 import { gatherValues } from "../stream/columns.ts";
 import type { Dataset, DatasetInput } from "../stream/dataset.ts";
-import type { CellGraph, Extras, SavedArray } from "../stream/extras.ts";
+import type { CellGraph, SavedArray } from "../stream/extras.ts";
+import { groupOfSaved } from "../stream/extras.ts";
 import { originsOfGenes } from "../stream/gene-mapping.ts";
 import { invertMap } from "../stream/genes.ts";
 import type { Pipeline } from "../stream/pipeline.ts";
@@ -13,21 +14,22 @@ import { transformOf } from "../stream/registry.ts";
 import { pickRows } from "./gene-data.ts";
 import type { HistoryEntry } from "./history.ts";
 import { listedGenes, measuredGenes } from "./listings.ts";
-import { holdsNormalizedValues, markNormalized, parseAnalysis } from "./load-analysis.ts";
-import { isLedger } from "./sample-ledger.ts";
-import { ANALYSIS_GROUP, savedHistory } from "./save-analysis.ts";
+import { readStored } from "./load-analysis.ts";
+import type { StoreRecord } from "./record.ts";
+import { ANALYSIS_GROUP, isOfAnalysis } from "./record.ts";
 import { NEIGHBOUR_GRAPHS, NEIGHBOURS_GROUP } from "./saved-graphs.ts";
-
-const [HISTORY] = savedHistory([]);
+import type { State } from "./state.ts";
+import { BLANK_STATE, inputsOf } from "./state.ts";
 
 /** An input's extras, with its gene matrices on the dataset's genes and `uns` by its top-level entries. */
 async function extrasOf({ cells, geneMap }: DatasetInput, geneCount: number) {
-  const none: Extras = { geneMatrices: new Map(), saved: new Map(), omitted: [] };
-  const { geneMatrices, saved, omitted } = (await cells.readExtras?.()) ?? none;
+  const stored = await readStored(cells, true);
+  const { geneMatrices, saved, omitted } = stored.extras;
   const groups = new Map<string, Map<string, SavedArray>>();
   for (const [path, array] of saved) {
-    const [group] = path.split("/");
-    if (path !== HISTORY && !isLedger(path)) groups.set(group, (groups.get(group) ?? new Map()).set(path, array));
+    const group = groupOfSaved(path);
+    if (group !== ANALYSIS_GROUP || isOfAnalysis(path))
+      groups.set(group, (groups.get(group) ?? new Map()).set(path, array));
   }
   const rows = geneMatrices.size > 0 ? invertMap(geneMap, geneCount) : [];
   const layers = (cells.layers ?? []).map((name) => (name === "X" || name === "raw" ? name : `layers/${name}`));
@@ -35,7 +37,7 @@ async function extrasOf({ cells, geneMap }: DatasetInput, geneCount: number) {
     matrices: new Map([...geneMatrices].map(([name, matrix]) => [name, pickRows(matrix, rows)])),
     groups,
     omitted: [...layers, ...omitted],
-    ...(await parseAnalysis(cells.label, saved)),
+    stored,
   };
 }
 
@@ -51,21 +53,45 @@ function keepCommon<T>(kept: Map<string, T>, other: ReadonlyMap<string, T>): str
 async function commonExtras({ inputs, genes, embeddings }: Dataset) {
   const common = await extrasOf(inputs[0], genes.ids.length);
   const omitted = new Set(common.omitted);
-  let isNormalized = holdsNormalizedValues(common);
+  const kindsOfValues = new Set([common.stored.state.matrix.holds]);
   for (const input of inputs.slice(1)) {
     const other = await extrasOf(input, genes.ids.length);
-    isNormalized ||= holdsNormalizedValues(other);
+    kindsOfValues.add(other.stored.state.matrix.holds);
     // The same models can be spelled as JSON in more than one way.
     const models = common.groups.get(ANALYSIS_GROUP);
-    if (models && isDeepStrictEqual(common.analysis, other.analysis)) other.groups.set(ANALYSIS_GROUP, models);
+    if (models && isDeepStrictEqual(common.stored.analysis(), other.stored.analysis()))
+      other.groups.set(ANALYSIS_GROUP, models);
     for (const name of other.omitted) omitted.add(name);
     for (const name of keepCommon(common.matrices, other.matrices)) omitted.add(`varm/${name}`);
     for (const name of keepCommon(common.groups, other.groups)) omitted.add(`uns/${name}`);
   }
   for (const { cells } of inputs)
     for (const name of cells.embeddings?.keys() ?? []) if (!embeddings.has(name)) omitted.add(`obsm/${name}`);
-  const keepsHistory = inputs.length === 1 || common.groups.has(ANALYSIS_GROUP);
-  return { ...common, isNormalized, omitted: [...omitted], history: keepsHistory ? common.history : [] };
+  const { state, history } =
+    inputs.length === 1 || common.groups.has(ANALYSIS_GROUP) ? common.stored : { state: BLANK_STATE, history: [] };
+  const holds = kindsOfValues.has("normalized")
+    ? "normalized"
+    : kindsOfValues.size > 1
+      ? "unknown"
+      : [...kindsOfValues][0];
+  return { ...common, omitted: [...omitted], history, state: { ...state, matrix: { ...state.matrix, holds } } };
+}
+
+/** The conversion's own filters hold once, and are not for later cells. */
+function convertedState(state: State, { dataset, models }: Chain, { options }: HistoryEntry): State {
+  const [{ cells }, ...others] = dataset.inputs;
+  const isAlone = others.length === 0;
+  const keepsCells = isAlone && !models.some(({ kind }) => transformOf(kind).dropsCells);
+  // A file of another format may have been edited on its way.
+  const isUnedited = isAlone && /^cellbrook (Arrow )?store$/.test(cells.format);
+  const keepsValues = ["genes", "layer", "annotations", "sampleSheet"].every((name) => options[name] === undefined);
+  return {
+    ...state,
+    hasCellTotals: state.hasCellTotals && isUnedited && keepsValues,
+    training: state.training === "all" && !keepsCells ? "some" : state.training,
+    inputs: isAlone && state.inputs.length > 0 ? state.inputs : inputsOf(dataset),
+    lastAdded: [],
+  };
 }
 
 /** The neighbour graph, where the cells stay as they are. */
@@ -82,9 +108,9 @@ async function carriedGraphs({ dataset, models }: Chain, omitted: readonly strin
 export async function carriedGeneData(
   { chain }: Pipeline,
   entry: HistoryEntry,
-): Promise<{ data: GeneData; omitted: readonly string[] }> {
+): Promise<{ data: GeneData; record: StoreRecord; omitted: readonly string[] }> {
   const { dataset } = chain;
-  const { matrices, groups, omitted, history, isNormalized } = await commonExtras(dataset);
+  const { matrices, groups, omitted, history, state } = await commonExtras(dataset);
   const kept = originsOfGenes(chain.models, dataset.genes.ids.length);
   const graphs = await carriedGraphs(chain, omitted);
   const lost = omitted.filter((path) => !graphs.has(path.replace(/^obsp\//, "")));
@@ -96,10 +122,7 @@ export async function carriedGeneData(
     genes: chain.genes(),
     geneColumns: dataset.geneColumns.map((column) => ({ ...column, values: gatherValues(column.values, kept) })),
     geneMatrices: new Map([...matrices, ...measured].map(([name, all]) => [name, pickRows(all, kept)])),
-    saved: new Map([
-      ...[...groups.values()].flatMap((group) => [...group]),
-      savedHistory([...history, isNormalized ? markNormalized(entry) : entry]),
-    ]),
+    saved: new Map([...groups.values()].flatMap((group) => [...group])),
   };
-  return { data, omitted: lost };
+  return { data, record: { state: convertedState(state, chain, entry), history: [...history, entry] }, omitted: lost };
 }

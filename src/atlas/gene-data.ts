@@ -1,9 +1,6 @@
 // The part of an output that does not grow with the cells.
 
-import type { GlmPcaModel } from "../algorithms/glm-pca/model.ts";
-import type { PcaModel } from "../algorithms/pca/model.ts";
 import type { GeneData } from "../store/output/contracts.ts";
-import { gatherRows } from "../stream/block.ts";
 import { type Column, gatherValues } from "../stream/columns.ts";
 import type { Session } from "../stream/contracts.ts";
 import type { Dataset } from "../stream/dataset.ts";
@@ -12,10 +9,13 @@ import { type GeneMatrix, type SavedArray, savedScalar, savedVector } from "../s
 import { originsOfGenes } from "../stream/gene-mapping.ts";
 import { invertMap, subsetGenes } from "../stream/genes.ts";
 import type { Pipeline } from "../stream/pipeline.ts";
+import { transformOf } from "../stream/registry.ts";
 import type { Analysis } from "./fit.ts";
 import type { HistoryEntry } from "./history.ts";
 import { listedGenes, measuredGenes } from "./listings.ts";
-import { savedAnalysis, savedHistory } from "./save-analysis.ts";
+import type { StoreRecord } from "./record.ts";
+import type { Making, State } from "./state.ts";
+import { inputsOf, originsOf, stateOfAnalysis, talliesOf } from "./state.ts";
 
 /** Row -1 gives zeros. */
 export function pickRows({ width, values }: GeneMatrix, rows: ArrayLike<number>): GeneMatrix {
@@ -40,7 +40,6 @@ function recordedColumns(recorded: Analysis["geneColumns"]): Column[] {
 export function normalizedGeneData(
   analysis: Analysis,
   own: readonly Column[],
-  history: readonly HistoryEntry[],
   listed: readonly Int32Array[],
 ): GeneData {
   const measured = measuredGenes(analysis.genes.ids.length, listed);
@@ -50,34 +49,15 @@ export function normalizedGeneData(
     genes: subsetGenes(analysis.genes, kept),
     geneColumns: [...columns.values()].map((column) => ({ ...column, values: gatherValues(column.values, kept) })),
     geneMatrices: new Map(measured.map(([name, all]) => [name, pickRows(all, kept)])),
-    saved: new Map([savedHistory(history), ...savedAnalysis(analysis)]),
+    saved: new Map(),
   };
 }
 
-/** The names in `varm`. */
-export const LOADINGS = { pca: "PCs", glmPca: "glmpca_loadings" } as const;
-
-/** What users of AnnData look for in `uns`. */
-function publicEntries(model: PcaModel | GlmPcaModel): [string, SavedArray][] {
-  if (model.kind === "pca")
-    return [
-      ["pca/variance", savedVector(model.variance)],
-      ["pca/variance_ratio", savedVector(model.varianceRatio)],
-    ];
-  return [
-    ["glmpca/singular_values", savedVector(model.singularValues)],
-    ["glmpca/log_likelihood", savedVector(model.logLikelihood)],
-    ["glmpca/objective", savedVector(model.objective)],
-    ["glmpca/converged", savedScalar(Number(model.converged))],
-  ];
-}
-
-/** Gene columns, loadings and models. `places` gives each of the dataset's genes its place in the analysis, or -1. */
+/** Gene columns and what the models publish. `places` gives each of the dataset's genes its place in the analysis, or -1. */
 export async function analysedGeneData(
   pipeline: Pipeline,
   analysis: Analysis,
   places: ArrayLike<number>,
-  history: readonly HistoryEntry[],
 ): Promise<GeneData> {
   const { dataset } = pipeline.chain;
   const modelGenes = analysis.genes.ids.length;
@@ -92,14 +72,40 @@ export async function analysedGeneData(
   };
   const geneColumns = new Map([...dataset.geneColumns, ...computed, used].map((column) => [column.name, column]));
   const geneMatrices = new Map(measuredGenes(dataset.genes.ids.length, await listedGenes(dataset)));
-  const saved = new Map([savedHistory(history), ...savedAnalysis(analysis)]);
+  const saved = new Map<string, SavedArray>();
   for (const model of analysis.models) {
-    if (model.kind !== "pca" && model.kind !== "glmPca") continue;
-    const { components: width, loadings } = model;
-    geneMatrices.set(LOADINGS[model.kind], { width, values: gatherRows(loadings, width, rows) });
-    for (const [path, entry] of publicEntries(model)) saved.set(path, entry);
+    const { loadings, entries = {} } = transformOf(model.kind).published?.(model) ?? {};
+    if (loadings) geneMatrices.set(loadings.name, pickRows(loadings, rows));
+    for (const [path, entry] of Object.entries(entries))
+      saved.set(path, typeof entry === "number" ? savedScalar(entry) : savedVector(entry));
   }
   return { genes: dataset.genes, geneColumns: [...geneColumns.values()], geneMatrices, saved };
+}
+
+/** For a new store whose cells went through `pipeline`. A projection goes on from the record of its `reference`. */
+export function analysedRecord(
+  { chain, models }: Pipeline,
+  entry: HistoryEntry,
+  analysis: Analysis,
+  made: Pick<State, "recipe"> & Pick<Making, "isModelOutput" | "isProjection"> & Partial<Pick<StoreRecord, "history">>,
+): StoreRecord {
+  const { recipe, history = [] } = made;
+  const filters = talliesOf(models);
+  const state = stateOfAnalysis({ ...made, options: entry.options, models: analysis.models });
+  // Steps in an order of the user's may change the counts after they were summed.
+  const hasCellTotals = state.hasCellTotals && recipe !== undefined;
+  return {
+    state: {
+      ...state,
+      recipe,
+      hasCellTotals,
+      tallies: [filters],
+      inputs: inputsOf(chain.dataset),
+      derived: originsOf(models),
+    },
+    history: [...history, { ...entry, filters }],
+    analysis,
+  };
 }
 
 /** Whether an analysis made an embedding, as it does `X_umap`, and not a measurement, as of positions in a tissue. */

@@ -1,7 +1,9 @@
 // Which genes each input lists. A gene that it does not list was not measured in its cells, which is not the same as zero.
+
+import { isDeepStrictEqual } from "node:util";
 import type { Dataset, DatasetInput } from "../stream/dataset.ts";
 import type { GeneMatrix } from "../stream/extras.ts";
-import { parseAnalysis } from "./load-analysis.ts";
+import { readStored } from "./load-analysis.ts";
 
 /** Where the inputs list different genes, tells a zero that was measured from one that was not. */
 export function measuredGenes(geneCount: number, listed: readonly Iterable<number>[]): [string, GeneMatrix][] {
@@ -19,14 +21,16 @@ async function listedByAllParts(
   { cells, geneMap, measured, isNameGiven }: DatasetInput,
   samples?: ReadonlySet<string>,
 ) {
-  const extras = cells.isOwn ? await cells.readExtras?.() : undefined;
-  const { width, values } = extras?.geneMatrices.get("measured") ?? {};
-  if (!extras || !width || !values) return measured;
+  const { extras, state } = await readStored(cells);
+  const { width, values } = extras.geneMatrices.get("measured") ?? {};
+  if (!width || !values) return measured;
   const levels = cells.columns.find(({ name }) => name === "sample")?.levels ?? [];
-  const { history } = await parseAnalysis(cells.label, extras.saved);
-  const named = history.flatMap(({ inputs }) => inputs.map(({ sample }) => sample));
   const areSamples =
-    levels.length === width && named.some((_, at) => levels.every((name, i) => named[at + i] === name));
+    levels.length === width &&
+    isDeepStrictEqual(
+      levels,
+      state.inputs.map(({ sample }) => sample),
+    );
   const isKnown = samples && areSamples && !isNameGiven && levels.some((name) => samples.has(name.normalize()));
   const parts = Array.from({ length: width }, (_, part) => part).filter(
     (part) => !isKnown || samples.has(levels[part].normalize()),

@@ -85,6 +85,6 @@ export const OUTPUT_OPTIONS = under("Output", {
     type: "number",
     above: 0,
     max: 64,
-    default: 4,
+    default: 2,
   },
 });

@@ -10,7 +10,7 @@ import type { Pipeline, Step } from "../stream/pipeline.ts";
 
 export interface OutputSettings {
   /** Absent for an export, for which the steps only gather what it needs. */
-  readonly store?: StoreWriter;
+  readonly store?: Pick<StoreWriter, "matrixObserver" | "cellObserver">;
   /** Whether the matrix is measured. */
   readonly readsValues: boolean;
   readonly writesValues: boolean;
@@ -42,6 +42,11 @@ export class Output {
   get plan(): MatrixPlan {
     if (!this.#plan) throw new Error("The counts have not been sized yet.");
     return this.#plan;
+  }
+
+  get cellData(): CellData {
+    if (!this.#cells) throw new Error("The cells have not been written yet.");
+    return this.#cells;
   }
 
   /** Takes as X the data at this point: the next pass sizes it, and the one after writes it. */
@@ -86,8 +91,8 @@ export class Output {
 
   /** Everything, for an export. */
   contents(data: GeneData, naming: Pick<Contents, "fileName" | "table">): Contents {
-    if (!this.#cells || !this.#counts) throw new Error("The output's steps have not run yet.");
-    const [cells, plan, { pipeline, position }] = [this.#cells, this.plan, this.#counts];
+    if (!this.#counts) throw new Error("The output's steps have not run yet.");
+    const [cells, plan, { pipeline, position }] = [this.cellData, this.plan, this.#counts];
     const wanted = [
       CELL_NAME,
       ...cells.columns.map(({ name }) => name),

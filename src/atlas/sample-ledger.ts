@@ -1,4 +1,5 @@
 // What a store keeps of its samples, so that an append can tell what is there without reading the cells.
+
 import { addEndings } from "../store/output/repeated-names.ts";
 import { mergeSketches, type SampleSketch, SKETCH_LENGTH } from "../store/output/sample-sketches.ts";
 import type { MatrixPlan } from "../store/output/sizes.ts";
@@ -6,7 +7,7 @@ import type { Dataset } from "../stream/dataset.ts";
 import { damagedError } from "../stream/errors.ts";
 import { type SavedData, savedVector } from "../stream/extras.ts";
 import type { NamedInput } from "../stream/merged-columns.ts";
-import { ANALYSIS_GROUP } from "./save-analysis.ts";
+import { ANALYSIS_GROUP } from "./record.ts";
 
 export interface Ledger {
   /** One of which no cell passed the filters has 0 cells. */

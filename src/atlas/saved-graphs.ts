@@ -1,10 +1,21 @@
 // The neighbours as scanpy saves them.
+
 import type { Neighbours } from "../algorithms/neighbours/points.ts";
-import { type CellGraph, type SavedArray, savedScalar } from "../stream/extras.ts";
+import type { SavedData } from "../stream/extras.ts";
+import { type CellGraph, savedScalar } from "../stream/extras.ts";
+import type { Origins } from "./state.ts";
 import type { Basis } from "./stored-scores.ts";
 
 export const NEIGHBOUR_GRAPHS = ["distances", "connectivities"];
 export const NEIGHBOURS_GROUP = "neighbors";
+
+export function graphOrigins(origin: Origins[string]): Origins {
+  const graphs = NEIGHBOUR_GRAPHS.map((name) => `obsp/${name}`);
+  return {
+    ...Object.fromEntries(graphs.map((path) => [path, origin])),
+    [`uns/${NEIGHBOURS_GROUP}`]: { ...origin, from: graphs },
+  };
+}
 
 /** A row has the first `k`, nearest first. */
 function distanceGraph({ k: stride, indices, distances }: Neighbours, k: number): CellGraph {
@@ -24,7 +35,7 @@ export function savedGraphs(
   { neighbors }: { neighbors: number },
   basis: Basis,
   seed: number,
-): { graphs: Map<string, CellGraph>; saved: [string, SavedArray][] } {
+): { graphs: Map<string, CellGraph>; saved: SavedData } {
   const k = Math.min(neighbors - 1, neighbours.k);
   const [distances, connectivities] = NEIGHBOUR_GRAPHS;
   const entries = {
@@ -42,6 +53,6 @@ export function savedGraphs(
       [distances, distanceGraph(neighbours, k)],
       [connectivities, graph],
     ]),
-    saved: Object.entries(entries).map(([path, value]) => [`${NEIGHBOURS_GROUP}/${path}`, savedScalar(value)]),
+    saved: new Map(Object.entries(entries).map(([path, value]) => [`${NEIGHBOURS_GROUP}/${path}`, savedScalar(value)])),
   };
 }

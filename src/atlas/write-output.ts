@@ -10,6 +10,7 @@ import { openDestination } from "../store/output/destination.ts";
 import { chooseFormat, type FormatName, type Part } from "../store/output/formats.ts";
 import type { Dataset } from "../stream/dataset.ts";
 import { listNames, usageError } from "../stream/errors.ts";
+import { groupOfSaved } from "../stream/extras.ts";
 import { GENE_EXPRESSION } from "../stream/genes.ts";
 import type { OptionsOf, OptionTable } from "../stream/option-table.ts";
 import { withDefaults } from "../stream/option-table.ts";
@@ -18,9 +19,11 @@ import { type Inputs, openChain, thingsRead } from "./open.ts";
 import type { OpenOptions } from "./options.ts";
 import { OUTPUT_OPTIONS } from "./options.ts";
 import { Output } from "./output.ts";
+import type { StoreRecord } from "./record.ts";
+import { ANALYSIS_GROUP, HISTORY, STATE, withRecord } from "./record.ts";
 import { EMPTY_LEDGER, extendLedger, withLedger } from "./sample-ledger.ts";
-import { ANALYSIS_GROUP } from "./save-analysis.ts";
 import type { ChainSource } from "./source.ts";
+import { originsAmong } from "./state.ts";
 
 export interface OutputOptions extends OptionsOf<typeof OUTPUT_OPTIONS & typeof GENERAL_OPTIONS>, OpenOptions {}
 
@@ -52,15 +55,13 @@ export interface OutputJob<Extra> {
     source: ChainSource;
     output: Output;
     session: LoggedSession;
-  }): Promise<{ data: GeneData; extra: Extra }>;
+  }): Promise<{ data: GeneData; record: StoreRecord; extra: Extra }>;
 }
 
 function describeLosses(contents: Contents, lacks: readonly Part[]): string[] {
   const { columns, embeddings, genes, geneColumns, geneMatrices, saved } = contents;
   const named = (what: string, names: readonly string[]) => (names.length > 0 ? [`${what} ${listNames(names)}`] : []);
-  const groups = [...saved.keys()]
-    .filter((path) => path !== `${ANALYSIS_GROUP}/history`)
-    .map((path) => path.split("/")[0]);
+  const groups = [...saved.keys()].filter((path) => path !== HISTORY && path !== STATE).map(groupOfSaved);
   const losses: Record<Part, string[]> = {
     values: ["the matrix, the genes or the models"],
     cellColumns: named(
@@ -115,17 +116,20 @@ export async function writeOutput<Extra>(
     session.progress({ stage: "Opening", done: 0, unit: "" });
     const source = session.own(await openChain(inputs, options));
     const { dataset } = source.chain;
-    const change = destination.existing ? "replace" : "create";
+    const mode = destination.existing ? "replace" : "create";
     const store =
       "store" in format
-        ? session.own(await (await format.store())(transaction, session, { ...options, path, change }))
+        ? session.own(await (await format.store())(transaction, session, { ...options, path, mode }))
         : undefined;
     const writesValues = holdsValues && counts;
     const readsValues = writesValues || (store !== undefined && !dataset.inputs.some(({ cells }) => cells.lacksValues));
     const output = new Output({ store, readsValues, writesValues });
     const { data, extra } = await whileUnchanged(dataset, async () => {
-      const { data: made, extra } = await fill({ source, output, session });
-      const data = { ...made, geneNames: options.geneNames === "symbols" ? made.genes.symbols : undefined };
+      const { data: made, record, extra } = await fill({ source, output, session });
+      const [{ columns, embeddings }, { geneNames = "ids" }] = [output.cellData, options];
+      const derived = originsAmong(record.state.derived, columns, embeddings.keys(), made.graphs?.keys() ?? []);
+      const saved = withRecord(made.saved, { ...record, state: { ...record.state, geneNames, derived } });
+      const data = { ...made, saved, geneNames: geneNames === "symbols" ? made.genes.symbols : undefined };
       if ("export" in format) {
         const hasColumns = hasColumnsInTables && format.isTable && options.cellsOut !== "columns";
         const table = hasColumns ? ({ cellsIn: "rows", hasColumns } as const) : tableStyleOf(dataset, options);
@@ -137,11 +141,8 @@ export async function writeOutput<Extra>(
       }
       return { data, extra };
     });
-    await session.save(
-      store &&
-        (() =>
-          store.commit({ ...data, saved: withLedger(data.saved, extendLedger(EMPTY_LEDGER, dataset, output.plan)) })),
-    );
+    const saved = withLedger(data.saved, extendLedger(EMPTY_LEDGER, dataset, output.plan));
+    await session.save(store && (() => store.commit({ genes: data, graphs: data.graphs, saved })));
     const { cells, entries } = output.plan.total;
     const shape = {
       cellsRead: source.cellCount,

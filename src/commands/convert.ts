@@ -47,12 +47,12 @@ async function writeConversion(inputs: Inputs, options: ConvertOptions): Promise
     const pipeline = await source.pipeline(session);
     if (dataset.inputs.length > 1) warnOfMixedValues(pipeline);
     await pipeline.fit([...steps, output.counts(), output.cells(dataset.embeddings, ["Reading", "Writing"])]);
-    const { data, omitted } = await carriedGeneData(
+    const { data, record, omitted } = await carriedGeneData(
       pipeline,
       historyEntry("convert", dataset, options, CONVERT_OPTIONS),
     );
     if (omitted.length > 0) session.notice(`${dataset.label}: left out ${listNames(omitted, 20)}.`);
-    return { data, extra: {} };
+    return { data, record, extra: {} };
   };
   return writeOutput(inputs, options, { command: "convert", defaultFormat: "mtx", fill });
 }

@@ -1,5 +1,5 @@
 import type { HistoryEntry } from "../atlas/history.ts";
-import { readStoredAnalysis } from "../atlas/load-analysis.ts";
+import { describeModels, readStored } from "../atlas/load-analysis.ts";
 import { openChain } from "../atlas/open.ts";
 import type { OpenOptions } from "../atlas/options.ts";
 import { OPEN_OPTIONS } from "../atlas/options.ts";
@@ -7,7 +7,6 @@ import { EXECUTION_OPTIONS } from "../runtime/options.ts";
 import { runCommand } from "../runtime/remote-access.ts";
 import type { ColumnType } from "../stream/columns.ts";
 import { optionTable } from "../stream/option-table.ts";
-import { transformOf } from "../stream/registry.ts";
 
 const { threads, memory, scratch } = EXECUTION_OPTIONS;
 
@@ -39,7 +38,7 @@ async function describeInput(path: string, options: OpenOptions): Promise<InfoRe
   const source = await openChain(path, options);
   const { inputs, columns, geneColumns, genes } = source.chain.dataset;
   const [{ cells }] = inputs;
-  const stored = await readStoredAnalysis(cells);
+  const stored = await readStored(cells);
   const entries = inputs.reduce((total, input) => total + (input.cells.entryCount ?? Number.NaN), 0);
   const featureTypes = new Map<string, number>();
   for (const type of genes.featureTypes) featureTypes.set(type, (featureTypes.get(type) ?? 0) + 1);
@@ -56,11 +55,7 @@ async function describeInput(path: string, options: OpenOptions): Promise<InfoRe
     geneColumns: geneColumns.map(({ name, type }) => ({ name, type })),
     layers: cells.layers ?? [],
     embeddings: [...(cells.embeddings?.keys() ?? [])],
-    models:
-      stored.analysis?.models.map((model) => ({
-        kind: model.kind,
-        summary: transformOf(model.kind).describe(model),
-      })) ?? [],
+    models: describeModels(stored),
     history: stored.history,
     notices: source.notices,
   };

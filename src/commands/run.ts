@@ -3,8 +3,8 @@ import { scale } from "../algorithms/normalize/scale.ts";
 import { memoryForPca, pca } from "../algorithms/pca/pca.ts";
 import { regress } from "../algorithms/regress/regress.ts";
 import { type Analysis, analysisOf } from "../atlas/fit.ts";
-import { analysedGeneData, lastingEmbeddings } from "../atlas/gene-data.ts";
-import { filterRecords, historyEntry } from "../atlas/history.ts";
+import { analysedGeneData, analysedRecord, lastingEmbeddings } from "../atlas/gene-data.ts";
+import { historyEntry } from "../atlas/history.ts";
 import type { Inputs } from "../atlas/open.ts";
 import { COUNT_OPTIONS, OUTPUT_OPTIONS } from "../atlas/options.ts";
 import { refuseNormalizedInputs } from "../atlas/query-checks.ts";
@@ -171,11 +171,10 @@ async function runMainJob(inputs: Inputs, options: RunOptions): Promise<RunResul
       output.cells(lastingEmbeddings(dataset, session)),
     ]);
     const analysis = analysisOf(source, pipeline);
-    const history = [
-      { ...historyEntry("run", dataset, options, RUN_OPTIONS), filters: filterRecords(pipeline.models) },
-    ];
+    const entry = historyEntry("run", dataset, options, RUN_OPTIONS);
     return {
-      data: await analysedGeneData(pipeline, analysis, [...dataset.genes.ids.keys()], history),
+      data: await analysedGeneData(pipeline, analysis, [...dataset.genes.ids.keys()]),
+      record: analysedRecord(pipeline, entry, analysis, { recipe: entry.options }),
       extra: { analysis },
     };
   };

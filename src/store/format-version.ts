@@ -1,4 +1,4 @@
-import { dataError, messageOf } from "../stream/errors.ts";
+import { type CellbrookError, dataError, listNames, messageOf } from "../stream/errors.ts";
 
 /** The version of the store format that this release writes, in Zarr and Arrow alike, and the newest that it reads. */
 export const FORMAT_VERSION = 2;
@@ -16,4 +16,9 @@ export function refuseNewerFormat(label: string, version: number): void {
 
 export function isOfNewerFormat(error: unknown): boolean {
   return messageOf(error).endsWith(`${REMEDY}.`);
+}
+
+export function laterMembersError(label: string, members: readonly string[]): CellbrookError {
+  const problem = `a later release has added ${listNames(members)}, which a change would lose`;
+  return dataError(label, problem, `${REMEDY}, or convert it to a new store first`);
 }

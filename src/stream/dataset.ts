@@ -98,7 +98,10 @@ export class Dataset {
   }
 
   /** Takes the inputs one at a time, so that only one gene table is held beside the union. */
-  static async merge(opened: AsyncIterable<Input & NamedInput>, options: MergeOptions): Promise<Dataset> {
+  static async merge(
+    opened: Iterable<Input & NamedInput> | AsyncIterable<Input & NamedInput>,
+    options: MergeOptions,
+  ): Promise<Dataset> {
     const genes = new MergedGenes();
     if (options.earlier) genes.add(options.earlier);
     const inputs: NamedInput[] = [];

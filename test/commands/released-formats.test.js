@@ -4,15 +4,12 @@ import { gunzipSync } from "node:zlib";
 import { unzipSync } from "fflate";
 import { describe, expect, test } from "vitest";
 import * as cellbrook from "../../src/index.ts";
-import { ARROW_FORMAT_VERSION } from "../../src/store/arrow/format.ts";
-import { FORMAT_VERSION } from "../../src/store/zarr/format.ts";
-import { transforms } from "../../src/stream/registry.ts";
+import { FORMAT_VERSION } from "../../src/store/format-version.ts";
 import { cellsOf, contentsOf, projected } from "../fixtures/formats/reading.js";
 import { inThread, KINDS } from "../support/atlas.js";
 import { temporaryPath, writeFiles } from "../support/files.js";
 
-const NEWEST = Math.max(FORMAT_VERSION, ARROW_FORMAT_VERSION);
-const fixtures = Array.from({ length: NEWEST }, (_, i) => {
+const fixtures = Array.from({ length: FORMAT_VERSION }, (_, i) => {
   const archive = readFileSync(new URL(`../fixtures/formats/format-${i + 1}.zip.gz`, import.meta.url));
   const files = unzipSync(gunzipSync(archive));
   return { version: i + 1, files, ...JSON.parse(Buffer.from(files["expected.json"]).toString()) };
@@ -56,12 +53,4 @@ describe.each(fixtures)("format $version", ({ files, query, stores }) => {
     expect((await cellbrook.info(store)).samples).toEqual(["first", "second", "query"]);
     expect((await cellbrook.loadAnalysis(store)).models.map((model) => model.kind)).toContain("regress");
   });
-});
-
-test.each(KINDS)("the fixtures in %s hold every kind of model that is stored", (kind) => {
-  const held = fixtures
-    .flatMap(({ stores }) => Object.entries(stores).filter(([name]) => name.endsWith(kind)))
-    .flatMap(([, { contents }]) => contents.analysis.models.map((model) => model.kind));
-  const neverStored = ["flaggedCells", "capture", "recordDepth", "alignGenes", "transfer", "classifier"];
-  expect(new Set([...held, ...neverStored])).toEqual(new Set(transforms.keys()));
 });

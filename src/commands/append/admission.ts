@@ -1,11 +1,11 @@
 // Which of the given samples are new to a store.
 
-import { sizeOf } from "../../atlas/history.ts";
 import { samplesOf } from "../../atlas/sample-ledger.ts";
+import { sizeOf } from "../../atlas/state.ts";
 import { areSameSample, type SampleSketch, shareCells } from "../../store/output/sample-sketches.ts";
 import { dataError, formatCount, listNames } from "../../stream/errors.ts";
 import type { NamedInput } from "../../stream/merged-columns.ts";
-import type { Atlas } from "./atlas.ts";
+import type { GrowingAtlas } from "./growing.ts";
 
 /** Thrown once samples turn out to be skipped that are being read with the others. */
 export class Resifted extends Error {
@@ -20,11 +20,11 @@ export class Resifted extends Error {
 /** Refuses or skips each sample that the store has, by name as inputs are opened and by content once they are read. */
 export class Admission {
   readonly skipped = new Set<string>();
-  readonly #atlas: Atlas;
+  readonly #atlas: GrowingAtlas;
   readonly #maySkip: (sample: string) => boolean;
   readonly #notice: (message: string) => void;
 
-  constructor(atlas: Atlas, maySkip: (sample: string) => boolean, notice: (message: string) => void) {
+  constructor(atlas: GrowingAtlas, maySkip: (sample: string) => boolean, notice: (message: string) => void) {
     this.#atlas = atlas;
     this.#maySkip = maySkip;
     this.#notice = notice;
@@ -51,7 +51,7 @@ export class Admission {
     if (samples.length === 0 || !samples.every((name) => this.skipped.has(name) || this.#isThere(name))) return true;
     for (const sample of samples) if (!this.skipped.has(sample)) this.#skipByName(sample);
     const { label, cellCount, format } = input.cells;
-    const earlier = this.#atlas.lineage.flatMap(({ inputs }) => inputs).findLast(({ sample }) => sample === input.name);
+    const earlier = this.#atlas.state.inputs.findLast(({ sample }) => sample === input.name);
     const isResized = earlier?.format === format && earlier.size !== sizeOf(input.cells);
     if (earlier && (earlier.cells !== cellCount || isResized))
       this.#notice(

@@ -1,24 +1,23 @@
 import { boundsOf } from "../../algorithms/qc/filter-cells.ts";
 import { selectCells } from "../../algorithms/subset/select-cells.ts";
+import type { Change } from "../../atlas/change-store.ts";
+import { changeStore } from "../../atlas/change-store.ts";
 import type { Analysis } from "../../atlas/fit.ts";
 import { type AddedSample, historyEntry } from "../../atlas/history.ts";
 import type { GeneMatchReport } from "../../atlas/matching.ts";
 import { type Inputs, listOf, thingsRead } from "../../atlas/open.ts";
-import { extendLedger, type Ledger, withLedger } from "../../atlas/sample-ledger.ts";
-import { savedHistory } from "../../atlas/save-analysis.ts";
+import { extendLedger, type Ledger } from "../../atlas/sample-ledger.ts";
+import type { State } from "../../atlas/state.ts";
+import { inputsOf } from "../../atlas/state.ts";
 import { runCommand } from "../../runtime/remote-access.ts";
 import type { StageTime } from "../../runtime/session.ts";
-import { type WritingSession, withWritingSession } from "../../runtime/writing-session.ts";
-import type { GeneData } from "../../store/output/contracts.ts";
-import { type Destination, openStoreForChange } from "../../store/output/destination.ts";
-import { STORES } from "../../store/output/formats.ts";
 import { plural, usageError } from "../../stream/errors.ts";
 import { refuseUnused } from "../../stream/option-table.ts";
 import { interruptibly } from "../../stream/remote/context.ts";
 import { Admission } from "./admission.ts";
 import { type Arrivals, receive } from "./arrivals.ts";
-import { type Atlas, readAtlas } from "./atlas.ts";
 import { explainedInTraining, judgeSamples } from "./drift.ts";
+import { type GrowingAtlas, readyToGrow } from "./growing.ts";
 import { arrivalsAmong } from "./incoming.ts";
 import type { AppendOptions } from "./options.ts";
 import { APPEND_OPTIONS } from "./options.ts";
@@ -47,7 +46,7 @@ export interface AppendResult {
   readonly stages: readonly StageTime[];
 }
 
-function addedSamples(atlas: Atlas, ledger: Ledger, arrivals: Arrivals | undefined): AddedSample[] {
+function addedSamples(atlas: GrowingAtlas, ledger: Ledger, arrivals: Arrivals | undefined): AddedSample[] {
   return [...ledger.samples]
     .filter(([name]) => arrivals?.plan.samples.has(name) || !atlas.ledger.samples.has(name))
     .map(([name, { cells }]) => ({ name, cells, explained: arrivals?.explained.get(name) }));
@@ -70,85 +69,82 @@ function checkOptions(given: Inputs, options: AppendOptions): void {
   selectCells.from(options);
 }
 
-/** With the ledger, and with the genes named as the store names them. */
-function completed(data: GeneData, { lineage }: Atlas, ledger: Ledger): GeneData {
-  const hasSymbols = lineage.findLast(({ command }) => command !== "append")?.options.geneNames === "symbols";
-  return { ...data, geneNames: hasSymbols ? data.genes.symbols : undefined, saved: withLedger(data.saved, ledger) };
+/** The state with the new samples in it. */
+function grownState(
+  { state }: GrowingAtlas,
+  { dataset, plan, filters }: Arrivals,
+  added: readonly AddedSample[],
+  training?: number,
+): Partial<State> {
+  const { cells } = plan.total;
+  const samples = added.flatMap(({ name, explained }) => (explained === undefined ? [] : [{ name, explained }]));
+  return {
+    training: state.training === "all" ? "some" : state.training,
+    tallies: [
+      ...state.tallies,
+      filters.length > 0 ? [...filters] : [{ cellsSeen: cells, cellsKept: cells, rules: [] }],
+    ],
+    inputs: [...state.inputs, ...inputsOf(dataset)],
+    lastAdded: added.map(({ name }) => name),
+    drift: training === undefined ? undefined : { training, samples: [...(state.drift?.samples ?? []), ...samples] },
+  };
 }
 
-function sideEffects({ path, hasGraph, analysis }: Atlas, genesAdded: number, isRefit: boolean): string[] {
-  const embed = `cellbrook embed${isRefit ? "" : " `overwrite`"}`;
-  const ofGraph = `${path}: removed the neighbour graph, which no longer fits; \`${embed}\` makes a new one, with a new layout.`;
-  const ofGenes = `${path}: it gains ${plural(genesAdded, "gene")}, which the models leave out until a refit.`;
-  return [...(hasGraph ? [ofGraph] : []), ...(genesAdded > 0 && analysis && !isRefit ? [ofGenes] : [])];
-}
-
-async function growStore(
-  store: string,
-  inputs: Inputs,
-  options: AppendOptions,
-  { transaction, existing: kind }: Required<Destination>,
-  session: WritingSession,
-): Promise<AppendResult> {
+async function grow(atlas: GrowingAtlas, inputs: Inputs, options: AppendOptions) {
+  const { path, session, input, followsCrash } = atlas;
   const { skipExisting = false, refit: isRefit = false } = options;
-  const create = await STORES[kind].store();
-  const writer = session.own(await create(transaction, session, { path: store, change: isRefit ? "refit" : "append" }));
-  const atlas = await readAtlas(store);
-  const refitting = isRefit ? { plan: planRefit(atlas), holding: await openHolding(kind, session) } : undefined;
-  // The dead writer may have been this very command, after its commit.
-  const lastAdded = (transaction.followsCrash && atlas.history.at(-1)?.added) || [];
-  const maySkip = (sample: string) => skipExisting || lastAdded.some(({ name }) => name === sample);
+  const refitting = isRefit ? { plan: planRefit(atlas), holding: await openHolding(atlas) } : undefined;
+  const maySkip = (sample: string) => skipExisting || (followsCrash && atlas.state.lastAdded.includes(sample));
   const admission = new Admission(atlas, maySkip, session.notice);
-  const intake = { atlas, admission, session, store: writer, holding: refitting?.holding.writer };
+  const intake = { atlas, admission, holding: refitting?.holding.writer };
   const arrivals = hasInputs(inputs, options) ? await receive(inputs, options, intake) : undefined;
 
-  const ledger = arrivals ? extendLedger(atlas.ledger, arrivals.dataset, arrivals.plan) : atlas.ledger;
-  const added = addedSamples(atlas, ledger, arrivals);
+  const ledger = arrivals && extendLedger(atlas.ledger, arrivals.dataset, arrivals.plan);
+  const added = addedSamples(atlas, ledger ?? atlas.ledger, arrivals);
   const trainingExplained = isRefit ? undefined : explainedInTraining(atlas);
-  const entry = historyEntry("append", arrivals?.dataset ?? { inputs: [] }, options, APPEND_OPTIONS);
-  const history = [...atlas.history, { ...entry, filters: arrivals?.filters, added, trainingExplained }];
-  // Asked for again after a crash or by a nightly job, a refit of the same cells is not repeated.
-  const isFitted =
-    !arrivals && atlas.lineage.at(-1)?.options.refit === true && (skipExisting || transaction.followsCrash);
-  const refitted =
-    refitting && !isFitted
-      ? await refit(atlas, refitting.plan, history, { store: writer, session, arrivals, holding: refitting.holding })
-      : undefined;
-  const data =
-    refitted?.data ??
-    (arrivals && { ...arrivals.genes, saved: new Map([...atlas.extras.saved, savedHistory(history)]) });
-  await session.save(async () => data && writer.commit(completed(data, atlas, ledger)));
+  const state = arrivals ? grownState(atlas, arrivals, added, trainingExplained) : {};
+  const recorded = historyEntry("append", arrivals?.dataset ?? { inputs: [] }, options, APPEND_OPTIONS);
+  const entry = { ...recorded, filters: arrivals?.filters, added, trainingExplained };
+  let change: Change | undefined = arrivals && { entry, state, ledger, genes: arrivals.genes };
+  // Asked for again after a crash or by a nightly job, a fit on the same cells is not repeated.
+  if (refitting && (arrivals || atlas.state.training !== "all" || !(skipExisting || followsCrash))) {
+    const refitted = await refit(
+      atlas,
+      refitting.plan,
+      state.tallies ?? atlas.state.tallies,
+      refitting.holding,
+      arrivals,
+    );
+    change = { entry, ledger, ...refitted, state: { ...state, training: "all", drift: undefined } };
+  }
 
-  const genes = (data ?? atlas.input).genes.ids.length;
-  const [cellsAdded, genesAdded] = [arrivals?.plan.total.cells ?? 0, genes - atlas.input.genes.ids.length];
-  for (const notice of data ? sideEffects(atlas, genesAdded, isRefit) : []) session.notice(notice);
-  return {
-    store,
+  const genes = (change?.genes ?? input).genes.ids.length;
+  const [cellsAdded, genesAdded] = [arrivals?.plan.total.cells ?? 0, genes - input.genes.ids.length];
+  if (genesAdded > 0 && atlas.analysis && !isRefit)
+    session.notice(`${path}: it gains ${plural(genesAdded, "gene")}, which the models leave out until a refit.`);
+  const result = {
+    store: path,
     added,
     skipped: [...admission.skipped],
     cellsRead: arrivals?.dataset.cellCount ?? 0,
     cellsAdded,
     genesAdded,
-    cells: atlas.input.cells.cellCount + cellsAdded,
+    cells: input.cells.cellCount + cellsAdded,
     genes,
     trainingExplained,
     suggestsRefit: judgeSamples(atlas, added, trainingExplained ?? 0, session.notice),
     matches: arrivals?.matches ?? [],
-    analysis: refitted?.analysis,
-    notices: session.notices,
-    stages: session.stages(),
+    analysis: change?.analysis,
   };
+  return { change, result };
 }
 
 async function lockAndGrow(store: string, given: Inputs, options: AppendOptions): Promise<AppendResult> {
   checkOptions(given, options);
   const { inputs, notices } = await interruptibly(() => arrivalsAmong(given, store, options));
-  const reads = [store, ...(await thingsRead(inputs, options))];
-  const destination = await openStoreForChange(store);
-  return withWritingSession(destination, options, { command: "append", options, reads }, (session) => {
-    session.progress({ stage: "Opening", done: 0, unit: "" });
-    for (const notice of notices) session.notice(notice);
-    return growStore(store, inputs, options, destination, session);
+  return changeStore(store, { command: "append", options, reads: await thingsRead(inputs, options) }, (atlas) => {
+    for (const notice of notices) atlas.session.notice(notice);
+    return grow(readyToGrow(atlas), inputs, options);
   });
 }
 

@@ -6,7 +6,6 @@ import { type GeneTotals, geneTotals } from "../../algorithms/qc/gene-qc.ts";
 import { hasConditionOn, parseCondition } from "../../algorithms/subset/conditions.ts";
 import { selectCells, withoutSamples } from "../../algorithms/subset/select-cells.ts";
 import { lastingEmbeddings } from "../../atlas/gene-data.ts";
-import { type FilterRecord, filterRecords } from "../../atlas/history.ts";
 import type { GeneMatchReport } from "../../atlas/matching.ts";
 import { type Inputs, NoInputLeft, openChain } from "../../atlas/open.ts";
 import type { OpenOptions } from "../../atlas/options.ts";
@@ -14,13 +13,14 @@ import { Output } from "../../atlas/output.ts";
 import { type ProjectionPlan, type ProjectOptions, planProjection, storedModels } from "../../atlas/project.ts";
 import { checkQuery } from "../../atlas/query-checks.ts";
 import { ChainSource } from "../../atlas/source.ts";
+import { talliesOf } from "../../atlas/state.ts";
 import { type StoredFilterOptions, storedFilters } from "../../atlas/stored-filters.ts";
 import { whileUnchanged } from "../../runtime/while-unchanged.ts";
-import type { WritingSession } from "../../runtime/writing-session.ts";
 import { checkLimit } from "../../store/limits.ts";
-import type { StoreWriter } from "../../store/output/contracts.ts";
+import type { GeneTables, StoreWriter } from "../../store/output/contracts.ts";
 import type { MatrixPlan } from "../../store/output/sizes.ts";
 import type { Chain } from "../../stream/chain.ts";
+import type { FilterTally } from "../../stream/contracts.ts";
 import type { Dataset } from "../../stream/dataset.ts";
 import { dataError } from "../../stream/errors.ts";
 import { originsOfGenes } from "../../stream/gene-mapping.ts";
@@ -28,18 +28,16 @@ import { invertMap } from "../../stream/genes.ts";
 import { type Pipeline, stepWithoutPass } from "../../stream/pipeline.ts";
 import { transformOf } from "../../stream/registry.ts";
 import { type Admission, Resifted } from "./admission.ts";
-import type { Atlas } from "./atlas.ts";
 import { observeExplained } from "./drift.ts";
+import type { GrowingAtlas } from "./growing.ts";
 import { grownCells, repeatFinderFor } from "./grown-cells.ts";
-import { type GrownGenes, grownGenes, sameGenes, storedTotals } from "./grown-genes.ts";
+import { grownGenes, sameGenes, storedTotals } from "./grown-genes.ts";
 
 export type ArrivalOptions = Omit<OpenOptions, "join"> & ProjectOptions & StoredFilterOptions;
 
 export interface Intake {
-  readonly atlas: Atlas;
+  readonly atlas: GrowingAtlas;
   readonly admission: Admission;
-  readonly session: WritingSession;
-  readonly store: StoreWriter;
   /** For a refit: it takes the new cells unprojected, while the store takes only their counts. */
   readonly holding?: StoreWriter;
 }
@@ -47,40 +45,34 @@ export interface Intake {
 export interface Arrivals {
   readonly dataset: Dataset;
   readonly plan: MatrixPlan;
-  readonly genes: GrownGenes;
+  readonly genes: GeneTables;
   readonly matches: readonly GeneMatchReport[];
-  readonly filters: readonly FilterRecord[];
+  readonly filters: readonly FilterTally[];
   /** By sample, the share of its variance that the components explain. */
   readonly explained: ReadonlyMap<string, number>;
 }
 
 /** The given filters, and those that the store's own cells passed beside the ones in its models. */
-function filterOptions({ lineage, path }: Atlas, given: ArrivalOptions, session: WritingSession) {
-  const earlier = lineage.filter(({ command }) => command !== "append").map(({ options }) => options as ArrivalOptions);
-  if (earlier.some(({ share, maxPerGroup, cells }) => (share ?? maxPerGroup ?? cells) !== undefined))
+function filterOptions({ state, path, session }: GrowingAtlas, given: ArrivalOptions) {
+  const { bounds, where, wereSelected } = state.filters;
+  if (wereSelected)
     session.notice(
       `${path}: \`cells\`, \`share\` and \`maxPerGroup\` chose among its first cells, and are not repeated.`,
     );
-  const bounds = Object.entries(lineage[0]?.command === "project" ? earlier[0] : {}).filter(([name]) =>
-    /^m(in|ax)(Genes|Counts|Pct)/.test(name),
-  );
-  const stored = [...new Set(earlier.flatMap(({ where = [] }) => where))].filter(
-    (text) => !hasConditionOn(parseCondition(text).column, given),
-  );
+  const stored = where.filter((text) => !hasConditionOn(parseCondition(text).column, given));
   const defined = Object.entries(given).filter(([, value]) => value !== undefined);
-  return { stored, options: Object.fromEntries([...bounds, ...defined]) as ArrivalOptions };
+  return { stored, options: { ...bounds, ...Object.fromEntries(defined) } as ArrivalOptions };
 }
 
-async function addFilters(pipeline: Pipeline, models: readonly Model[], intake: Intake, given: ArrivalOptions) {
-  const { atlas, session } = intake;
-  const { stored, options } = filterOptions(atlas, given, session);
+async function addFilters(pipeline: Pipeline, models: readonly Model[], atlas: GrowingAtlas, given: ArrivalOptions) {
+  const { stored, options } = filterOptions(atlas, given);
   const { where = [] } = options;
   await storedFilters(models, { ...options, where: stored.concat(where) }).fit(pipeline);
   const columns = pipeline.chain.columns().map(({ name }) => name.toLowerCase());
   const possible = stored.filter((text) => {
     const { column } = parseCondition(text);
     if (columns.includes(column.toLowerCase())) return true;
-    session.notice(
+    atlas.session.notice(
       `Warning: the cells of ${atlas.path} passed \`where\` ${JSON.stringify(text)}, but ${pipeline.label} has no column ${JSON.stringify(column)}, so its cells are not held to that.`,
     );
     return false;
@@ -89,7 +81,7 @@ async function addFilters(pipeline: Pipeline, models: readonly Model[], intake: 
 }
 
 /** Without models, nothing tells what kind of values the store has. */
-function warnOfLoggedValues(pipeline: Pipeline, { path }: Atlas): void {
+function warnOfLoggedValues(pipeline: Pipeline, { path }: GrowingAtlas): void {
   observeLogged(pipeline, ({ label }, isLogged) => {
     if (isLogged)
       pipeline.session.notice(
@@ -98,7 +90,7 @@ function warnOfLoggedValues(pipeline: Pipeline, { path }: Atlas): void {
   });
 }
 
-function projectionFor({ analysis, path }: Atlas, chain: Chain, options: ProjectOptions): ProjectionPlan {
+function projectionFor({ analysis, path }: GrowingAtlas, chain: Chain, options: ProjectOptions): ProjectionPlan {
   if (!analysis)
     return { ownModels: [], referenceModels: [], match: { alignments: [], reports: [], poorInputs: [], notices: [] } };
   const plan = planProjection(chain, analysis, options);
@@ -108,7 +100,7 @@ function projectionFor({ analysis, path }: Atlas, chain: Chain, options: Project
 }
 
 /** For a store of normalized values: each input's genes by their places in it. */
-function placesInResult({ analysis, input, path }: Atlas, { match }: ProjectionPlan): Int32Array[] {
+function placesInResult({ analysis, input, path }: GrowingAtlas, { match }: ProjectionPlan): Int32Array[] {
   const { genes = input.genes, models = [] } = analysis ?? {};
   const kept = originsOfGenes(models, genes.ids.length);
   if (kept.length !== input.genes.ids.length || kept.some((gene, i) => genes.ids[gene] !== input.genes.ids[i]))
@@ -122,35 +114,35 @@ function placesInResult({ analysis, input, path }: Atlas, { match }: ProjectionP
 }
 
 async function takeIn(source: ChainSource, options: ArrivalOptions, intake: Intake): Promise<Arrivals> {
-  const { atlas, admission, session, store, holding } = intake;
+  const { atlas, admission, holding } = intake;
   const { dataset } = source.chain;
-  const { analysis, holdsResult } = atlas;
+  const { analysis, session, writer } = atlas;
+  const { isModelOutput } = atlas.state.matrix;
   checkLimit(atlas.path, "cells", atlas.input.cells.cellCount + dataset.cellCount);
   checkLimit(atlas.path, "genes", dataset.genes.ids.length);
   const projection = projectionFor(atlas, source.chain, options);
-  const listed = holdsResult ? placesInResult(atlas, projection) : undefined;
+  const listed = isModelOutput ? placesInResult(atlas, projection) : undefined;
   if (analysis) await checkQuery(source.chain, analysis, options, session);
   for (const notice of projection.match.notices) session.notice(notice);
 
   const pipeline = await source.pipeline(session);
   const explained = new Map<string, number>();
   const output = new Output({
-    store: holding ?? store,
+    store: holding ?? writer,
     readsValues: true,
     writesValues: !atlas.input.cells.lacksValues,
-    repeatFinder: holding ? undefined : () => repeatFinderFor(atlas, dataset, session),
-    adapt: (cells) =>
-      grownCells(atlas, cells, { skipped: admission.skipped, isRefit: holding !== undefined }, session.notice),
+    repeatFinder: holding ? undefined : () => repeatFinderFor(atlas, dataset),
+    adapt: (cells) => grownCells(atlas, cells, { skipped: admission.skipped, isRefit: holding !== undefined }),
     async onPlan(plan, geneCount, position) {
       admission.sift(plan.samples);
-      if (holding) pipeline.attach(await store.matrixObserver(plan, geneCount, position));
+      if (holding) pipeline.attach(await writer.matrixObserver(plan, geneCount, position));
     },
   });
   let totals: GeneTotals | undefined;
   const preparing = stepWithoutPass("filter", async () => {
     if (!analysis) warnOfLoggedValues(pipeline, atlas);
-    await addFilters(pipeline, projection.ownModels, intake, options);
-    if (holdsResult || !storedTotals(atlas)) return;
+    await addFilters(pipeline, projection.ownModels, atlas, options);
+    if (isModelOutput || !storedTotals(atlas)) return;
     pipeline.observe(geneTotals, null, (found) => {
       totals = found;
     });
@@ -163,7 +155,7 @@ async function takeIn(source: ChainSource, options: ArrivalOptions, intake: Inta
   });
   await pipeline.fit([
     preparing,
-    ...(holdsResult ? [applying, output.counts()] : [output.counts(), applying]),
+    ...(isModelOutput ? [applying, output.counts()] : [output.counts(), applying]),
     measuring,
     output.cells(analysis ? lastingEmbeddings(dataset, session) : dataset.embeddings, [
       "Reading and QC",
@@ -175,15 +167,20 @@ async function takeIn(source: ChainSource, options: ArrivalOptions, intake: Inta
     plan: output.plan,
     genes: listed ? sameGenes(atlas, listed) : await grownGenes(atlas, dataset, totals),
     matches: projection.match.reports,
-    filters: filterRecords(pipeline.models),
+    filters: talliesOf(pipeline.models),
     explained,
   };
 }
 
 /** Undefined if every sample is skipped, in which case nothing was written. */
 export async function receive(inputs: Inputs, options: ArrivalOptions, intake: Intake): Promise<Arrivals | undefined> {
-  const { atlas, admission, session } = intake;
-  const joining = { earlier: atlas.holdsResult ? undefined : atlas.input, hasSuffixes: true, admits: admission.admits };
+  const { atlas, admission } = intake;
+  const { session } = atlas;
+  const joining = {
+    earlier: atlas.state.matrix.isModelOutput ? undefined : atlas.input,
+    hasSuffixes: true,
+    admits: admission.admits,
+  };
   for (let isSifted = false; ; isSifted = true) {
     try {
       session.progress({ stage: "Opening", done: 0, unit: "" });

@@ -4,17 +4,17 @@ import type { AddedSample } from "../../atlas/history.ts";
 import { componentsModel } from "../../atlas/stored-scores.ts";
 import { formatShare, listNames } from "../../stream/errors.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
-import type { Atlas } from "./atlas.ts";
+import type { GrowingAtlas } from "./growing.ts";
 
 const POOR_SHARE_OF_TRAINING = 0.5;
 
-export function explainedInTraining(atlas: Atlas): number | undefined {
+export function explainedInTraining(atlas: GrowingAtlas): number | undefined {
   const found = componentsModel(atlas.analysis?.models ?? []);
   return found?.components.explained(found.model);
 }
 
 /** Has the next pass fill `shares` with the share of each sample's variance, or deviance, that the components explain. */
-export function observeExplained(pipeline: Pipeline, atlas: Atlas, shares: Map<string, number>): void {
+export function observeExplained(pipeline: Pipeline, atlas: GrowingAtlas, shares: Map<string, number>): void {
   const found = componentsModel(atlas.analysis?.models ?? []);
   found?.components.observeSpreads(found.model, pipeline, (spreads) => {
     for (const [sample, [inComponents, whole]] of spreads)
@@ -24,7 +24,7 @@ export function observeExplained(pipeline: Pipeline, atlas: Atlas, shares: Map<s
 
 /** Returns whether a refit is advised. */
 export function judgeSamples(
-  atlas: Atlas,
+  atlas: GrowingAtlas,
   added: readonly AddedSample[],
   training: number,
   notice: (message: string) => void,

@@ -1,15 +1,14 @@
 // The names, columns and embeddings of new cells, fitted to those of a store.
 
-import { isFromAnalysis } from "../../atlas/gene-data.ts";
-import { openChain } from "../../atlas/open.ts";
-import type { WritingSession } from "../../runtime/writing-session.ts";
+import type { State } from "../../atlas/state.ts";
+import { dependents } from "../../atlas/state.ts";
 import { safeNames } from "../../store/anndata/elements.ts";
 import type { CellData, WrittenColumn } from "../../store/output/contracts.ts";
 import { cellNames, endingOf, hashNames, RepeatFinder } from "../../store/output/repeated-names.ts";
 import { CELL_NAME, type ColumnSchema, internalColumn, unifyColumns } from "../../stream/columns.ts";
 import type { Dataset } from "../../stream/dataset.ts";
 import { listNames } from "../../stream/errors.ts";
-import type { Atlas } from "./atlas.ts";
+import type { GrowingAtlas } from "./growing.ts";
 
 /** No input has it, so it reads as missing. */
 const NO_COLUMN = { name: internalColumn("missing"), type: "number" } as const;
@@ -36,12 +35,15 @@ function extendColumn(stored: ColumnSchema, source: ColumnSchema | undefined): W
   return { ...schema, source: { name: source.name, type: source.type } };
 }
 
+export function outlastsRefit({ derived }: State, embedding: string): boolean {
+  return !dependents(derived, ["X"]).includes(`obsm/${embedding}`);
+}
+
 /** `skipped` are samples whose cells do not come. */
 export function grownCells(
-  { path, input: { cells: stored } }: Atlas,
+  { path, input: { cells: stored }, state, session }: GrowingAtlas,
   arriving: CellData,
   { skipped, isRefit }: { skipped: ReadonlySet<string>; isRefit: boolean },
-  notice: (message: string) => void,
 ): CellData {
   const own = arriving.columns.map((column) =>
     column.name === "sample" ? { ...column, levels: column.levels?.filter((level) => !skipped.has(level)) } : column,
@@ -52,11 +54,11 @@ export function grownCells(
     ...stored.columns.map((column) => extendColumn(column, matched.get(column.name))),
     ...added.map((column) => ({ ...column, nullable: true })),
   ];
-  const embeddings = new Map([...(stored.embeddings ?? [])].filter(([name]) => !(isRefit && isFromAnalysis(name))));
+  const embeddings = new Map([...(stored.embeddings ?? [])].filter(([name]) => !isRefit || outlastsRefit(state, name)));
   const isShared = (name: string) => embeddings.get(name) === arriving.embeddings.get(name);
   const lacking = [...embeddings.keys()].filter((name) => !isShared(name));
   const say = (names: readonly string[], sentence: string, lead = "") => {
-    if (names.length > 0) notice(`${lead}${path}: ${sentence.replace("NAMES", () => listNames(names))}.`);
+    if (names.length > 0) session.notice(`${lead}${path}: ${sentence.replace("NAMES", () => listNames(names))}.`);
   };
   const namesOf = (list: readonly ColumnSchema[]) => list.map(({ name }) => name);
   say(namesOf(added), "the columns NAMES are new, and missing for earlier cells");
@@ -77,20 +79,19 @@ export function grownCells(
     [...arriving.embeddings.keys()].filter((name) => !isShared(name)),
     "the new cells' NAMES are left out, since it has no such embedding",
   );
-  return { columns, embeddings, lacking };
+  return { columns, embeddings, lacking, followStored: true };
 }
 
 /** Knows the stored names too, which are read only if a new one could be among them. */
 export async function repeatFinderFor(
-  { path, input, ledger: { nameEndings } }: Atlas,
+  { input, ledger: { nameEndings }, session, source }: GrowingAtlas,
   { inputs, cellCount }: Dataset,
-  session: WritingSession,
 ): Promise<RepeatFinder> {
   const [folder, stored] = [session.scratch.folder("names"), input.cells.cellCount];
   if (nameEndings && !inputs.some(({ name }) => nameEndings.has(endingOf(`-${name}`) ?? "")))
     return new RepeatFinder(folder, cellCount, stored);
   const finder = new RepeatFinder(folder, stored + cellCount);
-  const pipeline = await session.own(await openChain(path, {})).pipeline(session);
+  const pipeline = await (await source()).pipeline(session);
   const read = { columns: [CELL_NAME], valuesAt: 0, ignoresValues: true, isExplicit: false };
   for await (const block of pipeline.blocks("Comparing names", read)) finder.add(hashNames(cellNames(block)));
   return finder;

@@ -2,32 +2,31 @@
 
 import { join } from "node:path";
 import type { Model } from "../../algorithms/index.ts";
-import { cellQc } from "../../algorithms/qc/cell-qc.ts";
-import { checkCounts } from "../../algorithms/qc/check-counts.ts";
+import { sum } from "../../algorithms/numerics/vectors.ts";
+import type { Change } from "../../atlas/change-store.ts";
 import { type Analysis, unlistedGenes } from "../../atlas/fit.ts";
-import { analysedGeneData, isFromAnalysis } from "../../atlas/gene-data.ts";
-import { type HistoryEntry, optionsOf, withTallies } from "../../atlas/history.ts";
+import { analysedGeneData } from "../../atlas/gene-data.ts";
+import { fromRecorded } from "../../atlas/history.ts";
 import { listedGenes } from "../../atlas/listings.ts";
 import { Output } from "../../atlas/output.ts";
-import { ANALYSIS_GROUP } from "../../atlas/save-analysis.ts";
 import { ChainSource } from "../../atlas/source.ts";
-import type { WritingSession } from "../../runtime/writing-session.ts";
+import type { State } from "../../atlas/state.ts";
+import { originsOf } from "../../atlas/state.ts";
 import { noCountsError } from "../../store/absent-matrix.ts";
 import { openPath } from "../../store/detect.ts";
-import type { GeneData, StoreWriter } from "../../store/output/contracts.ts";
+import type { StoreWriter } from "../../store/output/contracts.ts";
 import { STORES } from "../../store/output/formats.ts";
 import { ScratchTransaction } from "../../store/output/scratch-transaction.ts";
-import type { StoreKind } from "../../store/output/store-kinds.ts";
 import { Chain } from "../../stream/chain.ts";
+import type { FilterTally } from "../../stream/contracts.ts";
 import { Dataset } from "../../stream/dataset.ts";
-import { dataError, listNames } from "../../stream/errors.ts";
-import type { Input } from "../../stream/input.ts";
-import type { NamedInput } from "../../stream/merged-columns.ts";
+import { dataError } from "../../stream/errors.ts";
 import { type Step, stepWithoutPass } from "../../stream/pipeline.ts";
 import { transformOf } from "../../stream/registry.ts";
 import { planRun, type RunOptions } from "../run.ts";
 import type { Arrivals } from "./arrivals.ts";
-import type { Atlas } from "./atlas.ts";
+import type { GrowingAtlas } from "./growing.ts";
+import { outlastsRefit } from "./grown-cells.ts";
 import { sameGenes, storedListings } from "./grown-genes.ts";
 
 export interface RefitPlan {
@@ -38,45 +37,46 @@ export interface RefitPlan {
   readonly modelSteps: readonly Step[];
 }
 
-/** The options of the store's `run`, with what that took from files or from the cells that it dropped. */
-function runOptionsOf(entry: HistoryEntry, models: readonly Model[], path: string): RunOptions {
-  const options = { ...optionsOf<RunOptions>(entry), sumRange: undefined, countRange: undefined };
-  for (const model of models) {
-    if (model.kind === "downsample" && model.rule === "depth") options.depth = model.amount;
-    if (model.kind === "cellQuantiles" && options.target !== undefined) options.target = model.target;
-    if (model.kind === "geneQuantiles" && options.target !== undefined)
-      throw dataError(path, "its `target` was for its first cells alone", "use `cellbrook run` with a new target");
-  }
-  return options;
-}
-
 /** Refuses a store that cannot be refitted. */
-export function planRefit({ analysis, history, holdsResult, input, path }: Atlas): RefitPlan {
-  const entry = history.findLast(({ command }) => command === "run");
-  if (holdsResult)
+export function planRefit({ analysis, state: { matrix, recipe }, input, path }: GrowingAtlas): RefitPlan {
+  if (matrix.isModelOutput)
     throw dataError(path, "it holds normalized values, and a refit needs counts", "normalize all the inputs again");
-  if (!analysis || !entry)
+  if (!analysis || !recipe)
     throw dataError(path, "it has no models of `cellbrook run` to fit anew", "give it to `cellbrook run` as an input");
   if (input.cells.lacksValues) throw noCountsError(path);
-  const { models } = analysis;
-  const options = runOptionsOf(entry, models, path);
-  const cellModels = models.slice(
+  const recorded = fromRecorded<RunOptions>(recipe);
+  const parts = analysis.models.map((model) => {
+    const transform = transformOf(model.kind);
+    return { model, transform, ...transform.refit?.(model, recorded, path) };
+  });
+  const options: RunOptions = Object.assign({}, recorded, ...parts.map((part) => part.options));
+  const leading = parts.slice(
     0,
-    models.findIndex(({ kind }) => !transformOf(kind).rebind),
+    parts.findIndex(({ transform }) => !transform.rebind),
   );
-  const again = (model: Model) => stepWithoutPass(model.kind, (pipeline) => pipeline.add(model));
-  const qcSteps = cellModels
-    .filter(({ kind }) => !transformOf(kind).dropsCells)
-    .map((model) =>
-      model.kind === "checkCounts"
-        ? checkCounts.from(options)
-        : model.kind === "cellQc"
-          ? cellQc.from(options)
-          : again(model),
-    );
-  const table = models.find(({ kind }) => kind === "umify");
-  const { modelSteps } = planRun(options, table && again(table));
-  return { seed: options.seed ?? 0, cellModels, qcSteps, modelSteps };
+  const qcSteps = leading
+    .filter(({ transform }) => !transform.dropsCells)
+    .map(({ model, step }) => step ?? stepWithoutPass(model.kind, (pipeline) => pipeline.add(model)));
+  const { modelSteps } = planRun(options, parts.find(({ transform }) => transform.drawsCounts)?.step);
+  return { seed: options.seed ?? 0, cellModels: leading.map(({ model }) => model), qcSteps, modelSteps };
+}
+
+/** A cell filter with the tallies of all arrivals added up. Undefined for any other model. */
+function withTallies(model: Model, arrivals: State["tallies"]): Model | undefined {
+  const { tally, withTally } = transformOf(model.kind);
+  const own = tally?.(model);
+  if (!own) return undefined;
+  const spell = ({ rules }: FilterTally) => rules.map(({ setting, limit }) => `${setting}${limit}`).join();
+  // Cells that passed other bounds count as if they had come alone.
+  const found = arrivals
+    .flatMap((tallies) => tallies.find(({ rules }) => rules[0]?.setting === own.rules[0]?.setting) ?? [])
+    .map((each) => (spell(each) === spell(own) ? each : { ...each, cellsSeen: each.cellsKept, rules: [] }));
+  const total = (of: (each: FilterTally) => number) => sum(found.map(of));
+  return withTally?.(model, {
+    cellsSeen: total(({ cellsSeen }) => cellsSeen),
+    cellsKept: total(({ cellsKept }) => cellsKept),
+    rules: own.rules.map((rule, i) => ({ ...rule, removes: total(({ rules }) => rules[i]?.removes ?? 0) })),
+  }) as Model;
 }
 
 /** A store in scratch space, for the new cells until the models are fitted. */
@@ -85,26 +85,29 @@ export interface Holding {
   readonly writer: StoreWriter;
 }
 
-export async function openHolding(kind: StoreKind, session: WritingSession): Promise<Holding> {
+export async function openHolding({ kind, session }: GrowingAtlas): Promise<Holding> {
   const path = join(session.scratch.folder("arrivals"), "store");
   const create = await STORES[kind].store();
-  return { path, writer: session.own(await create(new ScratchTransaction(path), session, { path, change: "create" })) };
+  return { path, writer: session.own(await create(new ScratchTransaction(path), session, { path, mode: "create" })) };
 }
 
 /** The stored cells and then the held ones, over the genes that the store will have. */
-async function allCells(atlas: Atlas, arrived?: { arrivals: Arrivals; holding: Holding }): Promise<Dataset> {
-  async function* inputs(): AsyncGenerator<Input & NamedInput, void, undefined> {
-    const { input } = atlas;
-    if (!arrived) return yield { ...input, name: "stored", isNameGiven: false };
-    const { arrivals, holding } = arrived;
-    const { genes, geneColumns } = arrivals.genes;
-    await holding.writer.commit({ genes, geneColumns: [], geneMatrices: new Map(), saved: new Map() });
-    const held = await openPath(holding.path, {});
-    const genePlaces = Int32Array.from(input.genes.ids.keys());
-    yield { ...input, genes, geneColumns, genePlaces, name: "stored", isNameGiven: false };
-    yield { ...held, genes, cells: { ...held.cells, label: arrivals.dataset.label }, name: "new", isNameGiven: false };
-  }
-  return Dataset.merge(inputs(), { geneJoin: "union", hasSuffixes: false });
+async function allCells({ input }: GrowingAtlas, holding: Holding, arrivals?: Arrivals): Promise<Dataset> {
+  const stored = { ...input, name: "stored", isNameGiven: false };
+  const how = { geneJoin: "union", hasSuffixes: false } as const;
+  if (!arrivals) return Dataset.merge([stored], how);
+  const { genes, geneColumns } = arrivals.genes;
+  await holding.writer.commit({ genes: { genes, geneColumns: [], geneMatrices: new Map() }, saved: new Map() });
+  const held = await openPath(holding.path, {});
+  const genePlaces = Int32Array.from(input.genes.ids.keys());
+  const arrived = {
+    ...held,
+    genes,
+    cells: { ...held.cells, label: arrivals.dataset.label },
+    name: "new",
+    isNameGiven: false,
+  };
+  return Dataset.merge([{ ...stored, genes, geneColumns, genePlaces }, arrived], how);
 }
 
 /** A stored input and a new one may lack the same genes. */
@@ -112,28 +115,20 @@ function unmeasuredOf(listings: readonly Int32Array[], geneCount: number): Uint3
   return [...new Map(unlistedGenes(listings, geneCount).map((genes) => [genes.join(), genes])).values()];
 }
 
-/** What scanpy derives from the components. */
-const DERIVED = /^(pca|glmpca|umap|tsne|draw_graph|diffmap_evals|paga)(\/|$)/;
-
-interface RefitSetting {
-  readonly store: StoreWriter;
-  readonly session: WritingSession;
-  readonly arrivals?: Arrivals;
-  readonly holding: Holding;
-}
-
-/** Writes all cells anew. The last entry of `history` is this command's. */
+/** Writes all cells anew, and returns the rest of the change. */
 export async function refit(
-  atlas: Atlas,
+  atlas: GrowingAtlas,
   { seed, cellModels, qcSteps, modelSteps }: RefitPlan,
-  history: readonly HistoryEntry[],
-  { store, session, arrivals, holding }: RefitSetting,
-): Promise<{ data: GeneData; analysis: Analysis }> {
-  const dataset = await allCells(atlas, arrivals && { arrivals, holding });
+  tallies: State["tallies"],
+  holding: Holding,
+  arrivals?: Arrivals,
+): Promise<Required<Pick<Change, "genes" | "saved" | "analysis" | "derived">>> {
+  const { session, writer, state } = atlas;
+  const dataset = await allCells(atlas, holding, arrivals);
   const source = session.own(new ChainSource(new Chain(dataset), undefined, []));
   const pipeline = await source.pipeline({ ...session, seed });
-  const output = new Output({ store, readsValues: false, writesValues: false });
-  const lasting = [...dataset.embeddings].filter(([name]) => !isFromAnalysis(name));
+  const output = new Output({ store: writer, readsValues: false, writesValues: false });
+  const lasting = [...dataset.embeddings].filter(([name]) => outlastsRefit(state, name));
   const sizing = stepWithoutPass("size", () => {
     pipeline.cache();
     return output.counts().fit(pipeline);
@@ -141,8 +136,7 @@ export async function refit(
   await pipeline.fit([...qcSteps, sizing, ...modelSteps, output.cells(new Map(lasting))]);
 
   const fitted = [...pipeline.models] as Model[];
-  const entries = [...atlas.lineage, ...history.slice(-1)];
-  const leading = cellModels.map((model) => withTallies(model, entries) ?? (fitted.shift() as Model));
+  const leading = cellModels.map((model) => withTallies(model, tallies) ?? (fitted.shift() as Model));
   const { genes } = dataset;
   const { geneMatrices } = arrivals?.genes ?? sameGenes(atlas, []);
   const listings = [...storedListings(atlas), ...(arrivals ? await listedGenes(arrivals.dataset) : [])];
@@ -152,19 +146,13 @@ export async function refit(
     models: [...leading, ...fitted],
     unmeasured: unmeasuredOf(listings, genes.ids.length),
   };
-  const made = await analysedGeneData(pipeline, analysis, [...genes.ids.keys()], history);
-  const others = [...atlas.extras.saved].filter(
-    ([path]) => !made.saved.has(path) && !path.startsWith(`${ANALYSIS_GROUP}/`),
-  );
-  const stale = [
-    ...[...(atlas.input.cells.embeddings?.keys() ?? [])]
-      .filter((name) => isFromAnalysis(name) && !pipeline.chain.computedEmbeddings().has(name))
-      .map((name) => `obsm/${name}`),
-    ...new Set(others.filter(([path]) => DERIVED.test(path)).map(([path]) => `uns/${path.split("/")[0]}`)),
-  ];
+  const made = await analysedGeneData(pipeline, analysis, [...genes.ids.keys()]);
   session.notice(`${atlas.path}: every cell has new scores, so project again what was projected onto it.`);
-  if (stale.length > 0) session.notice(`${atlas.path}: removed ${listNames(stale)}, which the old models gave.`);
   const loadings = [...made.geneMatrices].filter(([name]) => name !== "measured");
-  const saved = new Map([...made.saved, ...others.filter(([path]) => !DERIVED.test(path))]);
-  return { data: { ...made, geneMatrices: new Map([...geneMatrices, ...loadings]), saved }, analysis };
+  const tables = {
+    genes: made.genes,
+    geneColumns: made.geneColumns,
+    geneMatrices: new Map([...geneMatrices, ...loadings]),
+  };
+  return { genes: tables, saved: made.saved, analysis, derived: originsOf(analysis.models) };
 }

@@ -5,9 +5,11 @@ import { checkCounts, requireFinite } from "../../algorithms/qc/check-counts.ts"
 import { selectCells } from "../../algorithms/subset/select-cells.ts";
 import { historyEntry } from "../../atlas/history.ts";
 import { listedGenes, measuredGenes } from "../../atlas/listings.ts";
-import { holdsNormalizedValues, markNormalized, readStoredAnalysis } from "../../atlas/load-analysis.ts";
+import { readStored } from "../../atlas/load-analysis.ts";
 import type { Inputs } from "../../atlas/open.ts";
-import { savedHistory } from "../../atlas/save-analysis.ts";
+import type { StoreRecord } from "../../atlas/record.ts";
+import type { State } from "../../atlas/state.ts";
+import { BLANK_STATE, inputsOf } from "../../atlas/state.ts";
 import { type OutputJob, type StoreResult, writeOutput } from "../../atlas/write-output.ts";
 import { runCommand } from "../../runtime/remote-access.ts";
 import { noCountsError } from "../../store/absent-matrix.ts";
@@ -112,20 +114,23 @@ async function pipelineOfGroups(
     columns: columns.map(({ values: _, ...schema }) => schema),
     load: async () => loaded,
   };
-  async function* opened() {
-    yield { cells, genes, geneColumns: [], notices: [], name: "groups", isNameGiven: false };
-  }
-  const dataset = await Dataset.merge(opened(), { geneJoin: "union" });
+  const input = { cells, genes, geneColumns: [], notices: [], name: "groups", isNameGiven: false };
+  const dataset = await Dataset.merge([input], { geneJoin: "union" });
   return new Pipeline(new Chain(dataset), await dataset.ranges(session), session);
 }
 
-async function geneDataOf(dataset: Dataset, options: PseudobulkOptions): Promise<GeneData> {
-  let entry = historyEntry("pseudobulk", dataset, options, PSEUDOBULK_OPTIONS);
+async function describeSums(
+  dataset: Dataset,
+  options: PseudobulkOptions,
+): Promise<{ data: GeneData; record: StoreRecord }> {
+  let holds: State["matrix"]["holds"] = options.mean ? "means" : options.allowLogged ? "unknown" : "counts";
   for (const { cells } of dataset.inputs)
-    if (holdsNormalizedValues(await readStoredAnalysis(cells))) entry = markNormalized(entry);
+    if ((await readStored(cells)).state.matrix.holds === "normalized") holds = "normalized";
   const { genes, geneColumns } = dataset;
   const geneMatrices = new Map(measuredGenes(genes.ids.length, await listedGenes(dataset)));
-  return { genes, geneColumns, geneMatrices, saved: new Map([savedHistory([entry])]) };
+  const state = { ...BLANK_STATE, matrix: { holds }, inputs: inputsOf(dataset) };
+  const history = [historyEntry("pseudobulk", dataset, options, PSEUDOBULK_OPTIONS)];
+  return { data: { genes, geneColumns, geneMatrices, saved: new Map() }, record: { state, history } };
 }
 
 async function writePseudobulk(inputs: Inputs, options: PseudobulkOptions): Promise<PseudobulkResult> {
@@ -152,7 +157,7 @@ async function writePseudobulk(inputs: Inputs, options: PseudobulkOptions): Prom
     await summed.fit([output.counts(), output.cells(new Map(), ["Writing", "Writing"])]);
     const cellsUsed = sum(groups.map(({ cellCount }) => cellCount));
     const extra = { cellsUsed, columns: [...new Set(["sample", ...columns.map(({ name }) => name)])] };
-    return { data: await geneDataOf(chain.dataset, options), extra };
+    return { ...(await describeSums(chain.dataset, options)), extra };
   };
   return writeOutput(inputs, options, { command: "pseudobulk", defaultFormat: "zarr", hasColumnsInTables: true, fill });
 }

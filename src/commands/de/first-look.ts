@@ -1,9 +1,10 @@
 // What the values are, as far as the choice of a test needs to know before any pass.
+
 import { orderOf } from "../../algorithms/numerics/quantiles.ts";
 import { sum } from "../../algorithms/numerics/vectors.ts";
 import { cellTotals } from "../../algorithms/qc/cell-qc.ts";
 import { looksLogged } from "../../algorithms/qc/check-counts.ts";
-import { holdsNormalizedValues, readStoredAnalysis } from "../../atlas/load-analysis.ts";
+import { readStored } from "../../atlas/load-analysis.ts";
 import type { Dataset } from "../../stream/dataset.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
 
@@ -57,9 +58,8 @@ export async function takeFirstLook(pipeline: Pipeline, testedRows: number): Pro
     rowCount += block.cellCount;
     if (rowCount >= MOST_SAMPLES) break;
   }
-  const stored = await readStoredAnalysis(inputs[0].cells);
-  const isAveraged = stored.history.some(({ command, options }) => command === "pseudobulk" && options.mean);
-  const isPlain = !(hasNegatives || looksLogged({ isWhole, largest }) || holdsNormalizedValues(stored) || isAveraged);
+  const { holds } = (await readStored(inputs[0].cells)).state.matrix;
+  const isPlain = !(hasNegatives || looksLogged({ isWhole, largest }) || holds === "normalized" || holds === "means");
   const { depth, dropouts } = abundantGenes(totals, detections, rowCount);
   // The test of samples copes with TPM, which are on the scale of a bulk sample's counts.
   if (mayBeSamples && dropouts < FEW_DROPOUTS && (isPlain ? depth >= DEEP : cellCount <= FEW_ROWS))

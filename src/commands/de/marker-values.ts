@@ -3,7 +3,7 @@
 import { genesOfEachCell } from "../../algorithms/de/cell-values.ts";
 import { type MarkerSettings, negativeValues } from "../../algorithms/de/markers/markers.ts";
 import { observeLogged } from "../../algorithms/qc/check-counts.ts";
-import { holdsResult, parseAnalysis } from "../../atlas/load-analysis.ts";
+import { readStored } from "../../atlas/load-analysis.ts";
 import { dataError, usageError } from "../../stream/errors.ts";
 import type { InputCells } from "../../stream/input.ts";
 import type { OptionsOf } from "../../stream/option-table.ts";
@@ -51,10 +51,8 @@ function remarkOnDepth(study: Study, totals: Float64Array, isMatched: boolean): 
 async function recordedBase({ pipeline }: Study): Promise<number | undefined> {
   const bases = new Map<number | undefined, string>();
   for (const { cells } of pipeline.chain.dataset.inputs) {
-    const saved = (await cells.readExtras?.())?.saved ?? new Map();
-    const { analysis, history } = await parseAnalysis(cells.label, cells.isOwn ? saved : new Map());
-    const own = holdsResult(history) ? analysis?.models.findLast((model) => model.kind === "logTransform") : undefined;
-    const base = own?.base ?? Number(saved.get("log1p/base")?.values[0]);
+    const { state, extras } = await readStored(cells, true);
+    const base = state.matrix.logBase ?? Number(extras.saved.get("log1p/base")?.values[0]);
     bases.set(base > 1 && base !== Math.E ? base : undefined, cells.label);
   }
   const [[base, label], other] = bases;

@@ -1,3 +1,5 @@
+import { isDeepStrictEqual } from "node:util";
+import type { Model } from "../../algorithms/index.ts";
 import { connectivities } from "../../algorithms/layouts/graph.ts";
 import { LAYOUTS, type LayoutName, type LayoutSettings, layoutSettings } from "../../algorithms/layouts/methods.ts";
 import { buildIndex, neighboursAmong } from "../../algorithms/neighbours/build-index.ts";
@@ -5,23 +7,20 @@ import { layoutModel, placeAmong } from "../../algorithms/neighbours/placement.t
 import { type Points, VOTERS } from "../../algorithms/neighbours/points.ts";
 import { nearestOnWorkers } from "../../algorithms/neighbours/search.ts";
 import { PCA_SCORES } from "../../algorithms/pca/model.ts";
+import type { Atlas, Change } from "../../atlas/change-store.ts";
+import { changeStore } from "../../atlas/change-store.ts";
+import type { Analysis } from "../../atlas/fit.ts";
 import { historyEntry } from "../../atlas/history.ts";
-import { parseAnalysis } from "../../atlas/load-analysis.ts";
-import { openChain } from "../../atlas/open.ts";
-import { ANALYSIS_GROUP, savedAnalysis, savedHistory } from "../../atlas/save-analysis.ts";
-import { savedGraphs } from "../../atlas/saved-graphs.ts";
+import { graphOrigins, savedGraphs } from "../../atlas/saved-graphs.ts";
 import { type Basis, componentsOf, requireBasis, sampleScores, scoresIn } from "../../atlas/stored-scores.ts";
 import { bytesOf } from "../../kernels/memory.ts";
 import { runCommand } from "../../runtime/remote-access.ts";
 import type { StageTime } from "../../runtime/session.ts";
-import { type WritingSession, withWritingSession } from "../../runtime/writing-session.ts";
-import { openStoreForChange } from "../../store/output/destination.ts";
-import { STORES } from "../../store/output/formats.ts";
-import type { StoreKind } from "../../store/output/store-kinds.ts";
 import { gatherRows } from "../../stream/block.ts";
 import type { Session } from "../../stream/contracts.ts";
 import { dataError } from "../../stream/errors.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
+import { transformOf } from "../../stream/registry.ts";
 import { planMemory } from "./capacity.ts";
 import type { EmbedOptions } from "./options.ts";
 import { EMBED_OPTIONS } from "./options.ts";
@@ -78,65 +77,59 @@ async function* placeAll(pipeline: Pipeline, basis: Basis, { built, coordinates 
   if (cells > 0) yield await place(waiting);
 }
 
-async function embedStore(store: string, options: EmbedOptions): Promise<EmbedResult> {
+/** The layout's model takes the place of an earlier one, and is left out if no model gives its basis. */
+function withLayout(analysis: Analysis, embedding: string, model?: Model): Analysis {
+  const place = analysis.models.findIndex((each) => transformOf(each.kind).embedding?.(each)[0] === embedding);
+  const models = [...analysis.models];
+  models.splice(place < 0 ? models.length : place, 1, ...(model ? [model] : []));
+  return { ...analysis, models };
+}
+
+async function addLayout(atlas: Atlas, method: LayoutName, settings: LayoutSettings, options: EmbedOptions) {
+  const { path: store, session, input, state } = atlas;
+  const [{ embedding }, { dimensions }, { cellCount }] = [LAYOUTS[method], settings, input.cells];
+  const entry = historyEntry("embed", { inputs: [] }, { ...options, method }, EMBED_OPTIONS);
+  const isRepeat = atlas.followsCrash && isDeepStrictEqual(state.derived[`obsm/${embedding}`]?.settings, entry.options);
+  if (input.cells.embeddings?.has(embedding) && !options.overwrite && !isRepeat)
+    throw dataError(store, `it has a layout ${embedding} already`, "pass `overwrite: true` to replace it");
+  if (cellCount < 2) throw dataError(store, "one cell has no neighbours", "give a store with more");
+  const [source, analysis] = [await atlas.source(), atlas.analysis()];
+  const pipeline = await source.pipeline(session);
+  const components = componentsOf(analysis?.models ?? []);
+  const basis = requireBasis(pipeline, options.basis ?? components?.name ?? PCA_SCORES, options.components);
+  const { most, limited } = planMemory(store, cellCount, basis, { method, settings }, options, session);
+
+  const { points } = await sampleScores(pipeline, basis, most);
+  const layout = await layOut(points, method, settings, limited);
+  const isWhole = points.count === cellCount;
+  const runs = isWhole
+    ? inRuns(layout.coordinates, dimensions)
+    : placeAll(await source.pipeline(limited), basis, layout, dimensions);
+  const [names, quiet] = [
+    { embedding, basis: basis.name, dimensions },
+    { ...limited, progress: () => undefined },
+  ];
+  const model =
+    basis.name === components?.name ? await layoutModel(names, points, layout.coordinates, quiet) : undefined;
+  if (!model) session.notice(`${store}: no model gives ${basis.name}, so new cells cannot be placed in this layout.`);
+  const origin = { command: "embed", settings: entry.options, from: [`obsm/${basis.name}`] };
+  const change: Change = {
+    entry,
+    embeddings: [{ name: embedding, width: dimensions, runs }],
+    ...(isWhole && savedGraphs(layout, settings, basis, session.seed)),
+    analysis: analysis && withLayout(analysis, embedding, model),
+    derived: { [`obsm/${embedding}`]: origin, ...(isWhole && graphOrigins(origin)) },
+  };
+  const figures = { dimensions, cells: cellCount, cellsLaidOut: points.count, recall: layout.built.recall };
+  return { change, result: { store, embedding, ...figures } };
+}
+
+function embedStore(store: string, options: EmbedOptions): Promise<EmbedResult> {
   const { method = "umap" } = options;
   const settings = layoutSettings(method, options);
-  const [{ embedding }, { dimensions }] = [LAYOUTS[method], settings];
-  const destination = await openStoreForChange(store);
-  const { transaction } = destination;
-
-  async function work(session: WritingSession): Promise<EmbedResult> {
-    session.progress({ stage: "Opening", done: 0, unit: "" });
-    const amend = await STORES[destination.existing as StoreKind].amender();
-    const amender = session.own(await amend(transaction, session, store));
-    const source = session.own(await openChain(store, {}));
-    const { embeddings, cellCount, inputs } = source.chain.dataset;
-    const stored = (await inputs[0].cells.readExtras?.())?.saved ?? new Map();
-    const { analysis, history } = await parseAnalysis(store, stored);
-    const entry = historyEntry("embed", { inputs: [] }, { ...options, method }, EMBED_OPTIONS);
-    // The dead writer may have been this very command, after its commit.
-    const isRepeat = transaction.followsCrash && JSON.stringify(history.at(-1)) === JSON.stringify(entry);
-    if (embeddings.has(embedding) && !options.overwrite && !isRepeat)
-      throw dataError(store, `it has a layout ${embedding} already`, "pass `overwrite: true` to replace it");
-    if (cellCount < 2) throw dataError(store, "one cell has no neighbours", "give a store with more");
-    const pipeline = await source.pipeline(session);
-    const components = componentsOf(analysis?.models ?? []);
-    const basis = requireBasis(pipeline, options.basis ?? components?.name ?? PCA_SCORES, options.components);
-    const { most, limited } = planMemory(store, cellCount, basis, { method, settings }, options, session);
-
-    const { points } = await sampleScores(pipeline, basis, most);
-    const layout = await layOut(points, method, settings, limited);
-    const isWhole = points.count === cellCount;
-    const runs = isWhole
-      ? inRuns(layout.coordinates, dimensions)
-      : placeAll(await source.pipeline(limited), basis, layout, dimensions);
-    await amender.writeEmbedding(embedding, dimensions, runs);
-
-    const models = (analysis?.models ?? []).filter((model) => model.kind !== "layout" || model.embedding !== embedding);
-    if (basis.name === components?.name) {
-      const place = analysis?.models.findIndex((model) => !models.includes(model)) ?? -1;
-      const model = await layoutModel({ embedding, basis: basis.name, dimensions }, points, layout.coordinates, {
-        ...limited,
-        progress: () => undefined,
-      });
-      models.splice(place < 0 ? models.length : place, 0, model);
-    } else session.notice(`${store}: no model gives ${basis.name}, so new cells cannot be placed in this layout.`);
-    const { graphs, saved } = isWhole
-      ? savedGraphs(layout, settings, basis, session.seed)
-      : { graphs: new Map(), saved: [] };
-    const kept = [...stored].filter(
-      ([path]) => path.startsWith(`${ANALYSIS_GROUP}/`) && !path.startsWith(`${ANALYSIS_GROUP}/models/`),
-    );
-    const ours = [
-      ...kept,
-      ...(analysis ? savedAnalysis({ ...analysis, models }) : []),
-      savedHistory([...history, entry]),
-    ];
-    await session.save(() => amender.commit({ graphs, saved: new Map([...ours, ...saved]) }));
-    const figures = { dimensions, cells: cellCount, cellsLaidOut: points.count, recall: layout.built.recall };
-    return { store, embedding, ...figures, notices: session.notices, stages: session.stages() };
-  }
-  return withWritingSession(destination, options, { command: "embed", options, reads: [store] }, work);
+  return changeStore(store, { command: "embed", options, reads: [] }, (atlas) =>
+    addLayout(atlas, method, settings, options),
+  );
 }
 
 /** Adds a neighbour graph and a layout to a store, in one commit. Later cells are placed in the layout by its model. */

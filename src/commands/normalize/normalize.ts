@@ -6,7 +6,7 @@ import { regress } from "../../algorithms/regress/regress.ts";
 import { filterByCpm } from "../../algorithms/tmm/filter.ts";
 import { tmm } from "../../algorithms/tmm/tmm.ts";
 import { type Analysis, analysisOf } from "../../atlas/fit.ts";
-import { lastingEmbeddings, normalizedGeneData } from "../../atlas/gene-data.ts";
+import { analysedRecord, lastingEmbeddings, normalizedGeneData } from "../../atlas/gene-data.ts";
 import { historyEntry } from "../../atlas/history.ts";
 import { listedGenes } from "../../atlas/listings.ts";
 import type { Inputs } from "../../atlas/open.ts";
@@ -96,9 +96,10 @@ export async function writeNormalized(
       output.cells(lastingEmbeddings(dataset, session), ["Reading", "Writing"]),
     ]);
     const analysis = analysisOf(source, pipeline);
-    const history = [historyEntry("normalize", dataset, { method: name, ...options }, NORMALIZE_TABLES[name])];
+    const entry = historyEntry("normalize", dataset, { method: name, ...options }, NORMALIZE_TABLES[name]);
     return {
-      data: normalizedGeneData(analysis, dataset.geneColumns, history, await listedGenes(dataset)),
+      data: normalizedGeneData(analysis, dataset.geneColumns, await listedGenes(dataset)),
+      record: analysedRecord(pipeline, entry, analysis, { isModelOutput: true }),
       extra: { analysis },
     };
   };

@@ -1,13 +1,14 @@
 import { observeLabels, type TransferredLabel, unknownShares } from "../../algorithms/labels/tally.ts";
 import { geneMetrics, geneTotals } from "../../algorithms/qc/gene-qc.ts";
 import { selectCells } from "../../algorithms/subset/select-cells.ts";
-import { analysedGeneData, lastingEmbeddings, normalizedGeneData } from "../../atlas/gene-data.ts";
-import { fileName, filterRecords, historyEntry } from "../../atlas/history.ts";
-import { holdsResult, requireStoredAnalysis } from "../../atlas/load-analysis.ts";
+import { analysedGeneData, analysedRecord, lastingEmbeddings, normalizedGeneData } from "../../atlas/gene-data.ts";
+import { fileName, historyEntry } from "../../atlas/history.ts";
+import { requireStoredAnalysis } from "../../atlas/load-analysis.ts";
 import type { GeneMatchReport } from "../../atlas/matching.ts";
 import type { Inputs } from "../../atlas/open.ts";
 import { planProjection, storedModels } from "../../atlas/project.ts";
 import { checkQuery } from "../../atlas/query-checks.ts";
+import { BLANK_STATE } from "../../atlas/state.ts";
 import { storedFilters } from "../../atlas/stored-filters.ts";
 import { type OutputJob, type StoreResult, writeOutput } from "../../atlas/write-output.ts";
 import { runCommand } from "../../runtime/remote-access.ts";
@@ -33,8 +34,10 @@ async function writeProjection(inputs: Inputs, options: RunProjectionOptions): P
   if (isLabelled && typeof onto !== "string")
     throw usageError("`transfer` takes its labels from the reference's cells; give `onto` a store.");
   const fill: OutputJob<Omit<RunProjectionResult, keyof StoreResult>>["fill"] = async ({ source, output, session }) => {
-    const { analysis, history } =
-      typeof onto === "string" ? await requireStoredAnalysis(onto) : { analysis: onto, history: [] };
+    const { analysis, history, state } =
+      typeof onto === "string"
+        ? await requireStoredAnalysis(onto)
+        : { analysis: onto, history: [], state: BLANK_STATE };
     const { dataset } = source.chain;
     const plan = planProjection(source.chain, analysis, options);
     if (plan.referenceModels.some(({ kind }) => transformOf(kind).dropsCells)) {
@@ -57,33 +60,32 @@ async function writeProjection(inputs: Inputs, options: RunProjectionOptions): P
       storedModels([...plan.referenceModels, ...labelling], options),
       stepWithoutPass("labels", () => observeLabels(pipeline, transfer?.columns ?? [], labels)),
     ];
-    const writesResult = holdsResult(history);
+    const { isModelOutput } = state.matrix;
     await pipeline.fit([
       storedFilters(plan.ownModels, options),
       selection,
-      ...(writesResult ? [...applying, output.counts()] : [geneQc, output.counts(), ...applying]),
+      ...(isModelOutput ? [...applying, output.counts()] : [geneQc, output.counts(), ...applying]),
       output.cells(lastingEmbeddings(dataset, session)),
     ]);
     const { alignments, reports } = plan.match;
     const reference = typeof onto === "string" ? fileName(onto) : undefined;
-    const entries = [
-      ...history,
-      {
-        ...historyEntry("project", dataset, { ...options, reference }, RUN_PROJECTION_OPTIONS),
-        filters: filterRecords(pipeline.models),
-      },
-    ];
+    const entry = historyEntry("project", dataset, { ...options, reference }, RUN_PROJECTION_OPTIONS);
     const places = dataset.genes.ids.map((_, gene) => alignments.find(({ map }) => map[gene] >= 0)?.map[gene] ?? -1);
-    const data = writesResult
+    const data = isModelOutput
       ? normalizedGeneData(
           analysis,
           [],
-          entries,
           alignments.map(({ map }) => map),
         )
-      : await analysedGeneData(pipeline, analysis, places, entries);
+      : await analysedGeneData(pipeline, analysis, places);
     return {
       data,
+      record: analysedRecord(pipeline, entry, analysis, {
+        isProjection: true,
+        isModelOutput,
+        recipe: state.recipe,
+        history,
+      }),
       extra: { matches: reports, labels, unknownShares: unknownShares(transfer?.classifiers ?? [], labels) },
     };
   };

@@ -3,15 +3,18 @@
 import { measureGenes } from "../../algorithms/numerics/gene-moments.ts";
 import { orderOf } from "../../algorithms/numerics/quantiles.ts";
 import { columnOf } from "../../algorithms/numerics/vectors.ts";
-import { LOADINGS } from "../../atlas/gene-data.ts";
 import type { GeneAxis, GeneStatistics } from "../../report/plots/genes.ts";
 import { dataError, listNames } from "../../stream/errors.ts";
 import { originsOfGenes } from "../../stream/gene-mapping.ts";
 import { type GeneTable, positionsWhere, withoutVersion } from "../../stream/genes.ts";
+import { transformOf } from "../../stream/registry.ts";
 import type { Subject } from "./subject.ts";
 
 type GeneColumns = ReadonlyMap<string, Float64Array>;
 type Axes = Pick<GeneStatistics, "mean" | "spreads" | "caption">;
+
+/** In `varm`, of our files and of scanpy's. */
+const LOADINGS = ["PCs", "glmpca_loadings"];
 
 export interface GeneFacts extends GeneStatistics {
   /** Set for raw counts, whose variance mostly follows their mean. */
@@ -70,7 +73,7 @@ function recordedAxes(columns: GeneColumns): Axes | undefined {
 
 /** The recorded statistics, or else those of a pass over the matrix. */
 export async function geneStatistics({ analysis, pipeline, values }: Subject): Promise<GeneFacts | undefined> {
-  const isChoice = analysis?.models.some((model) => model.kind === "selectGenes" && model.reason !== "filter");
+  const isChoice = analysis?.models.some((model) => transformOf(model.kind).choosesGenes?.(model));
   const trained = analysis && recordedAxes(analysis.geneColumns);
   const used = analysis && isChoice ? originsOfGenes(analysis.models, analysis.genes.ids.length) : [];
   if (trained) return { ...trained, names: analysis.genes.symbols, chosen: new Set(used) };
@@ -99,8 +102,7 @@ export async function geneStatistics({ analysis, pipeline, values }: Subject): P
 
 /** For each of the first components, its genes from the lowest loading to the highest, without those that it does not use. */
 function rankedLoadings({ extras, pipeline }: Subject): Loading[][] {
-  const { width = 0, values } =
-    extras?.geneMatrices.get(LOADINGS.pca) ?? extras?.geneMatrices.get(LOADINGS.glmPca) ?? {};
+  const { width = 0, values } = LOADINGS.map((name) => extras.geneMatrices.get(name)).find(Boolean) ?? {};
   const { symbols } = pipeline.genes;
   if (!(values instanceof Float64Array) || values.length !== width * symbols.length) return [];
   return Array.from({ length: Math.min(width, COMPONENTS_SHOWN) }, (_, component) => {

@@ -1,8 +1,8 @@
-// What a store's history tells: its commands, the cells that they lost, and drift.
+// Where a store's cells came from: its commands, and the cells that their filters removed.
 
-import { filterRecords, type HistoryEntry } from "../../atlas/history.ts";
+import type { HistoryEntry } from "../../atlas/history.ts";
 import { withFlags } from "../../report/flags.ts";
-import type { Drift, FilterLosses } from "../../report/plots/bars.ts";
+import type { FilterLosses } from "../../report/plots/bars.ts";
 import type { Subject } from "./subject.ts";
 
 const MOST_INPUTS = 12;
@@ -35,14 +35,12 @@ export function commandLine({ command, inputs, options }: HistoryEntry): string 
 }
 
 /** Summed over the commands that brought in its cells. None if no filter applied. */
-export function filterLosses({ name, lineage, analysis }: Subject): FilterLosses[] {
+export function filterLosses({ name, state }: Subject): FilterLosses[] {
   const removed = new Map<string, number>();
   let [cellsRead, cellsKept] = [0, 0];
-  for (const { command, filters, added = [] } of lineage) {
-    const records = filters ?? (command === "normalize" ? filterRecords(analysis?.models ?? []) : []);
-    const unfiltered = added.reduce((total, { cells }) => total + cells, 0);
-    cellsRead += records[0]?.cellsSeen ?? unfiltered;
-    cellsKept += records.at(-1)?.cellsKept ?? unfiltered;
+  for (const records of state.tallies) {
+    cellsRead += records[0]?.cellsSeen ?? 0;
+    cellsKept += records.at(-1)?.cellsKept ?? 0;
     for (const { setting, limit, removes } of records.flatMap(({ rules }) => rules)) {
       const rule = withFlags(`${setting}${limit ?? ""}`);
       removed.set(rule, (removed.get(rule) ?? 0) + removes);
@@ -50,14 +48,4 @@ export function filterLosses({ name, lineage, analysis }: Subject): FilterLosses
   }
   const rules = [...removed].map(([rule, removes]) => ({ name: rule, removes }));
   return rules.length > 0 ? [{ label: name, cellsRead, cellsKept, rules }] : [];
-}
-
-/** Of the samples appended since the models were last fitted. */
-export function driftOf({ lineage }: Subject): Drift | undefined {
-  const appends = lineage.slice(lineage.findLastIndex(({ options }) => options.refit === true) + 1);
-  const training = appends.findLast(({ trainingExplained }) => trainingExplained !== undefined)?.trainingExplained;
-  const samples = appends
-    .flatMap(({ added = [] }) => added)
-    .flatMap(({ name, explained }) => (explained === undefined ? [] : [{ name, explained }]));
-  return training !== undefined && samples.length > 0 ? { training, samples } : undefined;
 }

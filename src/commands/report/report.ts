@@ -1,5 +1,7 @@
+import { isDeepStrictEqual } from "node:util";
 import { COUNTS, GENES, observeMetrics } from "../../algorithms/qc/metric-rows.ts";
 import { MetricSummary } from "../../algorithms/qc/summary.ts";
+import { describeModels } from "../../atlas/load-analysis.ts";
 import { thingsRead } from "../../atlas/open.ts";
 import { OPEN_OPTIONS } from "../../atlas/options.ts";
 import { withFlags } from "../../report/flags.ts";
@@ -16,14 +18,16 @@ import { plural, usageError } from "../../stream/errors.ts";
 import { withFile } from "../../stream/files.ts";
 import type { OptionsOf } from "../../stream/option-table.ts";
 import { optionTable, under, withDefaults } from "../../stream/option-table.ts";
-import { transformOf } from "../../stream/registry.ts";
 import { explore } from "./exploration.ts";
 import { geneStatistics, namedGenes, tellingGenes, topLoadings } from "./gene-facts.ts";
-import { commandLine, driftOf, filterLosses } from "./provenance.ts";
+import { commandLine, filterLosses } from "./provenance.ts";
 import { sharedEmbeddings } from "./shared-space.ts";
 import { numericColumns, openSubject, type Subject } from "./subject.ts";
 
 const MOST_GENES = 1000;
+
+/** What is drawn of `uns`. */
+const PUBLISHED = ["pca/variance_ratio", "glmpca/objective", "glmpca/singular_values", "glmpca/converged"];
 
 /** The options for reading apply to the store, and not to the query. */
 export const REPORT_OPTIONS = optionTable({
@@ -125,7 +129,10 @@ async function writeReport(store: string, options: ReportOptions): Promise<Repor
 
     session.progress({ stage: "Drawing", done: 0, unit: "" });
     const { writeStorePage } = await import("../../report/store-page.ts");
-    const varianceRatio = reference.extras?.saved.get("pca/variance_ratio")?.values;
+    const [varianceRatio, objective, singularValues, converged] = PUBLISHED.map((path) => {
+      const values = reference.extras.saved.get(path)?.values;
+      return values instanceof Float64Array && values.length > 0 ? values : undefined;
+    });
     const sizes = subjects.map(({ pipeline }) => pipeline.chain.dataset.cellCount);
     const page = writeStorePage({
       title: query ? `${query.name} on ${reference.name}` : reference.name,
@@ -143,20 +150,19 @@ async function writeReport(store: string, options: ReportOptions): Promise<Repor
       filters: subjects.flatMap(filterLosses),
       metrics: metrics(),
       genes: statistics,
-      varianceRatio: varianceRatio instanceof Float64Array && varianceRatio.length > 0 ? varianceRatio : undefined,
-      glmPca: reference.analysis?.models.findLast((model) => model.kind === "glmPca"),
+      varianceRatio,
+      glmPca: objective && singularValues && { objective, singularValues, converged: converged?.[0] === 1 },
       loadings: topLoadings(reference),
-      drift: driftOf(reference),
-      models: (reference.analysis?.models ?? []).map((model) => ({
-        kind: model.kind,
-        summary: transformOf(model.kind).describe(model),
-      })),
+      drift: reference.state.drift?.samples.length ? reference.state.drift : undefined,
+      models: describeModels({ ...reference, analysis: () => reference.analysis }),
       history: subjects.flatMap((subject) =>
-        (subject === query ? subject.lineage : subject.history).map((entry) => ({
-          store: subject.name,
-          command: commandLine(entry),
-          version: entry.version,
-        })),
+        subject.history
+          .filter((entry, i) => subject === reference || !isDeepStrictEqual(entry, reference.history[i]))
+          .map((entry) => ({
+            store: subject.name,
+            command: commandLine(entry),
+            version: entry.version,
+          })),
       ),
     });
     const bytes = Buffer.from(page);

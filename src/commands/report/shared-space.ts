@@ -30,8 +30,7 @@ export function sharedEmbeddings(reference: Subject, query: Subject, notice: (me
       `its models are not those of ${reference.path}, so its cells lie in another space`,
       remedy,
     );
-  const isProjected = ({ lineage }: Subject) => lineage[0]?.command === "project";
-  if (isProjected(reference) && query.lineage[0]?.command === "run")
+  if (reference.state.training === "other" && query.analysis && query.state.training !== "other")
     notice(
       `Warning: ${reference.name} is a projection, but is shown as the reference; to show it as the query, name it last.`,
     );

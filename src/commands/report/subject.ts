@@ -3,26 +3,25 @@
 import { cellQc } from "../../algorithms/qc/cell-qc.ts";
 import { checkCounts, looksLogged } from "../../algorithms/qc/check-counts.ts";
 import { COUNTS, GENES } from "../../algorithms/qc/metric-rows.ts";
-import { fileName, type HistoryEntry, startOfLineage } from "../../atlas/history.ts";
-import { holdsNormalizedValues, parseAnalysis, type StoredAnalysis } from "../../atlas/load-analysis.ts";
+import type { Analysis } from "../../atlas/fit.ts";
+import { fileName } from "../../atlas/history.ts";
+import type { Stored } from "../../atlas/load-analysis.ts";
+import { readStored } from "../../atlas/load-analysis.ts";
 import { openChain } from "../../atlas/open.ts";
 import type { OpenOptions } from "../../atlas/options.ts";
 import type { WritingSession } from "../../runtime/writing-session.ts";
 import { isTextual } from "../../stream/columns.ts";
-import type { Extras } from "../../stream/extras.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
 import { summarizeValues } from "../../stream/value-summary.ts";
 
-export interface Subject extends StoredAnalysis {
+export interface Subject extends Omit<Stored, "analysis"> {
+  readonly analysis?: Analysis;
   readonly path: string;
   /** For the page, which holds no path. */
   readonly name: string;
   readonly pipeline: Pipeline;
-  readonly extras?: Extras;
   /** What its matrix holds. */
   readonly values: "counts" | "other" | "none";
-  /** The commands that brought in its present cells. */
-  readonly lineage: readonly HistoryEntry[];
 }
 
 /** Judged by the first block that has any. */
@@ -43,21 +42,19 @@ export function numericColumns({ chain }: Pipeline): string[] {
 export async function openSubject(path: string, options: OpenOptions, session: WritingSession): Promise<Subject> {
   const source = session.own(await openChain(path, options));
   const [{ cells }] = source.chain.dataset.inputs;
-  const extras = await cells.readExtras?.();
-  const stored = await parseAnalysis(cells.label, (cells.isOwn && extras?.saved) || new Map());
+  const stored = await readStored(cells, true);
   const pipeline = await source.pipeline(session);
-  const hasCounts = !cells.lacksValues && !holdsNormalizedValues(stored) && (await looksLikeCounts(pipeline));
+  const hasCounts =
+    !cells.lacksValues && stored.state.matrix.holds !== "normalized" && (await looksLikeCounts(pipeline));
   if (hasCounts && ![COUNTS, GENES].every((name) => numericColumns(pipeline).includes(name))) {
     for (const step of [checkCounts({ allowLogged: true }), cellQc()]) await step.fit(pipeline);
   }
-  const start = startOfLineage(stored.history);
   return {
     ...stored,
     path,
     name: fileName(path),
     pipeline,
-    extras,
+    analysis: stored.analysis(),
     values: cells.lacksValues ? "none" : hasCounts ? "counts" : "other",
-    lineage: stored.history.slice(Math.max(0, start)),
   };
 }

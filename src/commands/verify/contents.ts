@@ -1,8 +1,8 @@
 // Reads a store as any command would, and checks that what it holds agrees with itself.
 
-import { parseAnalysis } from "../../atlas/load-analysis.ts";
+import { readStored } from "../../atlas/load-analysis.ts";
+import { HISTORY } from "../../atlas/record.ts";
 import { isLedger, type Ledger, readLedger } from "../../atlas/sample-ledger.ts";
-import { ANALYSIS_GROUP } from "../../atlas/save-analysis.ts";
 import { slicesOf } from "../../store/arrays/reader.ts";
 import { openPath } from "../../store/detect.ts";
 import { RepeatFinder } from "../../store/output/repeated-names.ts";
@@ -12,10 +12,12 @@ import { verifyCells } from "../../store/verify/jobs.ts";
 import { CELL_NAME } from "../../stream/columns.ts";
 import type { Session } from "../../stream/contracts.ts";
 import { CellbrookError, formatCount, plural } from "../../stream/errors.ts";
-import type { SavedData } from "../../stream/extras.ts";
+import type { Extras } from "../../stream/extras.ts";
 import { withFile } from "../../stream/files.ts";
 import type { Input } from "../../stream/input.ts";
-import { countedGenes, TOTALS } from "./totals.ts";
+import { transformOf } from "../../stream/registry.ts";
+
+const TOTALS = "total_counts";
 
 function findRepeats(finder: RepeatFinder, cellCount: number, file: string): Fault[] {
   const { count, flags } = finder.finish();
@@ -67,13 +69,19 @@ export class ContentCheck {
     );
   }
 
-  async #analysis(saved: SavedData) {
-    if (!saved.has(`${ANALYSIS_GROUP}/history`)) {
+  /** A 1 for each gene that `total_counts` counts, if those must be the sums of the matrix. */
+  async #checkRecord({ cells, genes }: Input, extras: Extras): Promise<Uint8Array | undefined> {
+    if (!extras.saved.has(HISTORY)) {
       this.faults.push({ file: this.#parts.places.saved, problem: "the history is missing" });
       return undefined;
     }
-    return this.#parse(() => parseAnalysis(this.#store, saved)).catch((error: unknown) => {
-      // A model of a later release.
+    const check = async () => {
+      const { state, analysis } = await readStored({ ...cells, readExtras: async () => extras });
+      const counted = analysis()?.models.flatMap((model) => transformOf(model.kind).countedGenes?.(model, genes) ?? []);
+      return state.hasCellTotals ? counted?.at(-1) : undefined;
+    };
+    return this.#parse(check).catch((error: unknown) => {
+      // A model of a later release, or of a user's step.
       if (!(error instanceof CellbrookError && error.kind === "usage")) throw error;
       this.#session.notice(`Warning: ${this.#store}: its models were not checked. ${error.message}`);
       return undefined;
@@ -127,10 +135,10 @@ export class ContentCheck {
   async run(): Promise<void> {
     const input = this.#input;
     if (!input) return;
-    const saved = (await this.#read(() => input.cells.readExtras?.()))?.saved;
-    const stored = saved && (await this.#analysis(saved));
+    const extras = await this.#read(() => input.cells.readExtras?.());
+    const [saved, isCounted] = [extras?.saved, extras && (await this.#checkRecord(input, extras))];
     const hasLedger = saved && [...saved.keys()].some(isLedger);
     const ledger = hasLedger ? await this.#parse(() => readLedger(this.#store, saved)) : undefined;
-    await this.#read(() => this.#checkCells(input, stored && countedGenes(stored, input.genes), ledger));
+    await this.#read(() => this.#checkCells(input, isCounted, ledger));
   }
 }

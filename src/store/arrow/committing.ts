@@ -1,6 +1,7 @@
 // The tables of the next commit of an Arrow store. File names start with its sequence number, so no file is ever written twice.
+
 import { FORMAT_VERSION } from "../format-version.ts";
-import type { WriteMode } from "../output/contracts.ts";
+import type { CellRuns, WriteMode } from "../output/contracts.ts";
 import { stageFile, stageFolder } from "../output/staging.ts";
 import type { Transaction } from "../output/transaction.ts";
 import type { ArrayData } from "./arrays.ts";

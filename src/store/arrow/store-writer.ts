@@ -8,7 +8,7 @@ import { once } from "../../stream/once.ts";
 import type { Observer } from "../../stream/pass.ts";
 import { absolutePath } from "../../stream/paths.ts";
 import { interruptibly } from "../../stream/remote/context.ts";
-import type { CellData, CreateStore, LastParts, StoreWriter, WriteOptions } from "../output/contracts.ts";
+import type { CellData, CellRuns, CreateStore, LastParts, StoreWriter, WriteOptions } from "../output/contracts.ts";
 import { type MatrixPlan, widenedType } from "../output/sizes.ts";
 import type { ArrayData } from "./arrays.ts";
 import { matrixArray, plainArray } from "./arrays.ts";

@@ -17,7 +17,7 @@ import { declareColumn, partEncoder } from "../anndata/write-frames.ts";
 import { type ArrayRef, requireVector } from "../arrays/tree.ts";
 import type { Elements, StoredType } from "../arrays/tree-writer.ts";
 import { offsetType } from "../arrays/tree-writer.ts";
-import type { CellData, CreateStore, LastParts, StoreWriter, WriteOptions } from "../output/contracts.ts";
+import type { CellData, CellRuns, CreateStore, LastParts, StoreWriter, WriteOptions } from "../output/contracts.ts";
 import { type MatrixPlan, widenedType } from "../output/sizes.ts";
 import type { Transaction } from "../output/transaction.ts";
 import { type ArrayLayout, ChunkWriter } from "./chunk-writer.ts";

@@ -1,7 +1,9 @@
 // What other programs and later releases may have done to a store of ours, which a change of it would spoil.
+
 import { isDeepStrictEqual } from "node:util";
 import { dataError, listNames } from "../../stream/errors.ts";
 import type { Attributes } from "../arrays/tree-writer.ts";
+import { laterMembersError } from "../format-version.ts";
 import { attributesOf, laterMembers, type OpenCommit } from "./commit.ts";
 import { ROOT } from "./format.ts";
 import { areSameNode, CONSOLIDATE, readNodeFiles } from "./node-files.ts";
@@ -30,12 +32,7 @@ function unlistedChanges({ nodes, tree: { files } }: OpenCommit): string[] {
 /** Refuses a store of which the root does not tell this release everything. */
 export function refuseUnknownChanges(label: string, commit: OpenCommit): void {
   const later = laterMembers(commit);
-  if (later.length > 0)
-    throw dataError(
-      label,
-      `a later release has added ${listNames(later)}, which a change would lose`,
-      "upgrade cellbrook, or convert it to a new store first",
-    );
+  if (later.length > 0) throw laterMembersError(label, later);
   const changed = unlistedChanges(commit);
   if (changed.length > 0)
     throw dataError(

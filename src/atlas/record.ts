@@ -1,0 +1,179 @@
+// The state, models and history as entries of uns/cellbrook, which every format that has models holds alike.
+
+import { damagedError } from "../stream/errors.ts";
+import type { SavedArray, SavedData } from "../stream/extras.ts";
+import { savedJson, savedVector } from "../stream/extras.ts";
+import { geneTable } from "../stream/genes.ts";
+import { transformOf } from "../stream/registry.ts";
+import type { Analysis } from "./fit.ts";
+import type { HistoryEntry } from "./history.ts";
+import type { State } from "./state.ts";
+import { stateSchema } from "./state.ts";
+import "../algorithms/index.ts";
+import type { z } from "zod";
+import type { Model } from "../algorithms/index.ts";
+
+export const ANALYSIS_GROUP = "cellbrook";
+export const STATE = `${ANALYSIS_GROUP}/state`;
+export const HISTORY = `${ANALYSIS_GROUP}/history`;
+
+export const isOfAnalysis = (path: string) => /^cellbrook\/(order$|(models|genes|geneColumns|unmeasured)\/)/.test(path);
+
+export interface StoreRecord {
+  readonly state: State;
+  readonly history: readonly HistoryEntry[];
+  readonly analysis?: Analysis;
+}
+
+type Entry = [path: string, array: SavedArray];
+
+function modelGroup(position: number, kind: string): string {
+  return `${ANALYSIS_GROUP}/models/${String(position).padStart(2, "0")}_${kind}`;
+}
+
+function isVector(value: unknown): value is Float64Array | Float32Array | Uint32Array {
+  return value instanceof Float64Array || value instanceof Float32Array || value instanceof Uint32Array;
+}
+
+function vectorEntries(group: string, fields: Iterable<[string | number, unknown]>): Entry[] {
+  return [...fields].flatMap(([name, value]): Entry[] =>
+    isVector(value) ? [[`${group}/${name}`, savedVector(value)]] : [],
+  );
+}
+
+function savedAnalysis({ genes, geneColumns, models, unmeasured }: Analysis): Entry[] {
+  const geneNames = (["ids", "symbols", "featureTypes"] as const).map(
+    (name): Entry => [`${ANALYSIS_GROUP}/genes/${name}`, savedVector(genes[name])],
+  );
+  const modelFields = models.flatMap((model, position): Entry[] => {
+    const group = modelGroup(position, model.kind);
+    const fields = Object.entries(model);
+    const parameters = Object.fromEntries(fields.filter(([, value]) => !isVector(value)));
+    return [...vectorEntries(group, fields), [`${group}/parameters`, savedJson(parameters)]];
+  });
+  return [
+    [`${ANALYSIS_GROUP}/order`, savedJson(models.map(({ kind }) => kind))],
+    ...geneNames,
+    ...vectorEntries(`${ANALYSIS_GROUP}/geneColumns`, geneColumns),
+    ...vectorEntries(`${ANALYSIS_GROUP}/unmeasured`, unmeasured.entries()),
+    ...modelFields,
+  ];
+}
+
+/** Without an analysis, the models that `saved` has stay. */
+export function withRecord(saved: SavedData, { state, history, analysis }: StoreRecord): SavedData {
+  return new Map([
+    ...[...saved].filter(([path]) => !(analysis && isOfAnalysis(path))),
+    [STATE, savedJson(state)],
+    [HISTORY, savedJson(history)],
+    ...(analysis ? savedAnalysis(analysis) : []),
+  ]);
+}
+
+/** Reads and checks the entries under uns/cellbrook. */
+export class RecordReader {
+  readonly #label: string;
+  readonly #saved: SavedData;
+  readonly #zod: typeof z;
+
+  constructor(label: string, saved: SavedData, zod: typeof z) {
+    this.#label = label;
+    this.#saved = saved;
+    this.#zod = zod;
+  }
+
+  #checked<T>(path: string, schema: z.ZodType<T>, data: unknown): T {
+    const result = schema.safeParse(data);
+    if (result.success) return result.data;
+    const [issue] = result.error.issues;
+    throw damagedError(this.#label, `uns/${[path, ...issue.path].join("/")} is not valid (${issue.message})`);
+  }
+
+  #json<T>(path: string, schema: z.ZodType<T>): T {
+    let data: unknown;
+    try {
+      data = JSON.parse(String(this.#saved.get(path)?.values[0]));
+    } catch {
+      throw damagedError(this.#label, `uns/${path} is missing or is not JSON`);
+    }
+    return this.#checked(path, schema, data);
+  }
+
+  #vectors(group: string): [string, Float64Array | Float32Array | Uint32Array][] {
+    return [...this.#saved].flatMap(([path, { type, values }]) =>
+      path.startsWith(`${group}/`) && values instanceof Float64Array
+        ? [
+            [
+              path.slice(group.length + 1),
+              type === "uint32" ? Uint32Array.from(values) : type === "float32" ? new Float32Array(values) : values,
+            ],
+          ]
+        : [],
+    );
+  }
+
+  #names(name: string, length?: number): readonly string[] {
+    const path = `${ANALYSIS_GROUP}/genes/${name}`;
+    const array = this.#saved.get(path);
+    if (array?.type === "string" && array.values.length === (length ?? array.values.length)) return array.values;
+    throw damagedError(this.#label, `uns/${path} is missing or has the wrong length`);
+  }
+
+  kinds(): string[] {
+    const hasModels = [...this.#saved.keys()].some((path) => path.startsWith(`${ANALYSIS_GROUP}/models/`));
+    return hasModels ? this.#json(`${ANALYSIS_GROUP}/order`, this.#zod.array(this.#zod.string())) : [];
+  }
+
+  #models(startingGenes: number): Model[] {
+    const zod = this.#zod;
+    let geneCount = startingGenes;
+    const widths = new Map<string, number>();
+    return this.kinds().map((kind, position) => {
+      const group = modelGroup(position, kind);
+      const transform = transformOf(kind);
+      const parameters = this.#json(`${group}/parameters`, zod.record(zod.string(), zod.unknown()));
+      const fields = { ...parameters, ...Object.fromEntries(this.#vectors(group)) };
+      const model = this.#checked(group, transform.schema(zod, geneCount), fields);
+      geneCount = transform.keptGenes?.(model).length ?? geneCount;
+      const [basis, width] = transform.basis?.(model) ?? [];
+      if (basis !== undefined && (widths.get(basis) ?? 0) < (width ?? 0))
+        throw damagedError(this.#label, `uns/${group} needs an embedding that no earlier model gives`);
+      const given = transform.embedding?.(model);
+      if (given) widths.set(...given);
+      return model as Model;
+    });
+  }
+
+  analysis(): Analysis | undefined {
+    if (this.kinds().length === 0) return undefined;
+    const ids = this.#names("ids");
+    const columns = this.#vectors(`${ANALYSIS_GROUP}/geneColumns`);
+    return {
+      genes: geneTable(ids, this.#names("symbols", ids.length), this.#names("featureTypes", ids.length)),
+      geneColumns: new Map(columns.map(([name, values]) => [name, Float64Array.from(values)])),
+      models: this.#models(ids.length),
+      unmeasured: this.#vectors(`${ANALYSIS_GROUP}/unmeasured`).map(([, positions]) => Uint32Array.from(positions)),
+    };
+  }
+
+  history(): HistoryEntry[] {
+    const zod = this.#zod;
+    const [text, number] = [zod.string(), zod.number()];
+    const input = zod.looseObject({ name: text, sample: text, format: text, cells: number, genes: number });
+    const options = zod.record(text, zod.unknown());
+    return this.#json(
+      HISTORY,
+      zod.array(zod.looseObject({ command: text, version: text, inputs: zod.array(input), options })),
+    );
+  }
+
+  /** With the members that a later release has added. */
+  state(): { state: State; laterMembers: string[] } {
+    const schema = stateSchema(this.#zod);
+    const all = this.#json(STATE, schema.loose());
+    return {
+      state: schema.parse(all),
+      laterMembers: Object.keys(all).filter((name) => !Object.hasOwn(schema.shape, name)),
+    };
+  }
+}

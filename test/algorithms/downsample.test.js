@@ -142,7 +142,7 @@ describe("the step", () => {
 
   test("fractions are refused, unless they are rounded on purpose", async () => {
     const fractions = fromCounts([[0.5, 1.5, 2.5, 40.2]]);
-    await expectRefusal(apply({ depth: 2 }, fractions), /cell "0".*fraction 0.5 for gene g0.*`round`/);
+    await expectRefusal(apply({ depth: 2 }, fractions), /cell "0".*fraction 0.5 for gene g0.*`round: true`/);
     expect((await fitAndApply(fractions, [roundCounts(), downsample({ proportion: 1 })])).rows).toEqual([
       [0, 2, 2, 40],
     ]);

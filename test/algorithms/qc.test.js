@@ -108,7 +108,7 @@ describe("checks on values", () => {
 
   test("logged values are refused unless allowed, and honest fractions pass", async () => {
     const logged = { ...matrix, counts: mapValues(counts, Math.log1p) };
-    await expectRefusal(fitAndApply(logged, [logTransform()]), /already logged/, /`allowLogged`/);
+    await expectRefusal(fitAndApply(logged, [logTransform()]), /already logged/, /`allowLogged: true`/);
     await expectRefusal(fitAndApply([matrix, logged], [logTransform()]), /sample2/);
     expect((await fitAndApply(logged, [checkCounts({ allowLogged: true }), cellQc()])).rows).toHaveLength(120);
     expect(

@@ -113,7 +113,7 @@ test("rare genes are dropped with a notice, and count toward depth", async () =>
 
 test("bad options and data are refused", async () => {
   const run = (rows, ...before) => fitAndApply(fromCounts(rows), [...before, sctransform()]);
-  await expectRefusal(() => sctransform({ flavor: "v3" }), "`sctFlavor`");
+  await expectRefusal(() => sctransform({ flavor: "v3" }), "`flavor`");
   await expectRefusal(() => sctransform({ minCells: 0 }), "`minCells`");
   await expectRefusal(
     run([
@@ -123,7 +123,7 @@ test("bad options and data are refused", async () => {
     "1 cell with counts",
   );
   await expectRefusal(run(counts.slice(0, 4)), "no gene is seen in 5 cells");
-  await expectRefusal(run([...counts, counts[0].map(() => 0.5)]), "`round`");
+  await expectRefusal(run([...counts, counts[0].map(() => 0.5)]), "`round: true`");
   await expectRefusal(run([...counts, counts[0].map(() => 1e18)]), "raw counts");
   await expectRefusal(run(counts, logTransform()), "needs counts");
 });

@@ -23,7 +23,10 @@ test("values follow their ranks, between the curves of the nearest groups", asyn
 });
 
 test("a cell out of range is refused by default, or dropped with a notice", async () => {
-  await expectRefusal(fitAndApply(cells, [umify({ umifyTable })]), /cell "3".*1 genes.*2 to 7.*`outOfRange`/);
+  await expectRefusal(
+    fitAndApply(cells, [umify({ umifyTable })]),
+    /cell "3".*1 genes.*2 to 7.*`outOfRange: "nearest"`/,
+  );
   const { rows, notices } = await fitAndApply(cells, [umify({ umifyTable, outOfRange: "drop" })]);
   expect([rows.length, ...notices]).toEqual([2, expect.stringMatching(/dropped 2 cells/)]);
 });

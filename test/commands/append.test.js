@@ -16,7 +16,7 @@ const filled = (matrix, value) => matrix.counts.map((_, cell) => (typeof value =
 
 describe.each(KINDS)("to a store in %s", (kind) => {
   test("new cells are filtered and projected, and earlier ones stay as they are", async () => {
-    const store = await atlasOf(kind, first, { chunkMegabytes: 0.03 });
+    const store = await atlasOf(kind, first, { chunkMegabytes: 0.015 });
     const [before, analysis, query] = [
       await everythingIn(store),
       await loadAnalysis(store),
@@ -102,7 +102,7 @@ describe.each(KINDS)("to a store in %s", (kind) => {
   });
 
   test("fractions widen the type of the values, and lose nothing", async () => {
-    const store = await atlasOf(kind, first, { chunkMegabytes: 0.03 });
+    const store = await atlasOf(kind, first, { chunkMegabytes: 0.015 });
     const estimated = { ...second, counts: second.counts.map((row) => row.map((count) => count * 1.1)) };
     await add(store, estimated);
     await add(store, third, "third");
@@ -113,7 +113,7 @@ describe.each(KINDS)("to a store in %s", (kind) => {
     const store = await atlasOf(kind);
     await add(store, second);
     const before = contentsOf(dirname(store));
-    await expectRefusal(add(store, third, "first"), store, 'a sample "first" already', "`skipExisting`");
+    await expectRefusal(add(store, third, "first"), store, 'a sample "first" already', "`skipExisting: true`");
     await expectRefusal(add(store, first, "again"), '"again" are those of the sample "first"');
     const disguised = pickGenes(pickCells(second, shuffled(range(130)).slice(5)), shuffled(range(80)));
     await expectRefusal(add(store, { ...disguised, barcodes: undefined }, "again"), 'the sample "second"');
@@ -158,7 +158,7 @@ describe.each(KINDS)("to a store in %s", (kind) => {
         ...inThread,
         samples: samples.slice(0, 2),
         output: grown,
-        chunkMegabytes: 0.03,
+        chunkMegabytes: 0.015,
       });
       for (let i = 2; i < parts.length; i++) await add(grown, parts[i], samples[i], { blockSize });
       expect(await everythingIn(grown)).toEqual(await everythingIn(merged));
@@ -187,7 +187,7 @@ test("threads do not change a bit, and another Zarr reader sees the grown arrays
 });
 
 test("an append reads and writes no whole chunk of the earlier cells", async () => {
-  const store = await atlasOf("zarr", simulate({ cells: 1200 }), { chunkMegabytes: 0.03 });
+  const store = await atlasOf("zarr", simulate({ cells: 1200 }), { chunkMegabytes: 0.015 });
   const chunks = (files) => Object.entries(files).filter(([name]) => /^X\/data\/c/.test(name));
   const whole = chunks(contentsOf(store)).slice(0, -1);
   expect(whole.length).toBeGreaterThan(3);
@@ -339,7 +339,7 @@ describe("drift", () => {
       "strange",
     );
     expect(suggestsRefit).toBe(true);
-    expect(notices.at(-1)).toMatch(/^Warning: .*"strange".*`refit`/);
+    expect(notices.at(-1)).toMatch(/^Warning: .*"strange".*`refit: true`/);
   });
 });
 

@@ -58,7 +58,7 @@ describe.each(KINDS)("in %s", (kind) => {
   });
 
   test("a reader who began before an append or a refit reads the store as it was", async () => {
-    const store = await atlasOf(kind, first, { chunkMegabytes: 0.03 });
+    const store = await atlasOf(kind, first, { chunkMegabytes: 0.015 });
     for (const change of [() => add(store, second), () => refit(store), () => add(store, third, "third")]) {
       const [before, reader] = [await collect(await open(store), { columns: ["sample"] }), await open(store)];
       await change();

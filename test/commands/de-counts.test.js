@@ -125,7 +125,7 @@ describe("poisson-tweedie", () => {
     await expectRefusal(run({ shape: 2 }), /`shape`/);
     await expectRefusal(run({ shape: { g1: 2 } }), /2 for "g1"/);
     await expectRefusal(run({ shape: { x: 0 } }), /none of its genes/);
-    await expectRefusal(run({ depth: 9, depthCorrection: "tmm" }), /`depth`\) has no effect/);
+    await expectRefusal(run({ depth: 9, depthCorrection: "tmm" }), /`depth` has no effect/);
   });
 });
 

@@ -68,7 +68,7 @@ test.each([
 
 test("unknown methods, covariates for ranks, NaN and a table beyond the memory are refused", async () => {
   await expect(runDe("constructor", matrix)).rejects.toThrow(/no method "constructor"; choose one of wilcoxon/);
-  await expect(runDe("wilcoxon", matrix, { covariates: ["age"] })).rejects.toThrow(/wilcoxon takes no covariates/);
+  await expect(runDe("wilcoxon", matrix, { covariates: ["age"] })).rejects.toThrow(/wilcoxon takes no `covariates`/);
   const counts = matrix.counts.with(2, matrix.counts[2].with(1, Number.NaN));
   await expect(runDe("t", { ...matrix, counts })).rejects.toThrow(/"CELL2-1" .* holds NaN for gene g1/);
   const wide = {

@@ -113,7 +113,7 @@ describe.each(KINDS)("in %s", (kind) => {
     const stores = [await atlasOf(kind, first, { counts: false }), await atlasOf(kind, first, { counts: false })];
     for (const [i, store] of stores.entries()) await embed(store, { iterations: 30, threads: i + 1 });
     expect(contentsOf(stores[1])).toEqual(contentsOf(stores[0]));
-    await expectRefusal(embed(stores[0], quick), "X_umap already", "`overwrite`");
+    await expectRefusal(embed(stores[0], quick), "X_umap already", "`overwrite: true`");
     expect(contentsOf(dirname(stores[1]))).toEqual(contentsOf(dirname(stores[0])));
     await embed(stores[0], { ...quick, seed: 1, overwrite: true });
     expect(await embeddingOf(stores[0], "X_umap")).not.toEqual(await embeddingOf(stores[1], "X_umap"));

@@ -79,7 +79,7 @@ test("a training input that lacked genes still lands on its own scores", async (
 
 test("a poor match is refused unless allowed, and no match always", async () => {
   const few = pickGenes(query, range(30));
-  await expectRefusal(projectTo(few), /too few genes/, /`allowPoorMatch`/);
+  await expectRefusal(projectTo(few), /too few genes/, /`allowPoorMatch: true`/);
   expect((await projectTo(few, { allowPoorMatch: true, minGenes: 0 })).cells).toBe(25);
   const mouse = { ...query, geneIds: range(80).map((gene) => `Gene${gene}`), geneSymbols: undefined };
   await expectRefusal(projectTo(mouse, { allowPoorMatch: true }), /matched none/, /species/);

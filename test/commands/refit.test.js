@@ -29,7 +29,7 @@ describe.each(KINDS)("a store in %s", (kind) => {
   const inputs = [pickGenes(first, range(70)), pickGenes(second, shuffled(range(76))), third];
 
   test("with new input equals a fresh run on all the inputs", async () => {
-    const store = await atlasOf(kind, inputs[0], { maxPctMt: 9, chunkMegabytes: 0.03 });
+    const store = await atlasOf(kind, inputs[0], { maxPctMt: 9, chunkMegabytes: 0.015 });
     await add(store, inputs[1]);
     const { notices, analysis } = await add(store, inputs[2], "third", { refit: true });
     await expectSameAnalysis(store, await atlasOf(kind, inputs, { maxPctMt: 9 }));

@@ -1,11 +1,14 @@
 // What a release stored must open whole, project and grow for good.
+
 import { readFileSync } from "node:fs";
 import { gunzipSync } from "node:zlib";
 import { unzipSync } from "fflate";
 import { describe, expect, test } from "vitest";
+import { readStored } from "../../src/atlas/load-analysis.ts";
 import * as cellbrook from "../../src/index.ts";
+import { openPath } from "../../src/store/detect.ts";
 import { FORMAT_VERSION } from "../../src/store/format-version.ts";
-import { cellsOf, contentsOf, projected } from "../fixtures/formats/reading.js";
+import { cellsOf, contentsOf, plain, projected } from "../fixtures/formats/reading.js";
 import { inThread, KINDS } from "../support/atlas.js";
 import { temporaryPath, writeFiles } from "../support/files.js";
 
@@ -23,16 +26,32 @@ function near(value) {
   return Object.fromEntries(Object.entries(value).map(([name, field]) => [name, near(field)]));
 }
 
-describe.each(fixtures)("format $version", ({ files, query, stores }) => {
-  function unpacked(name) {
-    const own = Object.entries(files).filter(([path]) => path.startsWith(`${name}/`));
-    const inside = own.map(([path, bytes]) => [path.slice(name.length + 1), bytes]);
-    return writeFiles(Object.fromEntries(inside), temporaryPath(name));
-  }
+/** Format 1 named a filter by its flag. */
+function withSettings(contents) {
+  const SETTINGS = {
+    "--min-genes ": "`minGenes` ",
+    "--max-pct-mt ": "`maxPctMt` ",
+    "--depth ": "`depth` ",
+    '--where "age > 0.1"': '`where` "age > 0.1"',
+  };
+  const renamed = (_, value) => {
+    if (value?.flag === undefined) return value;
+    const { flag, ...rest } = value;
+    return { ...rest, setting: SETTINGS[flag] };
+  };
+  return JSON.parse(JSON.stringify(contents), renamed);
+}
 
+function unpacked(files, name) {
+  const own = Object.entries(files).filter(([path]) => path.startsWith(`${name}/`));
+  const inside = own.map(([path, bytes]) => [path.slice(name.length + 1), bytes]);
+  return writeFiles(Object.fromEntries(inside), temporaryPath(name));
+}
+
+describe.each(fixtures)("format $version", ({ files, query, stores }) => {
   test.each(Object.entries(stores))("%s opens whole, projects as it did, and grows", async (name, expected) => {
-    const store = unpacked(name);
-    expect(await contentsOf(cellbrook, store)).toMatchObject(expected.contents);
+    const store = unpacked(files, name);
+    expect(await contentsOf(cellbrook, store)).toMatchObject(withSettings(expected.contents));
     expect(await projected(cellbrook, query, store, temporaryPath(name), inThread)).toMatchObject(
       near(expected.projected),
     );
@@ -45,12 +64,23 @@ describe.each(fixtures)("format $version", ({ files, query, stores }) => {
     for (const [embedding, old] of Object.entries(embeddings))
       expect(grown.embeddings[embedding]).toEqual([...old, ...near(expected.projected.embeddings[embedding])]);
     expect((await cellbrook.verify(store, inThread)).damage).toEqual([]);
+    expect((await cellbrook.info(store)).formatVersion).toBe(FORMAT_VERSION);
+    expect(plain(await cellbrook.loadAnalysis(store))).toMatchObject(withSettings(expected.contents.analysis));
   });
 
   test.each(KINDS)("a store in %s knows its samples, and is refitted with its recorded options", async (kind) => {
-    const store = unpacked(`grown.${kind}`);
+    const store = unpacked(files, `grown.${kind}`);
     await cellbrook.append(store, query, { ...inThread, samples: ["query"], refit: true });
     expect((await cellbrook.info(store)).samples).toEqual(["first", "second", "query"]);
     expect((await cellbrook.loadAnalysis(store)).models.map((model) => model.kind)).toContain("regress");
   });
 });
+
+test.each(Object.keys(fixtures[0].stores))(
+  "the state of %s in format 1 is what format 2 saved for the same job",
+  async (name) => {
+    const stateIn = async ({ files }) =>
+      plain((await readStored((await openPath(unpacked(files, name), {})).cells)).state);
+    expect(await stateIn(fixtures[0])).toEqual(near(await stateIn(fixtures[1])));
+  },
+);

@@ -79,7 +79,7 @@ test("each cell of both stores has its own coordinates, columns and expression",
     "Loading on PC 4",
     "`maxPctMt` 4",
     "cellbrook embed",
-    "`onto` atlas.zarr",
+    "--onto atlas.zarr",
     HOSTILE,
   ])
     expect(text).toContain(part);
@@ -152,7 +152,7 @@ test("counts without models get QC, and normalized values are shown as they are"
 });
 
 test("mistakes are refused", async () => {
-  await expect(reportOn(atlas, { output: writeFile("old.html", "mine") })).rejects.toThrow(/`overwrite`/);
+  await expect(reportOn(atlas, { output: writeFile("old.html", "mine") })).rejects.toThrow(/`overwrite: true`/);
   await expect(reportOn(atlas, { output: copyOf(atlas), overwrite: true })).rejects.toThrow(/ends in .html/);
   await expect(reportOn(atlas, { genes: ["absent"] })).rejects.toThrow(/none of the genes/);
   await expect(reportOn(atlas, { maxCells: 0 })).rejects.toThrow(/`maxCells`/);

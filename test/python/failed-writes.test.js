@@ -3,12 +3,18 @@ import { dirname } from "node:path";
 import { expect, test } from "vitest";
 import { append, CellbrookError } from "../../src/index.ts";
 import { atlasOf, first, inThread, KINDS, second } from "../support/atlas.js";
+import { editColumns } from "../support/changes.js";
 import { diskError, whileIntercepting } from "../support/faults.js";
 import { range } from "../support/matrices.js";
 
 import { copyOf, digestOf, expectFinished, Survivors } from "./survivors.js";
 
-test("a failure at every single write of an append loses and mixes nothing", async () => {
+const CHANGES = {
+  "an append": (store, isAgain) => append(store, second, { ...inThread, skipExisting: isAgain }),
+  "a change of columns": editColumns,
+};
+
+test.each(Object.entries(CHANGES))("a failure at every single write of %s loses and mixes nothing", async (_, add) => {
   const all = [];
   for (const kind of KINDS) {
     const old = await atlasOf(kind, first, {
@@ -16,9 +22,9 @@ test("a failure at every single write of an append loses and mixes nothing", asy
       genes: "all",
       scale: false,
       center: false,
-      chunkMegabytes: 0.03,
+      chunkMegabytes: 0.015,
     });
-    const [finished, add] = [copyOf(old), (store) => append(store, second, inThread)];
+    const finished = copyOf(old);
     let writes = 0;
     await whileIntercepting(
       () => writes++,
@@ -53,7 +59,7 @@ test("a failure at every single write of an append loses and mixes nothing", asy
       if (state === untouched) continue;
       if (!mended.has(state)) {
         mended.add(state);
-        await append(store, second, { ...inThread, skipExisting: true });
+        await add(store, true);
         await expectFinished(store, survivors);
       }
       store = copyOf(old);

@@ -1,15 +1,27 @@
 import { existsSync } from "node:fs";
-import { join } from "node:path";
+import { dirname, isAbsolute, join } from "node:path";
 import pLimit from "p-limit";
+import { build } from "rolldown";
 import { expect, test } from "vitest";
 import { Random } from "../../src/algorithms/numerics/random.ts";
 import { append, embed, run } from "../../src/index.ts";
 import { inThread, KINDS, second, smallRun } from "../support/atlas.js";
-import { startDoomed } from "../support/cli.js";
+import { editColumns } from "../support/changes.js";
+import { root, startDoomed } from "../support/cli.js";
 import { temporaryFolder } from "../support/files.js";
 import { range, writeMatrixMarket } from "../support/matrices.js";
 
 import { copyOf, expectFinished, oldStore, Survivors } from "./survivors.js";
+
+// Two folders deep, like the sources that find files from their own place.
+const editor = join(root, ".cache/kills/edit-columns.js");
+await build({
+  input: join(root, "test/python/edit-columns.js"),
+  platform: "node",
+  external: (name) => !name.startsWith(".") && !isAbsolute(name),
+  logLevel: "silent",
+  output: { dir: dirname(editor) },
+});
 
 const input = writeMatrixMarket(second);
 const runFlags = ["--min-genes", 30, "--genes", 40, "--components", 5];
@@ -34,19 +46,20 @@ const JOBS = {
     args: (store) => ["embed", store, "--iterations", 5],
     again: (store) => embed(store, { ...inThread, iterations: 5 }),
   },
+  columns: { program: editor, args: (store) => [store], again: editColumns },
 };
 const KILLS = {
-  zarr: { run: 12, overwrite: 12, append: 22, refit: 22, embed: 4 },
-  arrow: { run: 6, overwrite: 6, append: 10, refit: 10, embed: 2 },
+  zarr: { run: 12, overwrite: 12, append: 22, refit: 22, embed: 4, columns: 8 },
+  arrow: { run: 6, overwrite: 6, append: 10, refit: 10, embed: 2, columns: 4 },
 };
 
-test("100 kills of run, append and refit, and some of embed, at seeded moments lose and mix nothing, and the same command then finishes", async () => {
+test("100 kills of run, append and refit, and some of embed and of a change of columns, at seeded moments lose and mix nothing, and the same command then finishes", async () => {
   const [random, limit, all, ends] = [new Random(20261221), pLimit(2), [], []];
   for (const kind of KINDS) {
-    for (const [name, { args, again }] of Object.entries(JOBS)) {
+    for (const [name, { program, args, again }] of Object.entries(JOBS)) {
       const old = name === "run" ? join(temporaryFolder(), `atlas.${kind}`) : await oldStore(kind);
       const finished = copyOf(old);
-      const { status, stdout } = await startDoomed(args(finished), { KILL_AT: -1 }).ended;
+      const { status, stdout } = await startDoomed(args(finished), { KILL_AT: -1 }, program).ended;
       expect(status).toBe(0);
       const writes = Number(stdout.trim().split("\n").at(-1));
       const survivors = await Survivors.between(old, finished);
@@ -55,7 +68,7 @@ test("100 kills of run, append and refit, and some of embed, at seeded moments l
       const moments = range(kills).map((i) => Math.floor(((i + random.uniform()) * (writes - 3)) / kills));
       await limit.map(moments, async (moment) => {
         const store = copyOf(old);
-        expect((await startDoomed(args(store), { KILL_AT: moment }).ended).signal).toBe("SIGKILL");
+        expect((await startDoomed(args(store), { KILL_AT: moment }, program).ended).signal).toBe("SIGKILL");
         ends.push(await survivors.check(store));
         await again(store);
         await expectFinished(store, survivors);
@@ -63,7 +76,7 @@ test("100 kills of run, append and refit, and some of embed, at seeded moments l
       all.push(survivors);
     }
   }
-  expect(ends).toHaveLength(106);
+  expect(ends).toHaveLength(118);
   expect(new Set(ends)).toEqual(new Set(["old", "new"]));
   Survivors.checkInPython(all);
 });

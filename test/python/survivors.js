@@ -12,7 +12,7 @@ import { contentsOf, entriesUnder, temporaryFolder } from "../support/files.js";
 import { pickGenes, range } from "../support/matrices.js";
 import { peer } from "./peer.js";
 
-export const oldStore = (kind) => atlasOf(kind, pickGenes(first, range(70)), { chunkMegabytes: 0.03 });
+export const oldStore = (kind) => atlasOf(kind, pickGenes(first, range(70)), { chunkMegabytes: 0.015 });
 
 /** Into a folder of its own, with all that lies beside it. */
 export function copyOf(store) {

@@ -132,7 +132,7 @@ describe("annotations", () => {
     ["barcode,n\nfoo,1\n", `it has "foo", and the cells have "${A}-1"`],
     [`barcode,n\n${A}-1,1\n${A}-1,1\n${A}-1,2\n`, /lines 2 and 4 give different values/],
     [`barcode,n,m\n${A}-1,1,1\n${C}-1,2,2\n${G}-1,3`, /line 4 has 2 fields/],
-    [`barcode\tn\n${A}-1\t1,234\n`, /`decimal`/],
+    [`barcode\tn\n${A}-1\t1,234\n`, /`decimal: "[.,]"`/],
     [`barcode,${range(5000).map((i) => `c${i}`)}\n${A}-1,${range(5000)}\n`, /5,000 columns of annotations/],
     [`barcode\n${A}-1\n`, /no column beside/],
     [`barcode,Sample,SAMPLE\n${A}-1,a,b\n`, /"Sample", "SAMPLE" could give the sample/],

@@ -16,9 +16,9 @@ function bytesFrom(given, length) {
   return Uint8Array.from({ length }, (_, i) => cycle[i % cycle.length]);
 }
 
-const encode = (bytes, width, storedWidth = width) =>
+const encode = (bytes, width) =>
   withArena((arena) => {
-    const { frame, length } = encodeBlosc(arena.copyBytes(bytes), width, storedWidth, arena);
+    const { frame, length } = encodeBlosc(arena.copyBytes(bytes), width, arena);
     return frame.slice(0, length);
   });
 
@@ -67,15 +67,6 @@ test("c-blosc and our decoder read what we encode", () =>
       },
     ),
   ));
-
-test("indices are widened to 64 bits at almost no cost", async () => {
-  const indices = Uint32Array.from({ length: 131_072 }, (_, i) => (i * 17) % 30_000);
-  const frame = encode(bytesOf(indices), 4, 8);
-  expect(Buffer.compare(await Blosc.fromConfig({}).decode(frame), bytesOf(BigInt64Array.from(indices, BigInt)))).toBe(
-    0,
-  );
-  expect(frame.length).toBeLessThan(1.4 * indices.length);
-});
 
 test("we read what c-blosc encodes", () =>
   fc.assert(

@@ -144,7 +144,10 @@ describe("a bare matrix", () => {
   });
 
   test("lists that disagree, and several matrices, need a choice", async () => {
-    await expectRefusal(open(await writeHdf5({ m: dense(counts), barcodes, genes: barcodes })), /disagree.*`cellsIn`/);
+    await expectRefusal(
+      open(await writeHdf5({ m: dense(counts), barcodes, genes: barcodes })),
+      /disagree.*`cellsIn: "rows"`/,
+    );
     const path = await writeHdf5({ a: dense(counts), g: { b: sparse(byGene, "csc") } });
     await expectRefusal(open(path), /several matrices; give `layer` one of "a", "g\/b"/);
     await expectRefusal(open(path, { layer: "g" }), /no matrix "g"/);

@@ -10,11 +10,11 @@ export function cellbrook(args, options = {}) {
 }
 
 /** Starts the command under kill-at.js, which takes its settings from `env`. */
-export function startDoomed(args, env) {
+export function startDoomed(args, env, program = command) {
   const preload = new URL("kill-at.js", import.meta.url).href;
   const child = spawn(
     process.execPath,
-    ["--import", preload, command, ...args.map(String), "--threads", "1", "--quiet"],
+    ["--import", preload, program, ...args.map(String), "--threads", "1", "--quiet"],
     {
       env: { ...process.env, ...env },
     },

@@ -11,7 +11,7 @@ const describeColumn = ({ name, type, levels, levelType, ordered }) => ({
   ordered: Boolean(ordered),
 });
 
-/** Everything that cellbrook reads from an input, but for its history. */
+/** Everything that cellbrook reads from an input, but for its history and state. */
 export async function everythingIn(input, options = {}) {
   const source = await openChain(input, options);
   const { dataset } = source.chain;
@@ -32,7 +32,7 @@ export async function everythingIn(input, options = {}) {
     ),
     geneMatrices: Object.fromEntries(extras?.geneMatrices ?? []),
     saved: Object.fromEntries(
-      [...(extras?.saved ?? [])].filter(([path]) => !/^cellbrook\/(history|samples)/.test(path)),
+      [...(extras?.saved ?? [])].filter(([path]) => !/^cellbrook\/(history|samples|state)/.test(path)),
     ),
   };
 }

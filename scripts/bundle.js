@@ -15,7 +15,8 @@ const ENTRIES = {
 };
 
 /** Packages of many small files, which users then need not install. The others load fast as they are, or find files from their own place. */
-const BUNDLED = /^(@observablehq\/plot|@stdlib|apache-arrow|cli-progress|hyparquet-writer|linkedom|p-limit|zod)(\/|$)/;
+const BUNDLED =
+  /^(@observablehq\/plot|@stdlib|apache-arrow|cli-progress|hyparquet-writer|linkedom|p-limit|zod|zstddec)(\/|$)/;
 /** linkedom does without it. */
 const OPTIONAL = ["canvas"];
 
@@ -33,7 +34,17 @@ const englishOnly = {
   },
 };
 
+<<<<<<< HEAD
 /** Makes the workers load each module that enters something in the registry, as a step does that has a `model`. */
+=======
+/** zstddec would load its WebAssembly from a data: URL through fetch, whose start takes each thread 40 ms. */
+const withoutFetch = {
+  name: "without-fetch",
+  transform: { filter: { id: /zstddec/ }, handler: (code) => code.replace("typeof fetch", '"undefined"') },
+};
+
+/** Makes the workers load each module that enters something in the registry. */
+>>>>>>> fbe13fa (Decode all zstd with one library)
 function workerDefinitions(root) {
   const defines = (file) =>
     /^((export )?const \w+ = )?define\w*(Transform|Collector|Reducer|Job|Readers)\b|^ {2}model: \{$/m.test(
@@ -87,7 +98,7 @@ export async function bundle(root) {
     preserveEntrySignatures: "allow-extension",
     platform: "node",
     external: isExternal,
-    plugins: [englishOnly, workerDefinitions(root), await flagsAsData(root)],
+    plugins: [englishOnly, withoutFetch, workerDefinitions(root), await flagsAsData(root)],
     checks: { circularDependency: false, pluginTimings: false },
     output: {
       dir: "dist",

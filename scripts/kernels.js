@@ -4,7 +4,6 @@ import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync, renameSync, w
 import { createRequire } from "node:module";
 import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
-import { setFlagsFromString } from "node:v8";
 
 const { version } = createRequire(import.meta.url)("assemblyscript/package.json");
 const root = fileURLToPath(new URL("..", import.meta.url));
@@ -19,9 +18,6 @@ function digest() {
 }
 
 async function compile(stem) {
-  // The compiler is WebAssembly itself, and optimizing it takes longer than its whole run.
-  setFlagsFromString("--no-wasm-dynamic-tiering");
-  setFlagsFromString("--no-wasm-tier-up");
   const { main } = await import("assemblyscript/asc");
   const { declareKernels } = await import("./kernel-signatures.js");
   const draft = `${stem}.${process.pid}.wasm`;

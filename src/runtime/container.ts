@@ -1,4 +1,5 @@
-// A container's share of the processors, which Node 20 does not heed. Where there are no control groups, nothing is found.
+// A container's share of the processors. Node 20's availableParallelism() counts the host's cores whatever the quota, and
+// each needless thread costs memory. Where there are no control groups, nothing is found.
 import { readFileSync } from "node:fs";
 import { availableParallelism } from "node:os";
 

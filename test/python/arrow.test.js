@@ -69,7 +69,7 @@ test.each(["lz4", "zstd"])("we read one large %s batch", async (codec) => {
 test("columns that pyarrow added are kept exactly, or named", async () => {
   const { rows, columns, schemas } = await everythingIn(at("columns"));
   expect(rows).toEqual(matrix.counts.slice(3, 5));
-  expect(columns).toMatchObject({ hash: ["9223372036854775809", "5"], setting: [1, Number.NaN], last: ["p", null] });
+  expect(columns).toMatchObject({ hash: ["9223372036854775809", "5"], flag: [1, Number.NaN], last: ["p", null] });
   const levels = ["10", "2", "7"];
   expect(schemas).toContainEqual({ name: "dose", type: "category", levels, levelType: "integer", ordered: true });
   expect((await open(at("columns"))).notices.join()).toContain('left out "day", "pair"');

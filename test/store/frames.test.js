@@ -1,7 +1,9 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { decodeLz4Frame } from "../../src/store/codecs/frames.ts";
+import { registry } from "zarrita";
+import { decodeLz4Frame } from "../../src/store/codecs/lz4-frame.ts";
 import { XxHash32 } from "../../src/store/codecs/xxhash32.ts";
+import { loadZstd, streamZstd } from "../../src/store/codecs/zstd.ts";
 import { mutations } from "../support/arrow.js";
 
 const hashOf = (bytes) => new XxHash32().add(bytes).digest();
@@ -67,3 +69,20 @@ test("a changed LZ4 frame with a checksum decodes to the same or is refused", ()
     }),
     { numRuns: 1000, seed: 6 },
   ));
+
+test("zstd is streamed from pieces of any size, and damage ends the stream", async () => {
+  const bytes = Uint8Array.from({ length: 400_000 }, (_, i) => (((i * i) % 1009) % 7) + (i >> 12));
+  const frame = Buffer.from(await (await registry.get("zstd")()).fromConfig({}).encode(bytes));
+  await loadZstd();
+  const stream = (source, size) => {
+    const [pieces, decoded] = [[], []];
+    for (let at = 0; at < source.length; at += size) pieces.push(source.subarray(at, at + size));
+    streamZstd(pieces, (piece) => decoded.push(piece));
+    return Buffer.concat(decoded);
+  };
+  for (const size of [1, 100, frame.length]) {
+    expect(stream(frame, size).equals(bytes)).toBe(true);
+    for (const damaged of [frame.subarray(0, -1), Buffer.from(frame).fill(255, 9, 40), Buffer.concat([frame, bytes])])
+      expect(() => stream(damaged, size)).toThrow(/malformed|Incomplete/);
+  }
+});

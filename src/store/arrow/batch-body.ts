@@ -1,39 +1,40 @@
 // The buffers of one record batch: found, verified and decompressed when they are asked for.
+
 import { CompressionType } from "apache-arrow/fb/compression-type";
 import type { RecordBatch } from "apache-arrow/ipc/metadata/message";
 import { kernels } from "../../kernels/index.ts";
 import { Arena, copyInto } from "../../kernels/memory.ts";
 import { CellbrookError, damagedError, formatCount, messageOf } from "../../stream/errors.ts";
 import { withFile } from "../../stream/files.ts";
-import { decodeLz4Frame, type FrameDecoder, loadZstdDecoder } from "../codecs/frames.ts";
+import { decodeLz4Frame } from "../codecs/lz4-frame.ts";
+import { decodeZstdNow, loadZstd, streamZstd } from "../codecs/zstd.ts";
 import { checkLimit } from "../limits.ts";
 import { IpcBytes, padded } from "./ipc-bytes.ts";
 import type { BatchPlace, Expansion } from "./ipc-file.ts";
 import { readMessage } from "./messages.ts";
 
-const DECODERS: Partial<Record<number, FrameDecoder>> = {
-  [CompressionType.LZ4_FRAME]: decodeLz4Frame,
-  [CompressionType.ZSTD]: await loadZstdDecoder(),
-};
+await loadZstd();
 
 /** A compressed buffer starts with its decoded length, or with -1 if compressing it gained nothing. */
 const LENGTH_BYTES = 8;
 const READ_AT_ONCE = 1 << 20;
+const MOST_DECODED_AT_ONCE = 1 << 22;
 
 /** Hands out the bytes from `start` up to `end` in order, reading ahead. */
 function cursorOver(bytes: IpcBytes, start: number, end: number) {
   let [position, ahead]: [number, Uint8Array] = [start, new Uint8Array(0)];
-  return {
-    left: () => end - position,
-    take(length: number): Uint8Array {
-      if (length > end - position) throw new Error("its compressed data ends early");
-      if (length > ahead.length) ahead = bytes.at(position, Math.max(length, Math.min(READ_AT_ONCE, end - position)));
-      const taken = ahead.subarray(0, length);
-      ahead = ahead.subarray(length);
-      position += length;
-      return taken;
-    },
-  };
+  function take(length: number): Uint8Array {
+    if (length > end - position) throw new Error("its compressed data ends early");
+    if (length > ahead.length) ahead = bytes.at(position, Math.max(length, Math.min(READ_AT_ONCE, end - position)));
+    const taken = ahead.subarray(0, length);
+    ahead = ahead.subarray(length);
+    position += length;
+    return taken;
+  }
+  function* pieces(): Generator<Uint8Array> {
+    while (position < end) yield take(Math.min(end - position, READ_AT_ONCE));
+  }
+  return { take, pieces, left: () => end - position };
 }
 
 export class BatchBody {
@@ -86,14 +87,15 @@ export class BatchBody {
   #decompress(index: number, begin: (length: number) => (piece: Uint8Array, at: number) => void): void {
     const { start, length } = this.#stored(index);
     const { label } = this.#bytes;
-    const { take, left } = this.#checksums
+    const { take, left, pieces } = this.#checksums
       ? cursorOver(new IpcBytes({ label, content: this.#load(index) }), 0, length)
       : cursorOver(this.#bytes, start, start + length);
     try {
       const declared = length === 0 ? 0 : Number(Buffer.from(take(LENGTH_BYTES)).readBigInt64LE());
       const size = declared === -1 ? left() : declared;
-      const decode = DECODERS[this.header.compression?.type ?? -1];
-      if (size < 0 || !decode) throw new Error("its compression is of no known kind");
+      const type = this.header.compression?.type;
+      const isLz4 = type === CompressionType.LZ4_FRAME;
+      if (size < 0 || !(isLz4 || type === CompressionType.ZSTD)) throw new Error("its compression is of no known kind");
       checkLimit(label, "bytes in one chunk", size);
       const receive = begin(size);
       let done = 0;
@@ -102,10 +104,10 @@ export class BatchBody {
         receive(piece, done);
         done += piece.length;
       };
-      while (left() > 0) {
-        if (declared === -1) emit(take(Math.min(left(), READ_AT_ONCE)));
-        else decode(take, emit);
-      }
+      if (declared === -1 || left() === 0) for (const piece of pieces()) emit(piece);
+      else if (isLz4) while (left() > 0) decodeLz4Frame(take, emit);
+      else if (Math.max(size, left()) <= MOST_DECODED_AT_ONCE) emit(decodeZstdNow(take(left()), size));
+      else streamZstd(pieces(), emit);
       if (done < size) throw new Error("a buffer is shorter than it says");
     } catch (error) {
       throw error instanceof CellbrookError ? error : this.damage(messageOf(error));

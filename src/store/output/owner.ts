@@ -1,4 +1,6 @@
-// Who holds a lock, and whether they are still at work.
+// Who holds a lock, and whether they are still at work. Node can only ask whether a process id exists, which is also
+// true of a reused id, a zombie, or another container's process. On Linux, /proc tells those apart, so that the lock of a
+// killed writer is free at once and that of a stopped one is kept. Elsewhere the lease decides.
 import { createHash, randomBytes } from "node:crypto";
 import { readFileSync, readlinkSync } from "node:fs";
 import { hostname, uptime } from "node:os";

@@ -5,11 +5,12 @@ import { gunzipSync, inflateSync } from "node:zlib";
 import { registry } from "zarrita";
 import { kernels } from "../../kernels/index.ts";
 import { Arena, withArena } from "../../kernels/memory.ts";
+import { tooLarge } from "../arrays/chunks.ts";
 import { bloscDecodedSize } from "../codecs/blosc.ts";
 import { decodeAnyBlosc } from "../codecs/blosc-streams.ts";
 import { stripChecksum } from "../codecs/crc32c.ts";
 import { decodeStrings } from "../codecs/strings.ts";
-import { decodeZstd, tooLarge } from "../codecs/zstd.ts";
+import { decodeZstd } from "../codecs/zstd.ts";
 
 type CodecEntry = Awaited<ReturnType<NonNullable<ReturnType<typeof registry.get>>>>;
 

@@ -1,15 +1,15 @@
 // Decodes chunks with the codecs that we write straight into kernel memory, so that no thread has to load zarrita.
+
 import { isDeepStrictEqual } from "node:util";
 import type { Arena } from "../../kernels/memory.ts";
 import { isNumberType } from "../../kernels/numbers.ts";
 import { discard } from "../../stream/buffers.ts";
-import { type Chunk, chunkFromBytes } from "../arrays/chunks.ts";
+import { type Chunk, chunkFromBytes, tooLarge } from "../arrays/chunks.ts";
 import { elementCount, storedSize } from "../arrays/tree.ts";
 import { bloscDecodedSize } from "../codecs/blosc.ts";
 import { decodeAnyBlosc } from "../codecs/blosc-streams.ts";
 import { stripChecksum } from "../codecs/crc32c.ts";
 import { decodeStrings } from "../codecs/strings.ts";
-import { tooLarge } from "../codecs/zstd.ts";
 import type { ZarrArray } from "./tree.ts";
 
 /** It may use up `stored`. */

@@ -1,4 +1,5 @@
-// The central directory of a zip file, which says where each entry is.
+// The central directory of a zip file, which says where each entry is. Every thread reads it, which for 100,000 entries takes
+// 0.3 s here and 6 s with yauzl. unzipit, which zarrita uses, verifies no checksum and cannot read part of an entry.
 import { damagedError } from "../../stream/errors.ts";
 import type { OpenFile } from "../../stream/files.ts";
 import { checkLimit } from "../limits.ts";

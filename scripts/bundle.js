@@ -34,17 +34,13 @@ const englishOnly = {
   },
 };
 
-<<<<<<< HEAD
-/** Makes the workers load each module that enters something in the registry, as a step does that has a `model`. */
-=======
 /** zstddec would load its WebAssembly from a data: URL through fetch, whose start takes each thread 40 ms. */
 const withoutFetch = {
   name: "without-fetch",
   transform: { filter: { id: /zstddec/ }, handler: (code) => code.replace("typeof fetch", '"undefined"') },
 };
 
-/** Makes the workers load each module that enters something in the registry. */
->>>>>>> fbe13fa (Decode all zstd with one library)
+/** Makes the workers load each module that enters something in the registry, as a step does that has a `model`. */
 function workerDefinitions(root) {
   const defines = (file) =>
     /^((export )?const \w+ = )?define\w*(Transform|Collector|Reducer|Job|Readers)\b|^ {2}model: \{$/m.test(

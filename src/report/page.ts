@@ -1,4 +1,5 @@
-// One HTML file that needs nothing else, and may request nothing.
+// Figures (figure.ts, plots/) and pages, made from plain data, so that nothing here knows of stores or methods. A page
+// is one HTML file that needs nothing else and may request nothing, so it can be mailed and opened offline.
 import { createHash } from "node:crypto";
 import { readAsset } from "./assets.ts";
 import type { Figure } from "./figure.ts";

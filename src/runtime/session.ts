@@ -1,3 +1,6 @@
+// What a command runs in: a budget of memory, worker threads or a cluster, and scratch space. Methods see only the
+// `Session`, and hand it jobs as plain data, so they run alike on one thread or many machines. All that a session
+// starts ends with it.
 import { statSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { TemporaryFolder } from "../store/scratch.ts";

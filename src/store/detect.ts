@@ -1,4 +1,5 @@
-// Tells from a path's content what it is, and opens it.
+// The formats, read and written. This file tells from a path's content what it is, and opens it. Every format gives the
+// same `Input`: names and shapes at once, and cells later, by ranges that workers read for themselves.
 import { dataError } from "../stream/errors.ts";
 import { requirePath } from "../stream/folders.ts";
 import type { Input } from "../stream/input.ts";

@@ -1,4 +1,6 @@
-// Runs jobs on a Dask cluster.
+// Runs jobs on a Dask cluster. Dask only places tasks: bridge.py hands each job, as bytes, to a Node process on the
+// worker (host.ts). No task depends on another, and large data goes through files, so a lost worker never makes Dask
+// repeat finished work.
 import { mkdirSync, rmSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
 import type { Transaction } from "../../store/output/transaction.ts";

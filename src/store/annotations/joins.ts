@@ -1,4 +1,5 @@
-// Tables of annotations and lists of cells, as joins.
+// What users know of their cells and samples: annotations, lists of cells and sample sheets. A table may be as long as
+// the matrix and in any order, so it is not held, but joined to the cells through scratch disk (match.ts).
 import { CELL_NAME, type ColumnSchema, freshName, IS_LISTED } from "../../stream/columns.ts";
 import { dataError, formatCount, listNames, plural } from "../../stream/errors.ts";
 import type { Join } from "../../stream/join.ts";

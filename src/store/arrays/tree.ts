@@ -1,5 +1,5 @@
-// HDF5 files and Zarr stores, seen alike: groups and arrays with attributes.
-
+// HDF5 files and Zarr stores, seen alike: groups and arrays with attributes. Layouts such as AnnData, loom and 10x are
+// read through this view, and so are written once for both containers. Arrays are read a chunk at a time (reader.ts).
 import type { NumberType } from "../../kernels/numbers.ts";
 import { dataError } from "../../stream/errors.ts";
 import type { InputCells } from "../../stream/input.ts";

@@ -1,4 +1,5 @@
-// The entry point of the thread that speaks to servers for all the others.
+// S3, Google Cloud Storage and web servers. This is the entry point of the one thread that speaks to them for all the
+// others, so that clients load once, a page is fetched once, and every thread sees the same version of an object.
 import { parentPort } from "node:worker_threads";
 import { largeBuffers } from "../../stream/buffers.ts";
 import { CellbrookError, explainSystemError, messageOf } from "../../stream/errors.ts";

@@ -1,4 +1,6 @@
-// Blosc 1 frames with LZ4 inside: a 16-byte header, the start of each block, then the blocks.
+// The codecs of stored chunks. They work in kernel memory, stop at the size of a chunk and notice damage, for which the
+// stock Blosc decoder returns wrong bytes. This file has the one that cellbrook writes, Blosc 1 frames with LZ4 inside:
+// a 16-byte header, the start of each block, then the blocks.
 import { kernels } from "../../kernels/index.ts";
 import { type Arena, withArena } from "../../kernels/memory.ts";
 import { CHECKSUM_BYTES } from "./crc32c.ts";

@@ -1,4 +1,5 @@
-// The matrix as CSV or TSV.
+// Exports are files for other programs, which cannot be appended to. Each takes the blocks in order and writes them at
+// once, or through scratch disk if its rows are genes, so none holds the matrix. This one is the matrix as CSV or TSV.
 import { kernels } from "../../kernels/index.ts";
 import { Arena } from "../../kernels/memory.ts";
 import type { Session } from "../../stream/contracts.ts";

@@ -1,5 +1,6 @@
-// Inputs that are trees of arrays: HDF5 files and Zarr stores.
-
+// Tells the kinds of input apart, and reads the layouts that have no folder of their own, such as 10x HDF5 and loom.
+// Content decides, since downloads are often misnamed. This file has the trees of arrays, HDF5 files and Zarr stores;
+// text-inputs.ts has the rest.
 import { dataError } from "../../stream/errors.ts";
 import { withFile } from "../../stream/files.ts";
 import { describeFile, namesIn } from "../../stream/folders.ts";

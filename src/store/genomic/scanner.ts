@@ -1,5 +1,5 @@
-// Reads the rows of a long table in batches. A kernel takes the plain lines, and the general reader of fields the others.
-
+// Genomic tables and tracks have millions of rows and few columns, so they are read and written in batches of rows, not
+// blocks of cells. Here a kernel takes the plain lines, and the general reader of fields the others.
 import { kernels } from "../../kernels/index.ts";
 import { Arena, copyInto } from "../../kernels/memory.ts";
 import { formatCount } from "../../stream/errors.ts";

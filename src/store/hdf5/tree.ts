@@ -1,3 +1,6 @@
+// HDF5 files as trees of arrays. h5wasm reads groups and attributes. The chunks of ordinary datasets come straight from
+// the file (chunk-source.ts), which is several times as fast, and h5wasm's slicing of variable-length strings corrupts
+// its heap.
 import { posix } from "node:path";
 import type { Dataset, Group, Metadata } from "h5wasm/node";
 import { isNumberType } from "../../kernels/numbers.ts";

@@ -1,3 +1,6 @@
+// Matrix Market files with their lists of genes and cells, as Cell Ranger and others write them. Opening reads the
+// lists and the size, which shows where the cells are. Entries may come in any order, so a job imports them once,
+// through scratch disk.
 import { dataError, formatCount, listNames, plural } from "../../stream/errors.ts";
 import type { Input } from "../../stream/input.ts";
 import { baseName } from "../../stream/paths.ts";

@@ -1,5 +1,6 @@
-// Tables with a row for each gene or each cell. Opening reads the rows' names; the import reads their numbers.
-
+// Tables of counts as text: wide ones here, with a row for each gene or each cell, and long ones in long.ts. Text
+// cannot be read by range, so opening reads only the rows' names, and a job imports the numbers once, through scratch
+// disk.
 import { listNames } from "../../stream/errors.ts";
 import type { Input } from "../../stream/input.ts";
 import { checkLimit } from "../limits.ts";

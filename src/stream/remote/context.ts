@@ -1,7 +1,6 @@
-// Which line to the gateway the running code uses, and how it waits.
-//
-// Readers are synchronous. A worker just blocks. The main thread must go on hearing signals, so a read that takes long
-// there breaks off the enclosing `interruptibly`, which awaits the reply and then starts its work again.
+// Lets synchronous readers use remote files: they block on a line to the gateway, the one thread that speaks to
+// servers. A worker just blocks. The main thread must go on hearing signals, so a read that takes long there breaks off
+// the enclosing `interruptibly`, which awaits the reply and then starts its work again.
 import { AsyncLocalStorage } from "node:async_hooks";
 import { runInNewContext } from "node:vm";
 import { isMainThread } from "node:worker_threads";

@@ -120,8 +120,8 @@ export function describeType({ type, expects, words = [], list, min, max, above 
 function likeliest(wrong: string, names: readonly string[]): string | undefined {
   const plain = wrong.toLowerCase().replace(/[-_]/g, "");
   for (let length = plain.length; length >= 3; length--) {
-    const found = names.find((name) => name.toLowerCase().startsWith(plain.slice(0, length)));
-    if (found) return found;
+    const found = names.filter((name) => name.toLowerCase().startsWith(plain.slice(0, length)));
+    if (found.length > 0) return found.find((name) => name.endsWith(plain.slice(-4))) ?? found[0];
   }
   return names.find((name) => plain.endsWith(name.toLowerCase()));
 }
@@ -142,8 +142,10 @@ export function readOptions<Table extends OptionTable>(
   for (const [name, value] of Object.entries(settings)) {
     if (value === undefined || Object.hasOwn(table, name) || PASS_EVERYWHERE.includes(name)) continue;
     const meant = likeliest(name, Object.keys(table));
+    const own = Object.keys(table).map((option) => `\`${option}\``);
+    const remedy = own.length > 0 && own.length <= 8 ? `it has ${own.join(", ")}.` : "leave it out.";
     throw usageError(
-      `${owner} has no option ${JSON.stringify(name)}; ${meant ? `did you mean \`${meant}\`?` : "leave it out."}`,
+      `${owner} has no option ${JSON.stringify(name)}; ${meant ? `did you mean \`${meant}\`?` : remedy}`,
     );
   }
   for (const [name, option] of Object.entries(table)) {

@@ -7,9 +7,8 @@ import type { Reducer, Session, SummingJob } from "./contracts.ts";
 import { readWhole, writeWhole } from "./files.ts";
 import { MergeTree } from "./merge-tree.ts";
 import { decodeData, encodeData } from "./plain-data.ts";
-import { collectorNamed, defineJob, jobNamed } from "./registry.ts";
+import { collectorNamed, defineJob, importForTask, jobNamed } from "./registry.ts";
 import { mapInOrder } from "./schedule.ts";
-import { importForTask } from "./step-modules.ts";
 
 /** A partial, or the file in which it is cached. */
 export type Held = { readonly partial: unknown } | { readonly path: string };

@@ -1,10 +1,11 @@
 // Where a thread finds what a task names. Defining a transform, collector, job or reader enters it here, so a thread has
 // whatever the modules that it has loaded define. The build makes the workers load every module that defines one.
+
 import type { Arena } from "../kernels/memory.ts";
 import type { Rows } from "./block.ts";
 import type { ColumnValues } from "./columns.ts";
 import type { AnyModel, Collector, Job, Reducer, SummingJob, Transform } from "./contracts.ts";
-import { usageError } from "./errors.ts";
+import { messageOf, usageError } from "./errors.ts";
 import type { CellRange, Locator } from "./range.ts";
 import { interruptibly } from "./remote/context.ts";
 
@@ -45,6 +46,23 @@ export function transformOf(kind: string): Transform {
   throw usageError(
     `There is a model of the step ${JSON.stringify(kind)}, which is not defined here; import the module that defines it, or name that in \`steps\`. If a later version of cellbrook made it, upgrade.`,
   );
+}
+
+/** The URLs of the modules in which users have defined steps on this thread. A store names none, but only kinds. */
+export const stepModules = new Set<string>();
+
+/** For a worker, before it looks up what a task names. */
+export async function importForTask(urls: readonly (string | undefined)[]): Promise<void> {
+  for (const url of urls) {
+    if (url === undefined || stepModules.has(url)) continue;
+    await import(url).catch((error: unknown) => {
+      throw usageError(`A worker cannot import ${url} (${messageOf(error)}); every worker must find it at this path.`);
+    });
+    if (!stepModules.has(url))
+      throw usageError(
+        `Importing ${url} defines no step for this copy of cellbrook; call defineStep at its top level.`,
+      );
+  }
 }
 
 export const collectorNamed = collectors.find;

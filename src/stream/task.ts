@@ -9,8 +9,7 @@ import { CellFault } from "./faults.ts";
 import { cache, type Held } from "./partials.ts";
 import type { CellRange } from "./range.ts";
 import { readRange } from "./read-range.ts";
-import { collectorNamed, defineJob, transformOf } from "./registry.ts";
-import { importForTask } from "./step-modules.ts";
+import { collectorNamed, defineJob, importForTask, transformOf } from "./registry.ts";
 
 export interface ModelStage {
   readonly model: AnyModel;

@@ -1,5 +1,6 @@
 // A user's step, made into what the built-in steps are. Its functions get copies of the blocks, and all that they
 // return is checked, so that a mistake in them ends in a message and not in a wrong store.
+
 import { existsSync, realpathSync } from "node:fs";
 import { pathToFileURL } from "node:url";
 import { type CellBlock, requireSparse, type WorkBlock } from "./block.ts";
@@ -10,9 +11,8 @@ import { canonicalizer } from "./gene-mapping.ts";
 import type { GeneTable } from "./genes.ts";
 import { type OptionTable, optionTable, pickOptions, readOptions, type SettingsOf } from "./option-table.ts";
 import type { Pipeline } from "./pipeline.ts";
-import { defineReducer, transforms } from "./registry.ts";
+import { defineReducer, stepModules, transforms } from "./registry.ts";
 import type { StepDefinition } from "./step.ts";
-import { stepModules } from "./step-modules.ts";
 
 /** A copy of some cells. Its `values` cannot be read after a step that moves the zeros, such as `scale`. */
 export type StepBlock = Omit<CellBlock, "lowRank">;

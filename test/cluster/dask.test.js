@@ -1,7 +1,9 @@
 // One cluster serves all these tests, in order: the last ones take it apart.
+
 import { execFileSync, spawn } from "node:child_process";
 import { once } from "node:events";
 import { closeSync, openSync, readdirSync, writeFileSync } from "node:fs";
+import { createRequire } from "node:module";
 import { dirname, join } from "node:path";
 import { afterAll, afterEach, beforeAll, describe, expect, test, vi } from "vitest";
 import { kill, startDask } from "../../scripts/dask.js";
@@ -126,6 +128,14 @@ describe("the same bits as a local run", () => {
     }
     expect(contentsOf(there)).toEqual(contentsOf(here));
   });
+});
+
+test("workers import a user's step, and fit it to the same bits as threads", async () => {
+  // Node's own loader, so that the module and this test share the built package.
+  const require = createRequire(import.meta.url);
+  const [{ byMean, sampleSize }, built] = [require("../support/own-steps.js"), require("../../dist/index.js")];
+  const fitOn = async (options) => built.fit(await built.open(inputs, { samples }), [byMean(), sampleSize()], options);
+  expect((await fitOn(onCluster)).models).toEqual((await fitOn({ threads: 2 })).models);
 });
 
 describe("before any work", () => {

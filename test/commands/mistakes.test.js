@@ -108,10 +108,10 @@ test.skipIf(process.platform === "win32")("--overwrite does not replace a pipe",
 });
 
 test("a step refuses the names that run has for its options", async () => {
-  expect(() => logTransform({ logBase: 2 })).toThrow("did you mean base?");
-  expect(() => sctransform({ sctFlavor: "v1" })).toThrow("did you mean flavor?");
-  expect(() => variableGenes({ genes: 5 })).toThrow("did you mean count?");
-  expect(() => filterGenes({ minGeneCounts: 5 })).toThrow("did you mean minCounts?");
+  expect(() => logTransform({ logBase: 2 })).toThrow("did you mean `base`?");
+  expect(() => sctransform({ sctFlavor: "v1" })).toThrow("did you mean `flavor`?");
+  expect(() => variableGenes({ genes: 5 })).toThrow("it has `count`");
+  expect(() => filterGenes({ minGeneCounts: 5 })).toThrow("did you mean `minCounts`?");
 });
 
 test("steps that need counts refuse to follow those that change them", async () => {

@@ -141,7 +141,7 @@ describe("normalize tmm", () => {
     await expectRefusal(normalizeTo({ group: "barcode" }), /no group has two cells/, /`dispersion`/);
     await expectRefusal(normalizeTo({ group: "own" }, withColumn(matrix.columns.group.with(2, null))), /number 3/);
     await expectRefusal(normalizeTo({ group: "barcode" }, fromCounts(range(300).map(() => [1, 2]))), /more than 200/);
-    await expectRefusal(normalizeTo({ dispersion: "tagwise" }), /genewise, common/);
+    await expectRefusal(normalizeTo({ dispersion: "tagwise" }), /genewise, or common/);
     await expectRefusal(normalizeTo({ cpm: 1e6 }), /no gene has more than/);
     await expectRefusal(normalizeTo({ cpm: 1, meanCpm: 1 }), /not both/);
     await expectRefusal(normalizeTo({ depth: 5 }), /`depth`/);

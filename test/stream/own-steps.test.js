@@ -4,11 +4,10 @@ import { createRequire } from "node:module";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { loadAnalysis as loadWithoutSteps } from "../../src/index.ts";
-import { importSteps } from "../../src/stream/step-modules.ts";
 import { first, KINDS, second, third } from "../support/atlas.js";
-import { root } from "../support/cli.js";
+import { cellbrook, root } from "../support/cli.js";
 import { contentsOf, temporaryPath, writeFile } from "../support/files.js";
-import { range, simulate } from "../support/matrices.js";
+import { range, simulate, writeMatrixMarket } from "../support/matrices.js";
 import { collect, expectClose, expectRefusal } from "../support/reading.js";
 
 // Node's own loader, and not the test runner's, which would make a second copy of the package.
@@ -144,8 +143,24 @@ describe("mistakes", () => {
     expect(failureOf(writeFile("script.mjs", code))).toContain("move the step to a module of its own");
   });
 
-  test("a module that is missing, or defines no step, is named", async () => {
-    await expectRefusal(importSteps([temporaryPath("absent.mjs")]), "absent.mjs cannot be imported", "`steps`");
-    await expectRefusal(importSteps([writeFile("empty.mjs", "export {};")]), "empty.mjs defines no step");
+  test("a step that workers do not get by importing its module is refused", () => {
+    const steps = writeFile(
+      "steps.mjs",
+      `import { defineStep } from ${library};
+      export const late = () => defineStep({ name: "a", module: import.meta.url, apply() {} })();`,
+    );
+    const code = `import { fit, geneQc, open } from ${library}; import { late } from ${JSON.stringify(steps)};
+      await fit(await open({ counts: [[1]], geneIds: ["g"] }), [late(), geneQc()], { threads: 1 });`;
+    expect(failureOf(writeFile("script.mjs", code))).toContain("call defineStep at its top level");
   });
+});
+
+test("the command line takes the module as --steps, and without it names the step", async () => {
+  const store = temporaryPath("atlas.zarr");
+  await runProjection(first, { ...one, onto: await fit(await open(first), [sampleSize()], one), output: store });
+  const args = ["append", store, writeMatrixMarket(second), "--samples", "b"];
+  expect(cellbrook(args).stderr).toMatch(/the step "sampleSize".*--steps/);
+  const { status, stderr } = cellbrook([...args, "--steps", join(root, "test/support/own-steps.js")]);
+  expect(status, stderr).toBe(0);
+  expect(await sizesIn(await open(store))).toEqual([...filled(120), ...filled(130)]);
 });

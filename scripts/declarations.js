@@ -1,6 +1,6 @@
 // Emits the type declarations, and keeps only those that the package's entry point reaches.
 import { execFileSync } from "node:child_process";
-import { readdirSync, readFileSync, rmSync } from "node:fs";
+import { readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { dirname, join } from "node:path";
 
@@ -16,6 +16,19 @@ function reachedFrom(entry) {
   return reached;
 }
 
+/** An entry of a table of options, whose fields all lie one level deeper. */
+const OPTION = /^( +)(?:readonly )?\w+: \{\n((?:\1 {4}(?!.*\{$).*\n)+)\1\};/gm;
+
+/** Puts each option's sentence before it as a comment, which the types made from its table keep, and editors show. */
+function withOptionComments(declarations) {
+  return declarations.replace(OPTION, (entry, indent, fields) => {
+    const field = (name) => new RegExp(`^ +(?:readonly )?${name}: ("(?:.*)"|[\\d.e-]+|true|false);$`, "m").exec(fields)?.[1];
+    if (!field("about")) return entry;
+    const usual = field("default") ?? (field("usually") && JSON.parse(field("usually")));
+    return `${indent}/** ${JSON.parse(field("about"))}.${usual ? ` Default: ${usual}.` : ""} */\n${entry}`;
+  });
+}
+
 /** Types are checked by `npm run typecheck`. */
 export function buildDeclarations(root) {
   const stdio = ["ignore", process.stderr, process.stderr];
@@ -24,4 +37,5 @@ export function buildDeclarations(root) {
   const needed = reachedFrom(join(dist, "index.d.ts"));
   for (const name of readdirSync(dist, { recursive: true }))
     if (/\.d\.c?ts$/.test(name) && !needed.has(join(dist, name))) rmSync(join(dist, name));
+  for (const file of needed) writeFileSync(file, withOptionComments(readFileSync(file, "utf8")));
 }

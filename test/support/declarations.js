@@ -34,7 +34,7 @@ export function readExports() {
       .createSnapshot({ createPrograms: [{ rootFiles: [entry], compilerOptions: options }] })
       .getProjects();
     const exported = checker.getExportsOfModule(checker.getSymbolOfSourceFile(entry)).map((alias) => {
-      const symbol = checker.getAliasedSymbol(alias);
+      const symbol = alias.flags & SymbolFlags.Alias ? checker.getAliasedSymbol(alias) : alias;
       const type = symbol.flags & SymbolFlags.Type ? checker.getDeclaredTypeOfSymbol(symbol) : undefined;
       return { name: alias.name, symbol, type };
     });

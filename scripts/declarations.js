@@ -22,7 +22,8 @@ const OPTION = /^( +)(?:readonly )?\w+: \{\n((?:\1 {4}(?!.*\{$).*\n)+)\1\};/gm;
 /** Puts each option's sentence before it as a comment, which the types made from its table keep, and editors show. */
 function withOptionComments(declarations) {
   return declarations.replace(OPTION, (entry, indent, fields) => {
-    const field = (name) => new RegExp(`^ +(?:readonly )?${name}: ("(?:.*)"|[\\d.e-]+|true|false);$`, "m").exec(fields)?.[1];
+    const field = (name) =>
+      new RegExp(`^ +(?:readonly )?${name}: ("(?:.*)"|[\\d.e-]+|true|false);$`, "m").exec(fields)?.[1];
     if (!field("about")) return entry;
     const usual = field("default") ?? (field("usually") && JSON.parse(field("usually")));
     return `${indent}/** ${JSON.parse(field("about"))}.${usual ? ` Default: ${usual}.` : ""} */\n${entry}`;

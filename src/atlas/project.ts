@@ -24,7 +24,7 @@ export const PROJECT_OPTIONS = optionTable({
   },
 });
 
-export type ProjectOptions = OptionsOf<typeof PROJECT_OPTIONS>;
+export interface ProjectOptions extends OptionsOf<typeof PROJECT_OPTIONS> {}
 
 export interface ProjectedSource extends Source {
   /** One for each input; none if no model depends on particular genes. */

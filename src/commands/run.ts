@@ -26,6 +26,7 @@ import {
   qcSteps,
   valueSteps,
 } from "./normalize/preparation.ts";
+import { renamed, withNames } from "./normalize/renaming.ts";
 
 const GLM_PCA_OPTIONS = under(
   'With `reduce: "glm-pca"`',
@@ -83,6 +84,7 @@ export interface RunResult extends StoreResult {
   readonly analysis: Analysis;
 }
 
+const PCA_NAMES = { operator: "pcaOperator" };
 const SCALING_OPTIONS = ["center", "scale", "clip", "regress", "pcaOperator"] as const;
 const SOLVER_OPTIONS = ["components", "tolerance", "maxIterations", "pcaOperator"] as const;
 
@@ -142,7 +144,7 @@ export function planRun(given: RunOptions, draw?: Step): { cellSteps: Step[]; mo
     modelSteps: [
       ...valueSteps(options, method),
       ...scalingSteps(options, methods[0]?.gives === "residuals"),
-      ...(reduce === "pca" ? [pca.from({ ...options, operator: options.pcaOperator })] : []),
+      ...(reduce === "pca" ? [renamed(PCA_NAMES, () => pca.from({ ...options, operator: options.pcaOperator }))] : []),
     ],
   };
 }
@@ -152,7 +154,7 @@ function requireRoomForPca(session: Session, { genes: { ids } }: Dataset, option
   const { genes, reduce, components, pcaOperator: operator } = withDefaults(RUN_OPTIONS, options);
   if (reduce !== "pca" || typeof genes === "string") return;
   const geneCount = Math.min(ids.length, typeof genes === "number" ? genes : genes.length);
-  session.reserve(memoryForPca({ components, operator }, geneCount))();
+  withNames(PCA_NAMES, () => session.reserve(memoryForPca({ components, operator }, geneCount))());
 }
 
 async function runMainJob(inputs: Inputs, options: RunOptions): Promise<RunResult> {

@@ -1,7 +1,9 @@
 // The interactive scatter's part of the page. Its code is in browser/.
+
 import { deflateRawSync } from "node:zlib";
 import { readAsset } from "./assets.ts";
 import type { ExplorerData, PackedValues } from "./explorer-data.ts";
+import { withFlags } from "./flags.ts";
 import { dataElement, type Markup, markup } from "./markup.ts";
 
 export interface Exploration {
@@ -37,6 +39,6 @@ ${[choice("view", "Embedding"), choice("x", "Across"), choice("y", "Up"), choice
 </div>
 <p class="hint" id="hint"></p>
 <noscript><p class="note">This plot needs JavaScript.</p></noscript>
-${notes.map((note) => markup`<p class="note">${note}</p>`)}
+${notes.map((note) => markup`<p class="note">${withFlags(note)}</p>`)}
 ${dataElement("cells", json)}`;
 }

@@ -20,6 +20,7 @@ export function withFlags(message: string, ownTexts: readonly string[] = []): st
   return message.replace(MENTION, (mention, name?: string, value = "true") => {
     if (name === undefined) return mention;
     const flag = name === "output" ? "-o" : `--${value === "false" ? "no-" : ""}${flagName(name)}`;
-    return value === "true" || value === "false" ? flag : `${flag} ${value.replace(/[[\]"]|(?<=,) /g, "")}`;
+    if (value === "true" || value === "false") return flag;
+    return `${flag} ${/^".*\s/.test(value) ? value : value.replace(/[[\]" ]/g, "")}`;
   });
 }

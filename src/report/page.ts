@@ -3,6 +3,7 @@
 import { createHash } from "node:crypto";
 import { readAsset } from "./assets.ts";
 import type { Figure } from "./figure.ts";
+import { withFlags } from "./flags.ts";
 import { type Content, Markup, markup } from "./markup.ts";
 import { formatNumber } from "./text.ts";
 
@@ -70,7 +71,7 @@ export function writePage({ title, summary, notes, sections, version, script }: 
 <h1>${title}</h1>
 <p>${summary}</p>
 <nav>${sections.map((section) => markup`<a href="#section-${anchor(section)}">${section.title}</a>`)}</nav>
-${notes.map((note) => markup`<p class="${note.startsWith("Warning") ? "note warning" : "note"}">${note}</p>`)}
+${notes.map((note) => markup`<p class="${note.startsWith("Warning") ? "note warning" : "note"}">${withFlags(note)}</p>`)}
 </header>
 ${sections.map((section) => markup`<section id="section-${anchor(section)}"><h2>${section.title}</h2>${section.content}</section>\n`)}
 <footer>Made by cellbrook ${version}.</footer>

@@ -43,13 +43,16 @@ export interface Option {
 
 export type OptionTable = Readonly<Record<string, Option>>;
 
-type Item<Own extends Option> =
-  | (Own["type"] extends keyof Scalars
-      ? Scalars[Own["type"]]
-      : Own["type"] extends (value: unknown) => value is infer Value
-        ? Value
-        : unknown)
-  | (Own extends { words: readonly (infer Word)[] } ? Word : never);
+/** Conditional, so that an editor shows the value's type in place of this name. */
+type Item<Own extends Option> = Own extends unknown
+  ?
+      | (Own["type"] extends keyof Scalars
+          ? Scalars[Own["type"]]
+          : Own["type"] extends (value: unknown) => value is infer Value
+            ? Value
+            : unknown)
+      | (Own extends { words: readonly (infer Word)[] } ? Word : never)
+  : never;
 
 type ValueOf<Own extends Option> = Own extends { list: "always" }
   ? readonly Item<Own>[]

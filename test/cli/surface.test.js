@@ -12,6 +12,9 @@ const exported = readExports();
 const fieldsOf = (name) => exported.find((one) => one.name === name).fields;
 const pinned = (lines, file) => expect(`${lines.join("\n")}\n`).toMatchFileSnapshot(`../fixtures/surface/${file}`);
 
+/** A step's options are pinned as its exported type. */
+const withoutTable = (signature) => signature.replace(/OptionsOf<.*>/, "OptionsOf<…>");
+
 /** The commands that do something, by their whole names. */
 function commandsOf(parent, lead = "") {
   return parent.commands.flatMap((command) => {
@@ -25,7 +28,7 @@ test("the functions are pinned", () => {
   const values = exported.filter(({ name, fields }) => !fields || name === "CellbrookError");
   expect(values.map(({ name }) => name)).toEqual(Object.keys(cellbrook).sort());
   return pinned(
-    values.flatMap(({ name, signatures }) => (signatures.length > 0 ? signatures : name)),
+    values.flatMap(({ name, signatures }) => (signatures.length > 0 ? signatures.map(withoutTable) : name)),
     "exports.txt",
   );
 });
@@ -58,13 +61,14 @@ test("every function has a comment, and the manual names every export but a func
   expect(exported.filter(({ name, comment }) => name in cellbrook && comment === "")).toEqual([]);
 });
 
-test("a misspelt option is refused, and so are options that are no object", async () => {
-  const typo = /no option "maxPctMito"; did you mean `maxPctMt`\?/;
-  await expect(cellbrook.run("absent.h5", { output: "a.zarr", maxPctMito: 1 })).rejects.toThrow(typo);
-  expect(() => cellbrook.filterCells({ maxPctMito: 1 })).toThrow(typo);
-  expect(() => cellbrook.normalizeDepth({ target_sum: 1 })).toThrow(/did you mean `targetSum`/);
-  for (const options of [undefined, "a.zarr"])
-    await expect(cellbrook.run("absent.h5", options)).rejects.toThrow(/options must be an object/);
+test("an editor shows the sentence and the default of an option", () => {
+  const options = exported.filter(({ name }) => name.endsWith("Options"));
+  const bare = options.flatMap(({ name, comments }) =>
+    Object.keys(comments).flatMap((field) => (comments[field] ? [] : `${name}.${field}`)),
+  );
+  expect(bare).toEqual([]);
+  const { comments } = options.find(({ name }) => name === "RunOptions");
+  expect(comments.minGenes).toBe("Keep cells that detect at least this many genes. Default: 200.");
 });
 
 test("the manual names only flags that exist", () => {

@@ -25,7 +25,7 @@ function fieldsOf(checker, type, path, passed) {
     });
 }
 
-/** For each export: its `name`, its `comment`, and the `signatures` of a value or the `fields` of a type. */
+/** For each export: its `name`, its `comment`, and the `signatures` of a value or the `fields` of a type, with the `comments` of options. */
 export function readExports() {
   const api = new API({ cwd: root });
   try {
@@ -48,6 +48,12 @@ export function readExports() {
             .getTypeOfSymbol(symbol)
             .getCallSignatures()
             .map((signature) => name + checker.signatureToString(signature, undefined, 1)),
+      comments: Object.fromEntries(
+        (name.endsWith("Options") ? type.getProperties() : []).map((field) => [
+          field.name,
+          checker.getDocumentationCommentOfSymbol(field),
+        ]),
+      ),
       fields: type && fieldsOf(checker, type, "", types),
     }));
   } finally {

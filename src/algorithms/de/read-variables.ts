@@ -37,7 +37,9 @@ function readColumn(block: WorkBlock, request: VariableRequest, places: Map<stri
   const numbers = values as Float64Array;
   const cell = numbers.findIndex((value) => value === Infinity || value <= (takesLog ? 0 : -Infinity));
   if (cell < 0) return takesLog ? numbers.map(Math.log) : numbers.slice();
-  const remedy = takesLog ? `it has no logarithm, so add \`where\` "${column} > 0"` : "give it a finite value, or none";
+  const remedy = takesLog
+    ? `it has no logarithm, so add \`where: "${column} > 0"\``
+    : "give it a finite value, or none";
   throw CellFault.at(block, cell, `has ${numbers[cell]} in the column "${column}"`, remedy);
 }
 

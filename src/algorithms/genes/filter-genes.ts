@@ -55,7 +55,7 @@ export const filterGenes = defineStep({
     const kept = positionsWhere(genes.ids.length, (gene) => isCommon(gene) && metrics.total_counts[gene] >= minCounts);
     if (kept.length === 0) {
       const [setting, limit] = genes.ids.some((_, gene) => isCommon(gene))
-        ? ["`minGeneCounts`", minCounts]
+        ? ["`minCounts`", minCounts]
         : ["`minCells`", minCells];
       throw dataError(label, `no gene passes ${setting} ${limit}`, `lower ${setting}`);
     }

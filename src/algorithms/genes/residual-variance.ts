@@ -22,7 +22,7 @@ export async function chooseByResiduals(pipeline: Pipeline, count: number, batch
   const position = findResiduals(pipeline);
   if (position < 0)
     throw usageError(
-      "The gene flavor residuals needs a model of counts; normalize with pearson or sctransform, or choose another `geneFlavor`.",
+      "The gene flavor residuals needs a model of counts; normalize with pearson or sctransform, or choose another `flavor`.",
     );
   const recorded = pipeline.geneColumn("residual_variance");
   if (recorded && batch === undefined) return chooseByRanks([recorded], count, "batches", false);

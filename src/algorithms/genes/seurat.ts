@@ -118,7 +118,7 @@ export async function chooseBySeurat(
   const batches = (await measureBatches(survey)).map((moments) => survey.narrow(moments));
   if (batches.some(({ means, variances }) => means.some((mean, gene) => mean <= 0 && variances[gene] > 0))) {
     throw usageError(
-      "variableGenes with the flavor seurat needs means above zero; put it before any step that centres the values, such as scale, or choose another `geneFlavor`.",
+      "variableGenes with the flavor seurat needs means above zero; put it before any step that centres the values, such as scale, or choose another `flavor`.",
     );
   }
   if (batch !== undefined) return chooseAcrossBatches(batches, count);

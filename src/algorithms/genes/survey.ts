@@ -103,7 +103,7 @@ export class Survey {
     // Known only once the values have been read.
     if (this.#countsFor && findCheck(pipeline)?.isLogged) {
       const problem = `the values look logged, and the gene flavor ${this.#countsFor} needs counts`;
-      throw dataError(pipeline.label, problem, 'give counts, or pass `geneFlavor: "seurat"`');
+      throw dataError(pipeline.label, problem, 'give counts, or pass `flavor: "seurat"`');
     }
     return results;
   }

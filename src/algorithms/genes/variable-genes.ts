@@ -70,9 +70,7 @@ export const variableGenes = defineStep({
   options: VARIABLE_OPTIONS,
   check({ count, flavor, dispersion }) {
     if (dispersion !== undefined && flavor !== "poisson")
-      throw usageError(
-        `\`trendDispersion\` belongs to the Poisson trend; add \`geneFlavor: "poisson"\`, or leave it out.`,
-      );
+      throw usageError(`\`dispersion\` belongs to the Poisson trend; add \`flavor: "poisson"\`, or leave it out.`);
     if (flavor === "residuals" || flavor === "seurat_v3" || flavor === "seurat_v3_paper") fixedCount(count, flavor);
   },
   async fit(pipeline, options) {

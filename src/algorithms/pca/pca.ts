@@ -80,7 +80,7 @@ function formFor({ operator = PCA_OPTIONS.operator.default }: PcaOptions, geneCo
   if (operator === "auto") return geneCount <= MOST_GENES_FOR_AUTO_GRAM ? "gram" : "passes";
   if (operator === "gram" && geneCount > MOST_GENES_FOR_GRAM) {
     throw usageError(
-      `The Gram matrix takes at most ${plural(MOST_GENES_FOR_GRAM, "gene")}, not ${geneCount}; pass \`pcaOperator: "passes"\`.`,
+      `The Gram matrix takes at most ${plural(MOST_GENES_FOR_GRAM, "gene")}, not ${geneCount}; pass \`operator: "passes"\`.`,
     );
   }
   return operator;
@@ -95,7 +95,7 @@ export function memoryForPca(options: PcaOptions, geneCount: number): MemoryNeed
     what: `${plural(components, "component")} of ${plural(geneCount, "gene")}`,
     driverBytes: krylovBytes(geneCount, components, BLOCK_WIDTHS[form]),
     taskBytes: form === "gram" ? gramMatrix.bytes?.(0, geneCount) : productBytes(geneCount * BLOCK_WIDTHS[form]),
-    otherRemedy: form === "gram" ? 'pass `pcaOperator: "passes"`' : "ask for fewer genes or components",
+    otherRemedy: form === "gram" ? 'pass `operator: "passes"`' : "ask for fewer genes or components",
   };
 }
 

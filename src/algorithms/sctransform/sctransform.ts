@@ -154,7 +154,7 @@ export const sctransform = defineStep({
       throw dataError(
         pipeline.label,
         "the cells are too few or too alike in depth to fit slopes",
-        "set `sctFlavor` to v2",
+        'pass `flavor: "v2"`',
       );
     }
     const fitted = { ...model, method: `SCTransform ${flavor}`, leastVariance: fits.leastVariance };

@@ -115,7 +115,7 @@ function placesInResult({ analysis, input, path }: Atlas, { match }: ProjectionP
     throw dataError(
       path,
       "its genes are no longer those that its models give",
-      "use `cellbrook project` and `convert`",
+      "use `cellbrook project` and `cellbrook convert`",
     );
   const places = invertMap(kept, genes.ids.length);
   return match.alignments.map(({ map }) => map.map((gene) => places[gene] ?? -1));

@@ -134,9 +134,10 @@ function requireLabels(label: string, { name }: ColumnSchema, { groups }: Groupi
   }
 }
 
-/** Shared code advises `layer`, which here is the bulk's, and matches genes to a trained model, of which there is none. */
+/** Shared code advises `layer`, which here is the bulk's, and an option of PCA, and matches genes to a trained model, of which there is none. */
 const REWORDINGS = [
   [" with `layer`", " with `referenceLayer`"],
+  ['pass `operator: "passes"`', "ask for fewer `genes`"],
   [" of the model's ", " of the reference's "],
   [/ of the training counts, \S+ of the variable genes/, " of its counts"],
 ] as const;

@@ -140,7 +140,7 @@ export function chooseReplicates(
     factor === finest && filled.find((column) => DONOR_COLUMN.test(column.name) && pairs(column, factor, group));
   if (pairing && !options.covariates?.some((text) => text.split(":")[0].toLowerCase() === pairing.name.toLowerCase()))
     session.notice(
-      `The samples are compared without pairing; \`replicates\` ${pairing.name} compares them within each ${pairing.name}.`,
+      `The samples are compared without pairing; \`replicates: "${pairing.name}"\` compares them within each ${pairing.name}.`,
     );
   if (isBulk && factor === finest)
     return byColumn(factor, isPseudobulk ? "pseudobulk made each row" : "the rows are as full as bulk samples");

@@ -101,7 +101,7 @@ export function designOf(
     const values = isFactor(covariate) ? covariate.codes : covariate.values;
     if (codes.every((pool, cell) => places[pool] < 0 || values[cell] === values[examples[places[pool]]])) continue;
     const problem = `the covariate ${JSON.stringify(covariate.name)} differs among the cells of one ${replicates.name}, whose sum is tested`;
-    const apart = isFactor(covariate) ? `test each of its values apart with \`by\` ${covariate.name}, ` : "";
+    const apart = isFactor(covariate) ? `test each of its values apart with \`by: "${covariate.name}"\`, ` : "";
     throw dataError(label, problem, `leave it out, ${apart}or test cells with \`replicates: "none"\``);
   }
   const sides = Array.from(countBy(units, "side"), (_, side) => String(side));

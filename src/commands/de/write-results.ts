@@ -1,6 +1,7 @@
 import { setImmediate } from "node:timers/promises";
 import { sum } from "../../algorithms/numerics/vectors.ts";
 import { Arena } from "../../kernels/memory.ts";
+import { withFlags } from "../../report/flags.ts";
 import { textField } from "../../store/exports/fields.ts";
 import { rowSpeller } from "../../store/exports/row-speller.ts";
 import type { Session } from "../../stream/contracts.ts";
@@ -23,7 +24,10 @@ function leftOutLines({ table, part }: Results, header: readonly string[]): stri
     .join("");
   return [...reasons]
     .sort(([a], [b]) => a - b)
-    .map(([gene, why]) => `${textField(genes.ids[gene])}\t${textField(genes.symbols[gene])}${gap}\t${textField(why)}\n`)
+    .map(
+      ([gene, why]) =>
+        `${textField(genes.ids[gene])}\t${textField(genes.symbols[gene])}${gap}\t${textField(withFlags(why))}\n`,
+    )
     .join("");
 }
 

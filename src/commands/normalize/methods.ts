@@ -11,6 +11,7 @@ import { sctransform } from "../../algorithms/sctransform/sctransform.ts";
 import type { Step } from "../../stream/pipeline.ts";
 import { umifySteps } from "../umify.ts";
 import type { METHOD_OPTIONS, MethodOptions } from "./options.ts";
+import { renamed } from "./renaming.ts";
 
 export interface MethodSteps {
   /** Drops the cells that the method cannot take. */
@@ -52,7 +53,13 @@ export const METHODS = {
     gives: "residuals",
     steps: ({ sctFlavor: flavor, minCells }, clip) => ({
       values: [
-        sctransform({ flavor, clip, minCells: minCells === undefined ? undefined : Math.max(1, Math.ceil(minCells)) }),
+        renamed({ flavor: "sctFlavor" }, () =>
+          sctransform({
+            flavor,
+            clip,
+            minCells: minCells === undefined ? undefined : Math.max(1, Math.ceil(minCells)),
+          }),
+        ),
       ],
     }),
   },

@@ -16,6 +16,7 @@ import type { Step } from "../../stream/pipeline.ts";
 import type { MethodSteps } from "./methods.ts";
 import type { PreparationOptions } from "./options.ts";
 import { GENE_OPTIONS } from "./options.ts";
+import { renamed } from "./renaming.ts";
 
 const QC_COLUMN = /total_counts|n_genes_by_counts|pct_counts_/i;
 
@@ -44,7 +45,12 @@ export function lastCellSteps(options: PreparationOptions, { filter }: MethodSte
 
 function geneSteps(options: PreparationOptions): Step[] {
   const { genes = GENE_OPTIONS.genes.default, geneFlavor: flavor, batch, trendDispersion: dispersion } = options;
-  if (typeof genes !== "object" && genes !== "all") return [variableGenes({ count: genes, flavor, batch, dispersion })];
+  if (typeof genes !== "object" && genes !== "all")
+    return [
+      renamed({ flavor: "geneFlavor", dispersion: "trendDispersion" }, () =>
+        variableGenes({ count: genes, flavor, batch, dispersion }),
+      ),
+    ];
   refuseUnused(
     options,
     ["geneFlavor", "batch", "trendDispersion"],
@@ -59,7 +65,7 @@ function countSteps({ minCells, minGeneCounts: minCounts, featureTypes }: Prepar
   return [
     ...(draw || !isFiltered ? [selectFeatureTypes(featureTypes)] : []),
     ...(draw ? [draw] : []),
-    ...(isFiltered ? [filterGenes(bounds)] : []),
+    ...(isFiltered ? [renamed({ minCounts: "minGeneCounts" }, () => filterGenes(bounds))] : []),
   ];
 }
 

@@ -126,7 +126,7 @@ async function writeQc(inputs: Inputs, options: QcOptions): Promise<QcResult> {
       metrics: summary.describe(samples.map(({ name }) => name)),
       limits: new Map(boundsOf(cutOffs).map(({ column, limit }) => [column, limit])),
       flags,
-      notes: session.notices.map((note) => withFlags(note)),
+      notes: session.notices,
       version,
     });
     const files = ["cells.tsv"];

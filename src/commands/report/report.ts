@@ -136,7 +136,7 @@ async function writeReport(store: string, options: ReportOptions): Promise<Repor
         )
         .join(" "),
       notes: notes.map((note) =>
-        withFlags(subjects.reduce((text, { path, name }) => text.replace(`${path}:`, () => `${name}:`), note)),
+        subjects.reduce((text, { path, name }) => text.replace(`${path}:`, () => `${name}:`), note),
       ),
       version,
       exploration,
@@ -149,7 +149,7 @@ async function writeReport(store: string, options: ReportOptions): Promise<Repor
       drift: driftOf(reference),
       models: (reference.analysis?.models ?? []).map((model) => ({
         kind: model.kind,
-        summary: transformOf(model.kind).describe(model),
+        summary: withFlags(transformOf(model.kind).describe(model)),
       })),
       history: subjects.flatMap((subject) =>
         (subject === query ? subject.lineage : subject.history).map((entry) => ({

@@ -86,7 +86,7 @@ export function drawDrift({ training, samples }: Drift): Figure[] {
       name: `drift${nameEnding}`,
       title: `Drift of appended samples${titleEnding}`,
       caption:
-        "Even cells of the same kind tend to score below the training cells. Below half of their share, consider append `refit`.",
+        "Even cells of the same kind tend to score below the training cells. Below half of their share, consider append --refit.",
       legend: [{ label: "Half of the training share", colour: COLOURS.limit, isLine: true }],
       panels: [
         barPanel(

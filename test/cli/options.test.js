@@ -1,0 +1,202 @@
+import { readdirSync, readFileSync } from "node:fs";
+import { join } from "node:path";
+import { expect, test } from "vitest";
+import { optionsPage } from "../../scripts/options-page.js";
+import { COMMANDS } from "../../src/cli/commands.ts";
+import { DE_TABLES } from "../../src/commands/de/methods.ts";
+import { NORMALIZE_TABLES } from "../../src/commands/normalize/normalize.ts";
+import { RUN_OPTIONS } from "../../src/commands/run.ts";
+import * as library from "../../src/index.ts";
+import { withFlags } from "../../src/report/flags.ts";
+import { recordOf } from "../../src/stream/option-table.ts";
+import { cellbrook, root } from "../support/cli.js";
+import { temporaryPath, writeFile } from "../support/files.js";
+
+const { fit, open, run } = library;
+const tiny = {
+  counts: [
+    [1, 0, 2],
+    [0, 3, 1],
+    [4, 1, 1],
+  ],
+  geneIds: ["a", "b", "c"],
+};
+const source = await open(tiny);
+const analysis = await fit(source, [], { threads: 1 });
+const TABLE = "gene,c1,c2,c3\nACTB,1,0,4\nCD3E,0,3,1\nMS4A1,2,1,1\n";
+
+/** The arguments that come before the options, where they are not one absent input. */
+const LEADING = {
+  append: ["absent.zarr", []],
+  deconvolutionSizeFactors: [[], []],
+  deconvolutionWeights: [[], []],
+  demo: [],
+  fit: [source, []],
+  poissonTrend: [],
+  project: [source, analysis],
+  varianceTrend: [],
+};
+const WITHOUT_OPTIONS = [
+  "CellbrookError",
+  "defineStep",
+  "poissonTweedieDensity",
+  "regress",
+  "renormalizeWeights",
+  "samplePoissonTweedie",
+  "selectGenes",
+];
+const METHODS = { de: Object.keys(DE_TABLES), normalize: Object.keys(NORMALIZE_TABLES) };
+
+const calls = [
+  ...Object.entries(library).flatMap(([name, exported]) => {
+    if (WITHOUT_OPTIONS.includes(name)) return [];
+    if (METHODS[name])
+      return METHODS[name].map((method) => [`${name} ${method}`, (options) => exported(method, "absent", options)]);
+    return [[name, (options) => exported(...(LEADING[name] ?? (exported.options ? [] : ["absent"])), options)]];
+  }),
+  ["blocks", (options) => source.blocks(options)],
+];
+
+/** The message of the call's error, if it has one. */
+async function failureOf(call, options) {
+  try {
+    await (await call(options))?.next?.();
+    return "";
+  } catch (error) {
+    return error.message;
+  }
+}
+
+test.each(calls)(
+  "%s refuses another function's option, and lets those of execution and buckets pass",
+  async (name, call) => {
+    const foreign = name === "embed" ? "minGenes" : "perplexity";
+    expect(await failureOf(call, { [foreign]: 5 })).toContain(`${name} has no option "${foreign}"`);
+    const general = { threads: 1, memory: "1G", seed: 1, blockSize: 9, onNotice() {}, anonymous: true };
+    const output = name === "demo" ? "s3://bucket/demo" : undefined;
+    expect(await failureOf(call, { ...general, output })).not.toMatch(/has no option|must be an? /);
+  },
+);
+
+test("options that belong elsewhere are named", async () => {
+  expect(() => library.filterCells({ minCells: 3 })).toThrow('filterCells has no option "minCells"');
+  await expect(run(tiny, { output: "a.zarr", count: 10 })).rejects.toThrow('run has no option "count"');
+  await expect(source.blocks({ cells: 128 }).next()).rejects.toThrow('blocks has no option "cells"');
+  await expect(library.normalize("log", tiny, { output: "a.zarr", theta: 1 })).rejects.toThrow(
+    "`theta` has no effect with log; leave it out, or choose pearson.",
+  );
+});
+
+test("a misspelt option is refused, and so are options that are no object", async () => {
+  const typo = 'no option "maxPctMito"; did you mean `maxPctMt`?';
+  await expect(run("absent.h5", { output: "a.zarr", maxPctMito: 1 })).rejects.toThrow(typo);
+  expect(() => library.filterCells({ maxPctMito: 1 })).toThrow(typo);
+  expect(() => library.normalizeDepth({ target_sum: 1 })).toThrow("did you mean `targetSum`");
+  for (const options of [undefined, "a.zarr"])
+    await expect(run("absent.h5", options)).rejects.toThrow(/options must be an object/);
+});
+
+test("a step's error names an option as the function that was called spells it", async () => {
+  const options = { output: temporaryPath("a.zarr"), threads: 1, minGenes: 0, minCells: 0 };
+  await expect(run(tiny, { ...options, minGeneCounts: 99 })).rejects.toThrow("lower `minGeneCounts`");
+  await expect(fit(source, [library.filterGenes({ minCounts: 99 })], { threads: 1 })).rejects.toThrow(
+    "lower `minCounts`",
+  );
+  await expect(run(tiny, { ...options, trendDispersion: 1 })).rejects.toThrow(
+    /`trendDispersion`.*`geneFlavor: "poisson"`/,
+  );
+  expect(() => library.variableGenes({ dispersion: 1 })).toThrow(/`dispersion`.*`flavor: "poisson"`/);
+});
+
+test("the history keeps what was given and bears on the result, with files by name and long lists by length", () => {
+  const given = {
+    output: "/a/b.zarr",
+    threads: 2,
+    overwrite: true,
+    endpoint: "http://localhost",
+    seed: 3,
+    theta: Infinity,
+    clip: undefined,
+  };
+  const files = {
+    annotations: ["/a/x.csv", "y.csv"],
+    umifyTable: "/a/table",
+    cells: ["c1", "c2"],
+    target: [1, 2, 3],
+    genes: ["a/b"],
+  };
+  expect(recordOf(RUN_OPTIONS, { ...given, ...files })).toStrictEqual({
+    seed: 3,
+    theta: "inf",
+    annotations: ["x.csv", "y.csv"],
+    umifyTable: "table",
+    cells: 2,
+    target: 3,
+    genes: ["a/b"],
+  });
+});
+
+test.each([
+  ["lower `minGenes`, or pass `overwrite: true`.", "lower --min-genes, or pass --overwrite."],
+  ['`counts: false` and `join: "union"` (`output`)', "--no-counts and --join union (-o)"],
+  ['give `strands: ["+", "-"]` or `where: "n > 0"`', 'give --strands +,- or --where "n > 0"'],
+  ['the column "my `genes` x" of /data/`genes`/a.h5', 'the column "my `genes` x" of /data/`genes`/a.h5'],
+])("flags take the place of options in %s", (message, spelled) => expect(withFlags(message)).toBe(spelled));
+
+test("the command line spells flags in errors and in the notices of --json, and leaves paths and results as they are", () => {
+  const path = writeFile("my `genes` table.csv", TABLE);
+  const output = temporaryPath("the `layer` of.csv");
+  const convert = () => cellbrook(["convert", path, "--cells-in", "columns", "-o", output, "--threads", 1]);
+  expect(convert().stdout).toContain(`Wrote ${output}:`);
+  expect(convert().stderr).toContain(`${output}: the output exists already; choose another, or pass --overwrite`);
+  const { stdout } = cellbrook(["normalize", "quantile", path, "-o", temporaryPath("a.csv"), "--threads", 1, "--json"]);
+  expect(JSON.parse(stdout).notices).toContainEqual(expect.stringContaining("--genes makes it smaller"));
+});
+
+test("--steps imports each module before the command runs", () => {
+  const modules = ["one", "two"].flatMap((name) => ["--steps", writeFile(`${name}.mjs`, `console.log("${name}");`)]);
+  const table = writeFile("counts.csv", TABLE);
+  expect(cellbrook(["info", table, ...modules]).stdout).toMatch(/^one\ntwo\n.*counts.csv/);
+  const { status, stderr } = cellbrook(["info", table, "--steps", "absent.mjs"]);
+  expect([status, stderr]).toEqual([1, expect.stringMatching(/absent.mjs: it cannot be imported.*give --steps/)]);
+});
+
+/** The lines of the library's code, without comments. */
+const lines = readdirSync(join(root, "src"), { recursive: true })
+  .filter((name) => name.endsWith(".ts") && !/^(cli|report|kernels)\b/.test(name))
+  .flatMap((name) =>
+    readFileSync(join(root, "src", name), "utf8")
+      .split("\n")
+      .map((line) => `${name}: ${line.trim()}`),
+  )
+  .filter((line) => !/^\S+ (\/\/|\/?\*)/.test(line));
+
+test("no message of the library spells a flag", () => {
+  const withoutOtherPrograms = (line) => line.replace(/`dask [^`]*`/g, "");
+  expect(lines.filter((line) => /["'`].*(?<![\w-])(--[a-z]|-o\b)/.test(withoutOtherPrograms(line)))).toEqual([]);
+});
+
+test("every name that a message puts in backticks is an option, so that it can become a flag", () => {
+  const tables = [...Object.values(COMMANDS).flat(), ...Object.values(library)].map(({ options }) => options ?? {});
+  const names = new Set(tables.flatMap(Object.keys));
+  const named = (line) =>
+    [...line.matchAll(/`([a-z][a-zA-Z\d]*)(?:: (?:true|false|["[][^`]*))?\\?`/g)].map(([, name]) => name);
+  expect(lines.filter((line) => named(line).some((name) => !names.has(name)))).toEqual([]);
+});
+
+test("the reference page is up to date; scripts/options-page.js writes it", async () =>
+  expect(readFileSync(join(root, "docs/options.md"), "utf8")).toBe(await optionsPage(root)));
+
+test("the help loads no part of the library", () => {
+  const loaded = new Set([join(root, "dist/cli/main.js")]);
+  const packages = new Set();
+  for (const file of loaded)
+    for (const [, name] of readFileSync(file, "utf8").matchAll(/^import (?:.* from )?"(.*)";$/gm)) {
+      if (name.startsWith(".")) loaded.add(join(file, "..", name));
+      else if (!name.startsWith("node:")) packages.add(name);
+    }
+  expect([...packages]).toEqual(["commander"]);
+  const code = [...loaded].map((file) => readFileSync(file, "utf8")).join();
+  expect(code).not.toMatch(/#region node_modules|#region src\/(algorithms|atlas|commands|kernels)/);
+  expect(code).toContain("#region src/cli/program.ts");
+});

@@ -58,7 +58,13 @@ function workerDefinitions(root) {
 /** Puts the flags, as data, in the place of the module that makes them from the whole library. */
 async function flagsAsData(root) {
   const { SYNTAX } = await importSource(root, "cli/syntax.ts");
-  const code = `export const SYNTAX = JSON.parse(${JSON.stringify(JSON.stringify(SYNTAX))});`;
+  const shared = [...new Set(SYNTAX.flatMap(({ flags }) => flags.map((flag) => JSON.stringify(flag))))];
+  const commands = SYNTAX.map(({ flags, ...command }) => ({
+    ...command,
+    flags: flags.map((flag) => shared.indexOf(JSON.stringify(flag))),
+  }));
+  const code = `const FLAGS = [${shared}];
+    export const SYNTAX = ${JSON.stringify(commands)}.map((command) => ({ ...command, flags: command.flags.map((i) => FLAGS[i]) }));`;
   return { name: "flags-as-data", load: (id) => (id === join(root, "src/cli/syntax.ts") ? code : null) };
 }
 

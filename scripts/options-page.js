@@ -11,7 +11,16 @@ const INTRODUCTION = `# Options
 Every option of the [commands](commands.md) and [steps](library.md#steps), as the library and the command line spell it. A function refuses
 an option that it does not have, but lets those for running a job and reaching buckets pass. An option that several commands share is described once.`;
 
-const SHARED_HEADINGS = ["General", "Reading", "Subsets", "Output"];
+/** The sections of shared options: their title, and the command and the headings of its help that they come from. */
+const SHARED = [
+  ["General", "pseudobulk", ["General"]],
+  ["Reading", "run", ["Reading"]],
+  ["Subsets", "run", ["Subsets"]],
+  ["Output", "run", ["Output"]],
+  ["Filters", "normalize log", ["Filters (default: none)"]],
+  ["Genes and covariates", "normalize log", ["Genes and covariates"]],
+  ["Differential expression", "de t", ["Groups", "Results", "Reading", "Tests of cells"]],
+];
 const STEP_COLUMNS = ["Option", "Values", "Default", "Meaning"];
 const COMMAND_COLUMNS = ["Option", "Flag", ...STEP_COLUMNS.slice(1)];
 
@@ -46,36 +55,41 @@ export async function optionsPage(root) {
     const borrowed = rows.filter((row) => homes.has(line(row)));
     for (const row of own) homes.set(line(row), title);
     contents.set(title, own);
-    const references = [...new Set(borrowed.map((row) => homes.get(line(row))))].map((home) => {
-      const had = borrowed.filter((row) => homes.get(line(row)) === home).map(([name]) => name);
-      const lacking = contents
+    const namesIn = (home) => borrowed.filter((row) => homes.get(line(row)) === home).map(([name]) => name);
+    const lacking = (home) =>
+      contents
         .get(home)
         .map(([name]) => name)
-        .filter((name) => !had.includes(name));
-      if (lacking.length === 0) return `- All of ${linkTo(home)}`;
-      return lacking.length < had.length
-        ? `- All of ${linkTo(home)} but ${lacking.join(", ")}`
-        : `- From ${linkTo(home)}: ${had.join(", ")}`;
-    });
+        .filter((name) => !namesIn(home).includes(name));
+    const used = [...new Set(borrowed.map((row) => homes.get(line(row))))];
+    const groups = used.filter(
+      (home) => SHARED.some(([shared]) => shared === home) && lacking(home).length < namesIn(home).length,
+    );
+    const whole = groups.map(
+      (home) => linkTo(home) + (lacking(home).length > 0 ? ` (without ${lacking(home).join(", ")})` : ""),
+    );
+    const references = [
+      ...used
+        .filter((home) => !groups.includes(home))
+        .map((home) => `- As in ${linkTo(home)}: ${namesIn(home).join(", ")}`),
+      ...(whole.length > 0 ? [`- Shared: ${whole.join(", ")}`] : []),
+    ];
     return [`### ${title}`, own.length > 0 && table(COMMAND_COLUMNS, own), references.join("\n")].filter(Boolean);
   }
 
   const commands = Object.values(COMMANDS).flat();
-  const ofRun = entriesOf(commands.find(({ name }) => name === "run"));
-  const shared = SHARED_HEADINGS.flatMap((title) => [
-    ...describe(
-      title,
-      ofRun.filter(({ heading }) => heading === title).map(({ row }) => row),
-    ),
-    ...(title === "General"
-      ? [
-          "Only the command line has these:",
-          Object.values(OWN_FLAGS)
-            .map(({ spelling, help }) => `- ${code(spelling)}: ${help}`)
-            .join("\n"),
-        ]
-      : []),
-  ]);
+  const ownFlags = Object.values(OWN_FLAGS).map(({ spelling, help }) => `- ${code(spelling)}: ${help}`);
+  const shared = SHARED.flatMap(([title, source, headings]) => {
+    const entries = entriesOf(commands.find(({ name }) => name === source));
+    const rows = entries
+      .filter(({ heading }) => headings.includes(heading))
+      .map(({ row }) => row)
+      .filter((row) => !homes.has(line(row)));
+    return [
+      ...describe(title, rows),
+      ...(title === "General" ? ["Only the command line has these:", ownFlags.join("\n")] : []),
+    ];
+  });
   const sections = commands.flatMap((command) => [
     ...describe(
       command.name,

@@ -52,9 +52,9 @@ export interface OpenOptions extends OptionsOf<typeof OPEN_OPTIONS>, ReadOptions
 
 /** For a command that reads some or all cells. */
 export const INPUT_OPTIONS = optionTable({
+  ...GENERAL_OPTIONS,
   ...OPEN_OPTIONS,
   ...under("Subsets", selectCells.options),
-  ...GENERAL_OPTIONS,
 });
 
 /** The same, where the values must be counts. */

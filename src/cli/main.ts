@@ -42,7 +42,7 @@ function exitCodeFor(error: unknown): number {
 }
 
 try {
-  await program(interruption.signal).parseAsync();
+  await program(interruption.signal, process.argv[2]).parseAsync();
 } catch (error) {
   process.exitCode = exitCodeFor(error);
 }

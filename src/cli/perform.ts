@@ -1,18 +1,11 @@
-import { resolve } from "node:path";
-import { pathToFileURL } from "node:url";
 import type { OptionValues } from "commander";
 import type { ExecutionOptions } from "../runtime/options.ts";
-import { dataError, messageOf, usageError } from "../stream/errors.ts";
+import { usageError } from "../stream/errors.ts";
+import { importSteps } from "../stream/step-modules.ts";
 import { COMMANDS } from "./commands.ts";
 import { withLists } from "./lists.ts";
 import { ProgressDisplay } from "./progress.ts";
 import { inFlags, printLines } from "./terminal.ts";
-
-async function importSteps(path: string): Promise<void> {
-  await import(pathToFileURL(resolve(path)).href).catch((error: unknown) => {
-    throw dataError(path, `it cannot be imported (${messageOf(error)})`, "give `steps` the file of an ES module");
-  });
-}
 
 /** The library's own sentences are in these fields of a result. */
 function spelled(field: string, value: unknown): unknown {
@@ -23,12 +16,12 @@ function spelled(field: string, value: unknown): unknown {
 export async function perform(
   name: string,
   args: string[],
-  { quiet, json, steps = [], ...flags }: OptionValues,
+  { quiet, json, steps, ...flags }: OptionValues,
   signal: AbortSignal,
 ): Promise<void> {
   if (json && name === "normalize quantile" && flags.output === undefined)
     throw usageError("--json needs -o, since the table itself is printed without it.");
-  for (const path of steps) await importSteps(path);
+  await importSteps(steps);
   const display = new ProgressDisplay();
   const reporting: ExecutionOptions = {
     signal,

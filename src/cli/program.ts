@@ -57,7 +57,8 @@ function familyOf(root: Command, name: string, about: string): Command {
   );
 }
 
-export function program(signal: AbortSignal): Command {
+/** If `first`, the first argument, names a command, the others are left out, since their flags take time to set up. */
+export function program(signal: AbortSignal, first?: string): Command {
   const root = new Command("cellbrook")
     .description("Preprocess single-cell count matrices of any size in a fixed, small amount of memory.")
     .version(version)
@@ -65,7 +66,8 @@ export function program(signal: AbortSignal): Command {
     .configureOutput({ outputError: (text, write) => write(withoutSecrets(text).replace(/^error:/, "cellbrook:")) })
     .exitOverride();
 
-  for (const { path, heading, about, aboutFamily, args, note, flags } of SYNTAX) {
+  const named = SYNTAX.filter(({ path }) => path[0] === first);
+  for (const { path, heading, about, aboutFamily, args, note, flags } of named.length > 0 ? named : SYNTAX) {
     const name = path.join(" ");
     root.commandsGroup(`${heading}:`);
     const command = path.length > 1 ? familyOf(root, path[0], aboutFamily).command(path[1]) : root.command(name);

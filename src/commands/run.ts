@@ -36,9 +36,11 @@ const GLM_PCA_OPTIONS = under(
 export const RUN_OPTIONS = optionTable({
   ...OUTPUT_OPTIONS,
   ...COUNT_OPTIONS,
-  ...FILTER_OPTIONS,
-  minGenes: { ...FILTER_OPTIONS.minGenes, default: 200 },
-  minCells: { ...FILTER_OPTIONS.minCells, default: 3 },
+  ...under("QC and filters", {
+    ...FILTER_OPTIONS,
+    minGenes: { ...FILTER_OPTIONS.minGenes, default: 200 },
+    minCells: { ...FILTER_OPTIONS.minCells, default: 3 },
+  }),
   normalize: {
     about: "The method, which log follows if it gives counts",
     type: "choice",

@@ -114,9 +114,15 @@ export function describeType({ type, expects, words = [], list, min, max, above 
   };
   const item =
     type === "choice"
-      ? `one of ${words.join(", ")}`
+      ? `one of ${words.map((word) => (/^\w/.test(word) ? word : `"${word}"`)).join(", ")}`
       : [typeof type === "function" ? expects : (expects ?? names[type]), ...words].join(", or ");
-  return list === undefined ? item : list === "always" ? `a list, each ${item}` : `${item}, or a list of them`;
+  return list === undefined
+    ? item
+    : list === "always"
+      ? item === "text"
+        ? "a list of texts"
+        : `a list, each ${item}`
+      : `${item}, or a list of them`;
 }
 
 /** The name that starts most alike. */

@@ -4,8 +4,8 @@ import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { describeProgress } from "../../src/cli/progress.ts";
-import { bytes } from "../../src/cli/values.ts";
 import { info, loadAnalysis, run } from "../../src/index.ts";
+import { budgetOf } from "../../src/runtime/resources.ts";
 import { cellbrook, command } from "../support/cli.js";
 import { afterDemo } from "../support/examples.js";
 import { temporaryFolder, temporaryPath, writeFile } from "../support/files.js";
@@ -157,7 +157,7 @@ test("the demo finds its cell types", () => {
 });
 
 test("sizes and progress are spelled for people", () => {
-  expect(["512", "512M", "0.5GiB", "512 mb", "536870912"].map(bytes)).toEqual(new Array(5).fill(2 ** 29));
+  expect(["512", "512M", "0.5GiB", "512 mb", "536870912"].map(budgetOf)).toEqual(new Array(5).fill(2 ** 29));
   expect(describeProgress({ done: 2500, total: 10_000, unit: "cells" }, 2)).toBe(
     "25% of 10,000 cells, 1,250 cells/s, 6 s left",
   );

@@ -30,7 +30,12 @@ export const ALL_METHODS = { ...METHODS, tmm: TMM_METHOD };
 
 type NormalizeMethod = MethodName | "tmm";
 
-export const SHARED_OPTIONS = optionTable({ ...OUTPUT_OPTIONS, ...COUNT_OPTIONS, ...FILTER_OPTIONS, ...GENE_OPTIONS });
+export const SHARED_OPTIONS = optionTable({
+  ...OUTPUT_OPTIONS,
+  ...COUNT_OPTIONS,
+  ...under("Filters (default: none)", FILTER_OPTIONS),
+  ...GENE_OPTIONS,
+});
 const OF_RESIDUALS = optionTable({
   clip: { about: "Limit residuals to ± this", type: "number", above: 0, words: ["none"], usually: "√cells" },
 });

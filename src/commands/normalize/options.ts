@@ -52,7 +52,7 @@ export const OF_ALL_METHODS = optionTable({
 
 export type MethodOptions = OptionsOf<typeof OF_ALL_METHODS>;
 
-export const FILTER_OPTIONS = under("QC and filters", {
+export const FILTER_OPTIONS = optionTable({
   ...filterCells.options,
   ...cellQc.options,
   minCells: filterGenes.options.minCells,

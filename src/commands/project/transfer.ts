@@ -32,7 +32,7 @@ export const TRANSFER_OPTIONS = optionTable({
     usually: "discriminant",
   },
   unknown: {
-    about: "Call a cell unknown if it fits no label, and do not give it the closest",
+    about: "Call a cell that fits no label unknown, in place of its closest label",
     type: "boolean",
     usually: "true",
   },

@@ -1,7 +1,6 @@
 import type { OptionValues } from "commander";
 import type { ExecutionOptions } from "../runtime/options.ts";
 import { usageError } from "../stream/errors.ts";
-import { importSteps } from "../stream/step-modules.ts";
 import { COMMANDS } from "./commands.ts";
 import { withLists } from "./lists.ts";
 import { ProgressDisplay } from "./progress.ts";

@@ -71,7 +71,7 @@ test.each([
   [["run", input], 2, /--output/],
   [["run", input, "-o", "x.zarr", "--min-gene", "3"], 2, /Did you mean --min-genes/],
   [["run", input, "-o", "x.zarr", "--components", "many"], 2, /Give a number/],
-  [["run", input, "-o", "x.zarr", "--components", "0"], 2, /--components\) must be a whole number from 1/],
+  [["run", input, "-o", "x.zarr", "--components", "0"], 2, /--components must be a whole number from 1/],
   [["run", input, "-o", "x.zarr", "--memory", "1M"], 2, /at least/],
   [["run", input, "-o", "x.zarr", "--normalize", "none", "--target-sum", "5"], 2, /no effect/],
   [["run", "--regress", "age", input, "-o", "x.zarr"], 2, /--regress takes every word/],

@@ -181,7 +181,7 @@ test("bad input is refused", async () => {
   await expectRefusal(fitting(small, glmPca({ components: 100 })), "100 genes with counts", "`components` to 99");
   await expectRefusal(fitting(small, logTransform(), glmPca()), "GLM-PCA needs counts");
   const fractions = fromCounts(small.counts.map((row, cell) => (cell === 7 ? row.with(2, 40.5) : row)));
-  await expectRefusal(fitting(fractions, glmPca({ components: 2 })), "number 8", "40.5", "`round`");
+  await expectRefusal(fitting(fractions, glmPca({ components: 2 })), "number 8", "40.5", "`round: true`");
   await expectRefusal(fitting(fromCounts([range(2000)]), glmPca({ components: 200 })), "takes at most 1,477 genes");
   await expectRefusal(() => glmPca({ cellOffsets: "on" }), "`cellOffsets`", "fitted, fixed, off");
   await expectRefusal(() => glmPca({ fitCells: 20 }), "`fitCells`", "at least 51");

@@ -59,7 +59,7 @@ function planner(models = [], { rangeCount = 1, cellsInRange = 10, freeBytes = 1
     for (const model of more) pipeline.add(typeof model === "string" ? { kind: model } : model);
   };
   add(...models);
-  const sourceOf = ({ cache, matrix }) => cache?.replace(/\W\d+$/, "") ?? matrix?.kind ?? "nothing";
+  const sourceOf = ({ cache, matrix }) => cache?.split(/[/\\]/)[0] ?? matrix?.kind ?? "nothing";
   /** For each task: where its values come from, then its models, and its collectors in brackets. */
   const plans = () =>
     tasks.map(({ ranges: [first], stages }) =>

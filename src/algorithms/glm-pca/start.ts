@@ -1,12 +1,14 @@
 // The genes' vectors before the first iteration, when all scores are zero.
+
 import { kernels, paddedWidth } from "../../kernels/index.ts";
 import { withArena } from "../../kernels/memory.ts";
+import { defineSummingJob } from "../../stream/registry.ts";
 import { leadingEigenpairs, type Operator } from "../numerics/krylov.ts";
 import { Random } from "../numerics/random.ts";
 import { addInto, addScaled, getColumns, setColumns, sum } from "../numerics/vectors.ts";
 import { ABSENT, cellOffset, Side } from "./form.ts";
 import { readCounts } from "./shards.ts";
-import type { ShardJob, Training } from "./training.ts";
+import type { ShardTask, Training } from "./training.ts";
 
 interface Product {
   /** Row-major over the genes. */
@@ -17,7 +19,7 @@ interface Product {
 }
 
 /** Rᵀ·R·matrix for the Pearson residuals R, which are a sparse matrix less the outer product of the roots of the means. */
-export const residualProduct: ShardJob<Product, Float64Array> = {
+export const residualProduct = defineSummingJob<ShardTask & Product, Float64Array>({
   name: "glmPcaResiduals",
   run: async ({ shards, form, meanTotal, matrix: given, roots, clip }) =>
     withArena((arena) => {
@@ -49,7 +51,7 @@ export const residualProduct: ShardJob<Product, Float64Array> = {
       return product.slice();
     }),
   merge: addInto,
-};
+});
 
 /** Roughly, since the iterations do the rest. */
 async function residualAxes(training: Training): Promise<Float64Array> {

@@ -1,13 +1,15 @@
 // The workers' part of an iteration.
+
 import { kernels } from "../../kernels/index.ts";
 import { type Arena, copyInto, withArena } from "../../kernels/memory.ts";
+import { defineSummingJob } from "../../stream/registry.ts";
 import { addInto } from "../numerics/vectors.ts";
 import { type CellMap, mapCell } from "./balance.ts";
 import { CellSolver, type Tile } from "./cell-solver.ts";
 import { cellOffset, type Form, inFours, Side } from "./form.ts";
 import { Means, TILE } from "./means.ts";
 import { readCounts, readPoints, writePoints } from "./shards.ts";
-import type { ShardJob, ShardTask } from "./training.ts";
+import type { ShardTask } from "./training.ts";
 
 interface Sweep {
   /** From 1. The cells start from their vectors of the iteration before. */
@@ -86,7 +88,7 @@ function mergeCellSums<Sums extends CellSums>(earlier: Sums, later: Sums): Sums 
 }
 
 /** One Newton step for each cell, and the genes' sums at the new scores. */
-export const stepCells: ShardJob<Sweep & { stride: number }, CellSums & GeneSums> = {
+export const stepCells = defineSummingJob<ShardTask & Sweep & { stride: number }, CellSums & GeneSums>({
   name: "glmPcaStep",
   run: async (task) =>
     withArena((arena) => {
@@ -121,17 +123,17 @@ export const stepCells: ShardJob<Sweep & { stride: number }, CellSums & GeneSums
     for (let i = 0; i < sums.length; i++) sums[i] += more[i];
     return mergeCellSums(earlier, later);
   },
-};
+});
 
 /** Takes every cell to its optimum, as projecting it will. */
-export const settleCells: ShardJob<Sweep, CellSums> = {
+export const settleCells = defineSummingJob<ShardTask & Sweep, CellSums>({
   name: "glmPcaSettle",
   run: async (task) => withArena((arena) => sweep(task, arena, (solver, tile) => solver.settle(tile))),
   merge: mergeCellSums,
-};
+});
 
 /** Σμ over the cells, for each of some trial vectors of genes. It reads no counts. */
-export const sumMeans: ShardJob<{ iteration: number; trials: Float64Array }, Float64Array> = {
+export const sumMeans = defineSummingJob<ShardTask & { iteration: number; trials: Float64Array }, Float64Array>({
   name: "glmPcaMeans",
   run: async ({ shards, form, iteration, trials: given }) =>
     withArena((arena) => {
@@ -153,4 +155,4 @@ export const sumMeans: ShardJob<{ iteration: number; trials: Float64Array }, Flo
       return sums;
     }),
   merge: addInto,
-};
+});

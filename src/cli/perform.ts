@@ -1,10 +1,18 @@
+import { pathToFileURL } from "node:url";
 import type { OptionValues } from "commander";
 import type { ExecutionOptions } from "../runtime/options.ts";
-import { usageError } from "../stream/errors.ts";
+import { messageOf, usageError } from "../stream/errors.ts";
 import { COMMANDS } from "./commands.ts";
 import { withLists } from "./lists.ts";
 import { ProgressDisplay } from "./progress.ts";
 import { inFlags, printLines } from "./terminal.ts";
+
+async function importSteps(paths: readonly string[] = []): Promise<void> {
+  for (const path of paths)
+    await import(pathToFileURL(path).href).catch((error: unknown) => {
+      throw usageError(`${path} cannot be imported (${messageOf(error)}); give \`steps\` the file of an ES module.`);
+    });
+}
 
 /** The library's own sentences are in these fields of a result. */
 function spelled(field: string, value: unknown): unknown {

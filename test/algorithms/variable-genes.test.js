@@ -154,7 +154,7 @@ test("a batch of one cell is left out, with a notice", async () => {
 
 test("unusable options and data are refused by name", async () => {
   await expectRefusal(() => variableGenes({ flavor: "cell_ranger" }), "`flavor`");
-  await expectRefusal(() => variableGenes({ dispersion: 0.1 }), "`trendDispersion`", "poisson");
+  await expectRefusal(() => variableGenes({ dispersion: 0.1 }), "`dispersion`", "poisson");
   await expectRefusal(() => variableGenes({ flavor: "seurat_v3", count: "auto" }), "no cut-off");
   await expectRefusal(fitAndApply(matrix, [pearsonResiduals(), variableGenes({ count: "auto" })]), "no cut-off");
   await expectRefusal(fitAndApply(matrix, [variableGenes({ flavor: "residuals" })]), "model of counts");

@@ -8,13 +8,13 @@ import { dirname, join } from "node:path";
 import { afterAll, afterEach, beforeAll, describe, expect, test, vi } from "vitest";
 import { kill, startDask } from "../../scripts/dask.js";
 import { python } from "../../scripts/python.js";
-import { append, de, deconvolve, embed, pseudobulk, run, runProjection, verify } from "../../src/index.ts";
+import { append, convert, de, deconvolve, embed, pseudobulk, run, runProjection, verify } from "../../src/index.ts";
 import { newBucket } from "../buckets/support/servers.js";
 import { inThread, second, smallRun } from "../support/atlas.js";
 import { command } from "../support/cli.js";
 import { contentsOf, temporaryFolder, temporaryPath, writeFile } from "../support/files.js";
 import { range, simulate, writeMatrixMarket, writeTenx } from "../support/matrices.js";
-import { expectRefusal } from "../support/reading.js";
+import { expectRefusal, readAll } from "../support/reading.js";
 
 let dask;
 let onCluster;
@@ -113,6 +113,14 @@ describe("the same bits as a local run", () => {
     const there = await deconvolve(bulk, { ...options, ...onCluster, output: temporaryPath("fractions") });
     expect(there.samples[0].unknown).toBeGreaterThan(0.1);
     expect(contentsOf(there.output)).toEqual(contentsOf(here.output));
+  });
+
+  test("for annotations in another encoding", async () => {
+    const lines = ["barcode,kind", ...second.barcodes.map((name) => `${name},\xc3\xe5\xed`)];
+    const annotations = writeFile("labels.csv", Buffer.from(lines.join("\n"), "latin1"));
+    const output = temporaryPath("a.zarr");
+    await convert(arriving, { ...onCluster, annotations, encoding: "windows-1251", output });
+    expect((await readAll(output, { columns: ["kind"] })).columns.kind).toEqual(second.barcodes.map(() => "Ген"));
   });
 
   test("for GLM-PCA with annotations, and a layout of it", async () => {

@@ -42,7 +42,8 @@ export function decoderOf(file: TextInput, start: Buffer, fatal = true): { encod
 
 function undecodable(file: TextInput, start: Buffer, line: number): CellbrookError {
   const { encoding } = decoderOf(file, start);
-  const usual = encoding === "utf-8" ? ', which is usually `encoding: "windows-1252"`' : " with `encoding`";
+  const usual =
+    encoding === "utf-8" ? ', which for Western languages is usually `encoding: "windows-1252"`' : " with `encoding`";
   const heedsOption = file.encoding !== undefined && !markedEncoding(start);
   const remedy = `${heedsOption ? `name its encoding${usual}, or ` : ""}save it as UTF-8`;
   return dataError(file.path, `line ${formatCount(line)} is not valid ${encoding.toUpperCase()}`, remedy);

@@ -2,7 +2,7 @@
 import type { Executor, Progress } from "../stream/contracts.ts";
 import { type OptionsOf, optionTable } from "../stream/option-table.ts";
 import { DEFAULT_BLOCK_SIZE } from "../stream/range.ts";
-import type { ClusterOutput } from "./cluster/executor.ts";
+import type { ClusterOutput } from "./cluster/output.ts";
 
 const isListenerOf =
   <Heard>() =>

@@ -1,16 +1,33 @@
 // The formats, read and written. This file tells from a path's content what it is, and opens it. Every format gives the
 // same `Input`: names and shapes at once, and cells later, by ranges that workers read for themselves.
-import { dataError } from "../stream/errors.ts";
+
+import { dataError, listNames } from "../stream/errors.ts";
 import { requirePath } from "../stream/folders.ts";
 import type { Input } from "../stream/input.ts";
-import { isRemote } from "../stream/paths.ts";
+import { isRemote, joinPath } from "../stream/paths.ts";
 import { interruptibly } from "../stream/remote/context.ts";
 import { describeRemoteFile } from "../stream/remote/reading.ts";
 import { openArrowInput } from "./arrow/inputs.ts";
 import { openArrayInput } from "./formats/array-inputs.ts";
+import { candidatesIn } from "./formats/candidates.ts";
 import { openTextInput } from "./formats/text-inputs.ts";
 import type { OpeningOptions } from "./read-options.ts";
+import { KNOWN_FORMATS } from "./read-options.ts";
 import { refusePipe } from "./text/lines.ts";
+
+async function openInputWithin(folder: string, options: OpeningOptions): Promise<Input> {
+  const candidates = candidatesIn(folder);
+  if (candidates.length === 0)
+    throw dataError(folder, "this folder holds neither a matrix.mtx nor a finished store", KNOWN_FORMATS);
+  if (candidates.length > 1)
+    throw dataError(
+      folder,
+      `this folder holds several possible inputs (${listNames(candidates, 12)})`,
+      "give the ones that you want",
+    );
+  const input = await openPath(joinPath(folder, candidates[0]), options);
+  return { ...input, notices: [`${folder}: read ${candidates[0]}, the only matrix in it.`, ...input.notices] };
+}
 
 async function openByContent(path: string, options: OpeningOptions): Promise<Input> {
   refusePipe(path);
@@ -20,7 +37,8 @@ async function openByContent(path: string, options: OpeningOptions): Promise<Inp
   return (
     (await openArrowInput(path, isFolder, options)) ??
     (await openArrayInput(path, isFolder, options)) ??
-    openTextInput(path, isFolder, options)
+    (await openTextInput(path, isFolder, options)) ??
+    openInputWithin(path, options)
   );
 }
 

@@ -2,17 +2,9 @@
 
 import { readdirSync, statSync } from "node:fs";
 import { errorCode, explainSystemError, missingError, onFile } from "./errors.ts";
-import { isRemote, joinPath, parentPath } from "./paths.ts";
+import { type FolderEntry, isRemote, joinPath, type PathFacts, parentPath } from "./paths.ts";
 import { currentRedirect } from "./remote/context.ts";
 import { describeRemote, describeRemoteFile, forgetPath, listRemote } from "./remote/reading.ts";
-
-export interface PathFacts {
-  /** `other` is a pipe or a device. */
-  readonly kind: "file" | "folder" | "other";
-  readonly size: number;
-  /** Differs once a file has been changed. Absent where that cannot be told. */
-  readonly version?: string;
-}
 
 /** Follows links. Undefined if nothing is there. */
 export function describePath(given: string): PathFacts | undefined {
@@ -50,12 +42,6 @@ export function requirePath(path: string): PathFacts {
 
 export function isFolder(path: string): boolean {
   return describePath(path)?.kind === "folder";
-}
-
-export interface FolderEntry {
-  readonly name: string;
-  /** A link is not followed, and is no folder. */
-  readonly isFolder: boolean;
 }
 
 /** Sorted by name. Undefined where folders cannot be listed, as on a web server. */

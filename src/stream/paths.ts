@@ -35,3 +35,17 @@ export function keyWithin(path: string, folder: string): string | undefined {
   const lead = join(folder, sep);
   return path.startsWith(lead) ? path.slice(lead.length).replaceAll(sep, "/") : undefined;
 }
+
+export interface PathFacts {
+  /** `other` is a pipe or a device. */
+  readonly kind: "file" | "folder" | "other";
+  readonly size: number;
+  /** Differs once a file has been changed. Absent where that cannot be told. */
+  readonly version?: string;
+}
+
+export interface FolderEntry {
+  readonly name: string;
+  /** A link is not followed, and is no folder. */
+  readonly isFolder: boolean;
+}

@@ -1,9 +1,9 @@
 // Runs jobs on a Dask cluster. Dask only places tasks: bridge.py hands each job, as bytes, to a Node process on the
 // worker (host.ts). No task depends on another, and large data goes through files, so a lost worker never makes Dask
 // repeat finished work.
+
 import { mkdirSync, rmSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
-import type { Transaction } from "../../store/output/transaction.ts";
 import type { Cluster, Executor, Job, RunJobOptions, Scratch } from "../../stream/contracts.ts";
 import { attempt, CellbrookError, onFile } from "../../stream/errors.ts";
 import { unpackError } from "../../stream/faults.ts";
@@ -19,17 +19,12 @@ import { type Answer, Bridge } from "./bridge.ts";
 import { BucketScratch } from "./bucket-scratch.ts";
 import { lookAtPaths, sightOf } from "./look.ts";
 import { ArrayShelf, type ClusterRequest, type ClusterResponse } from "./messages.ts";
+import type { ClusterOutput } from "./output.ts";
 import { schedulerAddress } from "./scheduler-address.ts";
 
 const NO_WORKERS = "the cluster has no worker at present, so the job waits for one";
 const SHARE_SCRATCH = "give `scratch` a folder that all workers share";
 const SHARE_OUTPUT = "write the output to a file system that all workers share, or to a bucket";
-
-export interface ClusterOutput {
-  readonly transaction: Transaction;
-  /** Whether scratch files travel through the output's bucket. */
-  readonly carriesScratch: boolean;
-}
 
 export interface ClusterSetting {
   readonly resources: Resources;

@@ -9,22 +9,13 @@ import { busyError } from "../output/owner.ts";
 import { LOCK, OUTCOME_UNKNOWN, SCRATCH_ENDING } from "../output/transaction.ts";
 import { type Delivery, isDelegateFile, type WriteGrant } from "./delegate.ts";
 import { findLock, Lease } from "./lease.ts";
-import {
-  checkWritable,
-  conflictError,
-  fence,
-  isBlank,
-  lockAddress,
-  type OutputPlan,
-  ROOTS,
-  survey,
-} from "./output-place.ts";
+import { checkWritable, fence, isBlank, lockAddress, type OutputPlan, ROOTS, survey } from "./output-place.ts";
 import { Removals } from "./removals.ts";
 import type { BucketService } from "./service.ts";
 import { type Services, sharedController } from "./services.ts";
 import { storeFile } from "./store-file.ts";
 import { UploadQueue } from "./upload-queue.ts";
-import { putIf } from "./writes.ts";
+import { conflictError, putIf } from "./writes.ts";
 
 /** The time left for clearing up, once a command is cancelled or has failed. */
 const [CANCELLED_GRACE_MILLISECONDS, FAILED_GRACE_MILLISECONDS] = [2000, 60_000];

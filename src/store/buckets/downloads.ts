@@ -1,5 +1,5 @@
 // Makes sense of an answer to a GET.
-import type { ObjectFacts } from "./objects.ts";
+import type { RemoteFacts } from "../../stream/remote/protocol.ts";
 import { type Attempt, type Download, RequestFailure } from "./service.ts";
 
 interface Extent {
@@ -47,4 +47,8 @@ export async function* pagesOf({ body }: Download, pageBytes: number, attempt: A
   }
   attempt.signal.throwIfAborted();
   if (pieces.length > 0) yield pieces;
+}
+
+export interface ObjectFacts extends RemoteFacts {
+  readonly isPage?: boolean;
 }

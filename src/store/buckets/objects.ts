@@ -1,10 +1,11 @@
 // Reads objects by pages, ahead of need. The first answer about an object pins its version for the rest of the remote session.
+
 import { createHash } from "node:crypto";
 import pLimit from "p-limit";
 import { isWithinAddress } from "../../stream/paths.ts";
 import { ChangedError } from "../../stream/remote/link.ts";
-import type { ExpectedPart, RemoteFacts } from "../../stream/remote/protocol.ts";
-import { extentOf, factsOf, pagesOf } from "./downloads.ts";
+import type { ExpectedPart } from "../../stream/remote/protocol.ts";
+import { extentOf, factsOf, type ObjectFacts, pagesOf } from "./downloads.ts";
 import { type CachedPage, isCached, type PageCache } from "./page-cache.ts";
 import { withRetries } from "./retries.ts";
 import { type Attempt, hasStatus, isMissing, RequestFailure } from "./service.ts";
@@ -18,10 +19,6 @@ const MOST_PAGES_EXPECTED = 8;
 const [NEEDED_AT_ONCE, AHEAD_AT_ONCE] = [16, 12];
 /** A file that comes whole, and has more pages than this, is never dropped from the cache. */
 const MOST_PAGES_FETCHED_AGAIN = 8;
-
-export interface ObjectFacts extends RemoteFacts {
-  readonly isPage?: boolean;
-}
 
 interface RemoteObject {
   readonly address: string;

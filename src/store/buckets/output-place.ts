@@ -1,4 +1,5 @@
 // Judges what is at an output's address, and keeps a writer that was taken over from committing there.
+
 import { CellbrookError, missingError } from "../../stream/errors.ts";
 import { joinPath } from "../../stream/paths.ts";
 import { MANIFEST } from "../arrow/format.ts";
@@ -8,7 +9,15 @@ import { ROOT } from "../zarr/format.ts";
 import { splitAddress } from "./addresses.ts";
 import type { BucketService } from "./service.ts";
 import type { Services } from "./services.ts";
-import { headOf, putIf, readSmall, type SmallObject, type WriteGuard } from "./writes.ts";
+import {
+  conflictError,
+  headOf,
+  MOST_CONFLICTS,
+  putIf,
+  readSmall,
+  type SmallObject,
+  type WriteGuard,
+} from "./writes.ts";
 
 export interface OutputPlan {
   readonly address: string;
@@ -51,13 +60,6 @@ export async function survey(services: Services, plan: OutputPlan, signal: Abort
   ]);
   const names = page ? [...page.prefixes, ...page.objects.map(({ key }) => key)] : [];
   return { file: file?.version, names: names.filter((name) => !name.startsWith(LOCK)), root };
-}
-
-/** How often a write starts anew because the object has changed since it was seen. */
-export const MOST_CONFLICTS = 5;
-
-export function conflictError(address: string): CellbrookError {
-  return new CellbrookError("io", `${address}: another program changed it meanwhile; run the command again.`);
 }
 
 export function irreplaceableError(address: string): CellbrookError {

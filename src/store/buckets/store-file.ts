@@ -1,6 +1,5 @@
-import { conflictError, MOST_CONFLICTS } from "./output-place.ts";
 import type { BucketService, Upload } from "./service.ts";
-import { headOf, putIf, type WriteGuard } from "./writes.ts";
+import { conflictError, headOf, MOST_CONFLICTS, putIf, type WriteGuard } from "./writes.ts";
 
 interface StoringRules {
   readonly guard: WriteGuard;

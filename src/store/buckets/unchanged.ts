@@ -2,8 +2,8 @@
 import pLimit from "p-limit";
 import { baseName, parentPath } from "../../stream/paths.ts";
 import { isWebAddress } from "./addresses.ts";
-import { extentOf, factsOf, pinOf } from "./downloads.ts";
-import { changedError, type ObjectFacts } from "./objects.ts";
+import { extentOf, factsOf, type ObjectFacts, pinOf } from "./downloads.ts";
+import { changedError } from "./objects.ts";
 import { explainFailure, withRetries } from "./retries.ts";
 import { type Attempt, hasStatus, unlessMissing } from "./service.ts";
 import type { Services } from "./services.ts";

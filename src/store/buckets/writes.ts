@@ -1,5 +1,7 @@
 // Conditional writes that can be repeated safely.
+
 import { randomUUID } from "node:crypto";
+import { CellbrookError } from "../../stream/errors.ts";
 import { withRetries } from "./retries.ts";
 import { type BucketService, hasStatus, RequestFailure, type Service, type Upload, unlessMissing } from "./service.ts";
 
@@ -86,4 +88,11 @@ export function readSmall(service: Service, address: string, signal: AbortSignal
       };
     }, signal),
   );
+}
+
+/** How often a write starts anew because the object has changed since it was seen. */
+export const MOST_CONFLICTS = 5;
+
+export function conflictError(address: string): CellbrookError {
+  return new CellbrookError("io", `${address}: another program changed it meanwhile; run the command again.`);
 }

@@ -19,7 +19,7 @@ import type { Tree, WithTree } from "../arrays/tree.ts";
 import { findSuperblock } from "../hdf5/raw-file.ts";
 import { openHdf5Tree } from "../hdf5/tree.ts";
 import { type ReadOptions, refuseGenome, refuseLayer } from "../read-options.ts";
-import type { StoreLocation } from "../zarr/files.ts";
+import type { StoreLocation } from "../zarr/store-files.ts";
 import { isZip } from "../zarr/zip-directory.ts";
 import { findZippedStore } from "../zarr/zip-files.ts";
 import { isLoom, openLoom } from "./loom.ts";

@@ -1,11 +1,10 @@
-// Inputs that are text: tables, Matrix Market files and their folders. Also folders that only lead to an input.
+// Inputs that are text: tables, Matrix Market files and their folders.
 
 import { dataError, listNames, plural } from "../../stream/errors.ts";
 import { describePath } from "../../stream/folders.ts";
 import type { Input } from "../../stream/input.ts";
 import { joinPath } from "../../stream/paths.ts";
 import { firstKeys } from "../annotations/keyed-table.ts";
-import { openPath } from "../detect.ts";
 import { chooseMatrix, samplesIn } from "../matrix-market/files.ts";
 import { isMatrixName } from "../matrix-market/folder.ts";
 import { openMatrixMarket } from "../matrix-market/open.ts";
@@ -18,7 +17,6 @@ import { openWideTable } from "../tables/wide.ts";
 import { IF_UTF16, peekText } from "../text/lines.ts";
 import { isNumeric } from "../text/numbers.ts";
 import { columnOf, openTable, type Table } from "../text/table.ts";
-import { candidatesIn } from "./candidates.ts";
 
 /** The matrix of each sample, if the path is a folder that holds several. */
 export function expandFolder(path: string, { layer }: ReadOptions): { paths: string[]; notices: string[] } | undefined {
@@ -36,23 +34,13 @@ export function expandFolder(path: string, { layer }: ReadOptions): { paths: str
   };
 }
 
-async function openFolder(folder: string, options: OpeningOptions): Promise<Input> {
+async function openFolder(folder: string, options: OpeningOptions): Promise<Input | undefined> {
   const samples = samplesIn(folder);
   if (samples.length > 1)
     throw dataError(folder, `it holds ${plural(samples.length, "sample")}`, "give this folder itself as the input");
   if (samples.length === 1)
     return openMatrixMarket(folder, joinPath(folder, chooseMatrix(folder, samples[0], options.layer).name), options);
-  const candidates = candidatesIn(folder);
-  if (candidates.length === 0)
-    throw dataError(folder, "this folder holds neither a matrix.mtx nor a finished store", KNOWN_FORMATS);
-  if (candidates.length > 1)
-    throw dataError(
-      folder,
-      `this folder holds several possible inputs (${listNames(candidates, 12)})`,
-      "give the ones that you want",
-    );
-  const input = await openPath(joinPath(folder, candidates[0]), options);
-  return { ...input, notices: [`${folder}: read ${candidates[0]}, the only matrix in it.`, ...input.notices] };
+  return undefined;
 }
 
 /** Which edge of a wide table the annotations name, if only one. Numbers match by chance, and our own tables need no clue. */
@@ -71,7 +59,12 @@ async function clueOfAnnotations(
   return inRows === inColumns ? undefined : { cellsIn, reason: `${path} names its ${cellsIn}` };
 }
 
-export async function openTextInput(path: string, isFolder: boolean, options: OpeningOptions): Promise<Input> {
+/** Undefined for a folder without a matrix. */
+export async function openTextInput(
+  path: string,
+  isFolder: boolean,
+  options: OpeningOptions,
+): Promise<Input | undefined> {
   if (isFolder) return openFolder(path, options);
   const start = peekText(path);
   if (isMatrixName(path) || startsMatrixMarket(start ?? "")) return openMatrixMarket(path, path, options);

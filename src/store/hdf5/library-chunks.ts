@@ -5,7 +5,8 @@ import { CellbrookError, dataError } from "../../stream/errors.ts";
 import { type Chunk, type ChunkSource, chunkFromBytes } from "../arrays/chunks.ts";
 import { elementCount, storedSize } from "../arrays/tree.ts";
 import { COMPRESSORS } from "./filters.ts";
-import { type Hdf5Module, hdf5Library, hdf5Reason, openHdf5File } from "./library.ts";
+import { hdf5Library, hdf5Reason, openHdf5File } from "./library.ts";
+import type { Hdf5Module } from "./remote-files.ts";
 import type { Hdf5Array } from "./tree.ts";
 
 /** Deflate, shuffle, Fletcher-32, szip, n-bit and scale-offset. */

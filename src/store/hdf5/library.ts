@@ -1,9 +1,7 @@
 import type * as H5 from "h5wasm/node";
 import { CellbrookError, damagedError, messageOf } from "../../stream/errors.ts";
 import { isRemote } from "../../stream/paths.ts";
-import { RemoteFiles } from "./remote-files.ts";
-
-export type Hdf5Module = Awaited<typeof H5.ready>;
+import { type Hdf5Module, RemoteFiles } from "./remote-files.ts";
 
 export interface Hdf5Library {
   readonly api: typeof H5;

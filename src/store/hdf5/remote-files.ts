@@ -1,6 +1,6 @@
 // Lets the HDF5 library read a remote file by ranges, through the file system of its WebAssembly runtime.
+import type * as H5 from "h5wasm/node";
 import { OpenFile } from "../../stream/files.ts";
-import type { Hdf5Module } from "./library.ts";
 
 /** No local path has it, since those are made absolute and plain. */
 const PREFIX = "/./remote/";
@@ -89,3 +89,5 @@ export class RemoteFiles {
     return outcome.result;
   }
 }
+
+export type Hdf5Module = Awaited<typeof H5.ready>;

@@ -6,34 +6,8 @@ import { describeFile, isFolder, listFolder } from "../../stream/folders.ts";
 import { isRemote, joinPath } from "../../stream/paths.ts";
 import { expectFiles, readReplaceable, remoteSizeUpTo } from "../../stream/remote/reading.ts";
 import { checkLimit, type Limit } from "../limits.ts";
+import type { ByteRange, StoreFiles, StoreLocation } from "./store-files.ts";
 import { openZipFiles } from "./zip-files.ts";
-
-/** Where a Zarr store's files are, as plain data. */
-export interface StoreLocation {
-  readonly label: string;
-  /** A folder or a zip file. */
-  readonly path: string;
-  /** Set for a zip file: the store's folder in it with a closing slash, or "". */
-  readonly folderInZip?: string;
-}
-
-/** A negative offset counts from the end. */
-export interface ByteRange {
-  readonly offset: number;
-  readonly length: number;
-}
-
-export interface StoreFiles {
-  /** A range, or all that is within a limit, by default that of a chunk. Undefined if there is no such file. */
-  read(key: string, extent?: ByteRange | Limit, mayBeReplaced?: boolean): Uint8Array | undefined;
-  /** Says that these files will be read soon. */
-  expect(keys: readonly string[]): void;
-  /** The folders directly under a key. Undefined on a server that lists none. */
-  list(key: string): string[] | undefined;
-  /** The same for a folder, whichever link leads to it. */
-  identify(key: string): string;
-  sizeUpTo(enough: number): number;
-}
 
 /** Keys come partly from the store's own metadata, so they must not lead out of it. */
 function pathOf({ label, path: folder }: StoreLocation, key: string): string {

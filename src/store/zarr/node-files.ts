@@ -3,9 +3,9 @@ import { isDeepStrictEqual } from "node:util";
 import { attempt } from "../../stream/errors.ts";
 import type { Attributes } from "../arrays/tree-writer.ts";
 import { attributesOf } from "./commit.ts";
-import type { StoreFiles } from "./files.ts";
 import { ROOT } from "./format.ts";
 import { parseJson } from "./metadata-json.ts";
+import type { StoreFiles } from "./store-files.ts";
 
 export const CONSOLIDATE = "run zarr.consolidate_metadata on it in Python";
 

@@ -4,11 +4,11 @@ import { dataError } from "../../stream/errors.ts";
 import { describePath } from "../../stream/folders.ts";
 import { forgetPath } from "../../stream/remote/reading.ts";
 import { refuseNewerFormat } from "../newer-format.ts";
-import type { StoreFiles, StoreLocation } from "./files.ts";
 import { FORMAT_VERSION, ROOT, ROOT_ATTRIBUTE } from "./format.ts";
 import { type NodeV3, nodeV3Schema } from "./metadata.ts";
 import { checkMetadata, parseMetadata } from "./metadata-json.ts";
 import { checkRootChecksum } from "./root-checksum.ts";
+import type { StoreFiles, StoreLocation } from "./store-files.ts";
 
 export interface ZarrRoot {
   readonly node: NodeV3;

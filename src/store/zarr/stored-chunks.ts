@@ -3,7 +3,7 @@
 import { isRemote } from "../../stream/paths.ts";
 import { elementCount } from "../arrays/tree.ts";
 import { CHECKSUM_BYTES, stripChecksum } from "../codecs/crc32c.ts";
-import type { StoreFiles } from "./files.ts";
+import type { StoreFiles } from "./store-files.ts";
 import type { ZarrArray } from "./tree.ts";
 
 const ENTRY_BYTES = 16;

@@ -4,7 +4,7 @@ import { damagedError, dataError } from "../../stream/errors.ts";
 import { isRemote } from "../../stream/paths.ts";
 import { interruptibly } from "../../stream/remote/context.ts";
 import { type ArrayRef, type Element, pathIn, type Tree, type TreeNode } from "../arrays/tree.ts";
-import { openStoreFiles, type StoreFiles, type StoreLocation } from "./files.ts";
+import { openStoreFiles } from "./files.ts";
 import { isOwnArray, ROOT } from "./format.ts";
 import {
   arrayV2Schema,
@@ -20,6 +20,7 @@ import {
 } from "./metadata.ts";
 import { checkMetadata, parseMetadata } from "./metadata-json.ts";
 import { checkCommitsSince, readRoot, type ZarrRoot } from "./root.ts";
+import type { StoreFiles, StoreLocation } from "./store-files.ts";
 import { chunkKey } from "./stored-chunks.ts";
 
 export interface ZarrArray extends ArrayRef, Chunking {

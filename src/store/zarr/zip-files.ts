@@ -7,7 +7,7 @@ import { absolutePath } from "../../stream/paths.ts";
 import type { RemoteFacts } from "../../stream/remote/protocol.ts";
 import { checksumOf } from "../codecs/crc32c.ts";
 import { checkLimit, type Limit } from "../limits.ts";
-import type { StoreFiles, StoreLocation } from "./files.ts";
+import type { StoreFiles, StoreLocation } from "./store-files.ts";
 import { findEntryBytes, readZipDirectory, type ZipEntry } from "./zip-directory.ts";
 
 const [STORED, DEFLATED] = [0, 8];

@@ -1,6 +1,6 @@
 // What a thread may ask of the gateway, the one thread that speaks to servers.
 import type { ErrorKind } from "../errors.ts";
-import type { FolderEntry, PathFacts } from "../folders.ts";
+import type { FolderEntry, PathFacts } from "../paths.ts";
 
 export interface RemoteFacts extends PathFacts {
   /** Tells this state of the object from others, as well as its server allows. */

@@ -107,13 +107,15 @@ export class Arena {
   }
 }
 
-/** Runs synchronous `work` with an arena that ends with it. */
+/** Runs `work` with an arena that ends with it, or with the promise that it returns. */
 export function withArena<T>(work: (arena: Arena) => T): T {
   const arena = new Arena();
+  let result: T | undefined;
   try {
-    return work(arena);
+    result = work(arena);
+    return result instanceof Promise ? (result.finally(() => arena.release()) as T) : result;
   } finally {
-    arena.release();
+    if (!(result instanceof Promise)) arena.release();
   }
 }
 

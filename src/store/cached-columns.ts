@@ -1,28 +1,30 @@
-// Cell columns of imported inputs, cached on scratch disk with one file for each range.
+// Cell columns of imported inputs, cached on scratch disk with a partition for each range.
 
 import { join } from "node:path";
-import { deserialize, serialize } from "node:v8";
 import { CELL_NAME, type ColumnSchema, type ColumnValues, isTextual } from "../stream/columns.ts";
-import { readWhole, writeWhole } from "../stream/files.ts";
+import { encodeFrame, readFrames } from "../stream/disk/frames.ts";
+import { PartitionWriter, partitionPath } from "../stream/disk/partitions.ts";
 import type { LoadedInput } from "../stream/input.ts";
 import type { Locator } from "../stream/range.ts";
 import { defineReaders } from "../stream/registry.ts";
 
 export interface CachedColumnLocator extends Locator {
   readonly kind: "cached-column";
-  readonly path: string;
+  readonly prefix: string;
+  readonly range: number;
 }
 
 export function cachedColumn(folder: string, column: number, range: number): CachedColumnLocator {
-  return { kind: "cached-column", path: join(folder, `${range}.column${column}`) };
+  return { kind: "cached-column", prefix: join(folder, `column${column}`), range };
 }
 
-export function cacheColumn({ path }: CachedColumnLocator, values: ColumnValues): void {
-  writeWhole(path, serialize(values));
+export function cacheColumn({ prefix, range }: CachedColumnLocator, values: ColumnValues): void {
+  new PartitionWriter(prefix).add(range, ...encodeFrame({ values }));
 }
 
-export function readCachedColumn({ path }: CachedColumnLocator): ColumnValues {
-  return deserialize(readWhole(path));
+function readCachedColumn({ prefix, range }: CachedColumnLocator): ColumnValues {
+  const [{ values }] = readFrames<{ values: ColumnValues }>([partitionPath(prefix, range)]);
+  return values;
 }
 
 /** Caches rows of cells, which arrive in order, as columns. */

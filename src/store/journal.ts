@@ -1,10 +1,12 @@
 // The results of finished passes, kept on scratch disk so that the same job can go on from them after a crash.
+
 import { mkdirSync, readdirSync, readFileSync, rmSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { discard } from "../stream/buffers.ts";
 import type { Journal, PassRecord } from "../stream/contracts.ts";
+import { encodeFrame, readFrames } from "../stream/disk/frames.ts";
 import { onFile } from "../stream/errors.ts";
-import { OpenFile, withFile } from "../stream/files.ts";
+import { withFile } from "../stream/files.ts";
 import { decodeData, encodeData } from "../stream/plain-data.ts";
 import { DiskQueue } from "./output/disk.ts";
 import { bootId } from "./output/owner.ts";
@@ -21,23 +23,13 @@ interface Receipt {
 }
 
 function* readEntries(path: string): Generator<unknown> {
-  const file = new OpenFile(path);
-  try {
-    for (let at = 0; at < file.size; ) {
-      const [length] = file.read(new Uint32Array(1));
-      yield decodeData(file.read(Buffer.allocUnsafe(length)));
-      at += 4 + length;
-    }
-  } finally {
-    file.close();
-  }
+  for (const { bytes } of readFrames<{ bytes: Uint8Array }>([path])) yield decodeData(bytes);
 }
 
 function appendEntry(path: string, entry: unknown): void {
   const bytes = encodeData(entry);
   withFile(path, "a", (file) => {
-    file.write(Uint32Array.of(bytes.length));
-    file.write(bytes);
+    for (const part of encodeFrame({ bytes })) file.write(part);
   });
   discard([bytes.buffer]);
 }

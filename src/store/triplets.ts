@@ -2,7 +2,7 @@
 
 import { join } from "node:path";
 import { kernels } from "../kernels/index.ts";
-import { Arena, copyInto } from "../kernels/memory.ts";
+import { Arena, copyInto, withArena } from "../kernels/memory.ts";
 import type { Rows } from "../stream/block.ts";
 import type { Partition } from "../stream/disk/partitions.ts";
 import { PartitionWriter, readRecords } from "../stream/disk/partitions.ts";
@@ -108,14 +108,11 @@ export async function writeTriplets(
   bounds: readonly number[],
   fill: (writer: TripletWriter, arena: Arena) => Promise<void>,
 ): Promise<Partition[]> {
-  const arena = new Arena();
-  try {
+  return withArena(async (arena) => {
     const writer = new TripletWriter(join(folder, "triplets"), bounds, arena);
     await fill(writer, arena);
     return writer.finish();
-  } finally {
-    arena.release();
-  }
+  });
 }
 
 export function locateTriplets(partition: Partition): TripletLocator {

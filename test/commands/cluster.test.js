@@ -81,7 +81,7 @@ test("of two attempts at a task, only one that finishes leaves a file, and leave
   const [folder, attempts] = [temporaryFolder(), temporaryFolder()];
   const path = join(folder, "part", "0");
   const [dead, live] = [0, 1].map(() => beginAttempt([{ folder, attempts }], attempts));
-  const during = (attempt, work) => inRemoteSession({ visit: { redirect: redirectOf(attempt) } }, work);
+  const during = (attempt, work) => inRemoteSession({ remote: { redirect: redirectOf(attempt) } }, work);
   const append = (attempt, text) => during(attempt, () => withFile(path, "a", (file) => file.write(Buffer.from(text))));
   for (const attempt of [dead, live]) append(attempt, "first ");
   append(live, "second");

@@ -52,6 +52,19 @@ property(
   },
 );
 
+test("an arena lasts until the promise of its work has settled", async () => {
+  const nextAddress = () => withArena((arena) => arena.bytes(8).byteOffset);
+  const before = nextAddress();
+  const work = withArena(async (arena) => {
+    arena.bytes(8);
+    await null;
+    throw new Error("failed");
+  });
+  expect(nextAddress()).not.toBe(before);
+  await expect(work).rejects.toThrow("failed");
+  expect(nextAddress()).toBe(before);
+});
+
 test("kernels refuse arrays from outside their memory", () => {
   expect(() => kernels.dot(new Float64Array(4), new Float64Array(4), 4)).toThrow(/Arena/);
 });

@@ -1,8 +1,10 @@
-// Jobs that hand a transposed matrix to a method, one gene at a time.
+// Differential expression. A test needs one gene over all cells, but blocks hold some cells over all genes, so the matrix
+// is transposed through scratch disk once (by-gene.ts). These jobs then hand it to a method one gene at a time, and no
+// result depends on which genes share a job. Each method has a folder of its own.
 
 import { join } from "node:path";
 import { deserialize, serialize } from "node:v8";
-import { Arena } from "../../kernels/memory.ts";
+import { type Arena, withArena } from "../../kernels/memory.ts";
 import type { Job, Session } from "../../stream/contracts.ts";
 import { readColumns, type Transposed } from "../../stream/disk/transpose.ts";
 import { readWhole, withFile } from "../../stream/files.ts";
@@ -39,8 +41,7 @@ export function defineGeneJob<Shared, Result>(
 ): GeneJob<Shared, Result> {
   const run: GeneJob<Shared, Result>["run"] = async ({ path, genes, places }, { advance }) => {
     const [matrix, shared]: [Transposed, Shared] = deserialize(readWhole(path));
-    const arena = new Arena();
-    try {
+    return withArena(async (arena) => {
       const fit = await start(shared, arena);
       const { offsets, rows, values } = readColumns(matrix, places[0], places[places.length - 1] + 1, arena);
       const results: Result[] = [];
@@ -53,9 +54,7 @@ export function defineGeneJob<Shared, Result>(
         [reported, reportedAt] = [results.length, performance.now()];
       }
       return results;
-    } finally {
-      arena.release();
-    }
+    });
   };
   return { ...defineJob({ name, run }), start };
 }

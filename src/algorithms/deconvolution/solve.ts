@@ -1,4 +1,6 @@
-// Finds, for each sample, the weights closest to uniform under which the cells' mean is the sample's position.
+// Deconvolution of bulk samples by weighting the cells of a reference, as quipcell does. For each sample it finds the
+// weights closest to uniform under which the cells' mean is the sample's position. It solves the dual, which has an
+// unknown for each axis and none for a cell, so the cells stay on scratch disk (points.ts) and samples share each pass.
 
 import type { Session } from "../../stream/contracts.ts";
 import type { OptionsOf } from "../../stream/option-table.ts";

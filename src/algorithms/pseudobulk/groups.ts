@@ -1,4 +1,6 @@
-// The groups that cell columns form, found without reading the matrix. Labels that differ only in their Unicode form are one.
+// Pseudobulk: sums of the cells that share the values of some columns. The groups are found first, without reading the
+// matrix, so that every task numbers them alike and the number of sums is known before any is made.
+// Labels that differ only in their Unicode form are one.
 
 import type { WorkBlock } from "../../stream/block.ts";
 import { asText, type ColumnSchema, type ColumnValues, composed } from "../../stream/columns.ts";

@@ -1,4 +1,6 @@
-// The estimates and sites of consecutive rows of one segment.
+// Transcription start sites from counts of 5′ ends, after TSSi: the estimates (chain.ts) and the sites (sites.ts) of
+// consecutive rows of one segment. Segments do not affect each other, so one set of arrays serves them all in turn, and a
+// segment that is too long for it goes through in windows (long-segment.ts).
 import type { Arena } from "../../kernels/memory.ts";
 import { median } from "../numerics/quantiles.ts";
 import { ChainSolver } from "./chain.ts";

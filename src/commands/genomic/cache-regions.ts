@@ -2,7 +2,7 @@
 
 import { addInto } from "../../algorithms/numerics/vectors.ts";
 import { kernels } from "../../kernels/index.ts";
-import { Arena } from "../../kernels/memory.ts";
+import { withArena } from "../../kernels/memory.ts";
 import { type Batch, RegionCacheWriter, type TableShape } from "../../store/genomic/cached-regions.ts";
 import { chromosomeReader } from "../../store/genomic/chromosomes.ts";
 import type { RegionLayout } from "../../store/genomic/region-layout.ts";
@@ -61,8 +61,7 @@ export const cacheRegions = defineJob<CacheArgs, CachedTable>({
     const [notices, summaries] = [new Set<string>(), new Set<string>()];
     const withoutSummaries = summaryRemover(layout, shape, summaries);
     const totals = new Float64Array(shape.sampleCount);
-    const arena = new Arena();
-    try {
+    return withArena(async (arena) => {
       const cacheWriter = new RegionCacheWriter(folder, shape, isByChromosome ? chromosomeReader(layout) : undefined);
       const sums = arena.float64(shape.sampleCount);
       for await (const scanned of scanRows(layout, { mostRows, keptFor: separator, advance })) {
@@ -77,8 +76,6 @@ export const cacheRegions = defineJob<CacheArgs, CachedTable>({
           `${layout.dialect.path}: left out ${plural(summaries.size, "row")} of totals or unassigned reads (${listNames([...summaries])}).`,
         );
       return { batches: cacheWriter.batches, runs: cacheWriter.stretches.finish(), totals, notices: [...notices] };
-    } finally {
-      arena.release();
-    }
+    });
   },
 });

@@ -3,7 +3,6 @@
 import { parseAnalysis } from "../../atlas/load-analysis.ts";
 import { isLedger, type Ledger, readLedger } from "../../atlas/sample-ledger.ts";
 import { ANALYSIS_GROUP } from "../../atlas/save-analysis.ts";
-import { slicesOf } from "../../store/arrays/reader.ts";
 import { openPath } from "../../store/detect.ts";
 import { RepeatFinder } from "../../store/output/repeated-names.ts";
 import type { CellTask } from "../../store/verify/cell-range.ts";
@@ -13,22 +12,12 @@ import { CELL_NAME } from "../../stream/columns.ts";
 import type { Session } from "../../stream/contracts.ts";
 import { CellbrookError, formatCount, plural } from "../../stream/errors.ts";
 import type { SavedData } from "../../stream/extras.ts";
-import { withFile } from "../../stream/files.ts";
 import type { Input } from "../../stream/input.ts";
 import { countedGenes, TOTALS } from "./totals.ts";
 
-function findRepeats(finder: RepeatFinder, cellCount: number, file: string): Fault[] {
-  const { count, flags } = finder.finish();
-  if (flags === undefined) return [];
-  let [first, last] = [-1, -1];
-  withFile(flags, "r", (opened) => {
-    for (const [start, length] of slicesOf(cellCount)) {
-      const run = opened.read(new Uint8Array(length));
-      if (!run.includes(1)) continue;
-      if (first < 0) first = start + run.indexOf(1);
-      last = start + run.lastIndexOf(1);
-    }
-  });
+function findRepeats(finder: RepeatFinder, file: string): Fault[] {
+  const { count, first, last } = finder.finish();
+  if (count === 0) return [];
   const problem = `cell ${formatCount(first + 1)} has the name of an earlier cell`;
   const more = count > 1 ? `, and the like holds for ${plural(count - 1, "later cell")}` : "";
   return [{ file, problem: problem + more, cells: { first, count: last - first + 1 } }];
@@ -115,7 +104,7 @@ export class ContentCheck {
       if (!found.sampleSizes) sizes = undefined;
       for (const [name, size] of found.sampleSizes ?? []) sizes?.set(name, (sizes.get(name) ?? 0) + size);
     }
-    if (finder) this.faults.push(...findRepeats(finder, cellCount, places.names));
+    if (finder) this.faults.push(...findRepeats(finder, places.names));
     if (ledger && sizes) this.faults.push(...compareLedger(ledger, sizes, places.saved));
   }
 

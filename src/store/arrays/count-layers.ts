@@ -19,7 +19,7 @@ async function looksLikeCounts(tree: Tree, path: string): Promise<boolean> {
   return areCounts && hasAny;
 }
 
-/** `paths` has each matrix by the name that ``layer`` takes. One that cannot be read is no advice to give. */
+/** `paths` has each matrix by the name that `layer` takes. One that cannot be read is no advice to give. */
 export async function findCountLayers(tree: Tree, paths: Iterable<readonly [string, string]>): Promise<string[]> {
   const names: string[] = [];
   for (const [name, path] of paths) {

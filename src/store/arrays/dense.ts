@@ -1,6 +1,6 @@
 // A dense matrix, read in place by strips of cells and made sparse on the way.
 import { kernels } from "../../kernels/index.ts";
-import { Arena } from "../../kernels/memory.ts";
+import { Arena, withArena } from "../../kernels/memory.ts";
 import type { Rows } from "../../stream/block.ts";
 import {
   boundsEvery,
@@ -53,8 +53,7 @@ export async function eachTile(
 ): Promise<void> {
   const [chunkHeight, chunkWidth] = reader.array.chunkShape;
   const tileHeight = Math.max(1, Math.floor(TILE_VALUES / chunkWidth));
-  const arena = new Arena();
-  try {
+  return withArena(async (arena) => {
     const buffer = arena.float64(TILE_VALUES);
     for (let chunkTop = rows[0] - (rows[0] % chunkHeight); chunkTop < rows[1]; chunkTop += chunkHeight) {
       for (let chunkLeft = columns[0] - (columns[0] % chunkWidth); chunkLeft < columns[1]; chunkLeft += chunkWidth) {
@@ -74,9 +73,7 @@ export async function eachTile(
         }
       }
     }
-  } finally {
-    arena.release();
-  }
+  });
 }
 
 /** The cells that are read together, or undefined if the chunks are too long for the matrix to be read in place. */

@@ -1,5 +1,5 @@
 // Rows of a two-dimensional array of numbers.
-import { Arena } from "../../kernels/memory.ts";
+import { withArena } from "../../kernels/memory.ts";
 import type { Locator } from "../../stream/range.ts";
 import { type ArrayReader, withReader } from "./reader.ts";
 import { type ArrayRef, matrixShape } from "./tree.ts";
@@ -28,12 +28,9 @@ async function fillRows(reader: ArrayReader, first: number, out: Float64Array): 
 
 /** Row-major. By default all rows. */
 export async function readMatrixRows(array: ArrayRef, first = 0, count = array.shape[0]): Promise<Float64Array> {
-  const arena = new Arena();
-  try {
+  return withArena(async (arena) => {
     const values = arena.float64(count * (matrixShape(array)?.[1] ?? 0));
     await withReader(array, (reader) => fillRows(reader, first, values));
     return values.slice();
-  } finally {
-    arena.release();
-  }
+  });
 }

@@ -128,14 +128,11 @@ export class ArrayReader {
   }
 
   async numbers(start: number, count: number): Promise<Float64Array> {
-    const arena = new Arena();
-    try {
+    return withArena(async (arena) => {
       const values = arena.float64(count);
       await this.fill(start, values);
       return values.slice();
-    } finally {
-      arena.release();
-    }
+    });
   }
 
   /** Numbers are spelled out, 64-bit integers exactly. */

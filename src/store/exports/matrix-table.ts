@@ -1,7 +1,8 @@
 // Exports are files for other programs, which cannot be appended to. Each takes the blocks in order and writes them at
 // once, or through scratch disk if its rows are genes, so none holds the matrix. This one is the matrix as CSV or TSV.
+
 import { kernels } from "../../kernels/index.ts";
-import { Arena } from "../../kernels/memory.ts";
+import { type Arena, withArena } from "../../kernels/memory.ts";
 import type { Session } from "../../stream/contracts.ts";
 import type { Contents, Export } from "../output/contracts.ts";
 import { cellNames } from "../output/repeated-names.ts";
@@ -99,11 +100,10 @@ async function writeByGene(
 export function matrixTableWriter(usualSeparator: string): Export {
   return (path, contents, session) => {
     const { cellsIn, separator = usualSeparator } = contents.table;
-    const arena = new Arena();
     const write = cellsIn === "rows" ? writeByCell : writeByGene;
     const isGzip = /\.gz$/i.test(contents.fileName);
-    return TextFile.with(path, isGzip, (file) => write(file, contents, separator, arena, session)).finally(() =>
-      arena.release(),
+    return TextFile.with(path, isGzip, (file) =>
+      withArena((arena) => write(file, contents, separator, arena, session)),
     );
   };
 }

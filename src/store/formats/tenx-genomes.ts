@@ -1,6 +1,6 @@
 // Joins the matrices of an old 10x file's genomes by barcode.
 
-import { Arena } from "../../kernels/memory.ts";
+import { withArena } from "../../kernels/memory.ts";
 import { partOf } from "../../stream/disk/items.ts";
 import type { Partition } from "../../stream/disk/partitions.ts";
 import { dataError } from "../../stream/errors.ts";
@@ -51,8 +51,7 @@ async function addGenome(
   writer: TripletWriter,
   advance: (entries: number) => void,
 ): Promise<void> {
-  const arena = new Arena();
-  try {
+  return withArena(async (arena) => {
     for (const [first, cellCount] of slicesOf(genome.barcodes.shape[0])) {
       const barcodes = await readStrings(genome.barcodes, first, cellCount);
       let done = 0;
@@ -69,9 +68,7 @@ async function addGenome(
         arena.release();
       }
     }
-  } finally {
-    arena.release();
-  }
+  });
 }
 
 interface JoinArgs {

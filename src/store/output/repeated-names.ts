@@ -79,25 +79,27 @@ export class RepeatFinder {
     for (const [part, own] of records.entries()) this.#writer.add(part, Uint32Array.from(own));
   }
 
-  /** Counts the names that occurred before. If there are any, `flags` is a file with a byte for each name, 1 for those. */
-  finish(): { count: number; flags?: string } {
+  /**
+   * Counts the names that occurred before, and gives the places of the first and the last. If there are any, `flags` is a
+   * file with a byte for each name, 1 for those.
+   */
+  finish(): { count: number; first: number; last: number; flags?: string } {
     const flags = join(this.#folder, "flags");
-    let count = 0;
+    let [count, first, last] = [0, Infinity, -1];
     withFile(flags, "w", (file) => {
       onFile(flags, () => truncateSync(flags, this.#position));
-      for (const positions of this.#repeats()) {
-        for (const position of positions) file.write(Uint8Array.of(1), position);
-        count += positions.length;
+      for (const position of this.#repeats()) {
+        file.write(Uint8Array.of(1), position);
+        [count, first, last] = [count + 1, Math.min(first, position), Math.max(last, position)];
       }
     });
-    return { count, flags: count > 0 ? flags : undefined };
+    return { count, first, last, flags: count > 0 ? flags : undefined };
   }
 
-  *#repeats(): Generator<number[]> {
+  *#repeats(): Generator<number> {
     for (const path of this.#writer.files()) {
       const records = withFile(path, "r", (file) => file.read(new Uint32Array(file.size / 4)));
       const slots = new Int32Array(records.length).fill(-1);
-      const repeats: number[] = [];
       for (let at = 0; at < records.length; at += 3) {
         let slot = records[at + 1] % slots.length;
         while (
@@ -106,9 +108,8 @@ export class RepeatFinder {
         )
           slot = (slot + 1) % slots.length;
         if (slots[slot] < 0) slots[slot] = at;
-        else repeats.push(records[at + 2]);
+        else yield records[at + 2];
       }
-      yield repeats;
     }
   }
 }

@@ -15,7 +15,8 @@ const ENTRIES = {
 };
 
 /** Packages of many small files, which users then need not install. The others load fast as they are, or find files from their own place. */
-const BUNDLED = /^(@observablehq\/plot|@stdlib|apache-arrow|cli-progress|hyparquet-writer|linkedom|p-limit|zod)(\/|$)/;
+const BUNDLED =
+  /^(@observablehq\/plot|@stdlib|apache-arrow|cli-progress|hyparquet-writer|linkedom|p-limit|zod|zstddec)(\/|$)/;
 /** linkedom does without it. */
 const OPTIONAL = ["canvas"];
 
@@ -31,6 +32,12 @@ const englishOnly = {
     filter: { id: /zod[\\/]v4[\\/]locales[\\/]index\.js$/ },
     handler: () => 'export { default as en } from "./en.js";',
   },
+};
+
+/** zstddec would load its WebAssembly from a data: URL through fetch, whose start takes each thread 40 ms. */
+const withoutFetch = {
+  name: "without-fetch",
+  transform: { filter: { id: /zstddec/ }, handler: (code) => code.replace("typeof fetch", '"undefined"') },
 };
 
 /** Makes the workers load each module that enters something in the registry, as a step does that has a `model`. */
@@ -51,7 +58,13 @@ function workerDefinitions(root) {
 /** Puts the flags, as data, in the place of the module that makes them from the whole library. */
 async function flagsAsData(root) {
   const { SYNTAX } = await importSource(root, "cli/syntax.ts");
-  const code = `export const SYNTAX = JSON.parse(${JSON.stringify(JSON.stringify(SYNTAX))});`;
+  const shared = [...new Set(SYNTAX.flatMap(({ flags }) => flags.map((flag) => JSON.stringify(flag))))];
+  const commands = SYNTAX.map(({ flags, ...command }) => ({
+    ...command,
+    flags: flags.map((flag) => shared.indexOf(JSON.stringify(flag))),
+  }));
+  const code = `const FLAGS = [${shared}];
+    export const SYNTAX = ${JSON.stringify(commands)}.map((command) => ({ ...command, flags: command.flags.map((i) => FLAGS[i]) }));`;
   return { name: "flags-as-data", load: (id) => (id === join(root, "src/cli/syntax.ts") ? code : null) };
 }
 
@@ -87,7 +100,7 @@ export async function bundle(root) {
     preserveEntrySignatures: "allow-extension",
     platform: "node",
     external: isExternal,
-    plugins: [englishOnly, workerDefinitions(root), await flagsAsData(root)],
+    plugins: [englishOnly, withoutFetch, workerDefinitions(root), await flagsAsData(root)],
     checks: { circularDependency: false, pluginTimings: false },
     output: {
       dir: "dist",

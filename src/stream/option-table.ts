@@ -43,13 +43,16 @@ export interface Option {
 
 export type OptionTable = Readonly<Record<string, Option>>;
 
-type Item<Own extends Option> =
-  | (Own["type"] extends keyof Scalars
-      ? Scalars[Own["type"]]
-      : Own["type"] extends (value: unknown) => value is infer Value
-        ? Value
-        : unknown)
-  | (Own extends { words: readonly (infer Word)[] } ? Word : never);
+/** Conditional, so that an editor shows the value's type in place of this name. */
+type Item<Own extends Option> = Own extends unknown
+  ?
+      | (Own["type"] extends keyof Scalars
+          ? Scalars[Own["type"]]
+          : Own["type"] extends (value: unknown) => value is infer Value
+            ? Value
+            : unknown)
+      | (Own extends { words: readonly (infer Word)[] } ? Word : never)
+  : never;
 
 type ValueOf<Own extends Option> = Own extends { list: "always" }
   ? readonly Item<Own>[]
@@ -111,17 +114,23 @@ export function describeType({ type, expects, words = [], list, min, max, above 
   };
   const item =
     type === "choice"
-      ? `one of ${words.join(", ")}`
+      ? `one of ${words.map((word) => (/^\w/.test(word) ? word : `"${word}"`)).join(", ")}`
       : [typeof type === "function" ? expects : (expects ?? names[type]), ...words].join(", or ");
-  return list === undefined ? item : list === "always" ? `a list, each ${item}` : `${item}, or a list of them`;
+  return list === undefined
+    ? item
+    : list === "always"
+      ? item === "text"
+        ? "a list of texts"
+        : `a list, each ${item}`
+      : `${item}, or a list of them`;
 }
 
 /** The name that starts most alike. */
 function likeliest(wrong: string, names: readonly string[]): string | undefined {
   const plain = wrong.toLowerCase().replace(/[-_]/g, "");
   for (let length = plain.length; length >= 3; length--) {
-    const found = names.find((name) => name.toLowerCase().startsWith(plain.slice(0, length)));
-    if (found) return found;
+    const found = names.filter((name) => name.toLowerCase().startsWith(plain.slice(0, length)));
+    if (found.length > 0) return found.find((name) => name.endsWith(plain.slice(-4))) ?? found[0];
   }
   return names.find((name) => plain.endsWith(name.toLowerCase()));
 }
@@ -142,8 +151,10 @@ export function readOptions<Table extends OptionTable>(
   for (const [name, value] of Object.entries(settings)) {
     if (value === undefined || Object.hasOwn(table, name) || PASS_EVERYWHERE.includes(name)) continue;
     const meant = likeliest(name, Object.keys(table));
+    const own = Object.keys(table).map((option) => `\`${option}\``);
+    const remedy = own.length > 0 && own.length <= 8 ? `it has ${own.join(", ")}.` : "leave it out.";
     throw usageError(
-      `${owner} has no option ${JSON.stringify(name)}; ${meant ? `did you mean \`${meant}\`?` : "leave it out."}`,
+      `${owner} has no option ${JSON.stringify(name)}; ${meant ? `did you mean \`${meant}\`?` : remedy}`,
     );
   }
   for (const [name, option] of Object.entries(table)) {

@@ -1,18 +1,20 @@
 // One cluster serves all these tests, in order: the last ones take it apart.
+
 import { execFileSync, spawn } from "node:child_process";
 import { once } from "node:events";
 import { closeSync, openSync, readdirSync, writeFileSync } from "node:fs";
+import { createRequire } from "node:module";
 import { dirname, join } from "node:path";
 import { afterAll, afterEach, beforeAll, describe, expect, test, vi } from "vitest";
 import { kill, startDask } from "../../scripts/dask.js";
 import { python } from "../../scripts/python.js";
-import { append, de, deconvolve, embed, pseudobulk, run, runProjection, verify } from "../../src/index.ts";
+import { append, convert, de, deconvolve, embed, pseudobulk, run, runProjection, verify } from "../../src/index.ts";
 import { newBucket } from "../buckets/support/servers.js";
 import { inThread, second, smallRun } from "../support/atlas.js";
 import { command } from "../support/cli.js";
 import { contentsOf, temporaryFolder, temporaryPath, writeFile } from "../support/files.js";
 import { range, simulate, writeMatrixMarket, writeTenx } from "../support/matrices.js";
-import { expectRefusal } from "../support/reading.js";
+import { expectRefusal, readAll } from "../support/reading.js";
 
 let dask;
 let onCluster;
@@ -113,6 +115,14 @@ describe("the same bits as a local run", () => {
     expect(contentsOf(there.output)).toEqual(contentsOf(here.output));
   });
 
+  test("for annotations in another encoding", async () => {
+    const lines = ["barcode,kind", ...second.barcodes.map((name) => `${name},\xc3\xe5\xed`)];
+    const annotations = writeFile("labels.csv", Buffer.from(lines.join("\n"), "latin1"));
+    const output = temporaryPath("a.zarr");
+    await convert(arriving, { ...onCluster, annotations, encoding: "windows-1251", output });
+    expect((await readAll(output, { columns: ["kind"] })).columns.kind).toEqual(second.barcodes.map(() => "Ген"));
+  });
+
   test("for GLM-PCA with annotations, and a layout of it", async () => {
     const annotations = temporaryPath("cells.csv");
     writeFileSync(annotations, ["barcode,type", ...second.barcodes.map((name, i) => `${name},t${i % 4}`)].join("\n"));
@@ -126,6 +136,14 @@ describe("the same bits as a local run", () => {
     }
     expect(contentsOf(there)).toEqual(contentsOf(here));
   });
+});
+
+test("workers import a user's step, and fit it to the same bits as threads", async () => {
+  // Node's own loader, so that the module and this test share the built package.
+  const require = createRequire(import.meta.url);
+  const [{ byMean, sampleSize }, built] = [require("../support/own-steps.js"), require("../../dist/index.js")];
+  const fitOn = async (options) => built.fit(await built.open(inputs, { samples }), [byMean(), sampleSize()], options);
+  expect((await fitOn(onCluster)).models).toEqual((await fitOn({ threads: 2 })).models);
 });
 
 describe("before any work", () => {

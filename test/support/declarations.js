@@ -25,7 +25,7 @@ function fieldsOf(checker, type, path, passed) {
     });
 }
 
-/** For each export: its `name`, its `comment`, and the `signatures` of a value or the `fields` of a type. */
+/** For each export: its `name`, its `comment`, and the `signatures` of a value or the `fields` of a type, with the `comments` of options. */
 export function readExports() {
   const api = new API({ cwd: root });
   try {
@@ -34,7 +34,7 @@ export function readExports() {
       .createSnapshot({ createPrograms: [{ rootFiles: [entry], compilerOptions: options }] })
       .getProjects();
     const exported = checker.getExportsOfModule(checker.getSymbolOfSourceFile(entry)).map((alias) => {
-      const symbol = checker.getAliasedSymbol(alias);
+      const symbol = alias.flags & SymbolFlags.Alias ? checker.getAliasedSymbol(alias) : alias;
       const type = symbol.flags & SymbolFlags.Type ? checker.getDeclaredTypeOfSymbol(symbol) : undefined;
       return { name: alias.name, symbol, type };
     });
@@ -48,6 +48,12 @@ export function readExports() {
             .getTypeOfSymbol(symbol)
             .getCallSignatures()
             .map((signature) => name + checker.signatureToString(signature, undefined, 1)),
+      comments: Object.fromEntries(
+        (name.endsWith("Options") ? type.getProperties() : []).map((field) => [
+          field.name,
+          checker.getDocumentationCommentOfSymbol(field),
+        ]),
+      ),
       fields: type && fieldsOf(checker, type, "", types),
     }));
   } finally {

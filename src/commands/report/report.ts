@@ -143,7 +143,7 @@ async function writeReport(store: string, options: ReportOptions): Promise<Repor
         )
         .join(" "),
       notes: notes.map((note) =>
-        withFlags(subjects.reduce((text, { path, name }) => text.replace(`${path}:`, () => `${name}:`), note)),
+        subjects.reduce((text, { path, name }) => text.replace(`${path}:`, () => `${name}:`), note),
       ),
       version,
       exploration,
@@ -154,7 +154,10 @@ async function writeReport(store: string, options: ReportOptions): Promise<Repor
       glmPca: objective && singularValues && { objective, singularValues, converged: converged?.[0] === 1 },
       loadings: topLoadings(reference),
       drift: reference.state.drift?.samples.length ? reference.state.drift : undefined,
-      models: describeModels({ ...reference, analysis: () => reference.analysis }),
+      models: (reference.analysis?.models ?? []).map((model) => ({
+        kind: model.kind,
+        summary: withFlags(transformOf(model.kind).describe(model)),
+      })),
       history: subjects.flatMap((subject) =>
         subject.history
           .filter((entry, i) => subject === reference || !isDeepStrictEqual(entry, reference.history[i]))

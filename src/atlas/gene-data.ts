@@ -1,6 +1,6 @@
 // The part of an output that does not grow with the cells.
 
-import type { GlmPcaModel } from "../algorithms/glm-pca/model.ts";
+import type { GlmPcaModel } from "../algorithms/glm-pca/form.ts";
 import type { PcaModel } from "../algorithms/pca/model.ts";
 import type { GeneData } from "../store/output/contracts.ts";
 import { gatherRows } from "../stream/block.ts";

@@ -6,8 +6,10 @@ import { withSession } from "../runtime/session.ts";
 import type { CellBlock } from "../stream/block.ts";
 import type { Chain } from "../stream/chain.ts";
 import { isInternal } from "../stream/columns.ts";
-import type { AnyModel, GivenOptions } from "../stream/contracts.ts";
+import type { AnyModel } from "../stream/contracts.ts";
 import { dataError, usageError } from "../stream/errors.ts";
+import type { GivenOptions } from "../stream/model-hooks.ts";
+import { hooksOf } from "../stream/model-hooks.ts";
 import { type OptionsOf, optionTable, readOptions } from "../stream/option-table.ts";
 import type { Pipeline, Step } from "../stream/pipeline.ts";
 import { transformOf } from "../stream/registry.ts";
@@ -68,7 +70,7 @@ function requireColumns(chain: Chain, model: AnyModel): AnyModel {
   throw dataError(chain.dataset.label, problem, "add it with `annotations` or `sampleSheet`");
 }
 
-const readsQuery = ({ kind }: AnyModel) => transformOf(kind).queryMakesPasses === true;
+const readsQuery = ({ kind }: AnyModel) => hooksOf(kind).queryMakesPasses === true;
 
 /** Adds fitted models for new cells, each through its `fitQuery`. Without a command's options, only through one that reads them. */
 export function storedModels(models: readonly AnyModel[], options?: GivenOptions): Step {
@@ -78,7 +80,7 @@ export function storedModels(models: readonly AnyModel[], options?: GivenOptions
     async fit(pipeline) {
       for (const model of models) {
         requireColumns(pipeline.chain, model);
-        const { fitQuery } = transformOf(model.kind);
+        const { fitQuery } = hooksOf(model.kind);
         const own = fitQuery && (options || readsQuery(model)) ? await fitQuery(model, pipeline, options ?? {}) : model;
         if (own) pipeline.add(own);
       }

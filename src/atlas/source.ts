@@ -8,7 +8,7 @@ import type { CellBlock } from "../stream/block.ts";
 import type { Chain } from "../stream/chain.ts";
 import { embeddingKey } from "../stream/columns.ts";
 import type { Session } from "../stream/contracts.ts";
-import type { Dataset, RangeHandle } from "../stream/dataset.ts";
+import type { Dataset } from "../stream/dataset.ts";
 import { usageError } from "../stream/errors.ts";
 import { exportBlock } from "../stream/export-block.ts";
 import type { GeneTable } from "../stream/genes.ts";
@@ -16,6 +16,7 @@ import { blocksInOrder } from "../stream/in-order.ts";
 import type { OptionsOf, SettingsOf } from "../stream/option-table.ts";
 import { optionTable, readOptions } from "../stream/option-table.ts";
 import { Pipeline } from "../stream/pipeline.ts";
+import type { RangeHandle } from "../stream/range.ts";
 
 export const BLOCK_OPTIONS = optionTable({
   columns: { about: "Cell columns to read along with the values", type: "text", list: "always" },

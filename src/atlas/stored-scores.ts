@@ -6,6 +6,7 @@ import { cellNames } from "../store/output/repeated-names.ts";
 import { asText, CELL_NAME, type ColumnSchema, embeddingKey } from "../stream/columns.ts";
 import type { AnyModel } from "../stream/contracts.ts";
 import { dataError, listNames } from "../stream/errors.ts";
+import { hooksOf } from "../stream/model-hooks.ts";
 import type { Pipeline } from "../stream/pipeline.ts";
 import { transformOf } from "../stream/registry.ts";
 
@@ -17,7 +18,7 @@ export interface Basis {
 
 /** The model whose embedding serves for neighbours and labels, with its transform. */
 export function componentsModel(models: readonly AnyModel[]) {
-  const model = models.findLast(({ kind }) => transformOf(kind).components);
+  const model = models.findLast(({ kind }) => hooksOf(kind).components);
   const { components, embedding, title } = model ? transformOf(model.kind) : {};
   return model && components && embedding && { model, components, title, embedding: embedding(model) };
 }

@@ -1,7 +1,7 @@
 // The result of `de`.
 
-import type { DeRow } from "../commands/de/contracts.ts";
 import type { DeResult } from "../commands/de/de.ts";
+import type { DeRow } from "../commands/de/layout.ts";
 import { formatCount, plural } from "../stream/errors.ts";
 import type { Shown } from "./terminal.ts";
 

@@ -1,9 +1,10 @@
 import { asText, CELL_NAME, type ColumnSchema, embeddingKey, isInternal } from "./columns.ts";
 import type { AnyModel } from "./contracts.ts";
-import type { Dataset, RangeHandle } from "./dataset.ts";
+import type { Dataset } from "./dataset.ts";
 import { dataError, explainSystemError, formatCount, listNames } from "./errors.ts";
 import { adviseCounts, CellFault } from "./faults.ts";
 import { describeGene, type GeneTable } from "./genes.ts";
+import type { RangeHandle } from "./range.ts";
 import { readPlannedColumn } from "./read-range.ts";
 import { transformOf } from "./registry.ts";
 import type { ModelStage } from "./task.ts";

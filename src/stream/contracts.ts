@@ -5,15 +5,11 @@ import type { Arena } from "../kernels/memory.ts";
 import type { WorkBlock } from "./block.ts";
 import type { ColumnSchema } from "./columns.ts";
 import type { GeneTable } from "./genes.ts";
-import type { Pipeline, Step } from "./pipeline.ts";
 
 /** A fitted model is plain data: JSON values, and typed arrays as top-level fields. */
 export interface AnyModel {
   readonly kind: string;
 }
-
-/** The options of the command that meets a stored model. Each method reads its own. */
-export type GivenOptions = object;
 
 /** What a cell filter did to the cells that it saw. */
 export interface FilterTally {
@@ -31,21 +27,6 @@ export interface Published {
   readonly entries: Readonly<Record<string, Float64Array | number>>;
 }
 
-/** For each sample, the part of its variation that components hold, and the whole of it. */
-export type Spreads = Map<string, readonly [inComponents: number, whole: number]>;
-
-/** How well the components of a model suit cells. */
-export interface Components<M> {
-  /** The share of the training cells' variation that they explain. */
-  explained(model: M): number;
-  /** Has the next pass measure that for each sample. */
-  observeSpreads(model: M, pipeline: Pipeline, done: (spreads: Spreads) => void): void;
-  /** The mean square of what they leave of a training cell, and the means that they start from. */
-  residual?(model: M): { readonly typical: number; readonly means: Float64Array } | undefined;
-  /** Whether cells of a type that training lacked mostly fall among the known ones. */
-  readonly hidesNewTypes?: boolean;
-}
-
 /** What the rest of the program asks of a model, so that only its own method knows its kind. */
 interface ModelFacts<M extends AnyModel> {
   /** One line for `info`. */
@@ -55,8 +36,6 @@ interface ModelFacts<M extends AnyModel> {
   /** For `--json` and reports. Of two models with a figure of one name, the later counts. */
   figures?(model: M): Readonly<Record<string, unknown>>;
   published?(model: M): Published;
-  /** Set if its embedding is one in which to find neighbours and labels. The last such model counts. */
-  readonly components?: Components<M>;
   /** The embedding that it reads, and how many of its first columns. */
   basis?(model: M): readonly [string, number];
   /** Set for a cell filter. */
@@ -73,11 +52,6 @@ interface ModelFacts<M extends AnyModel> {
   logBase?(model: M): number;
   /** Set if it makes `total_counts`: a 1 for each of these genes that counts toward it. */
   countedGenes?(model: M, genes: GeneTable): Uint8Array;
-  /**
-   * What a refit of the store `label` takes over: `options` that join the recorded ones, which hold no file and know
-   * of no dropped cell; or the `step` that makes this model again.
-   */
-  refit?(model: M, recorded: GivenOptions, label: string): { readonly options?: GivenOptions; readonly step?: Step };
 }
 
 /** The apply half of a step. */
@@ -118,16 +92,7 @@ export interface Transform<M extends AnyModel = AnyModel> extends ModelFacts<M> 
   forGenes?(model: M, kept: Uint32Array): M;
   /** The same rule for other genes. Leading models that have this see a query's own genes, before they are matched. */
   rebind?(model: M, genes: GeneTable): M;
-  /**
-   * Estimates from new cells, or checks in them, what must be before the model applies. Like a step's `fit`, it returns
-   * the model for these cells unless it has added that itself. Without it the stored model is added as it is.
-   */
-  fitQuery?(model: M, pipeline: Pipeline, options: GivenOptions): Fitted<M>;
-  /** Whether `fitQuery` reads the cells, and the model cannot apply without it. */
-  readonly queryMakesPasses?: boolean;
 }
-
-export type Fitted<M> = M | undefined | Promise<M | undefined>;
 
 export interface Accumulator<Partial> {
   /** Must leave the block as it is, and keep nothing of it. */

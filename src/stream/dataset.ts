@@ -7,17 +7,9 @@ import type { Input, LoadedInput } from "./input.ts";
 import type { Join } from "./join.ts";
 import { MergedColumns, type NamedInput } from "./merged-columns.ts";
 import { type GeneJoin, type GeneMerge, type GenePlacement, MergedGenes } from "./merged-genes.ts";
-import type { CellRange, ColumnPlan, Locator } from "./range.ts";
+import type { CellRange, ColumnPlan, Locator, RangeHandle } from "./range.ts";
 
 export type DatasetInput = NamedInput & GenePlacement;
-
-/** A range before it is known which columns a pass needs. */
-export interface RangeHandle {
-  readonly index: number;
-  readonly cellCount: number;
-  /** Embeddings are asked for among the columns, by `embeddingKey`. */
-  describe(columns: readonly string[]): CellRange;
-}
 
 export interface MergeOptions {
   readonly geneJoin: GeneJoin;

@@ -3,8 +3,8 @@ import { setImmediate } from "node:timers/promises";
 import type { Rows, WorkBlock } from "./block.ts";
 import type { Chain } from "./chain.ts";
 import type { Accumulator } from "./contracts.ts";
-import type { RangeHandle } from "./dataset.ts";
 import { type BlockCache, withValueSource } from "./pass.ts";
+import type { RangeHandle } from "./range.ts";
 import { processRange } from "./task.ts";
 
 export interface OrderedRead {

@@ -1,7 +1,6 @@
 import type { ColumnSchema } from "./columns.ts";
 import type { Session } from "./contracts.ts";
-import type { RangeHandle } from "./dataset.ts";
-import type { Locator } from "./range.ts";
+import type { Locator, RangeHandle } from "./range.ts";
 
 /** Cell columns from outside the inputs, matched to the cells by name. */
 export interface Join {

@@ -3,10 +3,9 @@
 import { cachePath } from "./block-cache.ts";
 import type { Chain } from "./chain.ts";
 import type { AnyModel, Collector, Reducer, Session } from "./contracts.ts";
-import type { RangeHandle } from "./dataset.ts";
 import { plural } from "./errors.ts";
 import { startSum, takePartial } from "./partials.ts";
-import type { CellRange } from "./range.ts";
+import type { CellRange, RangeHandle } from "./range.ts";
 import { collectorNamed, transformOf } from "./registry.ts";
 import { groupByCells, mapInOrder } from "./schedule.ts";
 import { passJob, type Task } from "./task.ts";

@@ -6,12 +6,12 @@ import { cacheBlocks } from "./block-cache.ts";
 import type { Chain } from "./chain.ts";
 import { gatherValues } from "./columns.ts";
 import type { AnyModel, Reducer, Session } from "./contracts.ts";
-import type { RangeHandle } from "./dataset.ts";
 import { formatBytes } from "./errors.ts";
 import { originsOfGenes } from "./gene-mapping.ts";
 import { type GeneTable, invertMap } from "./genes.ts";
 import { blocksInOrder, type OrderedRead } from "./in-order.ts";
 import { type BlockCache, type Observer, runPass } from "./pass.ts";
+import type { RangeHandle } from "./range.ts";
 import { transformOf } from "./registry.ts";
 
 /** The fit half of a method. Make steps with the functions that cellbrook exports. */

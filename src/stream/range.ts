@@ -62,3 +62,11 @@ export function* splitCells(
     yield [first, end];
   }
 }
+
+/** A range before it is known which columns a pass needs. */
+export interface RangeHandle {
+  readonly index: number;
+  readonly cellCount: number;
+  /** Embeddings are asked for among the columns, by `embeddingKey`. */
+  describe(columns: readonly string[]): CellRange;
+}

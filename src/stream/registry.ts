@@ -4,7 +4,7 @@
 import type { Arena } from "../kernels/memory.ts";
 import type { Rows } from "./block.ts";
 import type { ColumnValues } from "./columns.ts";
-import type { AnyModel, Collector, Job, Reducer, SummingJob, Transform } from "./contracts.ts";
+import type { Collector, Job, Reducer, SummingJob, Transform } from "./contracts.ts";
 import { messageOf, usageError } from "./errors.ts";
 import type { CellRange, Locator } from "./range.ts";
 import { interruptibly } from "./remote/context.ts";
@@ -68,8 +68,6 @@ export async function importForTask(urls: readonly (string | undefined)[]): Prom
 export const collectorNamed = collectors.find;
 export const jobNamed = jobs.find;
 
-export const defineTransform = <Model extends AnyModel>(transform: Transform<Model>) =>
-  transforms.enter(transform.kind, transform);
 export const defineCollector = <Settings, Partial>(collector: Collector<Settings, Partial>) =>
   collectors.enter(collector.name, collector);
 export const defineReducer = <Settings, Partial>(reducer: Reducer<Settings, Partial>) =>

@@ -1,25 +1,12 @@
 // A step is one method of an analysis: a table of options, and a `fit` that learns a model from the cells.
 
-import type { AnyModel, Fitted, Transform } from "./contracts.ts";
-import { type OptionsOf, type OptionTable, pickOptions, readOptions, type SettingsOf } from "./option-table.ts";
-import type { Pipeline, Step } from "./pipeline.ts";
-import { defineTransform } from "./registry.ts";
+import type { AnyModel } from "./contracts.ts";
+import { defineTransform } from "./model-hooks.ts";
+import { type OptionsOf, type OptionTable, pickOptions, readOptions } from "./option-table.ts";
+import type { Step } from "./pipeline.ts";
+import type { StepDefinition } from "./step-definition.ts";
 import type { AnyUserStep, UserStep } from "./user-step.ts";
 import { definitionOf } from "./user-step.ts";
-
-/** @internal */
-export interface StepDefinition<Table extends OptionTable, Model extends AnyModel> {
-  readonly name: string;
-  readonly options?: Table;
-  /** Whether `fit` reads the cells, so that earlier steps do well to cache them. Default true. */
-  readonly makesPasses?: boolean | ((settings: SettingsOf<Table>) => boolean);
-  /** Refuses what the table cannot, such as two options that exclude each other, before any cell is read. */
-  check?(settings: SettingsOf<Table>): unknown;
-  /** Returns the model, unless it has added its models itself. */
-  fit(pipeline: Pipeline, settings: SettingsOf<Table>): Fitted<Model>;
-  /** How the model applies, where the step has one of its own, whose kind is its name. */
-  readonly model?: Omit<Transform<Model>, "kind">;
-}
 
 export interface StepFunction<Table extends OptionTable> {
   (options?: OptionsOf<Table>): Step;

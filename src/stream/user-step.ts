@@ -12,7 +12,7 @@ import type { GeneTable } from "./genes.ts";
 import { type OptionTable, optionTable, pickOptions, readOptions, type SettingsOf } from "./option-table.ts";
 import type { Pipeline } from "./pipeline.ts";
 import { defineReducer, stepModules, transforms } from "./registry.ts";
-import type { StepDefinition } from "./step.ts";
+import type { StepDefinition } from "./step-definition.ts";
 
 /** A copy of some cells. Its `values` cannot be read after a step that moves the zeros, such as `scale`. */
 export type StepBlock = Omit<CellBlock, "lowRank">;

@@ -2,8 +2,9 @@
 import { describe, expect, test } from "vitest";
 import { Chain } from "../../src/stream/chain.ts";
 import { geneTable, subsetGenes } from "../../src/stream/genes.ts";
+import { defineTransform } from "../../src/stream/model-hooks.ts";
 import { Pipeline, stepWithoutPass } from "../../src/stream/pipeline.ts";
-import { defineReducer, defineTransform } from "../../src/stream/registry.ts";
+import { defineReducer } from "../../src/stream/registry.ts";
 import { range } from "../support/matrices.js";
 
 const TRAITS = {

@@ -5,8 +5,9 @@ import { keepCells, type WorkBlock } from "../../stream/block.ts";
 import type { Collector, Scratch } from "../../stream/contracts.ts";
 import { withFile, writeWhole } from "../../stream/files.ts";
 import { positionsWhere } from "../../stream/genes.ts";
+import { defineTransform } from "../../stream/model-hooks.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
-import { defineCollector, defineTransform } from "../../stream/registry.ts";
+import { defineCollector } from "../../stream/registry.ts";
 import { cellTotals } from "../qc/cell-qc.ts";
 
 /** Returns a function that, given every block in turn, tells the number of its first cell. */

@@ -1,7 +1,7 @@
 import { kernels } from "../../kernels/index.ts";
 import { formatCount } from "../../stream/errors.ts";
 import { canonicalizer } from "../../stream/gene-mapping.ts";
-import { defineTransform } from "../../stream/registry.ts";
+import { defineTransform } from "../../stream/model-hooks.ts";
 import { cellKey, IDENTITY_COLUMNS } from "../numerics/cell-hash.ts";
 import { cellTotals } from "../qc/cell-qc.ts";
 import { roundToEven } from "../qc/whole-counts.ts";

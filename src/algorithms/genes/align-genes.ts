@@ -1,6 +1,6 @@
 import { geneMapper } from "../../stream/gene-mapping.ts";
 import type { GeneTable } from "../../stream/genes.ts";
-import { defineTransform } from "../../stream/registry.ts";
+import { defineTransform } from "../../stream/model-hooks.ts";
 
 export interface Alignment {
   /** For each gene of the query, its place in the reference, or -1. */

@@ -1,7 +1,7 @@
 import { kernels } from "../../kernels/index.ts";
 import { requireSparse } from "../../stream/block.ts";
 import { defineReducer } from "../../stream/registry.ts";
-import type { GeneMoments } from "../numerics/gene-moments.ts";
+import type { GeneMoments } from "../numerics/term-sums.ts";
 import { addInto, columnOf } from "../numerics/vectors.ts";
 
 export interface PowerSums {

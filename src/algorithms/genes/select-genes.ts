@@ -1,8 +1,8 @@
 import { dataError, formatCount, listNames, plural, usageError } from "../../stream/errors.ts";
 import { geneMapper } from "../../stream/gene-mapping.ts";
 import { invertMap, subsetGenes, withoutVersion } from "../../stream/genes.ts";
+import { defineTransform } from "../../stream/model-hooks.ts";
 import type { Pipeline, Step } from "../../stream/pipeline.ts";
-import { defineTransform } from "../../stream/registry.ts";
 import { defineStep } from "../../stream/step.ts";
 import { positionsSchema } from "../numerics/schemas.ts";
 import { membersOf } from "../qc/gene-sets.ts";

@@ -3,8 +3,8 @@
 import { plural } from "../../stream/errors.ts";
 import { positionsWhere } from "../../stream/genes.ts";
 import { defineReducer } from "../../stream/registry.ts";
-import type { GeneMoments } from "../numerics/gene-moments.ts";
 import { loess } from "../numerics/loess.ts";
+import type { GeneMoments } from "../numerics/term-sums.ts";
 import { addInto } from "../numerics/vectors.ts";
 import { momentsFromSums, type PowerSums, powerSums } from "./power-sums.ts";
 import { type Choice, chooseByRanks, meanOfKnown, overBatches } from "./ranking.ts";

@@ -4,7 +4,7 @@ import { type CellbrookError, dataError, formatCount, listNames, usageError } fr
 import { originsOfGenes } from "../../stream/gene-mapping.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
 import { transformOf } from "../../stream/registry.ts";
-import type { GeneMoments } from "../numerics/gene-moments.ts";
+import type { GeneMoments } from "../numerics/term-sums.ts";
 import { findCheck } from "../qc/check-counts.ts";
 import { ALL_CELLS, batchBytes, batchSizes, byBatch, MOST_BATCHES } from "./by-batch.ts";
 

@@ -3,8 +3,8 @@
 import { listNames, plural } from "../../stream/errors.ts";
 import { positionsWhere } from "../../stream/genes.ts";
 import { sizeFactorColumn } from "../normalize/depth.ts";
-import type { GeneMoments } from "../numerics/gene-moments.ts";
 import { combinePValues, falseDiscoveryRates, loadNormalTail } from "../numerics/p-values.ts";
+import type { GeneMoments } from "../numerics/term-sums.ts";
 import { sum } from "../numerics/vectors.ts";
 import { type PoissonTrend, trendOfNoise } from "../trends/poisson-trend.ts";
 import { LEAST_MEAN, LEAST_POINTS, usablePoints, varianceTrend } from "../trends/variance-trend.ts";

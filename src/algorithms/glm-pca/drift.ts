@@ -5,10 +5,10 @@ import type { Arena } from "../../kernels/memory.ts";
 import type { WorkBlock } from "../../stream/block.ts";
 import { dot } from "../numerics/vectors.ts";
 import { defineSpreadReducer, type SpreadMeasurer } from "../pca/drift.ts";
+import type { GlmPcaModel } from "./form.ts";
 import { cellOffset, Side } from "./form.ts";
 import { GLM_PCA_SCORES, geneVectors } from "./gene-vectors.ts";
 import { Means, TILE } from "./means.ts";
-import type { GlmPcaModel } from "./model.ts";
 
 /** In halves of deviance. */
 function devianceMeasurer(model: GlmPcaModel, first: WorkBlock, arena: Arena): SpreadMeasurer {

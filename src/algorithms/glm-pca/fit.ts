@@ -2,9 +2,9 @@
 import { discard } from "../../stream/buffers.ts";
 import { sum } from "../numerics/vectors.ts";
 import { balance, type CellMap, decompose } from "./balance.ts";
+import type { GlmPcaModel } from "./form.ts";
 import { Side } from "./form.ts";
 import { stepGenes } from "./gene-step.ts";
-import type { GlmPcaModel } from "./model.ts";
 import { startingGenes } from "./start.ts";
 import { settleCells, stepCells, sweepBytes } from "./sweeps.ts";
 import type { Training } from "./training.ts";

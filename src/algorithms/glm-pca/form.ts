@@ -86,3 +86,28 @@ export function shorter(length: number): number {
 export function cellOffset({ cellOffsets }: Form, total: number, meanTotal: number): number {
   return cellOffsets === "off" ? 0 : Math.log(total / meanTotal);
 }
+
+/** The log mean of a count is the cell's offset + the gene's intercept + scores · loadings. */
+export interface GlmPcaModel extends Form {
+  readonly kind: "glmPca";
+  /** The number of training cells. */
+  readonly cellCount: number;
+  /** Each gene's mean count in them. A gene with none takes no part. */
+  readonly geneMeans: Float64Array;
+  /** Row-major, genes × components, with orthonormal columns. In each, the loading of largest magnitude is positive. */
+  readonly loadings: Float64Array;
+  readonly intercepts: Float64Array;
+  /** The lengths of the training cells' columns of scores, descending. */
+  readonly singularValues: Float64Array;
+  /** The penalty is on the w for which scores = turn · (w − centre). `turn` is row-major. */
+  readonly centre: Float64Array;
+  readonly turn: Float64Array;
+  /** After each iteration, and last with every training cell at its optimum. */
+  readonly logLikelihood: Float64Array;
+  /** The same, less the penalty. */
+  readonly objective: Float64Array;
+  /** The share of the training cells' deviance that the components explain. */
+  readonly devianceExplained: number;
+  readonly iterations: number;
+  readonly converged: boolean;
+}

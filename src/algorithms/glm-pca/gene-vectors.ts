@@ -3,8 +3,8 @@
 import type { Arena } from "../../kernels/memory.ts";
 import type { WorkBlock } from "../../stream/block.ts";
 import { sum } from "../numerics/vectors.ts";
+import type { GlmPcaModel } from "./form.ts";
 import { ABSENT, Side } from "./form.ts";
-import type { GlmPcaModel } from "./model.ts";
 
 export const GLM_PCA_SCORES = "X_glmpca";
 

@@ -8,8 +8,8 @@ import { defineStep } from "../../stream/step.ts";
 import { requireWholeCounts } from "../qc/whole-counts.ts";
 import { VANISHED } from "./balance.ts";
 import { fitGlmPca } from "./fit.ts";
+import type { GlmPcaModel } from "./form.ts";
 import { type Form, Side, TERM_MODES } from "./form.ts";
-import type { GlmPcaModel } from "./model.ts";
 import { Training } from "./training.ts";
 
 const GLM_PCA_OPTIONS = optionTable({

@@ -2,40 +2,15 @@ import { kernels } from "../../kernels/index.ts";
 import type { Arena } from "../../kernels/memory.ts";
 import type { WorkBlock } from "../../stream/block.ts";
 import { formatShare, plural } from "../../stream/errors.ts";
-import { defineTransform } from "../../stream/registry.ts";
+import { defineTransform } from "../../stream/model-hooks.ts";
 import { vectorSchema } from "../numerics/schemas.ts";
 import { addScaled, dot } from "../numerics/vectors.ts";
 import { turnVector } from "./balance.ts";
 import { CellSolver } from "./cell-solver.ts";
 import { sampleDeviances } from "./drift.ts";
-import { cellOffset, type Form, Side, TERM_MODES } from "./form.ts";
+import { cellOffset, type GlmPcaModel, Side, TERM_MODES } from "./form.ts";
 import { GLM_PCA_SCORES, geneVectors } from "./gene-vectors.ts";
 import { TILE } from "./means.ts";
-
-/** The log mean of a count is the cell's offset + the gene's intercept + scores · loadings. */
-export interface GlmPcaModel extends Form {
-  readonly kind: "glmPca";
-  /** The number of training cells. */
-  readonly cellCount: number;
-  /** Each gene's mean count in them. A gene with none takes no part. */
-  readonly geneMeans: Float64Array;
-  /** Row-major, genes × components, with orthonormal columns. In each, the loading of largest magnitude is positive. */
-  readonly loadings: Float64Array;
-  readonly intercepts: Float64Array;
-  /** The lengths of the training cells' columns of scores, descending. */
-  readonly singularValues: Float64Array;
-  /** The penalty is on the w for which scores = turn · (w − centre). `turn` is row-major. */
-  readonly centre: Float64Array;
-  readonly turn: Float64Array;
-  /** After each iteration, and last with every training cell at its optimum. */
-  readonly logLikelihood: Float64Array;
-  /** The same, less the penalty. */
-  readonly objective: Float64Array;
-  /** The share of the training cells' deviance that the components explain. */
-  readonly devianceExplained: number;
-  readonly iterations: number;
-  readonly converged: boolean;
-}
 
 function projector(model: GlmPcaModel, arena: Arena, first: WorkBlock): (block: WorkBlock) => void {
   const { components, centre, turn } = model;

@@ -2,7 +2,7 @@
 
 import type { ColumnSchema } from "../../stream/columns.ts";
 import { plural } from "../../stream/errors.ts";
-import { defineTransform } from "../../stream/registry.ts";
+import { defineTransform } from "../../stream/model-hooks.ts";
 import { type Calibration, isUnknown } from "./calibration.ts";
 import { predictedNames, UNKNOWN, withUnknown } from "./columns.ts";
 import { type Discriminant, prepareDiscriminant } from "./discriminant.ts";

@@ -3,7 +3,7 @@
 import { gatherRows } from "../../stream/block.ts";
 import type { Session } from "../../stream/contracts.ts";
 import { plural } from "../../stream/errors.ts";
-import { defineTransform } from "../../stream/registry.ts";
+import { defineTransform } from "../../stream/model-hooks.ts";
 import { Random } from "../numerics/random.ts";
 import { vectorSchema } from "../numerics/schemas.ts";
 import { buildIndex, drawPositions } from "./build-index.ts";

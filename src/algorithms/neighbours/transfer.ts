@@ -3,7 +3,7 @@
 import type { WorkBlock } from "../../stream/block.ts";
 import type { ColumnSchema } from "../../stream/columns.ts";
 import type { Session } from "../../stream/contracts.ts";
-import { defineTransform } from "../../stream/registry.ts";
+import { defineTransform } from "../../stream/model-hooks.ts";
 import { OUTLIER_SCORE, predictedNames } from "../labels/columns.ts";
 import { median } from "../numerics/quantiles.ts";
 import { Random } from "../numerics/random.ts";

@@ -1,7 +1,7 @@
 import { kernels } from "../../kernels/index.ts";
 import { gatherRows } from "../../stream/block.ts";
+import { defineTransform } from "../../stream/model-hooks.ts";
 import type { OptionsOf } from "../../stream/option-table.ts";
-import { defineTransform } from "../../stream/registry.ts";
 import { defineStep } from "../../stream/step.ts";
 import { vectorSchema } from "../numerics/schemas.ts";
 import { columnOf } from "../numerics/vectors.ts";

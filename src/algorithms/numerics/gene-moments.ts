@@ -1,19 +1,13 @@
 import { kernels } from "../../kernels/index.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
 import { defineReducer } from "../../stream/registry.ts";
-import { momentsOfTerms, termSums } from "./term-sums.ts";
+import { type GeneMoments, momentsOfTerms, termSums } from "./term-sums.ts";
 
 interface MomentSums {
   cellCount: number;
   /** Three for each gene, over its stored entries: their number, mean, and sum of squared deviations. */
   readonly stored: Float64Array;
   readonly baseline?: Float64Array;
-}
-
-export interface GeneMoments {
-  readonly means: Float64Array;
-  /** With divisor N − 1. */
-  readonly variances: Float64Array;
 }
 
 /** Accurate however far a gene's mean lies from zero. It knows no dense term but the baseline. */

@@ -5,7 +5,6 @@ import type { Arena } from "../../kernels/memory.ts";
 import type { DenseTerm, WorkBlock } from "../../stream/block.ts";
 import type { Accumulator } from "../../stream/contracts.ts";
 import { defineReducer } from "../../stream/registry.ts";
-import type { GeneMoments } from "./gene-moments.ts";
 import { addInto, addScaled, columnOf } from "./vectors.ts";
 
 /** One column u of U and its v of V. */
@@ -156,4 +155,10 @@ export function momentsOfTerms(sums: TermSums): GeneMoments {
     return deviations > 1e-12 * sizes[gene] ? deviations / (cellCount - 1) : 0;
   });
   return { means, variances };
+}
+
+export interface GeneMoments {
+  readonly means: Float64Array;
+  /** With divisor N − 1. */
+  readonly variances: Float64Array;
 }

@@ -2,7 +2,8 @@
 
 import { Arena } from "../../kernels/memory.ts";
 import type { WorkBlock } from "../../stream/block.ts";
-import type { Reducer, Spreads } from "../../stream/contracts.ts";
+import type { Reducer } from "../../stream/contracts.ts";
+import type { Spreads } from "../../stream/model-hooks.ts";
 import { defineReducer } from "../../stream/registry.ts";
 
 type Spread = readonly [inComponents: number, whole: number];

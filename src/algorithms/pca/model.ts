@@ -2,7 +2,7 @@ import { kernels, paddedWidth } from "../../kernels/index.ts";
 import { type Arena, withArena } from "../../kernels/memory.ts";
 import { denseTerms, perTerm } from "../../stream/dense-terms.ts";
 import { formatShare, plural } from "../../stream/errors.ts";
-import { defineTransform } from "../../stream/registry.ts";
+import { defineTransform } from "../../stream/model-hooks.ts";
 import { vectorSchema } from "../numerics/schemas.ts";
 import { dot, sum } from "../numerics/vectors.ts";
 import { distanceMeasurer } from "./distances.ts";

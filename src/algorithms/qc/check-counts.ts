@@ -3,9 +3,9 @@ import { cellOfEntry, largestCount } from "../../stream/block.ts";
 import { dataError } from "../../stream/errors.ts";
 import { adviseCounts, CellFault } from "../../stream/faults.ts";
 import type { InputCells } from "../../stream/input.ts";
+import { defineTransform } from "../../stream/model-hooks.ts";
 import { type OptionsOf, optionTable } from "../../stream/option-table.ts";
 import type { Pipeline, Step } from "../../stream/pipeline.ts";
-import { defineTransform } from "../../stream/registry.ts";
 import { defineStep } from "../../stream/step.ts";
 import { type ValueSummary, valueSummaries } from "../../stream/value-summary.ts";
 

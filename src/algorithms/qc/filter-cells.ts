@@ -1,9 +1,10 @@
 import { keepCells, type WorkBlock } from "../../stream/block.ts";
 import { dataError, formatCount, listNames, plural, usageError } from "../../stream/errors.ts";
 import { positionsWhere } from "../../stream/genes.ts";
+import { defineTransform } from "../../stream/model-hooks.ts";
 import { type OptionsOf, optionTable } from "../../stream/option-table.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
-import { defineReducer, defineTransform } from "../../stream/registry.ts";
+import { defineReducer } from "../../stream/registry.ts";
 import { defineStep } from "../../stream/step.ts";
 import { type CellQcModel, cellQc } from "./cell-qc.ts";
 

@@ -1,8 +1,9 @@
 // Every cell gets the same distribution over the genes.
 
 import { requireSparse } from "../../stream/block.ts";
+import { defineTransform } from "../../stream/model-hooks.ts";
 import { once } from "../../stream/once.ts";
-import { defineReducer, defineTransform } from "../../stream/registry.ts";
+import { defineReducer } from "../../stream/registry.ts";
 import { RunFinder } from "../numerics/runs.ts";
 import { vectorSchema } from "../numerics/schemas.ts";
 import { addInto } from "../numerics/vectors.ts";

@@ -2,7 +2,8 @@
 
 import { requireSparse } from "../../stream/block.ts";
 import { dataError, formatCount } from "../../stream/errors.ts";
-import { defineReducer, defineTransform } from "../../stream/registry.ts";
+import { defineTransform } from "../../stream/model-hooks.ts";
+import { defineReducer } from "../../stream/registry.ts";
 import { interpolate, lastAtMost } from "../numerics/interpolation.ts";
 import type { Runs } from "../numerics/runs.ts";
 import { positionsSchema, vectorSchema } from "../numerics/schemas.ts";

@@ -3,9 +3,10 @@
 import { gatherRows } from "../../stream/block.ts";
 import type { Chain } from "../../stream/chain.ts";
 import { dataError, formatCount, usageError } from "../../stream/errors.ts";
+import { defineTransform } from "../../stream/model-hooks.ts";
 import { once } from "../../stream/once.ts";
 import type { Pipeline, Step } from "../../stream/pipeline.ts";
-import { defineReducer, defineTransform } from "../../stream/registry.ts";
+import { defineReducer } from "../../stream/registry.ts";
 import { defineStep } from "../../stream/step.ts";
 import { symmetricEigen } from "../numerics/eigen.ts";
 import { vectorSchema } from "../numerics/schemas.ts";

@@ -1,7 +1,7 @@
 import { requireSparse } from "../../stream/block.ts";
 import { internalColumn } from "../../stream/columns.ts";
+import { defineTransform } from "../../stream/model-hooks.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
-import { defineTransform } from "../../stream/registry.ts";
 import { cellTotals } from "../qc/cell-qc.ts";
 
 /** Each cell's total over the genes that were there when it was taken. */

@@ -4,9 +4,9 @@
 import { kernels } from "../../kernels/index.ts";
 import type { Arena } from "../../kernels/memory.ts";
 import { type DenseTerm, gatherRows, trimEntries, type WorkBlock } from "../../stream/block.ts";
+import { defineTransform } from "../../stream/model-hooks.ts";
 import { once } from "../../stream/once.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
-import { defineTransform } from "../../stream/registry.ts";
 import { vectorSchema } from "../numerics/schemas.ts";
 import { DEPTH } from "./depth-column.ts";
 

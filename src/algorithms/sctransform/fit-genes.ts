@@ -1,28 +1,14 @@
 import type { Session } from "../../stream/contracts.ts";
 import { defineJob } from "../../stream/registry.ts";
 import { mapInOrder } from "../../stream/schedule.ts";
-import { BAND_NODES, type DepthGrid } from "../numerics/depth-nodes.ts";
+import { BAND_NODES } from "../numerics/depth-nodes.ts";
+import type { Depths, Parameters } from "./contracts.ts";
 import { v1Fitter } from "./fit-v1.ts";
 import { fitV2 } from "./fit-v2.ts";
 import { readHistogram } from "./histogram.ts";
 import type { NodeSums } from "./sums.ts";
 
 export type Flavor = "v1" | "v2";
-
-/** On R's scale: the mean is exp(intercept + slope · log10 depth). */
-export interface Parameters {
-  readonly theta: number;
-  readonly intercept: number;
-  readonly slope: number;
-}
-
-export interface Depths extends Pick<NodeSums, "cells" | "finerCells"> {
-  readonly grid: DepthGrid;
-  readonly cellCount: number;
-  readonly meanDepth: number;
-  /** Whether they are too alike to show a slope. */
-  readonly isLevel: boolean;
-}
 
 export interface Gene {
   /** Its place among the kept genes. */

@@ -2,7 +2,7 @@
 import { BAND_NODES, finerGrid, logDepthsAtNodes, NODES, powersAtNodes } from "../numerics/depth-nodes.ts";
 import { findFallingRoot } from "../numerics/find-root.ts";
 import { dot, sum } from "../numerics/vectors.ts";
-import type { Depths, Parameters } from "./fit-genes.ts";
+import type { Depths, Parameters } from "./contracts.ts";
 import { type GeneSums, information, score } from "./likelihood.ts";
 
 /** R's limit, which is part of the result: it keeps θ finite for a gene with no overdispersion. */

@@ -1,7 +1,7 @@
 // A negative binomial with a mean in proportion to depth, as glmGamPoi fits it.
 import { logDepthsAtNodes } from "../numerics/depth-nodes.ts";
 import { findFallingRoot } from "../numerics/find-root.ts";
-import type { Depths, Parameters } from "./fit-genes.ts";
+import type { Depths, Parameters } from "./contracts.ts";
 import { type GeneSums, score } from "./likelihood.ts";
 import { runningMedian } from "./running-median.ts";
 

@@ -2,7 +2,8 @@
 
 import { normalBandwidth, sheatherJones } from "../numerics/bandwidth.ts";
 import { median } from "../numerics/quantiles.ts";
-import type { Flavor, Gene, Parameters } from "./fit-genes.ts";
+import type { Parameters } from "./contracts.ts";
+import type { Flavor, Gene } from "./fit-genes.ts";
 import { smooth } from "./smooth.ts";
 
 const OUTLIER_SCORE = 10;

@@ -1,8 +1,9 @@
 import { keepCells, type WorkBlock } from "../../stream/block.ts";
 import { dataError, formatCount } from "../../stream/errors.ts";
 import { positionsWhere } from "../../stream/genes.ts";
+import { defineTransform } from "../../stream/model-hooks.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
-import { defineReducer, defineTransform } from "../../stream/registry.ts";
+import { defineReducer } from "../../stream/registry.ts";
 import { hasConditionOn, type ValueTest, valueTester } from "./conditions.ts";
 import { columnsForDraw, type Draw, drawGroups, drawKeys } from "./draws.ts";
 

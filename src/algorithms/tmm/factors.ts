@@ -2,8 +2,8 @@
 
 import { requireSparse } from "../../stream/block.ts";
 import { internalColumn } from "../../stream/columns.ts";
+import { defineTransform } from "../../stream/model-hooks.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
-import { defineTransform } from "../../stream/registry.ts";
 import { lastAtMost } from "../numerics/interpolation.ts";
 import { vectorSchema } from "../numerics/schemas.ts";
 import { type Cell, cellAt, optionalColumn, totalOf } from "./cells.ts";

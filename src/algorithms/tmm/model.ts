@@ -1,7 +1,7 @@
 import { requireSparse, type WorkBlock } from "../../stream/block.ts";
 import { formatCount, plural } from "../../stream/errors.ts";
 import { positionsWhere } from "../../stream/genes.ts";
-import { defineTransform } from "../../stream/registry.ts";
+import { defineTransform } from "../../stream/model-hooks.ts";
 import { vectorSchema } from "../numerics/schemas.ts";
 import { loadedSpecial, loadSpecial } from "../numerics/special.ts";
 import { RAW_FACTOR } from "./factors.ts";

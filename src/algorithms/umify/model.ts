@@ -2,8 +2,8 @@
 // counts. The model holds the table, so that a store needs no other file.
 import { formatCount } from "../../stream/errors.ts";
 import { CellFault } from "../../stream/faults.ts";
+import { defineTransform } from "../../stream/model-hooks.ts";
 import { stepWithoutPass } from "../../stream/pipeline.ts";
-import { defineTransform } from "../../stream/registry.ts";
 import { interpolate, lastAtMost } from "../numerics/interpolation.ts";
 import { RunFinder } from "../numerics/runs.ts";
 import { positionsSchema, vectorSchema } from "../numerics/schemas.ts";

@@ -3,7 +3,7 @@ import type { Versus } from "../../algorithms/de/markers/contracts.ts";
 import type { UnitDesign } from "../../algorithms/de/samples/unit-model.ts";
 import { isFactor, levelSizes, type Variable } from "../../algorithms/de/variables.ts";
 import { dataError, formatCount, listNames, plural } from "../../stream/errors.ts";
-import type { ResultTerm } from "./contracts.ts";
+import type { ResultTerm } from "./layout.ts";
 import type { Study } from "./study.ts";
 import {
   type ChosenUnits,

@@ -2,7 +2,7 @@
 import { roundCounts } from "../../algorithms/qc/whole-counts.ts";
 import { type Step, stepWithoutPass } from "../../stream/pipeline.ts";
 import { valueSummaries } from "../../stream/value-summary.ts";
-import type { ResultLayout } from "./contracts.ts";
+import type { ResultLayout } from "./layout.ts";
 import type { Study } from "./study.ts";
 
 /** Rounds fractions, and says so if there are any. */

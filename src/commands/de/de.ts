@@ -13,7 +13,7 @@ import { smallTable } from "../../store/exports/cell-table.ts";
 import { openDestination } from "../../store/output/destination.ts";
 import { stageFile, stageFolder } from "../../store/output/staging.ts";
 import { checkMethod } from "../../stream/option-table.ts";
-import type { DeRow } from "./contracts.ts";
+import type { DeRow } from "./layout.ts";
 import { DE_METHODS, DE_TABLES, type DeMethodName, type OwnOptions, planTest } from "./methods.ts";
 import type { DeOptions } from "./options.ts";
 import { PLOT_FILES, resultFigures } from "./plots.ts";

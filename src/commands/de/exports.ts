@@ -11,8 +11,8 @@ export {
   testPoissonTweedieShape,
 } from "../../algorithms/de/poisson-tweedie/fit.ts";
 export type { Correction } from "../../algorithms/numerics/p-values.ts";
-export type { DeRow } from "./contracts.ts";
 export { type DeComparison, type DeResult, de } from "./de.ts";
+export type { DeRow } from "./layout.ts";
 export type { FTestOptions, MarkerOptions, WilcoxonOptions } from "./markers.ts";
 export type { DeOptions } from "./options.ts";
 export type { PoissonTweedieOptions } from "./poisson-tweedie.ts";

@@ -6,7 +6,7 @@ import type { WritingSession } from "../../runtime/writing-session.ts";
 import { dataError, formatCount, listNames } from "../../stream/errors.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
 import { Untestable } from "./checks.ts";
-import { dropCells, type StudyCells, subsetCells } from "./study.ts";
+import { dropCells, type StudyCells, subsetCells } from "./study-cells.ts";
 
 /** One value of the column that `by` names. */
 export interface Part {

@@ -22,7 +22,8 @@ import { checkDesign, checkGroups, isConstant, Untestable } from "./checks.ts";
 import type { DePlan } from "./contracts.ts";
 import type { DeOptions } from "./options.ts";
 import { replicateColumns } from "./replicates.ts";
-import { dropCells, remarkOnDropped, Study, type StudyCells, type StudySetting } from "./study.ts";
+import { Study, type StudySetting } from "./study.ts";
+import { dropCells, remarkOnDropped, type StudyCells } from "./study-cells.ts";
 import { dropUnlistedGenes } from "./unlisted.ts";
 
 const QC_COLUMNS = /total_counts|n_genes_by_counts|pct_counts_(?:mt|ribo)/g;

@@ -6,7 +6,7 @@ import { dataError, listNames, plural } from "../../stream/errors.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
 import type { FirstLook } from "./first-look.ts";
 import type { DeOptions } from "./options.ts";
-import type { StudyCells } from "./study.ts";
+import type { StudyCells } from "./study-cells.ts";
 
 export interface Replicates {
   /** Absent where cells are to be tested whatever the design. */

@@ -5,7 +5,7 @@ import { adjustPValues } from "../../algorithms/numerics/p-values.ts";
 import { makeUnique } from "../../stream/columns.ts";
 import type { SettingsOf } from "../../stream/option-table.ts";
 import { withDefaults } from "../../stream/option-table.ts";
-import type { DeRow } from "./contracts.ts";
+import type { DeRow } from "./layout.ts";
 import type { DeOptions } from "./options.ts";
 import { DE_OPTIONS } from "./options.ts";
 import type { Part } from "./parts.ts";

@@ -16,7 +16,7 @@ import { inEachPart, type Part } from "./parts.ts";
 import { prepareCells, prepareStudy } from "./prepare.ts";
 import { chooseReplicates, type Replicates } from "./replicates.ts";
 import { Results } from "./results.ts";
-import type { StudyCells } from "./study.ts";
+import type { StudyCells } from "./study-cells.ts";
 
 export interface Section {
   readonly results: Results;

@@ -1,83 +1,19 @@
 import { transpose } from "../../algorithms/de/by-gene.ts";
-import {
-  type CachedValues,
-  cacheValues,
-  type FlaggedCellsModel,
-  observeCellValues,
-  totalOfEachCell,
-} from "../../algorithms/de/cell-values.ts";
+import { type CachedValues, cacheValues, observeCellValues, totalOfEachCell } from "../../algorithms/de/cell-values.ts";
 import type { Design } from "../../algorithms/de/design.ts";
 import { type FitGenesOptions, fitGenes, type GeneJob, type GenesOnDisk } from "../../algorithms/de/gene-jobs.ts";
-import {
-  type Factor,
-  isFactor,
-  type Quantity,
-  type Scaling,
-  standardized,
-  type Variable,
-  variableAt,
-} from "../../algorithms/de/variables.ts";
+import { type Factor, isFactor, type Scaling, standardized } from "../../algorithms/de/variables.ts";
 import { keepGenes } from "../../algorithms/genes/select-genes.ts";
 import type { Collector, Session } from "../../stream/contracts.ts";
-import { formatCount, plural } from "../../stream/errors.ts";
+import { plural } from "../../stream/errors.ts";
 import { type GeneTable, positionsWhere } from "../../stream/genes.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
 import { checkDesign, checkGroups, Untestable } from "./checks.ts";
-import type { ResultLayout } from "./contracts.ts";
 import type { FirstLook } from "./first-look.ts";
+import type { ResultLayout } from "./layout.ts";
 import type { Replicates } from "./replicates.ts";
+import { dropCells, remarkOnDropped, type StudyCells } from "./study-cells.ts";
 import { ResultTable } from "./table.ts";
-
-export interface StudyCells {
-  /** The number of the first cell of each range, and then the number of cells. */
-  readonly firstCells: readonly number[];
-  /** The group, and then the covariates. */
-  readonly effects: readonly Variable[];
-  /** The plan's factors and numbers, in its order. */
-  readonly factors: readonly Factor[];
-  readonly numbers: readonly Quantity[];
-  readonly sample: Factor;
-  /** The columns that may name the replicates, until one is chosen. */
-  readonly candidates: readonly Factor[];
-  readonly replicates?: Factor;
-  /** The column that `by` names. */
-  readonly parts?: Factor;
-}
-
-export function subsetCells(cells: StudyCells, isKept: Uint8Array): StudyCells {
-  let [cell, kept] = [0, 0];
-  const firstCells = cells.firstCells.map((first) => {
-    for (; cell < first; cell++) kept += isKept[cell];
-    return kept;
-  });
-  const places = positionsWhere(isKept.length, (place) => isKept[place] > 0);
-  const subset = <Kind extends Variable>(variable: Kind) => variableAt(variable, places);
-  return {
-    firstCells,
-    effects: cells.effects.map(subset),
-    factors: cells.factors.map(subset),
-    numbers: cells.numbers.map(subset),
-    sample: subset(cells.sample),
-    candidates: cells.candidates.map(subset),
-    replicates: cells.replicates && subset(cells.replicates),
-    parts: cells.parts && subset(cells.parts),
-  };
-}
-
-/** Has the pipeline drop the cells that fail the test, and returns the rest. */
-export function dropCells(pipeline: Pipeline, cells: StudyCells, keeps: (cell: number) => boolean): StudyCells {
-  const isKept = new Uint8Array(cells.firstCells.at(-1) ?? 0).map((_, cell) => Number(keeps(cell)));
-  if (!isKept.includes(0)) return cells;
-  const flags = cacheValues(pipeline.session.scratch, cells.firstCells, isKept);
-  pipeline.add({ kind: "flaggedCells", flags } satisfies FlaggedCellsModel);
-  return subsetCells(cells, isKept);
-}
-
-export function remarkOnDropped({ label, session }: Pipeline, before: StudyCells, after: StudyCells, why: string) {
-  const [all, kept] = [before, after].map(({ firstCells }) => firstCells.at(-1) ?? 0);
-  if (kept < all)
-    session.notice(`${label}: the test leaves out ${formatCount(all - kept)} of ${plural(all, "cell")} ${why}.`);
-}
 
 /** What the plots take beyond a worker. */
 const DRAWING_BYTES = 80 * 2 ** 20;

@@ -1,6 +1,6 @@
 // The rows that a method gives, packed as numbers, since markers of many groups make millions.
 import type { GeneTable } from "../../stream/genes.ts";
-import type { ResultLayout, ResultRow } from "./contracts.ts";
+import type { ResultLayout, ResultRow } from "./layout.ts";
 
 export interface TableGenes {
   /** All of the input's. */

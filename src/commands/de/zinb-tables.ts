@@ -4,8 +4,8 @@ import { levelSizes } from "../../algorithms/de/variables.ts";
 import type { ZinbGene, ZinbSettings } from "../../algorithms/de/zinb/job.ts";
 import type { Special } from "../../algorithms/numerics/special.ts";
 import { type Column, makeUnique } from "../../stream/columns.ts";
-import type { DeRow } from "./contracts.ts";
 import { groupColumns, named, pairLayout } from "./count-methods.ts";
+import type { DeRow } from "./layout.ts";
 import type { Study } from "./study.ts";
 import { numberColumns, type ResultTable } from "./table.ts";
 

@@ -8,7 +8,8 @@ import { type WritingSession, withWritingSession } from "../../runtime/writing-s
 import { TextFile } from "../../store/exports/text-file.ts";
 import { REGION_TABLE_OPTIONS, type RegionLayout, readRegionLayout } from "../../store/genomic/region-layout.ts";
 import { keptField, type Separator } from "../../store/genomic/writer.ts";
-import { type Destination, openDestination, publish } from "../../store/output/destination.ts";
+import { openDestination, publish } from "../../store/output/destination.ts";
+import type { Destination } from "../../store/output/transaction.ts";
 import { discard } from "../../stream/buffers.ts";
 import { dataError, listNames, usageError } from "../../stream/errors.ts";
 import { requirePath } from "../../stream/folders.ts";

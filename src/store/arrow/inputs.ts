@@ -5,31 +5,13 @@ import { withFile } from "../../stream/files.ts";
 import { describeFile, namesIn } from "../../stream/folders.ts";
 import type { Input } from "../../stream/input.ts";
 import { joinPath } from "../../stream/paths.ts";
-import { defineJob, defineReaders } from "../../stream/registry.ts";
+import { defineReaders } from "../../stream/registry.ts";
 import { readReplaceable } from "../../stream/remote/reading.ts";
 import { type OpeningOptions, refuseGenome, refuseLayer } from "../read-options.ts";
-import { defineImportJob } from "../text/imported.ts";
 import { MANIFEST, STORE_FORMAT } from "./format.ts";
 import { MAGIC } from "./ipc-bytes.ts";
-import type { BatchPlace, Expansion } from "./ipc-file.ts";
-import type { LongPlan } from "./long-table.ts";
 import type { ArrowRowsLocator } from "./read-counts.ts";
 import type { ArrowColumnLocator } from "./table.ts";
-import type { WidePlan } from "./wide-table.ts";
-
-export const expandArrowBatch = defineJob<{ place: BatchPlace; path: string }, Expansion>({
-  name: "expandArrowBatch",
-  run: async ({ place, path }) => (await import("./batch.ts")).withBatch(place, ({ body }) => body.expand(path)),
-});
-
-export const importArrowWide = defineImportJob<WidePlan>("importArrowWide", async (plan, target) =>
-  (await import("./wide-table.ts")).importWide(plan, target),
-);
-
-export const importArrowLong = defineImportJob<LongPlan & { cellCount: number }>(
-  "importArrowLong",
-  async (plan, target) => (await import("./long-table.ts")).importLong(plan, target),
-);
 
 defineReaders({
   rows: {

@@ -1,4 +1,5 @@
 // Arrow tables with a row for each gene, cell and count. Their distinct names are held while they are read.
+
 import { dataError } from "../../stream/errors.ts";
 import { geneTable } from "../../stream/genes.ts";
 import type { Input } from "../../stream/input.ts";
@@ -7,6 +8,7 @@ import { checkLimit } from "../limits.ts";
 import type { OpeningOptions, ReadOptions } from "../read-options.ts";
 import { longLayout } from "../tables/long-layout.ts";
 import { describeUnused } from "../tables/notices.ts";
+import type { ImportJob } from "../text/imported.ts";
 import { changedError, type ImportTarget, importedCells } from "../text/imported.ts";
 import { type FieldLayout, holdsNumbers, isScalar } from "./fields.ts";
 import {
@@ -19,7 +21,6 @@ import {
   nullCountError,
   sampleOf,
 } from "./foreign-table.ts";
-import { importArrowLong } from "./inputs.ts";
 import type { IpcFile } from "./ipc-file.ts";
 import { Table } from "./table.ts";
 
@@ -91,7 +92,11 @@ export function importLong(plan: LongPlan & { cellCount: number }, { entries, ce
 }
 
 /** Undefined if the table is not long. */
-export function openLongArrow(file: IpcFile, options: OpeningOptions): Input | undefined {
+export function openLongArrow(
+  file: IpcFile,
+  options: OpeningOptions,
+  job: ImportJob<LongPlan & { cellCount: number }>,
+): Input | undefined {
   const fields = findLongFields(file, options.cellsIn);
   if (!fields) return undefined;
   const { label } = file;
@@ -109,7 +114,7 @@ export function openLongArrow(file: IpcFile, options: OpeningOptions): Input | u
   const described = { label, format: "long Arrow table", omitsZeros: true, cellCount, entryCount, columns: [] };
   const unused = file.fields.filter((field) => !used.includes(field) && !isRowNumbering(field));
   return {
-    cells: importedCells(described, label, entryCount, importArrowLong, { ...plan, cellCount }),
+    cells: importedCells(described, label, entryCount, job, { ...plan, cellCount }),
     genes: geneTable(genes),
     geneColumns: [],
     notices: [

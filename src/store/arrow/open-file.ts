@@ -1,8 +1,10 @@
 // One IPC file or stream as an input.
+
 import type { Input } from "../../stream/input.ts";
 import { absolutePath } from "../../stream/paths.ts";
 import type { OpeningOptions } from "../read-options.ts";
 import { scanIpc } from "./ipc-file.ts";
+import { importArrowLong, importArrowWide } from "./jobs.ts";
 import { openLongArrow } from "./long-table.ts";
 import { hasOwnSchema, openOwnFeather } from "./open-own-feather.ts";
 import { openWideArrow } from "./wide-table.ts";
@@ -11,5 +13,5 @@ export function openArrowFile(label: string, options: OpeningOptions): Input {
   const location = { label, path: absolutePath(label) };
   const file = scanIpc(location);
   if (hasOwnSchema(file)) return openOwnFeather(file, scanIpc.bind(undefined, location));
-  return openLongArrow(file, options) ?? openWideArrow(file, options);
+  return openLongArrow(file, options, importArrowLong) ?? openWideArrow(file, options, importArrowWide);
 }

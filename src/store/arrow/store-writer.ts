@@ -11,17 +11,10 @@ import { ArrowCommit, type GrowingTable } from "./committing.ts";
 import type { Manifest, StoredFile, StoredTable, TableRole } from "./manifest.ts";
 import { openStoredFile } from "./open-stored-file.ts";
 import type { StoreFile } from "./store-file.ts";
-import {
-  type CellSettings,
-  type CountSettings,
-  type TaskFiles,
-  type WrittenCounts,
-  type WrittenFiles,
-  writeArrowCells,
-  writeArrowCounts,
-} from "./write-collectors.ts";
+import { writeArrowCells, writeArrowCounts } from "./write-collectors.ts";
 import { SIZE_FIELD } from "./write-fields.ts";
 import { genesTable, graphTable, savedTable } from "./write-gene-data.ts";
+import type { CellSettings, CountSettings, TaskFiles, WrittenCounts, WrittenFiles } from "./write-tasks.ts";
 
 class ArrowStoreWriter implements StoreWriter {
   readonly #commit: ArrowCommit;

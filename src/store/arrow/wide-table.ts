@@ -1,4 +1,5 @@
 // Arrow tables with a row for each gene or each cell. Opening reads the names; the import reads the numbers.
+
 import { gatherValues, isTextual } from "../../stream/columns.ts";
 import { dataError } from "../../stream/errors.ts";
 import { invertMap, positionsWhere } from "../../stream/genes.ts";
@@ -9,12 +10,12 @@ import type { ReadOptions } from "../read-options.ts";
 import { describeKept, describeStrays, describeSummaries, describeUnused } from "../tables/notices.ts";
 import { isSummary } from "../tables/wide-rows.ts";
 import { genesOfRows } from "../text/gene-rows.ts";
+import type { ImportJob } from "../text/imported.ts";
 import { type ImportTarget, importedCells } from "../text/imported.ts";
 import { headsLabels, unmarked } from "../text/name-looks.ts";
 import { withBatch } from "./batch.ts";
 import type { FieldLayout } from "./fields.ts";
 import { batchesOf, byteProgress, headingOf, isRowNumbering, namelessError, nullCountError } from "./foreign-table.ts";
-import { importArrowWide } from "./inputs.ts";
 import type { IpcFile } from "./ipc-file.ts";
 import { type FieldColumn, readNames, readWholeColumn, sortFields, withSampleLevels } from "./read-fields.ts";
 import { Table } from "./table.ts";
@@ -120,7 +121,7 @@ function genesInRows(file: IpcFile, names: FieldLayout | undefined, labels: read
   return { genes, geneColumns: typed, genePlaces: invertMap(kept, texts[0].length), notices };
 }
 
-export function openWideArrow(whole: IpcFile, { cellsIn }: ReadOptions): Input {
+export function openWideArrow(whole: IpcFile, { cellsIn }: ReadOptions, job: ImportJob<WidePlan>): Input {
   const { label } = whole;
   const { names, values } = findWideFields(whole);
   const { cellsInRows, notices } = orient(whole, { names, values }, cellsIn);
@@ -143,7 +144,7 @@ export function openWideArrow(whole: IpcFile, { cellsIn }: ReadOptions): Input {
   const plan = { file, names, values, cellsInRows, cellColumns };
   const unused = [...sorted.others, ...sorted.matrices.map(({ name }) => name)];
   return {
-    cells: importedCells(cells, label, likelyEntries, importArrowWide, plan),
+    cells: importedCells(cells, label, likelyEntries, job, plan),
     ...genes,
     notices: [...notices, ...genes.notices, ...describeUnused(label, unused)],
   };

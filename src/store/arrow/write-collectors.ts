@@ -2,35 +2,8 @@
 
 import { defineCollector } from "../../stream/registry.ts";
 import { neededForCells } from "../output/cell-values.ts";
-import type { CellData } from "../output/contracts.ts";
-import type { MatrixPlan } from "../output/sizes.ts";
 import { matrixCellsPerTask } from "../zarr/write-collectors.ts";
-import type { StoredFile } from "./manifest.ts";
-
-export interface TaskFiles {
-  readonly folder: string;
-  /** One for each table. */
-  readonly paths: readonly string[];
-}
-
-export interface CountSettings extends TaskFiles {
-  readonly valueType: MatrixPlan["valueType"];
-}
-
-export interface CellSettings extends TaskFiles, CellData {
-  readonly firstCell: number;
-  readonly repeatFlags?: string;
-}
-
-export interface WrittenFiles {
-  /** One for each table, or none. */
-  readonly files: readonly StoredFile[];
-}
-
-export interface WrittenCounts extends WrittenFiles {
-  /** The entries of each cell. */
-  readonly sizes: Uint32Array;
-}
+import type { CellSettings, CountSettings, WrittenCounts, WrittenFiles } from "./write-tasks.ts";
 
 let tasks: typeof import("./write-tasks.ts");
 

@@ -4,11 +4,12 @@ import type { ColumnValues } from "../../stream/columns.ts";
 import type { Accumulator } from "../../stream/contracts.ts";
 import { joinLists } from "../../stream/lists.ts";
 import { scoresOf, valuesOf } from "../output/cell-values.ts";
+import type { CellData } from "../output/contracts.ts";
 import { uniqueNames } from "../output/repeated-names.ts";
+import type { MatrixPlan } from "../output/sizes.ts";
 import { countArrays, matrixArray, textArray } from "./arrays.ts";
 import type { StoredFile } from "./manifest.ts";
 import { StoreFile } from "./store-file.ts";
-import type { CellSettings, CountSettings, WrittenCounts, WrittenFiles } from "./write-collectors.ts";
 import { columnField, countFields, matrixField, ownField, TYPES } from "./write-fields.ts";
 
 /** Blocks are often under 100 cells, and a column is read a batch at a time. */
@@ -89,4 +90,29 @@ export function startCells(settings: CellSettings): Accumulator<WrittenFiles> {
       for (const file of files) file.close();
     },
   };
+}
+
+export interface TaskFiles {
+  readonly folder: string;
+  /** One for each table. */
+  readonly paths: readonly string[];
+}
+
+export interface CountSettings extends TaskFiles {
+  readonly valueType: MatrixPlan["valueType"];
+}
+
+export interface CellSettings extends TaskFiles, CellData {
+  readonly firstCell: number;
+  readonly repeatFlags?: string;
+}
+
+export interface WrittenFiles {
+  /** One for each table, or none. */
+  readonly files: readonly StoredFile[];
+}
+
+export interface WrittenCounts extends WrittenFiles {
+  /** The entries of each cell. */
+  readonly sizes: Uint32Array;
 }

@@ -4,8 +4,8 @@ import { join } from "node:path";
 import { onFile } from "../../stream/errors.ts";
 import { Hdf5Writer } from "../hdf5/hdf5-writer.ts";
 import type { Export } from "../output/contracts.ts";
-import { PYMINER_FILES } from "../output/formats.ts";
 import { listLine } from "./fields.ts";
+import { PYMINER_FILES } from "./file-names.ts";
 import { geneStrips } from "./gene-strips.ts";
 import { TextFile } from "./text-file.ts";
 

@@ -5,9 +5,9 @@ import { kernels } from "../../kernels/index.ts";
 import { largestCount, type WorkBlock } from "../../stream/block.ts";
 import { onFile } from "../../stream/errors.ts";
 import type { Contents, Export } from "../output/contracts.ts";
-import { TENX_FILES } from "../output/formats.ts";
 import { cellNames } from "../output/repeated-names.ts";
 import { listLine } from "./fields.ts";
+import { TENX_FILES } from "./file-names.ts";
 import { TextFile } from "./text-file.ts";
 
 const MOST_LINE_BYTES = 33;

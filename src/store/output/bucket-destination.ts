@@ -15,8 +15,8 @@ import type { Delivery, WriteGrant } from "../buckets/delegate.ts";
 import { irreplaceableError, type OutputPlan } from "../buckets/output-place.ts";
 import type { WriterMethod } from "../buckets/remote-session.ts";
 import { TemporaryFolder } from "../scratch.ts";
-import type { Destination } from "./destination.ts";
 import { storeKindAt } from "./store-kinds.ts";
+import type { Destination } from "./transaction.ts";
 import { OUTCOME_UNKNOWN, type Transaction } from "./transaction.ts";
 
 class BucketTransaction implements Transaction {

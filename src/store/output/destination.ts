@@ -1,4 +1,5 @@
 // Where an output goes: refuses what may not be written, and begins the transaction that suits the place.
+
 import { createHash } from "node:crypto";
 import { existsSync, lstatSync, readdirSync, realpathSync, rmSync, statSync } from "node:fs";
 import { basename, dirname, isAbsolute, join, relative, resolve, sep } from "node:path";
@@ -12,20 +13,7 @@ import { isZarrFolder } from "../formats/array-inputs.ts";
 import { FolderLock } from "./folder-lock.ts";
 import { Beside, InPlace } from "./local-transactions.ts";
 import { type StoreKind, storeKindAt } from "./store-kinds.ts";
-import { existsError, LOCK, type Transaction } from "./transaction.ts";
-
-export interface Destination {
-  readonly transaction: Transaction;
-  /** Set if the transaction changes a store of ours where it lies. */
-  readonly existing?: StoreKind;
-  /** The default place for scratch space. */
-  readonly neighbourhood: string;
-  /** The same for every path that leads to the output. */
-  readonly id: string;
-  /** Throws if another writer has taken over, which explains any other failure. */
-  checkLock(): void;
-  close(isTidy: boolean): Promise<void>;
-}
+import { type Destination, existsError, LOCK, type Transaction } from "./transaction.ts";
 
 export interface OutputRules {
   readonly inputs: readonly string[];

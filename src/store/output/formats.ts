@@ -3,6 +3,7 @@
 import { basename } from "node:path";
 import { usageError } from "../../stream/errors.ts";
 import type { Separator } from "../exports/fields.ts";
+import { PYMINER_FILES, TENX_FILES } from "../exports/file-names.ts";
 import type { AmendStore, CreateStore, Export } from "./contracts.ts";
 import type { StoreKind } from "./store-kinds.ts";
 
@@ -25,10 +26,6 @@ export type OutputFormat = {
   | { readonly kind: StoreKind; store(): Promise<CreateStore>; amender(): Promise<AmendStore> }
   | { export(): Promise<Export> }
 );
-
-export const TENX_FILES = ["barcodes.tsv.gz", "features.tsv.gz", "matrix.mtx.gz"];
-
-export const PYMINER_FILES = ["matrix.hdf5", "ID_list.txt", "column_IDs.txt"];
 
 const BESIDE_MATRIX = ["cellColumns", "embeddings", "geneColumns", "geneMatrices", "graphs", "saved"] as const;
 

@@ -1,6 +1,8 @@
 // One change to an output, which becomes visible all at once or not at all.
+
 import { CellbrookError } from "../../stream/errors.ts";
 import type { Delivery, WriteGrant } from "../buckets/delegate.ts";
+import type { StoreKind } from "./store-kinds.ts";
 
 /**
  * Whoever holds one is the output's only writer. A key is a file's path within the output, with forward slashes; the key
@@ -51,4 +53,17 @@ export const OUTCOME_UNKNOWN = "it is not known whether it was written";
 export function existsError(label: string): CellbrookError {
   const remedy = "choose another, or pass `overwrite: true` to replace it";
   return new CellbrookError("io", `${label}: the output exists already; ${remedy}.`);
+}
+
+export interface Destination {
+  readonly transaction: Transaction;
+  /** Set if the transaction changes a store of ours where it lies. */
+  readonly existing?: StoreKind;
+  /** The default place for scratch space. */
+  readonly neighbourhood: string;
+  /** The same for every path that leads to the output. */
+  readonly id: string;
+  /** Throws if another writer has taken over, which explains any other failure. */
+  checkLock(): void;
+  close(isTidy: boolean): Promise<void>;
 }

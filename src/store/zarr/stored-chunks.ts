@@ -5,18 +5,12 @@ import { elementCount } from "../arrays/tree.ts";
 import { CHECKSUM_BYTES, stripChecksum } from "../codecs/crc32c.ts";
 import type { StoreFiles } from "./store-files.ts";
 import type { ZarrArray } from "./tree.ts";
+import { chunkKey } from "./tree.ts";
 
 const ENTRY_BYTES = 16;
 const NOT_WRITTEN = 2n ** 64n - 1n;
 
 const FILES_AHEAD = 8;
-
-export function chunkKey(
-  { path, chunkFiles: { prefix, separator } }: ZarrArray,
-  coordinates: readonly number[],
-): string {
-  return `${path}/${[...prefix, ...coordinates].join(separator) || 0}`;
-}
 
 /** The next places in a grid, row by row. */
 function following(start: readonly number[], grid: readonly number[], most: number): number[][] {

@@ -21,7 +21,6 @@ import {
 import { checkMetadata, parseMetadata } from "./metadata-json.ts";
 import { checkCommitsSince, readRoot, type ZarrRoot } from "./root.ts";
 import type { StoreFiles, StoreLocation } from "./store-files.ts";
-import { chunkKey } from "./stored-chunks.ts";
 
 export interface ZarrArray extends ArrayRef, Chunking {
   readonly kind: "zarr";
@@ -197,4 +196,11 @@ export function openZarrTree(location: StoreLocation): ZarrTree {
     sizeUpTo: files.sizeUpTo,
     close: () => undefined,
   };
+}
+
+export function chunkKey(
+  { path, chunkFiles: { prefix, separator } }: ZarrArray,
+  coordinates: readonly number[],
+): string {
+  return `${path}/${[...prefix, ...coordinates].join(separator) || 0}`;
 }

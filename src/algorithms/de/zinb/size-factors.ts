@@ -1,7 +1,8 @@
 // The passes behind capture efficiencies and size factors.
 
 import { internalColumn } from "../../../stream/columns.ts";
-import { defineReducer, defineTransform } from "../../../stream/registry.ts";
+import { defineTransform } from "../../../stream/model-hooks.ts";
+import { defineReducer } from "../../../stream/registry.ts";
 import { quantileOfSorted } from "../../numerics/quantiles.ts";
 import { addInto } from "../../numerics/vectors.ts";
 import { RAW_FACTOR } from "../../tmm/factors.ts";

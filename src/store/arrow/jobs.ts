@@ -1,0 +1,20 @@
+// Every worker imports this file, so the library waits until a job needs it.
+import { defineJob } from "../../stream/registry.ts";
+import { defineImportJob } from "../text/imported.ts";
+import type { BatchPlace, Expansion } from "./ipc-file.ts";
+import type { LongPlan } from "./long-table.ts";
+import type { WidePlan } from "./wide-table.ts";
+
+export const expandArrowBatch = defineJob<{ place: BatchPlace; path: string }, Expansion>({
+  name: "expandArrowBatch",
+  run: async ({ place, path }) => (await import("./batch.ts")).withBatch(place, ({ body }) => body.expand(path)),
+});
+
+export const importArrowWide = defineImportJob<WidePlan>("importArrowWide", async (plan, target) =>
+  (await import("./wide-table.ts")).importWide(plan, target),
+);
+
+export const importArrowLong = defineImportJob<LongPlan & { cellCount: number }>(
+  "importArrowLong",
+  async (plan, target) => (await import("./long-table.ts")).importLong(plan, target),
+);

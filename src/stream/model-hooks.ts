@@ -1,0 +1,47 @@
+// What a kind of model does with a pipeline, on the main thread. The pipeline itself knows only the `Transform`.
+
+import type { AnyModel, Transform } from "./contracts.ts";
+import type { Pipeline, Step } from "./pipeline.ts";
+import { transformOf, transforms } from "./registry.ts";
+
+/** The options of the command that meets a stored model. Each method reads its own. */
+export type GivenOptions = object;
+
+/** For each sample, the part of its variation that components hold, and the whole of it. */
+export type Spreads = Map<string, readonly [inComponents: number, whole: number]>;
+
+/** How well the components of a model suit cells. */
+export interface Components<M> {
+  /** The share of the training cells' variation that they explain. */
+  explained(model: M): number;
+  /** Has the next pass measure that for each sample. */
+  observeSpreads(model: M, pipeline: Pipeline, done: (spreads: Spreads) => void): void;
+  /** The mean square of what they leave of a training cell, and the means that they start from. */
+  residual?(model: M): { readonly typical: number; readonly means: Float64Array } | undefined;
+  /** Whether cells of a type that training lacked mostly fall among the known ones. */
+  readonly hidesNewTypes?: boolean;
+}
+
+export type Fitted<M> = M | undefined | Promise<M | undefined>;
+
+export interface ModelKind<M extends AnyModel = AnyModel> extends Transform<M> {
+  /** Set if its embedding is one in which to find neighbours and labels. The last such model counts. */
+  readonly components?: Components<M>;
+  /**
+   * What a refit of the store `label` takes over: `options` that join the recorded ones, which hold no file and know
+   * of no dropped cell; or the `step` that makes this model again.
+   */
+  refit?(model: M, recorded: GivenOptions, label: string): { readonly options?: GivenOptions; readonly step?: Step };
+  /**
+   * Estimates from new cells, or checks in them, what must be before the model applies. Like a step's `fit`, it returns
+   * the model for these cells unless it has added that itself. Without it the stored model is added as it is.
+   */
+  fitQuery?(model: M, pipeline: Pipeline, options: GivenOptions): Fitted<M>;
+  /** Whether `fitQuery` reads the cells, and the model cannot apply without it. */
+  readonly queryMakesPasses?: boolean;
+}
+
+export const defineTransform = <Model extends AnyModel>(transform: ModelKind<Model>) =>
+  transforms.enter(transform.kind, transform);
+
+export const hooksOf: (kind: string) => ModelKind = transformOf;

@@ -18,18 +18,11 @@ import type { Manifest, StoredFile, StoredTable, TableRole } from "./manifest.ts
 import { openArrowStore } from "./open-store.ts";
 import { openStoredFile } from "./open-stored-file.ts";
 import type { StoreFile } from "./store-file.ts";
-import {
-  type CellSettings,
-  type CountSettings,
-  type TaskFiles,
-  type WrittenCounts,
-  type WrittenFiles,
-  writeArrowCells,
-  writeArrowCounts,
-} from "./write-collectors.ts";
+import { writeArrowCells, writeArrowCounts } from "./write-collectors.ts";
 import { columnField, matrixField, SIZE_FIELD } from "./write-fields.ts";
 import type { WholeTable } from "./write-gene-data.ts";
 import { genesTable, graphTable, savedTable } from "./write-gene-data.ts";
+import type { CellSettings, CountSettings, TaskFiles, WrittenCounts, WrittenFiles } from "./write-tasks.ts";
 
 /** The part of AnnData that a table is, if it has a name. */
 const GROUPS: Readonly<Record<string, string>> = { cells: "obs", embedding: "obsm", graph: "obsp" };

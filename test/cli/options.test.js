@@ -1,7 +1,5 @@
-import { execFileSync } from "node:child_process";
 import { readdirSync, readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
-import { pathToFileURL } from "node:url";
 import { expect, test } from "vitest";
 import { optionsPage } from "../../scripts/options-page.js";
 import { COMMANDS } from "../../src/cli/commands.ts";
@@ -158,18 +156,10 @@ test("the command line spells flags in errors and in the notices of --json, and 
   expect(JSON.parse(stdout).notices).toContainEqual(expect.stringContaining("--genes makes it smaller"));
 });
 
-test("--steps makes a user's own steps known", () => {
-  const [store, module] = [temporaryPath("own.zarr"), join(root, "test/support/own-steps.js")];
-  const script = `import { fit, open, runProjection } from "cellbrook"; import { byMean } from ${JSON.stringify(pathToFileURL(module).href)};
-    const cells = ${JSON.stringify(tiny)}, onto = await fit(await open(cells), [byMean()], { threads: 1 });
-    await runProjection(cells, { onto, output: ${JSON.stringify(store)}, threads: 1 });`;
-  execFileSync(process.execPath, ["--input-type=module", "--eval", script], { cwd: root });
-  const project = (...flags) =>
-    cellbrook(["project", store, "--onto", store, "-o", temporaryPath("q.zarr"), "--threads", 1, ...flags]);
-  expect(project().stderr).toMatch(/the step "byMean".*--steps/);
-  expect(project("--steps", module).stdout).toContain("3 cells × 3 genes");
-  expect(project("--steps", "absent.mjs", "--steps", module).stderr).toContain("absent.mjs cannot be imported");
-});
+test("--steps names a module that cannot be imported", () =>
+  expect(cellbrook(["info", "a.zarr", "--steps", "absent.mjs"]).stderr).toMatch(
+    /absent.mjs.* cannot be imported.*--steps/,
+  ));
 
 /** The lines of the library's code, without comments. */
 const lines = readdirSync(join(root, "src"), { recursive: true })

@@ -235,7 +235,7 @@ test("in CSV, a name that a spreadsheet would run stays text", async () => {
 });
 
 describe("the output", () => {
-  test("has a format that can be written", () => expectRefusal(convertTo("out.rds", first), "out.rds", /--format/));
+  test("has a format that can be written", () => expectRefusal(convertTo("out.rds", first), "out.rds", /`format`/));
 
   test("is never an input, and replaces a 10x folder only by another", async () => {
     const folder = (await convertTo("folder", first)).output;

@@ -2,8 +2,8 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { sum } from "../../src/algorithms/numerics/vectors.ts";
-import { DE_ACTIONS } from "../../src/cli/de.ts";
-import { fitPoissonTweedie, tmm } from "../../src/index.ts";
+import { showTest } from "../../src/cli/de.ts";
+import { de, fitPoissonTweedie, tmm } from "../../src/index.ts";
 import { readGeneNumbers } from "../../src/store/text/gene-numbers.ts";
 import { expectCalibrated, readRows, runDe, simulateGroups, UNCALIBRATED } from "../support/de.js";
 import { temporaryPath, writeFile } from "../support/files.js";
@@ -76,7 +76,7 @@ describe.each(["poisson-tweedie", "zinb"])("%s", (method) => {
 test("the command prints an infinite effect as the table has it, also in JSON", async () => {
   const input = withGenes({ marker: (cell) => (1 - (cell % 2)) * (20 + (cell % 7)) });
   const flags = { group: "group", top: 1, threads: 1, plots: false, output: temporaryPath("de") };
-  const { lines, json } = await DE_ACTIONS.de(["poisson-tweedie", input], flags);
+  const { lines, json } = showTest(await de("poisson-tweedie", input, flags));
   expect(lines.at(-1)).toMatch(/marker +-Inf /);
   expect(json.comparisons[0].top[0].log2fc).toBe("-Inf");
 });
@@ -125,7 +125,7 @@ describe("poisson-tweedie", () => {
     await expectRefusal(run({ shape: 2 }), /`shape`/);
     await expectRefusal(run({ shape: { g1: 2 } }), /2 for "g1"/);
     await expectRefusal(run({ shape: { x: 0 } }), /none of its genes/);
-    await expectRefusal(run({ depth: 9, depthCorrection: "tmm" }), /`depth`\) has no effect/);
+    await expectRefusal(run({ depth: 9, depthCorrection: "tmm" }), /`depth` has no effect/);
   });
 });
 

@@ -142,7 +142,7 @@ describe("the replicates", () => {
     expect(byName(await runDe("t", sums), "pval")).toEqual(byName(await runDe("t", input), "pval"));
     const { comparisons, notices } = await runDe("t", sums, { group: "type" });
     expect(comparisons[0].samples).toBe("6 against 6 samples");
-    expect(notices.join()).toMatch(/`replicates` donor compares them within each donor/);
+    expect(notices.join()).toMatch(/`replicates: "donor"` compares them within each donor/);
     const lone = await runDe("t", await sumsBy("donor"), { cells: ["n0", "n1", "n2"] });
     expect(lone.comparisons[0].samples).toBe("1 against 2 samples");
   });

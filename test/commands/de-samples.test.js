@@ -157,7 +157,7 @@ describe("the quasi-likelihood test", () => {
     await expectRefusal(
       runDe("t", input, { group: "arm", covariates: ["phase"] }),
       /"phase" differs among/,
-      /`by` phase/,
+      /`by: "phase"`/,
     );
     const few = { group: "arm", replicates: "library", covariates: ["age"], where: ["age < 50", "age > 35"] };
     await expectRefusal(runDe("t", cells, few), /samples are too few for so many covariates/);

@@ -68,7 +68,7 @@ test.each([
 
 test("unknown methods, covariates for ranks, NaN and a table beyond the memory are refused", async () => {
   await expect(runDe("constructor", matrix)).rejects.toThrow(/no method "constructor"; choose one of wilcoxon/);
-  await expect(runDe("wilcoxon", matrix, { covariates: ["age"] })).rejects.toThrow(/wilcoxon takes no covariates/);
+  await expect(runDe("wilcoxon", matrix, { covariates: ["age"] })).rejects.toThrow(/`covariates` .* with wilcoxon/);
   const counts = matrix.counts.with(2, matrix.counts[2].with(1, Number.NaN));
   await expect(runDe("t", { ...matrix, counts })).rejects.toThrow(/"CELL2-1" .* holds NaN for gene g1/);
   const wide = {
@@ -77,7 +77,7 @@ test("unknown methods, covariates for ranks, NaN and a table beyond the memory a
     columns: { group: range(200).map((cell) => cell >> 1) },
   };
   await expect(runDe("t", wide, { minCells: 0, memory: 400 * 2 ** 20 })).rejects.toThrow(
-    /100 comparisons .* give `memory` \d+M/,
+    /100 comparisons .* give `memory: "\d+M"`/,
   );
 });
 
@@ -145,7 +145,7 @@ test("every feature is listed, with the reason if it was not tested", async () =
   expect(Object.keys(rows[0]).slice(0, 5)).toEqual(["feature", "symbol", "log2fc", "pval", "qval"]);
   expect([rows.length, filtered, comparisons[0].tested]).toEqual([40, 3, 37]);
   expect(rows.slice(37).map(({ feature, pval, reason }) => [feature, pval, reason])).toEqual([
-    ["g0", Number.NaN, "its type is Antibody Capture; see `featureTypes`"],
+    ["g0", Number.NaN, "its type is Antibody Capture; see --feature-types"],
     ["g20", Number.NaN, "fewer than 3 cells detect it"],
     ["g21", Number.NaN, "fewer than 3 cells detect it"],
   ]);

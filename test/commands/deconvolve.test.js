@@ -141,7 +141,7 @@ test("a sample outside the reference is named and gets no weights, unless the fi
   const mixed = { ...bulk, counts: [alien, bulk.counts[1]], barcodes: ["alien", "fine"] };
   const result = await deconvolved(mixed, { ...options, weights: true });
   expect(result.notices.join()).toMatch(
-    /Warning: 1 sample \("alien"\) is outside the reference.*`dimensions`.*`momentAtol`.*`soft`/,
+    /Warning: 1 sample \("alien"\) is outside the reference.*`dimensions`.*`momentAtol`.*`soft: true`/,
   );
   expect(tableIn(result, "fractions.tsv")[1]).toEqual(["alien", "", "", "", "", ""]);
   expect(tableIn(result, "fit.tsv").map(([, status]) => status)).toEqual(["status", "outside", "solved"]);
@@ -259,7 +259,7 @@ test("bad input is refused, and leaves nothing", async () => {
     [
       pickGenes(bulk, range(20)),
       {},
-      /by id of the reference's 60 genes \(missing: 66.7% of the genes, \S+ of its counts\);.*`allowPoorMatch`/,
+      /by id of the reference's 60 genes \(missing: 66.7% of the genes, \S+ of its counts\);.*`allowPoorMatch: true`/,
     ],
     [{ counts: [[1]], geneIds: ["other"] }, { allowPoorMatch: true }, "too few genes fit"],
   ])

@@ -142,7 +142,7 @@ test("past what --memory holds, a sample is laid out and the others are placed b
   const store = await atlasOf("zarr", simulate({ cells: 2500, genes: 40, depth: 4 }), { minGenes: 0, genes: 30 });
   const result = await embed(store, { ...quick, memory: 400 * 2 ** 20, neighbors: 600, iterations: 15 });
   expect(result.cellsLaidOut).toBeLessThan(2500);
-  expect(result.notices.join()).toMatch(/sample of .* is laid out.*`memory` \d+M/);
+  expect(result.notices.join()).toMatch(/sample of .* is laid out.*`memory: "\d+M"`/);
   const [scores, placed, model] = [
     await embeddingOf(store, "X_pca"),
     await embeddingOf(store, "X_umap"),

@@ -265,7 +265,7 @@ test.each([
   [named(), { ploidy: [2] }, /has 1 number for 2 samples/],
   [named(), { byChromosome: true }, /line 2 has "r0", which names no chromosome/],
   [named(), { normType: "tmm" }, /must be one of poisson/],
-  [named(), { factors: "f.tsv", normType: "mean" }, /cannot go with factors/],
+  [named(), { factors: "f.tsv", normType: "mean" }, /cannot go with `factors`/],
 ])("refuses bad input and writes nothing (%#)", async (rows, options, message) => {
   const output = temporaryPath("out.tsv");
   await expect(run(rows, { ...options, output })).rejects.toThrow(message);

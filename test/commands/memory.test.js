@@ -20,7 +20,7 @@ test("a small budget, large tasks, servers and what the driver holds each mean f
   expect(resources.concurrency(0)).toBe(most);
 });
 
-test.each([Infinity, Number.NaN, "1G", 399 * MEGABYTE])("the budget %s is refused", (memory) =>
+test.each([Infinity, Number.NaN, "lots", "399M", 399 * MEGABYTE])("the budget %s is refused", (memory) =>
   expect(() => new Resources(1, memory)).toThrow(/must be at least 400M/),
 );
 
@@ -30,7 +30,7 @@ test("a refusal names a budget that is enough", () => {
   try {
     attempt(512);
   } catch (error) {
-    needed = Number(error.message.match(/give `memory` (\d+)M/)[1]);
+    needed = Number(error.message.match(/give `memory: "(\d+)M"`/)[1]);
   }
   expect(attempt(needed)).toBe(1);
   expect(() => attempt(needed - 10)).toThrow(/more memory than was allowed/);
@@ -41,7 +41,7 @@ test("without a budget, a job may pass the default and says so, but not half of 
   const resources = new Resources(1, undefined, (notice) => notices.push(notice));
   expect(resources.concurrency(0)).toBe(1);
   expect(notices).toEqual([]);
-  expect(() => resources.concurrency(2 ** 50)).toThrow(/half of what is free; give `memory`/);
+  expect(() => resources.concurrency(2 ** 50)).toThrow(/half of what is free; give `memory: /);
   resources.concurrency(defaultBudget(1) - 250 * MEGABYTE);
   expect(notices).toEqual([expect.stringMatching(/will take about \d+M of memory/)]);
 });
@@ -54,7 +54,7 @@ test("a Gram matrix that cannot fit is refused before any pass", async () => {
   };
   const options = { genes: 8000, pcaOperator: "gram", memory: 512 * MEGABYTE, output: temporaryPath("a.zarr") };
   await expect(run(wide, { ...options, onProgress: ({ stage }) => stages.push(stage) })).rejects.toThrow(
-    /50 components of 8,000 genes .* give `memory` \d+M, or pass `pcaOperator: "passes"`/,
+    /50 components of 8,000 genes .* give `memory: "\d+M"`, or pass `pcaOperator: "passes"`/,
   );
   expect(stages).toEqual(["Opening"]);
 });
@@ -64,8 +64,8 @@ test("an input with very many genes is refused under a budget that cannot hold t
   const wide = { counts, geneIds: range(300_000).map(String) };
   await expect(
     convert(wide, { output: temporaryPath("wide.zarr"), threads: 1, memory: 400 * MEGABYTE }),
-  ).rejects.toThrow("Reading 300,000 genes would take more memory than was allowed; give `memory` 440M.");
-  const resources = new Resources(1, 440 * MEGABYTE);
+  ).rejects.toThrow('Reading 300,000 genes would take more memory than was allowed; give `memory: "440M"`.');
+  const resources = new Resources(1, "440M");
   for (const count of [300_000, 300_000, 100_000]) resources.reserveGenes(count);
   expect(resources.concurrency(0)).toBe(1);
 });

@@ -75,14 +75,14 @@ test("missing options, text for a list and a misspelt option get a sentence", as
     await expectRefusal(call("counts.tsv"), "options must be an object");
   await expectRefusal(runProjection(first, to("query.zarr")), "onto", "must be given");
   await expectRefusal(de("t", first, { ...to("de"), group: "sample", covariates: "age" }), 'give ["age"]');
-  await expect(collect(await open(first), { colums: ["sample"] })).rejects.toThrow("did you mean columns?");
+  await expect(collect(await open(first), { colums: ["sample"] })).rejects.toThrow("did you mean `columns`?");
 });
 
 test("options that would have no effect are refused", async () => {
   const [table, cluster] = [writeFile("counts.csv", "gene,a,b\nx,1,2\ny,3,4\n"), "tcp://127.0.0.1:1"];
   for (const call of [normalizeGenome, tss])
     await expectRefusal(call(table, { ...to("out.tsv"), cluster }), "runs on one machine");
-  await expectRefusal(quantileTable(table, { format: "zarr" }).next(), "leave out `format`");
+  await expectRefusal(quantileTable(table, { format: "zarr" }).next(), 'no option "format"');
   await expectRefusal(add(await atlasOf("zarr"), second, "second", { refit: true, seed: 3 }), "seed", "no effect");
   for (const input of [table, writeMatrixMarket(first), await atlasOf("arrow")])
     await expectRefusal(info(input, { genome: "GRCh38" }), "leave out `genome`");

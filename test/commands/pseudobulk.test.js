@@ -172,7 +172,7 @@ test("sums of normalized values do not pass for counts", async () => {
 
 test("logged values are averaged, but summed only if that is allowed", async () => {
   const logged = { ...matrix, counts: matrix.counts.map((row) => row.map(Math.log1p)) };
-  await expect(summed(logged, { by: "sample" })).rejects.toThrow(/look already logged.*`allowLogged`/);
+  await expect(summed(logged, { by: "sample" })).rejects.toThrow(/look already logged.*`allowLogged: true`/);
   const [total] = sumOf(cells, logged);
   expect((await summed(logged, { by: "sample", allowLogged: true })).rows[0][0]).toBeCloseTo(total, 3);
   expect((await summed(logged, { by: "sample", mean: true })).rows[0][0]).toBeCloseTo(total / 90, 5);

@@ -68,7 +68,7 @@ test("the command writes the same bytes on two threads, replaces only its own fi
     "histograms.png",
     "violins.png",
   ]);
-  await expect(qc(inputs, { output })).rejects.toThrow(/`overwrite`/);
+  await expect(qc(inputs, { output })).rejects.toThrow(/`overwrite: true`/);
   const flags = ["--samples", samples.join(), "--gene-set", "own=genes:GENE9", "--threads", 2, "--overwrite"];
   const { stdout } = cellbrook(["qc", ...inputs, "-o", output, ...flags]);
   const { minGenes, minCounts, maxPctMt } = result.cutOffs;

@@ -116,7 +116,7 @@ describe("the output", () => {
   test("is replaced only when asked, and only once the new one is whole", async () => {
     const { output } = await runSmall(matrix);
     const before = contentsOf(output);
-    await expectRefusal(runSmall(matrix, { output }), output, /`overwrite`/);
+    await expectRefusal(runSmall(matrix, { output }), output, /`overwrite: true`/);
     await expectRefusal(runSmall(matrix, { output, overwrite: true, minGenes: 999 }), /`minGenes`/);
     expect(contentsOf(output)).toEqual(before);
     await runSmall(matrix, { output, overwrite: true, components: 2 });

@@ -267,7 +267,7 @@ test.each([
   [[["c", 0, 1e9, 1]], {}, /line 1 gives one count to over 10,000 bases/],
   [[HEADER, ...READS], { strands: ["+"] }, /names its own strands/],
   [[HEADER, ...READS], { plot: ["chr9:5"] }, /matches no segment with "chr9:5"/],
-  [[HEADER, ...READS], { tau: [20, 0] }, /tau .* above 0/],
+  [[HEADER, ...READS], { tau: [20, 0] }, /`tau` .* above 0/],
   [[HEADER, ...READS], { lambda: [1, 2, 3] }, /one number or two/],
 ])("refuses bad input and writes nothing (%#)", async (rows, options, message) => {
   const output = temporaryPath("out");

@@ -83,7 +83,9 @@ function stateOf(history: readonly HistoryEntry[], models: readonly Model[]): St
     recipe: fit?.command === "run" ? fit.options : undefined,
     tallies: arrivals.map(({ command, filters = command === "normalize" ? talliesOf(models) : [], added = [] }) => {
       const cells = sum(added.map((sample) => sample.cells));
-      return filters.length > 0 ? [...filters] : [{ cellsSeen: cells, cellsKept: cells, rules: [] }];
+      return filters.length > 0 || command !== "append"
+        ? [...filters]
+        : [{ cellsSeen: cells, cellsKept: cells, rules: [] }];
     }),
     inputs: since(arrivals, ({ command, inputs }) => command === "convert" && inputs.length > 1)
       .filter(({ command }, place) => place === 0 || command === "append")

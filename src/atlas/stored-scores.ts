@@ -8,7 +8,6 @@ import type { AnyModel } from "../stream/contracts.ts";
 import { dataError, listNames } from "../stream/errors.ts";
 import { hooksOf } from "../stream/model-hooks.ts";
 import type { Pipeline } from "../stream/pipeline.ts";
-import { transformOf } from "../stream/registry.ts";
 
 /** An embedding, and how many of its first columns count. */
 export interface Basis {
@@ -19,7 +18,7 @@ export interface Basis {
 /** The model whose embedding serves for neighbours and labels, with its transform. */
 export function componentsModel(models: readonly AnyModel[]) {
   const model = models.findLast(({ kind }) => hooksOf(kind).components);
-  const { components, embedding, title } = model ? transformOf(model.kind) : {};
+  const { components, embedding, title } = model ? hooksOf(model.kind) : {};
   return model && components && embedding && { model, components, title, embedding: embedding(model) };
 }
 

@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { registry } from "zarrita";
-import { bytesOf, withArena } from "../../src/kernels/memory.ts";
+import { withArena } from "../../src/kernels/memory.ts";
 import { bloscDecodedSize, decodeBlosc, encodeBlosc } from "../../src/store/codecs/blosc.ts";
 import { checksumOf } from "../../src/store/codecs/crc32c.ts";
 import { decodeStrings } from "../../src/store/codecs/strings.ts";

@@ -21,8 +21,8 @@ import { Chain } from "../../stream/chain.ts";
 import type { FilterTally } from "../../stream/contracts.ts";
 import { Dataset } from "../../stream/dataset.ts";
 import { dataError } from "../../stream/errors.ts";
+import { hooksOf } from "../../stream/model-hooks.ts";
 import { type Step, stepWithoutPass } from "../../stream/pipeline.ts";
-import { transformOf } from "../../stream/registry.ts";
 import { planRun, type RunOptions } from "../run.ts";
 import type { Arrivals } from "./arrivals.ts";
 import type { GrowingAtlas } from "./growing.ts";
@@ -46,7 +46,7 @@ export function planRefit({ analysis, state: { matrix, recipe }, input, path }: 
   if (input.cells.lacksValues) throw noCountsError(path);
   const recorded = fromRecorded<RunOptions>(recipe);
   const parts = analysis.models.map((model) => {
-    const transform = transformOf(model.kind);
+    const transform = hooksOf(model.kind);
     return { model, transform, ...transform.refit?.(model, recorded, path) };
   });
   const options: RunOptions = Object.assign({}, recorded, ...parts.map((part) => part.options));
@@ -63,7 +63,7 @@ export function planRefit({ analysis, state: { matrix, recipe }, input, path }: 
 
 /** A cell filter with the tallies of all arrivals added up. Undefined for any other model. */
 function withTallies(model: Model, arrivals: State["tallies"]): Model | undefined {
-  const { tally, withTally } = transformOf(model.kind);
+  const { tally, withTally } = hooksOf(model.kind);
   const own = tally?.(model);
   if (!own) return undefined;
   const spell = ({ rules }: FilterTally) => rules.map(({ setting, limit }) => `${setting}${limit}`).join();

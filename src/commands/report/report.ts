@@ -1,7 +1,6 @@
 import { isDeepStrictEqual } from "node:util";
 import { COUNTS, GENES, observeMetrics } from "../../algorithms/qc/metric-rows.ts";
 import { MetricSummary } from "../../algorithms/qc/summary.ts";
-import { describeModels } from "../../atlas/load-analysis.ts";
 import { thingsRead } from "../../atlas/open.ts";
 import { OPEN_OPTIONS } from "../../atlas/options.ts";
 import { withFlags } from "../../report/flags.ts";
@@ -18,6 +17,7 @@ import { plural, usageError } from "../../stream/errors.ts";
 import { withFile } from "../../stream/files.ts";
 import type { OptionsOf } from "../../stream/option-table.ts";
 import { optionTable, under, withDefaults } from "../../stream/option-table.ts";
+import { transformOf } from "../../stream/registry.ts";
 import { explore } from "./exploration.ts";
 import { geneStatistics, namedGenes, tellingGenes, topLoadings } from "./gene-facts.ts";
 import { commandLine, filterLosses } from "./provenance.ts";

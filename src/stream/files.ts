@@ -1,6 +1,7 @@
 import { closeSync, fstatSync, openSync, readSync, writeSync } from "node:fs";
 import { damagedError, formatCount, missingError, onFile } from "./errors.ts";
 import { isRemote } from "./paths.ts";
+import type { Detour } from "./remote/context.ts";
 import { currentDetour } from "./remote/context.ts";
 import type { RemoteFacts } from "./remote/protocol.ts";
 import { describeRemoteFile, readRemote } from "./remote/reading.ts";
@@ -11,13 +12,15 @@ export class OpenFile {
   readonly #place: string;
   readonly #descriptor: number = -1;
   readonly #remote?: RemoteFacts;
+  readonly #detour?: Detour;
   #position = 0;
   #size?: number;
 
   constructor(path: string, mode: "r" | "w" | "a" = "r") {
     this.path = path;
     const detour = currentDetour();
-    this.#place = (mode === "r" ? detour?.toRead(path) : detour?.toWrite(path, mode === "a")) ?? path;
+    this.#place = (mode === "r" ? detour?.toRead(path) : detour?.toWrite?.(path)) ?? path;
+    if (mode === "w") this.#detour = detour;
     if (mode === "r" && isRemote(this.#place)) {
       this.#remote = describeRemoteFile(this.#place);
       if (!this.#remote) throw missingError(this.#place);
@@ -58,6 +61,7 @@ export class OpenFile {
 
   close(): void {
     if (!this.#remote) onFile(this.path, () => closeSync(this.#descriptor));
+    this.#detour?.onWritten?.(this.path);
   }
 }
 

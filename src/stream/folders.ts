@@ -54,7 +54,7 @@ export function isFolder(path: string): boolean {
 
 /** For a job's own files in scratch space. */
 export function makeFolder(path: string): void {
-  onFile(path, () => mkdirSync(currentDetour()?.toWrite(path, true) ?? path, { recursive: true }));
+  onFile(path, () => mkdirSync(currentDetour()?.toWrite?.(path) ?? path, { recursive: true }));
 }
 
 export interface FolderEntry {

@@ -2,7 +2,7 @@
 import { execFileSync, spawn } from "node:child_process";
 import { once } from "node:events";
 import { closeSync, openSync, readdirSync, writeFileSync } from "node:fs";
-import { dirname, join } from "node:path";
+import { basename, dirname, join } from "node:path";
 import { afterAll, afterEach, beforeAll, describe, expect, test, vi } from "vitest";
 import { kill, startDask } from "../../scripts/dask.js";
 import { python } from "../../scripts/python.js";
@@ -80,16 +80,17 @@ describe("the same bits as a local run", () => {
     for (const name of OUTPUTS) expect(await bucket.contents(name)).toEqual(contentsOf(join(local, name)));
   });
 
-  test("for tests of samples and of cells in each type, from a text table with scratch files in a bucket", async () => {
-    const { counts, geneIds, barcodes } = simulate({ cells: 240, depth: 4 });
-    const lines = barcodes.map((name, i) => [name, "ab"[i % 2], `t${(i >> 1) % 2}`, `d${i % 4 < 2 ? i >> 6 : 0}`]);
-    const tables = [
-      [["cell", ...geneIds], ...counts.map((row, i) => [barcodes[i], ...row])],
-      [["barcode", "group", "type", "donor"], ...lines],
-    ];
-    const paths = tables.map((rows, i) => writeFile(`table${i}.csv`, rows.join("\n")));
-    const bucket = await newBucket("s3");
-    const addresses = await Promise.all(paths.map((path, i) => bucket.upload(path, `in/table${i}.csv`)));
+  test("for tests of samples and of cells in each type, with scratch files in a bucket", async () => {
+    const cells = simulate({ cells: 240, depth: 4 });
+    const lines = cells.barcodes.map((name, i) => [
+      name,
+      "ab"[i % 2],
+      `t${(i >> 1) % 2}`,
+      `d${i % 4 < 2 ? i >> 6 : 0}`,
+    ]);
+    const table = writeFile("cells.csv", [["barcode", "group", "type", "donor"], ...lines].join("\n"));
+    const [paths, bucket] = [[await writeTenx(cells), table], await newBucket("s3")];
+    const addresses = await Promise.all(paths.map((path) => bucket.upload(path, `in/${basename(path)}`)));
     const compare = ([input, annotations], options) =>
       de("wilcoxon", input, { annotations, group: "group", by: "type", ...options });
     const here = await compare(paths, { ...inThread, output: temporaryPath("de") });

@@ -26,7 +26,7 @@ export class Partitions<Item> {
 
   constructor(folder: string, name: string) {
     const prefix = join(folder, name);
-    this.#prefix = currentDetour()?.toWrite(prefix, true) ?? prefix;
+    this.#prefix = currentDetour()?.toWrite?.(prefix) ?? prefix;
   }
 
   add(part: number, item: Item): void {

@@ -12,7 +12,9 @@ import type { Reply } from "./protocol.ts";
 /** Where files really are, if not at their paths, as on a cluster. */
 export interface Detour {
   toRead(path: string): string;
-  toWrite(path: string, isAppending: boolean): string;
+  toWrite?(path: string): string;
+  /** Hears of a file that was written in one go, once it is closed. */
+  onWritten?(path: string): void;
 }
 
 /** What one library call, or one job of it, knows of remote files. */

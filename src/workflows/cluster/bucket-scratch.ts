@@ -24,10 +24,9 @@ export class BucketScratch implements Detour {
     return key && joinPath(this.#warrant.scratch, key);
   }
 
-  /** A file that the driver adds to bit by bit is for itself alone. */
-  toWrite(path: string, isAppending: boolean): string {
-    if (!isAppending && this.#addressOf(path)) this.#unsent.add(path);
-    return path;
+  /** A file that the driver appends to is for itself alone. */
+  onWritten(path: string): void {
+    if (this.#addressOf(path)) this.#unsent.add(path);
   }
 
   toRead(path: string): string {

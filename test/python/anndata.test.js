@@ -1,8 +1,9 @@
 import { cpSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { describe, expect, test } from "vitest";
+import { describe, expect, test, vi } from "vitest";
 import { append, convert, embed, info, run, runProjection, verify } from "../../src/index.ts";
 import { Arena } from "../../src/kernels/memory.ts";
+import * as treeWriter from "../../src/store/arrays/tree-writer.ts";
 import { openPath } from "../../src/store/detect.ts";
 import { readers } from "../../src/store/readers.ts";
 import { add, atlasOf, inThread, second } from "../support/atlas.js";
@@ -236,4 +237,15 @@ test("a store that Python has added to grows once its root says so, and loses no
   expect(columns.doublet).toEqual([...Array(cells).fill(0), ...Array(cellsAdded).fill(Number.NaN)]);
   expect(columns.sample).toEqual([...Array(cells).fill("first"), ...Array(cellsAdded).fill("second")]);
   expect(await verify(consolidated, inThread)).toMatchObject({ damage: [], leftovers: [] });
+});
+
+test("anndata and scanpy take int32 indices, also once an append has made the offsets int64", async () => {
+  const store = await atlasOf("zarr");
+  const expectRead = async (types) =>
+    expect(peer("index_types.py", store)).toEqual({ types, counts: (await readAll(store)).rows });
+  await expectRead(["int32", "int32"]);
+  expect([2 ** 31 - 1, 2 ** 31].map(treeWriter.offsetType)).toEqual(["int32", "int64"]);
+  const outgrown = vi.spyOn(treeWriter, "offsetType").mockReturnValue("int64");
+  await add(store, second).finally(() => outgrown.mockRestore());
+  await expectRead(["int32", "int64"]);
 });

@@ -1,3 +1,4 @@
+import { execFileSync } from "node:child_process";
 import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
@@ -25,4 +26,17 @@ test("a kind of model is asked for only in the folder that defines it", () => {
       .map(([, kind]) => `${name}: ${kind}`),
   );
   expect(strays).toEqual([]);
+});
+
+test("the workers know every transform, collector, job and reader that the library defines", async () => {
+  const names = (entry) => {
+    const script = `const names = [], { set } = Map.prototype;
+      Map.prototype.set = function (name, value) { if (this.enter) names.push(name); return set.call(this, name, value); };
+      await import(${JSON.stringify(new URL(`../../dist/${entry}`, import.meta.url).href)});
+      console.log(JSON.stringify(names));`;
+    return JSON.parse(execFileSync(process.execPath, ["--input-type=module", "-e", script], { encoding: "utf8" }));
+  };
+  const [ofLibrary, ofWorkers] = [names("index.js"), names("runtime/worker.js")];
+  expect(ofLibrary).toContain("pca");
+  expect(ofLibrary.filter((name) => !ofWorkers.includes(name))).toEqual([]);
 });

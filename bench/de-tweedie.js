@@ -64,7 +64,17 @@ console.log(`glmmTMB's time is that of ${peerCount} fits alone, on one thread.`)
 console.log(`cellbrook's is the whole command on ${geneCount} genes, times its ${THREADS} threads.`);
 for (const { name, flags, peer } of MODELS) {
   const theirs = measureR("de-tweedie.R", counts, cells, peerGenes.join(), ...peer);
-  const design = ["--annotations", cells, "--group", "group", "--size-factors", "depth", ...flags];
+  const design = [
+    "--annotations",
+    cells,
+    "--group",
+    "group",
+    "--size-factors",
+    "depth",
+    "--replicates",
+    "none",
+    ...flags,
+  ];
   const own = measureCommand("de", "tweedie", counts, ...design, "--no-plots", "-o", output, "--overwrite");
   const rows = readFileSync(join(output, "results.tsv"), "utf8")
     .split("\n")

@@ -98,7 +98,7 @@ describe.each(KINDS)("in %s", (kind) => {
     }
     expect(expected.X_tsne[0]).toHaveLength(3);
 
-    expect((await add(store, second)).notices.join()).toContain("removed the neighbour graph");
+    expect((await add(store, second)).notices.join()).toContain('removed "obsp/distances", "obsp/connectivities"');
     for (const name of Object.keys(layouts)) expect(await embeddingOf(store, name)).toEqual(expected[name]);
     expect(await graphOf(store, "connectivities")).toBeUndefined();
     expect(Object.keys((await everythingIn(store)).saved).join()).not.toContain("neighbors");
@@ -268,6 +268,6 @@ describe("transfer", () => {
     const store = await atlasOf("zarr", labelled(first));
     await expectRefusal(projectOnto(store, second, { transfer: "kind" }), store, '"kind"', '"type"');
     await expectRefusal(projectOnto(store, second, { transfer: "age" }), "not labels");
-    await expectRefusal(projectOnto(await loadAnalysis(store), second, { transfer: "type" }), "give a store");
+    await expectRefusal(projectOnto(await loadAnalysis(store), second, { transfer: "type" }), "give `onto` a store");
   });
 });

@@ -71,7 +71,7 @@ test.each(KINDS)("project, append, embed, report and refit work on a %s store", 
 
 test("options of the other method are refused", async () => {
   const running = (options) => run(first, { output: temporaryPath("a.zarr"), ...options });
-  await expectRefusal(running({ ...glm, regress: ["sample"] }), "`regress`", "`reduce` glm-pca");
+  await expectRefusal(running({ ...glm, regress: ["sample"] }), "`regress`", '`reduce: "glm-pca"`');
   await expectRefusal(running({ ...glm, center: false }), "`center`");
-  await expectRefusal(running({ penalty: 2 }), "`penalty`", "`reduce` pca");
+  await expectRefusal(running({ penalty: 2 }), "`penalty`", '`reduce: "pca"`');
 });

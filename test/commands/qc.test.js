@@ -73,7 +73,7 @@ test("the command writes the same bytes on two threads, replaces only its own fi
   const { stdout } = cellbrook(["qc", ...inputs, "-o", output, ...flags]);
   const { minGenes, minCounts, maxPctMt } = result.cutOffs;
   expect(stdout.trim().split("\n").at(-1).trim()).toBe(
-    `\`minGenes\` ${minGenes} \`minCounts\` ${minCounts} \`maxPctMt\` ${maxPctMt}`,
+    `--min-genes ${minGenes} --min-counts ${minCounts} --max-pct-mt ${maxPctMt}`,
   );
   expect(contentsOf(output)).toEqual(before);
   writeFileSync(join(output, "notes.txt"), "mine");

@@ -5,7 +5,7 @@ import { append, convert, embed, info, run, runProjection, verify } from "../../
 import { Arena } from "../../src/kernels/memory.ts";
 import * as treeWriter from "../../src/store/arrays/tree-writer.ts";
 import { openPath } from "../../src/store/detect.ts";
-import { readers } from "../../src/store/readers.ts";
+import { readStoredRows } from "../../src/stream/registry.ts";
 import { add, atlasOf, inThread, second } from "../support/atlas.js";
 import { everythingIn } from "../support/contents.js";
 import { contentsOf, editFile, temporaryFolder, temporaryPath } from "../support/files.js";
@@ -108,7 +108,7 @@ test("offsets past 2^32, in a file of 12 GiB", async () => {
   expect([cells.entryCount, loaded.bounds.at(-2)]).toEqual([3 * 2 ** 31 + toCsr(counts).values.length, 3072]);
   const arena = new Arena();
   const blocks = [];
-  for await (const { offsets, genes, values } of readers.readRows(
+  for await (const { offsets, genes, values } of readStoredRows(
     loaded.matrix(),
     { first: 3072, cellCount: 150 },
     2 ** 20,

@@ -217,17 +217,19 @@ describe("damage", () => {
 
   test("a changed version is damage, not a newer format", async () => {
     const copy = copyOf(arrow);
-    editFile(join(copy, "manifest.json"), (bytes) => String(bytes).replace('"format_version":1', '"format_version":3'));
-    await expectRefusal(info(copy), "says version 3", "damaged");
+    editFile(join(copy, "manifest.json"), (bytes) =>
+      String(bytes).replace(/"format_version":\d/, '"format_version":9'),
+    );
+    await expectRefusal(info(copy), "says version 9", "damaged");
     expect((await verify(copy, { threads: 1 })).ok).toBe(false);
   });
 });
 
 test.each([
-  ["this layout", () => withManifest((manifest) => manifest.format_version++)],
+  ["this layout", () => withManifest((manifest) => Object.assign(manifest, { format_version: 9 }))],
   [
     "another layout and checksum",
-    () => writeFiles({ "manifest.json": '{"format":"cellbrook-arrow","format_version":2,"checksum":"sha256:0"}' }),
+    () => writeFiles({ "manifest.json": '{"format":"cellbrook-arrow","format_version":9,"checksum":"sha256:0"}' }),
   ],
 ])("a store of a newer format, in %s, is refused however it is opened", async (_, make) => {
   const store = await make();
@@ -246,6 +248,6 @@ test.each([
     () => append(store, matrix, { threads: 1 }),
     () => embed(store, { threads: 1 }),
   ])
-    await expectRefusal(opening, `${store}: it is in version 2 of the format`, "upgrade cellbrook");
+    await expectRefusal(opening, `${store}: it is in version 9 of the format`, "upgrade cellbrook");
   expect(contentsOf(store)).toEqual(before);
 });

@@ -223,8 +223,8 @@ describe("tables of other people", () => {
 
 test("a Feather file of a newer format is refused, whatever its columns", () => {
   const table = new Table(wide);
-  table.schema.metadata.set("cellbrook:format_version", "2");
-  return expectRefusal(readAll(writeFile("a.feather", tableToIPC(table, "file"))), "version 2", "upgrade");
+  table.schema.metadata.set("cellbrook:format_version", "9");
+  return expectRefusal(readAll(writeFile("a.feather", tableToIPC(table, "file"))), "version 9", "upgrade");
 });
 
 const [richest] = fc.sample(contents, { seed: 4, numRuns: 20 }).sort((a, b) => b.columns.length - a.columns.length);

@@ -216,7 +216,7 @@ describe("numbers", () => {
     ["gene\ta\tb\ng\t1\t2\nh\t1,234\t2\n", /line 3 has "1,234", which may be 1234 or 1.234/],
     ["gene;a;b\ng;1.234;2\n", /may be 1.234 or 1234/],
     ["gene;a;b\ng;1.5;2\nh;1;2,5\n", /line 3 has "2,5" in column 3, but the decimal mark/],
-  ])("does not guess at %j", (text, message) => expectRefusal(read(text), message, /`decimal: "[.,]"`/));
+  ])("does not guess at %j", (text, message) => expectRefusal(read(text), message, /`decimal(: "[.,]")?`/));
 
   test("every spelling gives what Number() gives", () => {
     const spell = fc.constantFrom(

@@ -15,7 +15,7 @@ test.each([
   ["is laid out as today", (store) => forgeRoot(store, (record) => record.format_version++)],
   [
     "has nothing else in common",
-    (store) => writeFileSync(join(store, "zarr.json"), '{"attributes":{"cellbrook":{"format_version":2}}}'),
+    (store) => writeFileSync(join(store, "zarr.json"), '{"attributes":{"cellbrook":{"format_version":3}}}'),
   ],
 ])("a newer format whose root %s is refused, however it is opened", async (_, makeNewer) => {
   const store = await twoSamples();
@@ -41,7 +41,7 @@ test.each([
     () => cellbrook.de("wilcoxon", store, { ...to("de"), group: "sample" }),
     () => cellbrook.pseudobulk(store, { ...to("a.tsv"), by: "sample" }),
   ];
-  for (const way of ways) await expectRefusal(way, /atlas\.\w+: it is in version 2 of the format.*upgrade cellbrook/);
+  for (const way of ways) await expectRefusal(way, /atlas\.\w+: it is in version 3 of the format.*upgrade cellbrook/);
   expect(contentsOf(dirname(store))).toEqual(before);
 });
 

@@ -71,7 +71,9 @@ class ArrowStoreWriter implements StoreWriter {
 
   checkGrowth(): void {
     const names = this.#kept.map(({ role, name }) => JSON.stringify([role, name]));
-    const twin = this.#kept.find((_, i) => names.indexOf(names[i]) < i);
+    const isNoColumn = ({ role, name }: StoredTable) =>
+      role === "cells" && name !== undefined && !this.#stored?.columns.some((column) => column.name === name);
+    const twin = this.#kept.find((table, i) => names.indexOf(names[i]) < i || isNoColumn(table));
     if (twin) throw dataError(this.#path, `it has several tables "${twin.role}"`, "convert it to a new store first");
   }
 

@@ -1,3 +1,4 @@
+import { lastAtMost } from "./numerics/interpolation.ts";
 import { Random } from "./numerics/random.ts";
 import { sum } from "./numerics/vectors.ts";
 
@@ -45,16 +46,6 @@ function typeProfiles(seed: number): Float64Array[] {
   });
 }
 
-function drawGene(cumulative: Float64Array, share: number): number {
-  let [low, high] = [0, cumulative.length - 1];
-  while (low < high) {
-    const middle = (low + high) >> 1;
-    if (cumulative[middle] > share) high = middle;
-    else low = middle + 1;
-  }
-  return low;
-}
-
 /** UMI counts of cells of known types, with a little debris for the filters to remove. */
 export function* simulateSample(seed: number, sample: number, cellCount: number): Generator<SimulatedCell> {
   const profiles = typeProfiles(seed);
@@ -63,7 +54,8 @@ export function* simulateSample(seed: number, sample: number, cellCount: number)
     const type = Math.floor(random.uniform() ** 1.5 * profiles.length);
     const depth = MEDIAN_DEPTH * Math.exp(0.35 * random.normal()) * (random.uniform() < DEBRIS_SHARE ? 0.03 : 1);
     const counts = new Uint32Array(GENE_COUNT);
-    for (let molecule = 0; molecule < depth; molecule++) counts[drawGene(profiles[type], random.uniform())]++;
+    for (let molecule = 0; molecule < depth; molecule++)
+      counts[lastAtMost(profiles[type], random.uniform(), 0, GENE_COUNT - 1) + 1]++;
     const barcode = `${Array.from({ length: 16 }, () => "ACGT"[random.uint32() >>> 30]).join("")}-1`;
     yield { barcode, type: SIMULATED_TYPES[type], counts };
   }

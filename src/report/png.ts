@@ -4,7 +4,6 @@ import { createRequire } from "node:module";
 import { initWasm, Resvg } from "@resvg/resvg-wasm";
 import { once } from "../stream/once.ts";
 import { readAsset } from "./assets.ts";
-import type { Figure } from "./figure.ts";
 
 const PIXELS_PER_POINT = 1.5;
 
@@ -14,9 +13,9 @@ const start = once(async () => {
   return readAsset("font.ttf");
 });
 
-export async function pngOf({ svg }: { readonly svg: { readonly source: string } }): Promise<Uint8Array> {
+export async function pngOf(svg: string): Promise<Uint8Array> {
   const font = await start();
-  const renderer = new Resvg(svg.source, {
+  const renderer = new Resvg(svg, {
     font: { fontBuffers: [font], defaultFontFamily: "Inter" },
     fitTo: { mode: "zoom", value: PIXELS_PER_POINT },
   });
@@ -26,13 +25,5 @@ export async function pngOf({ svg }: { readonly svg: { readonly source: string }
   } finally {
     image.free();
     renderer.free();
-  }
-}
-
-/** Yields the name and content of each figure's SVG and PNG, one at a time. */
-export async function* figureFiles(figures: readonly Figure[]): AsyncGenerator<[string, Uint8Array]> {
-  for (const figure of figures) {
-    yield [`${figure.name}.svg`, Buffer.from(figure.svg.source)];
-    yield [`${figure.name}.png`, await pngOf(figure)];
   }
 }

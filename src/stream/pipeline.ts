@@ -5,7 +5,7 @@ import { gatherRows, type WorkBlock } from "./block.ts";
 import { cacheBlocks } from "./block-cache.ts";
 import type { Chain } from "./chain.ts";
 import { gatherValues } from "./columns.ts";
-import type { AnyModel, Reducer, Session } from "./contracts.ts";
+import type { AnyModel, Collector, Reducer, Session } from "./contracts.ts";
 import { formatBytes } from "./errors.ts";
 import { originsOfGenes } from "./gene-mapping.ts";
 import { type GeneTable, invertMap } from "./genes.ts";
@@ -107,7 +107,19 @@ export class Pipeline {
     this.#waiting.push(observer);
   }
 
-  /** Joins the next pass, and hands over the merged result after it. */
+  /** Joins the next pass, and hands over its items in the order of the cells. */
+  collect<Settings, Item>(
+    collector: Collector<Settings, Item[]>,
+    settings: Settings,
+    take: (item: Item) => void,
+  ): void {
+    const receive = (items: Item[]) => {
+      for (const item of items) take(item);
+    };
+    this.attach({ collector, position: this.#chain.end, settings: () => settings, receive, done: () => undefined });
+  }
+
+  /** Joins the next pass, and hands over the merged result after it. The pass waits for a promise from `done`. */
   observe<Settings, Partial>(
     reducer: Reducer<Settings, Partial>,
     settings: Settings,
@@ -125,6 +137,13 @@ export class Pipeline {
     });
   }
 
+  /** Joins the next pass. After it, the function that is returned gives the merged result. */
+  defer<Settings, Partial>(reducer: Reducer<Settings, Partial>, settings: Settings, position?: number): () => Partial {
+    const results: Partial[] = [];
+    this.observe(reducer, settings, (result) => results.push(result), position);
+    return () => results[0];
+  }
+
   /** Makes a pass now. */
   async reduce<Settings, Partial>(
     title: string,
@@ -132,11 +151,10 @@ export class Pipeline {
     settings: Settings,
     position = this.#chain.end,
   ): Promise<Partial> {
-    const results: Partial[] = [];
     if (this.#passesAhead) this.cache(position);
-    this.observe(reducer, settings, (result) => results.push(result), position);
+    const result = this.defer(reducer, settings, position);
     await this.flush(title);
-    return results[0];
+    return result();
   }
 
   /** Makes a pass if any observer is waiting. */

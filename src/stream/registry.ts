@@ -2,7 +2,7 @@
 // whatever the modules that it has loaded define. The build makes the workers load every module that defines one.
 
 import type { Arena } from "../kernels/memory.ts";
-import type { Rows } from "./block.ts";
+import type { Rows, WorkBlock } from "./block.ts";
 import type { ColumnValues } from "./columns.ts";
 import type { Collector, Job, Reducer, SummingJob, Transform } from "./contracts.ts";
 import { messageOf, usageError } from "./errors.ts";
@@ -72,6 +72,39 @@ export const defineCollector = <Settings, Partial>(collector: Collector<Settings
   collectors.enter(collector.name, collector);
 export const defineReducer = <Settings, Partial>(reducer: Reducer<Settings, Partial>) =>
   collectors.enter(reducer.name, reducer);
+
+/** A collector that hands the driver something of each block, which must not be a view of kernel memory. */
+export function defineBlockCollector<Settings, Item>(
+  collector: Omit<Collector<Settings>, "start"> & { map(block: WorkBlock, settings: Settings): Item },
+): Collector<Settings, Item[]> {
+  return defineCollector({
+    ...collector,
+    start(settings) {
+      const items: Item[] = [];
+      return { add: (block) => void items.push(collector.map(block, settings)), finish: () => items };
+    },
+  });
+}
+
+/** A reducer whose partials are cheap enough to make one of each block. `none` is that of no cells. */
+export function defineBlockReducer<Settings, Partial>(
+  reducer: Omit<Reducer<Settings, Partial>, "start"> & {
+    none(settings: Settings): Partial;
+    map(block: WorkBlock, settings: Settings): Partial;
+  },
+): Reducer<Settings, Partial> {
+  return defineReducer({
+    ...reducer,
+    start(settings) {
+      let sum = reducer.none(settings);
+      const add = (block: WorkBlock) => {
+        sum = reducer.merge(sum, reducer.map(block, settings));
+      };
+      return { add, finish: () => sum };
+    },
+  });
+}
+
 export const defineJob = <Args, Result>(job: Job<Args, Result>) => jobs.enter(job.name, job);
 export const defineSummingJob = <Args, Sums>(job: SummingJob<Args, Sums>) => jobs.enter(job.name, job);
 

@@ -1,6 +1,6 @@
 import { kernels } from "../kernels/index.ts";
 import { largestCount, type WorkBlock } from "./block.ts";
-import { defineReducer } from "./registry.ts";
+import { defineBlockReducer } from "./registry.ts";
 
 export interface ValueSummary {
   largest: number;
@@ -27,15 +27,10 @@ export function summarizeValues(block: WorkBlock): ValueSummary {
 }
 
 /** What kind of numbers each input holds, by input. */
-export const valueSummaries = defineReducer<null, Map<number, ValueSummary>>({
+export const valueSummaries = defineBlockReducer<null, Map<number, ValueSummary>>({
   name: "valueSummaries",
-  start() {
-    const summaries = new Map<number, ValueSummary>();
-    return {
-      add: (block) => void valueSummaries.merge(summaries, new Map([[block.range.input, summarizeValues(block)]])),
-      finish: () => summaries,
-    };
-  },
+  none: () => new Map(),
+  map: (block) => new Map([[block.range.input, summarizeValues(block)]]),
   merge(earlier, later) {
     for (const [input, summary] of later) earlier.set(input, mergeSummaries(earlier.get(input) ?? summary, summary));
     return earlier;

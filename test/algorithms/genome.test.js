@@ -2,8 +2,8 @@ import { join } from "node:path";
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { densityPeak } from "../../src/algorithms/genome/density-peak.ts";
-import { Tally } from "../../src/algorithms/genome/tally.ts";
 import { quantileOfSorted } from "../../src/algorithms/numerics/quantiles.ts";
+import { Tally } from "../../src/algorithms/numerics/tally.ts";
 import { withArena } from "../../src/kernels/memory.ts";
 import { temporaryFolder } from "../support/files.js";
 

@@ -26,7 +26,7 @@ function tailOf(values, sides, strata = sides.map(() => 0)) {
     scores: arena.copyFloat64(members.map((i) => values[i])),
     count: members.length,
   };
-  const room = PermutationRoom.for([Int32Array.from(strata)], special, arena);
+  const room = PermutationRoom.for([{ strata: Int32Array.from(strata) }], special, arena);
   const permutation = new PermutationTest(Int32Array.from(sides), 1, Int32Array.from(strata), room, arena);
   permutation.standardize(gene);
   return permutation.pValue(gene);

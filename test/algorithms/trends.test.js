@@ -2,9 +2,10 @@ import fc from "fast-check";
 import { expect, test } from "vitest";
 import { loess } from "../../src/algorithms/numerics/loess.ts";
 import { weightedLowess } from "../../src/algorithms/numerics/lowess.ts";
-import { combinePValues, falseDiscoveryRates, loadNormalTail } from "../../src/algorithms/numerics/p-values.ts";
+import { adjustPValues, combinePValues } from "../../src/algorithms/numerics/p-values.ts";
 import { weightedMedian } from "../../src/algorithms/numerics/quantiles.ts";
 import { Random } from "../../src/algorithms/numerics/random.ts";
+import { loadSpecial } from "../../src/algorithms/numerics/special.ts";
 import { poissonTrend } from "../../src/algorithms/trends/poisson-trend.ts";
 import { varianceTrend } from "../../src/algorithms/trends/variance-trend.ts";
 import { range } from "../support/matrices.js";
@@ -118,7 +119,7 @@ test("medians and p-values have their closed forms", async () => {
   expect(weightedMedian(vector(3, 1, 2), vector(2, 1, 1))).toBe(2.5);
   expect(weightedMedian(vector(3, 1, 2), vector(3, 1, 1))).toBe(3);
   expectClose(
-    falseDiscoveryRates(vector(0.04, Number.NaN, 0.01, 0.03, 0.9)),
+    adjustPValues(vector(0.04, Number.NaN, 0.01, 0.03, 0.9), "BH"),
     [0.16 / 3, Number.NaN, 0.04, 0.16 / 3, 0.9],
     1e-15,
   );
@@ -127,7 +128,7 @@ test("medians and p-values have their closed forms", async () => {
     [0.02 * (1 - Math.log(0.02)), 0],
     1e-15,
   );
-  expectClose([(await loadNormalTail())(10) / 7.619853024160527e-24], [1], 1e-12);
+  expectClose([(await loadSpecial()).normalTail(10) / 7.619853024160527e-24], [1], 1e-12);
 });
 
 test("the trends refuse what they cannot use, and take a single mean", async () => {

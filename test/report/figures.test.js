@@ -92,7 +92,8 @@ test("any name is text in valid XML, and PNG files show text by their own font",
   const name = `<script>&"\0\ud800</text>`;
   const [figure] = drawDistributions("violins", metricsOf([name], [[0, 9, 3, 1]]));
   expect(textsOf(figure)).toContain(`<script>&"\ufffd\ufffd</text>`);
-  const titled = (title) => pngOf(drawFigure({ name: "a", title, panels: [{ width: 100, height: 20, marks: [] }] }));
+  const titled = (title) =>
+    pngOf(drawFigure({ name: "a", title, panels: [{ width: 100, height: 20, marks: [] }] }).svg.source);
   const [blank, greek, other] = [await titled(""), await titled("αβ"), await titled("γδ")];
   expect(Buffer.from(blank.subarray(0, 4)).toString("latin1")).toBe("\x89PNG");
   expect(new Set([blank, greek, other].map(String)).size).toBe(3);

@@ -7,7 +7,7 @@ import { withFile, writeWhole } from "../../stream/files.ts";
 import { positionsWhere } from "../../stream/genes.ts";
 import { defineTransform } from "../../stream/model-hooks.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
-import { defineCollector } from "../../stream/registry.ts";
+import { defineBlockCollector } from "../../stream/registry.ts";
 import { cellTotals } from "../qc/cell-qc.ts";
 
 /** Returns a function that, given every block in turn, tells the number of its first cell. */
@@ -62,27 +62,18 @@ export const flaggedCellsTransform = defineTransform<FlaggedCellsModel>({
   },
 });
 
-/** Makes a collector that gives a number for each cell. `start` is called once for each task. */
+/** Makes a collector that gives a number for each cell. */
 export function defineCellValueCollector<Settings>(
   name: string,
-  start: (settings: Settings) => (block: WorkBlock) => Float64Array,
-): Collector<Settings, Float64Array[]> {
-  return defineCollector({
-    name,
-    start(settings) {
-      const [valuesOf, pieces] = [start(settings), [] as Float64Array[]];
-      return { add: (block) => void pieces.push(valuesOf(block).slice()), finish: () => pieces };
-    },
-  });
+  of: (block: WorkBlock, settings: Settings) => Float64Array,
+) {
+  return defineBlockCollector({ name, map: (block, settings: Settings) => of(block, settings).slice() });
 }
 
-export const totalOfEachCell = defineCellValueCollector<null>("totalOfEachCell", () => cellTotals);
+export const totalOfEachCell = defineCellValueCollector<null>("totalOfEachCell", cellTotals);
 
-export const genesOfEachCell = defineCellValueCollector<null>(
-  "genesOfEachCell",
-  () =>
-    ({ offsets, cellCount }) =>
-      new Float64Array(cellCount).map((_, cell) => offsets[cell + 1] - offsets[cell]),
+export const genesOfEachCell = defineCellValueCollector<null>("genesOfEachCell", ({ offsets, cellCount }) =>
+  new Float64Array(cellCount).map((_, cell) => offsets[cell + 1] - offsets[cell]),
 );
 
 /** Joins the next pass, which fills the array that is returned. */
@@ -94,18 +85,9 @@ export function observeCellValues<Settings>(
 ): Float64Array {
   const values = new Float64Array(cellCount);
   let filled = 0;
-  const receive = (pieces: Float64Array[]) => {
-    for (const piece of pieces) {
-      values.set(piece, filled);
-      filled += piece.length;
-    }
-  };
-  pipeline.attach({
-    collector,
-    position: pipeline.chain.end,
-    settings: () => settings,
-    receive,
-    done: () => undefined,
+  pipeline.collect(collector, settings, (piece) => {
+    values.set(piece, filled);
+    filled += piece.length;
   });
   return values;
 }

@@ -10,6 +10,7 @@ import { readColumns, type Transposed } from "../../stream/disk/transpose.ts";
 import { readWhole, withFile } from "../../stream/files.ts";
 import { defineJob } from "../../stream/registry.ts";
 import { mapInOrder } from "../../stream/schedule.ts";
+import { startStage } from "../../stream/stage.ts";
 
 /** A gene's values that are not zero. The arrays are in kernel memory, may be changed, and last for one call. */
 export interface GeneValues {
@@ -113,12 +114,13 @@ function batchesOf(
 
 /** Yields each gene with its result, in order. `shared` is plain data, which goes to scratch disk once. */
 export async function* fitGenes<Shared, Result>(
-  { executor, scratch, signal, progress }: Session,
+  session: Session,
   { matrix, places }: GenesOnDisk,
   job: GeneJob<Shared, Result>,
   shared: Shared,
   { title, bytes = 0, resultBytes = 0, genes = places.keys() }: FitGenesOptions,
 ): AsyncGenerator<[gene: number, result: Result]> {
+  const { executor, scratch, signal } = session;
   const path = join(scratch.folder("shared"), "shared");
   const sharedBytes = withFile(path, "w", (file) => {
     file.write(serialize([matrix, shared]));
@@ -127,11 +129,7 @@ export async function* fitGenes<Shared, Result>(
   const chosen = [...genes];
   const mostEntries = Math.max(BATCH_ENTRIES, 4 * (matrix.runs.at(-1)?.firstRow ?? 0));
   const concurrency = executor.concurrency(bytes + 2 * sharedBytes + 12 * mostEntries);
-  let done = 0;
-  const advance = (units: number) => {
-    done += units;
-    progress({ stage: title, done, total: chosen.length, unit: "genes" });
-  };
+  const advance = startStage(session, title, chosen.length, "genes");
   const run = async (batch: GeneBatch) => {
     let left = batch.genes.length;
     const onAdvance = (units: number) => {
@@ -143,7 +141,6 @@ export async function* fitGenes<Shared, Result>(
     onAdvance(left);
     return results;
   };
-  advance(0);
   const batches = batchesOf(path, chosen, { matrix, places }, mostEntries, resultBytes);
   for await (const [batch, results] of mapInOrder(batches, { concurrency, lookahead: 4 * concurrency }, run))
     for (const [i, result] of results.entries()) yield [batch.genes[i], result];

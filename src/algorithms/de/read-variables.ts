@@ -5,7 +5,7 @@ import { asText, type ColumnSchema, type ColumnType } from "../../stream/columns
 import { dataError, formatCount } from "../../stream/errors.ts";
 import { CellFault } from "../../stream/faults.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
-import { defineCollector } from "../../stream/registry.ts";
+import { defineBlockCollector } from "../../stream/registry.ts";
 import { type Variable, withLevels } from "./variables.ts";
 
 export interface VariableRequest {
@@ -43,20 +43,14 @@ function readColumn(block: WorkBlock, request: VariableRequest, places: Map<stri
   throw CellFault.at(block, cell, `has ${numbers[cell]} in the column "${column}"`, remedy);
 }
 
-export const variableColumns = defineCollector<readonly VariableRequest[], BlockColumns[]>({
+export const variableColumns = defineBlockCollector<readonly VariableRequest[], BlockColumns>({
   name: "variableColumns",
   needs: (requests) => requests.map(({ column }) => column),
   ignoresValues: () => true,
-  start(requests) {
-    const blocks: BlockColumns[] = [];
-    return {
-      add(block) {
-        const places = requests.map(() => new Map<string, number>());
-        const values = requests.map((request, i) => readColumn(block, request, places[i]));
-        blocks.push({ range: block.range.index, values, labels: places.map((own) => [...own.keys()]) });
-      },
-      finish: () => blocks,
-    };
+  map(block, requests) {
+    const places = requests.map(() => new Map<string, number>());
+    const values = requests.map((request, i) => readColumn(block, request, places[i]));
+    return { range: block.range.index, values, labels: places.map((own) => [...own.keys()]) };
   },
 });
 
@@ -91,13 +85,7 @@ export async function readVariables(
     }
     cellCount += values[0].length;
   };
-  pipeline.attach({
-    collector: variableColumns,
-    position: chain.end,
-    settings: () => requests,
-    receive: (blocks) => blocks.forEach(take),
-    done: () => undefined,
-  });
+  pipeline.collect(variableColumns, requests, take);
   await pipeline.flush("Reading the groups");
   const variables = requests.map(({ column: name, takesLog }, i): Variable => {
     const values = columns[i].subarray(0, cellCount);

@@ -50,7 +50,7 @@ function blockOf(cells: readonly HeldCell[], like: WorkBlock, columns: readonly 
 }
 
 /** Leaves a cache in each part's folder, with a file for each range that has cells of the part. */
-export const splitCollector = defineCollector<SplitSettings, void>({
+export const splitCollector = defineCollector<SplitSettings, never[]>({
   name: "splitCells",
   writesFiles: true,
   bytes: () => 16 * HELD_ENTRIES,
@@ -87,6 +87,10 @@ export const splitCollector = defineCollector<SplitSettings, void>({
       entries += values.length;
       if (entries >= HELD_ENTRIES) write(block);
     };
-    return { add, finish: () => last && write(last), close };
+    const finish = () => {
+      if (last) write(last);
+      return [];
+    };
+    return { add, finish, close };
   },
 });

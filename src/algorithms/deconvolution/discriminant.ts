@@ -1,7 +1,8 @@
 // Linear discriminant axes of principal components, as one affine map of the genes.
 import { defineReducer } from "../../stream/registry.ts";
 import { symmetricEigen } from "../numerics/eigen.ts";
-import { addInto, addScaled, dot } from "../numerics/vectors.ts";
+import { addSums } from "../numerics/sums.ts";
+import { addScaled, dot } from "../numerics/vectors.ts";
 import type { PcaModel } from "../pca/model.ts";
 import { groupCoder } from "../pseudobulk/groups.ts";
 import { RowSums } from "../pseudobulk/row-sums.ts";
@@ -34,13 +35,7 @@ export const labelSums = defineReducer<Coding, LabelSums>({
         new Map([...rows.sums].map(([label, sums]) => [label, { cellCount: counts[label], sums: sums.slice() }])),
     };
   },
-  merge(earlier, later) {
-    for (const [label, { cellCount, sums }] of later) {
-      const known = earlier.get(label) ?? { cellCount: 0, sums: new Float64Array(sums.length) };
-      earlier.set(label, { cellCount: known.cellCount + cellCount, sums: addInto(known.sums, sums) });
-    }
-    return earlier;
-  },
+  merge: addSums,
 });
 
 /** point = values · map + shift */

@@ -1,7 +1,8 @@
 // Each label's share of a sample's reads, judged by its markers alone. The shares need not add up to 1.
 
 import { gatherRows } from "../../stream/block.ts";
-import { defineJob, defineReducer } from "../../stream/registry.ts";
+import { defineBlockCollector, defineJob } from "../../stream/registry.ts";
+import { weightedQuantile } from "../numerics/quantiles.ts";
 import { addScaled, sum } from "../numerics/vectors.ts";
 import type { MarkerGroup } from "./markers.ts";
 
@@ -24,24 +25,16 @@ function isShallow(values: Float64Array, total: number): boolean {
 }
 
 /** For each sample, the share of its total that lies in each marker, or null if it has too few reads. */
-export const markerLevels = defineReducer<MarkerGenes, (Float64Array | null)[]>({
+export const markerLevels = defineBlockCollector<MarkerGenes, (Float64Array | null)[]>({
   name: "markerLevels",
-  start({ shared, markers }, _, geneCount) {
-    const [row, samples] = [new Float64Array(geneCount), [] as (Float64Array | null)[]];
-    return {
-      add({ cellCount, offsets, genes, values }) {
-        for (let cell = 0; cell < cellCount; cell++) {
-          row.fill(0);
-          for (let i = offsets[cell]; i < offsets[cell + 1]; i++) row[genes[i]] = values[i];
-          const own = gatherRows(row, 1, shared);
-          const total = sum(own);
-          samples.push(isShallow(own, total) ? null : gatherRows(row, 1, markers).map((value) => value / total));
-        }
-      },
-      finish: () => samples,
-    };
-  },
-  merge: (earlier, later) => earlier.concat(later),
+  map: ({ cellCount, geneCount, offsets, genes, values }, { shared, markers }) =>
+    Array.from({ length: cellCount }, (_, cell) => {
+      const row = new Float64Array(geneCount);
+      for (let i = offsets[cell]; i < offsets[cell + 1]; i++) row[genes[i]] = values[i];
+      const own = gatherRows(row, 1, shared);
+      const total = sum(own);
+      return isShallow(own, total) ? null : gatherRows(row, 1, markers).map((value) => value / total);
+    }),
 });
 
 export interface Signatures {
@@ -62,14 +55,9 @@ export interface MarkedSample {
 function medianRatio(rest: Float64Array, levels: Float64Array, markers: readonly number[]): number {
   const votes = markers
     .filter((marker) => levels[marker] > 0)
-    .map((marker) => ({ ratio: rest[marker] / levels[marker], weight: Math.sqrt(levels[marker]) }))
-    .sort((a, b) => a.ratio - b.ratio);
-  let left = sum(votes.map(({ weight }) => weight)) / 2;
-  for (const { ratio, weight } of votes) {
-    left -= weight;
-    if (left <= 0) return ratio;
-  }
-  return 0;
+    .map((marker) => [rest[marker] / levels[marker], Math.sqrt(levels[marker])] as const)
+    .sort((a, b) => a[0] - b[0]);
+  return weightedQuantile(votes, 0.5) || 0;
 }
 
 /** Each group's share. `splits` gives the proportions in which its members are mixed. */

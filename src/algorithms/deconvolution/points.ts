@@ -6,7 +6,8 @@ import type { Job, Session, SummingJob } from "../../stream/contracts.ts";
 import type { Partition } from "../../stream/disk/partitions.ts";
 import { partitionPath, readRecords } from "../../stream/disk/partitions.ts";
 import { sumJobs } from "../../stream/partials.ts";
-import { groupByCells, mapInOrder } from "../../stream/schedule.ts";
+import { groupByCells } from "../../stream/schedule.ts";
+import { runJobs } from "../../stream/stage.ts";
 
 /** Consecutive cells. The paths of its partitions start with `prefix`. */
 export interface Part {
@@ -82,17 +83,14 @@ function tasksFor<Settings>({ parts, dimensions }: Points, settings: Settings): 
   return runs.map((own) => ({ ...settings, parts: own, dimensions }));
 }
 
-/** Yields a job's results in the order of the points. */
-export async function* overPoints<Settings, Result>(
-  { executor, signal }: Session,
+/** Yields each task with its result, in the order of the points. */
+export function overPoints<Settings, Result>(
+  session: Session,
   points: Points,
   job: Job<Points & Settings, Result>,
   settings: Settings,
-): AsyncGenerator<Result> {
-  const run = (task: Points & Settings) => executor.run(job, task, { signal });
-  const concurrency = executor.concurrency(TASK_BYTES);
-  const pace = { concurrency, lookahead: concurrency };
-  for await (const [, result] of mapInOrder(tasksFor(points, settings), pace, run)) yield result;
+) {
+  return runJobs(session, job, tasksFor(points, settings), (task) => task, { bytes: TASK_BYTES });
 }
 
 export function sumOverPoints<Settings, Sums>(

@@ -5,6 +5,7 @@ import { withArena } from "../../kernels/memory.ts";
 import type { Session } from "../../stream/contracts.ts";
 import { defineSummingJob } from "../../stream/registry.ts";
 import { cholesky, solveCholesky } from "../numerics/cholesky.ts";
+import { addSums } from "../numerics/sums.ts";
 import { addInto, dot, sum } from "../numerics/vectors.ts";
 import type { Spread, Trial } from "./dual-pass.ts";
 import {
@@ -75,10 +76,7 @@ export const poissonSums = defineSummingJob<Points & SizeModel, PoissonSums>({
       }
       return { totals, gradient: gradient.slice(), hessian: hessian.slice(), expected, observed };
     }),
-  merge(earlier, later) {
-    for (const [name, own] of Object.entries(earlier)) addInto(own, later[name as keyof PoissonSums]);
-    return earlier;
-  },
+  merge: addSums,
 });
 
 interface Estimate {

@@ -4,13 +4,13 @@ import { dataError, formatCount, plural, usageError } from "../../stream/errors.
 import { type GeneTable, invertMap, withoutVersion } from "../../stream/genes.ts";
 import { type OptionsOf, optionTable } from "../../stream/option-table.ts";
 import type { Pipeline, Step } from "../../stream/pipeline.ts";
-import { defineReducer } from "../../stream/registry.ts";
 import { defineStep } from "../../stream/step.ts";
 import { requireCurrentQc } from "../qc/cell-qc.ts";
 import { addCellFilter, type Bound } from "../qc/filter-cells.ts";
 import { requireWholeCounts } from "../qc/whole-counts.ts";
 import { fitThreshold } from "./grand-total.ts";
 import "./model.ts";
+import { defineBlockReducer } from "../../stream/registry.ts";
 import type { DownsampleModel } from "./model.ts";
 
 /** Two ends in either order, both included. Either may be infinite. */
@@ -48,17 +48,11 @@ const DOWNSAMPLE_OPTIONS = optionTable({
 export type DownsampleOptions = OptionsOf<typeof DOWNSAMPLE_OPTIONS>;
 
 /** Among the cells that are not empty. */
-export const smallestTotal = defineReducer<null, number>({
+export const smallestTotal = defineBlockReducer<null, number>({
   name: "smallestTotal",
-  start() {
-    let least = Infinity;
-    return {
-      add({ columns }) {
-        for (const total of columns.get("total_counts") as Float64Array) if (total > 0) least = Math.min(least, total);
-      },
-      finish: () => least,
-    };
-  },
+  none: () => Infinity,
+  map: ({ columns }) =>
+    (columns.get("total_counts") as Float64Array).reduce((least, total) => Math.min(least, total || least), Infinity),
   merge: Math.min,
 });
 

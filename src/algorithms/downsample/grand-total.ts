@@ -8,7 +8,7 @@ import { readRecords } from "../../stream/disk/partitions.ts";
 import { dataError, formatCount } from "../../stream/errors.ts";
 import { withFile } from "../../stream/files.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
-import { defineCollector } from "../../stream/registry.ts";
+import { defineBlockCollector } from "../../stream/registry.ts";
 import { type CellKey, cellKey, IDENTITY_COLUMNS, mix } from "../numerics/cell-hash.ts";
 import { cellTotals } from "../qc/cell-qc.ts";
 
@@ -36,18 +36,10 @@ export function moleculesBelow(threshold: number, seed: number, key: CellKey, to
   return below;
 }
 
-export const keyedTotals = defineCollector<null, number[]>({
+export const keyedTotals = defineBlockCollector<null, number[]>({
   name: "keyedTotals",
   needs: () => IDENTITY_COLUMNS,
-  start() {
-    const records: number[] = [];
-    return {
-      add(block) {
-        for (const [cell, total] of cellTotals(block).entries()) records.push(...cellKey(block, cell), total, total, 0);
-      },
-      finish: () => records,
-    };
-  },
+  map: (block) => [...cellTotals(block)].flatMap((total, cell) => [...cellKey(block, cell), total, total, 0]),
 });
 
 /** Applies the last digit to the cells in one file, tosses for the next, and writes those still undecided to another. */
@@ -77,15 +69,9 @@ export async function fitThreshold(pipeline: Pipeline, total: number): Promise<n
   const paths = ["even", "odd"].map((name) => join(folder, name));
   let available = 0;
   pipeline.cache();
-  pipeline.attach({
-    collector: keyedTotals,
-    position: pipeline.chain.end,
-    settings: () => null,
-    receive(records) {
-      for (let at = 2; at < records.length; at += RECORD) available += records[at];
-      withFile(paths[0], "a", (file) => file.write(Float64Array.from(records)));
-    },
-    done: () => undefined,
+  pipeline.collect(keyedTotals, null, (records) => {
+    for (let at = 2; at < records.length; at += RECORD) available += records[at];
+    withFile(paths[0], "a", (file) => file.write(Float64Array.from(records)));
   });
   await pipeline.flush("Totals");
   if (total > available)

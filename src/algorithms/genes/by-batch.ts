@@ -4,45 +4,34 @@ import { gatherRows, type WorkBlock } from "../../stream/block.ts";
 import { asText, composed, gatherValues } from "../../stream/columns.ts";
 import type { Accumulator, Collector, Reducer } from "../../stream/contracts.ts";
 import { CellFault } from "../../stream/faults.ts";
-import { collectorNamed, defineReducer } from "../../stream/registry.ts";
-import { sum } from "../numerics/vectors.ts";
+import { collectorNamed, defineBlockReducer, defineReducer } from "../../stream/registry.ts";
+import { addAt } from "../numerics/sums.ts";
+import { groupBy, sum } from "../numerics/vectors.ts";
 
 export const MOST_BATCHES = 1_000;
 /** The batch of every cell where there is no batch column. */
 export const ALL_CELLS = "";
 
-function batchesOf(block: WorkBlock, column: string): readonly string[] {
+function cellsByBatch(block: WorkBlock, column: string): Map<string, number[]> {
   const names = asText(block.columns.get(column) ?? [], "text");
   const cell = names.indexOf(null);
-  if (cell < 0) return (names as readonly string[]).map(composed);
+  if (cell < 0) return groupBy(names.keys(), (place) => composed(names[place] as string));
   const remedy = `give it one, or leave such cells out with \`where\` "${column} is not missing"`;
   throw CellFault.at(block, cell, `has no value in the batch column "${column}"`, remedy);
 }
 
 /** The number of cells in each batch, for no more than one batch past MOST_BATCHES. */
-export const batchSizes = defineReducer<string | null, Map<string, number>>({
+export const batchSizes = defineBlockReducer<string, Map<string, number>>({
   name: "batchSizes",
-  needs: (column) => (column === null ? [] : [column]),
+  needs: (column) => [column],
   ignoresValues: () => true,
-  start(column) {
-    const sizes = new Map<string, number>();
-    return {
-      add(block) {
-        if (column === null) addCells(sizes, ALL_CELLS, block.cellCount);
-        else for (const name of batchesOf(block, column)) addCells(sizes, name, 1);
-      },
-      finish: () => sizes,
-    };
-  },
+  none: () => new Map(),
+  map: (block, column) => new Map(Array.from(cellsByBatch(block, column), ([name, cells]) => [name, cells.length])),
   merge(earlier, later) {
-    for (const [name, count] of later) addCells(earlier, name, count);
+    for (const [name, count] of later) if (earlier.size <= MOST_BATCHES) addAt(earlier, name, count);
     return earlier;
   },
 });
-
-function addCells(sizes: Map<string, number>, name: string, count: number): void {
-  if (sizes.size <= MOST_BATCHES) sizes.set(name, (sizes.get(name) ?? 0) + count);
-}
 
 /** A copy of some cells, without their embeddings. */
 function copyCells(block: WorkBlock, cells: readonly number[]): WorkBlock {
@@ -100,12 +89,7 @@ export const byBatch = defineReducer<BatchSettings, BatchSums>({
     const sums = new Map<string, Accumulator<unknown>>();
     return {
       add(block) {
-        const members = new Map<string, number[]>();
-        for (const [cell, name] of batchesOf(block, column).entries()) {
-          if (!members.has(name)) members.set(name, []);
-          members.get(name)?.push(cell);
-        }
-        for (const [name, cells] of members) {
+        for (const [name, cells] of cellsByBatch(block, column)) {
           const settings = batches.get(name);
           if (settings === undefined) continue;
           if (!sums.has(name)) sums.set(name, collectorNamed(reducer).start(settings, arena, geneCount));

@@ -2,6 +2,7 @@ import { dataError, plural } from "../../stream/errors.ts";
 import { positionsWhere } from "../../stream/genes.ts";
 import { type OptionsOf, optionTable } from "../../stream/option-table.ts";
 import type { Pipeline, Step } from "../../stream/pipeline.ts";
+import { stepWithoutPass } from "../../stream/pipeline.ts";
 import { defineStep } from "../../stream/step.ts";
 import { requireCounts } from "../qc/check-counts.ts";
 import { geneMetrics, geneTotals } from "../qc/gene-qc.ts";
@@ -29,15 +30,11 @@ function announcedTypes({ genes, label, session }: Pipeline, featureTypes?: read
 
 /** Drops other feature types, without a pass. */
 export function selectFeatureTypes(featureTypes?: readonly string[]): Step {
-  return {
-    name: "selectFeatureTypes",
-    makesPasses: false,
-    fit(pipeline) {
-      const [types, all] = [announcedTypes(pipeline, featureTypes), pipeline.genes.featureTypes];
-      const kept = positionsWhere(all.length, (gene) => types.includes(all[gene]));
-      if (kept.length < all.length) keepGenes(pipeline, "filter", kept);
-    },
-  };
+  return stepWithoutPass("selectFeatureTypes", (pipeline) => {
+    const [types, all] = [announcedTypes(pipeline, featureTypes), pipeline.genes.featureTypes];
+    const kept = positionsWhere(all.length, (gene) => types.includes(all[gene]));
+    if (kept.length < all.length) keepGenes(pipeline, "filter", kept);
+  });
 }
 
 /** Drops rare genes and other feature types, judged on the cells that reach it. Records what `geneQc` records. */

@@ -3,8 +3,9 @@
 import type { WorkBlock } from "../../stream/block.ts";
 import { defineReducer } from "../../stream/registry.ts";
 import { sizeFactorsOf } from "../normalize/depth.ts";
+import { addSums } from "../numerics/sums.ts";
 import { cellTotals } from "../qc/cell-qc.ts";
-import { addSize, addWeight, type SizeNodes } from "../trends/size-nodes.ts";
+import { addSize, type SizeNodes } from "../trends/size-nodes.ts";
 import { type PowerSums, powerSums } from "./power-sums.ts";
 
 /** Sizes come from this column, or else are the cells' totals. */
@@ -35,10 +36,7 @@ export const cellSizes = defineReducer<SizeSource, { nodes: SizeNodes; total: nu
       finish: () => sums,
     };
   },
-  merge({ nodes, total, cellCount }, later) {
-    for (const [node, weight] of later.nodes) addWeight(nodes, node, weight);
-    return { nodes, total: total + later.total, cellCount: cellCount + later.cellCount };
-  },
+  merge: addSums,
 });
 
 /** The logarithms of counts below this are taken once for each cell. */

@@ -1,8 +1,9 @@
-import { kernels } from "../../kernels/index.ts";
-import { requireSparse } from "../../stream/block.ts";
+import type { WorkBlock } from "../../stream/block.ts";
 import { defineReducer } from "../../stream/registry.ts";
+import { addSums } from "../numerics/sums.ts";
 import type { GeneMoments } from "../numerics/term-sums.ts";
-import { addInto, columnOf } from "../numerics/vectors.ts";
+import { columnOf } from "../numerics/vectors.ts";
+import { pairSums } from "../qc/gene-qc.ts";
 
 export interface PowerSums {
   readonly cellCount: number;
@@ -14,22 +15,14 @@ export interface PowerSums {
 export const powerSums = defineReducer<{ undoLog: boolean }, PowerSums>({
   name: "powerSums",
   start({ undoLog }, arena, geneCount) {
-    const pairs = arena.zeros(2 * geneCount);
-    let cellCount = 0;
-    return {
-      add(block) {
-        requireSparse(block, "variableGenes");
-        const values = undoLog ? block.arena.copyFloat64(block.values.map(Math.expm1)) : block.values;
-        kernels.addGeneSums(block.genes, values, values.length, true, pairs);
-        cellCount += block.cellCount;
-      },
-      finish: () => ({ cellCount, pairs: pairs.slice() }),
-    };
+    const { add, finish } = pairSums("variableGenes", true, arena, geneCount);
+    const unlogged = (block: WorkBlock) => ({
+      ...block,
+      values: block.arena.copyFloat64(block.values.map(Math.expm1)),
+    });
+    return { add: (block) => add(undoLog ? unlogged(block) : block), finish };
   },
-  merge: (earlier, later) => ({
-    cellCount: earlier.cellCount + later.cellCount,
-    pairs: addInto(earlier.pairs, later.pairs),
-  }),
+  merge: addSums,
 });
 
 /** A variance within rounding of zero is zero. */

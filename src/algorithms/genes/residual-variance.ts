@@ -3,12 +3,11 @@ import { usageError } from "../../stream/errors.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
 import { defineReducer } from "../../stream/registry.ts";
 import { momentsOfTerms, type TermSums } from "../numerics/term-sums.ts";
-import { sum } from "../numerics/vectors.ts";
 import { residualSums } from "../residuals/add-residuals.ts";
 import { DEPTH } from "../residuals/depth-column.ts";
 import type { ResidualsModel } from "../residuals/model.ts";
 import { findResiduals } from "../residuals/model.ts";
-import { batchSizes } from "./by-batch.ts";
+import { cellCounter } from "../subset/model.ts";
 import { type Choice, chooseByRanks, meanOfKnown, overBatches } from "./ranking.ts";
 import { Survey } from "./survey.ts";
 
@@ -27,7 +26,7 @@ export async function chooseByResiduals(pipeline: Pipeline, count: number, batch
   const recorded = pipeline.geneColumn("residual_variance");
   if (recorded && batch === undefined) return chooseByRanks([recorded], count, "batches", false);
   const survey = await Survey.at(pipeline, position, batch);
-  const cellCount = sum((await pipeline.reduce("Batches", batchSizes, null, position)).values());
+  const cellCount = await pipeline.reduce("Batches", cellCounter, null, position);
   const model = { ...(pipeline.chain.models[position] as ResidualsModel), clip: Math.sqrt(cellCount) };
   const scores = await survey.measure(
     batchResidualSums,

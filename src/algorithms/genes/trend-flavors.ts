@@ -3,7 +3,8 @@
 import { listNames, plural } from "../../stream/errors.ts";
 import { positionsWhere } from "../../stream/genes.ts";
 import { sizeFactorColumn } from "../normalize/depth.ts";
-import { combinePValues, falseDiscoveryRates, loadNormalTail } from "../numerics/p-values.ts";
+import { adjustPValues, combinePValues } from "../numerics/p-values.ts";
+import { loadSpecial } from "../numerics/special.ts";
 import type { GeneMoments } from "../numerics/term-sums.ts";
 import { sum } from "../numerics/vectors.ts";
 import { type PoissonTrend, trendOfNoise } from "../trends/poisson-trend.ts";
@@ -41,7 +42,7 @@ async function splitVariances(
   trends: readonly Trend[],
   count: number | "auto",
 ): Promise<Choice> {
-  const tail = await loadNormalTail();
+  const { normalTail: tail } = await loadSpecial();
   const technical = moments.map(({ means }, batch) => means.map((mean) => trends[batch].trend(mean)));
   const pValues = moments.map(({ means, variances }, batch) =>
     technical[batch].map((expected, gene) => {
@@ -57,7 +58,7 @@ async function splitVariances(
   const tech = overBatches(technical, meanOfKnown);
   const bio = total.map((variance, gene) => variance - tech[gene]);
   const combined = overBatches(pValues, combinePValues);
-  const fdr = falseDiscoveryRates(combined);
+  const fdr = adjustPValues(combined, "BH");
   return {
     columns: {
       trend_mean: overBatches(

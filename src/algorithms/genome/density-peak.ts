@@ -1,6 +1,6 @@
 // The peak of a kernel density estimate, on the very grid of R 4.2's `density`, since cn.mops's factors depend on it.
 import { discard } from "../../stream/buffers.ts";
-import type { Tally } from "./tally.ts";
+import type { Tally } from "../numerics/tally.ts";
 
 const POINTS_PER_UNIT = 100;
 /** The grid then takes 64 MB. */

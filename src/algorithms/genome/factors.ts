@@ -1,6 +1,6 @@
 // Normalization of read counts in genomic regions: the factors of cn.mops (Klambauer et al. 2012), for one chromosome and
 // the samples of one ploidy. These tables have few samples and any number of regions, so a chromosome is read in blocks as
-// often as needed (regions.ts), and exact quantiles come from a sort through disk (tally.ts).
+// often as needed (regions.ts), and exact quantiles come from a sort through disk (numerics/tally.ts).
 import { type CellbrookError, dataError, formatCount, listNames } from "../../stream/errors.ts";
 import { median, quantileOfSorted } from "../numerics/quantiles.ts";
 import { sum } from "../numerics/vectors.ts";

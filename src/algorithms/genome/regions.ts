@@ -2,10 +2,10 @@
 import { join } from "node:path";
 import { kernels } from "../../kernels/index.ts";
 import type { Arena } from "../../kernels/memory.ts";
+import { Tally } from "../numerics/tally.ts";
 import { addInto } from "../numerics/vectors.ts";
 import type { Spread } from "./density-peak.ts";
 import type { Measure } from "./settings.ts";
-import { Tally } from "./tally.ts";
 
 export interface Chromosome {
   /** Absent for the whole genome. */

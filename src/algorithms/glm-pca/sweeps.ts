@@ -3,6 +3,7 @@
 import { kernels } from "../../kernels/index.ts";
 import { type Arena, copyInto, withArena } from "../../kernels/memory.ts";
 import { defineSummingJob } from "../../stream/registry.ts";
+import { addSums } from "../numerics/sums.ts";
 import { addInto } from "../numerics/vectors.ts";
 import { type CellMap, mapCell } from "./balance.ts";
 import { CellSolver, type Tile } from "./cell-solver.ts";
@@ -80,13 +81,6 @@ function sweep(
   return { moments, objective: solver.objective, slopes: solver.slopes };
 }
 
-function mergeCellSums<Sums extends CellSums>(earlier: Sums, later: Sums): Sums {
-  addInto(earlier.moments, later.moments);
-  earlier.objective += later.objective;
-  earlier.slopes += later.slopes;
-  return earlier;
-}
-
 /** One Newton step for each cell, and the genes' sums at the new scores. */
 export const stepCells = defineSummingJob<ShardTask & Sweep & { stride: number }, CellSums & GeneSums>({
   name: "glmPcaStep",
@@ -116,20 +110,14 @@ export const stepCells = defineSummingJob<ShardTask & Sweep & { stride: number }
         curvatures: copyInto(new Float32Array(curvatures.length), curvatures),
       };
     }),
-  merge(earlier, later) {
-    addInto(earlier.observed, later.observed);
-    addInto(earlier.expected, later.expected);
-    const [sums, more] = [earlier.curvatures, later.curvatures];
-    for (let i = 0; i < sums.length; i++) sums[i] += more[i];
-    return mergeCellSums(earlier, later);
-  },
+  merge: addSums,
 });
 
 /** Takes every cell to its optimum, as projecting it will. */
 export const settleCells = defineSummingJob<ShardTask & Sweep, CellSums>({
   name: "glmPcaSettle",
   run: async (task) => withArena((arena) => sweep(task, arena, (solver, tile) => solver.settle(tile))),
-  merge: mergeCellSums,
+  merge: addSums,
 });
 
 /** Σμ over the cells, for each of some trial vectors of genes. It reads no counts. */

@@ -3,6 +3,7 @@
 import { kernels } from "../../kernels/index.ts";
 import { defineReducer } from "../../stream/registry.ts";
 import { weightedMedian } from "../numerics/quantiles.ts";
+import { addAt, addSums } from "../numerics/sums.ts";
 import { addInto } from "../numerics/vectors.ts";
 import {
   type Classified,
@@ -44,15 +45,6 @@ const LEAST = { fit: 0.5, length: 0.4 };
 
 const binOf = (value: number) => Math.round(BINS_PER_DOUBLING * Math.log2(Math.max(LEAST_VALUE, value)));
 
-function addToBin(bins: Bins, bin: number, cells = 1): void {
-  bins.set(bin, (bins.get(bin) ?? 0) + cells);
-}
-
-function addBins(target: Bins, source: Bins): Bins {
-  for (const [bin, cells] of source) addToBin(target, bin, cells);
-  return target;
-}
-
 export const calibrationEvidence = defineReducer<Training & Discriminant, Evidence>({
   name: "calibrationEvidence",
   ...READS_TRAINING,
@@ -67,18 +59,14 @@ export const calibrationEvidence = defineReducer<Training & Discriminant, Eviden
         kernels.addSoftmaxErrors(...found.scoring, classes, TEMPERATURES, work, errors);
         for (const [cell, closest] of found.closest.entries()) {
           if (classes[cell] === keys.length) continue;
-          addToBin(fits[closest], binOf(found.fits[cell]));
-          addToBin(lengths[closest], binOf(found.fits[cell] * found.lengths[cell]));
+          addAt(fits[closest], binOf(found.fits[cell]), 1);
+          addAt(lengths[closest], binOf(found.fits[cell] * found.lengths[cell]), 1);
         }
       },
       finish: () => ({ errors: errors.slice(), fits, lengths }),
     };
   },
-  merge: (earlier, later) => ({
-    errors: addInto(earlier.errors, later.errors),
-    fits: earlier.fits.map((bins, c) => addBins(bins, later.fits[c])),
-    lengths: earlier.lengths.map((bins, c) => addBins(bins, later.lengths[c])),
-  }),
+  merge: addSums,
 });
 
 /** A class that no reference cell is closest to gets the median of all cells. */
@@ -88,7 +76,7 @@ function mediansOf(classes: readonly Bins[]): Float64Array {
       Float64Array.from(bins.keys(), (bin) => 2 ** (bin / BINS_PER_DOUBLING)),
       Float64Array.from(bins.values()),
     );
-  const overall = medianOf(classes.reduce(addBins, new Map()));
+  const overall = medianOf(classes.reduce(addSums, new Map()));
   return Float64Array.from(classes, (bins) => (bins.size > 0 ? medianOf(bins) : overall));
 }
 

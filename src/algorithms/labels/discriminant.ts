@@ -6,7 +6,8 @@ import type { WorkBlock } from "../../stream/block.ts";
 import { embeddingKey } from "../../stream/columns.ts";
 import { defineReducer } from "../../stream/registry.ts";
 import { cholesky, solveCholesky } from "../numerics/cholesky.ts";
-import { addInto, addScaled, dot, sum } from "../numerics/vectors.ts";
+import { addSums } from "../numerics/sums.ts";
+import { addScaled, dot, sum } from "../numerics/vectors.ts";
 import { groupCoder } from "../pseudobulk/groups.ts";
 
 /** The cells, the discriminant, and room for one cell's scores. */
@@ -85,10 +86,7 @@ export const classMoments = defineReducer<Training, Moments>({
       finish: () => ({ sums: sums.slice(), products: products.slice() }),
     };
   },
-  merge: (earlier, later) => ({
-    sums: addInto(earlier.sums, later.sums),
-    products: addInto(earlier.products, later.products),
-  }),
+  merge: addSums,
 });
 
 /** `sizes` are the classes' numbers of cells. */

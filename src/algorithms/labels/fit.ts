@@ -21,13 +21,9 @@ async function reduceEach<Settings, Partial>(
   reducer: Reducer<Settings, Partial>,
   settings: readonly Settings[],
 ): Promise<Partial[]> {
-  const results: Partial[] = [];
-  for (const [i, own] of settings.entries())
-    pipeline.observe(reducer, own, (result) => {
-      results[i] = result;
-    });
+  const results = settings.map((own) => pipeline.defer(reducer, own));
   await pipeline.flush(title);
-  return results;
+  return results.map((result) => result());
 }
 
 function warnOfMixedLabels(pipeline: Pipeline, { column, labels, sizes }: Classes, unknowns: Float64Array): void {

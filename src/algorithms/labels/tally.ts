@@ -3,6 +3,7 @@
 import { listNames } from "../../stream/errors.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
 import { defineReducer } from "../../stream/registry.ts";
+import { addAt, addSums } from "../numerics/sums.ts";
 import { sum } from "../numerics/vectors.ts";
 import { OUTLIER_SCORE, predictedNames, UNKNOWN } from "./columns.ts";
 import type { ClassifierModel } from "./model.ts";
@@ -17,15 +18,10 @@ export interface TransferredLabel {
 }
 
 /** By label: the cells, and the sum of their scores. */
-type Tally = Map<string, [number, number]>;
+type Tally = Map<string, { cells: number; scores: number }>;
 
 /** Known types from another run or chemistry came to about 2. */
 const SUSPECT_SCORE = 4;
-
-function addTo(tally: Tally, label: string, cells: number, scores: number): void {
-  const [cellsBefore, scoresBefore] = tally.get(label) ?? [0, 0];
-  tally.set(label, [cellsBefore + cells, scoresBefore + scores]);
-}
 
 export const labelTally = defineReducer<string, Tally>({
   name: "labelTally",
@@ -37,15 +33,12 @@ export const labelTally = defineReducer<string, Tally>({
       add({ columns }) {
         const labels = columns.get(column) as readonly string[];
         for (const [cell, score] of (columns.get(OUTLIER_SCORE) as Float64Array).entries())
-          addTo(tally, labels[cell], 1, score);
+          addAt(tally, labels[cell], { cells: 1, scores: score });
       },
       finish: () => tally,
     };
   },
-  merge(earlier, later) {
-    for (const [label, [cells, scores]] of later) addTo(earlier, label, cells, scores);
-    return earlier;
-  },
+  merge: addSums,
 });
 
 /** The next pass adds each column's labels to `found`, the most common first, and warns of doubtful ones. */
@@ -53,7 +46,7 @@ export function observeLabels(pipeline: Pipeline, columns: readonly string[], fo
   for (const column of columns) {
     pipeline.observe(labelTally, predictedNames(column).label, (tally) => {
       const own = [...tally]
-        .map(([label, [cells, scores]]) => ({ column, label, cells, outlierScore: scores / cells }))
+        .map(([label, { cells, scores }]) => ({ column, label, cells, outlierScore: scores / cells }))
         .sort((a, b) => b.cells - a.cells);
       found.push(...own);
       const suspects = own

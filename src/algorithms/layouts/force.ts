@@ -4,6 +4,7 @@ import { kernels } from "../../kernels/index.ts";
 import { copyInto, withArena } from "../../kernels/memory.ts";
 import { optionTable } from "../../stream/option-table.ts";
 import { defineJob } from "../../stream/registry.ts";
+import { startStage } from "../../stream/stage.ts";
 import { shared } from "../neighbours/points.ts";
 import { buildTree, emptyTree, type Part, rebuild, repel, splitPoints, type Tree } from "./barnes-hut.ts";
 import type { LayoutMethod } from "./contracts.ts";
@@ -76,10 +77,9 @@ export const force: LayoutMethod<typeof OPTIONS> = {
   bytesPerCell: ({ neighbors }, threads) => graphBytes(neighbors - 1) + 170 + 80 * threads,
   async layOut(input, settings, session) {
     const { points, graph } = input;
-    const { executor, signal, progress } = session;
+    const { executor, signal } = session;
     const { dimensions, iterations = 300, charge, linkLength, linkStrength } = settings;
-    const report = (done: number) => progress({ stage: "Force layout", done, total: iterations, unit: "iterations" });
-    report(0);
+    const advance = startStage(session, "Force layout", iterations, "iterations");
 
     // Without links, repulsion and gravity balance in a disc of this radius.
     const radius = Math.sqrt((charge * points.count) / GRAVITY);
@@ -97,7 +97,7 @@ export const force: LayoutMethod<typeof OPTIONS> = {
       const forces = { gravity: field * GRAVITY, charge: field * charge, linkStrength: heat * linkStrength };
       const step = { graph, tree, positions, velocities, linkLength, topSpeed, ...forces };
       await executor.run(stepForceLayout, step, { signal });
-      report(iteration);
+      advance(1);
     }
     return coordinatesOf(positions, dimensions);
   },

@@ -1,9 +1,8 @@
 // Layouts of a neighbour graph in two or three dimensions. They hold their points in memory, and share them between
 // threads; each sum has a fixed order, so that a seed gives one layout at any number of threads.
 
-import { usageError } from "../../stream/errors.ts";
 import type { OptionsOf } from "../../stream/option-table.ts";
-import { pickOptions, readOptions } from "../../stream/option-table.ts";
+import { checkMethod, pickOptions, readOptions } from "../../stream/option-table.ts";
 import type { LayoutMethod, LayoutSettings } from "./contracts.ts";
 import { LAYOUT_OPTIONS } from "./contracts.ts";
 import { force } from "./force.ts";
@@ -23,12 +22,9 @@ export const ALL_LAYOUT_OPTIONS = { ...LAYOUT_OPTIONS, ...umap.options, ...tsne.
 
 /** Takes a method's settings from among other options, and refuses those of the other methods. */
 export function layoutSettings(name: LayoutName, options: OptionsOf<typeof ALL_LAYOUT_OPTIONS>): LayoutSettings {
+  const tables = { umap: umap.options, tsne: tsne.options, force: force.options };
+  checkMethod(tables, [name], options);
   const table = { ...LAYOUT_OPTIONS, ...LAYOUTS[name].options };
-  const [foreign] =
-    Object.entries(pickOptions(ALL_LAYOUT_OPTIONS, options)).find(
-      ([option, value]) => value !== undefined && !(option in table),
-    ) ?? [];
-  if (foreign) throw usageError(`\`${foreign}\` has no effect with \`method\` ${name}; leave one of them out.`);
   const settings = readOptions(name, table, pickOptions(table, options));
   LAYOUTS[name].check?.(settings);
   return settings;

@@ -4,6 +4,7 @@ import { kernels } from "../../kernels/index.ts";
 import { copyInto, withArena } from "../../kernels/memory.ts";
 import { optionTable } from "../../stream/option-table.ts";
 import { defineJob } from "../../stream/registry.ts";
+import { startStage } from "../../stream/stage.ts";
 import { shared } from "../neighbours/points.ts";
 import { Random } from "../numerics/random.ts";
 import { findAffinities } from "./affinities.ts";
@@ -98,7 +99,7 @@ export const tsne: LayoutMethod<typeof OPTIONS> = {
     graphBytes(neighbors - 1) + graphBytes(heededNeighbours(perplexity)) + 240 + 90 * threads,
   async layOut(input, settings, session) {
     const { points, neighbours } = input;
-    const { executor, seed, signal, progress } = session;
+    const { executor, seed, signal } = session;
     const { dimensions, iterations = 1000, earlyExaggeration } = settings;
     const { count } = points;
     let { perplexity } = settings;
@@ -108,8 +109,7 @@ export const tsne: LayoutMethod<typeof OPTIONS> = {
       session.notice(`${count} cells are too few for a perplexity of ${perplexity}, so t-SNE uses ${lowered}.`);
       perplexity = lowered;
     }
-    const report = (done: number) => progress({ stage: "t-SNE", done, total: iterations, unit: "iterations" });
-    report(0);
+    const advance = startStage(session, "t-SNE", iterations, "iterations");
 
     const [velocities, gains, attraction] = [0, 1, 0].map((start) => shared(Float32Array, LANES * count).fill(start));
     const affinities = await executor.run(findAffinities, { neighbours, k, perplexity }, { signal });
@@ -123,7 +123,7 @@ export const tsne: LayoutMethod<typeof OPTIONS> = {
         signal?.throwIfAborted();
         await Promise.all(parts.map((part) => executor.run(sumTsneForces, { state, part }, { signal })));
         await executor.run(stepTsne, { state, phase }, { signal });
-        report(iteration + 1);
+        advance(1);
       }
     };
 

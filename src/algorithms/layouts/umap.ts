@@ -5,6 +5,7 @@ import { copyInto, withArena } from "../../kernels/memory.ts";
 import { usageError } from "../../stream/errors.ts";
 import { optionTable } from "../../stream/option-table.ts";
 import { defineJob } from "../../stream/registry.ts";
+import { startStage } from "../../stream/stage.ts";
 import { Random } from "../numerics/random.ts";
 import type { LayoutMethod } from "./contracts.ts";
 import type { Graph } from "./graph.ts";
@@ -66,16 +67,11 @@ export const umap: LayoutMethod<typeof OPTIONS> = {
   neighboursNeeded: ({ neighbors }) => neighbors - 1,
   bytesPerCell: ({ neighbors }) => 2 * graphBytes(neighbors - 1) + 140,
   async layOut(input, settings, session) {
-    const { executor, seed, signal, progress } = session;
+    const { executor, seed, signal } = session;
     const { points, graph } = input;
     const { dimensions, minDist, spread } = settings;
     const epochs = settings.iterations ?? (points.count <= 10_000 ? 500 : 200);
-    let done = 0;
-    const onAdvance = (units: number) => {
-      done += units;
-      progress({ stage: "UMAP", done, total: epochs, unit: "epochs" });
-    };
-    onAdvance(0);
+    const onAdvance = startStage(session, "UMAP", epochs, "epochs");
     const positions = await smoothStart(input, dimensions, START_SPREAD, session);
     const descent = { graph, positions, epochs, seed, ...fitCurve(minDist, spread) };
     await executor.run(descendUmap, descent, { signal, onAdvance });

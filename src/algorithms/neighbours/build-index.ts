@@ -1,5 +1,6 @@
 // Sorts points into lists by k-means, and measures how many lists a search must scan.
 import type { Session } from "../../stream/contracts.ts";
+import { startStage } from "../../stream/stage.ts";
 import { Random } from "../numerics/random.ts";
 import { type Neighbours, type Points, pickPoints, shared } from "./points.ts";
 import { exactIndex, groupItems, nearest, nearestInRuns, nearestOnWorkers, type PointIndex } from "./search.ts";
@@ -95,8 +96,7 @@ export async function buildIndex(
 /** For each of the indexed points its `k` nearest others, all by their places among the given points. */
 export async function neighboursAmong({ index, order }: BuiltIndex, k: number, session: Session): Promise<Neighbours> {
   const all = { k, indices: shared(Uint32Array, order.length * k), distances: shared(Float32Array, order.length * k) };
-  const progress = { stage: "Neighbours", total: order.length, unit: "cells" };
-  session.progress({ ...progress, done: 0 });
+  const advance = startStage(session, "Neighbours", order.length, "cells");
   for await (const [first, { indices, distances }] of nearestInRuns(index, index.points, k + 1, session)) {
     const count = indices.length / (k + 1);
     for (let query = 0; query < count; query++) {
@@ -107,7 +107,7 @@ export async function neighboursAmong({ index, order }: BuiltIndex, k: number, s
         all.distances[to++] = distances[from];
       }
     }
-    session.progress({ ...progress, done: first + count });
+    advance(count);
   }
   return all;
 }

@@ -5,7 +5,7 @@ import { kernels } from "../../kernels/index.ts";
 import { type Arena, copyInto, withArena } from "../../kernels/memory.ts";
 import type { Session } from "../../stream/contracts.ts";
 import { defineJob } from "../../stream/registry.ts";
-import { mapInOrder } from "../../stream/schedule.ts";
+import { runJobs } from "../../stream/stage.ts";
 import { type Neighbours, shared } from "./points.ts";
 
 /** Plain data, so that a model can hold it. With a single list, a search is exact. */
@@ -119,20 +119,12 @@ export const searchJob = defineJob<{ index: PointIndex; queries: Float32Array; k
 });
 
 /** Like `nearest`, on the workers. It yields the queries' results in runs, each with its first query. */
-export async function* nearestInRuns(
-  index: PointIndex,
-  queries: Float32Array,
-  k: number,
-  { executor, signal }: Session,
-): AsyncGenerator<[first: number, found: Neighbours]> {
+export function nearestInRuns(index: PointIndex, queries: Float32Array, k: number, session: Session) {
   const count = queries.length / index.width;
   const step = Math.max(16, Math.min(2_048, Math.floor(2 ** 19 / (k + index.probes)), Math.ceil(count / 8)));
   const firsts = Array.from({ length: Math.ceil(count / step) }, (_, run) => run * step);
-  const concurrency = executor.concurrency(0);
-  yield* mapInOrder(firsts, { concurrency, lookahead: concurrency }, (first) => {
-    const run = queries.slice(first * index.width, (first + step) * index.width);
-    return executor.run(searchJob, { index, queries: run, k }, { signal });
-  });
+  const runFrom = (first: number) => queries.slice(first * index.width, (first + step) * index.width);
+  return runJobs(session, searchJob, firsts, (first) => ({ index, queries: runFrom(first), k }));
 }
 
 export async function nearestOnWorkers(

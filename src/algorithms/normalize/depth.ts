@@ -1,15 +1,16 @@
 import { join } from "node:path";
 import { kernels } from "../../kernels/index.ts";
+import { withArena } from "../../kernels/memory.ts";
 import { requireSparse, type WorkBlock } from "../../stream/block.ts";
 import { isTextual } from "../../stream/columns.ts";
-import { PartitionWriter } from "../../stream/disk/partitions.ts";
+import { PartitionWriter, readRecords } from "../../stream/disk/partitions.ts";
 import { dataError, usageError } from "../../stream/errors.ts";
 import { CellFault } from "../../stream/faults.ts";
 import { type OptionsOf, optionTable } from "../../stream/option-table.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
 import { defineReducer } from "../../stream/registry.ts";
 import { defineStep } from "../../stream/step.ts";
-import { fileMedian } from "../numerics/file-median.ts";
+import { Tally } from "../numerics/tally.ts";
 import { cellTotals } from "../qc/cell-qc.ts";
 import { requireCounts } from "../qc/check-counts.ts";
 
@@ -55,31 +56,30 @@ export function sizeFactorColumn({ chain }: Pipeline): string | undefined {
 }
 
 /** Caches the totals above zero in a partition for each range. */
-export const positiveTotals = defineReducer<{ folder: string }, { paths: string[]; count: number }>({
+export const positiveTotals = defineReducer<{ folder: string }, string[]>({
   name: "positiveTotals",
   writesFiles: true,
   start({ folder }) {
     const writer = new PartitionWriter(join(folder, "totals"));
-    let count = 0;
-    return {
-      add(block) {
-        const totals = cellTotals(block).filter((total) => total > 0);
-        writer.add(block.range.index, totals);
-        count += totals.length;
-      },
-      finish: () => ({ paths: writer.files(), count }),
+    const add = (block: WorkBlock) => {
+      const totals = cellTotals(block).filter((total) => total > 0);
+      writer.add(block.range.index, totals);
     };
+    return { add, finish: () => writer.files() };
   },
-  merge: (earlier, later) => ({ paths: [...earlier.paths, ...later.paths], count: earlier.count + later.count }),
+  merge: (earlier, later) => earlier.concat(later),
 });
 
 async function medianTotal(pipeline: Pipeline): Promise<number> {
-  const { paths, count } = await pipeline.reduce("Median depth", positiveTotals, {
-    folder: pipeline.session.scratch.folder("totals"),
+  const folder = pipeline.session.scratch.folder("totals");
+  const paths = await pipeline.reduce("Median depth", positiveTotals, { folder });
+  const [[median]] = withArena((arena) => {
+    const tally = new Tally(1, join(folder, "sorted"), arena);
+    for (const totals of readRecords(paths, new Float64Array(1 << 14))) tally.add(0, totals);
+    return tally.quantiles([0.5]);
   });
-  if (count === 0)
-    throw dataError(pipeline.label, "every cell is empty, so there is no median depth", "give `targetSum` a number");
-  return fileMedian(paths, count);
+  if (median > 0) return median;
+  throw dataError(pipeline.label, "every cell is empty, so there is no median depth", "give `targetSum` a number");
 }
 
 /** Evens out sequencing depth. Empty cells stay zero. */

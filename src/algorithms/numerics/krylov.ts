@@ -1,5 +1,5 @@
 // Leading eigenpairs by randomized block Krylov iteration: block Lanczos with full reorthogonalization and thick restarts.
-import { Arena, withArena } from "../../kernels/memory.ts";
+import { type Arena, withArena } from "../../kernels/memory.ts";
 import { Basis } from "./basis.ts";
 import { type Eigenpairs, symmetricEigen } from "./eigen.ts";
 import { Random } from "./random.ts";
@@ -139,14 +139,8 @@ function mayHideRepeats(values: Float64Array, width: number): boolean {
 }
 
 export async function leadingEigenpairs(operator: Operator, options: KrylovOptions): Promise<KrylovResult> {
-  const arena = new Arena();
-  try {
-    const narrow = await iterate(operator, operator.blockWidth, options, arena);
-    if (!mayHideRepeats(narrow.values, operator.blockWidth)) return narrow;
-    arena.release();
-    const wide = await iterate(operator, options.count, options, arena);
-    return { ...wide, products: narrow.products + wide.products };
-  } finally {
-    arena.release();
-  }
+  const narrow = await withArena((arena) => iterate(operator, operator.blockWidth, options, arena));
+  if (!mayHideRepeats(narrow.values, operator.blockWidth)) return narrow;
+  const wide = await withArena((arena) => iterate(operator, options.count, options, arena));
+  return { ...wide, products: narrow.products + wide.products };
 }

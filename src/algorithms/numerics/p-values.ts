@@ -2,12 +2,6 @@ import { positionsWhere } from "../../stream/genes.ts";
 import { sortedByKey } from "./fast-sort.ts";
 import { sum } from "./vectors.ts";
 
-/** Gives the function P(Z > z) for a standard normal Z. */
-export async function loadNormalTail(): Promise<(z: number) => number> {
-  const { default: erfc } = await import("@stdlib/math-base-special-erfc");
-  return (z) => erfc(z / Math.SQRT2) / 2;
-}
-
 /** Each takes ascending p-values, and changes them in place. They may end above 1. */
 const ADJUSTMENTS = {
   BH: (sorted) => stepUp(sorted, (p, rank) => (p * sorted.length) / rank),
@@ -76,11 +70,6 @@ export function adjustPValues(pValues: Float64Array, correction: Correction): Fl
   const adjusted = pValues.slice();
   for (let rank = 0; rank < tested.length; rank++) adjusted[tested[rank]] = Math.min(1, sorted[rank]);
   return adjusted;
-}
-
-/** Benjamini and Hochberg's. */
-export function falseDiscoveryRates(pValues: Float64Array): Float64Array {
-  return adjustPValues(pValues, "BH");
 }
 
 /** Fisher's method, over the values that are not NaN. */

@@ -17,6 +17,18 @@ export function median(values: ArrayLike<number>): number {
   return quantileOfSorted(Float64Array.from(values).sort(), 0.5);
 }
 
+export type Weighted = readonly (readonly [value: number, weight: number])[];
+
+/** Of ascending values, the first at which the running share of the weight reaches `share`. NaN if there are none. */
+export function weightedQuantile(values: Weighted, share: number): number {
+  let wanted = share * values.reduce((total, [, weight]) => total + weight, 0);
+  for (const [value, weight] of values) {
+    wanted -= weight;
+    if (wanted <= 0) return value;
+  }
+  return Number.NaN;
+}
+
 /** The first value at which the running weight passes half; where it is exactly half, the midpoint to the next. */
 export function weightedMedian(values: Float64Array, weights: Float64Array): number {
   const order = orderOf(values);

@@ -47,6 +47,16 @@ export function addScaled(target: Float64Array, source: Float64Array, factor: nu
   for (let i = 0; i < target.length; i++) target[i] += factor * source[i];
 }
 
+/** The items that have each key, in order of appearance. */
+export function groupBy<Key>(items: Iterable<number>, keyOf: (item: number) => Key): Map<Key, number[]> {
+  const groups = new Map<Key, number[]>();
+  for (const item of items) {
+    const key = keyOf(item);
+    if (!groups.get(key)?.push(item)) groups.set(key, [item]);
+  }
+  return groups;
+}
+
 export function isArrayLike(value: unknown): value is ArrayLike<number> {
   return typeof value === "object" && value !== null && "length" in value;
 }

@@ -5,6 +5,7 @@ import type { WorkBlock } from "../../stream/block.ts";
 import type { Reducer } from "../../stream/contracts.ts";
 import type { Spreads } from "../../stream/model-hooks.ts";
 import { defineReducer } from "../../stream/registry.ts";
+import { addSums } from "../numerics/sums.ts";
 
 type Spread = readonly [inComponents: number, whole: number];
 
@@ -42,9 +43,6 @@ export function defineSpreadReducer<Settings>(
         close: () => arena.release(),
       };
     },
-    merge(earlier, later) {
-      for (const [sample, spread] of later) addSpread(earlier, sample, spread);
-      return earlier;
-    },
+    merge: addSums,
   });
 }

@@ -1,13 +1,13 @@
 // Principal components, from products with Xᵀ·X alone, so that no cell is held. For few genes one pass gives that
 // matrix; for many, each product is a pass. Centring and other dense terms are a correction, and blocks stay sparse.
-import { Arena } from "../../kernels/memory.ts";
+import { type Arena, withArena } from "../../kernels/memory.ts";
 import type { MemoryNeed } from "../../stream/contracts.ts";
 import { dataError, plural, usageError } from "../../stream/errors.ts";
 import { type OptionsOf, optionTable, type SettingsOf } from "../../stream/option-table.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
 import { defineStep } from "../../stream/step.ts";
 import { type KrylovResult, krylovBytes, leadingEigenpairs } from "../numerics/krylov.ts";
-import { type TermSums, termSums } from "../numerics/term-sums.ts";
+import { termSums } from "../numerics/term-sums.ts";
 import { setColumns } from "../numerics/vectors.ts";
 import { requireFinite } from "../qc/check-counts.ts";
 import { productBytes } from "./block-product.ts";
@@ -105,12 +105,11 @@ async function fitPca(pipeline: Pipeline, options: SettingsOf<typeof PCA_OPTIONS
   checkComponents(pipeline, components, geneCount, `the data has ${plural(geneCount, "gene")} at this step`);
   const form = formFor(options, geneCount);
 
-  const sums: TermSums[] = [];
-  pipeline.observe(termSums, { rank: pipeline.chain.denseRank() }, (result) => sums.push(result));
+  const sums = pipeline.defer(termSums, { rank: pipeline.chain.denseRank() });
   if (form === "passes") pipeline.cache();
   const sparse = form === "gram" ? await gramOperator(pipeline, arena) : passOperator(pipeline);
   await pipeline.flush("Centring");
-  const correction = new DenseCorrection(sums[0], center);
+  const correction = new DenseCorrection(sums(), center);
   if (!Number.isFinite(correction.squares ** 2))
     throw dataError(pipeline.label, "the values are too large to square", "normalize or scale them first");
   checkComponents(
@@ -135,11 +134,7 @@ export const pca = defineStep({
   async fit(pipeline, options) {
     requireFinite(pipeline);
     const release = pipeline.session.reserve(memoryForPca(options, pipeline.genes.ids.length));
-    const arena = new Arena();
-    const model = await fitPca(pipeline, options, arena).finally(() => {
-      arena.release();
-      release();
-    });
+    const model = await withArena((arena) => fitPca(pipeline, options, arena)).finally(release);
     if (!model.converged) {
       pipeline.session.notice(
         `Warning: PCA did not converge (residual ${model.residual.toExponential(1)}), so the later components are inexact; raise \`maxIterations\`.`,

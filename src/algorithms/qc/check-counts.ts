@@ -65,16 +65,9 @@ export function observeLogged(
   pipeline: Pipeline,
   judge: (input: InputCells, isLogged: boolean, isWhole: boolean) => void | Promise<void>,
 ): void {
-  const summaries = new Map<number, ValueSummary>();
-  pipeline.attach({
-    collector: valueSummaries,
-    position: pipeline.chain.end,
-    settings: () => null,
-    receive: (partial) => void valueSummaries.merge(summaries, partial),
-    async done() {
-      for (const [input, summary] of summaries)
-        await judge(pipeline.chain.dataset.inputs[input].cells, looksLogged(summary), summary.isWhole);
-    },
+  pipeline.observe(valueSummaries, null, async (summaries) => {
+    for (const [input, summary] of summaries)
+      await judge(pipeline.chain.dataset.inputs[input].cells, looksLogged(summary), summary.isWhole);
   });
 }
 

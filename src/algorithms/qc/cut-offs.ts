@@ -1,5 +1,7 @@
 // Suggests bounds for the cell filter. docs/reports.md gives the rules.
-import { type Histogram, positionOf, weightedQuantile } from "./histogram.ts";
+
+import { weightedQuantile } from "../numerics/quantiles.ts";
+import { type Histogram, positionOf } from "./histogram.ts";
 
 /** Options of `run`. */
 export interface CutOffs {
@@ -21,13 +23,8 @@ function centreAndSpread(histogram: Histogram): [median: number, deviation: numb
   const positions = histogram.values().map(([value, cells]) => [positionOf(value, histogram.scale), cells] as const);
   const centre = weightedQuantile(positions, 0.5);
   const distances = positions.map(([position, cells]) => [Math.abs(position - centre), cells] as const);
-  return [
-    centre,
-    weightedQuantile(
-      distances.sort(([a], [b]) => a - b),
-      0.5,
-    ),
-  ];
+  distances.sort(([a], [b]) => a - b);
+  return [centre, weightedQuantile(distances, 0.5)];
 }
 
 /** Rounded down to two digits, and at least 1. */

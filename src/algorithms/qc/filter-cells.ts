@@ -4,8 +4,9 @@ import { positionsWhere } from "../../stream/genes.ts";
 import { defineTransform } from "../../stream/model-hooks.ts";
 import { type OptionsOf, optionTable } from "../../stream/option-table.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
-import { defineReducer } from "../../stream/registry.ts";
+import { defineBlockReducer } from "../../stream/registry.ts";
 import { defineStep } from "../../stream/step.ts";
+import { addSums } from "../numerics/sums.ts";
 import { type CellQcModel, cellQc } from "./cell-qc.ts";
 
 const COUNT = { type: "number", min: 0 } as const;
@@ -84,22 +85,15 @@ function passingCells(block: WorkBlock, bounds: readonly Bound[]): Uint32Array {
   return positionsWhere(block.cellCount, (cell) => tests.every((test) => test(cell)));
 }
 
-export const filterTally = defineReducer<readonly Bound[], Tally>({
+export const filterTally = defineBlockReducer<readonly Bound[], Tally>({
   name: "filterTally",
-  start(bounds) {
-    const tally = { cellsSeen: 0, cellsKept: 0, failures: bounds.map(() => 0) };
-    const add = (block: WorkBlock) => {
-      const failures = bounds.map((bound) => block.cellCount - passingCells(block, [bound]).length);
-      filterTally.merge(tally, { cellsSeen: block.cellCount, cellsKept: passingCells(block, bounds).length, failures });
-    };
-    return { add, finish: () => tally };
-  },
-  merge(earlier, later) {
-    earlier.cellsSeen += later.cellsSeen;
-    earlier.cellsKept += later.cellsKept;
-    earlier.failures = earlier.failures.map((count, i) => count + later.failures[i]);
-    return earlier;
-  },
+  none: (bounds) => ({ cellsSeen: 0, cellsKept: 0, failures: bounds.map(() => 0) }),
+  map: (block, bounds) => ({
+    cellsSeen: block.cellCount,
+    cellsKept: passingCells(block, bounds).length,
+    failures: bounds.map((bound) => block.cellCount - passingCells(block, [bound]).length),
+  }),
+  merge: addSums,
 });
 
 function describeFailures({ bounds, failures }: FilterCellsModel): string {

@@ -1,8 +1,11 @@
 import { kernels } from "../../kernels/index.ts";
+import type { Arena } from "../../kernels/memory.ts";
 import { requireSparse } from "../../stream/block.ts";
+import type { Accumulator } from "../../stream/contracts.ts";
 import { defineReducer } from "../../stream/registry.ts";
 import { defineStep } from "../../stream/step.ts";
-import { addInto, columnOf } from "../numerics/vectors.ts";
+import { addSums } from "../numerics/sums.ts";
+import { columnOf } from "../numerics/vectors.ts";
 import { requireCounts } from "./check-counts.ts";
 
 export interface GeneTotals {
@@ -11,24 +14,24 @@ export interface GeneTotals {
   readonly pairs: Float64Array;
 }
 
+/** With `squares`, the second of each pair is the sum of the squares. `step` is for the refusal of dense blocks. */
+export function pairSums(step: string, squares: boolean, arena: Arena, geneCount: number): Accumulator<GeneTotals> {
+  const pairs = arena.zeros(2 * geneCount);
+  let cellCount = 0;
+  return {
+    add(block) {
+      requireSparse(block, step);
+      kernels.addGeneSums(block.genes, block.values, block.values.length, squares, pairs);
+      cellCount += block.cellCount;
+    },
+    finish: () => ({ cellCount, pairs: pairs.slice() }),
+  };
+}
+
 export const geneTotals = defineReducer<null, GeneTotals>({
   name: "geneTotals",
-  start(_, arena, geneCount) {
-    const pairs = arena.zeros(2 * geneCount);
-    let cellCount = 0;
-    return {
-      add(block) {
-        requireSparse(block, "QC");
-        kernels.addGeneSums(block.genes, block.values, block.values.length, false, pairs);
-        cellCount += block.cellCount;
-      },
-      finish: () => ({ cellCount, pairs: pairs.slice() }),
-    };
-  },
-  merge: (earlier, later) => ({
-    cellCount: earlier.cellCount + later.cellCount,
-    pairs: addInto(earlier.pairs, later.pairs),
-  }),
+  start: (_, arena, geneCount) => pairSums("QC", false, arena, geneCount),
+  merge: addSums,
 });
 
 type GeneMetrics = Record<"total_counts" | "n_cells_by_counts" | "mean_counts" | "pct_dropout_by_counts", Float64Array>;

@@ -1,5 +1,7 @@
 // A QC metric's values in fixed memory, finely enough for quantiles.
 
+import { type Weighted, weightedQuantile } from "../numerics/quantiles.ts";
+
 /** "log" has 100 bins to a factor of ten, from 1 up. "percent" has 10 bins to a point. */
 export type MetricScale = "log" | "percent";
 
@@ -18,19 +20,6 @@ export function positionOf(value: number, scale: MetricScale): number {
 
 export function binOf(value: number, scale: MetricScale): number {
   return Math.floor(positionOf(value, scale) / STEPS[scale] + 1e-9);
-}
-
-/** Values with the number of cells that each stands for. */
-export type Weighted = readonly (readonly [value: number, cells: number])[];
-
-/** Of ascending values, the first at which the running share of cells reaches `share`. NaN if there are none. */
-export function weightedQuantile(values: Weighted, share: number): number {
-  let wanted = share * values.reduce((total, [, cells]) => total + cells, 0);
-  for (const [value, cells] of values) {
-    wanted -= cells;
-    if (wanted <= 0) return value;
-  }
-  return Number.NaN;
 }
 
 export class Histogram {

@@ -1,5 +1,5 @@
 // Tells cells from empty droplets by the barcode rank curve.
-import type { Weighted } from "./histogram.ts";
+import type { Weighted } from "../numerics/quantiles.ts";
 
 /** For each number of counts, the barcodes that have at least as many. The counts descend. */
 export type RankCurve = readonly { readonly counts: number; readonly rank: number }[];

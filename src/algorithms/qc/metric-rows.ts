@@ -2,7 +2,7 @@
 
 import { formatCount } from "../../stream/errors.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
-import { defineCollector } from "../../stream/registry.ts";
+import { defineBlockCollector } from "../../stream/registry.ts";
 
 export const COUNTS = "total_counts";
 export const GENES = "n_genes_by_counts";
@@ -18,28 +18,24 @@ interface MetricRows {
   readonly rows: Float64Array;
 }
 
-export const metricRows = defineCollector<readonly string[], MetricRows>({
+export const metricRows = defineBlockCollector<readonly string[], MetricRows>({
   name: "metricRows",
   needs: (metrics) => ["sample", ...metrics],
   ignoresValues: () => true,
   // Its partials grow with the cells, so no journal should keep them.
   writesFiles: true,
-  start(metrics) {
+  map({ columns, cellCount }, metrics) {
     const places = new Map<string, number>();
     const rows: number[] = [];
-    return {
-      add({ columns, cellCount }) {
-        const samples = columns.get("sample") ?? [];
-        const values = metrics.map((name) => columns.get(name) as Float64Array);
-        for (let cell = 0; cell < cellCount; cell++) {
-          const sample = String(samples[cell] ?? NO_SAMPLE);
-          if (!places.has(sample)) places.set(sample, places.size);
-          rows.push(places.get(sample) as number);
-          for (const column of values) rows.push(column[cell]);
-        }
-      },
-      finish: () => ({ samples: [...places.keys()], rows: Float64Array.from(rows) }),
-    };
+    const samples = columns.get("sample") ?? [];
+    const values = metrics.map((name) => columns.get(name) as Float64Array);
+    for (let cell = 0; cell < cellCount; cell++) {
+      const sample = String(samples[cell] ?? NO_SAMPLE);
+      if (!places.has(sample)) places.set(sample, places.size);
+      rows.push(places.get(sample) as number);
+      for (const column of values) rows.push(column[cell]);
+    }
+    return { samples: [...places.keys()], rows: Float64Array.from(rows) };
   },
 });
 
@@ -61,16 +57,10 @@ export function observeMetrics(
     if (!numbers.has(sample)) numbers.set(sample, names.push(sample) - 1);
     return numbers.get(sample) as number;
   };
-  pipeline.attach({
-    collector: metricRows,
-    position: pipeline.chain.end,
-    settings: () => metrics,
-    receive({ samples, rows }) {
-      const renumbered = samples.map(numberOf);
-      for (let at = 0; at < rows.length; at += 1 + metrics.length) rows[at] = renumbered[rows[at]];
-      receive(rows);
-    },
-    done: () => undefined,
+  pipeline.collect(metricRows, metrics, ({ samples, rows }) => {
+    const renumbered = samples.map(numberOf);
+    for (let at = 0; at < rows.length; at += 1 + metrics.length) rows[at] = renumbered[rows[at]];
+    receive(rows);
   });
   return names;
 }

@@ -6,7 +6,7 @@ import { once } from "../../stream/once.ts";
 import { defineReducer } from "../../stream/registry.ts";
 import { RunFinder } from "../numerics/runs.ts";
 import { vectorSchema } from "../numerics/schemas.ts";
-import { addInto } from "../numerics/vectors.ts";
+import { addSums } from "../numerics/sums.ts";
 import { addSorted, Target } from "./ranks.ts";
 
 export interface CellQuantilesModel {
@@ -31,10 +31,7 @@ export const sortedCellSums = defineReducer<null, { cellCount: number; sums: Flo
       finish: () => partial,
     };
   },
-  merge: (earlier, later) => ({
-    cellCount: earlier.cellCount + later.cellCount,
-    sums: addInto(earlier.sums, later.sums),
-  }),
+  merge: addSums,
 });
 
 export const cellQuantilesTransform = defineTransform<CellQuantilesModel>({

@@ -4,7 +4,7 @@ import type { WorkBlock } from "../../stream/block.ts";
 import { asText, composed } from "../../stream/columns.ts";
 import { listNames } from "../../stream/errors.ts";
 import { CellFault } from "../../stream/faults.ts";
-import { defineReducer } from "../../stream/registry.ts";
+import { defineBlockReducer } from "../../stream/registry.ts";
 
 /** A number enters as (value − centre) / spread, and a category as one indicator for each level. */
 export type Covariate =
@@ -61,9 +61,7 @@ export interface Extent {
   readonly levels: Set<string>;
 }
 
-function addLevels({ levels }: Extent, found: Iterable<string>): void {
-  for (const level of found) if (levels.size <= MOST_LEVELS) levels.add(level);
-}
+const NO_EXTENT = { least: Infinity, most: -Infinity };
 
 export interface Request {
   readonly column: string;
@@ -71,28 +69,21 @@ export interface Request {
   readonly asCategory: boolean;
 }
 
-export const columnExtents = defineReducer<readonly Request[], Extent[]>({
+export const columnExtents = defineBlockReducer<readonly Request[], Extent[]>({
   name: "columnExtents",
   needs: (columns) => columns.map(({ column }) => column),
   ignoresValues: () => true,
-  start(columns) {
-    const extents = columns.map(() => ({ least: Infinity, most: -Infinity, levels: new Set<string>() }));
-    return {
-      add(block) {
-        for (const [i, extent] of extents.entries()) {
-          const values = knownValues(block, columns[i].column);
-          if (!(values instanceof Float64Array)) addLevels(extent, values);
-          else if (columns[i].asCategory) addLevels(extent, Array.from(values, String));
-          else
-            Object.assign(extent, { least: Math.min(extent.least, ...values), most: Math.max(extent.most, ...values) });
-        }
-      },
-      finish: () => extents,
-    };
-  },
+  none: (columns) => columns.map(() => ({ ...NO_EXTENT, levels: new Set() })),
+  map: (block, columns) =>
+    columns.map(({ column, asCategory }) => {
+      const values = knownValues(block, column);
+      return values instanceof Float64Array && !asCategory
+        ? { least: Math.min(...values), most: Math.max(...values), levels: new Set() }
+        : { ...NO_EXTENT, levels: new Set([...values].map(String)) };
+    }),
   merge: (earlier, later) =>
-    earlier.map((extent, i) => {
-      addLevels(extent, later[i].levels);
-      return { ...extent, least: Math.min(extent.least, later[i].least), most: Math.max(extent.most, later[i].most) };
+    earlier.map(({ least, most, levels }, i) => {
+      for (const level of later[i].levels) if (levels.size <= MOST_LEVELS) levels.add(level);
+      return { least: Math.min(least, later[i].least), most: Math.max(most, later[i].most), levels };
     }),
 });

@@ -1,6 +1,6 @@
 import type { Session } from "../../stream/contracts.ts";
 import { defineJob } from "../../stream/registry.ts";
-import { mapInOrder } from "../../stream/schedule.ts";
+import { runJobs, startStage } from "../../stream/stage.ts";
 import { BAND_NODES } from "../numerics/depth-nodes.ts";
 import type { Depths, Parameters } from "./contracts.ts";
 import { v1Fitter } from "./fit-v1.ts";
@@ -60,32 +60,30 @@ function gatherGenes(sums: Float64Array, bands: number, genes: readonly Gene[]):
 
 /** Each gene's own parameters, fitted on the workers. */
 export async function fitGenes(
-  { executor, signal, progress }: Session,
+  session: Session,
   flavor: Flavor,
   genes: readonly Gene[],
   depths: Depths,
   sums: NodeSums,
   histogramOf: (index: number) => Float64Array,
 ): Promise<Map<Gene, Parameters>> {
-  const fitSome = (some: readonly Gene[]) => {
+  const chunkOf = (some: readonly Gene[]): Chunk => {
     const slots = some.map(({ index }) => histogramOf(index));
     const starts = [0];
     for (const [i, { length }] of slots.entries()) starts.push(starts[i] + length);
     const histograms = new Float64Array(starts[some.length]);
     for (const [i, histogram] of slots.entries()) histograms.set(histogram, starts[i]);
     const [counts, squares] = [sums.counts, sums.squares].map((all) => gatherGenes(all, depths.grid.bands, some));
-    return executor.run(fitChunk, { flavor, depths, genes: some, starts, counts, squares, histograms }, { signal });
+    return { flavor, depths, genes: some, starts, counts, squares, histograms };
   };
   const chunks = Array.from({ length: Math.ceil(genes.length / CHUNK_GENES) }, (_, i) =>
     genes.slice(i * CHUNK_GENES, (i + 1) * CHUNK_GENES),
   );
   const fits = new Map<Gene, Parameters>();
-  const report = () => progress({ stage: "Fitting genes", done: fits.size, total: genes.length, unit: "genes" });
-  const concurrency = executor.concurrency(0);
-  report();
-  for await (const [some, fitted] of mapInOrder(chunks, { concurrency, lookahead: concurrency }, fitSome)) {
+  const advance = startStage(session, "Fitting genes", genes.length, "genes");
+  for await (const [some, fitted] of runJobs(session, fitChunk, chunks, chunkOf)) {
     for (const [i, gene] of some.entries()) fits.set(gene, fitted[i]);
-    report();
+    advance(some.length);
   }
   return fits;
 }

@@ -3,7 +3,7 @@
 import { kernels } from "../../kernels/index.ts";
 import { defineReducer } from "../../stream/registry.ts";
 import { BAND_NODES, type DepthGrid, finerGrid, placeCell } from "../numerics/depth-nodes.ts";
-import { addInto } from "../numerics/vectors.ts";
+import { addSums } from "../numerics/sums.ts";
 import { DEPTH } from "../residuals/depth-column.ts";
 
 export interface CountSummary {
@@ -102,8 +102,5 @@ export const nodeSums = defineReducer<NodeSettings, NodeSums>({
       }),
     };
   },
-  merge(earlier, later) {
-    for (const name of Object.keys(earlier) as (keyof NodeSums)[]) addInto(earlier[name], later[name]);
-    return earlier;
-  },
+  merge: addSums,
 });

@@ -7,7 +7,7 @@ import { readRecords } from "../../stream/disk/partitions.ts";
 import { dataError, formatCount } from "../../stream/errors.ts";
 import { withFile } from "../../stream/files.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
-import { defineCollector } from "../../stream/registry.ts";
+import { defineBlockCollector } from "../../stream/registry.ts";
 import { hashCell, IDENTITY_COLUMNS, mix } from "../numerics/cell-hash.ts";
 
 export interface Draw {
@@ -39,20 +39,11 @@ export function drawGroups(block: WorkBlock, { column }: Draw): (string | null)[
   return Array.from<unknown, string | null>(values, (value) => (value === null ? null : composed(String(value))));
 }
 
-export const drawnKeys = defineCollector<Draw, { keys: number[]; groups: (string | null)[] }>({
+export const drawnKeys = defineBlockCollector<Draw, { keys: Float64Array; groups: (string | null)[] }>({
   name: "drawnKeys",
   needs: columnsForDraw,
   ignoresValues: () => true,
-  start(draw) {
-    const drawn = { keys: [] as number[], groups: [] as (string | null)[] };
-    return {
-      add(block) {
-        drawn.keys.push(...drawKeys(block, draw));
-        drawn.groups.push(...drawGroups(block, draw));
-      },
-      finish: () => drawn,
-    };
-  },
+  map: (block, draw) => ({ keys: drawKeys(block, draw), groups: drawGroups(block, draw) }),
 });
 
 /** For each group, the limit below which `quotas` of its keys lie. Each sweep over the file settles four more bits. */
@@ -96,15 +87,9 @@ export async function fitDraw(
     sizes[number]++;
     return number;
   };
-  pipeline.attach({
-    collector: drawnKeys,
-    position: pipeline.chain.end,
-    settings: () => draw,
-    receive({ keys, groups }) {
-      const records = Float64Array.from(keys.flatMap((key, cell) => [numberOf(groups[cell]), key]));
-      withFile(path, "a", (file) => file.write(records));
-    },
-    done: () => undefined,
+  pipeline.collect(drawnKeys, draw, ({ keys, groups }) => {
+    const records = Float64Array.from(groups.flatMap((group, cell) => [numberOf(group), keys[cell]]));
+    withFile(path, "a", (file) => file.write(records));
   });
   await pipeline.flush("Drawing cells");
   const limits = findLimits(

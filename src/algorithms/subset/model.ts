@@ -3,7 +3,7 @@ import { dataError, formatCount } from "../../stream/errors.ts";
 import { positionsWhere } from "../../stream/genes.ts";
 import { defineTransform } from "../../stream/model-hooks.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
-import { defineReducer } from "../../stream/registry.ts";
+import { defineBlockReducer } from "../../stream/registry.ts";
 import { hasConditionOn, type ValueTest, valueTester } from "./conditions.ts";
 import { columnsForDraw, type Draw, drawGroups, drawKeys } from "./draws.ts";
 
@@ -43,18 +43,11 @@ function chooser(rule: Rule): (block: WorkBlock) => Uint32Array {
   };
 }
 
-export const cellCounter = defineReducer<null, number>({
+export const cellCounter = defineBlockReducer<null, number>({
   name: "cellCounter",
   ignoresValues: () => true,
-  start() {
-    let count = 0;
-    return {
-      add(block) {
-        count += block.cellCount;
-      },
-      finish: () => count,
-    };
-  },
+  none: () => 0,
+  map: ({ cellCount }) => cellCount,
   merge: (earlier, later) => earlier + later,
 });
 

@@ -3,7 +3,7 @@
 import type { Rows } from "../../stream/block.ts";
 import { CELL_NAME, type ColumnValues, embeddingKey, gatherValues } from "../../stream/columns.ts";
 import { positionsWhere } from "../../stream/genes.ts";
-import { defineCollector } from "../../stream/registry.ts";
+import { defineBlockCollector } from "../../stream/registry.ts";
 import { lastAtMost } from "../numerics/interpolation.ts";
 import { columnsForDraw, drawKeys } from "./draws.ts";
 
@@ -31,36 +31,30 @@ function valueAt({ offsets, genes, values }: Rows, cell: number, gene: number): 
   return at >= offsets[cell] && genes[at] === gene ? values[at] : 0;
 }
 
-export const pickedCells = defineCollector<CellPick, PickedBlock[]>({
+export const pickedCells = defineBlockCollector<CellPick, PickedBlock | undefined>({
   name: "pickedCells",
   needs: (pick) => [
     ...new Set([CELL_NAME, ...columnsForDraw(pick), ...pick.columns, ...pick.axes.map(([name]) => embeddingKey(name))]),
   ],
   ignoresValues: ({ genes }) => genes.length === 0,
-  start(pick) {
-    const picked: PickedBlock[] = [];
+  map(block, pick) {
+    const keys = drawKeys(block, pick);
+    const cells = positionsWhere(block.cellCount, (cell) => keys[cell] < pick.limit);
+    if (cells.length === 0) return undefined;
+    const column = (name: string) => gatherValues(block.columns.get(name) ?? [], cells);
+    const axes = pick.axes.flatMap(([name, count]) => {
+      const scores = block.embeddings.get(name) ?? [];
+      const width = scores.length / block.cellCount;
+      return Array.from({ length: count }, (_, axis) =>
+        Float32Array.from(cells, (cell) => scores[cell * width + axis]),
+      );
+    });
+    const genes = pick.genes.map((gene) => Float32Array.from(cells, (cell) => valueAt(block, cell, gene)));
     return {
-      add(block) {
-        const keys = drawKeys(block, pick);
-        const cells = positionsWhere(block.cellCount, (cell) => keys[cell] < pick.limit);
-        if (cells.length === 0) return;
-        const column = (name: string) => gatherValues(block.columns.get(name) ?? [], cells);
-        const axes = pick.axes.flatMap(([name, count]) => {
-          const scores = block.embeddings.get(name) ?? [];
-          const width = scores.length / block.cellCount;
-          return Array.from({ length: count }, (_, axis) =>
-            Float32Array.from(cells, (cell) => scores[cell * width + axis]),
-          );
-        });
-        const genes = pick.genes.map((gene) => Float32Array.from(cells, (cell) => valueAt(block, cell, gene)));
-        picked.push({
-          keys: gatherValues(keys, cells),
-          names: column(CELL_NAME),
-          columns: pick.columns.map(column),
-          numbers: [...axes, ...genes],
-        });
-      },
-      finish: () => picked,
+      keys: gatherValues(keys, cells),
+      names: column(CELL_NAME),
+      columns: pick.columns.map(column),
+      numbers: [...axes, ...genes],
     };
   },
 });

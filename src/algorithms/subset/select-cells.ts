@@ -36,7 +36,7 @@ const SELECT_OPTIONS = optionTable({
 
 export type SelectCellsOptions = OptionsOf<typeof SELECT_OPTIONS>;
 
-function selection(setting: string, rule: Rule, isQc = false): SelectCellsModel {
+export function selection(setting: string, rule: Rule, isQc = false): SelectCellsModel {
   return { kind: "selectCells", setting, rule, isQc, cellsSeen: 0, cellsKept: 0 };
 }
 

@@ -4,7 +4,7 @@ import { defineReducer } from "../../stream/registry.ts";
 import { hashCell, IDENTITY_COLUMNS } from "../numerics/cell-hash.ts";
 import { BAND_NODES, type DepthGrid, placeCell } from "../numerics/depth-nodes.ts";
 import { loadedSpecial, loadSpecial } from "../numerics/special.ts";
-import { addInto } from "../numerics/vectors.ts";
+import { addSums } from "../numerics/sums.ts";
 import { pseudoCount } from "./quantile-map.ts";
 import { effectiveSizes, groupsOf, type KnownGroups, sizeColumns } from "./sizes.ts";
 
@@ -70,9 +70,5 @@ export const pseudoCountSums = defineReducer<PseudoSettings, PseudoSums>({
       finish: () => ({ cells, totals, table }),
     };
   },
-  merge: (earlier, later) => ({
-    cells: addInto(earlier.cells, later.cells),
-    totals: addInto(earlier.totals, later.totals),
-    table: addInto(earlier.table, later.table),
-  }),
+  merge: addSums,
 });

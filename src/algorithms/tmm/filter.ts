@@ -5,7 +5,7 @@ import type { Pipeline } from "../../stream/pipeline.ts";
 import { defineReducer } from "../../stream/registry.ts";
 import { defineStep } from "../../stream/step.ts";
 import { keepGenes } from "../genes/select-genes.ts";
-import { addInto } from "../numerics/vectors.ts";
+import { addSums } from "../numerics/sums.ts";
 import { cellTotals } from "../qc/cell-qc.ts";
 import { requireUnchanged } from "../qc/whole-counts.ts";
 
@@ -60,11 +60,7 @@ export const cpmTally = defineReducer<{ cpm?: number }, CpmTally>({
       finish: () => tally,
     };
   },
-  merge: (earlier, later) => ({
-    cells: earlier.cells + later.cells,
-    logMillions: earlier.logMillions + later.logMillions,
-    genes: addInto(earlier.genes, later.genes),
-  }),
+  merge: addSums,
 });
 
 /** Makes a pass. `rule` says what the genes that pass have. */

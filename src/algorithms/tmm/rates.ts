@@ -5,7 +5,8 @@ import { kernels } from "../../kernels/index.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
 import { defineReducer } from "../../stream/registry.ts";
 import { BAND_NODES, type DepthGrid, logDepthsAtNodes, placeCell } from "../numerics/depth-nodes.ts";
-import { addInto, dot, sum } from "../numerics/vectors.ts";
+import { addSums } from "../numerics/sums.ts";
+import { dot, sum } from "../numerics/vectors.ts";
 import { effectiveSizes, groupsOf, type KnownGroups, type SizeSurvey, sizeColumns } from "./sizes.ts";
 
 interface NodeSettings {
@@ -53,10 +54,7 @@ export const countsAtSizes = defineReducer<NodeSettings, NodeSums>({
       finish: () => ({ cells, counts: counts.slice() }),
     };
   },
-  merge: (earlier, later) => ({
-    cells: addInto(earlier.cells, later.cells),
-    counts: addInto(earlier.counts, later.counts),
-  }),
+  merge: addSums,
 });
 
 /** The root of Σ (count − mean) / (1 + dispersion · mean), which is convex and falls. */

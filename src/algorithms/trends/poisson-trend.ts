@@ -1,7 +1,7 @@
 import { usageError } from "../../stream/errors.ts";
 import { type OptionsOf, optionTable, readOptions } from "../../stream/option-table.ts";
 import { extrapolate, interpolate } from "../numerics/interpolation.ts";
-import { loadNormalTail } from "../numerics/p-values.ts";
+import { loadSpecial } from "../numerics/special.ts";
 import { sum } from "../numerics/vectors.ts";
 import { densityWeights } from "./density-weights.ts";
 import { exactPoints, type Noise } from "./exact-points.ts";
@@ -38,7 +38,7 @@ export interface PoissonTrend extends VarianceTrend {
 
 /** What the median absolute deviation would make of genes along the trend, each scattering normally. */
 async function pooledScatter(scatters: Float64Array, weights: Float64Array): Promise<number> {
-  const tail = await loadNormalTail();
+  const { normalTail: tail } = await loadSpecial();
   let [low, high] = [0, Math.max(...scatters)];
   for (let step = 0; step < 50; step++) {
     const middle = (low + high) / 2;

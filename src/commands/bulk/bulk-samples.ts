@@ -1,6 +1,6 @@
 // The bulk side of `deconvolve`: opening, checking, matching and placing the samples.
 
-import { bulkLooksLogged, bulkValues } from "../../algorithms/deconvolution/bulk-values.ts";
+import { bulkLooksLogged, bulkSums } from "../../algorithms/deconvolution/bulk-values.ts";
 import { markerLevels } from "../../algorithms/deconvolution/marker-shares.ts";
 import { type PlacedSample, placeSamples } from "../../algorithms/deconvolution/placing.ts";
 import { checkCounts } from "../../algorithms/qc/check-counts.ts";
@@ -13,6 +13,7 @@ import { dataError, formatCount, messageOf, plural, reworded } from "../../strea
 import { adviseCounts } from "../../stream/faults.ts";
 import { type GeneTable, withoutVersion } from "../../stream/genes.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
+import { type ValueSummary, valueSummaries } from "../../stream/value-summary.ts";
 import type { Reference } from "./reference.ts";
 
 const MOST_SAMPLES = 10_000;
@@ -65,8 +66,9 @@ export async function openBulk(inputs: Inputs, options: OpenOptions, reference: 
 /** Each input is judged by itself, so that counts in one cannot hide logged values in another. */
 export async function checkBulkValues(pipeline: Pipeline, allowLogged: boolean): Promise<void> {
   await checkCounts({ allowLogged: true }).fit(pipeline);
-  for (const [input, values] of await pipeline.reduce("Reading the bulk", bulkValues, null)) {
-    if (allowLogged || !bulkLooksLogged(values)) continue;
+  const summaries = pipeline.defer(valueSummaries, null);
+  for (const [input, sums] of await pipeline.reduce("Reading the bulk", bulkSums, null)) {
+    if (allowLogged || !bulkLooksLogged(summaries().get(input) as ValueSummary, sums)) continue;
     const { cells } = pipeline.chain.dataset.inputs[input];
     const problem = "the values look already logged, and only counts or their multiples add up as cells do";
     const remedy = cells.layers?.length ? await adviseCounts(cells) : "give counts, CPM or TPM";
@@ -87,7 +89,7 @@ export async function placeBulk(pipeline: Pipeline, reference: Reference): Promi
   const { aligning, markers, bulkModels, discriminants } = reference;
   const levels: (Float64Array | null)[] = [];
   pipeline.add(aligning);
-  if (markers) pipeline.observe(markerLevels, markers.genes, (found) => levels.push(...found));
+  if (markers) pipeline.collect(markerLevels, markers.genes, (found) => levels.push(...found));
   for (const model of bulkModels) pipeline.add(model);
   const samples = await pipeline.reduce("Placing the bulk", placeSamples, discriminants);
   const given = sampleNames(samples, pipeline.chain.dataset.inputs.length);

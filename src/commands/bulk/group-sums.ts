@@ -12,7 +12,7 @@ import { PartitionWriter, readRecords } from "../../stream/disk/partitions.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
 import { MOST_CELLS_IN_RANGE } from "../../stream/range.ts";
 import { defineJob, defineReducer } from "../../stream/registry.ts";
-import { mapInOrder } from "../../stream/schedule.ts";
+import { runJobs } from "../../stream/stage.ts";
 
 const DENSE_VALUES = 2 ** 22;
 /** The dense sums, and a TripletWriter's buffers. */
@@ -99,13 +99,13 @@ export async function sumGroups(
   groups: readonly Group[],
   isMean: boolean,
 ): Promise<GroupMatrix> {
-  const { executor, scratch, signal } = pipeline.session;
+  const { session } = pipeline;
   const geneCount = pipeline.genes.ids.length;
   const step = groupsAtOnce(geneCount);
   const bounds = Array.from({ length: Math.ceil(groups.length / step) + 1 }, (_, run) =>
     Math.min(groups.length, run * step),
   );
-  const folder = scratch.folder("sums");
+  const folder = session.scratch.folder("sums");
   const parts = await pipeline.reduce("Summing", partialSums, {
     by,
     keys: groups.map(({ key }) => key),
@@ -116,9 +116,8 @@ export async function sumGroups(
     const divisors = groups.slice(bounds[run], bounds[run + 1]).map(({ cellCount }) => (isMean ? cellCount : 1));
     return { files, first: bounds[run], divisors, geneCount, folder };
   });
-  const pace = { concurrency: executor.concurrency(TASK_BYTES), lookahead: 1 };
+  const pace = { bytes: TASK_BYTES, lookahead: 1 };
   const ranges = [];
-  for await (const [, range] of mapInOrder(runs, pace, (run) => executor.run(finishSums, run, { signal })))
-    ranges.push(range);
+  for await (const [, range] of runJobs(session, finishSums, runs, (run) => run, pace)) ranges.push(range);
   return { bounds, ranges };
 }

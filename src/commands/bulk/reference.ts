@@ -4,7 +4,6 @@ import {
   type Coding,
   type Discriminants,
   discriminantAxes,
-  type LabelSums,
   labelSums,
 } from "../../algorithms/deconvolution/discriminant.ts";
 import { cacheCells } from "../../algorithms/deconvolution/placing.ts";
@@ -22,7 +21,7 @@ import { type Grouping, keyOf, observeGroups, spellValue } from "../../algorithm
 import { checkCounts } from "../../algorithms/qc/check-counts.ts";
 import type { SelectCellsModel } from "../../algorithms/subset/model.ts";
 import { addSelection } from "../../algorithms/subset/model.ts";
-import { selectCells } from "../../algorithms/subset/select-cells.ts";
+import { selectCells, selection } from "../../algorithms/subset/select-cells.ts";
 import type { GeneMatchReport } from "../../atlas/matching.ts";
 import type { ChainSource } from "../../atlas/source.ts";
 import type { Chain } from "../../stream/chain.ts";
@@ -81,7 +80,7 @@ const codingOf = (columns: readonly ColumnSchema[], { groups }: Grouping): Codin
 function keepLabelled(pipeline: Pipeline, { name }: ColumnSchema): SelectCellsModel {
   const rule = { column: name, test: { operator: "not in", values: [null] } } as const;
   const setting = `the need for a label in ${JSON.stringify(name)}`;
-  const model: SelectCellsModel = { kind: "selectCells", setting, rule, isQc: false, cellsSeen: 0, cellsKept: 0 };
+  const model = selection(setting, rule);
   addSelection(pipeline, model, "give `labels` another column");
   return model;
 }
@@ -149,7 +148,7 @@ export function rewordForReference(error: unknown): never {
 /** Checks the options at once. The function that it returns does the work. */
 export function planReference(options: DeconvolveOptions) {
   const { genes, allowPoorMatch, weights: hasNames, unknown } = withDefaults(DECONVOLVE_OPTIONS, options);
-  const selection = selectCells.from(options);
+  const subset = selectCells.from(options);
   const geneChoice =
     genes === "all" ? [] : [typeof genes === "object" ? selectGenes(genes) : variableGenes({ count: genes })];
 
@@ -163,7 +162,7 @@ export function planReference(options: DeconvolveOptions) {
     const [coarse, fine, batch] = names.map((name) => pipeline.chain.findColumn(name));
     const both = unknown && fine.name !== coarse.name ? [coarse, fine] : [coarse];
     const columns = { coarse, fine, both };
-    await selection.fit(pipeline);
+    await subset.fit(pipeline);
     const labelled = await chooseCells(pipeline, columns);
     const counts = new Map<string, Float64Array>();
     await pipeline.fit([
@@ -210,10 +209,9 @@ export function planReference(options: DeconvolveOptions) {
       );
 
     const position = pipeline.chain.end;
-    const sums: LabelSums[] = [];
-    pipeline.observe(labelSums, codingOf([fine], fineLabels), (result) => sums.push(result));
+    const sums = pipeline.defer(labelSums, codingOf([fine], fineLabels));
     await pipeline.fit([pca({ components }), MORE_PASSES]);
-    const discriminants = discriminantAxes(pipeline.models.at(-1) as PcaModel, sums[0], dimensions);
+    const discriminants = discriminantAxes(pipeline.models.at(-1) as PcaModel, sums(), dimensions);
     if (!discriminants)
       throw dataError(
         label,

@@ -7,12 +7,14 @@ import { type Weighing, weighedTiles } from "../../algorithms/deconvolution/weig
 import { withArena } from "../../kernels/memory.ts";
 import { smallTable } from "../../store/exports/cell-table.ts";
 import { textField } from "../../store/exports/fields.ts";
-import { type Column, freshName } from "../../stream/columns.ts";
+import { freshName } from "../../stream/columns.ts";
 import type { Session } from "../../stream/contracts.ts";
 import { readFrames } from "../../stream/disk/frames.ts";
 import { readRecords } from "../../stream/disk/partitions.ts";
-import { OpenFile, withFile } from "../../stream/files.ts";
+import { withFile, writeWhole } from "../../stream/files.ts";
 import { defineJob } from "../../stream/registry.ts";
+import { startStage } from "../../stream/stage.ts";
+import { numberColumn, textColumn } from "../output-files.ts";
 
 export interface DeconvolvedSample extends SampleFit {
   readonly name: string;
@@ -34,20 +36,13 @@ export interface DeconvolvedSample extends SampleFit {
 }
 
 function columnMakers(samples: readonly DeconvolvedSample[]) {
-  return {
-    texts: (name: string, field: "name" | "status" | "fractionsFrom"): Column => ({
+  const texts = (name: string, field: "name" | "status" | "fractionsFrom") =>
+    textColumn(
       name,
-      type: "text",
-      nullable: false,
-      values: samples.map((sample) => sample[field]),
-    }),
-    numbers: (name: string, of: (sample: DeconvolvedSample) => number): Column => ({
-      name,
-      type: "number",
-      nullable: true,
-      values: Float64Array.from(samples, of),
-    }),
-  };
+      samples.map((sample) => sample[field]),
+    );
+  const numbers = (name: string, of: (sample: DeconvolvedSample) => number) => numberColumn(name, samples.map(of));
+  return { texts, numbers };
 }
 
 export const QUIPCELL_TABLE = "fractions-quipcell.tsv";
@@ -131,18 +126,12 @@ export async function writeWeightTable(
 ): Promise<void> {
   const leading = ["cell", "label", ...(settings.sizes ? ["size_factor"] : [])];
   const header = [...leading.map((name) => freshName(name, (taken) => samples.includes(taken))), ...samples];
-  const progress = { stage: "Writing weights", done: 0, total: cellsIn(points.parts), unit: "cells" };
-  const [table, buffer] = [new OpenFile(path, "w"), new Uint8Array(2 ** 20)];
-  try {
-    table.write(Buffer.from(`${header.map(textField).join("\t")}\n`));
-    session.progress({ ...progress });
-    for await (const piece of overPoints(session, points, spellWeights, settings)) {
-      for (const bytes of readRecords([piece.path], buffer)) table.write(bytes);
-      rmSync(piece.path, { force: true });
-      progress.done += piece.cellCount;
-      session.progress({ ...progress });
-    }
-  } finally {
-    table.close();
+  const advance = startStage(session, "Writing weights", cellsIn(points.parts), "cells");
+  const buffer = new Uint8Array(2 ** 20);
+  writeWhole(path, Buffer.from(`${header.map(textField).join("\t")}\n`));
+  for await (const [, piece] of overPoints(session, points, spellWeights, settings)) {
+    for (const bytes of readRecords([piece.path], buffer)) withFile(path, "a", (table) => table.write(bytes));
+    rmSync(piece.path, { force: true });
+    advance(piece.cellCount);
   }
 }

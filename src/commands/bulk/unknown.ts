@@ -12,7 +12,7 @@ import { sum } from "../../algorithms/numerics/vectors.ts";
 import { gatherRows } from "../../stream/block.ts";
 import { freshName } from "../../stream/columns.ts";
 import type { Session } from "../../stream/contracts.ts";
-import { mapInOrder } from "../../stream/schedule.ts";
+import { runJobs } from "../../stream/stage.ts";
 
 /** Of a sample's reads. Mixtures of the reference's own kinds of cells leave less. */
 const LEAST_UNKNOWN = 0.1;
@@ -61,16 +61,15 @@ function estimateFrom(shares: Float64Array, sizes?: LabelSizes): MarkerEstimate 
 
 /** With `sizes` the fractions are of cells, and an unknown cell is as large as the reference's mean. */
 export async function estimateByMarkers(
-  { executor, signal }: Session,
+  session: Session,
   { genes, ...signatures }: Markers,
   samples: readonly (MarkedSample | null)[],
   sizes?: LabelSizes,
 ): Promise<(MarkerEstimate | null)[]> {
   const runs = inRuns(samples, genes.markers.length + signatures.levels.length);
-  const pace = { concurrency: executor.concurrency(TASK_BYTES), lookahead: 1 };
-  const run = (own: (MarkedSample | null)[]) => executor.run(markerShares, { ...signatures, samples: own }, { signal });
+  const pace = { bytes: TASK_BYTES, lookahead: 1 };
   const estimates: (MarkerEstimate | null)[] = [];
-  for await (const [, shares] of mapInOrder(runs, pace, run))
+  for await (const [, shares] of runJobs(session, markerShares, runs, (own) => ({ ...signatures, samples: own }), pace))
     estimates.push(...shares.map((own) => own && estimateFrom(own, sizes)));
   return estimates;
 }

@@ -1,18 +1,17 @@
 // The command de. One frame reads the cells, settles groups and replicates, and corrects, writes and draws the results,
 // so that a method (contracts.ts) only has to give a row for each gene, and all methods answer in the same form.
 
-import { join } from "node:path";
 import { setImmediate } from "node:timers/promises";
 import pLimit from "p-limit";
 import { sum } from "../../algorithms/numerics/vectors.ts";
 import { type Inputs, thingsRead } from "../../atlas/open.ts";
 import { runCommand } from "../../runtime/remote-access.ts";
-import { type StageTime, withSession } from "../../runtime/session.ts";
-import { type WritingSession, withWritingSession } from "../../runtime/writing-session.ts";
+import { withSession } from "../../runtime/session.ts";
+import type { WritingSession } from "../../runtime/writing-session.ts";
 import { smallTable } from "../../store/exports/cell-table.ts";
-import { openDestination } from "../../store/output/destination.ts";
-import { stageFile, stageFolder } from "../../store/output/staging.ts";
+import { writeWhole } from "../../stream/files.ts";
 import { checkMethod } from "../../stream/option-table.ts";
+import { type FolderResult, type OutputFiles, writeFiles } from "../output-files.ts";
 import type { DeRow } from "./layout.ts";
 import { DE_METHODS, DE_TABLES, type DeMethodName, type OwnOptions, planTest } from "./methods.ts";
 import type { DeOptions } from "./options.ts";
@@ -41,10 +40,7 @@ export interface DeComparison {
   readonly top: readonly DeRow[];
 }
 
-export interface DeResult {
-  readonly output: string;
-  /** The names of the files in it. */
-  readonly files: readonly string[];
+export interface DeResult extends FolderResult {
   /** The cells that were used, in all and by group. */
   readonly cells: number;
   readonly groups: readonly { readonly name: string; readonly cells: number }[];
@@ -54,8 +50,6 @@ export interface DeResult {
   /** The name of the column that holds the effect. */
   readonly effect: string;
   readonly comparisons: readonly DeComparison[];
-  readonly notices: readonly string[];
-  readonly stages: readonly StageTime[];
 }
 
 const TABLES = ["results.tsv", "significant.tsv"];
@@ -90,70 +84,49 @@ function filteredCount(sections: readonly Section[]): number {
   return [...first.keys()].filter((gene) => others.every((reasons) => reasons.has(gene))).length;
 }
 
-/** Returns their names. Another thread turns the figures into pictures while this one writes the tables. */
-async function writeFiles(sections: readonly Section[], staging: string, options: DeOptions, session: WritingSession) {
-  const [all, files, { signal }] = [sections.map(({ results }) => results), [...TABLES], session];
-  const write = (name: string, content: string | Uint8Array) => {
-    signal?.throwIfAborted();
-    stageFile(staging, name, Buffer.from(content));
-  };
-  const writeTables = () =>
-    writeResults(
-      all,
-      TABLES.map((name) => join(staging, name)),
-      session,
-    );
-  stageFolder(staging, "");
-  for (const [name, columns] of extraTables(sections)) {
-    write(name, smallTable(columns));
-    files.push(name);
-  }
-  if (options.plots === false) return writeTables().then(() => files);
+/** Another thread turns the figures into pictures while this one writes the tables. */
+async function writeSections(
+  sections: readonly Section[],
+  files: OutputFiles,
+  options: DeOptions,
+  session: WritingSession,
+) {
+  const [all, paths, { signal }] = [sections.map(({ results }) => results), TABLES.map(files.add), session];
+  for (const [name, columns] of extraTables(sections)) files.write(name, smallTable(columns));
+  if (options.plots === false) return writeResults(all, paths, session);
   await withSession({ threads: 1, scratch: session.scratchParent, signal }, async ({ executor }) => {
     const [pictures, inTurn] = [new Map<string, Promise<Uint8Array>>(), pLimit(1)];
     session.progress({ stage: "Drawing", done: 0, unit: "" });
     for (const figures of [resultFigures(all, options, session), sections[0].extras.figures?.() ?? []]) {
       for await (const { name, svg } of figures) {
-        write(`${name}.svg`, svg.source);
-        files.push(`${name}.svg`, `${name}.png`);
+        files.write(`${name}.svg`, svg.source);
         const picture = inTurn(() => executor.run(renderPng, svg.source, { signal }));
         picture.catch(() => undefined); // Seen when it is written.
-        pictures.set(`${name}.png`, picture);
+        pictures.set(files.add(`${name}.png`), picture);
         await setImmediate();
       }
     }
-    await writeTables();
-    for (const [name, picture] of pictures) write(name, await picture);
+    await writeResults(all, paths, session);
+    for (const [path, picture] of pictures) writeWhole(path, await picture);
   });
-  return files;
 }
 
 async function writeTest(method: DeMethodName, inputs: Inputs, options: DeOptions): Promise<DeResult> {
-  const { output, overwrite = false } = options;
   const plan = planTest(method, options);
   const reads = await thingsRead(inputs, options, DE_TABLES[method]);
-  const paths = reads.filter((thing) => typeof thing === "string");
-  const destination = await openDestination(output, { inputs: paths, overwrite, ownFiles: OWN_FILES });
-  return withWritingSession(destination, options, { command: `de ${method}`, options, reads }, async (session) => {
+  return writeFiles({ command: `de ${method}`, options, reads, ownFiles: OWN_FILES }, async (session, files) => {
     const sections = await analyse(inputs, { method, options, plan }, session);
-    const all = sections.map(({ results }) => results);
     session.endPasses();
-
-    const files = await writeFiles(sections, destination.transaction.staging, options, session);
-    await session.save();
-
-    const { genes, layout } = all[0].table;
+    await writeSections(sections, files, options, session);
+    const { genes, layout } = sections[0].results.table;
     return {
-      output,
-      files,
+      files: files.names,
       cells: sum(sections.map(({ cellCount }) => cellCount)),
       groups: groupsOf(sections),
       features: genes.genes.ids.length,
       filtered: filteredCount(sections),
       effect: layout.effect.name,
       comparisons: comparisonsOf(sections),
-      notices: session.notices,
-      stages: session.stages(),
     };
   });
 }

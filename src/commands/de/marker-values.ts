@@ -68,14 +68,12 @@ export function observeValues(study: Study, options: MarkerValueOptions) {
   const factors = study.cells.numbers.at(0);
   checkSizeFactors(label, factors);
   const examples = new Map<boolean, InputCells>();
-  let hasNegatives = false;
   observeLogged(pipeline, (input, isLogged) => void examples.set(isLogged, input));
-  pipeline.observe(negativeValues, null, (found) => {
-    hasNegatives = found;
-  });
+  const negatives = pipeline.defer(negativeValues, null);
   const totals = study.observeTotals();
   const detected = study.observeCells(genesOfEachCell, null);
   return async (cellTests?: { matches: boolean }): Promise<SettledValues> => {
+    const hasNegatives = negatives();
     const { values = hasNegatives || examples.has(true) ? "logged" : "counts", targetSum } = withDefaults(
       VALUE_OPTIONS,
       options,

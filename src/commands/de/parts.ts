@@ -48,14 +48,7 @@ export async function inEachPart<Result>(
   const folders = levels.map(() => session.scratch.folder("part"));
   const columns = chain.computedColumns(chain.end).map(({ name }) => name);
   const settings = { folders, columns, parts: cacheValues(session.scratch, cells.firstCells, codes) };
-  const nothing = () => undefined;
-  pipeline.attach({
-    collector: splitCollector,
-    position: chain.end,
-    settings: () => settings,
-    receive: nothing,
-    done: nothing,
-  });
+  pipeline.collect(splitCollector, settings, () => undefined);
   await pipeline.flush("Splitting");
 
   const [results, remarks, failures] = [[] as Result[], new Map<string, string[]>(), new Map<string, Untestable>()];

@@ -7,6 +7,7 @@ import type { Session } from "../../stream/contracts.ts";
 import { formatCount, listNames } from "../../stream/errors.ts";
 import { type GeneTable, subsetGenes, withoutVersion } from "../../stream/genes.ts";
 import { withDefaults } from "../../stream/option-table.ts";
+import { figureFileNames } from "../output-files.ts";
 import type { DeOptions } from "./options.ts";
 import { DE_OPTIONS } from "./options.ts";
 import type { Results } from "./results.ts";
@@ -18,9 +19,7 @@ const MOST_PANELS = PANELS_IN_FIGURE * ENDINGS.length;
 /** A gene that one group lacks has a far larger one, which says little. */
 const LARGEST_LOG_FOLD = 10;
 
-export const PLOT_FILES = ENDINGS.flatMap((ending) =>
-  ["ma", "volcano"].flatMap((name) => [`${name}${ending}.svg`, `${name}${ending}.png`]),
-);
+export const PLOT_FILES = figureFileNames(["ma", "volcano"], ENDINGS.length);
 
 function highlightLists({ highlight = [] }: DeOptions): (readonly string[])[] {
   const loose = highlight.filter((item) => typeof item === "string");

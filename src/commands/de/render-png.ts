@@ -2,5 +2,5 @@ import { defineJob } from "../../stream/registry.ts";
 
 export const renderPng = defineJob<string, Uint8Array>({
   name: "renderPng",
-  run: async (source) => (await import("../../report/png.ts")).pngOf({ svg: { source } }),
+  run: async (source) => (await import("../../report/png.ts")).pngOf(source),
 });

@@ -5,7 +5,7 @@ import { FACTOR_VALUES, type SampleTest, sampleTest, TOP_GENES } from "../../alg
 import type { Quantity } from "../../algorithms/de/variables.ts";
 import { checkCounts } from "../../algorithms/qc/check-counts.ts";
 import { OpenFile } from "../../stream/files.ts";
-import { mapInOrder } from "../../stream/schedule.ts";
+import { runJobs, startStage } from "../../stream/stage.ts";
 import { checkSizeFactors } from "./checks.ts";
 import type { Comparisons } from "./comparisons.ts";
 import type { Findings } from "./contracts.ts";
@@ -47,24 +47,18 @@ export async function* testSamples(
   pools: Pools,
   sizeFactors?: Quantity,
 ): AsyncGenerator<[term: number, test: SampleTest]> {
-  const { executor, signal } = session;
   const jobs = all.flatMap(({ samples }, term) => (samples && !samples.flaw ? [{ term, ...samples }] : []));
   const mostUnits = jobs.reduce((most, { units }) => Math.max(most, units.length), 0);
   const bytes = SWEEP_BYTES + 8 * Math.max(FACTOR_VALUES, TOP_GENES * mostUnits) + 200 * sums.geneCount;
-  const run = ({ units, design, isPaired }: (typeof jobs)[number]) => {
+  const taskOf = ({ units, design, isPaired }: (typeof jobs)[number]) => {
     const unitOfPool = unitOfEachPool(pools, units);
     const exposures = sizeFactors && exposuresOf(pools, unitOfPool, units.length, sizeFactors);
     const leastTotal = versus === "rest" && isPaired ? LEAST_MARKER_TOTAL : LEAST_MEAN_COUNT * units.length;
-    return executor.run(sampleTest, { sums, unitOfPool, design, leastTotal, exposures }, { signal });
+    return { sums, unitOfPool, design, leastTotal, exposures };
   };
-  const progress = { stage: "Testing samples", done: 0, total: jobs.length, unit: "comparisons" };
-  session.progress({ ...progress });
-  for await (const [{ term }, test] of mapInOrder(
-    jobs,
-    { concurrency: executor.concurrency(bytes), lookahead: 1 },
-    run,
-  )) {
-    session.progress({ ...progress, done: ++progress.done });
+  const advance = startStage(session, "Testing samples", jobs.length, "comparisons");
+  for await (const [{ term }, test] of runJobs(session, sampleTest, jobs, taskOf, { bytes, lookahead: 1 })) {
+    advance(1);
     yield [term, test];
   }
 }

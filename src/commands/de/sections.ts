@@ -7,6 +7,7 @@ import { whileUnchanged } from "../../runtime/while-unchanged.ts";
 import type { WritingSession } from "../../runtime/writing-session.ts";
 import { type Column, freshName } from "../../stream/columns.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
+import { textColumn } from "../output-files.ts";
 import { runTest, SAMPLE_TEST, type TestJob, type TestNote } from "./choose-test.ts";
 import type { Extras } from "./contracts.ts";
 import { countLayerOf, type FirstLook, takeFirstLook } from "./first-look.ts";
@@ -110,7 +111,7 @@ function withPart({ results: { part }, extras }: Section, name: string): (readon
   if (!columns || !part) return columns ? [columns] : [];
   const heading = freshName(part.column, (taken) => columns.some((column) => column.name === taken));
   const values = new Array<string>(columns[0].values.length).fill(part.name);
-  return [[{ name: heading, type: "text", nullable: false, values }, ...columns]];
+  return [[textColumn(heading, values), ...columns]];
 }
 
 /** Only columns of numbers may be absent from some of the tables. */

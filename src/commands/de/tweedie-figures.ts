@@ -5,6 +5,7 @@ import { describeAssociations } from "../../algorithms/de/tweedie/jobs.ts";
 import type { Variable } from "../../algorithms/de/variables.ts";
 import { clusteredOrder } from "../../algorithms/numerics/linkage.ts";
 import type { Heatmap } from "../../report/plots/tweedie.ts";
+import { figureFileNames } from "../output-files.ts";
 import type { Extras } from "./contracts.ts";
 import type { Results } from "./results.ts";
 import type { Study } from "./study.ts";
@@ -16,11 +17,8 @@ const STRONGEST = 20;
 
 const associationName = (rank: number) => `association-${rank + 1}`;
 
-export const TWEEDIE_FILES = [
-  "tweedie-index",
-  "heatmap",
-  ...Array.from({ length: MOST_ASSOCIATION_PLOTS }, (_, rank) => associationName(rank)),
-].flatMap((name) => [`${name}.svg`, `${name}.png`]);
+const ASSOCIATIONS = Array.from({ length: MOST_ASSOCIATION_PLOTS }, (_, rank) => associationName(rank));
+export const TWEEDIE_FILES = figureFileNames(["tweedie-index", "heatmap", ...ASSOCIATIONS]);
 
 interface Shown {
   /** Of each feature that was fitted. */

@@ -1,11 +1,12 @@
 import { setImmediate } from "node:timers/promises";
 import { sum } from "../../algorithms/numerics/vectors.ts";
-import { Arena } from "../../kernels/memory.ts";
+import { withArena } from "../../kernels/memory.ts";
 import { withFlags } from "../../report/flags.ts";
 import { textField } from "../../store/exports/fields.ts";
 import { rowSpeller } from "../../store/exports/row-speller.ts";
 import type { Session } from "../../stream/contracts.ts";
 import { withFile } from "../../stream/files.ts";
+import { startStage } from "../../stream/stage.ts";
 import { COMMON_COLUMNS, type Results } from "./results.ts";
 
 const ROWS_AT_ONCE = 16_384;
@@ -37,16 +38,13 @@ export async function writeResults(
   [allPath, significantPath]: readonly string[],
   session: Session,
 ) {
-  const [header, total] = [
-    headerOf(sections),
-    sum(sections.map(({ order, significant }) => order.length + significant.length)),
-  ];
-  const progress = { stage: "Writing", done: 0, total, unit: "rows" };
+  const header = headerOf(sections);
+  const total = sum(sections.map(({ order, significant }) => order.length + significant.length));
+  const advance = startStage(session, "Writing", total, "rows");
   const append = (path: string, bytes: Uint8Array) => withFile(path, "a", (file) => file.write(bytes));
   for (const path of [allPath, significantPath]) append(path, Buffer.from(`${header.map(textField).join("\t")}\n`));
-  const arena = new Arena();
-  try {
-    for (const results of sections) {
+  for (const results of sections)
+    await withArena(async (arena) => {
       const columns = header.map((name) => results.columns.find((column) => column.name === name));
       const spell = rowSpeller(
         columns.map((column) => column?.texts),
@@ -57,7 +55,6 @@ export async function writeResults(
         [significantPath, results.significant],
       ] as const) {
         for (let first = 0; first < rows.length; first += ROWS_AT_ONCE) {
-          session.progress({ ...progress });
           const some = rows.subarray(first, first + ROWS_AT_ONCE);
           spell(
             columns.map((column) =>
@@ -65,15 +62,11 @@ export async function writeResults(
             ),
             (lines) => append(path, lines),
           );
-          progress.done += some.length;
+          advance(some.length);
           await setImmediate(); // Lets an interruption through.
           session.signal?.throwIfAborted();
         }
       }
-      arena.release();
-    }
-    for (const results of sections) append(allPath, Buffer.from(leftOutLines(results, header)));
-  } finally {
-    arena.release();
-  }
+    });
+  for (const results of sections) append(allPath, Buffer.from(leftOutLines(results, header)));
 }

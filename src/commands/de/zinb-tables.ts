@@ -4,6 +4,7 @@ import { levelSizes } from "../../algorithms/de/variables.ts";
 import type { ZinbGene, ZinbSettings } from "../../algorithms/de/zinb/job.ts";
 import type { Special } from "../../algorithms/numerics/special.ts";
 import { type Column, makeUnique } from "../../stream/columns.ts";
+import { numberColumn, textColumn } from "../output-files.ts";
 import { groupColumns, named, pairLayout } from "./count-methods.ts";
 import type { DeRow } from "./layout.ts";
 import type { Study } from "./study.ts";
@@ -92,10 +93,7 @@ export class ZinbTables {
 
   parameters(): Column[] {
     const { ids, symbols } = this.#study.genes;
-    return [
-      { name: "feature", type: "text", nullable: false, values: ids },
-      { name: "symbol", type: "text", nullable: false, values: symbols },
-      ...this.#parameters.map((column) => ({ ...column, type: "number", nullable: true }) as const),
-    ];
+    const parameters = this.#parameters.map(({ name, values }) => numberColumn(name, values));
+    return [textColumn("feature", ids), textColumn("symbol", symbols), ...parameters];
   }
 }

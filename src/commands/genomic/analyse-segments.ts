@@ -3,7 +3,7 @@
 import { Estimates, ROW_WIDTH } from "../../algorithms/tss/estimates.ts";
 import { analyseLongSegment, marginRows } from "../../algorithms/tss/long-segment.ts";
 import type { TssMethod } from "../../algorithms/tss/settings.ts";
-import { Arena } from "../../kernels/memory.ts";
+import { type Arena, withArena } from "../../kernels/memory.ts";
 import type { SegmentPlot } from "../../report/plots/segment.ts";
 import { splitKey } from "../../store/genomic/end-reader.ts";
 import { formatCount, listNames } from "../../stream/errors.ts";
@@ -79,12 +79,11 @@ function analyse(
 export const analyseSegments = defineJob<AnalysisArgs, Analysed>({
   name: "analyseSegments",
   async run(args, { advance }) {
-    const [files, arena] = [[new OpenFile(rowsPath(args.folder))], new Arena()];
+    const files = [new OpenFile(rowsPath(args.folder))];
     try {
       for (const table of TABLES) files.push(new OpenFile(partPath(args.task, table), "w"));
-      return analyse(args, files, arena, advance);
+      return withArena((arena) => analyse(args, files, arena, advance));
     } finally {
-      arena.release();
       for (const file of files) file.close();
     }
   },

@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { type Fitting, fitGroup, type GroupFactors, ploidyScales } from "../../algorithms/genome/factors.ts";
 import { type Chromosome, RegionStatistics, type Samples } from "../../algorithms/genome/regions.ts";
 import type { GenomeMethod, PloidyGroup } from "../../algorithms/genome/settings.ts";
-import { Tally } from "../../algorithms/genome/tally.ts";
+import { Tally } from "../../algorithms/numerics/tally.ts";
 import { type Arena, withArena } from "../../kernels/memory.ts";
 import { cachedPath, readCounts, STRETCH_WIDTH } from "../../store/genomic/cached-regions.ts";
 import { WHOLE_GENOME } from "../../store/genomic/chromosomes.ts";

@@ -3,7 +3,7 @@ import { checkDiploids, GENOME_METHOD_OPTIONS, genomeMethod, ploidyGroups } from
 import { sum } from "../../algorithms/numerics/vectors.ts";
 import { GENERAL_OPTIONS } from "../../runtime/options.ts";
 import { runCommand } from "../../runtime/remote-access.ts";
-import { refuseCluster, type StageTime } from "../../runtime/session.ts";
+import { refuseCluster } from "../../runtime/session.ts";
 import { type WritingSession, withWritingSession } from "../../runtime/writing-session.ts";
 import { TextFile } from "../../store/exports/text-file.ts";
 import { REGION_TABLE_OPTIONS, type RegionLayout, readRegionLayout } from "../../store/genomic/region-layout.ts";
@@ -17,9 +17,10 @@ import type { OptionsOf } from "../../stream/option-table.ts";
 import { filesRead, optionTable, under, without } from "../../stream/option-table.ts";
 import { absolutePath } from "../../stream/paths.ts";
 import { interruptibly } from "../../stream/remote/context.ts";
+import { runJobs, startStage } from "../../stream/stage.ts";
+import type { FilesResult } from "../output-files.ts";
 import { cacheRegions } from "./cache-regions.ts";
 import { type ChromosomeFactors, fitFactors } from "./fit-factors.ts";
-import { startStage } from "./running.ts";
 import { describeUse, likelyPloidy, readSavedFactors } from "./saved-factors.ts";
 import { spellRegions } from "./spell-regions.ts";
 
@@ -48,8 +49,7 @@ export const NORMALIZE_GENOME_OPTIONS = optionTable({
 
 export interface NormalizeGenomeOptions extends OptionsOf<typeof NORMALIZE_GENOME_OPTIONS> {}
 
-export interface NormalizeGenomeResult {
-  readonly output: string;
+export interface NormalizeGenomeResult extends FilesResult {
   readonly regions: number;
   readonly samples: readonly string[];
   readonly ploidy: readonly number[];
@@ -57,12 +57,10 @@ export interface NormalizeGenomeResult {
   readonly chromosomes: number;
   /** What the counts were multiplied by, for the first 100 chromosomes of the table. `saveFactors` writes those of all. */
   readonly factors: readonly ChromosomeFactors[];
-  readonly notices: readonly string[];
-  readonly stages: readonly StageTime[];
 }
 
 const SET_BY_SAVED = ["normType", "sizeFactor", "normQuantile", "sizeQuantile", "byChromosome", "saveFactors"] as const;
-const BATCH_BYTES = 1 << 25;
+const BATCH_PACE = { bytes: 1 << 25, lookahead: 2 };
 
 function checkOptions(options: NormalizeGenomeOptions): void {
   const { output, factors, saveFactors } = options;
@@ -91,17 +89,18 @@ async function normalizeInto(
   [table, factorTable]: readonly Destination[],
   session: WritingSession,
 ): Promise<NormalizeGenomeResult> {
-  const { output } = options;
+  const [{ output }, { executor, signal }] = [options, session];
   const { method, notices } = genomeMethod(options);
   const layout = await interruptibly(() => readRegionLayout(path, options));
   const { samples: names, kinds } = layout;
   for (const notice of [...notices, ...layout.notices]) session.notice(notice);
   const folder = session.scratch.folder("regions");
-  const reading = startStage(session, "Reading", (await interruptibly(() => requirePath(path))).size, "bytes");
+  const { size } = await interruptibly(() => requirePath(path));
+  const reading = { signal, onAdvance: startStage(session, "Reading", size, "bytes") };
   const saved =
     options.factors === undefined
       ? undefined
-      : await reading.run(readSavedFactors, { path: options.factors, prefix: join(folder, "saved") });
+      : await executor.run(readSavedFactors, { path: options.factors, prefix: join(folder, "saved") }, reading);
   const ploidy = options.ploidy ?? (saved ? likelyPloidy(saved, names) : names.map(() => 2));
   const groups = ploidyGroups(ploidy, names);
   if (!saved) checkDiploids(groups, names);
@@ -111,7 +110,11 @@ async function normalizeInto(
   const shape = { sampleCount: names.length, labelCount: kinds.length - names.length };
   const mostRows = Math.ceil(Math.min(2 * session.blockSize, 1 << 19) / kinds.length);
   const isByChromosome = saved?.isByChromosome ?? options.byChromosome ?? false;
-  const cached = await reading.run(cacheRegions, { layout, shape, folder, mostRows, isByChromosome, separator });
+  const cached = await executor.run(
+    cacheRegions,
+    { layout, shape, folder, mostRows, isByChromosome, separator },
+    reading,
+  );
   const { batches, runs, totals } = cached;
   for (const notice of cached.notices) session.notice(notice);
   const empty = names.filter((_, sample) => totals[sample] === 0);
@@ -124,26 +127,26 @@ async function normalizeInto(
   const regionCount = sum(batches.map(({ rows }) => rows));
   if (saved) session.notice(describeUse(saved, path, names, regionCount));
 
-  const { scales, chromosomeCount, factors, ...fitted } = await startStage(
-    session,
-    "Factors",
-    regionCount,
-    "regions",
-  ).run(fitFactors, {
+  const fitting = {
     ...{ folder, runs, mostRows, regionCount, groups, method, saved },
     samples: { path, names, totals },
     factorFile: factorTable?.transaction.staging,
+  };
+  const onAdvance = startStage(session, "Factors", regionCount, "regions");
+  const { scales, chromosomeCount, factors, ...fitted } = await executor.run(fitFactors, fitting, {
+    signal,
+    onAdvance,
   });
   for (const notice of fitted.notices) session.notice(notice);
 
-  const writing = startStage(session, "Writing", regionCount, "regions");
-  const tasks = batches.map((batch) => ({ folder, batch, shape, kinds, groups, scales, separator }));
+  const advance = startStage(session, "Writing", regionCount, "regions");
+  const argsOf = (batch: (typeof batches)[number]) => ({ folder, batch, shape, kinds, groups, scales, separator });
   await TextFile.with(table.transaction.staging, /\.gz$/i.test(output), async (file) => {
     await file.write(headerOf(layout, separator, output));
-    for await (const [{ batch }, lines] of writing.runAll(spellRegions, tasks, BATCH_BYTES)) {
+    for await (const [batch, lines] of runJobs(session, spellRegions, batches, argsOf, BATCH_PACE)) {
       await file.write(lines);
       discard([lines.buffer]);
-      writing.advance(batch.rows);
+      advance(batch.rows);
     }
   });
   await session.save(async () => {

@@ -12,8 +12,8 @@ import type { OptionsOf } from "../../stream/option-table.ts";
 import { under } from "../../stream/option-table.ts";
 import { absolutePath } from "../../stream/paths.ts";
 import { interruptibly } from "../../stream/remote/context.ts";
+import { runJobs, startStage } from "../../stream/stage.ts";
 import { cutSegments, type SegmentTask } from "./cut-segments.ts";
-import { startStage } from "./running.ts";
 import { MOST_PLOTS } from "./segment-plots.ts";
 
 export const TSS_INPUT_OPTIONS = under("Reading", {
@@ -127,7 +127,7 @@ export async function prepareSegments(
   session: Session,
 ): Promise<{ tasks: readonly SegmentTask[]; replicates: readonly string[]; counts: number }> {
   const { inputFormat, strands, gap = Infinity, plot: plots = [] } = options;
-  const { blockSize } = session;
+  const { blockSize, executor, signal } = session;
   const layouts: EndLayout[] = [];
   for (const path of paths) layouts.push(await interruptibly(() => readEndLayout(path, inputFormat, options.decimal)));
   checkLayouts(layouts, options, session);
@@ -142,11 +142,8 @@ export async function prepareSegments(
     blockSize,
   }));
   const files: SortedEnds[] = [];
-  for await (const [, sorted] of startStage(session, "Reading", bytes, "bytes").runAll(
-    readEnds,
-    reads,
-    READING_BYTES,
-  )) {
+  const pace = { bytes: READING_BYTES, lookahead: 2, onAdvance: startStage(session, "Reading", bytes, "bytes") };
+  for await (const [, sorted] of runJobs(session, readEnds, reads, (read) => read, pace)) {
     files.push(sorted);
     for (const notice of sorted.notices) session.notice(notice);
   }
@@ -164,7 +161,8 @@ export async function prepareSegments(
     blockSize,
     plots,
   };
-  const { tasks, totals, unmet } = await startStage(session, "Sorting", undefined, "rows").run(cutSegments, cutting);
+  const onAdvance = startStage(session, "Sorting", undefined, "rows");
+  const { tasks, totals, unmet } = await executor.run(cutSegments, cutting, { signal, onAdvance });
   const empty = totals.indexOf(0);
   if (empty >= 0) {
     const path = paths[replicatesOfFiles.findIndex((own) => own.includes(empty))];

@@ -3,22 +3,21 @@
 
 import { rmSync } from "node:fs";
 import { join } from "node:path";
+import { sum } from "../../algorithms/numerics/vectors.ts";
 import { TSS_METHOD_OPTIONS, type TssMethod, tssMethod } from "../../algorithms/tss/settings.ts";
 import type { SegmentPlot } from "../../report/plots/segment.ts";
 import { GENERAL_OPTIONS, OUTPUT_FOLDER } from "../../runtime/options.ts";
 import { runCommand } from "../../runtime/remote-access.ts";
-import { refuseCluster, type StageTime } from "../../runtime/session.ts";
-import { withWritingSession } from "../../runtime/writing-session.ts";
+import { refuseCluster } from "../../runtime/session.ts";
 import { writeTrack } from "../../store/genomic/tracks.ts";
-import { openDestination } from "../../store/output/destination.ts";
-import { stageFile, stageFolder } from "../../store/output/staging.ts";
 import type { Session } from "../../stream/contracts.ts";
 import { readRecords } from "../../stream/disk/partitions.ts";
 import { withFile } from "../../stream/files.ts";
 import type { OptionsOf } from "../../stream/option-table.ts";
 import { optionTable, without } from "../../stream/option-table.ts";
+import { runJobs, startStage } from "../../stream/stage.ts";
+import { type FolderResult, figureFileNames, type OutputFiles, writeFiles } from "../output-files.ts";
 import { type Analysed, analyseSegments, partPath } from "./analyse-segments.ts";
-import { startStage } from "./running.ts";
 import { headingsOf, TABLES } from "./segment-output.ts";
 import { MOST_PLOTS } from "./segment-plots.ts";
 import { checkInputOptions, prepareSegments, TSS_INPUT_OPTIONS } from "./tss-inputs.ts";
@@ -32,10 +31,7 @@ export const TSS_OPTIONS = optionTable({
 
 export interface TssOptions extends OptionsOf<typeof TSS_OPTIONS> {}
 
-export interface TssResult {
-  readonly output: string;
-  /** The names of the files in it. */
-  readonly files: readonly string[];
+export interface TssResult extends FolderResult {
   readonly replicates: readonly string[];
   /** Of all replicates. */
   readonly counts: number;
@@ -44,8 +40,6 @@ export interface TssResult {
   readonly sites: number;
   /** The segment in each figure, whose files are `figure`.svg and `figure`.png. */
   readonly plots: readonly { readonly segment: string; readonly figure: string }[];
-  readonly notices: readonly string[];
-  readonly stages: readonly StageTime[];
 }
 
 /** In the order of STRANDS. */
@@ -55,7 +49,7 @@ const OWN_FILES = [
   ...TABLES.map((table) => `${table}.tsv`),
   "sites.bed",
   ...TRACKS.map((track) => `${track}.bedgraph`),
-  ...Array.from({ length: MOST_PLOTS }, (_, i) => [`${figureName(i)}.svg`, `${figureName(i)}.png`]).flat(),
+  ...figureFileNames(Array.from({ length: MOST_PLOTS }, (_, plot) => figureName(plot))),
 ];
 const BYTES_FOR_A_ROW = 200;
 const TRACK_BYTES = 16 << 20;
@@ -72,103 +66,77 @@ async function appendPart(part: string, table: string, buffer: Buffer, signal?: 
 }
 
 async function writeTables(
-  staging: string,
+  files: OutputFiles,
   folder: string,
   { tasks, replicates }: Awaited<ReturnType<typeof prepareSegments>>,
   method: TssMethod,
   session: Session,
 ): Promise<Analysed[]> {
   const { blockSize, signal } = session;
-  for (const table of TABLES)
-    stageFile(staging, `${table}.tsv`, Buffer.from(`${headingsOf(table, method.fit).join("\t")}\n`));
-  const stage = startStage(
-    session,
-    "Segments",
-    tasks.reduce((total, { rowCount }) => total + rowCount, 0),
-    "rows",
-  );
-  const jobs = tasks.map((task) => ({ folder, task, method, replicates, blockSize }));
+  for (const table of TABLES) files.write(`${table}.tsv`, `${headingsOf(table, method.fit).join("\t")}\n`);
+  const onAdvance = startStage(session, "Segments", sum(tasks.map(({ rowCount }) => rowCount)), "rows");
+  const argsOf = (task: (typeof tasks)[number]) => ({ folder, task, method, replicates, blockSize });
+  const pace = { bytes: BYTES_FOR_A_ROW * blockSize, lookahead: 2, onAdvance };
   const buffer = Buffer.allocUnsafe(1 << 21);
   const results: Analysed[] = [];
-  for await (const [{ task }, analysed] of stage.runAll(analyseSegments, jobs, BYTES_FOR_A_ROW * blockSize)) {
-    for (const table of TABLES) await appendPart(partPath(task, table), join(staging, `${table}.tsv`), buffer, signal);
+  for await (const [task, analysed] of runJobs(session, analyseSegments, tasks, argsOf, pace)) {
+    for (const table of TABLES)
+      await appendPart(partPath(task, table), join(files.staging, `${table}.tsv`), buffer, signal);
     for (const notice of analysed.notices) session.notice(notice);
     results.push(analysed);
   }
   return results;
 }
 
-/** Returns the names of the files. Both strands get one unless neither has reads. */
-async function writeTracks(
-  staging: string,
-  results: readonly Analysed[],
-  method: TssMethod,
-  session: Session,
-): Promise<string[]> {
+/** Both strands get a file unless neither has reads. */
+async function writeTracks(files: OutputFiles, results: readonly Analysed[], method: TssMethod, session: Session) {
   const all = TRACKS.map((track, strand) => ({
     name: `${track}.bedgraph`,
     runs: results.flatMap(({ tracks }) => tracks[strand]),
     trackName: `TSS ${method.fit ? "fit" : "ratio"}, ${track}`,
   }));
   const isStranded = all[0].runs.length + all[1].runs.length > 0;
-  const files = [
+  const wanted = [
     ...all.filter(({ runs }, strand) => (strand < 2 ? isStranded : runs.length > 0)),
     { name: "sites.bed", runs: results.flatMap(({ bed }) => bed) },
   ];
-  const stage = startStage(session, "Tracks", files.length, "files");
-  const jobs = files.map(({ name, ...track }) => ({ ...track, path: join(staging, name) }));
-  for await (const _ of stage.runAll(writeTrack, jobs, TRACK_BYTES)) stage.advance(1);
-  return files.map(({ name }) => name);
+  const advance = startStage(session, "Tracks", wanted.length, "files");
+  const jobs = wanted.map(({ name, ...track }) => ({ ...track, path: files.add(name) }));
+  for await (const _ of runJobs(session, writeTrack, jobs, (job) => job, { bytes: TRACK_BYTES, lookahead: 2 }))
+    advance(1);
 }
 
-async function writePlots(staging: string, plots: readonly SegmentPlot[], session: Session): Promise<string[]> {
+async function writePlots(files: OutputFiles, plots: readonly SegmentPlot[], session: Session): Promise<void> {
   session.progress({ stage: "Drawing", done: 0, unit: "" });
-  const [{ drawSegment }, { figureFiles }] = await Promise.all([
-    import("../../report/plots/segment.ts"),
-    import("../../report/png.ts"),
-  ]);
-  const files: string[] = [];
-  for await (const [name, bytes] of figureFiles(plots.map((plot, i) => drawSegment(figureName(i), plot)))) {
-    session.signal?.throwIfAborted();
-    stageFile(staging, name, bytes);
-    files.push(name);
-  }
-  return files;
+  const { drawSegment } = await import("../../report/plots/segment.ts");
+  await files.draw(plots.map((plot, i) => drawSegment(figureName(i), plot)));
 }
 
 async function writeTss(paths: readonly string[], options: TssOptions): Promise<TssResult> {
-  const { output, overwrite = false } = options;
   refuseCluster("tss", options);
   const method = tssMethod(options);
   checkInputOptions(paths, options);
-  const destination = await openDestination(output, { inputs: paths, overwrite, ownFiles: OWN_FILES });
-  const { staging } = destination.transaction;
-  return withWritingSession(destination, options, { command: "tss", options, reads: paths }, async (session) => {
+  return writeFiles({ command: "tss", options, reads: paths, ownFiles: OWN_FILES }, async (session, files) => {
     const folder = session.scratch.folder("segments");
     const prepared = await prepareSegments(paths, options, folder, session);
-    stageFolder(staging, "");
-    const results = await writeTables(staging, folder, prepared, method, session);
-    const files = [...TABLES.map((table) => `${table}.tsv`), ...(await writeTracks(staging, results, method, session))];
+    const results = await writeTables(files, folder, prepared, method, session);
+    await writeTracks(files, results, method, session);
     session.endPasses();
 
     const plots = results.flatMap((result) => result.plots);
     if (plots.length > MOST_PLOTS)
       session.notice(`Warning: only the first ${MOST_PLOTS} of the chosen segments are drawn.`);
     plots.splice(MOST_PLOTS);
-    if (plots.length > 0) files.push(...(await writePlots(staging, plots, session)));
-    await session.save();
-    const total = (what: keyof Analysed["tally"]) => results.reduce((sum, { tally }) => sum + tally[what], 0);
+    if (plots.length > 0) await writePlots(files, plots, session);
+    const total = (what: keyof Analysed["tally"]) => sum(results.map(({ tally }) => tally[what]));
     return {
-      output,
-      files,
+      files: files.names,
       replicates: prepared.replicates,
       counts: prepared.counts,
       segments: total("segments"),
       positions: total("positions"),
       sites: total("sites"),
       plots: plots.map(({ name }, i) => ({ segment: name, figure: figureName(i) })),
-      notices: session.notices,
-      stages: session.stages(),
     };
   });
 }

@@ -1,7 +1,6 @@
 // The command qc: tables and plots of unfiltered counts, from which it suggests cut-offs.
 // It filters nothing, so that the user sees what the cut-offs would remove before `run` applies them.
 
-import { join } from "node:path";
 import { cellQc } from "../../algorithms/qc/cell-qc.ts";
 import { checkCounts } from "../../algorithms/qc/check-counts.ts";
 import type { CutOffs } from "../../algorithms/qc/cut-offs.ts";
@@ -16,48 +15,35 @@ import { refuseNormalizedInputs } from "../../atlas/query-checks.ts";
 import { withFlags } from "../../report/flags.ts";
 import { OUTPUT_FOLDER } from "../../runtime/options.ts";
 import { runCommand } from "../../runtime/remote-access.ts";
-import type { StageTime } from "../../runtime/session.ts";
 import { version } from "../../runtime/version.ts";
 import { whileUnchanged } from "../../runtime/while-unchanged.ts";
-import { withWritingSession } from "../../runtime/writing-session.ts";
-import { openDestination } from "../../store/output/destination.ts";
-import { stageFile, stageFolder } from "../../store/output/staging.ts";
 import { listNames, plural } from "../../stream/errors.ts";
 import type { OptionsOf } from "../../stream/option-table.ts";
 import { optionTable, under } from "../../stream/option-table.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
+import { type FolderResult, figureFileNames, writeFiles } from "../output-files.ts";
 import { geneQcTable, sampleTable, writeCellTable } from "./tables.ts";
 
 export const QC_OPTIONS = optionTable({ output: OUTPUT_FOLDER, ...COUNT_OPTIONS, ...under("QC", cellQc.options) });
 
 export interface QcOptions extends OptionsOf<typeof QC_OPTIONS> {}
 
-export interface QcResult {
-  readonly output: string;
-  /** The names of the files in it. */
-  readonly files: readonly string[];
+export interface QcResult extends FolderResult {
   /** The suggestion, as options of `run`. */
   readonly cutOffs: CutOffs;
   /** The same as flags. */
   readonly flags: string;
   readonly samples: readonly SampleQc[];
-  readonly notices: readonly string[];
-  readonly stages: readonly StageTime[];
 }
 
-/** Enough for the most samples that are told apart. */
-const FIGURE_ENDINGS = Array.from({ length: 40 }, (_, i) => (i > 0 ? `-${i + 1}` : ""));
-const FIGURES = [
-  "barcode-ranks",
-  "counts-against-genes",
-  ...FIGURE_ENDINGS.flatMap((ending) => [`violins${ending}`, `histograms${ending}`]),
-];
 const OWN_FILES = [
   "qc.html",
   "cells.tsv",
   "genes.tsv",
   "samples.tsv",
-  ...FIGURES.flatMap((name) => [`${name}.svg`, `${name}.png`]),
+  ...figureFileNames(["barcode-ranks", "counts-against-genes"]),
+  // Enough for the most samples that are told apart.
+  ...figureFileNames(["violins", "histograms"], 40),
 ];
 const LARGE_LOSS = 0.25;
 
@@ -91,29 +77,21 @@ function remark({ samples, cutOffs }: QcSurvey, { label, session }: Pipeline): v
 }
 
 async function writeQc(inputs: Inputs, options: QcOptions): Promise<QcResult> {
-  const { output, overwrite = false } = options;
   const steps = [checkCounts.from(options), cellQc.from(options), selectCells.from(options), geneQc()];
   const reads = await thingsRead(inputs, options);
-  const paths = reads.filter((thing) => typeof thing === "string");
-  const destination = await openDestination(output, { inputs: paths, overwrite, ownFiles: OWN_FILES });
-  const { staging } = destination.transaction;
-  return withWritingSession(destination, options, { command: "qc", options, reads }, async (session) => {
+  return writeFiles({ command: "qc", options, reads, ownFiles: OWN_FILES }, async (session, files) => {
     const source = session.own(await openChain(inputs, options));
     await refuseNormalizedInputs(source.chain, options);
     const pipeline = await source.pipeline(session);
     for (const step of steps) await step.fit(pipeline);
-    stageFolder(staging, "");
-    writeCellTable(pipeline, join(staging, "cells.tsv"));
+    writeCellTable(pipeline, files.add("cells.tsv"));
     const survey = await whileUnchanged(source.chain.dataset, () => surveySamples(pipeline));
     const { samples, cutOffs, summary, curves } = survey;
     remark(survey, pipeline);
     session.endPasses();
 
     session.progress({ stage: "Drawing", done: 0, unit: "" });
-    const [{ drawQc }, { figureFiles }] = await Promise.all([
-      import("../../report/qc-page.ts"),
-      import("../../report/png.ts"),
-    ]);
+    const { drawQc } = await import("../../report/qc-page.ts");
     const [first, ...others] = source.chain.dataset.inputs;
     const flags = flagsOf(cutOffs);
     const { figures, page } = drawQc({
@@ -129,18 +107,11 @@ async function writeQc(inputs: Inputs, options: QcOptions): Promise<QcResult> {
       notes: session.notices,
       version,
     });
-    const files = ["cells.tsv"];
-    const write = (name: string, content: string | Uint8Array) => {
-      session.signal?.throwIfAborted();
-      stageFile(staging, name, Buffer.from(content));
-      files.push(name);
-    };
-    write("genes.tsv", geneQcTable(pipeline));
-    write("samples.tsv", sampleTable(samples, summary.metrics));
-    write("qc.html", page);
-    for await (const [name, bytes] of figureFiles(figures)) write(name, bytes);
-    await session.save();
-    return { output, files, cutOffs, flags, samples, notices: session.notices, stages: session.stages() };
+    files.write("genes.tsv", geneQcTable(pipeline));
+    files.write("samples.tsv", sampleTable(samples, summary.metrics));
+    files.write("qc.html", page);
+    await files.draw(figures);
+    return { files: files.names, cutOffs, flags, samples };
   });
 }
 

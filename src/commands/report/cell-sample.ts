@@ -1,6 +1,6 @@
 // Holds the cells that the scatter shows, compactly, as they arrive from one store after another.
 import { fitDraw } from "../../algorithms/subset/draws.ts";
-import { type CellPick, type PickedBlock, pickedCells } from "../../algorithms/subset/picked-cells.ts";
+import { type CellPick, pickedCells } from "../../algorithms/subset/picked-cells.ts";
 import { asText, type ColumnSchema, type ColumnValues, isTextual } from "../../stream/columns.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
 
@@ -59,19 +59,13 @@ export class CellSample {
     const isAll = cellCount === pipeline.chain.dataset.cellCount;
     const [[, limit]] = isAll ? [[null, Infinity] as const] : await fitDraw(pipeline, { seed }, () => cellCount);
     const pick: CellPick = { seed, limit, columns: columns.map(([{ name }]) => name), axes, genes };
-    const add = (block: PickedBlock) => {
+    pipeline.collect(pickedCells, pick, (block) => {
+      if (!block) return;
       const at = this.names.length;
       for (const [i, [own, target]] of columns.entries()) target.set(block.columns[i], own, at);
       for (const [i, target] of targets.entries()) target.set(block.numbers[i], at);
       this.names.push(...asText(block.names, "text").map(String));
       this.keys.push(...(block.keys as Float64Array));
-    };
-    pipeline.attach({
-      collector: pickedCells,
-      position: pipeline.chain.end,
-      settings: () => pick,
-      receive: (blocks) => blocks.forEach(add),
-      done: () => undefined,
     });
   }
 }

@@ -1,7 +1,7 @@
 // Where a store's cells came from: its commands, and the cells that their filters removed.
 
 import type { HistoryEntry } from "../../atlas/history.ts";
-import { withFlags } from "../../report/flags.ts";
+import { flagName, withFlags } from "../../report/flags.ts";
 import type { FilterLosses } from "../../report/plots/bars.ts";
 import type { Subject } from "./subject.ts";
 
@@ -26,7 +26,7 @@ export function commandLine({ command, inputs, options }: HistoryEntry): string 
     .filter(([option]) => option !== "normalized")
     .filter(([option, value]) => !(value === true && ON_BY_DEFAULT.includes(option)))
     .map(([option, value]) => {
-      const flag = FLAGS.get(option) ?? option.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`);
+      const flag = FLAGS.get(option) ?? flagName(option);
       return typeof value === "boolean" ? `--${value ? "" : "no-"}${flag}` : `--${flag} ${spell(value)}`;
     });
   const names = inputs.slice(0, MOST_INPUTS).map(({ name }) => spell(name));

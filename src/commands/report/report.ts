@@ -7,17 +7,15 @@ import { withFlags } from "../../report/flags.ts";
 import type { Metrics } from "../../report/plots/metrics.ts";
 import { GENERAL_OPTIONS } from "../../runtime/options.ts";
 import { runCommand } from "../../runtime/remote-access.ts";
-import type { StageTime } from "../../runtime/session.ts";
 import { version } from "../../runtime/version.ts";
 import { whileUnchanged } from "../../runtime/while-unchanged.ts";
-import { withWritingSession } from "../../runtime/writing-session.ts";
-import { openDestination } from "../../store/output/destination.ts";
 import { READ_OPTIONS } from "../../store/read-options.ts";
 import { plural, usageError } from "../../stream/errors.ts";
-import { withFile } from "../../stream/files.ts";
+import { writeWhole } from "../../stream/files.ts";
 import type { OptionsOf } from "../../stream/option-table.ts";
 import { optionTable, under, withDefaults } from "../../stream/option-table.ts";
 import { transformOf } from "../../stream/registry.ts";
+import { type FilesResult, writeFiles } from "../output-files.ts";
 import { explore } from "./exploration.ts";
 import { geneStatistics, namedGenes, tellingGenes, topLoadings } from "./gene-facts.ts";
 import { commandLine, filterLosses } from "./provenance.ts";
@@ -59,8 +57,7 @@ export const REPORT_OPTIONS = optionTable({
 
 export interface ReportOptions extends OptionsOf<typeof REPORT_OPTIONS> {}
 
-export interface ReportResult {
-  readonly output: string;
+export interface ReportResult extends FilesResult {
   readonly bytes: number;
   /** In the store and the query together. */
   readonly cells: number;
@@ -69,8 +66,6 @@ export interface ReportResult {
   /** What the scatter offers. */
   readonly views: readonly string[];
   readonly genes: readonly string[];
-  readonly notices: readonly string[];
-  readonly stages: readonly StageTime[];
 }
 
 /** Has each subject's next pass summarize its QC columns. The function that it returns gives the result. */
@@ -99,14 +94,10 @@ function observeQc(subjects: readonly Subject[]): () => Metrics {
 }
 
 async function writeReport(store: string, options: ReportOptions): Promise<ReportResult> {
-  const { output, overwrite, query: queryPath, genes: wanted, maxCells } = withDefaults(REPORT_OPTIONS, options);
+  const { output, query: queryPath, genes: wanted, maxCells } = withDefaults(REPORT_OPTIONS, options);
   if (!/\.html?$/i.test(output)) throw usageError("`output` must name a file that ends in .html.");
   const reads = await thingsRead(store, options, REPORT_OPTIONS);
-  const destination = await openDestination(output, {
-    inputs: reads.filter((thing) => typeof thing === "string"),
-    overwrite,
-  });
-  return withWritingSession(destination, options, { command: "report", options, reads }, async (session) => {
+  return writeFiles({ command: "report", options, reads }, async (session, { staging }) => {
     const reference = await openSubject(store, options, session);
     const query =
       queryPath === undefined ? undefined : await openSubject(queryPath, { signal: options.signal }, session);
@@ -169,18 +160,14 @@ async function writeReport(store: string, options: ReportOptions): Promise<Repor
       ),
     });
     const bytes = Buffer.from(page);
-    withFile(destination.transaction.staging, "w", (file) => file.write(bytes));
-    await session.save();
+    writeWhole(staging, bytes);
     const { cellNames = [], views = [], colourings = [] } = exploration?.data ?? {};
     return {
-      output,
       bytes: bytes.length,
       cells: sizes[0] + (sizes[1] ?? 0),
       cellsShown: cellNames.length,
       views: views.map(({ name }) => name),
       genes: colourings.filter(({ group }) => group === "Genes").map(({ name }) => name),
-      notices: session.notices,
-      stages: session.stages(),
     };
   });
 }

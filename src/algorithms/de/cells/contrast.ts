@@ -2,6 +2,7 @@
 import { mix } from "../../numerics/cell-hash.ts";
 import { sortedByKey } from "../../numerics/fast-sort.ts";
 import { Random } from "../../numerics/random.ts";
+import { groupBy } from "../../numerics/vectors.ts";
 import { type Factor, isFactor, type Quantity, strataOf, type Variable, variableAt } from "../variables.ts";
 
 /** Its arrays have a value for each member. */
@@ -56,14 +57,10 @@ function strataFor(covariates: readonly Variable[], cellCount: number): Int32Arr
  * The quantile is drawn within the member's rank, which gives even a side of one cell the others' distribution.
  */
 export function matchedDepths(totals: Float64Array, sides: Int32Array, strata: Int32Array, random: Random) {
-  const byStratum = new Map<number, Map<number, number[]>>();
-  for (const member of sortedByKey(Uint32Array.from(totals.keys()), (member) => totals[member])) {
-    const bySide = byStratum.get(strata[member]) ?? new Map<number, number[]>();
-    byStratum.set(strata[member], bySide);
-    if (!bySide.get(sides[member])?.push(member)) bySide.set(sides[member], [member]);
-  }
+  const byDepth = sortedByKey(Uint32Array.from(totals.keys()), (member) => totals[member]);
   const depths = totals.slice();
-  for (const bySide of byStratum.values()) {
+  for (const members of groupBy(byDepth, (member) => strata[member]).values()) {
+    const bySide = groupBy(members, (member) => sides[member]);
     for (const own of bySide.values()) {
       for (const [rank, member] of own.entries()) {
         const quantile = (rank + random.uniform()) / own.length;

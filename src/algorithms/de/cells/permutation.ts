@@ -40,8 +40,9 @@ export class PermutationRoom {
     this.work = arena.float64(4 * mostStrata);
   }
 
-  /** `strata` has each member's stratum, for each contrast. */
-  static for(strata: readonly Int32Array[], special: Special, arena: Arena): PermutationRoom {
+  /** `strata` has each member's stratum. */
+  static for(contrasts: readonly { strata: Int32Array }[], special: Special, arena: Arena): PermutationRoom {
+    const strata = contrasts.map((contrast) => contrast.strata);
     const most = Math.max(0, ...strata.map(({ length }) => length));
     return new PermutationRoom(most, Math.max(0, ...strata.map(countOf)), special, arena);
   }

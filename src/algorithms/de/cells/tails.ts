@@ -13,11 +13,7 @@ export interface TailSettings {
 /** A gene's result has the permutation p-value of each contrast. */
 export const permutationTails = defineGeneJob<TailSettings, number[]>("permutationTails", async (settings, arena) => {
   const { seating, contrasts } = settings;
-  const room = PermutationRoom.for(
-    contrasts.map(({ strata }) => strata),
-    await loadSpecial(),
-    arena,
-  );
+  const room = PermutationRoom.for(contrasts, await loadSpecial(), arena);
   const tests = contrasts.map(({ sides, strata }) => new PermutationTest(sides.codes, 1, strata, room, arena));
   const deal = dealer(seating, arena);
   return (gene) =>

@@ -3,7 +3,7 @@
 import { kernels } from "../../../kernels/index.ts";
 import type { Arena } from "../../../kernels/memory.ts";
 import { largestCount } from "../../../stream/block.ts";
-import { defineReducer } from "../../../stream/registry.ts";
+import { defineBlockReducer } from "../../../stream/registry.ts";
 import { loadSpecial, type Special } from "../../numerics/special.ts";
 import { sum } from "../../numerics/vectors.ts";
 import { defineGeneJob } from "../gene-jobs.ts";
@@ -135,16 +135,9 @@ export const markerTests = defineGeneJob<MarkerSettings, Float64Array>("markerTe
   };
 });
 
-export const negativeValues = defineReducer<null, boolean>({
+export const negativeValues = defineBlockReducer<null, boolean>({
   name: "negativeValues",
-  start() {
-    let hasAny = false;
-    return {
-      add(block) {
-        hasAny ||= largestCount(block) < 0 && kernels.findInvalidValue(block.values, block.values.length, 0) >= 0;
-      },
-      finish: () => hasAny,
-    };
-  },
+  none: () => false,
+  map: (block) => largestCount(block) < 0 && kernels.findInvalidValue(block.values, block.values.length, 0) >= 0,
   merge: (earlier, later) => earlier || later,
 });

@@ -79,14 +79,7 @@ function matchedMeansTests(
   special: Special,
   arena: Arena,
 ) {
-  const [deal, room] = [
-    dealer(seating, arena),
-    PermutationRoom.for(
-      contrasts.map(({ strata }) => strata),
-      special,
-      arena,
-    ),
-  ];
+  const [deal, room] = [dealer(seating, arena), PermutationRoom.for(contrasts, special, arena)];
   const tests = contrasts.map(({ sides, strata, test }) => {
     const sizes = levelSizes(sides);
     const groups = sizes.length > 2 ? [...sizes.keys()] : [1];

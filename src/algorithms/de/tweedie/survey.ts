@@ -68,7 +68,7 @@ export function summariesOf(sums: Float64Array, cellCount: number): FeatureSumma
   });
 }
 
-export const totalsOfPresent = defineCellValueCollector<null>("totalsOfPresent", () => (block) => {
+export const totalsOfPresent = defineCellValueCollector<null>("totalsOfPresent", (block) => {
   const totals = cellTotals(block);
   if (largestCount(block) >= 0) return totals;
   const { offsets, values } = block;

@@ -2,6 +2,7 @@
 // stand for them: Chebyshev's nodes in narrow bands of offset. Each gene's fit then costs the same for any number of cells.
 
 import { BAND_NODES, NODES, nodeWeight } from "../../numerics/depth-nodes.ts";
+import { groupBy } from "../../numerics/vectors.ts";
 import { type Design, designMatrix, designWidth } from "../design.ts";
 import { strataOf } from "../variables.ts";
 
@@ -36,15 +37,6 @@ export interface Points {
 /** Follows the log likelihood to about 1e-9 a cell. */
 const BAND_WIDTH = 0.6;
 
-function groupBy<Key>(cells: Iterable<number>, keyOf: (cell: number) => Key): number[][] {
-  const groups = new Map<Key, number[]>();
-  for (const cell of cells) {
-    const key = keyOf(cell);
-    if (!groups.get(key)?.push(cell)) groups.set(key, [cell]);
-  }
-  return [...groups.values()];
-}
-
 function spanOf(cells: readonly number[], offsetOf: (cell: number) => number): [number, number] {
   let [low, high] = [Infinity, -Infinity];
   for (const cell of cells) [low, high] = [Math.min(low, offsetOf(cell)), Math.max(high, offsetOf(cell))];
@@ -76,11 +68,11 @@ export function arrangePoints(design: Design, given: CellTerms): Points {
     bands.push(offsets.length);
     offsets.push(...NODES.map((node) => low + span * node));
   };
-  for (const cells of groupBy(codes.keys(), (cell) => codes[cell])) {
+  for (const cells of groupBy(codes.keys(), (cell) => codes[cell]).values()) {
     const [low] = spanOf(cells, offsetOf);
-    for (const band of groupBy(cells, (cell) => Math.floor((offsetOf(cell) - low) / BAND_WIDTH))) {
+    for (const band of groupBy(cells, (cell) => Math.floor((offsetOf(cell) - low) / BAND_WIDTH)).values()) {
       if (hasManyValues(band, offsetOf)) addNodes(band);
-      else for (const alike of groupBy(band, offsetOf)) addPoint(alike);
+      else for (const alike of groupBy(band, offsetOf).values()) addPoint(alike);
     }
     starts.push(offsets.length);
   }

@@ -29,7 +29,7 @@ export const captureTransform = defineTransform<CaptureModel>({
 });
 
 /** Each cell's counts times a weight for each gene. */
-export const weightedTotals = defineCellValueCollector<Float64Array>("weightedTotals", (weights) => (block) => {
+export const weightedTotals = defineCellValueCollector<Float64Array>("weightedTotals", (block, weights) => {
   const { offsets, genes, values } = block;
   return new Float64Array(block.cellCount).map((_, cell) => {
     let total = 0;
@@ -59,7 +59,7 @@ export const logSums = defineReducer<null, Float64Array>({
 });
 
 /** Each cell's median of count / capture over the genes' geometric means, among the genes that it detects. */
-export const medianRatios = defineCellValueCollector<Float64Array>("medianRatios", (means) => (block) => {
+export const medianRatios = defineCellValueCollector<Float64Array>("medianRatios", (block, means) => {
   const { columns, offsets, genes, values } = block;
   return (columns.get(CAPTURE) as Float64Array).map((capture, cell) => {
     const ratios = values.slice(offsets[cell], offsets[cell + 1]);
@@ -70,5 +70,5 @@ export const medianRatios = defineCellValueCollector<Float64Array>("medianRatios
 
 export const rawTmmFactors = defineCellValueCollector<null>(
   "rawTmmFactors",
-  () => (block) => block.columns.get(RAW_FACTOR) as Float64Array,
+  (block) => block.columns.get(RAW_FACTOR) as Float64Array,
 );

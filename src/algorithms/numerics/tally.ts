@@ -2,7 +2,7 @@
 import type { Arena } from "../../kernels/memory.ts";
 import { mergeRuns } from "../../stream/disk/merge.ts";
 import { RunWriter } from "../../stream/disk/runs.ts";
-import { RunFinder } from "../numerics/runs.ts";
+import { RunFinder } from "./runs.ts";
 
 const MOST_VALUES = 1 << 21;
 const MOST_IN_A_COLUMN = 100_000;

@@ -1,0 +1,36 @@
+// Work beside the passes: its progress, and its jobs on the workers.
+
+import type { Job, Session } from "./contracts.ts";
+import { mapInOrder } from "./schedule.ts";
+
+/** Reports that a stage has begun, and returns the function that reports more of it done. */
+export function startStage(session: Session, stage: string, total?: number, unit = ""): (units: number) => void {
+  let done = 0;
+  const advance = (units: number) => {
+    done += units;
+    session.progress({ stage, done, total, unit });
+  };
+  advance(0);
+  return advance;
+}
+
+interface JobPace {
+  /** The memory that one job takes. */
+  readonly bytes?: number;
+  /** As in `mapInOrder`. Default: as many as run at once. */
+  readonly lookahead?: number;
+  onAdvance?(units: number): void;
+}
+
+/** Runs a job for each item, whose arguments are made when its turn comes. Yields each item with its result, in order. */
+export function runJobs<Item, Args, Result>(
+  { executor, signal }: Session,
+  job: Job<Args, Result>,
+  items: readonly Item[],
+  argsOf: (item: Item) => Args,
+  { bytes = 0, lookahead, onAdvance }: JobPace = {},
+): AsyncGenerator<[Item, Result]> {
+  const concurrency = executor.concurrency(bytes);
+  const run = (item: Item) => executor.run(job, argsOf(item), { signal, onAdvance });
+  return mapInOrder(items, { concurrency, lookahead: lookahead ?? concurrency }, run);
+}

@@ -131,9 +131,9 @@ export class RecordReader {
     return this.kinds().map((kind, position) => {
       const group = modelGroup(position, kind);
       const transform = transformOf(kind);
-      const parameters = this.#json(`${group}/parameters`, zod.record(zod.string(), zod.unknown()));
+      const parameters = this.#json(`${group}/parameters`, zod.looseObject({ kind: zod.literal(kind) }));
       const fields = { ...parameters, ...Object.fromEntries(this.#vectors(group)) };
-      const model = this.#checked(group, transform.schema(zod, geneCount), fields);
+      const model = { kind, ...this.#checked(group, transform.schema?.(zod, geneCount) ?? zod.never(), fields) };
       geneCount = transform.keptGenes?.(model).length ?? geneCount;
       const [basis, width] = transform.basis?.(model) ?? [];
       if (basis !== undefined && (widths.get(basis) ?? 0) < (width ?? 0))

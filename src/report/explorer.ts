@@ -1,7 +1,6 @@
 // The interactive scatter's part of the page. Its code is in browser/.
 
 import { deflateRawSync } from "node:zlib";
-import { readAsset } from "./assets.ts";
 import type { ExplorerData, PackedValues } from "./explorer-data.ts";
 import { withFlags } from "./flags.ts";
 import { dataElement, type Markup, markup } from "./markup.ts";
@@ -18,10 +17,6 @@ function pack(values: Float32Array): PackedValues {
   for (let plane = 0; plane < 4; plane++)
     for (let i = 0; i < bits.length; i++) planes[plane * bits.length + i] = bits[i] >>> (8 * plane);
   return deflateRawSync(planes, { level: 3 }).toString("base64");
-}
-
-export function explorerScript(): string {
-  return readAsset("explorer.js").toString();
 }
 
 export function showExplorer({ data, notes }: Exploration): Markup {

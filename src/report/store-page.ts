@@ -1,5 +1,6 @@
 // The page of `report`.
-import { type Exploration, explorerScript, showExplorer } from "./explorer.ts";
+import { readAsset } from "./assets.ts";
+import { type Exploration, showExplorer } from "./explorer.ts";
 import { type Content, markup } from "./markup.ts";
 import { type PagePlan, showFigure, showSeries, showTable, writePage } from "./page.ts";
 import { type Drift, drawDrift, drawFilterLosses, type FilterLosses } from "./plots/bars.ts";
@@ -75,6 +76,6 @@ export function writeStorePage(findings: StoreFindings): string {
   return writePage({
     ...findings,
     sections: sections.filter(({ content }) => content.some(Boolean)),
-    script: exploration && explorerScript(),
+    script: exploration && readAsset("explorer.js").toString(),
   });
 }

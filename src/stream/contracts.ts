@@ -59,8 +59,11 @@ export interface Transform<M extends AnyModel = AnyModel> extends ModelFacts<M> 
   readonly kind: M["kind"];
   /** For a user's step, the URL of the module that workers must import. */
   readonly module?: string;
-  /** Checks a stored model, given the number of genes it will meet. Zod is passed in so that workers never load it. */
-  schema(zod: typeof z, geneCount: number): z.ZodType<M>;
+  /**
+   * Checks the other fields of a stored model, given the number of genes it will meet. Zod is passed in so that workers
+   * never load it. Absent for a model that is never stored.
+   */
+  schema?(zod: typeof z, geneCount: number): z.ZodType<Omit<M, "kind">>;
   /** Awaited before `prepare`, to import a library that other tasks should not pay for. */
   load?(): Promise<void>;
   /** Called once for each range, with its first block. What it takes from `arena` lasts for the range. */

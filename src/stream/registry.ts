@@ -1,10 +1,10 @@
 // Where a thread finds what a task names. Defining a transform, collector, job or reader enters it here, so a thread has
 // whatever the modules that it has loaded define. The build makes the workers load every module that defines one.
 
-import type { Arena } from "../kernels/memory.ts";
+import { type Arena, withArena } from "../kernels/memory.ts";
 import type { Rows, WorkBlock } from "./block.ts";
 import type { ColumnValues } from "./columns.ts";
-import type { Collector, Job, Reducer, SummingJob, Transform } from "./contracts.ts";
+import type { Collector, Job, JobContext, Reducer, SummingJob, Transform } from "./contracts.ts";
 import { messageOf, usageError } from "./errors.ts";
 import type { CellRange, Locator } from "./range.ts";
 import { interruptibly } from "./remote/context.ts";
@@ -105,8 +105,18 @@ export function defineBlockReducer<Settings, Partial>(
   });
 }
 
-export const defineJob = <Args, Result>(job: Job<Args, Result>) => jobs.enter(job.name, job);
-export const defineSummingJob = <Args, Sums>(job: SummingJob<Args, Sums>) => jobs.enter(job.name, job);
+/** What `run` takes from the arena lasts until it ends, so its result must not be a view of that. */
+interface JobDefinition<Args, Result> extends Omit<Job, "run"> {
+  run(args: Args, context: JobContext & { readonly arena: Arena }): Promise<Result>;
+}
+
+export function defineJob<Args, Result>(job: JobDefinition<Args, Result>): Job<Args, Result> {
+  const run = (args: Args, context: JobContext) => withArena((arena) => job.run(args, { ...context, arena }));
+  return jobs.enter(job.name, { ...job, run });
+}
+
+export const defineSummingJob = <Args, Sums>(job: JobDefinition<Args, Sums> & Pick<SummingJob<Args, Sums>, "merge">) =>
+  defineJob(job) as SummingJob<Args, Sums>;
 
 /** Each reader stands under the `kind` of the locator that it takes. */
 export function defineReaders(readers: {

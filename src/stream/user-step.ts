@@ -280,7 +280,7 @@ export function definitionOf(step: AnyUserStep): StepDefinition<OptionTable, Use
     fit: (pipeline, settings) => learn("fit", pipeline, { ...pickOptions(options, settings), kind: name }),
     model: {
       module,
-      schema: (z) => z.looseObject({ kind: z.literal(name) }),
+      schema: (z) => z.looseObject({}),
       describe: () => "a step of your own",
       changesValues,
       needs: (model) => resolve(step, "needs", step.needs ?? [], model),

@@ -2,8 +2,8 @@
 import fc from "fast-check";
 import { afterEach, beforeAll, expect, test } from "vitest";
 import { contrastMaker, matchedDepths } from "../../src/algorithms/de/cells/contrast.ts";
-import { dealer, seatCells, tallier } from "../../src/algorithms/de/cells/dealer.ts";
 import { PermutationRoom, PermutationTest } from "../../src/algorithms/de/cells/permutation.ts";
+import { listMemberships, tallier, thinner } from "../../src/algorithms/de/cells/thinner.ts";
 import { Random } from "../../src/algorithms/numerics/random.ts";
 import { loadSpecial } from "../../src/algorithms/numerics/special.ts";
 import { sum } from "../../src/algorithms/numerics/vectors.ts";
@@ -168,14 +168,14 @@ function unevenContrast(isForTallies) {
   const contrast = contrastMaker({ codes, covariates: [], totals, divisors: totals, most: Infinity, seed: 1 })([0, 1]);
   const cells = arena.copyUint32(range(4000).map((i) => 2 * i + 1));
   return {
-    seating: seatCells([contrast], 8000, 1, isForTallies),
+    memberships: listMemberships([contrast], 8000, 1, isForTallies),
     geneOf: (count) => ({ gene: 7, cells, values: arena.float64(4000).fill(count) }),
   };
 }
 
 test.each([1, 3, 9, 256, 257, 1e6, 2.5])("a count of %d is thinned by a binomial draw", (count) => {
-  const { seating, geneOf } = unevenContrast(false);
-  const [{ scores, count: left }] = dealer(seating, arena)(geneOf(count));
+  const { memberships, geneOf } = unevenContrast(false);
+  const [{ scores, count: left }] = thinner(memberships, arena)(geneOf(count));
   const kept = range(4000).map((i) => (i < left ? 300 * scores[i] : 0));
   const variance = (Math.floor(count) + (count % 1) ** 2) * 0.3 * 0.7;
   expect(Math.abs(sum(kept) / 4000 - 0.3 * count)).toBeLessThan(4 * Math.sqrt(variance / 4000));
@@ -184,8 +184,8 @@ test.each([1, 3, 9, 256, 257, 1e6, 2.5])("a count of %d is thinned by a binomial
 
 test.each([2, 9, 300, 2.5])("the tallies of a count of %d keep the order and the ties of its scores", (count) => {
   const [exact, binned] = [unevenContrast(false), unevenContrast(true)];
-  const [{ scores, count: left }] = dealer(exact.seating, arena)(exact.geneOf(count));
-  const { tally, rows, span } = tallier(binned.seating, arena);
+  const [{ scores, count: left }] = thinner(exact.memberships, arena)(exact.geneOf(count));
+  const { tally, rows, span } = tallier(binned.memberships, arena);
   tally(binned.geneOf(17));
   tally(binned.geneOf(count));
   const sorted = scores.slice(0, left).sort();

@@ -43,10 +43,9 @@ export interface FlaggedCellsModel {
   readonly flags: CachedValues;
 }
 
-export const flaggedCellsTransform = defineTransform<FlaggedCellsModel>({
+defineTransform<FlaggedCellsModel>({
   kind: "flaggedCells",
-  // It lasts as long as its scratch file, so no store may hold one.
-  schema: (z) => z.never(),
+  // It lasts as long as its scratch file, so it has no schema, and no store can hold one.
   describe: () => "the cells of a test",
   dropsCells: true,
   ignoresValues: true,

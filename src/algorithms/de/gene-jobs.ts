@@ -4,7 +4,7 @@
 
 import { join } from "node:path";
 import { deserialize, serialize } from "node:v8";
-import { type Arena, withArena } from "../../kernels/memory.ts";
+import type { Arena } from "../../kernels/memory.ts";
 import type { Job, Session } from "../../stream/contracts.ts";
 import { readColumns, type Transposed } from "../../stream/disk/transpose.ts";
 import { readWhole, withFile } from "../../stream/files.ts";
@@ -28,9 +28,11 @@ interface GeneBatch {
   readonly places: number[];
 }
 
+/** Called once for a batch of genes. What it takes from `arena` lasts for the batch. Results are plain data. */
+type GeneFitter<Shared, Result> = (shared: Shared, arena: Arena) => Promise<(gene: GeneValues) => Result>;
+
 export interface GeneJob<Shared, Result> extends Job<GeneBatch, Result[]> {
-  /** Called once for a batch of genes. What it takes from `arena` lasts for the batch. Results are plain data. */
-  start(shared: Shared, arena: Arena): Promise<(gene: GeneValues) => Result>;
+  readonly start: GeneFitter<Shared, Result>;
 }
 
 const REPORT_MILLISECONDS = 100;
@@ -38,11 +40,12 @@ const REPORT_MILLISECONDS = 100;
 /** A gene's result must not depend on the genes before it. */
 export function defineGeneJob<Shared, Result>(
   name: string,
-  start: GeneJob<Shared, Result>["start"],
+  start: GeneFitter<Shared, Result>,
 ): GeneJob<Shared, Result> {
-  const run: GeneJob<Shared, Result>["run"] = async ({ path, genes, places }, { advance }) => {
-    const [matrix, shared]: [Transposed, Shared] = deserialize(readWhole(path));
-    return withArena(async (arena) => {
+  const job = defineJob<GeneBatch, Result[]>({
+    name,
+    async run({ path, genes, places }, { advance, arena }) {
+      const [matrix, shared]: [Transposed, Shared] = deserialize(readWhole(path));
       const fit = await start(shared, arena);
       const { offsets, rows, values } = readColumns(matrix, places[0], places[places.length - 1] + 1, arena);
       const results: Result[] = [];
@@ -55,9 +58,9 @@ export function defineGeneJob<Shared, Result>(
         [reported, reportedAt] = [results.length, performance.now()];
       }
       return results;
-    });
-  };
-  return { ...defineJob({ name, run }), start };
+    },
+  });
+  return { ...job, start };
 }
 
 export interface FitGenesOptions {

@@ -1,7 +1,6 @@
 // One pass gives the smooth part of the dual, with its gradient and Hessian, for many samples.
 
 import { kernels } from "../../kernels/index.ts";
-import { withArena } from "../../kernels/memory.ts";
 import type { Session } from "../../stream/contracts.ts";
 import { readRecords } from "../../stream/disk/partitions.ts";
 import { defineSummingJob } from "../../stream/registry.ts";
@@ -45,33 +44,32 @@ export function sumsLength(dimensions: number): number {
 
 export const dualSums = defineSummingJob<Points & { alpha: number; trials: readonly Trial[] }, Float64Array[]>({
   name: "dualSums",
-  run: async ({ alpha, trials, ...cached }) =>
-    withArena((arena) => {
-      const [size, width, length] = [cached.dimensions + 1, widthOf(cached.dimensions), sumsLength(cached.dimensions)];
-      const sums = arena.zeros(trials.length * length);
-      const [scores, ratios, curvatures] = [0, 1, 2].map(() => arena.float64(TILE_CELLS));
-      const work = arena.float64(WORK_POINTS * width);
-      const own = trials.map(({ centre, coefficients }, i) => {
-        sums[i * length + HIGHEST] = -Infinity;
-        const [totals, gradient, hessian] = [0, 2, 2 + width].map((at) => sums.subarray(i * length + at));
-        return {
-          centre: arena.copyFloat64(centre),
-          coefficients: arena.copyFloat64(coefficients),
-          totals,
-          gradient,
-          hessian,
-        };
-      });
-      for (const { points, count } of tilesOf(cached, arena)) {
-        for (const { centre, coefficients, totals, gradient, hessian } of own) {
-          kernels.scorePoints(points, count, width, centre, coefficients, scores);
-          kernels.conjugateTerms(scores, count, alpha, ratios, curvatures, totals);
-          if (totals[0] < Infinity)
-            kernels.addPointMoments(points, count, width, size, centre, ratios, curvatures, gradient, hessian, work);
-        }
+  async run({ alpha, trials, ...cached }, { arena }) {
+    const [size, width, length] = [cached.dimensions + 1, widthOf(cached.dimensions), sumsLength(cached.dimensions)];
+    const sums = arena.zeros(trials.length * length);
+    const [scores, ratios, curvatures] = [0, 1, 2].map(() => arena.float64(TILE_CELLS));
+    const work = arena.float64(WORK_POINTS * width);
+    const own = trials.map(({ centre, coefficients }, i) => {
+      sums[i * length + HIGHEST] = -Infinity;
+      const [totals, gradient, hessian] = [0, 2, 2 + width].map((at) => sums.subarray(i * length + at));
+      return {
+        centre: arena.copyFloat64(centre),
+        coefficients: arena.copyFloat64(coefficients),
+        totals,
+        gradient,
+        hessian,
+      };
+    });
+    for (const { points, count } of tilesOf(cached, arena)) {
+      for (const { centre, coefficients, totals, gradient, hessian } of own) {
+        kernels.scorePoints(points, count, width, centre, coefficients, scores);
+        kernels.conjugateTerms(scores, count, alpha, ratios, curvatures, totals);
+        if (totals[0] < Infinity)
+          kernels.addPointMoments(points, count, width, size, centre, ratios, curvatures, gradient, hessian, work);
       }
-      return trials.map((_, i) => sums.slice(i * length, (i + 1) * length));
-    }),
+    }
+    return trials.map((_, i) => sums.slice(i * length, (i + 1) * length));
+  },
   merge: (earlier, later) =>
     earlier.map((sums, i) => {
       const highest = Math.max(sums[HIGHEST], later[i][HIGHEST]);

@@ -3,42 +3,17 @@
 import { join } from "node:path";
 import { kernels } from "../../kernels/index.ts";
 import type { Arena } from "../../kernels/memory.ts";
-import { keepCells, type WorkBlock } from "../../stream/block.ts";
+import type { WorkBlock } from "../../stream/block.ts";
 import { asText, CELL_NAME } from "../../stream/columns.ts";
 import { encodeFrame } from "../../stream/disk/frames.ts";
 import { PartitionWriter } from "../../stream/disk/partitions.ts";
 import { CellFault } from "../../stream/faults.ts";
-import { positionsWhere } from "../../stream/genes.ts";
-import { defineTransform } from "../../stream/model-hooks.ts";
 import { defineReducer } from "../../stream/registry.ts";
 import { dot } from "../numerics/vectors.ts";
 import { groupCoder } from "../pseudobulk/groups.ts";
-import { cellTotals } from "../qc/cell-qc.ts";
 import { DEPTH } from "../residuals/depth-column.ts";
 import type { Axes, Coding, Discriminants } from "./discriminant.ts";
 import { FACTS, PARTITIONS, type Part } from "./points.ts";
-
-/** Records each cell's total, and drops the empty cells. It is never stored. */
-export const recordDepth = defineTransform<{ kind: "recordDepth"; refusesEmpty: boolean }>({
-  kind: "recordDepth",
-  schema: (z) => z.never(),
-  describe: () => "totals recorded",
-  makes: () => [{ name: DEPTH, type: "number", nullable: false }],
-  dropsCells: true,
-  takesDepth: true,
-  prepare:
-    ({ refusesEmpty }) =>
-    (block) => {
-      const totals = cellTotals(block).slice();
-      if (refusesEmpty && totals.includes(0))
-        throw CellFault.at(block, totals.indexOf(0), "has no count in any gene of the reference", "remove that sample");
-      block.columns.set(DEPTH, totals);
-      keepCells(
-        block,
-        positionsWhere(totals.length, (cell) => totals[cell] > 0),
-      );
-    },
-});
 
 /** The points live as long as the block. */
 function placer({ map, shift }: Axes, arena: Arena): (block: WorkBlock) => Float64Array {
@@ -61,14 +36,18 @@ export interface PlacedSample {
 
 const NAME_COLUMNS = [CELL_NAME, "barcode", "sample"];
 
+/** It refuses a sample whose depth is 0. */
 export const placeSamples = defineReducer<Discriminants, PlacedSample[]>({
   name: "placeSamples",
-  needs: () => NAME_COLUMNS,
+  needs: () => [DEPTH, ...NAME_COLUMNS],
   start({ axes, others }, arena) {
     const [place, placeAside, samples] = [placer(axes, arena), placer(others, arena), [] as PlacedSample[]];
     const rowOf = (points: Float64Array, { shift, dimensions }: Axes, cell: number) =>
       points.slice(cell * shift.length + 1, cell * shift.length + 1 + dimensions);
     const add = (block: WorkBlock) => {
+      const empty = (block.columns.get(DEPTH) as Float64Array).indexOf(0);
+      if (empty >= 0)
+        throw CellFault.at(block, empty, "has no count in any gene of the reference", "remove that sample");
       const [points, asides] = [place(block), placeAside(block)];
       const names = NAME_COLUMNS.map((column) => asText(block.columns.get(column) ?? [], "text"));
       for (let cell = 0; cell < block.cellCount; cell++) {

@@ -1,7 +1,6 @@
 // Poisson regression of the cells' totals on their coordinates, with an intercept for each batch: log E t = β·x + γ.
 
 import { kernels } from "../../kernels/index.ts";
-import { withArena } from "../../kernels/memory.ts";
 import type { Session } from "../../stream/contracts.ts";
 import { defineSummingJob } from "../../stream/registry.ts";
 import { cholesky, solveCholesky } from "../numerics/cholesky.ts";
@@ -50,32 +49,31 @@ interface PoissonSums {
 
 export const poissonSums = defineSummingJob<Points & SizeModel, PoissonSums>({
   name: "poissonSums",
-  run: async ({ intercepts, ...settings }) =>
-    withArena((arena) => {
-      const [size, width] = [settings.dimensions + 1, widthOf(settings.dimensions)];
-      const [centre, coefficients] = [settings.centre, settings.coefficients].map((own) => arena.copyFloat64(own));
-      const [scores, errors, means] = [0, 1, 2].map(() => arena.float64(TILE_CELLS));
-      const [gradient, hessian, work] = [1, width, WORK_POINTS].map((rows) => arena.zeros(rows * width));
-      const [totals, expected, observed] = [2, intercepts.length * width, intercepts.length].map(
-        (length) => new Float64Array(length),
-      );
-      for (const { points, facts, count } of tilesOf(settings, arena)) {
-        kernels.scorePoints(points, count, width, centre, coefficients, scores);
-        for (let cell = 0; cell < count; cell++) {
-          const total = facts[cell * FACTS.count + FACTS.total];
-          const batch = facts[cell * FACTS.count + FACTS.batch];
-          const mean = Math.exp(scores[cell] + intercepts[batch]);
-          means[cell] = mean;
-          errors[cell] = mean - total;
-          totals[0] += mean - total * (scores[cell] + intercepts[batch]);
-          totals[1] += Math.exp(scores[cell]);
-          observed[batch] += total;
-          for (let k = 0; k < size; k++) expected[batch * width + k] += mean * (points[cell * width + k] - centre[k]);
-        }
-        kernels.addPointMoments(points, count, width, size, centre, errors, means, gradient, hessian, work);
+  async run({ intercepts, ...settings }, { arena }) {
+    const [size, width] = [settings.dimensions + 1, widthOf(settings.dimensions)];
+    const [centre, coefficients] = [settings.centre, settings.coefficients].map((own) => arena.copyFloat64(own));
+    const [scores, errors, means] = [0, 1, 2].map(() => arena.float64(TILE_CELLS));
+    const [gradient, hessian, work] = [1, width, WORK_POINTS].map((rows) => arena.zeros(rows * width));
+    const [totals, expected, observed] = [2, intercepts.length * width, intercepts.length].map(
+      (length) => new Float64Array(length),
+    );
+    for (const { points, facts, count } of tilesOf(settings, arena)) {
+      kernels.scorePoints(points, count, width, centre, coefficients, scores);
+      for (let cell = 0; cell < count; cell++) {
+        const total = facts[cell * FACTS.count + FACTS.total];
+        const batch = facts[cell * FACTS.count + FACTS.batch];
+        const mean = Math.exp(scores[cell] + intercepts[batch]);
+        means[cell] = mean;
+        errors[cell] = mean - total;
+        totals[0] += mean - total * (scores[cell] + intercepts[batch]);
+        totals[1] += Math.exp(scores[cell]);
+        observed[batch] += total;
+        for (let k = 0; k < size; k++) expected[batch * width + k] += mean * (points[cell * width + k] - centre[k]);
       }
-      return { totals, gradient: gradient.slice(), hessian: hessian.slice(), expected, observed };
-    }),
+      kernels.addPointMoments(points, count, width, size, centre, errors, means, gradient, hessian, work);
+    }
+    return { totals, gradient: gradient.slice(), hessian: hessian.slice(), expected, observed };
+  },
   merge: addSums,
 });
 
@@ -169,14 +167,13 @@ export async function fitSizeModel(
 /** For each label, the sum of its cells' totals, each divided by the depth of its batch. */
 export const labelTotals = defineSummingJob<Points & { depths: Float64Array; labelCount: number }, Float64Array>({
   name: "labelTotals",
-  run: async ({ depths, labelCount, ...cached }) =>
-    withArena((arena) => {
-      const totals = new Float64Array(labelCount);
-      for (const { facts, count } of tilesOf(cached, arena))
-        for (let at = 0; at < count * FACTS.count; at += FACTS.count)
-          totals[facts[at + FACTS.label]] += facts[at + FACTS.total] / depths[facts[at + FACTS.batch]];
-      return totals;
-    }),
+  async run({ depths, labelCount, ...cached }, { arena }) {
+    const totals = new Float64Array(labelCount);
+    for (const { facts, count } of tilesOf(cached, arena))
+      for (let at = 0; at < count * FACTS.count; at += FACTS.count)
+        totals[facts[at + FACTS.label]] += facts[at + FACTS.total] / depths[facts[at + FACTS.batch]];
+    return totals;
+  },
   merge: addInto,
 });
 

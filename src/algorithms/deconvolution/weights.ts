@@ -62,20 +62,19 @@ export function* weighedTiles(
 /** For each trial: the weight of each label, and then the sum of the squared weights. */
 export const labelWeights = defineSummingJob<Points & Weighing & { labelCount: number }, Float64Array>({
   name: "labelWeights",
-  run: async ({ labelCount, ...settings }) =>
-    withArena((arena) => {
-      const sums = new Float64Array(settings.trials.length * (labelCount + 1));
-      for (const { count, facts, weights } of weighedTiles(settings, arena)) {
-        for (const [i, own] of weights.entries()) {
-          const start = i * (labelCount + 1);
-          for (let cell = 0; cell < count; cell++) {
-            sums[start + facts[cell * FACTS.count + FACTS.label]] += own[cell];
-            sums[start + labelCount] += own[cell] * own[cell];
-          }
+  async run({ labelCount, ...settings }, { arena }) {
+    const sums = new Float64Array(settings.trials.length * (labelCount + 1));
+    for (const { count, facts, weights } of weighedTiles(settings, arena)) {
+      for (const [i, own] of weights.entries()) {
+        const start = i * (labelCount + 1);
+        for (let cell = 0; cell < count; cell++) {
+          sums[start + facts[cell * FACTS.count + FACTS.label]] += own[cell];
+          sums[start + labelCount] += own[cell] * own[cell];
         }
       }
-      return sums;
-    }),
+    }
+    return sums;
+  },
   merge: addInto,
 });
 

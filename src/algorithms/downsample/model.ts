@@ -24,7 +24,7 @@ function reachFor(largestTotal: number): number {
   return 64 + Math.ceil(5 * Math.sqrt(largestTotal));
 }
 
-export const downsampleTransform = defineTransform<DownsampleModel>({
+defineTransform<DownsampleModel>({
   kind: "downsample",
   title: "Counts",
   drawsCounts: true,
@@ -36,7 +36,6 @@ export const downsampleTransform = defineTransform<DownsampleModel>({
   takesDepth: true,
   schema: (z, geneCount) =>
     z.object({
-      kind: z.literal("downsample"),
       rule: z.enum(["depth", "proportion", "threshold"]),
       amount: z.number().nonnegative(),
       seed: z.int(),

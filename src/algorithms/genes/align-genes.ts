@@ -26,9 +26,8 @@ export function alignGenes(alignments: readonly Alignment[], reference: GeneTabl
   return model;
 }
 
-export const alignGenesTransform = defineTransform<AlignGenesModel>({
+defineTransform<AlignGenesModel>({
   kind: "alignGenes",
-  schema: (z) => z.never(),
   describe: () => "genes matched to the reference",
   genesAfter: (model, genes) => referenceGenes.get(model) ?? genes,
   prepare({ alignments, geneCount }, arena, first) {

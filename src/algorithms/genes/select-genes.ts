@@ -17,11 +17,10 @@ export interface SelectGenesModel {
 
 const REASONS = { filter: "passed the filter", variable: "chosen as variable", list: "chosen by a list" };
 
-export const selectGenesTransform = defineTransform<SelectGenesModel>({
+defineTransform<SelectGenesModel>({
   kind: "selectGenes",
   schema: (z, geneCount) =>
     z.object({
-      kind: z.literal("selectGenes"),
       reason: z.enum(["filter", "variable", "list"]),
       kept: positionsSchema(z, geneCount),
     }),

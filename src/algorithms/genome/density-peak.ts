@@ -60,7 +60,7 @@ export function densityPeak(tally: Tally, { count, deviation, quartileRange, upp
     if (node + 1 < nodes) bins[node + 1] += weight * (place - node);
   };
   addToBins(0, tally.zerosOf(0));
-  tally.visitAll((_, value, weight) => addToBins(value, weight));
+  tally.forEachValue((_, value, weight) => addToBins(value, weight));
 
   // R spaces the kernel a little differently from the bins.
   const width = bandwidth / ((2 * span) / (2 * nodes - 1));

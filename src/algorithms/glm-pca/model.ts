@@ -48,12 +48,11 @@ function projector(model: GlmPcaModel, arena: Arena, first: WorkBlock): (block: 
   };
 }
 
-export const glmPcaTransform = defineTransform<GlmPcaModel>({
+defineTransform<GlmPcaModel>({
   kind: "glmPca",
   schema: (z, geneCount) =>
     z
       .object({
-        kind: z.literal("glmPca"),
         components: z.int().positive(),
         cellOffsets: z.enum(TERM_MODES),
         geneIntercepts: z.enum(TERM_MODES),

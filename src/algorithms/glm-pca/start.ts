@@ -21,35 +21,34 @@ interface Product {
 /** Rᵀ·R·matrix for the Pearson residuals R, which are a sparse matrix less the outer product of the roots of the means. */
 export const residualProduct = defineSummingJob<ShardTask & Product, Float64Array>({
   name: "glmPcaResiduals",
-  run: async ({ shards, form, meanTotal, matrix: given, roots, clip }) =>
-    withArena((arena) => {
-      const width = given.length / roots.length;
-      const rowOf = (matrix: Float64Array, row: number) => matrix.subarray(row * width, (row + 1) * width);
-      const [matrix, product] = [arena.copyFloat64(given), arena.zeros(given.length)];
-      const [ofGenes, ofCells] = [new Float64Array(width), new Float64Array(width)];
-      for (const [gene, root] of roots.entries()) addScaled(ofGenes, rowOf(given, gene), root);
-      for (const shard of shards) {
-        withArena((temporary) => {
-          const { offsets, genes, values } = readCounts(shard, temporary);
-          const scores = temporary.zeros(shard.cellCount * width);
-          const cellRoots = new Float64Array(shard.cellCount).map((_, cell) => {
-            const total = sum(values.subarray(offsets[cell], offsets[cell + 1]));
-            const cellRoot = Math.exp(cellOffset(form, total, meanTotal) / 2);
-            for (let i = offsets[cell]; i < offsets[cell + 1]; i++) {
-              const root = cellRoot * roots[genes[i]];
-              values[i] = Math.max(-clip, Math.min(clip, values[i] / root - root)) + root;
-            }
-            addScaled(rowOf(scores, cell), ofGenes, -cellRoot);
-            return cellRoot;
-          });
-          kernels.addProduct(offsets, shard.cellCount, genes, values, matrix, width, scores);
-          kernels.addTransposedProduct(offsets, shard.cellCount, genes, values, scores, width, product);
-          for (const [cell, root] of cellRoots.entries()) addScaled(ofCells, rowOf(scores, cell), root);
+  async run({ shards, form, meanTotal, matrix: given, roots, clip }, { arena }) {
+    const width = given.length / roots.length;
+    const rowOf = (matrix: Float64Array, row: number) => matrix.subarray(row * width, (row + 1) * width);
+    const [matrix, product] = [arena.copyFloat64(given), arena.zeros(given.length)];
+    const [ofGenes, ofCells] = [new Float64Array(width), new Float64Array(width)];
+    for (const [gene, root] of roots.entries()) addScaled(ofGenes, rowOf(given, gene), root);
+    for (const shard of shards) {
+      withArena((temporary) => {
+        const { offsets, genes, values } = readCounts(shard, temporary);
+        const scores = temporary.zeros(shard.cellCount * width);
+        const cellRoots = new Float64Array(shard.cellCount).map((_, cell) => {
+          const total = sum(values.subarray(offsets[cell], offsets[cell + 1]));
+          const cellRoot = Math.exp(cellOffset(form, total, meanTotal) / 2);
+          for (let i = offsets[cell]; i < offsets[cell + 1]; i++) {
+            const root = cellRoot * roots[genes[i]];
+            values[i] = Math.max(-clip, Math.min(clip, values[i] / root - root)) + root;
+          }
+          addScaled(rowOf(scores, cell), ofGenes, -cellRoot);
+          return cellRoot;
         });
-      }
-      for (const [gene, root] of roots.entries()) addScaled(rowOf(product, gene), ofCells, -root);
-      return product.slice();
-    }),
+        kernels.addProduct(offsets, shard.cellCount, genes, values, matrix, width, scores);
+        kernels.addTransposedProduct(offsets, shard.cellCount, genes, values, scores, width, product);
+        for (const [cell, root] of cellRoots.entries()) addScaled(ofCells, rowOf(scores, cell), root);
+      });
+    }
+    for (const [gene, root] of roots.entries()) addScaled(rowOf(product, gene), ofCells, -root);
+    return product.slice();
+  },
   merge: addInto,
 });
 

@@ -84,63 +84,61 @@ function sweep(
 /** One Newton step for each cell, and the genes' sums at the new scores. */
 export const stepCells = defineSummingJob<ShardTask & Sweep & { stride: number }, CellSums & GeneSums>({
   name: "glmPcaStep",
-  run: async (task) =>
-    withArena((arena) => {
-      const { width, narrowWidth, triangle, free: ownFree } = new Side(task.form, "genes");
-      const free = arena.copyUint32(ownFree);
-      const length = inFours(task.genes.length / width);
-      const [observed, expected] = [arena.zeros(length * width), arena.zeros(length * narrowWidth)];
-      const curvatures = arena.float32(length * triangle).fill(0);
-      const [doubles, singles] = [arena.float64(TILE * length), arena.float32(TILE * length)];
-      const [panels, outerPanels] = [arena.float64(TILE * narrowWidth), arena.float32(TILE * triangle)];
-      const move = (solver: CellSolver, tile: Tile) => {
-        const { cells, points } = tile;
-        solver.step(tile, task.stride, (cell, row) =>
-          kernels.copyMeans(solver.means.matrix, length, row, cell, singles, doubles),
-        );
-        kernels.packPanels(points, cells, narrowWidth, width, 1, panels);
-        kernels.multiplyPanels64(doubles, length, cells, length, true, panels, narrowWidth, expected, true);
-        kernels.packOuterProducts(points, cells, width, free, free.length, outerPanels);
-        kernels.multiplyPanels32(singles, length, cells, length, true, outerPanels, triangle, curvatures, true);
-      };
-      return {
-        ...sweep(task, arena, move, observed),
-        observed: copyInto(new Float64Array(observed.length), observed),
-        expected: copyInto(new Float64Array(expected.length), expected),
-        curvatures: copyInto(new Float32Array(curvatures.length), curvatures),
-      };
-    }),
+  async run(task, { arena }) {
+    const { width, narrowWidth, triangle, free: ownFree } = new Side(task.form, "genes");
+    const free = arena.copyUint32(ownFree);
+    const length = inFours(task.genes.length / width);
+    const [observed, expected] = [arena.zeros(length * width), arena.zeros(length * narrowWidth)];
+    const curvatures = arena.float32(length * triangle).fill(0);
+    const [doubles, singles] = [arena.float64(TILE * length), arena.float32(TILE * length)];
+    const [panels, outerPanels] = [arena.float64(TILE * narrowWidth), arena.float32(TILE * triangle)];
+    const move = (solver: CellSolver, tile: Tile) => {
+      const { cells, points } = tile;
+      solver.step(tile, task.stride, (cell, row) =>
+        kernels.copyMeans(solver.means.matrix, length, row, cell, singles, doubles),
+      );
+      kernels.packPanels(points, cells, narrowWidth, width, 1, panels);
+      kernels.multiplyPanels64(doubles, length, cells, length, true, panels, narrowWidth, expected, true);
+      kernels.packOuterProducts(points, cells, width, free, free.length, outerPanels);
+      kernels.multiplyPanels32(singles, length, cells, length, true, outerPanels, triangle, curvatures, true);
+    };
+    return {
+      ...sweep(task, arena, move, observed),
+      observed: copyInto(new Float64Array(observed.length), observed),
+      expected: copyInto(new Float64Array(expected.length), expected),
+      curvatures: copyInto(new Float32Array(curvatures.length), curvatures),
+    };
+  },
   merge: addSums,
 });
 
 /** Takes every cell to its optimum, as projecting it will. */
 export const settleCells = defineSummingJob<ShardTask & Sweep, CellSums>({
   name: "glmPcaSettle",
-  run: async (task) => withArena((arena) => sweep(task, arena, (solver, tile) => solver.settle(tile))),
+  run: async (task, { arena }) => sweep(task, arena, (solver, tile) => solver.settle(tile)),
   merge: addSums,
 });
 
 /** Σμ over the cells, for each of some trial vectors of genes. It reads no counts. */
 export const sumMeans = defineSummingJob<ShardTask & { iteration: number; trials: Float64Array }, Float64Array>({
   name: "glmPcaMeans",
-  run: async ({ shards, form, iteration, trials: given }) =>
-    withArena((arena) => {
-      const side = new Side(form, "cells");
-      const sums = new Float64Array(given.length / side.width);
-      const trials = arena.zeros(given.length + TILE * side.width);
-      trials.set(given);
-      for (const shard of shards) {
-        withArena((temporary) => {
-          const points = readPoints(shard, iteration, new Float64Array(shard.cellCount * side.width));
-          const means = new Means(side, points, temporary);
-          for (let first = 0; first < sums.length; first += TILE) {
-            const rows = Math.min(TILE, sums.length - first);
-            means.evaluate(trials.subarray(first * side.width), rows);
-            addInto(sums.subarray(first, first + rows), means.sums);
-          }
-        });
-      }
-      return sums;
-    }),
+  async run({ shards, form, iteration, trials: given }, { arena }) {
+    const side = new Side(form, "cells");
+    const sums = new Float64Array(given.length / side.width);
+    const trials = arena.zeros(given.length + TILE * side.width);
+    trials.set(given);
+    for (const shard of shards) {
+      withArena((temporary) => {
+        const points = readPoints(shard, iteration, new Float64Array(shard.cellCount * side.width));
+        const means = new Means(side, points, temporary);
+        for (let first = 0; first < sums.length; first += TILE) {
+          const rows = Math.min(TILE, sums.length - first);
+          means.evaluate(trials.subarray(first * side.width), rows);
+          addInto(sums.subarray(first, first + rows), means.sums);
+        }
+      });
+    }
+    return sums;
+  },
   merge: addInto,
 });

@@ -18,9 +18,8 @@ export interface ClassifierModel extends Discriminant, Calibration {
   readonly poorInputs?: readonly number[];
 }
 
-export const classifierTransform = defineTransform<ClassifierModel>({
+defineTransform<ClassifierModel>({
   kind: "classifier",
-  schema: (z) => z.never(),
   describe: ({ column, labels, basis }) => `${plural(labels.length, "label")} of ${column.name}, from ${basis}`,
   ignoresValues: true,
   makes({ column, callsUnknown }) {

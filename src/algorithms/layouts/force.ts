@@ -10,7 +10,7 @@ import { buildTree, emptyTree, type Part, rebuild, repel, splitPoints, type Tree
 import type { LayoutMethod } from "./contracts.ts";
 import type { Graph } from "./graph.ts";
 import { graphBytes } from "./graph.ts";
-import { visitRows } from "./graph-rows.ts";
+import { forEachRun } from "./graph-rows.ts";
 import { coordinatesOf } from "./positions.ts";
 import { smoothStart } from "./smooth-start.ts";
 
@@ -59,7 +59,7 @@ export const stepForceLayout = defineJob<Step, void>({
       const order = copyInto(arena.uint32(count), tree.order);
       const targets = arena.float32(positions.length);
       kernels.aimPoints(positions, velocities, repulsion, order, count, charge, targets);
-      visitRows(graph, { first: 0, end: count }, ({ offsets, indices }, first, rows) => {
+      forEachRun(graph, { first: 0, end: count }, ({ offsets, indices }, first, rows) => {
         kernels.relaxLinks(offsets, first, rows, indices, linkLength, linkStrength, targets);
       });
       kernels.movePoints(positions, velocities, targets, count, gravity, INERTIA, topSpeed);

@@ -2,13 +2,12 @@
 // Diffusion over the graph first draws each to a place of its own, much as a spectral start does.
 
 import { kernels } from "../../kernels/index.ts";
-import { withArena } from "../../kernels/memory.ts";
 import type { Session } from "../../stream/contracts.ts";
 import { defineJob } from "../../stream/registry.ts";
 import { Random } from "../numerics/random.ts";
 import type { LayoutInput } from "./contracts.ts";
 import type { Graph } from "./graph.ts";
-import { visitRows } from "./graph-rows.ts";
+import { forEachRun } from "./graph-rows.ts";
 import { LANES, startPositions } from "./positions.ts";
 
 /** With momentum, these go about as far as ten times as many plain steps. */
@@ -21,17 +20,15 @@ const KEPT = 0.05;
 export const diffuse = defineJob<{ graph: Graph; positions: Float32Array }, void>({
   name: "diffuse",
   isLocal: true,
-  async run({ graph, positions }) {
-    withArena((arena) => {
-      let [current, previous] = [arena.copyFloat32(positions), arena.copyFloat32(positions)];
-      for (let step = 0; step < STEPS; step++) {
-        visitRows(graph, { first: 0, end: positions.length / LANES }, ({ offsets, indices, weights }, first, rows) => {
-          kernels.smoothPoints(offsets, first, rows, indices, weights, MOMENTUM, current, previous);
-        });
-        [current, previous] = [previous, current];
-      }
-      for (let at = 0; at < positions.length; at++) positions[at] = KEPT * positions[at] + (1 - KEPT) * current[at];
-    });
+  async run({ graph, positions }, { arena }) {
+    let [current, previous] = [arena.copyFloat32(positions), arena.copyFloat32(positions)];
+    for (let step = 0; step < STEPS; step++) {
+      forEachRun(graph, { first: 0, end: positions.length / LANES }, ({ offsets, indices, weights }, first, rows) => {
+        kernels.smoothPoints(offsets, first, rows, indices, weights, MOMENTUM, current, previous);
+      });
+      [current, previous] = [previous, current];
+    }
+    for (let at = 0; at < positions.length; at++) positions[at] = KEPT * positions[at] + (1 - KEPT) * current[at];
   },
 });
 

@@ -12,7 +12,7 @@ import { buildTree, emptyTree, type Part, rebuild, repel, splitPoints, type Tree
 import type { LayoutMethod } from "./contracts.ts";
 import type { Graph } from "./graph.ts";
 import { graphBytes } from "./graph.ts";
-import { visitRows } from "./graph-rows.ts";
+import { forEachRun } from "./graph-rows.ts";
 import { coordinatesOf, jitter, LANES } from "./positions.ts";
 import { smoothStart } from "./smooth-start.ts";
 
@@ -48,24 +48,14 @@ interface Phase {
 export const sumTsneForces = defineJob<{ state: State; part: Part }, void>({
   name: "sumTsneForces",
   isLocal: true,
-  async run({ state, part }) {
+  async run({ state, part }, { arena }) {
     repel(state.tree, part, "student");
-    withArena((arena) => {
-      const positions = arena.copyFloat32(state.positions);
-      const sums = arena.float32(LANES * (part.end - part.first));
-      visitRows(state.affinities, part, ({ offsets, indices, weights }, first, count) => {
-        kernels.attract(
-          offsets,
-          first,
-          count,
-          indices,
-          weights,
-          positions,
-          sums.subarray(LANES * (first - part.first)),
-        );
-      });
-      copyInto(state.attraction.subarray(LANES * part.first), sums);
+    const positions = arena.copyFloat32(state.positions);
+    const sums = arena.float32(LANES * (part.end - part.first));
+    forEachRun(state.affinities, part, ({ offsets, indices, weights }, first, count) => {
+      kernels.attract(offsets, first, count, indices, weights, positions, sums.subarray(LANES * (first - part.first)));
     });
+    copyInto(state.attraction.subarray(LANES * part.first), sums);
   },
 });
 

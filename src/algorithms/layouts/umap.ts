@@ -1,7 +1,7 @@
 // UMAP (McInnes, Healy and Melville 2018). Each step sees the one before it, so one worker makes them all.
 
 import { kernels } from "../../kernels/index.ts";
-import { copyInto, withArena } from "../../kernels/memory.ts";
+import { copyInto } from "../../kernels/memory.ts";
 import { usageError } from "../../stream/errors.ts";
 import { optionTable } from "../../stream/option-table.ts";
 import { defineJob } from "../../stream/registry.ts";
@@ -39,22 +39,20 @@ interface Descent extends Curve {
 export const descendUmap = defineJob<Descent, void>({
   name: "descendUmap",
   isLocal: true,
-  async run({ graph, positions, epochs, seed, a, b }, { advance }) {
-    withArena((arena) => {
-      const count = positions.length / LANES;
-      const offsets = arena.copyUint32(graph.offsets);
-      const indices = arena.copyUint32(graph.indices);
-      const weights = arena.copyFloat32(graph.weights);
-      const moving = copyInto(arena.float32(LANES * (count + 1)).fill(0), positions);
-      const batch = arena.uint32(2 * (BATCH_LINKS + count));
-      const random = new Random(seed, 1);
-      for (let epoch = 0; epoch < epochs; epoch++) {
-        kernels.prepareUmapEpoch(a, b, 1 - epoch / epochs, random.uint32(), random.uint32());
-        kernels.umapEpoch(offsets, count, indices, weights, epoch, moving, batch, BATCH_LINKS);
-        advance(1);
-      }
-      copyInto(positions, moving.subarray(0, positions.length));
-    });
+  async run({ graph, positions, epochs, seed, a, b }, { advance, arena }) {
+    const count = positions.length / LANES;
+    const offsets = arena.copyUint32(graph.offsets);
+    const indices = arena.copyUint32(graph.indices);
+    const weights = arena.copyFloat32(graph.weights);
+    const moving = copyInto(arena.float32(LANES * (count + 1)).fill(0), positions);
+    const batch = arena.uint32(2 * (BATCH_LINKS + count));
+    const random = new Random(seed, 1);
+    for (let epoch = 0; epoch < epochs; epoch++) {
+      kernels.prepareUmapEpoch(a, b, 1 - epoch / epochs, random.uint32(), random.uint32());
+      kernels.umapEpoch(offsets, count, indices, weights, epoch, moving, batch, BATCH_LINKS);
+      advance(1);
+    }
+    copyInto(positions, moving.subarray(0, positions.length));
   },
 });
 

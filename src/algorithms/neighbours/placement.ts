@@ -56,7 +56,8 @@ export async function layoutModel(
   return { kind: "layout", ...names, ...index, coordinates: gatherRows(coordinates, names.dimensions, rows) };
 }
 
-function fitsTogether({ width, points, starts, centres, probes, coordinates, dimensions }: LayoutModel): boolean {
+function fitsTogether(model: Omit<LayoutModel, "kind">): boolean {
+  const { width, points, starts, centres, probes, coordinates, dimensions } = model;
   const [count, lists] = [points.length / width, starts.length - 1];
   const areListsWhole =
     starts[0] === 0 && starts[lists] === count && starts.every((start, i) => i === 0 || start >= starts[i - 1]);
@@ -69,7 +70,7 @@ function fitsTogether({ width, points, starts, centres, probes, coordinates, dim
   );
 }
 
-export const layoutTransform = defineTransform<LayoutModel>({
+defineTransform<LayoutModel>({
   kind: "layout",
   schema(z) {
     const [size, singles] = [
@@ -81,7 +82,6 @@ export const layoutTransform = defineTransform<LayoutModel>({
     ];
     return z
       .object({
-        kind: z.literal("layout"),
         embedding: z.string(),
         basis: z.string(),
         dimensions: size,

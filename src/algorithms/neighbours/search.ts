@@ -95,12 +95,12 @@ export function nearest(index: PointIndex, queries: Float32Array, k: number): Ne
   const [queryCount, listCount] = [queries.length / width, starts.length - 1];
   const probed =
     listCount > 1 ? nearest(exactIndex(centres, width), queries, probes).indices : new Uint32Array(queryCount);
-  const visits = groupItems(probed, listCount);
+  const byList = groupItems(probed, listCount);
   return withArena((arena) => {
     const scan = new Scan(index, queries, k, arena);
-    const visitors = arena.copyUint32(visits.members.map((visit) => visit / probes));
+    const listQueries = arena.copyUint32(byList.members.map((probe) => probe / probes));
     for (let list = 0; list < listCount; list++)
-      scan.offer(starts[list], starts[list + 1], visitors.subarray(visits.starts[list], visits.starts[list + 1]));
+      scan.offer(starts[list], starts[list + 1], listQueries.subarray(byList.starts[list], byList.starts[list + 1]));
     const starved = Array.from({ length: queryCount }, (_, query) => query).filter(
       (query) => scan.ids[query * k + k - 1] === UNFILLED,
     );

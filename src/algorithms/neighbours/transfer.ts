@@ -94,9 +94,8 @@ function vote({ column, codes }: Labels, { k, indices, distances }: Neighbours, 
   block.columns.set(label, winners).set(confidence, confidences);
 }
 
-export const transferTransform = defineTransform<TransferModel>({
+defineTransform<TransferModel>({
   kind: "transfer",
-  schema: (z) => z.never(),
   describe: () => "outlier scores and votes from the nearest reference cells",
   makes: ({ labels }) => [
     ...labels.flatMap(({ column }): ColumnSchema[] => {

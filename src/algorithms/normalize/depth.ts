@@ -107,13 +107,7 @@ export const normalizeDepth = defineStep<typeof DEPTH_OPTIONS, NormalizeDepthMod
   },
   model: {
     changesValues: true,
-    schema(z) {
-      const kind = z.literal("normalizeDepth");
-      return z.union([
-        z.object({ kind, targetSum: z.number().positive() }),
-        z.object({ kind, sizeFactors: z.string() }),
-      ]);
-    },
+    schema: (z) => z.union([z.object({ targetSum: z.number().positive() }), z.object({ sizeFactors: z.string() })]),
     describe: (model) =>
       "targetSum" in model ? `each cell scaled to ${model.targetSum}` : `each cell divided by ${model.sizeFactors}`,
     needs: (model) => ("sizeFactors" in model ? [model.sizeFactors] : []),

@@ -40,8 +40,7 @@ export const logTransform = defineStep<typeof LOG_OPTIONS, LogTransformModel>({
     hidesDispersion: true,
     logBase: ({ base }) => base,
     forGenes: (model) => model,
-    schema: (z) =>
-      z.object({ kind: z.literal("logTransform"), base: z.number().positive(), pseudocount: z.number().positive() }),
+    schema: (z) => z.object({ base: z.number().positive(), pseudocount: z.number().positive() }),
     describe: ({ base, pseudocount }) => `${base === Math.E ? "ln" : `log${base}`}(x + ${pseudocount})`,
     addedRank: ({ pseudocount }) => (pseudocount === 1 ? undefined : 0),
     prepare({ base, pseudocount }, _, first) {

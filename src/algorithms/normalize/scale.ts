@@ -69,7 +69,6 @@ export const scale = defineStep<typeof SCALE_OPTIONS, ScaleModel>({
     changesValues: true,
     schema: (z, geneCount) =>
       z.object({
-        kind: z.literal("scale"),
         center: z.boolean(),
         unitVariance: z.boolean(),
         clip: z.number().positive().nullable(),

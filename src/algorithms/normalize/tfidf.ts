@@ -17,11 +17,11 @@ export interface WeighGenesModel {
   readonly weights: Float64Array;
 }
 
-export const weighGenesTransform = defineTransform<WeighGenesModel>({
+defineTransform<WeighGenesModel>({
   kind: "weighGenes",
   changesValues: true,
   hidesDispersion: true,
-  schema: (z, geneCount) => z.object({ kind: z.literal("weighGenes"), weights: vectorSchema(z, geneCount) }),
+  schema: (z, geneCount) => z.object({ weights: vectorSchema(z, geneCount) }),
   describe: () => "each gene multiplied by its inverse frequency",
   forGenes: (model, kept) => ({ ...model, weights: gatherRows(model.weights, 1, kept) }),
   prepare({ weights }, arena) {

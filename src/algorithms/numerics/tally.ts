@@ -7,7 +7,7 @@ import { RunFinder } from "./runs.ts";
 const MOST_VALUES = 1 << 21;
 const MOST_IN_A_COLUMN = 100_000;
 
-type Visit = (column: number, value: number, count: number) => void;
+type Callback = (column: number, value: number, count: number) => void;
 
 export class Tally {
   readonly #prefix: string;
@@ -54,29 +54,29 @@ export class Tally {
     this.#counts[column] += Math.ceil((values.length - first) / stride);
   }
 
-  #visitHeld(visit: Visit): void {
+  #forEachHeld(callback: Callback): void {
     for (const [column, used] of this.#used.entries()) {
       if (used === 0) continue;
       const { values, lengths } = this.#finder.find(
         this.#values.subarray(column * this.#room, column * this.#room + used),
       );
-      for (let i = 0; i < values.length; i++) visit(column, values[i], lengths[i]);
+      for (let i = 0; i < values.length; i++) callback(column, values[i], lengths[i]);
     }
   }
 
   #cache(): void {
     const keys = Array.from(this.#used, (_, column) => String(column).padStart(8, "0"));
     const runs = this.#runs ?? new RunWriter(this.#prefix, 2);
-    this.#visitHeld((column, value, count) => runs.add(keys[column], [value, count]));
+    this.#forEachHeld((column, value, count) => runs.add(keys[column], [value, count]));
     runs.endRun();
     this.#runs = runs;
     this.#used.fill(0);
   }
 
-  /** Visits each column's distinct values in ascending order, without zero. */
-  visitAll(visit: Visit): void {
+  /** Calls back with each column's distinct values in ascending order, without zero. */
+  forEachValue(callback: Callback): void {
     if (!this.#runs) {
-      this.#visitHeld(visit);
+      this.#forEachHeld(callback);
       return;
     }
     if (this.#used.some((used) => used > 0)) this.#cache();
@@ -84,7 +84,7 @@ export class Tally {
     for (const { key, records, from, to } of mergeRuns(this.#runs.endRun(), 2)) {
       for (let at = from; at < to; at += 2) {
         if (records[at] !== value || key !== lastKey) {
-          if (count > 0) visit(column, value, count);
+          if (count > 0) callback(column, value, count);
           if (key !== lastKey) [lastKey, column] = [key, Number(key)];
           value = records[at];
           count = 0;
@@ -92,7 +92,7 @@ export class Tally {
         count += records[at + 1];
       }
     }
-    if (count > 0) visit(column, value, count);
+    if (count > 0) callback(column, value, count);
   }
 
   zerosOf(column: number): number {
@@ -108,7 +108,7 @@ export class Tally {
     });
     const found = ranks.map((wanted) => new Float64Array(wanted.length));
     const seen = this.#zeros.slice();
-    this.visitAll((column, value, count) => {
+    this.forEachValue((column, value, count) => {
       const wanted = ranks[column];
       for (let i = 0; i < wanted.length; i++)
         if (wanted[i] >= seen[column] && wanted[i] < seen[column] + count) found[column][i] = value;
@@ -122,7 +122,7 @@ export class Tally {
   /** The commonest value of each column but zero, and the smallest such; 0 if there is none. */
   modes(): Float64Array {
     const [modes, most] = [new Float64Array(this.#used.length), new Float64Array(this.#used.length)];
-    this.visitAll((column, value, count) => {
+    this.forEachValue((column, value, count) => {
       if (count > most[column]) [modes[column], most[column]] = [value, count];
     });
     return modes;

@@ -68,12 +68,11 @@ function residualOf({ singularValues, varianceRatio, cellCount, means }: PcaMode
   return explained < 1 - 1e-9 ? { typical, means } : undefined;
 }
 
-export const pcaTransform = defineTransform<PcaModel>({
+defineTransform<PcaModel>({
   kind: "pca",
   schema: (z, geneCount) =>
     z
       .object({
-        kind: z.literal("pca"),
         components: z.int().positive(),
         cellCount: z.int().positive(),
         means: vectorSchema(z, geneCount),

@@ -83,7 +83,7 @@ export function cellTotals(block: WorkBlock): Float64Array {
   return totals;
 }
 
-export const cellQcTransform = defineTransform<CellQcModel>({
+defineTransform<CellQcModel>({
   kind: "cellQc",
   schema(z, geneCount) {
     const names = z.array(z.string());
@@ -95,7 +95,6 @@ export const cellQcTransform = defineTransform<CellQcModel>({
       trainingIds: names,
     });
     return z.object({
-      kind: z.literal("cellQc"),
       featureTypes: names,
       counted: positionsSchema(z, geneCount),
       geneSets: z.array(set),

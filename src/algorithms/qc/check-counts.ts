@@ -24,9 +24,9 @@ export interface CheckCountsModel {
 
 const LARGEST_LOGGED_VALUE = 30;
 
-export const checkCountsTransform = defineTransform<CheckCountsModel>({
+defineTransform<CheckCountsModel>({
   kind: "checkCounts",
-  schema: (z) => z.object({ kind: z.literal("checkCounts"), allowNegative: z.boolean(), isLogged: z.boolean() }),
+  schema: (z) => z.object({ allowNegative: z.boolean(), isLogged: z.boolean() }),
   describe: ({ allowNegative }) => `values must be finite${allowNegative ? "" : " and not negative"}`,
   rebind: (model) => ({ ...model }),
   demandsCounts: ({ allowNegative, isLogged }) => !allowNegative && !isLogged,

@@ -105,11 +105,10 @@ function describeFilter(model: FilterCellsModel): string {
   return model.bounds.length > 0 ? `${kept} (${describeFailures(model)})` : kept;
 }
 
-export const filterCellsTransform = defineTransform<FilterCellsModel>({
+defineTransform<FilterCellsModel>({
   kind: "filterCells",
   schema: (z) =>
     z.object({
-      kind: z.literal("filterCells"),
       bounds: z.array(
         z.object({ setting: z.string(), column: z.string(), side: z.enum(["min", "max"]), limit: z.number() }),
       ),

@@ -70,9 +70,9 @@ export async function surveySamples(pipeline: Pipeline): Promise<QcSurvey> {
   await pipeline.flush("Reading and QC");
   if (cachedRows === 0) throw dataError(pipeline.label, "no cell has any count", "give a matrix of counts");
 
-  async function sweep(visit: (rows: Float64Array, at: number) => void): Promise<void> {
+  async function sweep(callback: (rows: Float64Array, at: number) => void): Promise<void> {
     for (const rows of readRecords([cached], new Float64Array(width * Math.min(ROWS_AT_ONCE, cachedRows)))) {
-      for (let at = 0; at < rows.length; at += width) visit(rows, at);
+      for (let at = 0; at < rows.length; at += width) callback(rows, at);
       await setImmediate();
       signal?.throwIfAborted();
     }

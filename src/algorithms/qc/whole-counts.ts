@@ -21,9 +21,9 @@ export function roundToEven(value: number): number {
   return rounded - value === 0.5 && rounded % 2 !== 0 ? rounded - 1 : rounded;
 }
 
-export const wholeCountsTransform = defineTransform<WholeCountsModel>({
+defineTransform<WholeCountsModel>({
   kind: "wholeCounts",
-  schema: (z) => z.object({ kind: z.literal("wholeCounts"), neededBy: z.string().optional() }),
+  schema: (z) => z.object({ neededBy: z.string().optional() }),
   describe: ({ neededBy }) => (neededBy ? "counts must be whole" : "fractions rounded"),
   rebind: (model) => ({ ...model }),
   prepare({ neededBy }, arena, { geneCount }) {

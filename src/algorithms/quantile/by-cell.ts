@@ -34,10 +34,10 @@ export const sortedCellSums = defineReducer<null, { cellCount: number; sums: Flo
   merge: addSums,
 });
 
-export const cellQuantilesTransform = defineTransform<CellQuantilesModel>({
+defineTransform<CellQuantilesModel>({
   kind: "cellQuantiles",
   changesValues: true,
-  schema: (z, geneCount) => z.object({ kind: z.literal("cellQuantiles"), target: vectorSchema(z, geneCount) }),
+  schema: (z, geneCount) => z.object({ target: vectorSchema(z, geneCount) }),
   describe: () => "every cell given one distribution",
   refit: ({ target }, recorded) => ("target" in recorded ? { options: { target } } : {}),
   addedRank: () => 1,

@@ -99,7 +99,7 @@ export function modelByGene(genes: readonly Runs[], targetValues: Float64Array):
   return { kind: "geneQuantiles", starts, values, outputs };
 }
 
-export const geneQuantilesTransform = defineTransform<GeneQuantilesModel>({
+defineTransform<GeneQuantilesModel>({
   kind: "geneQuantiles",
   changesValues: true,
   refit(_, recorded, label) {
@@ -109,7 +109,6 @@ export const geneQuantilesTransform = defineTransform<GeneQuantilesModel>({
   schema: (z, geneCount) =>
     z
       .object({
-        kind: z.literal("geneQuantiles"),
         starts: positionsSchema(z, 2 ** 32),
         values: vectorSchema(z),
         outputs: vectorSchema(z),

@@ -1,23 +1,23 @@
 // Quantile normalization of one sample, given as the runs of its values other than zero.
 import type { Runs } from "../numerics/runs.ts";
 
-/** Calls `visit` with the ranks that each run covers in a sample of `size` values. Returns those of the zeros. */
+/** Calls `callback` with the ranks that each run covers in a sample of `size` values. Returns those of the zeros. */
 function eachRun(
   { values, lengths }: Runs,
   size: number,
-  visit: (run: number, first: number, end: number) => void,
+  callback: (run: number, first: number, end: number) => void,
 ): [number, number] {
   let [low, high] = [0, size];
   let negative = 0;
   for (; values[negative] < 0; negative++) {
     const first = low;
     low += lengths[negative];
-    visit(negative, first, low);
+    callback(negative, first, low);
   }
   for (let run = values.length - 1; run >= negative; run--) {
     const end = high;
     high -= lengths[run];
-    visit(run, high, end);
+    callback(run, high, end);
   }
   return [low, high];
 }

@@ -28,7 +28,7 @@ const DESIGN = "design";
 /** Directions of the design with less of its variance than this are repeats of others. */
 const COLLINEAR = 1e-12;
 
-export const regressTransform = defineTransform<RegressModel>({
+defineTransform<RegressModel>({
   kind: "regress",
   title: "Values",
   changesValues: true,
@@ -39,7 +39,7 @@ export const regressTransform = defineTransform<RegressModel>({
       z.object({ column, levels: z.array(z.string()) }),
     ]);
     return z
-      .object({ kind: z.literal("regress"), covariates: z.array(covariate), coefficients: vectorSchema(z) })
+      .object({ covariates: z.array(covariate), coefficients: vectorSchema(z) })
       .refine(
         ({ covariates, coefficients }) => coefficients.length === geneCount * designWidth(covariates),
         "expected a coefficient for each gene and covariate",

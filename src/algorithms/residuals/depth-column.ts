@@ -11,9 +11,9 @@ export interface CellDepthModel {
   readonly kind: "cellDepth";
 }
 
-export const cellDepthTransform = defineTransform<CellDepthModel>({
+defineTransform<CellDepthModel>({
   kind: "cellDepth",
-  schema: (z) => z.object({ kind: z.literal("cellDepth") }),
+  schema: (z) => z.object({}),
   describe: () => "each cell's total over these genes is its depth",
   makes: () => [{ name: DEPTH, type: "number", nullable: false }],
   takesDepth: true,

@@ -143,7 +143,6 @@ export const residualsTransform = defineTransform<ResidualsModel>({
   changesValues: true,
   schema: (z, geneCount) =>
     z.object({
-      kind: z.literal("residuals"),
       method: z.string(),
       clip: z.number().positive().nullable(),
       leastVariance: z.number().nonnegative(),

@@ -68,7 +68,7 @@ export function addSelection(pipeline: Pipeline, model: SelectCellsModel, hint =
   });
 }
 
-export const selectCellsTransform = defineTransform<SelectCellsModel>({
+defineTransform<SelectCellsModel>({
   kind: "selectCells",
   schema(z) {
     const test = z.union([
@@ -80,13 +80,12 @@ export const selectCellsTransform = defineTransform<SelectCellsModel>({
       z.object({ column: z.string(), test }),
       z.object({ draw, limits: z.array(z.tuple([z.string().nullable(), z.number()])) }),
     ]);
-    const tally = { cellsSeen: z.int(), cellsKept: z.int() };
     return z.object({
-      kind: z.literal("selectCells"),
       setting: z.string(),
       rule: rule.optional(),
       isQc: z.boolean(),
-      ...tally,
+      cellsSeen: z.int(),
+      cellsKept: z.int(),
     });
   },
   describe: ({ setting, cellsKept, cellsSeen }) =>

@@ -64,12 +64,11 @@ export function factorFinder(reference: Float64Array, referenceTotal = totalOf(r
   };
 }
 
-export const tmmFactorsTransform = defineTransform<TmmFactorsModel>({
+defineTransform<TmmFactorsModel>({
   kind: "tmmFactors",
   isCostly: true,
   takesDepth: true,
-  schema: (z, geneCount) =>
-    z.object({ kind: z.literal("tmmFactors"), reference: vectorSchema(z, geneCount), divisor: z.string().optional() }),
+  schema: (z, geneCount) => z.object({ reference: vectorSchema(z, geneCount), divisor: z.string().optional() }),
   describe: () => "each cell compared with a reference cell",
   needs: ({ divisor }) => optionalColumn(divisor),
   makes: () => [{ name: RAW_FACTOR, type: "number", nullable: false }],

@@ -57,7 +57,7 @@ function equalizer({ groups, size, rates, dispersions }: TmmModel, first: WorkBl
   };
 }
 
-export const tmmTransform = defineTransform<TmmModel>({
+defineTransform<TmmModel>({
   kind: "tmm",
   isCostly: true,
   takesDepth: true,
@@ -65,7 +65,6 @@ export const tmmTransform = defineTransform<TmmModel>({
   schema: (z, geneCount) =>
     z
       .object({
-        kind: z.literal("tmm"),
         groups: z.object({
           column: z.string().optional(),
           type: z.enum(["number", "integer", "boolean", "text", "category"]),

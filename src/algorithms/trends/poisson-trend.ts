@@ -1,5 +1,6 @@
 import { usageError } from "../../stream/errors.ts";
 import { type OptionsOf, optionTable, readOptions } from "../../stream/option-table.ts";
+import { findFallingRoot } from "../numerics/find-root.ts";
 import { extrapolate, interpolate } from "../numerics/interpolation.ts";
 import { loadSpecial } from "../numerics/special.ts";
 import { sum } from "../numerics/vectors.ts";
@@ -39,13 +40,8 @@ export interface PoissonTrend extends VarianceTrend {
 /** What the median absolute deviation would make of genes along the trend, each scattering normally. */
 async function pooledScatter(scatters: Float64Array, weights: Float64Array): Promise<number> {
   const { normalTail: tail } = await loadSpecial();
-  let [low, high] = [0, Math.max(...scatters)];
-  for (let step = 0; step < 50; step++) {
-    const middle = (low + high) / 2;
-    if (sum(weights.map((weight, i) => weight * (tail(middle / scatters[i]) - 0.25))) > 0) low = middle;
-    else high = middle;
-  }
-  return MAD_TO_DEVIATION * high;
+  const excess = (x: number) => sum(weights.map((weight, i) => weight * (tail(x / scatters[i]) - 0.25)));
+  return MAD_TO_DEVIATION * findFallingRoot(excess, 0, Math.max(...scatters), 0);
 }
 
 /** Covers the mean counts from `least` to `most`, and continues as a power law beyond. */

@@ -35,7 +35,7 @@ export function describeCoverage(table: UmifyTable): string {
   return `${coveredGenes(table).map(formatCount).join(" to ")} detected genes`;
 }
 
-export const umifyTransform = defineTransform<UmifyModel>({
+defineTransform<UmifyModel>({
   kind: "umify",
   title: "Counts",
   drawsCounts: true,
@@ -45,7 +45,6 @@ export const umifyTransform = defineTransform<UmifyModel>({
   schema: (z) =>
     z
       .object({
-        kind: z.literal("umify"),
         isStrict: z.boolean(),
         breaks: vectorSchema(z),
         starts: positionsSchema(z, 2 ** 32),

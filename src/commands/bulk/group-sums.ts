@@ -5,7 +5,6 @@ import { join } from "node:path";
 import { type Group, groupCoder } from "../../algorithms/pseudobulk/groups.ts";
 import { RowSums } from "../../algorithms/pseudobulk/row-sums.ts";
 import { kernels } from "../../kernels/index.ts";
-import { withArena } from "../../kernels/memory.ts";
 import { TRIPLET_BYTES, TRIPLET_BYTES_READ_AT_ONCE, TripletWriter } from "../../store/triplets.ts";
 import type { Partition } from "../../stream/disk/partitions.ts";
 import { PartitionWriter, readRecords } from "../../stream/disk/partitions.ts";
@@ -68,23 +67,22 @@ interface Run {
 
 export const finishSums = defineJob<Run, { partition: Partition; count: number }>({
   name: "finishGroupSums",
-  run: async ({ files, first, divisors, geneCount, folder }) =>
-    withArena((arena) => {
-      const sums = arena.zeros(divisors.length * geneCount);
-      const buffer = arena.bytes(Math.max(TRIPLET_BYTES_READ_AT_ONCE, geneCount * TRIPLET_BYTES));
-      for (const { length } of readRecords(files, buffer))
-        kernels.addTriplets(buffer, length / TRIPLET_BYTES, first, geneCount, sums);
-      const writer = new PartitionWriter(join(folder, "sums"));
-      let count = 0;
-      for (const [i, divisor] of divisors.entries()) {
-        const row = sums.subarray(i * geneCount, (i + 1) * geneCount);
-        if (divisor !== 1) for (let gene = 0; gene < geneCount; gene++) row[gene] /= divisor;
-        const kept = kernels.tripletsFromRun(row, geneCount, first + i, 0, false, buffer);
-        writer.add(first, buffer.subarray(0, kept * TRIPLET_BYTES));
-        count += kept;
-      }
-      return { partition: writer.partition(first), count };
-    }),
+  async run({ files, first, divisors, geneCount, folder }, { arena }) {
+    const sums = arena.zeros(divisors.length * geneCount);
+    const buffer = arena.bytes(Math.max(TRIPLET_BYTES_READ_AT_ONCE, geneCount * TRIPLET_BYTES));
+    for (const { length } of readRecords(files, buffer))
+      kernels.addTriplets(buffer, length / TRIPLET_BYTES, first, geneCount, sums);
+    const writer = new PartitionWriter(join(folder, "sums"));
+    let count = 0;
+    for (const [i, divisor] of divisors.entries()) {
+      const row = sums.subarray(i * geneCount, (i + 1) * geneCount);
+      if (divisor !== 1) for (let gene = 0; gene < geneCount; gene++) row[gene] /= divisor;
+      const kept = kernels.tripletsFromRun(row, geneCount, first + i, 0, false, buffer);
+      writer.add(first, buffer.subarray(0, kept * TRIPLET_BYTES));
+      count += kept;
+    }
+    return { partition: writer.partition(first), count };
+  },
 });
 
 /** A matrix with a row for each group, on scratch disk. Range r covers groups bounds[r] up to bounds[r + 1]. */

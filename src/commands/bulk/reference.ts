@@ -19,6 +19,7 @@ import type { PcaModel } from "../../algorithms/pca/model.ts";
 import { pca } from "../../algorithms/pca/pca.ts";
 import { type Grouping, keyOf, observeGroups, spellValue } from "../../algorithms/pseudobulk/groups.ts";
 import { checkCounts } from "../../algorithms/qc/check-counts.ts";
+import { DEPTH, recordDepth } from "../../algorithms/residuals/depth-column.ts";
 import type { SelectCellsModel } from "../../algorithms/subset/model.ts";
 import { addSelection } from "../../algorithms/subset/model.ts";
 import { selectCells, selection } from "../../algorithms/subset/select-cells.ts";
@@ -172,8 +173,8 @@ export function planReference(options: DeconvolveOptions) {
       MORE_PASSES,
     ]);
     const { matches, aligning, shared } = await shareGenes(pipeline, source, bulk, allowPoorMatch);
-    const depths = { kind: "recordDepth", refusesEmpty: false };
-    pipeline.add(depths);
+    recordDepth(pipeline);
+    pipeline.add(selection("the need for counts", { column: DEPTH, test: { operator: ">", limit: 0 } }));
     const foundLabels = observeLabels(pipeline, columns);
     const foundBatches = observeGroups(pipeline, [batch], {
       most: MOST_BATCHES,
@@ -228,10 +229,9 @@ export function planReference(options: DeconvolveOptions) {
       hasNames,
     };
     const parts = await pipeline.reduce("Placing the cells", cacheCells, cacheFolder, position);
-    const bulkModels = pipeline.models.flatMap((model): AnyModel[] => {
-      if (model === depths) return [{ ...depths, refusesEmpty: true } as AnyModel];
-      const { keptGenes, changesValues } = transformOf(model.kind);
-      return keptGenes || changesValues ? [model] : [];
+    const bulkModels = pipeline.models.filter(({ kind }) => {
+      const { keptGenes, changesValues, takesDepth } = transformOf(kind);
+      return keptGenes || changesValues || takesDepth;
     });
     return {
       label,

@@ -4,7 +4,6 @@ import { rmSync } from "node:fs";
 import { cellsIn, FACTS, overPoints, type Points, partitionOf } from "../../algorithms/deconvolution/points.ts";
 import type { SampleFit } from "../../algorithms/deconvolution/solve.ts";
 import { type Weighing, weighedTiles } from "../../algorithms/deconvolution/weights.ts";
-import { withArena } from "../../kernels/memory.ts";
 import { smallTable } from "../../store/exports/cell-table.ts";
 import { textField } from "../../store/exports/fields.ts";
 import { freshName } from "../../stream/columns.ts";
@@ -95,24 +94,22 @@ interface WeightColumns extends Weighing {
 /** Leaves the lines of some parts in a file, and gives its path and their number. */
 export const spellWeights = defineJob<Points & WeightColumns, { path: string; cellCount: number }>({
   name: "spellWeights",
-  async run({ labels, columns, ...settings }) {
+  async run({ labels, columns, ...settings }, { arena }) {
     const [path, labelFields] = [`${settings.parts[0].prefix}.tsv`, labels.map(textField)];
     const frames = readFrames<{ names: string[] }>(settings.parts.flatMap((part) => partitionOf(part, "names")));
     const names = [...frames].flatMap((frame) => frame.names);
     let next = 0;
-    withFile(path, "w", (file) =>
-      withArena((arena) => {
-        for (const { count, facts, sizeFactors, weights } of weighedTiles(settings, arena)) {
-          let text = "";
-          for (let cell = 0; cell < count; cell++) {
-            const fields = columns.map((column) => column && weights[column[0]][cell] / column[1]);
-            const label = labelFields[facts[cell * FACTS.count + FACTS.label]];
-            text += `${textField(names[next++])}\t${label}\t${settings.sizes ? `${sizeFactors[cell]}\t` : ""}${fields.join("\t")}\n`;
-          }
-          file.write(Buffer.from(text));
+    withFile(path, "w", (file) => {
+      for (const { count, facts, sizeFactors, weights } of weighedTiles(settings, arena)) {
+        let text = "";
+        for (let cell = 0; cell < count; cell++) {
+          const fields = columns.map((column) => column && weights[column[0]][cell] / column[1]);
+          const label = labelFields[facts[cell * FACTS.count + FACTS.label]];
+          text += `${textField(names[next++])}\t${label}\t${settings.sizes ? `${sizeFactors[cell]}\t` : ""}${fields.join("\t")}\n`;
         }
-      }),
-    );
+        file.write(Buffer.from(text));
+      }
+    });
     return { path, cellCount: next };
   },
 });

@@ -1,8 +1,8 @@
 // What keeps a test of cells calibrated: matched depths, and tails from permutations.
 
 import { type Contrast, contrastMaker } from "../../algorithms/de/cells/contrast.ts";
-import { SEAT_BYTES, seatCells } from "../../algorithms/de/cells/dealer.ts";
 import { permutationTails } from "../../algorithms/de/cells/tails.ts";
+import { listMemberships, MEMBERSHIP_BYTES } from "../../algorithms/de/cells/thinner.ts";
 import { isFactor } from "../../algorithms/de/variables.ts";
 import { sum } from "../../algorithms/numerics/vectors.ts";
 import { plural } from "../../stream/errors.ts";
@@ -33,9 +33,9 @@ export function contrastsOf(
   depths: CellDepths,
   most = Infinity,
 ): { contrasts: Contrast[]; bytes: number } {
-  const seats = sum(comparisons.flatMap((one) => sideSizes(study, one).map((size) => Math.min(size, most))));
+  const memberships = sum(comparisons.flatMap((one) => sideSizes(study, one).map((size) => Math.min(size, most))));
   const [{ group, session }, covariates] = [study, study.design().variables.slice(1)];
-  const bytes = seats * (SEAT_BYTES + 12 * covariates.length);
+  const bytes = memberships * (MEMBERSHIP_BYTES + 12 * covariates.length);
   study.reserve(bytes, `${plural(comparisons.length, "comparison")} of ${plural(study.cellCount, "cell")}`);
   const contrastOf = contrastMaker({ codes: group.codes, covariates, ...depths, most, seed: session.seed });
   return { contrasts: comparisons.map(({ sideOf }) => contrastOf(sideOf)), bytes };
@@ -52,7 +52,7 @@ export async function permutationFloor(study: Study, options: DeOptions, { total
     const depths = { totals: matches ? totals : undefined, divisors };
     const { contrasts, bytes } = contrastsOf(study, listComparisons(group, "first"), depths);
     const settings = {
-      seating: seatCells(contrasts, study.cellCount, study.session.seed),
+      memberships: listMemberships(contrasts, study.cellCount, study.session.seed),
       contrasts: contrasts.map(({ sides, strata }) => ({ sides, strata })),
     };
     for await (const [, own] of study.fitGenes(permutationTails, settings, { title: "Permuting", bytes }))

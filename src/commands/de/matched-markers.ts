@@ -1,7 +1,7 @@
 // The marker tests in which each comparison has cells of its own: thinned to matched depths, and in a large study sampled.
 
 import type { Contrast } from "../../algorithms/de/cells/contrast.ts";
-import { seatCells } from "../../algorithms/de/cells/dealer.ts";
+import { listMemberships } from "../../algorithms/de/cells/thinner.ts";
 import { type Design, designWidth, findConfounding } from "../../algorithms/de/design.ts";
 import type { MeansChoice, TestChoice } from "../../algorithms/de/markers/contracts.ts";
 import type { MarkerSettings } from "../../algorithms/de/markers/markers.ts";
@@ -65,8 +65,8 @@ export function matchedTestsOf(
     const design = designIn(contrast);
     return design ? [{ ...contrast, design, place: all.indexOf(ofCells[i]) }] : [];
   });
-  const seating = seatCells(usable, study.cellCount, study.session.seed, test.kind === "ranks");
-  const common = { seating, permutes, comparisons: usable.map(({ place }) => place) };
+  const memberships = listMemberships(usable, study.cellCount, study.session.seed, test.kind === "ranks");
+  const common = { memberships, permutes, comparisons: usable.map(({ place }) => place) };
   if (test.kind === "ranks") {
     const sized = usable.map(({ sides, allSizes }) => ({ sizes: levelSizes(sides), allSizes }));
     return { matched: { ...test, ...common, contrasts: sized }, bytes };

@@ -3,7 +3,7 @@
 import { Estimates, ROW_WIDTH } from "../../algorithms/tss/estimates.ts";
 import { analyseLongSegment, marginRows } from "../../algorithms/tss/long-segment.ts";
 import type { TssMethod } from "../../algorithms/tss/settings.ts";
-import { type Arena, withArena } from "../../kernels/memory.ts";
+import type { Arena } from "../../kernels/memory.ts";
 import type { SegmentPlot } from "../../report/plots/segment.ts";
 import { splitKey } from "../../store/genomic/end-reader.ts";
 import { formatCount, listNames } from "../../stream/errors.ts";
@@ -78,11 +78,11 @@ function analyse(
 
 export const analyseSegments = defineJob<AnalysisArgs, Analysed>({
   name: "analyseSegments",
-  async run(args, { advance }) {
+  async run(args, { advance, arena }) {
     const files = [new OpenFile(rowsPath(args.folder))];
     try {
       for (const table of TABLES) files.push(new OpenFile(partPath(args.task, table), "w"));
-      return withArena((arena) => analyse(args, files, arena, advance));
+      return analyse(args, files, arena, advance);
     } finally {
       for (const file of files) file.close();
     }

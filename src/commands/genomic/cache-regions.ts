@@ -2,7 +2,6 @@
 
 import { addInto } from "../../algorithms/numerics/vectors.ts";
 import { kernels } from "../../kernels/index.ts";
-import { withArena } from "../../kernels/memory.ts";
 import { type Batch, RegionCacheWriter, type TableShape } from "../../store/genomic/cached-regions.ts";
 import { chromosomeReader } from "../../store/genomic/chromosomes.ts";
 import type { RegionLayout } from "../../store/genomic/region-layout.ts";
@@ -57,25 +56,23 @@ function summaryRemover({ kinds }: RegionLayout, { sampleCount, labelCount }: Ta
 
 export const cacheRegions = defineJob<CacheArgs, CachedTable>({
   name: "cacheRegions",
-  async run({ layout, shape, folder, mostRows, isByChromosome, separator }, { advance }) {
+  async run({ layout, shape, folder, mostRows, isByChromosome, separator }, { advance, arena }) {
     const [notices, summaries] = [new Set<string>(), new Set<string>()];
     const withoutSummaries = summaryRemover(layout, shape, summaries);
     const totals = new Float64Array(shape.sampleCount);
-    return withArena(async (arena) => {
-      const cacheWriter = new RegionCacheWriter(folder, shape, isByChromosome ? chromosomeReader(layout) : undefined);
-      const sums = arena.float64(shape.sampleCount);
-      for await (const scanned of scanRows(layout, { mostRows, keptFor: separator, advance })) {
-        const rows = withoutSummaries(scanned);
-        if (rows.count === 0) continue;
-        kernels.sumRegions(rows.numbers, rows.count, shape.sampleCount, sums);
-        addInto(totals, sums);
-        cacheWriter.add(rows);
-      }
-      if (summaries.size > 0)
-        notices.add(
-          `${layout.dialect.path}: left out ${plural(summaries.size, "row")} of totals or unassigned reads (${listNames([...summaries])}).`,
-        );
-      return { batches: cacheWriter.batches, runs: cacheWriter.stretches.finish(), totals, notices: [...notices] };
-    });
+    const cacheWriter = new RegionCacheWriter(folder, shape, isByChromosome ? chromosomeReader(layout) : undefined);
+    const sums = arena.float64(shape.sampleCount);
+    for await (const scanned of scanRows(layout, { mostRows, keptFor: separator, advance })) {
+      const rows = withoutSummaries(scanned);
+      if (rows.count === 0) continue;
+      kernels.sumRegions(rows.numbers, rows.count, shape.sampleCount, sums);
+      addInto(totals, sums);
+      cacheWriter.add(rows);
+    }
+    if (summaries.size > 0)
+      notices.add(
+        `${layout.dialect.path}: left out ${plural(summaries.size, "row")} of totals or unassigned reads (${listNames([...summaries])}).`,
+      );
+    return { batches: cacheWriter.batches, runs: cacheWriter.stretches.finish(), totals, notices: [...notices] };
   },
 });

@@ -56,7 +56,7 @@ const MOST_SEGMENTS = 1 << 15;
 
 export const rowsPath = (folder: string) => join(folder, "rows");
 
-class Dealer {
+class TaskSplitter {
   readonly tasks: SegmentTask[] = [];
   readonly #args: CutArgs;
   #segments: Segment[] = [];
@@ -107,7 +107,7 @@ function repeatError({ paths, replicates }: CutArgs, key: string, earlier: Float
 
 function cut(args: CutArgs, file: OpenFile, advance: (rows: number) => void): Cut {
   const { replicates, replicatesOfFiles, gap } = args;
-  const [dealer, chooser] = [new Dealer(args), new PlotChooser(args.plots)];
+  const [splitter, chooser] = [new TaskSplitter(args), new PlotChooser(args.plots)];
   const totals = new Float64Array(replicates.length);
   const out = new Float64Array(ROW_WIDTH << 14);
   /** The record of each replicate at this position, and the replicates that have one, by their ends. */
@@ -137,7 +137,7 @@ function cut(args: CutArgs, file: OpenFile, advance: (rows: number) => void): Cu
   const endSegment = () => {
     if (segment[2] === 0) return;
     segment[6] = chooser.choose(segment[0], segment[1], segment[3], segment[4]);
-    dealer.add(segment);
+    splitter.add(segment);
   };
 
   let lastKey = "";
@@ -169,8 +169,8 @@ function cut(args: CutArgs, file: OpenFile, advance: (rows: number) => void): Cu
   endPosition();
   endSegment();
   writeRows();
-  dealer.endTask();
-  return { tasks: dealer.tasks, totals, unmet: chooser.unmet() };
+  splitter.endTask();
+  return { tasks: splitter.tasks, totals, unmet: chooser.unmet() };
 }
 
 export const cutSegments = defineJob<CutArgs, Cut>({

@@ -5,7 +5,7 @@ import { type Fitting, fitGroup, type GroupFactors, ploidyScales } from "../../a
 import { type Chromosome, RegionStatistics, type Samples } from "../../algorithms/genome/regions.ts";
 import type { GenomeMethod, PloidyGroup } from "../../algorithms/genome/settings.ts";
 import { Tally } from "../../algorithms/numerics/tally.ts";
-import { type Arena, withArena } from "../../kernels/memory.ts";
+import type { Arena } from "../../kernels/memory.ts";
 import { cachedPath, readCounts, STRETCH_WIDTH } from "../../store/genomic/cached-regions.ts";
 import { WHOLE_GENOME } from "../../store/genomic/chromosomes.ts";
 import { codeOfMeasure, FACTOR_WIDTH, type SavedFactors, writeFactorFile } from "../../store/genomic/factor-file.ts";
@@ -151,11 +151,9 @@ function fitAll(
 
 export const fitFactors = defineJob<FitArgs, FittedFactors>({
   name: "fitFactors",
-  async run(args, { advance }) {
+  async run(args, { advance, arena }) {
     const toSave = new RunWriter(join(args.folder, "to-save"), FACTOR_WIDTH);
-    const fitted = FactorStore.with(args.folder, "w", (store) =>
-      withArena((arena) => fitAll(args, store, toSave, arena, advance)),
-    );
+    const fitted = FactorStore.with(args.folder, "w", (store) => fitAll(args, store, toSave, arena, advance));
     if (args.factorFile) writeFactorFile(args.factorFile, toSave.endRun(), args.samples.names, fitted.scales);
     return fitted;
   },

@@ -80,16 +80,16 @@ function drawMolecules(molecules: u32, key: u32): void {
 }
 
 /**
- * Hands a gene's entries to each contrast that has their cell. A cell has the seats from firstSeats[cell] up to the next
- * cell's, and a molecule stays in a seat if its draw is not above that threshold (i32). A slot has the contrast in its low
- * `shift` bits and the member above. What stays goes to next[contrast]++, as count / divisor.
+ * Thins a gene's entries for each contrast that has their cell. A cell's memberships go from firstMemberships[cell] up to
+ * the next cell's, and a molecule stays in one if its draw is not above that threshold (i32). A slot has the contrast in
+ * its low `shift` bits and the member above. What stays goes to next[contrast]++, as count / divisor.
  */
-export function dealEntries(
+export function thinEntries(
   cells: Uint32s,
   values: Float64s,
   count: u32,
   geneKey: u32,
-  firstSeats: Uint32s,
+  firstMemberships: Uint32s,
   thresholds: Uint32s,
   slots: Uint32s,
   divisors: Float64s,
@@ -105,17 +105,21 @@ export function dealEntries(
     const key = inline.always(mix((cell * GOLDEN) ^ geneKey));
     const molecules = inline.always(fewMolecules(value));
     inline.always(drawMolecules(molecules, key));
-    for (let seat = u32At(firstSeats, cell), end = u32At(firstSeats, cell + 1); seat < end; seat++) {
-      const threshold = v128.load32_splat(thresholds + (seat << 2));
+    for (
+      let membership = u32At(firstMemberships, cell), end = u32At(firstMemberships, cell + 1);
+      membership < end;
+      membership++
+    ) {
+      const threshold = v128.load32_splat(thresholds + (membership << 2));
       let left = molecules;
       for (let at: u32 = 0; at < molecules; at += 4)
         left -= popcnt(i32x4.bitmask(i32x4.gt_s(v128.load(DRAWS + (at << 2)), threshold)));
-      const kept = molecules > 0 ? <f64>(<i32>left) : thinned(value, u32At(thresholds, seat), key);
+      const kept = molecules > 0 ? <f64>(<i32>left) : thinned(value, u32At(thresholds, membership), key);
       // Whether a count stays cannot be predicted, so it is written in any case.
-      const contrast = u32At(slots, seat) & ((1 << shift) - 1);
+      const contrast = u32At(slots, membership) & ((1 << shift) - 1);
       const at = u32At(next, contrast);
-      setU32(members, at, u32At(slots, seat) >> shift);
-      setF64(scores, at, kept / f64At(divisors, seat));
+      setU32(members, at, u32At(slots, membership) >> shift);
+      setF64(scores, at, kept / f64At(divisors, membership));
       setU32(next, contrast, at + <u32>(kept !== 0));
     }
   }
@@ -143,16 +147,16 @@ function binsOf(scores: v128): v128 {
 }
 
 /**
- * Thins as dealEntries does, four seats at a time, and only counts the scores: by the bin of count / divisor (f32), in the
- * row of u32 that starts at the seat's slot. `span` has the first and last bin that are in use, which are cleared first.
- * `room` holds a u32 for each seat and two for each entry, and 8 more.
+ * Thins as thinEntries does, four memberships at a time, and only counts the scores: by the bin of count / divisor (f32),
+ * in the row of u32 that starts at the slot. `span` has the first and last bin that are in use, which are cleared first.
+ * `room` holds a u32 for each membership and two for each entry, and 8 more.
  */
 export function tallyEntries(
   cells: Uint32s,
   values: Float64s,
   count: u32,
   geneKey: u32,
-  firstSeats: Uint32s,
+  firstMemberships: Uint32s,
   thresholds: Uint32s,
   slots: Uint32s,
   divisors: Float32s,
@@ -172,7 +176,7 @@ export function tallyEntries(
     setU32(others, i - oneCount, i);
     oneCount += <u32>(load<u64>(values + (i << 3)) === reinterpret<u64>(1.0));
   }
-  // Lanes past a cell's seats can only widen the span.
+  // Lanes past a cell's memberships can only widen the span.
   let least = i32x4.splat(RANK_BINS);
   let most = i32x4.splat(0);
   const places = others + (count << 2);
@@ -180,15 +184,15 @@ export function tallyEntries(
   for (let i: u32 = 0; i < oneCount; i++) {
     const cell = u32At(room, i);
     const draw = i32x4.splat(inline.always(mix((cell * GOLDEN) ^ geneKey)));
-    const first = u32At(firstSeats, cell) << 2;
-    const end = u32At(firstSeats, cell + 1) << 2;
+    const first = u32At(firstMemberships, cell) << 2;
+    const end = u32At(firstMemberships, cell + 1) << 2;
     out -= first;
-    for (let seat = first; seat < end; seat += 16) {
-      const bins = inline.always(binsOf(f32x4.div(v128.load32_splat(LANES, 52), v128.load(divisors + seat))));
+    for (let membership = first; membership < end; membership += 16) {
+      const bins = inline.always(binsOf(f32x4.div(v128.load32_splat(LANES, 52), v128.load(divisors + membership))));
       least = i32x4.min_s(least, bins);
       most = i32x4.max_s(most, bins);
-      const isLost = i32x4.gt_s(draw, v128.load(thresholds + seat));
-      v128.store(out + seat, i32x4.add(v128.andnot(bins, isLost), v128.load(slots + seat)));
+      const isLost = i32x4.gt_s(draw, v128.load(thresholds + membership));
+      v128.store(out + membership, i32x4.add(v128.andnot(bins, isLost), v128.load(slots + membership)));
     }
     out += end;
   }
@@ -198,20 +202,20 @@ export function tallyEntries(
     const value = f64At(values, u32At(room, i));
     const key = inline.always(mix((cell * GOLDEN) ^ geneKey));
     const molecules = inline.always(fewMolecules(value));
-    const first = u32At(firstSeats, cell) << 2;
-    const end = u32At(firstSeats, cell + 1) << 2;
+    const first = u32At(firstMemberships, cell) << 2;
+    const end = u32At(firstMemberships, cell + 1) << 2;
     out -= first;
-    for (let seat = first; seat < end; seat += molecules > 0 ? 16 : 4) {
-      const threshold = v128.load(thresholds + seat);
+    for (let membership = first; membership < end; membership += molecules > 0 ? 16 : 4) {
+      const threshold = v128.load(thresholds + membership);
       let left = i32x4.splat(molecules);
       for (let molecule: u32 = 0; molecule < molecules; molecule++)
         left = i32x4.add(left, i32x4.gt_s(i32x4.splat(inline.always(mix(key + molecule * GOLDEN))), threshold));
       let kept = f32x4.convert_i32x4_s(left);
-      if (molecules === 0) kept = f32x4.splat(<f32>thinned(value, load<i32>(thresholds + seat), key));
-      const bins = inline.always(binsOf(f32x4.div(kept, v128.load(divisors + seat))));
+      if (molecules === 0) kept = f32x4.splat(<f32>thinned(value, load<i32>(thresholds + membership), key));
+      const bins = inline.always(binsOf(f32x4.div(kept, v128.load(divisors + membership))));
       least = i32x4.min_u(least, v128.or(bins, i32x4.eq(bins, i32x4.splat(0))));
       most = i32x4.max_s(most, bins);
-      v128.store(out + seat, i32x4.add(bins, v128.load(slots + seat)));
+      v128.store(out + membership, i32x4.add(bins, v128.load(slots + membership)));
     }
     out += end;
   }

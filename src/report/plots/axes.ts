@@ -58,6 +58,13 @@ export function namedRows(names: readonly string[], longest?: number) {
   };
 }
 
+/** The frame of a panel that has a bar in each row, in colours of its own, and the rows' names as a mark. */
+export function barRows(rows: readonly { readonly name: string }[]) {
+  const { y, labels, margin } = namedRows(rows.map(({ name }) => name));
+  const margins = { marginLeft: margin, marginTop: 8, marginBottom: 42 };
+  return { labels, frame: { ...margins, height: 24 * rows.length + 50, y, color: { type: "identity" as const } } };
+}
+
 /** Cuts a long list into figures, and gives each the endings of its name and title. */
 export function inFigures(count: number, noun: string) {
   return Array.from({ length: Math.ceil(count / ROWS_IN_A_FIGURE) }, (_, i) => {

@@ -2,9 +2,10 @@
 import * as Plot from "@observablehq/plot";
 import { formatCount, formatShare } from "../../stream/errors.ts";
 import { drawFigure, type Figure, type Panel } from "../figure.ts";
+import { withFlags } from "../flags.ts";
 import { COLOURS } from "../palette.ts";
 import { shortenedApart } from "../text.ts";
-import { bottomAxis, inFigures, LIMIT_STYLE, namedRows } from "./axes.ts";
+import { barRows, bottomAxis, inFigures, LIMIT_STYLE } from "./axes.ts";
 
 interface Bar {
   readonly name: string;
@@ -14,19 +15,14 @@ interface Bar {
 }
 
 function barPanel(bars: readonly Bar[], label: string, width: number, limits: readonly number[] = []): Panel {
-  const { y, labels, margin } = namedRows(bars.map(({ name }) => name));
+  const { frame, labels } = barRows(bars);
   const longest = Math.max(...bars.map(({ value }) => value), ...limits) || 1;
   const rows = bars.map((bar, row) => ({ ...bar, row, y1: row - 0.35, y2: row + 0.35 }));
   return {
+    ...frame,
     width,
-    height: 24 * bars.length + 50,
-    marginLeft: margin,
     marginRight: 110,
-    marginTop: 8,
-    marginBottom: 42,
     x: bottomAxis(label, [0, longest], false, Math.min(4, Math.ceil(longest))),
-    y,
-    color: { type: "identity" },
     marks: [
       labels,
       Plot.rect(rows, { x1: 0, x2: "value", y1: "y1", y2: "y2", fill: "colour" }),
@@ -85,8 +81,9 @@ export function drawDrift({ training, samples }: Drift): Figure[] {
     drawFigure({
       name: `drift${nameEnding}`,
       title: `Drift of appended samples${titleEnding}`,
-      caption:
-        "Even cells of the same kind tend to score below the training cells. Below half of their share, consider append --refit.",
+      caption: withFlags(
+        "Even cells of the same kind tend to score below the training cells. Below half of their share, consider append `refit: true`.",
+      ),
       legend: [{ label: "Half of the training share", colour: COLOURS.limit, isLine: true }],
       panels: [
         barPanel(

@@ -3,7 +3,7 @@ import * as Plot from "@observablehq/plot";
 import { drawFigure, type Figure, type Panel } from "../figure.ts";
 import { CATEGORY_COLOURS, COLOURS, categoryColour } from "../palette.ts";
 import { shortenedApart } from "../text.ts";
-import { bottomAxis, inFigures, namedRows } from "./axes.ts";
+import { barRows, bottomAxis, inFigures } from "./axes.ts";
 
 export interface Mixture {
   readonly name: string;
@@ -50,7 +50,7 @@ function bandsOf(samples: readonly Mixture[], labels: readonly string[]): Band[]
 }
 
 function stackedPanel(samples: readonly Mixture[], bands: readonly Band[], unit: string): Panel {
-  const { y, labels, margin } = namedRows(samples.map(({ name }) => name));
+  const { frame, labels } = barRows(samples);
   const pieces = samples.flatMap(({ fractions, unknown = 0 }, row) => {
     const shares = [...fractions, unknown];
     let end = 0;
@@ -62,15 +62,10 @@ function stackedPanel(samples: readonly Mixture[], bands: readonly Band[], unit:
   });
   const remarks = samples.flatMap(({ status }, row) => (status === "solved" ? [] : [{ row, text: REMARKS[status] }]));
   return {
+    ...frame,
     width: 900,
-    height: 24 * samples.length + 50,
-    marginLeft: margin,
     marginRight: remarks.length > 0 ? 140 : 24,
-    marginTop: 8,
-    marginBottom: 42,
     x: bottomAxis(`% of ${unit}`, [0, 100]),
-    y,
-    color: { type: "identity" },
     marks: [
       labels,
       Plot.rect(pieces, {

@@ -3,7 +3,7 @@
 import { kernels } from "../../../kernels/index.ts";
 import type { Arena } from "../../../kernels/memory.ts";
 import type { Special } from "../../numerics/special.ts";
-import { RANK_BINS, type Scores } from "./dealer.ts";
+import { RANK_BINS, type Scores } from "./thinner.ts";
 
 export const BINS = 256;
 const LEAST_BINS = 32;

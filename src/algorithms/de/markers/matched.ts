@@ -3,8 +3,8 @@ import { kernels } from "../../../kernels/index.ts";
 import type { Arena } from "../../../kernels/memory.ts";
 import type { Special } from "../../numerics/special.ts";
 import type { Contrast } from "../cells/contrast.ts";
-import { dealer, type Scores, type Seating, tallier } from "../cells/dealer.ts";
 import { PermutationRoom, PermutationTest } from "../cells/permutation.ts";
+import { type Memberships, type Scores, tallier, thinner } from "../cells/thinner.ts";
 import type { GeneValues } from "../gene-jobs.ts";
 import { levelSizes } from "../variables.ts";
 import type { MeansChoice, Verdict } from "./contracts.ts";
@@ -24,7 +24,7 @@ interface MeansSettings {
   readonly target?: number;
 }
 
-type With<Own> = Own & { readonly seating: Seating; readonly permutes: boolean };
+type With<Own> = Own & { readonly memberships: Memberships; readonly permutes: boolean };
 
 export type MatchedSettings = With<RankSettings | MeansSettings>;
 
@@ -43,13 +43,13 @@ function tailOfAny(tests: readonly PermutationTest[], gene: Scores): number {
 }
 
 function matchedRankTests(
-  { seating, contrasts, permutes, correctsTies }: With<RankSettings>,
+  { memberships, contrasts, permutes, correctsTies }: With<RankSettings>,
   special: Special,
   arena: Arena,
 ) {
   const [{ tally, rows, span }, room] = [
-    tallier(seating, arena),
-    new PermutationRoom(Math.max(...seating.sizes), 1, special, arena),
+    tallier(memberships, arena),
+    new PermutationRoom(Math.max(...memberships.sizes), 1, special, arena),
   ];
   const sideSizes = contrasts.map(({ sizes }) => arena.copyFloat64(sizes));
   const weights = contrasts.map(({ sizes, allSizes }) => allSizes.map((size, side) => size / sizes[side]));
@@ -75,11 +75,11 @@ function matchedRankTests(
 }
 
 function matchedMeansTests(
-  { seating, contrasts, permutes, target }: With<MeansSettings>,
+  { memberships, contrasts, permutes, target }: With<MeansSettings>,
   special: Special,
   arena: Arena,
 ) {
-  const [deal, room] = [dealer(seating, arena), PermutationRoom.for(contrasts, special, arena)];
+  const [thin, room] = [thinner(memberships, arena), PermutationRoom.for(contrasts, special, arena)];
   const tests = contrasts.map(({ sides, strata, test }) => {
     const sizes = levelSizes(sides);
     const groups = sizes.length > 2 ? [...sizes.keys()] : [1];
@@ -96,7 +96,7 @@ function matchedMeansTests(
       return { score, pval: permutes ? Math.max(pval, tailOfAny(permutations, gene)) : pval };
     };
   });
-  return (gene: GeneValues): Verdict[] => deal(gene).map((scores, i) => tests[i](scores));
+  return (gene: GeneValues): Verdict[] => thin(gene).map((scores, i) => tests[i](scores));
 }
 
 /** Returns a function that gives a gene's verdict in each contrast. */

@@ -23,14 +23,10 @@ export function requireValue(name: string, value: unknown, rule: string, holds: 
     throw usageError(`${name} must be ${rule}, not ${String(value)}.`);
 }
 
-export function checkShape(shape: unknown): void {
-  requireValue("shape", shape, `a number from ${LEAST_SHAPE} to 1`, (value) => value >= LEAST_SHAPE && value <= 1);
-}
-
 function checkDistribution({ mean, dispersion, shape }: PoissonTweedie): void {
   requireValue("mean", mean, "a number of at least 0", (value) => value >= 0);
   requireValue("dispersion", dispersion, "a number of at least 1", (value) => value >= 1);
-  checkShape(shape);
+  requireValue("shape", shape, `a number from ${LEAST_SHAPE} to 1`, (value) => value >= LEAST_SHAPE && value <= 1);
 }
 
 /** Gives a function for the log probabilities of distinct ascending counts. Each call overwrites the last result. */

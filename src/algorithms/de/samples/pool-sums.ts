@@ -21,8 +21,8 @@ export const poolSums = defineGeneJob<{ codes: Int32Array; poolCount: number }, 
     },
 );
 
-/** Calls `visit` with the counts by unit of each gene, which must ascend. They are in kernel memory, and last for the call. */
-export type Sweep = (genes: Uint32Array, visit: (counts: Float64Array, place: number) => void) => void;
+/** Calls `callback` with the counts by unit of each gene, which must ascend. They are in kernel memory, and last for the call. */
+export type Sweep = (genes: Uint32Array, callback: (counts: Float64Array, place: number) => void) => void;
 
 const VALUES_READ_AT_ONCE = 1 << 17;
 /** The counts of all genes by unit are kept between sweeps if they are no more. */
@@ -38,7 +38,7 @@ export function sweeper(
 ): Sweep {
   const room = arena.float64(unitCount + 1);
   const [counts, genesAtOnce] = [room.subarray(1), Math.ceil(VALUES_READ_AT_ONCE / poolCount)];
-  const read: Sweep = (genes, visit) =>
+  const read: Sweep = (genes, callback) =>
     withArena((brief) => {
       const window = brief.float64(genesAtOnce * poolCount);
       for (let place = 0; place < genes.length; ) {
@@ -48,7 +48,7 @@ export function sweeper(
           room.fill(0);
           for (let pool = 0, at = (genes[place] - first) * poolCount; pool < poolCount; pool++)
             room[unitOfPool[pool] + 1] += window[at++];
-          visit(counts, place);
+          callback(counts, place);
         }
       }
     });
@@ -58,10 +58,10 @@ export function sweeper(
     new Uint32Array(geneCount).map((_, gene) => gene),
     (own, gene) => held.set(own, gene * unitCount),
   );
-  return (genes, visit) => {
+  return (genes, callback) => {
     for (let place = 0; place < genes.length; place++) {
       for (let unit = 0; unit < unitCount; unit++) counts[unit] = held[genes[place] * unitCount + unit];
-      visit(counts, place);
+      callback(counts, place);
     }
   };
 }

@@ -1,7 +1,7 @@
 // edgeR's quasi-likelihood F test with one dispersion (Lund et al. 2012), for one comparison. It sweeps over
 // the genes, and needs to hold only the most abundant ones.
 
-import { type Arena, withArena } from "../../../kernels/memory.ts";
+import type { Arena } from "../../../kernels/memory.ts";
 import { positionsWhere } from "../../../stream/genes.ts";
 import { defineJob } from "../../../stream/registry.ts";
 import { sortedByKey } from "../../numerics/fast-sort.ts";
@@ -177,8 +177,5 @@ function testUnits(task: SampleTestTask, special: Special, arena: Arena): Sample
 
 export const sampleTest = defineJob<SampleTestTask, SampleTest>({
   name: "sampleTest",
-  async run(task) {
-    const special = await loadSpecial();
-    return withArena((arena) => testUnits(task, special, arena));
-  },
+  run: async (task, { arena }) => testUnits(task, await loadSpecial(), arena),
 });

@@ -16,10 +16,9 @@ export interface CaptureModel {
   readonly values: CachedValues;
 }
 
-export const captureTransform = defineTransform<CaptureModel>({
+defineTransform<CaptureModel>({
   kind: "capture",
-  // It lasts as long as its scratch file, so no store may hold one.
-  schema: (z) => z.never(),
+  // It lasts as long as its scratch file, so it has no schema, and no store can hold one.
   describe: () => "the capture efficiencies of a test",
   makes: () => [{ name: CAPTURE, type: "number", nullable: false }],
   prepare({ values }) {

@@ -1,5 +1,6 @@
 // The frame of the commands whose output is no matrix, but one file or a folder of tables and figures.
 
+import { rmSync } from "node:fs";
 import { join } from "node:path";
 import type { Figure } from "../report/figure.ts";
 import type { JobDescription } from "../runtime/job-key.ts";
@@ -9,7 +10,8 @@ import { type WritingSession, withWritingSession } from "../runtime/writing-sess
 import { openDestination } from "../store/output/destination.ts";
 import { stageFolder } from "../store/output/staging.ts";
 import type { Column } from "../stream/columns.ts";
-import { writeWhole } from "../stream/files.ts";
+import { readRecords } from "../stream/disk/partitions.ts";
+import { withFile, writeWhole } from "../stream/files.ts";
 
 export interface FilesResult {
   readonly output: string;
@@ -23,34 +25,48 @@ export interface FolderResult extends FilesResult {
 }
 
 /** @internal */
-export interface OutputFiles {
+export class OutputFiles {
   /** Where the output is made. All else is for a folder. */
   readonly staging: string;
-  readonly names: readonly string[];
-  /** Lists a file, and gives the path at which to write it. */
-  add(name: string): string;
-  write(name: string, content: string | Uint8Array): void;
-  /** Writes each as NAME.svg and NAME.png. */
-  draw(figures: readonly Figure[]): Promise<void>;
-}
+  readonly names: string[] = [];
+  readonly #signal?: AbortSignal;
 
-function filesAt(staging: string, signal?: AbortSignal): OutputFiles {
-  const names: string[] = [];
-  const add = (name: string) => {
-    signal?.throwIfAborted();
-    stageFolder(staging, "");
-    names.push(name);
-    return join(staging, name);
-  };
-  const write: OutputFiles["write"] = (name, content) => writeWhole(add(name), Buffer.from(content));
-  const draw: OutputFiles["draw"] = async (figures) => {
+  constructor(staging: string, signal?: AbortSignal) {
+    this.staging = staging;
+    this.#signal = signal;
+  }
+
+  /** Lists a file, and gives the path at which to write it. */
+  add(name: string): string {
+    this.#signal?.throwIfAborted();
+    stageFolder(this.staging, "");
+    this.names.push(name);
+    return join(this.staging, name);
+  }
+
+  write(name: string, content: string | Uint8Array): void {
+    writeWhole(this.add(name), Buffer.from(content));
+  }
+
+  /** Writes each as NAME.svg and NAME.png. */
+  async draw(figures: readonly Figure[]): Promise<void> {
     const { pngOf } = await import("../report/png.ts");
     for (const { name, svg } of figures) {
-      write(`${name}.svg`, svg.source);
-      write(`${name}.png`, await pngOf(svg.source));
+      this.write(`${name}.svg`, svg.source);
+      this.write(`${name}.png`, await pngOf(svg.source));
     }
-  };
-  return { staging, names, add, write, draw };
+  }
+}
+
+/** Moves what a job has left on scratch disk to the end of a table. */
+export async function appendPart(part: string, table: string, buffer: Uint8Array, signal?: AbortSignal): Promise<void> {
+  for (const bytes of readRecords([part], buffer)) {
+    withFile(table, "a", (file) => file.write(bytes));
+    // A part can be large, and Ctrl-C must be heard meanwhile.
+    await new Promise(setImmediate);
+    signal?.throwIfAborted();
+  }
+  rmSync(part, { force: true });
 }
 
 interface FilesJob extends JobDescription {
@@ -68,7 +84,7 @@ export async function writeFiles<Own extends object>(
   const inputs = job.reads.filter((thing) => typeof thing === "string");
   const destination = await openDestination(output, { inputs, overwrite, ownFiles });
   return withWritingSession(destination, job.options, job, async (session) => {
-    const own = await work(session, filesAt(destination.transaction.staging, session.signal));
+    const own = await work(session, new OutputFiles(destination.transaction.staging, session.signal));
     await session.save();
     return { output, ...own, notices: session.notices, stages: session.stages() };
   });

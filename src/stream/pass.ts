@@ -8,6 +8,7 @@ import { startSum, takePartial } from "./partials.ts";
 import type { CellRange, RangeHandle } from "./range.ts";
 import { collectorNamed, transformOf } from "./registry.ts";
 import { groupByCells, mapInOrder } from "./schedule.ts";
+import { startStage } from "./stage.ts";
 import { passJob, type Task } from "./task.ts";
 
 /** A collector at a position of the chain, and what the driver does with its partials. */
@@ -133,8 +134,7 @@ async function runTasks(
     isSummed ? startSum(collector as Reducer, session) : undefined,
   );
 
-  const progress = { stage: title, done: 0, total: cellCount, unit: "cells" };
-  session.progress({ ...progress });
+  const advance = startStage(session, title, cellCount, "cells");
   let repeatedEntries = 0;
   try {
     for await (const [handles, result] of mapInOrder(tasks, pace, run)) {
@@ -144,8 +144,7 @@ async function runTasks(
         else receive(i, takePartial(held, session));
       }
       repeatedEntries += result.repeatedEntries;
-      progress.done += handles.reduce((sum, { cellCount }) => sum + cellCount, 0);
-      session.progress({ ...progress });
+      advance(handles.reduce((sum, { cellCount }) => sum + cellCount, 0));
     }
     for (const [i, total] of (await Promise.all(sums.map((sum) => sum?.result()))).entries())
       if (sums[i]) receive(i, total);

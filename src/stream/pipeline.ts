@@ -13,6 +13,7 @@ import { blocksInOrder, type OrderedRead } from "./in-order.ts";
 import { type BlockCache, type Observer, runPass } from "./pass.ts";
 import type { RangeHandle } from "./range.ts";
 import { transformOf } from "./registry.ts";
+import { startStage } from "./stage.ts";
 
 /** The fit half of a method. Make steps with the functions that cellbrook exports. */
 export interface Step {
@@ -172,13 +173,9 @@ export class Pipeline {
     title: string,
     read: Required<Pick<OrderedRead, "columns" | "valuesAt" | "ignoresValues" | "isExplicit">>,
   ): AsyncGenerator<WorkBlock> {
-    const { blockSize, signal, progress } = this.session;
-    const update = { stage: title, done: 0, total: this.#chain.dataset.cellCount, unit: "cells" };
-    progress({ ...update });
-    const onRange = ({ cellCount }: RangeHandle) => {
-      update.done += cellCount;
-      progress({ ...update });
-    };
+    const { blockSize, signal } = this.session;
+    const advance = startStage(this.session, title, this.#chain.dataset.cellCount, "cells");
+    const onRange = ({ cellCount }: RangeHandle) => advance(cellCount);
     const cache = this.#caches.findLast(({ position }) => position <= read.valuesAt);
     return blocksInOrder({ ...read, chain: this.#chain, ranges: this.#ranges, blockSize, cache, signal, onRange });
   }

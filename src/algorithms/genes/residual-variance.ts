@@ -1,21 +1,13 @@
 import { gatherRows } from "../../stream/block.ts";
 import { usageError } from "../../stream/errors.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
-import { defineReducer } from "../../stream/registry.ts";
-import { momentsOfTerms, type TermSums } from "../numerics/term-sums.ts";
+import { momentsOfTerms } from "../numerics/term-sums.ts";
 import { residualSums } from "../residuals/add-residuals.ts";
-import { DEPTH } from "../residuals/depth-column.ts";
 import type { ResidualsModel } from "../residuals/model.ts";
 import { findResiduals } from "../residuals/model.ts";
 import { cellCounter } from "../subset/model.ts";
 import { type Choice, chooseByRanks, meanOfKnown, overBatches } from "./ranking.ts";
 import { Survey } from "./survey.ts";
-
-export const batchResidualSums = defineReducer<ResidualsModel, TermSums>({
-  ...residualSums,
-  name: "batchResidualSums",
-  needs: () => [DEPTH],
-});
 
 export async function chooseByResiduals(pipeline: Pipeline, count: number, batch: string | undefined): Promise<Choice> {
   const position = findResiduals(pipeline);
@@ -29,7 +21,7 @@ export async function chooseByResiduals(pipeline: Pipeline, count: number, batch
   const cellCount = await pipeline.reduce("Batches", cellCounter, null, position);
   const model = { ...(pipeline.chain.models[position] as ResidualsModel), clip: Math.sqrt(cellCount) };
   const scores = await survey.measure(
-    batchResidualSums,
+    residualSums,
     () => model,
     (sums) => gatherRows(momentsOfTerms(sums).variances, 1, survey.origins),
   );

@@ -1,6 +1,7 @@
 import type { Pipeline } from "../../stream/pipeline.ts";
 import { defineReducer } from "../../stream/registry.ts";
 import { momentsOfTerms, TermAccumulator, type TermSums, termSums } from "../numerics/term-sums.ts";
+import { DEPTH } from "./depth-column.ts";
 import { type CountModel, type ResidualsModel, residualMaker, residualsTransform } from "./model.ts";
 
 /** A number, "none", or a rule that gives one from the number of training cells. */
@@ -18,6 +19,7 @@ export const RESIDUAL_CLIP = {
 
 export const residualSums = defineReducer<ResidualsModel, TermSums>({
   name: "residualSums",
+  needs: () => [DEPTH],
   cellsPerTask: (cellCount) => Math.min(50_000, Math.max(10_000, cellCount / 8)),
   bytes: (model, geneCount) => termSums.bytes?.({ rank: residualsTransform.addedRank?.(model) ?? 0 }, geneCount) ?? 0,
   start(model, arena, geneCount) {

@@ -1,6 +1,5 @@
 // The tables of `deconvolve`.
 
-import { rmSync } from "node:fs";
 import { cellsIn, FACTS, overPoints, type Points, partitionOf } from "../../algorithms/deconvolution/points.ts";
 import type { SampleFit } from "../../algorithms/deconvolution/solve.ts";
 import { type Weighing, weighedTiles } from "../../algorithms/deconvolution/weights.ts";
@@ -9,11 +8,10 @@ import { textField } from "../../store/exports/fields.ts";
 import { freshName } from "../../stream/columns.ts";
 import type { Session } from "../../stream/contracts.ts";
 import { readFrames } from "../../stream/disk/frames.ts";
-import { readRecords } from "../../stream/disk/partitions.ts";
 import { withFile, writeWhole } from "../../stream/files.ts";
 import { defineJob } from "../../stream/registry.ts";
 import { startStage } from "../../stream/stage.ts";
-import { numberColumn, textColumn } from "../output-files.ts";
+import { appendPart, numberColumn, textColumn } from "../output-files.ts";
 
 export interface DeconvolvedSample extends SampleFit {
   readonly name: string;
@@ -127,8 +125,7 @@ export async function writeWeightTable(
   const buffer = new Uint8Array(2 ** 20);
   writeWhole(path, Buffer.from(`${header.map(textField).join("\t")}\n`));
   for await (const [, piece] of overPoints(session, points, spellWeights, settings)) {
-    for (const bytes of readRecords([piece.path], buffer)) withFile(path, "a", (table) => table.write(bytes));
-    rmSync(piece.path, { force: true });
+    await appendPart(piece.path, path, buffer, session.signal);
     advance(piece.cellCount);
   }
 }

@@ -63,8 +63,8 @@ function comparisonsOf(sections: readonly Section[]): DeComparison[] {
       name: results.labelOf(term),
       ...(results.part && { part: results.part.name }),
       ...notes[term],
-      tested: results.values(rows, FIELD.pval).filter((p) => !Number.isNaN(p)).length,
-      untested: results.values(rows, FIELD.pval).filter(Number.isNaN).length,
+      tested: results.table.values(rows, FIELD.pval).filter((p) => !Number.isNaN(p)).length,
+      untested: results.table.values(rows, FIELD.pval).filter(Number.isNaN).length,
       significant: rows.filter((row) => results.passes(row)).length,
       top: top[term].map((row) => results.row(row)),
     }));
@@ -91,7 +91,8 @@ async function writeSections(
   options: DeOptions,
   session: WritingSession,
 ) {
-  const [all, paths, { signal }] = [sections.map(({ results }) => results), TABLES.map(files.add), session];
+  const [all, { signal }] = [sections.map(({ results }) => results), session];
+  const paths = TABLES.map((name) => files.add(name));
   for (const [name, columns] of extraTables(sections)) files.write(name, smallTable(columns));
   if (options.plots === false) return writeResults(all, paths, session);
   await withSession({ threads: 1, scratch: session.scratchParent, signal }, async ({ executor }) => {

@@ -61,9 +61,9 @@ function panelsOf(results: Results, lists: readonly (readonly string[])[], maxQ:
     label: results.labelOf(term),
     pLimit: pLimitOf(isByTerm ? rows : results.order),
     genes: () => ({
-      effects: results.values(rows, FIELD.effect),
-      abundances: results.values(rows, abundanceField),
-      pValues: results.values(rows, FIELD.pval),
+      effects: results.table.values(rows, FIELD.effect),
+      abundances: results.table.values(rows, abundanceField),
+      pValues: results.table.values(rows, FIELD.pval),
       nameOf: (i) => genes.symbols[results.geneOf(rows[i])],
       isSignificant: (i) => results.passes(rows[i]),
       highlightOf: (i) => highlights[results.geneOf(rows[i])],

@@ -122,7 +122,7 @@ export class Results {
   }
 
   #correct(rows: Uint32Array, from: number, to: number): void {
-    const adjusted = adjustPValues(this.values(rows, from), this.#options.correction);
+    const adjusted = adjustPValues(this.table.values(rows, from), this.#options.correction);
     for (let i = 0; i < rows.length; i++) this.table.set(rows[i], to, adjusted[i]);
   }
 
@@ -136,10 +136,6 @@ export class Results {
     const place = this.table.layout.columns.findIndex((column) => column.name === name);
     if (place < 0) throw new TypeError(`The results have no column ${name}.`);
     return FIELD.own + place;
-  }
-
-  values(rows: Uint32Array, field: number): Float64Array {
-    return this.table.values(rows, field);
   }
 
   /** Its place in `study.genes`. */

@@ -58,7 +58,7 @@ export async function writeResults(
           const some = rows.subarray(first, first + ROWS_AT_ONCE);
           spell(
             columns.map((column) =>
-              column ? results.values(some, column.field) : new Float64Array(some.length).fill(Number.NaN),
+              column ? results.table.values(some, column.field) : new Float64Array(some.length).fill(Number.NaN),
             ),
             (lines) => append(path, lines),
           );

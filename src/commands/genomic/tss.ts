@@ -1,7 +1,6 @@
 // The commands of this folder read positions in a genome, and no cells. They use no pipeline, but cut their input into
 // batches or segments on disk and run a job on each, so that memory does not grow with the genome.
 
-import { rmSync } from "node:fs";
 import { join } from "node:path";
 import { sum } from "../../algorithms/numerics/vectors.ts";
 import { TSS_METHOD_OPTIONS, type TssMethod, tssMethod } from "../../algorithms/tss/settings.ts";
@@ -11,12 +10,10 @@ import { runCommand } from "../../runtime/remote-access.ts";
 import { refuseCluster } from "../../runtime/session.ts";
 import { writeTrack } from "../../store/genomic/tracks.ts";
 import type { Session } from "../../stream/contracts.ts";
-import { readRecords } from "../../stream/disk/partitions.ts";
-import { withFile } from "../../stream/files.ts";
 import type { OptionsOf } from "../../stream/option-table.ts";
 import { optionTable, without } from "../../stream/option-table.ts";
 import { runJobs, startStage } from "../../stream/stage.ts";
-import { type FolderResult, figureFileNames, type OutputFiles, writeFiles } from "../output-files.ts";
+import { appendPart, type FolderResult, figureFileNames, type OutputFiles, writeFiles } from "../output-files.ts";
 import { type Analysed, analyseSegments, partPath } from "./analyse-segments.ts";
 import { headingsOf, TABLES } from "./segment-output.ts";
 import { MOST_PLOTS } from "./segment-plots.ts";
@@ -53,17 +50,6 @@ const OWN_FILES = [
 ];
 const BYTES_FOR_A_ROW = 200;
 const TRACK_BYTES = 16 << 20;
-
-/** Moves a part to the end of a table. */
-async function appendPart(part: string, table: string, buffer: Buffer, signal?: AbortSignal): Promise<void> {
-  for (const bytes of readRecords([part], buffer)) {
-    withFile(table, "a", (file) => file.write(bytes));
-    // The part of a long segment is large, and Ctrl-C must be heard meanwhile.
-    await new Promise(setImmediate);
-    signal?.throwIfAborted();
-  }
-  rmSync(part);
-}
 
 async function writeTables(
   files: OutputFiles,

@@ -1,3 +1,6 @@
+// The command project: applies a reference's models to new cells, and can label them (transfer.ts). The reference is
+// only read, and the output holds its models, so that it is a store like any other.
+
 import { observeLabels, type TransferredLabel, unknownShares } from "../../algorithms/labels/tally.ts";
 import { geneMetrics, geneTotals } from "../../algorithms/qc/gene-qc.ts";
 import { selectCells } from "../../algorithms/subset/select-cells.ts";

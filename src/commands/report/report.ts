@@ -1,3 +1,6 @@
+// The command report: one page about a store, and about any query that was projected onto it. It gathers plain data
+// for report/store-page.ts to draw. The scatter takes a seeded sample, so that the page does not grow with the cells.
+
 import { isDeepStrictEqual } from "node:util";
 import { COUNTS, GENES, observeMetrics } from "../../algorithms/qc/metric-rows.ts";
 import { MetricSummary } from "../../algorithms/qc/summary.ts";

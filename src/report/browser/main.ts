@@ -1,4 +1,5 @@
-// Joins the controls to the scatter.
+// The script of the interactive scatter, which the build bundles into each page. It runs in the browser, so it has a
+// tsconfig of its own and imports nothing of Node. This file joins the controls to the scatter.
 import type { Colouring, PackedValues } from "../explorer-data.ts";
 import { formatNumber } from "../text.ts";
 import { colourCells } from "./colours.ts";

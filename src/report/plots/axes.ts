@@ -1,4 +1,5 @@
-// What the plots share: logarithmic ticks, rows of named things, limits, and thinning.
+// The plots, a file for each. They take plain data and give figures, so that commands and pages share them.
+// This file has what they have in common: logarithmic ticks, rows of named things, limits, and thinning.
 import * as Plot from "@observablehq/plot";
 import { formatCount } from "../../stream/errors.ts";
 import { COLOURS } from "../palette.ts";

@@ -1,4 +1,4 @@
-// Hands each gene's counts to every contrast, thinned and normalized as that contrast needs.
+// Thins and normalizes each gene's counts as each contrast needs them.
 import { kernels } from "../../../kernels/index.ts";
 import type { Arena } from "../../../kernels/memory.ts";
 import { mix } from "../../numerics/cell-hash.ts";
@@ -42,11 +42,8 @@ export function listMemberships(
   for (const { cells } of contrasts) for (const cell of cells) firstMemberships[cell + 1]++;
   for (let cell = 0; cell < cellCount; cell++) firstMemberships[cell + 1] += firstMemberships[cell];
   // A vector may reach three memberships past the last.
-  const [next, length, shift] = [
-    firstMemberships.slice(),
-    firstMemberships[cellCount] + 3,
-    contrastBits(contrasts.length),
-  ];
+  const length = firstMemberships[cellCount] + 3;
+  const [next, shift] = [firstMemberships.slice(), contrastBits(contrasts.length)];
   const [thresholds, slots] = [new Uint32Array(length), new Uint32Array(length)];
   const divisors = new (isForTallies ? Float32Array : Float64Array)(length).fill(contrasts[0]?.divisors[0] ?? 1);
   for (const [place, contrast] of contrasts.entries()) {
@@ -66,11 +63,8 @@ function copyMemberships({ firstMemberships, thresholds, slots }: Memberships, a
 
 /** What the function returns lasts until the next gene. */
 export function thinner(memberships: Memberships, arena: Arena): (gene: GeneValues) => readonly Scores[] {
-  const [{ sizes, seed }, arrays, divisors] = [
-    memberships,
-    copyMemberships(memberships, arena),
-    arena.copyFloat64(memberships.divisors),
-  ];
+  const { sizes, seed } = memberships;
+  const [arrays, divisors] = [copyMemberships(memberships, arena), arena.copyFloat64(memberships.divisors)];
   const [members, scores] = [arena.uint32(divisors.length), arena.float64(divisors.length)];
   const [starts, next] = [new Uint32Array(sizes.length + 1), arena.uint32(sizes.length + 1)];
   const lists = sizes.map((size, i): Scores => {

@@ -1,4 +1,5 @@
-// The Poisson-Tweedie family of counts (El-Shaarawi, Zhu and Joe 2011).
+// The Poisson-Tweedie family of counts (El-Shaarawi, Zhu and Joe 2011), and the test of tweeDEseq that rests on it.
+// A fit needs only a histogram of the counts (estimate.ts), so its cost follows the largest count and not the cells.
 
 import { kernels } from "../../../kernels/index.ts";
 import { type Arena, withArena } from "../../../kernels/memory.ts";

@@ -4,13 +4,8 @@ import { gatherRows, type WorkBlock } from "../../stream/block.ts";
 import { asText, composed, gatherValues } from "../../stream/columns.ts";
 import type { Accumulator, Collector, Reducer } from "../../stream/contracts.ts";
 import { CellFault } from "../../stream/faults.ts";
-import { collectorNamed, defineBlockReducer, defineReducer } from "../../stream/registry.ts";
-import { addAt } from "../numerics/sums.ts";
+import { collectorNamed, defineReducer } from "../../stream/registry.ts";
 import { groupBy, sum } from "../numerics/vectors.ts";
-
-export const MOST_BATCHES = 1_000;
-/** The batch of every cell where there is no batch column. */
-export const ALL_CELLS = "";
 
 function cellsByBatch(block: WorkBlock, column: string): Map<string, number[]> {
   const names = asText(block.columns.get(column) ?? [], "text");
@@ -19,19 +14,6 @@ function cellsByBatch(block: WorkBlock, column: string): Map<string, number[]> {
   const remedy = `give it one, or leave such cells out with \`where\` "${column} is not missing"`;
   throw CellFault.at(block, cell, `has no value in the batch column "${column}"`, remedy);
 }
-
-/** The number of cells in each batch, for no more than one batch past MOST_BATCHES. */
-export const batchSizes = defineBlockReducer<string, Map<string, number>>({
-  name: "batchSizes",
-  needs: (column) => [column],
-  ignoresValues: () => true,
-  none: () => new Map(),
-  map: (block, column) => new Map(Array.from(cellsByBatch(block, column), ([name, cells]) => [name, cells.length])),
-  merge(earlier, later) {
-    for (const [name, count] of later) if (earlier.size <= MOST_BATCHES) addAt(earlier, name, count);
-    return earlier;
-  },
-});
 
 /** A copy of some cells, without their embeddings. */
 function copyCells(block: WorkBlock, cells: readonly number[]): WorkBlock {

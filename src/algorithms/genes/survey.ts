@@ -5,24 +5,29 @@ import { originsOfGenes } from "../../stream/gene-mapping.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
 import { transformOf } from "../../stream/registry.ts";
 import type { GeneMoments } from "../numerics/term-sums.ts";
+import { groupSurvey } from "../pseudobulk/groups.ts";
 import { findCheck } from "../qc/check-counts.ts";
-import { ALL_CELLS, batchBytes, batchSizes, byBatch, MOST_BATCHES } from "./by-batch.ts";
+import { batchBytes, byBatch } from "./by-batch.ts";
 
 /** Batches whose sums take more than this together are shared among several passes. */
 const BYTES_AT_ONCE = 64e6;
+const MOST_BATCHES = 1_000;
+/** The batch of every cell where there is no batch column. */
+const ALL_CELLS = "";
 const TITLE = "Variable genes";
 
 async function listBatches(pipeline: Pipeline, column: string, position: number): Promise<string[]> {
-  const sizes = await pipeline.reduce("Batches", batchSizes, column, position);
+  const settings = { by: [column], watched: [], most: MOST_BATCHES };
+  const { groups } = await pipeline.reduce("Batches", groupSurvey, settings, position);
   const remedy = "give `batch` a column that names samples or donors";
-  if (sizes.size > MOST_BATCHES)
+  if (groups.size > MOST_BATCHES)
     throw dataError(
       pipeline.label,
       `the column "${column}" has over ${formatCount(MOST_BATCHES)} different values`,
       remedy,
     );
-  const names = [...sizes.keys()].sort();
-  const lone = names.filter((name) => sizes.get(name) === 1);
+  const names = [...groups.keys()].sort();
+  const lone = names.filter((name) => groups.get(name)?.cellCount === 1);
   if (lone.length === names.length)
     throw dataError(pipeline.label, `no two cells share a value in the column "${column}"`, remedy);
   if (lone.length > 0)

@@ -8,7 +8,7 @@ import { PartitionWriter, partitionPath } from "../../stream/disk/partitions.ts"
 import { withFile } from "../../stream/files.ts";
 import { defineReducer } from "../../stream/registry.ts";
 import { loadedSpecial, loadSpecial } from "../numerics/special.ts";
-import { addInto } from "../numerics/vectors.ts";
+import { addSums } from "../numerics/sums.ts";
 import { columnsForDraw, type Draw, drawKeys } from "../subset/draws.ts";
 
 export interface Shard {
@@ -94,13 +94,7 @@ export const stageCells = defineReducer<Staging, Staged>({
       },
     };
   },
-  merge(earlier, later) {
-    for (const shard of later.shards) earlier.shards.push(shard);
-    addInto(earlier.geneTotals, later.geneTotals);
-    for (const name of ["cellsSeen", "emptyCells", "logFactorials", "entropies", "saturated"] as const)
-      earlier[name] += later[name];
-    return earlier;
-  },
+  merge: ({ shards, ...sums }, later) => ({ ...addSums(sums, later), shards: shards.concat(later.shards) }),
 });
 
 export function readCounts({ path }: Shard, arena: Arena): Rows {

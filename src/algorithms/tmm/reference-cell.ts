@@ -3,6 +3,7 @@
 import { dataError } from "../../stream/errors.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
 import { defineReducer } from "../../stream/registry.ts";
+import { addSums } from "../numerics/sums.ts";
 import { columnOf } from "../numerics/vectors.ts";
 import { geneTotals } from "../qc/gene-qc.ts";
 import { type Cell, cellAt, optionalColumn } from "./cells.ts";
@@ -65,16 +66,11 @@ export const referenceSearch = defineReducer<SearchSettings, Search>({
       finish: () => search,
     };
   },
-  merge(earlier, later) {
-    const { best, bestScore } = later.bestScore > earlier.bestScore ? later : earlier;
-    return {
-      cells: earlier.cells + later.cells,
-      zeroQuartiles: earlier.zeroQuartiles + later.zeroQuartiles,
-      quartileSum: earlier.quartileSum + later.quartileSum,
-      bestScore,
-      best: best.slice(),
-    };
-  },
+  merge: ({ best, bestScore, ...sums }, later) => ({
+    ...addSums(sums, later),
+    best: later.bestScore > bestScore ? later.best.slice() : best,
+    bestScore: Math.max(bestScore, later.bestScore),
+  }),
 });
 
 /** The reference's value for each gene, and each gene's total over all cells. */

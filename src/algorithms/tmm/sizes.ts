@@ -4,6 +4,7 @@ import type { WorkBlock } from "../../stream/block.ts";
 import { asText, type ColumnType } from "../../stream/columns.ts";
 import { CellFault } from "../../stream/faults.ts";
 import { defineReducer } from "../../stream/registry.ts";
+import { addSums } from "../numerics/sums.ts";
 import { cellTotals } from "../qc/cell-qc.ts";
 import { optionalColumn } from "./cells.ts";
 import { RAW_FACTOR } from "./factors.ts";
@@ -85,13 +86,10 @@ export const sizeSurvey = defineReducer<Grouping, SizeSurvey>({
       finish: () => survey,
     };
   },
-  merge: (earlier, later) => ({
-    labels: earlier.labels.size > MOST_GROUPS ? earlier.labels : new Set([...earlier.labels, ...later.labels]),
-    cells: earlier.cells + later.cells,
-    logFactors: earlier.logFactors + later.logFactors,
-    logSizes: earlier.logSizes + later.logSizes,
-    sizes: earlier.sizes + later.sizes,
-    least: Math.min(earlier.least, later.least),
-    most: Math.max(earlier.most, later.most),
+  merge: ({ labels, least, most, ...sums }, later) => ({
+    ...addSums(sums, later),
+    labels: labels.size > MOST_GROUPS ? labels : new Set([...labels, ...later.labels]),
+    least: Math.min(least, later.least),
+    most: Math.max(most, later.most),
   }),
 });

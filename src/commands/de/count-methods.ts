@@ -1,16 +1,15 @@
 // What the two tests on whole counts share.
+import { observeLogged } from "../../algorithms/qc/check-counts.ts";
 import { roundCounts } from "../../algorithms/qc/whole-counts.ts";
 import { type Step, stepWithoutPass } from "../../stream/pipeline.ts";
-import { valueSummaries } from "../../stream/value-summary.ts";
 import type { ResultLayout } from "./layout.ts";
 import type { Study } from "./study.ts";
 
 /** Rounds fractions, and says so if there are any. */
 export function roundingAloud(): Step[] {
   const watch = stepWithoutPass("watchFractions", (pipeline) =>
-    pipeline.observe(valueSummaries, null, (summaries) => {
-      if ([...summaries.values()].some(({ isWhole }) => !isWhole))
-        pipeline.session.notice(`${pipeline.label}: fractions are rounded to whole counts.`);
+    observeLogged(pipeline, (_, __, isWhole) => {
+      if (!isWhole) pipeline.session.notice(`${pipeline.label}: fractions are rounded to whole counts.`);
     }),
   );
   return [watch, roundCounts()];

@@ -3,13 +3,10 @@ import { defineReducer } from "../../stream/registry.ts";
 import { addSums } from "../numerics/sums.ts";
 import type { GeneMoments } from "../numerics/term-sums.ts";
 import { columnOf } from "../numerics/vectors.ts";
-import { pairSums } from "../qc/gene-qc.ts";
+import { type GeneTotals, pairSums } from "../qc/gene-qc.ts";
 
-export interface PowerSums {
-  readonly cellCount: number;
-  /** Two for each gene: Σx and Σx². */
-  readonly pairs: Float64Array;
-}
+/** Its pairs are Σx and Σx². */
+export type PowerSums = GeneTotals;
 
 /** Three times as fast as geneMoments, and as good for counts, whose means are never far above their spread. `undoLog` takes exp(x) − 1 first. */
 export const powerSums = defineReducer<{ undoLog: boolean }, PowerSums>({

@@ -15,8 +15,6 @@ export interface ShardTask {
   readonly meanTotal: number;
 }
 
-export type ShardJob<Settings, Sums> = SummingJob<ShardTask & Settings, Sums>;
-
 const TASKS = 16;
 /** Each task builds and returns a table for every gene, which takes as long as a few dozen cells do. */
 const FEWEST_CELLS_PER_TASK = 700;
@@ -54,7 +52,7 @@ export class Training {
   }
 
   /** `bytes` is the memory of one task. */
-  sum<Settings, Sums>(job: ShardJob<Settings, Sums>, settings: Settings, bytes = 0): Promise<Sums> {
+  sum<Settings, Sums>(job: SummingJob<ShardTask & Settings, Sums>, settings: Settings, bytes = 0): Promise<Sums> {
     return sumJobs(
       this.session,
       job,

@@ -15,5 +15,6 @@ export function addSums<Sums>(earlier: Sums, later: Sums): Sums {
 
 export function addAt<Key, Sums>(map: Map<Key, Sums>, key: Key, sums: Sums): void {
   const known = map.get(key);
-  map.set(key, known === undefined ? structuredClone(sums) : addSums(known, sums));
+  if (known !== undefined) map.set(key, addSums(known, sums));
+  else map.set(key, typeof sums === "number" ? sums : structuredClone(sums));
 }

@@ -4,6 +4,7 @@ import { plural } from "../../stream/errors.ts";
 import { drawFigure, type Figure, type Panel } from "../figure.ts";
 import { COLOURS } from "../palette.ts";
 import { axis, bottomAxis, extentOf, MARGINS, padded, pointNames, thinned } from "./axes.ts";
+import type { Point } from "./paths.ts";
 
 export interface GeneAxis {
   readonly label: string;
@@ -21,9 +22,7 @@ export interface GeneStatistics {
   readonly caption: string;
 }
 
-interface GenePoint {
-  readonly x: number;
-  readonly y: number;
+interface GenePoint extends Point {
   readonly gene: number;
 }
 

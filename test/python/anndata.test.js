@@ -239,13 +239,13 @@ test("a store that Python has added to grows once its root says so, and loses no
   expect(await verify(consolidated, inThread)).toMatchObject({ damage: [], leftovers: [] });
 });
 
-test("anndata and scanpy take int32 indices, also once an append has made the offsets int64", async () => {
+test("anndata and scanpy take the indices as int32, and as int64 once an append has outgrown that", async () => {
   const store = await atlasOf("zarr");
   const expectRead = async (types) =>
     expect(peer("index_types.py", store)).toEqual({ types, counts: (await readAll(store)).rows });
   await expectRead(["int32", "int32"]);
-  expect([2 ** 31 - 1, 2 ** 31].map(treeWriter.offsetType)).toEqual(["int32", "int64"]);
-  const outgrown = vi.spyOn(treeWriter, "offsetType").mockReturnValue("int64");
+  expect([2 ** 31 - 1, 2 ** 31].map(treeWriter.indexType)).toEqual(["int32", "int64"]);
+  const outgrown = vi.spyOn(treeWriter, "indexType").mockReturnValue("int64");
   await add(store, second).finally(() => outgrown.mockRestore());
-  await expectRead(["int32", "int64"]);
+  await expectRead(["int64", "int64"]);
 });

@@ -15,5 +15,8 @@ export interface TreeWriter<Layout> {
   array(path: string, type: StoredType, shape: readonly number[], values: Elements, attributes: Attributes): void;
 }
 
-/** For a matrix of so many entries. Readers in R and in the browser cannot take int64. */
-export const offsetType = (entries: number) => (entries < 2 ** 31 ? "int32" : "int64");
+/**
+ * For the indices and offsets of a matrix of so many entries. Readers in R and in the browser cannot take int64, and
+ * scipy fails on a matrix from anndata in which the two types differ.
+ */
+export const indexType = (entries: number) => (entries < 2 ** 31 ? "int32" : "int64");

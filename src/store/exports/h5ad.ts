@@ -2,7 +2,7 @@ import type { Rows } from "../../stream/block.ts";
 import { encoding } from "../anndata/elements.ts";
 import { AnnDataLayout } from "../anndata/layout.ts";
 import { partEncoder } from "../anndata/write-frames.ts";
-import { offsetType } from "../arrays/tree-writer.ts";
+import { indexType } from "../arrays/tree-writer.ts";
 import { Hdf5Writer } from "../hdf5/hdf5-writer.ts";
 import type { Contents, Export } from "../output/contracts.ts";
 import { cellNames } from "../output/repeated-names.ts";
@@ -17,8 +17,8 @@ function declareMatrix(file: Hdf5Writer, { plan, genes }: Contents): (rows: Rows
   }
   file.group("X", { ...encoding("csr_matrix"), shape });
   const values = file.declare("X/data", valueType, [total.entries], 0, {});
-  const indices = file.declare("X/indices", "int32", [total.entries], 0, {});
-  const offsets = file.declare("X/indptr", offsetType(total.entries), [total.cells + 1], 0, {});
+  const indices = file.declare("X/indices", indexType(total.entries), [total.entries], 0, {});
+  const offsets = file.declare("X/indptr", indexType(total.entries), [total.cells + 1], 0, {});
   file.fill(offsets, Float64Array.of(0));
   let entries = 0;
   return (rows) => {

@@ -15,8 +15,8 @@ import { AnnDataLayout, CELLS_IN_A_CHUNK } from "../anndata/layout.ts";
 import { openAnnData } from "../anndata/open.ts";
 import { declareColumn, partEncoder } from "../anndata/write-frames.ts";
 import { type ArrayRef, requireVector } from "../arrays/tree.ts";
-import type { Elements, StoredType } from "../arrays/tree-writer.ts";
-import { offsetType } from "../arrays/tree-writer.ts";
+import type { Elements } from "../arrays/tree-writer.ts";
+import { indexType } from "../arrays/tree-writer.ts";
 import type { CellData, CellRuns, CreateStore, LastParts, StoreWriter, WriteOptions } from "../output/contracts.ts";
 import { type MatrixPlan, widenedType } from "../output/sizes.ts";
 import type { Transaction } from "../output/transaction.ts";
@@ -161,12 +161,11 @@ class AnnDataWriter implements StoreWriter {
       );
     this.#store.group("X", { ...encoding("csr_matrix"), shape: [cells, geneCount] });
     // Those of format 1 are int64, and stay so, since an append must not rewrite them.
-    const widest = (array: ArrayRef | undefined, type: StoredType) =>
-      array?.element.type === "int64" ? "int64" : type;
+    const indexedBy = stored[1]?.element.type === "int64" ? "int64" : indexType(entries);
     const arrays = [
       this.#store.declare("X/data", valueType, [entries], this.#entriesPerChunk, {}),
-      this.#store.declare("X/indices", widest(stored[1], "int32"), [entries], this.#entriesPerChunk, {}),
-      this.#store.declare("X/indptr", widest(stored[2], offsetType(entries)), [cells + 1], CELLS_IN_A_CHUNK, {}),
+      this.#store.declare("X/indices", indexedBy, [entries], this.#entriesPerChunk, {}),
+      this.#store.declare("X/indptr", indexedBy, [cells + 1], CELLS_IN_A_CHUNK, {}),
     ] as const;
     const writers: ChunkWriter[] = [];
     for (const [i, layout] of arrays.entries()) writers.push(await this.#joiner(layout, rowsOf(stored[i])));

@@ -1,19 +1,19 @@
 // umify's table as two files. docs/normalization.md describes them.
-import { mkdirSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
+
 import type { UmifyTable } from "../algorithms/umify/model.ts";
 import { readNumberColumns } from "../store/text/number-columns.ts";
 import { lineError } from "../store/text/records.ts";
-import { dataError, onFile } from "../stream/errors.ts";
+import { dataError } from "../stream/errors.ts";
 import { describeFile, requirePath } from "../stream/folders.ts";
 import { joinPath, parentPath } from "../stream/paths.ts";
+import type { OutputFiles } from "./output-files.ts";
 
 export const UMIFY_FILES = ["table.tsv.gz", "breaks.tsv"] as const;
 
 const MOST_LOG_COUNT = 9;
 
 export async function writeUmifyTable(
-  folder: string,
+  files: OutputFiles,
   { breaks, starts, quantiles, logCounts }: UmifyTable,
 ): Promise<void> {
   // Unlike zlib, it gives the same bytes on every machine.
@@ -22,14 +22,8 @@ export async function writeUmifyTable(
     const group = starts.findLastIndex((start) => start <= row);
     return `${group}\t${Number(quantile.toFixed(8))}\t${Number(logCounts[row].toFixed(5))}\n`;
   });
-  const contents = [
-    gzipSync(Buffer.from(`group\tq\tlog10_count\n${rows.join("")}`), { mtime: 0 }),
-    `log10_genes\n${breaks.join("\n")}\n`,
-  ];
-  onFile(folder, () => {
-    mkdirSync(folder);
-    for (const [i, name] of UMIFY_FILES.entries()) writeFileSync(join(folder, name), contents[i]);
-  });
+  files.write(UMIFY_FILES[0], gzipSync(Buffer.from(`group\tq\tlog10_count\n${rows.join("")}`), { mtime: 0 }));
+  files.write(UMIFY_FILES[1], `log10_genes\n${breaks.join("\n")}\n`);
 }
 
 async function readBreaks(path: string): Promise<Float64Array> {

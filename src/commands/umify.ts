@@ -10,13 +10,12 @@ import { OPEN_OPTIONS } from "../atlas/options.ts";
 import { GENERAL_OPTIONS, OUTPUT_FOLDER } from "../runtime/options.ts";
 import { runCommand } from "../runtime/remote-access.ts";
 import { whileUnchanged } from "../runtime/while-unchanged.ts";
-import { withWritingSession } from "../runtime/writing-session.ts";
-import { openDestination } from "../store/output/destination.ts";
 import { plural } from "../stream/errors.ts";
 import { type OptionsOf, optionTable } from "../stream/option-table.ts";
 import type { Step } from "../stream/pipeline.ts";
 import { interruptibly, requireRemoteSession } from "../stream/remote/context.ts";
 import { defineStep } from "../stream/step.ts";
+import { type FilesResult, writeFiles } from "./output-files.ts";
 import { readUmifyTable, UMIFY_FILES, writeUmifyTable } from "./umify-table.ts";
 
 const UMIFY_OPTIONS = optionTable({
@@ -40,13 +39,11 @@ export const TRAIN_UMIFY_OPTIONS = optionTable({ output: OUTPUT_FOLDER, ...OPEN_
 
 export interface TrainUmifyOptions extends OptionsOf<typeof TRAIN_UMIFY_OPTIONS> {}
 
-export interface TrainUmifyResult {
-  readonly output: string;
+export interface TrainUmifyResult extends FilesResult {
   /** The sampled cells that it was trained on. */
   readonly cells: number;
   /** The least and most detected genes that it covers. */
   readonly covers: readonly [number, number];
-  readonly notices: readonly string[];
 }
 
 /** The same path from src/ (in tests) and from dist/. */
@@ -98,18 +95,14 @@ export const umify = defineStep({
 });
 
 async function writeTrainedTable(inputs: Inputs, options: TrainUmifyOptions): Promise<TrainUmifyResult> {
-  const { output = "", overwrite = false } = options;
-  const reads = await thingsRead(inputs, options);
-  const files = reads.filter((thing) => typeof thing === "string");
-  const destination = await openDestination(output, { inputs: files, overwrite, ownFiles: UMIFY_FILES });
-  return withWritingSession(destination, options, { command: "train-umify", options, reads }, async (session) => {
+  const job = { command: "train-umify", options, reads: await thingsRead(inputs, options), ownFiles: UMIFY_FILES };
+  return writeFiles(job, async (session, files) => {
     const pipeline = await session.own(await openChain(inputs, options)).pipeline(session);
     requireWholeCounts(pipeline, "Training umify");
     await selectFeatureTypes().fit(pipeline);
     const { table, cells } = await whileUnchanged(pipeline.chain.dataset, () => trainTable(pipeline));
-    await writeUmifyTable(destination.transaction.staging, table);
-    await session.save();
-    return { output, cells, covers: coveredGenes(table), notices: session.notices };
+    await writeUmifyTable(files, table);
+    return { cells, covers: coveredGenes(table) };
   });
 }
 

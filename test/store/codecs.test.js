@@ -23,9 +23,9 @@ const encode = (bytes, width) =>
   });
 
 const decode = (frame) =>
-  withArena((arena) => {
+  withArena(async (arena) => {
     const out = arena.bytes(bloscDecodedSize(frame));
-    expect(decodeBlosc(frame, out)).toBe(true);
+    await decodeBlosc(frame, out);
     return out.slice();
   });
 
@@ -63,7 +63,7 @@ test("c-blosc and our decoder read what we encode", () =>
         const bytes = bytesFrom(given, count * width);
         const frame = encode(bytes, width);
         expect(Buffer.compare(await Blosc.fromConfig({}).decode(frame), bytes)).toBe(0);
-        expect(Buffer.compare(decode(frame), bytes)).toBe(0);
+        expect(Buffer.compare(await decode(frame), bytes)).toBe(0);
       },
     ),
   ));
@@ -78,13 +78,16 @@ test("we read what c-blosc encodes", () =>
       async (given, length, shuffle, blocksize) => {
         const bytes = bytesFrom(given, length);
         expect(
-          Buffer.compare(decode(await Blosc.fromConfig({ cname: "lz4", shuffle, blocksize }).encode(bytes)), bytes),
+          Buffer.compare(
+            await decode(await Blosc.fromConfig({ cname: "lz4", shuffle, blocksize }).encode(bytes)),
+            bytes,
+          ),
         ).toBe(0);
       },
     ),
   ));
 
-test("a damaged frame never writes outside its output", () => {
+test("a damaged frame never writes outside its output", async () => {
   const frame = encode(
     bytesFrom(
       [
@@ -96,18 +99,18 @@ test("a damaged frame never writes outside its output", () => {
     ),
     4,
   );
-  const damage = fc.property(fc.integer({ min: 16, max: frame.length - 1 }), fc.nat(255), (at, byte) =>
-    withArena((arena) => {
+  const damage = fc.asyncProperty(fc.integer({ min: 16, max: frame.length - 1 }), fc.nat(255), (at, byte) =>
+    withArena(async (arena) => {
       const [before, out, after] = [arena.bytes(4096).fill(9), arena.bytes(8000), arena.bytes(4096).fill(9)];
       try {
-        decodeBlosc(frame.with(at, byte), out);
+        await decodeBlosc(frame.with(at, byte), out);
       } catch (error) {
         expect(error.message).toMatch(/malformed/);
       }
       expect([...before, ...after].every((value) => value === 9)).toBe(true);
     }),
   );
-  fc.assert(damage, { numRuns: 400 });
+  await fc.assert(damage, { numRuns: 400 });
   expect(() => bloscDecodedSize(frame.subarray(0, -1))).toThrow(/length/);
 });
 

@@ -3,7 +3,7 @@ import { expect, test } from "vitest";
 import { registry } from "zarrita";
 import { Random } from "../../src/algorithms/numerics/random.ts";
 import { Arena } from "../../src/kernels/memory.ts";
-import { decodeAnyBlosc } from "../../src/store/codecs/blosc-streams.ts";
+import { decodeBlosc } from "../../src/store/codecs/blosc.ts";
 import { COMPRESSORS } from "../../src/store/hdf5/filters.ts";
 import { range } from "../support/matrices.js";
 import { mutants } from "../support/trees.js";
@@ -49,7 +49,7 @@ test("every Blosc compressor and shuffle is read as c-blosc writes it", () => {
   const property = fc.asyncProperty(settings, lengths, fc.nat(), async (config, length, seed) => {
     const bytes = sampleBytes(length, seed);
     const frame = await Blosc.fromConfig(config).encode(bytes);
-    expect(Buffer.compare(await decodeGuarded(length, (out) => decodeAnyBlosc(frame, out)), bytes)).toBe(0);
+    expect(Buffer.compare(await decodeGuarded(length, (out) => decodeBlosc(frame, out)), bytes)).toBe(0);
   });
   return fc.assert(property, { numRuns: 150 });
 });
@@ -59,7 +59,7 @@ test.each(compressors)(
   async (cname) => {
     const bytes = sampleBytes(6000, 1);
     const frame = await Blosc.fromConfig({ cname, shuffle: 0 }).encode(bytes);
-    const decode = (mutant) => decodeGuarded(bytes.length, (out) => decodeAnyBlosc(mutant, out));
+    const decode = (mutant) => decodeGuarded(bytes.length, (out) => decodeBlosc(mutant, out));
     for (const mutant of mutants(frame, 100, { from: 16 })) {
       const decoded = await decode(mutant);
       if (mutant.length < frame.length) expect(decoded).toBeUndefined();

@@ -1,6 +1,6 @@
 // One block of a Blosc 1 frame: a stream for each byte plane (or one for the block), each led by its stored size.
 import { Bytes } from "./access";
-import { lz4Decode, lz4Encode, lz4EncodeRuns, lz4EncodeZeros } from "./lz4";
+import { lz4Encode, lz4EncodeRuns, lz4EncodeZeros } from "./lz4";
 import { isAllZero } from "./shuffle";
 
 /** Returns the bytes written. */
@@ -20,20 +20,4 @@ export function bloscEncodeBlock(planes: Bytes, planeSize: u32, planeCount: u32,
     at += 4 + size;
   }
   return <u32>(at - out);
-}
-
-/** Returns false if the streams are malformed or run past `available` bytes. */
-export function bloscDecodeBlock(block: Bytes, available: u32, planeSize: u32, planeCount: u32, planes: Bytes): bool {
-  let used: u32 = 0;
-  for (let p: u32 = 0; p < planeCount; p++) {
-    if (available - used < 4) return false;
-    const size = load<u32>(block + used);
-    used += 4;
-    if (size > available - used) return false;
-    const plane = planes + p * planeSize;
-    if (size === planeSize) memory.copy(plane, block + used, size);
-    else if (lz4Decode(block + used, size, plane, planeSize, 0) !== <i32>planeSize) return false;
-    used += size;
-  }
-  return true;
 }

@@ -24,8 +24,6 @@ export interface ChunkSource {
 /** A chunk is sound, but in a form that is not read. The message names the form. */
 export class UnsupportedCodec extends Error {}
 
-export const tooLarge = () => new Error("it decodes to more bytes than its chunk can hold");
-
 /** HDF5 allows only ASCII and UTF-8, and AnnData reads Zarr's byte strings as UTF-8 too. */
 export function nameAt(bytes: Buffer, start: number, end: number): string {
   const text = bytes.toString(undefined, start, end);

@@ -1,16 +1,20 @@
-// The codecs of stored chunks. They work in kernel memory, stop at the size of a chunk and notice damage, for which the
-// stock Blosc decoder returns wrong bytes. This file has the one that cellbrook writes, Blosc 1 frames with LZ4 inside:
-// a 16-byte header, the start of each block, then the blocks.
+// Blosc 1 frames: a 16-byte header, the start of each block, then the blocks. cellbrook writes them with LZ4 inside.
+// The build of c-blosc in numcodecs returns wrong bytes for a frame that is cut off, always shuffles elements of four
+// bytes, and takes 3.7 ms to decode a megabyte.
+
+import { inflateSync } from "node:zlib";
 import { kernels } from "../../kernels/index.ts";
-import { type Arena, withArena } from "../../kernels/memory.ts";
+import { type Arena, copyInto, withArena } from "../../kernels/memory.ts";
+import { UnsupportedCodec } from "../arrays/chunks.ts";
 import { CHECKSUM_BYTES } from "./crc32c.ts";
+import { decodeZstdNow, loadZstd } from "./zstd.ts";
 
 const HEADER_BYTES = 16;
 const SHUFFLED = 0x01;
 const STORED = 0x02;
 const BIT_SHUFFLED = 0x04;
 const NOT_SPLIT = 0x10;
-const LZ4 = 1;
+const [BLOSC_LZ, LZ4, SNAPPY, ZLIB, ZSTD] = [0, 1, 2, 3, 4];
 /** Readers split a block into byte planes only if it has this many elements. */
 const FEWEST_TO_SPLIT = 128;
 /** LZ4 looks back no further than this. */
@@ -58,66 +62,77 @@ export function bloscDecodedSize(frame: Uint8Array): number {
   return view.getUint32(4, true);
 }
 
-export function malformedBlosc(): Error {
-  return new Error("its Blosc data is malformed");
+const malformed = () => new Error("its Blosc data is malformed");
+
+/** Both arrays lie in kernel memory. Returns the size. */
+function decodeStream(compressor: number, source: Uint8Array, out: Uint8Array): number {
+  if (compressor === BLOSC_LZ) return kernels.lzfDecode(source, source.length, out, out.length, true);
+  if (compressor === LZ4) return kernels.lz4Decode(source, source.length, out, out.length, 0);
+  if (compressor === SNAPPY) throw new UnsupportedCodec("Blosc with Snappy");
+  if (compressor > ZSTD) throw malformed();
+  const decoded =
+    compressor === ZLIB ? inflateSync(source, { maxOutputLength: out.length }) : decodeZstdNow(source, out.length);
+  copyInto(out, decoded);
+  return decoded.length;
 }
 
-/** All arrays lie in kernel memory. */
-interface BloscBlock {
-  /** From its first stream to the end of the frame. */
-  readonly encoded: Uint8Array;
-  readonly streams: number;
-  readonly width: number;
-  readonly shuffle?: "bytes" | "bits";
-  /** Room for the decoded streams. */
-  readonly planes: Uint8Array;
-  readonly target: Uint8Array;
-}
-
-export function* bloscBlocks(frame: Uint8Array, out: Uint8Array, arena: Arena): Generator<BloscBlock> {
-  const view = new DataView(frame.buffer, frame.byteOffset, frame.length);
-  const [, , flags, width] = frame;
-  const blockSize = view.getUint32(8, true);
-  const headerEnd = HEADER_BYTES + 4 * Math.ceil(out.length / blockSize);
-  if (width === 0 || blockSize === 0 || headerEnd > frame.length) throw malformedBlosc();
-  const source = arena.copyBytes(frame);
-  const planes = arena.bytes(Math.min(blockSize, out.length));
-  const shuffle = flags & SHUFFLED && width > 1 ? "bytes" : flags & BIT_SHUFFLED ? "bits" : undefined;
-  for (let start = 0, block = 0; start < out.length; start += blockSize, block++) {
-    const target = out.subarray(start, start + blockSize);
-    const size = target.length;
-    const isSplit = !(flags & NOT_SPLIT) && width <= 16 && size === blockSize && size / width >= FEWEST_TO_SPLIT;
-    const streams = isSplit ? width : 1;
-    const at = view.getUint32(HEADER_BYTES + 4 * block, true);
-    if (size % streams !== 0 || at < headerEnd) throw malformedBlosc();
-    yield { encoded: source.subarray(at), streams, width, shuffle, planes, target };
+/** Turns each eight planes of bits into a plane of `count` bytes. */
+function gatherBits(bits: Uint8Array, count: number, width: number, planes: Uint8Array): void {
+  const step = count / 8;
+  const words = new Int32Array(planes.buffer, planes.byteOffset, (count * width) / 4);
+  for (let plane = 0, word = 0; plane < width; plane++) {
+    for (let at = plane * count, end = at + step; at < end; at++) {
+      let [low, high] = [0, 0];
+      for (let bit = 0; bit < 8; bit++) {
+        const byte = bits[at + bit * step];
+        // The product spreads four bits over four bytes.
+        low |= (Math.imul(byte & 15, 0x204081) & 0x01010101) << bit;
+        high |= (Math.imul(byte >> 4, 0x204081) & 0x01010101) << bit;
+      }
+      words[word++] = low;
+      words[word++] = high;
+    }
   }
 }
 
-/** Moves the decoded streams to their place. */
-export function finishBlock({ planes, width, target }: BloscBlock, isShuffled: boolean): void {
-  const shuffled = isShuffled && width > 1 ? target.length - (target.length % width) : 0;
-  kernels.unshuffle(planes, shuffled / width, width, target);
-  target.set(planes.subarray(shuffled, target.length), shuffled);
-}
-
-/** Decodes into `out`, in kernel memory. Returns false, having done nothing, for a frame that needs `decodeAnyBlosc`. */
-export function decodeBlosc(frame: Uint8Array, out: Uint8Array): boolean {
-  const [version, , flags] = frame;
+/** Decodes into `out`, in kernel memory. */
+export async function decodeBlosc(frame: Uint8Array, out: Uint8Array): Promise<void> {
+  const [version, , flags, width] = frame;
   if (version !== 2) throw new Error(`its Blosc data is malformed or of another version (${version})`);
   if (flags & STORED) {
-    if (frame.length !== HEADER_BYTES + out.length) throw malformedBlosc();
-    out.set(frame.subarray(HEADER_BYTES));
-    return true;
+    if (frame.length !== HEADER_BYTES + out.length) throw malformed();
+    return out.set(frame.subarray(HEADER_BYTES));
   }
-  if (flags >> 5 !== LZ4 || flags & BIT_SHUFFLED) return false;
+  const compressor = flags >> 5;
+  if (compressor === ZSTD) await loadZstd();
+  const view = new DataView(frame.buffer, frame.byteOffset, frame.length);
+  const blockSize = view.getUint32(8, true);
+  const headerEnd = HEADER_BYTES + 4 * Math.ceil(out.length / blockSize);
+  if (width === 0 || blockSize === 0 || headerEnd > frame.length) throw malformed();
+  const hasBytePlanes = flags & SHUFFLED && width > 1;
   withArena((arena) => {
-    for (const block of bloscBlocks(frame, out, arena)) {
-      const { encoded, streams, planes, target } = block;
-      if (!kernels.bloscDecodeBlock(encoded, encoded.length, target.length / streams, streams, planes))
-        throw malformedBlosc();
-      finishBlock(block, block.shuffle === "bytes");
+    const [source, planes] = [arena.copyBytes(frame), arena.bytes(Math.min(blockSize, out.length))];
+    for (let start = 0, block = 0; start < out.length; start += blockSize, block++) {
+      const target = out.subarray(start, start + blockSize);
+      const count = Math.floor(target.length / width);
+      const isSplit = !(flags & NOT_SPLIT) && width <= 16 && target.length === blockSize && count >= FEWEST_TO_SPLIT;
+      const size = target.length / (isSplit ? width : 1);
+      let at = view.getUint32(HEADER_BYTES + 4 * block, true);
+      if (!Number.isInteger(size) || at < headerEnd) throw malformed();
+      // Each stream is led by its length, and is stored as it is if compressing it gained nothing.
+      for (let done = 0; done < target.length; done += size) {
+        const end = at + 4 <= frame.length ? at + 4 + view.getUint32(at, true) : Infinity;
+        if (end > frame.length) throw malformed();
+        const [stream, plane] = [source.subarray(at + 4, end), planes.subarray(done, done + size)];
+        if (stream.length === size) copyInto(plane, stream);
+        else if (decodeStream(compressor, stream, plane) !== size) throw malformed();
+        at = end;
+      }
+      const hasBitPlanes = !hasBytePlanes && flags & BIT_SHUFFLED && count % 8 === 0;
+      if (hasBitPlanes) gatherBits(copyInto(target, planes.subarray(0, target.length)), count, width, planes);
+      const shuffled = width > 1 && (hasBytePlanes || hasBitPlanes) ? count : 0;
+      kernels.unshuffle(planes, shuffled, width, target);
+      copyInto(target.subarray(shuffled * width), planes.subarray(shuffled * width, target.length));
     }
   });
-  return true;
 }

@@ -1,10 +1,16 @@
+// The chunks of a Zarr array, decoded into kernel memory.
+
 import type { Arena } from "../../kernels/memory.ts";
+import { discard } from "../../stream/buffers.ts";
 import { damagedError } from "../../stream/errors.ts";
-import { absentChunk, type Chunk, type ChunkSource } from "../arrays/chunks.ts";
+import { absentChunk, type Chunk, type ChunkSource, chunkFromBytes } from "../arrays/chunks.ts";
 import { type ArrayRef, elementCount, isText, storedSize } from "../arrays/tree.ts";
+import type { Decompress } from "../codecs/compressors.ts";
+import { DECOMPRESSORS } from "../codecs/compressors.ts";
+import { stripChecksum } from "../codecs/crc32c.ts";
+import { decodeStrings } from "../codecs/strings.ts";
 import { limitOf } from "../limits.ts";
 import { openStoreFiles } from "./files.ts";
-import { ownDecoder } from "./own-decoder.ts";
 import { storedChunks } from "./stored-chunks.ts";
 import type { ZarrArray } from "./tree.ts";
 
@@ -27,19 +33,69 @@ function mostDecodedBytes({ chunkShape, element, isComplete }: ZarrArray): numbe
   return Math.min(most, limitOf("bytes in one chunk"));
 }
 
+/** As version 3 or version 2 of Zarr lists it. */
+interface Codec {
+  readonly name?: string;
+  readonly id?: string;
+  readonly configuration?: { readonly endian?: unknown };
+}
+
+const nameOf = ({ name, id }: Codec) => String(id ?? name).replace(/^numcodecs\./, "");
+const OUTER_CODECS = new Map<string, Decompress>([...Object.entries(DECOMPRESSORS), ["crc32c", stripChecksum]]);
+
+/** The compressors and checksums at the end of an array's codecs, in the order of decoding, and the codecs before them. */
+function splitCodecs({ version, metadata: { codecs, filters, compressor } }: ZarrArray) {
+  const all = (version === 3 ? codecs : [filters ?? [], compressor ?? []].flat()) as Codec[];
+  const count = all.findLastIndex((codec) => !OUTER_CODECS.has(nameOf(codec))) + 1;
+  return {
+    outer: all
+      .slice(count)
+      .flatMap((codec) => OUTER_CODECS.get(nameOf(codec)) ?? [])
+      .reverse(),
+    inner: all.slice(0, count),
+  };
+}
+
+/** Whether the bytes inside the compressors are the elements as we hold them. No thread has to load zarrita then. */
+function isPlain({ element, shape, metadata: { dtype, order } }: ZarrArray, inner: readonly Codec[]): boolean {
+  if (element.type === "text")
+    return (
+      inner
+        .map(nameOf)
+        .filter((name) => name !== "transpose")
+        .join() === "vlen-utf8"
+    );
+  const isLittle = (codec: Codec) => nameOf(codec) === "bytes" && codec.configuration?.endian !== "big";
+  return (
+    inner.every(isLittle) &&
+    (dtype as unknown[] | string | undefined)?.[0] !== ">" &&
+    (order !== "F" || shape.length < 2)
+  );
+}
+
 export async function openChunks(ref: ArrayRef): Promise<ChunkSource> {
   const array = ref as ZarrArray;
-  const { label, path } = array;
+  const { label, path, element } = array;
   const readStored = storedChunks(openStoreFiles(array.location), array);
-  const most = mostDecodedBytes(array);
-  const decode = ownDecoder(array, most) ?? (await (await import("./zarrita-decoder.ts")).zarritaDecoder(array, most));
+  const [most, { outer, inner }] = [mostDecodedBytes(array), splitCodecs(array)];
+  const decodeInner = isPlain(array, inner)
+    ? (bytes: Uint8Array) => (element.type === "text" ? decodeStrings(bytes) : bytes)
+    : await (await import("./zarrita-decoder.ts")).zarritaDecoder(array, inner);
+  const length = elementCount(array.chunkShape) * (element.type === "text" ? 1 : storedSize(element));
 
   async function load(coordinates: readonly number[], arena: Arena): Promise<Chunk> {
     const stored = readStored(coordinates);
     if (!stored && array.isComplete)
       throw damagedError(label, `chunk ${coordinates.join(".") || 0} of ${path} is missing`);
-    return stored ? decode(stored, arena, coordinates) : fillChunk(array);
+    if (!stored) return fillChunk(array);
+    const inKernel = (bytes: Uint8Array) =>
+      bytes.buffer instanceof SharedArrayBuffer ? bytes : arena.copyBytes(bytes);
+    let bytes = stored;
+    for (const decompress of outer) bytes = await decompress(bytes, most, arena);
+    const decoded = await decodeInner(inKernel(bytes), arena);
+    discard([stored.buffer]);
+    if (decoded.length !== length) throw new Error("it has the wrong length");
+    return decoded instanceof Uint8Array ? chunkFromBytes(inKernel(decoded), element, arena) : { strings: decoded };
   }
-
   return { load, close: () => undefined };
 }

@@ -1,18 +1,17 @@
-// Decodes chunks with any chain of codecs.
+// Undoes the rare codecs that lie between an array and its compressor, such as transpose, delta or big-endian bytes.
 import * as zarrita from "zarrita";
 import { type Arena, bytesOf } from "../../kernels/memory.ts";
-import { discard } from "../../stream/buffers.ts";
 import { dataError } from "../../stream/errors.ts";
-import { chunkFromBytes, type Strings } from "../arrays/chunks.ts";
-import { elementCount, storedSize } from "../arrays/tree.ts";
-import { useOwnCodecs } from "./codecs.ts";
-import type { ChunkDecoder } from "./own-decoder.ts";
+import type { Strings } from "../arrays/chunks.ts";
 import type { ZarrArray } from "./tree.ts";
 
 /** The metadata with types that zarrita lacks given as raw ones of the same size. We interpret the bytes ourselves. */
-function metadataForZarrita({ metadata, element, version }: ZarrArray): Record<string, unknown> {
+function metadataForZarrita(
+  { metadata, element, version }: ZarrArray,
+  codecs: readonly object[],
+): Record<string, unknown> {
   const { type, size, field } = element;
-  const plain = { ...metadata, attributes: {}, fill_value: null };
+  const plain = { ...metadata, attributes: {}, fill_value: null, codecs, filters: codecs, compressor: null };
   if (type === "float16" && !field)
     return { ...plain, dtype: String(metadata.dtype).replace("f", "u"), data_type: "uint16" };
   if (!field && type !== "bytes" && type !== "utf32") return plain;
@@ -31,9 +30,10 @@ function transposed(bytes: Uint8Array, [rows, columns]: readonly number[], arena
   return out;
 }
 
-export async function zarritaDecoder(array: ZarrArray, most: number): Promise<ChunkDecoder> {
+/** `codecs` are those of the array that are left to undo. */
+export async function zarritaDecoder(array: ZarrArray, codecs: readonly object[]) {
   const { label, path, element, chunkShape } = array;
-  const metadata = Buffer.from(JSON.stringify(metadataForZarrita(array), useOwnCodecs(most)));
+  const metadata = Buffer.from(JSON.stringify(metadataForZarrita(array, codecs)));
   // zarrita only decodes: its store holds the array's metadata, and the chunk being loaded under any other key.
   let stored: Uint8Array | undefined;
   const store: zarrita.AsyncReadable = {
@@ -42,9 +42,9 @@ export async function zarritaDecoder(array: ZarrArray, most: number): Promise<Ch
   };
   const opened = await (array.version === 2 ? zarrita.open.v2 : zarrita.open.v3)(store, { kind: "array" });
 
-  return async (encoded, arena, coordinates) => {
-    stored = encoded;
-    const { data, stride } = await opened.getChunk([...coordinates]).catch((error: unknown) => {
+  return async (encoded: Uint8Array, arena: Arena): Promise<Uint8Array | Strings> => {
+    stored = new Uint8Array(encoded);
+    const { data, stride } = await opened.getChunk(chunkShape.map(() => 0)).catch((error: unknown) => {
       if (!zarrita.isZarritaError(error, "UnknownCodecError")) throw error;
       throw dataError(
         label,
@@ -52,17 +52,8 @@ export async function zarritaDecoder(array: ZarrArray, most: number): Promise<Ch
         "write the store again with Blosc, zstd or gzip",
       );
     });
-    if (element.type === "text" && !ArrayBuffer.isView(data)) {
-      // Our codec gives Strings. Those of zarrita give arrays, of any values.
-      const strings = Array.isArray(data) ? data.map(String) : (data as unknown as Strings);
-      if (strings.length !== elementCount(chunkShape)) throw new Error("it has the wrong length");
-      return { strings };
-    }
+    if (Array.isArray(data) && element.type === "text") return data.map(String);
     const decoded = bytesOf(data as ArrayBufferView);
-    if (decoded.length !== elementCount(chunkShape) * storedSize(element)) throw new Error("it has the wrong length");
-    const isColumnMajor = chunkShape.length === 2 && stride[1] !== 1;
-    const bytes = isColumnMajor ? transposed(decoded, chunkShape, arena) : arena.copyBytes(decoded);
-    discard(new Set([decoded.buffer, encoded.buffer]));
-    return chunkFromBytes(bytes, element, arena);
+    return chunkShape.length === 2 && stride[1] !== 1 ? transposed(decoded, chunkShape, arena) : decoded;
   };
 }

@@ -18,9 +18,12 @@ export interface ListedInput extends Omit<NamedInput, "cells"> {
 const pathOf = (item: Item) => (typeof item === "string" ? item : undefined);
 
 /** The inputs, or where there are none, the paths in the sample sheet. */
-export function givenInputs(inputs: readonly Item[], { sampleSheet, decimal }: OpenOptions): readonly Item[] {
+export async function givenInputs(
+  inputs: readonly Item[],
+  { sampleSheet, decimal }: OpenOptions,
+): Promise<readonly Item[]> {
   if (inputs.length > 0 || sampleSheet === undefined) return inputs;
-  const paths = readSampleSheet(sampleSheet, decimal).rows.flatMap(({ path }) => path ?? []);
+  const paths = (await readSampleSheet(sampleSheet, decimal)).rows.flatMap(({ path }) => path ?? []);
   if (paths.length === 0)
     throw dataError(
       sampleSheet,
@@ -31,12 +34,12 @@ export function givenInputs(inputs: readonly Item[], { sampleSheet, decimal }: O
 }
 
 /** A folder of several samples stands for all of them. */
-export function listInputs(
+export async function listInputs(
   inputs: readonly Item[],
   options: OpenOptions,
-): { listed: ListedInput[]; notices: string[] } {
+): Promise<{ listed: ListedInput[]; notices: string[] }> {
   const { samples, sampleSheet, decimal } = options;
-  const given = givenInputs(inputs, options);
+  const given = await givenInputs(inputs, options);
   if (given.length === 0) throw usageError("There is no input; give at least one file or folder.");
   const folders = given.map((item) => (typeof item === "string" ? expandFolder(item, options) : undefined));
   const items = given.flatMap((item, i): Item[] => folders[i]?.paths ?? [item]);
@@ -55,7 +58,7 @@ export function listInputs(
     sampleSheet === undefined
       ? undefined
       : matchSheet(
-          readSampleSheet(sampleSheet, decimal),
+          await readSampleSheet(sampleSheet, decimal),
           names.map((name, i) => ({ path: paths[i], name })),
         );
   const listed = items.map((item, i) => {

@@ -6,7 +6,7 @@ import { discard } from "../stream/buffers.ts";
 import type { Journal, PassRecord } from "../stream/contracts.ts";
 import { encodeFrame, readFrames } from "../stream/disk/frames.ts";
 import { onFile } from "../stream/errors.ts";
-import { withFile } from "../stream/files.ts";
+import { withFile, writeWhole } from "../stream/files.ts";
 import { decodeData, encodeData } from "../stream/plain-data.ts";
 import { DiskQueue } from "./output/disk.ts";
 import { bootId } from "./output/owner.ts";
@@ -87,8 +87,7 @@ export class FolderJournal implements Journal {
   }
 
   async #finish(path: string, receipt: Receipt): Promise<void> {
-    const write = (at: string, content: Receipt) =>
-      withFile(at, "w", (file) => file.write(Buffer.from(JSON.stringify(content))));
+    const write = (at: string, content: Receipt) => writeWhole(at, Buffer.from(JSON.stringify(content)));
     write(path, receipt);
     this.#unsynced.set(path, receipt);
     if (performance.now() - this.#syncedAt < 1000 * SECONDS_WORTH_KEEPING) return;

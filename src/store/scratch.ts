@@ -11,6 +11,12 @@ function removeAll(): void {
   for (const folder of unremoved) folder.remove();
 }
 
+export function freeBytes(folder: string): number {
+  const { bavail, bsize, blocks } = onFile(folder, () => statfsSync(folder));
+  // Some network file systems report no size at all.
+  return blocks === 0 ? Infinity : bavail * bsize;
+}
+
 /** A hidden folder that is made on first use, and removed by its owner or when the process exits. */
 export class TemporaryFolder implements Scratch {
   readonly #parent: string;
@@ -66,9 +72,7 @@ export class TemporaryFolder implements Scratch {
   }
 
   freeBytes(): number {
-    const { bavail, bsize, blocks } = onFile(this.#parent, () => statfsSync(this.#parent));
-    // Some network file systems report no size at all.
-    return blocks === 0 ? Infinity : bavail * bsize;
+    return freeBytes(this.#parent);
   }
 
   /** Like `remove`, but the wait for the disk happens on another thread. Follow it with `remove`. */

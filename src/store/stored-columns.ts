@@ -1,9 +1,22 @@
 // What the formats share in reading and writing columns.
-import type { ColumnSchema } from "../stream/columns.ts";
+import type { ColumnSchema, ColumnValues } from "../stream/columns.ts";
 import { listNames } from "../stream/errors.ts";
 
-/** A stored column `sample` is made a category, and so names the samples, if it has no more distinct values. */
-export const MOST_SAMPLE_LEVELS = 100_000;
+const MOST_SAMPLE_LEVELS = 100_000;
+
+/** A column `sample` names the samples only as a category, and is made one if it has few enough distinct values. */
+export async function withSampleLevels(
+  schema: ColumnSchema,
+  texts: Iterable<ColumnValues | Promise<ColumnValues>>,
+): Promise<ColumnSchema> {
+  if (schema.name !== "sample" || schema.type === "category" || schema.type === "boolean") return schema;
+  const levels = new Set<string>();
+  for await (const run of texts) {
+    for (const value of run) if (value !== null) levels.add(String(value));
+    if (levels.size > MOST_SAMPLE_LEVELS) return schema;
+  }
+  return { ...schema, type: "category", levels: [...levels] };
+}
 
 /** What the levels of a category with a `levelType` stand for. */
 export function levelNumbers({ levels = [], levelType }: ColumnSchema): Float64Array {

@@ -1,8 +1,7 @@
 // Entries in any order, sorted into ranges of cells through scratch disk.
 
-import { join } from "node:path";
 import { kernels } from "../kernels/index.ts";
-import { Arena, copyInto, withArena } from "../kernels/memory.ts";
+import { Arena, copyInto } from "../kernels/memory.ts";
 import type { Rows } from "../stream/block.ts";
 import type { Partition } from "../stream/disk/partitions.ts";
 import { PartitionWriter, readRecords } from "../stream/disk/partitions.ts";
@@ -100,19 +99,6 @@ export class TripletWriter {
     this.#flush();
     return Array.from({ length: this.#rangeCount }, (_, range) => this.#writer.partition(range));
   }
-}
-
-/** For a job that imports: has a writer filled, and returns the partition of each range. */
-export async function writeTriplets(
-  folder: string,
-  bounds: readonly number[],
-  fill: (writer: TripletWriter, arena: Arena) => Promise<void>,
-): Promise<Partition[]> {
-  return withArena(async (arena) => {
-    const writer = new TripletWriter(join(folder, "triplets"), bounds, arena);
-    await fill(writer, arena);
-    return writer.finish();
-  });
 }
 
 export function locateTriplets(partition: Partition): TripletLocator {

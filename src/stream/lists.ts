@@ -26,3 +26,14 @@ export function joinLists<Value>(lists: readonly (readonly Value[])[]): Value[] 
   for (const list of lists) for (let place = 0; place < list.length; place++) joined.push(list[place]);
   return joined;
 }
+
+/** The last of `count` ascending keys that is not past the one sought, or -1. */
+export function lastUpTo(count: number, order: (key: number) => number): number {
+  let [low, high] = [-1, count - 1];
+  while (low < high) {
+    const middle = Math.ceil((low + high) / 2);
+    if (order(middle) > 0) high = middle - 1;
+    else low = middle;
+  }
+  return low;
+}

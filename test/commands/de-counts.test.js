@@ -4,7 +4,7 @@ import { describe, expect, test } from "vitest";
 import { sum } from "../../src/algorithms/numerics/vectors.ts";
 import { showTest } from "../../src/cli/de.ts";
 import { de, fitPoissonTweedie, tmm } from "../../src/index.ts";
-import { readGeneNumbers } from "../../src/store/text/gene-numbers.ts";
+import { readGeneNumbers } from "../../src/store/text/number-columns.ts";
 import { expectCalibrated, readRows, runDe, simulateGroups, UNCALIBRATED } from "../support/de.js";
 import { temporaryPath, writeFile } from "../support/files.js";
 import { range } from "../support/matrices.js";

@@ -1,6 +1,6 @@
 // Options that give a number for each of some genes.
 
-import { readGeneNumbers } from "../../store/text/gene-numbers.ts";
+import { readGeneNumbers } from "../../store/text/number-columns.ts";
 import { dataError, formatCount, listNames } from "../../stream/errors.ts";
 import { withoutVersion } from "../../stream/genes.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";

@@ -1,4 +1,5 @@
-// The LZ4 block format.
+// The LZ4 block format. Node has none, and the build in numcodecs takes 3 to 4 ms to decode a megabyte and 6 to encode
+// it.
 import { Bytes } from "./access";
 
 const HASH_BITS = 12;

@@ -1,11 +1,12 @@
 // Where each part of an output lies in AnnData.
 
+import type { Rows } from "../../stream/block.ts";
 import { type Column, makeUnique } from "../../stream/columns.ts";
 import type { CellGraph, SavedData } from "../../stream/extras.ts";
 import { savedGroups } from "../../stream/extras.ts";
 import type { GeneTable } from "../../stream/genes.ts";
 import { ID_COLUMNS, pickColumn } from "../arrays/gene-columns.ts";
-import type { TreeWriter } from "../arrays/tree-writer.ts";
+import type { Elements, StoredType, TreeWriter } from "../arrays/tree-writer.ts";
 import type { CellData, GeneData, GeneTables } from "../output/contracts.ts";
 import { arrayEncoding, encoding, renameSafely } from "./elements.ts";
 import { declareFrame, type FrameLayout, partEncoder } from "./write-frames.ts";
@@ -15,6 +16,11 @@ const SCORE_ROWS_IN_A_CHUNK = 1 << 12;
 
 export interface CellLayout<Layout> extends FrameLayout<Layout> {
   readonly embeddings: readonly { readonly name: string; readonly width: number; readonly layout: Layout }[];
+}
+
+/** What a block adds to each array of X: the values, and of a sparse matrix the genes and the end of each cell. */
+export function matrixParts({ offsets, genes, values }: Rows, entriesBefore: number): Elements[] {
+  return [values, genes, Float64Array.from(offsets.subarray(1), (offset) => entriesBefore + offset)];
 }
 
 function geneTableColumns({ ids, symbols, featureTypes }: GeneTable, needsIds: boolean): Column[] {
@@ -57,7 +63,7 @@ function writeGraphs(tree: TreeWriter<unknown>, graphs: ReadonlyMap<string, Cell
   }
 }
 
-/** Everything but X and the root's attributes. */
+/** Everything but the root's attributes. */
 export class AnnDataLayout<Layout> {
   readonly #tree: TreeWriter<Layout>;
   readonly #notice: (message: string) => void;
@@ -66,6 +72,32 @@ export class AnnDataLayout<Layout> {
     this.#tree = tree;
     this.#notice = notice;
     for (const name of ["layers", "obsm", "obsp", "varm", "varp", "uns"]) tree.group(name, encoding("dict"));
+  }
+
+  /** X is sparse if there is a type for its genes and offsets too. The caller fills its arrays. */
+  declareMatrix(
+    shape: readonly number[],
+    entries: number,
+    [valueType, indexedBy]: readonly StoredType[],
+    chunkLength = 0,
+  ): Layout[] {
+    const [tree, [cells, genes]] = [this.#tree, shape];
+    if (!indexedBy)
+      return [
+        tree.declare(
+          "X",
+          valueType,
+          shape,
+          Math.min(CELLS_IN_A_CHUNK, Math.ceil(chunkLength / genes)),
+          encoding("array"),
+        ),
+      ];
+    tree.group("X", { ...encoding("csr_matrix"), shape });
+    return [
+      tree.declare("X/data", valueType, [entries], chunkLength, {}),
+      tree.declare("X/indices", indexedBy, [entries], chunkLength, {}),
+      tree.declare("X/indptr", indexedBy, [cells + 1], CELLS_IN_A_CHUNK, {}),
+    ];
   }
 
   declareEmbedding(name: string, rows: number, width: number): Layout {

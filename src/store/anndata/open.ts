@@ -1,6 +1,6 @@
-// AnnData, in HDF5 or Zarr.
-
-import { asText, CELL_NAME, freshName } from "../../stream/columns.ts";
+// AnnData, the layout of h5ad files and of our Zarr stores. It is read through a Tree and written through a TreeWriter,
+// so one set of files serves HDF5 and Zarr. This one opens it, as any version of anndata has written it.
+import { asText, freshName } from "../../stream/columns.ts";
 import { dataError, listNames } from "../../stream/errors.ts";
 import type { Input, InputCells } from "../../stream/input.ts";
 import { absentMatrix } from "../absent-matrix.ts";
@@ -11,7 +11,7 @@ import { denseMatrix, type StoredMatrix, sparseMatrix } from "../arrays/stored-m
 import type { Tree, WithTree } from "../arrays/tree.ts";
 import type { ReadOptions } from "../read-options.ts";
 import { describeSkipped } from "../stored-columns.ts";
-import { embeddingsIn, readExtras, readGraph } from "./read-extras.ts";
+import { ExtrasReader, embeddingsIn, readGraph } from "./read-extras.ts";
 import { cellColumns, type Frame, readFrame, readWholeColumns } from "./read-frames.ts";
 
 async function readGenes({ index, columns }: Frame, isOwn: boolean): Promise<Pick<Input, "genes" | "geneColumns">> {
@@ -66,7 +66,7 @@ export async function openAnnData(tree: Tree, withTree: WithTree, { layer = "X" 
   const { label, formatVersion } = tree;
   const layers = await layersOf(tree);
   const chosen = layers.get(layer) ?? layers.get(layer.replace(/^layers\//, ""));
-  const others = [...layers].filter(([, paths]) => paths !== chosen);
+  const others = [...layers].flatMap(([name, paths]) => (paths === chosen ? [] : [[name, paths[0]] as const]));
   const choices =
     layers.size > 0 ? `give \`layer\` one of ${listNames([...layers.keys()])}` : "give a file that holds counts";
   if (layer !== "X" && !chosen) throw dataError(label, `it has no layer ${JSON.stringify(layer)}`, choices);
@@ -96,22 +96,19 @@ export async function openAnnData(tree: Tree, withTree: WithTree, { layer = "X" 
     cellCount,
     columns: columns.schemas,
     layers: others.map(([name]) => name),
-    countLayers: () =>
-      withTree((again) =>
-        findCountLayers(
-          again,
-          others.map(([name, [path]]) => [name, path]),
-        ),
-      ),
+    countLayers: () => withTree((again) => findCountLayers(again, others)),
     embeddings: obsm.widths,
-    async readExtras() {
-      const extras = await withTree((again) => readExtras(again, `${genesPath}m`, geneCount, isOwn));
-      return { ...extras, omitted: [...obsm.others, ...extras.omitted] };
-    },
+    readExtras: () =>
+      withTree(async (again) => {
+        const reader = new ExtrasReader(again, isOwn);
+        await reader.addGeneMatrices(`${genesPath}m`, geneCount);
+        await reader.addSaved("uns");
+        return reader.finish(obsm.others, ["obsp", "varp"]);
+      }),
     readGraph: isOwn ? (name) => withTree((again) => readGraph(again, `obsp/${name}`, cellCount)) : undefined,
     load: async (session, advance) => ({
       ...(await matrix.load(session, advance)),
-      column: (name) => (name !== CELL_NAME && columns.locators.get(name)) || obs.index.locator,
+      column: (name) => columns.locators.get(name) ?? obs.index.locator,
       embedding: obsm.locate,
     }),
   };

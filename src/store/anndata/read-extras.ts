@@ -1,9 +1,9 @@
 // What AnnData holds beside its matrices and frames: obsm, varm and uns.
 
-import { CellbrookError } from "../../stream/errors.ts";
 import type { CellGraph, Extras, GeneMatrix, SavedArray } from "../../stream/extras.ts";
 import { readAsBytes } from "../../stream/extras.ts";
-import { type MatrixRowsLocator, readMatrixRows } from "../arrays/matrix-rows.ts";
+import type { MatrixRowsLocator } from "../arrays/dense.ts";
+import { readMatrixRows } from "../arrays/dense.ts";
 import { readNumbers, readStrings, slicesOf } from "../arrays/reader.ts";
 import {
   type ArrayRef,
@@ -13,19 +13,12 @@ import {
   requireVector,
   type Tree,
   type TreeNode,
+  unlessUnreadable,
 } from "../arrays/tree.ts";
 import { limitOf } from "../limits.ts";
 
 /** A string in memory takes about as much as this many numbers, beside its bytes. */
 const VALUES_FOR_A_STRING = 4;
-
-/** Undefined for a side element that cannot be read, which is then left out with a notice. */
-function unlessUnreadable<T>(reading: Promise<T>): Promise<T | undefined> {
-  return reading.catch((error: unknown) => {
-    if (error instanceof CellbrookError && error.kind === "data") return undefined;
-    throw error;
-  });
-}
 
 /** The matrices of numbers in a group that have `rows` rows, and the paths of the other things in it. */
 async function matricesIn(tree: Tree, group: string, rows: number, widest: number, names?: readonly string[]) {
@@ -67,10 +60,10 @@ async function readSaved(array: ArrayRef): Promise<SavedArray | undefined> {
 }
 
 /** Collects side arrays, all of which are held in memory. */
-export class ExtrasReader implements Extras {
-  readonly geneMatrices = new Map<string, GeneMatrix>();
-  readonly saved = new Map<string, SavedArray>();
-  readonly omitted: string[] = [];
+export class ExtrasReader {
+  readonly #geneMatrices = new Map<string, GeneMatrix>();
+  readonly #saved = new Map<string, SavedArray>();
+  readonly #omitted: string[] = [];
   readonly #tree: Tree;
   readonly #isOwn: boolean;
   #valuesLeft = limitOf("values in one side array");
@@ -99,21 +92,23 @@ export class ExtrasReader implements Extras {
 
   async addGeneMatrices(group: string, geneCount: number, names?: readonly string[]): Promise<void> {
     const { matrices, others } = await matricesIn(this.#tree, group, geneCount, Infinity, names);
-    this.omitted.push(...others);
+    this.#omitted.push(...others);
     for (const [name, { array, width }] of matrices) {
       const isBoolean = array.element.type === "boolean";
       const read = (first = 0, count = geneCount) => readMatrixRows(array, first, count);
       const values = this.#admits(array, isBoolean)
         ? await this.#attempt<GeneMatrix["values"]>(isBoolean ? readAsBytes(geneCount, width, read) : read())
         : undefined;
-      if (values) this.geneMatrices.set(name, { width, values });
-      else this.omitted.push(`${group}/${name}`);
+      if (values) this.#geneMatrices.set(name, { width, values });
+      else this.#omitted.push(`${group}/${name}`);
     }
   }
 
-  async omitAll(groups: readonly string[]): Promise<void> {
-    for (const group of groups)
-      for (const name of await this.#tree.children(group)) this.omitted.push(`${group}/${name}`);
+  /** All that has been added, and as omitted `others` and what the groups of graphs hold. */
+  async finish(others: readonly string[], graphs: readonly string[]): Promise<Extras> {
+    const omitted = [...others, ...this.#omitted];
+    for (const group of graphs) for (const name of await this.#tree.children(group)) omitted.push(`${group}/${name}`);
+    return { geneMatrices: this.#geneMatrices, saved: this.#saved, omitted };
   }
 
   /** `above` are the groups that lead here, since links can make a circle. */
@@ -132,19 +127,9 @@ export class ExtrasReader implements Extras {
     }
     const array = encoding === "null" || above.length === 0 ? undefined : node?.array;
     const saved = array && this.#admits(array) ? await this.#attempt(readSaved(array)) : undefined;
-    if (saved) this.saved.set(path.slice("uns/".length), saved);
-    else this.omitted.push(path);
+    if (saved) this.#saved.set(path.slice("uns/".length), saved);
+    else this.#omitted.push(path);
   }
-}
-
-/** `varm` is the group that goes with the matrix being read. */
-export async function readExtras(tree: Tree, varm: string, geneCount: number, isOwn: boolean): Promise<Extras> {
-  const reader = new ExtrasReader(tree, isOwn);
-  await reader.addGeneMatrices(varm, geneCount);
-  await reader.addSaved("uns");
-  await reader.omitAll(["obsp", "varp"]);
-  const { geneMatrices, saved, omitted } = reader;
-  return { geneMatrices, saved, omitted };
 }
 
 /** A graph as we write it. */

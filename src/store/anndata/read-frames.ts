@@ -1,11 +1,12 @@
 // AnnData's `obs` and `var`, as every version has written them.
-import { CELL_NAME, type Column, type ColumnSchema, type ColumnType } from "../../stream/columns.ts";
+import type { ColumnValues } from "../../stream/columns.ts";
+import { CELL_NAME, type Column, type ColumnSchema, type ColumnType, isTextual } from "../../stream/columns.ts";
 import { dataError } from "../../stream/errors.ts";
 import { type ArrayColumnLocator, readArrayColumn } from "../arrays/columns.ts";
 import { readNumbers, readStrings, slicesOf, withReader } from "../arrays/reader.ts";
 import { type ArrayRef, checkDeclared, checkNameCount, isText, type Tree, type TreeNode } from "../arrays/tree.ts";
 import { checkLimit } from "../limits.ts";
-import { MOST_SAMPLE_LEVELS } from "../stored-columns.ts";
+import { withSampleLevels } from "../stored-columns.ts";
 
 export interface StoredColumn {
   readonly schema: ColumnSchema;
@@ -145,25 +146,17 @@ export async function readWholeColumns(columns: readonly StoredColumn[]): Promis
   return all;
 }
 
-/** The column as a category, if it has few enough distinct values. */
-async function asCategory(column: StoredColumn): Promise<StoredColumn> {
-  const { schema, length } = column;
-  if (schema.type === "category" || schema.type === "boolean") return column;
-  const locator = { ...column.locator, asText: true };
-  const levels = new Set<string>();
-  for (const [start, count] of slicesOf(length)) {
-    for (const value of await readArrayColumn(locator, start, count)) if (value !== null) levels.add(String(value));
-    if (levels.size > MOST_SAMPLE_LEVELS) return column;
-  }
-  return { schema: { ...schema, type: "category", levels: [...levels] }, locator, length };
+function* textRuns({ locator, length }: StoredColumn): Generator<Promise<ColumnValues>> {
+  for (const [start, count] of slicesOf(length)) yield readArrayColumn({ ...locator, asText: true }, start, count);
 }
 
 /** The columns as an input offers them, with `sample` as a category. */
 export async function cellColumns(stored: readonly StoredColumn[]) {
-  const columns: StoredColumn[] = [];
-  for (const column of stored) columns.push(column.schema.name === "sample" ? await asCategory(column) : column);
-  return {
-    schemas: columns.map(({ schema }) => schema).filter(({ name }) => name !== CELL_NAME),
-    locators: new Map(columns.map(({ schema, locator }) => [schema.name, locator])),
-  };
+  const [schemas, locators] = [[] as ColumnSchema[], new Map<string, ArrayColumnLocator>()];
+  for (const column of stored.filter(({ schema }) => schema.name !== CELL_NAME)) {
+    const schema = await withSampleLevels(column.schema, textRuns(column));
+    schemas.push(schema);
+    locators.set(schema.name, { ...column.locator, asText: isTextual(schema.type) });
+  }
+  return { schemas, locators };
 }

@@ -1,20 +1,14 @@
 // What users know of their cells and samples: annotations, lists of cells and sample sheets. A table may be as long as
 // the matrix and in any order, so it is not held, but joined to the cells through scratch disk (match.ts).
+
 import { CELL_NAME, type ColumnSchema, freshName, IS_LISTED } from "../../stream/columns.ts";
 import { dataError, formatCount, listNames, plural } from "../../stream/errors.ts";
 import type { Join } from "../../stream/join.ts";
 import type { CellRange } from "../../stream/range.ts";
 import { cachedColumn } from "../cached-columns.ts";
-import type { DecimalMark } from "../text/numbers.ts";
+import type { JoinOptions } from "./keyed-table.ts";
 import { openKeyedTable } from "./keyed-table.ts";
 import { type Match, type MatchArgs, matchRows, type Rule } from "./match.ts";
-
-export interface JoinOptions {
-  /** The names of the inputs' samples. */
-  readonly samples: ReadonlySet<string>;
-  readonly decimal?: DecimalMark;
-  readonly signal?: AbortSignal;
-}
 
 /** In the order in which they are preferred. */
 function rulesFor(keyFields: readonly number[], [range]: readonly CellRange[], ignoresSuffix: boolean): Rule[] {
@@ -86,7 +80,7 @@ function joinOf(
 
 /** `taken` are the names of the columns that other tables bring, and gains this one's. */
 export async function openAnnotations(path: string, taken: Set<string>, options: JoinOptions): Promise<Join> {
-  const table = await openKeyedTable(path, { ...options, isList: false });
+  const table = await openKeyedTable(path, false, options);
   if (table.columns.length === 0)
     throw dataError(
       path,
@@ -109,6 +103,6 @@ export async function openAnnotations(path: string, taken: Set<string>, options:
 export async function openCellList(cells: string | readonly string[], options: JoinOptions): Promise<Join> {
   const columns: ColumnSchema[] = [{ name: IS_LISTED, type: "boolean", nullable: false }];
   if (typeof cells !== "string") return joinOf("The list of cells", cells, columns, [], options.samples);
-  const table = await openKeyedTable(cells, { ...options, isList: true });
+  const table = await openKeyedTable(cells, true, options);
   return joinOf(cells, table, columns, table.notices, options.samples);
 }

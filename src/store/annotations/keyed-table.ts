@@ -102,19 +102,16 @@ export async function* keyedRows({ dialect, firstLine }: Pick<KeyedTable, "diale
   }
 }
 
-interface KeyedOptions {
+export interface JoinOptions {
   /** The names of the inputs' samples. */
   readonly samples: ReadonlySet<string>;
-  /** Whether only the names are wanted. */
-  readonly isList: boolean;
   readonly decimal?: DecimalMark;
   readonly signal?: AbortSignal;
 }
 
-export async function openKeyedTable(
-  path: string,
-  { samples, isList, decimal, signal }: KeyedOptions,
-): Promise<KeyedTable> {
+/** Of a list, only the names are wanted. */
+export async function openKeyedTable(path: string, isList: boolean, options: JoinOptions): Promise<KeyedTable> {
+  const { samples, decimal, signal } = options;
   let table = await openTable(path, isList ? ["\t", ";", ","] : undefined);
   const { dialect } = table;
   const notices = [...table.notices];

@@ -6,11 +6,9 @@ import type { Constant } from "../../stream/merged-columns.ts";
 import { absolutePath, baseName, isRemote, joinPath, parentPath } from "../../stream/paths.ts";
 import { requireRemoteSession } from "../../stream/remote/context.ts";
 import { profilesOf, wholeColumns } from "../text/column-types.ts";
-import { textInput } from "../text/encoding.ts";
-import { wholeText } from "../text/lines.ts";
 import type { DecimalMark } from "../text/numbers.ts";
-import { lineError, RecordSplitter } from "../text/records.ts";
-import { fieldsOf, isRow, tableOf } from "../text/table.ts";
+import { lineError } from "../text/records.ts";
+import { openTable, wholeRows } from "../text/table.ts";
 import { soleColumn } from "./keyed-table.ts";
 
 export interface SheetRow {
@@ -28,14 +26,10 @@ export interface SampleSheet {
   readonly notices: readonly string[];
 }
 
-export function readSampleSheet(path: string, decimal: DecimalMark | undefined): SampleSheet {
-  const text = wholeText(path);
-  const table = tableOf(textInput(path), text);
+export async function readSampleSheet(path: string, decimal: DecimalMark | undefined): Promise<SampleSheet> {
+  const table = await openTable(path);
   const { dialect, header } = table;
-  const splitter = new RecordSplitter(path, dialect.separator);
-  const records = splitter.split(text).filter((record) => record.line > header.line && isRow(dialect, record));
-  splitter.finish();
-  const rows = records.map((record) => ({ fields: fieldsOf(dialect, record), line: record.line }));
+  const rows = await wholeRows(dialect, header.line + 1);
   const pathField = soleColumn(table, "path");
   for (const { fields } of pathField < 0 ? [] : rows)
     if (isRemote(fields[pathField] ?? "")) fields[pathField] = requireRemoteSession().admit(fields[pathField]);

@@ -1,8 +1,9 @@
 // Tells which of a file's matrices look like counts.
-import { CellbrookError } from "../../stream/errors.ts";
+
 import { readNumbers } from "./reader.ts";
 import { sampleDense } from "./stored-matrix.ts";
 import type { Tree } from "./tree.ts";
+import { unlessUnreadable } from "./tree.ts";
 
 const SPARSE_VALUES_SAMPLED = 1 << 16;
 
@@ -22,12 +23,6 @@ async function looksLikeCounts(tree: Tree, path: string): Promise<boolean> {
 /** `paths` has each matrix by the name that `layer` takes. One that cannot be read is no advice to give. */
 export async function findCountLayers(tree: Tree, paths: Iterable<readonly [string, string]>): Promise<string[]> {
   const names: string[] = [];
-  for (const [name, path] of paths) {
-    const isCounts = await looksLikeCounts(tree, path).catch((error: unknown) => {
-      if (error instanceof CellbrookError && error.kind !== "io") return false;
-      throw error;
-    });
-    if (isCounts) names.push(name);
-  }
+  for (const [name, path] of paths) if (await unlessUnreadable(looksLikeCounts(tree, path))) names.push(name);
   return names;
 }

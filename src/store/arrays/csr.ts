@@ -91,6 +91,30 @@ export function allocateRows(offsets: ArrayLike<number>, first: number, end: num
   return { offsets: local, genes: arena.uint32(local[end - first]), values: arena.float64(local[end - first]) };
 }
 
+/** Some genes of some cells, both of which count from its first. */
+export interface RowPiece extends Rows {
+  readonly firstCell: number;
+  readonly firstGene: number;
+}
+
+/** Fills `rows`, which are those of the cells from `first` on, with what the pieces have of them. */
+export function joinPieces(pieces: readonly RowPiece[], first: number, rows: Rows): Rows {
+  const { genes: genesOut, values: valuesOut } = rows;
+  const next = rows.offsets.slice(0, -1);
+  for (const { offsets, genes, values, firstCell, firstGene } of pieces) {
+    const end = Math.min(offsets.length - 1, first + next.length - firstCell);
+    for (let row = Math.max(0, first - firstCell); row < end; row++) {
+      let to = next[firstCell + row - first];
+      for (let from = offsets[row], last = offsets[row + 1]; from < last; from++, to++) {
+        genesOut[to] = genes[from] + firstGene;
+        valuesOut[to] = values[from];
+      }
+      next[firstCell + row - first] = to;
+    }
+  }
+  return rows;
+}
+
 export async function* readCsr(
   matrix: CsrLocator,
   { first: firstRow, cellCount: rowCount }: Pick<CellRange, "first" | "cellCount">,

@@ -1,4 +1,5 @@
 // A dense matrix, read in place by strips of cells and made sparse on the way.
+
 import { kernels } from "../../kernels/index.ts";
 import { Arena, withArena } from "../../kernels/memory.ts";
 import type { Rows } from "../../stream/block.ts";
@@ -10,9 +11,11 @@ import {
   MOST_CELLS_IN_RANGE,
   splitCells,
 } from "../../stream/range.ts";
-import { allocateRows } from "./csr.ts";
-import { ArrayReader } from "./reader.ts";
+import type { RowPiece } from "./csr.ts";
+import { allocateRows, joinPieces } from "./csr.ts";
+import { ArrayReader, withReader } from "./reader.ts";
 import type { ArrayRef } from "./tree.ts";
+import { matrixShape } from "./tree.ts";
 
 export interface DenseLocator extends Locator {
   readonly kind: "dense";
@@ -51,13 +54,15 @@ export async function eachTile(
   [rows, columns]: readonly Span[],
   take: (tile: Tile) => void,
 ): Promise<void> {
-  const [chunkHeight, chunkWidth] = reader.array.chunkShape;
+  // A field of records that holds several numbers is a matrix too, with chunks of whole rows.
+  const { chunkShape } = reader.array;
+  const [chunkHeight, chunkWidth = columns[1]] = chunkShape;
   const tileHeight = Math.max(1, Math.floor(TILE_VALUES / chunkWidth));
   return withArena(async (arena) => {
     const buffer = arena.float64(TILE_VALUES);
     for (let chunkTop = rows[0] - (rows[0] % chunkHeight); chunkTop < rows[1]; chunkTop += chunkHeight) {
       for (let chunkLeft = columns[0] - (columns[0] % chunkWidth); chunkLeft < columns[1]; chunkLeft += chunkWidth) {
-        const chunk = await reader.chunk([chunkTop / chunkHeight, chunkLeft / chunkWidth]);
+        const chunk = await reader.chunk([chunkTop / chunkHeight, chunkLeft / chunkWidth].slice(0, chunkShape.length));
         if ("fill" in chunk && chunk.fill === 0) continue;
         const [bottom, right] = [
           Math.min(rows[1], chunkTop + chunkHeight),
@@ -74,6 +79,24 @@ export async function eachTile(
       }
     }
   });
+}
+
+export interface MatrixRowsLocator extends Locator {
+  readonly kind: "matrix-rows";
+  readonly array: ArrayRef;
+}
+
+/** Row-major. By default all rows. */
+export async function readMatrixRows(array: ArrayRef, first = 0, count = array.shape[0]): Promise<Float64Array> {
+  const [, columns = 0] = matrixShape(array) ?? [];
+  const [rows, span] = [new Float64Array(count * columns), [first, first + count] as const];
+  await withReader(array, (reader) =>
+    eachTile(reader, [span, [0, columns]], ({ top, left, height, width, step, values }) => {
+      for (let row = 0; row < height; row++)
+        rows.set(values.subarray(row * step, row * step + width), (top - first + row) * columns + left);
+    }),
+  );
+  return rows;
 }
 
 /** The cells that are read together, or undefined if the chunks are too long for the matrix to be read in place. */
@@ -93,31 +116,6 @@ export function denseBounds(matrix: DenseLocator): number[] | undefined {
   const wanted = Math.min(MOST_CELLS_IN_RANGE, (4 * entriesPerRange((cellCount * geneCount) / 4)) / geneCount);
   const perRange = strip * Math.max(1, Math.floor(wanted / strip));
   return boundsEvery(perRange, cellCount);
-}
-
-/** A tile's entries. `cell` counts from the start of the strip, and `start` is where its entries are in the strip's. */
-interface SparseTile {
-  readonly cell: number;
-  readonly gene: number;
-  readonly start: number;
-  readonly offsets: Uint32Array;
-}
-
-/** Sorts the entries of the tiles into the rows of the strip's cells from `first` on. */
-function gatherTiles(tiles: readonly SparseTile[], entries: Rows, first: number, rows: Rows): void {
-  const [{ genes, values }, { genes: genesOut, values: valuesOut }] = [entries, rows];
-  const next = rows.offsets.slice(0, -1);
-  for (const { cell, gene, start, offsets } of tiles) {
-    const end = Math.min(offsets.length - 1, first + next.length - cell);
-    for (let row = Math.max(0, first - cell); row < end; row++) {
-      let to = next[cell + row - first];
-      for (let from = start + offsets[row], last = start + offsets[row + 1]; from < last; from++, to++) {
-        genesOut[to] = genes[from] + gene;
-        valuesOut[to] = values[from];
-      }
-      next[cell + row - first] = to;
-    }
-  }
 }
 
 export async function* readDense(
@@ -140,7 +138,7 @@ export async function* readDense(
     };
     for (let top = range.first, last = range.first + range.cellCount; top < last; top += strip) {
       const bottom = Math.min(last, top + strip);
-      const tiles: SparseTile[] = [];
+      const tiles: RowPiece[] = [];
       const offsets = new Uint32Array(bottom - top + 1);
       let start = 0;
       await eachTile(
@@ -154,27 +152,16 @@ export async function* readDense(
           const [cells, genes] = cellsFirst(matrix, [tile.height, tile.width]);
           const [cellStep, geneStep] = cellsFirst(matrix, [tile.step, 1]);
           const own = entries.offsets.subarray(0, cells + 1);
-          kernels.compressRows(
-            tile.values,
-            cells,
-            genes,
-            cellStep,
-            geneStep,
-            own,
-            entries.genes.subarray(start),
-            entries.values.subarray(start),
-          );
+          const room = { genes: entries.genes.subarray(start), values: entries.values.subarray(start) };
+          kernels.compressRows(tile.values, cells, genes, cellStep, geneStep, own, room.genes, room.values);
           for (let row = 0; row < cells; row++) offsets[cell - top + row + 1] += own[row + 1] - own[row];
-          tiles.push({ cell: cell - top, gene, start, offsets: own.slice() });
+          tiles.push({ ...room, offsets: own.slice(), firstCell: cell - top, firstGene: gene });
           start += own[cells];
         },
       );
       for (let cell = 1; cell < offsets.length; cell++) offsets[cell] += offsets[cell - 1];
-      for (const [first, end] of splitCells(offsets, blockSize)) {
-        const rows = allocateRows(offsets, first, end, arena);
-        gatherTiles(tiles, entries, first, rows);
-        yield rows;
-      }
+      for (const [first, end] of splitCells(offsets, blockSize))
+        yield joinPieces(tiles, first, allocateRows(offsets, first, end, arena));
     }
   } finally {
     lasting.release();

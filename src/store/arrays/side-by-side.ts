@@ -3,7 +3,8 @@
 import type { Arena } from "../../kernels/memory.ts";
 import type { Rows } from "../../stream/block.ts";
 import { type CellRange, type Locator, splitCells } from "../../stream/range.ts";
-import { allocateRows, type CsrLocator } from "./csr.ts";
+import type { RowPiece } from "./csr.ts";
+import { allocateRows, type CsrLocator, joinPieces } from "./csr.ts";
 import { checkIndices, EntryReader } from "./entries.ts";
 import { readNumbers } from "./reader.ts";
 
@@ -18,19 +19,6 @@ export interface SideBySideLocator extends Locator {
   readonly parts: readonly Part[];
 }
 
-/** Puts a part's entries at next[cell]++ of `rows`. */
-function addPart({ offsets, genes, values }: Rows, firstGene: number, next: Uint32Array, rows: Rows): void {
-  const { genes: genesOut, values: valuesOut } = rows;
-  for (let cell = 0; cell < next.length; cell++) {
-    let to = next[cell];
-    for (let from = offsets[cell], end = offsets[cell + 1]; from < end; from++, to++) {
-      genesOut[to] = genes[from] + firstGene;
-      valuesOut[to] = values[from];
-    }
-    next[cell] = to;
-  }
-}
-
 export async function* readSideBySide(
   { parts }: SideBySideLocator,
   range: CellRange,
@@ -43,15 +31,14 @@ export async function* readSideBySide(
   const readers = parts.map((part, i) => new EntryReader(part, offsets[i]));
   try {
     for (const [first, end] of splitCells(joined, blockSize)) {
-      const rows = allocateRows(joined, first, end, arena);
-      const next = rows.offsets.slice(0, -1);
+      const pieces: RowPiece[] = [];
       for (const [i, { indices, firstGene, geneCount }] of parts.entries()) {
         const own = allocateRows(offsets[i], first, end, arena);
         await readers[i].fill(offsets[i][first], own.genes, own.values);
         checkIndices(indices, own.genes, geneCount, "gene");
-        addPart(own, firstGene, next, rows);
+        pieces.push({ ...own, firstCell: first, firstGene });
       }
-      yield rows;
+      yield joinPieces(pieces, first, allocateRows(joined, first, end, arena));
     }
   } finally {
     for (const reader of readers) reader.close();

@@ -1,10 +1,10 @@
 // A matrix in a tree of arrays, whatever its form, and how it comes to be read by range.
 
-import pLimit from "p-limit";
 import type { Session } from "../../stream/contracts.ts";
 import { dataError } from "../../stream/errors.ts";
 import type { InputCells, LoadedInput } from "../../stream/input.ts";
-import { evenBounds, locateTriplets } from "../triplets.ts";
+import { runImport } from "../imports.ts";
+import { evenBounds } from "../triplets.ts";
 import { checkColumnOffsets, csrBounds, locateCsr } from "./csr.ts";
 import { cellsFirst, type DenseLocator, denseBounds, eachTile } from "./dense.ts";
 import { readNumbers, withReader } from "./reader.ts";
@@ -43,7 +43,7 @@ function imported(values: ArrayRef, bytesForAValue: number, plan: () => Promise<
   const importBytes = elementCount(values.shape) * bytesForAValue;
   return {
     importBytes,
-    async load({ executor, scratch, signal }, advance) {
+    async load(session, advance) {
       const { matrix, bounds, cuts: repeated } = await plan();
       const cuts = [...new Set(repeated)];
       let reported = 0;
@@ -51,15 +51,12 @@ function imported(values: ArrayRef, bytesForAValue: number, plan: () => Promise<
         reported += count * bytesForAValue;
         advance(count * bytesForAValue);
       };
-      const limit = pLimit(executor.concurrency(0));
-      const parts = await limit
-        .map(cuts.slice(1), (end, part) => {
-          const args = { matrix, bounds, genes: [cuts[part], end] as const, folder: scratch.folder("import") };
-          return executor.run(transposeMatrix, args, { signal, onAdvance });
-        })
-        .finally(limit.clearQueue);
+      const plans = cuts
+        .slice(1)
+        .map((end, part) => ({ matrix, genes: [cuts[part], end] as const, cellCount: bounds[bounds.length - 1] }));
+      const loaded = await runImport(transposeMatrix, plans, { bounds, columns: [] }, session, onAdvance);
       advance(importBytes - reported);
-      return { bounds, matrix: (range) => locateTriplets(parts.flatMap((part) => part[range])) };
+      return loaded;
     },
   };
 }

@@ -1,10 +1,9 @@
 // Imports a matrix that cannot be read by cell. Each job sorts the entries of some genes into ranges of cells.
 
 import { kernels } from "../../kernels/index.ts";
-import type { Arena } from "../../kernels/memory.ts";
-import type { Partition } from "../../stream/disk/partitions.ts";
-import { defineJob } from "../../stream/registry.ts";
-import { TRIPLET_BYTES, type TripletWriter, writeTriplets } from "../triplets.ts";
+import type { ImportTarget } from "../imports.ts";
+import { defineImportJob } from "../imports.ts";
+import { TRIPLET_BYTES, type TripletWriter } from "../triplets.ts";
 import { cellsFirst, type DenseLocator, eachTile } from "./dense.ts";
 import { checkIndices, EntryReader, type SparseArrays } from "./entries.ts";
 import { readNumbers, withReader } from "./reader.ts";
@@ -17,8 +16,7 @@ interface TransposeArgs {
   readonly matrix: CscLocator | DenseLocator;
   /** The first, and the one past the last. */
   readonly genes: readonly [number, number];
-  readonly bounds: readonly number[];
-  readonly folder: string;
+  readonly cellCount: number;
 }
 
 const ENTRIES_AT_ONCE = 1 << 16;
@@ -37,10 +35,8 @@ function addColumn(writer: TripletWriter, cells: Uint32Array, values: Float64Arr
 
 async function transposeCsc(
   matrix: CscLocator,
-  { genes: [firstGene, endGene], bounds }: TransposeArgs,
-  writer: TripletWriter,
-  arena: Arena,
-  advance: (values: number) => void,
+  { genes: [firstGene, endGene], cellCount }: TransposeArgs,
+  { entries, arena, advance }: ImportTarget,
 ): Promise<void> {
   const offsets = await readNumbers(matrix.offsets, firstGene, endGene - firstGene + 1);
   const [cellRoom, valueRoom] = [arena.uint32(ENTRIES_AT_ONCE), arena.float64(ENTRIES_AT_ONCE)];
@@ -51,11 +47,11 @@ async function transposeCsc(
       const count = Math.min(ENTRIES_AT_ONCE, last - start);
       const [cells, values] = [cellRoom.subarray(0, count), valueRoom.subarray(0, count)];
       await reader.fill(start, cells, values);
-      checkIndices(matrix.indices, cells, bounds[bounds.length - 1], "cell");
+      checkIndices(matrix.indices, cells, cellCount, "cell");
       for (let from = 0; from < count; ) {
         while (offsets[column + 1] <= start + from) column++;
         const to = Math.min(count, offsets[column + 1] - start);
-        addColumn(writer, cells.subarray(from, to), values.subarray(from, to), firstGene + column);
+        addColumn(entries, cells.subarray(from, to), values.subarray(from, to), firstGene + column);
         from = to;
       }
       advance(count);
@@ -67,16 +63,15 @@ async function transposeCsc(
 
 function transposeDense(
   matrix: DenseLocator,
-  { genes, bounds }: TransposeArgs,
-  writer: TripletWriter,
-  advance: (values: number) => void,
+  { genes, cellCount }: TransposeArgs,
+  { entries, advance }: ImportTarget,
 ): Promise<void> {
-  const spans = cellsFirst(matrix, [[0, bounds[bounds.length - 1]], genes] as const);
+  const spans = cellsFirst(matrix, [[0, cellCount], genes] as const);
   return withReader(matrix.array, (reader) =>
     eachTile(reader, spans, ({ top, left, height, width, step, values }) => {
       for (let row = 0; row < height; row++) {
         const [cell, gene] = cellsFirst(matrix, [top + row, left]);
-        writer.addRun(values.subarray(row * step, row * step + width), cell, gene, !matrix.cellsInRows);
+        entries.addRun(values.subarray(row * step, row * step + width), cell, gene, !matrix.cellsInRows);
       }
       advance(height * width);
     }),
@@ -84,21 +79,14 @@ function transposeDense(
 }
 
 /** Reports the stored values that it has gone through. */
-export const transposeMatrix = defineJob<TransposeArgs, Partition[]>({
-  name: "transposeMatrix",
-  async run(args, { advance }) {
-    const { matrix, folder, bounds } = args;
-    let unreported = 0;
-    const count = (values: number) => {
-      unreported += values;
-      if (unreported < VALUES_BETWEEN_REPORTS) return;
-      advance(unreported);
-      unreported = 0;
-    };
-    return writeTriplets(folder, bounds, (writer, arena) =>
-      matrix.kind === "csc"
-        ? transposeCsc(matrix, args, writer, arena, count)
-        : transposeDense(matrix, args, writer, count),
-    );
-  },
+export const transposeMatrix = defineImportJob<TransposeArgs>("transposeMatrix", (plan, target) => {
+  let unreported = 0;
+  const advance = (values: number) => {
+    unreported += values;
+    if (unreported < VALUES_BETWEEN_REPORTS) return;
+    target.advance(unreported);
+    unreported = 0;
+  };
+  const [{ matrix }, counting] = [plan, { ...target, advance }];
+  return matrix.kind === "csc" ? transposeCsc(matrix, plan, counting) : transposeDense(matrix, plan, counting);
 });

@@ -1,3 +1,5 @@
+import { kernels } from "../../kernels/index.ts";
+import { copyInto } from "../../kernels/memory.ts";
 export type StoredType = "bool" | "int32" | "uint32" | "int64" | "float32" | "float64" | "string";
 
 export type Elements = Float64Array | Float32Array | Uint32Array | Uint8Array | readonly string[];
@@ -20,3 +22,40 @@ export interface TreeWriter<Layout> {
  * scipy fails on a matrix from anndata in which the two types differ.
  */
 export const indexType = (entries: number) => (entries < 2 ** 31 ? "int32" : "int64");
+
+const HELD_AS = {
+  bool: Uint8Array,
+  int32: Int32Array,
+  uint32: Uint32Array,
+  int64: BigInt64Array,
+  float32: Float32Array,
+  float64: Float64Array,
+};
+
+export function elementWidth(type: StoredType): number {
+  return type === "string" ? 1 : HELD_AS[type].BYTES_PER_ELEMENT;
+}
+
+/** Puts numbers at the start of `target` as they are stored. As int64, NaN becomes 0. */
+export function storeNumbers(
+  target: Uint8Array,
+  type: Exclude<StoredType, "string">,
+  values: ArrayLike<number>,
+): Uint8Array {
+  const { buffer, byteOffset } = target as Uint8Array<ArrayBuffer>;
+  const isInKernel =
+    values instanceof Float64Array && [values, target].every((view) => view.buffer instanceof SharedArrayBuffer);
+  if (type === "int32" && isInKernel) kernels.float64ToInt32(values, values.length, target);
+  // Indices are below 2^31, so their bits are the same with a sign.
+  else if (values.constructor === HELD_AS[type] || (type === "int32" && values instanceof Uint32Array))
+    copyInto(target, values as Uint32Array);
+  else if (type !== "int64") new HELD_AS[type](buffer, byteOffset, values.length).set(values);
+  else {
+    const halves = new Int32Array(buffer, byteOffset, 2 * values.length);
+    for (let i = 0; i < values.length; i++) {
+      halves[2 * i] = values[i];
+      halves[2 * i + 1] = Math.floor(values[i] / 2 ** 32);
+    }
+  }
+  return target;
+}

@@ -1,7 +1,8 @@
 // HDF5 files and Zarr stores, seen alike: groups and arrays with attributes. Layouts such as AnnData, loom and 10x are
 // read through this view, and so are written once for both containers. Arrays are read a chunk at a time (reader.ts).
+
 import type { NumberType } from "../../kernels/numbers.ts";
-import { dataError } from "../../stream/errors.ts";
+import { CellbrookError, dataError } from "../../stream/errors.ts";
 import type { InputCells } from "../../stream/input.ts";
 import type { Locator } from "../../stream/range.ts";
 import { checkLimit, limitOf } from "../limits.ts";
@@ -98,4 +99,12 @@ export async function requireVector(tree: Tree, path: string, length?: number): 
     throw dataError(tree.label, `${path} has ${array.shape[0]} entries where ${length} are expected`, remedy);
   }
   return array;
+}
+
+/** Undefined for a side element that cannot be read, which is then left out. */
+export function unlessUnreadable<T>(reading: Promise<T>): Promise<T | undefined> {
+  return reading.catch((error: unknown) => {
+    if (error instanceof CellbrookError && error.kind === "data") return undefined;
+    throw error;
+  });
 }

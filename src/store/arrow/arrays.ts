@@ -1,6 +1,8 @@
 // Values in Arrow's memory layout, ready to be written.
+
 import { kernels } from "../../kernels/index.ts";
 import type { WorkBlock } from "../../stream/block.ts";
+import { storeNumbers } from "../arrays/tree-writer.ts";
 import type { MatrixPlan } from "../output/sizes.ts";
 
 export interface ArrayData {
@@ -39,12 +41,7 @@ const canonical = (value: number) => (Number.isNaN(value) ? Number.NaN : value);
 
 /** As int64. NaN becomes 0. */
 export function integerArray(values: ArrayLike<number>): ArrayData {
-  const words = new Int32Array(2 * values.length);
-  for (let i = 0; i < values.length; i++) {
-    words[2 * i] = values[i];
-    words[2 * i + 1] = Math.floor(values[i] / 2 ** 32);
-  }
-  return plainArray(values.length, words);
+  return plainArray(values.length, storeNumbers(new Uint8Array(8 * values.length), "int64", values));
 }
 
 export function booleanArray(values: ArrayLike<number>): ArrayData {
@@ -80,17 +77,8 @@ export function hasShortIndices(geneCount: number): boolean {
 export function countArrays(block: WorkBlock, valueType: MatrixPlan["valueType"]): ArrayData[] {
   const { arena, offsets, genes, values } = block;
   const { length } = values;
-  let [storedGenes, storedValues]: ArrayBufferView[] = [genes, values];
-  if (hasShortIndices(block.geneCount)) {
-    const short = arena.bytes(2 * length);
-    kernels.indexToUint16(genes, length, short);
-    storedGenes = short;
-  }
-  if (valueType !== "float64") {
-    const narrow = arena.bytes(4 * length);
-    if (valueType === "int32") kernels.float64ToInt32(values, length, narrow);
-    else new Float32Array(narrow.buffer, narrow.byteOffset, length).set(values);
-    storedValues = narrow;
-  }
+  const storedGenes = hasShortIndices(block.geneCount) ? arena.bytes(2 * length) : genes;
+  if (storedGenes !== genes) kernels.indexToUint16(genes, length, storedGenes as Uint8Array);
+  const storedValues = valueType === "float64" ? values : storeNumbers(arena.bytes(4 * length), valueType, values);
   return [storedGenes, storedValues].map((stored) => listArray(offsets, plainArray(length, stored)));
 }

@@ -1,4 +1,5 @@
 // Reads runs of values from the arrays of one record batch. Nothing that the file declares is taken on trust.
+
 import { isUtf8 } from "node:buffer";
 import { withArena } from "../../kernels/memory.ts";
 import { byteWidth, convertNumbers, type NumberType } from "../../kernels/numbers.ts";
@@ -6,7 +7,7 @@ import { asText } from "../../stream/columns.ts";
 import { checkLimit } from "../limits.ts";
 import { BatchBody } from "./batch-body.ts";
 import { type FieldLayout, holdsText } from "./fields.ts";
-import type { BatchPlace, DictionaryPlace } from "./ipc-file.ts";
+import type { BatchPlace, DictionaryPlace, IpcFile } from "./ipc-file.ts";
 
 export type Texts = (string | null)[];
 
@@ -197,5 +198,20 @@ export function withBatch<T>(place: Omit<BatchPlace, "rows">, work: (batch: Batc
     return work(batch);
   } finally {
     batch.release();
+  }
+}
+
+/** Yields each batch, with the place of its first row in the file. It is released after its turn. */
+export function* batchesOf({ batches }: IpcFile): Generator<{ batch: Batch; first: number; rows: number }> {
+  const levels: LevelCache = new Map();
+  let first = 0;
+  for (const place of batches) {
+    const batch = new Batch(place, levels);
+    try {
+      yield { batch, first, rows: place.rows };
+    } finally {
+      batch.release();
+    }
+    first += place.rows;
   }
 }

@@ -1,28 +1,17 @@
 // The tables that have a row for each cell, as an input. A store has several; a Feather file has one.
-import { CELL_NAME, type ColumnSchema, isTextual } from "../../stream/columns.ts";
+
+import { CELL_NAME, type ColumnSchema, embeddingKey, isTextual } from "../../stream/columns.ts";
 import { damagedError } from "../../stream/errors.ts";
 import type { LoadedInput } from "../../stream/input.ts";
 import { OffsetScanner } from "../arrays/csr.ts";
-import { type FieldLayout, holdsIntegers, holdsNumbers, isScalar } from "./fields.ts";
+import { holdsIntegers, holdsNumbers, isScalar } from "./fields.ts";
 import type { IpcFile } from "./ipc-file.ts";
 import type { ArrowRowsLocator, CountFields } from "./read-counts.ts";
-import { columnLocator, isListOf, requireOwn } from "./read-fields.ts";
-import type { Table } from "./table.ts";
+import { isListOf, requireOwn } from "./read-fields.ts";
+import type { FieldSource, Table } from "./table.ts";
+import { columnLocator } from "./table.ts";
 
 const RANGES_AHEAD = 6;
-
-/** A table, and how to find one field in each of its files. */
-export interface FieldSource {
-  readonly table: Table;
-  pick(file: IpcFile): FieldLayout | undefined;
-}
-
-export interface CellTables {
-  readonly counts: Table;
-  readonly names: FieldSource;
-  readonly columns: ReadonlyMap<string, FieldSource & { readonly schema: ColumnSchema }>;
-  readonly embeddings: ReadonlyMap<string, FieldSource & { readonly width: number }>;
-}
 
 export function countFieldsOf(file: IpcFile): CountFields {
   const lists = [
@@ -53,12 +42,14 @@ export function boundsFromSizes(label: string, entryCount: number, sizes: Iterab
   return scanner.finish();
 }
 
+/** `fields` has the columns by name, CELL_NAME among them, and the embeddings by `embeddingKey`. */
 export function locateCells(
-  { counts, names, columns, embeddings }: CellTables,
+  counts: Table,
+  fields: ReadonlyMap<string, FieldSource>,
   bounds: readonly number[],
 ): LoadedInput {
-  const locate = ({ table, pick }: FieldSource, shape: { asText: boolean; width?: number }, range: number) =>
-    columnLocator(table, pick, shape, bounds[range], bounds[range + 1]);
+  const locate = (key: string, range: number) =>
+    columnLocator(fields.get(key) as FieldSource, bounds[range], bounds[range + 1]);
   return {
     bounds,
     matrix: (range): ArrowRowsLocator => ({
@@ -66,14 +57,7 @@ export function locateCells(
       parts: counts.parts(countFieldsOf, bounds[range], bounds[range + 1]),
       ahead: counts.addresses(bounds[range], bounds[Math.min(range + RANGES_AHEAD, bounds.length - 1)]),
     }),
-    column(name, range) {
-      const column = name === CELL_NAME ? undefined : columns.get(name);
-      return locate(column ?? names, { asText: !column || isTextual(column.schema.type) }, range);
-    },
-    embedding(name, range) {
-      const embedding = embeddings.get(name);
-      if (!embedding) throw new Error(`There is no embedding ${name}.`);
-      return locate(embedding, { asText: false, width: embedding.width }, range);
-    },
+    column: (name, range) => locate(fields.has(name) ? name : CELL_NAME, range),
+    embedding: (name, range) => locate(embeddingKey(name), range),
   };
 }

@@ -1,10 +1,9 @@
 // What wide and long tables of other people have in common.
+
 import { type CellbrookError, dataError, formatCount } from "../../stream/errors.ts";
-import { Batch, type LevelCache } from "./batch.ts";
 import { type FieldLayout, holdsIntegers } from "./fields.ts";
 import type { IpcFile } from "./ipc-file.ts";
-import { columnLocator } from "./read-fields.ts";
-import { readColumn, Table } from "./table.ts";
+import { readNames } from "./read-fields.ts";
 
 const SAMPLE_ROWS = 200;
 /** What pandas calls an index that has no name. */
@@ -32,25 +31,7 @@ export function isRowNumbering(field: FieldLayout): boolean {
 
 /** The first values of a field as text, with "" for a null. */
 export function sampleOf(file: IpcFile, field: FieldLayout): string[] {
-  const table = new Table([file]);
-  const count = Math.min(SAMPLE_ROWS, table.rows);
-  const locator = columnLocator(table, () => field, { asText: true }, 0, count);
-  return Array.from(readColumn(locator, 0, count) as (string | null)[], (text) => text ?? "");
-}
-
-/** Yields each batch, with the place of its first row in the file. It is released after its turn. */
-export function* batchesOf({ batches }: IpcFile): Generator<{ batch: Batch; first: number; rows: number }> {
-  const levels: LevelCache = new Map();
-  let first = 0;
-  for (const place of batches) {
-    const batch = new Batch(place, levels);
-    try {
-      yield { batch, first, rows: place.rows };
-    } finally {
-      batch.release();
-    }
-    first += place.rows;
-  }
+  return readNames(file, field, Math.min(SAMPLE_ROWS, file.rows));
 }
 
 function rowError(file: IpcFile, row: number, problem: string, remedy: string): CellbrookError {

@@ -1,7 +1,8 @@
 // A graph of the cells as a table: for each cell, the cells that it is linked to, and the links' values.
+
 import { damagedError } from "../../stream/errors.ts";
 import type { CellGraph } from "../../stream/extras.ts";
-import { withBatch } from "./batch.ts";
+import { batchesOf } from "./batch.ts";
 import { type FieldLayout, holdsIntegers, holdsNumbers } from "./fields.ts";
 import type { IpcFile } from "./ipc-file.ts";
 import { isListOf, requireOwn } from "./read-fields.ts";
@@ -12,24 +13,17 @@ export function readGraph(file: IpcFile, cellCount: number): CellGraph {
     requireOwn(file, "values", isListOf(holdsNumbers)),
   ];
   const offsets = new Uint32Array(cellCount + 1);
-  let cell = 0;
-  for (const place of file.batches) {
-    const [bounds, others] = withBatch(place, (batch) => lists.map((list) => batch.offsets(list, 0, place.rows)));
+  for (const { batch, first, rows } of batchesOf(file)) {
+    const [bounds, others] = lists.map((list) => batch.offsets(list, 0, rows));
     if (bounds.some((bound, i) => bound !== others[i]))
       throw damagedError(file.label, "its cells and values do not pair up");
-    for (let row = 0; row < place.rows; row++, cell++)
-      offsets[cell + 1] = offsets[cell] + bounds[row + 1] - bounds[row];
+    for (let row = 1; row <= rows; row++) offsets[first + row] = offsets[first] + bounds[row] - bounds[0];
   }
   const [indices, weights] = [new Uint32Array(offsets[cellCount]), new Float32Array(offsets[cellCount])];
-  let filled = 0;
-  for (const place of file.batches) {
-    withBatch(place, (batch) => {
-      const bounds = batch.offsets(lists[0], 0, place.rows);
-      const count = bounds[place.rows] - bounds[0];
-      for (const [i, target] of [indices, weights].entries())
-        target.set(batch.numbers(lists[i].item as FieldLayout, bounds[0], count), filled);
-      filled += count;
-    });
+  for (const { batch, first, rows } of batchesOf(file)) {
+    const [[start], count] = [batch.offsets(lists[0], 0, rows), offsets[first + rows] - offsets[first]];
+    for (const [i, target] of [indices, weights].entries())
+      target.set(batch.numbers(lists[i].item as FieldLayout, start, count), offsets[first]);
   }
   return { offsets, indices, weights };
 }

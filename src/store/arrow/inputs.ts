@@ -1,5 +1,7 @@
-// Inputs in Arrow's formats. Every command and worker imports this file, so the library waits until one is met.
-
+// Arrow stores, Feather files and other people's Arrow tables. The Arrow library only encodes and decodes metadata
+// here: its readers hold whole batches, believe every length and verify nothing, while a range needs a part of a few
+// buffers in kernel memory. It takes 230 ms to load, and every command and worker imports this file, so it waits until
+// it is needed.
 import { dataError } from "../../stream/errors.ts";
 import { withFile } from "../../stream/files.ts";
 import { describeFile, namesIn } from "../../stream/folders.ts";

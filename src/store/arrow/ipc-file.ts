@@ -35,6 +35,7 @@ export interface BatchPlace extends MessagePlace {
 
 export interface IpcFile extends TableSchema {
   readonly label: string;
+  readonly rows: number;
   readonly batches: readonly BatchPlace[];
   /** For each array of the schema, whether any batch has a null in it. Not known in a store. */
   readonly hasNulls: readonly boolean[];
@@ -56,45 +57,34 @@ const TRAILER_BYTES = 4 + MAGIC.length;
 /** The mark that ends the stream, and padding. */
 const WIDEST_GAP = 72;
 
-/** Collects a file's batches, each with the dictionaries that hold at that point. */
-class BatchList {
-  readonly batches: BatchPlace[] = [];
-  readonly hasNulls: boolean[] = [];
-  readonly #bytes: IpcBytes;
-  readonly #schema: TableSchema;
-  #dictionaries = new Map<number, DictionaryPlace>();
-  #areDictionariesInUse = false;
+/** A message, or in a store the rows of a batch that is yet to be read. */
+type Found = readonly [MessagePlace, Partial<Message> & { readonly rows?: number }];
 
-  constructor(bytes: IpcBytes, schema: TableSchema) {
-    this.#bytes = bytes;
-    this.#schema = schema;
-  }
+function messageAt(bytes: IpcBytes, place: MessagePlace): Found {
+  return [place, readMessage(bytes, place) ?? {}];
+}
 
-  addBatch(place: MessagePlace, rows: number): void {
-    const { location: file, size: fileSize } = this.#bytes;
-    this.batches.push({ ...place, file, fileSize, rows, dictionaries: this.#dictionaries });
-    this.#areDictionariesInUse = true;
-  }
-
-  add(place: MessagePlace, { batch, dictionary }: Partial<Message> = {}): void {
-    if (!batch) throw damagedError(this.#bytes.label, `there is no batch at byte ${formatCount(place.offset)}`);
+/** Gives each batch the dictionaries that hold at that point. */
+function fileOf(bytes: IpcBytes, { fields, metadata }: TableSchema, messages: Iterable<Found>): IpcFile {
+  const { label, location: file, size: fileSize } = bytes;
+  const [batches, hasNulls]: [BatchPlace[], boolean[]] = [[], []];
+  let dictionaries = new Map<number, DictionaryPlace>();
+  for (const [place, { batch, dictionary, rows = batch?.length }] of messages) {
+    if (rows === undefined) throw damagedError(label, `there is no batch at byte ${formatCount(place.offset)}`);
     if (dictionary) {
-      if (this.#areDictionariesInUse) this.#dictionaries = new Map(this.#dictionaries);
-      this.#areDictionariesInUse = false;
-      const earlier = dictionary.isDelta ? this.#dictionaries.get(dictionary.id) : undefined;
-      this.#dictionaries.set(dictionary.id, { ...place, earlier });
-      return;
+      if (batches.at(-1)?.dictionaries === dictionaries) dictionaries = new Map(dictionaries);
+      dictionaries.set(dictionary.id, {
+        ...place,
+        earlier: dictionary.isDelta ? dictionaries.get(dictionary.id) : undefined,
+      });
+      continue;
     }
-    if (this.#schema.fields.some(({ node }) => batch.nodes[node]?.length !== batch.length))
-      throw damagedError(this.#bytes.label, `the batch at byte ${formatCount(place.offset)} does not fit the schema`);
-    for (const [i, { nullCount }] of batch.nodes.entries()) this.hasNulls[i] ||= nullCount !== 0;
-    this.addBatch(place, batch.length);
+    if (batch && fields.some(({ node }) => batch.nodes[node]?.length !== rows))
+      throw damagedError(label, `the batch at byte ${formatCount(place.offset)} does not fit the schema`);
+    for (const [i, { nullCount }] of batch?.nodes.entries() ?? []) hasNulls[i] ||= nullCount !== 0;
+    batches.push({ ...place, file, fileSize, rows, dictionaries });
   }
-
-  file(): IpcFile {
-    const { fields, metadata } = this.#schema;
-    return { label: this.#bytes.label, fields, metadata, batches: this.batches, hasNulls: this.hasNulls };
-  }
+  return { label, fields, metadata, batches, hasNulls, rows: batches.reduce((sum, { rows }) => sum + rows, 0) };
 }
 
 function readFooter(bytes: IpcBytes): Footer {
@@ -115,28 +105,29 @@ function readFooter(bytes: IpcBytes): Footer {
   return footer;
 }
 
-function scanStream(bytes: IpcBytes): IpcFile {
-  const first = readMessage(bytes, { offset: 0 });
-  if (!first?.schema) throw damagedError(bytes.label, "it does not start with a schema");
-  const list = new BatchList(bytes, first.schema);
-  for (let offset = first.end; ; ) {
-    const message = readMessage(bytes, { offset });
-    if (!message && offset + 8 < bytes.size) throw damagedError(bytes.label, "it goes on after the end of its stream");
-    if (!message) return list.file();
-    list.add({ offset }, message);
+function* streamedFrom(bytes: IpcBytes, start: number): Generator<Found> {
+  let offset = start;
+  for (let message = readMessage(bytes, { offset }); message; message = readMessage(bytes, { offset })) {
+    yield [{ offset }, message];
     offset = message.end;
   }
+  if (offset + 8 < bytes.size) throw damagedError(bytes.label, "it goes on after the end of its stream");
 }
 
 /** Reads the header of every batch. */
 export function scanIpc(location: IpcLocation): IpcFile {
   const bytes = new IpcBytes(location);
-  if (bytes.at(0, MAGIC.length).toString("latin1") !== MAGIC) return scanStream(bytes);
+  if (bytes.at(0, MAGIC.length).toString("latin1") !== MAGIC) {
+    const first = readMessage(bytes, { offset: 0 });
+    if (!first?.schema) throw damagedError(bytes.label, "it does not start with a schema");
+    return fileOf(bytes, first.schema, streamedFrom(bytes, first.end));
+  }
   const footer = readFooter(bytes);
-  const list = new BatchList(bytes, footer);
-  for (const { offset } of [...footer.dictionaries, ...footer.batches])
-    list.add({ offset }, readMessage(bytes, { offset }));
-  return list.file();
+  // One at a time, since the header of a wide table's batch is large.
+  function* listed(): Generator<Found> {
+    for (const { offset } of [...footer.dictionaries, ...footer.batches]) yield messageAt(bytes, { offset });
+  }
+  return fileOf(bytes, footer, listed());
 }
 
 /** Opens a file of a store, and verifies all of it but the batches, which are verified as they are read. */
@@ -153,12 +144,8 @@ export function openRecorded(location: IpcLocation, record: FileRecord): IpcFile
   const footer = readFooter(bytes);
   if (footer.batches.length !== record.batches.length || footer.dictionaries.length !== record.dictionaries.length)
     throw damagedError(label, "it does not have the batches that the manifest lists");
-  const list = new BatchList(bytes, footer);
-  for (const [i, checksum] of record.dictionaries.entries()) {
-    const place = { offset: footer.dictionaries[i].offset, checksum };
-    list.add(place, readMessage(bytes, place));
-  }
-  for (const [i, [rows, checksum]] of record.batches.entries())
-    list.addBatch({ offset: footer.batches[i].offset, checksum }, rows);
-  return list.file();
+  return fileOf(bytes, footer, [
+    ...record.dictionaries.map((checksum, i) => messageAt(bytes, { offset: footer.dictionaries[i].offset, checksum })),
+    ...record.batches.map(([rows, checksum], i): Found => [{ offset: footer.batches[i].offset, checksum }, { rows }]),
+  ]);
 }

@@ -1,6 +1,6 @@
 // Every worker imports this file, so the library waits until a job needs it.
 import { defineJob } from "../../stream/registry.ts";
-import { defineImportJob } from "../text/imported.ts";
+import { defineImportJob } from "../imports.ts";
 import type { BatchPlace, Expansion } from "./ipc-file.ts";
 import type { LongPlan } from "./long-table.ts";
 import type { WidePlan } from "./wide-table.ts";
@@ -16,5 +16,5 @@ export const importArrowWide = defineImportJob<WidePlan>("importArrowWide", asyn
 
 export const importArrowLong = defineImportJob<LongPlan & { cellCount: number }>(
   "importArrowLong",
-  async (plan, target) => (await import("./long-table.ts")).importLong(plan, target),
+  async (plan, target) => (await import("./long-table.ts")).importLongArrow(plan, target),
 );

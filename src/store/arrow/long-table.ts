@@ -1,18 +1,17 @@
 // Arrow tables with a row for each gene, cell and count. Their distinct names are held while they are read.
 
 import { dataError } from "../../stream/errors.ts";
-import { geneTable } from "../../stream/genes.ts";
 import type { Input } from "../../stream/input.ts";
 import { slicesOf } from "../arrays/reader.ts";
-import { checkLimit } from "../limits.ts";
+import type { ImportJob, ImportTarget } from "../imports.ts";
 import type { OpeningOptions, ReadOptions } from "../read-options.ts";
+import type { LongNames, TakeEntry } from "../tables/long.ts";
+import { importLong, longInput, Numbering } from "../tables/long.ts";
 import { longLayout } from "../tables/long-layout.ts";
 import { describeUnused } from "../tables/notices.ts";
-import type { ImportJob } from "../text/imported.ts";
-import { changedError, type ImportTarget, importedCells } from "../text/imported.ts";
+import { batchesOf } from "./batch.ts";
 import { type FieldLayout, holdsNumbers, isScalar } from "./fields.ts";
 import {
-  batchesOf,
   byteProgress,
   headingOf,
   indexFields,
@@ -22,7 +21,6 @@ import {
   sampleOf,
 } from "./foreign-table.ts";
 import type { IpcFile } from "./ipc-file.ts";
-import { Table } from "./table.ts";
 
 export interface LongPlan {
   readonly file: IpcFile;
@@ -51,23 +49,20 @@ function findLongFields(file: IpcFile, cellsIn: ReadOptions["cellsIn"]): Omit<Lo
   return layout && { gene: fields[layout.gene], cell: fields[layout.cell], count: fields[layout.count] };
 }
 
-/** Gives `take` every entry, and returns the names of the cells and of the genes in order of appearance. */
+/** Gives `take` every entry. */
 function readEntries(
   { file, gene, cell, count }: LongPlan,
-  take: (cell: number, gene: number, value: number) => void,
+  take: TakeEntry,
   onRows: (done: number) => void,
-): string[][] {
-  const numberings = [cell, gene].map((field) => ({ field, places: new Map<string, number>() }));
+): LongNames {
+  const numberings = [new Numbering(file.label), new Numbering(file.label)];
   for (const { batch, first, rows } of batchesOf(file)) {
     for (const [start, length] of slicesOf(rows)) {
       for (const row of batch.nulls(count, start, length)) throw nullCountError(file, first + start + row, count);
-      const [cells, genes] = numberings.map(({ field, places }) =>
+      const [cells, genes] = [cell, gene].map((field, i) =>
         batch.texts(field, start, length).map((name, row) => {
           if (!name) throw namelessError(file, first + start + row, field);
-          const place = places.get(name);
-          if (place !== undefined) return place;
-          checkLimit(file.label, "levels in one column", places.size + 1);
-          return places.set(name, places.size).size - 1;
+          return numberings[i].placeOf(name);
         }),
       );
       const values = batch.numbers(count, start, length);
@@ -76,19 +71,15 @@ function readEntries(
       onRows(first + start + length);
     }
   }
-  return numberings.map(({ places }) => [...places.keys()]);
+  return { cells: numberings[0], genes: numberings[1], entryCount: file.rows };
 }
 
-export function importLong(plan: LongPlan & { cellCount: number }, { entries, cells, advance }: ImportTarget): void {
+export function importLongArrow(plan: LongPlan & { cellCount: number }, target: ImportTarget): Promise<void> {
   const { file, cellCount } = plan;
-  const [report, { rows }] = [byteProgress(file, advance), new Table([file])];
-  const take = (cell: number, gene: number, value: number) => {
-    if (cell >= cellCount) throw changedError(file.label);
-    entries.add(cell, gene, value);
-  };
-  const [names] = readEntries(plan, take, (done) => report(done / rows));
-  if (names.length < cellCount) throw changedError(file.label);
-  for (const name of names) cells.add(name);
+  const report = byteProgress(file, target.advance);
+  return importLong(file.label, cellCount, target, (take) =>
+    readEntries(plan, take, (done) => report(done / file.rows)),
+  );
 }
 
 /** Undefined if the table is not long. */
@@ -105,18 +96,14 @@ export function openLongArrow(
   if (!holdsNumbers(fields.count))
     throw dataError(label, `its column ${count} does not hold numbers`, "cast it to integers or 64-bit floats");
   const plan = { file: { ...file, metadata: new Map() }, ...fields };
-  const [{ length: cellCount }, genes] = readEntries(
+  const found = readEntries(
     plan,
     () => undefined,
     () => options.signal?.throwIfAborted(),
   );
-  const entryCount = new Table([file]).rows;
-  const described = { label, format: "long Arrow table", omitsZeros: true, cellCount, entryCount, columns: [] };
   const unused = file.fields.filter((field) => !used.includes(field) && !isRowNumbering(field));
   return {
-    cells: importedCells(described, label, entryCount, job, { ...plan, cellCount }),
-    genes: geneTable(genes),
-    geneColumns: [],
+    ...longInput(label, "long Arrow table", found, job, plan),
     notices: [
       `${label}: read as a long table, with genes in ${gene}, cells in ${cell} and counts in ${count}.`,
       ...describeUnused(

@@ -1,6 +1,6 @@
 // The manifest lists a store's files. It is the commit: what it does not list is not part of the store.
 
-import type { z } from "zod";
+import { z } from "zod";
 import { damagedError, dataError, formatCount } from "../../stream/errors.ts";
 import { readWhole } from "../../stream/files.ts";
 import { describeFile } from "../../stream/folders.ts";
@@ -92,27 +92,23 @@ function checkVersion(store: string, path: string, bytes: Buffer): void {
   refuseNewerFormat(store, version);
 }
 
-function manifestSchema(zod: typeof z): z.ZodType<Manifest> {
-  const count = zod.int().nonnegative();
-  const pair = zod.tuple([count, count]);
-  const file = zod.object({
-    path: zod.string(),
-    bytes: count,
-    head: pair,
-    dictionaries: zod.array(count),
-    batches: zod.array(pair),
-    tail: pair,
-    dropped: zod.array(zod.string()).optional(),
-  });
-  return zod.object({
-    format: zod.literal(STORE_FORMAT),
-    format_version: zod.int().min(1).max(FORMAT_VERSION),
-    commit: zod.object({ sequence: count, cells: count, genes: count, entries: count }),
-    tables: zod.array(zod.object({ role: zod.string(), name: zod.string().optional(), files: zod.array(file).min(1) })),
-  });
-}
-
-let schema: z.ZodType<Manifest> | undefined;
+const count = z.int().nonnegative();
+const pair = z.tuple([count, count]);
+const fileSchema = z.object({
+  path: z.string(),
+  bytes: count,
+  head: pair,
+  dictionaries: z.array(count),
+  batches: z.array(pair),
+  tail: pair,
+  dropped: z.array(z.string()).optional(),
+});
+const schema: z.ZodType<Manifest> = z.object({
+  format: z.literal(STORE_FORMAT),
+  format_version: z.int().min(1).max(FORMAT_VERSION),
+  commit: z.object({ sequence: count, cells: count, genes: count, entries: count }),
+  tables: z.array(z.object({ role: z.string(), name: z.string().optional(), files: z.array(fileSchema).min(1) })),
+});
 
 export async function readManifest(store: string): Promise<Manifest> {
   const path = joinPath(store, MANIFEST);
@@ -129,7 +125,6 @@ export async function readManifest(store: string): Promise<Manifest> {
   } catch {
     throw damagedError(path, "it is not JSON");
   }
-  schema ??= manifestSchema((await import("zod")).z);
   const result = schema.safeParse(data);
   if (!result.success) {
     const [issue] = result.error.issues;

@@ -9,7 +9,7 @@ import { openLongArrow } from "./long-table.ts";
 import { hasOwnSchema, openOwnFeather } from "./open-own-feather.ts";
 import { openWideArrow } from "./wide-table.ts";
 
-export function openArrowFile(label: string, options: OpeningOptions): Input {
+export async function openArrowFile(label: string, options: OpeningOptions): Promise<Input> {
   const location = { label, path: absolutePath(label) };
   const file = scanIpc(location);
   if (hasOwnSchema(file)) return openOwnFeather(file, scanIpc.bind(undefined, location));

@@ -1,22 +1,23 @@
 // A Feather file in our own schema, as we wrote it or as pyarrow wrote it again.
 
 import { join } from "node:path";
-import { CELL_NAME } from "../../stream/columns.ts";
+import { CELL_NAME, embeddingKey, isTextual } from "../../stream/columns.ts";
 import type { Session } from "../../stream/contracts.ts";
 import { damagedError, dataError } from "../../stream/errors.ts";
 import type { Input, InputCells } from "../../stream/input.ts";
 import { refuseNewerFormat } from "../format-version.ts";
 import { limitOf } from "../limits.ts";
 import { describeSkipped } from "../stored-columns.ts";
-import { withBatch } from "./batch.ts";
+import { batchesOf } from "./batch.ts";
 import { boundsFromSizes, countFieldsOf, locateCells } from "./cell-tables.ts";
 import { isScalar } from "./fields.ts";
 import { GENES_KEY, SAVED_KEY, VERSION_KEY } from "./format.ts";
 import { type BatchPlace, type IpcFile, scanIpc } from "./ipc-file.ts";
 import { expandArrowBatch } from "./jobs.ts";
 import { readRowSizes } from "./read-counts.ts";
-import { findOwn, isListOf, matrixName, requireOwn, sortFields, withSampleLevels } from "./read-fields.ts";
+import { asCellColumns, findOwn, isListOf, matrixName, requireOwn, sortFields } from "./read-fields.ts";
 import { readGeneMatrices, readGenes, readSaved } from "./read-gene-data.ts";
+import type { FieldSource } from "./table.ts";
 import { Table } from "./table.ts";
 
 /** A compressed batch with more entries is decompressed once to disk, rather than into memory by every range. */
@@ -40,21 +41,19 @@ function embedded({ label, metadata }: IpcFile, key: string): IpcFile {
 /** The number of entries in each batch, and whether it is compressed. */
 function measureBatches(file: IpcFile): { entries: number; isCompressed: boolean }[] {
   const [genes] = countFieldsOf(file);
-  return file.batches.map((place) =>
-    withBatch(place, (batch) => {
-      if (place.rows === 0) return { entries: 0, isCompressed: false };
-      const [[start], [, end]] = [0, place.rows - 1].map((row) => batch.offsets(genes, row, 1));
-      if (end < start) throw batch.body.damage("the offsets go backwards");
-      return { entries: end - start, isCompressed: batch.body.isCompressed };
-    }),
-  );
+  return Array.from(batchesOf(file), ({ batch, rows }) => {
+    if (rows === 0) return { entries: 0, isCompressed: false };
+    const [[start], [, end]] = [0, rows - 1].map((row) => batch.offsets(genes, row, 1));
+    if (end < start) throw batch.body.damage("the offsets go backwards");
+    return { entries: end - start, isCompressed: batch.body.isCompressed };
+  });
 }
 
 function expand(place: BatchPlace, { scratch, executor, signal }: Session) {
   return executor.run(expandArrowBatch, { place, path: join(scratch.folder("batch"), "buffers") }, { signal });
 }
 
-export function openOwnFeather(whole: IpcFile, reopen: () => IpcFile): Input {
+export async function openOwnFeather(whole: IpcFile, reopen: () => IpcFile): Promise<Input> {
   const { label } = whole;
   const formatVersion = Number(whole.metadata.get(VERSION_KEY));
   refuseNewerFormat(label, formatVersion);
@@ -64,7 +63,7 @@ export function openOwnFeather(whole: IpcFile, reopen: () => IpcFile): Input {
   const file: IpcFile = { ...whole, metadata: new Map() };
   const names = requireOwn(file, CELL_NAME, isScalar);
   const sorted = sortFields(file, [names, ...countFieldsOf(file)], "own");
-  const columns = sorted.columns.map((column) => withSampleLevels(file, column));
+  const columns = await asCellColumns(file, sorted.columns);
   const embeddings = sorted.matrices.filter(({ width = 0 }) => width <= limitOf("columns in one embedding"));
   const sizes = measureBatches(file);
   const entryCount = sizes.reduce((sum, { entries }) => sum + entries, 0);
@@ -74,7 +73,7 @@ export function openOwnFeather(whole: IpcFile, reopen: () => IpcFile): Input {
     format: "cellbrook Feather",
     formatVersion,
     isOwn: true,
-    cellCount: new Table([file]).rows,
+    cellCount: file.rows,
     entryCount,
     columns: columns.map(({ schema }) => schema).filter(({ name }) => name !== CELL_NAME),
     embeddings: new Map(embeddings.map((field) => [matrixName(field), field.width ?? 1])),
@@ -93,15 +92,13 @@ export function openOwnFeather(whole: IpcFile, reopen: () => IpcFile): Input {
       function* rowSizes() {
         for (const part of table.parts(countFieldsOf)) yield* readRowSizes(part);
       }
-      const tables = {
-        counts: table,
-        names: { table, pick: () => names },
-        columns: new Map(columns.map(({ field, schema }) => [schema.name, { table, schema, pick: () => field }])),
-        embeddings: new Map(
-          embeddings.map((field) => [matrixName(field), { table, width: field.width ?? 1, pick: () => field }]),
-        ),
-      };
-      return locateCells(tables, boundsFromSizes(label, entryCount, rowSizes()));
+      const fields = new Map<string, FieldSource>();
+      for (const { field, schema } of columns)
+        fields.set(schema.name, { table, pick: () => field, asText: isTextual(schema.type) });
+      for (const field of embeddings)
+        fields.set(embeddingKey(matrixName(field)), { table, pick: () => field, asText: false, width: field.width });
+      fields.set(CELL_NAME, { table, pick: () => names, asText: true });
+      return locateCells(table, fields, boundsFromSizes(label, entryCount, rowSizes()));
     },
   };
   const tooWide = sorted.matrices.filter((field) => !embeddings.includes(field)).map(({ name }) => name);

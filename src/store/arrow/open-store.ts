@@ -1,5 +1,6 @@
 // An Arrow store as an input. Opening reads the genes and one file of each table; the other files wait for `load`.
 
+import { CELL_NAME, embeddingKey, isTextual } from "../../stream/columns.ts";
 import { damagedError } from "../../stream/errors.ts";
 import type { Input, InputCells } from "../../stream/input.ts";
 import { absolutePath, joinPath } from "../../stream/paths.ts";
@@ -8,7 +9,7 @@ import type { ExpectedPart } from "../../stream/remote/protocol.ts";
 import { expectFiles } from "../../stream/remote/reading.ts";
 import { absentMatrix } from "../absent-matrix.ts";
 import { checkLimit, limitOf } from "../limits.ts";
-import { boundsFromSizes, type CellTables, locateCells, pickColumn } from "./cell-tables.ts";
+import { boundsFromSizes, locateCells, pickColumn } from "./cell-tables.ts";
 import { type FieldLayout, holdsIntegers, isScalar } from "./fields.ts";
 import { MANIFEST } from "./format.ts";
 import { readGraph } from "./graphs.ts";
@@ -17,6 +18,7 @@ import { type Manifest, type StoredFile, type StoredTable, type TableRole, wrong
 import { openStoredFile } from "./open-stored-file.ts";
 import { findOwn, isMatrix, requireOwn, runsOf, sortFields } from "./read-fields.ts";
 import { readGeneMatrices, readGenes, readSaved } from "./read-gene-data.ts";
+import type { FieldSource } from "./table.ts";
 import { Table } from "./table.ts";
 
 /** Graphs are read only when asked for, and count as left out until then. */
@@ -128,25 +130,20 @@ export async function openArrowStore(label: string, manifest: Manifest): Promise
     return { stored, name: stored.name ?? name, width };
   });
 
-  async function cellTables(): Promise<CellTables> {
-    const [tables, scores]: Table[][] = [[], []];
-    for (const { stored } of columnTables) tables.push(await store.whole(stored));
-    for (const { stored } of embeddings) scores.push(await store.whole(stored));
-    return {
-      counts: hasCounts ? await store.whole(store.first("counts")) : new Table([]),
-      names: { table: tables[0], pick: (file) => requireOwn(file, "_index", isScalar) },
-      columns: new Map(
-        columnTables.flatMap(({ schemas }, i) =>
-          schemas.map((schema) => [schema.name, { table: tables[i], schema, pick: pickColumn(schema) }]),
-        ),
-      ),
-      embeddings: new Map(
-        embeddings.map(({ name, width }, i) => [
-          name,
-          { table: scores[i], width, pick: (file) => embeddingField(file, width) },
-        ]),
-      ),
-    };
+  async function cellFields(): Promise<Map<string, FieldSource>> {
+    const fields = new Map<string, FieldSource>();
+    for (const { stored, schemas } of columnTables) {
+      const table = await store.whole(stored);
+      for (const schema of schemas)
+        fields.set(schema.name, { table, pick: pickColumn(schema), asText: isTextual(schema.type) });
+      if (stored === nameTable)
+        fields.set(CELL_NAME, { table, pick: (file) => requireOwn(file, "_index", isScalar), asText: true });
+    }
+    for (const { stored, name, width } of embeddings) {
+      const table = await store.whole(stored);
+      fields.set(embeddingKey(name), { table, pick: (file) => embeddingField(file, width), asText: false, width });
+    }
+    return fields;
   }
 
   const cells: InputCells = {
@@ -176,9 +173,10 @@ export async function openArrowStore(label: string, manifest: Manifest): Promise
       return isHeld ? interruptibly(() => readGraph(store.last(table), cellCount)) : undefined;
     },
     async load() {
-      const absent = hasCounts ? undefined : absentMatrix(cellCount);
-      if (absent) return { ...locateCells(await cellTables(), absent.bounds), ...absent };
-      return locateCells(await cellTables(), await interruptibly(() => boundsFromSizes(label, entries, store.sizes())));
+      const [fields, absent] = [await cellFields(), absentMatrix(cellCount)];
+      if (!hasCounts) return { ...locateCells(new Table([]), fields, absent.bounds), ...absent };
+      const counts = await store.whole(store.first("counts"));
+      return locateCells(counts, fields, await interruptibly(() => boundsFromSizes(label, entries, store.sizes())));
     },
   };
   return { cells, ...readGenes(store.only("genes"), "store"), notices: [] };

@@ -1,4 +1,6 @@
 // What the fields of a table are to us: our own, columns, matrices, or of no use.
+
+import type { ColumnValues } from "../../stream/columns.ts";
 import {
   type Column,
   type ColumnSchema,
@@ -10,12 +12,13 @@ import {
 import { dataError } from "../../stream/errors.ts";
 import { slicesOf } from "../arrays/reader.ts";
 import { checkLimit } from "../limits.ts";
-import { MOST_SAMPLE_LEVELS } from "../stored-columns.ts";
+import { withSampleLevels } from "../stored-columns.ts";
+import type { Texts } from "./batch.ts";
 import { type LevelCache, withBatch } from "./batch.ts";
 import { type FieldLayout, holdsIntegers, holdsNumbers, holdsText, isScalar } from "./fields.ts";
 import { NAME_KEY, ROLE_KEY, type Role } from "./format.ts";
 import type { IpcFile } from "./ipc-file.ts";
-import { type ArrowColumnLocator, readColumn, Table } from "./table.ts";
+import { columnLocator, readColumn, Table } from "./table.ts";
 
 /** A field that was replaced in pyarrow has lost its metadata, and is found by name. */
 export function findOwn({ fields }: IpcFile, role: Role): FieldLayout | undefined {
@@ -41,25 +44,21 @@ export function matrixName({ name, metadata }: FieldLayout): string {
   return metadata.get(NAME_KEY) ?? name;
 }
 
-export function columnLocator(
-  table: Table,
-  pick: (file: IpcFile) => FieldLayout | undefined,
-  shape: { asText: boolean; width?: number },
-  first?: number,
-  end?: number,
-): ArrowColumnLocator {
-  return { kind: "arrow-column", ...shape, parts: table.parts(pick, first, end) };
+/** By default all rows. Those of a matrix come one after another. */
+export function readField(
+  file: IpcFile,
+  field: FieldLayout,
+  asText: boolean,
+  first = 0,
+  count = file.rows,
+): ColumnValues {
+  const source = { table: new Table([file]), pick: () => field, asText, width: field.width };
+  return readColumn(columnLocator(source, first, first + count), first, count);
 }
 
 /** Yields a field's values for all rows of a file, a run at a time. */
 export function* runsOf(file: IpcFile, field: FieldLayout, asText: boolean) {
-  const table = new Table([file]);
-  for (const [first, count] of slicesOf(table.rows))
-    yield readColumn(
-      columnLocator(table, () => field, { asText }, first, first + count),
-      first,
-      count,
-    );
+  for (const [first, count] of slicesOf(file.rows)) yield readField(file, field, asText, first, count);
 }
 
 function hasUnsafeIntegers(file: IpcFile, field: FieldLayout): boolean {
@@ -122,23 +121,20 @@ export function sortFields(file: IpcFile, used: readonly (FieldLayout | undefine
 }
 
 export function readWholeColumn(file: IpcFile, { field, schema }: FieldColumn): Column {
-  const table = new Table([file]);
-  const locator = columnLocator(table, () => field, { asText: isTextual(schema.type) });
-  return { ...schema, values: readColumn(locator, 0, table.rows) };
+  return { ...schema, values: readField(file, field, isTextual(schema.type)) };
 }
 
-export function readNames(file: IpcFile, field: FieldLayout): string[] {
-  return [...runsOf(file, field, true)].flatMap((run) => Array.from(run as string[], (name) => name ?? ""));
+/** By default all rows. A null is "". */
+export function readNames(file: IpcFile, field: FieldLayout, count = file.rows): string[] {
+  return (readField(file, field, true, 0, count) as Texts).map((name) => name ?? "");
 }
 
-/** A column called `sample` names the samples only as a category. */
-export function withSampleLevels(file: IpcFile, column: FieldColumn): FieldColumn {
-  const { field, schema } = column;
-  if (schema.name !== "sample" || schema.type === "category" || schema.type === "boolean") return column;
-  const levels = new Set<string>();
-  for (const run of runsOf(file, field, true)) {
-    for (const value of run) if (value !== null) levels.add(String(value));
-    if (levels.size > MOST_SAMPLE_LEVELS) return column;
-  }
-  return { field, schema: { ...schema, type: "category", levels: [...levels] } };
+/** The columns as those of cells, with `sample` as a category. */
+export function asCellColumns(file: IpcFile, columns: readonly FieldColumn[]): Promise<FieldColumn[]> {
+  return Promise.all(
+    columns.map(async ({ field, schema }) => ({
+      field,
+      schema: await withSampleLevels(schema, runsOf(file, field, true)),
+    })),
+  );
 }

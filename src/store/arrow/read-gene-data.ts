@@ -7,24 +7,23 @@ import { geneTable } from "../../stream/genes.ts";
 import type { Input } from "../../stream/input.ts";
 import { elementCount } from "../arrays/tree.ts";
 import { checkLimit, limitOf } from "../limits.ts";
-import { type Batch, withBatch } from "./batch.ts";
+import { type Batch, batchesOf } from "./batch.ts";
 import { type FieldLayout, holdsIntegers, holdsNumbers, holdsText, isScalar } from "./fields.ts";
 import type { IpcFile } from "./ipc-file.ts";
 import {
-  columnLocator,
   isListOf,
   isMatrix,
   matrixName,
   type Origin,
+  readField,
   readNames,
   readWholeColumn,
   requireOwn,
   sortFields,
 } from "./read-fields.ts";
-import { readColumn, Table } from "./table.ts";
 
 export function readGenes(file: IpcFile, origin: Origin): Pick<Input, "genes" | "geneColumns"> {
-  checkLimit(file.label, "genes", new Table([file]).rows);
+  checkLimit(file.label, "genes", file.rows);
   const own = (["gene_ids", "gene_symbols", "feature_types"] as const).map((role) => requireOwn(file, role, isScalar));
   const [ids, symbols, featureTypes] = own.map((field) => readNames(file, field));
   const geneColumns = sortFields(file, own, origin).columns.map((column) => readWholeColumn(file, column));
@@ -33,19 +32,17 @@ export function readGenes(file: IpcFile, origin: Origin): Pick<Input, "genes" | 
 
 /** A matrix past the limit is omitted, so that it does not stand in the way of the models. */
 export async function readGeneMatrices(file: IpcFile): Promise<Pick<Extras, "geneMatrices" | "omitted">> {
-  const table = new Table([file]);
   const geneMatrices = new Map<string, GeneMatrix>();
   const omitted: string[] = [];
   for (const field of file.fields.filter(isMatrix)) {
     const [name, { width = 1 }] = [matrixName(field), field];
     const isBoolean = field.item?.kind === "bool";
-    if ((table.rows * width) / (isBoolean ? 8 : 1) > limitOf("values in one side array")) {
+    if ((file.rows * width) / (isBoolean ? 8 : 1) > limitOf("values in one side array")) {
       omitted.push(`varm/${name}`);
       continue;
     }
-    const locator = columnLocator(table, () => field, { asText: false, width });
-    const read = (first = 0, count = table.rows) => readColumn(locator, first, count) as Float64Array;
-    geneMatrices.set(name, { width, values: isBoolean ? await readAsBytes(table.rows, width, read) : read() });
+    const read = (first?: number, count?: number) => readField(file, field, false, first, count) as Float64Array;
+    geneMatrices.set(name, { width, values: isBoolean ? await readAsBytes(file.rows, width, read) : read() });
   }
   return { geneMatrices, omitted };
 }
@@ -76,10 +73,6 @@ export function readSaved(file: IpcFile): Map<string, SavedArray> {
     return [path, array];
   }
   const saved = new Map<string, SavedArray>();
-  for (const place of file.batches) {
-    withBatch(place, (batch) => {
-      for (let row = 0; row < place.rows; row++) saved.set(...readRow(batch, row));
-    });
-  }
+  for (const { batch, rows } of batchesOf(file)) for (let row = 0; row < rows; row++) saved.set(...readRow(batch, row));
   return saved;
 }

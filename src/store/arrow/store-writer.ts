@@ -1,4 +1,5 @@
-// The driver's side of writing an Arrow store, new or changed.
+// The driver's side of writing an Arrow store, new or changed. File names start with the commit's sequence number, so
+// no file is ever written twice.
 
 import type { ColumnSchema, ColumnValues } from "../../stream/columns.ts";
 import { dataError } from "../../stream/errors.ts";
@@ -8,16 +9,20 @@ import { once } from "../../stream/once.ts";
 import type { Observer } from "../../stream/pass.ts";
 import { absolutePath } from "../../stream/paths.ts";
 import { interruptibly } from "../../stream/remote/context.ts";
+import { FORMAT_VERSION } from "../format-version.ts";
 import type { CellData, CellRuns, CreateStore, LastParts, StoreWriter, WriteOptions } from "../output/contracts.ts";
 import { type MatrixPlan, widenedType } from "../output/sizes.ts";
+import { stageFile, stageFolder } from "../output/staging.ts";
+import type { Transaction } from "../output/transaction.ts";
 import type { ArrayData } from "./arrays.ts";
 import { matrixArray, plainArray } from "./arrays.ts";
 import { countFieldsOf } from "./cell-tables.ts";
-import { ArrowCommit, type GrowingTable } from "./committing.ts";
+import { MANIFEST } from "./format.ts";
 import type { Manifest, StoredFile, StoredTable, TableRole } from "./manifest.ts";
+import { encodeManifest, readManifest, unusedFiles } from "./manifest.ts";
 import { openArrowStore } from "./open-store.ts";
 import { openStoredFile } from "./open-stored-file.ts";
-import type { StoreFile } from "./store-file.ts";
+import { StoreFile } from "./store-file.ts";
 import { writeArrowCells, writeArrowCounts } from "./write-collectors.ts";
 import { columnField, matrixField, SIZE_FIELD } from "./write-fields.ts";
 import type { WholeTable } from "./write-gene-data.ts";
@@ -45,25 +50,35 @@ async function* batchesOf<Run>(runs: CellRuns<Run>, encode: (run: Run) => ArrayD
   for await (const run of runs) yield [encode(run)];
 }
 
+interface GrowingTable extends StoredTable {
+  readonly folder: string;
+  readonly files: StoredFile[];
+}
+
 class ArrowStoreWriter implements StoreWriter {
-  readonly #commit: ArrowCommit;
-  readonly #path: string;
+  readonly #transaction: Transaction;
+  readonly #options: WriteOptions;
+  readonly #previous?: Manifest;
+  /** That of the commit to come. */
+  readonly #shape: { sequence: number; cells: number; genes: number; entries: number };
+  readonly #written: GrowingTable[] = [];
   /** The stored tables that stay or grow. */
   #kept: readonly StoredTable[];
-  readonly #shape: { cells: number; genes: number; entries: number };
   #stored?: Pick<InputCells, "columns" | "readExtras">;
   #sizes?: StoreFile;
 
-  constructor(commit: ArrowCommit, { path, mode }: WriteOptions) {
-    const previous = mode === "update" ? commit.previous : undefined;
-    this.#commit = commit;
-    this.#path = path;
-    this.#kept = previous?.tables ?? [];
-    this.#shape = { cells: 0, genes: 0, entries: 0, ...previous?.commit };
+  constructor(transaction: Transaction, options: WriteOptions, previous?: Manifest) {
+    const kept = options.mode === "update" ? previous : undefined;
+    const { cells = 0, genes = 0, entries = 0 } = kept?.commit ?? {};
+    this.#transaction = transaction;
+    this.#options = options;
+    this.#previous = previous;
+    this.#kept = kept?.tables ?? [];
+    this.#shape = { sequence: (previous?.commit.sequence ?? 0) + 1, cells, genes, entries };
   }
 
   async openStored(): Promise<Input> {
-    const input = await interruptibly(() => openArrowStore(this.#path, this.#commit.previous as Manifest));
+    const input = await interruptibly(() => openArrowStore(this.#options.path, this.#previous as Manifest));
     const cells = { ...input.cells, readExtras: input.cells.readExtras && once(input.cells.readExtras) };
     this.#stored = cells;
     return { ...input, cells };
@@ -74,13 +89,51 @@ class ArrowStoreWriter implements StoreWriter {
     const isNoColumn = ({ role, name }: StoredTable) =>
       role === "cells" && name !== undefined && !this.#stored?.columns.some((column) => column.name === name);
     const twin = this.#kept.find((table, i) => names.indexOf(names[i]) < i || isNoColumn(table));
-    if (twin) throw dataError(this.#path, `it has several tables "${twin.role}"`, "convert it to a new store first");
+    if (twin)
+      throw dataError(this.#options.path, `it has several tables "${twin.role}"`, "convert it to a new store first");
   }
 
-  /** It starts with the files of the kept table of its name. */
-  #addTable(role: TableRole, name?: string): GrowingTable {
-    const earlier = this.#kept.find((table) => table.role === role && table.name === name);
-    return this.#commit.addTable(role, name, earlier?.files);
+  /** Unless it replaces the kept table of its name, it starts with the files of that. */
+  #addTable(role: TableRole, name?: string, replaces = false): GrowingTable {
+    const earlier = replaces ? undefined : this.#kept.find((table) => table.role === role && table.name === name);
+    const namesakes = this.#written.filter((table) => table.role === role && table.name !== undefined);
+    const table = {
+      role,
+      name,
+      folder: name === undefined ? role : `${role}-${namesakes.length}`,
+      files: [...(earlier?.files ?? [])],
+    };
+    stageFolder(this.#transaction.staging, table.folder);
+    this.#written.push(table);
+    return table;
+  }
+
+  /** `part` is the first range that the file covers. */
+  #pathIn({ folder }: GrowingTable, part = 0): string {
+    return `${folder}/${this.#shape.sequence}-${String(part).padStart(6, "0")}.arrow`;
+  }
+
+  #addFiles(tables: readonly GrowingTable[], files: readonly StoredFile[]): void {
+    for (const [i, file] of files.entries()) {
+      tables[i].files.push(file);
+      this.#transaction.send(file.path);
+    }
+  }
+
+  /** A table of one file. */
+  async #writeWhole(
+    role: TableRole,
+    { fields, batches }: WholeTable<CellRuns<ArrayData[]>>,
+    name?: string,
+  ): Promise<void> {
+    const table = this.#addTable(role, name, true);
+    const file = new StoreFile(this.#transaction.staging, this.#pathIn(table), fields);
+    try {
+      for await (const batch of batches) file.add(batch);
+      this.#addFiles([table], [file.finish()]);
+    } finally {
+      file.close();
+    }
   }
 
   #drop(path: string): void {
@@ -89,17 +142,14 @@ class ArrowStoreWriter implements StoreWriter {
   }
 
   #taskFiles(tables: readonly GrowingTable[], range: number): TaskFiles {
-    return {
-      folder: this.#commit.transaction.staging,
-      paths: tables.map((table) => this.#commit.pathIn(table, range)),
-    };
+    return { folder: this.#transaction.staging, paths: tables.map((table) => this.#pathIn(table, range)) };
   }
 
   /** The last file of a table must have its widest type. */
   #valueType({ files }: StoredTable, plan: MatrixPlan): MatrixPlan["valueType"] {
     const last = files.at(-1);
     if (!last) return plan.valueType;
-    const path = this.#path;
+    const { path } = this.#options;
     const [, values] = countFieldsOf(openStoredFile({ label: path, folder: absolutePath(path) }, last));
     return widenedType(values.item.kind, plan);
   }
@@ -107,7 +157,7 @@ class ArrowStoreWriter implements StoreWriter {
   async matrixObserver(plan: MatrixPlan, _: number, position: number): Promise<Observer<CountSettings, WrittenCounts>> {
     const [counts, sizeTable] = [this.#addTable("counts"), this.#addTable("sizes")];
     const valueType = this.#valueType(counts, plan);
-    const sizeFile = this.#commit.newFile(sizeTable, [SIZE_FIELD]);
+    const sizeFile = new StoreFile(this.#transaction.staging, this.#pathIn(sizeTable), [SIZE_FIELD]);
     this.#sizes = sizeFile;
     this.#shape.entries += plan.total.entries;
     return {
@@ -115,10 +165,10 @@ class ArrowStoreWriter implements StoreWriter {
       position,
       settings: (range) => ({ ...this.#taskFiles([counts], range), valueType }),
       receive: ({ files, sizes }) => {
-        this.#commit.addFiles([counts], files);
+        this.#addFiles([counts], files);
         sizeFile.add([plainArray(sizes.length, sizes)]);
       },
-      done: () => this.#commit.addFiles([sizeTable], [sizeFile.finish()]),
+      done: () => this.#addFiles([sizeTable], [sizeFile.finish()]),
     };
   }
 
@@ -145,7 +195,7 @@ class ArrowStoreWriter implements StoreWriter {
         firstCell: before + (plan.starts.get(range) ?? plan.total).cells,
         repeatFlags: plan.repeatFlags,
       }),
-      receive: ({ files }) => this.#commit.addFiles(tables, files),
+      receive: ({ files }) => this.#addFiles(tables, files),
       done: () => undefined,
     };
   }
@@ -153,25 +203,39 @@ class ArrowStoreWriter implements StoreWriter {
   writeColumn(column: ColumnSchema, runs: CellRuns<ColumnValues>): Promise<void> {
     const field = columnField(column);
     this.#drop(`obs/${column.name}`);
-    return this.#commit.writeWhole("cells", [field], batchesOf(runs, field.encode), column.name);
+    return this.#writeWhole("cells", { fields: [field], batches: batchesOf(runs, field.encode) }, column.name);
   }
 
   writeEmbedding(name: string, width: number, runs: CellRuns<Float64Array>): Promise<void> {
     const batches = batchesOf(runs, (run) => matrixArray(run, width));
-    return this.#commit.writeWhole("embedding", [matrixField(name, width)], batches, name);
+    return this.#writeWhole("embedding", { fields: [matrixField(name, width)], batches }, name);
   }
 
   async commit({ genes, saved, graphs = new Map(), dropped = [] }: LastParts): Promise<() => Promise<void>> {
-    const write = (role: TableRole, { fields, batches }: WholeTable, name?: string) =>
-      this.#commit.writeWhole(role, fields, batches, name);
     for (const path of dropped) this.#drop(path);
     const gone = [...dropped, ...savedGroups(saved).map((group) => `uns/${group}`)];
     const stored = (await this.#stored?.readExtras?.())?.saved ?? [];
     const others = [...stored].filter(([path]) => !gone.includes(`uns/${groupOfSaved(path)}`));
-    if (genes) await write("genes", genesTable(genes));
-    await write("saved", savedTable(new Map([...others, ...saved])));
-    for (const [name, graph] of graphs) await write("graph", graphTable(graph), name);
-    return this.#commit.finish({ ...this.#shape, ...(genes && { genes: genes.genes.ids.length }) }, this.#kept);
+    if (genes) await this.#writeWhole("genes", genesTable(genes));
+    await this.#writeWhole("saved", savedTable(new Map([...others, ...saved])));
+    for (const [name, graph] of graphs) await this.#writeWhole("graph", graphTable(graph), name);
+    const [transaction, previous, written] = [this.#transaction, this.#previous, this.#written];
+    const kept = this.#kept.filter(
+      ({ role, name }) => !written.some((table) => table.role === role && table.name === name),
+    );
+    const manifest: Manifest = {
+      format_version: FORMAT_VERSION,
+      commit: { ...this.#shape, ...(genes && { genes: genes.genes.ids.length }) },
+      tables: [...kept, ...written.map(({ role, name, files }) => ({ role, name, files }))],
+    };
+    stageFile(transaction.staging, MANIFEST, encodeManifest(manifest));
+    await transaction.commit(MANIFEST);
+    return async () => {
+      if (!previous) return;
+      // The previous commit's files stay until the next, for readers who began earlier.
+      const needed = this.#options.mode === "replace" ? [manifest] : [manifest, previous];
+      await transaction.remove(unusedFiles(await transaction.list(""), needed));
+    };
   }
 
   close(): void {
@@ -179,5 +243,9 @@ class ArrowStoreWriter implements StoreWriter {
   }
 }
 
-export const createArrowStore: CreateStore = async (transaction, _, options) =>
-  new ArrowStoreWriter(await ArrowCommit.begin(transaction, options.path, options.mode), options);
+export const createArrowStore: CreateStore = async (transaction, _, options) => {
+  const previous = options.mode === "create" ? undefined : await readManifest(options.path);
+  if (transaction.followsCrash)
+    await transaction.remove(unusedFiles(await transaction.list(""), previous ? [previous] : []));
+  return new ArrowStoreWriter(transaction, options, previous);
+};

@@ -1,7 +1,7 @@
 // The batches of one or more files as one run of rows.
 
 import type { ColumnValues } from "../../stream/columns.ts";
-import { joinLists } from "../../stream/lists.ts";
+import { joinLists, lastUpTo } from "../../stream/lists.ts";
 import { isRemote } from "../../stream/paths.ts";
 import type { Locator } from "../../stream/range.ts";
 import { type LevelCache, withBatch } from "./batch.ts";
@@ -26,7 +26,6 @@ export interface ArrowColumnLocator extends Locator {
 }
 
 export class Table {
-  readonly rows: number;
   readonly #parts: Part<IpcFile>[] = [];
 
   constructor(files: readonly IpcFile[]) {
@@ -37,17 +36,14 @@ export class Table {
         first += place.rows;
       }
     }
-    this.rows = first;
   }
 
   /** The batches that hold rows `first` up to `end`. */
-  parts<Fields>(pick: (file: IpcFile) => Fields, first = 0, end = this.rows): Part<Fields>[] {
-    let [low, high] = [0, this.#parts.length];
-    while (high - low > 1) {
-      const middle = (low + high) >>> 1;
-      if (this.#parts[middle].first <= first) low = middle;
-      else high = middle;
-    }
+  parts<Fields>(pick: (file: IpcFile) => Fields, first = 0, end = Infinity): Part<Fields>[] {
+    const low = Math.max(
+      0,
+      lastUpTo(this.#parts.length, (i) => this.#parts[i].first - first),
+    );
     const picked = new Map<IpcFile, Fields>();
     const parts: Part<Fields>[] = [];
     for (let i = low; i < this.#parts.length && this.#parts[i].first < end; i++) {
@@ -63,6 +59,20 @@ export class Table {
     const files = this.parts(() => undefined, first, end).map(({ place }) => place.file);
     return [...new Set(files.flatMap((file) => ("path" in file && isRemote(file.path) ? file.path : [])))];
   }
+}
+
+/** A column or a matrix: its table, and how to find its field in each of the files. */
+export interface FieldSource extends Pick<ArrowColumnLocator, "asText" | "width"> {
+  readonly table: Table;
+  pick(file: IpcFile): FieldLayout | undefined;
+}
+
+export function columnLocator(
+  { table, pick, asText, width }: FieldSource,
+  first: number,
+  end: number,
+): ArrowColumnLocator {
+  return { kind: "arrow-column", asText, width, parts: table.parts(pick, first, end) };
 }
 
 /** Yields each part that has any of the rows, with where those start in it and how many they are. */

@@ -5,20 +5,19 @@ import { dataError } from "../../stream/errors.ts";
 import { invertMap, positionsWhere } from "../../stream/genes.ts";
 import type { Input } from "../../stream/input.ts";
 import { slicesOf } from "../arrays/reader.ts";
+import type { ImportJob, ImportTarget } from "../imports.ts";
+import { importedCells } from "../imports.ts";
 import { checkLimit } from "../limits.ts";
 import type { ReadOptions } from "../read-options.ts";
 import { describeKept, describeStrays, describeSummaries, describeUnused } from "../tables/notices.ts";
 import { isSummary } from "../tables/wide-rows.ts";
 import { genesOfRows } from "../text/gene-rows.ts";
-import type { ImportJob } from "../text/imported.ts";
-import { type ImportTarget, importedCells } from "../text/imported.ts";
 import { headsLabels, unmarked } from "../text/name-looks.ts";
-import { withBatch } from "./batch.ts";
+import { batchesOf, withBatch } from "./batch.ts";
 import type { FieldLayout } from "./fields.ts";
-import { batchesOf, byteProgress, headingOf, isRowNumbering, namelessError, nullCountError } from "./foreign-table.ts";
+import { byteProgress, headingOf, isRowNumbering, namelessError, nullCountError } from "./foreign-table.ts";
 import type { IpcFile } from "./ipc-file.ts";
-import { type FieldColumn, readNames, readWholeColumn, sortFields, withSampleLevels } from "./read-fields.ts";
-import { Table } from "./table.ts";
+import { asCellColumns, type FieldColumn, readNames, readWholeColumn, sortFields } from "./read-fields.ts";
 import { findWideFields, orient, type WideFields } from "./wide-fields.ts";
 
 export interface WidePlan extends WideFields {
@@ -48,7 +47,7 @@ function cacheRows({ file, names, cellColumns }: WidePlan, { cells }: ImportTarg
 
 export function importWide(plan: WidePlan, target: ImportTarget): void {
   const { file, values, cellsInRows } = plan;
-  const [report, { rows: rowCount }] = [byteProgress(file, target.advance), new Table([file])];
+  const report = byteProgress(file, target.advance);
   let run: Float64Array = new Float64Array(0);
   for (const { batch, first, rows } of batchesOf(file)) {
     for (const [column, field] of values.entries()) {
@@ -62,7 +61,7 @@ export function importWide(plan: WidePlan, target: ImportTarget): void {
         batch.body.releaseParts();
       }
       batch.release();
-      if (column % 256 === 0) report((first + (rows * column) / values.length) / rowCount);
+      if (column % 256 === 0) report((first + (rows * column) / values.length) / file.rows);
     }
   }
   if (cellsInRows) cacheRows(plan, target);
@@ -103,7 +102,7 @@ function genesInRows(file: IpcFile, names: FieldLayout | undefined, labels: read
       "its rows, which are read as genes, have no names",
       "add them as a column, or give `cellsIn` if these are the cells",
     );
-  checkLimit(label, "genes", new Table([file]).rows);
+  checkLimit(label, "genes", file.rows);
   const texts = [names, ...labels.map(({ field }) => field)].map((field) => readNames(file, field));
   if (texts[0].includes("")) throw namelessError(file, texts[0].indexOf(""), names);
   const kept = positionsWhere(texts[0].length, (row) => !isSummary(texts[0][row]));
@@ -121,7 +120,11 @@ function genesInRows(file: IpcFile, names: FieldLayout | undefined, labels: read
   return { genes, geneColumns: typed, genePlaces: invertMap(kept, texts[0].length), notices };
 }
 
-export function openWideArrow(whole: IpcFile, { cellsIn }: ReadOptions, job: ImportJob<WidePlan>): Input {
+export async function openWideArrow(
+  whole: IpcFile,
+  { cellsIn }: ReadOptions,
+  job: ImportJob<WidePlan>,
+): Promise<Input> {
   const { label } = whole;
   const { names, values } = findWideFields(whole);
   const { cellsInRows, notices } = orient(whole, { names, values }, cellsIn);
@@ -130,9 +133,9 @@ export function openWideArrow(whole: IpcFile, { cellsIn }: ReadOptions, job: Imp
     field === names || counts.has(field) ? field : { ...field, name: unmarked(field.name, false) },
   );
   const file: IpcFile = { ...whole, fields, metadata: new Map() };
-  const { rows } = new Table([file]);
+  const { rows } = file;
   const sorted = sortFields(file, [names, ...values, ...file.fields.filter(isRowNumbering)], "other");
-  const cellColumns = cellsInRows ? sorted.columns.map((column) => withSampleLevels(file, column)) : [];
+  const cellColumns = cellsInRows ? await asCellColumns(file, sorted.columns) : [];
   const genes = cellsInRows ? genesInColumns(file, values) : genesInRows(file, names, sorted.columns);
   const columns = cellColumns.map(({ schema }) => schema);
   const strays = values.map(({ name }) => name).filter((name) => headsLabels(name, false));

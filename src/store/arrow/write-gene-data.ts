@@ -5,10 +5,10 @@ import type { GeneTables } from "../output/contracts.ts";
 import { type ArrayData, floatArray, integerArray, listArray, matrixArray, plainArray, textArray } from "./arrays.ts";
 import { columnField, type FieldPlan, GRAPH_FIELDS, listOf, matrixField, ownField, TYPES } from "./write-fields.ts";
 
-export interface WholeTable {
+export interface WholeTable<Batches = Iterable<ArrayData[]>> {
   readonly fields: readonly FieldPlan[];
   /** An array for each field. */
-  readonly batches: Iterable<readonly ArrayData[]>;
+  readonly batches: Batches;
 }
 
 const VALUES_IN_A_BATCH = 1 << 19;

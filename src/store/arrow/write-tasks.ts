@@ -1,5 +1,6 @@
 // The workers' side of writing a store: each task writes one file of each table.
 
+import { bytesOf } from "../../kernels/memory.ts";
 import type { ColumnValues } from "../../stream/columns.ts";
 import type { Accumulator } from "../../stream/contracts.ts";
 import { joinLists } from "../../stream/lists.ts";
@@ -36,13 +37,8 @@ export function startCounts(settings: CountSettings, geneCount: number): Accumul
 }
 
 function joinNumbers(runs: readonly Float64Array[]): Float64Array {
-  const joined = new Float64Array(runs.reduce((length, run) => length + run.length, 0));
-  let at = 0;
-  for (const run of runs) {
-    joined.set(run, at);
-    at += run.length;
-  }
-  return joined;
+  const { buffer, byteOffset, length } = Buffer.concat(runs.map(bytesOf));
+  return new Float64Array(buffer, byteOffset, length / 8);
 }
 
 function joinValues(runs: readonly ColumnValues[]): ColumnValues {

@@ -1,8 +1,10 @@
 // The gateway's side of a transaction in a bucket. Every write is conditional, and replaces only a version that was seen
 // while the lock was held, so a writer that has been taken over cannot spoil what its successor wrote.
+
 import { randomUUID } from "node:crypto";
 import { rmSync, statSync } from "node:fs";
 import { join, posix } from "node:path";
+import pLimit from "p-limit";
 import { CellbrookError, messageOf } from "../../stream/errors.ts";
 import { isWithinAddress, joinPath } from "../../stream/paths.ts";
 import { busyError } from "../output/owner.ts";
@@ -10,15 +12,15 @@ import { LOCK, OUTCOME_UNKNOWN, SCRATCH_ENDING } from "../output/transaction.ts"
 import { type Delivery, isDelegateFile, type WriteGrant } from "./delegate.ts";
 import { findLock, Lease } from "./lease.ts";
 import { checkWritable, fence, isBlank, lockAddress, type OutputPlan, ROOTS, survey } from "./output-place.ts";
-import { Removals } from "./removals.ts";
 import type { BucketService } from "./service.ts";
 import { type Services, sharedController } from "./services.ts";
-import { storeFile } from "./store-file.ts";
 import { UploadQueue } from "./upload-queue.ts";
-import { conflictError, putIf } from "./writes.ts";
+import { conflictError, putIf, removeIf, storeFile } from "./writes.ts";
 
 /** The time left for clearing up, once a command is cancelled or has failed. */
 const [CANCELLED_GRACE_MILLISECONDS, FAILED_GRACE_MILLISECONDS] = [2000, 60_000];
+
+const REMOVALS_AT_ONCE = 32;
 
 export interface Begun {
   readonly followsCrash: boolean;
@@ -31,7 +33,7 @@ export class BucketWriter {
   readonly #service: BucketService;
   readonly #plan: OutputPlan;
   readonly #lease: Lease;
-  readonly #removals: Removals;
+  readonly #removing = pLimit(REMOVALS_AT_ONCE);
   readonly #uploads = new UploadQueue();
   /** Cancelling ends the uploads, then the commit and the clearing up, and last the attempt to give up the lock. */
   readonly #stopping = sharedController();
@@ -55,7 +57,6 @@ export class BucketWriter {
     this.#service = service;
     this.#plan = plan;
     this.#lease = new Lease(service, lockAddress(plan), plan.address, this.#leaving.signal);
-    this.#removals = new Removals(services, this.#lease, this.#ending.signal);
     services.signal.addEventListener("abort", () => this.cancel(0));
   }
 
@@ -182,15 +183,32 @@ export class BucketWriter {
 
   remove(keys: readonly string[], versions = this.#listed): Promise<void> {
     const objects = keys.map((key) => ({ key, version: versions.get(key) }));
-    return this.#removals.remove(this.#plan.address, objects);
+    return this.#removeFrom(this.#plan.address, objects);
+  }
+
+  /** Each goes only in a version that was seen while the lock was held. */
+  async #removeFrom(folder: string, objects: readonly { key: string; version?: string }[]): Promise<void> {
+    if (objects.length === 0) return;
+    await this.#lease.confirm();
+    const guard = this.#lease.guard(this.#ending.signal);
+    await this.#removing.map(objects, ({ key, version }) =>
+      removeIf(this.#service, joinPath(folder, key), version, guard),
+    );
+  }
+
+  async #removeUnder(folder: string, isOurs: (key: string) => boolean = () => true): Promise<void> {
+    for await (const { objects } of this.#services.pages(folder, true, this.#ending.signal)) {
+      const found = objects.filter(({ key }) => isOurs(key));
+      await this.#removeFrom(folder, found);
+    }
   }
 
   /** Returns whether nothing is left of what delegates wrote without a commit. They may have written more than they told. */
   async #clearAfterDelegates(): Promise<boolean> {
-    if (this.#hasDelegates || this.#followsCrash) await this.#removals.removeUnder(this.#scratch);
+    if (this.#hasDelegates || this.#followsCrash) await this.#removeUnder(this.#scratch);
     if (!this.#hasDelegates || !this.#plan.kind || this.#outcome === "committed") return true;
     if (!this.#wasEmpty || this.#followsCrash || this.#outcome === "unknown") return false;
-    await this.#removals.removeUnder(this.#plan.address, isDelegateFile);
+    await this.#removeUnder(this.#plan.address, isDelegateFile);
     return true;
   }
 

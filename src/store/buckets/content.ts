@@ -1,6 +1,6 @@
 // What an upload sends, read a little at a time.
 import { createHash } from "node:crypto";
-import { createReadStream, statSync } from "node:fs";
+import { statSync } from "node:fs";
 import { Readable } from "node:stream";
 import { withFile } from "../../stream/files.ts";
 import type { Attempt, Content } from "./service.ts";
@@ -22,32 +22,26 @@ export function wholeOf(content: Content): Part {
   return { content, start: 0, length: "bytes" in content ? content.bytes.length : statSync(content.path).size };
 }
 
+/** `room` gives the buffer for each piece of a file. */
+function* piecesOf({ content, start, length }: Part, room: (length: number) => Buffer): Generator<Uint8Array> {
+  if ("bytes" in content) return yield content.bytes.subarray(start, start + length);
+  for (let done = 0; done < length; done += PIECE_BYTES)
+    yield withFile(content.path, "r", (file) => file.read(room(Math.min(PIECE_BYTES, length - done)), start + done));
+}
+
 /** In base64. The server refuses an upload that does not match it. */
-export function md5Of({ content, start, length }: Part): string {
+export function md5Of(part: Part): string {
   const hash = createHash("md5");
-  if ("bytes" in content) hash.update(content.bytes.subarray(start, start + length));
-  else
-    withFile(content.path, "r", (file) => {
-      for (let done = 0; done < length; done += PIECE_BYTES)
-        hash.update(file.read(hashed.subarray(0, Math.min(PIECE_BYTES, length - done)), start + done));
-    });
+  for (const piece of piecesOf(part, (length) => hashed.subarray(0, length))) hash.update(piece);
   return hash.digest("base64");
 }
 
-export function streamOf({ content, start, length }: Part, { signal, progress }: Attempt): Readable {
-  async function* pieces(): AsyncGenerator<Uint8Array> {
-    if ("bytes" in content) yield content.bytes.subarray(start, start + length);
-    else if (length > 0)
-      for await (const piece of createReadStream(content.path, {
-        start,
-        end: start + length - 1,
-        highWaterMark: PIECE_BYTES,
-      })) {
-        progress();
-        yield piece;
-      }
-  }
-  const stream = Readable.from(pieces(), { objectMode: false });
+export function streamOf(part: Part, { signal, progress }: Attempt): Readable {
+  const room = (length: number) => {
+    progress();
+    return Buffer.allocUnsafe(length);
+  };
+  const stream = Readable.from(piecesOf(part, room), { objectMode: false });
   signal.addEventListener("abort", () => stream.destroy());
   return stream;
 }

@@ -1,10 +1,7 @@
-// Writing on behalf of the holder of an output's lock, as the workers of a cluster do. Only the holder commits.
-import pLimit from "p-limit";
 import { lostLockError } from "../output/owner.ts";
 import { findLock } from "./lease.ts";
 import type { Services } from "./services.ts";
-import { storeFile } from "./store-file.ts";
-import { removeIf } from "./writes.ts";
+import { storeFile } from "./writes.ts";
 
 /** What a delegate must know of the holder. */
 export interface WriteGrant {
@@ -29,27 +26,11 @@ export function isDelegateFile(key: string): boolean {
   return /^(X|obs|obsm)\/|\/\d+-\d{6,}\.arrow$/.test(key);
 }
 
-const REQUESTS_AT_ONCE = 16;
-
-export class Delegate {
-  readonly #services: Services;
-  readonly #limit = pLimit(REQUESTS_AT_ONCE);
-
-  constructor(services: Services) {
-    this.#services = services;
-  }
-
-  async deliver(address: string, path: string, { output, lock, owner, followsCrash }: WriteGrant): Promise<Delivery> {
-    const [service, { signal }] = [await this.#services.bucket(address), this.#services];
-    const confirm = async () => {
-      if ((await findLock(service, lock, signal))?.owner !== owner) throw lostLockError(output);
-    };
-    const rules = { guard: { signal }, confirm, needsNewVersion: followsCrash };
-    return { address, added: await this.#limit(() => storeFile(service, { address, content: { path } }, rules)) };
-  }
-
-  async discard(address: string): Promise<void> {
-    const service = await this.#services.bucket(address);
-    await this.#limit(() => removeIf(service, address, undefined, { signal: this.#services.signal }));
-  }
+export async function deliver(services: Services, address: string, path: string, grant: WriteGrant): Promise<Delivery> {
+  const [service, { signal }] = [await services.bucket(address), services];
+  const confirm = async () => {
+    if ((await findLock(service, grant.lock, signal))?.owner !== grant.owner) throw lostLockError(grant.output);
+  };
+  const rules = { guard: { signal }, confirm, needsNewVersion: grant.followsCrash };
+  return { address, added: await storeFile(service, { address, content: { path } }, rules) };
 }

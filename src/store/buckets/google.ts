@@ -1,9 +1,11 @@
 // Google Cloud Storage, through Google's client with its own retries turned off.
+
 import type { IncomingHttpHeaders } from "node:http";
 import { pipeline } from "node:stream/promises";
 import type * as Google from "@google-cloud/storage";
 import { splitAddress } from "./addresses.ts";
 import { MOST_SINGLE_BYTES, md5Of, PART_BYTES, streamOf, wholeOf } from "./content.ts";
+import { withRetries } from "./retries.ts";
 import {
   type AccessSettings,
   type Attempt,
@@ -96,7 +98,7 @@ export async function openGoogle({ endpoint, anonymous }: AccessSettings): Promi
       const [metadata] = await answered(fileAt(address).getMetadata());
       return { version: versionOf(metadata), mark: metadata.metadata?.[MARK_FIELD]?.toString() };
     },
-    put({ address, content, replaces, mark }, { repeatFinal }) {
+    put({ address, content, replaces, mark }, guard) {
       const whole = wholeOf(content);
       const isLarge = whole.length > MOST_SINGLE_BYTES;
       const request = async (attempt: Attempt) => {
@@ -116,7 +118,7 @@ export async function openGoogle({ endpoint, anonymous }: AccessSettings): Promi
         await answered(pipeline(streamOf(whole, attempt), target, { signal: attempt.signal }));
         return versionOf(file.metadata);
       };
-      return repeatFinal(request, whole.length);
+      return withRetries(request, guard, whole.length);
     },
     async remove(address, version) {
       await answered(fileAt(address).delete(version === undefined ? {} : { ifGenerationMatch: version }));

@@ -10,8 +10,8 @@ import {
   newOwner,
   RENEWAL_SECONDS,
 } from "../output/owner.ts";
-import type { BucketService, Service } from "./service.ts";
-import { headOf, putIf, readSmall, removeIf, type WriteGuard } from "./writes.ts";
+import type { BucketService, Service, WriteGuard } from "./service.ts";
+import { headOf, putIf, readSmall, removeIf } from "./writes.ts";
 
 /** No request starts later than this after the last renewal, which leaves it half a lease to arrive. */
 const FRESH_MILLISECONDS = 500 * LEASE_SECONDS;

@@ -106,7 +106,7 @@ export class Objects {
     // Loading a client takes a while, which is no stall.
     await this.#services.any(object.address);
     const fetch = (index?: number) =>
-      withRetries((attempt) => this.#download(object, index, attempt), this.#services.signal);
+      withRetries((attempt) => this.#download(object, index, attempt), { signal: this.#services.signal });
     try {
       // An empty object has no range.
       await fetch(page).catch((error: unknown) => (hasStatus(error, 416) ? fetch() : Promise.reject(error)));

@@ -7,17 +7,9 @@ import type { StoreKind } from "../output/store-kinds.ts";
 import { existsError, LOCK } from "../output/transaction.ts";
 import { ROOT } from "../zarr/format.ts";
 import { splitAddress } from "./addresses.ts";
-import type { BucketService } from "./service.ts";
+import type { BucketService, WriteGuard } from "./service.ts";
 import type { Services } from "./services.ts";
-import {
-  conflictError,
-  headOf,
-  MOST_CONFLICTS,
-  putIf,
-  readSmall,
-  type SmallObject,
-  type WriteGuard,
-} from "./writes.ts";
+import { conflictError, headOf, MOST_CONFLICTS, putIf, readSmall, type SmallObject } from "./writes.ts";
 
 export interface OutputPlan {
   readonly address: string;

@@ -1,8 +1,10 @@
 // Fetched bytes on scratch disk. Its files lose their names at once, so not even a killed process leaves them behind.
+
 import { randomUUID } from "node:crypto";
-import { closeSync, openSync, readSync, statfsSync, unlinkSync, writevSync } from "node:fs";
+import { closeSync, openSync, readSync, unlinkSync, writevSync } from "node:fs";
 import { join } from "node:path";
 import { CellbrookError, onFile } from "../../stream/errors.ts";
+import { freeBytes } from "../scratch.ts";
 
 const LEAST_SEGMENT_BYTES = 1 << 25;
 const [LEAST_SEGMENTS, MOST_SEGMENTS] = [3, 32];
@@ -21,11 +23,6 @@ interface Segment {
 export interface CachedPage {
   readonly segment: Segment;
   readonly offset: number;
-}
-
-function freeBytes(folder: string): number {
-  const { bavail, bsize, blocks } = statfsSync(folder);
-  return blocks === 0 ? Infinity : bavail * bsize;
 }
 
 function drop(segment: Segment | undefined): void {

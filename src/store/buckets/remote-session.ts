@@ -1,8 +1,9 @@
 // The gateway's answers to the threads of one library call.
 
+import pLimit from "p-limit";
 import type { ReadCalls } from "../../stream/remote/protocol.ts";
 import { type Begun, BucketWriter } from "./bucket-writer.ts";
-import { Delegate, type Delivery, type WriteGrant } from "./delegate.ts";
+import { type Delivery, deliver, type WriteGrant } from "./delegate.ts";
 import { Folders } from "./folders.ts";
 import { findLock } from "./lease.ts";
 import { Objects } from "./objects.ts";
@@ -12,6 +13,9 @@ import { explainFailure } from "./retries.ts";
 import { type AccessSettings, hasStatus } from "./service.ts";
 import { Services } from "./services.ts";
 import { checkUnchanged } from "./unchanged.ts";
+import { removeIf } from "./writes.ts";
+
+const DELEGATED_AT_ONCE = 16;
 
 export interface RemoteSessionSettings extends AccessSettings {
   /** The folder in which fetched bytes are kept. */
@@ -44,7 +48,7 @@ export function serveSession(settings: RemoteSessionSettings): ServedSession {
   const cache = new PageCache(settings.scratch);
   const objects = new Objects(services, cache);
   const folders = new Folders(services, objects);
-  const delegate = new Delegate(services);
+  const delegated = pLimit(DELEGATED_AT_ONCE);
   const writers = new Map<string, Promise<BucketWriter>>();
   const answers: Answers<ReadCalls & WriteCalls> = {
     describeFile: (address) => folders.describeFile(address),
@@ -69,8 +73,9 @@ export function serveSession(settings: RemoteSessionSettings): ServedSession {
         (error: unknown) => (hasStatus(error, 401, 403) ? "unknown" : Promise.reject(error)),
       ),
     admit: (address, url) => void services.book.urls.set(address, url),
-    deliver: (...args) => delegate.deliver(...args),
-    discard: (address) => delegate.discard(address),
+    deliver: (...args) => delegated(() => deliver(services, ...args)),
+    discard: (address) =>
+      delegated(async () => removeIf(await services.bucket(address), address, undefined, { signal: services.signal })),
     async begin(address, plan) {
       const writer = services.bucket(address).then((service) => new BucketWriter(services, service, plan));
       writers.set(address, writer);

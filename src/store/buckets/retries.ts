@@ -1,7 +1,9 @@
-// Repeats requests that failed for passing reasons, and words the failures that remain.
+// Repeats requests that failed for passing reasons, and words the failures that remain. The clients' own retries cannot
+// ask before each attempt whether the lock still holds, nor tell that a failed write may have had its effect.
 import { setTimeout as sleep } from "node:timers/promises";
 import { CellbrookError, errorCode, explainSystemError } from "../../stream/errors.ts";
 import { isWebAddress } from "./addresses.ts";
+import type { WriteGuard } from "./service.ts";
 import { type Attempt, RequestFailure } from "./service.ts";
 
 const MOST_ATTEMPTS = 8;
@@ -59,20 +61,14 @@ async function attemptOnce<T>(request: (attempt: Attempt) => Promise<T>, patienc
   }
 }
 
-export interface RetryOptions {
-  /** What the request sends. */
-  readonly bytes?: number;
-  /** Runs before each attempt, and may forbid it. */
-  before?(): Promise<void>;
-  /** Hears of each attempt that failed, but may have had its effect. */
-  onDoubt?(): void;
-}
-
-/** Waits twice as long after each failure, with jitter, and has more patience with each attempt. */
+/**
+ * Waits twice as long after each failure, with jitter, and has more patience with each attempt. `bytes` is what the
+ * request sends.
+ */
 export async function withRetries<T>(
   request: (attempt: Attempt) => Promise<T>,
-  signal: AbortSignal,
-  { bytes = 0, before, onDoubt }: RetryOptions = {},
+  { signal, before, onDoubt }: WriteGuard,
+  bytes = 0,
 ): Promise<T> {
   const stall = stallMilliseconds();
   const patience = stall * (1 + Math.min(bytes, BUFFERED_BYTES) / BYTES_FOR_DOUBLE_TIME);

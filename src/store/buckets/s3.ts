@@ -1,9 +1,12 @@
 // S3 and its look-alikes, through the AWS client with its own retries turned off.
+
 import type { IncomingMessage } from "node:http";
 import type * as Aws from "@aws-sdk/client-s3";
 import pLimit from "p-limit";
 import { splitAddress } from "./addresses.ts";
 import { MOST_SINGLE_BYTES, md5Of, PART_BYTES, type Part, streamOf, wholeOf } from "./content.ts";
+import { withRetries } from "./retries.ts";
+import type { WriteGuard } from "./service.ts";
 import {
   type AccessSettings,
   type Attempt,
@@ -11,7 +14,6 @@ import {
   hasStatus,
   importClient,
   MARK_FIELD,
-  type Repeater,
   RequestFailure,
   type Upload,
 } from "./service.ts";
@@ -89,13 +91,13 @@ export async function openS3(settings: AccessSettings, closing: AbortSignal): Pr
     return ETag;
   }
 
-  async function putInParts(upload: Upload, whole: Part, { repeat, repeatFinal }: Repeater): Promise<string> {
-    const place = placeOf(upload.address);
-    const { UploadId } = await repeat((attempt) =>
+  async function putInParts(upload: Upload, whole: Part, guard: WriteGuard): Promise<string> {
+    const [place, { signal }] = [placeOf(upload.address), guard];
+    const begin = (attempt: Attempt) =>
       send(place.Bucket, attempt, (s3, options) =>
         s3.createMultipartUpload({ ...place, Metadata: { [MARK_FIELD]: upload.mark } }, options),
-      ),
-    );
+      );
+    const { UploadId } = await withRetries(begin, { signal });
     const partBytes = Math.max(PART_BYTES, Math.ceil(whole.length / MOST_PARTS));
     const starts = Array.from({ length: Math.ceil(whole.length / partBytes) || 1 }, (_, i) => i * partBytes);
     const limit = pLimit(PARTS_AT_ONCE);
@@ -106,7 +108,7 @@ export async function openS3(settings: AccessSettings, closing: AbortSignal): Pr
           send(place.Bucket, attempt, (s3, options) =>
             s3.uploadPart({ ...place, UploadId, PartNumber: i + 1, ...bodyOf(part, attempt) }, options),
           );
-        return { PartNumber: i + 1, ETag: versionOf(await repeat(request, part.length)) };
+        return { PartNumber: i + 1, ETag: versionOf(await withRetries(request, { signal }, part.length)) };
       });
       const complete = (attempt: Attempt) =>
         send(place.Bucket, attempt, (s3, options) =>
@@ -115,7 +117,7 @@ export async function openS3(settings: AccessSettings, closing: AbortSignal): Pr
             options,
           ),
         ).then(versionOf);
-      return await repeatFinal(complete, whole.length);
+      return await withRetries(complete, guard, whole.length);
     } catch (error) {
       limit.clearQueue();
       await send(place.Bucket, { signal: AbortSignal.timeout(2000), progress() {} }, (s3, options) =>
@@ -156,15 +158,15 @@ export async function openS3(settings: AccessSettings, closing: AbortSignal): Pr
       const head = await send(place.Bucket, attempt, (s3, options) => s3.headObject(place, options));
       return { version: versionOf(head), mark: head.Metadata?.[MARK_FIELD] };
     },
-    put(upload, repeater) {
+    put(upload, guard) {
       const [place, whole] = [placeOf(upload.address), wholeOf(upload.content)];
       // An ETag is a hash of the bytes, but another one if they came in parts, which a dash then shows.
       if (whole.length > MOST_SINGLE_BYTES || (upload.needsNewVersion && !upload.replaces?.includes("-")))
-        return putInParts(upload, whole, repeater);
+        return putInParts(upload, whole, guard);
       const fields = { ...place, ...conditionOf(upload), Metadata: { [MARK_FIELD]: upload.mark } };
       const request = (attempt: Attempt) =>
         send(place.Bucket, attempt, (s3, options) => s3.putObject({ ...fields, ...bodyOf(whole, attempt) }, options));
-      return repeater.repeatFinal((attempt) => request(attempt).then(versionOf), whole.length);
+      return withRetries((attempt) => request(attempt).then(versionOf), guard, whole.length);
     },
     async remove(address, version, attempt) {
       const place = placeOf(address);

@@ -62,11 +62,12 @@ export interface Upload {
   readonly needsNewVersion?: boolean;
 }
 
-export interface Repeater {
-  /** `bytes` is what the request sends. */
-  repeat<T>(request: (attempt: Attempt) => Promise<T>, bytes?: number): Promise<T>;
-  /** The same, for the request that makes a write visible. */
-  repeatFinal<T>(request: (attempt: Attempt) => Promise<T>, bytes?: number): Promise<T>;
+export interface WriteGuard {
+  readonly signal: AbortSignal;
+  /** Runs before each attempt that changes anything, and may forbid it. */
+  before?(): Promise<void>;
+  /** Hears that a write may have happened although it seemed to fail. */
+  onDoubt?(): void;
 }
 
 export interface BucketService extends Service {
@@ -74,8 +75,8 @@ export interface BucketService extends Service {
   readonly mayIgnoreConditions: boolean;
   list(query: ListQuery, attempt: Attempt): Promise<ListPage>;
   head(address: string, attempt: Attempt): Promise<{ version: string; mark?: string }>;
-  /** Returns the new version. It may take several requests. */
-  put(upload: Upload, repeater: Repeater): Promise<string>;
+  /** Returns the new version. It repeats its own requests, and `guard` is for the one that makes the write visible. */
+  put(upload: Upload, guard: WriteGuard): Promise<string>;
   remove(address: string, version: string | undefined, attempt: Attempt): Promise<void>;
 }
 

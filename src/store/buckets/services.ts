@@ -1,6 +1,8 @@
 // The clients of one remote session, each loaded when an address first needs it.
+
 import { setMaxListeners } from "node:events";
 import { CellbrookError } from "../../stream/errors.ts";
+import { once } from "../../stream/once.ts";
 import { AddressBook, isWebAddress, splitAddress } from "./addresses.ts";
 import { withRetries } from "./retries.ts";
 import type { AccessSettings, BucketService, ListPage, Service } from "./service.ts";
@@ -14,11 +16,11 @@ export function sharedController(): AbortController {
 
 export class Services {
   readonly book = new AddressBook();
-  readonly #settings: AccessSettings;
   readonly #closing = sharedController();
-  #s3?: Promise<BucketService>;
-  #google?: Promise<BucketService>;
-  #web?: Promise<Service>;
+  readonly #settings: AccessSettings;
+  readonly #s3 = once(async () => (await import("./s3.ts")).openS3(this.#settings, this.signal));
+  readonly #google = once(async () => (await import("./google.ts")).openGoogle(this.#settings));
+  readonly #web = once(async () => (await import("./web.ts")).openWeb(this.book, this.signal));
 
   constructor(settings: AccessSettings) {
     this.#settings = settings;
@@ -30,18 +32,11 @@ export class Services {
   }
 
   bucket(address: string): Promise<BucketService> {
-    if (address.startsWith("gs:")) {
-      this.#google ??= import("./google.ts").then(({ openGoogle }) => openGoogle(this.#settings));
-      return this.#google;
-    }
-    this.#s3 ??= import("./s3.ts").then(({ openS3 }) => openS3(this.#settings, this.signal));
-    return this.#s3;
+    return address.startsWith("gs:") ? this.#google() : this.#s3();
   }
 
   any(address: string): Promise<Service> {
-    if (!isWebAddress(address)) return this.bucket(address);
-    this.#web ??= import("./web.ts").then(({ openWeb }) => openWeb(this.book, this.signal));
-    return this.#web;
+    return isWebAddress(address) ? this.#web() : this.bucket(address);
   }
 
   /** The pages of a folder's listing, with keys and prefixes counted from the folder. */
@@ -52,7 +47,7 @@ export class Services {
     let token: string | undefined;
     do {
       const query = { bucket, prefix, isRecursive, token };
-      const { objects, prefixes, next } = await withRetries((attempt) => service.list(query, attempt), signal);
+      const { objects, prefixes, next } = await withRetries((attempt) => service.list(query, attempt), { signal });
       yield {
         // Consoles make an empty object to stand for a folder.
         objects: objects.flatMap((each) =>

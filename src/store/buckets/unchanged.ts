@@ -31,7 +31,9 @@ export async function checkUnchanged(services: Services, pins: ReadonlyMap<strin
   }
 
   async function checkOne([address, facts]: [string, ObjectFacts]): Promise<void> {
-    const request = withRetries((attempt) => currentPin(services, address, facts, attempt), services.signal);
+    const request = withRetries((attempt) => currentPin(services, address, facts, attempt), {
+      signal: services.signal,
+    });
     const pin = await unlessMissing(request).catch((error: unknown) => {
       // A signature may expire once its file has been read.
       if (isWebAddress(address) && hasStatus(error, 400, 401, 403, 410)) return undefined;

@@ -2,19 +2,13 @@
 
 import { randomUUID } from "node:crypto";
 import { CellbrookError } from "../../stream/errors.ts";
+import { pagesOf } from "./downloads.ts";
 import { withRetries } from "./retries.ts";
+import type { Attempt, WriteGuard } from "./service.ts";
 import { type BucketService, hasStatus, RequestFailure, type Service, type Upload, unlessMissing } from "./service.ts";
 
-export interface WriteGuard {
-  readonly signal: AbortSignal;
-  /** Runs before each attempt that changes anything, and may forbid it. */
-  before?(): Promise<void>;
-  /** Hears that a write may have happened although it seemed to fail. */
-  onDoubt?(): void;
-}
-
 export function headOf(service: BucketService, address: string, signal: AbortSignal) {
-  return unlessMissing(withRetries((attempt) => service.head(address, attempt), signal));
+  return unlessMissing(withRetries((attempt) => service.head(address, attempt), { signal }));
 }
 
 /** Returns the new version, or undefined if the condition did not hold. */
@@ -30,13 +24,7 @@ export async function putIf(
     onDoubt?.();
   };
   try {
-    return await service.put(
-      { ...upload, mark },
-      {
-        repeat: (request, bytes) => withRetries(request, signal, { bytes }),
-        repeatFinal: (request, bytes) => withRetries(request, signal, { bytes, before, onDoubt: doubt }),
-      },
-    );
+    return await service.put({ ...upload, mark }, { signal, before, onDoubt: doubt });
   } catch (error) {
     // S3 answers 404 if the object to be replaced is gone, or if an upload in parts is complete already.
     const isRefused = hasStatus(error, 412) || (hasStatus(error, 404) && upload.replaces !== undefined);
@@ -52,13 +40,11 @@ export async function removeIf(
   service: BucketService,
   address: string,
   version: string | undefined,
-  { signal, before }: WriteGuard,
+  guard: WriteGuard,
 ): Promise<void> {
-  await withRetries((attempt) => service.remove(address, version, attempt), signal, { before }).catch(
-    (error: unknown) => {
-      if (!hasStatus(error, 404, 412)) throw error;
-    },
-  );
+  await withRetries((attempt) => service.remove(address, version, attempt), guard).catch((error: unknown) => {
+    if (!hasStatus(error, 404, 412)) throw error;
+  });
 }
 
 export interface SmallObject {
@@ -70,24 +56,19 @@ export interface SmallObject {
 
 /** Reads past the cache. */
 export function readSmall(service: Service, address: string, signal: AbortSignal): Promise<SmallObject | undefined> {
-  return unlessMissing(
-    withRetries(async (attempt) => {
-      const { headers, version = "", body } = await service.get(address, undefined, attempt);
-      const pieces: Uint8Array[] = [];
-      for await (const piece of body) {
-        attempt.progress();
-        pieces.push(piece);
-      }
-      const bytes = Buffer.concat(pieces);
-      if (bytes.length !== Number(headers["content-length"] ?? bytes.length))
-        throw new RequestFailure(undefined, "cut off");
-      return {
-        bytes,
-        version,
-        age: (Date.parse(headers.date ?? "") - Date.parse(headers["last-modified"] ?? "")) / 1000,
-      };
-    }, signal),
-  );
+  async function read(attempt: Attempt): Promise<SmallObject> {
+    const download = await service.get(address, undefined, attempt);
+    const { headers, version = "" } = download;
+    const bytes = Buffer.concat((await pagesOf(download, Infinity, attempt).next()).value ?? []);
+    if (bytes.length !== Number(headers["content-length"] ?? bytes.length))
+      throw new RequestFailure(undefined, "cut off");
+    return {
+      bytes,
+      version,
+      age: (Date.parse(headers.date ?? "") - Date.parse(headers["last-modified"] ?? "")) / 1000,
+    };
+  }
+  return unlessMissing(withRetries(read, { signal }));
 }
 
 /** How often a write starts anew because the object has changed since it was seen. */
@@ -95,4 +76,30 @@ export const MOST_CONFLICTS = 5;
 
 export function conflictError(address: string): CellbrookError {
   return new CellbrookError("io", `${address}: another program changed it meanwhile; run the command again.`);
+}
+
+interface StoringRules {
+  readonly guard: WriteGuard;
+  /** Throws unless the lock is still held. */
+  confirm(): Promise<void>;
+  readonly isLikelyThere?: boolean;
+  /** For a writer that has taken over from another, which may be about to replace the same version. */
+  readonly needsNewVersion: boolean;
+}
+
+/** Replaces only a version that was seen while the lock was held. Returns the new version if the file is new. */
+export async function storeFile(
+  service: BucketService,
+  file: Pick<Upload, "address" | "content">,
+  { guard, confirm, isLikelyThere, needsNewVersion }: StoringRules,
+): Promise<string | undefined> {
+  for (let tries = 0; tries < MOST_CONFLICTS; tries++) {
+    const looksFirst = isLikelyThere || tries > 0;
+    const replaces = looksFirst ? (await headOf(service, file.address, guard.signal))?.version : undefined;
+    if (looksFirst) await confirm();
+    const upload = { ...file, replaces, needsNewVersion: needsNewVersion && replaces !== undefined };
+    const version = await putIf(service, upload, guard);
+    if (version !== undefined) return replaces === undefined ? version : undefined;
+  }
+  throw conflictError(file.address);
 }

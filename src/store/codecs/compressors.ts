@@ -1,6 +1,6 @@
-// The compressors of stored chunks, for HDF5 and Zarr alike. Unlike zarrita's codecs they notice damage, stop at the size
-// of a chunk, and are several times as fast. h5wasm's plug-ins abort on some valid chunks.
-
+// The codecs of stored chunks, for HDF5 and Zarr alike. They notice damage, stop at the size of a chunk and leave it in
+// kernel memory. zarrita's do none of that, and its gzip takes 12 to 17 ms a megabyte where node:zlib takes 3. h5wasm's
+// plug-ins abort on some valid chunks.
 import { gunzipSync, inflateSync } from "node:zlib";
 import { kernels } from "../../kernels/index.ts";
 import type { Arena } from "../../kernels/memory.ts";

@@ -1,3 +1,5 @@
+// Checksums by the kernel in assembly/crc32.ts, since Node has no CRC-32C, and its CRC-32 is slower and came with
+// 20.15.
 import { kernels } from "../../kernels/index.ts";
 import { withArena } from "../../kernels/memory.ts";
 

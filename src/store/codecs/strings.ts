@@ -1,5 +1,6 @@
-// Zarr's vlen-utf8: the number of strings, then each one's length and bytes. The empty strings that pad a chunk are
-// most of a small store's, so they take short cuts.
+// Zarr's vlen-utf8: the number of strings, then each one's length and bytes. zarrita cannot write it, and reads bytes
+// that are not UTF-8 in silence. The empty strings that pad a chunk are most of a small store's, so they take short
+// cuts.
 import { isAscii, isUtf8 } from "node:buffer";
 import { lazyStrings, type Strings } from "../arrays/chunks.ts";
 

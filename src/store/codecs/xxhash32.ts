@@ -1,4 +1,4 @@
-// The checksum of LZ4 frames.
+// The checksum of LZ4 frames. Node has none, and it is shorter than the glue for a package with WebAssembly of its own.
 const [PRIME_1, PRIME_2, PRIME_3, PRIME_4, PRIME_5] = [0x9e3779b1, 0x85ebca77, 0xc2b2ae3d, 0x27d4eb2f, 0x165667b1];
 const STRIPE_BYTES = 16;
 

@@ -56,26 +56,22 @@ export function headerLine(columns: readonly ColumnSchema[], separator: Separato
   return `${columns.map(({ name }) => textField(name)).join(separator)}\n`;
 }
 
-function linesOf(fields: readonly string[][], separator: Separator): string {
+function linesOf<Each extends ColumnSchema>(
+  columns: readonly Each[],
+  valuesOf: (column: Each) => ColumnValues,
+  separator: Separator,
+): string {
+  const fields = columns.map((column) => fieldsOf(column, valuesOf(column)));
   return fields[0].map((_, row) => `${fields.map((own) => own[row]).join(separator)}\n`).join("");
 }
 
 function blockLines(columns: readonly TableColumn[], block: WorkBlock, separator: Separator): string {
-  return linesOf(
-    columns.map((column) => fieldsOf(column, column.valuesIn(block))),
-    separator,
-  );
+  return linesOf(columns, (column) => column.valuesIn(block), separator);
 }
 
 /** A table that is small enough to hold, as TSV. */
 export function smallTable(columns: readonly Column[]): string {
-  return (
-    headerLine(columns, "\t") +
-    linesOf(
-      columns.map((column) => fieldsOf(column, column.values)),
-      "\t",
-    )
-  );
+  return headerLine(columns, "\t") + linesOf(columns, ({ values }) => values, "\t");
 }
 
 export function cellTableWriter(separator: Separator): Export {

@@ -9,7 +9,7 @@ import { cellNames } from "../output/repeated-names.ts";
 import { COLUMN_MARK } from "../text/name-looks.ts";
 import { fieldsOf } from "./cell-table.ts";
 import { fieldBetween } from "./fields.ts";
-import { geneStrips } from "./gene-strips.ts";
+import { geneRows } from "./gene-rows.ts";
 import { TextFile } from "./text-file.ts";
 
 /** See assembly/spelling.ts. */
@@ -88,12 +88,11 @@ async function writeByGene(
   const takeNames = (names: string[]) =>
     file.write(names.map((name) => separator + fieldBetween(separator, name)).join(""));
   await file.write(contents.table.corner ?? "gene");
-  for await (const { firstGene, values } of geneStrips(contents, session, takeNames)) {
-    if (firstGene === 0) await file.write("\n");
-    for (let row = 0; row * cells < values.length; row++) {
-      lines.values.set(values.subarray(row * cells, (row + 1) * cells));
-      await lines.write((contents.geneNames ?? contents.genes.ids)[firstGene + row]);
-    }
+  let gene = 0;
+  for await (const values of geneRows(contents, session, takeNames)) {
+    if (gene === 0) await file.write("\n");
+    lines.values.set(values);
+    await lines.write((contents.geneNames ?? contents.genes.ids)[gene++]);
   }
 }
 

@@ -1,4 +1,5 @@
 // The dense layout that PyMINEr reads.
+
 import { mkdirSync } from "node:fs";
 import { join } from "node:path";
 import { onFile } from "../../stream/errors.ts";
@@ -6,7 +7,7 @@ import { Hdf5Writer } from "../hdf5/hdf5-writer.ts";
 import type { Export } from "../output/contracts.ts";
 import { listLine } from "./fields.ts";
 import { PYMINER_FILES } from "./file-names.ts";
-import { geneStrips } from "./gene-strips.ts";
+import { geneRows } from "./gene-rows.ts";
 import { TextFile } from "./text-file.ts";
 
 export const writePyminerFolder: Export = async (path, contents, session) => {
@@ -21,7 +22,7 @@ export const writePyminerFolder: Export = async (path, contents, session) => {
     const matrix = file.declare("infile", "float32", [genes.ids.length, plan.total.cells], 0, {});
     await TextFile.with(cellsPath, false, async (list) => {
       await list.write("variables\n");
-      for await (const { values } of geneStrips(contents, session, (names) => list.write(linesOf(names))))
+      for await (const values of geneRows(contents, session, (names) => list.write(linesOf(names))))
         file.fill(matrix, values);
     });
     file.finish({});

@@ -1,5 +1,5 @@
 // Loom 2 and 3: a dense matrix with genes in rows, and a list for each row and column attribute.
-import { asText, CELL_NAME } from "../../stream/columns.ts";
+import { asText } from "../../stream/columns.ts";
 import { dataError, listNames } from "../../stream/errors.ts";
 import type { Input, InputCells } from "../../stream/input.ts";
 import { ExtrasReader, embeddingsIn } from "../anndata/read-extras.ts";
@@ -110,16 +110,11 @@ export async function openLoom(tree: Tree, withTree: WithTree, { layer = "X" }: 
       withTree(async (again) => {
         const reader = new ExtrasReader(again, false);
         await reader.addGeneMatrices("row_attrs", geneCount, ofGenes.matrices);
-        await reader.omitAll(["row_graphs", "col_graphs"]);
-        return {
-          geneMatrices: reader.geneMatrices,
-          saved: reader.saved,
-          omitted: [...embeddings.others, ...reader.omitted],
-        };
+        return reader.finish(embeddings.others, ["row_graphs", "col_graphs"]);
       }),
     load: async (session, advance) => ({
       ...(await matrix.load(session, advance)),
-      column: (name) => (name !== CELL_NAME && columns.locators.get(name)) || names,
+      column: (name) => columns.locators.get(name) ?? names,
       embedding: embeddings.locate,
     }),
   };

@@ -2,19 +2,18 @@
 
 import { withArena } from "../../kernels/memory.ts";
 import { partOf } from "../../stream/disk/items.ts";
-import type { Partition } from "../../stream/disk/partitions.ts";
 import { dataError } from "../../stream/errors.ts";
 import type { InputCells } from "../../stream/input.ts";
 import { DEFAULT_BLOCK_SIZE } from "../../stream/range.ts";
-import { defineJob } from "../../stream/registry.ts";
 import { textColumn } from "../arrays/columns.ts";
 import { csrBounds, readCsr } from "../arrays/csr.ts";
 import { checkIndices } from "../arrays/entries.ts";
 import { readStrings, slicesOf } from "../arrays/reader.ts";
 import type { Part, SideBySideLocator } from "../arrays/side-by-side.ts";
 import type { ArrayRef } from "../arrays/tree.ts";
-import { cachedRows, RowCacheWriter } from "../cached-columns.ts";
-import { evenBounds, locateTriplets, type TripletWriter, writeTriplets } from "../triplets.ts";
+import type { ImportTarget } from "../imports.ts";
+import { defineImportJob, runImport } from "../imports.ts";
+import { evenBounds } from "../triplets.ts";
 
 export interface Genome extends Part {
   readonly barcodes: ArrayRef;
@@ -45,11 +44,10 @@ async function* numberedShares(genomes: readonly Genome[]): AsyncGenerator<Map<s
   }
 }
 
-async function addGenome(
+function addGenome(
   genome: Genome,
   cells: ReadonlyMap<string, number>,
-  writer: TripletWriter,
-  advance: (entries: number) => void,
+  { entries, advance }: ImportTarget,
 ): Promise<void> {
   return withArena(async (arena) => {
     for (const [first, cellCount] of slicesOf(genome.barcodes.shape[0])) {
@@ -62,7 +60,7 @@ async function addGenome(
           const cell = cells.get(barcodes[done++]);
           if (cell === undefined) continue;
           for (let i = offsets[row]; i < offsets[row + 1]; i++, added++)
-            writer.add(cell, genome.firstGene + genes[i], values[i]);
+            entries.add(cell, genome.firstGene + genes[i], values[i]);
         }
         advance(added);
         arena.release();
@@ -71,23 +69,12 @@ async function addGenome(
   });
 }
 
-interface JoinArgs {
-  readonly genomes: readonly Genome[];
-  readonly bounds: readonly number[];
-  readonly folder: string;
-}
-
 /** Reports the entries that it has written. */
-export const joinGenomes = defineJob<JoinArgs, Partition[]>({
-  name: "joinGenomes",
-  run: ({ genomes, bounds, folder }, { advance }) =>
-    writeTriplets(folder, bounds, async (writer) => {
-      const names = new RowCacheWriter(folder, bounds, []);
-      for await (const cells of numberedShares(genomes)) {
-        for (const genome of genomes) await addGenome(genome, cells, writer, advance);
-        for (const barcode of cells.keys()) names.add(barcode);
-      }
-    }),
+const joinGenomes = defineImportJob<readonly Genome[]>("joinGenomes", async (genomes, target) => {
+  for await (const cells of numberedShares(genomes)) {
+    for (const genome of genomes) await addGenome(genome, cells, target);
+    for (const barcode of cells.keys()) target.cells.add(barcode);
+  }
 });
 
 async function haveSameBarcodes([{ barcodes }, ...others]: readonly Genome[]): Promise<boolean> {
@@ -104,19 +91,19 @@ async function haveSameBarcodes([{ barcodes }, ...others]: readonly Genome[]): P
 export async function joinedCells(
   genomes: readonly Genome[],
 ): Promise<Pick<InputCells, "cellCount" | "entryCount" | "importBytes" | "load">> {
+  const [first] = genomes;
   const entryCount = genomes.reduce((sum, { values }) => sum + values.shape[0], 0);
   const checkedBounds = async (cellCount: number) => {
     for (const genome of genomes) await csrBounds(genome);
     return evenBounds(cellCount, entryCount);
   };
-  if (await haveSameBarcodes(genomes)) {
-    const [{ barcodes }] = genomes;
-    const [cellCount] = barcodes.shape;
-    const matrix: SideBySideLocator = { kind: "side-by-side", parts: genomes };
+  if (genomes.length === 1 || (await haveSameBarcodes(genomes))) {
+    const [cellCount] = first.barcodes.shape;
+    const matrix: Genome | SideBySideLocator = genomes.length === 1 ? first : { kind: "side-by-side", parts: genomes };
     const load = async () => ({
-      bounds: await checkedBounds(cellCount),
+      bounds: await (genomes.length === 1 ? csrBounds(first) : checkedBounds(cellCount)),
       matrix: () => matrix,
-      column: () => textColumn(barcodes),
+      column: () => textColumn(first.barcodes),
     });
     return { cellCount, entryCount, load };
   }
@@ -127,11 +114,9 @@ export async function joinedCells(
     cellCount,
     entryCount,
     importBytes: entryCount * entryBytes,
-    async load({ scratch, executor, signal }, advance) {
-      const [bounds, folder] = [await checkedBounds(cellCount), scratch.folder("import")];
-      const onAdvance = (entries: number) => advance(entries * entryBytes);
-      const ranges = await executor.run(joinGenomes, { genomes, bounds, folder }, { signal, onAdvance });
-      return { bounds, matrix: (range) => locateTriplets(ranges[range]), column: cachedRows(folder, []) };
+    async load(session, advance) {
+      const shape = { bounds: await checkedBounds(cellCount), columns: [] };
+      return runImport(joinGenomes, [genomes], shape, session, (entries) => advance(entries * entryBytes));
     },
   };
 }

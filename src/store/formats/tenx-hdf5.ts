@@ -4,8 +4,7 @@ import { damagedError, dataError, formatCount, listNames, plural } from "../../s
 import { type GeneTable, geneTable, invertMap, positionsWhere, subsetGenes } from "../../stream/genes.ts";
 import type { Input } from "../../stream/input.ts";
 import { plainColumn, readWholeColumns } from "../anndata/read-frames.ts";
-import { textColumn } from "../arrays/columns.ts";
-import { csrBounds, locateCsr } from "../arrays/csr.ts";
+import { locateCsr } from "../arrays/csr.ts";
 import { readNumbers, readStrings } from "../arrays/reader.ts";
 import { checkNameCount, pathIn, requireVector, type Tree } from "../arrays/tree.ts";
 import { checkLimit } from "../limits.ts";
@@ -91,15 +90,9 @@ function keepGenome(input: Input, genome: string): Input {
 }
 
 async function openGroup(tree: Tree, group: string): Promise<Input> {
-  const { genome: matrix, ...genes } = await readGroup(tree, group, 0);
-  const { barcodes, values } = matrix;
-  const load = async () => ({
-    bounds: await csrBounds(matrix),
-    matrix: () => matrix,
-    column: () => textColumn(barcodes),
-  });
-  const counts = { cellCount: barcodes.shape[0], entryCount: values.shape[0] };
-  return { cells: { label: tree.label, format: FORMAT, ...counts, columns: [], load }, ...genes, notices: [] };
+  const { genome, ...genes } = await readGroup(tree, group, 0);
+  const cells = { label: tree.label, format: FORMAT, columns: [], ...(await joinedCells([genome])) };
+  return { cells, ...genes, notices: [] };
 }
 
 async function openJoined(tree: Tree, groups: readonly string[]): Promise<Input> {

@@ -1,13 +1,14 @@
 // Genomic tables and tracks have millions of rows and few columns, so they are read and written in batches of rows, not
 // blocks of cells. Here a kernel takes the plain lines, and the general reader of fields the others.
+
 import { kernels } from "../../kernels/index.ts";
 import { Arena, copyInto } from "../../kernels/memory.ts";
 import { formatCount } from "../../stream/errors.ts";
-import { readCount } from "../tables/counts.ts";
+import { MarkFinder, readCount } from "../tables/counts.ts";
 import { splitFields } from "../text/fields.ts";
 import type { Advance } from "../text/lines.ts";
 import { lineBytes } from "../text/lines.ts";
-import { type DecimalMark, type Doubt, markOf, settleDoubt } from "../text/numbers.ts";
+import { type DecimalMark, markOf, settleDoubt } from "../text/numbers.ts";
 import { excerpt, lineError } from "../text/records.ts";
 import { type Dialect, fieldsOf, isRow } from "../text/table.ts";
 import { BROWSER_LINE, type Head } from "./head.ts";
@@ -53,16 +54,14 @@ class Scanner implements ScannedRows {
   readonly #shape: RowShape;
   readonly #odd: Uint32Array;
   readonly #offset: Uint32Array;
-  #mark?: DecimalMark;
-  /** A number that was read with a decimal point before any showed the mark. */
-  #doubt?: Doubt;
+  readonly #marks: MarkFinder;
   #line = 1;
   #textUsed = 0;
 
   constructor(layout: RowLayout, options: ScanOptions, arena: Arena) {
     this.#layout = layout;
     this.#options = options;
-    this.#mark = layout.mark;
+    this.#marks = new MarkFinder(layout.mark);
     this.#shape = shapeOf(layout.kinds, arena);
     this.numbers = arena.float64(options.mostRows * this.#shape.numberCount);
     this.spans = arena.uint32(2 * options.mostRows * this.#shape.textCount);
@@ -90,11 +89,12 @@ class Scanner implements ScannedRows {
     const { plan, numberCount, textCount } = this.#shape;
     const { separator } = this.#layout.dialect;
     const { mostRows, keptFor = "\t" } = this.#options;
+    const { mark = separator } = this.#marks;
     const taken = kernels.scanRows(
       this.text,
       length,
       separator.charCodeAt(0),
-      this.#mark === undefined || this.#mark === separator ? 0 : this.#mark.charCodeAt(0),
+      mark === separator ? 0 : mark.charCodeAt(0),
       keptFor.charCodeAt(0),
       plan,
       plan.length,
@@ -133,10 +133,8 @@ class Scanner implements ScannedRows {
 
   #readNumber(text: string, line: number, field: number): number {
     const { dialect } = this.#layout;
-    const shown = this.#mark ?? markOf(text);
-    if (shown !== "either") this.#mark = shown;
-    else if (!this.#doubt || text.includes(",")) this.#doubt = { text, line };
-    const format = { dialect, mark: this.#mark ?? ".", isOwn: false };
+    this.#marks.add(text, line);
+    const format = { dialect, mark: this.#marks.mark ?? ".", isOwn: false };
     const value = readCount(format, text, line, field);
     if (value >= 0 && value < Infinity) return value;
     const problem = `has ${excerpt(text)} in column ${formatCount(field + 1)}, which is ${value < 0 ? "negative" : "too large"}`;
@@ -145,7 +143,9 @@ class Scanner implements ScannedRows {
 
   finish(): void {
     const { path, separator } = this.#layout.dialect;
-    if (this.#mark !== ".") settleDoubt(path, this.#mark ? "" : separator, this.#doubt);
+    // The doubtful number was read with a decimal point.
+    const { mark, doubt } = this.#marks;
+    if (mark !== ".") settleDoubt(path, mark ? "" : separator, doubt);
   }
 }
 

@@ -1,4 +1,5 @@
 // Chunk indexes that are B-trees. A lookup gives undefined for a chunk that was never written.
+import { lastUpTo } from "../../stream/lists.ts";
 import type { ArrayRef } from "../arrays/tree.ts";
 import { chunkEntry } from "./chunk-arrays.ts";
 import { malformedIndex, numberAt, type RawFile } from "./raw-file.ts";
@@ -7,17 +8,6 @@ import type { StoredChunk } from "./raw-layout.ts";
 /** Compares the position that is stored at `at` with `position`. */
 function compare(bytes: Buffer, at: number, position: readonly number[]): number {
   return position.reduce((order, offset, axis) => order || numberAt(bytes, at + 8 * axis) - offset, 0);
-}
-
-/** The last of `count` ascending keys that is not past the one sought, or -1. */
-function lastUpTo(count: number, order: (key: number) => number): number {
-  let [low, high] = [-1, count - 1];
-  while (low < high) {
-    const middle = Math.ceil((low + high) / 2);
-    if (order(middle) > 0) high = middle - 1;
-    else low = middle;
-  }
-  return low;
 }
 
 const NODE_HEADER_BYTES = 24;

@@ -1,9 +1,11 @@
 // A new HDF5 file with uncompressed arrays of known shape. h5wasm can write no booleans, and no strings in parts.
+
 import { bytesOf } from "../../kernels/memory.ts";
 import { dataError, listNames } from "../../stream/errors.ts";
 import { OpenFile } from "../../stream/files.ts";
 import { elementCount } from "../arrays/tree.ts";
 import type { Attributes, Elements, StoredType, TreeWriter } from "../arrays/tree-writer.ts";
+import { storeNumbers } from "../arrays/tree-writer.ts";
 import {
   attributeMessage,
   datasetMessages,
@@ -29,20 +31,6 @@ interface Node {
   readonly messages: readonly Message[];
   /** Set for a group. */
   readonly children?: Map<string, Node>;
-}
-
-const TYPED_ARRAYS = { bool: Uint8Array, int32: Int32Array, uint32: Uint32Array, float32: Float32Array };
-
-function toInt64(values: ArrayLike<number>): Int32Array {
-  const halves = new Int32Array(2 * values.length);
-  if (values instanceof Uint32Array) for (let i = 0; i < values.length; i++) halves[2 * i] = values[i];
-  else {
-    for (let i = 0; i < values.length; i++) {
-      halves[2 * i] = values[i];
-      halves[2 * i + 1] = Math.floor(values[i] / 2 ** 32);
-    }
-  }
-  return halves;
 }
 
 /** The type, shape and elements of an attribute. Lists of numbers are whole; h5py gives an empty list float64. */
@@ -80,9 +68,8 @@ export class Hdf5Writer implements TreeWriter<ArraySink> {
       if (cutShort.length === 0) return this.#heap.add(values as readonly string[]);
       throw dataError(this.#label, `HDF5 cannot hold the zero byte in ${listNames(cutShort, 1)}`, "write a Zarr store");
     }
-    const numbers = values as Float64Array;
-    if (type === "float64") return bytesOf(numbers);
-    return bytesOf(type === "int64" ? toInt64(numbers) : new TYPED_ARRAYS[type](numbers));
+    if (type === "float64") return bytesOf(values as Float64Array);
+    return storeNumbers(new Uint8Array(values.length * elementBytes(type)), type, values as Float64Array);
   }
 
   #attributeMessages(path: string, attributes: Attributes): Message[] {

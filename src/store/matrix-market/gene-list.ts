@@ -48,18 +48,16 @@ function parseList(path: string, text: string): GeneList {
 /** The samples of a study mostly have the same list, which is then parsed once. */
 let last: { readonly text: string; readonly isCsv: boolean; readonly list: GeneList } | undefined;
 
-export function readFeatureList(path: string): GeneList {
-  const [text, isCsv] = [wholeText(path), /\.csv/i.test(path)];
+export async function readFeatureList(path: string): Promise<GeneList> {
+  const [text, isCsv] = [await wholeText(path), /\.csv/i.test(path)];
   if (last?.text !== text || last.isCsv !== isCsv) last = { text, isCsv, list: parseList(path, text) };
   return last.list;
 }
 
 /** Takes the symbols from a list of their own. */
-export function withSymbols({ genes, geneColumns }: Genes, path: string): Genes {
-  const symbols = wholeText(path)
-    .replace(/(\r\n?|\n)?\n$/, "")
-    .split(/\r\n?|\n/)
-    .map((line) => line.trim());
+export async function withSymbols({ genes, geneColumns }: Genes, path: string): Promise<Genes> {
+  const lines = (await wholeText(path)).split(/\r\n?|\n/);
+  const symbols = lines.slice(0, -1).map((line) => line.trim());
   const count = filledWidth(symbols);
   if (count > genes.ids.length || symbols.length < genes.ids.length)
     throw dataError(

@@ -4,9 +4,9 @@
 import { dataError, formatCount, listNames, plural } from "../../stream/errors.ts";
 import type { Input } from "../../stream/input.ts";
 import { baseName } from "../../stream/paths.ts";
+import { changedError, defineImportJob, importedCells } from "../imports.ts";
 import { type ReadOptions, refuseGenome } from "../read-options.ts";
 import { readValue } from "../text/column-types.ts";
-import { changedError, defineImportJob, importedCells } from "../text/imported.ts";
 import { type CellColumns, type CellList, cellColumns, cellRows, countCellList } from "./cell-list.ts";
 import { filesOf, type MatrixMarketFiles } from "./files.ts";
 import { type GeneList, readFeatureList, withSymbols } from "./gene-list.ts";
@@ -84,7 +84,7 @@ export async function openMatrixMarket(label: string, path: string, options: Rea
   refuseGenome(label, options);
   const files = filesOf(path, options);
   const [header, cellList] = await Promise.all([readHeader(files.matrix), countCellList(files.cells)]);
-  const geneList = readFeatureList(files.genes);
+  const geneList = await readFeatureList(files.genes);
   const fits = fitsOf(files, header, geneList, cellList, options.cellsIn);
   const producer = transposingProducer(files);
   const { cellsInRows, skippedGenes, skippedCells } = fits[producer ? fits.length - 1 : 0];
@@ -118,7 +118,7 @@ export async function openMatrixMarket(label: string, path: string, options: Rea
   const likelyEntries = Math.min(header.entries, header.rows * header.columns);
   return {
     cells: importedCells(cells, files.matrix, likelyEntries, importMatrixMarket, { header, cellsInRows, list }),
-    ...(files.symbols ? withSymbols(genes, files.symbols) : genes),
+    ...(files.symbols ? await withSymbols(genes, files.symbols) : genes),
     notices,
   };
 }

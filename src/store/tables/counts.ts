@@ -56,25 +56,22 @@ export function readCount(format: CountFormat, text: string, line: number, field
 
 /** Looks at values until one shows the decimal mark. */
 export class MarkFinder {
-  #mark?: DecimalMark;
-  #doubt?: Doubt;
+  mark?: DecimalMark;
+  /** A number that came before any showed the mark, and depends on it. */
+  doubt?: Doubt;
 
   constructor(given: DecimalMark | undefined) {
-    this.#mark = given;
-  }
-
-  get isSettled(): boolean {
-    return this.#mark !== undefined;
+    this.mark = given;
   }
 
   add(text: string, line: number): void {
-    const mark = this.#mark ?? markOf(text);
-    if (mark !== "either") this.#mark = mark;
-    else if (!this.#doubt || text.includes(",")) this.#doubt = { text: detached(text), line };
+    const mark = this.mark ?? markOf(text);
+    if (mark !== "either") this.mark = mark;
+    else if (!this.doubt || text.includes(",")) this.doubt = { text: detached(text), line };
   }
 
   settle({ path, separator }: Dialect, isOwn = false): DecimalMark {
-    return this.#mark ?? settleDoubt(path, isOwn ? "," : separator, this.#doubt);
+    return this.mark ?? settleDoubt(path, isOwn ? "," : separator, this.doubt);
   }
 }
 

@@ -1,8 +1,9 @@
 import { geneTable } from "../../stream/genes.ts";
 import type { Input } from "../../stream/input.ts";
+import type { ImportJob, ImportTarget } from "../imports.ts";
+import { changedError, defineImportJob, importedCells } from "../imports.ts";
 import { checkLimit } from "../limits.ts";
 import type { OpeningOptions } from "../read-options.ts";
-import { changedError, defineImportJob, importedCells } from "../text/imported.ts";
 import type { Advance } from "../text/lines.ts";
 import { detached } from "../text/lines.ts";
 import { isHeading } from "../text/name-looks.ts";
@@ -14,32 +15,65 @@ import type { LongLayout } from "./long-layout.ts";
 import { describeUnused } from "./notices.ts";
 
 /** Numbers names in order of appearance. */
-class Numbering {
+export class Numbering {
   readonly places = new Map<string, number>();
-  readonly #path: string;
-  readonly #field: number;
+  readonly #label: string;
   #last?: string;
   #lastPlace = 0;
 
-  constructor(path: string, field: number) {
-    this.#path = path;
-    this.#field = field;
+  constructor(label: string) {
+    this.#label = label;
   }
 
-  placeOf(fields: readonly string[], line: number): number {
-    const name = fields[this.#field];
+  placeOf(name: string): number {
     if (name === this.#last) return this.#lastPlace;
     let place = this.places.get(name);
     if (place === undefined) {
-      if (name === "") throw lineError(this.#path, line, `has no name in column ${this.#field + 1}`);
       place = this.places.size;
-      checkLimit(this.#path, "levels in one column", place + 1);
+      checkLimit(this.#label, "levels in one column", place + 1);
       this.places.set(detached(name), place);
     }
     this.#last = name;
     this.#lastPlace = place;
     return place;
   }
+}
+
+export type TakeEntry = (cell: number, gene: number, count: number) => void;
+
+/** What going through a long table finds, as text or as Arrow. */
+export interface LongNames {
+  readonly cells: Numbering;
+  readonly genes: Numbering;
+  readonly entryCount: number;
+}
+
+/** The second reading of a table, which must find as many cells as the first. */
+export async function importLong(
+  label: string,
+  cellCount: number,
+  target: ImportTarget,
+  read: (take: TakeEntry) => LongNames | Promise<LongNames>,
+): Promise<void> {
+  const { cells } = await read((cell, gene, count) => {
+    if (cell >= cellCount) throw changedError(label);
+    target.entries.add(cell, gene, count);
+  });
+  if (cells.places.size < cellCount) throw changedError(label);
+  for (const name of cells.places.keys()) target.cells.add(name);
+}
+
+export function longInput<Plan>(
+  label: string,
+  format: string,
+  { cells, genes, entryCount }: LongNames,
+  job: ImportJob<Plan & { cellCount: number }>,
+  plan: Plan,
+): Omit<Input, "notices"> {
+  const cellCount = cells.places.size;
+  const described = { label, format, omitsZeros: true, cellCount, entryCount, columns: [] };
+  const imported = importedCells(described, label, entryCount, job, { ...plan, cellCount });
+  return { cells: imported, genes: geneTable([...genes.places.keys()]), geneColumns: [] };
 }
 
 /** Gives `take` every entry, and returns the names. */
@@ -49,17 +83,22 @@ async function readEntries(
   advance: Advance,
 ) {
   const { dialect } = layout;
-  const [cells, genes] = [layout.cell, layout.gene].map((field) => new Numbering(dialect.path, field));
-  let totals = 0;
+  const [cells, genes] = [new Numbering(dialect.path), new Numbering(dialect.path)];
+  let [entryCount, totals] = [0, 0];
   for await (const records of recordsOf(dialect, layout.firstLine, advance)) {
     for (const record of records) {
       const fields = fieldsOf(dialect, record);
-      const { line } = record;
-      if ((fields[layout.cell] === "" || fields[layout.gene] === "") && isHeading(fields[0], "total")) totals++;
-      else take(cells.placeOf(fields, line), genes.placeOf(fields, line), fields[layout.count], line);
+      const cell = fields[layout.cell];
+      const gene = fields[layout.gene];
+      if (cell !== "" && gene !== "") {
+        take(cells.placeOf(cell), genes.placeOf(gene), fields[layout.count], record.line);
+        entryCount++;
+      } else if (isHeading(fields[0], "total")) totals++;
+      else
+        throw lineError(dialect.path, record.line, `has no name in column ${(cell ? layout.gene : layout.cell) + 1}`);
     }
   }
-  return { cells: cells.places, genes: genes.places, hasTotals: totals > 0 };
+  return { cells, genes, entryCount, hasTotals: totals > 0 };
 }
 
 interface LongPlan {
@@ -68,49 +107,32 @@ interface LongPlan {
   readonly cellCount: number;
 }
 
-export const importLongTable = defineImportJob<LongPlan>(
-  "importLongTable",
-  async ({ layout, format, cellCount }, target) => {
-    const take = (cell: number, gene: number, count: string, line: number) => {
-      if (cell >= cellCount) throw changedError(layout.dialect.path);
-      target.entries.add(cell, gene, readCount(format, count, line, layout.count));
-    };
-    const { cells } = await readEntries(layout, take, target.advance);
-    if (cells.size < cellCount) throw changedError(layout.dialect.path);
-    for (const name of cells.keys()) target.cells.add(name);
-  },
+const importLongTable = defineImportJob<LongPlan>("importLongTable", ({ layout, format, cellCount }, target) =>
+  importLong(layout.dialect.path, cellCount, target, (take) =>
+    readEntries(
+      layout,
+      (cell, gene, count, line) => take(cell, gene, readCount(format, count, line, layout.count)),
+      target.advance,
+    ),
+  ),
 );
 
 export async function openLongTable(table: Table, layout: LongLayout, options: OpeningOptions): Promise<Input> {
   const { dialect, gene, cell, count } = layout;
   const { path } = dialect;
   const marks = new MarkFinder(options.decimal);
-  let entryCount = 0;
-  const take = (_cell: number, _gene: number, text: string, line: number) => {
-    entryCount++;
-    marks.add(text, line);
-  };
-  const { cells, genes, hasTotals } = await readEntries(layout, take, () => options.signal?.throwIfAborted());
+  const take = (_cell: number, _gene: number, text: string, line: number) => marks.add(text, line);
+  const found = await readEntries(layout, take, () => options.signal?.throwIfAborted());
   const mark = marks.settle(dialect);
   const format = { dialect, mark, isOwn: false };
   const unused = table.header.fields.filter((name, field) => name !== "" && ![gene, cell, count].includes(field));
-  const described = {
-    label: path,
-    format: "long text table",
-    omitsZeros: true,
-    cellCount: cells.size,
-    entryCount,
-    columns: [],
-  };
   return {
-    cells: importedCells(described, path, entryCount, importLongTable, { layout, format, cellCount: cells.size }),
-    genes: geneTable([...genes.keys()]),
-    geneColumns: [],
+    ...longInput(path, "long text table", found, importLongTable, { layout, format }),
     notices: [
       ...table.notices,
       `${path}: read as a long table, with genes in column ${gene + 1}, cells in column ${cell + 1} and counts in column ${count + 1}.`,
       ...describeUnused(path, unused),
-      ...(hasTotals ? [`${path}: left out its row of totals.`] : []),
+      ...(found.hasTotals ? [`${path}: left out its row of totals.`] : []),
       ...(options.decimal ? [] : describeMark(path, mark)),
     ].map(detached),
   };

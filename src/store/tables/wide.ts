@@ -3,12 +3,12 @@
 // disk.
 import { listNames } from "../../stream/errors.ts";
 import type { Input } from "../../stream/input.ts";
+import { changedError, defineImportJob, importedCells } from "../imports.ts";
 import { checkLimit } from "../limits.ts";
 import type { OpeningOptions } from "../read-options.ts";
 import { addRow, profilesOf, readValue, settleColumns, type TextColumn } from "../text/column-types.ts";
 import { splitFields, takeFields } from "../text/fields.ts";
 import { genesOfRows } from "../text/gene-rows.ts";
-import { changedError, defineImportJob, importedCells } from "../text/imported.ts";
 import { detached } from "../text/lines.ts";
 import { describeMark } from "../text/numbers.ts";
 import { lineError, type TextRecord } from "../text/records.ts";
@@ -83,7 +83,7 @@ async function surveyRows(layout: WideLayout, marks: MarkFinder, take: (row: Row
       if (last === "" && !layout.isOwn)
         throw lineError(path, line, `has no name in column ${layout.nameField + 1}`, "name the row, or remove it");
       marked.lastIndex = takeFields(text, separator, firstValue, []);
-      if (!marks.isSettled && marked.test(text)) for (const value of valuesOf(record)) marks.add(value, line);
+      if (!marks.mark && marked.test(text)) for (const value of valuesOf(record)) marks.add(value, line);
       if (rowCount++ % DENSITY_STEP === 0) sampled += valuesOf(record).filter((value) => Number(value) !== 0).length;
       take({ fields, line });
     }
@@ -118,10 +118,9 @@ export async function openWideTable(table: Table, options: OpeningOptions): Prom
   const survey = await surveyRows(layout, marks, cellsInRows ? takeCell : takeGene, options.signal);
   const { rowCount } = survey;
   const mark = marks.settle(dialect, layout.isOwn || dialect.isPlain);
-  const labelMark = marks.isSettled ? mark : undefined;
-  const cellColumns = settleColumns(dialect, profiles, labelMark);
+  const cellColumns = settleColumns(dialect, profiles, marks.mark);
   const columns = cellColumns.map(({ schema }) => schema);
-  const genes = genesOfRows(dialect, geneHeadings.map(detached), geneRows, labelMark);
+  const genes = genesOfRows(dialect, geneHeadings.map(detached), geneRows, marks.mark);
 
   const corner = detached(head.header?.fields[layout.nameField] ?? "");
   const style = { cellsIn: cellsInRows ? "rows" : "columns", separator: dialect.separator, corner } as const;

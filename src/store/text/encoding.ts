@@ -1,5 +1,5 @@
 // Text is decoded strictly: by its byte-order mark, or else in the encoding that the caller named. Nothing is guessed.
-import { type CellbrookError, dataError, formatCount, usageError } from "../../stream/errors.ts";
+import { attempt, type CellbrookError, dataError, formatCount, usageError } from "../../stream/errors.ts";
 import { currentRemoteSession } from "../../stream/remote/context.ts";
 
 /** Plain data, so that a worker reads the file as it was opened. */
@@ -49,26 +49,22 @@ function undecodable(file: TextInput, start: Buffer, line: number): CellbrookErr
   return dataError(file.path, `line ${formatCount(line)} is not valid ${encoding.toUpperCase()}`, remedy);
 }
 
-/** For a second reading of a file that failed, so that the first need not count lines. It throws at the faulty line. */
-export function faultFinder(file: TextInput, start: Buffer): (piece?: Uint8Array) => void {
+/** For a second reading of a file that failed, so that the first need not count lines. `start` is its first piece. */
+export async function findFault(
+  file: TextInput,
+  start: Buffer,
+  pieces: AsyncIterable<Buffer>,
+): Promise<CellbrookError> {
   const [ahead, behind] = [decoderOf(file, start), decoderOf(file, start)];
   let [line, last] = [1, ""];
-  const countLines = (piece?: Uint8Array) => {
+  const countLines = (piece: Uint8Array) => {
     const text = last + behind.decode(piece);
     line += text.match(/\r?\n|\r(?!$)/g)?.length ?? 0;
     last = text.endsWith("\r") ? "\r" : "";
   };
-  const decodes = (decode: (piece?: Uint8Array) => unknown, piece?: Uint8Array) => {
-    try {
-      decode(piece);
-      return true;
-    } catch {
-      return false;
-    }
-  };
-  return (piece) => {
-    if (decodes(ahead.decode, piece)) return countLines(piece);
-    piece?.every((_, at) => decodes(countLines, piece.subarray(at, at + 1)));
-    throw undecodable(file, start, line + last.length);
-  };
+  for await (const piece of pieces) {
+    if (attempt(() => ahead.decode(piece))) countLines(piece);
+    else if (!piece.every((_, at) => attempt(() => countLines(piece.subarray(at, at + 1))))) break;
+  }
+  return undecodable(file, start, line + last.length);
 }

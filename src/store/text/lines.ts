@@ -11,9 +11,9 @@ import { withFile } from "../../stream/files.ts";
 import { requirePath } from "../../stream/folders.ts";
 import { isRemote } from "../../stream/paths.ts";
 import { interruptibly } from "../../stream/remote/context.ts";
-import { checkLimit, limitOf } from "../limits.ts";
+import { checkLimit } from "../limits.ts";
 import type { TextInput } from "./encoding.ts";
-import { decoderOf, faultFinder, textInput, UTF8_MARK } from "./encoding.ts";
+import { decoderOf, findFault, textInput, UTF8_MARK } from "./encoding.ts";
 
 const PIECE_BYTES = 1 << 20;
 const PEEK_BYTES = 1 << 12;
@@ -112,12 +112,14 @@ function endLinesWithFeeds(lines: Buffer): Buffer {
 
 /** Yields runs of whole lines, with their endings as they are. The last line is given one. */
 async function* byteRuns(file: TextInput, advance?: Advance): AsyncGenerator<Buffer> {
+  let start: Buffer | undefined;
   let transcode: ((piece?: Buffer) => Buffer) | undefined;
   let unfinished: Buffer[] = [];
   let unfinishedBytes = 0;
   try {
     for await (const stored of plainBytes(file.path, advance)) {
-      transcode ??= transcoder(file, stored);
+      start ??= stored;
+      transcode ??= transcoder(file, start);
       const piece = transcode(stored);
       const end = piece.lastIndexOf(LINE_FEED) + 1 || piece.subarray(0, -1).lastIndexOf(CARRIAGE_RETURN) + 1;
       if (end > 0) {
@@ -132,19 +134,11 @@ async function* byteRuns(file: TextInput, advance?: Advance): AsyncGenerator<Buf
     transcode?.();
     if (unfinishedBytes > 0) yield checkUtf8(Buffer.concat([...unfinished, Buffer.of(LINE_FEED)]));
   } catch (error) {
-    if (errorCode(error) === UNDECODABLE) await refuseFaultyLine(file, advance);
-    throw error;
+    if (!start || errorCode(error) !== UNDECODABLE) throw error;
+    // Reporting no progress still lets a job be cancelled.
+    const again = plainBytes(file.path, () => advance?.(0));
+    throw await findFault(file, start, again);
   }
-}
-
-async function refuseFaultyLine(file: TextInput, advance?: Advance): Promise<void> {
-  let find: ((piece?: Buffer) => void) | undefined;
-  // Reporting no progress still lets a job be cancelled.
-  for await (const piece of plainBytes(file.path, () => advance?.(0))) {
-    find ??= faultFinder(file, piece);
-    find(piece);
-  }
-  find?.();
 }
 
 /** Yields runs of whole lines as UTF-8. Every line ends with a line feed, which a carriage return may precede. */
@@ -157,28 +151,14 @@ export async function* textRuns(file: TextInput, advance?: Advance): AsyncGenera
   for await (const run of byteRuns(file, advance)) yield run.toString();
 }
 
-function wholeBytes(path: string): Buffer {
-  const most = limitOf("bytes of metadata");
-  checkLimit(path, "bytes of metadata", requirePath(path).size);
-  const bytes = firstBytes(path, most);
-  try {
-    return isGzip(bytes) ? gunzipSync(bytes, { maxOutputLength: most, chunkSize: PIECE_BYTES / 4 }) : bytes;
-  } catch (error) {
-    if (errorCode(error) === "ERR_BUFFER_TOO_LARGE") checkLimit(path, "bytes of metadata", most + 1);
-    throw explainReadError(error, path);
+/** All of a user's file that is no longer than a list of genes. */
+export async function wholeText(path: string): Promise<string> {
+  let text = "";
+  for await (const run of textRuns(textInput(path))) {
+    text += run;
+    checkLimit(path, "bytes of metadata", text.length);
   }
-}
-
-/** All of a user's file that is no longer than a list of genes, and a line feed. */
-export function wholeText(path: string): string {
-  const [file, bytes] = [textInput(path), wholeBytes(path)];
-  const transcode = transcoder(file, bytes);
-  try {
-    return `${checkUtf8(transcode(bytes))}${transcode()}\n`;
-  } catch (error) {
-    if (errorCode(error) === UNDECODABLE) [bytes, undefined].forEach(faultFinder(file, bytes));
-    throw error;
-  }
+  return text;
 }
 
 /** A few thousand characters from the start, to tell the format by; undefined if the file is not text. It is not checked. */

@@ -12,7 +12,7 @@ const MOST_TITLE_LINES = 5;
 
 /** The ids or symbols in the column that is headed so, or else in the first column, or else on the only line. */
 export async function readGeneList(path: string): Promise<string[]> {
-  const text = wholeText(path);
+  const text = await wholeText(path);
   const judged = isNumberedByR(text) ? " " : judgeSeparator(text, SEPARATORS);
   // A remark may follow only some of the names.
   const separator = text.includes(judged) ? judged : (SEPARATORS.findLast((each) => text.includes(each)) ?? judged);

@@ -1,10 +1,13 @@
-// Small tables of numbers that users give, such as a target distribution.
+// Small tables of numbers that users give, such as a target distribution or the amounts of spike-ins.
+
 import { dataError, listNames } from "../../stream/errors.ts";
-import { checkLimit } from "../limits.ts";
-import type { ReadOptions } from "../read-options.ts";
 import { MarkFinder, readCount } from "../tables/counts.ts";
-import { isNumeric } from "./numbers.ts";
-import { fieldsOf, openTable, recordsOf, type Table } from "./table.ts";
+import { findHeading, GENE_HEADINGS } from "./name-looks.ts";
+import type { DecimalMark } from "./numbers.ts";
+import { isMissing, isNumeric } from "./numbers.ts";
+import { excerpt, lineError } from "./records.ts";
+import type { Dialect, Row } from "./table.ts";
+import { columnOf, openTable, type Table, wholeRows } from "./table.ts";
 
 export interface NumberColumns {
   /** Where each row is in the file. */
@@ -12,29 +15,17 @@ export interface NumberColumns {
   readonly columns: readonly Float64Array[];
 }
 
-async function readFields(
-  { dialect }: Table,
-  firstLine: number,
+function numbersIn(
+  dialect: Dialect,
+  rows: readonly Row[],
   fields: readonly number[],
-  decimal: ReadOptions["decimal"],
-): Promise<NumberColumns> {
-  const rows: { line: number; texts: string[] }[] = [];
+  decimal?: DecimalMark,
+  takesMissing = false,
+): Float64Array[] {
   const marks = new MarkFinder(decimal);
-  for await (const records of recordsOf(dialect, firstLine)) {
-    for (const record of records) {
-      const all = fieldsOf(dialect, record);
-      rows.push({ line: record.line, texts: fields.map((field) => all[field]) });
-      for (const field of fields) marks.add(all[field], record.line);
-    }
-    checkLimit(dialect.path, "genes", rows.length);
-  }
-  const format = { dialect, mark: marks.settle(dialect), isOwn: false };
-  return {
-    lines: rows.map(({ line }) => line),
-    columns: fields.map((field, i) =>
-      Float64Array.from(rows, ({ line, texts }) => readCount(format, texts[i], line, field)),
-    ),
-  };
+  for (const row of rows) for (const field of fields) marks.add(row.fields[field], row.line);
+  const format = { dialect, mark: marks.settle(dialect), isOwn: false, takesMissing };
+  return fields.map((field) => Float64Array.from(rows, (row) => readCount(format, row.fields[field], row.line, field)));
 }
 
 /** The columns with these headings, in any letter case. */
@@ -48,11 +39,12 @@ export async function readNumberColumns(path: string, headings: readonly string[
       `its columns are ${listNames(table.header.fields)}`,
       `give it the columns ${listNames(headings)}`,
     );
-  return readFields(table, table.header.line + 1, fields, undefined);
+  const rows = await wholeRows(table.dialect, table.header.line + 1);
+  return { lines: rows.map(({ line }) => line), columns: numbersIn(table.dialect, rows, fields) };
 }
 
 /** One number on each line, after a name or alone, and under a heading or not. */
-export async function readNumberList(path: string, decimal?: ReadOptions["decimal"]): Promise<Float64Array> {
+export async function readNumberList(path: string, decimal?: DecimalMark): Promise<Float64Array> {
   const guessed = await openTable(path);
   const isBare =
     guessed.dialect.separator === "," &&
@@ -68,5 +60,44 @@ export async function readNumberList(path: string, decimal?: ReadOptions["decima
   const { header, dialect } = table;
   if (dialect.width > 2) throw dataError(path, `it has ${dialect.width} columns`, "give one number on each line");
   const hasHeader = header.fields[0] === "" || !isNumeric(header.fields[dialect.width - 1]);
-  return (await readFields(table, header.line + Number(hasHeader), [dialect.width - 1], decimal)).columns[0];
+  return numbersIn(dialect, await wholeRows(dialect, header.line + Number(hasHeader)), [dialect.width - 1], decimal)[0];
+}
+
+function layoutOf({ dialect, header: { fields }, sample }: Table, headings: readonly string[]) {
+  const isPair = dialect.width === 2;
+  if (isPair && fields[0] !== "" && (isNumeric(fields[1]) || isMissing(fields[1])))
+    return { nameField: 0, field: 1, hasHeader: false };
+  const headed = fields.findIndex((heading) => headings.includes(heading.trim().toLowerCase()));
+  const field = headed < 0 && isPair ? 1 : headed;
+  if (field < 0 || dialect.width < 2) {
+    const remedy = `give it two columns, the genes and their numbers, or head the numbers "${headings[0]}"`;
+    throw dataError(dialect.path, `its columns are ${listNames(fields)}`, remedy);
+  }
+  const others = [...fields.keys()].filter((column) => column !== field);
+  const holdsText = (column: number) => columnOf(sample, column).some((text) => text !== "" && !isNumeric(text));
+  const nameField =
+    others.find((column) => findHeading([fields[column]], ...GENE_HEADINGS) === 0) ??
+    others.find(holdsText) ??
+    others[0];
+  return { nameField, field, hasHeader: true };
+}
+
+/** From two columns, with a header or not, or from a wider table's column with one of the `headings`. Missing is NaN. */
+export async function readGeneNumbers(
+  path: string,
+  headings: readonly string[],
+  decimal?: DecimalMark,
+): Promise<Map<string, number>> {
+  const table = await openTable(path);
+  const [{ dialect, header }, { nameField, field, hasHeader }] = [table, layoutOf(table, headings)];
+  const rows = await wholeRows(dialect, header.line + Number(hasHeader));
+  const names = new Set<string>();
+  for (const { fields, line } of rows) {
+    const name = fields[nameField];
+    if (name === "") throw lineError(path, line, "names no gene", "give each line an id or a symbol");
+    if (names.size === names.add(name).size)
+      throw lineError(path, line, `lists ${excerpt(name)} again`, "list each gene once");
+  }
+  const [numbers] = numbersIn(dialect, rows, [field], decimal, true);
+  return new Map(Array.from(names, (name, row) => [name, numbers[row]]));
 }

@@ -1,6 +1,7 @@
 // Delimited text as a table: finds its separator and its header, and reads the rows below.
 
 import { dataError, formatCount, plural } from "../../stream/errors.ts";
+import { checkLimit } from "../limits.ts";
 import type { TextInput } from "./encoding.ts";
 import { textInput } from "./encoding.ts";
 import { filledWidth, type Separator, splitFields } from "./fields.ts";
@@ -165,6 +166,16 @@ export function fieldsOf(dialect: Dialect, { text, line }: TextRecord): string[]
   const fields = splitFields(text, dialect.separator);
   if (fields.length !== dialect.width) checkWidth(dialect, { fields, line });
   return fields;
+}
+
+/** All rows of a table that is no longer than a list of genes. */
+export async function wholeRows(dialect: Dialect, firstLine: number): Promise<{ fields: string[]; line: number }[]> {
+  const rows = [];
+  for await (const records of recordsOf(dialect, firstLine)) {
+    for (const record of records) rows.push({ fields: fieldsOf(dialect, record), line: record.line });
+    checkLimit(dialect.path, "genes", rows.length);
+  }
+  return rows;
 }
 
 export function columnOf(rows: readonly Row[], column: number): string[] {

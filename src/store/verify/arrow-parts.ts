@@ -17,8 +17,8 @@ import {
   wrongLength,
 } from "../arrow/manifest.ts";
 import { openStoredFile, type StorePlace } from "../arrow/open-stored-file.ts";
-import { columnLocator, findOwn, requireOwn } from "../arrow/read-fields.ts";
-import { readColumn, Table } from "../arrow/table.ts";
+import { findOwn, requireOwn } from "../arrow/read-fields.ts";
+import { columnLocator, readColumn, Table } from "../arrow/table.ts";
 import type { ArrowFileTask } from "./arrow-files.ts";
 import { type CellSpan, type Fault, runJobs, type StoreParts } from "./contracts.ts";
 import { verifyArrowFile } from "./jobs.ts";
@@ -90,7 +90,7 @@ class ArrowParts implements StoreParts {
   sizes({ first, count }: CellSpan): Locator {
     this.#sizes ??= tableOf(this.#firstTable("sizes"));
     const pick = (file: IpcFile) => requireOwn(file, "entries", holdsIntegers);
-    return columnLocator(this.#sizes, pick, { asText: false }, first, first + count);
+    return columnLocator({ table: this.#sizes, pick, asText: false }, first, first + count);
   }
 
   async readLabels(column: string, { first, count }: CellSpan): Promise<readonly (string | null)[]> {
@@ -100,7 +100,7 @@ class ArrowParts implements StoreParts {
     const start = first - (files[0]?.firstCell ?? 0);
     const pick = (file: IpcFile) =>
       column === "_index" ? findOwn(file, column) : file.fields.find(({ name }) => name === column);
-    const locator = columnLocator(tableOf(files), pick, { asText: true }, start, start + count);
+    const locator = columnLocator({ table: tableOf(files), pick, asText: true }, start, start + count);
     return readColumn(locator, start, count) as (string | null)[];
   }
 }

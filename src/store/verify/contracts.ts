@@ -1,4 +1,5 @@
-// What `verify` needs of each kind of store.
+// What `verify` needs of each kind of store. Other readers stop at the first fault; these go on, to name every damaged
+// file and the cells that it concerns. The rules that hold for both kinds are checked once, in cell-range.ts.
 import type { Job, Session } from "../../stream/contracts.ts";
 import { CellbrookError } from "../../stream/errors.ts";
 import type { Locator } from "../../stream/range.ts";

@@ -14,8 +14,8 @@ import { encoding } from "../anndata/elements.ts";
 import { AnnDataLayout, CELLS_IN_A_CHUNK } from "../anndata/layout.ts";
 import { openAnnData } from "../anndata/open.ts";
 import { declareColumn, partEncoder } from "../anndata/write-frames.ts";
-import { type ArrayRef, requireVector } from "../arrays/tree.ts";
-import type { Elements } from "../arrays/tree-writer.ts";
+import { type ArrayRef, elementCount, requireVector } from "../arrays/tree.ts";
+import type { Elements, StoredType } from "../arrays/tree-writer.ts";
 import { indexType } from "../arrays/tree-writer.ts";
 import type { CellData, CellRuns, CreateStore, LastParts, StoreWriter, WriteOptions } from "../output/contracts.ts";
 import { type MatrixPlan, widenedType } from "../output/sizes.ts";
@@ -23,20 +23,11 @@ import type { Transaction } from "../output/transaction.ts";
 import { type ArrayLayout, ChunkWriter } from "./chunk-writer.ts";
 import { attributesOf, type OpenCommit, readCommit } from "./commit.ts";
 import { commitNodes, recover } from "./committing.ts";
+import type { EarlierRows } from "./earlier-rows.ts";
 import { columnRows, numberRows, type ReadRows } from "./earlier-rows.ts";
 import { refuseStrayNodes, refuseUnknownChanges } from "./foreign-changes.ts";
-import { type Written, writeCells, writeDenseMatrix, writeMatrix } from "./write-collectors.ts";
+import { type Written, writeCells, writeMatrix } from "./write-collectors.ts";
 import { ZarrWriter } from "./zarr-writer.ts";
-
-/** The stored rows that an array starts with. */
-interface EarlierRows {
-  readonly rows: number;
-  readonly width: number;
-  readonly read: ReadRows<Elements>;
-}
-
-const rowsOf = (array?: ArrayRef) =>
-  array && { rows: array.shape[0], width: array.shape[1] ?? 1, read: numberRows(array) };
 
 class AnnDataWriter implements StoreWriter {
   readonly #transaction: Transaction;
@@ -119,61 +110,44 @@ class AnnDataWriter implements StoreWriter {
   }
 
   async matrixObserver(plan: MatrixPlan, geneCount: number, position: number): Promise<Observer> {
-    const stored = await this.#kept?.tree.node("X");
     this.#touched.push("X");
-    if (stored) this.#store.growing.push("X");
-    if (stored ? stored.isGroup : !plan.isDense) return this.#sparseObserver(plan, geneCount, position);
-    if (!plan.isDense || (stored?.array && stored.array.shape[1] !== geneCount))
-      throw dataError(
-        this.#options.path,
-        "its matrix is dense, and the new cells do not fit it",
-        "convert it to a new store first",
-      );
-    const earlier = rowsOf(stored?.array);
-    const { rows = 0 } = earlier ?? {};
-    const chunkRows = Math.min(CELLS_IN_A_CHUNK, Math.ceil(this.#entriesPerChunk / geneCount));
-    const layout = this.#store.declare(
-      "X",
-      plan.valueType,
-      [rows + plan.total.cells, geneCount],
-      chunkRows,
-      encoding("array"),
-    );
-    return this.#joining(writeDenseMatrix, [await this.#joiner(layout, earlier)], position, (range) => ({
-      layout,
-      start: rows * geneCount + (plan.starts.get(range) ?? plan.total).entries,
-    }));
-  }
-
-  async #sparseObserver(plan: MatrixPlan, geneCount: number, position: number): Promise<Observer> {
-    const kept = this.#kept;
-    if (kept && (await kept.tree.node("X"))?.attributes["encoding-type"] !== "csr_matrix")
-      throw dataError(this.#options.path, "its matrix is not stored by cell", "convert it to a new store first");
-    const stored = await Promise.all(
-      ["data", "indices", "indptr"].map((name) => kept && requireVector(kept.tree, `X/${name}`)),
-    );
-    const before = { cells: kept?.cells ?? 0, entries: stored[0]?.shape[0] ?? 0 };
+    const { stored, types } = await this.#matrixTypes(plan, geneCount);
+    if (stored.length > 0) this.#store.growing.push("X");
+    const before = { cells: this.#kept?.cells ?? 0, entries: stored[0] ? elementCount(stored[0].shape) : 0 };
     const [cells, entries] = [before.cells + plan.total.cells, before.entries + plan.total.entries];
-    const valueType = stored[0] ? widenedType(stored[0].element.type, plan) : plan.valueType;
-    if (stored[0] && stored[0].element.type !== valueType)
-      this.#session.notice(
-        `${this.#options.path}: its values are written again as ${valueType}, which the new ones need.`,
-      );
-    this.#store.group("X", { ...encoding("csr_matrix"), shape: [cells, geneCount] });
-    // Those of format 1 are int64, and stay so, since an append must not rewrite them.
-    const indexedBy = stored[1]?.element.type === "int64" ? "int64" : indexType(entries);
-    const arrays = [
-      this.#store.declare("X/data", valueType, [entries], this.#entriesPerChunk, {}),
-      this.#store.declare("X/indices", indexedBy, [entries], this.#entriesPerChunk, {}),
-      this.#store.declare("X/indptr", indexedBy, [cells + 1], CELLS_IN_A_CHUNK, {}),
-    ] as const;
+    const arrays = this.#layout.declareMatrix([cells, geneCount], entries, types, this.#entriesPerChunk);
     const writers: ChunkWriter[] = [];
-    for (const [i, layout] of arrays.entries()) writers.push(await this.#joiner(layout, rowsOf(stored[i])));
-    if (!kept) writers[2].append(Float64Array.of(0));
+    for (const [i, layout] of arrays.entries()) writers.push(await this.#joiner(layout, numberRows(stored[i])));
+    if (stored.length === 0) writers[2]?.append(Float64Array.of(0));
     return this.#joining(writeMatrix, writers, position, (range) => {
       const start = plan.starts.get(range) ?? plan.total;
       return { arrays, start: { cells: before.cells + start.cells, entries: before.entries + start.entries } };
     });
+  }
+
+  /** The arrays that X has, and the types of those that it is to have. */
+  async #matrixTypes(plan: MatrixPlan, geneCount: number): Promise<{ stored: ArrayRef[]; types: StoredType[] }> {
+    const [{ path }, tree] = [this.#options, this.#kept?.tree];
+    if (!tree)
+      return {
+        stored: [],
+        types: plan.isDense ? [plan.valueType] : [plan.valueType, indexType(plan.total.entries)],
+      };
+    const [node, remedy] = [await tree.node("X"), "convert it to a new store first"];
+    if (node && !node.isGroup) {
+      if (plan.isDense && node.array?.shape[1] === geneCount) return { stored: [node.array], types: [plan.valueType] };
+      throw dataError(path, "its matrix is dense, and the new cells do not fit it", remedy);
+    }
+    if (node?.attributes["encoding-type"] !== "csr_matrix")
+      throw dataError(path, "its matrix is not stored by cell", remedy);
+    const stored = await Promise.all(["data", "indices", "indptr"].map((name) => requireVector(tree, `X/${name}`)));
+    const [values, genes] = stored.map(({ element }) => element.type);
+    const valueType = widenedType(values, plan);
+    if (values !== valueType)
+      this.#session.notice(`${path}: its values are written again as ${valueType}, which the new ones need.`);
+    // Those of format 1 are int64, and stay so, since an append must not rewrite them.
+    const indexedBy = genes === "int64" ? genes : indexType(stored[0].shape[0] + plan.total.entries);
+    return { stored, types: [valueType, indexedBy] };
   }
 
   async cellObserver(plan: MatrixPlan, cells: CellData, position: number): Promise<Observer> {
@@ -198,7 +172,9 @@ class AnnDataWriter implements StoreWriter {
       );
     }
     for (const embedding of layout.embeddings)
-      writers.push(await this.#joiner(embedding.layout, rowsOf((await kept?.tree.node(embedding.layout.path))?.array)));
+      writers.push(
+        await this.#joiner(embedding.layout, numberRows((await kept?.tree.node(embedding.layout.path))?.array)),
+      );
     return this.#joining(writeCells, writers, position, (range) => ({
       cells,
       layout,

@@ -2,10 +2,10 @@
 // alone, and hands the ragged ends to the one writer that joins them.
 
 import { join } from "node:path";
-import { kernels } from "../../kernels/index.ts";
 import { type Arena, copyInto, withArena } from "../../kernels/memory.ts";
-import { withFile } from "../../stream/files.ts";
+import { writeWhole } from "../../stream/files.ts";
 import type { Elements, StoredType } from "../arrays/tree-writer.ts";
+import { elementWidth, storeNumbers } from "../arrays/tree-writer.ts";
 import { encodeBlosc } from "../codecs/blosc.ts";
 import { appendChecksum } from "../codecs/crc32c.ts";
 import { StringEncoder } from "../codecs/strings.ts";
@@ -29,19 +29,6 @@ export interface Piece {
   readonly elements: Uint8Array;
 }
 
-const HELD_AS = {
-  bool: Uint8Array,
-  int32: Int32Array,
-  uint32: Uint32Array,
-  int64: BigInt64Array,
-  float32: Float32Array,
-  float64: Float64Array,
-};
-
-export function elementWidth(type: StoredType): number {
-  return type === "string" ? 1 : HELD_AS[type].BYTES_PER_ELEMENT;
-}
-
 export function keyOfChunk({ path, keys, dimensions }: ArrayLayout, index: number): string {
   return `${path}/${chunkName(keys, dimensions, index)}`;
 }
@@ -50,31 +37,12 @@ export function keyOfChunk({ path, keys, dimensions }: ArrayLayout, index: numbe
 export type ChunkSink = (layout: ArrayLayout, index: number, bytes: Uint8Array) => void;
 
 const stageChunk: ChunkSink = (layout, index, bytes) =>
-  withFile(join(layout.staging, keyOfChunk(layout, index)), "w", (file) => file.write(bytes));
+  writeWhole(join(layout.staging, keyOfChunk(layout, index)), bytes);
 
 /** The bytes must lie in kernel memory. */
 function encodeChunk({ type }: ArrayLayout, bytes: Uint8Array, arena: Arena): Uint8Array {
   const { frame, length } = encodeBlosc(bytes, elementWidth(type), arena);
   return appendChecksum(frame, length);
-}
-
-function convertInto(
-  target: Uint8Array,
-  type: Exclude<StoredType, "string">,
-  values: Float64Array | Uint32Array,
-): void {
-  if (type === "int32" && values instanceof Float64Array && values.buffer instanceof SharedArrayBuffer) {
-    kernels.float64ToInt32(values, values.length, target);
-    return;
-  }
-  // Indices are below 2^31, so their bits are the same with a sign.
-  if (values.constructor === HELD_AS[type] || (type === "int32" && values instanceof Uint32Array)) {
-    copyInto(target, values);
-    return;
-  }
-  const view = new HELD_AS[type](target.buffer as ArrayBuffer, target.byteOffset, values.length);
-  if (view instanceof BigInt64Array) for (let i = 0; i < values.length; i++) view[i] = BigInt(values[i]);
-  else view.set(values);
 }
 
 export class ChunkWriter {
@@ -108,7 +76,7 @@ export class ChunkWriter {
       const count = Math.min(values.length - done, chunkLength - (this.#position % chunkLength));
       if (type === "string") (this.#buffer as StringEncoder).add(values.slice(done, done + count) as string[]);
       else
-        convertInto(
+        storeNumbers(
           (this.#buffer as Uint8Array).subarray(this.#offset),
           type,
           (values as Float64Array).subarray(done, done + count),

@@ -4,7 +4,7 @@ import { z } from "zod";
 import { damagedError } from "../../stream/errors.ts";
 import { absolutePath } from "../../stream/paths.ts";
 import type { Attributes } from "../arrays/tree-writer.ts";
-import { type ChunkKeys, type CommitRecord, chunkName, ROOT, ROOT_ATTRIBUTE } from "./format.ts";
+import { type ChunkKeys, chunkName, ROOT, ROOT_ATTRIBUTE } from "./format.ts";
 import { openZarrTree, type ZarrTree } from "./tree.ts";
 
 export interface ZarrCommit extends CommitRecord {
@@ -23,9 +23,12 @@ const commitSchema = z.object({
   sequence: count,
   cells: count,
   genes: count,
+  /** The last commit that replaced an array that runs along the cells, if any did. */
   rewritten: count.optional(),
+  /** The nodes that this commit replaced or dropped. Their old chunks stay until the next, for readers who began earlier. */
   retired: z.array(z.string().refine((path) => !leadsOut(path))).optional(),
 });
+export type CommitRecord = z.infer<typeof commitSchema>;
 const recordSchema = z.object({ checksum: z.unknown().optional(), format_version: count, commit: commitSchema });
 
 /** Undefined for a Zarr store that is not ours. */

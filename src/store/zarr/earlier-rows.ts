@@ -1,17 +1,27 @@
 // The stored rows that an array starts with when a store grows: those of its last, partial chunk, or all of them if the
 // array is new or changes its type.
+
 import { asText, CELL_NAME, type ColumnSchema, type ColumnValues, isTextual } from "../../stream/columns.ts";
 import { readFrame } from "../anndata/read-frames.ts";
 import { readArrayColumn } from "../arrays/columns.ts";
-import { readMatrixRows } from "../arrays/matrix-rows.ts";
+import { readMatrixRows } from "../arrays/dense.ts";
 import { readNumbers } from "../arrays/reader.ts";
 import type { ArrayRef, Tree } from "../arrays/tree.ts";
+import type { Elements } from "../arrays/tree-writer.ts";
 
 export type ReadRows<Values> = (first: number, count: number) => Promise<Values>;
 
-/** Row-major. */
-export function numberRows(array: ArrayRef): ReadRows<Float64Array> {
-  return (first, count) => (array.shape.length === 2 ? readMatrixRows : readNumbers)(array, first, count);
+export interface EarlierRows {
+  readonly rows: number;
+  readonly width: number;
+  readonly read: ReadRows<Elements>;
+}
+
+export function numberRows(array: ArrayRef | undefined): EarlierRows | undefined {
+  const read = array?.shape.length === 2 ? readMatrixRows : readNumbers;
+  return (
+    array && { rows: array.shape[0], width: array.shape[1] ?? 1, read: (first, count) => read(array, first, count) }
+  );
 }
 
 /** Returns a function that reads a stored cell column in the type that it is to have. One that is new is all missing. */

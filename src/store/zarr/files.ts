@@ -50,26 +50,21 @@ export function openStoreFiles(location: StoreLocation): StoreFiles {
       checkLimit(path, isWhole ? extent : "bytes in one chunk", length);
       return file.read(new Uint8Array(length), offset < 0 ? file.size + offset : offset);
     });
-  const local: StoreFiles = {
-    read: (key, extent = "bytes in one chunk") => read(pathOf(location, key), extent),
-    expect: () => undefined,
-    identify: (key) => realpathSync(pathOf(location, key)),
-    sizeUpTo: (enough) => onFile(location.label, () => folderSize(location.path, enough)),
-    list(key) {
-      const folder = pathOf(location, key);
-      const entries = isFolder(folder) ? readdirSync(folder, { withFileTypes: true }) : [];
-      return entries.flatMap((entry) => (entry.isFile() ? [] : entry.name)).sort();
-    },
-  };
-  if (!isRemote(location.path)) return local;
+  const isLocal = !isRemote(location.path);
   return {
     read(key, extent = "bytes in one chunk", mayBeReplaced = false) {
       const path = pathOf(location, key);
       return mayBeReplaced ? readReplaceable(path, () => read(path, extent)) : read(path, extent);
     },
-    expect: (keys) => expectFiles(keys.map((key) => pathOf(location, key))),
-    identify: (key) => key,
-    sizeUpTo: (enough) => remoteSizeUpTo(location.path, enough),
-    list: (key) => listFolder(pathOf(location, key))?.flatMap((entry) => (entry.isFolder ? entry.name : [])),
+    expect: (keys) => expectFiles(isLocal ? [] : keys.map((key) => pathOf(location, key))),
+    identify: (key) => (isLocal ? realpathSync(pathOf(location, key)) : key),
+    sizeUpTo: (enough) => onFile(location.label, () => (isLocal ? folderSize : remoteSizeUpTo)(location.path, enough)),
+    list(key) {
+      const folder = pathOf(location, key);
+      if (!isLocal) return listFolder(folder)?.flatMap((entry) => (entry.isFolder ? entry.name : []));
+      // A link may lead to a folder.
+      const entries = isFolder(folder) ? readdirSync(folder, { withFileTypes: true }) : [];
+      return entries.flatMap((entry) => (entry.isFile() ? [] : entry.name)).sort();
+    },
   };
 }

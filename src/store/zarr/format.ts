@@ -3,16 +3,6 @@ export const ROOT_ATTRIBUTE = "cellbrook";
 
 export const ROOT = "zarr.json";
 
-export interface CommitRecord {
-  readonly sequence: number;
-  readonly cells: number;
-  readonly genes: number;
-  /** The last commit that replaced an array that runs along the cells, if any did. */
-  readonly rewritten?: number;
-  /** The nodes that this commit replaced or dropped. Their old chunks stay until the next, for readers who began earlier. */
-  readonly retired?: readonly string[];
-}
-
 /** Zarr's two ways to name chunks. A replaced array takes the one that it did not have, so both can lie side by side. */
 export type ChunkKeys = "default" | "v2";
 

@@ -1,7 +1,7 @@
 // The metadata that we write.
 import { posix } from "node:path";
 import type { Attributes, StoredType } from "../arrays/tree-writer.ts";
-import { elementWidth } from "./chunk-writer.ts";
+import { elementWidth } from "../arrays/tree-writer.ts";
 import type { ChunkKeys } from "./format.ts";
 
 export interface ArraySpec {

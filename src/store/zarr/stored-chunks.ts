@@ -1,5 +1,5 @@
-// Finds the stored bytes of a Zarr array's chunks, in files of their own or in shards.
-
+// Finds the stored bytes of a Zarr array's chunks, in files of their own or in shards. zarrita would not verify the
+// checksum of a shard's index, and pads a range past the end of a file with zeros.
 import { isRemote } from "../../stream/paths.ts";
 import { elementCount } from "../arrays/tree.ts";
 import { CHECKSUM_BYTES, stripChecksum } from "../codecs/crc32c.ts";

@@ -1,4 +1,6 @@
-// The groups and arrays of a Zarr store, v2 or v3.
+// Zarr: any store of v2 or v3 as a tree of arrays (this file), and our own, written as commits (anndata-writer.ts).
+// zarrita does neither job. It reads a missing or short chunk as zeros and never verifies CRC-32C, and it can write
+// neither strings nor checksums. It is left the rare codecs (zarrita-decoder.ts).
 import { z } from "zod";
 import { damagedError, dataError } from "../../stream/errors.ts";
 import { isRemote } from "../../stream/paths.ts";

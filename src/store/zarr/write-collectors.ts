@@ -2,6 +2,7 @@
 
 import { defineCollector } from "../../stream/registry.ts";
 import type { CellLayout } from "../anndata/layout.ts";
+import { matrixParts } from "../anndata/layout.ts";
 import { partEncoder } from "../anndata/write-frames.ts";
 import { neededForCells, scoresOf, valuesOf } from "../output/cell-values.ts";
 import type { CellData } from "../output/contracts.ts";
@@ -24,7 +25,8 @@ function handOver(writers: readonly ChunkWriter[]): Written {
 export const matrixCellsPerTask = (cellCount: number) => Math.min(10_000, cellCount / 22);
 
 export interface MatrixSettings {
-  readonly arrays: readonly [values: ArrayLayout, genes: ArrayLayout, offsets: ArrayLayout];
+  /** The values, and of a sparse matrix the genes and the offsets. */
+  readonly arrays: readonly ArrayLayout[];
   readonly start: { readonly cells: number; readonly entries: number };
 }
 
@@ -37,29 +39,12 @@ export const writeMatrix = defineCollector<MatrixSettings, Written>({
     const writers = arrays.map((layout, i) => new ChunkWriter(layout, arena, i < 2 ? start.entries : start.cells + 1));
     let entries = start.entries;
     return {
-      add({ offsets, genes, values }) {
-        writers[0].append(values);
-        writers[1].append(genes);
-        writers[2].append(Float64Array.from(offsets.subarray(1), (offset) => entries + offset));
-        entries += values.length;
+      add(block) {
+        for (const [i, part] of matrixParts(block, entries).entries()) writers[i]?.append(part);
+        entries += block.values.length;
       },
       finish: () => handOver(writers),
     };
-  },
-});
-
-export interface DenseSettings {
-  readonly layout: ArrayLayout;
-  readonly start: number;
-}
-
-export const writeDenseMatrix = defineCollector<DenseSettings, Written>({
-  name: "writeDenseMatrix",
-  writesFiles: true,
-  cellsPerTask: matrixCellsPerTask,
-  start({ layout, start }, arena) {
-    const writer = new ChunkWriter(layout, arena, start);
-    return { add: ({ values }) => writer.append(values), finish: () => handOver([writer]) };
   },
 });
 

@@ -11,18 +11,12 @@ import { cellNames } from "../output/repeated-names.ts";
 
 const VALUES_AT_ONCE = 1 << 20;
 
-export interface GeneStrip {
-  readonly firstGene: number;
-  /** Row-major, some genes × all cells. It lives until the next strip. */
-  readonly values: Float64Array;
-}
-
-/** Hands all cell names to `takeNames`, a run at a time, before the first strip. A strip has at least one whole row. */
-export async function* geneStrips(
+/** Yields each gene's values in all cells, which live until the next. First `takeNames` gets the cells' names in runs. */
+export async function* geneRows(
   contents: Contents,
   { scratch, progress, signal }: Session,
   takeNames: (names: string[]) => Promise<void>,
-): AsyncGenerator<GeneStrip> {
+): AsyncGenerator<Float64Array> {
   const [geneCount, cellCount] = [contents.genes.ids.length, contents.plan.total.cells];
   const height = Math.min(geneCount, Math.ceil(VALUES_AT_ONCE / cellCount));
   const transposer = new Transposer(join(scratch.folder("genes"), "run"), geneCount, VALUES_AT_ONCE);
@@ -48,7 +42,7 @@ export async function* geneStrips(
       for (let gene = 0; gene < count; gene++)
         for (let i = offsets[gene]; i < offsets[gene + 1]; i++) strip[gene * cellCount + rows[i]] = values[i];
     });
-    yield { firstGene, values: strip.subarray(0, count * cellCount) };
+    for (let gene = 0; gene < count; gene++) yield strip.subarray(gene * cellCount, (gene + 1) * cellCount);
     await setImmediate(); // Lets an interruption through.
     signal?.throwIfAborted();
   }

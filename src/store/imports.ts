@@ -3,7 +3,6 @@
 import { join } from "node:path";
 import pLimit from "p-limit";
 import type { Arena } from "../kernels/memory.ts";
-import { withArena } from "../kernels/memory.ts";
 import type { ColumnSchema } from "../stream/columns.ts";
 import type { Job, Session } from "../stream/contracts.ts";
 import type { Partition } from "../stream/disk/partitions.ts";
@@ -36,12 +35,11 @@ export function defineImportJob<Plan>(
 ): ImportJob<Plan> {
   return defineJob({
     name,
-    run: ({ plan, folder, bounds, columns }, { advance }) =>
-      withArena(async (arena) => {
-        const entries = new TripletWriter(join(folder, "triplets"), bounds, arena);
-        await fill(plan, { entries, cells: new RowCacheWriter(folder, bounds, columns), arena, advance });
-        return entries.finish();
-      }),
+    async run({ plan, folder, bounds, columns }, { arena, advance }) {
+      const entries = new TripletWriter(join(folder, "triplets"), bounds, arena);
+      await fill(plan, { entries, cells: new RowCacheWriter(folder, bounds, columns), arena, advance });
+      return entries.finish();
+    },
   });
 }
 

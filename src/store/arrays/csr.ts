@@ -1,24 +1,33 @@
 // Compressed sparse rows in three stored arrays.
+
 import type { Arena } from "../../kernels/memory.ts";
 import type { Rows } from "../../stream/block.ts";
 import { dataError, formatCount } from "../../stream/errors.ts";
 import { type CellRange, entriesPerRange, type Locator, MOST_CELLS_IN_RANGE, splitCells } from "../../stream/range.ts";
 import { checkLimit } from "../limits.ts";
-import { EntryReader, type SparseArrays } from "./entries.ts";
+import { checkIndices, EntryReader, type SparseArrays } from "./entries.ts";
 import { readNumbers, slicesOf, withReader } from "./reader.ts";
 import { checkDeclared, pathIn, requireVector, type Tree } from "./tree.ts";
 
-export interface CsrLocator extends Locator, SparseArrays {
+/** A matrix whose genes count from `firstGene` of a wider one. */
+export interface CsrPart extends SparseArrays {
+  readonly firstGene: number;
+  readonly geneCount: number;
+}
+
+export interface CsrLocator extends Locator {
   readonly kind: "csr";
+  /** Several hold the same cells over different genes, and are read side by side. */
+  readonly parts: readonly CsrPart[];
 }
 
 /** Finds the arrays `indptr`, `indices` and `data` in a group. */
-export async function locateCsr(tree: Tree, group: string, rowCount: number): Promise<CsrLocator> {
+export async function locateCsr(tree: Tree, group: string, rowCount: number): Promise<SparseArrays> {
   const values = await requireVector(tree, pathIn(group, "data"));
   const indices = await requireVector(tree, pathIn(group, "indices"), values.shape[0]);
   const offsets = await requireVector(tree, pathIn(group, "indptr"), rowCount + 1);
   checkDeclared(tree, values.path, "values", values.shape[0]);
-  return { kind: "csr", offsets, indices, values };
+  return { offsets, indices, values };
 }
 
 /** Checks row offsets as they stream by, and cuts the rows into ranges. */
@@ -70,7 +79,7 @@ export class OffsetScanner {
   }
 }
 
-export function csrBounds({ offsets, values }: CsrLocator): Promise<number[]> {
+export function csrBounds({ offsets, values }: SparseArrays): Promise<number[]> {
   return withReader(offsets, async (reader) => {
     const scanner = new OffsetScanner(offsets.label, offsets.path, values.shape[0]);
     for (const [start, count] of slicesOf(offsets.shape[0])) scanner.add(await reader.numbers(start, count));
@@ -116,20 +125,29 @@ export function joinPieces(pieces: readonly RowPiece[], first: number, rows: Row
 }
 
 export async function* readCsr(
-  matrix: CsrLocator,
-  { first: firstRow, cellCount: rowCount }: Pick<CellRange, "first" | "cellCount">,
+  { parts }: Pick<CsrLocator, "parts">,
+  range: Pick<CellRange, "first" | "cellCount">,
   blockSize: number,
   arena: Arena,
 ): AsyncGenerator<Rows> {
-  const offsets = await readNumbers(matrix.offsets, firstRow, rowCount + 1);
-  const entries = new EntryReader(matrix, offsets);
+  const offsets: Float64Array[] = [];
+  for (const part of parts) offsets.push(await readNumbers(part.offsets, range.first, range.cellCount + 1));
+  const joined = offsets.reduce((sums, own) => sums.map((sum, cell) => sum + own[cell]));
+  const readers = parts.map((part, i) => new EntryReader(part, offsets[i]));
   try {
-    for (const [first, end] of splitCells(offsets, blockSize)) {
-      const rows = allocateRows(offsets, first, end, arena);
-      await entries.fill(offsets[first], rows.genes, rows.values);
-      yield rows;
+    for (const [first, end] of splitCells(joined, blockSize)) {
+      const rows = offsets.map((own) => allocateRows(own, first, end, arena));
+      for (const [i, { genes, values }] of rows.entries()) await readers[i].fill(offsets[i][first], genes, values);
+      const pieceOf = ({ indices, firstGene, geneCount }: CsrPart, i: number) => {
+        // Once they are joined, a stray index would pass for one of the next part.
+        checkIndices(indices, rows[i].genes, geneCount, "gene");
+        return { ...rows[i], firstCell: first, firstGene };
+      };
+      yield parts.length === 1
+        ? rows[0]
+        : joinPieces(parts.map(pieceOf), first, allocateRows(joined, first, end, arena));
     }
   } finally {
-    entries.close();
+    for (const reader of readers) reader.close();
   }
 }

@@ -5,6 +5,7 @@ import { dataError } from "../../stream/errors.ts";
 import type { InputCells, LoadedInput } from "../../stream/input.ts";
 import { runImport } from "../imports.ts";
 import { evenBounds } from "../triplets.ts";
+import type { CsrLocator } from "./csr.ts";
 import { checkColumnOffsets, csrBounds, locateCsr } from "./csr.ts";
 import { cellsFirst, type DenseLocator, denseBounds, eachTile } from "./dense.ts";
 import { readNumbers, withReader } from "./reader.ts";
@@ -71,7 +72,8 @@ export async function sparseMatrix(
   const arrays = await locateCsr(tree, group, isByCell ? cellCount : geneCount);
   const { values, indices } = arrays;
   const [entryCount] = values.shape;
-  if (isByCell) return { entryCount, load: async () => ({ bounds: await csrBounds(arrays), matrix: () => arrays }) };
+  const matrix: CsrLocator = { kind: "csr", parts: [{ ...arrays, firstGene: 0, geneCount }] };
+  if (isByCell) return { entryCount, load: async () => ({ bounds: await csrBounds(arrays), matrix: () => matrix }) };
   const plan = async (): Promise<ImportPlan> => {
     const offsets = await readNumbers(arrays.offsets);
     checkColumnOffsets(arrays, offsets);

@@ -1,7 +1,9 @@
 // Which fields of a wide table are names, labels and numbers, and where its cells are.
+
 import { dataError, listNames } from "../../stream/errors.ts";
-import { KNOWN_FORMATS, type ReadOptions } from "../read-options.ts";
-import { orientationClues, settleOrientation } from "../tables/orientation.ts";
+import { KNOWN_FORMATS } from "../read-options.ts";
+import type { Clue } from "../tables/orientation.ts";
+import { orientationClues } from "../tables/orientation.ts";
 import { axisOfHeading, headsLabels } from "../text/name-looks.ts";
 import { type FieldLayout, holdsIntegers, holdsNumbers, holdsText, isScalar } from "./fields.ts";
 import { headingOf, indexFields, isRowNumbering, sampleOf } from "./foreign-table.ts";
@@ -52,17 +54,7 @@ export function findWideFields(file: IpcFile): WideFields {
   return { names, values };
 }
 
-export function orient(
-  file: IpcFile,
-  { names, values }: WideFields,
-  cellsIn: ReadOptions["cellsIn"],
-): { cellsInRows: boolean; notices: string[] } {
-  if (cellsIn) return { cellsInRows: cellsIn === "rows", notices: [] };
-  return settleOrientation(
-    file.label,
-    orientationClues(
-      { place: "the rows", heading: names && headingOf(names), names: names ? sampleOf(file, names) : [] },
-      { place: "the columns", names: values.map(({ name }) => name) },
-    ),
-  );
+export function cluesOfFields(file: IpcFile, { names, values }: WideFields): Clue[] {
+  const rows = { place: "the rows", heading: names && headingOf(names), names: names ? sampleOf(file, names) : [] };
+  return orientationClues(rows, { place: "the columns", names: values.map(({ name }) => name) });
 }

@@ -10,6 +10,7 @@ import { importedCells } from "../imports.ts";
 import { checkLimit } from "../limits.ts";
 import type { ReadOptions } from "../read-options.ts";
 import { describeKept, describeStrays, describeSummaries, describeUnused } from "../tables/notices.ts";
+import { settleOrientation } from "../tables/orientation.ts";
 import { isSummary } from "../tables/wide-rows.ts";
 import { genesOfRows } from "../text/gene-rows.ts";
 import { headsLabels, unmarked } from "../text/name-looks.ts";
@@ -18,7 +19,7 @@ import type { FieldLayout } from "./fields.ts";
 import { byteProgress, headingOf, isRowNumbering, namelessError, nullCountError } from "./foreign-table.ts";
 import type { IpcFile } from "./ipc-file.ts";
 import { asCellColumns, type FieldColumn, readNames, readWholeColumn, sortFields } from "./read-fields.ts";
-import { findWideFields, orient, type WideFields } from "./wide-fields.ts";
+import { cluesOfFields, findWideFields, type WideFields } from "./wide-fields.ts";
 
 export interface WidePlan extends WideFields {
   readonly file: IpcFile;
@@ -127,7 +128,9 @@ export async function openWideArrow(
 ): Promise<Input> {
   const { label } = whole;
   const { names, values } = findWideFields(whole);
-  const { cellsInRows, notices } = orient(whole, { names, values }, cellsIn);
+  const { cellsInRows, notices } = cellsIn
+    ? { cellsInRows: cellsIn === "rows", notices: [] as string[] }
+    : settleOrientation(label, cluesOfFields(whole, { names, values }));
   const counts = new Set(values);
   const fields = whole.fields.map((field) =>
     field === names || counts.has(field) ? field : { ...field, name: unmarked(field.name, false) },

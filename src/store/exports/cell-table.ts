@@ -9,7 +9,7 @@ import {
   type ColumnValues,
   makeUnique,
 } from "../../stream/columns.ts";
-import { defineCollector } from "../../stream/registry.ts";
+import { defineBlockCollector } from "../../stream/registry.ts";
 import type { CellData, Export } from "../output/contracts.ts";
 import { type Separator, textField } from "./fields.ts";
 import { TextFile } from "./text-file.ts";
@@ -84,17 +84,11 @@ export function cellTableWriter(separator: Separator): Export {
 }
 
 /** Spells the lines of a TSV table of these columns on the workers, for a pass that has other work too. */
-export const cellTableRows = defineCollector<readonly ColumnSchema[], Uint8Array[]>({
+export const cellTableRows = defineBlockCollector<readonly ColumnSchema[], Uint8Array>({
   name: "cellTableRows",
   needs: (columns) => [CELL_NAME, ...columns.map(({ name }) => name)],
   ignoresValues: () => true,
   writesFiles: true,
-  start(schemas) {
-    const columns = tableColumns({ columns: schemas, embeddings: new Map() });
-    const pieces: Uint8Array[] = [];
-    return {
-      add: (block) => void pieces.push(new TextEncoder().encode(blockLines(columns, block, "\t"))),
-      finish: () => pieces,
-    };
-  },
+  map: (block, columns) =>
+    new TextEncoder().encode(blockLines(tableColumns({ columns, embeddings: new Map() }), block, "\t")),
 });

@@ -14,7 +14,6 @@ import { readCsr } from "../arrays/csr.ts";
 import type { MatrixRowsLocator } from "../arrays/dense.ts";
 import { readDense, readMatrixRows } from "../arrays/dense.ts";
 import { numbering } from "../arrays/gene-columns.ts";
-import { readSideBySide } from "../arrays/side-by-side.ts";
 import type { Tree, WithTree } from "../arrays/tree.ts";
 import { findSuperblock } from "../hdf5/raw-file.ts";
 import { openHdf5Tree } from "../hdf5/tree.ts";
@@ -28,7 +27,7 @@ import { openPlainMatrix } from "./plain-hdf5.ts";
 import { openTenx, tenxGroups } from "./tenx-hdf5.ts";
 
 defineReaders({
-  rows: { csr: readCsr, dense: readDense, "side-by-side": readSideBySide },
+  rows: { csr: readCsr, dense: readDense },
   columns: {
     "array-column": readArrayColumn,
     "matrix-rows": ({ array }: MatrixRowsLocator, first, count) => readMatrixRows(array, first, count),

@@ -6,16 +6,16 @@ import { dataError } from "../../stream/errors.ts";
 import type { InputCells } from "../../stream/input.ts";
 import { DEFAULT_BLOCK_SIZE } from "../../stream/range.ts";
 import { textColumn } from "../arrays/columns.ts";
+import type { CsrLocator, CsrPart } from "../arrays/csr.ts";
 import { csrBounds, readCsr } from "../arrays/csr.ts";
 import { checkIndices } from "../arrays/entries.ts";
 import { readStrings, slicesOf } from "../arrays/reader.ts";
-import type { Part, SideBySideLocator } from "../arrays/side-by-side.ts";
 import type { ArrayRef } from "../arrays/tree.ts";
 import type { ImportTarget } from "../imports.ts";
 import { defineImportJob, runImport } from "../imports.ts";
 import { evenBounds } from "../triplets.ts";
 
-export interface Genome extends Part {
+export interface Genome extends CsrPart {
   readonly barcodes: ArrayRef;
 }
 
@@ -52,8 +52,9 @@ function addGenome(
   return withArena(async (arena) => {
     for (const [first, cellCount] of slicesOf(genome.barcodes.shape[0])) {
       const barcodes = await readStrings(genome.barcodes, first, cellCount);
+      const blocks = readCsr({ parts: [genome] }, { first, cellCount }, DEFAULT_BLOCK_SIZE, arena);
       let done = 0;
-      for await (const { offsets, genes, values } of readCsr(genome, { first, cellCount }, DEFAULT_BLOCK_SIZE, arena)) {
+      for await (const { offsets, genes, values } of blocks) {
         checkIndices(genome.indices, genes, genome.geneCount, "gene");
         let added = 0;
         for (let row = 0; row < offsets.length - 1; row++) {
@@ -99,7 +100,7 @@ export async function joinedCells(
   };
   if (genomes.length === 1 || (await haveSameBarcodes(genomes))) {
     const [cellCount] = first.barcodes.shape;
-    const matrix: Genome | SideBySideLocator = genomes.length === 1 ? first : { kind: "side-by-side", parts: genomes };
+    const matrix: CsrLocator = { kind: "csr", parts: genomes };
     const load = async () => ({
       bounds: await (genomes.length === 1 ? csrBounds(first) : checkedBounds(cellCount)),
       matrix: () => matrix,

@@ -1,6 +1,5 @@
 // bedGraph tracks and BED files of single bases. Records count positions from 1; the files are 0-based and half-open.
 
-import { withArena } from "../../kernels/memory.ts";
 import { mergeRuns } from "../../stream/disk/merge.ts";
 import type { Piece } from "../../stream/disk/runs.ts";
 import { withFile } from "../../stream/files.ts";
@@ -57,16 +56,14 @@ function writeSites(pieces: Iterable<Piece>, rows: RowWriter): void {
 
 export const writeTrack = defineJob<TrackArgs, void>({
   name: "writeTrack",
-  run: async ({ path, runs, trackName }) =>
-    withArena((arena) =>
-      withFile(path, "w", (file) => {
-        const rest = trackName ? (["number"] as const) : (["text", "number", "text"] as const);
-        const rows = new RowWriter(file, ["text", "number", "number", ...rest], arena);
-        if (trackName) {
-          file.write(Buffer.from(`track type=bedGraph name="${trackName}"\n`));
-          writeValues(mergeRuns(runs, TRACK_WIDTH), rows);
-        } else writeSites(mergeRuns(runs, SITE_WIDTH), rows);
-        rows.flush();
-      }),
-    ),
+  run: async ({ path, runs, trackName }, { arena }) =>
+    withFile(path, "w", (file) => {
+      const rest = trackName ? (["number"] as const) : (["text", "number", "text"] as const);
+      const rows = new RowWriter(file, ["text", "number", "number", ...rest], arena);
+      if (trackName) {
+        file.write(Buffer.from(`track type=bedGraph name="${trackName}"\n`));
+        writeValues(mergeRuns(runs, TRACK_WIDTH), rows);
+      } else writeSites(mergeRuns(runs, SITE_WIDTH), rows);
+      rows.flush();
+    }),
 });

@@ -37,6 +37,13 @@ function putSequence(out: usize, literals: usize, literalLength: u32, distance: 
   return matchLength - 4 >= 15 ? putLongLength(at + 2, matchLength - 4) : at + 2;
 }
 
+/** Encodes `length` zero bytes (at least 13) without reading any, which saves a twentieth of copying a store. */
+export function lz4EncodeZeros(length: u32, out: usize): u32 {
+  const zeros = memory.data(16);
+  const at = putSequence(out, zeros, 1, 1, length - 1 - LAST_LITERALS);
+  return <u32>(putLiterals(at, zeros, LAST_LITERALS, 0) - out);
+}
+
 /** Returns the encoded size, at most length + length / 255 + 16. Seeks matches of 7 bytes or more: far fewer, for speed. */
 export function lz4Encode(source: usize, length: u32, out: usize): u32 {
   const end = source + length;

@@ -2,7 +2,7 @@
 
 import type { JobDescription } from "../runtime/job-key.ts";
 import type { ExecutionOptions } from "../runtime/options.ts";
-import type { StageTime } from "../runtime/session.ts";
+import type { JobLog } from "../runtime/session.ts";
 import type { WritingSession } from "../runtime/writing-session.ts";
 import { withWritingSession } from "../runtime/writing-session.ts";
 import { MANIFEST } from "../store/arrow/format.ts";
@@ -125,7 +125,7 @@ export async function changeStore<Result>(
   path: string,
   job: JobDescription & { readonly options: ExecutionOptions },
   decide: (atlas: Atlas) => Promise<{ change?: Change; result: Result }>,
-): Promise<Result & { notices: readonly string[]; stages: StageTime[] }> {
+): Promise<Result & JobLog> {
   const destination = await openStoreForChange(path);
   const { transaction, existing: kind } = destination;
   const reads = [joinPath(path, kind === "zarr" ? ROOT : MANIFEST), ...job.reads];

@@ -18,7 +18,7 @@ import { optionTable, readOptions } from "../stream/option-table.ts";
 import { Pipeline } from "../stream/pipeline.ts";
 import type { RangeHandle } from "../stream/range.ts";
 
-export const BLOCK_OPTIONS = optionTable({
+const BLOCK_OPTIONS = optionTable({
   columns: { about: "Cell columns to read along with the values", type: "text", list: "always" },
   values: {
     about: "Read the values, which a store without counts lacks, and not only columns and embeddings",

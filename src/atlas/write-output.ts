@@ -1,7 +1,7 @@
 // Every command that writes a matrix: opens the inputs, has the output filled, and publishes it.
 
 import type { GENERAL_OPTIONS } from "../runtime/options.ts";
-import type { LoggedSession, StageTime } from "../runtime/session.ts";
+import type { JobLog, LoggedSession } from "../runtime/session.ts";
 import { whileUnchanged } from "../runtime/while-unchanged.ts";
 import { withWritingSession } from "../runtime/writing-session.ts";
 import { fieldBetween } from "../store/exports/fields.ts";
@@ -27,7 +27,7 @@ import { originsAmong } from "./state.ts";
 
 export interface OutputOptions extends OptionsOf<typeof OUTPUT_OPTIONS & typeof GENERAL_OPTIONS>, OpenOptions {}
 
-export interface StoreResult {
+export interface StoreResult extends JobLog {
   readonly output: string;
   /** The cells in the inputs. */
   readonly cellsRead: number;
@@ -35,8 +35,6 @@ export interface StoreResult {
   readonly cells: number;
   readonly genes: number;
   readonly nonZeros: number;
-  readonly notices: readonly string[];
-  readonly stages: readonly StageTime[];
 }
 
 export interface OutputJob<Extra> {

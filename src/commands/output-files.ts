@@ -5,7 +5,7 @@ import { join } from "node:path";
 import type { Figure } from "../report/figure.ts";
 import type { JobDescription } from "../runtime/job-key.ts";
 import type { ExecutionOptions } from "../runtime/options.ts";
-import type { StageTime } from "../runtime/session.ts";
+import type { JobLog } from "../runtime/session.ts";
 import { type WritingSession, withWritingSession } from "../runtime/writing-session.ts";
 import { openDestination } from "../store/output/destination.ts";
 import { stageFolder } from "../store/output/staging.ts";
@@ -13,10 +13,8 @@ import type { Column } from "../stream/columns.ts";
 import { readRecords } from "../stream/disk/partitions.ts";
 import { withFile, writeWhole } from "../stream/files.ts";
 
-export interface FilesResult {
+export interface FilesResult extends JobLog {
   readonly output: string;
-  readonly notices: readonly string[];
-  readonly stages: readonly StageTime[];
 }
 
 export interface FolderResult extends FilesResult {

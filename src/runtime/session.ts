@@ -23,6 +23,12 @@ export interface StageTime {
   readonly seconds: number;
 }
 
+/** What the result of every job tells of its course. */
+export interface JobLog {
+  readonly notices: readonly string[];
+  readonly stages: readonly StageTime[];
+}
+
 export interface LoggedSession extends Session {
   /** The folder in which temporary folders are made. */
   readonly scratchParent: string;

@@ -63,7 +63,7 @@ interface Fold {
   readonly path?: string;
 }
 
-export const foldPartials = defineJob<Fold, Held>({
+const foldPartials = defineJob<Fold, Held>({
   name: "merge",
   async run({ name, module, of, parts: [first, ...others], path }) {
     await importForTask([module]);
@@ -120,7 +120,7 @@ export function startSum(merger: Reducer | SummingJob, session: SumSession): Sum
   return { add: (held) => tree.add(fetchPartial(held)), result: async () => tree.result() };
 }
 
-export const cacheResult = defineJob<{ name: string; args: unknown; path: string }, Held>({
+const cacheResult = defineJob<{ name: string; args: unknown; path: string }, Held>({
   name: "sum",
   run: async ({ name, args, path }, context) => cache(await jobNamed(name).run(args, context), path, true),
 });

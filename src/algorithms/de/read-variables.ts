@@ -43,7 +43,7 @@ function readColumn(block: WorkBlock, request: VariableRequest, places: Map<stri
   throw CellFault.at(block, cell, `has ${numbers[cell]} in the column "${column}"`, remedy);
 }
 
-export const variableColumns = defineBlockCollector<readonly VariableRequest[], BlockColumns>({
+const variableColumns = defineBlockCollector<readonly VariableRequest[], BlockColumns>({
   name: "variableColumns",
   needs: (requests) => requests.map(({ column }) => column),
   ignoresValues: () => true,

@@ -42,7 +42,7 @@ export function sumsLength(dimensions: number): number {
   return 2 + widthOf(dimensions) * (widthOf(dimensions) + 1);
 }
 
-export const dualSums = defineSummingJob<Points & { alpha: number; trials: readonly Trial[] }, Float64Array[]>({
+const dualSums = defineSummingJob<Points & { alpha: number; trials: readonly Trial[] }, Float64Array[]>({
   name: "dualSums",
   async run({ alpha, trials, ...cached }, { arena }) {
     const [size, width, length] = [cached.dimensions + 1, widthOf(cached.dimensions), sumsLength(cached.dimensions)];

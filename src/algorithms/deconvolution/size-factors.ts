@@ -47,7 +47,7 @@ interface PoissonSums {
   readonly observed: Float64Array;
 }
 
-export const poissonSums = defineSummingJob<Points & SizeModel, PoissonSums>({
+const poissonSums = defineSummingJob<Points & SizeModel, PoissonSums>({
   name: "poissonSums",
   async run({ intercepts, ...settings }, { arena }) {
     const [size, width] = [settings.dimensions + 1, widthOf(settings.dimensions)];
@@ -165,7 +165,7 @@ export async function fitSizeModel(
 }
 
 /** For each label, the sum of its cells' totals, each divided by the depth of its batch. */
-export const labelTotals = defineSummingJob<Points & { depths: Float64Array; labelCount: number }, Float64Array>({
+const labelTotals = defineSummingJob<Points & { depths: Float64Array; labelCount: number }, Float64Array>({
   name: "labelTotals",
   async run({ depths, labelCount, ...cached }, { arena }) {
     const totals = new Float64Array(labelCount);

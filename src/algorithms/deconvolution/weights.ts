@@ -60,7 +60,7 @@ export function* weighedTiles(
 }
 
 /** For each trial: the weight of each label, and then the sum of the squared weights. */
-export const labelWeights = defineSummingJob<Points & Weighing & { labelCount: number }, Float64Array>({
+const labelWeights = defineSummingJob<Points & Weighing & { labelCount: number }, Float64Array>({
   name: "labelWeights",
   async run({ labelCount, ...settings }, { arena }) {
     const sums = new Float64Array(settings.trials.length * (labelCount + 1));

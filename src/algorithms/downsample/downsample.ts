@@ -48,7 +48,7 @@ const DOWNSAMPLE_OPTIONS = optionTable({
 export type DownsampleOptions = OptionsOf<typeof DOWNSAMPLE_OPTIONS>;
 
 /** Among the cells that are not empty. */
-export const smallestTotal = defineBlockReducer<null, number>({
+const smallestTotal = defineBlockReducer<null, number>({
   name: "smallestTotal",
   none: () => Infinity,
   map: ({ columns }) =>

@@ -36,7 +36,7 @@ export function moleculesBelow(threshold: number, seed: number, key: CellKey, to
   return below;
 }
 
-export const keyedTotals = defineBlockCollector<null, number[]>({
+const keyedTotals = defineBlockCollector<null, number[]>({
   name: "keyedTotals",
   needs: () => IDENTITY_COLUMNS,
   map: (block) => [...cellTotals(block)].flatMap((total, cell) => [...cellKey(block, cell), total, total, 0]),

@@ -15,7 +15,7 @@ const SPAN = 0.3;
 const LEAST_GENES = 14;
 
 /** The power sums of values cut down to a limit for each gene. */
-export const clippedSums = defineReducer<Float64Array, PowerSums>({
+const clippedSums = defineReducer<Float64Array, PowerSums>({
   name: "clippedSums",
   start(limits, arena, geneCount) {
     const sums = powerSums.start({ undoLog: false }, arena, geneCount);

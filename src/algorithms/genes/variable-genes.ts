@@ -14,7 +14,7 @@ import { chooseBySeuratV3 } from "./seurat-v3.ts";
 import { Survey } from "./survey.ts";
 import { chooseByPoisson, chooseByTrend } from "./trend-flavors.ts";
 
-export const GENE_FLAVORS = ["seurat", "seurat_v3", "seurat_v3_paper", "poisson", "trend", "residuals"] as const;
+const GENE_FLAVORS = ["seurat", "seurat_v3", "seurat_v3_paper", "poisson", "trend", "residuals"] as const;
 
 export type GeneFlavor = (typeof GENE_FLAVORS)[number];
 

@@ -19,7 +19,7 @@ interface Product {
 }
 
 /** Rᵀ·R·matrix for the Pearson residuals R, which are a sparse matrix less the outer product of the roots of the means. */
-export const residualProduct = defineSummingJob<ShardTask & Product, Float64Array>({
+const residualProduct = defineSummingJob<ShardTask & Product, Float64Array>({
   name: "glmPcaResiduals",
   async run({ shards, form, meanTotal, matrix: given, roots, clip }, { arena }) {
     const width = given.length / roots.length;

@@ -23,7 +23,7 @@ type Tally = Map<string, { cells: number; scores: number }>;
 /** Known types from another run or chemistry came to about 2. */
 const SUSPECT_SCORE = 4;
 
-export const labelTally = defineReducer<string, Tally>({
+const labelTally = defineReducer<string, Tally>({
   name: "labelTally",
   needs: (column) => [column, OUTLIER_SCORE],
   ignoresValues: () => true,

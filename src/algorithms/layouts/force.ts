@@ -42,7 +42,7 @@ interface Step {
   readonly topSpeed: number;
 }
 
-export const repelCharges = defineJob<{ tree: Tree; part: Part }, void>({
+const repelCharges = defineJob<{ tree: Tree; part: Part }, void>({
   name: "repelCharges",
   isLocal: true,
   run: async ({ tree, part }) => repel(tree, part, "charge"),

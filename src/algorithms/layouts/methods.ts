@@ -18,7 +18,7 @@ const METHODS = { umap, tsne, force };
 export const LAYOUTS: Record<LayoutName, LayoutMethod> = METHODS;
 
 /** Those of all methods together. */
-export const ALL_LAYOUT_OPTIONS = { ...LAYOUT_OPTIONS, ...umap.options, ...tsne.options, ...force.options };
+const ALL_LAYOUT_OPTIONS = { ...LAYOUT_OPTIONS, ...umap.options, ...tsne.options, ...force.options };
 
 /** Takes a method's settings from among other options, and refuses those of the other methods. */
 export function layoutSettings(name: LayoutName, options: OptionsOf<typeof ALL_LAYOUT_OPTIONS>): LayoutSettings {

@@ -17,7 +17,7 @@ const MOMENTUM = 0.9;
 const KEPT = 0.05;
 
 /** Moves the shared `positions` in place. */
-export const diffuse = defineJob<{ graph: Graph; positions: Float32Array }, void>({
+const diffuse = defineJob<{ graph: Graph; positions: Float32Array }, void>({
   name: "diffuse",
   isLocal: true,
   async run({ graph, positions }, { arena }) {

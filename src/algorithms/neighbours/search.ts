@@ -113,7 +113,7 @@ export function nearest(index: PointIndex, queries: Float32Array, k: number): Ne
   });
 }
 
-export const searchJob = defineJob<{ index: PointIndex; queries: Float32Array; k: number }, Neighbours>({
+const searchJob = defineJob<{ index: PointIndex; queries: Float32Array; k: number }, Neighbours>({
   name: "nearest",
   run: async ({ index, queries, k }) => nearest(index, queries, k),
 });

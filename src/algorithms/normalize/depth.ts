@@ -56,7 +56,7 @@ export function sizeFactorColumn({ chain }: Pipeline): string | undefined {
 }
 
 /** Caches the totals above zero in a partition for each range. */
-export const positiveTotals = defineReducer<{ folder: string }, string[]>({
+const positiveTotals = defineReducer<{ folder: string }, string[]>({
   name: "positiveTotals",
   writesFiles: true,
   start({ folder }) {

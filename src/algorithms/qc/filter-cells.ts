@@ -85,7 +85,7 @@ function passingCells(block: WorkBlock, bounds: readonly Bound[]): Uint32Array {
   return positionsWhere(block.cellCount, (cell) => tests.every((test) => test(cell)));
 }
 
-export const filterTally = defineBlockReducer<readonly Bound[], Tally>({
+const filterTally = defineBlockReducer<readonly Bound[], Tally>({
   name: "filterTally",
   none: (bounds) => ({ cellsSeen: 0, cellsKept: 0, failures: bounds.map(() => 0) }),
   map: (block, bounds) => ({

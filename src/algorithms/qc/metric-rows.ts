@@ -18,7 +18,7 @@ interface MetricRows {
   readonly rows: Float64Array;
 }
 
-export const metricRows = defineBlockCollector<readonly string[], MetricRows>({
+const metricRows = defineBlockCollector<readonly string[], MetricRows>({
   name: "metricRows",
   needs: (metrics) => ["sample", ...metrics],
   ignoresValues: () => true,

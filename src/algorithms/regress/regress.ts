@@ -65,7 +65,7 @@ defineTransform<RegressModel>({
 });
 
 /** The design joins the blocks as one more term, which adds nothing to their values. */
-export const designSums = defineReducer<{ covariates: readonly Covariate[]; rank: number }, TermSums>({
+const designSums = defineReducer<{ covariates: readonly Covariate[]; rank: number }, TermSums>({
   ...termSums,
   name: "designSums",
   needs: ({ covariates }) => covariates.map(({ column }) => column),

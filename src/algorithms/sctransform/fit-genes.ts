@@ -30,7 +30,7 @@ interface Chunk extends Pick<NodeSums, "counts" | "squares" | "histograms"> {
 /** R's number, on which the intercepts of v2 depend. */
 const CHUNK_GENES = 500;
 
-export const fitChunk = defineJob<Chunk, Parameters[]>({
+const fitChunk = defineJob<Chunk, Parameters[]>({
   name: "fitSctransform",
   async run({ flavor, depths, genes, starts, counts, squares, histograms }) {
     const { cells } = depths;

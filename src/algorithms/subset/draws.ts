@@ -39,7 +39,7 @@ export function drawGroups(block: WorkBlock, { column }: Draw): (string | null)[
   return Array.from<unknown, string | null>(values, (value) => (value === null ? null : composed(String(value))));
 }
 
-export const drawnKeys = defineBlockCollector<Draw, { keys: Float64Array; groups: (string | null)[] }>({
+const drawnKeys = defineBlockCollector<Draw, { keys: Float64Array; groups: (string | null)[] }>({
   name: "drawnKeys",
   needs: columnsForDraw,
   ignoresValues: () => true,

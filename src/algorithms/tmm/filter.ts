@@ -41,7 +41,7 @@ interface CpmTally {
   readonly genes: Float64Array;
 }
 
-export const cpmTally = defineReducer<{ cpm?: number }, CpmTally>({
+const cpmTally = defineReducer<{ cpm?: number }, CpmTally>({
   name: "cpmTally",
   start({ cpm }, _, geneCount) {
     const tally = { cells: 0, logMillions: 0, genes: new Float64Array(geneCount) };

@@ -30,7 +30,7 @@ const PRIOR_COUNT = 2;
 
 const nodeCount = ({ tables, grid }: NodeSettings) => (Math.max(...tables) + 1) * grid.bands * BAND_NODES;
 
-export const countsAtSizes = defineReducer<NodeSettings, NodeSums>({
+const countsAtSizes = defineReducer<NodeSettings, NodeSums>({
   name: "tmmCountsAtSizes",
   needs: ({ groups }) => sizeColumns(groups),
   cellsPerTask: (cellCount) => cellCount / 8,

@@ -41,7 +41,7 @@ function sumOfRoots({ values }: Cell): number {
   return total;
 }
 
-export const referenceSearch = defineReducer<SearchSettings, Search>({
+const referenceSearch = defineReducer<SearchSettings, Search>({
   name: "tmmReference",
   needs: ({ divisor }) => optionalColumn(divisor),
   start({ detected, divisor, target }, _, geneCount) {

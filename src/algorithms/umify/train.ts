@@ -37,7 +37,7 @@ function offer(sample: Sample, bin: number, hash: number, make: () => SampledCel
 }
 
 /** In each narrow bin of detected genes, the cells of smallest hash. */
-export const umiSample = defineReducer<{ seed: number }, Sample>({
+const umiSample = defineReducer<{ seed: number }, Sample>({
   name: "umiSample",
   needs: () => IDENTITY_COLUMNS,
   cellsPerTask: (cellCount) => Math.min(100_000, cellCount / 8),

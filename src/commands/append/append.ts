@@ -10,7 +10,7 @@ import { extendLedger, type Ledger } from "../../atlas/sample-ledger.ts";
 import type { State } from "../../atlas/state.ts";
 import { inputsOf } from "../../atlas/state.ts";
 import { runCommand } from "../../runtime/remote-access.ts";
-import type { StageTime } from "../../runtime/session.ts";
+import type { JobLog } from "../../runtime/session.ts";
 import { plural, usageError } from "../../stream/errors.ts";
 import { refuseUnused } from "../../stream/option-table.ts";
 import { interruptibly } from "../../stream/remote/context.ts";
@@ -23,7 +23,7 @@ import type { AppendOptions } from "./options.ts";
 import { APPEND_OPTIONS } from "./options.ts";
 import { openHolding, planRefit, refit } from "./refit.ts";
 
-export interface AppendResult {
+export interface AppendResult extends JobLog {
   readonly store: string;
   readonly added: readonly AddedSample[];
   /** The samples that were there already. */
@@ -42,8 +42,6 @@ export interface AppendResult {
   readonly matches: readonly GeneMatchReport[];
   /** After a refit, the new models. */
   readonly analysis?: Analysis;
-  readonly notices: readonly string[];
-  readonly stages: readonly StageTime[];
 }
 
 function addedSamples(atlas: GrowingAtlas, ledger: Ledger, arrivals: Arrivals | undefined): AddedSample[] {

@@ -27,7 +27,7 @@ interface SumSettings {
 }
 
 /** Gives the partition of each run. Once memory is full, the cells of further groups are written as they are. */
-export const partialSums = defineReducer<SumSettings, Partition[]>({
+const partialSums = defineReducer<SumSettings, Partition[]>({
   name: "partialGroupSums",
   needs: ({ by }) => by,
   writesFiles: true,
@@ -65,7 +65,7 @@ interface Run {
   readonly folder: string;
 }
 
-export const finishSums = defineJob<Run, { partition: Partition; count: number }>({
+const finishSums = defineJob<Run, { partition: Partition; count: number }>({
   name: "finishGroupSums",
   async run({ files, first, divisors, geneCount, folder }, { arena }) {
     const sums = arena.zeros(divisors.length * geneCount);

@@ -25,7 +25,7 @@ import { optionTable, readOptions } from "../../stream/option-table.ts";
 /** A row of coordinates for each cell or sample. */
 type Rows = readonly ArrayLike<number>[];
 
-export const DECONVOLUTION_WEIGHTS_OPTIONS = optionTable({ ...WEIGHT_OPTIONS, ...EXECUTION_OPTIONS });
+const DECONVOLUTION_WEIGHTS_OPTIONS = optionTable({ ...WEIGHT_OPTIONS, ...EXECUTION_OPTIONS });
 
 export interface DeconvolutionWeightsOptions extends OptionsOf<typeof DECONVOLUTION_WEIGHTS_OPTIONS> {}
 
@@ -34,7 +34,7 @@ export interface SampleWeights extends SampleFit {
   readonly weights?: Float64Array;
 }
 
-export const SIZE_FACTOR_OPTIONS = optionTable({
+const SIZE_FACTOR_OPTIONS = optionTable({
   batches: {
     about: "Each cell's sample of origin, whose depth the factors ignore",
     type: (value): value is ArrayLike<string | number> => value instanceof Object && "length" in value,

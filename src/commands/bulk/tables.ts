@@ -90,7 +90,7 @@ interface WeightColumns extends Weighing {
 }
 
 /** Leaves the lines of some parts in a file, and gives its path and their number. */
-export const spellWeights = defineJob<Points & WeightColumns, { path: string; cellCount: number }>({
+const spellWeights = defineJob<Points & WeightColumns, { path: string; cellCount: number }>({
   name: "spellWeights",
   async run({ labels, columns, ...settings }, { arena }) {
     const [path, labelFields] = [`${settings.parts[0].prefix}.tsv`, labels.map(textField)];

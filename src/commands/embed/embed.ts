@@ -15,7 +15,7 @@ import { graphOrigins, savedGraphs } from "../../atlas/saved-graphs.ts";
 import { type Basis, componentsOf, requireBasis, sampleScores, scoresIn } from "../../atlas/stored-scores.ts";
 import { bytesOf } from "../../kernels/memory.ts";
 import { runCommand } from "../../runtime/remote-access.ts";
-import type { StageTime } from "../../runtime/session.ts";
+import type { JobLog } from "../../runtime/session.ts";
 import { gatherRows } from "../../stream/block.ts";
 import type { Session } from "../../stream/contracts.ts";
 import { dataError } from "../../stream/errors.ts";
@@ -25,7 +25,7 @@ import { planMemory } from "./capacity.ts";
 import type { EmbedOptions } from "./options.ts";
 import { EMBED_OPTIONS } from "./options.ts";
 
-export interface EmbedResult {
+export interface EmbedResult extends JobLog {
   readonly store: string;
   /** Its name in `obsm`. */
   readonly embedding: string;
@@ -35,8 +35,6 @@ export interface EmbedResult {
   readonly cellsLaidOut: number;
   /** The share of the true neighbours that were found, estimated from 1,000 cells. 1 if the search was exact. */
   readonly recall: number;
-  readonly notices: readonly string[];
-  readonly stages: readonly StageTime[];
 }
 
 const CELLS_IN_A_RUN = 1 << 13;

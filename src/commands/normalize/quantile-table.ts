@@ -14,7 +14,7 @@ import { SHARED_OPTIONS, writeNormalized } from "./normalize.ts";
 import { METHOD_OPTIONS } from "./options.ts";
 
 /** A printed table keeps the form of its input. */
-export const QUANTILE_TABLE_OPTIONS = optionTable({
+const QUANTILE_TABLE_OPTIONS = optionTable({
   ...without(SHARED_OPTIONS, "output", "format"),
   ...METHOD_OPTIONS.quantile,
 });

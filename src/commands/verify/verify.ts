@@ -1,7 +1,7 @@
 import { setImmediate } from "node:timers/promises";
 import { GENERAL_OPTIONS } from "../../runtime/options.ts";
 import { runCommand } from "../../runtime/remote-access.ts";
-import { type StageTime, withSession } from "../../runtime/session.ts";
+import { type JobLog, withSession } from "../../runtime/session.ts";
 import type { Fault, StoreParts } from "../../store/verify/contracts.ts";
 import { findLeftovers, isBeingWritten, type Leftover, lockState } from "../../store/verify/leftovers.ts";
 import { commitVersion, openStoreParts } from "../../store/verify/open-parts.ts";
@@ -19,7 +19,7 @@ export const VERIFY_OPTIONS = without(GENERAL_OPTIONS, "seed", "blockSize", "ove
 
 export interface VerifyOptions extends OptionsOf<typeof VERIFY_OPTIONS> {}
 
-export interface VerifyResult {
+export interface VerifyResult extends JobLog {
   readonly store: string;
   readonly format: "zarr" | "arrow";
   /** Whether there is no damage. */
@@ -31,8 +31,6 @@ export interface VerifyResult {
   readonly leftovers: readonly Leftover[];
   /** Whether a writer is at work, whose files are then not listed as leftovers. */
   readonly isBeingWritten: boolean;
-  readonly notices: readonly string[];
-  readonly stages: readonly StageTime[];
 }
 
 const MOST_ATTEMPTS = 4;

@@ -19,7 +19,7 @@ interface MatrixMarketPlan {
   readonly list: CellColumns;
 }
 
-export const importMatrixMarket = defineImportJob<MatrixMarketPlan>(
+const importMatrixMarket = defineImportJob<MatrixMarketPlan>(
   "importMatrixMarket",
   async (plan, { entries, cells, advance }) => {
     const { header, cellsInRows, list } = plan;

@@ -47,7 +47,7 @@ interface Sizes extends Pick<MatrixPlan, "samples" | "nameEndings"> {
 
 const NO_VALUES: ValueSummary = { largest: 0, isWhole: true, fitsFloat32: true };
 
-export const rangeSizes = defineCollector<SizingSettings, Sizes>({
+const rangeSizes = defineCollector<SizingSettings, Sizes>({
   name: "rangeSizes",
   needs: ({ isForGrowth }) => [CELL_NAME, ...(isForGrowth ? ["sample"] : [])],
   ignoresValues: ({ hasValues }) => !hasValues,

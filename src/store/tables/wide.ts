@@ -26,7 +26,7 @@ interface WidePlan {
 
 const isDropped = ({ isOwn, dialect }: WideLayout, name: string) => !isOwn && !dialect.isPlain && isSummary(name);
 
-export const importWideTable = defineImportJob<WidePlan>(
+const importWideTable = defineImportJob<WidePlan>(
   "importWideTable",
   async (plan, { entries, cells, arena, advance }) => {
     const { layout, rowCount, cellColumns } = plan;

@@ -8,7 +8,7 @@ import { HistogramBuilder } from "../count-histogram.ts";
 import { LARGEST_COUNT, LEAST_SHAPE, type PoissonTweedie, requireValue } from "./distribution.ts";
 import { estimate, logLikelihood } from "./estimate.ts";
 
-export const FIT_OPTIONS = optionTable({
+const FIT_OPTIONS = optionTable({
   weights: {
     about: "One for each value, none below 0",
     type: (value): value is ArrayLike<number> => value instanceof Object && "length" in value,

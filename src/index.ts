@@ -30,6 +30,7 @@ export {
   type UmifyOptions,
   umify,
 } from "./commands/umify.ts";
+export { type UndoOptions, type UndoResult, undo } from "./commands/undo.ts";
 export { type VerifyOptions, type VerifyResult, verify } from "./commands/verify/verify.ts";
 export type { ExecutionOptions, RemoteOptions } from "./runtime/options.ts";
 export type { MemoryMatrix } from "./store/formats/memory.ts";

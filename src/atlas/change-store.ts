@@ -7,8 +7,9 @@ import type { WritingSession } from "../runtime/writing-session.ts";
 import { withWritingSession } from "../runtime/writing-session.ts";
 import { MANIFEST } from "../store/arrow/format.ts";
 import { laterMembersError } from "../store/format-version.ts";
-import type { CellRuns, GeneData, GeneTables, LastParts, StoreWriter } from "../store/output/contracts.ts";
+import type { CellRuns, GeneData, GeneTables, LastParts, Reversal, StoreWriter } from "../store/output/contracts.ts";
 import { openStoreForChange } from "../store/output/destination.ts";
+import { openStoreForDryRun } from "../store/output/dry-run.ts";
 import { STORES } from "../store/output/formats.ts";
 import type { StoreKind } from "../store/output/store-kinds.ts";
 import { ROOT } from "../store/zarr/format.ts";
@@ -19,6 +20,7 @@ import { dataError, listNames } from "../stream/errors.ts";
 import type { SavedData } from "../stream/extras.ts";
 import { groupOfSaved, savedGroups } from "../stream/extras.ts";
 import type { Input } from "../stream/input.ts";
+import { type OptionsOf, under } from "../stream/option-table.ts";
 import { joinPath } from "../stream/paths.ts";
 import type { Analysis } from "./fit.ts";
 import type { HistoryEntry } from "./history.ts";
@@ -31,6 +33,15 @@ import { ChainSource } from "./source.ts";
 import type { Origins, State } from "./state.ts";
 import { dependents } from "./state.ts";
 
+export const CHANGE_OPTIONS = under("Store", {
+  dryRun: { about: "Say what would change, and change nothing", type: "boolean", default: false, record: "nothing" },
+});
+
+export interface ChangeLog extends JobLog {
+  /** The parts that were written and dropped, or in a dry run would be, by paths such as "obs/NAME". */
+  readonly changes: { readonly written: readonly string[]; readonly dropped: readonly string[] };
+}
+
 /** A store that is locked for a change. Nothing of it grows with the cells. */
 export interface Atlas extends Stored {
   readonly path: string;
@@ -38,7 +49,7 @@ export interface Atlas extends Stored {
   readonly input: Input;
   readonly session: WritingSession;
   /** For a pass that adds cells or writes all of them anew. What it writes counts only with the commit. */
-  readonly writer: Pick<StoreWriter, "checkGrowth" | "matrixObserver" | "cellObserver">;
+  readonly writer: Pick<StoreWriter, "planUndo" | "checkGrowth" | "matrixObserver" | "cellObserver" | "commit">;
   /** Whether the last writer died, which it may have done after committing this very change. */
   readonly followsCrash: boolean;
   /** The stored cells. */
@@ -72,7 +83,7 @@ export interface Change {
 const FIXED_COLUMNS = ["obs/sample", "obs/barcode"];
 
 /** What derives from a changed part, and was not made anew, goes. A column may have been built on, so it is only marked. */
-function settleOrigins({ path, state, session }: Atlas, change: Change): { derived: Origins; dropped: string[] } {
+function settleOrigins({ path, state, session }: Atlas, change: Change): ChangeLog["changes"] & { derived: Origins } {
   const { columns = [], embeddings = [], graphs = new Map(), saved = new Map(), drop = [] } = change;
   const written = [
     ...columns.map(({ name }) => `obs/${name}`),
@@ -99,11 +110,16 @@ function settleOrigins({ path, state, session }: Atlas, change: Change): { deriv
   const kept = Object.entries(state.derived)
     .filter(([part]) => !written.includes(part) && !dropped.includes(part))
     .map(([part, origin]) => [part, outdated.includes(part) ? { ...origin, isOutdated: true } : origin]);
-  return { derived: { ...Object.fromEntries(kept), ...change.derived }, dropped };
+  return { derived: { ...Object.fromEntries(kept), ...change.derived }, written: [...new Set(written)], dropped };
 }
 
-async function apply(atlas: Atlas, writer: StoreWriter, change: Change): Promise<LastParts> {
-  const { derived, dropped } = settleOrigins(atlas, change);
+/** All that is left to do of a change. */
+export interface Commit extends Pick<Reversal, "commit"> {
+  readonly changes?: ChangeLog["changes"];
+}
+
+async function apply(atlas: Atlas, writer: StoreWriter, change: Change): Promise<Commit> {
+  const { derived, written, dropped } = settleOrigins(atlas, change);
   for (const { runs, ...column } of change.columns ?? []) await writer.writeColumn(column, runs);
   for (const { name, width, runs } of change.embeddings ?? []) await writer.writeEmbedding(name, width, runs);
   const hasCellTotals = atlas.state.hasCellTotals && "obs/total_counts" in derived;
@@ -112,26 +128,39 @@ async function apply(atlas: Atlas, writer: StoreWriter, change: Change): Promise
   const record = { state, history: [...atlas.history, change.entry], analysis: change.analysis };
   const saved = withRecord(new Map([...ours, ...(change.saved ?? [])]), record);
   const { genes, graphs, ledger } = change;
-  return {
+  const parts: LastParts = {
     genes: genes && { ...genes, geneNames: state.geneNames === "symbols" ? genes.genes.symbols : undefined },
     saved: ledger ? withLedger(saved, ledger) : saved,
     graphs,
     dropped,
   };
+  return {
+    changes: { written: [...(ledger ? ["X", "obs", "obsm"] : []), ...written], dropped },
+    commit: () => writer.commit(parts),
+  };
+}
+
+interface ChangeJob extends JobDescription {
+  readonly options: ExecutionOptions & OptionsOf<typeof CHANGE_OPTIONS>;
+  /** Whether it writes the whole store anew, in which case nothing of the old stays, and there is no way back. */
+  readonly isRewrite?: boolean;
 }
 
 /** `decide` gives no change if there is nothing to do. `job.reads` are the files beside the store. After any failure the store is as it was. */
 export async function changeStore<Result>(
   path: string,
-  job: JobDescription & { readonly options: ExecutionOptions },
-  decide: (atlas: Atlas) => Promise<{ change?: Change; result: Result }>,
-): Promise<Result & JobLog> {
-  const destination = await openStoreForChange(path);
+  { isRewrite, ...job }: ChangeJob,
+  decide: (atlas: Atlas) => Promise<{ change?: Change | Commit; result: Result }>,
+): Promise<Result & ChangeLog> {
+  const { dryRun, scratch } = job.options;
+  const destination = await (dryRun ? openStoreForDryRun(path, scratch) : openStoreForChange(path));
   const { transaction, existing: kind } = destination;
   const reads = [joinPath(path, kind === "zarr" ? ROOT : MANIFEST), ...job.reads];
   return withWritingSession(destination, job.options, { ...job, reads }, async (session) => {
     session.progress({ stage: "Opening", done: 0, unit: "" });
-    const writer = session.own(await (await STORES[kind].store())(transaction, session, { path, mode: "update" }));
+    if (dryRun) session.notice(`${path}: this is a dry run, so none of what follows is done to it.`);
+    const writing = { path, mode: isRewrite ? "replace" : "update", isRewrite } as const;
+    const writer = session.own(await (await STORES[kind].store())(transaction, session, writing));
     const input = await writer.openStored();
     const stored = await readStored(input.cells);
     if (stored.laterMembers.length > 0) throw laterMembersError(path, stored.laterMembers);
@@ -141,8 +170,9 @@ export async function changeStore<Result>(
     };
     const atlas = { ...stored, path, kind, input, session, writer, followsCrash: transaction.followsCrash, source };
     const { change, result } = await decide(atlas);
-    const parts = change && (await apply(atlas, writer, change));
-    await session.save(async () => parts && writer.commit(parts));
-    return { ...result, notices: session.notices, stages: session.stages() };
+    const { commit, changes = { written: [], dropped: [] } } =
+      (change && ("commit" in change ? change : await apply(atlas, writer, change))) ?? {};
+    await session.save(async () => (dryRun ? undefined : commit?.()));
+    return { ...result, changes, notices: session.notices, stages: session.stages() };
   });
 }

@@ -25,6 +25,7 @@ import type { ReportOptions } from "../commands/report/report.ts";
 import { REPORT_OPTIONS, report } from "../commands/report/report.ts";
 import { RUN_OPTIONS, run } from "../commands/run.ts";
 import { TRAIN_UMIFY_OPTIONS, trainUmify } from "../commands/umify.ts";
+import { UNDO_OPTIONS, undo } from "../commands/undo.ts";
 import { VERIFY_OPTIONS, verify } from "../commands/verify/verify.ts";
 import type { ExecutionOptions } from "../runtime/options.ts";
 import { usageError } from "../stream/errors.ts";
@@ -47,6 +48,7 @@ import {
 } from "./results.ts";
 import type { Shown } from "./terminal.ts";
 import { printBytes } from "./terminal.ts";
+import { showUndo } from "./upkeep.ts";
 import { showVerification } from "./verification.ts";
 
 export interface CliCommand {
@@ -193,6 +195,14 @@ export const COMMANDS: Record<string, readonly CliCommand[]> = {
       about: "Merge, subset and convert without loss",
       options: CONVERT_OPTIONS,
       perform: (inputs, options) => convert(inputs, options).then(showConversion),
+    },
+    {
+      name: "undo",
+      about: "Take back the last change of a store, unless that was remove",
+      args: { "<store>": "a Zarr or Arrow store" },
+      options: UNDO_OPTIONS,
+      readsNoModels: true,
+      perform: ([store], options) => undo(store, options).then(showUndo),
     },
     {
       name: "info",

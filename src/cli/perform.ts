@@ -6,6 +6,7 @@ import { COMMANDS } from "./commands.ts";
 import { withLists } from "./lists.ts";
 import { ProgressDisplay } from "./progress.ts";
 import { inFlags, printLines } from "./terminal.ts";
+import { asDryRun } from "./upkeep.ts";
 
 async function importSteps(paths: readonly string[] = []): Promise<void> {
   for (const path of paths)
@@ -44,6 +45,6 @@ export async function perform(
   const options = (await withLists({ ...flags, ...reporting })) as never;
   const shown = await command.perform(args, options).finally(() => display.stop());
   if (json) process.stdout.write(`${JSON.stringify(shown.json, spelled, 2)}\n`);
-  else printLines(shown.lines);
+  else printLines(flags.dryRun ? asDryRun(shown) : shown.lines);
   if (shown.hasFailed) process.exitCode = 1;
 }

@@ -4,7 +4,7 @@ import pLimit from "p-limit";
 import { build } from "rolldown";
 import { expect, test } from "vitest";
 import { Random } from "../../src/algorithms/numerics/random.ts";
-import { append, embed, run } from "../../src/index.ts";
+import { append, embed, run, undo } from "../../src/index.ts";
 import { inThread, KINDS, second, smallRun } from "../support/atlas.js";
 import { editColumns } from "../support/changes.js";
 import { root, startDoomed } from "../support/cli.js";
@@ -46,18 +46,24 @@ const JOBS = {
     args: (store) => ["embed", store, "--iterations", 5],
     again: (store) => embed(store, { ...inThread, iterations: 5 }),
   },
+  undo: {
+    before: (store) => append(store, input, { ...inThread, refit: true }),
+    args: (store) => ["undo", store],
+    again: undo,
+  },
   columns: { program: editor, args: (store) => [store], again: editColumns },
 };
 const KILLS = {
-  zarr: { run: 12, overwrite: 12, append: 22, refit: 22, embed: 4, columns: 8 },
-  arrow: { run: 6, overwrite: 6, append: 10, refit: 10, embed: 2, columns: 4 },
+  zarr: { run: 12, overwrite: 12, append: 22, refit: 22, embed: 4, columns: 8, undo: 6 },
+  arrow: { run: 6, overwrite: 6, append: 10, refit: 10, embed: 2, columns: 4, undo: 3 },
 };
 
-test("100 kills of run, append and refit, and some of embed and of a change of columns, at seeded moments lose and mix nothing, and the same command then finishes", async () => {
+test("100 kills of run, append and refit, and some of the other changes, at seeded moments lose and mix nothing, and the same command then finishes", async () => {
   const [random, limit, all, ends] = [new Random(20261221), pLimit(2), [], []];
   for (const kind of KINDS) {
-    for (const [name, { program, args, again }] of Object.entries(JOBS)) {
+    for (const [name, { program, before, args, again }] of Object.entries(JOBS)) {
       const old = name === "run" ? join(temporaryFolder(), `atlas.${kind}`) : await oldStore(kind);
+      await before?.(old);
       const finished = copyOf(old);
       const { status, stdout } = await startDoomed(args(finished), { KILL_AT: -1 }, program).ended;
       expect(status).toBe(0);
@@ -76,7 +82,7 @@ test("100 kills of run, append and refit, and some of embed and of a change of c
       all.push(survivors);
     }
   }
-  expect(ends).toHaveLength(118);
+  expect(ends).toHaveLength(127);
   expect(new Set(ends)).toEqual(new Set(["old", "new"]));
   Survivors.checkInPython(all);
 });

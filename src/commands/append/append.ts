@@ -1,6 +1,6 @@
 import { boundsOf } from "../../algorithms/qc/filter-cells.ts";
 import { selectCells } from "../../algorithms/subset/select-cells.ts";
-import type { Change } from "../../atlas/change-store.ts";
+import type { Change, ChangeLog } from "../../atlas/change-store.ts";
 import { changeStore } from "../../atlas/change-store.ts";
 import type { Analysis } from "../../atlas/fit.ts";
 import { type AddedSample, historyEntry } from "../../atlas/history.ts";
@@ -10,7 +10,6 @@ import { extendLedger, type Ledger } from "../../atlas/sample-ledger.ts";
 import type { State } from "../../atlas/state.ts";
 import { inputsOf } from "../../atlas/state.ts";
 import { runCommand } from "../../runtime/remote-access.ts";
-import type { JobLog } from "../../runtime/session.ts";
 import { plural, usageError } from "../../stream/errors.ts";
 import { refuseUnused } from "../../stream/option-table.ts";
 import { interruptibly } from "../../stream/remote/context.ts";
@@ -23,7 +22,7 @@ import type { AppendOptions } from "./options.ts";
 import { APPEND_OPTIONS } from "./options.ts";
 import { openHolding, planRefit, refit } from "./refit.ts";
 
-export interface AppendResult extends JobLog {
+export interface AppendResult extends ChangeLog {
   readonly store: string;
   readonly added: readonly AddedSample[];
   /** The samples that were there already. */

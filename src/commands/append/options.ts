@@ -1,3 +1,4 @@
+import { CHANGE_OPTIONS } from "../../atlas/change-store.ts";
 import { COUNT_OPTIONS } from "../../atlas/options.ts";
 import { PROJECT_OPTIONS } from "../../atlas/project.ts";
 import type { OptionsOf } from "../../stream/option-table.ts";
@@ -12,6 +13,7 @@ export const APPEND_OPTIONS = optionTable({
     },
     refit: { about: "Fit all models anew, on the stored and the new cells", type: "boolean", default: false },
     ...PROJECT_OPTIONS,
+    ...CHANGE_OPTIONS,
   }),
   ...without(COUNT_OPTIONS, "join", "overwrite"),
   ...STORED_FILTER_OPTIONS,

@@ -7,7 +7,7 @@ import { layoutModel, placeAmong } from "../../algorithms/neighbours/placement.t
 import { type Points, VOTERS } from "../../algorithms/neighbours/points.ts";
 import { nearestOnWorkers } from "../../algorithms/neighbours/search.ts";
 import { PCA_SCORES } from "../../algorithms/pca/model.ts";
-import type { Atlas, Change } from "../../atlas/change-store.ts";
+import type { Atlas, Change, ChangeLog } from "../../atlas/change-store.ts";
 import { changeStore } from "../../atlas/change-store.ts";
 import type { Analysis } from "../../atlas/fit.ts";
 import { historyEntry } from "../../atlas/history.ts";
@@ -15,7 +15,6 @@ import { graphOrigins, savedGraphs } from "../../atlas/saved-graphs.ts";
 import { type Basis, componentsOf, requireBasis, sampleScores, scoresIn } from "../../atlas/stored-scores.ts";
 import { bytesOf } from "../../kernels/memory.ts";
 import { runCommand } from "../../runtime/remote-access.ts";
-import type { JobLog } from "../../runtime/session.ts";
 import { gatherRows } from "../../stream/block.ts";
 import type { Session } from "../../stream/contracts.ts";
 import { dataError } from "../../stream/errors.ts";
@@ -25,7 +24,7 @@ import { planMemory } from "./capacity.ts";
 import type { EmbedOptions } from "./options.ts";
 import { EMBED_OPTIONS } from "./options.ts";
 
-export interface EmbedResult extends JobLog {
+export interface EmbedResult extends ChangeLog {
   readonly store: string;
   /** Its name in `obsm`. */
   readonly embedding: string;

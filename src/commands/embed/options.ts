@@ -4,6 +4,7 @@ import type { LayoutName } from "../../algorithms/layouts/methods.ts";
 import { LAYOUTS } from "../../algorithms/layouts/methods.ts";
 import { tsne } from "../../algorithms/layouts/tsne.ts";
 import { umap } from "../../algorithms/layouts/umap.ts";
+import { CHANGE_OPTIONS } from "../../atlas/change-store.ts";
 import { GENERAL_OPTIONS } from "../../runtime/options.ts";
 import type { OptionsOf } from "../../stream/option-table.ts";
 import { optionTable, under } from "../../stream/option-table.ts";
@@ -22,6 +23,7 @@ export const EMBED_OPTIONS = optionTable({
   ...under('With `method: "umap"`', umap.options),
   ...under('With `method: "tsne"`', tsne.options),
   ...under('With `method: "force"`', force.options),
+  ...CHANGE_OPTIONS,
   ...GENERAL_OPTIONS,
   overwrite: { ...GENERAL_OPTIONS.overwrite, about: "Replace a layout of this method" },
 });

@@ -40,6 +40,11 @@ export interface Manifest {
     readonly entries: number;
   };
   readonly tables: readonly StoredTable[];
+  /** The commit before, if this one can be taken back. */
+  readonly undo?: Pick<Manifest, "format_version" | "commit"> & {
+    readonly tables: readonly (Omit<StoredTable, "files"> & { readonly files: readonly (StoredFile | string)[] })[];
+  };
+  readonly isUndo?: boolean;
 }
 
 export function runsAlongCells({ role }: StoredTable): boolean {
@@ -103,11 +108,16 @@ const fileSchema = z.object({
   tail: pair,
   dropped: z.array(z.string()).optional(),
 });
-const schema: z.ZodType<Manifest> = z.object({
-  format: z.literal(STORE_FORMAT),
+const commitOf = <File extends z.ZodType>(file: File) => ({
   format_version: z.int().min(1).max(FORMAT_VERSION),
   commit: z.object({ sequence: count, cells: count, genes: count, entries: count }),
-  tables: z.array(z.object({ role: z.string(), name: z.string().optional(), files: z.array(fileSchema).min(1) })),
+  tables: z.array(z.object({ role: z.string(), name: z.string().optional(), files: z.array(file).min(1) })),
+});
+const schema: z.ZodType<Manifest> = z.object({
+  format: z.literal(STORE_FORMAT),
+  ...commitOf(fileSchema),
+  undo: z.object(commitOf(fileSchema.or(z.string()))).optional(),
+  isUndo: z.boolean().optional(),
 });
 
 export async function readManifest(store: string): Promise<Manifest> {

@@ -10,7 +10,15 @@ import type { Observer } from "../../stream/pass.ts";
 import { absolutePath } from "../../stream/paths.ts";
 import { interruptibly } from "../../stream/remote/context.ts";
 import { FORMAT_VERSION } from "../format-version.ts";
-import type { CellData, CellRuns, CreateStore, LastParts, StoreWriter, WriteOptions } from "../output/contracts.ts";
+import type {
+  CellData,
+  CellRuns,
+  CreateStore,
+  LastParts,
+  StoreWriter,
+  Undo,
+  WriteOptions,
+} from "../output/contracts.ts";
 import { type MatrixPlan, widenedType } from "../output/sizes.ts";
 import { stageFile, stageFolder } from "../output/staging.ts";
 import type { Transaction } from "../output/transaction.ts";
@@ -23,6 +31,7 @@ import { encodeManifest, readManifest, unusedFiles } from "./manifest.ts";
 import { openArrowStore } from "./open-store.ts";
 import { openStoredFile } from "./open-stored-file.ts";
 import { StoreFile } from "./store-file.ts";
+import { manifestBefore, recordUndo } from "./undo.ts";
 import { writeArrowCells, writeArrowCounts } from "./write-collectors.ts";
 import { columnField, matrixField, SIZE_FIELD } from "./write-fields.ts";
 import type { WholeTable } from "./write-gene-data.ts";
@@ -48,6 +57,11 @@ function withoutPart(tables: readonly StoredTable[], path: string): StoredTable[
 
 async function* batchesOf<Run>(runs: CellRuns<Run>, encode: (run: Run) => ArrayData): AsyncGenerator<ArrayData[]> {
   for await (const run of runs) yield [encode(run)];
+}
+
+async function clearUnused(transaction: Transaction, manifest?: Manifest): Promise<void> {
+  const needed = manifest ? [manifest, manifestBefore(manifest)] : [];
+  await transaction.remove(unusedFiles(await transaction.list(""), needed));
 }
 
 interface GrowingTable extends StoredTable {
@@ -219,7 +233,7 @@ class ArrowStoreWriter implements StoreWriter {
     if (genes) await this.#writeWhole("genes", genesTable(genes));
     await this.#writeWhole("saved", savedTable(new Map([...others, ...saved])));
     for (const [name, graph] of graphs) await this.#writeWhole("graph", graphTable(graph), name);
-    const [transaction, previous, written] = [this.#transaction, this.#previous, this.#written];
+    const [previous, written] = [this.#previous, this.#written];
     const kept = this.#kept.filter(
       ({ role, name }) => !written.some((table) => table.role === role && table.name === name),
     );
@@ -228,14 +242,23 @@ class ArrowStoreWriter implements StoreWriter {
       commit: { ...this.#shape, ...(genes && { genes: genes.genes.ids.length }) },
       tables: [...kept, ...written.map(({ role, name, files }) => ({ role, name, files }))],
     };
-    stageFile(transaction.staging, MANIFEST, encodeManifest(manifest));
-    await transaction.commit(MANIFEST);
-    return async () => {
-      if (!previous) return;
-      // The previous commit's files stay until the next, for readers who began earlier.
-      const needed = this.#options.mode === "replace" ? [manifest] : [manifest, previous];
-      await transaction.remove(unusedFiles(await transaction.list(""), needed));
-    };
+    // The previous commit's files stay until the next, for an undo and for readers who began earlier.
+    const undo = previous && this.#options.mode === "update" ? recordUndo(previous, manifest) : undefined;
+    return this.#publish({ ...manifest, undo });
+  }
+
+  async planUndo(): Promise<Undo> {
+    const last = this.#previous as Manifest;
+    if (!last.undo) return last.isUndo ? "undone" : "none";
+    const { format_version, commit, tables } = manifestBefore(last);
+    const restored = { format_version, commit: { ...commit, sequence: this.#shape.sequence }, tables, isUndo: true };
+    return { cells: commit.cells, genes: commit.genes, commit: () => this.#publish(restored) };
+  }
+
+  async #publish(manifest: Manifest): Promise<() => Promise<void>> {
+    stageFile(this.#transaction.staging, MANIFEST, encodeManifest(manifest));
+    await this.#transaction.commit(MANIFEST);
+    return async () => this.#previous && clearUnused(this.#transaction, manifest);
   }
 
   close(): void {
@@ -245,7 +268,6 @@ class ArrowStoreWriter implements StoreWriter {
 
 export const createArrowStore: CreateStore = async (transaction, _, options) => {
   const previous = options.mode === "create" ? undefined : await readManifest(options.path);
-  if (transaction.followsCrash)
-    await transaction.remove(unusedFiles(await transaction.list(""), previous ? [previous] : []));
+  if (transaction.followsCrash) await clearUnused(transaction, previous);
   return new ArrowStoreWriter(transaction, options, previous);
 };

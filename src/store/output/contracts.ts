@@ -52,6 +52,16 @@ export interface LastParts extends Pick<GeneData, "saved" | "graphs"> {
   readonly dropped?: readonly string[];
 }
 
+/** The shape that a store had before its last commit, and what goes back to that. It acts like a writer's `commit`. */
+export interface Reversal {
+  readonly cells: number;
+  readonly genes: number;
+  commit(): Promise<() => Promise<void>>;
+}
+
+/** Without a reversal, whether the last commit was itself one. */
+export type Undo = Reversal | "undone" | "none";
+
 /**
  * Writes one commit. In an update, each part takes the place of the one of its name, a top-level group of `saved` as a
  * whole, and all else stays. The two observers may ride the same pass or different ones.
@@ -59,6 +69,8 @@ export interface LastParts extends Pick<GeneData, "saved" | "graphs"> {
 export interface StoreWriter {
   /** In an update: the commit that it starts from. */
   openStored(): Promise<Input>;
+  /** In an update that writes nothing else. Every update can be taken back until the next commit. */
+  planUndo(): Promise<Undo>;
   /** Refuses an update that adds cells or genes, if another program has left what would then be lost. */
   checkGrowth(): void;
   /** Adds rows to the matrix. `position` is where in the chain it looks. */
@@ -80,6 +92,8 @@ export type WriteMode = "create" | "replace" | "update";
 export interface WriteOptions {
   readonly path: string;
   readonly mode: WriteMode;
+  /** Whether a store is replaced by what is read of it, so that what a reader would miss is refused. */
+  readonly isRewrite?: boolean;
   /** The size of a chunk of gene indices before compression. */
   readonly chunkMegabytes?: number;
 }

@@ -4,15 +4,13 @@ import { createHash } from "node:crypto";
 import { existsSync, lstatSync, readdirSync, realpathSync, rmSync, statSync } from "node:fs";
 import { basename, dirname, isAbsolute, join, relative, resolve, sep } from "node:path";
 import { attempt, CellbrookError, onFile } from "../../stream/errors.ts";
-import { requirePath } from "../../stream/folders.ts";
 import { isRemote } from "../../stream/paths.ts";
-import { interruptibly } from "../../stream/remote/context.ts";
 import { isArrowStore } from "../arrow/inputs.ts";
 import type { OutputPlan } from "../buckets/output-place.ts";
 import { isZarrFolder } from "../formats/array-inputs.ts";
 import { FolderLock } from "./folder-lock.ts";
 import { Beside, InPlace } from "./local-transactions.ts";
-import { type StoreKind, storeKindAt } from "./store-kinds.ts";
+import { requireStoreKind, type StoreKind, storeKindAt } from "./store-kinds.ts";
 import { type Destination, existsError, LOCK, type Transaction } from "./transaction.ts";
 
 export interface OutputRules {
@@ -128,14 +126,7 @@ async function openInPlace(path: string, existing: StoreKind): Promise<Required<
 /** For a change to the store that is at `path`. */
 export async function openStoreForChange(path: string): Promise<Required<Destination>> {
   if (!isRemote(path)) await clearOuterLock(path);
-  const existing = await storeKindAt(path);
-  if (!existing) {
-    await interruptibly(() => requirePath(path));
-    throw new CellbrookError(
-      "data",
-      `${path}: it is not a Zarr or Arrow store as cellbrook wrote it; only those can be changed. Name such a store before any inputs, or make one with \`cellbrook convert\`, which keeps any models.`,
-    );
-  }
+  const existing = await requireStoreKind(path);
   if (!isRemote(path)) return openInPlace(path, existing);
   return { ...(await openBucket({ address: path, overwrite: true, kind: existing, mustExist: true }, [])), existing };
 }

@@ -9,7 +9,7 @@ export class ScratchTransaction implements Transaction {
     this.staging = path;
   }
 
-  readonly send = () => undefined;
+  readonly send: Transaction["send"] = () => undefined;
   readonly commit = async () => undefined;
   readonly follow = async () => undefined;
   readonly list = async () => [];

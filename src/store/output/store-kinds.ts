@@ -1,4 +1,5 @@
-import { describeFile, isFolder } from "../../stream/folders.ts";
+import { CellbrookError } from "../../stream/errors.ts";
+import { describeFile, isFolder, requirePath } from "../../stream/folders.ts";
 import { joinPath } from "../../stream/paths.ts";
 import { interruptibly } from "../../stream/remote/context.ts";
 import { isArrowStore } from "../arrow/inputs.ts";
@@ -16,4 +17,15 @@ export function storeKindAt(path: string): Promise<StoreKind | undefined> {
     await (await import("../arrow/manifest.ts")).readManifest(path);
     return "arrow";
   });
+}
+
+/** For a store that is to be changed. */
+export async function requireStoreKind(path: string): Promise<StoreKind> {
+  const kind = await storeKindAt(path);
+  if (kind) return kind;
+  await interruptibly(() => requirePath(path));
+  throw new CellbrookError(
+    "data",
+    `${path}: it is not a Zarr or Arrow store as cellbrook wrote it; only those can be changed. Name such a store before any inputs, or make one with \`cellbrook convert\`, which keeps any models.`,
+  );
 }

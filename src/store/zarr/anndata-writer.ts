@@ -17,12 +17,20 @@ import { declareColumn, partEncoder } from "../anndata/write-frames.ts";
 import { type ArrayRef, elementCount, requireVector } from "../arrays/tree.ts";
 import type { Elements, StoredType } from "../arrays/tree-writer.ts";
 import { indexType } from "../arrays/tree-writer.ts";
-import type { CellData, CellRuns, CreateStore, LastParts, StoreWriter, WriteOptions } from "../output/contracts.ts";
+import type {
+  CellData,
+  CellRuns,
+  CreateStore,
+  LastParts,
+  StoreWriter,
+  Undo,
+  WriteOptions,
+} from "../output/contracts.ts";
 import { type MatrixPlan, widenedType } from "../output/sizes.ts";
 import type { Transaction } from "../output/transaction.ts";
 import { type ArrayLayout, ChunkWriter } from "./chunk-writer.ts";
 import { attributesOf, type OpenCommit, readCommit } from "./commit.ts";
-import { commitNodes, recover } from "./committing.ts";
+import { commitNodes, planUndo, recover } from "./committing.ts";
 import type { EarlierRows } from "./earlier-rows.ts";
 import { columnRows, numberRows, type ReadRows } from "./earlier-rows.ts";
 import { refuseStrayNodes, refuseUnknownChanges } from "./foreign-changes.ts";
@@ -64,6 +72,10 @@ class AnnDataWriter implements StoreWriter {
   openStored(): Promise<Input> {
     const { tree } = this.#previous as OpenCommit;
     return interruptibly(() => openAnnData(tree, (work) => work(tree), {}));
+  }
+
+  planUndo(): Promise<Undo> {
+    return planUndo(this.#transaction, this.#options.path, this.#previous as OpenCommit);
   }
 
   checkGrowth(): void {
@@ -236,7 +248,10 @@ class AnnDataWriter implements StoreWriter {
     return commitNodes(this.#transaction, this.#store, {
       cells: this.#cellCount,
       genes: genes?.genes.ids.length ?? this.#previous?.genes ?? 0,
-      attributes: { ...this.#kept?.tree.rootAttributes, ...encoding("anndata") },
+      attributes: {
+        ...(this.#options.isRewrite ? this.#previous : this.#kept)?.tree.rootAttributes,
+        ...encoding("anndata"),
+      },
       mode: this.#options.mode,
       previous: this.#previous,
     });
@@ -250,7 +265,8 @@ class AnnDataWriter implements StoreWriter {
 export const createZarrStore: CreateStore = async (transaction, session, options) => {
   const { path, mode } = options;
   const previous = mode === "create" ? undefined : await interruptibly(() => readCommit(path));
-  if (previous && mode === "update") await interruptibly(() => refuseUnknownChanges(path, previous));
+  if (previous && (mode === "update" || options.isRewrite))
+    await interruptibly(() => refuseUnknownChanges(path, previous));
   if (transaction.followsCrash) await recover(transaction, previous);
   return new AnnDataWriter(transaction, session, options, previous);
 };

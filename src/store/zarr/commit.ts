@@ -19,6 +19,18 @@ export interface OpenCommit extends ZarrCommit {
 const count = z.int().nonnegative();
 const nodesSchema = z.record(z.string(), z.record(z.string(), z.unknown()));
 const leadsOut = (path: string) => path.split(/[/\\]/).includes("..");
+const nodePath = z.string().refine((path) => !leadsOut(path));
+const undoSchema = z.object({
+  format_version: count,
+  cells: count,
+  genes: count,
+  /** As they were; null for one that was not there. */
+  nodes: z.record(nodePath, z.record(z.string(), z.unknown()).nullable()),
+  /** Checksums of the commit's own nodes, and of the chunks that it retired. */
+  outline: count,
+  chunks: count,
+});
+export type UndoRecord = z.infer<typeof undoSchema>;
 const commitSchema = z.object({
   sequence: count,
   cells: count,
@@ -26,7 +38,9 @@ const commitSchema = z.object({
   /** The last commit that replaced an array that runs along the cells, if any did. */
   rewritten: count.optional(),
   /** The nodes that this commit replaced or dropped. Their old chunks stay until the next, for readers who began earlier. */
-  retired: z.array(z.string().refine((path) => !leadsOut(path))).optional(),
+  retired: z.array(nodePath).optional(),
+  undo: undoSchema.optional(),
+  isUndo: z.boolean().optional(),
 });
 export type CommitRecord = z.infer<typeof commitSchema>;
 const recordSchema = z.object({ checksum: z.unknown().optional(), format_version: count, commit: commitSchema });

@@ -2,7 +2,7 @@ import { randomBytes } from "node:crypto";
 import { mkdirSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
-import { append, convert, info, run, verify } from "../../src/index.ts";
+import { append, convert, info, run, undo, verify } from "../../src/index.ts";
 import { withRemoteAccess } from "../../src/runtime/remote-access.ts";
 import { openDestination, publish } from "../../src/store/output/destination.ts";
 import { add, atlasOf, first, inThread, second, smallRun, third } from "../support/atlas.js";
@@ -40,6 +40,23 @@ describe.each(SCHEMES)("in %s", (scheme) => {
     expect(results[1 - winner].reason.message).toMatch(/another cellbrook.* is writing it/);
     await add(local, [second, third][winner], "new");
     expect(await bucket.contents("atlas.arrow")).toEqual(contentsOf(local));
+  });
+
+  test("a dry run writes nothing, and an undo leaves what it does on a disk", async () => {
+    const bucket = await newBucket(scheme);
+    const name = `atlas.${scheme === SCHEMES[0] ? "zarr" : "arrow"}`;
+    const local = await atlasOf(name.split(".")[1]);
+    const store = await bucket.upload(local, name);
+    await add(store, second, "new", { ...bucket.direct, dryRun: true });
+    expect(await bucket.contents(name)).toEqual(contentsOf(local));
+    for (const [place, options] of [
+      [store, bucket.direct],
+      [local, {}],
+    ]) {
+      await add(place, second, "new", options);
+      await undo(place, { endpoint: options.endpoint });
+    }
+    expect(await bucket.contents(name)).toEqual(contentsOf(local));
   });
 
   test("exports and stores are written, and replaced only when asked", async () => {

@@ -62,6 +62,8 @@ export interface Change {
   readonly state?: Partial<Omit<State, "derived">>;
   /** Where the new parts come from. One that is not listed is the user's. */
   readonly derived?: Origins;
+  /** Parts that have become the user's. */
+  readonly disowned?: readonly string[];
   readonly columns?: readonly (ColumnSchema & { readonly runs: CellRuns<ColumnValues> })[];
   /** Their runs are row-major. */
   readonly embeddings?: readonly {
@@ -97,7 +99,9 @@ function settleOrigins({ path, state, session }: Atlas, change: Change): ChangeL
   const outgrown = Object.keys(state.derived).filter(
     (part) => change.ledger && part.startsWith("obsp/") && !written.includes(part),
   );
-  const stale = [...outgrown, ...dependents(state.derived, [...written, ...drop, ...outgrown])];
+  const stale = [...outgrown, ...dependents(state.derived, [...written, ...drop, ...outgrown])].filter(
+    (part) => !change.disowned?.includes(part),
+  );
   const [outdated, removed] = [true, false].map((isColumn) =>
     stale.filter((part) => part.startsWith("obs/") === isColumn),
   );
@@ -108,7 +112,7 @@ function settleOrigins({ path, state, session }: Atlas, change: Change): ChangeL
     session.notice(`${path}: kept ${listNames(outdated)}, but what that was made from has changed.`);
   const dropped = [...drop, ...removed];
   const kept = Object.entries(state.derived)
-    .filter(([part]) => !written.includes(part) && !dropped.includes(part))
+    .filter(([part]) => !written.includes(part) && !dropped.includes(part) && !change.disowned?.includes(part))
     .map(([part, origin]) => [part, outdated.includes(part) ? { ...origin, isOutdated: true } : origin]);
   return { derived: { ...Object.fromEntries(kept), ...change.derived }, written: [...new Set(written)], dropped };
 }

@@ -2,9 +2,6 @@
 
 import type { GeneData } from "../store/output/contracts.ts";
 import { type Column, gatherValues } from "../stream/columns.ts";
-import type { Session } from "../stream/contracts.ts";
-import type { Dataset } from "../stream/dataset.ts";
-import { listNames } from "../stream/errors.ts";
 import { type GeneMatrix, type SavedArray, savedScalar, savedVector } from "../stream/extras.ts";
 import { originsOfGenes } from "../stream/gene-mapping.ts";
 import { invertMap, subsetGenes } from "../stream/genes.ts";
@@ -87,11 +84,18 @@ export function analysedRecord(
   { chain, models }: Pipeline,
   entry: HistoryEntry,
   analysis: Analysis,
-  made: Pick<State, "recipe"> & Pick<Making, "isModelOutput" | "isProjection"> & Partial<Pick<StoreRecord, "history">>,
+  made: Pick<State, "recipe"> &
+    Partial<Pick<State, "derived">> &
+    Pick<Making, "isModelOutput" | "isProjection"> &
+    Partial<Pick<StoreRecord, "history">>,
 ): StoreRecord {
   const { recipe, history = [] } = made;
   const filters = talliesOf(models);
   const state = stateOfAnalysis({ ...made, options: entry.options, models: analysis.models });
+  // The reference's layouts keep their settings, for a refit.
+  const layouts = Object.entries(made.derived ?? {}).filter(
+    ([part]) => part.startsWith("obsm/") && part in state.derived,
+  );
   // Steps in an order of the user's may change the counts after they were summed.
   const hasCellTotals = state.hasCellTotals && recipe !== undefined;
   return {
@@ -101,21 +105,9 @@ export function analysedRecord(
       hasCellTotals,
       tallies: [filters],
       inputs: inputsOf(chain.dataset),
-      derived: originsOf(models),
+      derived: { ...originsOf(models), ...Object.fromEntries(layouts) },
     },
     history: [...history, { ...entry, filters }],
     analysis,
   };
-}
-
-/** Whether an analysis made an embedding, as it does `X_umap`, and not a measurement, as of positions in a tissue. */
-export function isFromAnalysis(embedding: string): boolean {
-  return embedding.startsWith("X_") && embedding !== "X_spatial";
-}
-
-/** The inputs' embeddings that a new analysis does not outdate. */
-export function lastingEmbeddings({ embeddings, label }: Dataset, session: Session): Map<string, number> {
-  const outdated = [...embeddings.keys()].filter(isFromAnalysis);
-  if (outdated.length > 0) session.notice(`${label}: left out ${listNames(outdated)}, made by an earlier analysis.`);
-  return new Map([...embeddings].filter(([name]) => !outdated.includes(name)));
 }

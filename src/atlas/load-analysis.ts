@@ -13,6 +13,7 @@ import { upgradeFormat1 } from "./format-1.ts";
 import type { HistoryEntry } from "./history.ts";
 import type { StoreRecord } from "./record.ts";
 import { ANALYSIS_GROUP, RecordReader, STATE } from "./record.ts";
+import { withoutOverwrittenGraph } from "./saved-graphs.ts";
 import type { State } from "./state.ts";
 import { BLANK_STATE } from "./state.ts";
 
@@ -40,9 +41,11 @@ export async function readStored(cells: InputCells, wantsExtras = false): Promis
   const isFormat1 = !found.saved.has(STATE) && (cells.formatVersion ?? 1) === 1;
   const saved = isFormat1 ? upgradeFormat1(cells, found, readerOf) : found.saved;
   const reader = readerOf(saved);
+  const { state, laterMembers } = reader.state();
   return {
     extras: { ...found, saved },
-    ...reader.state(),
+    state: { ...state, derived: withoutOverwrittenGraph(state.derived, saved, cells.cellCount) },
+    laterMembers,
     history: reader.history(),
     kinds: reader.kinds(),
     analysis: once(() => reader.analysis()),

@@ -22,6 +22,8 @@ export interface OutputSettings {
   adapt?(cells: CellData): CellData;
 }
 
+type Widths = CellData["embeddings"];
+
 function describeReplaced(chain: Chain): string[] {
   if (chain.dataset.inputs.every(({ cells }) => cells.formatVersion !== undefined)) return [];
   const replaced = chain.dataset.columns.map(({ name }) => name).filter((name) => chain.isComputed(name));
@@ -73,15 +75,19 @@ export class Output {
   }
 
   /** Takes the cell columns and embeddings at this point. `inherited` are the inputs' embeddings to keep. */
-  cells(inherited: ReadonlyMap<string, number>, [sizingTitle, writingTitle] = ["Reading and QC", "Scores"]): Step {
+  cells(
+    inherited: Widths | ((pipeline: Pipeline) => Promise<Widths>),
+    [sizingTitle, writingTitle] = ["Reading and QC", "Scores"],
+  ): Step {
     const { store, adapt = (cells: CellData) => cells } = this.#settings;
     const fit = async (pipeline: Pipeline) => {
       if (!this.#plan) await pipeline.flush(sizingTitle);
       const { chain, session } = pipeline;
       for (const notice of describeReplaced(chain)) session.notice(notice);
+      const kept = typeof inherited === "function" ? await inherited(pipeline) : inherited;
       this.#cells = adapt({
         columns: chain.columns(),
-        embeddings: new Map([...inherited, ...chain.computedEmbeddings()]),
+        embeddings: new Map([...kept, ...chain.computedEmbeddings()]),
       });
       if (store) pipeline.attach(await store.cellObserver(this.plan, this.#cells, chain.end));
       await pipeline.flush(writingTitle);

@@ -1,7 +1,8 @@
 // The neighbours as scanpy saves them.
 
+import { LAYOUT_OPTIONS } from "../algorithms/layouts/contracts.ts";
 import type { Neighbours } from "../algorithms/neighbours/points.ts";
-import type { SavedData } from "../stream/extras.ts";
+import type { Extras, SavedData } from "../stream/extras.ts";
 import { type CellGraph, savedScalar } from "../stream/extras.ts";
 import type { Origins } from "./state.ts";
 import type { Basis } from "./stored-scores.ts";
@@ -15,6 +16,28 @@ export function graphOrigins(origin: Origins[string]): Origins {
     ...Object.fromEntries(graphs.map((path) => [path, origin])),
     [`uns/${NEIGHBOURS_GROUP}`]: { ...origin, from: graphs },
   };
+}
+
+export function hasNeighbourGraph({ omitted }: Extras): boolean {
+  return NEIGHBOUR_GRAPHS.some((name) => omitted.includes(`obsp/${name}`));
+}
+
+/** `name` is that of its basis. */
+export function graphSettings({ settings, from }: Origins[string]) {
+  const given: { neighbors?: number; components?: number; seed?: number } = settings ?? {};
+  const { neighbors = LAYOUT_OPTIONS.neighbors.default, components, seed = 0 } = given;
+  return { name: from[0].slice("obsm/".length), neighbors, components, seed };
+}
+
+/** Without the graph, if its parameters show that another program has made it again. It is then the user's. */
+export function withoutOverwrittenGraph(derived: Origins, saved: SavedData, cellCount: number): Origins {
+  const origin = derived[`obsp/${NEIGHBOUR_GRAPHS[0]}`];
+  const stated = (name: string) => saved.get(`${NEIGHBOURS_GROUP}/params/${name}`)?.values[0];
+  if (!origin?.from[0] || stated("n_neighbors") === undefined) return derived;
+  const { name, neighbors } = graphSettings(origin);
+  const isAsMany = stated("n_neighbors") === neighbors || cellCount < neighbors;
+  if (isAsMany && stated("use_rep") === name && stated("metric") === "euclidean" && stated("n_pcs")) return derived;
+  return Object.fromEntries(Object.entries(derived).filter(([part]) => !(part in graphOrigins(origin))));
 }
 
 /** A row has the first `k`, nearest first. */

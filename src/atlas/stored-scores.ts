@@ -2,6 +2,7 @@
 
 import { leadingScores, type Points, shared } from "../algorithms/neighbours/points.ts";
 import { Random } from "../algorithms/numerics/random.ts";
+import type { CachedEmbedding } from "../store/cached-embedding.ts";
 import { cellNames } from "../store/output/repeated-names.ts";
 import { asText, CELL_NAME, type ColumnSchema, embeddingKey } from "../stream/columns.ts";
 import type { AnyModel } from "../stream/contracts.ts";
@@ -42,13 +43,38 @@ export function requireBasis({ chain: { dataset } }: Pipeline, name: string, wid
   return { name, width: width ?? stored };
 }
 
+export interface ScoreRun {
+  readonly count: number;
+  readonly values: Float32Array;
+  /** For each column, a value for each cell. */
+  readonly labels: readonly (readonly (string | null)[])[];
+}
+
+/** Points that can be read again and again. */
+export interface Scores {
+  readonly basis: Basis;
+  readonly cellCount: number;
+  runs(title: string): AsyncIterable<ScoreRun> | Iterable<ScoreRun>;
+}
+
+export function cachedScores(cached: CachedEmbedding, width: number): Scores {
+  function* runs() {
+    for (const run of cached.runs()) {
+      const count = run.length / cached.width;
+      yield { count, values: leadingScores(run, count, width), labels: [] };
+    }
+  }
+  return { basis: { name: cached.name, width }, cellCount: cached.cellCount, runs };
+}
+
 /** Yields the cells' points in order, with the values of the columns as text. */
 export async function* scoresIn(
   pipeline: Pipeline,
   title: string,
   { name, width }: Basis,
   columns: readonly ColumnSchema[] = [],
-) {
+  mayBeMissing = false,
+): AsyncGenerator<ScoreRun> {
   const wanted = [CELL_NAME, embeddingKey(name), ...columns.map((column) => column.name)];
   for await (const block of pipeline.blocks(title, {
     columns: wanted,
@@ -57,7 +83,7 @@ export async function* scoresIn(
     isExplicit: false,
   })) {
     const values = leadingScores(block.embeddings.get(name) as Float64Array, block.cellCount, width);
-    const stray = values.findIndex((value) => !(Math.abs(value) < 1e15));
+    const stray = mayBeMissing ? -1 : values.findIndex((value) => !(Math.abs(value) < 1e15));
     if (stray >= 0) {
       const cell = JSON.stringify(cellNames(block)[Math.floor(stray / width)]);
       throw dataError(
@@ -81,18 +107,28 @@ export interface SampledScores {
 }
 
 /** At most `most` cells, drawn by the seed. Under `needsLabel`, only of those that have a value in the first column. */
-export async function sampleScores(
+export function sampleScores(
   pipeline: Pipeline,
   basis: Basis,
   most: number,
   { columns = [], needsLabel = false }: { columns?: readonly ColumnSchema[]; needsLabel?: boolean } = {},
 ): Promise<SampledScores> {
-  const { width } = basis;
+  const runs = scoresIn(pipeline, "Reading scores", basis, columns);
   const room = Math.min(most, pipeline.chain.dataset.cellCount);
+  return drawScores(runs, basis.width, room, pipeline.session.seed, { columns, needsLabel });
+}
+
+export async function drawScores(
+  runs: ReturnType<Scores["runs"]>,
+  width: number,
+  room: number,
+  seed: number,
+  { columns = [], needsLabel = false }: { columns?: readonly ColumnSchema[]; needsLabel?: boolean } = {},
+): Promise<SampledScores> {
   const [values, labels] = [shared(Float32Array, room * width), columns.map((): (string | null)[] => [])];
-  const random = new Random(pipeline.session.seed, 1);
+  const random = new Random(seed, 1);
   let among = 0;
-  for await (const run of scoresIn(pipeline, "Reading scores", basis, columns)) {
+  for await (const run of runs) {
     for (let cell = 0; cell < run.count; cell++) {
       if (needsLabel && !run.labels[0][cell]) continue;
       const slot = among++ < room ? among - 1 : Math.floor(random.uniform() * among);

@@ -3,10 +3,11 @@ import { scale } from "../algorithms/normalize/scale.ts";
 import { memoryForPca, pca } from "../algorithms/pca/pca.ts";
 import { regress } from "../algorithms/regress/regress.ts";
 import { type Analysis, analysisOf } from "../atlas/fit.ts";
-import { analysedGeneData, analysedRecord, lastingEmbeddings } from "../atlas/gene-data.ts";
+import { analysedGeneData, analysedRecord } from "../atlas/gene-data.ts";
 import { historyEntry } from "../atlas/history.ts";
 import type { Inputs } from "../atlas/open.ts";
 import { COUNT_OPTIONS, OUTPUT_OPTIONS } from "../atlas/options.ts";
+import { lastingEmbeddings } from "../atlas/own-embeddings.ts";
 import { refuseNormalizedInputs } from "../atlas/query-checks.ts";
 import { type OutputJob, type StoreResult, writeOutput } from "../atlas/write-output.ts";
 import { runCommand } from "../runtime/remote-access.ts";
@@ -168,12 +169,7 @@ async function runMainJob(inputs: Inputs, options: RunOptions): Promise<RunResul
     requireRoomForPca(session, dataset, options);
     if (options.normalize !== "none") await refuseNormalizedInputs(source.chain, options);
     const pipeline = await source.pipeline(session);
-    await pipeline.fit([
-      ...cellSteps,
-      output.counts(),
-      ...modelSteps,
-      output.cells(lastingEmbeddings(dataset, session)),
-    ]);
+    await pipeline.fit([...cellSteps, output.counts(), ...modelSteps, output.cells(lastingEmbeddings)]);
     const analysis = analysisOf(source, pipeline);
     const entry = historyEntry("run", dataset, options, RUN_OPTIONS);
     return {

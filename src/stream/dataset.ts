@@ -55,11 +55,12 @@ export class Dataset {
   readonly inputs: readonly DatasetInput[];
   readonly genes: GeneTable;
   readonly geneColumns: readonly Column[];
-  /** The widths of the embeddings that every input has alike. */
-  readonly embeddings: ReadonlyMap<string, number>;
+  /** The widths of the embeddings that every input has alike, or of those that were chosen. */
+  embeddings: ReadonlyMap<string, number>;
   readonly notices: readonly string[];
   readonly #columns: MergedColumns;
   readonly #joins: readonly Join[];
+  #chosenEmbeddings?: readonly ReadonlyMap<string, string>[];
 
   private constructor(
     named: readonly NamedInput[],
@@ -107,6 +108,15 @@ export class Dataset {
     const merge = genes.finish(options.geneJoin);
     const placements = merge.placements.slice(options.earlier ? 1 : 0);
     return new Dataset(inputs, { ...merge, placements }, (await options.openJoins?.()) ?? [], notices, options);
+  }
+
+  /** For each input, the names of its embeddings by those that they are to have. The cells of an input without one get NaN. */
+  chooseEmbeddings(choices: readonly ReadonlyMap<string, string>[]): void {
+    const widthOf = (input: number, own: string) => this.inputs[input].cells.embeddings?.get(own) as number;
+    this.#chosenEmbeddings = choices;
+    this.embeddings = new Map(
+      choices.flatMap((chosen, input) => Array.from(chosen, ([name, own]) => [name, widthOf(input, own)] as const)),
+    );
   }
 
   get columns(): readonly ColumnSchema[] {
@@ -191,8 +201,9 @@ export class Dataset {
       geneMap: isInPlace ? undefined : geneMap,
       columns: new Map(columns.filter((key) => embeddingName(key) === undefined).map((name) => [name, plan(name)])),
       embeddings: [...this.embeddings].flatMap(([name, width]) => {
-        const read = columns.some((key) => embeddingName(key) === name) && loaded.embedding?.(name, range);
-        return read ? [{ name, width, read }] : [];
+        if (!columns.some((key) => embeddingName(key) === name)) return [];
+        const own = this.#chosenEmbeddings ? this.#chosenEmbeddings[input].get(name) : name;
+        return { name, width, read: own === undefined ? undefined : loaded.embedding?.(own, range) };
       }),
     });
     return { index, cellCount, describe };

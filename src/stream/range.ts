@@ -27,7 +27,8 @@ export interface CellRange {
   /** From the input's genes to the source's; absent if they are the same. */
   readonly geneMap?: Int32Array;
   readonly columns: ReadonlyMap<string, ColumnPlan>;
-  readonly embeddings: readonly { readonly name: string; readonly width: number; readonly read: Locator }[];
+  /** One that is not read is missing. */
+  readonly embeddings: readonly { readonly name: string; readonly width: number; readonly read?: Locator }[];
   /** A file with these cells as earlier models left them, to be read in place of `matrix`. */
   readonly cache?: string;
 }

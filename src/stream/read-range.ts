@@ -66,6 +66,7 @@ function embeddingReader(
 ): (block: WorkBlock) => Promise<void> {
   let window = { start: 0, end: 0, values: new Float64Array(0) as Float64Array };
   return async ({ rows, embeddings }) => {
+    if (!read) return void embeddings.set(name, new Float64Array(rows.length * width).fill(Number.NaN));
     const last = rows.at(-1) ?? -1;
     if (last >= window.end) {
       const [start] = rows;

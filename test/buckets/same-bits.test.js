@@ -48,18 +48,23 @@ describe.each(CASES)("in %s, with stores in %s, through %s", (scheme, kind, _, r
   );
 });
 
-test.skipIf(!SCHEMES.includes("s3"))("embed, label transfer and normalize give the same bits in a bucket", async () => {
-  const bucket = await newBucket("s3");
-  async function work(at, options) {
-    const onto = at("atlas.zarr");
-    await run(first, { ...smallRun, ...options, output: onto });
-    await embed(onto, { ...options, iterations: 5 });
-    await runProjection(second, { ...options, onto, transfer: "sample", output: at("query.arrow") });
-    await normalize("log", onto, { ...options, output: at("logged.arrow") });
-  }
-  const folder = temporaryFolder();
-  await work((name) => join(folder, name), inThread);
-  await work((name) => bucket.at(name), bucket.options);
-  for (const name of ["atlas.zarr", "query.arrow", "logged.arrow"])
-    expect(await bucket.contents(name)).toEqual(contentsOf(join(folder, name)));
-});
+test.skipIf(!SCHEMES.includes("s3"))(
+  "embed, label transfer, normalize and the growth of a graph give the same bits in a bucket",
+  async () => {
+    const bucket = await newBucket("s3");
+    async function work(at, options) {
+      const onto = at("atlas.zarr");
+      await run(first, { ...smallRun, ...options, output: onto });
+      await embed(onto, { ...options, iterations: 5 });
+      await runProjection(second, { ...options, onto, transfer: "sample", output: at("query.arrow") });
+      await normalize("log", onto, { ...options, output: at("logged.arrow") });
+      await append(onto, second, { ...options, samples: ["second"] });
+      await append(onto, [], { ...options, refit: true });
+    }
+    const folder = temporaryFolder();
+    await work((name) => join(folder, name), inThread);
+    await work((name) => bucket.at(name), bucket.options);
+    for (const name of ["atlas.zarr", "query.arrow", "logged.arrow"])
+      expect(await bucket.contents(name)).toEqual(contentsOf(join(folder, name)));
+  },
+);

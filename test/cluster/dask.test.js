@@ -133,6 +133,7 @@ describe("the same bits as a local run", () => {
     ]) {
       await run(arriving, { ...smallRun, ...options, annotations, reduce: "glm-pca", maxIterations: 2, output });
       await embed(output, { ...options, iterations: 5 });
+      await append(output, inputs[0], { ...options, samples: ["later"] });
     }
     expect(contentsOf(there)).toEqual(contentsOf(here));
   });

@@ -134,11 +134,11 @@ describe.each(KINDS)("in %s", (kind) => {
       derived: { "obs/clusters": { command: "test", from: ["obsp/connectivities"] } },
     }));
     const before = await everythingIn(store);
-    const { notices } = await append(store, [], { ...inThread, refit: true });
-    expect(notices.join()).toMatch(/removed "obsm\/X_umap", "obsp\/distances".*cellbrook embed.*kept "obs\/clusters"/);
+    const { notices } = await append(store, [], { ...inThread, refit: true, graph: false });
+    expect(notices.join()).toMatch(/removed "obsp\/distances".*cellbrook embed.*kept "obs\/clusters"/);
     const after = await everythingIn(store);
     const { embeddings } = await cellsOf(cellbrook, store);
-    expect(Object.keys(embeddings).sort()).toEqual(["X_pca", "X_scvi"]);
+    expect(Object.keys(embeddings).sort()).toEqual(["X_pca", "X_scvi", "X_umap"]);
     expect(embeddings.X_scvi).toEqual(range(2 * before.names.length));
     expect(after.columns.clusters).toEqual(before.columns.clusters);
     expect(Object.keys(after.saved).filter((path) => /^(umap|neighbors)/.test(path))).toEqual(["umap/params"]);

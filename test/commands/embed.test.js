@@ -1,6 +1,6 @@
 import { dirname } from "node:path";
 import { describe, expect, test } from "vitest";
-import { append, convert, embed, info, loadAnalysis, open, runProjection, verify } from "../../src/index.ts";
+import { convert, embed, loadAnalysis, open, runProjection, verify } from "../../src/index.ts";
 import { openPath } from "../../src/store/detect.ts";
 import { add, atlasOf, first, inThread, KINDS, second } from "../support/atlas.js";
 import { cellbrook } from "../support/cli.js";
@@ -98,15 +98,9 @@ describe.each(KINDS)("in %s", (kind) => {
     }
     expect(expected.X_tsne[0]).toHaveLength(3);
 
-    expect((await add(store, second)).notices.join()).toContain('removed "obsp/distances", "obsp/connectivities"');
+    await add(store, second);
     for (const name of Object.keys(layouts)) expect(await embeddingOf(store, name)).toEqual(expected[name]);
-    expect(await graphOf(store, "connectivities")).toBeUndefined();
-    expect(Object.keys((await everythingIn(store)).saved).join()).not.toContain("neighbors");
     expect(await verify(store, inThread)).toMatchObject({ ok: true, leftovers: [] });
-
-    expect((await append(store, [], { ...inThread, refit: true })).notices.join()).toMatch(/removed .*obsm\/X_umap/);
-    expect(await info(store)).toMatchObject({ embeddings: ["X_pca"] });
-    expect((await loadAnalysis(store)).models.at(-1).kind).toBe("pca");
   });
 
   test("the seed and not the threads gives the layout, which only --overwrite replaces", async () => {

@@ -2,21 +2,24 @@
 import { readFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
 import { convert, embed, run, runProjection } from "../../src/index.ts";
-import { atlasOf, first, inThread, second } from "../support/atlas.js";
+import { add, atlasOf, first, inThread, second } from "../support/atlas.js";
 import { temporaryPath } from "../support/files.js";
-import { range, simulate } from "../support/matrices.js";
+import { pickCells, range, simulate } from "../support/matrices.js";
 import { readAll } from "../support/reading.js";
 import { hasSharedData, shared } from "../support/shared.js";
 import { peer } from "./peer.js";
 
-test("scanpy's leiden runs on the stored neighbours, and finds the simulated types", async () => {
-  const [store, h5ad] = [
-    await atlasOf("zarr", simulate({ cells: 400, genes: 300, depth: 5 }), { genes: "all" }),
+test("scanpy's leiden runs on the stored neighbours, also once they were extended, and finds the simulated types", async () => {
+  const cells = simulate({ cells: 400, genes: 300, depth: 5 });
+  const [whole, store, h5ad] = [
+    await atlasOf("zarr", cells, { genes: "all" }),
+    await atlasOf("zarr", pickCells(cells, range(300)), { genes: "all" }),
     temporaryPath("a.h5ad"),
   ];
-  await embed(store, { ...inThread, iterations: 20 });
+  for (const each of [whole, store]) await embed(each, { ...inThread, iterations: 20 });
+  await add(store, pickCells(cells, range(400).slice(300)));
   await convert(store, { ...inThread, output: h5ad });
-  for (const { clusters, distanceError, neighbours, layout } of peer("neighbours.py", "leiden", store, h5ad)) {
+  for (const { clusters, distanceError, neighbours, layout } of peer("neighbours.py", "leiden", whole, store, h5ad)) {
     expect([neighbours, layout, new Set(clusters).size]).toEqual([15, [400, 2], 4]);
     expect(range(400).filter((cell) => clusters[cell] === clusters[cell % 4]).length).toBeGreaterThan(390);
     expect(distanceError).toBeLessThan(1e-5);

@@ -5,7 +5,7 @@ import { Random } from "../numerics/random.ts";
 import { type Neighbours, type Points, pickPoints, shared } from "./points.ts";
 import { exactIndex, groupItems, nearest, nearestInRuns, nearestOnWorkers, type PointIndex } from "./search.ts";
 
-const MOST_FOR_EXACT = 10_000;
+export const MOST_FOR_EXACT = 10_000;
 const TRAINING_POINTS_PER_LIST = 32;
 const TRAINING_ROUNDS = 6;
 const TRIAL_QUERIES = 1_000;
@@ -93,21 +93,33 @@ export async function buildIndex(
   return { index: { width, points: pickPoints(points, order).values, starts, centres, probes }, order, recall };
 }
 
-/** For each of the indexed points its `k` nearest others, all by their places among the given points. */
-export async function neighboursAmong({ index, order }: BuiltIndex, k: number, session: Session): Promise<Neighbours> {
-  const all = { k, indices: shared(Uint32Array, order.length * k), distances: shared(Float32Array, order.length * k) };
-  const advance = startStage(session, "Neighbours", order.length, "cells");
-  for await (const [first, { indices, distances }] of nearestInRuns(index, index.points, k + 1, session)) {
-    const count = indices.length / (k + 1);
-    for (let query = 0; query < count; query++) {
-      const start = order[first + query] * k;
+/**
+ * For each of the indexed points its `k` nearest others, all by their places among the given points. With `some`, only
+ * the rows of the open points are searched for, and written into the `known` ones.
+ */
+export async function neighboursAmong(
+  { index, order }: BuiltIndex,
+  k: number,
+  session: Session,
+  some?: { readonly known: Neighbours; readonly isOpen: Uint8Array },
+): Promise<Neighbours> {
+  const [count, { width, points: values }] = [order.length, index];
+  const all = some?.known ?? { k, indices: shared(Uint32Array, count * k), distances: shared(Float32Array, count * k) };
+  const places = order.map((_, place) => place).filter((place) => !some || some.isOpen[order[place]]);
+  const queries = places.length < count ? pickPoints({ count, width, values }, places).values : values;
+  const advance = startStage(session, "Neighbours", places.length, "cells");
+  for await (const [first, { indices, distances }] of nearestInRuns(index, queries, k + 1, session)) {
+    const found = indices.length / (k + 1);
+    for (let query = 0; query < found; query++) {
+      const self = places[first + query];
+      const start = order[self] * k;
       for (let from = query * (k + 1), to = start; to < start + k; from++) {
-        if (indices[from] === first + query) continue;
+        if (indices[from] === self) continue;
         all.indices[to] = order[indices[from]];
         all.distances[to++] = distances[from];
       }
     }
-    advance(count);
+    advance(found);
   }
   return all;
 }

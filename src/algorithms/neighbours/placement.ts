@@ -1,7 +1,7 @@
 // A layout as a model: it places a cell at the weighted mean of the nearest reference cells.
 
 import { gatherRows } from "../../stream/block.ts";
-import type { Session } from "../../stream/contracts.ts";
+import type { AnyModel, Session } from "../../stream/contracts.ts";
 import { plural } from "../../stream/errors.ts";
 import { defineTransform } from "../../stream/model-hooks.ts";
 import { Random } from "../numerics/random.ts";
@@ -56,6 +56,25 @@ export async function layoutModel(
   return { kind: "layout", ...names, ...index, coordinates: gatherRows(coordinates, names.dimensions, rows) };
 }
 
+export function layoutModels(models: readonly AnyModel[]): LayoutModel[] {
+  return models.filter((model): model is LayoutModel => model.kind === "layout");
+}
+
+function place(model: LayoutModel, scores: Float64Array, cellCount: number): Float64Array {
+  const { width, points, coordinates, dimensions } = model;
+  const found = nearest(model, leadingScores(scores, cellCount, width), Math.min(VOTERS, points.length / width));
+  return placeAmong(found, coordinates, dimensions);
+}
+
+/** Whether any of some cells lies just where the model would put it, as its reference cells and all later ones do. */
+export function isPlacedBy(model: LayoutModel, scores: Float64Array, coordinates: Float64Array): boolean {
+  const { dimensions } = model;
+  const placed = place(model, scores, coordinates.length / dimensions);
+  const isNear = (at: number) => Math.abs(placed[at] - coordinates[at]) <= 1e-6 * (1 + Math.abs(placed[at]));
+  for (let at = 0; at < placed.length; at += dimensions) if (isNear(at) && isNear(at + 1)) return true;
+  return false;
+}
+
 function fitsTogether(model: Omit<LayoutModel, "kind">): boolean {
   const { width, points, starts, centres, probes, coordinates, dimensions } = model;
   const [count, lists] = [points.length / width, starts.length - 1];
@@ -102,9 +121,6 @@ defineTransform<LayoutModel>({
   prepare:
     (model) =>
     ({ embeddings, cellCount }) => {
-      const { basis, width, points, coordinates, dimensions } = model;
-      const queries = leadingScores(embeddings.get(basis) as Float64Array, cellCount, width);
-      const found = nearest(model, queries, Math.min(VOTERS, points.length / width));
-      embeddings.set(model.embedding, placeAmong(found, coordinates, dimensions));
+      embeddings.set(model.embedding, place(model, embeddings.get(model.basis) as Float64Array, cellCount));
     },
 });

@@ -10,6 +10,7 @@ import { extendLedger, type Ledger } from "../../atlas/sample-ledger.ts";
 import type { State } from "../../atlas/state.ts";
 import { inputsOf } from "../../atlas/state.ts";
 import { runCommand } from "../../runtime/remote-access.ts";
+import type { CachedEmbedding } from "../../store/cached-embedding.ts";
 import { plural, usageError } from "../../stream/errors.ts";
 import { refuseUnused } from "../../stream/option-table.ts";
 import { interruptibly } from "../../stream/remote/context.ts";
@@ -18,6 +19,7 @@ import { type Arrivals, receive } from "./arrivals.ts";
 import { explainedInTraining, judgeSamples } from "./drift.ts";
 import { type GrowingAtlas, readyToGrow } from "./growing.ts";
 import { arrivalsAmong } from "./incoming.ts";
+import { disownOverwritten, requireRoomForGraph, withNeighbours } from "./neighbours.ts";
 import type { AppendOptions } from "./options.ts";
 import { APPEND_OPTIONS } from "./options.ts";
 import { openHolding, planRefit, refit } from "./refit.ts";
@@ -103,9 +105,11 @@ async function grow(atlas: GrowingAtlas, inputs: Inputs, options: AppendOptions)
   const recorded = historyEntry("append", arrivals?.dataset ?? { inputs: [] }, options, APPEND_OPTIONS);
   const entry = { ...recorded, filters: arrivals?.filters, added, trainingExplained };
   let change: Change | undefined = arrivals && { entry, state, ledger, genes: arrivals.genes };
+  let components: CachedEmbedding | undefined;
   // Asked for again after a crash or by a nightly job, a fit on the same cells is not repeated.
   if (refitting && (arrivals || atlas.state.training !== "all" || !(skipExisting || followsCrash))) {
-    const refitted = await refit(
+    requireRoomForGraph(atlas, options);
+    const { components: scores, ...refitted } = await refit(
       atlas,
       refitting.plan,
       state.tallies ?? atlas.state.tallies,
@@ -113,7 +117,9 @@ async function grow(atlas: GrowingAtlas, inputs: Inputs, options: AppendOptions)
       arrivals,
     );
     change = { entry, ledger, ...refitted, state: { ...state, training: "all", drift: undefined } };
+    components = scores;
   }
+  change &&= await withNeighbours(atlas, change, { added: arrivals?.scores, components }, options);
 
   const genes = (change?.genes ?? input).genes.ids.length;
   const [cellsAdded, genesAdded] = [arrivals?.plan.total.cells ?? 0, genes - input.genes.ids.length];
@@ -139,10 +145,16 @@ async function grow(atlas: GrowingAtlas, inputs: Inputs, options: AppendOptions)
 async function lockAndGrow(store: string, given: Inputs, options: AppendOptions): Promise<AppendResult> {
   checkOptions(given, options);
   const { inputs, notices } = await interruptibly(() => arrivalsAmong(given, store, options));
-  return changeStore(store, { command: "append", options, reads: await thingsRead(inputs, options) }, (atlas) => {
-    for (const notice of notices) atlas.session.notice(notice);
-    return grow(readyToGrow(atlas), inputs, options);
-  });
+  return changeStore(
+    store,
+    { command: "append", options, reads: await thingsRead(inputs, options) },
+    async (stored) => {
+      const [atlas, { disowned, analysis }] = await disownOverwritten(stored);
+      for (const notice of notices) atlas.session.notice(notice);
+      const { change, result } = await grow(readyToGrow(atlas), inputs, options);
+      return { change: change && { ...change, disowned, analysis: change.analysis ?? analysis }, result };
+    },
+  );
 }
 
 /** Adds cells to a Zarr or Arrow store, filtered and projected as its models say. After any failure the store is as it was. */

@@ -5,7 +5,6 @@ import { observeLogged } from "../../algorithms/qc/check-counts.ts";
 import { type GeneTotals, geneTotals } from "../../algorithms/qc/gene-qc.ts";
 import { hasConditionOn, parseCondition } from "../../algorithms/subset/conditions.ts";
 import { selectCells, withoutSamples } from "../../algorithms/subset/select-cells.ts";
-import { lastingEmbeddings } from "../../atlas/gene-data.ts";
 import type { GeneMatchReport } from "../../atlas/matching.ts";
 import { type Inputs, NoInputLeft, openChain } from "../../atlas/open.ts";
 import type { OpenOptions } from "../../atlas/options.ts";
@@ -16,6 +15,7 @@ import { ChainSource } from "../../atlas/source.ts";
 import { talliesOf } from "../../atlas/state.ts";
 import { type StoredFilterOptions, storedFilters } from "../../atlas/stored-filters.ts";
 import { whileUnchanged } from "../../runtime/while-unchanged.ts";
+import type { CachedEmbedding } from "../../store/cached-embedding.ts";
 import { checkLimit } from "../../store/limits.ts";
 import type { GeneTables, StoreWriter } from "../../store/output/contracts.ts";
 import type { MatrixPlan } from "../../store/output/sizes.ts";
@@ -30,8 +30,9 @@ import { transformOf } from "../../stream/registry.ts";
 import { type Admission, Resifted } from "./admission.ts";
 import { observeExplained } from "./drift.ts";
 import type { GrowingAtlas } from "./growing.ts";
-import { grownCells, repeatFinderFor } from "./grown-cells.ts";
+import { grownCells, joiningEmbeddings, repeatFinderFor } from "./grown-cells.ts";
 import { grownGenes, sameGenes, storedTotals } from "./grown-genes.ts";
+import { observeGraphBasis } from "./neighbours.ts";
 
 export type ArrivalOptions = Omit<OpenOptions, "join"> & ProjectOptions & StoredFilterOptions;
 
@@ -50,6 +51,8 @@ export interface Arrivals {
   readonly filters: readonly FilterTally[];
   /** By sample, the share of its variance that the components explain. */
   readonly explained: ReadonlyMap<string, number>;
+  /** Their places in the basis of the store's graph, if that is to be extended. */
+  readonly scores?: CachedEmbedding;
 }
 
 /** The given filters, and those that the store's own cells passed beside the ones in its models. */
@@ -138,6 +141,7 @@ async function takeIn(source: ChainSource, options: ArrivalOptions, intake: Inta
       if (holding) pipeline.attach(await writer.matrixObserver(plan, geneCount, position));
     },
   });
+  let scores: CachedEmbedding | undefined;
   let totals: GeneTotals | undefined;
   const preparing = stepWithoutPass("filter", async () => {
     if (!analysis) warnOfLoggedValues(pipeline, atlas);
@@ -152,15 +156,13 @@ async function takeIn(source: ChainSource, options: ArrivalOptions, intake: Inta
   const measuring = stepWithoutPass("drift", async () => {
     await pipeline.flush("Reading and QC");
     if (!holding) observeExplained(pipeline, atlas, explained);
+    scores = observeGraphBasis(pipeline, atlas, options);
   });
   await pipeline.fit([
     preparing,
     ...(isModelOutput ? [applying, output.counts()] : [output.counts(), applying]),
     measuring,
-    output.cells(analysis ? lastingEmbeddings(dataset, session) : dataset.embeddings, [
-      "Reading and QC",
-      holding ? "Writing counts" : "Writing",
-    ]),
+    output.cells(() => joiningEmbeddings(pipeline, atlas), ["Reading and QC", holding ? "Writing counts" : "Writing"]),
   ]);
   return {
     dataset,
@@ -169,6 +171,7 @@ async function takeIn(source: ChainSource, options: ArrivalOptions, intake: Inta
     matches: projection.match.reports,
     filters: talliesOf(pipeline.models),
     explained,
+    scores,
   };
 }
 

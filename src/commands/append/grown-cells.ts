@@ -1,5 +1,6 @@
 // The names, columns and embeddings of new cells, fitted to those of a store.
 
+import { lastingEmbeddings } from "../../atlas/own-embeddings.ts";
 import type { State } from "../../atlas/state.ts";
 import { dependents } from "../../atlas/state.ts";
 import { safeNames } from "../../store/anndata/elements.ts";
@@ -8,6 +9,7 @@ import { cellNames, endingOf, hashNames, RepeatFinder } from "../../store/output
 import { CELL_NAME, type ColumnSchema, internalColumn, unifyColumns } from "../../stream/columns.ts";
 import type { Dataset } from "../../stream/dataset.ts";
 import { listNames } from "../../stream/errors.ts";
+import type { Pipeline } from "../../stream/pipeline.ts";
 import type { GrowingAtlas } from "./growing.ts";
 
 /** No input has it, so it reads as missing. */
@@ -39,6 +41,13 @@ export function outlastsRefit({ derived }: State, embedding: string): boolean {
   return !dependents(derived, ["X"]).includes(`obsm/${embedding}`);
 }
 
+/** The new cells' own embeddings, under the names that they get in the store. */
+export function joiningEmbeddings(pipeline: Pipeline, { input, state, analysis }: GrowingAtlas) {
+  const widths = input.cells.embeddings ?? new Map<string, number>();
+  const made = analysis && [...widths.keys()].filter((name) => Object.hasOwn(state.derived, `obsm/${name}`));
+  return lastingEmbeddings(pipeline, { widths, made });
+}
+
 /** `skipped` are samples whose cells do not come. */
 export function grownCells(
   { path, input: { cells: stored }, state, session }: GrowingAtlas,
@@ -55,6 +64,11 @@ export function grownCells(
     ...added.map((column) => ({ ...column, nullable: true })),
   ];
   const embeddings = new Map([...(stored.embeddings ?? [])].filter(([name]) => !isRefit || outlastsRefit(state, name)));
+  // A layout that the user has deleted stays away.
+  const brought = [...arriving.embeddings].filter(
+    ([name]) => !embeddings.has(name) && !Object.hasOwn(state.derived, `obsm/${name}`),
+  );
+  for (const [name, width] of brought) embeddings.set(name, width);
   const isShared = (name: string) => embeddings.get(name) === arriving.embeddings.get(name);
   const lacking = [...embeddings.keys()].filter((name) => !isShared(name));
   const say = (names: readonly string[], sentence: string, lead = "") => {
@@ -76,8 +90,8 @@ export function grownCells(
     "Warning: ",
   );
   say(
-    [...arriving.embeddings.keys()].filter((name) => !isShared(name)),
-    "the new cells' NAMES are left out, since it has no such embedding",
+    brought.map(([name]) => name),
+    "the embeddings NAMES are new, and missing for earlier cells",
   );
   return { columns, embeddings, lacking, followStored: true };
 }

@@ -12,6 +12,12 @@ export const APPEND_OPTIONS = optionTable({
       default: false,
     },
     refit: { about: "Fit all models anew, on the stored and the new cells", type: "boolean", default: false },
+    graph: {
+      about:
+        "Keep the neighbour graph of `cellbrook embed` up to date, which holds all scores in memory; else remove it",
+      type: "boolean",
+      default: true,
+    },
     ...PROJECT_OPTIONS,
     ...CHANGE_OPTIONS,
   }),

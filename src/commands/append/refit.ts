@@ -11,15 +11,17 @@ import { listedGenes } from "../../atlas/listings.ts";
 import { Output } from "../../atlas/output.ts";
 import { ChainSource } from "../../atlas/source.ts";
 import type { State } from "../../atlas/state.ts";
-import { originsOf } from "../../atlas/state.ts";
+import { dependents, originsOf } from "../../atlas/state.ts";
+import { componentsOf } from "../../atlas/stored-scores.ts";
 import { noCountsError } from "../../store/absent-matrix.ts";
+import { CachedEmbedding } from "../../store/cached-embedding.ts";
 import { openPath } from "../../store/detect.ts";
 import type { StoreWriter } from "../../store/output/contracts.ts";
 import { STORES } from "../../store/output/formats.ts";
 import { ScratchTransaction } from "../../store/output/scratch-transaction.ts";
 import { Chain } from "../../stream/chain.ts";
 import type { FilterTally } from "../../stream/contracts.ts";
-import { Dataset } from "../../stream/dataset.ts";
+import { Dataset, type DatasetInput } from "../../stream/dataset.ts";
 import { dataError } from "../../stream/errors.ts";
 import { hooksOf } from "../../stream/model-hooks.ts";
 import { type Step, stepWithoutPass } from "../../stream/pipeline.ts";
@@ -115,25 +117,33 @@ function unmeasuredOf(listings: readonly Int32Array[], geneCount: number): Uint3
   return [...new Map(unlistedGenes(listings, geneCount).map((genes) => [genes.join(), genes])).values()];
 }
 
-/** Writes all cells anew, and returns the rest of the change. */
+/** Writes all cells anew, and returns the rest of the change, with the new `components` if anything was made of the old ones. */
 export async function refit(
   atlas: GrowingAtlas,
   { seed, cellModels, qcSteps, modelSteps }: RefitPlan,
   tallies: State["tallies"],
   holding: Holding,
   arrivals?: Arrivals,
-): Promise<Required<Pick<Change, "genes" | "saved" | "analysis" | "derived">>> {
+): Promise<Required<Pick<Change, "genes" | "saved" | "analysis" | "derived">> & { components?: CachedEmbedding }> {
   const { session, writer, state } = atlas;
   const dataset = await allCells(atlas, holding, arrivals);
   const source = session.own(new ChainSource(new Chain(dataset), undefined, []));
   const pipeline = await source.pipeline({ ...session, seed });
   const output = new Output({ store: writer, readsValues: false, writesValues: false });
-  const lasting = [...dataset.embeddings].filter(([name]) => outlastsRefit(state, name));
+  const lasting = ({ cells }: DatasetInput) =>
+    [...(cells.embeddings?.keys() ?? [])].filter((name) => outlastsRefit(state, name));
+  dataset.chooseEmbeddings(dataset.inputs.map((input) => new Map(lasting(input).map((name) => [name, name]))));
+  let components: CachedEmbedding | undefined;
+  const caching = stepWithoutPass("scores", () => {
+    const basis = componentsOf(pipeline.models);
+    if (basis && dependents(state.derived, [`obsm/${basis.name}`]).length > 0)
+      components = CachedEmbedding.of(pipeline, basis.name, basis.width);
+  });
   const sizing = stepWithoutPass("size", () => {
     pipeline.cache();
     return output.counts().fit(pipeline);
   });
-  await pipeline.fit([...qcSteps, sizing, ...modelSteps, output.cells(new Map(lasting))]);
+  await pipeline.fit([...qcSteps, sizing, ...modelSteps, caching, output.cells(dataset.embeddings)]);
 
   const fitted = [...pipeline.models] as Model[];
   const leading = cellModels.map((model) => withTallies(model, tallies) ?? (fitted.shift() as Model));
@@ -154,5 +164,5 @@ export async function refit(
     geneColumns: made.geneColumns,
     geneMatrices: new Map([...geneMatrices, ...loadings]),
   };
-  return { genes: tables, saved: made.saved, analysis, derived: originsOf(analysis.models) };
+  return { genes: tables, saved: made.saved, analysis, derived: originsOf(analysis.models), components };
 }

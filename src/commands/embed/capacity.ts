@@ -40,7 +40,7 @@ export function planMemory<Full extends LoggedSession>(
   while (workers > 1 && needFor(most, workers) > budget) workers--;
   if (most < cellCount)
     session.notice(
-      `${store}: a seeded sample of ${formatCount(most)} of its ${plural(cellCount, "cell")} is laid out, and the others are placed by their neighbours. No neighbour graph is saved; \`memory: "${asBudget(needFor(cellCount))}"\` would hold all cells.`,
+      `${store}: a seeded sample of ${formatCount(most)} of its ${plural(cellCount, "cell")} is laid out, and the others are placed by their neighbours. It gives no neighbour graph; \`memory: "${asBudget(needFor(cellCount))}"\` would hold all cells.`,
     );
   if (memory === undefined && needFor(most, workers) > defaultBudget(threads))
     session.notice(

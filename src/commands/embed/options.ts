@@ -16,6 +16,12 @@ export const EMBED_OPTIONS = optionTable({
       words: Object.keys(LAYOUTS) as LayoutName[],
       default: "umap",
     },
+    name: {
+      about: "Store the layout as X_NAME, beside any others",
+      type: "text",
+      usually: "umap, tsne or draw_graph",
+      value: "name",
+    },
     ...LAYOUT_OPTIONS,
     components: { about: "Use only so many of the first components", type: "integer", min: 1, usually: "all" },
     basis: { about: "Find neighbours in this embedding", type: "text", usually: "the store's components" },
@@ -25,7 +31,7 @@ export const EMBED_OPTIONS = optionTable({
   ...under('With `method: "force"`', force.options),
   ...CHANGE_OPTIONS,
   ...GENERAL_OPTIONS,
-  overwrite: { ...GENERAL_OPTIONS.overwrite, about: "Replace a layout of this method" },
+  overwrite: { ...GENERAL_OPTIONS.overwrite, about: "Replace a layout of this name" },
 });
 
 export interface EmbedOptions extends OptionsOf<typeof EMBED_OPTIONS> {}

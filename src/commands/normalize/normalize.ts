@@ -6,11 +6,12 @@ import { regress } from "../../algorithms/regress/regress.ts";
 import { filterByCpm } from "../../algorithms/tmm/filter.ts";
 import { tmm } from "../../algorithms/tmm/tmm.ts";
 import { type Analysis, analysisOf } from "../../atlas/fit.ts";
-import { analysedRecord, lastingEmbeddings, normalizedGeneData } from "../../atlas/gene-data.ts";
+import { analysedRecord, normalizedGeneData } from "../../atlas/gene-data.ts";
 import { historyEntry } from "../../atlas/history.ts";
 import { listedGenes } from "../../atlas/listings.ts";
 import type { Inputs } from "../../atlas/open.ts";
 import { COUNT_OPTIONS, OUTPUT_OPTIONS } from "../../atlas/options.ts";
+import { lastingEmbeddings } from "../../atlas/own-embeddings.ts";
 import { refuseNormalizedInputs } from "../../atlas/query-checks.ts";
 import { type OutputJob, type StoreResult, writeOutput } from "../../atlas/write-output.ts";
 import { runCommand } from "../../runtime/remote-access.ts";
@@ -95,11 +96,7 @@ export async function writeNormalized(
     if (!method.takesAnyValues) await refuseNormalizedInputs(source.chain, options);
     if (isDense && !options.isPlainTable) session.notice(describeDenseSize(dataset, options));
     const pipeline = await source.pipeline(session);
-    await pipeline.fit([
-      ...steps,
-      output.counts(),
-      output.cells(lastingEmbeddings(dataset, session), ["Reading", "Writing"]),
-    ]);
+    await pipeline.fit([...steps, output.counts(), output.cells(lastingEmbeddings, ["Reading", "Writing"])]);
     const analysis = analysisOf(source, pipeline);
     const entry = historyEntry("normalize", dataset, { method: name, ...options }, NORMALIZE_TABLES[name]);
     return {

@@ -4,11 +4,12 @@
 import { observeLabels, type TransferredLabel, unknownShares } from "../../algorithms/labels/tally.ts";
 import { geneMetrics, geneTotals } from "../../algorithms/qc/gene-qc.ts";
 import { selectCells } from "../../algorithms/subset/select-cells.ts";
-import { analysedGeneData, analysedRecord, lastingEmbeddings, normalizedGeneData } from "../../atlas/gene-data.ts";
+import { analysedGeneData, analysedRecord, normalizedGeneData } from "../../atlas/gene-data.ts";
 import { fileName, historyEntry } from "../../atlas/history.ts";
 import { requireStoredAnalysis } from "../../atlas/load-analysis.ts";
 import type { GeneMatchReport } from "../../atlas/matching.ts";
 import type { Inputs } from "../../atlas/open.ts";
+import { lastingEmbeddings } from "../../atlas/own-embeddings.ts";
 import { planProjection, storedModels } from "../../atlas/project.ts";
 import { checkQuery } from "../../atlas/query-checks.ts";
 import { BLANK_STATE } from "../../atlas/state.ts";
@@ -68,7 +69,7 @@ async function writeProjection(inputs: Inputs, options: RunProjectionOptions): P
       storedFilters(plan.ownModels, options),
       selection,
       ...(isModelOutput ? [...applying, output.counts()] : [geneQc, output.counts(), ...applying]),
-      output.cells(lastingEmbeddings(dataset, session)),
+      output.cells(lastingEmbeddings),
     ]);
     const { alignments, reports } = plan.match;
     const reference = typeof onto === "string" ? fileName(onto) : undefined;
@@ -87,6 +88,7 @@ async function writeProjection(inputs: Inputs, options: RunProjectionOptions): P
         isProjection: true,
         isModelOutput,
         recipe: state.recipe,
+        derived: state.derived,
         history,
       }),
       extra: { matches: reports, labels, unknownShares: unknownShares(transfer?.classifiers ?? [], labels) },

@@ -41,8 +41,10 @@ function allColumns(subjects: readonly Subject[]): ColumnSchema[] {
 }
 
 /** Those that hold the query first; then the layouts, the components and all others. */
-function orderedEmbeddings({ subjects: [{ pipeline }], shared }: ExplorationPlan): [string, number][] {
-  const place = (name: string) => [...TITLES.keys(), name].indexOf(name) - (shared.has(name) ? 100 : 0);
+function orderedEmbeddings({ subjects: [{ pipeline, state }], shared }: ExplorationPlan): [string, number][] {
+  const isNamedLayout = (name: string) => !TITLES.has(name) && state.derived[`obsm/${name}`]?.command === "embed";
+  const rank = (name: string) => [...TITLES.keys(), name].indexOf(isNamedLayout(name) ? "X_draw_graph" : name);
+  const place = (name: string) => rank(name) - (shared.has(name) ? 100 : 0);
   return [...pipeline.chain.dataset.embeddings]
     .filter(([, width]) => width >= 2)
     .sort(([a], [b]) => place(a) - place(b));

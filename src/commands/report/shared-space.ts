@@ -1,10 +1,12 @@
 // Which of the reference's embeddings a query can be drawn in.
 
 import { isDeepStrictEqual } from "node:util";
-import { isFromAnalysis } from "../../atlas/gene-data.ts";
 import { dataError, listNames } from "../../stream/errors.ts";
 import { transformOf } from "../../stream/registry.ts";
 import type { Subject } from "./subject.ts";
+
+/** Whether an analysis made an embedding, as it does `X_umap`, and not a measurement, as of positions in a tissue. */
+const isFromAnalysis = (embedding: string) => embedding.startsWith("X_") && embedding !== "X_spatial";
 
 function modelsOf({ analysis }: Subject) {
   const all = (analysis?.models ?? []).map((model) => ({ model, transform: transformOf(model.kind) }));
@@ -42,7 +44,9 @@ export function sharedEmbeddings(reference: Subject, query: Subject, notice: (me
   );
   if (shared.length === 0 && widths.size > 0)
     throw dataError(query.path, `it shares no embedding with ${reference.path}`, remedy);
-  const lacking = [...widths.keys()].filter((name) => isFromAnalysis(name) && !shared.includes(name));
+  const lacking = [...widths.keys()].filter(
+    (name) => (reference.analysis ? own.byEmbedding.has(name) : isFromAnalysis(name)) && !shared.includes(name),
+  );
   if (lacking.length > 0)
     notice(
       `Warning: ${query.name} was not placed in the reference's present ${listNames(lacking)}, and is not drawn there; project it again.`,

@@ -64,6 +64,14 @@ async function clearUnused(transaction: Transaction, manifest?: Manifest): Promi
   await transaction.remove(unusedFiles(await transaction.list(""), needed));
 }
 
+/** The number, which no range has, of the file that gives the stored cells their rows of a new embedding. */
+const EARLIER_CELLS = 2 ** 31;
+
+function* missingRows(count: number, width: number): Generator<Float64Array> {
+  const step = Math.ceil(2 ** 19 / width);
+  for (let left = count; left > 0; left -= step) yield new Float64Array(Math.min(step, left) * width).fill(Number.NaN);
+}
+
 interface GrowingTable extends StoredTable {
   readonly folder: string;
   readonly files: StoredFile[];
@@ -135,13 +143,12 @@ class ArrowStoreWriter implements StoreWriter {
   }
 
   /** A table of one file. */
-  async #writeWhole(
-    role: TableRole,
-    { fields, batches }: WholeTable<CellRuns<ArrayData[]>>,
-    name?: string,
-  ): Promise<void> {
-    const table = this.#addTable(role, name, true);
-    const file = new StoreFile(this.#transaction.staging, this.#pathIn(table), fields);
+  #writeWhole(role: TableRole, whole: WholeTable<CellRuns<ArrayData[]>>, name?: string): Promise<void> {
+    return this.#addFile(this.#addTable(role, name, true), whole);
+  }
+
+  async #addFile(table: GrowingTable, { fields, batches }: WholeTable<CellRuns<ArrayData[]>>, part = 0): Promise<void> {
+    const file = new StoreFile(this.#transaction.staging, this.#pathIn(table, part), fields);
     try {
       for await (const batch of batches) file.add(batch);
       this.#addFiles([table], [file.finish()]);
@@ -199,6 +206,11 @@ class ArrowStoreWriter implements StoreWriter {
       ...[undefined, ...apart].map((name) => this.#addTable("cells", name)),
       ...[...cells.embeddings.keys()].map((name) => this.#addTable("embedding", name)),
     ];
+    for (const table of tables.filter(({ role, files }) => role === "embedding" && files.length === 0 && before > 0)) {
+      const [name, width] = [table.name as string, cells.embeddings.get(table.name as string) as number];
+      const batches = batchesOf(missingRows(before, width), (run) => matrixArray(run, width));
+      await this.#addFile(table, { fields: [matrixField(name, width)], batches }, EARLIER_CELLS);
+    }
     return {
       collector: writeArrowCells,
       position,

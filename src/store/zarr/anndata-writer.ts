@@ -183,10 +183,11 @@ class AnnDataWriter implements StoreWriter {
         await this.#joiner(part.layout, read && { rows, width: 1, read: (...run) => read(...run).then(encode) }),
       );
     }
-    for (const embedding of layout.embeddings)
-      writers.push(
-        await this.#joiner(embedding.layout, numberRows((await kept?.tree.node(embedding.layout.path))?.array)),
-      );
+    for (const { layout: array, width } of layout.embeddings) {
+      const stored = numberRows((await kept?.tree.node(array.path))?.array);
+      const read = async (_: number, count: number) => new Float64Array(count * width).fill(Number.NaN);
+      writers.push(await this.#joiner(array, stored ?? { rows, width, read }));
+    }
     return this.#joining(writeCells, writers, position, (range) => ({
       cells,
       layout,

@@ -89,7 +89,7 @@ function stateOf(history: readonly HistoryEntry[], models: readonly Model[]): St
     }),
     inputs: since(arrivals, ({ command, inputs }) => command === "convert" && inputs.length > 1)
       .filter(({ command }, place) => place === 0 || command === "append")
-      .flatMap(({ inputs }) => inputs.map(({ sample, format, cells, size }) => ({ sample, format, cells, size }))),
+      .flatMap(({ inputs }) => inputs.map(({ sample, format, cells }) => ({ sample, format, cells }))),
     lastAdded: history.at(-1)?.added?.map(({ name }) => name) ?? [],
     drift: training === undefined ? undefined : { training, samples },
     derived: { ...made.derived, ...layoutOrigins(lineage, models) },

@@ -4,7 +4,6 @@ import type { Dataset } from "../stream/dataset.ts";
 import type { OptionTable } from "../stream/option-table.ts";
 import { recordOf } from "../stream/option-table.ts";
 import { absolutePath, baseName } from "../stream/paths.ts";
-import { sizeOf } from "./state.ts";
 
 /** One command that made or changed a store. It holds no path and no time, so the same job gives the same bytes anywhere. */
 export interface HistoryEntry {
@@ -16,6 +15,7 @@ export interface HistoryEntry {
     readonly format: string;
     readonly cells: number;
     readonly genes: number;
+    /** Its stored entries, or else the bytes of its text. */
     readonly size?: number;
   }[];
   /** Those that bear on the result. */
@@ -56,7 +56,7 @@ export function historyEntry(
       format: cells.format,
       cells: cells.cellCount,
       genes: measured.length,
-      size: sizeOf(cells),
+      size: cells.entryCount ?? cells.importBytes,
     })),
     options: recordOf(table, options),
   };

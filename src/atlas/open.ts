@@ -2,6 +2,7 @@ import { listedCells } from "../algorithms/subset/select-cells.ts";
 import { RemoteAccess } from "../runtime/remote-access.ts";
 import { openAnnotations, openCellList } from "../store/annotations/joins.ts";
 import { openPath } from "../store/detect.ts";
+import { fingerprintOf } from "../store/fingerprint.ts";
 import { type MemoryMatrix, openMemory } from "../store/formats/memory.ts";
 import { checkLimit } from "../store/limits.ts";
 import { describeDates } from "../store/text/name-looks.ts";
@@ -47,6 +48,8 @@ async function openJoins(options: OpenOptions, samples: Set<string>, taken: Set<
 
 /** How the inputs are merged, mostly for those that join a store. */
 export interface Joining extends Pick<MergeOptions, "earlier" | "hasSuffixes" | "dropsUnlisted"> {
+  /** Whether a store is to know the inputs again. */
+  readonly takesFingerprints?: boolean;
   /** Whether to take an input. If it takes none, opening throws NoInputLeft. */
   admits?(input: NamedInput): boolean;
 }
@@ -78,12 +81,14 @@ export async function openChain(inputs: Inputs, options: OpenOptions, joining: J
           "give a matrix that is not empty",
         );
       }
-      const candidate = { ...named, cells: input.cells };
+      const isKnowable = joining.takesFingerprints && typeof item === "string";
+      const fingerprint = isKnowable ? await interruptibly(() => fingerprintOf(input.cells)) : undefined;
+      const candidate = { ...named, cells: { ...input.cells, fingerprint } };
       for (const sample of samplesOf(candidate)) samples.add(sample);
       if (joining.admits?.(candidate) === false) continue;
       const dates = input.genes === lastGenes ? [] : describeDates(label, input.genes.symbols);
       lastGenes = input.genes;
-      yield { ...input, ...named, notices: [...notices.splice(0), ...input.notices, ...dates] };
+      yield { ...input, ...candidate, notices: [...notices.splice(0), ...input.notices, ...dates] };
     }
     if (!lastGenes) throw new NoInputLeft();
   }

@@ -6,7 +6,6 @@ import { filterCells } from "../algorithms/qc/filter-cells.ts";
 import { isInternal } from "../stream/columns.ts";
 import type { AnyModel, FilterTally } from "../stream/contracts.ts";
 import type { Dataset } from "../stream/dataset.ts";
-import type { InputCells } from "../stream/input.ts";
 import { pickOptions } from "../stream/option-table.ts";
 import { transformOf } from "../stream/registry.ts";
 
@@ -44,7 +43,7 @@ export function stateSchema(zod: typeof z) {
     /** For each arrival of cells, what its filters did. */
     tallies: zod.array(zod.array(tally)),
     /** One for each column of `varm/measured`. */
-    inputs: zod.array(zod.object({ sample: text, format: text, cells: number, size: number.optional() })),
+    inputs: zod.array(zod.object({ sample: text, format: text, cells: number, fingerprint: text.optional() })),
     /** The samples that this commit added. */
     lastAdded: zod.array(text),
     drift: zod
@@ -71,17 +70,12 @@ export const BLANK_STATE: State = {
   derived: {},
 };
 
-/** Its stored entries, or else the bytes of its text, by which another input of the same name is told from it. */
-export function sizeOf({ entryCount, importBytes }: InputCells): number | undefined {
-  return entryCount ?? importBytes;
-}
-
 export function inputsOf({ inputs }: Pick<Dataset, "inputs">): State["inputs"] {
   return inputs.map(({ name, cells }) => ({
     sample: name,
     format: cells.format,
     cells: cells.cellCount,
-    size: sizeOf(cells),
+    fingerprint: cells.fingerprint,
   }));
 }
 

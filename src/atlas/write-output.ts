@@ -112,7 +112,9 @@ export async function writeOutput<Extra>(
 
   return withWritingSession(destination, options, { command, options, reads }, async (session) => {
     session.progress({ stage: "Opening", done: 0, unit: "" });
-    const source = session.own(await openChain(inputs, options));
+    const source = session.own(
+      await openChain(inputs, options, { takesFingerprints: !format.lacks?.includes("saved") }),
+    );
     const { dataset } = source.chain;
     const mode = destination.existing ? "replace" : "create";
     const store =

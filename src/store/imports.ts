@@ -72,6 +72,7 @@ export function importedCells<Plan>(
   return {
     ...cells,
     isSequential: true,
+    importedFile: path,
     importBytes: requirePath(path).size,
     load: (session, advance) =>
       runImport(job, [plan], { bounds: evenBounds(cellCount, likelyEntries), columns }, session, advance),

@@ -54,6 +54,10 @@ export interface InputCells {
   checkUnchanged?(hasFailed: boolean): void;
   /** The bytes that `load` has to go through; absent for an input that can be read in place. */
   readonly importBytes?: number;
+  /** The file with its values, for one that is imported. */
+  readonly importedFile?: string;
+  /** Equal for copies of one file. Set only where a store is to record it. */
+  readonly fingerprint?: string;
   /** Whether it can only be read from its start, by one thread. */
   readonly isSequential?: boolean;
   load(session: Session, advance: (bytes: number) => void): Promise<LoadedInput>;

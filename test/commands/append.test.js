@@ -224,20 +224,13 @@ describe("skipping", () => {
 
   test("of an input with several samples, only the new ones come", async () => {
     const [store, merged] = [await atlasOf("zarr"), temporaryPath("all.h5ad")];
-    await convert([third, second, first], { ...inThread, samples: ["first", "second", "copy"], output: merged });
+    await convert([first, second, first], { ...inThread, samples: ["first", "second", "copy"], output: merged });
     await expectRefusal(append(store, merged, inThread), '"first" already');
     const { added, skipped } = await append(store, merged, { ...inThread, skipExisting: true });
     expect([added.map(({ name }) => name), skipped]).toEqual([["second"], ["first", "copy"]]);
     const { rows, schemas } = await everythingIn(store);
     expect(rows).toEqual([...passing(first), ...passing(second)]);
     expect(schemas[0].levels).toEqual(["first", "second"]);
-  });
-
-  test("warns of a sample that is skipped by name but has other cells", async () => {
-    const { notices } = await add(await atlasOf("zarr"), second, "first", { skipExisting: true });
-    expect(notices).toEqual([expect.stringMatching(/^Warning: .* 130 cells .* 120;/)]);
-    const alike = await add(await atlasOf("zarr"), simulate({ seed: 9 }), "first", { skipExisting: true });
-    expect(alike.notices).toEqual([expect.stringMatching(/^Warning: .* 120 cells differ/)]);
   });
 
   test("warns of a sample that shares some cells with a stored one, and of files that it passes over", async () => {

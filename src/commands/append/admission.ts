@@ -1,9 +1,10 @@
 // Which of the given samples are new to a store.
 
 import { samplesOf } from "../../atlas/sample-ledger.ts";
-import { sizeOf } from "../../atlas/state.ts";
-import { areSameSample, type SampleSketch, shareCells } from "../../store/output/sample-sketches.ts";
-import { dataError, formatCount, listNames } from "../../stream/errors.ts";
+import type { State } from "../../atlas/state.ts";
+import { areSameSample, isPartOf, type SampleSketch, shareCells } from "../../store/output/sample-sketches.ts";
+import { dataError, listNames } from "../../stream/errors.ts";
+import type { InputCells } from "../../stream/input.ts";
 import type { NamedInput } from "../../stream/merged-columns.ts";
 import type { GrowingAtlas } from "./growing.ts";
 
@@ -17,9 +18,18 @@ export class Resifted extends Error {
   }
 }
 
-/** Refuses or skips each sample that the store has, by name as inputs are opened and by content once they are read. */
+const NAME_ANEW = "name it with `samples` or by its path";
+
+/** Refuses or skips each sample that the store has. Only content makes a repeat: a file's fingerprint, or else its cells. */
 export class Admission {
+  /** The samples whose cells turned out to be there once they were read. */
   readonly skipped = new Set<string>();
+  /** Those of files that the store knows, which are not read. */
+  readonly #unread = new Set<string>();
+  /** For each sample that is read, its input. */
+  readonly #inputs = new Map<string, InputCells>();
+  /** For each stored sample that came again from a file that the store did not know, the fingerprint of that. */
+  readonly #learned = new Map<string, string | undefined>();
   readonly #atlas: GrowingAtlas;
   readonly #maySkip: (sample: string) => boolean;
   readonly #notice: (message: string) => void;
@@ -30,14 +40,27 @@ export class Admission {
     this.#notice = notice;
   }
 
+  /** All samples that were left out. */
+  get repeats(): string[] {
+    return [...new Set([...this.#unread, ...this.skipped])];
+  }
+
+  /** The store's inputs, with the fingerprints that spare reading those samples once more. */
+  get storedInputs(): State["inputs"] {
+    return this.#atlas.state.inputs.map((input) => ({
+      ...input,
+      fingerprint: this.#learned.get(input.sample) ?? input.fingerprint,
+    }));
+  }
+
   #skip(sample: string, problem: string, remedy: string): void {
     if (!this.#maySkip(sample)) throw dataError(this.#atlas.path, problem, remedy);
     this.skipped.add(sample);
   }
 
-  #skipByName(sample: string): void {
-    const remedy = "pass `skipExisting: true` to leave it out, or if it is another sample, name it with `samples`";
-    this.#skip(sample, `it has a sample ${JSON.stringify(sample)} already`, remedy);
+  #refuseName(sample: string): never {
+    const remedy = `if this is another sample, ${NAME_ANEW}, and if it is the same, pass \`skipExisting: true\``;
+    throw dataError(this.#atlas.path, `it has a sample ${JSON.stringify(sample)} already`, remedy);
   }
 
   /** One of which no cell passed may come again with other filters. */
@@ -47,18 +70,36 @@ export class Admission {
   }
 
   readonly admits = (input: NamedInput): boolean => {
-    const samples = samplesOf(input);
-    if (samples.length === 0 || !samples.every((name) => this.skipped.has(name) || this.#isThere(name))) return true;
-    for (const sample of samples) if (!this.skipped.has(sample)) this.#skipByName(sample);
-    const { label, cellCount, format } = input.cells;
-    const earlier = this.#atlas.state.inputs.findLast(({ sample }) => sample === input.name);
-    const isResized = earlier?.format === format && earlier.size !== sizeOf(input.cells);
-    if (earlier && (earlier.cells !== cellCount || isResized))
-      this.#notice(
-        `Warning: ${label} is skipped by its name, though its ${formatCount(cellCount)} cells differ from those of the stored ${JSON.stringify(input.name)}, which came with ${formatCount(earlier.cells)}; if it is another sample, name it with \`samples\`.`,
-      );
-    return false;
+    const [samples, { fingerprint }] = [samplesOf(input), input.cells];
+    if (samples.length === 0) return true;
+    if (samples.every((sample) => this.skipped.has(sample))) return false;
+    if (samples.every((sample) => this.#isThere(sample))) {
+      for (const sample of samples) if (!this.#maySkip(sample)) this.#refuseName(sample);
+      if (fingerprint && this.#atlas.state.inputs.some((earlier) => earlier.fingerprint === fingerprint)) {
+        for (const sample of samples) this.#unread.add(sample);
+        return false;
+      }
+    }
+    for (const sample of samples) this.#inputs.set(sample, input.cells);
+    return true;
   };
+
+  /** Under other filters a sample has fewer cells or more. More may also be new ones, unless its input has not grown. */
+  #skipNamesake(sample: string, sketch: SampleSketch, stored: SampleSketch): void {
+    if (!this.#maySkip(sample)) this.#refuseName(sample);
+    const { path, state } = this.#atlas;
+    const input = this.#inputs.get(sample);
+    const isRepeat =
+      (sketch.digest !== 0 && sketch.digest === stored.digest) ||
+      isPartOf(sketch, stored) ||
+      (isPartOf(stored, sketch) && state.inputs.some(({ cells }) => cells === input?.cellCount));
+    if (!isRepeat) {
+      const problem = `it has a sample ${JSON.stringify(sample)} already, and ${input?.label ?? "an input"} has other cells under that name`;
+      throw dataError(path, problem, NAME_ANEW);
+    }
+    this.skipped.add(sample);
+    this.#learned.set(sample, input?.fingerprint);
+  }
 
   /** Takes the samples that passed the filters. */
   sift(arrived: ReadonlyMap<string, SampleSketch>): void {
@@ -66,7 +107,8 @@ export class Admission {
     const before = this.skipped.size;
     for (const [sample, sketch] of arrived) {
       const [twin] = known.find(([, other]) => areSameSample(sketch, other)) ?? [];
-      if (this.#isThere(sample)) this.#skipByName(sample);
+      const namesake = this.#atlas.ledger.samples.get(sample);
+      if (namesake?.cells) this.#skipNamesake(sample, sketch, namesake);
       else if (twin === undefined) {
         const [kin] = known.find(([, other]) => shareCells(sketch, other)) ?? [];
         if (kin !== undefined)

@@ -71,6 +71,7 @@ function checkOptions(given: Inputs, options: AppendOptions): void {
 /** The state with the new samples in it. */
 function grownState(
   { state }: GrowingAtlas,
+  { storedInputs }: Admission,
   { dataset, plan, filters }: Arrivals,
   added: readonly AddedSample[],
   training?: number,
@@ -83,7 +84,7 @@ function grownState(
       ...state.tallies,
       filters.length > 0 ? [...filters] : [{ cellsSeen: cells, cellsKept: cells, rules: [] }],
     ],
-    inputs: [...state.inputs, ...inputsOf(dataset)],
+    inputs: [...storedInputs, ...inputsOf(dataset)],
     lastAdded: added.map(({ name }) => name),
     drift: training === undefined ? undefined : { training, samples: [...(state.drift?.samples ?? []), ...samples] },
   };
@@ -101,7 +102,7 @@ async function grow(atlas: GrowingAtlas, inputs: Inputs, options: AppendOptions)
   const ledger = arrivals && extendLedger(atlas.ledger, arrivals.dataset, arrivals.plan);
   const added = addedSamples(atlas, ledger ?? atlas.ledger, arrivals);
   const trainingExplained = isRefit ? undefined : explainedInTraining(atlas);
-  const state = arrivals ? grownState(atlas, arrivals, added, trainingExplained) : {};
+  const state = arrivals ? grownState(atlas, admission, arrivals, added, trainingExplained) : {};
   const recorded = historyEntry("append", arrivals?.dataset ?? { inputs: [] }, options, APPEND_OPTIONS);
   const entry = { ...recorded, filters: arrivals?.filters, added, trainingExplained };
   let change: Change | undefined = arrivals && { entry, state, ledger, genes: arrivals.genes };
@@ -128,7 +129,7 @@ async function grow(atlas: GrowingAtlas, inputs: Inputs, options: AppendOptions)
   const result = {
     store: path,
     added,
-    skipped: [...admission.skipped],
+    skipped: admission.repeats,
     cellsRead: arrivals?.dataset.cellCount ?? 0,
     cellsAdded,
     genesAdded,

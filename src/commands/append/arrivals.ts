@@ -182,6 +182,7 @@ export async function receive(inputs: Inputs, options: ArrivalOptions, intake: I
   const joining = {
     earlier: atlas.state.matrix.isModelOutput ? undefined : atlas.input,
     hasSuffixes: true,
+    takesFingerprints: true,
     admits: admission.admits,
   };
   for (let isSifted = false; ; isSifted = true) {

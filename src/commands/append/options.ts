@@ -7,7 +7,7 @@ import { STORED_FILTER_OPTIONS } from "../project/options.ts";
 export const APPEND_OPTIONS = optionTable({
   ...under("Store", {
     skipExisting: {
-      about: "Leave out the samples that the store has, by name or by content",
+      about: "Leave out the samples whose cells the store has",
       type: "boolean",
       default: false,
     },

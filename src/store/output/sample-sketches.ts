@@ -59,6 +59,13 @@ export function areSameSample(a: SampleSketch, b: SampleSketch): boolean {
   return drawn.filter((hash) => a.smallest.includes(hash) && b.smallest.includes(hash)).length > 0.6 * drawn.length;
 }
 
+/** Whether the cells of `part` are among those of `whole`, as far as the hashes show. */
+export function isPartOf(part: SampleSketch, whole: SampleSketch): boolean {
+  const reach = whole.smallest[SKETCH_LENGTH - 1] ?? HASH_RANGE;
+  const drawn = part.smallest.filter((hash) => hash <= reach);
+  return part.cells <= whole.cells && drawn.length > 0 && drawn.every((hash) => whole.smallest.includes(hash));
+}
+
 export function shareCells(a: SampleSketch, b: SampleSketch): boolean {
   return a.smallest.some((hash) => b.smallest.includes(hash));
 }

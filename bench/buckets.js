@@ -1,10 +1,6 @@
 // The main job from a bucket to a bucket, with and without a delay in every request.
-import { once } from "node:events";
 import { existsSync } from "node:fs";
-import { devNull } from "node:os";
-import { basename } from "node:path";
 import { isDeepStrictEqual, parseArgs } from "node:util";
-import { Worker } from "node:worker_threads";
 import { setUpPython } from "../scripts/python.js";
 import {
   describeCost,
@@ -16,18 +12,9 @@ import {
   typical,
   verdict,
 } from "./harness.js";
+import { DELAY_MILLISECONDS, measureInBucket } from "./loopback-bucket.js";
 
-const DELAY_MILLISECONDS = 50;
 const MOST_RATIO = 1.5;
-
-for (const name of Object.keys(process.env).filter((name) => name.startsWith("AWS_"))) delete process.env[name];
-Object.assign(process.env, {
-  AWS_ACCESS_KEY_ID: "dummy",
-  AWS_SECRET_ACCESS_KEY: "dummy",
-  AWS_CONFIG_FILE: devNull,
-  AWS_SHARED_CREDENTIALS_FILE: devNull,
-  AWS_EC2_METADATA_DISABLED: "true",
-});
 
 const { values } = parseArgs({
   options: {
@@ -41,25 +28,17 @@ const original = simulated(Number(values.cells));
 const input = original.replace(/h5$/, values.format);
 if (!existsSync(input)) measureCommand("convert", original, "-o", input);
 
-async function measureInBucket(milliseconds) {
-  const server = new Worker(new URL("object-server.js", import.meta.url), { workerData: { input, milliseconds } });
-  try {
-    const [endpoint] = await once(server, "message");
-    const args = ["run", `s3://bench/${basename(input)}`, "-o", "s3://bench/atlas.zarr", "--endpoint", endpoint];
-    const run = measureCommand(...args);
-    server.postMessage("count");
-    return { ...run, requests: (await once(server, "message"))[0] };
-  } finally {
-    await server.terminate();
-  }
-}
+const runInBucket = (milliseconds) =>
+  measureInBucket(input, milliseconds, (address, endpoint) =>
+    measureCommand("run", address, "-o", "s3://bench/atlas.zarr", "--endpoint", endpoint),
+  );
 
 const runs = [];
 for (let run = 0; run < Number(values.runs); run++)
   runs.push([
     measureCellbrook("atlas.zarr", "run", input),
-    await measureInBucket(0),
-    await measureInBucket(DELAY_MILLISECONDS),
+    await runInBucket(0),
+    await runInBucket(DELAY_MILLISECONDS),
   ]);
 const [disk, prompt, delayed] = [0, 1, 2].map((i) => typical(runs.map((run) => run[i])));
 

@@ -31,6 +31,10 @@ export function measurePython(script, ...args) {
   return measure([python, here(script), ...args]);
 }
 
+export function measureNode(script, ...args) {
+  return measure([process.execPath, here(script), ...args]);
+}
+
 export function measureR(script, ...args) {
   return measure(["Rscript", here(script), ...args]);
 }

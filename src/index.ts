@@ -1,4 +1,6 @@
+export type { DenseBatch, SparseBatch } from "./algorithms/batches/records.ts";
 export * from "./algorithms/index.ts";
+export type { BatchOptions } from "./atlas/batches.ts";
 export { type Analysis, fit } from "./atlas/fit.ts";
 export { loadAnalysis } from "./atlas/load-analysis.ts";
 export type { GeneMatchReport } from "./atlas/matching.ts";
@@ -32,7 +34,10 @@ export {
 } from "./commands/umify.ts";
 export { type UndoOptions, type UndoResult, undo } from "./commands/undo.ts";
 export { type VerifyOptions, type VerifyResult, verify } from "./commands/verify/verify.ts";
+export { type WriteOptions, type WriteResult, write } from "./commands/write.ts";
 export type { ExecutionOptions, RemoteOptions } from "./runtime/options.ts";
+export type { BlockStream } from "./store/formats/block-stream.ts";
+export type { MemoryBlock } from "./store/formats/given-blocks.ts";
 export type { MemoryMatrix } from "./store/formats/memory.ts";
 export type { CellBlock, LowRankTerm } from "./stream/block.ts";
 export type { ColumnValues } from "./stream/columns.ts";

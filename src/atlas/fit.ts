@@ -21,6 +21,13 @@ export interface Analysis {
   readonly unmeasured: readonly Uint32Array[];
 }
 
+export function requireAnalysis(analysis: Analysis): void {
+  if (!(analysis?.geneColumns instanceof Map))
+    throw usageError(
+      "This is not an analysis; give what fit() or loadAnalysis() resolves to, and do not pass it through JSON.",
+    );
+}
+
 /** For each distinct list that lacks some genes, their positions. */
 export function unlistedGenes(listings: readonly Int32Array[], geneCount: number): Uint32Array[] {
   return [...new Set(listings)]

@@ -107,9 +107,13 @@ export async function open(inputs: Inputs, options: OpenOptions = {}): Promise<S
   readOptions("open", OPEN_OPTIONS, options);
   const access = new RemoteAccess(options);
   try {
-    const source = await access.enter(inputs, options, OPEN_OPTIONS, openChain);
-    source.imports.access = access;
-    return source;
+    return await access.enter(inputs, options, OPEN_OPTIONS, async (given, plain) => {
+      const source = await openChain(given, plain);
+      const paths = (await thingsRead(given, plain)).filter((thing) => typeof thing === "string");
+      source.imports.access = access;
+      source.imports.opening = { paths, options: plain };
+      return source;
+    });
   } catch (error) {
     access.close();
     throw error;

@@ -1,19 +1,18 @@
-import { alignGenes } from "../algorithms/genes/align-genes.ts";
+import { type Alignment, alignGenes } from "../algorithms/genes/align-genes.ts";
 import type { Model } from "../algorithms/index.ts";
 import type { ExecutionOptions } from "../runtime/options.ts";
 import type { LoggedSession } from "../runtime/session.ts";
 import { withSession } from "../runtime/session.ts";
-import type { CellBlock } from "../stream/block.ts";
 import type { Chain } from "../stream/chain.ts";
 import { isInternal } from "../stream/columns.ts";
 import type { AnyModel } from "../stream/contracts.ts";
-import { dataError, usageError } from "../stream/errors.ts";
+import { dataError } from "../stream/errors.ts";
 import type { GivenOptions } from "../stream/model-hooks.ts";
 import { hooksOf } from "../stream/model-hooks.ts";
 import { type OptionsOf, optionTable, readOptions } from "../stream/option-table.ts";
 import type { Pipeline, Step } from "../stream/pipeline.ts";
 import { transformOf } from "../stream/registry.ts";
-import type { Analysis } from "./fit.ts";
+import { type Analysis, requireAnalysis } from "./fit.ts";
 import { type GeneMatchReport, matchQuery, type QueryMatch } from "./matching.ts";
 import type { BlockOptions } from "./source.ts";
 import { ChainSource, type Source } from "./source.ts";
@@ -32,6 +31,19 @@ export interface ProjectedSource extends Source {
   /** One for each input; none if no model depends on particular genes. */
   readonly matches: readonly GeneMatchReport[];
 }
+
+/** @internal What `project` made a source of. */
+export interface Projection {
+  /** With the genes that its first model meets. */
+  readonly analysis: Analysis;
+  /** For each input. None if the query keeps its own genes. */
+  readonly alignments: readonly Alignment[];
+  /** Whether no other projection came before. */
+  readonly isFirst: boolean;
+}
+
+/** @internal */
+export const projections = new WeakMap<object, Projection>();
 
 export interface ProjectionPlan {
   /** QC and cell filters, which see the query's own genes. */
@@ -113,10 +125,10 @@ class LearningSource extends ChainSource {
     return (await this.#source(session)).pipeline(session);
   }
 
-  override async *blocks(options: BlockOptions = {}): AsyncGenerator<CellBlock> {
+  override async settled(options: Pick<BlockOptions, "signal" | "scratch">): Promise<ChainSource> {
     const { signal = this.#options.signal, scratch = this.#options.scratch } = options;
     const learn = () => withSession({ ...this.#options, signal, scratch }, (session) => this.#source(session));
-    yield* (this.#learned ?? (await this.during(signal, learn))).blocks(options);
+    return this.#learned ?? this.during(signal, learn);
   }
 }
 
@@ -132,10 +144,7 @@ export function project(
   readOptions("project", PROJECT_OPTIONS, options);
   const query = ChainSource.from(source);
   const { chain, imports, notices } = query;
-  if (!(analysis?.geneColumns instanceof Map))
-    throw usageError(
-      "This is not an analysis; give what fit() or loadAnalysis() resolves to, and do not pass it through JSON.",
-    );
+  requireAnalysis(analysis);
   const { ownModels, referenceModels, match } = planProjection(chain, analysis, options);
   const models = [...ownModels, ...referenceModels];
   const end = models.reduce((earlier, model) => earlier.with(requireColumns(earlier, model)), chain);
@@ -143,5 +152,8 @@ export function project(
   const projected = end.models.some(readsQuery)
     ? new LearningSource(plain, query, storedModels(models), options)
     : plain;
+  const own = { genes: chain.genes(), geneColumns: new Map(), models: ownModels, unmeasured: [] };
+  const applied = referenceModels.length > 0 ? analysis : own;
+  projections.set(projected, { analysis: applied, alignments: match.alignments, isFirst: !projections.has(query) });
   return Object.assign(projected, { matches: match.reports });
 }

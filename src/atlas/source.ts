@@ -1,8 +1,9 @@
 import { tmpdir } from "node:os";
+import type { DenseBatch, SparseBatch } from "../algorithms/batches/records.ts";
 import { thisThread } from "../runtime/executors.ts";
 import { EXECUTION_OPTIONS } from "../runtime/options.ts";
 import type { RemoteAccess } from "../runtime/remote-access.ts";
-import type { LoggedSession } from "../runtime/session.ts";
+import { type LoggedSession, withSession } from "../runtime/session.ts";
 import { TemporaryFolder } from "../store/scratch.ts";
 import type { CellBlock } from "../stream/block.ts";
 import type { Chain } from "../stream/chain.ts";
@@ -17,6 +18,8 @@ import type { OptionsOf, SettingsOf } from "../stream/option-table.ts";
 import { optionTable, readOptions } from "../stream/option-table.ts";
 import { Pipeline } from "../stream/pipeline.ts";
 import type { RangeHandle } from "../stream/range.ts";
+import { BATCH_OPTIONS, type BatchOptions, shuffledBatches } from "./batches.ts";
+import type { OpenOptions } from "./options.ts";
 
 const BLOCK_OPTIONS = optionTable({
   columns: { about: "Cell columns to read along with the values", type: "text", list: "always" },
@@ -44,6 +47,12 @@ export interface Source {
   readonly notices: readonly string[];
   /** Reads from the start, in this thread, and no further ahead than you take. The blocks are yours to keep. */
   blocks(options?: BlockOptions): AsyncIterable<CellBlock>;
+  /** One epoch of mini-batches: every cell once, in a random order that follows from `seed` and `epoch`. They are yours to keep. */
+  batches<Dense extends boolean = false>(
+    options?: BatchOptions & { dense?: Dense },
+  ): AsyncIterable<Dense extends true ? DenseBatch : SparseBatch>;
+  /** The values that a categorical column can have, in their order. Undefined for any other column. */
+  levels(column: string): readonly string[] | undefined;
   /** Removes the temporary files of imported and remote inputs, as the end of the process also does. The source stays usable. */
   close(): void;
 }
@@ -52,12 +61,21 @@ export interface Source {
 class Imports {
   /** @internal Set for a source that outlives the call that opened it. */
   access?: RemoteAccess;
+  /** @internal Likewise: the files that it reads, and how it was opened. */
+  opening?: { readonly paths: readonly string[]; readonly options: OpenOptions };
   readonly #dataset: Dataset;
   readonly #folders: TemporaryFolder[] = [];
   #ranges?: Promise<RangeHandle[]>;
 
   constructor(dataset: Dataset) {
     this.#dataset = dataset;
+  }
+
+  /** Imports that start from the ranges that are made already, and whose removal leaves these. */
+  lend(): Imports {
+    const lent = new Imports(this.#dataset);
+    lent.#ranges = this.#ranges;
+    return lent;
   }
 
   async ranges(session: Omit<Session, "scratch">, scratchParent: string): Promise<RangeHandle[]> {
@@ -104,7 +122,11 @@ export class ChainSource implements Source {
   }
 
   get samples(): readonly string[] {
-    return this.chain.column("sample").levels ?? [];
+    return this.levels("sample") ?? [];
+  }
+
+  levels(column: string): readonly string[] | undefined {
+    return this.chain.column(column).levels;
   }
 
   get columns(): readonly string[] {
@@ -120,6 +142,11 @@ export class ChainSource implements Source {
     return new Pipeline(this.chain, await this.imports.ranges(session, session.scratchParent), session);
   }
 
+  /** The source whose chain is final, once any models have learned from these cells. */
+  async settled(_options: Pick<BlockOptions, "signal" | "scratch">): Promise<ChainSource> {
+    return this;
+  }
+
   /** Runs `work` where it can read the source's remote files. */
   during<Result>(signal: AbortSignal | undefined, work: () => Result): Result {
     const { access } = this.imports;
@@ -127,7 +154,8 @@ export class ChainSource implements Source {
   }
 
   async *blocks(options: BlockOptions = {}): AsyncGenerator<CellBlock> {
-    const blocks = this.#blocks(readOptions("blocks", BLOCK_OPTIONS, options));
+    const settings = readOptions("blocks", BLOCK_OPTIONS, options);
+    const blocks = (await this.settled(options)).#blocks(settings);
     const next = () => this.during(options.signal, () => blocks.next());
     try {
       await this.during(options.signal, () => this.imports.access?.checkUnchanged());
@@ -162,6 +190,22 @@ export class ChainSource implements Source {
       signal,
     }))
       yield exportBlock(block);
+  }
+
+  async *batches<Dense extends boolean = false>(
+    options: BatchOptions & { dense?: Dense } = {},
+  ): AsyncGenerator<Dense extends true ? DenseBatch : SparseBatch> {
+    const settings = readOptions("batches", BATCH_OPTIONS, options);
+    const source = await this.settled(options);
+    const batches = shuffledBatches(source.chain, settings, (work) =>
+      this.during(options.signal, () =>
+        withSession(options, async (session) => {
+          await work(await source.pipeline(session));
+          await this.imports.access?.checkUnchanged();
+        }),
+      ),
+    );
+    yield* batches as AsyncGenerator<Dense extends true ? DenseBatch : SparseBatch>;
   }
 
   close(): void {

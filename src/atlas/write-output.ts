@@ -48,6 +48,8 @@ export interface OutputJob<Extra> {
   readonly defaultFormat: FormatName;
   /** Whether CSV and TSV have the cells in rows unless told otherwise, and then hold their columns too. */
   readonly hasColumnsInTables?: boolean;
+  /** Takes the place of opening the inputs. What it gives is closed with the session. */
+  open?(session: LoggedSession): Promise<ChainSource>;
   /** Runs a pipeline with the output's steps in it. */
   fill(context: {
     source: ChainSource;
@@ -96,7 +98,7 @@ function tableStyleOf({ inputs }: Dataset, { cellsOut, isPlainTable }: OutputOpt
 export async function writeOutput<Extra>(
   inputs: Inputs,
   options: OutputOptions,
-  { command, table, alsoRead = [], defaultFormat, hasColumnsInTables, fill }: OutputJob<Extra>,
+  { command, table, alsoRead = [], defaultFormat, hasColumnsInTables, open, fill }: OutputJob<Extra>,
 ): Promise<StoreResult & Extra> {
   const { output: path, overwrite = false, counts } = withDefaults(OUTPUT_OPTIONS, options);
   const format = chooseFormat(path, options.format, defaultFormat);
@@ -112,9 +114,8 @@ export async function writeOutput<Extra>(
 
   return withWritingSession(destination, options, { command, options, reads }, async (session) => {
     session.progress({ stage: "Opening", done: 0, unit: "" });
-    const source = session.own(
-      await openChain(inputs, options, { takesFingerprints: !format.lacks?.includes("saved") }),
-    );
+    const takesFingerprints = !format.lacks?.includes("saved");
+    const source = session.own(await (open?.(session) ?? openChain(inputs, options, { takesFingerprints })));
     const { dataset } = source.chain;
     const mode = destination.existing ? "replace" : "create";
     const store =

@@ -2,6 +2,7 @@ import { readdirSync, readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { optionsPage } from "../../scripts/options-page.js";
+import { BATCH_OPTIONS } from "../../src/atlas/batches.ts";
 import { COMMANDS } from "../../src/cli/commands.ts";
 import { OWN_FLAGS } from "../../src/cli/syntax.ts";
 import { DE_TABLES } from "../../src/commands/de/methods.ts";
@@ -11,6 +12,7 @@ import * as library from "../../src/index.ts";
 import { withFlags } from "../../src/report/flags.ts";
 import { recordOf } from "../../src/stream/option-table.ts";
 import { cellbrook, root } from "../support/cli.js";
+import { readExports } from "../support/declarations.js";
 import { temporaryPath, writeFile } from "../support/files.js";
 
 const { fit, open, run } = library;
@@ -25,40 +27,51 @@ const tiny = {
 const source = await open(tiny);
 const analysis = await fit(source, [], { threads: 1 });
 const TABLE = "gene,c1,c2,c3\nACTB,1,0,4\nCD3E,0,3,1\nMS4A1,2,1,1\n";
+const DISTRIBUTION = { mean: 2, dispersion: 2, shape: 0 };
 
 /** The arguments that come before the options, where they are not one absent input. */
 const LEADING = {
   append: ["absent.zarr", []],
   deconvolutionSizeFactors: [[], []],
   deconvolutionWeights: [[], []],
+  defineStep: [],
   demo: [],
   fit: [source, []],
   fitPoissonTweedie: [[1, 2]],
   testPoissonTweedieShape: [[1, 2]],
   poissonTrend: [],
+  poissonTweedieDensity: [[1], DISTRIBUTION],
   project: [source, analysis],
+  samplePoissonTweedie: [1, DISTRIBUTION],
   varianceTrend: [],
 };
-const WITHOUT_OPTIONS = [
-  "CellbrookError",
-  "defineStep",
-  "poissonTweedieDensity",
-  "regress",
-  "renormalizeWeights",
-  "samplePoissonTweedie",
-  "selectGenes",
-];
+/** The package's own declarations tell what takes options, so that a new function or method is covered unasked. */
+const declared = readExports();
+const takesOptions = (name) => declared.find((one) => one.name === name).takingObjects.length > 0;
+const INSTANCES = { Source: source, ProjectedSource: library.project(source, analysis) };
+/** Their methods are the user's own, or take the user's own fields. */
+const OF_USERS = /^(UserStep|StepCells|\w+Options)$/;
 const METHODS = { de: Object.keys(DE_TABLES), normalize: Object.keys(NORMALIZE_TABLES) };
 
 const calls = [
   ...Object.entries(library).flatMap(([name, exported]) => {
-    if (WITHOUT_OPTIONS.includes(name)) return [];
+    if (!takesOptions(name)) return [];
     if (METHODS[name])
       return METHODS[name].map((method) => [`${name} ${method}`, (options) => exported(method, "absent", options)]);
     return [[name, (options) => exported(...(LEADING[name] ?? (exported.options ? [] : ["absent"])), options)]];
   }),
-  ["blocks", (options) => source.blocks(options)],
+  ...declared
+    .filter(({ name, fields }) => fields && !OF_USERS.test(name))
+    .flatMap(({ name, takingObjects }) =>
+      takingObjects.map((method) => [method, (options) => INSTANCES[name][method](options)]),
+    ),
 ];
+
+test("only the functions that take no object are passed over, and methods are found", () => {
+  const passed = Object.keys(library).filter((name) => !takesOptions(name));
+  expect(passed.sort()).toEqual(["CellbrookError", "regress", "renormalizeWeights", "selectGenes"]);
+  expect(calls.map(([name]) => name)).toEqual(expect.arrayContaining(["blocks", "batches"]));
+});
 
 /** The message of the call's error, if it has one. */
 async function failureOf(call, options) {
@@ -178,7 +191,7 @@ test("no message of the library spells a flag", () => {
 
 test("every name that a message puts in backticks is an option, so that it can become a flag", () => {
   const tables = [...Object.values(COMMANDS).flat(), ...Object.values(library)].map(({ options }) => options ?? {});
-  const names = new Set([...tables, OWN_FLAGS].flatMap(Object.keys));
+  const names = new Set([...tables, OWN_FLAGS, BATCH_OPTIONS].flatMap(Object.keys));
   const named = (line) =>
     [...line.matchAll(/`([a-z][a-zA-Z\d]*)(?:: (?:true|false|["[][^`]*))?\\?`/g)].map(([, name]) => name);
   expect(lines.filter((line) => named(line).some((name) => !names.has(name)))).toEqual([]);

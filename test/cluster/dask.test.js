@@ -8,13 +8,29 @@ import { basename, dirname, join } from "node:path";
 import { afterAll, afterEach, beforeAll, describe, expect, test, vi } from "vitest";
 import { kill, startDask } from "../../scripts/dask.js";
 import { python } from "../../scripts/python.js";
-import { append, convert, de, deconvolve, embed, pseudobulk, run, runProjection, verify } from "../../src/index.ts";
+import {
+  append,
+  convert,
+  de,
+  deconvolve,
+  embed,
+  fit,
+  logTransform,
+  open,
+  project,
+  pseudobulk,
+  run,
+  runProjection,
+  scale,
+  verify,
+  write,
+} from "../../src/index.ts";
 import { newBucket } from "../buckets/support/servers.js";
 import { inThread, second, smallRun } from "../support/atlas.js";
 import { command } from "../support/cli.js";
 import { contentsOf, temporaryFolder, temporaryPath, writeFile } from "../support/files.js";
 import { range, simulate, writeMatrixMarket, writeTenx } from "../support/matrices.js";
-import { expectRefusal, readAll } from "../support/reading.js";
+import { epochOf, expectRefusal, readAll } from "../support/reading.js";
 
 let dask;
 let onCluster;
@@ -80,6 +96,21 @@ describe("the same bits as a local run", () => {
     const addresses = await Promise.all(few.map((path, i) => bucket.upload(path, `in/${i}/sample.h5`)));
     await work(addresses, (name) => bucket.at(name), { ...bucket.direct, ...onCluster });
     for (const name of OUTPUTS) expect(await bucket.contents(name)).toEqual(contentsOf(join(local, name)));
+  });
+
+  test("for mini-batches, and for writing a projection or blocks of one's own", async () => {
+    const analysis = await fit(await open(arriving), [logTransform(), scale()], inThread);
+    const projected = project(await open(few), analysis);
+    const options = { columns: ["sample"], scratch: temporaryFolder() };
+    expect(await epochOf(projected, { ...options, ...onCluster, threads: undefined })).toEqual(
+      await epochOf(projected, options),
+    );
+    for (const cells of [projected, { ...second, blocks: [{ counts: second.counts }] }]) {
+      const [here, there] = [temporaryPath("a.zarr"), temporaryPath("a.zarr")];
+      await write(cells, { ...inThread, output: here });
+      await write(cells, { ...onCluster, output: there });
+      expect(contentsOf(there)).toEqual(contentsOf(here));
+    }
   });
 
   test("for tests of samples and of cells in each type, with scratch files in a bucket", async () => {

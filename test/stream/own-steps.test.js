@@ -8,7 +8,7 @@ import { first, KINDS, second, third } from "../support/atlas.js";
 import { cellbrook, root } from "../support/cli.js";
 import { contentsOf, temporaryPath, writeFile } from "../support/files.js";
 import { range, simulate, writeMatrixMarket } from "../support/matrices.js";
-import { collect, expectClose, expectRefusal } from "../support/reading.js";
+import { collect, epochOf, expectClose, expectRefusal } from "../support/reading.js";
 
 // Node's own loader, and not the test runner's, which would make a second copy of the package.
 const require = createRequire(import.meta.url);
@@ -25,6 +25,7 @@ const {
   project,
   runProjection,
   scale,
+  write,
 } = require("../../dist/index.js");
 
 const one = { threads: 1 };
@@ -69,6 +70,14 @@ describe("with a fitQuery", () => {
     for (const _ of range(2)) expect(await sizesIn(projected)).toEqual([...filled(130), ...filled(140)]);
     expect(passes).toEqual(["sampleSize"]);
     expect(analysis).toEqual(before);
+  });
+
+  test("it also learns before it is written or shuffled", async () => {
+    const [analysis, output] = [await analyse(), temporaryPath("a.zarr")];
+    const projected = async () => project(await open(third, { samples: ["c"] }), analysis, one);
+    await write(await projected(), { ...one, output });
+    expect(await sizesIn(await open(output))).toEqual(filled(140));
+    expect((await epochOf(await projected(), { columns: ["sample_size"] })).columns.sample_size).toEqual(filled(140));
   });
 
   test("a projection can be fitted on, and projected again", async () => {

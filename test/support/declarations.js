@@ -25,7 +25,22 @@ function fieldsOf(checker, type, path, passed) {
     });
 }
 
-/** For each export: its `name`, its `comment`, and the `signatures` of a value or the `fields` of a type, with the `comments` of options. */
+/** Whether it can be called with an object last, other than a list: with what may be options. */
+function endsInObject(checker, type) {
+  const isRecord = (member) =>
+    member.isUnionType() || member.isIntersectionType()
+      ? member.getTypes().some(isRecord)
+      : member.isObjectType() && member.getProperties().some(isOwn);
+  return (type.isUnionType() ? type.getTypes() : [type])
+    .flatMap((member) => member.getCallSignatures())
+    .flatMap((signature) => signature.getParameters().slice(-1))
+    .some((last) => /options/i.test(last.name) || isRecord(checker.getTypeOfSymbol(last)));
+}
+
+/**
+ * For each export: its `name`, its `comment`, and the `signatures` of a value or the `fields` of a type, with the `comments` of options.
+ * `takingObjects` names the function, or those of the type's methods, whose last parameter is an object.
+ */
 export function readExports() {
   const api = new API({ cwd: root });
   try {
@@ -54,6 +69,9 @@ export function readExports() {
           checker.getDocumentationCommentOfSymbol(field),
         ]),
       ),
+      takingObjects: (type ? type.getProperties().filter(isOwn) : [symbol])
+        .filter((member) => endsInObject(checker, checker.getTypeOfSymbol(member)))
+        .map((member) => member.name),
       fields: type && fieldsOf(checker, type, "", types),
     }));
   } finally {

@@ -27,6 +27,27 @@ export async function collect(source, options) {
   return all;
 }
 
+/** All of an epoch: the `sizes` of its batches, and each cell's place, dense row, columns and embeddings in their order. */
+export async function epochOf(source, options) {
+  const all = { sizes: [], cells: [], rows: [], columns: {}, embeddings: {} };
+  const extend = (lists, name, values) => {
+    lists[name] ??= [];
+    lists[name].push(...values);
+  };
+  for await (const batch of source.batches({ threads: 1, ...options })) {
+    const { cellCount, geneCount, offsets, genes, values } = batch;
+    const rows = offsets ? range(cellCount).map(() => new Array(geneCount).fill(0)) : splitRows(values, cellCount);
+    for (let cell = 0; offsets && cell < cellCount; cell++)
+      for (let i = offsets[cell]; i < offsets[cell + 1]; i++) rows[cell][genes[i]] = values[i];
+    all.sizes.push(cellCount);
+    all.cells.push(...batch.cells);
+    all.rows.push(...rows);
+    for (const [name, column] of batch.columns) extend(all.columns, name, column);
+    for (const [name, scores] of batch.embeddings) extend(all.embeddings, name, splitRows(scores, cellCount));
+  }
+  return all;
+}
+
 export async function readAll(inputs, { columns, ...options } = {}) {
   const source = await open(inputs, options);
   return { source, ...(await collect(source, { columns }).finally(() => source.close())) };

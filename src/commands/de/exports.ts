@@ -1,6 +1,8 @@
 export {
   type PoissonTweedie,
+  type PoissonTweedieDensityOptions,
   poissonTweedieDensity,
+  type SamplePoissonTweedieOptions,
   samplePoissonTweedie,
 } from "../../algorithms/de/poisson-tweedie/distribution.ts";
 export {

@@ -1,5 +1,5 @@
 // The one way to reorder more data than memory holds: append it to numbered partitions on scratch disk, then take one
-// partition at a time. Frames, items, the transpose and the sort in this folder are layers on it.
+// partition at a time. Frames, items, the transpose and the sorts in this folder are layers on it.
 // A file has one writer, since jobs on a cluster cannot add to each other's. A partition that several tasks fill is
 // thus a list of files in the order of the tasks, which threads do not change. No file stays open between writes.
 import { rmSync } from "node:fs";

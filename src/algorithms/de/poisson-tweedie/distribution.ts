@@ -4,6 +4,7 @@
 import { kernels } from "../../../kernels/index.ts";
 import { type Arena, withArena } from "../../../kernels/memory.ts";
 import { formatCount, usageError } from "../../../stream/errors.ts";
+import { type OptionsOf, optionTable, readOptions } from "../../../stream/option-table.ts";
 import { lastAtMost } from "../../numerics/interpolation.ts";
 import { Random } from "../../numerics/random.ts";
 
@@ -49,12 +50,17 @@ function logDensities(counts: ArrayLike<number>, { mean, dispersion, shape }: Po
   return withArena((arena) => logDensityAt(counts, arena)(mean, dispersion - 1, shape).slice());
 }
 
+const DENSITY_OPTIONS = optionTable({ log: { about: "Give logarithms", type: "boolean", default: false } });
+
+export interface PoissonTweedieDensityOptions extends OptionsOf<typeof DENSITY_OPTIONS> {}
+
 /** The probability of each count up to 200,000, or with `log` its logarithm. Fractions and negative numbers have 0. */
 export function poissonTweedieDensity(
   counts: ArrayLike<number>,
   distribution: PoissonTweedie,
-  { log = false }: { log?: boolean } = {},
+  options: PoissonTweedieDensityOptions = {},
 ): Float64Array {
+  const { log } = readOptions("poissonTweedieDensity", DENSITY_OPTIONS, options);
   checkDistribution(distribution);
   const values = Float64Array.from(counts);
   const isCount = (value: number) => Number.isInteger(value) && value >= 0;
@@ -85,14 +91,18 @@ function cumulativeTable(distribution: PoissonTweedie, share: number): Float64Ar
   }
 }
 
-/** Draws `count` values, by inverting the cumulative distribution. They follow from `seed`, which is 0 by default. */
+const SAMPLE_OPTIONS = optionTable({ seed: { about: "The seed of the draws", type: "integer", default: 0 } });
+
+export interface SamplePoissonTweedieOptions extends OptionsOf<typeof SAMPLE_OPTIONS> {}
+
+/** Draws `count` values, by inverting the cumulative distribution. */
 export function samplePoissonTweedie(
   count: number,
   distribution: PoissonTweedie,
-  { seed = 0 }: { seed?: number } = {},
+  options: SamplePoissonTweedieOptions = {},
 ): Float64Array {
+  const { seed } = readOptions("samplePoissonTweedie", SAMPLE_OPTIONS, options);
   requireValue("count", count, "a whole number of at least 0", (value) => Number.isInteger(value) && value >= 0);
-  requireValue("seed", seed, "a whole number", Number.isInteger);
   checkDistribution(distribution);
   const random = new Random(seed);
   const shares = new Float64Array(count).map(() => random.uniform());

@@ -1,0 +1,127 @@
+// The function write: a source, or a program's own blocks, to any output.
+
+import { carriedGeneData } from "../atlas/carried-data.ts";
+import { normalizedGeneData } from "../atlas/gene-data.ts";
+import { type HistoryEntry, historyEntry } from "../atlas/history.ts";
+import { listedGenes } from "../atlas/listings.ts";
+import { readStored } from "../atlas/load-analysis.ts";
+import { OPEN_OPTIONS, OUTPUT_OPTIONS } from "../atlas/options.ts";
+import { type Projection, projections } from "../atlas/project.ts";
+import { sampleNames } from "../atlas/sample-names.ts";
+import { ChainSource, type Source } from "../atlas/source.ts";
+import { inputsOf, stateOfAnalysis } from "../atlas/state.ts";
+import { type OutputJob, type StoreResult, writeOutput } from "../atlas/write-output.ts";
+import { GENERAL_OPTIONS } from "../runtime/options.ts";
+import { RemoteAccess, withRemoteAccess } from "../runtime/remote-access.ts";
+import { type BlockStream, importBlocks } from "../store/formats/block-stream.ts";
+import { Chain } from "../stream/chain.ts";
+import { gatherValues } from "../stream/columns.ts";
+import { Dataset } from "../stream/dataset.ts";
+import { listNames, usageError } from "../stream/errors.ts";
+import { invertMap } from "../stream/genes.ts";
+import { type OptionsOf, optionTable, readOptions } from "../stream/option-table.ts";
+
+const WRITE_OPTIONS = optionTable({ ...OUTPUT_OPTIONS, ...GENERAL_OPTIONS });
+
+export interface WriteOptions extends OptionsOf<typeof WRITE_OPTIONS> {}
+
+export interface WriteResult extends StoreResult {}
+
+/** Like an output of `normalize`, it holds the models that gave its values, unless others came before those. */
+async function describeProjection({ dataset, models }: Chain, projection: Projection, entry: HistoryEntry) {
+  const { analysis, alignments, isFirst } = projection;
+  const maps = alignments.map(({ map }) => map);
+  const places = dataset.genes.ids.map((_, gene) =>
+    maps.length === 0 ? gene : (maps.find((map) => map[gene] >= 0)?.[gene] ?? -1),
+  );
+  const sources = invertMap(places, analysis.genes.ids.length);
+  const own = dataset.geneColumns.map((column) => ({
+    ...column,
+    nullable: column.nullable || sources.includes(-1),
+    values: gatherValues(column.values, sources),
+  }));
+  const listed = maps.length === 0 && isFirst ? await listedGenes(dataset) : maps;
+  const state = stateOfAnalysis({ options: entry.options, models, isModelOutput: true, isProjection: true });
+  let { holds } = state.matrix;
+  for (const { cells } of dataset.inputs)
+    if ((await readStored(cells)).state.matrix.holds === "normalized") holds = "normalized";
+  const hasModels = isFirst && analysis.models.length > 0;
+  return {
+    data: normalizedGeneData(analysis, isFirst ? own : [], listed),
+    record: {
+      state: {
+        ...state,
+        matrix: { ...state.matrix, holds, isModelOutput: hasModels || undefined },
+        inputs: inputsOf(dataset),
+        ...(!hasModels && { training: undefined, derived: {} }),
+      },
+      history: [entry],
+      analysis: hasModels ? analysis : undefined,
+    },
+  };
+}
+
+function writeOpened(
+  given: Source | BlockStream,
+  options: WriteOptions,
+  open: NonNullable<OutputJob<object>["open"]>,
+): Promise<WriteResult> {
+  const [projection, imports] = [projections.get(given), given instanceof ChainSource ? given.imports : undefined];
+  const fill: OutputJob<object>["fill"] = async ({ source, output, session }) => {
+    const { dataset } = source.chain;
+    const pipeline = await source.pipeline(session);
+    await pipeline.fit([output.counts(), output.cells(dataset.embeddings, ["Reading", "Writing"])]);
+    await imports?.access?.checkUnchanged();
+    const all = { ...imports?.opening?.options, ...options };
+    const entry = historyEntry("write", dataset, all, { ...OPEN_OPTIONS, ...WRITE_OPTIONS });
+    if (projection) return { ...(await describeProjection(source.chain, projection, entry)), extra: {} };
+    const { data, record, omitted } = await carriedGeneData(pipeline, entry);
+    if (omitted.length > 0) session.notice(`${dataset.label}: left out ${listNames(omitted, 20)}.`);
+    return { data, record, extra: {} };
+  };
+  const alsoRead = [given, ...(imports?.opening?.paths ?? [])];
+  return writeOutput([], options, { command: "write", alsoRead, defaultFormat: "zarr", open, fill });
+}
+
+function writeSource(given: ChainSource, options: WriteOptions): Promise<WriteResult> {
+  const { access, opening } = given.imports;
+  const { endpoint = opening?.options.endpoint, anonymous = opening?.options.anonymous } = options;
+  const reaching = { ...options, endpoint, anonymous, encoding: opening?.options.encoding };
+  const work = (_: unknown, plain: WriteOptions) => {
+    const urls = access?.share()?.urls;
+    if (urls) RemoteAccess.current()?.join({ urls });
+    return writeOpened(given, plain, async () => {
+      const { chain, imports, notices } = await given.settled(options);
+      // The job closes what it reads, and what it imports ends with its scratch space. The source must outlast both.
+      return new ChainSource(chain, imports.lend(), notices);
+    });
+  };
+  return withRemoteAccess([], reaching, work, WRITE_OPTIONS);
+}
+
+function writeStream(stream: BlockStream, options: WriteOptions): Promise<WriteResult> {
+  return writeOpened(stream, options, async (session) => {
+    const [name] = sampleNames([undefined]);
+    const input = { ...(await importBlocks(stream, session)), name, isNameGiven: false };
+    return new ChainSource(new Chain(await Dataset.merge([input], { geneJoin: "union" })));
+  });
+}
+
+/**
+ * Writes a source as its blocks give it, with all its columns and embeddings, or blocks of your own. After a failure
+ * the output is as it was.
+ */
+export async function write(cells: Source | BlockStream, options: WriteOptions): Promise<WriteResult> {
+  readOptions("write", WRITE_OPTIONS, options);
+  if (cells instanceof ChainSource) return writeSource(cells, options);
+  const { blocks, geneIds } = Object(cells);
+  if (
+    geneIds !== undefined &&
+    blocks instanceof Object &&
+    (Symbol.asyncIterator in blocks || Symbol.iterator in blocks)
+  )
+    return withRemoteAccess([], options, (_, plain) => writeStream(cells as BlockStream, plain), WRITE_OPTIONS);
+  throw usageError(
+    "This cannot be written; give what project() returns or open() resolves to, or { geneIds, blocks } with an iterable of blocks, such as a generator that was called. convert() takes paths and matrices.",
+  );
+}

@@ -213,11 +213,10 @@ test("segments are drawn by name or by place", async () => {
 });
 
 test("ordinary mix-ups are warned about", async () => {
-  const paths = [file("a.minus.bg", [["chr1", 0, 50, 1]]), file("a_plus.bg", [[1, 7, 8, 1]])];
+  const paths = [file("a.minus.bg", [["chr1", 0, 50, 1]]), file("a_plus.bg", [["chr1", 7, 8, 1]])];
   const { notices } = await runTss(paths, { strands: ["+", "+"], gap: 9 });
   expect(notices).toEqual([
     expect.stringMatching(/minus.bg: it is read as the plus strand/),
-    expect.stringMatching(/plus.bg has the chromosome "1" and .* has "chr1"/),
     expect.stringMatching(/minus.bg: its intervals are 50 bases wide on average.*-bg -5/),
   ]);
 });

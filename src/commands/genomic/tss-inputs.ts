@@ -1,7 +1,8 @@
 // From the files of `tss` to tasks of segments.
 
-import { basename, join } from "node:path";
+import { join } from "node:path";
 import { sum } from "../../algorithms/numerics/vectors.ts";
+import { plainChromosome } from "../../store/genomic/chromosomes.ts";
 import { END_FORMATS, type EndLayout, readEndLayout, STRANDS, type Strand } from "../../store/genomic/end-layout.ts";
 import { MOST_FILES, readEnds, type SortedEnds } from "../../store/genomic/end-reader.ts";
 import { READ_OPTIONS } from "../../store/read-options.ts";
@@ -14,6 +15,7 @@ import { absolutePath } from "../../stream/paths.ts";
 import { interruptibly } from "../../stream/remote/context.ts";
 import { runJobs, startStage } from "../../stream/stage.ts";
 import { cutSegments, type SegmentTask } from "./cut-segments.ts";
+import { namedStrands, statedStrand } from "./named-strands.ts";
 import { MOST_PLOTS } from "./segment-plots.ts";
 
 export const TSS_INPUT_OPTIONS = under("Reading", {
@@ -34,6 +36,7 @@ export const TSS_INPUT_OPTIONS = under("Reading", {
     about: "The strand of each file that names none; the nth file of a strand is replicate n",
     type: "choice",
     words: STRANDS,
+    usually: "by words such as plus and minus in the files' names",
     list: "always",
   },
   gap: {
@@ -77,42 +80,60 @@ function checkLayouts(layouts: readonly EndLayout[], { strands, gap }: TssInputO
   if (gap !== undefined && having("region"))
     throw usageError(`${having("region")} has regions, which are the segments; leave out \`gap\`.`);
   for (const notice of layouts.flatMap(({ notices }) => notices)) session.notice(notice);
-  const unstranded = strands ? undefined : having("strand", false);
-  if (unstranded)
-    session.notice(
-      `${layouts.length > 1 ? "Warning: " : ""}${unstranded}: it names no strands, so it is read as unstranded; for a file of each strand, give \`strands: ["+", "-"]\`.`,
-    );
   if (gap === undefined && !having("region"))
     session.notice("There are no regions, so each strand of a chromosome is one segment; `gap` splits them.");
 }
 
-/** Warns of files that seem not to be what they are given as. */
-function warnOfMixUps(layouts: readonly EndLayout[], { strands = [] }: TssInputOptions, session: Session): void {
+/** For each file, the strand of the rows that name none, and its replicate if it names none. */
+function strandsOf(layouts: readonly EndLayout[], { strands: given }: TssInputOptions, session: Session) {
+  const bare = layouts.filter(({ fields }) => fields.strand === undefined);
+  const paths = bare.map(({ dialect }) => dialect.path);
+  const named = given ? undefined : namedStrands(paths);
+  const strands = given ?? layouts.map((layout): Strand => named?.[bare.indexOf(layout)]?.strand ?? "*");
   for (const [file, strand] of strands.entries()) {
-    const { path } = layouts[file].dialect;
-    const words = basename(path)
-      .toLowerCase()
-      .split(/[^a-z]+/);
-    const [own, other] = strand === "+" ? ["plus", "minus"] : ["minus", "plus"];
-    if (strand !== "*" && words.includes(other) && !words.includes(own))
-      session.notice(`Warning: ${path}: it is read as the ${own} strand; check the order of \`strands\`.`);
+    const [{ path }, word] = [layouts[file].dialect, strand === "+" ? "plus" : "minus"];
+    if (strand === "*") continue;
+    if (!given) session.notice(`${path}: it is read as the ${word} strand, by its name; \`strands\` overrules that.`);
+    else if ((statedStrand(path) ?? strand) !== strand)
+      session.notice(`Warning: ${path}: it is read as the ${word} strand; check the order of \`strands\`.`);
   }
-  const [prefixed, bare] = [/^chr/, /^(\d+|X|Y|MT)$/].map((pattern) =>
-    layouts.find(({ firstChromosome = "" }) => pattern.test(firstChromosome)),
-  );
-  if (prefixed && bare)
+  if (!given && !named && paths.length > 0)
     session.notice(
-      `Warning: ${bare.dialect.path} has the chromosome "${bare.firstChromosome}" and ${prefixed.dialect.path} has "${prefixed.firstChromosome}". Names must agree for reads to be combined.`,
+      `${layouts.length > 1 ? "Warning: " : ""}${paths[0]}: it names no strands, so it is read as unstranded; for a file of each strand, give \`strands: ["+", "-"]\`.`,
     );
+  const nth = (file: number) => strands.slice(0, file + 1).filter((strand) => strand === strands[file]).length;
+  // Two files of different strands are one replicate, whatever else their names say.
+  const isPair = named?.length === 2 && named[0].strand !== named[1].strand;
+  const samples = layouts.map((layout, file) => {
+    const stem = named?.[bare.indexOf(layout)]?.stem;
+    return stem === undefined ? `file ${file}` : isPair ? "pair" : `stem ${stem}`;
+  });
+  const distinct = [...new Set(samples)];
+  return { strands, numbers: samples.map((sample, file) => (named ? distinct.indexOf(sample) + 1 : nth(file))) };
+}
+
+/** Refuses replicates or files that spell one chromosome differently. One that has both spellings holds two genomes. */
+function checkChromosomes(files: readonly SortedEnds[], paths: readonly string[]): void {
+  const parts = files.flatMap(({ chromosomes }, file) => chromosomes.map((names) => ({ names, path: paths[file] })));
+  const firsts = new Map<string | undefined, { name: string; path: string }>();
+  for (const { names, path } of parts) {
+    for (const name of names) {
+      const first = firsts.get(plainChromosome(name)) ?? { name, path };
+      firsts.set(plainChromosome(name), first);
+      if (first.name === name || parts.some((part) => part.names.has(name) && part.names.has(first.name))) continue;
+      const other = first.path === path ? "another of its replicates" : first.path;
+      throw dataError(
+        path,
+        `it has the chromosome ${listNames([name])} where ${other} has ${listNames([first.name])}`,
+        "name the chromosomes alike, so that their reads can be combined",
+      );
+    }
+  }
 }
 
 /** Returns the names of all replicates, and for each file the places of its own among them. */
-function nameReplicates(files: readonly SortedEnds[], strands: readonly Strand[] = []): [string[], number[][]] {
-  const ofFiles = files.map(({ replicates }, file) =>
-    replicates.length > 0
-      ? replicates
-      : [String(files.filter((_, i) => i <= file && strands[i] === strands[file]).length)],
-  );
+function nameReplicates(files: readonly SortedEnds[], numbers: readonly number[]): [string[], number[][]] {
+  const ofFiles = files.map(({ replicates }, file) => (replicates.length > 0 ? replicates : [String(numbers[file])]));
   const names = [...new Set(ofFiles.flat())];
   if (names.length > MOST_FILES)
     throw usageError(`The files have over ${formatCount(MOST_FILES)} replicates; give fewer.`);
@@ -126,18 +147,18 @@ export async function prepareSegments(
   folder: string,
   session: Session,
 ): Promise<{ tasks: readonly SegmentTask[]; replicates: readonly string[]; counts: number }> {
-  const { inputFormat, strands, gap = Infinity, plot: plots = [] } = options;
+  const { inputFormat, gap = Infinity, plot: plots = [] } = options;
   const { blockSize, executor, signal } = session;
   const layouts: EndLayout[] = [];
   for (const path of paths) layouts.push(await interruptibly(() => readEndLayout(path, inputFormat, options.decimal)));
+  const { strands, numbers } = strandsOf(layouts, options, session);
   checkLayouts(layouts, options, session);
-  warnOfMixUps(layouts, options, session);
 
   const bytes = await interruptibly(() => sum(paths.map((path) => requirePath(path).size)));
   const reads = layouts.map((layout, file) => ({
     layout,
     file,
-    strand: strands?.[file] ?? "*",
+    strand: strands[file],
     prefix: join(folder, `reads-${file}`),
     blockSize,
   }));
@@ -148,7 +169,8 @@ export async function prepareSegments(
     for (const notice of sorted.notices) session.notice(notice);
   }
 
-  const [replicates, replicatesOfFiles] = nameReplicates(files, strands);
+  checkChromosomes(files, paths);
+  const [replicates, replicatesOfFiles] = nameReplicates(files, numbers);
   const runs = files.flatMap((file) => file.runs);
   const cutting = {
     folder,

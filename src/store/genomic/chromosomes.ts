@@ -14,6 +14,11 @@ export const WHOLE_GENOME = "*";
 
 const LOCATED_NAME = /^(.+)(?::\d+(?:-|\.\.)\d+|-\d+-\d+|_\d+_\d+)$/;
 
+/** The same for chr1 and 1, or chrM and MT. Undefined for scaffolds and the like, of which there can be any number. */
+export function plainChromosome(name: string): string | undefined {
+  return /^(?:chr)?(\d{1,2}[a-z]?|[ivx]{1,5}|[wyz]|m)(?:(?<=m)t)?$/i.exec(name)?.[1].toLowerCase();
+}
+
 export function checkName(path: string, line: number, what: string, name: string): string {
   if (name !== "" && name.length <= LONGEST_NAME && !/\p{Cc}/u.test(name)) return name;
   const problem = name === "" ? `has no ${what}` : `has the ${what} ${excerpt(name)}`;

@@ -32,7 +32,6 @@ export interface EndLayout extends RowLayout {
   /** Whether the format was judged by the file, and not stated. */
   readonly isJudged: boolean;
   readonly fields: Fields;
-  readonly firstChromosome?: string;
   readonly notices: readonly string[];
 }
 
@@ -125,6 +124,5 @@ export async function readEndLayout(path: string, stated?: EndFormat, decimal?: 
   const unused =
     format === "table" ? (head.headings?.filter((heading, field) => heading && !used.includes(field)) ?? []) : [];
   const notices = unused.length > 0 ? [`${path}: the columns ${listNames(unused)} are not used.`] : [];
-  const firstChromosome = fields.chr === undefined ? undefined : head.sample[0].fields[fields.chr];
-  return { ...layout, format, isJudged: !stated, fields, firstChromosome, notices: [...head.notices, ...notices] };
+  return { ...layout, format, isJudged: !stated, fields, notices: [...head.notices, ...notices] };
 }

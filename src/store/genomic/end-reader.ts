@@ -5,7 +5,7 @@ import { formatCount, plural } from "../../stream/errors.ts";
 import { defineJob } from "../../stream/registry.ts";
 import { isHeading } from "../text/name-looks.ts";
 import { excerpt, lineError } from "../text/records.ts";
-import { checkName } from "./chromosomes.ts";
+import { checkName, plainChromosome } from "./chromosomes.ts";
 import { COUNT_ENDS, type EndLayout, type Strand } from "./end-layout.ts";
 import { placeOf, textReader } from "./rows.ts";
 import { type ScannedRows, scanRows } from "./scanner.ts";
@@ -54,6 +54,8 @@ export interface SortedEnds {
   readonly runs: readonly string[];
   /** Empty if the file has no such column. */
   readonly replicates: readonly string[];
+  /** For each replicate, or for the file, its names that have a `plainChromosome`. */
+  readonly chromosomes: readonly ReadonlySet<string>[];
   readonly notices: readonly string[];
 }
 
@@ -63,10 +65,12 @@ class RowLabels {
   key = "";
   replicate = 0;
   readonly replicates = new Map<string, number>();
+  readonly chromosomes: Set<string>[] = [];
   readonly #path: string;
   readonly #readers: (ReturnType<typeof textReader> | undefined)[];
   #chr?: string;
   #region?: string;
+  #isPlain = false;
   #keys: (string | undefined)[] = [];
 
   constructor({ dialect, kinds, fields }: EndLayout, strand: Strand) {
@@ -86,6 +90,7 @@ class RowLabels {
       if (chr !== this.#chr && isHeading(chr, "total"))
         throw lineError(this.#path, line, `has the chromosome ${excerpt(chr)}`, "remove the row of totals");
       this.#chr = checkName(this.#path, line, "chromosome", chr);
+      this.#isPlain = plainChromosome(chr) !== undefined;
       this.#region = region === undefined ? region : checkName(this.#path, line, "region", region);
       this.#keys = [undefined, undefined, undefined];
     }
@@ -99,6 +104,8 @@ class RowLabels {
     this.key = this.#keys[slot] ??= keyOf(chr, this.strand, region ?? "");
     const replicate = readers[3]?.(rows, row);
     if (replicate !== undefined) this.replicate = this.replicates.get(replicate) ?? this.#addReplicate(replicate, line);
+    this.chromosomes[this.replicate] ??= new Set();
+    if (this.#isPlain) this.chromosomes[this.replicate].add(chr);
   }
 
   #addReplicate(name: string, line: number): number {
@@ -201,6 +208,7 @@ export const readEnds = defineJob<ReadArgs, SortedEnds>({
       notices.add(
         `Warning: ${dialect.path}: its intervals are ${plural(Math.round(bases / intervals), "base")} wide on average, as in the coverage of whole reads; ${COUNT_ENDS}.`,
       );
-    return { runs: sorter.finish(), replicates: [...labels.replicates.keys()], notices: [...notices] };
+    const { replicates, chromosomes } = labels;
+    return { runs: sorter.finish(), replicates: [...replicates.keys()], chromosomes, notices: [...notices] };
   },
 });

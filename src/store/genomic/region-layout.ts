@@ -9,6 +9,7 @@ import { textInput } from "../text/encoding.ts";
 import { areRowNumbers, isHeading } from "../text/name-looks.ts";
 import { lineError } from "../text/records.ts";
 import { columnOf, type Row } from "../text/table.ts";
+import { hasScoreColumn } from "./bed-score.ts";
 import { CHROMOSOME_HEADING, type Head, headingWord, headsRegions, readHead, refuseAlignments } from "./head.ts";
 import type { FieldKind } from "./rows.ts";
 import { type RowLayout, rowLayout } from "./scanner.ts";
@@ -112,7 +113,7 @@ function headedCoordinates({ headings = [], sample }: Head): number {
   return isSorted && CHROMOSOME_HEADING.test(headingWord(headings[0])) ? 3 : 0;
 }
 
-function judgeKinds(head: Head, isBed: boolean): FieldKind[] {
+function judgeKinds(head: Head, isBed: boolean, sampleCount?: number): FieldKind[] {
   const { headings, sample, dialect } = head;
   const isLabel = Array.from({ length: dialect.width }, (_, field) => {
     const heading = headings?.[field];
@@ -124,7 +125,8 @@ function judgeKinds(head: Head, isBed: boolean): FieldKind[] {
   });
   const lastText = isLabel.lastIndexOf(true, isLabel.lastIndexOf(false));
   const leading = headings ? headedCoordinates(head) : Math.max(isBed ? bedWidth(head) : 0, lastText + 1);
-  return isLabel.map((label, field) => (label || field < leading ? "text" : "number"));
+  const labels = isBed && leading === 4 && hasScoreColumn(head, sampleCount) ? 5 : leading;
+  return isLabel.map((label, field) => (label || field < labels ? "text" : "number"));
 }
 
 function nameSamples({ dialect, headings, firstLine }: Head, fields: readonly number[], given?: readonly string[]) {
@@ -151,7 +153,7 @@ export async function readRegionLayout(path: string, options: RegionTableOptions
   const isBed = !headings && (labelColumns === undefined ? hasCoordinates(head) : labelColumns >= 3);
   const kinds =
     labelColumns === undefined
-      ? judgeKinds(head, isBed)
+      ? judgeKinds(head, isBed, options.samples?.length)
       : Array.from({ length: dialect.width }, (_, field): FieldKind => (field < labelColumns ? "text" : "number"));
   const fields = [...kinds.keys()].filter((field) => kinds[field] === "number");
   if (fields.length === 0)

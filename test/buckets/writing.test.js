@@ -70,6 +70,12 @@ describe.each(SCHEMES)("in %s", (scheme) => {
       if (name === "out.h5ad") expect((await bucket.get(name)).equals(readFileSync(local))).toBe(true);
       else expect(await bucket.contents(name)).toEqual(contentsOf(local));
     }
+    for (const name of ["out.mtx", "out.arrow", ...(scheme === SCHEMES.at(-1) ? ["out.zarr"] : [])]) {
+      await bucket.put(`${name}/NOTES.txt`, "mine");
+      const again = () => convert(first, { ...bucket.direct, output: bucket.at(name), overwrite: true });
+      await (name === "out.mtx" ? expectRefusal(again, "replaces only") : again());
+      expect(String(await bucket.get(`${name}/NOTES.txt`))).toBe("mine");
+    }
     await bucket.put("papers/thesis.txt", "years of work");
     const replacing = (output) => () => convert(first, { ...bucket.direct, output, format: "zarr", overwrite: true });
     for (const name of ["papers", "out.arrow", "out.h5ad"])

@@ -22,6 +22,7 @@ import type { OptionsOf } from "../../stream/option-table.ts";
 import { optionTable, under } from "../../stream/option-table.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
 import { type FolderResult, figureFileNames, writeFiles } from "../output-files.ts";
+import { sharedNotes } from "../shared-notes.ts";
 import { geneQcTable, sampleTable, writeCellTable } from "./tables.ts";
 
 export const QC_OPTIONS = optionTable({ output: OUTPUT_FOLDER, ...COUNT_OPTIONS, ...under("QC", cellQc.options) });
@@ -78,7 +79,7 @@ function remark({ samples, cutOffs }: QcSurvey, { label, session }: Pipeline): v
 
 async function writeQc(inputs: Inputs, options: QcOptions): Promise<QcResult> {
   const steps = [checkCounts.from(options), cellQc.from(options), selectCells.from(options), geneQc()];
-  const reads = await thingsRead(inputs, options);
+  const reads = await thingsRead(inputs, options, QC_OPTIONS);
   return writeFiles({ command: "qc", options, reads, ownFiles: OWN_FILES }, async (session, files) => {
     const source = session.own(await openChain(inputs, options));
     await refuseNormalizedInputs(source.chain, options);
@@ -104,7 +105,7 @@ async function writeQc(inputs: Inputs, options: QcOptions): Promise<QcResult> {
       metrics: summary.describe(samples.map(({ name }) => name)),
       limits: new Map(boundsOf(cutOffs).map(({ column, limit }) => [column, limit])),
       flags,
-      notes: session.notices,
+      notes: sharedNotes(session.notices, reads, options.cluster),
       version,
     });
     files.write("genes.tsv", geneQcTable(pipeline));

@@ -19,6 +19,7 @@ import type { OptionsOf } from "../../stream/option-table.ts";
 import { optionTable, under, withDefaults } from "../../stream/option-table.ts";
 import { transformOf } from "../../stream/registry.ts";
 import { type FilesResult, writeFiles } from "../output-files.ts";
+import { sharedNotes } from "../shared-notes.ts";
 import { explore } from "./exploration.ts";
 import { geneStatistics, namedGenes, tellingGenes, topLoadings } from "./gene-facts.ts";
 import { commandLine, filterLosses } from "./provenance.ts";
@@ -117,7 +118,7 @@ async function writeReport(store: string, options: ReportOptions): Promise<Repor
     });
     if (!exploration)
       session.notice(`${reference.name} has neither embeddings nor QC columns, so there is no scatter.`);
-    const notes = [...session.notices];
+    const notes = sharedNotes(session.notices, reads, options.cluster);
     for (const note of exploration?.notes ?? []) session.notice(note);
     session.endPasses();
 
@@ -136,9 +137,7 @@ async function writeReport(store: string, options: ReportOptions): Promise<Repor
             `${name}: ${plural(sizes[i], "cell")} × ${plural(pipeline.genes.ids.length, "gene")}.`,
         )
         .join(" "),
-      notes: notes.map((note) =>
-        subjects.reduce((text, { path, name }) => text.replace(`${path}:`, () => `${name}:`), note),
-      ),
+      notes,
       version,
       exploration,
       filters: subjects.flatMap(filterLosses),

@@ -28,3 +28,13 @@ export const NAME_KEY = "cellbrook:name";
 export const VERSION_KEY = "cellbrook:format_version";
 export const GENES_KEY = "cellbrook:genes";
 export const SAVED_KEY = "cellbrook:saved";
+
+/** The commit that wrote a file, if it is named like one of ours. */
+export function sequenceOf(key: string): number | undefined {
+  const [, sequence] = /^[\w-]+\/(\d+)-\d{6,}\.arrow$/.exec(key) ?? [];
+  return sequence === undefined ? undefined : Number(sequence);
+}
+
+export function isArrowStoreFile(key: string): boolean {
+  return key === MANIFEST || sequenceOf(key) !== undefined;
+}

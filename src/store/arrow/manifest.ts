@@ -9,7 +9,7 @@ import { readReplaceable } from "../../stream/remote/reading.ts";
 import { checksumOf } from "../codecs/crc32c.ts";
 import { FORMAT_VERSION, refuseNewerFormat } from "../format-version.ts";
 import { checkLimit } from "../limits.ts";
-import { MANIFEST, STORE_FORMAT } from "./format.ts";
+import { MANIFEST, STORE_FORMAT, sequenceOf } from "./format.ts";
 import type { FileRecord } from "./ipc-file.ts";
 
 export interface StoredFile extends FileRecord {
@@ -144,12 +144,6 @@ export async function readManifest(store: string): Promise<Manifest> {
   if (stray)
     throw dataError(path, `the name ${JSON.stringify(stray.path)} may lead outside the store`, "write the store again");
   return result.data;
-}
-
-/** The commit that wrote a file, if it is named like one of ours. */
-export function sequenceOf(key: string): number | undefined {
-  const [, sequence] = /^[\w-]+\/(\d+)-\d{6,}\.arrow$/.exec(key) ?? [];
-  return sequence === undefined ? undefined : Number(sequence);
 }
 
 /** Those of `keys` that we wrote and that none of the commits needs. */

@@ -4,10 +4,14 @@ import { createHash } from "node:crypto";
 import { existsSync, lstatSync, readdirSync, realpathSync, rmSync, statSync } from "node:fs";
 import { basename, dirname, isAbsolute, join, relative, resolve, sep } from "node:path";
 import { attempt, CellbrookError, onFile } from "../../stream/errors.ts";
+import { filesUnder } from "../../stream/folders.ts";
 import { isRemote } from "../../stream/paths.ts";
+import { isArrowStoreFile } from "../arrow/format.ts";
 import { isArrowStore } from "../arrow/inputs.ts";
 import type { OutputPlan } from "../buckets/output-place.ts";
 import { isZarrFolder } from "../formats/array-inputs.ts";
+import { isZarrStoreFile } from "../zarr/format.ts";
+import { inheritAccess } from "./access.ts";
 import { FolderLock } from "./folder-lock.ts";
 import { Beside, InPlace } from "./local-transactions.ts";
 import { requireStoreKind, type StoreKind, storeKindAt } from "./store-kinds.ts";
@@ -18,7 +22,7 @@ export interface OutputRules {
   readonly overwrite: boolean;
   /** Set if the output is a store. */
   readonly kind?: StoreKind;
-  /** A folder is replaced if it is a store, or has only these. */
+  /** A folder is replaced if it has only these, or only the files of a store. */
   readonly ownFiles?: readonly string[];
 }
 
@@ -77,6 +81,16 @@ function checkReplaceable(label: string, target: string, { overwrite, ownFiles =
   throw refusal(label, `this folder ${problem}, so \`overwrite\` will not delete it; choose another output`);
 }
 
+/** For an output that is replaced whole. One that is changed where it lies spares such files. */
+function refuseUsersFiles(label: string, target: string): void {
+  const isExpendable = (key: string) =>
+    isZarrStoreFile(key) || isArrowStoreFile(key) || VIEW_SETTINGS.includes(basename(key));
+  const other = isStore(target) && filesUnder(target, [LOCK])?.find((key) => !isExpendable(key));
+  if (!other) return;
+  const problem = `this store holds ${JSON.stringify(other)}, which is no part of it`;
+  throw refusal(label, `${problem}, so \`overwrite\` will not delete it; move that away, or choose another output`);
+}
+
 /** The names that an output's writers share. */
 export function placeOf(path: string) {
   const target = realPath(path);
@@ -92,10 +106,11 @@ export function scratchName(id: string): string {
   return `.cellbrook-scratch-${id}`;
 }
 
-/** Takes a lock, and frees the space that dead holders took. */
+/** Takes a lock, and frees the space that dead holders took. What is staged in it is no more open than the output. */
 async function takeOver(folder: string, label: string, target: string): Promise<FolderLock> {
   const lock = await FolderLock.take(folder, label);
   Beside.restore(target, lock);
+  for (const own of [lock.path, folder]) attempt(() => inheritAccess(own, target, ""));
   for (const dead of lock.inherited) rmSync(dead, { recursive: true, force: true, maxRetries: 3 });
   return lock;
 }
@@ -147,8 +162,12 @@ export async function openDestination(path: string, rules: OutputRules): Promise
   const old = existing && (await openInPlace(path, existing));
   if (old && existing === rules.kind) return old;
   try {
+    refuseUsersFiles(path, target);
     const lock = await takeOver(outerLock, path, target);
-    const transaction = new Beside(path, target, lock, () => checkReplaceable(path, target, rules));
+    const transaction = new Beside(path, target, lock, () => {
+      checkReplaceable(path, target, rules);
+      refuseUsersFiles(path, target);
+    });
     const close = () => transaction.close().then(() => old?.close(!old.transaction.followsCrash));
     return { transaction, neighbourhood, id, checkLock: () => lock.check(), close };
   } catch (error) {

@@ -3,6 +3,7 @@ import { existsSync, mkdirSync, readdirSync, rmdirSync, rmSync, statSync } from 
 import { basename, dirname, join, posix } from "node:path";
 import { attempt, CellbrookError, messageOf, onFile } from "../../stream/errors.ts";
 import { filesUnder } from "../../stream/folders.ts";
+import { inheritAccess, inheritAllAccess } from "./access.ts";
 import { DiskQueue, syncToDisk } from "./disk.ts";
 import type { FolderLock } from "./folder-lock.ts";
 import { foldedName, move } from "./staging.ts";
@@ -61,13 +62,21 @@ abstract class LocalTransaction implements Transaction {
       onFile(this.label, () => respell(join(this.target, folder)));
   }
 
+  /** A folder is made aside, so that it never stands in the output with another mode. */
+  #bring(made: string, key: string): void {
+    const folder = posix.dirname(key);
+    if (folder !== "." && !existsSync(join(this.target, folder))) {
+      const aside = join(this.lock.path, `folder-${folder.length}`);
+      mkdirSync(aside);
+      this.#bring(aside, folder);
+    }
+    inheritAccess(made, this.target, key);
+    move(made, join(this.target, key));
+  }
+
   protected land(key: string): void {
-    const path = join(this.target, key);
     this.lock.check();
-    onFile(path, () => {
-      if (!existsSync(dirname(path))) mkdirSync(dirname(path), { recursive: true });
-      move(join(this.staging, key), path);
-    });
+    onFile(join(this.target, key), () => this.#bring(join(this.staging, key), key));
   }
 
   async follow(keys: readonly string[]): Promise<void> {
@@ -152,6 +161,7 @@ export class Beside extends LocalTransaction {
       const isOneStep = existing?.isDirectory()
         ? key !== "" && process.platform !== "win32" && readdirSync(target).length === 0
         : !existing || key === "";
+      inheritAllAccess(staging, target);
       if (!isOneStep) move(target, join(this.lock.path, "old"), this.label);
       move(staging, target, this.label);
     });

@@ -4,7 +4,7 @@ import { damagedError } from "../../stream/errors.ts";
 import { absolutePath } from "../../stream/paths.ts";
 import type { Locator } from "../../stream/range.ts";
 import { holdsIntegers } from "../arrow/fields.ts";
-import { MANIFEST } from "../arrow/format.ts";
+import { MANIFEST, sequenceOf } from "../arrow/format.ts";
 import type { IpcFile } from "../arrow/ipc-file.ts";
 import {
   type Manifest,
@@ -12,7 +12,6 @@ import {
   rowsIn,
   runsAlongCells,
   type StoredTable,
-  sequenceOf,
   unusedFiles,
   wrongLength,
 } from "../arrow/manifest.ts";

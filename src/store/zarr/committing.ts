@@ -10,7 +10,7 @@ import { stageFile } from "../output/staging.ts";
 import type { Transaction } from "../output/transaction.ts";
 import type { CommitRecord } from "./commit.ts";
 import { chunksOf, type OpenCommit, readCommit, unusedFiles, usedBy } from "./commit.ts";
-import { ROOT, ROOT_ATTRIBUTE } from "./format.ts";
+import { isZarrStoreFile, ROOT, ROOT_ATTRIBUTE } from "./format.ts";
 import { rootMetadata } from "./node-metadata.ts";
 import { encodeRoot } from "./root-checksum.ts";
 import { checkUndo, nodesBefore, recordUndo, stageLastChunks } from "./undo.ts";
@@ -105,7 +105,8 @@ export async function commitNodes(
     if (!previous) return;
     await transaction.follow(ownFiles);
     const [isUsed, wasUsed] = [usedBy({ nodes }), usedBy(previous)];
-    if (mode === "replace") return transaction.remove((await transaction.list("")).filter((key) => !isUsed(key)));
+    if (mode === "replace")
+      return transaction.remove((await transaction.list("")).filter((key) => isZarrStoreFile(key) && !isUsed(key)));
     const older = (await Promise.all((previous.retired ?? []).map((folder) => transaction.list(folder)))).flat();
     await transaction.remove([
       ...retired.filter((path) => !nodes.has(path)).map((path) => `${path}/${ROOT}`),

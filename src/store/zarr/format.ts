@@ -21,3 +21,14 @@ export function isOwnArray(metadata: object): boolean {
 export function chunkName(keys: ChunkKeys, dimensions: number, index: number): string {
   return [...(keys === "default" ? ["c"] : []), ...[index, 0].slice(0, dimensions)].join(".") || "0";
 }
+
+const METADATA = String.raw`zarr\.json|\.z(array|attrs|group|metadata)`;
+const STORE_FILE = new RegExp(
+  String.raw`^((X|layers|raw|(obs|var)[mp]?|uns)/(.*/)?(${METADATA}|c|(c\.)?\d+(\.\d+)*)|${METADATA})$`,
+  "s",
+);
+
+/** Whether it is metadata or a chunk of AnnData in Zarr, whoever wrote it. All else in a store's folder is the user's. */
+export function isZarrStoreFile(key: string): boolean {
+  return STORE_FILE.test(key);
+}

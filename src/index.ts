@@ -8,6 +8,8 @@ export { type Inputs, open } from "./atlas/open.ts";
 export type { OpenOptions } from "./atlas/options.ts";
 export { type ProjectedSource, type ProjectOptions, project } from "./atlas/project.ts";
 export type { BlockOptions, Source } from "./atlas/source.ts";
+export { type AnnotateResult, annotate } from "./commands/annotate/annotate.ts";
+export type { AnnotateOptions } from "./commands/annotate/options.ts";
 export { type AppendResult, append } from "./commands/append/append.ts";
 export type { AppendOptions } from "./commands/append/options.ts";
 export * from "./commands/bulk/exports.ts";

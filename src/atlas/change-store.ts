@@ -5,6 +5,7 @@ import type { ExecutionOptions } from "../runtime/options.ts";
 import type { JobLog } from "../runtime/session.ts";
 import type { WritingSession } from "../runtime/writing-session.ts";
 import { withWritingSession } from "../runtime/writing-session.ts";
+import { refuseModelsOnly } from "../store/absent-matrix.ts";
 import { MANIFEST } from "../store/arrow/format.ts";
 import { laterMembersError } from "../store/format-version.ts";
 import type { CellRuns, GeneData, GeneTables, LastParts, Reversal, StoreWriter } from "../store/output/contracts.ts";
@@ -166,6 +167,7 @@ export async function changeStore<Result>(
     const writing = { path, mode: isRewrite ? "replace" : "update", isRewrite } as const;
     const writer = session.own(await (await STORES[kind].store())(transaction, session, writing));
     const input = await writer.openStored();
+    refuseModelsOnly(input.cells);
     const stored = await readStored(input.cells);
     if (stored.laterMembers.length > 0) throw laterMembersError(path, stored.laterMembers);
     const source = async () => {

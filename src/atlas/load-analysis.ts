@@ -1,3 +1,4 @@
+import type { ClassifierModel } from "../algorithms/labels/model.ts";
 import type { RemoteOptions } from "../runtime/options.ts";
 import { REMOTE_OPTIONS } from "../runtime/options.ts";
 import { runCommand } from "../runtime/remote-access.ts";
@@ -11,6 +12,7 @@ import { transformOf, transforms } from "../stream/registry.ts";
 import type { Analysis } from "./fit.ts";
 import { upgradeFormat1 } from "./format-1.ts";
 import type { HistoryEntry } from "./history.ts";
+import { lookupsOf } from "./lookups.ts";
 import type { StoreRecord } from "./record.ts";
 import { ANALYSIS_GROUP, RecordReader, STATE } from "./record.ts";
 import { withoutOverwrittenGraph } from "./saved-graphs.ts";
@@ -27,6 +29,8 @@ export interface Stored {
   readonly kinds: readonly string[];
   /** Undefined without models. Throws for one of an unknown kind, so ask only where the models are needed. */
   analysis(): Analysis | undefined;
+  /** Only a store without cells has any. It throws as `analysis` does. */
+  classifiers(): ClassifierModel[];
 }
 
 const NO_EXTRAS: Extras = { geneMatrices: new Map(), saved: new Map(), omitted: [] };
@@ -35,7 +39,15 @@ const NO_EXTRAS: Extras = { geneMatrices: new Map(), saved: new Map(), omitted: 
 export async function readStored(cells: InputCells, wantsExtras = false): Promise<Stored> {
   const found = ((cells.isOwn || wantsExtras) && (await cells.readExtras?.())) || NO_EXTRAS;
   if (!savedGroups(found.saved).includes(ANALYSIS_GROUP))
-    return { extras: found, state: BLANK_STATE, laterMembers: [], history: [], kinds: [], analysis: () => undefined };
+    return {
+      extras: found,
+      state: BLANK_STATE,
+      laterMembers: [],
+      history: [],
+      kinds: [],
+      analysis: () => undefined,
+      classifiers: () => [],
+    };
   const { z } = await import("zod");
   const readerOf = (saved: SavedData) => new RecordReader(cells.label, saved, z);
   const isFormat1 = !found.saved.has(STATE) && (cells.formatVersion ?? 1) === 1;
@@ -44,24 +56,31 @@ export async function readStored(cells: InputCells, wantsExtras = false): Promis
   const { state, laterMembers } = reader.state();
   return {
     extras: { ...found, saved },
-    state: { ...state, derived: withoutOverwrittenGraph(state.derived, saved, cells.cellCount) },
+    state: {
+      ...state,
+      derived: withoutOverwrittenGraph(state.derived, saved, cells.cellCount),
+      // Another program may have removed a column that was given by key.
+      ...(state.lookups && cells.cellCount > 0 && { lookups: lookupsOf(state, cells.columns) }),
+    },
     laterMembers,
     history: reader.history(),
     kinds: reader.kinds(),
     analysis: once(() => reader.analysis()),
+    classifiers: () => reader.classifiers(),
   };
 }
 
 /** A line on each model, as far as it can be told without the module of a user's step. */
-export function describeModels({ kinds, analysis }: Stored): { kind: string; summary: string }[] {
+export function describeModels({ kinds, analysis, classifiers }: Stored): { kind: string; summary: string }[] {
   const models = kinds.every((kind) => transforms.has(kind)) ? analysis()?.models : undefined;
-  return kinds.map((kind, i) => ({
-    kind,
-    summary: models
-      ? transformOf(kind).describe(models[i])
-      : transforms.has(kind)
-        ? "not checked"
-        : "of a step that is not loaded",
+  if (!models)
+    return kinds.map((kind) => ({
+      kind,
+      summary: transforms.has(kind) ? "not checked" : "of a step that is not loaded",
+    }));
+  return [...models, ...classifiers()].map((model) => ({
+    kind: model.kind,
+    summary: transformOf(model.kind).describe(model),
   }));
 }
 

@@ -1,5 +1,6 @@
 import { listedCells } from "../algorithms/subset/select-cells.ts";
 import { RemoteAccess } from "../runtime/remote-access.ts";
+import { isModelsOnly, refuseModelsOnly } from "../store/absent-matrix.ts";
 import { openAnnotations, openCellList } from "../store/annotations/joins.ts";
 import { openPath } from "../store/detect.ts";
 import { fingerprintOf } from "../store/fingerprint.ts";
@@ -50,6 +51,8 @@ async function openJoins(options: OpenOptions, samples: Set<string>, taken: Set<
 export interface Joining extends Pick<MergeOptions, "earlier" | "hasSuffixes" | "dropsUnlisted"> {
   /** Whether a store is to know the inputs again. */
   readonly takesFingerprints?: boolean;
+  /** Whether a store that holds only models will do. */
+  readonly takesModelsOnly?: boolean;
   /** Whether to take an input. If it takes none, opening throws NoInputLeft. */
   admits?(input: NamedInput): boolean;
 }
@@ -74,7 +77,8 @@ export async function openChain(inputs: Inputs, options: OpenOptions, joining: J
         typeof item === "string" ? await openPath(item, options) : openMemory(`Matrix "${named.name}"`, item);
       const { label, cellCount } = input.cells;
       checkLimit(label, "cells", cellCount);
-      if (cellCount === 0 || input.genes.ids.length === 0) {
+      if (!joining.takesModelsOnly) refuseModelsOnly(input.cells);
+      if ((cellCount === 0 && !isModelsOnly(input.cells)) || input.genes.ids.length === 0) {
         throw dataError(
           label,
           `it has ${plural(cellCount, "cell")} and ${plural(input.genes.ids.length, "gene")}`,

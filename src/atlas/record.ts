@@ -1,5 +1,7 @@
 // The state, models and history as entries of uns/cellbrook, which every format that has models holds alike.
 
+import type { ClassifierModel } from "../algorithms/labels/model.ts";
+import type { AnyModel } from "../stream/contracts.ts";
 import { damagedError } from "../stream/errors.ts";
 import type { SavedArray, SavedData } from "../stream/extras.ts";
 import { savedJson, savedVector } from "../stream/extras.ts";
@@ -41,16 +43,24 @@ function vectorEntries(group: string, fields: Iterable<[string | number, unknown
   );
 }
 
+function savedModel(group: string, model: AnyModel): Entry[] {
+  const fields = Object.entries(model);
+  const parameters = Object.fromEntries(fields.filter(([, value]) => !isVector(value)));
+  return [...vectorEntries(group, fields), [`${group}/parameters`, savedJson(parameters)]];
+}
+
+const classifierGroup = (position: number) => `${ANALYSIS_GROUP}/classifiers/${position}`;
+
+/** They stand beside the models, since they apply only when asked for. */
+export function savedClassifiers(classifiers: readonly ClassifierModel[]): Entry[] {
+  return classifiers.flatMap((model, position) => savedModel(classifierGroup(position), model));
+}
+
 function savedAnalysis({ genes, geneColumns, models, unmeasured }: Analysis): Entry[] {
   const geneNames = (["ids", "symbols", "featureTypes"] as const).map(
     (name): Entry => [`${ANALYSIS_GROUP}/genes/${name}`, savedVector(genes[name])],
   );
-  const modelFields = models.flatMap((model, position): Entry[] => {
-    const group = modelGroup(position, model.kind);
-    const fields = Object.entries(model);
-    const parameters = Object.fromEntries(fields.filter(([, value]) => !isVector(value)));
-    return [...vectorEntries(group, fields), [`${group}/parameters`, savedJson(parameters)]];
-  });
+  const modelFields = models.flatMap((model, position) => savedModel(modelGroup(position, model.kind), model));
   return [
     [`${ANALYSIS_GROUP}/order`, savedJson(models.map(({ kind }) => kind))],
     ...geneNames,
@@ -124,12 +134,12 @@ export class RecordReader {
     return hasModels ? this.#json(`${ANALYSIS_GROUP}/order`, this.#zod.array(this.#zod.string())) : [];
   }
 
-  #models(startingGenes: number): Model[] {
+  /** `places` are the groups and kinds of models that apply in order. */
+  #models(startingGenes: number, places: readonly (readonly [string, string])[]): Model[] {
     const zod = this.#zod;
     let geneCount = startingGenes;
     const widths = new Map<string, number>();
-    return this.kinds().map((kind, position) => {
-      const group = modelGroup(position, kind);
+    return places.map(([group, kind]) => {
       const transform = transformOf(kind);
       const parameters = this.#json(`${group}/parameters`, zod.looseObject({ kind: zod.literal(kind) }));
       const fields = { ...parameters, ...Object.fromEntries(this.#vectors(group)) };
@@ -144,6 +154,19 @@ export class RecordReader {
     });
   }
 
+  #places(): [string, string][] {
+    return this.kinds().map((kind, position) => [modelGroup(position, kind), kind]);
+  }
+
+  classifiers(): ClassifierModel[] {
+    const places: [string, string][] = [];
+    const isThere = (group: string) => [...this.#saved.keys()].some((path) => path.startsWith(`${group}/`));
+    while (isThere(classifierGroup(places.length))) places.push([classifierGroup(places.length), "classifier"]);
+    if (places.length === 0) return [];
+    const models: AnyModel[] = this.#models(this.#names("ids").length, [...this.#places(), ...places]);
+    return models.slice(-places.length) as ClassifierModel[];
+  }
+
   analysis(): Analysis | undefined {
     if (this.kinds().length === 0) return undefined;
     const ids = this.#names("ids");
@@ -151,7 +174,7 @@ export class RecordReader {
     return {
       genes: geneTable(ids, this.#names("symbols", ids.length), this.#names("featureTypes", ids.length)),
       geneColumns: new Map(columns.map(([name, values]) => [name, Float64Array.from(values)])),
-      models: this.#models(ids.length),
+      models: this.#models(ids.length, this.#places()),
       unmeasured: this.#vectors(`${ANALYSIS_GROUP}/unmeasured`).map(([, positions]) => Uint32Array.from(positions)),
     };
   }

@@ -28,6 +28,13 @@ export function stateSchema(zod: typeof z) {
     from: zod.array(text),
     isOutdated: flag.optional(),
   });
+  const lookup = zod.object({
+    column: text,
+    by: text,
+    type: zod.enum(["number", "integer", "boolean", "text", "category"]),
+    levelType: zod.enum(["number", "integer", "boolean"]).optional(),
+    rows: zod.array(zod.tuple([text, text])),
+  });
   return zod.object({
     matrix: values,
     layers: zod.record(text, values),
@@ -49,6 +56,8 @@ export function stateSchema(zod: typeof z) {
     drift: zod
       .object({ training: number, samples: zod.array(zod.object({ name: text, explained: number })) })
       .optional(),
+    /** For each column that was given by another, the value for each key. */
+    lookups: zod.array(lookup).optional(),
     /** By paths such as "obsm/X_pca". Whatever is not listed is the user's. */
     derived: zod.record(text, origin),
   });
@@ -86,7 +95,8 @@ export function talliesOf(models: readonly AnyModel[]): FilterTally[] {
 /** The columns and embeddings that the models make. */
 export function originsOf(models: readonly AnyModel[]): Origins {
   const entries = models.flatMap((model) => {
-    const { makes, embedding, basis } = transformOf(model.kind);
+    const { makes, embedding, basis, annotates } = transformOf(model.kind);
+    if (annotates) return [];
     const origin = { model: model.kind, from: [basis ? `obsm/${basis(model)[0]}` : "X"] };
     const columns = (makes?.(model) ?? []).flatMap(({ name }) => (isInternal(name) ? [] : [`obs/${name}`]));
     return [...columns, ...(embedding ? [`obsm/${embedding(model)[0]}`] : [])].map((path) => [path, origin]);

@@ -1,5 +1,7 @@
 // The list of commands. Each is a table of options, one call of the library, and a way to show its result.
 
+import { annotate } from "../commands/annotate/annotate.ts";
+import { ANNOTATE_OPTIONS } from "../commands/annotate/options.ts";
 import { append } from "../commands/append/append.ts";
 import { APPEND_OPTIONS } from "../commands/append/options.ts";
 import { deconvolve } from "../commands/bulk/deconvolve.ts";
@@ -37,6 +39,7 @@ import { showDemo } from "./demo.ts";
 import { showGenome, showTss } from "./genomic.ts";
 import { showQc, showReport } from "./reports.ts";
 import {
+  showAnnotation,
   showAppend,
   showConversion,
   showEmbedding,
@@ -139,6 +142,13 @@ export const COMMANDS: Record<string, readonly CliCommand[]> = {
       args: { "<store>": "a Zarr or Arrow store with components" },
       options: EMBED_OPTIONS,
       perform: ([store], options) => embed(store, options).then(showEmbedding),
+    },
+    {
+      name: "annotate",
+      about: "Add, correct or drop cell columns of a store, by cell, sample or cluster",
+      args: { "<store>": "a Zarr or Arrow store" },
+      options: ANNOTATE_OPTIONS,
+      perform: ([store], options) => annotate(store, options).then(showAnnotation),
     },
     {
       name: "report",

@@ -2,10 +2,12 @@ import type { Model } from "../algorithms/index.ts";
 import { predictedNames, UNKNOWN } from "../algorithms/labels/columns.ts";
 import { describeMatch } from "../atlas/matching.ts";
 import type { StoreResult } from "../atlas/write-output.ts";
+import type { AnnotateResult } from "../commands/annotate/annotate.ts";
 import type { AppendResult } from "../commands/append/append.ts";
 import type { EmbedResult } from "../commands/embed/embed.ts";
 import type { InfoResult } from "../commands/info.ts";
 import type { NormalizeResult } from "../commands/normalize/normalize.ts";
+import type { LabelResult } from "../commands/project/labelling.ts";
 import type { RunProjectionResult } from "../commands/project/project.ts";
 import type { RunResult } from "../commands/run.ts";
 import type { TrainUmifyResult } from "../commands/umify.ts";
@@ -69,6 +71,7 @@ export function showAppend({ analysis, ...result }: AppendResult): Shown {
     ...samples,
     ...mismatches.map((match) => ["Genes", `${match.input}: ${describeMatch(match)}`] as const),
     ["Skipped", skipped.length > 0 ? `${listNames(skipped)}, there already` : ""],
+    ...labelRows(result),
   ]);
   return {
     lines: [`${lead} ${store}: ${shapeAndTime(result)}`, ...facts, ...summarize(analysis?.models ?? [])],
@@ -86,11 +89,21 @@ export function showEmbedding(result: EmbedResult): Shown {
   return { lines: [lead, ...facts], json: result };
 }
 
+export function showAnnotation(result: AnnotateResult): Shown {
+  const { store, cells, columns, dropped, stages } = result;
+  const rows = columns.map(({ name, by = "cell", gained, replaced }) => {
+    const deeds = [gained > 0 && `${plural(gained, "new value")}`, replaced > 0 && `${formatCount(replaced)} replaced`];
+    return [name, `by ${by}: ${deeds.filter(Boolean).join(", ") || "no cell changes"}`] as const;
+  });
+  const lead = `Annotated ${store}: ${plural(cells, "cell")}, ${timeTaken(stages)}`;
+  return { lines: [lead, ...table([["Dropped", listNames(dropped, 20)], ...rows])], json: result };
+}
+
 const MOST_LABELS_SHOWN = 20;
 
-function labelRows({ labels, unknownShares }: RunProjectionResult): [string, string][] {
-  const describe = ({ cells, outlierScore }: RunProjectionResult["labels"][number]) =>
-    `${plural(cells, "cell")}, mean outlier score ${outlierScore.toFixed(1)}`;
+function labelRows({ labels, unknownShares }: LabelResult): [string, string][] {
+  const describe = ({ cells, outlierScore }: LabelResult["labels"][number]) =>
+    plural(cells, "cell") + (Number.isNaN(outlierScore) ? "" : `, mean outlier score ${outlierScore.toFixed(1)}`);
   const shares = new Map(Object.entries(unknownShares));
   return [...new Set(labels.map(({ column }) => column))].flatMap((column) => {
     const [own, share] = [labels.filter((each) => each.column === column), shares.get(column)];
@@ -112,7 +125,12 @@ export function showProjection(result: RunProjectionResult): Shown {
 }
 
 export function showConversion(result: StoreResult): Shown {
-  const { cells, cellsRead, nonZeros } = result;
+  const { cells, cellsRead, nonZeros, output, genes, stages } = result;
+  if (cells === 0)
+    return {
+      lines: [`Wrote ${output}: models over ${plural(genes, "gene")}, and no cell, ${timeTaken(stages)}`],
+      json: result,
+    };
   const kept = cells < cellsRead ? `kept ${formatCount(cells)} of ${formatCount(cellsRead)} cells` : "";
   return {
     lines: [

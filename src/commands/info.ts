@@ -35,7 +35,7 @@ export interface InfoResult {
 }
 
 async function describeInput(path: string, options: OpenOptions): Promise<InfoResult> {
-  const source = await openChain(path, options);
+  const source = await openChain(path, options, { takesModelsOnly: true });
   const { inputs, columns, geneColumns, genes } = source.chain.dataset;
   const [{ cells }] = inputs;
   const stored = await readStored(cells);
@@ -50,8 +50,8 @@ async function describeInput(path: string, options: OpenOptions): Promise<InfoRe
     genes: genes.ids.length,
     entries: Number.isNaN(entries) ? undefined : entries,
     featureTypes: Object.fromEntries(featureTypes),
-    samples: source.samples,
-    cellColumns: columns.map(({ name, type }) => ({ name, type })),
+    samples: cells.cellCount > 0 ? source.samples : [],
+    cellColumns: (cells.cellCount > 0 ? columns : []).map(({ name, type }) => ({ name, type })),
     geneColumns: geneColumns.map(({ name, type }) => ({ name, type })),
     layers: cells.layers ?? [],
     embeddings: [...(cells.embeddings?.keys() ?? [])],

@@ -1,12 +1,12 @@
 // Cell columns of imported inputs, cached on scratch disk with a partition for each range.
 
 import { join } from "node:path";
-import { CELL_NAME, type ColumnSchema, type ColumnValues, isTextual } from "../stream/columns.ts";
+import { CELL_NAME, type ColumnSchema, type ColumnValues, isTextual, joinValues } from "../stream/columns.ts";
 import { encodeFrame, readFrames } from "../stream/disk/frames.ts";
 import { PartitionWriter, partitionPath } from "../stream/disk/partitions.ts";
 import type { LoadedInput } from "../stream/input.ts";
 import type { Locator } from "../stream/range.ts";
-import { defineReaders } from "../stream/registry.ts";
+import { defineCollector, defineReaders } from "../stream/registry.ts";
 
 export interface CachedColumnLocator extends Locator {
   readonly kind: "cached-column";
@@ -62,5 +62,32 @@ export function cachedRows(folder: string, schemas: readonly ColumnSchema[]): Lo
   return (name, range) =>
     cachedColumn(folder, name === CELL_NAME ? 0 : 1 + schemas.findIndex((schema) => schema.name === name), range);
 }
+
+/** Caches the named columns in their order, and gives the ranges that have cells. */
+export const cacheColumns = defineCollector<{ folder: string; columns: readonly string[] }, number[]>({
+  name: "cacheColumns",
+  needs: ({ columns }) => columns,
+  ignoresValues: () => true,
+  writesFiles: true,
+  start({ folder, columns }) {
+    const ranges: number[] = [];
+    let held: ColumnValues[][] = [];
+    const flush = () => {
+      for (const [i, runs] of held.entries())
+        cacheColumn(cachedColumn(folder, i, ranges[ranges.length - 1]), joinValues(runs));
+      return ranges;
+    };
+    return {
+      add(block) {
+        if (block.range.index !== ranges.at(-1)) {
+          flush().push(block.range.index);
+          held = columns.map(() => []);
+        }
+        for (const [i, name] of columns.entries()) held[i].push((block.columns.get(name) ?? []).slice());
+      },
+      finish: flush,
+    };
+  },
+});
 
 defineReaders({ columns: { "cached-column": readCachedColumn } });

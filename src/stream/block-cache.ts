@@ -5,6 +5,7 @@ import { kernels } from "../kernels/index.ts";
 import type { Arena } from "../kernels/memory.ts";
 import { convertNumbers } from "../kernels/numbers.ts";
 import { largestCount, type Rows, type WorkBlock, workBlock } from "./block.ts";
+import type { ColumnValues } from "./columns.ts";
 import { encodeFrame, readFrames } from "./disk/frames.ts";
 import { PartitionWriter, partitionPath } from "./disk/partitions.ts";
 import type { CellRange } from "./range.ts";
@@ -18,6 +19,8 @@ interface BlockFrame {
   readonly rows: Uint32Array;
   /** The values of each column in turn. */
   readonly numbers: Float64Array;
+  /** The columns that hold no numbers. */
+  readonly texts: readonly (readonly [name: string, values: ColumnValues])[];
   readonly absentGenes?: Uint8Array;
   readonly packed?: Uint8Array;
   readonly genes?: Uint8Array | Uint32Array;
@@ -56,13 +59,24 @@ export function cachePath(folder: string, range: number): string {
 }
 
 /** Returns a function that adds a block to the partition of its range. */
-export function cacheWriter(folder: string, columns: readonly string[]): (block: WorkBlock) => void {
+export function cacheWriter(folder: string, names: readonly string[]): (block: WorkBlock) => void {
   const writer = new PartitionWriter(join(folder, "blocks"));
   return (block) => {
     const { geneCount, offsets, rows, absentGenes } = block;
+    const columns = names.filter((name) => !Array.isArray(block.columns.get(name)));
+    const texts = [...block.columns].filter(([name]) => names.includes(name) && !columns.includes(name));
     const numbers = block.arena.float64(columns.length * rows.length);
     for (const [i, name] of columns.entries()) numbers.set(block.columns.get(name) as Float64Array, i * rows.length);
-    const frame: BlockFrame = { geneCount, columns, offsets, rows, numbers, absentGenes, ...narrowEntries(block) };
+    const frame: BlockFrame = {
+      geneCount,
+      columns,
+      offsets,
+      rows,
+      numbers,
+      texts,
+      absentGenes,
+      ...narrowEntries(block),
+    };
     writer.add(block.range.index, ...encodeFrame(frame));
   };
 }
@@ -74,12 +88,13 @@ export function* readCache(path: string, range: CellRange, arena: Arena): Genera
     const block = workBlock(range, arena, widenEntries(frame, arena), rows.slice(), frame.geneCount);
     for (const [i, name] of frame.columns.entries())
       block.columns.set(name, numbers.slice(i * rows.length, (i + 1) * rows.length));
+    for (const [name, values] of frame.texts) block.columns.set(name, values);
     block.absentGenes = frame.absentGenes?.slice();
     yield block;
   }
 }
 
-/** `columns` are the computed ones, which hold numbers. The inputs' own are read from the inputs again. */
+/** `columns` are the computed ones. The inputs' own are read from the inputs again. */
 export const cacheBlocks = defineCollector<{ folder: string; columns: readonly string[] }, void>({
   name: "cache",
   start: ({ folder, columns }) => ({ add: cacheWriter(folder, columns), finish: () => undefined }),

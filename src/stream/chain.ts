@@ -45,7 +45,10 @@ export class Chain {
   }
 
   isComputed(name: string): boolean {
-    return this.computedColumns(this.end).some((column) => column.name === name);
+    return this.models.some((model) => {
+      const { annotates, makes } = transformOf(model.kind);
+      return !annotates && makes?.(model).some((column) => column.name === name);
+    });
   }
 
   /** A computed column takes the place of an input's column of the same name. */

@@ -1,4 +1,5 @@
-import { mapToList } from "./lists.ts";
+import { bytesOf } from "../kernels/memory.ts";
+import { joinLists, mapToList } from "./lists.ts";
 
 /** One value for each cell or gene. Numbers and booleans (0, 1) mark a missing value with NaN, text with null. */
 export type ColumnValues = Float64Array | readonly (string | null)[];
@@ -35,6 +36,15 @@ export function gatherValues(values: ColumnValues, positions: ArrayLike<number>)
   const gathered = new Float64Array(positions.length);
   for (let i = 0; i < gathered.length; i++) gathered[i] = positions[i] < 0 ? Number.NaN : values[positions[i]];
   return gathered;
+}
+
+export function joinNumbers(runs: readonly Float64Array[]): Float64Array {
+  const { buffer, byteOffset, length } = Buffer.concat(runs.map(bytesOf));
+  return new Float64Array(buffer, byteOffset, length / 8);
+}
+
+export function joinValues(runs: readonly ColumnValues[]): ColumnValues {
+  return runs[0] instanceof Float64Array ? joinNumbers(runs as Float64Array[]) : joinLists(runs as (string | null)[][]);
 }
 
 export function asText(values: ColumnValues, type: ColumnType): readonly (string | null)[] {

@@ -72,6 +72,8 @@ export interface Transform<M extends AnyModel = AnyModel> extends ModelFacts<M> 
   needs?(model: M): readonly string[];
   /** The cell columns it adds. */
   makes?(model: M): readonly ColumnSchema[];
+  /** Whether those hold the user's own values, which it only brings to the cells, and so do not count as computed. */
+  readonly annotates?: boolean;
   /** The name and width of the embedding it adds. */
   embedding?(model: M): readonly [string, number];
   /** The genes it leaves, if it changes them. */

@@ -61,6 +61,8 @@ export interface InputCells {
   /** Whether it can only be read from its start, by one thread. */
   readonly isSequential?: boolean;
   load(session: Session, advance: (bytes: number) => void): Promise<LoadedInput>;
+  /** For a store: ranges that give only columns and embeddings, for which no file of the matrix is opened. */
+  loadColumns?(): Promise<LoadedInput>;
 }
 
 /** What opening an input tells. The genes are apart from the cells so that a merge can drop each input's copy. */

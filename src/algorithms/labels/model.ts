@@ -3,6 +3,7 @@
 import type { ColumnSchema } from "../../stream/columns.ts";
 import { plural } from "../../stream/errors.ts";
 import { defineTransform } from "../../stream/model-hooks.ts";
+import { vectorSchema } from "../numerics/schemas.ts";
 import { type Calibration, isUnknown } from "./calibration.ts";
 import { predictedNames, UNKNOWN, withUnknown } from "./columns.ts";
 import { type Discriminant, prepareDiscriminant } from "./discriminant.ts";
@@ -18,8 +19,43 @@ export interface ClassifierModel extends Discriminant, Calibration {
   readonly poorInputs?: readonly number[];
 }
 
+function fitsTogether(model: Omit<ClassifierModel, "kind">): boolean {
+  const { labels, width, weights, directions, offsets, typicalFits, typicalLengths } = model;
+  return (
+    [weights, directions].every(({ length }) => length === labels.length * width) &&
+    [offsets, typicalFits, typicalLengths].every(({ length }) => length === labels.length)
+  );
+}
+
 defineTransform<ClassifierModel>({
   kind: "classifier",
+  schema(z) {
+    const [names, vector] = [z.array(z.string()).min(1), vectorSchema(z)];
+    const column = z.object({
+      name: z.string(),
+      type: z.literal("category"),
+      nullable: z.boolean(),
+      levels: names,
+      levelType: z.enum(["number", "integer", "boolean"]).optional(),
+      ordered: z.boolean().optional(),
+    });
+    return z
+      .object({
+        column,
+        labels: names,
+        callsUnknown: z.boolean(),
+        basis: z.string(),
+        width: z.int().positive(),
+        temperature: z.number().positive(),
+        weights: vector,
+        directions: vector,
+        offsets: vector,
+        typicalFits: vector,
+        typicalLengths: vector,
+      })
+      .refine(fitsTogether, "expected numbers for each label and component");
+  },
+  basis: ({ basis, width }) => [basis, width],
   describe: ({ column, labels, basis }) => `${plural(labels.length, "label")} of ${column.name}, from ${basis}`,
   ignoresValues: true,
   makes({ column, callsUnknown }) {

@@ -13,7 +13,7 @@ export interface TransferredLabel {
   readonly column: string;
   readonly label: string;
   readonly cells: number;
-  /** The mean `outlier_score` of those cells. */
+  /** The mean `outlier_score` of those cells. NaN from a reference that holds only models. */
   readonly outlierScore: number;
 }
 
@@ -23,17 +23,18 @@ type Tally = Map<string, { cells: number; scores: number }>;
 /** Known types from another run or chemistry came to about 2. */
 const SUSPECT_SCORE = 4;
 
-const labelTally = defineReducer<string, Tally>({
+const labelTally = defineReducer<{ column: string; hasScores: boolean }, Tally>({
   name: "labelTally",
-  needs: (column) => [column, OUTLIER_SCORE],
+  needs: ({ column, hasScores }) => (hasScores ? [column, OUTLIER_SCORE] : [column]),
   ignoresValues: () => true,
-  start(column) {
+  start({ column, hasScores }) {
     const tally: Tally = new Map();
     return {
       add({ columns }) {
         const labels = columns.get(column) as readonly string[];
-        for (const [cell, score] of (columns.get(OUTLIER_SCORE) as Float64Array).entries())
-          addAt(tally, labels[cell], { cells: 1, scores: score });
+        const scores = hasScores ? (columns.get(OUTLIER_SCORE) as Float64Array) : undefined;
+        for (const [cell, label] of labels.entries())
+          addAt(tally, label, { cells: 1, scores: scores?.[cell] ?? Number.NaN });
       },
       finish: () => tally,
     };
@@ -42,9 +43,14 @@ const labelTally = defineReducer<string, Tally>({
 });
 
 /** The next pass adds each column's labels to `found`, the most common first, and warns of doubtful ones. */
-export function observeLabels(pipeline: Pipeline, columns: readonly string[], found: TransferredLabel[]): void {
+export function observeLabels(
+  pipeline: Pipeline,
+  columns: readonly string[],
+  found: TransferredLabel[],
+  hasScores: boolean,
+): void {
   for (const column of columns) {
-    pipeline.observe(labelTally, predictedNames(column).label, (tally) => {
+    pipeline.observe(labelTally, { column: predictedNames(column).label, hasScores }, (tally) => {
       const own = [...tally]
         .map(([label, { cells, scores }]) => ({ column, label, cells, outlierScore: scores / cells }))
         .sort((a, b) => b.cells - a.cells);

@@ -11,9 +11,12 @@ import type { State } from "../../atlas/state.ts";
 import { inputsOf } from "../../atlas/state.ts";
 import { runCommand } from "../../runtime/remote-access.ts";
 import type { CachedEmbedding } from "../../store/cached-embedding.ts";
-import { plural, usageError } from "../../stream/errors.ts";
+import { dataError, plural, usageError } from "../../stream/errors.ts";
+import { once } from "../../stream/once.ts";
 import { refuseUnused } from "../../stream/option-table.ts";
 import { interruptibly } from "../../stream/remote/context.ts";
+import type { LabelResult } from "../project/labelling.ts";
+import { learnLabels, type Transfer, wantsTransfer } from "../project/transfer.ts";
 import { Admission } from "./admission.ts";
 import { type Arrivals, receive } from "./arrivals.ts";
 import { explainedInTraining, judgeSamples } from "./drift.ts";
@@ -24,7 +27,7 @@ import type { AppendOptions } from "./options.ts";
 import { APPEND_OPTIONS } from "./options.ts";
 import { openHolding, planRefit, refit } from "./refit.ts";
 
-export interface AppendResult extends ChangeLog {
+export interface AppendResult extends ChangeLog, LabelResult {
   readonly store: string;
   readonly added: readonly AddedSample[];
   /** The samples that were there already. */
@@ -63,7 +66,9 @@ function checkOptions(given: Inputs, options: AppendOptions): void {
     throw usageError(
       "Filters and annotations are for new cells, and there are none; leave them out, or use `cellbrook run`.",
     );
-  if (options.refit && (share ?? maxPerGroup) === undefined)
+  if (wantsTransfer(options) && isEmpty)
+    throw usageError("`transfer` labels new cells, and there are none; leave it out.");
+  if (options.refit && (share ?? maxPerGroup ?? options.transfer) === undefined)
     refuseUnused(options, ["seed"], "`refit`, which takes the seed of the store's run");
   selectCells.from(options);
 }
@@ -90,13 +95,32 @@ function grownState(
   };
 }
 
+/** They are learnt only if cells come. */
+function labelsFrom(
+  { path, analysis, source, session }: GrowingAtlas,
+  options: AppendOptions,
+): (() => Promise<Transfer>) | undefined {
+  if (!wantsTransfer(options)) return undefined;
+  if (!analysis) throw dataError(path, "it has no models, by which to label a cell", "leave out `transfer`");
+  return once(async () => learnLabels(await source(), analysis, options, session));
+}
+
+/** A column that the store has already keeps its origin. */
+function withPredicted({ input }: GrowingAtlas, change: Change, { labelling }: Arrivals): Change {
+  const isNew = ([part]: [string, unknown]) => !input.cells.columns.some(({ name }) => part === `obs/${name}`);
+  return {
+    ...change,
+    derived: { ...change.derived, ...Object.fromEntries(Object.entries(labelling.derived).filter(isNew)) },
+  };
+}
+
 async function grow(atlas: GrowingAtlas, inputs: Inputs, options: AppendOptions) {
   const { path, session, input, followsCrash } = atlas;
   const { skipExisting = false, refit: isRefit = false } = options;
   const refitting = isRefit ? { plan: planRefit(atlas), holding: await openHolding(atlas) } : undefined;
   const maySkip = (sample: string) => skipExisting || (followsCrash && atlas.state.lastAdded.includes(sample));
   const admission = new Admission(atlas, maySkip, session.notice);
-  const intake = { atlas, admission, holding: refitting?.holding.writer };
+  const intake = { atlas, admission, holding: refitting?.holding.writer, transfer: labelsFrom(atlas, options) };
   const arrivals = hasInputs(inputs, options) ? await receive(inputs, options, intake) : undefined;
 
   const ledger = arrivals && extendLedger(atlas.ledger, arrivals.dataset, arrivals.plan);
@@ -121,6 +145,7 @@ async function grow(atlas: GrowingAtlas, inputs: Inputs, options: AppendOptions)
     components = scores;
   }
   change &&= await withNeighbours(atlas, change, { added: arrivals?.scores, components }, options);
+  if (change && arrivals) change = withPredicted(atlas, change, arrivals);
 
   const genes = (change?.genes ?? input).genes.ids.length;
   const [cellsAdded, genesAdded] = [arrivals?.plan.total.cells ?? 0, genes - input.genes.ids.length];
@@ -138,6 +163,7 @@ async function grow(atlas: GrowingAtlas, inputs: Inputs, options: AppendOptions)
     trainingExplained,
     suggestsRefit: judgeSamples(atlas, added, trainingExplained ?? 0, session.notice),
     matches: arrivals?.matches ?? [],
+    ...(arrivals?.labelling.result() ?? { labels: [], unknownShares: {} }),
     analysis: change?.analysis,
   };
   return { change, result };

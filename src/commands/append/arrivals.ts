@@ -22,11 +22,14 @@ import type { MatrixPlan } from "../../store/output/sizes.ts";
 import type { Chain } from "../../stream/chain.ts";
 import type { FilterTally } from "../../stream/contracts.ts";
 import type { Dataset } from "../../stream/dataset.ts";
-import { dataError } from "../../stream/errors.ts";
+import { dataError, reworded } from "../../stream/errors.ts";
 import { originsOfGenes } from "../../stream/gene-mapping.ts";
 import { invertMap } from "../../stream/genes.ts";
+import { hooksOf } from "../../stream/model-hooks.ts";
 import { type Pipeline, stepWithoutPass } from "../../stream/pipeline.ts";
 import { transformOf } from "../../stream/registry.ts";
+import { type Labelling, planLabelling } from "../project/labelling.ts";
+import type { Transfer } from "../project/transfer.ts";
 import { type Admission, Resifted } from "./admission.ts";
 import { observeExplained } from "./drift.ts";
 import type { GrowingAtlas } from "./growing.ts";
@@ -41,6 +44,8 @@ export interface Intake {
   readonly admission: Admission;
   /** For a refit: it takes the new cells unprojected, while the store takes only their counts. */
   readonly holding?: StoreWriter;
+  /** Set if the new cells are to be labelled, for which they are projected even before a refit. */
+  transfer?(): Promise<Transfer>;
 }
 
 export interface Arrivals {
@@ -49,6 +54,7 @@ export interface Arrivals {
   readonly genes: GeneTables;
   readonly matches: readonly GeneMatchReport[];
   readonly filters: readonly FilterTally[];
+  readonly labelling: Labelling;
   /** By sample, the share of its variance that the components explain. */
   readonly explained: ReadonlyMap<string, number>;
   /** Their places in the basis of the store's graph, if that is to be extended. */
@@ -128,6 +134,12 @@ async function takeIn(source: ChainSource, options: ArrivalOptions, intake: Inta
   if (analysis) await checkQuery(source.chain, analysis, options, session);
   for (const notice of projection.match.notices) session.notice(notice);
 
+  const transfer = await intake.transfer?.();
+  const labelling = planLabelling(
+    { path: atlas.path, analysis, lookups: atlas.state.lookups, transfer },
+    projection.match,
+  );
+
   const pipeline = await source.pipeline(session);
   const explained = new Map<string, number>();
   const output = new Output({
@@ -151,7 +163,9 @@ async function takeIn(source: ChainSource, options: ArrivalOptions, intake: Inta
       totals = found;
     });
   });
-  const applying = storedModels(holding ? [] : projection.referenceModels, options);
+  const { referenceModels: models } = projection;
+  const beforeRefit = transfer ? models.findLastIndex(({ kind }) => hooksOf(kind).components) + 1 : 0;
+  const applying = [storedModels(holding ? models.slice(0, beforeRefit) : models, options), labelling.byScores];
   // After the pass that sizes the output, which has no need of the scores.
   const measuring = stepWithoutPass("drift", async () => {
     await pipeline.flush("Reading and QC");
@@ -159,8 +173,9 @@ async function takeIn(source: ChainSource, options: ArrivalOptions, intake: Inta
     scores = observeGraphBasis(pipeline, atlas, options);
   });
   await pipeline.fit([
+    labelling.byKnownKeys,
     preparing,
-    ...(isModelOutput ? [applying, output.counts()] : [output.counts(), applying]),
+    ...(isModelOutput ? [...applying, output.counts()] : [output.counts(), ...applying]),
     measuring,
     output.cells(() => joiningEmbeddings(pipeline, atlas), ["Reading and QC", holding ? "Writing counts" : "Writing"]),
   ]);
@@ -170,6 +185,7 @@ async function takeIn(source: ChainSource, options: ArrivalOptions, intake: Inta
     genes: listed ? sameGenes(atlas, listed) : await grownGenes(atlas, dataset, totals),
     matches: projection.match.reports,
     filters: talliesOf(pipeline.models),
+    labelling,
     explained,
     scores,
   };
@@ -194,7 +210,10 @@ export async function receive(inputs: Inputs, options: ArrivalOptions, intake: I
     } catch (error) {
       if (error instanceof Resifted && error.leavesSamples) continue;
       if (error instanceof Resifted || error instanceof NoInputLeft) return undefined;
-      throw error;
+      const remedy = ", as `cellbrook append` does with `refit: true`";
+      throw intake.holding
+        ? reworded(error, [[remedy, " and without `transfer`, which labels by the stored models"]])
+        : error;
     }
   }
 }

@@ -4,6 +4,7 @@ import { PROJECT_OPTIONS } from "../../atlas/project.ts";
 import type { OptionsOf } from "../../stream/option-table.ts";
 import { optionTable, under, without } from "../../stream/option-table.ts";
 import { STORED_FILTER_OPTIONS } from "../project/options.ts";
+import { TRANSFER_OPTIONS } from "../project/transfer.ts";
 export const APPEND_OPTIONS = optionTable({
   ...under("Store", {
     skipExisting: {
@@ -20,6 +21,10 @@ export const APPEND_OPTIONS = optionTable({
     },
     ...PROJECT_OPTIONS,
     ...CHANGE_OPTIONS,
+  }),
+  ...under("Labels", {
+    ...TRANSFER_OPTIONS,
+    transfer: { ...TRANSFER_OPTIONS.transfer, about: "Predict these cell columns of the store, and score outliers" },
   }),
   ...without(COUNT_OPTIONS, "join", "overwrite"),
   ...STORED_FILTER_OPTIONS,

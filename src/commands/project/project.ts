@@ -1,7 +1,6 @@
 // The command project: applies a reference's models to new cells, and can label them (transfer.ts). The reference is
 // only read, and the output holds its models, so that it is a store like any other.
 
-import { observeLabels, type TransferredLabel, unknownShares } from "../../algorithms/labels/tally.ts";
 import { geneMetrics, geneTotals } from "../../algorithms/qc/gene-qc.ts";
 import { selectCells } from "../../algorithms/subset/select-cells.ts";
 import { analysedGeneData, analysedRecord, normalizedGeneData } from "../../atlas/gene-data.ts";
@@ -19,16 +18,13 @@ import { runCommand } from "../../runtime/remote-access.ts";
 import { usageError } from "../../stream/errors.ts";
 import { stepWithoutPass } from "../../stream/pipeline.ts";
 import { transformOf } from "../../stream/registry.ts";
+import { type LabelResult, planLabelling } from "./labelling.ts";
 import type { RunProjectionOptions } from "./options.ts";
 import { RUN_PROJECTION_OPTIONS } from "./options.ts";
 import { transferFrom, wantsTransfer } from "./transfer.ts";
 
-export interface RunProjectionResult extends StoreResult {
+export interface RunProjectionResult extends StoreResult, LabelResult {
   readonly matches: readonly GeneMatchReport[];
-  /** For each column of `transfer`, the labels that were given, the most common first. */
-  readonly labels: readonly TransferredLabel[];
-  /** For each column in which cells can be called `unknown`, the share that were. */
-  readonly unknownShares: Readonly<Record<string, number>>;
 }
 
 async function writeProjection(inputs: Inputs, options: RunProjectionOptions): Promise<RunProjectionResult> {
@@ -51,21 +47,17 @@ async function writeProjection(inputs: Inputs, options: RunProjectionOptions): P
     }
     for (const notice of plan.match.notices) session.notice(notice);
     await checkQuery(source.chain, analysis, options, session);
-    const transfer = isLabelled
-      ? await transferFrom(onto as string, analysis, plan.match, options, session)
-      : undefined;
-    const labelling = transfer ? [...transfer.classifiers, transfer.neighbours] : [];
+    const path = typeof onto === "string" ? onto : "";
+    const transfer = isLabelled ? await transferFrom(path, analysis, options, session) : undefined;
+    const labelling = planLabelling({ path, analysis, lookups: state.lookups, transfer }, plan.match);
     const pipeline = await source.pipeline(session);
     const geneQc = stepWithoutPass("geneQc", () =>
       pipeline.observe(geneTotals, null, (totals) => pipeline.annotateGenes(geneMetrics(totals), source.chain.end)),
     );
-    const labels: TransferredLabel[] = [];
-    const applying = [
-      storedModels([...plan.referenceModels, ...labelling], options),
-      stepWithoutPass("labels", () => observeLabels(pipeline, transfer?.columns ?? [], labels)),
-    ];
+    const applying = [storedModels(plan.referenceModels, options), labelling.byScores];
     const { isModelOutput } = state.matrix;
     await pipeline.fit([
+      labelling.byKnownKeys,
       storedFilters(plan.ownModels, options),
       selection,
       ...(isModelOutput ? [...applying, output.counts()] : [geneQc, output.counts(), ...applying]),
@@ -91,7 +83,7 @@ async function writeProjection(inputs: Inputs, options: RunProjectionOptions): P
         derived: state.derived,
         history,
       }),
-      extra: { matches: reports, labels, unknownShares: unknownShares(transfer?.classifiers ?? [], labels) },
+      extra: { matches: reports, ...labelling.result() },
     };
   };
   return writeOutput(inputs, options, {

@@ -1,15 +1,18 @@
 // Reads from a reference what is needed to carry its labels over.
 
-import { asCategory, noLabelsError } from "../../algorithms/labels/classes.ts";
-import { predictedNames, UNKNOWN } from "../../algorithms/labels/columns.ts";
+import { type KnownLabelsModel, marked } from "../../algorithms/annotations/fill.ts";
+import { asCategory, findClasses, noLabelsError } from "../../algorithms/labels/classes.ts";
+import { OUTLIER_SCORE, predictedNames, UNKNOWN } from "../../algorithms/labels/columns.ts";
 import { fitClassifiers } from "../../algorithms/labels/fit.ts";
 import type { ClassifierModel } from "../../algorithms/labels/model.ts";
 import { buildIndex } from "../../algorithms/neighbours/build-index.ts";
 import { shared, VOTERS } from "../../algorithms/neighbours/points.ts";
 import { type Labels, measureReference, type TransferModel } from "../../algorithms/neighbours/transfer.ts";
 import type { Analysis } from "../../atlas/fit.ts";
-import type { QueryMatch } from "../../atlas/matching.ts";
+import { readStored } from "../../atlas/load-analysis.ts";
+import { columnLike } from "../../atlas/lookups.ts";
 import { openChain } from "../../atlas/open.ts";
+import type { ChainSource } from "../../atlas/source.ts";
 import { type Basis, componentsModel, componentsOf, requireBasis, sampleScores } from "../../atlas/stored-scores.ts";
 import type { LoggedSession } from "../../runtime/session.ts";
 import { whileUnchanged } from "../../runtime/while-unchanged.ts";
@@ -45,8 +48,8 @@ export interface Transfer {
   readonly columns: readonly string[];
   /** One for each column, unless the neighbours vote. */
   readonly classifiers: readonly ClassifierModel[];
-  /** Gives the outlier scores, and any votes. */
-  readonly neighbours: TransferModel;
+  /** Gives the outlier scores, and any votes. A reference without cells has none. */
+  readonly neighbours?: TransferModel;
 }
 
 /** 150,000 cells at 50 components. */
@@ -125,41 +128,102 @@ async function fitNeighbours(
   return { kind: "transfer", basis: basis.name, index, labels, ...(await measureReference(index, residual, session)) };
 }
 
-/** Where few unknown cells would not mean that there is no new type. */
-function warnOfHiddenTypes(path: string, { models }: Analysis, match: QueryMatch, session: LoggedSession): void {
-  const found = componentsModel(models);
-  if (found?.components.hidesNewTypes)
+function requireComponents(path: string, { models }: Analysis): Basis {
+  const components = componentsOf(models);
+  if (components) return components;
+  throw dataError(path, "it has no components, by which to label a cell", "make the reference with `cellbrook run`");
+}
+
+/** A pipeline whose `columns` hold only what may train. */
+async function openTraining(source: ChainSource, analysis: Analysis, options: TransferOptions, session: LoggedSession) {
+  const { chain } = source;
+  const path = chain.dataset.label;
+  const components = requireComponents(path, analysis);
+  const columns = [...new Set([options.transfer ?? []].flat().map((name) => chain.findColumn(name)))];
+  refuseClashes(path, columns, options.transferMethod === "vote");
+  const pipeline = await source.pipeline(session);
+  for (const column of columns.map((each) => marked(each, chain.columns())).filter(({ mark }) => mark)) {
+    pipeline.add<KnownLabelsModel>({ kind: "knownLabels", column, without: [] });
+    session.notice(`${path}: where its ${JSON.stringify(column.name)} was only predicted, it counts as missing.`);
+  }
+  const basis = requireBasis(pipeline, components.name, components.width);
+  return { pipeline, columns, basis, space: { basis: basis.name, width: basis.width } };
+}
+
+/** Those that a reference without cells came with. */
+async function storedClassifiers({ chain }: ChainSource, options: TransferOptions): Promise<ClassifierModel[]> {
+  const { transfer = [], transferMethod, unknown = true } = options;
+  const [{ cells }] = chain.dataset.inputs;
+  if (transferMethod === "vote")
+    throw dataError(cells.label, "it holds no cells that could vote", "leave out `transferMethod`");
+  const all = (await readStored(cells)).classifiers();
+  const columns = all.map(({ column }) => column);
+  const chosen = [transfer].flat().map((name) => {
+    const column = columnLike(columns, name);
+    if (column) return all[columns.indexOf(column)];
+    const known = listNames(columns.map((each) => each.name));
+    const remedy = `${known && `give \`transfer\` one of ${known}, or `}have it written again with that column in \`transfer\``;
+    throw dataError(cells.label, `it holds only models, and no classifier of ${JSON.stringify(name)}`, remedy);
+  });
+  return [...new Set(chosen)].map((model) => ({ ...model, callsUnknown: model.callsUnknown && unknown }));
+}
+
+export async function learnLabels(
+  source: ChainSource,
+  analysis: Analysis,
+  options: TransferOptions,
+  session: LoggedSession,
+): Promise<Transfer> {
+  if (source.cellCount === 0) {
+    const classifiers = await storedClassifiers(source, options);
     session.notice(
-      `Warning: ${path}: in components from ${found.title}, most cells of a new type get a known label and not ${UNKNOWN}; to find such cells, make the reference with PCA.`,
+      `${source.chain.dataset.label}: it holds no cells to compare with, so there is no ${OUTLIER_SCORE}.`,
     );
-  for (const input of match.poorInputs)
-    session.notice(
-      `Warning: ${match.reports[input].input}: it lacks too many of the reference's genes to tell new cell types from known ones, so none of its cells is called ${UNKNOWN}; each gets its closest label.`,
-    );
+    return { columns: classifiers.map(({ column }) => column.name), classifiers };
+  }
+  const isVote = options.transferMethod === "vote";
+  const { pipeline, columns, basis, space } = await openTraining(source, analysis, options, session);
+  const neighbours = await fitNeighbours(pipeline, basis, analysis, isVote ? columns : []);
+  const classifiers = isVote ? [] : await fitClassifiers(pipeline, space, columns, options.unknown ?? true);
+  return { columns: columns.map(({ name }) => name), classifiers, neighbours };
 }
 
 export async function transferFrom(
   path: string,
   analysis: Analysis,
-  match: QueryMatch,
-  { transfer = [], transferMethod, unknown = true }: TransferOptions,
+  options: TransferOptions,
   session: LoggedSession,
 ): Promise<Transfer> {
-  const components = componentsOf(analysis.models);
-  if (!components)
-    throw dataError(path, "it has no components, by which to label a cell", "make the reference with `cellbrook run`");
-  const isVote = transferMethod === "vote";
-  const source = await openChain(path, {});
-  return whileUnchanged(source.chain.dataset, async (): Promise<Transfer> => {
-    const columns = [...new Set([transfer].flat().map((name) => source.chain.findColumn(name)))];
-    refuseClashes(path, columns, isVote);
-    const pipeline = await source.pipeline(session);
-    const basis = requireBasis(pipeline, components.name, components.width);
-    const neighbours = await fitNeighbours(pipeline, basis, analysis, isVote ? columns : []);
-    const space = { basis: basis.name, width: basis.width };
-    const fitted = isVote ? [] : await fitClassifiers(pipeline, space, columns, unknown);
-    if (fitted.some(({ callsUnknown }) => callsUnknown)) warnOfHiddenTypes(path, analysis, match, session);
-    const classifiers = fitted.map((model) => ({ ...model, poorInputs: match.poorInputs }));
-    return { columns: columns.map(({ name }) => name), classifiers, neighbours };
-  }).finally(() => source.close());
+  const source = await openChain(path, {}, { takesModelsOnly: true });
+  const learn = () => learnLabels(source, analysis, options, session);
+  return whileUnchanged(source.chain.dataset, learn).finally(() => source.close());
+}
+
+/** They hold no level that no cell has, and no label of one cell, whose mean would be that cell's scores. */
+export async function classifiersToPublish(
+  source: ChainSource,
+  analysis: Analysis,
+  options: TransferOptions,
+  session: LoggedSession,
+): Promise<ClassifierModel[]> {
+  if (!wantsTransfer(options)) return [];
+  if (source.cellCount === 0) return storedClassifiers(source, options);
+  const { pipeline, columns, space } = await openTraining(source, analysis, options, session);
+  const path = pipeline.label;
+  if (columns.some(({ name }) => name === "sample"))
+    throw dataError(path, 'a classifier of "sample" would name its samples', "give `transfer` another column");
+  for (const [i, { labels, sizes }] of (await findClasses(pipeline, columns)).entries()) {
+    const [name, without] = [JSON.stringify(columns[i].name), labels.filter((_, label) => sizes[label] === 1)];
+    if (without.length === labels.length)
+      throw dataError(path, `no two cells have the same ${name}`, "give `transfer` a column of groups");
+    if (without.length === 0) continue;
+    pipeline.add<KnownLabelsModel>({ kind: "knownLabels", column: columns[i], without });
+    session.notice(
+      `Warning: ${path}: the ${name} ${listNames(without)} is left out, since it would give away its only cell.`,
+    );
+  }
+  return (await fitClassifiers(pipeline, space, columns, true)).map((model) => {
+    const levels = model.column.levels?.filter((level) => model.labels.includes(level));
+    return { ...model, column: { ...model.column, levels } };
+  });
 }

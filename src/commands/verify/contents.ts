@@ -65,7 +65,8 @@ export class ContentCheck {
       return undefined;
     }
     const check = async () => {
-      const { state, analysis } = await readStored({ ...cells, readExtras: async () => extras });
+      const { state, analysis, classifiers } = await readStored({ ...cells, readExtras: async () => extras });
+      classifiers();
       const counted = analysis()?.models.flatMap((model) => transformOf(model.kind).countedGenes?.(model, genes) ?? []);
       return state.hasCellTotals ? counted?.at(-1) : undefined;
     };

@@ -83,6 +83,7 @@ export async function openAnnData(tree: Tree, withTree: WithTree, { layer = "X" 
 
   const obsm = await embeddingsIn(tree, "obsm", cellCount);
   const columns = await cellColumns(obs.columns);
+  const column = (name: string) => columns.locators.get(name) ?? obs.index.locator;
   const isOwn = formatVersion !== undefined || (await tree.node("uns/cellbrook")) !== undefined;
   const cells: InputCells = {
     ...matrix,
@@ -108,9 +109,10 @@ export async function openAnnData(tree: Tree, withTree: WithTree, { layer = "X" 
     readGraph: isOwn ? (name) => withTree((again) => readGraph(again, `obsp/${name}`, cellCount)) : undefined,
     load: async (session, advance) => ({
       ...(await matrix.load(session, advance)),
-      column: (name) => columns.locators.get(name) ?? obs.index.locator,
+      column,
       embedding: obsm.locate,
     }),
+    loadColumns: async () => ({ ...absentMatrix(cellCount), column, embedding: obsm.locate }),
   };
   const notices = describeSkipped(label, [...obs.skipped, ...variables.skipped]);
   return { cells, ...(await readGenes(variables, isOwn)), notices };

@@ -33,7 +33,7 @@ function refuse(label: string, { fault, example }: Match, samples: ReadonlySet<s
   throw dataError(label, fault.problem, remedies[fault.kind]);
 }
 
-function joinOf(
+export function joinOf(
   label: string,
   rows: MatchArgs["rows"],
   columns: readonly ColumnSchema[],
@@ -41,6 +41,7 @@ function joinOf(
   samples: ReadonlySet<string>,
 ): Join {
   const [keyFields, rowCount] = "dialect" in rows ? [rows.keyFields, rows.rowCount] : [[0], rows.length];
+  const keyColumn = "dialect" in rows ? rows.keyColumn : undefined;
   return {
     label,
     columns,
@@ -48,14 +49,17 @@ function joinOf(
     async load(handles, session) {
       const { executor, scratch, signal } = session;
       const ranges = handles.map((handle) => ({
-        ...handle.describe([CELL_NAME, "barcode", "sample"]),
+        ...handle.describe([CELL_NAME, "barcode", "sample", keyColumn ?? CELL_NAME]),
         geneMap: undefined,
       }));
       const cellCount = ranges.reduce((sum, range) => sum + range.cellCount, 0);
       session.progress({ stage: "Matching cells", done: 0, unit: "" });
       const tried: (Match & { rule: Rule; folder: string })[] = [];
       const isComplete = (match: Match) => !match.fault && (match.cells === cellCount || match.rows === rowCount);
-      for (const rule of [false, true].flatMap((ignoresSuffix) => rulesFor(keyFields, ranges, ignoresSuffix))) {
+      const rules = keyColumn
+        ? [{ keyField: keyFields[0], cellColumn: keyColumn, ignoresSuffix: false }]
+        : [false, true].flatMap((ignoresSuffix) => rulesFor(keyFields, ranges, ignoresSuffix));
+      for (const rule of rules) {
         if (tried.some((match) => isComplete(match) || (rule.ignoresSuffix && match.cells > 0))) break;
         const folder = scratch.folder("join");
         tried.push({ ...(await executor.run(matchRows, { rows, ranges, rule, folder }, { signal })), rule, folder });

@@ -11,6 +11,8 @@ export interface KeyedTable {
   readonly firstLine: number;
   /** The columns that may name the cells. */
   readonly keyFields: readonly number[];
+  /** Set if the first of those holds the values of this cell column, in place of the cells' names. */
+  readonly keyColumn?: string;
   /** Set if the table has a column with the names of the inputs' samples. */
   readonly sampleField?: number;
   readonly columns: readonly TextColumn[];
@@ -107,15 +109,17 @@ export interface JoinOptions {
   readonly samples: ReadonlySet<string>;
   readonly decimal?: DecimalMark;
   readonly signal?: AbortSignal;
+  /** Set if the rows name the values of a cell column: those are in the first of `fields`, and the others are left out. */
+  readonly key?: { readonly column: string; readonly fields: readonly number[] };
 }
 
 /** Of a list, only the names are wanted. */
 export async function openKeyedTable(path: string, isList: boolean, options: JoinOptions): Promise<KeyedTable> {
-  const { samples, decimal, signal } = options;
+  const { samples, decimal, signal, key } = options;
   let table = await openTable(path, isList ? ["\t", ";", ","] : undefined);
   const { dialect } = table;
   const notices = [...table.notices];
-  const hasHeader = isHeaded(table, isList);
+  const hasHeader = key !== undefined || isHeaded(table, isList);
   const firstLine = table.header.line + Number(hasHeader);
   if (!hasHeader) {
     table = {
@@ -125,7 +129,7 @@ export async function openKeyedTable(path: string, isList: boolean, options: Joi
     };
     if (!isList) notices.push(`${path}: it has no header, so its columns are named by their numbers.`);
   }
-  const [sampleField, keyFields] = sampleAndKeyFields(table, samples);
+  const [sampleField, keyFields] = key ? [-1, key.fields] : sampleAndKeyFields(table, samples);
   const header = table.header.fields.map((name, field) => (field === sampleField ? "sample" : name));
   const others = [...header.keys()].filter((field) => !keyFields.includes(field) && (!isList || field === sampleField));
   const profiles = profilesOf(path, header, others);
@@ -151,6 +155,7 @@ export async function openKeyedTable(path: string, isList: boolean, options: Joi
     dialect,
     firstLine,
     keyFields,
+    keyColumn: key?.column,
     sampleField: isKeyedBySample ? sampleField : undefined,
     columns,
     rowCount,

@@ -20,7 +20,7 @@ const ROW_BYTES = 250;
 /** One way to match: a column of the table against one of the cells. */
 export interface Rule {
   readonly keyField: number;
-  /** CELL_NAME or "barcode". */
+  /** CELL_NAME, "barcode" or the table's `keyColumn`. */
   readonly cellColumn: string;
   readonly ignoresSuffix: boolean;
 }
@@ -92,6 +92,7 @@ async function partitionRows({ rows, rule, folder }: MatchArgs, parts: number, {
 async function partitionCells({ rows, ranges, rule, folder }: MatchArgs, parts: number, { advance }: JobContext) {
   const partitions = new ItemPartitions<CellItem>(join(folder, "cells"));
   const isBySample = tableOf(rows)?.sampleField !== undefined;
+  const mayRepeat = tableOf(rows)?.keyColumn !== undefined;
   let example: string | undefined;
   for (const [index, range] of ranges.entries()) {
     const read = async (column: string) =>
@@ -101,7 +102,7 @@ async function partitionCells({ rows, ranges, rule, folder }: MatchArgs, parts: 
       const [name, sample] = [names[cell] ?? "", samples[cell] ?? ""];
       const key = keyOf(isBySample ? sample : undefined, rule.ignoresSuffix ? name.replace(/[-.]\d{1,3}$/, "") : name);
       example ??= shown(key);
-      partitions.add(partOf(key, parts), [key, index, cell, sample, rule.ignoresSuffix ? name : ""]);
+      partitions.add(partOf(key, parts), [key, index, cell, mayRepeat ? "" : sample, rule.ignoresSuffix ? name : ""]);
     }
     advance(0);
   }

@@ -146,6 +146,11 @@ export async function openArrowStore(label: string, manifest: Manifest): Promise
     return fields;
   }
 
+  async function loadColumns() {
+    const absent = absentMatrix(cellCount);
+    return { ...locateCells(new Table([]), await cellFields(), absent.bounds), ...absent };
+  }
+
   const cells: InputCells = {
     label,
     format: "cellbrook Arrow store",
@@ -172,9 +177,10 @@ export async function openArrowStore(label: string, manifest: Manifest): Promise
       const isHeld = table?.files.length === 1 && table.files[0].bytes <= 8 * limitOf("values in one side array");
       return isHeld ? interruptibly(() => readGraph(store.last(table), cellCount)) : undefined;
     },
+    loadColumns,
     async load() {
-      const [fields, absent] = [await cellFields(), absentMatrix(cellCount)];
-      if (!hasCounts) return { ...locateCells(new Table([]), fields, absent.bounds), ...absent };
+      if (!hasCounts) return loadColumns();
+      const fields = await cellFields();
       const counts = await store.whole(store.first("counts"));
       return locateCells(counts, fields, await interruptibly(() => boundsFromSizes(label, entries, store.sizes())));
     },

@@ -33,7 +33,7 @@ import { openStoredFile } from "./open-stored-file.ts";
 import { StoreFile } from "./store-file.ts";
 import { manifestBefore, recordUndo } from "./undo.ts";
 import { writeArrowCells, writeArrowCounts } from "./write-collectors.ts";
-import { columnField, matrixField, SIZE_FIELD } from "./write-fields.ts";
+import { columnField, matrixField, ownField, SIZE_FIELD, TYPES } from "./write-fields.ts";
 import type { WholeTable } from "./write-gene-data.ts";
 import { genesTable, graphTable, savedTable } from "./write-gene-data.ts";
 import type { CellSettings, CountSettings, TaskFiles, WrittenCounts, WrittenFiles } from "./write-tasks.ts";
@@ -222,7 +222,13 @@ class ArrowStoreWriter implements StoreWriter {
         repeatFlags: plan.repeatFlags,
       }),
       receive: ({ files }) => this.#addFiles(tables, files),
-      done: () => undefined,
+      done: () => {
+        if (this.#shape.cells > 0) return;
+        const names = new StoreFile(this.#transaction.staging, this.#pathIn(tables[0]), [
+          ownField("_index", TYPES.text),
+        ]);
+        this.#addFiles(tables, [names.finish()]);
+      },
     };
   }
 

@@ -1,9 +1,7 @@
 // The workers' side of writing a store: each task writes one file of each table.
 
-import { bytesOf } from "../../kernels/memory.ts";
-import type { ColumnValues } from "../../stream/columns.ts";
+import { type ColumnValues, joinNumbers, joinValues } from "../../stream/columns.ts";
 import type { Accumulator } from "../../stream/contracts.ts";
-import { joinLists } from "../../stream/lists.ts";
 import { scoresOf, valuesOf } from "../output/cell-values.ts";
 import type { CellData } from "../output/contracts.ts";
 import { uniqueNames } from "../output/repeated-names.ts";
@@ -34,15 +32,6 @@ export function startCounts(settings: CountSettings, geneCount: number): Accumul
     finish: () => ({ files: finishAll([file]), sizes: Uint32Array.from(sizes) }),
     close: () => file.close(),
   };
-}
-
-function joinNumbers(runs: readonly Float64Array[]): Float64Array {
-  const { buffer, byteOffset, length } = Buffer.concat(runs.map(bytesOf));
-  return new Float64Array(buffer, byteOffset, length / 8);
-}
-
-function joinValues(runs: readonly ColumnValues[]): ColumnValues {
-  return runs[0] instanceof Float64Array ? joinNumbers(runs as Float64Array[]) : joinLists(runs as (string | null)[][]);
 }
 
 export function startCells(settings: CellSettings): Accumulator<WrittenFiles> {

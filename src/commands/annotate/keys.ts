@@ -1,0 +1,136 @@
+// What the rows of a table name: cells, or the values of a column that the store has.
+
+import type { Keys } from "../../algorithms/annotations/look-up.ts";
+import { PREDICTED, UNKNOWN } from "../../algorithms/labels/columns.ts";
+import { groupSurvey, spellValue } from "../../algorithms/pseudobulk/groups.ts";
+import { keysAmong } from "../../atlas/lookups.ts";
+import { type KeyedTable, keyedRows, namesNoCell, soleColumn } from "../../store/annotations/keyed-table.ts";
+import { areRowNumbers, axisOfNames, headsNames, isHeading } from "../../store/text/name-looks.ts";
+import { parseDecimal } from "../../store/text/numbers.ts";
+import { columnOf, fieldsOf, openTable, type Table } from "../../store/text/table.ts";
+import { CELL_NAME, type ColumnSchema, composed, isTextual } from "../../stream/columns.ts";
+import { dataError, formatCount, listNames, plural } from "../../stream/errors.ts";
+import type { Pipeline } from "../../stream/pipeline.ts";
+
+export interface TableKey extends Keys {
+  /** The store's column. The cells may have it only as predicted. */
+  readonly column: string;
+  readonly heading: string;
+  /** The table's column of keys, and then any that only numbers the rows. */
+  readonly fields: readonly number[];
+}
+
+const MOST_KEYS = 100_000;
+/** So many groups may have one cell each, however few the others are. */
+const FEW_KEYS = 20;
+
+export const NAME_THE_KEY =
+  "if its rows are groups of cells, head their names with the store's column, or give that to `by`";
+
+/** The name of the store's column that a heading stands for, and its place. Undefined if the rows name cells. */
+function guessKey(table: Table, first: number, columns: readonly ColumnSchema[]): [string, number] | undefined {
+  const { header, sample, dialect } = table;
+  const headings = header.fields;
+  const isColumn = (field: number) => isHeading(headings[field], "sample") || keysAmong(columns, headings[field]);
+  const namesCells = (heading: string, field: number) =>
+    isHeading(heading, "barcode") ||
+    (field === first && isHeading(heading, "cell")) ||
+    (!isColumn(field) && field <= first + 1 && axisOfNames(columnOf(sample, field)) === "cells");
+  if (headings.some(namesCells)) return undefined;
+  const isKey = (field: number) =>
+    field >= 0 && isColumn(field) && new Set(columnOf(sample, field)).size > sample.length / 2;
+  const sampleField = soleColumn(table, "sample");
+  if (isKey(sampleField)) return ["sample", sampleField];
+  if (isKey(first)) return [headings[first], first];
+  // Cells may be named by numbers too, and the first few would pass for clusters.
+  const isNumbered = columnOf(sample, first).every((name) => /^\d{1,3}$/.test(name));
+  if (!isNumbered || headings[0] === "" || headsNames(headings[0])) return undefined;
+  throw dataError(dialect.path, `the store has no column ${JSON.stringify(headings[0])}`, NAME_THE_KEY);
+}
+
+/** Undefined if the rows name cells. */
+export async function findKey(path: string, { chain }: Pipeline, by?: string): Promise<TableKey | undefined> {
+  if (by === CELL_NAME || by?.toLowerCase() === "barcode") return undefined;
+  const [table, columns] = [await openTable(path), chain.columns()];
+  const headings = table.header.fields;
+  const first = Number(headings[0] === "" && headings.length > 2 && areRowNumbers(columnOf(table.sample, 0)));
+  const named =
+    by === "sample" ? soleColumn(table, by) : headings.findIndex((text) => text.toLowerCase() === by?.toLowerCase());
+  const [name, field] = (by === undefined ? guessKey(table, first, columns) : [by, named < 0 ? first : named]) ?? [];
+  if (name === undefined || field === undefined) return undefined;
+  const keys: Keys = keysAmong(columns, name) ?? { known: chain.column(name) };
+  const column = keys.known?.name ?? (keys.predicted as ColumnSchema).name.slice(PREDICTED.length);
+  return { ...keys, column, heading: headings[field], fields: first > 0 ? [field, 0] : [field] };
+}
+
+/** The keys that the cells have. Undefined if they stand for single cells, or are too many to keep. */
+export async function keysOfCells(pipeline: Pipeline, key: TableKey): Promise<Set<string> | undefined> {
+  const columns = [key.known, key.predicted].filter((column) => column !== undefined);
+  const surveys = columns.map(({ name }) => pipeline.defer(groupSurvey, { by: [name], watched: [], most: MOST_KEYS }));
+  await pipeline.flush("Reading keys");
+  const { groups } = surveys[0]();
+  const singles = [...groups.values()].filter(({ cellCount }) => cellCount === 1).length;
+  const namesCells = groups.size > MOST_KEYS || singles > Math.max(FEW_KEYS, groups.size / 2);
+  if (namesCells && key.known && key.column !== "sample") return undefined;
+  const found = columns.flatMap((column, i) =>
+    Array.from(surveys[i]().groups.values(), ({ values }) => spellValue(values[0], column)).filter(
+      (value) => value !== "" && (column === key.known || value !== UNKNOWN),
+    ),
+  );
+  return new Set(found);
+}
+
+/** As the cells' own values are spelled. Tables write 3 as 3.0, and True as TRUE. */
+function spellKey(text: string, { known, predicted }: Keys, present: ReadonlySet<string>): string {
+  const { type, levelType } = (known ?? predicted) as ColumnSchema;
+  const own = composed(text);
+  if (present.has(own)) return own;
+  const plain = /^(true|false)$/i.test(own)
+    ? own[0].toUpperCase() + own.slice(1).toLowerCase()
+    : String(parseDecimal(own, ".") ?? own);
+  return !isTextual(levelType ?? type) || (!known && present.has(plain)) ? plain : own;
+}
+
+/** The fields of each key's row. `present` are the keys that cells have. */
+export async function rowsByKey(
+  table: KeyedTable,
+  key: TableKey,
+  present: ReadonlySet<string>,
+  notice: (message: string) => void,
+): Promise<Map<string, readonly string[]>> {
+  const [{ path }, by] = [table.dialect, JSON.stringify(key.column)];
+  if (present.has(spellKey(key.heading, key, present)) && key.heading.toLowerCase() !== key.column.toLowerCase())
+    throw dataError(path, "it has no header", `add a first line with ${by} and the names of the new columns`);
+  const rows = new Map<string, { fields: readonly string[]; line: number }>();
+  for await (const records of keyedRows(table)) {
+    for (const record of records) {
+      const fields = fieldsOf(table.dialect, record);
+      const name = spellKey(fields[key.fields[0]], key, present);
+      if (namesNoCell(name) && !present.has(name)) continue;
+      const earlier = rows.get(name);
+      if (!earlier) rows.set(name, { fields, line: record.line });
+      else if (table.columns.some(({ field }) => fields[field] !== earlier.fields[field]))
+        throw dataError(
+          path,
+          `lines ${formatCount(earlier.line)} and ${formatCount(record.line)} give different values for the ${key.column} ${JSON.stringify(name)}`,
+          `keep one row for each ${by}`,
+        );
+    }
+    if (rows.size > MOST_KEYS)
+      throw dataError(path, `it has over ${formatCount(MOST_KEYS)} values of ${by}`, "keep the rows that you need");
+  }
+  const unused = [...rows.keys()].filter((name) => !present.has(name));
+  const lacking = [...present].filter((name) => !rows.has(name));
+  if (unused.length === rows.size)
+    throw dataError(
+      path,
+      `none of its rows names a ${by} of the store (it has ${listNames(unused, 3)}, and the cells have ${listNames(lacking, 3) || "none"})`,
+      "spell them as the store does, or name the right column with `by`",
+    );
+  if (unused.length > 0)
+    notice(
+      `${path}: no cell has the ${key.column} ${listNames(unused)}; ${plural(unused.length, "row")} will serve later cells.`,
+    );
+  if (lacking.length > 0) notice(`${path}: it has no row for the ${key.column} ${listNames(lacking)}.`);
+  return new Map(Array.from(rows, ([name, { fields }]) => [name, fields]));
+}

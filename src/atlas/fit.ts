@@ -7,6 +7,7 @@ import { usageError } from "../stream/errors.ts";
 import { type GeneTable, invertMap, positionsWhere } from "../stream/genes.ts";
 import { readOptions } from "../stream/option-table.ts";
 import type { Pipeline, Step } from "../stream/pipeline.ts";
+import { transformOf } from "../stream/registry.ts";
 import { ChainSource, type Source } from "./source.ts";
 
 /** Everything that was learned from the training cells, as plain data. */
@@ -46,7 +47,8 @@ export function analysisOf({ chain }: ChainSource, pipeline: Pipeline): Analysis
           genes.ids.length,
         )
       : [];
-  return { genes, geneColumns: pipeline.geneColumns, models: pipeline.models as readonly Model[], unmeasured };
+  const models = pipeline.models.map((model) => transformOf(model.kind).lasting?.(model) ?? model) as Model[];
+  return { genes, geneColumns: pipeline.geneColumns, models, unmeasured };
 }
 
 /** Fits the steps in order, each on what the earlier ones leave. */

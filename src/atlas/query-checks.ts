@@ -6,9 +6,9 @@ import type { Session } from "../stream/contracts.ts";
 import type { Dataset } from "../stream/dataset.ts";
 import { dataError } from "../stream/errors.ts";
 import { transformOf } from "../stream/registry.ts";
+import type { CellFilterOptions } from "./cell-filters.ts";
 import type { Analysis } from "./fit.ts";
 import { readStored } from "./load-analysis.ts";
-import type { StoredFilterOptions } from "./stored-filters.ts";
 
 /** A merge has made zeros of the genes that a sample did not list, and they now pass for measured. */
 async function warnOfMergedInputs({ inputs }: Dataset, session: Session): Promise<void> {
@@ -24,7 +24,7 @@ async function warnOfMergedInputs({ inputs }: Dataset, session: Session): Promis
 export async function checkQuery(
   query: Chain,
   { models }: Analysis,
-  options: StoredFilterOptions,
+  options: CellFilterOptions,
   session: Session,
 ): Promise<void> {
   if (models.some((model) => transformOf(model.kind).demandsCounts?.(model)))

@@ -46,7 +46,12 @@ export function stateSchema(zod: typeof z) {
     /** The options of the `run` that a refit repeats. */
     recipe: options.optional(),
     /** What new cells must pass beside the models, and whether the first cells were a mere selection. */
-    filters: zod.object({ bounds: options, where: zod.array(text), wereSelected: flag }),
+    filters: zod.object({
+      bounds: options,
+      where: zod.array(text),
+      wereSelected: flag,
+      hadOwnCutOffs: flag.optional(),
+    }),
     /** For each arrival of cells, what its filters did. */
     tallies: zod.array(zod.array(tally)),
     /** One for each column of `varm/measured`. */
@@ -158,6 +163,7 @@ export function stateOfAnalysis({ options, models, isModelOutput, isProjection }
       bounds: isProjection ? pickOptions(filterCells.options, options) : {},
       where: [where].flat() as string[],
       wereSelected: (cells ?? share ?? maxPerGroup) !== undefined,
+      ...(options.sampleCutOffs !== undefined && { hadOwnCutOffs: true }),
     },
     derived: originsOf(models),
   };

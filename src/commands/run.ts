@@ -127,9 +127,9 @@ function requireSharedGenes({ inputs, genes }: Dataset): void {
 
 /** The steps before and after the stored counts. `draw` takes the place of the method's own. */
 export function planRun(given: RunOptions, draw?: Step): { cellSteps: Step[]; modelSteps: Step[] } {
-  const { minGenes, minCells, genes, reduce } = withDefaults(RUN_OPTIONS, given);
+  const { minCells, genes, reduce } = withDefaults(RUN_OPTIONS, given);
   const { clip = (cells: number) => Math.sqrt(cells / 30) } = given;
-  const options = { ...given, minGenes, minCells, genes };
+  const options = { ...given, minCells, genes };
   const methods = methodsOf(options);
   const changed = { ...options, center: options.center === false ? false : undefined };
   refuseUnused(
@@ -139,7 +139,8 @@ export function planRun(given: RunOptions, draw?: Step): { cellSteps: Step[]; mo
   );
   if (reduce === "none") refuseUnused(options, SOLVER_OPTIONS, '`reduce: "none"`');
   const method: MethodSteps = Object.assign({}, ...methods.map(({ steps }) => steps(given, clip)), draw && { draw });
-  const cellSteps = [...qcSteps(options), ...lastCellSteps(options, method)];
+  const usual = { minGenes: RUN_OPTIONS.minGenes.default };
+  const cellSteps = [...qcSteps(options, usual), ...lastCellSteps(options, method)];
   if (reduce === "glm-pca")
     return { cellSteps, modelSteps: [...chosenCountSteps(options, method), glmPca.from(options)] };
   return {

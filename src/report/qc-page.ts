@@ -63,7 +63,7 @@ export function drawQc(findings: QcFindings): { figures: Figure[]; page: string 
     {
       title: "Suggested cut-offs",
       content: markup`<code class="flags">${flags}</code>
-<p>Given to <code>cellbrook run</code>, these keep ${plural(total("kept"), "cell")}.</p><p class="hint">${RULES}</p>`,
+<p>Given to <code>cellbrook run</code>, these keep ${plural(total("kept"), "cell")}. To give each sample its own instead, use <code>--sample-cut-offs samples.tsv</code>.</p><p class="hint">${RULES}</p>`,
     },
     { title: "Samples", content: [sampleTable(findings), markup`<p class="hint">${ABOUT_MEDIANS}</p>`] },
     { title: "Barcodes", content: showFigure(ranks) },

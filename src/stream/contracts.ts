@@ -38,6 +38,8 @@ interface ModelFacts<M extends AnyModel> {
   published?(model: M): Published;
   /** The embedding that it reads, and how many of its first columns. */
   basis?(model: M): readonly [string, number];
+  /** What an analysis keeps of it, where a part holds for one job alone. */
+  lasting?(model: M): M;
   /** Set for a cell filter. */
   tally?(model: M): FilterTally;
   /** The same filter with another tally, whose rules are its own. */

@@ -29,6 +29,9 @@ export function stepWithoutPass(name: string, fit: Step["fit"]): Step {
   return { name, makesPasses: false, fit };
 }
 
+/** An observer throws it if its pass has shown that the steps went ahead on a wrong guess. They are then fitted again. */
+export class StartOver extends Error {}
+
 /** A chain under construction. Observers wait and ride along the next pass, so that one read serves several steps. */
 export class Pipeline {
   readonly session: Session;
@@ -71,11 +74,19 @@ export class Pipeline {
   }
 
   async fit(steps: readonly Step[]): Promise<void> {
-    for (const [i, step] of steps.entries()) {
-      this.#passesAhead = steps.slice(i + 1).some((later) => later.makesPasses);
-      await step.fit(this);
+    const start = this.#chain.end;
+    try {
+      for (const [i, step] of steps.entries()) {
+        this.#passesAhead = steps.slice(i + 1).some((later) => later.makesPasses);
+        await step.fit(this);
+      }
+      await this.flush("Reading");
+    } catch (error) {
+      if (!(error instanceof StartOver)) throw error;
+      this.#waiting = [];
+      await this.rewind(start);
+      await this.fit(steps);
     }
-    await this.flush("Reading");
   }
 
   /** Takes back the models after `position`, and returns them. What they recorded of the genes stays. */

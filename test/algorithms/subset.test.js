@@ -125,6 +125,7 @@ describe("draws", () => {
     await expectRefusal(() => selectCells({ groupBy: "group" }), /no effect/);
     const select = async (options) => fit(await open(matrix), [selectCells(options)], { threads: 1 });
     await expectRefusal(select({ where: "kind == a" }), /no cell column "kind"/, /"group"/);
-    await expectRefusal(select({ where: "group == A", share: 0.5 }), /none of the 3,000 cells/, /"rare"/);
+    await expectRefusal(select({ where: "group == A", share: 0.5 }), /no cell has "A"/, /"rare"/);
+    await expectRefusal(select({ where: "group == unknown", share: 0.5 }), /none of the 3,000 cells/, /"rare"/);
   });
 });

@@ -107,7 +107,7 @@ describe("the shape", () => {
     expect(found).toMatchObject({
       ...SMALL,
       symbols: ["S1", "S2", "S3"],
-      columns: { type: ["T", "B"], cluster: [3, 4] },
+      columns: { type: ["T", "B"], cluster: ["3", "4"] },
     });
     expect(found.geneColumns.map(({ name, values }) => [name, ...values])).toEqual([
       ["note", "x", null, "y"],
@@ -115,7 +115,7 @@ describe("the shape", () => {
     ]);
     expect(found.notices).toMatch(/left out 1 row .*"Total"/);
     const byCell = await read(`barcode,kind,x,y,batch\n${A},T,1,2,7\n${C},B,3,4,8\n`, { columns: ["kind", "batch"] });
-    expect(byCell).toMatchObject({ genes: ["x", "y"], columns: { kind: ["T", "B"], batch: [7, 8] } });
+    expect(byCell).toMatchObject({ genes: ["x", "y"], columns: { kind: ["T", "B"], batch: ["7", "8"] } });
   });
 
   test("featureCounts and HTSeq", async () => {

@@ -6,7 +6,9 @@ import { type OptionsOf, optionTable } from "../../stream/option-table.ts";
 import type { Pipeline, Step } from "../../stream/pipeline.ts";
 import { defineStep } from "../../stream/step.ts";
 import { requireCurrentQc } from "../qc/cell-qc.ts";
-import { addCellFilter, type Bound } from "../qc/filter-cells.ts";
+import { addCellFilter } from "../qc/filter-cells.ts";
+import type { Bound } from "../qc/own-bounds.ts";
+import { sampleTotals, suggestedMinCounts } from "../qc/sample-totals.ts";
 import { requireWholeCounts } from "../qc/whole-counts.ts";
 import { fitThreshold } from "./grand-total.ts";
 import "./model.ts";
@@ -31,7 +33,7 @@ const DOWNSAMPLE_OPTIONS = optionTable({
     about: "The counts to keep in each cell; cells with fewer are dropped",
     type: "integer",
     min: 1,
-    usually: "the lower end of `sumRange`, else the smallest total",
+    usually: "the lower end of `sumRange`, else the smallest total that qc would keep",
   },
   proportion: {
     about: "The share of each cell's counts to keep instead",
@@ -47,12 +49,15 @@ const DOWNSAMPLE_OPTIONS = optionTable({
 
 export type DownsampleOptions = OptionsOf<typeof DOWNSAMPLE_OPTIONS>;
 
-/** Among the cells that are not empty. */
-const smallestTotal = defineBlockReducer<null, number>({
+/** Among those that reach a bound. */
+const smallestTotal = defineBlockReducer<number, number>({
   name: "smallestTotal",
   none: () => Infinity,
-  map: ({ columns }) =>
-    (columns.get("total_counts") as Float64Array).reduce((least, total) => Math.min(least, total || least), Infinity),
+  map: ({ columns }, bound) =>
+    (columns.get("total_counts") as Float64Array).reduce(
+      (least, total) => (total >= bound ? Math.min(least, total) : least),
+      Infinity,
+    ),
   merge: Math.min,
 });
 
@@ -77,12 +82,16 @@ async function findDepth(pipeline: Pipeline, { depth, sumRange }: DownsampleOpti
   const lowerEnd = Math.floor(Math.min(...(sumRange ?? [0])));
   if (depth !== undefined || lowerEnd >= 1) return depth ?? lowerEnd;
   pipeline.cache();
-  const least = await pipeline.reduce("Smallest total", smallestTotal, null);
+  const totals = pipeline.defer(sampleTotals, null);
+  const least = await pipeline.reduce("Smallest total", smallestTotal, 1);
   if (least === Infinity) throw dataError(pipeline.label, "every cell is empty", "give cells that hold counts");
+  const bound = suggestedMinCounts(totals());
+  const found = least >= bound ? least : await pipeline.reduce("Smallest total", smallestTotal, bound);
+  const which = found === least ? "" : ` that reaches the lower bound of qc, ${formatCount(bound)}`;
   pipeline.session.notice(
-    `The depth is ${formatCount(least)}, the smallest total; \`depth\` or \`sumRange\` sets another.`,
+    `The depth is ${formatCount(found)}, the smallest total${which}; \`depth\` or \`sumRange\` sets another.`,
   );
-  return least;
+  return found;
 }
 
 function dropShallowCells(pipeline: Pipeline, depth: number): void {

@@ -1,7 +1,7 @@
 // Suggests bounds for the cell filter. docs/reports.md gives the rules.
 
-import { weightedQuantile } from "../numerics/quantiles.ts";
-import { type Histogram, positionOf } from "./histogram.ts";
+import { type Weighted, weightedQuantile } from "../numerics/quantiles.ts";
+import { type Histogram, type MetricScale, positionOf } from "./histogram.ts";
 
 /** Options of `run`. */
 export interface CutOffs {
@@ -19,8 +19,8 @@ const LOWEST_PCT_MT = 5;
 /** The share of the samples that cannot move the common cut-offs, since they may have failed. */
 const ODD_SAMPLES = 0.1;
 
-function centreAndSpread(histogram: Histogram): [median: number, deviation: number] {
-  const positions = histogram.values().map(([value, cells]) => [positionOf(value, histogram.scale), cells] as const);
+function centreAndSpread(values: Weighted, scale: MetricScale): [median: number, deviation: number] {
+  const positions = values.map(([value, cells]) => [positionOf(value, scale), cells] as const);
   const centre = weightedQuantile(positions, 0.5);
   const distances = positions.map(([position, cells]) => [Math.abs(position - centre), cells] as const);
   distances.sort(([a], [b]) => a - b);
@@ -28,23 +28,23 @@ function centreAndSpread(histogram: Histogram): [median: number, deviation: numb
 }
 
 /** Rounded down to two digits, and at least 1. */
-function lowerBound(histogram: Histogram): number {
-  const [centre, deviation] = centreAndSpread(histogram);
+export function lowerBound(values: Weighted): number {
+  const [centre, deviation] = centreAndSpread(values, "log");
   const bound = Math.max(1, 10 ** centre * Math.min(10 ** (-DEVIATIONS * deviation), LARGEST_SHARE_OF_MEDIAN));
   const unit = 10 ** Math.max(0, Math.floor(Math.log10(bound)) - 1);
   return unit * Math.floor(bound / unit + 1e-9);
 }
 
 function upperPercentage(histogram: Histogram): number {
-  const [centre, deviation] = centreAndSpread(histogram);
+  const [centre, deviation] = centreAndSpread(histogram.values(), "percent");
   return Math.min(100, Math.max(LOWEST_PCT_MT, Math.ceil(centre + DEVIATIONS * deviation)));
 }
 
 /** From the histograms of one sample's cells, of which there must be some. */
 export function sampleCutOffs(counts: Histogram, genes: Histogram, mitochondrial?: Histogram, knee = 0): CutOffs {
   return {
-    minGenes: lowerBound(genes),
-    minCounts: Math.max(knee, lowerBound(counts)),
+    minGenes: lowerBound(genes.values()),
+    minCounts: Math.max(knee, lowerBound(counts.values())),
     ...(mitochondrial && { maxPctMt: upperPercentage(mitochondrial) }),
   };
 }
@@ -54,12 +54,16 @@ function nearExtreme(values: readonly number[], side: "lowest" | "highest"): num
   return sorted[Math.floor(ODD_SAMPLES * sorted.length)] ?? 0;
 }
 
+export function commonMinCounts(bounds: readonly number[], knees: readonly number[]): number {
+  return Math.max(nearExtreme(bounds, "lowest"), nearExtreme(knees, "highest"));
+}
+
 /** As lenient as the samples ask for, but strict enough to keep out their empty droplets. */
 export function commonCutOffs(samples: readonly CutOffs[], knees: readonly number[]): CutOffs {
   const all = (name: keyof CutOffs) => samples.flatMap((cutOffs) => cutOffs[name] ?? []);
   return {
     minGenes: nearExtreme(all("minGenes"), "lowest"),
-    minCounts: Math.max(nearExtreme(all("minCounts"), "lowest"), nearExtreme(knees, "highest")),
+    minCounts: commonMinCounts(all("minCounts"), knees),
     ...(all("maxPctMt").length > 0 && { maxPctMt: nearExtreme(all("maxPctMt"), "highest") }),
   };
 }

@@ -8,6 +8,7 @@ import { defineBlockReducer } from "../../stream/registry.ts";
 import { defineStep } from "../../stream/step.ts";
 import { addSums } from "../numerics/sums.ts";
 import { type CellQcModel, cellQc } from "./cell-qc.ts";
+import { type Bound, type BoundChoices, bySetting, type OwnBound, settleBounds } from "./own-bounds.ts";
 
 const COUNT = { type: "number", min: 0 } as const;
 const PERCENT = { ...COUNT, max: 100, value: "percent" } as const;
@@ -34,25 +35,25 @@ const FILTER_OPTIONS = optionTable({
 
 export type FilterCellsOptions = OptionsOf<typeof FILTER_OPTIONS>;
 
-export interface Bound {
-  /** The option that sets it, as messages name it, as far as its value. */
-  readonly setting: string;
-  readonly column: string;
-  readonly side: "min" | "max";
-  readonly limit: number;
-}
-
 interface Tally {
   cellsSeen: number;
   cellsKept: number;
-  /** For each bound, the cells that break it. One cell can break several. */
+  /** For each of `bounds` and then of `own`, the cells that break it. One cell can break several. */
   failures: number[];
 }
 
 export interface FilterCellsModel extends Tally {
   readonly kind: "filterCells";
   readonly bounds: readonly Bound[];
+  readonly own?: readonly OwnBound[];
 }
+
+type AnyBound = Bound | OwnBound;
+
+const allBounds = ({ bounds, own = [] }: FilterCellsModel): AnyBound[] => [...bounds, ...own];
+const spell = (bound: AnyBound) => bound.setting + ("limit" in bound ? bound.limit : "");
+const columnsOf = (bounds: readonly AnyBound[]) =>
+  bounds.flatMap((bound) => ("limit" in bound ? [bound.column] : bound.limits ? [bound.column, "sample"] : []));
 
 const BOUNDS = {
   minGenes: { setting: "`minGenes` ", column: "n_genes_by_counts", side: "min" },
@@ -75,18 +76,26 @@ export function boundsOf(options: FilterCellsOptions): Bound[] {
   return bounds;
 }
 
-function meets(block: WorkBlock, { column, side, limit }: Bound): (cell: number) => boolean {
-  const values = block.columns.get(column) as Float64Array;
-  return side === "min" ? (cell) => values[cell] >= limit : (cell) => values[cell] <= limit;
+function meets({ columns }: WorkBlock, bound: AnyBound): (cell: number) => boolean {
+  const values = columns.get(bound.column) as Float64Array;
+  const within = (cell: number, limit: number) =>
+    bound.side === "min" ? values[cell] >= limit : values[cell] <= limit;
+  if ("limit" in bound) return (cell) => within(cell, bound.limit);
+  const samples = columns.get("sample") ?? [];
+  return (cell) => {
+    const limit = bound.limits?.get(String(samples[cell] ?? ""));
+    return limit === undefined || within(cell, limit);
+  };
 }
 
-function passingCells(block: WorkBlock, bounds: readonly Bound[]): Uint32Array {
+function passingCells(block: WorkBlock, bounds: readonly AnyBound[]): Uint32Array {
   const tests = bounds.map((bound) => meets(block, bound));
   return positionsWhere(block.cellCount, (cell) => tests.every((test) => test(cell)));
 }
 
-const filterTally = defineBlockReducer<readonly Bound[], Tally>({
+const filterTally = defineBlockReducer<readonly AnyBound[], Tally>({
   name: "filterTally",
+  needs: columnsOf,
   none: (bounds) => ({ cellsSeen: 0, cellsKept: 0, failures: bounds.map(() => 0) }),
   map: (block, bounds) => ({
     cellsSeen: block.cellCount,
@@ -96,33 +105,47 @@ const filterTally = defineBlockReducer<readonly Bound[], Tally>({
   merge: addSums,
 });
 
-function describeFailures({ bounds, failures }: FilterCellsModel): string {
-  return bounds.map(({ setting, limit }, i) => `${setting}${limit} removes ${formatCount(failures[i])}`).join(", ");
+function describeFailures(model: FilterCellsModel): string {
+  return allBounds(model)
+    .map((bound, i) => `${spell(bound)} removes ${formatCount(model.failures[i])}`)
+    .join(", ");
 }
 
 function describeFilter(model: FilterCellsModel): string {
   const kept = `kept ${formatCount(model.cellsKept)} of ${formatCount(model.cellsSeen)} cells`;
-  return model.bounds.length > 0 ? `${kept} (${describeFailures(model)})` : kept;
+  return allBounds(model).length > 0 ? `${kept} (${describeFailures(model)})` : kept;
 }
+
+const NO_CHOICES: BoundChoices = { given: [], usual: [] };
+const asksForBounds = ({ given, usual, bySample }: BoundChoices) => given.length + usual.length > 0 || !!bySample;
+const isOfOption = ({ setting }: Bound) =>
+  Object.keys(FILTER_OPTIONS).some((name) => setting.startsWith(`\`${name}\``));
+const hasFilter = ({ models }: Pipeline) => models.some(({ kind }) => kind === "filterCells");
 
 defineTransform<FilterCellsModel>({
   kind: "filterCells",
-  schema: (z) =>
-    z.object({
-      bounds: z.array(
-        z.object({ setting: z.string(), column: z.string(), side: z.enum(["min", "max"]), limit: z.number() }),
-      ),
+  schema(z) {
+    const bound = z.object({ setting: z.string(), column: z.string(), side: z.enum(["min", "max"]) });
+    return z.object({
+      bounds: z.array(bound.extend({ limit: z.number() })),
+      own: z.array(bound).optional(),
       cellsSeen: z.int(),
       cellsKept: z.int(),
       failures: z.array(z.int()),
-    }),
+    });
+  },
+  lasting: (model) => (model.own ? { ...model, own: model.own.map(({ limits, ...bound }) => bound) } : model),
   dropsCells: true,
   describe: describeFilter,
   title: "Cells",
-  tally: ({ cellsSeen, cellsKept, bounds, failures }) => ({
-    cellsSeen,
-    cellsKept,
-    rules: bounds.map(({ setting, limit }, i) => ({ setting, limit, removes: failures[i] })),
+  tally: (model) => ({
+    cellsSeen: model.cellsSeen,
+    cellsKept: model.cellsKept,
+    rules: allBounds(model).map((bound, i) => ({
+      setting: bound.setting,
+      ...("limit" in bound && { limit: bound.limit }),
+      removes: model.failures[i],
+    })),
   }),
   withTally: (model, { cellsSeen, cellsKept, rules }) => ({
     ...model,
@@ -130,21 +153,17 @@ defineTransform<FilterCellsModel>({
     cellsKept,
     failures: rules.map(({ removes }) => removes),
   }),
-  /** A bound in the options takes the place of the stored one of the same name. */
-  fitQuery(model, pipeline, options) {
-    const bounds = new Map([...model.bounds, ...boundsOf(options)].map((bound) => [bound.setting, bound]));
-    addCellFilter(
-      pipeline,
-      [...bounds.values()],
-      (dropped, reasons) => `dropped ${plural(dropped, "cell")} (${reasons}).`,
-    );
+  /** The first filter becomes that of the command, unless it is only a method's, such as a depth to draw to. */
+  fitQuery(model, pipeline, { choices = NO_CHOICES }: { choices?: BoundChoices }) {
+    const usual = [...model.bounds, ...choices.usual];
+    const notice = (dropped: number, reasons: string) => `dropped ${plural(dropped, "cell")} (${reasons}).`;
+    if (!hasFilter(pipeline) && (model.bounds.every(isOfOption) || asksForBounds(choices)))
+      addQcFilter(pipeline, { ...choices, usual }, notice);
+    else addCellFilter(pipeline, [...bySetting([...usual, ...choices.given]).values()], notice);
   },
-  needs: ({ bounds }) => bounds.map(({ column }) => column),
+  needs: (model) => columnsOf(allBounds(model)),
   rebind: (model) => ({ ...model }),
-  prepare:
-    ({ bounds }) =>
-    (block) =>
-      keepCells(block, passingCells(block, bounds)),
+  prepare: (model) => (block) => keepCells(block, passingCells(block, allBounds(model))),
 });
 
 function checkGeneSetBounds(pipeline: Pipeline, bounds: readonly Bound[]): void {
@@ -164,15 +183,19 @@ function checkGeneSetBounds(pipeline: Pipeline, bounds: readonly Bound[]): void 
   }
 }
 
+type Notice = (dropped: number, reasons: string) => string;
+
 /** Adds the filter. Its tallies are filled in by the next pass, which fails if no cell is left. */
 export function addCellFilter(
   pipeline: Pipeline,
   bounds: readonly Bound[],
-  notice?: (dropped: number, reasons: string) => string,
+  notice?: Notice,
+  own: readonly OwnBound[] = [],
 ): void {
   checkGeneSetBounds(pipeline, bounds);
-  const model: FilterCellsModel = { kind: "filterCells", bounds, cellsSeen: 0, cellsKept: 0, failures: [] };
-  pipeline.observe(filterTally, bounds, (tally) => {
+  const untallied = { cellsSeen: 0, cellsKept: 0, failures: [] };
+  const model: FilterCellsModel = { kind: "filterCells", bounds, ...(own.length > 0 && { own }), ...untallied };
+  pipeline.observe(filterTally, allBounds(model), (tally) => {
     Object.assign(model, tally);
     const dropped = tally.cellsSeen - tally.cellsKept;
     if (notice && dropped > 0)
@@ -182,7 +205,7 @@ export function addCellFilter(
     throw dataError(
       pipeline.label,
       problem,
-      `loosen ${bounds[tally.failures.indexOf(Math.max(...tally.failures))].setting.trim()}`,
+      `loosen ${allBounds(model)[tally.failures.indexOf(Math.max(...tally.failures))].setting.trim()}`,
     );
   });
   pipeline.add(model);
@@ -199,8 +222,15 @@ export const filterCells = defineStep({
   },
 });
 
-/** For new cells: adds the bounds in the options, unless a stored filter has taken them over. */
-export function addGivenBounds(pipeline: Pipeline, options: FilterCellsOptions): void {
-  if (boundsOf(options).length > 0 && !pipeline.models.some(({ kind }) => kind === "filterCells"))
-    filterCells.from(options).fit(pipeline);
+/** The filter of a command, which also drops empty droplets. It must be added by a step that `Pipeline.fit` runs. */
+export function addQcFilter(pipeline: Pipeline, choices: BoundChoices, notice?: Notice): void {
+  if (!pipeline.chain.isComputed("total_counts")) cellQc().fit(pipeline);
+  checkGeneSetBounds(pipeline, [...bySetting([...(choices.bySample?.values() ?? [])].flat()).values()]);
+  const { bounds, own } = settleBounds(pipeline, choices);
+  addCellFilter(pipeline, bounds, notice, own);
+}
+
+/** For new cells: adds the chosen bounds, unless a stored filter has taken them over. */
+export function addQueryFilter(pipeline: Pipeline, choices: BoundChoices): void {
+  if (asksForBounds(choices) && !hasFilter(pipeline)) addQcFilter(pipeline, choices);
 }

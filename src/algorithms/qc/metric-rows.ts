@@ -9,7 +9,7 @@ export const GENES = "n_genes_by_counts";
 export const MITOCHONDRIAL = "pct_counts_mt";
 
 const MOST_SAMPLES = 2000;
-const OTHER_SAMPLES = "(all other samples)";
+export const OTHER_SAMPLES = "(all other samples)";
 const NO_SAMPLE = "(no sample)";
 
 interface MetricRows {

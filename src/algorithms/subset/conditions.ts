@@ -1,6 +1,7 @@
 // Conditions on a cell column, such as "cell_type != other", from their text to a test that is plain data.
 import { type ColumnSchema, type ColumnValues, composed } from "../../stream/columns.ts";
 import { listNames, usageError } from "../../stream/errors.ts";
+import { UNKNOWN } from "../labels/columns.ts";
 
 const COMPARISONS = {
   "<": (a: number, b: number) => a < b,
@@ -42,7 +43,7 @@ function splitList(text: string): string[] {
 
 export function parseCondition(text: string): Condition {
   const [, name, sign, word, negation, rest] = CONDITION.exec(text.trim()) ?? [];
-  if (name === undefined || (rest === "" && (sign ?? word)))
+  if (name === undefined || (rest === "" && (sign ?? word)) || (word && splitList(rest).length === 0))
     throw usageError(`\`where\` ${JSON.stringify(text)} is no condition; write it like ${EXAMPLES}.`);
   if (
     /\s(and|or|&&?|\|\|?)\s.*([=<>]|\s(not\s+)?in\s+\S+,|\sis (not )?missing$)/i.test(rest) &&
@@ -68,10 +69,11 @@ function levelTest(condition: Condition, schema: ColumnSchema, notice: (problem:
   const { operator, values, text } = condition;
   const { name, levels = [], levelType, ordered } = schema;
   const numberOf = (level: string | null) => toNumber(level, levelType ?? "text");
-  const placeOf = (value: string | null) =>
-    levels.findIndex(
-      (level) => composed(level) === composed(value) || (levelType && numberOf(level) === numberOf(value)),
-    );
+  const isNumbered = levelType !== undefined || levels.every((level) => /^-?\d{1,15}$/.test(level));
+  const placeOf = (value: string | null) => {
+    const place = levels.findIndex((level) => composed(level) === composed(value));
+    return place < 0 && isNumbered ? levels.findIndex((level) => numberOf(level) === numberOf(value)) : place;
+  };
   if (operator === "in" || operator === "not in") {
     const spelled = values.map((value) => levels[placeOf(value)] ?? value);
     const absent = spelled.filter((value) => value !== null).filter((value) => !levels.includes(value));
@@ -109,6 +111,22 @@ export function bindCondition(
     );
   });
   return isMembership ? { operator, values: numbers } : { operator, limit: Number(numbers[0]) };
+}
+
+/**
+ * The values in a test that may be misspelt. A level is not, nor a number or truth value among its like, nor the label
+ * `unknown`, which a column may lack by luck.
+ */
+export function undeclaredNames(test: ValueTest, schema: ColumnSchema, moreLevels: readonly string[] = []): string[] {
+  const { type, levels = [], levelType = "text" } = schema;
+  const declared = new Set([...levels, ...moreLevels].map(composed));
+  const isNumber = (text: string) => Number.isFinite(toNumber(text, levelType));
+  const isExempt = (value: string) =>
+    value === UNKNOWN
+      ? !levels.some((level) => level.toLowerCase() === UNKNOWN)
+      : type === "category" && isNumber(value) && levels.every(isNumber);
+  const names = "values" in test ? test.values.filter((value) => typeof value === "string") : [];
+  return names.filter((name) => !declared.has(composed(name)) && !isExempt(name));
 }
 
 /** As in pandas, a missing value passes only `!=` and `not in`, and a fraction equals its nearest float32. */

@@ -1,14 +1,15 @@
 // Subsets of cells, by conditions on their columns or by a seeded draw. Each becomes a rule that judges a cell alone, so
 // that no list of cells is held, and no counts are read to apply it.
-import { IS_LISTED } from "../../stream/columns.ts";
-import { usageError } from "../../stream/errors.ts";
+import { type ColumnSchema, IS_LISTED } from "../../stream/columns.ts";
+import { dataError, listNames, usageError } from "../../stream/errors.ts";
 import { type OptionsOf, optionTable } from "../../stream/option-table.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
 import { defineStep } from "../../stream/step.ts";
 import { mix } from "../numerics/cell-hash.ts";
-import { bindCondition, type Condition, parseCondition } from "./conditions.ts";
+import { bindCondition, type Condition, parseCondition, undeclaredNames } from "./conditions.ts";
 import { type Draw, fitDraw } from "./draws.ts";
 import { addSelection, type Rule, type SelectCellsModel } from "./model.ts";
+import { observeAbsent } from "./seen-values.ts";
 
 /** They apply in this order. */
 const SELECT_OPTIONS = optionTable({
@@ -49,16 +50,42 @@ export function withoutSamples(samples: string[]): SelectCellsModel {
   return selection("`skipExisting`", { column: "sample", test: { operator: "not in", values: samples } });
 }
 
-function addCondition(pipeline: Pipeline, condition: Condition): void {
+/** What a store that the cells will join vouches for. */
+interface Precedent {
+  readonly where: readonly string[];
+  readonly columns: readonly ColumnSchema[];
+}
+
+function addCondition(pipeline: Pipeline, condition: Condition, precedent: Precedent): void {
   const { chain, label, session } = pipeline;
   const schema = chain.findColumn(condition.column);
+  const setting = `\`where\` ${JSON.stringify(condition.text)}`;
   let hint: string | undefined;
   const test = bindCondition(condition, schema, (problem) => {
     hint = problem;
-    session.notice(`Warning: in ${label}, ${problem}.`);
   });
-  const setting = `\`where\` ${JSON.stringify(condition.text)}`;
+  const refuse = (absent: readonly string[]) => {
+    if (absent.length === 0) return;
+    const problem = `no cell has ${listNames(absent)} in the column ${JSON.stringify(schema.name)}`;
+    const remedy = schema.levels ? `give ${setting} some of ${listNames(schema.levels, 20)}` : `correct ${setting}`;
+    throw dataError(label, problem, remedy);
+  };
+  const isStored = precedent.where.some((text) => text.trim() === condition.text);
+  const stored = precedent.columns.find(({ name }) => name.toLowerCase() === schema.name.toLowerCase());
+  const doubtful = isStored ? [] : undeclaredNames(test, schema, stored?.levels);
+  if (schema.type !== "text") refuse(doubtful);
+  else if (doubtful.length > 0) observeAbsent(pipeline, schema.name, doubtful, refuse);
+  if (hint) session.notice(`Warning: in ${label}, ${hint}.`);
   addSelection(pipeline, selection(setting, { column: schema.name, test }, chain.isComputed(schema.name)), hint);
+}
+
+/** A name that no cell has stops the command, at once or after the next pass. */
+export function addConditions(
+  pipeline: Pipeline,
+  where: string | readonly string[],
+  precedent: Precedent = { where: [], columns: [] },
+): void {
+  for (const text of [where].flat()) addCondition(pipeline, parseCondition(text), precedent);
 }
 
 /** Keeps the cells that meet conditions on their columns, or a seeded draw of them. */
@@ -77,7 +104,7 @@ export const selectCells = defineStep({
     const seed = mix(pipeline.session.seed, 1);
     const addDraw = async (setting: string, draw: Draw, quota: (size: number) => number) =>
       addSelection(pipeline, selection(setting, { draw, limits: await fitDraw(pipeline, draw, quota) }), "raise it");
-    for (const text of [where].flat()) addCondition(pipeline, parseCondition(text));
+    addConditions(pipeline, where);
     if (share !== undefined) await addDraw(`\`share\` ${share}`, { seed, column }, (size) => Math.round(share * size));
     if (maxPerGroup !== undefined)
       await addDraw(`\`maxPerGroup\` ${maxPerGroup}`, { seed, column: column ?? "sample" }, () => maxPerGroup);

@@ -1,5 +1,5 @@
-import { boundsOf } from "../../algorithms/qc/filter-cells.ts";
 import { selectCells } from "../../algorithms/subset/select-cells.ts";
+import { asksForFilter } from "../../atlas/cell-filters.ts";
 import type { Change, ChangeLog } from "../../atlas/change-store.ts";
 import { changeStore } from "../../atlas/change-store.ts";
 import type { Analysis } from "../../atlas/fit.ts";
@@ -61,8 +61,8 @@ function checkOptions(given: Inputs, options: AppendOptions): void {
   const { where, cells, annotations, share, maxPerGroup } = options;
   const isEmpty = !hasInputs(given, options);
   if (isEmpty && !options.refit) throw usageError("There is no input; give at least one file or folder, or `refit`.");
-  const filters = [...boundsOf(options), where, cells, annotations, share, maxPerGroup];
-  if (isEmpty && filters.some((filter) => filter !== undefined))
+  const filters = [where, cells, annotations, share, maxPerGroup];
+  if (isEmpty && (asksForFilter(options) || filters.some((filter) => filter !== undefined)))
     throw usageError(
       "Filters and annotations are for new cells, and there are none; leave them out, or use `cellbrook run`.",
     );
@@ -174,7 +174,7 @@ async function lockAndGrow(store: string, given: Inputs, options: AppendOptions)
   const { inputs, notices } = await interruptibly(() => arrivalsAmong(given, store, options));
   return changeStore(
     store,
-    { command: "append", options, reads: await thingsRead(inputs, options) },
+    { command: "append", options, reads: await thingsRead(inputs, options, APPEND_OPTIONS) },
     async (stored) => {
       const [atlas, { disowned, analysis }] = await disownOverwritten(stored);
       for (const notice of notices) atlas.session.notice(notice);

@@ -4,7 +4,8 @@ import type { Model } from "../../algorithms/index.ts";
 import { observeLogged } from "../../algorithms/qc/check-counts.ts";
 import { type GeneTotals, geneTotals } from "../../algorithms/qc/gene-qc.ts";
 import { hasConditionOn, parseCondition } from "../../algorithms/subset/conditions.ts";
-import { selectCells, withoutSamples } from "../../algorithms/subset/select-cells.ts";
+import { addConditions, selectCells, withoutSamples } from "../../algorithms/subset/select-cells.ts";
+import { type CellFilterOptions, storedFilters } from "../../atlas/cell-filters.ts";
 import type { GeneMatchReport } from "../../atlas/matching.ts";
 import { type Inputs, NoInputLeft, openChain } from "../../atlas/open.ts";
 import type { OpenOptions } from "../../atlas/options.ts";
@@ -13,7 +14,6 @@ import { type ProjectionPlan, type ProjectOptions, planProjection, storedModels 
 import { checkQuery } from "../../atlas/query-checks.ts";
 import { ChainSource } from "../../atlas/source.ts";
 import { talliesOf } from "../../atlas/state.ts";
-import { type StoredFilterOptions, storedFilters } from "../../atlas/stored-filters.ts";
 import { whileUnchanged } from "../../runtime/while-unchanged.ts";
 import type { CachedEmbedding } from "../../store/cached-embedding.ts";
 import { checkLimit } from "../../store/limits.ts";
@@ -37,7 +37,7 @@ import { grownCells, joiningEmbeddings, repeatFinderFor } from "./grown-cells.ts
 import { grownGenes, sameGenes, storedTotals } from "./grown-genes.ts";
 import { observeGraphBasis } from "./neighbours.ts";
 
-export type ArrivalOptions = Omit<OpenOptions, "join"> & ProjectOptions & StoredFilterOptions;
+export type ArrivalOptions = Omit<OpenOptions, "join"> & ProjectOptions & CellFilterOptions;
 
 export interface Intake {
   readonly atlas: GrowingAtlas;
@@ -61,22 +61,25 @@ export interface Arrivals {
   readonly scores?: CachedEmbedding;
 }
 
-/** The given filters, and those that the store's own cells passed beside the ones in its models. */
-function filterOptions({ state, path, session }: GrowingAtlas, given: ArrivalOptions) {
-  const { bounds, where, wereSelected } = state.filters;
-  if (wereSelected)
+/** Says what chose the store's first cells, and cannot hold for these. */
+function remarkOnChoices({ state: { filters }, path, session }: GrowingAtlas, given: ArrivalOptions): void {
+  if (filters.wereSelected)
     session.notice(
       `${path}: \`cells\`, \`share\` and \`maxPerGroup\` chose among its first cells, and are not repeated.`,
     );
-  const stored = where.filter((text) => !hasConditionOn(parseCondition(text).column, given));
-  const defined = Object.entries(given).filter(([, value]) => value !== undefined);
-  return { stored, options: { ...bounds, ...Object.fromEntries(defined) } as ArrivalOptions };
+  if (filters.hadOwnCutOffs && given.sampleCutOffs === undefined)
+    session.notice(
+      `${path}: its first samples had cut-offs of their own, and the new ones pass only the stored bounds; \`sampleCutOffs\` gives them theirs.`,
+    );
 }
 
+/** The given filters, and those that the store's own cells passed beside the ones in its models. */
 async function addFilters(pipeline: Pipeline, models: readonly Model[], atlas: GrowingAtlas, given: ArrivalOptions) {
-  const { stored, options } = filterOptions(atlas, given);
-  const { where = [] } = options;
-  await storedFilters(models, { ...options, where: stored.concat(where) }).fit(pipeline);
+  remarkOnChoices(atlas, given);
+  const [{ filters }, { where = [] }] = [atlas.state, given];
+  const stored = filters.where.filter((text) => !hasConditionOn(parseCondition(text).column, given));
+  const store = { bounds: filters.bounds, samples: [...atlas.ledger.samples.keys()] };
+  await storedFilters(models, { ...given, where: stored.concat(where) }, store).fit(pipeline);
   const columns = pipeline.chain.columns().map(({ name }) => name.toLowerCase());
   const possible = stored.filter((text) => {
     const { column } = parseCondition(text);
@@ -86,7 +89,8 @@ async function addFilters(pipeline: Pipeline, models: readonly Model[], atlas: G
     );
     return false;
   });
-  await selectCells.from({ ...options, where: possible.concat(where) }).fit(pipeline);
+  addConditions(pipeline, possible.concat(where), { where: filters.where, columns: atlas.input.cells.columns });
+  await selectCells.from({ ...given, where: undefined }).fit(pipeline);
 }
 
 /** Without models, nothing tells what kind of values the store has. */

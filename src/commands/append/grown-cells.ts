@@ -33,7 +33,12 @@ function extendColumn(stored: ColumnSchema, source: ColumnSchema | undefined): W
   if (!source) return { ...stored, nullable: true, source: NO_COLUMN };
   const known = new Set(stored.levels);
   const addsNoLevel = stored.levels && source.levels?.every((level) => known.has(level));
-  const schema = addsNoLevel ? stored : unifyColumns(stored, source);
+  // Clusters or donors that a store holds as numbers stay numbers.
+  const isNumbered =
+    /^(integer|number)$/.test(stored.type) &&
+    source.levels?.every((level) => String(Number(level)) === level && Number.isSafeInteger(Number(level)));
+  const arriving = isNumbered ? ({ name: source.name, type: "integer", nullable: source.nullable } as const) : source;
+  const schema = addsNoLevel ? stored : unifyColumns(stored, arriving);
   return { ...schema, source: { name: source.name, type: source.type } };
 }
 

@@ -1,14 +1,15 @@
 // Folders into which samples arrive.
 
 import { type Inputs, listOf } from "../../atlas/open.ts";
-import type { OpenOptions } from "../../atlas/options.ts";
 import { namingParts } from "../../atlas/sample-names.ts";
 import { MANIFEST } from "../../store/arrow/format.ts";
 import { matricesAndTablesIn } from "../../store/formats/candidates.ts";
 import { samplesIn } from "../../store/matrix-market/files.ts";
 import { listNames } from "../../stream/errors.ts";
 import { describePath, listFolder } from "../../stream/folders.ts";
+import { filesRead } from "../../stream/option-table.ts";
 import { absolutePath, baseName, joinPath } from "../../stream/paths.ts";
+import { APPEND_OPTIONS, type AppendOptions } from "./options.ts";
 
 const STORE_FILES = ["zarr.json", ".zgroup", MANIFEST];
 
@@ -29,9 +30,9 @@ function inputsIn(folder: string, others: readonly string[]): { paths?: string[]
 export function arrivalsAmong(
   given: Inputs,
   store: string,
-  { skipExisting, annotations = [], sampleSheet, cells }: OpenOptions & { skipExisting?: boolean },
+  options: AppendOptions,
 ): { inputs: Inputs; notices: string[] } {
-  const named = [store, ...listOf(given), annotations, sampleSheet, typeof cells === "string" ? cells : []].flat();
+  const named = [store, ...listOf(given), ...filesRead(APPEND_OPTIONS, options)];
   const others = named.filter((path) => typeof path === "string").map(absolutePath);
   const notices: string[] = [];
   const inputs = listOf(given).flatMap((item): Exclude<Inputs, readonly unknown[]>[] => {
@@ -40,7 +41,7 @@ export function arrivalsAmong(
       notices.push(
         `Warning: in ${item}, ${listNames(unread.map(baseName))} are not read beside its other inputs; give those that hold counts as inputs of their own.`,
       );
-    return paths && (skipExisting || paths.length > 1) ? paths : [item];
+    return paths && (options.skipExisting || paths.length > 1) ? paths : [item];
   });
   return { inputs, notices };
 }

@@ -4,9 +4,10 @@ import { membersOf } from "../../algorithms/qc/gene-sets.ts";
 import type { Figure } from "../../report/figure.ts";
 import type { Comparison } from "../../report/plots/comparisons.ts";
 import type { Session } from "../../stream/contracts.ts";
-import { formatCount, listNames } from "../../stream/errors.ts";
+import { dataError, formatCount, listNames } from "../../stream/errors.ts";
 import { type GeneTable, subsetGenes, withoutVersion } from "../../stream/genes.ts";
 import { withDefaults } from "../../stream/option-table.ts";
+import type { Pipeline } from "../../stream/pipeline.ts";
 import { figureFileNames } from "../output-files.ts";
 import type { DeOptions } from "./options.ts";
 import { DE_OPTIONS } from "./options.ts";
@@ -32,6 +33,13 @@ function highlightsOf(genes: GeneTable, lists: readonly (readonly string[])[]): 
   for (const [place, list] of [...lists.entries()].reverse())
     for (const gene of membersOf(genes, { genes: list })) places[gene] = place;
   return places;
+}
+
+/** Before any test. Some genes of a list may well be absent, but not all. */
+export function checkHighlights({ genes, label }: Pipeline, options: DeOptions): void {
+  const list = highlightLists(options).find((names) => membersOf(genes, { genes: names }).length === 0);
+  const remedy = `give \`highlight\` ids or symbols like ${listNames([genes.ids[0], genes.symbols[0]])}`;
+  if (list) throw dataError(label, `it has none of the genes ${listNames(list)}`, remedy);
 }
 
 function testedGenes({ table }: Results): GeneTable {

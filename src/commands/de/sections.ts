@@ -14,6 +14,7 @@ import { countLayerOf, type FirstLook, takeFirstLook } from "./first-look.ts";
 import type { MarkerValueOptions } from "./marker-values.ts";
 import { planTest } from "./methods.ts";
 import { inEachPart, type Part } from "./parts.ts";
+import { checkHighlights } from "./plots.ts";
 import { prepareCells, prepareStudy } from "./prepare.ts";
 import { chooseReplicates, type Replicates } from "./replicates.ts";
 import { Results } from "./results.ts";
@@ -39,6 +40,7 @@ function replicatesOf(pipeline: Pipeline, cells: StudyCells, look: FirstLook, { 
 async function analyseSource(source: ChainSource, job: TestJob, session: WritingSession): Promise<Section[] | string> {
   const [{ options, plan }, { chain }] = [job, source];
   const pipeline = await source.pipeline(session);
+  checkHighlights(pipeline, options);
   const given = await prepareCells(pipeline, options, plan);
   const whole = new ChainSource(chain.upTo(0), source.imports);
   const look = plan.countsCells

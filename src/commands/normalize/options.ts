@@ -7,11 +7,11 @@ import { normalizeDepth } from "../../algorithms/normalize/depth.ts";
 import { logTransform } from "../../algorithms/normalize/log.ts";
 import { tfidf } from "../../algorithms/normalize/tfidf.ts";
 import { cellQc } from "../../algorithms/qc/cell-qc.ts";
-import { filterCells } from "../../algorithms/qc/filter-cells.ts";
 import { quantileNormalize } from "../../algorithms/quantile/quantile.ts";
 import { REGRESS_COLUMNS } from "../../algorithms/regress/regress.ts";
 import { pearsonResiduals } from "../../algorithms/residuals/pearson.ts";
 import { sctransform } from "../../algorithms/sctransform/sctransform.ts";
+import { CELL_FILTER_OPTIONS } from "../../atlas/cell-filters.ts";
 import type { COUNT_OPTIONS } from "../../atlas/options.ts";
 import type { OptionsOf } from "../../stream/option-table.ts";
 import { optionTable, under } from "../../stream/option-table.ts";
@@ -53,7 +53,7 @@ export const OF_ALL_METHODS = optionTable({
 export type MethodOptions = OptionsOf<typeof OF_ALL_METHODS>;
 
 export const FILTER_OPTIONS = optionTable({
-  ...filterCells.options,
+  ...CELL_FILTER_OPTIONS,
   ...cellQc.options,
   minCells: filterGenes.options.minCells,
   minGeneCounts: filterGenes.options.minCounts,

@@ -5,10 +5,11 @@ import { keepGenes, selectGenes } from "../../algorithms/genes/select-genes.ts";
 import { variableGenes } from "../../algorithms/genes/variable-genes.ts";
 import { cellQc } from "../../algorithms/qc/cell-qc.ts";
 import { checkCounts } from "../../algorithms/qc/check-counts.ts";
-import { boundsOf, filterCells } from "../../algorithms/qc/filter-cells.ts";
+import type { FilterCellsOptions } from "../../algorithms/qc/filter-cells.ts";
 import { roundCounts } from "../../algorithms/qc/whole-counts.ts";
 import { parseCovariate } from "../../algorithms/regress/regress.ts";
 import { selectCells } from "../../algorithms/subset/select-cells.ts";
+import { asksForFilter, cellFilter } from "../../atlas/cell-filters.ts";
 import type { Chain } from "../../stream/chain.ts";
 import { originsOfGenes } from "../../stream/gene-mapping.ts";
 import { refuseUnused } from "../../stream/option-table.ts";
@@ -26,15 +27,16 @@ export function covariatesOf({ regress = [] }: PreparationOptions): string[] {
 
 export function usesQc(options: PreparationOptions): boolean {
   const { where = [], regress = [], geneSets, round } = options;
-  return Boolean(geneSets || round || boundsOf(options).length > 0 || QC_COLUMN.test([where, regress].join()));
+  return Boolean(geneSets || round || asksForFilter(options) || QC_COLUMN.test([where, regress].join()));
 }
 
-export function qcSteps(options: PreparationOptions): Step[] {
+/** `usual` are the bounds that hold unless others are given. */
+export function qcSteps(options: PreparationOptions, usual?: FilterCellsOptions): Step[] {
   return [
     checkCounts.from(options),
     ...(options.round ? [roundCounts()] : []),
     cellQc.from(options),
-    ...(boundsOf(options).length > 0 ? [filterCells.from(options)] : []),
+    ...cellFilter(options, usual),
   ];
 }
 

@@ -1,4 +1,4 @@
-import { filterCells } from "../../algorithms/qc/filter-cells.ts";
+import { CELL_FILTER_OPTIONS } from "../../atlas/cell-filters.ts";
 import type { Analysis } from "../../atlas/fit.ts";
 import { COUNT_OPTIONS, OUTPUT_OPTIONS } from "../../atlas/options.ts";
 import { PROJECT_OPTIONS } from "../../atlas/project.ts";
@@ -6,7 +6,7 @@ import type { OptionsOf } from "../../stream/option-table.ts";
 import { optionTable, under } from "../../stream/option-table.ts";
 import { TRANSFER_OPTIONS } from "./transfer.ts";
 
-export const STORED_FILTER_OPTIONS = under("Cell filters (default: those of the store)", filterCells.options);
+export const STORED_FILTER_OPTIONS = under("Cell filters (default: those of the store)", CELL_FILTER_OPTIONS);
 
 export const RUN_PROJECTION_OPTIONS = optionTable({
   ...under("Reference", {

@@ -3,6 +3,7 @@
 
 import { geneMetrics, geneTotals } from "../../algorithms/qc/gene-qc.ts";
 import { selectCells } from "../../algorithms/subset/select-cells.ts";
+import { storedFilters } from "../../atlas/cell-filters.ts";
 import { analysedGeneData, analysedRecord, normalizedGeneData } from "../../atlas/gene-data.ts";
 import { fileName, historyEntry } from "../../atlas/history.ts";
 import { requireStoredAnalysis } from "../../atlas/load-analysis.ts";
@@ -12,7 +13,6 @@ import { lastingEmbeddings } from "../../atlas/own-embeddings.ts";
 import { planProjection, storedModels } from "../../atlas/project.ts";
 import { checkQuery } from "../../atlas/query-checks.ts";
 import { BLANK_STATE } from "../../atlas/state.ts";
-import { storedFilters } from "../../atlas/stored-filters.ts";
 import { type OutputJob, type StoreResult, writeOutput } from "../../atlas/write-output.ts";
 import { runCommand } from "../../runtime/remote-access.ts";
 import { usageError } from "../../stream/errors.ts";
@@ -88,7 +88,7 @@ async function writeProjection(inputs: Inputs, options: RunProjectionOptions): P
   };
   return writeOutput(inputs, options, {
     command: "project",
-    alsoRead: [onto],
+    alsoRead: [onto, options.sampleCutOffs],
     defaultFormat: "zarr",
     fill,
   });

@@ -14,7 +14,8 @@ export function neededForCells({ columns, embeddings, lacking }: CellData): stri
 export function valuesOf(block: WorkBlock, column: WrittenColumn): ColumnValues {
   const { name, type } = column.source ?? column;
   const values = block.columns.get(name) ?? [];
-  return isTextual(column.type) ? asText(values, type) : values;
+  if (isTextual(column.type)) return asText(values, type);
+  return values instanceof Float64Array ? values : Float64Array.from(values, (text) => Number(text ?? Number.NaN));
 }
 
 export function scoresOf(block: WorkBlock, name: string, width: number): Float64Array {

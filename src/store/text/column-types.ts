@@ -10,6 +10,7 @@ import {
 } from "../../stream/columns.ts";
 import { dataError, formatCount } from "../../stream/errors.ts";
 import { detached } from "./lines.ts";
+import { headsCodes } from "./name-looks.ts";
 import {
   type DecimalMark,
   type Doubt,
@@ -38,13 +39,16 @@ export interface TextColumn {
   readonly schema: ColumnSchema;
   readonly field: number;
   readonly mark: DecimalMark;
+  /** Whether its whole numbers name groups, and become text. */
+  readonly isCoded?: boolean;
 }
 
 export function readValue(
-  { schema: { type }, field, mark }: TextColumn,
+  { schema: { type }, field, mark, isCoded }: TextColumn,
   fields: readonly string[],
 ): string | number | null {
   const text = fields[field] ?? "";
+  if (isCoded) return parseDecimal(text, mark)?.toString() ?? null;
   if (isTextual(type)) return text === "" ? null : text;
   if (type === "boolean") return BOOLEAN.test(text) ? Number(text.length === "true".length) : Number.NaN;
   return parseDecimal(text, mark) ?? parseNonFinite(text) ?? Number.NaN;
@@ -54,6 +58,9 @@ function readColumn(column: TextColumn, rows: readonly (readonly string[])[]): C
   const values = rows.map((fields) => readValue(column, fields));
   return isTextual(column.schema.type) ? (values as (string | null)[]) : Float64Array.from(values as number[]);
 }
+
+const inNumericOrder = (codes: readonly (string | number)[]) =>
+  codes.toSorted((a, b) => Number(a) - Number(b)).map(String);
 
 /** What has been seen of one column, in fixed memory. */
 class ColumnProfile {
@@ -128,13 +135,37 @@ class ColumnProfile {
     return this.#levels.size <= this.#mostLevels ? [...this.#levels] : undefined;
   }
 
-  schema(mark: DecimalMark): ColumnSchema {
+  #hasNumbers(mark: DecimalMark): boolean {
+    return this.isNumeric && !this.marks.has(mark === "." ? "," : ".");
+  }
+
+  /** Whether it holds the numbers of clusters, donors or the like. Beside a missing one, pandas writes 1 as 1.0. */
+  #isCoded(mark: DecimalMark): boolean {
+    if (!headsCodes(this.name) || !this.#hasNumbers(mark)) return false;
+    const isCode = (level: string) => isMissing(level) || Number.isSafeInteger(parseDecimal(level, mark));
+    return this.levels?.every(isCode) ?? this.#isWhole[mark];
+  }
+
+  column(mark: DecimalMark): TextColumn {
+    const { name, field, levels } = this;
+    if (!this.#isCoded(mark)) return { schema: this.#schema(mark), field, mark };
+    const codes = levels && inNumericOrder([...new Set(levels.flatMap((level) => parseDecimal(level, mark) ?? []))]);
+    const nullable = this.#counts.missing > 0;
+    const schema: ColumnSchema = codes
+      ? { name, type: "category", nullable, levels: codes }
+      : { name, type: "text", nullable };
+    return { schema, field, mark, isCoded: true };
+  }
+
+  #schema(mark: DecimalMark): ColumnSchema {
     const { name, levels } = this;
     const { rows, empty, missing, boolean } = this.#counts;
-    if (this.isNumeric && !this.marks.has(mark === "." ? "," : "."))
+    if (this.#hasNumbers(mark))
       return { name, type: this.#isWhole[mark] ? "integer" : "number", nullable: missing > 0 };
     if (name !== "sample" && boolean > 0 && boolean + missing === rows)
       return { name, type: "boolean", nullable: missing > 0 };
+    if (levels && headsCodes(name) && levels.length > 0 && levels.every((level) => /^\d+$/.test(level)))
+      return { name, type: "category", nullable: empty > 0, levels: inNumericOrder(levels) };
     if (levels && levels.length > 0 && (name === "sample" || levels.length < rows - empty))
       return { name, type: "category", nullable: empty > 0, levels };
     return { name, type: "text", nullable: empty > 0 };
@@ -168,10 +199,7 @@ export function settleColumns(
     if (own) return marks.size > 1 && separator !== ";" ? "." : own;
     return marks.size === 1 ? [...marks][0] : settleDoubt(path, separator, doubt);
   };
-  return profiles.map((profile) => {
-    const mark = given ?? markFor(profile);
-    return { schema: profile.schema(mark), field: profile.field, mark };
-  });
+  return profiles.map((profile) => profile.column(given ?? markFor(profile)));
 }
 
 /** Types and reads columns of rows that are in memory. */

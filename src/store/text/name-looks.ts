@@ -69,6 +69,31 @@ export function headsLabels(text: string, isOwn: boolean): boolean {
   return isMarked(text, isOwn) || (!isOwn && isHeading(text, "label", "metric", "geneId", "symbol", "total"));
 }
 
+const CLUSTERING = /^((sub|meta)?cluster(s|ing)?|leiden|louvain)$/;
+const GROUPING = /^(batch(es)?|donors?|lanes?|labels?)(id|no|nr|num|number)?$/;
+const AMOUNT =
+  /^(n|num|number|of|per|in|to|age|size|count|total|cell|read|gene|umi|score|rank|dist|distance|prob|probability|confidence|pct|percent|freq|frequency)s?$/;
+const QUALIFIER =
+  /^(\d*|[a-z]|ids?|no|nr|num|number|idx|index|code|name|level|fine|coarse|new|old|orig|original|final|pred|predicted|true)$/;
+
+/**
+ * Whether whole numbers under it name groups. What follows "leiden" mostly tells which clustering it is, but what follows
+ * "donor" is mostly something measured of the donor.
+ */
+export function headsCodes(text: string): boolean {
+  if (/_res\./i.test(text)) return true;
+  const words = text
+    .replace(/([a-z])([A-Z])|(\D)(\d)/g, "$1$3 $2$4")
+    .toLowerCase()
+    .split(/[^\p{L}\d]+/u);
+  const isClustering = (word: string) => CLUSTERING.test(word.replace(/(id|no|nr|num|number)$/, ""));
+  const last = words.findLastIndex((word) => isClustering(word) || GROUPING.test(word));
+  if (last < 0 || words.slice(0, last).some((word) => AMOUNT.test(word) && !/^(cell|gene)$/.test(word))) return false;
+  const fits = (word: string) =>
+    word !== "n" && (QUALIFIER.test(word) || (isClustering(words[last]) && !AMOUNT.test(word)));
+  return words.slice(last + 1).every(fits);
+}
+
 /** The first column with a heading of the first of `kinds` that any has, or -1. */
 export function findHeading(header: readonly string[], ...kinds: readonly Heading[]): number {
   return kinds.map((kind) => header.findIndex((text) => isHeading(text, kind))).find((at) => at >= 0) ?? -1;

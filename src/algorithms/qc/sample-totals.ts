@@ -1,0 +1,67 @@
+// Each sample's histogram of its barcodes' totals, and what `qc` would conclude from it.
+
+import { defineReducer } from "../../stream/registry.ts";
+import type { Weighted } from "../numerics/quantiles.ts";
+import { addSums } from "../numerics/sums.ts";
+import { commonMinCounts, lowerBound } from "./cut-offs.ts";
+import { binOf } from "./histogram.ts";
+import { findKnee, rankCurve } from "./knee.ts";
+import { COUNTS } from "./metric-rows.ts";
+
+type Bins = Map<number, [barcodes: number, counts: number]>;
+
+/** By sample. Cells without one are under "". */
+export type SampleTotals = Map<string, Bins>;
+
+const NO_COUNTS = -1;
+
+export const sampleTotals = defineReducer<null, SampleTotals>({
+  name: "sampleTotals",
+  needs: () => ["sample", COUNTS],
+  ignoresValues: () => true,
+  start() {
+    const samples: SampleTotals = new Map();
+    return {
+      add({ columns }) {
+        const [names, totals] = [columns.get("sample") ?? [], columns.get(COUNTS) as Float64Array];
+        for (let cell = 0; cell < totals.length; cell++) {
+          const [name, total] = [String(names[cell] ?? ""), totals[cell]];
+          if (!samples.has(name)) samples.set(name, new Map());
+          const [bins, place] = [samples.get(name) as Bins, total > 0 ? binOf(total, "log") : NO_COUNTS];
+          const bin = bins.get(place);
+          if (bin) {
+            bin[0]++;
+            bin[1] += total;
+          } else bins.set(place, [1, total]);
+        }
+      },
+      finish: () => samples,
+    };
+  },
+  merge: addSums,
+});
+
+function judge(bins: Bins): { totals: Weighted; knee?: number } {
+  const all = Array.from(bins.values(), ([barcodes, counts]) => [counts / barcodes, barcodes] as const);
+  const totals = all.filter(([mean]) => mean > 0).sort(([a], [b]) => a - b);
+  const barcodes = all.reduce((sum, [, count]) => sum + count, 0);
+  return { totals, knee: findKnee(rankCurve(totals), barcodes) };
+}
+
+/** Of the samples that are raw. */
+export function kneesOf(samples: SampleTotals): Map<string, number> {
+  const knees = Array.from(samples, ([name, bins]) => [name, judge(bins).knee] as const);
+  return new Map(knees.flatMap(([name, knee]) => (knee === undefined ? [] : [[name, knee]])));
+}
+
+/** The `minCounts` that `qc` suggests. */
+export function suggestedMinCounts(samples: SampleTotals): number {
+  const judged = Array.from(samples.values(), judge).filter(({ totals }) => totals.length > 0);
+  const bounds = judged.map(({ totals, knee = 0 }) =>
+    Math.max(knee, lowerBound(totals.filter(([mean]) => mean >= knee))),
+  );
+  return commonMinCounts(
+    bounds,
+    judged.flatMap(({ knee }) => knee ?? []),
+  );
+}

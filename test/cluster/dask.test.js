@@ -98,6 +98,20 @@ describe("the same bits as a local run", () => {
     for (const name of OUTPUTS) expect(await bucket.contents(name)).toEqual(contentsOf(join(local, name)));
   });
 
+  test("for a raw sample with cut-offs of its own", async () => {
+    const [cells, droplets] = [simulate({ cells: 50, depth: 40 }), simulate({ cells: 400, seed: 2 })];
+    const raw = await writeTenx({
+      ...cells,
+      counts: [...cells.counts, ...droplets.counts],
+      barcodes: range(450).map(String),
+    });
+    const sampleCutOffs = writeFile("samples.tsv", "sample\tmin_genes\nraw\t5\n");
+    const options = { samples: ["raw"], sampleCutOffs, where: "barcode != 7", genes: "all", reduce: "none" };
+    const here = await run(raw, { ...options, ...inThread, output: temporaryPath("a.zarr") });
+    const there = await run(raw, { ...options, ...onCluster, output: temporaryPath("a.zarr") });
+    expect([there.cells, contentsOf(there.output)]).toEqual([49, contentsOf(here.output)]);
+  });
+
   test("for mini-batches, and for writing a projection or blocks of one's own", async () => {
     const analysis = await fit(await open(arriving), [logTransform(), scale()], inThread);
     const projected = project(await open(few), analysis);

@@ -25,6 +25,7 @@ export { type QuantileTableOptions, quantileTable } from "./commands/normalize/q
 export type { RunProjectionOptions } from "./commands/project/options.ts";
 export { type RunProjectionResult, runProjection } from "./commands/project/project.ts";
 export { type QcOptions, type QcResult, qc } from "./commands/qc/qc.ts";
+export { type RemoveOptions, type RemoveResult, remove } from "./commands/remove.ts";
 export { type ReportOptions, type ReportResult, report } from "./commands/report/report.ts";
 export { type RunOptions, type RunResult, run } from "./commands/run.ts";
 export {

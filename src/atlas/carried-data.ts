@@ -12,6 +12,7 @@ import { invertMap } from "../stream/genes.ts";
 import type { Pipeline } from "../stream/pipeline.ts";
 import { transformOf } from "../stream/registry.ts";
 import { pickRows } from "./gene-data.ts";
+import { recountedColumns } from "./gene-totals.ts";
 import type { HistoryEntry } from "./history.ts";
 import { listedGenes, measuredGenes } from "./listings.ts";
 import { readStored } from "./load-analysis.ts";
@@ -91,6 +92,7 @@ function convertedState(state: State, { dataset, models }: Chain, { options }: H
     training: state.training === "all" && !keepsCells ? "some" : state.training,
     inputs: isAlone && state.inputs.length > 0 ? state.inputs : inputsOf(dataset),
     lastAdded: [],
+    isAfterRemoval: undefined,
   };
 }
 
@@ -106,9 +108,10 @@ async function carriedGraphs({ dataset, models }: Chain, omitted: readonly strin
 }
 
 export async function carriedGeneData(
-  { chain }: Pipeline,
+  pipeline: Pipeline,
   entry: HistoryEntry,
 ): Promise<{ data: GeneData; record: StoreRecord; omitted: readonly string[] }> {
+  const { chain } = pipeline;
   const { dataset } = chain;
   const { matrices, groups, omitted, history, state } = await commonExtras(dataset);
   const kept = originsOfGenes(chain.models, dataset.genes.ids.length);
@@ -120,9 +123,13 @@ export async function carriedGeneData(
   const data = {
     graphs,
     genes: chain.genes(),
-    geneColumns: dataset.geneColumns.map((column) => ({ ...column, values: gatherValues(column.values, kept) })),
+    geneColumns: recountedColumns(pipeline).map((column) => ({ ...column, values: gatherValues(column.values, kept) })),
     geneMatrices: new Map([...matrices, ...measured].map(([name, all]) => [name, pickRows(all, kept)])),
     saved: new Map([...groups.values()].flatMap((group) => [...group])),
   };
-  return { data, record: { state: convertedState(state, chain, entry), history: [...history, entry] }, omitted: lost };
+  return {
+    data,
+    record: { state: convertedState(state, chain, entry), history: [...history, entry], isCarried: true },
+    omitted: lost,
+  };
 }

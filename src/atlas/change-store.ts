@@ -128,7 +128,7 @@ async function apply(atlas: Atlas, writer: StoreWriter, change: Change): Promise
   for (const { runs, ...column } of change.columns ?? []) await writer.writeColumn(column, runs);
   for (const { name, width, runs } of change.embeddings ?? []) await writer.writeEmbedding(name, width, runs);
   const hasCellTotals = atlas.state.hasCellTotals && "obs/total_counts" in derived;
-  const state = { ...atlas.state, lastAdded: [], hasCellTotals, ...change.state, derived };
+  const state = { ...atlas.state, lastAdded: [], isAfterRemoval: undefined, hasCellTotals, ...change.state, derived };
   const ours = [...atlas.extras.saved].filter(([path]) => groupOfSaved(path) === ANALYSIS_GROUP);
   const record = { state, history: [...atlas.history, change.entry], analysis: change.analysis };
   const saved = withRecord(new Map([...ours, ...(change.saved ?? [])]), record);

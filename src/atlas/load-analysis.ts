@@ -84,7 +84,7 @@ export function describeModels({ kinds, analysis, classifiers }: Stored): { kind
   }));
 }
 
-export async function requireStoredAnalysis(path: string): Promise<Required<StoreRecord>> {
+export async function requireStoredAnalysis(path: string): Promise<StoreRecord & { analysis: Analysis }> {
   const stored = await readStored((await openPath(path, {})).cells);
   const analysis = stored.analysis();
   if (analysis) return { ...stored, analysis };

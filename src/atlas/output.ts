@@ -7,6 +7,7 @@ import type { Chain } from "../stream/chain.ts";
 import { CELL_NAME, embeddingKey } from "../stream/columns.ts";
 import { listNames } from "../stream/errors.ts";
 import type { Pipeline, Step } from "../stream/pipeline.ts";
+import { Subset } from "./subset.ts";
 
 export interface OutputSettings {
   /** Absent for an export, for which the steps only gather what it needs. */
@@ -33,6 +34,8 @@ function describeReplaced(chain: Chain): string[] {
 /** Its two steps go among the others of a pipeline. */
 export class Output {
   readonly #settings: OutputSettings;
+  /** Set if its cells were chosen by more than QC. */
+  subset?: Subset;
   #plan?: MatrixPlan;
   #counts?: { pipeline: Pipeline; position: number };
   #cells?: CellData;
@@ -59,6 +62,7 @@ export class Output {
       const geneCount = pipeline.genes.ids.length;
       this.#counts = { pipeline, position: chain.end };
       if (readsValues) pipeline.cache();
+      this.subset ??= Subset.watch(pipeline, chain.cellsSettled);
       const finder =
         (await repeatFinder?.()) ?? new RepeatFinder(session.scratch.folder("names"), chain.dataset.cellCount);
       const usePlan = async (plan: MatrixPlan) => {
@@ -85,8 +89,9 @@ export class Output {
       const { chain, session } = pipeline;
       for (const notice of describeReplaced(chain)) session.notice(notice);
       const kept = typeof inherited === "function" ? await inherited(pipeline) : inherited;
+      const subset = this.subset?.dataset === chain.dataset ? this.subset : undefined;
       this.#cells = adapt({
-        columns: chain.columns(),
+        columns: chain.columns().map((column) => subset?.withKeptLevels(column) ?? column),
         embeddings: new Map([...kept, ...chain.computedEmbeddings()]),
       });
       if (store) pipeline.attach(await store.cellObserver(this.plan, this.#cells, chain.end));

@@ -25,6 +25,8 @@ export interface StoreRecord {
   readonly state: State;
   readonly history: readonly HistoryEntry[];
   readonly analysis?: Analysis;
+  /** Whether it was taken over from the inputs, and so tells of all their cells. */
+  readonly isCarried?: boolean;
 }
 
 type Entry = [path: string, array: SavedArray];

@@ -29,10 +29,16 @@ export function samplesOf({ cells, name, isNameGiven }: NamedInput): readonly st
   return (isNameGiven ? undefined : cells.columns.find((column) => column.name === "sample")?.levels) ?? [name];
 }
 
-export function extendLedger(ledger: Ledger, dataset: Dataset, { samples, nameEndings }: MatrixPlan): Ledger {
+/** Only the `named` inputs are listed although they gave no cell. */
+export function extendLedger(
+  ledger: Ledger,
+  dataset: Dataset,
+  { samples, nameEndings }: MatrixPlan,
+  named = dataset.inputs,
+): Ledger {
   const all = mergeSketches(mergeSketches(new Map(), ledger.samples), samples);
   const levels = new Set(dataset.columns[0].levels);
-  for (const { name } of dataset.inputs)
+  for (const { name } of named)
     if (levels.has(name) && !all.has(name)) all.set(name, { cells: 0, digest: 0, smallest: [] });
   return { samples: all, nameEndings: addEndings(ledger.nameEndings && new Set(ledger.nameEndings), nameEndings) };
 }

@@ -3,6 +3,7 @@
 
 import type { z } from "zod";
 import { filterCells } from "../algorithms/qc/filter-cells.ts";
+import { type Condition, parseCondition } from "../algorithms/subset/conditions.ts";
 import { isInternal } from "../stream/columns.ts";
 import type { AnyModel, FilterTally } from "../stream/contracts.ts";
 import type { Dataset } from "../stream/dataset.ts";
@@ -58,6 +59,12 @@ export function stateSchema(zod: typeof z) {
     inputs: zod.array(zod.object({ sample: text, format: text, cells: number, fingerprint: text.optional() })),
     /** The samples that this commit added. */
     lastAdded: zod.array(text),
+    /** Hashes of the samples from which cells were removed, as they were before, and of the files that they came in. */
+    removed: zod
+      .array(zod.object({ cells: number, digest: number, smallest: zod.array(number), fingerprint: text.optional() }))
+      .optional(),
+    /** Whether this commit removed cells. */
+    isAfterRemoval: flag.optional(),
     drift: zod
       .object({ training: number, samples: zod.array(zod.object({ name: text, explained: number })) })
       .optional(),
@@ -134,6 +141,8 @@ export function dependents(derived: Origins, paths: readonly string[]): string[]
   return [...reached].filter((path) => !paths.includes(path));
 }
 
+const isChoiceOfSamples = ({ column, operator }: Condition) => column.toLowerCase() === "sample" && operator === "in";
+
 export interface Making {
   /** As the history records them. */
   readonly options: Readonly<Record<string, unknown>>;
@@ -161,7 +170,8 @@ export function stateOfAnalysis({ options, models, isModelOutput, isProjection }
     training: isProjection ? "other" : "all",
     filters: {
       bounds: isProjection ? pickOptions(filterCells.options, options) : {},
-      where: [where].flat() as string[],
+      // No later sample could pass a list of the samples to take.
+      where: ([where].flat() as string[]).filter((text) => !isChoiceOfSamples(parseCondition(text))),
       wereSelected: (cells ?? share ?? maxPerGroup) !== undefined,
       ...(options.sampleCutOffs !== undefined && { hadOwnCutOffs: true }),
     },

@@ -15,6 +15,7 @@ import { GENE_EXPRESSION } from "../stream/genes.ts";
 import type { OptionsOf, OptionTable } from "../stream/option-table.ts";
 import { withDefaults } from "../stream/option-table.ts";
 import { baseName } from "../stream/paths.ts";
+import { readStored } from "./load-analysis.ts";
 import { type Inputs, openChain, thingsRead } from "./open.ts";
 import type { OpenOptions } from "./options.ts";
 import { OUTPUT_OPTIONS } from "./options.ts";
@@ -23,7 +24,7 @@ import type { StoreRecord } from "./record.ts";
 import { ANALYSIS_GROUP, HISTORY, STATE, withRecord } from "./record.ts";
 import { EMPTY_LEDGER, extendLedger, withLedger } from "./sample-ledger.ts";
 import type { ChainSource } from "./source.ts";
-import { originsAmong } from "./state.ts";
+import { originsAmong, type State } from "./state.ts";
 
 export interface OutputOptions extends OptionsOf<typeof OUTPUT_OPTIONS & typeof GENERAL_OPTIONS>, OpenOptions {}
 
@@ -94,6 +95,13 @@ function tableStyleOf({ inputs }: Dataset, { cellsOut, isPlainTable }: OutputOpt
     : { cellsIn };
 }
 
+/** What was removed from a store stays out of whatever is made of it. */
+async function removedFrom({ inputs }: Dataset): Promise<State["removed"]> {
+  const all = [];
+  for (const { cells } of inputs) all.push(...((await readStored(cells)).state.removed ?? []));
+  return all.length > 0 ? all : undefined;
+}
+
 /** After a failure the output is as it was. */
 export async function writeOutput<Extra>(
   inputs: Inputs,
@@ -126,10 +134,12 @@ export async function writeOutput<Extra>(
     const readsValues = writesValues || (store !== undefined && !dataset.inputs.some(({ cells }) => cells.lacksValues));
     const output = new Output({ store, readsValues, writesValues });
     const { data, extra } = await whileUnchanged(dataset, async () => {
-      const { data: made, record, extra } = await fill({ source, output, session });
+      const { extra, ...filled } = await fill({ source, output, session });
+      const { data: made, record } = (await output.subset?.apply(filled)) ?? filled;
       const [{ columns, embeddings }, { geneNames = "ids" }] = [output.cellData, options];
       const derived = originsAmong(record.state.derived, columns, embeddings.keys(), made.graphs?.keys() ?? []);
-      const saved = withRecord(made.saved, { ...record, state: { ...record.state, geneNames, derived } });
+      const state = { ...record.state, geneNames, derived, removed: await removedFrom(dataset) };
+      const saved = withRecord(made.saved, { ...record, state });
       const data = { ...made, saved, geneNames: geneNames === "symbols" ? made.genes.symbols : undefined };
       if ("export" in format) {
         const hasColumns = hasColumnsInTables && format.isTable && options.cellsOut !== "columns";
@@ -142,7 +152,7 @@ export async function writeOutput<Extra>(
       }
       return { data, extra };
     });
-    const saved = withLedger(data.saved, extendLedger(EMPTY_LEDGER, dataset, output.plan));
+    const saved = withLedger(data.saved, extendLedger(EMPTY_LEDGER, dataset, output.plan, output.subset?.inputs));
     await session.save(store && (() => store.commit({ genes: data, graphs: data.graphs, saved })));
     const { cells, entries } = output.plan.total;
     const shape = {

@@ -23,6 +23,7 @@ import { quantileTable } from "../commands/normalize/quantile-table.ts";
 import { RUN_PROJECTION_OPTIONS } from "../commands/project/options.ts";
 import { runProjection } from "../commands/project/project.ts";
 import { QC_OPTIONS, qc } from "../commands/qc/qc.ts";
+import { REMOVE_OPTIONS, remove } from "../commands/remove.ts";
 import type { ReportOptions } from "../commands/report/report.ts";
 import { REPORT_OPTIONS, report } from "../commands/report/report.ts";
 import { RUN_OPTIONS, run } from "../commands/run.ts";
@@ -51,7 +52,7 @@ import {
 } from "./results.ts";
 import type { Shown } from "./terminal.ts";
 import { printBytes } from "./terminal.ts";
-import { showUndo } from "./upkeep.ts";
+import { showRemoval, showUndo } from "./upkeep.ts";
 import { showVerification } from "./verification.ts";
 
 export interface CliCommand {
@@ -205,6 +206,13 @@ export const COMMANDS: Record<string, readonly CliCommand[]> = {
       about: "Merge, subset and convert without loss",
       options: CONVERT_OPTIONS,
       perform: (inputs, options) => convert(inputs, options).then(showConversion),
+    },
+    {
+      name: "remove",
+      about: "Take cells out of a store, for good",
+      args: { "<store>": "a Zarr or Arrow store" },
+      options: REMOVE_OPTIONS,
+      perform: ([store], options) => remove(store, options).then(showRemoval),
     },
     {
       name: "undo",

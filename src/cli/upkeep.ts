@@ -1,9 +1,16 @@
 // The results of `remove` and `undo`, and of a dry run.
 
 import type { ChangeLog } from "../atlas/change-store.ts";
+import type { RemoveResult } from "../commands/remove.ts";
 import type { UndoResult } from "../commands/undo.ts";
 import { listNames, plural } from "../stream/errors.ts";
 import { type Shown, table } from "./terminal.ts";
+
+export function showRemoval(result: RemoveResult): Shown {
+  const { store, cellsRemoved, samplesRemoved, cells } = result;
+  const lead = `Removed ${plural(cellsRemoved, "cell")} from ${store}, which keeps ${plural(cells, "cell")}`;
+  return { lines: [lead, ...table([["Samples gone", listNames(samplesRemoved, 20)]])], json: result };
+}
 
 export function showUndo(result: UndoResult): Shown {
   const { store, undone, cells, genes } = result;

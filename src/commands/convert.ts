@@ -2,6 +2,7 @@ import { selectGenes } from "../algorithms/genes/select-genes.ts";
 import { observeLogged } from "../algorithms/qc/check-counts.ts";
 import { selectCells } from "../algorithms/subset/select-cells.ts";
 import { carriedGeneData } from "../atlas/carried-data.ts";
+import { recountGenes } from "../atlas/gene-totals.ts";
 import { historyEntry } from "../atlas/history.ts";
 import type { Inputs } from "../atlas/open.ts";
 import { INPUT_OPTIONS, OUTPUT_OPTIONS } from "../atlas/options.ts";
@@ -41,7 +42,7 @@ function warnOfMixedValues(pipeline: Pipeline): void {
 }
 
 async function writeConversion(inputs: Inputs, options: ConvertOptions): Promise<ConvertResult> {
-  const steps = [selectCells.from(options), ...(options.genes ? [selectGenes(options.genes)] : [])];
+  const steps = [selectCells.from(options), recountGenes(), ...(options.genes ? [selectGenes(options.genes)] : [])];
   const fill: OutputJob<object>["fill"] = async ({ source, output, session }) => {
     const { dataset } = source.chain;
     const pipeline = await source.pipeline(session);

@@ -1,6 +1,6 @@
 // What a kind of model does with a pipeline, on the main thread. The pipeline itself knows only the `Transform`.
 
-import type { AnyModel, Transform } from "./contracts.ts";
+import type { AnyModel, Session, Transform } from "./contracts.ts";
 import type { Pipeline, Step } from "./pipeline.ts";
 import { transformOf, transforms } from "./registry.ts";
 
@@ -24,6 +24,20 @@ export interface Components<M> {
 
 export type Fitted<M> = M | undefined | Promise<M | undefined>;
 
+export type NameTest = (column: string, value: string) => boolean;
+
+/** The cells of a subset. */
+export interface KeptCells {
+  /** Whether none of them has this value. */
+  readonly lacks: NameTest;
+  readonly session: Session;
+  /** The leading columns of an embedding, if they have it, for at most so many of them: always the same ones. */
+  sample(
+    embedding: readonly [string, number],
+    most: number,
+  ): Promise<{ count: number; width: number; values: Float32Array } | undefined>;
+}
+
 export interface ModelKind<M extends AnyModel = AnyModel> extends Transform<M> {
   /** Set if its embedding is one in which to find neighbours and labels. The last such model counts. */
   readonly components?: Components<M>;
@@ -37,6 +51,10 @@ export interface ModelKind<M extends AnyModel = AnyModel> extends Transform<M> {
    * the model for these cells unless it has added that itself. Without it the stored model is added as it is.
    */
   fitQuery?(model: M, pipeline: Pipeline, options: GivenOptions): Fitted<M>;
+  /** Whether it picks cells by more than their quality, so that its output is a subset. */
+  choosesCells?(model: M): boolean;
+  /** Set if it holds rows of cells or names of groups: the model without those of other cells, if that can be had. */
+  forSubset?(model: M, kept: KeptCells): Fitted<M>;
   /** Whether `fitQuery` reads the cells, and the model cannot apply without it. */
   readonly queryMakesPasses?: boolean;
 }

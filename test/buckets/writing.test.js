@@ -2,7 +2,7 @@ import { randomBytes } from "node:crypto";
 import { mkdirSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
-import { append, convert, info, run, undo, verify } from "../../src/index.ts";
+import { append, convert, info, remove, run, undo, verify } from "../../src/index.ts";
 import { withRemoteAccess } from "../../src/runtime/remote-access.ts";
 import { openDestination, publish } from "../../src/store/output/destination.ts";
 import { add, atlasOf, first, inThread, second, smallRun, third } from "../support/atlas.js";
@@ -42,7 +42,7 @@ describe.each(SCHEMES)("in %s", (scheme) => {
     expect(await bucket.contents("atlas.arrow")).toEqual(contentsOf(local));
   });
 
-  test("a dry run writes nothing, and an undo leaves what it does on a disk", async () => {
+  test("a dry run writes nothing, and undo and remove leave what they do on a disk", async () => {
     const bucket = await newBucket(scheme);
     const name = `atlas.${scheme === SCHEMES[0] ? "zarr" : "arrow"}`;
     const local = await atlasOf(name.split(".")[1]);
@@ -55,6 +55,8 @@ describe.each(SCHEMES)("in %s", (scheme) => {
     ]) {
       await add(place, second, "new", options);
       await undo(place, { endpoint: options.endpoint });
+      await add(place, third, "other", options);
+      await remove(place, { ...inThread, ...options, where: "sample == first" });
     }
     expect(await bucket.contents(name)).toEqual(contentsOf(local));
   });

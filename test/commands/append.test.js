@@ -272,7 +272,7 @@ describe("filters", () => {
     expect((await everythingIn(store)).rows).toEqual(
       [singlets(first), singlets(second), third].flatMap((matrix) => passing(matrix)),
     );
-    expect(notices.join()).toMatch(/Warning: .*type != doublet.* no column "type"/);
+    expect(notices.join()).toMatch(/Warning: .*type != #\w{16}.* no column "type"/);
   });
 
   test("a projection's own filters hold for what is appended to it", async () => {

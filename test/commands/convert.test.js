@@ -164,7 +164,7 @@ describe("an analysed store", () => {
       genes.flatMap((gene) => [...whole.geneMatrices.PCs.values.slice(3 * gene, 3 * gene + 3)]),
     );
     expect(found.geneColumns.total_counts.values).toEqual(
-      genes.map((gene) => whole.geneColumns.total_counts.values[gene]),
+      genes.map((gene) => whole.rows.filter(isB).reduce((sum, row) => sum + row[gene], 0)),
     );
   });
 

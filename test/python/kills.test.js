@@ -4,7 +4,7 @@ import pLimit from "p-limit";
 import { build } from "rolldown";
 import { expect, test } from "vitest";
 import { Random } from "../../src/algorithms/numerics/random.ts";
-import { append, embed, run, undo } from "../../src/index.ts";
+import { append, embed, remove, run, undo } from "../../src/index.ts";
 import { inThread, KINDS, second, smallRun } from "../support/atlas.js";
 import { editColumns } from "../support/changes.js";
 import { root, startDoomed } from "../support/cli.js";
@@ -51,11 +51,16 @@ const JOBS = {
     args: (store) => ["undo", store],
     again: undo,
   },
+  remove: {
+    before: (store) => append(store, input, inThread),
+    args: (store) => ["remove", store, "--where", "sample != first"],
+    again: (store) => remove(store, { ...inThread, where: "sample != first" }),
+  },
   columns: { program: editor, args: (store) => [store], again: editColumns },
 };
 const KILLS = {
-  zarr: { run: 12, overwrite: 12, append: 22, refit: 22, embed: 4, columns: 8, undo: 6 },
-  arrow: { run: 6, overwrite: 6, append: 10, refit: 10, embed: 2, columns: 4, undo: 3 },
+  zarr: { run: 12, overwrite: 12, append: 22, refit: 22, embed: 4, columns: 8, undo: 6, remove: 6 },
+  arrow: { run: 6, overwrite: 6, append: 10, refit: 10, embed: 2, columns: 4, undo: 3, remove: 3 },
 };
 
 test("100 kills of run, append and refit, and some of the other changes, at seeded moments lose and mix nothing, and the same command then finishes", async () => {
@@ -82,7 +87,7 @@ test("100 kills of run, append and refit, and some of the other changes, at seed
       all.push(survivors);
     }
   }
-  expect(ends).toHaveLength(127);
+  expect(ends).toHaveLength(136);
   expect(new Set(ends)).toEqual(new Set(["old", "new"]));
   Survivors.checkInPython(all);
 });

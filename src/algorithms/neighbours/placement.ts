@@ -14,6 +14,8 @@ import { nearest, type PointIndex } from "./search.ts";
 const MOST_LANDMARKS = 50_000;
 const MOST_LANDMARK_VALUES = 2_500_000;
 
+const mostLandmarks = (width: number) => Math.min(MOST_LANDMARKS, Math.floor(MOST_LANDMARK_VALUES / width));
+
 export interface LayoutModel extends PointIndex {
   readonly kind: "layout";
   /** The embedding that it gives, and the one whose first `width` columns it takes. */
@@ -49,8 +51,7 @@ export async function layoutModel(
   coordinates: Float64Array,
   session: Session,
 ): Promise<LayoutModel> {
-  const most = Math.min(MOST_LANDMARKS, Math.floor(MOST_LANDMARK_VALUES / points.width));
-  const landmarks = drawPositions(points.count, most, new Random(session.seed));
+  const landmarks = drawPositions(points.count, mostLandmarks(points.width), new Random(session.seed));
   const { index, order } = await buildIndex(pickPoints(points, landmarks), VOTERS, session);
   const rows = order.map((landmark) => landmarks[landmark]);
   return { kind: "layout", ...names, ...index, coordinates: gatherRows(coordinates, names.dimensions, rows) };
@@ -118,6 +119,15 @@ defineTransform<LayoutModel>({
   embedding: ({ embedding, dimensions }) => [embedding, dimensions],
   basis: ({ basis, width }) => [basis, width],
   ignoresValues: true,
+  async forSubset({ embedding, dimensions, basis, width }, { sample, session }) {
+    const points = await sample([basis, width], mostLandmarks(width));
+    const places = await sample([embedding, dimensions], mostLandmarks(width));
+    return (
+      points &&
+      places &&
+      layoutModel({ embedding, basis, dimensions }, points, new Float64Array(places.values), session)
+    );
+  },
   prepare:
     (model) =>
     ({ embeddings, cellCount }) => {

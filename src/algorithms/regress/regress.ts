@@ -1,5 +1,6 @@
 // Regression of genes on cell columns. The coefficients come from sums over the cells, and what they take off is a
 // low-rank term, so that blocks stay sparse.
+
 import { gatherRows } from "../../stream/block.ts";
 import type { Chain } from "../../stream/chain.ts";
 import { dataError, formatCount, usageError } from "../../stream/errors.ts";
@@ -13,6 +14,7 @@ import { vectorSchema } from "../numerics/schemas.ts";
 import { columnId, TermAccumulator, type TermSums, termSums, wholeByCells } from "../numerics/term-sums.ts";
 import { addScaled, columnOf, dot } from "../numerics/vectors.ts";
 import { requireFinite } from "../qc/check-counts.ts";
+import { HIDDEN } from "../subset/hidden-names.ts";
 import { type Covariate, columnExtents, designOf, designWidth, MOST_LEVELS, type Request } from "./design.ts";
 
 export interface RegressModel {
@@ -32,6 +34,14 @@ defineTransform<RegressModel>({
   kind: "regress",
   title: "Values",
   changesValues: true,
+  forSubset: (model, { lacks }) => ({
+    ...model,
+    covariates: model.covariates.map((own) =>
+      "levels" in own
+        ? { ...own, levels: own.levels.map((level) => (lacks(own.column, level) ? HIDDEN : level)) }
+        : own,
+    ),
+  }),
   schema(z, geneCount) {
     const column = z.string();
     const covariate = z.union([

@@ -1,4 +1,5 @@
 // Conditions on a cell column, such as "cell_type != other", from their text to a test that is plain data.
+import { createHash } from "node:crypto";
 import { type ColumnSchema, type ColumnValues, composed } from "../../stream/columns.ts";
 import { listNames, usageError } from "../../stream/errors.ts";
 import { UNKNOWN } from "../labels/columns.ts";
@@ -139,10 +140,19 @@ export function valueTester(test: ValueTest): (value: ColumnValues[number]) => b
   ]);
   if ("limit" in test) return (value) => COMPARISONS[test.operator](meant.get(value) ?? (value as number), test.limit);
   const listed = new Set(test.values.map(composed));
-  return (value) =>
-    listed.has(meant.has(value) ? (meant.get(value) ?? null) : composed(value)) === (test.operator === "in");
+  const hasHashes = test.values.some((value) => isHashedName(String(value)));
+  const isListed = (value: ColumnValues[number]) =>
+    listed.has(meant.has(value) ? (meant.get(value) ?? null) : composed(value)) ||
+    (hasHashes && listed.has(hashedName(String(value))));
+  return (value) => isListed(value) === (test.operator === "in");
 }
 
 export function hasConditionOn(column: string, { where = [] }: { where?: string | readonly string[] }): boolean {
   return [where].flat().some((text) => parseCondition(text).column.toLowerCase() === column.toLowerCase());
 }
+
+/** Stands for a name in a stored condition. */
+export const hashedName = (name: string) =>
+  `#${createHash("sha256").update(name.normalize()).digest("hex").slice(0, 16)}`;
+
+export const isHashedName = (text: string) => /^#[\da-f]{16}$/.test(text);

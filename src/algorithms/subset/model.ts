@@ -6,9 +6,12 @@ import type { Pipeline } from "../../stream/pipeline.ts";
 import { defineBlockReducer } from "../../stream/registry.ts";
 import { hasConditionOn, type ValueTest, valueTester } from "./conditions.ts";
 import { columnsForDraw, type Draw, drawGroups, drawKeys } from "./draws.ts";
+import { settingWithout } from "./hidden-names.ts";
 
 export type Rule =
   | { readonly column: string; readonly test: ValueTest }
+  /** Keeps all but the cells that pass every one. It is never stored. */
+  | { readonly unless: readonly Rule[] }
   | { readonly draw: Draw; readonly limits: readonly (readonly [group: string | null, limit: number])[] };
 
 export interface SelectCellsModel {
@@ -25,6 +28,7 @@ export interface SelectCellsModel {
 
 function columnsOf(rule?: Rule): string[] {
   if (!rule) return [];
+  if ("unless" in rule) return rule.unless.flatMap(columnsOf);
   return "test" in rule ? [rule.column] : columnsForDraw(rule.draw);
 }
 
@@ -34,6 +38,14 @@ function chooser(rule: Rule): (block: WorkBlock) => Uint32Array {
     return ({ columns }) => {
       const values = columns.get(rule.column) ?? [];
       return positionsWhere(values.length, (cell) => passes(values[cell]));
+    };
+  }
+  if ("unless" in rule) {
+    const choosers = rule.unless.map(chooser);
+    return (block) => {
+      const passed = new Uint32Array(block.cellCount);
+      for (const choose of choosers) for (const cell of choose(block)) passed[cell]++;
+      return positionsWhere(passed.length, (cell) => passed[cell] < choosers.length);
     };
   }
   const limits = new Map(rule.limits);
@@ -103,6 +115,9 @@ defineTransform<SelectCellsModel>({
     if (column && !hasConditionOn(column, options))
       addSelection(pipeline, { ...model }, `replace it with your own \`where\` on ${column}`);
   },
+  choosesCells: ({ rule, isQc }) => rule !== undefined && !isQc,
+  forSubset: (model, { lacks }) =>
+    model.isQc ? model : { ...model, rule: undefined, setting: settingWithout(model.setting, lacks) },
   dropsCells: true,
   ignoresValues: true,
   needs: ({ rule }) => columnsOf(rule),

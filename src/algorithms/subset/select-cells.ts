@@ -1,9 +1,10 @@
 // Subsets of cells, by conditions on their columns or by a seeded draw. Each becomes a rule that judges a cell alone, so
 // that no list of cells is held, and no counts are read to apply it.
 import { type ColumnSchema, IS_LISTED } from "../../stream/columns.ts";
+import type { AnyModel } from "../../stream/contracts.ts";
 import { dataError, listNames, usageError } from "../../stream/errors.ts";
 import { type OptionsOf, optionTable } from "../../stream/option-table.ts";
-import type { Pipeline } from "../../stream/pipeline.ts";
+import { type Pipeline, type Step, stepWithoutPass } from "../../stream/pipeline.ts";
 import { defineStep } from "../../stream/step.ts";
 import { mix } from "../numerics/cell-hash.ts";
 import { bindCondition, type Condition, parseCondition, undeclaredNames } from "./conditions.ts";
@@ -46,8 +47,15 @@ export function listedCells(): SelectCellsModel {
   return selection("`cells`", { column: IS_LISTED, test: { operator: "in", values: [1] } });
 }
 
+/** Like QC, it makes no subset: those samples are there already. */
 export function withoutSamples(samples: string[]): SelectCellsModel {
-  return selection("`skipExisting`", { column: "sample", test: { operator: "not in", values: samples } });
+  return selection("`skipExisting`", { column: "sample", test: { operator: "not in", values: samples } }, true);
+}
+
+/** Keeps the cells that these selections together would drop. */
+export function withoutChosen(selections: readonly AnyModel[]): Step {
+  const unless = selections.flatMap((model) => (model as SelectCellsModel).rule ?? []);
+  return stepWithoutPass("remove", (pipeline) => addSelection(pipeline, selection("removal", { unless })));
 }
 
 /** What a store that the cells will join vouches for. */

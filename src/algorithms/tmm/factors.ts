@@ -68,6 +68,7 @@ defineTransform<TmmFactorsModel>({
   kind: "tmmFactors",
   isCostly: true,
   takesDepth: true,
+  forSubset: () => undefined,
   schema: (z, geneCount) => z.object({ reference: vectorSchema(z, geneCount), divisor: z.string().optional() }),
   describe: () => "each cell compared with a reference cell",
   needs: ({ divisor }) => optionalColumn(divisor),

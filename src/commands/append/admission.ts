@@ -1,5 +1,6 @@
 // Which of the given samples are new to a store.
 
+import { HIDDEN } from "../../algorithms/subset/hidden-names.ts";
 import { samplesOf } from "../../atlas/sample-ledger.ts";
 import type { State } from "../../atlas/state.ts";
 import { areSameSample, isPartOf, type SampleSketch, shareCells } from "../../store/output/sample-sketches.ts";
@@ -30,14 +31,19 @@ export class Admission {
   readonly #inputs = new Map<string, InputCells>();
   /** For each stored sample that came again from a file that the store did not know, the fingerprint of that. */
   readonly #learned = new Map<string, string | undefined>();
+  /** Without the samples that were let back in. */
+  stillRemoved: State["removed"];
+  readonly #allowsRemoved: boolean;
   readonly #atlas: GrowingAtlas;
   readonly #maySkip: (sample: string) => boolean;
   readonly #notice: (message: string) => void;
 
-  constructor(atlas: GrowingAtlas, maySkip: (sample: string) => boolean, notice: (message: string) => void) {
+  constructor(atlas: GrowingAtlas, maySkip: (sample: string) => boolean, allowRemoved = false) {
     this.#atlas = atlas;
     this.#maySkip = maySkip;
-    this.#notice = notice;
+    this.#notice = atlas.session.notice;
+    this.#allowsRemoved = allowRemoved;
+    this.stillRemoved = atlas.state.removed;
   }
 
   /** All samples that were left out. */
@@ -69,10 +75,34 @@ export class Admission {
     return cells !== undefined && (cells > 0 || this.#maySkip(sample));
   }
 
+  /** Whether the cells of a file were removed, or a condition kept them all out. */
+  #wasLeftOut(fingerprint: string): boolean {
+    const { inputs, removed = [] } = this.#atlas.state;
+    const nameless = [...inputs.filter(({ sample }) => sample === HIDDEN), ...(this.#allowsRemoved ? [] : removed)];
+    return nameless.some((each) => each.fingerprint === fingerprint);
+  }
+
+  /** Skips or refuses a sample from which cells were removed. One that has other cells too is never skipped. */
+  #keepsOut(sample: string, sketch: SampleSketch): boolean {
+    const isAlike = (trace: SampleSketch) => areSameSample(sketch, trace) || isPartOf(sketch, trace);
+    const traces = this.stillRemoved?.filter((trace) => isAlike(trace) || shareCells(sketch, trace)) ?? [];
+    if (this.#allowsRemoved) this.stillRemoved = this.stillRemoved?.filter((trace) => !isAlike(trace));
+    if (traces.length === 0 || this.#allowsRemoved) return false;
+    const problem = `${listNames([sample])} has cells of a sample that was removed from it, wholly or in part`;
+    const remedy = "pass `allowRemoved: true` to take them back in";
+    if (!traces.some(isAlike)) throw dataError(this.#atlas.path, problem, `leave those cells out, or ${remedy}`);
+    this.#skip(sample, problem, `leave it out, as \`skipExisting: true\` does, or ${remedy}`);
+    return true;
+  }
+
   readonly admits = (input: NamedInput): boolean => {
     const [samples, { fingerprint }] = [samplesOf(input), input.cells];
     if (samples.length === 0) return true;
     if (samples.every((sample) => this.skipped.has(sample))) return false;
+    if (fingerprint && this.#wasLeftOut(fingerprint) && samples.every(this.#maySkip)) {
+      for (const sample of samples) this.#unread.add(sample);
+      return false;
+    }
     if (samples.every((sample) => this.#isThere(sample))) {
       for (const sample of samples) if (!this.#maySkip(sample)) this.#refuseName(sample);
       if (fingerprint && this.#atlas.state.inputs.some((earlier) => earlier.fingerprint === fingerprint)) {
@@ -106,6 +136,7 @@ export class Admission {
     const known = [...this.#atlas.ledger.samples];
     const before = this.skipped.size;
     for (const [sample, sketch] of arrived) {
+      if (this.#keepsOut(sample, sketch)) continue;
       const [twin] = known.find(([, other]) => areSameSample(sketch, other)) ?? [];
       const namesake = this.#atlas.ledger.samples.get(sample);
       if (namesake?.cells) this.#skipNamesake(sample, sketch, namesake);

@@ -76,20 +76,21 @@ function checkOptions(given: Inputs, options: AppendOptions): void {
 /** The state with the new samples in it. */
 function grownState(
   { state }: GrowingAtlas,
-  { storedInputs }: Admission,
-  { dataset, plan, filters }: Arrivals,
+  { storedInputs, stillRemoved }: Admission,
+  { dataset, plan, filters, subset }: Arrivals,
   added: readonly AddedSample[],
   training?: number,
 ): Partial<State> {
   const { cells } = plan.total;
   const samples = added.flatMap(({ name, explained }) => (explained === undefined ? [] : [{ name, explained }]));
+  const tallies = [filters.length > 0 ? [...filters] : [{ cellsSeen: cells, cellsKept: cells, rules: [] }]];
+  const whole = { tallies, inputs: inputsOf(dataset) };
+  const arrival = subset?.arrival(whole) ?? whole;
   return {
     training: state.training === "all" ? "some" : state.training,
-    tallies: [
-      ...state.tallies,
-      filters.length > 0 ? [...filters] : [{ cellsSeen: cells, cellsKept: cells, rules: [] }],
-    ],
-    inputs: [...storedInputs, ...inputsOf(dataset)],
+    tallies: [...state.tallies, ...arrival.tallies],
+    inputs: [...storedInputs, ...arrival.inputs],
+    removed: stillRemoved,
     lastAdded: added.map(({ name }) => name),
     drift: training === undefined ? undefined : { training, samples: [...(state.drift?.samples ?? []), ...samples] },
   };
@@ -119,16 +120,17 @@ async function grow(atlas: GrowingAtlas, inputs: Inputs, options: AppendOptions)
   const { skipExisting = false, refit: isRefit = false } = options;
   const refitting = isRefit ? { plan: planRefit(atlas), holding: await openHolding(atlas) } : undefined;
   const maySkip = (sample: string) => skipExisting || (followsCrash && atlas.state.lastAdded.includes(sample));
-  const admission = new Admission(atlas, maySkip, session.notice);
+  const admission = new Admission(atlas, maySkip, options.allowRemoved);
   const intake = { atlas, admission, holding: refitting?.holding.writer, transfer: labelsFrom(atlas, options) };
   const arrivals = hasInputs(inputs, options) ? await receive(inputs, options, intake) : undefined;
 
-  const ledger = arrivals && extendLedger(atlas.ledger, arrivals.dataset, arrivals.plan);
+  const ledger = arrivals && extendLedger(atlas.ledger, arrivals.dataset, arrivals.plan, arrivals.subset?.inputs);
   const added = addedSamples(atlas, ledger ?? atlas.ledger, arrivals);
   const trainingExplained = isRefit ? undefined : explainedInTraining(atlas);
   const state = arrivals ? grownState(atlas, admission, arrivals, added, trainingExplained) : {};
   const recorded = historyEntry("append", arrivals?.dataset ?? { inputs: [] }, options, APPEND_OPTIONS);
-  const entry = { ...recorded, filters: arrivals?.filters, added, trainingExplained };
+  const whole = { ...recorded, filters: arrivals?.filters, added, trainingExplained };
+  const entry = arrivals?.subset?.entry(whole) ?? whole;
   let change: Change | undefined = arrivals && { entry, state, ledger, genes: arrivals.genes };
   let components: CachedEmbedding | undefined;
   // Asked for again after a crash or by a nightly job, a fit on the same cells is not repeated.

@@ -14,6 +14,7 @@ import { type ProjectionPlan, type ProjectOptions, planProjection, storedModels 
 import { checkQuery } from "../../atlas/query-checks.ts";
 import { ChainSource } from "../../atlas/source.ts";
 import { talliesOf } from "../../atlas/state.ts";
+import type { Subset } from "../../atlas/subset.ts";
 import { whileUnchanged } from "../../runtime/while-unchanged.ts";
 import type { CachedEmbedding } from "../../store/cached-embedding.ts";
 import { checkLimit } from "../../store/limits.ts";
@@ -51,6 +52,7 @@ export interface Intake {
 export interface Arrivals {
   readonly dataset: Dataset;
   readonly plan: MatrixPlan;
+  readonly subset?: Subset;
   readonly genes: GeneTables;
   readonly matches: readonly GeneMatchReport[];
   readonly filters: readonly FilterTally[];
@@ -186,6 +188,7 @@ async function takeIn(source: ChainSource, options: ArrivalOptions, intake: Inta
   return {
     dataset,
     plan: output.plan,
+    subset: output.subset,
     genes: listed ? sameGenes(atlas, listed) : await grownGenes(atlas, dataset, totals),
     matches: projection.match.reports,
     filters: talliesOf(pipeline.models),

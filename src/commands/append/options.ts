@@ -12,6 +12,7 @@ export const APPEND_OPTIONS = optionTable({
       type: "boolean",
       default: false,
     },
+    allowRemoved: { about: "Take cells back in that were removed from the store", type: "boolean", default: false },
     refit: { about: "Fit all models anew, on the stored and the new cells", type: "boolean", default: false },
     graph: {
       about:

@@ -10,6 +10,7 @@ import type { Inputs } from "../../atlas/open.ts";
 import type { StoreRecord } from "../../atlas/record.ts";
 import type { State } from "../../atlas/state.ts";
 import { BLANK_STATE, inputsOf } from "../../atlas/state.ts";
+import { Subset } from "../../atlas/subset.ts";
 import { type OutputJob, type StoreResult, writeOutput } from "../../atlas/write-output.ts";
 import { runCommand } from "../../runtime/remote-access.ts";
 import { noCountsError } from "../../store/absent-matrix.ts";
@@ -146,13 +147,14 @@ async function writePseudobulk(inputs: Inputs, options: PseudobulkOptions): Prom
     for (const { cells } of chain.dataset.inputs) if (cells.lacksValues) throw noCountsError(cells.label);
     const pipeline = await source.pipeline(session);
     await selection.fit(pipeline);
+    output.subset = Subset.watch(pipeline);
     const { grouping, labels } = await findGroups(pipeline, by, labelColumn);
     const groups = largeGroups(grouping, minCells, by, pipeline);
     // Sums of logged values are large, and would pass for counts from here on.
     if (mean || options.allowLogged) requireFinite(pipeline);
     else await checkCounts().fit(pipeline);
     const matrix = await sumGroups(pipeline, byNames, groups, mean);
-    const columns = groupColumns(grouping, groups, by, labels);
+    const columns = groupColumns(grouping, groups, by, labels).map((own) => output.subset?.withKeptLevels(own) ?? own);
     const summed = await pipelineOfGroups(chain.dataset, matrix, groupNames(groups, by), columns, session);
     await summed.fit([output.counts(), output.cells(new Map(), ["Writing", "Writing"])]);
     const cellsUsed = sum(groups.map(({ cellCount }) => cellCount));

@@ -26,5 +26,6 @@ export const writeArrowCells = defineCollector<CellSettings, WrittenFiles>({
   load,
   cellsPerTask: (cellCount) => Math.min(32_768, Math.max(8_192, cellCount / 8)),
   needs: neededForCells,
+  ignoresValues: () => true,
   start: (settings) => tasks.startCells(settings),
 });

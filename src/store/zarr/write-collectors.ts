@@ -60,6 +60,7 @@ export const writeCells = defineCollector<CellSettings, Written>({
   writesFiles: true,
   cellsPerTask: (cellCount) => Math.min(32_768, cellCount / 8),
   needs: ({ cells }) => neededForCells(cells),
+  ignoresValues: () => true,
   start({ cells, layout: { index, parts, embeddings }, firstCell, repeatFlags }, arena) {
     const indexWriter = new ChunkWriter(index, arena, firstCell);
     const partWriters = parts.map(({ layout }) => new ChunkWriter(layout, arena, firstCell));

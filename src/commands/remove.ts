@@ -1,0 +1,146 @@
+// The command remove: the store is written anew as a subset of itself, and nothing of the old one stays.
+
+import { selectCells, withoutChosen } from "../algorithms/subset/select-cells.ts";
+import { carriedGeneData } from "../atlas/carried-data.ts";
+import { type Atlas, CHANGE_OPTIONS, type ChangeLog, type Commit, changeStore } from "../atlas/change-store.ts";
+import { recountGenes } from "../atlas/gene-totals.ts";
+import { historyEntry } from "../atlas/history.ts";
+import { memoryForGraph, ownGraph, updatedGraph } from "../atlas/neighbour-graph.ts";
+import { Output } from "../atlas/output.ts";
+import { withRecord } from "../atlas/record.ts";
+import { type Ledger, readLedger, withLedger } from "../atlas/sample-ledger.ts";
+import { originsAmong, type State } from "../atlas/state.ts";
+import type { Subset } from "../atlas/subset.ts";
+import { GENERAL_OPTIONS } from "../runtime/options.ts";
+import { runCommand } from "../runtime/remote-access.ts";
+import type { MatrixPlan } from "../store/output/sizes.ts";
+import { dataError, listNames, usageError } from "../stream/errors.ts";
+import { type OptionsOf, optionTable, without } from "../stream/option-table.ts";
+import type { Pipeline } from "../stream/pipeline.ts";
+
+export const REMOVE_OPTIONS = optionTable({
+  where: {
+    ...selectCells.options.where,
+    about: "Remove the cells that meet every condition, such as 'sample == P7'",
+    required: true,
+    heading: "Store",
+    record: "nothing",
+  },
+  ...CHANGE_OPTIONS,
+  ...without(GENERAL_OPTIONS, "seed", "overwrite"),
+});
+
+export interface RemoveOptions extends OptionsOf<typeof REMOVE_OPTIONS> {}
+
+export interface RemoveResult extends ChangeLog {
+  readonly store: string;
+  readonly cellsRemoved: number;
+  /** The samples of which no cell is left. */
+  readonly samplesRemoved: readonly string[];
+  /** The cells that are left. */
+  readonly cells: number;
+}
+
+/** How many cells the pipeline gives, and with `marks` a 1 in the row of each. */
+async function findCells(pipeline: Pipeline, marks?: Uint8Array): Promise<number> {
+  const read = { columns: [], valuesAt: pipeline.chain.end, ignoresValues: true, isExplicit: false };
+  let count = 0;
+  for await (const { rows, range } of pipeline.blocks("Finding cells", read)) {
+    count += rows.length;
+    if (marks) for (const row of rows) marks[range.first + row] = 1;
+  }
+  return count;
+}
+
+/** A store without counts cannot hash its cells again, so its samples are known as they came. */
+function ledgerAfter(before: Ledger, { samples, nameEndings }: MatrixPlan, lacksValues?: boolean): Ledger {
+  const left = [...before.samples].flatMap(([name, sketch]) => {
+    const now = samples.get(name);
+    if (!now) return sketch.cells === 0 ? [[name, sketch] as const] : [];
+    return [[name, lacksValues || now.cells === sketch.cells ? { ...sketch, cells: now.cells } : now] as const];
+  });
+  return { samples: new Map(left), nameEndings };
+}
+
+/** The samples that lose cells, as they were, without their names. */
+function tracesOf({ inputs }: State, before: Ledger, after: Ledger): NonNullable<State["removed"]> {
+  return [...before.samples]
+    .filter(([name, { cells }]) => cells > (after.samples.get(name)?.cells ?? 0))
+    .map(([name, sketch]) => ({
+      ...sketch,
+      fingerprint: after.samples.has(name) ? undefined : inputs.find(({ sample }) => sample === name)?.fingerprint,
+    }));
+}
+
+async function rewrite(atlas: Atlas, chosen: Pipeline, isRemoved: Uint8Array | undefined, options: RemoveOptions) {
+  const { path, input, session, state, writer } = atlas;
+  const before = readLedger(path, atlas.extras.saved);
+  const pipeline = await (await atlas.source()).pipeline(session);
+  const hasValues = !input.cells.lacksValues;
+  const output = new Output({ store: writer, readsValues: hasValues, writesValues: hasValues });
+  await pipeline.fit([
+    withoutChosen(chosen.models),
+    recountGenes(),
+    output.counts(),
+    output.cells(pipeline.chain.dataset.embeddings, ["Reading", "Writing"]),
+  ]);
+  const carried = await carriedGeneData(pipeline, historyEntry("remove", { inputs: [] }, options, REMOVE_OPTIONS));
+  const stuck = carried.omitted.filter((part) => !Object.hasOwn(state.derived, part));
+  if (stuck.length > 0)
+    throw dataError(path, `its ${listNames(stuck)} cannot be cut to the other cells`, "delete that from it first");
+  const { data, record } = await (output.subset as Subset).apply(carried);
+  const graph = isRemoved && (await updatedGraph(atlas, { keeps: (row) => !isRemoved[row] }));
+
+  const ledger = ledgerAfter(before, output.plan, !hasValues);
+  const graphs = new Map([...(data.graphs ?? []), ...(graph?.graphs ?? [])]);
+  const { columns, embeddings } = output.cellData;
+  const after: State = {
+    ...record.state,
+    removed: [...(state.removed ?? []), ...tracesOf(state, before, ledger)],
+    isAfterRemoval: true,
+    derived: originsAmong(record.state.derived, columns, embeddings.keys(), graphs.keys()),
+  };
+  const saved = withRecord(new Map([...data.saved, ...(graph?.saved ?? [])]), { ...record, state: after });
+  const genes = { ...data, geneNames: state.geneNames === "symbols" ? data.genes.symbols : undefined };
+  const change: Commit = {
+    changes: { written: [...(hasValues ? ["X"] : []), "obs", "obsm", "var"], dropped: [] },
+    commit: () => writer.commit({ genes, graphs, saved: withLedger(saved, ledger) }),
+  };
+  return { change, samplesRemoved: [...before.samples.keys()].filter((name) => !ledger.samples.has(name)) };
+}
+
+async function removeCells(atlas: Atlas, options: RemoveOptions) {
+  const [{ path, session }, { cellCount }] = [atlas, atlas.input.cells];
+  atlas.writer.checkGrowth();
+  if (atlas.input.notices.length > 0)
+    throw dataError(path, `a part of it would be lost (${atlas.input.notices[0]})`, "delete that from it first");
+  const chosen = await (await atlas.source()).pipeline(session);
+  try {
+    await chosen.fit([selectCells({ where: options.where })]);
+  } catch (error) {
+    // The same command again, after one that died once it had committed.
+    if (!(atlas.followsCrash && atlas.state.isAfterRemoval && /no cell has|cells passes/.test(String(error))))
+      throw error;
+    return { result: { store: path, cellsRemoved: 0, samplesRemoved: [], cells: cellCount } };
+  }
+  const graph = ownGraph(atlas);
+  if (graph) session.reserve(memoryForGraph(graph, cellCount))();
+  const isRemoved = graph && new Uint8Array(cellCount);
+  const cellsRemoved = await findCells(chosen, isRemoved);
+  if (cellsRemoved === cellCount)
+    throw dataError(path, "every cell meets `where`", "narrow it, or delete the store itself");
+  const { change, samplesRemoved } = await rewrite(atlas, chosen, isRemoved, options);
+  return { change, result: { store: path, cellsRemoved, samplesRemoved, cells: cellCount - cellsRemoved } };
+}
+
+/** Takes the cells that meet the conditions out of a store, for good. The others keep their scores and places. */
+export function remove(store: string, options: RemoveOptions): Promise<RemoveResult> {
+  return runCommand("remove", REMOVE_OPTIONS, store, options, (path, plain) => {
+    if ([plain.where].flat().length === 0) throw usageError("`where` must hold at least one condition.");
+    return changeStore<Omit<RemoveResult, keyof ChangeLog>>(
+      path,
+      { command: "remove", options: plain, reads: [], isRewrite: true },
+      (atlas) => removeCells(atlas, plain),
+    );
+  });
+}

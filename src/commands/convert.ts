@@ -8,10 +8,12 @@ import type { Inputs } from "../atlas/open.ts";
 import { INPUT_OPTIONS, OUTPUT_OPTIONS } from "../atlas/options.ts";
 import { type OutputJob, type StoreResult, writeOutput } from "../atlas/write-output.ts";
 import { runCommand } from "../runtime/remote-access.ts";
-import { listNames } from "../stream/errors.ts";
+import { listNames, usageError } from "../stream/errors.ts";
 import type { OptionsOf } from "../stream/option-table.ts";
-import { optionTable } from "../stream/option-table.ts";
+import { optionTable, under } from "../stream/option-table.ts";
 import type { Pipeline } from "../stream/pipeline.ts";
+import { writeModels } from "./models-only.ts";
+import { TRANSFER_OPTIONS } from "./project/transfer.ts";
 
 export const CONVERT_OPTIONS = optionTable({
   ...OUTPUT_OPTIONS,
@@ -23,6 +25,10 @@ export const CONVERT_OPTIONS = optionTable({
     value: "names",
     heading: "Subsets",
   },
+  ...under("A reference to publish", {
+    modelsOnly: { about: "Write only a store's models, and nothing of its cells", type: "boolean", default: false },
+    transfer: { ...TRANSFER_OPTIONS.transfer, about: "Add the classifiers of these cell columns to the models" },
+  }),
 });
 
 export interface ConvertOptions extends OptionsOf<typeof CONVERT_OPTIONS> {}
@@ -42,6 +48,8 @@ function warnOfMixedValues(pipeline: Pipeline): void {
 }
 
 async function writeConversion(inputs: Inputs, options: ConvertOptions): Promise<ConvertResult> {
+  if (options.modelsOnly) return writeModels(inputs, options, CONVERT_OPTIONS);
+  if (options.transfer !== undefined) throw usageError("`transfer` has no effect alone; add `modelsOnly`.");
   const steps = [selectCells.from(options), recountGenes(), ...(options.genes ? [selectGenes(options.genes)] : [])];
   const fill: OutputJob<object>["fill"] = async ({ source, output, session }) => {
     const { dataset } = source.chain;

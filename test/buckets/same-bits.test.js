@@ -1,8 +1,8 @@
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
-import { append, embed, normalize, run, runProjection } from "../../src/index.ts";
-import { first, inThread, second, smallRun } from "../support/atlas.js";
-import { contentsOf, temporaryFolder, temporaryPath } from "../support/files.js";
+import { annotate, append, convert, embed, normalize, run, runProjection } from "../../src/index.ts";
+import { first, inThread, KINDS, second, smallRun } from "../support/atlas.js";
+import { contentsOf, temporaryFolder, temporaryPath, writeFile } from "../support/files.js";
 import { writeMatrixMarket, writeTenx } from "../support/matrices.js";
 import { hurry, newBucket, SCHEMES } from "./support/servers.js";
 
@@ -65,6 +65,36 @@ test.skipIf(!SCHEMES.includes("s3"))(
     await work((name) => join(folder, name), inThread);
     await work((name) => bucket.at(name), bucket.options);
     for (const name of ["atlas.zarr", "query.arrow", "logged.arrow"])
+      expect(await bucket.contents(name)).toEqual(contentsOf(join(folder, name)));
+  },
+);
+
+test.skipIf(!SCHEMES.includes("s3")).each(KINDS)(
+  "annotating, labelling and publishing give the same bits in a bucket: %s",
+  async (kind) => {
+    const bucket = await newBucket("s3");
+    const clusters = first.barcodes.map((name, cell) => `${name},${cell % 3}`);
+    const tables = [`barcode,leiden\n${clusters.join("\n")}\n`, "leiden,type\n0,T\n1,B\n"].map((text, i) =>
+      writeFile(`${i}.csv`, text),
+    );
+    async function work(at, annotations, options) {
+      const store = at(`atlas.${kind}`);
+      await run(first, { ...smallRun, ...options, output: store });
+      await annotate(store, { ...options, annotations, drop: "pct_counts_ribo" });
+      await convert(store, { ...options, modelsOnly: true, transfer: "leiden", output: at(`models.${kind}`) });
+      await runProjection(second, {
+        ...options,
+        onto: at(`models.${kind}`),
+        transfer: "leiden",
+        output: at(`query.${kind}`),
+      });
+      await append(store, second, { ...options, samples: ["second"], transfer: "leiden" });
+    }
+    const folder = temporaryFolder();
+    await work((name) => join(folder, name), tables, inThread);
+    const addresses = await Promise.all(tables.map((path, i) => bucket.upload(path, `${i}.csv`)));
+    await work((name) => bucket.at(name), addresses, bucket.options);
+    for (const name of ["atlas", "models", "query"].map((stem) => `${stem}.${kind}`))
       expect(await bucket.contents(name)).toEqual(contentsOf(join(folder, name)));
   },
 );

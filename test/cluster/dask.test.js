@@ -9,6 +9,7 @@ import { afterAll, afterEach, beforeAll, describe, expect, test, vi } from "vite
 import { kill, startDask } from "../../scripts/dask.js";
 import { python } from "../../scripts/python.js";
 import {
+  annotate,
   append,
   convert,
   de,
@@ -68,7 +69,9 @@ async function work([query, ...training], at, options) {
   const residuals = { normalize: "sctransform", pcaOperator: "passes", samples: ["a", "b"] };
   await run(training, { ...smallRun, ...residuals, ...options, output: sct });
   await runProjection(query, { ...options, onto: log, samples: ["new"], transfer: "sample", output: at("query.zarr") });
-  await append(log, query, { ...options, samples: ["new"] });
+  const tables = [`barcode,sample,n\nCELL5-1,${samples[0]},4\n`, `sample,donor\n${samples[0]},D1\n`];
+  await annotate(log, { ...options, annotations: tables.map((text) => writeFile("table.csv", text)) });
+  await append(log, query, { ...options, samples: ["new"], transfer: "sample" });
   await append(sct, query, { ...options, samples: ["new"], refit: true });
   await de("wilcoxon", sct, { ...options, group: "sample", output: at("markers") });
 }

@@ -168,6 +168,19 @@ describe("types", () => {
     expect(await columnsOf(store)).toMatchObject({ part: part.map(() => 0.5), n: n.map(() => "one") });
   });
 
+  test("numbered groups go into a column of numbers or of names, and the key may stand anywhere", async () => {
+    const store = await storeWith({ donor: (cell) => cell % 2, leiden: (cell) => String(cell % 2) });
+    await note(store, ["barcode,donor,leiden", "CELL0-1,7,7"], { overwrite: true });
+    await note(store, ["label,leiden", "x,0.0", "y,1.0"]);
+    await note(store, ["label,leiden", "y,0", "x,1"], { overwrite: true });
+    const { donor, leiden, label } = await columnsOf(store);
+    expect([donor, leiden, label].map((values) => values.slice(0, 3))).toEqual([
+      [7, 1, 0],
+      ["7", "1", "0"],
+      [null, "x", "y"],
+    ]);
+  });
+
   test("a key that names single cells is joined, and none of its rows is kept", async () => {
     const store = await atlasOf(
       "arrow",
@@ -197,6 +210,14 @@ test("a table no longer serves later cells once its key has other values", async
   expect(notices.join()).toMatch(/kept "cell_type" as given by the former "leiden"/);
   await add(store, withColumns(second, { leiden: () => "1" }));
   expect((await columnsOf(store)).cell_type).toEqual([...cell_type, ...range(130).map(() => null)]);
+});
+
+test("a projection of some cells has no level that the table gives only to others", async () => {
+  const store = await atlasOf("zarr");
+  await note(store, ["sample,donor", "first,Ann", "kept,Bo", "left,Cy"]);
+  const options = { samples: ["kept", "left"], where: "sample == kept" };
+  const { schemas } = await projected([second, third], store, "", options);
+  expect(schemas.find(({ name }) => name === "donor").levels).toEqual(["Bo"]);
 });
 
 test("rows can be dropped from the kept tables by key", () => {

@@ -9,7 +9,7 @@ import * as cellbrook from "../../src/index.ts";
 import { openPath } from "../../src/store/detect.ts";
 import { FORMAT_VERSION } from "../../src/store/format-version.ts";
 import { cellsOf, contentsOf, plain, projected } from "../fixtures/formats/reading.js";
-import { inThread, KINDS } from "../support/atlas.js";
+import { inThread, KINDS, projected as projectedOnto } from "../support/atlas.js";
 import { temporaryPath, writeFiles } from "../support/files.js";
 
 const fixtures = Array.from({ length: FORMAT_VERSION }, (_, i) => {
@@ -84,3 +84,18 @@ test.each(Object.keys(fixtures[0].stores))(
     expect(await stateIn(fixtures[0])).toEqual(near(await stateIn(fixtures[1])));
   },
 );
+
+test("every kind of model in format 1 is published with the same scores, or refused for what it would give away", async () => {
+  const [{ files, query, stores }] = fixtures;
+  const refused = [];
+  for (const name of Object.keys(stores).filter((each) => each.endsWith(".arrow"))) {
+    const [store, output] = [unpacked(files, name), temporaryPath("models.zarr")];
+    const failure = await cellbrook.convert(store, { ...inThread, modelsOnly: true, output }).catch((error) => error);
+    if (failure instanceof Error) refused.push([name, /names its samples|values of a cell/.exec(failure.message)?.[0]]);
+    else {
+      const [own, whole] = [await projectedOnto(query, output), await projectedOnto(query, store)];
+      expect([own.rows, own.scores]).toEqual([whole.rows, whole.scores]);
+    }
+  }
+  expect(refused).toEqual([["tmm.arrow", "values of a cell"]]);
+});

@@ -3,8 +3,8 @@
 import { readFileSync } from "node:fs";
 import { beforeAll, describe, expect, test } from "vitest";
 import { convert, run, runProjection } from "../../src/index.ts";
-import { inThread } from "../support/atlas.js";
-import { temporaryPath } from "../support/files.js";
+import { inThread, KINDS } from "../support/atlas.js";
+import { contentsOf, temporaryPath } from "../support/files.js";
 import { range } from "../support/matrices.js";
 import { readAll } from "../support/reading.js";
 import { hasSharedData, shared } from "../support/shared.js";
@@ -164,4 +164,18 @@ describe.skipIf(!hasSharedData)("labels", () => {
     expect(figures.closest).toBeCloseTo(89.5, 0);
     expect(voted.closest).toBeCloseTo(81.1, 0);
   });
+});
+
+test.skipIf(!hasSharedData)("a published reference is small, and labels real cells as its store does", async () => {
+  const onto = await referenceOf([real("pbmc3k"), { annotations: real("pbmc3k/labels.tsv") }]);
+  const query = [real("pbmc3k"), { isMapped: true, annotations: real("pbmc3k/labels.tsv"), share: 0.2 }];
+  const { cells } = await transfer(onto, query, "cell_type");
+  for (const kind of KINDS) {
+    const output = temporaryPath(`models.${kind}`);
+    await convert(onto, { ...inThread, modelsOnly: true, transfer: "cell_type", output });
+    const megabytes = Object.values(contentsOf(output)).join("").length * 0.75e-6;
+    show(`Published in ${kind}`, { megabytes });
+    expect(megabytes).toBeLessThan(8);
+    expect((await transfer(output, query, "cell_type")).cells).toEqual(cells);
+  }
 });

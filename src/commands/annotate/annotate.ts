@@ -38,7 +38,7 @@ function refuseChanges(path: string, name: string, { changed, example }: Effect)
 }
 
 async function joinTable(atlas: Atlas, draft: Draft, kept: KeptTables, path: string, options: AnnotateOptions) {
-  const { pipeline, by, targets, given } = await bringTable(atlas, draft, path, options);
+  const { pipeline, by, targets, given } = await bringTable(atlas, draft, path, options, kept.lookups);
   const fitted = targets.map((target) => given(target, target.fitted));
   const deferred = targets.map(({ own }, i) =>
     pipeline.defer(fillingEffect, { own, given: fitted[i].column, overwrites: true }),
@@ -54,7 +54,7 @@ async function joinTable(atlas: Atlas, draft: Draft, kept: KeptTables, path: str
     if (!own || effect.gained + effect.changed > 0)
       pipeline.add<FillModel>({ kind: "fillColumn", column, own, given: values, overwrites: true, writesMark });
     if (effect.changed > 0) kept.forgetBy(name);
-    if (by !== undefined && rows) kept.keep(column, natural.schema, by, rows);
+    if (by !== undefined && rows) kept.keep(column, values, by, rows);
     else if (effect.changed > 0 && effect.kept === 0) kept.forget(name);
     return { name, by, gained: effect.gained, replaced: effect.changed };
   });

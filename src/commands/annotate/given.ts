@@ -4,6 +4,7 @@ import type { MarkedColumn } from "../../algorithms/annotations/fill.ts";
 import { type KeyedValue, lookUp } from "../../algorithms/annotations/look-up.ts";
 import { spellValue } from "../../algorithms/pseudobulk/groups.ts";
 import type { Atlas } from "../../atlas/change-store.ts";
+import type { Lookup } from "../../atlas/lookups.ts";
 import { joinOf } from "../../store/annotations/joins.ts";
 import { openKeyedTable } from "../../store/annotations/keyed-table.ts";
 import { readValue, type TextColumn } from "../../store/text/column-types.ts";
@@ -36,12 +37,13 @@ export async function bringTable(
   draft: Draft,
   path: string,
   options: AnnotateOptions,
+  lookups: readonly Lookup[],
 ): Promise<GivenTable> {
   const { notice, signal } = atlas.session;
   const pipeline = await draft.pipeline();
   const { chain } = pipeline;
   const samples = new Set(chain.column("sample").levels);
-  const key = await interruptibly(() => findKey(path, pipeline, options.by));
+  const key = await interruptibly(() => findKey(path, pipeline, lookups, options.by));
   const table = await interruptibly(() =>
     openKeyedTable(path, false, { samples, decimal: options.decimal, signal, key }),
   );

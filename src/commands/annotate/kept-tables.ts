@@ -5,7 +5,6 @@ import type { KeyedValue } from "../../algorithms/annotations/look-up.ts";
 import type { Lookup } from "../../atlas/lookups.ts";
 import { type ColumnSchema, isTextual } from "../../stream/columns.ts";
 import { listNames } from "../../stream/errors.ts";
-import { valueType } from "./targets.ts";
 
 export class KeptTables {
   lookups: Lookup[];
@@ -40,14 +39,14 @@ export class KeptTables {
     this.lookups = this.lookups.filter(({ by }) => by !== key);
   }
 
-  /** The rows join the earlier ones of that column and key. `natural` is the table's column. */
-  keep(column: ColumnSchema, natural: ColumnSchema, by: string, rows: readonly KeyedValue[]): void {
+  /** The rows join the earlier ones of that column and key. `given` is the table's column. */
+  keep(column: ColumnSchema, given: ColumnSchema, by: string, rows: readonly KeyedValue[]): void {
     const { name, type, levelType } = column;
     if (this.lookups.some((lookup) => lookup.column === name && lookup.by !== by)) this.forget(name);
     const earlier = this.lookups.find((lookup) => lookup.column === name);
     const fits = earlier && (isTextual(type) || !isTextual(earlier.levelType ?? earlier.type));
     const all = new Map<string, string>([...(fits ? earlier.rows : []), ...rows]);
-    const areLevelsAlike = levelType === valueType(natural) && (!fits || earlier.levelType === levelType);
+    const areLevelsAlike = levelType === given.type && (!fits || earlier.levelType === levelType);
     const lookup = { column: name, by, type, ...(areLevelsAlike && { levelType }), rows: [...all] };
     this.lookups = [...this.lookups.filter((each) => each !== earlier), lookup];
   }

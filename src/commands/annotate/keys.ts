@@ -3,7 +3,7 @@
 import type { Keys } from "../../algorithms/annotations/look-up.ts";
 import { PREDICTED, UNKNOWN } from "../../algorithms/labels/columns.ts";
 import { groupSurvey, spellValue } from "../../algorithms/pseudobulk/groups.ts";
-import { keysAmong } from "../../atlas/lookups.ts";
+import { columnLike, keysAmong, type Lookup } from "../../atlas/lookups.ts";
 import { type KeyedTable, keyedRows, namesNoCell, soleColumn } from "../../store/annotations/keyed-table.ts";
 import { areRowNumbers, axisOfNames, headsNames, isHeading } from "../../store/text/name-looks.ts";
 import { parseDecimal } from "../../store/text/numbers.ts";
@@ -28,7 +28,12 @@ export const NAME_THE_KEY =
   "if its rows are groups of cells, head their names with the store's column, or give that to `by`";
 
 /** The name of the store's column that a heading stands for, and its place. Undefined if the rows name cells. */
-function guessKey(table: Table, first: number, columns: readonly ColumnSchema[]): [string, number] | undefined {
+function guessKey(
+  table: Table,
+  first: number,
+  columns: readonly ColumnSchema[],
+  lookups: readonly Lookup[],
+): [string, number] | undefined {
   const { header, sample, dialect } = table;
   const headings = header.fields;
   const isColumn = (field: number) => isHeading(headings[field], "sample") || keysAmong(columns, headings[field]);
@@ -41,22 +46,36 @@ function guessKey(table: Table, first: number, columns: readonly ColumnSchema[])
     field >= 0 && isColumn(field) && new Set(columnOf(sample, field)).size > sample.length / 2;
   const sampleField = soleColumn(table, "sample");
   if (isKey(sampleField)) return ["sample", sampleField];
-  if (isKey(first)) return [headings[first], first];
+  // A table that comes again keeps its key, although the store now has its other columns too.
+  const names = headings.map((heading) => columnLike(columns, heading)?.name);
+  const again = lookups.flatMap(({ by, column }) => (names.includes(column) ? names.indexOf(by) : []));
+  const field = [...again, first].find(isKey);
+  if (field !== undefined) return [headings[field], field];
+  if (headings[0] === "" || headsNames(headings[0]) || sample.length === 0) return undefined;
   // Cells may be named by numbers too, and the first few would pass for clusters.
-  const isNumbered = columnOf(sample, first).every((name) => /^\d{1,3}$/.test(name));
-  if (!isNumbered || headings[0] === "" || headsNames(headings[0])) return undefined;
-  throw dataError(dialect.path, `the store has no column ${JSON.stringify(headings[0])}`, NAME_THE_KEY);
+  if (columnOf(sample, 0).every((name) => /^\d{1,3}$/.test(name)))
+    throw dataError(dialect.path, `the store has no column ${JSON.stringify(headings[0])}`, NAME_THE_KEY);
+  const [sole, rival] = [...headings.keys()].filter(isColumn);
+  const holdsGroups =
+    rival === undefined && isKey(sole ?? -1) && columnLike(columns, headings[sole])?.type !== "number";
+  return holdsGroups ? [headings[sole], sole] : undefined;
 }
 
 /** Undefined if the rows name cells. */
-export async function findKey(path: string, { chain }: Pipeline, by?: string): Promise<TableKey | undefined> {
+export async function findKey(
+  path: string,
+  { chain }: Pipeline,
+  lookups: readonly Lookup[],
+  by?: string,
+): Promise<TableKey | undefined> {
   if (by === CELL_NAME || by?.toLowerCase() === "barcode") return undefined;
   const [table, columns] = [await openTable(path), chain.columns()];
   const headings = table.header.fields;
   const first = Number(headings[0] === "" && headings.length > 2 && areRowNumbers(columnOf(table.sample, 0)));
   const named =
     by === "sample" ? soleColumn(table, by) : headings.findIndex((text) => text.toLowerCase() === by?.toLowerCase());
-  const [name, field] = (by === undefined ? guessKey(table, first, columns) : [by, named < 0 ? first : named]) ?? [];
+  const [name, field] =
+    (by === undefined ? guessKey(table, first, columns, lookups) : [by, named < 0 ? first : named]) ?? [];
   if (name === undefined || field === undefined) return undefined;
   const keys: Keys = keysAmong(columns, name) ?? { known: chain.column(name) };
   const column = keys.known?.name ?? (keys.predicted as ColumnSchema).name.slice(PREDICTED.length);
@@ -88,7 +107,7 @@ function spellKey(text: string, { known, predicted }: Keys, present: ReadonlySet
   const plain = /^(true|false)$/i.test(own)
     ? own[0].toUpperCase() + own.slice(1).toLowerCase()
     : String(parseDecimal(own, ".") ?? own);
-  return !isTextual(levelType ?? type) || (!known && present.has(plain)) ? plain : own;
+  return !isTextual(levelType ?? type) || (/^(\d+\.0|true|false)$/i.test(own) && present.has(plain)) ? plain : own;
 }
 
 /** The fields of each key's row. `present` are the keys that cells have. */

@@ -23,15 +23,14 @@ export interface Target {
   readonly mark?: TextColumn;
 }
 
-export const valueType = ({ type, levelType }: ColumnSchema): ColumnType =>
-  levelType ?? (isTextual(type) ? "text" : type);
+const valueType = ({ type, levelType }: ColumnSchema): ColumnType => levelType ?? (isTextual(type) ? "text" : type);
 
 function fit(column: TextColumn, own?: ColumnSchema): TextColumn {
   const { name, type: natural } = column.schema;
-  const type = own && valueType(own) === "text" ? "text" : valueType(column.schema);
-  return !own || (isTextual(natural) && isTextual(own.type) && type === "text") || type === natural
-    ? column
-    : { ...column, schema: { name, type, nullable: true } };
+  if (!own) return column;
+  const readAs = (type: ColumnType) => ({ ...column, isCoded: false, schema: { name, type, nullable: true } });
+  if (valueType(own) === "text") return isTextual(natural) ? column : readAs("text");
+  return column.isCoded ? readAs("integer") : column;
 }
 
 /** Those that the models would write over, for new cells and in a refit. */
@@ -78,9 +77,9 @@ export function targetsOf(atlas: Atlas, table: KeyedTable, columns: readonly Col
 }
 
 /** Whether the table takes the place of all of a column, which then gets the table's type. */
-export function startsAfresh({ own, natural: { schema } }: Target, { kept, changed }: Effect): boolean {
-  if (!own || kept > 0 || (isTextual(own.type) && isTextual(schema.type))) return !own;
-  return changed > 0 || (!isTextual(own.type) && valueType(schema) === "text");
+export function startsAfresh({ own, natural, fitted }: Target, { kept, changed }: Effect): boolean {
+  if (!own || kept > 0 || (isTextual(own.type) && isTextual(natural.schema.type))) return !own;
+  return changed > 0 || (!isTextual(own.type) && isTextual(fitted.schema.type));
 }
 
 /** The column once it is filled. A level goes when its last cell gets another, and none comes without a cell. */
@@ -102,6 +101,6 @@ export function filledColumn(path: string, target: Target, given: ColumnSchema, 
   const levels = own.levels.filter((level) => kept.has(level) || taken.has(level) || !replaced.has(level));
   const all = new Set([...levels, ...(used(given.levels) ?? taken)]);
   if (all.size === levels.length) return { ...own, levels };
-  const levelType = own.levelType === valueType(natural.schema) ? own.levelType : undefined;
+  const levelType = own.levelType === given.type ? own.levelType : undefined;
   return { ...own, levels: [...all], levelType, ordered: false };
 }

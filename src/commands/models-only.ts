@@ -1,0 +1,121 @@
+// `convert` with `modelsOnly`: a store without cells, to publish. It is built from what projecting needs, and nothing
+// else of the store is copied.
+
+import { isDeepStrictEqual } from "node:util";
+import type { Model } from "../algorithms/index.ts";
+import type { ClassifierModel } from "../algorithms/labels/model.ts";
+import type { Analysis } from "../atlas/fit.ts";
+import { historyEntry } from "../atlas/history.ts";
+import { readStored } from "../atlas/load-analysis.ts";
+import { keptLookups, lookupsBy } from "../atlas/lookups.ts";
+import { type Inputs, listOf, openChain } from "../atlas/open.ts";
+import { INPUT_OPTIONS } from "../atlas/options.ts";
+import { savedClassifiers, withRecord } from "../atlas/record.ts";
+import { BLANK_STATE, type State } from "../atlas/state.ts";
+import type { OutputOptions, StoreResult } from "../atlas/write-output.ts";
+import { GENERAL_OPTIONS } from "../runtime/options.ts";
+import { whileUnchanged } from "../runtime/while-unchanged.ts";
+import { withWritingSession } from "../runtime/writing-session.ts";
+import { openDestination } from "../store/output/destination.ts";
+import { chooseFormat } from "../store/output/formats.ts";
+import type { MatrixPlan } from "../store/output/sizes.ts";
+import { composed } from "../stream/columns.ts";
+import type { Session } from "../stream/contracts.ts";
+import { dataError, listNames, usageError } from "../stream/errors.ts";
+import { hooksOf } from "../stream/model-hooks.ts";
+import { fileUse, type OptionTable, refuseUnused } from "../stream/option-table.ts";
+import { classifiersToPublish, type TransferOptions } from "./project/transfer.ts";
+import { RUN_OPTIONS } from "./run.ts";
+
+type Options = OutputOptions & Pick<TransferOptions, "transfer">;
+
+const NO_CELLS: MatrixPlan = {
+  starts: new Map(),
+  total: { cells: 0, entries: 0 },
+  valueType: "int32",
+  fitsFloat32: true,
+  isDense: false,
+  samples: new Map(),
+};
+
+/** The models as they would be for a subset without any cell. Only a filter can do without the names that it knew. */
+async function publishedModels(path: string, analysis: Analysis, samples: readonly string[], session: Session) {
+  const names = new Set<string>(samples.map(composed));
+  const models: Model[] = [];
+  for (const model of analysis.models) {
+    const { forSubset, dropsCells = false, embedding, basis, describe } = hooksOf(model.kind);
+    const lacks = (column: string, value: string) => dropsCells || column === "sample" || names.has(composed(value));
+    const kept = forSubset ? await forSubset(model, { lacks, session, sample: async () => undefined }) : model;
+    if (kept && (dropsCells || isDeepStrictEqual(kept, model))) models.push(kept as Model);
+    else if (embedding && basis)
+      session.notice(`${path}: ${listNames([embedding(model)[0]])} is left out, since its model holds cells' scores.`);
+    else
+      throw dataError(
+        path,
+        `one of its models (${describe(model)}) ${kept ? "names its samples" : "holds the values of a cell"}`,
+        "make the reference without that step",
+      );
+  }
+  return { ...analysis, models };
+}
+
+/** What a refit of a projection repeats, without the options that read the reference's files or chose its cells. */
+function publishedRecipe(recipe: State["recipe"]): State["recipe"] {
+  const table: OptionTable = RUN_OPTIONS;
+  const isKept = ([name, value]: [string, unknown]) =>
+    name === "seed" || !(Object.hasOwn(INPUT_OPTIONS, name) || fileUse(table[name], value));
+  return recipe && Object.fromEntries(Object.entries(recipe).filter(isKept));
+}
+
+/** Only the rows that a predicted label can reach. */
+function publishedLookups({ lookups = [] }: State, classifiers: readonly ClassifierModel[]): State["lookups"] {
+  const keys = new Map(classifiers.map(({ column, labels }) => [column.name, new Set<string>(labels.map(composed))]));
+  const kept = lookupsBy(lookups, [...keys.keys()]).flatMap((lookup) => {
+    const own = keptLookups([lookup], (by, key) => keys.get(by)?.has(key) === true) ?? [];
+    const values = own.flatMap(({ rows }) => rows.map(([, value]) => composed(value)));
+    keys.set(lookup.column, new Set([...(keys.get(lookup.column) ?? []), ...values]));
+    return own;
+  });
+  return kept.length > 0 ? kept : undefined;
+}
+
+export async function writeModels(inputs: Inputs, options: Options, table: OptionTable): Promise<StoreResult> {
+  const [store, ...others] = listOf(inputs);
+  if (typeof store !== "string" || others.length > 0) throw usageError("`modelsOnly` takes one store; give just that.");
+  const own = [...Object.keys(GENERAL_OPTIONS), "output", "format", "encoding", "modelsOnly", "transfer"];
+  const unused = Object.keys(table).filter((name) => !own.includes(name));
+  refuseUnused(options, unused as (keyof Options)[], "`modelsOnly`");
+  const { output: path, overwrite = false } = options;
+  const format = chooseFormat(path, options.format, "zarr");
+  if (!("store" in format))
+    throw usageError(`${path}: \`modelsOnly\` writes a store; end the output in .zarr or .arrow.`);
+  const destination = await openDestination(path, { inputs: [store], overwrite, kind: format.kind });
+
+  return withWritingSession(destination, options, { command: "convert", options, reads: [store] }, async (session) => {
+    session.progress({ stage: "Opening", done: 0, unit: "" });
+    const source = session.own(await openChain(store, {}, { takesModelsOnly: true }));
+    const { dataset } = source.chain;
+    const stored = await readStored(dataset.inputs[0].cells);
+    const all = stored.analysis();
+    if (!all) throw dataError(store, "it is not a store with cellbrook's models", "give the output of `cellbrook run`");
+    const analysis = await publishedModels(store, all, source.samples, session);
+    const classifiers = await whileUnchanged(dataset, () => classifiersToPublish(source, analysis, options, session));
+    const state: State = {
+      ...BLANK_STATE,
+      matrix: stored.state.matrix,
+      training: "other",
+      recipe: publishedRecipe(stored.state.recipe),
+      lookups: publishedLookups(stored.state, classifiers),
+    };
+    const history = [historyEntry("convert", { inputs: [] }, options, table)];
+    const saved = withRecord(new Map(savedClassifiers(classifiers)), { state, history, analysis });
+
+    const mode = destination.existing ? "replace" : "create";
+    const writer = session.own(await (await format.store())(destination.transaction, session, { path, mode }));
+    await (await writer.cellObserver(NO_CELLS, { columns: [], embeddings: new Map() }, 0)).done();
+    const { genes } = analysis;
+    await session.save(() => writer.commit({ genes: { genes, geneColumns: [], geneMatrices: new Map() }, saved }));
+    const shape = { cellsRead: source.cellCount, cells: 0, genes: genes.ids.length, nonZeros: 0 };
+    return { output: path, ...shape, notices: session.notices, stages: session.stages() };
+  });
+}

@@ -189,6 +189,8 @@ export class Subset {
       if (colours?.type === "string" && colours.values.length === levels.length)
         saved.set(`${name}_colors`, savedVector(colours.values.filter((_, i) => !this.lacks(name, levels[i]))));
     }
+    const isToCome = (by: string, key: string) =>
+      columns.find(({ name }) => name === by)?.levels?.every((level) => composed(level) !== key) === true;
     const removes = this.dataset.cellCount - this.#kept.cellCount;
     const loss = { cellsSeen: 0, cellsKept: -removes, rules: [{ setting: "left out later", removes }] };
     const record = {
@@ -203,7 +205,7 @@ export class Subset {
           .map((input) =>
             !isMerge && isGone(input.sample) ? { ...input, sample: HIDDEN, fingerprint: undefined } : input,
           ),
-        lookups: keptLookups(state.lookups, (by, key) => !this.lacks(by, key)),
+        lookups: keptLookups(state.lookups, (by, key) => isToCome(by, key) || !this.lacks(by, key)),
         drift: state.drift && {
           ...state.drift,
           samples: state.drift.samples.filter(({ name }) => !this.#lacksSample(name)),

@@ -105,6 +105,16 @@ describe.each(KINDS)("in %s", (kind) => {
     await expectWhole(store);
   });
 
+  test("a table by sample keeps its rows for samples that are still to come", async () => {
+    const store = await laidOut(kind);
+    const table = writeFile("arms.csv", "sample,arm\nopen,A\nwithdrawn,B\nlate,C\n");
+    await library.annotate(store, { ...inThread, annotations: table });
+    await remove(store, { ...inThread, where: "sample == withdrawn" });
+    await append(store, late, inThread);
+    expect([...new Set((await everythingIn(store)).columns.arm)]).toEqual(["A", "C"]);
+    expect(await tracesOf(SECRET, store)).toEqual([]);
+  });
+
   test("a store without counts loses its cells too, and still knows its samples", async () => {
     const store = await laidOut(kind, { counts: false });
     await remove(store, { ...inThread, where: "sample == withdrawn" });

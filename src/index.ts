@@ -28,6 +28,7 @@ export { type QcOptions, type QcResult, qc } from "./commands/qc/qc.ts";
 export { type RemoveOptions, type RemoveResult, remove } from "./commands/remove.ts";
 export { type ReportOptions, type ReportResult, report } from "./commands/report/report.ts";
 export { type RunOptions, type RunResult, run } from "./commands/run.ts";
+export { type SaveAnalysisOptions, saveAnalysis } from "./commands/save-analysis.ts";
 export {
   type TrainUmifyOptions,
   type TrainUmifyResult,

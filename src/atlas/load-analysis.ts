@@ -91,7 +91,7 @@ export async function requireStoredAnalysis(path: string): Promise<StoreRecord &
   throw dataError(path, "it is not a store with cellbrook's models", "give the output of `cellbrook run`");
 }
 
-/** Reads the models that a store holds. */
+/** Reads the models that a store holds, also one that `saveAnalysis` wrote. */
 export async function loadAnalysis(
   store: string,
   options: RemoteOptions & { signal?: AbortSignal } = {},

@@ -8,17 +8,13 @@ import type { Analysis } from "../atlas/fit.ts";
 import { historyEntry } from "../atlas/history.ts";
 import { readStored } from "../atlas/load-analysis.ts";
 import { keptLookups, lookupsBy } from "../atlas/lookups.ts";
+import { writeModelStore } from "../atlas/model-store.ts";
 import { type Inputs, listOf, openChain } from "../atlas/open.ts";
 import { INPUT_OPTIONS } from "../atlas/options.ts";
-import { savedClassifiers, withRecord } from "../atlas/record.ts";
 import { BLANK_STATE, type State } from "../atlas/state.ts";
 import type { OutputOptions, StoreResult } from "../atlas/write-output.ts";
 import { GENERAL_OPTIONS } from "../runtime/options.ts";
 import { whileUnchanged } from "../runtime/while-unchanged.ts";
-import { withWritingSession } from "../runtime/writing-session.ts";
-import { openDestination } from "../store/output/destination.ts";
-import { chooseFormat } from "../store/output/formats.ts";
-import type { MatrixPlan } from "../store/output/sizes.ts";
 import { composed } from "../stream/columns.ts";
 import type { Session } from "../stream/contracts.ts";
 import { dataError, listNames, usageError } from "../stream/errors.ts";
@@ -28,15 +24,6 @@ import { classifiersToPublish, type TransferOptions } from "./project/transfer.t
 import { RUN_OPTIONS } from "./run.ts";
 
 type Options = OutputOptions & Pick<TransferOptions, "transfer">;
-
-const NO_CELLS: MatrixPlan = {
-  starts: new Map(),
-  total: { cells: 0, entries: 0 },
-  valueType: "int32",
-  fitsFloat32: true,
-  isDense: false,
-  samples: new Map(),
-};
 
 /** The models as they would be for a subset without any cell. Only a filter can do without the names that it knew. */
 async function publishedModels(path: string, analysis: Analysis, samples: readonly string[], session: Session) {
@@ -85,13 +72,7 @@ export async function writeModels(inputs: Inputs, options: Options, table: Optio
   const own = [...Object.keys(GENERAL_OPTIONS), "output", "format", "encoding", "modelsOnly", "transfer"];
   const unused = Object.keys(table).filter((name) => !own.includes(name));
   refuseUnused(options, unused as (keyof Options)[], "`modelsOnly`");
-  const { output: path, overwrite = false } = options;
-  const format = chooseFormat(path, options.format, "zarr");
-  if (!("store" in format))
-    throw usageError(`${path}: \`modelsOnly\` writes a store; end the output in .zarr or .arrow.`);
-  const destination = await openDestination(path, { inputs: [store], overwrite, kind: format.kind });
-
-  return withWritingSession(destination, options, { command: "convert", options, reads: [store] }, async (session) => {
+  return writeModelStore(options, { command: "convert", reads: [store] }, async (session) => {
     session.progress({ stage: "Opening", done: 0, unit: "" });
     const source = session.own(await openChain(store, {}, { takesModelsOnly: true }));
     const { dataset } = source.chain;
@@ -108,14 +89,6 @@ export async function writeModels(inputs: Inputs, options: Options, table: Optio
       lookups: publishedLookups(stored.state, classifiers),
     };
     const history = [historyEntry("convert", { inputs: [] }, options, table)];
-    const saved = withRecord(new Map(savedClassifiers(classifiers)), { state, history, analysis });
-
-    const mode = destination.existing ? "replace" : "create";
-    const writer = session.own(await (await format.store())(destination.transaction, session, { path, mode }));
-    await (await writer.cellObserver(NO_CELLS, { columns: [], embeddings: new Map() }, 0)).done();
-    const { genes } = analysis;
-    await session.save(() => writer.commit({ genes: { genes, geneColumns: [], geneMatrices: new Map() }, saved }));
-    const shape = { cellsRead: source.cellCount, cells: 0, genes: genes.ids.length, nonZeros: 0 };
-    return { output: path, ...shape, notices: session.notices, stages: session.stages() };
+    return { state, history, analysis, classifiers, cellsRead: source.cellCount };
   });
 }

@@ -21,7 +21,7 @@ export function refuseModelsOnly(cells: InputCells): void {
   if (!isModelsOnly(cells)) return;
   throw dataError(
     cells.label,
-    "this store holds only models and no cells, since it was made with `modelsOnly`",
+    "this store holds only models and no cells",
     "give it to `onto` of `cellbrook project`, or give the store that it was made from",
   );
 }

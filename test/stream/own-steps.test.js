@@ -24,6 +24,7 @@ const {
   pca,
   project,
   runProjection,
+  saveAnalysis,
   scale,
   write,
 } = require("../../dist/index.js");
@@ -85,6 +86,15 @@ describe("with a fitQuery", () => {
     const projected = async () => project(await open(third, { samples: ["c"] }), sizes, one);
     const later = await fit(await projected(), [filterCells({ minGenes: 1 }), logTransform()], one);
     expect(await sizesIn(project(await projected(), later, one))).toEqual(filled(140));
+  });
+
+  test("an analysis that was saved is loaded and projected onto, where its steps are known", async () => {
+    const [analysis, output, query] = [await analyse(), temporaryPath("models.zarr"), temporaryPath("query.zarr")];
+    await saveAnalysis(analysis, { ...one, output });
+    expect(await loadAnalysis(output)).toEqual(analysis);
+    await runProjection(third, { ...one, samples: ["c"], onto: output, output: query });
+    expect(await sizesIn(await open(query))).toEqual(filled(140));
+    await expectRefusal(loadWithoutSteps(output), 'the step "byMean"', "import the module");
   });
 
   test.each(KINDS)("a store in %s keeps the models, and projection and append apply them", async (kind) => {

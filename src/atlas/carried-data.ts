@@ -14,7 +14,7 @@ import { transformOf } from "../stream/registry.ts";
 import { pickRows } from "./gene-data.ts";
 import { recountedColumns } from "./gene-totals.ts";
 import type { HistoryEntry } from "./history.ts";
-import { listedGenes, measuredGenes } from "./listings.ts";
+import { MEASURED, measuredGenes } from "./listings.ts";
 import { readStored } from "./load-analysis.ts";
 import type { StoreRecord } from "./record.ts";
 import { ANALYSIS_GROUP, isOfAnalysis } from "./record.ts";
@@ -35,7 +35,11 @@ async function extrasOf({ cells, geneMap }: DatasetInput, geneCount: number) {
   const rows = geneMatrices.size > 0 ? invertMap(geneMap, geneCount) : [];
   const layers = (cells.layers ?? []).map((name) => (name === "X" || name === "raw" ? name : `layers/${name}`));
   return {
-    matrices: new Map([...geneMatrices].map(([name, matrix]) => [name, pickRows(matrix, rows)])),
+    matrices: new Map(
+      [...geneMatrices]
+        .filter(([name]) => name !== MEASURED || !cells.parts)
+        .map(([name, matrix]) => [name, pickRows(matrix, rows)]),
+    ),
     groups,
     omitted: [...layers, ...omitted],
     stored,
@@ -118,8 +122,7 @@ export async function carriedGeneData(
   const graphs = await carriedGraphs(chain, omitted);
   const lost = omitted.filter((path) => !graphs.has(path.replace(/^obsp\//, "")));
   if (dataset.inputs[0].cells.isOwn && lost.includes("obsp/connectivities")) groups.delete(NEIGHBOURS_GROUP);
-  // One input keeps its own record, which has a column for each of its parts.
-  const measured = dataset.inputs.length > 1 ? measuredGenes(dataset.genes.ids.length, await listedGenes(dataset)) : [];
+  const measured = measuredGenes(dataset.genes.ids.length, dataset.listings);
   const data = {
     graphs,
     genes: chain.genes(),

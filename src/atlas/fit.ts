@@ -1,10 +1,12 @@
+import { checkSharedGenes, DROP_UNLISTED } from "../algorithms/genes/unlisted.ts";
 import type { Model } from "../algorithms/index.ts";
 import type { ExecutionOptions } from "../runtime/options.ts";
 import { EXECUTION_OPTIONS } from "../runtime/options.ts";
 import { withRemoteAccess } from "../runtime/remote-access.ts";
 import { type LoggedSession, withSession } from "../runtime/session.ts";
+import type { Dataset } from "../stream/dataset.ts";
 import { usageError } from "../stream/errors.ts";
-import { type GeneTable, invertMap, positionsWhere } from "../stream/genes.ts";
+import type { GeneTable } from "../stream/genes.ts";
 import { readOptions } from "../stream/option-table.ts";
 import type { Pipeline, Step } from "../stream/pipeline.ts";
 import { transformOf } from "../stream/registry.ts";
@@ -18,7 +20,7 @@ export interface Analysis {
   readonly geneColumns: ReadonlyMap<string, Float64Array>;
   /** To be applied in order. */
   readonly models: readonly Model[];
-  /** For each kind of training input that lacked some of `genes`, their positions. They counted as zeros. */
+  /** For each kind of training input that lacked some of `genes`, their positions. A model that uses such a gene took it for zero. */
   readonly unmeasured: readonly Uint32Array[];
 }
 
@@ -29,29 +31,19 @@ export function requireAnalysis(analysis: Analysis): void {
     );
 }
 
-/** For each distinct list that lacks some genes, their positions. */
-export function unlistedGenes(listings: readonly Int32Array[], geneCount: number): Uint32Array[] {
-  return [...new Set(listings)]
-    .filter((listed) => listed.length < geneCount)
-    .map((listed) => invertMap(listed, geneCount))
-    .map((sources) => positionsWhere(geneCount, (gene) => sources[gene] < 0));
+export function unmeasuredIn({ listings }: Dataset): Uint32Array[] {
+  return [...new Set(listings.map(({ lacks }) => lacks))].filter(({ length }) => length > 0);
 }
 
 /** The analysis of a pipeline that began at `source`. */
 export function analysisOf({ chain }: ChainSource, pipeline: Pipeline): Analysis {
   const genes = chain.genes();
-  const unmeasured =
-    genes === chain.dataset.genes
-      ? unlistedGenes(
-          chain.dataset.inputs.map(({ measured }) => measured),
-          genes.ids.length,
-        )
-      : [];
+  const unmeasured = genes === chain.dataset.genes ? unmeasuredIn(chain.dataset) : [];
   const models = pipeline.models.map((model) => transformOf(model.kind).lasting?.(model) ?? model) as Model[];
   return { genes, geneColumns: pipeline.geneColumns, models, unmeasured };
 }
 
-/** Fits the steps in order, each on what the earlier ones leave. */
+/** Fits the steps in order, each on what the earlier ones leave, and on the genes that all inputs list. */
 export async function fit(source: Source, steps: readonly Step[], options: ExecutionOptions = {}): Promise<Analysis> {
   readOptions("fit", EXECUTION_OPTIONS, options);
   const start = ChainSource.from(source);
@@ -59,7 +51,10 @@ export async function fit(source: Source, steps: readonly Step[], options: Execu
     throw usageError("The steps must be a list of what the step functions return, such as [logTransform(), pca()].");
   const work = async (session: LoggedSession) => {
     const pipeline = await start.pipeline(session);
-    await pipeline.fit(steps);
+    await pipeline.fit([
+      checkSharedGenes(),
+      ...steps.flatMap((step) => (step.takesUnlisted ? step : [DROP_UNLISTED, step])),
+    ]);
     await start.imports.access?.checkUnchanged();
     return analysisOf(start, pipeline);
   };

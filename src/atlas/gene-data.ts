@@ -5,11 +5,12 @@ import { type Column, gatherValues } from "../stream/columns.ts";
 import { type GeneMatrix, type SavedArray, savedScalar, savedVector } from "../stream/extras.ts";
 import { originsOfGenes } from "../stream/gene-mapping.ts";
 import { invertMap, subsetGenes } from "../stream/genes.ts";
+import type { Listing } from "../stream/listings.ts";
 import type { Pipeline } from "../stream/pipeline.ts";
 import { transformOf } from "../stream/registry.ts";
 import type { Analysis } from "./fit.ts";
 import type { HistoryEntry } from "./history.ts";
-import { listedGenes, measuredGenes } from "./listings.ts";
+import { measuredGenes } from "./listings.ts";
 import type { StoreRecord } from "./record.ts";
 import type { Making, State } from "./state.ts";
 import { inputsOf, originsOf, stateOfAnalysis, talliesOf } from "./state.ts";
@@ -33,13 +34,13 @@ function recordedColumns(recorded: Analysis["geneColumns"]): Column[] {
   );
 }
 
-/** For a matrix of what the models give. `own` columns, and each input's `listed` genes, count among those that the analysis starts from. */
+/** For a matrix of what the models give. `own` columns, and the genes of the `listings`, count among those that the analysis starts from. */
 export function normalizedGeneData(
   analysis: Analysis,
   own: readonly Column[],
-  listed: readonly Int32Array[],
+  listings: readonly Pick<Listing, "unmeasured">[],
 ): GeneData {
-  const measured = measuredGenes(analysis.genes.ids.length, listed);
+  const measured = measuredGenes(analysis.genes.ids.length, listings);
   const kept = originsOfGenes(analysis.models, analysis.genes.ids.length);
   const columns = new Map([...own, ...recordedColumns(analysis.geneColumns)].map((column) => [column.name, column]));
   return {
@@ -51,11 +52,7 @@ export function normalizedGeneData(
 }
 
 /** Gene columns and what the models publish. `places` gives each of the dataset's genes its place in the analysis, or -1. */
-export async function analysedGeneData(
-  pipeline: Pipeline,
-  analysis: Analysis,
-  places: ArrayLike<number>,
-): Promise<GeneData> {
+export function analysedGeneData(pipeline: Pipeline, analysis: Analysis, places: ArrayLike<number>): GeneData {
   const { dataset } = pipeline.chain;
   const modelGenes = analysis.genes.ids.length;
   const finalPlaces = invertMap(originsOfGenes(analysis.models, modelGenes), modelGenes);
@@ -68,7 +65,7 @@ export async function analysedGeneData(
     values: Float64Array.from(rows, (row) => Number(row >= 0)),
   };
   const geneColumns = new Map([...dataset.geneColumns, ...computed, used].map((column) => [column.name, column]));
-  const geneMatrices = new Map(measuredGenes(dataset.genes.ids.length, await listedGenes(dataset)));
+  const geneMatrices = new Map(measuredGenes(dataset.genes.ids.length, dataset.listings));
   const saved = new Map<string, SavedArray>();
   for (const model of analysis.models) {
     const { loadings, entries = {} } = transformOf(model.kind).published?.(model) ?? {};

@@ -1,6 +1,6 @@
 // The totals in `var` describe the cells that are there, also after a subset or a merge.
 
-import { geneMetrics, geneTotals } from "../algorithms/qc/gene-qc.ts";
+import { recordGeneMetrics } from "../algorithms/qc/gene-qc.ts";
 import type { Column } from "../stream/columns.ts";
 import { listNames } from "../stream/errors.ts";
 import { type Pipeline, type Step, stepWithoutPass } from "../stream/pipeline.ts";
@@ -22,8 +22,7 @@ export function recountGenes(): Step {
     if (staleTotals(pipeline).length === 0) return;
     for (const { cells } of pipeline.chain.dataset.inputs)
       if (cells.lacksValues || ["normalized", "means"].includes((await readStored(cells)).state.matrix.holds)) return;
-    const position = pipeline.chain.end;
-    pipeline.observe(geneTotals, null, (totals) => pipeline.annotateGenes(geneMetrics(totals), position));
+    recordGeneMetrics(pipeline);
   });
 }
 

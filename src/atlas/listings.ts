@@ -1,46 +1,46 @@
-// Which genes each input lists. A gene that it does not list was not measured in its cells, which is not the same as zero.
+// How a store remembers the genes that each of its inputs listed: `varm/measured`, with the state's `inputs`.
 
-import { isDeepStrictEqual } from "node:util";
-import type { Dataset, DatasetInput } from "../stream/dataset.ts";
+import { HIDDEN } from "../algorithms/subset/hidden-names.ts";
 import type { GeneMatrix } from "../stream/extras.ts";
-import { readStored } from "./load-analysis.ts";
+import type { InputCells, InputPart, InputRecord } from "../stream/input.ts";
+import { type Listing, lackFinder } from "../stream/listings.ts";
+import type { Stored } from "./load-analysis.ts";
+
+export const MEASURED = "measured";
 
 /** Where the inputs list different genes, tells a zero that was measured from one that was not. */
-export function measuredGenes(geneCount: number, listed: readonly Iterable<number>[]): [string, GeneMatrix][] {
-  const width = listed.length;
-  const lacksSome = (places: Iterable<number>) => [...places].filter((place) => place >= 0).length < geneCount;
-  if (![...new Set(listed)].some(lacksSome)) return [];
-  const values = new Uint8Array(geneCount * width);
-  for (const [input, places] of listed.entries())
-    for (const gene of places) if (gene >= 0) values[gene * width + input] = 1;
-  return [["measured", { width, values }]];
+export function measuredGenes(
+  geneCount: number,
+  listings: readonly Pick<Listing, "unmeasured">[],
+): [string, GeneMatrix][] {
+  if (listings.every(({ unmeasured }) => unmeasured.length === 0)) return [];
+  const width = listings.length;
+  const values = new Uint8Array(geneCount * width).fill(1);
+  for (const [column, { unmeasured }] of listings.entries())
+    for (const gene of unmeasured) values[gene * width + column] = 0;
+  return [[MEASURED, { width, values }]];
 }
 
-/** Of an input that was itself merged, the genes that all its parts list. Parts that hold none of `samples` are passed over. */
-async function listedByAllParts(
-  { cells, geneMap, measured, isNameGiven }: DatasetInput,
-  samples?: ReadonlySet<string>,
-) {
-  const { extras, state } = await readStored(cells);
-  const { width, values } = extras.geneMatrices.get("measured") ?? {};
-  if (!width || !values) return measured;
-  const levels = cells.columns.find(({ name }) => name === "sample")?.levels ?? [];
-  const areSamples =
-    levels.length === width &&
-    isDeepStrictEqual(
-      levels,
-      state.inputs.map(({ sample }) => sample),
-    );
-  const isKnown = samples && areSamples && !isNameGiven && levels.some((name) => samples.has(name.normalize()));
-  const parts = Array.from({ length: width }, (_, part) => part).filter(
-    (part) => !isKnown || samples.has(levels[part].normalize()),
-  );
-  return geneMap.filter((place, gene) => place >= 0 && parts.every((part) => values[gene * width + part]));
-}
-
-/** For each input, the places of the genes that were measured in all its cells, or in all those of `samples`. */
-export async function listedGenes({ inputs, genes }: Dataset, samples?: ReadonlySet<string>): Promise<Int32Array[]> {
-  const [all, listings] = [Int32Array.from(genes.ids.keys()), [] as Int32Array[]];
-  for (const input of inputs) listings.push(input.cells.omitsZeros ? all : await listedByAllParts(input, samples));
-  return listings;
+/** The cells of a store, with the inputs that they came from. One that is not itself a sample may have any of the samples left over. */
+export function withParts(cells: InputCells, { extras, state }: Pick<Stored, "extras" | "state">): InputCells {
+  const { width = state.inputs.length, values } = extras.geneMatrices.get(MEASURED) ?? {};
+  if (width === 0) return cells;
+  const records: readonly InputRecord[] =
+    state.inputs.length === width
+      ? state.inputs
+      : Array.from({ length: width }, (_, part) => ({ sample: `input ${part + 1}`, format: cells.format, cells: 0 }));
+  const levels = new Set(cells.columns.find(({ name }) => name === "sample")?.levels);
+  const named = new Set(records.map(({ sample }) => sample));
+  const others = [...levels].filter((level) => !named.has(level));
+  const [lacksOf, isListed] = [lackFinder(), new Uint8Array((values?.length ?? 0) / width)];
+  const parts = records.map((record, part): InputPart => {
+    // A subset hides the name of an input of which it has no cell.
+    if (record.sample === HIDDEN && others.length === 0) return { record, samples: [], lacks: new Uint32Array(0) };
+    return {
+      record,
+      samples: levels.has(record.sample) ? [record.sample] : others.length > 0 ? others : undefined,
+      lacks: lacksOf(isListed.map((_, gene) => Number(values?.[gene * width + part]))),
+    };
+  });
+  return { ...cells, parts };
 }

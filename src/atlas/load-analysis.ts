@@ -6,7 +6,8 @@ import { openPath } from "../store/detect.ts";
 import { dataError } from "../stream/errors.ts";
 import type { Extras, SavedData } from "../stream/extras.ts";
 import { savedGroups } from "../stream/extras.ts";
-import type { InputCells } from "../stream/input.ts";
+import { withOtherSymbols } from "../stream/genes.ts";
+import type { Input, InputCells } from "../stream/input.ts";
 import { once } from "../stream/once.ts";
 import { transformOf, transforms } from "../stream/registry.ts";
 import type { Analysis } from "./fit.ts";
@@ -84,10 +85,19 @@ export function describeModels({ kinds, analysis, classifiers }: Stored): { kind
   }));
 }
 
+/** Inputs that were appended since the fit may have given its genes further symbols. */
+function withLaterSymbols(analysis: Analysis, input: Input): Analysis {
+  const { genes } = analysis;
+  const stored = withOtherSymbols(input.genes, input.geneColumns);
+  if (!stored.otherSymbols || genes.symbols.some((symbol, gene) => symbol !== stored.symbols[gene])) return analysis;
+  return { ...analysis, genes: { ...genes, otherSymbols: stored.otherSymbols.slice(0, genes.ids.length) } };
+}
+
 export async function requireStoredAnalysis(path: string): Promise<StoreRecord & { analysis: Analysis }> {
-  const stored = await readStored((await openPath(path, {})).cells);
+  const input = await openPath(path, {});
+  const stored = await readStored(input.cells);
   const analysis = stored.analysis();
-  if (analysis) return { ...stored, analysis };
+  if (analysis) return { ...stored, analysis: withLaterSymbols(analysis, input) };
   throw dataError(path, "it is not a store with cellbrook's models", "give the output of `cellbrook run`");
 }
 

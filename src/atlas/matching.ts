@@ -3,10 +3,12 @@
 import type { Alignment } from "../algorithms/genes/align-genes.ts";
 import { sum } from "../algorithms/numerics/vectors.ts";
 import type { Chain } from "../stream/chain.ts";
+import type { Dataset } from "../stream/dataset.ts";
 import { dataError, formatCount, formatShare, listNames } from "../stream/errors.ts";
 import { originsOfGenes } from "../stream/gene-mapping.ts";
 import { type MatchRule, matchGenes } from "../stream/gene-matching.ts";
 import { positionsWhere, subsetGenes } from "../stream/genes.ts";
+import type { Listing } from "../stream/listings.ts";
 import { transformOf } from "../stream/registry.ts";
 import type { Analysis } from "./fit.ts";
 
@@ -35,13 +37,37 @@ interface Match {
   readonly report: Omit<GeneMatchReport, "input">;
   /** Whether it lacks exactly the genes that a training input lacked, and so is treated like that input. */
   readonly isLikeTraining: boolean;
+  readonly omitsZeros: boolean;
+  /** Whether knowing which of its genes have counts may match more. */
+  readonly needsCounts: boolean;
 }
 
-function matchInput(chain: Chain, measured: ArrayLike<number>, analysis: Analysis): Match {
+/** What is known of the genes of one input, by their places in the query. */
+interface QueryGenes {
+  readonly measured: Int32Array;
+  /** One for each of the parts that it was merged from. */
+  readonly listings: readonly Listing[];
+  readonly counts?: Float64Array;
+}
+
+function matchInput(chain: Chain, { measured, listings, counts: own }: QueryGenes, analysis: Analysis): Match {
   const { genes, models, geneColumns, unmeasured } = analysis;
-  const { map: ownMap, rules, ambiguous } = matchGenes(subsetGenes(chain.genes(), measured), genes, RULES);
-  const map = new Int32Array(chain.genes().ids.length).fill(-1);
-  for (const [own, target] of ownMap.entries()) map[measured[own]] = target;
+  const totals = geneColumns.get("total_counts");
+  const counts = { query: own && Array.from(measured, (gene) => own[gene]), reference: totals };
+  const found = matchGenes(subsetGenes(chain.genes(), measured), genes, { counts });
+  const [map, rules] = [new Int32Array(chain.genes().ids.length).fill(-1), [...found.rules]];
+  for (const [gene, target] of found.map.entries()) map[measured[gene]] = target;
+
+  const gaps = [...new Set(listings.map((listing) => listing.unmeasured))];
+  const isLikeTraining = (gaps.length > 0 ? gaps : [[]]).every((gap) => {
+    const lacked = new Set(Array.from(gap, (gene) => map[gene]));
+    const lacks = positionsWhere(genes.ids.length, (gene) => !rules[gene] || lacked.has(gene)).join();
+    return lacks === "" || unmeasured.some((positions) => positions.join() === lacks);
+  });
+  // What one part of a merged input lacks is missing in all its cells.
+  for (const gene of isLikeTraining ? [] : gaps.flatMap((gap) => [...gap]))
+    if (map[gene] >= 0) [rules[map[gene]], map[gene]] = [undefined, -1];
+  const omitsZeros = listings.length > 0 && listings.every((listing) => listing.omitsZeros);
 
   const firstChange = models.findIndex(({ kind }) => {
     const { changesValues, takesDepth } = transformOf(kind);
@@ -51,24 +77,26 @@ function matchInput(chain: Chain, measured: ArrayLike<number>, analysis: Analysi
   const finalGenes = [...originsOfGenes(models, genes.ids.length)];
   const isMissing = (gene: number) => rules[gene] === undefined;
   const missing = modelGenes.filter(isMissing);
-  const totals = geneColumns.get("total_counts");
   const countsIn = (positions: readonly number[]) => sum(positions.map((gene) => totals?.[gene] || 0));
-  const allMissing = positionsWhere(genes.ids.length, isMissing).join();
-  const isLikeTraining = unmeasured.some((positions) => positions.join() === allMissing);
   const matchedBy = (rule: MatchRule) => modelGenes.filter((gene) => rules[gene] === rule).length;
   return {
     alignment: {
       map,
-      absent: missing.length === 0 || isLikeTraining ? undefined : Uint8Array.from(rules, (rule) => Number(!rule)),
+      absent:
+        missing.length === 0 || isLikeTraining || omitsZeros
+          ? undefined
+          : Uint8Array.from(rules, (rule) => Number(!rule)),
     },
     isLikeTraining,
+    omitsZeros,
+    needsCounts: found.contested.query.length > 0,
     report: {
       modelGenes: modelGenes.length,
       matchedBy: { id: matchedBy("id"), "unversioned id": matchedBy("unversioned id"), symbol: matchedBy("symbol") },
       missingGenes: missing.length / modelGenes.length,
       missingCounts: totals && countsIn(missing) / (countsIn(modelGenes) || 1),
       missingVariableGenes: finalGenes.filter(isMissing).length / finalGenes.length,
-      ambiguous,
+      ambiguous: found.ambiguous,
     },
   };
 }
@@ -81,11 +109,12 @@ export function describeMatch(report: Omit<GeneMatchReport, "input">): string {
   return `${matched} (missing: ${formatShare(missingGenes)} of the genes${counts}, ${formatShare(missingVariableGenes)} of the variable genes)`;
 }
 
-function isPoor({ report, isLikeTraining }: Match): boolean {
-  const { missingCounts = 0, missingGenes, missingVariableGenes } = report;
-  const lacksMuch =
-    missingCounts > MOST_MISSING.counts || Math.max(missingGenes, missingVariableGenes) > MOST_MISSING.genes;
-  return lacksMuch && !isLikeTraining;
+function isPoor({ report, isLikeTraining, omitsZeros }: Match): boolean {
+  const { missingCounts, missingGenes, missingVariableGenes } = report;
+  // A few cells have no counts in most genes, but do in the abundant ones.
+  const lacksGenes =
+    !(omitsZeros && missingCounts !== undefined) && Math.max(missingGenes, missingVariableGenes) > MOST_MISSING.genes;
+  return !isLikeTraining && (lacksGenes || (missingCounts ?? 0) > MOST_MISSING.counts);
 }
 
 function refusePoorMatch(label: string, match: Match, analysis: Analysis, allowPoorMatch: boolean): void {
@@ -106,24 +135,54 @@ export interface QueryMatch {
   /** The places of the inputs that only `allowPoorMatch` lets through. */
   readonly poorInputs: readonly number[];
   readonly notices: readonly string[];
+  /** Whether to match again, with the counts of the genes of each input. */
+  readonly needsCounts?: boolean;
+}
+
+/** The listings of a query, on the genes of the reference. */
+export function listingsInReference(
+  { listings }: Dataset,
+  { alignments }: Pick<QueryMatch, "alignments">,
+  geneCount: number,
+): Pick<Listing, "unmeasured">[] {
+  return listings.map(({ input, unmeasured, omitsZeros }) => {
+    const { map } = alignments[input];
+    const isListed = new Uint8Array(geneCount).fill(Number(omitsZeros));
+    for (const place of map) if (place >= 0) isListed[place] = 1;
+    for (const gene of unmeasured) if (map[gene] >= 0) isListed[map[gene]] = 0;
+    return { unmeasured: positionsWhere(geneCount, (gene) => !isListed[gene]) };
+  });
 }
 
 /** Each input is matched by itself, so that its scores do not depend on the others. */
-export function matchQuery(chain: Chain, analysis: Analysis, allowPoorMatch: boolean): QueryMatch {
-  const { inputs, genes } = chain.dataset;
+export function matchQuery(
+  chain: Chain,
+  analysis: Analysis,
+  allowPoorMatch: boolean,
+  counts?: ReadonlyMap<number, Float64Array>,
+): QueryMatch {
+  const { inputs, genes, listings } = chain.dataset;
   const allGenes = Int32Array.from(chain.genes().ids.keys());
   const matches = new Map<Int32Array, Match>();
-  const matched = inputs.map(({ cells: { label }, measured: listed }) => {
-    const measured = chain.genes() === genes ? listed : allGenes;
-    const match = matches.get(measured) ?? matchInput(chain, measured, analysis);
-    matches.set(measured, match);
+  const matched = inputs.map(({ cells: { label, parts, omitsZeros }, measured: listed }, input) => {
+    const isPlain = chain.genes() === genes;
+    const measured = isPlain ? listed : allGenes;
+    const own = {
+      measured,
+      listings: listings.filter((each) => isPlain && each.input === input),
+      counts: counts?.get(input),
+    };
+    const isUsual = !parts && !omitsZeros && !counts;
+    const match = (isUsual && matches.get(measured)) || matchInput(chain, own, analysis);
+    if (isUsual) matches.set(measured, match);
     refusePoorMatch(label, match, analysis, allowPoorMatch);
-    return { alignment: match.alignment, isPoor: isPoor(match), report: { input: label, ...match.report } };
+    return { ...match, isPoor: isPoor(match), report: { input: label, ...match.report } };
   });
   const reports = matched.map(({ report }) => report);
   return {
     alignments: matched.map(({ alignment }) => alignment),
     reports,
+    needsCounts: matched.some(({ needsCounts }) => needsCounts),
     poorInputs: matched.flatMap((own, input) => (own.isPoor ? [input] : [])),
     notices: reports.flatMap(({ input, ambiguous }) =>
       ambiguous.length > 0

@@ -1,5 +1,6 @@
 import { listedCells } from "../algorithms/subset/select-cells.ts";
 import { RemoteAccess } from "../runtime/remote-access.ts";
+import type { LoggedSession } from "../runtime/session.ts";
 import { isModelsOnly, refuseModelsOnly } from "../store/absent-matrix.ts";
 import { openAnnotations, openCellList } from "../store/annotations/joins.ts";
 import { openPath } from "../store/detect.ts";
@@ -17,7 +18,10 @@ import type { OptionTable } from "../stream/option-table.ts";
 import { filesRead, readOptions } from "../stream/option-table.ts";
 import { interruptibly } from "../stream/remote/context.ts";
 import { expectFiles } from "../stream/remote/reading.ts";
+import { geneCounter } from "./gene-counter.ts";
 import { givenInputs, listInputs } from "./input-list.ts";
+import { withParts } from "./listings.ts";
+import { readStored } from "./load-analysis.ts";
 import type { OpenOptions } from "./options.ts";
 import { OPEN_OPTIONS } from "./options.ts";
 import { samplesOf } from "./sample-ledger.ts";
@@ -48,7 +52,9 @@ async function openJoins(options: OpenOptions, samples: Set<string>, taken: Set<
 }
 
 /** How the inputs are merged, mostly for those that join a store. */
-export interface Joining extends Pick<MergeOptions, "earlier" | "hasSuffixes" | "dropsUnlisted"> {
+export interface Joining extends Pick<MergeOptions, "earlier" | "hasSuffixes"> {
+  /** For the pass that matching genes may need. Default: one of its own. */
+  readonly session?: LoggedSession;
   /** Whether a store is to know the inputs again. */
   readonly takesFingerprints?: boolean;
   /** Whether a store that holds only models will do. */
@@ -87,7 +93,9 @@ export async function openChain(inputs: Inputs, options: OpenOptions, joining: J
       }
       const isKnowable = joining.takesFingerprints && typeof item === "string";
       const fingerprint = isKnowable ? await interruptibly(() => fingerprintOf(input.cells)) : undefined;
-      const candidate = { ...named, cells: { ...input.cells, fingerprint } };
+      const cells = input.cells.isMerged ? withParts(input.cells, await readStored(input.cells)) : input.cells;
+      const omitsZeros = cells.omitsZeros || options.unlisted === "zero";
+      const candidate = { ...named, cells: { ...cells, fingerprint, omitsZeros } };
       for (const sample of samplesOf(candidate)) samples.add(sample);
       if (joining.admits?.(candidate) === false) continue;
       const dates = input.genes === lastGenes ? [] : describeDates(label, input.genes.symbols);
@@ -99,6 +107,7 @@ export async function openChain(inputs: Inputs, options: OpenOptions, joining: J
   const dataset = await Dataset.merge(opened(), {
     ...joining,
     geneJoin: options.join ?? OPEN_OPTIONS.join.default,
+    countGenes: geneCounter(options, joining.session),
     openJoins: () =>
       interruptibly(() => openJoins(options, samples, new Set(listed[0].constants?.map(({ schema }) => schema.name)))),
   });

@@ -28,10 +28,16 @@ export const OPEN_OPTIONS = optionTable({
       value: "table",
     },
     join: {
-      about: "Which genes a merge keeps; a gene that an input does not list counts as zero",
+      about: "Which genes a merge keeps",
       type: "choice",
       words: ["union", "intersection"],
       default: "union",
+    },
+    unlisted: {
+      about: "Leave a gene that an input does not list out of depths, models and tests, or count it as zero",
+      type: "choice",
+      words: ["skip", "zero"],
+      default: "skip",
     },
   }),
   cells: {

@@ -1,4 +1,5 @@
 import { type Alignment, alignGenes } from "../algorithms/genes/align-genes.ts";
+import { countGenesByInput } from "../algorithms/genes/gene-counts.ts";
 import type { Model } from "../algorithms/index.ts";
 import type { ExecutionOptions } from "../runtime/options.ts";
 import type { LoggedSession } from "../runtime/session.ts";
@@ -53,22 +54,35 @@ export interface ProjectionPlan {
   readonly match: QueryMatch;
 }
 
-export function planProjection(
+function planProjection(
   chain: Chain,
   analysis: Analysis,
   { allowPoorMatch = false }: ProjectOptions,
+  counts?: ReadonlyMap<number, Float64Array>,
 ): ProjectionPlan {
   const ownModels: Model[] = [];
   for (const model of analysis.models) {
-    const rebound = transformOf(model.kind).rebind?.(model, chain.genes());
+    const rebound = transformOf(model.kind).rebind?.(model, chain.genes(), analysis.genes);
     if (!rebound) break;
     ownModels.push(rebound as Model);
   }
   const rest = analysis.models.slice(ownModels.length);
   if (rest.length === 0)
     return { ownModels, referenceModels: [], match: { alignments: [], reports: [], poorInputs: [], notices: [] } };
-  const match = matchQuery(chain, analysis, allowPoorMatch);
+  const match = matchQuery(chain, analysis, allowPoorMatch, counts);
   return { ownModels, referenceModels: [alignGenes(match.alignments, analysis.genes), ...rest], match };
+}
+
+/** Makes a pass if the query repeats a symbol that the reference has less often. */
+export async function settleProjection(
+  source: ChainSource,
+  analysis: Analysis,
+  options: ProjectOptions,
+  session: LoggedSession,
+): Promise<ProjectionPlan> {
+  const plan = planProjection(source.chain, analysis, options);
+  if (!plan.match.needsCounts) return plan;
+  return planProjection(source.chain, analysis, options, await countGenesByInput(await source.pipeline(session)));
 }
 
 /** Returns the model, if the query has the cell columns that it reads. */
@@ -106,12 +120,17 @@ class LearningSource extends ChainSource {
   readonly #options: ExecutionOptions;
   #learned?: ChainSource;
 
-  constructor({ chain, imports, notices }: ChainSource, query: ChainSource, step: Step, options: ExecutionOptions) {
+  constructor(
+    { chain, imports, notices }: ChainSource,
+    query: ChainSource,
+    stepFor: (session: LoggedSession) => Promise<Step>,
+    options: ExecutionOptions,
+  ) {
     super(chain, imports, notices);
     this.#options = options;
     this.#learn = async (session) => {
       const pipeline = await query.pipeline(session);
-      await pipeline.fit([step]);
+      await pipeline.fit([await stepFor(session)]);
       return pipeline.chain;
     };
   }
@@ -148,12 +167,19 @@ export function project(
   const { ownModels, referenceModels, match } = planProjection(chain, analysis, options);
   const models = [...ownModels, ...referenceModels];
   const end = models.reduce((earlier, model) => earlier.with(requireColumns(earlier, model)), chain);
+  for (const model of ownModels) hooksOf(model.kind).checkQuery?.(model, end);
   const plain = new ChainSource(end, imports, [...notices, ...match.notices]);
-  const projected = end.models.some(readsQuery)
-    ? new LearningSource(plain, query, storedModels(models), options)
-    : plain;
   const own = { genes: chain.genes(), geneColumns: new Map(), models: ownModels, unmeasured: [] };
   const applied = referenceModels.length > 0 ? analysis : own;
-  projections.set(projected, { analysis: applied, alignments: match.alignments, isFirst: !projections.has(query) });
-  return Object.assign(projected, { matches: match.reports });
+  const [matches, alignments] = [[...match.reports], [...match.alignments]];
+  const stepFor = async (session: LoggedSession) => {
+    const settled = await settleProjection(query, analysis, options, session);
+    Object.assign(matches, settled.match.reports);
+    Object.assign(alignments, settled.match.alignments);
+    return storedModels([...settled.ownModels, ...settled.referenceModels]);
+  };
+  const learns = match.needsCounts || end.models.some(readsQuery);
+  const projected = learns ? new LearningSource(plain, query, stepFor, options) : plain;
+  projections.set(projected, { analysis: applied, alignments, isFirst: !projections.has(query) });
+  return Object.assign(projected, { matches });
 }

@@ -59,8 +59,8 @@ export function savedClassifiers(classifiers: readonly ClassifierModel[]): Entry
 }
 
 function savedAnalysis({ genes, geneColumns, models, unmeasured }: Analysis): Entry[] {
-  const geneNames = (["ids", "symbols", "featureTypes"] as const).map(
-    (name): Entry => [`${ANALYSIS_GROUP}/genes/${name}`, savedVector(genes[name])],
+  const geneNames = (["ids", "symbols", "featureTypes", "otherSymbols"] as const).flatMap((name): Entry[] =>
+    genes[name] ? [[`${ANALYSIS_GROUP}/genes/${name}`, savedVector(genes[name])]] : [],
   );
   const modelFields = models.flatMap((model, position) => savedModel(modelGroup(position, model.kind), model));
   return [
@@ -173,8 +173,10 @@ export class RecordReader {
     if (this.kinds().length === 0) return undefined;
     const ids = this.#names("ids");
     const columns = this.#vectors(`${ANALYSIS_GROUP}/geneColumns`);
+    const genes = geneTable(ids, this.#names("symbols", ids.length), this.#names("featureTypes", ids.length));
+    const hasOthers = this.#saved.has(`${ANALYSIS_GROUP}/genes/otherSymbols`);
     return {
-      genes: geneTable(ids, this.#names("symbols", ids.length), this.#names("featureTypes", ids.length)),
+      genes: hasOthers ? { ...genes, otherSymbols: this.#names("otherSymbols", ids.length) } : genes,
       geneColumns: new Map(columns.map(([name, values]) => [name, Float64Array.from(values)])),
       models: this.#models(ids.length, this.#places()),
       unmeasured: this.#vectors(`${ANALYSIS_GROUP}/unmeasured`).map(([, positions]) => Uint32Array.from(positions)),

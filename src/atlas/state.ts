@@ -56,7 +56,15 @@ export function stateSchema(zod: typeof z) {
     /** For each arrival of cells, what its filters did. */
     tallies: zod.array(zod.array(tally)),
     /** One for each column of `varm/measured`. */
-    inputs: zod.array(zod.object({ sample: text, format: text, cells: number, fingerprint: text.optional() })),
+    inputs: zod.array(
+      zod.object({
+        sample: text,
+        format: text,
+        cells: number,
+        fingerprint: text.optional(),
+        omitsZeros: flag.optional(),
+      }),
+    ),
     /** The samples that this commit added. */
     lastAdded: zod.array(text),
     /** Hashes of the samples from which cells were removed, as they were before, and of the files that they came in. */
@@ -91,13 +99,13 @@ export const BLANK_STATE: State = {
   derived: {},
 };
 
-export function inputsOf({ inputs }: Pick<Dataset, "inputs">): State["inputs"] {
-  return inputs.map(({ name, cells }) => ({
-    sample: name,
-    format: cells.format,
-    cells: cells.cellCount,
-    fingerprint: cells.fingerprint,
-  }));
+/** An input that was merged from others with different genes gives those. */
+export function inputsOf({ inputs, listings }: Pick<Dataset, "inputs" | "listings">): State["inputs"] {
+  return listings.map(({ input, name, part, omitsZeros }) => {
+    const { format, cellCount, fingerprint } = inputs[input].cells;
+    const record = { sample: name, format, cells: cellCount, ...part?.record, fingerprint };
+    return omitsZeros ? { ...record, omitsZeros } : record;
+  });
 }
 
 export function talliesOf(models: readonly AnyModel[]): FilterTally[] {

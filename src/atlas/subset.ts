@@ -10,10 +10,12 @@ import { type ColumnSchema, composed, isTextual } from "../stream/columns.ts";
 import type { FilterTally } from "../stream/contracts.ts";
 import type { Dataset } from "../stream/dataset.ts";
 import { savedVector } from "../stream/extras.ts";
+import { listingsAmong } from "../stream/listings.ts";
 import { hooksOf, type NameTest } from "../stream/model-hooks.ts";
 import type { Pipeline } from "../stream/pipeline.ts";
 import type { Analysis } from "./fit.ts";
 import type { HistoryEntry } from "./history.ts";
+import { MEASURED } from "./listings.ts";
 import { readStored } from "./load-analysis.ts";
 import { keptLookups } from "./lookups.ts";
 import { isOfAnalysis, type StoreRecord } from "./record.ts";
@@ -64,6 +66,14 @@ export class Subset {
     return this.lacks("sample", name);
   }
 
+  /** For each of the dataset's listings, whether cells of it are kept. */
+  #keptListings(): boolean[] {
+    const { listings } = this.dataset;
+    const isThere = (sample: string) => !this.#lacksSample(sample);
+    const kept = new Set([...this.#kept.inputs].flatMap((input) => listingsAmong(listings, input, isThere)));
+    return listings.map((listing) => kept.has(listing));
+  }
+
   withKeptLevels<Schema extends ColumnSchema>(column: Schema): Schema {
     const kept = this.#kept.levels.get(column.name);
     return kept ? { ...column, levels: column.levels?.filter((level) => kept.has(composed(level))) } : column;
@@ -107,8 +117,9 @@ export class Subset {
 
   /** What the same command adds to the state. */
   arrival({ inputs, tallies }: Pick<State, "inputs" | "tallies">): Pick<State, "inputs" | "tallies"> {
+    const isKept = this.#keptListings();
     return {
-      inputs: inputs.map((input, place) => (this.#kept.inputs.has(place) ? input : { ...input, sample: HIDDEN })),
+      inputs: inputs.map((input, place) => (isKept[place] ? input : { ...input, sample: HIDDEN })),
       tallies: tallies.map((own) => this.#tallies(own)),
     };
   }
@@ -178,9 +189,7 @@ export class Subset {
     const lostSamples = columns[0].levels?.filter((level) => this.#lacksSample(level)) ?? [];
     const earlier = history.slice(0, -1).map((entry) => this.#entry(entry, isGone, lostSamples.length > 0));
     const isMerge = inputs.length > 1;
-    const hasCells = state.inputs.map(({ sample }, place) =>
-      isMerge ? this.#kept.inputs.has(place) : !lostSamples.includes(sample),
-    );
+    const hasCells = isMerge ? this.#keptListings() : state.inputs.map(({ sample }) => !lostSamples.includes(sample));
 
     const saved = new Map([...data.saved].filter(([path]) => analysis || !isOfAnalysis(path)));
     for (const { name, levels = [] } of columns) {
@@ -221,10 +230,10 @@ export class Subset {
 const sameName = (a: string, b: string) => a.toLowerCase() === b.toLowerCase();
 
 function measuredIn(matrices: GeneData["geneMatrices"], hasCells: readonly boolean[]): GeneData["geneMatrices"] {
-  const { width, values: all } = matrices.get("measured") ?? {};
+  const { width, values: all } = matrices.get(MEASURED) ?? {};
   if (!all || width !== hasCells.length) return matrices;
   const values = Uint8Array.from(all.filter((_, i) => hasCells[i % width]));
-  const kept = new Map(matrices).set("measured", { width: hasCells.filter(Boolean).length, values });
-  if (!values.includes(0)) kept.delete("measured");
+  const kept = new Map(matrices).set(MEASURED, { width: hasCells.filter(Boolean).length, values });
+  if (!values.includes(0)) kept.delete(MEASURED);
   return kept;
 }

@@ -11,7 +11,7 @@ import { chooseFormat, type FormatName, type Part } from "../store/output/format
 import type { Dataset } from "../stream/dataset.ts";
 import { listNames, usageError } from "../stream/errors.ts";
 import { groupOfSaved } from "../stream/extras.ts";
-import { GENE_EXPRESSION } from "../stream/genes.ts";
+import { GENE_EXPRESSION } from "../stream/feature-types.ts";
 import type { OptionsOf, OptionTable } from "../stream/option-table.ts";
 import { withDefaults } from "../stream/option-table.ts";
 import { baseName } from "../stream/paths.ts";
@@ -123,7 +123,7 @@ export async function writeOutput<Extra>(
   return withWritingSession(destination, options, { command, options, reads }, async (session) => {
     session.progress({ stage: "Opening", done: 0, unit: "" });
     const takesFingerprints = !format.lacks?.includes("saved");
-    const source = session.own(await (open?.(session) ?? openChain(inputs, options, { takesFingerprints })));
+    const source = session.own(await (open?.(session) ?? openChain(inputs, options, { session, takesFingerprints })));
     const { dataset } = source.chain;
     const mode = destination.existing ? "replace" : "create";
     const store =
@@ -138,7 +138,10 @@ export async function writeOutput<Extra>(
       const { data: made, record } = (await output.subset?.apply(filled)) ?? filled;
       const [{ columns, embeddings }, { geneNames = "ids" }] = [output.cellData, options];
       const derived = originsAmong(record.state.derived, columns, embeddings.keys(), made.graphs?.keys() ?? []);
-      const state = { ...record.state, geneNames, derived, removed: await removedFrom(dataset) };
+      // A gene that is left out here is no zero, whatever the inputs omit.
+      const isCut = made.genes.ids.length < dataset.genes.ids.length || options.join === "intersection";
+      const inputs = record.state.inputs.map((input) => (isCut ? { ...input, omitsZeros: undefined } : input));
+      const state = { ...record.state, geneNames, derived, inputs, removed: await removedFrom(dataset) };
       const saved = withRecord(made.saved, { ...record, state });
       const data = { ...made, saved, geneNames: geneNames === "symbols" ? made.genes.symbols : undefined };
       if ("export" in format) {

@@ -7,7 +7,7 @@ import { thisThread } from "../runtime/executors.ts";
 import { GENERAL_OPTIONS } from "../runtime/options.ts";
 import { refuseCluster, withSession } from "../runtime/session.ts";
 import { CellbrookError, onFile, usageError } from "../stream/errors.ts";
-import { GENE_EXPRESSION } from "../stream/genes.ts";
+import { GENE_EXPRESSION } from "../stream/feature-types.ts";
 import type { OptionsOf } from "../stream/option-table.ts";
 import { optionTable, readOptions, without } from "../stream/option-table.ts";
 import { isRemote } from "../stream/paths.ts";

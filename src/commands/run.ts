@@ -1,3 +1,4 @@
+import { checkSharedGenes } from "../algorithms/genes/unlisted.ts";
 import { glmPca } from "../algorithms/glm-pca/glm-pca.ts";
 import { scale } from "../algorithms/normalize/scale.ts";
 import { memoryForPca, pca } from "../algorithms/pca/pca.ts";
@@ -140,7 +141,11 @@ export function planRun(given: RunOptions, draw?: Step): { cellSteps: Step[]; mo
   if (reduce === "none") refuseUnused(options, SOLVER_OPTIONS, '`reduce: "none"`');
   const method: MethodSteps = Object.assign({}, ...methods.map(({ steps }) => steps(given, clip)), draw && { draw });
   const usual = { minGenes: RUN_OPTIONS.minGenes.default };
-  const cellSteps = [...qcSteps(options, usual), ...lastCellSteps(options, method)];
+  const cellSteps = [
+    checkSharedGenes(options.featureTypes),
+    ...qcSteps(options, usual),
+    ...lastCellSteps(options, method),
+  ];
   if (reduce === "glm-pca")
     return { cellSteps, modelSteps: [...chosenCountSteps(options, method), glmPca.from(options)] };
   return {
@@ -174,7 +179,7 @@ async function runMainJob(inputs: Inputs, options: RunOptions): Promise<RunResul
     const analysis = analysisOf(source, pipeline);
     const entry = historyEntry("run", dataset, options, RUN_OPTIONS);
     return {
-      data: await analysedGeneData(pipeline, analysis, [...dataset.genes.ids.keys()]),
+      data: analysedGeneData(pipeline, analysis, [...dataset.genes.ids.keys()]),
       record: analysedRecord(pipeline, entry, analysis, { recipe: entry.options }),
       extra: { analysis },
     };

@@ -1,5 +1,6 @@
 import { fileURLToPath } from "node:url";
 import { selectFeatureTypes } from "../algorithms/genes/filter-genes.ts";
+import { checkSharedGenes, DROP_UNLISTED, dropUnlisted } from "../algorithms/genes/unlisted.ts";
 import { requireCurrentQc } from "../algorithms/qc/cell-qc.ts";
 import { addCellFilter } from "../algorithms/qc/filter-cells.ts";
 import { requireUnchanged, requireWholeCounts } from "../algorithms/qc/whole-counts.ts";
@@ -79,7 +80,10 @@ export function umifySteps({ umifyTable = SHIPPED_TABLE, outOfRange = "refuse" }
   const draw: Step = {
     name: "umify",
     makesPasses: false,
-    fit: (pipeline) => pipeline.add<UmifyModel>({ kind: "umify", isStrict: outOfRange === "refuse", ...table }),
+    fit(pipeline) {
+      dropUnlisted(pipeline);
+      pipeline.add<UmifyModel>({ kind: "umify", isStrict: outOfRange === "refuse", ...table });
+    },
   };
   return { filter, draw };
 }
@@ -87,6 +91,7 @@ export function umifySteps({ umifyTable = SHIPPED_TABLE, outOfRange = "refuse" }
 /** Turns read counts into UMI-like counts, by each value's rank within its cell. */
 export const umify = defineStep({
   name: "umify",
+  takesUnlisted: true,
   options: UMIFY_OPTIONS,
   makesPasses: false,
   async fit(pipeline, options) {
@@ -99,7 +104,7 @@ async function writeTrainedTable(inputs: Inputs, options: TrainUmifyOptions): Pr
   return writeFiles(job, async (session, files) => {
     const pipeline = await session.own(await openChain(inputs, options)).pipeline(session);
     requireWholeCounts(pipeline, "Training umify");
-    await selectFeatureTypes().fit(pipeline);
+    for (const step of [checkSharedGenes(), selectFeatureTypes(), DROP_UNLISTED]) await step.fit(pipeline);
     const { table, cells } = await whileUnchanged(pipeline.chain.dataset, () => trainTable(pipeline));
     await writeUmifyTable(files, table);
     return { cells, covers: coveredGenes(table) };

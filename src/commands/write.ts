@@ -3,8 +3,8 @@
 import { carriedGeneData } from "../atlas/carried-data.ts";
 import { normalizedGeneData } from "../atlas/gene-data.ts";
 import { type HistoryEntry, historyEntry } from "../atlas/history.ts";
-import { listedGenes } from "../atlas/listings.ts";
 import { readStored } from "../atlas/load-analysis.ts";
+import { listingsInReference } from "../atlas/matching.ts";
 import { OPEN_OPTIONS, OUTPUT_OPTIONS } from "../atlas/options.ts";
 import { type Projection, projections } from "../atlas/project.ts";
 import { sampleNames } from "../atlas/sample-names.ts";
@@ -40,7 +40,12 @@ async function describeProjection({ dataset, models }: Chain, projection: Projec
     nullable: column.nullable || sources.includes(-1),
     values: gatherValues(column.values, sources),
   }));
-  const listed = maps.length === 0 && isFirst ? await listedGenes(dataset) : maps;
+  const listed =
+    maps.length > 0
+      ? listingsInReference(dataset, projection, analysis.genes.ids.length)
+      : isFirst
+        ? dataset.listings
+        : [];
   const state = stateOfAnalysis({ options: entry.options, models, isModelOutput: true, isProjection: true });
   let { holds } = state.matrix;
   for (const { cells } of dataset.inputs)

@@ -53,7 +53,7 @@ interface ModelFacts<M extends AnyModel> {
   /** Set if it takes a logarithm. */
   logBase?(model: M): number;
   /** Set if it makes `total_counts`: a 1 for each of these genes that counts toward it. */
-  countedGenes?(model: M, genes: GeneTable): Uint8Array;
+  countedGenes?(model: M, genes: GeneTable, trained: GeneTable): Uint8Array;
 }
 
 /** The apply half of a step. */
@@ -98,7 +98,7 @@ export interface Transform<M extends AnyModel = AnyModel> extends ModelFacts<M> 
   /** Set if it treats each gene alone, so that genes can as well be dropped first: the model for those that are kept. */
   forGenes?(model: M, kept: Uint32Array): M;
   /** The same rule for other genes. Leading models that have this see a query's own genes, before they are matched. */
-  rebind?(model: M, genes: GeneTable): M;
+  rebind?(model: M, genes: GeneTable, trained: GeneTable): M;
 }
 
 export interface Accumulator<Partial> {

@@ -1,12 +1,13 @@
 import pLimit from "p-limit";
 import { type Column, type ColumnSchema, embeddingName } from "./columns.ts";
 import type { Cluster, Session } from "./contracts.ts";
-import { dataError, formatCount, listNames, plural } from "./errors.ts";
+import { dataError, formatCount, plural } from "./errors.ts";
 import type { GeneTable } from "./genes.ts";
 import type { Input, LoadedInput } from "./input.ts";
 import type { Join } from "./join.ts";
+import { type Listing, listingsOf, unmeasuredByAny } from "./listings.ts";
 import { MergedColumns, type NamedInput } from "./merged-columns.ts";
-import { type GeneJoin, type GeneMerge, type GenePlacement, MergedGenes } from "./merged-genes.ts";
+import { type GeneCounter, type GeneJoin, type GeneMerge, type GenePlacement, MergedGenes } from "./merged-genes.ts";
 import type { CellRange, ColumnPlan, Locator, RangeHandle } from "./range.ts";
 
 export type DatasetInput = NamedInput & GenePlacement;
@@ -17,8 +18,8 @@ export interface MergeOptions {
   readonly earlier?: Input;
   /** Whether a cell's name ends in its input's. Default: if there are several inputs. */
   readonly hasSuffixes?: boolean;
-  /** Whether the caller leaves out the genes that some input does not list, and says so itself. */
-  readonly dropsUnlisted?: boolean;
+  /** Without it, a repeated symbol is not settled by which of its genes has counts. */
+  readonly countGenes?: GeneCounter;
   /** Called once the inputs are open. Later joins may not repeat a column of earlier ones. */
   openJoins?(): Promise<readonly Join[]>;
 }
@@ -30,24 +31,16 @@ export function strangerAmong(inputs: readonly DatasetInput[]): DatasetInput | u
   return inputs.find(({ measured }) => !measured.some((gene) => shared.has(gene)));
 }
 
-function describeGeneLists(
-  inputs: readonly DatasetInput[],
-  { genes, unionSize }: GeneMerge,
-  dropsUnlisted = false,
-): string[] {
+function describeGeneLists(inputs: readonly DatasetInput[], { genes, unionSize }: GeneMerge): string[] {
   const total = genes.ids.length;
   const lead = `The inputs list different genes: ${formatCount(unionSize)} in all, and`;
   if (total < unionSize) return [`${lead} the ${formatCount(total)} that every one lists are kept.`];
   const partial = inputs.filter(({ measured }) => measured.length < total);
   if (partial.length === 0) return [];
   const fewest = partial.reduce((least, { measured }) => Math.min(least, measured.length), total);
-  const names = listNames(partial.map(({ name }) => name));
   const stranger = strangerAmong(inputs);
   const warning = `Warning: ${stranger?.cells.label} shares no gene with ${inputs[0].cells.label}; name the genes alike.`;
-  return [
-    ...(stranger ? [warning] : []),
-    `${lead} as few as ${formatCount(fewest)} in one.${dropsUnlisted ? "" : ` Unlisted genes count as zero in ${names}.`}`,
-  ];
+  return [...(stranger ? [warning] : []), `${lead} as few as ${formatCount(fewest)} in one.`];
 }
 
 /** One or more inputs as a single matrix: their cells in order, over the union or intersection of their genes. */
@@ -55,6 +48,10 @@ export class Dataset {
   readonly inputs: readonly DatasetInput[];
   readonly genes: GeneTable;
   readonly geneColumns: readonly Column[];
+  /** One for each input, or for each part of one that was merged earlier. */
+  readonly listings: readonly Listing[];
+  /** A 1 for each gene that was not measured in some cells. Undefined if there is none. */
+  readonly unlisted?: Uint8Array;
   /** The widths of the embeddings that every input has alike, or of those that were chosen. */
   embeddings: ReadonlyMap<string, number>;
   readonly notices: readonly string[];
@@ -67,11 +64,13 @@ export class Dataset {
     merge: GeneMerge,
     joins: readonly Join[],
     notices: string[],
-    { hasSuffixes = named.length > 1, dropsUnlisted }: MergeOptions,
+    { hasSuffixes = named.length > 1 }: MergeOptions,
   ) {
     this.inputs = named.map((input, i) => ({ ...input, ...merge.placements[i] }));
     this.genes = merge.genes;
     this.geneColumns = merge.columns;
+    this.listings = listingsOf(this.inputs, merge.genes.ids.length);
+    this.unlisted = unmeasuredByAny(this.listings, merge.genes.ids.length);
     this.embeddings = new Map(
       [...(named[0].cells.embeddings ?? [])].filter(([name, width]) =>
         named.every(({ cells }) => cells.embeddings?.get(name) === width),
@@ -84,7 +83,7 @@ export class Dataset {
       ...joins.flatMap((join) => join.notices),
       ...this.#columns.notices,
       ...merge.notices,
-      ...describeGeneLists(this.inputs, merge, dropsUnlisted),
+      ...describeGeneLists(this.inputs, merge),
     ];
     if (this.genes.ids.length === 0)
       throw dataError(this.label, "no gene is in every input", 'name the genes alike, or use `join: "union"`');
@@ -95,13 +94,13 @@ export class Dataset {
     opened: Iterable<Input & NamedInput> | AsyncIterable<Input & NamedInput>,
     options: MergeOptions,
   ): Promise<Dataset> {
-    const genes = new MergedGenes();
-    if (options.earlier) genes.add(options.earlier);
+    const genes = new MergedGenes(options.countGenes);
+    if (options.earlier) await genes.add(options.earlier);
     const inputs: NamedInput[] = [];
     const notices: string[] = [];
     for await (const input of opened) {
       const { cells, name, isNameGiven, constants } = input;
-      genes.add(input);
+      await genes.add(input);
       inputs.push({ cells, name, isNameGiven, constants });
       notices.push(...input.notices);
     }

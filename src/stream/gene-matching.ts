@@ -1,6 +1,10 @@
-import { type GeneTable, withoutVersion } from "./genes.ts";
+import { featureKind } from "./feature-types.ts";
+import { type GeneTable, hasOneName, otherSymbolsOf, withoutVersion } from "./genes.ts";
+import { once } from "./once.ts";
 
 export type MatchRule = "id" | "unversioned id" | "symbol";
+
+type Sides<T> = { readonly query: T; readonly reference: T };
 
 export interface GeneMatch {
   /** For each query gene, its place in the reference, or -1. */
@@ -9,74 +13,178 @@ export interface GeneMatch {
   readonly rules: readonly (MatchRule | undefined)[];
   /** Symbols left unmatched because they stand for several genes. */
   readonly ambiguous: readonly string[];
+  /** The genes among which it would help to know those that have counts. */
+  readonly contested: Sides<readonly number[]>;
+}
+
+export interface MatchSettings {
+  /** For each gene, 0 if it has no counts. */
+  readonly counts?: Partial<Sides<ArrayLike<number>>>;
+  /** Whether two genes with different ids are different, whatever their symbols. */
+  readonly trustsIds?: boolean;
 }
 
 type Groups = Map<string, number[]>;
+type NamesOf = (genes: GeneTable, gene: number) => string | readonly string[];
+
+const BY = {
+  id: ({ ids }, gene) => ids[gene],
+  "unversioned id": ({ ids }, gene) => withoutVersion(ids[gene]),
+  symbol: ({ symbols }, gene) => symbols[gene],
+  /** R writes a dash in a name as a dot, and numbers repeats with a dot where scanpy has a dash. */
+  spelling: (genes, gene) => [...new Set([genes.symbols[gene], ...otherSymbolsOf(genes, gene)].map(dotted))],
+} satisfies Record<string, NamesOf>;
+
+const dotted = (symbol: string) => symbol.replaceAll("-", ".");
+const NUMBERED = /^(.+)[.-]([1-9]\d{0,3})$/s;
+
+function addTo(groups: Groups, key: string, gene: number): void {
+  const group = groups.get(key);
+  if (group) group.push(gene);
+  else groups.set(key, [gene]);
+}
 
 /** Keys are a name and a feature type, since an antibody can share a gene's name. */
-function groupBy(genes: GeneTable, names: readonly string[], include: (gene: number) => boolean): Groups {
+function groupBy(genes: GeneTable, namesOf: NamesOf, include: (gene: number) => boolean): Groups {
   const groups: Groups = new Map();
-  names.forEach((name, gene) => {
-    if (!include(gene)) return;
-    const key = `${genes.featureTypes[gene]}\t${name}`;
-    const group = groups.get(key);
-    if (group) group.push(gene);
-    else groups.set(key, [gene]);
-  });
+  for (let gene = 0; gene < genes.ids.length; gene++) {
+    if (!include(gene)) continue;
+    const [names, kind] = [namesOf(genes, gene), featureKind(genes.featureTypes[gene])];
+    for (const name of typeof names === "string" ? [names] : names) addTo(groups, `${kind}\t${name}`, gene);
+  }
   return groups;
 }
 
-/** Where `other` repeats a symbol S, gathers S, S.1, S.2… (or S-1…) under S, undoing what R and scanpy do to repeats. */
-function regroupNumbered(groups: Groups, other: Groups): Set<string> {
-  const regrouped = new Set<string>();
+/** R and scanpy make a repeated symbol S into S, S.1, S.2… (or S-1…). Pairs those with the repeats in `other`, and takes both out. */
+function takeNumbered(groups: Groups, other: Groups): [own: number, other: number][] {
+  const pairs: [number, number][] = [];
   for (const [key, repeats] of other) {
-    const first = groups.get(key);
-    if (repeats.length < 2 || first?.length !== 1) continue;
-    for (const separator of ".-") {
-      const keys = repeats.slice(1).map((_, i) => `${key}${separator}${i + 1}`);
-      if (!keys.every((numbered) => groups.get(numbered)?.length === 1 && !other.has(numbered))) continue;
-      groups.set(key, [...first, ...keys.flatMap((numbered) => groups.get(numbered) ?? [])]);
-      regrouped.add(key);
+    if (repeats.length < 2 || (groups.get(key)?.length ?? 0) > 1) continue;
+    const isOwn = (name: string) => groups.get(name)?.length === 1 && !other.has(name);
+    const keys = repeats.map((_, i) => (i === 0 ? key : [`${key}.${i}`, `${key}-${i}`].find(isOwn)));
+    if (!keys.slice(1).some(Boolean)) continue;
+    for (const [i, name = ""] of keys.entries()) {
+      for (const gene of groups.get(name) ?? []) pairs.push([gene, repeats[i]]);
+      groups.delete(name);
     }
+    other.delete(key);
   }
-  return regrouped;
+  return pairs;
 }
 
-/** Applies each rule in turn to the genes that are still unmatched. Repeated ids pair up in their order. */
-export function matchGenes(query: GeneTable, reference: GeneTable, order: readonly MatchRule[]): GeneMatch {
-  const map = new Int32Array(query.ids.length).fill(-1);
-  const rules = new Array<MatchRule | undefined>(reference.ids.length).fill(undefined);
-  const ambiguous: string[] = [];
-  for (const rule of order) {
-    if (!map.includes(-1)) break;
-    const namesOf = (genes: GeneTable) =>
-      rule === "symbol" ? genes.symbols : rule === "id" ? genes.ids : genes.ids.map(withoutVersion);
-    const ours = groupBy(query, namesOf(query), (gene) => map[gene] < 0);
-    const theirs = groupBy(reference, namesOf(reference), (gene) => rules[gene] === undefined);
-    const numbered = new Set(
-      rule === "symbol" ? [...regroupNumbered(ours, theirs), ...regroupNumbered(theirs, ours)] : [],
-    );
+class Matcher implements GeneMatch {
+  readonly map: Int32Array;
+  readonly rules: (MatchRule | undefined)[];
+  readonly ambiguous: string[] = [];
+  readonly contested: Sides<number[]> = { query: [], reference: [] };
+  readonly #tables: Sides<GeneTable>;
+  readonly #settings: MatchSettings;
+
+  constructor(tables: Sides<GeneTable>, settings: MatchSettings) {
+    this.map = new Int32Array(tables.query.ids.length).fill(-1);
+    this.rules = new Array<MatchRule | undefined>(tables.reference.ids.length).fill(undefined);
+    this.#tables = tables;
+    this.#settings = settings;
+  }
+
+  #unmatched(namesOf: NamesOf): [ours: Groups, theirs: Groups] {
+    if (!this.map.includes(-1)) return [new Map(), new Map()];
+    return [
+      groupBy(this.#tables.query, namesOf, (gene) => this.map[gene] < 0),
+      groupBy(this.#tables.reference, namesOf, (gene) => this.rules[gene] === undefined),
+    ];
+  }
+
+  #mayShareSymbol(genes: readonly number[], targets: readonly number[]): boolean {
+    const { query, reference } = this.#tables;
+    if (!this.#settings.trustsIds) return true;
+    return genes.some((gene) => hasOneName(query, gene)) || targets.some((gene) => hasOneName(reference, gene));
+  }
+
+  #pairInOrder(genes: readonly number[], targets: readonly number[], rule: MatchRule): void {
+    for (const [i, gene] of genes.slice(0, targets.length).entries()) {
+      if (this.map[gene] >= 0 || this.rules[targets[i]]) continue;
+      if (rule === "symbol" && !this.#mayShareSymbol([gene], [targets[i]])) continue;
+      [this.map[gene], this.rules[targets[i]]] = [targets[i], rule];
+    }
+  }
+
+  byId(rule: Exclude<MatchRule, "symbol">): void {
+    const [{ query, reference }, [ours, theirs]] = [this.#tables, this.#unmatched(BY[rule])];
     for (const [key, genes] of ours) {
-      const targets = theirs.get(key) ?? [];
-      const isRepeated = genes.length > 1 || targets.length > 1;
-      if (rule === "symbol" && targets.length > 0 && isRepeated && !numbered.has(key)) {
-        ambiguous.push(query.symbols[genes[0]]);
-        continue;
-      }
-      for (let i = 0; i < Math.min(genes.length, targets.length); i++) {
-        map[genes[i]] = targets[i];
-        rules[targets[i]] = rule;
-      }
-    }
-  }
-  if (order.includes("symbol") && map.includes(-1)) {
-    // R writes a dash in a name as a dot, and numbers repeats with a dot where scanpy has a dash.
-    const dotted = ({ symbols }: GeneTable) => symbols.map((symbol) => symbol.replaceAll("-", "."));
-    const theirs = groupBy(reference, dotted(reference), (gene) => rules[gene] === undefined);
-    for (const [key, genes] of groupBy(query, dotted(query), (gene) => map[gene] < 0)) {
       const targets = theirs.get(key);
-      if (genes.length === 1 && targets?.length === 1) [map[genes[0]], rules[targets[0]]] = [targets[0], "symbol"];
+      if (!targets) continue;
+      // Where genes have no other name, what stands for the id may well be a symbol.
+      const isSymbol = hasOneName(query, genes[0]) && query.symbols[genes[0]] === reference.symbols[targets[0]];
+      if (genes.length === targets.length || !isSymbol) this.#pairInOrder(genes, targets, rule);
     }
   }
-  return { map, rules, ambiguous };
+
+  #withCounts(side: keyof Sides<unknown>, genes: readonly number[]): readonly number[] {
+    const counts = this.#settings.counts?.[side];
+    if (genes.length > 1 && !counts) this.contested[side].push(...genes);
+    return genes.length > 1 && counts ? genes.filter((gene) => counts[gene] !== 0) : genes;
+  }
+
+  bySymbol(): void {
+    const [{ query, reference }, [ours, theirs]] = [this.#tables, this.#unmatched(BY.symbol)];
+    for (const [gene, target] of takeNumbered(ours, theirs)) this.#pairInOrder([gene], [target], "symbol");
+    for (const [target, gene] of takeNumbered(theirs, ours)) this.#pairInOrder([gene], [target], "symbol");
+    for (const [key, genes] of ours) {
+      const targets = theirs.get(key);
+      if (!targets || !this.#mayShareSymbol(genes, targets)) continue;
+      // An earlier input may have left the symbol as a gene of its own, beside those with ids.
+      const withIds = targets.filter((gene) => !hasOneName(reference, gene));
+      const equal = [targets, withIds].find(({ length }) => length === genes.length);
+      const [own, other] = equal
+        ? [genes, equal]
+        : [this.#withCounts("query", genes), this.#withCounts("reference", targets)];
+      if (equal || (own.length === 1 && other.length === 1)) this.#pairInOrder(own, other, "symbol");
+      else this.ambiguous.push(query.symbols[genes[0]]);
+    }
+  }
+
+  bySpelling(): void {
+    const [ours, theirs] = this.#unmatched(BY.spelling);
+    for (const [key, genes] of ours) {
+      const targets = theirs.get(key);
+      if (targets?.length === genes.length) this.#pairInOrder(genes, targets, "symbol");
+    }
+  }
+}
+
+/**
+ * Matches by id, then without its version, then by symbol, each rule taking the genes that are left. A symbol that both
+ * sides repeat equally often pairs up in order, and any other repeated one goes to the only of its genes that has counts.
+ */
+export function matchGenes(query: GeneTable, reference: GeneTable, settings: MatchSettings = {}): GeneMatch {
+  const matcher = new Matcher({ query, reference }, settings);
+  matcher.byId("id");
+  matcher.byId("unversioned id");
+  matcher.bySymbol();
+  matcher.bySpelling();
+  return matcher;
+}
+
+/** For lists of genes: finds all that have a name as their id or symbol, or else in any way that matching accepts. */
+export function geneFinder(genes: GeneTable): (name: string) => readonly number[] {
+  const [byId, bySymbol, bySpelling] = [BY["unversioned id"], BY.symbol, BY.spelling].map((namesOf: NamesOf) =>
+    once(() => {
+      const groups: Groups = new Map();
+      for (const gene of genes.ids.keys()) for (const name of [namesOf(genes, gene)].flat()) addTo(groups, name, gene);
+      return groups;
+    }),
+  );
+  return (name) => {
+    const exact = new Set([...(byId().get(withoutVersion(name)) ?? []), ...(bySymbol().get(name) ?? [])]);
+    if (exact.size > 0) return [...exact];
+    const [, stem = "", number] = NUMBERED.exec(name) ?? [];
+    return (
+      bySpelling().get(dotted(name)) ??
+      bySymbol()
+        .get(stem)
+        ?.slice(Number(number), Number(number) + 1) ??
+      []
+    );
+  };
 }

@@ -1,4 +1,5 @@
-export const GENE_EXPRESSION = "Gene Expression";
+import type { Column } from "./columns.ts";
+import { GENE_EXPRESSION, withGeneExpression } from "./feature-types.ts";
 
 /** The names under which outputs hold the gene table, and which no gene column may have. */
 export const GENE_TABLE_COLUMNS = ["gene_ids", "gene_symbols", "feature_types"];
@@ -10,6 +11,8 @@ export interface GeneTable {
   readonly symbols: readonly string[];
   /** "Gene Expression", "Antibody Capture" and so on. */
   readonly featureTypes: readonly string[];
+  /** Set if inputs gave one id several symbols: each gene's further ones, divided by "|". */
+  readonly otherSymbols?: readonly string[];
 }
 
 export function geneTable(
@@ -17,13 +20,33 @@ export function geneTable(
   symbols?: readonly string[],
   featureTypes?: readonly string[],
 ): GeneTable {
-  return { ids, symbols: symbols ?? ids, featureTypes: featureTypes ?? ids.map(() => GENE_EXPRESSION) };
+  const types = featureTypes ? withGeneExpression(featureTypes) : ids.map(() => GENE_EXPRESSION);
+  return { ids, symbols: symbols ?? ids, featureTypes: types };
+}
+
+export function hasOneName({ ids, symbols }: GeneTable, gene: number): boolean {
+  return ids[gene] === symbols[gene];
+}
+
+export function otherSymbolsOf({ otherSymbols }: GeneTable, gene: number): string[] {
+  return otherSymbols?.[gene] ? otherSymbols[gene].split("|") : [];
+}
+
+/** The gene column in which outputs hold them. */
+export const OTHER_SYMBOLS = "other_symbols";
+
+export function withOtherSymbols(genes: GeneTable, columns: readonly Column[]): GeneTable {
+  const values = columns.find(({ name }) => name === OTHER_SYMBOLS)?.values;
+  if (!values || values instanceof Float64Array) return genes;
+  return { ...genes, otherSymbols: genes.ids.map((_, gene) => values[gene] ?? "") };
 }
 
 export function subsetGenes(genes: GeneTable, positions: ArrayLike<number>): GeneTable {
   const list = Array.from(positions);
   const pick = (names: readonly string[]) => list.map((position) => names[position]);
-  return { ids: pick(genes.ids), symbols: pick(genes.symbols), featureTypes: pick(genes.featureTypes) };
+  const { ids, symbols, featureTypes, otherSymbols } = genes;
+  const others = otherSymbols && { otherSymbols: pick(otherSymbols) };
+  return { ids: pick(ids), symbols: pick(symbols), featureTypes: pick(featureTypes), ...others };
 }
 
 export function describeGene({ ids, symbols }: GeneTable, gene: number): string {

@@ -23,6 +23,24 @@ export interface TableStyle {
   readonly corner: string;
 }
 
+/** What a store records of an input that it has taken in. */
+export interface InputRecord {
+  readonly sample: string;
+  readonly format: string;
+  readonly cells: number;
+  readonly fingerprint?: string;
+  readonly omitsZeros?: boolean;
+}
+
+/** One of the inputs that a file of ours was merged from. */
+export interface InputPart {
+  readonly record: InputRecord;
+  /** The samples that its cells may belong to, if not any. */
+  readonly samples?: readonly string[];
+  /** The places of the genes that it did not list. */
+  readonly lacks: Uint32Array;
+}
+
 /** The cells of one file, folder or in-memory matrix. */
 export interface InputCells {
   /** The path as the user gave it. */
@@ -41,6 +59,9 @@ export interface InputCells {
   readonly table?: TableStyle;
   /** Whether it lists only what is not zero, as a long table does, so that a gene which it lacks is zero. */
   readonly omitsZeros?: boolean;
+  /** Whether it has `varm/measured`. Opening then finds its `parts`. */
+  readonly isMerged?: boolean;
+  readonly parts?: readonly InputPart[];
   /** Other matrices in the same file. */
   readonly layers?: readonly string[];
   /** Those of them that look like counts, judging by their first values. */

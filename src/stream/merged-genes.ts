@@ -1,9 +1,21 @@
 import { bytesOf } from "../kernels/memory.ts";
 import { asText, type Column, freshName, gatherValues, isTextual, unifyColumns } from "./columns.ts";
 import { formatCount, listNames, plural } from "./errors.ts";
+import { featureKind } from "./feature-types.ts";
 import { type GeneMatch, matchGenes } from "./gene-matching.ts";
-import { GENE_TABLE_COLUMNS, type GeneTable, invertMap, isIdentity, positionsWhere, subsetGenes } from "./genes.ts";
-import type { Input } from "./input.ts";
+import {
+  GENE_TABLE_COLUMNS,
+  type GeneTable,
+  hasOneName,
+  invertMap,
+  isIdentity,
+  OTHER_SYMBOLS,
+  otherSymbolsOf,
+  positionsWhere,
+  subsetGenes,
+  withOtherSymbols,
+} from "./genes.ts";
+import type { Input, InputCells } from "./input.ts";
 
 export type GeneJoin = "union" | "intersection";
 
@@ -27,6 +39,20 @@ export interface GeneMerge {
   readonly notices: readonly string[];
 }
 
+/** Reads inputs, each with so many columns, and gives for each column the cells that have it. */
+export type GeneCounter = (
+  inputs: readonly { readonly cells: InputCells; readonly columnCount: number }[],
+) => Promise<readonly ArrayLike<number>[]>;
+
+interface Added {
+  readonly cells: InputCells;
+  readonly columnCount: number;
+  /** For each column of its matrix, its place, or -1. */
+  map: Int32Array;
+  /** For each column, 0 if it has no counts. */
+  counts?: ArrayLike<number>;
+}
+
 function sameNames(a: readonly string[], b: readonly string[]): boolean {
   return a.length === b.length && a.every((name, i) => name === b[i]);
 }
@@ -45,44 +71,46 @@ function overlay(earlier: Column, later: Column): Column {
   return { ...schema, values };
 }
 
-function hasOneName({ ids, symbols }: GeneTable, gene: number): boolean {
-  return ids[gene] === symbols[gene];
-}
-
-/** Symbols count only where one side has nothing else: two genes with different ids are different genes. */
-function matchForMerge(genes: GeneTable, known: GeneTable): GeneMatch {
-  const lacksIds = (table: GeneTable) => table.ids.every((_, gene) => hasOneName(table, gene));
-  const hasLoneNames = (table: GeneTable) => table.ids.some((_, gene) => hasOneName(table, gene));
-  const triesSymbols = lacksIds(genes) || hasLoneNames(known);
-  const { map, rules, ambiguous } = matchGenes(genes, known, [
-    "id",
-    "unversioned id",
-    ...(triesSymbols ? (["symbol"] as const) : []),
-  ]);
-  const isSound = (gene: number, place: number) =>
-    rules[place] !== "symbol" || hasOneName(genes, gene) || hasOneName(known, place);
-  return { map: map.map((place, gene) => (isSound(gene, place) ? place : -1)), rules, ambiguous };
-}
-
 function describeLooseMatch(label: string, { map, rules, ambiguous }: GeneMatch): string[] {
   const loose = (["unversioned id", "symbol"] as const)
     .map((rule) => ({ rule, count: map.filter((place) => rules[place] === rule).length }))
     .filter(({ count }) => count > 0);
-  if (loose.length === 0) return [];
   const matched = loose.map(({ rule, count }) => `${formatCount(count)} by ${rule}`).join(" and ");
-  const apart = ambiguous.length > 0 ? ` Kept apart, since each stands for several: ${listNames(ambiguous)}.` : "";
-  return [`${label}: of its ${plural(map.length, "gene")}, matched ${matched} to those of earlier inputs.${apart}`];
+  const sentences = [
+    loose.length > 0 && `of its ${plural(map.length, "gene")}, matched ${matched} to those of earlier inputs`,
+    ambiguous.length > 0 && `kept apart, since each stands for several genes: ${listNames(ambiguous)}`,
+  ].filter(Boolean);
+  return sentences.length > 0 ? [`${label}: ${sentences.join("; ")}.`] : [];
 }
 
 /** The genes of several inputs, aligned by name, in order of first appearance. */
 export class MergedGenes {
-  readonly #table = { ids: [] as string[], symbols: [] as string[], featureTypes: [] as string[] };
+  readonly #table = {
+    ids: [] as string[],
+    symbols: [] as string[],
+    featureTypes: [] as string[],
+    otherSymbols: [] as string[],
+  };
   readonly #columns = new Map<string, Column>();
-  readonly #maps: Int32Array[] = [];
+  readonly #added: Added[] = [];
   readonly #notices: string[] = [];
+  readonly #countGenes?: GeneCounter;
 
-  add({ cells, genes, geneColumns, genePlaces }: Input): void {
-    const places = this.#place(cells.label, genes);
+  constructor(countGenes?: GeneCounter) {
+    this.#countGenes = countGenes;
+  }
+
+  async add({ cells, genes: own, geneColumns, genePlaces }: Input): Promise<void> {
+    const genes = withOtherSymbols(own, geneColumns);
+    const recorded = cells.isOwn && geneColumns.find(({ name }) => name === "n_cells_by_counts")?.values;
+    const map = genePlaces ?? Int32Array.from(genes.ids.keys());
+    const input: Added = {
+      cells,
+      columnCount: map.length,
+      map,
+      counts: recorded instanceof Float64Array ? recorded : undefined,
+    };
+    const places = (await this.#match(input, genes)).map((known, gene) => this.#place(known, genes, gene));
     const sources = invertMap(places, this.#table.ids.length);
     for (const column of geneColumns) {
       const isTaken = (name: string) => geneColumns.some((other) => other.name === name);
@@ -95,42 +123,110 @@ export class MergedGenes {
       const known = this.#columns.get(name);
       this.#columns.set(name, known ? overlay(known, placed) : placed);
     }
-    const map = genePlaces?.map((gene) => places[gene] ?? -1) ?? places;
-    this.#maps.push(this.#maps.find((known) => Buffer.compare(bytesOf(known), bytesOf(map)) === 0) ?? map);
+    const placed = map.map((gene) => places[gene] ?? -1);
+    input.map = this.#added.find((known) => Buffer.compare(bytesOf(known.map), bytesOf(placed)) === 0)?.map ?? placed;
+    this.#added.push(input);
   }
 
-  #place(label: string, genes: GeneTable): Int32Array {
-    const { ids, symbols, featureTypes } = this.#table;
-    const isSame = sameNames(genes.ids, ids) && sameNames(genes.featureTypes, featureTypes);
-    let map: Int32Array = new Int32Array(genes.ids.length).fill(-1);
-    if (isSame) map = map.map((_, gene) => gene);
-    else if (ids.length > 0) {
-      const match = matchForMerge(genes, this.#table);
-      this.#notices.push(...describeLooseMatch(label, match));
-      map = match.map;
+  /** For each of so many places, 0 if no input has counts there. Reads those that list a `contested` one. */
+  async #countsOf(all: readonly Added[], contested: readonly number[], geneCount: number): Promise<Uint8Array> {
+    const wanted = new Set(contested);
+    const inputs = all.filter(({ map }) => map.some((place) => wanted.has(place)));
+    const unread = inputs.filter(({ counts, cells }) => !counts && !cells.lacksValues);
+    const found = unread.length > 0 ? await this.#countGenes?.(unread) : undefined;
+    for (const [i, counts] of found?.entries() ?? []) unread[i].counts = Uint8Array.from(counts, Math.sign);
+    const hasCounts = new Uint8Array(geneCount);
+    for (const { map, counts } of inputs)
+      for (const [column, place] of map.entries()) if (place >= 0 && counts?.[column] !== 0) hasCounts[place] = 1;
+    return hasCounts;
+  }
+
+  /** Each gene's place so far, or -1. */
+  async #match(input: Added, genes: GeneTable): Promise<Int32Array> {
+    const { ids, featureTypes } = this.#table;
+    if (ids.length === 0) return new Int32Array(genes.ids.length).fill(-1);
+    if (sameNames(genes.ids, ids) && sameNames(genes.featureTypes, featureTypes)) return Int32Array.from(ids.keys());
+    let match = matchGenes(genes, this.#table, { trustsIds: true });
+    const { query, reference } = match.contested;
+    if (query.length + reference.length > 0) {
+      const counts = {
+        query: await this.#countsOf([input], query, genes.ids.length),
+        reference: await this.#countsOf(this.#added, reference, ids.length),
+      };
+      match = matchGenes(genes, this.#table, { trustsIds: true, counts });
     }
-    return map.map((known, gene) => {
-      if (known < 0) {
-        symbols.push(genes.symbols[gene]);
-        featureTypes.push(genes.featureTypes[gene]);
-        return ids.push(genes.ids[gene]) - 1;
+    this.#notices.push(...describeLooseMatch(input.cells.label, match));
+    return match.map;
+  }
+
+  /** Gives the gene at `known`, or a new one, the names of another. */
+  #place(known: number, genes: GeneTable, gene: number): number {
+    const { ids, symbols, featureTypes, otherSymbols } = this.#table;
+    if (known < 0) {
+      symbols.push(genes.symbols[gene]);
+      featureTypes.push(genes.featureTypes[gene]);
+      otherSymbols.push(genes.otherSymbols?.[gene] ?? "");
+      return ids.push(genes.ids[gene]) - 1;
+    }
+    if (hasOneName(genes, gene)) return known;
+    const others = otherSymbolsOf(genes, gene);
+    if (hasOneName(this.#table, known)) {
+      if (!others.includes(symbols[known])) symbols[known] = genes.symbols[gene];
+      ids[known] = genes.ids[gene];
+    }
+    if (others.length > 0 || genes.symbols[gene] !== symbols[known]) {
+      const all = new Set([symbols[known], ...otherSymbolsOf(this.#table, known), genes.symbols[gene], ...others]);
+      otherSymbols[known] = [...all].slice(1).join("|");
+    }
+    return known;
+  }
+
+  /** A gene with a symbol alone may have come before the input that gives an id that symbol. Makes the two one. */
+  #joinLinked(): void {
+    const table = this.#table;
+    if (!table.otherSymbols.some(Boolean)) return;
+    const keyOf = (gene: number, symbol: string) => `${featureKind(table.featureTypes[gene])}\t${symbol}`;
+    const owners = new Map<string, number>();
+    for (const gene of positionsWhere(table.ids.length, (gene) => !hasOneName(table, gene)))
+      for (const symbol of [table.symbols[gene], ...otherSymbolsOf(table, gene)])
+        owners.set(keyOf(gene, symbol), owners.has(keyOf(gene, symbol)) ? -1 : gene);
+    const maps = [...new Set(this.#added.map(({ map }) => map))];
+    const moved = new Map<number, number>();
+    for (const lone of positionsWhere(table.ids.length, (gene) => hasOneName(table, gene))) {
+      const first = owners.get(keyOf(lone, table.symbols[lone])) ?? -1;
+      const owner = moved.get(first) ?? first;
+      if (!table.otherSymbols[owner] || maps.some((map) => map.includes(lone) && map.includes(owner))) continue;
+      const [kept, gone] = [Math.min(lone, owner), Math.max(lone, owner)];
+      this.#place(kept, table, gone);
+      moved.set(first, kept);
+      for (const map of maps) if (map.includes(gone)) map[map.indexOf(gone)] = kept;
+      for (const [name, column] of this.#columns) {
+        const rows = Int32Array.from(table.ids.keys(), (gene) => (gene === kept ? gone : gene));
+        const values = gatherValues(
+          column.values,
+          rows.map((row) => (row < column.values.length ? row : -1)),
+        );
+        this.#columns.set(name, overlay(column, { ...column, values }));
       }
-      if (hasOneName(this.#table, known) && !hasOneName(genes, gene))
-        [ids[known], symbols[known]] = [genes.ids[gene], genes.symbols[gene]];
-      return known;
-    });
+    }
   }
 
   finish(join: GeneJoin): GeneMerge {
-    const unionSize = this.#table.ids.length;
-    const distinct = [...new Set(this.#maps)];
-    const listings = new Uint32Array(unionSize);
+    this.#joinLinked();
+    const { otherSymbols, ...names } = this.#table;
+    const size = names.ids.length;
+    const distinct = [...new Set(this.#added.map(({ map }) => map))];
+    if (otherSymbols.some(Boolean)) {
+      const values = otherSymbols.map((symbols) => symbols || null);
+      this.#columns.set(OTHER_SYMBOLS, { name: OTHER_SYMBOLS, type: "text", nullable: true, values });
+    }
+    const listings = new Uint32Array(size);
     for (const map of distinct) for (const place of map) if (place >= 0) listings[place]++;
-    const kept = positionsWhere(unionSize, (gene) => join === "union" || listings[gene] === distinct.length);
-    const places = invertMap(kept, unionSize);
+    const kept = positionsWhere(size, (gene) => listings[gene] >= (join === "union" ? 1 : distinct.length));
+    const places = invertMap(kept, size);
     const placements = new Map(
       distinct.map((map) => {
-        const geneMap = kept.length === unionSize ? map : map.map((gene) => places[gene] ?? -1);
+        const geneMap = kept.length === size ? map : map.map((gene) => places[gene] ?? -1);
         const measured = geneMap.includes(-1) ? geneMap.filter((place) => place >= 0) : geneMap;
         return [map, { geneMap, measured, isInPlace: geneMap.length === kept.length && isIdentity(geneMap) }];
       }),
@@ -144,10 +240,10 @@ export class MergedGenes {
       return { ...column, nullable, values };
     });
     return {
-      genes: subsetGenes(this.#table, kept),
+      genes: withOtherSymbols(subsetGenes(names, kept), columns),
       columns,
-      placements: this.#maps.map((map) => placements.get(map) as GenePlacement),
-      unionSize,
+      placements: this.#added.map(({ map }) => placements.get(map) as GenePlacement),
+      unionSize: listings.filter(Boolean).length,
       notices: this.#notices,
     };
   }

@@ -1,5 +1,6 @@
 // What a kind of model does with a pipeline, on the main thread. The pipeline itself knows only the `Transform`.
 
+import type { Chain } from "./chain.ts";
 import type { AnyModel, Session, Transform } from "./contracts.ts";
 import type { Pipeline, Step } from "./pipeline.ts";
 import { transformOf, transforms } from "./registry.ts";
@@ -55,6 +56,8 @@ export interface ModelKind<M extends AnyModel = AnyModel> extends Transform<M> {
   choosesCells?(model: M): boolean;
   /** Set if it holds rows of cells or names of groups: the model without those of other cells, if that can be had. */
   forSubset?(model: M, kept: KeptCells): Fitted<M>;
+  /** Throws if it cannot act on new cells, where it is applied without its `fitQuery`. */
+  checkQuery?(model: M, chain: Chain): void;
   /** Whether `fitQuery` reads the cells, and the model cannot apply without it. */
   readonly queryMakesPasses?: boolean;
 }

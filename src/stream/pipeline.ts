@@ -20,6 +20,8 @@ export interface Step {
   readonly name: string;
   /** @internal Whether `fit` reads the cells. */
   readonly makesPasses: boolean;
+  /** @internal Whether it can meet genes that some input does not list. `fit` drops those before any other step. */
+  readonly takesUnlisted?: boolean;
   /** @internal Adds the step's models to the pipeline. */
   fit(pipeline: Pipeline): void | Promise<void>;
 }

@@ -9,6 +9,8 @@ export interface StepDefinition<Table extends OptionTable, Model extends AnyMode
   readonly options?: Table;
   /** Whether `fit` reads the cells, so that earlier steps do well to cache them. Default true. */
   readonly makesPasses?: boolean | ((settings: SettingsOf<Table>) => boolean);
+  /** As for a `Step`. */
+  readonly takesUnlisted?: boolean;
   /** Refuses what the table cannot, such as two options that exclude each other, before any cell is read. */
   check?(settings: SettingsOf<Table>): unknown;
   /** Returns the model, unless it has added its models itself. */

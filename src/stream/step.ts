@@ -31,13 +31,14 @@ export function defineStep<const Table extends OptionTable = Record<never, never
 export function defineStep(given: object): StepFunction<OptionTable> {
   const isBuiltIn = "fit" in Object(given) && !("module" in given || "apply" in given);
   const definition = (isBuiltIn ? given : definitionOf(given as AnyUserStep)) as StepDefinition<OptionTable, AnyModel>;
-  const { name, options = {}, makesPasses = true, model } = definition;
+  const { name, options = {}, makesPasses = true, takesUnlisted, model } = definition;
   if (model) defineTransform({ ...model, kind: name });
   const step = (chosen: OptionsOf<OptionTable> = {}): Step => {
     const settings = readOptions(name, options, chosen);
     definition.check?.(settings);
     return {
       name,
+      takesUnlisted,
       makesPasses: typeof makesPasses === "function" ? makesPasses(settings) : makesPasses,
       fit(pipeline) {
         const add = (fitted?: AnyModel) => fitted && pipeline.add(fitted);

@@ -1,6 +1,6 @@
 import { describe, expect, test } from "vitest";
 import { cellQc, checkCounts, filterCells, filterGenes, geneQc, logTransform, pca, scale } from "../../src/index.ts";
-import { fromCounts, range, simulate } from "../support/matrices.js";
+import { range, simulate } from "../support/matrices.js";
 import { mapValues, sum, transpose } from "../support/oracle.js";
 import { expectClose, expectRefusal, fitAndApply } from "../support/reading.js";
 
@@ -83,11 +83,6 @@ test("a filter that leaves nothing is named", async () => {
   );
   await expectRefusal(fitAndApply(matrix, [filterGenes({ minCells: 121 })]), /no gene passes `minCells` 121/);
   await expectRefusal(fitAndApply(matrix, [filterCells({ maxPct: { hb: 5 } })]), /names no gene set/);
-});
-
-test("a mitochondrial bound without mitochondrial genes gets a notice", async () => {
-  const { notices } = await fitAndApply(fromCounts(counts), [filterCells({ maxPctMt: 5 })]);
-  expect(notices.join()).toMatch(/`maxPctMt` 5 has no effect/);
 });
 
 describe("checks on values", () => {

@@ -163,11 +163,11 @@ test("sizes and progress are spelled for people", () => {
   );
 });
 
-test("fractions get a note, and a filter on a gene set without genes a warning", async () => {
+test("fractions get a note, and so does a gene set without genes", async () => {
   const { counts, ...matrix } = simulate({ depth: 2 });
   const scaled = { ...matrix, counts: counts.map((row) => row.map((count) => 40.5 * count)) };
   const options = { output: temporaryPath("a.zarr"), minGenes: 10, components: 4, threads: 1 };
-  const { notices } = await run(scaled, { ...options, geneSets: { none: { prefixes: ["?"] } }, maxPct: { none: 5 } });
+  const { notices } = await run(scaled, { ...options, geneSets: { none: { prefixes: ["?"] } } });
   expect(notices).toContainEqual(expect.stringMatching(/holds fractions/));
-  expect(notices).toContainEqual(expect.stringMatching(/^Warning: .* no gene is in the set "none"/));
+  expect(notices).toContainEqual(expect.stringMatching(/no gene belongs to the gene set "none"/));
 });

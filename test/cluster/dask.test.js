@@ -30,7 +30,7 @@ import { newBucket } from "../buckets/support/servers.js";
 import { inThread, second, smallRun } from "../support/atlas.js";
 import { command } from "../support/cli.js";
 import { contentsOf, temporaryFolder, temporaryPath, writeFile } from "../support/files.js";
-import { range, simulate, writeMatrixMarket, writeTenx } from "../support/matrices.js";
+import { pickGenes, range, simulate, writeMatrixMarket, writeTenx } from "../support/matrices.js";
 import { epochOf, expectRefusal, readAll } from "../support/reading.js";
 
 let dask;
@@ -99,6 +99,20 @@ describe("the same bits as a local run", () => {
     const addresses = await Promise.all(few.map((path, i) => bucket.upload(path, `in/${i}/sample.h5`)));
     await work(addresses, (name) => bucket.at(name), { ...bucket.direct, ...onCluster });
     for (const name of OUTPUTS) expect(await bucket.contents(name)).toEqual(contentsOf(join(local, name)));
+  });
+
+  test("for inputs with different genes and a repeated symbol", async () => {
+    const [twins, other] = [1, 2].map((seed) => simulate({ seed, depth: 3 }));
+    const counts = twins.counts.map((row) => row.with(79, 0));
+    const paths = await Promise.all([
+      writeTenx({ ...twins, counts, geneSymbols: twins.geneSymbols.with(79, "GENE20") }),
+      writeTenx(pickGenes({ ...other, geneIds: other.geneSymbols }, range(75))),
+    ]);
+    const stores = [];
+    for (const options of [inThread, onCluster])
+      stores.push(await run(paths, { ...smallRun, ...options, samples: ["a", "b"], output: temporaryPath("a.zarr") }));
+    expect(stores[1].genes).toBe(80);
+    expect(contentsOf(stores[1].output)).toEqual(contentsOf(stores[0].output));
   });
 
   test("for a raw sample with cut-offs of its own", async () => {

@@ -27,7 +27,7 @@ describe("merging", () => {
       columns: { sample: ["P1", "P2"], barcode: ["AAA-1", "AAA-1"], age: [30, Number.NaN] },
       geneMatrices: { measured: { width: 2, values: Uint8Array.of(1, 0, 1, 1, 1, 1, 0, 1) } },
     });
-    expect(notices[0]).toMatch(/4 in all.*count as zero/);
+    expect(notices[0]).toMatch(/4 in all, and as few as 3 in one/);
   });
 
   test("the intersection keeps the genes that every input lists", async () => {

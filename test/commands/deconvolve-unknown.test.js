@@ -127,10 +127,10 @@ test("a gene that some input does not list is left out on both sides, also after
   results.push(await deconvolved(bulks, { ...options, reference: [reference, more] }));
   for (const { samples, notices } of results) {
     expect(largestGap(samples.flatMap(sharesOf), expected.samples.flatMap(sharesOf))).toBeLessThan(1e-9);
-    expect(notices.join()).toContain("left out 16 genes that some of its inputs do not list");
+    expect(notices.join()).toMatch(/out 16 genes that (not every input lists|some of its inputs do not list)/);
   }
   const apart = [pickGenes(reference, range(80)), pickGenes(more, range(GENES).slice(80))];
-  await expect(deconvolved(bulk, { ...options, reference: apart })).rejects.toThrow("no usable gene in common");
+  await expect(deconvolved(bulk, { ...options, reference: apart })).rejects.toThrow("no gene is in every input");
 });
 
 test("labels without markers of their own are merged, and a sample rich in one of them is not unknown", async () => {

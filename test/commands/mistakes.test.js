@@ -44,12 +44,12 @@ const to = (name) => ({ ...inThread, output: temporaryPath(name) });
 test.each([
   ["project", (input, atlas) => runProjection(input, { ...to("query.zarr"), onto: atlas })],
   ["append", (input, atlas) => append(atlas, input, inThread)],
-])("%s refuses normalized values, and warns of a merge of different genes", async (_, apply) => {
+])("%s refuses normalized values, and knows what a merged input lacks", async (_, apply) => {
   const atlas = await atlasOf("zarr");
   const linear = await normalize("linear", second, to("linear.zarr"));
   await expectRefusal(apply(linear.output, atlas), "normalized already");
   const merged = await convert([second, pickGenes(third, range(78))], { ...to("merged.zarr"), samples: ["a", "b"] });
-  expect((await apply(merged.output, atlas)).notices.join()).toMatch("merged from inputs with different genes");
+  expect((await apply(merged.output, atlas)).matches[0].missingGenes).toBeGreaterThan(0);
 });
 
 test.each([

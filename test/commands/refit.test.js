@@ -22,26 +22,32 @@ async function expectSameAnalysis(store, fresh) {
   expect(ours.models.map(({ kind }) => kind)).toEqual(theirs.models.map(({ kind }) => kind));
   const cellModels = ({ models }) => models.filter(({ kind }) => /Cells|Qc/.test(kind));
   expect(cellModels(ours)).toEqual(cellModels(theirs));
-  expect(ours.unmeasured).toEqual(theirs.unmeasured);
+  if (want.geneMatrices.measured) expect(ours.unmeasured).toEqual(theirs.unmeasured);
 }
 
 describe.each(KINDS)("a store in %s", (kind) => {
   const inputs = [pickGenes(first, range(70)), pickGenes(second, shuffled(range(76))), third];
 
-  test("with new input equals a fresh run on all the inputs", async () => {
-    const store = await atlasOf(kind, inputs[0], { maxPctMt: 9, chunkMegabytes: 0.015 });
-    await add(store, inputs[1]);
-    const { notices, analysis } = await add(store, inputs[2], "third", { refit: true });
-    await expectSameAnalysis(store, await atlasOf(kind, inputs, { maxPctMt: 9 }));
-    expect(analysis).toEqual(await loadAnalysis(store));
-    expect(notices.join()).toContain("every cell has new scores");
-    await expectRefusal(add(store, third, "again"), 'the sample "third"');
-  });
+  // A filter judges cells by the genes that are common when they arrive.
+  const unfiltered = { minGenes: 0 };
+
+  test.each([unfiltered, { maxPctMt: 9, unlisted: "zero" }])(
+    "with new input equals a fresh run on all the inputs, with %j",
+    async (options) => {
+      const store = await atlasOf(kind, inputs[0], { ...options, chunkMegabytes: 0.015 });
+      await add(store, inputs[1]);
+      const { notices, analysis } = await add(store, inputs[2], "third", { refit: true });
+      await expectSameAnalysis(store, await atlasOf(kind, inputs, options));
+      expect(analysis).toEqual(await loadAnalysis(store));
+      expect(notices.join()).toContain("every cell has new scores");
+      await expectRefusal(add(store, third, "again"), 'the sample "third"');
+    },
+  );
 
   test("without input too, again and again, and then grows by the new models", async () => {
-    const store = await atlasOf(kind, inputs[0]);
+    const store = await atlasOf(kind, inputs[0], unfiltered);
     await add(store, inputs.slice(1), ["second", "third"]);
-    const fresh = await atlasOf(kind, inputs);
+    const fresh = await atlasOf(kind, inputs, unfiltered);
     for (const _ of range(3)) {
       await refit(store);
       await expectSameAnalysis(store, fresh);

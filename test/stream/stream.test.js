@@ -61,7 +61,7 @@ test("a discarded buffer is freed at once", () => {
 });
 
 describe("gene matching", () => {
-  const match = (query, reference) => matchGenes(query, reference, ["id", "unversioned id", "symbol"]);
+  const match = (query, reference) => matchGenes(query, reference);
 
   test("tries ids, then ids without version, then symbols", () => {
     const reference = geneTable(
@@ -89,6 +89,26 @@ describe("gene matching", () => {
     const { map, ambiguous } = match(geneTable(["T.1", "S", "T"]), reference);
     expect([...map]).toEqual([3, -1, 2]);
     expect(ambiguous).toEqual(["S"]);
+  });
+
+  test("pairs a symbol in order if both sides repeat it equally often, and else gives it to the gene with counts", () => {
+    const reference = geneTable(["1", "2", "3", "4", "5", "6"], ["S", "S", "T", "T", "U", "U"]);
+    const query = geneTable(["T", "S", "U", "S"]);
+    expect(match(query, reference)).toMatchObject({
+      map: Int32Array.of(-1, 0, -1, 1),
+      contested: { query: [], reference: [2, 3, 4, 5] },
+    });
+    const counts = [1, 1, 0, 7, 2, 2];
+    const { map, ambiguous } = matchGenes(query, reference, { counts: { reference: counts } });
+    expect([[...map], ambiguous]).toEqual([[3, 0, -1, 1], ["U"]]);
+    expect([...matchGenes(reference, query, { counts: { query: counts } }).map]).toEqual([1, 3, -1, 0, -1, -1]);
+    const symbols = geneTable(reference.symbols);
+    expect([...matchGenes(query, symbols, { counts: { reference: counts } }).map]).toEqual([3, 0, -1, 1]);
+  });
+
+  test("finds a numbered repeat without the others, and repeats as R spells them", () => {
+    const reference = geneTable(["1", "2", "3", "4", "5"], ["S", "S", "S", "A-B", "A-B"]);
+    expect([...match(geneTable(["S-2", "A.B", "A.B"]), reference).map]).toEqual([2, 3, 4]);
   });
 
   test("keeps an antibody apart from the gene of the same name", () => {

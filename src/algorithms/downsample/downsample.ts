@@ -1,10 +1,12 @@
 // Downsampling of counts without replacement. A cell's draws follow from the seed and its own name, so that no state
 // passes between cells, and a cell projected later keeps the counts that it had in training.
+
 import { dataError, formatCount, plural, usageError } from "../../stream/errors.ts";
 import { type GeneTable, invertMap, withoutVersion } from "../../stream/genes.ts";
 import { type OptionsOf, optionTable } from "../../stream/option-table.ts";
 import type { Pipeline, Step } from "../../stream/pipeline.ts";
 import { defineStep } from "../../stream/step.ts";
+import { dropUnlisted } from "../genes/unlisted.ts";
 import { requireCurrentQc } from "../qc/cell-qc.ts";
 import { addCellFilter } from "../qc/filter-cells.ts";
 import type { Bound } from "../qc/own-bounds.ts";
@@ -127,6 +129,7 @@ export function downsampleSteps(options: DownsampleOptions): { filter: Step; dra
     name: "downsample",
     makesPasses: total !== undefined,
     async fit(pipeline) {
+      dropUnlisted(pipeline);
       const rule = isToDepth ? "depth" : total === undefined ? "proportion" : "threshold";
       const amount = depths.get(pipeline) ?? depth ?? proportion ?? (await fitThreshold(pipeline, total ?? 0));
       const { seed } = pipeline.session;
@@ -139,6 +142,7 @@ export function downsampleSteps(options: DownsampleOptions): { filter: Step; dra
 /** Draws each cell's counts without replacement. The draws follow from the seed and the cell's sample and barcode. */
 export const downsample = defineStep({
   name: "downsample",
+  takesUnlisted: true,
   options: DOWNSAMPLE_OPTIONS,
   makesPasses: (options) => Object.values(downsampleSteps(options)).some(({ makesPasses }) => makesPasses),
   async fit(pipeline, options) {

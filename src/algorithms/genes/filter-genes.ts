@@ -7,6 +7,7 @@ import { defineStep } from "../../stream/step.ts";
 import { requireCounts } from "../qc/check-counts.ts";
 import { geneMetrics, geneTotals } from "../qc/gene-qc.ts";
 import { chooseFeatureTypes, FEATURE_TYPES } from "../qc/gene-sets.ts";
+import { deferMeasuredCells, unlistedIn } from "./measured.ts";
 import { keepGenes } from "./select-genes.ts";
 
 /** The bounds are inclusive, and off unless given. */
@@ -37,18 +38,20 @@ export function selectFeatureTypes(featureTypes?: readonly string[]): Step {
   });
 }
 
-/** Drops rare genes and other feature types, judged on the cells that reach it. Records what `geneQc` records. */
+/** Drops rare genes, other feature types and genes that some input does not list, judged on the cells that reach it. Records what `geneQc` records. */
 export const filterGenes = defineStep({
   name: "filterGenes",
+  takesUnlisted: true,
   options: FILTER_OPTIONS,
   async fit(pipeline, { minCells = 0, minCounts = 0, featureTypes }) {
     requireCounts(pipeline);
     const { genes, label } = pipeline;
     const types = announcedTypes(pipeline, featureTypes);
-    const metrics = geneMetrics(await pipeline.reduce("Reading and QC", geneTotals, null));
+    const [unlisted, measured] = [unlistedIn(pipeline.chain), deferMeasuredCells(pipeline)];
+    const metrics = geneMetrics(await pipeline.reduce("Reading and QC", geneTotals, null), measured());
     pipeline.annotateGenes(metrics);
     const isCommon = (gene: number) =>
-      types.includes(genes.featureTypes[gene]) && metrics.n_cells_by_counts[gene] >= minCells;
+      types.includes(genes.featureTypes[gene]) && !unlisted?.[gene] && metrics.n_cells_by_counts[gene] >= minCells;
     const kept = positionsWhere(genes.ids.length, (gene) => isCommon(gene) && metrics.total_counts[gene] >= minCounts);
     if (kept.length === 0) {
       const [setting, limit] = genes.ids.some((_, gene) => isCommon(gene))

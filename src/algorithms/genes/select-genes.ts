@@ -1,11 +1,11 @@
 import { dataError, formatCount, listNames, plural, usageError } from "../../stream/errors.ts";
 import { geneMapper } from "../../stream/gene-mapping.ts";
-import { invertMap, subsetGenes, withoutVersion } from "../../stream/genes.ts";
+import { geneFinder } from "../../stream/gene-matching.ts";
+import { invertMap, positionsWhere, subsetGenes } from "../../stream/genes.ts";
 import { defineTransform } from "../../stream/model-hooks.ts";
 import type { Pipeline, Step } from "../../stream/pipeline.ts";
 import { defineStep } from "../../stream/step.ts";
 import { positionsSchema } from "../numerics/schemas.ts";
-import { membersOf } from "../qc/gene-sets.ts";
 
 export interface SelectGenesModel {
   readonly kind: "selectGenes";
@@ -52,7 +52,9 @@ const listedGenes = defineStep({
   },
   fit(pipeline, { genes: names }) {
     const { genes, label } = pipeline;
-    const kept = membersOf(genes, { genes: names });
+    const found = names.map(geneFinder(genes));
+    const listed = new Set(found.flat());
+    const kept = positionsWhere(genes.ids.length, (gene) => listed.has(gene));
     if (kept.length === 0) {
       const examples = listNames([genes.ids[0], genes.symbols[0]]);
       throw dataError(
@@ -61,8 +63,7 @@ const listedGenes = defineStep({
         `list ids or symbols like ${examples}`,
       );
     }
-    const found = new Set([...kept].flatMap((gene) => [withoutVersion(genes.ids[gene]), genes.symbols[gene]]));
-    const missing = names.filter((name) => !found.has(withoutVersion(name)) && !found.has(name));
+    const missing = names.filter((_, i) => found[i].length === 0);
     if (missing.length > 0) {
       pipeline.session.notice(
         `${label}: ${formatCount(missing.length)} of the listed genes are absent or were filtered out: ${listNames(missing)}.`,

@@ -1,17 +1,20 @@
 import { join } from "node:path";
 import { kernels } from "../../kernels/index.ts";
-import { withArena } from "../../kernels/memory.ts";
+import { type Arena, withArena } from "../../kernels/memory.ts";
 import { requireSparse, type WorkBlock } from "../../stream/block.ts";
 import { isTextual } from "../../stream/columns.ts";
 import { PartitionWriter, readRecords } from "../../stream/disk/partitions.ts";
 import { dataError, usageError } from "../../stream/errors.ts";
 import { CellFault } from "../../stream/faults.ts";
+import { positionsWhere } from "../../stream/genes.ts";
 import { type OptionsOf, optionTable } from "../../stream/option-table.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
 import { defineReducer } from "../../stream/registry.ts";
 import { defineStep } from "../../stream/step.ts";
+import { unlistedIn } from "../genes/measured.ts";
+import { positionsSchema } from "../numerics/schemas.ts";
 import { Tally } from "../numerics/tally.ts";
-import { cellTotals } from "../qc/cell-qc.ts";
+import { cellTotals, setSummer } from "../qc/cell-qc.ts";
 import { requireCounts } from "../qc/check-counts.ts";
 
 const DEPTH_OPTIONS = optionTable({
@@ -28,7 +31,7 @@ const DEPTH_OPTIONS = optionTable({
 export type NormalizeDepthOptions = OptionsOf<typeof DEPTH_OPTIONS>;
 
 export type NormalizeDepthModel =
-  | { readonly kind: "normalizeDepth"; readonly targetSum: number }
+  | { readonly kind: "normalizeDepth"; readonly targetSum: number; readonly counted?: Uint32Array }
   | { readonly kind: "normalizeDepth"; readonly sizeFactors: string };
 
 export function sizeFactorsOf(block: WorkBlock, column: string): Float64Array {
@@ -43,8 +46,15 @@ function inverseFactors(block: WorkBlock, column: string): Float64Array {
   return block.arena.copyFloat64(sizeFactorsOf(block, column).map((factor) => 1 / factor));
 }
 
-function factorsToTotal(block: WorkBlock, targetSum: number): Float64Array {
-  const factors = cellTotals(block);
+/** Returns a function that sums each cell over the `counted` genes, or over all. */
+function depthReader(arena: Arena, geneCount: number, counted?: Uint32Array): (block: WorkBlock) => Float64Array {
+  if (!counted) return cellTotals;
+  const sumCounted = setSummer(arena, geneCount, [counted]);
+  return (block) => block.arena.copyFloat64(sumCounted(block, block.values)[0]);
+}
+
+/** Overwrites the depths. */
+function factorsToTotal(factors: Float64Array, targetSum: number): Float64Array {
   for (let cell = 0; cell < factors.length; cell++) factors[cell] = factors[cell] > 0 ? targetSum / factors[cell] : 0;
   return factors;
 }
@@ -56,13 +66,14 @@ export function sizeFactorColumn({ chain }: Pipeline): string | undefined {
 }
 
 /** Caches the totals above zero in a partition for each range. */
-const positiveTotals = defineReducer<{ folder: string }, string[]>({
+const positiveTotals = defineReducer<{ folder: string; counted?: Uint32Array }, string[]>({
   name: "positiveTotals",
   writesFiles: true,
-  start({ folder }) {
+  start({ folder, counted }, arena, geneCount) {
+    const depthsOf = depthReader(arena, geneCount, counted);
     const writer = new PartitionWriter(join(folder, "totals"));
     const add = (block: WorkBlock) => {
-      const totals = cellTotals(block).filter((total) => total > 0);
+      const totals = depthsOf(block).filter((total) => total > 0);
       writer.add(block.range.index, totals);
     };
     return { add, finish: () => writer.files() };
@@ -70,9 +81,9 @@ const positiveTotals = defineReducer<{ folder: string }, string[]>({
   merge: (earlier, later) => earlier.concat(later),
 });
 
-async function medianTotal(pipeline: Pipeline): Promise<number> {
+async function medianTotal(pipeline: Pipeline, counted?: Uint32Array): Promise<number> {
   const folder = pipeline.session.scratch.folder("totals");
-  const paths = await pipeline.reduce("Median depth", positiveTotals, { folder });
+  const paths = await pipeline.reduce("Median depth", positiveTotals, { folder, counted });
   const [[median]] = withArena((arena) => {
     const tally = new Tally(1, join(folder, "sorted"), arena);
     for (const totals of readRecords(paths, new Float64Array(1 << 14))) tally.add(0, totals);
@@ -101,21 +112,30 @@ export const normalizeDepth = defineStep<typeof DEPTH_OPTIONS, NormalizeDepthMod
       );
     }
     const kind = "normalizeDepth";
-    return sizeFactors === undefined
-      ? { kind, targetSum: targetSum === "median" ? await medianTotal(pipeline) : (targetSum ?? 1e4) }
-      : { kind, sizeFactors };
+    if (sizeFactors !== undefined) return { kind, sizeFactors };
+    const unlisted = unlistedIn(pipeline.chain);
+    const counted = unlisted && positionsWhere(unlisted.length, (gene) => !unlisted[gene]);
+    const target = targetSum === "median" ? await medianTotal(pipeline, counted) : (targetSum ?? 1e4);
+    return { kind, targetSum: target, ...(counted && { counted }) };
   },
   model: {
     changesValues: true,
-    schema: (z) => z.union([z.object({ targetSum: z.number().positive() }), z.object({ sizeFactors: z.string() })]),
+    schema: (z, geneCount) =>
+      z.union([
+        z.object({ targetSum: z.number().positive(), counted: positionsSchema(z, geneCount).optional() }),
+        z.object({ sizeFactors: z.string() }),
+      ]),
     describe: (model) =>
       "targetSum" in model ? `each cell scaled to ${model.targetSum}` : `each cell divided by ${model.sizeFactors}`,
     needs: (model) => ("sizeFactors" in model ? [model.sizeFactors] : []),
-    prepare(model, _, first) {
+    prepare(model, arena, first) {
       requireSparse(first, "normalizeDepth");
+      const depthsOf = depthReader(arena, first.geneCount, "targetSum" in model ? model.counted : undefined);
       return (block) => {
         const factors =
-          "targetSum" in model ? factorsToTotal(block, model.targetSum) : inverseFactors(block, model.sizeFactors);
+          "targetSum" in model
+            ? factorsToTotal(depthsOf(block), model.targetSum)
+            : inverseFactors(block, model.sizeFactors);
         kernels.multiplyRows(block.offsets, block.cellCount, block.values, factors);
       };
     },

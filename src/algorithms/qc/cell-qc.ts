@@ -1,15 +1,19 @@
 // Checks of the values, QC metrics and the cell filter. Their models are rules and hold no fitted gene, so that new
 // cells meet them on their own genes. Their sums ride along the next pass, and cost no read of their own.
+
 import { kernels } from "../../kernels/index.ts";
 import type { Arena } from "../../kernels/memory.ts";
 import { requireSparse, type WorkBlock } from "../../stream/block.ts";
 import { plural } from "../../stream/errors.ts";
+import { featureKind, withGeneExpression } from "../../stream/feature-types.ts";
+import { matchGenes } from "../../stream/gene-matching.ts";
 import { type GeneTable, positionsWhere } from "../../stream/genes.ts";
 import { defineTransform } from "../../stream/model-hooks.ts";
 import { type OptionsOf, optionTable } from "../../stream/option-table.ts";
 import type { Pipeline, Step } from "../../stream/pipeline.ts";
 import { transformOf } from "../../stream/registry.ts";
 import { defineStep } from "../../stream/step.ts";
+import { unlistedIn } from "../genes/measured.ts";
 import { positionsSchema } from "../numerics/schemas.ts";
 import { columnOf } from "../numerics/vectors.ts";
 import { requireCounts } from "./check-counts.ts";
@@ -39,8 +43,10 @@ interface FittedGeneSet {
 export interface CellQcModel {
   readonly kind: "cellQc";
   readonly featureTypes: readonly string[];
-  /** The genes of those types. */
+  /** The genes of those types, without the `unlisted` ones. */
   readonly counted: Uint32Array;
+  /** Set if some training input did not list these genes. */
+  readonly unlisted?: Uint32Array;
   readonly geneSets: readonly FittedGeneSet[];
 }
 
@@ -50,17 +56,29 @@ function bind(
   genes: GeneTable,
   featureTypes: readonly string[],
   sets: readonly Omit<FittedGeneSet, "members">[],
+  isUnlisted?: Uint8Array,
 ): CellQcModel {
-  const isCounted = (gene: number) => featureTypes.includes(genes.featureTypes[gene]);
+  const kinds = withGeneExpression(featureTypes).map(featureKind);
+  const hasType = (gene: number) => kinds.includes(featureKind(genes.featureTypes[gene]));
+  const isCounted = (gene: number) => hasType(gene) && !isUnlisted?.[gene];
+  const unlisted = positionsWhere(isUnlisted?.length ?? 0, (gene) => hasType(gene) && !isCounted(gene));
   const geneSets = sets.map((set) => {
     const rule = { ...set.rule, genes: [...(set.rule.genes ?? []), ...set.trainingIds] };
     return { ...set, members: [...membersOf(genes, rule)].filter(isCounted) };
   });
-  return { kind: "cellQc", featureTypes, counted: positionsWhere(genes.ids.length, isCounted), geneSets };
+  const counted = positionsWhere(genes.ids.length, isCounted);
+  return { kind: "cellQc", featureTypes, counted, ...(unlisted.length > 0 && { unlisted }), geneSets };
+}
+
+/** New cells leave out the same genes, so that their depths compare with those of the training cells. */
+function rebind({ featureTypes, geneSets, unlisted }: CellQcModel, genes: GeneTable, trained: GeneTable): CellQcModel {
+  const skipped = new Set(unlisted);
+  const isUnlisted = unlisted && Uint8Array.from(matchGenes(genes, trained).map, (gene) => Number(skipped.has(gene)));
+  return bind(genes, featureTypes, geneSets, isUnlisted);
 }
 
 /** Returns a function that sums each cell's values over each set of genes, eight sets to a sweep. */
-function setSummer(
+export function setSummer(
   arena: Arena,
   geneCount: number,
   sets: readonly Iterable<number>[],
@@ -97,6 +115,7 @@ defineTransform<CellQcModel>({
     return z.object({
       featureTypes: names,
       counted: positionsSchema(z, geneCount),
+      unlisted: positionsSchema(z, geneCount).optional(),
       geneSets: z.array(set),
     });
   },
@@ -107,9 +126,12 @@ defineTransform<CellQcModel>({
     { name: "n_genes_by_counts", type: "integer", nullable: false },
     ...geneSets.map(({ name }) => ({ name: `pct_counts_${name}`, type: "number", nullable: false }) as const),
   ],
-  rebind: ({ featureTypes, geneSets }, genes) => bind(genes, featureTypes, geneSets),
-  countedGenes: ({ featureTypes }, genes) =>
-    Uint8Array.from(genes.featureTypes, (type) => Number(featureTypes.includes(type))),
+  rebind,
+  countedGenes(model, genes, trained) {
+    const isCounted = new Uint8Array(genes.ids.length);
+    for (const gene of rebind(model, genes, trained).counted) isCounted[gene] = 1;
+    return isCounted;
+  },
   refit: (_, recorded): { step: Step } => ({ step: cellQc.from(recorded) }),
   prepare({ counted, geneSets }, arena, first) {
     requireSparse(first, "QC");
@@ -141,6 +163,7 @@ defineTransform<CellQcModel>({
 /** Adds the cell columns `total_counts`, `n_genes_by_counts` and one `pct_counts_NAME` for each gene set. */
 export const cellQc = defineStep({
   name: "cellQc",
+  takesUnlisted: true,
   options: QC_OPTIONS,
   makesPasses: false,
   check({ geneSets = {} }) {
@@ -154,7 +177,7 @@ export const cellQc = defineStep({
       rule,
       trainingIds: [],
     }));
-    const model = bind(genes, chooseFeatureTypes(label, genes, featureTypes), sets);
+    const model = bind(genes, chooseFeatureTypes(label, genes, featureTypes), sets, unlistedIn(pipeline.chain));
     const fitted = model.geneSets.map((set) => ({ ...set, trainingIds: set.members.map((gene) => genes.ids[gene]) }));
     for (const { name, members } of fitted) {
       if (members.length === 0 && Object.hasOwn(geneSets, name))
@@ -175,6 +198,6 @@ export function requireCurrentQc(pipeline: Pipeline): void {
   if (last < 0) cellQc().fit(pipeline);
   else if (isOutdated) {
     const { featureTypes, geneSets } = models[last] as CellQcModel;
-    pipeline.add(bind(pipeline.genes, featureTypes, geneSets));
+    pipeline.add(bind(pipeline.genes, featureTypes, geneSets, unlistedIn(pipeline.chain)));
   }
 }

@@ -101,6 +101,7 @@ function addCheck(pipeline: Pipeline, allowLogged: boolean, onFractions?: (input
 /** Refuses NaN, infinity, negative values and logged data. Steps that need counts add this by themselves. */
 export const checkCounts = defineStep({
   name: "checkCounts",
+  takesUnlisted: true,
   options: CHECK_OPTIONS,
   makesPasses: false,
   fit(pipeline, { allowLogged }) {

@@ -1,5 +1,6 @@
 import { keepCells, type WorkBlock } from "../../stream/block.ts";
-import { dataError, formatCount, listNames, plural, usageError } from "../../stream/errors.ts";
+import type { Chain } from "../../stream/chain.ts";
+import { dataError, formatCount, plural } from "../../stream/errors.ts";
 import { positionsWhere } from "../../stream/genes.ts";
 import { defineTransform } from "../../stream/model-hooks.ts";
 import { type OptionsOf, optionTable } from "../../stream/option-table.ts";
@@ -7,7 +8,8 @@ import type { Pipeline } from "../../stream/pipeline.ts";
 import { defineBlockReducer } from "../../stream/registry.ts";
 import { defineStep } from "../../stream/step.ts";
 import { addSums } from "../numerics/sums.ts";
-import { type CellQcModel, cellQc } from "./cell-qc.ts";
+import { cellQc } from "./cell-qc.ts";
+import { requireGeneSet } from "./gene-set-filters.ts";
 import { type Bound, type BoundChoices, bySetting, type OwnBound, settleBounds } from "./own-bounds.ts";
 
 const COUNT = { type: "number", min: 0 } as const;
@@ -159,28 +161,24 @@ defineTransform<FilterCellsModel>({
     const notice = (dropped: number, reasons: string) => `dropped ${plural(dropped, "cell")} (${reasons}).`;
     if (!hasFilter(pipeline) && (model.bounds.every(isOfOption) || asksForBounds(choices)))
       addQcFilter(pipeline, { ...choices, usual }, notice);
-    else addCellFilter(pipeline, [...bySetting([...usual, ...choices.given]).values()], notice);
+    else {
+      const bounds = [...bySetting([...usual, ...choices.given]).values()];
+      checkGeneSetBounds(pipeline.chain, bounds, usual);
+      addCellFilter(pipeline, bounds, notice);
+    }
   },
+  checkQuery: ({ bounds }, chain) => checkGeneSetBounds(chain, bounds, bounds),
   needs: (model) => columnsOf(allBounds(model)),
   rebind: (model) => ({ ...model }),
   prepare: (model) => (block) => keepCells(block, passingCells(block, allBounds(model))),
 });
 
-function checkGeneSetBounds(pipeline: Pipeline, bounds: readonly Bound[]): void {
-  const qc = pipeline.chain.models.findLast((model): model is CellQcModel => model.kind === "cellQc");
-  const sets = qc?.geneSets ?? [];
-  for (const { setting, column, limit } of bounds) {
-    if (!column.startsWith("pct_counts_")) continue;
-    const set = sets.find(({ name }) => column === `pct_counts_${name}`);
-    if (!set)
-      throw usageError(
-        `${setting}${limit} names no gene set; define it with \`geneSets\`, or choose one of ${listNames(sets.map(({ name }) => name))}.`,
-      );
-    if (set.members.length > 0) continue;
-    pipeline.session.notice(
-      `Warning: ${pipeline.label}: ${setting}${limit} has no effect, since no gene is in the set "${set.name}"; define the set with \`geneSets\`.`,
-    );
-  }
+function checkGeneSetBounds(chain: Chain, bounds: readonly Bound[], stored: readonly Bound[] = []): void {
+  for (const bound of bounds)
+    requireGeneSet(chain, bound.column, spell(bound), {
+      isStored: stored.includes(bound),
+      passesAll: bound.limit === 100,
+    });
 }
 
 type Notice = (dropped: number, reasons: string) => string;
@@ -192,7 +190,6 @@ export function addCellFilter(
   notice?: Notice,
   own: readonly OwnBound[] = [],
 ): void {
-  checkGeneSetBounds(pipeline, bounds);
   const untallied = { cellsSeen: 0, cellsKept: 0, failures: [] };
   const model: FilterCellsModel = { kind: "filterCells", bounds, ...(own.length > 0 && { own }), ...untallied };
   pipeline.observe(filterTally, allBounds(model), (tally) => {
@@ -214,10 +211,12 @@ export function addCellFilter(
 /** Drops cells by their QC metrics, which it adds with their defaults if no `cellQc` came before. */
 export const filterCells = defineStep({
   name: "filterCells",
+  takesUnlisted: true,
   options: FILTER_OPTIONS,
   makesPasses: false,
   fit(pipeline, options) {
     if (!pipeline.chain.isComputed("total_counts")) cellQc().fit(pipeline);
+    checkGeneSetBounds(pipeline.chain, boundsOf(options));
     addCellFilter(pipeline, boundsOf(options));
   },
 });
@@ -225,8 +224,9 @@ export const filterCells = defineStep({
 /** The filter of a command, which also drops empty droplets. It must be added by a step that `Pipeline.fit` runs. */
 export function addQcFilter(pipeline: Pipeline, choices: BoundChoices, notice?: Notice): void {
   if (!pipeline.chain.isComputed("total_counts")) cellQc().fit(pipeline);
-  checkGeneSetBounds(pipeline, [...bySetting([...(choices.bySample?.values() ?? [])].flat()).values()]);
+  checkGeneSetBounds(pipeline.chain, [...bySetting([...(choices.bySample?.values() ?? [])].flat()).values()]);
   const { bounds, own } = settleBounds(pipeline, choices);
+  checkGeneSetBounds(pipeline.chain, bounds, choices.usual);
   addCellFilter(pipeline, bounds, notice, own);
 }
 

@@ -2,8 +2,10 @@ import { kernels } from "../../kernels/index.ts";
 import type { Arena } from "../../kernels/memory.ts";
 import { requireSparse } from "../../stream/block.ts";
 import type { Accumulator } from "../../stream/contracts.ts";
+import type { Pipeline } from "../../stream/pipeline.ts";
 import { defineReducer } from "../../stream/registry.ts";
 import { defineStep } from "../../stream/step.ts";
+import { deferMeasuredCells } from "../genes/measured.ts";
 import { addSums } from "../numerics/sums.ts";
 import { columnOf } from "../numerics/vectors.ts";
 import { requireCounts } from "./check-counts.ts";
@@ -36,24 +38,31 @@ export const geneTotals = defineReducer<null, GeneTotals>({
 
 type GeneMetrics = Record<"total_counts" | "n_cells_by_counts" | "mean_counts" | "pct_dropout_by_counts", Float64Array>;
 
-export function geneMetrics({ cellCount, pairs }: GeneTotals): GeneMetrics {
+/** Means and dropout rates are over the cells in which each gene was `measured`. Default: all. */
+export function geneMetrics({ cellCount, pairs }: GeneTotals, measured?: Float64Array): GeneMetrics {
   const totals = columnOf(pairs, 2, 0);
   const cells = columnOf(pairs, 2, 1);
   return {
     total_counts: totals,
     n_cells_by_counts: cells,
-    mean_counts: totals.map((total) => total / cellCount),
-    pct_dropout_by_counts: cells.map((count) => 100 * (1 - count / cellCount)),
+    mean_counts: totals.map((total, gene) => total / (measured?.[gene] ?? cellCount)),
+    pct_dropout_by_counts: cells.map((count, gene) => 100 * (1 - count / (measured?.[gene] ?? cellCount))),
   };
+}
+
+/** Has the next pass record them. */
+export function recordGeneMetrics(pipeline: Pipeline): void {
+  const [position, measured] = [pipeline.chain.end, deferMeasuredCells(pipeline)];
+  pipeline.observe(geneTotals, null, (totals) => pipeline.annotateGenes(geneMetrics(totals, measured()), position));
 }
 
 /** Records the gene columns `total_counts`, `n_cells_by_counts`, `mean_counts` and `pct_dropout_by_counts`. */
 export const geneQc = defineStep({
   name: "geneQc",
+  takesUnlisted: true,
   makesPasses: false,
   fit(pipeline) {
     requireCounts(pipeline);
-    const position = pipeline.chain.end;
-    pipeline.observe(geneTotals, null, (totals) => pipeline.annotateGenes(geneMetrics(totals), position));
+    recordGeneMetrics(pipeline);
   },
 });

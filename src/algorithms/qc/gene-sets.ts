@@ -1,9 +1,11 @@
 import { dataError, listNames, messageOf, usageError } from "../../stream/errors.ts";
-import { GENE_EXPRESSION, type GeneTable, positionsWhere, withoutVersion } from "../../stream/genes.ts";
+import { featureKind, GENE_EXPRESSION } from "../../stream/feature-types.ts";
+import { geneFinder } from "../../stream/gene-matching.ts";
+import { type GeneTable, positionsWhere } from "../../stream/genes.ts";
 
 /** A gene belongs to the set if it meets any of the three. */
 export interface GeneSet {
-  /** Starts of symbols, in any letter case. */
+  /** Starts of symbols, in any letter case and past a genome's name, with "." or "_" for a dash. */
   prefixes?: readonly string[];
   /** A regular expression to search for in symbols. */
   pattern?: string;
@@ -37,22 +39,42 @@ export function checkGeneSet(name: string, set: GeneSet): void {
   }
 }
 
-export function membersOf({ ids, symbols }: GeneTable, { prefixes = [], pattern, genes = [] }: GeneSet): Uint32Array {
-  const starts = prefixes.map((prefix) => prefix.toUpperCase());
+/** Cell Ranger puts it before each name where a reference has several genomes, and R may change its underscores. */
+const KNOWN_GENOME = "(?:GRC[a-z]{1,2}\\d+|(?:hg|mm|rn|dm|ce)\\d+|human|mouse)[-._]+";
+const ANY_GENOME = "[^_]+_+";
+
+/** The 37 genes of the mitochondria of humans and of mice, in Ensembl. */
+const MITOCHONDRIAL_ID = new RegExp(
+  `ENS(G00000(${[
+    "198(695|712|727|763|786|804|840|886|888|899|938)",
+    "209082|211459|212907|228253",
+    "210(049|077|082|100|107|112|117|127|135|140|144|151|154|156|164|174|176|184|191|194|195|196)",
+  ].join("|")})|MUSG000000(643(3[6-9]|[45]\\d|6[013-9]|7[0-2])|65947))(?!\\d)`,
+);
+
+function prefixTest({ ids, symbols }: GeneTable, prefixes: readonly string[]): (gene: number) => boolean {
+  if (prefixes.length === 0) return () => false;
+  const starts = prefixes.map((prefix) => prefix.replace(/[$()*+.?[\\\]^{|}]/g, "\\$&").replaceAll("-", "[-._:]"));
+  const haveGenomes = 2 * symbols.filter((symbol) => symbol.includes("_")).length > symbols.length;
+  const start = new RegExp(`^(?:${KNOWN_GENOME}${haveGenomes ? `|${ANY_GENOME}` : ""})?(?:${starts.join("|")})`, "i");
+  const isMitochondrial = prefixes.some((prefix) => prefix.toUpperCase() === "MT-");
+  return (gene) => start.test(symbols[gene]) || (isMitochondrial && MITOCHONDRIAL_ID.test(ids[gene]));
+}
+
+export function membersOf(table: GeneTable, { prefixes = [], pattern, genes = [] }: GeneSet): Uint32Array {
+  const hasPrefix = prefixTest(table, prefixes);
   const expression = pattern === undefined ? undefined : new RegExp(pattern);
-  const listed = new Set(genes.map(withoutVersion));
-  return positionsWhere(ids.length, (gene) => {
-    const symbol = symbols[gene];
-    const upper = symbol.toUpperCase();
-    if (starts.some((start) => upper.startsWith(start)) || expression?.test(symbol)) return true;
-    return listed.size > 0 && (listed.has(symbol) || listed.has(withoutVersion(ids[gene])));
-  });
+  const listed = new Set(genes.flatMap(geneFinder(table)));
+  return positionsWhere(
+    table.ids.length,
+    (gene) => listed.has(gene) || hasPrefix(gene) || (expression?.test(table.symbols[gene]) ?? false),
+  );
 }
 
 /** The feature types to work on: those asked for, else gene expression, or all where there is none. */
 export function chooseFeatureTypes(label: string, genes: GeneTable, requested?: readonly string[]): string[] {
   const present = [...new Set(genes.featureTypes)];
-  const unknown = requested?.find((type) => !present.includes(type));
+  const unknown = requested?.find((type) => !present.map(featureKind).includes(featureKind(type)));
   if (unknown !== undefined) {
     throw dataError(
       label,
@@ -60,5 +82,6 @@ export function chooseFeatureTypes(label: string, genes: GeneTable, requested?: 
       `give \`featureTypes\` one of ${listNames(present)}`,
     );
   }
-  return [...(requested ?? (present.includes(GENE_EXPRESSION) ? [GENE_EXPRESSION] : present))];
+  if (!requested) return present.includes(GENE_EXPRESSION) ? [GENE_EXPRESSION] : present;
+  return present.filter((type) => requested.map(featureKind).includes(featureKind(type)));
 }

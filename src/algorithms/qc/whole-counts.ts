@@ -53,6 +53,7 @@ defineTransform<WholeCountsModel>({
 /** Rounds fractional counts, for the methods that need whole ones. */
 export const roundCounts = defineStep({
   name: "roundCounts",
+  takesUnlisted: true,
   makesPasses: false,
   fit(pipeline) {
     requireCounts(pipeline);

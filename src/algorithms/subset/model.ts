@@ -1,9 +1,11 @@
 import { keepCells, type WorkBlock } from "../../stream/block.ts";
+import type { Chain } from "../../stream/chain.ts";
 import { dataError, formatCount } from "../../stream/errors.ts";
 import { positionsWhere } from "../../stream/genes.ts";
 import { defineTransform } from "../../stream/model-hooks.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
 import { defineBlockReducer } from "../../stream/registry.ts";
+import { requireGeneSet } from "../qc/gene-set-filters.ts";
 import { hasConditionOn, type ValueTest, valueTester } from "./conditions.ts";
 import { columnsForDraw, type Draw, drawGroups, drawKeys } from "./draws.ts";
 import { settingWithout } from "./hidden-names.ts";
@@ -80,6 +82,11 @@ export function addSelection(pipeline: Pipeline, model: SelectCellsModel, hint =
   });
 }
 
+function checkQuery({ rule, setting }: SelectCellsModel, chain: Chain): void {
+  if (rule && "test" in rule && chain.isComputed(rule.column))
+    requireGeneSet(chain, rule.column, setting, { isStored: true });
+}
+
 defineTransform<SelectCellsModel>({
   kind: "selectCells",
   schema(z) {
@@ -112,9 +119,11 @@ defineTransform<SelectCellsModel>({
   /** A stored condition on a QC metric holds unless the query comes with its own on that column. */
   fitQuery(model, pipeline, options) {
     const column = model.rule && "test" in model.rule ? model.rule.column : undefined;
-    if (column && !hasConditionOn(column, options))
-      addSelection(pipeline, { ...model }, `replace it with your own \`where\` on ${column}`);
+    if (!column || hasConditionOn(column, options)) return;
+    checkQuery(model, pipeline.chain);
+    addSelection(pipeline, { ...model }, `replace it with your own \`where\` on ${column}`);
   },
+  checkQuery,
   choosesCells: ({ rule, isQc }) => rule !== undefined && !isQc,
   forSubset: (model, { lacks }) =>
     model.isQc ? model : { ...model, rule: undefined, setting: settingWithout(model.setting, lacks) },

@@ -1,5 +1,6 @@
 // Subsets of cells, by conditions on their columns or by a seeded draw. Each becomes a rule that judges a cell alone, so
 // that no list of cells is held, and no counts are read to apply it.
+
 import { type ColumnSchema, IS_LISTED } from "../../stream/columns.ts";
 import type { AnyModel } from "../../stream/contracts.ts";
 import { dataError, listNames, usageError } from "../../stream/errors.ts";
@@ -7,6 +8,7 @@ import { type OptionsOf, optionTable } from "../../stream/option-table.ts";
 import { type Pipeline, type Step, stepWithoutPass } from "../../stream/pipeline.ts";
 import { defineStep } from "../../stream/step.ts";
 import { mix } from "../numerics/cell-hash.ts";
+import { requireShares } from "../qc/gene-set-filters.ts";
 import { bindCondition, type Condition, parseCondition, undeclaredNames } from "./conditions.ts";
 import { type Draw, fitDraw } from "./draws.ts";
 import { addSelection, type Rule, type SelectCellsModel } from "./model.ts";
@@ -83,6 +85,7 @@ function addCondition(pipeline: Pipeline, condition: Condition, precedent: Prece
   const doubtful = isStored ? [] : undeclaredNames(test, schema, stored?.levels);
   if (schema.type !== "text") refuse(doubtful);
   else if (doubtful.length > 0) observeAbsent(pipeline, schema.name, doubtful, refuse);
+  requireShares(pipeline, schema.name, setting, { isStored, passesAll: test.operator === "<=" && test.limit >= 100 });
   if (hint) session.notice(`Warning: in ${label}, ${hint}.`);
   addSelection(pipeline, selection(setting, { column: schema.name, test }, chain.isComputed(schema.name)), hint);
 }
@@ -99,6 +102,7 @@ export function addConditions(
 /** Keeps the cells that meet conditions on their columns, or a seeded draw of them. */
 export const selectCells = defineStep({
   name: "selectCells",
+  takesUnlisted: true,
   options: SELECT_OPTIONS,
   makesPasses: ({ share, maxPerGroup }) => share !== undefined || maxPerGroup !== undefined,
   check({ where = [], share, maxPerGroup, groupBy }) {

@@ -118,7 +118,7 @@ function withPredicted({ input }: GrowingAtlas, change: Change, { labelling }: A
 async function grow(atlas: GrowingAtlas, inputs: Inputs, options: AppendOptions) {
   const { path, session, input, followsCrash } = atlas;
   const { skipExisting = false, refit: isRefit = false } = options;
-  const refitting = isRefit ? { plan: planRefit(atlas), holding: await openHolding(atlas) } : undefined;
+  const refitting = isRefit ? { plan: planRefit(atlas, options), holding: await openHolding(atlas) } : undefined;
   const maySkip = (sample: string) => skipExisting || (followsCrash && atlas.state.lastAdded.includes(sample));
   const admission = new Admission(atlas, maySkip, options.allowRemoved);
   const intake = { atlas, admission, holding: refitting?.holding.writer, transfer: labelsFrom(atlas, options) };
@@ -152,7 +152,7 @@ async function grow(atlas: GrowingAtlas, inputs: Inputs, options: AppendOptions)
   const genes = (change?.genes ?? input).genes.ids.length;
   const [cellsAdded, genesAdded] = [arrivals?.plan.total.cells ?? 0, genes - input.genes.ids.length];
   if (genesAdded > 0 && atlas.analysis && !isRefit)
-    session.notice(`${path}: it gains ${plural(genesAdded, "gene")}, which the models leave out until a refit.`);
+    session.notice(`${path}: it gains ${plural(genesAdded, "gene")}, which the models leave out.`);
   const result = {
     store: path,
     added,

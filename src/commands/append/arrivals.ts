@@ -1,16 +1,17 @@
 // Takes new cells through a store's filters, and unless a refit follows through its models too, into a writer.
 
+import { deferMeasuredCells } from "../../algorithms/genes/measured.ts";
 import type { Model } from "../../algorithms/index.ts";
 import { observeLogged } from "../../algorithms/qc/check-counts.ts";
-import { type GeneTotals, geneTotals } from "../../algorithms/qc/gene-qc.ts";
+import { geneTotals } from "../../algorithms/qc/gene-qc.ts";
 import { hasConditionOn, parseCondition } from "../../algorithms/subset/conditions.ts";
 import { addConditions, selectCells, withoutSamples } from "../../algorithms/subset/select-cells.ts";
 import { type CellFilterOptions, storedFilters } from "../../atlas/cell-filters.ts";
-import type { GeneMatchReport } from "../../atlas/matching.ts";
+import { type GeneMatchReport, listingsInReference } from "../../atlas/matching.ts";
 import { type Inputs, NoInputLeft, openChain } from "../../atlas/open.ts";
 import type { OpenOptions } from "../../atlas/options.ts";
 import { Output } from "../../atlas/output.ts";
-import { type ProjectionPlan, type ProjectOptions, planProjection, storedModels } from "../../atlas/project.ts";
+import { type ProjectionPlan, type ProjectOptions, settleProjection, storedModels } from "../../atlas/project.ts";
 import { checkQuery } from "../../atlas/query-checks.ts";
 import { ChainSource } from "../../atlas/source.ts";
 import { talliesOf } from "../../atlas/state.ts";
@@ -20,12 +21,12 @@ import type { CachedEmbedding } from "../../store/cached-embedding.ts";
 import { checkLimit } from "../../store/limits.ts";
 import type { GeneTables, StoreWriter } from "../../store/output/contracts.ts";
 import type { MatrixPlan } from "../../store/output/sizes.ts";
-import type { Chain } from "../../stream/chain.ts";
 import type { FilterTally } from "../../stream/contracts.ts";
 import type { Dataset } from "../../stream/dataset.ts";
 import { dataError, reworded } from "../../stream/errors.ts";
 import { originsOfGenes } from "../../stream/gene-mapping.ts";
 import { invertMap } from "../../stream/genes.ts";
+import type { Listing } from "../../stream/listings.ts";
 import { hooksOf } from "../../stream/model-hooks.ts";
 import { type Pipeline, stepWithoutPass } from "../../stream/pipeline.ts";
 import { transformOf } from "../../stream/registry.ts";
@@ -35,7 +36,7 @@ import { type Admission, Resifted } from "./admission.ts";
 import { observeExplained } from "./drift.ts";
 import type { GrowingAtlas } from "./growing.ts";
 import { grownCells, joiningEmbeddings, repeatFinderFor } from "./grown-cells.ts";
-import { grownGenes, sameGenes, storedTotals } from "./grown-genes.ts";
+import { grownGenes, type MeasuredTotals, sameGenes, storedTotals } from "./grown-genes.ts";
 import { observeGraphBasis } from "./neighbours.ts";
 
 export type ArrivalOptions = Omit<OpenOptions, "join"> & ProjectOptions & CellFilterOptions;
@@ -105,17 +106,25 @@ function warnOfLoggedValues(pipeline: Pipeline, { path }: GrowingAtlas): void {
   });
 }
 
-function projectionFor({ analysis, path }: GrowingAtlas, chain: Chain, options: ProjectOptions): ProjectionPlan {
+async function projectionFor(
+  { analysis, path, session }: GrowingAtlas,
+  source: ChainSource,
+  options: ProjectOptions,
+): Promise<ProjectionPlan> {
   if (!analysis)
     return { ownModels: [], referenceModels: [], match: { alignments: [], reports: [], poorInputs: [], notices: [] } };
-  const plan = planProjection(chain, analysis, options);
+  const plan = await settleProjection(source, analysis, options, session);
   if (plan.referenceModels.some(({ kind }) => transformOf(kind).dropsCells))
     throw dataError(path, "its models drop cells after they have changed the counts", "use `cellbrook project`");
   return plan;
 }
 
-/** For a store of normalized values: each input's genes by their places in it. */
-function placesInResult({ analysis, input, path }: GrowingAtlas, { match }: ProjectionPlan): Int32Array[] {
+/** For a store of normalized values: the genes that each input lacks, by their places in it. */
+function placesInResult(
+  { analysis, input, path }: GrowingAtlas,
+  dataset: Dataset,
+  { match }: ProjectionPlan,
+): Pick<Listing, "unmeasured">[] {
   const { genes = input.genes, models = [] } = analysis ?? {};
   const kept = originsOfGenes(models, genes.ids.length);
   if (kept.length !== input.genes.ids.length || kept.some((gene, i) => genes.ids[gene] !== input.genes.ids[i]))
@@ -125,7 +134,9 @@ function placesInResult({ analysis, input, path }: GrowingAtlas, { match }: Proj
       "use `cellbrook project` and `cellbrook convert`",
     );
   const places = invertMap(kept, genes.ids.length);
-  return match.alignments.map(({ map }) => map.map((gene) => places[gene] ?? -1));
+  return listingsInReference(dataset, match, genes.ids.length).map(({ unmeasured }) => ({
+    unmeasured: unmeasured.filter((gene) => places[gene] >= 0).map((gene) => places[gene]),
+  }));
 }
 
 async function takeIn(source: ChainSource, options: ArrivalOptions, intake: Intake): Promise<Arrivals> {
@@ -135,9 +146,9 @@ async function takeIn(source: ChainSource, options: ArrivalOptions, intake: Inta
   const { isModelOutput } = atlas.state.matrix;
   checkLimit(atlas.path, "cells", atlas.input.cells.cellCount + dataset.cellCount);
   checkLimit(atlas.path, "genes", dataset.genes.ids.length);
-  const projection = projectionFor(atlas, source.chain, options);
-  const listed = isModelOutput ? placesInResult(atlas, projection) : undefined;
-  if (analysis) await checkQuery(source.chain, analysis, options, session);
+  const projection = await projectionFor(atlas, source, options);
+  const listed = isModelOutput ? placesInResult(atlas, dataset, projection) : undefined;
+  if (analysis) await checkQuery(source.chain, analysis, options);
   for (const notice of projection.match.notices) session.notice(notice);
 
   const transfer = await intake.transfer?.();
@@ -160,13 +171,14 @@ async function takeIn(source: ChainSource, options: ArrivalOptions, intake: Inta
     },
   });
   let scores: CachedEmbedding | undefined;
-  let totals: GeneTotals | undefined;
+  let totals: MeasuredTotals | undefined;
   const preparing = stepWithoutPass("filter", async () => {
     if (!analysis) warnOfLoggedValues(pipeline, atlas);
     await addFilters(pipeline, projection.ownModels, atlas, options);
     if (isModelOutput || !storedTotals(atlas)) return;
+    const measured = deferMeasuredCells(pipeline);
     pipeline.observe(geneTotals, null, (found) => {
-      totals = found;
+      totals = { ...found, measured: measured() };
     });
   });
   const { referenceModels: models } = projection;
@@ -189,7 +201,7 @@ async function takeIn(source: ChainSource, options: ArrivalOptions, intake: Inta
     dataset,
     plan: output.plan,
     subset: output.subset,
-    genes: listed ? sameGenes(atlas, listed) : await grownGenes(atlas, dataset, totals),
+    genes: listed ? sameGenes(atlas, listed) : grownGenes(atlas, dataset, totals),
     matches: projection.match.reports,
     filters: talliesOf(pipeline.models),
     labelling,
@@ -202,16 +214,18 @@ async function takeIn(source: ChainSource, options: ArrivalOptions, intake: Inta
 export async function receive(inputs: Inputs, options: ArrivalOptions, intake: Intake): Promise<Arrivals | undefined> {
   const { atlas, admission } = intake;
   const { session } = atlas;
+  const { unlisted = atlas.state.recipe?.unlisted === "zero" ? "zero" : "skip" } = options;
   const joining = {
     earlier: atlas.state.matrix.isModelOutput ? undefined : atlas.input,
     hasSuffixes: true,
+    session,
     takesFingerprints: true,
     admits: admission.admits,
   };
   for (let isSifted = false; ; isSifted = true) {
     try {
       session.progress({ stage: "Opening", done: 0, unit: "" });
-      const opened = await openChain(inputs, { ...options, join: "union" }, joining);
+      const opened = await openChain(inputs, { ...options, unlisted, join: "union" }, joining);
       const source = isSifted ? new ChainSource(opened.chain.with(withoutSamples([...admission.skipped]))) : opened;
       return await whileUnchanged(source.chain.dataset, () => takeIn(session.own(source), options, intake));
     } catch (error) {

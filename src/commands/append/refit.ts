@@ -1,17 +1,19 @@
 // Fits a store's models anew, on its own counts and those of new cells.
 
 import { join } from "node:path";
+import { checkSharedGenes } from "../../algorithms/genes/unlisted.ts";
 import type { Model } from "../../algorithms/index.ts";
 import { sum } from "../../algorithms/numerics/vectors.ts";
 import type { Change } from "../../atlas/change-store.ts";
-import { type Analysis, unlistedGenes } from "../../atlas/fit.ts";
+import { type Analysis, unmeasuredIn } from "../../atlas/fit.ts";
 import { analysedGeneData } from "../../atlas/gene-data.ts";
 import { fromRecorded } from "../../atlas/history.ts";
-import { listedGenes } from "../../atlas/listings.ts";
+import { MEASURED, withParts } from "../../atlas/listings.ts";
 import { Output } from "../../atlas/output.ts";
+import { samplesOf } from "../../atlas/sample-ledger.ts";
 import { ChainSource } from "../../atlas/source.ts";
 import type { State } from "../../atlas/state.ts";
-import { dependents, originsOf } from "../../atlas/state.ts";
+import { dependents, inputsOf, originsOf } from "../../atlas/state.ts";
 import { componentsOf } from "../../atlas/stored-scores.ts";
 import { noCountsError } from "../../store/absent-matrix.ts";
 import { CachedEmbedding } from "../../store/cached-embedding.ts";
@@ -23,16 +25,19 @@ import { Chain } from "../../stream/chain.ts";
 import type { FilterTally } from "../../stream/contracts.ts";
 import { Dataset, type DatasetInput } from "../../stream/dataset.ts";
 import { dataError } from "../../stream/errors.ts";
+import type { InputPart } from "../../stream/input.ts";
 import { hooksOf } from "../../stream/model-hooks.ts";
 import { type Step, stepWithoutPass } from "../../stream/pipeline.ts";
 import { planRun, type RunOptions } from "../run.ts";
 import type { Arrivals } from "./arrivals.ts";
 import type { GrowingAtlas } from "./growing.ts";
 import { outlastsRefit } from "./grown-cells.ts";
-import { sameGenes, storedListings } from "./grown-genes.ts";
+import { sameGenes } from "./grown-genes.ts";
 
 export interface RefitPlan {
   readonly seed: number;
+  /** Whether genes that an input does not list count as zeros, whatever the store records. */
+  readonly omitsZeros: boolean;
   /** The stored QC and cell filters, which all stored cells have passed. */
   readonly cellModels: readonly Model[];
   readonly qcSteps: readonly Step[];
@@ -40,7 +45,10 @@ export interface RefitPlan {
 }
 
 /** Refuses a store that cannot be refitted. */
-export function planRefit({ analysis, state: { matrix, recipe }, input, path }: GrowingAtlas): RefitPlan {
+export function planRefit(
+  { analysis, state: { matrix, recipe }, input, path }: GrowingAtlas,
+  { unlisted }: Pick<RunOptions, "unlisted">,
+): RefitPlan {
   if (matrix.isModelOutput)
     throw dataError(path, "it holds normalized values, and a refit needs counts", "normalize all the inputs again");
   if (!analysis || !recipe)
@@ -60,7 +68,13 @@ export function planRefit({ analysis, state: { matrix, recipe }, input, path }: 
     .filter(({ transform }) => !transform.dropsCells)
     .map(({ model, step }) => step ?? stepWithoutPass(model.kind, (pipeline) => pipeline.add(model)));
   const { modelSteps } = planRun(options, parts.find(({ transform }) => transform.drawsCounts)?.step);
-  return { seed: options.seed ?? 0, cellModels: leading.map(({ model }) => model), qcSteps, modelSteps };
+  return {
+    seed: options.seed ?? 0,
+    omitsZeros: unlisted === "zero",
+    cellModels: leading.map(({ model }) => model),
+    qcSteps: [checkSharedGenes(options.featureTypes), ...qcSteps],
+    modelSteps,
+  };
 }
 
 /** A cell filter with the tallies of all arrivals added up. Undefined for any other model. */
@@ -93,9 +107,29 @@ export async function openHolding({ kind, session }: GrowingAtlas): Promise<Hold
   return { path, writer: session.own(await create(new ScratchTransaction(path), session, { path, mode: "create" })) };
 }
 
+function partsOf(dataset: Dataset): InputPart[] {
+  const records = inputsOf(dataset);
+  return dataset.listings.map(({ input, part, lacks }, i) => ({
+    record: records[i],
+    samples: part?.samples ?? samplesOf(dataset.inputs[input]),
+    lacks,
+  }));
+}
+
 /** The stored cells and then the held ones, over the genes that the store will have. */
-async function allCells({ input }: GrowingAtlas, holding: Holding, arrivals?: Arrivals): Promise<Dataset> {
-  const stored = { ...input, name: "stored", isNameGiven: false };
+async function allCells(
+  atlas: GrowingAtlas,
+  omitsZeros: boolean,
+  holding: Holding,
+  arrivals?: Arrivals,
+): Promise<Dataset> {
+  const { input } = atlas;
+  const stored = {
+    ...input,
+    cells: { ...withParts(input.cells, atlas), omitsZeros },
+    name: "stored",
+    isNameGiven: false,
+  };
   const how = { geneJoin: "union", hasSuffixes: false } as const;
   if (!arrivals) return Dataset.merge([stored], how);
   const { genes, geneColumns } = arrivals.genes;
@@ -105,28 +139,23 @@ async function allCells({ input }: GrowingAtlas, holding: Holding, arrivals?: Ar
   const arrived = {
     ...held,
     genes,
-    cells: { ...held.cells, label: arrivals.dataset.label },
+    cells: { ...held.cells, label: arrivals.dataset.label, parts: partsOf(arrivals.dataset), omitsZeros },
     name: "new",
     isNameGiven: false,
   };
   return Dataset.merge([{ ...stored, genes, geneColumns, genePlaces }, arrived], how);
 }
 
-/** A stored input and a new one may lack the same genes. */
-function unmeasuredOf(listings: readonly Int32Array[], geneCount: number): Uint32Array[] {
-  return [...new Map(unlistedGenes(listings, geneCount).map((genes) => [genes.join(), genes])).values()];
-}
-
 /** Writes all cells anew, and returns the rest of the change, with the new `components` if anything was made of the old ones. */
 export async function refit(
   atlas: GrowingAtlas,
-  { seed, cellModels, qcSteps, modelSteps }: RefitPlan,
+  { seed, omitsZeros, cellModels, qcSteps, modelSteps }: RefitPlan,
   tallies: State["tallies"],
   holding: Holding,
   arrivals?: Arrivals,
 ): Promise<Required<Pick<Change, "genes" | "saved" | "analysis" | "derived">> & { components?: CachedEmbedding }> {
   const { session, writer, state } = atlas;
-  const dataset = await allCells(atlas, holding, arrivals);
+  const dataset = await allCells(atlas, omitsZeros, holding, arrivals);
   const source = session.own(new ChainSource(new Chain(dataset), undefined, []));
   const pipeline = await source.pipeline({ ...session, seed });
   const output = new Output({ store: writer, readsValues: false, writesValues: false });
@@ -149,16 +178,15 @@ export async function refit(
   const leading = cellModels.map((model) => withTallies(model, tallies) ?? (fitted.shift() as Model));
   const { genes } = dataset;
   const { geneMatrices } = arrivals?.genes ?? sameGenes(atlas, []);
-  const listings = [...storedListings(atlas), ...(arrivals ? await listedGenes(arrivals.dataset) : [])];
   const analysis: Analysis = {
     genes,
     geneColumns: pipeline.geneColumns,
     models: [...leading, ...fitted],
-    unmeasured: unmeasuredOf(listings, genes.ids.length),
+    unmeasured: unmeasuredIn(dataset),
   };
-  const made = await analysedGeneData(pipeline, analysis, [...genes.ids.keys()]);
+  const made = analysedGeneData(pipeline, analysis, [...genes.ids.keys()]);
   session.notice(`${atlas.path}: every cell has new scores, so project again what was projected onto it.`);
-  const loadings = [...made.geneMatrices].filter(([name]) => name !== "measured");
+  const loadings = [...made.geneMatrices].filter(([name]) => name !== MEASURED);
   const tables = {
     genes: made.genes,
     geneColumns: made.geneColumns,

@@ -62,14 +62,12 @@ async function writeDeconvolution(inputs: Inputs, options: DeconvolveOptions): P
   const { reference: cellInputs, annotations, cells, signal } = options;
   if (per === "read") refuseUnused(options, ["batch"], '`per: "read"`');
   const [settings, buildReference] = [weightSettings(options), planReference(options)];
-  const bulkReading = { ...options, annotations: undefined, cells: undefined };
-  const cellReading = { layer: options.referenceLayer, annotations, cells, signal };
+  const bulkReading = { ...options, annotations: undefined, cells: undefined, unlisted: undefined };
+  const cellReading = { layer: options.referenceLayer, unlisted: options.unlisted, annotations, cells, signal };
   const reads = [...(await thingsRead(inputs, options)), ...(await thingsRead(cellInputs, {}))];
   return writeFiles({ command: "deconvolve", options, reads, ownFiles: OWN_FILES }, async (session, files) => {
     session.progress({ stage: "Opening", done: 0, unit: "" });
-    const source = session.own(
-      await openChain(cellInputs, cellReading, { dropsUnlisted: true }).catch(rewordForReference),
-    );
+    const source = session.own(await openChain(cellInputs, cellReading, { session }).catch(rewordForReference));
     const { dataset } = source.chain;
     for (const name of [options.labels, options.fineLabels, options.batch])
       if (name !== undefined) source.chain.findColumn(name);

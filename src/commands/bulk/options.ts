@@ -62,6 +62,7 @@ export const DECONVOLVE_OPTIONS = optionTable({
       value: "table",
     },
     referenceLayer: { about: "The reference's layer of counts", type: "text", usually: "its main matrix" },
+    unlisted: { ...OPEN_OPTIONS.unlisted, heading: "Reference" },
     allowPoorMatch: {
       about: "Go on although the bulk lacks many of the reference's genes",
       type: "boolean",

@@ -3,8 +3,9 @@ import { groupColumns, groupNames, type LabelCounts, labelsOf } from "../../algo
 import { type Group, type Grouping, observeGroups } from "../../algorithms/pseudobulk/groups.ts";
 import { checkCounts, requireFinite } from "../../algorithms/qc/check-counts.ts";
 import { selectCells } from "../../algorithms/subset/select-cells.ts";
+import { pickRows } from "../../atlas/gene-data.ts";
 import { historyEntry } from "../../atlas/history.ts";
-import { listedGenes, measuredGenes } from "../../atlas/listings.ts";
+import { measuredGenes } from "../../atlas/listings.ts";
 import { readStored } from "../../atlas/load-analysis.ts";
 import type { Inputs } from "../../atlas/open.ts";
 import type { StoreRecord } from "../../atlas/record.ts";
@@ -16,18 +17,21 @@ import { runCommand } from "../../runtime/remote-access.ts";
 import { noCountsError } from "../../store/absent-matrix.ts";
 import type { MemoryColumnLocator } from "../../store/formats/memory.ts";
 import type { GeneData } from "../../store/output/contracts.ts";
+import { chooseFormat } from "../../store/output/formats.ts";
 import { locateTriplets } from "../../store/triplets.ts";
 import { Chain } from "../../stream/chain.ts";
-import { CELL_NAME, type Column, type ColumnSchema } from "../../stream/columns.ts";
+import { CELL_NAME, type Column, type ColumnSchema, gatherValues } from "../../stream/columns.ts";
 import type { Session } from "../../stream/contracts.ts";
 import { Dataset } from "../../stream/dataset.ts";
 import { dataError, formatCount, listNames, plural, usageError } from "../../stream/errors.ts";
+import { originsOfGenes } from "../../stream/gene-mapping.ts";
 import type { InputCells, LoadedInput } from "../../stream/input.ts";
 import { withDefaults } from "../../stream/option-table.ts";
 import { Pipeline } from "../../stream/pipeline.ts";
 import { type GroupMatrix, sumGroups } from "./group-sums.ts";
 import type { PseudobulkOptions } from "./options.ts";
 import { PSEUDOBULK_OPTIONS } from "./options.ts";
+import { deferUnlisted } from "./unlisted.ts";
 
 /** `cells` counts the rows that were written, which are the groups. */
 export interface PseudobulkResult extends StoreResult {
@@ -90,7 +94,7 @@ function largeGroups(
 
 /** The groups as the cells of a new source. One that mixes samples is a sample of its own. */
 async function pipelineOfGroups(
-  { label, genes }: Dataset,
+  { label, genes }: Pipeline,
   { bounds, ranges }: GroupMatrix,
   names: readonly string[],
   own: readonly Column[],
@@ -121,14 +125,16 @@ async function pipelineOfGroups(
 }
 
 async function describeSums(
-  dataset: Dataset,
+  { genes, chain: { dataset, models } }: Pipeline,
   options: PseudobulkOptions,
 ): Promise<{ data: GeneData; record: StoreRecord }> {
   let holds: State["matrix"]["holds"] = options.mean ? "means" : options.allowLogged ? "unknown" : "counts";
   for (const { cells } of dataset.inputs)
     if ((await readStored(cells)).state.matrix.holds === "normalized") holds = "normalized";
-  const { genes, geneColumns } = dataset;
-  const geneMatrices = new Map(measuredGenes(genes.ids.length, await listedGenes(dataset)));
+  const kept = originsOfGenes(models, dataset.genes.ids.length);
+  const geneColumns = dataset.geneColumns.map((column) => ({ ...column, values: gatherValues(column.values, kept) }));
+  const measured = measuredGenes(dataset.genes.ids.length, dataset.listings);
+  const geneMatrices = new Map(measured.map(([name, all]) => [name, pickRows(all, kept)]));
   const state = { ...BLANK_STATE, matrix: { holds }, inputs: inputsOf(dataset) };
   const history = [historyEntry("pseudobulk", dataset, options, PSEUDOBULK_OPTIONS)];
   return { data: { genes, geneColumns, geneMatrices, saved: new Map() }, record: { state, history } };
@@ -148,18 +154,21 @@ async function writePseudobulk(inputs: Inputs, options: PseudobulkOptions): Prom
     const pipeline = await source.pipeline(session);
     await selection.fit(pipeline);
     output.subset = Subset.watch(pipeline);
+    const settleUnlisted = deferUnlisted(pipeline);
     const { grouping, labels } = await findGroups(pipeline, by, labelColumn);
     const groups = largeGroups(grouping, minCells, by, pipeline);
     // Sums of logged values are large, and would pass for counts from here on.
     if (mean || options.allowLogged) requireFinite(pipeline);
     else await checkCounts().fit(pipeline);
+    const isBySample = [...by, ...grouping.constant.map(([column]) => column)].some(({ name }) => name === "sample");
+    settleUnlisted(isBySample && !chooseFormat(options.output, options.format, "zarr").lacks?.includes("geneMatrices"));
     const matrix = await sumGroups(pipeline, byNames, groups, mean);
     const columns = groupColumns(grouping, groups, by, labels).map((own) => output.subset?.withKeptLevels(own) ?? own);
-    const summed = await pipelineOfGroups(chain.dataset, matrix, groupNames(groups, by), columns, session);
+    const summed = await pipelineOfGroups(pipeline, matrix, groupNames(groups, by), columns, session);
     await summed.fit([output.counts(), output.cells(new Map(), ["Writing", "Writing"])]);
     const cellsUsed = sum(groups.map(({ cellCount }) => cellCount));
     const extra = { cellsUsed, columns: [...new Set(["sample", ...columns.map(({ name }) => name)])] };
-    return { ...(await describeSums(chain.dataset, options)), extra };
+    return { ...(await describeSums(pipeline, options)), extra };
   };
   return writeOutput(inputs, options, { command: "pseudobulk", defaultFormat: "zarr", hasColumnsInTables: true, fill });
 }

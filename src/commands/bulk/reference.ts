@@ -12,6 +12,7 @@ import { MOST_BATCHES } from "../../algorithms/deconvolution/size-factors.ts";
 import type { AlignGenesModel } from "../../algorithms/genes/align-genes.ts";
 import { filterGenes } from "../../algorithms/genes/filter-genes.ts";
 import { selectGenes } from "../../algorithms/genes/select-genes.ts";
+import { checkSharedGenes } from "../../algorithms/genes/unlisted.ts";
 import { variableGenes } from "../../algorithms/genes/variable-genes.ts";
 import { normalizeDepth } from "../../algorithms/normalize/depth.ts";
 import { sum } from "../../algorithms/numerics/vectors.ts";
@@ -136,6 +137,7 @@ function requireLabels(label: string, { name }: ColumnSchema, { groups }: Groupi
 
 /** Shared code advises `layer`, which here is the bulk's, and an option of PCA, and matches genes to a trained model, of which there is none. */
 const REWORDINGS = [
+  [/ and project them, or give `join.*? genes;/, ";"],
   [" with `layer`", " with `referenceLayer`"],
   ['pass `operator: "passes"`', "ask for fewer `genes`"],
   [" of the model's ", " of the reference's "],
@@ -167,12 +169,13 @@ export function planReference(options: DeconvolveOptions) {
     const labelled = await chooseCells(pipeline, columns);
     const counts = new Map<string, Float64Array>();
     await pipeline.fit([
+      checkSharedGenes(),
       checkCounts.from(options),
       ...(unknown ? [sumCounts(codingOf(both, labelled), counts)] : []),
       filterGenes({ minCells: LEAST_CELLS_OF_A_GENE }),
       MORE_PASSES,
     ]);
-    const { matches, aligning, shared } = await shareGenes(pipeline, source, bulk, allowPoorMatch);
+    const { matches, aligning, shared } = shareGenes(pipeline, source, bulk, allowPoorMatch);
     recordDepth(pipeline);
     pipeline.add(selection("the need for counts", { column: DEPTH, test: { operator: ">", limit: 0 } }));
     const foundLabels = observeLabels(pipeline, columns);

@@ -2,13 +2,10 @@
 import { type AlignGenesModel, alignGenes } from "../../algorithms/genes/align-genes.ts";
 import { keepGenes } from "../../algorithms/genes/select-genes.ts";
 import { chooseFeatureTypes } from "../../algorithms/qc/gene-sets.ts";
-import { analysisOf, unlistedGenes } from "../../atlas/fit.ts";
-import { listedGenes } from "../../atlas/listings.ts";
+import { analysisOf } from "../../atlas/fit.ts";
 import { type GeneMatchReport, matchQuery } from "../../atlas/matching.ts";
 import type { ChainSource } from "../../atlas/source.ts";
 import type { Chain } from "../../stream/chain.ts";
-import type { Session } from "../../stream/contracts.ts";
-import type { Dataset } from "../../stream/dataset.ts";
 import { dataError, plural } from "../../stream/errors.ts";
 import { originsOfGenes } from "../../stream/gene-mapping.ts";
 import { positionsWhere } from "../../stream/genes.ts";
@@ -22,40 +19,24 @@ export interface SharedGenes {
   readonly shared: Uint32Array;
 }
 
-/** The genes that some input does not list, or some part of an input that was merged earlier. */
-async function partlyListed(dataset: Dataset, session: Session): Promise<Set<number>> {
-  const [{ genes, label }, listings] = [dataset, [...new Set(await listedGenes(dataset))]];
-  const partial = new Set(unlistedGenes(listings, genes.ids.length).flatMap((places) => [...places]));
-  if (partial.size > 0)
-    session.notice(`${label}: left out ${plural(partial.size, "gene")} that some of its inputs do not list.`);
-  return partial;
-}
-
-/** Drops the other genes from the reference's pipeline. */
-export async function shareGenes(
-  pipeline: Pipeline,
-  source: ChainSource,
-  bulk: Chain,
-  allowPoorMatch: boolean,
-): Promise<SharedGenes> {
+/** Drops the genes that the bulk lacks from the reference's pipeline. */
+export function shareGenes(pipeline: Pipeline, source: ChainSource, bulk: Chain, allowPoorMatch: boolean): SharedGenes {
   const { session } = pipeline;
-  const { genes } = source.chain.dataset;
-  const keepOnly = ({ label }: Dataset, isKept: (gene: number) => boolean) => {
-    const origins = originsOfGenes(pipeline.models, genes.ids.length);
-    const kept = positionsWhere(origins.length, (gene) => isKept(origins[gene]));
-    if (kept.length === 0)
-      throw dataError(label, "its inputs have no usable gene in common", "give inputs that list the same genes");
-    if (kept.length < origins.length) keepGenes(pipeline, "filter", kept);
-  };
-  const unlisted = await partlyListed(source.chain.dataset, session);
-  keepOnly(source.chain.dataset, (gene) => !unlisted.has(gene));
-
+  const { genes, unlisted } = source.chain.dataset;
   const analysis = { ...analysisOf(source, pipeline), unmeasured: [] };
   const { alignments, reports, notices } = matchQuery(bulk, analysis, allowPoorMatch);
   for (const notice of notices) session.notice(notice);
-  const unlistedInBulk = await partlyListed(bulk.dataset, session);
-  const inBulk = new Set(alignments[0].map.filter((_, own) => !unlistedInBulk.has(own)));
-  keepOnly(bulk.dataset, (gene) => inBulk.has(gene));
+  const { label, unlisted: ofBulk } = bulk.dataset;
+  if (ofBulk)
+    session.notice(
+      `${label}: left out ${plural(ofBulk.filter(Boolean).length, "gene")} that some of its inputs do not list.`,
+    );
+  const inBulk = new Set(alignments[0].map.filter((_, own) => !ofBulk?.[own]));
+  const origins = originsOfGenes(pipeline.models, genes.ids.length);
+  const kept = positionsWhere(origins.length, (gene) => inBulk.has(origins[gene]));
+  if (kept.length === 0)
+    throw dataError(label, "its inputs have no usable gene in common", "give inputs that list the same genes");
+  if (kept.length < origins.length) keepGenes(pipeline, "filter", kept);
 
   const types = chooseFeatureTypes(pipeline.label, genes);
   return {
@@ -66,7 +47,7 @@ export async function shareGenes(
     ),
     shared: positionsWhere(
       genes.ids.length,
-      (gene) => inBulk.has(gene) && !unlisted.has(gene) && types.includes(genes.featureTypes[gene]),
+      (gene) => inBulk.has(gene) && !unlisted?.[gene] && types.includes(genes.featureTypes[gene]),
     ),
   };
 }

@@ -2,6 +2,7 @@
 
 import { readGeneNumbers } from "../../store/text/number-columns.ts";
 import { dataError, formatCount, listNames } from "../../stream/errors.ts";
+import { geneFinder } from "../../stream/gene-matching.ts";
 import { withoutVersion } from "../../stream/genes.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
 import { interruptibly } from "../../stream/remote/context.ts";
@@ -39,8 +40,9 @@ export async function numbersOfGenes(
   const wrong = listed.find(([, value]) => typeof value !== "number" || !holds(value));
   if (wrong) throw dataError(source, `it has ${wrong[1]} for ${JSON.stringify(wrong[0])}`, `give ${rule}`);
   const [exact, plain] = [new Map(listed), new Map(listed.map(([name, value]) => [withoutVersion(name), value]))];
-  const [ids, symbols] = [new Set(genes.ids.map(withoutVersion)), new Set(genes.symbols)];
-  const absent = listed.map(([name]) => name).filter((name) => !ids.has(withoutVersion(name)) && !symbols.has(name));
+  const find = geneFinder(genes);
+  const named = new Map(listed.flatMap(([name, value]) => find(name).map((gene) => [gene, value] as const)));
+  const absent = listed.map(([name]) => name).filter((name) => find(name).length === 0);
   if (absent.length === listed.length) {
     const remedy = `list ids or symbols like ${listNames([genes.ids[0]])}, ${otherwise}`;
     throw dataError(source, `none of its genes is among the features of ${label} that are tested`, remedy);
@@ -49,6 +51,6 @@ export async function numbersOfGenes(
     session.notice(`${source}: ${formatCount(absent.length)} of its genes are not in the input: ${listNames(absent)}.`);
   return Float64Array.from(
     genes.ids,
-    (id, gene) => exact.get(id) ?? plain.get(withoutVersion(id)) ?? exact.get(genes.symbols[gene]) ?? Number.NaN,
+    (id, gene) => exact.get(id) ?? plain.get(withoutVersion(id)) ?? named.get(gene) ?? Number.NaN,
   );
 }

@@ -88,12 +88,6 @@ export const DE_OPTIONS = optionTable({
   ...INPUT_OPTIONS,
   ...under("Reading", {
     featureTypes: { ...cellQc.options.featureTypes, about: "The feature types to test" },
-    unlisted: {
-      about: "Leave out a gene that an input does not list, or count it as zero",
-      type: "choice",
-      words: ["skip", "zero"],
-      default: "skip",
-    },
   }),
   ...under("Tests of cells", {
     depthMatching: { about: "Thin the deeper side of a comparison", type: "boolean", default: true },

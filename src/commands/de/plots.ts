@@ -5,7 +5,8 @@ import type { Figure } from "../../report/figure.ts";
 import type { Comparison } from "../../report/plots/comparisons.ts";
 import type { Session } from "../../stream/contracts.ts";
 import { dataError, formatCount, listNames } from "../../stream/errors.ts";
-import { type GeneTable, subsetGenes, withoutVersion } from "../../stream/genes.ts";
+import { geneFinder } from "../../stream/gene-matching.ts";
+import { type GeneTable, subsetGenes } from "../../stream/genes.ts";
 import { withDefaults } from "../../stream/option-table.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
 import { figureFileNames } from "../output-files.ts";
@@ -49,8 +50,8 @@ function testedGenes({ table }: Results): GeneTable {
 function warnOfUnknownGenes(sections: readonly Results[], names: readonly string[], session: Session): void {
   let unknown = names;
   for (const genes of names.length > 0 ? sections.map(testedGenes) : []) {
-    const known = new Set([...genes.ids.map(withoutVersion), ...genes.symbols]);
-    unknown = unknown.filter((name) => !known.has(name) && !known.has(withoutVersion(name)));
+    const find = geneFinder(genes);
+    unknown = unknown.filter((name) => find(name).length === 0);
   }
   if (unknown.length > 0)
     session.notice(`Warning: \`highlight\` names genes that are absent or were filtered out: ${listNames(unknown)}.`);

@@ -225,7 +225,7 @@ export async function prepareStudy(
         ? undefined
         : `its type is ${genes.featureTypes[gene]}; see \`featureTypes\``,
     );
-    if (options.unlisted !== "zero") await dropUnlistedGenes(study);
+    dropUnlistedGenes(study);
   }
   study.beforeDropping.position = pipeline.chain.end;
   const gappy = [

@@ -87,11 +87,7 @@ async function analyseSource(source: ChainSource, job: TestJob, session: Writing
 
 export async function analyse(inputs: Inputs, job: TestJob, session: WritingSession): Promise<Section[]> {
   const source = session.own(
-    await openChain(
-      inputs,
-      { ...job.options, takesMissing: job.plan.takesMissing },
-      { dropsUnlisted: job.options.unlisted !== "zero" },
-    ),
+    await openChain(inputs, { ...job.options, takesMissing: job.plan.takesMissing }, { session }),
   );
   const outcome = await whileUnchanged(source.chain.dataset, () => analyseSource(source, job, session));
   if (typeof outcome !== "string") return outcome;

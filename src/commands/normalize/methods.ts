@@ -19,6 +19,8 @@ export interface MethodSteps {
   /** Turns counts into other counts, before genes are filtered. */
   readonly draw?: Step;
   readonly values?: readonly Step[];
+  /** Whether those learn nothing of a gene, so that they can transform one that some input does not list. */
+  readonly takesUnlisted?: boolean;
 }
 
 export interface Method {
@@ -36,12 +38,13 @@ export const METHODS = {
     gives: "sparse",
     steps: ({ logBase: base, pseudocount, ...depth }) => ({
       values: [normalizeDepth.from(depth), logTransform({ base, pseudocount })],
+      takesUnlisted: true,
     }),
   },
   linear: {
     about: "Even out depth only",
     gives: "sparse",
-    steps: (options) => ({ values: [normalizeDepth.from(options)] }),
+    steps: (options) => ({ values: [normalizeDepth.from(options)], takesUnlisted: true }),
   },
   tfidf: {
     about: "Even out depth, weigh genes by their rarity, and take the logarithm",

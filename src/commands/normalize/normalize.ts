@@ -1,6 +1,7 @@
 // The command normalize, and what it shares with `run`. A method (methods.ts) is only a recipe of steps, so that both
 // commands put the same checks, filters and choice of genes (preparation.ts) around it.
 
+import { checkSharedGenes } from "../../algorithms/genes/unlisted.ts";
 import { logTransform } from "../../algorithms/normalize/log.ts";
 import { regress } from "../../algorithms/regress/regress.ts";
 import { filterByCpm } from "../../algorithms/tmm/filter.ts";
@@ -8,7 +9,6 @@ import { tmm } from "../../algorithms/tmm/tmm.ts";
 import { type Analysis, analysisOf } from "../../atlas/fit.ts";
 import { analysedRecord, normalizedGeneData } from "../../atlas/gene-data.ts";
 import { historyEntry } from "../../atlas/history.ts";
-import { listedGenes } from "../../atlas/listings.ts";
 import type { Inputs } from "../../atlas/open.ts";
 import { COUNT_OPTIONS, OUTPUT_OPTIONS } from "../../atlas/options.ts";
 import { lastingEmbeddings } from "../../atlas/own-embeddings.ts";
@@ -83,6 +83,7 @@ export async function writeNormalized(
   const columns = covariatesOf(options);
   const own = method.steps(options, clip);
   const steps = [
+    checkSharedGenes(options.featureTypes),
     ...(!method.takesAnyValues || usesQc(options) ? qcSteps(options) : []),
     ...lastCellSteps(options, own),
     ...valueSteps(options, log2 ? { ...own, values: [...(own.values ?? []), logTransform({ base: 2 })] } : own),
@@ -100,7 +101,7 @@ export async function writeNormalized(
     const analysis = analysisOf(source, pipeline);
     const entry = historyEntry("normalize", dataset, { method: name, ...options }, NORMALIZE_TABLES[name]);
     return {
-      data: normalizedGeneData(analysis, dataset.geneColumns, await listedGenes(dataset)),
+      data: normalizedGeneData(analysis, dataset.geneColumns, dataset.listings),
       record: analysedRecord(pipeline, entry, analysis, { isModelOutput: true }),
       extra: { analysis },
     };

@@ -2,6 +2,7 @@
 
 import { type FilterGenesOptions, filterGenes, selectFeatureTypes } from "../../algorithms/genes/filter-genes.ts";
 import { keepGenes, selectGenes } from "../../algorithms/genes/select-genes.ts";
+import { DROP_UNLISTED } from "../../algorithms/genes/unlisted.ts";
 import { variableGenes } from "../../algorithms/genes/variable-genes.ts";
 import { cellQc } from "../../algorithms/qc/cell-qc.ts";
 import { checkCounts } from "../../algorithms/qc/check-counts.ts";
@@ -61,19 +62,25 @@ function geneSteps(options: PreparationOptions): Step[] {
   return genes === "all" ? [] : [selectGenes(genes)];
 }
 
-function countSteps({ minCells, minGeneCounts: minCounts, featureTypes }: PreparationOptions, draw?: Step): Step[] {
+function countSteps(
+  { minCells, minGeneCounts: minCounts, featureTypes }: PreparationOptions,
+  draw?: Step,
+  keepsUnlisted = false,
+): Step[] {
   const bounds: FilterGenesOptions = { minCells, minCounts, featureTypes };
   const isFiltered = (minCells ?? minCounts) !== undefined;
   return [
-    ...(draw || !isFiltered ? [selectFeatureTypes(featureTypes)] : []),
+    ...(draw || !isFiltered ? [selectFeatureTypes(featureTypes), ...(keepsUnlisted ? [] : [DROP_UNLISTED])] : []),
     ...(draw ? [draw] : []),
     ...(isFiltered ? [renamed({ minCounts: "minGeneCounts" }, () => filterGenes(bounds))] : []),
   ];
 }
 
 /** From the counts of those cells to the normalized values of the chosen genes. */
-export function valueSteps(options: PreparationOptions, { draw, values = [] }: MethodSteps): Step[] {
-  return [...countSteps(options, draw), ...values, ...geneSteps(options)];
+export function valueSteps(options: PreparationOptions, { draw, values = [], takesUnlisted }: MethodSteps): Step[] {
+  const choice = geneSteps(options);
+  const isFitted = draw || choice.length > 0 || covariatesOf(options).length > 0;
+  return [...countSteps(options, draw, takesUnlisted && !isFitted), ...values, ...choice];
 }
 
 /** To the counts of the same genes. The normalized values serve only to choose them. */

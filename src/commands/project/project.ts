@@ -1,16 +1,16 @@
 // The command project: applies a reference's models to new cells, and can label them (transfer.ts). The reference is
 // only read, and the output holds its models, so that it is a store like any other.
 
-import { geneMetrics, geneTotals } from "../../algorithms/qc/gene-qc.ts";
+import { recordGeneMetrics } from "../../algorithms/qc/gene-qc.ts";
 import { selectCells } from "../../algorithms/subset/select-cells.ts";
 import { storedFilters } from "../../atlas/cell-filters.ts";
 import { analysedGeneData, analysedRecord, normalizedGeneData } from "../../atlas/gene-data.ts";
 import { fileName, historyEntry } from "../../atlas/history.ts";
 import { requireStoredAnalysis } from "../../atlas/load-analysis.ts";
-import type { GeneMatchReport } from "../../atlas/matching.ts";
+import { type GeneMatchReport, listingsInReference } from "../../atlas/matching.ts";
 import type { Inputs } from "../../atlas/open.ts";
 import { lastingEmbeddings } from "../../atlas/own-embeddings.ts";
-import { planProjection, storedModels } from "../../atlas/project.ts";
+import { settleProjection, storedModels } from "../../atlas/project.ts";
 import { checkQuery } from "../../atlas/query-checks.ts";
 import { BLANK_STATE } from "../../atlas/state.ts";
 import { type OutputJob, type StoreResult, writeOutput } from "../../atlas/write-output.ts";
@@ -39,21 +39,19 @@ async function writeProjection(inputs: Inputs, options: RunProjectionOptions): P
         ? await requireStoredAnalysis(onto)
         : { analysis: onto, history: [], state: BLANK_STATE };
     const { dataset } = source.chain;
-    const plan = planProjection(source.chain, analysis, options);
+    const plan = await settleProjection(source, analysis, options, session);
     if (plan.referenceModels.some(({ kind }) => transformOf(kind).dropsCells)) {
       throw usageError(
         "A store holds raw counts of the cells that pass QC, so filterCells and selectCells must come before the other steps; reorder them, or use project().",
       );
     }
     for (const notice of plan.match.notices) session.notice(notice);
-    await checkQuery(source.chain, analysis, options, session);
+    await checkQuery(source.chain, analysis, options);
     const path = typeof onto === "string" ? onto : "";
     const transfer = isLabelled ? await transferFrom(path, analysis, options, session) : undefined;
     const labelling = planLabelling({ path, analysis, lookups: state.lookups, transfer }, plan.match);
     const pipeline = await source.pipeline(session);
-    const geneQc = stepWithoutPass("geneQc", () =>
-      pipeline.observe(geneTotals, null, (totals) => pipeline.annotateGenes(geneMetrics(totals), source.chain.end)),
-    );
+    const geneQc = stepWithoutPass("geneQc", recordGeneMetrics);
     const applying = [storedModels(plan.referenceModels, options), labelling.byScores];
     const { isModelOutput } = state.matrix;
     await pipeline.fit([
@@ -68,12 +66,8 @@ async function writeProjection(inputs: Inputs, options: RunProjectionOptions): P
     const entry = historyEntry("project", dataset, { ...options, reference }, RUN_PROJECTION_OPTIONS);
     const places = dataset.genes.ids.map((_, gene) => alignments.find(({ map }) => map[gene] >= 0)?.map[gene] ?? -1);
     const data = isModelOutput
-      ? normalizedGeneData(
-          analysis,
-          [],
-          alignments.map(({ map }) => map),
-        )
-      : await analysedGeneData(pipeline, analysis, places);
+      ? normalizedGeneData(analysis, [], listingsInReference(dataset, plan.match, analysis.genes.ids.length))
+      : analysedGeneData(pipeline, analysis, places);
     return {
       data,
       record: analysedRecord(pipeline, entry, analysis, {

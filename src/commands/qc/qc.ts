@@ -1,6 +1,7 @@
 // The command qc: tables and plots of unfiltered counts, from which it suggests cut-offs.
 // It filters nothing, so that the user sees what the cut-offs would remove before `run` applies them.
 
+import { checkSharedGenes } from "../../algorithms/genes/unlisted.ts";
 import { cellQc } from "../../algorithms/qc/cell-qc.ts";
 import { checkCounts } from "../../algorithms/qc/check-counts.ts";
 import type { CutOffs } from "../../algorithms/qc/cut-offs.ts";
@@ -78,10 +79,16 @@ function remark({ samples, cutOffs }: QcSurvey, { label, session }: Pipeline): v
 }
 
 async function writeQc(inputs: Inputs, options: QcOptions): Promise<QcResult> {
-  const steps = [checkCounts.from(options), cellQc.from(options), selectCells.from(options), geneQc()];
+  const steps = [
+    checkSharedGenes(options.featureTypes, "the cells' metrics leave out"),
+    checkCounts.from(options),
+    cellQc.from(options),
+    selectCells.from(options),
+    geneQc(),
+  ];
   const reads = await thingsRead(inputs, options, QC_OPTIONS);
   return writeFiles({ command: "qc", options, reads, ownFiles: OWN_FILES }, async (session, files) => {
-    const source = session.own(await openChain(inputs, options));
+    const source = session.own(await openChain(inputs, options, { session }));
     await refuseNormalizedInputs(source.chain, options);
     const pipeline = await source.pipeline(session);
     for (const step of steps) await step.fit(pipeline);

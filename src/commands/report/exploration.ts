@@ -1,12 +1,15 @@
 // Gathers the interactive scatter's data from the reference and the query.
+
 import { COUNTS, GENES, MITOCHONDRIAL } from "../../algorithms/qc/metric-rows.ts";
 import type { Exploration } from "../../report/explorer.ts";
 import type { Colouring, View } from "../../report/explorer-data.ts";
 import { type ColumnSchema, unifyColumns } from "../../stream/columns.ts";
+import type { Dataset } from "../../stream/dataset.ts";
 import { formatCount, listNames } from "../../stream/errors.ts";
+import { listingsFor } from "../../stream/listings.ts";
 import { CellSample, MOST_LEVELS, SampledColumn } from "./cell-sample.ts";
 import { columnColourings, firstColouring } from "./colourings.ts";
-import { geneFinder } from "./gene-facts.ts";
+import { colourFinder } from "./gene-facts.ts";
 import type { Subject } from "./subject.ts";
 
 export interface ExplorationPlan {
@@ -72,6 +75,22 @@ function qcView(columns: readonly SampledColumn[]): View<Float32Array>[] {
   return axes.length >= 2 ? [{ name: "QC metrics", axes, isMap: false }] : [];
 }
 
+/** A zero is shown as missing unless the cell's input lists the gene. The cells are those of `samples` from `start` on. */
+function blankUnmeasured(
+  { listings, unlisted }: Dataset,
+  gene: number,
+  values: Float32Array,
+  samples: SampledColumn | undefined,
+  start: number,
+): void {
+  if (!unlisted?.[gene]) return;
+  const isListed = Array.from(samples?.levels?.keys() ?? [], (name) =>
+    listingsFor(listings, 0, name).every(({ unmeasured }) => !unmeasured.includes(gene)),
+  );
+  for (let cell = 0; cell < values.length; cell++)
+    if (values[cell] === 0 && !isListed[samples?.values[start + cell] ?? -1]) values[cell] = Number.NaN;
+}
+
 function describeValues(subjects: readonly Subject[]): string {
   const notes = subjects
     .filter(({ values }) => values !== "none")
@@ -102,7 +121,7 @@ export async function explore(plan: ExplorationPlan): Promise<Exploration | unde
 
   for (const [i, subject] of subjects.entries()) {
     const { pipeline, name, values } = subject;
-    const find = geneFinder(pipeline.genes);
+    const find = colourFinder(pipeline);
     const ownGenes = genes.map((gene) =>
       subject === reference ? gene : values === "none" ? -1 : find(ids[gene], symbols[gene]),
     );
@@ -126,7 +145,16 @@ export async function explore(plan: ExplorationPlan): Promise<Exploration | unde
     const depths = columns.find(({ schema }) => schema.name === COUNTS)?.values ?? [];
     for (const gene of values === "counts" ? expression : [])
       for (let cell = start; cell < sample.names.length; cell++)
-        gene[cell] &&= Math.log1p((TARGET_SUM * gene[cell]) / depths[cell]);
+        gene[cell] &&= Math.log1p((TARGET_SUM * gene[cell]) / (depths[cell] || Number.NaN));
+    const samples = columns.find(({ schema }) => schema.name === "sample");
+    for (const k of found)
+      blankUnmeasured(
+        pipeline.chain.dataset,
+        ownGenes[k],
+        expression[k].subarray(start, sample.names.length),
+        samples,
+        start,
+      );
 
     const [shown, cellCount] = [sample.names.length - start, pipeline.chain.dataset.cellCount];
     if (shown < cellCount)

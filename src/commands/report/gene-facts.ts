@@ -6,7 +6,9 @@ import { columnOf } from "../../algorithms/numerics/vectors.ts";
 import type { GeneAxis, GeneStatistics } from "../../report/plots/genes.ts";
 import { dataError, listNames } from "../../stream/errors.ts";
 import { originsOfGenes } from "../../stream/gene-mapping.ts";
-import { type GeneTable, positionsWhere, withoutVersion } from "../../stream/genes.ts";
+import { geneFinder } from "../../stream/gene-matching.ts";
+import { positionsWhere } from "../../stream/genes.ts";
+import type { Pipeline } from "../../stream/pipeline.ts";
 import { transformOf } from "../../stream/registry.ts";
 import type { Subject } from "./subject.ts";
 
@@ -78,7 +80,7 @@ export async function geneStatistics({ analysis, pipeline, values }: Subject): P
   const used = analysis && isChoice ? originsOfGenes(analysis.models, analysis.genes.ids.length) : [];
   if (trained) return { ...trained, names: analysis.genes.symbols, chosen: new Set(used) };
 
-  const { genes, geneColumns } = pipeline.chain.dataset;
+  const { genes, geneColumns, unlisted } = pipeline.chain.dataset;
   const columns = new Map(
     geneColumns.flatMap(({ name, values }) => (values instanceof Float64Array ? [[name, values] as const] : [])),
   );
@@ -89,14 +91,17 @@ export async function geneStatistics({ analysis, pipeline, values }: Subject): P
   };
   const recorded = recordedAxes(columns);
   if (recorded || values === "none") return recorded && { ...recorded, ...common };
-  const { means, variances } = await measureGenes(pipeline, "Gene statistics");
+  const moments = await measureGenes(pipeline, "Gene statistics");
+  const [means, variances] = [moments.means, moments.variances].map((all) =>
+    all.map((value, gene) => (unlisted?.[gene] ? Number.NaN : value)),
+  );
   const isLog = values === "counts";
   return {
     ...common,
     dispersions: isLog ? variances.map((variance, gene) => variance / means[gene]) : undefined,
     mean: { label: "Mean", values: means, isLog },
     spreads: [{ label: "Variance", values: variances, isLog }],
-    caption: `Of the stored ${isLog ? "counts" : "values"}.`,
+    caption: `Of the stored ${isLog ? "counts" : "values"}${unlisted ? ", in the genes that every input lists" : ""}.`,
   };
 }
 
@@ -120,18 +125,17 @@ export function topLoadings(subject: Subject): Loading[][] {
   );
 }
 
-/** Finds a gene by id, by symbol, or by symbol in any letter case. Gives -1 if there is none. */
-export function geneFinder({ ids, symbols }: GeneTable): (...names: string[]) => number {
-  const index = (names: readonly string[]) => new Map(names.map((name, gene) => [name, gene] as const).reverse());
-  const [byId, bySymbol, byUpper] = [
-    ids.map(withoutVersion),
-    symbols,
-    symbols.map((symbol) => symbol.toUpperCase()),
-  ].map(index);
-  return (...names) =>
-    names
-      .map((name) => byId.get(withoutVersion(name)) ?? bySymbol.get(name) ?? byUpper.get(name.toUpperCase()))
-      .find((gene) => gene !== undefined) ?? -1;
+/** Finds a gene by the first of its names that any has, in any letter case if need be, or gives -1. Of several, it takes the one with most counts. */
+export function colourFinder({ genes, chain }: Pipeline, statistics?: GeneFacts): (...names: string[]) => number {
+  const find = geneFinder(genes);
+  const inAnyCase = geneFinder({ ...genes, symbols: genes.symbols.map((symbol) => symbol.toUpperCase()) });
+  const totals = chain.dataset.geneColumns.find(({ name }) => name === "total_counts")?.values;
+  const sizes = totals ?? (statistics?.names === genes.symbols ? statistics.mean.values : []);
+  const sizeOf = (gene: number) => Number(sizes[gene]) || 0;
+  return (...names) => {
+    const found = [...names.map(find), ...names.map((name) => inAnyCase(name.toUpperCase()))];
+    return found.find(({ length }) => length > 0)?.toSorted((a, b) => sizeOf(b) - sizeOf(a))[0] ?? -1;
+  };
 }
 
 /** Takes turns among both ends of the first components. Without components, the genes that vary most. */
@@ -141,15 +145,19 @@ export function tellingGenes(subject: Subject, statistics: GeneFacts | undefined
   if (turns.length > 0 || !statistics) return [...new Set(turns)].slice(0, count);
   const { names, spreads, dispersions = spreads[spreads.length - 1].values } = statistics;
   const scores = dispersions.map((score) => score || 0);
-  const find = geneFinder(subject.pipeline.genes);
+  const find = colourFinder(subject.pipeline, statistics);
   const genes = orderOf(scores)
     .reverse()
     .map((gene) => find(names[gene]));
   return [...new Set(genes.filter((gene) => gene >= 0))].slice(0, count);
 }
 
-export function namedGenes({ path, name, pipeline: { genes, session } }: Subject, names: readonly string[]): number[] {
-  const find = geneFinder(genes);
+export function namedGenes(
+  { path, name, pipeline }: Subject,
+  names: readonly string[],
+  statistics?: GeneFacts,
+): number[] {
+  const [{ genes, session }, find] = [pipeline, colourFinder(pipeline, statistics)];
   const missing = names.filter((gene) => find(gene) < 0);
   if (missing.length > 0 && missing.length === names.length) {
     const remedy = `give \`genes\` ids or symbols like ${listNames([genes.ids[0], genes.symbols[0]])}`;

@@ -56,6 +56,7 @@ export const REPORT_OPTIONS = optionTable({
   }),
   ...READ_OPTIONS,
   annotations: OPEN_OPTIONS.annotations,
+  unlisted: OPEN_OPTIONS.unlisted,
   ...GENERAL_OPTIONS,
 });
 
@@ -107,11 +108,13 @@ async function writeReport(store: string, options: ReportOptions): Promise<Repor
       queryPath === undefined ? undefined : await openSubject(queryPath, { signal: options.signal }, session);
     const subjects = query ? [reference, query] : [reference];
     const shared = query ? sharedEmbeddings(reference, query, session.notice) : new Set<string>();
-    const named = typeof wanted === "object" ? namedGenes(reference, wanted) : [];
     const inputs = subjects.flatMap(({ pipeline }) => pipeline.chain.dataset.inputs);
     const { statistics, metrics, exploration } = await whileUnchanged({ inputs }, async () => {
       const statistics = await geneStatistics(reference);
-      const chosen = typeof wanted === "object" ? named : tellingGenes(reference, statistics, wanted);
+      const chosen =
+        typeof wanted === "object"
+          ? namedGenes(reference, wanted, statistics)
+          : tellingGenes(reference, statistics, wanted);
       const metrics = observeQc(subjects);
       const genes = reference.values === "none" ? [] : chosen;
       return { statistics, metrics, exploration: await explore({ subjects, shared, genes, maxCells }) };

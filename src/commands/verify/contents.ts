@@ -67,8 +67,9 @@ export class ContentCheck {
     const check = async () => {
       const { state, analysis, classifiers } = await readStored({ ...cells, readExtras: async () => extras });
       classifiers();
-      const counted = analysis()?.models.flatMap((model) => transformOf(model.kind).countedGenes?.(model, genes) ?? []);
-      return state.hasCellTotals ? counted?.at(-1) : undefined;
+      const { models = [], genes: trained = genes } = analysis() ?? {};
+      const counted = models.flatMap((model) => transformOf(model.kind).countedGenes?.(model, genes, trained) ?? []);
+      return state.hasCellTotals ? counted.at(-1) : undefined;
     };
     return this.#parse(check).catch((error: unknown) => {
       // A model of a later release, or of a user's step.

@@ -17,8 +17,8 @@ import { cellColumns, type Frame, readFrame, readWholeColumns } from "./read-fra
 async function readGenes({ index, columns }: Frame, isOwn: boolean): Promise<Pick<Input, "genes" | "geneColumns">> {
   const names = asText(await readArrayColumn(index.locator, 0, index.length), "text").map((name) => name ?? "");
   const all = await readWholeColumns(columns);
-  const genes = genesFrom(names, all, pickColumn(all, ID_COLUMNS), pickColumn(all, SYMBOL_COLUMNS));
-  const geneColumns = withoutGeneTable(all);
+  const genes = genesFrom(names, all, pickColumn(all, ID_COLUMNS), pickColumn(all, SYMBOL_COLUMNS), isOwn);
+  const geneColumns = withoutGeneTable(all, isOwn);
   const isIndex = (list: readonly string[]) => list.every((name, gene) => name === names[gene]);
   if (!isOwn && !isIndex(genes.ids) && !isIndex(genes.symbols)) {
     const name = freshName("var_names", (candidate) => all.some((column) => column.name === candidate));
@@ -90,6 +90,7 @@ export async function openAnnData(tree: Tree, withTree: WithTree, { layer = "X" 
     label,
     formatVersion,
     isOwn,
+    isMerged: isOwn && (await tree.node(`${genesPath}m/measured`)) !== undefined,
     lacksValues,
     checkUnchanged: tree.checkUnchanged,
     format:

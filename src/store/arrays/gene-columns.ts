@@ -1,9 +1,11 @@
 // Finds the genes' ids, symbols and types among their columns.
 import { type Column, isTextual } from "../../stream/columns.ts";
-import { GENE_EXPRESSION, GENE_TABLE_COLUMNS, type GeneTable, geneTable } from "../../stream/genes.ts";
+import { areBiotypes, findFeatureTypes, GENE_EXPRESSION } from "../../stream/feature-types.ts";
+import { GENE_TABLE_COLUMNS, type GeneTable, geneTable } from "../../stream/genes.ts";
 
 export const ID_COLUMNS = ["gene_ids", "gene_id", "ensembl_id", "ensembl_ids", "feature_id"];
 export const SYMBOL_COLUMNS = ["gene_symbols", "gene_symbol", "feature_name", "gene_name", "gene_names", "symbol"];
+const TYPE_COLUMNS = ["feature_types", "feature_type", "featuretype", "modality"];
 
 /** The first of the candidates that is a column of text, in any letter case. */
 export function pickColumn(columns: readonly Column[], candidates: readonly string[]): Column | undefined {
@@ -12,14 +14,25 @@ export function pickColumn(columns: readonly Column[], candidates: readonly stri
   )[0];
 }
 
+const textsOf = ({ values }: Column) => Array.from<unknown, string>(values, (value) => String(value ?? ""));
+
+/** A file of ours has settled its types, and its models go by them. */
+function typeColumn(columns: readonly Column[], isOwn: boolean): Column | undefined {
+  const plain = pickColumn(columns, ["feature_types"]);
+  const candidates = isOwn ? [] : TYPE_COLUMNS.flatMap((name) => pickColumn(columns, [name]) ?? []);
+  const found = candidates[findFeatureTypes(candidates.map(textsOf))];
+  return found ?? (plain && (isOwn || !areBiotypes(textsOf(plain))) ? plain : undefined);
+}
+
 /** `names` stand in wherever an id or a symbol is missing. */
 export function genesFrom(
   names: readonly string[],
   columns: readonly Column[],
   ids?: Column,
   symbols?: Column,
+  isOwn = false,
 ): GeneTable {
-  const types = pickColumn(columns, ["feature_types"]);
+  const types = typeColumn(columns, isOwn);
   return geneTable(
     names.map((name, gene) => String(ids?.values[gene] || name)),
     names.map((name, gene) => String(symbols?.values[gene] || name)),
@@ -27,8 +40,14 @@ export function genesFrom(
   );
 }
 
-export function withoutGeneTable(columns: readonly Column[]): Column[] {
-  return columns.filter(({ name, type }) => !(GENE_TABLE_COLUMNS.includes(name) && isTextual(type)));
+/** A column of feature types that did not give them stays. */
+export function withoutGeneTable(columns: readonly Column[], isOwn = false): Column[] {
+  const types = typeColumn(columns, isOwn);
+  return columns.filter((column) =>
+    column.name === "feature_types"
+      ? column !== types
+      : !(GENE_TABLE_COLUMNS.includes(column.name) && isTextual(column.type)),
+  );
 }
 
 /** The names of cells or genes that have none. */

@@ -6,7 +6,7 @@ import { slicesOf } from "../arrays/reader.ts";
 import type { ImportJob, ImportTarget } from "../imports.ts";
 import type { OpeningOptions, ReadOptions } from "../read-options.ts";
 import type { LongNames, TakeEntry } from "../tables/long.ts";
-import { importLong, longInput, Numbering } from "../tables/long.ts";
+import { featureKey, importLong, longGenes, longInput, Numbering } from "../tables/long.ts";
 import { longLayout } from "../tables/long-layout.ts";
 import { describeUnused } from "../tables/notices.ts";
 import { batchesOf } from "./batch.ts";
@@ -27,6 +27,8 @@ export interface LongPlan {
   readonly gene: FieldLayout;
   readonly cell: FieldLayout;
   readonly count: FieldLayout;
+  /** The fields that may give the feature types. */
+  readonly types: readonly FieldLayout[];
 }
 
 const MOST_COLUMNS = 12;
@@ -46,12 +48,19 @@ function findLongFields(file: IpcFile, cellsIn: ReadOptions["cellsIn"]): Omit<Lo
     notices: [],
   } as const;
   const layout = longLayout(table, cellsIn);
-  return layout && { gene: fields[layout.gene], cell: fields[layout.cell], count: fields[layout.count] };
+  return (
+    layout && {
+      gene: fields[layout.gene],
+      cell: fields[layout.cell],
+      count: fields[layout.count],
+      types: layout.types.map((field) => fields[field]),
+    }
+  );
 }
 
 /** Gives `take` every entry. */
 function readEntries(
-  { file, gene, cell, count }: LongPlan,
+  { file, gene, cell, count, types }: LongPlan,
   take: TakeEntry,
   onRows: (done: number) => void,
 ): LongNames {
@@ -59,10 +68,18 @@ function readEntries(
   for (const { batch, first, rows } of batchesOf(file)) {
     for (const [start, length] of slicesOf(rows)) {
       for (const row of batch.nulls(count, start, length)) throw nullCountError(file, first + start + row, count);
+      const kinds = types.map((field) => batch.texts(field, start, length));
       const [cells, genes] = [cell, gene].map((field, i) =>
         batch.texts(field, start, length).map((name, row) => {
           if (!name) throw namelessError(file, first + start + row, field);
-          return numberings[i].placeOf(name);
+          return numberings[i].placeOf(
+            field === gene && kinds.length > 0
+              ? featureKey(
+                  name,
+                  kinds.map((own) => own[row]),
+                )
+              : name,
+          );
         }),
       );
       const values = batch.numbers(count, start, length);
@@ -101,9 +118,11 @@ export function openLongArrow(
     () => undefined,
     () => options.signal?.throwIfAborted(),
   );
-  const unused = file.fields.filter((field) => !used.includes(field) && !isRowNumbering(field));
+  const [genes, type] = longGenes(found, fields.types.map(headingOf));
+  const types = fields.types.filter((_, i) => i === type);
+  const unused = file.fields.filter((field) => ![...used, ...types].includes(field) && !isRowNumbering(field));
   return {
-    ...longInput(label, "long Arrow table", found, job, plan),
+    ...longInput(label, "long Arrow table", found, genes, job, { ...plan, types }),
     notices: [
       `${label}: read as a long table, with genes in ${gene}, cells in ${cell} and counts in ${count}.`,
       ...describeUnused(

@@ -16,7 +16,7 @@ import { type BatchPlace, type IpcFile, scanIpc } from "./ipc-file.ts";
 import { expandArrowBatch } from "./jobs.ts";
 import { readRowSizes } from "./read-counts.ts";
 import { asCellColumns, findOwn, isListOf, matrixName, requireOwn, sortFields } from "./read-fields.ts";
-import { readGeneMatrices, readGenes, readSaved } from "./read-gene-data.ts";
+import { hasMeasured, readGeneMatrices, readGenes, readSaved } from "./read-gene-data.ts";
 import type { FieldSource } from "./table.ts";
 import { Table } from "./table.ts";
 
@@ -57,7 +57,8 @@ export async function openOwnFeather(whole: IpcFile, reopen: () => IpcFile): Pro
   const { label } = whole;
   const formatVersion = Number(whole.metadata.get(VERSION_KEY));
   refuseNewerFormat(label, formatVersion);
-  const geneData = readGenes(embedded(whole, GENES_KEY), "own");
+  const genesFile = embedded(whole, GENES_KEY);
+  const [geneData, isMerged] = [readGenes(genesFile, "own"), hasMeasured(genesFile)];
   if (!(formatVersion >= 1)) throw damagedError(label, `its metadata "${VERSION_KEY}" is missing or not valid`);
   // The metadata is megabytes, and a merge keeps every input open.
   const file: IpcFile = { ...whole, metadata: new Map() };
@@ -73,6 +74,7 @@ export async function openOwnFeather(whole: IpcFile, reopen: () => IpcFile): Pro
     format: "cellbrook Feather",
     formatVersion,
     isOwn: true,
+    isMerged,
     cellCount: file.rows,
     entryCount,
     columns: columns.map(({ schema }) => schema).filter(({ name }) => name !== CELL_NAME),

@@ -17,7 +17,7 @@ import type { IpcFile } from "./ipc-file.ts";
 import { type Manifest, type StoredFile, type StoredTable, type TableRole, wrongLength } from "./manifest.ts";
 import { openStoredFile } from "./open-stored-file.ts";
 import { findOwn, isMatrix, requireOwn, runsOf, sortFields } from "./read-fields.ts";
-import { readGeneMatrices, readGenes, readSaved } from "./read-gene-data.ts";
+import { hasMeasured, readGeneMatrices, readGenes, readSaved } from "./read-gene-data.ts";
 import type { FieldSource } from "./table.ts";
 import { Table } from "./table.ts";
 
@@ -151,11 +151,13 @@ export async function openArrowStore(label: string, manifest: Manifest): Promise
     return { ...locateCells(new Table([]), await cellFields(), absent.bounds), ...absent };
   }
 
+  const genesFile = store.only("genes");
   const cells: InputCells = {
     label,
     format: "cellbrook Arrow store",
     formatVersion: manifest.format_version,
     isOwn: true,
+    isMerged: hasMeasured(genesFile),
     lacksValues: !hasCounts,
     cellCount,
     entryCount: hasCounts ? entries : undefined,
@@ -185,5 +187,5 @@ export async function openArrowStore(label: string, manifest: Manifest): Promise
       return locateCells(counts, fields, await interruptibly(() => boundsFromSizes(label, entries, store.sizes())));
     },
   };
-  return { cells, ...readGenes(store.only("genes"), "store"), notices: [] };
+  return { cells, ...readGenes(genesFile, "store"), notices: [] };
 }

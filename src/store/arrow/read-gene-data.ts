@@ -30,6 +30,10 @@ export function readGenes(file: IpcFile, origin: Origin): Pick<Input, "genes" | 
   return { genes: geneTable(ids, symbols, featureTypes), geneColumns };
 }
 
+export function hasMeasured({ fields }: IpcFile): boolean {
+  return fields.some((field) => isMatrix(field) && matrixName(field) === "measured");
+}
+
 /** A matrix past the limit is omitted, so that it does not stand in the way of the models. */
 export async function readGeneMatrices(file: IpcFile): Promise<Pick<Extras, "geneMatrices" | "omitted">> {
   const geneMatrices = new Map<string, GeneMatrix>();

@@ -1,6 +1,7 @@
 // Finds the names of a bare matrix's cells and genes in the lists near it, and from them its orientation.
 
 import { dataError, formatCount, listNames } from "../../stream/errors.ts";
+import { findFeatureTypes } from "../../stream/feature-types.ts";
 import { readStrings } from "../arrays/reader.ts";
 import { type ArrayRef, isText, pathIn, type Tree } from "../arrays/tree.ts";
 import type { ReadOptions } from "../read-options.ts";
@@ -22,7 +23,7 @@ const NAMES_SAMPLED = 5_000;
 /** Whether a list says something about cells or genes, rather than naming them. */
 function describes(name: string): boolean {
   return [name, name.replace(/e?s$/, ""), name.replace(/s$/, "")].some((word) =>
-    isHeading(word, "label", "featureType"),
+    isHeading(word, "label", "featureType", "modality"),
   );
 }
 
@@ -34,12 +35,15 @@ async function roleOf(name: string, array: ArrayRef): Promise<Axis | undefined> 
   );
 }
 
+function groupsAround(path: string): string[] {
+  const parts = path.split("/").filter(Boolean);
+  return Array.from({ length: parts.length + 1 }, (_, up) => parts.slice(0, parts.length - up).join("/"));
+}
+
 /** The lists of text of a fitting length in the matrix's own group and those above it, the nearest first. */
 async function listsNear(tree: Tree, path: string, shape: readonly number[]): Promise<NameList[]> {
-  const parts = path.split("/").filter(Boolean);
   const lists: NameList[] = [];
-  for (let depth = parts.length; depth >= 0; depth--) {
-    const group = parts.slice(0, depth).join("/");
+  for (const group of groupsAround(path)) {
     for (const key of await tree.children(group)) {
       const array = (await tree.node(pathIn(group, key)))?.array;
       const name = key.toLowerCase();
@@ -51,6 +55,22 @@ async function listsNear(tree: Tree, path: string, shape: readonly number[]): Pr
     }
   }
   return lists;
+}
+
+/** Of the same groups, the first list with a value for each gene that gives their feature types. */
+export async function featureTypesNear(
+  tree: Tree,
+  path: string,
+  geneCount: number,
+): Promise<readonly string[] | undefined> {
+  const lists: (readonly string[])[] = [];
+  for (const group of groupsAround(path)) {
+    for (const key of (await tree.children(group)).filter((name) => isHeading(name, "featureType", "modality"))) {
+      const array = (await tree.node(pathIn(group, key)))?.array;
+      if (array?.shape.join() === String(geneCount) && isText(array.element)) lists.push(await readStrings(array));
+    }
+  }
+  return lists[findFeatureTypes(lists)];
 }
 
 export interface NamedAxes {

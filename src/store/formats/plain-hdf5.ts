@@ -18,7 +18,7 @@ import {
 } from "../arrays/tree.ts";
 import { checkLimit } from "../limits.ts";
 import { KNOWN_FORMATS, type ReadOptions } from "../read-options.ts";
-import { nameAxes } from "./plain-hdf5-names.ts";
+import { featureTypesNear, nameAxes } from "./plain-hdf5-names.ts";
 
 /** The keys of all matrices. A group that several links lead to is entered once. */
 export async function findMatrices(tree: Tree): Promise<string[]> {
@@ -116,6 +116,7 @@ export async function openPlainMatrix(tree: Tree, withTree: WithTree, { layer, c
   const genes = geneTable(
     ids ? await readStrings(ids) : numbering(0, geneCount),
     symbols && (await readStrings(symbols)),
+    await featureTypesNear(tree, path, geneCount),
   );
   return { cells, genes, geneColumns: [], notices };
 }

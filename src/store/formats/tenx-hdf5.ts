@@ -108,7 +108,7 @@ async function openJoined(tree: Tree, groups: readonly string[]): Promise<Input>
     genomes.push(genome);
     tables.push(genes);
   }
-  const all = (part: keyof GeneTable) => tables.flatMap((table) => table[part]);
+  const all = (part: "ids" | "symbols" | "featureTypes") => tables.flatMap((table) => table[part]);
   const values = tables.flatMap(({ ids }, i) => ids.map(() => groups[i]));
   const column: Column = { name: "genome", type: "text", nullable: false, values };
   const joined = await joinedCells(genomes);

@@ -1,5 +1,5 @@
 import { dataError, plural } from "../../stream/errors.ts";
-import { GENE_EXPRESSION } from "../../stream/genes.ts";
+import { meansGenes } from "../../stream/feature-types.ts";
 import { checkLimit } from "../limits.ts";
 import { textInput } from "../text/encoding.ts";
 import { filledWidth } from "../text/fields.ts";
@@ -17,7 +17,7 @@ export interface GeneList {
 /** Without a heading, the columns are as Cell Ranger's, but for types that stand earlier. */
 function tenxHeading(rows: readonly Row[]): string[] {
   const type = [0, 1].find(
-    (field) => rows.length > 1 && rows.slice(0, 2).every(({ fields }) => fields[field] === GENE_EXPRESSION),
+    (field) => rows.length > 1 && rows.slice(0, 2).every(({ fields }) => meansGenes(fields[field] ?? "")),
   );
   return ["gene_id", "gene_name"].toSpliced(type ?? 2, 0, "feature_type");
 }

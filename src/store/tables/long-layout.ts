@@ -1,4 +1,5 @@
 import type { ReadOptions } from "../read-options.ts";
+import { typeFields } from "../text/gene-rows.ts";
 import {
   areRowNumbers,
   axisOfNames,
@@ -17,6 +18,8 @@ export interface LongLayout {
   readonly gene: number;
   readonly cell: number;
   readonly count: number;
+  /** The columns that may give the feature types. */
+  readonly types: readonly number[];
 }
 
 const hasRepeats = (names: readonly string[]) => new Set(names).size < names.length;
@@ -31,7 +34,7 @@ function byHeadings({ dialect, header, sample }: Table): LongLayout | undefined 
   // One of cellbrook's wide tables, with a gene that is called "gene".
   if (fields[0] === "cell" && !columnOf(sample, gene).some(isText) && !hasRepeats(columnOf(sample, 0)))
     return undefined;
-  return { dialect, firstLine: header.line + 1, gene, cell, count };
+  return { dialect, firstLine: header.line + 1, gene, cell, count, types: typeFields(fields) };
 }
 
 /** Two columns of names and one of numbers may also be the id, symbol and count of a single cell. */
@@ -50,11 +53,12 @@ function byLook(table: Table, cellsIn: ReadOptions["cellsIn"]): LongLayout | und
   const axes = [left, right].map(({ names }) => axisOfNames(names));
   const isPaired = axes.includes("cells") && axes.includes("genes");
   const repeats = [left, right].some(({ names }) => hasRepeats(names.filter(Boolean)));
-  const describes = isHeading(right.heading, "label", "featureType") || (axes[0] === "genes" && axes[1] === "genes");
+  const describes =
+    isHeading(right.heading, "label", "featureType", "modality") || (axes[0] === "genes" && axes[1] === "genes");
   if (!isPaired && (describes || !repeats)) return undefined;
   const isCellFirst = (cellsIn ?? agreedClue(dialect.path, orientationClues(left, right))?.cellsIn) === "rows";
   const [gene, cell] = isCellFirst ? [first + 1, first] : [first, first + 1];
-  return { dialect, firstLine: header.line + Number(isHeaded), gene, cell, count: first + 2 };
+  return { dialect, firstLine: header.line + Number(isHeaded), gene, cell, count: first + 2, types: [] };
 }
 
 /** Undefined if the table is not long. */

@@ -1,9 +1,11 @@
-import { geneTable } from "../../stream/genes.ts";
+import { GENE_EXPRESSION } from "../../stream/feature-types.ts";
+import { type GeneTable, geneTable } from "../../stream/genes.ts";
 import type { Input } from "../../stream/input.ts";
 import type { ImportJob, ImportTarget } from "../imports.ts";
 import { changedError, defineImportJob, importedCells } from "../imports.ts";
 import { checkLimit } from "../limits.ts";
 import type { OpeningOptions } from "../read-options.ts";
+import { findTypeField } from "../text/gene-rows.ts";
 import type { Advance } from "../text/lines.ts";
 import { detached } from "../text/lines.ts";
 import { isHeading } from "../text/name-looks.ts";
@@ -63,17 +65,39 @@ export async function importLong(
   for (const name of cells.places.keys()) target.cells.add(name);
 }
 
+/** An antibody can share a gene's name, so a feature is known by that and by its values in the columns of types. */
+export const featureKey = (name: string, types: readonly (string | null)[]) => [name, ...types].join("\0");
+
+/** The genes, and which of the columns under these `headings` gives their types, if any. A second reading with that alone numbers them alike. */
+export function longGenes({ genes }: LongNames, headings: readonly string[]): [GeneTable, type: number] {
+  if (headings.length === 0) return [geneTable([...genes.places.keys()]), -1];
+  const rows = Array.from(genes.places.keys(), (key) => key.split("\0"));
+  const type = findTypeField(headings, (field) => rows.map((row) => row[1 + field]));
+  const typeOf = (row: readonly string[]) => (type < 0 ? "" : row[1 + type]);
+  const distinct = [...new Map(rows.map((row) => [featureKey(row[0], [typeOf(row)]), row])).values()];
+  const types = distinct.map((row) => typeOf(row) || GENE_EXPRESSION);
+  return [
+    geneTable(
+      distinct.map(([name]) => name),
+      undefined,
+      types,
+    ),
+    type,
+  ];
+}
+
 export function longInput<Plan>(
   label: string,
   format: string,
-  { cells, genes, entryCount }: LongNames,
+  { cells, entryCount }: LongNames,
+  genes: GeneTable,
   job: ImportJob<Plan & { cellCount: number }>,
   plan: Plan,
 ): Omit<Input, "notices"> {
   const cellCount = cells.places.size;
   const described = { label, format, omitsZeros: true, cellCount, entryCount, columns: [] };
   const imported = importedCells(described, label, entryCount, job, { ...plan, cellCount });
-  return { cells: imported, genes: geneTable([...genes.places.keys()]), geneColumns: [] };
+  return { cells: imported, genes, geneColumns: [] };
 }
 
 /** Gives `take` every entry, and returns the names. */
@@ -82,7 +106,7 @@ async function readEntries(
   take: (cell: number, gene: number, count: string, line: number) => void,
   advance: Advance,
 ) {
-  const { dialect } = layout;
+  const { dialect, types } = layout;
   const [cells, genes] = [new Numbering(dialect.path), new Numbering(dialect.path)];
   let [entryCount, totals] = [0, 0];
   for await (const records of recordsOf(dialect, layout.firstLine, advance)) {
@@ -91,7 +115,14 @@ async function readEntries(
       const cell = fields[layout.cell];
       const gene = fields[layout.gene];
       if (cell !== "" && gene !== "") {
-        take(cells.placeOf(cell), genes.placeOf(gene), fields[layout.count], record.line);
+        const key =
+          types.length > 0
+            ? featureKey(
+                gene,
+                types.map((field) => fields[field]),
+              )
+            : gene;
+        take(cells.placeOf(cell), genes.placeOf(key), fields[layout.count], record.line);
         entryCount++;
       } else if (isHeading(fields[0], "total")) totals++;
       else
@@ -125,9 +156,16 @@ export async function openLongTable(table: Table, layout: LongLayout, options: O
   const found = await readEntries(layout, take, () => options.signal?.throwIfAborted());
   const mark = marks.settle(dialect);
   const format = { dialect, mark, isOwn: false };
-  const unused = table.header.fields.filter((name, field) => name !== "" && ![gene, cell, count].includes(field));
+  const [genes, type] = longGenes(
+    found,
+    layout.types.map((field) => table.header.fields[field]),
+  );
+  const types = layout.types.filter((_, i) => i === type);
+  const unused = table.header.fields.filter(
+    (name, field) => name !== "" && ![gene, cell, count, ...types].includes(field),
+  );
   return {
-    ...longInput(path, "long text table", found, importLongTable, { layout, format }),
+    ...longInput(path, "long text table", found, genes, importLongTable, { layout: { ...layout, types }, format }),
     notices: [
       ...table.notices,
       `${path}: read as a long table, with genes in column ${gene + 1}, cells in column ${cell + 1} and counts in column ${count + 1}.`,

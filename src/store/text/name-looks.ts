@@ -37,6 +37,7 @@ const HEADINGS = {
   geneId: /^((gene|feature)ids?|(ensembl|entrez)(gene)?(ids?)?)$/,
   symbol: /^((gene|feature|hgnc|mgi)?symbols?|(external)?(gene|feature)(short)?names?)$/,
   featureType: /^featuretypes?$/,
+  modality: /^modality$/,
   count: /^((umi|read)?counts?|umis?|reads|values?|n|x|expr(ession)?)$/,
   /** What R, pandas and people call a column of names of any kind. */
   name: /^(x|0|v1|ids?|names?|index|rownames?|unnamed0|idref)$/,

@@ -1,0 +1,39 @@
+// Other programs' words for the kinds of features.
+
+export const GENE_EXPRESSION = "Gene Expression";
+
+const GENES = /^\s*(gene[ _.-]?expression|gex|rna)\s*$/i;
+const ANTIBODIES = /^\s*(antibody([ _.-]?capture)?|adt|prot(ein)?)\s*$/i;
+const OTHER_ASSAYS = /capture|^(hto|peaks?|atac|custom)$/i;
+
+export const meansGenes = (type: string) => GENES.test(type);
+
+/** The same for all the words for one kind. */
+export function featureKind(type: string): string {
+  if (type === GENE_EXPRESSION || meansGenes(type)) return GENE_EXPRESSION;
+  return ANTIBODIES.test(type) ? "Antibody Capture" : type;
+}
+
+/** As in CELLxGENE's `feature_type`, whose rows are all genes. */
+export function areBiotypes(types: Iterable<string>): boolean {
+  return [...new Set(types)].some((type) => /^(protein[ _-]coding|lnc_?RNA|lincRNA)$/i.test(type));
+}
+
+/** With Cell Ranger's word for every gene. Other features keep their own. */
+export function withGeneExpression(types: readonly string[]): readonly string[] {
+  const words = new Set(types);
+  const isBiotype = (type: string) => areBiotypes(words) && !ANTIBODIES.test(type) && !OTHER_ASSAYS.test(type);
+  const ofGenes = new Set(
+    [...words].filter((type) => type !== GENE_EXPRESSION && (meansGenes(type) || isBiotype(type))),
+  );
+  return ofGenes.size === 0 ? types : types.map((type) => (ofGenes.has(type) ? GENE_EXPRESSION : type));
+}
+
+/** Of columns that may give the feature types, the place of the first that tells genes from others, else of one that has only genes, or -1. */
+export function findFeatureTypes(columns: readonly Iterable<string>[]): number {
+  const ranks = columns.map((column) => {
+    const words = [...new Set(column)].filter(Boolean);
+    return !words.some(meansGenes) || areBiotypes(words) ? 0 : words.every(meansGenes) ? 1 : 2;
+  });
+  return ranks.includes(2) ? ranks.indexOf(2) : ranks.indexOf(1);
+}

@@ -22,7 +22,7 @@ const wide = (name, types) => ({ gene: geneIds, [name]: types, [barcodes[0]]: co
 const long = (name, types) => ({
   gene: [...geneIds, ...geneIds],
   cell: barcodes.flatMap((barcode) => geneIds.map(() => barcode)),
-  [name]: [...types, ...types],
+  [name]: [...types, types[0].toUpperCase(), ...types.slice(1)],
   count: counts.flat(),
 });
 

@@ -71,7 +71,7 @@ export function announceUnlisted(pipeline: Pipeline, what: string, isLeftOut: (g
     const abundant = orderOf(totals)
       .reverse()
       .filter((gene) => isLeftOut(gene) && totals[gene] > least);
-    const named = `Some are abundant where listed: ${listNames(abundant.map((gene) => genes.symbols[gene]))}. `;
+    const named = `Some are abundant where listed: ${listNames([...new Set(abundant.map((gene) => genes.symbols[gene]))])}. `;
     session.notice(
       `${label}: ${what} ${leftOut} that not every input lists. ${abundant.length > 0 ? named : ""}If ${IF_ZEROS}.`,
     );

@@ -1,4 +1,4 @@
-import { GENE_EXPRESSION } from "../../stream/feature-types.ts";
+import { GENE_EXPRESSION, meansGenes } from "../../stream/feature-types.ts";
 import { type GeneTable, geneTable } from "../../stream/genes.ts";
 import type { Input } from "../../stream/input.ts";
 import type { ImportJob, ImportTarget } from "../imports.ts";
@@ -66,7 +66,8 @@ export async function importLong(
 }
 
 /** An antibody can share a gene's name, so a feature is known by that and by its values in the columns of types. */
-export const featureKey = (name: string, types: readonly (string | null)[]) => [name, ...types].join("\0");
+export const featureKey = (name: string, types: readonly (string | null)[]) =>
+  [name, ...types.map((type) => (type && meansGenes(type) ? GENE_EXPRESSION : type))].join("\0");
 
 /** The genes, and which of the columns under these `headings` gives their types, if any. A second reading with that alone numbers them alike. */
 export function longGenes({ genes }: LongNames, headings: readonly string[]): [GeneTable, type: number] {

@@ -8,7 +8,7 @@ import { withWritingSession } from "../runtime/writing-session.ts";
 import { refuseModelsOnly } from "../store/absent-matrix.ts";
 import { MANIFEST } from "../store/arrow/format.ts";
 import { laterMembersError } from "../store/format-version.ts";
-import type { CellRuns, GeneData, GeneTables, LastParts, Reversal, StoreWriter } from "../store/output/contracts.ts";
+import type { CellRuns, GeneTables, LastParts, Reversal, StoreWriter } from "../store/output/contracts.ts";
 import { openStoreForChange } from "../store/output/destination.ts";
 import { openStoreForDryRun } from "../store/output/dry-run.ts";
 import { STORES } from "../store/output/formats.ts";
@@ -51,7 +51,10 @@ export interface Atlas extends Stored {
   readonly input: Input;
   readonly session: WritingSession;
   /** For a pass that adds cells or writes all of them anew. What it writes counts only with the commit. */
-  readonly writer: Pick<StoreWriter, "planUndo" | "checkGrowth" | "matrixObserver" | "cellObserver" | "commit">;
+  readonly writer: Pick<
+    StoreWriter,
+    "planUndo" | "checkGrowth" | "matrixObserver" | "writePart" | "cellObserver" | "commit"
+  >;
   /** Whether the last writer died, which it may have done after committing this very change. */
   readonly followsCrash: boolean;
   /** The stored cells. */
@@ -73,13 +76,15 @@ export interface Change {
     readonly width: number;
     readonly runs: CellRuns<Float64Array>;
   }[];
-  readonly graphs?: GeneData["graphs"];
+  readonly graphs?: LastParts["graphs"];
   /** Whole top-level groups of `uns`. */
   readonly saved?: SavedData;
   readonly analysis?: Analysis;
   readonly genes?: Omit<GeneTables, "geneNames">;
   /** Set if cells were added through the writer: all samples that there now are. */
   readonly ledger?: Ledger;
+  /** The paths of the parts that went through the writer with them. */
+  readonly parts?: readonly string[];
   /** Paths such as "obs/NAME". */
   readonly drop?: readonly string[];
 }
@@ -141,7 +146,7 @@ async function apply(atlas: Atlas, writer: StoreWriter, change: Change): Promise
     dropped,
   };
   return {
-    changes: { written: [...(ledger ? ["X", "obs", "obsm"] : []), ...written], dropped },
+    changes: { written: [...(ledger ? ["X", "obs", "obsm"] : []), ...(change.parts ?? []), ...written], dropped },
     commit: () => writer.commit(parts),
   };
 }

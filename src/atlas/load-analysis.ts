@@ -9,6 +9,7 @@ import { savedGroups } from "../stream/extras.ts";
 import { withOtherSymbols } from "../stream/genes.ts";
 import type { Input, InputCells } from "../stream/input.ts";
 import { once } from "../stream/once.ts";
+import { FORMER_MATRIX, RAW } from "../stream/parts.ts";
 import { transformOf, transforms } from "../stream/registry.ts";
 import type { Analysis } from "./fit.ts";
 import { upgradeFormat1 } from "./format-1.ts";
@@ -36,6 +37,19 @@ export interface Stored {
 
 const NO_EXTRAS: Extras = { geneMatrices: new Map(), saved: new Map(), omitted: [] };
 
+/** A layer that is read in place of the matrix swaps places with it. */
+function withChosenLayer(state: State, { chosenLayer }: InputCells): State {
+  if (chosenLayer === undefined) return state;
+  const name = chosenLayer.slice("layers/".length);
+  const { holds = "unknown", logBase } = (chosenLayer === RAW ? state.raw : state.layers[name]) ?? {};
+  return {
+    ...state,
+    matrix: { holds, logBase },
+    layers: { ...state.layers, [FORMER_MATRIX]: state.matrix },
+    hasCellTotals: false,
+  };
+}
+
 /** Another program's file has the blank state, and its extras are read only if asked for. */
 export async function readStored(cells: InputCells, wantsExtras = false): Promise<Stored> {
   const found = ((cells.isOwn || wantsExtras) && (await cells.readExtras?.())) || NO_EXTRAS;
@@ -58,7 +72,7 @@ export async function readStored(cells: InputCells, wantsExtras = false): Promis
   return {
     extras: { ...found, saved },
     state: {
-      ...state,
+      ...withChosenLayer(state, cells),
       derived: withoutOverwrittenGraph(state.derived, saved, cells.cellCount),
       // Another program may have removed a column that was given by key.
       ...(state.lookups && cells.cellCount > 0 && { lookups: lookupsOf(state, cells.columns) }),

@@ -66,6 +66,27 @@ export const INPUT_OPTIONS = optionTable({
 /** The same, where the values must be counts. */
 export const COUNT_OPTIONS = optionTable({ ...INPUT_OPTIONS, ...under("Reading", checkCounts.options) });
 
+/** For a command that takes any values, as long as they are of one kind. */
+export const MIXING_OPTIONS = under("Reading", {
+  allowLogged: {
+    ...checkCounts.options.allowLogged,
+    about: "Let logged or normalized values share a matrix with counts",
+  },
+});
+
+export const PART_GROUPS = ["layers", "raw", "obsm", "obsp", "varm", "varp", "uns"];
+
+/** For a command whose output takes over its inputs' layers, graphs and the like. */
+export const CARRY_OPTIONS = under("Reading", {
+  leaveOut: {
+    about:
+      "Parts of the inputs to go without: a path such as layers/scaled, or layers, raw, obsm, obsp, varm, varp or uns",
+    type: "text",
+    list: "always",
+    value: "parts",
+  },
+});
+
 export const OUTPUT_OPTIONS = under("Output", {
   output: { ...OUTPUT_FOLDER, about: "What to write; its ending gives the format", value: "path" },
   format: { about: "The format to write", type: "choice", words: FORMAT_NAMES, usually: "by the ending" },

@@ -1,5 +1,6 @@
 // Takes what passes through a pipeline into an output of any format.
-import type { CellData, Contents, GeneData, StoreWriter } from "../store/output/contracts.ts";
+
+import type { CellData, Contents, GeneData, StoreWriter, WrittenPart } from "../store/output/contracts.ts";
 import { RepeatFinder, uniqueNames } from "../store/output/repeated-names.ts";
 import { type MatrixPlan, sizingObserver } from "../store/output/sizes.ts";
 import type { WorkBlock } from "../stream/block.ts";
@@ -7,14 +8,23 @@ import type { Chain } from "../stream/chain.ts";
 import { CELL_NAME, embeddingKey } from "../stream/columns.ts";
 import { listNames } from "../stream/errors.ts";
 import type { Pipeline, Step } from "../stream/pipeline.ts";
+import { Carrier } from "./carrier.ts";
+import type { Carrying } from "./inheritance.ts";
+import type { StoreRecord } from "./record.ts";
+import { observeScales } from "./scales.ts";
+import { originsAmong, type State } from "./state.ts";
 import { Subset } from "./subset.ts";
 
 export interface OutputSettings {
   /** Absent for an export, for which the steps only gather what it needs. */
-  readonly store?: Pick<StoreWriter, "matrixObserver" | "cellObserver">;
+  readonly store?: Pick<StoreWriter, "matrixObserver" | "writePart" | "cellObserver">;
   /** Whether the matrix is measured. */
   readonly readsValues: boolean;
   readonly writesValues: boolean;
+  /** Without it, the output gets no layers, graphs or the like from its inputs. */
+  readonly carrying?: Carrying;
+  /** What takes those, if not `store`. */
+  readonly partWriter?: Pick<StoreWriter, "writePart">;
   /** Makes what finds repeated names, where it must know of earlier cells. */
   repeatFinder?(): Promise<RepeatFinder>;
   /** Sees the plan before anything is written by it. */
@@ -39,6 +49,7 @@ export class Output {
   #plan?: MatrixPlan;
   #counts?: { pipeline: Pipeline; position: number };
   #cells?: CellData;
+  #carrier?: Carrier;
 
   constructor(settings: OutputSettings) {
     this.#settings = settings;
@@ -54,18 +65,42 @@ export class Output {
     return this.#cells;
   }
 
+  /** The inputs' layers, graphs and the like, once the cells are written. */
+  get parts(): readonly WrittenPart[] {
+    return this.#carrier?.parts ?? [];
+  }
+
+  /** What those of them that are layers hold. */
+  get layerState(): Pick<State, "layers" | "raw"> {
+    return this.#carrier?.state ?? { layers: {} };
+  }
+
+  /** Adds what the inputs have in `varm` and `uns`, and makes the record tell only of the cells and parts that are there. */
+  async complete(made: { data: GeneData; record: StoreRecord }, graphs: Iterable<string> = []) {
+    const whole = { ...made, data: this.#carrier?.beneath(made.data) ?? made.data };
+    const { data, record } = (await this.subset?.apply(whole)) ?? whole;
+    const { columns, embeddings } = this.cellData;
+    const carried = this.parts.flatMap(({ path }) => (path.startsWith("obsp/") ? path.slice("obsp/".length) : []));
+    const derived = originsAmong(record.state.derived, columns, embeddings.keys(), [...carried, ...graphs]);
+    return { data, record: { ...record, state: { ...record.state, ...this.layerState, derived } } };
+  }
+
   /** Takes as X the data at this point: the next pass sizes it, and the one after writes it. */
   counts(): Step {
-    const { store, readsValues, writesValues, repeatFinder, onPlan } = this.#settings;
+    const { store, readsValues, writesValues, repeatFinder, onPlan, carrying } = this.#settings;
     const fit = async (pipeline: Pipeline) => {
       const { chain, session } = pipeline;
       const geneCount = pipeline.genes.ids.length;
       this.#counts = { pipeline, position: chain.end };
       if (readsValues) pipeline.cache();
+      this.#carrier = carrying && (await Carrier.open(pipeline, carrying, writesValues));
+      const joined = carrying?.store?.state.matrix.isModelOutput || !writesValues ? undefined : carrying?.store;
+      const refuseMix = carrying && readsValues ? observeScales(pipeline, carrying.options, joined) : undefined;
       this.subset ??= Subset.watch(pipeline, chain.cellsSettled);
       const finder =
         (await repeatFinder?.()) ?? new RepeatFinder(session.scratch.folder("names"), chain.dataset.cellCount);
       const usePlan = async (plan: MatrixPlan) => {
+        await refuseMix?.();
         this.#plan = plan;
         await onPlan?.(plan, geneCount, chain.end);
         if (store && writesValues)
@@ -83,7 +118,7 @@ export class Output {
     inherited: Widths | ((pipeline: Pipeline) => Promise<Widths>),
     [sizingTitle, writingTitle] = ["Reading and QC", "Scores"],
   ): Step {
-    const { store, adapt = (cells: CellData) => cells } = this.#settings;
+    const { store, partWriter = store, adapt = (cells: CellData) => cells } = this.#settings;
     const fit = async (pipeline: Pipeline) => {
       if (!this.#plan) await pipeline.flush(sizingTitle);
       const { chain, session } = pipeline;
@@ -92,8 +127,13 @@ export class Output {
       const subset = this.subset?.dataset === chain.dataset ? this.subset : undefined;
       this.#cells = adapt({
         columns: chain.columns().map((column) => subset?.withKeptLevels(column) ?? column),
-        embeddings: new Map([...kept, ...chain.computedEmbeddings()]),
+        embeddings: new Map([
+          ...[...kept].filter(([name]) => this.#carrier?.wants(`obsm/${name}`) !== false),
+          ...chain.computedEmbeddings(),
+        ]),
       });
+      await this.#carrier?.plan(this.#cells.embeddings.keys());
+      for (const part of this.parts) await partWriter?.writePart(part);
       if (store) pipeline.attach(await store.cellObserver(this.plan, this.#cells, chain.end));
       await pipeline.flush(writingTitle);
     };
@@ -123,6 +163,6 @@ export class Output {
         yield block;
       }
     }
-    return { ...cells, ...data, ...naming, plan, hasValues: this.#settings.writesValues, blocks };
+    return { ...cells, ...data, ...naming, parts: this.parts, plan, hasValues: this.#settings.writesValues, blocks };
   }
 }

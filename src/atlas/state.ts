@@ -20,6 +20,8 @@ export function stateSchema(zod: typeof z) {
     /** Whether it is what the models give, and not what they take. */
     isModelOutput: flag.optional(),
   });
+  /** `missingIn` are the samples that have cells which came without it. */
+  const layer = values.extend({ missingIn: zod.array(text).optional() });
   const rule = zod.object({ setting: text, limit: number.optional(), removes: number });
   const tally = zod.object({ cellsSeen: number, cellsKept: number, rules: zod.array(rule).readonly() });
   const origin = zod.object({
@@ -38,7 +40,8 @@ export function stateSchema(zod: typeof z) {
   });
   return zod.object({
     matrix: values,
-    layers: zod.record(text, values),
+    layers: zod.record(text, layer),
+    raw: layer.optional(),
     geneNames: zod.enum(["ids", "symbols"]),
     /** Whether `obs/total_counts` are the sums of the matrix. */
     hasCellTotals: flag,

@@ -15,6 +15,7 @@ import { GENE_EXPRESSION } from "../stream/feature-types.ts";
 import type { OptionsOf, OptionTable } from "../stream/option-table.ts";
 import { withDefaults } from "../stream/option-table.ts";
 import { baseName } from "../stream/paths.ts";
+import type { Carrying } from "./inheritance.ts";
 import { readStored } from "./load-analysis.ts";
 import { type Inputs, openChain, thingsRead } from "./open.ts";
 import type { OpenOptions } from "./options.ts";
@@ -24,9 +25,12 @@ import type { StoreRecord } from "./record.ts";
 import { ANALYSIS_GROUP, HISTORY, STATE, withRecord } from "./record.ts";
 import { EMPTY_LEDGER, extendLedger, withLedger } from "./sample-ledger.ts";
 import type { ChainSource } from "./source.ts";
-import { originsAmong, type State } from "./state.ts";
+import type { State } from "./state.ts";
 
-export interface OutputOptions extends OptionsOf<typeof OUTPUT_OPTIONS & typeof GENERAL_OPTIONS>, OpenOptions {}
+export interface OutputOptions
+  extends OptionsOf<typeof OUTPUT_OPTIONS & typeof GENERAL_OPTIONS>,
+    OpenOptions,
+    Omit<Carrying["options"], "join"> {}
 
 export interface StoreResult extends JobLog {
   readonly output: string;
@@ -38,7 +42,7 @@ export interface StoreResult extends JobLog {
   readonly nonZeros: number;
 }
 
-export interface OutputJob<Extra> {
+export interface OutputJob<Extra> extends Pick<Carrying, "isAnalysis" | "rawGenes"> {
   /** With its options, it tells this job from others. */
   readonly command: string;
   /** Tells which options name files that are read. */
@@ -81,7 +85,6 @@ function describeLosses(contents: Contents, lacks: readonly Part[]): string[] {
       geneColumns.map(({ name }) => name),
     ),
     geneMatrices: named("the gene matrices", [...geneMatrices.keys()]),
-    graphs: named("the graphs", [...(contents.graphs?.keys() ?? [])]),
     saved: [...new Set(groups)].map((group) => (group === ANALYSIS_GROUP ? "the models" : `uns/${group}`)),
   };
   return lacks.flatMap((part) => losses[part]);
@@ -106,7 +109,17 @@ async function removedFrom({ inputs }: Dataset): Promise<State["removed"]> {
 export async function writeOutput<Extra>(
   inputs: Inputs,
   options: OutputOptions,
-  { command, table, alsoRead = [], defaultFormat, hasColumnsInTables, open, fill }: OutputJob<Extra>,
+  {
+    command,
+    table,
+    alsoRead = [],
+    defaultFormat,
+    hasColumnsInTables,
+    open,
+    fill,
+    isAnalysis,
+    rawGenes,
+  }: OutputJob<Extra>,
 ): Promise<StoreResult & Extra> {
   const { output: path, overwrite = false, counts } = withDefaults(OUTPUT_OPTIONS, options);
   const format = chooseFormat(path, options.format, defaultFormat);
@@ -132,16 +145,20 @@ export async function writeOutput<Extra>(
         : undefined;
     const writesValues = holdsValues && counts;
     const readsValues = writesValues || (store !== undefined && !dataset.inputs.some(({ cells }) => cells.lacksValues));
-    const output = new Output({ store, readsValues, writesValues });
+    const output = new Output({
+      store,
+      readsValues,
+      writesValues,
+      carrying: { path, format, options, isAnalysis, rawGenes },
+    });
     const { data, extra } = await whileUnchanged(dataset, async () => {
       const { extra, ...filled } = await fill({ source, output, session });
-      const { data: made, record } = (await output.subset?.apply(filled)) ?? filled;
-      const [{ columns, embeddings }, { geneNames = "ids" }] = [output.cellData, options];
-      const derived = originsAmong(record.state.derived, columns, embeddings.keys(), made.graphs?.keys() ?? []);
+      const { data: made, record } = await output.complete(filled);
+      const { geneNames = "ids" } = options;
       // A gene that is left out here is no zero, whatever the inputs omit.
       const isCut = made.genes.ids.length < dataset.genes.ids.length || options.join === "intersection";
       const inputs = record.state.inputs.map((input) => (isCut ? { ...input, omitsZeros: undefined } : input));
-      const state = { ...record.state, geneNames, derived, inputs, removed: await removedFrom(dataset) };
+      const state = { ...record.state, geneNames, inputs, removed: await removedFrom(dataset) };
       const saved = withRecord(made.saved, { ...record, state });
       const data = { ...made, saved, geneNames: geneNames === "symbols" ? made.genes.symbols : undefined };
       if ("export" in format) {
@@ -156,7 +173,7 @@ export async function writeOutput<Extra>(
       return { data, extra };
     });
     const saved = withLedger(data.saved, extendLedger(EMPTY_LEDGER, dataset, output.plan, output.subset?.inputs));
-    await session.save(store && (() => store.commit({ genes: data, graphs: data.graphs, saved })));
+    await session.save(store && (() => store.commit({ genes: data, saved })));
     const { cells, entries } = output.plan.total;
     const shape = {
       cellsRead: source.cellCount,

@@ -144,6 +144,12 @@ export function showConversion(result: StoreResult): Shown {
   };
 }
 
+function describeLayer({ layerContents }: InfoResult, name: string): string {
+  const { holds = "unknown", missingIn } = layerContents[name] ?? {};
+  const facts = [...(holds === "unknown" ? [] : [holds]), ...(missingIn ? [`missing in ${listNames(missingIn)}`] : [])];
+  return facts.length > 0 ? `${name} (${facts.join("; ")})` : name;
+}
+
 export function showInfo(info: InfoResult): Shown {
   const names = (columns: InfoResult["cellColumns"]) => columns.map(({ name }) => name).join(", ");
   const entries = info.entries === undefined ? "" : `, ${formatCount(info.entries)} stored values`;
@@ -159,8 +165,9 @@ export function showInfo(info: InfoResult): Shown {
     ["Samples", listNames(info.samples, 20)],
     ["Cell columns", names(info.cellColumns)],
     ["Gene columns", names(info.geneColumns)],
-    ["Layers", info.layers.join(", ")],
+    ["Layers", info.layers.map((name) => describeLayer(info, name)).join(", ")],
     ["Embeddings", info.embeddings.join(", ")],
+    ["Other parts", info.otherParts.join(", ")],
   ]);
   const models = table(info.models.map(({ kind, summary }) => [kind, inFlags(summary)]));
   const history = table(

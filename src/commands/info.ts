@@ -1,4 +1,5 @@
 import type { HistoryEntry } from "../atlas/history.ts";
+import { wholeOf } from "../atlas/inheritance.ts";
 import { describeModels, readStored } from "../atlas/load-analysis.ts";
 import { openChain } from "../atlas/open.ts";
 import type { OpenOptions } from "../atlas/options.ts";
@@ -28,7 +29,13 @@ export interface InfoResult {
   readonly geneColumns: readonly { readonly name: string; readonly type: ColumnType }[];
   /** Other matrices, which `layer` can choose. */
   readonly layers: readonly string[];
+  /** What cellbrook has recorded of those: what each holds, and the samples that have cells without it. */
+  readonly layerContents: Readonly<
+    Record<string, { readonly holds: string; readonly logBase?: number; readonly missingIn?: readonly string[] }>
+  >;
   readonly embeddings: readonly string[];
+  /** Its graphs, tables and the like, by paths such as "obsp/distances". */
+  readonly otherParts: readonly string[];
   readonly models: readonly { readonly kind: string; readonly summary: string }[];
   readonly history: readonly HistoryEntry[];
   readonly notices: readonly string[];
@@ -38,7 +45,8 @@ async function describeInput(path: string, options: OpenOptions): Promise<InfoRe
   const source = await openChain(path, options, { takesModelsOnly: true });
   const { inputs, columns, geneColumns, genes } = source.chain.dataset;
   const [{ cells }] = inputs;
-  const stored = await readStored(cells);
+  const stored = await readStored(cells, true);
+  const { layers, raw } = stored.state;
   const entries = inputs.reduce((total, input) => total + (input.cells.entryCount ?? Number.NaN), 0);
   const featureTypes = new Map<string, number>();
   for (const type of genes.featureTypes) featureTypes.set(type, (featureTypes.get(type) ?? 0) + 1);
@@ -54,7 +62,11 @@ async function describeInput(path: string, options: OpenOptions): Promise<InfoRe
     cellColumns: (cells.cellCount > 0 ? columns : []).map(({ name, type }) => ({ name, type })),
     geneColumns: geneColumns.map(({ name, type }) => ({ name, type })),
     layers: cells.layers ?? [],
+    layerContents: Object.fromEntries(
+      Object.entries({ ...layers, ...(raw && { raw }) }).filter(([name]) => cells.layers?.includes(name)),
+    ),
     embeddings: [...(cells.embeddings?.keys() ?? [])],
+    otherParts: [...new Set(stored.extras.omitted.map(wholeOf))],
     models: describeModels(stored),
     history: stored.history,
     notices: source.notices,

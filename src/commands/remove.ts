@@ -9,12 +9,12 @@ import { memoryForGraph, ownGraph, updatedGraph } from "../atlas/neighbour-graph
 import { Output } from "../atlas/output.ts";
 import { withRecord } from "../atlas/record.ts";
 import { type Ledger, readLedger, withLedger } from "../atlas/sample-ledger.ts";
-import { originsAmong, type State } from "../atlas/state.ts";
-import type { Subset } from "../atlas/subset.ts";
+import type { State } from "../atlas/state.ts";
 import { GENERAL_OPTIONS } from "../runtime/options.ts";
 import { runCommand } from "../runtime/remote-access.ts";
+import { STORES } from "../store/output/formats.ts";
 import type { MatrixPlan } from "../store/output/sizes.ts";
-import { dataError, listNames, usageError } from "../stream/errors.ts";
+import { dataError, usageError } from "../stream/errors.ts";
 import { type OptionsOf, optionTable, without } from "../stream/option-table.ts";
 import type { Pipeline } from "../stream/pipeline.ts";
 
@@ -77,7 +77,8 @@ async function rewrite(atlas: Atlas, chosen: Pipeline, isRemoved: Uint8Array | u
   const before = readLedger(path, atlas.extras.saved);
   const pipeline = await (await atlas.source()).pipeline(session);
   const hasValues = !input.cells.lacksValues;
-  const output = new Output({ store: writer, readsValues: hasValues, writesValues: hasValues });
+  const carrying = { path, format: STORES[atlas.kind], options: {}, isRewrite: true };
+  const output = new Output({ store: writer, readsValues: hasValues, writesValues: hasValues, carrying });
   await pipeline.fit([
     withoutChosen(chosen.models),
     recountGenes(),
@@ -85,26 +86,23 @@ async function rewrite(atlas: Atlas, chosen: Pipeline, isRemoved: Uint8Array | u
     output.cells(pipeline.chain.dataset.embeddings, ["Reading", "Writing"]),
   ]);
   const carried = await carriedGeneData(pipeline, historyEntry("remove", { inputs: [] }, options, REMOVE_OPTIONS));
-  const stuck = carried.omitted.filter((part) => !Object.hasOwn(state.derived, part));
-  if (stuck.length > 0)
-    throw dataError(path, `its ${listNames(stuck)} cannot be cut to the other cells`, "delete that from it first");
-  const { data, record } = await (output.subset as Subset).apply(carried);
   const graph = isRemoved && (await updatedGraph(atlas, { keeps: (row) => !isRemoved[row] }));
+  const { data, record } = await output.complete(carried, graph?.graphs.keys());
 
   const ledger = ledgerAfter(before, output.plan, !hasValues);
-  const graphs = new Map([...(data.graphs ?? []), ...(graph?.graphs ?? [])]);
-  const { columns, embeddings } = output.cellData;
   const after: State = {
     ...record.state,
     removed: [...(state.removed ?? []), ...tracesOf(state, before, ledger)],
     isAfterRemoval: true,
-    derived: originsAmong(record.state.derived, columns, embeddings.keys(), graphs.keys()),
   };
   const saved = withRecord(new Map([...data.saved, ...(graph?.saved ?? [])]), { ...record, state: after });
   const genes = { ...data, geneNames: state.geneNames === "symbols" ? data.genes.symbols : undefined };
   const change: Commit = {
-    changes: { written: [...(hasValues ? ["X"] : []), "obs", "obsm", "var"], dropped: [] },
-    commit: () => writer.commit({ genes, graphs, saved: withLedger(saved, ledger) }),
+    changes: {
+      written: [...(hasValues ? ["X"] : []), "obs", "obsm", "var", ...output.parts.map((part) => part.path)],
+      dropped: [],
+    },
+    commit: () => writer.commit({ genes, graphs: graph?.graphs, saved: withLedger(saved, ledger) }),
   };
   return { change, samplesRemoved: [...before.samples.keys()].filter((name) => !ledger.samples.has(name)) };
 }

@@ -7,7 +7,7 @@ import { type Analysis, analysisOf } from "../atlas/fit.ts";
 import { analysedGeneData, analysedRecord } from "../atlas/gene-data.ts";
 import { historyEntry } from "../atlas/history.ts";
 import type { Inputs } from "../atlas/open.ts";
-import { COUNT_OPTIONS, OUTPUT_OPTIONS } from "../atlas/options.ts";
+import { CARRY_OPTIONS, COUNT_OPTIONS, OUTPUT_OPTIONS } from "../atlas/options.ts";
 import { lastingEmbeddings } from "../atlas/own-embeddings.ts";
 import { refuseNormalizedInputs } from "../atlas/query-checks.ts";
 import { type OutputJob, type StoreResult, writeOutput } from "../atlas/write-output.ts";
@@ -38,6 +38,7 @@ const GLM_PCA_OPTIONS = under(
 export const RUN_OPTIONS = optionTable({
   ...OUTPUT_OPTIONS,
   ...COUNT_OPTIONS,
+  ...CARRY_OPTIONS,
   ...under("QC and filters", {
     ...FILTER_OPTIONS,
     minGenes: { ...FILTER_OPTIONS.minGenes, default: 200 },
@@ -184,7 +185,13 @@ async function runMainJob(inputs: Inputs, options: RunOptions): Promise<RunResul
       extra: { analysis },
     };
   };
-  return writeOutput(inputs, options, { command: "run", table: RUN_OPTIONS, defaultFormat: "zarr", fill });
+  return writeOutput(inputs, options, {
+    command: "run",
+    table: RUN_OPTIONS,
+    defaultFormat: "zarr",
+    isAnalysis: true,
+    fill,
+  });
 }
 
 /** The main job: QC, filters, normalization, variable genes, scaling and PCA, written to a store with every model. */

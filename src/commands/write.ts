@@ -5,7 +5,7 @@ import { normalizedGeneData } from "../atlas/gene-data.ts";
 import { type HistoryEntry, historyEntry } from "../atlas/history.ts";
 import { readStored } from "../atlas/load-analysis.ts";
 import { listingsInReference } from "../atlas/matching.ts";
-import { OPEN_OPTIONS, OUTPUT_OPTIONS } from "../atlas/options.ts";
+import { CARRY_OPTIONS, MIXING_OPTIONS, OPEN_OPTIONS, OUTPUT_OPTIONS } from "../atlas/options.ts";
 import { type Projection, projections } from "../atlas/project.ts";
 import { sampleNames } from "../atlas/sample-names.ts";
 import { ChainSource, type Source } from "../atlas/source.ts";
@@ -17,11 +17,11 @@ import { type BlockStream, importBlocks } from "../store/formats/block-stream.ts
 import { Chain } from "../stream/chain.ts";
 import { gatherValues } from "../stream/columns.ts";
 import { Dataset } from "../stream/dataset.ts";
-import { listNames, usageError } from "../stream/errors.ts";
+import { usageError } from "../stream/errors.ts";
 import { invertMap } from "../stream/genes.ts";
 import { type OptionsOf, optionTable, readOptions } from "../stream/option-table.ts";
 
-const WRITE_OPTIONS = optionTable({ ...OUTPUT_OPTIONS, ...GENERAL_OPTIONS });
+const WRITE_OPTIONS = optionTable({ ...OUTPUT_OPTIONS, ...MIXING_OPTIONS, ...CARRY_OPTIONS, ...GENERAL_OPTIONS });
 
 export interface WriteOptions extends OptionsOf<typeof WRITE_OPTIONS> {}
 
@@ -80,12 +80,17 @@ function writeOpened(
     const all = { ...imports?.opening?.options, ...options };
     const entry = historyEntry("write", dataset, all, { ...OPEN_OPTIONS, ...WRITE_OPTIONS });
     if (projection) return { ...(await describeProjection(source.chain, projection, entry)), extra: {} };
-    const { data, record, omitted } = await carriedGeneData(pipeline, entry);
-    if (omitted.length > 0) session.notice(`${dataset.label}: left out ${listNames(omitted, 20)}.`);
-    return { data, record, extra: {} };
+    return { ...(await carriedGeneData(pipeline, entry)), extra: {} };
   };
   const alsoRead = [given, ...(imports?.opening?.paths ?? [])];
-  return writeOutput([], options, { command: "write", alsoRead, defaultFormat: "zarr", open, fill });
+  return writeOutput([], options, {
+    command: "write",
+    alsoRead,
+    defaultFormat: "zarr",
+    isAnalysis: projection !== undefined,
+    open,
+    fill,
+  });
 }
 
 function writeSource(given: ChainSource, options: WriteOptions): Promise<WriteResult> {

@@ -88,7 +88,7 @@ export function workBlock(
 }
 
 /** The largest value if all are whole numbers from 0 to 2^31 − 1, and otherwise -1. Asking again costs nothing. */
-export function largestCount(block: WorkBlock): number {
+export function largestCount(block: Pick<WorkBlock, "values" | "counted">): number {
   const { values } = block;
   if (block.counted?.values !== values)
     block.counted = { values, largest: kernels.largestCount(values, values.length) };

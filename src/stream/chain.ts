@@ -3,7 +3,7 @@ import type { AnyModel } from "./contracts.ts";
 import type { Dataset } from "./dataset.ts";
 import { dataError, explainSystemError, formatCount, listNames } from "./errors.ts";
 import { adviseCounts, CellFault } from "./faults.ts";
-import { describeGene, type GeneTable } from "./genes.ts";
+import { describeGene, type GeneTable, invertMap } from "./genes.ts";
 import type { RangeHandle } from "./range.ts";
 import { readPlannedColumn } from "./read-range.ts";
 import { transformOf } from "./registry.ts";
@@ -38,6 +38,17 @@ export class Chain {
 
   genes(position = this.end): GeneTable {
     return this.#genes[position];
+  }
+
+  /** For each column of an input's matrix, its place among the genes at the end, or -1. */
+  genePlaces(input: number): Int32Array {
+    return this.models.reduce((places, model, position) => {
+      const { keptGenes, genePlaces } = transformOf(model.kind);
+      const next = keptGenes
+        ? invertMap(keptGenes(model), this.genes(position).ids.length)
+        : genePlaces?.(model, input);
+      return next ? places.map((gene) => next[gene] ?? -1) : places;
+    }, this.dataset.inputs[input].geneMap);
   }
 
   computedColumns(position: number): ColumnSchema[] {

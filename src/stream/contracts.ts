@@ -82,6 +82,8 @@ export interface Transform<M extends AnyModel = AnyModel> extends ModelFacts<M> 
   genesAfter?(model: M, genes: GeneTable): GeneTable;
   /** The positions of the genes it keeps, if it does nothing else. */
   keptGenes?(model: M): Uint32Array;
+  /** Set if it moves the genes in any other way: for each gene of an input's cells, its new place or -1. */
+  genePlaces?(model: M, input: number): Int32Array;
   /** Set if it moves the zeros: about the rank of the terms that it adds, or 0 for a baseline alone. */
   addedRank?(model: M): number | undefined;
   /** Whether variable genes are judged on the values before it, as they are before a logarithm. */

@@ -33,7 +33,7 @@ export interface Extras {
   /** AnnData's `varm`, such as the loadings. */
   readonly geneMatrices: ReadonlyMap<string, GeneMatrix>;
   readonly saved: SavedData;
-  /** The parts of the file that cannot be carried along, such as "obsp/distances". */
+  /** The parts of the file that are not held in memory, such as "obsp/distances". */
   readonly omitted: readonly string[];
 }
 

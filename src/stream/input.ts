@@ -2,6 +2,7 @@ import type { Column, ColumnSchema } from "./columns.ts";
 import type { Session } from "./contracts.ts";
 import type { CellGraph, Extras } from "./extras.ts";
 import type { GeneTable } from "./genes.ts";
+import type { CopiedNode, ElementType } from "./parts.ts";
 import type { Locator } from "./range.ts";
 
 /** An input that is ready to be read by range. */
@@ -14,6 +15,31 @@ export interface LoadedInput {
   /** It is read like a column, but for any run of the range's cells, and gives row-major values. */
   embedding?(name: string, range: number): Locator;
 }
+
+export interface MatrixPart {
+  readonly form: "matrix";
+  readonly width: number;
+  readonly isDense: boolean;
+  /** Absent if the format does not state one. */
+  readonly valueType?: ElementType;
+  /** Whether it is in a store as cellbrook wrote it, so that rows can be added to it. */
+  readonly isOwn?: boolean;
+  load(session: Session, advance: (bytes: number) => void): Promise<Pick<LoadedInput, "bounds" | "matrix">>;
+  /** For raw, which has genes of its own. */
+  open?(): Promise<Input>;
+}
+
+export interface TablePart {
+  readonly form: "table";
+  readonly columns: readonly { readonly schema: ColumnSchema; readonly read: Locator }[];
+}
+
+/** Its `node` tells whether the parts of two inputs are the same. */
+export type SidePart =
+  ((MatrixPart | TablePart) & { readonly node?: CopiedNode }) | { readonly form: "copy"; readonly node: CopiedNode };
+
+/** By paths in AnnData, such as "layers/counts", "raw/X" and "uns/markers/names". One that cannot be read is undefined. */
+export type SideParts = Map<string, SidePart | undefined>;
 
 /** How a wide table of text is laid out. */
 export interface TableStyle {
@@ -64,9 +90,13 @@ export interface InputCells {
   readonly parts?: readonly InputPart[];
   /** Other matrices in the same file. */
   readonly layers?: readonly string[];
+  /** The path in AnnData of the one that is read, unless that is the main matrix. */
+  readonly chosenLayer?: string;
   /** Those of them that look like counts, judging by their first values. */
   countLayers?(): Promise<readonly string[]>;
   readExtras?(): Promise<Extras>;
+  /** Opens the wanted ones among its layers and what its extras have `omitted`. */
+  openParts?(omitted: readonly string[], isWanted: (path: string) => boolean): Promise<SideParts>;
   /** In a file of ours, reads the whole of one that `omitted` lists as "obsp/NAME". Undefined if it is too large, or of another kind. */
   readGraph?(name: string): Promise<CellGraph | undefined>;
   /** Set for a store that was written without its matrix. Its ranges give only columns and embeddings. */

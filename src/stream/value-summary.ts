@@ -16,7 +16,7 @@ export function mergeSummaries(a: ValueSummary, b: ValueSummary): ValueSummary {
   };
 }
 
-export function summarizeValues(block: WorkBlock): ValueSummary {
+export function summarizeValues(block: Pick<WorkBlock, "values" | "counted">): ValueSummary {
   const count = largestCount(block);
   if (count >= 0 && count <= 2 ** 24) return { largest: count, isWhole: true, fitsFloat32: true };
   const { values } = block;

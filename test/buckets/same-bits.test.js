@@ -3,7 +3,8 @@ import { describe, expect, test } from "vitest";
 import { annotate, append, convert, embed, normalize, run, runProjection } from "../../src/index.ts";
 import { first, inThread, KINDS, second, smallRun } from "../support/atlas.js";
 import { contentsOf, temporaryFolder, temporaryPath, writeFile } from "../support/files.js";
-import { writeMatrixMarket, writeTenx } from "../support/matrices.js";
+import { writeLayered } from "../support/layered.js";
+import { simulate, writeMatrixMarket, writeTenx } from "../support/matrices.js";
 import { hurry, newBucket, SCHEMES } from "./support/servers.js";
 
 const SPOILT = { action: "any", share: 0.1 };
@@ -66,6 +67,23 @@ test.skipIf(!SCHEMES.includes("s3"))(
     await work((name) => bucket.at(name), bucket.options);
     for (const name of ["atlas.zarr", "query.arrow", "logged.arrow"])
       expect(await bucket.contents(name)).toEqual(contentsOf(join(folder, name)));
+  },
+);
+
+test.skipIf(!SCHEMES.includes("s3")).each(KINDS)(
+  "layers and graphs give the same bits in a bucket: %s",
+  async (kind) => {
+    const [bucket, local] = [await newBucket("s3"), join(temporaryFolder(), `atlas.${kind}`)];
+    const [a, b] = [await writeLayered(first), await writeLayered(second)];
+    for (const [output, options] of [
+      [local, inThread],
+      [bucket.at(`atlas.${kind}`), bucket.options],
+    ]) {
+      await run(a, { ...smallRun, ...options, output });
+      await append(output, b, { ...options, samples: ["second"] });
+      await append(output, simulate({ seed: 5 }), { ...options, samples: ["bare"] });
+    }
+    expect(await bucket.contents(`atlas.${kind}`)).toEqual(contentsOf(local));
   },
 );
 

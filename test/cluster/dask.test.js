@@ -30,6 +30,7 @@ import { newBucket } from "../buckets/support/servers.js";
 import { inThread, second, smallRun } from "../support/atlas.js";
 import { command } from "../support/cli.js";
 import { contentsOf, temporaryFolder, temporaryPath, writeFile } from "../support/files.js";
+import { writeLayered } from "../support/layered.js";
 import { pickGenes, range, simulate, writeMatrixMarket, writeTenx } from "../support/matrices.js";
 import { epochOf, expectRefusal, readAll } from "../support/reading.js";
 
@@ -127,6 +128,15 @@ describe("the same bits as a local run", () => {
     const here = await run(raw, { ...options, ...inThread, output: temporaryPath("a.zarr") });
     const there = await run(raw, { ...options, ...onCluster, output: temporaryPath("a.zarr") });
     expect([there.cells, contentsOf(there.output)]).toEqual([49, contentsOf(here.output)]);
+  });
+
+  test("for the layers and graphs of a subset, with scratch files in a bucket", async () => {
+    const [bucket, options] = [await newBucket("s3"), { samples: ["a"], share: 0.5, chunkMegabytes: 0.01 }];
+    const layered = await writeLayered(second);
+    const { output } = await convert(layered, { ...options, ...inThread, output: temporaryPath("a.zarr") });
+    const address = await bucket.upload(layered, "in/sample.h5ad");
+    await convert(address, { ...options, ...bucket.direct, ...onCluster, output: bucket.at("a.zarr") });
+    expect(await bucket.contents("a.zarr")).toEqual(contentsOf(output));
   });
 
   test("for mini-batches, and for writing a projection or blocks of one's own", async () => {

@@ -193,7 +193,9 @@ test("the state says what the matrix holds, through every format with models", a
   expect(await stateOf(atlas)).toMatchObject({ matrix: { holds: "counts" }, training: "all", hasCellTotals: true });
   expect(await matrixOf(convert(logged, to("copy.feather")))).toEqual(result);
   expect(await matrixOf(runProjection(second, to("query.arrow", { onto: logged })))).toEqual(result);
-  expect(await matrixOf(convert([atlas, logged], to("both.zarr")))).toEqual({ holds: "normalized" });
+  expect(await matrixOf(convert([atlas, logged], to("both.zarr", { allowLogged: true })))).toEqual({
+    holds: "normalized",
+  });
   expect(await matrixOf(convert(first, to("plain.zarr")))).toEqual({ holds: "unknown" });
   expect(await matrixOf(pseudobulk(atlas, to("means.zarr", { by: "sample", mean: true })))).toEqual({ holds: "means" });
 });

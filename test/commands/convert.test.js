@@ -17,7 +17,10 @@ const second = { counts: [[5, 0.5, -7]], geneIds: ["d", "c", "b"], barcodes: ["A
 
 describe("merging", () => {
   test("the union aligns genes by name, and records who measured what", async () => {
-    const { output, notices } = await convertTo("all.zarr", [first, second], { samples: ["P1", "P2"] });
+    const { output, notices } = await convertTo("all.zarr", [first, second], {
+      samples: ["P1", "P2"],
+      allowLogged: true,
+    });
     expect(await everythingIn(output)).toMatchObject({
       rows: [
         [1, 2, 0, 0],
@@ -54,9 +57,9 @@ describe("merging", () => {
     ]);
   });
 
-  test("inputs that do not belong together get warnings", async () => {
-    const { notices } = await convertTo("all.zarr", [first, fromCounts([[0.5, 2.25]])]);
-    expect(notices.join()).toMatch(/Warning: .* shares no gene .*Warning: .*sample2" look logged/);
+  test("inputs that do not belong together get a warning", async () => {
+    const { notices } = await convertTo("all.zarr", [first, fromCounts([[5, 2]])]);
+    expect(notices.join()).toMatch(/Warning: .* shares no gene/);
   });
 
   test("symbols match only where one side has no ids, with a notice", async () => {
@@ -189,8 +192,12 @@ describe("an analysed store", () => {
       ...(await readArray(query.output, "obsm/X_pca")),
     ]);
     expect(await loadAnalysis(output)).toEqual(await loadAnalysis(atlas));
-    const { notices } = await convertTo("mixed.zarr", [atlas, matrix]);
-    for (const lost of ["obsm/X_pca", "varm/PCs", "uns/cellbrook"]) expect(notices.join()).toContain(lost);
+    const mixed = await convertTo("mixed.zarr", [atlas, matrix]);
+    expect(mixed.notices.join()).toMatch(/not every input has "X_pca".*left out the models/);
+    expect(await readArray(mixed.output, "obsm/X_pca")).toEqual([
+      ...whole.scores,
+      ...matrix.counts.map(() => Array(3).fill(Number.NaN)),
+    ]);
   });
 
   test("says what a 10x folder cannot hold", async () =>

@@ -115,7 +115,7 @@ describe.each(KINDS)("in %s", (kind) => {
   });
 });
 
-test("a conversion carries the graph and the layout's model, but a subset drops the graph", async () => {
+test("a conversion carries the graph and the layout's model, and says if a format lacks the graph", async () => {
   let path = await atlasOf("zarr");
   await embed(path, quick);
   const [graph, analysis] = [await graphOf(path, "connectivities"), await loadAnalysis(path)];
@@ -125,10 +125,8 @@ test("a conversion carries the graph and the layout's model, but a subset drops 
     expect([await graphOf(output, "connectivities"), await loadAnalysis(output)]).toEqual([graph, analysis]);
     path = output;
   }
-  const subset = await convert(path, { ...inThread, share: 0.5, output: temporaryPath("a.zarr") });
-  expect(subset.notices.join()).toContain("obsp/connectivities");
   expect((await convert(path, { ...inThread, output: temporaryPath("a.feather") })).notices.join()).toContain(
-    "the graphs",
+    "obsp/connectivities",
   );
 });
 

@@ -111,7 +111,7 @@ describe("normalize", () => {
     const query = await runProjection(reordered, { onto: output, output: temporaryPath("query.zarr"), threads: 1 });
     expect((await readAll(query.output)).rows).toEqual(rows);
     await expectRefusal(normalizeTo("again.zarr", "log", {}, query.output), /normalized already/);
-    const merged = await convertTo("merged.zarr", [matrix, output]);
+    const merged = await convertTo("merged.zarr", [matrix, output], { allowLogged: true });
     await expectRefusal(normalizeTo("again.zarr", "log", {}, merged.output), /normalized already/);
   });
 

@@ -30,6 +30,7 @@ defineTransform<AlignGenesModel>({
   kind: "alignGenes",
   describe: () => "genes matched to the reference",
   genesAfter: (model, genes) => referenceGenes.get(model) ?? genes,
+  genePlaces: ({ alignments }, input) => alignments[input].map,
   prepare({ alignments, geneCount }, arena, first) {
     const { map, absent } = alignments[first.range.input];
     const mapGenes = geneMapper(arena, map, geneCount);

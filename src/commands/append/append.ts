@@ -146,6 +146,8 @@ async function grow(atlas: GrowingAtlas, inputs: Inputs, options: AppendOptions)
     change = { entry, ledger, ...refitted, state: { ...state, training: "all", drift: undefined } };
     components = scores;
   }
+  if (change && arrivals)
+    change = { ...change, parts: arrivals.parts, state: { ...change.state, ...arrivals.layerState } };
   change &&= await withNeighbours(atlas, change, { added: arrivals?.scores, components }, options);
   if (change && arrivals) change = withPredicted(atlas, change, arrivals);
 

@@ -2,7 +2,6 @@
 
 import { deferMeasuredCells } from "../../algorithms/genes/measured.ts";
 import type { Model } from "../../algorithms/index.ts";
-import { observeLogged } from "../../algorithms/qc/check-counts.ts";
 import { geneTotals } from "../../algorithms/qc/gene-qc.ts";
 import { hasConditionOn, parseCondition } from "../../algorithms/subset/conditions.ts";
 import { addConditions, selectCells, withoutSamples } from "../../algorithms/subset/select-cells.ts";
@@ -20,6 +19,7 @@ import { whileUnchanged } from "../../runtime/while-unchanged.ts";
 import type { CachedEmbedding } from "../../store/cached-embedding.ts";
 import { checkLimit } from "../../store/limits.ts";
 import type { GeneTables, StoreWriter } from "../../store/output/contracts.ts";
+import { STORES } from "../../store/output/formats.ts";
 import type { MatrixPlan } from "../../store/output/sizes.ts";
 import type { FilterTally } from "../../stream/contracts.ts";
 import type { Dataset } from "../../stream/dataset.ts";
@@ -54,6 +54,9 @@ export interface Arrivals {
   readonly dataset: Dataset;
   readonly plan: MatrixPlan;
   readonly subset?: Subset;
+  /** The paths of the layers, graphs and the like that were written. */
+  readonly parts: readonly string[];
+  readonly layerState: Output["layerState"];
   readonly genes: GeneTables;
   readonly matches: readonly GeneMatchReport[];
   readonly filters: readonly FilterTally[];
@@ -94,16 +97,6 @@ async function addFilters(pipeline: Pipeline, models: readonly Model[], atlas: G
   });
   addConditions(pipeline, possible.concat(where), { where: filters.where, columns: atlas.input.cells.columns });
   await selectCells.from({ ...given, where: undefined }).fit(pipeline);
-}
-
-/** Without models, nothing tells what kind of values the store has. */
-function warnOfLoggedValues(pipeline: Pipeline, { path }: GrowingAtlas): void {
-  observeLogged(pipeline, ({ label }, isLogged) => {
-    if (isLogged)
-      pipeline.session.notice(
-        `Warning: the values of ${label} look logged; see \`layer\`, unless those of ${path} are too.`,
-      );
-  });
 }
 
 async function projectionFor(
@@ -159,8 +152,16 @@ async function takeIn(source: ChainSource, options: ArrivalOptions, intake: Inta
 
   const pipeline = await source.pipeline(session);
   const explained = new Map<string, number>();
+  const samples = [...atlas.ledger.samples].flatMap(([name, { cells }]) => (cells > 0 ? name : []));
   const output = new Output({
     store: holding ?? writer,
+    partWriter: writer,
+    carrying: {
+      path: atlas.path,
+      format: STORES[atlas.kind],
+      options,
+      store: { ...atlas, analysis: () => analysis, samples },
+    },
     readsValues: true,
     writesValues: !atlas.input.cells.lacksValues,
     repeatFinder: holding ? undefined : () => repeatFinderFor(atlas, dataset),
@@ -173,7 +174,6 @@ async function takeIn(source: ChainSource, options: ArrivalOptions, intake: Inta
   let scores: CachedEmbedding | undefined;
   let totals: MeasuredTotals | undefined;
   const preparing = stepWithoutPass("filter", async () => {
-    if (!analysis) warnOfLoggedValues(pipeline, atlas);
     await addFilters(pipeline, projection.ownModels, atlas, options);
     if (isModelOutput || !storedTotals(atlas)) return;
     const measured = deferMeasuredCells(pipeline);
@@ -200,6 +200,8 @@ async function takeIn(source: ChainSource, options: ArrivalOptions, intake: Inta
   return {
     dataset,
     plan: output.plan,
+    parts: output.parts.map(({ path }) => path),
+    layerState: output.layerState,
     subset: output.subset,
     genes: listed ? sameGenes(atlas, listed) : grownGenes(atlas, dataset, totals),
     matches: projection.match.reports,

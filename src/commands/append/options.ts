@@ -1,5 +1,5 @@
 import { CHANGE_OPTIONS } from "../../atlas/change-store.ts";
-import { COUNT_OPTIONS } from "../../atlas/options.ts";
+import { CARRY_OPTIONS, COUNT_OPTIONS } from "../../atlas/options.ts";
 import { PROJECT_OPTIONS } from "../../atlas/project.ts";
 import type { OptionsOf } from "../../stream/option-table.ts";
 import { optionTable, under, without } from "../../stream/option-table.ts";
@@ -28,6 +28,7 @@ export const APPEND_OPTIONS = optionTable({
     transfer: { ...TRANSFER_OPTIONS.transfer, about: "Predict these cell columns of the store, and score outliers" },
   }),
   ...without(COUNT_OPTIONS, "join", "overwrite"),
+  ...CARRY_OPTIONS,
   ...STORED_FILTER_OPTIONS,
 });
 

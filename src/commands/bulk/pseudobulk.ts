@@ -9,6 +9,7 @@ import { measuredGenes } from "../../atlas/listings.ts";
 import { readStored } from "../../atlas/load-analysis.ts";
 import type { Inputs } from "../../atlas/open.ts";
 import type { StoreRecord } from "../../atlas/record.ts";
+import { observeScales } from "../../atlas/scales.ts";
 import type { State } from "../../atlas/state.ts";
 import { BLANK_STATE, inputsOf } from "../../atlas/state.ts";
 import { Subset } from "../../atlas/subset.ts";
@@ -162,7 +163,9 @@ async function writePseudobulk(inputs: Inputs, options: PseudobulkOptions): Prom
     else await checkCounts().fit(pipeline);
     const isBySample = [...by, ...grouping.constant.map(([column]) => column)].some(({ name }) => name === "sample");
     settleUnlisted(isBySample && !chooseFormat(options.output, options.format, "zarr").lacks?.includes("geneMatrices"));
+    const refuseMix = observeScales(pipeline, options);
     const matrix = await sumGroups(pipeline, byNames, groups, mean);
+    await refuseMix();
     const columns = groupColumns(grouping, groups, by, labels).map((own) => output.subset?.withKeptLevels(own) ?? own);
     const summed = await pipelineOfGroups(pipeline, matrix, groupNames(groups, by), columns, session);
     await summed.fit([output.counts(), output.cells(new Map(), ["Writing", "Writing"])]);

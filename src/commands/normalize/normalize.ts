@@ -10,7 +10,7 @@ import { type Analysis, analysisOf } from "../../atlas/fit.ts";
 import { analysedRecord, normalizedGeneData } from "../../atlas/gene-data.ts";
 import { historyEntry } from "../../atlas/history.ts";
 import type { Inputs } from "../../atlas/open.ts";
-import { COUNT_OPTIONS, OUTPUT_OPTIONS } from "../../atlas/options.ts";
+import { CARRY_OPTIONS, COUNT_OPTIONS, OUTPUT_OPTIONS } from "../../atlas/options.ts";
 import { lastingEmbeddings } from "../../atlas/own-embeddings.ts";
 import { refuseNormalizedInputs } from "../../atlas/query-checks.ts";
 import { type OutputJob, type StoreResult, writeOutput } from "../../atlas/write-output.ts";
@@ -34,6 +34,7 @@ type NormalizeMethod = MethodName | "tmm";
 export const SHARED_OPTIONS = optionTable({
   ...OUTPUT_OPTIONS,
   ...COUNT_OPTIONS,
+  ...CARRY_OPTIONS,
   ...under("Filters (default: none)", FILTER_OPTIONS),
   ...GENE_OPTIONS,
 });
@@ -110,6 +111,7 @@ export async function writeNormalized(
     command: `normalize ${name}`,
     table: NORMALIZE_TABLES[name],
     defaultFormat: "zarr",
+    isAnalysis: true,
     fill,
   });
 }

@@ -1,6 +1,6 @@
 import { CELL_FILTER_OPTIONS } from "../../atlas/cell-filters.ts";
 import type { Analysis } from "../../atlas/fit.ts";
-import { COUNT_OPTIONS, OUTPUT_OPTIONS } from "../../atlas/options.ts";
+import { CARRY_OPTIONS, COUNT_OPTIONS, OUTPUT_OPTIONS } from "../../atlas/options.ts";
 import { PROJECT_OPTIONS } from "../../atlas/project.ts";
 import type { OptionsOf } from "../../stream/option-table.ts";
 import { optionTable, under } from "../../stream/option-table.ts";
@@ -24,6 +24,7 @@ export const RUN_PROJECTION_OPTIONS = optionTable({
   }),
   ...OUTPUT_OPTIONS,
   ...COUNT_OPTIONS,
+  ...CARRY_OPTIONS,
   ...STORED_FILTER_OPTIONS,
 });
 

@@ -84,6 +84,7 @@ async function writeProjection(inputs: Inputs, options: RunProjectionOptions): P
     command: "project",
     alsoRead: [onto, options.sampleCutOffs],
     defaultFormat: "zarr",
+    isAnalysis: true,
     fill,
   });
 }

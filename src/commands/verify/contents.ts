@@ -14,6 +14,7 @@ import { CellbrookError, formatCount, plural } from "../../stream/errors.ts";
 import type { Extras } from "../../stream/extras.ts";
 import type { Input } from "../../stream/input.ts";
 import { transformOf } from "../../stream/registry.ts";
+import { findPartFaults } from "./parts.ts";
 
 const TOTALS = "total_counts";
 
@@ -35,6 +36,8 @@ function compareLedger({ samples }: Ledger, sizes: ReadonlyMap<string, number>, 
 
 export class ContentCheck {
   readonly faults: Fault[] = [];
+  /** Of the layers, graphs and tables. A bad chunk shows here too. */
+  readonly partFaults: Fault[] = [];
   /** Why parts could not be read. Without any, every row of the matrix was. */
   readonly failures: string[] = [];
   readonly #store: string;
@@ -131,5 +134,6 @@ export class ContentCheck {
     const hasLedger = saved && [...saved.keys()].some(isLedger);
     const ledger = hasLedger ? await this.#parse(() => readLedger(this.#store, saved)) : undefined;
     await this.#read(() => this.#checkCells(input, isCounted, ledger));
+    if (extras) this.partFaults.push(...(await findPartFaults(input.cells, extras, this.#session)));
   }
 }

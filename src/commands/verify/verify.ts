@@ -44,7 +44,8 @@ async function findFaults(parts: StoreParts, contents: ContentCheck, session: Se
   const unexplained = isExplained
     ? []
     : [...new Set(failures)].map((problem): Fault => ({ file: parts.places.commit, problem }));
-  return { faults: [...ofMatrix, ...rest, ...faults, ...unexplained], isPartial: failures.length > 0 };
+  const ofParts = rest.length > 0 ? [] : contents.partFaults;
+  return { faults: [...ofMatrix, ...rest, ...faults, ...ofParts, ...unexplained], isPartial: failures.length > 0 };
 }
 
 /** Undefined if another commit came in between, and may be the cause of what was found. */

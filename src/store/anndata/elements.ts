@@ -5,6 +5,7 @@ import type { Attributes, StoredType } from "../arrays/tree-writer.ts";
 const VERSIONS = {
   anndata: "0.1.0",
   dict: "0.1.0",
+  raw: "0.1.0",
   csr_matrix: "0.1.0",
   "nullable-integer": "0.1.0",
   "nullable-boolean": "0.1.0",

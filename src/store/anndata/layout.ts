@@ -5,16 +5,20 @@ import { type Column, makeUnique } from "../../stream/columns.ts";
 import type { CellGraph, SavedData } from "../../stream/extras.ts";
 import { savedGroups } from "../../stream/extras.ts";
 import type { GeneTable } from "../../stream/genes.ts";
+import { axisOf, RAW } from "../../stream/parts.ts";
 import { ID_COLUMNS, pickColumn } from "../arrays/gene-columns.ts";
 import type { Elements, StoredType, TreeWriter } from "../arrays/tree-writer.ts";
-import type { CellData, GeneData, GeneTables } from "../output/contracts.ts";
+import type { CellData, GeneTables, LastParts, WrittenMatrix, WrittenPart } from "../output/contracts.ts";
 import { arrayEncoding, encoding, renameSafely } from "./elements.ts";
+import { type FillArrays, writeCopy } from "./write-copies.ts";
 import { declareFrame, type FrameLayout, partEncoder } from "./write-frames.ts";
 
 export const CELLS_IN_A_CHUNK = 1 << 15;
 const SCORE_ROWS_IN_A_CHUNK = 1 << 12;
 
-export interface CellLayout<Layout> extends FrameLayout<Layout> {
+export interface CellLayout<Layout> extends Pick<FrameLayout<Layout>, "parts"> {
+  /** Each takes the cells' names: that of obs, and those of the tables in obsm. */
+  readonly indexes: readonly Layout[];
   readonly embeddings: readonly { readonly name: string; readonly width: number; readonly layout: Layout }[];
 }
 
@@ -33,26 +37,6 @@ function geneTableColumns({ ids, symbols, featureTypes }: GeneTable, needsIds: b
   ];
 }
 
-function writeSaved(
-  tree: TreeWriter<unknown>,
-  group: string,
-  saved: SavedData,
-  notice: (message: string) => void,
-): void {
-  const names = savedGroups(saved);
-  for (const [i, safe] of renameSafely(names, notice).entries()) {
-    const [path, prefix] = [`${group}/${safe}`, `${names[i]}/`];
-    const array = saved.get(names[i]);
-    if (array) {
-      tree.array(path, array.type, array.shape, array.values, arrayEncoding(array.type, array.shape.length === 0));
-      continue;
-    }
-    const inner = [...saved].filter(([key]) => key.startsWith(prefix));
-    tree.group(path, encoding("dict"));
-    writeSaved(tree, path, new Map(inner.map(([key, value]) => [key.slice(prefix.length), value])), notice);
-  }
-}
-
 function writeGraphs(tree: TreeWriter<unknown>, graphs: ReadonlyMap<string, CellGraph>): void {
   for (const [name, { offsets, indices, weights }] of graphs) {
     const [path, cells] = [`obsp/${name}`, offsets.length - 1];
@@ -67,64 +51,96 @@ function writeGraphs(tree: TreeWriter<unknown>, graphs: ReadonlyMap<string, Cell
 export class AnnDataLayout<Layout> {
   readonly #tree: TreeWriter<Layout>;
   readonly #notice: (message: string) => void;
+  /** For each group so far, the names that its members are stored under. */
+  readonly #groups = new Map<string, Map<string, string>>();
+  /** The indexes of tables, which wait for the names of the rows of this frame. */
+  readonly #indexes = { obs: [] as Layout[], var: [] as Layout[], "raw/var": [] as Layout[] };
+  #rawGenes?: GeneTables;
 
   constructor(tree: TreeWriter<Layout>, notice: (message: string) => void) {
     this.#tree = tree;
     this.#notice = notice;
-    for (const name of ["layers", "obsm", "obsp", "varm", "varp", "uns"]) tree.group(name, encoding("dict"));
+    for (const name of ["layers", "obsm", "obsp", "varm", "varp", "uns"]) this.#pathsIn(name, []);
   }
 
-  /** X is sparse if there is a type for its genes and offsets too. The caller fills its arrays. */
+  /** Adds the group if it is new. The names of its members are made safe together, though they come at different times. */
+  #pathsIn(group: string, names: readonly string[]): string[] {
+    const known = this.#groups.get(group) ?? new Map<string, string>();
+    if (!this.#groups.has(group)) this.#tree.group(group, encoding(group === "raw" ? "raw" : "dict"));
+    this.#groups.set(group, known);
+    const fresh = names.filter((name) => !known.has(name));
+    const safe = renameSafely([...known.values(), ...fresh], this.#notice).slice(known.size);
+    for (const [i, name] of fresh.entries()) known.set(name, safe[i]);
+    return names.map((name) => `${group}/${known.get(name)}`);
+  }
+
+  /** Where a part is to lie. The genes of raw are written with the others. */
+  placePart(part: WrittenPart): string {
+    if (part.form === "matrix" && part.path === RAW) this.#rawGenes = part.genes;
+    return part.path.split("/").reduce((group, name) => this.#pathsIn(group, [name])[0]);
+  }
+
+  async writePart(path: string, part: Exclude<WrittenPart, WrittenMatrix>, fill: FillArrays<Layout>): Promise<void> {
+    if (part.form === "copy") return writeCopy(this.#tree, path, part.node, fill, this.#notice);
+    const { rows, columns } = part;
+    const chunkRows = Math.min(rows, CELLS_IN_A_CHUNK);
+    const { index, parts } = declareFrame(this.#tree, path, columns, { rows, chunkRows }, this.#notice);
+    this.#indexes[axisOf(path) ?? "obs"].push(index);
+    for (const { name, runs } of columns) {
+      const own = parts.filter(({ column }) => column === name);
+      await fill(
+        runs(),
+        own.map((array) => [array.layout, partEncoder(array)]),
+      );
+    }
+  }
+
+  /** It is sparse if there is a type for its indices and offsets too. The caller fills its arrays. */
   declareMatrix(
+    path: string,
     shape: readonly number[],
     entries: number,
     [valueType, indexedBy]: readonly StoredType[],
     chunkLength = 0,
   ): Layout[] {
-    const [tree, [cells, genes]] = [this.#tree, shape];
-    if (!indexedBy)
-      return [
-        tree.declare(
-          "X",
-          valueType,
-          shape,
-          Math.min(CELLS_IN_A_CHUNK, Math.ceil(chunkLength / genes)),
-          encoding("array"),
-        ),
-      ];
-    tree.group("X", { ...encoding("csr_matrix"), shape });
+    const [tree, [rows, width]] = [this.#tree, shape];
+    const chunkRows = Math.min(CELLS_IN_A_CHUNK, Math.ceil(chunkLength / width));
+    if (!indexedBy) return [tree.declare(path, valueType, shape, chunkRows, encoding("array"))];
+    tree.group(path, { ...encoding("csr_matrix"), shape });
     return [
-      tree.declare("X/data", valueType, [entries], chunkLength, {}),
-      tree.declare("X/indices", indexedBy, [entries], chunkLength, {}),
-      tree.declare("X/indptr", indexedBy, [cells + 1], CELLS_IN_A_CHUNK, {}),
+      tree.declare(`${path}/data`, valueType, [entries], chunkLength, {}),
+      tree.declare(`${path}/indices`, indexedBy, [entries], chunkLength, {}),
+      tree.declare(`${path}/indptr`, indexedBy, [rows + 1], CELLS_IN_A_CHUNK, {}),
     ];
   }
 
   declareEmbedding(name: string, rows: number, width: number): Layout {
-    return this.#tree.declare(
-      `obsm/${name}`,
-      "float64",
-      [rows, width],
-      SCORE_ROWS_IN_A_CHUNK,
-      arrayEncoding("float64"),
-    );
+    const [path] = this.#pathsIn("obsm", [name]);
+    return this.#tree.declare(path, "float64", [rows, width], SCORE_ROWS_IN_A_CHUNK, arrayEncoding("float64"));
   }
 
-  /** Adds obs and obsm, which the caller fills. */
+  /** Adds obs and the embeddings, which the caller fills. */
   declareCells(rows: number, { columns, embeddings }: CellData): CellLayout<Layout> {
-    const names = renameSafely([...embeddings.keys()], this.#notice);
+    this.#pathsIn("obsm", [...embeddings.keys()]);
+    const { index, parts } = declareFrame(
+      this.#tree,
+      "obs",
+      columns,
+      { rows, chunkRows: CELLS_IN_A_CHUNK },
+      this.#notice,
+    );
     return {
-      ...declareFrame(this.#tree, "obs", columns, { rows, chunkRows: CELLS_IN_A_CHUNK }, this.#notice),
-      embeddings: [...embeddings].map(([name, width], i) => ({
+      indexes: [index, ...this.#indexes.obs],
+      parts,
+      embeddings: [...embeddings].map(([name, width]) => ({
         name,
         width,
-        layout: this.declareEmbedding(names[i], rows, width),
+        layout: this.declareEmbedding(name, rows, width),
       })),
     };
   }
 
-  /** Writes var and varm. */
-  writeGenes({ genes, geneNames = genes.ids, geneColumns, geneMatrices }: GeneTables): void {
+  #writeGenes(frame: "var" | "raw/var", { genes, geneNames = genes.ids, geneColumns, geneMatrices }: GeneTables): void {
     const tree = this.#tree;
     const names = makeUnique(geneNames);
     const rows = names.length;
@@ -132,21 +148,47 @@ export class AnnDataLayout<Layout> {
     const rival = pickColumn(geneColumns, ID_COLUMNS);
     const needsIds = names.some((name, gene) => name !== genes.ids[gene] || (rival?.values[gene] || name) !== name);
     const columns = [...geneTableColumns(genes, needsIds), ...geneColumns];
-    const { index, parts } = declareFrame(tree, "var", columns, { rows, chunkRows: rows }, this.#notice);
+    const { index, parts } = declareFrame(tree, frame, columns, { rows, chunkRows: rows }, this.#notice);
     const valuesOf = new Map(columns.map(({ name, values }) => [name, values]));
-    tree.fill(index, names);
+    for (const each of [index, ...this.#indexes[frame]]) tree.fill(each, names);
     for (const part of parts) tree.fill(part.layout, partEncoder(part)(valuesOf.get(part.column) ?? []));
 
-    const matrixNames = renameSafely([...geneMatrices.keys()], this.#notice);
+    const paths = this.#pathsIn(`${frame}m`, [...geneMatrices.keys()]);
     for (const [i, { width, values }] of [...geneMatrices.values()].entries()) {
       const type = values instanceof Uint8Array ? "bool" : "float64";
-      tree.array(`varm/${matrixNames[i]}`, type, [rows, width], values, arrayEncoding(type));
+      tree.array(paths[i], type, [rows, width], values, arrayEncoding(type));
+    }
+  }
+
+  /** Writes var and varm, after the parts. The genes of raw are named like the others. */
+  writeGenes(tables: GeneTables): void {
+    const raw = this.#rawGenes;
+    this.#writeGenes("var", tables);
+    if (raw) this.#writeGenes("raw/var", { ...raw, geneNames: tables.geneNames && raw.genes.symbols });
+  }
+
+  #writeSaved(group: string, saved: SavedData): void {
+    const names = savedGroups(saved);
+    for (const [i, path] of this.#pathsIn(group, names).entries()) {
+      const [array, prefix] = [saved.get(names[i]), `${names[i]}/`];
+      if (array) {
+        this.#tree.array(
+          path,
+          array.type,
+          array.shape,
+          array.values,
+          arrayEncoding(array.type, array.shape.length === 0),
+        );
+        continue;
+      }
+      const inner = [...saved].filter(([key]) => key.startsWith(prefix));
+      this.#writeSaved(path, new Map(inner.map(([key, value]) => [key.slice(prefix.length), value])));
     }
   }
 
   /** Writes obsp and uns. */
-  writeSideData({ graphs = new Map(), saved }: Pick<GeneData, "graphs" | "saved">): void {
+  writeSideData({ graphs = new Map(), saved }: Pick<LastParts, "graphs" | "saved">): void {
     writeGraphs(this.#tree, graphs);
-    writeSaved(this.#tree, "uns", saved, this.#notice);
+    this.#writeSaved("uns", saved);
   }
 }

@@ -1,8 +1,10 @@
 // AnnData, the layout of h5ad files and of our Zarr stores. It is read through a Tree and written through a TreeWriter,
 // so one set of files serves HDF5 and Zarr. This one opens it, as any version of anndata has written it.
+import { isDeepStrictEqual } from "node:util";
 import { asText, freshName } from "../../stream/columns.ts";
 import { dataError, listNames } from "../../stream/errors.ts";
-import type { Input, InputCells } from "../../stream/input.ts";
+import type { Input, InputCells, SideParts } from "../../stream/input.ts";
+import { FORMER_MATRIX, RAW } from "../../stream/parts.ts";
 import { absentMatrix } from "../absent-matrix.ts";
 import { readArrayColumn } from "../arrays/columns.ts";
 import { findCountLayers } from "../arrays/count-layers.ts";
@@ -13,6 +15,7 @@ import type { ReadOptions } from "../read-options.ts";
 import { describeSkipped } from "../stored-columns.ts";
 import { ExtrasReader, embeddingsIn, readGraph } from "./read-extras.ts";
 import { cellColumns, type Frame, readFrame, readWholeColumns } from "./read-frames.ts";
+import { openPart, sparseFormatOf, statedShape } from "./read-parts.ts";
 
 async function readGenes({ index, columns }: Frame, isOwn: boolean): Promise<Pick<Input, "genes" | "geneColumns">> {
   const names = asText(await readArrayColumn(index.locator, 0, index.length), "text").map((name) => name ?? "");
@@ -43,11 +46,10 @@ async function layersOf(tree: Tree): Promise<Map<string, [matrix: string, genes:
 async function locateMatrix(tree: Tree, path: string, shape: readonly number[]): Promise<StoredMatrix> {
   const { label } = tree;
   const remedy = "write the file again with anndata";
-  const { array, isGroup, attributes = {} } = (await tree.node(path)) ?? {};
-  const format = /^cs[rc]/.exec(String(attributes["encoding-type"] ?? attributes.h5sparse_format))?.[0];
-  if (!array && !(isGroup && format))
+  const node = (await tree.node(path)) ?? { array: undefined };
+  const [{ array }, format, stated] = [node, sparseFormatOf(node), statedShape(node)];
+  if (!array && !format)
     return refusal(dataError(label, `${path} is not a dense, CSR or CSC matrix of real numbers`, remedy));
-  const stated = array?.shape ?? attributes.shape ?? attributes.h5sparse_shape;
   if (JSON.stringify(stated) !== JSON.stringify(shape))
     throw dataError(
       label,
@@ -62,6 +64,55 @@ function refusal(error: Error): StoredMatrix {
   return { load: () => Promise.reject(error) };
 }
 
+interface Opened {
+  readonly layers: ReadonlyMap<string, readonly [matrix: string, genes: string]>;
+  /** The paths of the matrix that is read. */
+  readonly chosen?: readonly [string, string];
+  readonly cellCount: number;
+  readonly genes: Frame;
+}
+
+const namesIn = ({ index }: Frame) => readArrayColumn(index.locator, 0, index.length);
+
+/** If raw is read, the other matrices belong to it only if they have its genes. */
+async function openParts(
+  tree: Tree,
+  withTree: WithTree,
+  { layers, chosen, cellCount, genes }: Opened,
+  ...[omitted, isWanted]: Parameters<NonNullable<InputCells["openParts"]>>
+): Promise<SideParts> {
+  const [parts, geneCount, genesPath]: [SideParts, number, string] = [
+    new Map(),
+    genes.index.length,
+    chosen?.[1] ?? "var",
+  ];
+  const hasOtherGenes =
+    genesPath !== "var" &&
+    !isDeepStrictEqual(await namesIn(genes), await namesIn(await readFrame(tree, "var", "genes")));
+  const add = async (path: string, shape: readonly (number | undefined)[], at = path) => {
+    const isOfOtherGenes = hasOtherGenes && /^(layers|varp)\//.test(path);
+    if (isWanted(path)) parts.set(path, isOfOtherGenes ? undefined : await openPart(tree, path, shape, at));
+  };
+  for (const [at, frame] of [...layers.values()].filter((paths) => paths !== chosen)) {
+    if (frame === "var") {
+      const former = freshName(FORMER_MATRIX, (name) => layers.has(name));
+      await add(at === "X" ? `layers/${former}` : at, [cellCount, geneCount], at);
+    } else if (isWanted(RAW)) {
+      const { length } = (await readFrame(tree, frame, "genes")).index;
+      const raw = await openPart(tree, RAW, [cellCount, length], at);
+      const open = () => withTree((again) => openAnnData(again, withTree, { layer: "raw" }));
+      parts.set(RAW, raw?.form === "matrix" ? { ...raw, open } : undefined);
+      for (const name of await tree.children(`${frame}m`)) await add(`raw/varm/${name}`, [length], `${frame}m/${name}`);
+    }
+  }
+  for (const at of omitted) {
+    const path = at.startsWith(`${genesPath}m/`) ? `varm${at.slice(genesPath.length + 1)}` : at;
+    const rows = path.startsWith("uns") ? undefined : path.startsWith("obs") ? cellCount : geneCount;
+    await add(path, /^(obs|var)p\//.test(path) ? [rows, rows] : [rows], at);
+  }
+  return parts;
+}
+
 export async function openAnnData(tree: Tree, withTree: WithTree, { layer = "X" }: ReadOptions): Promise<Input> {
   const { label, formatVersion } = tree;
   const layers = await layersOf(tree);
@@ -74,7 +125,7 @@ export async function openAnnData(tree: Tree, withTree: WithTree, { layer = "X" 
   const obs = await readFrame(tree, "obs", "cells");
   const variables = await readFrame(tree, genesPath, "genes");
   const [cellCount, geneCount] = [obs.index.length, variables.index.length];
-  const lacksValues = formatVersion !== undefined && layers.size === 0;
+  const lacksValues = formatVersion !== undefined && !chosen;
   const matrix: StoredMatrix = chosen
     ? await locateMatrix(tree, chosen[0], [cellCount, geneCount])
     : lacksValues
@@ -98,6 +149,9 @@ export async function openAnnData(tree: Tree, withTree: WithTree, { layer = "X" 
     cellCount,
     columns: columns.schemas,
     layers: others.map(([name]) => name),
+    chosenLayer: genesPath === "var" ? (chosen?.[0] === "X" ? undefined : chosen?.[0]) : RAW,
+    openParts: (...wanted) =>
+      withTree((again) => openParts(again, withTree, { layers, chosen, cellCount, genes: variables }, ...wanted)),
     countLayers: () => withTree((again) => findCountLayers(again, others)),
     embeddings: obsm.widths,
     readExtras: () =>

@@ -119,7 +119,8 @@ export class ExtrasReader {
     if (node?.isGroup && (encoding ?? "dict") === "dict") {
       const names = await this.#tree.children(path);
       const isCircle = above.some(({ identity }) => identity === node.identity);
-      if (!isCircle && above.length < limitOf("levels of nesting") && names.length <= this.#entriesLeft) {
+      const isEmpty = names.length === 0 && above.length > 0;
+      if (!isEmpty && !isCircle && above.length < limitOf("levels of nesting") && names.length <= this.#entriesLeft) {
         this.#entriesLeft -= names.length;
         for (const name of names) await this.addSaved(`${path}/${name}`, [...above, node]);
         return;

@@ -76,7 +76,7 @@ function halfToDouble(bits: number): number {
   return bits >> 15 ? -magnitude : magnitude;
 }
 
-function fieldOf(records: Uint8Array, { size, field }: Element, arena: Arena): Uint8Array {
+export function fieldOf(records: Uint8Array, { size, field }: Element, arena: Arena): Uint8Array {
   if (!field) return records;
   const length = size * (field.width ?? 1);
   const bytes = arena.bytes((records.length / field.recordSize) * length);

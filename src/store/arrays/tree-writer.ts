@@ -1,8 +1,16 @@
 import { kernels } from "../../kernels/index.ts";
-import { copyInto } from "../../kernels/memory.ts";
-export type StoredType = "bool" | "int32" | "uint32" | "int64" | "float32" | "float64" | "string";
+import { bytesOf, copyInto } from "../../kernels/memory.ts";
+import type { Elements, ElementType } from "../../stream/parts.ts";
 
-export type Elements = Float64Array | Float32Array | Uint32Array | Uint8Array | readonly string[];
+export type { Elements };
+export type StoredType = ElementType;
+
+/** One field of an array of records. Its numbers are in the typed array of their type. */
+export interface RecordField {
+  readonly name: string;
+  readonly type: StoredType;
+  readonly runs: readonly Elements[];
+}
 
 export type Attributes = Readonly<Record<string, unknown>>;
 
@@ -15,6 +23,7 @@ export interface TreeWriter<Layout> {
   fill(layout: Layout, values: Elements): void;
   /** Adds an array with its values. */
   array(path: string, type: StoredType, shape: readonly number[], values: Elements, attributes: Attributes): void;
+  records(path: string, count: number, fields: readonly RecordField[], attributes: Attributes): void;
 }
 
 /**
@@ -25,15 +34,47 @@ export const indexType = (entries: number) => (entries < 2 ** 31 ? "int32" : "in
 
 const HELD_AS = {
   bool: Uint8Array,
+  int8: Int8Array,
+  uint8: Uint8Array,
+  int16: Int16Array,
+  uint16: Uint16Array,
   int32: Int32Array,
   uint32: Uint32Array,
   int64: BigInt64Array,
+  uint64: BigUint64Array,
   float32: Float32Array,
   float64: Float64Array,
 };
 
 export function elementWidth(type: StoredType): number {
   return type === "string" ? 1 : HELD_AS[type].BYTES_PER_ELEMENT;
+}
+
+/** Stored numbers in the typed array of their type, which every writer takes as it is. */
+export function heldAs(type: Exclude<StoredType, "string">, bytes: Uint8Array): Elements {
+  const { buffer, byteOffset, length } = bytes as Uint8Array<ArrayBuffer>;
+  return new HELD_AS[type](buffer, byteOffset, length / elementWidth(type)) as Elements;
+}
+
+/** Lays fields out record by record. `encode` gives a field's strings their `size`. */
+export function packRecords(
+  count: number,
+  fields: readonly (RecordField & { readonly size: number })[],
+  encode: (strings: readonly string[], size: number) => Uint8Array,
+): Uint8Array {
+  const recordSize = fields.reduce((sum, { size }) => sum + size, 0);
+  const records = new Uint8Array(count * recordSize);
+  let offset = 0;
+  for (const { runs, size } of fields) {
+    let at = offset;
+    for (const run of runs) {
+      const bytes = ArrayBuffer.isView(run) ? bytesOf(run) : encode(run, size);
+      for (let from = 0; from < bytes.length; from += size, at += recordSize)
+        records.set(bytes.subarray(from, from + size), at);
+    }
+    offset += size;
+  }
+  return records;
 }
 
 /** Puts numbers at the start of `target` as they are stored. As int64, NaN becomes 0. */
@@ -49,7 +90,7 @@ export function storeNumbers(
   // Indices are below 2^31, so their bits are the same with a sign.
   else if (values.constructor === HELD_AS[type] || (type === "int32" && values instanceof Uint32Array))
     copyInto(target, values as Uint32Array);
-  else if (type !== "int64") new HELD_AS[type](buffer, byteOffset, values.length).set(values);
+  else if (type !== "int64" && type !== "uint64") new HELD_AS[type](buffer, byteOffset, values.length).set(values);
   else {
     const halves = new Int32Array(buffer, byteOffset, 2 * values.length);
     for (let i = 0; i < values.length; i++) {

@@ -1,7 +1,7 @@
 // Values in Arrow's memory layout, ready to be written.
 
 import { kernels } from "../../kernels/index.ts";
-import type { WorkBlock } from "../../stream/block.ts";
+import type { Rows, WorkBlock } from "../../stream/block.ts";
 import { storeNumbers } from "../arrays/tree-writer.ts";
 import type { MatrixPlan } from "../output/sizes.ts";
 
@@ -74,7 +74,10 @@ export function hasShortIndices(geneCount: number): boolean {
 }
 
 /** A block's gene indices and values. They live as long as the block. */
-export function countArrays(block: WorkBlock, valueType: MatrixPlan["valueType"]): ArrayData[] {
+export function countArrays(
+  block: Rows & Pick<WorkBlock, "arena" | "geneCount">,
+  valueType: MatrixPlan["valueType"],
+): ArrayData[] {
   const { arena, offsets, genes, values } = block;
   const { length } = values;
   const storedGenes = hasShortIndices(block.geneCount) ? arena.bytes(2 * length) : genes;

@@ -6,16 +6,16 @@ import type { LoadedInput } from "../../stream/input.ts";
 import { OffsetScanner } from "../arrays/csr.ts";
 import { holdsIntegers, holdsNumbers, isScalar } from "./fields.ts";
 import type { IpcFile } from "./ipc-file.ts";
-import type { ArrowRowsLocator, CountFields } from "./read-counts.ts";
+import { type ArrowRowsLocator, type CountFields, readRowSizes } from "./read-counts.ts";
 import { isListOf, requireOwn } from "./read-fields.ts";
 import type { FieldSource, Table } from "./table.ts";
 import { columnLocator } from "./table.ts";
 
 const RANGES_AHEAD = 6;
 
-export function countFieldsOf(file: IpcFile): CountFields {
+export function countFieldsOf(file: IpcFile, indices: "gene_indices" | "cell_indices" = "gene_indices"): CountFields {
   const lists = [
-    requireOwn(file, "gene_indices", isListOf(holdsIntegers)),
+    requireOwn(file, indices, isListOf(holdsIntegers)),
     requireOwn(file, "values", isListOf(holdsNumbers)),
   ];
   return lists as unknown as CountFields;
@@ -40,6 +40,25 @@ export function boundsFromSizes(label: string, entryCount: number, sizes: Iterab
     scanner.add(run);
   }
   return scanner.finish();
+}
+
+/** For a layer or a graph, which has no table of sizes. */
+export function locateRows(
+  label: string,
+  table: Table,
+  pick: (file: IpcFile) => CountFields,
+): Pick<LoadedInput, "bounds" | "matrix"> {
+  function* sizes() {
+    for (const part of table.parts(pick)) yield* readRowSizes(part);
+  }
+  let entryCount = 0;
+  for (const run of sizes()) entryCount = run.reduce((sum, size) => sum + size, entryCount);
+  const bounds = boundsFromSizes(label, entryCount, sizes());
+  const matrix = (range: number): ArrowRowsLocator => ({
+    kind: "arrow-rows",
+    parts: table.parts(pick, bounds[range], bounds[range + 1]),
+  });
+  return { bounds, matrix };
 }
 
 /** `fields` has the columns by name, CELL_NAME among them, and the embeddings by `embeddingKey`. */

@@ -50,10 +50,9 @@ export async function openArrowInput(
 ): Promise<Input | undefined> {
   if (isFolder) {
     if (!looksLikeArrowStore(path)) return undefined;
-    refuseLayer(path, options);
     refuseGenome(path, options);
     const [{ openArrowStore }, { readManifest }] = [await import("./open-store.ts"), await import("./manifest.ts")];
-    return openArrowStore(path, await readManifest(path));
+    return openArrowStore(path, await readManifest(path), options);
   }
   const start = startOf(path);
   // Text can start with the same letters, but never has a zero byte so soon.

@@ -19,9 +19,16 @@ export interface StoredFile extends FileRecord {
   readonly dropped?: readonly string[];
 }
 
-export type TableRole = "counts" | "sizes" | "cells" | "embedding" | "graph" | "genes" | "saved";
+export type TableRole = "counts" | "sizes" | "cells" | "layer" | "embedding" | "graph" | "genes" | "saved";
 
-const ALONG_CELLS: readonly string[] = ["counts", "sizes", "cells", "embedding", "graph"] satisfies TableRole[];
+const ALONG_CELLS: readonly string[] = [
+  "counts",
+  "sizes",
+  "cells",
+  "layer",
+  "embedding",
+  "graph",
+] satisfies TableRole[];
 
 export interface StoredTable {
   /** A TableRole, or one of a later release that can be left out. */

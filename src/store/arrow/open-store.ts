@@ -1,15 +1,17 @@
 // An Arrow store as an input. Opening reads the genes and one file of each table; the other files wait for `load`.
 
-import { CELL_NAME, embeddingKey, isTextual } from "../../stream/columns.ts";
-import { damagedError } from "../../stream/errors.ts";
-import type { Input, InputCells } from "../../stream/input.ts";
+import { CELL_NAME, embeddingKey, freshName, isTextual } from "../../stream/columns.ts";
+import { damagedError, dataError, listNames } from "../../stream/errors.ts";
+import type { Input, InputCells, MatrixPart, SideParts } from "../../stream/input.ts";
+import { type ElementType, FORMER_MATRIX } from "../../stream/parts.ts";
 import { absolutePath, joinPath } from "../../stream/paths.ts";
 import { interruptibly } from "../../stream/remote/context.ts";
 import type { ExpectedPart } from "../../stream/remote/protocol.ts";
 import { expectFiles } from "../../stream/remote/reading.ts";
 import { absentMatrix } from "../absent-matrix.ts";
 import { checkLimit, limitOf } from "../limits.ts";
-import { boundsFromSizes, locateCells, pickColumn } from "./cell-tables.ts";
+import { type ReadOptions, refuseLayer } from "../read-options.ts";
+import { boundsFromSizes, countFieldsOf, locateCells, locateRows, pickColumn } from "./cell-tables.ts";
 import { type FieldLayout, holdsIntegers, isScalar } from "./fields.ts";
 import { MANIFEST } from "./format.ts";
 import { readGraph } from "./graphs.ts";
@@ -25,6 +27,7 @@ import { Table } from "./table.ts";
 const CARRIED_ROLES: readonly string[] = [
   "counts",
   "sizes",
+  "layer",
   "cells",
   "embedding",
   "genes",
@@ -94,6 +97,19 @@ class StoreTables {
     return new Table(opened);
   }
 
+  /** A layer or a graph. */
+  matrix(table: StoredTable): MatrixPart {
+    const { cells, genes } = this.#manifest.commit;
+    const isGraph = table.role === "graph";
+    const pick = (file: IpcFile) => countFieldsOf(file, isGraph ? "cell_indices" : "gene_indices");
+    const load = async () => {
+      const rows = await this.whole(table);
+      return interruptibly(() => locateRows(this.#label, rows, pick));
+    };
+    const valueType = pick(this.last(table))[1].item.kind as ElementType;
+    return { form: "matrix", width: isGraph ? cells : genes, isDense: false, valueType, isOwn: true, load };
+  }
+
   *sizes(): Generator<Float64Array> {
     const { files } = this.first("sizes");
     for (const [i, stored] of files.entries()) {
@@ -110,14 +126,25 @@ function embeddingField(file: IpcFile, width?: number): FieldLayout {
   throw damagedError(file.label, "it does not hold the embedding that the manifest says");
 }
 
-export async function openArrowStore(label: string, manifest: Manifest): Promise<Input> {
+export async function openArrowStore(label: string, manifest: Manifest, options: ReadOptions = {}): Promise<Input> {
   const { cells: cellCount, entries } = manifest.commit;
   const store = new StoreTables(label, manifest);
   store.expect(
-    manifest.tables.flatMap(({ role, files }) => (role === "counts" ? [] : files.slice(-1))),
+    manifest.tables.flatMap(({ role, files }) => (role === "counts" || role === "layer" ? [] : files.slice(-1))),
     "ends",
   );
   const hasCounts = store.all("counts").length > 0;
+  const layers = new Map(store.all("layer").map((table) => [`layers/${table.name}`, table]));
+  const { layer = "X" } = options;
+  const chosenLayer = layer === "X" ? undefined : [`layers/${layer}`, layer].find((path) => layers.has(path));
+  const layerNames = store.all("layer").map(({ name }) => String(name));
+  if (layers.size === 0) refuseLayer(label, options);
+  if (layer !== "X" && !chosenLayer)
+    throw dataError(
+      label,
+      `it has no layer ${JSON.stringify(layer)}`,
+      `give \`layer\` one of ${listNames(layerNames)}`,
+    );
   const nameTable = store.first("cells");
   const columnTables = store.all("cells").map((stored) => {
     const file = store.last(stored);
@@ -158,9 +185,11 @@ export async function openArrowStore(label: string, manifest: Manifest): Promise
     formatVersion: manifest.format_version,
     isOwn: true,
     isMerged: hasMeasured(genesFile),
-    lacksValues: !hasCounts,
+    lacksValues: !hasCounts && !chosenLayer,
+    layers: chosenLayer ? ["X", ...layerNames.filter((name) => `layers/${name}` !== chosenLayer)] : layerNames,
+    chosenLayer,
     cellCount,
-    entryCount: hasCounts ? entries : undefined,
+    entryCount: hasCounts && !chosenLayer ? entries : undefined,
     columns: columnTables.flatMap(({ schemas }) => schemas),
     embeddings: new Map(embeddings.map(({ name, width }) => [name, width])),
     async readExtras() {
@@ -174,6 +203,18 @@ export async function openArrowStore(label: string, manifest: Manifest): Promise
         omitted: [...omitted, ...unknown],
       };
     },
+    async openParts(omitted, isWanted) {
+      const tables = new Map([...layers].filter(([path]) => path !== chosenLayer));
+      if (chosenLayer && hasCounts)
+        tables.set(`layers/${freshName(FORMER_MATRIX, (name) => layerNames.includes(name))}`, store.first("counts"));
+      for (const table of store.all("graph")) tables.set(`obsp/${table.name}`, table);
+      const parts: SideParts = new Map();
+      for (const path of [...new Set([...tables.keys(), ...omitted])].filter(isWanted)) {
+        const table = tables.get(path);
+        parts.set(path, table && (await interruptibly(() => store.matrix(table))));
+      }
+      return parts;
+    },
     async readGraph(name) {
       const table = store.all("graph").find((graph) => graph.name === name);
       const isHeld = table?.files.length === 1 && table.files[0].bytes <= 8 * limitOf("values in one side array");
@@ -181,8 +222,12 @@ export async function openArrowStore(label: string, manifest: Manifest): Promise
     },
     loadColumns,
     async load() {
-      if (!hasCounts) return loadColumns();
+      if (!hasCounts && !chosenLayer) return loadColumns();
       const fields = await cellFields();
+      if (chosenLayer) {
+        const rows = await store.whole(layers.get(chosenLayer) as StoredTable);
+        return locateCells(rows, fields, (await interruptibly(() => locateRows(label, rows, countFieldsOf))).bounds);
+      }
       const counts = await store.whole(store.first("counts"));
       return locateCells(counts, fields, await interruptibly(() => boundsFromSizes(label, entries, store.sizes())));
     },

@@ -1,7 +1,10 @@
 // The driver's side of writing an Arrow store, new or changed. File names start with the commit's sequence number, so
 // no file is ever written twice.
 
+import { withArena } from "../../kernels/memory.ts";
+import type { Rows } from "../../stream/block.ts";
 import type { ColumnSchema, ColumnValues } from "../../stream/columns.ts";
+import type { Session } from "../../stream/contracts.ts";
 import { dataError } from "../../stream/errors.ts";
 import { groupOfSaved, savedGroups } from "../../stream/extras.ts";
 import type { Input, InputCells } from "../../stream/input.ts";
@@ -18,12 +21,14 @@ import type {
   StoreWriter,
   Undo,
   WriteOptions,
+  WrittenPart,
 } from "../output/contracts.ts";
+import { rowsOfPart } from "../output/part-rows.ts";
 import { type MatrixPlan, widenedType } from "../output/sizes.ts";
 import { stageFile, stageFolder } from "../output/staging.ts";
 import type { Transaction } from "../output/transaction.ts";
 import type { ArrayData } from "./arrays.ts";
-import { matrixArray, plainArray } from "./arrays.ts";
+import { countArrays, matrixArray, plainArray } from "./arrays.ts";
 import { countFieldsOf } from "./cell-tables.ts";
 import { MANIFEST } from "./format.ts";
 import type { Manifest, StoredFile, StoredTable, TableRole } from "./manifest.ts";
@@ -33,13 +38,13 @@ import { openStoredFile } from "./open-stored-file.ts";
 import { StoreFile } from "./store-file.ts";
 import { manifestBefore, recordUndo } from "./undo.ts";
 import { writeArrowCells, writeArrowCounts } from "./write-collectors.ts";
-import { columnField, matrixField, ownField, SIZE_FIELD, TYPES } from "./write-fields.ts";
+import { columnField, countFields, graphFields, matrixField, ownField, SIZE_FIELD, TYPES } from "./write-fields.ts";
 import type { WholeTable } from "./write-gene-data.ts";
 import { genesTable, graphTable, savedTable } from "./write-gene-data.ts";
 import type { CellSettings, CountSettings, TaskFiles, WrittenCounts, WrittenFiles } from "./write-tasks.ts";
 
 /** The part of AnnData that a table is, if it has a name. */
-const GROUPS: Readonly<Record<string, string>> = { cells: "obs", embedding: "obsm", graph: "obsp" };
+const GROUPS: Readonly<Record<string, string>> = { cells: "obs", layer: "layers", embedding: "obsm", graph: "obsp" };
 
 /** Files are never changed, so a column of the main table of cells is only marked as gone. */
 function withoutPart(tables: readonly StoredTable[], path: string): StoredTable[] {
@@ -55,8 +60,11 @@ function withoutPart(tables: readonly StoredTable[], path: string): StoredTable[
     );
 }
 
-async function* batchesOf<Run>(runs: CellRuns<Run>, encode: (run: Run) => ArrayData): AsyncGenerator<ArrayData[]> {
-  for await (const run of runs) yield [encode(run)];
+async function* batchesOf<Run>(
+  runs: CellRuns<Run>,
+  encode: (run: Run) => ArrayData | ArrayData[],
+): AsyncGenerator<ArrayData[]> {
+  for await (const run of runs) yield [encode(run)].flat();
 }
 
 async function clearUnused(transaction: Transaction, manifest?: Manifest): Promise<void> {
@@ -79,6 +87,7 @@ interface GrowingTable extends StoredTable {
 
 class ArrowStoreWriter implements StoreWriter {
   readonly #transaction: Transaction;
+  readonly #session: Session;
   readonly #options: WriteOptions;
   readonly #previous?: Manifest;
   /** That of the commit to come. */
@@ -89,10 +98,11 @@ class ArrowStoreWriter implements StoreWriter {
   #stored?: Pick<InputCells, "columns" | "readExtras">;
   #sizes?: StoreFile;
 
-  constructor(transaction: Transaction, options: WriteOptions, previous?: Manifest) {
+  constructor(transaction: Transaction, session: Session, options: WriteOptions, previous?: Manifest) {
     const kept = options.mode === "update" ? previous : undefined;
     const { cells = 0, genes = 0, entries = 0 } = kept?.commit ?? {};
     this.#transaction = transaction;
+    this.#session = session;
     this.#options = options;
     this.#previous = previous;
     this.#kept = kept?.tables ?? [];
@@ -193,6 +203,21 @@ class ArrowStoreWriter implements StoreWriter {
     };
   }
 
+  async writePart(part: WrittenPart): Promise<void> {
+    if (part.form !== "matrix" || part.isDense) throw new Error(`An Arrow store does not hold ${part.path}.`);
+    const [isGraph, valueType] = [part.path.startsWith("obsp/"), part.valueType as MatrixPlan["valueType"]];
+    const name = part.path.slice(part.path.indexOf("/") + 1);
+    const table = this.#addTable(isGraph ? "graph" : "layer", name, !part.followsStored);
+    const fields = isGraph ? graphFields(valueType) : countFields(part.width, valueType);
+    await withArena((arena) => {
+      const encode = (rows: Rows) => {
+        arena.release();
+        return countArrays({ ...rows, arena, geneCount: isGraph ? Infinity : part.width }, valueType);
+      };
+      return this.#addFile(table, { fields, batches: batchesOf(rowsOfPart(part, this.#session), encode) });
+    });
+  }
+
   async cellObserver(
     plan: MatrixPlan,
     cells: CellData,
@@ -284,8 +309,8 @@ class ArrowStoreWriter implements StoreWriter {
   }
 }
 
-export const createArrowStore: CreateStore = async (transaction, _, options) => {
+export const createArrowStore: CreateStore = async (transaction, session, options) => {
   const previous = options.mode === "create" ? undefined : await readManifest(options.path);
   if (transaction.followsCrash) await clearUnused(transaction, previous);
-  return new ArrowStoreWriter(transaction, options, previous);
+  return new ArrowStoreWriter(transaction, session, options, previous);
 };

@@ -61,7 +61,9 @@ export function ownField(name: Role, type: DataType): FieldPlan {
 
 export const SIZE_FIELD = ownField("entries", new Uint32());
 
-export const GRAPH_FIELDS = [ownField("cell_indices", listOf(new Int32())), ownField("values", listOf(new Float32()))];
+export function graphFields(valueType: MatrixPlan["valueType"]): FieldPlan[] {
+  return [ownField("cell_indices", listOf(new Int32())), ownField("values", listOf(VALUE_TYPES[valueType]))];
+}
 
 export function countFields(geneCount: number, valueType: MatrixPlan["valueType"]): FieldPlan[] {
   return [

@@ -3,7 +3,7 @@
 import type { CellGraph, SavedData } from "../../stream/extras.ts";
 import type { GeneTables } from "../output/contracts.ts";
 import { type ArrayData, floatArray, integerArray, listArray, matrixArray, plainArray, textArray } from "./arrays.ts";
-import { columnField, type FieldPlan, GRAPH_FIELDS, listOf, matrixField, ownField, TYPES } from "./write-fields.ts";
+import { columnField, type FieldPlan, graphFields, listOf, matrixField, ownField, TYPES } from "./write-fields.ts";
 
 export interface WholeTable<Batches = Iterable<ArrayData[]>> {
   readonly fields: readonly FieldPlan[];
@@ -73,5 +73,5 @@ export function graphTable({ offsets, indices, weights }: CellGraph): WholeTable
       yield [indices, weights].map((items) => listArray(own, plainArray(end - start, items.subarray(start, end))));
     }
   }
-  return { fields: GRAPH_FIELDS, batches: batches() };
+  return { fields: graphFields("float32"), batches: batches() };
 }

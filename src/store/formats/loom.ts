@@ -1,10 +1,14 @@
 // Loom 2 and 3: a dense matrix with genes in rows, and a list for each row and column attribute.
+
 import { asText } from "../../stream/columns.ts";
 import { dataError, listNames } from "../../stream/errors.ts";
-import type { Input, InputCells } from "../../stream/input.ts";
+import type { Input, InputCells, SideParts } from "../../stream/input.ts";
+import { FORMER_MATRIX } from "../../stream/parts.ts";
 import { ExtrasReader, embeddingsIn } from "../anndata/read-extras.ts";
 import { cellColumns, plainColumn, readWholeColumns, type StoredColumn } from "../anndata/read-frames.ts";
+import { openPart } from "../anndata/read-parts.ts";
 import { NUMBERING } from "../arrays/columns.ts";
+import { elementTypeOf } from "../arrays/copies.ts";
 import { findCountLayers } from "../arrays/count-layers.ts";
 import {
   genesFrom,
@@ -18,6 +22,7 @@ import { denseMatrix } from "../arrays/stored-matrix.ts";
 import { checkNameCount, type Tree, type WithTree } from "../arrays/tree.ts";
 import type { ReadOptions } from "../read-options.ts";
 import { describeSkipped } from "../stored-columns.ts";
+import { openLoomGraph } from "./loom-graphs.ts";
 
 const CELL_NAMES = ["cellid", "obs_names", "cell_names", "cell_id", "barcode", "barcodes"];
 const GENE_NAMES = ["gene", "var_names", "genes"];
@@ -70,6 +75,38 @@ async function readGenes(
   };
 }
 
+const GROUPS: Readonly<Record<string, string>> = {
+  col_graphs: "obsp",
+  row_graphs: "varp",
+  col_attrs: "obsm",
+  row_attrs: "varm",
+};
+
+/** Loom has no sparse matrices, so its layers are taken for those. */
+async function openParts(
+  tree: Tree,
+  paths: readonly string[],
+  shape: readonly number[],
+  isWanted: (path: string) => boolean,
+): Promise<SideParts> {
+  const parts: SideParts = new Map();
+  for (const at of paths) {
+    const [group] = at.split("/");
+    const path = at === "matrix" ? `layers/${FORMER_MATRIX}` : (GROUPS[group] ?? group) + at.slice(group.length);
+    if (!isWanted(path)) continue;
+    const rows = shape[group.startsWith("row") ? 0 : 1];
+    if (group.endsWith("graphs")) parts.set(path, await openLoomGraph(tree, at, rows));
+    else if (group.endsWith("attrs")) parts.set(path, await openPart(tree, path, [rows], at));
+    else {
+      const array = (await tree.node(at))?.array;
+      const layer = array && String(array.shape) === String(shape) ? array : undefined;
+      const matrix = layer && { ...denseMatrix(tree, layer, false), valueType: elementTypeOf(layer.element) };
+      parts.set(path, matrix && { ...matrix, form: "matrix", width: shape[0], isDense: false });
+    }
+  }
+  return parts;
+}
+
 export async function openLoom(tree: Tree, withTree: WithTree, { layer = "X" }: ReadOptions): Promise<Input> {
   const { label } = tree;
   const layers = new Map([["X", "matrix"]]);
@@ -106,6 +143,9 @@ export async function openLoom(tree: Tree, withTree: WithTree, { layer = "X" }: 
     embeddings: embeddings.widths,
     layers: others.map(([name]) => name),
     countLayers: () => withTree((again) => findCountLayers(again, others)),
+    chosenLayer: path === "matrix" ? undefined : path,
+    openParts: (omitted, isWanted) =>
+      withTree((again) => openParts(again, [...others.map(([, at]) => at), ...omitted], array.shape, isWanted)),
     readExtras: () =>
       withTree(async (again) => {
         const reader = new ExtrasReader(again, false);

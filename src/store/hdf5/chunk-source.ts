@@ -1,7 +1,7 @@
 // Chunks straight from the file: several times as fast as the HDF5 library built for WebAssembly.
 import { kernels } from "../../kernels/index.ts";
 import type { Arena } from "../../kernels/memory.ts";
-import { absentChunk, type Chunk, type ChunkSource, chunkFromBytes } from "../arrays/chunks.ts";
+import { absentChunk, type Chunk, type ChunkSource, chunkFromBytes, fieldOf } from "../arrays/chunks.ts";
 import { type ArrayRef, type Element, elementCount, storedSize } from "../arrays/tree.ts";
 import { findInExtensibleArray, findInFixedArray } from "./chunk-arrays.ts";
 import { findInNewTree, findInOldTree } from "./chunk-trees.ts";
@@ -39,7 +39,9 @@ function openDirectChunks(array: Hdf5Array, storage: Storage): ChunkSource {
   const chunkBytes = elementCount(chunkShape) * storedSize(element);
   const file = new RawFile(array.file);
   const interpret = (bytes: Uint8Array, as: Element, arena: Arena) =>
-    as.type === "text" ? { strings: heapStrings(file, bytes, `${label} (${path})`) } : chunkFromBytes(bytes, as, arena);
+    as.type === "text"
+      ? { strings: heapStrings(file, fieldOf(bytes, as, arena), `${label} (${path})`) }
+      : chunkFromBytes(bytes, as, arena);
 
   function find(coordinates: readonly number[]): StoredChunk | undefined {
     if (layout === "single") return storage;
@@ -64,7 +66,7 @@ function openDirectChunks(array: Hdf5Array, storage: Storage): ChunkSource {
   /** The chunk is whole rows, or a part of one row. */
   function readContiguous([row = 0, column = 0]: readonly number[], arena: Arena): Chunk {
     const skipped =
-      (row * (chunkShape[0] ?? 0) * (shape[1] ?? 1) + column * (chunkShape[1] ?? 0)) * storedSize(element);
+      (row * (chunkShape[0] ?? 0) * elementCount(shape.slice(1)) + column * (chunkShape[1] ?? 0)) * storedSize(element);
     const length = Math.min(chunkBytes, elementCount(shape) * storedSize(element) - skipped);
     const bytes = arena.bytes(shape.length === 2 ? chunkBytes : length);
     file.read(address + skipped, length, () => bytes.subarray(0, length));

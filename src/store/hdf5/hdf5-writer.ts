@@ -4,8 +4,8 @@ import { bytesOf } from "../../kernels/memory.ts";
 import { dataError, listNames } from "../../stream/errors.ts";
 import { OpenFile } from "../../stream/files.ts";
 import { elementCount } from "../arrays/tree.ts";
-import type { Attributes, Elements, StoredType, TreeWriter } from "../arrays/tree-writer.ts";
-import { storeNumbers } from "../arrays/tree-writer.ts";
+import type { Attributes, Elements, RecordField, StoredType, TreeWriter } from "../arrays/tree-writer.ts";
+import { packRecords, storeNumbers } from "../arrays/tree-writer.ts";
 import {
   attributeMessage,
   datasetMessages,
@@ -36,7 +36,8 @@ interface Node {
 /** The type, shape and elements of an attribute. Lists of numbers are whole; h5py gives an empty list float64. */
 function attributeArray(value: unknown): [StoredType, number[], Elements] {
   if (typeof value === "boolean") return ["bool", [], Uint8Array.of(Number(value))];
-  if (!Array.isArray(value)) return ["string", [], [String(value)]];
+  if (typeof value === "number") return [Number.isInteger(value) ? "int64" : "float64", [], Float64Array.of(value)];
+  if (!Array.isArray(value)) return ["string", [], [typeof value === "string" ? value : JSON.stringify(value)]];
   if (typeof value[0] === "string") return ["string", [value.length], value];
   return [value.length > 0 ? "int64" : "float64", [value.length], Float64Array.from(value)];
 }
@@ -110,6 +111,17 @@ export class Hdf5Writer implements TreeWriter<ArraySink> {
 
   array(path: string, type: StoredType, shape: readonly number[], values: Elements, attributes: Attributes): void {
     this.fill(this.declare(path, type, shape, 0, attributes), values);
+  }
+
+  records(path: string, count: number, fields: readonly RecordField[], attributes: Attributes): void {
+    const sized = fields.map((field) => ({ ...field, size: elementBytes(field.type) }));
+    const bytes = packRecords(count, sized, (strings) => this.#encode("string", strings));
+    const address = this.#reserve(bytes.length);
+    const messages = datasetMessages(fields, [count], address, bytes.length);
+    if (messages.some(({ body }) => body.length > MOST_MESSAGE_BYTES))
+      throw dataError(this.#label, `h5ad cannot hold the ${fields.length} fields of ${path}`, "write a Zarr store");
+    this.#addNode(path, { messages: [...messages, ...this.#attributeMessages(path, attributes)] });
+    this.#file.write(bytes, address);
   }
 
   /** Writes a node's header after those of its children, and returns its address. */

@@ -34,9 +34,14 @@ const BOOLEAN_NAMES = ["FALSE", "TRUE"].map((name) => padded(terminated(name)));
 /** Booleans are the enumeration that h5py takes for them; strings are UTF-8 of any length. */
 const DATATYPES: Record<StoredType, Buffer> = {
   bool: joined(uint(1, 0x18, 2, 0, 0), uint(4, 1), integerType(1, true), ...BOOLEAN_NAMES, uint(1, 0, 1)),
+  int8: integerType(1, true),
+  uint8: integerType(1, false),
+  int16: integerType(2, true),
+  uint16: integerType(2, false),
   int32: integerType(4, true),
   uint32: integerType(4, false),
   int64: integerType(8, true),
+  uint64: integerType(8, false),
   float32: floatType(4, 8),
   float64: floatType(8, 11),
   string: joined(uint(1, 0x19, 1, 1, 0), uint(4, HEAP_REFERENCE_BYTES), integerType(1, false)),
@@ -44,6 +49,18 @@ const DATATYPES: Record<StoredType, Buffer> = {
 
 export function elementBytes(type: StoredType): number {
   return DATATYPES[type].readUInt32LE(4);
+}
+
+type Fields = readonly { readonly name: string; readonly type: StoredType }[];
+
+function recordType(fields: Fields): Buffer {
+  let size = 0;
+  const members = fields.map(({ name, type }) => {
+    const member = joined(padded(terminated(name)), uint(4, size), Buffer.alloc(28), DATATYPES[type]);
+    size += elementBytes(type);
+    return member;
+  });
+  return joined(uint(1, 0x16), uint(2, fields.length), uint(1, 0), uint(4, size), ...members);
 }
 
 function dataspace(shape: readonly number[]): Buffer {
@@ -56,10 +73,15 @@ export interface Message {
 }
 
 /** A dataset whose elements lie in one run of bytes. */
-export function datasetMessages(type: StoredType, shape: readonly number[], address: number, bytes: number): Message[] {
+export function datasetMessages(
+  type: StoredType | Fields,
+  shape: readonly number[],
+  address: number,
+  bytes: number,
+): Message[] {
   return [
     { type: 0x01, body: dataspace(shape) },
-    { type: 0x03, body: DATATYPES[type] },
+    { type: 0x03, body: typeof type === "string" ? DATATYPES[type] : recordType(type) },
     { type: 0x05, body: uint(1, 2, 2, 0, 1, 0, 0, 0, 0) }, // The default fill value.
     { type: 0x08, body: joined(uint(1, 3, 1), bytes > 0 ? uint(8, address) : UNDEFINED_ADDRESS, uint(8, bytes)) },
   ];

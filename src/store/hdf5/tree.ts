@@ -11,7 +11,7 @@ import { checkLimit } from "../limits.ts";
 import { COMPRESSORS, SHUFFLE } from "./filters.ts";
 import { hdf5Library, hdf5Reason, openHdf5File } from "./library.ts";
 import { RawFile } from "./raw-file.ts";
-import { findStorage, readHeader, type Storage, usesExternalFiles } from "./raw-layout.ts";
+import { findStorage, HEAP_REFERENCE_BYTES, readHeader, type Storage, usesExternalFiles } from "./raw-layout.ts";
 
 export interface Hdf5Array extends ArrayRef {
   readonly kind: "hdf5";
@@ -45,12 +45,20 @@ function elementOf({ type, size, signed, vlen, enum_type }: Metadata): Element |
   return isNumberType(name) || name === "float16" ? { type: name, size } : undefined;
 }
 
+const isHeapString = ({ type, vlen }: Metadata) => vlen && type === TYPE_CLASS.string;
+
+/** The library gives places for records whose strings are pointers. In the file those are longer. */
+function placeInFile(members: readonly CompoundMember[], place: number): number {
+  const before = members.filter((member) => isHeapString(member) && member.offset < place);
+  return before.reduce((sum, { size }) => sum + HEAP_REFERENCE_BYTES - size, place);
+}
+
 /** A field of a record, which may be a list of numbers. */
-function fieldOf(member: CompoundMember, recordSize: number): Element | undefined {
+function fieldOf(member: CompoundMember, offset: number, recordSize: number): Element | undefined {
   const list = member.array_type;
   const element = elementOf(list ?? member);
   if (!element || (list && (list.shape?.length !== 1 || element.type === "text"))) return undefined;
-  return { ...element, field: { offset: member.offset, recordSize, width: list?.shape?.[0] } };
+  return { ...element, field: { offset, recordSize, width: list?.shape?.[0] } };
 }
 
 /** Only text, numbers and booleans are of use, and h5wasm fails on some other types. */
@@ -64,7 +72,8 @@ function attributesOf(node: Group | Dataset): Record<string, unknown> {
 }
 
 function isStoredPlainly({ littleEndian, type, size, compound_type, array_type }: Metadata): boolean {
-  if (compound_type) return compound_type.members.every((member) => !member.vlen && isStoredPlainly(member));
+  if (compound_type)
+    return compound_type.members.every((member) => (isHeapString(member) || !member.vlen) && isStoredPlainly(member));
   return array_type ? isStoredPlainly(array_type) : littleEndian || type === TYPE_CLASS.string || size === 1;
 }
 
@@ -76,7 +85,8 @@ function canBeReadDirectly(metadata: Metadata, filters: Hdf5Array["filters"]): b
 /** Stored chunks as they are, if read directly; otherwise as many rows of them as make a read worth its overhead. */
 function readShape(shape: readonly number[], chunks: readonly number[] | null, isDirect: boolean): readonly number[] {
   if (shape.length === 0 || (chunks && isDirect)) return chunks ?? [];
-  const [rows, ...others] = chunks ?? [1, ...shape.slice(1).map((length) => Math.min(length, ELEMENTS_IN_A_READ))];
+  const ofMatrix = chunks ?? [1, ...shape.slice(1).map((length) => Math.min(length, ELEMENTS_IN_A_READ))];
+  const [rows, ...others] = shape.length > 2 ? shape.with(0, ofMatrix[0]) : ofMatrix;
   return [rows * Math.ceil(ELEMENTS_IN_A_READ / Math.max(1, rows * elementCount(others))), ...others];
 }
 
@@ -108,8 +118,9 @@ export async function openHdf5Tree(label: string, file: string): Promise<Tree> {
     const common = { kind: "hdf5", label, file, path, shape, chunkShape, filters, storage } as const;
     const element = elementOf(metadata);
     if (element) return { ...node, array: { ...common, element } satisfies Hdf5Array };
-    const fields = compound_type?.members.map((member): [string, Hdf5Array | undefined] => {
-      const field = fieldOf(member, recordSize);
+    const fields = compound_type?.members.map((member, _, members): [string, Hdf5Array | undefined] => {
+      const placed = (place: number) => (storage ? placeInFile(members, place) : place);
+      const field = fieldOf(member, placed(member.offset), placed(recordSize));
       return [member.name, field && { ...common, element: field }];
     });
     return { ...node, fields: fields && new Map(fields) };

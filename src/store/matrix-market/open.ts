@@ -1,9 +1,11 @@
 // Matrix Market files with their lists of genes and cells, as Cell Ranger and others write them. Opening reads the
 // lists and the size, which shows where the cells are. Entries may come in any order, so a job imports them once,
 // through scratch disk.
+
 import { dataError, formatCount, listNames, plural } from "../../stream/errors.ts";
-import type { Input } from "../../stream/input.ts";
+import type { Input, SideParts } from "../../stream/input.ts";
 import { baseName } from "../../stream/paths.ts";
+import { unlessUnreadable } from "../arrays/tree.ts";
 import { changedError, defineImportJob, importedCells } from "../imports.ts";
 import { type ReadOptions, refuseGenome } from "../read-options.ts";
 import { readValue } from "../text/column-types.ts";
@@ -79,6 +81,30 @@ function transposingProducer({ genes, cells }: MatrixMarketFiles): string | unde
   return /all_genes\.csv(\.gz)?$/.test(genes) || /cell_metadata\.csv(\.gz)?$/.test(cells) ? "Parse" : undefined;
 }
 
+/** A folder's other matrices are layers if they have the same lists. */
+async function openLayers(
+  label: string,
+  path: string,
+  options: ReadOptions,
+  isWanted: (path: string) => boolean,
+): Promise<SideParts> {
+  const [own, parts]: [MatrixMarketFiles, SideParts] = [filesOf(path, options), new Map()];
+  for (const layer of own.layers.filter((name) => isWanted(`layers/${name}`))) {
+    const open = async () => {
+      const { cells, genes } = filesOf(path, { ...options, layer });
+      return cells === own.cells && genes === own.genes
+        ? openMatrixMarket(label, path, { ...options, layer })
+        : undefined;
+    };
+    const input = await unlessUnreadable(open());
+    parts.set(
+      `layers/${layer}`,
+      input && { form: "matrix", width: input.genes.ids.length, isDense: false, load: input.cells.load },
+    );
+  }
+  return parts;
+}
+
 /** `label` is the matrix's path, or that of its folder. */
 export async function openMatrixMarket(label: string, path: string, options: ReadOptions): Promise<Input> {
   refuseGenome(label, options);
@@ -117,7 +143,10 @@ export async function openMatrixMarket(label: string, path: string, options: Rea
   };
   const likelyEntries = Math.min(header.entries, header.rows * header.columns);
   return {
-    cells: importedCells(cells, files.matrix, likelyEntries, importMatrixMarket, { header, cellsInRows, list }),
+    cells: {
+      ...importedCells(cells, files.matrix, likelyEntries, importMatrixMarket, { header, cellsInRows, list }),
+      openParts: (_, isWanted) => openLayers(label, path, options, label === path ? () => false : isWanted),
+    },
     ...(files.symbols ? await withSymbols(genes, files.symbols) : genes),
     notices,
   };

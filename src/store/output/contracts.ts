@@ -6,8 +6,10 @@ import type { Session } from "../../stream/contracts.ts";
 import type { CellGraph, GeneMatrix, SavedData } from "../../stream/extras.ts";
 import type { GeneTable } from "../../stream/genes.ts";
 import type { Input, TableStyle } from "../../stream/input.ts";
+import type { CopiedNode, ElementType } from "../../stream/parts.ts";
 import type { Observer } from "../../stream/pass.ts";
-import type { MatrixPlan } from "./sizes.ts";
+import type { PlacedTask } from "./part-rows.ts";
+import type { MatrixPlan, Size } from "./sizes.ts";
 import type { Transaction } from "./transaction.ts";
 
 export interface WrittenColumn extends ColumnSchema {
@@ -36,16 +38,42 @@ export interface GeneTables {
   readonly geneMatrices: ReadonlyMap<string, GeneMatrix>;
 }
 
-/** Everything that is held whole. Only the graphs grow with the cells. */
+/** Everything that is held whole. */
 export interface GeneData extends GeneTables {
   readonly saved: SavedData;
-  readonly graphs?: ReadonlyMap<string, CellGraph>;
 }
 
 /** Consecutive pieces that together cover the cells. */
 export type CellRuns<Values> = Iterable<Values> | AsyncIterable<Values>;
 
-export interface LastParts extends Pick<GeneData, "saved" | "graphs"> {
+export interface WrittenMatrix {
+  readonly path: string;
+  readonly form: "matrix";
+  readonly width: number;
+  readonly isDense: boolean;
+  readonly valueType: ElementType;
+  /** Whether its rows come after those of the stored one. Otherwise they take their place. */
+  readonly followsStored: boolean;
+  readonly total: Size;
+  readonly tasks: readonly PlacedTask[];
+  /** Those of raw. */
+  readonly genes?: GeneTables;
+}
+
+/** A layer, graph, table or the like, at its path in AnnData. The writer gives a table the names of its cells or genes. */
+export type WrittenPart =
+  | WrittenMatrix
+  | {
+      readonly path: string;
+      readonly form: "table";
+      readonly rows: number;
+      readonly columns: readonly (ColumnSchema & { runs(): CellRuns<ColumnValues> })[];
+    }
+  | { readonly path: string; readonly form: "copy"; readonly node: CopiedNode };
+
+export interface LastParts extends Pick<GeneData, "saved"> {
+  /** Those that cellbrook has made, which are held whole. */
+  readonly graphs?: ReadonlyMap<string, CellGraph>;
   /** A new store needs them. */
   readonly genes?: GeneTables;
   /** Paths such as "obs/NAME", "obsm/NAME", "obsp/NAME" and "uns/GROUP". */
@@ -75,6 +103,8 @@ export interface StoreWriter {
   checkGrowth(): void;
   /** Adds rows to the matrix. `position` is where in the chain it looks. */
   matrixObserver(plan: MatrixPlan, geneCount: number, position: number): Promise<Observer>;
+  /** Before the cells are written, and only for a part that the format holds. */
+  writePart(part: WrittenPart): Promise<void>;
   /** Writes all columns and embeddings. Its collector takes the cells' names from `uniqueNames`. */
   cellObserver(plan: MatrixPlan, cells: CellData, position: number): Promise<Observer>;
   /** In an update that leaves the cells as they are. The column becomes the last. */
@@ -103,6 +133,8 @@ export type CreateStore = (transaction: Transaction, session: Session, options: 
 
 export interface Contents extends CellData, GeneData {
   readonly plan: MatrixPlan;
+  /** Only those that the format holds. */
+  readonly parts: readonly WrittenPart[];
   /** Whether the matrix is to be written. */
   readonly hasValues: boolean;
   /** The name that the output will have, whose ending may ask for gzip. */

@@ -8,8 +8,13 @@ import type { CreateStore, Export } from "./contracts.ts";
 import type { StoreKind } from "./store-kinds.ts";
 
 /** The parts of an output that not every format can hold. */
-export type Part =
-  "values" | "cellColumns" | "embeddings" | "geneTable" | "geneColumns" | "geneMatrices" | "graphs" | "saved";
+export type Part = "values" | "cellColumns" | "embeddings" | "geneTable" | "geneColumns" | "geneMatrices" | "saved";
+
+/**
+ * Which layers, graphs, tables and the like a format holds: all, the layers and cells' graphs as sparse rows, or none.
+ * A format that says this stops rather than lose one of the user's.
+ */
+export type HeldParts = "all" | "rows" | "none";
 
 export type OutputFormat = {
   readonly title: string;
@@ -18,13 +23,14 @@ export type OutputFormat = {
   /** What is in an export that is a folder. */
   readonly files?: readonly string[];
   readonly lacks?: readonly Part[];
+  readonly holds?: HeldParts;
   /** Whether it is the matrix as delimited text. */
   readonly isTable?: boolean;
   /** Whether it can be written without its matrix. */
   readonly mayLackValues?: boolean;
 } & ({ readonly kind: StoreKind; store(): Promise<CreateStore> } | { export(): Promise<Export> });
 
-const BESIDE_MATRIX = ["cellColumns", "embeddings", "geneColumns", "geneMatrices", "graphs", "saved"] as const;
+const BESIDE_MATRIX = ["cellColumns", "embeddings", "geneColumns", "geneMatrices", "saved"] as const;
 
 function matrixTable(title: string, separator: Separator, ending: RegExp): OutputFormat {
   const load = async () => (await import("../exports/matrix-table.ts")).matrixTableWriter(separator);
@@ -39,6 +45,7 @@ export const STORES = {
   zarr: {
     title: "Zarr",
     kind: "zarr",
+    holds: "all",
     mayLackValues: true,
     ending: /\.zarr$/i,
     store: async () => (await import("../zarr/anndata-writer.ts")).createZarrStore,
@@ -46,6 +53,7 @@ export const STORES = {
   arrow: {
     title: "Arrow",
     kind: "arrow",
+    holds: "rows",
     mayLackValues: true,
     ending: /\.arrow$/i,
     store: async () => (await import("../arrow/store-writer.ts")).createArrowStore,
@@ -57,11 +65,12 @@ const FORMATS = {
   feather: {
     title: "Feather",
     ending: /\.feather$/i,
-    lacks: ["graphs"],
+    holds: "none",
     export: async () => (await import("../arrow/write-feather.ts")).writeFeather,
   },
   h5ad: {
     title: "h5ad",
+    holds: "all",
     mayLackValues: true,
     ending: /\.h5ad$/i,
     export: async () => (await import("../exports/h5ad.ts")).writeH5ad,

@@ -72,13 +72,16 @@ const rangeSizes = defineCollector<SizingSettings, Sizes>({
   },
 });
 
-function narrowestType({ isWhole, largest, fitsFloat32 }: ValueSummary): MatrixPlan["valueType"] {
+export function narrowestType({ isWhole, largest, fitsFloat32 }: ValueSummary): MatrixPlan["valueType"] {
   if (isWhole && largest < 2 ** 31) return "int32";
   return fitsFloat32 ? "float32" : "float64";
 }
 
 /** The type for a matrix that has `stored` values and gains those of the plan. */
-export function widenedType(stored: string, { valueType, fitsFloat32 }: MatrixPlan): MatrixPlan["valueType"] {
+export function widenedType(
+  stored: string,
+  { valueType, fitsFloat32 }: Pick<MatrixPlan, "valueType" | "fitsFloat32">,
+): MatrixPlan["valueType"] {
   if (stored === valueType) return valueType;
   return stored === "float32" && fitsFloat32 ? "float32" : "float64";
 }

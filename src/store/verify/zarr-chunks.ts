@@ -1,7 +1,9 @@
 // Reads a run of an array's chunks, and goes on after a bad one.
+
 import { formatCount, plural } from "../../stream/errors.ts";
 import { type ArrayReader, withReader } from "../arrays/reader.ts";
 import type { ArrayRef } from "../arrays/tree.ts";
+import { chunkPlace } from "../zarr/format.ts";
 import { type CellSpan, unlessDamaged } from "./contracts.ts";
 
 export interface ChunkTask {
@@ -38,7 +40,7 @@ export function findBadChunks({ array, first, end, levelCount }: ChunkTask): Pro
       const rows = { first: index * chunkRows, count: Math.min(chunkRows, length - index * chunkRows) };
       const chunk = await unlessDamaged(
         label,
-        () => reader.chunk([index, 0].slice(0, shape.length)),
+        () => reader.chunk(chunkPlace(shape.length, index)),
         (problem) => bad.push({ path, index, rows, problem }),
       );
       const stray = chunk && levelCount !== undefined && (await findStrayCodes(reader, rows, levelCount));

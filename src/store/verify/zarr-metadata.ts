@@ -13,7 +13,7 @@ export function rowsOf(path: string): "cells" | "genes" | "entries" | "offsets" 
   if (path === "X/data" || path === "X/indices") return "entries";
   const [, group] =
     /^(obs|var)\/[^/]+(?:\/(?:codes|values|mask))?$/.exec(path) ?? /^(obs|var)m\/[^/]+$/.exec(path) ?? [];
-  return path === "X" || group === "obs" ? "cells" : group === "var" ? "genes" : undefined;
+  return /^((raw\/)?X|layers\/[^/]+)$/.test(path) || group === "obs" ? "cells" : group === "var" ? "genes" : undefined;
 }
 
 const MEMBERS: Readonly<Record<string, readonly string[]>> = {

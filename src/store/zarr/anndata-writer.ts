@@ -1,20 +1,23 @@
 // The driver's side of writing an AnnData store, new or changed.
 
-import { Arena } from "../../kernels/memory.ts";
+import { Arena, withArena } from "../../kernels/memory.ts";
 import { discard, largeBuffers } from "../../stream/buffers.ts";
 import type { ColumnSchema, ColumnValues } from "../../stream/columns.ts";
 import { CELL_NAME } from "../../stream/columns.ts";
-import type { Collector, Session } from "../../stream/contracts.ts";
+import type { Session } from "../../stream/contracts.ts";
 import { dataError } from "../../stream/errors.ts";
 import { savedGroups } from "../../stream/extras.ts";
-import type { Input } from "../../stream/input.ts";
+import type { Input, InputCells } from "../../stream/input.ts";
+import { once } from "../../stream/once.ts";
+import { RAW } from "../../stream/parts.ts";
 import type { Observer } from "../../stream/pass.ts";
 import { interruptibly } from "../../stream/remote/context.ts";
+import { runJobs, startStage } from "../../stream/stage.ts";
 import { encoding } from "../anndata/elements.ts";
 import { AnnDataLayout, CELLS_IN_A_CHUNK } from "../anndata/layout.ts";
 import { openAnnData } from "../anndata/open.ts";
 import { declareColumn, partEncoder } from "../anndata/write-frames.ts";
-import { type ArrayRef, elementCount, requireVector } from "../arrays/tree.ts";
+import { type ArrayRef, elementCount, requireVector, type Tree } from "../arrays/tree.ts";
 import type { Elements, StoredType } from "../arrays/tree-writer.ts";
 import { indexType } from "../arrays/tree-writer.ts";
 import type {
@@ -25,8 +28,10 @@ import type {
   StoreWriter,
   Undo,
   WriteOptions,
+  WrittenMatrix,
+  WrittenPart,
 } from "../output/contracts.ts";
-import { type MatrixPlan, widenedType } from "../output/sizes.ts";
+import { type MatrixPlan, type Size, widenedType } from "../output/sizes.ts";
 import type { Transaction } from "../output/transaction.ts";
 import { type ArrayLayout, ChunkWriter } from "./chunk-writer.ts";
 import { attributesOf, type OpenCommit, readCommit } from "./commit.ts";
@@ -34,8 +39,12 @@ import { commitNodes, planUndo, recover } from "./committing.ts";
 import type { EarlierRows } from "./earlier-rows.ts";
 import { columnRows, numberRows, type ReadRows } from "./earlier-rows.ts";
 import { refuseStrayNodes, refuseUnknownChanges } from "./foreign-changes.ts";
-import { type Written, writeCells, writeMatrix } from "./write-collectors.ts";
+import { type Written, writeCells, writeMatrix, writePartRows } from "./write-collectors.ts";
 import { ZarrWriter } from "./zarr-writer.ts";
+
+function sparseArrays(tree: Tree, path: string): Promise<ArrayRef[]> {
+  return Promise.all(["data", "indices", "indptr"].map((name) => requireVector(tree, `${path}/${name}`)));
+}
 
 class AnnDataWriter implements StoreWriter {
   readonly #transaction: Transaction;
@@ -51,6 +60,7 @@ class AnnDataWriter implements StoreWriter {
   /** The columns that are written by themselves. */
   readonly #newColumns: string[] = [];
   #cellCount: number;
+  #readExtras?: InputCells["readExtras"];
 
   constructor(transaction: Transaction, session: Session, options: WriteOptions, previous?: OpenCommit) {
     const { chunkMegabytes = 2 } = options;
@@ -69,9 +79,11 @@ class AnnDataWriter implements StoreWriter {
     return this.#options.mode === "update" ? this.#previous : undefined;
   }
 
-  openStored(): Promise<Input> {
+  async openStored(): Promise<Input> {
     const { tree } = this.#previous as OpenCommit;
-    return interruptibly(() => openAnnData(tree, (work) => work(tree), {}));
+    const input = await interruptibly(() => openAnnData(tree, (work) => work(tree), {}));
+    this.#readExtras = input.cells.readExtras && once(input.cells.readExtras);
+    return { ...input, cells: { ...input.cells, readExtras: this.#readExtras } };
   }
 
   planUndo(): Promise<Undo> {
@@ -87,11 +99,11 @@ class AnnDataWriter implements StoreWriter {
   }
 
   /** The writer that joins an array's ragged ends, once it has the earlier rows that it must write again. */
-  async #joiner(layout: ArrayLayout, earlier?: EarlierRows): Promise<ChunkWriter> {
+  async #joiner(layout: ArrayLayout, earlier?: EarlierRows, arena = this.#arena): Promise<ChunkWriter> {
     const { rows = 0, width = 1, read } = earlier ?? {};
     const chunkRows = layout.chunkLength / width;
     const start = this.#store.continued.has(layout.path) ? rows - (rows % chunkRows) : 0;
-    const writer = new ChunkWriter(layout, this.#arena, start * width);
+    const writer = new ChunkWriter(layout, arena, start * width);
     for (let first = start; read && first < rows; first += chunkRows) {
       writer.append(await read(first, Math.min(chunkRows, rows - first)));
       this.#sendWritten([writer]);
@@ -101,13 +113,8 @@ class AnnDataWriter implements StoreWriter {
     return writer;
   }
 
-  /** An observer that joins the ragged ends which the collector's tasks hand on. */
-  #joining<Settings>(
-    collector: Collector<Settings, Written>,
-    writers: readonly ChunkWriter[],
-    position: number,
-    settings: (range: number) => Settings,
-  ): Observer<Settings, Written> {
+  /** Joins the ragged ends that tasks hand on. */
+  #joining(writers: readonly ChunkWriter[]): Pick<Observer<unknown, Written>, "receive"> & { done(): void } {
     const receive = ({ pieces, files }: Written) => {
       for (const [i, writer] of writers.entries()) for (const piece of pieces[i]) writer.place(piece);
       discard(largeBuffers(pieces));
@@ -118,23 +125,64 @@ class AnnDataWriter implements StoreWriter {
       for (const writer of writers) writer.finish();
       this.#sendWritten(writers);
     };
-    return { collector, position, settings, receive, done };
+    return { receive, done };
+  }
+
+  /** Declares a matrix that gains rows after its `stored` arrays, if it has any. */
+  async #extendMatrix(
+    path: string,
+    stored: readonly ArrayRef[],
+    added: Size,
+    width: number,
+    types: StoredType[],
+    arena = this.#arena,
+  ) {
+    if (stored.length > 0) this.#store.growing.push(path);
+    const [values, , offsets] = stored;
+    const before = {
+      cells: offsets ? offsets.shape[0] - 1 : (values?.shape[0] ?? 0),
+      entries: values ? elementCount(values.shape) : 0,
+    };
+    const after = ({ cells, entries }: Size) => ({ cells: before.cells + cells, entries: before.entries + entries });
+    const { cells, entries } = after(added);
+    const arrays = this.#layout.declareMatrix(path, [cells, width], entries, types, this.#entriesPerChunk);
+    const writers: ChunkWriter[] = [];
+    for (const [i, layout] of arrays.entries()) writers.push(await this.#joiner(layout, numberRows(stored[i]), arena));
+    if (stored.length === 0) writers[2]?.append(Float64Array.of(0));
+    return { ...this.#joining(writers), settingsAt: (start: Size) => ({ arrays, start: after(start) }) };
   }
 
   async matrixObserver(plan: MatrixPlan, geneCount: number, position: number): Promise<Observer> {
     this.#touched.push("X");
     const { stored, types } = await this.#matrixTypes(plan, geneCount);
-    if (stored.length > 0) this.#store.growing.push("X");
-    const before = { cells: this.#kept?.cells ?? 0, entries: stored[0] ? elementCount(stored[0].shape) : 0 };
-    const [cells, entries] = [before.cells + plan.total.cells, before.entries + plan.total.entries];
-    const arrays = this.#layout.declareMatrix([cells, geneCount], entries, types, this.#entriesPerChunk);
-    const writers: ChunkWriter[] = [];
-    for (const [i, layout] of arrays.entries()) writers.push(await this.#joiner(layout, numberRows(stored[i])));
-    if (stored.length === 0) writers[2]?.append(Float64Array.of(0));
-    return this.#joining(writeMatrix, writers, position, (range) => {
-      const start = plan.starts.get(range) ?? plan.total;
-      return { arrays, start: { cells: before.cells + start.cells, entries: before.entries + start.entries } };
-    });
+    const { settingsAt, ...joining } = await this.#extendMatrix("X", stored, plan.total, geneCount, types);
+    const settings = (range: number) => settingsAt(plan.starts.get(range) ?? plan.total);
+    return { collector: writeMatrix, position, settings, ...joining };
+  }
+
+  async #writeMatrixPart(path: string, part: WrittenMatrix, arena: Arena): Promise<void> {
+    const { isDense, valueType, width, total, tasks } = part;
+    const tree = part.followsStored && this.#kept?.tree;
+    const stored = tree
+      ? await (isDense ? [(await tree.node(path))?.array as ArrayRef] : sparseArrays(tree, path))
+      : [];
+    const entries = (stored[0]?.shape[0] ?? 0) + total.entries;
+    const types: StoredType[] = isDense ? [valueType] : [valueType, indexType(entries)];
+    const { settingsAt, receive, done } = await this.#extendMatrix(path, stored, total, width, types, arena);
+    const advance = startStage(this.#session, `Writing ${part.path}`, total.cells, "rows");
+    const argsOf = ({ start, task }: (typeof tasks)[number]) => ({ ...task, ...settingsAt(start) });
+    for await (const [{ rows }, written] of runJobs(this.#session, writePartRows, tasks, argsOf)) {
+      receive(written);
+      advance(rows);
+    }
+    done();
+  }
+
+  async writePart(part: WrittenPart): Promise<void> {
+    const path = this.#layout.placePart(part);
+    this.#touched.push(part.path === RAW ? "raw" : part.path, path);
+    if (part.form === "matrix") return withArena((arena) => this.#writeMatrixPart(path, part, arena));
+    return this.#layout.writePart(path, part, (runs, arrays) => this.#writeRuns(runs, arrays));
   }
 
   /** The arrays that X has, and the types of those that it is to have. */
@@ -152,7 +200,7 @@ class AnnDataWriter implements StoreWriter {
     }
     if (node?.attributes["encoding-type"] !== "csr_matrix")
       throw dataError(path, "its matrix is not stored by cell", remedy);
-    const stored = await Promise.all(["data", "indices", "indptr"].map((name) => requireVector(tree, `X/${name}`)));
+    const stored = await sparseArrays(tree, "X");
     const [values, genes] = stored.map(({ element }) => element.type);
     const valueType = widenedType(values, plan);
     if (values !== valueType)
@@ -162,20 +210,24 @@ class AnnDataWriter implements StoreWriter {
     return { stored, types: [valueType, indexedBy] };
   }
 
+  /** The stored matrices in a group that a change gives anew, all at once. Its other parts stay unless they are written. */
+  async #heldWhole(group: string): Promise<string[]> {
+    const [names, extras] = [await this.#kept?.tree.children(group), await this.#readExtras?.()];
+    return (names ?? []).map((name) => `${group}/${name}`).filter((path) => !extras?.omitted.includes(path));
+  }
+
   async cellObserver(plan: MatrixPlan, cells: CellData, position: number): Promise<Observer> {
     const kept = cells.followStored ? this.#kept : undefined;
-    this.#touched.push("obs", "obsm");
+    this.#touched.push("obs", ...(await this.#heldWhole("obsm")));
     if (kept) this.#store.growing.push("obs", "obsm");
     const rows = kept?.cells ?? 0;
     this.#cellCount = rows + plan.total.cells;
     const layout = this.#layout.declareCells(this.#cellCount, cells);
     const readColumn = kept && (await columnRows(kept.tree));
-    const writers = [
-      await this.#joiner(
-        layout.index,
-        readColumn && { rows, width: 1, read: readColumn({ name: CELL_NAME, type: "text" }) as ReadRows<string[]> },
-      ),
-    ];
+    const readNames = readColumn?.({ name: CELL_NAME, type: "text" }) as ReadRows<string[]> | undefined;
+    const writers: ChunkWriter[] = [];
+    for (const index of layout.indexes)
+      writers.push(await this.#joiner(index, readNames && { rows, width: 1, read: readNames }));
     for (const part of layout.parts) {
       const [column, encode] = [cells.columns.find(({ name }) => name === part.column), partEncoder(part)];
       const read = column && readColumn?.(column);
@@ -184,30 +236,31 @@ class AnnDataWriter implements StoreWriter {
       );
     }
     for (const { layout: array, width } of layout.embeddings) {
+      this.#touched.push(array.path);
       const stored = numberRows((await kept?.tree.node(array.path))?.array);
       const read = async (_: number, count: number) => new Float64Array(count * width).fill(Number.NaN);
       writers.push(await this.#joiner(array, stored ?? { rows, width, read }));
     }
-    return this.#joining(writeCells, writers, position, (range) => ({
+    const settings = (range: number) => ({
       cells,
       layout,
       firstCell: rows + (plan.starts.get(range) ?? plan.total).cells,
       repeatFlags: plan.repeatFlags,
-    }));
+    });
+    return { collector: writeCells, position, settings, ...this.#joining(writers) };
   }
 
-  async #writeRuns<Run>(
-    runs: CellRuns<Run>,
-    parts: readonly (readonly [ArrayLayout, (run: Run) => Elements])[],
-  ): Promise<void> {
-    const writers = parts.map(([layout]) => new ChunkWriter(layout, this.#arena));
-    for await (const run of runs) {
-      for (const [i, [, encode]] of parts.entries()) writers[i].append(encode(run));
-      this.#sendWritten(writers);
-      await this.#transaction.ready?.();
-    }
-    for (const writer of writers) writer.finish();
-    this.#sendWritten(writers);
+  #writeRuns<Run>(runs: CellRuns<Run>, parts: readonly (readonly [ArrayLayout, (run: Run) => Elements])[]) {
+    return withArena(async (arena) => {
+      const writers = parts.map(([layout]) => new ChunkWriter(layout, arena));
+      for await (const run of runs) {
+        for (const [i, [, encode]] of parts.entries()) writers[i].append(encode(run));
+        this.#sendWritten(writers);
+        await this.#transaction.ready?.();
+        this.#session.signal?.throwIfAborted();
+      }
+      this.#joining(writers).done();
+    });
   }
 
   writeColumn(column: ColumnSchema, runs: CellRuns<ColumnValues>): Promise<void> {
@@ -235,14 +288,15 @@ class AnnDataWriter implements StoreWriter {
     this.#store.group("obs", { ...attributes, "column-order": [...others, ...this.#newColumns] });
   }
 
-  commit({ genes, saved, graphs = new Map(), dropped = [] }: LastParts): Promise<() => Promise<void>> {
+  async commit({ genes, saved, graphs = new Map(), dropped = [] }: LastParts): Promise<() => Promise<void>> {
     if (genes) this.#layout.writeGenes(genes);
     this.#layout.writeSideData({ saved, graphs });
     if (this.#kept)
       this.#keepRest([
         ...this.#touched,
         ...dropped,
-        ...(genes ? ["var", "varm"] : []),
+        ...(genes ? ["var", ...(await this.#heldWhole("varm"))] : []),
+        ...Array.from(genes?.geneMatrices.keys() ?? [], (name) => `varm/${name}`),
         ...[...graphs.keys()].map((name) => `obsp/${name}`),
         ...savedGroups(saved).map((group) => `uns/${group}`),
       ]);

@@ -19,7 +19,7 @@ export interface ArrayLayout {
   readonly type: StoredType;
   /** In elements. A chunk of a matrix spans whole rows. */
   readonly chunkLength: number;
-  readonly dimensions: 0 | 1 | 2;
+  readonly dimensions: number;
 }
 
 /** Part of a chunk, in the type in which it is held. */

@@ -79,7 +79,7 @@ export interface Chunks {
 }
 
 const chunksSchema = z.object({
-  shape: z.array(count).max(2),
+  shape: z.array(count),
   chunk_grid: z.object({ configuration: z.object({ chunk_shape: z.array(z.int().positive()) }) }),
   chunk_key_encoding: z.object({
     name: z.enum(["default", "v2"]),
@@ -92,8 +92,8 @@ export function chunksOf(node: Attributes | undefined): Chunks | undefined {
   const array = chunksSchema.safeParse(node).data;
   if (!array) return undefined;
   const { shape, chunk_key_encoding: keys } = array;
-  const [chunkRows = 1, chunkWidth = 1] = array.chunk_grid.configuration.chunk_shape;
-  if (chunkWidth < (shape[1] ?? 1)) return undefined;
+  const [chunkRows = 1, ...others] = array.chunk_grid.configuration.chunk_shape;
+  if (others.some((length, axis) => length < shape[axis + 1])) return undefined;
   return { keys: keys.name, shape, chunkRows, count: shape.includes(0) ? 0 : Math.ceil((shape[0] ?? 1) / chunkRows) };
 }
 
@@ -114,7 +114,7 @@ export function usedBy(commit: Pick<ZarrCommit, "nodes">): (key: string) => bool
   };
 }
 
-const OUR_FILE = /^(X|obs|var|obsm|varm|obsp|uns)\/(.*\/)?(c|(c\.)?\d+(\.0)?|zarr\.json)$/;
+const OUR_FILE = /^(X|layers|raw|(obs|var)[mp]?|uns)\/(.*\/)?(c|(c\.)?\d+(\.0)*|zarr\.json)$/;
 
 /** Those of `keys` that we wrote and the commit does not need. Nodes that another program added are left alone. */
 export function unusedFiles(keys: readonly string[], commit: Pick<ZarrCommit, "nodes" | "retired">): string[] {

@@ -18,7 +18,7 @@ import type { ZarrWriter } from "./zarr-writer.ts";
 
 /** Whether a node's rows are the cells or their entries. */
 export function runsAlongCells(path: string): boolean {
-  return /^(X|obs|obsm)(\/|$)/.test(path) && !/^obs\/[^/]+\/categories$/.test(path);
+  return /^(X|layers|raw\/X|obs[mp]?)(\/|$)/.test(path) && !/^obs\/[^/]+\/categories$/.test(path);
 }
 
 function stageMetadata({ staging }: Transaction, nodes: Iterable<readonly [string, Attributes]>): string[] {

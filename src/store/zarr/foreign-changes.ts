@@ -8,7 +8,7 @@ import { attributesOf, laterMembers, type OpenCommit } from "./commit.ts";
 import { ROOT } from "./format.ts";
 import { areSameNode, CONSOLIDATE, readNodeFiles } from "./node-files.ts";
 
-const GROUPS = ["obs", "var", "obsm", "varm", "obsp", "varp", "layers"];
+const GROUPS = ["obs", "var", "obsm", "varm", "obsp", "varp", "layers", "raw"];
 
 function haveSameParts(a: Attributes, b?: Attributes): boolean {
   const [first, second] = [a, b].map((node) => [node?.chunk_key_encoding, attributesOf(node)["column-order"]]);

@@ -17,9 +17,13 @@ export function isOwnArray(metadata: object): boolean {
   return Array.isArray(codecs) && codecs.at(-1)?.name === "crc32c" && keys?.configuration?.separator === ".";
 }
 
-/** A chunk of a matrix spans whole rows. */
+/** A chunk spans whole rows. */
+export function chunkPlace(dimensions: number, index: number): number[] {
+  return Array.from({ length: dimensions }, (_, axis) => (axis === 0 ? index : 0));
+}
+
 export function chunkName(keys: ChunkKeys, dimensions: number, index: number): string {
-  return [...(keys === "default" ? ["c"] : []), ...[index, 0].slice(0, dimensions)].join(".") || "0";
+  return [...(keys === "default" ? ["c"] : []), ...chunkPlace(dimensions, index)].join(".") || "0";
 }
 
 const METADATA = String.raw`zarr\.json|\.z(array|attrs|group|metadata)`;

@@ -32,6 +32,14 @@ export const arrayV2Schema = z.looseObject({
   dimension_separator: separator.nullish(),
 });
 
+const dataType = z.union([
+  z.string(),
+  z.object({
+    name: z.string(),
+    configuration: z.looseObject({ length_bytes: z.int().positive().optional() }).optional(),
+  }),
+]);
+
 export const nodeV3Schema = z.discriminatedUnion("node_type", [
   z.object({
     node_type: z.literal("group"),
@@ -42,13 +50,7 @@ export const nodeV3Schema = z.discriminatedUnion("node_type", [
     node_type: z.literal("array"),
     attributes: attributesSchema.optional(),
     shape: lengths,
-    data_type: z.union([
-      z.string(),
-      z.object({
-        name: z.string(),
-        configuration: z.object({ length_bytes: z.int().positive().optional() }).optional(),
-      }),
-    ]),
+    data_type: dataType,
     chunk_grid: z.object({ name: z.literal("regular"), configuration: z.object({ chunk_shape: chunkLengths }) }),
     chunk_key_encoding: z
       .object({
@@ -85,12 +87,15 @@ export function elementV2(dtype: string): Element | undefined {
   return namedElement(kind === "O" ? "string" : kind === "b" ? "bool" : `${V2_KINDS[kind]}${8 * size}`);
 }
 
-/** The fields of a NumPy record type, or undefined if the place of any is unknown. */
-export function fieldsV2(dtype: readonly (readonly unknown[])[]): Map<string, Element> | undefined {
+/** The fields of a record type, or undefined if the place of any is unknown. */
+function fieldsOf(
+  dtype: readonly (readonly unknown[])[],
+  elementOf: (type: unknown) => Element | undefined,
+): Map<string, Element> | undefined {
   const fields: [string, Element, { offset: number; width?: number }][] = [];
   let recordSize = 0;
   for (const [name, type, shape] of dtype) {
-    const element = typeof type === "string" && !type.startsWith(">") ? elementV2(type) : undefined;
+    const element = elementOf(type);
     const { success, data } = z.tuple([z.int().positive()]).optional().safeParse(shape);
     if (!element || element.type === "text" || !success) return undefined;
     fields.push([String(name), element, { offset: recordSize, width: data?.[0] }]);
@@ -99,7 +104,18 @@ export function fieldsV2(dtype: readonly (readonly unknown[])[]): Map<string, El
   return new Map(fields.map(([name, element, place]) => [name, { ...element, field: { ...place, recordSize } }]));
 }
 
-export function elementV3({ data_type: type }: ArrayV3): Element | undefined {
+export function fieldsV2(dtype: readonly (readonly unknown[])[]): Map<string, Element> | undefined {
+  return fieldsOf(dtype, (type) => (typeof type === "string" && !type.startsWith(">") ? elementV2(type) : undefined));
+}
+
+/** As zarr-python writes records. */
+export function fieldsV3({ data_type: type }: ArrayV3): Map<string, Element> | undefined {
+  const fields = typeof type === "object" && type.name === "structured" ? type.configuration?.fields : undefined;
+  const pairs = z.array(z.tuple([z.string(), dataType])).safeParse(fields).data;
+  return pairs && fieldsOf(pairs, (field) => elementV3({ data_type: field as ArrayV3["data_type"] }));
+}
+
+export function elementV3({ data_type: type }: Pick<ArrayV3, "data_type">): Element | undefined {
   if (typeof type === "string") return namedElement(type);
   const size = type.configuration?.length_bytes;
   if (size && size % 4 === 0 && type.name === "fixed_length_utf32") return { type: "utf32", size };

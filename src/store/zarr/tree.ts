@@ -17,6 +17,7 @@ import {
   elementV2,
   elementV3,
   fieldsV2,
+  fieldsV3,
   type NodeV3,
   nodeV3Schema,
 } from "./metadata.ts";
@@ -114,12 +115,14 @@ export function openZarrTree(location: StoreLocation): ZarrTree {
     if (!metadata) return undefined;
     const attributes = metadata.attributes ?? {};
     if (metadata.node_type === "group") return group(path, attributes);
-    const element = elementV3(metadata);
+    const [element, fields] = [elementV3(metadata), fieldsV3(metadata)];
     const isComplete = committed !== undefined && isOwnArray(metadata);
+    const arrayOf = (of: Element) => describe(path, metadata.shape, chunkingV3(metadata), of, isComplete);
     return {
       attributes,
       isGroup: false,
-      array: element && describe(path, metadata.shape, chunkingV3(metadata), element, isComplete),
+      array: element && arrayOf(element),
+      fields: fields && new Map([...fields].map(([name, field]) => [name, arrayOf(field)])),
     };
   }
 

@@ -91,13 +91,13 @@ export async function stageLastChunks({ staging }: Transaction, commit: OpenComm
     const node = commit.nodes.get(path);
     const { shape = [], chunkRows = 1, keys: naming = "default" } = (node && isOwnArray(node) && chunksOf(node)) || {};
     const [rows = 0, width = 1] = shape;
-    const array = rows % chunkRows > 0 && (await commit.tree.node(path))?.array;
+    const array = rows % chunkRows > 0 && shape.length <= 2 && (await commit.tree.node(path))?.array;
     if (!array) continue;
     const [type, first] = [node?.data_type as StoredType, rows - (rows % chunkRows)];
     const values = await (type === "string"
       ? readStrings(array, first, rows - first)
       : numberRows(array)?.read(first, rows - first));
-    const dimensions = shape.length as 1 | 2;
+    const dimensions = shape.length;
     stageFolder(staging, path);
     withArena((arena) => {
       const layout = { staging, path, keys: naming, type, chunkLength: chunkRows * width, dimensions };

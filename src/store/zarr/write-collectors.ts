@@ -1,11 +1,14 @@
 // The workers' side of writing a store. Each task writes at the place that the sizing pass found for it.
 
-import { defineCollector } from "../../stream/registry.ts";
+import type { Arena } from "../../kernels/memory.ts";
+import type { Rows } from "../../stream/block.ts";
+import { defineCollector, defineJob } from "../../stream/registry.ts";
 import type { CellLayout } from "../anndata/layout.ts";
 import { matrixParts } from "../anndata/layout.ts";
 import { partEncoder } from "../anndata/write-frames.ts";
 import { neededForCells, scoresOf, valuesOf } from "../output/cell-values.ts";
 import type { CellData } from "../output/contracts.ts";
+import { partRows, type RowTask } from "../output/part-rows.ts";
 import { uniqueNames } from "../output/repeated-names.ts";
 import { type ArrayLayout, ChunkWriter, type Piece } from "./chunk-writer.ts";
 
@@ -30,21 +33,32 @@ export interface MatrixSettings {
   readonly start: { readonly cells: number; readonly entries: number };
 }
 
+function startMatrix({ arrays, start }: MatrixSettings, arena: Arena) {
+  // Offset 0 is the driver's; each cell adds the offset of its end.
+  const writers = arrays.map((layout, i) => new ChunkWriter(layout, arena, i < 2 ? start.entries : start.cells + 1));
+  let entries = start.entries;
+  return {
+    add(rows: Rows) {
+      for (const [i, part] of matrixParts(rows, entries).entries()) writers[i]?.append(part);
+      entries += rows.values.length;
+    },
+    finish: () => handOver(writers),
+  };
+}
+
 export const writeMatrix = defineCollector<MatrixSettings, Written>({
   name: "writeMatrix",
   writesFiles: true,
   cellsPerTask: matrixCellsPerTask,
-  start({ arrays, start }, arena) {
-    // Offset 0 is the driver's; each cell adds the offset of its end.
-    const writers = arrays.map((layout, i) => new ChunkWriter(layout, arena, i < 2 ? start.entries : start.cells + 1));
-    let entries = start.entries;
-    return {
-      add(block) {
-        for (const [i, part] of matrixParts(block, entries).entries()) writers[i]?.append(part);
-        entries += block.values.length;
-      },
-      finish: () => handOver(writers),
-    };
+  start: startMatrix,
+});
+
+export const writePartRows = defineJob<MatrixSettings & RowTask, Written>({
+  name: "writePartRows",
+  async run(task, { arena }) {
+    const matrix = startMatrix(task, arena);
+    for await (const rows of partRows(task)) matrix.add(rows);
+    return matrix.finish();
   },
 });
 
@@ -61,8 +75,8 @@ export const writeCells = defineCollector<CellSettings, Written>({
   cellsPerTask: (cellCount) => Math.min(32_768, cellCount / 8),
   needs: ({ cells }) => neededForCells(cells),
   ignoresValues: () => true,
-  start({ cells, layout: { index, parts, embeddings }, firstCell, repeatFlags }, arena) {
-    const indexWriter = new ChunkWriter(index, arena, firstCell);
+  start({ cells, layout: { indexes, parts, embeddings }, firstCell, repeatFlags }, arena) {
+    const indexWriters = indexes.map((index) => new ChunkWriter(index, arena, firstCell));
     const partWriters = parts.map(({ layout }) => new ChunkWriter(layout, arena, firstCell));
     const scoreWriters = embeddings.map(({ layout, width }) => new ChunkWriter(layout, arena, firstCell * width));
     const encoders = parts.map(partEncoder);
@@ -70,12 +84,13 @@ export const writeCells = defineCollector<CellSettings, Written>({
     let nextCell = firstCell;
     return {
       add(block) {
-        indexWriter.append(uniqueNames(block, nextCell, repeatFlags));
+        const names = uniqueNames(block, nextCell, repeatFlags);
+        for (const writer of indexWriters) writer.append(names);
         nextCell += block.cellCount;
         for (const [i, column] of columns.entries()) partWriters[i].append(encoders[i](valuesOf(block, column)));
         for (const [i, { name, width }] of embeddings.entries()) scoreWriters[i].append(scoresOf(block, name, width));
       },
-      finish: () => handOver([indexWriter, ...partWriters, ...scoreWriters]),
+      finish: () => handOver([...indexWriters, ...partWriters, ...scoreWriters]),
     };
   },
 });

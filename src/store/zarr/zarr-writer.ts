@@ -1,9 +1,10 @@
 // The groups and arrays of one commit of a Zarr v3 store. No file that the previous commit needs loses a value.
 
 import { isDeepStrictEqual } from "node:util";
-import { withArena } from "../../kernels/memory.ts";
+import { bytesOf, withArena } from "../../kernels/memory.ts";
 import { elementCount } from "../arrays/tree.ts";
-import type { Attributes, Elements, StoredType, TreeWriter } from "../arrays/tree-writer.ts";
+import type { Attributes, Elements, RecordField, StoredType, TreeWriter } from "../arrays/tree-writer.ts";
+import { elementWidth, packRecords } from "../arrays/tree-writer.ts";
 import { foldedName, stageFolder } from "../output/staging.ts";
 import type { Transaction } from "../output/transaction.ts";
 import { type ArrayLayout, type ChunkSink, ChunkWriter, keyOfChunk } from "./chunk-writer.ts";
@@ -14,6 +15,16 @@ import { type ArraySpec, arrayMetadata, chunkShapeOf, groupMetadata } from "./no
 const ELEMENTS_IN_A_CHUNK = 1 << 19;
 
 const isWithin = (path: string, group: string) => path === group || path.startsWith(`${group}/`);
+
+/** Strings of a fixed `size`, as NumPy has them. */
+function utf32(strings: readonly string[], size: number): Uint8Array {
+  const points = new Uint32Array((strings.length * size) / 4);
+  for (const [i, text] of strings.entries()) {
+    let at = (i * size) / 4;
+    for (const character of text) points[at++] = character.codePointAt(0) as number;
+  }
+  return bytesOf(points);
+}
 
 export class ZarrWriter implements TreeWriter<ArrayLayout> {
   readonly nodes = new Map<string, Attributes>();
@@ -64,7 +75,7 @@ export class ZarrWriter implements TreeWriter<ArrayLayout> {
     this.#specs.set(path, spec);
     const { type, shape, keys } = spec;
     const chunkLength = elementCount(chunkShapeOf(spec));
-    return { staging: this.#transaction.staging, path, keys, type, chunkLength, dimensions: shape.length as 0 | 1 | 2 };
+    return { staging: this.#transaction.staging, path, keys, type, chunkLength, dimensions: shape.length };
   }
 
   #fresh(path: string, spec: Omit<ArraySpec, "keys">): ArraySpec {
@@ -90,6 +101,28 @@ export class ZarrWriter implements TreeWriter<ArrayLayout> {
   array(path: string, type: StoredType, shape: readonly number[], values: Elements, attributes: Attributes): void {
     const chunkRows = Math.min(shape[0] ?? 1, Math.ceil(ELEMENTS_IN_A_CHUNK / (shape[1] || 1)));
     this.fill(this.#add(path, this.#fresh(path, { type, shape, chunkRows, attributes })), values);
+  }
+
+  records(path: string, count: number, fields: readonly RecordField[], attributes: Attributes): void {
+    const sized = fields.map((field) => {
+      const strings = field.type === "string" ? (field.runs as string[][]).flat() : undefined;
+      const longest = strings?.reduce((most, { length }) => Math.max(most, length), 1);
+      return { ...field, size: longest ? 4 * longest : elementWidth(field.type) };
+    });
+    const recordSize = sized.reduce((sum, { size }) => sum + size, 0);
+    const chunkRows = Math.min(count, Math.ceil((8 * ELEMENTS_IN_A_CHUNK) / recordSize));
+    const layout = this.declare(path, "uint8", [count], chunkRows, attributes);
+    const types = sized.map(({ name, type, size }) => [
+      name,
+      type === "string" ? { name: "fixed_length_utf32", configuration: { length_bytes: size } } : type,
+    ]);
+    this.nodes.set(path, {
+      ...this.nodes.get(path),
+      data_type: { name: "structured", configuration: { fields: types } },
+      fill_value: Buffer.alloc(recordSize).toString("base64"),
+    });
+    const ofBytes = { ...layout, chunkLength: layout.chunkLength * recordSize };
+    this.send(this.#encode(ofBytes, packRecords(count, sized, utf32)));
   }
 
   #encode(layout: ArrayLayout, values: Elements, sink?: ChunkSink): string[] {

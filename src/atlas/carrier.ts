@@ -1,0 +1,334 @@
+// Brings the inputs' layers, raw, graphs, tables and the rest to the cells and genes of an output.
+
+import { membersOf } from "../algorithms/qc/gene-sets.ts";
+import { safeNames } from "../store/anndata/elements.ts";
+import type { GeneData, GeneTables, WrittenPart } from "../store/output/contracts.ts";
+import { gatherValues } from "../stream/columns.ts";
+import { Dataset } from "../stream/dataset.ts";
+import { listNames } from "../stream/errors.ts";
+import { savedGroups } from "../stream/extras.ts";
+import { invertMap, subsetGenes } from "../stream/genes.ts";
+import type { MatrixPart, SidePart } from "../stream/input.ts";
+import { type KeptCells, keepRow, noRows, observeKeptCells } from "../stream/kept-rows.ts";
+import { axisOf, isLayer, RAW } from "../stream/parts.ts";
+import type { Pipeline } from "../stream/pipeline.ts";
+import { NO_SCALE } from "../stream/scale-summary.ts";
+import { pickRows } from "./gene-data.ts";
+import {
+  type Carrying,
+  type Donor,
+  type Inheritance,
+  inherit,
+  isLeftOut,
+  publishedParts,
+  wholeOf,
+} from "./inheritance.ts";
+import { measuredGenes, withParts } from "./listings.ts";
+import { readStored } from "./load-analysis.ts";
+import { clashError, findClash, type Scale, sampleScale, scaleOf } from "./scales.ts";
+import { rowsIn, type Share, stackCopy, stackMatrix, stackTable } from "./stacked-parts.ts";
+import type { State } from "./state.ts";
+
+/** A donor with the cells that it gives. */
+interface Giver extends Donor, Omit<KeptCells, "bits"> {
+  readonly kept?: Uint32Array;
+  readonly isStored: boolean;
+}
+
+/** The output's genes, or those of raw. */
+interface GeneAxis {
+  readonly count: number;
+  /** For each giver, the places of its genes. */
+  readonly maps: ReadonlyMap<Giver, Int32Array>;
+}
+
+/** scanpy keeps each sample's images here, under its name. */
+const IMAGES = "uns/spatial/";
+
+const ARROW_TYPES = ["int32", "float32", "float64"] as const;
+
+/** With fewer rows than this that have values, a dense matrix would be mostly NaN, and is made sparse. */
+const LEAST_DENSE_SHARE = 1 / 4;
+
+const WHOLE_COUNTS = { ...NO_SCALE, largest: 1 };
+
+/** What the state says of a layer, unless another program has written that since. */
+function layerState({ cells, state, parts }: Donor, path: string): State["raw"] {
+  const part = parts.get(path);
+  if (part?.form !== "matrix" || (cells.formatVersion !== undefined && !part.isOwn)) return undefined;
+  return path === RAW ? state.raw : new Map(Object.entries(state.layers)).get(path.slice("layers/".length));
+}
+
+function areOfOneForm(path: string, a: SidePart, b: SidePart): boolean {
+  const hasOwnColumns = /^(obs|var)m\//.test(path);
+  return a.form === "matrix" && b.form === "matrix" ? !hasOwnColumns || a.width === b.width : a.form === b.form;
+}
+
+/** Undefined unless the kept genes come first in the output, and in their order. */
+function geneShares(
+  label: string,
+  part: SidePart,
+  map: Int32Array,
+  count: number,
+  isSquare: boolean,
+): Share[] | undefined {
+  const kept = noRows(map.length);
+  let keptRows = 0;
+  for (const [gene, place] of map.entries()) {
+    if (place < 0) continue;
+    if (place !== keptRows++) return undefined;
+    keepRow(kept, gene);
+  }
+  const rest = count - keptRows;
+  return [
+    { label, part, rows: map.length, kept, keptRows, geneMap: isSquare ? map : undefined },
+    ...(rest > 0 ? [{ label, rows: rest, keptRows: rest }] : []),
+  ];
+}
+
+export class Carrier {
+  readonly parts: WrittenPart[] = [];
+  /** What the layers and raw hold. */
+  readonly state: Pick<State, "layers" | "raw"> = { layers: {}, raw: undefined };
+  readonly #pipeline: Pipeline;
+  readonly #carrying: Carrying;
+  readonly #inheritance: Inheritance;
+  readonly #geneCount: number;
+  readonly #kept?: readonly KeptCells[];
+  readonly #lacking: string[] = [];
+
+  private constructor(pipeline: Pipeline, carrying: Carrying, inheritance: Inheritance) {
+    const { stored, donors } = inheritance;
+    this.#pipeline = pipeline;
+    this.#carrying = carrying;
+    this.#inheritance = inheritance;
+    this.#geneCount = pipeline.genes.ids.length;
+    const mayLeak = ({ held }: Donor) => [...held].some((path) => donors.length > 1 || path.startsWith(IMAGES));
+    if (stored?.parts.size || donors.some((donor) => donor.parts.size > 0 || mayLeak(donor)))
+      this.#kept = observeKeptCells(pipeline);
+  }
+
+  /** For the cells and genes at the end of the chain. The next pass tells it which cells those are. */
+  static async open(pipeline: Pipeline, carrying: Carrying, hasValues: boolean): Promise<Carrier> {
+    return new Carrier(pipeline, carrying, await inherit(pipeline, carrying, hasValues));
+  }
+
+  wants(path: string): boolean {
+    return !isLeftOut(path, this.#carrying.options);
+  }
+
+  /** Whether a part belongs only to inputs or samples of which no cell is kept. */
+  #isOfLostCells(path: string): boolean {
+    const [kept, { donors, stored }] = [this.#kept, this.#inheritance];
+    if (!kept || stored?.parts.has(path)) return false;
+    const sample = path.startsWith(IMAGES) ? path.split("/")[2] : undefined;
+    if (sample && this.#pipeline.chain.column("sample").levels?.includes(sample))
+      return !kept.some(({ samples }) => samples.has(sample));
+    return !donors.some(({ parts, held }, i) => kept[i].count > 0 && (parts.has(path) || held.has(path)));
+  }
+
+  #leaveOut(label: string, path: string, reason: string): void {
+    this.#pipeline.session.notice(`${label}: left out ${JSON.stringify(path)}, ${reason}.`);
+  }
+
+  #givers(kept: readonly KeptCells[]): Giver[] {
+    const { stored, donors } = this.#inheritance;
+    const arriving = donors.map((donor, i) => {
+      const { bits, count, samples } = kept[i];
+      // A store may hold a part under a name that was made safe.
+      const nameInStore = (path: string) => path.replace(/[^/]*$/, (name) => safeNames([name])[0]);
+      const parts = new Map(
+        Array.from(donor.parts, ([path, part]) => [
+          stored?.parts.has(nameInStore(path)) ? nameInStore(path) : path,
+          part,
+        ]),
+      );
+      return {
+        ...donor,
+        parts,
+        count,
+        samples,
+        kept: count < donor.cells.cellCount ? bits : undefined,
+        isStored: false,
+      };
+    });
+    const samples = new Set(this.#carrying.store?.samples);
+    return stored ? [{ ...stored, count: stored.cells.cellCount, samples, isStored: true }, ...arriving] : arriving;
+  }
+
+  /** Merges the genes of raw as those of the inputs were merged. */
+  async #rawGenes(givers: readonly Giver[]): Promise<GeneAxis & { tables: GeneTables }> {
+    const { options, rawGenes, store } = this.#carrying;
+    const holders = givers.filter(({ parts }) => parts.has(RAW));
+    async function* opened() {
+      for (const [i, { parts }] of holders.entries()) {
+        const { open } = parts.get(RAW) as Required<MatrixPart>;
+        const { cells, ...input } = await open();
+        yield {
+          ...input,
+          cells: cells.isMerged ? withParts(cells, await readStored(cells)) : cells,
+          name: String(i),
+          isNameGiven: false,
+        };
+      }
+    }
+    const dataset = await Dataset.merge(opened(), { geneJoin: (!store && options.join) || "union" });
+    const { genes, geneColumns, inputs } = dataset;
+    const kept = rawGenes ? membersOf(genes, { genes: rawGenes }) : Uint32Array.from(genes.ids.keys());
+    const places = invertMap(kept, genes.ids.length);
+    const measured = measuredGenes(genes.ids.length, dataset.listings);
+    return {
+      count: kept.length,
+      maps: new Map(holders.map((giver, i) => [giver, inputs[i].geneMap.map((gene) => places[gene] ?? -1)])),
+      tables: {
+        genes: subsetGenes(genes, kept),
+        geneColumns: geneColumns.map((column) => ({ ...column, values: gatherValues(column.values, kept) })),
+        geneMatrices: new Map(measured.map(([name, all]) => [name, pickRows(all, kept)])),
+      },
+    };
+  }
+
+  /** Refuses values on different scales, and records what the layer holds. */
+  #settleLayer(
+    path: string,
+    givers: readonly Giver[],
+    shares: readonly Share[],
+    found: readonly (Scale | undefined)[],
+  ): void {
+    const scales = found.filter((scale) => scale !== undefined);
+    const clash = findClash(scales);
+    const name = path === RAW ? "raw" : path;
+    if (clash && !this.#carrying.options.allowLogged)
+      throw clashError(
+        clash,
+        `values in ${name}`,
+        `give values that were made in the same way, name ${name} in \`leaveOut\``,
+      );
+    const areAll = (...kinds: Scale["kind"][]) =>
+      scales.length > 0 && !clash && scales.every(({ kind }) => kinds.includes(kind));
+    const missingIn = givers.flatMap((giver, i) => {
+      const earlier = layerState(giver, path)?.missingIn ?? [];
+      const levels = giver.cells.columns.find((column) => column.name === "sample")?.levels;
+      // A sample that was given another name is no longer known by the recorded one.
+      const isRenamed = (sample: string) => earlier.length > 0 && !levels?.includes(sample);
+      return [...giver.samples].filter((sample) => !shares[i].part || earlier.includes(sample) || isRenamed(sample));
+    });
+    const values: State["layers"][string] = {
+      holds: areAll("counts") ? "counts" : areAll("normalized", "logged", "centred") ? "normalized" : "unknown",
+      logBase: areAll("logged") && scales.every(({ logBase }) => logBase) ? scales[0].logBase : undefined,
+      missingIn: missingIn.length > 0 ? [...new Set(missingIn)] : undefined,
+    };
+    if (path === RAW) this.state.raw = values;
+    else this.state.layers[safeNames([path.slice("layers/".length)])[0]] = values;
+  }
+
+  /** `givers` are those of the shares, for a part that runs along the cells. */
+  async #stackMatrix(path: string, shares: readonly Share<MatrixPart>[], width: number, givers: readonly Giver[]) {
+    const { session } = this.#pipeline;
+    const isArrow = this.#carrying.format.holds === "rows";
+    const holders = shares.filter(({ part }) => part);
+    const inStore = givers[0]?.isStored ? shares[0].part : undefined;
+    const isDense =
+      inStore?.isDense ??
+      (!isArrow && holders.every(({ part }) => part?.isDense) && rowsIn(holders) >= LEAST_DENSE_SHARE * rowsIn(shares));
+    const stored = inStore?.isOwn && (!isDense || inStore.width === width) ? inStore : undefined;
+    const shape = { path, width, isDense, stored, valueTypes: isArrow ? ARROW_TYPES : undefined };
+    const { matrix, scales } = await stackMatrix(shape, shares.slice(stored ? 1 : 0), session);
+    if (!isLayer(path)) return matrix;
+    const stated = givers.map((giver) => layerState(giver, path));
+    const areCounts = stated[0]?.holds === "counts";
+    if (stored) scales.unshift(areCounts ? WHOLE_COUNTS : await sampleScale(shares[0].label, path, stored, session));
+    const found = scales.map((summary, i) => scaleOf(shares[i].label, summary, stated[i]));
+    this.#settleLayer(path, givers, shares, found);
+    return matrix;
+  }
+
+  async #stack(
+    path: string,
+    all: readonly Share[],
+    columns: number | undefined,
+    givers: readonly Giver[] = [],
+  ): Promise<WrittenPart> {
+    const lead = all.find(({ part }) => part)?.part as SidePart;
+    const shares = all.map(({ part, ...share }) => {
+      if (!part || areOfOneForm(path, lead, part)) return { ...share, part };
+      this.#leaveOut(share.label, path, "which has another form or width than that of earlier cells");
+      return share;
+    }) as Share<never>[];
+    if (givers.length > 0 && shares.some(({ part, keptRows }) => !part && keptRows > 0)) this.#lacking.push(path);
+    if (lead.form === "matrix") return this.#stackMatrix(path, shares, columns ?? lead.width, givers);
+    if (lead.form === "table") return stackTable(path, shares);
+    const isInStore = this.#carrying.isRewrite || this.#inheritance.stored?.parts.has(path);
+    return stackCopy(path, shares, isInStore ? "delete it from the store first" : "name it in `leaveOut`");
+  }
+
+  #ofCells(path: string, givers: readonly Giver[], genes: GeneAxis): Promise<WrittenPart> {
+    const isGraph = path.startsWith("obsp/");
+    let cellCount = 0;
+    const shares = givers.map((giver): Share => {
+      const { cells, parts, kept, count } = giver;
+      const columns = isLayer(path) ? { geneMap: genes.maps.get(giver) } : isGraph && { linksFrom: cellCount };
+      cellCount += count;
+      return { label: cells.label, part: parts.get(path), rows: cells.cellCount, kept, keptRows: count, ...columns };
+    });
+    return this.#stack(path, shares, isLayer(path) ? genes.count : isGraph ? cellCount : undefined, givers);
+  }
+
+  /** The inputs that have it have it alike, so the first gives it. */
+  async #ofGenes(path: string, giver: Giver, genes: GeneAxis): Promise<WrittenPart | undefined> {
+    const [part, map, isSquare] = [giver.parts.get(path) as SidePart, genes.maps.get(giver), path.startsWith("varp/")];
+    // A table must follow the genes' names, and raw is written anew as a whole.
+    if (giver.isStored && map?.length === genes.count && part.form !== "table" && axisOf(path) === "var")
+      return undefined;
+    const shares = map && geneShares(giver.cells.label, part, map, genes.count, isSquare);
+    if (shares) return this.#stack(path, shares, isSquare ? genes.count : undefined);
+    this.#leaveOut(giver.cells.label, path, "since its genes are in another order than the output's");
+    return undefined;
+  }
+
+  /** Reads each matrix once, and fills `parts` and `state`. `embeddings` are the names that the output's have taken. */
+  async plan(embeddings: Iterable<string>): Promise<void> {
+    if (!this.#kept) return;
+    const { chain, session } = this.#pipeline;
+    const givers = this.#givers(this.#kept);
+    const paths = new Set(
+      givers.flatMap(({ parts }) => [...parts.keys()]).filter((path) => !this.#isOfLostCells(path)),
+    );
+    const taken = new Set([...Array.from(embeddings, (name) => `obsm/${name}`), ...publishedParts(chain.models)]);
+    const genes = { count: this.#geneCount, maps: new Map(givers.map((giver) => [giver, giver.geneMap])) };
+    const raw = paths.has(RAW) ? await this.#rawGenes(givers) : undefined;
+    for (const path of paths) {
+      const holder = givers.find(({ parts }) => parts.has(path)) as Giver;
+      const [axis, own] = [axisOf(path), path.startsWith("raw/") ? raw : genes];
+      if (!own?.count) continue;
+      if (taken.has(wholeOf(path)) && !holder.isStored) {
+        this.#leaveOut(holder.cells.label, path, "whose name the output needs");
+        continue;
+      }
+      const part =
+        axis === "obs"
+          ? await this.#ofCells(path, givers, own)
+          : axis
+            ? await this.#ofGenes(path, holder, own)
+            : { ...(holder.parts.get(path) as SidePart & { form: "copy" }), path };
+      if (part) this.parts.push(path === RAW && part.form === "matrix" ? { ...part, genes: raw?.tables } : part);
+    }
+    if (this.#lacking.length > 0)
+      session.notice(
+        `${this.#carrying.path}: some cells came without ${listNames(this.#lacking, 20)}, and have missing values there, or empty rows in a sparse matrix.`,
+      );
+  }
+
+  /** With the inputs' gene matrices and entries of `uns`, but for those whose names it has. */
+  beneath<Data extends GeneData>(data: Data): Data {
+    const [geneMatrices, saved] = [new Map(data.geneMatrices), new Map(data.saved)];
+    const taken = savedGroups(saved).map((group) => `uns/${group}`);
+    for (const [path, value] of this.#inheritance.held) {
+      const name = path.slice(path.indexOf("/") + 1);
+      if (this.#isOfLostCells(path)) continue;
+      if ("width" in value) geneMatrices.set(name, geneMatrices.get(name) ?? value);
+      else if (!taken.includes(wholeOf(path))) saved.set(name, value);
+    }
+    return { ...data, geneMatrices, saved };
+  }
+}

@@ -2,10 +2,12 @@
 
 import { carriedGeneData } from "../atlas/carried-data.ts";
 import { normalizedGeneData } from "../atlas/gene-data.ts";
+import { recountedColumns, recountGenes } from "../atlas/gene-totals.ts";
 import { type HistoryEntry, historyEntry } from "../atlas/history.ts";
 import { readStored } from "../atlas/load-analysis.ts";
 import { listingsInReference } from "../atlas/matching.ts";
 import { CARRY_OPTIONS, MIXING_OPTIONS, OPEN_OPTIONS, OUTPUT_OPTIONS } from "../atlas/options.ts";
+import { lastingEmbeddings } from "../atlas/own-embeddings.ts";
 import { type Projection, projections } from "../atlas/project.ts";
 import { sampleNames } from "../atlas/sample-names.ts";
 import { ChainSource, type Source } from "../atlas/source.ts";
@@ -20,6 +22,7 @@ import { Dataset } from "../stream/dataset.ts";
 import { usageError } from "../stream/errors.ts";
 import { invertMap } from "../stream/genes.ts";
 import { type OptionsOf, optionTable, readOptions } from "../stream/option-table.ts";
+import type { Pipeline } from "../stream/pipeline.ts";
 
 const WRITE_OPTIONS = optionTable({ ...OUTPUT_OPTIONS, ...MIXING_OPTIONS, ...CARRY_OPTIONS, ...GENERAL_OPTIONS });
 
@@ -28,14 +31,15 @@ export interface WriteOptions extends OptionsOf<typeof WRITE_OPTIONS> {}
 export interface WriteResult extends StoreResult {}
 
 /** Like an output of `normalize`, it holds the models that gave its values, unless others came before those. */
-async function describeProjection({ dataset, models }: Chain, projection: Projection, entry: HistoryEntry) {
+async function describeProjection(pipeline: Pipeline, projection: Projection, entry: HistoryEntry) {
+  const { dataset, models } = pipeline.chain;
   const { analysis, alignments, isFirst } = projection;
   const maps = alignments.map(({ map }) => map);
   const places = dataset.genes.ids.map((_, gene) =>
     maps.length === 0 ? gene : (maps.find((map) => map[gene] >= 0)?.[gene] ?? -1),
   );
   const sources = invertMap(places, analysis.genes.ids.length);
-  const own = dataset.geneColumns.map((column) => ({
+  const own = recountedColumns(pipeline).map((column) => ({
     ...column,
     nullable: column.nullable || sources.includes(-1),
     values: gatherValues(column.values, sources),
@@ -66,6 +70,10 @@ async function describeProjection({ dataset, models }: Chain, projection: Projec
   };
 }
 
+/** A source gives only the embeddings that all its inputs have alike, but an output keeps the others too. */
+const hasOtherEmbeddings = ({ inputs, embeddings }: Dataset) =>
+  inputs.some(({ cells }) => (cells.embeddings?.size ?? 0) > embeddings.size);
+
 function writeOpened(
   given: Source | BlockStream,
   options: WriteOptions,
@@ -75,22 +83,31 @@ function writeOpened(
   const fill: OutputJob<object>["fill"] = async ({ source, output, session }) => {
     const { dataset } = source.chain;
     const pipeline = await source.pipeline(session);
-    await pipeline.fit([output.counts(), output.cells(dataset.embeddings, ["Reading", "Writing"])]);
+    const embeddings = hasOtherEmbeddings(dataset)
+      ? () => lastingEmbeddings(pipeline, { widths: new Map() })
+      : dataset.embeddings;
+    const recounting = projection ? [] : [recountGenes()];
+    await pipeline.fit([...recounting, output.counts(), output.cells(embeddings, ["Reading", "Writing"])]);
     await imports?.access?.checkUnchanged();
     const all = { ...imports?.opening?.options, ...options };
     const entry = historyEntry("write", dataset, all, { ...OPEN_OPTIONS, ...WRITE_OPTIONS });
-    if (projection) return { ...(await describeProjection(source.chain, projection, entry)), extra: {} };
+    if (projection) return { ...(await describeProjection(pipeline, projection, entry)), extra: {} };
     return { ...(await carriedGeneData(pipeline, entry)), extra: {} };
   };
   const alsoRead = [given, ...(imports?.opening?.paths ?? [])];
-  return writeOutput([], options, {
-    command: "write",
-    alsoRead,
-    defaultFormat: "zarr",
-    isAnalysis: projection !== undefined,
-    open,
-    fill,
-  });
+  const { join } = imports?.opening?.options ?? {};
+  return writeOutput(
+    [],
+    { ...options, join },
+    {
+      command: "write",
+      alsoRead,
+      defaultFormat: "zarr",
+      isAnalysis: projection !== undefined,
+      open,
+      fill,
+    },
+  );
 }
 
 function writeSource(given: ChainSource, options: WriteOptions): Promise<WriteResult> {
@@ -103,7 +120,9 @@ function writeSource(given: ChainSource, options: WriteOptions): Promise<WriteRe
     return writeOpened(given, plain, async () => {
       const { chain, imports, notices } = await given.settled(options);
       // The job closes what it reads, and what it imports ends with its scratch space. The source must outlast both.
-      return new ChainSource(chain, imports.lend(), notices);
+      if (!hasOtherEmbeddings(chain.dataset)) return new ChainSource(chain, imports.lend(), notices);
+      const copy = chain.models.reduce((earlier, model) => earlier.with(model), new Chain(chain.dataset.copy()));
+      return new ChainSource(copy, undefined, notices);
     });
   };
   return withRemoteAccess([], reaching, work, WRITE_OPTIONS);

@@ -55,6 +55,8 @@ export class Dataset {
   /** The widths of the embeddings that every input has alike, or of those that were chosen. */
   embeddings: ReadonlyMap<string, number>;
   readonly notices: readonly string[];
+  /** The same inputs, for a job that chooses embeddings while others may be reading these. */
+  readonly copy: () => Dataset;
   readonly #columns: MergedColumns;
   readonly #joins: readonly Join[];
   #chosenEmbeddings?: readonly ReadonlyMap<string, string>[];
@@ -64,8 +66,9 @@ export class Dataset {
     merge: GeneMerge,
     joins: readonly Join[],
     notices: string[],
-    { hasSuffixes = named.length > 1 }: MergeOptions,
+    { geneJoin, hasSuffixes = named.length > 1 }: MergeOptions,
   ) {
+    this.copy = () => new Dataset(named, merge, joins, notices, { geneJoin, hasSuffixes });
     this.inputs = named.map((input, i) => ({ ...input, ...merge.placements[i] }));
     this.genes = merge.genes;
     this.geneColumns = merge.columns;

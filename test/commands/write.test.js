@@ -118,6 +118,20 @@ describe("a source", () => {
     source.close();
   });
 
+  test("of merged and chosen cells gives what convert gives, and is itself unchanged", async () => {
+    const inputs = [await atlasOf("zarr"), { ...pickGenes(second, range(75)), embeddings: { spatial: range(130) } }];
+    const options = {
+      cells: first.barcodes.slice(5, 60).flatMap((name) => [`${name}-atlas`, `${name}-sample2`]),
+      join: "intersection",
+    };
+    const source = await open(inputs, options);
+    const [output, wanted] = [await written(source, "a.zarr"), await converted(inputs, "a.zarr", options)];
+    expect(await everythingIn(output)).toEqual(await everythingIn(wanted));
+    expect(await readArray(output, "obsm/spatial")).toEqual(await readArray(wanted, "obsm/spatial"));
+    expect((await verify(output, inThread)).damage).toEqual([]);
+    expect((await collect(source)).scores).toEqual([]);
+  });
+
   test("is not written over its own input", async () => {
     const output = await atlasOf("zarr");
     await expectRefusal(write(await open(output), { output, overwrite: true }), /the output is also the input/);

@@ -27,7 +27,7 @@ import { measuredGenes, withParts } from "./listings.ts";
 import { readStored } from "./load-analysis.ts";
 import { clashError, findClash, type Scale, sampleScale, scaleOf } from "./scales.ts";
 import { rowsIn, type Share, stackCopy, stackMatrix, stackTable } from "./stacked-parts.ts";
-import type { State } from "./state.ts";
+import { layerState, type State } from "./state.ts";
 
 /** A donor with the cells that it gives. */
 interface Giver extends Donor, Omit<KeptCells, "bits"> {
@@ -53,10 +53,10 @@ const LEAST_DENSE_SHARE = 1 / 4;
 const WHOLE_COUNTS = { ...NO_SCALE, largest: 1 };
 
 /** What the state says of a layer, unless another program has written that since. */
-function layerState({ cells, state, parts }: Donor, path: string): State["raw"] {
+function recordOfLayer({ cells, state, parts }: Donor, path: string): State["raw"] {
   const part = parts.get(path);
   if (part?.form !== "matrix" || (cells.formatVersion !== undefined && !part.isOwn)) return undefined;
-  return path === RAW ? state.raw : new Map(Object.entries(state.layers)).get(path.slice("layers/".length));
+  return layerState(state, path);
 }
 
 function areOfOneForm(path: string, a: SidePart, b: SidePart): boolean {
@@ -207,7 +207,7 @@ export class Carrier {
     const areAll = (...kinds: Scale["kind"][]) =>
       scales.length > 0 && !clash && scales.every(({ kind }) => kinds.includes(kind));
     const missingIn = givers.flatMap((giver, i) => {
-      const earlier = layerState(giver, path)?.missingIn ?? [];
+      const earlier = recordOfLayer(giver, path)?.missingIn ?? [];
       const levels = giver.cells.columns.find((column) => column.name === "sample")?.levels;
       // A sample that was given another name is no longer known by the recorded one.
       const isRenamed = (sample: string) => earlier.length > 0 && !levels?.includes(sample);
@@ -235,7 +235,7 @@ export class Carrier {
     const shape = { path, width, isDense, stored, valueTypes: isArrow ? ARROW_TYPES : undefined };
     const { matrix, scales } = await stackMatrix(shape, shares.slice(stored ? 1 : 0), session);
     if (!isLayer(path)) return matrix;
-    const stated = givers.map((giver) => layerState(giver, path));
+    const stated = givers.map((giver) => recordOfLayer(giver, path));
     const areCounts = stated[0]?.holds === "counts";
     if (stored) scales.unshift(areCounts ? WHOLE_COUNTS : await sampleScale(shares[0].label, path, stored, session));
     const found = scales.map((summary, i) => scaleOf(shares[i].label, summary, stated[i]));

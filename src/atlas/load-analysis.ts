@@ -9,7 +9,7 @@ import { savedGroups } from "../stream/extras.ts";
 import { withOtherSymbols } from "../stream/genes.ts";
 import type { Input, InputCells } from "../stream/input.ts";
 import { once } from "../stream/once.ts";
-import { FORMER_MATRIX, RAW } from "../stream/parts.ts";
+import { FORMER_MATRIX } from "../stream/parts.ts";
 import { transformOf, transforms } from "../stream/registry.ts";
 import type { Analysis } from "./fit.ts";
 import { upgradeFormat1 } from "./format-1.ts";
@@ -19,7 +19,7 @@ import type { StoreRecord } from "./record.ts";
 import { ANALYSIS_GROUP, RecordReader, STATE } from "./record.ts";
 import { withoutOverwrittenGraph } from "./saved-graphs.ts";
 import type { State } from "./state.ts";
-import { BLANK_STATE } from "./state.ts";
+import { BLANK_STATE, layerState } from "./state.ts";
 
 export interface Stored {
   readonly extras: Extras;
@@ -40,8 +40,7 @@ const NO_EXTRAS: Extras = { geneMatrices: new Map(), saved: new Map(), omitted: 
 /** A layer that is read in place of the matrix swaps places with it. */
 function withChosenLayer(state: State, { chosenLayer }: InputCells): State {
   if (chosenLayer === undefined) return state;
-  const name = chosenLayer.slice("layers/".length);
-  const { holds = "unknown", logBase } = (chosenLayer === RAW ? state.raw : state.layers[name]) ?? {};
+  const { holds = "unknown", logBase } = layerState(state, chosenLayer) ?? {};
   return {
     ...state,
     matrix: { holds, logBase },

@@ -10,8 +10,9 @@ import { checkLimit } from "../store/limits.ts";
 import { describeDates } from "../store/text/name-looks.ts";
 import { Chain } from "../stream/chain.ts";
 import { Dataset, type MergeOptions } from "../stream/dataset.ts";
-import { dataError, plural } from "../stream/errors.ts";
+import { dataError, listNames, plural } from "../stream/errors.ts";
 import type { GeneTable } from "../stream/genes.ts";
+import type { InputCells } from "../stream/input.ts";
 import type { Join } from "../stream/join.ts";
 import type { NamedInput } from "../stream/merged-columns.ts";
 import type { OptionTable } from "../stream/option-table.ts";
@@ -26,6 +27,7 @@ import type { OpenOptions } from "./options.ts";
 import { OPEN_OPTIONS } from "./options.ts";
 import { samplesOf } from "./sample-ledger.ts";
 import { ChainSource, type Source } from "./source.ts";
+import { layerState } from "./state.ts";
 
 /** A path or a matrix in memory, or several to merge. */
 export type Inputs = string | MemoryMatrix | readonly (string | MemoryMatrix)[];
@@ -65,6 +67,14 @@ export interface Joining extends Pick<MergeOptions, "earlier" | "hasSuffixes"> {
 
 const INPUTS_AHEAD = 4;
 
+/** In a sparse layer, the cells that came without it pass for cells without counts. */
+async function describeEmptyRows(cells: InputCells): Promise<string[]> {
+  if (cells.chosenLayer === undefined) return [];
+  const { missingIn } = layerState((await readStored(cells)).state, cells.chosenLayer) ?? {};
+  const problem = `Warning: ${cells.label}: ${cells.chosenLayer} has no values for cells of ${listNames(missingIn ?? [])}`;
+  return missingIn ? [`${problem}; leave those out with \`where\`.`] : [];
+}
+
 export class NoInputLeft extends Error {}
 
 export async function openChain(inputs: Inputs, options: OpenOptions, joining: Joining = {}): Promise<ChainSource> {
@@ -100,7 +110,8 @@ export async function openChain(inputs: Inputs, options: OpenOptions, joining: J
       if (joining.admits?.(candidate) === false) continue;
       const dates = input.genes === lastGenes ? [] : describeDates(label, input.genes.symbols);
       lastGenes = input.genes;
-      yield { ...input, ...candidate, notices: [...notices.splice(0), ...input.notices, ...dates] };
+      const own = [...input.notices, ...dates, ...(await describeEmptyRows(cells))];
+      yield { ...input, ...candidate, notices: [...notices.splice(0), ...own] };
     }
     if (!lastGenes) throw new NoInputLeft();
   }

@@ -8,6 +8,7 @@ import { isInternal } from "../stream/columns.ts";
 import type { AnyModel, FilterTally } from "../stream/contracts.ts";
 import type { Dataset } from "../stream/dataset.ts";
 import { pickOptions } from "../stream/option-table.ts";
+import { RAW } from "../stream/parts.ts";
 import { transformOf } from "../stream/registry.ts";
 
 /** docs/store.md describes each member. Zod is passed in, so that it is loaded only for a file of ours. */
@@ -109,6 +110,12 @@ export function inputsOf({ inputs, listings }: Pick<Dataset, "inputs" | "listing
     const record = { sample: name, format, cells: cellCount, ...part?.record, fingerprint };
     return omitsZeros ? { ...record, omitsZeros } : record;
   });
+}
+
+/** What it says of the layer at this path, or of raw. */
+export function layerState({ layers, raw }: State, path: string): State["raw"] {
+  const name = path.slice("layers/".length);
+  return path === RAW ? raw : Object.hasOwn(layers, name) ? layers[name] : undefined;
 }
 
 export function talliesOf(models: readonly AnyModel[]): FilterTally[] {

@@ -55,9 +55,9 @@ describe.each(["zarr", "arrow"])("in %s", (kind) => {
 
   test("a subset cuts a graph at both ends, whatever the blocks and threads", async () => {
     const kept = range(cellCount).filter((cell) => cell % 5 !== 1);
-    const cells = kept.map((cell) => first.barcodes[cell]);
+    const [cells, links] = [kept.map((cell) => first.barcodes[cell]), ring(cellCount)];
     const { output } = await convert(a, { ...inThread, cells, blockSize: 50, output: newStore() });
-    expect(await graphIn(output, "ring")).toEqual(kept.map((from) => kept.map((to) => ring(cellCount)[from][to])));
+    expect(await graphIn(output, "ring")).toEqual(kept.map((from) => kept.map((to) => links[from][to])));
     expect(await layerIn(output, "doubled")).toEqual(doubled(pickCells(first, kept).counts));
     const other = await convert(a, { threads: 2, cells, blockSize: 50, output: newStore() });
     expect(contentsOf(other.output)).toEqual(contentsOf(output));
@@ -96,6 +96,30 @@ test("an append adds to a layer without writing its earlier chunks again", async
   await append(output, simulate({ seed: 3 }), { ...inThread, samples: ["c"] });
   expect([chunk(), existsSync(join(output, "layers/halved/0.0"))]).toEqual([before, false]);
   expect((await layerIn(output, "halved")).at(-1).every(Number.isNaN)).toBe(true);
+});
+
+test("parts that span several ranges and chunks are cut like the matrix", async () => {
+  const counts = range(1500).map((cell) => range(400).map((gene) => (cell * gene + cell) % 11));
+  const barcodes = range(1500).map((cell) => `c${cell}`);
+  const input = await writeLayered({ counts, barcodes, geneIds: range(400).map((gene) => `g${gene}`) });
+  const [kept, links] = [range(1500).filter((cell) => cell % 7 !== 2), ring(1500)];
+  const options = { cells: kept.map((cell) => barcodes[cell]), genes: ["g1", "g7", "g399"], chunkMegabytes: 0.001 };
+  const wanted = kept.map((cell) => [1, 7, 399].map((gene) => counts[cell][gene]));
+  for (const ending of ["zarr", "h5ad", "arrow"]) {
+    const { output } = await convertTo(`subset.${ending}`, input, options);
+    expect([await layerIn(output, "doubled"), await layerIn(output, "by_gene")]).toEqual([doubled(wanted), wanted]);
+    expect(await layerIn(output, "halved")).toEqual(mapValues(wanted, (count) => 0 - count / 2));
+    expect(String(await graphIn(output, "ring"))).toBe(String(kept.map((from) => kept.map((to) => links[from][to]))));
+  }
+});
+
+test("a dense layer of integers is widened to hold the new cells' missing values", async () => {
+  const whole = dense(first.counts, { values: Int32Array.from(first.counts.flat()) });
+  const { output } = await convertTo("store.zarr", await writeLayered(first, { layers: { whole } }), {
+    samples: ["a"],
+  });
+  await append(output, second, inThread);
+  expect(await layerIn(output, "whole")).toEqual([...first.counts, ...mapValues(second.counts, () => Number.NaN)]);
 });
 
 test("project and normalize keep the layers, on the genes that they write", async () => {
@@ -175,6 +199,7 @@ test("a part that a format lacks, a damaged one and a misspelt one are named", a
 test("info lists the layers with what they hold, and the other parts", async () => {
   const { output } = await convertTo("both.zarr", [a, second], { samples: ["a", "b"] });
   expect(cellbrook(["info", output]).stdout).toMatch(/doubled \(counts; missing in "b"\).*Other parts +obsp\/ring/s);
+  expect((await info(output, { layer: "doubled" })).notices.join()).toMatch(/Warning: .* no values for cells of "b"/);
 });
 
 describe("values on different scales", () => {

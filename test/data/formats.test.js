@@ -1,5 +1,7 @@
 import { describe, expect, test } from "vitest";
 import { info, open } from "../../src/index.ts";
+import { readStrings } from "../../src/store/arrays/reader.ts";
+import { openHdf5Tree } from "../../src/store/hdf5/tree.ts";
 import { convertTo } from "../support/converting.js";
 import { expectRefusal } from "../support/reading.js";
 import { hasSharedData, shared, sharedJson } from "../support/shared.js";
@@ -44,4 +46,13 @@ describe.skipIf(!hasSharedData)("files by other people", () => {
   test.each(parts)("%s with %j", async (path, options, expected) =>
     expectFigures(await figuresOf(shared(`data/${path}`), options), expected),
   );
+});
+
+test.skipIf(!hasSharedData)("scanpy's marker genes outlast a conversion", async () => {
+  const { output, notices } = await convertTo("out.h5ad", shared("data/formats/zarr/pbmc68k_reduced.zarr.zip"));
+  const tree = await openHdf5Tree(output, output);
+  const { fields } = await tree.node("uns/rank_genes_groups/names");
+  tree.close();
+  expect(await readStrings(fields.get("CD4+/CD25 T Reg"), 0, 3)).toEqual(["RGS19", "HIST1H4C", "IL32"]);
+  expect([fields.size, notices.join()]).toEqual([10, expect.not.stringContaining("left out")]);
 });

@@ -9,7 +9,7 @@ export const attributesSchema = z.record(z.string(), z.unknown());
 const codec = z.looseObject({ name: z.string(), configuration: attributesSchema.optional() });
 const codecV2 = z.looseObject({ id: z.string() });
 const separator = z.enum([".", "/"]);
-const fillValue = z.union([z.number(), z.string(), z.boolean(), z.null(), z.array(z.unknown())]);
+const fillValue = z.union([z.number(), z.string(), z.boolean(), z.null(), z.array(z.unknown()), attributesSchema]);
 
 const sharding = z.object({
   chunk_shape: chunkLengths,
@@ -108,10 +108,15 @@ export function fieldsV2(dtype: readonly (readonly unknown[])[]): Map<string, El
   return fieldsOf(dtype, (type) => (typeof type === "string" && !type.startsWith(">") ? elementV2(type) : undefined));
 }
 
-/** As zarr-python writes records. */
+const fieldV3 = z.union([
+  z.tuple([z.string(), dataType]),
+  z.object({ name: z.string(), data_type: dataType }).transform(({ name, data_type }) => [name, data_type]),
+]);
+
+/** zarr-python has had two names for records, each with its own way to list the fields. */
 export function fieldsV3({ data_type: type }: ArrayV3): Map<string, Element> | undefined {
-  const fields = typeof type === "object" && type.name === "structured" ? type.configuration?.fields : undefined;
-  const pairs = z.array(z.tuple([z.string(), dataType])).safeParse(fields).data;
+  const isRecord = typeof type === "object" && ["structured", "struct"].includes(type.name);
+  const pairs = z.array(fieldV3).safeParse(isRecord && type.configuration?.fields).data;
   return pairs && fieldsOf(pairs, (field) => elementV3({ data_type: field as ArrayV3["data_type"] }));
 }
 

@@ -1,10 +1,13 @@
+import { spawnSync } from "node:child_process";
+import { dirname } from "node:path";
 import { expect, test } from "vitest";
-import { annotate, convert } from "../../src/index.ts";
-import { add, atlasOf, first, inThread, KINDS, second } from "../support/atlas.js";
+import { python } from "../../scripts/python.js";
+import { annotate, convert, verify } from "../../src/index.ts";
+import { add, atlasOf, first, inThread, KINDS, second, third } from "../support/atlas.js";
 import { everythingIn } from "../support/contents.js";
 import { examplesIn } from "../support/examples.js";
 import { temporaryPath, writeFile } from "../support/files.js";
-import { peer } from "./peer.js";
+import { env, peer } from "./peer.js";
 
 test("anndata and pyarrow read columns that were added, replaced, dropped and grown", async () => {
   const leiden = first.barcodes.map((_, cell) => String(cell % 4));
@@ -35,4 +38,21 @@ test("anndata and pyarrow read columns that were added, replaced, dropped and gr
   });
   expect(Object.keys(zarr).sort()).toEqual(Object.keys(columns).sort());
   expect([arrow, published]).toEqual([zarr, {}]);
+});
+
+test("the documented way to write a column works beside text with missing values", async () => {
+  const grown = await atlasOf("zarr", first);
+  const rows = first.barcodes.map((barcode) => `${barcode},seen as ${barcode}\n`);
+  await annotate(grown, { ...inThread, annotations: writeFile("notes.csv", `barcode,note\n${rows.join("")}`) });
+  await add(grown, second, "second");
+  const { output } = await convert(grown, { ...inThread, output: temporaryPath("atlas.zarr") });
+  const before = await everythingIn(output);
+  expect(before.schemas).toContainEqual(expect.objectContaining({ name: "note", type: "text" }));
+  const [code] = examplesIn("docs/growing.md", "python");
+  const options = { cwd: dirname(output), env, encoding: "utf8" };
+  expect(spawnSync(python, ["-c", code], options)).toMatchObject({ status: 0, stderr: "" });
+  const is_deep = before.columns.total_counts.map((total) => Number(total > 2000));
+  expect((await everythingIn(output)).columns).toEqual({ ...before.columns, is_deep });
+  await add(output, third, "third");
+  expect((await verify(output, inThread)).damage).toEqual([]);
 });

@@ -56,7 +56,7 @@ export function showRun({ analysis: { models }, ...result }: RunResult): Shown {
 }
 
 export function showAppend({ analysis, ...result }: AppendResult): Shown {
-  const { store, added, skipped, cellsAdded, cellsRead, trainingExplained = 0 } = result;
+  const { store, added, skipped, keptOut, cellsAdded, cellsRead, trainingExplained = 0 } = result;
   const [leadWithCells, leadWithout] = analysis
     ? ["Appended to and refitted", "Refitted"]
     : ["Appended to", "Nothing new for"];
@@ -65,12 +65,14 @@ export function showAppend({ analysis, ...result }: AppendResult): Shown {
     const drift = `; drift: the components explain ${formatShare(explained ?? 0)} of its variation, and ${formatShare(trainingExplained)} of the training cells'`;
     return ["Sample", `${name}: ${plural(cells, "cell")}${explained === undefined ? "" : drift}`] as const;
   });
+  const there = skipped.filter((sample) => !keptOut.includes(sample));
   const mismatches = result.matches.filter(({ missingGenes }) => missingGenes > 0);
   const facts = table([
     ["Added", cellsRead > 0 ? `${formatCount(cellsAdded)} of ${plural(cellsRead, "cell")}` : ""],
     ...samples,
     ...mismatches.map((match) => ["Genes", `${match.input}: ${describeMatch(match)}`] as const),
-    ["Skipped", skipped.length > 0 ? `${listNames(skipped)}, there already` : ""],
+    ["Skipped", there.length > 0 ? `${listNames(there)}, there already` : ""],
+    ["Kept out", keptOut.length > 0 ? `${listNames(keptOut)}, removed or left out before` : ""],
     ...labelRows(result),
   ]);
   return {

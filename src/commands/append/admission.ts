@@ -27,6 +27,8 @@ export class Admission {
   readonly skipped = new Set<string>();
   /** Those of files that the store knows, which are not read. */
   readonly #unread = new Set<string>();
+  /** Those that are like cells that the store left out or lost. */
+  readonly #unwanted = new Set<string>();
   /** For each sample that is read, its input. */
   readonly #inputs = new Map<string, InputCells>();
   /** For each stored sample that came again from a file that the store did not know, the fingerprint of that. */
@@ -49,6 +51,11 @@ export class Admission {
   /** All samples that were left out. */
   get repeats(): string[] {
     return [...new Set([...this.#unread, ...this.skipped])];
+  }
+
+  /** Those of them that are not in the store. */
+  get keptOut(): string[] {
+    return [...this.#unwanted].filter((sample) => !this.#atlas.ledger.samples.get(sample)?.cells);
   }
 
   /** The store's inputs, with the fingerprints that spare reading those samples once more. */
@@ -92,6 +99,7 @@ export class Admission {
     const remedy = "pass `allowRemoved: true` to take them back in";
     if (!traces.some(isAlike)) throw dataError(this.#atlas.path, problem, `leave those cells out, or ${remedy}`);
     this.#skip(sample, problem, `leave it out, as \`skipExisting: true\` does, or ${remedy}`);
+    this.#unwanted.add(sample);
     return true;
   }
 
@@ -100,7 +108,7 @@ export class Admission {
     if (samples.length === 0) return true;
     if (samples.every((sample) => this.skipped.has(sample))) return false;
     if (fingerprint && this.#wasLeftOut(fingerprint) && samples.every(this.#maySkip)) {
-      for (const sample of samples) this.#unread.add(sample);
+      for (const sample of samples) for (const set of [this.#unread, this.#unwanted]) set.add(sample);
       return false;
     }
     if (samples.every((sample) => this.#isThere(sample))) {

@@ -30,8 +30,10 @@ import { openHolding, planRefit, refit } from "./refit.ts";
 export interface AppendResult extends ChangeLog, LabelResult {
   readonly store: string;
   readonly added: readonly AddedSample[];
-  /** The samples that were there already. */
+  /** The samples that were passed over. */
   readonly skipped: readonly string[];
+  /** Those of them that are not in the store, since they were removed or a condition left them out. */
+  readonly keptOut: readonly string[];
   /** The cells in the inputs that were not skipped, and those of them that were added. */
   readonly cellsRead: number;
   readonly cellsAdded: number;
@@ -159,6 +161,7 @@ async function grow(atlas: GrowingAtlas, inputs: Inputs, options: AppendOptions)
     store: path,
     added,
     skipped: admission.repeats,
+    keptOut: admission.keptOut,
     cellsRead: arrivals?.dataset.cellCount ?? 0,
     cellsAdded,
     genesAdded,

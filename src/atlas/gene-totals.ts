@@ -7,7 +7,7 @@ import { type Pipeline, type Step, stepWithoutPass } from "../stream/pipeline.ts
 import { transformOf } from "../stream/registry.ts";
 import { readStored } from "./load-analysis.ts";
 
-const TOTALS = ["total_counts", "n_cells_by_counts", "mean_counts", "pct_dropout_by_counts"];
+export const TOTALS = ["total_counts", "n_cells_by_counts", "mean_counts", "pct_dropout_by_counts"];
 
 /** Those that cellbrook wrote, if the cells are no longer the same. */
 function staleTotals({ chain: { dataset, models } }: Pipeline): string[] {

@@ -17,7 +17,7 @@ import type { Analysis } from "./fit.ts";
 import type { HistoryEntry } from "./history.ts";
 import { MEASURED } from "./listings.ts";
 import { readStored } from "./load-analysis.ts";
-import { keptLookups } from "./lookups.ts";
+import { lookupsOfSubset } from "./lookup-rows.ts";
 import { isOfAnalysis, type StoreRecord } from "./record.ts";
 import type { State } from "./state.ts";
 import { sampleScores } from "./stored-scores.ts";
@@ -198,8 +198,6 @@ export class Subset {
       if (colours?.type === "string" && colours.values.length === levels.length)
         saved.set(`${name}_colors`, savedVector(colours.values.filter((_, i) => !this.lacks(name, levels[i]))));
     }
-    const isToCome = (by: string, key: string) =>
-      columns.find(({ name }) => name === by)?.levels?.every((level) => composed(level) !== key) === true;
     const removes = this.dataset.cellCount - this.#kept.cellCount;
     const loss = { cellsSeen: 0, cellsKept: -removes, rules: [{ setting: "left out later", removes }] };
     const record = {
@@ -214,7 +212,7 @@ export class Subset {
           .map((input) =>
             !isMerge && isGone(input.sample) ? { ...input, sample: HIDDEN, fingerprint: undefined } : input,
           ),
-        lookups: keptLookups(state.lookups, (by, key) => isToCome(by, key) || !this.lacks(by, key)),
+        lookups: await lookupsOfSubset(state.lookups, this.#pipeline),
         drift: state.drift && {
           ...state.drift,
           samples: state.drift.samples.filter(({ name }) => !this.#lacksSample(name)),

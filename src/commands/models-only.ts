@@ -7,7 +7,7 @@ import type { ClassifierModel } from "../algorithms/labels/model.ts";
 import type { Analysis } from "../atlas/fit.ts";
 import { historyEntry } from "../atlas/history.ts";
 import { readStored } from "../atlas/load-analysis.ts";
-import { keptLookups, lookupsBy } from "../atlas/lookups.ts";
+import { keptLookups, type Lookup, lookupsBy } from "../atlas/lookups.ts";
 import { writeModelStore } from "../atlas/model-store.ts";
 import { type Inputs, listOf, openChain } from "../atlas/open.ts";
 import { INPUT_OPTIONS } from "../atlas/options.ts";
@@ -20,7 +20,7 @@ import type { Session } from "../stream/contracts.ts";
 import { dataError, listNames, usageError } from "../stream/errors.ts";
 import { hooksOf } from "../stream/model-hooks.ts";
 import { fileUse, type OptionTable, refuseUnused } from "../stream/option-table.ts";
-import { classifiersToPublish, type TransferOptions } from "./project/transfer.ts";
+import { classifiersToPublish, lookupsForLabels, type TransferOptions } from "./project/transfer.ts";
 import { RUN_OPTIONS } from "./run.ts";
 
 type Options = OutputOptions & Pick<TransferOptions, "transfer">;
@@ -55,7 +55,7 @@ function publishedRecipe(recipe: State["recipe"]): State["recipe"] {
 }
 
 /** Only the rows that a predicted label can reach. */
-function publishedLookups({ lookups = [] }: State, classifiers: readonly ClassifierModel[]): State["lookups"] {
+function publishedLookups(lookups: readonly Lookup[], classifiers: readonly ClassifierModel[]): State["lookups"] {
   const keys = new Map(classifiers.map(({ column, labels }) => [column.name, new Set<string>(labels.map(composed))]));
   const kept = lookupsBy(lookups, [...keys.keys()]).flatMap((lookup) => {
     const own = keptLookups([lookup], (by, key) => keys.get(by)?.has(key) === true) ?? [];
@@ -81,12 +81,14 @@ export async function writeModels(inputs: Inputs, options: Options, table: Optio
     if (!all) throw dataError(store, "it is not a store with cellbrook's models", "give the output of `cellbrook run`");
     const analysis = await publishedModels(store, all, source.samples, session);
     const classifiers = await whileUnchanged(dataset, () => classifiersToPublish(source, analysis, options, session));
+    const labels = classifiers.map(({ column }) => column.name);
+    const lookups = await whileUnchanged(dataset, () => lookupsForLabels(source, labels, session));
     const state: State = {
       ...BLANK_STATE,
       matrix: stored.state.matrix,
       training: "other",
       recipe: publishedRecipe(stored.state.recipe),
-      lookups: publishedLookups(stored.state, classifiers),
+      lookups: publishedLookups(lookups, classifiers),
     };
     const history = [historyEntry("convert", { inputs: [] }, options, table)];
     return { state, history, analysis, classifiers, cellsRead: source.cellCount };

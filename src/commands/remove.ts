@@ -3,8 +3,9 @@
 import { selectCells, withoutChosen } from "../algorithms/subset/select-cells.ts";
 import { carriedGeneData } from "../atlas/carried-data.ts";
 import { type Atlas, CHANGE_OPTIONS, type ChangeLog, type Commit, changeStore } from "../atlas/change-store.ts";
-import { recountGenes } from "../atlas/gene-totals.ts";
+import { recountGenes, TOTALS } from "../atlas/gene-totals.ts";
 import { historyEntry } from "../atlas/history.ts";
+import { lookupsAfterRemoval } from "../atlas/lookup-rows.ts";
 import { memoryForGraph, ownGraph, updatedGraph } from "../atlas/neighbour-graph.ts";
 import { Output } from "../atlas/output.ts";
 import { withRecord } from "../atlas/record.ts";
@@ -12,9 +13,12 @@ import { type Ledger, readLedger, withLedger } from "../atlas/sample-ledger.ts";
 import type { State } from "../atlas/state.ts";
 import { GENERAL_OPTIONS } from "../runtime/options.ts";
 import { runCommand } from "../runtime/remote-access.ts";
+import type { GeneData } from "../store/output/contracts.ts";
 import { STORES } from "../store/output/formats.ts";
 import type { MatrixPlan } from "../store/output/sizes.ts";
-import { dataError, usageError } from "../stream/errors.ts";
+import { dataError, listNames, usageError } from "../stream/errors.ts";
+import { savedGroups } from "../stream/extras.ts";
+import { hooksOf } from "../stream/model-hooks.ts";
 import { type OptionsOf, optionTable, without } from "../stream/option-table.ts";
 import type { Pipeline } from "../stream/pipeline.ts";
 
@@ -40,6 +44,9 @@ export interface RemoveResult extends ChangeLog {
   /** The cells that are left. */
   readonly cells: number;
 }
+
+const OWN_GENE_COLUMNS = [...TOTALS, "highly_variable", "other_symbols"];
+const OWN_GROUPS = /^(cellbrook|pca|glmpca|neighbors|log1p)$|_colors$/;
 
 /** How many cells the pipeline gives, and with `marks` a 1 in the row of each. */
 async function findCells(pipeline: Pipeline, marks?: Uint8Array): Promise<number> {
@@ -72,6 +79,16 @@ function tracesOf({ inputs }: State, before: Ledger, after: Ledger): NonNullable
     }));
 }
 
+/** The parts without a row for each cell that cellbrook did not make, and so cannot cut. */
+function unjudgedParts({ analysis }: Atlas, { geneColumns, saved }: GeneData): string[] {
+  const fitted = analysis();
+  const isOurs = (name: string) => OWN_GENE_COLUMNS.includes(name) || fitted?.geneColumns.has(name);
+  return [
+    ...geneColumns.flatMap(({ name }) => (isOurs(name) ? [] : `var/${name}`)),
+    ...savedGroups(saved).flatMap((name) => (OWN_GROUPS.test(name) ? [] : `uns/${name}`)),
+  ];
+}
+
 async function rewrite(atlas: Atlas, chosen: Pipeline, isRemoved: Uint8Array | undefined, options: RemoveOptions) {
   const { path, input, session, state, writer } = atlas;
   const before = readLedger(path, atlas.extras.saved);
@@ -89,9 +106,17 @@ async function rewrite(atlas: Atlas, chosen: Pipeline, isRemoved: Uint8Array | u
   const graph = isRemoved && (await updatedGraph(atlas, { keeps: (row) => !isRemoved[row] }));
   const { data, record } = await output.complete(carried, graph?.graphs.keys());
 
+  const unjudged = unjudgedParts(atlas, data);
+  if (unjudged.length > 0)
+    session.notice(
+      `${path}: kept ${listNames(unjudged, 30)}, which cellbrook did not make and which may tell of the removed cells.`,
+    );
+
   const ledger = ledgerAfter(before, output.plan, !hasValues);
+  const named = chosen.models.flatMap((model) => hooksOf(model.kind).needs?.(model) ?? []);
   const after: State = {
     ...record.state,
+    lookups: await lookupsAfterRemoval(state.lookups, { kept: pipeline, removed: chosen }, named),
     removed: [...(state.removed ?? []), ...tracesOf(state, before, ledger)],
     isAfterRemoval: true,
   };

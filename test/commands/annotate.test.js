@@ -273,3 +273,10 @@ test("the command gives the same bytes on workers, over several ranges", async (
   const { cell_type, n } = await columnsOf(stores[1]);
   expect([cell_type, n.indexOf(4)]).toEqual([typesOf(cells.columns.leiden), 16_999]);
 });
+
+test("a key that is nearly one of the store's stops, unless that has a row too", async () => {
+  const store = await atlasOf("zarr", [first, second], allCells);
+  await expectRefusal(note(store, ["sample,site", "First,A", "second,B"]), '"First"', 'the store has "first"');
+  await note(store, ["sample,site", "First,A", "first,C", "second,B"]);
+  expect([...new Set((await columnsOf(store)).site)]).toEqual(["C", "B"]);
+});

@@ -97,3 +97,21 @@ test("a store that cannot label is refused", async () => {
   const regressed = await atlasOf("zarr", [reference, second], { regress: "sample" });
   await expectRefusal(add(regressed, third, "third", { transfer, refit: true }), "without `transfer`");
 });
+
+test("a row that most cells of its cluster now contradict reaches no new cell", async () => {
+  const store = await atlasOf("zarr", reference);
+  await nameClusters(store);
+  const { columns } = await everythingIn(store);
+  const rows = columns.barcode.flatMap((barcode, cell) => (columns.leiden[cell] === 1 ? `${barcode},NK\n` : []));
+  await note(store, `barcode,type\n${rows.join("")}`, { overwrite: true });
+  const publishing = { ...inThread, modelsOnly: true, transfer: "leiden", output: temporaryPath("models.zarr") };
+  const { output: models } = await convert(store, publishing);
+  const query = await projected(second, store, "second", { transfer: "leiden" });
+  const published = await projected(second, models, "second", { transfer: "leiden" });
+  const { notices } = await add(store, second, "second", { transfer: "leiden" });
+  expect(notices.join()).toMatch(/Warning: .* with the leiden "1" no longer have the "type"/);
+  const wanted = typesOf(query.columns.predicted_leiden);
+  expect(wanted).toContain("B");
+  for (const cells of [query, published, await everythingIn(store)])
+    expect(lastCells(cells, wanted.length).type).toEqual(wanted.map((type) => (type === "B" ? null : type)));
+});

@@ -94,8 +94,9 @@ describe.each(KINDS)("in %s", (kind) => {
     for (const atlas of [store, copy]) {
       await expectRefusal(append(atlas, withdrawn, inThread), "was removed", "`allowRemoved: true`");
       await expectRefusal(append(atlas, second, { ...inThread, samples: ["renamed"] }), "was removed");
-      const { added, skipped } = await append(atlas, incoming, { ...inThread, skipExisting: true });
+      const { added, skipped, keptOut } = await append(atlas, incoming, { ...inThread, skipExisting: true });
       expect([added.map(({ name }) => name), skipped.sort()]).toEqual([["late"], ["open", "withdrawn"]]);
+      expect(keptOut).toEqual(["withdrawn"]);
       expect((await append(atlas, first, { ...inThread, samples: ["open"], skipExisting: true })).added).toEqual([]);
       expect(await tracesOf(SECRET, atlas)).toEqual([]);
       await expectOwnTotals(atlas);
@@ -113,6 +114,35 @@ describe.each(KINDS)("in %s", (kind) => {
     await append(store, late, inThread);
     expect([...new Set((await everythingIn(store)).columns.arm)]).toEqual(["A", "C"]);
     expect(await tracesOf(SECRET, store)).toEqual([]);
+  });
+
+  test("a donor's rows go from the kept tables, by a numbered key and for samples still to come", async () => {
+    const store = await laidOut(kind);
+    const tables = [
+      writeFile("visits.csv", "sample,patient,ward\nopen,1,A\nwithdrawn,2,B\nwithdrawn-again,2,B\nlate,3,B\n"),
+      writeFile("patients.csv", "patient,name\n1,Ann Jones\n2,Eve Smith\n3,Raj Patel\n"),
+    ];
+    await library.annotate(store, { ...inThread, annotations: tables });
+    const { output: subset } = await convert(store, to(`subset.${kind}`, { where: "sample == open" }));
+    expect(await tracesOf(/withdrawn|Smith|Raj/, subset)).toEqual([]);
+    expect(await tracesOf(/Raj/, store)).not.toEqual([]);
+
+    await remove(store, { ...inThread, where: "patient == 2" });
+    expect(await tracesOf(SECRET, store)).toEqual([]);
+    await append(store, late, inThread);
+    const { name, ward } = (await everythingIn(store)).columns;
+    expect([name[0], name.at(-1), ward.at(-1)]).toEqual(["Ann Jones", "Raj Patel", "B"]);
+  });
+
+  test("it names the gene columns that came with an input, and none of its own", async () => {
+    const noticesOf = async (store) =>
+      (await remove(store, { ...inThread, where: "total_counts > 100" })).notices.filter((text) =>
+        /may tell/.test(text),
+      );
+    const geneColumns = { n_cells: first.counts[0] };
+    const { output } = await run({ ...first, geneColumns }, to(`own.${kind}`, smallRun));
+    expect(await noticesOf(output)).toEqual([expect.stringContaining('kept "var/n_cells", which')]);
+    expect(await noticesOf(await laidOut(kind))).toEqual([]);
   });
 
   test("a store without counts loses its cells too, and still knows its samples", async () => {

@@ -3,6 +3,7 @@
 import type { Keys } from "../../algorithms/annotations/look-up.ts";
 import { PREDICTED, UNKNOWN } from "../../algorithms/labels/columns.ts";
 import { groupSurvey, spellValue } from "../../algorithms/pseudobulk/groups.ts";
+import { MOST_KEYS } from "../../atlas/lookup-rows.ts";
 import { columnLike, keysAmong, type Lookup } from "../../atlas/lookups.ts";
 import { type KeyedTable, keyedRows, namesNoCell, soleColumn } from "../../store/annotations/keyed-table.ts";
 import { areRowNumbers, axisOfNames, headsNames, isHeading } from "../../store/text/name-looks.ts";
@@ -20,7 +21,6 @@ export interface TableKey extends Keys {
   readonly fields: readonly number[];
 }
 
-const MOST_KEYS = 100_000;
 /** So many groups may have one cell each, however few the others are. */
 const FEW_KEYS = 20;
 
@@ -145,6 +145,15 @@ export async function rowsByKey(
       path,
       `none of its rows names a ${by} of the store (it has ${listNames(unused, 3)}, and the cells have ${listNames(lacking, 3) || "none"})`,
       "spell them as the store does, or name the right column with `by`",
+    );
+  const loosely = (name: string) => name.toLowerCase().replace(/[\s._-]+/g, " ");
+  const meant = new Map(lacking.map((name) => [loosely(name), name]));
+  const misspelt = unused.find((name) => meant.has(loosely(name)));
+  if (misspelt !== undefined)
+    throw dataError(
+      path,
+      `it has a row for the ${key.column} ${JSON.stringify(misspelt)}, and the store has ${JSON.stringify(meant.get(loosely(misspelt)))}`,
+      "spell it as the store does, or if they are two, give each a row",
     );
   if (unused.length > 0)
     notice(

@@ -11,6 +11,7 @@ import type { TextColumn } from "../../store/text/column-types.ts";
 import { type ColumnSchema, type ColumnType, isTextual, unifyColumns } from "../../stream/columns.ts";
 import { dataError, listNames } from "../../stream/errors.ts";
 import { transforms } from "../../stream/registry.ts";
+import { NAME_THE_KEY } from "./keys.ts";
 
 export interface Target {
   readonly name: string;
@@ -70,7 +71,11 @@ export function targetsOf(atlas: Atlas, table: KeyedTable, columns: readonly Col
   const left = targets.filter(({ name }) => computed.includes(`obs/${name}`));
   const problem = `cellbrook computes ${listNames(left.map(({ name }) => name))} itself`;
   if (targets.length === 0)
-    throw dataError(path, "it has no column to add", "give a table with a header and two columns or more");
+    throw dataError(
+      path,
+      "it has no column to add",
+      `give a table with a header and two columns or more; ${NAME_THE_KEY}`,
+    );
   if (left.length === targets.length) throw dataError(path, problem, "give your own values another heading");
   if (left.length > 0) notice(`Warning: ${path}: ${problem}, so the table's values of those are left out.`);
   return targets.filter((target) => !left.includes(target));

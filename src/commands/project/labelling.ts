@@ -66,7 +66,8 @@ function addLookups(pipeline: Pipeline, lookups: readonly Lookup[], awaited: rea
 }
 
 export function planLabelling(reference: Reference, match: QueryMatch): Labelling {
-  const { lookups = [], transfer } = reference;
+  const { transfer } = reference;
+  const lookups = transfer?.lookups ?? reference.lookups ?? [];
   const { columns = [], neighbours } = transfer ?? {};
   const classifiers = transfer?.classifiers.map((model) => ({ ...model, poorInputs: match.poorInputs })) ?? [];
   const models = [...classifiers, ...(neighbours ? [neighbours] : [])];

@@ -10,7 +10,8 @@ import { shared, VOTERS } from "../../algorithms/neighbours/points.ts";
 import { type Labels, measureReference, type TransferModel } from "../../algorithms/neighbours/transfer.ts";
 import type { Analysis } from "../../atlas/fit.ts";
 import { readStored } from "../../atlas/load-analysis.ts";
-import { columnLike } from "../../atlas/lookups.ts";
+import { lookupsThatHold } from "../../atlas/lookup-rows.ts";
+import { columnLike, type Lookup, lookupsBy } from "../../atlas/lookups.ts";
 import { openChain } from "../../atlas/open.ts";
 import type { ChainSource } from "../../atlas/source.ts";
 import { type Basis, componentsModel, componentsOf, requireBasis, sampleScores } from "../../atlas/stored-scores.ts";
@@ -50,6 +51,8 @@ export interface Transfer {
   readonly classifiers: readonly ClassifierModel[];
   /** Gives the outlier scores, and any votes. A reference without cells has none. */
   readonly neighbours?: TransferModel;
+  /** The reference's kept tables, if they could be checked against its cells. */
+  readonly lookups?: readonly Lookup[];
 }
 
 /** 150,000 cells at 50 components. */
@@ -168,6 +171,15 @@ async function storedClassifiers({ chain }: ChainSource, options: TransferOption
   return [...new Set(chosen)].map((model) => ({ ...model, callsUnknown: model.callsUnknown && unknown }));
 }
 
+/** The reference's kept tables. Those that follow from `columns` have only the rows that still hold. */
+export async function lookupsForLabels(source: ChainSource, columns: readonly string[], session: LoggedSession) {
+  const { lookups = [] } = (await readStored(source.chain.dataset.inputs[0].cells)).state;
+  const reached = source.cellCount > 0 ? lookupsBy(lookups, columns) : [];
+  if (reached.length === 0) return lookups;
+  const holding = await lookupsThatHold(reached, await source.pipeline(session));
+  return lookups.map((lookup) => holding[reached.indexOf(lookup)] ?? lookup);
+}
+
 export async function learnLabels(
   source: ChainSource,
   analysis: Analysis,
@@ -185,7 +197,8 @@ export async function learnLabels(
   const { pipeline, columns, basis, space } = await openTraining(source, analysis, options, session);
   const neighbours = await fitNeighbours(pipeline, basis, analysis, isVote ? columns : []);
   const classifiers = isVote ? [] : await fitClassifiers(pipeline, space, columns, options.unknown ?? true);
-  return { columns: columns.map(({ name }) => name), classifiers, neighbours };
+  const names = columns.map(({ name }) => name);
+  return { columns: names, classifiers, neighbours, lookups: await lookupsForLabels(source, names, session) };
 }
 
 export async function transferFrom(

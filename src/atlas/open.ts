@@ -67,12 +67,9 @@ export interface Joining extends Pick<MergeOptions, "earlier" | "hasSuffixes"> {
 
 const INPUTS_AHEAD = 4;
 
-/** In a sparse layer, the cells that came without it pass for cells without counts. */
-async function describeEmptyRows(cells: InputCells): Promise<string[]> {
-  if (cells.chosenLayer === undefined) return [];
-  const { missingIn } = layerState((await readStored(cells)).state, cells.chosenLayer) ?? {};
-  const problem = `Warning: ${cells.label}: ${cells.chosenLayer} has no values for cells of ${listNames(missingIn ?? [])}`;
-  return missingIn ? [`${problem}; leave those out with \`where\`.`] : [];
+async function samplesLackingLayer(cells: InputCells): Promise<readonly string[] | undefined> {
+  const { chosenLayer } = cells;
+  return chosenLayer === undefined ? undefined : layerState((await readStored(cells)).state, chosenLayer)?.missingIn;
 }
 
 export class NoInputLeft extends Error {}
@@ -105,12 +102,14 @@ export async function openChain(inputs: Inputs, options: OpenOptions, joining: J
       const fingerprint = isKnowable ? await interruptibly(() => fingerprintOf(input.cells)) : undefined;
       const cells = input.cells.isMerged ? withParts(input.cells, await readStored(input.cells)) : input.cells;
       const omitsZeros = cells.omitsZeros || options.unlisted === "zero";
-      const candidate = { ...named, cells: { ...cells, fingerprint, omitsZeros } };
+      const missingIn = await samplesLackingLayer(cells);
+      const candidate = { ...named, cells: { ...cells, fingerprint, omitsZeros, missingIn } };
       for (const sample of samplesOf(candidate)) samples.add(sample);
       if (joining.admits?.(candidate) === false) continue;
       const dates = input.genes === lastGenes ? [] : describeDates(label, input.genes.symbols);
       lastGenes = input.genes;
-      const own = [...input.notices, ...dates, ...(await describeEmptyRows(cells))];
+      const own = [...input.notices, ...dates];
+      if (missingIn) own.push(`${label}: ${cells.chosenLayer} has no values for cells of ${listNames(missingIn)}.`);
       yield { ...input, ...candidate, notices: [...notices.splice(0), ...own] };
     }
     if (!lastGenes) throw new NoInputLeft();

@@ -92,6 +92,8 @@ export interface InputCells {
   readonly layers?: readonly string[];
   /** The path in AnnData of the one that is read, unless that is the main matrix. */
   readonly chosenLayer?: string;
+  /** The samples with cells that came without that one. If it is sparse, they pass for cells without counts. */
+  readonly missingIn?: readonly string[];
   /** Those of them that look like counts, judging by their first values. */
   countLayers?(): Promise<readonly string[]>;
   readExtras?(): Promise<Extras>;

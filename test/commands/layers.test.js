@@ -4,6 +4,7 @@ import { describe, expect, test } from "vitest";
 import {
   append,
   convert,
+  de,
   embed,
   info,
   normalize,
@@ -45,6 +46,11 @@ describe.each(["zarr", "arrow"])("in %s", (kind) => {
     );
     expect((await info(store)).layerContents.doubled).toEqual({ holds: "counts", missingIn: ["bare"] });
     expect(await verify(store, inThread)).toMatchObject(clean);
+    const summing = { ...inThread, layer: "doubled", by: "sample", output: temporaryPath("sums.tsv") };
+    await expectRefusal(pseudobulk(store, summing), '"bare" came without layers/doubled');
+    const testing = { ...inThread, layer: "doubled", group: "sample", output: temporaryPath("de") };
+    await expectRefusal(de("t", store, testing), '"bare" came without');
+    expect((await pseudobulk(store, { ...summing, where: "sample != bare" })).cells).toBe(2);
 
     await remove(store, { ...inThread, where: "sample in a,bare" });
     expect(await layerIn(store, "by_gene")).toEqual(second.counts);

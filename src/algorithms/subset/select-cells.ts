@@ -12,7 +12,7 @@ import { requireShares } from "../qc/gene-set-filters.ts";
 import { bindCondition, type Condition, parseCondition, undeclaredNames } from "./conditions.ts";
 import { type Draw, fitDraw } from "./draws.ts";
 import { addSelection, type Rule, type SelectCellsModel } from "./model.ts";
-import { observeAbsent } from "./seen-values.ts";
+import { observeAbsent, observeSamples } from "./seen-values.ts";
 
 /** They apply in this order. */
 const SELECT_OPTIONS = optionTable({
@@ -99,6 +99,19 @@ export function addConditions(
   for (const text of [where].flat()) addCondition(pipeline, parseCondition(text), precedent);
 }
 
+/** Has the next pass stop if a cell gets here that came without the layer that is read. */
+function refuseEmptyRows(pipeline: Pipeline): void {
+  for (const { cells, name, isNameGiven } of pipeline.chain.dataset.inputs) {
+    const { label, chosenLayer, missingIn } = cells;
+    if (!missingIn) continue;
+    observeSamples(pipeline, [], (seen) => {
+      if (!seen.some((sample) => (isNameGiven ? sample === name : missingIn.includes(sample)))) return;
+      const problem = `cells of ${listNames(missingIn)} came without ${chosenLayer}, and would count as empty`;
+      throw dataError(label, problem, "leave those samples out with `where`, or choose another `layer`");
+    });
+  }
+}
+
 /** Keeps the cells that meet conditions on their columns, or a seeded draw of them. */
 export const selectCells = defineStep({
   name: "selectCells",
@@ -120,5 +133,6 @@ export const selectCells = defineStep({
     if (share !== undefined) await addDraw(`\`share\` ${share}`, { seed, column }, (size) => Math.round(share * size));
     if (maxPerGroup !== undefined)
       await addDraw(`\`maxPerGroup\` ${maxPerGroup}`, { seed, column: column ?? "sample" }, () => maxPerGroup);
+    refuseEmptyRows(pipeline);
   },
 });

@@ -42,6 +42,9 @@ const COMMANDS = {
   append: ["append", copy, sample, "--samples", "new"],
   "append --refit": ["append", copy, sample, "--samples", "new", "--refit"],
   embed: ["embed", copy, "--iterations", 20],
+  annotate: ["annotate", copy, "--annotations", donors],
+  remove: ["remove", copy, "--where", "type == type07"],
+  "convert --models-only": ["convert", store, "--models-only", "--transfer", "type", ...to("a.zarr")],
   report: ["report", store, ...to("a.html")],
   ...each("h5ad zarr", (ending) => [`convert to ${ending}`, ["convert", counts, ...to(`a.${ending}`)]]),
   ...each("log linear tfidf sctransform pearson quantile tmm", (method) => [

@@ -96,7 +96,7 @@ export class Output {
       this.#carrier = carrying && (await Carrier.open(pipeline, carrying, writesValues));
       const joined = carrying?.store?.state.matrix.isModelOutput || !writesValues ? undefined : carrying?.store;
       const refuseMix = carrying && readsValues ? observeScales(pipeline, carrying.options, joined) : undefined;
-      this.subset ??= Subset.watch(pipeline, chain.cellsSettled);
+      this.subset = Subset.watch(pipeline, chain.cellsSettled) ?? this.subset;
       const finder =
         (await repeatFinder?.()) ?? new RepeatFinder(session.scratch.folder("names"), chain.dataset.cellCount);
       const usePlan = async (plan: MatrixPlan) => {

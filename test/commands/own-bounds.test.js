@@ -2,7 +2,7 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
-import { append, convert, loadAnalysis, normalize, qc, run, runProjection, verify } from "../../src/index.ts";
+import { append, convert, info, loadAnalysis, normalize, qc, run, runProjection, verify } from "../../src/index.ts";
 import { add, atlasOf, first, inThread, KINDS, projected, second, smallRun, third } from "../support/atlas.js";
 import { everythingIn } from "../support/contents.js";
 import { contentsOf, temporaryPath, writeFile, writeFiles } from "../support/files.js";
@@ -65,6 +65,15 @@ describe("empty droplets", () => {
       (await add(whole.output, shallow.matrix)).cellsAdded,
       (await add(filtered.output, shallow.matrix)).cellsAdded,
     ]).toEqual([450, 50]);
+  });
+
+  test("leave a subset the names of the cells that it keeps, and no others", async () => {
+    const options = { ...loose, samples: ["wanted", "other"], where: "sample != other" };
+    const store = await atlasOf("zarr", [shallow.matrix, second], options);
+    await add(store, deep.matrix, "later", { where: "sample == later" });
+    const { samples, history } = await info(store);
+    expect(samples).toEqual(["wanted", "later"]);
+    expect(history.map(({ inputs }) => inputs.map(({ sample }) => sample))).toEqual([["wanted", "…"], ["later"]]);
   });
 
   test("are not called again by a refit", async () => {

@@ -82,6 +82,8 @@ export interface InputCells {
   readonly columns: readonly ColumnSchema[];
   /** The widths of its coordinates for each cell, such as "X_pca", by name. */
   readonly embeddings?: ReadonlyMap<string, number>;
+  /** In a Zarr store, those of them that another program wrote. */
+  readonly foreignEmbeddings?: readonly string[];
   readonly table?: TableStyle;
   /** Whether it lists only what is not zero, as a long table does, so that a gene which it lacks is zero. */
   readonly omitsZeros?: boolean;

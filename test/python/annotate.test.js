@@ -2,11 +2,12 @@ import { spawnSync } from "node:child_process";
 import { dirname } from "node:path";
 import { expect, test } from "vitest";
 import { python } from "../../scripts/python.js";
-import { annotate, convert, verify } from "../../src/index.ts";
-import { add, atlasOf, first, inThread, KINDS, second, third } from "../support/atlas.js";
+import { annotate, append, convert, verify } from "../../src/index.ts";
+import { add, atlasOf, first, inThread, KINDS, projected, second, third } from "../support/atlas.js";
 import { everythingIn } from "../support/contents.js";
 import { examplesIn } from "../support/examples.js";
 import { temporaryPath, writeFile } from "../support/files.js";
+import { expectRefusal } from "../support/reading.js";
 import { env, peer } from "./peer.js";
 
 test("anndata and pyarrow read columns that were added, replaced, dropped and grown", async () => {
@@ -56,3 +57,30 @@ test("the documented way to write a column works beside text with missing values
   await add(output, third, "third");
   expect((await verify(output, inThread)).damage).toEqual([]);
 });
+
+test.each([{}, { reduce: "glm-pca" }])(
+  "scores that Python wrote over stop an append, unless they are the same: %o",
+  async (how) => {
+    const store = await atlasOf(
+      "zarr",
+      { ...first, columns: { type: first.barcodes.map((_, cell) => "BT"[cell % 2]) } },
+      how,
+    );
+    const rewrite = (factor) => {
+      const code = `import anndata, zarr, sys
+obsm = zarr.open_group(sys.argv[1] + "/obsm", mode="r+", use_consolidated=False)
+for name, scores in anndata.io.read_elem(obsm).items():
+    scores[:, 1] *= ${factor}
+    anndata.io.write_elem(obsm, name, scores.astype("float32"))
+zarr.consolidate_metadata(sys.argv[1])`;
+      expect(spawnSync(python, ["-c", code, store], { env }).status).toBe(0);
+    };
+    rewrite(1);
+    await add(store, second, "second", { transfer: "type" });
+    rewrite(-1);
+    await expectRefusal(add(store, third, "third"), "another program has replaced its X_", "`refit`");
+    await expectRefusal(projected(third, store, "third", { transfer: "type" }), "another program has replaced");
+    expect((await append(store, [], { ...inThread, refit: true })).notices.join()).toContain("the refit replaces");
+    expect((await add(store, third, "third")).cellsAdded).toBeGreaterThan(0);
+  },
+);

@@ -6,6 +6,7 @@ import type { Analysis } from "../../atlas/fit.ts";
 import { type AddedSample, historyEntry } from "../../atlas/history.ts";
 import type { GeneMatchReport } from "../../atlas/matching.ts";
 import { type Inputs, listOf, thingsRead } from "../../atlas/open.ts";
+import { refuseReplacedScores, replacedScores } from "../../atlas/replaced-scores.ts";
 import { extendLedger, type Ledger } from "../../atlas/sample-ledger.ts";
 import type { State } from "../../atlas/state.ts";
 import { inputsOf } from "../../atlas/state.ts";
@@ -117,9 +118,21 @@ function withPredicted({ input }: GrowingAtlas, change: Change, { labelling }: A
   };
 }
 
+/** A refit of the store alone is the way out, and can be undone. */
+async function checkScores({ path, input, analysis, source, session }: GrowingAtlas, isRefitAlone: boolean) {
+  if (!analysis || !input.cells.foreignEmbeddings?.length) return;
+  if (!isRefitAlone) return refuseReplacedScores(await source(), analysis, session);
+  const name = await replacedScores(await source(), analysis, session);
+  if (name !== undefined)
+    session.notice(
+      `Warning: ${path}: the refit replaces the ${name} that another program wrote; \`cellbrook undo\` brings that back.`,
+    );
+}
+
 async function grow(atlas: GrowingAtlas, inputs: Inputs, options: AppendOptions) {
   const { path, session, input, followsCrash } = atlas;
   const { skipExisting = false, refit: isRefit = false } = options;
+  await checkScores(atlas, !hasInputs(inputs, options));
   const refitting = isRefit ? { plan: planRefit(atlas, options), holding: await openHolding(atlas) } : undefined;
   const maySkip = (sample: string) => skipExisting || (followsCrash && atlas.state.lastAdded.includes(sample));
   const admission = new Admission(atlas, maySkip, options.allowRemoved);

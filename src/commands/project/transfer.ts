@@ -13,6 +13,7 @@ import { readStored } from "../../atlas/load-analysis.ts";
 import { lookupsThatHold } from "../../atlas/lookup-rows.ts";
 import { columnLike, type Lookup, lookupsBy } from "../../atlas/lookups.ts";
 import { openChain } from "../../atlas/open.ts";
+import { refuseReplacedScores } from "../../atlas/replaced-scores.ts";
 import type { ChainSource } from "../../atlas/source.ts";
 import { type Basis, componentsModel, componentsOf, requireBasis, sampleScores } from "../../atlas/stored-scores.ts";
 import type { LoggedSession } from "../../runtime/session.ts";
@@ -142,6 +143,7 @@ async function openTraining(source: ChainSource, analysis: Analysis, options: Tr
   const { chain } = source;
   const path = chain.dataset.label;
   const components = requireComponents(path, analysis);
+  await refuseReplacedScores(source, analysis, session);
   const columns = [...new Set([options.transfer ?? []].flat().map((name) => chain.findColumn(name)))];
   refuseClashes(path, columns, options.transferMethod === "vote");
   const pipeline = await source.pipeline(session);

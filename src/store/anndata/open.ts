@@ -154,6 +154,7 @@ export async function openAnnData(tree: Tree, withTree: WithTree, { layer = "X" 
       withTree((again) => openParts(again, withTree, { layers, chosen, cellCount, genes: variables }, ...wanted)),
     countLayers: () => withTree((again) => findCountLayers(again, others)),
     embeddings: obsm.widths,
+    foreignEmbeddings: formatVersion === undefined ? undefined : obsm.foreign,
     readExtras: () =>
       withTree(async (again) => {
         const reader = new ExtrasReader(again, isOwn);

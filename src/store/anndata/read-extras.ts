@@ -42,6 +42,7 @@ export async function embeddingsIn(tree: Tree, group: string, cellCount: number,
   const { matrices, others } = await matricesIn(tree, group, cellCount, limitOf("columns in one embedding"), names);
   return {
     widths: new Map([...matrices].map(([name, { width }]) => [name, width])),
+    foreign: [...matrices].flatMap(([name, { array }]) => ("isComplete" in array && array.isComplete ? [] : name)),
     locate: (name: string) => ({ kind: "matrix-rows", array: matrices.get(name)?.array }) as MatrixRowsLocator,
     others,
   };

@@ -1,0 +1,65 @@
+// Another program may write its own components over a store's, as scanpy's `pca` does. The models then place new cells elsewhere.
+
+import type { LoggedSession } from "../runtime/session.ts";
+import { embeddingKey } from "../stream/columns.ts";
+import { dataError } from "../stream/errors.ts";
+import { hooksOf } from "../stream/model-hooks.ts";
+import type { Pipeline } from "../stream/pipeline.ts";
+import type { Analysis } from "./fit.ts";
+import { readStored } from "./load-analysis.ts";
+import { settleProjection, storedModels } from "./project.ts";
+import type { ChainSource } from "./source.ts";
+import { componentsOf } from "./stored-scores.ts";
+
+/** Of the sum of squares. Rounding to float32 is far below it, and a correction for batches above. */
+const MOST_DIFFERENCE = 1e-3;
+
+async function firstScores(pipeline: Pipeline, name: string, ignoresValues: boolean): Promise<Float64Array> {
+  const read = { columns: [embeddingKey(name)], valuesAt: 0, ignoresValues, isExplicit: false };
+  for await (const { embeddings } of pipeline.blocks("Checking scores", read))
+    return (embeddings.get(name) as Float64Array).slice();
+  return new Float64Array();
+}
+
+/**
+ * The name of the components, if they are not what the models give. Only an array that another program wrote is in doubt,
+ * and it is judged by the first cells, where their counts can give their scores again.
+ */
+export async function replacedScores(source: ChainSource, analysis: Analysis, session: LoggedSession) {
+  const [{ cells }] = source.chain.dataset.inputs;
+  const basis = componentsOf(analysis.models);
+  if (!basis || !cells.foreignEmbeddings?.includes(basis.name)) return undefined;
+  if (cells.embeddings?.get(basis.name) !== basis.width) return basis.name;
+  const draws = analysis.models.some(({ kind }) => hooksOf(kind).drawsCounts);
+  if (draws || cells.lacksValues || (await readStored(cells)).state.matrix.isModelOutput) return undefined;
+  const { ownModels, referenceModels, match } = await settleProjection(
+    source,
+    analysis,
+    { allowPoorMatch: true },
+    session,
+  );
+  if (match.reports.some(({ missingGenes }) => missingGenes > 0)) return undefined;
+
+  const projection = await source.pipeline({ ...session, notice: () => undefined });
+  await projection.fit([
+    storedModels([...ownModels, ...referenceModels].filter(({ kind }) => !hooksOf(kind).dropsCells)),
+  ]);
+  const wanted = await firstScores(projection, basis.name, false);
+  const stored = await firstScores(await source.pipeline(session), basis.name, true);
+  let [difference, size] = [0, 0];
+  for (let i = 0; i < Math.min(wanted.length, stored.length); i++) {
+    difference += (wanted[i] - stored[i]) ** 2;
+    size += wanted[i] ** 2;
+  }
+  return difference <= MOST_DIFFERENCE * size ? undefined : basis.name;
+}
+
+export async function refuseReplacedScores(source: ChainSource, analysis: Analysis, session: LoggedSession) {
+  const name = await replacedScores(source, analysis, session);
+  if (name === undefined) return;
+  throw dataError(
+    source.chain.dataset.label,
+    `another program has replaced its ${name}, so its models would not place new cells among the stored ones`,
+    "save those scores under another name, and then give the store alone to `cellbrook append` with `refit`",
+  );
+}

@@ -1,5 +1,7 @@
 // The command remove: the store is written anew as a subset of itself, and nothing of the old one stays.
 
+import { groupSurvey } from "../algorithms/pseudobulk/groups.ts";
+import type { SelectCellsModel } from "../algorithms/subset/model.ts";
 import { selectCells, withoutChosen } from "../algorithms/subset/select-cells.ts";
 import { carriedGeneData } from "../atlas/carried-data.ts";
 import { type Atlas, CHANGE_OPTIONS, type ChangeLog, type Commit, changeStore } from "../atlas/change-store.ts";
@@ -16,7 +18,7 @@ import { runCommand } from "../runtime/remote-access.ts";
 import type { GeneData } from "../store/output/contracts.ts";
 import { STORES } from "../store/output/formats.ts";
 import type { MatrixPlan } from "../store/output/sizes.ts";
-import { dataError, listNames, usageError } from "../stream/errors.ts";
+import { dataError, listNames, plural, usageError } from "../stream/errors.ts";
 import { savedGroups } from "../stream/extras.ts";
 import { hooksOf } from "../stream/model-hooks.ts";
 import { type OptionsOf, optionTable, without } from "../stream/option-table.ts";
@@ -57,6 +59,25 @@ async function findCells(pipeline: Pipeline, marks?: Uint8Array): Promise<number
     if (marks) for (const row of rows) marks[range.first + row] = 1;
   }
   return count;
+}
+
+/** A missing value passes `!=`, and cells that were never labelled must not go for good by that alone. */
+async function refuseUnlabelled(chosen: Pipeline): Promise<void> {
+  const rules = chosen.models.flatMap((model) => {
+    const { rule } = model as SelectCellsModel;
+    return rule && "test" in rule && "values" in rule.test ? { column: rule.column, ...rule.test } : [];
+  });
+  const decided = rules.flatMap(({ column, values }) => (values.includes(null) ? column : []));
+  for (const { column, operator } of rules) {
+    if (operator !== "not in" || decided.includes(column)) continue;
+    const { ungrouped } = await chosen.reduce("Finding cells", groupSurvey, { by: [column], watched: [], most: 0 });
+    if (ungrouped > 0)
+      throw dataError(
+        chosen.label,
+        `\`where\` would also remove ${plural(ungrouped, "cell")} without any ${JSON.stringify(column)}`,
+        `add the condition "${column} is not missing" to keep them, or first remove them with "${column} is missing"`,
+      );
+  }
 }
 
 /** A store without counts cannot hash its cells again, so its samples are known as they came. */
@@ -146,6 +167,7 @@ async function removeCells(atlas: Atlas, options: RemoveOptions) {
       throw error;
     return { result: { store: path, cellsRemoved: 0, samplesRemoved: [], cells: cellCount } };
   }
+  await refuseUnlabelled(chosen);
   const graph = ownGraph(atlas);
   if (graph) session.reserve(memoryForGraph(graph, cellCount))();
   const isRemoved = graph && new Uint8Array(cellCount);

@@ -225,3 +225,15 @@ test("a merge of stores has the totals of all its cells", async () => {
   for (const input of [open, late]) stores.push((await run(input, to(`${stores.length}.zarr`, smallRun))).output);
   await expectOwnTotals((await convert(stores, to("both.zarr"))).output);
 });
+
+test("cells without a value are not removed for being unlike one", async () => {
+  const store = await laidOut("zarr");
+  await append(store, late, inThread);
+  const { type } = (await everythingIn(store)).columns;
+  const count = (value) => type.filter((each) => each === value).length;
+  for (const where of ["type != B", "type not in B,T"])
+    await expectRefusal(remove(store, { ...inThread, where }), `also remove ${count(null)} cells without any "type"`);
+  const { cellsRemoved } = await remove(store, { ...inThread, where: ["type != B", "type is not missing"] });
+  expect(cellsRemoved).toBe(count("T"));
+  expect((await remove(store, { ...inThread, where: "type is missing" })).cells).toBe(count("B"));
+});

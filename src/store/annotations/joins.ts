@@ -89,7 +89,7 @@ export async function openAnnotations(path: string, taken: Set<string>, options:
     throw dataError(
       path,
       "it has no column beside the cells' names",
-      "give a table with a header and columns to add, or give a list of cells to `cells`",
+      "give a table with a header and columns to add, a list of cells to `cells`, or a table of samples to `sampleSheet`",
     );
   const notices = [...table.notices];
   const own = table.columns.map(({ schema }) => schema.name);

@@ -12,9 +12,9 @@ import { invertMap } from "../stream/genes.ts";
 import type { InputCells, SidePart } from "../stream/input.ts";
 import { axisOf, type CopiedNode, isLayer } from "../stream/parts.ts";
 import type { Pipeline } from "../stream/pipeline.ts";
-import { transformOf, transforms } from "../stream/registry.ts";
+import { transformOf } from "../stream/registry.ts";
 import { pickRows } from "./gene-data.ts";
-import { readStored, type Stored } from "./load-analysis.ts";
+import { knownModels, readStored, type Stored } from "./load-analysis.ts";
 import { PART_GROUPS } from "./options.ts";
 import { ANALYSIS_GROUP } from "./record.ts";
 import { NEIGHBOUR_GRAPHS } from "./saved-graphs.ts";
@@ -80,10 +80,6 @@ export function publishedParts(models: readonly AnyModel[]): string[] {
       ...Object.keys(entries).map((path) => wholeOf(`uns/${path}`)),
     ];
   });
-}
-
-function publishedIn({ kinds, analysis }: Stored): string[] {
-  return kinds.every((kind) => transforms.has(kind)) ? publishedParts(analysis()?.models ?? []) : [];
 }
 
 /** Every output makes these for itself. */
@@ -185,7 +181,7 @@ export async function inherit(
     axisOf(part) === "obs" && (stored?.parts.has(part) || !NEIGHBOUR_GRAPHS.some((name) => part === `obsp/${name}`));
   for (const [i, { cells }] of inputs.entries()) {
     const own = await readStored(cells, true);
-    const published = isAnalysis || store ? publishedIn(own) : [];
+    const published = isAnalysis || store ? publishedParts(knownModels(own) ?? []) : [];
     const isWanted = (part: string, isStreamed = true) => {
       const whole = wholeOf(part);
       seen.add(part);

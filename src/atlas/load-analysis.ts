@@ -84,9 +84,14 @@ export async function readStored(cells: InputCells, wantsExtras = false): Promis
   };
 }
 
+/** Undefined also if one of them is of a user's step that is not loaded. */
+export function knownModels({ kinds, analysis }: Stored): Analysis["models"] | undefined {
+  return kinds.every((kind) => transforms.has(kind)) ? analysis()?.models : undefined;
+}
+
 /** A line on each model, as far as it can be told without the module of a user's step. */
-export function describeModels({ kinds, analysis, classifiers }: Stored): { kind: string; summary: string }[] {
-  const models = kinds.every((kind) => transforms.has(kind)) ? analysis()?.models : undefined;
+export function describeModels(stored: Stored): { kind: string; summary: string }[] {
+  const [{ kinds, classifiers }, models] = [stored, knownModels(stored)];
   if (!models)
     return kinds.map((kind) => ({
       kind,

@@ -8,9 +8,9 @@ import type { Session } from "../stream/contracts.ts";
 import { listNames } from "../stream/errors.ts";
 import type { InputCells, LoadedInput } from "../stream/input.ts";
 import type { Pipeline } from "../stream/pipeline.ts";
-import { readStoredColumn, transforms } from "../stream/registry.ts";
-import { readStored, type Stored } from "./load-analysis.ts";
-import { dependents } from "./state.ts";
+import { readStoredColumn } from "../stream/registry.ts";
+import { knownModels, readStored, type Stored } from "./load-analysis.ts";
+import { dependents, withoutOrigins } from "./state.ts";
 
 /** Among the first cells, so many are expected to be reference cells of a layout's model. */
 const LANDMARKS_TRIED = 50;
@@ -30,18 +30,34 @@ async function givesLayout(model: LayoutModel, { cellCount }: InputCells, { boun
 }
 
 /** The layouts that another program has written over, as scanpy's `umap` does. Their models no longer place the cells there. */
-export async function overwrittenLayouts(cells: InputCells, stored: Stored, session: Session): Promise<LayoutModel[]> {
-  const models = stored.kinds.every((kind) => transforms.has(kind)) ? stored.analysis()?.models : undefined;
+async function overwrittenLayouts(cells: InputCells, stored: Stored, session: Session): Promise<LayoutModel[]> {
   const overwritten: LayoutModel[] = [];
   let loaded: LoadedInput | undefined;
-  for (const model of layoutModels(models ?? [])) {
+  for (const model of layoutModels(knownModels(stored) ?? [])) {
     const [dimensions, width = 0] = [model.embedding, model.basis].map((name) => cells.embeddings?.get(name));
     if (dimensions === undefined) continue;
-    loaded ??= await cells.load(session, () => undefined);
+    loaded ??= await (cells.loadColumns ?? cells.load)(session, () => undefined);
     if (dimensions !== model.dimensions || width < model.width || !(await givesLayout(model, cells, loaded)))
       overwritten.push(model);
   }
   return overwritten;
+}
+
+/** The same record, in which those layouts count as the user's. `disowned` are their paths. */
+export async function disownOverwritten<Own extends Stored>(
+  cells: InputCells,
+  stored: Own,
+  session: Session,
+): Promise<Own & { readonly disowned: readonly string[] }> {
+  const layouts = await overwrittenLayouts(cells, stored, session);
+  const whole = layouts.length > 0 && stored.analysis();
+  if (!whole) return { ...stored, disowned: [] };
+  const names = layouts.map(({ embedding }) => embedding);
+  session.notice(`${cells.label}: another program has replaced ${listNames(names)}, which now counts as yours.`);
+  const disowned = names.map((name) => `obsm/${name}`);
+  const analysis = { ...whole, models: whole.models.filter((model) => !layouts.some((layout) => layout === model)) };
+  const state = { ...stored.state, derived: withoutOrigins(stored.state.derived, disowned) };
+  return { ...stored, state, analysis: () => analysis, disowned };
 }
 
 /** Those that cellbrook's models have made of its counts. */

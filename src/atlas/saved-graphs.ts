@@ -4,7 +4,7 @@ import { LAYOUT_OPTIONS } from "../algorithms/layouts/contracts.ts";
 import type { Neighbours } from "../algorithms/neighbours/points.ts";
 import type { Extras, SavedData } from "../stream/extras.ts";
 import { type CellGraph, savedScalar } from "../stream/extras.ts";
-import type { Origins } from "./state.ts";
+import { type Origins, withoutOrigins } from "./state.ts";
 import type { Basis } from "./stored-scores.ts";
 
 export const NEIGHBOUR_GRAPHS = ["distances", "connectivities"];
@@ -37,7 +37,7 @@ export function withoutOverwrittenGraph(derived: Origins, saved: SavedData, cell
   const { name, neighbors } = graphSettings(origin);
   const isAsMany = stated("n_neighbors") === neighbors || cellCount < neighbors;
   if (isAsMany && stated("use_rep") === name && stated("metric") === "euclidean" && stated("n_pcs")) return derived;
-  return Object.fromEntries(Object.entries(derived).filter(([part]) => !(part in graphOrigins(origin))));
+  return withoutOrigins(derived, Object.keys(graphOrigins(origin)));
 }
 
 /** A row has the first `k`, nearest first. */

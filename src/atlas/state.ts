@@ -151,6 +151,10 @@ export function originsAmong(
   return Object.fromEntries(Object.entries(derived).filter(([path]) => isThere(path)));
 }
 
+export function withoutOrigins(derived: Origins, paths: readonly string[]): Origins {
+  return Object.fromEntries(Object.entries(derived).filter(([path]) => !paths.includes(path)));
+}
+
 /** The parts that derive from any of these, at any remove. */
 export function dependents(derived: Origins, paths: readonly string[]): string[] {
   const reached = new Set(paths);

@@ -18,8 +18,9 @@ import type { HistoryEntry } from "./history.ts";
 import { MEASURED } from "./listings.ts";
 import { readStored } from "./load-analysis.ts";
 import { lookupsOfSubset } from "./lookup-rows.ts";
+import { disownOverwritten } from "./own-embeddings.ts";
 import { isOfAnalysis, type StoreRecord } from "./record.ts";
-import type { State } from "./state.ts";
+import { type State, withoutOrigins } from "./state.ts";
 import { sampleScores } from "./stored-scores.ts";
 
 type Options = HistoryEntry["options"];
@@ -176,7 +177,10 @@ export class Subset {
   async #copied(data: GeneData, { state, history }: StoreRecord): Promise<{ data: GeneData; record: StoreRecord }> {
     const { inputs, columns } = this.dataset;
     const hasModels = [...data.saved.keys()].some(isOfAnalysis);
-    const stored = hasModels ? (await readStored(inputs[0].cells)).analysis() : undefined;
+    const [{ cells }] = inputs;
+    // A model that was made anew of the user's layout would pass that off as cellbrook's.
+    const own = hasModels ? await disownOverwritten(cells, await readStored(cells), this.#pipeline.session) : undefined;
+    const stored = own?.analysis();
     // The models of a projection hold the reference's cells, but for a layout that was made in it.
     const isConcerned = (model: Model) =>
       state.training !== "other" ||
@@ -204,6 +208,7 @@ export class Subset {
       state: {
         ...state,
         training: analysis && state.training,
+        derived: withoutOrigins(state.derived, own?.disowned ?? []),
         recipe: state.recipe && this.#options(state.recipe, lostSamples.length > 0),
         filters: this.#filters(state),
         tallies: [...state.tallies.map((own) => this.#tallies(own)), ...(state.tallies.length > 0 ? [[loss]] : [])],

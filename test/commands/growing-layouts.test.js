@@ -6,7 +6,18 @@ import { completeNeighbours, noNeighbours } from "../../src/algorithms/neighbour
 import { Random } from "../../src/algorithms/numerics/random.ts";
 import { readStored } from "../../src/atlas/load-analysis.ts";
 import { updatedGraph } from "../../src/atlas/neighbour-graph.ts";
-import { append, convert, embed, normalize, open, report, run, runProjection, verify } from "../../src/index.ts";
+import {
+  append,
+  convert,
+  embed,
+  normalize,
+  open,
+  remove,
+  report,
+  run,
+  runProjection,
+  verify,
+} from "../../src/index.ts";
 import { withSession } from "../../src/runtime/session.ts";
 import { openPath } from "../../src/store/detect.ts";
 import { savedScalar } from "../../src/stream/extras.ts";
@@ -201,6 +212,20 @@ test("a layout and a graph that another program has written over are the user's 
   await refit(store);
   const { X_umap, X_pca } = await embeddingsOf(store);
   expect(X_umap).toEqual([...theirs, ...missing(X_pca.length - theirs.length, 2)]);
+});
+
+test("a layout that another program has written over stays the user's in a subset, and after a removal", async () => {
+  const store = await atlasOf("zarr", [first, second], { samples: ["a", "b"] });
+  await embed(store, quick);
+  await writeOver(store, { X_umap: rowsOf((await embeddingsOf(store)).X_pca.length, 2, 1) });
+  const output = temporaryPath("subset.zarr");
+  await convert(store, { ...inThread, where: "sample == a", output });
+  await remove(store, { ...inThread, where: "sample == b" });
+  for (const path of [output, store]) {
+    const { X_umap } = await embeddingsOf(path);
+    await refit(path);
+    expect((await embeddingsOf(path)).X_umap).toEqual(X_umap);
+  }
 });
 
 test("run, project and normalize keep every embedding that cellbrook did not make, for the cells that stay", async () => {

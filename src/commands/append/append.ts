@@ -6,6 +6,7 @@ import type { Analysis } from "../../atlas/fit.ts";
 import { type AddedSample, historyEntry } from "../../atlas/history.ts";
 import type { GeneMatchReport } from "../../atlas/matching.ts";
 import { type Inputs, listOf, thingsRead } from "../../atlas/open.ts";
+import { disownOverwritten } from "../../atlas/own-embeddings.ts";
 import { refuseReplacedScores, replacedScores } from "../../atlas/replaced-scores.ts";
 import { extendLedger, type Ledger } from "../../atlas/sample-ledger.ts";
 import type { State } from "../../atlas/state.ts";
@@ -23,7 +24,7 @@ import { type Arrivals, receive } from "./arrivals.ts";
 import { explainedInTraining, judgeSamples } from "./drift.ts";
 import { type GrowingAtlas, readyToGrow } from "./growing.ts";
 import { arrivalsAmong } from "./incoming.ts";
-import { disownOverwritten, requireRoomForGraph, withNeighbours } from "./neighbours.ts";
+import { requireRoomForGraph, withNeighbours } from "./neighbours.ts";
 import type { AppendOptions } from "./options.ts";
 import { APPEND_OPTIONS } from "./options.ts";
 import { openHolding, planRefit, refit } from "./refit.ts";
@@ -196,7 +197,8 @@ async function lockAndGrow(store: string, given: Inputs, options: AppendOptions)
     store,
     { command: "append", options, reads: await thingsRead(inputs, options, APPEND_OPTIONS) },
     async (stored) => {
-      const [atlas, { disowned, analysis }] = await disownOverwritten(stored);
+      const { disowned, ...atlas } = await disownOverwritten(stored.input.cells, stored, stored.session);
+      const analysis = disowned.length > 0 ? atlas.analysis() : undefined;
       for (const notice of notices) atlas.session.notice(notice);
       const { change, result } = await grow(readyToGrow(atlas), inputs, options);
       return { change: change && { ...change, disowned, analysis: change.analysis ?? analysis }, result };

@@ -3,37 +3,19 @@
 import { isDeepStrictEqual } from "node:util";
 import { LAYOUTS, type LayoutName, layoutSettings } from "../../algorithms/layouts/methods.ts";
 import { layoutModels } from "../../algorithms/neighbours/placement.ts";
-import type { Atlas, Change } from "../../atlas/change-store.ts";
+import type { Change } from "../../atlas/change-store.ts";
 import type { Analysis } from "../../atlas/fit.ts";
 import { memoryForGraph, ownGraph, updatedGraph } from "../../atlas/neighbour-graph.ts";
-import { overwrittenLayouts } from "../../atlas/own-embeddings.ts";
 import { graphOrigins } from "../../atlas/saved-graphs.ts";
 import type { Origins } from "../../atlas/state.ts";
 import { cachedScores } from "../../atlas/stored-scores.ts";
 import { CachedEmbedding } from "../../store/cached-embedding.ts";
-import { listNames } from "../../stream/errors.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
 import { makeLayout } from "../embed/layout.ts";
 import type { EmbedOptions } from "../embed/options.ts";
 import type { GrowingAtlas } from "./growing.ts";
 import { outlastsRefit } from "./grown-cells.ts";
 import type { AppendOptions } from "./options.ts";
-
-/** The store as it is if the layouts that another program has written over count as the user's, and what a change must say of that. */
-export async function disownOverwritten(atlas: Atlas): Promise<[Atlas, Pick<Change, "disowned" | "analysis">]> {
-  const layouts: readonly unknown[] = await overwrittenLayouts(atlas.input.cells, atlas, atlas.session);
-  const stored = atlas.analysis();
-  if (layouts.length === 0 || !stored) return [atlas, {}];
-  const names = layoutModels(stored.models).flatMap((model) => (layouts.includes(model) ? model.embedding : []));
-  const disowned = names.map((name) => `obsm/${name}`);
-  const analysis = { ...stored, models: stored.models.filter((model) => !layouts.includes(model)) };
-  const derived = Object.fromEntries(Object.entries(atlas.state.derived).filter(([part]) => !disowned.includes(part)));
-  atlas.session.notice(`${atlas.path}: another program has replaced ${listNames(names)}, which now counts as yours.`);
-  return [
-    { ...atlas, state: { ...atlas.state, derived }, analysis: () => analysis },
-    { disowned, analysis },
-  ];
-}
 
 /** Refuses, before the long work, a graph that would not fit in memory. */
 export function requireRoomForGraph(atlas: GrowingAtlas, { graph = true }: AppendOptions): void {

@@ -3,16 +3,14 @@
 import { isDeepStrictEqual } from "node:util";
 import type { GeneData } from "../store/output/contracts.ts";
 import type { Chain } from "../stream/chain.ts";
-import { gatherValues } from "../stream/columns.ts";
 import type { Session } from "../stream/contracts.ts";
 import type { Dataset } from "../stream/dataset.ts";
 import { originsOfGenes } from "../stream/gene-mapping.ts";
 import type { Pipeline } from "../stream/pipeline.ts";
 import { transformOf } from "../stream/registry.ts";
-import { pickRows } from "./gene-data.ts";
+import { pickGenes } from "./gene-data.ts";
 import { recountedColumns } from "./gene-totals.ts";
 import type { HistoryEntry } from "./history.ts";
-import { measuredGenes } from "./listings.ts";
 import { readStored } from "./load-analysis.ts";
 import type { StoreRecord } from "./record.ts";
 import { ANALYSIS_GROUP, isOfAnalysis } from "./record.ts";
@@ -72,15 +70,9 @@ export async function carriedGeneData(
   const { dataset } = chain;
   const { saved, history, state } = await commonRecord(dataset, session);
   const kept = originsOfGenes(chain.models, dataset.genes.ids.length);
-  const measured = measuredGenes(dataset.genes.ids.length, dataset.listings);
-  const data = {
-    genes: chain.genes(),
-    geneColumns: recountedColumns(pipeline).map((column) => ({ ...column, values: gatherValues(column.values, kept) })),
-    geneMatrices: new Map(Array.from(measured, ([name, all]) => [name, pickRows(all, kept)])),
-    saved,
-  };
+  const tables = pickGenes({ ...dataset, geneColumns: recountedColumns(pipeline) }, kept);
   return {
-    data,
+    data: { ...tables, saved },
     record: { state: convertedState(state, chain, entry), history: [...history, entry], isCarried: true },
   };
 }

@@ -3,17 +3,16 @@
 import { membersOf } from "../algorithms/qc/gene-sets.ts";
 import { safeNames } from "../store/anndata/elements.ts";
 import type { GeneData, GeneTables, WrittenPart } from "../store/output/contracts.ts";
-import { gatherValues } from "../stream/columns.ts";
 import { Dataset } from "../stream/dataset.ts";
 import { listNames } from "../stream/errors.ts";
 import { savedGroups } from "../stream/extras.ts";
-import { invertMap, subsetGenes } from "../stream/genes.ts";
+import { invertMap } from "../stream/genes.ts";
 import type { MatrixPart, SidePart } from "../stream/input.ts";
 import { type KeptCells, keepRow, noRows, observeKeptCells } from "../stream/kept-rows.ts";
 import { axisOf, isLayer, RAW } from "../stream/parts.ts";
 import type { Pipeline } from "../stream/pipeline.ts";
 import { NO_SCALE } from "../stream/scale-summary.ts";
-import { pickRows } from "./gene-data.ts";
+import { pickGenes } from "./gene-data.ts";
 import {
   type Carrying,
   type Donor,
@@ -23,7 +22,7 @@ import {
   publishedParts,
   wholeOf,
 } from "./inheritance.ts";
-import { measuredGenes, withParts } from "./listings.ts";
+import { withParts } from "./listings.ts";
 import { readStored } from "./load-analysis.ts";
 import { clashError, findClash, type Scale, sampleScale, scaleOf } from "./scales.ts";
 import { rowsIn, type Share, stackCopy, stackMatrix, stackTable } from "./stacked-parts.ts";
@@ -173,18 +172,13 @@ export class Carrier {
       }
     }
     const dataset = await Dataset.merge(opened(), { geneJoin: (!store && options.join) || "union" });
-    const { genes, geneColumns, inputs } = dataset;
+    const { genes, inputs } = dataset;
     const kept = rawGenes ? membersOf(genes, { genes: rawGenes }) : Uint32Array.from(genes.ids.keys());
     const places = invertMap(kept, genes.ids.length);
-    const measured = measuredGenes(genes.ids.length, dataset.listings);
     return {
       count: kept.length,
       maps: new Map(holders.map((giver, i) => [giver, inputs[i].geneMap.map((gene) => places[gene] ?? -1)])),
-      tables: {
-        genes: subsetGenes(genes, kept),
-        geneColumns: geneColumns.map((column) => ({ ...column, values: gatherValues(column.values, kept) })),
-        geneMatrices: new Map(measured.map(([name, all]) => [name, pickRows(all, kept)])),
-      },
+      tables: pickGenes(dataset, kept),
     };
   }
 

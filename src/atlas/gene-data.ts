@@ -1,11 +1,12 @@
 // The part of an output that does not grow with the cells.
 
-import type { GeneData } from "../store/output/contracts.ts";
+import type { GeneData, GeneTables } from "../store/output/contracts.ts";
 import { type Column, gatherValues } from "../stream/columns.ts";
+import type { Dataset } from "../stream/dataset.ts";
 import { type GeneMatrix, type SavedArray, savedScalar, savedVector } from "../stream/extras.ts";
 import { originsOfGenes } from "../stream/gene-mapping.ts";
 import { invertMap, subsetGenes } from "../stream/genes.ts";
-import type { Listing } from "../stream/listings.ts";
+import type { Unmeasured } from "../stream/listings.ts";
 import type { Pipeline } from "../stream/pipeline.ts";
 import { transformOf } from "../stream/registry.ts";
 import type { Analysis } from "./fit.ts";
@@ -34,21 +35,25 @@ function recordedColumns(recorded: Analysis["geneColumns"]): Column[] {
   );
 }
 
-/** For a matrix of what the models give. `own` columns, and the genes of the `listings`, count among those that the analysis starts from. */
-export function normalizedGeneData(
-  analysis: Analysis,
-  own: readonly Column[],
-  listings: readonly Pick<Listing, "unmeasured">[],
-): GeneData {
-  const measured = measuredGenes(analysis.genes.ids.length, listings);
-  const kept = originsOfGenes(analysis.models, analysis.genes.ids.length);
-  const columns = new Map([...own, ...recordedColumns(analysis.geneColumns)].map((column) => [column.name, column]));
+/** The genes at the places `kept`, with their columns and what each input measured of them. */
+export function pickGenes(
+  { genes, geneColumns, listings }: Pick<Dataset, "genes" | "geneColumns"> & { listings: Unmeasured },
+  kept: Uint32Array,
+): GeneTables {
+  const measured = measuredGenes(genes.ids.length, listings);
   return {
-    genes: subsetGenes(analysis.genes, kept),
-    geneColumns: [...columns.values()].map((column) => ({ ...column, values: gatherValues(column.values, kept) })),
+    genes: subsetGenes(genes, kept),
+    geneColumns: geneColumns.map((column) => ({ ...column, values: gatherValues(column.values, kept) })),
     geneMatrices: new Map(measured.map(([name, all]) => [name, pickRows(all, kept)])),
-    saved: new Map(),
   };
+}
+
+/** For a matrix of what the models give. `own` columns, and the genes of the `listings`, count among those that the analysis starts from. */
+export function normalizedGeneData(analysis: Analysis, own: readonly Column[], listings: Unmeasured): GeneData {
+  const { genes, geneColumns, models } = analysis;
+  const columns = new Map([...own, ...recordedColumns(geneColumns)].map((column) => [column.name, column]));
+  const kept = originsOfGenes(models, genes.ids.length);
+  return { ...pickGenes({ genes, geneColumns: [...columns.values()], listings }, kept), saved: new Map() };
 }
 
 /** Gene columns and what the models publish. `places` gives each of the dataset's genes its place in the analysis, or -1. */

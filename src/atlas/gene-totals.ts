@@ -5,7 +5,7 @@ import type { Column } from "../stream/columns.ts";
 import { listNames } from "../stream/errors.ts";
 import { type Pipeline, type Step, stepWithoutPass } from "../stream/pipeline.ts";
 import { transformOf } from "../stream/registry.ts";
-import { readStored } from "./load-analysis.ts";
+import { readState } from "./load-analysis.ts";
 
 export const TOTALS = ["total_counts", "n_cells_by_counts", "mean_counts", "pct_dropout_by_counts"];
 
@@ -21,7 +21,7 @@ export function recountGenes(): Step {
   return stepWithoutPass("geneQc", async (pipeline) => {
     if (staleTotals(pipeline).length === 0) return;
     for (const { cells } of pipeline.chain.dataset.inputs)
-      if (cells.lacksValues || ["normalized", "means"].includes((await readStored(cells)).state.matrix.holds)) return;
+      if (cells.lacksValues || ["normalized", "means"].includes((await readState(cells)).matrix.holds)) return;
     recordGeneMetrics(pipeline);
   });
 }

@@ -7,10 +7,10 @@ import type { HeldParts } from "../store/output/formats.ts";
 import type { Chain } from "../stream/chain.ts";
 import type { AnyModel } from "../stream/contracts.ts";
 import { dataError, listNames, usageError } from "../stream/errors.ts";
-import { type GeneMatrix, groupOfSaved, type SavedArray } from "../stream/extras.ts";
+import { type GeneMatrix, groupOfSaved, MEASURED, type SavedArray } from "../stream/extras.ts";
 import { invertMap } from "../stream/genes.ts";
 import type { InputCells, SidePart } from "../stream/input.ts";
-import { axisOf, type CopiedNode, isLayer } from "../stream/parts.ts";
+import { axisOf, type CopiedNode, isLayer, isWithin } from "../stream/parts.ts";
 import type { Pipeline } from "../stream/pipeline.ts";
 import { transformOf } from "../stream/registry.ts";
 import { pickRows } from "./gene-data.ts";
@@ -65,8 +65,6 @@ export function wholeOf(path: string): string {
   return path.startsWith("uns/") ? `uns/${groupOfSaved(path.slice("uns/".length))}` : path;
 }
 
-const isWithin = (path: string, group: string) => path === group || path.startsWith(`${group}/`);
-
 export function isLeftOut(path: string, { leaveOut = [] }: Carrying["options"]): boolean {
   return leaveOut.some((name) => isWithin(path, name));
 }
@@ -86,8 +84,8 @@ export function publishedParts(models: readonly AnyModel[]): string[] {
 function isOfRecord(path: string, { isOwn }: Pick<InputCells, "isOwn"> = { isOwn: true }): boolean {
   return (
     wholeOf(path) === `uns/${ANALYSIS_GROUP}` ||
-    path === "raw/varm/measured" ||
-    (isOwn === true && path === "varm/measured")
+    path === `raw/varm/${MEASURED}` ||
+    (isOwn === true && path === `varm/${MEASURED}`)
   );
 }
 

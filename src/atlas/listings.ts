@@ -1,18 +1,13 @@
 // How a store remembers the genes that each of its inputs listed: `varm/measured`, with the state's `inputs`.
 
 import { HIDDEN } from "../algorithms/subset/hidden-names.ts";
-import type { GeneMatrix } from "../stream/extras.ts";
+import { type GeneMatrix, MEASURED } from "../stream/extras.ts";
 import type { InputCells, InputPart, InputRecord } from "../stream/input.ts";
-import { type Listing, lackFinder } from "../stream/listings.ts";
+import { lackFinder, type Unmeasured } from "../stream/listings.ts";
 import type { Stored } from "./load-analysis.ts";
 
-export const MEASURED = "measured";
-
 /** Where the inputs list different genes, tells a zero that was measured from one that was not. */
-export function measuredGenes(
-  geneCount: number,
-  listings: readonly Pick<Listing, "unmeasured">[],
-): [string, GeneMatrix][] {
+export function measuredGenes(geneCount: number, listings: Unmeasured): [string, GeneMatrix][] {
   if (listings.every(({ unmeasured }) => unmeasured.length === 0)) return [];
   const width = listings.length;
   const values = new Uint8Array(geneCount * width).fill(1);

@@ -3,6 +3,7 @@ import type { RemoteOptions } from "../runtime/options.ts";
 import { REMOTE_OPTIONS } from "../runtime/options.ts";
 import { runCommand } from "../runtime/remote-access.ts";
 import { openPath } from "../store/detect.ts";
+import type { Dataset } from "../stream/dataset.ts";
 import { dataError } from "../stream/errors.ts";
 import type { Extras, SavedData } from "../stream/extras.ts";
 import { savedGroups } from "../stream/extras.ts";
@@ -49,8 +50,7 @@ function withChosenLayer(state: State, { chosenLayer }: InputCells): State {
   };
 }
 
-/** Another program's file has the blank state, and its extras are read only if asked for. */
-export async function readStored(cells: InputCells, wantsExtras = false): Promise<Stored> {
+async function readRecord(cells: InputCells, wantsExtras: boolean): Promise<Stored> {
   const found = ((cells.isOwn || wantsExtras) && (await cells.readExtras?.())) || NO_EXTRAS;
   if (!savedGroups(found.saved).includes(ANALYSIS_GROUP))
     return {
@@ -82,6 +82,26 @@ export async function readStored(cells: InputCells, wantsExtras = false): Promis
     analysis: once(() => reader.analysis()),
     classifiers: () => reader.classifiers(),
   };
+}
+
+/** The models are too large to hold for every input of a merge, but the states are not. */
+const states = new WeakMap<InputCells, State>();
+
+/** Another program's file has the blank state, and its extras are read only if asked for. */
+export async function readStored(cells: InputCells, wantsExtras = false): Promise<Stored> {
+  const stored = await readRecord(cells, wantsExtras);
+  states.set(cells, stored.state);
+  return stored;
+}
+
+/** It reads an input at most once. */
+export async function readState(cells: InputCells): Promise<State> {
+  return states.get(cells) ?? (await readStored(cells)).state;
+}
+
+export async function isAnyNormalized({ inputs }: Dataset): Promise<boolean> {
+  for (const { cells } of inputs) if ((await readState(cells)).matrix.holds === "normalized") return true;
+  return false;
 }
 
 /** Undefined also if one of them is of a user's step that is not loaded. */

@@ -8,7 +8,7 @@ import { dataError, formatCount, formatShare, listNames } from "../stream/errors
 import { originsOfGenes } from "../stream/gene-mapping.ts";
 import { type MatchRule, matchGenes } from "../stream/gene-matching.ts";
 import { positionsWhere, subsetGenes } from "../stream/genes.ts";
-import type { Listing } from "../stream/listings.ts";
+import type { Listing, Unmeasured } from "../stream/listings.ts";
 import { transformOf } from "../stream/registry.ts";
 import type { Analysis } from "./fit.ts";
 
@@ -144,7 +144,7 @@ export function listingsInReference(
   { listings }: Dataset,
   { alignments }: Pick<QueryMatch, "alignments">,
   geneCount: number,
-): Pick<Listing, "unmeasured">[] {
+): Unmeasured {
   return listings.map(({ input, unmeasured, omitsZeros }) => {
     const { map } = alignments[input];
     const isListed = new Uint8Array(geneCount).fill(Number(omitsZeros));

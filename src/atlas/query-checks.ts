@@ -6,7 +6,7 @@ import { dataError } from "../stream/errors.ts";
 import { transformOf } from "../stream/registry.ts";
 import type { CellFilterOptions } from "./cell-filters.ts";
 import type { Analysis } from "./fit.ts";
-import { readStored } from "./load-analysis.ts";
+import { readState } from "./load-analysis.ts";
 
 export async function checkQuery(query: Chain, { models }: Analysis, options: CellFilterOptions): Promise<void> {
   if (models.some((model) => transformOf(model.kind).demandsCounts?.(model)))
@@ -16,7 +16,7 @@ export async function checkQuery(query: Chain, { models }: Analysis, options: Ce
 /** Its state tells what the values alone may not: that an output of `normalize` holds no counts. */
 export async function refuseNormalizedInputs({ dataset }: Chain, { allowLogged }: CheckCountsOptions): Promise<void> {
   for (const { cells } of allowLogged ? [] : dataset.inputs) {
-    if ((await readStored(cells)).state.matrix.holds !== "normalized") continue;
+    if ((await readState(cells)).matrix.holds !== "normalized") continue;
     throw dataError(
       cells.label,
       "its values were normalized already",

@@ -16,7 +16,7 @@ import type { OptionsOf, OptionTable } from "../stream/option-table.ts";
 import { withDefaults } from "../stream/option-table.ts";
 import { baseName } from "../stream/paths.ts";
 import type { Carrying } from "./inheritance.ts";
-import { readStored } from "./load-analysis.ts";
+import { readState } from "./load-analysis.ts";
 import { type Inputs, openChain, thingsRead } from "./open.ts";
 import type { OpenOptions } from "./options.ts";
 import { OUTPUT_OPTIONS } from "./options.ts";
@@ -101,7 +101,7 @@ function tableStyleOf({ inputs }: Dataset, { cellsOut, isPlainTable }: OutputOpt
 /** What was removed from a store stays out of whatever is made of it. */
 async function removedFrom({ inputs }: Dataset): Promise<State["removed"]> {
   const all = [];
-  for (const { cells } of inputs) all.push(...((await readStored(cells)).state.removed ?? []));
+  for (const { cells } of inputs) all.push(...((await readState(cells)).removed ?? []));
   return all.length > 0 ? all : undefined;
 }
 

@@ -4,7 +4,7 @@ import { carriedGeneData } from "../atlas/carried-data.ts";
 import { normalizedGeneData } from "../atlas/gene-data.ts";
 import { recountedColumns, recountGenes } from "../atlas/gene-totals.ts";
 import { type HistoryEntry, historyEntry } from "../atlas/history.ts";
-import { readStored } from "../atlas/load-analysis.ts";
+import { isAnyNormalized } from "../atlas/load-analysis.ts";
 import { listingsInReference } from "../atlas/matching.ts";
 import { CARRY_OPTIONS, MIXING_OPTIONS, OPEN_OPTIONS, OUTPUT_OPTIONS } from "../atlas/options.ts";
 import { lastingEmbeddings } from "../atlas/own-embeddings.ts";
@@ -51,9 +51,7 @@ async function describeProjection(pipeline: Pipeline, projection: Projection, en
         ? dataset.listings
         : [];
   const state = stateOfAnalysis({ options: entry.options, models, isModelOutput: true, isProjection: true });
-  let { holds } = state.matrix;
-  for (const { cells } of dataset.inputs)
-    if ((await readStored(cells)).state.matrix.holds === "normalized") holds = "normalized";
+  const holds = (await isAnyNormalized(dataset)) ? "normalized" : state.matrix.holds;
   const hasModels = isFirst && analysis.models.length > 0;
   return {
     data: normalizedGeneData(analysis, isFirst ? own : [], listed),

@@ -29,6 +29,9 @@ export interface CellGraph {
   readonly weights: Float32Array;
 }
 
+/** The gene matrix that tells which input listed which gene. */
+export const MEASURED = "measured";
+
 export interface Extras {
   /** AnnData's `varm`, such as the loadings. */
   readonly geneMatrices: ReadonlyMap<string, GeneMatrix>;

@@ -19,6 +19,9 @@ export interface Listing {
   readonly unmeasured: Uint32Array;
 }
 
+/** For each input, the genes that it did not measure. */
+export type Unmeasured = readonly Pick<Listing, "unmeasured">[];
+
 const NONE = new Uint32Array(0);
 
 /** Returns a function that gives the places of the zeros in a row of flags, and the same array for the same flags. */

@@ -26,6 +26,8 @@ export const RAW = "raw/X";
 /** The layer that the main matrix becomes when another is read in its place. */
 export const FORMER_MATRIX = "X_original";
 
+export const isWithin = (path: string, group: string) => path === group || path.startsWith(`${group}/`);
+
 export const isLayer = (path: string) => path.startsWith("layers/") || path === RAW;
 
 /** What a part has a row for. */

@@ -3,6 +3,7 @@
 import { type Effect, MOST_NEW_LEVELS } from "../../algorithms/annotations/effect.ts";
 import { type MarkedColumn, marked } from "../../algorithms/annotations/fill.ts";
 import type { Atlas } from "../../atlas/change-store.ts";
+import { knownModels } from "../../atlas/load-analysis.ts";
 import { columnLike } from "../../atlas/lookups.ts";
 import { originsOf } from "../../atlas/state.ts";
 import { renameSafely } from "../../store/anndata/elements.ts";
@@ -10,7 +11,6 @@ import type { KeyedTable } from "../../store/annotations/keyed-table.ts";
 import type { TextColumn } from "../../store/text/column-types.ts";
 import { type ColumnSchema, type ColumnType, isTextual, unifyColumns } from "../../stream/columns.ts";
 import { dataError, listNames } from "../../stream/errors.ts";
-import { transforms } from "../../stream/registry.ts";
 import { NAME_THE_KEY } from "./keys.ts";
 
 export interface Target {
@@ -35,8 +35,9 @@ function fit(column: TextColumn, own?: ColumnSchema): TextColumn {
 }
 
 /** Those that the models would write over, for new cells and in a refit. */
-function computedColumns({ kinds, analysis, state }: Atlas): string[] {
-  const origins = kinds.every((kind) => transforms.has(kind)) ? originsOf(analysis()?.models ?? []) : state.derived;
+function computedColumns(atlas: Atlas): string[] {
+  const [{ kinds, state }, models] = [atlas, knownModels(atlas)];
+  const origins = models ? originsOf(models) : state.derived;
   return Object.keys(origins).filter((path) => kinds.includes(origins[path].model ?? ""));
 }
 

@@ -26,7 +26,7 @@ import type { Dataset } from "../../stream/dataset.ts";
 import { dataError, reworded } from "../../stream/errors.ts";
 import { originsOfGenes } from "../../stream/gene-mapping.ts";
 import { invertMap } from "../../stream/genes.ts";
-import type { Listing } from "../../stream/listings.ts";
+import type { Unmeasured } from "../../stream/listings.ts";
 import { hooksOf } from "../../stream/model-hooks.ts";
 import { type Pipeline, stepWithoutPass } from "../../stream/pipeline.ts";
 import { transformOf } from "../../stream/registry.ts";
@@ -117,7 +117,7 @@ function placesInResult(
   { analysis, input, path }: GrowingAtlas,
   dataset: Dataset,
   { match }: ProjectionPlan,
-): Pick<Listing, "unmeasured">[] {
+): Unmeasured {
   const { genes = input.genes, models = [] } = analysis ?? {};
   const kept = originsOfGenes(models, genes.ids.length);
   if (kept.length !== input.genes.ids.length || kept.some((gene, i) => genes.ids[gene] !== input.genes.ids[i]))

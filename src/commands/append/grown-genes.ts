@@ -3,13 +3,20 @@
 import { sum } from "../../algorithms/numerics/vectors.ts";
 import { type GeneTotals, geneMetrics } from "../../algorithms/qc/gene-qc.ts";
 import { pickRows } from "../../atlas/gene-data.ts";
-import { MEASURED, measuredGenes, withParts } from "../../atlas/listings.ts";
+import { measuredGenes, withParts } from "../../atlas/listings.ts";
 import type { GeneTables } from "../../store/output/contracts.ts";
 import { type Column, gatherValues } from "../../stream/columns.ts";
 import type { Dataset } from "../../stream/dataset.ts";
-import type { GeneMatrix } from "../../stream/extras.ts";
+import { type GeneMatrix, MEASURED } from "../../stream/extras.ts";
 import type { GeneTable } from "../../stream/genes.ts";
-import { type Listing, listingsFor, listingsOf, measuredCells, unmeasuredByAny } from "../../stream/listings.ts";
+import {
+  type Listing,
+  listingsFor,
+  listingsOf,
+  measuredCells,
+  type Unmeasured,
+  unmeasuredByAny,
+} from "../../stream/listings.ts";
 import { transformOf } from "../../stream/registry.ts";
 import type { GrowingAtlas } from "./growing.ts";
 
@@ -23,15 +30,13 @@ export interface MeasuredTotals extends GeneTotals {
   readonly measured?: Float64Array;
 }
 
-type Listed = readonly Pick<Listing, "unmeasured">[];
-
 /** Those of the inputs so far, on so many genes. */
 function storedListings(atlas: GrowingAtlas, geneCount: number): Listing[] {
   const [cells, geneMap] = [withParts(atlas.input.cells, atlas), Int32Array.from(atlas.input.genes.ids.keys())];
   return listingsOf([{ cells, geneMap, name: "stored", isNameGiven: false }], geneCount);
 }
 
-function grownMatrices(atlas: GrowingAtlas, genes: GeneTable, listed: Listed): Map<string, GeneMatrix> {
+function grownMatrices(atlas: GrowingAtlas, genes: GeneTable, listed: Unmeasured): Map<string, GeneMatrix> {
   const rows = storedRows(atlas, genes);
   const others = [...atlas.extras.geneMatrices].filter(([name]) => name !== MEASURED);
   return new Map([
@@ -98,7 +103,7 @@ export function grownGenes(atlas: GrowingAtlas, dataset: Dataset, totals?: Measu
 }
 
 /** For a store whose genes stay. `listed` tells which of them the new inputs lack. */
-export function sameGenes(atlas: GrowingAtlas, listed: Listed): GeneTables {
+export function sameGenes(atlas: GrowingAtlas, listed: Unmeasured): GeneTables {
   const { genes, geneColumns } = atlas.input;
   return { genes, geneColumns, geneMatrices: grownMatrices(atlas, genes, listed) };
 }

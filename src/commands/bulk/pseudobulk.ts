@@ -3,10 +3,9 @@ import { groupColumns, groupNames, type LabelCounts, labelsOf } from "../../algo
 import { type Group, type Grouping, observeGroups } from "../../algorithms/pseudobulk/groups.ts";
 import { checkCounts, requireFinite } from "../../algorithms/qc/check-counts.ts";
 import { selectCells } from "../../algorithms/subset/select-cells.ts";
-import { pickRows } from "../../atlas/gene-data.ts";
+import { pickGenes } from "../../atlas/gene-data.ts";
 import { historyEntry } from "../../atlas/history.ts";
-import { measuredGenes } from "../../atlas/listings.ts";
-import { readStored } from "../../atlas/load-analysis.ts";
+import { isAnyNormalized } from "../../atlas/load-analysis.ts";
 import type { Inputs } from "../../atlas/open.ts";
 import type { StoreRecord } from "../../atlas/record.ts";
 import { observeScales } from "../../atlas/scales.ts";
@@ -21,7 +20,7 @@ import type { GeneData } from "../../store/output/contracts.ts";
 import { chooseFormat } from "../../store/output/formats.ts";
 import { locateTriplets } from "../../store/triplets.ts";
 import { Chain } from "../../stream/chain.ts";
-import { CELL_NAME, type Column, type ColumnSchema, gatherValues } from "../../stream/columns.ts";
+import { CELL_NAME, type Column, type ColumnSchema } from "../../stream/columns.ts";
 import type { Session } from "../../stream/contracts.ts";
 import { Dataset } from "../../stream/dataset.ts";
 import { dataError, formatCount, listNames, plural, usageError } from "../../stream/errors.ts";
@@ -126,19 +125,15 @@ async function pipelineOfGroups(
 }
 
 async function describeSums(
-  { genes, chain: { dataset, models } }: Pipeline,
+  { chain: { dataset, models } }: Pipeline,
   options: PseudobulkOptions,
 ): Promise<{ data: GeneData; record: StoreRecord }> {
   let holds: State["matrix"]["holds"] = options.mean ? "means" : options.allowLogged ? "unknown" : "counts";
-  for (const { cells } of dataset.inputs)
-    if ((await readStored(cells)).state.matrix.holds === "normalized") holds = "normalized";
-  const kept = originsOfGenes(models, dataset.genes.ids.length);
-  const geneColumns = dataset.geneColumns.map((column) => ({ ...column, values: gatherValues(column.values, kept) }));
-  const measured = measuredGenes(dataset.genes.ids.length, dataset.listings);
-  const geneMatrices = new Map(measured.map(([name, all]) => [name, pickRows(all, kept)]));
+  if (await isAnyNormalized(dataset)) holds = "normalized";
+  const tables = pickGenes(dataset, originsOfGenes(models, dataset.genes.ids.length));
   const state = { ...BLANK_STATE, matrix: { holds }, inputs: inputsOf(dataset) };
   const history = [historyEntry("pseudobulk", dataset, options, PSEUDOBULK_OPTIONS)];
-  return { data: { genes, geneColumns, geneMatrices, saved: new Map() }, record: { state, history } };
+  return { data: { ...tables, saved: new Map() }, record: { state, history } };
 }
 
 async function writePseudobulk(inputs: Inputs, options: PseudobulkOptions): Promise<PseudobulkResult> {

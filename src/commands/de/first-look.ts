@@ -4,7 +4,7 @@ import { orderOf } from "../../algorithms/numerics/quantiles.ts";
 import { sum } from "../../algorithms/numerics/vectors.ts";
 import { cellTotals } from "../../algorithms/qc/cell-qc.ts";
 import { looksLogged } from "../../algorithms/qc/check-counts.ts";
-import { readStored } from "../../atlas/load-analysis.ts";
+import { readState } from "../../atlas/load-analysis.ts";
 import type { Dataset } from "../../stream/dataset.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
 
@@ -58,7 +58,7 @@ export async function takeFirstLook(pipeline: Pipeline, testedRows: number): Pro
     rowCount += block.cellCount;
     if (rowCount >= MOST_SAMPLES) break;
   }
-  const { holds } = (await readStored(inputs[0].cells)).state.matrix;
+  const { holds } = (await readState(inputs[0].cells)).matrix;
   const isPlain = !(hasNegatives || looksLogged({ isWhole, largest }) || holds === "normalized" || holds === "means");
   const { depth, dropouts } = abundantGenes(totals, detections, rowCount);
   // The test of samples copes with TPM, which are on the scale of a bulk sample's counts.

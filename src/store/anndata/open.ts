@@ -3,6 +3,7 @@
 import { isDeepStrictEqual } from "node:util";
 import { asText, freshName } from "../../stream/columns.ts";
 import { dataError, listNames } from "../../stream/errors.ts";
+import { MEASURED } from "../../stream/extras.ts";
 import type { Input, InputCells, SideParts } from "../../stream/input.ts";
 import { FORMER_MATRIX, RAW } from "../../stream/parts.ts";
 import { absentMatrix } from "../absent-matrix.ts";
@@ -141,7 +142,7 @@ export async function openAnnData(tree: Tree, withTree: WithTree, { layer = "X" 
     label,
     formatVersion,
     isOwn,
-    isMerged: isOwn && (await tree.node(`${genesPath}m/measured`)) !== undefined,
+    isMerged: isOwn && (await tree.node(`${genesPath}m/${MEASURED}`)) !== undefined,
     lacksValues,
     checkUnchanged: tree.checkUnchanged,
     format:

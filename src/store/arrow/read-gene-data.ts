@@ -2,7 +2,7 @@
 
 import { damagedError } from "../../stream/errors.ts";
 import type { Extras, GeneMatrix, SavedArray } from "../../stream/extras.ts";
-import { readAsBytes } from "../../stream/extras.ts";
+import { MEASURED, readAsBytes } from "../../stream/extras.ts";
 import { geneTable } from "../../stream/genes.ts";
 import type { Input } from "../../stream/input.ts";
 import { elementCount } from "../arrays/tree.ts";
@@ -31,7 +31,7 @@ export function readGenes(file: IpcFile, origin: Origin): Pick<Input, "genes" | 
 }
 
 export function hasMeasured({ fields }: IpcFile): boolean {
-  return fields.some((field) => isMatrix(field) && matrixName(field) === "measured");
+  return fields.some((field) => isMatrix(field) && matrixName(field) === MEASURED);
 }
 
 /** A matrix past the limit is omitted, so that it does not stand in the way of the models. */

@@ -2,6 +2,7 @@
 
 import { isDeepStrictEqual } from "node:util";
 import { bytesOf, withArena } from "../../kernels/memory.ts";
+import { isWithin } from "../../stream/parts.ts";
 import { elementCount } from "../arrays/tree.ts";
 import type { Attributes, Elements, RecordField, StoredType, TreeWriter } from "../arrays/tree-writer.ts";
 import { elementWidth, packRecords } from "../arrays/tree-writer.ts";
@@ -13,8 +14,6 @@ import { type ArraySpec, arrayMetadata, chunkShapeOf, groupMetadata } from "./no
 
 /** For arrays that are written whole. */
 const ELEMENTS_IN_A_CHUNK = 1 << 19;
-
-const isWithin = (path: string, group: string) => path === group || path.startsWith(`${group}/`);
 
 /** Strings of a fixed `size`, as NumPy has them. */
 function utf32(strings: readonly string[], size: number): Uint8Array {

@@ -15,21 +15,21 @@ import { NO_SCALE } from "../stream/scale-summary.ts";
 import { pickGenes } from "./gene-data.ts";
 import {
   type Carrying,
-  type Donor,
+  type Contributor,
   type Inheritance,
   inherit,
   isLeftOut,
   publishedParts,
   wholeOf,
 } from "./inheritance.ts";
-import { withParts } from "./listings.ts";
+import { withMergedInputs } from "./listings.ts";
 import { readStored } from "./load-analysis.ts";
 import { clashError, findClash, type Scale, sampleScale, scaleOf } from "./scales.ts";
-import { rowsIn, type Share, stackCopy, stackMatrix, stackTable } from "./stacked-parts.ts";
+import { rowsIn, type Slice, stackCopy, stackMatrix, stackTable } from "./stacked-parts.ts";
 import { layerState, type State } from "./state.ts";
 
-/** A donor with the cells that it gives. */
-interface Giver extends Donor, Omit<KeptCells, "bits"> {
+/** A contributor with the cells that it gives. */
+interface Contribution extends Contributor, Omit<KeptCells, "bits"> {
   readonly kept?: Uint32Array;
   readonly isStored: boolean;
 }
@@ -37,8 +37,8 @@ interface Giver extends Donor, Omit<KeptCells, "bits"> {
 /** The output's genes, or those of raw. */
 interface GeneAxis {
   readonly count: number;
-  /** For each giver, the places of its genes. */
-  readonly maps: ReadonlyMap<Giver, Int32Array>;
+  /** For each contribution, the places of its genes. */
+  readonly maps: ReadonlyMap<Contribution, Int32Array>;
 }
 
 /** scanpy keeps each sample's images here, under its name. */
@@ -52,7 +52,7 @@ const LEAST_DENSE_SHARE = 1 / 4;
 const WHOLE_COUNTS = { ...NO_SCALE, largest: 1 };
 
 /** What the state says of a layer, unless another program has written that since. */
-function recordOfLayer({ cells, state, parts }: Donor, path: string): State["raw"] {
+function recordOfLayer({ cells, state, parts }: Contributor, path: string): State["raw"] {
   const part = parts.get(path);
   if (part?.form !== "matrix" || (cells.formatVersion !== undefined && !part.isOwn)) return undefined;
   return layerState(state, path);
@@ -64,13 +64,13 @@ function areOfOneForm(path: string, a: SidePart, b: SidePart): boolean {
 }
 
 /** Undefined unless the kept genes come first in the output, and in their order. */
-function geneShares(
+function geneSlices(
   label: string,
   part: SidePart,
   map: Int32Array,
   count: number,
   isSquare: boolean,
-): Share[] | undefined {
+): Slice[] | undefined {
   const kept = noRows(map.length);
   let keptRows = 0;
   for (const [gene, place] of map.entries()) {
@@ -97,13 +97,14 @@ export class Carrier {
   readonly #lacking: string[] = [];
 
   private constructor(pipeline: Pipeline, carrying: Carrying, inheritance: Inheritance) {
-    const { stored, donors } = inheritance;
+    const { stored, contributors } = inheritance;
     this.#pipeline = pipeline;
     this.#carrying = carrying;
     this.#inheritance = inheritance;
     this.#geneCount = pipeline.genes.ids.length;
-    const mayLeak = ({ held }: Donor) => [...held].some((path) => donors.length > 1 || path.startsWith(IMAGES));
-    if (stored?.parts.size || donors.some((donor) => donor.parts.size > 0 || mayLeak(donor)))
+    const mayLeak = ({ held }: Contributor) =>
+      [...held].some((path) => contributors.length > 1 || path.startsWith(IMAGES));
+    if (stored?.parts.size || contributors.some((contributor) => contributor.parts.size > 0 || mayLeak(contributor)))
       this.#kept = observeKeptCells(pipeline);
   }
 
@@ -118,36 +119,36 @@ export class Carrier {
 
   /** Whether a part belongs only to inputs or samples of which no cell is kept. */
   #isOfLostCells(path: string): boolean {
-    const [kept, { donors, stored }] = [this.#kept, this.#inheritance];
+    const [kept, { contributors, stored }] = [this.#kept, this.#inheritance];
     if (!kept || stored?.parts.has(path)) return false;
     const sample = path.startsWith(IMAGES) ? path.split("/")[2] : undefined;
     if (sample && this.#pipeline.chain.column("sample").levels?.includes(sample))
       return !kept.some(({ samples }) => samples.has(sample));
-    return !donors.some(({ parts, held }, i) => kept[i].count > 0 && (parts.has(path) || held.has(path)));
+    return !contributors.some(({ parts, held }, i) => kept[i].count > 0 && (parts.has(path) || held.has(path)));
   }
 
   #leaveOut(label: string, path: string, reason: string): void {
     this.#pipeline.session.notice(`${label}: left out ${JSON.stringify(path)}, ${reason}.`);
   }
 
-  #givers(kept: readonly KeptCells[]): Giver[] {
-    const { stored, donors } = this.#inheritance;
-    const arriving = donors.map((donor, i) => {
+  #contributions(kept: readonly KeptCells[]): Contribution[] {
+    const { stored, contributors } = this.#inheritance;
+    const arriving = contributors.map((contributor, i) => {
       const { bits, count, samples } = kept[i];
       // A store may hold a part under a name that was made safe.
       const nameInStore = (path: string) => path.replace(/[^/]*$/, (name) => safeNames([name])[0]);
       const parts = new Map(
-        Array.from(donor.parts, ([path, part]) => [
+        Array.from(contributor.parts, ([path, part]) => [
           stored?.parts.has(nameInStore(path)) ? nameInStore(path) : path,
           part,
         ]),
       );
       return {
-        ...donor,
+        ...contributor,
         parts,
         count,
         samples,
-        kept: count < donor.cells.cellCount ? bits : undefined,
+        kept: count < contributor.cells.cellCount ? bits : undefined,
         isStored: false,
       };
     });
@@ -156,16 +157,16 @@ export class Carrier {
   }
 
   /** Merges the genes of raw as those of the inputs were merged. */
-  async #rawGenes(givers: readonly Giver[]): Promise<GeneAxis & { tables: GeneTables }> {
+  async #rawGenes(contributions: readonly Contribution[]): Promise<GeneAxis & { tables: GeneTables }> {
     const { options, rawGenes, store } = this.#carrying;
-    const holders = givers.filter(({ parts }) => parts.has(RAW));
+    const holders = contributions.filter(({ parts }) => parts.has(RAW));
     async function* opened() {
       for (const [i, { parts }] of holders.entries()) {
         const { open } = parts.get(RAW) as Required<MatrixPart>;
         const { cells, ...input } = await open();
         yield {
           ...input,
-          cells: cells.isMerged ? withParts(cells, await readStored(cells)) : cells,
+          cells: cells.isMerged ? withMergedInputs(cells, await readStored(cells)) : cells,
           name: String(i),
           isNameGiven: false,
         };
@@ -177,7 +178,9 @@ export class Carrier {
     const places = invertMap(kept, genes.ids.length);
     return {
       count: kept.length,
-      maps: new Map(holders.map((giver, i) => [giver, inputs[i].geneMap.map((gene) => places[gene] ?? -1)])),
+      maps: new Map(
+        holders.map((contribution, i) => [contribution, inputs[i].geneMap.map((gene) => places[gene] ?? -1)]),
+      ),
       tables: pickGenes(dataset, kept),
     };
   }
@@ -185,8 +188,8 @@ export class Carrier {
   /** Refuses values on different scales, and records what the layer holds. */
   #settleLayer(
     path: string,
-    givers: readonly Giver[],
-    shares: readonly Share[],
+    contributions: readonly Contribution[],
+    slices: readonly Slice[],
     found: readonly (Scale | undefined)[],
   ): void {
     const scales = found.filter((scale) => scale !== undefined);
@@ -200,12 +203,14 @@ export class Carrier {
       );
     const areAll = (...kinds: Scale["kind"][]) =>
       scales.length > 0 && !clash && scales.every(({ kind }) => kinds.includes(kind));
-    const missingIn = givers.flatMap((giver, i) => {
-      const earlier = recordOfLayer(giver, path)?.missingIn ?? [];
-      const levels = giver.cells.columns.find((column) => column.name === "sample")?.levels;
+    const missingIn = contributions.flatMap((contribution, i) => {
+      const earlier = recordOfLayer(contribution, path)?.missingIn ?? [];
+      const levels = contribution.cells.columns.find((column) => column.name === "sample")?.levels;
       // A sample that was given another name is no longer known by the recorded one.
       const isRenamed = (sample: string) => earlier.length > 0 && !levels?.includes(sample);
-      return [...giver.samples].filter((sample) => !shares[i].part || earlier.includes(sample) || isRenamed(sample));
+      return [...contribution.samples].filter(
+        (sample) => !slices[i].part || earlier.includes(sample) || isRenamed(sample),
+      );
     });
     const values: State["layers"][string] = {
       holds: areAll("counts") ? "counts" : areAll("normalized", "logged", "centred") ? "normalized" : "unknown",
@@ -216,67 +221,77 @@ export class Carrier {
     else this.state.layers[safeNames([path.slice("layers/".length)])[0]] = values;
   }
 
-  /** `givers` are those of the shares, for a part that runs along the cells. */
-  async #stackMatrix(path: string, shares: readonly Share<MatrixPart>[], width: number, givers: readonly Giver[]) {
+  /** `contributions` are those of the slices, for a part that runs along the cells. */
+  async #stackMatrix(
+    path: string,
+    slices: readonly Slice<MatrixPart>[],
+    width: number,
+    contributions: readonly Contribution[],
+  ) {
     const { session } = this.#pipeline;
     const isArrow = this.#carrying.format.holds === "rows";
-    const holders = shares.filter(({ part }) => part);
-    const inStore = givers[0]?.isStored ? shares[0].part : undefined;
+    const holders = slices.filter(({ part }) => part);
+    const inStore = contributions[0]?.isStored ? slices[0].part : undefined;
     const isDense =
       inStore?.isDense ??
-      (!isArrow && holders.every(({ part }) => part?.isDense) && rowsIn(holders) >= LEAST_DENSE_SHARE * rowsIn(shares));
+      (!isArrow && holders.every(({ part }) => part?.isDense) && rowsIn(holders) >= LEAST_DENSE_SHARE * rowsIn(slices));
     const stored = inStore?.isOwn && (!isDense || inStore.width === width) ? inStore : undefined;
     const shape = { path, width, isDense, stored, valueTypes: isArrow ? ARROW_TYPES : undefined };
-    const { matrix, scales } = await stackMatrix(shape, shares.slice(stored ? 1 : 0), session);
+    const { matrix, scales } = await stackMatrix(shape, slices.slice(stored ? 1 : 0), session);
     if (!isLayer(path)) return matrix;
-    const stated = givers.map((giver) => recordOfLayer(giver, path));
+    const stated = contributions.map((contribution) => recordOfLayer(contribution, path));
     const areCounts = stated[0]?.holds === "counts";
-    if (stored) scales.unshift(areCounts ? WHOLE_COUNTS : await sampleScale(shares[0].label, path, stored, session));
-    const found = scales.map((summary, i) => scaleOf(shares[i].label, summary, stated[i]));
-    this.#settleLayer(path, givers, shares, found);
+    if (stored) scales.unshift(areCounts ? WHOLE_COUNTS : await sampleScale(slices[0].label, path, stored, session));
+    const found = scales.map((summary, i) => scaleOf(slices[i].label, summary, stated[i]));
+    this.#settleLayer(path, contributions, slices, found);
     return matrix;
   }
 
   async #stack(
     path: string,
-    all: readonly Share[],
+    all: readonly Slice[],
     columns: number | undefined,
-    givers: readonly Giver[] = [],
+    contributions: readonly Contribution[] = [],
   ): Promise<WrittenPart> {
     const lead = all.find(({ part }) => part)?.part as SidePart;
-    const shares = all.map(({ part, ...share }) => {
-      if (!part || areOfOneForm(path, lead, part)) return { ...share, part };
-      this.#leaveOut(share.label, path, "which has another form or width than that of earlier cells");
-      return share;
-    }) as Share<never>[];
-    if (givers.length > 0 && shares.some(({ part, keptRows }) => !part && keptRows > 0)) this.#lacking.push(path);
-    if (lead.form === "matrix") return this.#stackMatrix(path, shares, columns ?? lead.width, givers);
-    if (lead.form === "table") return stackTable(path, shares);
+    const slices = all.map(({ part, ...slice }) => {
+      if (!part || areOfOneForm(path, lead, part)) return { ...slice, part };
+      this.#leaveOut(slice.label, path, "which has another form or width than that of earlier cells");
+      return slice;
+    }) as Slice<never>[];
+    if (contributions.length > 0 && slices.some(({ part, keptRows }) => !part && keptRows > 0))
+      this.#lacking.push(path);
+    if (lead.form === "matrix") return this.#stackMatrix(path, slices, columns ?? lead.width, contributions);
+    if (lead.form === "table") return stackTable(path, slices);
     const isInStore = this.#carrying.isRewrite || this.#inheritance.stored?.parts.has(path);
-    return stackCopy(path, shares, isInStore ? "delete it from the store first" : "name it in `leaveOut`");
+    return stackCopy(path, slices, isInStore ? "delete it from the store first" : "name it in `leaveOut`");
   }
 
-  #ofCells(path: string, givers: readonly Giver[], genes: GeneAxis): Promise<WrittenPart> {
+  #ofCells(path: string, contributions: readonly Contribution[], genes: GeneAxis): Promise<WrittenPart> {
     const isGraph = path.startsWith("obsp/");
     let cellCount = 0;
-    const shares = givers.map((giver): Share => {
-      const { cells, parts, kept, count } = giver;
-      const columns = isLayer(path) ? { geneMap: genes.maps.get(giver) } : isGraph && { linksFrom: cellCount };
+    const slices = contributions.map((contribution): Slice => {
+      const { cells, parts, kept, count } = contribution;
+      const columns = isLayer(path) ? { geneMap: genes.maps.get(contribution) } : isGraph && { linksFrom: cellCount };
       cellCount += count;
       return { label: cells.label, part: parts.get(path), rows: cells.cellCount, kept, keptRows: count, ...columns };
     });
-    return this.#stack(path, shares, isLayer(path) ? genes.count : isGraph ? cellCount : undefined, givers);
+    return this.#stack(path, slices, isLayer(path) ? genes.count : isGraph ? cellCount : undefined, contributions);
   }
 
   /** The inputs that have it have it alike, so the first gives it. */
-  async #ofGenes(path: string, giver: Giver, genes: GeneAxis): Promise<WrittenPart | undefined> {
-    const [part, map, isSquare] = [giver.parts.get(path) as SidePart, genes.maps.get(giver), path.startsWith("varp/")];
+  async #ofGenes(path: string, contribution: Contribution, genes: GeneAxis): Promise<WrittenPart | undefined> {
+    const [part, map, isSquare] = [
+      contribution.parts.get(path) as SidePart,
+      genes.maps.get(contribution),
+      path.startsWith("varp/"),
+    ];
     // A table must follow the genes' names, and raw is written anew as a whole.
-    if (giver.isStored && map?.length === genes.count && part.form !== "table" && axisOf(path) === "var")
+    if (contribution.isStored && map?.length === genes.count && part.form !== "table" && axisOf(path) === "var")
       return undefined;
-    const shares = map && geneShares(giver.cells.label, part, map, genes.count, isSquare);
-    if (shares) return this.#stack(path, shares, isSquare ? genes.count : undefined);
-    this.#leaveOut(giver.cells.label, path, "since its genes are in another order than the output's");
+    const slices = map && geneSlices(contribution.cells.label, part, map, genes.count, isSquare);
+    if (slices) return this.#stack(path, slices, isSquare ? genes.count : undefined);
+    this.#leaveOut(contribution.cells.label, path, "since its genes are in another order than the output's");
     return undefined;
   }
 
@@ -284,15 +299,18 @@ export class Carrier {
   async plan(embeddings: Iterable<string>): Promise<void> {
     if (!this.#kept) return;
     const { chain, session } = this.#pipeline;
-    const givers = this.#givers(this.#kept);
+    const contributions = this.#contributions(this.#kept);
     const paths = new Set(
-      givers.flatMap(({ parts }) => [...parts.keys()]).filter((path) => !this.#isOfLostCells(path)),
+      contributions.flatMap(({ parts }) => [...parts.keys()]).filter((path) => !this.#isOfLostCells(path)),
     );
     const taken = new Set([...Array.from(embeddings, (name) => `obsm/${name}`), ...publishedParts(chain.models)]);
-    const genes = { count: this.#geneCount, maps: new Map(givers.map((giver) => [giver, giver.geneMap])) };
-    const raw = paths.has(RAW) ? await this.#rawGenes(givers) : undefined;
+    const genes = {
+      count: this.#geneCount,
+      maps: new Map(contributions.map((contribution) => [contribution, contribution.geneMap])),
+    };
+    const raw = paths.has(RAW) ? await this.#rawGenes(contributions) : undefined;
     for (const path of paths) {
-      const holder = givers.find(({ parts }) => parts.has(path)) as Giver;
+      const holder = contributions.find(({ parts }) => parts.has(path)) as Contribution;
       const [axis, own] = [axisOf(path), path.startsWith("raw/") ? raw : genes];
       if (!own?.count) continue;
       if (taken.has(wholeOf(path)) && !holder.isStored) {
@@ -301,7 +319,7 @@ export class Carrier {
       }
       const part =
         axis === "obs"
-          ? await this.#ofCells(path, givers, own)
+          ? await this.#ofCells(path, contributions, own)
           : axis
             ? await this.#ofGenes(path, holder, own)
             : { ...(holder.parts.get(path) as SidePart & { form: "copy" }), path };

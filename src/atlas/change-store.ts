@@ -25,7 +25,7 @@ import { type OptionsOf, under } from "../stream/option-table.ts";
 import { joinPath } from "../stream/paths.ts";
 import type { Analysis } from "./fit.ts";
 import type { HistoryEntry } from "./history.ts";
-import { withParts } from "./listings.ts";
+import { withMergedInputs } from "./listings.ts";
 import type { Stored } from "./load-analysis.ts";
 import { readStored } from "./load-analysis.ts";
 import { ANALYSIS_GROUP, withRecord } from "./record.ts";
@@ -177,7 +177,7 @@ export async function changeStore<Result>(
     const stored = await readStored(input.cells);
     if (stored.laterMembers.length > 0) throw laterMembersError(path, stored.laterMembers);
     const source = async () => {
-      const cells = withParts(input.cells, stored);
+      const cells = withMergedInputs(input.cells, stored);
       const dataset = await Dataset.merge([{ ...input, cells, name: "stored", isNameGiven: false }], {
         geneJoin: "union",
       });

@@ -42,7 +42,7 @@ export interface Carrying {
 }
 
 /** An input, or the store that the inputs join. */
-export interface Donor {
+export interface Contributor {
   readonly cells: InputCells;
   readonly state: State;
   readonly parts: Map<string, SidePart>;
@@ -54,8 +54,8 @@ export interface Donor {
 
 export interface Inheritance {
   /** One for each input. */
-  readonly donors: readonly Donor[];
-  readonly stored?: Donor;
+  readonly contributors: readonly Contributor[];
+  readonly stored?: Contributor;
   /** The small parts, by paths such as "varm/PCs" and "uns/pca/variance". */
   readonly held: ReadonlyMap<string, GeneMatrix | SavedArray>;
 }
@@ -89,7 +89,7 @@ function isOfRecord(path: string, { isOwn }: Pick<InputCells, "isOwn"> = { isOwn
   );
 }
 
-async function areAlike(path: string, holders: readonly Donor[]): Promise<boolean> {
+async function areAlike(path: string, holders: readonly Contributor[]): Promise<boolean> {
   const digests = new Set<string>();
   for (const { parts, geneMap } of holders.length > 1 ? holders : []) {
     const node = parts.get(path)?.node;
@@ -101,11 +101,13 @@ async function areAlike(path: string, holders: readonly Donor[]): Promise<boolea
 }
 
 /** Of the parts that do not run along the cells, those that the inputs have in different ways. */
-async function differingParts(donors: readonly Donor[], heldPaths: Iterable<string>): Promise<string[]> {
-  const streamed = new Set(donors.flatMap(({ parts }) => [...parts.keys()]).filter((path) => axisOf(path) !== "obs"));
+async function differingParts(contributors: readonly Contributor[], heldPaths: Iterable<string>): Promise<string[]> {
+  const streamed = new Set(
+    contributors.flatMap(({ parts }) => [...parts.keys()]).filter((path) => axisOf(path) !== "obs"),
+  );
   const [differing, held] = [[] as string[], new Set(heldPaths)];
   for (const path of streamed) {
-    const holders = donors.filter(({ parts }) => parts.has(path));
+    const holders = contributors.filter(({ parts }) => parts.has(path));
     if (held.has(path) || !(await areAlike(path, holders))) differing.push(path);
   }
   const isInLeaf = (path: string) => {
@@ -117,7 +119,7 @@ async function differingParts(donors: readonly Donor[], heldPaths: Iterable<stri
 }
 
 /** A store must lose nothing by growing. */
-async function storedDonor({ path, store }: Required<Pick<Carrying, "path" | "store">>): Promise<Donor> {
+async function storeAsContributor({ path, store }: Required<Pick<Carrying, "path" | "store">>): Promise<Contributor> {
   const { input, state, extras } = store;
   const isWanted = (part: string) => axisOf(part) !== undefined && !isOfRecord(part) && !(part in state.derived);
   const parts = (await input.cells.openParts?.(extras.omitted, isWanted)) ?? new Map();
@@ -136,9 +138,9 @@ function hasNoValues(node: CopiedNode): boolean {
 }
 
 /** Stops at a part that the format cannot hold, unless nothing is lost with it that cellbrook could not make again. */
-function dropUnheld(donors: readonly Donor[], { path, format, store }: Carrying): string[] {
+function dropUnheld(contributors: readonly Contributor[], { path, format, store }: Carrying): string[] {
   const [dropped, refused] = [new Set<string>(), new Set<string>()];
-  for (const { parts, state } of format.holds === "all" ? [] : donors) {
+  for (const { parts, state } of format.holds === "all" ? [] : contributors) {
     for (const [name, part] of parts) {
       if (format.holds === "rows" && part.form === "matrix" && /^(layers|obsp)\//.test(name)) continue;
       parts.delete(name);
@@ -171,8 +173,8 @@ export async function inherit(
 ): Promise<Inheritance> {
   const { path, format, options, isAnalysis, isRewrite, store } = carrying;
   const { inputs } = chain.dataset;
-  const stored = store && (await storedDonor({ path, store }));
-  const [donors, held] = [[] as Donor[], new Map<string, GeneMatrix | SavedArray>()];
+  const stored = store && (await storeAsContributor({ path, store }));
+  const [contributors, held] = [[] as Contributor[], new Map<string, GeneMatrix | SavedArray>()];
   const [seen, unread, outdated, unheld, unjoined, differing] = Array.from({ length: 6 }, () => new Set<string>());
   // Links among the new cells alone are no neighbour graph of a store that has none.
   const joins = (part: string) =>
@@ -200,15 +202,21 @@ export async function inherit(
     const found =
       (await cells.openParts?.(own.extras.omitted, isWanted)) ??
       new Map(unopened.flatMap((part) => (isWanted(part) ? [[part, undefined]] : [])));
-    const donor: Donor = { cells, state: own.state, parts: new Map(), held: new Set(), geneMap: chain.genePlaces(i) };
-    for (const [name, part] of found) part ? donor.parts.set(name, part) : unread.add(name);
-    for (const [name, value] of smallParts(own, donor.geneMap, chain).filter(([part]) => isWanted(part, false))) {
-      donor.held.add(name);
+    const contributor: Contributor = {
+      cells,
+      state: own.state,
+      parts: new Map(),
+      held: new Set(),
+      geneMap: chain.genePlaces(i),
+    };
+    for (const [name, part] of found) part ? contributor.parts.set(name, part) : unread.add(name);
+    for (const [name, value] of smallParts(own, contributor.geneMap, chain).filter(([part]) => isWanted(part, false))) {
+      contributor.held.add(name);
       if (!held.has(name)) held.set(name, value);
       else if (!isDeepStrictEqual(held.get(name), value)) differing.add(wholeOf(name));
     }
     for (const name of cells.embeddings?.keys() ?? []) seen.add(`obsm/${name}`);
-    donors.push(donor);
+    contributors.push(contributor);
   }
   if (isRewrite && unread.size > 0)
     throw dataError(
@@ -224,10 +232,10 @@ export async function inherit(
     const choices = `${listNames([...PART_GROUPS, ...parts], 40)}`;
     throw usageError(`${label} has no part ${listNames(unknown)}; give \`leaveOut\` some of ${choices}.`);
   }
-  if (inputs.length > 1) for (const part of await differingParts(donors, held.keys())) differing.add(part);
-  for (const parts of [held, ...donors.map((donor) => donor.parts)])
+  if (inputs.length > 1) for (const part of await differingParts(contributors, held.keys())) differing.add(part);
+  for (const parts of [held, ...contributors.map((contributor) => contributor.parts)])
     for (const name of parts.keys()) if (differing.has(wholeOf(name))) parts.delete(name);
-  for (const part of dropUnheld(donors, carrying)) unheld.add(part);
+  for (const part of dropUnheld(contributors, carrying)) unheld.add(part);
 
   const say = (parts: ReadonlySet<string>, reason: string) => {
     if (parts.size > 0) session.notice(`${label}: left out ${listNames([...parts], 20)}, ${reason}.`);
@@ -237,5 +245,5 @@ export async function inherit(
   say(differing, "in which the inputs differ");
   say(unjoined, "which an append does not add to a store");
   if (unheld.size > 0) session.notice(`${path}: ${format.title} cannot hold ${listNames([...unheld], 20)}.`);
-  return { donors, stored, held };
+  return { contributors, stored, held };
 }

@@ -2,7 +2,7 @@
 
 import { HIDDEN } from "../algorithms/subset/hidden-names.ts";
 import { type GeneMatrix, MEASURED } from "../stream/extras.ts";
-import type { InputCells, InputPart, InputRecord } from "../stream/input.ts";
+import type { InputCells, InputRecord, MergedInput } from "../stream/input.ts";
 import { lackFinder, type Unmeasured } from "../stream/listings.ts";
 import type { Stored } from "./load-analysis.ts";
 
@@ -17,25 +17,29 @@ export function measuredGenes(geneCount: number, listings: Unmeasured): [string,
 }
 
 /** The cells of a store, with the inputs that they came from. One that is not itself a sample may have any of the samples left over. */
-export function withParts(cells: InputCells, { extras, state }: Pick<Stored, "extras" | "state">): InputCells {
+export function withMergedInputs(cells: InputCells, { extras, state }: Pick<Stored, "extras" | "state">): InputCells {
   const { width = state.inputs.length, values } = extras.geneMatrices.get(MEASURED) ?? {};
   if (width === 0) return cells;
   const records: readonly InputRecord[] =
     state.inputs.length === width
       ? state.inputs
-      : Array.from({ length: width }, (_, part) => ({ sample: `input ${part + 1}`, format: cells.format, cells: 0 }));
+      : Array.from({ length: width }, (_, column) => ({
+          sample: `input ${column + 1}`,
+          format: cells.format,
+          cells: 0,
+        }));
   const levels = new Set(cells.columns.find(({ name }) => name === "sample")?.levels);
   const named = new Set(records.map(({ sample }) => sample));
   const others = [...levels].filter((level) => !named.has(level));
   const [lacksOf, isListed] = [lackFinder(), new Uint8Array((values?.length ?? 0) / width)];
-  const parts = records.map((record, part): InputPart => {
+  const mergedFrom = records.map((record, column): MergedInput => {
     // A subset hides the name of an input of which it has no cell.
     if (record.sample === HIDDEN && others.length === 0) return { record, samples: [], lacks: new Uint32Array(0) };
     return {
       record,
       samples: levels.has(record.sample) ? [record.sample] : others.length > 0 ? others : undefined,
-      lacks: lacksOf(isListed.map((_, gene) => Number(values?.[gene * width + part]))),
+      lacks: lacksOf(isListed.map((_, gene) => Number(values?.[gene * width + column]))),
     };
   });
-  return { ...cells, parts };
+  return { ...cells, mergedFrom };
 }

@@ -45,7 +45,7 @@ interface Match {
 /** What is known of the genes of one input, by their places in the query. */
 interface QueryGenes {
   readonly measured: Int32Array;
-  /** One for each of the parts that it was merged from. */
+  /** One for each of the inputs that it was merged from. */
   readonly listings: readonly Listing[];
   readonly counts?: Float64Array;
 }
@@ -164,7 +164,7 @@ export function matchQuery(
   const { inputs, genes, listings } = chain.dataset;
   const allGenes = Int32Array.from(chain.genes().ids.keys());
   const matches = new Map<Int32Array, Match>();
-  const matched = inputs.map(({ cells: { label, parts, omitsZeros }, measured: listed }, input) => {
+  const matched = inputs.map(({ cells: { label, mergedFrom, omitsZeros }, measured: listed }, input) => {
     const isPlain = chain.genes() === genes;
     const measured = isPlain ? listed : allGenes;
     const own = {
@@ -172,7 +172,7 @@ export function matchQuery(
       listings: listings.filter((each) => isPlain && each.input === input),
       counts: counts?.get(input),
     };
-    const isUsual = !parts && !omitsZeros && !counts;
+    const isUsual = !mergedFrom && !omitsZeros && !counts;
     const match = (isUsual && matches.get(measured)) || matchInput(chain, own, analysis);
     if (isUsual) matches.set(measured, match);
     refusePoorMatch(label, match, analysis, allowPoorMatch);

@@ -21,7 +21,7 @@ import { interruptibly } from "../stream/remote/context.ts";
 import { expectFiles } from "../stream/remote/reading.ts";
 import { geneCounter } from "./gene-counter.ts";
 import { givenInputs, listInputs } from "./input-list.ts";
-import { withParts } from "./listings.ts";
+import { withMergedInputs } from "./listings.ts";
 import { readStored } from "./load-analysis.ts";
 import type { OpenOptions } from "./options.ts";
 import { OPEN_OPTIONS } from "./options.ts";
@@ -100,7 +100,7 @@ export async function openChain(inputs: Inputs, options: OpenOptions, joining: J
       }
       const isKnowable = joining.takesFingerprints && typeof item === "string";
       const fingerprint = isKnowable ? await interruptibly(() => fingerprintOf(input.cells)) : undefined;
-      const cells = input.cells.isMerged ? withParts(input.cells, await readStored(input.cells)) : input.cells;
+      const cells = input.cells.isMerged ? withMergedInputs(input.cells, await readStored(input.cells)) : input.cells;
       const omitsZeros = cells.omitsZeros || options.unlisted === "zero";
       const missingIn = await samplesLackingLayer(cells);
       const candidate = { ...named, cells: { ...cells, fingerprint, omitsZeros, missingIn } };

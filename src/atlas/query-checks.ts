@@ -1,4 +1,4 @@
-// What the state and extras of new cells say about whether stored models suit them.
+// What the state of new cells says about whether stored models suit them.
 
 import type { CheckCountsOptions } from "../algorithms/qc/check-counts.ts";
 import type { Chain } from "../stream/chain.ts";

@@ -28,32 +28,32 @@ import { groupByCells } from "../stream/schedule.ts";
 import { runJobs, startStage } from "../stream/stage.ts";
 
 /** What one input gives to a part. */
-export interface Share<Part = SidePart> extends Pick<RowRun, "label" | "kept" | "geneMap" | "linksFrom"> {
+export interface Slice<Part = SidePart> extends Pick<RowRun, "label" | "kept" | "geneMap" | "linksFrom"> {
   /** Absent if the input lacks it. */
   readonly part?: Part;
   readonly rows: number;
   readonly keptRows: number;
 }
 
-export const rowsIn = (shares: readonly Share[]) => shares.reduce((sum, { keptRows }) => sum + keptRows, 0);
+export const rowsIn = (slices: readonly Slice[]) => slices.reduce((sum, { keptRows }) => sum + keptRows, 0);
 
-async function runsOf({ part, rows, keptRows, ...share }: Share<MatrixPart>, session: Session): Promise<RowRun[]> {
+async function runsOf({ part, rows, keptRows, ...slice }: Slice<MatrixPart>, session: Session): Promise<RowRun[]> {
   if (keptRows === 0) return [];
   const { bounds, matrix } = (await part?.load(session, () => undefined)) ?? {
     bounds: boundsEvery(MOST_CELLS_IN_RANGE, keptRows),
   };
   const runs = bounds.slice(1).map((end, range) => ({
-    ...share,
+    ...slice,
     first: bounds[range],
     cellCount: end - bounds[range],
-    kept: part && share.kept,
+    kept: part && slice.kept,
     stored: part && matrix && { matrix: matrix(range), width: part.width },
   }));
   return runs.filter(({ kept, first, cellCount }) => keptAmong(kept, first, cellCount).length > 0);
 }
 
 export interface MatrixShape extends Pick<WrittenMatrix, "path" | "width" | "isDense"> {
-  /** The matrix of a store, which the shares follow. */
+  /** The matrix of a store, which the slices follow. */
   readonly stored?: MatrixPart;
   /** The types that the format has, if not all. */
   readonly valueTypes?: readonly ElementType[];
@@ -62,12 +62,12 @@ export interface MatrixShape extends Pick<WrittenMatrix, "path" | "width" | "isD
 /** The type that all state, if it can hold a missing value where one is needed, and otherwise one that loses nothing. */
 function valueTypeOf(
   { stored, isDense, valueTypes }: MatrixShape,
-  shares: readonly Share<MatrixPart>[],
+  slices: readonly Slice<MatrixPart>[],
   scale: ScaleSummary,
 ) {
-  const needsNaN = scale.hasGaps || (isDense && shares.some(({ part, keptRows }) => !part && keptRows > 0));
+  const needsNaN = scale.hasGaps || (isDense && slices.some(({ part, keptRows }) => !part && keptRows > 0));
   const [only, ...others] = new Set(
-    [stored, ...shares.map(({ part }) => part)].flatMap((part) => (part ? [part.valueType] : [])),
+    [stored, ...slices.map(({ part }) => part)].flatMap((part) => (part ? [part.valueType] : [])),
   );
   const isUsable = only && (valueTypes?.includes(only) ?? true) && (!needsNaN || only.startsWith("float"));
   if (isUsable && others.length === 0) return only;
@@ -76,21 +76,21 @@ function valueTypeOf(
   return stored?.valueType ? widenedType(stored.valueType, { ...scale, valueType }) : valueType;
 }
 
-/** Reads the shares once, to size the matrix. It also gives the scale of each. */
+/** Reads the slices once, to size the matrix. It also gives the scale of each. */
 export async function stackMatrix(
   shape: MatrixShape,
-  shares: readonly Share<MatrixPart>[],
+  slices: readonly Slice<MatrixPart>[],
   session: Session,
 ): Promise<{ matrix: WrittenMatrix; scales: ScaleSummary[] }> {
   const { path, width, isDense, stored } = shape;
-  const groups: { share: number; runs: RowRun[] }[] = [];
-  for (const [share, each] of shares.entries()) {
-    const grouped = groupByCells(await runsOf(each, session), Math.max(1, matrixCellsPerTask(rowsIn(shares))));
-    groups.push(...grouped.map((runs) => ({ share, runs })));
+  const groups: { slice: number; runs: RowRun[] }[] = [];
+  for (const [slice, each] of slices.entries()) {
+    const grouped = groupByCells(await runsOf(each, session), Math.max(1, matrixCellsPerTask(rowsIn(slices))));
+    groups.push(...grouped.map((runs) => ({ slice, runs })));
   }
   const taskOf = ({ runs }: (typeof groups)[number]) => ({ path, runs, width, isDense, blockSize: session.blockSize });
-  const [tasks, scales] = [[] as PlacedTask[], shares.map(() => NO_SCALE)];
-  const advance = startStage(session, `Reading ${path}`, rowsIn(shares), "rows");
+  const [tasks, scales] = [[] as PlacedTask[], slices.map(() => NO_SCALE)];
+  const advance = startStage(session, `Reading ${path}`, rowsIn(slices), "rows");
   let total = { cells: 0, entries: 0 };
   for await (const [group, { entries, scale }] of runJobs(session, measureRows, groups, taskOf)) {
     const rows = group.runs.reduce(
@@ -99,10 +99,10 @@ export async function stackMatrix(
     );
     tasks.push({ task: taskOf(group), start: total, rows });
     total = { cells: total.cells + rows, entries: total.entries + (isDense ? rows * width : entries) };
-    scales[group.share] = mergeScales(scales[group.share], scale);
+    scales[group.slice] = mergeScales(scales[group.slice], scale);
     advance(rows);
   }
-  const valueType = valueTypeOf(shape, shares, scales.reduce(mergeScales));
+  const valueType = valueTypeOf(shape, slices, scales.reduce(mergeScales));
   return {
     matrix: { path, form: "matrix", width, isDense, valueType, followsStored: stored !== undefined, total, tasks },
     scales,
@@ -111,9 +111,9 @@ export async function stackMatrix(
 
 async function* columnRuns(
   { name, type }: ColumnSchema,
-  shares: readonly Share<TablePart>[],
+  slices: readonly Slice<TablePart>[],
 ): AsyncGenerator<ColumnValues> {
-  for (const { part, rows, kept, keptRows } of shares) {
+  for (const { part, rows, kept, keptRows } of slices) {
     const own = part?.columns.find(({ schema }) => schema.name === name);
     for (const [first, count] of slicesOf(own ? rows : keptRows)) {
       const values = own
@@ -125,44 +125,44 @@ async function* columnRuns(
 }
 
 /** Columns are united by name. A subset has no level that only the dropped rows had. */
-export async function stackTable(path: string, shares: readonly Share<TablePart>[]): Promise<WrittenPart> {
+export async function stackTable(path: string, slices: readonly Slice<TablePart>[]): Promise<WrittenPart> {
   const schemas = new Map<string, ColumnSchema>();
-  for (const { schema } of shares.flatMap(({ part }) => part?.columns ?? []))
+  for (const { schema } of slices.flatMap(({ part }) => part?.columns ?? []))
     schemas.set(schema.name, unifyColumns(schemas.get(schema.name) ?? schema, schema));
   const columns = [];
   for (const schema of schemas.values()) {
-    const isPartial = shares.some(({ part }) => !part?.columns.some((column) => column.schema.name === schema.name));
-    const runs = () => columnRuns(schema, shares);
+    const isPartial = slices.some(({ part }) => !part?.columns.some((column) => column.schema.name === schema.name));
+    const runs = () => columnRuns(schema, slices);
     let { levels } = schema;
-    if (levels && shares.some(({ rows, keptRows }) => keptRows < rows)) {
+    if (levels && slices.some(({ rows, keptRows }) => keptRows < rows)) {
       const used = new Set<unknown>();
       for await (const run of runs()) for (const value of run) used.add(value);
       levels = levels.filter((level) => used.has(level));
     }
     columns.push({ ...schema, levels, nullable: schema.nullable || isPartial, runs });
   }
-  return { path, form: "table", rows: rowsIn(shares), columns };
+  return { path, form: "table", rows: rowsIn(slices), columns };
 }
 
 type CopyPart = Extract<SidePart, { form: "copy" }>;
 
 /** An array of any shape is stacked by its first axis. Anything else can only be taken whole. */
-export function stackCopy(path: string, shares: readonly Share<CopyPart>[], remedy: string): WrittenPart {
-  const holder = shares.find(({ part }) => part) as Required<Share<CopyPart>>;
+export function stackCopy(path: string, slices: readonly Slice<CopyPart>[], remedy: string): WrittenPart {
+  const holder = slices.find(({ part }) => part) as Required<Slice<CopyPart>>;
   const { node } = holder.part;
-  if (holder.keptRows === holder.rows && rowsIn(shares) === holder.rows) return { path, form: "copy", node };
-  const arrays = shares.map(({ part }) => (part && "array" in part.node ? part.node.array : undefined));
-  const { type: own, shape } = arrays[shares.indexOf(holder)] ?? {};
+  if (holder.keptRows === holder.rows && rowsIn(slices) === holder.rows) return { path, form: "copy", node };
+  const arrays = slices.map(({ part }) => (part && "array" in part.node ? part.node.array : undefined));
+  const { type: own, shape } = arrays[slices.indexOf(holder)] ?? {};
   const isAlike = (array?: CopiedArray) =>
     array &&
     (array.type === "string") === (own === "string") &&
     isDeepStrictEqual(array.shape.slice(1), shape?.slice(1));
-  if (!own || !shape?.length || /^(obs|var)p\//.test(path) || shares.some(({ part }, i) => part && !isAlike(arrays[i])))
+  if (!own || !shape?.length || /^(obs|var)p\//.test(path) || slices.some(({ part }, i) => part && !isAlike(arrays[i])))
     throw dataError(holder.label, `${path} is of a kind whose rows cannot be chosen or added to`, remedy);
   const type = own === "string" || arrays.every((array) => array?.type === own) ? own : "float64";
   const rowLength = elementCount(shape.slice(1));
   async function* runs(): AsyncGenerator<Elements> {
-    for (const [i, { kept, keptRows }] of rowLength > 0 ? shares.entries() : []) {
+    for (const [i, { kept, keptRows }] of rowLength > 0 ? slices.entries() : []) {
       const array = arrays[i];
       for (const [, count] of array ? [] : slicesOf(keptRows * rowLength))
         yield type === "string" ? new Array<string>(count).fill("") : new Float64Array(count).fill(Number.NaN);
@@ -175,5 +175,5 @@ export function stackCopy(path: string, shares: readonly Share<CopyPart>[], reme
       }
     }
   }
-  return { path, form: "copy", node: { ...node, array: { type, shape: shape.with(0, rowsIn(shares)), runs } } };
+  return { path, form: "copy", node: { ...node, array: { type, shape: shape.with(0, rowsIn(slices)), runs } } };
 }

@@ -105,9 +105,9 @@ export const BLANK_STATE: State = {
 
 /** An input that was merged from others with different genes gives those. */
 export function inputsOf({ inputs, listings }: Pick<Dataset, "inputs" | "listings">): State["inputs"] {
-  return listings.map(({ input, name, part, omitsZeros }) => {
+  return listings.map(({ input, name, merged, omitsZeros }) => {
     const { format, cellCount, fingerprint } = inputs[input].cells;
-    const record = { sample: name, format, cells: cellCount, ...part?.record, fingerprint };
+    const record = { sample: name, format, cells: cellCount, ...merged?.record, fingerprint };
     return omitsZeros ? { ...record, omitsZeros } : record;
   });
 }

@@ -48,7 +48,7 @@ export class Dataset {
   readonly inputs: readonly DatasetInput[];
   readonly genes: GeneTable;
   readonly geneColumns: readonly Column[];
-  /** One for each input, or for each part of one that was merged earlier. */
+  /** One for each input, or for each of those that it was merged from. */
   readonly listings: readonly Listing[];
   /** A 1 for each gene that was not measured in some cells. Undefined if there is none. */
   readonly unlisted?: Uint8Array;

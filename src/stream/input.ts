@@ -59,7 +59,7 @@ export interface InputRecord {
 }
 
 /** One of the inputs that a file of ours was merged from. */
-export interface InputPart {
+export interface MergedInput {
   readonly record: InputRecord;
   /** The samples that its cells may belong to, if not any. */
   readonly samples?: readonly string[];
@@ -87,9 +87,9 @@ export interface InputCells {
   readonly table?: TableStyle;
   /** Whether it lists only what is not zero, as a long table does, so that a gene which it lacks is zero. */
   readonly omitsZeros?: boolean;
-  /** Whether it has `varm/measured`. Opening then finds its `parts`. */
+  /** Whether it has `varm/measured`. Opening then fills `mergedFrom`. */
   readonly isMerged?: boolean;
-  readonly parts?: readonly InputPart[];
+  readonly mergedFrom?: readonly MergedInput[];
   /** Other matrices in the same file. */
   readonly layers?: readonly string[];
   /** The path in AnnData of the one that is read, unless that is the main matrix. */

@@ -2,15 +2,15 @@
 
 import { composed } from "./columns.ts";
 import { positionsWhere } from "./genes.ts";
-import type { InputPart } from "./input.ts";
+import type { MergedInput } from "./input.ts";
 import type { NamedInput } from "./merged-columns.ts";
 import type { GenePlacement } from "./merged-genes.ts";
 
-/** The genes of one input, or of one part of an input that was merged earlier. Equal lists are one array. */
+/** The genes of one input, or of one of those that it was merged from. Equal lists are one array. */
 export interface Listing {
   readonly input: number;
   readonly name: string;
-  readonly part?: InputPart;
+  readonly merged?: MergedInput;
   /** The places of the genes that it does not list. */
   readonly lacks: Uint32Array;
   /** Whether those are zeros. */
@@ -42,16 +42,16 @@ export function listingsOf(
 ): Listing[] {
   const lacksOf = lackFinder();
   return inputs.flatMap(({ cells, name, isNameGiven, geneMap }, input) =>
-    (cells.parts ?? [undefined]).map((own): Listing => {
+    (cells.mergedFrom ?? [undefined]).map((own): Listing => {
       const isListed = new Uint8Array(geneCount);
       for (const place of geneMap) if (place >= 0) isListed[place] = 1;
       for (const gene of own?.lacks ?? NONE) if (geneMap[gene] >= 0) isListed[geneMap[gene]] = 0;
-      const part = own && isNameGiven ? { record: { ...own.record, sample: name }, lacks: own.lacks } : own;
-      const [lacks, omitsZeros] = [lacksOf(isListed), Boolean(cells.omitsZeros || part?.record.omitsZeros)];
+      const merged = own && isNameGiven ? { record: { ...own.record, sample: name }, lacks: own.lacks } : own;
+      const [lacks, omitsZeros] = [lacksOf(isListed), Boolean(cells.omitsZeros || merged?.record.omitsZeros)];
       return {
         input,
-        name: part?.record.sample ?? name,
-        part,
+        name: merged?.record.sample ?? name,
+        merged,
         lacks,
         omitsZeros,
         unmeasured: omitsZeros ? NONE : lacks,
@@ -67,7 +67,7 @@ export function listingsAmong(
   isThere: (sample: string) => boolean,
 ): Listing[] {
   const own = listings.filter((listing) => listing.input === input);
-  const named = own.filter(({ part }) => part?.samples?.some((name) => isThere(name.normalize())) ?? true);
+  const named = own.filter(({ merged }) => merged?.samples?.some((name) => isThere(name.normalize())) ?? true);
   return named.length > 0 ? named : own;
 }
 

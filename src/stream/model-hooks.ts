@@ -28,7 +28,7 @@ export type Fitted<M> = M | undefined | Promise<M | undefined>;
 export type NameTest = (column: string, value: string) => boolean;
 
 /** The cells of a subset. */
-export interface KeptCells {
+export interface SubsetCells {
   /** Whether none of them has this value. */
   readonly lacks: NameTest;
   readonly session: Session;
@@ -55,7 +55,7 @@ export interface ModelKind<M extends AnyModel = AnyModel> extends Transform<M> {
   /** Whether it picks cells by more than their quality, so that its output is a subset. */
   choosesCells?(model: M): boolean;
   /** Set if it holds rows of cells or names of groups: the model without those of other cells, if that can be had. */
-  forSubset?(model: M, kept: KeptCells): Fitted<M>;
+  forSubset?(model: M, kept: SubsetCells): Fitted<M>;
   /** Throws if it cannot act on new cells, where it is applied without its `fitQuery`. */
   checkQuery?(model: M, chain: Chain): void;
   /** Whether `fitQuery` reads the cells, and the model cannot apply without it. */

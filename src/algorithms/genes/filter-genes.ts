@@ -38,7 +38,10 @@ export function selectFeatureTypes(featureTypes?: readonly string[]): Step {
   });
 }
 
-/** Drops rare genes, other feature types and genes that some input does not list, judged on the cells that reach it. Records what `geneQc` records. */
+/**
+ * Drops rare genes, other feature types and genes that some input does not list, judged on the cells that reach it.
+ * Records what `geneQc` records.
+ */
 export const filterGenes = defineStep({
   name: "filterGenes",
   takesUnlisted: true,

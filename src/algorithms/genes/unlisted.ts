@@ -83,15 +83,15 @@ function requireMostCounts(pipeline: Pipeline, bits: Uint8Array): void {
   const genes = formatCount(bits.filter((bit) => bit === 3).length);
   pipeline.observe(sharedCounts, bits, (found) => {
     for (const [input, samples] of found) {
-      const { label, parts } = inputs[input].cells;
-      const byPart = new Map<string, { all: number; shared: number }>();
+      const { label, mergedFrom } = inputs[input].cells;
+      const byListing = new Map<string, { all: number; shared: number }>();
       for (const [sample, sums] of samples)
-        addAt(byPart, listNames(listingsFor(listings, input, sample).map(({ name }) => name)), sums);
-      for (const [part, { all, shared }] of byPart) {
+        addAt(byListing, listNames(listingsFor(listings, input, sample).map(({ name }) => name)), sums);
+      for (const [names, { all, shared }] of byListing) {
         if (!(shared < LEAST_SHARED * all)) continue;
         throw dataError(
           label,
-          `the ${genes} genes that every input lists hold only ${formatShare(shared / all)} of ${parts ? `the counts of ${part}` : "its counts"}`,
+          `the ${genes} genes that every input lists hold only ${formatShare(shared / all)} of ${mergedFrom ? `the counts of ${names}` : "its counts"}`,
           `leave out the inputs with few genes and project them, or give \`join: "intersection"\` to go on with these genes; if ${IF_ZEROS}`,
         );
       }

@@ -3,7 +3,7 @@
 import { sum } from "../../algorithms/numerics/vectors.ts";
 import { type GeneTotals, geneMetrics } from "../../algorithms/qc/gene-qc.ts";
 import { pickRows } from "../../atlas/gene-data.ts";
-import { measuredGenes, withParts } from "../../atlas/listings.ts";
+import { measuredGenes, withMergedInputs } from "../../atlas/listings.ts";
 import type { GeneTables } from "../../store/output/contracts.ts";
 import { type Column, gatherValues } from "../../stream/columns.ts";
 import type { Dataset } from "../../stream/dataset.ts";
@@ -32,7 +32,7 @@ export interface MeasuredTotals extends GeneTotals {
 
 /** Those of the inputs so far, on so many genes. */
 function storedListings(atlas: GrowingAtlas, geneCount: number): Listing[] {
-  const [cells, geneMap] = [withParts(atlas.input.cells, atlas), Int32Array.from(atlas.input.genes.ids.keys())];
+  const [cells, geneMap] = [withMergedInputs(atlas.input.cells, atlas), Int32Array.from(atlas.input.genes.ids.keys())];
   return listingsOf([{ cells, geneMap, name: "stored", isNameGiven: false }], geneCount);
 }
 

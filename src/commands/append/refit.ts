@@ -8,7 +8,7 @@ import type { Change } from "../../atlas/change-store.ts";
 import { type Analysis, unmeasuredIn } from "../../atlas/fit.ts";
 import { analysedGeneData } from "../../atlas/gene-data.ts";
 import { fromRecorded } from "../../atlas/history.ts";
-import { withParts } from "../../atlas/listings.ts";
+import { withMergedInputs } from "../../atlas/listings.ts";
 import { Output } from "../../atlas/output.ts";
 import { samplesOf } from "../../atlas/sample-ledger.ts";
 import { ChainSource } from "../../atlas/source.ts";
@@ -26,7 +26,7 @@ import type { FilterTally } from "../../stream/contracts.ts";
 import { Dataset, type DatasetInput } from "../../stream/dataset.ts";
 import { dataError } from "../../stream/errors.ts";
 import { MEASURED } from "../../stream/extras.ts";
-import type { InputPart } from "../../stream/input.ts";
+import type { MergedInput } from "../../stream/input.ts";
 import { hooksOf } from "../../stream/model-hooks.ts";
 import { type Step, stepWithoutPass } from "../../stream/pipeline.ts";
 import { planRun, type RunOptions } from "../run.ts";
@@ -108,11 +108,11 @@ export async function openHolding({ kind, session }: GrowingAtlas): Promise<Hold
   return { path, writer: session.own(await create(new ScratchTransaction(path), session, { path, mode: "create" })) };
 }
 
-function partsOf(dataset: Dataset): InputPart[] {
+function mergedInputsOf(dataset: Dataset): MergedInput[] {
   const records = inputsOf(dataset);
-  return dataset.listings.map(({ input, part, lacks }, i) => ({
+  return dataset.listings.map(({ input, merged, lacks }, i) => ({
     record: records[i],
-    samples: part?.samples ?? samplesOf(dataset.inputs[input]),
+    samples: merged?.samples ?? samplesOf(dataset.inputs[input]),
     lacks,
   }));
 }
@@ -127,7 +127,7 @@ async function allCells(
   const { input } = atlas;
   const stored = {
     ...input,
-    cells: { ...withParts(input.cells, atlas), omitsZeros },
+    cells: { ...withMergedInputs(input.cells, atlas), omitsZeros },
     name: "stored",
     isNameGiven: false,
   };
@@ -140,7 +140,7 @@ async function allCells(
   const arrived = {
     ...held,
     genes,
-    cells: { ...held.cells, label: arrivals.dataset.label, parts: partsOf(arrivals.dataset), omitsZeros },
+    cells: { ...held.cells, label: arrivals.dataset.label, mergedFrom: mergedInputsOf(arrivals.dataset), omitsZeros },
     name: "new",
     isNameGiven: false,
   };

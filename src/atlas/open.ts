@@ -22,7 +22,7 @@ import { expectFiles } from "../stream/remote/reading.ts";
 import { geneCounter } from "./gene-counter.ts";
 import { givenInputs, listInputs } from "./input-list.ts";
 import { withMergedInputs } from "./listings.ts";
-import { readStored } from "./load-analysis.ts";
+import { readState, readStored } from "./load-analysis.ts";
 import type { OpenOptions } from "./options.ts";
 import { OPEN_OPTIONS } from "./options.ts";
 import { samplesOf } from "./sample-ledger.ts";
@@ -69,7 +69,7 @@ const INPUTS_AHEAD = 4;
 
 async function samplesLackingLayer(cells: InputCells): Promise<readonly string[] | undefined> {
   const { chosenLayer } = cells;
-  return chosenLayer === undefined ? undefined : layerState((await readStored(cells)).state, chosenLayer)?.missingIn;
+  return chosenLayer === undefined ? undefined : layerState(await readState(cells), chosenLayer)?.missingIn;
 }
 
 export class NoInputLeft extends Error {}

@@ -6,7 +6,7 @@ import { dataError } from "../stream/errors.ts";
 import { hooksOf } from "../stream/model-hooks.ts";
 import type { Pipeline } from "../stream/pipeline.ts";
 import type { Analysis } from "./fit.ts";
-import { readStored } from "./load-analysis.ts";
+import { readState } from "./load-analysis.ts";
 import { settleProjection, storedModels } from "./project.ts";
 import type { ChainSource } from "./source.ts";
 import { componentsOf } from "./stored-scores.ts";
@@ -31,7 +31,7 @@ export async function replacedScores(source: ChainSource, analysis: Analysis, se
   if (!basis || !cells.foreignEmbeddings?.includes(basis.name)) return undefined;
   if (cells.embeddings?.get(basis.name) !== basis.width) return basis.name;
   const draws = analysis.models.some(({ kind }) => hooksOf(kind).drawsCounts);
-  if (draws || cells.lacksValues || (await readStored(cells)).state.matrix.isModelOutput) return undefined;
+  if (draws || cells.lacksValues || (await readState(cells)).matrix.isModelOutput) return undefined;
   const { ownModels, referenceModels, match } = await settleProjection(
     source,
     analysis,

@@ -9,7 +9,7 @@ import { buildIndex } from "../../algorithms/neighbours/build-index.ts";
 import { shared, VOTERS } from "../../algorithms/neighbours/points.ts";
 import { type Labels, measureReference, type TransferModel } from "../../algorithms/neighbours/transfer.ts";
 import type { Analysis } from "../../atlas/fit.ts";
-import { readStored } from "../../atlas/load-analysis.ts";
+import { readState, readStored } from "../../atlas/load-analysis.ts";
 import { lookupsThatHold } from "../../atlas/lookup-rows.ts";
 import { columnLike, type Lookup, lookupsBy } from "../../atlas/lookups.ts";
 import { openChain } from "../../atlas/open.ts";
@@ -175,7 +175,7 @@ async function storedClassifiers({ chain }: ChainSource, options: TransferOption
 
 /** The reference's kept tables. Those that follow from `columns` have only the rows that still hold. */
 export async function lookupsForLabels(source: ChainSource, columns: readonly string[], session: LoggedSession) {
-  const { lookups = [] } = (await readStored(source.chain.dataset.inputs[0].cells)).state;
+  const { lookups = [] } = await readState(source.chain.dataset.inputs[0].cells);
   const reached = source.cellCount > 0 ? lookupsBy(lookups, columns) : [];
   if (reached.length === 0) return lookups;
   const holding = await lookupsThatHold(reached, await source.pipeline(session));

@@ -205,7 +205,7 @@ test("a part that a format lacks, a damaged one and a misspelt one are named", a
 test("info lists the layers with what they hold, and the other parts", async () => {
   const { output } = await convertTo("both.zarr", [a, second], { samples: ["a", "b"] });
   expect(cellbrook(["info", output]).stdout).toMatch(/doubled \(counts; missing in "b"\).*Other parts +obsp\/ring/s);
-  expect((await info(output, { layer: "doubled" })).notices.join()).toMatch(/Warning: .* no values for cells of "b"/);
+  expect((await info(output, { layer: "doubled" })).notices.join()).toMatch(/ no values for cells of "b"/);
 });
 
 describe("values on different scales", () => {

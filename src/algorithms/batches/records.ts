@@ -195,6 +195,7 @@ function entryDecoder(geneCount: number, mostEntries: number, arena: Arena) {
   };
 }
 
+/** @internal */
 export function decodeBatch(
   records: readonly Buffer[],
   layout: RecordLayout,

@@ -131,9 +131,13 @@ function withLaterSymbols(analysis: Analysis, input: Input): Analysis {
   return { ...analysis, genes: { ...genes, otherSymbols: stored.otherSymbols.slice(0, genes.ids.length) } };
 }
 
-export async function requireStoredAnalysis(path: string): Promise<StoreRecord & { analysis: Analysis }> {
+export async function requireStoredAnalysis(
+  path: string,
+  revise?: (cells: InputCells, stored: Stored) => Promise<Stored>,
+): Promise<StoreRecord & { analysis: Analysis }> {
   const input = await openPath(path, {});
-  const stored = await readStored(input.cells);
+  const found = await readStored(input.cells);
+  const stored = (await revise?.(input.cells, found)) ?? found;
   const analysis = stored.analysis();
   if (analysis) return { ...stored, analysis: withLaterSymbols(analysis, input) };
   throw dataError(path, "it is not a store with cellbrook's models", "give the output of `cellbrook run`");
@@ -144,5 +148,6 @@ export async function loadAnalysis(
   store: string,
   options: RemoteOptions & { signal?: AbortSignal } = {},
 ): Promise<Analysis> {
-  return (await runCommand("loadAnalysis", REMOTE_OPTIONS, store, options, requireStoredAnalysis)).analysis;
+  return (await runCommand("loadAnalysis", REMOTE_OPTIONS, store, options, (path) => requireStoredAnalysis(path)))
+    .analysis;
 }

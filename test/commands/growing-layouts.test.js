@@ -203,10 +203,16 @@ test("a layout and a graph that another program has written over are the user's 
   await writeOver(store, { X_umap: theirs }, { saved });
   expect((await embed(store, { ...quick, name: "ours", neighbors: 4 })).notices.join()).toContain("another program's");
   expect(await graphsOf(store)).toEqual(graphs);
+  const query = temporaryPath("query.zarr");
+  await runProjection(second, { ...inThread, onto: store, output: query });
+  expect(Object.keys(await embeddingsOf(query)).sort()).toEqual(["X_ours", "X_pca"]);
 
   const output = temporaryPath("again.zarr");
   await run(store, { ...smallRun, ...inThread, output });
   expect({ ...(await embeddingsOf(output)), X_pca: 0 }).toEqual({ X_pca: 0, X_umap: theirs });
+  const replacing = await embed(output, { ...quick, name: "ours", neighbors: 4, replaceGraph: true });
+  expect(replacing.changes.written).toContain("obsp/connectivities");
+  expect(await graphsOf(output)).not.toEqual(graphs);
   await change(store, () => ({ drop: ["obsp/distances", "obsp/connectivities"] }));
   await add(store, second);
   await refit(store);

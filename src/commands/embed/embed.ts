@@ -89,8 +89,12 @@ async function addLayout(atlas: Atlas, request: Request, options: EmbedOptions) 
   const plan = { ...request, placesNewCells: basis.name === components?.name };
   const { placed, model, graphs, cellsLaidOut, recall } = await makeLayout(store, scores, plan, options, session);
   if (!model) session.notice(`${store}: no model gives ${basis.name}, so new cells cannot be placed in this layout.`);
-  const keepsGraph = hasNeighbourGraph(atlas.extras) && !(`obsp/${NEIGHBOUR_GRAPHS[0]}` in state.derived);
-  if (graphs && keepsGraph) session.notice(`${store}: its neighbour graph is another program's, and stays as it is.`);
+  const isOthers = hasNeighbourGraph(atlas.extras) && !(`obsp/${NEIGHBOUR_GRAPHS[0]}` in state.derived);
+  const keepsGraph = isOthers && !options.replaceGraph;
+  if (graphs && keepsGraph)
+    session.notice(
+      `Warning: ${store}: its neighbour graph is another program's, and stays as it is; pass \`replaceGraph: true\` to save that of this layout.`,
+    );
   const origin = { command: "embed", settings: entry.options, from: [`obsm/${basis.name}`] };
   const saved = keepsGraph ? undefined : graphs;
   const change: Change = {

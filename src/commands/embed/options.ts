@@ -25,6 +25,11 @@ export const EMBED_OPTIONS = optionTable({
     ...LAYOUT_OPTIONS,
     components: { about: "Use only so many of the first components", type: "integer", min: 1, usually: "all" },
     basis: { about: "Find neighbours in this embedding", type: "text", usually: "the store's components" },
+    replaceGraph: {
+      about: "Save the neighbour graph also in the place of another program's",
+      type: "boolean",
+      default: false,
+    },
   }),
   ...under('With `method: "umap"`', umap.options),
   ...under('With `method: "tsne"`', tsne.options),

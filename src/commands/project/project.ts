@@ -9,7 +9,7 @@ import { fileName, historyEntry } from "../../atlas/history.ts";
 import { requireStoredAnalysis } from "../../atlas/load-analysis.ts";
 import { type GeneMatchReport, listingsInReference } from "../../atlas/matching.ts";
 import type { Inputs } from "../../atlas/open.ts";
-import { lastingEmbeddings } from "../../atlas/own-embeddings.ts";
+import { disownOverwritten, lastingEmbeddings } from "../../atlas/own-embeddings.ts";
 import { settleProjection, storedModels } from "../../atlas/project.ts";
 import { checkQuery } from "../../atlas/query-checks.ts";
 import { BLANK_STATE } from "../../atlas/state.ts";
@@ -36,7 +36,7 @@ async function writeProjection(inputs: Inputs, options: RunProjectionOptions): P
   const fill: OutputJob<Omit<RunProjectionResult, keyof StoreResult>>["fill"] = async ({ source, output, session }) => {
     const { analysis, history, state } =
       typeof onto === "string"
-        ? await requireStoredAnalysis(onto)
+        ? await requireStoredAnalysis(onto, (cells, stored) => disownOverwritten(cells, stored, session))
         : { analysis: onto, history: [], state: BLANK_STATE };
     const { dataset } = source.chain;
     const plan = await settleProjection(source, analysis, options, session);

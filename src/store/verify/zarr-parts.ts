@@ -133,6 +133,8 @@ class ZarrParts implements StoreParts {
     const retired = new Set(this.commit.retired);
     const isRetired = (key: string) => {
       const [folder, name] = [posix.dirname(key), posix.basename(key)];
+      // Another program keeps an array's chunks in a folder.
+      if (retired.has(key.replace(/\/c(\/\d+)+$/, ""))) return true;
       return (
         retired.has(folder) &&
         name !== ROOT &&

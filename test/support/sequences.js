@@ -11,7 +11,9 @@ import { startDoomed } from "./cli.js";
 import { everythingIn } from "./contents.js";
 import { temporaryPath, writeFile } from "./files.js";
 import { range, simulate } from "./matrices.js";
+import { readAll } from "./reading.js";
 import { tracesOf } from "./traces.js";
+import { dense, sparse, writeH5ad } from "./trees.js";
 
 const USER_COLUMNS = ["type", "arm", "note"];
 const flagsOf = (options) =>
@@ -20,7 +22,7 @@ const flagsOf = (options) =>
     ...(value === true ? [] : [value]),
   ]);
 
-/** Each cell has a name like no other's, a type and a place in an embedding of the user's. */
+/** Each cell has a name like no other's, a type and a place in an embedding of the user's. Two samples in three have a layer. */
 async function newSample(number) {
   const sample = `patient${number}x`;
   const matrix = simulate({ seed: 100 + number, cells: 24, genes: 50, depth: 3 });
@@ -29,14 +31,16 @@ async function newSample(number) {
     sample,
     counts,
     own: [number, cell],
+    spliced: number % 3 === 2 ? undefined : counts.map((count, gene) => (gene === cell ? 1000 + number : count >> 1)),
     type: "BTM"[cell % 3],
   }));
-  const given = {
-    ...matrix,
-    barcodes: cells.map(({ barcode }) => barcode),
-    columns: { type: cells.map(({ type }) => type) },
-    embeddings: { X_scvi: cells.map(({ own }) => own) },
-  };
+  const all = (name) => cells.map((cell) => cell[name]);
+  const given = await writeH5ad(matrix, {
+    X: sparse(matrix.counts, "csr"),
+    obs: { attributes: { "column-order": ["type"] }, _index: all("barcode"), type: all("type") },
+    obsm: { X_scvi: dense(all("own")) },
+    layers: cells[0].spliced && { spliced: sparse(all("spliced"), "csc") },
+  });
   const output = temporaryPath(`${sample}.h5ad`);
   await library.convert(given, { ...inThread, samples: [sample], output });
   return { path: output, cells };
@@ -108,7 +112,11 @@ async function expectModel(store, { cells, layouts, commands }, known) {
   expect(Object.keys(embeddings).sort()).toEqual(["X_pca", "X_scvi", ...layouts].sort());
   expect(embeddings.X_scvi).toEqual(cells.flatMap(({ own }) => own));
   expect(geneColumns.total_counts.values).toEqual(range(50).map((gene) => rows.reduce((n, row) => n + row[gene], 0)));
-  const { samples, history } = await library.info(store);
+  const { samples, history, layerContents } = await library.info(store);
+  const spliced = cells.map(({ counts, spliced }) => spliced ?? counts.map(() => 0));
+  const without = new Set(cells.flatMap(({ sample, spliced }) => (spliced ? [] : sample)));
+  expect(layerContents.spliced.missingIn ?? []).toEqual([...without]);
+  expect((await readAll(store, { layer: "spliced" })).rows).toEqual(spliced);
   expect([samples, history.length]).toEqual([[...new Set(cells.map(({ sample }) => sample))], commands]);
 
   const places = new Map();

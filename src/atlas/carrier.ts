@@ -3,6 +3,7 @@
 import { membersOf } from "../algorithms/qc/gene-sets.ts";
 import { safeNames } from "../store/anndata/elements.ts";
 import type { GeneData, GeneTables, WrittenPart } from "../store/output/contracts.ts";
+import { freshName } from "../stream/columns.ts";
 import { Dataset } from "../stream/dataset.ts";
 import { listNames } from "../stream/errors.ts";
 import { savedGroups } from "../stream/extras.ts";
@@ -331,15 +332,22 @@ export class Carrier {
       );
   }
 
-  /** With the inputs' gene matrices and entries of `uns`, but for those whose names it has. */
+  /** With the inputs' gene matrices and entries of `uns`. One whose name it has, such as scanpy's `PCs`, becomes NAME_input. */
   beneath<Data extends GeneData>(data: Data): Data {
     const [geneMatrices, saved] = [new Map(data.geneMatrices), new Map(data.saved)];
-    const taken = savedGroups(saved).map((group) => `uns/${group}`);
-    for (const [path, value] of this.#inheritance.held) {
-      const name = path.slice(path.indexOf("/") + 1);
+    const { held } = this.#inheritance;
+    const taken = [
+      ...savedGroups(saved).map((group) => `uns/${group}`),
+      ...Array.from(geneMatrices.keys(), (name) => `varm/${name}`),
+    ];
+    const used = new Set([...taken, ...[...held.keys(), ...this.parts.map(({ path }) => path)].map(wholeOf)]);
+    for (const [path, value] of held) {
       if (this.#isOfLostCells(path)) continue;
-      if ("width" in value) geneMatrices.set(name, geneMatrices.get(name) ?? value);
-      else if (!taken.includes(wholeOf(path))) saved.set(name, value);
+      const whole = wholeOf(path);
+      const free = taken.includes(whole) ? freshName(`${whole}_input`, (name) => used.has(name)) : whole;
+      const name = free.slice(free.indexOf("/") + 1) + path.slice(whole.length);
+      if ("width" in value) geneMatrices.set(name, value);
+      else saved.set(name, value);
     }
     return { ...data, geneMatrices, saved };
   }

@@ -131,7 +131,20 @@ export class Subset {
 
   /** What an output of the subset holds beside its cells. */
   async apply({ data, record }: { data: GeneData; record: StoreRecord }) {
-    return record.isCarried ? this.#copied(data, record) : { data, record: await this.#analysed(record) };
+    const kept = { ...data, saved: this.#withKeptColours(data.saved) };
+    return record.isCarried ? this.#copied(kept, record) : { data: kept, record: await this.#analysed(record) };
+  }
+
+  /** scanpy keeps a colour for each level, in their order. Levels that an append brought have none. */
+  #withKeptColours(all: GeneData["saved"]): GeneData["saved"] {
+    const saved = new Map(all);
+    for (const { name, levels } of this.dataset.columns) {
+      const colours = saved.get(`${name}_colors`);
+      if (!levels || colours?.type !== "string" || colours.shape.length !== 1) continue;
+      const isKept = (_: string, i: number) => i >= levels.length || !this.lacks(name, levels[i]);
+      saved.set(`${name}_colors`, savedVector(colours.values.filter(isKept)));
+    }
+    return saved;
   }
 
   /** For a command that fits or applies models to the subset. What it took over from a reference stays. */
@@ -195,12 +208,6 @@ export class Subset {
     const hasCells = isMerge ? this.#keptListings() : state.inputs.map(({ sample }) => !lostSamples.includes(sample));
 
     const saved = new Map([...data.saved].filter(([path]) => analysis || !isOfAnalysis(path)));
-    for (const { name, levels = [] } of columns) {
-      // scanpy keeps a colour for each level.
-      const colours = saved.get(`${name}_colors`);
-      if (colours?.type === "string" && colours.values.length === levels.length)
-        saved.set(`${name}_colors`, savedVector(colours.values.filter((_, i) => !this.lacks(name, levels[i]))));
-    }
     const removes = this.dataset.cellCount - this.#kept.cellCount;
     const loss = { cellsSeen: 0, cellsKept: -removes, rules: [{ setting: "left out later", removes }] };
     const record = {

@@ -70,7 +70,7 @@ export async function carriedGeneData(
   const { dataset } = chain;
   const { saved, history, state } = await commonRecord(dataset, session);
   const kept = originsOfGenes(chain.models, dataset.genes.ids.length);
-  const tables = pickGenes({ ...dataset, geneColumns: recountedColumns(pipeline) }, kept);
+  const tables = pickGenes({ ...dataset, geneColumns: await recountedColumns(pipeline) }, kept);
   return {
     data: { ...tables, saved },
     record: { state: convertedState(state, chain, entry), history: [...history, entry], isCarried: true },

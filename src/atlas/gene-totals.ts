@@ -5,7 +5,7 @@ import type { Column } from "../stream/columns.ts";
 import { listNames } from "../stream/errors.ts";
 import { type Pipeline, type Step, stepWithoutPass } from "../stream/pipeline.ts";
 import { transformOf } from "../stream/registry.ts";
-import { readState } from "./load-analysis.ts";
+import { readState, readStored } from "./load-analysis.ts";
 
 export const TOTALS = ["total_counts", "n_cells_by_counts", "mean_counts", "pct_dropout_by_counts"];
 
@@ -26,15 +26,28 @@ export function recountGenes(): Step {
   });
 }
 
-/** The inputs' gene columns, without the totals that could not be counted again. */
-export function recountedColumns(pipeline: Pipeline): Column[] {
+/**
+ * The inputs' gene columns, without the totals that could not be counted again. Sums of values that may be logged replace
+ * nothing, and where no input has models, the totals beside such values are scanpy's, which stay.
+ */
+export async function recountedColumns(pipeline: Pipeline): Promise<Column[]> {
+  const { inputs, geneColumns } = pipeline.chain.dataset;
   const stale = staleTotals(pipeline);
-  const lost = stale.filter((name) => !pipeline.geneColumns.has(name));
+  let [areCounts, areAnalysed] = [true, false];
+  for (const { cells } of stale.length > 0 ? inputs : []) {
+    const { state, kinds } = await readStored(cells);
+    areCounts &&= state.matrix.holds === "counts";
+    areAnalysed ||= kinds.length > 0 || state.matrix.holds === "counts";
+  }
+  const sums = pipeline.geneColumns.get("total_counts");
+  const isCounted = sums && (areCounts || sums.every(Number.isInteger));
+  if (!isCounted && !areAnalysed) return [...geneColumns];
+  const lost = isCounted ? [] : stale;
   if (lost.length > 0)
     pipeline.session.notice(
       `${pipeline.label}: left out the gene columns ${listNames(lost)}, which count other cells, and cannot be counted again without raw counts.`,
     );
-  return pipeline.chain.dataset.geneColumns
+  return geneColumns
     .filter(({ name }) => !lost.includes(name))
     .map((column) => {
       const values = pipeline.geneColumns.get(column.name);

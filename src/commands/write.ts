@@ -39,7 +39,7 @@ async function describeProjection(pipeline: Pipeline, projection: Projection, en
     maps.length === 0 ? gene : (maps.find((map) => map[gene] >= 0)?.[gene] ?? -1),
   );
   const sources = invertMap(places, analysis.genes.ids.length);
-  const own = recountedColumns(pipeline).map((column) => ({
+  const own = (await recountedColumns(pipeline)).map((column) => ({
     ...column,
     nullable: column.nullable || sources.includes(-1),
     values: gatherValues(column.values, sources),

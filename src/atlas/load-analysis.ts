@@ -50,6 +50,14 @@ function withChosenLayer(state: State, { chosenLayer }: InputCells): State {
   };
 }
 
+/** scanpy's `log1p` leaves the state behind. cellbrook writes whole counts as integers, and logarithms never. */
+function withForeignMatrix(state: State, { foreignType }: InputCells): State {
+  if (!foreignType) return state;
+  const { holds, logBase, isModelOutput } = state.matrix;
+  const isBelied = foreignType === "float" ? holds === "counts" : logBase !== undefined;
+  return { ...state, matrix: isBelied ? { holds: "unknown", isModelOutput } : state.matrix, hasCellTotals: false };
+}
+
 async function readRecord(cells: InputCells, wantsExtras: boolean): Promise<Stored> {
   const found = ((cells.isOwn || wantsExtras) && (await cells.readExtras?.())) || NO_EXTRAS;
   if (!savedGroups(found.saved).includes(ANALYSIS_GROUP))
@@ -71,7 +79,7 @@ async function readRecord(cells: InputCells, wantsExtras: boolean): Promise<Stor
   return {
     extras: { ...found, saved },
     state: {
-      ...withChosenLayer(state, cells),
+      ...withForeignMatrix(withChosenLayer(state, cells), cells),
       derived: withoutOverwrittenGraph(state.derived, saved, cells.cellCount),
       // Another program may have removed a column that was given by key.
       ...(state.lookups && cells.cellCount > 0 && { lookups: lookupsOf(state, cells.columns) }),

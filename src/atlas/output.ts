@@ -94,7 +94,7 @@ export class Output {
       this.#counts = { pipeline, position: chain.end };
       if (readsValues) pipeline.cache();
       this.#carrier = carrying && (await Carrier.open(pipeline, carrying, writesValues));
-      const joined = carrying?.store?.state.matrix.isModelOutput || !writesValues ? undefined : carrying?.store;
+      const joined = writesValues ? carrying?.store : undefined;
       const refuseMix = carrying && readsValues ? observeScales(pipeline, carrying.options, joined) : undefined;
       this.subset = Subset.watch(pipeline, chain.cellsSettled) ?? this.subset;
       const finder =

@@ -7,7 +7,7 @@ import { dataError } from "../stream/errors.ts";
 import { adviseCounts } from "../stream/faults.ts";
 import type { InputCells, MatrixPart } from "../stream/input.ts";
 import type { Pipeline } from "../stream/pipeline.ts";
-import { NO_SCALE, type ScaleSummary, scaleSummaries } from "../stream/scale-summary.ts";
+import { mergeScales, NO_SCALE, type ScaleSummary, scaleSummaries } from "../stream/scale-summary.ts";
 import { readStored, type Stored } from "./load-analysis.ts";
 import type { State } from "./state.ts";
 
@@ -24,10 +24,28 @@ export interface Scale {
   readonly label: string;
   readonly kind: keyof typeof LOOKS;
   readonly logBase?: number;
+  /** What each cell was scaled to, before any logarithm. */
+  readonly total?: number;
 }
 
-/** So many cells do not have one total by chance. */
-const FEWEST_EQUAL_TOTALS = 10;
+/** So many cells do not agree by chance. */
+const FEWEST_CELLS = 10;
+
+/** scanpy scales each sample to its own median by default, so totals may differ somewhat. */
+const WIDEST_RATIO_OF_TOTALS = 5;
+
+/** How the first cells were made from counts, where they show it. */
+function recipeOf({ firstRows }: ScaleSummary) {
+  const scaled = firstRows.filter((row) => row !== null);
+  const logBase = scaled[0]?.logBase;
+  if (scaled.length < FEWEST_CELLS || scaled.some((row) => row.logBase !== logBase)) return undefined;
+  const [{ total }] = scaled;
+  return {
+    logBase,
+    total: scaled.every((row) => Math.abs(row.total - total) < total / 1000) ? total : undefined,
+    hasSizeFactors: new Set(scaled.map(({ unit }) => unit.toPrecision(4))).size > scaled.length / 2,
+  };
+}
 
 /** `stated` is what a state says of the values. Undefined if all are zero. */
 export function scaleOf(label: string, summary: ScaleSummary, stated?: State["matrix"]): Scale | undefined {
@@ -36,21 +54,28 @@ export function scaleOf(label: string, summary: ScaleSummary, stated?: State["ma
   if (largest === 0) return undefined;
   if (isWhole && holds !== "normalized") return { label, kind: "counts" };
   if (hasNegative) return { label, kind: "centred" };
-  if (holds === "counts" || holds === "means") return { label, kind: "fractions" };
-  if (rows >= FEWEST_EQUAL_TOTALS && mostTotal < 1.001 * leastTotal) return { label, kind: "normalized" };
+  if (holds === "means") return { label, kind: "fractions" };
+  if (rows >= FEWEST_CELLS && mostTotal < 1.001 * leastTotal) return { label, kind: "normalized", total: mostTotal };
+  const recipe = recipeOf(summary);
+  if (recipe?.logBase) return { label, kind: "logged", logBase: recipe.logBase, total: recipe.total };
+  if (recipe?.hasSizeFactors) return { label, kind: "normalized" };
   if (looksLogged(summary)) return { label, kind: "logged", logBase };
   return { label, kind: holds === "normalized" ? "normalized" : "fractions" };
 }
 
+const differBy = (ratio: number, a?: number, b?: number) => !!a && !!b && Math.max(a / b, b / a) > ratio;
+const differInBase = (a: Scale, b: Scale) => differBy(1.000001, a.logBase, b.logBase);
+
 function agree(a: Scale, b: Scale): boolean {
   const [low, high] = [a.kind, b.kind].sort();
-  if (low === high) return Math.abs((a.logBase ?? 0) - (b.logBase ?? 0)) < 1e-6 || !a.logBase || !b.logBase;
+  if (low === high) return !differInBase(a, b) && !differBy(WIDEST_RATIO_OF_TOTALS, a.total, b.total);
   return (low === "counts" && high === "fractions") || (low === "fractions" && high === "normalized");
 }
 
 /** Two that must not meet, if there are any. */
 export function findClash(scales: readonly Scale[]): [Scale, Scale] | undefined {
-  const distinct = [...new Map(scales.toReversed().map((scale) => [scale.kind + scale.logBase, scale])).values()];
+  const keyOf = ({ kind, logBase, total }: Scale) => [kind, logBase, total?.toPrecision(2)].join();
+  const distinct = [...new Map(scales.toReversed().map((scale) => [keyOf(scale), scale])).values()];
   const ordered = scales.filter((scale) => distinct.includes(scale));
   return ordered.flatMap((a, i) =>
     ordered.slice(i + 1).flatMap((b): [Scale, Scale][] => (agree(a, b) ? [] : [[a, b]])),
@@ -59,8 +84,12 @@ export function findClash(scales: readonly Scale[]): [Scale, Scale] | undefined 
 
 /** `what` names the values, such as "values". */
 export function clashError([earlier, later]: readonly Scale[], what: string, remedy: string): Error {
-  const say = ({ kind, logBase }: Scale) =>
-    earlier.kind === later.kind ? `are logarithms to base ${Number(logBase?.toFixed(3))}` : LOOKS[kind];
+  const say = ({ kind, logBase, total }: Scale) => {
+    if (earlier.kind !== later.kind) return LOOKS[kind];
+    return differInBase(earlier, later)
+      ? `are logarithms to base ${Number(logBase?.toFixed(3))}`
+      : `were scaled to ${Number(total?.toPrecision(4))} in each cell`;
+  };
   return dataError(
     later.label,
     `its ${what} ${say(later)}, but those of ${earlier.label} ${say(earlier)}, so they cannot share a matrix`,
@@ -101,6 +130,20 @@ export interface JoinedMatrix extends Stored {
   readonly input: { readonly cells: InputCells; readonly genes: { readonly ids: readonly string[] } };
 }
 
+async function storedScale(store: JoinedMatrix, session: Session): Promise<Scale | undefined> {
+  const { cells, genes } = store.input;
+  const summary = await sampleScale(cells.label, "X", { load: cells.load, width: genes.ids.length }, session);
+  return scaleOf(cells.label, summary, statedValues(store, cells));
+}
+
+/** `layer` holds for all inputs, so it is no remedy where another lacks that layer. */
+async function remedyFor(odd: InputCells, inputs: readonly { cells: InputCells }[]): Promise<string> {
+  const layers = (await odd.countLayers?.()) ?? [];
+  const isAlone =
+    layers.length > 0 && !layers.some((name) => inputs.every(({ cells }) => cells.layers?.includes(name)));
+  return `${isAlone ? `convert ${odd.label} on its own first, and there` : `for ${odd.label},`} ${await adviseCounts(odd)}`;
+}
+
 /** Has the next pass look at the inputs' values. After it, the function that is returned refuses a mix. */
 export function observeScales(
   pipeline: Pipeline,
@@ -110,6 +153,9 @@ export function observeScales(
   const { inputs } = pipeline.chain.dataset;
   if (allowLogged || (inputs.length === 1 && !store)) return async () => undefined;
   const summaries = pipeline.defer(scaleSummaries, null, 0);
+  const { isModelOutput, holds } = store?.state.matrix ?? {};
+  // Another program may have changed the values that the models gave.
+  const outputs = isModelOutput && pipeline.defer(scaleSummaries, null);
   return async () => {
     const scales: (Scale & { cells?: InputCells })[] = [];
     for (const [input, summary] of summaries()) {
@@ -118,25 +164,21 @@ export function observeScales(
       if (scale) scales.push({ ...scale, cells });
     }
     const fitsCounts = scales.every(({ kind }) => kind === "counts" || kind === "fractions");
-    if (store && !(fitsCounts && store.state.matrix.holds === "counts")) {
-      const { cells, genes } = store.input;
-      const summary = await sampleScale(
-        cells.label,
-        "X",
-        { load: cells.load, width: genes.ids.length },
-        pipeline.session,
-      );
-      const stated = statedValues(store, cells);
-      // A run takes normalized values for counts, with a notice.
-      const scale = scaleOf(cells.label, summary, stated.holds === "counts" ? undefined : stated);
-      if (scale) scales.unshift(scale);
-    }
+    const isSampled = store && (outputs || !(fitsCounts && holds === "counts"));
+    const stored = isSampled ? await storedScale(store, pipeline.session) : undefined;
+    if (stored && !outputs) scales.unshift(stored);
     const clash = findClash(scales) as typeof scales | undefined;
-    if (!clash) return;
-    const odd = clash.find(({ kind, cells }) => cells && kind !== "counts" && kind !== "fractions")?.cells;
-    const isOfStore = clash[0].cells === undefined && clash[0].kind !== "counts";
-    const remedy =
-      odd && !isOfStore ? `for ${odd.label}, ${await adviseCounts(odd)}` : "give values that were made in the same way";
-    throw clashError(clash, "values", remedy);
+    if (clash) {
+      const odd = clash.find(({ kind, cells }) => cells && kind !== "counts" && kind !== "fractions")?.cells;
+      const isOfStore = clash[0].cells === undefined && clash[0].kind !== "counts";
+      const remedy = odd && !isOfStore ? await remedyFor(odd, inputs) : "give values that were made in the same way";
+      throw clashError(clash, "values", remedy);
+    }
+    if (!stored || !outputs) return;
+    const summary = [...outputs().values()].reduce(mergeScales, NO_SCALE);
+    const given = scaleOf(pipeline.label, summary, store?.state.matrix);
+    const areEnough = Math.min(summary.rows, store?.input.cells.cellCount ?? 0) >= FEWEST_CELLS;
+    if (given && areEnough && !agree(stored, given))
+      throw clashError([stored, given], "values after the store's models", "normalize all the counts anew");
   };
 }

@@ -94,6 +94,8 @@ export interface InputCells {
   readonly layers?: readonly string[];
   /** The path in AnnData of the one that is read, unless that is the main matrix. */
   readonly chosenLayer?: string;
+  /** How the matrix of a file of ours is stored, if another program may have written it since. */
+  readonly foreignType?: "integer" | "float";
   /** The samples with cells that came without that one. If it is sparse, they pass for cells without counts. */
   readonly missingIn?: readonly string[];
   /** Those of them that look like counts, judging by their first values. */

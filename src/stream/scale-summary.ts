@@ -6,6 +6,14 @@ import { largestCount, type Rows, type WorkBlock } from "./block.ts";
 import { defineBlockReducer } from "./registry.ts";
 import { mergeSummaries, summarizeValues, type ValueSummary } from "./value-summary.ts";
 
+/** A row whose values are whole multiples of one, as those of normalized counts are, once a logarithm is undone. */
+export interface ScaledRow {
+  readonly logBase?: number;
+  /** What one count has become. */
+  readonly unit: number;
+  readonly total: number;
+}
+
 /** Values that are not finite count only toward `hasGaps`. */
 export interface ScaleSummary extends ValueSummary {
   hasGaps: boolean;
@@ -14,6 +22,34 @@ export interface ScaleSummary extends ValueSummary {
   rows: number;
   leastTotal: number;
   mostTotal: number;
+  /** For the first of those rows that have enough values to tell. */
+  firstRows: readonly (ScaledRow | null)[];
+}
+
+const ROWS_TRIED = 20;
+const FEWEST_VALUES = 10;
+/** Leaves room for the rounding of float32, which undoing a logarithm enlarges. */
+const TOLERANCE = 2e-5;
+
+function scaledRow(values: Float64Array): ScaledRow | null {
+  for (const logBase of [undefined, Math.E, 2, 10]) {
+    const undo = (value: number) => (logBase ? Math.expm1(value * Math.log(logBase)) : value);
+    const unit = undo(values.reduce((least, value) => Math.min(least, value)));
+    const isMultiple = (count: number) => count < 1e6 && Math.abs(count - Math.round(count)) < TOLERANCE * count;
+    if (!values.every((value) => isMultiple(undo(value) / unit))) continue;
+    const total = values.reduce((sum, value) => sum + undo(value), 0);
+    return total > (values.length + 0.5) * unit ? { logBase, unit, total } : null;
+  }
+  return null;
+}
+
+function firstRowsOf({ offsets }: Rows, values: Float64Array): ScaleSummary["firstRows"] {
+  const found = [];
+  for (let row = 0; row + 1 < offsets.length && found.length < ROWS_TRIED; row++) {
+    const positive = values.subarray(offsets[row], offsets[row + 1]).filter((value) => value > 0);
+    if (positive.length >= FEWEST_VALUES) found.push(scaledRow(positive));
+  }
+  return found;
 }
 
 export const NO_SCALE: ScaleSummary = {
@@ -25,6 +61,7 @@ export const NO_SCALE: ScaleSummary = {
   rows: 0,
   leastTotal: Infinity,
   mostTotal: 0,
+  firstRows: [],
 };
 
 export function mergeScales(a: ScaleSummary, b: ScaleSummary): ScaleSummary {
@@ -35,6 +72,7 @@ export function mergeScales(a: ScaleSummary, b: ScaleSummary): ScaleSummary {
     rows: a.rows + b.rows,
     leastTotal: Math.min(a.leastTotal, b.leastTotal),
     mostTotal: Math.max(a.mostTotal, b.mostTotal),
+    firstRows: [...a.firstRows, ...b.firstRows].slice(0, ROWS_TRIED),
   };
 }
 
@@ -56,6 +94,7 @@ export function summarizeScale(block: Rows & Pick<WorkBlock, "counted">, arena: 
     rows: totals.length,
     leastTotal: Math.min(...totals),
     mostTotal: Math.max(0, ...totals),
+    firstRows: firstRowsOf(block, values),
   };
 }
 

@@ -14,8 +14,10 @@ import {
   runProjection,
   verify,
 } from "../../src/index.ts";
+import { openPath } from "../../src/store/detect.ts";
 import { inThread } from "../support/atlas.js";
 import { cellbrook } from "../support/cli.js";
+import { everythingIn } from "../support/contents.js";
 import { convertTo } from "../support/converting.js";
 import { contentsOf, temporaryPath, writeFiles } from "../support/files.js";
 import { graphIn, ring, writeLayered } from "../support/layered.js";
@@ -202,6 +204,42 @@ test("a part that a format lacks, a damaged one and a misspelt one are named", a
   expect((await convertTo("a.zarr", short, { leaveOut: ["obsp"] })).cells).toBe(cellCount);
 });
 
+describe("scanpy's entries beside an analysis", () => {
+  const extrasIn = async (path) => (await openPath(path, {})).cells.readExtras();
+  const coloured = (matrix, levels, members) =>
+    writeH5ad(matrix, {
+      X: sparse(matrix.counts, "csr"),
+      obs: {
+        attributes: { "column-order": ["type"] },
+        _index: matrix.barcodes,
+        type: { codes: Int32Array.from(matrix.barcodes, (_, cell) => cell % levels.length), categories: levels },
+      },
+      uns: { type_colors: levels.map((level) => `colour of ${level}`), pca: { variance: Float64Array.of(3, 2) } },
+      ...members,
+    });
+
+  test("colours stay with their levels through run, append and remove", async () => {
+    const colours = async () => (await extrasIn(output)).saved.get("type_colors").values;
+    const options = { ...settings, samples: ["a"], where: "type != A", output: temporaryPath("a.zarr") };
+    const { output } = await run(await coloured(first, ["A", "B", "C"]), options);
+    expect(await colours()).toEqual(["colour of B", "colour of C"]);
+    await append(output, await coloured(second, ["C", "D"]), { ...inThread, samples: ["b"] });
+    await remove(output, { ...inThread, where: "type == B" });
+    expect(await colours()).toEqual(["colour of C"]);
+  });
+
+  test("its loadings and variances are kept beside those of run, once", async () => {
+    const PCs = first.geneIds.map((_, gene) => [gene, -gene - 1]);
+    const file = await coloured(first, ["A"], { varm: { PCs: dense(PCs) } });
+    const { output: once } = await run(file, { ...settings, output: temporaryPath("a.zarr") });
+    const { output } = await run(once, { ...settings, output: temporaryPath("b.zarr") });
+    const { geneMatrices, saved } = await extrasIn(output);
+    expect([...geneMatrices.keys()].sort()).toEqual(["PCs", "PCs_input"]);
+    expect([...geneMatrices.get("PCs_input").values]).toEqual(PCs.flat());
+    expect([...saved.get("pca_input/variance").values]).toEqual([3, 2]);
+  });
+});
+
 test("info lists the layers with what they hold, and the other parts", async () => {
   const { output } = await convertTo("both.zarr", [a, second], { samples: ["a", "b"] });
   expect(cellbrook(["info", output]).stdout).toMatch(/doubled \(counts; missing in "b"\).*Other parts +obsp\/ring/s);
@@ -218,12 +256,19 @@ describe("values on different scales", () => {
   const centred = (matrix) => valued(matrix, (count) => count - 1.5);
   const estimated = (matrix) => valued(matrix, (count) => 20.5 * count);
   const same = (matrix) => matrix;
+  const perThousand = (matrix) => valued(perMillion(matrix), (value) => value / 1000);
+  const fewerGenes = (matrix) => pickGenes(perMillion(matrix), range(matrix.geneIds.length).slice(10));
+  const inBits = (matrix) => valued(perMillion(matrix), (value) => Math.log2(1 + value));
 
   test.each([
     ["logged and counts", logged, same, /look like counts, but .* look logged/],
     ["counts and logged", same, logged, /look logged, but .* look like counts/],
     ["counts and normalized", same, perMillion, /normalized but not logged/],
     ["normalized and logged", perMillion, logged, /normalized but not logged/],
+    ["counts and normalized values of fewer genes", same, fewerGenes, /normalized but not logged/],
+    ["two totals", perThousand, perMillion, /scaled to 1000000 in each cell, but .* scaled to 1000 in/],
+    ["logarithms of two totals", (m) => logged(perThousand(m)), (m) => logged(perMillion(m)), /scaled to 1000000 in/],
+    ["logarithms of two unrecorded bases", logged, inBits, /base 2, but .* base 2.718/],
     ["logged and scaled", logged, centred, /look scaled/],
   ])("%s meet in no merge and no append, unless that is allowed", async (_, early, late, message) => {
     const inputs = [early(first), late(second)];
@@ -241,6 +286,7 @@ describe("values on different scales", () => {
   test.each([
     ["logged", logged, logged],
     ["normalized", perMillion, perMillion],
+    ["normalized to each sample's median", perThousand, (m) => valued(perThousand(m), (value) => 1.7 * value)],
     ["whole and estimated counts", same, estimated],
   ])("%s values join without a word", async (_, early, late) => {
     expect((await convertTo("both.zarr", [early(first), late(second)])).notices).toEqual([]);
@@ -261,6 +307,30 @@ describe("values on different scales", () => {
     const { output } = await convertTo("both.zarr", [own, logged(second)], { samples: ["own", "other"] });
     await expectRefusal(append(output, simulate({ seed: 3 }), inThread), /look like counts, but .* look logged/);
     expect((await append(output, logged(simulate({ seed: 3 })), inThread)).cellsAdded).toBe(cellCount);
+  });
+
+  test("the remedy is not a layer that another input lacks", async () => {
+    const withCounts = (matrix) =>
+      writeH5ad(matrix, { X: sparse(logged(matrix).counts, "csr"), layers: { counts: sparse(matrix.counts, "csr") } });
+    const own = await withCounts(first);
+    await expectRefusal(convertTo("both.zarr", [own, second]), /convert .* on its own first, and there choose raw/);
+    const { output } = await convertTo("store.zarr", second, { samples: ["early"] });
+    await expectRefusal(append(output, own, inThread), /; for .*, choose raw counts with `layer`/);
+  });
+
+  test("scanpy's gene totals are not replaced by sums of logged values", async () => {
+    const totals = range(first.geneIds.length);
+    const file = await writeH5ad(first, {
+      X: sparse(logged(first).counts, "csr"),
+      var: {
+        attributes: { "column-order": ["total_counts"] },
+        _index: first.geneIds,
+        total_counts: Float64Array.from(totals),
+      },
+    });
+    const { output: store } = await convertTo("store.zarr", file);
+    const { output } = await convertTo("half.zarr", store, { share: 0.5 });
+    expect((await everythingIn(output)).geneColumns.total_counts.values).toEqual(totals);
   });
 
   test("logarithms must have one base", async () => {

@@ -127,6 +127,8 @@ test("the layout of anndata 0.6 is read", async () => {
   expect(rows).toEqual(counts);
   expect([columns.barcode[3], columns.group[2], columns.group[3], source.genes.ids[5]]).toEqual(["c3", "a", "b", "G5"]);
   expect(scores).toEqual(counts.map((row) => row.slice(0, 3).map((count) => count / 2)));
+  // Its levels are no entry of uns, which a subset would keep whole.
+  expect((await (await openPath(at("legacy.h5ad"), {})).cells.readExtras()).saved.size).toBe(0);
 });
 
 test.each([

@@ -1,10 +1,10 @@
 import { join } from "node:path";
 import { beforeAll, describe, expect, test } from "vitest";
-import { append, convert, info, remove, run, undo, verify } from "../../src/index.ts";
+import { append, convert, info, normalize, remove, run, undo, verify } from "../../src/index.ts";
 import { inThread } from "../support/atlas.js";
 import { convertTo } from "../support/converting.js";
 import { temporaryFolder, temporaryPath } from "../support/files.js";
-import { range } from "../support/matrices.js";
+import { range, simulate } from "../support/matrices.js";
 import { expectRefusal } from "../support/reading.js";
 import { peer } from "./peer.js";
 
@@ -165,7 +165,7 @@ describe("a store that Python has added to", () => {
       counts: { holds: "counts", missingIn: ["bare"] },
       scaled: { holds: "normalized", missingIn: ["bare"] },
       mine: { holds: "normalized", missingIn: ["b", "bare"] },
-      by_gene: { holds: "normalized", missingIn: ["old", "bare"] },
+      by_gene: { holds: "normalized", logBase: Math.E, missingIn: ["old", "bare"] },
       raw: { holds: "normalized", missingIn: ["old", "bare"] },
     }));
 
@@ -186,6 +186,28 @@ describe("a store that Python has added to", () => {
     ]);
     expect([obsm.proteins, varm.notes]).toEqual([wanted.stored.obsm.proteins, wanted.stored.varm.notes]);
   });
+});
+
+test("a store whose values Python has logged or scaled takes no more of the former ones, nor does its copy", async () => {
+  const [early, late] = [simulate({ seed: 1 }), simulate({ seed: 2 })];
+  const [counts, scaled] = [at("counts.zarr"), at("scaled.zarr")];
+  await run(early, { ...settings, samples: ["early"], output: counts });
+  await normalize("log", early, { ...inThread, samples: ["early"], output: scaled });
+  peer("whole_files.py", "replace", counts, scaled);
+  expect((await verify(counts, inThread)).damage).toEqual([]);
+  const { output: copy } = await convertTo("copy.zarr", `${counts}.h5ad`);
+  for (const store of [counts, `${counts}.h5ad`, copy]) {
+    await expectRefusal(convertTo("both.zarr", [store, late]), /look like counts, but .* look logged/);
+    if (store.endsWith(".zarr")) await expectRefusal(append(store, late, inThread), /counts, but .* look logged/);
+  }
+  await expectRefusal(append(scaled, late, inThread), /after the store's models/);
+});
+
+test("what a change has replaced of Python's is no leftover", async () => {
+  const { output } = await run(simulate({ seed: 1 }), { ...settings, samples: ["early"], output: at("once.zarr") });
+  peer("whole_files.py", "add", output);
+  await append(output, simulate({ seed: 2 }), inThread);
+  expect(await verify(output, inThread)).toMatchObject({ damage: [], leftovers: [] });
 });
 
 test("every store passes verify", async () => {

@@ -1,5 +1,6 @@
 """AnnData with every kind of part. `write FOLDER STORE...` writes inputs, adds parts to the stores, and prints what
-anndata itself makes of the inputs. `read PATH...` prints what it finds in outputs."""
+anndata itself makes of the inputs. `read PATH...` prints what it finds in outputs. `add STORE...` only adds the
+parts, and `replace STORE...` changes X, in place and in a copy STORE.h5ad."""
 
 import json
 import sys
@@ -135,8 +136,21 @@ def write(folder: Path, stores: list[str]) -> dict[str, Any]:
     return {name: describe(adata) for name, adata in found.items()}
 
 
+def replace_matrix(path: str) -> None:
+    """Counts get logged and logarithms centred, as scanpy's next step would have it."""
+    adata = ad.read_zarr(path)
+    values = sp.csr_matrix(adata.X).toarray()
+    adata.X = sp.csr_matrix(np.log1p(values) if values.dtype.kind == "i" else values - values.mean(0))
+    adata.write_h5ad(f"{path}.h5ad")
+    ad.io.write_elem(zarr.open_group(path, mode="r+", use_consolidated=False), "X", adata.X)
+    zarr.consolidate_metadata(path)
+
+
+EDITS = {"add": add_parts, "replace": replace_matrix}
 command, *paths = sys.argv[1:]
 if command == "write":
     print(json.dumps(write(Path(paths[0]), paths[1:])))
+elif command in EDITS:
+    print(json.dumps([EDITS[command](path) for path in paths]))
 else:
     print(json.dumps([describe((ad.read_h5ad if path.endswith("h5ad") else ad.read_zarr)(path)) for path in paths]))

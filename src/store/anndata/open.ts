@@ -60,6 +60,12 @@ async function locateMatrix(tree: Tree, path: string, shape: readonly number[]):
   return array ? denseMatrix(tree, array, true) : sparseMatrix(tree, path, shape, format === "csr");
 }
 
+async function foreignTypeOf(tree: Tree, path: string): Promise<InputCells["foreignType"]> {
+  const values = (await tree.node(path))?.array ?? (await tree.node(`${path}/data`))?.array;
+  if (!values || ("isComplete" in values && values.isComplete)) return undefined;
+  return values.element.type.startsWith("float") ? "float" : "integer";
+}
+
 /** The file can still be described. */
 function refusal(error: Error): StoredMatrix {
   return { load: () => Promise.reject(error) };
@@ -151,6 +157,7 @@ export async function openAnnData(tree: Tree, withTree: WithTree, { layer = "X" 
     columns: columns.schemas,
     layers: others.map(([name]) => name),
     chosenLayer: genesPath === "var" ? (chosen?.[0] === "X" ? undefined : chosen?.[0]) : RAW,
+    foreignType: isOwn && chosen ? await foreignTypeOf(tree, chosen[0]) : undefined,
     openParts: (...wanted) =>
       withTree((again) => openParts(again, withTree, { layers, chosen, cellCount, genes: variables }, ...wanted)),
     countLayers: () => withTree((again) => findCountLayers(again, others)),
@@ -161,7 +168,12 @@ export async function openAnnData(tree: Tree, withTree: WithTree, { layer = "X" 
         const reader = new ExtrasReader(again, isOwn);
         await reader.addGeneMatrices(`${genesPath}m`, geneCount);
         await reader.addSaved("uns");
-        return reader.finish(obsm.others, ["obsp", "varp"]);
+        const extras = await reader.finish(obsm.others, ["obsp", "varp"]);
+        // Before version 0.7 a frame was one array of records, with its levels in uns.
+        const levels: string[] = [];
+        for (const frame of ["obs", "var"])
+          for (const name of (await again.node(frame))?.fields?.keys() ?? []) levels.push(`${name}_categories`);
+        return { ...extras, saved: new Map([...extras.saved].filter(([path]) => !levels.includes(path))) };
       }),
     readGraph: isOwn ? (name) => withTree((again) => readGraph(again, `obsp/${name}`, cellCount)) : undefined,
     load: async (session, advance) => ({

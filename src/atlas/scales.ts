@@ -136,6 +136,8 @@ async function storedScale(store: JoinedMatrix, session: Session): Promise<Scale
   return scaleOf(cells.label, summary, statedValues(store, cells));
 }
 
+const fitsCounts = ({ kind }: Scale) => kind === "counts" || kind === "fractions";
+
 /** `layer` holds for all inputs, so it is no remedy where another lacks that layer. */
 async function remedyFor(odd: InputCells, inputs: readonly { cells: InputCells }[]): Promise<string> {
   const layers = (await odd.countLayers?.()) ?? [];
@@ -154,8 +156,9 @@ export function observeScales(
   if (allowLogged || (inputs.length === 1 && !store)) return async () => undefined;
   const summaries = pipeline.defer(scaleSummaries, null, 0);
   const { isModelOutput, holds } = store?.state.matrix ?? {};
-  // Another program may have changed the values that the models gave.
-  const outputs = isModelOutput && pipeline.defer(scaleSummaries, null);
+  // Another program may have changed the values that the models gave. Dense ones are not computed in this pass.
+  const outputs =
+    isModelOutput && pipeline.chain.lastSparse === pipeline.chain.end && pipeline.defer(scaleSummaries, null);
   return async () => {
     const scales: (Scale & { cells?: InputCells })[] = [];
     for (const [input, summary] of summaries()) {
@@ -163,15 +166,13 @@ export function observeScales(
       const scale = scaleOf(cells.label, summary, statedValues(await readStored(cells, !summary.isWhole), cells));
       if (scale) scales.push({ ...scale, cells });
     }
-    const fitsCounts = scales.every(({ kind }) => kind === "counts" || kind === "fractions");
-    const isSampled = store && (outputs || !(fitsCounts && holds === "counts"));
+    const isSampled = store && (isModelOutput ? outputs : !(scales.every(fitsCounts) && holds === "counts"));
     const stored = isSampled ? await storedScale(store, pipeline.session) : undefined;
     if (stored && !outputs) scales.unshift(stored);
     const clash = findClash(scales) as typeof scales | undefined;
     if (clash) {
-      const odd = clash.find(({ kind, cells }) => cells && kind !== "counts" && kind !== "fractions")?.cells;
-      const isOfStore = clash[0].cells === undefined && clash[0].kind !== "counts";
-      const remedy = odd && !isOfStore ? await remedyFor(odd, inputs) : "give values that were made in the same way";
+      const odd = clash.some(fitsCounts) && clash.find((scale) => !fitsCounts(scale))?.cells;
+      const remedy = odd ? await remedyFor(odd, inputs) : "give values that were made in the same way";
       throw clashError(clash, "values", remedy);
     }
     if (!stored || !outputs) return;

@@ -266,7 +266,12 @@ describe("values on different scales", () => {
     ["counts and normalized", same, perMillion, /normalized but not logged/],
     ["normalized and logged", perMillion, logged, /normalized but not logged/],
     ["counts and normalized values of fewer genes", same, fewerGenes, /normalized but not logged/],
-    ["two totals", perThousand, perMillion, /scaled to 1000000 in each cell, but .* scaled to 1000 in/],
+    [
+      "two totals",
+      perThousand,
+      perMillion,
+      /scaled to 1000000 in each cell, but .* scaled to 1000 in.* made in the same way/,
+    ],
     ["logarithms of two totals", (m) => logged(perThousand(m)), (m) => logged(perMillion(m)), /scaled to 1000000 in/],
     ["logarithms of two unrecorded bases", logged, inBits, /base 2, but .* base 2.718/],
     ["logged and scaled", logged, centred, /look scaled/],

@@ -179,7 +179,10 @@ export function observeScales(
     const summary = [...outputs().values()].reduce(mergeScales, NO_SCALE);
     const given = scaleOf(pipeline.label, summary, store?.state.matrix);
     const areEnough = Math.min(summary.rows, store?.input.cells.cellCount ?? 0) >= FEWEST_CELLS;
-    if (given && areEnough && !agree(stored, given))
+    // One model may give values on both sides of the largest that is taken for a logarithm.
+    const sure = (scale: Scale): Scale =>
+      scale.kind === "logged" && !scale.logBase ? { ...scale, kind: "normalized" } : scale;
+    if (given && areEnough && !agree(sure(stored), sure(given)))
       throw clashError([stored, given], "values after the store's models", "normalize all the counts anew");
   };
 }

@@ -82,6 +82,10 @@ async function editColumns(atlas: Atlas, options: AnnotateOptions) {
   const { path: store, input, state, session } = atlas;
   const { annotations = [], drop = [] } = options;
   const dropped = droppedColumns(atlas, [drop].flat());
+  if (atlas.kind === "arrow" && dropped.length > 0)
+    session.notice(
+      `${store}: dropped values can stay in an Arrow store's files; to share it without them, \`cellbrook convert\` it to a new store.`,
+    );
   const staying = input.cells.columns.filter(({ name }) => !dropped.includes(name));
   const kept = new KeptTables(lookupsOf(state, staying), (message) => session.notice(`${store}: ${message}.`));
   for (const name of dropped) kept.forgetBy(name);

@@ -1,4 +1,5 @@
 // `by`: the same analysis in each part of the cells, such as each cell type.
+
 import { cacheValues } from "../../algorithms/de/cell-values.ts";
 import { splitCollector } from "../../algorithms/de/split-cells.ts";
 import { type Factor, isFactor, levelSizes } from "../../algorithms/de/variables.ts";
@@ -6,6 +7,7 @@ import type { WritingSession } from "../../runtime/writing-session.ts";
 import { dataError, formatCount, listNames } from "../../stream/errors.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
 import { Untestable } from "./checks.ts";
+import { DRAWING_BYTES } from "./study.ts";
 import { dropCells, type StudyCells, subsetCells } from "./study-cells.ts";
 
 /** One value of the column that `by` names. */
@@ -16,6 +18,9 @@ export interface Part {
 
 /** Each takes a file for every range, and passes of its own. */
 const MOST_PARTS = 500;
+/** Measured: what each part leaves for each gene beside its table, mostly as garbage and in the allocator. */
+const BYTES_PER_GENE = 140;
+const BYTES_PER_ROW = 100;
 
 /** A group of one cell would make the whole part untestable, though its other groups can be compared. */
 function withoutLoneGroups(pipeline: Pipeline, cells: StudyCells): StudyCells {
@@ -45,6 +50,16 @@ export async function inEachPart<Result>(
     const problem = `its column ${JSON.stringify(column)} has ${formatCount(levels.length)} values`;
     throw dataError(label, problem, `give \`by\` a column with at most ${MOST_PARTS}`);
   }
+  const geneCount = pipeline.genes.ids.length;
+  const need = (bytes: number) => ({
+    what: `${label}: testing ${formatCount(geneCount)} features in ${formatCount(levels.length)} values of ${JSON.stringify(column)}`,
+    driverBytes: levels.length * geneCount * bytes,
+    taskBytes: DRAWING_BYTES,
+    otherRemedy: "test fewer of them with `where`",
+  });
+  // With the tables that are to come, so that a refusal does not wait for the last part.
+  session.reserve(need(BYTES_PER_GENE + BYTES_PER_ROW))();
+  session.reserve(need(BYTES_PER_GENE));
   const folders = levels.map(() => session.scratch.folder("part"));
   const columns = chain.computedColumns(chain.end).map(({ name }) => name);
   const settings = { folders, columns, parts: cacheValues(session.scratch, cells.firstCells, codes) };

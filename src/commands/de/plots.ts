@@ -57,11 +57,10 @@ function warnOfUnknownGenes(sections: readonly Results[], names: readonly string
     session.notice(`Warning: \`highlight\` names genes that are absent or were filtered out: ${listNames(unknown)}.`);
 }
 
-function panelsOf(results: Results, lists: readonly (readonly string[])[], maxQ: number): Comparison[] {
+function panelsOf(results: Results, highlights: Int32Array, maxQ: number): Comparison[] {
   const { table, byTerm } = results;
   const { abundance, isByTerm } = table.layout;
-  const genes = testedGenes(results);
-  const [highlights, abundanceField] = [highlightsOf(genes, lists), results.fieldOf(abundance.name)];
+  const [{ genes, origins }, abundanceField] = [table.genes, results.fieldOf(abundance.name)];
   const pLimitOf = (rows: Uint32Array) => {
     const last = rows.findLast((row) => table.get(row, FIELD.qval) <= maxQ);
     return last === undefined ? undefined : table.get(last, FIELD.pval);
@@ -73,9 +72,9 @@ function panelsOf(results: Results, lists: readonly (readonly string[])[], maxQ:
       effects: results.table.values(rows, FIELD.effect),
       abundances: results.table.values(rows, abundanceField),
       pValues: results.table.values(rows, FIELD.pval),
-      nameOf: (i) => genes.symbols[results.geneOf(rows[i])],
+      nameOf: (i) => genes.symbols[origins[results.geneOf(rows[i])]],
       isSignificant: (i) => results.passes(rows[i]),
-      highlightOf: (i) => highlights[results.geneOf(rows[i])],
+      highlightOf: (i) => highlights[origins[results.geneOf(rows[i])]],
     }),
   }));
 }
@@ -89,9 +88,10 @@ export async function* resultFigures(
   const [{ maxQ, minEffect }, lists] = [withDefaults(DE_OPTIONS, options), highlightLists(options)];
   const [{ effect, abundance }, terms] = [sections[0].table.layout, sections.flatMap(({ byTerm }) => byTerm)];
   warnOfUnknownGenes(sections, lists.flat(), session);
+  const highlights = highlightsOf(sections[0].table.genes.genes, lists);
   const comparisons = sections
     .slice(0, MOST_PANELS)
-    .flatMap((results) => panelsOf(results, lists, maxQ))
+    .flatMap((results) => panelsOf(results, highlights, maxQ))
     .slice(0, MOST_PANELS);
   if (comparisons.length < terms.length)
     session.notice(`The plots show the first ${comparisons.length} of ${formatCount(terms.length)} comparisons.`);

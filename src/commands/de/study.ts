@@ -16,7 +16,7 @@ import { dropCells, remarkOnDropped, type StudyCells } from "./study-cells.ts";
 import { ResultTable } from "./table.ts";
 
 /** What the plots take beyond a worker. */
-const DRAWING_BYTES = 80 * 2 ** 20;
+export const DRAWING_BYTES = 80 * 2 ** 20;
 
 /** What the frame knew before it dropped the cells that have a group but lack another value. */
 export interface BeforeDropping {

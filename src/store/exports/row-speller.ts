@@ -12,14 +12,16 @@ const MOST_NUMBER_BYTES = 24;
  */
 export function rowSpeller(labels: readonly (readonly string[] | undefined)[], arena: Arena) {
   const firstTexts = arena.uint32(labels.length);
-  let fields: Buffer[] = [];
+  let fields: string[] = [];
   for (const [column, own] of labels.entries()) {
     firstTexts[column] = own ? fields.length : -1;
-    fields = fields.concat(own?.map((label) => Buffer.from(label && textField(label))) ?? []);
+    fields = fields.concat(own?.map((label) => label && textField(label)) ?? []);
   }
   const bounds = arena.uint32(fields.length + 1).fill(0);
-  for (const [i, field] of fields.entries()) bounds[i + 1] = bounds[i] + field.length;
-  const texts = arena.copyBytes(Buffer.concat(fields));
+  for (let i = 0; i < fields.length; i++) bounds[i + 1] = bounds[i] + Buffer.byteLength(fields[i]);
+  const texts = arena.bytes(bounds[fields.length]);
+  const view = Buffer.from(texts.buffer, texts.byteOffset, texts.length);
+  for (let i = 0; i < fields.length; i++) view.write(fields[i], bounds[i]);
   const powers = arena.float64(618);
   for (let i = 0; i < powers.length; i++) powers[i] = Number(`1e${i - 308}`);
   const mostBytes = (values: Float64Array, column: number) => {

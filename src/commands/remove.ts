@@ -12,7 +12,7 @@ import { memoryForGraph, ownGraph, updatedGraph } from "../atlas/neighbour-graph
 import { Output } from "../atlas/output.ts";
 import { withRecord } from "../atlas/record.ts";
 import { type Ledger, readLedger, withLedger } from "../atlas/sample-ledger.ts";
-import type { State } from "../atlas/state.ts";
+import { type State, talliesOf } from "../atlas/state.ts";
 import { GENERAL_OPTIONS } from "../runtime/options.ts";
 import { runCommand } from "../runtime/remote-access.ts";
 import type { GeneData } from "../store/output/contracts.ts";
@@ -50,15 +50,13 @@ export interface RemoveResult extends ChangeLog {
 const OWN_GENE_COLUMNS = [...TOTALS, "highly_variable", "other_symbols"];
 const OWN_GROUPS = /^(cellbrook|pca|glmpca|neighbors|log1p)$|_colors$/;
 
-/** How many cells the pipeline gives, and with `marks` a 1 in the row of each. */
-async function findCells(pipeline: Pipeline, marks?: Uint8Array): Promise<number> {
+/** A 1 in the row of each cell that the pipeline gives. */
+async function markCells(pipeline: Pipeline): Promise<Uint8Array> {
   const read = { columns: [], valuesAt: pipeline.chain.end, ignoresValues: true, isExplicit: false };
-  let count = 0;
-  for await (const { rows, range } of pipeline.blocks("Finding cells", read)) {
-    count += rows.length;
-    if (marks) for (const row of rows) marks[range.first + row] = 1;
-  }
-  return count;
+  const marks = new Uint8Array(pipeline.chain.dataset.cellCount);
+  for await (const { rows, range } of pipeline.blocks("Finding cells", read))
+    for (const row of rows) marks[range.first + row] = 1;
+  return marks;
 }
 
 /** A missing value passes `!=`, and cells that were never labelled must not go for good by that alone. */
@@ -170,10 +168,10 @@ async function removeCells(atlas: Atlas, options: RemoveOptions) {
   await refuseUnlabelled(chosen);
   const graph = ownGraph(atlas);
   if (graph) session.reserve(memoryForGraph(graph, cellCount))();
-  const isRemoved = graph && new Uint8Array(cellCount);
-  const cellsRemoved = await findCells(chosen, isRemoved);
+  const [{ cellsKept: cellsRemoved }] = talliesOf(chosen.models).slice(-1);
   if (cellsRemoved === cellCount)
     throw dataError(path, "every cell meets `where`", "narrow it, or delete the store itself");
+  const isRemoved = graph && (await markCells(chosen));
   const { change, samplesRemoved } = await rewrite(atlas, chosen, isRemoved, options);
   return { change, result: { store: path, cellsRemoved, samplesRemoved, cells: cellCount - cellsRemoved } };
 }

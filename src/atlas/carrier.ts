@@ -23,11 +23,12 @@ import {
   publishedParts,
   wholeOf,
 } from "./inheritance.ts";
+import { recordOfLayer, settleLayer } from "./layer-state.ts";
 import { withMergedInputs } from "./listings.ts";
 import { readStored } from "./load-analysis.ts";
-import { clashError, findClash, type Scale, sampleScale, scaleOf } from "./scales.ts";
+import { sampleScale, scaleOf } from "./scales.ts";
 import { rowsIn, type Slice, stackCopy, stackMatrix, stackTable } from "./stacked-parts.ts";
-import { layerState, type State } from "./state.ts";
+import type { State } from "./state.ts";
 
 /** A contributor with the cells that it gives. */
 interface Contribution extends Contributor, Omit<KeptCells, "bits"> {
@@ -51,13 +52,6 @@ const ARROW_TYPES = ["int32", "float32", "float64"] as const;
 const LEAST_DENSE_SHARE = 1 / 4;
 
 const WHOLE_COUNTS = { ...NO_SCALE, largest: 1 };
-
-/** What the state says of a layer, unless another program has written that since. */
-function recordOfLayer({ cells, state, parts }: Contributor, path: string): State["raw"] {
-  const part = parts.get(path);
-  if (part?.form !== "matrix" || (cells.formatVersion !== undefined && !part.isOwn)) return undefined;
-  return layerState(state, path);
-}
 
 function areOfOneForm(path: string, a: SidePart, b: SidePart): boolean {
   const hasOwnColumns = /^(obs|var)m\//.test(path);
@@ -186,42 +180,6 @@ export class Carrier {
     };
   }
 
-  /** Refuses values on different scales, and records what the layer holds. */
-  #settleLayer(
-    path: string,
-    contributions: readonly Contribution[],
-    slices: readonly Slice[],
-    found: readonly (Scale | undefined)[],
-  ): void {
-    const scales = found.filter((scale) => scale !== undefined);
-    const clash = findClash(scales);
-    const name = path === RAW ? "raw" : path;
-    if (clash && !this.#carrying.options.allowLogged)
-      throw clashError(
-        clash,
-        `values in ${name}`,
-        `give values that were made in the same way, name ${name} in \`leaveOut\``,
-      );
-    const areAll = (...kinds: Scale["kind"][]) =>
-      scales.length > 0 && !clash && scales.every(({ kind }) => kinds.includes(kind));
-    const missingIn = contributions.flatMap((contribution, i) => {
-      const earlier = recordOfLayer(contribution, path)?.missingIn ?? [];
-      const levels = contribution.cells.columns.find((column) => column.name === "sample")?.levels;
-      // A sample that was given another name is no longer known by the recorded one.
-      const isRenamed = (sample: string) => earlier.length > 0 && !levels?.includes(sample);
-      return [...contribution.samples].filter(
-        (sample) => !slices[i].part || earlier.includes(sample) || isRenamed(sample),
-      );
-    });
-    const values: State["layers"][string] = {
-      holds: areAll("counts") ? "counts" : areAll("normalized", "logged", "centred") ? "normalized" : "unknown",
-      logBase: areAll("logged") && scales.every(({ logBase }) => logBase) ? scales[0].logBase : undefined,
-      missingIn: missingIn.length > 0 ? [...new Set(missingIn)] : undefined,
-    };
-    if (path === RAW) this.state.raw = values;
-    else this.state.layers[safeNames([path.slice("layers/".length)])[0]] = values;
-  }
-
   /** `contributions` are those of the slices, for a part that runs along the cells. */
   async #stackMatrix(
     path: string,
@@ -244,7 +202,10 @@ export class Carrier {
     const areCounts = stated[0]?.holds === "counts";
     if (stored) scales.unshift(areCounts ? WHOLE_COUNTS : await sampleScale(slices[0].label, path, stored, session));
     const found = scales.map((summary, i) => scaleOf(slices[i].label, summary, stated[i]));
-    this.#settleLayer(path, contributions, slices, found);
+    const given = contributions.map((contribution, i) => ({ ...contribution, hasLayer: Boolean(slices[i].part) }));
+    const values = settleLayer(path, given, found, this.#carrying.options.allowLogged);
+    if (path === RAW) this.state.raw = values;
+    else this.state.layers[safeNames([path.slice("layers/".length)])[0]] = values;
     return matrix;
   }
 

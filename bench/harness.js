@@ -70,6 +70,13 @@ export function simulated(cells) {
   return prepared(`simulated-${cells}.h5`, "simulate.py", cells);
 }
 
+/** The files of a simulated study, and the table of its planted types and doublets. Other numbers are other samples. */
+export function simulatedStudy(samples, cells, first = 1) {
+  const folder = prepared(`study-${samples}x${cells}-from-${first}`, "simulate_study.py", samples, cells, first);
+  const files = readdirSync(join(folder, "samples")).map((name) => join(folder, "samples", name));
+  return { files: files.sort(), truth: join(folder, "truth.tsv") };
+}
+
 /** From a table of cells, one that deals them to eight donors, each with two draws. */
 export function donorsOf(table) {
   const [path, [, ...lines]] = [join(workspace, "donors.tsv"), readFileSync(table, "utf8").trim().split("\n")];

@@ -21,26 +21,34 @@ CELLS_PER_BATCH = 2_000
 CELL_RANGER_LAYOUT = {"chunks": (80_000,), "compression": "gzip", "compression_opts": 4, "shuffle": True}
 
 
+def lookup_of(profile):
+    """Each gene appears in proportion to its expression."""
+    return np.searchsorted(np.cumsum(profile) / profile.sum(), (np.arange(LOOKUP_SIZE) + 0.5) / LOOKUP_SIZE)
+
+
 def gene_lookups(rng):
-    """One row per cell type, in which each gene appears in proportion to its expression."""
+    """One row per cell type."""
     abundance = rng.lognormal(0, 2.1, GENES)
     candidates = np.argsort(abundance)[GENES // 3 : -300]
     lookups = np.empty((CELL_TYPES, LOOKUP_SIZE), np.uint16)
     for lookup in lookups:
         profile = abundance * rng.lognormal(0, 0.15, GENES)
         profile[rng.choice(candidates, MARKERS_PER_TYPE, replace=False)] *= rng.lognormal(2, 0.6, MARKERS_PER_TYPE)
-        lookup[:] = np.searchsorted(np.cumsum(profile) / profile.sum(), (np.arange(LOOKUP_SIZE) + 0.5) / LOOKUP_SIZE)
+        lookup[:] = lookup_of(profile)
     return lookups
 
 
+def count_molecules(rng, lookups, cells, types, depths):
+    """Each of `cells` gets `depths` molecules of `types`. Returns the counts, their genes and each cell's entries."""
+    genes = lookups[np.repeat(types, depths), rng.integers(LOOKUP_SIZE, size=depths.sum())]
+    keys, counts = np.unique(np.repeat(cells.astype(np.uint32) * GENES, depths) + genes, return_counts=True)
+    return counts, keys % GENES, np.bincount(keys // GENES, minlength=cells.max() + 1)
+
+
 def draw_cells(rng, lookups, cells):
-    """Returns the counts, their genes and the number of entries of each cell."""
     depths = rng.lognormal(np.log(MEDIAN_DEPTH), 0.4, cells).astype(int)
     depths[rng.random(cells) < 0.01] //= 40  # debris, for the cell filter to remove
-    types = rng.integers(CELL_TYPES, size=cells)
-    genes = lookups[np.repeat(types, depths), rng.integers(LOOKUP_SIZE, size=depths.sum())]
-    keys, counts = np.unique(np.repeat(np.arange(cells, dtype=np.uint32) * GENES, depths) + genes, return_counts=True)
-    return counts, keys % GENES, np.bincount(keys // GENES, minlength=cells)
+    return count_molecules(rng, lookups, np.arange(cells), rng.integers(CELL_TYPES, size=cells), depths)
 
 
 def barcode(cell):
@@ -48,17 +56,21 @@ def barcode(cell):
 
 
 def write(path, cells, seed=None):
-    """Returns the totals."""
     rng = np.random.default_rng(1)
     lookups = gene_lookups(rng)
     rng = rng if seed is None else np.random.default_rng(seed)
+    return write_drawn(path, cells, lambda count: draw_cells(rng, lookups, count))
+
+
+def write_drawn(path, cells, draw):
+    """Returns the totals."""
     with h5py.File(path, "w") as file:
         matrix = file.create_group("matrix")
         data = matrix.create_dataset("data", (0,), "i4", maxshape=(None,), **CELL_RANGER_LAYOUT)
         indices = matrix.create_dataset("indices", (0,), "i8", maxshape=(None,), **CELL_RANGER_LAYOUT)
         lengths, cell_totals, gene_totals = [[0]], [], np.zeros(GENES)
         for first in range(0, cells, CELLS_PER_BATCH):
-            counts, genes, entries = draw_cells(rng, lookups, min(CELLS_PER_BATCH, cells - first))
+            counts, genes, entries = draw(min(CELLS_PER_BATCH, cells - first))
             for dataset, values in ((data, counts), (indices, genes)):
                 dataset.resize((len(dataset) + len(values),))
                 dataset[-len(values) :] = values.astype(dataset.dtype)

@@ -1,0 +1,76 @@
+// A sparse matrix of cells × cells on scratch disk. Its files are the driver's own, so only local jobs can read them.
+import { join } from "node:path";
+import type { Arena } from "../../kernels/memory.ts";
+import type { Session } from "../contracts.ts";
+import { withFile } from "../files.ts";
+
+/** Rows in CSR form. */
+export interface CellGraph {
+  readonly offsets: Uint32Array;
+  readonly indices: Uint32Array;
+  readonly weights: Float32Array;
+}
+
+/** Plain data, from which a job can read any rows. */
+export interface GraphFile {
+  readonly folder: string;
+  readonly cellCount: number;
+  readonly linkCount: number;
+}
+
+/** Where a read takes its arrays from. */
+export type Room = Pick<Arena, "uint32" | "float32">;
+
+export const HEAP: Room = {
+  uint32: (length) => new Uint32Array(length),
+  float32: (length) => new Float32Array(length),
+};
+
+const ROWS_IN_A_RUN = 1 << 13;
+
+export class GraphWriter implements GraphFile {
+  readonly folder: string;
+  cellCount = 0;
+  linkCount = 0;
+
+  constructor({ scratch }: Pick<Session, "scratch">) {
+    this.folder = scratch.folder("graph");
+    this.#append("offsets", Float64Array.of(0));
+    for (const name of ["indices", "weights"]) this.#append(name, new Uint8Array(0));
+  }
+
+  #append(name: string, values: ArrayBufferView): void {
+    withFile(join(this.folder, name), "a", (file) => file.write(values));
+  }
+
+  /** The next rows, whose offsets start at 0. */
+  add({ offsets, indices, weights }: CellGraph): this {
+    const [ends, links] = [new Float64Array(offsets.length - 1), offsets[offsets.length - 1]];
+    for (let row = 0; row < ends.length; row++) ends[row] = this.linkCount + offsets[row + 1];
+    this.#append("offsets", ends);
+    this.#append("indices", indices.subarray(0, links));
+    this.#append("weights", weights.subarray(0, links));
+    this.cellCount += ends.length;
+    this.linkCount += links;
+    return this;
+  }
+}
+
+/** Their offsets start at 0. */
+export function readGraphRows({ folder }: GraphFile, first: number, count: number, room = HEAP): CellGraph {
+  const read = <View extends ArrayBufferView>(name: string, target: View, at: number) =>
+    withFile(join(folder, name), "r", (file) => file.read(target, at));
+  const [bounds, offsets] = [read("offsets", new Float64Array(count + 1), 8 * first), room.uint32(count + 1)];
+  for (let row = 0; row <= count; row++) offsets[row] = bounds[row] - bounds[0];
+  return {
+    offsets,
+    indices: read("indices", room.uint32(offsets[count]), 4 * bounds[0]),
+    weights: read("weights", room.float32(offsets[count]), 4 * bounds[0]),
+  };
+}
+
+/** All rows in order, a few at a time. */
+export function* graphRuns(graph: GraphFile): Generator<CellGraph> {
+  for (let first = 0; first < graph.cellCount; first += ROWS_IN_A_RUN)
+    yield readGraphRows(graph, first, Math.min(ROWS_IN_A_RUN, graph.cellCount - first));
+}

@@ -3,6 +3,7 @@
 import type { Model } from "../algorithms/index.ts";
 import { LAYOUTS, type LayoutName } from "../algorithms/layouts/methods.ts";
 import { sum } from "../algorithms/numerics/vectors.ts";
+import { EXPLAINED } from "../algorithms/pca/drift.ts";
 import { type Extras, type SavedData, savedJson } from "../stream/extras.ts";
 import type { InputCells } from "../stream/input.ts";
 import type { HistoryEntry } from "./history.ts";
@@ -69,7 +70,7 @@ function stateOf(history: readonly HistoryEntry[], models: readonly Model[]): St
   const training = fitted.findLast(({ trainingExplained }) => trainingExplained !== undefined)?.trainingExplained;
   const samples = fitted
     .flatMap(({ added = [] }) => added)
-    .flatMap(({ name, explained }) => (explained === undefined ? [] : [{ name, explained }]));
+    .flatMap(({ name, explained }) => (explained === undefined ? [] : [{ name, value: explained }]));
   const isAveraged = history.some(({ command, options }) => command === "pseudobulk" && options.mean);
   const holds = arrivals.at(-1)?.options.normalized ? "normalized" : isAveraged ? "means" : made.matrix.holds;
   const isRefitted = fitted[0]?.options.refit === true;
@@ -91,7 +92,7 @@ function stateOf(history: readonly HistoryEntry[], models: readonly Model[]): St
       .filter(({ command }, place) => place === 0 || command === "append")
       .flatMap(({ inputs }) => inputs.map(({ sample, format, cells }) => ({ sample, format, cells }))),
     lastAdded: history.at(-1)?.added?.map(({ name }) => name) ?? [],
-    drift: training === undefined ? undefined : { training, samples },
+    figures: samples.length > 0 ? [{ ...EXPLAINED, training, samples }] : undefined,
     derived: { ...made.derived, ...layoutOrigins(lineage, models) },
   };
 }

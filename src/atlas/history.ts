@@ -33,6 +33,8 @@ export interface AddedSample {
   readonly cells: number;
   /** The share of its variance about the training mean, or for GLM-PCA of its deviance, that the stored components explain. */
   readonly explained?: number;
+  /** All that was measured of it, by the `name` of each figure. Absent in what an earlier release recorded. */
+  readonly figures?: Readonly<Record<string, number>>;
 }
 
 const INFINITE = "inf";

@@ -39,6 +39,13 @@ export function stateSchema(zod: typeof z) {
     levelType: zod.enum(["number", "integer", "boolean"]).optional(),
     rows: zod.array(zod.tuple([text, text])),
   });
+  const figure = zod.object({
+    name: text,
+    title: text,
+    unit: zod.enum(["share", "number"]),
+    training: number.optional(),
+    samples: zod.array(zod.object({ name: text, value: number })).readonly(),
+  });
   return zod.object({
     matrix: values,
     layers: zod.record(text, layer),
@@ -77,9 +84,8 @@ export function stateSchema(zod: typeof z) {
       .optional(),
     /** Whether this commit removed cells. */
     isAfterRemoval: flag.optional(),
-    drift: zod
-      .object({ training: number, samples: zod.array(zod.object({ name: text, explained: number })) })
-      .optional(),
+    /** What was measured of the samples that were appended since the last fit. */
+    figures: zod.array(figure).optional(),
     /** For each column that was given by another, the value for each key. */
     lookups: zod.array(lookup).optional(),
     /** By paths such as "obsm/X_pca". Whatever is not listed is the user's. */

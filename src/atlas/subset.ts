@@ -13,6 +13,7 @@ import { MEASURED, savedVector } from "../stream/extras.ts";
 import { listingsAmong } from "../stream/listings.ts";
 import { hooksOf, type NameTest } from "../stream/model-hooks.ts";
 import type { Pipeline } from "../stream/pipeline.ts";
+import { figuresOf } from "../stream/sample-figures.ts";
 import type { Analysis } from "./fit.ts";
 import type { HistoryEntry } from "./history.ts";
 import { readStored } from "./load-analysis.ts";
@@ -224,10 +225,7 @@ export class Subset {
             !isMerge && isGone(input.sample) ? { ...input, sample: HIDDEN, fingerprint: undefined } : input,
           ),
         lookups: await lookupsOfSubset(state.lookups, this.#pipeline),
-        drift: state.drift && {
-          ...state.drift,
-          samples: state.drift.samples.filter(({ name }) => !this.#lacksSample(name)),
-        },
+        figures: state.figures && figuresOf(state.figures, (name) => !this.#lacksSample(name)),
       },
       history: [...earlier, ...history.slice(-1).map((entry) => this.entry(entry))],
       analysis,

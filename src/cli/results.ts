@@ -13,6 +13,7 @@ import type { RunResult } from "../commands/run.ts";
 import type { TrainUmifyResult } from "../commands/umify.ts";
 import { formatCount, formatShare, listNames, plural } from "../stream/errors.ts";
 import { transformOf } from "../stream/registry.ts";
+import { sampleTable } from "./sample-table.ts";
 import type { Shown } from "./terminal.ts";
 import { inFlags, table } from "./terminal.ts";
 
@@ -56,27 +57,27 @@ export function showRun({ analysis: { models }, ...result }: RunResult): Shown {
 }
 
 export function showAppend({ analysis, ...result }: AppendResult): Shown {
-  const { store, added, skipped, keptOut, cellsAdded, cellsRead, trainingExplained = 0 } = result;
+  const { store, added, skipped, keptOut, cellsAdded, cellsRead } = result;
   const [leadWithCells, leadWithout] = analysis
     ? ["Appended to and refitted", "Refitted"]
     : ["Appended to", "Nothing new for"];
   const lead = added.length > 0 ? leadWithCells : leadWithout;
-  const samples = added.map(({ name, cells, explained }) => {
-    const drift = `; drift: the components explain ${formatShare(explained ?? 0)} of its variation, and ${formatShare(trainingExplained)} of the training cells'`;
-    return ["Sample", `${name}: ${plural(cells, "cell")}${explained === undefined ? "" : drift}`] as const;
-  });
   const there = skipped.filter((sample) => !keptOut.includes(sample));
   const mismatches = result.matches.filter(({ missingGenes }) => missingGenes > 0);
   const facts = table([
     ["Added", cellsRead > 0 ? `${formatCount(cellsAdded)} of ${plural(cellsRead, "cell")}` : ""],
-    ...samples,
     ...mismatches.map((match) => ["Genes", `${match.input}: ${describeMatch(match)}`] as const),
     ["Skipped", there.length > 0 ? `${listNames(there)}, there already` : ""],
     ["Kept out", keptOut.length > 0 ? `${listNames(keptOut)}, removed or left out before` : ""],
     ...labelRows(result),
   ]);
   return {
-    lines: [`${lead} ${store}: ${shapeAndTime(result)}`, ...facts, ...summarize(analysis?.models ?? [])],
+    lines: [
+      `${lead} ${store}: ${shapeAndTime(result)}`,
+      ...facts,
+      ...summarize(analysis?.models ?? []),
+      ...sampleTable(added, result.figures),
+    ],
     json: { ...result, ...(analysis && modelFigures(analysis.models)) },
   };
 }
@@ -123,7 +124,8 @@ export function showProjection(result: RunProjectionResult): Shown {
   const { cells, cellsRead, matches } = result;
   const genes = matches.map((match) => ["Genes", `${match.input}: ${describeMatch(match)}`] as const);
   const kept = `kept ${formatCount(cells)} of ${formatCount(cellsRead)} cells`;
-  return { lines: [wrote(result), ...table([["Cells", kept], ...genes, ...labelRows(result)])], json: result };
+  const facts = table([["Cells", kept], ...genes, ...labelRows(result)]);
+  return { lines: [wrote(result), ...facts, ...sampleTable(result.samples, result.figures)], json: result };
 }
 
 export function showConversion(result: StoreResult): Shown {

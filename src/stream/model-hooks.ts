@@ -8,15 +8,8 @@ import { transformOf, transforms } from "./registry.ts";
 /** The options of the command that meets a stored model. Each method reads its own. */
 export type GivenOptions = object;
 
-/** For each sample, the part of its variation that components hold, and the whole of it. */
-export type Spreads = Map<string, readonly [inComponents: number, whole: number]>;
-
 /** How well the components of a model suit cells. */
 export interface Components<M> {
-  /** The share of the training cells' variation that they explain. */
-  explained(model: M): number;
-  /** Has the next pass measure that for each sample. */
-  observeSpreads(model: M, pipeline: Pipeline, done: (spreads: Spreads) => void): void;
   /** The mean square of what they leave of a training cell, and the means that they start from. */
   residual?(model: M): { readonly typical: number; readonly means: Float64Array } | undefined;
   /** Whether cells of a type that training lacked mostly fall among the known ones. */
@@ -52,6 +45,11 @@ export interface ModelKind<M extends AnyModel = AnyModel> extends Transform<M> {
    * the model for these cells unless it has added that itself. Without it the stored model is added as it is.
    */
   fitQuery?(model: M, pipeline: Pipeline, options: GivenOptions): Fitted<M>;
+  /**
+   * For `append` and `project`, once all models are added: has the pass that writes the new cells measure figures of
+   * each sample, as `reportMeans` does. What `fitQuery` knows already, it can give to `pipeline.report` itself.
+   */
+  observeQuery?(model: M, pipeline: Pipeline): void;
   /** Whether it picks cells by more than their quality, so that its output is a subset. */
   choosesCells?(model: M): boolean;
   /** Set if it holds rows of cells or names of groups: the model without those of other cells, if that can be had. */

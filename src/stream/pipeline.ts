@@ -1,6 +1,7 @@
 // The core: cells flow in blocks through a chain of models, and steps learn from them in passes. This file plans the
 // passes. Each is described by plain data, so that threads and clusters run it alike, and its partials merge in a fixed
 // order, so that results do not depend on who ran it. Nothing here knows a file format or a method.
+
 import { gatherRows, type WorkBlock } from "./block.ts";
 import { cacheBlocks } from "./block-cache.ts";
 import type { Chain } from "./chain.ts";
@@ -13,6 +14,7 @@ import { blocksInOrder, type OrderedRead } from "./in-order.ts";
 import { type BlockCache, type Observer, runPass } from "./pass.ts";
 import type { RangeHandle } from "./range.ts";
 import { transformOf } from "./registry.ts";
+import { type FigureHeading, mergeFigures, type SampleFigure } from "./sample-figures.ts";
 import { startStage } from "./stage.ts";
 
 /** The fit half of a method. Make steps with the functions that cellbrook exports. */
@@ -45,6 +47,7 @@ export class Pipeline {
   #caches: BlockCache[] = [];
   #waiting: Observer[] = [];
   #passesAhead = false;
+  #figures: readonly SampleFigure[] = [];
 
   constructor(chain: Chain, ranges: readonly RangeHandle[], session: Session) {
     this.#chain = chain;
@@ -73,6 +76,17 @@ export class Pipeline {
 
   add<Model extends AnyModel>(model: Model): void {
     this.#chain = this.#chain.with(model);
+  }
+
+  /** What has been reported of the samples. */
+  get figures(): readonly SampleFigure[] {
+    return this.#figures;
+  }
+
+  /** Gives a figure for each new sample, by its name. `append` and `project` show it, and `append` keeps it. */
+  report(heading: FigureHeading, values: Iterable<readonly [string, number]>): void {
+    const samples = [...values].flatMap(([name, value]) => (Number.isFinite(value) ? [{ name, value }] : []));
+    if (samples.length > 0) this.#figures = mergeFigures(this.#figures, [{ ...heading, samples }]);
   }
 
   async fit(steps: readonly Step[]): Promise<void> {

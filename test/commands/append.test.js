@@ -377,7 +377,9 @@ test("the command shows each sample's drift, and a refusal exits 1", async () =>
   const { status, stdout } = cellbrook(["append", store, input, "--samples", "week2", "--threads", 1]);
   expect([status, stdout]).toEqual([
     0,
-    expect.stringMatching(/^Appended to .*\n.*Added .*\n.*week2: \d+ cells; drift: .*%.*%/),
+    expect.stringMatching(
+      /^Appended to .*\n.*Added .*\n\n +Sample +Cells +Explained.*\n +week2 +\d+ +[\d.]+%.*\n.*training.*%/,
+    ),
   ]);
   expect(cellbrook(["append", store, input, "--samples", "week2"]).status).toBe(1);
   const again = cellbrook(["append", store, input, "--skip-existing", "--refit", "--json", "--threads", 1]);

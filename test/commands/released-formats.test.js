@@ -81,7 +81,10 @@ test.each(Object.keys(fixtures[0].stores))(
   async (name) => {
     const stateIn = async ({ files }) =>
       plain((await readStored((await openPath(unpacked(files, name), {})).cells)).state);
-    expect(await stateIn(fixtures[0])).toEqual(near(await stateIn(fixtures[1])));
+    const [old, saved] = [await stateIn(fixtures[0]), await stateIn(fixtures[1])];
+    // The first release measured nothing else of a new sample.
+    const figures = saved.figures?.filter((figure) => figure.name === "explained");
+    expect(old).toEqual(near({ ...saved, figures }));
   },
 );
 

@@ -5,6 +5,7 @@ import { formatShare, plural } from "../../stream/errors.ts";
 import { defineTransform } from "../../stream/model-hooks.ts";
 import { vectorSchema } from "../numerics/schemas.ts";
 import { addScaled, dot } from "../numerics/vectors.ts";
+import { reportExplained } from "../pca/drift.ts";
 import { turnVector } from "./balance.ts";
 import { CellSolver } from "./cell-solver.ts";
 import { sampleDeviances } from "./drift.ts";
@@ -100,11 +101,8 @@ defineTransform<GlmPcaModel>({
       "glmpca/converged": Number(converged),
     },
   }),
-  components: {
-    explained: ({ devianceExplained }) => devianceExplained,
-    observeSpreads: (model, pipeline, done) => pipeline.observe(sampleDeviances, model, done),
-    hidesNewTypes: true,
-  },
+  components: { hidesNewTypes: true },
+  observeQuery: (model, pipeline) => reportExplained(pipeline, sampleDeviances, model, model.devianceExplained),
   takesDepth: true,
   prepare: projector,
 });

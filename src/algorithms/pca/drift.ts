@@ -3,11 +3,14 @@
 import { Arena } from "../../kernels/memory.ts";
 import type { WorkBlock } from "../../stream/block.ts";
 import type { Reducer } from "../../stream/contracts.ts";
-import type { Spreads } from "../../stream/model-hooks.ts";
+import type { Pipeline } from "../../stream/pipeline.ts";
 import { defineReducer } from "../../stream/registry.ts";
 import { addSums } from "../numerics/sums.ts";
 
 type Spread = readonly [inComponents: number, whole: number];
+type Spreads = Map<string, Spread>;
+
+export const EXPLAINED = { name: "explained", title: "Explained", unit: "share" } as const;
 
 /** Gives each cell's spread. */
 export type SpreadMeasurer = (block: WorkBlock) => Spread[];
@@ -45,4 +48,20 @@ export function defineSpreadReducer<Settings>(
     },
     merge: addSums,
   });
+}
+
+/** Has the next pass report the share of each sample's spread that the components explain. */
+export function reportExplained<Settings>(
+  pipeline: Pipeline,
+  reducer: Reducer<Settings, Spreads>,
+  settings: Settings,
+  training: number,
+): void {
+  const shareOf = ([inComponents, whole]: Spread) => (whole > 0 ? Math.max(0, Math.min(1, inComponents / whole)) : 1);
+  pipeline.observe(reducer, settings, (spreads) =>
+    pipeline.report(
+      { ...EXPLAINED, training },
+      Array.from(spreads, ([sample, spread]) => [sample, shareOf(spread)] as const),
+    ),
+  );
 }

@@ -6,7 +6,7 @@ import { defineTransform } from "../../stream/model-hooks.ts";
 import { vectorSchema } from "../numerics/schemas.ts";
 import { dot, sum } from "../numerics/vectors.ts";
 import { distanceMeasurer } from "./distances.ts";
-import { defineSpreadReducer } from "./drift.ts";
+import { defineSpreadReducer, reportExplained } from "./drift.ts";
 
 export const PCA_SCORES = "X_pca";
 
@@ -106,12 +106,9 @@ defineTransform<PcaModel>({
     loadings: { name: "PCs", width: components, values: loadings },
     entries: { "pca/variance": variance, "pca/variance_ratio": varianceRatio },
   }),
-  components: {
-    explained: ({ varianceRatio }) => sum(varianceRatio),
-    observeSpreads: ({ means, components }, pipeline, done) =>
-      pipeline.observe(sampleSpreads, { means, components }, done),
-    residual: residualOf,
-  },
+  components: { residual: residualOf },
+  observeQuery: ({ means, components, varianceRatio }, pipeline) =>
+    reportExplained(pipeline, sampleSpreads, { means, components }, sum(varianceRatio)),
   embedding: ({ components }) => [PCA_SCORES, components],
   prepare({ components, means, loadings }, arena, first) {
     const width = paddedWidth(components);

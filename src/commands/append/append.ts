@@ -13,15 +13,16 @@ import type { State } from "../../atlas/state.ts";
 import { inputsOf } from "../../atlas/state.ts";
 import { runCommand } from "../../runtime/remote-access.ts";
 import type { CachedEmbedding } from "../../store/cached-embedding.ts";
-import { dataError, plural, usageError } from "../../stream/errors.ts";
+import { dataError, listNames, plural, usageError } from "../../stream/errors.ts";
 import { once } from "../../stream/once.ts";
 import { refuseUnused } from "../../stream/option-table.ts";
 import { interruptibly } from "../../stream/remote/context.ts";
+import { mergeFigures } from "../../stream/sample-figures.ts";
 import type { LabelResult } from "../project/labelling.ts";
+import { explainedInTraining, type FigureResult, judgeSamples, withFigures } from "../project/new-samples.ts";
 import { learnLabels, type Transfer, wantsTransfer } from "../project/transfer.ts";
 import { Admission } from "./admission.ts";
 import { type Arrivals, receive } from "./arrivals.ts";
-import { explainedInTraining, judgeSamples } from "./drift.ts";
 import { type GrowingAtlas, readyToGrow } from "./growing.ts";
 import { arrivalsAmong } from "./incoming.ts";
 import { requireRoomForGraph, withNeighbours } from "./neighbours.ts";
@@ -29,7 +30,7 @@ import type { AppendOptions } from "./options.ts";
 import { APPEND_OPTIONS } from "./options.ts";
 import { openHolding, planRefit, refit } from "./refit.ts";
 
-export interface AppendResult extends ChangeLog, LabelResult {
+export interface AppendResult extends ChangeLog, LabelResult, FigureResult {
   readonly store: string;
   readonly added: readonly AddedSample[];
   /** The samples that were passed over. */
@@ -43,19 +44,16 @@ export interface AppendResult extends ChangeLog, LabelResult {
   /** The store's shape now. */
   readonly cells: number;
   readonly genes: number;
-  /** The share of the training cells' variance that the stored components explain. Absent without them, and after a refit. */
-  readonly trainingExplained?: number;
-  /** Whether a new sample's share is less than half of that. */
-  readonly suggestsRefit: boolean;
   readonly matches: readonly GeneMatchReport[];
   /** After a refit, the new models. */
   readonly analysis?: Analysis;
 }
 
 function addedSamples(atlas: GrowingAtlas, ledger: Ledger, arrivals: Arrivals | undefined): AddedSample[] {
-  return [...ledger.samples]
+  const samples = [...ledger.samples]
     .filter(([name]) => arrivals?.plan.samples.has(name) || !atlas.ledger.samples.has(name))
-    .map(([name, { cells }]) => ({ name, cells, explained: arrivals?.explained.get(name) }));
+    .map(([name, { cells }]) => ({ name, cells }));
+  return withFigures(samples, arrivals?.figures ?? []);
 }
 
 const hasInputs = (inputs: Inputs, { sampleSheet }: AppendOptions) =>
@@ -81,12 +79,10 @@ function checkOptions(given: Inputs, options: AppendOptions): void {
 function grownState(
   { state }: GrowingAtlas,
   { storedInputs, stillRemoved }: Admission,
-  { dataset, plan, filters, subset }: Arrivals,
+  { dataset, plan, filters, subset, figures }: Arrivals,
   added: readonly AddedSample[],
-  training?: number,
 ): Partial<State> {
   const { cells } = plan.total;
-  const samples = added.flatMap(({ name, explained }) => (explained === undefined ? [] : [{ name, explained }]));
   const tallies = [filters.length > 0 ? [...filters] : [{ cellsSeen: cells, cellsKept: cells, rules: [] }]];
   const whole = { tallies, inputs: inputsOf(dataset) };
   const arrival = subset?.arrival(whole) ?? whole;
@@ -96,7 +92,7 @@ function grownState(
     inputs: [...storedInputs, ...arrival.inputs],
     removed: stillRemoved,
     lastAdded: added.map(({ name }) => name),
-    drift: training === undefined ? undefined : { training, samples: [...(state.drift?.samples ?? []), ...samples] },
+    figures: figures.length > 0 ? mergeFigures(state.figures ?? [], figures) : state.figures,
   };
 }
 
@@ -142,8 +138,8 @@ async function grow(atlas: GrowingAtlas, inputs: Inputs, options: AppendOptions)
 
   const ledger = arrivals && extendLedger(atlas.ledger, arrivals.dataset, arrivals.plan, arrivals.subset?.inputs);
   const added = addedSamples(atlas, ledger ?? atlas.ledger, arrivals);
-  const trainingExplained = isRefit ? undefined : explainedInTraining(atlas);
-  const state = arrivals ? grownState(atlas, admission, arrivals, added, trainingExplained) : {};
+  const trainingExplained = explainedInTraining(arrivals?.figures ?? []);
+  const state = arrivals ? grownState(atlas, admission, arrivals, added) : {};
   const recorded = historyEntry("append", arrivals?.dataset ?? { inputs: [] }, options, APPEND_OPTIONS);
   const whole = { ...recorded, filters: arrivals?.filters, added, trainingExplained };
   const entry = arrivals?.subset?.entry(whole) ?? whole;
@@ -159,7 +155,7 @@ async function grow(atlas: GrowingAtlas, inputs: Inputs, options: AppendOptions)
       refitting.holding,
       arrivals,
     );
-    change = { entry, ledger, ...refitted, state: { ...state, training: "all", drift: undefined } };
+    change = { entry, ledger, ...refitted, state: { ...state, training: "all", figures: undefined } };
     components = scores;
   }
   if (change && arrivals)
@@ -171,6 +167,8 @@ async function grow(atlas: GrowingAtlas, inputs: Inputs, options: AppendOptions)
   const [cellsAdded, genesAdded] = [arrivals?.plan.total.cells ?? 0, genes - input.genes.ids.length];
   if (genesAdded > 0 && atlas.analysis && !isRefit)
     session.notice(`${path}: it gains ${plural(genesAdded, "gene")}, which the models leave out.`);
+  const empty = added.flatMap(({ name, cells }) => (cells === 0 ? name : []));
+  if (empty.length > 0) session.notice(`Warning: no cell of ${listNames(empty)} passes the filters.`);
   const result = {
     store: path,
     added,
@@ -181,8 +179,7 @@ async function grow(atlas: GrowingAtlas, inputs: Inputs, options: AppendOptions)
     genesAdded,
     cells: input.cells.cellCount + cellsAdded,
     genes,
-    trainingExplained,
-    suggestsRefit: judgeSamples(atlas, added, trainingExplained ?? 0, session.notice),
+    ...judgeSamples({ path, canRefit: !input.cells.lacksValues }, added, arrivals?.figures ?? [], session.notice),
     matches: arrivals?.matches ?? [],
     ...(arrivals?.labelling.result() ?? { labels: [], unknownShares: {} }),
     analysis: change?.analysis,

@@ -30,10 +30,11 @@ import type { Unmeasured } from "../../stream/listings.ts";
 import { hooksOf } from "../../stream/model-hooks.ts";
 import { type Pipeline, stepWithoutPass } from "../../stream/pipeline.ts";
 import { transformOf } from "../../stream/registry.ts";
+import type { SampleFigure } from "../../stream/sample-figures.ts";
 import { type Labelling, planLabelling } from "../project/labelling.ts";
+import { observeFigures } from "../project/new-samples.ts";
 import type { Transfer } from "../project/transfer.ts";
 import { type Admission, Resifted } from "./admission.ts";
-import { observeExplained } from "./drift.ts";
 import type { GrowingAtlas } from "./growing.ts";
 import { grownCells, joiningEmbeddings, repeatFinderFor } from "./grown-cells.ts";
 import { grownGenes, type MeasuredTotals, sameGenes, storedTotals } from "./grown-genes.ts";
@@ -61,8 +62,7 @@ export interface Arrivals {
   readonly matches: readonly GeneMatchReport[];
   readonly filters: readonly FilterTally[];
   readonly labelling: Labelling;
-  /** By sample, the share of its variance that the components explain. */
-  readonly explained: ReadonlyMap<string, number>;
+  readonly figures: readonly SampleFigure[];
   /** Their places in the basis of the store's graph, if that is to be extended. */
   readonly scores?: CachedEmbedding;
 }
@@ -151,7 +151,6 @@ async function takeIn(source: ChainSource, options: ArrivalOptions, intake: Inta
   );
 
   const pipeline = await source.pipeline(session);
-  const explained = new Map<string, number>();
   const samples = [...atlas.ledger.samples].flatMap(([name, { cells }]) => (cells > 0 ? name : []));
   const output = new Output({
     store: holding ?? writer,
@@ -185,9 +184,9 @@ async function takeIn(source: ChainSource, options: ArrivalOptions, intake: Inta
   const beforeRefit = transfer ? models.findLastIndex(({ kind }) => hooksOf(kind).components) + 1 : 0;
   const applying = [storedModels(holding ? models.slice(0, beforeRefit) : models, options), labelling.byScores];
   // After the pass that sizes the output, which has no need of the scores.
-  const measuring = stepWithoutPass("drift", async () => {
+  const measuring = stepWithoutPass("figures", async () => {
     await pipeline.flush("Reading and QC");
-    if (!holding) observeExplained(pipeline, atlas, explained);
+    if (!holding) observeFigures(pipeline);
     scores = observeGraphBasis(pipeline, atlas, options);
   });
   await pipeline.fit([
@@ -207,7 +206,7 @@ async function takeIn(source: ChainSource, options: ArrivalOptions, intake: Inta
     matches: projection.match.reports,
     filters: talliesOf(pipeline.models),
     labelling,
-    explained,
+    figures: pipeline.figures,
     scores,
   };
 }

@@ -2,6 +2,7 @@
 
 import { predictedNames, UNKNOWN } from "../../algorithms/labels/columns.ts";
 import { observeLabels, type TransferredLabel, unknownShares } from "../../algorithms/labels/tally.ts";
+import { reportMeans } from "../../algorithms/numerics/sample-means.ts";
 import type { Analysis } from "../../atlas/fit.ts";
 import { addLookup, inOrder, keysAmong, type Lookup, lookupsBy } from "../../atlas/lookups.ts";
 import type { QueryMatch } from "../../atlas/matching.ts";
@@ -79,6 +80,10 @@ export function planLabelling(reference: Reference, match: QueryMatch): Labellin
       if (classifiers.some(({ callsUnknown }) => callsUnknown)) warnOfHiddenTypes(reference, match, pipeline);
       for (const model of models) pipeline.add(model);
       observeLabels(pipeline, columns, labels, neighbours !== undefined);
+      for (const { column } of classifiers.filter(({ callsUnknown }) => callsUnknown)) {
+        const heading = { name: `${UNKNOWN}_${column.name}`, title: `Unknown ${column.name}`, unit: "share" } as const;
+        reportMeans(pipeline, heading, { column: predictedNames(column.name).label, equals: UNKNOWN });
+      }
       for (const lookup of awaited) addLookup(pipeline, lookup);
     }),
     derived: originsOf(models),

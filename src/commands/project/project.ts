@@ -1,11 +1,12 @@
 // The command project: applies a reference's models to new cells, and can label them (transfer.ts). The reference is
 // only read, and the output holds its models, so that it is a store like any other.
 
+import { deferSampleSizes } from "../../algorithms/numerics/sample-means.ts";
 import { recordGeneMetrics } from "../../algorithms/qc/gene-qc.ts";
 import { selectCells } from "../../algorithms/subset/select-cells.ts";
 import { storedFilters } from "../../atlas/cell-filters.ts";
 import { analysedGeneData, analysedRecord, normalizedGeneData } from "../../atlas/gene-data.ts";
-import { fileName, historyEntry } from "../../atlas/history.ts";
+import { type AddedSample, fileName, historyEntry } from "../../atlas/history.ts";
 import { requireStoredAnalysis } from "../../atlas/load-analysis.ts";
 import { type GeneMatchReport, listingsInReference } from "../../atlas/matching.ts";
 import type { Inputs } from "../../atlas/open.ts";
@@ -19,11 +20,14 @@ import { usageError } from "../../stream/errors.ts";
 import { stepWithoutPass } from "../../stream/pipeline.ts";
 import { transformOf } from "../../stream/registry.ts";
 import { type LabelResult, planLabelling } from "./labelling.ts";
+import { type FigureResult, judgeSamples, observeFigures, withFigures } from "./new-samples.ts";
 import type { RunProjectionOptions } from "./options.ts";
 import { RUN_PROJECTION_OPTIONS } from "./options.ts";
 import { transferFrom, wantsTransfer } from "./transfer.ts";
 
-export interface RunProjectionResult extends StoreResult, LabelResult {
+export interface RunProjectionResult extends StoreResult, LabelResult, FigureResult {
+  /** Those of which cells passed the filters. */
+  readonly samples: readonly AddedSample[];
   readonly matches: readonly GeneMatchReport[];
 }
 
@@ -54,11 +58,19 @@ async function writeProjection(inputs: Inputs, options: RunProjectionOptions): P
     const geneQc = stepWithoutPass("geneQc", recordGeneMetrics);
     const applying = [storedModels(plan.referenceModels, options), labelling.byScores];
     const { isModelOutput } = state.matrix;
+    let sizes = (): AddedSample[] => [];
+    // After the pass that sizes the output, which has no need of the scores.
+    const measuring = stepWithoutPass("figures", async () => {
+      await pipeline.flush("Reading and QC");
+      observeFigures(pipeline);
+      sizes = deferSampleSizes(pipeline);
+    });
     await pipeline.fit([
       labelling.byKnownKeys,
       storedFilters(plan.ownModels, options),
       selection,
       ...(isModelOutput ? [...applying, output.counts()] : [geneQc, output.counts(), ...applying]),
+      measuring,
       output.cells(lastingEmbeddings),
     ]);
     const { alignments, reports } = plan.match;
@@ -68,6 +80,11 @@ async function writeProjection(inputs: Inputs, options: RunProjectionOptions): P
     const data = isModelOutput
       ? normalizedGeneData(analysis, [], listingsInReference(dataset, plan.match, analysis.genes.ids.length))
       : analysedGeneData(pipeline, analysis, places);
+    const samples = withFigures(sizes(), pipeline.figures);
+    const judged = {
+      path: path || "the analysis",
+      canRefit: path !== "" && state.recipe !== undefined && state.training !== "other",
+    };
     return {
       data,
       record: analysedRecord(pipeline, entry, analysis, {
@@ -77,7 +94,12 @@ async function writeProjection(inputs: Inputs, options: RunProjectionOptions): P
         derived: state.derived,
         history,
       }),
-      extra: { matches: reports, ...labelling.result() },
+      extra: {
+        matches: reports,
+        samples,
+        ...judgeSamples(judged, samples, pipeline.figures, session.notice),
+        ...labelling.result(),
+      },
     };
   };
   return writeOutput(inputs, options, {

@@ -2,6 +2,7 @@
 // for report/store-page.ts to draw. The scatter takes a seeded sample, so that the page does not grow with the cells.
 
 import { isDeepStrictEqual } from "node:util";
+import { EXPLAINED } from "../../algorithms/pca/drift.ts";
 import { COUNTS, GENES, observeMetrics } from "../../algorithms/qc/metric-rows.ts";
 import { MetricSummary } from "../../algorithms/qc/summary.ts";
 import { thingsRead } from "../../atlas/open.ts";
@@ -149,7 +150,7 @@ async function writeReport(store: string, options: ReportOptions): Promise<Repor
       varianceRatio,
       glmPca: objective && singularValues && { objective, singularValues, converged: converged?.[0] === 1 },
       loadings: topLoadings(reference),
-      drift: reference.state.drift?.samples.length ? reference.state.drift : undefined,
+      drift: reference.state.figures?.find(({ name }) => name === EXPLAINED.name),
       models: (reference.analysis?.models ?? []).map((model) => ({
         kind: model.kind,
         summary: withFlags(transformOf(model.kind).describe(model)),

@@ -62,11 +62,11 @@ export function drawFilterLosses(stores: readonly FilterLosses[]): Figure {
 
 export interface Drift {
   /** The share of the training cells' variance that the components explain. */
-  readonly training: number;
-  readonly samples: readonly { readonly name: string; readonly explained: number }[];
+  readonly training?: number;
+  readonly samples: readonly { readonly name: string; readonly value: number }[];
 }
 
-export function drawDrift({ training, samples }: Drift): Figure[] {
+export function drawDrift({ training = 0, samples }: Drift): Figure[] {
   const bar = (name: string, share: number, colour: string): Bar => ({
     name,
     value: 100 * share,
@@ -74,8 +74,8 @@ export function drawDrift({ training, samples }: Drift): Figure[] {
     colour,
   });
   const names = shortenedApart(samples.map(({ name }) => name));
-  const bars = samples.map(({ explained }, i) =>
-    bar(names[i], explained, explained < training / 2 ? COLOURS.contrast : COLOURS.main),
+  const bars = samples.map(({ value }, i) =>
+    bar(names[i], value, value < training / 2 ? COLOURS.contrast : COLOURS.main),
   );
   return inFigures(bars.length, "samples").map(({ first, end, nameEnding, titleEnding }) =>
     drawFigure({

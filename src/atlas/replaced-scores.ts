@@ -9,7 +9,7 @@ import type { Analysis } from "./fit.ts";
 import { readState } from "./load-analysis.ts";
 import { settleProjection, storedModels } from "./project.ts";
 import type { ChainSource } from "./source.ts";
-import { componentsOf } from "./stored-scores.ts";
+import { allComponents } from "./stored-scores.ts";
 
 /** Of the sum of squares. Rounding to float32 is far below it, and a correction for batches above. */
 const MOST_DIFFERENCE = 1e-3;
@@ -23,11 +23,12 @@ async function firstScores(pipeline: Pipeline, name: string, ignoresValues: bool
 
 /**
  * The name of the components, if they are not what the models give. Only an array that another program wrote is in doubt,
- * and it is judged by the first cells, where their counts can give their scores again.
+ * and it is judged by the first cells, where their counts can give their scores again. They never give integrated ones.
  */
 export async function replacedScores(source: ChainSource, analysis: Analysis, session: LoggedSession) {
   const [{ cells }] = source.chain.dataset.inputs;
-  const basis = componentsOf(analysis.models);
+  const [basis, integrated] = allComponents(analysis.models);
+  if (integrated && cells.foreignEmbeddings?.includes(integrated.name)) return integrated.name;
   if (!basis || !cells.foreignEmbeddings?.includes(basis.name)) return undefined;
   if (cells.embeddings?.get(basis.name) !== basis.width) return basis.name;
   const draws = analysis.models.some(({ kind }) => hooksOf(kind).drawsCounts);
@@ -41,8 +42,9 @@ export async function replacedScores(source: ChainSource, analysis: Analysis, se
   if (match.reports.some(({ missingGenes }) => missingGenes > 0)) return undefined;
 
   const projection = await source.pipeline({ ...session, notice: () => undefined });
+  const models = [...ownModels, ...referenceModels].filter(({ kind }) => !hooksOf(kind).dropsCells);
   await projection.fit([
-    storedModels([...ownModels, ...referenceModels].filter(({ kind }) => !hooksOf(kind).dropsCells)),
+    storedModels(models.slice(0, models.findLastIndex(({ kind }) => hooksOf(kind).components) + 1)),
   ]);
   const wanted = await firstScores(projection, basis.name, false);
   const stored = await firstScores(await source.pipeline(session), basis.name, true);

@@ -16,16 +16,27 @@ export interface Basis {
   readonly width: number;
 }
 
-/** The model whose embedding serves for neighbours and labels, with its transform. */
+/** The model of the uncorrected components, which a cell's counts alone give, with its transform. */
 export function componentsModel(models: readonly AnyModel[]) {
   const model = models.findLast(({ kind }) => hooksOf(kind).components);
-  const { components, embedding, title } = model ? hooksOf(model.kind) : {};
-  return model && components && embedding && { model, components, title, embedding: embedding(model) };
+  const { components, title } = model ? hooksOf(model.kind) : {};
+  return model && components && { model, components, title };
 }
 
+/** The uncorrected components, and then the integrated ones if there are such. */
+export function allComponents(models: readonly AnyModel[]): Basis[] {
+  const first = models.findLastIndex(({ kind }) => hooksOf(kind).components);
+  return models.flatMap((model, place) => {
+    const { integrates, embedding } = hooksOf(model.kind);
+    if (!embedding || !(place === first || (integrates && place > first))) return [];
+    const [name, width] = embedding(model);
+    return { name, width };
+  });
+}
+
+/** Those for neighbours, layouts, clusters and labels: the integrated ones, if there are such. */
 export function componentsOf(models: readonly AnyModel[]): Basis | undefined {
-  const found = componentsModel(models);
-  return found && { name: found.embedding[0], width: found.embedding[1] };
+  return allComponents(models).at(-1);
 }
 
 export function requireBasis({ chain: { dataset } }: Pipeline, name: string, width?: number): Basis {

@@ -33,8 +33,10 @@ export interface SubsetCells {
 }
 
 export interface ModelKind<M extends AnyModel = AnyModel> extends Transform<M> {
-  /** Set if its embedding is one in which to find neighbours and labels. The last such model counts. */
+  /** Set if its embedding holds the cells' components. The last such model counts. */
   readonly components?: Components<M>;
+  /** Whether its embedding is those without batch effects, in which neighbours and labels are then found. */
+  readonly integrates?: boolean;
   /**
    * What a refit of the store `label` takes over: `options` that join the recorded ones, which hold no file and know
    * of no dropped cell; or the `step` that makes this model again.

@@ -16,7 +16,7 @@ import { nearest, nearestOnWorkers, type PointIndex } from "./search.ts";
 export interface Labels {
   /** The reference's column, as a category. */
   readonly column: ColumnSchema;
-  /** The labelled cells, if not all of the reference's are. */
+  /** The labelled cells, unless they are all of the reference's and vote in the model's own `basis`. */
   readonly index?: PointIndex;
   /** For each point of the index, its place among the levels. */
   readonly codes: Uint32Array;
@@ -34,7 +34,10 @@ interface Yardsticks {
 /** It belongs to one projection, and is never stored. */
 export interface TransferModel extends Yardsticks {
   readonly kind: "transfer";
+  /** The uncorrected components, since a correction can hide a new type. */
   readonly basis: string;
+  /** The embedding in which the votes are cast, which is as wide. */
+  readonly voteBasis: string;
   readonly index: PointIndex;
   readonly labels: readonly Labels[];
 }
@@ -107,16 +110,18 @@ defineTransform<TransferModel>({
     }),
     { name: OUTLIER_SCORE, type: "number", nullable: false },
   ],
-  prepare({ basis, index, labels, variances, gap, residual }, arena, first) {
+  prepare({ basis, voteBasis, index, labels, variances, gap, residual }, arena, first) {
     const { width } = index;
     const measure = residual && distanceMeasurer(residual.means, first, arena);
     const measuredShare = 1 - sum(first.absentGenes ?? []) / first.geneCount;
     return (block) => {
       const scores = block.embeddings.get(basis) as Float64Array;
       const queries = leadingScores(scores, block.cellCount, width);
-      const search = (among: PointIndex) => nearest(among, queries, Math.min(VOTERS, among.points.length / width));
-      const found = search(index);
-      for (const own of labels) vote(own, own.index ? search(own.index) : found, block);
+      const search = (among: PointIndex, points: Float32Array) =>
+        nearest(among, points, Math.min(VOTERS, among.points.length / width));
+      const found = search(index, queries);
+      const voting = () => leadingScores(block.embeddings.get(voteBasis) as Float64Array, block.cellCount, width);
+      for (const own of labels) vote(own, own.index ? search(own.index, voting()) : found, block);
       const whole = measure?.(block);
       const outlying = gapsOf(index, variances, queries, found).map((own, cell) => {
         if (!residual || !whole) return own / gap;

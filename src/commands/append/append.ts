@@ -144,7 +144,7 @@ async function grow(atlas: GrowingAtlas, inputs: Inputs, options: AppendOptions)
   const whole = { ...recorded, filters: arrivals?.filters, added, trainingExplained };
   const entry = arrivals?.subset?.entry(whole) ?? whole;
   let change: Change | undefined = arrivals && { entry, state, ledger, genes: arrivals.genes };
-  let components: CachedEmbedding | undefined;
+  let components: CachedEmbedding[] = [];
   // Asked for again after a crash or by a nightly job, a fit on the same cells is not repeated.
   if (refitting && (arrivals || atlas.state.training !== "all" || !(skipExisting || followsCrash))) {
     requireRoomForGraph(atlas, options);

@@ -181,7 +181,8 @@ async function takeIn(source: ChainSource, options: ArrivalOptions, intake: Inta
     });
   });
   const { referenceModels: models } = projection;
-  const beforeRefit = transfer ? models.findLastIndex(({ kind }) => hooksOf(kind).components) + 1 : 0;
+  const givesScores = ({ kind }: { kind: string }) => hooksOf(kind).components || hooksOf(kind).integrates;
+  const beforeRefit = transfer ? models.findLastIndex(givesScores) + 1 : 0;
   const applying = [storedModels(holding ? models.slice(0, beforeRefit) : models, options), labelling.byScores];
   // After the pass that sizes the output, which has no need of the scores.
   const measuring = stepWithoutPass("figures", async () => {

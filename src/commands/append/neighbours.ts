@@ -47,15 +47,20 @@ function ownLayouts({ input, state, analysis }: GrowingAtlas) {
 type GraphChange = Awaited<ReturnType<typeof updatedGraph>>;
 
 /** Lays out again what was laid out of the old `components`, or of a layout of them, and makes a graph of those anew. */
-async function remake(atlas: GrowingAtlas, components: CachedEmbedding, analysis: Analysis, options: AppendOptions) {
+async function remake(atlas: GrowingAtlas, components: CachedEmbedding[], analysis: Analysis, options: AppendOptions) {
   const own = options.graph === false ? undefined : ownGraph(atlas);
-  const [made, models, derived]: [CachedEmbedding[], Analysis["models"][number][], Origins] = [[components], [], {}];
+  const [made, models, derived]: [CachedEmbedding[], Analysis["models"][number][], Origins] = [[...components], [], {}];
   let graph: GraphChange;
   for (const basis of made) {
     for (const { embedding, origin, given } of ownLayouts(atlas)) {
       if (origin.from[0] !== `obsm/${basis.name}` || made.some(({ name }) => name === embedding)) continue;
       const { method = "umap", seed = 0, components: width = Infinity } = given;
-      const plan = { embedding, method, settings: layoutSettings(method, given), placesNewCells: basis === components };
+      const plan = {
+        embedding,
+        method,
+        settings: layoutSettings(method, given),
+        placesNewCells: components.includes(basis),
+      };
       const scores = cachedScores(basis, Math.min(width, basis.width));
       const layout = await makeLayout(atlas.path, scores, plan, options, { ...atlas.session, seed });
       made.push(layout.placed);
@@ -66,7 +71,9 @@ async function remake(atlas: GrowingAtlas, components: CachedEmbedding, analysis
     }
     if (basis.name === own?.basis.name) graph ??= await updatedGraph(atlas, { keeps: "none", added: basis });
   }
-  const embeddings = made.slice(1).map((each) => ({ name: each.name, width: each.width, runs: each.runs() }));
+  const embeddings = made
+    .slice(components.length)
+    .map((each) => ({ name: each.name, width: each.width, runs: each.runs() }));
   return { graph, embeddings, derived, analysis: { ...analysis, models: [...analysis.models, ...models] } };
 }
 
@@ -74,10 +81,11 @@ async function remake(atlas: GrowingAtlas, components: CachedEmbedding, analysis
 export async function withNeighbours(
   atlas: GrowingAtlas,
   change: Change,
-  { added, components }: { readonly added?: CachedEmbedding; readonly components?: CachedEmbedding },
+  { added, components }: { readonly added?: CachedEmbedding; readonly components: CachedEmbedding[] },
   options: AppendOptions,
 ): Promise<Change> {
-  const remade = components && change.analysis && (await remake(atlas, components, change.analysis, options));
+  const analysis = components.length > 0 ? change.analysis : undefined;
+  const remade = analysis && (await remake(atlas, components, analysis, options));
   const graph = added ? await updatedGraph(atlas, { added }) : remade?.graph;
   return {
     ...change,

@@ -5,7 +5,7 @@ import { checkSharedGenes } from "../../algorithms/genes/unlisted.ts";
 import type { Model } from "../../algorithms/index.ts";
 import { sum } from "../../algorithms/numerics/vectors.ts";
 import type { Change } from "../../atlas/change-store.ts";
-import { type Analysis, unmeasuredIn } from "../../atlas/fit.ts";
+import { type Analysis, analysisOf, unmeasuredIn } from "../../atlas/fit.ts";
 import { analysedGeneData } from "../../atlas/gene-data.ts";
 import { fromRecorded } from "../../atlas/history.ts";
 import { withMergedInputs } from "../../atlas/listings.ts";
@@ -13,8 +13,8 @@ import { Output } from "../../atlas/output.ts";
 import { samplesOf } from "../../atlas/sample-ledger.ts";
 import { ChainSource } from "../../atlas/source.ts";
 import type { State } from "../../atlas/state.ts";
-import { dependents, inputsOf, originsOf } from "../../atlas/state.ts";
-import { componentsOf } from "../../atlas/stored-scores.ts";
+import { dependents, inputsOf, originsOf, withoutOrigins } from "../../atlas/state.ts";
+import { allComponents } from "../../atlas/stored-scores.ts";
 import { noCountsError } from "../../store/absent-matrix.ts";
 import { CachedEmbedding } from "../../store/cached-embedding.ts";
 import { openPath } from "../../store/detect.ts";
@@ -147,14 +147,14 @@ async function allCells(
   return Dataset.merge([{ ...stored, genes, geneColumns, genePlaces }, arrived], how);
 }
 
-/** Writes all cells anew, and returns the rest of the change, with the new `components` if anything was made of the old ones. */
+/** Writes all cells anew, and returns the rest of the change, with the new `components`, uncorrected or integrated, of whose old ones anything was made. */
 export async function refit(
   atlas: GrowingAtlas,
   { seed, omitsZeros, cellModels, qcSteps, modelSteps }: RefitPlan,
   tallies: State["tallies"],
   holding: Holding,
   arrivals?: Arrivals,
-): Promise<Required<Pick<Change, "genes" | "saved" | "analysis" | "derived">> & { components?: CachedEmbedding }> {
+): Promise<Required<Pick<Change, "genes" | "saved" | "analysis" | "derived">> & { components: CachedEmbedding[] }> {
   const { session, writer, state } = atlas;
   const dataset = await allCells(atlas, omitsZeros, holding, arrivals);
   const source = session.own(new ChainSource(new Chain(dataset), undefined, []));
@@ -163,11 +163,11 @@ export async function refit(
   const lasting = ({ cells }: DatasetInput) =>
     [...(cells.embeddings?.keys() ?? [])].filter((name) => outlastsRefit(state, name));
   dataset.chooseEmbeddings(dataset.inputs.map((input) => new Map(lasting(input).map((name) => [name, name]))));
-  let components: CachedEmbedding | undefined;
+  const components: CachedEmbedding[] = [];
   const caching = stepWithoutPass("scores", () => {
-    const basis = componentsOf(pipeline.models);
-    if (basis && dependents(state.derived, [`obsm/${basis.name}`]).length > 0)
-      components = CachedEmbedding.of(pipeline, basis.name, basis.width);
+    const later = withoutOrigins(state.derived, Object.keys(originsOf(pipeline.models)));
+    for (const { name, width } of allComponents(pipeline.models))
+      if (dependents(later, [`obsm/${name}`]).length > 0) components.push(CachedEmbedding.of(pipeline, name, width));
   });
   const sizing = stepWithoutPass("size", () => {
     pipeline.cache();
@@ -175,7 +175,7 @@ export async function refit(
   });
   await pipeline.fit([...qcSteps, sizing, ...modelSteps, caching, output.cells(dataset.embeddings)]);
 
-  const fitted = [...pipeline.models] as Model[];
+  const fitted = [...analysisOf(source, pipeline).models];
   const leading = cellModels.map((model) => withTallies(model, tallies) ?? (fitted.shift() as Model));
   const { genes } = dataset;
   const { geneMatrices } = arrivals?.genes ?? sameGenes(atlas, []);

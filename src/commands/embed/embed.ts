@@ -9,7 +9,7 @@ import type { Analysis } from "../../atlas/fit.ts";
 import { historyEntry } from "../../atlas/history.ts";
 import { graphOrigins, hasNeighbourGraph, NEIGHBOUR_GRAPHS } from "../../atlas/saved-graphs.ts";
 import { originsOf } from "../../atlas/state.ts";
-import { componentsOf, requireBasis, scoresIn } from "../../atlas/stored-scores.ts";
+import { allComponents, requireBasis, scoresIn } from "../../atlas/stored-scores.ts";
 import { runCommand } from "../../runtime/remote-access.ts";
 import { foldedName } from "../../store/output/staging.ts";
 import { dataError, usageError } from "../../stream/errors.ts";
@@ -71,8 +71,8 @@ async function addLayout(atlas: Atlas, request: Request, options: EmbedOptions) 
   const { path: store, session, input, state } = atlas;
   const [{ embedding, method }, { dimensions }, { cellCount }] = [request, request.settings, input.cells];
   const [source, analysis] = [await atlas.source(), atlas.analysis()];
-  const components = componentsOf(analysis?.models ?? []);
-  const basisName = options.basis ?? components?.name ?? PCA_SCORES;
+  const components = allComponents(analysis?.models ?? []);
+  const basisName = options.basis ?? components.at(-1)?.name ?? PCA_SCORES;
   refuseTakenName(atlas, embedding, basisName);
   const entry = historyEntry("embed", { inputs: [] }, { ...options, method }, EMBED_OPTIONS);
   const isRepeat = atlas.followsCrash && isDeepStrictEqual(state.derived[`obsm/${embedding}`]?.settings, entry.options);
@@ -86,7 +86,7 @@ async function addLayout(atlas: Atlas, request: Request, options: EmbedOptions) 
   const pipeline = await source.pipeline(session);
   const basis = requireBasis(pipeline, basisName, options.components);
   const scores = { basis, cellCount, runs: (title: string) => scoresIn(pipeline, title, basis) };
-  const plan = { ...request, placesNewCells: basis.name === components?.name };
+  const plan = { ...request, placesNewCells: components.some(({ name }) => name === basis.name) };
   const { placed, model, graphs, cellsLaidOut, recall } = await makeLayout(store, scores, plan, options, session);
   if (!model) session.notice(`${store}: no model gives ${basis.name}, so new cells cannot be placed in this layout.`);
   const isOthers = hasNeighbourGraph(atlas.extras) && !(`obsp/${NEIGHBOUR_GRAPHS[0]}` in state.derived);

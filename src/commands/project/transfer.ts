@@ -15,7 +15,14 @@ import { columnLike, type Lookup, lookupsBy } from "../../atlas/lookups.ts";
 import { openChain } from "../../atlas/open.ts";
 import { refuseReplacedScores } from "../../atlas/replaced-scores.ts";
 import type { ChainSource } from "../../atlas/source.ts";
-import { type Basis, componentsModel, componentsOf, requireBasis, sampleScores } from "../../atlas/stored-scores.ts";
+import {
+  allComponents,
+  type Basis,
+  componentsModel,
+  componentsOf,
+  requireBasis,
+  sampleScores,
+} from "../../atlas/stored-scores.ts";
 import type { LoggedSession } from "../../runtime/session.ts";
 import { whileUnchanged } from "../../runtime/while-unchanged.ts";
 import type { ColumnSchema } from "../../stream/columns.ts";
@@ -94,26 +101,29 @@ function labelsOf(path: string, stored: ColumnSchema, values: readonly (string |
   return { column, codes };
 }
 
-/** For a column that some cells lack, the others get an index of their own. */
+/** An index of their own, for the cells that have a value in the column. */
 async function labelledVoters(pipeline: Pipeline, basis: Basis, column: ColumnSchema): Promise<Labels> {
   const { label: path, session, chain } = pipeline;
   const labelled = await sampleScores(pipeline, basis, sampleSize(basis), { columns: [column], needsLabel: true });
   if (labelled.among === 0) throw noLabelsError(path, column);
-  session.notice(
-    `${path}: ${formatCount(chain.dataset.cellCount - labelled.among)} of its cells have no ${JSON.stringify(column.name)}, and do not vote on it.`,
-  );
+  if (labelled.among < chain.dataset.cellCount)
+    session.notice(
+      `${path}: ${formatCount(chain.dataset.cellCount - labelled.among)} of its cells have no ${JSON.stringify(column.name)}, and do not vote on it.`,
+    );
   const { index, order } = await buildIndex(labelled.points, VOTERS, session);
   return { ...labelsOf(path, column, labelled.labels[0], order), index };
 }
 
-/** The neighbours vote on `columns`, of which there may be none. */
+/** The neighbours in `voteBasis` vote on `columns`, of which there may be none. */
 async function fitNeighbours(
   pipeline: Pipeline,
-  basis: Basis,
+  voteBasis: Basis,
   { models }: Analysis,
   columns: readonly ColumnSchema[],
 ): Promise<TransferModel> {
   const { label: path, session } = pipeline;
+  const [uncorrected] = allComponents(models);
+  const basis = requireBasis(pipeline, uncorrected.name, uncorrected.width);
   const all = await sampleScores(pipeline, basis, sampleSize(basis), { columns });
   if (all.points.count < all.among)
     session.notice(
@@ -122,14 +132,15 @@ async function fitNeighbours(
   const { index, order } = await buildIndex(all.points, VOTERS, session);
   const labels: Labels[] = [];
   for (const [i, column] of columns.entries()) {
-    const isPartial = all.labels[i].includes(null);
+    const areOthers = all.labels[i].includes(null) || voteBasis.name !== basis.name;
     labels.push(
-      isPartial ? await labelledVoters(pipeline, basis, column) : labelsOf(path, column, all.labels[i], order),
+      areOthers ? await labelledVoters(pipeline, voteBasis, column) : labelsOf(path, column, all.labels[i], order),
     );
   }
   const found = componentsModel(models);
   const residual = found?.components.residual?.(found.model);
-  return { kind: "transfer", basis: basis.name, index, labels, ...(await measureReference(index, residual, session)) };
+  const yardsticks = await measureReference(index, residual, session);
+  return { kind: "transfer", basis: basis.name, voteBasis: voteBasis.name, index, labels, ...yardsticks };
 }
 
 function requireComponents(path: string, { models }: Analysis): Basis {

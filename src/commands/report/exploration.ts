@@ -31,6 +31,7 @@ const TITLES = new Map([
   ["X_umap", "UMAP"],
   ["X_tsne", "t-SNE"],
   ["X_draw_graph", "Force layout"],
+  ["X_pca_harmony", "Integrated PCA"],
   ["X_pca", "PCA"],
   ["X_glmpca", "GLM-PCA"],
 ]);

@@ -1,18 +1,18 @@
 // From what the user gave to the inputs that are opened, each with its name.
 
 import { matchSheet, readSampleSheet } from "../store/annotations/sample-sheet.ts";
-import type { MemoryMatrix } from "../store/formats/memory.ts";
 import { expandFolder } from "../store/formats/text-inputs.ts";
 import { dataError, listNames, plural, usageError } from "../stream/errors.ts";
 import type { NamedInput } from "../stream/merged-columns.ts";
 import { absolutePath } from "../stream/paths.ts";
+import { type FolderRules, type FoundInputs, findInputs, type Item } from "./input-folders.ts";
 import type { OpenOptions } from "./options.ts";
 import { sampleNames } from "./sample-names.ts";
 
-type Item = string | MemoryMatrix;
-
 export interface ListedInput extends Omit<NamedInput, "cells"> {
   readonly item: Item;
+  /** Whether it was found in a folder, and not given. */
+  readonly wasFound: boolean;
 }
 
 const pathOf = (item: Item) => (typeof item === "string" ? item : undefined);
@@ -20,9 +20,11 @@ const pathOf = (item: Item) => (typeof item === "string" ? item : undefined);
 /** The inputs, or where there are none, the paths in the sample sheet. */
 export async function givenInputs(
   inputs: readonly Item[],
-  { sampleSheet, decimal }: OpenOptions,
-): Promise<readonly Item[]> {
-  if (inputs.length > 0 || sampleSheet === undefined) return inputs;
+  options: OpenOptions,
+  rules?: FolderRules,
+): Promise<FoundInputs> {
+  const { sampleSheet, decimal } = options;
+  if (inputs.length > 0 || sampleSheet === undefined) return findInputs(inputs, options, rules);
   const paths = (await readSampleSheet(sampleSheet, decimal)).rows.flatMap(({ path }) => path ?? []);
   if (paths.length === 0)
     throw dataError(
@@ -30,16 +32,17 @@ export async function givenInputs(
       'it has no column "path", and no input is given',
       "add the column, or give the inputs",
     );
-  return paths;
+  return { items: paths, found: new Set(), notices: [] };
 }
 
 /** A folder of several samples stands for all of them. */
 export async function listInputs(
   inputs: readonly Item[],
   options: OpenOptions,
+  rules?: FolderRules,
 ): Promise<{ listed: ListedInput[]; notices: string[] }> {
   const { samples, sampleSheet, decimal } = options;
-  const given = await givenInputs(inputs, options);
+  const { items: given, found, notices: passedOver } = await givenInputs(inputs, options, rules);
   if (given.length === 0) throw usageError("There is no input; give at least one file or folder.");
   const folders = given.map((item) => (typeof item === "string" ? expandFolder(item, options) : undefined));
   const items = given.flatMap((item, i): Item[] => folders[i]?.paths ?? [item]);
@@ -67,16 +70,25 @@ export async function listInputs(
       throw usageError(
         `\`samples\` and ${sampleSheet} give different names (${listNames([names[i], sample])}); leave out \`samples\`.`,
       );
-    return { item, name: sample ?? names[i], isNameGiven: (samples ?? sample) !== undefined, constants };
+    return {
+      item,
+      name: sample ?? names[i],
+      isNameGiven: (samples ?? sample) !== undefined,
+      constants,
+      wasFound: found.has(item),
+    };
   });
   const notices = folders.flatMap((folder, i) => {
     if (!folder) return [];
     const first = items.indexOf(folder.paths[0]);
-    const found = listed.slice(first, first + folder.paths.length).map(({ name }) => name);
+    const own = listed.slice(first, first + folder.paths.length).map(({ name }) => name);
     return [
-      `${given[i]}: it holds ${plural(found.length, "sample")}, which are merged: ${listNames(found, 20)}.`,
+      `${given[i]}: it holds ${plural(own.length, "sample")}, which are merged: ${listNames(own, 20)}.`,
       ...folder.notices,
     ];
   });
-  return { listed, notices: [...notices, ...(sheet?.notices ?? [])] };
+  const inFolders = listed.flatMap(({ name, wasFound }) => (wasFound ? name : []));
+  if (inFolders.length > 0 && !rules?.isFilling)
+    notices.unshift(`Found ${plural(inFolders.length, "input")} in what was given: ${listNames(inFolders, 20)}.`);
+  return { listed, notices: [...passedOver, ...notices, ...(sheet?.notices ?? [])] };
 }

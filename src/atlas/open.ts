@@ -20,6 +20,7 @@ import { filesRead, readOptions } from "../stream/option-table.ts";
 import { interruptibly } from "../stream/remote/context.ts";
 import { expectFiles } from "../stream/remote/reading.ts";
 import { geneCounter } from "./gene-counter.ts";
+import type { FolderRules } from "./input-folders.ts";
 import { givenInputs, listInputs } from "./input-list.ts";
 import { withMergedInputs } from "./listings.ts";
 import { readState, readStored } from "./load-analysis.ts";
@@ -41,8 +42,10 @@ export async function thingsRead(
   inputs: Inputs,
   options: OpenOptions,
   table: OptionTable = OPEN_OPTIONS,
+  rules?: FolderRules,
 ): Promise<(string | MemoryMatrix)[]> {
-  return [...(await interruptibly(() => givenInputs(listOf(inputs), options))), ...filesRead(table, options)];
+  const { items } = await interruptibly(() => givenInputs(listOf(inputs), options, rules));
+  return [...items, ...filesRead(table, options)];
 }
 
 async function openJoins(options: OpenOptions, samples: Set<string>, taken: Set<string>): Promise<Join[]> {
@@ -54,7 +57,7 @@ async function openJoins(options: OpenOptions, samples: Set<string>, taken: Set<
 }
 
 /** How the inputs are merged, mostly for those that join a store. */
-export interface Joining extends Pick<MergeOptions, "earlier" | "hasSuffixes"> {
+export interface Joining extends Pick<MergeOptions, "earlier" | "hasSuffixes">, FolderRules {
   /** For the pass that matching genes may need. Default: one of its own. */
   readonly session?: LoggedSession;
   /** Whether a store is to know the inputs again. */
@@ -72,18 +75,26 @@ async function samplesLackingLayer(cells: InputCells): Promise<readonly string[]
   return chosenLayer === undefined ? undefined : layerState(await readState(cells), chosenLayer)?.missingIn;
 }
 
+/** An earlier atlas may lie in the folder of its own samples. */
+function refuseEarlierMerge(input: NamedInput, names: ReadonlySet<string>): void {
+  const again = samplesOf(input).filter((sample) => sample !== input.name && names.has(sample));
+  if (again.length === 0) return;
+  const problem = `it holds the samples ${listNames(again)}, which lie beside it too`;
+  throw dataError(input.cells.label, problem, "give the inputs that you want, and not their folder");
+}
+
 export class NoInputLeft extends Error {}
 
 export async function openChain(inputs: Inputs, options: OpenOptions, joining: Joining = {}): Promise<ChainSource> {
-  const { listed, notices } = await interruptibly(() => listInputs(listOf(inputs), options));
+  const { listed, notices } = await interruptibly(() => listInputs(listOf(inputs), options, joining));
   const addresses = listed.map(({ item }) =>
     typeof item === "string" && /\.(h5|h5ad|loom|feather)$/i.test(item) ? item : "",
   );
-  const samples = new Set<string>();
+  const [samples, names] = [new Set<string>(), new Set(listed.map(({ name }) => name))];
 
   async function* opened() {
     let lastGenes: GeneTable | undefined;
-    for (const [i, { item, ...named }] of listed.entries()) {
+    for (const [i, { item, wasFound, ...named }] of listed.entries()) {
       expectFiles(addresses.slice(i + 1, i + 1 + INPUTS_AHEAD), "ends");
       options.signal?.throwIfAborted();
       const input =
@@ -104,6 +115,7 @@ export async function openChain(inputs: Inputs, options: OpenOptions, joining: J
       const omitsZeros = cells.omitsZeros || options.unlisted === "zero";
       const missingIn = await samplesLackingLayer(cells);
       const candidate = { ...named, cells: { ...cells, fingerprint, omitsZeros, missingIn } };
+      if (wasFound && !joining.admits) refuseEarlierMerge(candidate, names);
       for (const sample of samplesOf(candidate)) samples.add(sample);
       if (joining.admits?.(candidate) === false) continue;
       const dates = input.genes === lastGenes ? [] : describeDates(label, input.genes.symbols);

@@ -9,14 +9,16 @@ import { interruptibly } from "../stream/remote/context.ts";
 import { describeRemoteFile } from "../stream/remote/reading.ts";
 import { openArrowInput } from "./arrow/inputs.ts";
 import { openArrayInput } from "./formats/array-inputs.ts";
-import { candidatesIn } from "./formats/candidates.ts";
+import { bestForms, candidatesIn } from "./formats/candidates.ts";
 import { openTextInput } from "./formats/text-inputs.ts";
 import type { OpeningOptions } from "./read-options.ts";
 import { KNOWN_FORMATS } from "./read-options.ts";
 import { refusePipe } from "./text/lines.ts";
 
 async function openInputWithin(folder: string, options: OpeningOptions): Promise<Input> {
-  const candidates = candidatesIn(folder);
+  const all = candidatesIn(folder);
+  const best = bestForms(all.map((name) => joinPath(folder, name)));
+  const candidates = all.filter((name) => best.includes(joinPath(folder, name)));
   if (candidates.length === 0)
     throw dataError(folder, "this folder holds neither a matrix.mtx nor a finished store", KNOWN_FORMATS);
   if (candidates.length > 1)
@@ -26,7 +28,8 @@ async function openInputWithin(folder: string, options: OpeningOptions): Promise
       "give the ones that you want",
     );
   const input = await openPath(joinPath(folder, candidates[0]), options);
-  return { ...input, notices: [`${folder}: read ${candidates[0]}, the only matrix in it.`, ...input.notices] };
+  const which = all.length > 1 ? "and no other form of the same sample" : "the only matrix in it";
+  return { ...input, notices: [`${folder}: read ${candidates[0]}, ${which}.`, ...input.notices] };
 }
 
 async function openByContent(path: string, options: OpeningOptions): Promise<Input> {

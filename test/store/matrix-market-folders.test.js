@@ -169,13 +169,13 @@ test("alternative matrices of one sample are neither merged nor picked in silenc
   await expectRefusal(open(writeFiles({ ...lists, "counts.mtx": byGene(), "tpm.mtx": byGene() })), /"counts", "tpm"/);
 });
 
-test("a folder that leads to one matrix is read, and one that leads to several lists them", async () => {
+test("a folder that leads to one matrix is read, and one whose matrices may be of one sample lists them", async () => {
   const { rows, source } = await readAll(
     writeFiles({ ...prefixed("outs/hg19/", SAMPLE), "outs/molecule_info.h5": "", "notes.csv": "" }),
   );
   expect(rows).toEqual(cellsOf());
   expect(source.notices.join()).toMatch(/read outs\/hg19, the only matrix/);
-  await expectRefusal(open(writeFiles({ ...prefixed("filtered/", SAMPLE), "raw.h5": "" })), /"filtered", "raw.h5"/);
+  await expectRefusal(open(writeFiles({ ...prefixed("filtered/", SAMPLE), "other.h5": "" })), /"filtered", "other.h5"/);
   await expectRefusal(open(writeFiles({ "barcodes.tsv": CELLS })), /holds neither/);
 });
 

@@ -4,6 +4,7 @@ import type { Change, ChangeLog } from "../../atlas/change-store.ts";
 import { changeStore } from "../../atlas/change-store.ts";
 import type { Analysis } from "../../atlas/fit.ts";
 import { type AddedSample, historyEntry } from "../../atlas/history.ts";
+import { givenInputs } from "../../atlas/input-list.ts";
 import type { GeneMatchReport } from "../../atlas/matching.ts";
 import { type Inputs, listOf, thingsRead } from "../../atlas/open.ts";
 import { disownOverwritten } from "../../atlas/own-embeddings.ts";
@@ -24,7 +25,6 @@ import { learnLabels, type Transfer, wantsTransfer } from "../project/transfer.t
 import { Admission } from "./admission.ts";
 import { type Arrivals, receive } from "./arrivals.ts";
 import { type GrowingAtlas, readyToGrow } from "./growing.ts";
-import { arrivalsAmong } from "./incoming.ts";
 import { requireRoomForGraph, withNeighbours } from "./neighbours.ts";
 import type { AppendOptions } from "./options.ts";
 import { APPEND_OPTIONS } from "./options.ts";
@@ -189,14 +189,15 @@ async function grow(atlas: GrowingAtlas, inputs: Inputs, options: AppendOptions)
 
 async function lockAndGrow(store: string, given: Inputs, options: AppendOptions): Promise<AppendResult> {
   checkOptions(given, options);
-  const { inputs, notices } = await interruptibly(() => arrivalsAmong(given, store, options));
+  const rules = { store, isFilling: options.skipExisting };
+  const { items } = await interruptibly(() => givenInputs(listOf(given), options, rules));
+  const inputs = items.length > 0 ? given : [];
   return changeStore(
     store,
-    { command: "append", options, reads: await thingsRead(inputs, options, APPEND_OPTIONS) },
+    { command: "append", options, reads: await thingsRead(inputs, options, APPEND_OPTIONS, rules) },
     async (stored) => {
       const { disowned, ...atlas } = await disownOverwritten(stored.input.cells, stored, stored.session);
       const analysis = disowned.length > 0 ? atlas.analysis() : undefined;
-      for (const notice of notices) atlas.session.notice(notice);
       const { change, result } = await grow(readyToGrow(atlas), inputs, options);
       return { change: change && { ...change, disowned, analysis: change.analysis ?? analysis }, result };
     },

@@ -40,7 +40,9 @@ import { grownCells, joiningEmbeddings, repeatFinderFor } from "./grown-cells.ts
 import { grownGenes, type MeasuredTotals, sameGenes, storedTotals } from "./grown-genes.ts";
 import { observeGraphBasis } from "./neighbours.ts";
 
-export type ArrivalOptions = Omit<OpenOptions, "join"> & ProjectOptions & CellFilterOptions;
+export type ArrivalOptions = Omit<OpenOptions, "join"> &
+  ProjectOptions &
+  CellFilterOptions & { readonly skipExisting?: boolean };
 
 export interface Intake {
   readonly atlas: GrowingAtlas;
@@ -223,6 +225,8 @@ export async function receive(inputs: Inputs, options: ArrivalOptions, intake: I
     session,
     takesFingerprints: true,
     admits: admission.admits,
+    store: atlas.path,
+    isFilling: options.skipExisting,
   };
   for (let isSifted = false; ; isSifted = true) {
     try {

@@ -12,7 +12,9 @@ import { writeTrack } from "../../store/genomic/tracks.ts";
 import type { Session } from "../../stream/contracts.ts";
 import type { OptionsOf } from "../../stream/option-table.ts";
 import { optionTable, without } from "../../stream/option-table.ts";
+import { interruptibly } from "../../stream/remote/context.ts";
 import { runJobs, startStage } from "../../stream/stage.ts";
+import { expandWildcards } from "../../stream/wildcards.ts";
 import { appendPart, type FolderResult, figureFileNames, type OutputFiles, writeFiles } from "../output-files.ts";
 import { type Analysed, analyseSegments, partPath } from "./analyse-segments.ts";
 import { headingsOf, TABLES } from "./segment-output.ts";
@@ -129,5 +131,7 @@ async function writeTss(paths: readonly string[], options: TssOptions): Promise<
 
 /** Denoises counts of reads' 5′ ends and finds transcription start sites, as TSSi does. */
 export function tss(reads: string | readonly string[], options: TssOptions): Promise<TssResult> {
-  return runCommand("tss", TSS_OPTIONS, typeof reads === "string" ? [reads] : reads, options, writeTss);
+  return runCommand("tss", TSS_OPTIONS, typeof reads === "string" ? [reads] : reads, options, async (paths, plain) =>
+    writeTss(await interruptibly(() => paths.flatMap(expandWildcards)), plain),
+  );
 }

@@ -38,7 +38,7 @@ export function isArrowStore(folder: string): boolean {
 }
 
 /** True also of a store whose manifest is lost or damaged, which deserves an error that says so. */
-function looksLikeArrowStore(folder: string): boolean {
+export function looksLikeArrowStore(folder: string): boolean {
   return isArrowStore(folder) || ["cells", "genes", "saved"].every((name) => namesIn(folder).includes(name));
 }
 

@@ -1,0 +1,169 @@
+// What a folder of samples stands for, whether it is given as `samples` or as `samples/*`.
+
+import { looksLikeArrowStore } from "../store/arrow/inputs.ts";
+import { isZarrFolder } from "../store/formats/array-inputs.ts";
+import { areOfDistinctSamples, bestForms, candidatesIn, matricesAndTablesIn } from "../store/formats/candidates.ts";
+import type { MemoryMatrix } from "../store/formats/memory.ts";
+import { listsOfMatrices, strayTest, TABLE_FILE } from "../store/formats/strays.ts";
+import { samplesIn } from "../store/matrix-market/files.ts";
+import { listNames } from "../stream/errors.ts";
+import { isFolder, listFolder } from "../stream/folders.ts";
+import { absolutePath, baseName, joinPath, parentPath } from "../stream/paths.ts";
+import { expandWildcards } from "../stream/wildcards.ts";
+import type { OpenOptions } from "./options.ts";
+
+export type Item = string | MemoryMatrix;
+
+export interface FoundInputs {
+  readonly items: readonly Item[];
+  /** Those of them that were not given, but found in a folder. */
+  readonly found: ReadonlySet<Item>;
+  readonly notices: readonly string[];
+}
+
+export interface FolderRules {
+  /** The store that the inputs are to join, which may lie among them. */
+  readonly store?: string;
+  /** Whether a folder stands for its inputs even if it has one or none, so that their names do not change as it fills. */
+  readonly isFilling?: boolean;
+}
+
+const NO_MATRIX = "in which there is no matrix";
+
+const isPath = (item: unknown) => typeof item === "string";
+const namesOf = (paths: readonly string[]) => listNames(paths.map(baseName));
+
+/** The files and stores that the command's other options name, such as its output and its annotations. */
+function namedByOptions(options: OpenOptions): string[] {
+  return Object.entries(options)
+    .flatMap(([name, value]) =>
+      name === "samples"
+        ? []
+        : [value]
+            .flat()
+            .filter(isPath)
+            .map((path) => ({ name, path })),
+    )
+    .filter(({ name, path }) => name === "output" || name === "onto" || /\.[a-z]\w+\/?$/i.test(path))
+    .map(({ path }) => absolutePath(path));
+}
+
+function mayHoldSamples(path: string): boolean {
+  if (/\.(zarr|arrow)[\\/]?$/i.test(path) || !isFolder(path)) return false;
+  return !isZarrFolder(path) && listFolder(path) !== undefined && !looksLikeArrowStore(path);
+}
+
+const holdsNothing = (path: string) =>
+  mayHoldSamples(path) && samplesIn(path).length === 0 && candidatesIn(path).length === 0;
+const under = (folder: string, names: readonly string[]) => names.map((name) => joinPath(folder, name));
+
+/** What `FOLDER/*` gives. */
+function entriesOf(folder: string): string[] {
+  return (listFolder(folder) ?? []).flatMap(({ name }) => (name.startsWith(".") ? [] : joinPath(folder, name)));
+}
+
+function areWholeFolder(paths: readonly string[]): boolean {
+  const [given, folder] = [new Set(paths.map(absolutePath)), parentPath(absolutePath(paths[0]))];
+  if ([...given].some((path) => parentPath(path) !== folder)) return false;
+  const entries = entriesOf(folder);
+  return entries.length > 0 && entries.every((entry) => given.has(entry));
+}
+
+class Search {
+  readonly notices: string[] = [];
+  readonly #taken: ReadonlySet<string>;
+  readonly #isFilling: boolean;
+
+  constructor(taken: readonly string[], isFilling: boolean) {
+    this.#taken = new Set(taken);
+    this.#isFilling = isFilling;
+  }
+
+  #passOver(paths: readonly string[], why: string, lead = ""): void {
+    if (paths.length > 0) this.notices.push(`${lead}${parentPath(paths[0])}: passed over ${namesOf(paths)}, ${why}.`);
+  }
+
+  #withoutLesserForms(paths: readonly string[]): string[] {
+    const best = new Set(bestForms(paths));
+    this.#passOver(
+      paths.filter((path) => !best.has(path)),
+      "in favour of another form of the same sample",
+    );
+    return [...best];
+  }
+
+  /** Of several paths, without what a `*` brings beside the samples. `own` are the command's own files. */
+  sift(paths: readonly string[], own: readonly string[]): readonly string[] {
+    const lists = listsOfMatrices(paths);
+    const others = paths.filter((path) => !lists.has(absolutePath(path)) && !own.includes(absolutePath(path)));
+    const strays = others.filter(strayTest(paths));
+    const kept = others.filter((path) => !strays.includes(path));
+    const empty = kept.filter(holdsNothing);
+    if (empty.length === kept.length) return paths;
+    this.#passOver(strays, "as no count matrix");
+    const isInDoubt = empty.length > 0 || bestForms(kept).length < kept.length;
+    if (!isInDoubt || !areWholeFolder(paths)) return kept;
+    this.#passOver(empty, NO_MATRIX, "Warning: ");
+    return this.#withoutLesserForms(kept.filter((path) => !empty.includes(path)));
+  }
+
+  #warnOfUnread(folder: string, unread: readonly string[]): void {
+    if (unread.length > 0)
+      this.notices.push(
+        `Warning: in ${folder}, ${namesOf(unread)} are not read beside its other inputs; give those that hold counts as inputs of their own.`,
+      );
+  }
+
+  /** The folder itself if it is one input, or if its matrices may be of the same cells, which opening it will say. */
+  inputsIn(folder: string): string[] {
+    if (!mayHoldSamples(folder)) return [folder];
+    const isFree = (path: string) => !this.#taken.has(absolutePath(path));
+    const [matrices, tables] = matricesAndTablesIn(folder).map((names) => under(folder, names).filter(isFree));
+    // Opening the folder gives these.
+    const own = samplesIn(folder).map(([{ name }]) => joinPath(folder, name));
+    if (own.length > 1 && areOfDistinctSamples([...own, ...bestForms(matrices)]))
+      return [folder, ...this.#withoutLesserForms(matrices)];
+    if (own.length > 0) {
+      this.#warnOfUnread(folder, matrices);
+      return [folder];
+    }
+
+    const isStray = strayTest();
+    const entries = entriesOf(folder).filter((entry) => isFree(entry) && !isStray(entry));
+    const innerTables = () => entries.filter(mayHoldSamples).flatMap((entry) => under(entry, candidatesIn(entry)));
+    const all = [matrices, tables].find(({ length }) => length > 0) ?? innerTables().filter(isFree);
+    const best = bestForms(all);
+    const isOne = best.length === 1 && bestForms(under(folder, candidatesIn(folder))).length === 1;
+    if (!areOfDistinctSamples(best) || ((isOne || best.length === 0) && !this.#isFilling)) return [folder];
+
+    const inside = (entry: string) =>
+      best.filter((path) => path.startsWith(entry) && /^($|[\\/])/.test(path.slice(entry.length)));
+    const unused = best.length > 1 ? entries.filter((entry) => inside(entry).length === 0 && !all.includes(entry)) : [];
+    const others = unused.filter(mayHoldSamples);
+    const empty = others.filter(holdsNothing);
+    this.#passOver(empty, NO_MATRIX, "Warning: ");
+    this.#warnOfUnread(folder, [
+      ...(all === matrices ? tables : []),
+      ...others.filter((entry) => !empty.includes(entry)),
+    ]);
+    const chosen = this.#withoutLesserForms(all);
+    if (this.#isFilling || best.length === 1) return chosen;
+    // A folder with one matrix gives its own name to the sample, as it does when it is given.
+    return entries.flatMap((entry) => (inside(entry).length === 1 ? entry : inside(entry)));
+  }
+}
+
+export function findInputs(given: readonly Item[], options: OpenOptions, rules: FolderRules = {}): FoundInputs {
+  const items = given.flatMap((item): Item[] => (isPath(item) ? expandWildcards(item) : [item]));
+  const [paths, named] = [items.filter(isPath), namedByOptions(options)];
+  const store = rules.store === undefined ? [] : [absolutePath(rules.store)];
+  const search = new Search([...named, ...store, ...paths.map(absolutePath)], rules.isFilling ?? false);
+  // Whoever names every input means every one.
+  const isExact = paths.length < 2 || options.samples?.length === items.length;
+  const kept = new Set(
+    isExact ? paths : search.sift(paths, [...store, ...named.filter((path) => TABLE_FILE.test(path))]),
+  );
+  const all = items.flatMap((item): Item[] => (isPath(item) ? (kept.has(item) ? search.inputsIn(item) : []) : [item]));
+  const asGiven = new Set(items);
+  return { items: all, found: new Set(all.filter((item) => !asGiven.has(item))), notices: search.notices };
+}

@@ -1,0 +1,13 @@
+import { resolve, sep } from "node:path";
+import { isRemote } from "../../stream/paths.ts";
+
+const ENDINGS = /(\.(h5|h5ad|hdf5|hdf|loom|zarr|zip|mtx|csv|tsv|tab|txt|feather|arrow|ipc|gz))+$/i;
+/** Names that Cell Ranger, STARsolo, kallisto-bustools and Parse give to the output of every sample. */
+const STANDARD_NAMES =
+  /(^|[._-])((sample_)?(filtered|raw)_(feature|gene|probe)_bc_matri(x|ces)(_h5)?(_matrix)?|(count_)?matrix|DGE(_filtered|_unfiltered)?)$|^(outs|count|filtered|raw|Gene|GeneFull|Velocyto|Solo\.out|cells_x_genes|counts_(un)?filtered)$/;
+
+/** The parts of a path that could name a sample, innermost first. */
+export function namingParts(path: string): string[] {
+  const parts = (isRemote(path) ? path.split("/").slice(2) : resolve(path).split(sep)).reverse();
+  return parts.map((part) => part.replace(ENDINGS, "").replace(STANDARD_NAMES, "")).filter((part) => part !== "");
+}

@@ -43,7 +43,7 @@ const withoutFetch = {
 /** Makes the workers load each module that enters something in the registry, as a step does that has a `model`. */
 function workerDefinitions(root) {
   const defines = (file) =>
-    /^((export )?const \w+ = )?define\w*(Transform|Collector|Reducer|Job|Readers)\b|^ {2}model: \{$/m.test(
+    /^((export )?const \w+ = )?define\w*(Transform|Collector|Reducer|Jobs?|Readers)\b|^ {2}model: \{$/m.test(
       readFileSync(file, "utf8"),
     );
   const sources = readdirSync(join(root, "src"), { recursive: true }).filter((name) => name.endsWith(".ts"));

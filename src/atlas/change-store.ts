@@ -17,6 +17,7 @@ import { ROOT } from "../store/zarr/format.ts";
 import { Chain } from "../stream/chain.ts";
 import type { ColumnSchema, ColumnValues } from "../stream/columns.ts";
 import { Dataset } from "../stream/dataset.ts";
+import type { GraphFile } from "../stream/disk/graph-file.ts";
 import { dataError, listNames } from "../stream/errors.ts";
 import type { SavedData } from "../stream/extras.ts";
 import { groupOfSaved, savedGroups } from "../stream/extras.ts";
@@ -53,7 +54,7 @@ export interface Atlas extends Stored {
   /** For a pass that adds cells or writes all of them anew. What it writes counts only with the commit. */
   readonly writer: Pick<
     StoreWriter,
-    "planUndo" | "checkGrowth" | "matrixObserver" | "writePart" | "cellObserver" | "commit"
+    "planUndo" | "checkGrowth" | "matrixObserver" | "writePart" | "writeGraph" | "cellObserver" | "commit"
   >;
   /** Whether the last writer died, which it may have done after committing this very change. */
   readonly followsCrash: boolean;
@@ -76,7 +77,7 @@ export interface Change {
     readonly width: number;
     readonly runs: CellRuns<Float64Array>;
   }[];
-  readonly graphs?: LastParts["graphs"];
+  readonly graphs?: ReadonlyMap<string, GraphFile>;
   /** Whole top-level groups of `uns`. */
   readonly saved?: SavedData;
   readonly analysis?: Analysis;
@@ -133,16 +134,16 @@ async function apply(atlas: Atlas, writer: StoreWriter, change: Change): Promise
   const { derived, written, dropped } = settleOrigins(atlas, change);
   for (const { runs, ...column } of change.columns ?? []) await writer.writeColumn(column, runs);
   for (const { name, width, runs } of change.embeddings ?? []) await writer.writeEmbedding(name, width, runs);
+  for (const [name, graph] of change.graphs ?? []) await writer.writeGraph(name, graph);
   const hasCellTotals = atlas.state.hasCellTotals && "obs/total_counts" in derived;
   const state = { ...atlas.state, lastAdded: [], isAfterRemoval: undefined, hasCellTotals, ...change.state, derived };
   const ours = [...atlas.extras.saved].filter(([path]) => groupOfSaved(path) === ANALYSIS_GROUP);
   const record = { state, history: [...atlas.history, change.entry], analysis: change.analysis };
   const saved = withRecord(new Map([...ours, ...(change.saved ?? [])]), record);
-  const { genes, graphs, ledger } = change;
+  const { genes, ledger } = change;
   const parts: LastParts = {
     genes: genes && { ...genes, geneNames: state.geneNames === "symbols" ? genes.genes.symbols : undefined },
     saved: ledger ? withLedger(saved, ledger) : saved,
-    graphs,
     dropped,
   };
   return {

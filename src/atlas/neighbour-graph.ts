@@ -1,157 +1,184 @@
-// Keeps cellbrook's own neighbour graph in step with a store's cells. It reads scores, and never counts.
+// Makes cellbrook's own neighbour graph, and keeps it in step with a store's cells. It reads scores, and never counts.
 
-import { connectivities, graphBytes } from "../algorithms/layouts/graph.ts";
-import { type Neighbours, type Points, shared } from "../algorithms/neighbours/points.ts";
-import { completeNeighbours, noNeighbours, offerNeighbour } from "../algorithms/neighbours/update.ts";
+import { findNeighbours } from "../algorithms/neighbours/all-neighbours.ts";
+import { connectivities } from "../algorithms/neighbours/connectivities.ts";
+import { type PointFile, PointWriter } from "../algorithms/neighbours/point-file.ts";
 import type { CachedEmbedding } from "../store/cached-embedding.ts";
-import type { MemoryNeed } from "../stream/contracts.ts";
-import { plural } from "../stream/errors.ts";
-import type { CellGraph } from "../stream/extras.ts";
+import { partRows } from "../store/output/part-rows.ts";
+import type { Session } from "../stream/contracts.ts";
+import { type GraphFile, GraphWriter } from "../stream/disk/graph-file.ts";
+import { dataError, plural } from "../stream/errors.ts";
+import { keptAmong } from "../stream/kept-rows.ts";
 import type { Atlas, Change } from "./change-store.ts";
-import { graphOrigins, graphSettings, hasNeighbourGraph, NEIGHBOUR_GRAPHS, savedGraphs } from "./saved-graphs.ts";
+import {
+  graphOrigins,
+  graphSettings,
+  hasNeighbourGraph,
+  NEIGHBOUR_GRAPHS,
+  type NeighbourSettings,
+  savedSettings,
+} from "./saved-graphs.ts";
+import { runsOf } from "./stacked-parts.ts";
 import type { Origins } from "./state.ts";
-import { type Basis, cachedScores, scoresIn } from "./stored-scores.ts";
+import { cachedScores, type Scores, scoresIn } from "./stored-scores.ts";
 
 type Store = Pick<Atlas, "path" | "input" | "extras" | "state" | "session" | "source">;
 
-export interface OwnGraph {
+const [DISTANCES, CONNECTIVITIES] = NEIGHBOUR_GRAPHS;
+
+export interface OwnGraph extends NeighbourSettings {
   readonly origin: Origins[string];
-  readonly basis: Basis;
-  readonly neighbors: number;
-  readonly seed: number;
 }
 
 /** Undefined unless the store has a graph that cellbrook made, and the embedding that it was made of. */
 export function ownGraph({ input, extras, state }: Store): OwnGraph | undefined {
-  const origin = state.derived[`obsp/${NEIGHBOUR_GRAPHS[0]}`];
+  const origin = state.derived[`obsp/${DISTANCES}`];
   if (!origin || !hasNeighbourGraph(extras)) return undefined;
   const { name, components = Infinity, neighbors, seed } = graphSettings(origin);
   const width = input.cells.embeddings?.get(name);
   return width ? { origin, basis: { name, width: Math.min(width, components) }, neighbors, seed } : undefined;
 }
 
-/** The points as read and as indexed, the neighbours as stored and as found, and the graph. */
-export function memoryForGraph({ basis, neighbors }: OwnGraph, cellCount: number): MemoryNeed {
-  return {
-    what: `The neighbour graph of ${plural(cellCount, "cell")}`,
-    driverBytes: cellCount * (8 * basis.width + 16 * neighbors + graphBytes(neighbors) + 32),
-  };
+export function areSameSettings(a: NeighbourSettings, b: NeighbourSettings): boolean {
+  const spell = ({ basis, neighbors, seed }: NeighbourSettings) => [basis.name, basis.width, neighbors, seed].join();
+  return spell(a) === spell(b);
+}
+
+/** The links of `obsp/NAME` among the `kept` cells, in their stored order. Undefined if there is no such matrix. */
+export async function storedGraph(
+  { path: label, input: { cells }, extras, session }: Omit<Store, "state" | "source">,
+  name: string,
+  kept?: Uint32Array,
+): Promise<GraphWriter | undefined> {
+  const [path, { cellCount: rows }] = [`obsp/${name}`, cells];
+  const part = (await cells.openParts?.(extras.omitted, (each) => each === path))?.get(path);
+  if (part?.form !== "matrix") return undefined;
+  const runs = await runsOf({ part, rows, keptRows: rows, label, kept, linksFrom: 0 }, session);
+  const graph = new GraphWriter(session);
+  const task = { path, runs, width: rows, isDense: false, blockSize: session.blockSize };
+  for await (const { offsets, genes, values } of partRows(task)) {
+    graph.add({ offsets, indices: genes, weights: new Float32Array(values) });
+    session.signal?.throwIfAborted();
+  }
+  return graph;
+}
+
+/** All its parts are on scratch disk. A cell without a place in the basis has no links. */
+export interface NeighbourGraph extends NeighbourSettings {
+  readonly points: PointFile;
+  readonly distances: GraphFile;
+  readonly connectivities: GraphFile;
+  /** The share of the true neighbours that were found. 1 if the search was exact. */
+  readonly recall: number;
+  /** Whether the store holds just this graph. */
+  readonly isStored: boolean;
+}
+
+/** Of at least two placed points. `earlier` are neighbours that were found before. */
+export async function graphOfPoints(
+  points: PointFile,
+  { basis, neighbors, seed }: NeighbourSettings,
+  session: Session,
+  earlier?: GraphFile,
+): Promise<NeighbourGraph> {
+  const found = await findNeighbours(points, Math.min(neighbors, points.placed) - 1, { ...session, seed }, { earlier });
+  const graph = await connectivities(found.distances, session);
+  return { basis, neighbors, seed, points, ...found, connectivities: graph, isStored: found.distances === earlier };
+}
+
+async function addPoints(points: PointWriter, runs: ReturnType<Scores["runs"]>, kept?: Uint32Array) {
+  const { width } = points;
+  let first = 0;
+  for await (const { values, count } of runs) {
+    const rows = keptAmong(kept, first, count);
+    if (kept) for (const [to, row] of rows.entries()) values.copyWithin(to * width, row * width, (row + 1) * width);
+    points.add(values.subarray(0, rows.length * width));
+    first += count;
+  }
+  return points;
+}
+
+export function pointsOf(cached: CachedEmbedding, width: number, session: Session): Promise<PointFile> {
+  return addPoints(new PointWriter(width, session), cachedScores(cached, width).runs("Reading scores"));
 }
 
 export interface GraphCells {
-  /** Which stored cells stay, by their rows in the store. Default: all. */
-  readonly keeps?: ((row: number) => boolean) | "none";
+  /** A bit for each stored cell that stays. Default: all do. */
+  readonly kept?: Uint32Array;
   /** The graph's basis for the cells that follow those. */
   readonly added?: CachedEmbedding;
 }
 
-/** A cell that has no place in the basis is no point. */
-interface Placed {
-  readonly points: Points;
-  readonly cellCount: number;
-  /** For each point, its row after the change. */
-  readonly rows: Uint32Array;
-  /** For each stored row, its point or -1. */
-  readonly storedPoints: Int32Array;
-}
-
-async function placeCells(store: Store, basis: Basis, storedCount: number, cells: GraphCells): Promise<Placed> {
-  const [{ width }, { keeps, added }] = [basis, cells];
-  const room = storedCount + (added?.cellCount ?? 0);
-  const [values, rows] = [shared(Float32Array, room * width), new Uint32Array(room)];
-  const storedPoints = new Int32Array(storedCount).fill(-1);
-  const pipeline = storedCount > 0 && (await (await store.source()).pipeline(store.session));
-  const parts = [
-    pipeline ? scoresIn(pipeline, "Reading scores", basis, [], true) : [],
-    added ? cachedScores(added, width).runs("Reading scores") : [],
-  ];
-  let [read, cellCount, count] = [0, 0, 0];
-  for (const runs of parts) {
-    for await (const run of runs) {
-      for (let cell = 0; cell < run.count; cell++, read++) {
-        if (read < storedCount && typeof keeps === "function" && !keeps(read)) continue;
-        const scores = run.values.subarray(cell * width, (cell + 1) * width);
-        rows[count] = cellCount++;
-        if (!scores.every(Number.isFinite)) continue;
-        if (read < storedCount) storedPoints[read] = count;
-        values.set(scores, width * count++);
-      }
-    }
-  }
-  const points = { count, width, values: values.subarray(0, count * width) };
-  return { points, cellCount, rows: rows.subarray(0, count), storedPoints };
-}
-
-function isDistance(stated: number, { width, values }: Points, a: number, b: number): boolean {
-  let squares = 0;
-  for (let j = 0; j < width; j++) squares += (values[a * width + j] - values[b * width + j]) ** 2;
-  return Math.abs(Math.sqrt(squares) - stated) <= 1e-4 * stated;
-}
-
-/** The stored links between cells that stay. None, if another program has moved the cells since. */
-async function knownNeighbours({ input }: Store, { points, storedPoints }: Placed, k: number): Promise<Neighbours> {
-  const known = noNeighbours(points.count, k);
-  const stored = storedPoints.length > 0 && (await input.cells.readGraph?.(NEIGHBOUR_GRAPHS[0]));
-  if (!stored) return known;
-  const { offsets, indices, weights } = stored;
-  for (const [row, point] of storedPoints.entries()) {
-    for (let link = offsets[row]; point >= 0 && link < offsets[row + 1]; link++) {
-      const other = storedPoints[indices[link]];
-      if (!(other >= 0) || other === point) continue;
-      if (link === offsets[row] && !isDistance(weights[link], points, point, other))
-        return noNeighbours(points.count, k);
-      offerNeighbour(known, point, other, weights[link]);
-    }
-  }
-  return known;
-}
-
-/** Cells that are no points get no links. */
-function amongCells(graph: CellGraph, { rows, cellCount }: Placed): CellGraph {
-  if (rows.length === cellCount) return graph;
-  const offsets = new Uint32Array(cellCount + 1);
-  for (const [point, row] of rows.entries()) offsets[row + 1] = graph.offsets[point + 1] - graph.offsets[point];
-  for (let row = 0; row < cellCount; row++) offsets[row + 1] += offsets[row];
-  return { offsets, indices: graph.indices.map((point) => rows[point]), weights: graph.weights };
+/** Undefined if fewer than two of the cells have a place. */
+async function graphOfCells(store: Store, settings: NeighbourSettings, cells?: GraphCells) {
+  const [{ session }, { basis }, { kept, added } = {}] = [store, settings, cells];
+  const pipeline = await (await store.source()).pipeline(session);
+  const points = new PointWriter(basis.width, session);
+  await addPoints(points, scoresIn(pipeline, "Reading scores", basis, [], cells !== undefined), kept);
+  if (added) await addPoints(points, cachedScores(added, basis.width).runs("Reading scores"));
+  if (points.placed < 2) return undefined;
+  if (points.placed < points.count)
+    session.notice(
+      `${store.path}: the graph has no neighbours for ${plural(points.count - points.placed, "cell")} without ${basis.name}.`,
+    );
+  const own = ownGraph(store);
+  const earlier = own && areSameSettings(own, settings) ? await storedGraph(store, DISTANCES, kept) : undefined;
+  const graph = await graphOfPoints(points, settings, session, earlier?.addEmpty(points.count - earlier.cellCount));
+  return cells ? { ...graph, isStored: false } : graph;
 }
 
 /**
- * The graph that `embed` would make of these cells with its stored settings, as parts of a `Change`. Call it within
- * `changeStore`, and spread the result into the change:
- * - `{ keeps: (row) => … }` for a subset. Only the cells that lose a neighbour are searched for again.
- * - `{ added }` for new cells, which may also become neighbours of the stored ones.
- * - `{ keeps: "none", added }` to make it anew from other scores.
- *
- * Undefined if the store has no graph of cellbrook's, or fewer than two cells are left. Layouts are not touched.
+ * The graph of the store's cells, or of the `kept` ones alone, numbered among themselves. What the stored graph holds is
+ * not searched for again, if it has these settings.
  */
-export async function updatedGraph(
+export async function neighbourGraph(
   store: Store,
-  cells: GraphCells,
-): Promise<Required<Pick<Change, "graphs" | "saved" | "derived">> | undefined> {
-  const own = ownGraph(store);
-  if (!own) return undefined;
-  const [{ origin, neighbors, seed }, { keeps, added }] = [own, cells];
-  const basis = { ...own.basis, width: Math.min(own.basis.width, added?.width ?? Infinity) };
-  const storedCount = keeps === "none" ? 0 : store.input.cells.cellCount;
-  const release = store.session.reserve(memoryForGraph(own, storedCount + (added?.cellCount ?? 0)));
-  try {
-    const placed = await placeCells(store, basis, storedCount, cells);
-    const k = Math.min(neighbors, placed.points.count) - 1;
-    if (k < 1) return undefined;
-    const neighbours = await knownNeighbours(store, placed, k);
-    await completeNeighbours(placed.points, neighbours, { ...store.session, seed });
-    const { graphs, saved } = savedGraphs({ neighbours, graph: connectivities(neighbours, k) }, own, basis, seed);
-    const unplaced = placed.cellCount - placed.points.count;
-    if (unplaced > 0)
-      store.session.notice(
-        `${store.path}: the graph has no neighbours for ${plural(unplaced, "cell")} without ${basis.name}.`,
-      );
-    return {
-      graphs: new Map(Array.from(graphs, ([name, graph]) => [name, amongCells(graph, placed)])),
-      saved,
-      derived: graphOrigins(origin),
-    };
-  } finally {
-    release();
+  settings: NeighbourSettings,
+  kept?: Uint32Array,
+): Promise<NeighbourGraph> {
+  const graph = await graphOfCells(store, settings, kept && { kept });
+  if (graph) return graph;
+  throw dataError(store.path, "one cell has no neighbours", kept ? "choose more cells" : "give a store with more");
+}
+
+export type GraphChange = Required<Pick<Change, "graphs" | "saved" | "derived">>;
+
+export function savedGraph(graph: NeighbourGraph, origin: Origins[string]): GraphChange {
+  return {
+    graphs: new Map([
+      [DISTANCES, graph.distances],
+      [CONNECTIVITIES, graph.connectivities],
+    ]),
+    saved: savedSettings({ ...graph, neighbors: Math.min(graph.neighbors, graph.points.placed) }),
+    derived: graphOrigins(origin),
+  };
+}
+
+/** What saves the graph of all cells. Nothing, if the store holds it already, or another program's that is to stay. */
+export function graphChange(
+  { path, input, extras, state, session }: Store,
+  graph: NeighbourGraph,
+  { command, replaceGraph }: { command: string; replaceGraph?: boolean },
+): GraphChange | undefined {
+  if (graph.isStored && extras.omitted.includes(`obsp/${CONNECTIVITIES}`)) return undefined;
+  if (hasNeighbourGraph(extras) && !(`obsp/${DISTANCES}` in state.derived) && !replaceGraph) {
+    session.notice(
+      `Warning: ${path}: its neighbour graph is another program's, and stays as it is; pass \`replaceGraph: true\` to save cellbrook's in its place.`,
+    );
+    return undefined;
   }
+  const { basis, neighbors, seed } = graph;
+  const isNarrowed = basis.width !== input.cells.embeddings?.get(basis.name);
+  const settings = { neighbors, seed, ...(isNarrowed && { components: basis.width }) };
+  return savedGraph(graph, { command, settings, from: [`obsm/${basis.name}`] });
+}
+
+/**
+ * The store's graph for these cells. Only those that are new or lose a neighbour are searched for among all. Undefined if
+ * it has no graph of cellbrook's, or fewer than two cells are left. Layouts are not touched.
+ */
+export async function updatedGraph(store: Store, cells: GraphCells): Promise<GraphChange | undefined> {
+  const own = ownGraph(store);
+  const graph = own && (await graphOfCells(store, own, cells));
+  return graph && savedGraph(graph, own.origin);
 }

@@ -1,9 +1,8 @@
 // The neighbours as scanpy saves them.
 
 import { LAYOUT_OPTIONS } from "../algorithms/layouts/contracts.ts";
-import type { Neighbours } from "../algorithms/neighbours/points.ts";
 import type { Extras, SavedData } from "../stream/extras.ts";
-import { type CellGraph, savedScalar } from "../stream/extras.ts";
+import { savedScalar } from "../stream/extras.ts";
 import { type Origins, withoutOrigins } from "./state.ts";
 import type { Basis } from "./stored-scores.ts";
 
@@ -40,42 +39,24 @@ export function withoutOverwrittenGraph(derived: Origins, saved: SavedData, cell
   return withoutOrigins(derived, Object.keys(graphOrigins(origin)));
 }
 
-/** A row has the first `k`, nearest first. */
-function distanceGraph({ k: stride, indices, distances }: Neighbours, k: number): CellGraph {
-  const count = indices.length / stride;
-  const offsets = new Uint32Array(count + 1).map((_, cell) => cell * k);
-  if (k === stride) return { offsets, indices, weights: distances };
-  const slotOf = (link: number) => Math.floor(link / k) * stride + (link % k);
-  return {
-    offsets,
-    indices: new Uint32Array(count * k).map((_, link) => indices[slotOf(link)]),
-    weights: new Float32Array(count * k).map((_, link) => distances[slotOf(link)]),
-  };
+export interface NeighbourSettings {
+  readonly basis: Basis;
+  /** As scanpy counts them, with the cell itself. */
+  readonly neighbors: number;
+  readonly seed: number;
 }
 
-export function savedGraphs(
-  { neighbours, graph }: { neighbours: Neighbours; graph: CellGraph },
-  { neighbors }: { neighbors: number },
-  basis: Basis,
-  seed: number,
-): { graphs: Map<string, CellGraph>; saved: SavedData } {
-  const k = Math.min(neighbors - 1, neighbours.k);
+export function savedSettings({ basis, neighbors, seed }: NeighbourSettings): SavedData {
   const [distances, connectivities] = NEIGHBOUR_GRAPHS;
   const entries = {
     distances_key: distances,
     connectivities_key: connectivities,
-    "params/n_neighbors": k + 1,
+    "params/n_neighbors": neighbors,
     "params/method": "umap",
     "params/metric": "euclidean",
     "params/random_state": seed,
     "params/use_rep": basis.name,
     "params/n_pcs": basis.width,
   };
-  return {
-    graphs: new Map([
-      [distances, distanceGraph(neighbours, k)],
-      [connectivities, graph],
-    ]),
-    saved: new Map(Object.entries(entries).map(([path, value]) => [`${NEIGHBOURS_GROUP}/${path}`, savedScalar(value)])),
-  };
+  return new Map(Object.entries(entries).map(([path, value]) => [`${NEIGHBOURS_GROUP}/${path}`, savedScalar(value)]));
 }

@@ -37,7 +37,10 @@ export interface Slice<Part = SidePart> extends Pick<RowRun, "label" | "kept" | 
 
 export const rowsIn = (slices: readonly Slice[]) => slices.reduce((sum, { keptRows }) => sum + keptRows, 0);
 
-async function runsOf({ part, rows, keptRows, ...slice }: Slice<MatrixPart>, session: Session): Promise<RowRun[]> {
+export async function runsOf(
+  { part, rows, keptRows, ...slice }: Slice<MatrixPart>,
+  session: Session,
+): Promise<RowRun[]> {
   if (keptRows === 0) return [];
   const { bounds, matrix } = (await part?.load(session, () => undefined)) ?? {
     bounds: boundsEvery(MOST_CELLS_IN_RANGE, keptRows),

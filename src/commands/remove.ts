@@ -8,7 +8,7 @@ import { type Atlas, CHANGE_OPTIONS, type ChangeLog, type Commit, changeStore } 
 import { recountGenes, TOTALS } from "../atlas/gene-totals.ts";
 import { historyEntry } from "../atlas/history.ts";
 import { lookupsAfterRemoval } from "../atlas/lookup-rows.ts";
-import { memoryForGraph, ownGraph, updatedGraph } from "../atlas/neighbour-graph.ts";
+import { ownGraph, updatedGraph } from "../atlas/neighbour-graph.ts";
 import { Output } from "../atlas/output.ts";
 import { withRecord } from "../atlas/record.ts";
 import { type Ledger, readLedger, withLedger } from "../atlas/sample-ledger.ts";
@@ -20,6 +20,7 @@ import { STORES } from "../store/output/formats.ts";
 import type { MatrixPlan } from "../store/output/sizes.ts";
 import { dataError, listNames, plural, usageError } from "../stream/errors.ts";
 import { savedGroups } from "../stream/extras.ts";
+import { keepRow, noRows } from "../stream/kept-rows.ts";
 import { hooksOf } from "../stream/model-hooks.ts";
 import { type OptionsOf, optionTable, without } from "../stream/option-table.ts";
 import type { Pipeline } from "../stream/pipeline.ts";
@@ -50,13 +51,13 @@ export interface RemoveResult extends ChangeLog {
 const OWN_GENE_COLUMNS = [...TOTALS, "highly_variable", "other_symbols"];
 const OWN_GROUPS = /^(cellbrook|pca|glmpca|neighbors|log1p)$|_colors$/;
 
-/** A 1 in the row of each cell that the pipeline gives. */
-async function markCells(pipeline: Pipeline): Promise<Uint8Array> {
+/** A bit for each stored cell, set for those that the pipeline does not give. */
+async function otherCells(pipeline: Pipeline): Promise<Uint32Array> {
   const read = { columns: [], valuesAt: pipeline.chain.end, ignoresValues: true, isExplicit: false };
-  const marks = new Uint8Array(pipeline.chain.dataset.cellCount);
+  const given = noRows(pipeline.chain.dataset.cellCount);
   for await (const { rows, range } of pipeline.blocks("Finding cells", read))
-    for (const row of rows) marks[range.first + row] = 1;
-  return marks;
+    for (const row of rows) keepRow(given, range.first + row);
+  return given.map((bits) => ~bits);
 }
 
 /** A missing value passes `!=`, and cells that were never labelled must not go for good by that alone. */
@@ -108,7 +109,7 @@ function unjudgedParts({ analysis }: Atlas, { geneColumns, saved }: GeneData): s
   ];
 }
 
-async function rewrite(atlas: Atlas, chosen: Pipeline, isRemoved: Uint8Array | undefined, options: RemoveOptions) {
+async function rewrite(atlas: Atlas, chosen: Pipeline, options: RemoveOptions) {
   const { path, input, session, state, writer } = atlas;
   const before = readLedger(path, atlas.extras.saved);
   const pipeline = await (await atlas.source()).pipeline(session);
@@ -122,7 +123,8 @@ async function rewrite(atlas: Atlas, chosen: Pipeline, isRemoved: Uint8Array | u
     output.cells(pipeline.chain.dataset.embeddings, ["Reading", "Writing"]),
   ]);
   const carried = await carriedGeneData(pipeline, historyEntry("remove", { inputs: [] }, options, REMOVE_OPTIONS));
-  const graph = isRemoved && (await updatedGraph(atlas, { keeps: (row) => !isRemoved[row] }));
+  const graph = ownGraph(atlas) && (await updatedGraph(atlas, { kept: await otherCells(chosen) }));
+  for (const [name, links] of graph?.graphs ?? []) await writer.writeGraph(name, links);
   const { data, record } = await output.complete(carried, graph?.graphs.keys());
 
   const unjudged = unjudgedParts(atlas, data);
@@ -146,7 +148,7 @@ async function rewrite(atlas: Atlas, chosen: Pipeline, isRemoved: Uint8Array | u
       written: [...(hasValues ? ["X"] : []), "obs", "obsm", "var", ...output.parts.map((part) => part.path)],
       dropped: [],
     },
-    commit: () => writer.commit({ genes, graphs: graph?.graphs, saved: withLedger(saved, ledger) }),
+    commit: () => writer.commit({ genes, saved: withLedger(saved, ledger) }),
   };
   return { change, samplesRemoved: [...before.samples.keys()].filter((name) => !ledger.samples.has(name)) };
 }
@@ -166,13 +168,10 @@ async function removeCells(atlas: Atlas, options: RemoveOptions) {
     return { result: { store: path, cellsRemoved: 0, samplesRemoved: [], cells: cellCount } };
   }
   await refuseUnlabelled(chosen);
-  const graph = ownGraph(atlas);
-  if (graph) session.reserve(memoryForGraph(graph, cellCount))();
   const [{ cellsKept: cellsRemoved }] = talliesOf(chosen.models).slice(-1);
   if (cellsRemoved === cellCount)
     throw dataError(path, "every cell meets `where`", "narrow it, or delete the store itself");
-  const isRemoved = graph && (await markCells(chosen));
-  const { change, samplesRemoved } = await rewrite(atlas, chosen, isRemoved, options);
+  const { change, samplesRemoved } = await rewrite(atlas, chosen, options);
   return { change, result: { store: path, cellsRemoved, samplesRemoved, cells: cellCount - cellsRemoved } };
 }
 

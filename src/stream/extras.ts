@@ -22,13 +22,6 @@ export function savedGroups(saved: SavedData): string[] {
   return [...new Set([...saved.keys()].map(groupOfSaved))];
 }
 
-/** A sparse matrix of cells × cells, in CSR form. */
-export interface CellGraph {
-  readonly offsets: Uint32Array;
-  readonly indices: Uint32Array;
-  readonly weights: Float32Array;
-}
-
 /** The gene matrix that tells which input listed which gene. */
 export const MEASURED = "measured";
 

@@ -1,6 +1,6 @@
 import type { Column, ColumnSchema } from "./columns.ts";
 import type { Session } from "./contracts.ts";
-import type { CellGraph, Extras } from "./extras.ts";
+import type { Extras } from "./extras.ts";
 import type { GeneTable } from "./genes.ts";
 import type { CopiedNode, ElementType } from "./parts.ts";
 import type { Locator } from "./range.ts";
@@ -103,8 +103,6 @@ export interface InputCells {
   readExtras?(): Promise<Extras>;
   /** Opens the wanted ones among its layers and what its extras have `omitted`. */
   openParts?(omitted: readonly string[], isWanted: (path: string) => boolean): Promise<SideParts>;
-  /** In a file of ours, reads the whole of one that `omitted` lists as "obsp/NAME". Undefined if it is too large, or of another kind. */
-  readGraph?(name: string): Promise<CellGraph | undefined>;
   /** Set for a store that was written without its matrix. Its ranges give only columns and embeddings. */
   readonly lacksValues?: boolean;
   /** Throws if a writer may have spoilt what was read, or may have caused a failure. */

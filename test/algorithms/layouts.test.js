@@ -3,13 +3,14 @@ import { describe, expect, test } from "vitest";
 import { findAffinities } from "../../src/algorithms/layouts/affinities.ts";
 import { emptyTree, rebuild, repel } from "../../src/algorithms/layouts/barnes-hut.ts";
 import { stepForceLayout } from "../../src/algorithms/layouts/force.ts";
-import { connectivities } from "../../src/algorithms/layouts/graph.ts";
 import { LAYOUTS, layoutSettings } from "../../src/algorithms/layouts/methods.ts";
 import { stepTsne, sumTsneForces } from "../../src/algorithms/layouts/tsne.ts";
 import { descendUmap } from "../../src/algorithms/layouts/umap.ts";
 import { fitCurve } from "../../src/algorithms/layouts/umap-curve.ts";
+import { connectivities } from "../../src/algorithms/neighbours/connectivities.ts";
 import { Random } from "../../src/algorithms/numerics/random.ts";
 import { withSession } from "../../src/runtime/session.ts";
+import { graphFileOf, lastingSession, neighboursFile, pointFileOf, wholeGraph } from "../support/graphs.js";
 import { bruteNeighbours, labelPurity, layOut, pointsOf, trustworthiness } from "../support/layouts.js";
 import { range } from "../support/matrices.js";
 import { dot, mean, sum, transpose } from "../support/oracle.js";
@@ -32,7 +33,10 @@ const gapOf = (a, b) => plus(a, b, -1);
 const squareOf = (a, b) => dot(gapOf(a, b), gapOf(a, b));
 const centred = (rows) => rows.map((row) => gapOf(row, transpose(rows).map(mean)));
 
-function denseOf({ offsets, indices, weights }) {
+const graphOf = (rows, k) => connectivities(neighboursFile(bruteNeighbours(pointsOf(rows), k)), lastingSession);
+
+function denseOf(graph) {
+  const { offsets, indices, weights } = wholeGraph(graph);
   const rows = range(offsets.length - 1).map(() => new Array(offsets.length - 1).fill(0));
   for (const [i, row] of rows.entries())
     for (let at = offsets[i]; at < offsets[i + 1]; at++) row[indices[at]] = weights[at];
@@ -69,17 +73,18 @@ function treeOf(positions) {
 }
 
 describe("connectivities", () => {
-  test.each(Object.entries(peers.graphs))("are scanpy's for %s", (_, { points, neighbors, ...expected }) => {
-    const graph = connectivities(bruteNeighbours(pointsOf(points), neighbors + 3), neighbors - 1);
+  test.each(Object.entries(peers.graphs))("are scanpy's for %s", async (_, { points, neighbors, ...expected }) => {
+    const file = await graphOf(points, neighbors - 1);
+    const graph = wholeGraph(file);
     expect([...graph.offsets]).toEqual(expected.offsets);
     expect([...graph.indices]).toEqual(expected.indices);
     // A few float32 roundings of distances, which the exponential magnifies.
     expectClose([...graph.weights], expected.weights, 2e-6);
-    expect(denseOf(graph)).toEqual(transpose(denseOf(graph)));
+    expect(denseOf(file)).toEqual(transpose(denseOf(file)));
   });
 
-  test("join two points by a weight of 1", () => {
-    expect(denseOf(connectivities(bruteNeighbours(pointsOf([[0], [3]]), 1), 1)).flat()).toEqual([0, 1, 1, 0]);
+  test("join two points by a weight of 1", async () => {
+    expect(denseOf(await graphOf([[0], [3]], 1)).flat()).toEqual([0, 1, 1, 0]);
   });
 });
 
@@ -130,7 +135,11 @@ describe("UMAP", () => {
 
   test.each([0.3, 1, 7])("draws two linked points at a distance of %d together by the gradient", async (distance) => {
     // The link runs one way, so its second end gets the pull alone.
-    const graph = { offsets: Uint32Array.of(0, 1, 1), indices: Uint32Array.of(1), weights: Float32Array.of(1) };
+    const graph = graphFileOf({
+      offsets: Uint32Array.of(0, 1, 1),
+      indices: Uint32Array.of(1),
+      weights: Float32Array.of(1),
+    });
     const { a, b } = fitCurve(0.5, 1);
     const push = (gap) =>
       Math.max(-4, Math.min(4, (2 * b * gap) / ((0.001 + gap * gap) * (1 + a * Math.abs(gap) ** (2 * b)))));
@@ -153,7 +162,8 @@ describe("UMAP", () => {
 
 describe("t-SNE", () => {
   const rows = blobs(40, 6, { apart: 1 });
-  const run = () => findAffinities.run({ neighbours: bruteNeighbours(pointsOf(rows), 20), k: 15, perplexity: 5 });
+  const run = () =>
+    findAffinities(neighboursFile(bruteNeighbours(pointsOf(rows), 15)), lastingSession, { k: 15, perplexity: 5 });
 
   test("has the affinities of Gaussians of the given perplexity", async () => {
     const conditional = rows.map((row) => {
@@ -205,7 +215,7 @@ describe("t-SNE", () => {
 });
 
 test.each([2, 3])("a step of the force layout in %i dimensions is that of a plain version", async (dimensions) => {
-  const graph = connectivities(bruteNeighbours(pointsOf(blobs(40, 6)), 5), 5);
+  const graph = await graphOf(blobs(40, 6), 5);
   const [start, speeds] = [2, 3].map((seed) => blobs(40, dimensions, { seed }));
   const [positions, velocities] = [packed(start), packed(speeds)];
   const tree = treeOf(positions);
@@ -292,7 +302,8 @@ describe.each(NAMES)("%s", (name) => {
 
   test("reports progress, and stops when cancelled", async () => {
     const [controller, seen] = [new AbortController(), []];
-    const onProgress = ({ done, total }) => {
+    const onProgress = ({ done, total, unit }) => {
+      if (!["epochs", "iterations"].includes(unit)) return;
       seen.push(`${done}/${total}`);
       if (done === 2) controller.abort(new Error("enough"));
     };
@@ -310,9 +321,8 @@ describe.each(NAMES)("%s", (name) => {
 });
 
 test("all layouts are bit-identical with 1 and 2 threads", async () => {
-  const points = pointsOf(blobs(1100, 4));
-  const neighbours = bruteNeighbours(points, 15);
-  const input = { points, neighbours, graph: connectivities(neighbours, 14) };
+  const rows = blobs(1100, 4);
+  const input = { points: pointFileOf(pointsOf(rows)), graph: await graphOf(rows, 14) };
   const settings = (name) =>
     layoutSettings(name, { dimensions: 3, iterations: 12, ...(name === "tsne" && { perplexity: 5 }) });
   const layOutAll = (threads) =>

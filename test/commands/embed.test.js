@@ -1,11 +1,16 @@
 import { dirname } from "node:path";
 import { describe, expect, test } from "vitest";
+import { layoutSettings } from "../../src/algorithms/layouts/methods.ts";
+import { graphOfPoints } from "../../src/atlas/neighbour-graph.ts";
+import { planMemory } from "../../src/commands/embed/capacity.ts";
+import { makeLayout } from "../../src/commands/embed/layout.ts";
 import { convert, embed, loadAnalysis, open, runProjection, verify } from "../../src/index.ts";
-import { openPath } from "../../src/store/detect.ts";
 import { add, atlasOf, first, inThread, KINDS, second } from "../support/atlas.js";
 import { cellbrook } from "../support/cli.js";
 import { everythingIn } from "../support/contents.js";
 import { contentsOf, temporaryPath } from "../support/files.js";
+import { lastingSession, pointFileOf, readGraph } from "../support/graphs.js";
+import { pointsOf } from "../support/layouts.js";
 import { pickCells, range, simulate } from "../support/matrices.js";
 import { expectClose, expectRefusal, readAll, splitRows } from "../support/reading.js";
 
@@ -20,7 +25,7 @@ async function embeddingOf(store, name) {
 }
 
 async function graphOf(path, name) {
-  const graph = await (await openPath(path, {})).cells.readGraph(name);
+  const graph = await readGraph(path, name);
   return graph && Object.values(graph).map((values) => [...values]);
 }
 
@@ -130,17 +135,25 @@ test("a conversion carries the graph and the layout's model, and says if a forma
   );
 });
 
-test("past what --memory holds, a sample is laid out and the others are placed by their neighbours", async () => {
+test("512M lay out a million cells, and of more a sample, with the budget for all", () => {
+  const notices = [];
+  const session = { ...lastingSession, notice: (notice) => notices.push(notice) };
+  const mostOf = (cells, memory) => planMemory("store", cells, "umap", { memory }, session).most;
+  expect([mostOf(1e6, "512M"), notices]).toEqual([1e6, []]);
+  expect(mostOf(5e6, "512M")).toBeLessThan(2e6);
+  const [, budget] = /sample of .* is laid out.*`memory: "(\d+M)"`/.exec(notices[0]);
+  expect(mostOf(5e6, budget)).toBe(5e6);
+});
+
+test("where a sample is laid out, the others are placed by their neighbours", async () => {
   const store = await atlasOf("zarr", simulate({ cells: 2500, genes: 40, depth: 4 }), { minGenes: 0, genes: 30 });
-  const result = await embed(store, { ...quick, memory: 400 * 2 ** 20, neighbors: 600, iterations: 15 });
-  expect(result.cellsLaidOut).toBeLessThan(2500);
-  expect(result.notices.join()).toMatch(/sample of .* is laid out.*`memory: "\d+M"`/);
-  const [scores, placed, model] = [
-    await embeddingOf(store, "X_pca"),
-    await embeddingOf(store, "X_umap"),
-    (await loadAnalysis(store)).models.at(-1),
-  ];
-  const [sample, known] = [model.points, model.coordinates].map((values) => splitRows(values, result.cellsLaidOut));
+  const scores = await embeddingOf(store, "X_pca");
+  const settings = { basis: { name: "X_pca", width: 5 }, neighbors: 15, seed: 0 };
+  const graph = await graphOfPoints(pointFileOf(pointsOf(scores)), settings, lastingSession);
+  const plan = { embedding: "X_umap", method: "umap", settings: layoutSettings("umap", { iterations: 15 }) };
+  const { model, cellsLaidOut, placed: cached } = await makeLayout(graph, plan, 1000, lastingSession);
+  const placed = splitRows(Float64Array.from(Array.from(cached.runs(), (run) => [...run]).flat()), 2500);
+  const [sample, known] = [model.points, model.coordinates].map((values) => splitRows(values, 1000));
   for (const cell of range(25).map((i) => 103 * i)) {
     const voters = votersFor(
       scores[cell].map((score) => score + 1e-12),
@@ -152,7 +165,19 @@ test("past what --memory holds, a sample is laid out and the others are placed b
       1e-4,
     );
   }
-  expect([placed.length, await graphOf(store, "distances")]).toEqual([2500, undefined]);
+  expect([cellsLaidOut, cached.cellCount]).toEqual([1000, 2500]);
+});
+
+test("a second layout takes the stored graph, unless it asks for another", async () => {
+  const store = await atlasOf("zarr");
+  const writesGraph = async (name, options) =>
+    (await embed(store, { ...quick, name, ...options })).changes.written.includes("obsp/distances");
+  expect([await writesGraph("a"), await writesGraph("b"), await writesGraph("c", { neighbors: 9 })]).toEqual([
+    true,
+    false,
+    true,
+  ]);
+  expect(await embeddingOf(store, "X_b")).toEqual(await embeddingOf(store, "X_a"));
 });
 
 test("refuses what it cannot lay out, and settings of other methods", async () => {

@@ -1,8 +1,7 @@
 // What appends, refits and new analyses do with graphs, layouts and other programs' embeddings.
+
 import { dirname } from "node:path";
 import { describe, expect, test } from "vitest";
-import { buildIndex, neighboursAmong } from "../../src/algorithms/neighbours/build-index.ts";
-import { completeNeighbours, noNeighbours } from "../../src/algorithms/neighbours/update.ts";
 import { Random } from "../../src/algorithms/numerics/random.ts";
 import { readStored } from "../../src/atlas/load-analysis.ts";
 import { updatedGraph } from "../../src/atlas/neighbour-graph.ts";
@@ -18,12 +17,13 @@ import {
   runProjection,
   verify,
 } from "../../src/index.ts";
-import { withSession } from "../../src/runtime/session.ts";
 import { openPath } from "../../src/store/detect.ts";
 import { savedScalar } from "../../src/stream/extras.ts";
+import { keepRow, noRows } from "../../src/stream/kept-rows.ts";
 import { add, atlasOf, first, inThread, KINDS, second, smallRun, third } from "../support/atlas.js";
 import { change } from "../support/changes.js";
 import { contentsOf, temporaryPath } from "../support/files.js";
+import { readGraph, wholeGraph } from "../support/graphs.js";
 import { pickCells, range } from "../support/matrices.js";
 import { expectRefusal, splitRows } from "../support/reading.js";
 
@@ -46,8 +46,7 @@ const plain = ({ offsets, indices, weights }) => ({
 });
 
 async function graphsOf(store) {
-  const { cells } = await openPath(store, {});
-  const graphs = [await cells.readGraph("distances"), await cells.readGraph("connectivities")];
+  const graphs = [await readGraph(store, "distances"), await readGraph(store, "connectivities")];
   return graphs.map((graph) => graph && plain(graph));
 }
 
@@ -101,6 +100,7 @@ describe.each(KINDS)("in %s", (kind) => {
     expect(links).toEqual(nearestOf(points, 7));
     expect(links.slice(0, before.length)).not.toEqual(before);
     await expectWhole(store);
+    await change(store, () => ({ drop: ["obsp/distances", "obsp/connectivities"] }));
     await embed(store, { ...settings, overwrite: true });
     expect(await graphsOf(store)).toEqual(extended);
 
@@ -170,29 +170,12 @@ test("the graph of a subset is that of its cells alone", async () => {
   const keeps = (row) => row % 5 > 0;
   let graph;
   await change(store, async (atlas) => {
-    graph = await updatedGraph(atlas, { keeps });
+    const kept = noRows(atlas.input.cells.cellCount);
+    for (const row of range(atlas.input.cells.cellCount).filter(keeps)) keepRow(kept, row);
+    graph = wholeGraph((await updatedGraph(atlas, { kept })).graphs.get("distances"));
   });
   const points = (await embeddingsOf(store)).X_pca.filter((_, row) => keeps(row));
-  expect(linksOf(plain(graph.graphs.get("distances")))).toEqual(nearestOf(points, 3));
-});
-
-test("where the search is approximate, an extension finds as many true neighbours as a new search", async () => {
-  const [count, stored, width, k] = [13_000, 10_500, 6, 10];
-  const values = Float32Array.from(rowsOf(count, width, 1).flat());
-  const points = (cells) => ({ count: cells, width, values: values.subarray(0, cells * width) });
-  await withSession(inThread, async (session) => {
-    const search = async (cells, mostForExact) =>
-      neighboursAmong(await buildIndex(points(cells), k, session, mostForExact), k, session);
-    const [truth, anew, earlier] = [await search(count, Infinity), await search(count), await search(stored)];
-    const extended = noNeighbours(count, k);
-    extended.indices.set(earlier.indices);
-    extended.distances.set(earlier.distances);
-    await completeNeighbours(points(count), extended, session);
-    const recall = ({ indices }) =>
-      indices.filter((other, slot) => truth.indices.subarray(slot - (slot % k), slot - (slot % k) + k).includes(other))
-        .length / indices.length;
-    expect(recall(extended)).toBeGreaterThan(Math.max(0.97, recall(anew) - 0.005));
-  });
+  expect(linksOf(plain(graph))).toEqual(nearestOf(points, 3));
 });
 
 test("a layout and a graph that another program has written over are the user's from then on", async () => {

@@ -7,6 +7,7 @@ import { first, inThread, KINDS, second, smallRun, third } from "../support/atla
 import { cellbrook } from "../support/cli.js";
 import { everythingIn } from "../support/contents.js";
 import { contentsOf, temporaryFolder, temporaryPath, writeFile } from "../support/files.js";
+import { readGraph } from "../support/graphs.js";
 import { range, writeMatrixMarket } from "../support/matrices.js";
 import { expectRefusal } from "../support/reading.js";
 import { tracesOf } from "../support/traces.js";
@@ -80,9 +81,9 @@ describe.each(KINDS)("in %s", (kind) => {
     await expectWhole(store);
     await expectRefusal(undo(store), "for good");
 
-    const graphOf = async () => (await library.open(store)).chain.dataset.inputs[0].cells.readGraph("distances");
+    const graphOf = () => readGraph(store, "distances");
     const cut = await graphOf();
-    await embed(store, { ...inThread, iterations: 5, overwrite: true });
+    await embed(store, { ...inThread, iterations: 5, seed: 1, overwrite: true });
     expect(cut.indices).toEqual((await graphOf()).indices);
   });
 

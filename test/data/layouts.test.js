@@ -21,9 +21,7 @@ describe.skipIf(!hasSharedData)("layouts of pbmc_facs", () => {
     expect(new Set(types).size).toBe(10);
 
     const names = Object.keys(PEER_OF);
-    const neighbours = bruteNeighbours(points, 90);
-    const inLayout = async (name) =>
-      bruteNeighbours(await layOut(name, points, {}, { neighbours, threads: 2 }), peers.neighbours);
+    const inLayout = async (name) => bruteNeighbours(await layOut(name, points, {}, { threads: 2 }), peers.neighbours);
     const inLayouts = await Promise.all(names.map(inLayout));
     for (const [i, trust] of trustworthiness(points, inLayouts).entries()) {
       quality[names[i]] = { trustworthiness: trust, purity: labelPurity(inLayouts[i], types) };

@@ -1,5 +1,6 @@
 // h5ad files with layers and a graph.
-import { openPath } from "../../src/store/detect.ts";
+
+import { readGraph } from "./graphs.js";
 import { mapValues } from "./oracle.js";
 import { dense, sparse, writeH5ad } from "./trees.js";
 
@@ -26,10 +27,9 @@ export function writeLayered(matrix, members) {
 
 /** The graph of a store as dense rows. */
 export async function graphIn(store, name) {
-  const { cells } = await openPath(store, {});
-  const { offsets, indices, weights } = await cells.readGraph(name);
-  return Array.from({ length: cells.cellCount }, (_, cell) => {
-    const row = Array(cells.cellCount).fill(0);
+  const { offsets, indices, weights } = await readGraph(store, name);
+  return Array.from(offsets.subarray(1), (_, cell) => {
+    const row = Array(offsets.length - 1).fill(0);
     for (let link = offsets[cell]; link < offsets[cell + 1]; link++) row[indices[link]] = weights[link];
     return row;
   });

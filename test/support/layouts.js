@@ -1,7 +1,9 @@
 // Plain versions of what surrounds a layout: the neighbour search, and measures of quality.
-import { connectivities } from "../../src/algorithms/layouts/graph.ts";
+
 import { LAYOUTS, layoutSettings } from "../../src/algorithms/layouts/methods.ts";
+import { connectivities } from "../../src/algorithms/neighbours/connectivities.ts";
 import { withSession } from "../../src/runtime/session.ts";
+import { neighboursFile, pointFileOf } from "./graphs.js";
 
 export const pointsOf = (rows) => ({
   count: rows.length,
@@ -48,14 +50,13 @@ export function bruteNeighbours(points, wanted) {
 }
 
 /** Resolves to the layout as points. */
-export async function layOut(name, points, given = {}, { neighbours, ...options } = {}) {
+export async function layOut(name, points, given = {}, options = {}) {
   const settings = layoutSettings(name, given);
-  const method = LAYOUTS[name];
-  neighbours ??= bruteNeighbours(points, method.neighboursNeeded(settings));
-  const graph = connectivities(neighbours, Math.min(settings.neighbors - 1, neighbours.k));
-  const values = await withSession({ threads: 1, ...options }, (session) =>
-    method.layOut({ points, neighbours, graph }, settings, session),
-  );
+  const neighbours = neighboursFile(bruteNeighbours(points, settings.neighbors - 1));
+  const values = await withSession({ threads: 1, ...options }, async (session) => {
+    const input = { points: pointFileOf(points), graph: await connectivities(neighbours, session) };
+    return LAYOUTS[name].layOut(input, settings, session);
+  });
   return { count: points.count, width: settings.dimensions, values };
 }
 

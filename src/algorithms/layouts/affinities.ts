@@ -1,7 +1,5 @@
-import { defineJob } from "../../stream/registry.ts";
-import type { Neighbours } from "../neighbours/points.ts";
+import { defineGraphJobs, type Weigh } from "../neighbours/symmetric-graph.ts";
 import { findFallingRoot } from "../numerics/find-root.ts";
-import { type Graph, symmetricGraph, type Weigh } from "./graph.ts";
 
 /** Of the logarithm of a Gaussian's precision, in units of the mean squared distance. */
 const REACH = 64;
@@ -36,10 +34,9 @@ function gaussianWeigher(k: number, perplexity: number): Weigh {
   };
 }
 
-/** t-SNE's joint probabilities over each point's first `k` neighbours, times the number of points. */
-export const findAffinities = defineJob<{ neighbours: Neighbours; k: number; perplexity: number }, Graph>({
-  name: "findAffinities",
-  isLocal: true,
-  run: async ({ neighbours, k, perplexity }) =>
-    symmetricGraph(neighbours, k, gaussianWeigher(k, perplexity), (forth, back) => (forth + back) / 2),
+/** t-SNE's joint probabilities over each point's `k` neighbours, times the number of points. */
+export const findAffinities = defineGraphJobs<{ k: number; perplexity: number }>({
+  name: "affinities",
+  weigher: ({ k, perplexity }) => gaussianWeigher(k, perplexity),
+  combine: (forth, back) => (forth + back) / 2,
 });

@@ -1,8 +1,8 @@
 import type { Session } from "../../stream/contracts.ts";
+import type { GraphFile } from "../../stream/disk/graph-file.ts";
 import type { OptionTable } from "../../stream/option-table.ts";
 import { optionTable, type SettingsOf } from "../../stream/option-table.ts";
-import type { Neighbours, Points } from "../neighbours/points.ts";
-import type { Graph } from "./graph.ts";
+import type { PointFile } from "../neighbours/point-file.ts";
 
 /** What every layout takes. */
 export const LAYOUT_OPTIONS = optionTable({
@@ -26,12 +26,10 @@ export const LAYOUT_OPTIONS = optionTable({
 export type LayoutSettings<Own extends OptionTable = Record<never, never>> = SettingsOf<typeof LAYOUT_OPTIONS & Own>;
 
 export interface LayoutInput {
-  /** At least two. */
-  readonly points: Points;
-  /** As many as the method needs, or all other points if there are fewer. */
-  readonly neighbours: Neighbours;
+  /** At least two, all with a place. */
+  readonly points: PointFile;
   /** The connectivities for `neighbors`. */
-  readonly graph: Graph;
+  readonly graph: GraphFile;
 }
 
 export interface LayoutMethod<Own extends OptionTable = Record<never, never>> {
@@ -40,10 +38,8 @@ export interface LayoutMethod<Own extends OptionTable = Record<never, never>> {
   /** The options that belong to it alone. */
   readonly options: Own;
   check?(settings: LayoutSettings<Own>): void;
-  /** For each point, itself not counted. */
-  neighboursNeeded(settings: LayoutSettings<Own>): number;
-  /** The peak over all threads, with the graph and the result but without the points and their neighbours. */
-  bytesPerCell(settings: LayoutSettings<Own>, threads: number): number;
+  /** The peak over all threads, with the result. The graph stays on disk. */
+  bytesPerCell(threads: number): number;
   /** Row-major, points × dimensions. The same for a seed at any number of threads. */
   layOut(input: LayoutInput, settings: LayoutSettings<Own>, session: Session): Promise<Float64Array>;
 }

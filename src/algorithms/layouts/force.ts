@@ -2,14 +2,13 @@
 
 import { kernels } from "../../kernels/index.ts";
 import { copyInto, withArena } from "../../kernels/memory.ts";
+import type { GraphFile } from "../../stream/disk/graph-file.ts";
 import { optionTable } from "../../stream/option-table.ts";
 import { defineJob } from "../../stream/registry.ts";
 import { startStage } from "../../stream/stage.ts";
 import { shared } from "../neighbours/points.ts";
 import { buildTree, emptyTree, type Part, rebuild, repel, splitPoints, type Tree } from "./barnes-hut.ts";
 import type { LayoutMethod } from "./contracts.ts";
-import type { Graph } from "./graph.ts";
-import { graphBytes } from "./graph.ts";
 import { forEachRun } from "./graph-rows.ts";
 import { coordinatesOf } from "./positions.ts";
 import { smoothStart } from "./smooth-start.ts";
@@ -29,7 +28,7 @@ const WARM_UP = 0.1;
 const TOP_SPEED = 0.05;
 
 interface Step {
-  readonly graph: Graph;
+  readonly graph: GraphFile;
   readonly tree: Tree;
   /** Both shared, and changed in place. */
   readonly positions: Float32Array;
@@ -73,8 +72,7 @@ export const stepForceLayout = defineJob<Step, void>({
 export const force: LayoutMethod<typeof OPTIONS> = {
   embedding: "X_draw_graph",
   options: OPTIONS,
-  neighboursNeeded: ({ neighbors }) => neighbors - 1,
-  bytesPerCell: ({ neighbors }, threads) => graphBytes(neighbors - 1) + 170 + 80 * threads,
+  bytesPerCell: (threads) => 170 + 80 * threads,
   async layOut(input, settings, session) {
     const { points, graph } = input;
     const { executor, signal } = session;

@@ -3,10 +3,11 @@
 
 import { kernels } from "../../kernels/index.ts";
 import type { Session } from "../../stream/contracts.ts";
+import type { GraphFile } from "../../stream/disk/graph-file.ts";
 import { defineJob } from "../../stream/registry.ts";
+import { leadingPoints } from "../neighbours/point-file.ts";
 import { Random } from "../numerics/random.ts";
 import type { LayoutInput } from "./contracts.ts";
-import type { Graph } from "./graph.ts";
 import { forEachRun } from "./graph-rows.ts";
 import { LANES, startPositions } from "./positions.ts";
 
@@ -17,7 +18,7 @@ const MOMENTUM = 0.9;
 const KEPT = 0.05;
 
 /** Moves the shared `positions` in place. */
-const diffuse = defineJob<{ graph: Graph; positions: Float32Array }, void>({
+const diffuse = defineJob<{ graph: GraphFile; positions: Float32Array }, void>({
   name: "diffuse",
   isLocal: true,
   async run({ graph, positions }, { arena }) {
@@ -40,7 +41,7 @@ export async function smoothStart(
   { executor, seed, signal }: Session,
 ): Promise<Float32Array> {
   const random = new Random(seed);
-  const positions = startPositions(points, dimensions, 1, random);
+  const positions = startPositions(leadingPoints(points, dimensions), dimensions, 1, random);
   await executor.run(diffuse, { graph, positions }, { signal });
   return startPositions({ count: points.count, width: LANES, values: positions }, dimensions, spread, random);
 }

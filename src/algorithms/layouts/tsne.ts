@@ -2,16 +2,16 @@
 
 import { kernels } from "../../kernels/index.ts";
 import { copyInto, withArena } from "../../kernels/memory.ts";
+import { type GraphFile, removeGraph } from "../../stream/disk/graph-file.ts";
 import { optionTable } from "../../stream/option-table.ts";
 import { defineJob } from "../../stream/registry.ts";
 import { startStage } from "../../stream/stage.ts";
+import { findNeighbours } from "../neighbours/all-neighbours.ts";
 import { shared } from "../neighbours/points.ts";
 import { Random } from "../numerics/random.ts";
 import { findAffinities } from "./affinities.ts";
 import { buildTree, emptyTree, type Part, rebuild, repel, splitPoints, type Tree } from "./barnes-hut.ts";
 import type { LayoutMethod } from "./contracts.ts";
-import type { Graph } from "./graph.ts";
-import { graphBytes } from "./graph.ts";
 import { forEachRun } from "./graph-rows.ts";
 import { coordinatesOf, jitter, LANES } from "./positions.ts";
 import { smoothStart } from "./smooth-start.ts";
@@ -29,9 +29,9 @@ const OPTIONS = optionTable({
 const NEIGHBOURS_PER_PERPLEXITY = 3;
 const START_SPREAD = 1e-4;
 
-/** In shared memory. */
+/** Its arrays are in shared memory. */
 interface State {
-  readonly affinities: Graph;
+  readonly affinities: GraphFile;
   readonly tree: Tree;
   readonly positions: Float32Array;
   readonly velocities: Float32Array;
@@ -84,25 +84,25 @@ function heededNeighbours(perplexity: number): number {
 export const tsne: LayoutMethod<typeof OPTIONS> = {
   embedding: "X_tsne",
   options: OPTIONS,
-  neighboursNeeded: ({ neighbors, perplexity }) => Math.max(neighbors - 1, heededNeighbours(perplexity)),
-  bytesPerCell: ({ neighbors, perplexity }, threads) =>
-    graphBytes(neighbors - 1) + graphBytes(heededNeighbours(perplexity)) + 240 + 90 * threads,
+  bytesPerCell: (threads) => 240 + 90 * threads,
   async layOut(input, settings, session) {
-    const { points, neighbours } = input;
+    const { points } = input;
     const { executor, seed, signal } = session;
     const { dimensions, iterations = 1000, earlyExaggeration } = settings;
     const { count } = points;
     let { perplexity } = settings;
-    const k = Math.min(neighbours.k, heededNeighbours(perplexity));
+    const k = Math.min(count - 1, heededNeighbours(perplexity));
     if (k < heededNeighbours(perplexity) && perplexity > 1) {
       const lowered = Math.max(1, Math.floor(k / NEIGHBOURS_PER_PERPLEXITY));
       session.notice(`${count} cells are too few for a perplexity of ${perplexity}, so t-SNE uses ${lowered}.`);
       perplexity = lowered;
     }
+    const { distances } = await findNeighbours(points, k, session);
+    const affinities = await findAffinities(distances, session, { k, perplexity });
+    removeGraph(distances);
     const advance = startStage(session, "t-SNE", iterations, "iterations");
 
     const [velocities, gains, attraction] = [0, 1, 0].map((start) => shared(Float32Array, LANES * count).fill(start));
-    const affinities = await executor.run(findAffinities, { neighbours, k, perplexity }, { signal });
     const positions = await smoothStart(input, dimensions, START_SPREAD, session);
     const state: State = { affinities, tree: emptyTree(count), positions, velocities, gains, attraction };
     const parts = splitPoints(count, session);

@@ -2,14 +2,14 @@
 
 import { kernels } from "../../kernels/index.ts";
 import { copyInto } from "../../kernels/memory.ts";
+import type { GraphFile } from "../../stream/disk/graph-file.ts";
 import { usageError } from "../../stream/errors.ts";
 import { optionTable } from "../../stream/option-table.ts";
 import { defineJob } from "../../stream/registry.ts";
 import { startStage } from "../../stream/stage.ts";
 import { Random } from "../numerics/random.ts";
 import type { LayoutMethod } from "./contracts.ts";
-import type { Graph } from "./graph.ts";
-import { graphBytes } from "./graph.ts";
+import { forEachRun } from "./graph-rows.ts";
 import { coordinatesOf, LANES } from "./positions.ts";
 import { smoothStart } from "./smooth-start.ts";
 import { type Curve, fitCurve } from "./umap-curve.ts";
@@ -29,7 +29,7 @@ const START_SPREAD = 3;
 const BATCH_LINKS = 2048;
 
 interface Descent extends Curve {
-  readonly graph: Graph;
+  readonly graph: GraphFile;
   /** Shared, and moved in place. */
   readonly positions: Float32Array;
   readonly epochs: number;
@@ -41,15 +41,14 @@ export const descendUmap = defineJob<Descent, void>({
   isLocal: true,
   async run({ graph, positions, epochs, seed, a, b }, { advance, arena }) {
     const count = positions.length / LANES;
-    const offsets = arena.copyUint32(graph.offsets);
-    const indices = arena.copyUint32(graph.indices);
-    const weights = arena.copyFloat32(graph.weights);
     const moving = copyInto(arena.float32(LANES * (count + 1)).fill(0), positions);
     const batch = arena.uint32(2 * (BATCH_LINKS + count));
     const random = new Random(seed, 1);
     for (let epoch = 0; epoch < epochs; epoch++) {
       kernels.prepareUmapEpoch(a, b, 1 - epoch / epochs, random.uint32(), random.uint32());
-      kernels.umapEpoch(offsets, count, indices, weights, epoch, moving, batch, BATCH_LINKS);
+      forEachRun(graph, { first: 0, end: count }, ({ offsets, indices, weights }, first, rows) => {
+        kernels.umapEpoch(offsets, first, rows, indices, weights, epoch, moving, count, batch, BATCH_LINKS);
+      });
       advance(1);
     }
     copyInto(positions, moving.subarray(0, positions.length));
@@ -62,8 +61,7 @@ export const umap: LayoutMethod<typeof OPTIONS> = {
   check({ minDist, spread }) {
     if (minDist > spread) throw usageError(`\`minDist\` must be a number from 0 to ${spread}, not ${minDist}.`);
   },
-  neighboursNeeded: ({ neighbors }) => neighbors - 1,
-  bytesPerCell: ({ neighbors }) => 2 * graphBytes(neighbors - 1) + 140,
+  bytesPerCell: () => 130,
   async layOut(input, settings, session) {
     const { executor, seed, signal } = session;
     const { points, graph } = input;

@@ -1,15 +1,14 @@
 // Sorts points into lists by k-means, and measures how many lists a search must scan.
 import type { Session } from "../../stream/contracts.ts";
-import { startStage } from "../../stream/stage.ts";
 import { Random } from "../numerics/random.ts";
-import { type Neighbours, type Points, pickPoints, shared } from "./points.ts";
-import { exactIndex, groupItems, nearest, nearestInRuns, nearestOnWorkers, type PointIndex } from "./search.ts";
+import { type Points, pickPoints } from "./points.ts";
+import { exactIndex, groupItems, nearest, nearestOnWorkers, type PointIndex } from "./search.ts";
 
 export const MOST_FOR_EXACT = 10_000;
-const TRAINING_POINTS_PER_LIST = 32;
+export const TRAINING_POINTS_PER_LIST = 32;
 const TRAINING_ROUNDS = 6;
-const TRIAL_QUERIES = 1_000;
-const WANTED_RECALL = 0.98;
+export const TRIAL_QUERIES = 1_000;
+export const WANTED_RECALL = 0.98;
 
 export interface BuiltIndex {
   readonly index: PointIndex;
@@ -27,9 +26,14 @@ export function drawPositions(count: number, wanted: number, random: Random): Ui
   return drawn;
 }
 
-async function findCentres(points: Points, listCount: number, random: Random, session: Session): Promise<Float32Array> {
-  const { width } = points;
-  const training = pickPoints(points, drawPositions(points.count, TRAINING_POINTS_PER_LIST * listCount, random));
+/** By k-means, on about `TRAINING_POINTS_PER_LIST` points for each. */
+export async function findCentres(
+  training: Points,
+  listCount: number,
+  random: Random,
+  session: Session,
+): Promise<Float32Array> {
+  const { width } = training;
   const centres = pickPoints(training, drawPositions(training.count, listCount, random)).values;
   for (let round = 0; round < TRAINING_ROUNDS; round++) {
     const { indices: homes } = await nearestOnWorkers(exactIndex(centres, width), training.values, 1, session);
@@ -86,40 +90,10 @@ export async function buildIndex(
   session.progress({ stage: "Indexing", done: 0, unit: "" });
   const random = new Random(session.seed, count);
   const listCount = Math.round(2 * Math.sqrt(count));
-  const centres = await findCentres(points, listCount, random, session);
+  const training = pickPoints(points, drawPositions(count, TRAINING_POINTS_PER_LIST * listCount, random));
+  const centres = await findCentres(training, listCount, random, session);
   const { indices: homes } = await nearestOnWorkers(exactIndex(centres, width), values, 1, session);
   const { probes, recall } = await findProbes(points, centres, homes, k, random, session);
   const { starts, members: order } = groupItems(homes, listCount);
   return { index: { width, points: pickPoints(points, order).values, starts, centres, probes }, order, recall };
-}
-
-/**
- * For each of the indexed points its `k` nearest others, all by their places among the given points. With `some`, only
- * the rows of the open points are searched for, and written into the `known` ones.
- */
-export async function neighboursAmong(
-  { index, order }: BuiltIndex,
-  k: number,
-  session: Session,
-  some?: { readonly known: Neighbours; readonly isOpen: Uint8Array },
-): Promise<Neighbours> {
-  const [count, { width, points: values }] = [order.length, index];
-  const all = some?.known ?? { k, indices: shared(Uint32Array, count * k), distances: shared(Float32Array, count * k) };
-  const places = order.map((_, place) => place).filter((place) => !some || some.isOpen[order[place]]);
-  const queries = places.length < count ? pickPoints({ count, width, values }, places).values : values;
-  const advance = startStage(session, "Neighbours", places.length, "cells");
-  for await (const [first, { indices, distances }] of nearestInRuns(index, queries, k + 1, session)) {
-    const found = indices.length / (k + 1);
-    for (let query = 0; query < found; query++) {
-      const self = places[first + query];
-      const start = order[self] * k;
-      for (let from = query * (k + 1), to = start; to < start + k; from++) {
-        if (indices[from] === self) continue;
-        all.indices[to] = order[indices[from]];
-        all.distances[to++] = distances[from];
-      }
-    }
-    advance(found);
-  }
-  return all;
 }

@@ -3,10 +3,15 @@
 import { gatherRows } from "../../stream/block.ts";
 import type { AnyModel, Session } from "../../stream/contracts.ts";
 import { plural } from "../../stream/errors.ts";
+import { withFile } from "../../stream/files.ts";
 import { defineTransform } from "../../stream/model-hooks.ts";
+import { defineJob } from "../../stream/registry.ts";
+import { runJobs, startStage } from "../../stream/stage.ts";
 import { Random } from "../numerics/random.ts";
 import { vectorSchema } from "../numerics/schemas.ts";
 import { buildIndex, drawPositions } from "./build-index.ts";
+import { type RowBlock, rowBlocks } from "./links.ts";
+import type { PointFile } from "./point-file.ts";
 import { leadingScores, type Neighbours, type Points, pickPoints, VOTERS, voteWeight } from "./points.ts";
 import { nearest, type PointIndex } from "./search.ts";
 
@@ -14,7 +19,7 @@ import { nearest, type PointIndex } from "./search.ts";
 const MOST_LANDMARKS = 50_000;
 const MOST_LANDMARK_VALUES = 2_500_000;
 
-const mostLandmarks = (width: number) => Math.min(MOST_LANDMARKS, Math.floor(MOST_LANDMARK_VALUES / width));
+export const mostLandmarks = (width: number) => Math.min(MOST_LANDMARKS, Math.floor(MOST_LANDMARK_VALUES / width));
 
 export interface LayoutModel extends PointIndex {
   readonly kind: "layout";
@@ -26,7 +31,7 @@ export interface LayoutModel extends PointIndex {
   readonly coordinates: Float64Array;
 }
 
-export function placeAmong(
+function placeAmong(
   { k, indices, distances }: Neighbours,
   coordinates: Float64Array,
   dimensions: number,
@@ -61,10 +66,29 @@ export function layoutModels(models: readonly AnyModel[]): LayoutModel[] {
   return models.filter((model): model is LayoutModel => model.kind === "layout");
 }
 
-function place(model: LayoutModel, scores: Float64Array, cellCount: number): Float64Array {
+function place(model: LayoutModel, scores: Float64Array | Float32Array, cellCount: number): Float64Array {
   const { width, points, coordinates, dimensions } = model;
   const found = nearest(model, leadingScores(scores, cellCount, width), Math.min(VOTERS, points.length / width));
   return placeAmong(found, coordinates, dimensions);
+}
+
+const placeRows = defineJob<RowBlock & { model: LayoutModel; points: PointFile }, Float64Array>({
+  name: "placeRows",
+  isLocal: true,
+  async run({ model, points: { path, width }, first, count }, { arena }) {
+    const scores = withFile(path, "r", (file) => file.read(arena.float32(count * width), 4 * first * width));
+    return place(model, scores, count);
+  },
+});
+
+/** Yields the places of all points in runs, each with its first row. */
+export async function* placeAll(model: LayoutModel, points: PointFile, session: Session) {
+  const advance = startStage(session, "Placing", points.count, "cells");
+  const argsOf = (block: RowBlock) => ({ ...block, model, points });
+  for await (const [{ first, count }, run] of runJobs(session, placeRows, rowBlocks(points.count, 2_048), argsOf)) {
+    yield [first, run] as const;
+    advance(count);
+  }
 }
 
 /** Whether any of some cells lies just where the model would put it, as its reference cells and all later ones do. */

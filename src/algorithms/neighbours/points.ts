@@ -31,7 +31,7 @@ export function pickPoints({ width, values }: Points, positions: ArrayLike<numbe
 }
 
 /** The first `width` of each cell's scores. */
-export function leadingScores(scores: Float64Array, cellCount: number, width: number): Float32Array {
+export function leadingScores(scores: Float64Array | Float32Array, cellCount: number, width: number): Float32Array {
   const [leading, stride] = [new Float32Array(cellCount * width), scores.length / cellCount];
   for (let cell = 0; cell < cellCount; cell++)
     for (let j = 0; j < width; j++) leading[cell * width + j] = scores[cell * stride + j];

@@ -25,7 +25,7 @@ import { learnLabels, type Transfer, wantsTransfer } from "../project/transfer.t
 import { Admission } from "./admission.ts";
 import { type Arrivals, receive } from "./arrivals.ts";
 import { type GrowingAtlas, readyToGrow } from "./growing.ts";
-import { requireRoomForGraph, withNeighbours } from "./neighbours.ts";
+import { withNeighbours } from "./neighbours.ts";
 import type { AppendOptions } from "./options.ts";
 import { APPEND_OPTIONS } from "./options.ts";
 import { openHolding, planRefit, refit } from "./refit.ts";
@@ -147,7 +147,6 @@ async function grow(atlas: GrowingAtlas, inputs: Inputs, options: AppendOptions)
   let components: CachedEmbedding[] = [];
   // Asked for again after a crash or by a nightly job, a fit on the same cells is not repeated.
   if (refitting && (arrivals || atlas.state.training !== "all" || !(skipExisting || followsCrash))) {
-    requireRoomForGraph(atlas, options);
     const { components: scores, ...refitted } = await refit(
       atlas,
       refitting.plan,

@@ -1,34 +1,34 @@
 // What becomes of the graph and the layouts when a store grows, or is fitted anew.
 
-import { isDeepStrictEqual } from "node:util";
 import { LAYOUTS, type LayoutName, layoutSettings } from "../../algorithms/layouts/methods.ts";
 import { layoutModels } from "../../algorithms/neighbours/placement.ts";
 import type { Change } from "../../atlas/change-store.ts";
 import type { Analysis } from "../../atlas/fit.ts";
-import { memoryForGraph, ownGraph, updatedGraph } from "../../atlas/neighbour-graph.ts";
-import { graphOrigins } from "../../atlas/saved-graphs.ts";
+import {
+  areSameSettings,
+  type GraphChange,
+  graphOfPoints,
+  type NeighbourGraph,
+  ownGraph,
+  pointsOf,
+  savedGraph,
+  updatedGraph,
+} from "../../atlas/neighbour-graph.ts";
+import { graphSettings } from "../../atlas/saved-graphs.ts";
 import type { Origins } from "../../atlas/state.ts";
-import { cachedScores } from "../../atlas/stored-scores.ts";
 import { CachedEmbedding } from "../../store/cached-embedding.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
+import { planMemory } from "../embed/capacity.ts";
 import { makeLayout } from "../embed/layout.ts";
 import type { EmbedOptions } from "../embed/options.ts";
 import type { GrowingAtlas } from "./growing.ts";
 import { outlastsRefit } from "./grown-cells.ts";
 import type { AppendOptions } from "./options.ts";
 
-/** Refuses, before the long work, a graph that would not fit in memory. */
-export function requireRoomForGraph(atlas: GrowingAtlas, { graph = true }: AppendOptions): void {
-  const own = graph && ownGraph(atlas);
-  const otherRemedy = "pass `graph: false` to remove it";
-  if (own) atlas.session.reserve({ ...memoryForGraph(own, atlas.input.cells.cellCount), otherRemedy })();
-}
-
 /** Has the next pass keep the new cells' places in the graph's basis, unless a refit is about to replace that. */
 export function observeGraphBasis(pipeline: Pipeline, atlas: GrowingAtlas, options: AppendOptions) {
   const name = options.graph === false ? undefined : ownGraph(atlas)?.basis.name;
   if (name === undefined || (options.refit && !outlastsRefit(atlas.state, name))) return undefined;
-  requireRoomForGraph(atlas, options);
   return CachedEmbedding.of(pipeline, name, atlas.input.cells.embeddings?.get(name) as number);
 }
 
@@ -44,32 +44,33 @@ function ownLayouts({ input, state, analysis }: GrowingAtlas) {
   });
 }
 
-type GraphChange = Awaited<ReturnType<typeof updatedGraph>>;
-
 /** Lays out again what was laid out of the old `components`, or of a layout of them, and makes a graph of those anew. */
 async function remake(atlas: GrowingAtlas, components: CachedEmbedding[], analysis: Analysis, options: AppendOptions) {
-  const own = options.graph === false ? undefined : ownGraph(atlas);
+  const [{ session }, own] = [atlas, options.graph === false ? undefined : ownGraph(atlas)];
   const [made, models, derived]: [CachedEmbedding[], Analysis["models"][number][], Origins] = [[...components], [], {}];
-  let graph: GraphChange;
+  const graphs: NeighbourGraph[] = [];
+  const graphOf = async (scores: CachedEmbedding, width: number, neighbors: number, seed: number) => {
+    const settings = { basis: { name: scores.name, width: Math.min(width, scores.width) }, neighbors, seed };
+    const found = graphs.find((graph) => areSameSettings(graph, settings));
+    if (!found)
+      graphs.push(await graphOfPoints(await pointsOf(scores, settings.basis.width, session), settings, session));
+    return found ?? graphs[graphs.length - 1];
+  };
+  let graph: GraphChange | undefined;
   for (const basis of made) {
     for (const { embedding, origin, given } of ownLayouts(atlas)) {
       if (origin.from[0] !== `obsm/${basis.name}` || made.some(({ name }) => name === embedding)) continue;
       const { method = "umap", seed = 0, components: width = Infinity } = given;
-      const plan = {
-        embedding,
-        method,
-        settings: layoutSettings(method, given),
-        placesNewCells: components.includes(basis),
-      };
-      const scores = cachedScores(basis, Math.min(width, basis.width));
-      const layout = await makeLayout(atlas.path, scores, plan, options, { ...atlas.session, seed });
+      const plan = { embedding, method, settings: layoutSettings(method, given) };
+      const { most, limited } = planMemory(atlas.path, basis.cellCount, method, options, { ...session, seed });
+      const layout = await makeLayout(await graphOf(basis, width, plan.settings.neighbors, seed), plan, most, limited);
       made.push(layout.placed);
-      if (layout.model) models.push(layout.model);
+      if (components.includes(basis)) models.push(layout.model);
       derived[`obsm/${embedding}`] = origin;
-      if (layout.graphs && isDeepStrictEqual(origin, own?.origin))
-        graph = { ...layout.graphs, derived: graphOrigins(origin) };
     }
-    if (basis.name === own?.basis.name) graph ??= await updatedGraph(atlas, { keeps: "none", added: basis });
+    if (basis.name !== own?.basis.name) continue;
+    const { components: width = Infinity } = graphSettings(own.origin);
+    graph = savedGraph(await graphOf(basis, width, own.neighbors, own.seed), own.origin);
   }
   const embeddings = made
     .slice(components.length)

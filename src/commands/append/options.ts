@@ -15,8 +15,7 @@ export const APPEND_OPTIONS = optionTable({
     allowRemoved: { about: "Take cells back in that were removed from the store", type: "boolean", default: false },
     refit: { about: "Fit all models anew, on the stored and the new cells", type: "boolean", default: false },
     graph: {
-      about:
-        "Keep the neighbour graph of `cellbrook embed` up to date, which holds all scores in memory; else remove it",
+      about: "Extend the neighbour graph, which takes time for every stored cell; else remove it",
       type: "boolean",
       default: true,
     },

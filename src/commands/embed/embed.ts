@@ -1,20 +1,21 @@
 import { isDeepStrictEqual } from "node:util";
 import type { Model } from "../../algorithms/index.ts";
-import { LAYOUTS, type LayoutName, type LayoutSettings, layoutSettings } from "../../algorithms/layouts/methods.ts";
+import { LAYOUTS, type LayoutName, layoutSettings } from "../../algorithms/layouts/methods.ts";
 import { layoutModels } from "../../algorithms/neighbours/placement.ts";
 import { PCA_SCORES } from "../../algorithms/pca/model.ts";
 import type { Atlas, Change, ChangeLog } from "../../atlas/change-store.ts";
 import { changeStore } from "../../atlas/change-store.ts";
 import type { Analysis } from "../../atlas/fit.ts";
 import { historyEntry } from "../../atlas/history.ts";
-import { graphOrigins, hasNeighbourGraph, NEIGHBOUR_GRAPHS } from "../../atlas/saved-graphs.ts";
+import { graphChange, neighbourGraph } from "../../atlas/neighbour-graph.ts";
 import { originsOf } from "../../atlas/state.ts";
-import { allComponents, requireBasis, scoresIn } from "../../atlas/stored-scores.ts";
+import { allComponents, requireBasis } from "../../atlas/stored-scores.ts";
 import { runCommand } from "../../runtime/remote-access.ts";
 import { foldedName } from "../../store/output/staging.ts";
 import { dataError, usageError } from "../../stream/errors.ts";
 import { transformOf } from "../../stream/registry.ts";
-import { makeLayout } from "./layout.ts";
+import { planMemory } from "./capacity.ts";
+import { type LayoutPlan, makeLayout } from "./layout.ts";
 import type { EmbedOptions } from "./options.ts";
 import { EMBED_OPTIONS } from "./options.ts";
 
@@ -24,7 +25,7 @@ export interface EmbedResult extends ChangeLog {
   readonly embedding: string;
   readonly dimensions: number;
   readonly cells: number;
-  /** Fewer than `cells` if the others were placed by their neighbours, in which case no graph was saved. */
+  /** Fewer than `cells` if the others were placed by their neighbours. */
   readonly cellsLaidOut: number;
   /** The share of the true neighbours that were found, estimated from 1,000 cells. 1 if the search was exact. */
   readonly recall: number;
@@ -61,13 +62,7 @@ function refuseTakenName({ path, input, analysis }: Atlas, embedding: string, ba
     );
 }
 
-interface Request {
-  readonly embedding: string;
-  readonly method: LayoutName;
-  readonly settings: LayoutSettings;
-}
-
-async function addLayout(atlas: Atlas, request: Request, options: EmbedOptions) {
+async function addLayout(atlas: Atlas, request: LayoutPlan, options: EmbedOptions) {
   const { path: store, session, input, state } = atlas;
   const [{ embedding, method }, { dimensions }, { cellCount }] = [request, request.settings, input.cells];
   const [source, analysis] = [await atlas.source(), atlas.analysis()];
@@ -82,29 +77,23 @@ async function addLayout(atlas: Atlas, request: Request, options: EmbedOptions) 
       `it has a layout ${embedding} already`,
       "pass `overwrite: true` to replace it, or give the new one a `name`",
     );
-  if (cellCount < 2) throw dataError(store, "one cell has no neighbours", "give a store with more");
-  const pipeline = await source.pipeline(session);
-  const basis = requireBasis(pipeline, basisName, options.components);
-  const scores = { basis, cellCount, runs: (title: string) => scoresIn(pipeline, title, basis) };
-  const plan = { ...request, placesNewCells: components.some(({ name }) => name === basis.name) };
-  const { placed, model, graphs, cellsLaidOut, recall } = await makeLayout(store, scores, plan, options, session);
-  if (!model) session.notice(`${store}: no model gives ${basis.name}, so new cells cannot be placed in this layout.`);
-  const isOthers = hasNeighbourGraph(atlas.extras) && !(`obsp/${NEIGHBOUR_GRAPHS[0]}` in state.derived);
-  const keepsGraph = isOthers && !options.replaceGraph;
-  if (graphs && keepsGraph)
-    session.notice(
-      `Warning: ${store}: its neighbour graph is another program's, and stays as it is; pass \`replaceGraph: true\` to save that of this layout.`,
-    );
+  const basis = requireBasis(await source.pipeline(session), basisName, options.components);
+  const { most, limited } = planMemory(store, cellCount, method, options, session);
+  const graph = await neighbourGraph(atlas, { basis, neighbors: request.settings.neighbors, seed: session.seed });
+  const { placed, model, cellsLaidOut } = await makeLayout(graph, request, most, limited);
+  const placesNewCells = components.some(({ name }) => name === basis.name);
+  if (!placesNewCells)
+    session.notice(`${store}: no model gives ${basis.name}, so new cells cannot be placed in this layout.`);
   const origin = { command: "embed", settings: entry.options, from: [`obsm/${basis.name}`] };
-  const saved = keepsGraph ? undefined : graphs;
+  const saved = graphChange(atlas, graph, { command: "embed", replaceGraph: options.replaceGraph });
   const change: Change = {
     entry,
     embeddings: [{ name: embedding, width: dimensions, runs: placed.runs() }],
     ...saved,
-    analysis: analysis && withLayout(analysis, embedding, model),
-    derived: { [`obsm/${embedding}`]: origin, ...(saved && graphOrigins(origin)) },
+    analysis: analysis && withLayout(analysis, embedding, placesNewCells ? model : undefined),
+    derived: { [`obsm/${embedding}`]: origin, ...saved?.derived },
   };
-  return { change, result: { store, embedding, dimensions, cells: cellCount, cellsLaidOut, recall } };
+  return { change, result: { store, embedding, dimensions, cells: cellCount, cellsLaidOut, recall: graph.recall } };
 }
 
 function embedStore(store: string, options: EmbedOptions): Promise<EmbedResult> {

@@ -32,11 +32,10 @@ export function relaxLinks(
   stiffness: f32,
   targets: Float32s,
 ): void {
-  const base = u32At(offsets, 0);
   const half = stiffness / 2;
   for (let row: u32 = 0; row < rows; row++) {
     let target = pointAt(targets, first + row);
-    for (let link = u32At(offsets, row) - base, end = u32At(offsets, row + 1) - base; link < end; link++) {
+    for (let link = u32At(offsets, row), end = u32At(offsets, row + 1); link < end; link++) {
       const other = u32At(indices, link);
       if (other > first + row) break;
       const gap = f32x4.sub(target, pointAt(targets, other));

@@ -15,11 +15,10 @@ export function smoothPoints(
   current: Float32s,
   previous: Float32s,
 ): void {
-  const base = u32At(offsets, 0);
   for (let row: u32 = 0; row < rows; row++) {
     let sum = f32x4.splat(0);
     let total = sum;
-    for (let link = u32At(offsets, row) - base, end = u32At(offsets, row + 1) - base; link < end; link++) {
+    for (let link = u32At(offsets, row), end = u32At(offsets, row + 1); link < end; link++) {
       const weight = v128.load32_splat(weights + (link << 2));
       sum = f32x4.add(sum, f32x4.mul(weight, pointAt(current, u32At(indices, link))));
       total = f32x4.add(total, weight);

@@ -15,15 +15,14 @@ export function attract(
   positions: Float32s,
   out: Float32s,
 ): void {
-  const base = u32At(offsets, 0);
   const one = f32x4.splat(1);
   // The last four links of a row may reach into the next, and those of the last row into this padding.
-  v128.store(indices + ((u32At(offsets, rows) - base) << 2), i32x4.splat(0));
+  v128.store(indices + (u32At(offsets, rows) << 2), i32x4.splat(0));
   for (let row: u32 = 0; row < rows; row++) {
     const point = pointAt(positions, first + row);
-    const end = u32At(offsets, row + 1) - base;
+    const end = u32At(offsets, row + 1);
     let sum = f32x4.splat(0);
-    for (let link = u32At(offsets, row) - base; link < end; link += 4) {
+    for (let link = u32At(offsets, row); link < end; link += 4) {
       const at = indices + (link << 2);
       const gap0 = f32x4.sub(point, pointAt(positions, load<u32>(at)));
       const gap1 = f32x4.sub(point, pointAt(positions, load<u32>(at, 4)));

@@ -140,23 +140,25 @@ function stepAlongLinks(links: usize, linkCount: u32, positions: usize, count: u
  */
 export function umapEpoch(
   offsets: Uint32s,
-  count: u32,
+  first: u32,
+  rows: u32,
   indices: Uint32s,
   weights: Float32s,
   epoch: f32,
   positions: Float32s,
+  count: u32,
   batch: Uint32s,
   batchLinks: u32,
 ): void {
   let due: u32 = 0;
-  for (let point: u32 = 0; point < count; point++) {
-    for (let link = u32At(offsets, point), end = u32At(offsets, point + 1); link < end; link++) {
+  for (let row: u32 = 0; row < rows; row++) {
+    for (let link = u32At(offsets, row), end = u32At(offsets, row + 1); link < end; link++) {
       const weight = load<f32>(weights + (link << 2));
-      store<u32>(batch + (due << 3), point);
+      store<u32>(batch + (due << 3), first + row);
       store<u32>(batch + (due << 3), u32At(indices, link), 4);
       due += <u32>(floor((epoch + 1) * weight) > epoch * weight);
     }
-    if (due < batchLinks && point + 1 < count) continue;
+    if (due < batchLinks && row + 1 < rows) continue;
     stepAlongLinks(batch, due, positions, count);
     due = 0;
   }

@@ -2,13 +2,13 @@
 
 import type { Rows } from "../../stream/block.ts";
 import { type Column, makeUnique } from "../../stream/columns.ts";
-import type { CellGraph, SavedData } from "../../stream/extras.ts";
+import type { SavedData } from "../../stream/extras.ts";
 import { savedGroups } from "../../stream/extras.ts";
 import type { GeneTable } from "../../stream/genes.ts";
 import { axisOf, RAW } from "../../stream/parts.ts";
 import { ID_COLUMNS, pickColumn } from "../arrays/gene-columns.ts";
 import type { Elements, StoredType, TreeWriter } from "../arrays/tree-writer.ts";
-import type { CellData, GeneTables, LastParts, WrittenMatrix, WrittenPart } from "../output/contracts.ts";
+import type { CellData, GeneTables, WrittenMatrix, WrittenPart } from "../output/contracts.ts";
 import { arrayEncoding, encoding, renameSafely } from "./elements.ts";
 import { type FillArrays, writeCopy } from "./write-copies.ts";
 import { declareFrame, type FrameLayout, partEncoder } from "./write-frames.ts";
@@ -35,16 +35,6 @@ function geneTableColumns({ ids, symbols, featureTypes }: GeneTable, needsIds: b
     text("gene_symbols", symbols),
     { name: "feature_types", type: "category", nullable: false, levels, values: featureTypes },
   ];
-}
-
-function writeGraphs(tree: TreeWriter<unknown>, graphs: ReadonlyMap<string, CellGraph>): void {
-  for (const [name, { offsets, indices, weights }] of graphs) {
-    const [path, cells] = [`obsp/${name}`, offsets.length - 1];
-    tree.group(path, { ...encoding("csr_matrix"), shape: [cells, cells] });
-    tree.array(`${path}/data`, "float32", [weights.length], weights, {});
-    tree.array(`${path}/indices`, "int32", [indices.length], indices, {});
-    tree.array(`${path}/indptr`, "int32", [offsets.length], offsets, {});
-  }
 }
 
 /** Everything but the root's attributes. */
@@ -186,9 +176,7 @@ export class AnnDataLayout<Layout> {
     }
   }
 
-  /** Writes obsp and uns. */
-  writeSideData({ graphs = new Map(), saved }: Pick<LastParts, "graphs" | "saved">): void {
-    writeGraphs(this.#tree, graphs);
+  writeSaved(saved: SavedData): void {
     this.#writeSaved("uns", saved);
   }
 }

@@ -14,7 +14,7 @@ import { denseMatrix, type StoredMatrix, sparseMatrix } from "../arrays/stored-m
 import type { Tree, WithTree } from "../arrays/tree.ts";
 import type { ReadOptions } from "../read-options.ts";
 import { describeSkipped } from "../stored-columns.ts";
-import { ExtrasReader, embeddingsIn, readGraph } from "./read-extras.ts";
+import { ExtrasReader, embeddingsIn } from "./read-extras.ts";
 import { cellColumns, type Frame, readFrame, readWholeColumns } from "./read-frames.ts";
 import { openPart, sparseFormatOf, statedShape } from "./read-parts.ts";
 
@@ -175,7 +175,6 @@ export async function openAnnData(tree: Tree, withTree: WithTree, { layer = "X" 
           for (const name of (await again.node(frame))?.fields?.keys() ?? []) levels.push(`${name}_categories`);
         return { ...extras, saved: new Map([...extras.saved].filter(([path]) => !levels.includes(path))) };
       }),
-    readGraph: isOwn ? (name) => withTree((again) => readGraph(again, `obsp/${name}`, cellCount)) : undefined,
     load: async (session, advance) => ({
       ...(await matrix.load(session, advance)),
       column,

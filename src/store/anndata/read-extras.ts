@@ -1,16 +1,15 @@
 // What AnnData holds beside its matrices and frames: obsm, varm and uns.
 
-import type { CellGraph, Extras, GeneMatrix, SavedArray } from "../../stream/extras.ts";
+import type { Extras, GeneMatrix, SavedArray } from "../../stream/extras.ts";
 import { readAsBytes } from "../../stream/extras.ts";
 import type { MatrixRowsLocator } from "../arrays/dense.ts";
 import { readMatrixRows } from "../arrays/dense.ts";
-import { readNumbers, readStrings, slicesOf } from "../arrays/reader.ts";
+import { readNumbers, readStrings } from "../arrays/reader.ts";
 import {
   type ArrayRef,
   elementCount,
   isText,
   matrixShape,
-  requireVector,
   type Tree,
   type TreeNode,
   unlessUnreadable,
@@ -132,22 +131,4 @@ export class ExtrasReader {
     if (saved) this.#saved.set(path.slice("uns/".length), saved);
     else this.#omitted.push(path);
   }
-}
-
-/** A graph as we write it. */
-export async function readGraph(tree: Tree, path: string, cellCount: number): Promise<CellGraph | undefined> {
-  if ((await tree.node(path))?.attributes["encoding-type"] !== "csr_matrix") return undefined;
-  const data = await requireVector(tree, `${path}/data`);
-  const [links] = data.shape;
-  if (data.element.type !== "float32" || links > limitOf("values in one side array")) return undefined;
-  async function whole<View extends Uint32Array | Float32Array>(name: string, target: View): Promise<View> {
-    const array = await requireVector(tree, `${path}/${name}`, target.length);
-    for (const [start, count] of slicesOf(target.length)) target.set(await readNumbers(array, start, count), start);
-    return target;
-  }
-  return {
-    offsets: await whole("indptr", new Uint32Array(cellCount + 1)),
-    indices: await whole("indices", new Uint32Array(links)),
-    weights: await whole("data", new Float32Array(links)),
-  };
 }

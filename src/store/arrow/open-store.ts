@@ -9,12 +9,11 @@ import { interruptibly } from "../../stream/remote/context.ts";
 import type { ExpectedPart } from "../../stream/remote/protocol.ts";
 import { expectFiles } from "../../stream/remote/reading.ts";
 import { absentMatrix } from "../absent-matrix.ts";
-import { checkLimit, limitOf } from "../limits.ts";
+import { checkLimit } from "../limits.ts";
 import { type ReadOptions, refuseLayer } from "../read-options.ts";
 import { boundsFromSizes, countFieldsOf, locateCells, locateRows, pickColumn } from "./cell-tables.ts";
 import { type FieldLayout, holdsIntegers, isScalar } from "./fields.ts";
 import { MANIFEST } from "./format.ts";
-import { readGraph } from "./graphs.ts";
 import type { IpcFile } from "./ipc-file.ts";
 import { type Manifest, type StoredFile, type StoredTable, type TableRole, wrongLength } from "./manifest.ts";
 import { openStoredFile } from "./open-stored-file.ts";
@@ -214,11 +213,6 @@ export async function openArrowStore(label: string, manifest: Manifest, options:
         parts.set(path, table && (await interruptibly(() => store.matrix(table))));
       }
       return parts;
-    },
-    async readGraph(name) {
-      const table = store.all("graph").find((graph) => graph.name === name);
-      const isHeld = table?.files.length === 1 && table.files[0].bytes <= 8 * limitOf("values in one side array");
-      return isHeld ? interruptibly(() => readGraph(store.last(table), cellCount)) : undefined;
     },
     loadColumns,
     async load() {

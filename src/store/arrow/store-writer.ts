@@ -5,6 +5,7 @@ import { withArena } from "../../kernels/memory.ts";
 import type { Rows } from "../../stream/block.ts";
 import type { ColumnSchema, ColumnValues } from "../../stream/columns.ts";
 import type { Session } from "../../stream/contracts.ts";
+import { type CellGraph, type GraphFile, graphRuns } from "../../stream/disk/graph-file.ts";
 import { dataError } from "../../stream/errors.ts";
 import { groupOfSaved, savedGroups } from "../../stream/extras.ts";
 import type { Input, InputCells } from "../../stream/input.ts";
@@ -28,7 +29,7 @@ import { type MatrixPlan, widenedType } from "../output/sizes.ts";
 import { stageFile, stageFolder } from "../output/staging.ts";
 import type { Transaction } from "../output/transaction.ts";
 import type { ArrayData } from "./arrays.ts";
-import { countArrays, matrixArray, plainArray } from "./arrays.ts";
+import { countArrays, listArray, matrixArray, plainArray } from "./arrays.ts";
 import { countFieldsOf } from "./cell-tables.ts";
 import { MANIFEST } from "./format.ts";
 import type { Manifest, StoredFile, StoredTable, TableRole } from "./manifest.ts";
@@ -40,7 +41,7 @@ import { manifestBefore, recordUndo } from "./undo.ts";
 import { writeArrowCells, writeArrowCounts } from "./write-collectors.ts";
 import { columnField, countFields, graphFields, matrixField, ownField, SIZE_FIELD, TYPES } from "./write-fields.ts";
 import type { WholeTable } from "./write-gene-data.ts";
-import { genesTable, graphTable, savedTable } from "./write-gene-data.ts";
+import { genesTable, savedTable } from "./write-gene-data.ts";
 import type { CellSettings, CountSettings, TaskFiles, WrittenCounts, WrittenFiles } from "./write-tasks.ts";
 
 /** The part of AnnData that a table is, if it has a name. */
@@ -268,14 +269,23 @@ class ArrowStoreWriter implements StoreWriter {
     return this.#writeWhole("embedding", { fields: [matrixField(name, width)], batches }, name);
   }
 
-  async commit({ genes, saved, graphs = new Map(), dropped = [] }: LastParts): Promise<() => Promise<void>> {
+  writeGraph(name: string, graph: GraphFile): Promise<void> {
+    const encode = ({ offsets, indices, weights }: CellGraph) =>
+      [indices, weights].map((items) => listArray(offsets, plainArray(items.length, items)));
+    return this.#writeWhole(
+      "graph",
+      { fields: graphFields("float32"), batches: batchesOf(graphRuns(graph), encode) },
+      name,
+    );
+  }
+
+  async commit({ genes, saved, dropped = [] }: LastParts): Promise<() => Promise<void>> {
     for (const path of dropped) this.#drop(path);
     const gone = [...dropped, ...savedGroups(saved).map((group) => `uns/${group}`)];
     const stored = (await this.#stored?.readExtras?.())?.saved ?? [];
     const others = [...stored].filter(([path]) => !gone.includes(`uns/${groupOfSaved(path)}`));
     if (genes) await this.#writeWhole("genes", genesTable(genes));
     await this.#writeWhole("saved", savedTable(new Map([...others, ...saved])));
-    for (const [name, graph] of graphs) await this.#writeWhole("graph", graphTable(graph), name);
     const [previous, written] = [this.#previous, this.#written];
     const kept = this.#kept.filter(
       ({ role, name }) => !written.some((table) => table.role === role && table.name === name),

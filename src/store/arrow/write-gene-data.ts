@@ -1,9 +1,9 @@
-// The tables that are written whole: the genes, the saved arrays and graphs.
+// The tables that are written whole: the genes and the saved arrays.
 
-import type { CellGraph, SavedData } from "../../stream/extras.ts";
+import type { SavedData } from "../../stream/extras.ts";
 import type { GeneTables } from "../output/contracts.ts";
-import { type ArrayData, floatArray, integerArray, listArray, matrixArray, plainArray, textArray } from "./arrays.ts";
-import { columnField, type FieldPlan, graphFields, listOf, matrixField, ownField, TYPES } from "./write-fields.ts";
+import { type ArrayData, floatArray, integerArray, listArray, matrixArray, textArray } from "./arrays.ts";
+import { columnField, type FieldPlan, listOf, matrixField, ownField, TYPES } from "./write-fields.ts";
 
 export interface WholeTable<Batches = Iterable<ArrayData[]>> {
   readonly fields: readonly FieldPlan[];
@@ -60,18 +60,4 @@ export function savedTable(saved: SavedData): WholeTable {
     }
   }
   return { fields, batches: batches() };
-}
-
-const CELLS_IN_A_BATCH = 1 << 14;
-
-export function graphTable({ offsets, indices, weights }: CellGraph): WholeTable {
-  function* batches() {
-    for (let first = 0; first < offsets.length - 1; first += CELLS_IN_A_BATCH) {
-      const bounds = offsets.subarray(first, first + CELLS_IN_A_BATCH + 1);
-      const [start, end] = [bounds[0], bounds[bounds.length - 1]];
-      const own = bounds.map((offset) => offset - start);
-      yield [indices, weights].map((items) => listArray(own, plainArray(end - start, items.subarray(start, end))));
-    }
-  }
-  return { fields: graphFields("float32"), batches: batches() };
 }

@@ -39,7 +39,7 @@ export const writeH5ad: Export = async (path, contents, session) => {
       }
     }
     layout.writeGenes(contents);
-    layout.writeSideData(contents);
+    layout.writeSaved(contents.saved);
     const { indexes, parts, embeddings } = layout.declareCells(contents.plan.total.cells, contents);
     const encoders = parts.map(partEncoder);
     const addRows = contents.hasValues ? startMatrix("X", contents.genes.ids.length, contents.plan) : undefined;

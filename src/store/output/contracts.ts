@@ -3,7 +3,8 @@
 import type { WorkBlock } from "../../stream/block.ts";
 import type { Column, ColumnSchema, ColumnValues } from "../../stream/columns.ts";
 import type { Session } from "../../stream/contracts.ts";
-import type { CellGraph, GeneMatrix, SavedData } from "../../stream/extras.ts";
+import type { GraphFile } from "../../stream/disk/graph-file.ts";
+import type { GeneMatrix, SavedData } from "../../stream/extras.ts";
 import type { GeneTable } from "../../stream/genes.ts";
 import type { Input, TableStyle } from "../../stream/input.ts";
 import type { CopiedNode, ElementType } from "../../stream/parts.ts";
@@ -72,8 +73,6 @@ export type WrittenPart =
   | { readonly path: string; readonly form: "copy"; readonly node: CopiedNode };
 
 export interface LastParts extends Pick<GeneData, "saved"> {
-  /** Those that cellbrook has made, which are held whole. */
-  readonly graphs?: ReadonlyMap<string, CellGraph>;
   /** A new store needs them. */
   readonly genes?: GeneTables;
   /** Paths such as "obs/NAME", "obsm/NAME", "obsp/NAME" and "uns/GROUP". */
@@ -111,6 +110,8 @@ export interface StoreWriter {
   writeColumn(column: ColumnSchema, runs: CellRuns<ColumnValues>): Promise<void>;
   /** Likewise, from row-major runs. */
   writeEmbedding(name: string, width: number, runs: CellRuns<Float64Array>): Promise<void>;
+  /** Into obsp, for all cells that the store is to have. */
+  writeGraph(name: string, graph: GraphFile): Promise<void>;
   /** It returns what clears up afterwards, whose failure leaves the store whole. */
   commit(parts: LastParts): Promise<() => Promise<void>>;
   /** Releases what it holds, committed or not. */

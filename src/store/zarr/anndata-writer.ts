@@ -5,6 +5,7 @@ import { discard, largeBuffers } from "../../stream/buffers.ts";
 import type { ColumnSchema, ColumnValues } from "../../stream/columns.ts";
 import { CELL_NAME } from "../../stream/columns.ts";
 import type { Session } from "../../stream/contracts.ts";
+import { type GraphFile, graphRuns } from "../../stream/disk/graph-file.ts";
 import { dataError } from "../../stream/errors.ts";
 import { savedGroups } from "../../stream/extras.ts";
 import type { Input, InputCells } from "../../stream/input.ts";
@@ -279,6 +280,25 @@ class AnnDataWriter implements StoreWriter {
     return this.#writeRuns(runs, [[this.#layout.declareEmbedding(name, this.#cellCount, width), (run) => run]]);
   }
 
+  writeGraph(name: string, graph: GraphFile): Promise<void> {
+    const [path, { cellCount, linkCount }] = [`obsp/${name}`, graph];
+    this.#touched.push(path);
+    const types: StoredType[] = ["float32", indexType(linkCount)];
+    const arrays = this.#layout.declareMatrix(path, [cellCount, cellCount], linkCount, types, this.#entriesPerChunk);
+    function* runs(): Generator<Elements[]> {
+      yield [new Float32Array(0), new Uint32Array(0), Float64Array.of(0)];
+      let before = 0;
+      for (const { offsets, indices, weights } of graphRuns(graph)) {
+        yield [weights, indices, new Float64Array(offsets.subarray(1)).map((offset) => before + offset)];
+        before += indices.length;
+      }
+    }
+    return this.#writeRuns(
+      runs(),
+      arrays.map((layout, i) => [layout, (run) => run[i]]),
+    );
+  }
+
   /** Keeps what was not touched, and lists the columns that there now are. */
   #keepRest(touched: readonly string[]): void {
     this.#store.keepAllBut(touched);
@@ -288,16 +308,15 @@ class AnnDataWriter implements StoreWriter {
     this.#store.group("obs", { ...attributes, "column-order": [...others, ...this.#newColumns] });
   }
 
-  async commit({ genes, saved, graphs = new Map(), dropped = [] }: LastParts): Promise<() => Promise<void>> {
+  async commit({ genes, saved, dropped = [] }: LastParts): Promise<() => Promise<void>> {
     if (genes) this.#layout.writeGenes(genes);
-    this.#layout.writeSideData({ saved, graphs });
+    this.#layout.writeSaved(saved);
     if (this.#kept)
       this.#keepRest([
         ...this.#touched,
         ...dropped,
         ...(genes ? ["var", ...(await this.#heldWhole("varm"))] : []),
         ...Array.from(genes?.geneMatrices.keys() ?? [], (name) => `varm/${name}`),
-        ...[...graphs.keys()].map((name) => `obsp/${name}`),
         ...savedGroups(saved).map((group) => `uns/${group}`),
       ]);
     return commitNodes(this.#transaction, this.#store, {

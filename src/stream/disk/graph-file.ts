@@ -1,6 +1,8 @@
 // A sparse matrix of cells × cells on scratch disk. Its files are the driver's own, so only local jobs can read them.
+
+import { rmSync } from "node:fs";
 import { join } from "node:path";
-import type { Arena } from "../../kernels/memory.ts";
+import { Arena } from "../../kernels/memory.ts";
 import type { Session } from "../contracts.ts";
 import { withFile } from "../files.ts";
 
@@ -26,7 +28,7 @@ export const HEAP: Room = {
   float32: (length) => new Float32Array(length),
 };
 
-const ROWS_IN_A_RUN = 1 << 13;
+const LINKS_IN_A_RUN = 1 << 18;
 
 export class GraphWriter implements GraphFile {
   readonly folder: string;
@@ -54,6 +56,18 @@ export class GraphWriter implements GraphFile {
     this.linkCount += links;
     return this;
   }
+
+  /** Rows without links. */
+  addEmpty(count: number): this {
+    const [indices, weights] = [HEAP.uint32(0), HEAP.float32(0)];
+    for (let left = count; left > 0; left -= LINKS_IN_A_RUN)
+      this.add({ offsets: HEAP.uint32(Math.min(left, LINKS_IN_A_RUN) + 1), indices, weights });
+    return this;
+  }
+}
+
+export function removeGraph({ folder }: GraphFile): void {
+  rmSync(folder, { recursive: true });
 }
 
 /** Their offsets start at 0. */
@@ -69,8 +83,20 @@ export function readGraphRows({ folder }: GraphFile, first: number, count: numbe
   };
 }
 
-/** All rows in order, a few at a time. */
+/** How many rows hold about so many links. */
+export function rowsOfLinks({ cellCount, linkCount }: GraphFile, links: number): number {
+  return Math.ceil((links * cellCount) / Math.max(cellCount, linkCount));
+}
+
+/** All rows in order, a few at a time. Each run lives until the next. */
 export function* graphRuns(graph: GraphFile): Generator<CellGraph> {
-  for (let first = 0; first < graph.cellCount; first += ROWS_IN_A_RUN)
-    yield readGraphRows(graph, first, Math.min(ROWS_IN_A_RUN, graph.cellCount - first));
+  const [arena, step] = [new Arena(), rowsOfLinks(graph, LINKS_IN_A_RUN)];
+  try {
+    for (let first = 0; first < graph.cellCount; first += step) {
+      yield readGraphRows(graph, first, Math.min(step, graph.cellCount - first), arena);
+      arena.release();
+    }
+  } finally {
+    arena.release();
+  }
 }

@@ -1,0 +1,132 @@
+// Sorts records into partitions on scratch disk, and links by the rows that they are to join.
+import { rmSync } from "node:fs";
+import { join } from "node:path";
+import type { Arena } from "../../kernels/memory.ts";
+import { discard, largeBuffers } from "../../stream/buffers.ts";
+import type { Job, Session } from "../../stream/contracts.ts";
+import { type CellGraph, type GraphFile, GraphWriter } from "../../stream/disk/graph-file.ts";
+import { type Partition, PartitionWriter } from "../../stream/disk/partitions.ts";
+import { withFile } from "../../stream/files.ts";
+import { runJobs } from "../../stream/stage.ts";
+
+/** Records of equal length. Partition p has the words from starts[p] up to starts[p + 1]. */
+export interface Dealt {
+  readonly starts: Uint32Array;
+  readonly words: Uint32Array;
+}
+
+/** Room for records of `length` words, which keep their order. It turns each one's partition in `parts` into its first word. */
+export function deal(parts: Uint32Array, partCount: number, length: number): Dealt {
+  const starts = new Uint32Array(partCount + 1);
+  for (let record = 0; record < parts.length; record++) starts[parts[record] + 1] += length;
+  for (let part = 0; part < partCount; part++) starts[part + 1] += starts[part];
+  const next = starts.slice();
+  for (let record = 0; record < parts.length; record++) {
+    const part = parts[record];
+    parts[record] = next[part];
+    next[part] += length;
+  }
+  return { starts, words: new Uint32Array(starts[partCount]) };
+}
+
+/** The driver's own partitions, of what its jobs have dealt. */
+export class DealtPartitions extends PartitionWriter {
+  readonly prefix: string;
+  /** The words in each. */
+  readonly lengths: Float64Array;
+
+  constructor(partCount: number, { scratch }: Session) {
+    const prefix = join(scratch.folder("neighbours"), "part");
+    super(prefix, { isPrivate: true });
+    [this.prefix, this.lengths] = [prefix, new Float64Array(partCount)];
+  }
+
+  take({ starts, words }: Dealt): void {
+    for (let part = 0; part < this.lengths.length; part++) {
+      if (starts[part + 1] > starts[part]) this.add(part, words.subarray(starts[part], starts[part + 1]));
+      this.lengths[part] += starts[part + 1] - starts[part];
+    }
+    discard([words.buffer]);
+  }
+
+  clear(): void {
+    rmSync(join(this.prefix, ".."), { recursive: true });
+  }
+}
+
+export interface RowBlock {
+  readonly index: number;
+  readonly first: number;
+  readonly count: number;
+}
+
+/** Blocks of equal length, but for the last. */
+export function rowBlocks(rows: number, length: number): RowBlock[] {
+  return Array.from({ length: Math.ceil(rows / length) }, (_, index) => {
+    const first = index * length;
+    return { index, first, count: Math.min(length, rows - first) };
+  });
+}
+
+/** How links are partitioned: by blocks of so many of the `rows`. */
+export interface LinkPlan {
+  readonly rows: number;
+  readonly blockLength: number;
+}
+
+export function planLinks(rows: number, linksInRow: number): LinkPlan {
+  return { rows, blockLength: Math.max(256, Math.min(Math.ceil(2 ** 18 / linksInRow), Math.ceil(rows / 4))) };
+}
+
+/** Each link is to join a row, and has a column and a value. */
+export function dealLinks(
+  { rows: rowCount, blockLength }: LinkPlan,
+  [rows, columns, values]: readonly [Uint32Array, Uint32Array, Float32Array],
+  arena: Arena,
+): Dealt {
+  const places = arena.uint32(rows.length);
+  for (let link = 0; link < rows.length; link++) places[link] = rows[link] / blockLength;
+  const dealt = deal(places, Math.ceil(rowCount / blockLength), 3);
+  const [{ words }, bits] = [dealt, new Uint32Array(values.buffer, values.byteOffset, values.length)];
+  for (let link = 0; link < rows.length; link++) {
+    const at = places[link];
+    words[at] = rows[link];
+    words[at + 1] = columns[link];
+    words[at + 2] = bits[link];
+  }
+  return dealt;
+}
+
+/** The links of a block. Those of a row keep the order in which they were dealt. */
+export function readLinks([path]: Partition, { first, count }: RowBlock, arena: Arena): CellGraph {
+  const words = path ? withFile(path, "r", (file) => file.read(arena.uint32(file.size / 4))) : new Uint32Array(0);
+  const offsets = arena.uint32(count + 2).fill(0);
+  for (let at = 0; at < words.length; at += 3) offsets[words[at] - first + 2]++;
+  for (let row = 2; row <= count; row++) offsets[row] += offsets[row - 1];
+  const [indices, bits] = [arena.uint32(words.length / 3), arena.uint32(words.length / 3)];
+  for (let at = 0; at < words.length; at += 3) {
+    const link = offsets[words[at] - first + 1]++;
+    indices[link] = words[at + 1];
+    bits[link] = words[at + 2];
+  }
+  const weights = new Float32Array(bits.buffer, bits.byteOffset, bits.length);
+  return { offsets: offsets.subarray(0, count + 1), indices, weights };
+}
+
+/** Has a job make the rows of each block from its partition of `links`, which it then clears. */
+export async function joinRows<Args>(
+  links: DealtPartitions,
+  { rows, blockLength }: LinkPlan,
+  job: Job<Args & RowBlock & { links: Partition }, CellGraph>,
+  args: Args,
+  session: Session,
+): Promise<GraphFile> {
+  const graph = new GraphWriter(session);
+  const argsOf = (block: RowBlock) => ({ ...args, ...block, links: links.partition(block.index) });
+  for await (const [, made] of runJobs(session, job, rowBlocks(rows, blockLength), argsOf, { lookahead: 1 })) {
+    graph.add(made);
+    discard(largeBuffers(made));
+  }
+  links.clear();
+  return graph;
+}

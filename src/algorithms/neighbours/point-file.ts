@@ -1,0 +1,84 @@
+// The cells as points on scratch disk, in float32. The file is the driver's own, so only local jobs can read it.
+import { join } from "node:path";
+import type { Session } from "../../stream/contracts.ts";
+import { OpenFile, withFile } from "../../stream/files.ts";
+import type { Random } from "../numerics/random.ts";
+import { type Points, shared } from "./points.ts";
+
+export interface PointFile {
+  readonly path: string;
+  readonly count: number;
+  readonly width: number;
+  /** The others lack a place, and are NaN throughout. */
+  readonly placed: number;
+}
+
+const VALUES_IN_A_RUN = 1 << 17;
+
+export class PointWriter implements PointFile {
+  readonly path: string;
+  readonly width: number;
+  count = 0;
+  placed = 0;
+
+  constructor(width: number, { scratch }: Pick<Session, "scratch">) {
+    [this.path, this.width] = [join(scratch.folder("points"), "rows"), width];
+    this.add(new Float32Array(0));
+  }
+
+  /** Row-major. It may change them. */
+  add(values: Float32Array): this {
+    for (let start = 0; start < values.length; start += this.width, this.count++) {
+      let total = 0;
+      for (let at = start; at < start + this.width; at++) total += values[at];
+      if (Number.isFinite(total)) this.placed++;
+      else values.fill(Number.NaN, start, start + this.width);
+    }
+    withFile(this.path, "a", (file) => file.write(values));
+    return this;
+  }
+}
+
+/** Yields all rows through `buffer`, each run with its first row. */
+export function* pointRuns(
+  { path, count, width }: PointFile,
+  buffer: Float32Array = new Float32Array(width * Math.ceil(VALUES_IN_A_RUN / width)),
+): Generator<[number, Float32Array]> {
+  const file = new OpenFile(path);
+  try {
+    for (let first = 0; first < count; first += buffer.length / width)
+      yield [first, file.read(buffer.subarray(0, (count - first) * width))];
+  } finally {
+    file.close();
+  }
+}
+
+/** Their values are `shared`. */
+export function readPoints({ path, width }: PointFile, rows: Uint32Array): Points {
+  const values = shared(Float32Array, rows.length * width);
+  withFile(path, "r", (file) => {
+    for (const [i, row] of rows.entries()) file.read(values.subarray(i * width, (i + 1) * width), 4 * row * width);
+  });
+  return { count: rows.length, width, values };
+}
+
+/** The rows of `wanted` of the placed points, or of all, ascending. */
+export function drawRows(points: PointFile, wanted: number, random: Random): Uint32Array {
+  const rows = new Uint32Array(Math.min(points.placed, wanted));
+  let [left, taken] = [points.placed, 0];
+  for (const [first, values] of pointRuns(points))
+    for (let at = 0; at < values.length && taken < rows.length; at += points.width)
+      if (!Number.isNaN(values[at]) && random.uniform() * left-- < rows.length - taken)
+        rows[taken++] = first + at / points.width;
+  return rows;
+}
+
+/** The first `most` coordinates of all points. */
+export function leadingPoints(points: PointFile, most: number): Points {
+  const [{ count }, width] = [points, Math.min(most, points.width)];
+  const leading = new Float32Array(count * width);
+  for (const [first, values] of pointRuns(points))
+    for (let at = 0, to = first * width; at < values.length; at += points.width)
+      for (let axis = 0; axis < width; axis++) leading[to++] = values[at + axis];
+  return { count, width, values: leading };
+}

@@ -16,6 +16,7 @@ export * from "./commands/bulk/exports.ts";
 export { type ConvertOptions, type ConvertResult, convert } from "./commands/convert.ts";
 export * from "./commands/de/exports.ts";
 export { type DemoOptions, type DemoResult, demo } from "./commands/demo.ts";
+export { type DoubletsOptions, type DoubletsResult, doublets } from "./commands/doublets.ts";
 export { type EmbedResult, embed } from "./commands/embed/embed.ts";
 export type { EmbedOptions } from "./commands/embed/options.ts";
 export * from "./commands/genomic/exports.ts";

@@ -1,6 +1,7 @@
 // The public steps, a folder for each method. Loading this file defines every kind of model that a store can hold.
 // A method knows blocks and passes, but no file format and no other method's kind of model.
 
+import "./doublets/model.ts";
 import "./labels/model.ts";
 import "./neighbours/placement.ts";
 import "./umify/model.ts";

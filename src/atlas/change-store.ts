@@ -7,6 +7,7 @@ import type { WritingSession } from "../runtime/writing-session.ts";
 import { withWritingSession } from "../runtime/writing-session.ts";
 import { refuseModelsOnly } from "../store/absent-matrix.ts";
 import { MANIFEST } from "../store/arrow/format.ts";
+import { openPath } from "../store/detect.ts";
 import { laterMembersError } from "../store/format-version.ts";
 import type { CellRuns, GeneTables, LastParts, Reversal, StoreWriter } from "../store/output/contracts.ts";
 import { openStoreForChange } from "../store/output/destination.ts";
@@ -178,7 +179,10 @@ export async function changeStore<Result>(
     const stored = await readStored(input.cells);
     if (stored.laterMembers.length > 0) throw laterMembersError(path, stored.laterMembers);
     const source = async () => {
-      const cells = withMergedInputs(input.cells, stored);
+      const cells = {
+        ...withMergedInputs(input.cells, stored),
+        withLayer: (layer: string) => openPath(path, { layer }),
+      };
       const dataset = await Dataset.merge([{ ...input, cells, name: "stored", isNameGiven: false }], {
         geneJoin: "union",
       });

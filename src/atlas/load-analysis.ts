@@ -18,6 +18,7 @@ import type { HistoryEntry } from "./history.ts";
 import { lookupsOf } from "./lookups.ts";
 import type { StoreRecord } from "./record.ts";
 import { ANALYSIS_GROUP, RecordReader, STATE } from "./record.ts";
+import { recordedSampleModels } from "./sample-models.ts";
 import { withoutOverwrittenGraph } from "./saved-graphs.ts";
 import type { State } from "./state.ts";
 import { BLANK_STATE, layerState } from "./state.ts";
@@ -125,7 +126,7 @@ export function describeModels(stored: Stored): { kind: string; summary: string 
       kind,
       summary: transforms.has(kind) ? "not checked" : "of a step that is not loaded",
     }));
-  return [...models, ...classifiers()].map((model) => ({
+  return [...models, ...classifiers(), ...recordedSampleModels(stored.state.derived)].map((model) => ({
     kind: model.kind,
     summary: transformOf(model.kind).describe(model),
   }));

@@ -114,7 +114,8 @@ export async function openChain(inputs: Inputs, options: OpenOptions, joining: J
       const cells = input.cells.isMerged ? withMergedInputs(input.cells, await readStored(input.cells)) : input.cells;
       const omitsZeros = cells.omitsZeros || options.unlisted === "zero";
       const missingIn = await samplesLackingLayer(cells);
-      const candidate = { ...named, cells: { ...cells, fingerprint, omitsZeros, missingIn } };
+      const withLayer = typeof item === "string" ? (layer: string) => openPath(item, { ...options, layer }) : undefined;
+      const candidate = { ...named, cells: { ...cells, fingerprint, omitsZeros, missingIn, withLayer } };
       if (wasFound && !joining.admits) refuseEarlierMerge(candidate, names);
       for (const sample of samplesOf(candidate)) samples.add(sample);
       if (joining.admits?.(candidate) === false) continue;

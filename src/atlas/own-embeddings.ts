@@ -10,6 +10,7 @@ import type { InputCells, LoadedInput } from "../stream/input.ts";
 import type { Pipeline } from "../stream/pipeline.ts";
 import { readStoredColumn } from "../stream/registry.ts";
 import { knownModels, readStored, type Stored } from "./load-analysis.ts";
+import { overwrittenSampleColumns } from "./sample-models.ts";
 import { dependents, withoutOrigins } from "./state.ts";
 
 /** Among the first cells, so many are expected to be reference cells of a layout's model. */
@@ -43,20 +44,22 @@ async function overwrittenLayouts(cells: InputCells, stored: Stored, session: Se
   return overwritten;
 }
 
-/** The same record, in which those layouts count as the user's. `disowned` are their paths. */
+/** The same record, in which those layouts, and such columns, count as the user's. `disowned` are their paths. */
 export async function disownOverwritten<Own extends Stored>(
   cells: InputCells,
   stored: Own,
   session: Session,
 ): Promise<Own & { readonly disowned: readonly string[] }> {
   const layouts = await overwrittenLayouts(cells, stored, session);
-  const whole = layouts.length > 0 && stored.analysis();
-  if (!whole) return { ...stored, disowned: [] };
-  const names = layouts.map(({ embedding }) => embedding);
+  const columns = await overwrittenSampleColumns(cells, stored.state.derived, session);
+  const disowned = [...layouts.map(({ embedding }) => `obsm/${embedding}`), ...columns];
+  if (disowned.length === 0) return { ...stored, disowned };
+  const names = disowned.map((path) => path.slice(path.indexOf("/") + 1));
   session.notice(`${cells.label}: another program has replaced ${listNames(names)}, which now counts as yours.`);
-  const disowned = names.map((name) => `obsm/${name}`);
-  const analysis = { ...whole, models: whole.models.filter((model) => !layouts.some((layout) => layout === model)) };
   const state = { ...stored.state, derived: withoutOrigins(stored.state.derived, disowned) };
+  const whole = layouts.length > 0 && stored.analysis();
+  if (!whole) return { ...stored, state, disowned };
+  const analysis = { ...whole, models: whole.models.filter((model) => !layouts.some((layout) => layout === model)) };
   return { ...stored, state, analysis: () => analysis, disowned };
 }
 

@@ -131,9 +131,10 @@ export function talliesOf(models: readonly AnyModel[]): FilterTally[] {
 /** The columns and embeddings that the models make. */
 export function originsOf(models: readonly AnyModel[]): Origins {
   const entries = models.flatMap((model) => {
-    const { makes, embedding, basis, annotates } = transformOf(model.kind);
+    const { makes, embedding, basis, annotates, sampleSettings } = transformOf(model.kind);
     if (annotates) return [];
-    const origin = { model: model.kind, from: [basis ? `obsm/${basis(model)[0]}` : "X"] };
+    const settings = sampleSettings && { settings: sampleSettings(model) };
+    const origin = { model: model.kind, ...settings, from: [basis ? `obsm/${basis(model)[0]}` : "X"] };
     const columns = (makes?.(model) ?? []).flatMap(({ name }) => (isInternal(name) ? [] : [`obs/${name}`]));
     return [...columns, ...(embedding ? [`obsm/${embedding(model)[0]}`] : [])].map((path) => [path, origin]);
   });

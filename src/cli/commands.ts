@@ -12,6 +12,7 @@ import { de } from "../commands/de/de.ts";
 import type { DeMethodName } from "../commands/de/methods.ts";
 import { DE_METHODS, DE_TABLES } from "../commands/de/methods.ts";
 import { DEMO_OPTIONS, demo } from "../commands/demo.ts";
+import { DOUBLETS_OPTIONS, doublets } from "../commands/doublets.ts";
 import { embed } from "../commands/embed/embed.ts";
 import { EMBED_OPTIONS } from "../commands/embed/options.ts";
 import { NORMALIZE_GENOME_OPTIONS, normalizeGenome } from "../commands/genomic/normalize-genome.ts";
@@ -37,6 +38,7 @@ import { refuseUnused } from "../stream/option-table.ts";
 import { showDeconvolution, showPseudobulk } from "./bulk.ts";
 import { showTest } from "./de.ts";
 import { showDemo } from "./demo.ts";
+import { showDoublets } from "./doublets.ts";
 import { showGenome, showTss } from "./genomic.ts";
 import { showQc, showReport } from "./reports.ts";
 import {
@@ -136,6 +138,13 @@ export const COMMANDS: Record<string, readonly CliCommand[]> = {
       args: { "<store>": "the Zarr or Arrow store to add to", "[input...]": "any input, or a folder of them" },
       options: APPEND_OPTIONS,
       perform: ([store, ...inputs], options) => append(store, inputs, options).then(showAppend),
+    },
+    {
+      name: "doublets",
+      about: "Score each cell of a store for being two cells in one droplet",
+      args: { "<store>": "a Zarr or Arrow store with raw counts" },
+      options: DOUBLETS_OPTIONS,
+      perform: ([store], options) => doublets(store, options).then(showDoublets),
     },
     {
       name: "embed",

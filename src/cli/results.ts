@@ -17,7 +17,7 @@ import { sampleTable } from "./sample-table.ts";
 import type { Shown } from "./terminal.ts";
 import { inFlags, table } from "./terminal.ts";
 
-function timeTaken(stages: StoreResult["stages"]): string {
+export function timeTaken(stages: StoreResult["stages"]): string {
   return `in ${stages.reduce((total, stage) => total + stage.seconds, 0).toFixed(1)} s`;
 }
 

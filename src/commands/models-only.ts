@@ -11,6 +11,7 @@ import { keptLookups, type Lookup, lookupsBy } from "../atlas/lookups.ts";
 import { writeModelStore } from "../atlas/model-store.ts";
 import { type Inputs, listOf, openChain } from "../atlas/open.ts";
 import { INPUT_OPTIONS } from "../atlas/options.ts";
+import { sampleOrigins } from "../atlas/sample-models.ts";
 import { BLANK_STATE, type State } from "../atlas/state.ts";
 import type { OutputOptions, StoreResult } from "../atlas/write-output.ts";
 import { GENERAL_OPTIONS } from "../runtime/options.ts";
@@ -89,6 +90,7 @@ export async function writeModels(inputs: Inputs, options: Options, table: Optio
       training: "other",
       recipe: publishedRecipe(stored.state.recipe),
       lookups: publishedLookups(lookups, classifiers),
+      derived: sampleOrigins(stored.state.derived),
     };
     const history = [historyEntry("convert", { inputs: [] }, options, table)];
     return { state, history, analysis, classifiers, cellsRead: source.cellCount };

@@ -40,6 +40,8 @@ interface ModelFacts<M extends AnyModel> {
   basis?(model: M): readonly [string, number];
   /** What an analysis keeps of it, where a part holds for one job alone. */
   lasting?(model: M): M;
+  /** Set if it is fitted on each sample by itself, and is no part of an analysis: all that a store keeps of it. */
+  sampleSettings?(model: M): Record<string, unknown>;
   /** Set for a cell filter. */
   tally?(model: M): FilterTally;
   /** The same filter with another tally, whose rules are its own. */

@@ -37,6 +37,7 @@ export async function adviseCounts(input: InputCells): Promise<string> {
     return `choose raw counts with \`layer\` (${listNames(counts)} ${counts.length > 1 ? "look" : "looks"} like counts)`;
   const { layers = [] } = input;
   if (layers.length === 0) return "give raw counts";
+  if (!input.countLayers) return `give raw counts, or choose them with \`layer\` (it has ${listNames(layers)})`;
   return `give raw counts (the file also has ${listNames(layers)}, but nothing there looks like counts)`;
 }
 

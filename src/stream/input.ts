@@ -92,6 +92,8 @@ export interface InputCells {
   readonly mergedFrom?: readonly MergedInput[];
   /** Other matrices in the same file. */
   readonly layers?: readonly string[];
+  /** Opens the same file again, with one of those as its matrix. */
+  withLayer?(layer: string): Promise<Input>;
   /** The path in AnnData of the one that is read, unless that is the main matrix. */
   readonly chosenLayer?: string;
   /** How the matrix of a file of ours is stored, if another program may have written it since. */

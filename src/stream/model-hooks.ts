@@ -1,6 +1,7 @@
 // What a kind of model does with a pipeline, on the main thread. The pipeline itself knows only the `Transform`.
 
 import type { Chain } from "./chain.ts";
+import type { ColumnValues } from "./columns.ts";
 import type { AnyModel, Session, Transform } from "./contracts.ts";
 import type { Pipeline, Step } from "./pipeline.ts";
 import { transformOf, transforms } from "./registry.ts";
@@ -52,6 +53,8 @@ export interface ModelKind<M extends AnyModel = AnyModel> extends Transform<M> {
    * each sample, as `reportMeans` does. What `fitQuery` knows already, it can give to `pipeline.report` itself.
    */
   observeQuery?(model: M, pipeline: Pipeline): void;
+  /** For a model with `sampleSettings`: whether these stored values of its columns can be its own, and not another program's. */
+  gaveColumns?(model: M, columns: ReadonlyMap<string, ColumnValues>): boolean;
   /** Whether it picks cells by more than their quality, so that its output is a subset. */
   choosesCells?(model: M): boolean;
   /** Set if it holds rows of cells or names of groups: the model without those of other cells, if that can be had. */

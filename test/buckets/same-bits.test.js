@@ -1,6 +1,6 @@
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
-import { annotate, append, convert, embed, normalize, run, runProjection } from "../../src/index.ts";
+import { annotate, append, convert, doublets, embed, normalize, run, runProjection } from "../../src/index.ts";
 import { first, inThread, KINDS, second, smallRun } from "../support/atlas.js";
 import { contentsOf, temporaryFolder, temporaryPath, writeFile } from "../support/files.js";
 import { writeLayered } from "../support/layered.js";
@@ -99,6 +99,7 @@ test.skipIf(!SCHEMES.includes("s3")).each(KINDS)(
       const store = at(`atlas.${kind}`);
       await run(first, { ...smallRun, ...options, output: store });
       await annotate(store, { ...options, annotations, drop: "pct_counts_ribo" });
+      await doublets(store, options);
       await convert(store, { ...options, modelsOnly: true, transfer: "leiden", output: at(`models.${kind}`) });
       await runProjection(second, {
         ...options,

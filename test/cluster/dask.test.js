@@ -14,6 +14,7 @@ import {
   convert,
   de,
   deconvolve,
+  doublets,
   embed,
   fit,
   logTransform,
@@ -72,6 +73,7 @@ async function work([query, ...training], at, options) {
   await runProjection(query, { ...options, onto: log, samples: ["new"], transfer: "sample", output: at("query.zarr") });
   const tables = [`barcode,sample,n\nCELL5-1,${samples[0]},4\n`, `sample,donor\n${samples[0]},D1\n`];
   await annotate(log, { ...options, annotations: tables.map((text) => writeFile("table.csv", text)) });
+  await doublets(log, options);
   await append(log, query, { ...options, samples: ["new"], transfer: "sample" });
   await append(sct, query, { ...options, samples: ["new"], refit: true });
   await de("wilcoxon", sct, { ...options, group: "sample", output: at("markers") });

@@ -31,7 +31,7 @@ function binsOf(values: Float64Array): number[][] {
 }
 
 /** Takes the moments of values that are not logged. A gene without variance gets NaN. */
-function seuratDispersions(moments: GeneMoments): Dispersions {
+export function seuratDispersions(moments: GeneMoments): Dispersions {
   const linearMeans = moments.means.map((mean) => (mean === 0 ? 1e-12 : mean));
   const dispersions = moments.variances.map((variance, gene) =>
     variance === 0 ? Number.NaN : Math.log(variance / linearMeans[gene]),

@@ -8,14 +8,12 @@ import type { Operator } from "../numerics/krylov.ts";
 import { getColumns, setColumns } from "../numerics/vectors.ts";
 import { blockProduct } from "./block-product.ts";
 import type { DenseCorrection } from "./dense-correction.ts";
-import { gramMatrix } from "./gram.ts";
+import { type GramSum, gramMatrix } from "./gram.ts";
 
 export const BLOCK_WIDTHS = { gram: 4, passes: 16 };
 
-/** Sᵀ·S from a single pass, then multiplied in memory. */
-export async function gramOperator(pipeline: Pipeline, arena: Arena): Promise<Operator> {
-  const size = pipeline.genes.ids.length;
-  const sum = await pipeline.reduce("Gram matrix", gramMatrix, pipeline.chain.dataset.cellCount);
+/** Moves `sum` into the arena. `onProduct` is called before each product. */
+export function operatorOfGram(sum: GramSum, size: number, arena: Arena, onProduct: () => void): Operator {
   const packed = sum.packed && arena.copyFloat64(sum.packed);
   const factors = sum.factors.map(({ offsets, genes, values }) => ({
     offsets: arena.copyUint32(offsets),
@@ -23,15 +21,13 @@ export async function gramOperator(pipeline: Pipeline, arena: Arena): Promise<Op
     values: arena.copyFloat64(values),
   }));
   discard(largeBuffers(sum));
-  let done = 0;
   return {
     size,
     blockWidth: BLOCK_WIDTHS.gram,
     isCostly: false,
     async multiply(vectors, products) {
       await setImmediate(); // Lets an interruption through.
-      pipeline.session.signal?.throwIfAborted();
-      pipeline.session.progress({ stage: "Components", done: done++, unit: "iterations" });
+      onProduct();
       withArena((temporary) => {
         const product = temporary.float64(4 * size);
         for (let start = 0; start < vectors.length; start += 4 * size) {
@@ -45,6 +41,16 @@ export async function gramOperator(pipeline: Pipeline, arena: Arena): Promise<Op
       });
     },
   };
+}
+
+/** Sᵀ·S from a single pass, then multiplied in memory. */
+export async function gramOperator(pipeline: Pipeline, arena: Arena): Promise<Operator> {
+  const sum = await pipeline.reduce("Gram matrix", gramMatrix, pipeline.chain.dataset.cellCount);
+  let done = 0;
+  return operatorOfGram(sum, pipeline.genes.ids.length, arena, () => {
+    pipeline.session.signal?.throwIfAborted();
+    pipeline.session.progress({ stage: "Components", done: done++, unit: "iterations" });
+  });
 }
 
 /** Sᵀ·S by one pass for each product. */

@@ -12,6 +12,7 @@ import type { OpenOptions } from "../../atlas/options.ts";
 import { Output } from "../../atlas/output.ts";
 import { type ProjectionPlan, type ProjectOptions, settleProjection, storedModels } from "../../atlas/project.ts";
 import { checkQuery } from "../../atlas/query-checks.ts";
+import { sampleModels } from "../../atlas/sample-models.ts";
 import { ChainSource } from "../../atlas/source.ts";
 import { talliesOf } from "../../atlas/state.ts";
 import type { Subset } from "../../atlas/subset.ts";
@@ -185,7 +186,12 @@ async function takeIn(source: ChainSource, options: ArrivalOptions, intake: Inta
   const { referenceModels: models } = projection;
   const givesScores = ({ kind }: { kind: string }) => hooksOf(kind).components || hooksOf(kind).integrates;
   const beforeRefit = transfer ? models.findLastIndex(givesScores) + 1 : 0;
-  const applying = [storedModels(holding ? models.slice(0, beforeRefit) : models, options), labelling.byScores];
+  const bySample = storedModels(await sampleModels(atlas.path, atlas.state.derived), options);
+  const applying = [
+    bySample,
+    storedModels(holding ? models.slice(0, beforeRefit) : models, options),
+    labelling.byScores,
+  ];
   // After the pass that sizes the output, which has no need of the scores.
   const measuring = stepWithoutPass("figures", async () => {
     await pipeline.flush("Reading and QC");

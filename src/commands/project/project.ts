@@ -13,6 +13,7 @@ import type { Inputs } from "../../atlas/open.ts";
 import { disownOverwritten, lastingEmbeddings } from "../../atlas/own-embeddings.ts";
 import { settleProjection, storedModels } from "../../atlas/project.ts";
 import { checkQuery } from "../../atlas/query-checks.ts";
+import { sampleModels } from "../../atlas/sample-models.ts";
 import { BLANK_STATE } from "../../atlas/state.ts";
 import { type OutputJob, type StoreResult, writeOutput } from "../../atlas/write-output.ts";
 import { runCommand } from "../../runtime/remote-access.ts";
@@ -56,7 +57,8 @@ async function writeProjection(inputs: Inputs, options: RunProjectionOptions): P
     const labelling = planLabelling({ path, analysis, lookups: state.lookups, transfer }, plan.match);
     const pipeline = await source.pipeline(session);
     const geneQc = stepWithoutPass("geneQc", recordGeneMetrics);
-    const applying = [storedModels(plan.referenceModels, options), labelling.byScores];
+    const bySample = storedModels(await sampleModels(path, state.derived), options);
+    const applying = [bySample, storedModels(plan.referenceModels, options), labelling.byScores];
     const { isModelOutput } = state.matrix;
     let sizes = (): AddedSample[] => [];
     // After the pass that sizes the output, which has no need of the scores.

@@ -1,4 +1,5 @@
 // The cell columns as ways to colour the scatter.
+import { CALL } from "../../algorithms/doublets/settings.ts";
 import { PREDICTED, predictedNames, UNKNOWN } from "../../algorithms/labels/columns.ts";
 import { COUNTS } from "../../algorithms/qc/metric-rows.ts";
 import type { Colouring } from "../../report/explorer-data.ts";
@@ -60,9 +61,9 @@ export function columnColourings(
 export function firstColouring(colourings: readonly Colours[]): number {
   const hasFewLevels = ({ levels = [] }: Colours) => levels.length > 1 && levels.length <= MOST_LEVELS_AT_FIRST;
   const tests = [
-    (colouring: Colours) => colouring.name.startsWith(PREDICTED) && colouring.levels,
+    (colouring: Colours) => colouring.name.startsWith(PREDICTED) && colouring.name !== CALL && colouring.levels,
     (colouring: Colours) => /type|label|cluster|leiden|louvain/i.test(colouring.name) && hasFewLevels(colouring),
-    hasFewLevels,
+    (colouring: Colours) => colouring.name !== CALL && hasFewLevels(colouring),
     ({ name }: Colours) => name === COUNTS,
   ];
   return tests.map((test) => colourings.findIndex(test)).find((place) => place >= 0) ?? 0;

@@ -9,6 +9,7 @@ export * from "./crc32";
 export * from "./deconvolution";
 export * from "./dense";
 export * from "./distinct";
+export * from "./doublets";
 export * from "./eigen";
 export * from "./force";
 export * from "./genomic-regions";

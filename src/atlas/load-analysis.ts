@@ -143,7 +143,7 @@ function withLaterSymbols(analysis: Analysis, input: Input): Analysis {
 export async function requireStoredAnalysis(
   path: string,
   revise?: (cells: InputCells, stored: Stored) => Promise<Stored>,
-): Promise<StoreRecord & { analysis: Analysis }> {
+): Promise<StoreRecord & Pick<Stored, "extras"> & { analysis: Analysis }> {
   const input = await openPath(path, {});
   const found = await readStored(input.cells);
   const stored = (await revise?.(input.cells, found)) ?? found;

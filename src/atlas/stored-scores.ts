@@ -78,6 +78,21 @@ export function cachedScores(cached: CachedEmbedding, width: number): Scores {
   return { basis: { name: cached.name, width }, cellCount: cached.cellCount, runs };
 }
 
+/** Names take longer to read than scores, so they are read only for a message. */
+async function nameAt(pipeline: Pipeline, title: string, place: number): Promise<string | undefined> {
+  let left = place;
+  for await (const block of pipeline.blocks(title, {
+    columns: [CELL_NAME],
+    valuesAt: 0,
+    ignoresValues: true,
+    isExplicit: false,
+  })) {
+    if (left < block.cellCount) return cellNames(block)[left];
+    left -= block.cellCount;
+  }
+  return undefined;
+}
+
 /** Yields the cells' points in order, with the values of the columns as text. */
 export async function* scoresIn(
   pipeline: Pipeline,
@@ -86,7 +101,8 @@ export async function* scoresIn(
   columns: readonly ColumnSchema[] = [],
   mayBeMissing = false,
 ): AsyncGenerator<ScoreRun> {
-  const wanted = [CELL_NAME, embeddingKey(name), ...columns.map((column) => column.name)];
+  const wanted = [embeddingKey(name), ...columns.map((column) => column.name)];
+  let passed = 0;
   for await (const block of pipeline.blocks(title, {
     columns: wanted,
     valuesAt: 0,
@@ -96,7 +112,7 @@ export async function* scoresIn(
     const values = leadingScores(block.embeddings.get(name) as Float64Array, block.cellCount, width);
     const stray = mayBeMissing ? -1 : values.findIndex((value) => !(Math.abs(value) < 1e15));
     if (stray >= 0) {
-      const cell = JSON.stringify(cellNames(block)[Math.floor(stray / width)]);
+      const cell = JSON.stringify(await nameAt(pipeline, title, passed + Math.floor(stray / width)));
       throw dataError(
         pipeline.label,
         `cell ${cell} has ${values[stray]} in ${name}`,
@@ -104,6 +120,7 @@ export async function* scoresIn(
       );
     }
     const labels = columns.map((column) => asText(block.columns.get(column.name) ?? [], column.type));
+    passed += block.cellCount;
     yield { count: block.cellCount, values, labels };
   }
 }

@@ -57,6 +57,8 @@ export class Dataset {
   readonly notices: readonly string[];
   /** The same inputs, for a job that chooses embeddings while others may be reading these. */
   readonly copy: () => Dataset;
+  /** The same, for passes that read only columns and embeddings. */
+  readonly withoutValues: () => Dataset;
   readonly #columns: MergedColumns;
   readonly #joins: readonly Join[];
   #chosenEmbeddings?: readonly ReadonlyMap<string, string>[];
@@ -69,6 +71,13 @@ export class Dataset {
     { geneJoin, hasSuffixes = named.length > 1 }: MergeOptions,
   ) {
     this.copy = () => new Dataset(named, merge, joins, notices, { geneJoin, hasSuffixes });
+    this.withoutValues = () => {
+      const light = named.map(({ cells, ...rest }) => ({
+        ...rest,
+        cells: { ...cells, load: cells.loadColumns ?? cells.load },
+      }));
+      return new Dataset(light, merge, joins, notices, { geneJoin, hasSuffixes });
+    };
     this.inputs = named.map((input, i) => ({ ...input, ...merge.placements[i] }));
     this.genes = merge.genes;
     this.geneColumns = merge.columns;

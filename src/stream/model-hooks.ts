@@ -11,6 +11,8 @@ export type GivenOptions = object;
 
 /** How well the components of a model suit cells. */
 export interface Components<M> {
+  /** For each, the length of the training cells' scores. */
+  strengths(model: M): Float64Array;
   /** The mean square of what they leave of a training cell, and the means that they start from. */
   residual?(model: M): { readonly typical: number; readonly means: Float64Array } | undefined;
   /** Whether cells of a type that training lacked mostly fall among the known ones. */

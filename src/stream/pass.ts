@@ -5,7 +5,7 @@ import type { Chain } from "./chain.ts";
 import type { AnyModel, Collector, Reducer, Session } from "./contracts.ts";
 import { plural } from "./errors.ts";
 import { startSum, takePartial } from "./partials.ts";
-import type { CellRange, RangeHandle } from "./range.ts";
+import { type CellRange, cellsIn, type RangeHandle } from "./range.ts";
 import { collectorNamed, transformOf } from "./registry.ts";
 import { groupByCells, mapInOrder } from "./schedule.ts";
 import { startStage } from "./stage.ts";
@@ -134,7 +134,7 @@ async function runTasks(
     isSummed ? startSum(collector as Reducer, session) : undefined,
   );
 
-  const advance = startStage(session, title, cellCount, "cells");
+  const advance = startStage(session, title, cellsIn(ranges), "cells");
   let repeatedEntries = 0;
   try {
     for await (const [handles, result] of mapInOrder(tasks, pace, run)) {
@@ -144,7 +144,7 @@ async function runTasks(
         else receive(i, takePartial(held, session));
       }
       repeatedEntries += result.repeatedEntries;
-      advance(handles.reduce((sum, { cellCount }) => sum + cellCount, 0));
+      advance(cellsIn(handles));
     }
     for (const [i, total] of (await Promise.all(sums.map((sum) => sum?.result()))).entries())
       if (sums[i]) receive(i, total);

@@ -12,7 +12,7 @@ import { originsOfGenes } from "./gene-mapping.ts";
 import { type GeneTable, invertMap } from "./genes.ts";
 import { blocksInOrder, type OrderedRead } from "./in-order.ts";
 import { type BlockCache, type Observer, runPass } from "./pass.ts";
-import type { RangeHandle } from "./range.ts";
+import { type CellRun, cellsIn, type RangeHandle } from "./range.ts";
 import { transformOf } from "./registry.ts";
 import { type FigureHeading, mergeFigures, type SampleFigure } from "./sample-figures.ts";
 import { startStage } from "./stage.ts";
@@ -130,6 +130,27 @@ export class Pipeline {
     return part;
   }
 
+  /** For one input `withoutValues`: a pipeline of only these cells, or of all if its format cannot be read in parts. */
+  within(runs: readonly CellRun[]): Pipeline {
+    if (!this.#chain.dataset.inputs[0].cells.loadColumns) return this;
+    const parts = this.#ranges.flatMap((whole) => {
+      const { first: start } = whole.describe([]);
+      return runs.flatMap(([from, end]) => {
+        const first = Math.max(from, start);
+        const cellCount = Math.min(end, start + whole.cellCount) - first;
+        return cellCount > 0 ? { whole, first, cellCount } : [];
+      });
+    });
+    const ranges = parts.map(
+      ({ whole, first, cellCount }, index): RangeHandle => ({
+        index,
+        cellCount,
+        describe: (columns) => ({ ...whole.describe(columns), index, first, cellCount }),
+      }),
+    );
+    return new Pipeline(this.#chain, ranges, this.session);
+  }
+
   /** Joins the next pass. */
   attach<Settings, Partial>(observer: Observer<Settings, Partial>): void {
     this.#waiting.push(observer);
@@ -201,7 +222,7 @@ export class Pipeline {
     read: Required<Pick<OrderedRead, "columns" | "valuesAt" | "ignoresValues" | "isExplicit">>,
   ): AsyncGenerator<WorkBlock> {
     const { blockSize, signal } = this.session;
-    const advance = startStage(this.session, title, this.#chain.dataset.cellCount, "cells");
+    const advance = startStage(this.session, title, cellsIn(this.#ranges), "cells");
     const onRange = ({ cellCount }: RangeHandle) => advance(cellCount);
     const cache = this.#caches.findLast(({ position }) => position <= read.valuesAt);
     return blocksInOrder({ ...read, chain: this.#chain, ranges: this.#ranges, blockSize, cache, signal, onRange });

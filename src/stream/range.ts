@@ -33,6 +33,9 @@ export interface CellRange {
   readonly cache?: string;
 }
 
+/** Consecutive cells, by their places in an input. */
+export type CellRun = readonly [first: number, end: number];
+
 export const MOST_CELLS_IN_RANGE = 65_536;
 const MOST_CELLS_IN_BLOCK = 4_096;
 
@@ -71,3 +74,5 @@ export interface RangeHandle {
   /** Embeddings are asked for among the columns, by `embeddingKey`. */
   describe(columns: readonly string[]): CellRange;
 }
+
+export const cellsIn = (ranges: readonly RangeHandle[]) => ranges.reduce((sum, { cellCount }) => sum + cellCount, 0);

@@ -101,7 +101,7 @@ defineTransform<GlmPcaModel>({
       "glmpca/converged": Number(converged),
     },
   }),
-  components: { hidesNewTypes: true },
+  components: { strengths: ({ singularValues }) => singularValues, hidesNewTypes: true },
   observeQuery: (model, pipeline) => reportExplained(pipeline, sampleDeviances, model, model.devianceExplained),
   takesDepth: true,
   prepare: projector,

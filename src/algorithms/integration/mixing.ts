@@ -33,7 +33,12 @@ function pointsByBatch(points: Points, batches: ArrayLike<number>, query?: numbe
  * their neighbours: give a new sample one code and the whole atlas another. A batch of under 10 cells does not count,
  * and without two that do the result is NaN. It takes at most a few tenths of a second.
  */
-export function mixingOf(points: Points, batches: ArrayLike<number>, query?: number): number {
+export function mixingOf(
+  points: Points,
+  batches: ArrayLike<number>,
+  query?: number,
+  cellsPerNeighbour = CELLS_PER_NEIGHBOUR,
+): number {
   const byBatch = pointsByBatch(points, batches, query);
   const asked = [...byBatch].flatMap(([batch, own]) => (batch === (query ?? batch) ? own : []));
   const cellsOf = (some: Iterable<Points>) => [...some].reduce((total, { count }) => total + count, 0);
@@ -47,7 +52,7 @@ export function mixingOf(points: Points, batches: ArrayLike<number>, query?: num
     for (const other of byBatch.values()) {
       if (other === own) continue;
       const far = search(other);
-      const k = Math.min(NEIGHBOURS, Math.floor(Math.min(own.count, other.count) / CELLS_PER_NEIGHBOUR));
+      const k = Math.min(NEIGHBOURS, Math.floor(Math.min(own.count, other.count) / cellsPerNeighbour));
       for (let cell = 0; cell < queries.count; cell++) {
         // The nearest of its own batch is the cell itself.
         let [kin, strangers] = [1, 0];

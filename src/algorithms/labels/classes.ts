@@ -5,7 +5,7 @@ import type { Pipeline } from "../../stream/pipeline.ts";
 import { sum } from "../numerics/vectors.ts";
 import { observeGroups, spellValue } from "../pseudobulk/groups.ts";
 
-const MOST_LABELS = 10_000;
+export const MOST_LABELS = 10_000;
 
 export interface Classes {
   /** The column as a category. */

@@ -89,14 +89,15 @@ export const classMoments = defineReducer<Training, Moments>({
   merge: addSums,
 });
 
-/** `sizes` are the classes' numbers of cells. */
+/** `sizes` are the classes' numbers of cells in the moments, and `priors` those among all cells. */
 export function solveDiscriminant(
   { basis, width }: Space,
   sizes: readonly number[],
   { sums, products }: Moments,
+  priors = sizes,
 ): Discriminant {
   const rowOf = (matrix: Float64Array, row: number) => matrix.subarray(row * width, (row + 1) * width);
-  const cellCount = sum(sizes);
+  const [cellCount, allCells] = [sum(sizes), sum(priors)];
   const means = sizes.map((size, c) => rowOf(sums, c).map((total) => total / size));
   const scatter = products.slice();
   for (const [c, mean] of means.entries())
@@ -111,7 +112,7 @@ export function solveDiscriminant(
   const offsets = Float64Array.from(means, (mean, c) => {
     weights.set(solveCholesky(factor, mean), c * width);
     addScaled(rowOf(directions, c), mean, 1 / (Math.sqrt(dot(mean, mean)) || 1));
-    return Math.log(sizes[c] / cellCount) - dot(rowOf(weights, c), mean) / 2;
+    return Math.log(priors[c] / allCells) - dot(rowOf(weights, c), mean) / 2;
   });
   return { basis, width, weights, offsets, directions };
 }

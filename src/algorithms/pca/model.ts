@@ -106,7 +106,7 @@ defineTransform<PcaModel>({
     loadings: { name: "PCs", width: components, values: loadings },
     entries: { "pca/variance": variance, "pca/variance_ratio": varianceRatio },
   }),
-  components: { residual: residualOf },
+  components: { strengths: ({ singularValues }) => singularValues, residual: residualOf },
   observeQuery: ({ means, components, varianceRatio }, pipeline) =>
     reportExplained(pipeline, sampleSpreads, { means, components }, sum(varianceRatio)),
   embedding: ({ components }) => [PCA_SCORES, components],

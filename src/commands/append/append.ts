@@ -8,6 +8,7 @@ import { givenInputs } from "../../atlas/input-list.ts";
 import type { GeneMatchReport } from "../../atlas/matching.ts";
 import { type Inputs, listOf, thingsRead } from "../../atlas/open.ts";
 import { disownOverwritten } from "../../atlas/own-embeddings.ts";
+import { drawForMixing, foundingCells } from "../../atlas/reference-cells.ts";
 import { refuseReplacedScores, replacedScores } from "../../atlas/replaced-scores.ts";
 import { extendLedger, type Ledger } from "../../atlas/sample-ledger.ts";
 import type { State } from "../../atlas/state.ts";
@@ -21,9 +22,9 @@ import { interruptibly } from "../../stream/remote/context.ts";
 import { mergeFigures } from "../../stream/sample-figures.ts";
 import type { LabelResult } from "../project/labelling.ts";
 import { explainedInTraining, type FigureResult, judgeSamples, withFigures } from "../project/new-samples.ts";
-import { learnLabels, type Transfer, wantsTransfer } from "../project/transfer.ts";
+import { learnLabels, wantsTransfer } from "../project/transfer.ts";
 import { Admission } from "./admission.ts";
-import { type Arrivals, receive } from "./arrivals.ts";
+import { type Arrivals, type Intake, receive } from "./arrivals.ts";
 import { type GrowingAtlas, readyToGrow } from "./growing.ts";
 import { withNeighbours } from "./neighbours.ts";
 import type { AppendOptions } from "./options.ts";
@@ -96,14 +97,22 @@ function grownState(
   };
 }
 
-/** They are learnt only if cells come. */
-function labelsFrom(
-  { path, analysis, source, session }: GrowingAtlas,
-  options: AppendOptions,
-): (() => Promise<Transfer>) | undefined {
-  if (!wantsTransfer(options)) return undefined;
-  if (!analysis) throw dataError(path, "it has no models, by which to label a cell", "leave out `transfer`");
-  return once(async () => learnLabels(await source(), analysis, options, session));
+/** The stored cells are read only if new ones come. */
+function consulting(atlas: GrowingAtlas, options: AppendOptions): Pick<Intake, "transfer" | "draw"> {
+  const { path, analysis, input, session } = atlas;
+  const isLabelled = wantsTransfer(options);
+  if (!analysis && isLabelled)
+    throw dataError(path, "it has no models, by which to label a cell", "leave out `transfer`");
+  if (!analysis) return {};
+  const reference = once(async () => ({
+    source: await atlas.source(),
+    analysis,
+    founders: foundingCells(atlas, input.cells),
+  }));
+  return {
+    transfer: isLabelled ? once(async () => learnLabels(await reference(), options, session)) : undefined,
+    draw: options.refit ? undefined : once(async () => drawForMixing(await reference(), session)),
+  };
 }
 
 /** A column that the store has already keeps its origin. */
@@ -133,7 +142,7 @@ async function grow(atlas: GrowingAtlas, inputs: Inputs, options: AppendOptions)
   const refitting = isRefit ? { plan: planRefit(atlas, options), holding: await openHolding(atlas) } : undefined;
   const maySkip = (sample: string) => skipExisting || (followsCrash && atlas.state.lastAdded.includes(sample));
   const admission = new Admission(atlas, maySkip, options.allowRemoved);
-  const intake = { atlas, admission, holding: refitting?.holding.writer, transfer: labelsFrom(atlas, options) };
+  const intake = { atlas, admission, holding: refitting?.holding.writer, ...consulting(atlas, options) };
   const arrivals = hasInputs(inputs, options) ? await receive(inputs, options, intake) : undefined;
 
   const ledger = arrivals && extendLedger(atlas.ledger, arrivals.dataset, arrivals.plan, arrivals.subset?.inputs);
@@ -178,7 +187,12 @@ async function grow(atlas: GrowingAtlas, inputs: Inputs, options: AppendOptions)
     genesAdded,
     cells: input.cells.cellCount + cellsAdded,
     genes,
-    ...judgeSamples({ path, canRefit: !input.cells.lacksValues }, added, arrivals?.figures ?? [], session.notice),
+    ...judgeSamples(
+      { path, analysis: atlas.analysis, canRefit: !input.cells.lacksValues },
+      added,
+      arrivals?.figures ?? [],
+      session.notice,
+    ),
     matches: arrivals?.matches ?? [],
     ...(arrivals?.labelling.result() ?? { labels: [], unknownShares: {} }),
     analysis: change?.analysis,

@@ -2,6 +2,7 @@
 
 import { deferMeasuredCells } from "../../algorithms/genes/measured.ts";
 import type { Model } from "../../algorithms/index.ts";
+import type { AtlasDraw } from "../../algorithms/integration/query-mixing.ts";
 import { geneTotals } from "../../algorithms/qc/gene-qc.ts";
 import { hasConditionOn, parseCondition } from "../../algorithms/subset/conditions.ts";
 import { addConditions, selectCells, withoutSamples } from "../../algorithms/subset/select-cells.ts";
@@ -52,6 +53,8 @@ export interface Intake {
   readonly holding?: StoreWriter;
   /** Set if the new cells are to be labelled, for which they are projected even before a refit. */
   transfer?(): Promise<Transfer>;
+  /** Set if they are to be compared with the stored cells. */
+  draw?(): Promise<AtlasDraw | undefined>;
 }
 
 export interface Arrivals {
@@ -147,7 +150,7 @@ async function takeIn(source: ChainSource, options: ArrivalOptions, intake: Inta
   if (analysis) await checkQuery(source.chain, analysis, options);
   for (const notice of projection.match.notices) session.notice(notice);
 
-  const transfer = await intake.transfer?.();
+  const [transfer, draw] = [await intake.transfer?.(), await intake.draw?.()];
   const labelling = planLabelling(
     { path: atlas.path, analysis, lookups: atlas.state.lookups, transfer },
     projection.match,
@@ -195,7 +198,7 @@ async function takeIn(source: ChainSource, options: ArrivalOptions, intake: Inta
   // After the pass that sizes the output, which has no need of the scores.
   const measuring = stepWithoutPass("figures", async () => {
     await pipeline.flush("Reading and QC");
-    if (!holding) observeFigures(pipeline);
+    if (!holding) observeFigures(pipeline, draw);
     scores = observeGraphBasis(pipeline, atlas, options);
   });
   await pipeline.fit([

@@ -1,6 +1,8 @@
 // What `append` and `project` say of each new sample.
 
+import { type AtlasDraw, MIXING, reportMixing } from "../../algorithms/integration/query-mixing.ts";
 import { EXPLAINED } from "../../algorithms/pca/drift.ts";
+import type { Analysis } from "../../atlas/fit.ts";
 import type { AddedSample } from "../../atlas/history.ts";
 import { formatShare, listNames } from "../../stream/errors.ts";
 import { hooksOf } from "../../stream/model-hooks.ts";
@@ -12,15 +14,18 @@ export interface FigureResult {
   readonly figures: readonly FigureHeading[];
   /** The share of the training cells' variance that the stored components explain. Absent without them or new cells, and after a refit. */
   readonly trainingExplained?: number;
-  /** Whether a new sample's share is less than half of that. */
+  /** Whether a new sample's share is less than half of that, or it does not mix with an integrated atlas. */
   readonly suggestsRefit: boolean;
 }
 
 const POOR_SHARE_OF_TRAINING = 0.5;
+/** Real samples that were mapped well mostly came to 0.8 or more, those of a new condition to 0.67 at most, and uncorrected ones of another chemistry to 0.5. */
+const POOR_MIXING = 0.7;
 
-/** Has the next pass measure what the models that were added have to say. */
-export function observeFigures(pipeline: Pipeline): void {
+/** Has the next pass measure what the models that were added have to say, and how the cells mix with those of the `draw`. */
+export function observeFigures(pipeline: Pipeline, draw?: AtlasDraw): void {
   for (const model of pipeline.models) hooksOf(model.kind).observeQuery?.(model, pipeline);
+  if (draw) reportMixing(pipeline, draw);
 }
 
 export function withFigures(samples: readonly AddedSample[], figures: readonly SampleFigure[]): AddedSample[] {
@@ -37,7 +42,7 @@ export const explainedInTraining = (figures: readonly FigureHeading[]) =>
 
 /** Warns of the samples that the store at `path` does not suit. */
 export function judgeSamples(
-  { path, canRefit }: { readonly path: string; readonly canRefit: boolean },
+  { path, canRefit, analysis }: { readonly path: string; readonly canRefit: boolean; readonly analysis?: Analysis },
   samples: readonly AddedSample[],
   figures: readonly SampleFigure[],
   notice: (message: string) => void,
@@ -50,9 +55,16 @@ export function judgeSamples(
     notice(
       `Warning: the components of ${path} explain under half as much of ${names(poor)} as of the training cells (${formatShare(training ?? 0)}); consider a refit, with ${remedy}.`,
     );
+  const apart = samples.filter(({ figures: own }) => (own?.[MIXING.name] ?? 1) < POOR_MIXING);
+  const isIntegrated = analysis?.models.some(({ kind }) => hooksOf(kind).integrates) === true;
+  const way = isIntegrated && canRefit ? remedy : "`cellbrook run` on all the inputs and `integrate`";
+  if (apart.length > 0)
+    notice(
+      `Warning: the cells of ${names(apart)} do not mix with those of ${path} (under ${POOR_MIXING}, where 1 is chance). Unless they are of other types, this is a batch effect; integrate all cells together, with ${way}.`,
+    );
   return {
     figures: figures.map(({ samples: _, ...heading }) => heading),
     trainingExplained: training,
-    suggestsRefit: poor.length > 0,
+    suggestsRefit: poor.length > 0 || (isIntegrated && apart.length > 0),
   };
 }

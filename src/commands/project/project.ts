@@ -5,18 +5,22 @@ import { deferSampleSizes } from "../../algorithms/numerics/sample-means.ts";
 import { recordGeneMetrics } from "../../algorithms/qc/gene-qc.ts";
 import { selectCells } from "../../algorithms/subset/select-cells.ts";
 import { storedFilters } from "../../atlas/cell-filters.ts";
+import type { Analysis } from "../../atlas/fit.ts";
 import { analysedGeneData, analysedRecord, normalizedGeneData } from "../../atlas/gene-data.ts";
 import { type AddedSample, fileName, historyEntry } from "../../atlas/history.ts";
-import { requireStoredAnalysis } from "../../atlas/load-analysis.ts";
+import { requireStoredAnalysis, type Stored } from "../../atlas/load-analysis.ts";
 import { type GeneMatchReport, listingsInReference } from "../../atlas/matching.ts";
-import type { Inputs } from "../../atlas/open.ts";
+import { type Inputs, openChain } from "../../atlas/open.ts";
 import { disownOverwritten, lastingEmbeddings } from "../../atlas/own-embeddings.ts";
 import { settleProjection, storedModels } from "../../atlas/project.ts";
 import { checkQuery } from "../../atlas/query-checks.ts";
+import { drawForMixing, foundingCells } from "../../atlas/reference-cells.ts";
 import { sampleModels } from "../../atlas/sample-models.ts";
 import { BLANK_STATE } from "../../atlas/state.ts";
 import { type OutputJob, type StoreResult, writeOutput } from "../../atlas/write-output.ts";
 import { runCommand } from "../../runtime/remote-access.ts";
+import type { LoggedSession } from "../../runtime/session.ts";
+import { whileUnchanged } from "../../runtime/while-unchanged.ts";
 import { usageError } from "../../stream/errors.ts";
 import { stepWithoutPass } from "../../stream/pipeline.ts";
 import { transformOf } from "../../stream/registry.ts";
@@ -24,7 +28,7 @@ import { type LabelResult, planLabelling } from "./labelling.ts";
 import { type FigureResult, judgeSamples, observeFigures, withFigures } from "./new-samples.ts";
 import type { RunProjectionOptions } from "./options.ts";
 import { RUN_PROJECTION_OPTIONS } from "./options.ts";
-import { transferFrom, wantsTransfer } from "./transfer.ts";
+import { learnLabels, wantsTransfer } from "./transfer.ts";
 
 export interface RunProjectionResult extends StoreResult, LabelResult, FigureResult {
   /** Those of which cells passed the filters. */
@@ -32,17 +36,34 @@ export interface RunProjectionResult extends StoreResult, LabelResult, FigureRes
   readonly matches: readonly GeneMatchReport[];
 }
 
+/** What is needed of the reference's cells. */
+async function consult(
+  path: string,
+  stored: Pick<Stored, "state" | "extras"> & { readonly analysis: Analysis },
+  options: RunProjectionOptions,
+  session: LoggedSession,
+) {
+  const source = await openChain(path, {}, { takesModelsOnly: true });
+  const { dataset } = source.chain;
+  const reference = { source, analysis: stored.analysis, founders: foundingCells(stored, dataset.inputs[0].cells) };
+  const read = async () => ({
+    transfer: wantsTransfer(options) ? await learnLabels(reference, options, session) : undefined,
+    draw: await drawForMixing(reference, session),
+  });
+  return whileUnchanged(dataset, read).finally(() => source.close());
+}
+
 async function writeProjection(inputs: Inputs, options: RunProjectionOptions): Promise<RunProjectionResult> {
   const { onto } = options;
   const selection = selectCells.from(options);
-  const isLabelled = wantsTransfer(options);
-  if (isLabelled && typeof onto !== "string")
+  if (wantsTransfer(options) && typeof onto !== "string")
     throw usageError("`transfer` takes its labels from the reference's cells; give `onto` a store.");
   const fill: OutputJob<Omit<RunProjectionResult, keyof StoreResult>>["fill"] = async ({ source, output, session }) => {
-    const { analysis, history, state } =
+    const stored =
       typeof onto === "string"
-        ? await requireStoredAnalysis(onto, (cells, stored) => disownOverwritten(cells, stored, session))
-        : { analysis: onto, history: [], state: BLANK_STATE };
+        ? await requireStoredAnalysis(onto, (cells, found) => disownOverwritten(cells, found, session))
+        : undefined;
+    const { analysis, history, state } = stored ?? { analysis: onto as Analysis, history: [], state: BLANK_STATE };
     const { dataset } = source.chain;
     const plan = await settleProjection(source, analysis, options, session);
     if (plan.referenceModels.some(({ kind }) => transformOf(kind).dropsCells)) {
@@ -53,7 +74,7 @@ async function writeProjection(inputs: Inputs, options: RunProjectionOptions): P
     for (const notice of plan.match.notices) session.notice(notice);
     await checkQuery(source.chain, analysis, options);
     const path = typeof onto === "string" ? onto : "";
-    const transfer = isLabelled ? await transferFrom(path, analysis, options, session) : undefined;
+    const { transfer, draw } = stored ? await consult(path, stored, options, session) : {};
     const labelling = planLabelling({ path, analysis, lookups: state.lookups, transfer }, plan.match);
     const pipeline = await source.pipeline(session);
     const geneQc = stepWithoutPass("geneQc", recordGeneMetrics);
@@ -64,7 +85,7 @@ async function writeProjection(inputs: Inputs, options: RunProjectionOptions): P
     // After the pass that sizes the output, which has no need of the scores.
     const measuring = stepWithoutPass("figures", async () => {
       await pipeline.flush("Reading and QC");
-      observeFigures(pipeline);
+      observeFigures(pipeline, draw);
       sizes = deferSampleSizes(pipeline);
     });
     await pipeline.fit([
@@ -85,6 +106,7 @@ async function writeProjection(inputs: Inputs, options: RunProjectionOptions): P
     const samples = withFigures(sizes(), pipeline.figures);
     const judged = {
       path: path || "the analysis",
+      analysis,
       canRefit: path !== "" && state.recipe !== undefined && state.training !== "other",
     };
     return {

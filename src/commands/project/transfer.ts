@@ -3,8 +3,9 @@
 import { type KnownLabelsModel, marked } from "../../algorithms/annotations/fill.ts";
 import { asCategory, findClasses, noLabelsError } from "../../algorithms/labels/classes.ts";
 import { OUTLIER_SCORE, predictedNames, UNKNOWN } from "../../algorithms/labels/columns.ts";
-import { fitClassifiers } from "../../algorithms/labels/fit.ts";
+import { fitClassifiers, sampleClasses } from "../../algorithms/labels/fit.ts";
 import type { ClassifierModel } from "../../algorithms/labels/model.ts";
+import { evenWindows, uniteWindows } from "../../algorithms/labels/windows.ts";
 import { buildIndex } from "../../algorithms/neighbours/build-index.ts";
 import { shared, VOTERS } from "../../algorithms/neighbours/points.ts";
 import { type Labels, measureReference, type TransferModel } from "../../algorithms/neighbours/transfer.ts";
@@ -12,7 +13,7 @@ import type { Analysis } from "../../atlas/fit.ts";
 import { readState, readStored } from "../../atlas/load-analysis.ts";
 import { lookupsThatHold } from "../../atlas/lookup-rows.ts";
 import { columnLike, type Lookup, lookupsBy } from "../../atlas/lookups.ts";
-import { openChain } from "../../atlas/open.ts";
+import { columnPipeline, type ReferenceCells } from "../../atlas/reference-cells.ts";
 import { refuseReplacedScores } from "../../atlas/replaced-scores.ts";
 import type { ChainSource } from "../../atlas/source.ts";
 import {
@@ -24,11 +25,11 @@ import {
   sampleScores,
 } from "../../atlas/stored-scores.ts";
 import type { LoggedSession } from "../../runtime/session.ts";
-import { whileUnchanged } from "../../runtime/while-unchanged.ts";
 import type { ColumnSchema } from "../../stream/columns.ts";
 import { dataError, formatCount, listNames, plural, usageError } from "../../stream/errors.ts";
 import { type OptionsOf, optionTable } from "../../stream/option-table.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
+import type { CellRun } from "../../stream/range.ts";
 
 export const TRANSFER_OPTIONS = optionTable({
   transfer: {
@@ -127,7 +128,7 @@ async function fitNeighbours(
   const all = await sampleScores(pipeline, basis, sampleSize(basis), { columns });
   if (all.points.count < all.among)
     session.notice(
-      `${path}: ${columns.length > 0 ? "labels and " : ""}outlier scores come from a seeded sample of ${formatCount(all.points.count)} of its ${plural(all.among, "cell")}.`,
+      `${path}: ${columns.length > 0 ? "labels and " : ""}outlier scores come from a seeded sample of ${formatCount(all.points.count)} of its ${plural(pipeline.chain.dataset.cellCount, "cell")}.`,
     );
   const { index, order } = await buildIndex(all.points, VOTERS, session);
   const labels: Labels[] = [];
@@ -157,7 +158,7 @@ async function openTraining(source: ChainSource, analysis: Analysis, options: Tr
   await refuseReplacedScores(source, analysis, session);
   const columns = [...new Set([options.transfer ?? []].flat().map((name) => chain.findColumn(name)))];
   refuseClashes(path, columns, options.transferMethod === "vote");
-  const pipeline = await source.pipeline(session);
+  const pipeline = await columnPipeline(source, session);
   for (const column of columns.map((each) => marked(each, chain.columns())).filter(({ mark }) => mark)) {
     pipeline.add<KnownLabelsModel>({ kind: "knownLabels", column, without: [] });
     session.notice(`${path}: where its ${JSON.stringify(column.name)} was only predicted, it counts as missing.`);
@@ -185,17 +186,22 @@ async function storedClassifiers({ chain }: ChainSource, options: TransferOption
 }
 
 /** The reference's kept tables. Those that follow from `columns` have only the rows that still hold. */
-export async function lookupsForLabels(source: ChainSource, columns: readonly string[], session: LoggedSession) {
+export async function lookupsForLabels(
+  source: ChainSource,
+  columns: readonly string[],
+  session: LoggedSession,
+  windows?: readonly CellRun[],
+) {
   const { lookups = [] } = await readState(source.chain.dataset.inputs[0].cells);
   const reached = source.cellCount > 0 ? lookupsBy(lookups, columns) : [];
   if (reached.length === 0) return lookups;
-  const holding = await lookupsThatHold(reached, await source.pipeline(session));
+  const pipeline = await columnPipeline(source, session);
+  const holding = await lookupsThatHold(reached, windows ? pipeline.within(windows) : pipeline);
   return lookups.map((lookup) => holding[reached.indexOf(lookup)] ?? lookup);
 }
 
 export async function learnLabels(
-  source: ChainSource,
-  analysis: Analysis,
+  { source, analysis, founders }: ReferenceCells,
   options: TransferOptions,
   session: LoggedSession,
 ): Promise<Transfer> {
@@ -208,21 +214,16 @@ export async function learnLabels(
   }
   const isVote = options.transferMethod === "vote";
   const { pipeline, columns, basis, space } = await openTraining(source, analysis, options, session);
-  const neighbours = await fitNeighbours(pipeline, basis, analysis, isVote ? columns : []);
-  const classifiers = isVote ? [] : await fitClassifiers(pipeline, space, columns, options.unknown ?? true);
   const names = columns.map(({ name }) => name);
-  return { columns: names, classifiers, neighbours, lookups: await lookupsForLabels(source, names, session) };
-}
-
-export async function transferFrom(
-  path: string,
-  analysis: Analysis,
-  options: TransferOptions,
-  session: LoggedSession,
-): Promise<Transfer> {
-  const source = await openChain(path, {}, { takesModelsOnly: true });
-  const learn = () => learnLabels(source, analysis, options, session);
-  return whileUnchanged(source.chain.dataset, learn).finally(() => source.close());
+  if (isVote) {
+    const neighbours = await fitNeighbours(pipeline, basis, analysis, columns);
+    return { columns: names, classifiers: [], neighbours, lookups: await lookupsForLabels(source, names, session) };
+  }
+  const classes = await sampleClasses(pipeline, columns);
+  const windows = uniteWindows([...evenWindows(founders), ...classes.flatMap((own) => own.windows)]);
+  const neighbours = await fitNeighbours(pipeline.within(windows), basis, analysis, []);
+  const classifiers = await fitClassifiers(pipeline, space, classes, options.unknown ?? true);
+  return { columns: names, classifiers, neighbours, lookups: await lookupsForLabels(source, names, session, windows) };
 }
 
 /** They hold no level that no cell has, and no label of one cell, whose mean would be that cell's scores. */
@@ -248,7 +249,7 @@ export async function classifiersToPublish(
       `Warning: ${path}: the ${name} ${listNames(without)} is left out, since it would give away its only cell.`,
     );
   }
-  return (await fitClassifiers(pipeline, space, columns, true)).map((model) => {
+  return (await fitClassifiers(pipeline, space, await sampleClasses(pipeline, columns), true)).map((model) => {
     const levels = model.column.levels?.filter((level) => model.labels.includes(level));
     return { ...model, column: { ...model.column, levels } };
   });

@@ -62,7 +62,7 @@ test("mixing is near 1 for like cells and low for a batch effect, at any size of
     counts: counts.map((row) => row.map((count, gene) => (gene % 9 < 2 ? 4 * count + 2 : count))),
   });
   const inputs = [
-    simulate({ seed: 7, cells: 100 }),
+    simulate({ seed: 7, cells: 300 }),
     simulate({ seed: 8, cells: 1_500 }),
     shifted(simulate({ seed: 9, cells: 300 })),
     simulate({ seed: 10, cells: 20 }),

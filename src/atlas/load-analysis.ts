@@ -120,16 +120,16 @@ export function knownModels({ kinds, analysis }: Stored): Analysis["models"] | u
 
 /** A line on each model, as far as it can be told without the module of a user's step. */
 export function describeModels(stored: Stored): { kind: string; summary: string }[] {
-  const [{ kinds, classifiers }, models] = [stored, knownModels(stored)];
-  if (!models)
-    return kinds.map((kind) => ({
-      kind,
-      summary: transforms.has(kind) ? "not checked" : "of a step that is not loaded",
-    }));
-  return [...models, ...classifiers(), ...recordedSampleModels(stored.state.derived)].map((model) => ({
-    kind: model.kind,
-    summary: transformOf(model.kind).describe(model),
+  const [{ kinds, classifiers, state }, models] = [stored, knownModels(stored)];
+  const unchecked = (models ? [] : kinds).map((kind) => ({
+    kind,
+    summary: transforms.has(kind) ? "not checked" : "of a step that is not loaded",
   }));
+  const known = [...(models ? [...models, ...classifiers()] : []), ...recordedSampleModels(state.derived)];
+  return [
+    ...unchecked,
+    ...known.map((model) => ({ kind: model.kind, summary: transformOf(model.kind).describe(model) })),
+  ];
 }
 
 /** Inputs that were appended since the fit may have given its genes further symbols. */

@@ -88,6 +88,15 @@ test.each(Object.keys(fixtures[0].stores))(
   },
 );
 
+test.each(KINDS)("a store of format 1 in %s takes doublet scores, and then grows", async (kind) => {
+  const store = unpacked(fixtures[0].files, `tfidf.${kind}`);
+  expect((await cellbrook.doublets(store, inThread)).cellsScored).toBe(60);
+  await cellbrook.append(store, fixtures[0].query, { ...inThread, samples: ["query"] });
+  const { doublet_score: scores } = (await cellsOf(cellbrook, store)).columns;
+  expect(scores.map((score) => score > 0)).toEqual([...Array(60).fill(true), ...Array(12).fill(false)]);
+  expect((await cellbrook.verify(store, inThread)).damage).toEqual([]);
+});
+
 test("every kind of model in format 1 is published with the same scores, or refused for what it would give away", async () => {
   const [{ files, query, stores }] = fixtures;
   const refused = [];

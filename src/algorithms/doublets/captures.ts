@@ -130,7 +130,7 @@ export async function surveyCaptures(
     writer.add(cells, own);
     if (scores) kept?.add(cells, scores);
   });
-  await pipeline.flush("Reading and QC");
+  await pipeline.flush(chain.end > 0 ? "Reading and QC" : "Finding samples");
   return { captures, places: writer.finish(), clues: clues.map(({ name }) => name) };
 }
 

@@ -137,7 +137,13 @@ function measureBlocks(tiles: usize, blocks: u32, distances: usize, minima: usiz
 function countBelow(start: usize, end: usize, limit: i32): i32 {
   const limits = i32x4.splat(limit);
   let counts = i32x4.splat(0);
-  for (let at = start; at < end; at += 16) counts = i32x4.sub(counts, i32x4.gt_s(limits, v128.load(at)));
+  let at = start;
+  for (; at + 64 <= end; at += 64) {
+    const front = i32x4.add(i32x4.gt_s(limits, v128.load(at)), i32x4.gt_s(limits, v128.load(at, 16)));
+    const back = i32x4.add(i32x4.gt_s(limits, v128.load(at, 32)), i32x4.gt_s(limits, v128.load(at, 48)));
+    counts = i32x4.sub(counts, i32x4.add(front, back));
+  }
+  for (; at < end; at += 16) counts = i32x4.sub(counts, i32x4.gt_s(limits, v128.load(at)));
   counts = i32x4.add(counts, v128.shuffle<u32>(counts, counts, 2, 3, 0, 1));
   return i32x4.extract_lane(counts, 0) + i32x4.extract_lane(counts, 1);
 }

@@ -29,6 +29,7 @@ export { type QcOptions, type QcResult, qc } from "./commands/qc/qc.ts";
 export { type RemoveOptions, type RemoveResult, remove } from "./commands/remove.ts";
 export { type ReportOptions, type ReportResult, report } from "./commands/report/report.ts";
 export { type RunOptions, type RunResult, run } from "./commands/run.ts";
+export type { Mixing } from "./commands/run-mixing.ts";
 export { type SaveAnalysisOptions, saveAnalysis } from "./commands/save-analysis.ts";
 export {
   type TrainUmifyOptions,
@@ -50,5 +51,6 @@ export type { Progress } from "./stream/contracts.ts";
 export { CellbrookError } from "./stream/errors.ts";
 export type { GeneTable } from "./stream/genes.ts";
 export type { Step } from "./stream/pipeline.ts";
+export type { MappedGroup } from "./stream/sample-figures.ts";
 export { defineStep, type StepFunction } from "./stream/step.ts";
 export type { StepBlock, StepCells, UserStep } from "./stream/user-step.ts";

@@ -8,6 +8,7 @@ import "./umify/model.ts";
 import type { DownsampleModel } from "./downsample/model.ts";
 import type { SelectGenesModel } from "./genes/select-genes.ts";
 import type { GlmPcaModel } from "./glm-pca/form.ts";
+import type { HarmonyModel } from "./integration/model.ts";
 import type { LayoutModel } from "./neighbours/placement.ts";
 import type { NormalizeDepthModel } from "./normalize/depth.ts";
 import type { LogTransformModel } from "./normalize/log.ts";
@@ -34,6 +35,8 @@ export { selectGenes } from "./genes/select-genes.ts";
 export { type GeneFlavor, type VariableGenesOptions, variableGenes } from "./genes/variable-genes.ts";
 export type { GlmPcaModel } from "./glm-pca/form.ts";
 export { type GlmPcaOptions, glmPca } from "./glm-pca/glm-pca.ts";
+export { type HarmonyOptions, harmony } from "./integration/harmony.ts";
+export type { HarmonyModel } from "./integration/model.ts";
 export { type NormalizeDepthOptions, normalizeDepth } from "./normalize/depth.ts";
 export { type LogTransformOptions, logTransform } from "./normalize/log.ts";
 export { type ScaleOptions, scale } from "./normalize/scale.ts";
@@ -79,4 +82,5 @@ export type Model =
   | ScaleModel
   | PcaModel
   | GlmPcaModel
+  | HarmonyModel
   | LayoutModel;

@@ -7,6 +7,7 @@ import { type GeneMatrix, type SavedArray, savedScalar, savedVector } from "../s
 import { originsOfGenes } from "../stream/gene-mapping.ts";
 import { invertMap, subsetGenes } from "../stream/genes.ts";
 import type { Unmeasured } from "../stream/listings.ts";
+import { mappedGroupsOf } from "../stream/model-hooks.ts";
 import type { Pipeline } from "../stream/pipeline.ts";
 import { transformOf } from "../stream/registry.ts";
 import type { Analysis } from "./fit.ts";
@@ -109,7 +110,7 @@ export function analysedRecord(
       inputs: inputsOf(chain.dataset),
       derived: { ...originsOf(models), ...Object.fromEntries(layouts) },
     },
-    history: [...history, { ...entry, filters }],
+    history: [...history, { ...entry, filters, mapped: mappedGroupsOf(models) }],
     analysis,
   };
 }

@@ -4,6 +4,7 @@ import type { Dataset } from "../stream/dataset.ts";
 import type { OptionTable } from "../stream/option-table.ts";
 import { recordOf } from "../stream/option-table.ts";
 import { absolutePath, baseName } from "../stream/paths.ts";
+import type { MappedGroup } from "../stream/sample-figures.ts";
 
 /** One command that made or changed a store. It holds no path and no time, so the same job gives the same bytes anywhere. */
 export interface HistoryEntry {
@@ -25,6 +26,8 @@ export interface HistoryEntry {
   /** For an append. */
   readonly added?: readonly AddedSample[];
   readonly trainingExplained?: number;
+  /** For new cells of an integrated atlas. */
+  readonly mapped?: readonly MappedGroup[];
 }
 
 export interface AddedSample {

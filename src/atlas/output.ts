@@ -6,7 +6,9 @@ import { type MatrixPlan, sizingObserver } from "../store/output/sizes.ts";
 import type { WorkBlock } from "../stream/block.ts";
 import type { Chain } from "../stream/chain.ts";
 import { CELL_NAME, embeddingKey } from "../stream/columns.ts";
+import type { Reducer } from "../stream/contracts.ts";
 import { listNames } from "../stream/errors.ts";
+import { type Rider, withRiders } from "../stream/in-order.ts";
 import type { Pipeline, Step } from "../stream/pipeline.ts";
 import { Carrier } from "./carrier.ts";
 import type { Carrying } from "./inheritance.ts";
@@ -50,6 +52,7 @@ export class Output {
   #counts?: { pipeline: Pipeline; position: number };
   #cells?: CellData;
   #carrier?: Carrier;
+  #riders: Rider[] = [];
 
   constructor(settings: OutputSettings) {
     this.#settings = settings;
@@ -92,6 +95,7 @@ export class Output {
       const { chain, session } = pipeline;
       const geneCount = pipeline.genes.ids.length;
       this.#counts = { pipeline, position: chain.end };
+      this.#riders = [];
       if (readsValues) pipeline.cache();
       this.#carrier = carrying && (await Carrier.open(pipeline, carrying, writesValues));
       const joined = writesValues ? carrying?.store : undefined;
@@ -111,6 +115,17 @@ export class Output {
       );
     };
     return { name: "writeCounts", makesPasses: false, fit };
+  }
+
+  /** Like `pipeline.observe`, just before `cells`. For an export it waits for the writing, and so adds no pass either. */
+  observe<Settings, Partial>(
+    pipeline: Pipeline,
+    reducer: Reducer<Settings, Partial>,
+    settings: Settings,
+    done: (result: Partial) => void,
+  ): void {
+    if (this.#settings.store) pipeline.observe(reducer, settings, done);
+    else this.#riders.push({ reducer, settings, done });
   }
 
   /** Takes the cell columns and embeddings at this point. `inherited` are the inputs' embeddings to keep. */
@@ -148,7 +163,9 @@ export class Output {
       CELL_NAME,
       ...cells.columns.map(({ name }) => name),
       ...[...cells.embeddings.keys()].map(embeddingKey),
+      ...this.#riders.flatMap(({ reducer, settings }) => reducer.needs?.(settings) ?? []),
     ];
+    const riders = this.#riders;
     const read = {
       columns: wanted,
       valuesAt: position,
@@ -157,7 +174,7 @@ export class Output {
     };
     async function* blocks(): AsyncGenerator<WorkBlock> {
       let nextCell = 0;
-      for await (const block of pipeline.blocks("Writing", read)) {
+      for await (const block of withRiders(pipeline.blocks("Writing", read), riders.splice(0))) {
         block.columns.set(CELL_NAME, uniqueNames(block, nextCell, plan.repeatFlags));
         nextCell += block.cellCount;
         yield block;

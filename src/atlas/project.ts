@@ -9,10 +9,11 @@ import { isInternal } from "../stream/columns.ts";
 import type { AnyModel } from "../stream/contracts.ts";
 import { dataError } from "../stream/errors.ts";
 import type { GivenOptions } from "../stream/model-hooks.ts";
-import { hooksOf } from "../stream/model-hooks.ts";
+import { hooksOf, mappedGroupsOf } from "../stream/model-hooks.ts";
 import { type OptionsOf, optionTable, readOptions } from "../stream/option-table.ts";
 import type { Pipeline, Step } from "../stream/pipeline.ts";
 import { transformOf } from "../stream/registry.ts";
+import type { MappedGroup } from "../stream/sample-figures.ts";
 import { type Analysis, requireAnalysis } from "./fit.ts";
 import { type GeneMatchReport, matchQuery, type QueryMatch } from "./matching.ts";
 import type { BlockOptions } from "./source.ts";
@@ -31,6 +32,8 @@ export interface ProjectOptions extends OptionsOf<typeof PROJECT_OPTIONS> {}
 export interface ProjectedSource extends Source {
   /** One for each input; none if no model depends on particular genes. */
   readonly matches: readonly GeneMatchReport[];
+  /** Onto an integrated atlas, the groups of cells that were mapped. It is filled when they are first read. */
+  readonly mapped: readonly MappedGroup[];
 }
 
 /** @internal What `project` made a source of. */
@@ -119,6 +122,7 @@ class LearningSource extends ChainSource {
   readonly #learn: (session: LoggedSession) => Promise<Chain>;
   readonly #options: ExecutionOptions;
   #learned?: ChainSource;
+  readonly mapped: MappedGroup[] = [];
 
   constructor(
     { chain, imports, notices }: ChainSource,
@@ -131,6 +135,7 @@ class LearningSource extends ChainSource {
     this.#learn = async (session) => {
       const pipeline = await query.pipeline(session);
       await pipeline.fit([await stepFor(session)]);
+      Object.assign(this.mapped, mappedGroupsOf(pipeline.models));
       return pipeline.chain;
     };
   }
@@ -179,7 +184,7 @@ export function project(
     return storedModels([...settled.ownModels, ...settled.referenceModels]);
   };
   const learns = match.needsCounts || end.models.some(readsQuery);
-  const projected = learns ? new LearningSource(plain, query, stepFor, options) : plain;
+  const projected = learns ? new LearningSource(plain, query, stepFor, options) : Object.assign(plain, { mapped: [] });
   projections.set(projected, { analysis: applied, alignments, isFirst: !projections.has(query) });
   return Object.assign(projected, { matches });
 }

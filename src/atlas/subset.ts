@@ -100,7 +100,7 @@ export class Subset {
   }
 
   #entry(entry: HistoryEntry, isGone: (sample: string, place: number) => boolean, hidesFiles = false): HistoryEntry {
-    const { inputs, options, filters, added } = entry;
+    const { inputs, options, filters, added, mapped } = entry;
     const hides = inputs.map(({ sample }, place) => isGone(sample, place));
     return {
       ...entry,
@@ -108,6 +108,9 @@ export class Subset {
       options: this.#options(options, hidesFiles || hides.includes(true)),
       filters: filters && this.#tallies(filters),
       added: added?.filter(({ name }) => !this.#lacksSample(name)),
+      mapped: mapped?.filter(
+        ({ sample, levels }) => !Object.entries({ ...levels, sample }).some((own) => this.lacks(...own)),
+      ),
     };
   }
 

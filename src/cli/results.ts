@@ -53,7 +53,14 @@ function modelFigures(models: readonly Model[]): object {
 
 export function showRun({ analysis: { models }, ...result }: RunResult): Shown {
   const counts = ["X", result.nonZeros > 0 ? "the raw counts of all genes, those filtered out too" : ""] as const;
-  return { lines: [wrote(result), ...summarize(models, counts)], json: { ...result, ...modelFigures(models) } };
+  const mixing = result.mixing.map(({ column, before, after }) => {
+    const change = after === undefined ? "" : ` before, ${after.toFixed(2)} after`;
+    return ["Mixing", `by ${column}: ${before.toFixed(2)}${change} (0 is apart, 1 as by chance)`] as const;
+  });
+  return {
+    lines: [wrote(result), ...summarize(models, ...mixing, counts)],
+    json: { ...result, ...modelFigures(models) },
+  };
 }
 
 export function showAppend({ analysis, ...result }: AppendResult): Shown {

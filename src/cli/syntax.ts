@@ -31,6 +31,7 @@ const SPECIAL: Record<string, { parser?: Flag["parser"]; value?: string; help?: 
     help: "add or redefine a QC gene set by prefix:A,B, pattern:REGEX, genes:A,B or file:PATH",
   },
   highlight: { parser: "lists" },
+  integrate: { value: "<columns...>" },
   maxPct: { parser: "namedNumber" },
   pair: { parser: "pairOfNames" },
   plot: { parser: "repeated" },

@@ -1,5 +1,6 @@
 import { checkSharedGenes } from "../algorithms/genes/unlisted.ts";
 import { glmPca } from "../algorithms/glm-pca/glm-pca.ts";
+import { batchColumns, harmony } from "../algorithms/integration/harmony.ts";
 import { scale } from "../algorithms/normalize/scale.ts";
 import { memoryForPca, pca } from "../algorithms/pca/pca.ts";
 import { regress } from "../algorithms/regress/regress.ts";
@@ -14,7 +15,7 @@ import { type OutputJob, type StoreResult, writeOutput } from "../atlas/write-ou
 import { runCommand } from "../runtime/remote-access.ts";
 import type { Session } from "../stream/contracts.ts";
 import { type Dataset, strangerAmong } from "../stream/dataset.ts";
-import { dataError, listNames } from "../stream/errors.ts";
+import { dataError, listNames, usageError } from "../stream/errors.ts";
 import type { OptionsOf } from "../stream/option-table.ts";
 import { checkMethod, optionTable, refuseUnused, under, withDefaults, without } from "../stream/option-table.ts";
 import type { Step } from "../stream/pipeline.ts";
@@ -25,10 +26,12 @@ import {
   chosenCountSteps,
   covariatesOf,
   lastCellSteps,
+  QC_COLUMN,
   qcSteps,
   valueSteps,
 } from "./normalize/preparation.ts";
 import { renamed, withNames } from "./normalize/renaming.ts";
+import { type Mixing, measureMixing } from "./run-mixing.ts";
 
 const GLM_PCA_OPTIONS = under(
   'With `reduce: "glm-pca"`',
@@ -81,12 +84,15 @@ export const RUN_OPTIONS = optionTable({
     maxIterations: { ...pca.options.maxIterations, usually: "2000 for gram, 200 for passes, 300 for glm-pca" },
   }),
   ...GLM_PCA_OPTIONS,
+  ...under("Integration", harmony.options),
 });
 
 export interface RunOptions extends OptionsOf<typeof RUN_OPTIONS> {}
 
 export interface RunResult extends StoreResult {
   readonly analysis: Analysis;
+  /** For each column of `integrate`, or else for the samples. A column with one batch has none. */
+  readonly mixing: readonly Mixing[];
 }
 
 const PCA_NAMES = { operator: "pcaOperator" };
@@ -139,7 +145,10 @@ export function planRun(given: RunOptions, draw?: Step): { cellSteps: Step[]; mo
     reduce === "glm-pca" ? SCALING_OPTIONS : (Object.keys(GLM_PCA_OPTIONS) as (keyof RunOptions)[]),
     `\`reduce: "${reduce}"\``,
   );
-  if (reduce === "none") refuseUnused(options, SOLVER_OPTIONS, '`reduce: "none"`');
+  if (reduce === "none") refuseUnused(options, [...SOLVER_OPTIONS, "integrate"], '`reduce: "none"`');
+  if (options.integrate === undefined && options.diversity !== undefined)
+    throw usageError("`diversity` has no effect without batches to integrate; give `integrate` a column.");
+  const integration = options.integrate === undefined ? [] : [harmony.from(options)];
   const method: MethodSteps = Object.assign({}, ...methods.map(({ steps }) => steps(given, clip)), draw && { draw });
   const usual = { minGenes: RUN_OPTIONS.minGenes.default };
   const cellSteps = [
@@ -148,13 +157,14 @@ export function planRun(given: RunOptions, draw?: Step): { cellSteps: Step[]; mo
     ...lastCellSteps(options, method),
   ];
   if (reduce === "glm-pca")
-    return { cellSteps, modelSteps: [...chosenCountSteps(options, method), glmPca.from(options)] };
+    return { cellSteps, modelSteps: [...chosenCountSteps(options, method), glmPca.from(options), ...integration] };
   return {
     cellSteps,
     modelSteps: [
       ...valueSteps(options, method),
       ...scalingSteps(options, methods[0]?.gives === "residuals"),
       ...(reduce === "pca" ? [renamed(PCA_NAMES, () => pca.from({ ...options, operator: options.pcaOperator }))] : []),
+      ...integration,
     ],
   };
 }
@@ -169,20 +179,26 @@ function requireRoomForPca(session: Session, { genes: { ids } }: Dataset, option
 
 async function runMainJob(inputs: Inputs, options: RunOptions): Promise<RunResult> {
   const { cellSteps, modelSteps } = planRun(options);
-  const fill: OutputJob<{ analysis: Analysis }>["fill"] = async ({ source, output, session }) => {
+  const fill: OutputJob<Omit<RunResult, keyof StoreResult>>["fill"] = async ({ source, output, session }) => {
     const { dataset } = source.chain;
     requireSharedGenes(dataset);
     checkColumns(source.chain, options);
+    batchColumns(
+      source.chain,
+      [options.integrate ?? []].flat().filter((name) => !QC_COLUMN.test(name)),
+    );
     requireRoomForPca(session, dataset, options);
     if (options.normalize !== "none") await refuseNormalizedInputs(source.chain, options);
     const pipeline = await source.pipeline(session);
-    await pipeline.fit([...cellSteps, output.counts(), ...modelSteps, output.cells(lastingEmbeddings)]);
+    const mixing: Mixing[] = [];
+    const measuring = measureMixing(output, options, mixing);
+    await pipeline.fit([...cellSteps, output.counts(), ...modelSteps, measuring, output.cells(lastingEmbeddings)]);
     const analysis = analysisOf(source, pipeline);
     const entry = historyEntry("run", dataset, options, RUN_OPTIONS);
     return {
       data: analysedGeneData(pipeline, analysis, [...dataset.genes.ids.keys()]),
       record: analysedRecord(pipeline, entry, analysis, { recipe: entry.options }),
-      extra: { analysis },
+      extra: { analysis, mixing },
     };
   };
   return writeOutput(inputs, options, {

@@ -21,6 +21,7 @@ import { gatherValues } from "../stream/columns.ts";
 import { Dataset } from "../stream/dataset.ts";
 import { usageError } from "../stream/errors.ts";
 import { invertMap } from "../stream/genes.ts";
+import { mappedGroupsOf } from "../stream/model-hooks.ts";
 import { type OptionsOf, optionTable, readOptions } from "../stream/option-table.ts";
 import type { Pipeline } from "../stream/pipeline.ts";
 
@@ -62,7 +63,7 @@ async function describeProjection(pipeline: Pipeline, projection: Projection, en
         inputs: inputsOf(dataset),
         ...(!hasModels && { training: undefined, derived: {} }),
       },
-      history: [entry],
+      history: [{ ...entry, mapped: mappedGroupsOf(models) }],
       analysis: hasModels ? analysis : undefined,
     },
   };

@@ -1,8 +1,9 @@
 // A pass that the calling thread makes itself, for whoever needs the blocks in order.
 import { setImmediate } from "node:timers/promises";
+import { Arena } from "../kernels/memory.ts";
 import type { Rows, WorkBlock } from "./block.ts";
 import type { Chain } from "./chain.ts";
-import type { Accumulator } from "./contracts.ts";
+import type { Accumulator, Reducer } from "./contracts.ts";
 import { type BlockCache, withValueSource } from "./pass.ts";
 import type { RangeHandle } from "./range.ts";
 import { processRange } from "./task.ts";
@@ -60,5 +61,27 @@ export async function* blocksInOrder(read: OrderedRead): AsyncGenerator<WorkBloc
     }
   } catch (error) {
     throw await chain.explain(error, ranges);
+  }
+}
+
+/** A reducer that looks at such blocks on their way. */
+export interface Rider<Settings = unknown, Partial = unknown> {
+  readonly reducer: Reducer<Settings, Partial>;
+  readonly settings: Settings;
+  done(result: Partial): void;
+}
+
+export async function* withRiders(blocks: AsyncIterable<WorkBlock>, riders: readonly Rider[]) {
+  const arena = new Arena();
+  try {
+    let accumulators: Accumulator<unknown>[] | undefined;
+    for await (const block of blocks) {
+      accumulators ??= riders.map(({ reducer, settings }) => reducer.start(settings, arena, block.geneCount));
+      for (const accumulator of accumulators) accumulator.add(block);
+      yield block;
+    }
+    for (const [i, accumulator] of accumulators?.entries() ?? []) riders[i].done(accumulator.finish());
+  } finally {
+    arena.release();
   }
 }

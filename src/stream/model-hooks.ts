@@ -5,6 +5,7 @@ import type { ColumnValues } from "./columns.ts";
 import type { AnyModel, Session, Transform } from "./contracts.ts";
 import type { Pipeline, Step } from "./pipeline.ts";
 import { transformOf, transforms } from "./registry.ts";
+import type { MappedGroup } from "./sample-figures.ts";
 
 /** The options of the command that meets a stored model. Each method reads its own. */
 export type GivenOptions = object;
@@ -40,6 +41,8 @@ export interface ModelKind<M extends AnyModel = AnyModel> extends Transform<M> {
   readonly components?: Components<M>;
   /** Whether its embedding is those without batch effects, in which neighbours and labels are then found. */
   readonly integrates?: boolean;
+  /** The groups of new cells that its `fitQuery` has corrected. */
+  mappedGroups?(model: M): readonly MappedGroup[];
   /**
    * What a refit of the store `label` takes over: `options` that join the recorded ones, which hold no file and know
    * of no dropped cell; or the `step` that makes this model again.
@@ -71,3 +74,9 @@ export const defineTransform = <Model extends AnyModel>(transform: ModelKind<Mod
   transforms.enter(transform.kind, transform);
 
 export const hooksOf: (kind: string) => ModelKind = transformOf;
+
+/** Undefined if there are none. */
+export function mappedGroupsOf(models: readonly AnyModel[]): MappedGroup[] | undefined {
+  const groups = models.flatMap((model) => hooksOf(model.kind).mappedGroups?.(model) ?? []);
+  return groups.length > 0 ? groups : undefined;
+}

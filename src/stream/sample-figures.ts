@@ -33,3 +33,15 @@ export function figuresOf(figures: readonly SampleFigure[], isKept: (sample: str
     .map((figure) => ({ ...figure, samples: figure.samples.filter(({ name }) => isKept(name)) }))
     .filter(({ samples }) => samples.length > 0);
 }
+
+/** New cells of one sample and batch, which were moved together onto an integrated atlas. */
+export interface MappedGroup {
+  readonly sample: string;
+  /** Its value in each of the other columns by which the atlas was integrated, as far as it has one. */
+  readonly levels: Readonly<Record<string, string>>;
+  readonly cells: number;
+  /** From 0 to 1: how far its shares of the atlas's clusters overlap with the atlas's own. */
+  readonly coverage: number;
+  /** The share of the correction that it got: all from a coverage of one half. */
+  readonly strength: number;
+}

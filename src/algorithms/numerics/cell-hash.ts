@@ -14,7 +14,7 @@ export const IDENTITY_COLUMNS = ["sample", "barcode"] as const;
 
 export type CellKey = readonly [sample: number, barcode: number];
 
-function hashText(text: string): number {
+export function hashText(text: string): number {
   let state = text.length;
   for (let at = 0; at < text.length; at++) state = mix(state, text.charCodeAt(at));
   return state;

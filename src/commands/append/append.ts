@@ -150,7 +150,7 @@ async function grow(atlas: GrowingAtlas, inputs: Inputs, options: AppendOptions)
   const trainingExplained = explainedInTraining(arrivals?.figures ?? []);
   const state = arrivals ? grownState(atlas, admission, arrivals, added) : {};
   const recorded = historyEntry("append", arrivals?.dataset ?? { inputs: [] }, options, APPEND_OPTIONS);
-  const whole = { ...recorded, filters: arrivals?.filters, added, trainingExplained };
+  const whole = { ...recorded, filters: arrivals?.filters, added, trainingExplained, mapped: arrivals?.mapped };
   const entry = arrivals?.subset?.entry(whole) ?? whole;
   let change: Change | undefined = arrivals && { entry, state, ledger, genes: arrivals.genes };
   let components: CachedEmbedding[] = [];
@@ -193,6 +193,7 @@ async function grow(atlas: GrowingAtlas, inputs: Inputs, options: AppendOptions)
       arrivals?.figures ?? [],
       session.notice,
     ),
+    mapped: arrivals?.mapped,
     matches: arrivals?.matches ?? [],
     ...(arrivals?.labelling.result() ?? { labels: [], unknownShares: {} }),
     analysis: change?.analysis,

@@ -29,10 +29,10 @@ import { dataError, reworded } from "../../stream/errors.ts";
 import { originsOfGenes } from "../../stream/gene-mapping.ts";
 import { invertMap } from "../../stream/genes.ts";
 import type { Unmeasured } from "../../stream/listings.ts";
-import { hooksOf } from "../../stream/model-hooks.ts";
+import { hooksOf, mappedGroupsOf } from "../../stream/model-hooks.ts";
 import { type Pipeline, stepWithoutPass } from "../../stream/pipeline.ts";
 import { transformOf } from "../../stream/registry.ts";
-import type { SampleFigure } from "../../stream/sample-figures.ts";
+import type { MappedGroup, SampleFigure } from "../../stream/sample-figures.ts";
 import { type Labelling, planLabelling } from "../project/labelling.ts";
 import { observeFigures } from "../project/new-samples.ts";
 import type { Transfer } from "../project/transfer.ts";
@@ -69,6 +69,7 @@ export interface Arrivals {
   readonly filters: readonly FilterTally[];
   readonly labelling: Labelling;
   readonly figures: readonly SampleFigure[];
+  readonly mapped?: readonly MappedGroup[];
   /** Their places in the basis of the store's graph, if that is to be extended. */
   readonly scores?: CachedEmbedding;
 }
@@ -216,6 +217,7 @@ async function takeIn(source: ChainSource, options: ArrivalOptions, intake: Inta
     subset: output.subset,
     genes: listed ? sameGenes(atlas, listed) : grownGenes(atlas, dataset, totals),
     matches: projection.match.reports,
+    mapped: holding ? undefined : mappedGroupsOf(pipeline.models),
     filters: talliesOf(pipeline.models),
     labelling,
     figures: pipeline.figures,

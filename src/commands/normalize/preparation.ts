@@ -20,7 +20,7 @@ import type { PreparationOptions } from "./options.ts";
 import { GENE_OPTIONS } from "./options.ts";
 import { renamed } from "./renaming.ts";
 
-const QC_COLUMN = /total_counts|n_genes_by_counts|pct_counts_/i;
+export const QC_COLUMN = /total_counts|n_genes_by_counts|pct_counts_/i;
 
 export function covariatesOf({ regress = [] }: PreparationOptions): string[] {
   return [regress].flat();

@@ -7,7 +7,7 @@ import type { AddedSample } from "../../atlas/history.ts";
 import { formatShare, listNames } from "../../stream/errors.ts";
 import { hooksOf } from "../../stream/model-hooks.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
-import type { FigureHeading, SampleFigure } from "../../stream/sample-figures.ts";
+import type { FigureHeading, MappedGroup, SampleFigure } from "../../stream/sample-figures.ts";
 
 export interface FigureResult {
   /** What the `figures` of the new samples are. */
@@ -16,6 +16,8 @@ export interface FigureResult {
   readonly trainingExplained?: number;
   /** Whether a new sample's share is less than half of that, or it does not mix with an integrated atlas. */
   readonly suggestsRefit: boolean;
+  /** The groups of cells that were mapped onto an integrated atlas. Absent for any other, and after a refit. */
+  readonly mapped?: readonly MappedGroup[];
 }
 
 const POOR_SHARE_OF_TRAINING = 0.5;

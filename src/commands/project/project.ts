@@ -22,6 +22,7 @@ import { runCommand } from "../../runtime/remote-access.ts";
 import type { LoggedSession } from "../../runtime/session.ts";
 import { whileUnchanged } from "../../runtime/while-unchanged.ts";
 import { usageError } from "../../stream/errors.ts";
+import { mappedGroupsOf } from "../../stream/model-hooks.ts";
 import { stepWithoutPass } from "../../stream/pipeline.ts";
 import { transformOf } from "../../stream/registry.ts";
 import { type LabelResult, planLabelling } from "./labelling.ts";
@@ -122,6 +123,7 @@ async function writeProjection(inputs: Inputs, options: RunProjectionOptions): P
         matches: reports,
         samples,
         ...judgeSamples(judged, samples, pipeline.figures, session.notice),
+        mapped: mappedGroupsOf(pipeline.models),
         ...labelling.result(),
       },
     };

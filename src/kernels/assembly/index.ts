@@ -15,6 +15,7 @@ export * from "./force";
 export * from "./genomic-regions";
 export * from "./genomic-text";
 export * from "./glm-pca";
+export * from "./harmony";
 export * from "./inflate";
 export * from "./labels";
 export * from "./lz4";

@@ -1,0 +1,99 @@
+// Harmony's rounds, each of two sweeps over the staged scores.
+
+import { rmSync } from "node:fs";
+import { join } from "node:path";
+import { paddedWidth } from "../../kernels/index.ts";
+import { discard } from "../../stream/buffers.ts";
+import type { Session } from "../../stream/contracts.ts";
+import { plural } from "../../stream/errors.ts";
+import { withFile } from "../../stream/files.ts";
+import { sumJobs } from "../../stream/partials.ts";
+import { startStage } from "../../stream/stage.ts";
+import { sum } from "../numerics/vectors.ts";
+import { type Centroids, clusterCountOf, type GroupSums, matrixLength } from "./clusters.ts";
+import type { Design } from "./design.ts";
+import { roundPath, type Staged } from "./staging.ts";
+import { type Sweep, type SweepPart, sweepCells } from "./sweep.ts";
+
+/** Always so many: the original's rule to stop fires on plateaus, well before the batches meet. */
+export const ROUNDS = 10;
+const LEAST_CELLS_IN_JOB = 8_192;
+/** A group's sums cost as much to send and add as about 20 of its cells do to sweep. */
+const LEAST_CELLS_FOR_GROUP = 64;
+
+function partsOf({ stretches, sizes }: Staged): SweepPart[] {
+  const ids = new Map(Array.from(sizes.keys(), (key, group) => [key, group]));
+  const parts: { ranges: number[]; groups: Map<string, number> }[] = [];
+  let cells = Infinity;
+  for (const stretch of stretches.filter(({ ranges }) => ranges.length > 0)) {
+    if (cells >= Math.max(LEAST_CELLS_IN_JOB, LEAST_CELLS_FOR_GROUP * (parts.at(-1)?.groups.size ?? 0))) {
+      parts.push({ ranges: [], groups: new Map() });
+      cells = 0;
+    }
+    const { ranges, groups } = parts[parts.length - 1];
+    ranges.push(...stretch.ranges);
+    for (const key of stretch.sizes.keys()) groups.set(key, ids.get(key) as number);
+    cells += sum(stretch.sizes.values());
+  }
+  return parts;
+}
+
+export interface Integration extends Centroids {
+  /** For each cluster, the cells' shares in it, and their integrated scores weighted by those: row-major. */
+  readonly sizes: Float64Array;
+  readonly sums: Float64Array;
+}
+
+/** It leaves the integrated scores in `folder`, as those of the last round. */
+export async function integrate(
+  { folder, staged, design, diversity }: { folder: string; staged: Staged; design: Design; diversity: number },
+  start: Centroids,
+  session: Session,
+): Promise<Integration> {
+  const [parts, { width }, groupCount] = [partsOf(staged), start, staged.sizes.size];
+  const groupBytes = 4 * matrixLength(clusterCountOf(start), width);
+  const taskBytes = 3 * groupBytes * Math.max(...parts.map(({ groups }) => groups.size));
+  const release = session.reserve({
+    what: `Integrating ${plural(groupCount, "group")} of cells`,
+    driverBytes: 2 * groupBytes * groupCount,
+    taskBytes,
+    otherRemedy: "ask for fewer `components`",
+  });
+  const remove = (path: string) => (session.executor.cluster ? session.executor.cluster.discard(path) : rmSync(path));
+  const forget = (round: number) => {
+    for (const { ranges } of parts) for (const range of ranges) remove(roundPath(folder, round, range));
+  };
+  async function sweep(task: Omit<Sweep, "folder">): Promise<GroupSums[]> {
+    const tasks = parts.map((part) => ({ ...task, ...part, folder }));
+    const sums = await sumJobs(session, sweepCells, tasks, taskBytes > 2 ** 22 ? taskBytes : 0);
+    if (task.correction) remove(task.correction.path);
+    if (task.correction && task.round > 0) forget(task.round);
+    return Array.from({ length: sums.size }, (_, group) => sums.get(group) as GroupSums);
+  }
+  try {
+    const advance = startStage(session, "Integrating", ROUNDS, "rounds");
+    let { centroids } = start;
+    let correction: Sweep["correction"];
+    for (let round = 0; round < ROUNDS; round++) {
+      const first = { centroids, width, penalties: design.penalties };
+      const pending = { round: Math.max(0, round - 1), correction };
+      design.penalize(await sweep({ ...pending, assignment: first, withScores: false }), diversity);
+      const assignment = { ...first, penalties: design.penalties };
+      const sums = await sweep({ round, assignment, withScores: true });
+      design.penalize(sums, diversity);
+      centroids = design.regress(sums, assignment);
+      correction = { ...assignment, path: join(folder, `offsets-${round}`) };
+      withFile(correction.path, "w", (file) => {
+        for (const { scores } of sums) file.write(scores);
+      });
+      discard(sums.map(({ scores }) => scores.buffer));
+      advance(1);
+    }
+    const [{ sizes, scores }] = await sweep({ round: ROUNDS - 1, correction, withScores: true });
+    forget(0);
+    const sums = centroids.map((_, at) => scores[Math.floor(at / width) * paddedWidth(width) + (at % width)]);
+    return { width, centroids, sizes, sums };
+  } finally {
+    release();
+  }
+}

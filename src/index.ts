@@ -21,6 +21,8 @@ export { type EmbedResult, embed } from "./commands/embed/embed.ts";
 export type { EmbedOptions } from "./commands/embed/options.ts";
 export * from "./commands/genomic/exports.ts";
 export { type InfoResult, info } from "./commands/info.ts";
+export { type LeidenResult, leiden } from "./commands/leiden/leiden.ts";
+export type { LeidenOptions } from "./commands/leiden/options.ts";
 export { type NormalizeOptions, type NormalizeResult, normalize } from "./commands/normalize/normalize.ts";
 export { type QuantileTableOptions, quantileTable } from "./commands/normalize/quantile-table.ts";
 export type { RunProjectionOptions } from "./commands/project/options.ts";

@@ -3,12 +3,14 @@
 
 import "./doublets/model.ts";
 import "./labels/model.ts";
+import "./leiden/model.ts";
 import "./neighbours/placement.ts";
 import "./umify/model.ts";
 import type { DownsampleModel } from "./downsample/model.ts";
 import type { SelectGenesModel } from "./genes/select-genes.ts";
 import type { GlmPcaModel } from "./glm-pca/form.ts";
 import type { HarmonyModel } from "./integration/model.ts";
+import type { ClustersModel } from "./leiden/model.ts";
 import type { LayoutModel } from "./neighbours/placement.ts";
 import type { NormalizeDepthModel } from "./normalize/depth.ts";
 import type { LogTransformModel } from "./normalize/log.ts";
@@ -83,4 +85,5 @@ export type Model =
   | PcaModel
   | GlmPcaModel
   | HarmonyModel
+  | ClustersModel
   | LayoutModel;

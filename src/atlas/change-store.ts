@@ -27,6 +27,7 @@ import { type OptionsOf, under } from "../stream/option-table.ts";
 import { joinPath } from "../stream/paths.ts";
 import type { Analysis } from "./fit.ts";
 import type { HistoryEntry } from "./history.ts";
+import { analysisAfter } from "./label-models.ts";
 import { withMergedInputs } from "./listings.ts";
 import type { Stored } from "./load-analysis.ts";
 import { readStored } from "./load-analysis.ts";
@@ -139,7 +140,10 @@ async function apply(atlas: Atlas, writer: StoreWriter, change: Change): Promise
   const hasCellTotals = atlas.state.hasCellTotals && "obs/total_counts" in derived;
   const state = { ...atlas.state, lastAdded: [], isAfterRemoval: undefined, hasCellTotals, ...change.state, derived };
   const ours = [...atlas.extras.saved].filter(([path]) => groupOfSaved(path) === ANALYSIS_GROUP);
-  const record = { state, history: [...atlas.history, change.entry], analysis: change.analysis };
+  const columnsIn = (parts: readonly string[]) => parts.flatMap((part) => /^obs\/(.*)/s.exec(part)?.[1] ?? []);
+  const analysis =
+    change.analysis ?? (change.ledger ? undefined : analysisAfter(atlas, columnsIn(written), columnsIn(dropped)));
+  const record = { state, history: [...atlas.history, change.entry], analysis };
   const saved = withRecord(new Map([...ours, ...(change.saved ?? [])]), record);
   const { genes, ledger } = change;
   const parts: LastParts = {

@@ -9,6 +9,7 @@ import { listNames } from "../stream/errors.ts";
 import type { InputCells, LoadedInput } from "../stream/input.ts";
 import type { Pipeline } from "../stream/pipeline.ts";
 import { readStoredColumn } from "../stream/registry.ts";
+import { overwrittenLabels, remarkOnLostLabels, withoutLabelsOf } from "./label-models.ts";
 import { knownModels, readStored, type Stored } from "./load-analysis.ts";
 import { overwrittenSampleColumns } from "./sample-models.ts";
 import { dependents, withoutOrigins } from "./state.ts";
@@ -52,14 +53,21 @@ export async function disownOverwritten<Own extends Stored>(
 ): Promise<Own & { readonly disowned: readonly string[] }> {
   const layouts = await overwrittenLayouts(cells, stored, session);
   const columns = await overwrittenSampleColumns(cells, stored.state.derived, session);
-  const disowned = [...layouts.map(({ embedding }) => `obsm/${embedding}`), ...columns];
+  const labels = await overwrittenLabels(cells, stored, session);
+  const disowned = [
+    ...layouts.map(({ embedding }) => `obsm/${embedding}`),
+    ...columns,
+    ...labels.map((name) => `obs/${name}`),
+  ];
   if (disowned.length === 0) return { ...stored, disowned };
   const names = disowned.map((path) => path.slice(path.indexOf("/") + 1));
   session.notice(`${cells.label}: another program has replaced ${listNames(names)}, which now counts as yours.`);
   const state = { ...stored.state, derived: withoutOrigins(stored.state.derived, disowned) };
-  const whole = layouts.length > 0 && stored.analysis();
+  const whole = layouts.length + labels.length > 0 && stored.analysis();
   if (!whole) return { ...stored, state, disowned };
-  const analysis = { ...whole, models: whole.models.filter((model) => !layouts.some((layout) => layout === model)) };
+  const models = whole.models.filter((model) => !layouts.some((layout) => layout === model));
+  const { analysis, lost } = withoutLabelsOf({ ...whole, models }, labels);
+  remarkOnLostLabels(cells.label, lost, session);
   return { ...stored, state, analysis: () => analysis, disowned };
 }
 

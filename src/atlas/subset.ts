@@ -6,7 +6,7 @@ import { hashedName, isHashedName } from "../algorithms/subset/conditions.ts";
 import { conditionWithout, HIDDEN, settingWithout } from "../algorithms/subset/hidden-names.ts";
 import { type Kept, keptLevels, wantedOf } from "../algorithms/subset/kept.ts";
 import type { GeneData } from "../store/output/contracts.ts";
-import { type ColumnSchema, composed, isTextual } from "../stream/columns.ts";
+import { asText, type ColumnSchema, composed, isTextual } from "../stream/columns.ts";
 import type { FilterTally } from "../stream/contracts.ts";
 import type { Dataset } from "../stream/dataset.ts";
 import { MEASURED, savedVector } from "../stream/extras.ts";
@@ -16,6 +16,7 @@ import type { Pipeline } from "../stream/pipeline.ts";
 import { figuresOf } from "../stream/sample-figures.ts";
 import type { Analysis } from "./fit.ts";
 import type { HistoryEntry } from "./history.ts";
+import { remarkOnLostLabels } from "./label-models.ts";
 import { readStored } from "./load-analysis.ts";
 import { lookupsOfSubset } from "./lookup-rows.ts";
 import { disownOverwritten } from "./own-embeddings.ts";
@@ -173,13 +174,16 @@ export class Subset {
     const subset = {
       lacks: this.lacks,
       session: pipeline.session,
+      values: (name: string) =>
+        pipeline.chain.columns().some((each) => each.name === name) ? textsIn(pipeline, name) : undefined,
       sample: async ([name, width]: readonly [string, number], most: number) =>
         this.dataset.embeddings.has(name) ? (await sampleScores(pipeline, { name, width }, most)).points : undefined,
     };
     for (const model of analysis.models) {
-      const { forSubset, embedding, describe } = hooksOf(model.kind);
+      const { forSubset, embedding, labels, describe } = hooksOf(model.kind);
       const kept = forSubset && isConcerned(model) ? await forSubset(model, subset) : model;
       if (kept) models.push(kept as Model);
+      else if (labels) remarkOnLostLabels(pipeline.label, [labels.column(model)], pipeline.session);
       else {
         const what = embedding ? `the model of ${embedding(model)[0]} is` : `its models (${describe(model)}) are`;
         pipeline.session.notice(`${pipeline.label}: ${what} left out, for holding values of single cells.`);
@@ -201,6 +205,7 @@ export class Subset {
     const isConcerned = (model: Model) =>
       state.training !== "other" ||
       inputs.length > 1 ||
+      state.derived[`obs/${hooksOf(model.kind).labels?.column(model)}`]?.command ||
       state.derived[`obsm/${hooksOf(model.kind).embedding?.(model)[0]}`]?.command;
     const analysis = stored && (await this.#models(stored, isConcerned));
 
@@ -235,6 +240,12 @@ export class Subset {
     };
     return { data: { ...data, saved, geneMatrices: measuredIn(data.geneMatrices, hasCells) }, record };
   }
+}
+
+async function* textsIn(pipeline: Pipeline, name: string) {
+  const read = { columns: [name], valuesAt: pipeline.chain.end, ignoresValues: true, isExplicit: false };
+  for await (const { columns } of pipeline.blocks("Reading labels", read))
+    yield asText(columns.get(name) ?? [], "text");
 }
 
 const sameName = (a: string, b: string) => a.toLowerCase() === b.toLowerCase();

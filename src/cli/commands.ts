@@ -18,6 +18,8 @@ import { EMBED_OPTIONS } from "../commands/embed/options.ts";
 import { NORMALIZE_GENOME_OPTIONS, normalizeGenome } from "../commands/genomic/normalize-genome.ts";
 import { TSS_OPTIONS, tss } from "../commands/genomic/tss.ts";
 import { INFO_OPTIONS, info } from "../commands/info.ts";
+import { leiden } from "../commands/leiden/leiden.ts";
+import { LEIDEN_OPTIONS } from "../commands/leiden/options.ts";
 import type { NormalizeOptions } from "../commands/normalize/normalize.ts";
 import { ALL_METHODS, NORMALIZE_TABLES, normalize } from "../commands/normalize/normalize.ts";
 import { quantileTable } from "../commands/normalize/quantile-table.ts";
@@ -36,6 +38,7 @@ import { usageError } from "../stream/errors.ts";
 import type { OptionTable } from "../stream/option-table.ts";
 import { refuseUnused } from "../stream/option-table.ts";
 import { showDeconvolution, showPseudobulk } from "./bulk.ts";
+import { showClusters } from "./clusters.ts";
 import { showTest } from "./de.ts";
 import { showDemo } from "./demo.ts";
 import { showDoublets } from "./doublets.ts";
@@ -145,6 +148,13 @@ export const COMMANDS: Record<string, readonly CliCommand[]> = {
       args: { "<store>": "a Zarr or Arrow store with raw counts" },
       options: DOUBLETS_OPTIONS,
       perform: ([store], options) => doublets(store, options).then(showDoublets),
+    },
+    {
+      name: "leiden",
+      about: "Cluster the cells of a store, or a part of them, at one resolution or several",
+      args: { "<store>": "a Zarr or Arrow store with components" },
+      options: LEIDEN_OPTIONS,
+      perform: ([store], options) => leiden(store, options).then(showClusters),
     },
     {
       name: "embed",

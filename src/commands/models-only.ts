@@ -3,14 +3,15 @@
 
 import { isDeepStrictEqual } from "node:util";
 import type { Model } from "../algorithms/index.ts";
-import type { ClassifierModel } from "../algorithms/labels/model.ts";
 import type { Analysis } from "../atlas/fit.ts";
 import { historyEntry } from "../atlas/history.ts";
+import { labelModels } from "../atlas/label-models.ts";
 import { readStored } from "../atlas/load-analysis.ts";
 import { keptLookups, type Lookup, lookupsBy } from "../atlas/lookups.ts";
 import { writeModelStore } from "../atlas/model-store.ts";
 import { type Inputs, listOf, openChain } from "../atlas/open.ts";
 import { INPUT_OPTIONS } from "../atlas/options.ts";
+import { disownOverwritten } from "../atlas/own-embeddings.ts";
 import { sampleOrigins } from "../atlas/sample-models.ts";
 import { BLANK_STATE, type State } from "../atlas/state.ts";
 import type { OutputOptions, StoreResult } from "../atlas/write-output.ts";
@@ -31,10 +32,14 @@ async function publishedModels(path: string, analysis: Analysis, samples: readon
   const names = new Set<string>(samples.map(composed));
   const models: Model[] = [];
   for (const model of analysis.models) {
-    const { forSubset, dropsCells = false, embedding, basis, describe } = hooksOf(model.kind);
+    const { forSubset, dropsCells = false, embedding, basis, labels, describe } = hooksOf(model.kind);
     const lacks = (column: string, value: string) => dropsCells || column === "sample" || names.has(composed(value));
-    const kept = forSubset ? await forSubset(model, { lacks, session, sample: async () => undefined }) : model;
-    if (kept && (dropsCells || isDeepStrictEqual(kept, model))) models.push(kept as Model);
+    const kept = forSubset
+      ? await forSubset(model, { lacks, session, values: () => undefined, sample: async () => undefined })
+      : model;
+    if (kept && (dropsCells || labels || isDeepStrictEqual(kept, model))) models.push(kept as Model);
+    else if (labels)
+      session.notice(`${path}: ${listNames([labels.column(model)])} is left out, since its condition names samples.`);
     else if (embedding && basis)
       session.notice(`${path}: ${listNames([embedding(model)[0]])} is left out, since its model holds cells' scores.`);
     else
@@ -56,8 +61,11 @@ function publishedRecipe(recipe: State["recipe"]): State["recipe"] {
 }
 
 /** Only the rows that a predicted label can reach. */
-function publishedLookups(lookups: readonly Lookup[], classifiers: readonly ClassifierModel[]): State["lookups"] {
-  const keys = new Map(classifiers.map(({ column, labels }) => [column.name, new Set<string>(labels.map(composed))]));
+function publishedLookups(
+  lookups: readonly Lookup[],
+  predicted: readonly (readonly [column: string, labels: readonly string[]])[],
+): State["lookups"] {
+  const keys = new Map(predicted.map(([column, labels]) => [column, new Set<string>(labels.map(composed))]));
   const kept = lookupsBy(lookups, [...keys.keys()]).flatMap((lookup) => {
     const own = keptLookups([lookup], (by, key) => keys.get(by)?.has(key) === true) ?? [];
     const values = own.flatMap(({ rows }) => rows.map(([, value]) => composed(value)));
@@ -78,10 +86,13 @@ export async function writeModels(inputs: Inputs, options: Options, table: Optio
     const source = session.own(await openChain(store, {}, { takesModelsOnly: true }));
     const { dataset } = source.chain;
     const stored = await readStored(dataset.inputs[0].cells);
-    const all = stored.analysis();
+    const all = (await disownOverwritten(dataset.inputs[0].cells, stored, session)).analysis();
     if (!all) throw dataError(store, "it is not a store with cellbrook's models", "give the output of `cellbrook run`");
     const analysis = await publishedModels(store, all, source.samples, session);
     const classifiers = await whileUnchanged(dataset, () => classifiersToPublish(source, analysis, options, session));
+    const given = labelModels(analysis.models).map(
+      ({ model, labels, column }) => [column, labels.given(model)] as const,
+    );
     const labels = classifiers.map(({ column }) => column.name);
     const lookups = await whileUnchanged(dataset, () => lookupsForLabels(source, labels, session));
     const state: State = {
@@ -89,7 +100,10 @@ export async function writeModels(inputs: Inputs, options: Options, table: Optio
       matrix: stored.state.matrix,
       training: "other",
       recipe: publishedRecipe(stored.state.recipe),
-      lookups: publishedLookups(lookups, classifiers),
+      lookups: publishedLookups(lookups, [
+        ...classifiers.map(({ column, labels }) => [column.name, labels] as const),
+        ...given,
+      ]),
       derived: sampleOrigins(stored.state.derived),
     };
     const history = [historyEntry("convert", { inputs: [] }, options, table)];

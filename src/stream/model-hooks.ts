@@ -24,16 +24,46 @@ export type Fitted<M> = M | undefined | Promise<M | undefined>;
 
 export type NameTest = (column: string, value: string) => boolean;
 
+/** The values of a column, in the order of the cells. */
+export type LabelRuns = Iterable<readonly (string | null)[]> | AsyncIterable<readonly (string | null)[]>;
+
 /** The cells of a subset. */
 export interface SubsetCells {
   /** Whether none of them has this value. */
   readonly lacks: NameTest;
   readonly session: Session;
+  /** Undefined if there are no cells, or they have no such column. */
+  values(column: string): LabelRuns | undefined;
   /** The leading columns of an embedding, if they have it, for at most so many of them: always the same ones. */
   sample(
     embedding: readonly [string, number],
     most: number,
   ): Promise<{ count: number; width: number; values: Float32Array } | undefined>;
+}
+
+/** Where a model of labels meets new cells. */
+export interface NewCells {
+  /** The store that the model belongs to. */
+  readonly reference: string;
+  /** The inputs before this one hold stored cells, which keep their labels. */
+  readonly firstInput?: number;
+  /** The inputs that lack too many genes for a poor fit to mean anything. */
+  readonly poorInputs?: readonly number[];
+}
+
+/** How a model gives new cells the labels of a stored column. No other model builds on it. */
+export interface Labels<M> {
+  column(model: M): string;
+  /** The labels that it can give. */
+  given(model: M): readonly string[];
+  /** The columns by which it chooses the cells that get one. */
+  goesBy(model: M): readonly string[];
+  /** Adds what fills the column, marked as predicted. This comes after all models, and after the kept tables. */
+  give(model: M, pipeline: Pipeline, cells: NewCells): void;
+  /** Whether a store's values are still the model's. In a projection they are not those that it learnt from. */
+  areStill(model: M, values: LabelRuns, wereLearnt: boolean): Promise<boolean>;
+  /** For a refit: those that can be learnt in the new components. */
+  learnAgain(models: readonly M[], pipeline: Pipeline, space: { basis: string; width: number }): Promise<M[]>;
 }
 
 export interface ModelKind<M extends AnyModel = AnyModel> extends Transform<M> {
@@ -43,6 +73,8 @@ export interface ModelKind<M extends AnyModel = AnyModel> extends Transform<M> {
   readonly integrates?: boolean;
   /** The groups of new cells that its `fitQuery` has corrected. */
   mappedGroups?(model: M): readonly MappedGroup[];
+  /** Set if it gives labels, in which case it changes no block by itself. */
+  readonly labels?: Labels<M>;
   /**
    * What a refit of the store `label` takes over: `options` that join the recorded ones, which hold no file and know
    * of no dropped cell; or the `step` that makes this model again.

@@ -1,6 +1,6 @@
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
-import { annotate, append, convert, doublets, embed, normalize, run, runProjection } from "../../src/index.ts";
+import { annotate, append, convert, doublets, embed, leiden, normalize, run, runProjection } from "../../src/index.ts";
 import { first, inThread, KINDS, second, smallRun } from "../support/atlas.js";
 import { contentsOf, temporaryFolder, temporaryPath, writeFile } from "../support/files.js";
 import { writeLayered } from "../support/layered.js";
@@ -50,12 +50,13 @@ describe.each(CASES)("in %s, with stores in %s, through %s", (scheme, kind, _, r
 });
 
 test.skipIf(!SCHEMES.includes("s3"))(
-  "embed, label transfer, normalize and the growth of a graph give the same bits in a bucket",
+  "leiden, embed, label transfer, normalize and the growth of a graph give the same bits in a bucket",
   async () => {
     const bucket = await newBucket("s3");
     async function work(at, options) {
       const onto = at("atlas.zarr");
       await run(first, { ...smallRun, ...options, output: onto });
+      await leiden(onto, options);
       await embed(onto, { ...options, iterations: 5 });
       await runProjection(second, { ...options, onto, transfer: "sample", output: at("query.arrow") });
       await normalize("log", onto, { ...options, output: at("logged.arrow") });

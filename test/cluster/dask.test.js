@@ -17,6 +17,7 @@ import {
   doublets,
   embed,
   fit,
+  leiden,
   logTransform,
   open,
   project,
@@ -197,7 +198,7 @@ describe("the same bits as a local run", () => {
     expect((await readAll(output, { columns: ["kind"] })).columns.kind).toEqual(second.barcodes.map(() => "Ген"));
   });
 
-  test("for GLM-PCA with annotations, and a layout of it", async () => {
+  test("for GLM-PCA with annotations, and clusters and a layout of it", async () => {
     const annotations = temporaryPath("cells.csv");
     writeFileSync(annotations, ["barcode,type", ...second.barcodes.map((name, i) => `${name},t${i % 4}`)].join("\n"));
     const [here, there] = [temporaryPath("a.zarr"), temporaryPath("a.zarr")];
@@ -206,6 +207,7 @@ describe("the same bits as a local run", () => {
       [there, onCluster],
     ]) {
       await run(arriving, { ...smallRun, ...options, annotations, reduce: "glm-pca", maxIterations: 2, output });
+      await leiden(output, { ...options, resolution: [1, 2] });
       await embed(output, { ...options, iterations: 5 });
       await append(output, inputs[0], { ...options, samples: ["later"] });
     }

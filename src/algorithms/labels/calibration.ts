@@ -14,13 +14,16 @@ import {
   type Training,
 } from "./discriminant.ts";
 
-export interface Calibration {
-  /** The classes' scores are divided by it before their softmax. */
-  readonly temperature: number;
+export interface Typical {
   /** For each class, the median fit of the labelled reference cells that are closest to it. */
   readonly typicalFits: Float64Array;
   /** Likewise, of the fit times the length of the scores. */
   readonly typicalLengths: Float64Array;
+}
+
+export interface Calibration extends Typical {
+  /** The classes' scores are divided by it before their softmax. */
+  readonly temperature: number;
 }
 
 /** Cells by the bin of a value's logarithm. */
@@ -45,18 +48,18 @@ const LEAST = { fit: 0.5, length: 0.4 };
 
 const binOf = (value: number) => Math.round(BINS_PER_DOUBLING * Math.log2(Math.max(LEAST_VALUE, value)));
 
-export const calibrationEvidence = defineReducer<Training & Discriminant, Evidence>({
+export const calibrationEvidence = defineReducer<Training & Discriminant & { hasConfidence?: false }, Evidence>({
   name: "calibrationEvidence",
   ...READS_TRAINING,
   start(settings, arena) {
-    const { keys } = settings;
+    const { keys, hasConfidence = true } = settings;
     const [classesOf, classify] = [classCoder(settings), prepareDiscriminant(settings, 1, arena)];
     const [errors, work] = [arena.zeros(TEMPERATURES), arena.float64(3 * TEMPERATURES)];
     const [fits, lengths] = [keys.map((): Bins => new Map()), keys.map((): Bins => new Map())];
     return {
       add(block) {
         const [classes, found] = [classesOf(block), classify(block)];
-        kernels.addSoftmaxErrors(...found.scoring, classes, TEMPERATURES, work, errors);
+        if (hasConfidence) kernels.addSoftmaxErrors(...found.scoring, classes, TEMPERATURES, work, errors);
         for (const [cell, closest] of found.closest.entries()) {
           if (classes[cell] === keys.length) continue;
           addAt(fits[closest], binOf(found.fits[cell]), 1);
@@ -89,7 +92,7 @@ export function calibrate({ errors, fits, lengths }: Evidence): Calibration {
 }
 
 export function isUnknown(
-  { typicalFits, typicalLengths }: Calibration,
+  { typicalFits, typicalLengths }: Typical,
   { closest, fits, lengths }: Classified,
   cell: number,
 ): boolean {

@@ -4,7 +4,7 @@ import type { ColumnSchema } from "../../stream/columns.ts";
 import { plural } from "../../stream/errors.ts";
 import { defineTransform } from "../../stream/model-hooks.ts";
 import { vectorSchema } from "../numerics/schemas.ts";
-import { type Calibration, isUnknown } from "./calibration.ts";
+import { type Calibration, isUnknown, type Typical } from "./calibration.ts";
 import { predictedNames, UNKNOWN, withUnknown } from "./columns.ts";
 import { type Discriminant, prepareDiscriminant } from "./discriminant.ts";
 
@@ -19,7 +19,7 @@ export interface ClassifierModel extends Discriminant, Calibration {
   readonly poorInputs?: readonly number[];
 }
 
-function fitsTogether(model: Omit<ClassifierModel, "kind">): boolean {
+export function hasNumbersForEach(model: Discriminant & Typical & { labels: readonly string[] }): boolean {
   const { labels, width, weights, directions, offsets, typicalFits, typicalLengths } = model;
   return (
     [weights, directions].every(({ length }) => length === labels.length * width) &&
@@ -53,7 +53,7 @@ defineTransform<ClassifierModel>({
         typicalFits: vector,
         typicalLengths: vector,
       })
-      .refine(fitsTogether, "expected numbers for each label and component");
+      .refine(hasNumbersForEach, "expected numbers for each label and component");
   },
   basis: ({ basis, width }) => [basis, width],
   describe: ({ column, labels, basis }) => `${plural(labels.length, "label")} of ${column.name}, from ${basis}`,

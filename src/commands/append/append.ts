@@ -154,17 +154,17 @@ async function grow(atlas: GrowingAtlas, inputs: Inputs, options: AppendOptions)
   const entry = arrivals?.subset?.entry(whole) ?? whole;
   let change: Change | undefined = arrivals && { entry, state, ledger, genes: arrivals.genes };
   let components: CachedEmbedding[] = [];
+  let figures = arrivals?.figures ?? [];
   // Asked for again after a crash or by a nightly job, a fit on the same cells is not repeated.
   if (refitting && (arrivals || atlas.state.training !== "all" || !(skipExisting || followsCrash))) {
-    const { components: scores, ...refitted } = await refit(
-      atlas,
-      refitting.plan,
-      state.tallies ?? atlas.state.tallies,
-      refitting.holding,
-      arrivals,
-    );
+    const {
+      components: scores,
+      figures: later,
+      ...refitted
+    } = await refit(atlas, refitting.plan, state.tallies ?? atlas.state.tallies, refitting.holding, arrivals);
     change = { entry, ledger, ...refitted, state: { ...state, training: "all", figures: undefined } };
     components = scores;
+    figures = mergeFigures(figures, later);
   }
   if (change && arrivals)
     change = { ...change, parts: arrivals.parts, state: { ...change.state, ...arrivals.layerState } };
@@ -179,7 +179,7 @@ async function grow(atlas: GrowingAtlas, inputs: Inputs, options: AppendOptions)
   if (empty.length > 0) session.notice(`Warning: no cell of ${listNames(empty)} passes the filters.`);
   const result = {
     store: path,
-    added,
+    added: withFigures(added, figures),
     skipped: admission.repeats,
     keptOut: admission.keptOut,
     cellsRead: arrivals?.dataset.cellCount ?? 0,
@@ -190,7 +190,7 @@ async function grow(atlas: GrowingAtlas, inputs: Inputs, options: AppendOptions)
     ...judgeSamples(
       { path, analysis: atlas.analysis, canRefit: !input.cells.lacksValues },
       added,
-      arrivals?.figures ?? [],
+      figures,
       session.notice,
     ),
     mapped: arrivals?.mapped,

@@ -153,7 +153,7 @@ async function takeIn(source: ChainSource, options: ArrivalOptions, intake: Inta
 
   const [transfer, draw] = [await intake.transfer?.(), await intake.draw?.()];
   const labelling = planLabelling(
-    { path: atlas.path, analysis, lookups: atlas.state.lookups, transfer },
+    { path: atlas.path, analysis, lookups: atlas.state.lookups, transfer, awaitsRefit: holding !== undefined },
     projection.match,
   );
 

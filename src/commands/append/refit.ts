@@ -8,6 +8,7 @@ import type { Change } from "../../atlas/change-store.ts";
 import { type Analysis, analysisOf, unmeasuredIn } from "../../atlas/fit.ts";
 import { analysedGeneData } from "../../atlas/gene-data.ts";
 import { fromRecorded } from "../../atlas/history.ts";
+import { giveLabels, learnLabelsAgain } from "../../atlas/label-models.ts";
 import { withMergedInputs } from "../../atlas/listings.ts";
 import { Output } from "../../atlas/output.ts";
 import { samplesOf } from "../../atlas/sample-ledger.ts";
@@ -29,6 +30,7 @@ import { MEASURED } from "../../stream/extras.ts";
 import type { MergedInput } from "../../stream/input.ts";
 import { hooksOf } from "../../stream/model-hooks.ts";
 import { type Step, stepWithoutPass } from "../../stream/pipeline.ts";
+import type { SampleFigure } from "../../stream/sample-figures.ts";
 import { planRun, type RunOptions } from "../run.ts";
 import type { Arrivals } from "./arrivals.ts";
 import type { GrowingAtlas } from "./growing.ts";
@@ -154,7 +156,12 @@ export async function refit(
   tallies: State["tallies"],
   holding: Holding,
   arrivals?: Arrivals,
-): Promise<Required<Pick<Change, "genes" | "saved" | "analysis" | "derived">> & { components: CachedEmbedding[] }> {
+): Promise<
+  Required<Pick<Change, "genes" | "saved" | "analysis" | "derived">> & {
+    components: CachedEmbedding[];
+    figures: readonly SampleFigure[];
+  }
+> {
   const { session, writer, state } = atlas;
   const dataset = await allCells(atlas, omitsZeros, holding, arrivals);
   const source = session.own(new ChainSource(new Chain(dataset), undefined, []));
@@ -173,16 +180,22 @@ export async function refit(
     pipeline.cache();
     return output.counts().fit(pipeline);
   });
-  await pipeline.fit([...qcSteps, sizing, ...modelSteps, caching, output.cells(dataset.embeddings)]);
+  let [modelCount, learnt]: [number, Model[]] = [0, []];
+  const labelling = stepWithoutPass("labels", async () => {
+    modelCount = pipeline.models.length;
+    learnt = await learnLabelsAgain(atlas.path, atlas.analysis?.models ?? [], pipeline);
+    if (arrivals) giveLabels(pipeline, learnt, state.lookups ?? [], { reference: atlas.path, firstInput: 1 });
+  });
+  await pipeline.fit([...qcSteps, sizing, ...modelSteps, caching, labelling, output.cells(dataset.embeddings)]);
 
-  const fitted = [...analysisOf(source, pipeline).models];
+  const fitted = analysisOf(source, pipeline).models.slice(0, modelCount);
   const leading = cellModels.map((model) => withTallies(model, tallies) ?? (fitted.shift() as Model));
   const { genes } = dataset;
   const { geneMatrices } = arrivals?.genes ?? sameGenes(atlas, []);
   const analysis: Analysis = {
     genes,
     geneColumns: pipeline.geneColumns,
-    models: [...leading, ...fitted],
+    models: [...leading, ...fitted, ...learnt],
     unmeasured: unmeasuredIn(dataset),
   };
   const made = analysedGeneData(pipeline, analysis, [...genes.ids.keys()]);
@@ -193,5 +206,12 @@ export async function refit(
     geneColumns: made.geneColumns,
     geneMatrices: new Map([...geneMatrices, ...loadings]),
   };
-  return { genes: tables, saved: made.saved, analysis, derived: originsOf(analysis.models), components };
+  return {
+    genes: tables,
+    saved: made.saved,
+    analysis,
+    derived: originsOf(analysis.models),
+    components,
+    figures: pipeline.figures,
+  };
 }

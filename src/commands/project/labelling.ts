@@ -4,6 +4,7 @@ import { predictedNames, UNKNOWN } from "../../algorithms/labels/columns.ts";
 import { observeLabels, type TransferredLabel, unknownShares } from "../../algorithms/labels/tally.ts";
 import { reportMeans } from "../../algorithms/numerics/sample-means.ts";
 import type { Analysis } from "../../atlas/fit.ts";
+import { giveLabels, labelModels, setAside } from "../../atlas/label-models.ts";
 import { addLookup, inOrder, keysAmong, type Lookup, lookupsBy } from "../../atlas/lookups.ts";
 import type { QueryMatch } from "../../atlas/matching.ts";
 import { type Origins, originsOf } from "../../atlas/state.ts";
@@ -24,6 +25,8 @@ export interface Reference {
   readonly analysis?: Analysis;
   readonly lookups?: readonly Lookup[];
   readonly transfer?: Transfer;
+  /** Whether a refit follows, which gives the labels of the stored models itself. */
+  readonly awaitsRefit?: boolean;
 }
 
 export interface Labelling {
@@ -73,9 +76,11 @@ export function planLabelling(reference: Reference, match: QueryMatch): Labellin
   const classifiers = transfer?.classifiers.map((model) => ({ ...model, poorInputs: match.poorInputs })) ?? [];
   const models = [...classifiers, ...(neighbours ? [neighbours] : [])];
   const awaited = lookupsBy(lookups, [...columns, ...columns.map((name) => predictedNames(name).label)]);
+  const modelled = labelModels(reference.analysis?.models).map(({ column }) => column);
+  const early = lookups.filter((lookup) => !lookupsBy(lookups, modelled).includes(lookup));
   const labels: TransferredLabel[] = [];
   return {
-    byKnownKeys: stepWithoutPass("lookups", (pipeline) => addLookups(pipeline, lookups, awaited)),
+    byKnownKeys: stepWithoutPass("lookups", (pipeline) => addLookups(pipeline, early, awaited)),
     byScores: stepWithoutPass("labels", (pipeline) => {
       if (classifiers.some(({ callsUnknown }) => callsUnknown)) warnOfHiddenTypes(reference, match, pipeline);
       for (const model of models) pipeline.add(model);
@@ -84,7 +89,10 @@ export function planLabelling(reference: Reference, match: QueryMatch): Labellin
         const heading = { name: `${UNKNOWN}_${column.name}`, title: `Unknown ${column.name}`, unit: "share" } as const;
         reportMeans(pipeline, heading, { column: predictedNames(column.name).label, equals: UNKNOWN });
       }
+      setAside(pipeline, modelled);
       for (const lookup of awaited) addLookup(pipeline, lookup);
+      const cells = { reference: reference.path, poorInputs: match.poorInputs };
+      if (!reference.awaitsRefit) giveLabels(pipeline, reference.analysis?.models ?? [], lookups, cells);
     }),
     derived: originsOf(models),
     result: () => ({ labels, unknownShares: unknownShares(classifiers, labels) }),

@@ -18,6 +18,7 @@ export * from "./glm-pca";
 export * from "./harmony";
 export * from "./inflate";
 export * from "./labels";
+export * from "./leiden";
 export * from "./lz4";
 export * from "./lzf";
 export * from "./markers";

@@ -3,7 +3,7 @@
 import { rmSync } from "node:fs";
 import { join } from "node:path";
 import { Arena } from "../../kernels/memory.ts";
-import type { Session } from "../contracts.ts";
+import type { Scratch } from "../contracts.ts";
 import { withFile } from "../files.ts";
 
 /** Rows in CSR form. */
@@ -35,7 +35,7 @@ export class GraphWriter implements GraphFile {
   cellCount = 0;
   linkCount = 0;
 
-  constructor({ scratch }: Pick<Session, "scratch">) {
+  constructor({ scratch }: { readonly scratch: Pick<Scratch, "folder"> }) {
     this.folder = scratch.folder("graph");
     this.#append("offsets", Float64Array.of(0));
     for (const name of ["indices", "weights"]) this.#append(name, new Uint8Array(0));

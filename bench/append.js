@@ -1,36 +1,43 @@
-import { rmSync } from "node:fs";
-import { join } from "node:path";
+// Appends 10,000 cells to an integrated, clustered atlas, and to one of a tenth of its size.
+import { existsSync, rmSync } from "node:fs";
+import { parseArgs } from "node:util";
 import { setUpPython } from "../scripts/python.js";
-import {
-  describeCost,
-  machine,
-  measureCommand,
-  prepared,
-  simulated,
-  THREADS,
-  typical,
-  verdict,
-  workspace,
-} from "./harness.js";
+import { describeCost, machine, measureCommand, simulatedStudy, THREADS, typical, verdict } from "./harness.js";
+import { atlasPath, BUDGET, makeAtlas } from "./study-atlas.js";
+
+const { values } = parseArgs({
+  options: { cells: { type: "string", default: "1000000" }, reuse: { type: "boolean" } },
+});
+const sizes = [Number(values.cells) / 10, Number(values.cells)];
 
 setUpPython();
 console.log(`${THREADS} threads of ${machine}`);
-const arrivals = [2, 3, 4].map((seed) => prepared(`simulated-5000-seed-${seed}.h5`, "simulate.py", 5000, seed));
-const part = simulated(50_000);
+const { files: arrivals } = simulatedStudy(3, 10_000, 101);
+for (const cells of sizes) if (!(values.reuse && existsSync(atlasPath(cells)))) await makeAtlas(cells);
+
+/** It is taken back, so that each is the store's first and must write the predicted columns for all cells. */
+function appendOnce(store, input, ...flags) {
+  const run = measureCommand("append", store, input, "--transfer", "cell_type", ...BUDGET.flags, ...flags);
+  measureCommand("undo", store);
+  return run;
+}
+
+const stagesOf = ({ stages }) => stages.map(({ name, seconds }) => `${name} ${seconds.toFixed(1)}`).join(", ");
 
 for (const kind of ["zarr", "arrow"]) {
-  const stores = [1, 10].map((copies) => {
-    const path = join(workspace, `atlas-${copies}.${kind}`);
-    const samples = Array.from({ length: copies }, (_, copy) => `part${copy}`);
-    measureCommand("run", ...samples.map(() => part), "--samples", samples.join(), "-o", path, "--overwrite");
-    return path;
-  });
-  const runs = arrivals.map((input) => stores.map((store) => measureCommand("append", store, input)));
-  const [small, large] = stores.map((_, i) => typical(runs.map((pair) => pair[i])));
-  const ratio = large.seconds / small.seconds;
-  console.log(`\nAppending 5,000 cells in ${kind}, the median of ${runs.length} samples`);
-  console.log(`  to 50,000: ${describeCost(small)}\n  to 500,000: ${describeCost(large)}`);
-  console.log(`  ${ratio.toFixed(2)} times as long (target 1.5: ${verdict(ratio <= 1.5)})`);
-  console.log(`  verify of the larger: ${describeCost(measureCommand("verify", stores[1]))}`);
-  for (const store of stores) rmSync(store, { recursive: true });
+  const stores = sizes.map((cells) => atlasPath(cells).replace(/zarr$/, kind));
+  for (const [i, store] of kind === "arrow" ? stores.entries() : [])
+    measureCommand("convert", atlasPath(sizes[i]), "-o", store, "--overwrite");
+  const runs = arrivals.map((input) => stores.map((store) => appendOnce(store, input, "--no-graph")));
+  const costs = stores.map((_, i) => typical(runs.map((pair) => pair[i])));
+  console.log(`\nAppending 10,000 cells in ${kind} with --transfer, the median of ${runs.length} samples`);
+  for (const [i, cost] of costs.entries()) {
+    const whole = appendOnce(stores[i], arrivals[0]);
+    console.log(`  to ${sizes[i].toLocaleString("en")}: ${describeCost(cost)} (${stagesOf(cost)})`);
+    console.log(`    with the graph extended: ${describeCost(whole)} (${stagesOf(whole)})`);
+    console.log(`    within 512 MB: ${verdict(Math.max(cost.megabytes, whole.megabytes) <= BUDGET.megabytes)}`);
+  }
+  const ratio = costs[1].seconds / costs[0].seconds;
+  console.log(`  ${ratio.toFixed(2)} times as long without the graph (target 2: ${verdict(ratio <= 2)})`);
+  for (const store of kind === "arrow" ? stores : []) rmSync(store, { recursive: true });
 }

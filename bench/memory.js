@@ -1,5 +1,5 @@
 // The peak memory of every command, beside what --memory promises.
-import { cpSync, mkdirSync, rmSync } from "node:fs";
+import { cpSync, existsSync, mkdirSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { parseArgs } from "node:util";
 import { setUpPython } from "../scripts/python.js";
@@ -26,7 +26,7 @@ const [regions, ends] = [regionTable(300_000, 12_500), clusteredEnds(1_000_000)]
 const folder = join(workspace, "memory");
 rmSync(folder, { recursive: true, force: true });
 mkdirSync(folder);
-const [store, copy] = ["atlas.zarr", "copy.zarr"].map((name) => join(folder, name));
+const [store, study, copy] = ["atlas.zarr", "study.zarr", "copy.zarr"].map((name) => join(folder, name));
 const sample = prepared("simulated-5000-later.h5", "simulate.py", 5000, 2);
 measureCommand("run", counts, "--annotations", types, "-o", store);
 
@@ -36,12 +36,16 @@ const COMMANDS = {
   qc: ["qc", counts, ...to("qc")],
   run: ["run", counts, ...to("a.zarr")],
   "run to Arrow": ["run", counts, ...to("a.arrow")],
+  "run --integrate": ["run", counts, "--annotations", donors, "--integrate", "donor", ...to("a.zarr")],
   "run sctransform": ["run", counts, "--normalize", "sctransform", ...to("a.zarr")],
   "run glm-pca": ["run", counts, "--reduce", "glm-pca", "--components", 10, "--max-iterations", 3, ...to("a.zarr")],
   project: ["project", counts, "--onto", store, "--transfer", "type", ...to("a.zarr")],
   append: ["append", copy, sample, "--samples", "new"],
   "append --refit": ["append", copy, sample, "--samples", "new", "--refit"],
   embed: ["embed", copy, "--iterations", 20],
+  doublets: ["doublets", copy],
+  leiden: ["leiden", copy],
+  "append to a study": ["append", copy, sample, "--samples", "new", "--transfer", "type"],
   annotate: ["annotate", copy, "--annotations", donors],
   remove: ["remove", copy, "--where", "type == type07"],
   "convert --models-only": ["convert", store, "--models-only", "--transfer", "type", ...to("a.zarr")],
@@ -70,10 +74,23 @@ const COMMANDS = {
   demo: ["demo", ...to("demo")],
 };
 
-function peak(args, { flags, budget }) {
+/** A store with all that new cells can get. */
+function studyStore() {
+  if (existsSync(study)) return study;
+  measureCommand("run", counts, "--annotations", types, "--annotations", donors, "--integrate", "donor", "-o", study);
+  for (const args of [
+    ["doublets", study],
+    ["leiden", study],
+    ["embed", study, "--iterations", 20],
+  ])
+    measureCommand(...args);
+  return study;
+}
+
+function peak(name, args, { flags, budget }) {
   for (const path of [join(folder, "out"), copy]) rmSync(path, { recursive: true, force: true });
   mkdirSync(join(folder, "out"));
-  if (args.includes(copy)) cpSync(store, copy, { recursive: true });
+  if (args.includes(copy)) cpSync(name.endsWith("study") ? studyStore() : store, copy, { recursive: true });
   try {
     const { megabytes, seconds } = measureCommand(...args, ...flags);
     const used = Math.round((megabytes * 1e6) / 2 ** 20);
@@ -88,5 +105,5 @@ const row = (cells) => console.log(cells.map((cell) => cell.padEnd(30)).join("")
 console.log(`Peak memory on ${values.cells} cells; ${machine}`);
 row(["", ...settings.map(({ flags }) => flags.join(" "))]);
 for (const [name, args] of Object.entries(COMMANDS))
-  if (new RegExp(values.only).test(name)) row([name, ...settings.map((setting) => peak(args, setting))]);
+  if (new RegExp(values.only).test(name)) row([name, ...settings.map((setting) => peak(name, args, setting))]);
 for (const path of [folder, regions, ends]) rmSync(path, { recursive: true });

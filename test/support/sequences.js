@@ -16,6 +16,7 @@ import { tracesOf } from "./traces.js";
 import { dense, sparse, writeH5ad } from "./trees.js";
 
 const USER_COLUMNS = ["type", "arm", "note"];
+const MADE_COLUMNS = ["doublet_score", "leiden"];
 const flagsOf = (options) =>
   Object.entries(options).flatMap(([name, value]) => [
     `--${name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`,
@@ -25,13 +26,14 @@ const flagsOf = (options) =>
 /** Each cell has a name like no other's, a type and a place in an embedding of the user's. Two samples in three have a layer. */
 async function newSample(number) {
   const sample = `patient${number}x`;
-  const matrix = simulate({ seed: 100 + number, cells: 24, genes: 50, depth: 3 });
+  const matrix = simulate({ seed: 100 + number, cells: number % 2 ? 51 : 24, genes: 50, depth: 3 });
   const cells = matrix.counts.map((counts, cell) => ({
     barcode: `cell${number}n${cell}x`,
     sample,
     counts,
     own: [number, cell],
-    spliced: number % 3 === 2 ? undefined : counts.map((count, gene) => (gene === cell ? 1000 + number : count >> 1)),
+    spliced:
+      number % 3 === 2 ? undefined : counts.map((count, gene) => (gene === cell % 50 ? 1000 + number : count >> 1)),
     type: "BTM"[cell % 3],
   }));
   const all = (name) => cells.map((cell) => cell[name]);
@@ -75,6 +77,12 @@ const STEPS = {
     const options = { name, iterations: 3, neighbors: 5, overwrite: true };
     return { command: "embed", options, cells: model.cells, layouts: [...new Set([...model.layouts, `X_${name}`])] };
   },
+  leiden({ model }, pick) {
+    const options = { resolution: pick([0.5, 2]), neighbors: 5, overwrite: true };
+    return { command: "leiden", options, cells: model.cells, made: [...new Set([...model.made, "leiden"])] };
+  },
+  doublets: ({ model: { cells, made } }) =>
+    !made.includes("doublet_score") && { command: "doublets", options: {}, cells, made: [...made, "doublet_score"] },
   remove({ model }, pick) {
     const { where, cells } = choose(model, pick, "==");
     return cells.length >= 12 && { command: "remove", options: { where }, cells, isFinal: true };
@@ -97,13 +105,12 @@ function choose({ cells }, pick, operator) {
 
 function perform(store, { command, input, options }) {
   const all = { ...inThread, ...options };
-  const { annotate, convert, embed, remove, undo } = library;
   if (command === "append") return library.append(store, input ?? [], all);
-  return { annotate, convert, embed, remove, undo }[command](store, all);
+  return library[command](store, all);
 }
 
-/** Returns each cell's places in the embeddings. */
-async function expectModel(store, { cells, layouts, commands }, known) {
+/** Returns each cell's places in the embeddings, with its cluster and its doublet score. */
+async function expectModel(store, { cells, layouts, made, commands }, known) {
   expect((await library.verify(store, inThread)).damage).toEqual([]);
   const [{ rows, columns, geneColumns }, { embeddings }] = [await everythingIn(store), await cellsOf(library, store)];
   expect(rows).toEqual(cells.map(({ counts }) => counts));
@@ -120,7 +127,9 @@ async function expectModel(store, { cells, layouts, commands }, known) {
   expect([samples, history.length]).toEqual([[...new Set(cells.map(({ sample }) => sample))], commands]);
 
   const places = new Map();
-  for (const [name, all] of Object.entries(embeddings)) {
+  expect(MADE_COLUMNS.filter((name) => name in columns)).toEqual(made.toSorted());
+  expect(columns.leiden ?? []).not.toContain(null);
+  for (const [name, all] of [...Object.entries(embeddings), ...made.map((name) => [name, columns[name]])]) {
     const width = all.length / cells.length;
     for (const [i, { barcode }] of cells.entries())
       places.set(`${name} ${barcode}`, all.slice(i * width, (i + 1) * width));
@@ -137,12 +146,16 @@ async function kill(life, { command, input, options }, moment) {
   return hasCommitted;
 }
 
-function modelAfter(model, { command, options, cells, layouts = model.layouts, moves, isFinal, restores }) {
+function modelAfter(
+  model,
+  { command, options, cells, layouts = model.layouts, made = model.made, moves, isFinal, restores },
+) {
   if (restores) return { ...restores, before: undefined };
-  const stays = ([key]) => !moves && !(command === "embed" && key.startsWith(`X_${options.name} `));
+  const remade = { embed: `X_${options.name} `, leiden: "leiden " }[command];
+  const stays = ([key]) => !(moves && key.startsWith("X_")) && !(remade && key.startsWith(remade));
   const places = new Map([...model.places].filter(stays));
   const isFitted = moves || (model.isFitted && cells.length === model.cells.length);
-  return { cells, layouts, places, isFitted, commands: model.commands + 1, before: isFinal ? undefined : model };
+  return { cells, layouts, made, places, isFitted, commands: model.commands + 1, before: isFinal ? undefined : model };
 }
 
 async function takeStep(life, step, random) {
@@ -183,11 +196,13 @@ export async function liveThrough(seed, kind, stepCount) {
   const pick = (items) => items[Math.floor(random.uniform() * items.length)];
   const arrivals = [await newSample(0), await newSample(1)];
   const store = temporaryPath(`atlas.${kind}`);
-  const settings = { minGenes: 0, genes: 20, components: 3, chunkMegabytes: 0.015 };
+  const integrate = seed % 4 < 2 ? undefined : ["sample"];
+  const settings = { integrate, minGenes: 0, genes: 20, components: 3, chunkMegabytes: 0.015 };
   const paths = arrivals.map(({ path }) => path);
   await library.run(paths, { ...inThread, ...settings, output: store });
   writeFileSync(join(store, "NOTES.txt"), "mine");
-  const model = { cells: arrivals.flatMap(({ cells }) => cells), layouts: [], isFitted: true, commands: 1 };
+  const layouts = integrate ? ["X_pca_harmony"] : [];
+  const model = { cells: arrivals.flatMap(({ cells }) => cells), layouts, made: [], isFitted: true, commands: 1 };
   const life = { store, arrivals, model: { ...model, places: await expectModel(store, model, []) } };
   const taken = [];
   while (taken.length < stepCount) {

@@ -9,6 +9,7 @@ import { defineReducer } from "../../stream/registry.ts";
 import type { Points } from "../neighbours/points.ts";
 import { cellKey, IDENTITY_COLUMNS, mix } from "../numerics/cell-hash.ts";
 import { sum } from "../numerics/vectors.ts";
+import { CellDraw, type DrawnCells, mergeDraws } from "./drawn-cells.ts";
 import { mixingOf } from "./mixing.ts";
 
 export const MIXING = { name: "mixing", title: "Mixing", unit: "number" } as const;
@@ -30,38 +31,30 @@ export interface AtlasDraw {
   readonly strengths: Float64Array;
 }
 
-type Drawn = { readonly hash: number; readonly scores: Float32Array }[];
-type Draws = Map<string, Drawn>;
-
-/** Keeps the cells of smallest hash, in its order. */
-function offer(draws: Draws, sample: string, hash: number, scoresOf: () => Float32Array): void {
-  if (!draws.has(sample) && draws.size < MOST_SAMPLES) draws.set(sample, []);
-  const drawn = draws.get(sample);
-  if (!drawn || hash >= (drawn[CELLS_OF_A_SIDE - 1]?.hash ?? Infinity)) return;
-  drawn.splice(drawn.findLastIndex((other) => other.hash <= hash) + 1, 0, { hash, scores: scoresOf() });
-  drawn.splice(CELLS_OF_A_SIDE);
-}
-
-const drawsBySample = defineReducer<{ basis: string; width: number }, Draws>({
+const drawsBySample = defineReducer<{ basis: string; width: number }, Map<string, DrawnCells>>({
   name: "drawsBySample",
   needs: ({ basis }) => [...IDENTITY_COLUMNS, embeddingKey(basis)],
   ignoresValues: () => true,
   start({ basis, width }) {
-    const draws: Draws = new Map();
+    const draws = new Map<string, CellDraw>();
     return {
       add(block) {
         const [samples, scores] = [block.columns.get("sample"), block.embeddings.get(basis) as Float64Array];
         for (let cell = 0; cell < block.cellCount; cell++) {
-          const scoresOf = () => Float32Array.from(scores.subarray(cell * width, (cell + 1) * width));
-          offer(draws, String(samples?.[cell] ?? ""), cellKey(block, cell)[1], scoresOf);
+          const sample = String(samples?.[cell] ?? "");
+          if (!draws.has(sample) && draws.size < MOST_SAMPLES) draws.set(sample, new CellDraw(CELLS_OF_A_SIDE, width));
+          draws.get(sample)?.offer(cellKey(block, cell)[1], [scores], cell, width);
         }
       },
-      finish: () => draws,
+      finish: () => new Map(Array.from(draws, ([sample, draw]) => [sample, draw.finish()])),
     };
   },
   merge(earlier, later) {
-    for (const [sample, drawn] of later)
-      for (const { hash, scores } of drawn) offer(earlier, sample, hash, () => scores.slice());
+    for (const [sample, drawn] of later) {
+      const known = earlier.get(sample);
+      if (known) earlier.set(sample, mergeDraws(known, drawn, CELLS_OF_A_SIDE));
+      else if (earlier.size < MOST_SAMPLES) earlier.set(sample, structuredClone(drawn));
+    }
     return earlier;
   },
 });
@@ -72,14 +65,14 @@ function weightsOf(strengths: Float64Array): Float64Array {
   return strengths.map((strength) => (strength > 0 ? 1 - noise / strength ** 2 : 0));
 }
 
-function mixingWith({ points: { count, width, values }, strengths }: AtlasDraw, drawn: Drawn): number {
-  const side = Math.min(count, drawn.length);
+function mixingWith({ points: { count, width, values }, strengths }: AtlasDraw, drawn: DrawnCells): number {
+  const side = Math.min(count, drawn.hashes.length);
   if (side < CELLS_PER_NEIGHBOUR) return Number.NaN;
   const shuffled = Array.from({ length: count }, (_, point) => point).sort((a, b) => mix(a, 0) - mix(b, 0));
   const both = { count: 2 * side, width, values: new Float32Array(2 * side * width) };
   const weights = weightsOf(strengths);
   const sides = new Uint8Array(2 * side).fill(1, side);
-  for (let i = 0; i < side; i++) both.values.set(drawn[i].scores, i * width);
+  both.values.set(drawn.values.subarray(0, side * width));
   const figures = Array.from({ length: Math.min(DRAWS, Math.floor(count / side)) }, (_, draw) => {
     for (const [i, point] of shuffled.slice(draw * side, (draw + 1) * side).entries())
       both.values.set(values.subarray(point * width, (point + 1) * width), (side + i) * width);

@@ -21,7 +21,6 @@ describe.skipIf(!hasSharedData)("on real cells", () => {
     const types = new Map(cells.map(({ barcode, cell_type }) => [barcode, cell_type]));
     const study = { samples, later, typeOf: ({ barcode }) => types.get(barcode) };
     const { accuracy, added, suggestsRefit } = await expectGrowth(await makeAtlas(study, "zarr"), study);
-    console.log(accuracy, JSON.stringify(added));
     expect(added.map(({ name }) => name)).toEqual(["p1015_ctrl", "p1015_stim", "p1016_ctrl", "p1016_stim"]);
     expect(accuracy).toBeGreaterThan(0.8);
     for (const { figures } of added) {
@@ -58,10 +57,10 @@ describe.skipIf(!hasSharedData)("on real cells", () => {
       return { mixing: samples.map(({ figures }) => figures.mixing), said: notices.join("\n") };
     };
     const [plain, integrated] = [await project({}), await project({ integrate: ["chemistry"] })];
-    console.log(plain, integrated);
     for (const mixing of [plain.mixing[0], ...integrated.mixing]) expect(mixing).toBeGreaterThan(0.85);
     expect(plain.mixing[1]).toBeLessThan(0.5);
     expect(plain.said).toMatch(/"3pv2" do not mix.*`integrate`/);
-    expect(integrated.said).not.toMatch(/do not mix/);
+    expect(plain.said).not.toMatch(/"own"/);
+    expect(integrated.said).not.toMatch(/"own"|do not mix/);
   });
 });

@@ -105,8 +105,9 @@ function choose({ cells }, pick, operator) {
 
 function perform(store, { command, input, options }) {
   const all = { ...inThread, ...options };
+  const { annotate, convert, doublets, embed, leiden, remove, undo } = library;
   if (command === "append") return library.append(store, input ?? [], all);
-  return library[command](store, all);
+  return { annotate, convert, doublets, embed, leiden, remove, undo }[command](store, all);
 }
 
 /** Returns each cell's places in the embeddings, with its cluster and its doublet score. */

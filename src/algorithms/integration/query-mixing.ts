@@ -60,7 +60,7 @@ const drawsBySample = defineReducer<{ basis: string; width: number }, Map<string
 });
 
 /** For each component, the share of its variance that is more than noise, of which the weakest is the measure. */
-function weightsOf(strengths: Float64Array): Float64Array {
+export function signalShares(strengths: Float64Array): Float64Array {
   const noise = Math.min(Math.min(...strengths) ** 2, Math.max(...strengths) ** 2 / 2);
   return strengths.map((strength) => (strength > 0 ? 1 - noise / strength ** 2 : 0));
 }
@@ -70,7 +70,7 @@ function mixingWith({ points: { count, width, values }, strengths }: AtlasDraw, 
   if (side < CELLS_PER_NEIGHBOUR) return Number.NaN;
   const shuffled = Array.from({ length: count }, (_, point) => point).sort((a, b) => mix(a, 0) - mix(b, 0));
   const both = { count: 2 * side, width, values: new Float32Array(2 * side * width) };
-  const weights = weightsOf(strengths);
+  const weights = signalShares(strengths);
   const sides = new Uint8Array(2 * side).fill(1, side);
   both.values.set(drawn.values.subarray(0, side * width));
   const figures = Array.from({ length: Math.min(DRAWS, Math.floor(count / side)) }, (_, draw) => {

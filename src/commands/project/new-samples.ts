@@ -1,9 +1,11 @@
 // What `append` and `project` say of each new sample.
 
-import { type AtlasDraw, MIXING, reportMixing } from "../../algorithms/integration/query-mixing.ts";
+import { type AtlasDraw, MIXING, reportMixing, signalShares } from "../../algorithms/integration/query-mixing.ts";
+import { dot } from "../../algorithms/numerics/vectors.ts";
 import { EXPLAINED } from "../../algorithms/pca/drift.ts";
 import type { Analysis } from "../../atlas/fit.ts";
 import type { AddedSample } from "../../atlas/history.ts";
+import { componentsModel } from "../../atlas/stored-scores.ts";
 import { formatShare, listNames } from "../../stream/errors.ts";
 import { hooksOf } from "../../stream/model-hooks.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
@@ -14,7 +16,7 @@ export interface FigureResult {
   readonly figures: readonly FigureHeading[];
   /** The share of the training cells' variance that the stored components explain. Absent without them or new cells, and after a refit. */
   readonly trainingExplained?: number;
-  /** Whether a new sample's share is less than half of that, or it does not mix with an integrated atlas. */
+  /** Whether a new sample's share is far below that, or it does not mix with an integrated atlas. */
   readonly suggestsRefit: boolean;
   /** The groups of cells that were mapped onto an integrated atlas. Absent for any other, and after a refit. */
   readonly mapped?: readonly MappedGroup[];
@@ -42,6 +44,19 @@ export function withFigures(samples: readonly AddedSample[], figures: readonly S
 export const explainedInTraining = (figures: readonly FigureHeading[]) =>
   figures.find(({ name }) => name === EXPLAINED.name)?.training;
 
+/** Components that were fitted on few cells hold much of their noise, and none of later cells'. This is the share of the rest. */
+function shareOfSignal(analysis?: Analysis): number {
+  const found = componentsModel(analysis?.models ?? []);
+  if (!found) return 1;
+  const strengths = found.components.strengths(found.model);
+  return (
+    dot(
+      signalShares(strengths),
+      strengths.map((strength) => strength ** 2),
+    ) / dot(strengths, strengths)
+  );
+}
+
 /** Warns of the samples that the store at `path` does not suit. */
 export function judgeSamples(
   { path, canRefit, analysis }: { readonly path: string; readonly canRefit: boolean; readonly analysis?: Analysis },
@@ -51,7 +66,10 @@ export function judgeSamples(
 ): FigureResult {
   const names = (some: readonly AddedSample[]) => listNames(some.map(({ name }) => name));
   const training = explainedInTraining(figures);
-  const poor = samples.filter(({ explained = 1 }) => explained < POOR_SHARE_OF_TRAINING * (training ?? 0));
+  const [least, signal] = [POOR_SHARE_OF_TRAINING * (training ?? 0), shareOfSignal(analysis)];
+  const poor = samples.filter(
+    ({ explained = 1, figures: own }) => explained < least * ((own?.[MIXING.name] ?? 0) < POOR_MIXING ? 1 : signal),
+  );
   const remedy = canRefit ? "`cellbrook append` and `refit: true`" : "`cellbrook run` on all the inputs";
   if (poor.length > 0)
     notice(

@@ -14,6 +14,8 @@ import { type Clustering, connectedPieces } from "./pieces.ts";
 
 /** In modularity. A sweep or an iteration that gains no more is the last. */
 const LEAST_GAIN = { sweep: 1e-5, iteration: 5e-4 };
+/** The iterations start from about so many links. At a million cells a second one gained under 0.0001, for half as much time again. */
+const LINKS_ITERATED = 1 << 25;
 const MOST_ITERATIONS = 10;
 /** The sweeps of a level read about so many links. In a large graph, the levels above do the rest for less. */
 const LINKS_SWEPT = 1 << 23;
@@ -102,9 +104,10 @@ async function improve(
 }
 
 async function cluster(cells: Level, search: Search, advance: (iterations: number) => void): Promise<Clustering> {
-  const [{ runs, degrees }, { session, resolution }] = [cells, search];
+  const [{ runs, degrees, linkCount }, { session, resolution }] = [cells, search];
   let clusters: Uint32Array = new Uint32Array(degrees.length).map((_, cell) => cell);
-  for (let iteration = 0, gain = Infinity; iteration < MOST_ITERATIONS && gain > LEAST_GAIN.iteration; iteration++) {
+  const most = Math.max(1, Math.min(MOST_ITERATIONS, Math.floor(LINKS_ITERATED / linkCount)));
+  for (let iteration = 0, gain = Infinity; iteration < most && gain > LEAST_GAIN.iteration; iteration++) {
     ({ clusters, gain } = await improve(cells, clusters, search));
     advance(1);
   }

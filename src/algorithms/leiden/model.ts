@@ -1,4 +1,5 @@
 // A clustering as a model: a discriminant of its clusters, by which new cells get one without a graph.
+
 import { createHash } from "node:crypto";
 import type { ColumnSchema } from "../../stream/columns.ts";
 import { plural } from "../../stream/errors.ts";
@@ -9,6 +10,7 @@ import { calibrate, calibrationEvidence } from "../labels/calibration.ts";
 import { MOST_LABELS } from "../labels/classes.ts";
 import { classMoments, type Space, solveDiscriminant } from "../labels/discriminant.ts";
 import { hasNumbersForEach } from "../labels/model.ts";
+import { labelWindows, uniteWindows, windowsOf } from "../labels/windows.ts";
 import { vectorSchema } from "../numerics/schemas.ts";
 import { groupSurvey } from "../pseudobulk/groups.ts";
 import { hashedName, parseCondition } from "../subset/conditions.ts";
@@ -21,8 +23,9 @@ export interface ClustersModel extends ClusterRule {
   readonly check?: { readonly values: number; readonly digest: string };
 }
 
-export type Subject = Pick<ClustersModel, "column" | "where" | "check">;
+type Subject = Pick<ClustersModel, "column" | "where" | "check">;
 
+const STAGE = "Learning clusters";
 const VALUES_CHECKED = 20_000;
 
 async function firstValues(runs: LabelRuns, most: number): Promise<string[]> {
@@ -41,35 +44,50 @@ export async function checkOf(runs: LabelRuns, most = VALUES_CHECKED): Promise<C
 /**
  * Learns from the cells whose cluster was not predicted, in passes that all columns share. A cluster of one cell is left
  * out, since its mean would be that cell. A column with no other cluster, or with too many, gets no model.
+ * `areStored` tells that the pipeline reads stored scores, of which a sample then serves.
  */
 export async function fitClusterModels(
-  pipeline: Pipeline,
+  whole: Pipeline,
   space: Space,
   subjects: readonly Subject[],
+  areStored = false,
 ): Promise<ClustersModel[]> {
-  const [columns, start] = [pipeline.chain.columns(), pipeline.chain.end];
+  const [columns, start] = [whole.chain.columns(), whole.chain.end];
+  const survey = (cells: Pipeline, column: string) =>
+    cells.defer(groupSurvey, { by: [column], watched: [], most: MOST_LABELS });
   const surveys = subjects.map(({ column: name }) => {
     const column = marked(columns.find((each) => each.name === name) as ColumnSchema, columns);
-    if (column.mark) pipeline.add<KnownLabelsModel>({ kind: "knownLabels", column, without: [] });
-    return pipeline.defer(groupSurvey, { by: [name], watched: [], most: MOST_LABELS });
+    if (column.mark) whole.add<KnownLabelsModel>({ kind: "knownLabels", column, without: [] });
+    return survey(whole, name);
   });
-  await pipeline.flush("Learning clusters");
-  const trainings = subjects.flatMap(({ column, where, check }, i) => {
+  const windows = areStored && subjects.map(({ column }) => whole.defer(labelWindows, { column, most: MOST_LABELS }));
+  await whole.flush(STAGE);
+  const sample = windows ? whole.within(uniteWindows(windows.flatMap((found) => windowsOf(found())))) : whole;
+  const trainings = subjects.flatMap((subject, i) => {
     const all = [...surveys[i]().groups.values()].sort((a, b) => Number(a.key) - Number(b.key));
     const groups = all.filter(({ cellCount }) => cellCount > 1);
     if (groups.length === 0 || all.length > MOST_LABELS) return [];
-    const training = { ...space, column, keys: groups.map(({ key }) => key) };
-    const sizes = groups.map(({ cellCount }) => cellCount);
-    return [{ training, sizes, where, check, moments: pipeline.defer(classMoments, training) }];
+    const training = { ...space, column: subject.column, keys: groups.map(({ key }) => key) };
+    const priors = groups.map(({ cellCount }) => cellCount);
+    return [
+      {
+        subject,
+        training,
+        priors,
+        counts: survey(sample, subject.column),
+        moments: sample.defer(classMoments, training),
+      },
+    ];
   });
-  await pipeline.flush("Learning clusters");
-  const solved = trainings.map(({ training, sizes, moments, ...rest }) => {
-    const discriminant = solveDiscriminant(space, sizes, moments());
-    const evidence = pipeline.defer(calibrationEvidence, { ...training, ...discriminant, hasConfidence: false });
-    return { ...discriminant, ...rest, column: training.column, labels: training.keys, evidence };
+  await sample.flush(STAGE);
+  const solved = trainings.map(({ subject: { column, where, check }, training, priors, counts, moments }) => {
+    const sizes = training.keys.map((key) => counts().groups.get(key)?.cellCount ?? 0);
+    const discriminant = solveDiscriminant(space, sizes, moments(), priors);
+    const evidence = sample.defer(calibrationEvidence, { ...training, ...discriminant, hasConfidence: false });
+    return { column, where, check, labels: training.keys, ...discriminant, evidence };
   });
-  await pipeline.flush("Learning clusters");
-  await pipeline.rewind(start);
+  await sample.flush(STAGE);
+  await whole.rewind(start);
   return solved.map(({ evidence, ...rule }) => {
     const { typicalFits, typicalLengths } = calibrate(evidence());
     return { kind: "clusters", ...rule, typicalFits, typicalLengths };

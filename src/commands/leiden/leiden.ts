@@ -1,4 +1,5 @@
 // The command leiden: clusters a store's cells, and keeps a model by which later cells get a cluster too.
+
 import { isDeepStrictEqual } from "node:util";
 import { markOf } from "../../algorithms/annotations/fill.ts";
 import { predictedNames } from "../../algorithms/labels/columns.ts";
@@ -11,6 +12,7 @@ import { type Atlas, type Change, type ChangeLog, changeStore } from "../../atla
 import { historyEntry } from "../../atlas/history.ts";
 import { remarkOnLostLabels, withoutLabelsOf } from "../../atlas/label-models.ts";
 import { columnLike } from "../../atlas/lookups.ts";
+import { columnPipeline } from "../../atlas/reference-cells.ts";
 import { originsOf } from "../../atlas/state.ts";
 import { componentsOf } from "../../atlas/stored-scores.ts";
 import { runCommand } from "../../runtime/remote-access.ts";
@@ -93,12 +95,12 @@ async function withModels(atlas: Atlas, columns: readonly ClusterColumn[], where
     session.notice(`${path}: no model gives it components, so later cells cannot get these clusters.`);
     return analysis;
   }
-  const pipeline = await (await atlas.source()).pipeline(session);
+  const pipeline = await columnPipeline(await atlas.source(), session);
   for (const column of columns) pipeline.add(column);
   const subjects = await Promise.all(
     columns.map(async (own, i) => ({ column: names[i], where, check: await checkOf(runsOf(own)) })),
   );
-  const models = await fitClusterModels(pipeline, { basis: basis.name, width: basis.width }, subjects);
+  const models = await fitClusterModels(pipeline, { basis: basis.name, width: basis.width }, subjects, true);
   const left = names.filter((name) => !models.some(({ column }) => column === name));
   if (left.length > 0)
     session.notice(`${path}: the clusters of ${listNames(left)} are too many or too small for later cells to get one.`);

@@ -14,7 +14,7 @@ import {
 } from "../../src/index.ts";
 import { openPath } from "../../src/store/detect.ts";
 import { add, atlasOf, inThread, KINDS, projected } from "../support/atlas.js";
-import { cellbrook } from "../support/cli.js";
+import { cellbrook, startDoomed } from "../support/cli.js";
 import { everythingIn } from "../support/contents.js";
 import { contentsOf, temporaryPath, writeFile } from "../support/files.js";
 import { plainClassifier } from "../support/labels.js";
@@ -190,6 +190,30 @@ test("copies, published models and projections give new cells the same clusters 
   await add(query, third, "third");
   expect((await columnsOf(query)).leiden.slice(80)).toEqual(clusters);
   expect((await append(query, [], { ...inThread, refit: true })).notices.join()).toMatch('no longer get "leiden"');
+});
+
+test("an integrated store is clustered in its integrated components, through an append and a refit", async () => {
+  const shifted = (cells) => ({
+    ...cells,
+    counts: cells.counts.map((row) => row.map((count, gene) => count * (gene % 9 > 6 ? 4 : 1))),
+  });
+  const store = await newAtlas("zarr", [first, shifted(second)], { integrate: ["sample"] });
+  await cluster(store);
+  expect(await modelsOf(store)).toEqual(["4 clusters of leiden, from X_pca_harmony"]);
+  await add(store, shifted(third), "third");
+  await add(store, simulate({ cells: 80, seed: 9, genes: 300, depth: 5 }), "fourth", { refit: true });
+  expectTypes((await columnsOf(store)).leiden);
+  expect(await modelsOf(store)).toEqual(["4 clusters of leiden, from X_pca_harmony"]);
+});
+
+test("the same command can follow one that was killed once it had committed", async () => {
+  const [whole, killed] = [await newAtlas(), await newAtlas()];
+  await leiden(whole, inThread);
+  const { ended } = startDoomed(["leiden", killed], { KILL_ON: "^rename .*atlas.zarr/obs/zarr.json$" });
+  expect((await ended).signal).toBe("SIGKILL");
+  expect(await modelsOf(killed)).toHaveLength(1);
+  await leiden(killed, inThread);
+  expect(await everythingIn(killed)).toEqual(await everythingIn(whole));
 });
 
 test("a store without models is clustered in any embedding", async () => {

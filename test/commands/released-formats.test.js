@@ -97,6 +97,15 @@ test.each(KINDS)("a store of format 1 in %s takes doublet scores, and then grows
   expect((await cellbrook.verify(store, inThread)).damage).toEqual([]);
 });
 
+test.each(KINDS)("a store of format 1 in %s takes clusters, and gives them to later cells", async (kind) => {
+  const store = unpacked(fixtures[0].files, `grown.${kind}`);
+  const { cells } = await cellbrook.leiden(store, inThread);
+  await cellbrook.append(store, fixtures[0].query, { ...inThread, samples: ["query"] });
+  const { leiden } = (await cellsOf(cellbrook, store)).columns;
+  expect([leiden.length > cells, leiden.every((cluster) => /^\d+$/.test(cluster))]).toEqual([true, true]);
+  expect((await cellbrook.verify(store, inThread)).damage).toEqual([]);
+});
+
 test("every kind of model in format 1 is published with the same scores, or refused for what it would give away", async () => {
   const [{ files, query, stores }] = fixtures;
   const refused = [];

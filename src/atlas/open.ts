@@ -83,6 +83,9 @@ function refuseEarlierMerge(input: NamedInput, names: ReadonlySet<string>): void
   throw dataError(input.cells.label, problem, "give the inputs that you want, and not their folder");
 }
 
+/** A function of its own: one made where the input is opened would keep that input's gene table alive. */
+const layerOpener = (path: string, options: OpenOptions) => (layer: string) => openPath(path, { ...options, layer });
+
 export class NoInputLeft extends Error {}
 
 export async function openChain(inputs: Inputs, options: OpenOptions, joining: Joining = {}): Promise<ChainSource> {
@@ -114,7 +117,7 @@ export async function openChain(inputs: Inputs, options: OpenOptions, joining: J
       const cells = input.cells.isMerged ? withMergedInputs(input.cells, await readStored(input.cells)) : input.cells;
       const omitsZeros = cells.omitsZeros || options.unlisted === "zero";
       const missingIn = await samplesLackingLayer(cells);
-      const withLayer = typeof item === "string" ? (layer: string) => openPath(item, { ...options, layer }) : undefined;
+      const withLayer = typeof item === "string" ? layerOpener(item, options) : undefined;
       const candidate = { ...named, cells: { ...cells, fingerprint, omitsZeros, missingIn, withLayer } };
       if (wasFound && !joining.admits) refuseEarlierMerge(candidate, names);
       for (const sample of samplesOf(candidate)) samples.add(sample);

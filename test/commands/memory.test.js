@@ -1,8 +1,9 @@
+import { execFileSync } from "node:child_process";
 import { expect, test } from "vitest";
 import { convert, run } from "../../src/index.ts";
 import { defaultBudget, Resources } from "../../src/runtime/resources.ts";
 import { temporaryPath } from "../support/files.js";
-import { range } from "../support/matrices.js";
+import { range, simulate, writeMatrixMarket, writeTenx } from "../support/matrices.js";
 
 const MEGABYTE = 2 ** 20;
 
@@ -68,4 +69,27 @@ test("an input with very many genes is refused under a budget that cannot hold t
   const resources = new Resources(1, "440M");
   for (const count of [300_000, 300_000, 100_000]) resources.reserveGenes(count);
   expect(resources.concurrency(0)).toBe(1);
+});
+
+test("open inputs do not each keep their table of genes", async () => {
+  const matrix = simulate({ cells: 3, genes: 20_000 });
+  const paths = [await writeTenx(matrix), writeMatrixMarket(matrix, temporaryPath("folder"))];
+  for (const name of ["a.h5ad", "a.zarr", "a.arrow"])
+    paths.push((await convert(matrix, { threads: 1, output: temporaryPath(name) })).output);
+  const code = `import { open } from ${JSON.stringify(new URL("../../dist/index.js", import.meta.url).href)};
+const [sources, growths] = [[], []];
+async function heldAfter(path, count) {
+  const samples = Array.from({ length: count }, (_, i) => "s" + i);
+  sources.push(await open(samples.map(() => path), { samples }));
+  gc();
+  return process.memoryUsage().heapUsed;
+}
+for (const path of process.argv.slice(1)) {
+  const [start, few, many] = [await heldAfter(path, 1), await heldAfter(path, 2), await heldAfter(path, 8)];
+  growths.push((many - few - (few - start)) / 6);
+}
+console.log(JSON.stringify(growths));`;
+  const printed = execFileSync(process.execPath, ["--expose-gc", "--input-type=module", "-e", code, ...paths]);
+  // A table takes over a megabyte.
+  expect(Math.max(...JSON.parse(printed))).toBeLessThan(0.3 * MEGABYTE);
 });

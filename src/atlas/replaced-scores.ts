@@ -9,10 +9,12 @@ import type { Analysis } from "./fit.ts";
 import { readState } from "./load-analysis.ts";
 import { settleProjection, storedModels } from "./project.ts";
 import type { ChainSource } from "./source.ts";
-import { allComponents } from "./stored-scores.ts";
+import { allComponents, type Basis, scoresIn } from "./stored-scores.ts";
 
 /** Of the sum of squares. Rounding to float32 is far below it, and a correction for batches above. */
 const MOST_DIFFERENCE = 1e-3;
+/** Of a sum in float32, by the sizes of its terms. */
+const MOST_ROUNDING = 2e-5;
 
 async function firstScores(pipeline: Pipeline, name: string, ignoresValues: boolean): Promise<Float64Array> {
   const read = { columns: [embeddingKey(name)], valuesAt: 0, ignoresValues, isExplicit: false };
@@ -21,14 +23,35 @@ async function firstScores(pipeline: Pipeline, name: string, ignoresValues: bool
   return new Float64Array();
 }
 
+/** No counts give integrated scores again. They are known by their sums, as long as the store starts with all training cells. */
+async function hasTrainingSums(pipeline: Pipeline, { models }: Analysis, basis: Basis): Promise<boolean> {
+  const wanted = models.flatMap((model) => hooksOf(model.kind).trainingSums?.(model) ?? []).at(-1);
+  if (!wanted) return false;
+  const [sums, sizes] = [new Float64Array(basis.width), new Float64Array(basis.width)];
+  let left = wanted.cellCount;
+  for await (const { count, values } of scoresIn(pipeline, "Checking scores", basis, [], true)) {
+    for (let at = 0; at < Math.min(count, left) * basis.width; at++) {
+      sums[at % basis.width] += values[at];
+      sizes[at % basis.width] += Math.abs(values[at]);
+    }
+    left -= count;
+    if (left <= 0) break;
+  }
+  return sums.every((sum, j) => Math.abs(sum - wanted.sums[j]) <= MOST_ROUNDING * sizes[j]);
+}
+
 /**
  * The name of the components, if they are not what the models give. Only an array that another program wrote is in doubt,
- * and it is judged by the first cells, where their counts can give their scores again. They never give integrated ones.
+ * and it is judged by the first cells, where their counts can give their scores again.
  */
 export async function replacedScores(source: ChainSource, analysis: Analysis, session: LoggedSession) {
   const [{ cells }] = source.chain.dataset.inputs;
   const [basis, integrated] = allComponents(analysis.models);
-  if (integrated && cells.foreignEmbeddings?.includes(integrated.name)) return integrated.name;
+  if (integrated && cells.foreignEmbeddings?.includes(integrated.name)) {
+    const isAsWide = cells.embeddings?.get(integrated.name) === integrated.width;
+    if (!isAsWide || !(await hasTrainingSums(await source.pipeline(session), analysis, integrated)))
+      return integrated.name;
+  }
   if (!basis || !cells.foreignEmbeddings?.includes(basis.name)) return undefined;
   if (cells.embeddings?.get(basis.name) !== basis.width) return basis.name;
   const draws = analysis.models.some(({ kind }) => hooksOf(kind).drawsCounts);

@@ -71,6 +71,8 @@ export interface ModelKind<M extends AnyModel = AnyModel> extends Transform<M> {
   readonly components?: Components<M>;
   /** Whether its embedding is those without batch effects, in which neighbours and labels are then found. */
   readonly integrates?: boolean;
+  /** For such a model: how many cells it was fitted on, and the sum of each column of their scores. */
+  trainingSums?(model: M): { readonly cellCount: number; readonly sums: Float64Array };
   /** The groups of new cells that its `fitQuery` has corrected. */
   mappedGroups?(model: M): readonly MappedGroup[];
   /** Set if it gives labels, in which case it changes no block by itself. */

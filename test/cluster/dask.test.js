@@ -105,6 +105,25 @@ describe("the same bits as a local run", () => {
     for (const name of OUTPUTS) expect(await bucket.contents(name)).toEqual(contentsOf(join(local, name)));
   });
 
+  test("for an integration and a sample that is mapped onto it, with scratch files in a bucket", async () => {
+    const [bucket, here] = [await newBucket("s3"), temporaryPath("a.zarr")];
+    // Enough cells for two jobs in each sweep.
+    const paths = await Promise.all([1, 2, 3].map((seed) => writeTenx(simulate({ seed, cells: 4_500, genes: 60 }))));
+    const addresses = await Promise.all(
+      [arriving, ...paths].map((path, i) => bucket.upload(path, `in/${i}/sample.h5`)),
+    );
+    const grow = async ([query, ...training], output, options) => {
+      const settings = { ...smallRun, ...options, minGenes: 5, samples: ["a", "b", "c"], integrate: "sample", output };
+      return [
+        (await run(training, settings)).mixing,
+        (await append(output, query, { ...options, samples: ["new"] })).mapped,
+      ];
+    };
+    const local = await grow([arriving, ...paths], here, inThread);
+    expect(await grow(addresses, bucket.at("a.zarr"), { ...bucket.direct, ...onCluster })).toEqual(local);
+    expect(await bucket.contents("a.zarr")).toEqual(contentsOf(here));
+  });
+
   test("for inputs with different genes and a repeated symbol", async () => {
     const [twins, other] = [1, 2].map((seed) => simulate({ seed, depth: 3 }));
     const counts = twins.counts.map((row) => row.with(79, 0));

@@ -1,5 +1,6 @@
 // Draws the cells by which mixing is measured, in a pass that has their scores anyway.
 
+import { discard } from "../../stream/buffers.ts";
 import { asText, type ColumnSchema, composed, embeddingKey } from "../../stream/columns.ts";
 import { defineReducer } from "../../stream/registry.ts";
 import { hashCell, hashText, IDENTITY_COLUMNS, mix } from "../numerics/cell-hash.ts";
@@ -14,8 +15,8 @@ interface Drawing {
   readonly seed: number;
 }
 
-/** By a hash of the batch's name. Those with the smallest are kept. */
-type Draws = Map<number, DrawnCells>;
+/** By the hashes of the batches' names, ascending. Those with the smallest are kept. */
+type Draws = (readonly [key: number, cells: DrawnCells])[];
 
 export const batchDraws = defineReducer<Drawing, Draws>({
   name: "batchDraws",
@@ -44,31 +45,29 @@ export const batchDraws = defineReducer<Drawing, Draws>({
           draw?.offer(hashCell(block, cell, seed), sources, cell, width);
         }
       },
-      finish: () => new Map(Array.from(draws, ([key, draw]) => [key, draw.finish()])),
+      finish: () => Array.from(draws, ([key, draw]) => [key, draw.finish()] as const).sort(([a], [b]) => a - b),
     };
   },
   merge(earlier, later) {
-    const keys = [...new Set([...earlier.keys(), ...later.keys()])].sort((a, b) => a - b).slice(0, MIXING_BATCHES);
-    return new Map(
-      keys.map((key) => {
-        const [own, other] = [earlier.get(key), later.get(key)];
-        return [
-          key,
-          own && other
-            ? mergeDraws(own, other, MIXING_CELLS_OF_A_BATCH)
-            : (own ?? structuredClone(other as DrawnCells)),
-        ];
-      }),
-    );
+    const [first, second] = [new Map(earlier), new Map(later)];
+    const keys = [...new Set([...first.keys(), ...second.keys()])].sort((a, b) => a - b).slice(0, MIXING_BATCHES);
+    discard(earlier.flatMap(([key, { values }]) => (keys.includes(key) ? [] : values.buffer)));
+    return keys.map((key) => {
+      const [own, other] = [first.get(key), second.get(key)];
+      return [
+        key,
+        own && other ? mergeDraws(own, other, MIXING_CELLS_OF_A_BATCH) : (own ?? structuredClone(other as DrawnCells)),
+      ];
+    });
   },
 });
 
 /** The mixing in each of the embeddings, and the cells of the second largest batch, on which its precision hangs. */
 export function mixingOfDraws(draws: Draws, { embeddings, width }: Drawing): { values: number[]; cells: number } {
-  const drawn = [...draws].sort(([a], [b]) => a - b).map(([, own]) => own);
+  const drawn = draws.map(([, own]) => own);
   const batches = drawn.flatMap(({ hashes }, batch) => hashes.map(() => batch));
+  const points = new Float32Array(batches.length * width);
   const values = embeddings.map((_, i) => {
-    const points = new Float32Array(batches.length * width);
     let to = 0;
     for (const own of drawn)
       for (let from = i * width; from < own.values.length; from += own.width)

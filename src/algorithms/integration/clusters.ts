@@ -1,20 +1,14 @@
 // Harmony's soft clusters on a worker. Points and the rows of clusters are float32, padded to `paddedWidth`.
 
 import { kernels, paddedWidth } from "../../kernels/index.ts";
-import { type Arena, copyInto } from "../../kernels/memory.ts";
+import type { Arena } from "../../kernels/memory.ts";
+import type { GroupSums } from "./group-sums.ts";
 
 /** Unit vectors. */
 export interface Centroids {
   readonly width: number;
   /** Row-major, clusters × width. */
   readonly centroids: Float64Array;
-}
-
-/** For each cluster, sums over the cells of one group, weighted by their shares in that cluster. */
-export interface GroupSums {
-  readonly sizes: Float64Array;
-  /** Of their scores. Empty if those were not asked for. */
-  readonly scores: Float32Array;
 }
 
 /** Harmony's σ. */
@@ -60,7 +54,7 @@ export class Clusters {
   /** Zeros, which last as long as the arena. */
   emptySums(withScores: boolean): GroupSums {
     const length = withScores ? matrixLength(this.#count, this.#width) : 0;
-    return { sizes: new Float64Array(this.#count), scores: this.#arena.float32(length).fill(0) };
+    return { cells: 0, sizes: new Float64Array(this.#count), scores: this.#arena.float32(length).fill(0) };
   }
 
   /** A group's offsets, a row for each cluster, in the form that `correct` takes. Both lie in kernel memory. */
@@ -88,10 +82,11 @@ export class Clusters {
     kernels.assignSoftly(points, cells, stride, weights, padded, sharpness, this.#biases, this.#totals);
   }
 
-  addTo({ sizes, scores }: GroupSums, points: Float32Array): void {
+  addTo(sums: GroupSums, points: Float32Array): void {
+    const [cells, { stride }, { sizes, scores }] = [points.length / this.stride, this, sums];
+    sums.cells += cells;
     for (let k = 0; k < sizes.length; k++) sizes[k] += this.#totals[k];
     if (scores.length === 0) return;
-    const [cells, { stride }] = [points.length / this.stride, this];
     kernels.packPanels32(points, cells, stride, this.#spare);
     kernels.multiplyPanels32(this.#weights, this.#count, cells, this.#padded, true, this.#spare, stride, scores, true);
   }
@@ -112,10 +107,4 @@ export class Clusters {
     );
     kernels.subtract32(points, this.#spare, points.length, out);
   }
-}
-
-/** The same sums, outside kernel memory. */
-export function detached<Key>(sums: ReadonlyMap<Key, GroupSums>): Map<Key, GroupSums> {
-  const copy = (scores: Float32Array) => copyInto(new Float32Array(scores.length), scores);
-  return new Map(Array.from(sums, ([key, { sizes, scores }]) => [key, { sizes, scores: copy(scores) }]));
 }

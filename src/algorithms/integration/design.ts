@@ -2,8 +2,9 @@
 
 import { paddedWidth } from "../../kernels/index.ts";
 import { sum } from "../numerics/vectors.ts";
-import type { Centroids, GroupSums } from "./clusters.ts";
+import type { Centroids } from "./clusters.ts";
 import { SparseSystem } from "./elimination.ts";
+import type { GroupSums } from "./group-sums.ts";
 import { scaleRowsToUnit } from "./start.ts";
 
 /** Of a level's expected size in a cluster. */

@@ -8,9 +8,10 @@ import type { Pipeline } from "../../stream/pipeline.ts";
 import { defineReducer } from "../../stream/registry.ts";
 import type { MappedGroup } from "../../stream/sample-figures.ts";
 import { shared } from "../neighbours/points.ts";
-import { addAt, addSums } from "../numerics/sums.ts";
+import { addAt } from "../numerics/sums.ts";
 import { sum } from "../numerics/vectors.ts";
-import { type Centroids, Clusters, clusterCountOf, detached, type GroupSums, matrixLength } from "./clusters.ts";
+import { type Centroids, Clusters, clusterCountOf, matrixLength } from "./clusters.ts";
+import { detached, freeGroups, type GroupSums, mergeGroups, type SummedGroups } from "./group-sums.ts";
 import { embeddingAt, type Grouping, levelsOf, sortBlock, sortRanges } from "./groups.ts";
 import type { Integration } from "./rounds.ts";
 
@@ -20,18 +21,17 @@ export interface Mapping extends Grouping {
   readonly offsets: Float32Array;
 }
 
-const querySums = defineReducer<Grouping & Centroids, Map<string, GroupSums & { cells: number }>>({
+const querySums = defineReducer<Grouping & Centroids, SummedGroups<string>>({
   name: "harmonyQuery",
   needs: ({ columns }) => columns.map(({ name }) => name),
   ignoresValues: () => true,
   start(settings, arena) {
     const clusters = new Clusters(settings, arena);
-    const [sums, cells] = [new Map<string, GroupSums>(), new Map<string, number>()];
+    const sums = new Map<string, GroupSums>();
     const sorter = sortRanges(settings, ({ keys, starts, points }) => {
       for (const [i, key] of keys.entries()) {
         const own = sums.get(key) ?? clusters.emptySums(true);
         sums.set(key, own);
-        addAt(cells, key, starts[i + 1] - starts[i]);
         for (const run of clusters.runs(starts[i], starts[i + 1])) {
           clusters.assign(points.subarray(...run));
           clusters.addTo(own, points.subarray(...run));
@@ -42,19 +42,15 @@ const querySums = defineReducer<Grouping & Centroids, Map<string, GroupSums & { 
       add: sorter.add,
       finish() {
         sorter.finish();
-        return new Map(Array.from(detached(sums), ([key, own]) => [key, { ...own, cells: cells.get(key) as number }]));
+        return detached(sums);
       },
     };
   },
-  merge: addSums,
+  merge: mergeGroups,
 });
 
 /** A group that fills few of the atlas's clusters cannot show what is batch and what is cell type, so it moves less. */
-function solveGroup(
-  atlas: Integration,
-  { sizes, scores, cells }: GroupSums & { cells: number },
-  offsets: Float32Array,
-) {
+function solveGroup(atlas: Integration, { sizes, scores, cells }: GroupSums, offsets: Float32Array) {
   const [{ width }, stride, atlasCells] = [atlas, paddedWidth(atlas.width), sum(atlas.sizes)];
   const coverage = Math.min(1, sum(sizes.map((size, k) => Math.min(size / cells, atlas.sizes[k] / atlasCells))));
   const strength = Math.min(1, 2 * coverage) ** 2;
@@ -102,18 +98,19 @@ export async function mapQuery(
   const columns = [
     ...new Map([chain.column("sample"), ...found].map(({ name, type }) => [name, { name, type }])).values(),
   ];
-  const sums = await pipeline.reduce("Mapping", querySums, { columns, basis, width, centroids });
+  const summed = await pipeline.reduce("Mapping", querySums, { columns, basis, width, centroids });
   const length = matrixLength(clusterCountOf(atlas), width);
-  const offsets = shared(Float32Array, sums.size * length);
-  const groups = Array.from(sums, ([key, own], group) => {
+  const offsets = shared(Float32Array, summed.groups.size * length);
+  const groups = Array.from(summed.groups, ([key, own], group) => {
     const [sample, ...others] = levelsOf(key);
     const levels = Object.fromEntries(
       others.flatMap((level, i) => (level === null ? [] : [[columns[i + 1].name, level]])),
     );
     return { sample: sample ?? "", levels, ...solveGroup(atlas, own, offsets.subarray(group * length)) };
   });
+  freeGroups(summed);
   remarkOn(pipeline, groups);
-  const keys = new Map(Array.from(sums.keys(), (key, group) => [key, group]));
+  const keys = new Map(Array.from(summed.groups.keys(), (key, group) => [key, group]));
   return { mapping: { columns, basis, width, keys, offsets }, groups };
 }
 

@@ -8,6 +8,7 @@ import { defineTransform } from "../../stream/model-hooks.ts";
 import { once } from "../../stream/once.ts";
 import type { MappedGroup } from "../../stream/sample-figures.ts";
 import { vectorSchema } from "../numerics/schemas.ts";
+import { columnOf, sum } from "../numerics/vectors.ts";
 import { embeddingAt } from "./groups.ts";
 import { type Mapping, mapQuery, prepareMapping } from "./mapping.ts";
 import { ROUNDS } from "./rounds.ts";
@@ -66,6 +67,10 @@ defineTransform<HarmonyModel>({
     `${INTEGRATED_SCORES} is ${basis} integrated by ${covariates.map(({ column, levels }) => `${column} (${plural(levels, "level")})`).join(" and ")}, in ${plural(sizes.length, "cluster")}`,
   figures: ({ covariates, diversity, sizes }) => ({ harmony: { covariates, diversity, clusters: sizes.length } }),
   integrates: true,
+  trainingSums: ({ width, sizes, sums }) => ({
+    cellCount: Math.round(sum(sizes)),
+    sums: new Float64Array(width).map((_, j) => sum(columnOf(sums, width, j))),
+  }),
   embedding: ({ width }) => [INTEGRATED_SCORES, width],
   basis: ({ basis, width }) => [basis, width],
   needs: ({ job }) => (job && "mapping" in job ? job.mapping.columns.map(({ name }) => name) : []),

@@ -3,15 +3,15 @@
 import { rmSync } from "node:fs";
 import { join } from "node:path";
 import { paddedWidth } from "../../kernels/index.ts";
-import { discard } from "../../stream/buffers.ts";
 import type { Session } from "../../stream/contracts.ts";
 import { plural } from "../../stream/errors.ts";
 import { withFile } from "../../stream/files.ts";
 import { sumJobs } from "../../stream/partials.ts";
 import { startStage } from "../../stream/stage.ts";
 import { sum } from "../numerics/vectors.ts";
-import { type Centroids, clusterCountOf, type GroupSums, matrixLength } from "./clusters.ts";
+import { type Centroids, clusterCountOf, matrixLength } from "./clusters.ts";
 import type { Design } from "./design.ts";
+import { freeGroups, type GroupSums, type SummedGroups } from "./group-sums.ts";
 import { roundPath, type Staged } from "./staging.ts";
 import { type Sweep, type SweepPart, sweepCells } from "./sweep.ts";
 
@@ -24,16 +24,21 @@ const LEAST_CELLS_FOR_GROUP = 64;
 function partsOf({ stretches, sizes }: Staged): SweepPart[] {
   const ids = new Map(Array.from(sizes.keys(), (key, group) => [key, group]));
   const parts: { ranges: number[]; groups: Map<string, number> }[] = [];
-  let cells = Infinity;
+  let [cells, cellsOfItsGroups] = [Infinity, 0];
   for (const stretch of stretches.filter(({ ranges }) => ranges.length > 0)) {
-    if (cells >= Math.max(LEAST_CELLS_IN_JOB, LEAST_CELLS_FOR_GROUP * (parts.at(-1)?.groups.size ?? 0))) {
+    // A longer part only helps if its groups have more cells to come.
+    const wanted = Math.min(LEAST_CELLS_FOR_GROUP * (parts.at(-1)?.groups.size ?? 0), cellsOfItsGroups / 2);
+    if (cells >= Math.max(LEAST_CELLS_IN_JOB, wanted)) {
       parts.push({ ranges: [], groups: new Map() });
-      cells = 0;
+      [cells, cellsOfItsGroups] = [0, 0];
     }
     const { ranges, groups } = parts[parts.length - 1];
     ranges.push(...stretch.ranges);
-    for (const key of stretch.sizes.keys()) groups.set(key, ids.get(key) as number);
-    cells += sum(stretch.sizes.values());
+    for (const [key, size] of stretch.sizes) {
+      if (!groups.has(key)) cellsOfItsGroups += sizes.get(key) as number;
+      groups.set(key, ids.get(key) as number);
+      cells += size;
+    }
   }
   return parts;
 }
@@ -52,7 +57,7 @@ export async function integrate(
 ): Promise<Integration> {
   const [parts, { width }, groupCount] = [partsOf(staged), start, staged.sizes.size];
   const groupBytes = 4 * matrixLength(clusterCountOf(start), width);
-  const taskBytes = 3 * groupBytes * Math.max(...parts.map(({ groups }) => groups.size));
+  const taskBytes = 2 * groupBytes * Math.max(...parts.map(({ groups }) => groups.size));
   const release = session.reserve({
     what: `Integrating ${plural(groupCount, "group")} of cells`,
     driverBytes: 2 * groupBytes * groupCount,
@@ -63,12 +68,15 @@ export async function integrate(
   const forget = (round: number) => {
     for (const { ranges } of parts) for (const range of ranges) remove(roundPath(folder, round, range));
   };
+  let last: SummedGroups<number> | undefined;
+  /** Its result lasts until the next. */
   async function sweep(task: Omit<Sweep, "folder">): Promise<GroupSums[]> {
+    if (last) freeGroups(last);
     const tasks = parts.map((part) => ({ ...task, ...part, folder }));
-    const sums = await sumJobs(session, sweepCells, tasks, taskBytes > 2 ** 22 ? taskBytes : 0);
+    last = await sumJobs(session, sweepCells, tasks, taskBytes > 2 ** 22 ? taskBytes : 0);
     if (task.correction) remove(task.correction.path);
     if (task.correction && task.round > 0) forget(task.round);
-    return Array.from({ length: sums.size }, (_, group) => sums.get(group) as GroupSums);
+    return [...last.groups].sort(([a], [b]) => a - b).map(([, sums]) => sums);
   }
   try {
     const advance = startStage(session, "Integrating", ROUNDS, "rounds");
@@ -86,7 +94,6 @@ export async function integrate(
       withFile(correction.path, "w", (file) => {
         for (const { scores } of sums) file.write(scores);
       });
-      discard(sums.map(({ scores }) => scores.buffer));
       advance(1);
     }
     const [{ sizes, scores }] = await sweep({ round: ROUNDS - 1, correction, withScores: true });

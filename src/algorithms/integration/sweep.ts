@@ -3,8 +3,8 @@
 import { withArena } from "../../kernels/memory.ts";
 import { withFile } from "../../stream/files.ts";
 import { defineSummingJob } from "../../stream/registry.ts";
-import { addSums } from "../numerics/sums.ts";
-import { type Centroids, Clusters, clusterCountOf, detached, type GroupSums, matrixLength } from "./clusters.ts";
+import { type Centroids, Clusters, clusterCountOf, matrixLength } from "./clusters.ts";
+import { detached, type GroupSums, mergeGroups, type SummedGroups } from "./group-sums.ts";
 import { readRound, writeRound } from "./staging.ts";
 
 /** What decides the cells' shares in the clusters. */
@@ -34,7 +34,7 @@ export interface SweepPart {
   readonly groups: ReadonlyMap<string, number>;
 }
 
-export const sweepCells = defineSummingJob<Sweep & SweepPart, Map<number, GroupSums>>({
+export const sweepCells = defineSummingJob<Sweep & SweepPart, SummedGroups<number>>({
   name: "harmonySweep",
   async run({ folder, round, correction, assignment, withScores, ranges, groups }, { arena }) {
     const [correcting, assigning] = [correction, assignment].map((own) => own && new Clusters(own, arena));
@@ -71,5 +71,5 @@ export const sweepCells = defineSummingJob<Sweep & SweepPart, Map<number, GroupS
     }
     return detached(sums);
   },
-  merge: addSums,
+  merge: mergeGroups,
 });

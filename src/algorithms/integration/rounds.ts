@@ -8,7 +8,6 @@ import { plural } from "../../stream/errors.ts";
 import { withFile } from "../../stream/files.ts";
 import { sumJobs } from "../../stream/partials.ts";
 import { startStage } from "../../stream/stage.ts";
-import { sum } from "../numerics/vectors.ts";
 import { type Centroids, clusterCountOf, matrixLength } from "./clusters.ts";
 import type { Design } from "./design.ts";
 import { freeGroups, type GroupSums, type SummedGroups } from "./group-sums.ts";

@@ -147,17 +147,16 @@ describe("the rounds", () => {
 });
 
 describe("mixing", () => {
-  const measured = (batches, rows, query) =>
-    mixingOf({ count: rows.length, width: rows[0].length, values: Float32Array.from(rows.flat()) }, batches, query);
+  const measured = (batches, rows) =>
+    mixingOf({ count: rows.length, width: rows[0].length, values: Float32Array.from(rows.flat()) }, batches);
 
-  test("of two batches is that of each cell's 30 nearest, for all cells or for a query's", () => {
+  test("of two batches is that of each cell's 30 nearest", () => {
     const batches = range(900).map((cell) => +(cell >= 550));
     const rows = cloud(
       batches.map((batch) => [batch]),
       { shift: 0.6 },
     );
     expect(measured(batches, rows)).toBeCloseTo(quality(rows, batches, batches).mixing, 9);
-    expect(measured(batches, rows, 1)).toBeCloseTo(quality(rows, batches, batches, 550).mixing, 9);
     expect(
       measured(
         batches,

@@ -4,6 +4,7 @@
 
 import { type Points, pickPoints } from "../neighbours/points.ts";
 import { exactIndex, nearest } from "../neighbours/search.ts";
+import { sum } from "../numerics/vectors.ts";
 
 /** The measure takes no more than these, so a caller need draw no more. */
 export const MIXING_BATCHES = 16;
@@ -17,39 +18,31 @@ const MOST_DISTANCES = 2e7;
 const evenly = (count: number, wanted: number) =>
   Array.from({ length: Math.min(count, wanted) }, (_, i) => Math.floor(i * Math.max(1, count / wanted)));
 
-function pointsByBatch(points: Points, batches: ArrayLike<number>, query?: number): Map<number, Points> {
-  const members = new Map<number, number[]>(query === undefined ? [] : [[query, []]]);
+function pointsByBatch(points: Points, batches: ArrayLike<number>): Points[] {
+  const members = new Map<number, number[]>();
   for (let point = 0; point < points.count; point++) {
     if (!members.has(batches[point])) members.set(batches[point], []);
     members.get(batches[point])?.push(point);
   }
-  const taken = [...members].filter(([, own]) => own.length >= CELLS_PER_NEIGHBOUR).slice(0, MIXING_BATCHES);
+  const taken = [...members.values()].filter((own) => own.length >= CELLS_PER_NEIGHBOUR).slice(0, MIXING_BATCHES);
   const thinned = (own: number[]) => evenly(own.length, MIXING_CELLS_OF_A_BATCH).map((i) => own[i]);
-  return new Map(taken.map(([batch, own]) => [batch, pickPoints(points, thinned(own))]));
+  return taken.map((own) => pickPoints(points, thinned(own)));
 }
 
 /**
- * 0 if the batches lie apart, and about 1 if they mix as by chance. With `query`, only that batch's cells are asked for
- * their neighbours: give a new sample one code and the whole atlas another. A batch of under 10 cells does not count,
- * and without two that do the result is NaN. It takes at most a few tenths of a second.
+ * 0 if the batches lie apart, and about 1 if they mix as by chance. A batch of under 10 cells does not count, and without
+ * two that do the result is NaN. It takes at most a few tenths of a second.
  */
-export function mixingOf(
-  points: Points,
-  batches: ArrayLike<number>,
-  query?: number,
-  cellsPerNeighbour = CELLS_PER_NEIGHBOUR,
-): number {
-  const byBatch = pointsByBatch(points, batches, query);
-  const asked = [...byBatch].flatMap(([batch, own]) => (batch === (query ?? batch) ? own : []));
-  const cellsOf = (some: Iterable<Points>) => [...some].reduce((total, { count }) => total + count, 0);
-  const shareAsked = MOST_DISTANCES / (cellsOf(byBatch.values()) * cellsOf(asked));
+export function mixingOf(points: Points, batches: ArrayLike<number>, cellsPerNeighbour = CELLS_PER_NEIGHBOUR): number {
+  const byBatch = pointsByBatch(points, batches);
+  const shareAsked = MOST_DISTANCES / sum(byBatch.map(({ count }) => count)) ** 2;
   let [found, byChance] = [0, 0];
-  for (const own of asked) {
+  for (const own of byBatch) {
     const queries = pickPoints(own, evenly(own.count, Math.ceil(shareAsked * own.count)));
     const search = ({ values, width, count }: Points) =>
       nearest(exactIndex(values, width), queries.values, Math.min(count, NEIGHBOURS + 1));
     const near = search(own);
-    for (const other of byBatch.values()) {
+    for (const other of byBatch) {
       if (other === own) continue;
       const far = search(other);
       const k = Math.min(NEIGHBOURS, Math.floor(Math.min(own.count, other.count) / cellsPerNeighbour));

@@ -79,7 +79,6 @@ function mixingWith({ points: { count, width, values }, strengths }: AtlasDraw, 
     return mixingOf(
       { ...both, values: both.values.map((value, at) => value * weights[at % width]) },
       sides,
-      undefined,
       CELLS_PER_NEIGHBOUR,
     );
   });

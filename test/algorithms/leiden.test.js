@@ -5,7 +5,7 @@ import { Random } from "../../src/algorithms/numerics/random.ts";
 import { withSession } from "../../src/runtime/session.ts";
 import { GraphWriter } from "../../src/stream/disk/graph-file.ts";
 import { inThread } from "../support/atlas.js";
-import { clustersIn, graphOf, modularityOf, pieceCount } from "../support/graphs.js";
+import { clustersIn, graphOf, modularityOf, pieceCount } from "../support/clusters.js";
 import { range } from "../support/matrices.js";
 
 const clique = (cells) => cells.flatMap((a) => cells.map((b) => [a, b]));

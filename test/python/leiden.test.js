@@ -1,9 +1,9 @@
 import { expect, test } from "vitest";
 import { convert, leiden } from "../../src/index.ts";
 import { add, atlasOf, inThread, projected, second } from "../support/atlas.js";
+import { graphIn } from "../support/clusters.js";
 import { everythingIn } from "../support/contents.js";
 import { temporaryPath } from "../support/files.js";
-import { graphIn } from "../support/graphs.js";
 import { range, simulate } from "../support/matrices.js";
 import { expectRefusal } from "../support/reading.js";
 import { peer } from "./peer.js";

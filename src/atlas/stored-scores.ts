@@ -1,9 +1,10 @@
 // Reads an embedding of a store as points, without its counts.
 
-import { leadingScores, type Points, shared } from "../algorithms/neighbours/points.ts";
+import { leadingScores, type Points } from "../algorithms/neighbours/points.ts";
 import { Random } from "../algorithms/numerics/random.ts";
 import type { CachedEmbedding } from "../store/cached-embedding.ts";
 import { cellNames } from "../store/output/repeated-names.ts";
+import { shared } from "../stream/buffers.ts";
 import { asText, CELL_NAME, type ColumnSchema, embeddingKey } from "../stream/columns.ts";
 import type { AnyModel } from "../stream/contracts.ts";
 import { dataError, listNames } from "../stream/errors.ts";

@@ -33,3 +33,11 @@ export function discard(buffers: Iterable<ArrayBufferLike>): void {
   );
   if (transferable.length > 0) closedPort.postMessage(null, transferable);
 }
+
+/** An array that tasks on this machine get without a copy. */
+export function shared<View>(
+  Type: { new (buffer: SharedArrayBuffer): View; readonly BYTES_PER_ELEMENT: number },
+  length: number,
+): View {
+  return new Type(new SharedArrayBuffer(length * Type.BYTES_PER_ELEMENT));
+}

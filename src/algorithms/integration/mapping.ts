@@ -3,11 +3,11 @@
 import { paddedWidth } from "../../kernels/index.ts";
 import { type Arena, copyInto } from "../../kernels/memory.ts";
 import type { WorkBlock } from "../../stream/block.ts";
+import { shared } from "../../stream/buffers.ts";
 import { formatShare, listNames } from "../../stream/errors.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
 import { defineReducer } from "../../stream/registry.ts";
 import type { MappedGroup } from "../../stream/sample-figures.ts";
-import { shared } from "../neighbours/points.ts";
 import { addAt } from "../numerics/sums.ts";
 import { sum } from "../numerics/vectors.ts";
 import { type Centroids, Clusters, clusterCountOf, matrixLength } from "./clusters.ts";

@@ -5,6 +5,8 @@ import { withArena } from "../../kernels/memory.ts";
 import type { Session } from "../../stream/contracts.ts";
 import { sumJobs } from "../../stream/partials.ts";
 import { defineSummingJob } from "../../stream/registry.ts";
+import { slicesOf } from "../../stream/row-blocks.ts";
+import { moveCentres } from "../neighbours/k-means.ts";
 import { exactIndex, nearest } from "../neighbours/search.ts";
 import { Random } from "../numerics/random.ts";
 import { CellDraw, type DrawnCells, mergeDraws } from "./drawn-cells.ts";
@@ -57,34 +59,17 @@ function seedCentres({ values, width, hashes }: DrawnCells, count: number, rando
   return centres;
 }
 
-function moveCentres({ values, width }: DrawnCells, centres: Float32Array): void {
-  const homes = nearest(exactIndex(centres, width), values, 1).indices;
-  const [sums, sizes] = [new Float64Array(centres.length), new Uint32Array(centres.length / width)];
-  for (const [cell, home] of homes.entries()) {
-    sizes[home]++;
-    for (let j = 0; j < width; j++) sums[home * width + j] += values[cell * width + j];
-  }
-  for (const [k, size] of sizes.entries())
-    for (let j = k * width; size > 0 && j < (k + 1) * width; j++) centres[j] = sums[j] / size;
-}
-
 export async function startingCentroids(
   { folder, width, clusterCount }: { folder: string; width: number; clusterCount: number },
   { stretches, hashes }: Staged,
   session: Session,
 ): Promise<Float64Array> {
   const [all, limit] = [stretches.flatMap(({ ranges }) => ranges), hashes[hashes.length - 1]];
-  const step = Math.ceil(all.length / DRAWING_JOBS);
-  const tasks = Array.from({ length: Math.ceil(all.length / step) }, (_, job) =>
-    all.slice(job * step, (job + 1) * step),
-  );
-  const drawn = await sumJobs(
-    session,
-    drawCells,
-    tasks.map((ranges) => ({ folder, ranges, width, limit })),
-  );
+  const tasks = slicesOf(all, Math.ceil(all.length / DRAWING_JOBS)).map((ranges) => ({ folder, ranges, width, limit }));
+  const drawn = await sumJobs(session, drawCells, tasks);
   scaleRowsToUnit(drawn.values, width);
   const centres = seedCentres(drawn, clusterCount, new Random(session.seed));
-  for (let i = 0; i < LLOYD_STEPS; i++) moveCentres(drawn, centres);
+  for (let i = 0; i < LLOYD_STEPS; i++)
+    moveCentres(centres, drawn, nearest(exactIndex(centres, width), drawn.values, 1).indices);
   return scaleRowsToUnit(new Float64Array(centres), width);
 }

@@ -4,6 +4,7 @@
 import { asText } from "../../stream/columns.ts";
 import type { CellRun } from "../../stream/range.ts";
 import { defineReducer } from "../../stream/registry.ts";
+import { rowBlocks } from "../../stream/row-blocks.ts";
 
 const CELLS_IN_WINDOW = 4_096;
 /** 262,144 cells. A reference of no more is read whole. */
@@ -86,10 +87,6 @@ export function windowsOf({ survey }: { survey: Survey }): CellRun[] {
 
 /** Spread over the first `cellCount` cells. */
 export function evenWindows(cellCount: number): CellRun[] {
-  const windows = Array.from({ length: Math.ceil(cellCount / CELLS_IN_WINDOW) }, (_, window) => window);
-  const runOf = (window: number): CellRun => [
-    window * CELLS_IN_WINDOW,
-    Math.min(cellCount, (window + 1) * CELLS_IN_WINDOW),
-  ];
-  return uniteWindows(windows.sort(byRank).slice(0, EVEN_WINDOWS).map(runOf));
+  const windows = rowBlocks(cellCount, CELLS_IN_WINDOW).sort((a, b) => byRank(a.index, b.index));
+  return uniteWindows(windows.slice(0, EVEN_WINDOWS).map(({ first, count }) => [first, first + count]));
 }

@@ -3,9 +3,9 @@
 
 import { kernels } from "../../kernels/index.ts";
 import { copyInto, withArena } from "../../kernels/memory.ts";
+import { shared } from "../../stream/buffers.ts";
 import type { Session } from "../../stream/contracts.ts";
 import { defineJob } from "../../stream/registry.ts";
-import { shared } from "../neighbours/points.ts";
 import { LANES } from "./positions.ts";
 
 const NODE_WORDS = 8;

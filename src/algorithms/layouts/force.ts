@@ -2,11 +2,11 @@
 
 import { kernels } from "../../kernels/index.ts";
 import { copyInto, withArena } from "../../kernels/memory.ts";
+import { shared } from "../../stream/buffers.ts";
 import type { GraphFile } from "../../stream/disk/graph-file.ts";
 import { optionTable } from "../../stream/option-table.ts";
 import { defineJob } from "../../stream/registry.ts";
 import { startStage } from "../../stream/stage.ts";
-import { shared } from "../neighbours/points.ts";
 import { buildTree, emptyTree, type Part, rebuild, repel, splitPoints, type Tree } from "./barnes-hut.ts";
 import type { LayoutMethod } from "./contracts.ts";
 import { forEachRun } from "./graph-rows.ts";

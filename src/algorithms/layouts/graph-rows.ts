@@ -1,5 +1,5 @@
 import { withArena } from "../../kernels/memory.ts";
-import { type CellGraph, type GraphFile, readGraphRows, rowsOfLinks } from "../../stream/disk/graph-file.ts";
+import { type CellGraph, type GraphFile, graphBlocks, readGraphRows } from "../../stream/disk/graph-file.ts";
 import type { Part } from "./barnes-hut.ts";
 
 /** Few enough to stay in the cache. */
@@ -11,9 +11,6 @@ export function forEachRun(
   part: Part,
   each: (rows: CellGraph, first: number, count: number) => void,
 ): void {
-  const step = rowsOfLinks(graph, LINKS_AT_ONCE);
-  for (let first = part.first; first < part.end; first += step) {
-    const count = Math.min(step, part.end - first);
+  for (const { first, count } of graphBlocks(graph, LINKS_AT_ONCE, part.first, part.end))
     withArena((arena) => each(readGraphRows(graph, first, count, arena), first, count));
-  }
 }

@@ -1,5 +1,6 @@
 // Layouts keep four float32 for each point: x, y, z and a spare. In two dimensions z stays 0.
-import { type Points, shared } from "../neighbours/points.ts";
+import { shared } from "../../stream/buffers.ts";
+import type { Points } from "../neighbours/points.ts";
 import type { Random } from "../numerics/random.ts";
 
 export const LANES = 4;

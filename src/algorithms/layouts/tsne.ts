@@ -2,12 +2,12 @@
 
 import { kernels } from "../../kernels/index.ts";
 import { copyInto, withArena } from "../../kernels/memory.ts";
+import { shared } from "../../stream/buffers.ts";
 import { type GraphFile, removeGraph } from "../../stream/disk/graph-file.ts";
 import { optionTable } from "../../stream/option-table.ts";
 import { defineJob } from "../../stream/registry.ts";
 import { startStage } from "../../stream/stage.ts";
 import { findNeighbours } from "../neighbours/all-neighbours.ts";
-import { shared } from "../neighbours/points.ts";
 import { Random } from "../numerics/random.ts";
 import { findAffinities } from "./affinities.ts";
 import { buildTree, emptyTree, type Part, rebuild, repel, splitPoints, type Tree } from "./barnes-hut.ts";

@@ -1,9 +1,9 @@
 // A clustering as a cell column, for passes and for writing.
 
+import { shared } from "../../stream/buffers.ts";
 import type { ColumnSchema } from "../../stream/columns.ts";
 import { placesAmongKept } from "../../stream/kept-rows.ts";
 import { defineTransform } from "../../stream/model-hooks.ts";
-import { shared } from "../neighbours/points.ts";
 import { type Clustering, NO_CLUSTER } from "./pieces.ts";
 
 const CELLS_IN_A_RUN = 1 << 14;

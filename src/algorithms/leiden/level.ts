@@ -1,7 +1,7 @@
 // The graph of the cells, or of groups of them. It stays on scratch disk, and a job reads one run of rows at a time.
 import { kernels } from "../../kernels/index.ts";
 import { type Arena, withArena } from "../../kernels/memory.ts";
-import { type CellGraph, type GraphFile, readGraphRows, rowsOfLinks } from "../../stream/disk/graph-file.ts";
+import { type CellGraph, type GraphFile, graphBlocks, readGraphRows } from "../../stream/disk/graph-file.ts";
 import { defineJob } from "../../stream/registry.ts";
 
 /** A run of about so many links stays in the processor's cache. */
@@ -49,14 +49,10 @@ export const levelOfCells = defineJob<GraphFile, Level>({
   isLocal: true,
   async run(file) {
     const { cellCount, linkCount } = file;
-    const rows = rowsOfLinks(file, LINKS_IN_A_RUN);
-    const runs: Run[] = [];
+    const runs = graphBlocks(file, LINKS_IN_A_RUN).map(({ first, count }): Run => ({ file, row: first, first, count }));
     const level = { runs, linkCount, degrees: new Float32Array(cellCount), lengths: new Uint32Array(cellCount) };
-    for (let row = 0; row < cellCount; row += rows) {
-      const count = Math.min(rows, cellCount - row);
-      runs.push({ file, row, first: row, count });
-      withArena((arena) => measureRows(readGraphRows(file, row, count, arena), row, level, arena));
-    }
+    for (const { first, count } of runs)
+      withArena((arena) => measureRows(readGraphRows(file, first, count, arena), first, level, arena));
     return level;
   },
 });

@@ -1,10 +1,12 @@
 // Finds every point's nearest others through scratch disk, so that memory does not grow with the points.
+
 import type { Session } from "../../stream/contracts.ts";
 import { type CellGraph, type GraphFile, graphRuns, HEAP, readGraphRows } from "../../stream/disk/graph-file.ts";
 import type { Partition } from "../../stream/disk/partitions.ts";
 import { defineJob } from "../../stream/registry.ts";
+import type { RowBlock } from "../../stream/row-blocks.ts";
 import { MOST_FOR_EXACT } from "./build-index.ts";
-import { joinRows, planLinks, type RowBlock, readLinks } from "./links.ts";
+import { joinRows, planLinks, readLinks } from "./links.ts";
 import { centresOf, sortIntoLists } from "./lists.ts";
 import { type PointFile, readPoints } from "./point-file.ts";
 import { searchLists } from "./scan-lists.ts";

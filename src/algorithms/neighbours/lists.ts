@@ -1,13 +1,14 @@
 // Sorts points into lists on scratch disk, each of those that are nearest to one centre.
+
 import type { Session } from "../../stream/contracts.ts";
+import { type Dealt, DealtPartitions, deal } from "../../stream/disk/dealt.ts";
 import { type GraphFile, readGraphRows } from "../../stream/disk/graph-file.ts";
-import { withFile } from "../../stream/files.ts";
 import { defineJob } from "../../stream/registry.ts";
+import { type RowBlock, rowBlocks } from "../../stream/row-blocks.ts";
 import { runJobs, startStage } from "../../stream/stage.ts";
 import { Random } from "../numerics/random.ts";
-import { findCentres, TRAINING_POINTS_PER_LIST } from "./build-index.ts";
-import { type Dealt, DealtPartitions, deal, type RowBlock, rowBlocks } from "./links.ts";
-import { drawRows, type PointFile, readPoints } from "./point-file.ts";
+import { findCentres, TRAINING_POINTS_PER_LIST } from "./k-means.ts";
+import { drawRows, type PointFile, readPointBlock, readPoints } from "./point-file.ts";
 import { type Points, pickPoints } from "./points.ts";
 import { exactIndex, nearest } from "./search.ts";
 
@@ -62,8 +63,8 @@ export interface ListPlan {
 const dealPoints = defineJob<ListPlan & RowBlock, Dealt>({
   name: "dealPoints",
   isLocal: true,
-  async run({ points: { path, width }, centres, k, known, first, count }, { arena }) {
-    const values = withFile(path, "r", (file) => file.read(arena.float32(count * width), 4 * first * width));
+  async run({ points, centres, k, known, ...block }, { arena }) {
+    const [{ width }, { first, count }, values] = [points, block, readPointBlock(points, block, arena)];
     const links = known && readGraphRows(known, first, count, arena);
     const [places, fromHome] = [arena.uint32(count), arena.float32(count)];
     for (const run of rowBlocks(count, POINTS_IN_A_SEARCH)) {

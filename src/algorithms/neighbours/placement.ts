@@ -3,16 +3,14 @@
 import { gatherRows } from "../../stream/block.ts";
 import type { AnyModel, Session } from "../../stream/contracts.ts";
 import { plural } from "../../stream/errors.ts";
-import { withFile } from "../../stream/files.ts";
 import { defineTransform } from "../../stream/model-hooks.ts";
 import { defineJob } from "../../stream/registry.ts";
+import { type RowBlock, rowBlocks } from "../../stream/row-blocks.ts";
 import { runJobs, startStage } from "../../stream/stage.ts";
-import { Random } from "../numerics/random.ts";
 import { vectorSchema } from "../numerics/schemas.ts";
-import { buildIndex, drawPositions } from "./build-index.ts";
-import { type RowBlock, rowBlocks } from "./links.ts";
-import type { PointFile } from "./point-file.ts";
-import { leadingScores, type Neighbours, type Points, pickPoints, VOTERS, voteWeight } from "./points.ts";
+import { buildIndex } from "./build-index.ts";
+import { type PointFile, readPointBlock } from "./point-file.ts";
+import { leadingScores, type Neighbours, type Points, VOTERS, voteWeight } from "./points.ts";
 import { nearest, type PointIndex } from "./search.ts";
 
 /** A model keeps no more reference cells than this, so that its size does not grow with the store. */
@@ -50,16 +48,15 @@ function placeAmong(
   return placed;
 }
 
+/** Of no more than `mostLandmarks` cells. */
 export async function layoutModel(
   names: Pick<LayoutModel, "embedding" | "basis" | "dimensions">,
-  points: Points,
+  landmarks: Points,
   coordinates: Float64Array,
   session: Session,
 ): Promise<LayoutModel> {
-  const landmarks = drawPositions(points.count, mostLandmarks(points.width), new Random(session.seed));
-  const { index, order } = await buildIndex(pickPoints(points, landmarks), VOTERS, session);
-  const rows = order.map((landmark) => landmarks[landmark]);
-  return { kind: "layout", ...names, ...index, coordinates: gatherRows(coordinates, names.dimensions, rows) };
+  const { index, order } = await buildIndex(landmarks, VOTERS, session);
+  return { kind: "layout", ...names, ...index, coordinates: gatherRows(coordinates, names.dimensions, order) };
 }
 
 export function layoutModels(models: readonly AnyModel[]): LayoutModel[] {
@@ -75,10 +72,8 @@ function place(model: LayoutModel, scores: Float64Array | Float32Array, cellCoun
 const placeRows = defineJob<RowBlock & { model: LayoutModel; points: PointFile }, Float64Array>({
   name: "placeRows",
   isLocal: true,
-  async run({ model, points: { path, width }, first, count }, { arena }) {
-    const scores = withFile(path, "r", (file) => file.read(arena.float32(count * width), 4 * first * width));
-    return place(model, scores, count);
-  },
+  run: async ({ model, points, ...block }, { arena }) =>
+    place(model, readPointBlock(points, block, arena), block.count),
 });
 
 /** Yields the places of all points in runs, each with its first row. */

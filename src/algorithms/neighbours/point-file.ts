@@ -1,9 +1,13 @@
 // The cells as points on scratch disk, in float32. The file is the driver's own, so only local jobs can read it.
+
 import { join } from "node:path";
+import type { Arena } from "../../kernels/memory.ts";
+import { shared } from "../../stream/buffers.ts";
 import type { Session } from "../../stream/contracts.ts";
 import { OpenFile, withFile } from "../../stream/files.ts";
+import type { RowBlock } from "../../stream/row-blocks.ts";
 import type { Random } from "../numerics/random.ts";
-import { type Points, shared } from "./points.ts";
+import type { Points } from "./points.ts";
 
 export interface PointFile {
   readonly path: string;
@@ -51,6 +55,11 @@ export function* pointRuns(
   } finally {
     file.close();
   }
+}
+
+/** Into kernel memory. */
+export function readPointBlock({ path, width }: PointFile, { first, count }: RowBlock, arena: Arena): Float32Array {
+  return withFile(path, "r", (file) => file.read(arena.float32(count * width), 4 * first * width));
 }
 
 /** Their values are `shared`. */

@@ -1,3 +1,5 @@
+import { shared } from "../../stream/buffers.ts";
+
 /** Cells in a space of few dimensions, such as that of the components. */
 export interface Points {
   readonly count: number;
@@ -12,14 +14,6 @@ export interface Neighbours {
   /** Row-major, points × k. */
   readonly indices: Uint32Array;
   readonly distances: Float32Array;
-}
-
-/** An array that tasks on this machine get without a copy. */
-export function shared<View>(
-  Type: { new (buffer: SharedArrayBuffer): View; readonly BYTES_PER_ELEMENT: number },
-  length: number,
-): View {
-  return new Type(new SharedArrayBuffer(length * Type.BYTES_PER_ELEMENT));
 }
 
 /** Their values are `shared`. */

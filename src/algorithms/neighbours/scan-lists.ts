@@ -1,15 +1,18 @@
 // Lets the points of lists on scratch disk scan the lists around them. Each job takes a few lists that lie together.
+
 import { kernels } from "../../kernels/index.ts";
 import type { Arena } from "../../kernels/memory.ts";
+import { shared } from "../../stream/buffers.ts";
 import type { Session } from "../../stream/contracts.ts";
+import { type Dealt, DealtPartitions } from "../../stream/disk/dealt.ts";
 import { partitionPath } from "../../stream/disk/partitions.ts";
 import { withFile } from "../../stream/files.ts";
 import { defineJob } from "../../stream/registry.ts";
 import { runJobs, startStage } from "../../stream/stage.ts";
 import { sum } from "../numerics/vectors.ts";
-import { type Dealt, DealtPartitions, dealLinks, type LinkPlan } from "./links.ts";
+import { dealLinks, type LinkPlan } from "./links.ts";
 import { FIELDS, FRESH, FULL, type ListPlan, ROW, SHORT, STATES, WORST } from "./lists.ts";
-import { type Points, shared } from "./points.ts";
+import type { Points } from "./points.ts";
 import { POINTS_AT_ONCE, Scan, UNFILLED } from "./scan.ts";
 
 /** Some points of one partition. */

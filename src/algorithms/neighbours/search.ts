@@ -2,10 +2,12 @@
 // Such an index is a few flat arrays, so threads can share it and a store can hold it.
 
 import { copyInto, withArena } from "../../kernels/memory.ts";
+import { shared } from "../../stream/buffers.ts";
 import type { Session } from "../../stream/contracts.ts";
 import { defineJob } from "../../stream/registry.ts";
+import { type RowBlock, rowBlocks } from "../../stream/row-blocks.ts";
 import { runJobs } from "../../stream/stage.ts";
-import { type Neighbours, shared } from "./points.ts";
+import type { Neighbours } from "./points.ts";
 import { POINTS_AT_ONCE, Scan, UNFILLED } from "./scan.ts";
 
 /** Plain data, so that a model can hold it. With a single list, a search is exact. */
@@ -87,15 +89,14 @@ export async function nearestOnWorkers(
 ): Promise<Neighbours> {
   const count = queries.length / index.width;
   const step = Math.max(16, Math.min(2_048, Math.floor(2 ** 19 / (k + index.probes)), Math.ceil(count / 8)));
-  const firsts = Array.from({ length: Math.ceil(count / step) }, (_, run) => run * step);
-  const argsOf = (first: number) => ({
+  const argsOf = ({ first }: RowBlock) => ({
     index,
     queries: queries.slice(first * index.width, (first + step) * index.width),
     k,
   });
   const slots = count * k;
   const all = { k, indices: shared(Uint32Array, slots), distances: shared(Float32Array, slots) };
-  for await (const [first, { indices, distances }] of runJobs(session, searchJob, firsts, argsOf)) {
+  for await (const [{ first }, { indices, distances }] of runJobs(session, searchJob, rowBlocks(count, step), argsOf)) {
     all.indices.set(indices, first * k);
     all.distances.set(distances, first * k);
   }

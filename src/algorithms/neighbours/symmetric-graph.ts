@@ -1,6 +1,8 @@
 // Weighs each point's links to its neighbours, and joins them with the links that point back, through scratch disk.
+
 import { discard, largeBuffers } from "../../stream/buffers.ts";
 import type { Session } from "../../stream/contracts.ts";
+import { type Dealt, DealtPartitions } from "../../stream/disk/dealt.ts";
 import {
   type CellGraph,
   type GraphFile,
@@ -11,18 +13,9 @@ import {
 } from "../../stream/disk/graph-file.ts";
 import type { Partition } from "../../stream/disk/partitions.ts";
 import { defineJob } from "../../stream/registry.ts";
+import { type RowBlock, rowBlocks } from "../../stream/row-blocks.ts";
 import { runJobs, startStage } from "../../stream/stage.ts";
-import {
-  type Dealt,
-  DealtPartitions,
-  dealLinks,
-  joinRows,
-  type LinkPlan,
-  planLinks,
-  type RowBlock,
-  readLinks,
-  rowBlocks,
-} from "./links.ts";
+import { dealLinks, joinRows, type LinkPlan, planLinks, readLinks } from "./links.ts";
 
 /** Fills `weights` from one point's distances to its neighbours. */
 export type Weigh = (distances: Float32Array, weights: Float32Array) => void;

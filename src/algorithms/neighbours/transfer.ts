@@ -6,10 +6,9 @@ import type { Session } from "../../stream/contracts.ts";
 import { defineTransform } from "../../stream/model-hooks.ts";
 import { OUTLIER_SCORE, predictedNames } from "../labels/columns.ts";
 import { median } from "../numerics/quantiles.ts";
-import { Random } from "../numerics/random.ts";
+import { drawPositions, Random } from "../numerics/random.ts";
 import { dot, sum } from "../numerics/vectors.ts";
 import { distanceMeasurer } from "../pca/distances.ts";
-import { drawPositions } from "./build-index.ts";
 import { leadingScores, type Neighbours, pickPoints, VOTERS, voteWeight } from "./points.ts";
 import { nearest, nearestOnWorkers, type PointIndex } from "./search.ts";
 

@@ -1,7 +1,9 @@
 // The true neighbours of a seeded sample of the points. They tell how far a search must reach, and how well it did.
+
 import type { Session } from "../../stream/contracts.ts";
 import { type GraphFile, readGraphRows } from "../../stream/disk/graph-file.ts";
 import { defineJob } from "../../stream/registry.ts";
+import { type RowBlock, rowBlocks } from "../../stream/row-blocks.ts";
 import { runJobs } from "../../stream/stage.ts";
 import { Random } from "../numerics/random.ts";
 import { TRIAL_QUERIES, WANTED_RECALL } from "./build-index.ts";
@@ -63,10 +65,10 @@ export async function trueNeighbours(
   session: Session,
 ): Promise<Neighbours> {
   const all = { k: k + 1, indices: new Uint32Array(count * (k + 1)), distances: new Float32Array(count * (k + 1)) };
-  const firsts = Array.from({ length: Math.ceil(count / TRIALS_IN_A_JOB) }, (_, job) => job * TRIALS_IN_A_JOB);
+  const blocks = rowBlocks(count, TRIALS_IN_A_JOB);
   const queriesFrom = (first: number) => values.subarray(first * width, (first + TRIALS_IN_A_JOB) * width);
-  const argsOf = (first: number) => ({ points, queries: queriesFrom(first), k: all.k });
-  for await (const [first, { indices, distances }] of runJobs(session, searchAll, firsts, argsOf)) {
+  const argsOf = ({ first }: RowBlock) => ({ points, queries: queriesFrom(first), k: all.k });
+  for await (const [{ first }, { indices, distances }] of runJobs(session, searchAll, blocks, argsOf)) {
     all.indices.set(indices, first * all.k);
     all.distances.set(distances, first * all.k);
   }

@@ -31,3 +31,11 @@ export class Random {
     return Math.sqrt(-2 * Math.log(1 - this.uniform())) * Math.cos(2 * Math.PI * this.uniform());
   }
 }
+
+/** `wanted` of the numbers below `count`, or all of them, ascending. */
+export function drawPositions(count: number, wanted: number, random: Random): Uint32Array {
+  const drawn = new Uint32Array(Math.min(count, wanted));
+  for (let position = 0, taken = 0; taken < drawn.length; position++)
+    if (random.uniform() * (count - position) < drawn.length - taken) drawn[taken++] = position;
+  return drawn;
+}

@@ -1,4 +1,5 @@
 // Makes one layout of a neighbour graph, for `embed` and for a refit.
+
 import { LAYOUTS, type LayoutName, type LayoutSettings } from "../../algorithms/layouts/methods.ts";
 import { layoutModel, mostLandmarks, placeAll } from "../../algorithms/neighbours/placement.ts";
 import { drawRows, type PointFile, PointWriter, readPoints } from "../../algorithms/neighbours/point-file.ts";
@@ -7,6 +8,7 @@ import { graphOfPoints, type NeighbourGraph } from "../../atlas/neighbour-graph.
 import { CachedEmbedding } from "../../store/cached-embedding.ts";
 import { gatherRows } from "../../stream/block.ts";
 import type { Session } from "../../stream/contracts.ts";
+import { rowBlocks } from "../../stream/row-blocks.ts";
 
 export interface LayoutPlan {
   readonly embedding: string;
@@ -16,8 +18,8 @@ export interface LayoutPlan {
 
 function sampleOf(points: PointFile, rows: Uint32Array, session: Session): PointFile {
   const sample = new PointWriter(points.width, session);
-  for (let first = 0; first < rows.length; first += 1 << 12)
-    sample.add(readPoints(points, rows.subarray(first, first + (1 << 12))).values);
+  for (const { first, count } of rowBlocks(rows.length, 1 << 12))
+    sample.add(readPoints(points, rows.subarray(first, first + count)).values);
   return sample;
 }
 

@@ -7,7 +7,7 @@ import { fitClassifiers, sampleClasses } from "../../algorithms/labels/fit.ts";
 import type { ClassifierModel } from "../../algorithms/labels/model.ts";
 import { evenWindows, uniteWindows } from "../../algorithms/labels/windows.ts";
 import { buildIndex } from "../../algorithms/neighbours/build-index.ts";
-import { shared, VOTERS } from "../../algorithms/neighbours/points.ts";
+import { VOTERS } from "../../algorithms/neighbours/points.ts";
 import { type Labels, measureReference, type TransferModel } from "../../algorithms/neighbours/transfer.ts";
 import type { Analysis } from "../../atlas/fit.ts";
 import { readState, readStored } from "../../atlas/load-analysis.ts";
@@ -25,6 +25,7 @@ import {
   sampleScores,
 } from "../../atlas/stored-scores.ts";
 import type { LoggedSession } from "../../runtime/session.ts";
+import { shared } from "../../stream/buffers.ts";
 import type { ColumnSchema } from "../../stream/columns.ts";
 import { dataError, formatCount, listNames, plural, usageError } from "../../stream/errors.ts";
 import { type OptionsOf, optionTable } from "../../stream/option-table.ts";

@@ -5,6 +5,7 @@ import { join } from "node:path";
 import { Arena } from "../../kernels/memory.ts";
 import type { Scratch } from "../contracts.ts";
 import { withFile } from "../files.ts";
+import { type RowBlock, rowBlocks } from "../row-blocks.ts";
 
 /** Rows in CSR form. */
 export interface CellGraph {
@@ -60,8 +61,8 @@ export class GraphWriter implements GraphFile {
   /** Rows without links. */
   addEmpty(count: number): this {
     const [indices, weights] = [HEAP.uint32(0), HEAP.float32(0)];
-    for (let left = count; left > 0; left -= LINKS_IN_A_RUN)
-      this.add({ offsets: HEAP.uint32(Math.min(left, LINKS_IN_A_RUN) + 1), indices, weights });
+    for (const block of rowBlocks(count, LINKS_IN_A_RUN))
+      this.add({ offsets: HEAP.uint32(block.count + 1), indices, weights });
     return this;
   }
 }
@@ -83,17 +84,22 @@ export function readGraphRows({ folder }: GraphFile, first: number, count: numbe
   };
 }
 
-/** How many rows hold about so many links. */
-export function rowsOfLinks({ cellCount, linkCount }: GraphFile, links: number): number {
-  return Math.ceil((links * cellCount) / Math.max(cellCount, linkCount));
+/** The rows from `first` up to `end`, in blocks of about so many links. */
+export function graphBlocks(
+  { cellCount, linkCount }: GraphFile,
+  links: number,
+  first = 0,
+  end = cellCount,
+): RowBlock[] {
+  return rowBlocks(end - first, Math.ceil((links * cellCount) / Math.max(cellCount, linkCount)), first);
 }
 
 /** All rows in order, a few at a time. Each run lives until the next. */
 export function* graphRuns(graph: GraphFile): Generator<CellGraph> {
-  const [arena, step] = [new Arena(), rowsOfLinks(graph, LINKS_IN_A_RUN)];
+  const arena = new Arena();
   try {
-    for (let first = 0; first < graph.cellCount; first += step) {
-      yield readGraphRows(graph, first, Math.min(step, graph.cellCount - first), arena);
+    for (const { first, count } of graphBlocks(graph, LINKS_IN_A_RUN)) {
+      yield readGraphRows(graph, first, count, arena);
       arena.release();
     }
   } finally {

@@ -2,13 +2,10 @@
 import type { KnownLabelsModel } from "../algorithms/annotations/fill.ts";
 import { keepOriginals } from "../algorithms/annotations/originals.ts";
 import type { Model } from "../algorithms/index.ts";
-import { asText } from "../stream/columns.ts";
 import type { Session } from "../stream/contracts.ts";
 import { listNames } from "../stream/errors.ts";
-import type { InputCells } from "../stream/input.ts";
 import { hooksOf, type NewCells } from "../stream/model-hooks.ts";
 import type { Pipeline } from "../stream/pipeline.ts";
-import { readStoredColumn } from "../stream/registry.ts";
 import type { Analysis } from "./fit.ts";
 import { knownModels, type Stored } from "./load-analysis.ts";
 import { addLookup, type Lookup, lookupsBy } from "./lookups.ts";
@@ -51,22 +48,6 @@ export function analysisAfter(
   const { analysis, lost } = withoutLabelsOf(whole, [...written, ...dropped], dropped);
   remarkOnLostLabels(atlas.path, lost, atlas.session);
   return lost.length > 0 ? analysis : undefined;
-}
-
-/** The columns that another program has deleted or written over, as scanpy's `leiden` does. */
-export async function overwrittenLabels(cells: InputCells, stored: Stored, session: Session): Promise<string[]> {
-  const overwritten: string[] = [];
-  for (const { model, labels, column } of cells.cellCount > 0 ? labelModels(knownModels(stored)) : []) {
-    const schema = cells.columns.find(({ name }) => name === column);
-    const runs = async function* () {
-      const { bounds, column: locate } = await (cells.loadColumns ?? cells.load)(session, () => undefined);
-      for (const [range, end] of bounds.slice(1).entries())
-        yield asText(await readStoredColumn(locate(column, range), bounds[range], end - bounds[range]), "text");
-    };
-    const wereLearnt = stored.state.derived[`obs/${column}`]?.command !== undefined;
-    if (!schema || !(await labels.areStill(model, runs(), wereLearnt))) overwritten.push(column);
-  }
-  return overwritten;
 }
 
 /** Columns of these names that new cells bring are of another clustering, and must not pass for the store's. */

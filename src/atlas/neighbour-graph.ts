@@ -3,6 +3,7 @@
 import { findNeighbours } from "../algorithms/neighbours/all-neighbours.ts";
 import { connectivities } from "../algorithms/neighbours/connectivities.ts";
 import { type PointFile, PointWriter } from "../algorithms/neighbours/point-file.ts";
+import { leadingScores } from "../algorithms/neighbours/points.ts";
 import type { CachedEmbedding } from "../store/cached-embedding.ts";
 import { partRows } from "../store/output/part-rows.ts";
 import type { Session } from "../stream/contracts.ts";
@@ -20,7 +21,7 @@ import {
 } from "./saved-graphs.ts";
 import { runsOf } from "./stacked-parts.ts";
 import type { Origins } from "./state.ts";
-import { cachedScores, type Scores, scoresIn } from "./stored-scores.ts";
+import { type Basis, scoresIn } from "./stored-scores.ts";
 
 type Store = Pick<Atlas, "path" | "input" | "extras" | "state" | "session" | "source">;
 
@@ -86,20 +87,13 @@ export async function graphOfPoints(
   return { basis, neighbors, seed, points, ...found, connectivities: graph, isStored: found.distances === earlier };
 }
 
-async function addPoints(points: PointWriter, runs: ReturnType<Scores["runs"]>, kept?: Uint32Array) {
-  const { width } = points;
-  let first = 0;
-  for await (const { values, count } of runs) {
-    const rows = keptAmong(kept, first, count);
-    if (kept) for (const [to, row] of rows.entries()) values.copyWithin(to * width, row * width, (row + 1) * width);
-    points.add(values.subarray(0, rows.length * width));
-    first += count;
-  }
+function addCached(points: PointWriter, cached: CachedEmbedding): PointWriter {
+  for (const run of cached.runs()) points.add(leadingScores(run, run.length / cached.width, points.width));
   return points;
 }
 
-export function pointsOf(cached: CachedEmbedding, width: number, session: Session): Promise<PointFile> {
-  return addPoints(new PointWriter(width, session), cachedScores(cached, width).runs("Reading scores"));
+export function pointsOf(cached: CachedEmbedding, width: number, session: Session): PointFile {
+  return addCached(new PointWriter(width, session), cached);
 }
 
 export interface GraphCells {
@@ -109,13 +103,24 @@ export interface GraphCells {
   readonly added?: CachedEmbedding;
 }
 
+/** Without `cells`, every stored cell must have a place. */
+async function storedPoints({ source, session }: Store, basis: Basis, cells?: GraphCells): Promise<PointFile> {
+  const [{ width }, { kept, added } = {}] = [basis, cells];
+  const [pipeline, points] = [await (await source()).pipeline(session), new PointWriter(width, session)];
+  let first = 0;
+  for await (const { values, count } of scoresIn(pipeline, "Reading scores", basis, [], cells !== undefined)) {
+    const rows = keptAmong(kept, first, count);
+    if (kept) for (const [to, row] of rows.entries()) values.copyWithin(to * width, row * width, (row + 1) * width);
+    points.add(values.subarray(0, rows.length * width));
+    first += count;
+  }
+  return added ? addCached(points, added) : points;
+}
+
 /** Undefined if fewer than two of the cells have a place. */
 async function graphOfCells(store: Store, settings: NeighbourSettings, cells?: GraphCells) {
-  const [{ session }, { basis }, { kept, added } = {}] = [store, settings, cells];
-  const pipeline = await (await store.source()).pipeline(session);
-  const points = new PointWriter(basis.width, session);
-  await addPoints(points, scoresIn(pipeline, "Reading scores", basis, [], cells !== undefined), kept);
-  if (added) await addPoints(points, cachedScores(added, basis.width).runs("Reading scores"));
+  const [{ session }, { basis }, { kept } = {}] = [store, settings, cells];
+  const points = await storedPoints(store, basis, cells);
   if (points.placed < 2) return undefined;
   if (points.placed < points.count)
     session.notice(

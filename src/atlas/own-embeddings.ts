@@ -1,75 +1,15 @@
 // Which embeddings are cellbrook's to replace, and what becomes of all others.
 
-import { isPlacedBy, type LayoutModel, layoutModels } from "../algorithms/neighbours/placement.ts";
 import { safeNames } from "../store/anndata/elements.ts";
 import { foldedName } from "../store/output/staging.ts";
 import { freshName } from "../stream/columns.ts";
 import type { Session } from "../stream/contracts.ts";
 import { listNames } from "../stream/errors.ts";
-import type { InputCells, LoadedInput } from "../stream/input.ts";
+import type { InputCells } from "../stream/input.ts";
 import type { Pipeline } from "../stream/pipeline.ts";
-import { readStoredColumn } from "../stream/registry.ts";
-import { overwrittenLabels, remarkOnLostLabels, withoutLabelsOf } from "./label-models.ts";
-import { knownModels, readStored, type Stored } from "./load-analysis.ts";
-import { overwrittenSampleColumns } from "./sample-models.ts";
-import { dependents, withoutOrigins } from "./state.ts";
-
-/** Among the first cells, so many are expected to be reference cells of a layout's model. */
-const LANDMARKS_TRIED = 50;
-const CELLS_AT_ONCE = 256;
-
-async function givesLayout(model: LayoutModel, { cellCount }: InputCells, { bounds, embedding }: LoadedInput) {
-  const tried = LANDMARKS_TRIED * Math.max(1, cellCount / (model.points.length / model.width));
-  for (let range = 0; embedding && range + 1 < bounds.length; range++) {
-    for (let first = bounds[range]; first < Math.min(tried, bounds[range + 1]); first += CELLS_AT_ONCE) {
-      const count = Math.min(CELLS_AT_ONCE, bounds[range + 1] - first);
-      const read = async (name: string) =>
-        (await readStoredColumn(embedding(name, range), first, count)) as Float64Array;
-      if (isPlacedBy(model, await read(model.basis), await read(model.embedding))) return true;
-    }
-  }
-  return false;
-}
-
-/** The layouts that another program has written over, as scanpy's `umap` does. Their models no longer place the cells there. */
-async function overwrittenLayouts(cells: InputCells, stored: Stored, session: Session): Promise<LayoutModel[]> {
-  const overwritten: LayoutModel[] = [];
-  let loaded: LoadedInput | undefined;
-  for (const model of layoutModels(knownModels(stored) ?? [])) {
-    const [dimensions, width = 0] = [model.embedding, model.basis].map((name) => cells.embeddings?.get(name));
-    if (dimensions === undefined) continue;
-    loaded ??= await (cells.loadColumns ?? cells.load)(session, () => undefined);
-    if (dimensions !== model.dimensions || width < model.width || !(await givesLayout(model, cells, loaded)))
-      overwritten.push(model);
-  }
-  return overwritten;
-}
-
-/** The same record, in which those layouts, and such columns, count as the user's. `disowned` are their paths. */
-export async function disownOverwritten<Own extends Stored>(
-  cells: InputCells,
-  stored: Own,
-  session: Session,
-): Promise<Own & { readonly disowned: readonly string[] }> {
-  const layouts = await overwrittenLayouts(cells, stored, session);
-  const columns = await overwrittenSampleColumns(cells, stored.state.derived, session);
-  const labels = await overwrittenLabels(cells, stored, session);
-  const disowned = [
-    ...layouts.map(({ embedding }) => `obsm/${embedding}`),
-    ...columns,
-    ...labels.map((name) => `obs/${name}`),
-  ];
-  if (disowned.length === 0) return { ...stored, disowned };
-  const names = disowned.map((path) => path.slice(path.indexOf("/") + 1));
-  session.notice(`${cells.label}: another program has replaced ${listNames(names)}, which now counts as yours.`);
-  const state = { ...stored.state, derived: withoutOrigins(stored.state.derived, disowned) };
-  const whole = layouts.length + labels.length > 0 && stored.analysis();
-  if (!whole) return { ...stored, state, disowned };
-  const models = whole.models.filter((model) => !layouts.some((layout) => layout === model));
-  const { analysis, lost } = withoutLabelsOf({ ...whole, models }, labels);
-  remarkOnLostLabels(cells.label, lost, session);
-  return { ...stored, state, analysis: () => analysis, disowned };
-}
+import { readStored } from "./load-analysis.ts";
+import { overwrittenLayouts } from "./overwritten.ts";
+import { dependents } from "./state.ts";
 
 /** Those that cellbrook's models have made of its counts. */
 async function analysedEmbeddings(cells: InputCells, session: Session): Promise<string[]> {

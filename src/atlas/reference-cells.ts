@@ -13,7 +13,7 @@ import type { Stored } from "./load-analysis.ts";
 import { replacedScores } from "./replaced-scores.ts";
 import { isLedger, readLedger } from "./sample-ledger.ts";
 import { ChainSource } from "./source.ts";
-import { componentsModel, componentsOf, drawScores, scoresIn } from "./stored-scores.ts";
+import { componentsModel, componentsOf, sampleScores } from "./stored-scores.ts";
 
 export interface ReferenceCells {
   readonly source: ChainSource;
@@ -53,9 +53,10 @@ export async function drawForMixing(
   // The workers of a cluster need not see the store.
   const here = { ...session, executor: thisThread };
   if (await replacedScores(source, analysis, here)) return undefined;
-  const pipeline = (await columnPipeline(source, here)).within(evenWindows(founders));
-  const runs = scoresIn(pipeline, "Reading scores", basis, [], true);
-  const { points } = await drawScores(runs, basis.width, Math.min(founders, MIXING_ATLAS_CELLS), 0);
+  const pipeline = (await columnPipeline(source, { ...here, seed: 0 })).within(evenWindows(founders));
+  const { points } = await sampleScores(pipeline, basis, Math.min(founders, MIXING_ATLAS_CELLS), {
+    mayBeMissing: true,
+  });
   const strengths = found.components.strengths(found.model);
   return points.values.every(Number.isFinite) ? { basis: basis.name, points, strengths } : undefined;
 }

@@ -25,7 +25,7 @@ async function firstScores(pipeline: Pipeline, name: string, ignoresValues: bool
 
 /** No counts give integrated scores again. They are known by their sums, as long as the store starts with all training cells. */
 async function hasTrainingSums(pipeline: Pipeline, { models }: Analysis, basis: Basis): Promise<boolean> {
-  const wanted = models.flatMap((model) => hooksOf(model.kind).trainingSums?.(model) ?? []).at(-1);
+  const wanted = models.flatMap((model) => hooksOf(model.kind).integration?.trainingSums(model) ?? []).at(-1);
   if (!wanted) return false;
   const [sums, sizes] = [new Float64Array(basis.width), new Float64Array(basis.width)];
   let left = wanted.cellCount;

@@ -2,7 +2,6 @@
 
 import { leadingScores, type Points } from "../algorithms/neighbours/points.ts";
 import { Random } from "../algorithms/numerics/random.ts";
-import type { CachedEmbedding } from "../store/cached-embedding.ts";
 import { cellNames } from "../store/output/repeated-names.ts";
 import { shared } from "../stream/buffers.ts";
 import { asText, CELL_NAME, type ColumnSchema, embeddingKey } from "../stream/columns.ts";
@@ -28,8 +27,8 @@ export function componentsModel(models: readonly AnyModel[]) {
 export function allComponents(models: readonly AnyModel[]): Basis[] {
   const first = models.findLastIndex(({ kind }) => hooksOf(kind).components);
   return models.flatMap((model, place) => {
-    const { integrates, embedding } = hooksOf(model.kind);
-    if (!embedding || !(place === first || (integrates && place > first))) return [];
+    const { integration, embedding } = hooksOf(model.kind);
+    if (!embedding || !(place === first || (integration && place > first))) return [];
     const [name, width] = embedding(model);
     return { name, width };
   });
@@ -55,28 +54,11 @@ export function requireBasis({ chain: { dataset } }: Pipeline, name: string, wid
   return { name, width: width ?? stored };
 }
 
-export interface ScoreRun {
+interface ScoreRun {
   readonly count: number;
   readonly values: Float32Array;
   /** For each column, a value for each cell. */
   readonly labels: readonly (readonly (string | null)[])[];
-}
-
-/** Points that can be read again and again. */
-export interface Scores {
-  readonly basis: Basis;
-  readonly cellCount: number;
-  runs(title: string): AsyncIterable<ScoreRun> | Iterable<ScoreRun>;
-}
-
-export function cachedScores(cached: CachedEmbedding, width: number): Scores {
-  function* runs() {
-    for (const run of cached.runs()) {
-      const count = run.length / cached.width;
-      yield { count, values: leadingScores(run, count, width), labels: [] };
-    }
-  }
-  return { basis: { name: cached.name, width }, cellCount: cached.cellCount, runs };
 }
 
 /** Names take longer to read than scores, so they are read only for a message. */
@@ -135,29 +117,25 @@ export interface SampledScores {
   readonly among: number;
 }
 
-/** At most `most` cells, drawn by the seed. Under `needsLabel`, only of those that have a value in the first column. */
-export function sampleScores(
+interface Sampling {
+  readonly columns?: readonly ColumnSchema[];
+  /** Whether only the cells count that have a value in the first column. */
+  readonly needsLabel?: boolean;
+  readonly mayBeMissing?: boolean;
+}
+
+/** At most `most` cells, drawn by the seed. */
+export async function sampleScores(
   pipeline: Pipeline,
   basis: Basis,
   most: number,
-  { columns = [], needsLabel = false }: { columns?: readonly ColumnSchema[]; needsLabel?: boolean } = {},
+  { columns = [], needsLabel, mayBeMissing }: Sampling = {},
 ): Promise<SampledScores> {
-  const runs = scoresIn(pipeline, "Reading scores", basis, columns);
-  const room = Math.min(most, pipeline.chain.dataset.cellCount);
-  return drawScores(runs, basis.width, room, pipeline.session.seed, { columns, needsLabel });
-}
-
-export async function drawScores(
-  runs: ReturnType<Scores["runs"]>,
-  width: number,
-  room: number,
-  seed: number,
-  { columns = [], needsLabel = false }: { columns?: readonly ColumnSchema[]; needsLabel?: boolean } = {},
-): Promise<SampledScores> {
+  const [{ width }, room] = [basis, Math.min(most, pipeline.chain.dataset.cellCount)];
   const [values, labels] = [shared(Float32Array, room * width), columns.map((): (string | null)[] => [])];
-  const random = new Random(seed, 1);
+  const random = new Random(pipeline.session.seed, 1);
   let among = 0;
-  for await (const run of runs) {
+  for await (const run of scoresIn(pipeline, "Reading scores", basis, columns, mayBeMissing)) {
     for (let cell = 0; cell < run.count; cell++) {
       if (needsLabel && !run.labels[0][cell]) continue;
       const slot = among++ < room ? among - 1 : Math.floor(random.uniform() * among);

@@ -19,7 +19,7 @@ import type { HistoryEntry } from "./history.ts";
 import { remarkOnLostLabels } from "./label-models.ts";
 import { readStored } from "./load-analysis.ts";
 import { lookupsOfSubset } from "./lookup-rows.ts";
-import { disownOverwritten } from "./own-embeddings.ts";
+import { disownOverwritten } from "./overwritten.ts";
 import { isOfAnalysis, type StoreRecord } from "./record.ts";
 import { type State, withoutOrigins } from "./state.ts";
 import { sampleScores } from "./stored-scores.ts";

@@ -11,7 +11,7 @@ import { keptLookups, type Lookup, lookupsBy } from "../atlas/lookups.ts";
 import { writeModelStore } from "../atlas/model-store.ts";
 import { type Inputs, listOf, openChain } from "../atlas/open.ts";
 import { INPUT_OPTIONS } from "../atlas/options.ts";
-import { disownOverwritten } from "../atlas/own-embeddings.ts";
+import { disownOverwritten } from "../atlas/overwritten.ts";
 import { sampleOrigins } from "../atlas/sample-models.ts";
 import { BLANK_STATE, type State } from "../atlas/state.ts";
 import type { OutputOptions, StoreResult } from "../atlas/write-output.ts";

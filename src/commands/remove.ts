@@ -20,7 +20,7 @@ import { STORES } from "../store/output/formats.ts";
 import type { MatrixPlan } from "../store/output/sizes.ts";
 import { dataError, listNames, plural, usageError } from "../stream/errors.ts";
 import { savedGroups } from "../stream/extras.ts";
-import { keepRow, noRows } from "../stream/kept-rows.ts";
+import { observeKeptCells } from "../stream/kept-rows.ts";
 import { hooksOf } from "../stream/model-hooks.ts";
 import { type OptionsOf, optionTable, without } from "../stream/option-table.ts";
 import type { Pipeline } from "../stream/pipeline.ts";
@@ -53,11 +53,9 @@ const OWN_GROUPS = /^(cellbrook|pca|glmpca|neighbors|log1p)$|_colors$/;
 
 /** A bit for each stored cell, set for those that the pipeline does not give. */
 async function otherCells(pipeline: Pipeline): Promise<Uint32Array> {
-  const read = { columns: [], valuesAt: pipeline.chain.end, ignoresValues: true, isExplicit: false };
-  const given = noRows(pipeline.chain.dataset.cellCount);
-  for await (const { rows, range } of pipeline.blocks("Finding cells", read))
-    for (const row of rows) keepRow(given, range.first + row);
-  return given.map((bits) => ~bits);
+  const [given] = observeKeptCells(pipeline);
+  await pipeline.flush("Finding cells");
+  return given.bits.map((bits) => ~bits);
 }
 
 /** A missing value passes `!=`, and cells that were never labelled must not go for good by that alone. */

@@ -2,6 +2,7 @@
 
 import { batchDraws, mixingOfDraws } from "../algorithms/integration/batch-draws.ts";
 import { batchColumns, type HarmonyOptions } from "../algorithms/integration/harmony.ts";
+import { POOR_MIXING } from "../algorithms/integration/mixing.ts";
 import type { Output } from "../atlas/output.ts";
 import { allComponents } from "../atlas/stored-scores.ts";
 import { type Step, stepWithoutPass } from "../stream/pipeline.ts";
@@ -14,8 +15,6 @@ export interface Mixing {
   readonly after?: number;
 }
 
-/** In real data, the donors of one 10x run came to 0.85, and samples of different runs or protocols to 0.58 at most. */
-const POOR_MIXING = 0.7;
 /** With fewer, chance alone may give a low figure. */
 const FEWEST_CELLS = 30;
 

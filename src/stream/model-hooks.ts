@@ -20,6 +20,13 @@ export interface Components<M> {
   readonly hidesNewTypes?: boolean;
 }
 
+export interface Integrating<M> {
+  /** How many cells it was fitted on, and the sum of each column of their scores. */
+  trainingSums(model: M): { readonly cellCount: number; readonly sums: Float64Array };
+  /** The groups of new cells that its `fitQuery` has corrected. */
+  mappedGroups(model: M): readonly MappedGroup[];
+}
+
 export type Fitted<M> = M | undefined | Promise<M | undefined>;
 
 export type NameTest = (column: string, value: string) => boolean;
@@ -69,12 +76,8 @@ export interface Labels<M> {
 export interface ModelKind<M extends AnyModel = AnyModel> extends Transform<M> {
   /** Set if its embedding holds the cells' components. The last such model counts. */
   readonly components?: Components<M>;
-  /** Whether its embedding is those without batch effects, in which neighbours and labels are then found. */
-  readonly integrates?: boolean;
-  /** For such a model: how many cells it was fitted on, and the sum of each column of their scores. */
-  trainingSums?(model: M): { readonly cellCount: number; readonly sums: Float64Array };
-  /** The groups of new cells that its `fitQuery` has corrected. */
-  mappedGroups?(model: M): readonly MappedGroup[];
+  /** Set if its embedding is those components without batch effects. Neighbours and labels are then found there. */
+  readonly integration?: Integrating<M>;
   /** Set if it gives labels, in which case it changes no block by itself. */
   readonly labels?: Labels<M>;
   /**
@@ -111,6 +114,6 @@ export const hooksOf: (kind: string) => ModelKind = transformOf;
 
 /** Undefined if there are none. */
 export function mappedGroupsOf(models: readonly AnyModel[]): MappedGroup[] | undefined {
-  const groups = models.flatMap((model) => hooksOf(model.kind).mappedGroups?.(model) ?? []);
+  const groups = models.flatMap((model) => hooksOf(model.kind).integration?.mappedGroups(model) ?? []);
   return groups.length > 0 ? groups : undefined;
 }

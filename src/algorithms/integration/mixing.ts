@@ -4,11 +4,17 @@
 
 import { type Points, pickPoints } from "../neighbours/points.ts";
 import { exactIndex, nearest } from "../neighbours/search.ts";
-import { sum } from "../numerics/vectors.ts";
+import { groupBy, sum } from "../numerics/vectors.ts";
 
 /** The measure takes no more than these, so a caller need draw no more. */
 export const MIXING_BATCHES = 16;
 export const MIXING_CELLS_OF_A_BATCH = 1_500;
+
+/**
+ * In real data, the donors of one 10x run and samples that were mapped well mostly came to 0.8 or more, and samples of
+ * another run, protocol or condition to 0.67 at most.
+ */
+export const POOR_MIXING = 0.7;
 
 const NEIGHBOURS = 30;
 /** A small batch gets fewer neighbours, since it has too few cells of each type to fill them. */
@@ -19,11 +25,7 @@ const evenly = (count: number, wanted: number) =>
   Array.from({ length: Math.min(count, wanted) }, (_, i) => Math.floor(i * Math.max(1, count / wanted)));
 
 function pointsByBatch(points: Points, batches: ArrayLike<number>): Points[] {
-  const members = new Map<number, number[]>();
-  for (let point = 0; point < points.count; point++) {
-    if (!members.has(batches[point])) members.set(batches[point], []);
-    members.get(batches[point])?.push(point);
-  }
+  const members = groupBy(Array(points.count).keys(), (point) => batches[point]);
   const taken = [...members.values()].filter((own) => own.length >= CELLS_PER_NEIGHBOUR).slice(0, MIXING_BATCHES);
   const thinned = (own: number[]) => evenly(own.length, MIXING_CELLS_OF_A_BATCH).map((i) => own[i]);
   return taken.map((own) => pickPoints(points, thinned(own)));

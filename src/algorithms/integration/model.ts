@@ -66,11 +66,13 @@ defineTransform<HarmonyModel>({
   describe: ({ basis, covariates, sizes }) =>
     `${INTEGRATED_SCORES} is ${basis} integrated by ${covariates.map(({ column, levels }) => `${column} (${plural(levels, "level")})`).join(" and ")}, in ${plural(sizes.length, "cluster")}`,
   figures: ({ covariates, diversity, sizes }) => ({ harmony: { covariates, diversity, clusters: sizes.length } }),
-  integrates: true,
-  trainingSums: ({ width, sizes, sums }) => ({
-    cellCount: Math.round(sum(sizes)),
-    sums: new Float64Array(width).map((_, j) => sum(columnOf(sums, width, j))),
-  }),
+  integration: {
+    trainingSums: ({ width, sizes, sums }) => ({
+      cellCount: Math.round(sum(sizes)),
+      sums: new Float64Array(width).map((_, j) => sum(columnOf(sums, width, j))),
+    }),
+    mappedGroups: ({ job }) => (job && "groups" in job ? job.groups : []),
+  },
   embedding: ({ width }) => [INTEGRATED_SCORES, width],
   basis: ({ basis, width }) => [basis, width],
   needs: ({ job }) => (job && "mapping" in job ? job.mapping.columns.map(({ name }) => name) : []),
@@ -78,7 +80,6 @@ defineTransform<HarmonyModel>({
   lasting: ({ job: _, ...model }) => model,
   queryMakesPasses: true,
   fitQuery: async (model, pipeline) => ({ ...model, job: await mapQuery(model, pipeline) }),
-  mappedGroups: ({ job }) => (job && "groups" in job ? job.groups : []),
   prepare(model, arena, first) {
     const { job, width } = model;
     if (!job) throw new Error("The cells have not been mapped yet.");

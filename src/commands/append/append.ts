@@ -7,7 +7,7 @@ import { type AddedSample, historyEntry } from "../../atlas/history.ts";
 import { givenInputs } from "../../atlas/input-list.ts";
 import type { GeneMatchReport } from "../../atlas/matching.ts";
 import { type Inputs, listOf, thingsRead } from "../../atlas/open.ts";
-import { disownOverwritten } from "../../atlas/own-embeddings.ts";
+import { disownOverwritten } from "../../atlas/overwritten.ts";
 import { drawForMixing, foundingCells } from "../../atlas/reference-cells.ts";
 import { refuseReplacedScores, replacedScores } from "../../atlas/replaced-scores.ts";
 import { extendLedger, type Ledger } from "../../atlas/sample-ledger.ts";

@@ -188,7 +188,7 @@ async function takeIn(source: ChainSource, options: ArrivalOptions, intake: Inta
     });
   });
   const { referenceModels: models } = projection;
-  const givesScores = ({ kind }: { kind: string }) => hooksOf(kind).components || hooksOf(kind).integrates;
+  const givesScores = ({ kind }: { kind: string }) => hooksOf(kind).components || hooksOf(kind).integration;
   const beforeRefit = transfer ? models.findLastIndex(givesScores) + 1 : 0;
   const bySample = storedModels(await sampleModels(atlas.path, atlas.state.derived), options);
   const applying = [

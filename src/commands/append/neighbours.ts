@@ -52,8 +52,7 @@ async function remake(atlas: GrowingAtlas, components: CachedEmbedding[], analys
   const graphOf = async (scores: CachedEmbedding, width: number, neighbors: number, seed: number) => {
     const settings = { basis: { name: scores.name, width: Math.min(width, scores.width) }, neighbors, seed };
     const found = graphs.find((graph) => areSameSettings(graph, settings));
-    if (!found)
-      graphs.push(await graphOfPoints(await pointsOf(scores, settings.basis.width, session), settings, session));
+    if (!found) graphs.push(await graphOfPoints(pointsOf(scores, settings.basis.width, session), settings, session));
     return found ?? graphs[graphs.length - 1];
   };
   let graph: GraphChange | undefined;

@@ -1,5 +1,6 @@
 // What `append` and `project` say of each new sample.
 
+import { POOR_MIXING } from "../../algorithms/integration/mixing.ts";
 import { type AtlasDraw, MIXING, reportMixing, signalShares } from "../../algorithms/integration/query-mixing.ts";
 import { dot } from "../../algorithms/numerics/vectors.ts";
 import { EXPLAINED } from "../../algorithms/pca/drift.ts";
@@ -23,8 +24,6 @@ export interface FigureResult {
 }
 
 const POOR_SHARE_OF_TRAINING = 0.5;
-/** Real samples that were mapped well mostly came to 0.8 or more, those of a new condition to 0.67 at most, and uncorrected ones of another chemistry to 0.5. */
-const POOR_MIXING = 0.7;
 
 /** Has the next pass measure what the models that were added have to say, and how the cells mix with those of the `draw`. */
 export function observeFigures(pipeline: Pipeline, draw?: AtlasDraw): void {
@@ -76,7 +75,7 @@ export function judgeSamples(
       `Warning: the components of ${path} explain under half as much of ${names(poor)} as of the training cells (${formatShare(training ?? 0)}); consider a refit, with ${remedy}.`,
     );
   const apart = samples.filter(({ figures: own }) => (own?.[MIXING.name] ?? 1) < POOR_MIXING);
-  const isIntegrated = analysis?.models.some(({ kind }) => hooksOf(kind).integrates) === true;
+  const isIntegrated = analysis?.models.some(({ kind }) => hooksOf(kind).integration) === true;
   const way = isIntegrated && canRefit ? remedy : "`cellbrook run` on all the inputs and `integrate`";
   if (apart.length > 0)
     notice(

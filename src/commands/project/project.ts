@@ -11,7 +11,8 @@ import { type AddedSample, fileName, historyEntry } from "../../atlas/history.ts
 import { requireStoredAnalysis, type Stored } from "../../atlas/load-analysis.ts";
 import { type GeneMatchReport, listingsInReference } from "../../atlas/matching.ts";
 import { type Inputs, openChain } from "../../atlas/open.ts";
-import { disownOverwritten, lastingEmbeddings } from "../../atlas/own-embeddings.ts";
+import { disownOverwritten } from "../../atlas/overwritten.ts";
+import { lastingEmbeddings } from "../../atlas/own-embeddings.ts";
 import { settleProjection, storedModels } from "../../atlas/project.ts";
 import { checkQuery } from "../../atlas/query-checks.ts";
 import { drawForMixing, foundingCells } from "../../atlas/reference-cells.ts";

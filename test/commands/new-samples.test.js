@@ -56,6 +56,12 @@ describe.each(KINDS)("in %s", (kind) => {
   });
 });
 
+test("a sample whose name has a combining accent gets every figure", async () => {
+  const store = await atlasOf("zarr", [first, second], { integrate: "sample" });
+  const { added } = await add(store, third, "Zoe\u0308");
+  expect(Object.keys(added[0].figures).sort()).toEqual(["coverage", "explained", "mixing", "strength"]);
+});
+
 test("mixing is near 1 for like cells and low for a batch effect, at any size of sample and atlas", async () => {
   const shifted = ({ counts, ...rest }) => ({
     ...rest,

@@ -7,6 +7,7 @@ import { EXPLAINED } from "../../algorithms/pca/drift.ts";
 import type { Analysis } from "../../atlas/fit.ts";
 import type { AddedSample } from "../../atlas/history.ts";
 import { componentsModel } from "../../atlas/stored-scores.ts";
+import { composed } from "../../stream/columns.ts";
 import { formatShare, listNames } from "../../stream/errors.ts";
 import { hooksOf } from "../../stream/model-hooks.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
@@ -32,9 +33,10 @@ export function observeFigures(pipeline: Pipeline, draw?: AtlasDraw): void {
 }
 
 export function withFigures(samples: readonly AddedSample[], figures: readonly SampleFigure[]): AddedSample[] {
-  const columns = figures.map((figure) => new Map(figure.samples.map(({ name, value }) => [name, value])));
+  const columns = figures.map((figure) => new Map(figure.samples.map(({ name, value }) => [composed(name), value])));
   return samples.map(({ name, cells }) => {
-    const own = figures.flatMap((figure, i) => (columns[i].has(name) ? [[figure.name, columns[i].get(name)]] : []));
+    const key = composed(name);
+    const own = figures.flatMap((figure, i) => (columns[i].has(key) ? [[figure.name, columns[i].get(key)]] : []));
     const values: Record<string, number> = Object.fromEntries(own);
     return { name, cells, explained: values[EXPLAINED.name], figures: values };
   });

@@ -206,6 +206,19 @@ test("an integrated store is clustered in its integrated components, through an 
   expect(await modelsOf(store)).toEqual(["4 clusters of leiden, from X_pca_harmony"]);
 });
 
+test("a graph that was saved for a look at uncorrected components, or at a layout, is not clustered unasked", async () => {
+  const store = await newAtlas("zarr", [first, second], { integrate: ["sample"] });
+  const basisOf = async (options) => {
+    await cluster(store, { overwrite: true, ...options });
+    return (await stateOf(store)).derived["obs/leiden"].from;
+  };
+  for (const [name, basis] of Object.entries({ before: "X_pca", flat: "X_before" })) {
+    await embed(store, { ...inThread, name, basis, iterations: 5 });
+    expect(await basisOf()).toEqual(["obsm/X_pca_harmony"]);
+  }
+  expect(await basisOf({ basis: "X_pca" })).toEqual(["obsm/X_pca"]);
+});
+
 test("the same command can follow one that was killed once it had committed", async () => {
   const [whole, killed] = [await newAtlas(), await newAtlas()];
   await leiden(whole, inThread);

@@ -42,10 +42,16 @@ async function givenGraph(atlas: Atlas, given: string, kept?: Uint32Array): Prom
   throw dataError(path, `its obsp/${name} ${links}`, "give `graph` the connectivities of the cells, or leave it out");
 }
 
+/** That of the stored graph counts only if it is the user's. One of cellbrook's may be uncorrected, or a layout. */
+function usualBasis({ state, analysis }: Atlas, stored?: string): string {
+  if (stored !== undefined && !(`obsm/${stored}` in state.derived)) return stored;
+  return componentsOf(analysis()?.models ?? [])?.name ?? PCA_SCORES;
+}
+
 export async function chooseGraph(atlas: Atlas, options: LeidenOptions, kept?: Uint32Array): Promise<ChosenGraph> {
   if (options.graph !== undefined) return givenGraph(atlas, options.graph, kept);
   const [{ session }, own] = [atlas, ownGraph(atlas)];
-  const name = options.basis ?? own?.basis.name ?? componentsOf(atlas.analysis()?.models ?? [])?.name ?? PCA_SCORES;
+  const name = options.basis ?? usualBasis(atlas, own?.basis.name);
   const width = options.components ?? (name === own?.basis.name ? own.basis.width : undefined);
   const basis = requireBasis(await (await atlas.source()).pipeline(session), name, width);
   const neighbors = options.neighbors ?? own?.neighbors ?? LAYOUT_OPTIONS.neighbors.default;

@@ -28,7 +28,11 @@ export const LEIDEN_OPTIONS = optionTable({
   ...under("Graph", {
     neighbors: { ...NEIGHBORS, usually: orStored(neighbors) },
     components: { ...EMBED_OPTIONS.components, heading: "Graph", usually: orStored("all") },
-    basis: { ...EMBED_OPTIONS.basis, heading: "Graph", usually: orStored("the store's components") },
+    basis: {
+      ...EMBED_OPTIONS.basis,
+      heading: "Graph",
+      usually: "the store's components, or an embedding of yours of which cellbrook made its graph",
+    },
     replaceGraph: { ...EMBED_OPTIONS.replaceGraph, heading: "Graph" },
     graph: {
       about: "Cluster this matrix of obsp as it is, such as BBKNN's connectivities",

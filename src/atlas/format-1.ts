@@ -6,11 +6,11 @@ import { sum } from "../algorithms/numerics/vectors.ts";
 import { EXPLAINED } from "../algorithms/pca/drift.ts";
 import { type Extras, type SavedData, savedJson } from "../stream/extras.ts";
 import type { InputCells } from "../stream/input.ts";
+import { componentsOf } from "./components.ts";
 import type { HistoryEntry } from "./history.ts";
 import { HISTORY, type RecordReader, STATE } from "./record.ts";
 import { graphOrigins, NEIGHBOUR_GRAPHS } from "./saved-graphs.ts";
 import { BLANK_STATE, type Origins, originsAmong, type State, stateOfAnalysis, talliesOf } from "./state.ts";
-import { componentsOf } from "./stored-scores.ts";
 
 /** Filters were named by their flags. */
 function withSettings(saved: SavedData): SavedData {

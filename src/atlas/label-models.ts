@@ -1,4 +1,5 @@
 // Models that give new cells the labels of a stored column, such as its clusters. Each lasts as long as that column.
+
 import type { KnownLabelsModel } from "../algorithms/annotations/fill.ts";
 import { keepOriginals } from "../algorithms/annotations/originals.ts";
 import type { Model } from "../algorithms/index.ts";
@@ -6,10 +7,10 @@ import type { Session } from "../stream/contracts.ts";
 import { listNames } from "../stream/errors.ts";
 import { hooksOf, type NewCells } from "../stream/model-hooks.ts";
 import type { Pipeline } from "../stream/pipeline.ts";
+import { componentsOf } from "./components.ts";
 import type { Analysis } from "./fit.ts";
 import { knownModels, type Stored } from "./load-analysis.ts";
 import { addLookup, type Lookup, lookupsBy } from "./lookups.ts";
-import { componentsOf } from "./stored-scores.ts";
 
 export function labelModels(models: readonly Model[] = []) {
   return models.flatMap((model) => {

@@ -11,6 +11,7 @@ import { type GraphFile, GraphWriter } from "../stream/disk/graph-file.ts";
 import { dataError, plural } from "../stream/errors.ts";
 import { keptAmong } from "../stream/kept-rows.ts";
 import type { Atlas, Change } from "./change-store.ts";
+import type { Basis } from "./components.ts";
 import {
   graphOrigins,
   graphSettings,
@@ -21,7 +22,7 @@ import {
 } from "./saved-graphs.ts";
 import { runsOf } from "./stacked-parts.ts";
 import type { Origins } from "./state.ts";
-import { type Basis, scoresIn } from "./stored-scores.ts";
+import { scoresIn } from "./stored-scores.ts";
 
 type Store = Pick<Atlas, "path" | "input" | "extras" | "state" | "session" | "source">;
 

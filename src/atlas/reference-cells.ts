@@ -8,12 +8,13 @@ import type { LoggedSession } from "../runtime/session.ts";
 import { Chain } from "../stream/chain.ts";
 import type { InputCells } from "../stream/input.ts";
 import type { Pipeline } from "../stream/pipeline.ts";
+import { componentsModel, componentsOf } from "./components.ts";
 import type { Analysis } from "./fit.ts";
 import type { Stored } from "./load-analysis.ts";
 import { replacedScores } from "./replaced-scores.ts";
 import { isLedger, readLedger } from "./sample-ledger.ts";
 import { ChainSource } from "./source.ts";
-import { componentsModel, componentsOf, sampleScores } from "./stored-scores.ts";
+import { sampleScores } from "./stored-scores.ts";
 
 export interface ReferenceCells {
   readonly source: ChainSource;

@@ -5,11 +5,12 @@ import { embeddingKey } from "../stream/columns.ts";
 import { dataError } from "../stream/errors.ts";
 import { hooksOf } from "../stream/model-hooks.ts";
 import type { Pipeline } from "../stream/pipeline.ts";
+import { allComponents, type Basis } from "./components.ts";
 import type { Analysis } from "./fit.ts";
 import { readState } from "./load-analysis.ts";
 import { settleProjection, storedModels } from "./project.ts";
 import type { ChainSource } from "./source.ts";
-import { allComponents, type Basis, scoresIn } from "./stored-scores.ts";
+import { scoresIn } from "./stored-scores.ts";
 
 /** Of the sum of squares. Rounding to float32 is far below it, and a correction for batches above. */
 const MOST_DIFFERENCE = 1e-3;

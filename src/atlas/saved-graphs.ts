@@ -3,8 +3,8 @@
 import { LAYOUT_OPTIONS } from "../algorithms/layouts/contracts.ts";
 import type { Extras, SavedData } from "../stream/extras.ts";
 import { savedScalar } from "../stream/extras.ts";
+import type { Basis } from "./components.ts";
 import { type Origins, withoutOrigins } from "./state.ts";
-import type { Basis } from "./stored-scores.ts";
 
 export const NEIGHBOUR_GRAPHS = ["distances", "connectivities"];
 export const NEIGHBOURS_GROUP = "neighbors";

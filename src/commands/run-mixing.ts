@@ -3,8 +3,8 @@
 import { batchDraws, mixingOfDraws } from "../algorithms/integration/batch-draws.ts";
 import { batchColumns, type HarmonyOptions } from "../algorithms/integration/harmony.ts";
 import { POOR_MIXING } from "../algorithms/integration/mixing.ts";
+import { allComponents } from "../atlas/components.ts";
 import type { Output } from "../atlas/output.ts";
-import { allComponents } from "../atlas/stored-scores.ts";
 import { type Step, stepWithoutPass } from "../stream/pipeline.ts";
 
 /** 0 if the batches that a column names lie apart, and about 1 if they mix as by chance. */

@@ -4,9 +4,8 @@ import { Random } from "../../src/algorithms/numerics/random.ts";
 import { kernels } from "../../src/kernels/index.ts";
 import { withArena } from "../../src/kernels/memory.ts";
 import { range } from "../support/matrices.js";
+import { mean } from "../support/oracle.js";
 import { expectClose } from "../support/reading.js";
-
-const mean = (values) => values.reduce((a, b) => a + b, 0) / values.length;
 
 function bySorting(points, realCount, query, own, k, ratio) {
   const all = points

@@ -8,8 +8,9 @@ import { beforeAll, describe, expect, test } from "vitest";
 import { run, runProjection } from "../../src/index.ts";
 import { inThread } from "../support/atlas.js";
 import { temporaryPath } from "../support/files.js";
-import { cellsOf, mean, quality, votes } from "../support/integration.js";
+import { cellsOf, quality, votes } from "../support/integration.js";
 import { range } from "../support/matrices.js";
+import { mean } from "../support/oracle.js";
 import { matrixOf, readRealCells, shuffled } from "../support/real-cells.js";
 import { hasSharedData, shared } from "../support/shared.js";
 

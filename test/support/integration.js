@@ -4,9 +4,8 @@ import { exactIndex, nearest } from "../../src/algorithms/neighbours/search.ts";
 import { Random } from "../../src/algorithms/numerics/random.ts";
 import { open } from "../../src/index.ts";
 import { range, simulate } from "./matrices.js";
+import { mean } from "./oracle.js";
 import { splitRows } from "./reading.js";
-
-export const mean = (values) => values.reduce((a, b) => a + b, 0) / values.length;
 
 function neighboursOf(queries, rows, k) {
   const [flat, width] = [(some) => Float32Array.from(some.flatMap((row) => [...row])), rows[0].length];

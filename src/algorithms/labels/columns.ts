@@ -17,3 +17,7 @@ export function withUnknown(column: ColumnSchema): ColumnSchema {
   if (levels.includes(UNKNOWN)) return column;
   return { ...column, levels: [...levels, UNKNOWN], levelType: undefined, ordered: false };
 }
+
+/** The figure for the share of a sample's cells that fit no label of a column. */
+export const unknownShare = (column: string) =>
+  ({ name: `${UNKNOWN}_${column}`, title: `Unknown ${column}`, unit: "share" }) as const;

@@ -7,7 +7,7 @@ import { defineReducer } from "../../stream/registry.ts";
 import { rowBlocks } from "../../stream/row-blocks.ts";
 
 const CELLS_IN_WINDOW = 4_096;
-/** 262,144 cells. A reference of no more is read whole. */
+/** A reference of no more is read whole. */
 const EVEN_WINDOWS = 64;
 /** Several windows, since one may hold a single sample. */
 const LEAST_OF_A_LABEL = { cells: 200, windows: 4 };

@@ -14,7 +14,7 @@ import { type Clustering, connectedPieces } from "./pieces.ts";
 
 /** In modularity. A sweep or an iteration that gains no more is the last. */
 const LEAST_GAIN = { sweep: 1e-5, iteration: 5e-4 };
-/** The iterations start from about so many links. At a million cells a second one gained under 0.0001, for half as much time again. */
+/** The iterations start from about so many links. In a graph that large, a second one gains next to nothing. */
 const LINKS_ITERATED = 1 << 25;
 const MOST_ITERATIONS = 10;
 /** The sweeps of a level read about so many links. In a large graph, the levels above do the rest for less. */

@@ -5,7 +5,7 @@ import { defineTransform, type NewCells } from "../../stream/model-hooks.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
 import { type FillModel, marked } from "../annotations/fill.ts";
 import { isUnknown, type Typical } from "../labels/calibration.ts";
-import { predictedNames, UNKNOWN } from "../labels/columns.ts";
+import { predictedNames, UNKNOWN, unknownShare } from "../labels/columns.ts";
 import { type Discriminant, prepareDiscriminant } from "../labels/discriminant.ts";
 import { reportMeans } from "../numerics/sample-means.ts";
 import { bindCondition, parseCondition, type ValueTest, valueTester } from "../subset/conditions.ts";
@@ -95,8 +95,7 @@ export function giveClusters(rule: ClusterRule, pipeline: Pipeline, { reference,
     overwrites: false,
     writesMark: true,
   });
-  const heading = { name: `${UNKNOWN}_${name}`, title: `Unknown ${name}`, unit: "share" } as const;
-  reportMeans(pipeline, heading, { column: unknown.name }, (shares) => {
+  reportMeans(pipeline, unknownShare(name), { column: unknown.name }, (shares) => {
     const poor = [...shares.keys()].filter((sample) => (shares.get(sample) ?? 0) > MOST_UNKNOWN);
     if (poor.length > 0)
       notice(

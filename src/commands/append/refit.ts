@@ -5,6 +5,7 @@ import { checkSharedGenes } from "../../algorithms/genes/unlisted.ts";
 import type { Model } from "../../algorithms/index.ts";
 import { sum } from "../../algorithms/numerics/vectors.ts";
 import type { Change } from "../../atlas/change-store.ts";
+import { allComponents } from "../../atlas/components.ts";
 import { type Analysis, analysisOf, unmeasuredIn } from "../../atlas/fit.ts";
 import { analysedGeneData } from "../../atlas/gene-data.ts";
 import { fromRecorded } from "../../atlas/history.ts";
@@ -15,7 +16,6 @@ import { samplesOf } from "../../atlas/sample-ledger.ts";
 import { ChainSource } from "../../atlas/source.ts";
 import type { State } from "../../atlas/state.ts";
 import { dependents, inputsOf, originsOf, withoutOrigins } from "../../atlas/state.ts";
-import { allComponents } from "../../atlas/stored-scores.ts";
 import { noCountsError } from "../../store/absent-matrix.ts";
 import { CachedEmbedding } from "../../store/cached-embedding.ts";
 import { openPath } from "../../store/detect.ts";
@@ -149,7 +149,7 @@ async function allCells(
   return Dataset.merge([{ ...stored, genes, geneColumns, genePlaces }, arrived], how);
 }
 
-/** Writes all cells anew, and returns the rest of the change, with the new `components`, uncorrected or integrated, of whose old ones anything was made. */
+/** Writes all cells anew, and returns the rest of the change. It keeps the new `components` that a graph or layout needs. */
 export async function refit(
   atlas: GrowingAtlas,
   { seed, omitsZeros, cellModels, qcSteps, modelSteps }: RefitPlan,

@@ -1,11 +1,13 @@
 // The cells and the graph that are to be clustered.
+
 import { LAYOUT_OPTIONS } from "../../algorithms/layouts/contracts.ts";
 import { fitForClustering } from "../../algorithms/leiden/given-graph.ts";
 import { PCA_SCORES } from "../../algorithms/pca/model.ts";
 import { selectCells } from "../../algorithms/subset/select-cells.ts";
 import type { Atlas } from "../../atlas/change-store.ts";
+import { componentsOf } from "../../atlas/components.ts";
 import { type GraphChange, graphChange, neighbourGraph, ownGraph, storedGraph } from "../../atlas/neighbour-graph.ts";
-import { componentsOf, requireBasis } from "../../atlas/stored-scores.ts";
+import { requireBasis } from "../../atlas/stored-scores.ts";
 import type { GraphFile } from "../../stream/disk/graph-file.ts";
 import { dataError, listNames } from "../../stream/errors.ts";
 import { type KeptCells, observeKeptCells } from "../../stream/kept-rows.ts";

@@ -1,14 +1,14 @@
 // What new cells get from a reference beside their scores: predicted labels, and the columns that it gives by key.
 
-import { predictedNames, UNKNOWN } from "../../algorithms/labels/columns.ts";
+import { predictedNames, UNKNOWN, unknownShare } from "../../algorithms/labels/columns.ts";
 import { observeLabels, type TransferredLabel, unknownShares } from "../../algorithms/labels/tally.ts";
 import { reportMeans } from "../../algorithms/numerics/sample-means.ts";
+import { componentsModel } from "../../atlas/components.ts";
 import type { Analysis } from "../../atlas/fit.ts";
 import { giveLabels, labelModels, setAside } from "../../atlas/label-models.ts";
 import { addLookup, inOrder, keysAmong, type Lookup, lookupsBy } from "../../atlas/lookups.ts";
 import type { QueryMatch } from "../../atlas/matching.ts";
 import { type Origins, originsOf } from "../../atlas/state.ts";
-import { componentsModel } from "../../atlas/stored-scores.ts";
 import { listNames } from "../../stream/errors.ts";
 import { type Pipeline, type Step, stepWithoutPass } from "../../stream/pipeline.ts";
 import type { Transfer } from "./transfer.ts";
@@ -85,10 +85,11 @@ export function planLabelling(reference: Reference, match: QueryMatch): Labellin
       if (classifiers.some(({ callsUnknown }) => callsUnknown)) warnOfHiddenTypes(reference, match, pipeline);
       for (const model of models) pipeline.add(model);
       observeLabels(pipeline, columns, labels, neighbours !== undefined);
-      for (const { column } of classifiers.filter(({ callsUnknown }) => callsUnknown)) {
-        const heading = { name: `${UNKNOWN}_${column.name}`, title: `Unknown ${column.name}`, unit: "share" } as const;
-        reportMeans(pipeline, heading, { column: predictedNames(column.name).label, equals: UNKNOWN });
-      }
+      for (const { column } of classifiers.filter(({ callsUnknown }) => callsUnknown))
+        reportMeans(pipeline, unknownShare(column.name), {
+          column: predictedNames(column.name).label,
+          equals: UNKNOWN,
+        });
       setAside(pipeline, modelled);
       for (const lookup of awaited) addLookup(pipeline, lookup);
       const cells = { reference: reference.path, poorInputs: match.poorInputs };

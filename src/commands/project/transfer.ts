@@ -9,6 +9,7 @@ import { evenWindows, uniteWindows } from "../../algorithms/labels/windows.ts";
 import { buildIndex } from "../../algorithms/neighbours/build-index.ts";
 import { VOTERS } from "../../algorithms/neighbours/points.ts";
 import { type Labels, measureReference, type TransferModel } from "../../algorithms/neighbours/transfer.ts";
+import { allComponents, type Basis, componentsModel, componentsOf } from "../../atlas/components.ts";
 import type { Analysis } from "../../atlas/fit.ts";
 import { readState, readStored } from "../../atlas/load-analysis.ts";
 import { lookupsThatHold } from "../../atlas/lookup-rows.ts";
@@ -16,14 +17,7 @@ import { columnLike, type Lookup, lookupsBy } from "../../atlas/lookups.ts";
 import { columnPipeline, type ReferenceCells } from "../../atlas/reference-cells.ts";
 import { refuseReplacedScores } from "../../atlas/replaced-scores.ts";
 import type { ChainSource } from "../../atlas/source.ts";
-import {
-  allComponents,
-  type Basis,
-  componentsModel,
-  componentsOf,
-  requireBasis,
-  sampleScores,
-} from "../../atlas/stored-scores.ts";
+import { requireBasis, sampleScores } from "../../atlas/stored-scores.ts";
 import type { LoggedSession } from "../../runtime/session.ts";
 import { shared } from "../../stream/buffers.ts";
 import type { ColumnSchema } from "../../stream/columns.ts";

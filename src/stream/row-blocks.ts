@@ -15,6 +15,6 @@ export function rowBlocks(rows: number, length: number, start = 0): RowBlock[] {
   }));
 }
 
-export function slicesOf<Item>(items: readonly Item[], length: number): Item[][] {
+export function inPieces<Item>(items: readonly Item[], length: number): Item[][] {
   return rowBlocks(items.length, length).map(({ first, count }) => items.slice(first, first + count));
 }

@@ -6,7 +6,7 @@ import type { Job, Session, SummingJob } from "../../stream/contracts.ts";
 import type { Partition } from "../../stream/disk/partitions.ts";
 import { partitionPath, readRecords } from "../../stream/disk/partitions.ts";
 import { sumJobs } from "../../stream/partials.ts";
-import { slicesOf } from "../../stream/row-blocks.ts";
+import { inPieces } from "../../stream/row-blocks.ts";
 import { groupByCells } from "../../stream/schedule.ts";
 import { runJobs } from "../../stream/stage.ts";
 
@@ -105,5 +105,5 @@ export function sumOverPoints<Settings, Sums>(
 
 /** Cuts samples into as few runs as keep a task's sums within 4 MB. */
 export function inRuns<Item>(items: readonly Item[], valuesEach: number): Item[][] {
-  return slicesOf(items, Math.ceil(2 ** 19 / valuesEach));
+  return inPieces(items, Math.ceil(2 ** 19 / valuesEach));
 }

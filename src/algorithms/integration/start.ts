@@ -5,7 +5,7 @@ import { withArena } from "../../kernels/memory.ts";
 import type { Session } from "../../stream/contracts.ts";
 import { sumJobs } from "../../stream/partials.ts";
 import { defineSummingJob } from "../../stream/registry.ts";
-import { slicesOf } from "../../stream/row-blocks.ts";
+import { inPieces } from "../../stream/row-blocks.ts";
 import { moveCentres } from "../neighbours/k-means.ts";
 import { exactIndex, nearest } from "../neighbours/search.ts";
 import { Random } from "../numerics/random.ts";
@@ -65,7 +65,7 @@ export async function startingCentroids(
   session: Session,
 ): Promise<Float64Array> {
   const [all, limit] = [stretches.flatMap(({ ranges }) => ranges), hashes[hashes.length - 1]];
-  const tasks = slicesOf(all, Math.ceil(all.length / DRAWING_JOBS)).map((ranges) => ({ folder, ranges, width, limit }));
+  const tasks = inPieces(all, Math.ceil(all.length / DRAWING_JOBS)).map((ranges) => ({ folder, ranges, width, limit }));
   const drawn = await sumJobs(session, drawCells, tasks);
   scaleRowsToUnit(drawn.values, width);
   const centres = seedCentres(drawn, clusterCount, new Random(session.seed));

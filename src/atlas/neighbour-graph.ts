@@ -12,6 +12,7 @@ import { dataError, plural } from "../stream/errors.ts";
 import { keptAmong } from "../stream/kept-rows.ts";
 import type { Atlas, Change } from "./change-store.ts";
 import type { Basis } from "./components.ts";
+import { runsOf } from "./output/stacked-parts.ts";
 import {
   graphOrigins,
   graphSettings,
@@ -20,7 +21,6 @@ import {
   type NeighbourSettings,
   savedSettings,
 } from "./saved-graphs.ts";
-import { runsOf } from "./stacked-parts.ts";
 import type { Origins } from "./state.ts";
 import { scoresIn } from "./stored-scores.ts";
 

@@ -1,7 +1,7 @@
 import type { Model } from "../algorithms/index.ts";
 import { predictedNames, UNKNOWN } from "../algorithms/labels/columns.ts";
 import { describeMatch } from "../atlas/matching.ts";
-import type { StoreResult } from "../atlas/write-output.ts";
+import type { StoreResult } from "../atlas/output/write-output.ts";
 import type { AnnotateResult } from "../commands/annotate/annotate.ts";
 import type { AppendResult } from "../commands/append/append.ts";
 import type { EmbedResult } from "../commands/embed/embed.ts";

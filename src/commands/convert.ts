@@ -1,12 +1,12 @@
 import { selectGenes } from "../algorithms/genes/select-genes.ts";
 import { selectCells } from "../algorithms/subset/select-cells.ts";
-import { carriedGeneData } from "../atlas/carried-data.ts";
-import { recountGenes } from "../atlas/gene-totals.ts";
 import { historyEntry } from "../atlas/history.ts";
 import type { Inputs } from "../atlas/open.ts";
 import { CARRY_OPTIONS, INPUT_OPTIONS, MIXING_OPTIONS, OUTPUT_OPTIONS } from "../atlas/options.ts";
-import { lastingEmbeddings } from "../atlas/own-embeddings.ts";
-import { type OutputJob, type StoreResult, writeOutput } from "../atlas/write-output.ts";
+import { carriedGeneData } from "../atlas/output/carried-data.ts";
+import { recountGenes } from "../atlas/output/gene-totals.ts";
+import { lastingEmbeddings } from "../atlas/output/own-embeddings.ts";
+import { type OutputJob, type StoreResult, writeOutput } from "../atlas/output/write-output.ts";
 import { runCommand } from "../runtime/remote-access.ts";
 import { usageError } from "../stream/errors.ts";
 import type { OptionsOf } from "../stream/option-table.ts";

@@ -1,9 +1,9 @@
 import type { HistoryEntry } from "../atlas/history.ts";
-import { wholeOf } from "../atlas/inheritance.ts";
 import { describeModels, readStored } from "../atlas/load-analysis.ts";
 import { openChain } from "../atlas/open.ts";
 import type { OpenOptions } from "../atlas/options.ts";
 import { OPEN_OPTIONS } from "../atlas/options.ts";
+import { wholeOf } from "../atlas/output/inheritance.ts";
 import { EXECUTION_OPTIONS } from "../runtime/options.ts";
 import { runCommand } from "../runtime/remote-access.ts";
 import type { ColumnType } from "../stream/columns.ts";

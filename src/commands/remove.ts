@@ -3,13 +3,13 @@
 import { groupSurvey } from "../algorithms/pseudobulk/groups.ts";
 import type { SelectCellsModel } from "../algorithms/subset/model.ts";
 import { selectCells, withoutChosen } from "../algorithms/subset/select-cells.ts";
-import { carriedGeneData } from "../atlas/carried-data.ts";
 import { type Atlas, CHANGE_OPTIONS, type ChangeLog, type Commit, changeStore } from "../atlas/change-store.ts";
-import { recountGenes, TOTALS } from "../atlas/gene-totals.ts";
 import { historyEntry } from "../atlas/history.ts";
 import { lookupsAfterRemoval } from "../atlas/lookup-rows.ts";
 import { ownGraph, updatedGraph } from "../atlas/neighbour-graph.ts";
-import { Output } from "../atlas/output.ts";
+import { carriedGeneData } from "../atlas/output/carried-data.ts";
+import { recountGenes, TOTALS } from "../atlas/output/gene-totals.ts";
+import { Output } from "../atlas/output/output.ts";
 import { withRecord } from "../atlas/record.ts";
 import { type Ledger, readLedger, withLedger } from "../atlas/sample-ledger.ts";
 import { type State, talliesOf } from "../atlas/state.ts";

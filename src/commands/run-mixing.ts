@@ -4,7 +4,7 @@ import { batchDraws, mixingOfDraws } from "../algorithms/integration/batch-draws
 import { batchColumns, type HarmonyOptions } from "../algorithms/integration/harmony.ts";
 import { POOR_MIXING } from "../algorithms/integration/mixing.ts";
 import { allComponents } from "../atlas/components.ts";
-import type { Output } from "../atlas/output.ts";
+import type { Output } from "../atlas/output/output.ts";
 import { type Step, stepWithoutPass } from "../stream/pipeline.ts";
 
 /** 0 if the batches that a column names lie apart, and about 1 if they mix as by chance. */

@@ -1,7 +1,7 @@
 import { type Analysis, requireAnalysis } from "../atlas/fit.ts";
 import { historyEntry } from "../atlas/history.ts";
-import { writeModelStore } from "../atlas/model-store.ts";
 import { OUTPUT_OPTIONS } from "../atlas/options.ts";
+import { writeModelStore } from "../atlas/output/model-store.ts";
 import { RecordReader, withRecord } from "../atlas/record.ts";
 import { BLANK_STATE } from "../atlas/state.ts";
 import { GENERAL_OPTIONS } from "../runtime/options.ts";

@@ -1,18 +1,18 @@
 // The function write: a source, or a program's own blocks, to any output.
 
-import { carriedGeneData } from "../atlas/carried-data.ts";
-import { normalizedGeneData } from "../atlas/gene-data.ts";
-import { recountedColumns, recountGenes } from "../atlas/gene-totals.ts";
 import { type HistoryEntry, historyEntry } from "../atlas/history.ts";
 import { isAnyNormalized } from "../atlas/load-analysis.ts";
 import { listingsInReference } from "../atlas/matching.ts";
 import { CARRY_OPTIONS, MIXING_OPTIONS, OPEN_OPTIONS, OUTPUT_OPTIONS } from "../atlas/options.ts";
-import { lastingEmbeddings } from "../atlas/own-embeddings.ts";
+import { carriedGeneData } from "../atlas/output/carried-data.ts";
+import { normalizedGeneData } from "../atlas/output/gene-data.ts";
+import { recountedColumns, recountGenes } from "../atlas/output/gene-totals.ts";
+import { lastingEmbeddings } from "../atlas/output/own-embeddings.ts";
+import { type OutputJob, type StoreResult, writeOutput } from "../atlas/output/write-output.ts";
 import { type Projection, projections } from "../atlas/project.ts";
 import { sampleNames } from "../atlas/sample-names.ts";
 import { ChainSource, type Source } from "../atlas/source.ts";
 import { inputsOf, stateOfAnalysis } from "../atlas/state.ts";
-import { type OutputJob, type StoreResult, writeOutput } from "../atlas/write-output.ts";
 import { GENERAL_OPTIONS } from "../runtime/options.ts";
 import { RemoteAccess, withRemoteAccess } from "../runtime/remote-access.ts";
 import { type BlockStream, importBlocks } from "../store/formats/block-stream.ts";

@@ -10,13 +10,13 @@ import { type CellFilterOptions, storedFilters } from "../../atlas/cell-filters.
 import { type GeneMatchReport, listingsInReference } from "../../atlas/matching.ts";
 import { type Inputs, NoInputLeft, openChain } from "../../atlas/open.ts";
 import type { OpenOptions } from "../../atlas/options.ts";
-import { Output } from "../../atlas/output.ts";
+import { Output } from "../../atlas/output/output.ts";
+import type { Subset } from "../../atlas/output/subset.ts";
 import { type ProjectionPlan, type ProjectOptions, settleProjection, storedModels } from "../../atlas/project.ts";
 import { checkQuery } from "../../atlas/query-checks.ts";
 import { sampleModels } from "../../atlas/sample-models.ts";
 import { ChainSource } from "../../atlas/source.ts";
 import { talliesOf } from "../../atlas/state.ts";
-import type { Subset } from "../../atlas/subset.ts";
 import { whileUnchanged } from "../../runtime/while-unchanged.ts";
 import type { CachedEmbedding } from "../../store/cached-embedding.ts";
 import { checkLimit } from "../../store/limits.ts";

@@ -1,6 +1,6 @@
 // The names, columns and embeddings of new cells, fitted to those of a store.
 
-import { lastingEmbeddings } from "../../atlas/own-embeddings.ts";
+import { lastingEmbeddings } from "../../atlas/output/own-embeddings.ts";
 import type { State } from "../../atlas/state.ts";
 import { dependents } from "../../atlas/state.ts";
 import { safeNames } from "../../store/anndata/elements.ts";

@@ -2,8 +2,8 @@
 
 import { sum } from "../../algorithms/numerics/vectors.ts";
 import { type GeneTotals, geneMetrics } from "../../algorithms/qc/gene-qc.ts";
-import { pickRows } from "../../atlas/gene-data.ts";
 import { measuredGenes, withMergedInputs } from "../../atlas/listings.ts";
+import { pickRows } from "../../atlas/output/gene-data.ts";
 import type { GeneTables } from "../../store/output/contracts.ts";
 import { type Column, gatherValues } from "../../stream/columns.ts";
 import type { Dataset } from "../../stream/dataset.ts";

@@ -1,6 +1,6 @@
 // The layers, graphs and tables of a store must fit its cells and genes, and their indices their shapes.
 
-import { stackMatrix } from "../../atlas/stacked-parts.ts";
+import { stackMatrix } from "../../atlas/output/stacked-parts.ts";
 import { type Fault, unlessDamaged } from "../../store/verify/contracts.ts";
 import type { Session } from "../../stream/contracts.ts";
 import type { Extras } from "../../stream/extras.ts";

@@ -1,9 +1,9 @@
 // What the state says of a layer, or of raw, that several inputs fill.
 
-import { RAW } from "../stream/parts.ts";
+import { RAW } from "../../stream/parts.ts";
+import { clashError, findClash, type Scale } from "../scales.ts";
+import { layerState, type State } from "../state.ts";
 import type { Contributor } from "./inheritance.ts";
-import { clashError, findClash, type Scale } from "./scales.ts";
-import { layerState, type State } from "./state.ts";
 
 /** What the state says of a layer, unless another program has written that since. */
 export function recordOfLayer({ cells, state, parts }: Contributor, path: string): State["raw"] {

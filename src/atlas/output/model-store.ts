@@ -1,14 +1,14 @@
 // A store with models and no cell, which is what `saveAnalysis` and `convert` with `modelsOnly` write.
 
-import type { ClassifierModel } from "../algorithms/labels/model.ts";
-import type { JobDescription } from "../runtime/job-key.ts";
-import { type WritingSession, withWritingSession } from "../runtime/writing-session.ts";
-import { openDestination } from "../store/output/destination.ts";
-import { chooseFormat } from "../store/output/formats.ts";
-import type { MatrixPlan } from "../store/output/sizes.ts";
-import { usageError } from "../stream/errors.ts";
-import type { Analysis } from "./fit.ts";
-import { type StoreRecord, savedClassifiers, withRecord } from "./record.ts";
+import type { ClassifierModel } from "../../algorithms/labels/model.ts";
+import type { JobDescription } from "../../runtime/job-key.ts";
+import { type WritingSession, withWritingSession } from "../../runtime/writing-session.ts";
+import { openDestination } from "../../store/output/destination.ts";
+import { chooseFormat } from "../../store/output/formats.ts";
+import type { MatrixPlan } from "../../store/output/sizes.ts";
+import { usageError } from "../../stream/errors.ts";
+import type { Analysis } from "../fit.ts";
+import { type StoreRecord, savedClassifiers, withRecord } from "../record.ts";
 import type { OutputOptions, StoreResult } from "./write-output.ts";
 
 interface Models extends StoreRecord {

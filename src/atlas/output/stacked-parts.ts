@@ -1,13 +1,13 @@
 // Stacks the kept rows of several inputs into one layer, graph, table or array.
 
 import { isDeepStrictEqual } from "node:util";
-import { pickElements } from "../store/arrays/copies.ts";
-import { slicesOf } from "../store/arrays/reader.ts";
-import { elementCount } from "../store/arrays/tree.ts";
-import type { WrittenMatrix, WrittenPart } from "../store/output/contracts.ts";
-import { measureRows, type PlacedTask, type RowRun } from "../store/output/part-rows.ts";
-import { narrowestType, widenedType } from "../store/output/sizes.ts";
-import { matrixCellsPerTask } from "../store/zarr/write-collectors.ts";
+import { pickElements } from "../../store/arrays/copies.ts";
+import { slicesOf } from "../../store/arrays/reader.ts";
+import { elementCount } from "../../store/arrays/tree.ts";
+import type { WrittenMatrix, WrittenPart } from "../../store/output/contracts.ts";
+import { measureRows, type PlacedTask, type RowRun } from "../../store/output/part-rows.ts";
+import { narrowestType, widenedType } from "../../store/output/sizes.ts";
+import { matrixCellsPerTask } from "../../store/zarr/write-collectors.ts";
 import {
   asText,
   type ColumnSchema,
@@ -15,17 +15,17 @@ import {
   gatherValues,
   isTextual,
   unifyColumns,
-} from "../stream/columns.ts";
-import type { Session } from "../stream/contracts.ts";
-import { dataError } from "../stream/errors.ts";
-import type { MatrixPart, SidePart, TablePart } from "../stream/input.ts";
-import { keptAmong } from "../stream/kept-rows.ts";
-import type { CopiedArray, Elements, ElementType } from "../stream/parts.ts";
-import { boundsEvery, MOST_CELLS_IN_RANGE } from "../stream/range.ts";
-import { readStoredColumn } from "../stream/registry.ts";
-import { mergeScales, NO_SCALE, type ScaleSummary } from "../stream/scale-summary.ts";
-import { groupByCells } from "../stream/schedule.ts";
-import { runJobs, startStage } from "../stream/stage.ts";
+} from "../../stream/columns.ts";
+import type { Session } from "../../stream/contracts.ts";
+import { dataError } from "../../stream/errors.ts";
+import type { MatrixPart, SidePart, TablePart } from "../../stream/input.ts";
+import { keptAmong } from "../../stream/kept-rows.ts";
+import type { CopiedArray, Elements, ElementType } from "../../stream/parts.ts";
+import { boundsEvery, MOST_CELLS_IN_RANGE } from "../../stream/range.ts";
+import { readStoredColumn } from "../../stream/registry.ts";
+import { mergeScales, NO_SCALE, type ScaleSummary } from "../../stream/scale-summary.ts";
+import { groupByCells } from "../../stream/schedule.ts";
+import { runJobs, startStage } from "../../stream/stage.ts";
 
 /** What one input gives to a part. */
 export interface Slice<Part = SidePart> extends Pick<RowRun, "label" | "kept" | "geneMap" | "linksFrom"> {

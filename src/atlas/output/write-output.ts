@@ -1,31 +1,31 @@
 // Every command that writes a matrix: opens the inputs, has the output filled, and publishes it.
 
-import type { GENERAL_OPTIONS } from "../runtime/options.ts";
-import type { JobLog, LoggedSession } from "../runtime/session.ts";
-import { whileUnchanged } from "../runtime/while-unchanged.ts";
-import { withWritingSession } from "../runtime/writing-session.ts";
-import { fieldBetween } from "../store/exports/fields.ts";
-import type { Contents, GeneData } from "../store/output/contracts.ts";
-import { openDestination } from "../store/output/destination.ts";
-import { chooseFormat, type FormatName, type Part } from "../store/output/formats.ts";
-import type { Dataset } from "../stream/dataset.ts";
-import { listNames, usageError } from "../stream/errors.ts";
-import { groupOfSaved } from "../stream/extras.ts";
-import { GENE_EXPRESSION } from "../stream/feature-types.ts";
-import type { OptionsOf, OptionTable } from "../stream/option-table.ts";
-import { withDefaults } from "../stream/option-table.ts";
-import { baseName } from "../stream/paths.ts";
+import type { GENERAL_OPTIONS } from "../../runtime/options.ts";
+import type { JobLog, LoggedSession } from "../../runtime/session.ts";
+import { whileUnchanged } from "../../runtime/while-unchanged.ts";
+import { withWritingSession } from "../../runtime/writing-session.ts";
+import { fieldBetween } from "../../store/exports/fields.ts";
+import type { Contents, GeneData } from "../../store/output/contracts.ts";
+import { openDestination } from "../../store/output/destination.ts";
+import { chooseFormat, type FormatName, type Part } from "../../store/output/formats.ts";
+import type { Dataset } from "../../stream/dataset.ts";
+import { listNames, usageError } from "../../stream/errors.ts";
+import { groupOfSaved } from "../../stream/extras.ts";
+import { GENE_EXPRESSION } from "../../stream/feature-types.ts";
+import type { OptionsOf, OptionTable } from "../../stream/option-table.ts";
+import { withDefaults } from "../../stream/option-table.ts";
+import { baseName } from "../../stream/paths.ts";
+import { readState } from "../load-analysis.ts";
+import { type Inputs, openChain, thingsRead } from "../open.ts";
+import type { OpenOptions } from "../options.ts";
+import { OUTPUT_OPTIONS } from "../options.ts";
+import type { StoreRecord } from "../record.ts";
+import { ANALYSIS_GROUP, HISTORY, STATE, withRecord } from "../record.ts";
+import { EMPTY_LEDGER, extendLedger, withLedger } from "../sample-ledger.ts";
+import type { ChainSource } from "../source.ts";
+import type { State } from "../state.ts";
 import type { Carrying } from "./inheritance.ts";
-import { readState } from "./load-analysis.ts";
-import { type Inputs, openChain, thingsRead } from "./open.ts";
-import type { OpenOptions } from "./options.ts";
-import { OUTPUT_OPTIONS } from "./options.ts";
 import { Output } from "./output.ts";
-import type { StoreRecord } from "./record.ts";
-import { ANALYSIS_GROUP, HISTORY, STATE, withRecord } from "./record.ts";
-import { EMPTY_LEDGER, extendLedger, withLedger } from "./sample-ledger.ts";
-import type { ChainSource } from "./source.ts";
-import type { State } from "./state.ts";
 
 export interface OutputOptions
   extends OptionsOf<typeof OUTPUT_OPTIONS & typeof GENERAL_OPTIONS>,

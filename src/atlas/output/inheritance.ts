@@ -2,24 +2,24 @@
 
 import { createHash } from "node:crypto";
 import { isDeepStrictEqual } from "node:util";
-import { addToHash } from "../store/arrays/copies.ts";
-import type { HeldParts } from "../store/output/formats.ts";
-import type { Chain } from "../stream/chain.ts";
-import type { AnyModel } from "../stream/contracts.ts";
-import { dataError, listNames, usageError } from "../stream/errors.ts";
-import { type GeneMatrix, groupOfSaved, MEASURED, type SavedArray } from "../stream/extras.ts";
-import { invertMap } from "../stream/genes.ts";
-import type { InputCells, SidePart } from "../stream/input.ts";
-import { axisOf, type CopiedNode, isLayer, isWithin } from "../stream/parts.ts";
-import type { Pipeline } from "../stream/pipeline.ts";
-import { transformOf } from "../stream/registry.ts";
+import { addToHash } from "../../store/arrays/copies.ts";
+import type { HeldParts } from "../../store/output/formats.ts";
+import type { Chain } from "../../stream/chain.ts";
+import type { AnyModel } from "../../stream/contracts.ts";
+import { dataError, listNames, usageError } from "../../stream/errors.ts";
+import { type GeneMatrix, groupOfSaved, MEASURED, type SavedArray } from "../../stream/extras.ts";
+import { invertMap } from "../../stream/genes.ts";
+import type { InputCells, SidePart } from "../../stream/input.ts";
+import { axisOf, type CopiedNode, isLayer, isWithin } from "../../stream/parts.ts";
+import type { Pipeline } from "../../stream/pipeline.ts";
+import { transformOf } from "../../stream/registry.ts";
+import { knownModels, readStored, type Stored } from "../load-analysis.ts";
+import { PART_GROUPS } from "../options.ts";
+import { ANALYSIS_GROUP } from "../record.ts";
+import { NEIGHBOUR_GRAPHS } from "../saved-graphs.ts";
+import type { JoinedMatrix } from "../scales.ts";
+import type { State } from "../state.ts";
 import { pickRows } from "./gene-data.ts";
-import { knownModels, readStored, type Stored } from "./load-analysis.ts";
-import { PART_GROUPS } from "./options.ts";
-import { ANALYSIS_GROUP } from "./record.ts";
-import { NEIGHBOUR_GRAPHS } from "./saved-graphs.ts";
-import type { JoinedMatrix } from "./scales.ts";
-import type { State } from "./state.ts";
 
 export interface Carrying {
   /** The output, for messages. */

@@ -1,15 +1,15 @@
 // Which embeddings are cellbrook's to replace, and what becomes of all others.
 
-import { safeNames } from "../store/anndata/elements.ts";
-import { foldedName } from "../store/output/staging.ts";
-import { freshName } from "../stream/columns.ts";
-import type { Session } from "../stream/contracts.ts";
-import { listNames } from "../stream/errors.ts";
-import type { InputCells } from "../stream/input.ts";
-import type { Pipeline } from "../stream/pipeline.ts";
-import { readStored } from "./load-analysis.ts";
-import { overwrittenLayouts } from "./overwritten.ts";
-import { dependents } from "./state.ts";
+import { safeNames } from "../../store/anndata/elements.ts";
+import { foldedName } from "../../store/output/staging.ts";
+import { freshName } from "../../stream/columns.ts";
+import type { Session } from "../../stream/contracts.ts";
+import { listNames } from "../../stream/errors.ts";
+import type { InputCells } from "../../stream/input.ts";
+import type { Pipeline } from "../../stream/pipeline.ts";
+import { readStored } from "../load-analysis.ts";
+import { overwrittenLayouts } from "../overwritten.ts";
+import { dependents } from "../state.ts";
 
 /** Those that cellbrook's models have made of its counts. */
 async function analysedEmbeddings(cells: InputCells, session: Session): Promise<string[]> {

@@ -1,28 +1,28 @@
 // A subset holds no row, level, sample name or file name that belongs only to the cells that it left out. Sums over the
 // training cells stay.
 
-import type { Model } from "../algorithms/index.ts";
-import { hashedName, isHashedName } from "../algorithms/subset/conditions.ts";
-import { conditionWithout, HIDDEN, settingWithout } from "../algorithms/subset/hidden-names.ts";
-import { type Kept, keptLevels, wantedOf } from "../algorithms/subset/kept.ts";
-import type { GeneData } from "../store/output/contracts.ts";
-import { asText, type ColumnSchema, composed, isTextual } from "../stream/columns.ts";
-import type { FilterTally } from "../stream/contracts.ts";
-import type { Dataset } from "../stream/dataset.ts";
-import { MEASURED, savedVector } from "../stream/extras.ts";
-import { listingsAmong } from "../stream/listings.ts";
-import { hooksOf, type NameTest } from "../stream/model-hooks.ts";
-import type { Pipeline } from "../stream/pipeline.ts";
-import { figuresOf } from "../stream/sample-figures.ts";
-import type { Analysis } from "./fit.ts";
-import type { HistoryEntry } from "./history.ts";
-import { remarkOnLostLabels } from "./label-models.ts";
-import { readStored } from "./load-analysis.ts";
-import { lookupsOfSubset } from "./lookup-rows.ts";
-import { disownOverwritten } from "./overwritten.ts";
-import { isOfAnalysis, type StoreRecord } from "./record.ts";
-import { type State, withoutOrigins } from "./state.ts";
-import { sampleScores } from "./stored-scores.ts";
+import type { Model } from "../../algorithms/index.ts";
+import { hashedName, isHashedName } from "../../algorithms/subset/conditions.ts";
+import { conditionWithout, HIDDEN, settingWithout } from "../../algorithms/subset/hidden-names.ts";
+import { type Kept, keptLevels, wantedOf } from "../../algorithms/subset/kept.ts";
+import type { GeneData } from "../../store/output/contracts.ts";
+import { asText, type ColumnSchema, composed, isTextual } from "../../stream/columns.ts";
+import type { FilterTally } from "../../stream/contracts.ts";
+import type { Dataset } from "../../stream/dataset.ts";
+import { MEASURED, savedVector } from "../../stream/extras.ts";
+import { listingsAmong } from "../../stream/listings.ts";
+import { hooksOf, type NameTest } from "../../stream/model-hooks.ts";
+import type { Pipeline } from "../../stream/pipeline.ts";
+import { figuresOf } from "../../stream/sample-figures.ts";
+import type { Analysis } from "../fit.ts";
+import type { HistoryEntry } from "../history.ts";
+import { remarkOnLostLabels } from "../label-models.ts";
+import { readStored } from "../load-analysis.ts";
+import { lookupsOfSubset } from "../lookup-rows.ts";
+import { disownOverwritten } from "../overwritten.ts";
+import { isOfAnalysis, type StoreRecord } from "../record.ts";
+import { type State, withoutOrigins } from "../state.ts";
+import { sampleScores } from "../stored-scores.ts";
 
 type Options = HistoryEntry["options"];
 

@@ -1,21 +1,21 @@
 // The part of an output that does not grow with the cells.
 
-import type { GeneData, GeneTables } from "../store/output/contracts.ts";
-import { type Column, gatherValues } from "../stream/columns.ts";
-import type { Dataset } from "../stream/dataset.ts";
-import { type GeneMatrix, type SavedArray, savedScalar, savedVector } from "../stream/extras.ts";
-import { originsOfGenes } from "../stream/gene-mapping.ts";
-import { invertMap, subsetGenes } from "../stream/genes.ts";
-import type { Unmeasured } from "../stream/listings.ts";
-import { mappedGroupsOf } from "../stream/model-hooks.ts";
-import type { Pipeline } from "../stream/pipeline.ts";
-import { transformOf } from "../stream/registry.ts";
-import type { Analysis } from "./fit.ts";
-import type { HistoryEntry } from "./history.ts";
-import { measuredGenes } from "./listings.ts";
-import type { StoreRecord } from "./record.ts";
-import type { Making, State } from "./state.ts";
-import { inputsOf, originsOf, stateOfAnalysis, talliesOf } from "./state.ts";
+import type { GeneData, GeneTables } from "../../store/output/contracts.ts";
+import { type Column, gatherValues } from "../../stream/columns.ts";
+import type { Dataset } from "../../stream/dataset.ts";
+import { type GeneMatrix, type SavedArray, savedScalar, savedVector } from "../../stream/extras.ts";
+import { originsOfGenes } from "../../stream/gene-mapping.ts";
+import { invertMap, subsetGenes } from "../../stream/genes.ts";
+import type { Unmeasured } from "../../stream/listings.ts";
+import { mappedGroupsOf } from "../../stream/model-hooks.ts";
+import type { Pipeline } from "../../stream/pipeline.ts";
+import { transformOf } from "../../stream/registry.ts";
+import type { Analysis } from "../fit.ts";
+import type { HistoryEntry } from "../history.ts";
+import { measuredGenes } from "../listings.ts";
+import type { StoreRecord } from "../record.ts";
+import type { Making, State } from "../state.ts";
+import { inputsOf, originsOf, stateOfAnalysis, talliesOf } from "../state.ts";
 
 /** Row -1 gives zeros. */
 export function pickRows({ width, values }: GeneMatrix, rows: ArrayLike<number>): GeneMatrix {

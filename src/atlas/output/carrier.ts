@@ -1,18 +1,22 @@
 // Brings the inputs' layers, raw, graphs, tables and the rest to the cells and genes of an output.
 
-import { membersOf } from "../algorithms/qc/gene-sets.ts";
-import { safeNames } from "../store/anndata/elements.ts";
-import type { GeneData, GeneTables, WrittenPart } from "../store/output/contracts.ts";
-import { freshName } from "../stream/columns.ts";
-import { Dataset } from "../stream/dataset.ts";
-import { listNames } from "../stream/errors.ts";
-import { savedGroups } from "../stream/extras.ts";
-import { invertMap } from "../stream/genes.ts";
-import type { MatrixPart, SidePart } from "../stream/input.ts";
-import { type KeptCells, keepRow, noRows, observeKeptCells } from "../stream/kept-rows.ts";
-import { axisOf, isLayer, RAW } from "../stream/parts.ts";
-import type { Pipeline } from "../stream/pipeline.ts";
-import { NO_SCALE } from "../stream/scale-summary.ts";
+import { membersOf } from "../../algorithms/qc/gene-sets.ts";
+import { safeNames } from "../../store/anndata/elements.ts";
+import type { GeneData, GeneTables, WrittenPart } from "../../store/output/contracts.ts";
+import { freshName } from "../../stream/columns.ts";
+import { Dataset } from "../../stream/dataset.ts";
+import { listNames } from "../../stream/errors.ts";
+import { savedGroups } from "../../stream/extras.ts";
+import { invertMap } from "../../stream/genes.ts";
+import type { MatrixPart, SidePart } from "../../stream/input.ts";
+import { type KeptCells, keepRow, noRows, observeKeptCells } from "../../stream/kept-rows.ts";
+import { axisOf, isLayer, RAW } from "../../stream/parts.ts";
+import type { Pipeline } from "../../stream/pipeline.ts";
+import { NO_SCALE } from "../../stream/scale-summary.ts";
+import { withMergedInputs } from "../listings.ts";
+import { readStored } from "../load-analysis.ts";
+import { sampleScale, scaleOf } from "../scales.ts";
+import type { State } from "../state.ts";
 import { pickGenes } from "./gene-data.ts";
 import {
   type Carrying,
@@ -24,11 +28,7 @@ import {
   wholeOf,
 } from "./inheritance.ts";
 import { recordOfLayer, settleLayer } from "./layer-state.ts";
-import { withMergedInputs } from "./listings.ts";
-import { readStored } from "./load-analysis.ts";
-import { sampleScale, scaleOf } from "./scales.ts";
 import { rowsIn, type Slice, stackCopy, stackMatrix, stackTable } from "./stacked-parts.ts";
-import type { State } from "./state.ts";
 
 /** A contributor with the cells that it gives. */
 interface Contribution extends Contributor, Omit<KeptCells, "bits"> {

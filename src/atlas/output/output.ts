@@ -1,20 +1,20 @@
 // Takes what passes through a pipeline into an output of any format.
 
-import type { CellData, Contents, GeneData, StoreWriter, WrittenPart } from "../store/output/contracts.ts";
-import { RepeatFinder, uniqueNames } from "../store/output/repeated-names.ts";
-import { type MatrixPlan, sizingObserver } from "../store/output/sizes.ts";
-import type { WorkBlock } from "../stream/block.ts";
-import type { Chain } from "../stream/chain.ts";
-import { CELL_NAME, embeddingKey } from "../stream/columns.ts";
-import type { Reducer } from "../stream/contracts.ts";
-import { listNames } from "../stream/errors.ts";
-import { type Rider, withRiders } from "../stream/in-order.ts";
-import type { Pipeline, Step } from "../stream/pipeline.ts";
+import type { CellData, Contents, GeneData, StoreWriter, WrittenPart } from "../../store/output/contracts.ts";
+import { RepeatFinder, uniqueNames } from "../../store/output/repeated-names.ts";
+import { type MatrixPlan, sizingObserver } from "../../store/output/sizes.ts";
+import type { WorkBlock } from "../../stream/block.ts";
+import type { Chain } from "../../stream/chain.ts";
+import { CELL_NAME, embeddingKey } from "../../stream/columns.ts";
+import type { Reducer } from "../../stream/contracts.ts";
+import { listNames } from "../../stream/errors.ts";
+import { type Rider, withRiders } from "../../stream/in-order.ts";
+import type { Pipeline, Step } from "../../stream/pipeline.ts";
+import type { StoreRecord } from "../record.ts";
+import { observeScales } from "../scales.ts";
+import { originsAmong, type State } from "../state.ts";
 import { Carrier } from "./carrier.ts";
 import type { Carrying } from "./inheritance.ts";
-import type { StoreRecord } from "./record.ts";
-import { observeScales } from "./scales.ts";
-import { originsAmong, type State } from "./state.ts";
 import { Subset } from "./subset.ts";
 
 export interface OutputSettings {

@@ -1,21 +1,21 @@
 // What a conversion carries over from its inputs of its own: gene columns, models, state and history.
 
 import { isDeepStrictEqual } from "node:util";
-import type { GeneData } from "../store/output/contracts.ts";
-import type { Chain } from "../stream/chain.ts";
-import type { Session } from "../stream/contracts.ts";
-import type { Dataset } from "../stream/dataset.ts";
-import { originsOfGenes } from "../stream/gene-mapping.ts";
-import type { Pipeline } from "../stream/pipeline.ts";
-import { transformOf } from "../stream/registry.ts";
+import type { GeneData } from "../../store/output/contracts.ts";
+import type { Chain } from "../../stream/chain.ts";
+import type { Session } from "../../stream/contracts.ts";
+import type { Dataset } from "../../stream/dataset.ts";
+import { originsOfGenes } from "../../stream/gene-mapping.ts";
+import type { Pipeline } from "../../stream/pipeline.ts";
+import { transformOf } from "../../stream/registry.ts";
+import type { HistoryEntry } from "../history.ts";
+import { readStored } from "../load-analysis.ts";
+import type { StoreRecord } from "../record.ts";
+import { ANALYSIS_GROUP, isOfAnalysis } from "../record.ts";
+import type { State } from "../state.ts";
+import { BLANK_STATE, inputsOf } from "../state.ts";
 import { pickGenes } from "./gene-data.ts";
 import { recountedColumns } from "./gene-totals.ts";
-import type { HistoryEntry } from "./history.ts";
-import { readStored } from "./load-analysis.ts";
-import type { StoreRecord } from "./record.ts";
-import { ANALYSIS_GROUP, isOfAnalysis } from "./record.ts";
-import type { State } from "./state.ts";
-import { BLANK_STATE, inputsOf } from "./state.ts";
 
 /** Of several inputs, the models and the record are kept only if all have the same models. */
 async function commonRecord({ inputs, label }: Dataset, session: Session) {

@@ -1,11 +1,11 @@
 // The totals in `var` describe the cells that are there, also after a subset or a merge.
 
-import { recordGeneMetrics } from "../algorithms/qc/gene-qc.ts";
-import type { Column } from "../stream/columns.ts";
-import { listNames } from "../stream/errors.ts";
-import { type Pipeline, type Step, stepWithoutPass } from "../stream/pipeline.ts";
-import { transformOf } from "../stream/registry.ts";
-import { readState, readStored } from "./load-analysis.ts";
+import { recordGeneMetrics } from "../../algorithms/qc/gene-qc.ts";
+import type { Column } from "../../stream/columns.ts";
+import { listNames } from "../../stream/errors.ts";
+import { type Pipeline, type Step, stepWithoutPass } from "../../stream/pipeline.ts";
+import { transformOf } from "../../stream/registry.ts";
+import { readState, readStored } from "../load-analysis.ts";
 
 export const TOTALS = ["total_counts", "n_cells_by_counts", "mean_counts", "pct_dropout_by_counts"];
 

@@ -162,6 +162,19 @@ test("after clustering again, nothing that went by the former clusters reaches n
   expect([columns.leiden.includes(null), columns.type.indexOf(null)]).toEqual([false, 240]);
 });
 
+test("a cluster that appended cells found on clustering again reaches later cells", async () => {
+  const store = await newAtlas();
+  await cluster(store);
+  const former = (await columnsOf(store)).leiden;
+  await remove(store, { ...inThread, where: `leiden in ${[...new Set(former.filter((_, cell) => cell % 4 === 3))]}` });
+  await add(store, second, "second");
+  await cluster(store, { overwrite: true });
+  await add(store, third, "third");
+  const clusters = (await columnsOf(store)).leiden;
+  expectTypes(clusters.slice(-140));
+  expect(new Set(clusters.slice(-60)).size).toBe(4);
+});
+
 test.each([
   ["dropped", (store) => annotate(store, { ...inThread, drop: "leiden" })],
   ["corrected", (store) => note(store, "cell,leiden\nCELL5-1,77\n", { overwrite: true })],

@@ -44,23 +44,24 @@ export async function checkOf(runs: LabelRuns, most = VALUES_CHECKED): Promise<C
 /**
  * Learns from the cells whose cluster was not predicted, in passes that all columns share. A cluster of one cell is left
  * out, since its mean would be that cell. A column with no other cluster, or with too many, gets no model.
- * `areStored` tells that the pipeline reads stored scores, of which a sample then serves.
+ * `areNew` tells that stored cells have just been clustered. A sample of their scores then serves, and any mark of
+ * prediction is that of the former clusters.
  */
 export async function fitClusterModels(
   whole: Pipeline,
   space: Space,
   subjects: readonly Subject[],
-  areStored = false,
+  areNew = false,
 ): Promise<ClustersModel[]> {
   const [columns, start] = [whole.chain.columns(), whole.chain.end];
   const survey = (cells: Pipeline, column: string) =>
     cells.defer(groupSurvey, { by: [column], watched: [], most: MOST_LABELS });
   const surveys = subjects.map(({ column: name }) => {
     const column = marked(columns.find((each) => each.name === name) as ColumnSchema, columns);
-    if (column.mark) whole.add<KnownLabelsModel>({ kind: "knownLabels", column, without: [] });
+    if (column.mark && !areNew) whole.add<KnownLabelsModel>({ kind: "knownLabels", column, without: [] });
     return survey(whole, name);
   });
-  const windows = areStored && subjects.map(({ column }) => whole.defer(labelWindows, { column, most: MOST_LABELS }));
+  const windows = areNew && subjects.map(({ column }) => whole.defer(labelWindows, { column, most: MOST_LABELS }));
   await whole.flush(STAGE);
   const sample = windows ? whole.within(uniteWindows(windows.flatMap((found) => windowsOf(found())))) : whole;
   const trainings = subjects.flatMap((subject, i) => {

@@ -19,6 +19,11 @@ export function labelModels(models: readonly Model[] = []) {
   });
 }
 
+/** Each column with the labels that new cells can get there. */
+export function givenLabels(models: readonly Model[]) {
+  return labelModels(models).map(({ model, labels, column }) => [column, labels.given(model)] as const);
+}
+
 /** Without the models of the `changed` columns, and those that choose their cells by one of these or of the `gone`. */
 export function withoutLabelsOf(analysis: Analysis, changed: readonly string[], gone: readonly string[] = []) {
   const [all, lostKeys] = [labelModels(analysis.models), new Set(gone)];

@@ -76,3 +76,18 @@ export function addLookup(pipeline: Pipeline, { column: name, by, type, levelTyp
   });
   return true;
 }
+
+/** Only the rows that a predicted label can reach, and so none by sample or donor. */
+export function reachableLookups(
+  lookups: readonly Lookup[],
+  predicted: readonly (readonly [column: string, labels: readonly string[]])[],
+): State["lookups"] {
+  const keys = new Map(predicted.map(([column, labels]) => [column, new Set<string>(labels.map(composed))]));
+  const kept = lookupsBy(lookups, [...keys.keys()]).flatMap((lookup) => {
+    const own = keptLookups([lookup], (by, key) => keys.get(by)?.has(key) === true) ?? [];
+    const values = own.flatMap(({ rows }) => rows.map(([, value]) => composed(value)));
+    keys.set(lookup.column, new Set([...(keys.get(lookup.column) ?? []), ...values]));
+    return own;
+  });
+  return kept.length > 0 ? kept : undefined;
+}

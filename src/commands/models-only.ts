@@ -5,9 +5,9 @@ import { isDeepStrictEqual } from "node:util";
 import type { Model } from "../algorithms/index.ts";
 import type { Analysis } from "../atlas/fit.ts";
 import { historyEntry } from "../atlas/history.ts";
-import { labelModels } from "../atlas/label-models.ts";
+import { givenLabels } from "../atlas/label-models.ts";
 import { readStored } from "../atlas/load-analysis.ts";
-import { keptLookups, type Lookup, lookupsBy } from "../atlas/lookups.ts";
+import { reachableLookups } from "../atlas/lookups.ts";
 import { type Inputs, listOf, openChain } from "../atlas/open.ts";
 import { INPUT_OPTIONS } from "../atlas/options.ts";
 import { writeModelStore } from "../atlas/output/model-store.ts";
@@ -60,21 +60,6 @@ function publishedRecipe(recipe: State["recipe"]): State["recipe"] {
   return recipe && Object.fromEntries(Object.entries(recipe).filter(isKept));
 }
 
-/** Only the rows that a predicted label can reach. */
-function publishedLookups(
-  lookups: readonly Lookup[],
-  predicted: readonly (readonly [column: string, labels: readonly string[]])[],
-): State["lookups"] {
-  const keys = new Map(predicted.map(([column, labels]) => [column, new Set<string>(labels.map(composed))]));
-  const kept = lookupsBy(lookups, [...keys.keys()]).flatMap((lookup) => {
-    const own = keptLookups([lookup], (by, key) => keys.get(by)?.has(key) === true) ?? [];
-    const values = own.flatMap(({ rows }) => rows.map(([, value]) => composed(value)));
-    keys.set(lookup.column, new Set([...(keys.get(lookup.column) ?? []), ...values]));
-    return own;
-  });
-  return kept.length > 0 ? kept : undefined;
-}
-
 export async function writeModels(inputs: Inputs, options: Options, table: OptionTable): Promise<StoreResult> {
   const [store, ...others] = listOf(inputs);
   if (typeof store !== "string" || others.length > 0) throw usageError("`modelsOnly` takes one store; give just that.");
@@ -90,9 +75,6 @@ export async function writeModels(inputs: Inputs, options: Options, table: Optio
     if (!all) throw dataError(store, "it is not a store with cellbrook's models", "give the output of `cellbrook run`");
     const analysis = await publishedModels(store, all, source.samples, session);
     const classifiers = await whileUnchanged(dataset, () => classifiersToPublish(source, analysis, options, session));
-    const given = labelModels(analysis.models).map(
-      ({ model, labels, column }) => [column, labels.given(model)] as const,
-    );
     const labels = classifiers.map(({ column }) => column.name);
     const lookups = await whileUnchanged(dataset, () => lookupsForLabels(source, labels, session));
     const state: State = {
@@ -100,9 +82,9 @@ export async function writeModels(inputs: Inputs, options: Options, table: Optio
       matrix: stored.state.matrix,
       training: "other",
       recipe: publishedRecipe(stored.state.recipe),
-      lookups: publishedLookups(lookups, [
+      lookups: reachableLookups(lookups, [
         ...classifiers.map(({ column, labels }) => [column.name, labels] as const),
-        ...given,
+        ...givenLabels(analysis.models),
       ]),
       derived: sampleOrigins(stored.state.derived),
     };

@@ -189,19 +189,20 @@ test("copies, published models and projections give new cells the same clusters 
   const store = await newAtlas();
   await cluster(store);
   await nameClusters(store);
+  await note(store, "sample,donor\nfirst,D1\nabsent,D2\n");
   await cluster(store, { name: "own", where: "sample == first" });
   const { leiden: clusters, type } = (await projected(third, store)).columns;
   const [h5ad, arrow, models, query] = ["a.h5ad", "a.arrow", "m.zarr", "q.zarr"].map(temporaryPath);
   await convert(store, { ...inThread, output: h5ad });
   await convert(h5ad, { ...inThread, output: arrow });
   await convert(store, { ...inThread, output: models, modelsOnly: true });
-  await runProjection(second, { ...inThread, onto: models, output: query });
-  for (const onto of [arrow, models])
+  await runProjection(second, { ...inThread, onto: store, output: query });
+  for (const onto of [arrow, models, query])
     expect((await projected(third, onto)).columns).toMatchObject({ leiden: clusters, type });
   expect(await tracesOf(/first/, models, false)).toEqual([]);
-  expect((await projected(third, query)).columns.leiden).toEqual(clusters);
+  expect(await tracesOf(/absent/, query, false)).toEqual([]);
   await add(query, third, "third");
-  expect((await columnsOf(query)).leiden.slice(80)).toEqual(clusters);
+  expect((await columnsOf(query)).type.slice(80)).toEqual(type);
   expect((await append(query, [], { ...inThread, refit: true })).notices.join()).toMatch('no longer get "leiden"');
 });
 

@@ -88,7 +88,7 @@ export function analysedRecord(
   entry: HistoryEntry,
   analysis: Analysis,
   made: Pick<State, "recipe"> &
-    Partial<Pick<State, "derived">> &
+    Partial<Pick<State, "derived" | "lookups">> &
     Pick<Making, "isModelOutput" | "isProjection"> &
     Partial<Pick<StoreRecord, "history">>,
 ): StoreRecord {
@@ -106,6 +106,7 @@ export function analysedRecord(
       ...state,
       recipe,
       hasCellTotals,
+      lookups: made.lookups,
       tallies: [filters],
       inputs: inputsOf(chain.dataset),
       derived: { ...originsOf(models), ...Object.fromEntries(layouts) },

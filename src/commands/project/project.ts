@@ -7,7 +7,9 @@ import { selectCells } from "../../algorithms/subset/select-cells.ts";
 import { storedFilters } from "../../atlas/cell-filters.ts";
 import type { Analysis } from "../../atlas/fit.ts";
 import { type AddedSample, fileName, historyEntry } from "../../atlas/history.ts";
+import { givenLabels } from "../../atlas/label-models.ts";
 import { requireStoredAnalysis, type Stored } from "../../atlas/load-analysis.ts";
+import { reachableLookups } from "../../atlas/lookups.ts";
 import { type GeneMatchReport, listingsInReference } from "../../atlas/matching.ts";
 import { type Inputs, openChain } from "../../atlas/open.ts";
 import { analysedGeneData, analysedRecord, normalizedGeneData } from "../../atlas/output/gene-data.ts";
@@ -118,6 +120,7 @@ async function writeProjection(inputs: Inputs, options: RunProjectionOptions): P
         isModelOutput,
         recipe: state.recipe,
         derived: state.derived,
+        lookups: reachableLookups(transfer?.lookups ?? state.lookups ?? [], givenLabels(analysis.models)),
         history,
       }),
       extra: {

@@ -3,7 +3,8 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { sum } from "../../src/algorithms/numerics/vectors.ts";
-import { append, normalize, pseudobulk, run } from "../../src/index.ts";
+import { append, convert, normalize, pseudobulk, run } from "../../src/index.ts";
+import { inThread } from "../support/atlas.js";
 import { convertTo } from "../support/converting.js";
 import { readRows, runDe, simulateGroups } from "../support/de.js";
 import { temporaryPath, writeFile } from "../support/files.js";
@@ -190,6 +191,15 @@ describe("logged values", () => {
       expect(byName(result, "pval")).toEqual(byName(expected, "pval"));
       expect(result.notices.join()).toContain(`the counts are taken from "${name}"`);
     }
+  });
+
+  test("give way to the counts in an Arrow store too", async () => {
+    const output = temporaryPath("logged.arrow");
+    const layers = { logs: dense(logged(Math.log2)), mine: dense(counts) };
+    await convert(await h5ad({ layers }), { ...inThread, output });
+    const result = await runDe("wilcoxon", output, { annotations: annotationsOf(every(6)) });
+    expect(byName(result, "pval")).toEqual(byName(await runDe("wilcoxon", withColumns({ donor: every(6) })), "pval"));
+    expect(result.notices.join()).toContain('the counts are taken from "mine"');
   });
 
   test("give way to the counts for matching depths too, unless X is asked for", async () => {

@@ -9,6 +9,7 @@ import { interruptibly } from "../../stream/remote/context.ts";
 import type { ExpectedPart } from "../../stream/remote/protocol.ts";
 import { expectFiles } from "../../stream/remote/reading.ts";
 import { absentMatrix } from "../absent-matrix.ts";
+import { countsAmong, SPARSE_VALUES_SAMPLED } from "../arrays/count-layers.ts";
 import { checkLimit } from "../limits.ts";
 import { type ReadOptions, refuseLayer } from "../read-options.ts";
 import { boundsFromSizes, countFieldsOf, locateCells, locateRows, pickColumn } from "./cell-tables.ts";
@@ -17,6 +18,7 @@ import { MANIFEST } from "./format.ts";
 import type { IpcFile } from "./ipc-file.ts";
 import { type Manifest, type StoredFile, type StoredTable, type TableRole, wrongLength } from "./manifest.ts";
 import { openStoredFile } from "./open-stored-file.ts";
+import { readFirstValues } from "./read-counts.ts";
 import { findOwn, isMatrix, requireOwn, runsOf, sortFields } from "./read-fields.ts";
 import { hasMeasured, readGeneMatrices, readGenes, readSaved } from "./read-gene-data.ts";
 import type { FieldSource } from "./table.ts";
@@ -109,6 +111,18 @@ class StoreTables {
     return { form: "matrix", width: isGraph ? cells : genes, isDense: false, valueType, isOwn: true, load };
   }
 
+  /** Of the counts or a layer, which may be empty for its first cells. */
+  *firstValues({ files }: StoredTable): Generator<Float64Array> {
+    let wanted = SPARSE_VALUES_SAMPLED;
+    for (const file of files)
+      for (const part of new Table([this.open(file)]).parts(countFieldsOf)) {
+        const values = readFirstValues(part, wanted);
+        yield values;
+        wanted -= values.length;
+        if (wanted === 0) return;
+      }
+  }
+
   *sizes(): Generator<Float64Array> {
     const { files } = this.first("sizes");
     for (const [i, stored] of files.entries()) {
@@ -178,6 +192,10 @@ export async function openArrowStore(label: string, manifest: Manifest, options:
   }
 
   const genesFile = store.only("genes");
+  const others = [
+    ...(chosenLayer && hasCounts ? [["X", store.first("counts")] as const] : []),
+    ...[...layers].flatMap(([path, table]) => (path === chosenLayer ? [] : [[String(table.name), table] as const])),
+  ];
   const cells: InputCells = {
     label,
     format: "cellbrook Arrow store",
@@ -185,7 +203,9 @@ export async function openArrowStore(label: string, manifest: Manifest, options:
     isOwn: true,
     isMerged: hasMeasured(genesFile),
     lacksValues: !hasCounts && !chosenLayer,
-    layers: chosenLayer ? ["X", ...layerNames.filter((name) => `layers/${name}` !== chosenLayer)] : layerNames,
+    layers: others.map(([name]) => name),
+    countLayers: () =>
+      countsAmong(others, (table) => (judge) => interruptibly(() => [...store.firstValues(table)].forEach(judge))),
     chosenLayer,
     cellCount,
     entryCount: hasCounts && !chosenLayer ? entries : undefined,

@@ -54,6 +54,15 @@ export function* readRowSizes(part: Part<CountFields>): Generator<Float64Array> 
   }
 }
 
+/** At most so many of a batch's values, from its start. */
+export function readFirstValues({ place, fields: [, field] }: Part<CountFields>, most: number): Float64Array {
+  if (place.rows === 0) return new Float64Array();
+  return withBatch(place, (batch) => {
+    const [[start], [, end]] = [0, place.rows - 1].map((row) => batch.offsets(field, row, 1));
+    return batch.numbers(field.item, start, Math.min(most, end - start));
+  });
+}
+
 /** The blocks are cut as for any other format, whatever the batches, so that sums round alike. */
 export function* readCounts(
   { parts, ahead = [] }: ArrowRowsLocator,

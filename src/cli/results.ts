@@ -51,14 +51,17 @@ function modelFigures(models: readonly Model[]): object {
   return Object.assign({}, ...models.map((model) => transformOf(model.kind).figures?.(model)));
 }
 
-export function showRun({ analysis: { models }, ...result }: RunResult): Shown {
-  const counts = ["X", result.nonZeros > 0 ? "the raw counts of all genes, those filtered out too" : ""] as const;
-  const mixing = result.mixing.map(({ column, before, after }) => {
+function mixingRows({ mixing = [] }: Pick<AppendResult, "mixing">) {
+  return mixing.map(({ column, before, after }) => {
     const change = after === undefined ? "" : ` before, ${after.toFixed(2)} after`;
     return ["Mixing", `by ${column}: ${before.toFixed(2)}${change} (0 is apart, 1 as by chance)`] as const;
   });
+}
+
+export function showRun({ analysis: { models }, ...result }: RunResult): Shown {
+  const counts = ["X", result.nonZeros > 0 ? "the raw counts of all genes, those filtered out too" : ""] as const;
   return {
-    lines: [wrote(result), ...summarize(models, ...mixing, counts)],
+    lines: [wrote(result), ...summarize(models, ...mixingRows(result), counts)],
     json: { ...result, ...modelFigures(models) },
   };
 }
@@ -82,7 +85,7 @@ export function showAppend({ analysis, ...result }: AppendResult): Shown {
     lines: [
       `${lead} ${store}: ${shapeAndTime(result)}`,
       ...facts,
-      ...summarize(analysis?.models ?? []),
+      ...summarize(analysis?.models ?? [], ...mixingRows(result)),
       ...sampleTable(added, result.figures),
     ],
     json: { ...result, ...(analysis && modelFigures(analysis.models)) },

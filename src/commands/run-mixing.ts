@@ -1,4 +1,4 @@
-// What `run` says of how its batches mix. The cells are drawn while their scores are written.
+// What `run` and a refit say of how the batches mix. The cells are drawn while their scores are written.
 
 import { batchDraws, mixingOfDraws } from "../algorithms/integration/batch-draws.ts";
 import { batchColumns, type HarmonyOptions } from "../algorithms/integration/harmony.ts";
@@ -18,8 +18,11 @@ export interface Mixing {
 /** With fewer, chance alone may give a low figure. */
 const FEWEST_CELLS = 30;
 
-/** Fills `found` once the cells are written: for each column of `integrate`, or else for the samples if there are several. */
-export function measureMixing(output: Output, { integrate }: HarmonyOptions, found: Mixing[]): Step {
+/**
+ * Fills `found` once the cells are written: for each column of `integrate`, or else for the samples if there are several.
+ * `remedy` has the words that lead up to that option in a notice.
+ */
+export function measureMixing(output: Output, { integrate }: HarmonyOptions, found: Mixing[], remedy = "pass"): Step {
   return stepWithoutPass("mixing", (pipeline) => {
     const { chain, session, label } = pipeline;
     const components = allComponents(pipeline.models);
@@ -35,7 +38,7 @@ export function measureMixing(output: Output, { integrate }: HarmonyOptions, fou
         found.push({ column: name, before, ...(integrate && { after }) });
         if (!integrate && before < POOR_MIXING && cells >= FEWEST_CELLS)
           session.notice(
-            `${label}: the samples do not mix well (${before.toFixed(2)}, where 1 is as by chance). If they differ by batch, and not by what you study, pass \`integrate: "sample"\`.`,
+            `${label}: the samples do not mix well (${before.toFixed(2)}, where 1 is as by chance). If they differ by batch, and not by what you study, ${remedy} \`integrate: "sample"\`.`,
           );
       });
     }

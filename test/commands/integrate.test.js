@@ -155,9 +155,12 @@ describe.each(KINDS)("an integrated %s store", (kind) => {
     const store = await integrated(kind, { diversity: 1 });
     await embed(store, { ...inThread, basis: "X_pca", name: "plain" });
     await embed(store, inThread);
-    const { mapped, analysis } = await add(store, third, "third", { refit: true, transfer: "type" });
-    const whole = await integrated(kind, { diversity: 1 }, [first, second, third]);
-    expectClose(await rowsOf(store), await rowsOf(whole), 1e-3);
+    const { mapped, analysis, mixing } = await add(store, third, "third", { refit: true, transfer: "type" });
+    const samples = ["first", "second", "third"];
+    const whole = await analysed([first, second, third], { samples, integrate: "sample", diversity: 1 });
+    expectClose(await rowsOf(store), await rowsOf(whole.output), 1e-3);
+    const [{ before, after }] = whole.mixing;
+    expect(mixing).toEqual([{ column: "sample", before: expect.closeTo(before, 2), after: expect.closeTo(after, 2) }]);
     expect(mapped).toBeUndefined();
     expect(analysis.models.slice(-3).map(({ basis }) => basis)).toEqual(["X_pca", "X_pca", INTEGRATED]);
     expect(analysis.models.at(-3)).not.toHaveProperty("job");
@@ -197,6 +200,12 @@ describe("labels", () => {
     expect(query.outlier_score).toEqual((await cellsOf(before.output, "X_pca", ["outlier_score"])).outlier_score);
     expect(after.samples[0].explained).toBe(before.samples[0].explained);
   });
+});
+
+test("a refit of samples that lie apart prints their mixing, and the way to integrate them", async () => {
+  const { stdout, stderr } = await cellbrook(["append", await atlasOf("zarr", [first, second]), "--refit"]);
+  expect(stdout).toMatch(/Mixing +by sample: 0\.\d\d \(/);
+  expect(stderr).toMatch("give the store to `cellbrook run` with --integrate sample");
 });
 
 test("a report opens with the integrated scores", async () => {

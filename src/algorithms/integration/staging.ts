@@ -71,7 +71,7 @@ function checkLevels(block: WorkBlock, { name }: Grouping["columns"][number]): v
       `has the ${column} ${value}, which looks like a measurement`,
       "give `integrate` a column that names batches, or `regress` this one",
     );
-  const remedy = `give it one, or leave such cells out with \`where\` ${JSON.stringify(`${name} is not missing`)}`;
+  const remedy = `give it one (in a store, with \`cellbrook annotate\`), or leave such cells out with \`where\` ${JSON.stringify(`${name} is not missing`)}`;
   throw CellFault.at(block, cell, `has no value in the column ${column}, by which the cells are integrated`, remedy);
 }
 

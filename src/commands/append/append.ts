@@ -23,6 +23,7 @@ import { mergeFigures } from "../../stream/sample-figures.ts";
 import type { LabelResult } from "../project/labelling.ts";
 import { explainedInTraining, type FigureResult, judgeSamples, withFigures } from "../project/new-samples.ts";
 import { learnLabels, wantsTransfer } from "../project/transfer.ts";
+import type { Mixing } from "../run-mixing.ts";
 import { Admission } from "./admission.ts";
 import { type Arrivals, type Intake, receive } from "./arrivals.ts";
 import { type GrowingAtlas, readyToGrow } from "./growing.ts";
@@ -48,6 +49,8 @@ export interface AppendResult extends ChangeLog, LabelResult, FigureResult {
   readonly matches: readonly GeneMatchReport[];
   /** After a refit, the new models. */
   readonly analysis?: Analysis;
+  /** After a refit, as for `run`. */
+  readonly mixing?: readonly Mixing[];
 }
 
 function addedSamples(atlas: GrowingAtlas, ledger: Ledger, arrivals: Arrivals | undefined): AddedSample[] {
@@ -155,15 +158,18 @@ async function grow(atlas: GrowingAtlas, inputs: Inputs, options: AppendOptions)
   let change: Change | undefined = arrivals && { entry, state, ledger, genes: arrivals.genes };
   let components: CachedEmbedding[] = [];
   let figures = arrivals?.figures ?? [];
+  let mixing: AppendResult["mixing"];
   // Asked for again after a crash or by a nightly job, a fit on the same cells is not repeated.
   if (refitting && (arrivals || atlas.state.training !== "all" || !(skipExisting || followsCrash))) {
     const {
       components: scores,
       figures: later,
+      mixing: measured,
       ...refitted
     } = await refit(atlas, refitting.plan, state.tallies ?? atlas.state.tallies, refitting.holding, arrivals);
     change = { entry, ledger, ...refitted, state: { ...state, training: "all", figures: undefined } };
     components = scores;
+    mixing = measured;
     figures = mergeFigures(figures, later);
   }
   if (change && arrivals)
@@ -197,6 +203,7 @@ async function grow(atlas: GrowingAtlas, inputs: Inputs, options: AppendOptions)
     matches: arrivals?.matches ?? [],
     ...(arrivals?.labelling.result() ?? { labels: [], unknownShares: {} }),
     analysis: change?.analysis,
+    mixing,
   };
   return { change, result };
 }

@@ -32,12 +32,13 @@ import { hooksOf } from "../../stream/model-hooks.ts";
 import { type Step, stepWithoutPass } from "../../stream/pipeline.ts";
 import type { SampleFigure } from "../../stream/sample-figures.ts";
 import { planRun, type RunOptions } from "../run.ts";
+import { type Mixing, measureMixing } from "../run-mixing.ts";
 import type { Arrivals } from "./arrivals.ts";
 import type { GrowingAtlas } from "./growing.ts";
 import { outlastsRefit } from "./grown-cells.ts";
 import { sameGenes } from "./grown-genes.ts";
 
-export interface RefitPlan {
+export interface RefitPlan extends Pick<RunOptions, "integrate"> {
   readonly seed: number;
   /** Whether genes that an input does not list count as zeros, whatever the store records. */
   readonly omitsZeros: boolean;
@@ -73,6 +74,7 @@ export function planRefit(
   const { modelSteps } = planRun(options, parts.find(({ transform }) => transform.drawsCounts)?.step);
   return {
     seed: options.seed ?? 0,
+    integrate: options.integrate,
     omitsZeros: unlisted === "zero",
     cellModels: leading.map(({ model }) => model),
     qcSteps: [checkSharedGenes(options.featureTypes), ...qcSteps],
@@ -152,7 +154,7 @@ async function allCells(
 /** Writes all cells anew, and returns the rest of the change. It keeps the new `components` that a graph or layout needs. */
 export async function refit(
   atlas: GrowingAtlas,
-  { seed, omitsZeros, cellModels, qcSteps, modelSteps }: RefitPlan,
+  { seed, omitsZeros, cellModels, qcSteps, modelSteps, integrate }: RefitPlan,
   tallies: State["tallies"],
   holding: Holding,
   arrivals?: Arrivals,
@@ -160,6 +162,7 @@ export async function refit(
   Required<Pick<Change, "genes" | "saved" | "analysis" | "derived">> & {
     components: CachedEmbedding[];
     figures: readonly SampleFigure[];
+    mixing: readonly Mixing[];
   }
 > {
   const { session, writer, state } = atlas;
@@ -186,7 +189,17 @@ export async function refit(
     learnt = await learnLabelsAgain(atlas.path, atlas.analysis?.models ?? [], pipeline);
     if (arrivals) giveLabels(pipeline, learnt, state.lookups ?? [], { reference: atlas.path, firstInput: 1 });
   });
-  await pipeline.fit([...qcSteps, sizing, ...modelSteps, caching, labelling, output.cells(dataset.embeddings)]);
+  const mixing: Mixing[] = [];
+  const measuring = measureMixing(output, { integrate }, mixing, "give the store to `cellbrook run` with");
+  await pipeline.fit([
+    ...qcSteps,
+    sizing,
+    ...modelSteps,
+    caching,
+    measuring,
+    labelling,
+    output.cells(dataset.embeddings),
+  ]);
 
   const fitted = analysisOf(source, pipeline).models.slice(0, modelCount);
   const leading = cellModels.map((model) => withTallies(model, tallies) ?? (fitted.shift() as Model));
@@ -213,5 +226,6 @@ export async function refit(
     derived: originsOf(analysis.models),
     components,
     figures: pipeline.figures,
+    mixing,
   };
 }

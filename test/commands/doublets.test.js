@@ -282,6 +282,18 @@ describe("new cells", () => {
     expect(contentsOf(store)).toEqual(before);
   });
 
+  test.each([run, convert])("scores outlast a new analysis or a merge, and later cells get theirs", async (make) => {
+    const store = await stored([await scoredAtlas(a), b], { make });
+    expect((await doublets(store, inThread)).cellsScored).toBe(ofB.length);
+    await append(store, c, { ...inThread, samples: ["c"] });
+    expect((await scoresIn(store)).scores).toEqual([...ofA, ...ofB, ...ofC]);
+  });
+
+  test("scores that were made by different settings are the user's after a merge", async () => {
+    const other = await scoredAtlas(b, { samples: ["b"] }, { seed: 1 });
+    await expectRefusal(doublets(await stored([await scoredAtlas(a), other]), inThread), "did not make");
+  });
+
   test("a column that was dropped or corrected is no longer filled", async () => {
     const store = await scoredAtlas(a);
     const annotations = writeFile("calls.csv", "barcode,predicted_doublet\nCELL1.1,true\n");

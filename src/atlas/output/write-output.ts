@@ -1,5 +1,6 @@
 // Every command that writes a matrix: opens the inputs, has the output filled, and publishes it.
 
+import { isDeepStrictEqual } from "node:util";
 import type { GENERAL_OPTIONS } from "../../runtime/options.ts";
 import type { JobLog, LoggedSession } from "../../runtime/session.ts";
 import { whileUnchanged } from "../../runtime/while-unchanged.ts";
@@ -8,6 +9,7 @@ import { fieldBetween } from "../../store/exports/fields.ts";
 import type { Contents, GeneData } from "../../store/output/contracts.ts";
 import { openDestination } from "../../store/output/destination.ts";
 import { chooseFormat, type FormatName, type Part } from "../../store/output/formats.ts";
+import type { Session } from "../../stream/contracts.ts";
 import type { Dataset } from "../../stream/dataset.ts";
 import { listNames, usageError } from "../../stream/errors.ts";
 import { groupOfSaved } from "../../stream/extras.ts";
@@ -16,14 +18,17 @@ import type { OptionsOf, OptionTable } from "../../stream/option-table.ts";
 import { withDefaults } from "../../stream/option-table.ts";
 import { baseName } from "../../stream/paths.ts";
 import { readState } from "../load-analysis.ts";
+import { columnLike } from "../lookups.ts";
 import { type Inputs, openChain, thingsRead } from "../open.ts";
 import type { OpenOptions } from "../options.ts";
 import { OUTPUT_OPTIONS } from "../options.ts";
+import { overwrittenSampleColumns } from "../overwritten.ts";
 import type { StoreRecord } from "../record.ts";
 import { ANALYSIS_GROUP, HISTORY, STATE, withRecord } from "../record.ts";
 import { EMPTY_LEDGER, extendLedger, withLedger } from "../sample-ledger.ts";
+import { sampleOrigins } from "../sample-models.ts";
 import type { ChainSource } from "../source.ts";
-import type { State } from "../state.ts";
+import { type Origins, type State, withoutOrigins } from "../state.ts";
 import type { Carrying } from "./inheritance.ts";
 import { Output } from "./output.ts";
 
@@ -105,6 +110,26 @@ async function removedFrom({ inputs }: Dataset): Promise<State["removed"]> {
   return all.length > 0 ? all : undefined;
 }
 
+/**
+ * What was fitted on each sample by itself holds whatever the new models are. So its columns stay cellbrook's, if all
+ * the inputs that have them got them by the same settings.
+ */
+async function withSampleOrigins({ derived, matrix }: State, { inputs }: Dataset, session: Session): Promise<Origins> {
+  if (matrix.isModelOutput || Object.keys(sampleOrigins(derived)).length > 0) return derived;
+  const found: Origins[] = [];
+  for (const { cells } of inputs) {
+    const own = sampleOrigins((await readState(cells)).derived);
+    found.push(withoutOrigins(own, await overwrittenSampleColumns(cells, own, session)));
+  }
+  const common = Object.entries<Origins[string]>(Object.assign({}, ...found)).filter(([part, origin]) =>
+    inputs.every(
+      ({ cells }, i) =>
+        isDeepStrictEqual(found[i][part], origin) || !columnLike(cells.columns, part.slice("obs/".length)),
+    ),
+  );
+  return { ...Object.fromEntries(common), ...derived };
+}
+
 /** After a failure the output is as it was. */
 export async function writeOutput<Extra>(
   inputs: Inputs,
@@ -158,7 +183,8 @@ export async function writeOutput<Extra>(
       // A gene that is left out here is no zero, whatever the inputs omit.
       const isCut = made.genes.ids.length < dataset.genes.ids.length || options.join === "intersection";
       const inputs = record.state.inputs.map((input) => (isCut ? { ...input, omitsZeros: undefined } : input));
-      const state = { ...record.state, geneNames, inputs, removed: await removedFrom(dataset) };
+      const derived = await withSampleOrigins(record.state, dataset, session);
+      const state = { ...record.state, geneNames, inputs, derived, removed: await removedFrom(dataset) };
       const saved = withRecord(made.saved, { ...record, state });
       const data = { ...made, saved, geneNames: geneNames === "symbols" ? made.genes.symbols : undefined };
       if ("export" in format) {

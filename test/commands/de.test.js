@@ -189,6 +189,22 @@ test("each comparison is corrected apart, and the cut-offs choose the significan
   }
 });
 
+test("a group against the rest shows the genes that rise in it, unless a direction is given", async () => {
+  const options = { group: "dish", tail: "asymptotic", depthMatching: false, replicates: "none" };
+  const [plain, both] = [
+    await runDe("t", matrix, options),
+    await runDe("t", matrix, { ...options, direction: "both" }),
+  ];
+  expect(plain.rows).toEqual(both.rows);
+  const firstOf = (rows) => rows.slice(0, 3).map(({ feature }) => feature);
+  for (const [i, { top, significant }] of plain.comparisons.entries()) {
+    const own = plain.rows.filter(({ group }) => group === `d${i}`);
+    expect(firstOf(top)).toEqual(firstOf(own.filter(({ log2fc }) => log2fc > 0)));
+    expect([firstOf(both.comparisons[i].top), both.comparisons[i].significant]).toEqual([firstOf(own), significant]);
+  }
+  expect(both.comparisons.flatMap(({ top }) => top).some(({ log2fc }) => log2fc < 0)).toBe(true);
+});
+
 test("odd names stay text in tables and plots, which show cut-offs and highlights, and --overwrite replaces them", async () => {
   const odd = {
     ...base,

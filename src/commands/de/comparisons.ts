@@ -51,6 +51,7 @@ export function listComparisons(group: Variable, versus: Versus): Comparison[] {
   return [...levels.entries()].slice(isRest ? 0 : 1).map(([own, level]) => ({
     label: `${level} against ${isRest ? "the rest" : levels[0]}`,
     columns: { group: level, versus: isRest ? "rest" : levels[0] },
+    seeksMarkers: isRest,
     sideOf: levels.map((_, other) => (other === own ? 1 : isRest || other === 0 ? 0 : -1)),
   }));
 }

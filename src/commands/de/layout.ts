@@ -16,6 +16,8 @@ export interface ResultTerm {
   readonly label: string;
   /** Text columns that follow `qval` and tell the terms apart. All terms have the same ones. */
   readonly columns?: Readonly<Record<string, string>>;
+  /** Of a group against the rest, where the genes that fall are the markers of other groups. */
+  readonly seeksMarkers?: boolean;
 }
 
 /** results.tsv has feature, symbol, the effect, pval, qval, the terms' columns, these columns, and reason. */

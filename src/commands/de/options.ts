@@ -64,7 +64,8 @@ export const DE_OPTIONS = optionTable({
       value: "size",
     },
     direction: {
-      about: "The sign of the effects that count",
+      about:
+        "The sign of the effects that count; unless it is given, the top table of a group against the rest has those that rise",
       type: "choice",
       words: ["up", "down", "both"],
       default: "both",

@@ -64,6 +64,7 @@ export class Results {
   readonly #options: SettingsOf<typeof DE_OPTIONS>;
   /** The top table has a cut-off only if one was given. */
   readonly #topQ: number;
+  readonly #hasDirection: boolean;
 
   /** `tests` names the test of each term, for a column. */
   constructor(table: ResultTable, options: DeOptions, part?: Part, tests?: readonly string[]) {
@@ -80,6 +81,7 @@ export class Results {
     );
     this.#options = withDefaults(DE_OPTIONS, options);
     this.#topQ = options.maxQ ?? 1;
+    this.#hasDirection = options.direction !== undefined;
     this.order = new Uint32Array(rowCount).map((_, row) => row);
     const size = layout.isByTerm ? table.geneCount : rowCount;
     const families = Array.from({ length: rowCount / size }, (_, i) => this.order.subarray(i * size, (i + 1) * size));
@@ -156,11 +158,11 @@ export class Results {
     );
   }
 
-  passes(row: number, maxQ = this.#options.maxQ): boolean {
+  passes(row: number, maxQ = this.#options.maxQ, direction = this.#options.direction): boolean {
     const { table } = this;
     const other = table.get(row, FIELD.qval) <= maxQ ? undefined : table.layout.otherTest;
     if (!(table.get(row, other ? this.fieldOf(other.qval) : FIELD.qval) <= maxQ)) return false;
-    const { minEffect, direction } = this.#options;
+    const { minEffect } = this.#options;
     const effect = table.get(row, other ? this.fieldOf(other.effect) : FIELD.effect);
     if (direction !== "both" && !(direction === "up" ? effect > 0 : effect < 0)) return false;
     return minEffect === 0 || Math.abs(effect) >= minEffect;
@@ -169,11 +171,12 @@ export class Results {
   /** The best rows of each term, which are fewer if the output has many terms in all. */
   top(termCount: number): number[][] {
     const [{ top = termCount > 3 ? 3 : 10, sort }, maxQ] = [this.#options, this.#topQ];
-    return this.byTerm.map((rows) => {
+    return this.byTerm.map((rows, term) => {
+      const direction = this.table.layout.terms[term].seeksMarkers && !this.#hasDirection ? "up" : undefined;
       const best: number[] = [];
       for (const row of sort === "effect" ? this.#bySize(rows, FIELD.effect) : rows) {
         if (best.length === top) break;
-        if (this.passes(row, maxQ)) best.push(row);
+        if (this.passes(row, maxQ, direction)) best.push(row);
       }
       return best;
     });

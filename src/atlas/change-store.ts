@@ -119,7 +119,9 @@ function settleOrigins({ path, state, session }: Atlas, change: Change): ChangeL
   const remedy = [...commands].map((command) => `; \`cellbrook ${command}\` makes that anew`).join("");
   if (removed.length > 0) session.notice(`${path}: removed ${listNames(removed)}, which would no longer fit${remedy}.`);
   if (outdated.length > 0)
-    session.notice(`${path}: kept ${listNames(outdated)}, but what that was made from has changed.`);
+    session.notice(
+      `${path}: kept ${listNames(outdated)} unchanged, though made from scores or columns that have now been replaced or dropped.`,
+    );
   const dropped = [...drop, ...removed];
   const kept = Object.entries(state.derived)
     .filter(([part]) => !written.includes(part) && !dropped.includes(part) && !change.disowned?.includes(part))

@@ -1,6 +1,6 @@
 // Models that give new cells the labels of a stored column, such as its clusters. Each lasts as long as that column.
 
-import type { KnownLabelsModel } from "../algorithms/annotations/fill.ts";
+import { type KnownLabelsModel, markOf } from "../algorithms/annotations/fill.ts";
 import { keepOriginals } from "../algorithms/annotations/originals.ts";
 import type { Model } from "../algorithms/index.ts";
 import type { Session } from "../stream/contracts.ts";
@@ -63,6 +63,12 @@ export function setAside(pipeline: Pipeline, columns: readonly string[]): void {
     const column = { name, type: "category", nullable: true, levels: [], mark: true } as const;
     pipeline.add<KnownLabelsModel>({ kind: "knownLabels", column, without: [] });
   }
+}
+
+/** The columns that `giveLabels` fills, with their marks. */
+export function labelledColumns(models: readonly Model[] | undefined, lookups: readonly Lookup[] = []): string[] {
+  const own = labelModels(models).map(({ column }) => column);
+  return [...own, ...lookupsBy(lookups, own).map(({ column }) => column)].flatMap((name) => [name, markOf(name).name]);
 }
 
 /** Each column is followed by what the tables give by it, since a later model may choose its cells by that. */

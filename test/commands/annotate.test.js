@@ -241,7 +241,8 @@ test("doubtful tables and options are refused, and nothing changes", async () =>
   const store = await atlasOf("zarr", { ...clustered, barcodes: range(120).map(String) });
   const files = contentsOf(dirname(store));
   for (const [lines, options, ...parts] of [
-    [["cluster,type", "0,T", "1,B"], {}, 'no column "cluster"', "`by`"],
+    [["cluster,type", "0,T", "1,B"], {}, 'no column "cluster"', '`by: "leiden"`'],
+    [["cluster,type", "70,T", "71,B"], {}, 'no column "cluster"', "`by`"],
     [["group,type", "x,T", "y,B"], {}, "none of its names", "`by`"],
     [["0,T", "1,B"], { by: "leiden" }, "no header"],
     [["leiden,type", "0,T", "1,B", "2,B", "0,NK"], {}, 'lines 2 and 5 give different values for the leiden "0"'],

@@ -123,6 +123,41 @@ describe.each(KINDS)("in %s", (kind) => {
   });
 });
 
+test("a table of names with another heading, or none, is told the column of clusters", async () => {
+  const store = await newAtlas();
+  await cluster(store, { resolution: [0.2, 4] });
+  await expectRefusal(note(store, "Cluster;type\n0;T\n1;B\n;\n"), 'no column "Cluster"', '`by: "leiden_0.2"`');
+  await expectRefusal(note(store, "0,T\n1,B\n2,T\n"), "no header", '"leiden_0.2"');
+});
+
+test("a few cells that fit no cluster are no new type, and the advice for more names the column", async () => {
+  const ofTypes = (matrix, isWanted) => pickCells(matrix, range(matrix.counts.length).filter(isWanted));
+  const store = await newAtlas(
+    "zarr",
+    ofTypes(first, (cell) => cell % 4 < 3),
+  );
+  await cluster(store, { name: "coarse" });
+  const few = await add(
+    store,
+    ofTypes(third, (cell) => cell < 4),
+    "few",
+  );
+  expect(few.added[0].figures.unknown_coarse).toBeGreaterThan(0.05);
+  expect(few.notices.join()).not.toMatch("fit no cluster");
+  const { notices } = await add(store, second, "many");
+  expect(notices.join()).toMatch(/fit no cluster.*`refit: true`.*that made "coarse", with `overwrite: true`/);
+});
+
+test("an append that refits does not call the clusters and their names missing", async () => {
+  const store = await newAtlas();
+  await cluster(store);
+  await nameClusters(store);
+  await add(store, second, "second");
+  const { notices } = await add(store, third, "third", { refit: true });
+  expect(notices.join()).not.toMatch("missing values");
+  expect((await columnsOf(store)).type).not.toContain(null);
+});
+
 test("several resolutions get a column each, as they would alone, and the command line prints them", async () => {
   const store = await newAtlas();
   const { stdout } = cellbrook(["leiden", store, "--resolution", "0.1,4", "--neighbors", "8"]);

@@ -2,6 +2,7 @@
 import { type ColumnSchema, composed } from "../../stream/columns.ts";
 import { dataError, formatCount } from "../../stream/errors.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
+import { marked } from "../annotations/fill.ts";
 import { sum } from "../numerics/vectors.ts";
 import { observeGroups, spellValue } from "../pseudobulk/groups.ts";
 
@@ -50,9 +51,10 @@ export async function findClasses(pipeline: Pipeline, columns: readonly ColumnSc
     const labels = groups.map(({ key, values }) => spellings.get(key) ?? spellValue(values[0], stored));
     const [column, sizes] = [asCategory(path, stored, labels), groups.map(({ cellCount }) => cellCount)];
     const unlabelled = chain.dataset.cellCount - sum(sizes);
+    const orPredicted = marked(stored, chain.columns()).mark ? " or only a predicted one" : "";
     if (unlabelled > 0)
       session.notice(
-        `${path}: ${formatCount(unlabelled)} of its cells have no ${JSON.stringify(stored.name)}, and play no part in predicting it.`,
+        `${path}: ${formatCount(unlabelled)} of its cells have no ${JSON.stringify(stored.name)}${orPredicted}, and play no part in predicting it.`,
       );
     return { column, labels, keys: groups.map(({ key }) => key), sizes };
   });

@@ -12,6 +12,8 @@ import { bindCondition, parseCondition, type ValueTest, valueTester } from "../s
 
 /** Cells of known types from another experiment came to about this. */
 const MOST_UNKNOWN = 0.05;
+/** Fewer could found no cluster, and a small sample has as many by chance. */
+const FEWEST_UNKNOWN = 5;
 
 export interface ClusterRule extends Discriminant, Typical {
   readonly column: string;
@@ -95,11 +97,15 @@ export function giveClusters(rule: ClusterRule, pipeline: Pipeline, { reference,
     overwrites: false,
     writesMark: true,
   });
-  reportMeans(pipeline, unknownShare(name), { column: unknown.name }, (shares) => {
-    const poor = [...shares.keys()].filter((sample) => (shares.get(sample) ?? 0) > MOST_UNKNOWN);
+  const isRefit = cells.firstInput !== undefined;
+  const refit = isRefit ? "" : "refit the store with these cells in it (`cellbrook append` with `refit: true`), and ";
+  reportMeans(pipeline, unknownShare(name), { column: unknown.name }, (sums) => {
+    const poor = [...sums].flatMap(([sample, { cells, total }]) =>
+      total >= FEWEST_UNKNOWN && total / cells > MOST_UNKNOWN ? sample : [],
+    );
     if (poor.length > 0)
       notice(
-        `Warning: over ${formatShare(MOST_UNKNOWN)} of the cells of ${listNames(poor)} fit no cluster of the ${name} of ${reference}, and got the closest. They may be of a new type; to find it, cluster again with \`cellbrook leiden\`.`,
+        `Warning: over ${formatShare(MOST_UNKNOWN)} of the cells of ${listNames(poor)} fit no cluster of the ${name} of ${reference}, and got the closest. They may be of a new type. To find it, ${refit}cluster again: repeat the \`cellbrook leiden\` that made ${listNames([name])}, with \`overwrite: true\`.`,
       );
   });
 }

@@ -33,17 +33,17 @@ const sampleSums = defineReducer<Averaged, Map<string, { cells: number; total: n
   merge: addSums,
 });
 
-/** Has the next pass report it, over the cells that have a value, and then show it to `judge`. */
+/** Has the next pass report it, over the cells that have a value, and then show its sums to `judge`. */
 export function reportMeans(
   pipeline: Pipeline,
   heading: FigureHeading,
   averaged: Averaged,
-  judge?: (means: ReadonlyMap<string, number>) => void,
+  judge?: (sums: ReadonlyMap<string, { readonly cells: number; readonly total: number }>) => void,
 ): void {
   pipeline.observe(sampleSums, averaged, (sums) => {
     const means = new Map(Array.from(sums, ([sample, { cells, total }]) => [sample, total / cells]));
     pipeline.report(heading, means);
-    judge?.(means);
+    judge?.(sums);
   });
 }
 

@@ -34,7 +34,7 @@ export class KeptTables {
     const columns = this.lookups.flatMap(({ by, column }) => (by === key ? column : []));
     if (columns.length > 0)
       this.#notice(
-        `kept ${listNames(columns)} as given by the former ${listNames([key])}, but later cells get no such values until that table is given again`,
+        `kept ${listNames(columns)} as given by the former ${listNames([key])}, but later cells get no such values until \`cellbrook annotate\` gets a new table of them, with \`overwrite: true\``,
       );
     this.lookups = this.lookups.filter(({ by }) => by !== key);
   }

@@ -27,6 +27,19 @@ const FEW_KEYS = 20;
 export const NAME_THE_KEY =
   "if its rows are groups of cells, head their names with the store's column, or give that to `by`";
 
+const noHeaderError = (path: string, key: string) =>
+  dataError(path, "it has no header", `add a first line with ${JSON.stringify(key)} and the names of the new columns`);
+
+/** The columns, such as those of `leiden`, that have all of these numbers as levels. The tightest fit is first. */
+function numberedBy(columns: readonly ColumnSchema[], names: readonly string[]): string[] {
+  const numbers = names.filter((name) => name !== "");
+  if (numbers.length < 2 || !numbers.every((name) => /^\d{1,3}$/.test(name))) return [];
+  return columns
+    .filter(({ name, levels }) => !name.startsWith(PREDICTED) && numbers.every((number) => levels?.includes(number)))
+    .sort((a, b) => (a.levels?.length ?? 0) - (b.levels?.length ?? 0))
+    .map(({ name }) => name);
+}
+
 /** The name of the store's column that a heading stands for, and its place. Undefined if the rows name cells. */
 function guessKey(
   table: Table,
@@ -41,6 +54,8 @@ function guessKey(
     isHeading(heading, "barcode") ||
     (field === first && isHeading(heading, "cell")) ||
     (!isColumn(field) && field <= first + 1 && axisOfNames(columnOf(sample, field)) === "cells");
+  const [unheaded] = numberedBy(columns, [headings[0], ...columnOf(sample, 0)]);
+  if (unheaded !== undefined && headings[0] !== "") throw noHeaderError(dialect.path, unheaded);
   if (headings.some(namesCells)) return undefined;
   const isKey = (field: number) =>
     field >= 0 && isColumn(field) && new Set(columnOf(sample, field)).size > sample.length / 2;
@@ -53,8 +68,13 @@ function guessKey(
   if (field !== undefined) return [headings[field], field];
   if (headings[0] === "" || headsNames(headings[0]) || sample.length === 0) return undefined;
   // Cells may be named by numbers too, and the first few would pass for clusters.
-  if (columnOf(sample, 0).every((name) => /^\d{1,3}$/.test(name)))
-    throw dataError(dialect.path, `the store has no column ${JSON.stringify(headings[0])}`, NAME_THE_KEY);
+  const [meant] = numberedBy(columns, columnOf(sample, 0)).map((name) => JSON.stringify(name));
+  if (meant || columnOf(sample, 0).every((name) => /^\d{1,3}$/.test(name)))
+    throw dataError(
+      dialect.path,
+      `the store has no column ${JSON.stringify(headings[0])}`,
+      meant ? `if these numbers are those of its ${meant}, head them so, or pass \`by: ${meant}\`` : NAME_THE_KEY,
+    );
   const [sole, rival] = [...headings.keys()].filter(isColumn);
   const holdsGroups =
     rival === undefined && isKey(sole ?? -1) && columnLike(columns, headings[sole])?.type !== "number";
@@ -119,7 +139,7 @@ export async function rowsByKey(
 ): Promise<Map<string, readonly string[]>> {
   const [{ path }, by] = [table.dialect, JSON.stringify(key.column)];
   if (present.has(spellKey(key.heading, key, present)) && key.heading.toLowerCase() !== key.column.toLowerCase())
-    throw dataError(path, "it has no header", `add a first line with ${by} and the names of the new columns`);
+    throw noHeaderError(path, key.column);
   const rows = new Map<string, { fields: readonly string[]; line: number }>();
   for await (const records of keyedRows(table)) {
     for (const record of records) {

@@ -1,5 +1,6 @@
 // The names, columns and embeddings of new cells, fitted to those of a store.
 
+import { labelledColumns } from "../../atlas/label-models.ts";
 import { lastingEmbeddings } from "../../atlas/output/own-embeddings.ts";
 import type { State } from "../../atlas/state.ts";
 import { dependents } from "../../atlas/state.ts";
@@ -55,7 +56,7 @@ export function joiningEmbeddings(pipeline: Pipeline, { input, state, analysis }
 
 /** `skipped` are samples whose cells do not come. */
 export function grownCells(
-  { path, input: { cells: stored }, state, session }: GrowingAtlas,
+  { path, input: { cells: stored }, state, analysis, session }: GrowingAtlas,
   arriving: CellData,
   { skipped, isRefit }: { skipped: ReadonlySet<string>; isRefit: boolean },
 ): CellData {
@@ -80,9 +81,10 @@ export function grownCells(
     if (names.length > 0) session.notice(`${lead}${path}: ${sentence.replace("NAMES", () => listNames(names))}.`);
   };
   const namesOf = (list: readonly ColumnSchema[]) => list.map(({ name }) => name);
+  const awaited = isRefit ? labelledColumns(analysis?.models, state.lookups) : [];
   say(namesOf(added), "the columns NAMES are new, and missing for earlier cells");
   say(
-    [...namesOf(stored.columns).filter((name) => !matched.has(name)), ...lacking],
+    [...namesOf(stored.columns).filter((name) => !matched.has(name) && !awaited.includes(name)), ...lacking],
     "the new cells have no NAMES, and get missing values there",
   );
   say(

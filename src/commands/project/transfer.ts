@@ -154,10 +154,8 @@ async function openTraining(source: ChainSource, analysis: Analysis, options: Tr
   const columns = [...new Set([options.transfer ?? []].flat().map((name) => chain.findColumn(name)))];
   refuseClashes(path, columns, options.transferMethod === "vote");
   const pipeline = await columnPipeline(source, session);
-  for (const column of columns.map((each) => marked(each, chain.columns())).filter(({ mark }) => mark)) {
+  for (const column of columns.map((each) => marked(each, chain.columns())).filter(({ mark }) => mark))
     pipeline.add<KnownLabelsModel>({ kind: "knownLabels", column, without: [] });
-    session.notice(`${path}: where its ${JSON.stringify(column.name)} was only predicted, it counts as missing.`);
-  }
   const basis = requireBasis(pipeline, components.name, components.width);
   return { pipeline, columns, basis, space: { basis: basis.name, width: basis.width } };
 }

@@ -103,7 +103,7 @@ export async function disownOverwritten<Own extends Stored>(
   ];
   if (disowned.length === 0) return { ...stored, disowned };
   const names = disowned.map((path) => path.slice(path.indexOf("/") + 1));
-  session.notice(`${cells.label}: another program has replaced ${listNames(names)}, which now counts as yours.`);
+  session.notice(`${cells.label}: another program has changed ${listNames(names)}, which now counts as yours.`);
   const state = { ...stored.state, derived: withoutOrigins(stored.state.derived, disowned) };
   const whole = layouts.length + labels.length > 0 && stored.analysis();
   if (!whole) return { ...stored, state, disowned };

@@ -17,6 +17,8 @@ const MOST_DIFFERENCE = 1e-3;
 /** Of a sum in float32, by the sizes of its terms. */
 const MOST_ROUNDING = 2e-5;
 
+type TrainingSums = { readonly cellCount: number; readonly sums: Float64Array };
+
 async function firstScores(pipeline: Pipeline, name: string, ignoresValues: boolean): Promise<Float64Array> {
   const read = { columns: [embeddingKey(name)], valuesAt: 0, ignoresValues, isExplicit: false };
   for await (const { embeddings } of pipeline.blocks("Checking scores", read))
@@ -25,9 +27,7 @@ async function firstScores(pipeline: Pipeline, name: string, ignoresValues: bool
 }
 
 /** No counts give integrated scores again. They are known by their sums, as long as the store starts with all training cells. */
-async function hasTrainingSums(pipeline: Pipeline, { models }: Analysis, basis: Basis): Promise<boolean> {
-  const wanted = models.flatMap((model) => hooksOf(model.kind).integration?.trainingSums(model) ?? []).at(-1);
-  if (!wanted) return false;
+async function hasTrainingSums(pipeline: Pipeline, wanted: TrainingSums, basis: Basis): Promise<boolean> {
   const [sums, sizes] = [new Float64Array(basis.width), new Float64Array(basis.width)];
   let left = wanted.cellCount;
   for await (const { count, values } of scoresIn(pipeline, "Checking scores", basis, [], true)) {
@@ -42,21 +42,28 @@ async function hasTrainingSums(pipeline: Pipeline, { models }: Analysis, basis: 
 }
 
 /**
- * The name of the components, if they are not what the models give. Only an array that another program wrote is in doubt,
+ * The name of the components, if they are not what the models give. Only an array that another program wrote, or may have, is in doubt,
  * and it is judged by the first cells, where their counts can give their scores again.
  */
 export async function replacedScores(source: ChainSource, analysis: Analysis, session: LoggedSession) {
   const [{ cells }] = source.chain.dataset.inputs;
   const [basis, integrated] = allComponents(analysis.models);
-  if (integrated && cells.foreignEmbeddings?.includes(integrated.name)) {
+  const { derived, matrix } = await readState(cells);
+  const isForeign = ({ name }: Basis) => cells.foreignEmbeddings?.includes(name);
+  const isUnchecked = ({ name }: Basis) => derived[`obsm/${name}`]?.isUnchecked;
+  const training = analysis.models
+    .flatMap((model) => hooksOf(model.kind).integration?.trainingSums(model) ?? [])
+    .at(-1);
+  if (training && (isForeign(integrated) || (isUnchecked(integrated) && cells.cellCount === training.cellCount))) {
     const isAsWide = cells.embeddings?.get(integrated.name) === integrated.width;
-    if (!isAsWide || !(await hasTrainingSums(await source.pipeline(session), analysis, integrated)))
+    if (!isAsWide || !(await hasTrainingSums(await source.pipeline(session), training, integrated)))
       return integrated.name;
   }
-  if (!basis || !cells.foreignEmbeddings?.includes(basis.name)) return undefined;
+  if (!basis || !(isForeign(basis) || isUnchecked(basis))) return undefined;
   if (cells.embeddings?.get(basis.name) !== basis.width) return basis.name;
   const draws = analysis.models.some(({ kind }) => hooksOf(kind).drawsCounts);
-  if (draws || cells.lacksValues || (await readState(cells)).matrix.isModelOutput) return undefined;
+  if (draws || cells.lacksValues || matrix.isModelOutput) return undefined;
+  if (!isForeign(basis) && matrix.holds !== "counts") return undefined;
   const { ownModels, referenceModels, match } = await settleProjection(
     source,
     analysis,

@@ -31,6 +31,8 @@ export function stateSchema(zod: typeof z) {
     settings: options.optional(),
     from: zod.array(text),
     isOutdated: flag.optional(),
+    /** Whether it came through a file in which another program may have replaced it. */
+    isUnchecked: flag.optional(),
   });
   const lookup = zod.object({
     column: text,

@@ -6,6 +6,7 @@ import type { Chain } from "../../stream/chain.ts";
 import type { Session } from "../../stream/contracts.ts";
 import type { Dataset } from "../../stream/dataset.ts";
 import { originsOfGenes } from "../../stream/gene-mapping.ts";
+import type { InputCells } from "../../stream/input.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
 import { transformOf } from "../../stream/registry.ts";
 import type { HistoryEntry } from "../history.ts";
@@ -43,16 +44,25 @@ async function commonRecord({ inputs, label }: Dataset, session: Session) {
   };
 }
 
+/** A file of another format may have been edited on its way. */
+const isStore = ({ format }: InputCells) => /^cellbrook (Arrow )?store$/.test(format);
+
 /** The conversion's own filters hold once, and are not for later cells. */
 function convertedState(state: State, { dataset, models }: Chain, { options }: HistoryEntry): State {
   const [{ cells }, ...others] = dataset.inputs;
   const isAlone = others.length === 0;
   const keepsCells = isAlone && !models.some(({ kind }) => transformOf(kind).dropsCells);
-  // A file of another format may have been edited on its way.
-  const isUnedited = isAlone && /^cellbrook (Arrow )?store$/.test(cells.format);
+  const isUnedited = isAlone && isStore(cells);
+  const isDoubted = (name: string) =>
+    dataset.inputs.some((input) => !isStore(input.cells) || input.cells.foreignEmbeddings?.includes(name));
+  const derived = Object.entries(state.derived).map(([path, origin]) => {
+    const areScores = origin.model !== undefined && origin.command === undefined && path.startsWith("obsm/");
+    return [path, areScores && isDoubted(path.slice("obsm/".length)) ? { ...origin, isUnchecked: true } : origin];
+  });
   const keepsValues = ["genes", "layer", "annotations", "sampleSheet"].every((name) => options[name] === undefined);
   return {
     ...state,
+    derived: Object.fromEntries(derived),
     hasCellTotals: state.hasCellTotals && isUnedited && keepsValues,
     training: state.training === "all" && !keepsCells ? "some" : state.training,
     inputs: isAlone && state.inputs.length > 0 ? state.inputs : inputsOf(dataset),

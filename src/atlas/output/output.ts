@@ -39,7 +39,11 @@ type Widths = CellData["embeddings"];
 
 function describeReplaced(chain: Chain): string[] {
   if (chain.dataset.inputs.every(({ cells }) => cells.formatVersion !== undefined)) return [];
-  const replaced = chain.dataset.columns.map(({ name }) => name).filter((name) => chain.isComputed(name));
+  const isKept = (name: string) =>
+    chain.computedColumns(chain.end).some((column) => column.name === `${name}_original`);
+  const replaced = chain.dataset.columns
+    .map(({ name }) => name)
+    .filter((name) => chain.isComputed(name) && !isKept(name));
   return replaced.length > 0 ? [`${chain.dataset.label}: its columns ${listNames(replaced)} are computed anew.`] : [];
 }
 

@@ -128,8 +128,8 @@ function withPredicted({ input }: GrowingAtlas, change: Change, { labelling }: A
 }
 
 /** A refit of the store alone is the way out, and can be undone. */
-async function checkScores({ path, input, analysis, source, session }: GrowingAtlas, isRefitAlone: boolean) {
-  if (!analysis || !input.cells.foreignEmbeddings?.length) return;
+async function checkScores({ path, analysis, source, session }: GrowingAtlas, isRefitAlone: boolean) {
+  if (!analysis) return;
   if (!isRefitAlone) return refuseReplacedScores(await source(), analysis, session);
   const name = await replacedScores(await source(), analysis, session);
   if (name !== undefined)

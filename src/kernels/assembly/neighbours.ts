@@ -26,6 +26,16 @@ function squaredDistance(a: usize, b: usize, rowBytes: u32): f32 {
   return f32x4.extract_lane(sums, 0) + f32x4.extract_lane(sums, 1);
 }
 
+/** Summed in the order of the axes, on which the last bits of the places that a stored layout gives depend. */
+function exactSquare(a: usize, b: usize, rowBytes: u32): f32 {
+  let sum: f32 = 0;
+  for (let at: u32 = 0; at < rowBytes; at += 4) {
+    const gap = load<f32>(a + at) - load<f32>(b + at);
+    sum += gap * gap;
+  }
+  return sum;
+}
+
 /** The factor for rounding that leaves these points, `stride` floats apart, within half of the radius. */
 export function roundingScale(points: Float32s, count: u32, stride: u32, width: u32, origin: Float32s): f32 {
   let longest: f32 = 1e-30;
@@ -178,7 +188,7 @@ export function scanTiles(
         const row = (query * k) << 2;
         const last = distances + row + ((k - 1) << 2);
         const own = queries + ((query * queryStride) << 2);
-        const square = inline.always(squaredDistance(own, points + ((point * stride) << 2), width << 2));
+        const square = inline.always(exactSquare(own, points + ((point * stride) << 2), width << 2));
         if (!(square <= load<f32>(last))) continue;
         inline.always(offer(square, u32At(pointIds, point), distances + row, ids + row, k));
         setU32(BARS, lane, inline.always(barFor(load<f32>(last), u32At(block, lane), scale, width)));

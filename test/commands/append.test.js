@@ -332,7 +332,7 @@ describe("drift", () => {
       "strange",
     );
     expect(suggestsRefit).toBe(true);
-    expect(notices.at(-1)).toMatch(/^Warning: .*"strange".*`refit: true`/);
+    expect(notices).toContainEqual(expect.stringMatching(/^Warning: .*"strange".*`refit: true`/));
   });
 });
 

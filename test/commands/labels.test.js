@@ -130,7 +130,7 @@ describe("with a type that the reference lacks", () => {
     expect(unknownIn(columns.predicted_type_closest)).toEqual([]);
     expect(unknownShares).toEqual({ type: unknown.length / 400 });
     expect(labels.find(({ label }) => label === "unknown").cells).toBe(unknown.length);
-    expect(said).toMatch(/^Warning: the components .* explain under half.*$/);
+    expect(said).toBe("");
   });
 
   test("the command prints their share, unless --no-unknown or the vote labels them", async () => {

@@ -34,6 +34,7 @@ const OPTIONS = {
   filterCells: { minGenes: 1 },
   filterGenes: { minCells: 1 },
   glmPca: { components: 2, maxIterations: 2 },
+  harmony: { integrate: "sample" },
   pca: { components: 2 },
   pearsonResiduals: { theta: Infinity, clip: "none" },
   selectCells: { share: 0.5 },
@@ -46,9 +47,13 @@ const ALL_STEPS = [
   ["selectGenes", library.selectGenes(first.geneIds.slice(5))],
 ];
 
-test.each(ALL_STEPS)("the step %s can be saved", async (_, step) => {
+test.each(ALL_STEPS)("the step %s can be saved", async (name, step) => {
   const cells = [1, 2].map((seed) => simulate({ seed, cells: 40, depth: 4 }));
-  const analysis = await fit(await open(cells), [library.checkCounts(), step], inThread);
+  const analysis = await fit(
+    await open(cells),
+    [library.checkCounts(), ...(name === "harmony" ? [pca(OPTIONS.pca)] : []), step],
+    inThread,
+  );
   expect(await loadAnalysis(await saved(analysis))).toEqual(analysis);
 });
 

@@ -213,3 +213,23 @@ test("over 65,536 cells, with counts small, large and fractional, give the same 
   for (const { feature, mean_group } of runs[0].rows.slice(0, 3))
     expectClose([mean_group], [mean(own.map((row) => row[feature[1]]))], 1e-12);
 });
+
+test.each([{ replicates: "none" }, { replicates: "batch" }])(
+  "among more results than memory holds, a group's rows are those that it gets alone: %o",
+  async (options) => {
+    const matrix = simulateGroups({ cells: 180, genes: 4_500 });
+    // Three groups are large enough for a test of samples.
+    const group = range(180).map((cell) => `g${cell < 120 ? Math.floor(cell / 40) : cell >> 1}`);
+    const rowsOf = async (columns, more) => {
+      const input = { ...matrix, columns: { batch: matrix.columns.batch, ...columns } };
+      return (await runDe("t", input, { ...UNCALIBRATED, ...options, plots: false, ...more })).rows;
+    };
+    const all = await rowsOf({ group });
+    expect(all.length).toBeGreaterThan(2 ** 17);
+    const alone = await rowsOf({ group: group.map((name) => (name === "g1" ? name : "rest")) }, { reference: "rest" });
+    const byGene = (rows) => rows.toSorted((a, b) => (a.feature < b.feature ? -1 : 1));
+    const [own, wanted] = [byGene(all.filter((row) => row.group === "g1")), byGene(alone)];
+    for (const field of ["log2fc", "qval", "mean_group"])
+      expectClose(own.map((row) => row[field]), wanted.map((row) => row[field]), 1e-8);
+  },
+);

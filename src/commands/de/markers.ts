@@ -19,7 +19,8 @@ import type { ResultLayout } from "./layout.ts";
 import { observeValues, VALUE_OPTIONS } from "./marker-values.ts";
 import { matchedTestsOf, type TestChooser } from "./matched-markers.ts";
 import type { DeOptions } from "./options.ts";
-import { sampleRow, sumPools, testSamples } from "./sample-tests.ts";
+import { sumPools } from "./pooled-sums.ts";
+import { sampleRow, testSamples } from "./sample-tests.ts";
 import type { Study } from "./study.ts";
 import { numberColumns, type ResultTable } from "./table.ts";
 
@@ -120,7 +121,7 @@ async function findMarkers(
 ): Promise<Findings> {
   const [{ minCells }, { all, pools, versus }] = [withDefaults(MARKER_OPTIONS, options), comparisons];
   const settleValues = observeValues(study, options);
-  const sums = pools && (await sumPools(study, pools));
+  const sums = pools && (await sumPools(study, pools, versus));
   const detections = await study.transpose();
   const places = positionsWhere(detections.length, (gene) => !tooRare(detections[gene], minCells));
   study.keepGenes((gene) => tooRare(detections[gene], minCells));

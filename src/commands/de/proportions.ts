@@ -74,7 +74,11 @@ async function testShares(study: Study, { all, pools }: Comparisons): Promise<Fi
     isByTerm: true,
   };
   const origins = Uint32Array.from(types.levels.keys());
-  const table = new ResultTable(layout, { genes: geneTable(types.levels), reasons: new Map(), origins });
+  const table = new ResultTable(
+    layout,
+    { genes: geneTable(types.levels), reasons: new Map(), origins },
+    study.pageFile,
+  );
   for (const [term, comparison] of all.entries()) await addRows(table, term, types, pools, comparison);
   return { table };
 }

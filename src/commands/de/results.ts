@@ -82,7 +82,8 @@ export class Results {
     this.#options = withDefaults(DE_OPTIONS, options);
     this.#topQ = options.maxQ ?? 1;
     this.#hasDirection = options.direction !== undefined;
-    this.order = new Uint32Array(rowCount).map((_, row) => row);
+    this.order = new Uint32Array(rowCount);
+    for (let row = 0; row < rowCount; row++) this.order[row] = row;
     const size = layout.isByTerm ? table.geneCount : rowCount;
     const families = Array.from({ length: rowCount / size }, (_, i) => this.order.subarray(i * size, (i + 1) * size));
     for (const rows of families) {

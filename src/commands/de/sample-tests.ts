@@ -1,15 +1,14 @@
-// Adds up the cells of each sample, and tests the sums.
-import { join } from "node:path";
-import { type PoolSums, poolSums, SWEEP_BYTES } from "../../algorithms/de/samples/pool-sums.ts";
+// Tests the summed counts of samples.
+import { SWEEP_BYTES } from "../../algorithms/de/samples/pool-sums.ts";
 import { FACTOR_VALUES, type SampleTest, sampleTest, TOP_GENES } from "../../algorithms/de/samples/quasi-likelihood.ts";
 import type { Quantity } from "../../algorithms/de/variables.ts";
 import { checkCounts } from "../../algorithms/qc/check-counts.ts";
-import { OpenFile } from "../../stream/files.ts";
 import { runJobs, startStage } from "../../stream/stage.ts";
 import { checkSizeFactors } from "./checks.ts";
 import type { Comparisons } from "./comparisons.ts";
 import type { Findings } from "./contracts.ts";
 import type { ResultLayout, ResultRow } from "./layout.ts";
+import { type PooledSums, sumPools } from "./pooled-sums.ts";
 import type { Study } from "./study.ts";
 import { numberColumns } from "./table.ts";
 import { type Pools, unitOfEachPool } from "./units.ts";
@@ -18,20 +17,6 @@ const LEAST_MEAN_COUNT = 3;
 /** A marker has its counts in one small group, so their mean over all units says little. */
 const LEAST_MARKER_TOTAL = 10;
 const TOO_FEW_COUNTS = "it has too few counts in these samples, or has them in only one";
-
-/** For the study's genes as they are now. */
-export async function sumPools(study: Study, { codes, sizes }: Pools): Promise<PoolSums> {
-  const [path, poolCount] = [join(study.session.scratch.folder("pools"), "sums"), sizes.length];
-  await study.transpose();
-  const file = new OpenFile(path, "w");
-  try {
-    const how = { title: "Summing", resultBytes: 8 * poolCount };
-    for await (const [, sums] of study.fitGenes(poolSums, { codes, poolCount }, how)) file.write(sums);
-  } finally {
-    file.close();
-  }
-  return { path, poolCount, geneCount: study.genes.ids.length };
-}
 
 function exposuresOf({ codes }: Pools, unitOfPool: Int32Array, unitCount: number, { values }: Quantity): Float64Array {
   const exposures = new Float64Array(unitCount);
@@ -42,7 +27,7 @@ function exposuresOf({ codes }: Pools, unitOfPool: Int32Array, unitCount: number
 /** Yields the place and the test of each comparison that has usable samples. Size factors add up, as counts do. */
 export async function* testSamples(
   { session }: Study,
-  sums: PoolSums,
+  { file: sums, blocksOf }: PooledSums,
   { all, versus }: Comparisons,
   pools: Pools,
   sizeFactors?: Quantity,
@@ -50,11 +35,10 @@ export async function* testSamples(
   const jobs = all.flatMap(({ samples }, term) => (samples && !samples.flaw ? [{ term, ...samples }] : []));
   const mostUnits = jobs.reduce((most, { units }) => Math.max(most, units.length), 0);
   const bytes = SWEEP_BYTES + 8 * Math.max(FACTOR_VALUES, TOP_GENES * mostUnits) + 200 * sums.geneCount;
-  const taskOf = ({ units, design, isPaired }: (typeof jobs)[number]) => {
-    const unitOfPool = unitOfEachPool(pools, units);
-    const exposures = sizeFactors && exposuresOf(pools, unitOfPool, units.length, sizeFactors);
+  const taskOf = ({ term, units, design, isPaired }: (typeof jobs)[number]) => {
+    const exposures = sizeFactors && exposuresOf(pools, unitOfEachPool(pools, units), units.length, sizeFactors);
     const leastTotal = versus === "rest" && isPaired ? LEAST_MARKER_TOTAL : LEAST_MEAN_COUNT * units.length;
-    return { sums, unitOfPool, design, leastTotal, exposures };
+    return { sums, blocks: blocksOf(all[term], units), design, leastTotal, exposures };
   };
   const advance = startStage(session, "Testing samples", jobs.length, "comparisons");
   for await (const [{ term }, test] of runJobs(session, sampleTest, jobs, taskOf, { bytes, lookahead: 1 })) {
@@ -80,7 +64,7 @@ export async function sampleFindings(
   const { all, pools } = comparisons;
   checkSizeFactors(study.pipeline.label, sizeFactors);
   await checkCounts({ allowLogged: true }).fit(study.pipeline);
-  const sums = await sumPools(study, pools);
+  const sums = await sumPools(study, pools, comparisons.versus);
   const table = study.table({
     effect,
     terms: all,

@@ -1,10 +1,12 @@
 // From the inputs to corrected results: one section, or one for each part of `by`.
 
+import { join } from "node:path";
 import { isFactor, levelSizes, strataOf } from "../../algorithms/de/variables.ts";
 import { type Inputs, openChain } from "../../atlas/open.ts";
 import { ChainSource } from "../../atlas/source.ts";
 import { whileUnchanged } from "../../runtime/while-unchanged.ts";
 import type { WritingSession } from "../../runtime/writing-session.ts";
+import { TemporaryFolder } from "../../store/scratch.ts";
 import { type Column, freshName } from "../../stream/columns.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
 import { textColumn } from "../output-files.ts";
@@ -13,6 +15,7 @@ import type { Extras } from "./contracts.ts";
 import { countLayerOf, type FirstLook, takeFirstLook } from "./first-look.ts";
 import type { MarkerValueOptions } from "./marker-values.ts";
 import { planTest } from "./methods.ts";
+import { openPageFile } from "./paged-rows.ts";
 import { inEachPart, type Part } from "./parts.ts";
 import { checkHighlights } from "./plots.ts";
 import { prepareCells, prepareStudy } from "./prepare.ts";
@@ -28,6 +31,9 @@ export interface Section {
   readonly cellCount: number;
   readonly groups: readonly { readonly name: string; readonly cells: number }[];
 }
+
+/** Measured with one worker. */
+const BYTES_PER_CELL = { markers: 48, models: 120 };
 
 const CELLS_UNREAD: FirstLook = { isWhole: true, isCounts: true, rows: "cells" };
 
@@ -57,13 +63,29 @@ async function analyseSource(source: ChainSource, job: TestJob, session: Writing
   }
 
   const takesLoneRows = replicates.areRows && plan.testsSamples === true && (plan.isCounts ?? look.isCounts);
+  const bytesPerCell = plan.testsSamples ? BYTES_PER_CELL.markers : BYTES_PER_CELL.models;
+  const pageFile = () => {
+    const folder = new TemporaryFolder(session.scratchParent);
+    const file = openPageFile(join(folder.folder("results"), "rows"));
+    const close = () => {
+      file.close();
+      folder.remove();
+    };
+    return session.own({ ...file, close });
+  };
   const analysePart = async (
     own: Pipeline,
     ownSession: WritingSession,
     cells: StudyCells,
     part?: Part,
   ): Promise<Section> => {
-    const study = await prepareStudy(own, cells, { look, replicates, takesLoneRows }, options, plan);
+    const study = await prepareStudy(
+      own,
+      cells,
+      { look, replicates, takesLoneRows, pageFile, bytesPerCell },
+      options,
+      plan,
+    );
     try {
       const { table, notes, extras } = await runTest(study, ownSession, job);
       session.progress({ stage: "Correcting", done: 0, unit: "" });

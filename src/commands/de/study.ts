@@ -11,6 +11,7 @@ import type { Pipeline } from "../../stream/pipeline.ts";
 import { checkDesign, checkGroups, Untestable } from "./checks.ts";
 import type { FirstLook } from "./first-look.ts";
 import type { ResultLayout } from "./layout.ts";
+import type { PageFile } from "./paged-rows.ts";
 import type { Replicates } from "./replicates.ts";
 import { dropCells, remarkOnDropped, type StudyCells } from "./study-cells.ts";
 import { ResultTable } from "./table.ts";
@@ -33,6 +34,10 @@ export interface StudySetting {
   readonly replicates: Omit<Replicates, "factor">;
   /** Whether a group may be a single row, as one sample may be in a test of samples. */
   readonly takesLoneRows: boolean;
+  /** What the method holds for each cell beside its columns, unless its jobs declare that. */
+  readonly bytesPerCell: number;
+  /** Opens a new one, which outlasts the passes. */
+  pageFile(): PageFile;
 }
 
 /**
@@ -44,6 +49,7 @@ export class Study {
   readonly beforeDropping: BeforeDropping;
   readonly look: FirstLook;
   readonly replicates: StudySetting["replicates"];
+  readonly pageFile: StudySetting["pageFile"];
   /** The input's genes, and why some were left out. */
   readonly #all: { genes: GeneTable; reasons: Map<number, string> };
   #origins: Uint32Array;
@@ -58,13 +64,13 @@ export class Study {
     this.beforeDropping = beforeDropping;
     this.#takesLoneRows = setting.takesLoneRows;
     this.look = setting.look;
+    this.pageFile = setting.pageFile;
     this.replicates = setting.replicates;
     this.#all = { genes: pipeline.genes, reasons: new Map() };
     this.#origins = Uint32Array.from(pipeline.genes.ids.keys());
     this.#cells = cells;
     const columnCount = cells.effects.length + cells.factors.length + cells.numbers.length;
-    // Measured with one worker: the columns, their copies, and a batch of genes.
-    this.reserve(this.cellCount * (120 + 24 * columnCount), plural(this.cellCount, "cell"));
+    this.reserve(this.cellCount * (setting.bytesPerCell + 24 * columnCount), plural(this.cellCount, "cell"));
   }
 
   #reserve(driverBytes: number, what: string): () => void {
@@ -194,6 +200,6 @@ export class Study {
     const geneCount = this.#origins.length;
     const what = `${plural(layout.terms.length, "comparison")} of ${plural(geneCount, "feature")} in ${plural(this.cellCount, "cell")}`;
     this.#reserve(ResultTable.bytes(layout, geneCount), what);
-    return new ResultTable(layout, { ...this.#all, origins: this.#origins });
+    return new ResultTable(layout, { ...this.#all, origins: this.#origins }, this.pageFile);
   }
 }

@@ -1,6 +1,9 @@
 // The rows that a method gives, packed as numbers, since markers of many groups make millions.
+
 import type { GeneTable } from "../../stream/genes.ts";
+import { once } from "../../stream/once.ts";
 import type { ResultLayout, ResultRow } from "./layout.ts";
+import { PagedRows, type PageFile, ROWS_IN_PAGE } from "./paged-rows.ts";
 
 export interface TableGenes {
   /** All of the input's. */
@@ -20,6 +23,14 @@ export function numberColumns(...names: string[]) {
   return names.map((name) => ({ name, type: "number" }) as const);
 }
 
+const LEAST_HELD_ROWS = 1 << 17;
+
+/** Rows are given by gene, which takes a page of each term. They are then read by term, unless all are sorted together. */
+function heldRows({ terms, isByTerm }: ResultLayout, geneCount: number): number {
+  const needed = Math.max(LEAST_HELD_ROWS, 2 * geneCount, 2 * terms.length * ROWS_IN_PAGE);
+  return Math.min(terms.length * geneCount, isByTerm ? needed : Infinity);
+}
+
 /** A row for each term and gene, in that order. */
 export class ResultTable {
   readonly layout: ResultLayout;
@@ -29,37 +40,40 @@ export class ResultTable {
   /** A field of text holds a place in this list. */
   readonly texts: string[] = [];
   readonly #places = new Map<string, number>();
-  readonly #fields: Float64Array[];
+  readonly #rows: PagedRows;
 
   /** With the lists of rows that sorting makes. */
-  static bytes({ terms, columns }: ResultLayout, geneCount: number): number {
-    return terms.length * geneCount * (8 * (FIELD.own + columns.length) + 16);
+  static bytes(layout: ResultLayout, geneCount: number): number {
+    return (
+      heldRows(layout, geneCount) * (8 * (FIELD.own + layout.columns.length) + 8) + 8 * layout.terms.length * geneCount
+    );
   }
 
-  constructor(layout: ResultLayout, genes: TableGenes) {
+  constructor(layout: ResultLayout, genes: TableGenes, file: () => PageFile) {
     this.layout = layout;
     this.genes = genes;
     this.geneCount = genes.origins.length;
     this.rowCount = layout.terms.length * this.geneCount;
-    this.#fields = Array.from({ length: FIELD.own + layout.columns.length }, (_, field) =>
-      new Float64Array(this.rowCount).fill(field === FIELD.reason ? this.#placeOf(NO_P_VALUE) : Number.NaN),
+    const blank = Array.from({ length: FIELD.own + layout.columns.length }, (_, field) =>
+      field === FIELD.reason ? this.#placeOf(NO_P_VALUE) : Number.NaN,
     );
+    this.#rows = new PagedRows(this.rowCount, blank, heldRows(layout, this.geneCount), once(file));
   }
 
   /** NaN where there is nothing. */
   get(row: number, field: number): number {
-    if (field >= 0) return this.#fields[field][row];
+    if (field >= 0) return this.#rows.get(row, field);
     return field === FIELD.gene ? row % this.geneCount : Math.floor(row / this.geneCount);
   }
 
   values(rows: Uint32Array, field: number): Float64Array {
-    const [values, all] = [new Float64Array(rows.length), this.#fields[field]];
-    for (let i = 0; i < rows.length; i++) values[i] = all ? all[rows[i]] : this.get(rows[i], field);
+    const values = new Float64Array(rows.length);
+    for (let i = 0; i < rows.length; i++) values[i] = this.get(rows[i], field);
     return values;
   }
 
   set(row: number, field: number, value: number | string | undefined): void {
-    this.#fields[field][row] = typeof value === "string" ? this.#placeOf(value) : (value ?? Number.NaN);
+    this.#rows.set(row, field, typeof value === "string" ? this.#placeOf(value) : (value ?? Number.NaN));
   }
 
   #placeOf(text: string): number {

@@ -3,11 +3,18 @@ import { type Arena, withArena } from "../../../kernels/memory.ts";
 import { withFile } from "../../../stream/files.ts";
 import { defineGeneJob } from "../gene-jobs.ts";
 
-/** A file of float64, genes × pools. */
+/** A file of float64, in blocks of genes × columns. */
 export interface PoolSums {
   readonly path: string;
   readonly geneCount: number;
-  readonly poolCount: number;
+}
+
+/** For each of its columns, the unit that it is added to and the one that it is taken off, or -1. */
+export interface SumBlock {
+  /** The columns of all earlier blocks. */
+  readonly start: number;
+  readonly added: Int32Array;
+  readonly taken?: Int32Array;
 }
 
 /** `codes` has each cell's pool. */
@@ -29,25 +36,39 @@ const VALUES_READ_AT_ONCE = 1 << 17;
 const HELD_VALUES = 1 << 21;
 export const SWEEP_BYTES = 8 * (VALUES_READ_AT_ONCE + HELD_VALUES);
 
-/** `unitOfPool` has -1 for a pool that takes no part. */
 export function sweeper(
-  { path, geneCount, poolCount }: PoolSums,
-  unitOfPool: Int32Array,
+  { path, geneCount }: PoolSums,
+  blocks: readonly SumBlock[],
   unitCount: number,
   arena: Arena,
 ): Sweep {
   const room = arena.float64(unitCount + 1);
-  const [counts, genesAtOnce] = [room.subarray(1), Math.ceil(VALUES_READ_AT_ONCE / poolCount)];
+  const width = blocks.reduce((all, { added }) => all + added.length, 0);
+  const [counts, genesAtOnce] = [room.subarray(1), Math.ceil(VALUES_READ_AT_ONCE / width)];
   const read: Sweep = (genes, callback) =>
     withArena((brief) => {
-      const window = brief.float64(genesAtOnce * poolCount);
+      const windows = blocks.map(({ added }) => brief.float64(genesAtOnce * added.length));
       for (let place = 0; place < genes.length; ) {
         const [first, end] = [genes[place], Math.min(geneCount, genes[place] + genesAtOnce)];
-        withFile(path, "r", (file) => file.read(window.subarray(0, (end - first) * poolCount), 8 * first * poolCount));
+        withFile(path, "r", (file) => {
+          for (const [
+            i,
+            {
+              start,
+              added: { length },
+            },
+          ] of blocks.entries())
+            file.read(windows[i].subarray(0, (end - first) * length), 8 * (start * geneCount + first * length));
+        });
         for (; genes[place] < end; place++) {
           room.fill(0);
-          for (let pool = 0, at = (genes[place] - first) * poolCount; pool < poolCount; pool++)
-            room[unitOfPool[pool] + 1] += window[at++];
+          for (let i = 0; i < blocks.length; i++) {
+            const [{ added, taken }, window] = [blocks[i], windows[i]];
+            const at = (genes[place] - first) * added.length;
+            for (let column = 0; column < added.length; column++) room[added[column] + 1] += window[at + column];
+            for (let column = 0; taken && column < taken.length; column++)
+              room[taken[column] + 1] -= window[at + column];
+          }
           callback(counts, place);
         }
       }

@@ -10,14 +10,13 @@ import { loadSpecial, type Special } from "../../numerics/special.ts";
 import { sum } from "../../numerics/vectors.ts";
 import { isFactor, type Variable } from "../variables.ts";
 import { moderateVariances } from "./moderation.ts";
-import { type PoolSums, type Sweep, sweeper } from "./pool-sums.ts";
+import { type PoolSums, type SumBlock, type Sweep, sweeper } from "./pool-sums.ts";
 import { tmmFactorsOfUnits } from "./unit-factors.ts";
 import { type UnitDesign, UnitModel } from "./unit-model.ts";
 
 export interface SampleTestTask {
   readonly sums: PoolSums;
-  /** The unit that each pool is added to, or -1. */
-  readonly unitOfPool: Int32Array;
+  readonly blocks: readonly SumBlock[];
   readonly design: UnitDesign;
   /** A gene with fewer counts in all units together is not tested. */
   readonly leastTotal: number;
@@ -121,8 +120,8 @@ function effectOf(tested: Variable, counts: Float64Array, coefficients: Float64A
 }
 
 function testUnits(task: SampleTestTask, special: Special, arena: Arena): SampleTest {
-  const [{ design, sums, unitOfPool }, { geneCount }] = [task, task.sums];
-  const [model, sweep] = [new UnitModel(design, arena), sweeper(sums, unitOfPool, design.unitCount, arena)];
+  const [{ design, sums, blocks }, { geneCount }] = [task, task.sums];
+  const [model, sweep] = [new UnitModel(design, arena), sweeper(sums, blocks, design.unitCount, arena)];
   const { unitCount, testedWidth, means } = model;
   const { kept, totals } = keptGenes(task, sweep);
   const abundant = abundantCounts(kept, totals, sweep, arena);

@@ -1,0 +1,73 @@
+// Writes the sums of all pools with a block for each group, so that a comparison reads only the groups that it compares.
+// One against the rest reads its own group, and a last block with each sample's total.
+
+import { join } from "node:path";
+import { type PoolSums, poolSums, type SumBlock } from "../../algorithms/de/samples/pool-sums.ts";
+import { isFactor } from "../../algorithms/de/variables.ts";
+import { OpenFile } from "../../stream/files.ts";
+import type { Comparison, Comparisons } from "./comparisons.ts";
+import type { Study } from "./study.ts";
+import { type Pools, type Unit, unitOfEachPool } from "./units.ts";
+
+const VALUES_WRITTEN_AT_ONCE = 1 << 19;
+
+export interface PooledSums {
+  readonly file: PoolSums;
+  /** Those that add up to the comparison's units. */
+  blocksOf(comparison: Comparison, units: readonly Unit[]): SumBlock[];
+}
+
+/** For the study's genes as they are now. */
+export async function sumPools(study: Study, pools: Pools, versus: Comparisons["versus"]): Promise<PooledSums> {
+  const [{ codes, examples, group, replicates }, geneCount] = [pools, study.genes.ids.length];
+  const [poolCount, isRest] = [examples.length, versus === "rest"];
+  const sampleOf = examples.map((cell) => replicates.codes[cell]);
+  const members: number[][] = isFactor(group) ? group.levels.map(() => []) : [[]];
+  for (const [pool, cell] of examples.entries()) members[isFactor(group) ? group.codes[cell] : 0].push(pool);
+  // A gene's row has its pools, and then the samples' totals.
+  const blocks = [...members, isRest ? replicates.levels.map((_, sample) => poolCount + sample) : []];
+  const starts = [0];
+  for (const { length } of blocks) starts.push(starts[starts.length - 1] + length);
+
+  const [path, width] = [join(study.session.scratch.folder("pools"), "sums"), starts[blocks.length]];
+  const genesAtOnce = Math.min(geneCount, Math.ceil(VALUES_WRITTEN_AT_ONCE / width));
+  const [tile, row] = [new Float64Array(genesAtOnce * width), new Float64Array(width)];
+  await study.transpose();
+  const file = new OpenFile(path, "w");
+  try {
+    const how = { title: "Summing", resultBytes: 8 * poolCount };
+    for await (const [gene, sums] of study.fitGenes(poolSums, { codes, poolCount }, how)) {
+      const place = gene % genesAtOnce;
+      row.fill(0, poolCount).set(sums);
+      for (let pool = 0; isRest && pool < poolCount; pool++) row[poolCount + sampleOf[pool]] += sums[pool];
+      for (const [i, own] of blocks.entries()) {
+        const first = starts[i] * genesAtOnce;
+        for (let j = 0, to = first + place * own.length; j < own.length; j++) tile[to++] = row[own[j]];
+        if (place === genesAtOnce - 1 || gene === geneCount - 1)
+          file.write(
+            tile.subarray(first, first + (place + 1) * own.length),
+            8 * (starts[i] * geneCount + (gene - place) * own.length),
+          );
+      }
+    }
+  } finally {
+    file.close();
+  }
+
+  const blocksOf = ({ sideOf }: Comparison, units: readonly Unit[]): SumBlock[] => {
+    const unitOfPool = unitOfEachPool(pools, units);
+    const blockOf = (i: number) => ({
+      start: starts[i],
+      added: Int32Array.from(members[i], (pool) => unitOfPool[pool]),
+    });
+    if (!isRest) return members.map((_, i) => blockOf(i)).filter(({ added }) => added.some((unit) => unit >= 0));
+    const [own, restOf] = [sideOf.indexOf(1), new Int32Array(replicates.levels.length).fill(-1)];
+    for (const [unit, { sample, side }] of units.entries()) if (side === 0) restOf[sample] = unit;
+    const taken = Int32Array.from(members[own], (pool) => restOf[sampleOf[pool]]);
+    return [
+      { start: starts[members.length], added: restOf },
+      { ...blockOf(own), taken },
+    ];
+  };
+  return { file: { path, geneCount }, blocksOf };
+}

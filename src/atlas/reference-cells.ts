@@ -11,6 +11,7 @@ import type { Pipeline } from "../stream/pipeline.ts";
 import { componentsModel, componentsOf } from "./components.ts";
 import type { Analysis } from "./fit.ts";
 import type { Stored } from "./load-analysis.ts";
+import type { Lookup } from "./lookups.ts";
 import { replacedScores } from "./replaced-scores.ts";
 import { isLedger, readLedger } from "./sample-ledger.ts";
 import { ChainSource } from "./source.ts";
@@ -19,6 +20,7 @@ import { sampleScores } from "./stored-scores.ts";
 export interface ReferenceCells {
   readonly source: ChainSource;
   readonly analysis: Analysis;
+  readonly lookups?: readonly Lookup[];
   /** As `foundingCells` gives. Only they stand for the atlas, so that earlier appends have no effect on later ones. */
   readonly founders: number;
 }

@@ -24,7 +24,7 @@ export function requireBasis({ chain: { dataset } }: Pipeline, name: string, wid
   return { name, width: width ?? stored };
 }
 
-interface ScoreRun {
+export interface ScoreRun {
   readonly count: number;
   readonly values: Float32Array;
   /** For each column, a value for each cell. */
@@ -92,6 +92,8 @@ interface Sampling {
   /** Whether only the cells count that have a value in the first column. */
   readonly needsLabel?: boolean;
   readonly mayBeMissing?: boolean;
+  /** Sees all cells, drawn or not. */
+  onRun?(run: ScoreRun): void;
 }
 
 /** At most `most` cells, drawn by the seed. */
@@ -99,13 +101,14 @@ export async function sampleScores(
   pipeline: Pipeline,
   basis: Basis,
   most: number,
-  { columns = [], needsLabel, mayBeMissing }: Sampling = {},
+  { columns = [], needsLabel, mayBeMissing, onRun }: Sampling = {},
 ): Promise<SampledScores> {
   const [{ width }, room] = [basis, Math.min(most, pipeline.chain.dataset.cellCount)];
   const [values, labels] = [shared(Float32Array, room * width), columns.map((): (string | null)[] => [])];
   const random = new Random(pipeline.session.seed, 1);
   let among = 0;
   for await (const run of scoresIn(pipeline, "Reading scores", basis, columns, mayBeMissing)) {
+    onRun?.(run);
     for (let cell = 0; cell < run.count; cell++) {
       if (needsLabel && !run.labels[0][cell]) continue;
       const slot = among++ < room ? among - 1 : Math.floor(random.uniform() * among);

@@ -76,7 +76,9 @@ export async function writeModels(inputs: Inputs, options: Options, table: Optio
     const analysis = await publishedModels(store, all, source.samples, session);
     const classifiers = await whileUnchanged(dataset, () => classifiersToPublish(source, analysis, options, session));
     const labels = classifiers.map(({ column }) => column.name);
-    const lookups = await whileUnchanged(dataset, () => lookupsForLabels(source, labels, session));
+    const lookups = await whileUnchanged(dataset, () =>
+      lookupsForLabels({ source, lookups: stored.state.lookups }, labels, session),
+    );
     const state: State = {
       ...BLANK_STATE,
       matrix: stored.state.matrix,

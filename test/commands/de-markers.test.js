@@ -230,6 +230,10 @@ test.each([{ replicates: "none" }, { replicates: "batch" }])(
     const byGene = (rows) => rows.toSorted((a, b) => (a.feature < b.feature ? -1 : 1));
     const [own, wanted] = [byGene(all.filter((row) => row.group === "g1")), byGene(alone)];
     for (const field of ["log2fc", "qval", "mean_group"])
-      expectClose(own.map((row) => row[field]), wanted.map((row) => row[field]), 1e-8);
+      expectClose(
+        own.map((row) => row[field]),
+        wanted.map((row) => row[field]),
+        1e-8,
+      );
   },
 );

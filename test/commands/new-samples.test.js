@@ -110,5 +110,8 @@ test("a large atlas is read in part, and loses no label whether sorted by type o
   const onProgress = ({ stage, total }) => totals.set(stage, total);
   const query = await projection(matrixOf(later), output, { transfer: "type", onProgress });
   expect(totals.get("Learning labels")).toBeLessThan(0.9 * count);
-  expect((await everythingIn(query.output)).columns.predicted_type).toEqual(later.map(String));
+  const { predicted_type: labels, outlier_score: scores } = (await everythingIn(query.output)).columns;
+  expect(labels).toEqual(later.map(String));
+  // The few cells of a rare type lie far apart, which gives about 600. Cells of other types as neighbours give 6,000.
+  expect(Math.max(...scores)).toBeLessThan(1_500);
 });

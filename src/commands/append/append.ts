@@ -110,6 +110,7 @@ function consulting(atlas: GrowingAtlas, options: AppendOptions): Pick<Intake, "
   const reference = once(async () => ({
     source: await atlas.source(),
     analysis,
+    lookups: atlas.state.lookups,
     founders: foundingCells(atlas, input.cells),
   }));
   return {

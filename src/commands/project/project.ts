@@ -49,7 +49,12 @@ async function consult(
 ) {
   const source = await openChain(path, {}, { takesModelsOnly: true });
   const { dataset } = source.chain;
-  const reference = { source, analysis: stored.analysis, founders: foundingCells(stored, dataset.inputs[0].cells) };
+  const reference = {
+    source,
+    analysis: stored.analysis,
+    lookups: stored.state.lookups,
+    founders: foundingCells(stored, dataset.inputs[0].cells),
+  };
   const read = async () => ({
     transfer: wantsTransfer(options) ? await learnLabels(reference, options, session) : undefined,
     draw: await drawForMixing(reference, session),

@@ -11,7 +11,7 @@ import { VOTERS } from "../../algorithms/neighbours/points.ts";
 import { type Labels, measureReference, type TransferModel } from "../../algorithms/neighbours/transfer.ts";
 import { allComponents, type Basis, componentsModel, componentsOf } from "../../atlas/components.ts";
 import type { Analysis } from "../../atlas/fit.ts";
-import { readState, readStored } from "../../atlas/load-analysis.ts";
+import { readStored } from "../../atlas/load-analysis.ts";
 import { lookupsThatHold } from "../../atlas/lookup-rows.ts";
 import { columnLike, type Lookup, lookupsBy } from "../../atlas/lookups.ts";
 import { columnPipeline, type ReferenceCells } from "../../atlas/reference-cells.ts";
@@ -25,6 +25,7 @@ import { dataError, formatCount, listNames, plural, usageError } from "../../str
 import { type OptionsOf, optionTable } from "../../stream/option-table.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
 import type { CellRun } from "../../stream/range.ts";
+import { sampleForOutliers } from "./outlier-sample.ts";
 
 export const TRANSFER_OPTIONS = optionTable({
   transfer: {
@@ -110,24 +111,27 @@ async function labelledVoters(pipeline: Pipeline, basis: Basis, column: ColumnSc
   return { ...labelsOf(path, column, labelled.labels[0], order), index };
 }
 
-/** The neighbours in `voteBasis` vote on `columns`, of which there may be none. */
+/** With `isVote`, the neighbours in `voteBasis` vote on the columns. */
 async function fitNeighbours(
   pipeline: Pipeline,
   voteBasis: Basis,
   { models }: Analysis,
   columns: readonly ColumnSchema[],
+  isVote: boolean,
 ): Promise<TransferModel> {
   const { label: path, session } = pipeline;
   const [uncorrected] = allComponents(models);
   const basis = requireBasis(pipeline, uncorrected.name, uncorrected.width);
-  const all = await sampleScores(pipeline, basis, sampleSize(basis), { columns });
+  const all = await (isVote
+    ? sampleScores(pipeline, basis, sampleSize(basis), { columns })
+    : sampleForOutliers(pipeline, basis, columns));
   if (all.points.count < all.among)
     session.notice(
-      `${path}: ${columns.length > 0 ? "labels and " : ""}outlier scores come from a seeded sample of ${formatCount(all.points.count)} of its ${plural(pipeline.chain.dataset.cellCount, "cell")}.`,
+      `${path}: ${isVote ? "labels and " : ""}outlier scores come from a seeded sample of ${formatCount(all.points.count)} of its ${plural(pipeline.chain.dataset.cellCount, "cell")}.`,
     );
   const { index, order } = await buildIndex(all.points, VOTERS, session);
   const labels: Labels[] = [];
-  for (const [i, column] of columns.entries()) {
+  for (const [i, column] of isVote ? columns.entries() : []) {
     const areOthers = all.labels[i].includes(null) || voteBasis.name !== basis.name;
     labels.push(
       areOthers ? await labelledVoters(pipeline, voteBasis, column) : labelsOf(path, column, all.labels[i], order),
@@ -180,12 +184,11 @@ async function storedClassifiers({ chain }: ChainSource, options: TransferOption
 
 /** The reference's kept tables. Those that follow from `columns` have only the rows that still hold. */
 export async function lookupsForLabels(
-  source: ChainSource,
+  { source, lookups = [] }: Pick<ReferenceCells, "source" | "lookups">,
   columns: readonly string[],
   session: LoggedSession,
   windows?: readonly CellRun[],
 ) {
-  const { lookups = [] } = await readState(source.chain.dataset.inputs[0].cells);
   const reached = source.cellCount > 0 ? lookupsBy(lookups, columns) : [];
   if (reached.length === 0) return lookups;
   const pipeline = await columnPipeline(source, session);
@@ -194,7 +197,7 @@ export async function lookupsForLabels(
 }
 
 export async function learnLabels(
-  { source, analysis, founders }: ReferenceCells,
+  { source, analysis, founders, lookups }: ReferenceCells,
   options: TransferOptions,
   session: LoggedSession,
 ): Promise<Transfer> {
@@ -209,14 +212,24 @@ export async function learnLabels(
   const { pipeline, columns, basis, space } = await openTraining(source, analysis, options, session);
   const names = columns.map(({ name }) => name);
   if (isVote) {
-    const neighbours = await fitNeighbours(pipeline, basis, analysis, columns);
-    return { columns: names, classifiers: [], neighbours, lookups: await lookupsForLabels(source, names, session) };
+    const neighbours = await fitNeighbours(pipeline, basis, analysis, columns, true);
+    return {
+      columns: names,
+      classifiers: [],
+      neighbours,
+      lookups: await lookupsForLabels({ source, lookups }, names, session),
+    };
   }
   const classes = await sampleClasses(pipeline, columns);
   const windows = uniteWindows([...evenWindows(founders), ...classes.flatMap((own) => own.windows)]);
-  const neighbours = await fitNeighbours(pipeline.within(windows), basis, analysis, []);
+  const neighbours = await fitNeighbours(pipeline.within(windows), basis, analysis, columns, false);
   const classifiers = await fitClassifiers(pipeline, space, classes, options.unknown ?? true);
-  return { columns: names, classifiers, neighbours, lookups: await lookupsForLabels(source, names, session, windows) };
+  return {
+    columns: names,
+    classifiers,
+    neighbours,
+    lookups: await lookupsForLabels({ source, lookups }, names, session, windows),
+  };
 }
 
 /** They hold no level that no cell has, and no label of one cell, whose mean would be that cell's scores. */

@@ -1,6 +1,7 @@
 // The state, models and history as entries of uns/cellbrook, which every format that has models holds alike.
 
 import type { ClassifierModel } from "../algorithms/labels/model.ts";
+import { shared } from "../stream/buffers.ts";
 import type { AnyModel } from "../stream/contracts.ts";
 import { damagedError } from "../stream/errors.ts";
 import type { SavedArray, SavedData } from "../stream/extras.ts";
@@ -37,6 +38,13 @@ function modelGroup(position: number, kind: string): string {
 
 function isVector(value: unknown): value is Float64Array | Float32Array | Uint32Array {
   return value instanceof Float64Array || value instanceof Float32Array || value instanceof Uint32Array;
+}
+
+/** Such vectors are large, as a layout's points are, and every task gets them. */
+function sharedSingles(values: Float64Array): Float32Array {
+  const singles = shared(Float32Array, values.length);
+  singles.set(values);
+  return singles;
 }
 
 function vectorEntries(group: string, fields: Iterable<[string | number, unknown]>): Entry[] {
@@ -117,7 +125,7 @@ export class RecordReader {
         ? [
             [
               path.slice(group.length + 1),
-              type === "uint32" ? Uint32Array.from(values) : type === "float32" ? new Float32Array(values) : values,
+              type === "uint32" ? Uint32Array.from(values) : type === "float32" ? sharedSingles(values) : values,
             ],
           ]
         : [],

@@ -24,6 +24,7 @@ export class ThreadPool implements Executor {
   #wantedSize: number;
   #broken?: Error;
   #jobCount = 0;
+  #isWorn = false;
 
   constructor(resources: Resources, filename = WORKER) {
     this.#resources = resources;
@@ -54,9 +55,14 @@ export class ThreadPool implements Executor {
 
   /** A worker never gives kernel memory back, so only new workers keep to a new division of the budget. */
   #resizeIfIdle(): void {
-    if (this.#wantedSize === this.#size || this.#failures.size > 0 || this.#broken) return;
-    this.#size = this.#wantedSize;
+    if ((this.#wantedSize === this.#size && !this.#isWorn) || this.#failures.size > 0 || this.#broken) return;
+    [this.#size, this.#isWorn] = [this.#wantedSize, false];
     this.#pool = this.#pool.then((old) => old.destroy()).then(() => this.#start());
+  }
+
+  renew(): void {
+    this.#isWorn = true;
+    this.#resizeIfIdle();
   }
 
   concurrency(bytes: number): number {

@@ -175,6 +175,8 @@ export interface Executor {
   readonly cluster?: Cluster;
   /** How many jobs may run at once, if each takes `bytes` more memory than usual. Throws if none fits. */
   concurrency(bytes: number): number;
+  /** Has later jobs run without the memory that earlier ones have left in the workers. */
+  renew?(): void;
   run<Args, Result>(job: Job<Args, Result>, args: Args, options: RunJobOptions): Promise<Result>;
 }
 

@@ -77,6 +77,9 @@ async function remake(atlas: GrowingAtlas, components: CachedEmbedding[], analys
   return { graph, embeddings, derived, analysis: { ...analysis, models: [...analysis.models, ...models] } };
 }
 
+/** From here on, the search is worth the time of starting the workers anew. */
+const MANY_CELLS = 20_000;
+
 /** The change with the graph for all cells, and after a refit, which gives `components`, with the layouts too. */
 export async function withNeighbours(
   atlas: GrowingAtlas,
@@ -86,6 +89,7 @@ export async function withNeighbours(
 ): Promise<Change> {
   const analysis = components.length > 0 ? change.analysis : undefined;
   const remade = analysis && (await remake(atlas, components, analysis, options));
+  if (added && atlas.input.cells.cellCount > MANY_CELLS) atlas.session.executor.renew?.();
   const graph = added ? await updatedGraph(atlas, { added }) : remade?.graph;
   return {
     ...change,

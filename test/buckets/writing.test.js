@@ -134,6 +134,8 @@ test("a nightly append takes only the new samples of a folder", async () => {
   expect(await nightly()).toMatchObject({ added: [{ name: "monday" }], skipped: [] });
   await bucket.upload(writeMatrixMarket(third), "incoming/tuesday");
   expect(await nightly()).toMatchObject({ added: [{ name: "tuesday" }], skipped: ["monday"] });
+  for (const inputs of ["incoming", "incoming/*"])
+    expect((await readAll(bucket.at(inputs), bucket.direct)).source.samples).toEqual(["monday", "tuesday"]);
   await append(store, [], { ...bucket.direct, refit: true });
   expect(await verify(store, bucket.direct)).toMatchObject({ ok: true, commit: { sequence: 4 }, leftovers: [] });
 });

@@ -35,8 +35,8 @@ export interface LoggedSession extends Session {
   readonly notices: readonly string[];
   /** Throws if an input with so many genes does not fit the budget. */
   reserveGenes(count: number): void;
-  /** Says that no pass follows, so that threads and scratch space can go while the rest is done. */
-  endPasses(): void;
+  /** Says that no pass follows, so that threads and scratch space can go while the rest is done. It resolves once they have. */
+  endPasses(): Promise<void>;
   /** The time of each stage so far. */
   stages(): StageTime[];
 }
@@ -85,6 +85,7 @@ export async function withSession<T>(
   let ending: Promise<void> | undefined;
   const endPasses = () => {
     ending ??= Promise.resolve(pool?.close()).then(() => scratch.startRemoving());
+    return ending;
   };
   try {
     if (options.cluster !== undefined) {
@@ -111,8 +112,7 @@ export async function withSession<T>(
   } catch (error) {
     throw explainSystemError(error);
   } finally {
-    endPasses();
-    await ending;
+    await endPasses();
     scratch.remove();
   }
 }

@@ -117,7 +117,8 @@ async function writeTest(method: DeMethodName, inputs: Inputs, options: DeOption
   const reads = await thingsRead(inputs, options, DE_TABLES[method]);
   return writeFiles({ command: `de ${method}`, options, reads, ownFiles: OWN_FILES }, async (session, files) => {
     const sections = await analyse(inputs, { method, options, plan }, session);
-    session.endPasses();
+    // The thread that draws can then take over their memory.
+    await session.endPasses();
     await writeSections(sections, files, options, session);
     const { genes, layout } = sections[0].results.table;
     return {

@@ -74,6 +74,7 @@ export function withFile<T>(path: string, mode: "r" | "w" | "a", work: (file: Op
   }
 }
 
+/** @internal */
 export function readWhole(path: string): Buffer {
   return withFile(path, "r", (file) => file.read(Buffer.allocUnsafeSlow(file.size)));
 }

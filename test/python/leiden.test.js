@@ -40,7 +40,7 @@ test("another program's clusters are not extended, and its graph stays and is cl
   expect(columns.given).toEqual(range(count).map((cell) => (cell < count - 2 ? String(cell % 3) : null)));
   expect(columns.part).toEqual(columns.given.map((cluster) => [null, "0", "1"][cluster] ?? null));
 
-  expect((await add(store, second)).notices.join()).toMatch('replaced "leiden"');
+  expect((await add(store, second)).notices.join()).toMatch('changed "leiden"');
   const grown = (await everythingIn(store)).columns;
   expect([new Set(grown.leiden.slice(count)), grown.plain.includes(null)]).toEqual([new Set([null]), false]);
   const { changes } = await leiden(store, { ...inThread, overwrite: true, replaceGraph: true });

@@ -5,12 +5,12 @@ import { emptyTree, rebuild, repel } from "../../src/algorithms/layouts/barnes-h
 import { stepForceLayout } from "../../src/algorithms/layouts/force.ts";
 import { LAYOUTS, layoutSettings } from "../../src/algorithms/layouts/methods.ts";
 import { stepTsne, sumTsneForces } from "../../src/algorithms/layouts/tsne.ts";
-import { descendUmap } from "../../src/algorithms/layouts/umap.ts";
+import { stepUmap } from "../../src/algorithms/layouts/umap.ts";
 import { fitCurve } from "../../src/algorithms/layouts/umap-curve.ts";
 import { connectivities } from "../../src/algorithms/neighbours/connectivities.ts";
 import { Random } from "../../src/algorithms/numerics/random.ts";
 import { withSession } from "../../src/runtime/session.ts";
-import { graphFileOf, lastingSession, neighboursFile, pointFileOf, wholeGraph } from "../support/graphs.js";
+import { lastingSession, neighboursFile, pointFileOf, wholeGraph } from "../support/graphs.js";
 import { bruteNeighbours, labelPurity, layOut, pointsOf, trustworthiness } from "../support/layouts.js";
 import { range } from "../support/matrices.js";
 import { dot, mean, sum, transpose } from "../support/oracle.js";
@@ -133,30 +133,37 @@ describe("UMAP", () => {
     },
   );
 
-  test.each([0.3, 1, 7])("draws two linked points at a distance of %d together by the gradient", async (distance) => {
-    // The link runs one way, so its second end gets the pull alone.
-    const graph = graphFileOf({
-      offsets: Uint32Array.of(0, 1, 1),
-      indices: Uint32Array.of(1),
-      weights: Float32Array.of(1),
+  test.each([2, 3])("an epoch in %i dimensions follows the expected gradient of its objective", async (dimensions) => {
+    const [rows, { a, b }] = [blobs(41, dimensions, { apart: 2, seed: 2 }), fitCurve(0.5, 1)];
+    const [graph, before] = [await graphOf(blobs(41, 6), 6), blobs(41, dimensions, { apart: 2, seed: 3 })];
+    const [weights, step] = [denseOf(graph), 0.1 * 0.5];
+    const pull = (square, i, j) => (4 * weights[i][j] * a * b * square ** (b - 1)) / (1 + a * square ** b);
+    const push = (square, gap) => Math.max(-4, Math.min(4, (2 * b * gap) / ((0.001 + square) * (1 + a * square ** b))));
+    const pulls = sumOfGaps(rows, pull);
+    const expected = rows.map((row, i) => {
+      const stiffness = sum(rows.map((other, j) => (i === j ? 0 : pull(squareOf(row, other), i, j))));
+      const pushes = row.map((value, axis) =>
+        mean(rows.map((other) => push(squareOf(row, other), value - other[axis]))),
+      );
+      return plus(
+        pushes.map((each) => 5 * sum(weights[i]) * each),
+        pulls[i],
+        -1,
+      ).map((each) => (step * each) / (1 + step * stiffness));
     });
-    const { a, b } = fitCurve(0.5, 1);
-    const push = (gap) =>
-      Math.max(-4, Math.min(4, (2 * b * gap) / ((0.001 + gap * gap) * (1 + a * Math.abs(gap) ** (2 * b)))));
-    const pull = (2 * a * b * distance ** (2 * b - 1)) / (1 + a * distance ** (2 * b));
-    const pushes = [];
-    for (const seed of range(40)) {
-      const positions = packed([
-        [0, 0],
-        [distance, 0],
-      ]);
-      await descendUmap.run({ graph, positions, epochs: 1, seed, a, b }, { advance() {} });
-      expectClose([(distance - positions[4]) / pull], [1], 5e-4); // The kernel's power is good to 3e-4.
-      pushes.push((positions[0] - pull) / push(2 * (distance - positions[4]) - distance));
+    const moves = [];
+    for (const seed of range(300)) {
+      const epoch = { graph, part: { first: 0, end: 41 }, current: packed(rows), previous: packed(before) };
+      await stepUmap.run({ ...epoch, a, b, rate: 0.5, momentum: 0.9, seed }, {});
+      moves.push(
+        unpacked(epoch.previous, dimensions).map((row, i) =>
+          plus(gapOf(row, rows[i]), gapOf(rows[i], before[i]), -0.9),
+        ),
+      );
     }
-    // Each of the five random points is the other end, which pushes, or the point itself, which does not.
-    expectClose(pushes, pushes.map(Math.round), 5e-3);
-    expect(Math.abs(mean(pushes) - 2.5)).toBeLessThan(0.5);
+    const means = rows.map((row, i) => row.map((_, axis) => mean(moves.map((move) => move[i][axis]))));
+    // 9,600 draws leave a point's pushes uncertain by a few per cent.
+    expect(relativeError(means, expected)).toBeLessThan(0.04);
   });
 });
 

@@ -26,6 +26,7 @@ describe.skipIf(!hasSharedData)("layouts of pbmc_facs", () => {
     for (const [i, trust] of trustworthiness(points, inLayouts).entries()) {
       quality[names[i]] = { trustworthiness: trust, purity: labelPurity(inLayouts[i], types) };
     }
+    console.log(quality);
   });
 
   test.each(Object.entries(PEER_OF))(

@@ -1,4 +1,4 @@
-import { withArena } from "../../kernels/memory.ts";
+import { type Arena, withArena } from "../../kernels/memory.ts";
 import { type CellGraph, type GraphFile, graphBlocks, readGraphRows } from "../../stream/disk/graph-file.ts";
 import type { Part } from "./barnes-hut.ts";
 
@@ -9,8 +9,8 @@ const LINKS_AT_ONCE = 1 << 16;
 export function forEachRun(
   graph: GraphFile,
   part: Part,
-  each: (rows: CellGraph, first: number, count: number) => void,
+  each: (rows: CellGraph, first: number, count: number, arena: Arena) => void,
 ): void {
   for (const { first, count } of graphBlocks(graph, LINKS_AT_ONCE, part.first, part.end))
-    withArena((arena) => each(readGraphRows(graph, first, count, arena), first, count));
+    withArena((arena) => each(readGraphRows(graph, first, count, arena), first, count, arena));
 }

@@ -3,12 +3,11 @@
 
 import { kernels } from "../../kernels/index.ts";
 import type { Session } from "../../stream/contracts.ts";
-import type { GraphFile } from "../../stream/disk/graph-file.ts";
 import { defineJob } from "../../stream/registry.ts";
 import { leadingPoints } from "../neighbours/point-file.ts";
 import { Random } from "../numerics/random.ts";
 import type { LayoutInput } from "./contracts.ts";
-import { forEachRun } from "./graph-rows.ts";
+import { type Epoch, movePart, runEpochs } from "./epochs.ts";
 import { LANES, startPositions } from "./positions.ts";
 
 /** With momentum, these go about as far as ten times as many plain steps. */
@@ -17,20 +16,13 @@ const MOMENTUM = 0.9;
 /** The share of the first positions that is kept, so that clusters do not shrink to points. */
 const KEPT = 0.05;
 
-/** Moves the shared `positions` in place. */
-const diffuse = defineJob<{ graph: GraphFile; positions: Float32Array }, void>({
+const diffuse = defineJob<Epoch, void>({
   name: "diffuse",
   isLocal: true,
-  async run({ graph, positions }, { arena }) {
-    let [current, previous] = [arena.copyFloat32(positions), arena.copyFloat32(positions)];
-    for (let step = 0; step < STEPS; step++) {
-      forEachRun(graph, { first: 0, end: positions.length / LANES }, ({ offsets, indices, weights }, first, rows) => {
-        kernels.smoothPoints(offsets, first, rows, indices, weights, MOMENTUM, current, previous);
-      });
-      [current, previous] = [previous, current];
-    }
-    for (let at = 0; at < positions.length; at++) positions[at] = KEPT * positions[at] + (1 - KEPT) * current[at];
-  },
+  run: async (epoch, { arena }) =>
+    movePart(epoch, arena, ({ offsets, indices, weights }, first, points, moved) =>
+      kernels.smoothPoints(offsets, first, offsets.length - 1, indices, weights, MOMENTUM, points, moved),
+    ),
 });
 
 /** Like `startPositions`, after diffusion. */
@@ -38,10 +30,11 @@ export async function smoothStart(
   { points, graph }: LayoutInput,
   dimensions: number,
   spread: number,
-  { executor, seed, signal }: Session,
+  session: Session,
 ): Promise<Float32Array> {
-  const random = new Random(seed);
+  const random = new Random(session.seed);
   const positions = startPositions(leadingPoints(points, dimensions), dimensions, 1, random);
-  await executor.run(diffuse, { graph, positions }, { signal });
+  const diffused = await runEpochs(diffuse, { graph, start: positions, epochs: STEPS }, () => ({}), session);
+  for (let at = 0; at < positions.length; at++) positions[at] = KEPT * positions[at] + (1 - KEPT) * diffused[at];
   return startPositions({ count: points.count, width: LANES, values: positions }, dimensions, spread, random);
 }

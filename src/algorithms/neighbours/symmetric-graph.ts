@@ -1,6 +1,6 @@
 // Weighs each point's links to its neighbours, and joins them with the links that point back, through scratch disk.
 
-import { discard, largeBuffers } from "../../stream/buffers.ts";
+import { copyInto, discard, largeBuffers } from "../../stream/buffers.ts";
 import type { Session } from "../../stream/contracts.ts";
 import { type Dealt, DealtPartitions } from "../../stream/disk/dealt.ts";
 import {
@@ -17,7 +17,7 @@ import { type RowBlock, rowBlocks } from "../../stream/row-blocks.ts";
 import { runJobs, startStage } from "../../stream/stage.ts";
 import { dealLinks, joinRows, type LinkPlan, planLinks, readLinks } from "./links.ts";
 
-/** Fills `weights` from one point's distances to its neighbours. */
+/** Fills `weights` from one point's distances to its neighbours. Both are in kernel memory. */
 export type Weigh = (distances: Float32Array, weights: Float32Array) => void;
 
 export interface LinkRule<Settings> {
@@ -27,7 +27,7 @@ export interface LinkRule<Settings> {
   combine(forth: number, back: number): number;
 }
 
-function sortRow({ indices, weights }: CellGraph, start: number, end: number): void {
+function sortRow(indices: Uint32Array, weights: Float32Array, start: number, end: number): void {
   for (let link = start + 1; link < end; link++) {
     const [index, weight] = [indices[link], weights[link]];
     let to = link;
@@ -66,12 +66,14 @@ export function defineGraphJobs<Settings = void>({ name, weigher, combine }: Lin
     async run({ neighbours, settings, plan, first, count }, { arena }) {
       const [own, weigh] = [readGraphRows(neighbours, first, count), weigher(settings)];
       const [distances, rows] = [arena.copyFloat32(own.weights), arena.uint32(own.indices.length)];
+      const weights = arena.float32(distances.length);
       for (let row = 0; row < count; row++) {
         const [start, end] = [own.offsets[row], own.offsets[row + 1]];
-        if (end > start) weigh(distances.subarray(start, end), own.weights.subarray(start, end));
-        sortRow(own, start, end);
+        if (end > start) weigh(distances.subarray(start, end), weights.subarray(start, end));
+        sortRow(own.indices, weights, start, end);
         rows.fill(first + row, start, end);
       }
+      copyInto(own.weights, weights);
       return { own, back: dealLinks(plan, [own.indices, rows, own.weights], arena) };
     },
   });

@@ -22,6 +22,7 @@ export * from "./leiden";
 export * from "./lz4";
 export * from "./lzf";
 export * from "./markers";
+export * from "./memberships";
 export * from "./neighbours";
 export * from "./packed-entries";
 export * from "./panels";

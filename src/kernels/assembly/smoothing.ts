@@ -3,7 +3,7 @@ import { pointAt, setPoint } from "./positions";
 
 /**
  * Takes `rows` points from `first` to the weighted mean of their linked points, and on by `momentum` times their last
- * move. The result replaces `previous`. `indices` and `weights` begin with the first row, whatever its offset.
+ * move. The result replaces `previous`, which begins with the first of them.
  */
 export function smoothPoints(
   offsets: Uint32s,
@@ -23,7 +23,7 @@ export function smoothPoints(
       sum = f32x4.add(sum, f32x4.mul(weight, pointAt(current, u32At(indices, link))));
       total = f32x4.add(total, weight);
     }
-    const lastMove = f32x4.sub(pointAt(current, first + row), pointAt(previous, first + row));
-    setPoint(previous, first + row, f32x4.add(f32x4.div(sum, total), f32x4.mul(f32x4.splat(momentum), lastMove)));
+    const lastMove = f32x4.sub(pointAt(current, first + row), pointAt(previous, row));
+    setPoint(previous, row, f32x4.add(f32x4.div(sum, total), f32x4.mul(f32x4.splat(momentum), lastMove)));
   }
 }

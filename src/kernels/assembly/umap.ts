@@ -1,165 +1,171 @@
-// UMAP's stochastic descent, four links at a time.
+// One epoch of UMAP's descent. Each point moves by where all others were before it, and takes them four at a time.
 import { Float32s, Uint32s, u32At } from "./access";
-import { addToPoint, pointAt, squaredLengths } from "./positions";
+import { pointAt, setPoint } from "./positions";
 
-const NEGATIVE_SAMPLES = 5;
-const LONGEST_PULL: f32 = 4;
-/** A negative sample holds the four lanes' gaps, and then their squared lengths or their pushes. */
-const SAMPLE_BYTES = 80;
-const SAMPLES = memory.data(NEGATIVE_SAMPLES * SAMPLE_BYTES, 16);
+/** The pushes for each unit of a link's weight. */
+const NEGATIVE_RATE: f32 = 5;
+/** A point draws so many others, in runs of four, and scales their pushes to its share. */
+const SAMPLES: u32 = 32;
 
-let curveA: f32 = 0;
-let curveB: f32 = 0;
-let learningRate: f32 = 0;
-let randomState: u64 = 0;
+/** In memory, since V8 builds a vector constant anew in several instructions at each use. The polynomials are Chebyshev's. */
+const CONSTANTS = memory.data<f32>([
+  1,
+  1e-12,
+  0.001,
+  12582912, // Adding 1.5·2^23 rounds to a whole number, and leaves that in the lowest bits.
+  4, // The longest push along an axis.
+  -4,
+  -0.07844068, // log2(1 + m)
+  0.31226948,
+  -0.67088268,
+  1.4368749,
+  0.00011458,
+  0.05583828, // 2^f
+  0.24263948,
+  0.69313673,
+  0.99992456,
+]);
+const LANE_MASKS = memory.data<i32>([-1, -1, -1, -1, 0, 0, 0, 0], 16);
 
-export function prepareUmapEpoch(a: f32, b: f32, rate: f32, highSeed: u32, lowSeed: u32): void {
-  curveA = a;
-  curveB = b;
-  learningRate = rate;
-  randomState = ((<u64>highSeed) << 32) | <u64>lowSeed;
+function constant(index: u32): v128 {
+  return v128.load32_splat(CONSTANTS + (index << 2));
 }
 
-/** sum·x + term */
-function horner(sum: v128, x: v128, term: f32): v128 {
-  return f32x4.add(f32x4.mul(sum, x), f32x4.splat(term));
+/** sum + a·b */
+function mulAdd(sum: v128, a: v128, b: v128): v128 {
+  return f32x4.add(sum, f32x4.mul(a, b));
 }
 
-/** base^exponent to 3 parts in 10,000, if base and result are normal numbers. The polynomials are Chebyshev's. */
+/** base^exponent to 3 parts in 10,000, if base and result are normal numbers. */
 function power(base: v128, exponent: v128): v128 {
-  const one = f32x4.splat(1);
-  const octave = f32x4.convert_i32x4_s(i32x4.shr_s(i32x4.sub(base, one), 23));
-  const m = f32x4.sub(v128.or(v128.and(base, i32x4.splat(0x7fffff)), one), one);
-  const upper = horner(horner(f32x4.splat(-0.07844068), m, 0.31226948), m, -0.67088268);
-  const log2 = f32x4.mul(exponent, f32x4.add(octave, horner(horner(upper, m, 1.4368749), m, 0.00011458)));
-  // Adding 1.5 · 2^23 rounds to a whole number, and leaves that in the lowest bits.
-  const rounder = f32x4.splat(12582912);
-  const whole = f32x4.add(log2, rounder);
-  const f = f32x4.sub(log2, f32x4.sub(whole, rounder));
-  const exp2 = horner(horner(horner(f32x4.splat(0.05583828), f, 0.24263948), f, 0.69313673), f, 0.99992456);
+  const one = constant(0);
+  const octave = i32x4.shr_s(i32x4.sub(base, one), 23);
+  const m = f32x4.sub(i32x4.sub(base, i32x4.shl(octave, 23)), one);
+  const upper = mulAdd(constant(8), m, mulAdd(constant(7), m, constant(6)));
+  const fraction = mulAdd(constant(10), m, mulAdd(constant(9), m, upper));
+  const log2 = f32x4.mul(exponent, f32x4.add(f32x4.convert_i32x4_s(octave), fraction));
+  const whole = f32x4.add(log2, constant(3));
+  const f = f32x4.sub(log2, f32x4.sub(whole, constant(3)));
+  const exp2 = mulAdd(constant(14), f, mulAdd(constant(13), f, mulAdd(constant(12), f, constant(11))));
   return i32x4.add(exp2, i32x4.shl(whole, 23));
 }
 
+/** For each of a point's runs of others: their gaps from it along x, y and z, and then their squared lengths. */
+const RUN_BYTES: u32 = 64;
+
+/** Stores the gaps of four points from `own`, and their squared lengths. */
+function storeGaps(own: v128, p0: v128, p1: v128, p2: v128, p3: v128, run: usize): void {
+  const a = f32x4.sub(p0, own);
+  const b = f32x4.sub(p1, own);
+  const c = f32x4.sub(p2, own);
+  const d = f32x4.sub(p3, own);
+  const ab = v128.shuffle<f32>(a, b, 0, 4, 1, 5);
+  const cd = v128.shuffle<f32>(c, d, 0, 4, 1, 5);
+  const x = v128.shuffle<f32>(ab, cd, 0, 1, 4, 5);
+  const y = v128.shuffle<f32>(ab, cd, 2, 3, 6, 7);
+  const z = v128.shuffle<f32>(v128.shuffle<f32>(a, b, 2, 6, 3, 7), v128.shuffle<f32>(c, d, 2, 6, 3, 7), 0, 1, 4, 5);
+  v128.store(run, x);
+  v128.store(run, y, 16);
+  v128.store(run, z, 32);
+  v128.store(run, f32x4.pmax(mulAdd(mulAdd(f32x4.mul(x, x), y, y), z, z), constant(1)), 48);
+}
+
 function clipped(gap: v128, factor: v128): v128 {
-  return f32x4.pmin(f32x4.pmax(f32x4.mul(gap, factor), f32x4.splat(-LONGEST_PULL)), f32x4.splat(LONGEST_PULL));
+  return f32x4.pmin(f32x4.pmax(f32x4.mul(gap, factor), constant(5)), constant(4));
 }
 
-/** Knuth's linear congruential generator, of which only the upper half is used. */
-function nextState(state: u64): u64 {
-  return state * 6364136223846793005 + 1442695040888963407;
+/** The sum of each one's lanes. */
+function sumEach(a: v128, b: v128, c: v128, d: v128): v128 {
+  const ab = f32x4.add(v128.shuffle<f32>(a, b, 0, 4, 1, 5), v128.shuffle<f32>(a, b, 2, 6, 3, 7));
+  const cd = f32x4.add(v128.shuffle<f32>(c, d, 0, 4, 1, 5), v128.shuffle<f32>(c, d, 2, 6, 3, 7));
+  return f32x4.add(v128.shuffle<f32>(ab, cd, 0, 1, 4, 5), v128.shuffle<f32>(ab, cd, 2, 3, 6, 7));
 }
 
-function following(point: u32, count: u32): u32 {
-  return select<u32>(0, point + 1, point + 1 === count);
-}
-
-/** Draws the two ends of each link together, and pushes its first end away from some random points. */
-function stepAlongLinks(links: usize, linkCount: u32, positions: usize, count: u32): void {
-  // Padding links the spare point to itself. The lanes take links from four quarters, so that they seldom share a point.
-  v128.store(links + (linkCount << 3), i32x4.splat(count));
-  v128.store(links + (linkCount << 3), i32x4.splat(count), 16);
-  const quarter = ((linkCount + 3) >> 2) << 3;
-  const a = f32x4.splat(curveA);
-  const b = f32x4.splat(curveB);
-  const rate = f32x4.splat(learningRate);
-  const twiceB = f32x4.add(b, b);
-  const least = f32x4.splat(1e-12);
-  const one = f32x4.splat(1);
-  const samplesEnd = SAMPLES + NEGATIVE_SAMPLES * SAMPLE_BYTES;
-  let state = randomState;
-  for (let at = links; at < links + quarter; at += 8) {
-    const head0 = load<u32>(at);
-    const head1 = load<u32>(at + quarter);
-    const head2 = load<u32>(at + 2 * quarter);
-    const head3 = load<u32>(at + 3 * quarter);
-    const tail0 = load<u32>(at, 4);
-    const tail1 = load<u32>(at + quarter, 4);
-    const tail2 = load<u32>(at + 2 * quarter, 4);
-    const tail3 = load<u32>(at + 3 * quarter, 4);
-    let gap0 = f32x4.sub(pointAt(positions, tail0), pointAt(positions, head0));
-    let gap1 = f32x4.sub(pointAt(positions, tail1), pointAt(positions, head1));
-    let gap2 = f32x4.sub(pointAt(positions, tail2), pointAt(positions, head2));
-    let gap3 = f32x4.sub(pointAt(positions, tail3), pointAt(positions, head3));
-    let squares = f32x4.pmax(inline.always(squaredLengths(gap0, gap1, gap2, gap3)), least);
-    const odds = f32x4.mul(a, inline.always(power(squares, b)));
-    const pull = f32x4.div(f32x4.mul(twiceB, odds), f32x4.mul(squares, f32x4.add(odds, one)));
-    let step0 = f32x4.mul(rate, clipped(gap0, v128.shuffle<f32>(pull, pull, 0, 0, 0, 0)));
-    let step1 = f32x4.mul(rate, clipped(gap1, v128.shuffle<f32>(pull, pull, 1, 1, 1, 1)));
-    let step2 = f32x4.mul(rate, clipped(gap2, v128.shuffle<f32>(pull, pull, 2, 2, 2, 2)));
-    let step3 = f32x4.mul(rate, clipped(gap3, v128.shuffle<f32>(pull, pull, 3, 3, 3, 3)));
-    addToPoint(positions, head0, step0);
-    addToPoint(positions, head1, step1);
-    addToPoint(positions, head2, step2);
-    addToPoint(positions, head3, step3);
-    addToPoint(positions, tail0, f32x4.neg(step0));
-    addToPoint(positions, tail1, f32x4.neg(step1));
-    addToPoint(positions, tail2, f32x4.neg(step2));
-    addToPoint(positions, tail3, f32x4.neg(step3));
-
-    // The pushes all act on one position, so that they overlap in time, and a point that draws itself has no gap.
-    // The lanes take consecutive points, which lie together in the cache. Three short loops run faster than one long one.
-    for (let sample = SAMPLES; sample < samplesEnd; sample += SAMPLE_BYTES) {
-      state = nextState(state);
-      let other = <u32>(((state >> 32) * <u64>count) >> 32);
-      gap0 = f32x4.sub(pointAt(positions, head0), pointAt(positions, other));
-      other = following(other, count);
-      gap1 = f32x4.sub(pointAt(positions, head1), pointAt(positions, other));
-      other = following(other, count);
-      gap2 = f32x4.sub(pointAt(positions, head2), pointAt(positions, other));
-      other = following(other, count);
-      gap3 = f32x4.sub(pointAt(positions, head3), pointAt(positions, other));
-      v128.store(sample, gap0);
-      v128.store(sample, gap1, 16);
-      v128.store(sample, gap2, 32);
-      v128.store(sample, gap3, 48);
-      v128.store(sample, f32x4.pmax(inline.always(squaredLengths(gap0, gap1, gap2, gap3)), least), 64);
-    }
-    for (let sample = SAMPLES; sample < samplesEnd; sample += SAMPLE_BYTES) {
-      squares = v128.load(sample, 64);
-      const unlikeness = f32x4.add(f32x4.mul(a, inline.always(power(squares, b))), one);
-      v128.store(sample, f32x4.div(twiceB, f32x4.mul(f32x4.add(squares, f32x4.splat(0.001)), unlikeness)), 64);
-    }
-    step0 = step1 = step2 = step3 = f32x4.splat(0);
-    for (let sample = SAMPLES; sample < samplesEnd; sample += SAMPLE_BYTES) {
-      step0 = f32x4.add(step0, clipped(v128.load(sample), v128.load32_splat(sample, 64)));
-      step1 = f32x4.add(step1, clipped(v128.load(sample, 16), v128.load32_splat(sample, 68)));
-      step2 = f32x4.add(step2, clipped(v128.load(sample, 32), v128.load32_splat(sample, 72)));
-      step3 = f32x4.add(step3, clipped(v128.load(sample, 48), v128.load32_splat(sample, 76)));
-    }
-    addToPoint(positions, head0, f32x4.mul(rate, step0));
-    addToPoint(positions, head1, f32x4.mul(rate, step1));
-    addToPoint(positions, head2, f32x4.mul(rate, step2));
-    addToPoint(positions, head3, f32x4.mul(rate, step3));
-  }
-  randomState = state;
+/** SplitMix64's finalizer. */
+function scrambled(key: u64): u64 {
+  const first = (key ^ (key >> 30)) * 0xbf58476d1ce4e5b9;
+  const second = (first ^ (first >> 27)) * 0x94d049bb133111eb;
+  return second ^ (second >> 31);
 }
 
 /**
- * A link of weight w is due in that share of the epochs. `positions` has a spare point at its end, and `batch` has room
- * for two u32 for each of `batchLinks` links and those of the longest row.
+ * Moves `rows` points from `first`. `moved` has their positions of the epoch before `points`, and gets those of the next.
+ * `points` goes on with its first three again, and `runs` has 5 floats for each link of the longest row, and 180 more.
  */
-export function umapEpoch(
+export function stepUmap(
   offsets: Uint32s,
   first: u32,
   rows: u32,
   indices: Uint32s,
   weights: Float32s,
-  epoch: f32,
-  positions: Float32s,
+  points: Float32s,
   count: u32,
-  batch: Uint32s,
-  batchLinks: u32,
+  curveA: f32,
+  curveB: f32,
+  rate: f32,
+  momentum: f32,
+  seed: u32,
+  runs: Float32s,
+  moved: Float32s,
 ): void {
-  let due: u32 = 0;
+  v128.store(indices + (u32At(offsets, rows) << 2), i32x4.splat(0));
+  const a = f32x4.splat(curveA);
+  const b = f32x4.splat(curveB);
+  const pulls = runs + (SAMPLES >> 2) * RUN_BYTES;
   for (let row: u32 = 0; row < rows; row++) {
-    for (let link = u32At(offsets, row), end = u32At(offsets, row + 1); link < end; link++) {
-      const weight = load<f32>(weights + (link << 2));
-      store<u32>(batch + (due << 3), first + row);
-      store<u32>(batch + (due << 3), u32At(indices, link), 4);
-      due += <u32>(floor((epoch + 1) * weight) > epoch * weight);
+    const own = pointAt(points, first + row);
+    const start = u32At(offsets, row) << 2;
+    const end = u32At(offsets, row + 1) << 2;
+    // Short loops let many loads, and many powers, overlap in time.
+    let state = scrambled(((<u64>seed) << 32) | <u64>(first + row));
+    let run = runs;
+    for (; run < pulls; run += RUN_BYTES) {
+      state = state * 6364136223846793005 + 1442695040888963407;
+      const at = points + ((<u32>(((state >> 32) * <u64>count) >> 32)) << 4);
+      inline.always(storeGaps(own, v128.load(at), v128.load(at, 16), v128.load(at, 32), v128.load(at, 48), run));
     }
-    if (due < batchLinks && row + 1 < rows) continue;
-    stepAlongLinks(batch, due, positions, count);
-    due = 0;
+    for (let at = indices + start; at < indices + end; at += 16, run += RUN_BYTES) {
+      const p0 = pointAt(points, load<u32>(at));
+      const p1 = pointAt(points, load<u32>(at, 4));
+      inline.always(storeGaps(own, p0, p1, pointAt(points, load<u32>(at, 8)), pointAt(points, load<u32>(at, 12)), run));
+    }
+    // For each gap d, the odds a·d^2b against the two points being alike.
+    const odds = run;
+    for (let at = runs, to = odds; at < odds; at += RUN_BYTES, to += 16)
+      v128.store(to, f32x4.mul(a, inline.always(power(v128.load(at, 48), b))));
+
+    let x = f32x4.splat(0);
+    let y = x;
+    let z = x;
+    let from = odds;
+    for (run = runs; run < pulls; run += RUN_BYTES, from += 16) {
+      const softened = f32x4.add(v128.load(run, 48), constant(2));
+      const push = f32x4.div(f32x4.add(b, b), mulAdd(softened, softened, v128.load(from)));
+      x = f32x4.add(x, clipped(v128.load(run), push));
+      y = f32x4.add(y, clipped(v128.load(run, 16), push));
+      z = f32x4.add(z, clipped(v128.load(run, 32), push));
+    }
+    const pushed = sumEach(x, y, z, f32x4.splat(0));
+    x = y = z = f32x4.splat(0);
+    let stiffness = x;
+    let degree = x;
+    for (let at = start; at < end; at += 16, run += RUN_BYTES, from += 16) {
+      const weight = v128.and(v128.load(weights + at), v128.load(LANE_MASKS + 16 - min<u32>(16, end - at)));
+      const squares = v128.load(run, 48);
+      const pull = f32x4.div(f32x4.mul(weight, v128.load(from)), mulAdd(squares, squares, v128.load(from)));
+      x = mulAdd(x, v128.load(run), pull);
+      y = mulAdd(y, v128.load(run, 16), pull);
+      z = mulAdd(z, v128.load(run, 32), pull);
+      stiffness = f32x4.add(stiffness, pull);
+      degree = f32x4.add(degree, weight);
+    }
+    // A link pulls once from each of its ends. Dividing by the stiffness keeps a point from overshooting its neighbours.
+    const totals = sumEach(stiffness, degree, degree, degree);
+    const step: f32 = rate - momentum * rate;
+    const scale: f32 = step / (1 + step * 4 * curveB * f32x4.extract_lane(totals, 0));
+    const pulling = f32x4.splat(scale * 4 * curveB);
+    const pushing = f32x4.splat(((-scale * NEGATIVE_RATE) / <f32>SAMPLES) * f32x4.extract_lane(totals, 1));
+    const coasted = mulAdd(own, f32x4.splat(momentum), f32x4.sub(own, pointAt(moved, row)));
+    setPoint(moved, row, mulAdd(mulAdd(coasted, pushing, pushed), pulling, sumEach(x, y, z, f32x4.splat(0))));
   }
 }

@@ -3,6 +3,7 @@ import { SourceKind } from "assemblyscript";
 
 const PARAMETERS = {
   Bytes: "Uint8Array",
+  Uint16s: "Uint16Array",
   Uint32s: "Uint32Array",
   Float32s: "Float32Array",
   Float64s: "Float64Array",

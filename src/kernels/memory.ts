@@ -65,6 +65,11 @@ export class Arena {
     return new Uint8Array(memory.buffer, start, length);
   }
 
+  uint16(length: number): Uint16Array {
+    const start = this.#take(2 * length);
+    return new Uint16Array(memory.buffer, start, length);
+  }
+
   uint32(length: number): Uint32Array {
     const start = this.#take(4 * length);
     return new Uint32Array(memory.buffer, start, length);

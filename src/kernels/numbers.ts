@@ -29,3 +29,8 @@ export function convertNumbers(source: Uint8Array, type: NumberType, out: Float6
   if (out instanceof Float64Array) kernels.toFloat64(source, NUMBER_TYPES.indexOf(type), out.length, out);
   else kernels.toIndex(source, NUMBER_TYPES.indexOf(type), out.length, out);
 }
+
+/** Fills `out` likewise, and returns whether all were whole numbers from 0 to 65,535. If not, `out` is of no use. */
+export function narrowNumbers(source: Uint8Array, type: NumberType, out: Uint16Array): boolean {
+  return kernels.toUint16(source, NUMBER_TYPES.indexOf(type), out.length, out) === 1;
+}

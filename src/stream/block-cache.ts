@@ -2,9 +2,9 @@
 
 import { join } from "node:path";
 import { kernels } from "../kernels/index.ts";
-import type { Arena } from "../kernels/memory.ts";
-import { convertNumbers } from "../kernels/numbers.ts";
-import { largestCount, type Rows, type WorkBlock, workBlock } from "./block.ts";
+import { type Arena, bytesOf } from "../kernels/memory.ts";
+import { convertNumbers, narrowNumbers } from "../kernels/numbers.ts";
+import { asNarrow, MOST_NARROW_GENES, type Rows, type WorkBlock, widen, workBlock } from "./block.ts";
 import type { ColumnValues } from "./columns.ts";
 import { encodeFrame, readFrames } from "./disk/frames.ts";
 import { PartitionWriter, partitionPath } from "./disk/partitions.ts";
@@ -27,28 +27,28 @@ interface BlockFrame {
   readonly values?: Uint8Array | Float64Array;
 }
 
-function narrowEntries(block: WorkBlock): Pick<BlockFrame, "packed" | "genes" | "values"> {
+function storedEntries(block: WorkBlock): Pick<BlockFrame, "packed" | "genes" | "values"> {
   const { arena, genes, values } = block;
-  const [count, largest] = [values.length, largestCount(block)];
-  const [hasShortGenes, hasShortValues] = [block.geneCount <= 65536, largest >= 0 && largest <= 65535];
-  if (hasShortGenes && hasShortValues) {
+  const [count, narrow] = [values.length, asNarrow(block)];
+  if (narrow) {
     const room = arena.bytes(34 * Math.ceil(count / 8));
-    return { packed: room.subarray(0, kernels.packEntries(genes, values, count, room)) };
+    return { packed: room.subarray(0, kernels.packEntries(narrow.genes, narrow.counts, count, room)) };
   }
-  const short = arena.bytes(2 * count);
-  if (hasShortGenes) kernels.indexToUint16(genes, count, short);
-  if (hasShortValues) kernels.float64ToUint16(values, count, short);
-  return { genes: hasShortGenes ? short : genes, values: hasShortValues ? short : values };
+  const short = arena.uint16(count);
+  if (block.geneCount <= MOST_NARROW_GENES && narrowNumbers(bytesOf(genes), "uint32", short))
+    return { genes: bytesOf(short), values };
+  return { genes, values: narrowNumbers(bytesOf(values), "float64", short) ? bytesOf(short) : values };
 }
 
-function widenEntries({ offsets, packed, genes, values }: BlockFrame, arena: Arena): Rows {
+function restoredRows({ offsets, packed, genes, values }: BlockFrame, arena: Arena): Rows {
   const count = offsets[offsets.length - 1];
-  const rows = {
+  const rows: Rows = {
     offsets,
     genes: genes instanceof Uint32Array ? genes : arena.uint32(count),
     values: values instanceof Float64Array ? values : arena.float64(count),
+    narrow: packed && { genes: arena.uint16(count), counts: arena.uint16(count) },
   };
-  if (packed) kernels.unpackEntries(packed, count, rows.genes, rows.values);
+  if (packed && rows.narrow) kernels.unpackEntries(packed, count, rows.narrow.genes, rows.narrow.counts);
   if (genes instanceof Uint8Array) convertNumbers(genes, "uint16", rows.genes);
   if (values instanceof Uint8Array) convertNumbers(values, "uint16", rows.values);
   return rows;
@@ -75,21 +75,22 @@ export function cacheWriter(folder: string, names: readonly string[]): (block: W
       numbers,
       texts,
       absentGenes,
-      ...narrowEntries(block),
+      ...storedEntries(block),
     };
     writer.add(block.range.index, ...encodeFrame(frame));
   };
 }
 
-export function* readCache(path: string, range: CellRange, arena: Arena): Generator<WorkBlock> {
+export function* readCache(path: string, range: CellRange, arena: Arena, mayBeNarrow = false): Generator<WorkBlock> {
   for (const frame of readFrames<BlockFrame>([path], arena)) {
     // Only a block's entries lie in its arena: collectors may keep the rest.
     const { rows, numbers } = frame;
-    const block = workBlock(range, arena, widenEntries(frame, arena), rows.slice(), frame.geneCount);
+    const block = workBlock(range, arena, restoredRows(frame, arena), rows.slice(), frame.geneCount);
     for (const [i, name] of frame.columns.entries())
       block.columns.set(name, numbers.slice(i * rows.length, (i + 1) * rows.length));
     for (const [name, values] of frame.texts) block.columns.set(name, values);
     block.absentGenes = frame.absentGenes?.slice();
+    if (!mayBeNarrow) widen(block);
     yield block;
   }
 }
@@ -97,5 +98,6 @@ export function* readCache(path: string, range: CellRange, arena: Arena): Genera
 /** `columns` are the computed ones. The inputs' own are read from the inputs again. */
 export const cacheBlocks = defineCollector<{ folder: string; columns: readonly string[] }, void>({
   name: "cache",
+  takesNarrow: "counts",
   start: ({ folder, columns }) => ({ add: cacheWriter(folder, columns), finish: () => undefined }),
 });

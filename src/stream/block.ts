@@ -1,5 +1,6 @@
 import { kernels } from "../kernels/index.ts";
-import type { Arena } from "../kernels/memory.ts";
+import { type Arena, bytesOf } from "../kernels/memory.ts";
+import { convertNumbers, narrowNumbers } from "../kernels/numbers.ts";
 import { type ColumnValues, gatherValues } from "./columns.ts";
 import { usageError } from "./errors.ts";
 import type { CellRange } from "./range.ts";
@@ -40,11 +41,27 @@ export interface DenseTerm {
   geneFactors(): readonly Float64Array[];
 }
 
+/** Entries in 16 bits, as nearly all counts can be held. They take a third of the room, and no conversion. */
+export interface NarrowEntries {
+  readonly genes: Uint16Array;
+  readonly counts: Uint16Array;
+  /** If set, a value is its count times its cell's factor. */
+  readonly factors?: Float64Array;
+}
+
+/** Which narrow entries a stage can work on: only plain counts, or also those with factors. */
+export type NarrowUse = "counts" | "scaled";
+
+/** One number is kept free, for a gene that is dropped. */
+export const MOST_NARROW_GENES = 65_535;
+
 /** Sparse rows in kernel memory. */
 export interface Rows {
   offsets: Uint32Array;
   genes: Uint32Array;
   values: Float64Array;
+  /** While it is set, `genes` and `values` have the right length but hold nothing. Its own arrays may be longer. */
+  narrow?: NarrowEntries;
 }
 
 /** A block on its way through a pass. Models change it in place, and it lives only until the next block. */
@@ -71,11 +88,20 @@ export interface WorkBlock extends Rows {
 export function workBlock(
   range: CellRange,
   arena: Arena,
-  sparse: Rows,
+  { offsets, genes, values, narrow }: Rows,
   rows: Uint32Array,
   geneCount: number,
 ): WorkBlock {
-  const extras = {
+  return {
+    range,
+    arena,
+    offsets,
+    genes,
+    values,
+    narrow,
+    rows,
+    cellCount: rows.length,
+    geneCount,
     counted: undefined,
     baseline: undefined,
     absentGenes: undefined,
@@ -84,15 +110,36 @@ export function workBlock(
     embeddings: new Map(),
     repeatedEntries: 0,
   };
-  return { range, arena, ...sparse, rows, cellCount: rows.length, geneCount, ...extras };
 }
 
 /** The largest value if all are whole numbers from 0 to 2^31 − 1, and otherwise -1. Asking again costs nothing. */
-export function largestCount(block: Pick<WorkBlock, "values" | "counted">): number {
-  const { values } = block;
-  if (block.counted?.values !== values)
-    block.counted = { values, largest: kernels.largestCount(values, values.length) };
-  return block.counted.largest;
+export function largestCount(block: Pick<WorkBlock, "values" | "narrow" | "counted">): number {
+  const { values, narrow } = block;
+  if (block.counted?.values === values) return block.counted.largest;
+  const largest = narrow
+    ? kernels.largestNarrowCount(narrow.counts, values.length)
+    : kernels.largestCount(values, values.length);
+  block.counted = { values, largest };
+  return largest;
+}
+
+/** Fills `genes` and `values` from the narrow entries, if those stand in for them. */
+export function widen(rows: Rows): void {
+  const { offsets, genes, values, narrow } = rows;
+  if (!narrow) return;
+  convertNumbers(bytesOf(narrow.genes), "uint16", genes);
+  convertNumbers(bytesOf(narrow.counts), "uint16", values);
+  if (narrow.factors) kernels.multiplyRows(offsets, offsets.length - 1, values, narrow.factors);
+  rows.narrow = undefined;
+}
+
+/** The block's entries in 16 bits, if they fit. It stays as it is. */
+export function asNarrow(block: WorkBlock): NarrowEntries | undefined {
+  const { arena, genes, values, narrow } = block;
+  if (narrow || block.geneCount > MOST_NARROW_GENES) return narrow;
+  const made = { genes: arena.uint16(values.length), counts: arena.uint16(values.length) };
+  const fits = narrowNumbers(bytesOf(values), "float64", made.counts);
+  return fits && narrowNumbers(bytesOf(genes), "uint32", made.genes) ? made : undefined;
 }
 
 export function isSparse(block: WorkBlock): boolean {
@@ -126,7 +173,10 @@ export function gatherRows(matrix: Float64Array, width: number, rows: ArrayLike<
 /** Keeps the given cells, which must ascend. */
 export function keepCells(block: WorkBlock, cells: Uint32Array): void {
   if (cells.length === block.cellCount) return;
-  kernels.keepRows(block.offsets, block.genes, block.values, block.arena.copyUint32(cells), cells.length);
+  if (block.narrow?.factors) widen(block);
+  const [{ offsets, narrow }, kept] = [block, block.arena.copyUint32(cells)];
+  if (narrow) kernels.keepNarrowRows(offsets, narrow.genes, narrow.counts, kept, cells.length);
+  else kernels.keepRows(offsets, block.genes, block.values, kept, cells.length);
   block.offsets = block.offsets.subarray(0, cells.length + 1);
   trimEntries(block);
   block.rows = cells.map((cell) => block.rows[cell]);

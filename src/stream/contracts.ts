@@ -2,7 +2,7 @@
 
 import type { z } from "zod";
 import type { Arena } from "../kernels/memory.ts";
-import type { WorkBlock } from "./block.ts";
+import type { NarrowUse, WorkBlock } from "./block.ts";
 import type { ColumnSchema } from "./columns.ts";
 import type { GeneTable } from "./genes.ts";
 
@@ -97,6 +97,8 @@ export interface Transform<M extends AnyModel = AnyModel> extends ModelFacts<M> 
   readonly dropsCells?: boolean;
   /** Whether it works from the cell columns alone. */
   readonly ignoresValues?: boolean;
+  /** Set if it can work on a block's narrow entries, with the same result. */
+  readonly takesNarrow?: NarrowUse;
   /** Whether it turns counts into other values. */
   readonly changesValues?: boolean;
   /** Set if it treats each gene alone, so that genes can as well be dropped first: the model for those that are kept. */
@@ -125,6 +127,8 @@ export interface Collector<Settings = unknown, Partial = unknown> {
   needs?(settings: Settings): readonly string[];
   /** Whether it works from the cell columns alone. A pass in which all do reads no matrix. */
   ignoresValues?(settings: Settings): boolean;
+  /** As for a transform. */
+  readonly takesNarrow?: NarrowUse;
   /** Whether it leaves files that its partials do not stand for, so that its pass cannot be recalled from a journal. */
   readonly writesFiles?: boolean;
   /** For partials that are costly to make: about how many of the cells one task should cover. Default: one range. */

@@ -1,6 +1,6 @@
 import { kernels } from "../kernels/index.ts";
-import type { Arena } from "../kernels/memory.ts";
-import { gatherRows, type Rows, trimEntries, type WorkBlock } from "./block.ts";
+import { type Arena, copyInto } from "../kernels/memory.ts";
+import { gatherRows, MOST_NARROW_GENES, type Rows, trimEntries, type WorkBlock, widen } from "./block.ts";
 import type { AnyModel } from "./contracts.ts";
 import { geneFactorMapper } from "./dense-terms.ts";
 import { invertMap, isIdentity } from "./genes.ts";
@@ -33,14 +33,19 @@ function keepsOrder(map: Int32Array): boolean {
 /** Returns a function that moves gene g of each block to map[g] among `geneCount` genes, or drops it for -1. */
 export function geneMapper(arena: Arena, map: Int32Array, geneCount: number): (block: WorkBlock) => void {
   const changesNothing = isIdentity(map);
-  const targets = arena.copyUint32(map);
+  const targets = once(() => arena.copyUint32(map));
+  const narrowTargets = once(() => copyInto(arena.uint16(map.length), new Uint16Array(map)));
   const sources = once(() => invertMap(map, geneCount));
   const restoreOrder = keepsOrder(map) ? undefined : canonicalizer(arena, geneCount);
   const mapTerm = geneFactorMapper((vector) => gatherRows(vector, 1, sources()));
   let baseline: Float64Array | undefined;
   let absentGenes: Uint8Array | undefined;
   return (block) => {
-    if (!changesNothing) kernels.mapGenes(block.offsets, block.cellCount, block.genes, block.values, targets);
+    if (restoreOrder || geneCount > MOST_NARROW_GENES) widen(block);
+    const { offsets, cellCount, narrow } = block;
+    if (!changesNothing && narrow)
+      kernels.mapNarrowGenes(offsets, cellCount, narrow.genes, narrow.counts, narrowTargets());
+    else if (!changesNothing) kernels.mapGenes(offsets, cellCount, block.genes, block.values, targets());
     trimEntries(block);
     restoreOrder?.(block);
     block.geneCount = geneCount;

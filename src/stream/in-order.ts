@@ -1,7 +1,7 @@
 // A pass that the calling thread makes itself, for whoever needs the blocks in order.
 import { setImmediate } from "node:timers/promises";
 import { Arena } from "../kernels/memory.ts";
-import type { Rows, WorkBlock } from "./block.ts";
+import { type Rows, type WorkBlock, widen } from "./block.ts";
 import type { Chain } from "./chain.ts";
 import type { Accumulator, Reducer } from "./contracts.ts";
 import { type BlockCache, withValueSource } from "./pass.ts";
@@ -53,6 +53,7 @@ export async function* blocksInOrder(read: OrderedRead): AsyncGenerator<WorkBloc
     for (const handle of ranges) {
       const range = withValueSource(handle.describe(wanted), chain, chain.end, !read.ignoresValues, cache);
       for await (const block of processRange(range, stages, read)) {
+        widen(block);
         if (block.cellCount > 0) yield Object.assign(block, kept);
         await setImmediate(); // Reads are synchronous, so nothing else would get a turn.
         read.signal?.throwIfAborted();

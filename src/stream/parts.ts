@@ -5,7 +5,7 @@ import type { NumberType } from "../kernels/numbers.ts";
 export type ElementType = NumberType | "bool" | "string";
 
 /** Numbers of any type can be given as float64, or else in the typed array of their own type. */
-export type Elements = Float64Array | Float32Array | Uint32Array | Uint8Array | readonly string[];
+export type Elements = Float64Array | Float32Array | Uint32Array | Uint16Array | Uint8Array | readonly string[];
 
 export interface CopiedArray {
   readonly type: ElementType;

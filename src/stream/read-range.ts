@@ -1,6 +1,6 @@
 import { kernels } from "../kernels/index.ts";
 import { Arena } from "../kernels/memory.ts";
-import { cellOfEntry, gatherRows, type Rows, type WorkBlock, workBlock } from "./block.ts";
+import { cellOfEntry, gatherRows, MOST_NARROW_GENES, type Rows, type WorkBlock, widen, workBlock } from "./block.ts";
 import { readCache } from "./block-cache.ts";
 import { asText, type ColumnValues, gatherValues } from "./columns.ts";
 import { CellFault } from "./faults.ts";
@@ -25,6 +25,15 @@ function* emptyRows(cellCount: number, arena: Arena): Generator<Rows> {
     yield { offsets: arena.uint32(end - first + 1).fill(0), genes: arena.uint32(0), values: arena.float64(0) };
 }
 
+function checkGenes(block: WorkBlock): void {
+  const { genes, geneCount } = block;
+  const stray = kernels.findGeneOutOfRange(genes, genes.length, geneCount);
+  if (stray < 0) return;
+  const index = genes[stray] < 2 ** 31 ? `gene index ${genes[stray]}` : "a negative or oversized gene index";
+  const problem = `has ${index}, but the matrix has ${geneCount} genes`;
+  throw CellFault.at(block, cellOfEntry(block, stray), problem, "the file is damaged, so export or download it again");
+}
+
 async function* readInput(
   range: CellRange,
   blockSize: number,
@@ -35,23 +44,18 @@ async function* readInput(
   const canonicalize = canonicalizer(lasting, inputGeneCount);
   const mapGenes = geneMap && geneMapper(lasting, geneMap, range.geneCount);
   let nextRow = 0;
-  const stored = matrix ? readStoredRows(matrix, range, blockSize, arena) : emptyRows(range.cellCount, arena);
+  const stored = matrix
+    ? readStoredRows(matrix, range, blockSize, arena, inputGeneCount <= MOST_NARROW_GENES)
+    : emptyRows(range.cellCount, arena);
   for await (const sparse of stored) {
     const rows = new Uint32Array(sparse.offsets.length - 1).map(() => nextRow++);
     const block = workBlock(range, arena, sparse, rows, inputGeneCount);
-    const stray = kernels.findGeneOutOfRange(block.genes, block.genes.length, inputGeneCount);
-    if (stray >= 0) {
-      const index =
-        block.genes[stray] < 2 ** 31 ? `gene index ${block.genes[stray]}` : "a negative or oversized gene index";
-      const problem = `has ${index}, but the matrix has ${inputGeneCount} genes`;
-      throw CellFault.at(
-        block,
-        cellOfEntry(block, stray),
-        problem,
-        "the file is damaged, so export or download it again",
-      );
+    const { offsets, narrow } = block;
+    if (!narrow || !kernels.areCanonical(offsets, rows.length, narrow.genes, narrow.counts, inputGeneCount)) {
+      widen(block);
+      checkGenes(block);
+      block.repeatedEntries = canonicalize(block);
     }
-    block.repeatedEntries = canonicalize(block);
     mapGenes?.(block);
     yield block;
   }
@@ -85,7 +89,7 @@ function embeddingReader(
   };
 }
 
-/** Yields a range's blocks with genes ascending, no stored zero and the requested columns. Each lives until the next. */
+/** Yields a range's blocks with genes ascending, no stored zero and the requested columns. Each lives until the next, and may be narrow. */
 export async function* readRange(range: CellRange, blockSize: number): AsyncGenerator<WorkBlock> {
   const columns = new Map<string, ColumnValues>();
   for (const [name, plan] of range.columns) columns.set(name, await readPlannedColumn(plan, range));
@@ -93,7 +97,9 @@ export async function* readRange(range: CellRange, blockSize: number): AsyncGene
   const lasting = new Arena();
   const arena = new Arena();
   try {
-    const blocks = range.cache ? readCache(range.cache, range, arena) : readInput(range, blockSize, lasting, arena);
+    const blocks = range.cache
+      ? readCache(range.cache, range, arena, true)
+      : readInput(range, blockSize, lasting, arena);
     for await (const block of blocks) {
       for (const [name, values] of columns) block.columns.set(name, gatherValues(values, block.rows));
       for (const add of addEmbeddings) await add(block);

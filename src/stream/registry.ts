@@ -23,12 +23,16 @@ class Catalogue<Entry> extends Map<string, Entry> {
   };
 }
 
-/** Yields all cells of the range in order, as stored. Each block's arrays come from `arena`, which is released after it. */
+/**
+ * Yields all cells of the range in order, as stored. Each block's arrays come from `arena`, which is released after it.
+ * With `mayBeNarrow`, a reader that gains by it gives narrow entries.
+ */
 type RowReader<Where> = (
   matrix: Where,
   range: CellRange,
   blockSize: number,
   arena: Arena,
+  mayBeNarrow?: boolean,
 ) => Iterable<Rows> | AsyncIterable<Rows>;
 
 /** `first` counts from the start of the input. */

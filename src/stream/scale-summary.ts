@@ -101,6 +101,7 @@ export function summarizeScale(block: Rows & Pick<WorkBlock, "counted">, arena: 
 /** By input. */
 export const scaleSummaries = defineBlockReducer<null, Map<number, ScaleSummary>>({
   name: "scaleSummaries",
+  takesNarrow: "counts",
   none: () => new Map(),
   map: (block) => new Map([[block.range.input, summarizeScale(block, block.arena)]]),
   merge(earlier, later) {

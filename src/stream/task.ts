@@ -2,7 +2,7 @@
 
 import { join } from "node:path";
 import { Arena } from "../kernels/memory.ts";
-import type { WorkBlock } from "./block.ts";
+import { type NarrowUse, type WorkBlock, widen } from "./block.ts";
 import type { Accumulator, AnyModel } from "./contracts.ts";
 import { explicitBlocks } from "./dense-terms.ts";
 import { CellFault } from "./faults.ts";
@@ -45,10 +45,19 @@ export interface TaskResult {
 
 type BlockFunction = (block: WorkBlock) => void;
 
+/** A block stays narrow until it meets a stage that cannot work on that. */
+function widening(run: BlockFunction, use: NarrowUse | undefined): BlockFunction {
+  if (use === "scaled") return run;
+  return (block) => {
+    if (!use || block.narrow?.factors) widen(block);
+    run(block);
+  };
+}
+
 function applier({ model, position }: ModelStage, arena: Arena): BlockFunction {
   const transform = transformOf(model.kind);
   let apply: BlockFunction | undefined;
-  return (block) => {
+  const run: BlockFunction = (block) => {
     try {
       apply ??= transform.prepare(model, arena, block);
       apply(block);
@@ -58,22 +67,26 @@ function applier({ model, position }: ModelStage, arena: Arena): BlockFunction {
       throw error;
     }
   };
+  return widening(run, transform.ignoresValues ? "scaled" : transform.takesNarrow);
 }
 
-/** Yields a range's blocks once they have been through every stage. */
+/** Yields a range's blocks once they have been through every stage. They may still be narrow. */
 export async function* processRange(
   range: CellRange,
-  stages: readonly (ModelStage | Accumulator<unknown>)[],
+  stages: readonly (ModelStage | { readonly add: BlockFunction; readonly takesNarrow?: NarrowUse })[],
   { blockSize, isExplicit }: Pick<Task, "blockSize" | "isExplicit">,
 ): AsyncGenerator<WorkBlock> {
   const arena = new Arena();
   try {
     for (const stage of stages) if ("model" in stage) await transformOf(stage.model.kind).load?.();
-    const functions = stages.map((stage) => ("model" in stage ? applier(stage, arena) : stage.add));
+    const functions = stages.map((stage) =>
+      "model" in stage ? applier(stage, arena) : widening(stage.add, stage.takesNarrow),
+    );
     const lastCollectors = functions.splice(stages.findLastIndex((stage) => "model" in stage) + 1);
     let split: ((block: WorkBlock) => Iterable<WorkBlock>) | undefined;
     for await (const block of readRange(range, blockSize)) {
       for (const run of functions) run(block);
+      if (isExplicit) widen(block);
       split ??= isExplicit ? explicitBlocks(arena, block.geneCount) : (whole) => [whole];
       for (const part of split(block)) {
         for (const run of lastCollectors) run(part);
@@ -95,9 +108,11 @@ export const passJob = defineJob<Task, TaskResult>({
       for (const stage of task.stages) if ("collector" in stage) await collectorNamed(stage.collector).load?.();
       const stages = task.stages.map((stage) => {
         if ("model" in stage) return stage;
-        const accumulator = collectorNamed(stage.collector).start(stage.settings, arena, stage.geneCount);
+        const collector = collectorNamed(stage.collector);
+        const accumulator = collector.start(stage.settings, arena, stage.geneCount);
         accumulators.push(accumulator);
-        return accumulator;
+        const takesNarrow = collector.takesNarrow ?? (collector.ignoresValues?.(stage.settings) ? "scaled" : undefined);
+        return { add: accumulator.add, takesNarrow };
       });
       let repeatedEntries = 0;
       for (const range of task.ranges) {

@@ -16,7 +16,7 @@ export function mergeSummaries(a: ValueSummary, b: ValueSummary): ValueSummary {
   };
 }
 
-export function summarizeValues(block: Pick<WorkBlock, "values" | "counted">): ValueSummary {
+export function summarizeValues(block: Pick<WorkBlock, "values" | "narrow" | "counted">): ValueSummary {
   const count = largestCount(block);
   if (count >= 0 && count <= 2 ** 24) return { largest: count, isWhole: true, fitsFloat32: true };
   const { values } = block;
@@ -29,6 +29,7 @@ export function summarizeValues(block: Pick<WorkBlock, "values" | "counted">): V
 /** What kind of numbers each input holds, by input. */
 export const valueSummaries = defineBlockReducer<null, Map<number, ValueSummary>>({
   name: "valueSummaries",
+  takesNarrow: "counts",
   none: () => new Map(),
   map: (block) => new Map([[block.range.input, summarizeValues(block)]]),
   merge(earlier, later) {

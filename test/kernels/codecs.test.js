@@ -62,12 +62,13 @@ test("packed counts come back as they were", () => {
   const word = fc.oneof({ weight: 30, arbitrary: fc.nat(255) }, { weight: 1, arbitrary: fc.nat(65535) });
   const check = (entries) =>
     withArena((arena) => {
-      const genes = arena.copyUint32(entries.map(([step]) => step));
+      const [genes, values] = [arena.uint16(entries.length), arena.uint16(entries.length)];
+      genes.set(entries.map(([step]) => step));
       for (let i = 1; i < genes.length; i++) genes[i] = (genes[i - 1] + genes[i]) % 65536;
-      const values = arena.copyFloat64(entries.map(([, value]) => value));
+      values.set(entries.map(([, value]) => value));
       const packed = arena.bytes(34 * Math.ceil(genes.length / 8));
       expect(kernels.packEntries(genes, values, genes.length, packed)).toBeLessThanOrEqual(packed.length);
-      const back = [arena.uint32(genes.length), arena.float64(genes.length)];
+      const back = [arena.uint16(genes.length), arena.uint16(genes.length)];
       kernels.unpackEntries(packed, genes.length, ...back);
       expect(back).toEqual([genes, values]);
     });

@@ -8,7 +8,7 @@
 import { join } from "node:path";
 import { kernels } from "../../kernels/index.ts";
 import { type Arena, bytesOf, copyInto, withArena } from "../../kernels/memory.ts";
-import { largestCount, type WorkBlock } from "../../stream/block.ts";
+import { asNarrow, type WorkBlock } from "../../stream/block.ts";
 import { type ColumnValues, embeddingKey } from "../../stream/columns.ts";
 import { HEAD_BYTES, writeHead } from "../../stream/disk/key-order.ts";
 import { PartitionWriter } from "../../stream/disk/partitions.ts";
@@ -60,7 +60,6 @@ const [CELL_AT, COUNT_AT, IS_PACKED_AT, COLUMNS_AT] = [0, 4, 8, 9].map((offset) 
 const NO_TEXT = -1;
 /** `packEntries` takes at most this for each group of 8 entries. */
 const GROUP_BYTES = 34;
-const LARGEST_PACKED = 65_535;
 
 /** Each cell's columns and embeddings, as they stand in its record. */
 function annotationsOf({ cellCount, columns, embeddings }: WorkBlock, layout: RecordLayout): Buffer[] {
@@ -93,10 +92,9 @@ function annotationsOf({ cellCount, columns, embeddings }: WorkBlock, layout: Re
 function encodeBlock(block: WorkBlock, settings: ShuffleSettings): Uint8Array {
   const { range, rows, offsets, genes, values, arena, geneCount } = block;
   const { seed, epoch, starts, hasValues } = settings;
-  const largest = largestCount(block);
-  const isPacked = geneCount <= LARGEST_PACKED + 1 && largest >= 0 && largest <= LARGEST_PACKED;
-  const narrow = arena.float32(hasValues && !isPacked ? values.length : 0);
-  for (let i = 0; i < narrow.length; i++) narrow[i] = values[i];
+  const narrow = hasValues ? asNarrow(block) : undefined;
+  const floats = arena.float32(hasValues && !narrow ? values.length : 0);
+  for (let i = 0; i < floats.length; i++) floats[i] = values[i];
   const annotations = annotationsOf(block, settings);
   const room = arena.bytes(
     annotations.reduce((sum, { length }) => sum + length + COLUMNS_AT + GROUP_BYTES, 8 * values.length),
@@ -113,12 +111,13 @@ function encodeBlock(block: WorkBlock, settings: ShuffleSettings): Uint8Array {
     const place = starts[range.input] + range.first + rows[cell];
     out.writeUInt32LE(place, start + CELL_AT);
     out.writeUInt32LE(count, start + COUNT_AT);
-    out[start + IS_PACKED_AT] = Number(isPacked);
+    out[start + IS_PACKED_AT] = Number(narrow !== undefined);
     at += COLUMNS_AT;
     put(annotation);
-    if (isPacked) at += kernels.packEntries(genes.subarray(from), values.subarray(from), count, room.subarray(at));
+    if (narrow)
+      at += kernels.packEntries(narrow.genes.subarray(from), narrow.counts.subarray(from), count, room.subarray(at));
     else {
-      put(narrow.subarray(from, from + count));
+      put(floats.subarray(from, from + count));
       if (count < geneCount) put(genes.subarray(from, from + count));
     }
     writeHead(out, start, at - start, new Random(seed, epoch, place).uniform());
@@ -129,6 +128,7 @@ function encodeBlock(block: WorkBlock, settings: ShuffleSettings): Uint8Array {
 /** Gives the files of a task's records. */
 export const cellRecords = defineCollector<ShuffleSettings, string[]>({
   name: "cellRecords",
+  takesNarrow: "counts",
   writesFiles: true,
   needs: ({ columns, embeddings }) => [
     ...columns.map(({ name }) => name),
@@ -180,12 +180,16 @@ function decodeAnnotations(records: readonly Buffer[], layout: RecordLayout): [M
 /** Returns a function that gives the entries of a record, which last until its next call. */
 function entryDecoder(geneCount: number, mostEntries: number, arena: Arena) {
   const packed = arena.bytes(GROUP_BYTES * Math.ceil(mostEntries / 8));
-  const [genes, counts, values] = [arena.uint32(mostEntries), arena.float64(mostEntries), arena.float32(mostEntries)];
+  const [genes, values] = [arena.uint32(mostEntries), arena.float32(mostEntries)];
+  const [shortGenes, counts] = [arena.uint16(mostEntries), arena.uint16(mostEntries)];
   return (record: Buffer, at: number) => {
     const count = countOf(record);
     if (record[IS_PACKED_AT]) {
-      kernels.unpackEntries(copyInto(packed, record.subarray(at)), count, genes, counts);
-      for (let i = 0; i < count; i++) values[i] = counts[i];
+      kernels.unpackEntries(copyInto(packed, record.subarray(at)), count, shortGenes, counts);
+      for (let i = 0; i < count; i++) {
+        genes[i] = shortGenes[i];
+        values[i] = counts[i];
+      }
     } else {
       copyInto(values, record.subarray(at, at + 4 * count));
       if (count < geneCount) copyInto(genes, record.subarray(at + 4 * count));

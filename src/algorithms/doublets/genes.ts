@@ -27,7 +27,7 @@ export interface GeneChoice {
 function totalsReader(arena: Arena, geneCount: number, uncounted: Uint32Array): (block: WorkBlock) => Float64Array {
   const sumUncounted = setSummer(arena, geneCount, [uncounted]);
   return (block) => {
-    const [surplus] = sumUncounted(block, block.values);
+    const [surplus] = sumUncounted(block);
     return cellTotals(block).map((total, cell) => total - surplus[cell]);
   };
 }

@@ -31,6 +31,7 @@ defineTransform<AlignGenesModel>({
   describe: () => "genes matched to the reference",
   genesAfter: (model, genes) => referenceGenes.get(model) ?? genes,
   genePlaces: ({ alignments }, input) => alignments[input].map,
+  takesNarrow: "scaled",
   prepare({ alignments, geneCount }, arena, first) {
     const { map, absent } = alignments[first.range.input];
     const mapGenes = geneMapper(arena, map, geneCount);

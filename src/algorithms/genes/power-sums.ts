@@ -1,4 +1,4 @@
-import type { WorkBlock } from "../../stream/block.ts";
+import { type WorkBlock, widen } from "../../stream/block.ts";
 import { defineReducer } from "../../stream/registry.ts";
 import { addSums } from "../numerics/sums.ts";
 import type { GeneMoments } from "../numerics/term-sums.ts";
@@ -11,12 +11,13 @@ export type PowerSums = GeneTotals;
 /** Three times as fast as geneMoments, and as good for counts, whose means are never far above their spread. `undoLog` takes exp(x) − 1 first. */
 export const powerSums = defineReducer<{ undoLog: boolean }, PowerSums>({
   name: "powerSums",
+  takesNarrow: "scaled",
   start({ undoLog }, arena, geneCount) {
     const { add, finish } = pairSums("variableGenes", true, arena, geneCount);
-    const unlogged = (block: WorkBlock) => ({
-      ...block,
-      values: block.arena.copyFloat64(block.values.map(Math.expm1)),
-    });
+    const unlogged = (block: WorkBlock) => {
+      widen(block);
+      return { ...block, values: block.arena.copyFloat64(block.values.map(Math.expm1)) };
+    };
     return { add: (block) => add(undoLog ? unlogged(block) : block), finish };
   },
   merge: addSums,

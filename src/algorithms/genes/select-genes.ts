@@ -32,6 +32,7 @@ defineTransform<SelectGenesModel>({
   }),
   choosesGenes: ({ reason }) => reason !== "filter",
   genesAfter: ({ kept }, genes) => subsetGenes(genes, kept),
+  takesNarrow: "scaled",
   keptGenes: ({ kept }) => kept,
   prepare: ({ kept }, arena, { geneCount }) => geneMapper(arena, invertMap(kept, geneCount), kept.length),
 });

@@ -50,7 +50,7 @@ function inverseFactors(block: WorkBlock, column: string): Float64Array {
 function depthReader(arena: Arena, geneCount: number, counted?: Uint32Array): (block: WorkBlock) => Float64Array {
   if (!counted) return cellTotals;
   const sumCounted = setSummer(arena, geneCount, [counted]);
-  return (block) => block.arena.copyFloat64(sumCounted(block, block.values)[0]);
+  return (block) => block.arena.copyFloat64(sumCounted(block)[0]);
 }
 
 /** Overwrites the depths. */
@@ -68,6 +68,7 @@ export function sizeFactorColumn({ chain }: Pipeline): string | undefined {
 /** Caches the totals above zero in a partition for each range. */
 const positiveTotals = defineReducer<{ folder: string; counted?: Uint32Array }, string[]>({
   name: "positiveTotals",
+  takesNarrow: "counts",
   writesFiles: true,
   start({ folder, counted }, arena, geneCount) {
     const depthsOf = depthReader(arena, geneCount, counted);
@@ -120,6 +121,7 @@ export const normalizeDepth = defineStep<typeof DEPTH_OPTIONS, NormalizeDepthMod
   },
   model: {
     changesValues: true,
+    takesNarrow: "counts",
     schema: (z, geneCount) =>
       z.union([
         z.object({ targetSum: z.number().positive(), counted: positionsSchema(z, geneCount).optional() }),
@@ -136,7 +138,8 @@ export const normalizeDepth = defineStep<typeof DEPTH_OPTIONS, NormalizeDepthMod
           "targetSum" in model
             ? factorsToTotal(depthsOf(block), model.targetSum)
             : inverseFactors(block, model.sizeFactors);
-        kernels.multiplyRows(block.offsets, block.cellCount, block.values, factors);
+        if (block.narrow) block.narrow = { ...block.narrow, factors };
+        else kernels.multiplyRows(block.offsets, block.cellCount, block.values, factors);
       };
     },
   },

@@ -77,18 +77,23 @@ function rebind({ featureTypes, geneSets, unlisted }: CellQcModel, genes: GeneTa
   return bind(genes, featureTypes, geneSets, isUnlisted);
 }
 
-/** Returns a function that sums each cell's values over each set of genes, eight sets to a sweep. */
+/** Returns a function that sums each cell's values, or with `isDetected` counts them, over each set of genes, eight sets to a sweep. */
 export function setSummer(
   arena: Arena,
   geneCount: number,
   sets: readonly Iterable<number>[],
-): (block: WorkBlock, values: Float64Array) => Float64Array[] {
+): (block: WorkBlock, isDetected?: boolean) => Float64Array[] {
   const memberships = Array.from({ length: Math.ceil(sets.length / 8) }, () => arena.bytes(geneCount).fill(0));
   for (const [i, set] of sets.entries()) for (const gene of set) memberships[i >> 3][gene] |= 1 << (i % 8);
-  return (block, values) => {
+  return (block, isDetected) => {
+    const { offsets, cellCount, narrow, arena: temporary } = block;
+    const { length } = block.values;
+    const values = isDetected && !narrow ? temporary.float64(length).fill(1) : block.values;
+    const counts = isDetected && narrow ? temporary.uint16(length).fill(1) : narrow?.counts;
     const sums = memberships.map((membership) => {
-      const eight = block.arena.zeros(8 * block.cellCount);
-      kernels.rowSetSums(block.offsets, block.cellCount, block.genes, values, membership, eight);
+      const eight = temporary.zeros(8 * cellCount);
+      if (narrow && counts) kernels.narrowSetSums(offsets, cellCount, narrow.genes, counts, membership, eight);
+      else kernels.rowSetSums(offsets, cellCount, block.genes, values, membership, eight);
       return eight;
     });
     return sets.map((_, i) => columnOf(sums[i >> 3], 8, i % 8));
@@ -97,7 +102,8 @@ export function setSummer(
 
 export function cellTotals(block: WorkBlock): Float64Array {
   const totals = block.arena.float64(block.cellCount);
-  kernels.rowSums(block.offsets, block.cellCount, block.values, totals);
+  if (block.narrow) kernels.narrowRowSums(block.offsets, block.cellCount, block.narrow.counts, totals);
+  else kernels.rowSums(block.offsets, block.cellCount, block.values, totals);
   return totals;
 }
 
@@ -126,6 +132,7 @@ defineTransform<CellQcModel>({
     { name: "n_genes_by_counts", type: "integer", nullable: false },
     ...geneSets.map(({ name }) => ({ name: `pct_counts_${name}`, type: "number", nullable: false }) as const),
   ],
+  takesNarrow: "counts",
   rebind,
   countedGenes(model, genes, trained) {
     const isCounted = new Uint8Array(genes.ids.length);
@@ -143,13 +150,13 @@ defineTransform<CellQcModel>({
     );
     const sumCounted = counted.length < geneCount ? setSummer(arena, geneCount, [counted]) : undefined;
     return (block) => {
-      const { offsets, values } = block;
-      const totals = sumCounted ? sumCounted(block, values)[0] : cellTotals(block).slice();
+      const { offsets } = block;
+      const totals = sumCounted ? sumCounted(block)[0] : cellTotals(block).slice();
       const detected = sumCounted
-        ? sumCounted(block, block.arena.float64(values.length).fill(1))[0]
+        ? sumCounted(block, true)[0]
         : totals.map((_, cell) => offsets[cell + 1] - offsets[cell]);
       block.columns.set("total_counts", totals).set("n_genes_by_counts", detected);
-      const sums = sumSets(block, values);
+      const sums = sumSets(block);
       for (const [i, { name }] of geneSets.entries()) {
         block.columns.set(
           `pct_counts_${name}`,

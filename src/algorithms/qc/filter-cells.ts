@@ -97,6 +97,7 @@ function passingCells(block: WorkBlock, bounds: readonly AnyBound[]): Uint32Arra
 
 const filterTally = defineBlockReducer<readonly AnyBound[], Tally>({
   name: "filterTally",
+  takesNarrow: "scaled",
   needs: columnsOf,
   none: (bounds) => ({ cellsSeen: 0, cellsKept: 0, failures: bounds.map(() => 0) }),
   map: (block, bounds) => ({
@@ -138,6 +139,7 @@ defineTransform<FilterCellsModel>({
   },
   lasting: (model) => (model.own ? { ...model, own: model.own.map(({ limits, ...bound }) => bound) } : model),
   dropsCells: true,
+  takesNarrow: "counts",
   describe: describeFilter,
   title: "Cells",
   tally: (model) => ({

@@ -23,7 +23,18 @@ export function pairSums(step: string, squares: boolean, arena: Arena, geneCount
   return {
     add(block) {
       requireSparse(block, step);
-      kernels.addGeneSums(block.genes, block.values, block.values.length, squares, pairs);
+      const { offsets, genes, values, narrow } = block;
+      if (narrow)
+        kernels.addNarrowGeneSums(
+          offsets,
+          block.cellCount,
+          narrow.genes,
+          narrow.counts,
+          narrow.factors ?? 0,
+          squares,
+          pairs,
+        );
+      else kernels.addGeneSums(genes, values, values.length, squares, pairs);
       cellCount += block.cellCount;
     },
     finish: () => ({ cellCount, pairs: pairs.slice() }),
@@ -32,6 +43,7 @@ export function pairSums(step: string, squares: boolean, arena: Arena, geneCount
 
 export const geneTotals = defineReducer<null, GeneTotals>({
   name: "geneTotals",
+  takesNarrow: "scaled",
   start: (_, arena, geneCount) => pairSums("QC", false, arena, geneCount),
   merge: addSums,
 });

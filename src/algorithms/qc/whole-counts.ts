@@ -25,6 +25,7 @@ defineTransform<WholeCountsModel>({
   kind: "wholeCounts",
   schema: (z) => z.object({ neededBy: z.string().optional() }),
   describe: ({ neededBy }) => (neededBy ? "counts must be whole" : "fractions rounded"),
+  takesNarrow: "counts",
   rebind: (model) => ({ ...model }),
   prepare({ neededBy }, arena, { geneCount }) {
     const dropZeros = canonicalizer(arena, geneCount);

@@ -2,6 +2,7 @@
 
 // An array is its address. In a kernel's signature, these names say which typed array the caller must pass.
 export type Bytes = usize;
+export type Uint16s = usize;
 export type Uint32s = usize;
 export type Float32s = usize;
 export type Float64s = usize;
@@ -25,6 +26,10 @@ export function setF64(array: usize, index: u32, value: f64): void {
 
 export function addF64(address: usize, value: f64): void {
   store<f64>(address, load<f64>(address) + value);
+}
+
+export function addPair(pair: usize, increments: v128): void {
+  v128.store(pair, f64x2.add(v128.load(pair), increments));
 }
 
 export function sumLanes(pair: v128): f64 {

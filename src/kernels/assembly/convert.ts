@@ -1,5 +1,5 @@
 // Conversions between number types. The type codes follow NUMBER_TYPES in ../numbers.ts.
-import { Bytes, Float64s, f64At, lowWords, setF64, setU32, storeAsFloat64, Uint32s, u32At } from "./access";
+import { Bytes, Float64s, f64At, lowWords, setF64, setU32, storeAsFloat64, Uint16s, Uint32s } from "./access";
 
 enum Type {
   Int8,
@@ -84,22 +84,60 @@ export function float64ToInt32(values: Float64s, count: u32, out: Bytes): void {
   for (; i < count; i++) setU32(out, i, <i32>f64At(values, i));
 }
 
-/** The values must be whole and fit. */
-export function float64ToUint16(values: Float64s, count: u32, out: Bytes): void {
-  let i: u32 = 0;
-  for (; i + 8 <= count; i += 8) {
-    const at = values + (i << 3);
-    const front = lowWords(v128.load(at), v128.load(at, 16));
-    v128.store(out + (i << 1), i16x8.narrow_i32x4_u(front, lowWords(v128.load(at, 32), v128.load(at, 48))));
+function narrowEach<T>(source: usize, from: u32, count: u32, out: usize): bool {
+  for (let i = from; i < count; i++) {
+    const value = <f64>load<T>(source + i * sizeof<T>());
+    if (!(value >= 0 && value <= 65535 && value === trunc(value))) return false;
+    store<u16>(out + (i << 1), <u32>value);
   }
-  for (; i < count; i++) store<u16>(out + (i << 1), <u32>f64At(values, i));
+  return true;
 }
 
-/** The indices must be below 65536. */
-export function indexToUint16(indices: Uint32s, count: u32, out: Bytes): void {
+/** Four numbers as u32. One that is not whole and from 0 to 65,535 comes out above that. */
+function wordsAt<T>(at: usize): v128 {
+  const a = v128.load(at);
+  if (sizeof<T>() === 4) {
+    if (!isFloat<T>()) return a;
+    // Adding this rounds to a whole number, and leaves that number in the low bits.
+    const shift = f32x4.splat(8388608);
+    const shifted = f32x4.add(a, shift);
+    return v128.or(v128.xor(shifted, shift), f32x4.ne(f32x4.sub(shifted, shift), a));
+  }
+  let front = a;
+  let back = v128.load(at, 16);
+  if (isFloat<T>()) {
+    const shift = f64x2.splat(4503599627370496);
+    const first = f64x2.add(front, shift);
+    const second = f64x2.add(back, shift);
+    front = v128.or(v128.xor(first, shift), f64x2.ne(f64x2.sub(first, shift), front));
+    back = v128.or(v128.xor(second, shift), f64x2.ne(f64x2.sub(second, shift), back));
+  }
+  const tooLarge = i32x4.ne(v128.shuffle<u32>(front, back, 1, 3, 5, 7), i32x4.splat(0));
+  return v128.or(v128.shuffle<u32>(front, back, 0, 2, 4, 6), tooLarge);
+}
+
+function narrowByEights<T>(source: usize, count: u32, out: usize): bool {
+  let all = i32x4.splat(0);
   let i: u32 = 0;
   for (; i + 8 <= count; i += 8) {
-    v128.store(out + (i << 1), i16x8.narrow_i32x4_u(v128.load(indices + (i << 2)), v128.load(indices + (i << 2), 16)));
+    const front = inline.always(wordsAt<T>(source + i * sizeof<T>()));
+    const back = inline.always(wordsAt<T>(source + (i + 4) * sizeof<T>()));
+    all = v128.or(all, v128.or(front, back));
+    v128.store(out + (i << 1), i16x8.narrow_i32x4_u(front, back));
   }
-  for (; i < count; i++) store<u16>(out + (i << 1), u32At(indices, i));
+  return !v128.any_true(i32x4.shr_u(all, 16)) && narrowEach<T>(source, i, count, out);
+}
+
+/** Returns whether all are whole numbers from 0 to 65,535. If not, `out` is of no use. */
+export function toUint16(source: Bytes, type: Type, count: u32, out: Uint16s): bool {
+  if (type === Type.Uint16) {
+    memory.copy(out, source, count << 1);
+    return true;
+  }
+  if (type === Type.Int32 || type === Type.Uint32) return narrowByEights<u32>(source, count, out);
+  if (type === Type.Int64 || type === Type.Uint64) return narrowByEights<u64>(source, count, out);
+  if (type === Type.Float32) return narrowByEights<f32>(source, count, out);
+  if (type === Type.Float64) return narrowByEights<f64>(source, count, out);
+  if (type === Type.Int16) return narrowEach<i16>(source, 0, count, out);
+  return type === Type.Int8 ? narrowEach<i8>(source, 0, count, out) : narrowEach<u8>(source, 0, count, out);
 }

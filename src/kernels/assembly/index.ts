@@ -23,6 +23,7 @@ export * from "./lz4";
 export * from "./lzf";
 export * from "./markers";
 export * from "./memberships";
+export * from "./narrow";
 export * from "./neighbours";
 export * from "./packed-entries";
 export * from "./panels";

@@ -1,5 +1,6 @@
 // The structure of CSR rows: u32 offsets, u32 genes, f64 values.
 import { Float64s, f64At, setF64, setU32, Uint32s, u32At } from "./access";
+import { hashOfEntry, hashOfSum } from "./row-hash";
 
 /** The position of the first gene at or above `limit`, or -1. */
 export function findGeneOutOfRange(genes: Uint32s, count: u32, limit: u32): i32 {
@@ -254,12 +255,8 @@ export function hashRows(offsets: Uint32s, cells: u32, genes: Uint32s, values: F
   for (let cell: u32 = 0; cell < cells; cell++) {
     let sum: u64 = 0;
     const end = u32At(offsets, cell + 1);
-    for (let i = u32At(offsets, cell); i < end; i++) {
-      let bits = load<u64>(values + (i << 3)) + u64(u32At(genes, i));
-      bits = (bits ^ (bits >> 32)) * 0x9e3779b97f4a7c15;
-      sum += bits ^ (bits >> 29);
-    }
-    sum = (sum ^ (sum >> 32)) * 0xd6e8feb86659fd93;
-    setF64(out, cell, f64(sum >> 16));
+    for (let i = u32At(offsets, cell); i < end; i++)
+      sum += inline.always(hashOfEntry(u32At(genes, i), load<u64>(values + (i << 3))));
+    setF64(out, cell, hashOfSum(sum));
   }
 }

@@ -28,6 +28,10 @@ function storeEight(out: usize, a: v128, b: v128, c: v128, d: v128): void {
 /** Joins `width` planes of `count` bytes into elements. */
 export function unshuffle(planes: Bytes, count: u32, width: u32, out: Bytes): void {
   let i: u32 = 0;
+  for (; width === 2 && i + 16 <= count; i += 16) {
+    v128.store(out + (i << 1), zipLow8(v128.load(planes + i), v128.load(planes + count + i)));
+    v128.store(out + (i << 1), zipHigh8(v128.load(planes + i), v128.load(planes + count + i)), 16);
+  }
   for (; (width === 4 || width === 8) && i + 16 <= count; i += 16) {
     const p0 = v128.load(planes + i);
     const p1 = v128.load(planes + count + i);
@@ -78,6 +82,12 @@ function everyOtherWord(at: usize): v128 {
 /** Splits `count` elements into `width` planes. */
 export function shuffle(elements: Bytes, count: u32, width: u32, planes: Bytes): void {
   let i: u32 = 0;
+  for (const lowBytes = i16x8.splat(255); width === 2 && i + 16 <= count; i += 16) {
+    const a = v128.load(elements + (i << 1));
+    const b = v128.load(elements + (i << 1), 16);
+    v128.store(planes + i, i8x16.narrow_i16x8_u(v128.and(a, lowBytes), v128.and(b, lowBytes)));
+    v128.store(planes + count + i, i8x16.narrow_i16x8_u(i16x8.shr_u(a, 8), i16x8.shr_u(b, 8)));
+  }
   for (; width === 4 && i + 16 <= count; i += 16) {
     const at = elements + (i << 2);
     inline.always(

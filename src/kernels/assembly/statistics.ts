@@ -1,5 +1,5 @@
 // Sums over the entries of CSR rows. A row's sum depends on that row alone, not on its place in memory.
-import { addF64, Bytes, Float64s, f64At, setF64, sumLanes, Uint32s, u32At } from "./access";
+import { addF64, addPair, Bytes, Float64s, f64At, setF64, sumLanes, Uint32s, u32At } from "./access";
 
 /** The largest value if all are whole numbers from 0 to 2^31 − 1, as counts nearly always are; otherwise -1. */
 export function largestCount(values: Float64s, count: u32): i32 {
@@ -99,10 +99,6 @@ export function rowSetSums(
     }
     for (; i < end; i++) addToSets(sums, load<u8>(sets + u32At(genes, i)), f64At(values, i));
   }
-}
-
-function addPair(pair: usize, increments: v128): void {
-  v128.store(pair, f64x2.add(v128.load(pair), increments));
 }
 
 /** `sums` holds an f64 pair for each gene: the sum of its values, and of their squares or else the number of them. */

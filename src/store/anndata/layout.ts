@@ -23,8 +23,11 @@ export interface CellLayout<Layout> extends Pick<FrameLayout<Layout>, "parts"> {
 }
 
 /** What a block adds to each array of X: the values, and of a sparse matrix the genes and the end of each cell. */
-export function matrixParts({ offsets, genes, values }: Rows, entriesBefore: number): Elements[] {
-  return [values, genes, Float64Array.from(offsets.subarray(1), (offset) => entriesBefore + offset)];
+export function matrixParts({ offsets, genes, values, narrow }: Rows, entriesBefore: number): Elements[] {
+  const ends = new Float64Array(offsets.length - 1);
+  for (let row = 0; row < ends.length; row++) ends[row] = entriesBefore + offsets[row + 1];
+  if (!narrow) return [values, genes, ends];
+  return [narrow.counts.subarray(0, values.length), narrow.genes.subarray(0, values.length), ends];
 }
 
 function geneTableColumns({ ids, symbols, featureTypes }: GeneTable, needsIds: boolean): Column[] {

@@ -129,14 +129,26 @@ export async function* readCsr(
   range: Pick<CellRange, "first" | "cellCount">,
   blockSize: number,
   arena: Arena,
+  mayBeNarrow = false,
 ): AsyncGenerator<Rows> {
   const offsets: Float64Array[] = [];
   for (const part of parts) offsets.push(await readNumbers(part.offsets, range.first, range.cellCount + 1));
   const joined = offsets.reduce((sums, own) => sums.map((sum, cell) => sum + own[cell]));
   const readers = parts.map((part, i) => new EntryReader(part, offsets[i]));
+  // After a block that does not fit no other is tried, since a failed try reads its chunks twice.
+  let isNarrow = mayBeNarrow && parts.length === 1;
   try {
     for (const [first, end] of splitCells(joined, blockSize)) {
       const rows = offsets.map((own) => allocateRows(own, first, end, arena));
+      if (isNarrow) {
+        const { length } = rows[0].values;
+        const narrow = { genes: arena.uint16(length), counts: arena.uint16(length) };
+        isNarrow = await readers[0].fillNarrow(offsets[0][first], narrow.genes, narrow.counts);
+        if (isNarrow) {
+          yield { ...rows[0], narrow };
+          continue;
+        }
+      }
       for (const [i, { genes, values }] of rows.entries()) await readers[i].fill(offsets[i][first], genes, values);
       const pieceOf = ({ indices, firstGene, geneCount }: CsrPart, i: number) => {
         // Once they are joined, a stray index would pass for one of the next part.

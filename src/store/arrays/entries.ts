@@ -38,6 +38,11 @@ export class EntryReader {
     await this.#values.fill(start, values);
   }
 
+  /** Likewise, and returns whether they fit. */
+  async fillNarrow(start: number, indices: Uint16Array, values: Uint16Array): Promise<boolean> {
+    return (await this.#values.fillNarrow(start, values)) && this.#indices.fillNarrow(start, indices);
+  }
+
   close(): void {
     this.#indices.close();
     this.#values.close();

@@ -1,5 +1,5 @@
 import { Arena, withArena } from "../../kernels/memory.ts";
-import { byteWidth, convertNumbers } from "../../kernels/numbers.ts";
+import { byteWidth, convertNumbers, narrowNumbers } from "../../kernels/numbers.ts";
 import { CellbrookError, damagedError, dataError, explainSystemError, messageOf } from "../../stream/errors.ts";
 import { joinLists } from "../../stream/lists.ts";
 import { interruptibly } from "../../stream/remote/context.ts";
@@ -125,6 +125,16 @@ export class ArrayReader {
   async fill(start: number, out: Float64Array | Uint32Array): Promise<void> {
     for await (const { chunk, from, length, done } of this.#parts(start, out.length))
       this.convert(chunk, from, out.subarray(done, done + length));
+  }
+
+  /** Likewise, and returns whether all are stored, and fit. If not, `out` is of no use. */
+  async fillNarrow(start: number, out: Uint16Array): Promise<boolean> {
+    for await (const { chunk, from, length, done } of this.#parts(start, out.length)) {
+      if (!("bytes" in chunk)) return false;
+      const source = chunk.bytes.subarray(from * byteWidth(chunk.type));
+      if (!narrowNumbers(source, chunk.type, out.subarray(done, done + length))) return false;
+    }
+    return true;
   }
 
   async numbers(start: number, count: number): Promise<Float64Array> {

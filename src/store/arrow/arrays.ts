@@ -1,6 +1,7 @@
 // Values in Arrow's memory layout, ready to be written.
 
-import { kernels } from "../../kernels/index.ts";
+import { bytesOf } from "../../kernels/memory.ts";
+import { narrowNumbers } from "../../kernels/numbers.ts";
 import type { Rows, WorkBlock } from "../../stream/block.ts";
 import { storeNumbers } from "../arrays/tree-writer.ts";
 import type { MatrixPlan } from "../output/sizes.ts";
@@ -80,8 +81,8 @@ export function countArrays(
 ): ArrayData[] {
   const { arena, offsets, genes, values } = block;
   const { length } = values;
-  const storedGenes = hasShortIndices(block.geneCount) ? arena.bytes(2 * length) : genes;
-  if (storedGenes !== genes) kernels.indexToUint16(genes, length, storedGenes as Uint8Array);
+  const storedGenes = hasShortIndices(block.geneCount) ? arena.uint16(length) : genes;
+  if (storedGenes instanceof Uint16Array) narrowNumbers(bytesOf(genes), "uint32", storedGenes);
   const storedValues = valueType === "float64" ? values : storeNumbers(arena.bytes(4 * length), valueType, values);
   return [storedGenes, storedValues].map((stored) => listArray(offsets, plainArray(length, stored)));
 }

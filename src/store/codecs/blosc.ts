@@ -16,7 +16,7 @@ const BIT_SHUFFLED = 0x04;
 const NOT_SPLIT = 0x10;
 const [BLOSC_LZ, LZ4, SNAPPY, ZLIB, ZSTD] = [0, 1, 2, 3, 4];
 /** Readers split a block into byte planes only if it has this many elements. */
-const FEWEST_TO_SPLIT = 128;
+export const FEWEST_TO_SPLIT = 128;
 /** LZ4 looks back no further than this. */
 const PLANE_BYTES = 65_536;
 
@@ -26,9 +26,17 @@ function elementsPerBlock(count: number): number {
   return count;
 }
 
-/** Returns the frame's length and a buffer that holds it, with room for a checksum. */
-export function encodeBlosc(elements: Uint8Array, width: number, arena: Arena): { frame: Uint8Array; length: number } {
-  const count = elements.length / width;
+/**
+ * Returns the frame's length and a buffer that holds it, with room for a checksum. Elements that are enough to split may
+ * be given by only their lower `heldWidth` bytes, if the others are zero.
+ */
+export function encodeBlosc(
+  elements: Uint8Array,
+  width: number,
+  arena: Arena,
+  heldWidth = width,
+): { frame: Uint8Array; length: number } {
+  const count = elements.length / heldWidth;
   const perBlock = elementsPerBlock(count);
   const blocks = count / perBlock;
   const frame = arena.bytes(Math.ceil(1.01 * count * width) + 64 * (blocks + 1) * width + CHECKSUM_BYTES);
@@ -40,10 +48,11 @@ export function encodeBlosc(elements: Uint8Array, width: number, arena: Arena): 
     length += elements.length;
   } else {
     const planes = arena.bytes(perBlock * width);
+    Buffer.from(planes.buffer, planes.byteOffset, planes.length).fill(0, perBlock * heldWidth);
     length += 4 * blocks;
     for (let block = 0; block < blocks; block++) {
       view.setUint32(HEADER_BYTES + 4 * block, length, true);
-      kernels.shuffle(elements.subarray(block * perBlock * width), perBlock, width, planes);
+      kernels.shuffle(elements.subarray(block * perBlock * heldWidth), perBlock, heldWidth, planes);
       length += kernels.bloscEncodeBlock(planes, perBlock, width, frame.subarray(length));
     }
   }

@@ -29,7 +29,10 @@ interface CachedRowsLocator extends Locator {
 }
 
 defineReaders({
-  rows: { "cached-rows": ({ path }: CachedRowsLocator, range, _, arena) => readCache(path, range, arena) },
+  rows: {
+    "cached-rows": ({ path }: CachedRowsLocator, range, _, arena, mayBeNarrow) =>
+      readCache(path, range, arena, mayBeNarrow),
+  },
 });
 
 const LABEL = "The blocks";

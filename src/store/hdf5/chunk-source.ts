@@ -12,12 +12,14 @@ import { RawFile } from "./raw-file.ts";
 import { HEAP_REFERENCE_BYTES, type Storage, type StoredChunk } from "./raw-layout.ts";
 import type { Hdf5Array } from "./tree.ts";
 
-/** Gene indices are often 64-bit; where their upper half is zero, only the lower half is put together. */
+/** Genes and counts are stored in 32 or 64 bits. Where their upper planes are zero, only the lower ones are put together. */
 function unshuffle(planes: Uint8Array, element: Element, arena: Arena): [Uint8Array, Element] {
   const count = planes.length / storedSize(element);
-  const isNarrow =
-    !element.field && element.type.endsWith("int64") && kernels.isAllZero(planes.subarray(4 * count), 4 * count);
-  const decoded: Element = isNarrow ? { type: "uint32", size: 4 } : element;
+  const isZeroFrom = (plane: number, end: number) =>
+    kernels.isAllZero(planes.subarray(plane * count), (end - plane) * count);
+  let decoded = element;
+  if (!element.field && element.type.endsWith("int64") && isZeroFrom(4, 8)) decoded = { type: "uint32", size: 4 };
+  if (!element.field && decoded.type.endsWith("int32") && isZeroFrom(2, 4)) decoded = { type: "uint16", size: 2 };
   const bytes = arena.bytes(count * storedSize(decoded));
   kernels.unshuffle(planes, count, storedSize(decoded), bytes);
   return [bytes, decoded];

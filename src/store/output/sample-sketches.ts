@@ -29,9 +29,10 @@ function sketchOf(sketches: SampleSketches, sample: string): SampleSketch {
 
 /** A cell's hash is of its genes and values, and not of its name. */
 export function addToSketches(sketches: SampleSketches, block: WorkBlock): void {
-  const { offsets, cellCount, genes, values } = block;
+  const { offsets, cellCount, genes, values, narrow } = block;
   const hashes = block.arena.float64(cellCount);
-  kernels.hashRows(offsets, cellCount, genes, values, hashes);
+  if (narrow) kernels.hashNarrowRows(offsets, cellCount, narrow.genes, narrow.counts, hashes);
+  else kernels.hashRows(offsets, cellCount, genes, values, hashes);
   for (const [cell, sample] of (block.columns.get("sample") ?? []).entries()) {
     const sketch = sketchOf(sketches, String(sample ?? ""));
     sketch.cells++;

@@ -49,6 +49,7 @@ const NO_VALUES: ValueSummary = { largest: 0, isWhole: true, fitsFloat32: true }
 
 const rangeSizes = defineCollector<SizingSettings, Sizes>({
   name: "rangeSizes",
+  takesNarrow: "counts",
   needs: ({ isForGrowth }) => [CELL_NAME, ...(isForGrowth ? ["sample"] : [])],
   ignoresValues: ({ hasValues }) => !hasValues,
   start({ isForGrowth }) {

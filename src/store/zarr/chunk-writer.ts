@@ -2,11 +2,12 @@
 // alone, and hands the ragged ends to the one writer that joins them.
 
 import { join } from "node:path";
-import { type Arena, copyInto, withArena } from "../../kernels/memory.ts";
+import { type Arena, bytesOf, copyInto, withArena } from "../../kernels/memory.ts";
+import { convertNumbers } from "../../kernels/numbers.ts";
 import { writeWhole } from "../../stream/files.ts";
 import type { Elements, StoredType } from "../arrays/tree-writer.ts";
 import { elementWidth, storeNumbers } from "../arrays/tree-writer.ts";
-import { encodeBlosc } from "../codecs/blosc.ts";
+import { encodeBlosc, FEWEST_TO_SPLIT } from "../codecs/blosc.ts";
 import { appendChecksum } from "../codecs/crc32c.ts";
 import { StringEncoder } from "../codecs/strings.ts";
 import { type ChunkKeys, chunkName } from "./format.ts";
@@ -22,11 +23,11 @@ export interface ArrayLayout {
   readonly dimensions: number;
 }
 
-/** Part of a chunk, in the type in which it is held. */
+/** Part of a chunk, as its stored bytes or as narrow numbers. */
 export interface Piece {
   readonly start: number;
   readonly count: number;
-  readonly elements: Uint8Array;
+  readonly elements: Uint8Array | Uint16Array;
 }
 
 export function keyOfChunk({ path, keys, dimensions }: ArrayLayout, index: number): string {
@@ -39,9 +40,10 @@ export type ChunkSink = (layout: ArrayLayout, index: number, bytes: Uint8Array) 
 const stageChunk: ChunkSink = (layout, index, bytes) =>
   writeWhole(join(layout.staging, keyOfChunk(layout, index)), bytes);
 
-/** The bytes must lie in kernel memory. */
-function encodeChunk({ type }: ArrayLayout, bytes: Uint8Array, arena: Arena): Uint8Array {
-  const { frame, length } = encodeBlosc(bytes, elementWidth(type), arena);
+/** The elements must lie in kernel memory. */
+function encodeChunk({ type }: ArrayLayout, held: Uint8Array | Uint16Array, arena: Arena): Uint8Array {
+  const width = elementWidth(type);
+  const { frame, length } = encodeBlosc(bytesOf(held), width, arena, held instanceof Uint16Array ? 2 : width);
   return appendChecksum(frame, length);
 }
 
@@ -57,12 +59,17 @@ export class ChunkWriter {
   /** The buffer holds the elements from `#start` up to `#position`, numbers at their places in the chunk. */
   #start: number;
   #position: number;
+  /** Holds them in the buffer's place, for as long as all of a chunk of int32 has come in 16 bits. */
+  #narrow?: Uint16Array;
+  readonly #narrowRoom?: Uint16Array;
 
   constructor(layout: ArrayLayout, arena: Arena, position = 0, sink = stageChunk) {
     this.#sink = sink;
     this.#layout = layout;
     this.#width = elementWidth(layout.type);
     this.#buffer = layout.type === "string" ? new StringEncoder() : arena.bytes(layout.chunkLength * this.#width);
+    if (layout.type === "int32" && layout.chunkLength >= FEWEST_TO_SPLIT)
+      this.#narrowRoom = arena.uint16(layout.chunkLength);
     this.#start = this.#position = position;
   }
 
@@ -75,26 +82,42 @@ export class ChunkWriter {
     for (let done = 0; done < values.length; ) {
       const count = Math.min(values.length - done, chunkLength - (this.#position % chunkLength));
       if (type === "string") (this.#buffer as StringEncoder).add(values.slice(done, done + count) as string[]);
-      else
-        storeNumbers(
-          (this.#buffer as Uint8Array).subarray(this.#offset),
-          type,
-          (values as Float64Array).subarray(done, done + count),
-        );
+      else this.#addNumbers(type, (values as Float64Array | Uint16Array).subarray(done, done + count));
       this.#advance(count);
       done += count;
     }
   }
 
+  #addNumbers(type: Exclude<StoredType, "string">, values: Float64Array | Uint16Array): void {
+    if (!(values instanceof Uint16Array)) this.#widen();
+    else if (this.#start === this.#position) this.#narrow = this.#narrowRoom;
+    if (this.#narrow) copyInto(this.#narrow.subarray(this.#offset / 4), values);
+    else storeNumbers((this.#buffer as Uint8Array).subarray(this.#offset), type, values);
+  }
+
+  #widen(): void {
+    if (!this.#narrow) return;
+    const [from, { buffer, byteOffset }] = [this.#start % this.#layout.chunkLength, this.#buffer as Uint8Array];
+    const wide = new Uint32Array(buffer, byteOffset + 4 * from, this.#position - this.#start);
+    convertNumbers(bytesOf(this.#narrow.subarray(from)), "uint16", wide);
+    this.#narrow = undefined;
+  }
+
   /** Takes another writer's ragged end. They must come in order. */
   place({ start, count, elements }: Piece): void {
     if (start !== this.#position) this.#restartAt(start);
+    if (elements instanceof Uint16Array) {
+      this.append(elements);
+      return;
+    }
+    this.#widen();
     if (this.#buffer instanceof StringEncoder) this.#buffer.addRun(elements);
     else copyInto(this.#buffer.subarray(this.#offset), elements);
     this.#advance(count);
   }
 
   #restartAt(position: number): void {
+    this.#narrow = undefined;
     this.#start = this.#position = position;
     if (this.#buffer instanceof StringEncoder) this.#buffer.clear();
   }
@@ -112,7 +135,7 @@ export class ChunkWriter {
     const index = this.#start / layout.chunkLength;
     withArena((arena) => {
       const bytes = buffer instanceof StringEncoder ? arena.copyBytes(buffer.chunk(layout.chunkLength)) : buffer;
-      this.#sink(layout, index, encodeChunk(layout, bytes, arena));
+      this.#sink(layout, index, encodeChunk(layout, this.#narrow ?? bytes, arena));
     });
     this.written.push(keyOfChunk(layout, index));
     this.#restartAt(this.#position);
@@ -121,9 +144,12 @@ export class ChunkWriter {
   /** Makes a piece of what is in the buffer. */
   handOn(): void {
     const [start, count, buffer] = [this.#start, this.#position - this.#start, this.#buffer];
-    const from = (start % this.#layout.chunkLength) * this.#width;
-    const held = buffer instanceof StringEncoder ? buffer.run() : buffer.subarray(from, from + count * this.#width);
-    if (count > 0) this.pieces.push({ start, count, elements: copyInto(new Uint8Array(held.length), held) });
+    const [from, width] = [start % this.#layout.chunkLength, this.#width];
+    const held =
+      this.#narrow?.subarray(from, from + count) ??
+      (buffer instanceof StringEncoder ? buffer.run() : buffer.subarray(from * width, (from + count) * width));
+    const elements = this.#narrow ? new Uint16Array(count) : new Uint8Array(held.length);
+    if (count > 0) this.pieces.push({ start, count, elements: copyInto(elements, held) });
     this.#restartAt(this.#position);
   }
 
@@ -133,6 +159,7 @@ export class ChunkWriter {
       throw new Error(`The parts of ${this.#layout.path} do not join up.`);
     }
     if (this.#start === this.#position) return;
+    this.#widen();
     if (this.#buffer instanceof Uint8Array) this.#buffer.fill(0, this.#offset);
     else this.#buffer.addEmpty(this.#layout.chunkLength - this.#offset);
     this.#write();

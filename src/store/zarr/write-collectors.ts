@@ -48,6 +48,7 @@ function startMatrix({ arrays, start }: MatrixSettings, arena: Arena) {
 
 export const writeMatrix = defineCollector<MatrixSettings, Written>({
   name: "writeMatrix",
+  takesNarrow: "counts",
   writesFiles: true,
   cellsPerTask: matrixCellsPerTask,
   start: startMatrix,

@@ -44,7 +44,7 @@ export function geneMapper(arena: Arena, map: Int32Array, geneCount: number): (b
     if (restoreOrder || geneCount > MOST_NARROW_GENES) widen(block);
     const { offsets, cellCount, narrow } = block;
     if (!changesNothing && narrow)
-      kernels.mapNarrowGenes(offsets, cellCount, narrow.genes, narrow.counts, narrowTargets());
+      kernels.mapNarrowGenes(offsets, cellCount, narrow.genes, narrow.counts, narrowTargets(), block.arena.bytes(Math.ceil(block.genes.length / 8)));
     else if (!changesNothing) kernels.mapGenes(offsets, cellCount, block.genes, block.values, targets());
     trimEntries(block);
     restoreOrder?.(block);

@@ -19,8 +19,8 @@ const IS_COPY: u32 = 0x4000;
 const IS_END: u32 = 0x2000;
 const LITERAL_MEANINGS = memory.data(4 * 288, 16);
 const DISTANCE_MEANINGS = memory.data(4 * 32, 16);
-/** For each distance below 16, the order that repeats so many bytes. */
-const REPEATS = memory.data(16 * 16, 16);
+/** For each distance up to 16, the order that repeats so many bytes for 32. */
+const REPEATS = memory.data(17 * 32, 16);
 
 /** The place in the input, in bits. */
 let position: u64 = 0;
@@ -38,7 +38,7 @@ function fillMeanings(): void {
     store<u32>(DISTANCE_MEANINGS + 4 * i, (distance << 16) | IS_COPY | extra);
     distance += 1 << extra;
   }
-  for (let i: u32 = 16; i < 256; i++) store<u8>(REPEATS + i, (i & 15) % (i >> 4));
+  for (let i: u32 = 32; i < 17 * 32; i++) store<u8>(REPEATS + i, (i & 31) % (i >> 5));
 }
 
 function peek(): u64 {
@@ -94,7 +94,7 @@ function withExtraBits(entry: u32, bits: u64): u32 {
   return (entry >> 16) + ((<u32>bits & ((1 << (entry & 31)) - 1)) >> ((entry >> 8) & 15));
 }
 
-/** May write 31 bytes too many. */
+/** May write 63 bytes too many. */
 function copyBack(out: usize, end: usize, distance: u32): void {
   let at = out;
   if (distance >= 16) {
@@ -107,12 +107,14 @@ function copyBack(out: usize, end: usize, distance: u32): void {
     do {
       v128.store(at, repeated);
       v128.store(at, repeated, 16);
-      at += 32;
+      v128.store(at, repeated, 32);
+      v128.store(at, repeated, 48);
+      at += 64;
     } while (at < end);
   } else {
-    const repeated = i8x16.swizzle(v128.load(at - distance), v128.load(REPEATS + (distance << 4)));
+    const repeated = i8x16.swizzle(v128.load(at - distance), v128.load(REPEATS + (distance << 5)));
     // The largest multiple of the distance up to 15.
-    const step = 15 - <u32>load<u8>(REPEATS + (distance << 4), 15);
+    const step = 15 - <u32>load<u8>(REPEATS + (distance << 5), 15);
     do {
       v128.store(at, repeated);
       at += step;
@@ -120,46 +122,59 @@ function copyBack(out: usize, end: usize, distance: u32): void {
   }
 }
 
+/** The same for 32 bytes, without a branch, since the distances of short copies follow no pattern. */
+function copyThirtyTwo(out: usize, distance: u32): void {
+  const orders = min<u32>(distance, 16) << 5;
+  const from = out - distance;
+  v128.store(out, i8x16.swizzle(v128.load(from), v128.load(orders, REPEATS)));
+  v128.store(out, i8x16.swizzle(v128.load(from + ((orders >> 5) & 16)), v128.load(orders + 16, REPEATS)), 16);
+}
+
 /** Returns where the output goes on, or 0 for malformed input. */
 function decodeSymbols(end: usize, start: usize, from: usize, outEnd: usize): usize {
   let at = <usize>(position >> 3) + 1;
+  // Only its lowest 6 bits count, so that a whole entry can be taken off it.
   let held: u32 = 8 - (<u32>position & 7);
-  let bits = <u64>load<u8>(at - 1) >> (position & 7);
+  let bits = peek();
+  let entry = lookUp(LITERAL_CODE, LITERAL_BITS, bits);
   let out = from;
   while (at <= end + 8 && out <= outEnd) {
-    // At least 56 bits, which is enough for five short literals or one copy.
+    // All 64 bits are right after this, which is enough for four short literals or one copy, and for the next entry.
     bits |= load<u64>(at) << held;
-    at += (63 - held) >> 3;
+    at += (~held & 63) >> 3;
     held |= 56;
-    let entry = lookUp(LITERAL_CODE, LITERAL_BITS, bits);
     if (entry & IS_LITERAL) {
-      do {
+      // A fixed number of them, since a loop on the bits that are left would end unforeseeably.
+      for (let left = 4; left > 0 && (entry & IS_LITERAL) !== 0; left--) {
         store<u8>(out++, entry >> 16);
         bits >>= entry;
-        held -= entry & 63;
+        held -= entry;
         entry = lookUp(LITERAL_CODE, LITERAL_BITS, bits);
-      } while ((entry & IS_LITERAL) !== 0 && held >= LITERAL_BITS);
+      }
       continue;
     }
     if (entry === 0) entry = lookUpLong(LITERAL_CODE, LITERAL_MEANINGS, bits);
     const length = inline.always(withExtraBits(entry, bits));
     bits >>= entry;
-    held -= entry & 63;
+    held -= entry;
     if (!(entry & IS_COPY)) {
       if (!(entry & IS_LITERAL)) {
-        position = ((<u64>at) << 3) - held;
+        position = ((<u64>at) << 3) - (held & 63);
         return entry & IS_END ? out : 0;
       }
       store<u8>(out++, length);
+      entry = lookUp(LITERAL_CODE, LITERAL_BITS, bits);
       continue;
     }
     entry = lookUp(DISTANCE_CODE, DISTANCE_BITS, bits);
     if (entry === 0) entry = lookUpLong(DISTANCE_CODE, DISTANCE_MEANINGS, bits);
     const distance = inline.always(withExtraBits(entry, bits));
     bits >>= entry;
-    held -= entry & 63;
+    held -= entry;
+    entry = lookUp(LITERAL_CODE, LITERAL_BITS, bits);
     if (distance - 1 >= out - start || length > outEnd - out) return 0;
-    inline.always(copyBack(out, out + length, distance));
+    if (length <= 32) inline.always(copyThirtyTwo(out, distance));
+    else inline.always(copyBack(out, out + length, distance));
     out += length;
   }
   return 0;

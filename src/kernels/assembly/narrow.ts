@@ -13,7 +13,7 @@ import {
   Uint32s,
   u32At,
 } from "./access";
-import { hashOfEntry, hashOfSum } from "./row-hash";
+import { HASH_FACTOR, hashOfEntry, hashOfSum } from "./row-hash";
 
 function u16At(array: usize, index: u32): u32 {
   return load<u16>(array + (index << 1));
@@ -119,21 +119,17 @@ export function addNarrowGeneSums(
     const end = u32At(offsets, cell + 1);
     let i = u32At(offsets, cell);
     while (i < end) {
-      for (; i + 4 <= end && (load<u64>(counts + (i << 1)) & UNCOMMON_BITS) === 0; i += 4) {
-        const geneAt = genes + (i << 1);
-        const countAt = counts + (i << 1);
-        const a = sums + ((<u32>load<u16>(geneAt)) << 4);
-        const b = sums + ((<u32>load<u16>(geneAt, 2)) << 4);
-        const c = sums + ((<u32>load<u16>(geneAt, 4)) << 4);
-        const d = sums + ((<u32>load<u16>(geneAt, 6)) << 4);
-        const first = v128.load((<u32>load<u16>(countAt)) << 4, PAIRS);
-        const second = v128.load((<u32>load<u16>(countAt, 2)) << 4, PAIRS);
-        const third = v128.load((<u32>load<u16>(countAt, 4)) << 4, PAIRS);
-        const fourth = v128.load((<u32>load<u16>(countAt, 6)) << 4, PAIRS);
-        addPair(a, first);
-        addPair(b, second);
-        addPair(c, third);
-        addPair(d, fourth);
+      // Loaded a turn ahead, since some processors make every load wait for the addresses of earlier stores.
+      let next = load<u64>(genes + (i << 1));
+      for (; i + 4 <= end; i += 4) {
+        const four = load<u64>(counts + (i << 1));
+        if (four & UNCOMMON_BITS) break;
+        const own = next;
+        next = load<u64>(genes + (i << 1), 8);
+        addPair(sums + ((<u32>own & 0xffff) << 4), v128.load((<u32>four << 4) & 0x3f0, PAIRS));
+        addPair(sums + ((<u32>own >> 16) << 4), v128.load(<u32>four >> 12, PAIRS));
+        addPair(sums + (<u32>(own >> 28) & 0xffff0), v128.load(<u32>(four >> 28) & 0x3f0, PAIRS));
+        addPair(sums + (<u32>(own >> 48) << 4), v128.load(<u32>(four >> 44), PAIRS));
       }
       for (const stop = min(i + 4, end); i < stop; i++)
         addPair(sums + (u16At(genes, i) << 4), pairOf(<f64>u16At(counts, i) * factor, withSquares));
@@ -163,35 +159,49 @@ function lookUpEight(map: usize, at: usize): v128 {
   return v128.shuffle<u64>(front, back, 0, 2);
 }
 
-/** In place: renumbers genes by `map`, and drops those that map to 65,535. */
-export function mapNarrowGenes(offsets: Uint32s, cells: u32, genes: Uint16s, counts: Uint16s, map: Uint16s): void {
+/** The number of bits that are set from `start` up to `end`. */
+function bitsBetween(bits: usize, start: u32, end: u32): u32 {
+  let count = -popcnt(load<u64>(bits + ((start >> 6) << 3)) & (((<u64>1) << start) - 1));
+  for (let word = start >> 6; word < end >> 6; word++) count += popcnt(load<u64>(bits + (word << 3)));
+  return <u32>(count + popcnt(load<u64>(bits + ((end >> 6) << 3)) & (((<u64>1) << end) - 1)));
+}
+
+/** In place: renumbers genes by `map`, and drops those that map to 65,535. `isKept` has a bit for each entry, for work. */
+export function mapNarrowGenes(
+  offsets: Uint32s,
+  cells: u32,
+  genes: Uint16s,
+  counts: Uint16s,
+  map: Uint16s,
+  isKept: Bytes,
+): void {
   if (load<u16>(FRONT_ORDERS, 16) === 0) fillOrders();
   const count = u32At(offsets, cells);
-  const none = i16x8.splat(-1);
   v128.store(genes + (count << 1), i16x8.splat(0));
-  let dropped = i16x8.splat(0);
-  for (let at = genes, end = genes + (count << 1); at < end; at += 16) {
-    const targets = inline.always(lookUpEight(map, at));
-    v128.store(at, targets);
-    dropped = i16x8.max_u(dropped, targets);
+  for (let i: u32 = 0; i < count; i += 8) {
+    const targets = inline.always(lookUpEight(map, genes + (i << 1)));
+    v128.store(genes + (i << 1), targets);
+    store<u8>(isKept + (i >> 3), ~i16x8.bitmask(i16x8.eq(targets, i16x8.splat(-1))));
   }
-  if (!v128.any_true(i16x8.eq(dropped, none))) return;
-  let i: u32 = 0;
-  let kept: u32 = 0;
-  let choice: u32 = 0;
-  for (let cell: u32 = 1; cell <= cells; cell++) {
+  for (let cell: u32 = 1, start: u32 = 0; cell <= cells; cell++) {
     const end = u32At(offsets, cell);
-    for (; i < end; i += 8) {
+    setU32(offsets, cell, u32At(offsets, cell - 1) + bitsBetween(isKept, start, end));
+    start = end;
+  }
+  for (let first: u32 = 0, kept: u32 = 0; first < count; first += 64) {
+    let bits = load<u64>(isKept + (first >> 3));
+    if (kept === first && ~bits === 0) {
+      kept += 64;
+      continue;
+    }
+    for (let i = first, end = min(first + 64, count); i < end; i += 8, bits >>= 8) {
+      const order = v128.load((<u32>bits & 255) << 4, FRONT_ORDERS);
       const targets = eightAt(genes, i);
       const own = eightAt(counts, i);
-      choice = i16x8.bitmask(i16x8.eq(targets, none)) ^ 255;
-      const order = v128.load(choice << 4, FRONT_ORDERS);
       v128.store(genes + (kept << 1), i8x16.swizzle(targets, order));
       v128.store(counts + (kept << 1), i8x16.swizzle(own, order));
-      kept += popcnt(choice);
+      kept += popcnt(<u32>bits & 255);
     }
-    // The last eight may reach into later rows.
-    setU32(offsets, cell, kept - popcnt(choice >> (8 - (i - end))));
   }
 }
 
@@ -210,18 +220,28 @@ export function keepNarrowRows(offsets: Uint32s, genes: Uint16s, counts: Uint16s
   setU32(offsets, rowCount, kept);
 }
 
-function hashAt(genes: usize, counts: usize, i: u32): u64 {
-  return inline.always(hashOfEntry(u16At(genes, i), reinterpret<u64>(<f64>(<i32>u16At(counts, i)))));
+/** The sum of `hashOfEntry` over four entries, in two lanes. */
+function hashFour(genes: usize, counts: usize): v128 {
+  // As an f64, a count above zero has this upper half, and a lower half of zero.
+  const upper = i32x4.add(i32x4.shr_u(f32x4.convert_i32x4_s(v128.load16x4_u(counts)), 3), i32x4.splat(0x38000000));
+  const lower = v128.xor(upper, v128.load16x4_u(genes));
+  const lowFactor = i32x4.splat(<i32>HASH_FACTOR);
+  const crossed = i32x4.add(i32x4.mul(lower, i32x4.splat(<i32>(HASH_FACTOR >> 32))), i32x4.mul(upper, lowFactor));
+  const zero = i32x4.splat(0);
+  const a = i64x2.add(i64x2.extmul_low_i32x4_u(lower, lowFactor), v128.shuffle<u32>(zero, crossed, 0, 4, 1, 5));
+  const b = i64x2.add(i64x2.extmul_high_i32x4_u(lower, lowFactor), v128.shuffle<u32>(zero, crossed, 2, 6, 3, 7));
+  return i64x2.add(v128.xor(a, i64x2.shr_u(a, 29)), v128.xor(b, i64x2.shr_u(b, 29)));
 }
 
+/** No count may be zero. */
 export function hashNarrowRows(offsets: Uint32s, cells: u32, genes: Uint16s, counts: Uint16s, out: Float64s): void {
   for (let cell: u32 = 0; cell < cells; cell++) {
-    let sum: u64 = 0;
+    let sums = i64x2.splat(0);
     const end = u32At(offsets, cell + 1);
     let i = u32At(offsets, cell);
-    for (; i + 2 <= end; i += 2)
-      sum += inline.always(hashAt(genes, counts, i)) + inline.always(hashAt(genes, counts, i + 1));
-    if (i < end) sum += hashAt(genes, counts, i);
+    for (; i + 4 <= end; i += 4) sums = i64x2.add(sums, inline.always(hashFour(genes + (i << 1), counts + (i << 1))));
+    let sum = <u64>(i64x2.extract_lane(sums, 0) + i64x2.extract_lane(sums, 1));
+    for (; i < end; i++) sum += hashOfEntry(u16At(genes, i), reinterpret<u64>(<f64>u16At(counts, i)));
     setF64(out, cell, hashOfSum(sum));
   }
 }

@@ -1,9 +1,11 @@
 // The hash of a row, by which a store knows its samples again. Stores hold it, so it must not change.
 
+export const HASH_FACTOR: u64 = 0x9e3779b97f4a7c15;
+
 /** `valueBits` are those of an f64. */
 export function hashOfEntry(gene: u32, valueBits: u64): u64 {
   let bits = valueBits + u64(gene);
-  bits = (bits ^ (bits >> 32)) * 0x9e3779b97f4a7c15;
+  bits = (bits ^ (bits >> 32)) * HASH_FACTOR;
   return bits ^ (bits >> 29);
 }
 

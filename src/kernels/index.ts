@@ -10,10 +10,15 @@ function instantiate(): Kernels {
   // The same path from src/ (in tests) and from dist/.
   const binary = readFileSync(new URL("../../dist/kernels/kernels.wasm", import.meta.url));
   const { exports } = new WebAssembly.Instance(new WebAssembly.Module(binary), { env: { memory } });
-  const toWasm = (argument: Argument) => (typeof argument === "object" ? addressOf(argument) : argument);
   const wrapped = Object.entries(exports).map(([name, kernel]) => [
     name,
-    (...args: Argument[]) => kernel(...args.map(toWasm)),
+    (...args: Argument[]) => {
+      for (let i = 0; i < args.length; i++) {
+        const argument = args[i];
+        if (typeof argument === "object") args[i] = addressOf(argument);
+      }
+      return kernel(...(args as number[]));
+    },
   ]);
   return Object.fromEntries(wrapped) as Kernels;
 }

@@ -16,23 +16,30 @@ interface Span {
 
 /** Ordered by address. */
 const freeSpans: Span[] = [{ start: HEAP_START, size: 2 ** 32 - HEAP_START }];
-const buffers = new WeakSet<ArrayBufferLike>([memory.buffer]);
+/** Asking the memory for it is slow, and gives a new one whenever any shared memory of this thread has grown. */
+let { buffer } = memory;
+let bufferBytes = buffer.byteLength;
+const buffers = new WeakSet<ArrayBufferLike>([buffer]);
 
 function allocate(bytes: number): Span {
   const size = (Math.ceil(bytes / ALIGNMENT) + 1) * ALIGNMENT;
   const gap = freeSpans.find((span) => span.size > size);
   if (!gap) throw new RangeError(`Cannot allocate ${bytes} bytes of kernel memory.`);
-  const shortfall = gap.start + size - memory.buffer.byteLength;
-  if (shortfall > 0) memory.grow(Math.ceil(shortfall / PAGE_BYTES));
-  // The buffer is also replaced when any other shared memory of this thread grows, such as another library's.
-  buffers.add(memory.buffer);
+  const shortfall = gap.start + size - bufferBytes;
+  if (shortfall > 0) {
+    memory.grow(Math.ceil(shortfall / PAGE_BYTES));
+    buffer = memory.buffer;
+    bufferBytes = buffer.byteLength;
+    buffers.add(buffer);
+  }
   gap.start += size;
   gap.size -= size;
   return { start: gap.start - size, size };
 }
 
 function free({ start, size }: Span): void {
-  const index = freeSpans.findIndex((span) => span.start > start);
+  let index = 0;
+  while (freeSpans[index].start <= start) index++;
   const next = freeSpans[index];
   if (start + size === next.start) {
     next.start = start;
@@ -62,27 +69,27 @@ export class Arena {
 
   bytes(length: number): Uint8Array {
     const start = this.#take(length);
-    return new Uint8Array(memory.buffer, start, length);
+    return new Uint8Array(buffer, start, length);
   }
 
   uint16(length: number): Uint16Array {
     const start = this.#take(2 * length);
-    return new Uint16Array(memory.buffer, start, length);
+    return new Uint16Array(buffer, start, length);
   }
 
   uint32(length: number): Uint32Array {
     const start = this.#take(4 * length);
-    return new Uint32Array(memory.buffer, start, length);
+    return new Uint32Array(buffer, start, length);
   }
 
   float32(length: number): Float32Array {
     const start = this.#take(4 * length);
-    return new Float32Array(memory.buffer, start, length);
+    return new Float32Array(buffer, start, length);
   }
 
   float64(length: number): Float64Array {
     const start = this.#take(8 * length);
-    return new Float64Array(memory.buffer, start, length);
+    return new Float64Array(buffer, start, length);
   }
 
   zeros(length: number): Float64Array {

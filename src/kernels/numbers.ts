@@ -20,8 +20,10 @@ export function isNumberType(name: string): name is NumberType {
   return (NUMBER_TYPES as readonly string[]).includes(name);
 }
 
+const BYTE_WIDTHS = Object.fromEntries(NUMBER_TYPES.map((type) => [type, Number(type.replace(/\D+/, "")) / 8]));
+
 export function byteWidth(type: NumberType): number {
-  return Number(type.replace(/\D+/, "")) / 8;
+  return BYTE_WIDTHS[type];
 }
 
 /** Fills `out` from little-endian numbers. As indices (uint32), values that are no index come out at 2^31 or above. */

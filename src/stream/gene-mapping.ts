@@ -1,5 +1,5 @@
 import { kernels } from "../kernels/index.ts";
-import { type Arena, copyInto } from "../kernels/memory.ts";
+import type { Arena } from "../kernels/memory.ts";
 import { gatherRows, MOST_NARROW_GENES, type Rows, trimEntries, type WorkBlock, widen } from "./block.ts";
 import type { AnyModel } from "./contracts.ts";
 import { geneFactorMapper } from "./dense-terms.ts";
@@ -9,11 +9,11 @@ import { transformOf } from "./registry.ts";
 
 /** Returns a function that sorts rows by gene, adds up repeats, drops zeros, and counts the repeats. */
 export function canonicalizer(arena: Arena, geneCount: number): (rows: Rows) => number {
-  const sums = arena.zeros(geneCount);
-  const seen = arena.zeros(Math.ceil(geneCount / 64));
+  const sums = once(() => arena.zeros(geneCount));
+  const seen = once(() => arena.zeros(Math.ceil(geneCount / 64)));
   return (rows) => {
     const { offsets, genes, values } = rows;
-    const repeats = kernels.canonicalizeRows(offsets, offsets.length - 1, genes, values, geneCount, sums, seen);
+    const repeats = kernels.canonicalizeRows(offsets, offsets.length - 1, genes, values, geneCount, sums(), seen());
     trimEntries(rows);
     return repeats;
   };
@@ -30,11 +30,17 @@ function keepsOrder(map: Int32Array): boolean {
   return true;
 }
 
+function narrowed(map: Int32Array, arena: Arena): Uint16Array {
+  const targets = arena.uint16(map.length);
+  for (let gene = 0; gene < map.length; gene++) targets[gene] = map[gene];
+  return targets;
+}
+
 /** Returns a function that moves gene g of each block to map[g] among `geneCount` genes, or drops it for -1. */
 export function geneMapper(arena: Arena, map: Int32Array, geneCount: number): (block: WorkBlock) => void {
   const changesNothing = isIdentity(map);
   const targets = once(() => arena.copyUint32(map));
-  const narrowTargets = once(() => copyInto(arena.uint16(map.length), new Uint16Array(map)));
+  const narrowTargets = once(() => narrowed(map, arena));
   const sources = once(() => invertMap(map, geneCount));
   const restoreOrder = keepsOrder(map) ? undefined : canonicalizer(arena, geneCount);
   const mapTerm = geneFactorMapper((vector) => gatherRows(vector, 1, sources()));
@@ -43,9 +49,10 @@ export function geneMapper(arena: Arena, map: Int32Array, geneCount: number): (b
   return (block) => {
     if (restoreOrder || geneCount > MOST_NARROW_GENES) widen(block);
     const { offsets, cellCount, narrow } = block;
-    if (!changesNothing && narrow)
-      kernels.mapNarrowGenes(offsets, cellCount, narrow.genes, narrow.counts, narrowTargets(), block.arena.bytes(Math.ceil(block.genes.length / 8)));
-    else if (!changesNothing) kernels.mapGenes(offsets, cellCount, block.genes, block.values, targets());
+    if (!changesNothing && narrow) {
+      const bits = block.arena.bytes(Math.ceil(block.genes.length / 8));
+      kernels.mapNarrowGenes(offsets, cellCount, narrow.genes, narrow.counts, narrowTargets(), bits);
+    } else if (!changesNothing) kernels.mapGenes(offsets, cellCount, block.genes, block.values, targets());
     trimEntries(block);
     restoreOrder?.(block);
     block.geneCount = geneCount;

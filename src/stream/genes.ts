@@ -61,7 +61,7 @@ export function withoutVersion(id: string): string {
 export function positionsWhere(length: number, test: (position: number) => boolean): Uint32Array {
   const positions: number[] = [];
   for (let position = 0; position < length; position++) if (test(position)) positions.push(position);
-  return Uint32Array.from(positions);
+  return new Uint32Array(positions);
 }
 
 export function isIdentity(map: Int32Array): boolean {

@@ -29,7 +29,8 @@ export function joinLists<Value>(lists: readonly (readonly Value[])[]): Value[] 
 
 /** The last of `count` ascending keys that is not past the one sought, or -1. */
 export function lastUpTo(count: number, order: (key: number) => number): number {
-  let [low, high] = [-1, count - 1];
+  let low = -1;
+  let high = count - 1;
   while (low < high) {
     const middle = Math.ceil((low + high) / 2);
     if (order(middle) > 0) high = middle - 1;

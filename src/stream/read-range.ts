@@ -48,7 +48,8 @@ async function* readInput(
     ? readStoredRows(matrix, range, blockSize, arena, inputGeneCount <= MOST_NARROW_GENES)
     : emptyRows(range.cellCount, arena);
   for await (const sparse of stored) {
-    const rows = new Uint32Array(sparse.offsets.length - 1).map(() => nextRow++);
+    const rows = new Uint32Array(sparse.offsets.length - 1);
+    for (let cell = 0; cell < rows.length; cell++) rows[cell] = nextRow++;
     const block = workBlock(range, arena, sparse, rows, inputGeneCount);
     const { offsets, narrow } = block;
     if (!narrow || !kernels.areCanonical(offsets, rows.length, narrow.genes, narrow.counts, inputGeneCount)) {

@@ -25,9 +25,11 @@ export const sampleTotals = defineReducer<null, SampleTotals>({
       add({ columns }) {
         const [names, totals] = [columns.get("sample") ?? [], columns.get(COUNTS) as Float64Array];
         for (let cell = 0; cell < totals.length; cell++) {
-          const [name, total] = [String(names[cell] ?? ""), totals[cell]];
+          const name = String(names[cell] ?? "");
+          const total = totals[cell];
           if (!samples.has(name)) samples.set(name, new Map());
-          const [bins, place] = [samples.get(name) as Bins, total > 0 ? binOf(total, "log") : NO_COUNTS];
+          const bins = samples.get(name) as Bins;
+          const place = total > 0 ? binOf(total, "log") : NO_COUNTS;
           const bin = bins.get(place);
           if (bin) {
             bin[0]++;

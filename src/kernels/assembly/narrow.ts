@@ -126,10 +126,10 @@ export function addNarrowGeneSums(
         if (four & UNCOMMON_BITS) break;
         const own = next;
         next = load<u64>(genes + (i << 1), 8);
-        addPair(sums + ((<u32>own & 0xffff) << 4), v128.load((<u32>four << 4) & 0x3f0, PAIRS));
+        addPair(sums + ((<u32>own & 0xffff) << 4), v128.load(((<u32>four) << 4) & 0x3f0, PAIRS));
         addPair(sums + ((<u32>own >> 16) << 4), v128.load(<u32>four >> 12, PAIRS));
         addPair(sums + (<u32>(own >> 28) & 0xffff0), v128.load(<u32>(four >> 28) & 0x3f0, PAIRS));
-        addPair(sums + (<u32>(own >> 48) << 4), v128.load(<u32>(four >> 44), PAIRS));
+        addPair(sums + ((<u32>(own >> 48)) << 4), v128.load(<u32>(four >> 44), PAIRS));
       }
       for (const stop = min(i + 4, end); i < stop; i++)
         addPair(sums + (u16At(genes, i) << 4), pairOf(<f64>u16At(counts, i) * factor, withSquares));

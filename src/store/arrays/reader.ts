@@ -94,18 +94,19 @@ export class ArrayReader {
     return chunk;
   }
 
-  /** Yields the chunks that hold a run of elements, each with its part of the run. */
-  async *#parts(start: number, count: number): AsyncGenerator<Part> {
-    const [perChunk = 1] = this.array.chunkShape;
+  /** Hands `take` the chunks that hold a run of elements, each with its part of the run, until it returns false. */
+  async #eachPart(start: number, count: number, take: (part: Part) => unknown): Promise<boolean> {
+    const perChunk = this.array.chunkShape[0] ?? 1;
     for (let done = 0; done < count; ) {
       const index = Math.floor((start + done) / perChunk);
       const from = start + done - index * perChunk;
       const length = Math.min(count - done, perChunk - from);
       const chunk = await this.chunk(this.array.shape.length === 0 ? [] : [index]);
       if ("fill" in chunk) this.onAbsent?.(start + done, start + done + length);
-      yield { chunk, index, from, length, done };
+      if ((await take({ chunk, index, from, length, done })) === false) return false;
       done += length;
     }
+    return true;
   }
 
   /** Copies part of a chunk to `out`, in kernel memory. */
@@ -123,18 +124,17 @@ export class ArrayReader {
 
   /** Fills `out`, in kernel memory, from a one-dimensional array. */
   async fill(start: number, out: Float64Array | Uint32Array): Promise<void> {
-    for await (const { chunk, from, length, done } of this.#parts(start, out.length))
-      this.convert(chunk, from, out.subarray(done, done + length));
+    await this.#eachPart(start, out.length, ({ chunk, from, length, done }) =>
+      this.convert(chunk, from, out.subarray(done, done + length)),
+    );
   }
 
   /** Likewise, and returns whether all are stored, and fit. If not, `out` is of no use. */
-  async fillNarrow(start: number, out: Uint16Array): Promise<boolean> {
-    for await (const { chunk, from, length, done } of this.#parts(start, out.length)) {
-      if (!("bytes" in chunk)) return false;
-      const source = chunk.bytes.subarray(from * byteWidth(chunk.type));
-      if (!narrowNumbers(source, chunk.type, out.subarray(done, done + length))) return false;
-    }
-    return true;
+  fillNarrow(start: number, out: Uint16Array): Promise<boolean> {
+    const take = ({ chunk, from, length, done }: Part) =>
+      "bytes" in chunk &&
+      narrowNumbers(chunk.bytes.subarray(from * byteWidth(chunk.type)), chunk.type, out.subarray(done, done + length));
+    return this.#eachPart(start, out.length, take);
   }
 
   async numbers(start: number, count: number): Promise<Float64Array> {
@@ -148,8 +148,9 @@ export class ArrayReader {
   /** Numbers are spelled out, 64-bit integers exactly. */
   async strings(start: number, count: number): Promise<string[]> {
     const parts: string[][] = [];
-    for await (const { chunk, index, from, length } of this.#parts(start, count))
+    await this.#eachPart(start, count, async ({ chunk, index, from, length }) => {
       parts.push(await this.#reading(String(index), () => spell(chunk, from, length)));
+    });
     return parts.length === 1 ? parts[0] : joinLists(parts);
   }
 

@@ -7,7 +7,10 @@ import type { StoredChunk } from "./raw-layout.ts";
 
 /** Compares the position that is stored at `at` with `position`. */
 function compare(bytes: Buffer, at: number, position: readonly number[]): number {
-  return position.reduce((order, offset, axis) => order || numberAt(bytes, at + 8 * axis) - offset, 0);
+  let order = 0;
+  for (let axis = 0; order === 0 && axis < position.length; axis++)
+    order = numberAt(bytes, at + 8 * axis) - position[axis];
+  return order;
 }
 
 const NODE_HEADER_BYTES = 24;

@@ -21,6 +21,14 @@ function smallestOf(a: readonly number[], b: readonly number[]): number[] {
   return [...new Set([...a, ...b])].sort((x, y) => x - y).slice(0, SKETCH_LENGTH);
 }
 
+function keepIfSmall(smallest: number[], hash: number): void {
+  let place = smallest.length;
+  while (place > 0 && smallest[place - 1] > hash) place--;
+  if (place === SKETCH_LENGTH || (place > 0 && smallest[place - 1] === hash)) return;
+  smallest.splice(place, 0, hash);
+  if (smallest.length > SKETCH_LENGTH) smallest.pop();
+}
+
 function sketchOf(sketches: SampleSketches, sample: string): SampleSketch {
   const sketch = sketches.get(sample) ?? { cells: 0, digest: 0, smallest: [] };
   sketches.set(sample, sketch);
@@ -33,13 +41,13 @@ export function addToSketches(sketches: SampleSketches, block: WorkBlock): void 
   const hashes = block.arena.float64(cellCount);
   if (narrow) kernels.hashNarrowRows(offsets, cellCount, narrow.genes, narrow.counts, hashes);
   else kernels.hashRows(offsets, cellCount, genes, values, hashes);
-  for (const [cell, sample] of (block.columns.get("sample") ?? []).entries()) {
-    const sketch = sketchOf(sketches, String(sample ?? ""));
+  const samples = block.columns.get("sample") ?? [];
+  let sketch: SampleSketch | undefined;
+  for (let cell = 0; cell < samples.length; cell++) {
+    if (!sketch || samples[cell] !== samples[cell - 1]) sketch = sketchOf(sketches, String(samples[cell] ?? ""));
     sketch.cells++;
     sketch.digest = (sketch.digest + hashes[cell]) % HASH_RANGE;
-    const isTelling = offsets[cell + 1] - offsets[cell] >= FEWEST_TELLING_ENTRIES;
-    if (isTelling && hashes[cell] < (sketch.smallest[SKETCH_LENGTH - 1] ?? HASH_RANGE))
-      sketch.smallest = smallestOf(sketch.smallest, [hashes[cell]]);
+    if (offsets[cell + 1] - offsets[cell] >= FEWEST_TELLING_ENTRIES) keepIfSmall(sketch.smallest, hashes[cell]);
   }
 }
 

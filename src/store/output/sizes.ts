@@ -54,21 +54,24 @@ const rangeSizes = defineCollector<SizingSettings, Sizes>({
   ignoresValues: ({ hasValues }) => !hasValues,
   start({ isForGrowth }) {
     const samples: SampleSketches = new Map();
-    let nameEndings = isForGrowth ? new Set<string>() : undefined;
     const ranges = new Map<number, Size>();
-    const hashes: number[] = [];
+    const names: string[] = [];
     let values = NO_VALUES;
     return {
       add(block) {
         const { cells = 0, entries = 0 } = ranges.get(block.range.index) ?? {};
         ranges.set(block.range.index, { cells: cells + block.cellCount, entries: entries + block.values.length });
         values = mergeSummaries(values, summarizeValues(block));
-        const names = cellNames(block);
-        hashes.push(...hashNames(names));
+        names.push(...cellNames(block));
         if (isForGrowth) addToSketches(samples, block);
-        nameEndings &&= addEndings(nameEndings, names.map(endingOf));
       },
-      finish: () => ({ ranges, values, samples, nameEndings, nameHashes: Uint32Array.from(hashes) }),
+      finish: () => ({
+        ranges,
+        values,
+        samples,
+        nameEndings: isForGrowth ? addEndings(new Set(), names.map(endingOf)) : undefined,
+        nameHashes: hashNames(names),
+      }),
     };
   },
 });

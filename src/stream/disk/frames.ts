@@ -45,7 +45,10 @@ export function* readFrames<Frame>(partition: Partition, arena?: Arena, start = 
         let size = peek(at, 4).readUint32LE();
         const [frame, shapes]: Header = JSON.parse(peek(at, size).toString("utf8", 4, size));
         for (const [name, type, bytes] of shapes) {
-          const { buffer, byteOffset } = file.read(arena?.bytes(bytes) ?? new Uint8Array(bytes), at + size);
+          const target = arena?.bytes(bytes) ?? new Uint8Array(bytes);
+          if (size + bytes <= ahead.length) target.set(ahead.subarray(size, size + bytes));
+          else file.read(target, at + size);
+          const { buffer, byteOffset } = target;
           frame[name] = new ARRAY_TYPES[type](
             buffer as ArrayBuffer,
             byteOffset,

@@ -3,6 +3,7 @@
 // A file has one writer, since jobs on a cluster cannot add to each other's. A partition that several tasks fill is
 // thus a list of files in the order of the tasks, which threads do not change. No file stays open between writes.
 import { rmSync } from "node:fs";
+import { bytesOf } from "../buffers.ts";
 import { OpenFile, withFile } from "../files.ts";
 import { currentRedirect } from "../remote/context.ts";
 
@@ -12,6 +13,8 @@ export type Partition = readonly string[];
 export function partitionPath(prefix: string, part: number): string {
   return `${prefix}-${part}`;
 }
+
+const SMALL_BYTES = 1 << 13;
 
 export class PartitionWriter {
   readonly #prefix: string;
@@ -33,7 +36,11 @@ export class PartitionWriter {
     const end = arrays.reduce((sum, { byteLength }) => sum + byteLength, start);
     if (end === start) return start;
     withFile(partitionPath(this.#prefix, part), start > 0 || this.#isPrivate ? "a" : "w", (file) => {
-      for (const array of arrays) file.write(array);
+      // A frame leads with its header and several small arrays, which one call can write.
+      let small = 0;
+      while (small < arrays.length && arrays[small].byteLength <= SMALL_BYTES) small++;
+      if (small > 1) file.write(Buffer.concat(arrays.slice(0, small).map(bytesOf)));
+      for (let i = small > 1 ? small : 0; i < arrays.length; i++) file.write(arrays[i]);
     });
     this.#sizes.set(part, end);
     return start;

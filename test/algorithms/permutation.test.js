@@ -3,7 +3,7 @@ import fc from "fast-check";
 import { afterEach, beforeAll, expect, test } from "vitest";
 import { contrastMaker, matchedDepths } from "../../src/algorithms/de/cells/contrast.ts";
 import { PermutationRoom, PermutationTest } from "../../src/algorithms/de/cells/permutation.ts";
-import { listMemberships, tallier, thinner } from "../../src/algorithms/de/cells/thinner.ts";
+import { listMemberships, thinner } from "../../src/algorithms/de/cells/thinner.ts";
 import { Random } from "../../src/algorithms/numerics/random.ts";
 import { loadSpecial } from "../../src/algorithms/numerics/special.ts";
 import { sum } from "../../src/algorithms/numerics/vectors.ts";
@@ -162,38 +162,22 @@ test("a side of two cells is on average as deep as the other after matching", ()
 });
 
 /** 4,000 cells of one depth against as many that are to be thinned to 30%. */
-function unevenContrast(isForTallies) {
+function unevenContrast() {
   const codes = Int32Array.from(range(8000), (cell) => cell % 2);
   const totals = Float64Array.from(codes, (code) => (code ? 1000 : 300));
   const contrast = contrastMaker({ codes, covariates: [], totals, divisors: totals, most: Infinity, seed: 1 })([0, 1]);
   const cells = arena.copyUint32(range(4000).map((i) => 2 * i + 1));
   return {
-    memberships: listMemberships([contrast], 8000, 1, isForTallies),
+    memberships: listMemberships([contrast], 8000, 1),
     geneOf: (count) => ({ gene: 7, cells, values: arena.float64(4000).fill(count) }),
   };
 }
 
 test.each([1, 3, 9, 256, 257, 1e6, 2.5])("a count of %d is thinned by a binomial draw", (count) => {
-  const { memberships, geneOf } = unevenContrast(false);
+  const { memberships, geneOf } = unevenContrast();
   const [{ scores, count: left }] = thinner(memberships, arena)(geneOf(count));
   const kept = range(4000).map((i) => (i < left ? 300 * scores[i] : 0));
   const variance = (Math.floor(count) + (count % 1) ** 2) * 0.3 * 0.7;
   expect(Math.abs(sum(kept) / 4000 - 0.3 * count)).toBeLessThan(4 * Math.sqrt(variance / 4000));
   expect(Math.abs(sum(kept.map((own) => (own - 0.3 * count) ** 2)) / 4000 / variance - 1)).toBeLessThan(0.1);
-});
-
-test.each([2, 9, 300, 2.5])("the tallies of a count of %d keep the order and the ties of its scores", (count) => {
-  const [exact, binned] = [unevenContrast(false), unevenContrast(true)];
-  const [{ scores, count: left }] = thinner(exact.memberships, arena)(exact.geneOf(count));
-  const { tally, rows, span } = tallier(binned.memberships, arena);
-  tally(binned.geneOf(17));
-  tally(binned.geneOf(count));
-  const sorted = scores.slice(0, left).sort();
-  let below = 0;
-  for (const size of rows[1].subarray(span[0], span[1] + 1).filter(Boolean)) {
-    expect(sorted[below + size - 1] / sorted[below]).toBeLessThan(1 + 1 / 32);
-    below += size;
-    expect(sorted[below]).not.toBe(sorted[below - 1]);
-  }
-  expect([below, sum(rows[0].subarray(span[0], span[1] + 1))]).toEqual([left, 0]);
 });

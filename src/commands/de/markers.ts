@@ -1,8 +1,11 @@
 // The methods wilcoxon, t and f.
 
+import { type Bands, splitIntoBands } from "../../algorithms/de/bands.ts";
 import type { Design } from "../../algorithms/de/design.ts";
+import { type BandSettings, bandWidth, testBands } from "../../algorithms/de/markers/band-markers.ts";
 import type { TestChoice } from "../../algorithms/de/markers/contracts.ts";
-import { MARKER_FIELDS, type MarkerSettings, markerTests } from "../../algorithms/de/markers/markers.ts";
+import { MARKER_FIELDS, pValuesAt } from "../../algorithms/de/markers/effects.ts";
+import { markerTests } from "../../algorithms/de/markers/markers.ts";
 import { nuisanceOf } from "../../algorithms/de/markers/means.ts";
 import { type Factor, levelSizes } from "../../algorithms/de/variables.ts";
 import { requireFinite } from "../../algorithms/qc/check-counts.ts";
@@ -17,12 +20,12 @@ import type { Comparisons } from "./comparisons.ts";
 import type { DeMethod, DePlan, Findings } from "./contracts.ts";
 import type { ResultLayout } from "./layout.ts";
 import { observeValues, VALUE_OPTIONS } from "./marker-values.ts";
-import { matchedTestsOf, type TestChooser } from "./matched-markers.ts";
+import { matchedTestsOf, type TestChooser, testedCellsOf } from "./matched-markers.ts";
 import type { DeOptions } from "./options.ts";
-import { sumPools } from "./pooled-sums.ts";
+import { type PooledSums, sumPools, writePools } from "./pooled-sums.ts";
 import { sampleRow, testSamples } from "./sample-tests.ts";
 import type { Study } from "./study.ts";
-import { numberColumns, type ResultTable } from "./table.ts";
+import { FIELD, numberColumns, type ResultTable } from "./table.ts";
 
 const MARKER_OPTIONS = optionTable({
   ...VALUE_OPTIONS,
@@ -82,35 +85,70 @@ function layoutOf(
   };
 }
 
-async function addCellRows(
-  study: Study,
-  table: ResultTable,
-  { all }: Comparisons,
-  settings: MarkerSettings,
-  bytes: number,
-) {
-  const flaws = all.map(({ samples }, term) => {
-    const isLeftOut = settings.matched?.comparisons.includes(term) === false;
-    return samples ? samples.flaw : isLeftOut ? "the covariates determine the group in these cells" : undefined;
+/** Returns a function that takes the results of the next genes. `tested` lists the contrasts' comparisons, if there are any. */
+function rowAdder(table: ResultTable, { all }: Comparisons, tested?: readonly number[]) {
+  const names = table.layout.columns.map(({ name }) => name);
+  const terms = all.map(({ samples }, term) => {
+    const isLeftOut = tested?.includes(term) === false;
+    const flaw = samples ? samples.flaw : isLeftOut ? "the covariates determine the group in these cells" : undefined;
+    const absent = [flaw && "pval", flaw && "score", samples && "share_log2fc"];
+    const fields = MARKER_FIELDS.map((name) => {
+      if (absent.includes(name)) return -1;
+      if (name === "effect" || name === "pval") return FIELD[name];
+      return names.includes(name) ? FIELD.own + names.indexOf(name) : -1;
+    });
+    return { flaw, fields };
   });
-  const how = { title: "Testing", bytes: 24 * study.cellCount + bytes };
-  for await (const [gene, result] of study.fitGenes(markerTests, settings, how)) {
-    for (let term = 0, at = 0; at < result.length; term++, at += MARKER_FIELDS.length) {
-      const values = {
-        score: flaws[term] ? undefined : result[at + 2],
-        mean: result[at + 3],
-        mean_group: result[at + 4],
-        mean_versus: result[at + 5],
-        detected_group: result[at + 6],
-        detected_versus: result[at + 7],
-        coef: result[at + 8],
-        share_log2fc: all[term].samples ? undefined : result[at + 9],
-      };
-      const pval = flaws[term] ? Number.NaN : result[at + 1];
-      const reason = flaws[term] ?? (Number.isNaN(pval) ? "it does not vary within the groups" : undefined);
-      table.add({ gene, term, effect: result[at], pval, reason, values });
+  let first = 0;
+  return (results: Float64Array) => {
+    const count = results.length / terms.length / MARKER_FIELDS.length;
+    for (let term = 0; term < terms.length; term++) {
+      const { flaw, fields } = terms[term];
+      const row = term * table.geneCount + first;
+      for (let i = 0; i < fields.length; i++)
+        if (fields[i] >= 0) table.setMany(row, fields[i], results, (term * fields.length + i) * count, count);
+      for (let i = 0, at = pValuesAt(term, count); i < count; i++) {
+        const reason = flaw ?? (Number.isNaN(results[at + i]) ? "it does not vary within the groups" : undefined);
+        table.set(row + i, FIELD.reason, reason);
+      }
+    }
+    first += count;
+  };
+}
+
+/** Counts need no transpose for their means, for tests of samples, or for ranks at matched depths. Makes the pass if that is all. */
+async function bandsIfEnough(study: Study, comparisons: Comparisons, options: Options, test: TestChoice) {
+  const isCounts = options.values ? options.values === "counts" : study.look.isCounts;
+  const testedCells = testedCellsOf(study, comparisons, options);
+  const ranksMatched = test.kind === "ranks" && calibrationOf(study, options).matches;
+  if (!isCounts || study.cells.effects.length > 1 || (testedCells > 0 && !ranksMatched)) return undefined;
+  const pools = comparisons.pools?.examples.length ?? 0;
+  return splitIntoBands(
+    study.pipeline,
+    bandWidth(study.genes.ids.length, testedCells, study.group.levels.length, pools),
+  );
+}
+
+/** Also gives the sums of the pools, if there are any. */
+async function addBands(
+  study: Study,
+  { pools, versus }: Comparisons,
+  [bands, places]: [Bands, Uint32Array],
+  settings: Omit<BandSettings, "pools" | "seed">,
+  addRows: (results: Float64Array) => void,
+): Promise<PooledSums | undefined> {
+  const { session } = study;
+  const pooled = pools && { codes: pools.codes, count: pools.examples.length };
+  const tests = testBands(session, bands, places, { ...settings, pools: pooled, seed: session.seed });
+  async function* sums() {
+    for await (const { results, poolSums } of tests) {
+      addRows(results);
+      yield poolSums;
     }
   }
+  if (pools) return writePools(study, pools, versus, bands.detections.length, sums());
+  for await (const { results } of tests) addRows(results);
+  return undefined;
 }
 
 async function findMarkers(
@@ -120,17 +158,15 @@ async function findMarkers(
   choose: TestChooser,
 ): Promise<Findings> {
   const [{ minCells }, { all, pools, versus }] = [withDefaults(MARKER_OPTIONS, options), comparisons];
-  const settleValues = observeValues(study, options);
-  const sums = pools && (await sumPools(study, pools, versus));
-  const detections = await study.transpose();
+  const [calibration, design] = [calibrationOf(study, options), study.design()];
+  const [settleValues, test] = [observeValues(study, options), choose(design, calibration.permutes)];
+  const bands = await bandsIfEnough(study, comparisons, options, test);
+  let sums = pools && !bands ? await sumPools(study, pools, versus) : undefined;
+  const detections = bands?.detections ?? (await study.transpose());
   const places = positionsWhere(detections.length, (gene) => !tooRare(detections[gene], minCells));
   study.keepGenes((gene) => tooRare(detections[gene], minCells));
-  const [calibration, design] = [calibrationOf(study, options), study.design()];
   const testsCells = all.some(({ samples }) => !samples) && !study.replicates.areRows;
-  const [values, test] = [
-    await settleValues(testsCells ? calibration : undefined),
-    choose(design, calibration.permutes),
-  ];
+  const values = await settleValues(testsCells ? calibration : undefined);
   if (pools && !values.totals) {
     const problem = "its first values look like counts, and later ones do not";
     throw dataError(study.pipeline.label, problem, "say which they are with `values`");
@@ -140,18 +176,25 @@ async function findMarkers(
     test.kind === "linear" && test.givesF,
   ];
   const table = study.table(layoutOf(study, comparisons, values.logUnit, isMatched, givesF));
-  const { matched, bytes } = matchedTestsOf(study, comparisons, options, values, choose);
-  // With covariates, the effects come from the model of all cells.
-  const isNeeded = design.variables.length > 1 || (!matched && all.some(({ samples }) => !samples));
-  const { normalization, logUnit } = values;
-  const [codes, sizes] = [study.group.codes, levelSizes(study.group)];
-  const settings = { codes, sizes, versus, normalization, logUnit, matched, test: isNeeded ? test : undefined };
-  await addCellRows(study, table, comparisons, settings, bytes);
+  const { matched, ranks, bytes } = matchedTestsOf(study, comparisons, options, values, choose);
+  const addRows = rowAdder(table, comparisons, (matched ?? ranks)?.comparisons);
+  const { normalization, logUnit, totals } = values;
+  const grouping = { codes: study.group.codes, sizes: levelSizes(study.group), versus, logUnit };
+  // Values that began like counts may have turned out to be none.
+  if (bands && normalization && totals)
+    sums = await addBands(study, comparisons, [bands, places], { ...grouping, normalization, ranks }, addRows);
+  else {
+    // With covariates, the effects come from the model of all cells.
+    const isNeeded = design.variables.length > 1 || (!matched && all.some(({ samples }) => !samples));
+    const settings = { ...grouping, normalization, matched, test: isNeeded ? test : undefined };
+    const how = { title: "Testing", bytes: 24 * study.cellCount + bytes };
+    for await (const [, results] of study.fitGenes(markerTests, settings, how)) addRows(results);
+  }
   if (!pools || !sums) return { table };
   for await (const [term, found] of testSamples(study, sums, comparisons, pools, study.cells.numbers.at(0))) {
-    for (const [gene, place] of places.entries()) {
-      const { effect, score, ...row } = sampleRow(found, place, givesF);
-      table.add({ gene, term, ...row, effect: effect * Math.LOG2E, values: { score } });
+    for (let gene = 0; gene < places.length; gene++) {
+      const { effect, score, pval, reason } = sampleRow(found, places[gene], givesF);
+      table.add({ gene, term, pval, reason, effect: effect * Math.LOG2E, values: { score } });
     }
   }
   return { table };

@@ -5,7 +5,7 @@ import { listMemberships } from "../../algorithms/de/cells/thinner.ts";
 import { type Design, designWidth, findConfounding } from "../../algorithms/de/design.ts";
 import type { MeansChoice, TestChoice } from "../../algorithms/de/markers/contracts.ts";
 import type { MarkerSettings } from "../../algorithms/de/markers/markers.ts";
-import { levelSizes } from "../../algorithms/de/variables.ts";
+import { type RankSettings, rankContrast } from "../../algorithms/de/markers/matched-ranks.ts";
 import { formatCount } from "../../stream/errors.ts";
 import { calibrationOf, contrastsOf } from "./cell-tests.ts";
 import { isConstant } from "./checks.ts";
@@ -35,9 +35,18 @@ function designIn({ sides, covariates }: Contrast): Design | undefined {
   }
 }
 
+function testCellsOf(study: Study, ofCells: readonly Comparison[], { testCells }: Options): number {
+  return testCells ?? (ofCells.length > 1 && study.cellCount > LARGE_STUDY ? TEST_CELLS : Infinity);
+}
+
+/** The most cells that any test of cells can have. */
+export function testedCellsOf(study: Study, { all }: Comparisons, options: Options): number {
+  const ofCells = all.filter(({ samples }) => !samples);
+  return ofCells.length > 0 ? Math.min(study.cellCount, 2 * ofCells.length * testCellsOf(study, ofCells, options)) : 0;
+}
+
 function mostCellsOf(study: Study, ofCells: readonly Comparison[], options: Options): number {
-  const isLarge = ofCells.length > 1 && study.cellCount > LARGE_STUDY;
-  const { testCells = isLarge ? TEST_CELLS : Infinity } = options;
+  const testCells = testCellsOf(study, ofCells, options);
   if (ofCells.some((one) => sideSizes(study, one).some((size) => size > testCells)))
     study.session.notice(
       `P-values are from a seeded sample of up to ${formatCount(testCells)} cells a side, and means and effects from all cells; see \`testCells\`.`,
@@ -52,7 +61,7 @@ export function matchedTestsOf(
   options: Options,
   { totals, normalization }: SettledValues,
   choose: TestChooser,
-): { matched?: MarkerSettings["matched"]; bytes: number } {
+): { matched?: MarkerSettings["matched"]; ranks?: RankSettings; bytes: number } {
   const [{ matches, permutes }, ofCells] = [calibrationOf(study, options), all.filter(({ samples }) => !samples)];
   const [test, depths] = [
     choose(study.design(), permutes),
@@ -65,16 +74,14 @@ export function matchedTestsOf(
     const design = designIn(contrast);
     return design ? [{ ...contrast, design, place: all.indexOf(ofCells[i]) }] : [];
   });
-  const memberships = listMemberships(usable, study.cellCount, study.session.seed, test.kind === "ranks");
-  const common = { memberships, permutes, comparisons: usable.map(({ place }) => place) };
-  if (test.kind === "ranks") {
-    const sized = usable.map(({ sides, allSizes }) => ({ sizes: levelSizes(sides), allSizes }));
-    return { matched: { ...test, ...common, contrasts: sized }, bytes };
-  }
+  const common = { permutes, comparisons: usable.map(({ place }) => place) };
+  if (test.kind === "ranks")
+    return { ranks: { ...common, correctsTies: test.correctsTies, contrasts: usable.map(rankContrast) }, bytes };
+  const memberships = listMemberships(usable, study.cellCount, study.session.seed);
   const tests = usable.map(({ sides, strata, design }) => ({
     sides,
     strata,
     test: choose(design, permutes) as MeansChoice,
   }));
-  return { matched: { ...common, kind: "means", contrasts: tests, target: normalization?.target }, bytes };
+  return { matched: { ...common, memberships, contrasts: tests, target: normalization?.target }, bytes };
 }

@@ -72,6 +72,25 @@ export class PagedRows {
     return this.#held[this.#placeOf(row, field)];
   }
 
+  /** Fills `out` with a field of the rows. */
+  gather(rows: Uint32Array, field: number, out: Float64Array): void {
+    const [starts, held, offset] = [this.#starts, this.#held, field * ROWS_IN_PAGE];
+    for (let i = 0; i < rows.length; i++) {
+      const start = starts[rows[i] >>> PAGE_BITS];
+      out[i] = held[(start < 0 ? this.#load(rows[i] >>> PAGE_BITS) : start) + offset + (rows[i] & (ROWS_IN_PAGE - 1))];
+    }
+  }
+
+  /** Fills consecutive rows with `count` of the values, from `first` on. */
+  setMany(row: number, field: number, values: Float64Array, first: number, count: number): void {
+    for (let done = 0; done < count; ) {
+      const page = (row + done) >>> PAGE_BITS;
+      const end = Math.min(count, (page + 1) * ROWS_IN_PAGE - row);
+      for (let at = this.#placeOf(row + done, field); done < end; ) this.#held[at++] = values[first + done++];
+      this.#isChanged[page] = 1;
+    }
+  }
+
   set(row: number, field: number, value: number): void {
     this.#held[this.#placeOf(row, field)] = value;
     this.#isChanged[row >>> PAGE_BITS] = 1;

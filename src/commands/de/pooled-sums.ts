@@ -17,9 +17,15 @@ export interface PooledSums {
   blocksOf(comparison: Comparison, units: readonly Unit[]): SumBlock[];
 }
 
-/** For the study's genes as they are now. */
-export async function sumPools(study: Study, pools: Pools, versus: Comparisons["versus"]): Promise<PooledSums> {
-  const [{ codes, examples, group, replicates }, geneCount] = [pools, study.genes.ids.length];
+/** `sums` yields those of all genes in order, some at a time, as genes × pools. */
+export async function writePools(
+  study: Study,
+  pools: Pools,
+  versus: Comparisons["versus"],
+  geneCount: number,
+  sums: AsyncIterable<Float64Array>,
+): Promise<PooledSums> {
+  const { examples, group, replicates } = pools;
   const [poolCount, isRest] = [examples.length, versus === "rest"];
   const sampleOf = examples.map((cell) => replicates.codes[cell]);
   const members: number[][] = isFactor(group) ? group.levels.map(() => []) : [[]];
@@ -32,24 +38,26 @@ export async function sumPools(study: Study, pools: Pools, versus: Comparisons["
   const [path, width] = [join(study.session.scratch.folder("pools"), "sums"), starts[blocks.length]];
   const genesAtOnce = Math.min(geneCount, Math.ceil(VALUES_WRITTEN_AT_ONCE / width));
   const [tile, row] = [new Float64Array(genesAtOnce * width), new Float64Array(width)];
-  await study.transpose();
   const file = new OpenFile(path, "w");
-  try {
-    const how = { title: "Summing", resultBytes: 8 * poolCount };
-    for await (const [gene, sums] of study.fitGenes(poolSums, { codes, poolCount }, how)) {
-      const place = gene % genesAtOnce;
-      row.fill(0, poolCount).set(sums);
-      for (let pool = 0; isRest && pool < poolCount; pool++) row[poolCount + sampleOf[pool]] += sums[pool];
-      for (const [i, own] of blocks.entries()) {
-        const first = starts[i] * genesAtOnce;
-        for (let j = 0, to = first + place * own.length; j < own.length; j++) tile[to++] = row[own[j]];
-        if (place === genesAtOnce - 1 || gene === geneCount - 1)
-          file.write(
-            tile.subarray(first, first + (place + 1) * own.length),
-            8 * (starts[i] * geneCount + (gene - place) * own.length),
-          );
-      }
+  const add = (gene: number, own: Float64Array) => {
+    const place = gene % genesAtOnce;
+    row.fill(0, poolCount).set(own);
+    for (let pool = 0; isRest && pool < poolCount; pool++) row[poolCount + sampleOf[pool]] += own[pool];
+    for (let i = 0; i < blocks.length; i++) {
+      const { length } = blocks[i];
+      const first = starts[i] * genesAtOnce;
+      for (let j = 0, to = first + place * length; j < length; j++) tile[to++] = row[blocks[i][j]];
+      if (place === genesAtOnce - 1 || gene === geneCount - 1)
+        file.write(
+          tile.subarray(first, first + (place + 1) * length),
+          8 * (starts[i] * geneCount + (gene - place) * length),
+        );
     }
+  };
+  try {
+    let gene = 0;
+    for await (const some of sums)
+      for (let at = 0; at < some.length; at += poolCount) add(gene++, some.subarray(at, at + poolCount));
   } finally {
     file.close();
   }
@@ -70,4 +78,14 @@ export async function sumPools(study: Study, pools: Pools, versus: Comparisons["
     ];
   };
   return { file: { path, geneCount }, blocksOf };
+}
+
+/** Through the transpose, for the study's genes as they are now. */
+export async function sumPools(study: Study, pools: Pools, versus: Comparisons["versus"]): Promise<PooledSums> {
+  const poolCount = pools.examples.length;
+  async function* sums() {
+    const how = { title: "Summing", resultBytes: 8 * poolCount };
+    for await (const [, own] of study.fitGenes(poolSums, { codes: pools.codes, poolCount }, how)) yield own;
+  }
+  return writePools(study, pools, versus, study.genes.ids.length, sums());
 }

@@ -68,12 +68,20 @@ export class ResultTable {
 
   values(rows: Uint32Array, field: number): Float64Array {
     const values = new Float64Array(rows.length);
-    for (let i = 0; i < rows.length; i++) values[i] = this.get(rows[i], field);
+    const { geneCount } = this;
+    if (field === FIELD.gene) for (let i = 0; i < rows.length; i++) values[i] = rows[i] % geneCount;
+    else if (field === FIELD.term) for (let i = 0; i < rows.length; i++) values[i] = Math.floor(rows[i] / geneCount);
+    else this.#rows.gather(rows, field, values);
     return values;
   }
 
   set(row: number, field: number, value: number | string | undefined): void {
     this.#rows.set(row, field, typeof value === "string" ? this.#placeOf(value) : (value ?? Number.NaN));
+  }
+
+  /** Fills consecutive rows with `count` of the values, from `first` on. */
+  setMany(row: number, field: number, values: Float64Array, first: number, count: number): void {
+    this.#rows.setMany(row, field, values, first, count);
   }
 
   #placeOf(text: string): number {

@@ -1,33 +1,13 @@
 // Tests of cells: normalizing a gene's counts, thinning them for each contrast, and counting them by rank.
-import { addF64, Float32s, Float64s, f64At, setF64, setU32, Uint32s, u32At } from "./access";
+import { addF64, Float64s, f64At, setF64, setU32, Uint32s, u32At } from "./access";
+import { log1pPair } from "./log1p";
+import { GENE_BITS, GENE_MASK, HEADER_BYTES, RANK_BINS, RANK_BITS, segmentEnd } from "./segments";
 
 const GOLDEN: u32 = 0x9e3779b9;
 const FEW_MOLECULES: u32 = 256;
-const SMALL_COUNTS: u32 = 32;
 const DRAWS = memory.data(FEW_MOLECULES << 2, 16);
-/** 32 bins for each doubling, from 2^−32 up. Rows of a power of 2 would evict one another from the cache. */
-const RANK_BITS = 5;
-const RANK_BINS: u32 = 2256;
 /** In memory, since V8 builds a vector constant anew at each use. */
-const LANES = memory.data<u32>(
-  [
-    0,
-    1,
-    2,
-    3,
-    0,
-    GOLDEN,
-    2 * GOLDEN,
-    3 * GOLDEN,
-    0x7feb352d,
-    0x846ca68b,
-    0x80000000,
-    95 << RANK_BITS,
-    RANK_BINS - 4,
-    0x3f800000,
-  ],
-  16,
-);
+const LANES = memory.data<u32>([0, 1, 2, 3, 0, GOLDEN, 2 * GOLDEN, 3 * GOLDEN, 0x7feb352d, 0x846ca68b, 0x80000000], 16);
 const SMALLEST_WEIGHT: f64 = 1e-12;
 
 function mix(bits: u32): u32 {
@@ -66,17 +46,13 @@ function fewMolecules(count: f64): u32 {
   return <f64>(<i32>count) === count && <u32>(<i32>count) <= FEW_MOLECULES ? <i32>count : 0;
 }
 
-/** Fills DRAWS with an i32 for each molecule. */
-function drawMolecules(molecules: u32, key: u32): void {
-  for (let i: u32 = 0; i < molecules; i += 4) {
-    let bits = i32x4.add(i32x4.splat(key + i * GOLDEN), v128.load(LANES, 16));
-    bits = i32x4.mul(v128.xor(bits, i32x4.shr_u(bits, 16)), v128.load32_splat(LANES, 32));
-    bits = i32x4.mul(v128.xor(bits, i32x4.shr_u(bits, 15)), v128.load32_splat(LANES, 36));
-    // The least draw is never lost, and fills the last four.
-    const isMolecule = i32x4.lt_s(v128.load(LANES), i32x4.splat(molecules - i));
-    const draws = v128.xor(bits, i32x4.shr_u(bits, 16));
-    v128.store(DRAWS + (i << 2), v128.bitselect(draws, v128.load32_splat(LANES, 40), isMolecule));
-  }
+/** The draws (i32) of four of an entry's molecules from `first` on. Those that it lacks get the least, which is never lost. */
+function fourDraws(first: u32, molecules: u32, key: u32): v128 {
+  let bits = i32x4.add(i32x4.splat(key + first * GOLDEN), v128.load(LANES, 16));
+  bits = i32x4.mul(v128.xor(bits, i32x4.shr_u(bits, 16)), v128.load32_splat(LANES, 32));
+  bits = i32x4.mul(v128.xor(bits, i32x4.shr_u(bits, 15)), v128.load32_splat(LANES, 36));
+  const isMolecule = i32x4.lt_s(v128.load(LANES), i32x4.splat(molecules - first));
+  return v128.bitselect(v128.xor(bits, i32x4.shr_u(bits, 16)), v128.load32_splat(LANES, 40), isMolecule);
 }
 
 /**
@@ -104,7 +80,8 @@ export function thinEntries(
     if (Number.isNaN(value)) continue;
     const key = inline.always(mix((cell * GOLDEN) ^ geneKey));
     const molecules = inline.always(fewMolecules(value));
-    inline.always(drawMolecules(molecules, key));
+    for (let at: u32 = 0; at < molecules; at += 4)
+      v128.store(DRAWS + (at << 2), inline.always(fourDraws(at, molecules, key)));
     for (
       let membership = u32At(firstMemberships, cell), end = u32At(firstMemberships, cell + 1);
       membership < end;
@@ -125,105 +102,97 @@ export function thinEntries(
   }
 }
 
-/** Puts the listed entries in the order of their small counts, so that the loops over their molecules can be predicted. */
-function sortByCount(entries: usize, count: u32, values: usize, out: usize): void {
-  for (let i: u32 = 0; i <= SMALL_COUNTS; i++) setU32(DRAWS, i, 0);
-  for (let i: u32 = 0; i < count; i++) {
-    const at = DRAWS + (min(SMALL_COUNTS - 1, <u32>(<i32>f64At(values, u32At(entries, i)))) << 2);
-    store<u32>(at, load<u32>(at, 4) + 1, 4);
-  }
-  for (let i: u32 = 1; i < SMALL_COUNTS; i++) setU32(DRAWS, i, u32At(DRAWS, i) + u32At(DRAWS, i - 1));
-  for (let i: u32 = 0; i < count; i++) {
-    const at = DRAWS + (min(SMALL_COUNTS - 1, <u32>(<i32>f64At(values, u32At(entries, i)))) << 2);
-    setU32(out, load<u32>(at), u32At(entries, i));
-    store<u32>(at, load<u32>(at) + 1);
+/** By the leading bits of the score. Bin 0 takes a score of 0. */
+function binOf(score: f32): u32 {
+  return min(max(<i32>(reinterpret<u32>(score) >> (23 - RANK_BITS)) - (95 << RANK_BITS), 0), <i32>RANK_BINS - 1);
+}
+
+function moleculesLeft(molecules: u32, key: u32, threshold: i32): u32 {
+  let left = molecules;
+  for (let at: u32 = 0; at < molecules; at += 4)
+    left -= popcnt(i32x4.bitmask(i32x4.gt_s(inline.always(fourDraws(at, molecules, key)), i32x4.splat(threshold))));
+  return left;
+}
+
+/** Counts in a row of `tallies` and of `used`. */
+function tallyOnes(at: usize, end: usize, row: usize, words: usize, bit: u64): void {
+  for (; at < end; at += 2) {
+    const place = (<u32>load<u16>(at) & GENE_MASK) << 3;
+    store<u32>(row + place, load<u32>(row + place) + 1);
+    store<u64>(words + place, load<u64>(words + place) | bit);
   }
 }
 
-/** By the leading bits of each score. Bin 0 takes a score of 0. */
-function binsOf(scores: v128): v128 {
-  const bins = i32x4.sub(i32x4.shr_u(scores, 23 - RANK_BITS), v128.load32_splat(LANES, 44));
-  return i32x4.min_s(i32x4.max_s(bins, i32x4.splat(0)), v128.load32_splat(LANES, 48));
+function tallyThinnedOnes(
+  at: usize,
+  end: usize,
+  row: usize,
+  words: usize,
+  bit: u64,
+  cellKey: u32,
+  geneKeys: usize,
+  threshold: i32,
+): void {
+  for (; at < end; at += 2) {
+    const gene = <u32>load<u16>(at) & GENE_MASK;
+    const stays = <u32>(<i32>inline.always(mix(cellKey ^ u32At(geneKeys, gene))) <= threshold);
+    store<u32>(row + (gene << 3), load<u32>(row + (gene << 3)) + stays);
+    store<u64>(words + (gene << 3), load<u64>(words + (gene << 3)) | (bit & -(<u64>stays)));
+  }
 }
 
 /**
- * Thins as thinEntries does, four memberships at a time, and only counts the scores: by the bin of count / divisor (f32),
- * in the row of u32 that starts at the slot. `span` has the first and last bin that are in use, which are cleared first.
- * `room` holds a u32 for each membership and two for each entry, and 8 more.
+ * Thins the segments of a contrast's members, and counts each score, count / divisor, in its bin. A member is four words:
+ * its cell, its side, its threshold as in thinEntries, and its divisor (f32). `addresses` has each cell's segment.
+ * `tallies` is bins × width × two u32, one for each side. `used` has a bit for each bin, in words × width u64.
  */
-export function tallyEntries(
-  cells: Uint32s,
-  values: Float64s,
+export function tallyBand(
+  members: Uint32s,
   count: u32,
-  geneKey: u32,
-  firstMemberships: Uint32s,
-  thresholds: Uint32s,
-  slots: Uint32s,
-  divisors: Float32s,
-  tallies: Uint32s,
-  rows: u32,
-  span: Uint32s,
-  room: Uint32s,
+  addresses: Uint32s,
+  geneKeys: Uint32s,
+  width: u32,
+  tallies: Float64s,
+  used: Float64s,
 ): void {
-  for (let row: u32 = 0; row < rows; row++)
-    for (let bin = u32At(span, 0); bin <= u32At(span, 1); bin += 4)
-      v128.store(tallies + ((row * RANK_BINS + bin) << 2), i32x4.splat(0));
-  // Most counts are 1, but which cannot be predicted, so they get a loop of their own.
-  const others = room + (count << 2);
-  let oneCount: u32 = 0;
-  for (let i: u32 = 0; i < count; i++) {
-    setU32(room, oneCount, u32At(cells, i));
-    setU32(others, i - oneCount, i);
-    oneCount += <u32>(load<u64>(values + (i << 3)) === reinterpret<u64>(1.0));
-  }
-  // Lanes past a cell's memberships can only widen the span.
-  let least = i32x4.splat(RANK_BINS);
-  let most = i32x4.splat(0);
-  const places = others + (count << 2);
-  let out = places;
-  for (let i: u32 = 0; i < oneCount; i++) {
-    const cell = u32At(room, i);
-    const draw = i32x4.splat(inline.always(mix((cell * GOLDEN) ^ geneKey)));
-    const first = u32At(firstMemberships, cell) << 2;
-    const end = u32At(firstMemberships, cell + 1) << 2;
-    out -= first;
-    for (let membership = first; membership < end; membership += 16) {
-      const bins = inline.always(binsOf(f32x4.div(v128.load32_splat(LANES, 52), v128.load(divisors + membership))));
-      least = i32x4.min_s(least, bins);
-      most = i32x4.max_s(most, bins);
-      const isLost = i32x4.gt_s(draw, v128.load(thresholds + membership));
-      v128.store(out + membership, i32x4.add(v128.andnot(bins, isLost), v128.load(slots + membership)));
+  const stride = width << 3;
+  for (let member = members; member < members + (count << 4); member += 16) {
+    const segment = <usize>u32At(addresses, load<u32>(member));
+    const cellKey = load<u32>(member) * GOLDEN;
+    const side = tallies + (load<u32>(member, 4) << 2);
+    const threshold = load<i32>(member, 8);
+    const divisor = load<f32>(member, 12);
+    const ones = segment + HEADER_BYTES;
+    const others = ones + <u32>load<u16>(segment);
+    const ofOne = binOf(1 / divisor);
+    const row = side + ofOne * stride;
+    const words = used + (ofOne >> 6) * stride;
+    if (threshold === i32.MAX_VALUE) tallyOnes(ones, others, row, words, (<u64>1) << ofOne);
+    else tallyThinnedOnes(ones, others, row, words, (<u64>1) << ofOne, cellKey, geneKeys, threshold);
+    for (let at = others, end = segmentEnd(segment); at < end; at += 2) {
+      const gene = <u32>load<u16>(at) & GENE_MASK;
+      let molecules = <u32>load<u16>(at) >> GENE_BITS;
+      let kept: f32;
+      if (molecules === 0) {
+        const value = load<f64>(at, 2);
+        const key = mix(cellKey ^ u32At(geneKeys, gene));
+        molecules = threshold === i32.MAX_VALUE ? 0 : fewMolecules(value);
+        kept = molecules > 0 ? <f32>moleculesLeft(molecules, key, threshold) : <f32>thinned(value, threshold, key);
+        at += 8;
+      } else {
+        if (threshold !== i32.MAX_VALUE) {
+          const key = inline.always(mix(cellKey ^ u32At(geneKeys, gene)));
+          molecules = inline.always(moleculesLeft(molecules, key, threshold));
+        }
+        kept = <f32>(<i32>molecules);
+      }
+      const bin = inline.always(binOf(kept / divisor));
+      const tally = side + bin * stride + (gene << 3);
+      const word = used + (bin >> 6) * stride + (gene << 3);
+      store<u32>(tally, load<u32>(tally) + 1);
+      store<u64>(word, load<u64>(word) | ((<u64>1) << bin));
     }
-    out += end;
   }
-  sortByCount(others, count - oneCount, values, room);
-  for (let i: u32 = 0; i < count - oneCount; i++) {
-    const cell = u32At(cells, u32At(room, i));
-    const value = f64At(values, u32At(room, i));
-    const key = inline.always(mix((cell * GOLDEN) ^ geneKey));
-    const molecules = inline.always(fewMolecules(value));
-    const first = u32At(firstMemberships, cell) << 2;
-    const end = u32At(firstMemberships, cell + 1) << 2;
-    out -= first;
-    for (let membership = first; membership < end; membership += molecules > 0 ? 16 : 4) {
-      const threshold = v128.load(thresholds + membership);
-      let left = i32x4.splat(molecules);
-      for (let molecule: u32 = 0; molecule < molecules; molecule++)
-        left = i32x4.add(left, i32x4.gt_s(i32x4.splat(inline.always(mix(key + molecule * GOLDEN))), threshold));
-      let kept = f32x4.convert_i32x4_s(left);
-      if (molecules === 0) kept = f32x4.splat(<f32>thinned(value, load<i32>(thresholds + membership), key));
-      const bins = inline.always(binsOf(f32x4.div(kept, v128.load(divisors + membership))));
-      least = i32x4.min_u(least, v128.or(bins, i32x4.eq(bins, i32x4.splat(0))));
-      most = i32x4.max_s(most, bins);
-      v128.store(out + membership, i32x4.add(bins, v128.load(slots + membership)));
-    }
-    out += end;
-  }
-  for (let at = places; at < out; at += 4) setU32(tallies, load<u32>(at), u32At(tallies, load<u32>(at)) + 1);
-  v128.store(room, least);
-  v128.store(room, most, 16);
-  setU32(span, 0, max(1, min(min(u32At(room, 0), u32At(room, 1)), min(u32At(room, 2), u32At(room, 3)))));
-  setU32(span, 1, max(max(u32At(room, 4), u32At(room, 5)), max(u32At(room, 6), u32At(room, 7))));
 }
 
 /**
@@ -262,35 +231,25 @@ export function tallySorted(
   setU32(span, 2, firstPositive);
 }
 
-/**
- * Turns each count into ln(1 + count / divisor · target), and adds count / divisor to its group in `shares`. `ones` has each
- * cell's result for a count of 1, and `others` room for a u32 each.
- */
+/** Turns each count into ln(1 + count / divisor · target), to the bit as sumBand does, and adds count / divisor to its group in `shares`. */
 export function logNormalize(
   cells: Uint32s,
   values: Float64s,
   count: u32,
   divisors: Float64s,
   target: f64,
-  ones: Float64s,
   codes: Uint32s,
   shares: Float64s,
-  others: Uint32s,
 ): void {
-  let otherCount: u32 = 0;
   for (let i: u32 = 0; i < count; i++) {
-    const cell = u32At(cells, i);
-    const value = f64At(values, i);
-    const share = value / f64At(divisors, cell);
-    addF64(shares + (u32At(codes, cell) << 3), share);
-    const isOther = <u32>(value !== 1);
-    const mask = -(<u64>isOther);
-    store<u64>(values + (i << 3), (reinterpret<u64>(share) & mask) | (load<u64>(ones + (cell << 3)) & ~mask));
-    setU32(others, otherCount, i);
-    otherCount += isOther;
+    const share = f64At(values, i) / f64At(divisors, u32At(cells, i));
+    addF64(shares + (u32At(codes, u32At(cells, i)) << 3), share);
+    setF64(values, i, share * target);
   }
-  for (let i: u32 = 0; i < otherCount; i++) {
-    const at = values + (u32At(others, i) << 3);
-    store<f64>(at, Math.log1p(load<f64>(at) * target));
+  for (let i: u32 = 0; i < count; i += 2) {
+    const logs = inline.always(log1pPair(v128.load(values + (i << 3))));
+    // The next gene's values follow.
+    if (i + 1 < count) v128.store(values + (i << 3), logs);
+    else setF64(values, i, f64x2.extract_lane(logs, 0));
   }
 }

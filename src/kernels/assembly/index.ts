@@ -1,6 +1,7 @@
 // AssemblyScript, built to WebAssembly. Kernels take addresses and lengths, check nothing unless they say so, and
 // never allocate. Every allocation is followed by 64 spare bytes, which vector loads and stores may run into.
 
+export * from "./bands";
 export * from "./barnes-hut";
 export * from "./blosc";
 export * from "./contrasts";

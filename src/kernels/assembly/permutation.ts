@@ -2,6 +2,8 @@
 // stratum, plus 1 in the group. `sizes` has the members of each tag, and those without an entry have the score 0.
 import { addF64, Float64s, f64At, mulAdd, setF64, setU32, sumLanes, Uint32s, u32At } from "./access";
 import { expPair, safeLength } from "./exp";
+import { log1pPair } from "./log1p";
+import { RANK_BINS } from "./segments";
 
 /** A sum of squares below this share of the scores' own is rounding. */
 const ROUNDING: f64 = 1e-13;
@@ -148,7 +150,6 @@ export function rankClasses(
   classes: Float64s,
   runs: Uint32s,
 ): void {
-  const size = f64At(sizes, 0) + f64At(sizes, 1);
   const ownMask: u32 = isBaseAll ? 0 : 0xffffffff;
   let count: u32 = 1;
   let entries: u32 = 0;
@@ -166,6 +167,21 @@ export function rankClasses(
       if (at < u32At(span, 2)) negatives = entries;
     }
   }
+  scoreRanks(count, entries, chosen, negatives, sizes, out, classes, runs);
+}
+
+/** The classes from 1 up to `count` have the entries below them in place of their scores. `chosen` are in the group. */
+function scoreRanks(
+  count: u32,
+  entries: u32,
+  chosen: u32,
+  negatives: u32,
+  sizes: usize,
+  out: usize,
+  classes: usize,
+  runs: usize,
+): void {
+  const size = f64At(sizes, 0) + f64At(sizes, 1);
   const zeros = size - <f64>entries;
   setClass(classes, 0, zeros, <f64>negatives - zeros, f64At(sizes, 1) - <f64>chosen);
   setClass(classes, count, 0, 0, 0);
@@ -191,16 +207,10 @@ export function rankClasses(
 }
 
 /**
- * After rankClasses on counts, estimates z for sides that are so many times as large, in the ratio that this gives them.
+ * After scoreRanks on counts, estimates z for sides that are so many times as large, in the ratio that this gives them.
  * It is scaled back to the size of the sample.
  */
-export function reweightedRankScore(
-  classes: Float64s,
-  runs: Uint32s,
-  sizes: Float64s,
-  otherWeight: f64,
-  ownWeight: f64,
-): f64 {
+function reweightedRankScore(classes: usize, runs: usize, sizes: usize, otherWeight: f64, ownWeight: f64): f64 {
   const own = ownWeight * f64At(sizes, 1);
   const size = own + otherWeight * f64At(sizes, 0);
   let below = 0.0;
@@ -217,6 +227,53 @@ export function reweightedRankScore(
   }
   const sampled = (f64At(sizes, 0) * f64At(sizes, 1)) / (f64At(sizes, 0) + f64At(sizes, 1));
   return squares > 0 ? ((excess * size) / own / (size - own)) * sqrt((sampled * (size - 1)) / squares) : 0;
+}
+
+/**
+ * After tallyBand, does what rankClasses does for each gene from `gene` on, and clears its tallies. It stops at one whose
+ * |z| is 1 or more, and returns it, or else `width`. `statistics` gets three f64 for each gene: the first two of `out`,
+ * and z for sides of these `weights` if those differ.
+ */
+export function rankBand(
+  gene: u32,
+  width: u32,
+  tallies: Float64s,
+  used: Float64s,
+  sizes: Float64s,
+  weights: Float64s,
+  statistics: Float64s,
+  out: Float64s,
+  classes: Float64s,
+  runs: Uint32s,
+): u32 {
+  const stride = width << 3;
+  for (; gene < width; gene++) {
+    let count: u32 = 1;
+    let entries: u32 = 0;
+    let chosen: u32 = 0;
+    // Bin 0 has the counts that thinning took away.
+    store<u64>(used + (gene << 3), load<u64>(used + (gene << 3)) & ~1);
+    for (let first: u32 = 0, word = used + (gene << 3); first < RANK_BINS; first += 64, word += stride) {
+      let bits = load<u64>(word);
+      if (bits === 0) continue;
+      store<u64>(word, 0);
+      for (; bits !== 0; bits &= bits - 1) {
+        const tally = tallies + (first + <u32>ctz(bits)) * stride + (gene << 3);
+        const own = load<u32>(tally, 4);
+        const cells = load<u32>(tally) + own;
+        store<u64>(tally, 0);
+        inline.always(setClass(classes, count++, <f64>(<i32>cells), <f64>(<i32>entries), <f64>(<i32>own)));
+        entries += cells;
+        chosen += own;
+      }
+    }
+    scoreRanks(count, entries, chosen, 0, sizes, out, classes, runs);
+    v128.store(statistics + 24 * gene, v128.load(out));
+    if (f64At(weights, 0) !== f64At(weights, 1))
+      setF64(statistics, 3 * gene + 2, reweightedRankScore(classes, runs, sizes, f64At(weights, 0), f64At(weights, 1)));
+    if (abs(f64At(out, 1)) >= 1) break;
+  }
+  return gene;
 }
 
 function logChoose(logFactorials: usize, n: f64, k: f64): f64 {
@@ -266,13 +323,17 @@ function deviateAt(
 ): f64 {
   let gain = rest;
   let logRatio = Math.log(u);
-  for (let run: u32 = 0, index: u32 = 0; run < runCount; run++) {
-    for (; index < 2 * u32At(runs, 2 * run); index++) {
-      const at = classAt(classes, index);
-      const exponent = tilt * load<f64>(at, 16) + f64At(work, 4 * run);
-      const softPlus = exponent > 36 ? exponent : Math.log(1 + Math.exp(exponent));
-      gain += load<f64>(at, 32) * exponent - load<f64>(at) * softPlus;
+  const limit = f64x2.splat(300);
+  for (let run: u32 = 0, at = classes; run < runCount; run++) {
+    let gains = f64x2.splat(0);
+    for (const end = classes + u32At(runs, 2 * run) * 48; at < end; at += 48) {
+      const exponent = mulAdd(f64x2.splat(f64At(work, 4 * run)), v128.load(at, 16), f64x2.splat(tilt));
+      const bounded = f64x2.pmin(exponent, limit);
+      const odds = inline.always(expPair(f64x2.pmax(bounded, f64x2.neg(limit))));
+      const softPlus = f64x2.add(inline.always(log1pPair(odds)), f64x2.sub(exponent, bounded));
+      gains = f64x2.add(gains, f64x2.sub(f64x2.mul(v128.load(at, 32), exponent), f64x2.mul(v128.load(at), softPlus)));
     }
+    gain += sumLanes(gains);
     const own = f64At(sizes, 2 * u32At(runs, 2 * run + 1) + 1);
     const others = f64At(sizes, 2 * u32At(runs, 2 * run + 1));
     gain -= own * Math.log(own / (own + others)) + others * Math.log(others / (own + others));

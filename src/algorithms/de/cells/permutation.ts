@@ -3,9 +3,11 @@
 import { kernels } from "../../../kernels/index.ts";
 import type { Arena } from "../../../kernels/memory.ts";
 import type { Special } from "../../numerics/special.ts";
-import { RANK_BINS, type Scores } from "./thinner.ts";
+import type { Scores } from "./thinner.ts";
 
 export const BINS = 256;
+/** As in the kernel `tallyBand`. */
+export const RANK_BINS = 2304;
 const LEAST_BINS = 32;
 const BINS_IN_ALL = 1 << 16;
 

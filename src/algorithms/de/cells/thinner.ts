@@ -5,12 +5,12 @@ import { mix } from "../../numerics/cell-hash.ts";
 import type { GeneValues } from "../gene-jobs.ts";
 import type { Contrast } from "./contrast.ts";
 
-/** A membership is one cell's place in one contrast. The kernels `thinEntries` and `tallyEntries` have the layout. */
+/** A membership is one cell's place in one contrast. The kernel `thinEntries` has the layout. */
 export interface Memberships {
   readonly firstMemberships: Uint32Array;
   readonly thresholds: Uint32Array;
   readonly slots: Uint32Array;
-  readonly divisors: Float64Array | Float32Array;
+  readonly divisors: Float64Array;
   /** The members of each contrast. */
   readonly sizes: readonly number[];
   /** The draws follow from it, the cell and the gene. */
@@ -26,31 +26,24 @@ export interface Scores {
 
 /** What the driver, and again each thread, takes for each member of each contrast. */
 export const MEMBERSHIP_BYTES = 64;
-/** As in the kernel. */
-export const RANK_BINS = 2256;
+/** A molecule stays if its draw, an int32, is not above this. */
+export const thresholdOf = (chance: number) => Math.floor(chance * 0xffffffff) - 2 ** 31;
 
 const contrastBits = (count: number) => 32 - Math.clz32(count);
 
-/** For `thinner`, or else for `tallier`. */
-export function listMemberships(
-  contrasts: readonly Contrast[],
-  cellCount: number,
-  seed: number,
-  isForTallies = false,
-): Memberships {
+export function listMemberships(contrasts: readonly Contrast[], cellCount: number, seed: number): Memberships {
   const firstMemberships = new Uint32Array(cellCount + 1);
   for (const { cells } of contrasts) for (const cell of cells) firstMemberships[cell + 1]++;
   for (let cell = 0; cell < cellCount; cell++) firstMemberships[cell + 1] += firstMemberships[cell];
-  // A vector may reach three memberships past the last.
-  const length = firstMemberships[cellCount] + 3;
+  const length = firstMemberships[cellCount];
   const [next, shift] = [firstMemberships.slice(), contrastBits(contrasts.length)];
   const [thresholds, slots] = [new Uint32Array(length), new Uint32Array(length)];
-  const divisors = new (isForTallies ? Float32Array : Float64Array)(length).fill(contrasts[0]?.divisors[0] ?? 1);
+  const divisors = new Float64Array(length);
   for (const [place, contrast] of contrasts.entries()) {
     for (const [member, cell] of contrast.cells.entries()) {
       const at = next[cell]++;
-      thresholds[at] = Math.floor(contrast.chances[member] * 0xffffffff) - 2 ** 31;
-      slots[at] = isForTallies ? (2 * place + contrast.sides.codes[member]) * RANK_BINS : (member << shift) | place;
+      thresholds[at] = thresholdOf(contrast.chances[member]);
+      slots[at] = (member << shift) | place;
       divisors[at] = contrast.divisors[member];
     }
   }
@@ -89,32 +82,4 @@ export function thinner(memberships: Memberships, arena: Arena): (gene: GeneValu
     for (let i = 0; i < lists.length; i++) lists[i].count = next[i] - starts[i];
     return lists;
   };
-}
-
-/**
- * For ranks, which need no sort this way: `tally` counts a gene's scores in bins that are 2% to 3% wide. `rows` has those
- * of side 0 and side 1 of each contrast in turn, and `span` the bins that are in use.
- */
-export function tallier(memberships: Memberships, arena: Arena) {
-  const [{ sizes, seed }, arrays] = [memberships, copyMemberships(memberships, arena)];
-  const [divisors, room] = [
-    arena.copyFloat32(memberships.divisors as Float32Array),
-    arena.uint32(memberships.slots.length + 2 * memberships.firstMemberships.length + 8),
-  ];
-  const [tallies, span] = [arena.uint32(2 * sizes.length * RANK_BINS).fill(0), arena.uint32(3).fill(0)];
-  const rows = Array.from({ length: 2 * sizes.length }, (_, row) => tallies.subarray(row * RANK_BINS));
-  const tally = ({ gene, cells, values }: GeneValues) =>
-    kernels.tallyEntries(
-      cells,
-      values,
-      cells.length,
-      mix(seed, gene),
-      ...arrays,
-      divisors,
-      tallies,
-      rows.length,
-      span,
-      room,
-    );
-  return { tally, rows, span };
 }

@@ -1,0 +1,84 @@
+// Wilcoxon's test of one band in each contrast. Thinned counts are tallied in bins that are 2% to 3% wide, and need no sort.
+import { kernels } from "../../../kernels/index.ts";
+import type { Arena } from "../../../kernels/memory.ts";
+import { sortedByKey } from "../../numerics/fast-sort.ts";
+import type { Special } from "../../numerics/special.ts";
+import type { Contrast } from "../cells/contrast.ts";
+import { PermutationRoom, RANK_BINS } from "../cells/permutation.ts";
+import { thresholdOf } from "../cells/thinner.ts";
+import { levelSizes } from "../variables.ts";
+
+export interface RankContrast {
+  /** As the kernel `tallyBand` takes them. */
+  readonly members: Uint32Array;
+  /** The members of each side, and the cells that they were sampled from. */
+  readonly sizes: Float64Array;
+  readonly allSizes: Float64Array;
+}
+
+export interface RankSettings {
+  readonly correctsTies: boolean;
+  readonly permutes: boolean;
+  readonly contrasts: readonly RankContrast[];
+  /** The place of each contrast among the comparisons. */
+  readonly comparisons: readonly number[];
+}
+
+export const MEMBER_WORDS = 4;
+/** For each gene of a band. */
+export const TALLY_BYTES = 8 * (RANK_BINS + RANK_BINS / 64);
+
+/** Members of like depth follow one another, since their counts fall into the same bins. */
+export function rankContrast({ cells, sides, allSizes, chances, divisors }: Contrast): RankContrast {
+  const order = sortedByKey(
+    cells.map((_, member) => member),
+    (member) => divisors[member],
+  );
+  const members = new Uint32Array(MEMBER_WORDS * cells.length);
+  const floats = new Float32Array(members.buffer);
+  for (let i = 0, at = 0; i < order.length; i++, at += MEMBER_WORDS) {
+    members[at] = cells[order[i]];
+    members[at + 1] = sides.codes[order[i]];
+    members[at + 2] = thresholdOf(chances[order[i]]);
+    floats[at + 3] = divisors[order[i]];
+  }
+  return { members, sizes: levelSizes(sides), allSizes };
+}
+
+/**
+ * `addresses` has each tested cell's segment, and the draws follow from `geneKeys`. Returns a function that tests a
+ * contrast. What that returns lasts until the next.
+ */
+export function bandRanker(
+  { contrasts, correctsTies, permutes }: RankSettings,
+  addresses: Uint32Array,
+  geneKeys: Uint32Array,
+  special: Special,
+  arena: Arena,
+) {
+  const [width, most] = [geneKeys.length, contrasts.reduce((a, { members }) => Math.max(a, members.length), 0)];
+  const room = new PermutationRoom(most / MEMBER_WORDS, 1, special, arena);
+  const [tallies, used] = [arena.zeros(RANK_BINS * width), arena.zeros((RANK_BINS / 64) * width)];
+  const [ownMembers, sizes, weights] = [arena.uint32(most), arena.float64(2), arena.float64(2)];
+  const [statistics, pValues, scores] = [arena.float64(3 * width), new Float64Array(width), new Float64Array(width)];
+  const { summary, classes, runs } = room;
+  return ({ members, allSizes, sizes: [others, own] }: RankContrast) => {
+    ownMembers.set(members);
+    sizes.set([others, own]);
+    weights.set([allSizes[0] / others, allSizes[1] / own]);
+    kernels.tallyBand(ownMembers, others + own, addresses, geneKeys, width, tallies, used);
+    const untied = Math.sqrt((others * own * (others + own + 1)) / 12);
+    // Sampling evens out the sides, which would rank common genes above those that only a small group has.
+    const isEvened = correctsTies && weights[0] !== weights[1];
+    for (let gene = 0, farOut = -1; gene < width; gene++) {
+      if (gene > farOut)
+        farOut = kernels.rankBand(gene, width, tallies, used, sizes, weights, statistics, summary, classes, runs);
+      const z = statistics[3 * gene + 1];
+      const score = correctsTies ? z : statistics[3 * gene] / untied;
+      const tail = !permutes ? 0 : gene === farOut ? room.pValue(sizes, 1) : 2 * special.normalTail(Math.abs(z));
+      pValues[gene] = permutes && correctsTies ? tail : Math.max(tail, 2 * special.normalTail(Math.abs(score)));
+      scores[gene] = isEvened ? statistics[3 * gene + 2] : score;
+    }
+    return { pValues, scores };
+  };
+}

@@ -11,11 +11,20 @@ export function taggedSorter(arena: Arena, most: number) {
 }
 
 /** The items by ascending key, which must not be NaN. Ties keep their order. It takes linear time. */
-export function sortedByKey(items: Uint32Array, keyOf: (item: number) => number): Uint32Array {
+export function sortedByKey(items: Uint32Array, keyOf: (item: number, place: number) => number): Uint32Array {
   return withArena((arena) => {
     const [keys, tags] = [arena.float64(items.length), arena.copyUint32(items)];
-    for (let i = 0; i < items.length; i++) keys[i] = keyOf(items[i]);
+    for (let i = 0; i < items.length; i++) keys[i] = keyOf(items[i], i);
     taggedSorter(arena, items.length)(keys, tags);
     return tags.slice();
+  });
+}
+
+/** Like `toSorted`, for values that are not NaN, and several times as fast for thousands. */
+export function sortedValues(values: Float64Array): Float64Array {
+  return withArena((arena) => {
+    const keys = arena.copyFloat64(values);
+    taggedSorter(arena, values.length)(keys, arena.uint32(values.length));
+    return keys.slice();
   });
 }

@@ -1,4 +1,3 @@
-import { positionsWhere } from "../../stream/genes.ts";
 import { sortedByKey } from "./fast-sort.ts";
 import { sum } from "./vectors.ts";
 
@@ -61,11 +60,16 @@ function hommel(sorted: Float64Array): void {
 
 /** NaN stands for no test, and stays. */
 export function adjustPValues(pValues: Float64Array, correction: Correction): Float64Array {
-  const tested = sortedByKey(
-    positionsWhere(pValues.length, (i) => !Number.isNaN(pValues[i])),
-    (i) => pValues[i],
-  );
-  const sorted = new Float64Array(tested.length).map((_, rank) => pValues[tested[rank]]);
+  const places = new Uint32Array(pValues.length);
+  let [count, isSorted] = [0, true];
+  for (let i = 0; i < pValues.length; i++) {
+    if (Number.isNaN(pValues[i])) continue;
+    isSorted &&= count === 0 || pValues[i] >= pValues[places[count - 1]];
+    places[count++] = i;
+  }
+  const tested = isSorted ? places.subarray(0, count) : sortedByKey(places.subarray(0, count), (i) => pValues[i]);
+  const sorted = new Float64Array(count);
+  for (let rank = 0; rank < count; rank++) sorted[rank] = pValues[tested[rank]];
   ADJUSTMENTS[correction](sorted);
   const adjusted = pValues.slice();
   for (let rank = 0; rank < tested.length; rank++) adjusted[tested[rank]] = Math.min(1, sorted[rank]);

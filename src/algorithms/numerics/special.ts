@@ -32,7 +32,8 @@ async function importSpecial(): Promise<Special> {
     trigamma: trigamma.default,
     gammaQuantile: (share, shape, isUpper) => gammaincinv.default(share, shape, isUpper),
     normalTail: (z) => erfc.default(z / Math.SQRT2) / 2,
-    chiSquaredTail: (x, freedom) => gammainc.default(x / 2, freedom / 2, true, true),
+    chiSquaredTail: (x, freedom) =>
+      freedom === 1 && x >= 0 ? erfc.default(Math.sqrt(x / 2)) : gammainc.default(x / 2, freedom / 2, true, true),
     fTail: (f, numerator, denominator) =>
       betainc.default(denominator / (denominator + numerator * f), denominator / 2, numerator / 2),
   };

@@ -4,6 +4,7 @@ import { requireSparse } from "../../stream/block.ts";
 import { internalColumn } from "../../stream/columns.ts";
 import { defineTransform } from "../../stream/model-hooks.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
+import { sortedValues } from "../numerics/fast-sort.ts";
 import { lastAtMost } from "../numerics/interpolation.ts";
 import { vectorSchema } from "../numerics/schemas.ts";
 import { type Cell, cellAt, optionalColumn, totalOf } from "./cells.ts";
@@ -25,7 +26,7 @@ const LEVEL_TRIM = 0.05;
 
 /** The least and the largest value that are left when `share` is cut from each end by rank. Ties go or stay together. */
 function keptSpan(values: Float64Array, share: number): [number, number] {
-  const sorted = values.toSorted();
+  const sorted = sortedValues(values);
   const cut = Math.floor(share * sorted.length);
   const tiesOf = (at: number) => [sorted.indexOf(sorted[at]), lastAtMost(sorted, sorted[at])];
   const [[lowFirst, lowLast], [highFirst, highLast]] = [tiesOf(cut), tiesOf(sorted.length - 1 - cut)];

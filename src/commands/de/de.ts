@@ -18,7 +18,6 @@ import type { DeOptions } from "./options.ts";
 import { PLOT_FILES, resultFigures } from "./plots.ts";
 import { renderPng } from "./render-png.ts";
 import { analyse, extraTables, type Section } from "./sections.ts";
-import { FIELD } from "./table.ts";
 import { writeResults } from "./write-results.ts";
 
 /** A pair of groups, a group against the rest, or a coefficient. */
@@ -63,9 +62,9 @@ function comparisonsOf(sections: readonly Section[]): DeComparison[] {
       name: results.labelOf(term),
       ...(results.part && { part: results.part.name }),
       ...notes[term],
-      tested: results.table.values(rows, FIELD.pval).filter((p) => !Number.isNaN(p)).length,
-      untested: results.table.values(rows, FIELD.pval).filter(Number.isNaN).length,
-      significant: rows.filter((row) => results.passes(row)).length,
+      tested: results.counts[term].tested,
+      untested: rows.length - results.counts[term].tested,
+      significant: results.counts[term].significant,
       top: top[term].map((row) => results.row(row)),
     }));
   });

@@ -61,9 +61,10 @@ function panelsOf(results: Results, highlights: Int32Array, maxQ: number): Compa
   const { table, byTerm } = results;
   const { abundance, isByTerm } = table.layout;
   const [{ genes, origins }, abundanceField] = [table.genes, results.fieldOf(abundance.name)];
+  const hasHighlights = highlights.some((list) => list >= 0);
   const pLimitOf = (rows: Uint32Array) => {
-    const last = rows.findLast((row) => table.get(row, FIELD.qval) <= maxQ);
-    return last === undefined ? undefined : table.get(last, FIELD.pval);
+    const last = table.values(rows, FIELD.qval).findLastIndex((q) => q <= maxQ);
+    return last < 0 ? undefined : table.get(rows[last], FIELD.pval);
   };
   return byTerm.slice(0, MOST_PANELS).map((rows, term) => ({
     label: results.labelOf(term),
@@ -74,7 +75,7 @@ function panelsOf(results: Results, highlights: Int32Array, maxQ: number): Compa
       pValues: results.table.values(rows, FIELD.pval),
       nameOf: (i) => genes.symbols[origins[results.geneOf(rows[i])]],
       isSignificant: (i) => results.passes(rows[i]),
-      highlightOf: (i) => highlights[origins[results.geneOf(rows[i])]],
+      highlightOf: (i) => (hasHighlights ? highlights[origins[results.geneOf(rows[i])]] : -1),
     }),
   }));
 }

@@ -2,6 +2,7 @@
 
 import { sortedByKey } from "../../algorithms/numerics/fast-sort.ts";
 import { adjustPValues } from "../../algorithms/numerics/p-values.ts";
+import { sum } from "../../algorithms/numerics/vectors.ts";
 import { makeUnique } from "../../stream/columns.ts";
 import type { SettingsOf } from "../../stream/option-table.ts";
 import { withDefaults } from "../../stream/option-table.ts";
@@ -61,6 +62,8 @@ export class Results {
   readonly order: Uint32Array;
   /** Those of them that pass the cut-offs. */
   readonly significant: Uint32Array;
+  /** For each term: its rows that have a p-value, and its significant ones. */
+  readonly counts: readonly { tested: number; significant: number }[];
   readonly #options: SettingsOf<typeof DE_OPTIONS>;
   /** The top table has a cut-off only if one was given. */
   readonly #topQ: number;
@@ -86,42 +89,66 @@ export class Results {
     for (let row = 0; row < rowCount; row++) this.order[row] = row;
     const size = layout.isByTerm ? table.geneCount : rowCount;
     const families = Array.from({ length: rowCount / size }, (_, i) => this.order.subarray(i * size, (i + 1) * size));
+    this.counts = layout.terms.map(() => ({ tested: 0, significant: 0 }));
+    const significant: Uint32Array[] = [];
+    // Each is finished while its rows are in memory.
     for (const rows of families) {
       rows.set(this.#sorted(rows));
       this.#correct(rows, FIELD.pval, FIELD.qval);
       for (const [i, column] of layout.columns.entries())
         if ("corrects" in column) this.#correct(rows, this.fieldOf(column.corrects), FIELD.own + i);
+      for (const [i, column] of layout.columns.entries())
+        if ("derive" in column) for (const row of rows) table.set(row, FIELD.own + i, column.derive(this.row(row)));
+      if (layout.backupEffect) this.#mendSigns(rows, layout.backupEffect.name, layout.backupEffect.sign);
+      significant.push(this.#count(rows));
     }
     this.byTerm = layout.isByTerm
       ? families
       : layout.terms.map((_, term) => this.order.filter((row) => this.termOf(row) === term));
-    for (const [i, column] of layout.columns.entries())
-      if ("derive" in column) for (const row of this.order) table.set(row, FIELD.own + i, column.derive(this.row(row)));
-    if (layout.backupEffect) this.#mendSigns(layout.backupEffect.name, layout.backupEffect.sign);
-    this.significant = this.order.filter((row) => this.passes(row));
+    this.significant = new Uint32Array(sum(significant.map(({ length }) => length)));
+    for (let i = 0, at = 0; i < significant.length; at += significant[i++].length)
+      this.significant.set(significant[i], at);
   }
 
-  #mendSigns(backupName: string, signName = backupName): void {
+  /** Adds the rows to `counts`, and returns the significant ones. */
+  #count(rows: Uint32Array): Uint32Array {
+    const significant: number[] = [];
+    const [terms, pValues, qValues] = [FIELD.term, FIELD.pval, FIELD.qval].map((field) =>
+      this.table.values(rows, field),
+    );
+    const mostQ = this.table.layout.otherTest ? Infinity : this.#options.maxQ;
+    for (let i = 0; i < rows.length; i++) {
+      const own = this.counts[terms[i]];
+      if (!Number.isNaN(pValues[i])) own.tested++;
+      if (qValues[i] > mostQ || !this.passes(rows[i])) continue;
+      own.significant++;
+      significant.push(rows[i]);
+    }
+    return Uint32Array.from(significant);
+  }
+
+  /** `rows` ascend by p-value, and so by q-value. */
+  #mendSigns(rows: Uint32Array, backupName: string, signName = backupName): void {
     const [{ table }, { maxQ }] = [this, this.#options];
     const [backup, sign] = [this.fieldOf(backupName), this.fieldOf(signName)];
-    for (let row = 0; row < table.rowCount; row++) {
-      const other = table.get(row, backup);
-      const isContrary = other * table.get(row, FIELD.effect) < 0 && other * table.get(row, sign) > 0;
-      if (isContrary && table.get(row, FIELD.qval) <= maxQ) table.set(row, FIELD.effect, other);
+    for (let i = 0; i < rows.length && table.get(rows[i], FIELD.qval) <= maxQ; i++) {
+      const other = table.get(rows[i], backup);
+      if (other * table.get(rows[i], FIELD.effect) < 0 && other * table.get(rows[i], sign) > 0)
+        table.set(rows[i], FIELD.effect, other);
     }
   }
 
   /** Ties keep their order, and NaN goes last. */
   #bySize(rows: Uint32Array, field: number): Uint32Array {
-    return sortedByKey(rows, (row) => -Math.abs(this.table.get(row, field)) || 0);
+    const values = this.table.values(rows, field);
+    return sortedByKey(rows, (_, i) => -Math.abs(values[i]) || 0);
   }
 
   #sorted(rows: Uint32Array): Uint32Array {
     const { statistic } = this.table.layout;
-    return sortedByKey(this.#bySize(rows, statistic ? this.fieldOf(statistic) : FIELD.effect), (row) => {
-      const pval = this.table.get(row, FIELD.pval);
-      return Number.isNaN(pval) ? Infinity : pval;
-    });
+    const bySize = this.#bySize(rows, statistic ? this.fieldOf(statistic) : FIELD.effect);
+    const pValues = this.table.values(bySize, FIELD.pval);
+    return sortedByKey(bySize, (_, i) => (Number.isNaN(pValues[i]) ? Infinity : pValues[i]));
   }
 
   #correct(rows: Uint32Array, from: number, to: number): void {

@@ -57,6 +57,17 @@ function putDigits(out: usize, whole: u64, count: i32): usize {
   return out + count;
 }
 
+/** The eight digits of a number below 10^8, one in each byte, the first in the lowest. */
+function eightDigits(whole: u32): u64 {
+  const fours = <u64>(whole / 10000) | ((<u64>(whole % 10000)) << 32);
+  const hundreds = ((fours * 10486) >> 20) & 0x0000007f0000007f;
+  const pairs = hundreds | ((fours - 100 * hundreds) << 16);
+  const tens = ((pairs * 103) >> 10) & 0x000f000f000f000f;
+  return tens | ((pairs - 10 * tens) << 8);
+}
+
+const ZEROS: u64 = 0x3030303030303030;
+
 function put(out: usize, character: u32): usize {
   store<u8>(out, character);
   return out + 1;
@@ -77,14 +88,18 @@ function putMagnitude(out: usize, value: f64, powers: usize): usize {
   power -= lift;
   const isPlain = power >= -5 && power < DIGITS;
   const beforePoint = isPlain ? power + 1 : 1;
-  let at = out;
-  if (beforePoint > 0) {
-    at = putDigits(at + 1, digits, DIGITS);
-    for (let i = 0; i < beforePoint; i++) store<u8>(out + i, load<u8>(out + i + 1));
-    store<u8>(out + beforePoint, 46);
-  } else at = putDigits(put(put(at, 48), 46), digits, DIGITS - beforePoint);
-  while (load<u8>(at - 1) === 48) at--;
-  if (load<u8>(at - 1) === 46) at--;
+  // Sixteen digits, of which the first is 0. The point takes its place, or else comes before it.
+  const front = inline.always(eightDigits(<u32>(digits / 100000000)));
+  const back = inline.always(eightDigits(<u32>(digits % 100000000)));
+  const first = out + max(0, 1 - beforePoint);
+  store<u64>(out, ZEROS);
+  store<u64>(first, front | ZEROS);
+  store<u64>(first, back | ZEROS, 8);
+  for (let i = 0; i < beforePoint; i++) store<u8>(out + i, load<u8>(out + i + 1));
+  const point = out + max(1, beforePoint);
+  store<u8>(point, 46);
+  let at = first + 16 - <u32>((back !== 0 ? clz(back) : 64 + clz(front)) >> 3);
+  if (at <= point + 1) at = point;
   if (isPlain) return at;
   at = power < 0 ? put(put(at, 101), 45) : put(at, 101);
   return putDigits(at, abs(power), abs(power) < 10 ? 1 : abs(power) < 100 ? 2 : 3);

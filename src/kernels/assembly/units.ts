@@ -1,7 +1,8 @@
 // Regressions on a few samples, with an intercept for each block. The intercepts are eliminated, so that they cost no
 // more than one column.
-import { addF64, Float64s, f64At, setF64, Uint32s, u32At } from "./access";
+import { addF64, Float64s, f64At, setF64, sumLanes, Uint32s, u32At } from "./access";
 import { expPair, safeLength } from "./exp";
+import { log1pPair } from "./log1p";
 
 /** A pivot below this share of its column's sum of squares is rounding. */
 const COLLINEAR: f64 = 1e-12;
@@ -106,7 +107,7 @@ function timesPivot(product: f64, pivot: f64, logarithm: usize): f64 {
  * Moves `means` to the negative binomial fit of `counts`, and adds each column's move to `coefficients`. Means of 0 stay.
  * `room` holds 3 f64 for each unit. Returns whether it converged.
  */
-export function fitNegativeBinomial(
+function fitNegativeBinomial(
   units: u32,
   blocks: Uint32s,
   blockCount: u32,
@@ -151,14 +152,73 @@ export function fitNegativeBinomial(
 }
 
 /** Twice the log likelihood that the means lose against the counts themselves. A dispersion of 0 is Poisson's. */
-export function negativeBinomialDeviance(units: u32, counts: Float64s, means: Float64s, dispersion: f64): f64 {
-  let total = 0.0;
-  for (let unit: u32 = 0; unit < units; unit++) {
-    const count = f64At(counts, unit);
-    const mean = f64At(means, unit);
-    if (count > 0) total += count * Math.log(count / mean);
-    if (dispersion === 0) total -= count - mean;
-    else total -= (count + 1 / dispersion) * Math.log1p((dispersion * (count - mean)) / (1 + dispersion * mean));
+function deviance(units: u32, counts: usize, means: usize, dispersion: f64): f64 {
+  const spread = f64x2.splat(dispersion);
+  const size = f64x2.splat(1 / dispersion);
+  let total = f64x2.splat(0);
+  for (let unit: u32 = 0; unit < units; unit += 2) {
+    const isUnit = i64x2(-1, -(<i64>(unit + 1 < units)));
+    const count = v128.and(v128.load(counts + (unit << 3)), isUnit);
+    const mean = v128.and(v128.load(means + (unit << 3)), isUnit);
+    const excess = f64x2.sub(count, mean);
+    const ratio = v128.and(f64x2.div(excess, mean), f64x2.gt(count, f64x2.splat(0)));
+    let rest = excess;
+    if (dispersion !== 0) {
+      const growth = f64x2.div(f64x2.mul(spread, excess), f64x2.add(f64x2.splat(1), f64x2.mul(spread, mean)));
+      rest = f64x2.mul(f64x2.add(count, size), inline.always(log1pPair(growth)));
+    }
+    total = f64x2.add(total, f64x2.sub(f64x2.mul(count, inline.always(log1pPair(ratio))), rest));
   }
-  return max(0, 2 * total);
+  return max(0, 2 * sumLanes(total));
+}
+
+/**
+ * Fits a gene from each block's own rate: with the first `leastWidth` columns, and then with all. Each fit's deviance, or NaN
+ * if its search fails, goes to `out`. Where the widths are equal there is only the second.
+ */
+export function fitNested(
+  units: u32,
+  blocks: Uint32s,
+  blockCount: u32,
+  matrix: Float64s,
+  stride: u32,
+  width: u32,
+  leastWidth: u32,
+  counts: Float64s,
+  exposures: Float64s,
+  dispersion: f64,
+  means: Float64s,
+  coefficients: Float64s,
+  work: Float64s,
+  room: Float64s,
+  out: Float64s,
+): void {
+  for (let i: u32 = 0; i < 2 * blockCount; i++) setF64(work, i, 0);
+  for (let i: u32 = 0; i < width; i++) setF64(coefficients, i, 0);
+  for (let unit: u32 = 0; unit < units; unit++) {
+    addF64(work + (u32At(blocks, unit) << 4), f64At(counts, unit));
+    addF64(work + (u32At(blocks, unit) << 4) + 8, f64At(exposures, unit));
+  }
+  for (let unit: u32 = 0; unit < units; unit++) {
+    const sums = work + (u32At(blocks, unit) << 4);
+    setF64(means, unit, f64At(sums, 1) > 0 ? (f64At(exposures, unit) * f64At(sums, 0)) / f64At(sums, 1) : 0);
+  }
+  for (let fit = <u32>(leastWidth === width); fit < 2; fit++) {
+    const own = fit === 0 ? leastWidth : width;
+    const converged = fitNegativeBinomial(
+      units,
+      blocks,
+      blockCount,
+      matrix,
+      stride,
+      own,
+      counts,
+      dispersion,
+      means,
+      coefficients,
+      work,
+      room,
+    );
+    setF64(out, fit, converged ? deviance(units, counts, means, dispersion) : NaN);
+  }
 }

@@ -15,7 +15,11 @@ export const MARGINS = { marginLeft: 52, marginRight: 24, marginTop: 28, marginB
 
 export function extentOf(values: Iterable<number>): Extent {
   let [low, high] = [Infinity, -Infinity];
-  for (const value of values) if (Number.isFinite(value)) [low, high] = [Math.min(low, value), Math.max(high, value)];
+  for (const value of values) {
+    if (!Number.isFinite(value)) continue;
+    low = Math.min(low, value);
+    high = Math.max(high, value);
+  }
   return low <= high ? [low, high] : [0, 1];
 }
 

@@ -52,16 +52,19 @@ const SIDEWAYS = { labelAnchor: "center" } as const;
 const SPOT = 2;
 
 function effectScale({ effects }: TestedGenes, { effectLabel, largestEffect, minEffect }: ComparisonStyle) {
-  const largest = effects.reduce(
-    (most, effect) => (Number.isFinite(effect) ? Math.max(most, Math.abs(effect)) : most),
-    0,
-  );
+  let [largest, hasInfinite] = [0, false];
+  for (let i = 0; i < effects.length; i++) {
+    const size = Math.abs(effects[i]);
+    if (size === Infinity) hasInfinite = true;
+    else if (size > largest) largest = size;
+  }
   const limit = Math.max(Math.min(largest, largestEffect), minEffect) || 1;
-  const isCut = effects.some((effect) => Math.abs(effect) > limit);
+  const [isCut, places] = [hasInfinite || largest > limit, new Float64Array(effects.length)];
+  for (let i = 0; i < effects.length; i++) places[i] = Math.max(-limit, Math.min(limit, effects[i]));
   return {
     label: isCut ? `${effectLabel}, cut at ±${formatNumber(limit)}` : effectLabel,
     domain: padded([-limit, limit], 0.07),
-    places: effects.map((effect) => Math.max(-limit, Math.min(limit, effect))),
+    places,
     cuts: minEffect > 0 ? [-minEffect, minEffect] : [],
   };
 }
@@ -74,13 +77,17 @@ function scatter(title: string, genes: TestedGenes, xs: Float64Array, ys: Float6
   const [marked, best]: (Point & { name: string; highlight: number })[][] = [[], []];
   const mostNames = width > FULL_WIDTH / 3 ? 12 : 4;
   for (let gene = 0; gene < xs.length; gene++) {
-    const [x, y] = [xs[gene], ys[gene]];
+    const x = xs[gene];
+    const y = ys[gene];
     if (!Number.isFinite(x + y)) continue;
-    const [isSignificant, highlight] = [genes.isSignificant(gene), genes.highlightOf(gene)];
-    if (highlight >= 0 ? marked.length < MOST_HIGHLIGHTED : isSignificant && best.length < 2 * mostNames)
-      (highlight >= 0 ? marked : best).push({ x, y, name: genes.nameOf(gene), highlight });
     const column = Math.floor((columns * (x - across[0])) / (across[1] - across[0]));
     const spot = column * rows + Math.floor((rows * (y - up[0])) / (up[1] - up[0]));
+    const highlight = genes.highlightOf(gene);
+    // Most genes lie under another.
+    if (isTaken[spot] && highlight < 0 && best.length === 2 * mostNames) continue;
+    const isSignificant = genes.isSignificant(gene);
+    if (highlight >= 0 ? marked.length < MOST_HIGHLIGHTED : isSignificant && best.length < 2 * mostNames)
+      (highlight >= 0 ? marked : best).push({ x, y, name: genes.nameOf(gene), highlight });
     if (!isTaken[spot]) (isSignificant ? (genes.effects[gene] < 0 ? lower : higher) : plain).push({ x, y });
     isTaken[spot] = 1;
   }

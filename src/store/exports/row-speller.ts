@@ -1,7 +1,7 @@
 // Large tables of numbers and labels as TSV. Numbers get 15 significant digits, as R writes them, and infinity is Inf,
 // which R and pandas both read.
 import { kernels } from "../../kernels/index.ts";
-import { type Arena, withArena } from "../../kernels/memory.ts";
+import { type Arena, copyInto, withArena } from "../../kernels/memory.ts";
 import { textField } from "./fields.ts";
 
 const MOST_NUMBER_BYTES = 24;
@@ -35,7 +35,7 @@ export function rowSpeller(labels: readonly (readonly string[] | undefined)[], a
     withArena((brief) => {
       const rows = columns[0].length;
       const values = brief.float64(rows * columns.length);
-      for (const [column, own] of columns.entries()) values.set(own, column * rows);
+      for (const [column, own] of columns.entries()) copyInto(values.subarray(column * rows, (column + 1) * rows), own);
       const out = brief.bytes(columns.reduce((bytes, own, column) => bytes + mostBytes(own, column), 0));
       take(
         out.subarray(

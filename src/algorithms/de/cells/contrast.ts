@@ -57,15 +57,18 @@ function strataFor(covariates: readonly Variable[], cellCount: number): Int32Arr
  * The quantile is drawn within the member's rank, which gives even a side of one cell the others' distribution.
  */
 export function matchedDepths(totals: Float64Array, sides: Int32Array, strata: Int32Array, random: Random) {
-  const byDepth = sortedByKey(Uint32Array.from(totals.keys()), (member) => totals[member]);
+  const byDepth = sortedByKey(
+    new Uint32Array(totals.length).map((_, member) => member),
+    (member) => totals[member],
+  );
   const depths = totals.slice();
   for (const members of groupBy(byDepth, (member) => strata[member]).values()) {
-    const bySide = groupBy(members, (member) => sides[member]);
-    for (const own of bySide.values()) {
-      for (const [rank, member] of own.entries()) {
+    const bySide = [...groupBy(members, (member) => sides[member]).values()];
+    for (const own of bySide) {
+      for (let rank = 0; rank < own.length; rank++) {
         const quantile = (rank + random.uniform()) / own.length;
-        for (const other of bySide.values())
-          depths[member] = Math.min(depths[member], totals[other[Math.floor(quantile * other.length)]]);
+        for (const other of bySide)
+          depths[own[rank]] = Math.min(depths[own[rank]], totals[other[Math.floor(quantile * other.length)]]);
       }
     }
   }
@@ -78,16 +81,25 @@ export function matchedDepths(totals: Float64Array, sides: Int32Array, strata: I
  */
 export function contrastMaker(source: ContrastSource): (sideOf: readonly number[]) => Contrast {
   const { codes, most, seed } = source;
-  const order = sortedByKey(Uint32Array.from(codes.keys()), (cell) => mix(seed, cell));
+  const order = sortedByKey(
+    new Uint32Array(codes.length).map((_, cell) => cell),
+    (cell) => mix(seed, cell),
+  );
+  const [groups, chosen] = [order.map((cell) => codes[cell]), new Uint32Array(order.length)];
   return (sideOf) => {
     const sizes = new Float64Array(sideOf.reduce((a, b) => Math.max(a, b)) + 1);
-    const cells = order.filter((cell) => sideOf[codes[cell]] >= 0 && sizes[sideOf[codes[cell]]]++ < most).sort();
+    let count = 0;
+    for (let i = 0; i < order.length; i++) {
+      const side = sideOf[groups[i]];
+      if (side >= 0 && sizes[side]++ < most) chosen[count++] = order[i];
+    }
+    const cells = sortedByKey(chosen.subarray(0, count), (cell) => cell);
     const levels = Array.from(sizes, (_, side) => String(side));
-    const sides = { name: "", levels, codes: Int32Array.from(cells, (cell) => sideOf[codes[cell]]) };
+    const sides = { name: "", levels, codes: new Int32Array(count).map((_, i) => sideOf[codes[cells[i]]]) };
     const covariates = source.covariates.map((covariate) => variableAt(covariate, cells));
     const strata = strataFor(covariates, cells.length);
     const [totals, divisors] = [source.totals, source.divisors].map((all) =>
-      Float64Array.from(cells, (cell) => all?.[cell] ?? 1),
+      new Float64Array(count).map((_, i) => all?.[cells[i]] ?? 1),
     );
     const depths = source.totals ? matchedDepths(totals, sides.codes, strata, new Random(seed)) : totals;
     return {

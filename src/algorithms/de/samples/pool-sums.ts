@@ -61,9 +61,10 @@ export function sweeper(
             file.read(windows[i].subarray(0, (end - first) * length), 8 * (start * geneCount + first * length));
         });
         for (; genes[place] < end; place++) {
-          room.fill(0);
+          for (let i = 0; i < room.length; i++) room[i] = 0;
           for (let i = 0; i < blocks.length; i++) {
-            const [{ added, taken }, window] = [blocks[i], windows[i]];
+            const { added, taken } = blocks[i];
+            const window = windows[i];
             const at = (genes[place] - first) * added.length;
             for (let column = 0; column < added.length; column++) room[added[column] + 1] += window[at + column];
             for (let column = 0; taken && column < taken.length; column++)
@@ -77,7 +78,9 @@ export function sweeper(
   const held = arena.float64(geneCount * unitCount);
   read(
     new Uint32Array(geneCount).map((_, gene) => gene),
-    (own, gene) => held.set(own, gene * unitCount),
+    (own, gene) => {
+      for (let unit = 0; unit < unitCount; unit++) held[gene * unitCount + unit] = own[unit];
+    },
   );
   return (genes, callback) => {
     for (let place = 0; place < genes.length; place++) {

@@ -55,15 +55,19 @@ function keptGenes(
   sweep: Sweep,
 ): { kept: Uint32Array; totals: Float64Array } {
   const [totals, isKept] = [new Float64Array(unitCount), new Uint8Array(geneCount)];
-  sweep(Uint32Array.from(isKept.keys()), (counts, gene) => {
-    let [total, detected] = [0, 0];
-    for (let unit = 0; unit < unitCount; unit++) {
-      totals[unit] += counts[unit];
-      total += counts[unit];
-      if (counts[unit] > 0) detected++;
-    }
-    isKept[gene] = Number(total >= leastTotal && detected >= 2);
-  });
+  sweep(
+    new Uint32Array(geneCount).map((_, gene) => gene),
+    (counts, gene) => {
+      let total = 0;
+      let detected = 0;
+      for (let unit = 0; unit < unitCount; unit++) {
+        totals[unit] += counts[unit];
+        total += counts[unit];
+        if (counts[unit] > 0) detected++;
+      }
+      isKept[gene] = Number(total >= leastTotal && detected >= 2);
+    },
+  );
   return { kept: positionsWhere(geneCount, (gene) => isKept[gene] > 0), totals };
 }
 
@@ -99,8 +103,7 @@ function commonDispersion(top: Float64Array[], exposures: Float64Array, model: U
     const atZero = logGamma(size);
     let total = 0;
     for (const counts of top) {
-      model.startCounts(counts, exposures);
-      total -= model.fitCounts(counts, dispersion, true) / 2;
+      total -= model.fitCounts(counts, exposures, dispersion, false)[1] / 2;
       total -= model.information((unit) => means[unit] / (1 + dispersion * means[unit])).logDeterminant / 2;
       for (const count of counts)
         total += logGamma(count + size) - atZero + count * logarithm - (count + size) * Math.log1p(dispersion * count);
@@ -113,10 +116,14 @@ function commonDispersion(top: Float64Array[], exposures: Float64Array, model: U
 /** Infinite where a side has no count. */
 function effectOf(tested: Variable, counts: Float64Array, coefficients: Float64Array): number {
   if (!isFactor(tested)) return coefficients[0];
-  const levels = tested.levels.map(() => -Infinity);
-  for (let unit = 0; unit < counts.length; unit++)
-    if (counts[unit] > 0) levels[tested.codes[unit]] = coefficients[tested.codes[unit] - 1] ?? 0;
-  return levels.length === 2 ? levels[1] - levels[0] : Math.max(...levels) - Math.min(...levels);
+  const hasCounts = (level: number) => {
+    for (let unit = 0; unit < counts.length; unit++) if (counts[unit] > 0 && tested.codes[unit] === level) return true;
+    return false;
+  };
+  const effectAt = (level: number) => (hasCounts(level) ? (level > 0 ? coefficients[level - 1] : 0) : -Infinity);
+  if (tested.levels.length === 2) return effectAt(1) - effectAt(0);
+  const levels = tested.levels.map((_, level) => effectAt(level));
+  return Math.max(...levels) - Math.min(...levels);
 }
 
 function testUnits(task: SampleTestTask, special: Special, arena: Arena): SampleTest {
@@ -126,7 +133,9 @@ function testUnits(task: SampleTestTask, special: Special, arena: Arena): Sample
   const { kept, totals } = keptGenes(task, sweep);
   const abundant = abundantCounts(kept, totals, sweep, arena);
   const factors = task.exposures ? totals.map(() => 1) : tmmFactorsOfUnits(abundant, totals);
-  const exposures = totals.map((total, unit) => (total > 0 ? (task.exposures?.[unit] ?? total * factors[unit]) : 0));
+  const exposures = arena.copyFloat64(
+    totals.map((total, unit) => (total > 0 ? (task.exposures?.[unit] ?? total * factors[unit]) : 0)),
+  );
   const dispersion = commonDispersion(abundant.slice(0, TOP_GENES), exposures, model, special);
   const freedomAmong = (isUsed: (unit: number) => boolean) =>
     positionsWhere(unitCount, isUsed).length - model.information((unit) => Number(isUsed(unit))).rank;
@@ -138,14 +147,13 @@ function testUnits(task: SampleTestTask, special: Special, arena: Arena): Sample
     new Float64Array(geneCount).fill(Number.NaN),
   );
   const fit = (counts: Float64Array, withDispersion: number) => {
-    model.startCounts(counts, exposures);
-    const without = model.fitCounts(counts, withDispersion, false);
-    const deviance = model.fitCounts(counts, withDispersion, true);
-    return { deviance, loss: Math.max(0, without - deviance) };
+    const deviances = model.fitCounts(counts, exposures, withDispersion);
+    return { deviance: deviances[1], loss: Math.max(0, deviances[0] - deviances[1]) };
   };
   sweep(kept, (counts, place) => {
     const { deviance, loss } = fit(counts, dispersion);
-    let [total, least] = [0, Infinity];
+    let total = 0;
+    let least = Infinity;
     for (let unit = 0; unit < unitCount; unit++) {
       total += counts[unit];
       least = Math.min(least, means[unit]);
@@ -154,13 +162,16 @@ function testUnits(task: SampleTestTask, special: Special, arena: Arena): Sample
       least < VANISHED ? freedomAmong((unit) => counts[unit] > 0 || means[unit] >= VANISHED) : usualFreedom;
     freedoms[place] = Number.isNaN(deviance) ? 0 : freedom;
     variances[place] = freedom > 0 ? deviance / freedom : 0;
-    [losses[place], leastMeans[place], logShares[place]] = [loss, least, Math.log(total / allCounts)];
+    losses[place] = loss;
+    leastMeans[place] = least;
+    logShares[place] = Math.log(total / allCounts);
     effects[kept[place]] = effectOf(design.tested, counts, model.testedCoefficients);
     abundances[kept[place]] = (1e6 * total) / allCounts;
   });
 
   const { priorFreedom, variances: shrunk } = moderateVariances(variances, freedoms, logShares, special);
-  for (const [place, gene] of kept.entries()) {
+  for (let place = 0; place < kept.length; place++) {
+    const gene = kept[place];
     const freedom = Math.min(priorFreedom + freedoms[place], kept.length * usualFreedom);
     statistics[gene] = losses[place] / testedWidth / shrunk[place];
     if (freedom > 0) pValues[gene] = special.fTail(statistics[gene], testedWidth, freedom);

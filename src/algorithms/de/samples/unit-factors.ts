@@ -1,12 +1,17 @@
 import { positionsWhere } from "../../../stream/genes.ts";
+import { sortedValues } from "../../numerics/fast-sort.ts";
 import { median, orderOf, quantileOfSorted } from "../../numerics/quantiles.ts";
 import { sum } from "../../numerics/vectors.ts";
 import { factorFinder } from "../../tmm/factors.ts";
 
 /** TMM factors with a geometric mean of 1, from the counts of some genes by unit, and the units' totals over all genes. */
 export function tmmFactorsOfUnits(rows: readonly Float64Array[], totals: Float64Array): Float64Array {
-  const columnOf = (unit: number) => new Float64Array(rows.length).map((_, gene) => rows[gene][unit]);
-  const quartiles = totals.map((total, unit) => quantileOfSorted(columnOf(unit).sort(), 0.75) / total || 0);
+  const columnOf = (unit: number) => {
+    const column = new Float64Array(rows.length);
+    for (let gene = 0; gene < rows.length; gene++) column[gene] = rows[gene][unit];
+    return column;
+  };
+  const quartiles = totals.map((total, unit) => quantileOfSorted(sortedValues(columnOf(unit)), 0.75) / total || 0);
   const [usual, isSparse] = [sum(quartiles) / totals.length, median(quartiles) === 0];
   const misfits = quartiles.map((own, unit) =>
     isSparse ? -sum(columnOf(unit).map(Math.sqrt)) : Math.abs(own - usual),

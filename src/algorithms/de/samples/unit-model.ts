@@ -26,6 +26,9 @@ export class UnitModel {
   readonly testedWidth: number;
   /** After `fitCounts`. */
   readonly means: Float64Array;
+  /** The same, as natural logarithms. */
+  readonly testedCoefficients: Float64Array;
+  readonly #deviances: Float64Array;
   readonly #without: BlockedDesign;
   readonly #whole: BlockedDesign;
   readonly #coefficients: Float64Array;
@@ -48,6 +51,8 @@ export class UnitModel {
     this.#whole = [unitCount, blocks, blockCount, matrix, stride, width];
     this.#without = [unitCount, blocks, blockCount, matrix, stride, width - this.testedWidth];
     this.#coefficients = arena.float64(width);
+    this.testedCoefficients = this.#coefficients.subarray(-this.testedWidth);
+    this.#deviances = arena.float64(2);
     this.#work = arena.float64(1 + (blockCount + width + 3) * (width + 2));
     this.#room = arena.float64(3 * unitCount);
     [this.means, this.#weights, this.#moves] = [0, 1, 2].map(() => arena.zeros(unitCount));
@@ -69,36 +74,26 @@ export class UnitModel {
     return { squares, coefficient: this.#work[this.#coefficients.length] };
   }
 
-  /** Starts the fits of a gene at each block's own rate. */
-  startCounts(counts: Float64Array, exposures: Float64Array): void {
-    const [, blocks, blockCount] = this.#whole;
-    const sums = this.#work.fill(0, 0, 2 * blockCount);
-    for (let unit = 0; unit < this.unitCount; unit++) {
-      sums[2 * blocks[unit]] += counts[unit];
-      sums[2 * blocks[unit] + 1] += exposures[unit];
-    }
-    for (let unit = 0; unit < this.unitCount; unit++)
-      this.means[unit] = (exposures[unit] * sums[2 * blocks[unit]]) / sums[2 * blocks[unit] + 1] || 0;
-    this.#coefficients.fill(0);
-  }
-
-  /** Goes on from the last fit, so fit without the tested variable first. Gives the deviance, or NaN if the search fails. */
-  fitCounts(counts: Float64Array, dispersion: number, isWhole: boolean): number {
-    const [design, { means }] = [isWhole ? this.#whole : this.#without, this];
-    const converged = kernels.fitNegativeBinomial(
-      ...design,
+  /** Gives the deviances without and with the tested variable, or NaN where a search fails. The arrays must come from an Arena. */
+  fitCounts(counts: Float64Array, exposures: Float64Array, dispersion: number, needsBoth = true): Float64Array {
+    const whole = this.#whole;
+    kernels.fitNested(
+      whole[0],
+      whole[1],
+      whole[2],
+      whole[3],
+      whole[4],
+      whole[5],
+      (needsBoth ? this.#without : whole)[5],
       counts,
+      exposures,
       dispersion,
-      means,
+      this.means,
       this.#coefficients,
       this.#work,
       this.#room,
+      this.#deviances,
     );
-    return converged ? kernels.negativeBinomialDeviance(this.unitCount, counts, means, dispersion) : Number.NaN;
-  }
-
-  /** After `fitCounts`, as natural logarithms. */
-  get testedCoefficients(): Float64Array {
-    return this.#coefficients.subarray(-this.testedWidth);
+    return this.#deviances;
   }
 }

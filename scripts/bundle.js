@@ -1,17 +1,18 @@
 // Bundles the entry points, since every thread would otherwise spend most of its start on loading small modules.
 
-import { chmodSync, copyFileSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
-import { isAbsolute, join } from "node:path";
+import { chmodSync, copyFileSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { basename, isAbsolute, join } from "node:path";
 import { build } from "rolldown";
 import { importSource } from "./import-source.js";
 import { licencesOf } from "./licences.js";
 
 const ENTRIES = {
-  "chunks/library": "./src/index.ts",
-  "cli/host": "./src/cli/host.ts",
-  "cli/main": "./src/cli/main.ts",
-  "runtime/gateway": "./src/store/buckets/gateway.ts",
-  "runtime/worker": "./src/runtime/worker.ts",
+  library: "./src/index.ts",
+  compiler: "./src/cli/compiler.ts",
+  host: "./src/cli/host.ts",
+  main: "./src/cli/main.ts",
+  gateway: "./src/store/buckets/gateway.ts",
+  worker: "./src/runtime/worker.ts",
 };
 
 /** Packages of many small files, which users then need not install. The others load fast as they are, or find files from their own place. */
@@ -34,10 +35,22 @@ const englishOnly = {
   },
 };
 
-/** zstddec would load its WebAssembly from a data: URL through fetch, whose start takes each thread 40 ms. */
-const withoutFetch = {
-  name: "without-fetch",
-  transform: { filter: { id: /zstddec/ }, handler: (code) => code.replace("typeof fetch", '"undefined"') },
+function replaced(code, pattern, replacement) {
+  if (!pattern.test(code)) throw new Error(`The build no longer finds ${pattern}.`);
+  return code.replace(pattern, replacement);
+}
+
+/** zstddec would load its WebAssembly through fetch, whose start takes each thread 40 ms. And a script cannot wait for it. */
+const zstdAtOnce = {
+  name: "zstd-at-once",
+  transform: {
+    filter: { id: /zstddec|batch-body\.ts$/ },
+    handler(code, id) {
+      if (id.endsWith("batch-body.ts")) return replaced(code, /^await (?=loadZstd)/m, "");
+      const instance = 'new WebAssembly.Instance(new WebAssembly.Module(Buffer.from(wasm, "base64")), IMPORT_OBJECT)';
+      return replaced(code, /if \(typeof fetch.*\n\s*else init = .*/, `init = Promise.resolve(this._init({ instance: ${instance} }));`);
+    },
+  },
 };
 
 /** Makes the workers load each module that enters something in the registry, as a step does that has a `model`. */
@@ -51,7 +64,7 @@ function workerDefinitions(root) {
   const imports = files.filter(defines).map((file) => `import ${JSON.stringify(file)};\n`);
   return {
     name: "worker-definitions",
-    transform: (code, id) => (id === join(root, ENTRIES["runtime/worker"]) ? code + imports.join("") : null),
+    transform: (code, id) => (id === join(root, ENTRIES.worker) ? code + imports.join("") : null),
   };
 }
 
@@ -80,9 +93,9 @@ function workerChunk(root) {
     includeDependenciesRecursively: false,
     name(id, graph) {
       if (!members) {
-        members = loadedBy(ENTRIES["runtime/worker"], graph);
-        members.delete(join(root, ENTRIES["runtime/worker"]));
-        for (const light of ["cli/main", "runtime/gateway"])
+        members = loadedBy(ENTRIES.worker, graph);
+        members.delete(join(root, ENTRIES.worker));
+        for (const light of ["main", "gateway"])
           for (const shared of loadedBy(ENTRIES[light], graph)) members.delete(shared);
       }
       return members.has(id) ? "core" : null;
@@ -90,33 +103,61 @@ function workerChunk(root) {
   };
 }
 
+/** See src/runtime/loader.ts. */
+const importThroughLoader = {
+  name: "import-through-loader",
+  renderChunk: (code) => code.replace(/(?<![\w.$])import\(/g, "importModule("),
+};
+
+/** The files that Node starts from, by their paths in dist/. Each hands one chunk to the loader. */
+function entryFiles(chunks) {
+  const chunk = (name) => chunks.find((each) => each.isEntry && each.name === name);
+  const load = (name) => `load(${JSON.stringify(basename(chunk(name).fileName))})`;
+  const fromModule = (folder) => `import { createRequire } from "node:module";
+const { load, saveCompiledCode } = createRequire(import.meta.url)("${folder}/runtime/loader.cjs");`;
+  const fromScript = 'const { load } = require("./loader.cjs");';
+  // Compiled code holds only for the flags that it was made under, so those come first.
+  const tuned = `${fromModule("..")}\n${load("compiler")}.tuneCompiler();`;
+  return {
+    "index.js": `${fromModule(".")}\nexport const { ${chunk("library").exports.join(", ")} } = ${load("library")};`,
+    "cli/main.js": `#!/usr/bin/env node\n${tuned}\nawait ${load("main")}.main();\nif (!process.exitCode) saveCompiledCode();`,
+    "cli/host.js": `${tuned}\nawait ${load("host")}.main();`,
+    "runtime/gateway.cjs": `${fromScript}\n${load("gateway")};`,
+    "runtime/worker.cjs": `${fromScript}\nmodule.exports = ${load("worker")}.runJob;`,
+  };
+}
+
 export async function bundle(root) {
   const dist = join(root, "dist");
   for (const folder of ["chunks", "cli"]) rmSync(join(dist, folder), { recursive: true, force: true });
   // All bundles lie two folders deep, like the sources that find files from their own place.
+  const names = "chunks/[name]-[hash].cjs";
   const { output } = await build({
     cwd: root,
     input: ENTRIES,
     preserveEntrySignatures: "allow-extension",
     platform: "node",
     external: isExternal,
-    plugins: [englishOnly, withoutFetch, workerDefinitions(root), await flagsAsData(root)],
+    plugins: [englishOnly, zstdAtOnce, workerDefinitions(root), await flagsAsData(root), importThroughLoader],
     checks: { circularDependency: false, pluginTimings: false },
     output: {
       dir: "dist",
-      chunkFileNames: "chunks/[name]-[hash].js",
+      format: "cjs",
+      strict: true,
+      entryFileNames: names,
+      chunkFileNames: names,
       comments: false,
       codeSplitting: { groups: [workerChunk(root)] },
     },
   });
   await build({
     cwd: root,
-    input: "./src/runtime/worker-entry.cts",
+    input: "./src/runtime/loader.ts",
     platform: "node",
-    external: ["./worker.js"],
-    output: { file: "dist/runtime/worker-entry.cjs", format: "cjs" },
+    output: { file: "dist/runtime/loader.cjs", format: "cjs", strict: true },
   });
-  writeFileSync(join(dist, "index.js"), 'export * from "./chunks/library.js";\n');
+  mkdirSync(join(dist, "cli"));
+  for (const [path, code] of Object.entries(entryFiles(output))) writeFileSync(join(dist, path), `${code}\n`);
   writeFileSync(
     join(dist, "licences.txt"),
     `The files in chunks/ hold code of these packages.\n\n${licencesOf(output)}\n`,

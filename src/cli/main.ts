@@ -1,14 +1,10 @@
-#!/usr/bin/env node
 import { CommanderError } from "commander";
 import { OUTCOME_UNKNOWN } from "../store/output/transaction.ts";
 import { CellbrookError, errorCode, messageOf } from "../stream/errors.ts";
-import { tuneCompiler } from "./compiler.ts";
 import { program } from "./program.ts";
 import { printError } from "./terminal.ts";
 
 const SIGNAL_EXIT_CODES = { SIGHUP: 129, SIGINT: 130, SIGTERM: 143 };
-
-tuneCompiler();
 
 const interruption = new AbortController();
 for (const [signal, code] of Object.entries(SIGNAL_EXIT_CODES)) {
@@ -41,8 +37,10 @@ function exitCodeFor(error: unknown): number {
   return 1;
 }
 
+export async function main(): Promise<void> {
 try {
   await program(interruption.signal, process.argv[2]).parseAsync();
 } catch (error) {
   process.exitCode = exitCodeFor(error);
+}
 }

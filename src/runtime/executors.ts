@@ -8,7 +8,7 @@ import type { Resources } from "./resources.ts";
 import type { AdvanceMessage, JobRequest, JobResponse } from "./worker.ts";
 
 /** The same path from src/ (in tests) and from dist/. */
-const WORKER = new URL("../../dist/runtime/worker-entry.cjs", import.meta.url).href;
+const WORKER = new URL("../../dist/runtime/worker.cjs", import.meta.url).href;
 
 /** Runs jobs on a pool of worker threads. */
 export class ThreadPool implements Executor {

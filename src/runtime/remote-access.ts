@@ -27,7 +27,7 @@ export interface SharedAccess extends RemoteOptions {
 type CallOptions = RemoteOptions & { encoding?: string; scratch?: string; signal?: AbortSignal };
 
 /** The same path from src/ (in tests) and from dist/. */
-const GATEWAY = new URL("../../dist/runtime/gateway.js", import.meta.url);
+const GATEWAY = new URL("../../dist/runtime/gateway.cjs", import.meta.url);
 
 /** One serves the whole process, since loading a client takes half a second. */
 let gateway: Worker | undefined;

@@ -27,7 +27,7 @@ export interface AdvanceMessage {
   readonly units: number;
 }
 
-export default async function runJob({ id, job, args, line, attempt }: JobRequest): Promise<unknown> {
+export async function runJob({ id, job, args, line, attempt }: JobRequest): Promise<unknown> {
   const advance = (units: number) => parentPort?.postMessage({ advancing: id, units } satisfies AdvanceMessage);
   const link = line && new Link(line);
   const run = () => jobNamed(job).run(args, { advance });

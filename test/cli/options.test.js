@@ -1,4 +1,5 @@
 import { readdirSync, readFileSync, statSync } from "node:fs";
+import { isBuiltin } from "node:module";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { optionsPage } from "../../scripts/options-page.js";
@@ -204,9 +205,9 @@ test("the help loads no part of the library", () => {
   const loaded = new Set([join(root, "dist/cli/main.js")]);
   const packages = new Set();
   for (const file of loaded)
-    for (const [, name] of readFileSync(file, "utf8").matchAll(/^import (?:.* from )?"(.*)";$/gm)) {
-      if (name.startsWith(".")) loaded.add(join(file, "..", name));
-      else if (!name.startsWith("node:")) packages.add(name);
+    for (const [, call, name] of readFileSync(file, "utf8").matchAll(/^(?:\S.* )?(load|require)\("(.*?)"\)/gm)) {
+      if (call === "load" || name.startsWith(".")) loaded.add(join(root, "dist/chunks", name));
+      else if (!isBuiltin(name)) packages.add(name);
     }
   expect([...packages]).toEqual(["commander"]);
   // Most of it is the flags. The library is several times as large.

@@ -11,13 +11,15 @@ const { dependencies, optionalDependencies, devDependencies } = JSON.parse(read(
 function importedIn(folder, ending) {
   const files = readdirSync(join(root, folder), { recursive: true }).filter((file) => ending.test(file));
   const names = files.flatMap(
-    (file) => read(folder, file).match(/(?<=\bfrom "|\bimport\(")[@\w][\w./:-]*(?=")/g) ?? [],
+    (file) => read(folder, file).match(/(?<=\bfrom "|\b(?:import|importModule|require)\(")[@\w][\w./:-]*(?=")/g) ?? [],
   );
   return names.filter((name) => !isBuiltin(name)).map((name) => /^(@[^/]+\/)?[^/]+/.exec(name)[0]);
 }
 
 test("users install what the bundles import, and zod, whose types the declarations name", () => {
   const needed = new Set([...importedIn("dist", /\.c?js$/), "zod"]);
+  // linkedom does without it.
+  needed.delete("canvas");
   expect(Object.keys({ ...dependencies, ...optionalDependencies }).sort()).toEqual([...needed].sort());
 });
 

@@ -13,6 +13,7 @@ import { limitOf } from "../limits.ts";
 import { openStoreFiles } from "./files.ts";
 import { storedChunks } from "./stored-chunks.ts";
 import type { ZarrArray } from "./tree.ts";
+import { zarritaDecoder } from "./zarrita-decoder.ts";
 
 /** Bytes and records are given in base64, and floats may be given by their bits. */
 function fillChunk({ metadata: { fill_value: fill }, element }: ZarrArray): Chunk {
@@ -80,7 +81,7 @@ export async function openChunks(ref: ArrayRef): Promise<ChunkSource> {
   const [most, { outer, inner }] = [mostDecodedBytes(array), splitCodecs(array)];
   const decodeInner = isPlain(array, inner)
     ? (bytes: Uint8Array) => (element.type === "text" ? decodeStrings(bytes) : bytes)
-    : await (await import("./zarrita-decoder.ts")).zarritaDecoder(array, inner);
+    : await zarritaDecoder(array, inner);
   const length = elementCount(array.chunkShape) * (element.type === "text" ? 1 : storedSize(element));
 
   async function load(coordinates: readonly number[], arena: Arena): Promise<Chunk> {

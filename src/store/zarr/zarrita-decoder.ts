@@ -1,5 +1,5 @@
 // Undoes the rare codecs that lie between an array and its compressor, such as transpose, delta or big-endian bytes.
-import * as zarrita from "zarrita";
+import type { AsyncReadable } from "zarrita";
 import { type Arena, bytesOf } from "../../kernels/memory.ts";
 import { dataError } from "../../stream/errors.ts";
 import type { Strings } from "../arrays/chunks.ts";
@@ -32,11 +32,12 @@ function transposed(bytes: Uint8Array, [rows, columns]: readonly number[], arena
 
 /** `codecs` are those of the array that are left to undo. */
 export async function zarritaDecoder(array: ZarrArray, codecs: readonly object[]) {
+  const zarrita = await import("zarrita");
   const { label, path, element, chunkShape } = array;
   const metadata = Buffer.from(JSON.stringify(metadataForZarrita(array, codecs)));
   // zarrita only decodes: its store holds the array's metadata, and the chunk being loaded under any other key.
   let stored: Uint8Array | undefined;
-  const store: zarrita.AsyncReadable = {
+  const store: AsyncReadable = {
     get: async (key) =>
       key === "/zarr.json" || key === "/.zarray" ? metadata : key === "/.zattrs" ? undefined : stored,
   };

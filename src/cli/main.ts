@@ -38,9 +38,9 @@ function exitCodeFor(error: unknown): number {
 }
 
 export async function main(): Promise<void> {
-try {
-  await program(interruption.signal, process.argv[2]).parseAsync();
-} catch (error) {
-  process.exitCode = exitCodeFor(error);
-}
+  try {
+    await program(interruption.signal, process.argv[2]).parseAsync();
+  } catch (error) {
+    process.exitCode = exitCodeFor(error);
+  }
 }

@@ -1,4 +1,5 @@
 // Names and numbers as plots and pages show them.
+import { once } from "../stream/once.ts";
 
 /** Replaces what XML cannot hold, and what would reorder the text around it. */
 export function visible(text: string): string {
@@ -34,17 +35,17 @@ export function textWidth(text: string): number {
   return Math.ceil(width);
 }
 
-const WHOLE = new Intl.NumberFormat("en-US", { maximumFractionDigits: 0 });
-const ROUNDED = new Intl.NumberFormat("en-US", { maximumSignificantDigits: 3 });
-const COMPACT = new Intl.NumberFormat("en-US", { notation: "compact", maximumSignificantDigits: 3 });
+const wholeFormat = once(() => new Intl.NumberFormat("en-US", { maximumFractionDigits: 0 }));
+const roundedFormat = once(() => new Intl.NumberFormat("en-US", { maximumSignificantDigits: 3 }));
+const compactFormat = once(() => new Intl.NumberFormat("en-US", { notation: "compact", maximumSignificantDigits: 3 }));
 
 /** Three digits, or all before the point. A missing value is a dash. */
 export function formatNumber(value: number | undefined): string {
   if (value === undefined || Number.isNaN(value)) return "–";
   if (value !== 0 && Math.abs(value) < 1e-4) return Number(value.toPrecision(3)).toExponential();
-  return (Math.abs(value) >= 100 ? WHOLE : ROUNDED).format(value);
+  return (Math.abs(value) >= 100 ? wholeFormat : roundedFormat)().format(value);
 }
 
 export function formatTick(value: number): string {
-  return Math.abs(value) >= 1000 ? COMPACT.format(value).replace("K", "k") : formatNumber(value);
+  return Math.abs(value) >= 1000 ? compactFormat().format(value).replace("K", "k") : formatNumber(value);
 }

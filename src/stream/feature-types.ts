@@ -23,10 +23,9 @@ export function areBiotypes(types: Iterable<string>): boolean {
 export function withGeneExpression(types: readonly string[]): readonly string[] {
   const words = new Set(types);
   const isBiotype = (type: string) => areBiotypes(words) && !ANTIBODIES.test(type) && !OTHER_ASSAYS.test(type);
-  const ofGenes = new Set(
-    [...words].filter((type) => type !== GENE_EXPRESSION && (meansGenes(type) || isBiotype(type))),
-  );
-  return ofGenes.size === 0 ? types : types.map((type) => (ofGenes.has(type) ? GENE_EXPRESSION : type));
+  const ofGenes = new Set([...words].filter((type) => meansGenes(type) || isBiotype(type)));
+  // Copies of that word become one string too, which later comparisons know at a glance.
+  return types.map((type) => (ofGenes.has(type) ? GENE_EXPRESSION : type));
 }
 
 /** Of columns that may give the feature types, the place of the first that tells genes from others, else of one that has only genes, or -1. */

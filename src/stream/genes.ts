@@ -42,8 +42,11 @@ export function withOtherSymbols(genes: GeneTable, columns: readonly Column[]): 
 }
 
 export function subsetGenes(genes: GeneTable, positions: ArrayLike<number>): GeneTable {
-  const list = Array.from(positions);
-  const pick = (names: readonly string[]) => list.map((position) => names[position]);
+  const pick = (names: readonly string[]) => {
+    const picked = new Array<string>(positions.length);
+    for (let i = 0; i < picked.length; i++) picked[i] = names[positions[i]];
+    return picked;
+  };
   const { ids, symbols, featureTypes, otherSymbols } = genes;
   const others = otherSymbols && { otherSymbols: pick(otherSymbols) };
   return { ids: pick(ids), symbols: pick(symbols), featureTypes: pick(featureTypes), ...others };

@@ -103,7 +103,7 @@ export class MergedGenes {
   async add({ cells, genes: own, geneColumns, genePlaces }: Input): Promise<void> {
     const genes = withOtherSymbols(own, geneColumns);
     const recorded = cells.isOwn && geneColumns.find(({ name }) => name === "n_cells_by_counts")?.values;
-    const map = genePlaces ?? Int32Array.from(genes.ids.keys());
+    const map = genePlaces ?? new Int32Array(genes.ids.length).map((_, gene) => gene);
     const input: Added = {
       cells,
       columnCount: map.length,
@@ -234,7 +234,7 @@ export class MergedGenes {
     const columns = [...this.#columns.values()].map((column) => {
       const values = gatherValues(
         column.values,
-        Int32Array.from(kept, (gene) => (gene < column.values.length ? gene : -1)),
+        new Int32Array(kept).map((gene) => (gene < column.values.length ? gene : -1)),
       );
       const nullable = values instanceof Float64Array ? values.some(Number.isNaN) : values.includes(null);
       return { ...column, nullable, values };

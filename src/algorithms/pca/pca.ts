@@ -51,8 +51,9 @@ function checkComponents(pipeline: Pipeline, components: number, most: number, r
 function fixSigns(vectors: Float64Array, length: number): Float64Array {
   for (let start = 0; start < vectors.length; start += length) {
     const vector = vectors.subarray(start, start + length);
-    const largest = vector.reduce((a, b) => (Math.abs(b) > Math.abs(a) * (1 + 1e-9) ? b : a));
-    if (largest < 0) vector.set(vector.map((loading) => -loading));
+    let largest = vector[0];
+    for (let i = 1; i < length; i++) if (Math.abs(vector[i]) > Math.abs(largest) * (1 + 1e-9)) largest = vector[i];
+    if (largest < 0) for (let i = 0; i < length; i++) vector[i] = -vector[i];
   }
   return vectors;
 }

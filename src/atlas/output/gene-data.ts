@@ -62,13 +62,13 @@ export function analysedGeneData(pipeline: Pipeline, analysis: Analysis, places:
   const { dataset } = pipeline.chain;
   const modelGenes = analysis.genes.ids.length;
   const finalPlaces = invertMap(originsOfGenes(analysis.models, modelGenes), modelGenes);
-  const rows = Int32Array.from(places, (place) => (place < 0 ? -1 : finalPlaces[place]));
+  const rows = new Int32Array(places).map((place) => (place < 0 ? -1 : finalPlaces[place]));
   const computed = recordedColumns(pipeline.geneColumns);
   const used: Column = {
     name: "highly_variable",
     type: "boolean",
     nullable: false,
-    values: Float64Array.from(rows, (row) => Number(row >= 0)),
+    values: new Float64Array(rows).map((row) => Number(row >= 0)),
   };
   const geneColumns = new Map([...dataset.geneColumns, ...computed, used].map((column) => [column.name, column]));
   const geneMatrices = new Map(measuredGenes(dataset.genes.ids.length, dataset.listings));

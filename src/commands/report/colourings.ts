@@ -1,15 +1,18 @@
 // The cell columns as ways to colour the scatter.
+
 import { CALL } from "../../algorithms/doublets/settings.ts";
 import { PREDICTED, predictedNames, UNKNOWN } from "../../algorithms/labels/columns.ts";
 import { COUNTS } from "../../algorithms/qc/metric-rows.ts";
 import type { Colouring } from "../../report/explorer-data.ts";
 import type { ColumnSchema } from "../../stream/columns.ts";
+import { once } from "../../stream/once.ts";
 import type { SampledColumn } from "./cell-sample.ts";
 
 type Colours = Colouring<Float32Array>;
 
 const MOST_LEVELS_AT_FIRST = 40;
-const naturally = new Intl.Collator("en", { numeric: true }).compare;
+const collator = once(() => new Intl.Collator("en", { numeric: true }));
+const naturally = (a: string, b: string) => collator().compare(a, b);
 
 /** Gives the reference's cells their own labels, where only the query has predicted ones. */
 function fillFromReference(predicted: SampledColumn, labels: SampledColumn, referenceCells: number): boolean {

@@ -20,17 +20,23 @@ export class StringEncoder {
   }
 
   add(strings: readonly string[]): void {
-    for (const string of strings) {
-      this.#makeRoom(4 + 3 * string.length);
-      const [bytes, start] = [this.#bytes, this.#end + 4];
-      let length = 0;
-      // For short names, a loop is several times as fast as a call to Buffer.
-      for (; length < string.length && string.charCodeAt(length) < 0x80; length++)
-        bytes[start + length] = string.charCodeAt(length);
-      if (length < string.length) length = bytes.write(string, start);
-      for (let byte = 0; byte < 4; byte++) bytes[start - 4 + byte] = length >>> (8 * byte);
-      this.#end = start + length;
+    if (strings.length === 0) return;
+    // One call writes them all, with gaps for the lengths. A call for each takes several times as long.
+    const text = strings.join("\0\0\0\0");
+    const size = Buffer.byteLength(text);
+    this.#makeRoom(4 + size);
+    const bytes = this.#bytes;
+    bytes.write(text, this.#end + 4, size);
+    let at = this.#end;
+    for (let i = 0; i < strings.length; i++) {
+      const length = size === text.length ? strings[i].length : Buffer.byteLength(strings[i]);
+      bytes[at] = length;
+      bytes[at + 1] = length >>> 8;
+      bytes[at + 2] = length >>> 16;
+      bytes[at + 3] = length >>> 24;
+      at += 4 + length;
     }
+    this.#end = at;
   }
 
   /** Takes what another's `run` gave. */

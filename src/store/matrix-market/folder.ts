@@ -1,4 +1,5 @@
 import { namesIn } from "../../stream/folders.ts";
+import { once } from "../../stream/once.ts";
 import { joinPath } from "../../stream/paths.ts";
 
 export interface MatrixFile {
@@ -106,7 +107,8 @@ function indexNames(names: readonly string[], matrixNames: readonly string[]): F
   };
 }
 
-const naturalOrder = new Intl.Collator("en", { numeric: true }).compare;
+const collator = once(() => new Intl.Collator("en", { numeric: true }));
+const naturalOrder = (a: string, b: string) => collator().compare(a, b);
 
 /** The samples of one folder are opened one after another, and all need the same index. */
 let last: { readonly listing: string; readonly index: FolderIndex } | undefined;
@@ -125,9 +127,9 @@ export function indexFolder(
   const matrices = [...all].filter(isMatrix);
   const listing = [...all, "", ...matrices].join("/");
   if (last?.listing !== listing) {
-    const once = (names: Iterable<string>) =>
+    const distinct = (names: Iterable<string>) =>
       [...names].filter((name) => !(name.endsWith(".gz") && all.has(name.slice(0, -3)))).sort(naturalOrder);
-    last = { listing, index: indexNames(once(all), once(matrices)) };
+    last = { listing, index: indexNames(distinct(all), distinct(matrices)) };
   }
   return last.index;
 }

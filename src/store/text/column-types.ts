@@ -209,6 +209,7 @@ export function wholeColumns(
   rows: readonly { readonly fields: readonly string[]; readonly line: number }[],
   mark: DecimalMark | undefined,
 ): Column[] {
+  if (profiles.length === 0) return [];
   for (const { fields, line } of rows) addRow(profiles, fields, line);
   const fields = rows.map((row) => row.fields);
   return settleColumns(dialect, profiles, mark).map((column) => ({

@@ -81,11 +81,14 @@ export function splitFields(text: string, separator: Separator, most = Infinity)
 
 /** The number of fields without the empty ones at the end. */
 export function filledWidth(fields: readonly string[]): number {
-  return fields.findLastIndex((field) => field !== "") + 1;
+  let width = fields.length;
+  while (width > 0 && fields[width - 1] === "") width--;
+  return width;
 }
 
 /** For lists that programs read, in which nothing is guarded against spreadsheets. */
 export function splitVerbatim(text: string, separator: Separator): string[] {
+  if (separator !== " " && !text.includes('"')) return text.split(separator).map((field) => field.trim());
   const fields: string[] = [];
   takeFields(text, separator, Infinity, fields, (field) => field);
   return fields;

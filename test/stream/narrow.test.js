@@ -145,8 +145,8 @@ test.each([
     for (const place of range(19)) expect(narrowed(fitting.with(place, misfit))).toBe(false);
 });
 
-test("chunks are the same, whichever of their parts came narrow, and from whichever writer", () => {
-  const layout = { path: "X", keys: "default", type: "int32", chunkLength: 256, dimensions: 1 };
+test.each(["int32", "int64"])("chunks of %s are the same, whichever of their parts came narrow", (type) => {
+  const layout = { path: "X", keys: "default", type, chunkLength: 256, dimensions: 1 };
   const chunksOf = (tasks, mayBeNarrow) =>
     withArena((arena) => {
       const chunks = new Map();

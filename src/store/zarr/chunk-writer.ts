@@ -3,7 +3,6 @@
 
 import { join } from "node:path";
 import { type Arena, bytesOf, copyInto, withArena } from "../../kernels/memory.ts";
-import { convertNumbers } from "../../kernels/numbers.ts";
 import { writeWhole } from "../../stream/files.ts";
 import type { Elements, StoredType } from "../arrays/tree-writer.ts";
 import { elementWidth, storeNumbers } from "../arrays/tree-writer.ts";
@@ -59,7 +58,7 @@ export class ChunkWriter {
   /** The buffer holds the elements from `#start` up to `#position`, numbers at their places in the chunk. */
   #start: number;
   #position: number;
-  /** Holds them in the buffer's place, for as long as all of a chunk of int32 has come in 16 bits. */
+  /** Holds them in the buffer's place, for as long as all of a chunk of integers has come in 16 bits. */
   #narrow?: Uint16Array;
   readonly #narrowRoom?: Uint16Array;
 
@@ -68,7 +67,7 @@ export class ChunkWriter {
     this.#layout = layout;
     this.#width = elementWidth(layout.type);
     this.#buffer = layout.type === "string" ? new StringEncoder() : arena.bytes(layout.chunkLength * this.#width);
-    if (layout.type === "int32" && layout.chunkLength >= FEWEST_TO_SPLIT)
+    if ((layout.type === "int32" || layout.type === "int64") && layout.chunkLength >= FEWEST_TO_SPLIT)
       this.#narrowRoom = arena.uint16(layout.chunkLength);
     this.#start = this.#position = position;
   }
@@ -91,15 +90,19 @@ export class ChunkWriter {
   #addNumbers(type: Exclude<StoredType, "string">, values: Float64Array | Uint16Array): void {
     if (!(values instanceof Uint16Array)) this.#widen();
     else if (this.#start === this.#position) this.#narrow = this.#narrowRoom;
-    if (this.#narrow) copyInto(this.#narrow.subarray(this.#offset / 4), values);
+    if (this.#narrow) copyInto(this.#narrow.subarray(this.#offset / this.#width), values);
     else storeNumbers((this.#buffer as Uint8Array).subarray(this.#offset), type, values);
   }
 
   #widen(): void {
     if (!this.#narrow) return;
-    const [from, { buffer, byteOffset }] = [this.#start % this.#layout.chunkLength, this.#buffer as Uint8Array];
-    const wide = new Uint32Array(buffer, byteOffset + 4 * from, this.#position - this.#start);
-    convertNumbers(bytesOf(this.#narrow.subarray(from)), "uint16", wide);
+    const from = this.#start % this.#layout.chunkLength;
+    const held = this.#narrow.subarray(from, from + this.#position - this.#start);
+    storeNumbers(
+      (this.#buffer as Uint8Array).subarray(from * this.#width),
+      this.#layout.type as "int32" | "int64",
+      held,
+    );
     this.#narrow = undefined;
   }
 

@@ -23,7 +23,7 @@ with stage("read"):
     cells.num_threads = threads
 with stage("filter"):
     # The cells are only marked, which spares a copy.
-    cells = cells.make_var_names_unique()
+    cells = cells.make_var_names_unique(separator="#")
     cells = cells.qc(min_genes=200, max_mito_fraction=None, nonzero_MALAT1=False, allow_float=True)
 with stage("variable genes"):
     cells = cells.hvg(num_genes=2000, min_cells=3)

@@ -27,8 +27,12 @@ function measure(command) {
   return { ...JSON.parse(output), ...cost };
 }
 
+export function measureWith(program, script, ...args) {
+  return measure([program, here(script), ...args]);
+}
+
 export function measurePython(script, ...args) {
-  return measure([python, here(script), ...args]);
+  return measureWith(python, script, ...args);
 }
 
 export function measureNode(script, ...args) {

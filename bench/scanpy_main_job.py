@@ -31,7 +31,8 @@ with stage("pca"):
     sc.pp.pca(adata, n_comps=50, svd_solver="arpack")
 
 singular_values = np.sqrt(adata.uns["pca"]["variance"].astype(float) * (adata.n_obs - 1))
-lengths = adata.X.getnnz(axis=1).astype(float)
+lengths = np.diff(adata.X.tocsr().indptr).astype(float)
 chosen = {"entries": lengths.sum(), "pairs": (lengths * (lengths + 1) / 2).sum()}
 result = {"stages": stages, "singularValues": singular_values.tolist(), "chosen": chosen}
-print(json.dumps({"version": version("scanpy"), **result}))
+shape = [*adata.shape, len(singular_values)]
+print(json.dumps({"version": version("scanpy"), "shape": shape, **result}))

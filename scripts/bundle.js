@@ -48,7 +48,11 @@ const zstdAtOnce = {
     handler(code, id) {
       if (id.endsWith("batch-body.ts")) return replaced(code, /^await (?=loadZstd)/m, "");
       const instance = 'new WebAssembly.Instance(new WebAssembly.Module(Buffer.from(wasm, "base64")), IMPORT_OBJECT)';
-      return replaced(code, /if \(typeof fetch.*\n\s*else init = .*/, `init = Promise.resolve(this._init({ instance: ${instance} }));`);
+      return replaced(
+        code,
+        /if \(typeof fetch.*\n\s*else init = .*/,
+        `init = Promise.resolve(this._init({ instance: ${instance} }));`,
+      );
     },
   },
 };

@@ -1,7 +1,8 @@
 // A Python environment with the peers, in .cache/. Run directly, it passes its arguments to that Python.
 import { execFileSync, spawnSync } from "node:child_process";
-import { existsSync, readFileSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
+import { existsSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
+import { homedir } from "node:os";
+import { join, relative } from "node:path";
 import { fileURLToPath } from "node:url";
 
 const requirements = fileURLToPath(new URL("requirements.txt", import.meta.url));
@@ -47,6 +48,29 @@ export function installPeers(...packages) {
   const pins = join(environment, "pins.txt");
   writeFileSync(pins, readFileSync(requirements, "utf8").replace(/\[.*\]/g, ""));
   run(python, ...PIP_INSTALL, "--constraint", pins, ...packages);
+}
+
+/** A Python of at least this minor version: PYTHON, one on the PATH, or one of pyenv's. */
+function findPython(leastMinor) {
+  const versions = join(process.env.PYENV_ROOT ?? join(homedir(), ".pyenv"), "versions");
+  const ofPyenv = existsSync(versions) ? readdirSync(versions).map((name) => join(versions, name, "bin/python")) : [];
+  const named = [0, 1, 2].map((later) => `python3.${leastMinor + later}`);
+  const check = `import sys; sys.exit(sys.version_info < (3, ${leastMinor}))`;
+  return [system, ...named, ...ofPyenv].find((program) => spawnSync(program, ["-c", check]).status === 0);
+}
+
+/** The Python of an environment for one peer that cannot go with the pinned ones. Undefined if no Python is new enough. */
+export function installApart(requirement, leastMinor) {
+  const folder = `${environment}-${requirement.replace("==", "-")}`;
+  const [own, receipt] = [join(folder, relative(environment, python)), join(folder, "installed.txt")];
+  if (existsSync(receipt)) return own;
+  const base = findPython(leastMinor);
+  if (!base) return undefined;
+  console.error(`Installing ${requirement} into ${folder}…`);
+  run(base, "-m", "venv", folder);
+  run(own, ...PIP_INSTALL, requirement);
+  writeFileSync(receipt, requirement);
+  return own;
 }
 
 if (process.argv[1] === fileURLToPath(import.meta.url)) {

@@ -103,6 +103,8 @@ export interface Transform<M extends AnyModel = AnyModel> extends ModelFacts<M> 
   readonly changesValues?: boolean;
   /** Set if it treats each gene alone, so that genes can as well be dropped first: the model for those that are kept. */
   forGenes?(model: M, kept: Uint32Array): M;
+  /** For a step that sums the entries many times: a model that makes fewer, for the same values within its stated error. */
+  sparing?(model: M): M;
   /** The same rule for other genes. Leading models that have this see a query's own genes, before they are matched. */
   rebind?(model: M, genes: GeneTable, trained: GeneTable): M;
 }

@@ -4,7 +4,7 @@
 
 import { gatherRows, type WorkBlock } from "./block.ts";
 import { cacheBlocks } from "./block-cache.ts";
-import type { Chain } from "./chain.ts";
+import { Chain } from "./chain.ts";
 import { gatherValues } from "./columns.ts";
 import type { AnyModel, Collector, Reducer, Session } from "./contracts.ts";
 import { formatBytes } from "./errors.ts";
@@ -130,6 +130,17 @@ export class Pipeline {
     return part;
   }
 
+  /** A pipeline of the same cells, for reducers alone, whose models are `sparing`. */
+  sparing(): Pipeline {
+    const { dataset, models } = this.#chain;
+    const others = models.map((model) => transformOf(model.kind).sparing?.(model) ?? model);
+    if (others.every((model, position) => model === models[position])) return this;
+    const genes = Array.from({ length: models.length + 1 }, (_, position) => this.#chain.genes(position));
+    const pipeline = new Pipeline(new Chain(dataset, others, genes), this.#ranges, this.session);
+    pipeline.#caches = [...this.#caches];
+    return pipeline;
+  }
+
   /** For one input `withoutValues`: a pipeline of only these cells, or of all if its format cannot be read in parts. */
   within(runs: readonly CellRun[]): Pipeline {
     if (!this.#chain.dataset.inputs[0].cells.loadColumns) return this;
@@ -241,7 +252,7 @@ export class Pipeline {
     const savesWork = (from: number) =>
       geneCount(position) <= geneCount(from) / 3 || transforms.slice(from, position).some(({ isCostly }) => isCostly);
     if (last && !savesWork(last.position)) return;
-    if (!this.#hasRoom(position)) return;
+    if (!this.hasRoom(position)) return;
     const { journal, scratch } = this.session;
     const folder = (journal ?? scratch).folder(`blocks-${position}`);
     const columns = this.#chain.computedColumns(position).map(({ name }) => name);
@@ -256,12 +267,12 @@ export class Pipeline {
     });
   }
 
-  /** An input that does not state its entries is imported, which takes more room than this. */
-  #hasRoom(position: number): boolean {
+  /** Whether the entries at `position` fit on scratch disk. An input that does not state them is imported, which takes more. */
+  hasRoom(position: number, bytesPerEntry = this.#caches.length > 0 ? 10 : 4): boolean {
     const { inputs, genes } = this.#chain.dataset;
     const entries = inputs.reduce((sum, { cells }) => sum + (cells.entryCount ?? 0), 0);
     const share = this.#chain.genes(position).ids.length / genes.ids.length;
-    const bytes = entries * Math.min(1, 2 * share) * (this.#caches.length > 0 ? 10 : 4);
+    const bytes = entries * Math.min(1, 2 * share) * bytesPerEntry;
     if (bytes < 0.8 * this.session.scratch.freeBytes()) return true;
     this.session.notice(
       `Scratch space has no room for ${formatBytes(bytes)} of blocks, so passes read them from further back; a larger \`scratch\` is faster.`,

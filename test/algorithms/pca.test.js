@@ -1,12 +1,15 @@
 import fc from "fast-check";
-import { describe, expect, test } from "vitest";
+import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { symmetricEigen } from "../../src/algorithms/numerics/eigen.ts";
 import { leadingEigenpairs } from "../../src/algorithms/numerics/krylov.ts";
 import { termSums } from "../../src/algorithms/numerics/term-sums.ts";
+import { blockProduct } from "../../src/algorithms/pca/block-product.ts";
 import { DenseCorrection } from "../../src/algorithms/pca/dense-correction.ts";
 import { gramMatrix } from "../../src/algorithms/pca/gram.ts";
-import { logTransform, normalizeDepth, pca, scale } from "../../src/index.ts";
+import { multiplyTiles, stageTiles } from "../../src/algorithms/pca/tiles.ts";
+import { fit, logTransform, normalizeDepth, open, pca, scale } from "../../src/index.ts";
 import { withArena } from "../../src/kernels/memory.ts";
+import { TemporaryFolder } from "../../src/store/scratch.ts";
 import { workBlock } from "../../src/stream/block.ts";
 import { fromCounts, range, simulate, toCsr } from "../support/matrices.js";
 import * as oracle from "../support/oracle.js";
@@ -98,6 +101,52 @@ test.each([
   );
 });
 
+describe("staged tiles", () => {
+  /** Whole numbers, so that the order of the sums does not matter. */
+  async function products(counts, width, options) {
+    const factor = { matrix: Float64Array.from(range(counts[0].length * width), (i) => (i % 23) - 11), width };
+    const found = {};
+    const comparing = {
+      name: "comparing",
+      async fit(pipeline) {
+        const { session } = pipeline;
+        const files = await pipeline.reduce("", stageTiles, { folder: session.scratch.folder("tiles") });
+        found.staged = await multiplyTiles(session, "", files, factor);
+        found.plain = await pipeline.reduce("", blockProduct, factor);
+      },
+    };
+    await fit(await open(fromCounts(counts)), [comparing], options);
+    return found;
+  }
+  const uneven = (cell, gene) => (gene === 0 || (cell * gene) % (gene + 2) === 1 ? 1 + ((cell + gene) % 7) : 0);
+
+  test.each([
+    ["full, rare and empty genes", [5_300, 40, uneven], 8, { threads: 2, blockSize: 100 }],
+    ["a long run of empty cells", [900, 9, (cell, gene) => (cell % 800 < 30 ? uneven(cell, gene) : 0)], 24, {}],
+    ["more entries than a tile takes", [260, 4_200, (cell, gene) => 1 + ((cell * gene) % 5)], 8, {}],
+    ["no entries", [3, 3, () => 0], 8, {}],
+  ])("give the product of the plain blocks with %s", async (_, [cells, genes, countOf], width, options) => {
+    const counts = range(cells).map((cell) => range(genes).map((gene) => countOf(cell, gene)));
+    const { staged, plain } = await products(counts, width, { threads: 1, ...options });
+    expectClose(staged, plain, 0);
+  });
+
+  test("are done without where scratch space is short", async () => {
+    const spy = vi.spyOn(TemporaryFolder.prototype, "freeBytes").mockReturnValue(100);
+    onTestFinished(() => spy.mockRestore());
+    const stages = new Set();
+    const steps = [...prepare(), pca({ components: 5, operator: "passes", tolerance: 1e-10 })];
+    const { model, notices } = await fitAndApply(matrix, steps, { onProgress: ({ stage }) => stages.add(stage) });
+    expect([stages.has("Staging"), stages.has("Components, pass 1")]).toEqual([false, true]);
+    expect(notices.join()).toMatch(/no room/);
+    expectClose(
+      model.singularValues,
+      truth.slice(0, 5).map(({ value }) => value),
+      1e-10,
+    );
+  });
+});
+
 test("more components than the data has are refused", async () => {
   await expectRefusal(fitAndApply(matrix, [pca({ components: 71 })]), /70 genes/, /`components` to 70/);
   await expectRefusal(
@@ -152,8 +201,8 @@ test("any low-rank terms are accounted for", () =>
     const dense = oracle.scale(whole, { unitVariance: false });
     const vector = range(70).map(Math.cos);
     const timesGram = (rows) => oracle.multiply(oracle.transpose(rows), rows).map((row) => oracle.dot(row, vector));
-    const product = Float64Array.from(timesGram(sparse));
-    correction.addTo(product, Float64Array.from(vector));
+    const product = arena.copyFloat64(timesGram(sparse));
+    correction.addTo(product, arena.copyFloat64(vector));
     expectClose(product, timesGram(dense), 1e-10);
     expectClose([correction.squares], [oracle.sum(dense.flat().map((x) => x * x))], 1e-12);
   }));

@@ -1,6 +1,8 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { open, pca, pearsonResiduals, project, scale, selectGenes } from "../../src/index.ts";
+import { fit, open, pca, pearsonResiduals, project, scale, sctransform, selectGenes } from "../../src/index.ts";
+import { defineBlockReducer } from "../../src/stream/registry.ts";
+import { inThread } from "../support/atlas.js";
 import { fromCounts, pickGenes, range, simulate } from "../support/matrices.js";
 import * as oracle from "../support/oracle.js";
 import { collect, expectClose, fitAndApply } from "../support/reading.js";
@@ -42,7 +44,8 @@ test("any model's residuals hold at any depth, around the corners of the clip an
       ),
       fc.constantFrom(null, 0.1, 2),
       fc.constantFrom(0, 0.04),
-      async (genes, clip, leastVariance) => {
+      fc.boolean(),
+      async (genes, clip, leastVariance, isSparing) => {
         const counts = range(60).map((cell) =>
           genes.map((_, gene) => ((cell + gene) % 3 ? 0 : Math.floor(1.22 ** cell))),
         );
@@ -54,7 +57,7 @@ test("any model's residuals hold at any depth, around the corners of the clip an
         const source = await open(fromCounts(counts));
         const models = [
           { kind: "cellDepth" },
-          { kind: "residuals", method: "", rates, slopes, dispersions, leastVariance, clip },
+          { kind: "residuals", method: "", rates, slopes, dispersions, leastVariance, clip, isSparing },
         ];
         const { rows } = await collect(
           project(source, { genes: source.genes, geneColumns: new Map(), models, unmeasured: [] }),
@@ -105,4 +108,30 @@ test.each(["gram", "passes"])("PCA of chosen, scaled residuals by %s equals the 
       .map((component) => component.scores),
     1e-8,
   );
+});
+
+test("passes of PCA spare most entries at corners, and give the components of the Gram matrix", async () => {
+  const shallow = simulate({ cells: 400, genes: 300, depth: 0.3 });
+  const entries = defineBlockReducer({
+    name: "entries",
+    none: () => 0,
+    map: ({ values }) => values.length,
+    merge: (a, b) => a + b,
+  });
+  const added = [];
+  const counting = {
+    name: "counting",
+    async fit(pipeline) {
+      const counted = await pipeline.reduce("", entries, null, pipeline.chain.lastSparse);
+      for (const cells of [pipeline, pipeline.sparing()]) added.push((await cells.reduce("", entries, null)) - counted);
+    },
+  };
+  await fit(await open(shallow), [sctransform(), counting], inThread);
+  expect(added[0]).toBeGreaterThan(1_000);
+  expect(added[1]).toBeLessThan(added[0] / 3);
+
+  const by = (operator) => fitAndApply(shallow, [sctransform(), pca({ components: 4, operator, tolerance: 1e-10 })]);
+  const [passes, gram] = [await by("passes"), await by("gram")];
+  expectClose(passes.scores, gram.scores, INTERPOLATION);
+  expect(passes.analysis.models.at(-2)).toEqual(gram.analysis.models.at(-2));
 });

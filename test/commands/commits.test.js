@@ -177,9 +177,10 @@ describe("as on Windows or macOS", () => {
 describe("after a kill", () => {
   const flags = ["--min-genes", 30, "--genes", 40, "--components", 5];
   const asFlagged = { ...smallRun, ...inThread };
-  const killedRun = async (input) => {
+  const killedRun = async (input, ...more) => {
     const output = temporaryPath("atlas.zarr");
-    const { signal } = await startDoomed(["run", input, "-o", output, ...flags], { KILL_ON: "^open .*obsm" }).ended;
+    const { signal } = await startDoomed(["run", input, "-o", output, ...flags, ...more], { KILL_ON: "^open .*obsm" })
+      .ended;
     expect([signal, existsSync(output)]).toEqual(["SIGKILL", false]);
     return output;
   };
@@ -190,6 +191,15 @@ describe("after a kill", () => {
     const [output, fresh] = [await killedRun(input), temporaryPath("atlas.zarr")];
     expect(reused(await run(input, { ...asFlagged, output })).join()).toMatch(/Reading and QC.*Scaling.*Gram/);
     await run(input, { ...asFlagged, output: fresh });
+    expect(contentsOf(dirname(output))).toEqual(contentsOf(dirname(fresh)));
+  });
+
+  test("so do the passes of PCA", async () => {
+    const input = writeMatrixMarket(first);
+    const [output, fresh] = [await killedRun(input, "--pca-operator", "passes"), temporaryPath("atlas.zarr")];
+    const options = { ...asFlagged, pcaOperator: "passes" };
+    expect(reused(await run(input, { ...options, output })).join()).toMatch(/pass 1.*pass 2/);
+    await run(input, { ...options, output: fresh });
     expect(contentsOf(dirname(output))).toEqual(contentsOf(dirname(fresh)));
   });
 

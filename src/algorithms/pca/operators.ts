@@ -9,6 +9,7 @@ import { getColumns, setColumns } from "../numerics/vectors.ts";
 import { blockProduct } from "./block-product.ts";
 import type { DenseCorrection } from "./dense-correction.ts";
 import { type GramSum, gramMatrix } from "./gram.ts";
+import { BYTES_PER_ENTRY, multiplyTiles, stageTiles, TILE_WIDTH } from "./tiles.ts";
 
 export const BLOCK_WIDTHS = { gram: 4, passes: 16 };
 
@@ -53,20 +54,28 @@ export async function gramOperator(pipeline: Pipeline, arena: Arena): Promise<Op
   });
 }
 
-/** Sᵀ·S by one pass for each product. */
-export function passOperator(pipeline: Pipeline): Operator {
+/** Sᵀ·S by one pass for each product: over tiles, which a first pass stages, or else through all the models again. */
+export async function passOperator(pipeline: Pipeline): Promise<Operator> {
+  const { session, chain } = pipeline;
   const size = pipeline.genes.ids.length;
+  const tiles = pipeline.hasRoom(chain.end, BYTES_PER_ENTRY)
+    ? await pipeline.reduce("Staging", stageTiles, { folder: session.scratch.folder("tiles") })
+    : undefined;
+  if (!tiles) pipeline.cache();
   let passes = 0;
   return {
     size,
-    blockWidth: BLOCK_WIDTHS.passes,
+    // Narrow blocks converge with fewer vectors in all, but in more passes.
+    blockWidth: tiles ? TILE_WIDTH : BLOCK_WIDTHS.passes,
     isCostly: true,
     async multiply(vectors, products) {
-      const width = paddedWidth(vectors.length / size);
-      const matrix = setColumns(new Float64Array(size * width), width, vectors);
-      const product = await pipeline.reduce(`Components, pass ${++passes}`, blockProduct, { matrix, width });
+      const [title, width] = [`Components, pass ${++passes}`, paddedWidth(vectors.length / size)];
+      const factor = { matrix: setColumns(new Float64Array(size * width), width, vectors), width };
+      const product = await (tiles
+        ? multiplyTiles(session, title, tiles, factor)
+        : pipeline.reduce(title, blockProduct, factor));
       getColumns(product, width, products);
-      discard([matrix.buffer, product.buffer]);
+      discard([factor.matrix.buffer, product.buffer]);
     },
   };
 }
@@ -76,9 +85,7 @@ export function corrected(sparse: Operator, correction: DenseCorrection): Operat
     ...sparse,
     async multiply(vectors, products) {
       await sparse.multiply(vectors, products);
-      for (let start = 0; start < vectors.length; start += sparse.size) {
-        correction.addTo(products.subarray(start, start + sparse.size), vectors.subarray(start, start + sparse.size));
-      }
+      correction.addTo(products, vectors);
     },
   };
 }

@@ -1,6 +1,7 @@
 // Principal components, from products with Xᵀ·X alone, so that no cell is held. For few genes one pass gives that
 // matrix; for many, each product is a pass. Centring and other dense terms are a correction, and blocks stay sparse.
 import { type Arena, withArena } from "../../kernels/memory.ts";
+import { discard, largeBuffers, shared } from "../../stream/buffers.ts";
 import type { MemoryNeed } from "../../stream/contracts.ts";
 import { dataError, plural, usageError } from "../../stream/errors.ts";
 import { type OptionsOf, optionTable, type SettingsOf } from "../../stream/option-table.ts";
@@ -32,14 +33,14 @@ const PCA_OPTIONS = optionTable({
     above: 0,
     usually: "1e-8 for gram, 1e-6 for passes",
   },
-  maxIterations: { about: "The most iterations", type: "integer", min: 1, usually: "2000 for gram, 200 for passes" },
+  maxIterations: { about: "The most iterations", type: "integer", min: 1, usually: "2000 for gram, 400 for passes" },
 });
 
 export type PcaOptions = OptionsOf<typeof PCA_OPTIONS>;
 
 const MOST_GENES_FOR_AUTO_GRAM = 3_000;
 const MOST_GENES_FOR_GRAM = 16_000;
-const DEFAULTS = { gram: { tolerance: 1e-8, maxIterations: 2_000 }, passes: { tolerance: 1e-6, maxIterations: 200 } };
+const DEFAULTS = { gram: { tolerance: 1e-8, maxIterations: 2_000 }, passes: { tolerance: 1e-6, maxIterations: 400 } };
 
 function checkComponents(pipeline: Pipeline, components: number, most: number, reason: string): void {
   if (components <= most) return;
@@ -61,12 +62,14 @@ function fixSigns(vectors: Float64Array, length: number): Float64Array {
 function modelOf(solution: KrylovResult, correction: DenseCorrection, operator: PcaModel["operator"]): PcaModel {
   const { values, vectors, residual, converged } = solution;
   const { cellCount, means, squares } = correction;
+  // Those of many genes are large, and every later task gets them.
+  const loadings = operator === "passes" ? shared(Float64Array, vectors.length) : new Float64Array(vectors.length);
   return {
     kind: "pca",
     components: values.length,
     cellCount,
     means,
-    loadings: setColumns(new Float64Array(vectors.length), values.length, fixSigns(vectors, means.length)),
+    loadings: setColumns(loadings, values.length, fixSigns(vectors, means.length)),
     singularValues: values.map(Math.sqrt),
     variance: values.map((value) => value / Math.max(1, cellCount - 1)),
     varianceRatio: values.map((value) => value / squares),
@@ -106,10 +109,10 @@ async function fitPca(pipeline: Pipeline, options: SettingsOf<typeof PCA_OPTIONS
   checkComponents(pipeline, components, geneCount, `the data has ${plural(geneCount, "gene")} at this step`);
   const form = formFor(options, geneCount);
 
-  const sums = pipeline.defer(termSums, { rank: pipeline.chain.denseRank() });
-  if (form === "passes") pipeline.cache();
-  const sparse = form === "gram" ? await gramOperator(pipeline, arena) : passOperator(pipeline);
-  await pipeline.flush("Centring");
+  const cells = form === "gram" ? pipeline : pipeline.sparing();
+  const sums = cells.defer(termSums, { rank: pipeline.chain.denseRank() });
+  const sparse = await (form === "gram" ? gramOperator(cells, arena) : passOperator(cells));
+  await cells.flush("Centring");
   const correction = new DenseCorrection(sums(), center);
   if (!Number.isFinite(correction.squares ** 2))
     throw dataError(pipeline.label, "the values are too large to square", "normalize or scale them first");
@@ -123,9 +126,12 @@ async function fitPca(pipeline: Pipeline, options: SettingsOf<typeof PCA_OPTIONS
   const { tolerance = DEFAULTS[form].tolerance, maxIterations = DEFAULTS[form].maxIterations } = options;
   const settings = { count: components, tolerance, maxProducts: maxIterations, seed: pipeline.session.seed };
   const solution = await leadingEigenpairs(corrected(sparse, correction), settings);
+  discard(largeBuffers(sums()));
   const rank = solution.values.filter((value) => value > correction.noise).length;
   checkComponents(pipeline, components, rank, `the data varies in only ${plural(rank, "direction")}`);
-  return modelOf(solution, correction, form);
+  const model = modelOf(solution, correction, form);
+  discard([solution.vectors.buffer]);
+  return model;
 }
 
 /** Principal components by randomized block Krylov iteration. Blocks gain the embedding "X_pca". */
@@ -136,6 +142,8 @@ export const pca = defineStep({
     requireFinite(pipeline);
     const release = pipeline.session.reserve(memoryForPca(options, pipeline.genes.ids.length));
     const model = await withArena((arena) => fitPca(pipeline, options, arena)).finally(release);
+    // Scores of many genes take room too, and the workers still hold that of the tiles.
+    if (model.operator === "passes") pipeline.session.executor.renew?.();
     if (!model.converged) {
       pipeline.session.notice(
         `Warning: PCA did not converge (residual ${model.residual.toExponential(1)}), so the later components are inexact; raise \`maxIterations\`.`,

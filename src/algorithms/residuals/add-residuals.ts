@@ -1,8 +1,9 @@
 import type { Pipeline } from "../../stream/pipeline.ts";
 import { defineReducer } from "../../stream/registry.ts";
 import { momentsOfTerms, TermAccumulator, type TermSums, termSums } from "../numerics/term-sums.ts";
+import type { CountModel } from "./bands.ts";
 import { DEPTH } from "./depth-column.ts";
-import { type CountModel, type ResidualsModel, residualMaker, residualsTransform } from "./model.ts";
+import { type ResidualsModel, residualMaker, residualsTransform } from "./model.ts";
 
 /** A number, "none", or a rule that gives one from the number of training cells. */
 export type ResidualClip = number | "none" | ((cellCount: number) => number);

@@ -5,58 +5,18 @@ import { kernels } from "../../kernels/index.ts";
 import type { Arena } from "../../kernels/memory.ts";
 import { type DenseTerm, gatherRows, trimEntries, type WorkBlock } from "../../stream/block.ts";
 import { defineTransform } from "../../stream/model-hooks.ts";
-import { once } from "../../stream/once.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
 import { vectorSchema } from "../numerics/schemas.ts";
+import { BANDS_PER_DECADE, Band, Corners, type CountModel, findCorners, NODES, nodeWeight } from "./bands.ts";
 import { DEPTH } from "./depth-column.ts";
-
-/** A gene's count in a cell has the mean μ = rate · depth^slope and the variance μ + dispersion · μ². */
-export interface CountModel {
-  readonly rates: Float64Array;
-  readonly slopes: Float64Array;
-  /** 1/θ */
-  readonly dispersions: Float64Array;
-  readonly leastVariance: number;
-}
 
 export interface ResidualsModel extends CountModel {
   readonly kind: "residuals";
   /** What fitted it, such as "SCTransform v2". */
   readonly method: string;
   readonly clip: number | null;
-}
-
-const BANDS_PER_DECADE = 8;
-/** Chebyshev's, from 0 to 1 across a band. */
-const NODES = [0, 1, 2, 3, 4].map((k) => (1 - Math.cos((Math.PI * (k + 0.5)) / 5)) / 2);
-const END_OF_LIST = 2 ** 32 - 1;
-
-interface Band {
-  /** The genes whose curve has a corner in the band, which no polynomial follows. They get an entry in every cell. */
-  readonly cornered: Uint32Array;
-  readonly geneFactors: DenseTerm["geneFactors"];
-}
-
-function nodeWeight(k: number, position: number): number {
-  return NODES.reduce((weight, node, j) => (j === k ? weight : (weight * (position - node)) / (NODES[k] - node)), 1);
-}
-
-/** The genes by the bands in which a zero's residual meets the least variance or the clip. */
-function findCorners({ rates, slopes, dispersions, leastVariance, clip }: ResidualsModel): Map<number, Set<number>> {
-  const corners = new Map<number, Set<number>>();
-  const limit = clip ?? Infinity;
-  const add = (gene: number, mean: number) => {
-    const band = Math.floor((BANDS_PER_DECADE * Math.log10(mean / rates[gene])) / slopes[gene]);
-    if (Number.isFinite(band)) corners.set(band, (corners.get(band) ?? new Set()).add(gene));
-  };
-  for (const [gene, dispersion] of dispersions.entries()) {
-    const atLeastVariance = (2 * leastVariance) / (1 + Math.sqrt(1 + 4 * dispersion * leastVariance));
-    const clippedEarly = limit * Math.sqrt(leastVariance);
-    if (leastVariance > 0) add(gene, atLeastVariance);
-    if (clippedEarly < atLeastVariance) add(gene, clippedEarly);
-    else if (limit ** 2 * dispersion < 1) add(gene, limit ** 2 / (1 - limit ** 2 * dispersion));
-  }
-  return corners;
+  /** @internal Never stored. */
+  readonly isSparing?: boolean;
 }
 
 /** Returns a function that gives a block new arrays, with the residuals, and leaves its old ones as they are. */
@@ -64,26 +24,24 @@ export function residualMaker(model: ResidualsModel, arena: Arena): (block: Work
   const { rates, slopes, dispersions, leastVariance } = model;
   const clip = model.clip ?? Infinity;
   const parameters = arena.float64(3 * rates.length);
-  for (const [gene, rate] of rates.entries()) parameters.set([rate, slopes[gene], dispersions[gene]], 3 * gene);
-  const corners = findCorners(model);
-  const work = arena.float64(rates.length);
+  for (let gene = 0; gene < rates.length; gene++) {
+    parameters[3 * gene] = rates[gene];
+    parameters[3 * gene + 1] = slopes[gene];
+    parameters[3 * gene + 2] = dispersions[gene];
+  }
+  const curves = { ...model, clip };
+  const corners = findCorners(curves);
   const bands = new Map<number, Band>();
 
   function bandAt(index: number): Band {
-    const cornered = [...(corners.get(index) ?? [])];
-    const atNode = (node: number) => {
-      kernels.zeroResiduals(
-        parameters,
-        rates.length,
-        10 ** ((index + node) / BANDS_PER_DECADE),
-        leastVariance,
-        clip,
-        work,
-      );
-      for (const gene of cornered) work[gene] = 0;
-      return work.slice();
-    };
-    const band = { cornered: arena.copyUint32([...cornered, END_OF_LIST]), geneFactors: once(() => NODES.map(atNode)) };
+    const band = new Band(
+      curves,
+      parameters,
+      index,
+      corners.get(index) ?? new Corners(),
+      model.isSparing ?? false,
+      arena,
+    );
     bands.set(index, band);
     return band;
   }
@@ -92,7 +50,7 @@ export function residualMaker(model: ResidualsModel, arena: Arena): (block: Work
     const { offsets, genes, values, cellCount } = block;
     const depths = block.columns.get(DEPTH) as Float64Array;
     const terms = new Map<number, DenseTerm>();
-    const cornered = Array.from(depths, (depth, cell) => {
+    const places = Array.from(depths, (depth, cell) => {
       if (depth === 0) return undefined;
       const position = BANDS_PER_DECADE * Math.log10(depth);
       const index = Math.floor(position);
@@ -104,24 +62,27 @@ export function residualMaker(model: ResidualsModel, arena: Arena): (block: Work
         geneFactors: band.geneFactors,
       };
       terms.set(index, term);
-      for (let k = 0; k < term.rank; k++) term.cellFactors[cell * term.rank + k] = nodeWeight(k, position - index);
-      return band.cornered;
+      const weights = term.cellFactors.subarray(cell * term.rank, (cell + 1) * term.rank);
+      for (let k = 0; k < term.rank; k++) weights[k] = nodeWeight(k, position - index);
+      return { band, position: position - index, weights };
     });
-    const most = cornered.reduce((entries, list) => entries + (list?.length ?? 0), values.length);
+    const most = places.reduce((entries, place) => entries + (place?.band.whole.length ?? 0), values.length);
     const rows = {
       offsets: block.arena.uint32(cellCount + 1).fill(0),
       genes: block.arena.uint32(most),
       values: block.arena.float64(most),
     };
-    for (const [cell, whole] of cornered.entries()) {
+    for (const [cell, place] of places.entries()) {
       const [from, to] = [offsets[cell], rows.offsets[cell]];
+      place?.band.choose(place.position, place.weights);
       const count =
-        whole &&
+        place &&
         kernels.residualEntries(
           genes.subarray(from),
           values.subarray(from),
           offsets[cell + 1] - from,
-          whole,
+          place.band.whole,
+          place.band.given,
           parameters,
           depths[cell],
           leastVariance,
@@ -161,6 +122,7 @@ export const residualsTransform = defineTransform<ResidualsModel>({
     slopes: gatherRows(model.slopes, 1, kept),
     dispersions: gatherRows(model.dispersions, 1, kept),
   }),
+  sparing: (model) => ({ ...model, isSparing: true }),
   prepare: residualMaker,
 });
 

@@ -41,6 +41,7 @@ export * from "./spelling";
 export * from "./statistics";
 export * from "./terms";
 export * from "./text";
+export * from "./tiles";
 export * from "./transforms";
 export * from "./triplets";
 export * from "./tsne";

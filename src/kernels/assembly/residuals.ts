@@ -12,6 +12,11 @@ function residualPair(gene: usize, count: f64, depth: f64, logDepth: f64, leastV
   return f64x2.pmin(f64x2.pmax(residuals, f64x2.splat(-clip)), f64x2.splat(clip));
 }
 
+/** Without the branch that V8 makes of a choice between floats. */
+function choose(ifTrue: f64, ifFalse: f64, condition: bool): f64 {
+  return reinterpret<f64>(select(reinterpret<u64>(ifTrue), reinterpret<u64>(ifFalse), condition));
+}
+
 /** The residual of a zero count for every gene. */
 export function zeroResiduals(
   model: Float64s,
@@ -30,13 +35,14 @@ export function zeroResiduals(
 
 /**
  * One cell's entries: how far each count's residual lies above a zero's. The genes in `whole`, which ascend and end with
- * 2^32 − 1, get an entry with their whole residual, counted or not. Returns the number of entries.
+ * 2^32 − 1, get an entry, counted or not: their whole residual less their number in `given`. Returns the number of entries.
  */
 export function residualEntries(
   genes: Uint32s,
   values: Float64s,
   count: u32,
   whole: Uint32s,
+  given: Float64s,
   model: Float64s,
   depth: f64,
   leastVariance: f64,
@@ -46,17 +52,18 @@ export function residualEntries(
 ): u32 {
   const logDepth = Math.log(depth);
   let written: u32 = 0;
-  for (let i: u32 = 0, nextWhole = whole; ; written++) {
+  for (let i: u32 = 0, next: u32 = 0; ; written++) {
     const counted = i < count ? u32At(genes, i) : u32.MAX_VALUE;
-    const gene = min(counted, load<u32>(nextWhole));
+    const gene = min(counted, u32At(whole, next));
     if (gene === u32.MAX_VALUE) break;
-    const isWhole = gene === load<u32>(nextWhole);
-    const value = select(f64At(values, i), 0, gene === counted);
+    const isWhole = gene === u32At(whole, next);
+    const value = choose(f64At(values, i), 0, gene === counted);
     const pair = inline.always(residualPair(model + gene * 24, value, depth, logDepth, leastVariance, clip));
     setU32(genesOut, written, gene);
-    setF64(valuesOut, written, f64x2.extract_lane(pair, 0) - select<f64>(0, f64x2.extract_lane(pair, 1), isWhole));
+    const base = choose(f64At(given, next), f64x2.extract_lane(pair, 1), isWhole);
+    setF64(valuesOut, written, f64x2.extract_lane(pair, 0) - base);
     i += <u32>(gene === counted);
-    nextWhole += (<u32>isWhole) << 2;
+    next += <u32>isWhole;
   }
   return written;
 }

@@ -86,6 +86,12 @@ test.each([1, 500, undefined])("Pearson residuals and their variances, in blocks
   expect(rows.at(-1)).toEqual(counts.at(-1));
 });
 
+test("genes in exact proportion to depth have no residual variance", async () => {
+  const counts = range(50).map((cell) => [1, 2, 40, 900].map((count) => count * (1 + (cell % 7))));
+  const { analysis } = await fitAndApply(fromCounts(counts), [pearsonResiduals()]);
+  expect([...analysis.geneColumns.get("residual_variance")]).toEqual([0, 0, 0, 0]);
+});
+
 test.each(["gram", "passes"])("PCA of chosen, scaled residuals by %s equals the dense SVD", async (operator) => {
   const genes = range(30).map((i) => 2 * i);
   const steps = [

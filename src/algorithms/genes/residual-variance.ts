@@ -1,10 +1,9 @@
 import { gatherRows } from "../../stream/block.ts";
 import { usageError } from "../../stream/errors.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
-import { momentsOfTerms } from "../numerics/term-sums.ts";
-import { residualSums } from "../residuals/add-residuals.ts";
 import type { ResidualsModel } from "../residuals/model.ts";
 import { findResiduals } from "../residuals/model.ts";
+import { momentsOfResiduals, residualSums } from "../residuals/moments.ts";
 import { cellCounter } from "../subset/model.ts";
 import { type Choice, chooseByRanks, meanOfKnown, overBatches } from "./ranking.ts";
 import { Survey } from "./survey.ts";
@@ -23,7 +22,7 @@ export async function chooseByResiduals(pipeline: Pipeline, count: number, batch
   const scores = await survey.measure(
     residualSums,
     () => model,
-    (sums) => gatherRows(momentsOfTerms(sums).variances, 1, survey.origins),
+    (sums) => gatherRows(momentsOfResiduals(sums).variances, 1, survey.origins),
   );
   const { columns, kept } = chooseByRanks(scores, count, "batches", batch !== undefined);
   return { columns: { residual_variances: overBatches(scores, meanOfKnown), ...columns }, kept };

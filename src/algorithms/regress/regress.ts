@@ -167,7 +167,7 @@ const regression = defineStep({
     const names = [...new Set([regress].flat())].map((text) => parseCovariate(pipeline.chain, text));
     const covariates = await findCovariates(pipeline, names);
     const width = designWidth(covariates);
-    const sums = await pipeline.reduce("Regression", designSums, {
+    const sums = await pipeline.sparing().reduce("Regression", designSums, {
       covariates,
       rank: pipeline.chain.denseRank() + width,
     });

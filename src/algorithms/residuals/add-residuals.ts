@@ -1,9 +1,7 @@
 import type { Pipeline } from "../../stream/pipeline.ts";
-import { defineReducer } from "../../stream/registry.ts";
-import { momentsOfTerms, TermAccumulator, type TermSums, termSums } from "../numerics/term-sums.ts";
 import type { CountModel } from "./bands.ts";
-import { DEPTH } from "./depth-column.ts";
-import { type ResidualsModel, residualMaker, residualsTransform } from "./model.ts";
+import type { ResidualsModel } from "./model.ts";
+import { momentsOfResiduals, residualSums } from "./moments.ts";
 
 /** A number, "none", or a rule that gives one from the number of training cells. */
 export type ResidualClip = number | "none" | ((cellCount: number) => number);
@@ -18,26 +16,6 @@ export const RESIDUAL_CLIP = {
   value: "n|none",
 } as const;
 
-export const residualSums = defineReducer<ResidualsModel, TermSums>({
-  name: "residualSums",
-  needs: () => [DEPTH],
-  cellsPerTask: (cellCount) => Math.min(50_000, Math.max(10_000, cellCount / 8)),
-  bytes: (model, geneCount) => termSums.bytes?.({ rank: residualsTransform.addedRank?.(model) ?? 0 }, geneCount) ?? 0,
-  start(model, arena, geneCount) {
-    const makeResiduals = residualMaker(model, arena);
-    const sums = new TermAccumulator(arena, geneCount);
-    return {
-      add(block) {
-        const copy = { ...block };
-        makeResiduals(copy);
-        sums.add(copy);
-      },
-      finish: () => sums.finish(),
-    };
-  },
-  merge: termSums.merge,
-});
-
 /**
  * Turns the counts into residuals of a model fitted on `cellCount` cells; `recordDepth` must have come before. A pass
  * records `residual_mean` and `residual_variance`, always for residuals clipped at √cells, as R and scanpy do.
@@ -49,7 +27,7 @@ export async function addResiduals(
   clip: ResidualClip = Math.sqrt,
 ): Promise<void> {
   const model: ResidualsModel = { ...fitted, kind: "residuals", clip: Math.sqrt(cellCount) };
-  const { means, variances } = momentsOfTerms(await pipeline.reduce("Residual variance", residualSums, model));
+  const { means, variances } = momentsOfResiduals(await pipeline.reduce("Residual variance", residualSums, model));
   pipeline.annotateGenes({ residual_mean: means, residual_variance: variances });
   const limit = typeof clip === "function" ? clip(cellCount) : clip;
   pipeline.add({ ...model, clip: limit === "none" ? null : limit });

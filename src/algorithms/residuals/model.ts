@@ -19,8 +19,11 @@ export interface ResidualsModel extends CountModel {
   readonly isSparing?: boolean;
 }
 
-/** Returns a function that gives a block new arrays, with the residuals, and leaves its old ones as they are. */
-export function residualMaker(model: ResidualsModel, arena: Arena): (block: WorkBlock) => void {
+/**
+ * Returns a function that gives a block new arrays, with the residuals, and leaves its old ones as they are.
+ * `sums` is as for the kernel residualEntries.
+ */
+export function residualMaker(model: ResidualsModel, arena: Arena, sums?: Float64Array): (block: WorkBlock) => void {
   const { rates, slopes, dispersions, leastVariance } = model;
   const clip = model.clip ?? Infinity;
   const parameters = arena.float64(3 * rates.length);
@@ -89,6 +92,7 @@ export function residualMaker(model: ResidualsModel, arena: Arena): (block: Work
           clip,
           rows.genes.subarray(to),
           rows.values.subarray(to),
+          sums ?? 0,
         );
       rows.offsets[cell + 1] = to + (count ?? 0);
     }
@@ -98,7 +102,7 @@ export function residualMaker(model: ResidualsModel, arena: Arena): (block: Work
   };
 }
 
-export const residualsTransform = defineTransform<ResidualsModel>({
+defineTransform<ResidualsModel>({
   kind: "residuals",
   title: "Values",
   changesValues: true,
@@ -123,7 +127,7 @@ export const residualsTransform = defineTransform<ResidualsModel>({
     dispersions: gatherRows(model.dispersions, 1, kept),
   }),
   sparing: (model) => ({ ...model, isSparing: true }),
-  prepare: residualMaker,
+  prepare: (model, arena) => residualMaker(model, arena),
 });
 
 /** The position of the model that makes residuals, or -1. */

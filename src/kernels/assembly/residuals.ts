@@ -1,6 +1,6 @@
 // Pearson residuals of a negative binomial. `model` holds three f64 for each gene: rate, slope and dispersion, for a mean
 // of rate·depth^slope and a variance of mean + dispersion·mean².
-import { Float64s, f64At, setF64, setU32, Uint32s, u32At } from "./access";
+import { Float64s, Float64sOrZero, f64At, setF64, setU32, Uint32s, u32At } from "./access";
 
 /** The residuals of a count and of a zero, in this order. */
 function residualPair(gene: usize, count: f64, depth: f64, logDepth: f64, leastVariance: f64, clip: f64): v128 {
@@ -36,6 +36,7 @@ export function zeroResiduals(
 /**
  * One cell's entries: how far each count's residual lies above a zero's. The genes in `whole`, which ascend and end with
  * 2^32 − 1, get an entry, counted or not: their whole residual less their number in `given`. Returns the number of entries.
+ * `sums` has two f64 for each gene, and gets what the entry adds to the residual, and to its square.
  */
 export function residualEntries(
   genes: Uint32s,
@@ -49,6 +50,7 @@ export function residualEntries(
   clip: f64,
   genesOut: Uint32s,
   valuesOut: Float64s,
+  sums: Float64sOrZero,
 ): u32 {
   const logDepth = Math.log(depth);
   let written: u32 = 0;
@@ -61,7 +63,12 @@ export function residualEntries(
     const pair = inline.always(residualPair(model + gene * 24, value, depth, logDepth, leastVariance, clip));
     setU32(genesOut, written, gene);
     const base = choose(f64At(given, next), f64x2.extract_lane(pair, 1), isWhole);
-    setF64(valuesOut, written, f64x2.extract_lane(pair, 0) - base);
+    const residual = f64x2.extract_lane(pair, 0);
+    setF64(valuesOut, written, residual - base);
+    if (sums !== 0) {
+      const at = sums + (gene << 4);
+      v128.store(at, f64x2.add(v128.load(at), f64x2(residual - base, residual * residual - base * base)));
+    }
     i += <u32>(gene === counted);
     next += <u32>isWhole;
   }

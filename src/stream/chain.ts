@@ -75,10 +75,11 @@ export class Chain {
     return this.models.map((model) => transformOf(model.kind).addedRank?.(model));
   }
 
-  /** A position with the cells and columns of the end, that is cheap to reach from the last cache. */
+  /** A position with the cells and columns of the end, that needs no values or is cheap to reach from the last cache. */
   get cellsSettled(): number {
     const transforms = this.models.map(({ kind }) => transformOf(kind));
-    return Math.max(this.lastSparse, transforms.findLastIndex(({ dropsCells, makes }) => dropsCells || makes) + 1);
+    const first = transforms.findLastIndex(({ dropsCells, makes }) => dropsCells || makes) + 1;
+    return first === 0 ? 0 : Math.max(this.lastSparse, first);
   }
 
   /** The last position at which every zero is still zero. */

@@ -49,7 +49,9 @@ function partOf(block: WorkBlock, first: number, count: number): WorkBlock {
 export function explicitBlocks(lasting: Arena, geneCount: number): (block: WorkBlock) => Generator<WorkBlock> {
   const step = Math.ceil(EXPLICIT_VALUES_AT_ONCE / geneCount);
   const offsets = lasting.copyUint32(new Uint32Array(step + 1).map((_, cell) => cell * geneCount));
-  const genes = lasting.copyUint32(new Uint32Array(step * geneCount).map((_, entry) => entry % geneCount));
+  const [genes, one] = [lasting.uint32(step * geneCount), lasting.copyFloat64([1])];
+  for (let entry = 0; entry < genes.length; entry++)
+    genes[entry] = entry < geneCount ? entry : genes[entry - geneCount];
   const vectorsOf = perTerm((term) => term.geneFactors().map((vector) => lasting.copyFloat64(vector)));
   return function* (block) {
     const terms = denseTerms(block);
@@ -68,7 +70,7 @@ export function explicitBlocks(lasting: Arena, geneCount: number): (block: WorkB
               if (factor !== 0) kernels.addScaled(row, vectorsOf(term)[k], factor, geneCount);
             }
           }
-          for (let i = block.offsets[cell]; i < block.offsets[cell + 1]; i++) row[block.genes[i]] += block.values[i];
+          kernels.addWeightedRows(block.offsets.subarray(cell), 1, block.genes, block.values, one, 0, row);
           for (const gene of absent) row[gene] = 0;
         }
         const entries = { offsets: offsets.subarray(0, count + 1), genes: genes.subarray(0, values.length), values };

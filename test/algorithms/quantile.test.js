@@ -100,3 +100,22 @@ test.each(["cells", "genes"])("along the %s, PCA after scaling equals the dense 
     1e-8,
   );
 });
+
+test.each([50, 30_000])(
+  "long samples of %i distinct values get the mean of the target over each run",
+  async (distinct) => {
+    const counts = [7, 11].map((step) =>
+      Array.from({ length: 40_000 }, (_, gene) => (gene * step) % (distinct + step)),
+    );
+    const sorted = counts.map((row) => row.toSorted((a, b) => a - b));
+    const expected = counts.map((row, cell) => {
+      const runs = new Map();
+      for (const [rank, value] of sorted[cell].entries()) {
+        const [total, length] = runs.get(value) ?? [0, 0];
+        runs.set(value, [total + (sorted[0][rank] + sorted[1][rank]) / 2, length + 1]);
+      }
+      return row.map((value) => runs.get(value)[0] / runs.get(value)[1]);
+    });
+    expectClose((await fitAndApply(fromCounts(counts), [quantileNormalize()])).rows, expected, 1e-12);
+  },
+);

@@ -9,6 +9,8 @@ export interface Runs {
 }
 
 const FIRST_SLOTS = 256;
+/** A long sample starts with a roomy table, in which its values seldom collide. */
+const [LONG_SAMPLE, ROOMY_SLOTS] = [1 << 15, 1 << 14];
 
 export class RunFinder {
   readonly #arena: Arena;
@@ -24,7 +26,7 @@ export class RunFinder {
 
   /** `values` lie in kernel memory and hold no zero. The result lives until the next call. */
   find(values: Float64Array): Runs {
-    for (this.#slots = FIRST_SLOTS; ; this.#slots *= 4) {
+    for (this.#slots = values.length < LONG_SAMPLE ? FIRST_SLOTS : ROOMY_SLOTS; ; this.#slots *= 4) {
       if (this.#work.length < this.#slots)
         [this.#table, this.#work] = [this.#arena.float64(2 * this.#slots), this.#arena.float64(this.#slots)];
       this.#table.fill(0, 0, 2 * this.#slots);

@@ -44,7 +44,7 @@ defineTransform<CellQuantilesModel>({
   prepare(model, arena, first) {
     requireSparse(first, "quantileNormalize");
     const [target, finder] = [new Target(model.target), new RunFinder(arena)];
-    const geneFactors = once(() => [model.target.map(() => 1)]);
+    const geneFactors = once(() => [new Float64Array(model.target.length).fill(1)]);
     return (block) => {
       const { offsets, values, cellCount } = block;
       const zeros = new Float64Array(cellCount);

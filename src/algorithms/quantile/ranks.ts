@@ -45,8 +45,11 @@ export class Target {
   assign(runs: Runs): number | undefined {
     const target = this.#values;
     const [low, high] = eachRun(runs, target.length, (run, first, end) => {
-      let total = 0;
-      for (let rank = first; rank < end; rank++) total += target[rank];
+      let [total, rank] = [0, first];
+      // In fours, since each addition to the total waits for the last.
+      for (; rank + 4 <= end; rank += 4)
+        total += target[rank] + target[rank + 1] + (target[rank + 2] + target[rank + 3]);
+      for (; rank < end; rank++) total += target[rank];
       runs.lengths[run] = total / (end - first);
     });
     return high > low ? (this.#sumsBefore[high] - this.#sumsBefore[low]) / (high - low) : undefined;

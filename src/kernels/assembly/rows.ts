@@ -170,6 +170,27 @@ export function compressRows(
   }
 }
 
+/** Copies each row to its place in `next`, which moves on, and adds `firstGene` to the genes. */
+export function appendToRows(
+  offsets: Uint32s,
+  cells: u32,
+  genes: Uint32s,
+  values: Float64s,
+  firstGene: u32,
+  next: Uint32s,
+  genesOut: Uint32s,
+  valuesOut: Float64s,
+): void {
+  for (let cell: u32 = 0; cell < cells; cell++) {
+    let to = u32At(next, cell);
+    for (let i = u32At(offsets, cell), end = u32At(offsets, cell + 1); i < end; i++, to++) {
+      setU32(genesOut, to, u32At(genes, i) + firstGene);
+      setF64(valuesOut, to, f64At(values, i));
+    }
+    setU32(next, cell, to);
+  }
+}
+
 /** Turns rows into columns. `starts` gets geneCount + 1 offsets; `next` is as long, for work. */
 export function transposeRows(
   offsets: Uint32s,

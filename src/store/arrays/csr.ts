@@ -1,6 +1,7 @@
 // Compressed sparse rows in three stored arrays.
 
-import type { Arena } from "../../kernels/memory.ts";
+import { kernels } from "../../kernels/index.ts";
+import { type Arena, withArena } from "../../kernels/memory.ts";
 import type { Rows } from "../../stream/block.ts";
 import { dataError, formatCount } from "../../stream/errors.ts";
 import { type CellRange, entriesPerRange, type Locator, MOST_CELLS_IN_RANGE, splitCells } from "../../stream/range.ts";
@@ -108,20 +109,22 @@ export interface RowPiece extends Rows {
 
 /** Fills `rows`, which are those of the cells from `first` on, with what the pieces have of them. */
 export function joinPieces(pieces: readonly RowPiece[], first: number, rows: Rows): Rows {
-  const { genes: genesOut, values: valuesOut } = rows;
-  const next = rows.offsets.slice(0, -1);
-  for (const { offsets, genes, values, firstCell, firstGene } of pieces) {
-    const end = Math.min(offsets.length - 1, first + next.length - firstCell);
-    for (let row = Math.max(0, first - firstCell); row < end; row++) {
-      let to = next[firstCell + row - first];
-      for (let from = offsets[row], last = offsets[row + 1]; from < last; from++, to++) {
-        genesOut[to] = genes[from] + firstGene;
-        valuesOut[to] = values[from];
-      }
-      next[firstCell + row - first] = to;
+  return withArena((arena) => {
+    const next = arena.copyUint32(rows.offsets.subarray(0, -1));
+    for (const { offsets, genes, values, firstCell, firstGene } of pieces) {
+      const [start, end] = [
+        Math.max(0, first - firstCell),
+        Math.min(offsets.length - 1, first + next.length - firstCell),
+      ];
+      if (start >= end) continue;
+      const [own, places] = [
+        arena.copyUint32(offsets.subarray(start, end + 1)),
+        next.subarray(firstCell + start - first),
+      ];
+      kernels.appendToRows(own, end - start, genes, values, firstGene, places, rows.genes, rows.values);
     }
-  }
-  return rows;
+    return rows;
+  });
 }
 
 export async function* readCsr(

@@ -6,10 +6,20 @@ const COLLECTION_BYTES = 1 << 16;
 /** Of a collection, and of each object in it. */
 const HEADER_BYTES = 16;
 
+const viewOf = ({ buffer, byteOffset, length }: Buffer) => new DataView(buffer, byteOffset, length);
+
+/** Such text is copied faster by a loop than by a call of Node's encoder. */
+function isShortAscii(text: string): boolean {
+  if (text.length > 32) return false;
+  for (let k = 0; k < text.length; k++) if (text.charCodeAt(k) > 127) return false;
+  return true;
+}
+
 export class StringHeap {
   readonly #file: OpenFile;
   readonly #reserve: (bytes: number) => number;
   #collection = Buffer.alloc(0);
+  #view = viewOf(this.#collection);
   #address = 0;
   #used = 0;
   #objects = 0;
@@ -23,17 +33,23 @@ export class StringHeap {
   /** Returns the references to the strings. */
   add(strings: readonly string[]): Buffer {
     const references = Buffer.alloc(strings.length * HEAP_REFERENCE_BYTES);
-    for (const [i, text] of strings.entries()) {
-      const length = Buffer.byteLength(text);
+    const view = viewOf(references);
+    for (let i = 0, at = 0; i < strings.length; i++, at += HEAP_REFERENCE_BYTES) {
+      const text = strings[i];
+      const isPlain = isShortAscii(text);
+      const length = isPlain ? text.length : Buffer.byteLength(text);
       const size = HEADER_BYTES + Math.ceil(length / 8) * 8;
       if (this.#used + size + HEADER_BYTES > this.#collection.length) this.#startCollection(size);
-      this.#collection.writeUInt16LE(++this.#objects, this.#used);
-      this.#collection.writeUInt32LE(length, this.#used + 8);
-      this.#collection.write(text, this.#used + HEADER_BYTES);
+      const [collection, start] = [this.#collection, this.#used + HEADER_BYTES];
+      this.#view.setUint16(this.#used, ++this.#objects, true);
+      this.#view.setUint32(this.#used + 8, length, true);
+      if (isPlain) for (let k = 0; k < length; k++) collection[start + k] = text.charCodeAt(k);
+      else collection.write(text, start);
       this.#used += size;
-      references.writeUInt32LE(length, i * HEAP_REFERENCE_BYTES);
-      references.writeUIntLE(this.#address, i * HEAP_REFERENCE_BYTES + 4, 6);
-      references.writeUInt32LE(this.#objects, i * HEAP_REFERENCE_BYTES + 12);
+      view.setUint32(at, length, true);
+      view.setUint32(at + 4, this.#address % 2 ** 32, true);
+      view.setUint32(at + 8, this.#address / 2 ** 32, true);
+      view.setUint32(at + 12, this.#objects, true);
     }
     return references;
   }
@@ -41,6 +57,7 @@ export class StringHeap {
   #startCollection(firstObjectBytes: number): void {
     this.flush();
     this.#collection = Buffer.alloc(Math.max(COLLECTION_BYTES, firstObjectBytes + 2 * HEADER_BYTES));
+    this.#view = viewOf(this.#collection);
     this.#collection.write("GCOL\x01", "latin1");
     this.#collection.writeUInt32LE(this.#collection.length, 8);
     this.#address = this.#reserve(this.#collection.length);

@@ -123,7 +123,7 @@ const bandMarkers = defineJob<BandTask, BandResult>({
     const places = positionsWhere(genes.length, (place) => genes[place] >= 0);
     const results = describeBand(places, pairs, detected, settings);
     if (ranks && addresses) {
-      const geneKeys = arena.copyUint32(genes.map((gene) => mix(seed, gene)));
+      const geneKeys = genes.map((gene) => mix(seed, gene));
       const test = bandRanker(ranks, addresses, geneKeys, await loadSpecial(), arena);
       for (const [i, contrast] of ranks.contrasts.entries()) {
         const [{ pValues, scores }, at] = [test(contrast), pValuesAt(ranks.comparisons[i], places.length)];

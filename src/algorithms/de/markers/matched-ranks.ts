@@ -3,6 +3,7 @@ import { kernels } from "../../../kernels/index.ts";
 import type { Arena } from "../../../kernels/memory.ts";
 import { sortedByKey } from "../../numerics/fast-sort.ts";
 import type { Special } from "../../numerics/special.ts";
+import { WIDEST_BAND } from "../bands.ts";
 import type { Contrast } from "../cells/contrast.ts";
 import { PermutationRoom, RANK_BINS } from "../cells/permutation.ts";
 import { thresholdOf } from "../cells/thinner.ts";
@@ -24,15 +25,17 @@ export interface RankSettings {
   readonly comparisons: readonly number[];
 }
 
+/** As in the kernel. */
 export const MEMBER_WORDS = 4;
+const LISTED_PLACES = 4096;
 /** For each gene of a band. */
 export const TALLY_BYTES = 8 * (RANK_BINS + RANK_BINS / 64);
 
-/** Members of like depth follow one another, since their counts fall into the same bins. */
+/** Members of like depth follow one another, since their counts fall into the same bins. The thinned ones come first. */
 export function rankContrast({ cells, sides, allSizes, chances, divisors }: Contrast): RankContrast {
   const order = sortedByKey(
     cells.map((_, member) => member),
-    (member) => divisors[member],
+    (member) => (chances[member] < 1 ? -divisors[member] : divisors[member]),
   );
   const members = new Uint32Array(MEMBER_WORDS * cells.length);
   const floats = new Float32Array(members.buffer);
@@ -52,7 +55,7 @@ export function rankContrast({ cells, sides, allSizes, chances, divisors }: Cont
 export function bandRanker(
   { contrasts, correctsTies, permutes }: RankSettings,
   addresses: Uint32Array,
-  geneKeys: Uint32Array,
+  geneKeys: Int32Array,
   special: Special,
   arena: Arena,
 ) {
@@ -61,12 +64,14 @@ export function bandRanker(
   const [tallies, used] = [arena.zeros(RANK_BINS * width), arena.zeros((RANK_BINS / 64) * width)];
   const [ownMembers, sizes, weights] = [arena.uint32(most), arena.float64(2), arena.float64(2)];
   const [statistics, pValues, scores] = [arena.float64(3 * width), new Float64Array(width), new Float64Array(width)];
+  const [keys, places] = [arena.uint32(WIDEST_BAND), arena.uint32(LISTED_PLACES)];
+  keys.set(geneKeys);
   const { summary, classes, runs } = room;
   return ({ members, allSizes, sizes: [others, own] }: RankContrast) => {
     ownMembers.set(members);
     sizes.set([others, own]);
     weights.set([allSizes[0] / others, allSizes[1] / own]);
-    kernels.tallyBand(ownMembers, others + own, addresses, geneKeys, width, tallies, used);
+    kernels.tallyBand(ownMembers, others + own, addresses, keys, width, tallies, used, places);
     const untied = Math.sqrt((others * own * (others + own + 1)) / 12);
     // Sampling evens out the sides, which would rank common genes above those that only a small group has.
     const isEvened = correctsTies && weights[0] !== weights[1];

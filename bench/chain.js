@@ -3,7 +3,7 @@
 import { rmSync } from "node:fs";
 import { join } from "node:path";
 import { parseArgs } from "node:util";
-import { setUpPython } from "../scripts/python.js";
+import { installPeers, setUpPython } from "../scripts/python.js";
 import {
   describeCost,
   machine,
@@ -87,6 +87,7 @@ if (values.tenfold) {
   console.log(`Ten times the cells take ${ratio.toFixed(1)} times as long (target 12: ${verdict(ratio <= 12)})`);
   console.log(`Within 1G: ${verdict(large.megabytes <= GIGABYTE_IN_MB)}`);
 } else {
+  installPeers("brisc==0.2.3");
   const [own, peer] = inTurns(
     () => ownChain(input),
     () => peerChain(input),

@@ -2,6 +2,7 @@
 
 import { chmodSync, copyFileSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { basename, isAbsolute, join } from "node:path";
+import { runInThisContext } from "node:vm";
 import { build } from "rolldown";
 import { importSource } from "./import-source.js";
 import { licencesOf } from "./licences.js";
@@ -15,9 +16,9 @@ const ENTRIES = {
   worker: "./src/runtime/worker.ts",
 };
 
-/** Packages of many small files, which users then need not install. The others load fast as they are, or find files from their own place. */
+/** Packages of many small files or a slow start, which users then need not install. The others load fast as they are, or find files from their own place. */
 const BUNDLED =
-  /^(@observablehq\/plot|@stdlib|apache-arrow|cli-progress|hyparquet-writer|linkedom|p-limit|zod|zstddec)(\/|$)/;
+  /^(@observablehq\/plot|@stdlib|apache-arrow|cli-progress|h5wasm|hyparquet-writer|linkedom|p-limit|zod|zstddec)(\/|$)/;
 /** linkedom does without it. */
 const OPTIONAL = ["canvas"];
 
@@ -56,6 +57,25 @@ const zstdAtOnce = {
     },
   },
 };
+
+/** h5wasm holds its WebAssembly in a string of 4 MB, which takes as long to parse and decode as all the rest of its start. */
+const hdf5AsFile = {
+  name: "hdf5-as-file",
+  transform: {
+    filter: { id: /h5wasm.*hdf5_util\.js$/ },
+    handler(code) {
+      const finder = /(?<=function findWasmBinary\(\)\{return )binaryDecode\('.*'\)(?=\}function getBinarySync)/s;
+      const reading = 'readBinary(new URL("hdf5.wasm", import.meta.url).href)';
+      const changed = replaced(code, finder, reading);
+      const [decoder] = /function binaryDecode.*?return o\}/.exec(code);
+      const bytes = runInThisContext(`(() => { ${decoder} return ${finder.exec(code)[0]}; })()`);
+      this.emitFile({ type: "asset", fileName: "chunks/hdf5.wasm", source: Buffer.from(bytes) });
+      return changed;
+    },
+  },
+};
+const HDF5_NOTICE =
+  "h5wasm is by the National Institute of Standards and Technology. Since January 2027, its copy here reads its WebAssembly from hdf5.wasm, and not from a string.";
 
 /** Makes the workers load each module that enters something in the registry, as a step does that has a `model`. */
 function workerDefinitions(root) {
@@ -142,7 +162,14 @@ export async function bundle(root) {
     preserveEntrySignatures: "allow-extension",
     platform: "node",
     external: isExternal,
-    plugins: [englishOnly, zstdAtOnce, workerDefinitions(root), await flagsAsData(root), importThroughLoader],
+    plugins: [
+      englishOnly,
+      zstdAtOnce,
+      hdf5AsFile,
+      workerDefinitions(root),
+      await flagsAsData(root),
+      importThroughLoader,
+    ],
     checks: { circularDependency: false, pluginTimings: false },
     output: {
       dir: "dist",
@@ -164,7 +191,7 @@ export async function bundle(root) {
   for (const [path, code] of Object.entries(entryFiles(output))) writeFileSync(join(dist, path), `${code}\n`);
   writeFileSync(
     join(dist, "licences.txt"),
-    `The files in chunks/ hold code of these packages.\n\n${licencesOf(output)}\n`,
+    `The files in chunks/ hold code of these packages.\n${HDF5_NOTICE}\n\n${licencesOf(output)}\n`,
   );
   copyFileSync(join(root, "src/runtime/cluster/bridge.py"), join(dist, "runtime/bridge.py"));
   chmodSync(join(dist, "cli/main.js"), 0o755);

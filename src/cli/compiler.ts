@@ -6,6 +6,9 @@ import { setFlagsFromString } from "node:v8";
  */
 export function tuneCompiler(): void {
   setFlagsFromString("--max-inlined-bytecode-size-cumulative=60");
-  // Later versions lack this flag, and would complain.
-  if (process.versions.node.startsWith("20.")) setFlagsFromString("--interrupt-budget=400000");
+  // Later versions may lack these, and would complain.
+  if (!process.versions.node.startsWith("20.")) return;
+  setFlagsFromString("--interrupt-budget=400000");
+  // Few functions of the HDF5 library ever run.
+  setFlagsFromString("--wasm-lazy-validation");
 }

@@ -30,7 +30,7 @@ test("every development dependency is used", () => {
 });
 
 const PERMISSIVE = /^(MIT|ISC|0BSD|BSD-[23]-Clause|Apache-2\.0|BSL-1\.0|Unlicense)$/;
-/** Both are installed unchanged, and not bundled. h5wasm has the permissive terms of NIST and HDF5. */
+/** resvg is installed unchanged. h5wasm has the permissive terms of NIST and HDF5, which ask for a notice of changes. */
 const OTHER_TERMS = { "@resvg/resvg-wasm": "MPL-2.0", h5wasm: "SEE LICENSE IN LICENSE.txt" };
 
 test("whatever users install or get in a bundle has a licence that goes with MIT", () => {
@@ -39,6 +39,7 @@ test("whatever users install or get in a bundle has a licence that goes with MIT
     .map(([path, entry]) => ({ ...entry, name: path.split("node_modules/").at(-1) }))
     .filter(({ name, version, dev }) => !dev || notices.includes(`\n${name} ${version}\n`));
   expect(shipped.map(({ name }) => name)).toEqual(expect.arrayContaining(["commander", "linkedom", "d3-zoom"]));
+  expect(notices).toMatch(/its copy here reads its WebAssembly from hdf5.wasm/);
   const others = shipped.filter(
     ({ license = "" }) => !license.split(/ AND | OR /).every((one) => PERMISSIVE.test(one)),
   );

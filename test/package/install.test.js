@@ -49,6 +49,7 @@ function packed() {
       .sort(),
   ).toEqual(["CHANGELOG.md", "LICENSE", "README.md", "package.json"]);
   expect(files.map(({ path }) => path)).toContain("dist/runtime/bridge.py");
+  expect(files.map(({ path }) => path)).toContain("dist/chunks/hdf5.wasm");
   expect(files.map(({ path }) => path)).toContain("data/umify/table.tsv.gz");
   expect(files.map(({ path }) => path)).toContain("dist/report/assets/font-licence.txt");
   return join(repository, filename);

@@ -19,7 +19,7 @@ async function load(): Promise<Hdf5Library> {
   return { api, module, remote: new RemoteFiles(module) };
 }
 
-/** Loaded on first use: it costs 40 MB and a quarter of a second in each thread. */
+/** Loaded on first use: it costs each thread tens of megabytes and of milliseconds. */
 export function hdf5Library(): Promise<Hdf5Library> {
   loading ??= load();
   return loading;

@@ -5,6 +5,8 @@ import { interceptWrites } from "./faults.js";
 const { KILL_AT, KILL_ON, KILL_SIGNAL = "SIGKILL" } = process.env;
 let [writes, isSent] = [0, false];
 interceptWrites((call, path, target) => {
+  // Only a first command writes those, so they would change the count.
+  if (String(path).includes("cellbrook-compiled-")) return;
   const isDue = KILL_ON ? new RegExp(KILL_ON).test(`${call} ${path} ${target}`) : writes++ === Number(KILL_AT);
   if (!isDue || isSent) return;
   isSent = true;

@@ -127,14 +127,20 @@ export class Band {
   choose(position: number, weights: Float64Array): void {
     const [{ genes, lows, highs }, atNodes] = [this.#corners, this.#pieces];
     if (!atNodes) return;
+    const { whole, given } = this;
     let count = 0;
+    // Their places come first, without a branch, since none could be foreseen.
     for (let i = 0; i < genes.length; i++) {
-      if (lows[i] <= position && position <= highs[i]) continue;
+      whole[count] = i;
+      count += Number(position < lows[i]) | Number(position > highs[i]);
+    }
+    for (let j = 0; j < count; j++) {
+      const i = whole[j];
       let value = 0;
       for (let k = 0; k < NODES.length; k++) value += weights[k] * atNodes[i * NODES.length + k];
-      this.whole[count] = genes[i];
-      this.given[count++] = value;
+      whole[j] = genes[i];
+      given[j] = value;
     }
-    this.whole[count] = END_OF_LIST;
+    whole[count] = END_OF_LIST;
   }
 }

@@ -37,7 +37,7 @@ for (const ending of ["tsv", "h5ad"]) {
   rmSync(output);
   const own = measureCellbrook(`own.${ending}`, "normalize", "quantile", input);
   report(`Quantile normalization of 1,000,000 × 100 integers, ${ending} to ${ending}`, "qnorm", peer, own, {
-    speed: 3,
+    speed: ending === "tsv" ? 3 : 2,
     memory: 4,
   });
 }

@@ -47,7 +47,7 @@ const hasFloors = !values.input && !values.h5ad;
 const measureOwn = (path, threads) =>
   measureCellbrook("atlas.zarr", "run", path, "--clip", "none", "--threads", threads);
 console.log("Letting every tool compile and cache its code on a small file…");
-const small = values.input ?? simulated(500);
+const small = values.input ?? simulated(2000);
 for (const peer of PEERS) measurePeer(peer, small);
 measureOwn(small, THREADS);
 

@@ -36,7 +36,7 @@ test("the workers know every transform, collector, job and reader that the libra
       console.log(JSON.stringify(names));`;
     return JSON.parse(execFileSync(process.execPath, ["--input-type=module", "-e", script], { encoding: "utf8" }));
   };
-  const [ofLibrary, ofWorkers] = [names("index.js"), names("runtime/worker.js")];
+  const [ofLibrary, ofWorkers] = [names("index.js"), names("runtime/worker.cjs")];
   expect(ofLibrary).toContain("pca");
   expect(ofLibrary.filter((name) => !ofWorkers.includes(name))).toEqual([]);
 });

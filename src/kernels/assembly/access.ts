@@ -41,6 +41,25 @@ export function mulAdd(sum: v128, a: v128, b: v128): v128 {
   return f64x2.add(sum, f64x2.mul(a, b));
 }
 
+/** Likewise in f32. */
+export function mulAdd32(sum: v128, a: v128, b: v128): v128 {
+  return f32x4.add(sum, f32x4.mul(a, b));
+}
+
+/** The sum of each one's four f32, in a lane each. */
+export function sumEach(a: v128, b: v128, c: v128, d: v128): v128 {
+  const ab = f32x4.add(v128.shuffle<f32>(a, b, 0, 4, 1, 5), v128.shuffle<f32>(a, b, 2, 6, 3, 7));
+  const cd = f32x4.add(v128.shuffle<f32>(c, d, 0, 4, 1, 5), v128.shuffle<f32>(c, d, 2, 6, 3, 7));
+  return f32x4.add(v128.shuffle<f32>(ab, cd, 0, 1, 4, 5), v128.shuffle<f32>(ab, cd, 2, 3, 6, 7));
+}
+
+const LANE_MASKS = memory.data<i32>([-1, -1, -1, -1, 0, 0, 0, 0], 16);
+
+/** Of the 32-bit lanes that the bytes from `at` to `end` fill. */
+export function laneMask(at: u32, end: u32): v128 {
+  return v128.load(LANE_MASKS + 16 - min<u32>(16, end - at));
+}
+
 export function storeAsFloat64(out: usize, integers: v128): void {
   v128.store(out, f64x2.convert_low_i32x4_s(integers));
   v128.store(out, f64x2.convert_low_i32x4_s(v128.shuffle<u64>(integers, integers, 1, 1)), 16);

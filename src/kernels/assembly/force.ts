@@ -21,7 +21,7 @@ export function aimPoints(
 
 /**
  * One after another, the links from `rows` points to earlier ones make up the share `stiffness` of their difference
- * from `length`. `indices` begins with the first row, whatever its offset.
+ * from `length`.
  */
 export function relaxLinks(
   offsets: Uint32s,

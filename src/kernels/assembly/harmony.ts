@@ -1,6 +1,6 @@
 // Harmony's soft clusters, in f32. Rows are padded to a multiple of 8 numbers, and none depends on the rows beside it.
 
-import { Float32s } from "./access";
+import { Float32s, mulAdd32 } from "./access";
 
 /** The panels of `multiplyPanels32`, from a row-major matrix. */
 export function packPanels32(matrix: Float32s, rows: u32, columns: u32, panels: Float32s): void {
@@ -34,10 +34,6 @@ const POWER_CONSTANTS = memory.data<f32>([
 
 function powerConstant(index: u32): v128 {
   return v128.load32_splat(POWER_CONSTANTS + (index << 2));
-}
-
-function mulAdd32(sum: v128, a: v128, b: v128): v128 {
-  return f32x4.add(sum, f32x4.mul(a, b));
 }
 
 /** 2^x for x ≤ 0, to 3 parts in a million. */

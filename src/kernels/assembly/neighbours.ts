@@ -1,17 +1,11 @@
 // Nearest points by squared distance, in f32. A pair's distance does not depend on what else is scanned with it.
 // Points are first compared as int16, which takes a quarter of the time, with enough slack that no near one is missed.
-import { Float32s, setU32, Uint32s, u32At } from "./access";
+import { Float32s, laneMask, setU32, Uint32s, u32At } from "./access";
 
 /** Rounded points lie within this of their origin, so that products fit in i32. Longer ones are cut back to it, which takes them no further from any point inside. */
 const RADIUS: f32 = 30000;
 /** Adding 1.5·2^23 leaves the nearest integer in the low bits. */
 const ROUNDER: f32 = 12582912;
-const LANE_MASKS = memory.data<i32>([-1, -1, -1, -1, 0, 0, 0, 0], 16);
-
-/** Of the lanes that the bytes from `at` to `end` fill. */
-function maskOf(at: u32, end: u32): v128 {
-  return v128.load(LANE_MASKS + 16 - min<u32>(16, end - at));
-}
 
 function squaredDistance(a: usize, b: usize, rowBytes: u32): f32 {
   let sums = f32x4.splat(0);
@@ -20,7 +14,7 @@ function squaredDistance(a: usize, b: usize, rowBytes: u32): f32 {
     const gaps = f32x4.sub(v128.load(a + at), v128.load(b + at));
     sums = f32x4.add(sums, f32x4.mul(gaps, gaps));
   }
-  const gaps = v128.and(f32x4.sub(v128.load(a + at), v128.load(b + at)), maskOf(at, rowBytes));
+  const gaps = v128.and(f32x4.sub(v128.load(a + at), v128.load(b + at)), laneMask(at, rowBytes));
   sums = f32x4.add(sums, f32x4.mul(gaps, gaps));
   sums = f32x4.add(sums, v128.shuffle<f32>(sums, sums, 2, 3, 0, 1));
   return f32x4.extract_lane(sums, 0) + f32x4.extract_lane(sums, 1);
@@ -52,7 +46,7 @@ function roundPoint(point: usize, rowBytes: u32, origin: usize, scale: f32, out:
   let squares = i32x4.splat(0);
   for (let at: u32 = 0; at < rowBytes; at += 16, out += 2 * step) {
     const scaled = f32x4.mul(f32x4.sub(v128.load(point + at), v128.load(origin + at)), factor);
-    const whole = v128.and(f32x4.add(scaled, f32x4.splat(ROUNDER)), maskOf(at, rowBytes));
+    const whole = v128.and(f32x4.add(scaled, f32x4.splat(ROUNDER)), laneMask(at, rowBytes));
     const packed = v128.shuffle<i16>(whole, whole, 0, 2, 4, 6, 0, 2, 4, 6);
     squares = i32x4.add(squares, i32x4.dot_i16x8_s(packed, packed));
     v128.store32_lane(out, packed, 0);

@@ -3,8 +3,7 @@ import { Float32s, Uint32s, u32At } from "./access";
 import { addToPoint, centrePoints, pointAt, setPoint, squaredLengths } from "./positions";
 
 /**
- * For `rows` points from `first`, sums weight · u / (1 + |u|²) over their gaps u from linked points. `indices` and
- * `weights` begin with the first row, whatever its offset.
+ * For `rows` points from `first`, sums weight · u / (1 + |u|²) over their gaps u from linked points.
  */
 export function attract(
   offsets: Uint32s,

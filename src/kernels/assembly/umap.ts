@@ -1,5 +1,5 @@
 // One epoch of UMAP's descent. Each point moves by where all others were before it, and takes them four at a time.
-import { Float32s, Uint32s, u32At } from "./access";
+import { Float32s, laneMask, mulAdd32, sumEach, Uint32s, u32At } from "./access";
 import { pointAt, setPoint } from "./positions";
 
 /** The pushes for each unit of a link's weight. */
@@ -25,15 +25,9 @@ const CONSTANTS = memory.data<f32>([
   0.69313673,
   0.99992456,
 ]);
-const LANE_MASKS = memory.data<i32>([-1, -1, -1, -1, 0, 0, 0, 0], 16);
 
 function constant(index: u32): v128 {
   return v128.load32_splat(CONSTANTS + (index << 2));
-}
-
-/** sum + a·b */
-function mulAdd(sum: v128, a: v128, b: v128): v128 {
-  return f32x4.add(sum, f32x4.mul(a, b));
 }
 
 /** base^exponent to 3 parts in 10,000, if base and result are normal numbers. */
@@ -41,12 +35,12 @@ function power(base: v128, exponent: v128): v128 {
   const one = constant(0);
   const octave = i32x4.shr_s(i32x4.sub(base, one), 23);
   const m = f32x4.sub(i32x4.sub(base, i32x4.shl(octave, 23)), one);
-  const upper = mulAdd(constant(8), m, mulAdd(constant(7), m, constant(6)));
-  const fraction = mulAdd(constant(10), m, mulAdd(constant(9), m, upper));
+  const upper = mulAdd32(constant(8), m, mulAdd32(constant(7), m, constant(6)));
+  const fraction = mulAdd32(constant(10), m, mulAdd32(constant(9), m, upper));
   const log2 = f32x4.mul(exponent, f32x4.add(f32x4.convert_i32x4_s(octave), fraction));
   const whole = f32x4.add(log2, constant(3));
   const f = f32x4.sub(log2, f32x4.sub(whole, constant(3)));
-  const exp2 = mulAdd(constant(14), f, mulAdd(constant(13), f, mulAdd(constant(12), f, constant(11))));
+  const exp2 = mulAdd32(constant(14), f, mulAdd32(constant(13), f, mulAdd32(constant(12), f, constant(11))));
   return i32x4.add(exp2, i32x4.shl(whole, 23));
 }
 
@@ -67,18 +61,11 @@ function storeGaps(own: v128, p0: v128, p1: v128, p2: v128, p3: v128, run: usize
   v128.store(run, x);
   v128.store(run, y, 16);
   v128.store(run, z, 32);
-  v128.store(run, f32x4.pmax(mulAdd(mulAdd(f32x4.mul(x, x), y, y), z, z), constant(1)), 48);
+  v128.store(run, f32x4.pmax(mulAdd32(mulAdd32(f32x4.mul(x, x), y, y), z, z), constant(1)), 48);
 }
 
 function clipped(gap: v128, factor: v128): v128 {
   return f32x4.pmin(f32x4.pmax(f32x4.mul(gap, factor), constant(5)), constant(4));
-}
-
-/** The sum of each one's lanes. */
-function sumEach(a: v128, b: v128, c: v128, d: v128): v128 {
-  const ab = f32x4.add(v128.shuffle<f32>(a, b, 0, 4, 1, 5), v128.shuffle<f32>(a, b, 2, 6, 3, 7));
-  const cd = f32x4.add(v128.shuffle<f32>(c, d, 0, 4, 1, 5), v128.shuffle<f32>(c, d, 2, 6, 3, 7));
-  return f32x4.add(v128.shuffle<f32>(ab, cd, 0, 1, 4, 5), v128.shuffle<f32>(ab, cd, 2, 3, 6, 7));
 }
 
 /** SplitMix64's finalizer. */
@@ -140,7 +127,7 @@ export function stepUmap(
     let from = odds;
     for (run = runs; run < pulls; run += RUN_BYTES, from += 16) {
       const softened = f32x4.add(v128.load(run, 48), constant(2));
-      const push = f32x4.div(f32x4.add(b, b), mulAdd(softened, softened, v128.load(from)));
+      const push = f32x4.div(f32x4.add(b, b), mulAdd32(softened, softened, v128.load(from)));
       x = f32x4.add(x, clipped(v128.load(run), push));
       y = f32x4.add(y, clipped(v128.load(run, 16), push));
       z = f32x4.add(z, clipped(v128.load(run, 32), push));
@@ -150,12 +137,12 @@ export function stepUmap(
     let stiffness = x;
     let degree = x;
     for (let at = start; at < end; at += 16, run += RUN_BYTES, from += 16) {
-      const weight = v128.and(v128.load(weights + at), v128.load(LANE_MASKS + 16 - min<u32>(16, end - at)));
+      const weight = v128.and(v128.load(weights + at), laneMask(at, end));
       const squares = v128.load(run, 48);
-      const pull = f32x4.div(f32x4.mul(weight, v128.load(from)), mulAdd(squares, squares, v128.load(from)));
-      x = mulAdd(x, v128.load(run), pull);
-      y = mulAdd(y, v128.load(run, 16), pull);
-      z = mulAdd(z, v128.load(run, 32), pull);
+      const pull = f32x4.div(f32x4.mul(weight, v128.load(from)), mulAdd32(squares, squares, v128.load(from)));
+      x = mulAdd32(x, v128.load(run), pull);
+      y = mulAdd32(y, v128.load(run, 16), pull);
+      z = mulAdd32(z, v128.load(run, 32), pull);
       stiffness = f32x4.add(stiffness, pull);
       degree = f32x4.add(degree, weight);
     }
@@ -165,7 +152,7 @@ export function stepUmap(
     const scale: f32 = step / (1 + step * 4 * curveB * f32x4.extract_lane(totals, 0));
     const pulling = f32x4.splat(scale * 4 * curveB);
     const pushing = f32x4.splat(((-scale * NEGATIVE_RATE) / <f32>SAMPLES) * f32x4.extract_lane(totals, 1));
-    const coasted = mulAdd(own, f32x4.splat(momentum), f32x4.sub(own, pointAt(moved, row)));
-    setPoint(moved, row, mulAdd(mulAdd(coasted, pushing, pushed), pulling, sumEach(x, y, z, f32x4.splat(0))));
+    const coasted = mulAdd32(own, f32x4.splat(momentum), f32x4.sub(own, pointAt(moved, row)));
+    setPoint(moved, row, mulAdd32(mulAdd32(coasted, pushing, pushed), pulling, sumEach(x, y, z, f32x4.splat(0))));
   }
 }

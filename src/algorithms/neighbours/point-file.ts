@@ -6,7 +6,7 @@ import { shared } from "../../stream/buffers.ts";
 import type { Session } from "../../stream/contracts.ts";
 import { OpenFile, withFile } from "../../stream/files.ts";
 import type { RowBlock } from "../../stream/row-blocks.ts";
-import type { Random } from "../numerics/random.ts";
+import { drawPositions, type Random } from "../numerics/random.ts";
 import type { Points } from "./points.ts";
 
 export interface PointFile {
@@ -73,13 +73,13 @@ export function readPoints({ path, width }: PointFile, rows: Uint32Array): Point
 
 /** The rows of `wanted` of the placed points, or of all, ascending. */
 export function drawRows(points: PointFile, wanted: number, random: Random): Uint32Array {
-  const rows = new Uint32Array(Math.min(points.placed, wanted));
-  let [left, taken] = [points.placed, 0];
+  const drawn = drawPositions(points.placed, wanted, random);
+  if (points.placed === points.count) return drawn;
+  let [position, taken] = [0, 0];
   for (const [first, values] of pointRuns(points))
-    for (let at = 0; at < values.length && taken < rows.length; at += points.width)
-      if (!Number.isNaN(values[at]) && random.uniform() * left-- < rows.length - taken)
-        rows[taken++] = first + at / points.width;
-  return rows;
+    for (let at = 0; at < values.length; at += points.width)
+      if (!Number.isNaN(values[at]) && position++ === drawn[taken]) drawn[taken++] = first + at / points.width;
+  return drawn;
 }
 
 /** The first `most` coordinates of all points. */

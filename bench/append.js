@@ -2,7 +2,16 @@
 import { existsSync, rmSync } from "node:fs";
 import { parseArgs } from "node:util";
 import { setUpPython } from "../scripts/python.js";
-import { describeCost, machine, measureCommand, simulatedStudy, THREADS, typical, verdict } from "./harness.js";
+import {
+  describeCost,
+  describeStages,
+  machine,
+  measureCommand,
+  simulatedStudy,
+  THREADS,
+  typical,
+  verdict,
+} from "./harness.js";
 import { atlasPath, BUDGET, makeAtlas } from "./study-atlas.js";
 
 const { values } = parseArgs({
@@ -22,8 +31,6 @@ function appendOnce(store, input, ...flags) {
   return run;
 }
 
-const stagesOf = ({ stages }) => stages.map(({ name, seconds }) => `${name} ${seconds.toFixed(1)}`).join(", ");
-
 for (const kind of ["zarr", "arrow"]) {
   const stores = sizes.map((cells) => atlasPath(cells).replace(/zarr$/, kind));
   for (const [i, store] of kind === "arrow" ? stores.entries() : [])
@@ -33,8 +40,8 @@ for (const kind of ["zarr", "arrow"]) {
   console.log(`\nAppending 10,000 cells in ${kind} with --transfer, the median of ${runs.length} samples`);
   for (const [i, cost] of costs.entries()) {
     const whole = appendOnce(stores[i], arrivals[0]);
-    console.log(`  to ${sizes[i].toLocaleString("en")}: ${describeCost(cost)} (${stagesOf(cost)})`);
-    console.log(`    with the graph extended: ${describeCost(whole)} (${stagesOf(whole)})`);
+    console.log(`  to ${sizes[i].toLocaleString("en")}: ${describeCost(cost)} (${describeStages(cost)})`);
+    console.log(`    with the graph extended: ${describeCost(whole)} (${describeStages(whole)})`);
     console.log(`    within 512 MB: ${verdict(Math.max(cost.megabytes, whole.megabytes) <= BUDGET.megabytes)}`);
   }
   const ratio = costs[1].seconds / costs[0].seconds;

@@ -4,6 +4,7 @@ import { isDeepStrictEqual, parseArgs } from "node:util";
 import { setUpPython } from "../scripts/python.js";
 import {
   describeCost,
+  describeStages,
   machine,
   measureCellbrook,
   measureCommand,
@@ -51,7 +52,7 @@ for (const [title, run] of Object.entries({
   [`bucket, ${DELAY_MILLISECONDS} ms a request`]: delayed,
 })) {
   console.log(`\n${title}: ${describeCost(run)}${run.requests ? `, ${run.requests} requests` : ""}`);
-  console.log(`  ${run.stages.map(({ name, seconds }) => `${name} ${seconds.toFixed(1)}`).join(", ")}`);
+  console.log(`  ${describeStages(run)}`);
 }
 const ratio = delayed.seconds / prompt.seconds;
 console.log(

@@ -3,13 +3,23 @@ import { join } from "node:path";
 import { parseArgs } from "node:util";
 import { startDask } from "../scripts/dask.js";
 import { python, setUpPython } from "../scripts/python.js";
-import { describeCost, machine, measureCellbrook, simulated, THREADS, typical, verdict, workspace } from "./harness.js";
+import {
+  describeCost,
+  describeStages,
+  machine,
+  measureCellbrook,
+  simulated,
+  THREADS,
+  typical,
+  verdict,
+  workspace,
+} from "./harness.js";
 
 const { values } = parseArgs({
   options: { cells: { type: "string", default: "300000" }, repeats: { type: "string", default: "3" } },
 });
 const describeRun = (run) =>
-  `${describeCost(run)}, ${run.coreSeconds.toFixed(1)} core seconds (${run.stages.map(({ name, seconds }) => `${name} ${seconds.toFixed(1)}`).join(", ")})`;
+  `${describeCost(run)}, ${run.coreSeconds.toFixed(1)} core seconds (${describeStages(run)})`;
 
 setUpPython();
 process.env.CELLBROOK_PYTHON = python;

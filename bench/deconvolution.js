@@ -4,6 +4,7 @@ import { parseArgs } from "node:util";
 import { installPeers } from "../scripts/python.js";
 import {
   describeCost,
+  describeStages,
   machine,
   measureCellbrook,
   measureCommand,
@@ -20,7 +21,6 @@ const { values } = parseArgs({
   options: { cells: text("65000"), samples: text("20"), alpha: text("pearson"), times: text("10") },
 });
 const { alpha } = values;
-const describeStages = (stages) => stages.map(([name, seconds]) => `${name} ${seconds.toFixed(1)}`).join(", ");
 const largest = (numbers) => numbers.reduce((a, b) => Math.max(a, b)).toExponential(1);
 const speedUp = (ratio) => `${ratio.toFixed(1)} times as fast (target 10: ${verdict(ratio >= 10)})`;
 const within = (run) => `${describeCost(run)} (target 512 MB: ${verdict(run.megabytes <= 512)})`;
@@ -44,12 +44,8 @@ console.log(
   `${own.samples.length} samples on ${own.cells} labelled cells, ${own.dimensions} dimensions, ${alpha}; ${THREADS} threads of ${machine}`,
 );
 console.log("From the counts to the fractions");
-console.log(
-  `  quipcell ${peer.version} with scanpy: ${describeCost(peer)} (${describeStages(Object.entries(peer.stages))})`,
-);
-console.log(
-  `  cellbrook: ${describeCost(own)} (${describeStages(own.stages.map(({ name, seconds }) => [name, seconds]))})`,
-);
+console.log(`  quipcell ${peer.version} with scanpy: ${describeCost(peer)} (${describeStages(peer)})`);
+console.log(`  cellbrook: ${describeCost(own)} (${describeStages(own)})`);
 console.log(`  ${speedUp(peer.seconds / own.seconds)}; fractions differ by at most ${largest(fractionGaps)}`);
 
 function rowsIn(name, width) {

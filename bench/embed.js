@@ -4,6 +4,7 @@ import { parseArgs } from "node:util";
 import { setUpPython } from "../scripts/python.js";
 import {
   describeCost,
+  describeStages,
   machine,
   measureCommand,
   measurePython,
@@ -14,9 +15,7 @@ import {
 } from "./harness.js";
 
 const { values } = parseArgs({ options: { cells: { type: "string", default: "100000" }, all: { type: "boolean" } } });
-const describeStages = (stages) => stages.map(([name, seconds]) => `${name} ${seconds.toFixed(1)}`).join(", ");
-const describeOwn = (run) =>
-  `${describeCost(run)} (${describeStages(run.stages.map(({ name, seconds }) => [name, seconds]))})`;
+const describeOwn = (run) => `${describeCost(run)} (${describeStages(run)})`;
 
 setUpPython();
 const store = join(workspace, "scores.zarr");
@@ -26,7 +25,7 @@ const { recall } = measurePython("scanpy_umap.py", store, "recall");
 const peer = measurePython("scanpy_umap.py", store);
 const faster = (peer.stages.neighbours + peer.stages.umap) / own.seconds;
 console.log(`Neighbours and UMAP of ${own.cellsLaidOut} cells in 50 components; ${THREADS} threads of ${machine}`);
-console.log(`  scanpy ${peer.version}: ${describeCost(peer)} (${describeStages(Object.entries(peer.stages))})`);
+console.log(`  scanpy ${peer.version}: ${describeCost(peer)} (${describeStages(peer)})`);
 console.log(`  cellbrook: ${describeOwn(own)}`);
 console.log(
   `  ${faster.toFixed(1)} times the speed of its last two stages (target 2: ${verdict(faster >= 2)}), within 1G: ${verdict(own.megabytes <= 1024)}`,

@@ -3,7 +3,7 @@ import { mkdirSync, rmSync } from "node:fs";
 import { parseArgs } from "node:util";
 import { setUpPython } from "../scripts/python.js";
 import { clusteredEnds, regionTable, SAMPLES, shuffledSegment } from "./genomic-inputs.js";
-import { describeCost, machine, measureCellbrook, THREADS, verdict, workspace } from "./harness.js";
+import { describeCost, describeStages, machine, measureCellbrook, THREADS, verdict, workspace } from "./harness.js";
 
 const { values } = parseArgs({
   options: {
@@ -23,7 +23,7 @@ function compare(title, size, make, command, flags) {
     return run;
   });
   const growth = full.seconds / tenth.seconds;
-  const stages = full.stages.map(({ name, seconds }) => `${name} ${seconds.toFixed(1)}`).join(", ");
+  const stages = describeStages(full);
   console.log(`${title}: ${describeCost(full)} (${stages}); a tenth: ${describeCost(tenth)}`);
   console.log(
     `  ${growth.toFixed(1)} times the time (target 11: ${verdict(growth <= 11)}), within 512 MB: ${verdict(full.megabytes <= 512)}`,

@@ -99,6 +99,12 @@ export function describeCost({ seconds, megabytes }) {
   return `${seconds.toFixed(1)} s, ${Math.round(megabytes)} MB`;
 }
 
+/** Of cellbrook's list of stages, or a peer's seconds by name. */
+export function describeStages({ stages }) {
+  const pairs = Array.isArray(stages) ? stages.map(({ name, seconds }) => [name, seconds]) : Object.entries(stages);
+  return pairs.map(([name, seconds]) => `${name} ${seconds.toFixed(1)}`).join(", ");
+}
+
 export function verdict(isMet) {
   return isMet ? "met" : "MISSED";
 }

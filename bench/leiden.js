@@ -4,6 +4,7 @@ import { parseArgs } from "node:util";
 import { setUpPython } from "../scripts/python.js";
 import {
   describeCost,
+  describeStages,
   machine,
   measureCommand,
   measurePython,
@@ -27,7 +28,7 @@ const own = measureCommand("leiden", store, "--memory", "512M");
 const peer = measurePython("igraph_leiden.py", store);
 const { seconds } = own.stages.find(({ name }) => name === "Clustering");
 const faster = peer.stages.leiden / seconds;
-const stages = own.stages.map((stage) => `${stage.name} ${stage.seconds.toFixed(1)}`).join(", ");
+const stages = describeStages(own);
 console.log(`Leiden on the graph of ${own.cells} cells; ${THREADS} threads of ${machine}`);
 console.log(
   `  igraph ${peer.version}, 2 iterations: ${peer.stages.leiden.toFixed(1)} s; ${describeQuality(peer.peer)}`,

@@ -4,6 +4,7 @@ import { join } from "node:path";
 import { setUpPython } from "../scripts/python.js";
 import {
   describeCost,
+  describeStages,
   machine,
   measureCellbrook,
   measurePython,
@@ -18,10 +19,9 @@ const DEPTH = 1_500;
 
 function report(title, peerName, peer, own, { speed, memory }) {
   const [faster, smaller] = [peer.seconds / own.seconds, peer.megabytes / own.megabytes];
-  const stages = (list) => list.map(([name, seconds]) => `${name} ${seconds.toFixed(1)}`).join(", ");
   console.log(`\n${title}`);
-  console.log(`  ${peerName} ${peer.version}: ${describeCost(peer)} (${stages(Object.entries(peer.stages))})`);
-  console.log(`  cellbrook: ${describeCost(own)} (${stages(own.stages.map(({ name, seconds }) => [name, seconds]))})`);
+  console.log(`  ${peerName} ${peer.version}: ${describeCost(peer)} (${describeStages(peer)})`);
+  console.log(`  cellbrook: ${describeCost(own)} (${describeStages(own)})`);
   console.log(`  ${faster.toFixed(1)} times the speed (target ${speed}: ${verdict(faster >= speed)})`);
   console.log(
     `  1/${smaller.toFixed(1)} of the memory${memory ? ` (target 1/${memory}: ${verdict(smaller >= memory)})` : ""}`,

@@ -5,6 +5,7 @@ import { parseArgs } from "node:util";
 import { setUpPython } from "../scripts/python.js";
 import {
   describeCost,
+  describeStages,
   machine,
   measureCellbrook,
   measureCommand,
@@ -46,7 +47,7 @@ function firstCells(count) {
 function report(title, [tenth, full]) {
   const [time, memory] = [full.seconds / tenth.seconds, full.megabytes / tenth.megabytes];
   console.log(`${title}, ${full.cellsRead} cells: ${describeCost(full)}; a tenth: ${describeCost(tenth)}`);
-  console.log(`  ${full.stages.map(({ name, seconds }) => `${name} ${seconds.toFixed(1)}`).join(", ")}`);
+  console.log(`  ${describeStages(full)}`);
   console.log(
     `  512 MB: ${verdict(full.megabytes <= 512)}; ${memory.toFixed(2)} times the memory (1.2: ${verdict(memory <= 1.2)}); ${time.toFixed(1)} times the time (11: ${verdict(time <= 11)})`,
   );

@@ -68,6 +68,22 @@ test("c-blosc and our decoder read what we encode", () =>
     ),
   ));
 
+test("runs of equal numbers are found wherever they begin and end", async () => {
+  const count = fc.oneof(
+    fc.integer({ min: 128, max: 400 }),
+    fc.integer({ min: 4_090, max: 4_200 }),
+    fc.constant(65_536),
+  );
+  await fc.assert(
+    fc.asyncProperty(runs, count, async (given, length) => {
+      const bytes = new Uint8Array(Uint32Array.from(bytesFrom(given, length)).buffer);
+      expect(Buffer.compare(await Blosc.fromConfig({}).decode(encode(bytes, 4)), bytes)).toBe(0);
+    }),
+  );
+  const steps = Uint32Array.from({ length: 65_536 }, (_, i) => i >> 4);
+  expect(encode(new Uint8Array(steps.buffer), 4).length).toBeLessThan(65_536 / 3);
+});
+
 test("we read what c-blosc encodes", () =>
   fc.assert(
     fc.asyncProperty(

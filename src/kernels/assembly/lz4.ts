@@ -82,36 +82,99 @@ export function lz4Encode(source: usize, length: u32, out: usize): u32 {
   return <u32>(putLiterals(written, literals, <u32>(end - literals), 0) - out);
 }
 
-/** Bit i is set if byte i of 32 equals the byte before it. */
-function repeatsAt(at: usize): u32 {
-  const low = i8x16.bitmask(i8x16.eq(v128.load(at), v128.load(at - 1)));
-  return low | (i8x16.bitmask(i8x16.eq(v128.load(at, 16), v128.load(at - 1, 16))) << 16);
+function sixteenRepeats(at: usize): u32 {
+  return i8x16.bitmask(i8x16.eq(v128.load(at), v128.load(at - 1)));
+}
+
+/** Bit i is set if byte i of 64 equals the byte before it. */
+function repeatsAt(at: usize): u64 {
+  const low = inline.always(sixteenRepeats(at)) | (inline.always(sixteenRepeats(at + 16)) << 16);
+  const high = inline.always(sixteenRepeats(at + 32)) | (inline.always(sixteenRepeats(at + 48)) << 16);
+  return <u64>low | ((<u64>high) << 32);
+}
+
+/** A run is this many repeats or more, of which `findRuns` marks all but the last four. */
+const FEWEST_REPEATS: u32 = 5;
+const RUNS_WINDOW: u32 = 4096;
+/** A window has at most a third as many edges as bytes. */
+const RUN_EDGES = POSITIONS;
+
+/**
+ * Lists from `edges` on where marks begin and end in the bytes from `from` up to `to`, in turn. It reads 128 bytes from
+ * each 64th. Returns the end of the list.
+ */
+function findRuns(from: usize, to: usize, isInRun: bool, edges: usize): usize {
+  let listed = edges;
+  let carry = <u64>isInRun;
+  let next = inline.always(repeatsAt(from));
+  for (let at = from; at < to; at += 64) {
+    const own = next;
+    next = inline.always(repeatsAt(at + 64));
+    const pairs = own & ((own >> 1) | (next << 63));
+    const marks = pairs & ((pairs >> 2) | ((next & (next >> 1)) << 62)) & ((own >> 4) | (next << 60));
+    let changes = marks ^ ((marks << 1) | carry);
+    carry = marks >> 63;
+    const end = listed + ((<u32>popcnt(changes)) << 2);
+    // Twelve at a time, wanted or not, since a loop on those that are left would end unforeseeably.
+    for (; listed < end; listed += 48) {
+      changes = inline.always(listFour(listed, at, changes));
+      changes = inline.always(listFour(listed + 16, at, changes));
+      changes = inline.always(listFour(listed + 32, at, changes));
+    }
+    listed = end;
+  }
+  return listed;
+}
+
+function listFour(list: usize, at: usize, bits: u64): u64 {
+  const second = bits & (bits - 1);
+  const third = second & (second - 1);
+  const fourth = third & (third - 1);
+  store<u32>(list, at + <u32>ctz(bits));
+  store<u32>(list, at + <u32>ctz(second), 4);
+  store<u32>(list, at + <u32>ctz(third), 8);
+  store<u32>(list, at + <u32>ctz(fourth), 12);
+  return fourth & (fourth - 1);
+}
+
+/** `putSequence` for a distance of 1, with no branch for the usual lengths. It may write 64 bytes too many. */
+function putRun(out: usize, literals: usize, literalLength: u32, runLength: u32): usize {
+  const beyond = runLength - 4;
+  if (literalLength > 64 || beyond >= 270) return putSequence(out, literals, literalLength, 1, runLength);
+  store<u16>(out, (min(literalLength, 15) << 4) | min(beyond, 15) | ((literalLength - 15) << 8));
+  const at = out + 1 + <u32>(literalLength >= 15);
+  v128.store(at, v128.load(literals));
+  v128.store(at, v128.load(literals, 16), 16);
+  v128.store(at, v128.load(literals, 32), 32);
+  v128.store(at, v128.load(literals, 48), 48);
+  store<u32>(at + literalLength, 1 | ((beyond - 15) << 16));
+  return at + literalLength + 2 + <u32>(beyond >= 15);
 }
 
 /** Like lz4Encode, but seeks only runs of one byte, which is most of what the byte planes of numbers repeat. */
 export function lz4EncodeRuns(source: usize, length: u32, out: usize): u32 {
   const end = source + length;
+  // The last 16 bytes or more start no run, which also keeps the reads within the spare room of an array.
+  const searchEnd = source + 1 + ((max(length, 17) - 17) & ~63);
   let literals = source;
   let written = out;
-  for (let at = source + 1; at + 32 + LAST_MATCH_START <= end; ) {
-    const repeats = inline.always(repeatsAt(at));
-    const pairs = repeats & (repeats >> 1);
-    const starts = pairs & (pairs >> 2) & (repeats >> 4);
-    if (starts === 0) {
-      at += 28;
-      continue;
+  let listed = RUN_EDGES;
+  for (let from = source + 1; from < searchEnd; from += RUNS_WINDOW) {
+    const to = min(from + RUNS_WINDOW, searchEnd);
+    listed = findRuns(from, to, listed > RUN_EDGES, listed);
+    if (to === searchEnd && (listed - RUN_EDGES) & 4) {
+      store<u32>(listed, searchEnd);
+      listed += 4;
     }
-    const start = at + ctz(starts);
-    let runEnd = start + ctz(~(repeats >> ctz(starts)));
-    for (let goesOn = runEnd === at + 32; goesOn && runEnd < end; ) {
-      const more = ctz(~repeatsAt(runEnd));
-      runEnd += more;
-      goesOn = more === 32;
+    let edge = RUN_EDGES;
+    for (; edge + 8 <= listed; edge += 8) {
+      const start = load<u32>(edge);
+      const runEnd = load<u32>(edge, 4) + FEWEST_REPEATS - 1;
+      written = inline.always(putRun(written, literals, <u32>(start - literals), runEnd - start));
+      literals = runEnd;
     }
-    runEnd = min(runEnd, end - LAST_LITERALS);
-    written = inline.always(putSequence(written, literals, <u32>(start - literals), 1, <u32>(runEnd - start)));
-    literals = runEnd;
-    at = runEnd + 1;
+    store<u32>(RUN_EDGES, load<u32>(edge));
+    listed = RUN_EDGES + (listed - edge);
   }
   return <u32>(putLiterals(written, literals, <u32>(end - literals), 0) - out);
 }

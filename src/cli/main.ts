@@ -43,4 +43,6 @@ export async function main(): Promise<void> {
   } catch (error) {
     process.exitCode = exitCodeFor(error);
   }
+  // Once nothing is left to do or to print. Node would otherwise take its heap apart first.
+  process.once("beforeExit", () => process.exit());
 }

@@ -40,7 +40,7 @@ export const MOST_CELLS_IN_RANGE = 65_536;
 const MOST_CELLS_IN_BLOCK = 4_096;
 
 /** Smaller blocks fit the cache better, but pay more for the JavaScript around the kernels. */
-export const DEFAULT_BLOCK_SIZE = 131_072;
+export const DEFAULT_BLOCK_SIZE = 262_144;
 
 /** It depends on the input alone, so that results do not depend on threads or memory. */
 export function entriesPerRange(entryCount: number): number {

@@ -108,7 +108,7 @@ async function normalizeInto(
 
   const separator: Separator = /\.csv(\.gz)?$/i.test(output) ? "," : "\t";
   const shape = { sampleCount: names.length, labelCount: kinds.length - names.length };
-  const mostRows = Math.ceil(Math.min(2 * session.blockSize, 1 << 19) / kinds.length);
+  const mostRows = Math.ceil(Math.min(session.blockSize, 1 << 19) / kinds.length);
   const isByChromosome = saved?.isByChromosome ?? options.byChromosome ?? false;
   const cached = await executor.run(
     cacheRegions,

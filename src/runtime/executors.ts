@@ -1,3 +1,4 @@
+import { setImmediate } from "node:timers/promises";
 import { Piscina } from "piscina";
 import type { Executor, Job, RunJobOptions } from "../stream/contracts.ts";
 import { CellbrookError, messageOf } from "../stream/errors.ts";
@@ -125,4 +126,14 @@ export const thisThread: Executor = {
         onAdvance?.(units);
       },
     }),
+};
+
+/** Likewise, but signals and timers get a turn before each job. */
+export const betweenEvents: Executor = {
+  concurrency: () => 1,
+  async run(job, args, options) {
+    await setImmediate();
+    options.signal?.throwIfAborted();
+    return thisThread.run(job, args, options);
+  },
 };

@@ -58,7 +58,7 @@ export function overheadOf(workers: number): number {
 /** Divides a memory budget between the driver and as many threads as fit. */
 export class Resources {
   readonly #threads: number;
-  readonly #budget: number;
+  #budget: number;
   /** Past this a job is refused. It is above the budget only if none was given. */
   readonly #limit: number;
   readonly #isGiven: boolean;
@@ -83,7 +83,10 @@ export class Resources {
       const remedies = [`give \`memory: "${asBudget(needed)}"\``, otherRemedy].filter(Boolean);
       throw usageError(`${what} would take more memory than ${limit}; ${remedies.join(", or ")}.`);
     }
-    if (needed <= Math.max(this.#budget, 1.1 * this.#noticed)) return;
+    if (needed > Math.max(this.#budget, 1.1 * this.#noticed)) this.#warn(needed, what);
+  }
+
+  #warn(needed: number, what: string): void {
     this.#noticed = needed;
     this.#notice?.(`${what} will take about ${asBudget(needed)} of memory, which is more than the default.`);
   }
@@ -100,7 +103,14 @@ export class Resources {
   reserveGenes(count: number, usesServers = false): void {
     if (count <= this.#geneCount) return;
     const driverBytes = (count - this.#geneCount) * BYTES_PER_GENE;
-    this.reserve({ what: `Reading ${plural(count, "gene")}`, driverBytes }, usesServers);
+    const what = `Reading ${plural(count, "gene")}`;
+    // Genes that would crowd a second thread out of the default come on top of it.
+    const isCrowded = this.#threads > 1 && overheadOf(2) + this.#reserved + driverBytes > this.#budget;
+    if (isCrowded && this.#budget + driverBytes <= this.#limit) {
+      this.#budget += driverBytes;
+      this.#warn(this.#budget, what);
+    }
+    this.reserve({ what, driverBytes }, usesServers);
     this.#geneCount = count;
   }
 

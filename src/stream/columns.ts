@@ -1,5 +1,5 @@
 import { bytesOf } from "../kernels/memory.ts";
-import { joinLists, mapToList } from "./lists.ts";
+import { hasRepeats, joinLists, mapToList } from "./lists.ts";
 
 /** One value for each cell or gene. Numbers and booleans (0, 1) mark a missing value with NaN, text with null. */
 export type ColumnValues = Float64Array | readonly (string | null)[];
@@ -86,8 +86,8 @@ export function freshName(name: string, isTaken: (candidate: string) => boolean)
 
 /** Keeps the first of each name, and numbers the repeats. */
 export function makeUnique(names: readonly string[]): string[] {
+  if (!hasRepeats(names)) return [...names];
   const taken = new Set(names);
-  if (taken.size === names.length) return [...names];
   const lastSuffix = new Map<string, number>();
   return names.map((name) => {
     let suffix = lastSuffix.get(name);

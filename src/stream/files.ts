@@ -16,7 +16,7 @@ export class OpenFile {
   #position = 0;
   #size?: number;
 
-  constructor(path: string, mode: "r" | "w" | "a" = "r") {
+  constructor(path: string, mode: "r" | "r+" | "w" | "a" = "r") {
     this.path = path;
     const redirect = currentRedirect();
     this.#place = (mode === "r" ? redirect?.toRead(path) : redirect?.toWrite?.(path)) ?? path;

@@ -42,7 +42,9 @@ export function withOtherSymbols(genes: GeneTable, columns: readonly Column[]): 
 }
 
 export function subsetGenes(genes: GeneTable, positions: ArrayLike<number>): GeneTable {
+  const isAll = positions.length === genes.ids.length && isIdentity(positions);
   const pick = (names: readonly string[]) => {
+    if (isAll) return names;
     const picked = new Array<string>(positions.length);
     for (let i = 0; i < picked.length; i++) picked[i] = names[positions[i]];
     return picked;
@@ -62,12 +64,13 @@ export function withoutVersion(id: string): string {
 }
 
 export function positionsWhere(length: number, test: (position: number) => boolean): Uint32Array {
-  const positions: number[] = [];
-  for (let position = 0; position < length; position++) if (test(position)) positions.push(position);
-  return new Uint32Array(positions);
+  const positions = new Uint32Array(length);
+  let count = 0;
+  for (let position = 0; position < length; position++) if (test(position)) positions[count++] = position;
+  return count === length ? positions : positions.slice(0, count);
 }
 
-export function isIdentity(map: Int32Array): boolean {
+export function isIdentity(map: ArrayLike<number>): boolean {
   for (let gene = 0; gene < map.length; gene++) if (map[gene] !== gene) return false;
   return true;
 }

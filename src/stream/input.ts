@@ -79,6 +79,8 @@ export interface InputCells {
   readonly cellCount: number;
   /** Stored entries, where the input states them. */
   readonly entryCount?: number;
+  /** Whether its matrix is dense, uncompressed and on a local disk. */
+  readonly isPlainArray?: boolean;
   readonly columns: readonly ColumnSchema[];
   /** The widths of its coordinates for each cell, such as "X_pca", by name. */
   readonly embeddings?: ReadonlyMap<string, number>;

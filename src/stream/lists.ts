@@ -38,3 +38,21 @@ export function lastUpTo(count: number, order: (key: number) => number): number 
   }
   return low;
 }
+
+/** Like comparing the size of a `Set` of them. */
+export function hasRepeats(names: readonly string[]): boolean {
+  const bits = 33 - Math.clz32(names.length);
+  // Each slot has a name's hash, and its place counted from 1.
+  const slots = new Int32Array(2 << bits);
+  for (let place = 0; place < names.length; place++) {
+    const name = names[place];
+    let hash = 0;
+    for (let k = 0; k < name.length; k++) hash = Math.imul(hash ^ (hash >>> 15) ^ name.charCodeAt(k), 0x9e3779b1);
+    let at = 2 * (hash >>> (32 - bits));
+    for (; slots[at + 1] !== 0; at = (at + 2) & (slots.length - 1))
+      if (slots[at] === hash && names[slots[at + 1] - 1] === name) return true;
+    slots[at] = hash;
+    slots[at + 1] = place + 1;
+  }
+  return false;
+}

@@ -110,7 +110,10 @@ export class MergedGenes {
       map,
       counts: recorded instanceof Float64Array ? recorded : undefined,
     };
-    const places = (await this.#match(input, genes)).map((known, gene) => this.#place(known, genes, gene));
+    const places =
+      this.#table.ids.length === 0
+        ? this.#placeFirst(genes)
+        : (await this.#match(input, genes)).map((known, gene) => this.#place(known, genes, gene));
     const sources = invertMap(places, this.#table.ids.length);
     for (const column of geneColumns) {
       const isTaken = (name: string) => geneColumns.some((other) => other.name === name);
@@ -144,7 +147,6 @@ export class MergedGenes {
   /** Each gene's place so far, or -1. */
   async #match(input: Added, genes: GeneTable): Promise<Int32Array> {
     const { ids, featureTypes } = this.#table;
-    if (ids.length === 0) return new Int32Array(genes.ids.length).fill(-1);
     if (sameNames(genes.ids, ids) && sameNames(genes.featureTypes, featureTypes)) return Int32Array.from(ids.keys());
     let match = matchGenes(genes, this.#table, { trustsIds: true });
     const { query, reference } = match.contested;
@@ -157,6 +159,12 @@ export class MergedGenes {
     }
     this.#notices.push(...describeLooseMatch(input.cells.label, match));
     return match.map;
+  }
+
+  #placeFirst({ ids, symbols, featureTypes, otherSymbols = ids.map(() => "") }: GeneTable): Int32Array {
+    for (const [name, list] of Object.entries({ ids, symbols, featureTypes, otherSymbols }))
+      this.#table[name as keyof GeneTable] = list.slice();
+    return new Int32Array(ids.length).map((_, gene) => gene);
   }
 
   /** Gives the gene at `known`, or a new one, the names of another. */

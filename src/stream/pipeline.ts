@@ -2,7 +2,7 @@
 // passes. Each is described by plain data, so that threads and clusters run it alike, and its partials merge in a fixed
 // order, so that results do not depend on who ran it. Nothing here knows a file format or a method.
 
-import { gatherRows, type WorkBlock } from "./block.ts";
+import { gatherRows, MOST_NARROW_GENES, type WorkBlock } from "./block.ts";
 import { cacheBlocks } from "./block-cache.ts";
 import { Chain } from "./chain.ts";
 import { gatherValues } from "./columns.ts";
@@ -218,12 +218,12 @@ export class Pipeline {
   }
 
   /** Makes a pass if any observer is waiting. */
-  async flush(title: string): Promise<void> {
+  async flush(title: string, executor = this.session.executor): Promise<void> {
     const observers = this.#waiting.sort((a, b) => a.position - b.position);
     if (observers.length === 0) return;
     this.#waiting = [];
     const cache = this.#caches.findLast(({ position }) => position <= observers[0].position);
-    await runPass({ title, chain: this.#chain, ranges: this.#ranges, observers, cache }, this.session);
+    await runPass({ title, chain: this.#chain, ranges: this.#ranges, observers, cache }, { ...this.session, executor });
     for (const observer of observers) await observer.done();
   }
 
@@ -251,7 +251,12 @@ export class Pipeline {
     const geneCount = (at: number) => this.#chain.genes(at).ids.length;
     const savesWork = (from: number) =>
       geneCount(position) <= geneCount(from) / 3 || transforms.slice(from, position).some(({ isCostly }) => isCostly);
-    if (last && !savesWork(last.position)) return;
+    // Entries of so many genes take 6 to 12 bytes in a cache, which is seldom less than such inputs take.
+    const areInputsAsCheap =
+      geneCount(0) > MOST_NARROW_GENES &&
+      this.#chain.cellsSettled === 0 &&
+      this.#chain.dataset.inputs.every(({ cells }) => cells.isPlainArray);
+    if ((last || areInputsAsCheap) && !savesWork(last?.position ?? 0)) return;
     if (!this.hasRoom(position)) return;
     const { journal, scratch } = this.session;
     const folder = (journal ?? scratch).folder(`blocks-${position}`);

@@ -161,6 +161,15 @@ describe("the same bits as a local run", () => {
     expect(await bucket.contents("a.zarr")).toEqual(contentsOf(output));
   });
 
+  test("for h5ad, which the driver writes, with scratch files in a bucket", async () => {
+    const [bucket, options] = [await newBucket("s3"), { ...smallRun, samples: ["a"] }];
+    const { output } = await run(arriving, { ...options, ...inThread, output: temporaryPath("a.h5ad") });
+    const address = await bucket.upload(arriving, "in/sample.h5");
+    await run(address, { ...options, ...bucket.direct, ...onCluster, output: bucket.at("a.h5ad") });
+    const { rows, scores, columns } = await readAll(output);
+    expect(await readAll(bucket.at("a.h5ad"), bucket.direct)).toMatchObject({ rows, scores, columns });
+  });
+
   test("for mini-batches, and for writing a projection or blocks of one's own", async () => {
     const analysis = await fit(await open(arriving), [logTransform(), scale()], inThread);
     const projected = project(await open(few), analysis);

@@ -105,6 +105,32 @@ test.each(["zarr", "h5ad"])("%s keeps repeated names, every feature type and any
   expect(readdirSync(dirname(output))).toEqual([`out.${ending}`]);
 });
 
+test("h5ad holds names of any length and script, and refuses a zero byte", async () => {
+  const geneIds = range(6_000).map(
+    (gene) => `${gene}${["", "é", "x".repeat(gene % 50), "細胞".repeat(gene % 9)][gene % 4]}`,
+  );
+  geneIds[9] = "é".repeat(70_000);
+  const matrix = { counts: [geneIds.map(() => 1)], geneIds, barcodes: ["a"] };
+  expect((await everythingIn((await convertTo("a.h5ad", matrix)).output)).genes.ids).toEqual(geneIds);
+  for (const names of [{ barcodes: ["a\0b"] }, { geneIds: geneIds.with(5, "a\0b") }])
+    await expectRefusal(convertTo("b.h5ad", { ...matrix, ...names }), /b\.h5ad.*zero byte.*write a Zarr store/);
+});
+
+test("h5ad has the same bytes with any threads, and the cells of a store with any blocks", async () => {
+  const inputs = range(4).map((seed) => ({
+    ...simulate({ seed }),
+    columns: { note: range(120).map((i) => `${seed} ${i}`) },
+  }));
+  const settings = { minGenes: 0, genes: 40, components: 3, where: "total_counts > 60" };
+  const store = (await run(inputs, { ...settings, threads: 1, output: temporaryPath("a.zarr") })).output;
+  const files = [];
+  for (const pace of [{ threads: 1 }, { threads: 3 }, { threads: 1, blockSize: 100 }])
+    files.push((await run(inputs, { ...settings, ...pace, output: temporaryPath("a.h5ad") })).output);
+  expect(readFileSync(files[0]).equals(readFileSync(files[1]))).toBe(true);
+  const [{ rows, names, columns }, found] = [await everythingIn(store), await everythingIn(files[2])];
+  expect(found).toMatchObject({ rows, names, columns });
+});
+
 test("offsets past 2^32 are written whole", async () => {
   const [path, offsets] = [temporaryPath("offsets.h5"), Float64Array.of(0, 2 ** 31, 2 ** 32 + 5, 2 ** 52 + 1, -3)];
   const file = new Hdf5Writer(path, path);

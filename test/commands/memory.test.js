@@ -71,6 +71,14 @@ test("an input with very many genes is refused under a budget that cannot hold t
   expect(resources.concurrency(0)).toBe(1);
 });
 
+test("very many genes come on top of the default budget, but not of a given one", () => {
+  const notices = [];
+  const [usual, given] = [undefined, "512M"].map((size) => new Resources(2, size, (notice) => notices.push(notice)));
+  for (const resources of [usual, given]) resources.reserveGenes(350_000);
+  expect([usual.concurrency(0), given.concurrency(0)]).toEqual([2, 1]);
+  expect(notices).toEqual(["Reading 350,000 genes will take about 730M of memory, which is more than the default."]);
+});
+
 test("open inputs do not each keep their table of genes", async () => {
   const matrix = simulate({ cells: 3, genes: 20_000 });
   const paths = [await writeTenx(matrix), writeMatrixMarket(matrix, temporaryPath("folder"))];

@@ -12,6 +12,7 @@ import { contentsOf, temporaryFolder, temporaryPath, writeFile } from "../suppor
 import { fromCounts, pickGenes, range, shuffled, simulate } from "../support/matrices.js";
 import * as oracle from "../support/oracle.js";
 import { collect, expectClose, expectRefusal, readAll, readArray } from "../support/reading.js";
+import { writeH5ad } from "../support/trees.js";
 
 const matrix = { ...simulate({ genes: 60, depth: 3 }), columns: { donor: range(120).map((cell) => "abc"[cell % 3]) } };
 const reordered = pickGenes(matrix, shuffled(range(60)));
@@ -102,6 +103,25 @@ describe("normalize", () => {
     );
     expect(contentsOf(three.output)).toEqual(contentsOf(one.output));
     expect(await readArray(one.output, "X")).toEqual((await readAll(one.output)).rows);
+  });
+
+  test("quantiles of a wide dense h5ad are the target's means over each value's ranks", async () => {
+    const genes = range(530_000);
+    const rows = [7, 11, 13].map((step) => genes.map((gene) => ((gene * step) % (step + 90)) - 3));
+    const sorted = rows.map((row) => Float64Array.from(row).sort());
+    const names = { barcodes: ["a", "b", "c"], geneIds: genes.map((gene) => `g${gene}`) };
+    const input = await writeH5ad(names, { X: { values: Int32Array.from(rows.flat()), shape: [3, genes.length] } });
+    const { output } = await normalize("quantile", input, { threads: 2, output: temporaryPath("wide.h5ad") });
+    const found = (await readAll(output)).rows;
+    for (const [cell, row] of rows.entries()) {
+      const means = new Map();
+      for (const value of new Set(row)) {
+        const [first, end] = [sorted[cell].indexOf(value), sorted[cell].lastIndexOf(value) + 1];
+        const total = sorted.reduce((sum, each) => each.subarray(first, end).reduce((a, b) => a + b, sum), 0);
+        means.set(value, total / 3 / (end - first));
+      }
+      expect(row.findIndex((value, gene) => !(Math.abs(found[cell][gene] - means.get(value)) < 1e-11))).toBe(-1);
+    }
   });
 
   test("its output takes projections, and is not normalized twice", async () => {

@@ -45,7 +45,16 @@ describe("kernels", () => {
             arena.float64(cells * width),
           ];
           const stored = arena.copyFloat64((isByGene ? transposed(rows) : rows).flat());
-          kernels.compressRows(stored, cells, width, ...(isByGene ? [1, cells] : [width, 1]), offsets, genes, values);
+          kernels.compressRows(
+            stored,
+            cells,
+            width,
+            ...(isByGene ? [1, cells] : [width, 1]),
+            0,
+            offsets,
+            genes,
+            values,
+          );
           const kept = (entries) => [...entries.subarray(0, offsets[cells])];
           expect({ offsets: [...offsets], genes: kept(genes), values: kept(values) }).toEqual(toCsr(rows));
         }),

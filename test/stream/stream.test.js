@@ -5,6 +5,7 @@ import { discard } from "../../src/stream/buffers.ts";
 import { makeUnique } from "../../src/stream/columns.ts";
 import { matchGenes } from "../../src/stream/gene-matching.ts";
 import { geneTable } from "../../src/stream/genes.ts";
+import { hasRepeats } from "../../src/stream/lists.ts";
 import { MergeTree } from "../../src/stream/merge-tree.ts";
 import { splitCells } from "../../src/stream/range.ts";
 import { groupByCells, mapInOrder } from "../../src/stream/schedule.ts";
@@ -52,6 +53,13 @@ test("blocks and tasks cover every cell once", () => {
 
 test("repeated names become unique without touching the others", () => {
   expect(makeUnique(["a", "a", "a-1", "b", "a"])).toEqual(["a", "a-2", "a-1", "b", "a-3"]);
+});
+
+test("repeats are found as a Set finds them", () => {
+  const names = fc.array(fc.string({ unit: fc.constantFrom("a", "b", "\0", "é"), maxLength: 7 }), { maxLength: 40 });
+  fc.assert(fc.property(names, (some) => hasRepeats(some) === new Set(some).size < some.length));
+  const many = range(50_000).map((gene) => `g${gene}`);
+  expect([hasRepeats(many), hasRepeats([...many, "g777"])]).toEqual([false, true]);
 });
 
 test("a discarded buffer is freed at once", () => {

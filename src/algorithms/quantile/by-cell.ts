@@ -7,7 +7,7 @@ import { defineReducer } from "../../stream/registry.ts";
 import { RunFinder } from "../numerics/runs.ts";
 import { vectorSchema } from "../numerics/schemas.ts";
 import { addSums } from "../numerics/sums.ts";
-import { addSorted, Target } from "./ranks.ts";
+import { RankSums, Target } from "./ranks.ts";
 
 export interface CellQuantilesModel {
   readonly kind: "cellQuantiles";
@@ -17,18 +17,20 @@ export interface CellQuantilesModel {
 
 export const sortedCellSums = defineReducer<null, { cellCount: number; sums: Float64Array }>({
   name: "sortedCellSums",
+  cellsPerTask: (cellCount) => Math.min(10_000, cellCount / 8),
   start(_, arena, geneCount) {
     const finder = new RunFinder(arena);
-    const partial = { cellCount: 0, sums: new Float64Array(geneCount) };
+    const sums = new RankSums(geneCount);
+    let cells = 0;
     return {
       add(block) {
         const { offsets, values, cellCount } = block;
         requireSparse(block, "quantileNormalize");
         for (let cell = 0; cell < cellCount; cell++)
-          addSorted(partial.sums, finder.find(values.subarray(offsets[cell], offsets[cell + 1])));
-        partial.cellCount += cellCount;
+          sums.add(finder.find(values.subarray(offsets[cell], offsets[cell + 1])));
+        cells += cellCount;
       },
-      finish: () => partial,
+      finish: () => ({ cellCount: cells, sums: sums.finish() }),
     };
   },
   merge: addSums,

@@ -1,5 +1,6 @@
 // Quantile normalization of cells or of genes. Counts have few distinct values and all zeros tie, so ranks come from
 // runs of equal values, and the result stays sparse plus rank one.
+import { shared } from "../../stream/buffers.ts";
 import { dataError, formatCount } from "../../stream/errors.ts";
 import { type OptionsOf, optionTable } from "../../stream/option-table.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
@@ -8,7 +9,7 @@ import { isArrayLike } from "../numerics/vectors.ts";
 import { requireFinite } from "../qc/check-counts.ts";
 import { type CellQuantilesModel, sortedCellSums } from "./by-cell.ts";
 import { geneHistograms, modelByGene, runsByGene } from "./by-gene.ts";
-import { addSorted } from "./ranks.ts";
+import { RankSums } from "./ranks.ts";
 
 const QUANTILE_OPTIONS = optionTable({
   axis: { about: "Which of them get one distribution", type: "choice", words: ["cells", "genes"], default: "cells" },
@@ -34,18 +35,20 @@ async function fitByCell(pipeline: Pipeline, given?: Float64Array): Promise<Cell
   const kind = "cellQuantiles";
   if (given) return { kind, target: checkLength(pipeline, given, pipeline.genes.ids.length, "genes") };
   const { sums, cellCount } = await pipeline.reduce("Quantiles", sortedCellSums, null);
-  return { kind, target: sums.map((sum) => sum / cellCount) };
+  const target = shared(Float64Array, sums.length);
+  for (let rank = 0; rank < target.length; rank++) target[rank] = sums[rank] / cellCount;
+  return { kind, target };
 }
 
 async function fitByGene(pipeline: Pipeline, given?: Float64Array) {
   const histograms = await pipeline.reduce("Quantiles", geneHistograms, { label: pipeline.label });
   const genes = runsByGene(histograms);
   if (given) return modelByGene(genes, checkLength(pipeline, given, histograms.cellCount, "cells"));
-  const sums = new Float64Array(histograms.cellCount);
-  for (const runs of genes) addSorted(sums, runs);
+  const sums = new RankSums(histograms.cellCount);
+  for (const runs of genes) sums.add(runs);
   return modelByGene(
     genes,
-    sums.map((sum) => sum / genes.length),
+    sums.finish().map((sum) => sum / genes.length),
   );
 }
 

@@ -22,36 +22,75 @@ function eachRun(
   return [low, high];
 }
 
-/** Adds the sorted sample to `sums`. */
-export function addSorted(sums: Float64Array, runs: Runs): void {
-  eachRun(runs, sums.length, (run, first, end) => {
-    const value = runs.values[run];
-    for (let rank = first; rank < end; rank++) sums[rank] += value;
-  });
+/** Long runs are taken in spans of so many ranks, which unlike differences of running sums loses no digits. */
+const SPAN = 64;
+
+/** The whole spans among some ranks, as their first rank and the one past their last. */
+function wholeSpans(first: number, end: number): [number, number] {
+  const start = Math.min(end, Math.ceil(first / SPAN) * SPAN);
+  return [start, Math.max(start, end - (end % SPAN))];
+}
+
+/** The sum of sorted samples, rank by rank. */
+export class RankSums {
+  readonly #sums: Float64Array;
+  /** What is still to be added to every rank of a span. */
+  readonly #spans: Float64Array;
+
+  constructor(size: number) {
+    this.#sums = new Float64Array(size);
+    this.#spans = new Float64Array(Math.ceil(size / SPAN));
+  }
+
+  add(runs: Runs): void {
+    const [sums, spans] = [this.#sums, this.#spans];
+    eachRun(runs, sums.length, (run, first, end) => {
+      const value = runs.values[run];
+      const [start, stop] = wholeSpans(first, end);
+      for (let rank = first; rank < start; rank++) sums[rank] += value;
+      for (let rank = start; rank < stop; rank += SPAN) spans[rank / SPAN] += value;
+      for (let rank = stop; rank < end; rank++) sums[rank] += value;
+    });
+  }
+
+  /** To be called once. */
+  finish(): Float64Array {
+    const [sums, spans] = [this.#sums, this.#spans];
+    for (let rank = 0; rank < sums.length; rank++) sums[rank] += spans[Math.floor(rank / SPAN)];
+    return sums;
+  }
 }
 
 /** Ascending values that every sample is to have. */
 export class Target {
   readonly #values: Float64Array;
-  readonly #sumsBefore: Float64Array;
+  /** The sum of each span. */
+  readonly #spans: Float64Array;
 
   constructor(values: Float64Array) {
     this.#values = values;
-    this.#sumsBefore = new Float64Array(values.length + 1);
-    for (let rank = 0; rank < values.length; rank++) this.#sumsBefore[rank + 1] = this.#sumsBefore[rank] + values[rank];
+    this.#spans = new Float64Array(Math.floor(values.length / SPAN)).map((_, span) =>
+      sumOf(values, span * SPAN, (span + 1) * SPAN),
+    );
+  }
+
+  #mean(first: number, end: number): number {
+    const [start, stop] = wholeSpans(first, end);
+    const ends = sumOf(this.#values, first, start) + sumOf(this.#values, stop, end);
+    return (start < stop ? ends + sumOf(this.#spans, start / SPAN, stop / SPAN) : ends) / (end - first);
   }
 
   /** Overwrites each run's length with the target's mean over its ranks, and returns that of the zeros, if there are any. */
   assign(runs: Runs): number | undefined {
-    const target = this.#values;
-    const [low, high] = eachRun(runs, target.length, (run, first, end) => {
-      let [total, rank] = [0, first];
-      // In fours, since each addition to the total waits for the last.
-      for (; rank + 4 <= end; rank += 4)
-        total += target[rank] + target[rank + 1] + (target[rank + 2] + target[rank + 3]);
-      for (; rank < end; rank++) total += target[rank];
-      runs.lengths[run] = total / (end - first);
+    const [low, high] = eachRun(runs, this.#values.length, (run, first, end) => {
+      runs.lengths[run] = this.#mean(first, end);
     });
-    return high > low ? (this.#sumsBefore[high] - this.#sumsBefore[low]) / (high - low) : undefined;
+    return high > low ? this.#mean(low, high) : undefined;
   }
+}
+
+function sumOf(values: Float64Array, first: number, end: number): number {
+  let total = 0;
+  for (let i = first; i < end; i++) total += values[i];
+  return total;
 }

@@ -1,5 +1,6 @@
 // Takes what passes through a pipeline into an output of any format.
 
+import { betweenEvents } from "../../runtime/executors.ts";
 import type { CellData, Contents, GeneData, StoreWriter, WrittenPart } from "../../store/output/contracts.ts";
 import { RepeatFinder, uniqueNames } from "../../store/output/repeated-names.ts";
 import { type MatrixPlan, sizingObserver } from "../../store/output/sizes.ts";
@@ -184,6 +185,14 @@ export class Output {
         yield block;
       }
     }
-    return { ...cells, ...data, ...naming, parts: this.parts, plan, hasValues: this.#settings.writesValues, blocks };
+    const collect: Contents["collect"] = (matrix, cellObserver) => {
+      const { executor } = pipeline.session;
+      if (matrix) pipeline.attach({ ...matrix, position, isExplicit: plan.isDense });
+      pipeline.attach({ ...cellObserver, position: pipeline.chain.end });
+      for (const { reducer, settings, done } of riders.splice(0)) pipeline.observe(reducer, settings, done);
+      return pipeline.flush("Writing", executor.cluster ? betweenEvents : executor);
+    };
+    const hasValues = this.#settings.writesValues;
+    return { ...cells, ...data, ...naming, parts: this.parts, plan, hasValues, blocks, collect };
   }
 }

@@ -147,13 +147,14 @@ export function mapGenes(offsets: Uint32s, cells: u32, genes: Uint32s, values: F
   }
 }
 
-/** Makes CSR rows of a dense matrix, in which cell c and gene g is element c·cellStep + g·geneStep. */
+/** Makes CSR rows of a dense matrix, in which cell c and gene g is element c·cellStep + g·geneStep. Adds `firstGene` to the genes. */
 export function compressRows(
   dense: Float64s,
   cells: u32,
   geneCount: u32,
   cellStep: u32,
   geneStep: u32,
+  firstGene: u32,
   offsets: Uint32s,
   genes: Uint32s,
   values: Float64s,
@@ -161,10 +162,11 @@ export function compressRows(
   let kept: u32 = 0;
   setU32(offsets, 0, 0);
   for (let cell: u32 = 0; cell < cells; cell++) {
-    for (let gene: u32 = 0, at = cell * cellStep; gene < geneCount; gene++, at += geneStep) {
+    for (let gene = firstGene, at = cell * cellStep; gene < firstGene + geneCount; gene++, at += geneStep) {
+      const bits = load<u64>(dense + (at << 3));
       setU32(genes, kept, gene);
-      setF64(values, kept, f64At(dense, at));
-      kept += <u32>(f64At(dense, at) !== 0);
+      store<u64>(values + (kept << 3), bits);
+      kept += <u32>(bits << 1 !== 0);
     }
     setU32(offsets, cell + 1, kept);
   }

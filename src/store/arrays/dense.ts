@@ -153,15 +153,19 @@ export async function* readDense(
           const [cellStep, geneStep] = cellsFirst(matrix, [tile.step, 1]);
           const own = entries.offsets.subarray(0, cells + 1);
           const room = { genes: entries.genes.subarray(start), values: entries.values.subarray(start) };
-          kernels.compressRows(tile.values, cells, genes, cellStep, geneStep, own, room.genes, room.values);
+          kernels.compressRows(tile.values, cells, genes, cellStep, geneStep, gene, own, room.genes, room.values);
           for (let row = 0; row < cells; row++) offsets[cell - top + row + 1] += own[row + 1] - own[row];
-          tiles.push({ ...room, offsets: own.slice(), firstCell: cell - top, firstGene: gene });
+          tiles.push({ ...room, offsets: own.slice(), firstCell: cell - top, firstGene: 0 });
           start += own[cells];
         },
       );
       for (let cell = 1; cell < offsets.length; cell++) offsets[cell] += offsets[cell - 1];
-      for (const [first, end] of splitCells(offsets, blockSize))
-        yield joinPieces(tiles, first, allocateRows(offsets, first, end, arena));
+      // The tiles of a single cell lie in order already.
+      const [genes, values] = [entries.genes.subarray(0, start), entries.values.subarray(0, start)];
+      if (bottom - top === 1) yield { offsets: arena.copyUint32(offsets), genes, values };
+      else
+        for (const [first, end] of splitCells(offsets, blockSize))
+          yield joinPieces(tiles, first, allocateRows(offsets, first, end, arena));
     }
   } finally {
     lasting.release();

@@ -33,11 +33,9 @@ export function genesFrom(
   isOwn = false,
 ): GeneTable {
   const types = typeColumn(columns, isOwn);
-  return geneTable(
-    names.map((name, gene) => String(ids?.values[gene] || name)),
-    names.map((name, gene) => String(symbols?.values[gene] || name)),
-    names.map((_, gene) => String(types?.values[gene] || GENE_EXPRESSION)),
-  );
+  const named = (column?: Column) => (column ? names.map((name, gene) => String(column.values[gene] || name)) : names);
+  const kinds = types && names.map((_, gene) => String(types.values[gene] || GENE_EXPRESSION));
+  return geneTable(named(ids), named(symbols), kinds);
 }
 
 /** A column of feature types that did not give them stays. */

@@ -14,7 +14,7 @@ import { type ArrayRef, checkDeclared, elementCount, isText, type Tree } from ".
 
 type LoadedMatrix = Pick<LoadedInput, "bounds" | "matrix">;
 
-export interface StoredMatrix extends Pick<InputCells, "entryCount" | "importBytes"> {
+export interface StoredMatrix extends Pick<InputCells, "entryCount" | "importBytes" | "isPlainArray"> {
   load(session: Session, advance: (bytes: number) => void): Promise<LoadedMatrix>;
 }
 
@@ -132,7 +132,7 @@ export function denseMatrix(tree: Tree, array: ArrayRef, cellsInRows: boolean): 
   const matrix: DenseLocator = { kind: "dense", array, cellsInRows };
   if (elementCount(shape) === 0) return { load: async () => ({ bounds: [0], matrix: () => matrix }) };
   const bounds = denseBounds(matrix);
-  if (bounds) return { load: async () => ({ bounds, matrix: () => matrix }) };
+  if (bounds) return { isPlainArray: array.isPlain, load: async () => ({ bounds, matrix: () => matrix }) };
   return imported(array, element.size, async () => {
     const [cellCount, geneCount] = cellsFirst(matrix, shape);
     const [, chunkGenes] = cellsFirst(matrix, chunkShape);

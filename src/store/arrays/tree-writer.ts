@@ -77,6 +77,16 @@ export function packRecords(
   return records;
 }
 
+/** Numbers as they are stored, without a copy if they are float64 already. */
+export function encodeNumbers(
+  type: Exclude<StoredType, "string">,
+  values: Elements,
+  allocate = (length: number): Uint8Array => new Uint8Array(length),
+): Uint8Array {
+  if (type === "float64" && values instanceof Float64Array) return bytesOf(values);
+  return storeNumbers(allocate(values.length * elementWidth(type)), type, values as Float64Array);
+}
+
 /** Puts numbers at the start of `target` as they are stored. As int64, NaN becomes 0. */
 export function storeNumbers(
   target: Uint8Array,

@@ -24,6 +24,8 @@ export interface ArrayRef extends Locator {
   /** The unit in which it is read. */
   readonly chunkShape: readonly number[];
   readonly element: Element;
+  /** Set if it is known to be uncompressed and on a local disk. */
+  readonly isPlain?: boolean;
 }
 
 export interface TreeNode {

@@ -1,57 +1,80 @@
-import type { Rows } from "../../stream/block.ts";
+import { setImmediate } from "node:timers/promises";
+import type { Collector } from "../../stream/contracts.ts";
+import { once } from "../../stream/once.ts";
 import { encoding } from "../anndata/elements.ts";
 import { AnnDataLayout, matrixParts } from "../anndata/layout.ts";
 import type { FillArrays } from "../anndata/write-copies.ts";
-import { partEncoder } from "../anndata/write-frames.ts";
 import { indexType } from "../arrays/tree-writer.ts";
-import { type ArraySink, Hdf5Writer } from "../hdf5/hdf5-writer.ts";
+import { type ArraySink, type Filled, Hdf5Writer } from "../hdf5/hdf5-writer.ts";
 import type { Export, WrittenMatrix } from "../output/contracts.ts";
+import { DiskQueue } from "../output/disk.ts";
 import { rowsOfPart } from "../output/part-rows.ts";
-import { cellNames } from "../output/repeated-names.ts";
+import { cellSinks, h5adCells, h5adMatrix, type Place } from "./h5ad-collectors.ts";
+
+/** The disk takes so many while the workers go on, which leaves the last sync little to wait for. */
+const BYTES_FOR_A_SYNC = 2 ** 26;
 
 export const writeH5ad: Export = async (path, contents, session) => {
-  const file = new Hdf5Writer(path, contents.fileName);
+  const [file, disk] = [new Hdf5Writer(path, contents.fileName), new DiskQueue()];
   try {
     const layout = new AnnDataLayout(file, session.notice);
     const fill: FillArrays<ArraySink> = async (runs, arrays) => {
       for await (const run of runs) for (const [sink, encode] of arrays) file.fill(sink, encode(run));
     };
-    /** Returns a function that adds rows. */
     const startMatrix = (at: string, width: number, plan: Pick<WrittenMatrix, "total" | "valueType" | "isDense">) => {
       const { total, valueType, isDense } = plan;
       const types = isDense ? [valueType] : ([valueType, indexType(total.entries)] as const);
       const sinks = layout.declareMatrix(at, [total.cells, width], total.entries, types);
       if (sinks[2]) file.fill(sinks[2], Float64Array.of(0));
-      let entries = 0;
-      return (rows: Rows) => {
-        const added = matrixParts(rows, entries);
-        for (const [i, sink] of sinks.entries()) file.fill(sink, added[i]);
-        entries += rows.values.length;
-      };
+      return sinks;
     };
-
     for (const part of contents.parts) {
       const at = layout.placePart(part);
       if (part.form !== "matrix") await layout.writePart(at, part, fill);
       else {
-        const add = startMatrix(at, part.width, part);
-        for await (const rows of rowsOfPart(part, session)) add(rows);
+        const sinks = startMatrix(at, part.width, part);
+        let entries = 0;
+        for await (const rows of rowsOfPart(part, session)) {
+          const added = matrixParts(rows, entries);
+          for (const [i, sink] of sinks.entries()) file.fill(sink, added[i]);
+          entries += rows.values.length;
+        }
       }
     }
-    layout.writeGenes(contents);
-    layout.writeSaved(contents.saved);
-    const { indexes, parts, embeddings } = layout.declareCells(contents.plan.total.cells, contents);
-    const encoders = parts.map(partEncoder);
-    const addRows = contents.hasValues ? startMatrix("X", contents.genes.ids.length, contents.plan) : undefined;
-    for await (const block of contents.blocks()) {
-      addRows?.(block);
-      for (const index of indexes) file.fill(index, cellNames(block));
-      for (const [i, part] of parts.entries())
-        file.fill(part.layout, encoders[i](block.columns.get(part.column) ?? []));
-      for (const { name, layout: sink } of embeddings) file.fill(sink, block.embeddings.get(name) ?? []);
-    }
+    // Beside the first tasks, but before their strings, so that the file is the same whenever they end.
+    const writeGenes = once(() => {
+      layout.writeGenes(contents);
+      layout.writeSaved(contents.saved);
+    });
+
+    const { plan, columns, embeddings } = contents;
+    let synced = 0;
+    const filling = <Own>(collector: Collector<Own & Place, Filled[]>, sinks: ArraySink[], own: Own) => ({
+      collector,
+      settings: (range: number) => ({ ...own, path, start: plan.starts.get(range) ?? plan.total }),
+      receive(filled: Filled[]) {
+        writeGenes();
+        for (const [i, sink] of sinks.entries()) file.accept(sink, filled[i]);
+        if (file.filledBytes < synced + BYTES_FOR_A_SYNC) return;
+        synced = file.filledBytes;
+        disk.add([path]);
+      },
+      done: () => undefined,
+    });
+    const frame = layout.declareCells(plan.total.cells, contents);
+    const sinks = contents.hasValues ? startMatrix("X", contents.genes.ids.length, plan) : undefined;
+    const cells = { cells: { columns, embeddings }, layout: frame, repeatFlags: plan.repeatFlags };
+    const pass = contents.collect(
+      sinks && filling(h5adMatrix, sinks, { sinks }),
+      filling(h5adCells, cellSinks(frame), cells),
+    );
+    const [genes] = await Promise.allSettled([setImmediate().then(writeGenes), pass]);
+    if (genes.status === "rejected") throw genes.reason;
+    await pass;
     file.finish(encoding("anndata"));
+    await disk.finish();
   } finally {
+    disk.abandon();
     file.close();
   }
 };

@@ -1,11 +1,10 @@
 // A new HDF5 file with uncompressed arrays of known shape. h5wasm can write no booleans, and no strings in parts.
 
-import { bytesOf } from "../../kernels/memory.ts";
-import { dataError, listNames } from "../../stream/errors.ts";
+import { dataError } from "../../stream/errors.ts";
 import { OpenFile } from "../../stream/files.ts";
 import { elementCount } from "../arrays/tree.ts";
 import type { Attributes, Elements, RecordField, StoredType, TreeWriter } from "../arrays/tree-writer.ts";
-import { packRecords, storeNumbers } from "../arrays/tree-writer.ts";
+import { encodeNumbers, packRecords } from "../arrays/tree-writer.ts";
 import {
   attributeMessage,
   datasetMessages,
@@ -22,9 +21,16 @@ import { StringHeap } from "./string-heap.ts";
 /** An array that is filled from its start, a run of elements at a time. */
 export interface ArraySink {
   readonly type: StoredType;
+  readonly address: number;
   /** The address of the next element. */
   next: number;
   readonly end: number;
+}
+
+/** The next elements of an array: how many numbers another thread has put in the file, or else the strings to add. */
+export interface Filled {
+  readonly numbers: number;
+  readonly strings: readonly string[];
 }
 
 interface Node {
@@ -54,7 +60,7 @@ export class Hdf5Writer implements TreeWriter<ArraySink> {
   constructor(path: string, label: string) {
     this.#file = new OpenFile(path, "w");
     this.#label = label;
-    this.#heap = new StringHeap(this.#file, (bytes) => this.#reserve(bytes));
+    this.#heap = new StringHeap(this.#file, label, (bytes) => this.#reserve(bytes));
   }
 
   #reserve(bytes: number): number {
@@ -64,13 +70,7 @@ export class Hdf5Writer implements TreeWriter<ArraySink> {
   }
 
   #encode(type: StoredType, values: Elements): Uint8Array {
-    if (type === "string") {
-      const cutShort = (values as readonly string[]).filter((text) => text.includes("\0"));
-      if (cutShort.length === 0) return this.#heap.add(values as readonly string[]);
-      throw dataError(this.#label, `HDF5 cannot hold the zero byte in ${listNames(cutShort, 1)}`, "write a Zarr store");
-    }
-    if (type === "float64") return bytesOf(values as Float64Array);
-    return storeNumbers(new Uint8Array(values.length * elementBytes(type)), type, values as Float64Array);
+    return type === "string" ? this.#heap.add(values as readonly string[]) : encodeNumbers(type, values);
   }
 
   #attributeMessages(path: string, attributes: Attributes): Message[] {
@@ -97,7 +97,7 @@ export class Hdf5Writer implements TreeWriter<ArraySink> {
     const address = this.#reserve(bytes);
     const messages = [...datasetMessages(type, shape, address, bytes), ...this.#attributeMessages(path, attributes)];
     this.#addNode(path, { messages });
-    const sink = { type, next: address, end: address + bytes };
+    const sink = { type, address, next: address, end: address + bytes };
     this.#sinks.push(sink);
     return sink;
   }
@@ -107,6 +107,15 @@ export class Hdf5Writer implements TreeWriter<ArraySink> {
     const bytes = this.#encode(sink.type, values);
     this.#file.write(bytes, sink.next);
     sink.next += bytes.length;
+  }
+
+  accept(sink: ArraySink, { numbers, strings }: Filled): void {
+    sink.next += numbers * elementBytes(sink.type);
+    if (strings.length > 0) this.fill(sink, strings);
+  }
+
+  get filledBytes(): number {
+    return this.#sinks.reduce((sum, { address, next }) => sum + next - address, 0);
   }
 
   array(path: string, type: StoredType, shape: readonly number[], values: Elements, attributes: Attributes): void {

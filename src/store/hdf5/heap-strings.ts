@@ -8,42 +8,64 @@ const malformed = () => new Error("its strings are malformed");
 
 interface Heap {
   readonly bytes: Buffer;
+  readonly view: DataView;
+  /** A character for each byte. */
+  text?: string;
   /** Where the header of each object is, by its number. */
   readonly places: readonly number[];
 }
 
 const HEADER_BYTES = 16;
 
+/** V8 copies a slice up to this length. A longer one would keep the text of the whole heap alive. */
+const LONGEST_COPIED = 12;
+
+const viewOf = ({ buffer, byteOffset, length }: Buffer) => new DataView(buffer, byteOffset, length);
+const uint64At = (view: DataView, at: number) => view.getUint32(at, true) + 2 ** 32 * view.getUint32(at + 4, true);
+
 function readHeap(file: RawFile, address: number): Heap {
   const header = file.read(address, HEADER_BYTES);
   if (header.toString("latin1", 0, 4) !== "GCOL") throw malformed();
   const bytes = file.read(address, numberAt(header, 8));
-  const places = [0];
-  for (let at = HEADER_BYTES; at + HEADER_BYTES <= bytes.length && bytes.readUInt16LE(at) !== 0; ) {
-    places[bytes.readUInt16LE(at)] = at;
-    at += HEADER_BYTES + Math.ceil(numberAt(bytes, at + 8) / 8) * 8;
+  const [view, places] = [viewOf(bytes), [0]];
+  for (let at = HEADER_BYTES; at + HEADER_BYTES <= bytes.length && view.getUint16(at, true) !== 0; ) {
+    places[view.getUint16(at, true)] = at;
+    at += HEADER_BYTES + Math.ceil(uint64At(view, at + 8) / 8) * 8;
   }
-  return { bytes, places };
+  return { bytes, view, places };
 }
 
-function readStrings(file: RawFile, references: Buffer, label: string): string[] {
+function textAt(heap: Heap, start: number, end: number): string {
+  const { bytes } = heap;
+  if (end - start > LONGEST_COPIED) return nameAt(bytes, start, end);
+  for (let at = start; at < end; at++) if (bytes[at] > 127) return nameAt(bytes, start, end);
+  heap.text ??= bytes.toString("latin1");
+  return heap.text.slice(start, end);
+}
+
+function readStrings(file: RawFile, references: DataView, label: string): string[] {
+  const count = references.byteLength / HEAP_REFERENCE_BYTES;
   let total = 0;
-  for (let at = 0; at < references.length; at += HEAP_REFERENCE_BYTES) total += references.readUInt32LE(at);
+  for (let i = 0; i < count; i++) total += references.getUint32(i * HEAP_REFERENCE_BYTES, true);
   checkLimit(label, "bytes in one chunk", total);
   const heaps = new Map<number, Heap>();
+  let last: { address: number; heap: Heap } | undefined;
   const stringAt = (at: number) => {
-    const length = references.readUInt32LE(at);
+    const length = references.getUint32(at, true);
     if (length === 0) return "";
-    const address = numberAt(references, at + 4);
-    if (!heaps.has(address)) heaps.set(address, readHeap(file, address));
-    const { bytes, places } = heaps.get(address) as Heap;
-    const place = places[references.readUInt32LE(at + 12)];
+    const address = uint64At(references, at + 4);
+    if (last?.address !== address) {
+      last = { address, heap: heaps.get(address) ?? readHeap(file, address) };
+      heaps.set(address, last.heap);
+    }
+    const { bytes, view, places } = last.heap;
+    const place = places[references.getUint32(at + 12, true)];
     const start = place + HEADER_BYTES;
-    if (!place || numberAt(bytes, place + 8) !== length || start + length > bytes.length) throw malformed();
-    return nameAt(bytes, start, start + length);
+    if (!place || uint64At(view, place + 8) !== length || start + length > bytes.length) throw malformed();
+    return textAt(last.heap, start, start + length);
   };
   const strings: string[] = [];
-  for (let at = 0; at < references.length; at += HEAP_REFERENCE_BYTES) strings.push(stringAt(at));
+  for (let i = 0; i < count; i++) strings.push(stringAt(i * HEAP_REFERENCE_BYTES));
   return strings;
 }
 
@@ -53,6 +75,6 @@ export function heapStrings(file: RawFile, references: Uint8Array, label: string
   return {
     length: bytes.length / HEAP_REFERENCE_BYTES,
     slice: (start, end) =>
-      readStrings(file, bytes.subarray(start * HEAP_REFERENCE_BYTES, end * HEAP_REFERENCE_BYTES), label),
+      readStrings(file, viewOf(bytes.subarray(start * HEAP_REFERENCE_BYTES, end * HEAP_REFERENCE_BYTES)), label),
   };
 }

@@ -5,6 +5,7 @@ import { posix } from "node:path";
 import type { Dataset, Group, Metadata } from "h5wasm/node";
 import { isNumberType } from "../../kernels/numbers.ts";
 import { CellbrookError, damagedError, dataError } from "../../stream/errors.ts";
+import { isRemote } from "../../stream/paths.ts";
 import { interruptibly } from "../../stream/remote/context.ts";
 import { type ArrayRef, type Element, elementCount, pathIn, type Tree, type TreeNode } from "../arrays/tree.ts";
 import { checkLimit } from "../limits.ts";
@@ -115,7 +116,8 @@ export async function openHdf5Tree(label: string, file: string): Promise<Tree> {
     const filters = dataset.filters.map(({ id, name }) => ({ id, name }));
     const storage = canBeReadDirectly(metadata, filters) ? findStorage(raw, header) : undefined;
     const chunkShape = readShape(shape, chunks, storage !== undefined);
-    const common = { kind: "hdf5", label, file, path, shape, chunkShape, filters, storage } as const;
+    const isPlain = storage && filters.length === 0 && !isRemote(file);
+    const common = { kind: "hdf5", label, file, path, shape, chunkShape, filters, storage, isPlain } as const;
     const element = elementOf(metadata);
     if (element) return { ...node, array: { ...common, element } satisfies Hdf5Array };
     const fields = compound_type?.members.map((member, _, members): [string, Hdf5Array | undefined] => {

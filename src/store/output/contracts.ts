@@ -1,4 +1,4 @@
-// What an output format implements. A store is written by the workers; an export by the main thread, in order.
+// What an output format implements. A store is written by the workers; an export, as a rule, by the main thread.
 
 import type { WorkBlock } from "../../stream/block.ts";
 import type { Column, ColumnSchema, ColumnValues } from "../../stream/columns.ts";
@@ -148,6 +148,8 @@ export interface Contents extends CellData, GeneData {
     };
   /** Each block has every column and embedding, and unique names under CELL_NAME. It lives until the next. */
   blocks(): AsyncIterable<WorkBlock>;
+  /** In place of `blocks`: a pass whose tasks all run on this machine, so that they can write into one file. */
+  collect(matrix: Omit<Observer, "position"> | undefined, cells: Omit<Observer, "position">): Promise<void>;
 }
 
 /** Makes the file or folder at `path`. The caller reports progress, syncs and renames. */

@@ -1,6 +1,7 @@
 // Quantile normalization beside qnorm, and downsampling beside scanpy, as whole processes.
 import { rmSync } from "node:fs";
 import { join } from "node:path";
+import { parseArgs } from "node:util";
 import { setUpPython } from "../scripts/python.js";
 import {
   describeCost,
@@ -11,11 +12,14 @@ import {
   prepared,
   simulated,
   THREADS,
+  typical,
   verdict,
   workspace,
 } from "./harness.js";
 
 const DEPTH = 1_500;
+// qnorm takes minutes for the TSV.
+const { values } = parseArgs({ options: { "no-tsv": { type: "boolean" } } });
 
 function report(title, peerName, peer, own, { speed, memory }) {
   const [faster, smaller] = [peer.seconds / own.seconds, peer.megabytes / own.megabytes];
@@ -30,16 +34,22 @@ function report(title, peerName, peer, own, { speed, memory }) {
 
 setUpPython();
 console.log(`${THREADS} threads of ${machine}`);
-for (const ending of ["tsv", "h5ad"]) {
+for (const ending of values["no-tsv"] ? ["h5ad"] : ["tsv", "h5ad"]) {
   const input = prepared(`integers.${ending}`, "integers.py");
   const output = join(workspace, `peer.${ending}`);
-  const peer = measurePython("qnorm_table.py", input, output);
-  rmSync(output);
-  const own = measureCellbrook(`own.${ending}`, "normalize", "quantile", input);
+  const [peers, owns] = [[], []];
+  for (let run = 0; run < (ending === "tsv" ? 1 : 3); run++) {
+    peers.push(measurePython("qnorm_table.py", input, output));
+    rmSync(output);
+    owns.push(measureCellbrook(`own.${ending}`, "normalize", "quantile", input));
+  }
+  const [peer, own] = [peers, owns].map(typical);
   report(`Quantile normalization of 1,000,000 × 100 integers, ${ending} to ${ending}`, "qnorm", peer, own, {
     speed: ending === "tsv" ? 3 : 2,
     memory: 4,
   });
+  const times = (runs) => runs.map(({ seconds }) => seconds.toFixed(1)).join(", ");
+  console.log(`  Each run: qnorm ${times(peers)} s; cellbrook ${times(owns)} s`);
 }
 
 measurePython("scanpy_downsample.py", simulated(500), DEPTH);

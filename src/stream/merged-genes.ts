@@ -229,7 +229,7 @@ export class MergedGenes {
       this.#columns.set(OTHER_SYMBOLS, { name: OTHER_SYMBOLS, type: "text", nullable: true, values });
     }
     const listings = new Uint32Array(size);
-    for (const map of distinct) for (const place of map) if (place >= 0) listings[place]++;
+    for (const map of distinct) for (let i = 0; i < map.length; i++) if (map[i] >= 0) listings[map[i]]++;
     const kept = positionsWhere(size, (gene) => listings[gene] >= (join === "union" ? 1 : distinct.length));
     const places = invertMap(kept, size);
     const placements = new Map(
@@ -251,7 +251,7 @@ export class MergedGenes {
       genes: withOtherSymbols(subsetGenes(names, kept), columns),
       columns,
       placements: this.#added.map(({ map }) => placements.get(map) as GenePlacement),
-      unionSize: listings.filter(Boolean).length,
+      unionSize: positionsWhere(size, (gene) => listings[gene] > 0).length,
       notices: this.#notices,
     };
   }

@@ -23,7 +23,7 @@ async function readGenes({ index, columns }: Frame, isOwn: boolean): Promise<Pic
   const all = await readWholeColumns(columns);
   const genes = genesFrom(names, all, pickColumn(all, ID_COLUMNS), pickColumn(all, SYMBOL_COLUMNS), isOwn);
   const geneColumns = withoutGeneTable(all, isOwn);
-  const isIndex = (list: readonly string[]) => list.every((name, gene) => name === names[gene]);
+  const isIndex = (list: readonly string[]) => list === names || list.every((name, gene) => name === names[gene]);
   if (!isOwn && !isIndex(genes.ids) && !isIndex(genes.symbols)) {
     const name = freshName("var_names", (candidate) => all.some((column) => column.name === candidate));
     geneColumns.push({ name, type: "text", nullable: false, values: names });

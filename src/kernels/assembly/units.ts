@@ -103,6 +103,57 @@ function timesPivot(product: f64, pivot: f64, logarithm: usize): f64 {
   return 1;
 }
 
+/** Gives the moves and the step of solveBlocked, to the bit, for a width of at most 1. That is every comparison of two sides. */
+function solveNarrow(
+  units: u32,
+  blocks: usize,
+  blockCount: u32,
+  matrix: usize,
+  stride: u32,
+  width: u32,
+  weights: usize,
+  targets: usize,
+  work: usize,
+  moves: usize,
+): void {
+  // For each block: its weight, and the means of the targets and of the column.
+  const means = work + 16;
+  const end = means + 24 * blockCount;
+  for (let own = means; own < end; own += 24) {
+    store<f64>(own, 0);
+    v128.store(own, f64x2.splat(0), 8);
+  }
+  for (let unit: u32 = 0; unit < units; unit++) {
+    const own = means + 24 * u32At(blocks, unit);
+    const weight = f64At(weights, unit);
+    addF64(own, weight);
+    addF64(own + 8, f64At(targets, unit));
+    addF64(own + 16, weight * f64At(matrix, unit * stride));
+  }
+  for (let own = means; own < end; own += 24)
+    if (load<f64>(own) !== 0) v128.store(own, f64x2.div(v128.load(own, 8), v128.load64_splat(own)), 8);
+  let step = 0.0;
+  if (width > 0) {
+    let squares = 0.0;
+    let gram = 0.0;
+    for (let unit: u32 = 0; unit < units; unit++) {
+      const entry = f64At(matrix, unit * stride);
+      const rest = entry - load<f64>(means + 24 * u32At(blocks, unit), 16);
+      squares += f64At(weights, unit) * entry * entry;
+      step += rest * f64At(targets, unit);
+      gram += f64At(weights, unit) * rest * rest;
+    }
+    const inverse = gram > COLLINEAR * squares ? 1 / sqrt(gram) : 0;
+    step = step * inverse * inverse;
+  }
+  setF64(work, 1, step);
+  for (let unit: u32 = 0; unit < units; unit++) {
+    const own = means + 24 * u32At(blocks, unit);
+    const move = load<f64>(own, 8) + (f64At(matrix, unit * stride) - load<f64>(own, 16)) * step;
+    setF64(moves, unit, f64At(weights, unit) > 0 ? move : 0);
+  }
+}
+
 /**
  * Moves `means` to the negative binomial fit of `counts`, and adds each column's move to `coefficients`. Means of 0 stay.
  * `room` holds 3 f64 for each unit. Returns whether it converged.
@@ -132,7 +183,8 @@ function fitNegativeBinomial(
       setF64(weights, unit, mean * (1 + dispersion * count) * shrink * shrink);
       setF64(slopes, unit, (count - mean) * shrink);
     }
-    solveBlocked(units, blocks, blockCount, matrix, stride, width, weights, slopes, work, moves);
+    if (width <= 1) solveNarrow(units, blocks, blockCount, matrix, stride, width, weights, slopes, work, moves);
+    else solveBlocked(units, blocks, blockCount, matrix, stride, width, weights, slopes, work, moves);
     let gain = 0.0;
     let longest = 0.0;
     for (let unit: u32 = 0; unit < units; unit++) {

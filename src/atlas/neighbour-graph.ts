@@ -1,13 +1,17 @@
 // Makes cellbrook's own neighbour graph, and keeps it in step with a store's cells. It reads scores, and never counts.
 
 import { findNeighbours } from "../algorithms/neighbours/all-neighbours.ts";
+import { MOST_FOR_EXACT } from "../algorithms/neighbours/build-index.ts";
 import { connectivities } from "../algorithms/neighbours/connectivities.ts";
 import { type PointFile, PointWriter } from "../algorithms/neighbours/point-file.ts";
 import { leadingScores } from "../algorithms/neighbours/points.ts";
+import { areStillNeighbours, drawTrials } from "../algorithms/neighbours/trials.ts";
 import type { CachedEmbedding } from "../store/cached-embedding.ts";
+import { checksumOf } from "../store/codecs/crc32c.ts";
 import { partRows } from "../store/output/part-rows.ts";
+import { bytesOf } from "../stream/buffers.ts";
 import type { Session } from "../stream/contracts.ts";
-import { type GraphFile, GraphWriter } from "../stream/disk/graph-file.ts";
+import { type GraphFile, GraphWriter, graphRuns } from "../stream/disk/graph-file.ts";
 import { dataError, plural } from "../stream/errors.ts";
 import { keptAmong } from "../stream/kept-rows.ts";
 import type { Atlas, Change } from "./change-store.ts";
@@ -118,6 +122,24 @@ async function storedPoints({ source, session }: Store, basis: Basis, cells?: Gr
   return added ? addCached(points, added) : points;
 }
 
+function checksumOfLinks(...graphs: GraphFile[]): number {
+  let checksum = 0;
+  for (const graph of graphs)
+    for (const run of graphRuns(graph))
+      for (const values of [run.offsets, run.indices, run.weights]) checksum = checksumOf(bytesOf(values), checksum);
+  return checksum;
+}
+
+/** The store's own graph with these `distances`, if no link and no point has changed since it was saved. */
+async function intactGraph(store: Store, own: OwnGraph, points: PointFile, distances: GraphFile) {
+  const { origin, ...settings } = own;
+  const connectivities = origin.search && (await storedGraph(store, CONNECTIVITIES));
+  if (!connectivities || checksumOfLinks(distances, connectivities) !== origin.search?.checksum) return undefined;
+  if (!areStillNeighbours(distances, points, drawTrials(points, { ...store.session, seed: own.seed })))
+    return undefined;
+  return { ...settings, points, distances, connectivities, recall: origin.search.recall, isStored: true };
+}
+
 /** Undefined if fewer than two of the cells have a place. */
 async function graphOfCells(store: Store, settings: NeighbourSettings, cells?: GraphCells) {
   const [{ session }, { basis }, { kept } = {}] = [store, settings, cells];
@@ -129,7 +151,9 @@ async function graphOfCells(store: Store, settings: NeighbourSettings, cells?: G
     );
   const own = ownGraph(store);
   const earlier = own && areSameSettings(own, settings) ? await storedGraph(store, DISTANCES, kept) : undefined;
-  const graph = await graphOfPoints(points, settings, session, earlier?.addEmpty(points.count - earlier.cellCount));
+  earlier?.addEmpty(points.count - earlier.cellCount);
+  const intact = own && earlier && !cells ? await intactGraph(store, own, points, earlier) : undefined;
+  const graph = intact ?? (await graphOfPoints(points, settings, session, earlier));
   return cells ? { ...graph, isStored: false } : graph;
 }
 
@@ -149,14 +173,18 @@ export async function neighbourGraph(
 
 export type GraphChange = Required<Pick<Change, "graphs" | "saved" | "derived">>;
 
-export function savedGraph(graph: NeighbourGraph, origin: Origins[string]): GraphChange {
+export function savedGraph(graph: NeighbourGraph, { search, ...origin }: Origins[string]): GraphChange {
+  const { recall, distances, connectivities, points } = graph;
+  const isLarge = points.placed > MOST_FOR_EXACT;
   return {
     graphs: new Map([
-      [DISTANCES, graph.distances],
-      [CONNECTIVITIES, graph.connectivities],
+      [DISTANCES, distances],
+      [CONNECTIVITIES, connectivities],
     ]),
-    saved: savedSettings({ ...graph, neighbors: Math.min(graph.neighbors, graph.points.placed) }),
-    derived: graphOrigins(origin),
+    saved: savedSettings({ ...graph, neighbors: Math.min(graph.neighbors, points.placed) }),
+    derived: graphOrigins(
+      isLarge ? { ...origin, search: { recall, checksum: checksumOfLinks(distances, connectivities) } } : origin,
+    ),
   };
 }
 

@@ -45,7 +45,7 @@ async function hasTrainingSums(pipeline: Pipeline, wanted: TrainingSums, basis: 
  * The name of the components, if they are not what the models give. Only an array that another program wrote, or may have, is in doubt,
  * and it is judged by the first cells, where their counts can give their scores again.
  */
-export async function replacedScores(source: ChainSource, analysis: Analysis, session: LoggedSession) {
+async function judgeScores(source: ChainSource, analysis: Analysis, session: LoggedSession) {
   const [{ cells }] = source.chain.dataset.inputs;
   const [basis, integrated] = allComponents(analysis.models);
   const { derived, matrix } = await readState(cells);
@@ -85,6 +85,17 @@ export async function replacedScores(source: ChainSource, analysis: Analysis, se
     size += wanted[i] ** 2;
   }
   return difference <= MOST_DIFFERENCE * size ? undefined : basis.name;
+}
+
+const verdicts = new WeakMap<ChainSource, { analysis: Analysis; name: Promise<string | undefined> }>();
+
+/** Several parts of a command ask, and an open store is judged once. */
+export function replacedScores(source: ChainSource, analysis: Analysis, session: LoggedSession) {
+  const known = verdicts.get(source);
+  if (known?.analysis === analysis) return known.name;
+  const name = judgeScores(source, analysis, session);
+  verdicts.set(source, { analysis, name });
+  return name;
 }
 
 export async function refuseReplacedScores(source: ChainSource, analysis: Analysis, session: LoggedSession) {

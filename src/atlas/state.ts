@@ -33,6 +33,8 @@ export function stateSchema(zod: typeof z) {
     isOutdated: flag.optional(),
     /** Whether it came through a file in which another program may have replaced it. */
     isUnchecked: flag.optional(),
+    /** Of a graph whose search was not exact: its recall, which holds as long as its links have this checksum. */
+    search: zod.object({ recall: number, checksum: number }).optional(),
   });
   const lookup = zod.object({
     column: text,

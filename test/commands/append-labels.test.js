@@ -115,3 +115,18 @@ test("a row that most cells of its cluster now contradict reaches no new cell", 
   for (const cells of [query, published, await everythingIn(store)])
     expect(lastCells(cells, wanted.length).type).toEqual(wanted.map((type) => (type === "B" ? null : type)));
 });
+
+test("scores that came through h5ad are checked once, however many parts of an append need them", async () => {
+  const { output: file } = await convert(await atlasOf("zarr", reference), {
+    ...inThread,
+    output: temporaryPath("a.h5ad"),
+  });
+  const { output: store } = await convert(file, { ...inThread, output: temporaryPath("back.zarr") });
+  let reads = 0;
+  const onProgress = ({ stage, done }) => {
+    if (stage === "Checking scores" && done === 0) reads++;
+  };
+  await add(store, second, "second", { transfer: "leiden", onProgress });
+  // Of the stored scores, and of those that the models give.
+  expect(reads).toBe(2);
+});

@@ -1,10 +1,11 @@
-import { dirname } from "node:path";
+import { cpSync, readdirSync } from "node:fs";
+import { dirname, join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { layoutSettings } from "../../src/algorithms/layouts/methods.ts";
 import { graphOfPoints } from "../../src/atlas/neighbour-graph.ts";
 import { planMemory } from "../../src/commands/embed/capacity.ts";
 import { makeLayout } from "../../src/commands/embed/layout.ts";
-import { convert, embed, loadAnalysis, open, runProjection, verify } from "../../src/index.ts";
+import { convert, embed, leiden, loadAnalysis, open, runProjection, verify } from "../../src/index.ts";
 import { add, atlasOf, first, inThread, KINDS, second } from "../support/atlas.js";
 import { cellbrook } from "../support/cli.js";
 import { everythingIn } from "../support/contents.js";
@@ -287,4 +288,22 @@ describe("transfer", () => {
     await expectRefusal(projectOnto(store, second, { transfer: "age" }), "not labels");
     await expectRefusal(projectOnto(await loadAnalysis(store), second, { transfer: "type" }), "give `onto` a store");
   });
+});
+
+test("a large stored graph is taken as it is, until another program changes its links", async () => {
+  const store = await atlasOf("zarr", simulate({ cells: 10_500 }), { minGenes: 1 });
+  const layOut = async () => {
+    const { stages, recall } = await embed(store, { ...quick, iterations: 2, overwrite: true });
+    const isWeighed = stages.some(({ name }) => name === "Graph");
+    return { isWeighed, recall, layout: await embeddingOf(store, "X_umap") };
+  };
+  const anew = await layOut();
+  expect(anew.isWeighed).toBe(true);
+  expect(await layOut()).toEqual({ ...anew, isWeighed: false });
+  const { stages } = await leiden(store, inThread);
+  expect(stages.filter(({ name }) => ["Indexing", "Neighbours", "Graph"].includes(name))).toEqual([]);
+  const [from, to] = ["distances", "connectivities"].map((name) => join(store, "obsp", name, "data"));
+  const chunk = readdirSync(from).sort()[0];
+  cpSync(join(from, chunk), join(to, chunk), { recursive: true });
+  expect(await layOut()).toEqual(anew);
 });

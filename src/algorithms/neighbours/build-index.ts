@@ -9,6 +9,7 @@ import { exactIndex, groupItems, nearest, nearestOnWorkers, type PointIndex } fr
 export const MOST_FOR_EXACT = 10_000;
 export const TRIAL_QUERIES = 1_000;
 export const WANTED_RECALL = 0.98;
+const FIRST_RANKED = 32;
 
 export interface BuiltIndex {
   readonly index: PointIndex;
@@ -30,19 +31,24 @@ async function findProbes(
   const trials = drawPositions(points.count, TRIAL_QUERIES, random);
   const queries = pickPoints(points, trials).values;
   const truth = await nearestOnWorkers(exactIndex(points.values, width), queries, k + 1, session);
-  const foundAt = new Uint32Array(listCount);
-  for (const [trial, self] of trials.entries()) {
-    const lists = nearest(
-      exactIndex(centres, width),
-      queries.subarray(trial * width, (trial + 1) * width),
-      listCount,
-    ).indices;
-    const others = truth.indices.subarray(trial * (k + 1), (trial + 1) * (k + 1)).filter((point) => point !== self);
-    for (const point of others.subarray(0, k)) foundAt[lists.indexOf(homes[point])]++;
+  const wanted = Array.from(trials, (self, trial) =>
+    truth.indices
+      .subarray(trial * (k + 1), (trial + 1) * (k + 1))
+      .filter((point) => point !== self)
+      .subarray(0, k),
+  );
+  // Ranking all lists would take far longer.
+  for (let ranked = Math.min(listCount, FIRST_RANKED); ; ranked = Math.min(listCount, 4 * ranked)) {
+    const [lists, foundAt] = [nearest(exactIndex(centres, width), queries, ranked).indices, new Uint32Array(ranked)];
+    for (const [trial, others] of wanted.entries()) {
+      const own = lists.subarray(trial * ranked, (trial + 1) * ranked);
+      for (const point of others) if (own.includes(homes[point])) foundAt[own.indexOf(homes[point])]++;
+    }
+    for (let probes = 1, found = 0; probes <= ranked; probes++) {
+      found += foundAt[probes - 1];
+      if (found >= WANTED_RECALL * trials.length * k || probes === listCount) return probes;
+    }
   }
-  let [probes, found] = [0, 0];
-  while (found < WANTED_RECALL * trials.length * k) found += foundAt[probes++];
-  return probes;
 }
 
 /** For searches of about `k` neighbours. The points' values should be `shared`. */

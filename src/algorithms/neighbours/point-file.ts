@@ -18,6 +18,8 @@ export interface PointFile {
 }
 
 const VALUES_IN_A_RUN = 1 << 17;
+/** Reading over a gap of so many is faster than another read. */
+const VALUES_SKIPPED = 1 << 11;
 
 export class PointWriter implements PointFile {
   readonly path: string;
@@ -65,8 +67,17 @@ export function readPointBlock({ path, width }: PointFile, { first, count }: Row
 /** Their values are `shared`. */
 export function readPoints({ path, width }: PointFile, rows: Uint32Array): Points {
   const values = shared(Float32Array, rows.length * width);
+  const follows = (i: number) => rows[i] > rows[i - 1] && (rows[i] - rows[i - 1]) * width <= VALUES_SKIPPED;
+  const buffer = new Float32Array(Math.max(width, Math.min(VALUES_IN_A_RUN, rows.length * width)));
   withFile(path, "r", (file) => {
-    for (const [i, row] of rows.entries()) file.read(values.subarray(i * width, (i + 1) * width), 4 * row * width);
+    for (let i = 0, end = 1; i < rows.length; end = i + 1) {
+      const first = rows[i];
+      while (end < rows.length && follows(end) && (rows[end] + 1 - first) * width <= buffer.length) end++;
+      file.read(buffer.subarray(0, (rows[end - 1] + 1 - first) * width), 4 * first * width);
+      for (; i < end; i++)
+        for (let axis = 0, from = (rows[i] - first) * width; axis < width; axis++)
+          values[i * width + axis] = buffer[from + axis];
+    }
   });
   return { count: rows.length, width, values };
 }

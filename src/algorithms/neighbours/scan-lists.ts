@@ -11,7 +11,7 @@ import { defineJob } from "../../stream/registry.ts";
 import { runJobs, startStage } from "../../stream/stage.ts";
 import { sum } from "../numerics/vectors.ts";
 import { dealLinks, type LinkPlan } from "./links.ts";
-import { FIELDS, FRESH, FULL, type ListPlan, ROW, SHORT, STATES, WORST } from "./lists.ts";
+import { FIELDS, FRESH, FROM_HOME, FULL, type ListPlan, ROW, SHORT, STATES, WORST } from "./lists.ts";
 import type { Points } from "./points.ts";
 import { POINTS_AT_ONCE, Scan, UNFILLED } from "./scan.ts";
 
@@ -35,21 +35,22 @@ interface Search {
   readonly among: readonly number[];
 }
 
+const ROUNDING_MARGIN = 1.001;
+
 const wordsOf = ({ buffer, byteOffset, length }: Float32Array) => new Uint32Array(buffer, byteOffset, length);
 
 function readQueries({ prefix, queries }: Search, stride: number, arena: Arena) {
   const count = sum(queries.map((segment) => segment.count));
-  const [values, homes] = [arena.float32(count * stride), arena.uint32(count)];
+  const values = arena.float32(count * stride);
   let end = 0;
   const spans = queries.map(({ part, first, count: length }) => {
     const [list, start] = [Math.floor(part / STATES), end];
     end += length;
     const target = values.subarray(start * stride, end * stride);
     withFile(partitionPath(prefix, part), "r", (file) => file.read(target, 4 * first * stride));
-    homes.fill(list, start, end);
     return { list, start, end };
   });
-  return { count, values, homes, spans };
+  return { count, values, spans };
 }
 
 /** What the scan has found for each query, itself aside. */
@@ -75,7 +76,7 @@ const scanLists = defineJob<Search, Dealt>({
   async run(search, { arena }) {
     const [{ prefix, sizes, reach, among }, { width, count: listCount }] = [search, search.centres];
     const [stride, slots, centres] = [width + FIELDS, search.k + 1, arena.copyFloat32(search.centres.values)];
-    const { count, values, homes, spans } = readQueries(search, stride, arena);
+    const { count, values, spans } = readQueries(search, stride, arena);
     const scan = new Scan({ values, stride }, width, centres, slots, arena);
     for (const query of scan.all)
       scan.squares.fill(values[query * stride + width + WORST], query * slots, (query + 1) * slots);
@@ -94,17 +95,26 @@ const scanLists = defineJob<Search, Dealt>({
 
     for (const { list, start, end } of spans)
       for (const part of partsOf(list)) offer(part, scan.all.subarray(start, end));
+    const bounds = arena.uint32(3 * spans.length);
+    for (const [i, { list, start, end }] of spans.entries()) {
+      let farthest = 0;
+      for (let query = start; query < end; query++) {
+        const [fromHome, worst] = [values[query * stride + width + FROM_HOME], scan.squares[(query + 1) * slots - 1]];
+        farthest = Math.max(farthest, fromHome + Math.sqrt(fromHome * fromHome + reach * worst));
+      }
+      bounds.set([list, end, wordsOf(Float32Array.of(ROUNDING_MARGIN * farthest))[0]], 3 * i);
+    }
     // Near lists come first, since the nearer a query's neighbours so far, the fewer lists it needs.
-    const [middle, chosen] = [homes[count >> 1], arena.uint32(count)];
+    const [middle, chosen] = [spans.find(({ end }) => end > count >> 1)?.list ?? 0, arena.uint32(count)];
     for (const list of [...Array(listCount).keys()].sort((a, b) => Math.abs(a - middle) - Math.abs(b - middle))) {
       const parts = partsOf(list);
       if (parts.length === 0) continue;
       const found = kernels.chooseQueries(
         values,
-        count,
         stride,
         width,
-        homes,
+        bounds,
+        spans.length,
         centres,
         list,
         reach,

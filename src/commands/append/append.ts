@@ -142,11 +142,12 @@ async function checkScores({ path, analysis, source, session }: GrowingAtlas, is
 async function grow(atlas: GrowingAtlas, inputs: Inputs, options: AppendOptions) {
   const { path, session, input, followsCrash } = atlas;
   const { skipExisting = false, refit: isRefit = false } = options;
-  await checkScores(atlas, !hasInputs(inputs, options));
+  const consulted = { ...atlas, source: once(atlas.source) };
+  await checkScores(consulted, !hasInputs(inputs, options));
   const refitting = isRefit ? { plan: planRefit(atlas, options), holding: await openHolding(atlas) } : undefined;
   const maySkip = (sample: string) => skipExisting || (followsCrash && atlas.state.lastAdded.includes(sample));
   const admission = new Admission(atlas, maySkip, options.allowRemoved);
-  const intake = { atlas, admission, holding: refitting?.holding.writer, ...consulting(atlas, options) };
+  const intake = { atlas, admission, holding: refitting?.holding.writer, ...consulting(consulted, options) };
   const arrivals = hasInputs(inputs, options) ? await receive(inputs, options, intake) : undefined;
 
   const ledger = arrivals && extendLedger(atlas.ledger, arrivals.dataset, arrivals.plan, arrivals.subset?.inputs);

@@ -194,13 +194,15 @@ export function scanTiles(
 /**
  * Chooses the queries that should scan a list other than their home: those whose squared distance from its centre exceeds
  * that from their own by at most `reach` times their worst so far. A query's distance from its own follows its coordinates.
+ * Queries come in spans of one home. A span is three words: that list, its end, and a distance (f32) from its centre beyond
+ * which no other centre is chosen.
  */
 export function chooseQueries(
   queries: Float32s,
-  count: u32,
   stride: u32,
   width: u32,
-  homes: Uint32s,
+  spans: Uint32s,
+  spanCount: u32,
   centres: Float32s,
   list: u32,
   reach: f32,
@@ -211,19 +213,18 @@ export function chooseQueries(
   const rowBytes = width << 2;
   const centre = centres + list * rowBytes;
   let found: u32 = 0;
-  let home = list;
-  let between: f32 = 0;
-  for (let query: u32 = 0; query < count; query++, queries += stride << 2) {
-    if (u32At(homes, query) !== home) {
-      home = u32At(homes, query);
-      between = sqrt(squaredDistance(centres + home * rowBytes, centre, rowBytes));
+  for (let query: u32 = 0, span = spans; span < spans + 12 * spanCount; query = load<u32>(span, 4), span += 12) {
+    const between = sqrt(inline.always(squaredDistance(centres + load<u32>(span) * rowBytes, centre, rowBytes)));
+    if (load<u32>(span) === list || between > load<f32>(span, 8)) continue;
+    for (const end = load<u32>(span, 4); query < end; query++) {
+      const own = queries + ((query * stride) << 2);
+      const fromHome = load<f32>(own + rowBytes);
+      const limit = fromHome * fromHome + reach * load<f32>(distances + ((query * k + k - 1) << 2));
+      const least = between - fromHome;
+      if (least * abs(least) > limit) continue;
+      setU32(chosen, found, query);
+      found += <u32>!(inline.always(squaredDistance(own, centre, rowBytes)) > limit);
     }
-    const fromHome = load<f32>(queries + rowBytes);
-    const limit = fromHome * fromHome + reach * load<f32>(distances + ((query * k + k - 1) << 2));
-    const least = between - fromHome;
-    if (home === list || least * abs(least) > limit) continue;
-    setU32(chosen, found, query);
-    found += <u32>!(inline.always(squaredDistance(queries, centre, rowBytes)) > limit);
   }
   return found;
 }

@@ -49,9 +49,9 @@ export class OutputFiles {
   /** Writes each as NAME.svg and NAME.png. */
   async draw(figures: readonly Figure[]): Promise<void> {
     const { pngOf } = await import("../report/png.ts");
-    for (const { name, svg } of figures) {
+    for (const { name, svg, picture } of figures) {
       this.write(`${name}.svg`, svg.source);
-      this.write(`${name}.png`, await pngOf(svg.source));
+      this.write(`${name}.png`, await pngOf(picture));
     }
   }
 }

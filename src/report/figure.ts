@@ -1,8 +1,9 @@
 // A figure is a title, a legend and panels of Observable Plot, as one SVG that stands alone.
 import { type PlotOptions, plot } from "@observablehq/plot";
 import { parseHTML } from "linkedom";
-import { type Markup, markup } from "./markup.ts";
+import { type Content, type Markup, markup } from "./markup.ts";
 import { COLOURS } from "./palette.ts";
+import type { Dots, Picture } from "./png.ts";
 import { shortened, textWidth } from "./text.ts";
 
 export type Panel = PlotOptions & { readonly width: number; readonly height: number };
@@ -28,10 +29,9 @@ export interface FigurePlan {
 
 export interface Figure extends Pick<FigurePlan, "name" | "title" | "caption"> {
   readonly svg: Markup;
+  readonly picture: Picture;
 }
 
-/** The width that fills a page. */
-export const FULL_WIDTH = 1080;
 const MARGIN = 12;
 const TITLE_HEIGHT = 36;
 const LEGEND_LINE = 20;
@@ -43,6 +43,8 @@ interface DrawnNode {
   readonly localName: string;
   readonly textContent: string;
   readonly childNodes: readonly DrawnNode[];
+  /** Set by the mark `dots`. */
+  readonly dots?: Dots;
 }
 
 /** linkedom writes HTML, in which the text of some elements is not escaped. This writes XML, with shorter numbers. */
@@ -55,10 +57,18 @@ function serialize({ attributes, localName, textContent, childNodes }: DrawnNode
   return markup`<${localName}${settings}>${childNodes.map(serialize)}</${localName}>`;
 }
 
-function drawPanel(panel: Panel, x: number, y: number): Markup {
+function drawPanel(panel: Panel, x: number, y: number) {
   const { document } = parseHTML("<html><body></body></html>");
   const { childNodes }: DrawnNode = plot({ ...panel, document, figure: false });
-  return markup`<g transform="translate(${x},${y})" text-anchor="middle">${childNodes.map(serialize)}</g>`;
+  const marks = childNodes.map(serialize);
+  const group = (own: Markup[]) => markup`<g transform="translate(${x},${y})" text-anchor="middle">${own}</g>`;
+  return {
+    whole: group(marks),
+    withoutDots: group(marks.filter((_, i) => !childNodes[i].dots)),
+    dots: childNodes.flatMap(({ dots }) =>
+      dots ? { ...dots, centres: dots.centres.map((at, i) => at + (i % 2 === 0 ? x : y)) } : [],
+    ),
+  };
 }
 
 function drawLegend(entries: readonly LegendEntry[], width: number): { parts: Markup[]; height: number } {
@@ -83,7 +93,7 @@ export function drawFigure({ name, title, caption, legend = [], panels, columns 
   );
   const width = Math.max(...rows.map((row) => row.reduce((total, panel) => total + panel.width, 2 * MARGIN)));
   const key = drawLegend(legend, width);
-  const drawn: Markup[] = [];
+  const drawn: ReturnType<typeof drawPanel>[] = [];
   let y = TITLE_HEIGHT + key.height;
   for (const row of rows) {
     let x = MARGIN;
@@ -94,11 +104,17 @@ export function drawFigure({ name, title, caption, legend = [], panels, columns 
     y += Math.max(...row.map(({ height }) => height));
   }
   const height = y + MARGIN;
-  const svg = markup`<svg xmlns="http://www.w3.org/2000/svg" width="${width}" height="${height}" viewBox="0 0 ${width} ${height}" role="img" aria-label="${title}" font-family="${FONTS}" font-size="12" color="${COLOURS.text}" fill="currentColor">
-<rect width="${width}" height="${height}" fill="#fff"/>
+  const svgOf = (
+    ground: Content,
+    own: Markup[],
+  ) => markup`<svg xmlns="http://www.w3.org/2000/svg" width="${width}" height="${height}" viewBox="0 0 ${width} ${height}" role="img" aria-label="${title}" font-family="${FONTS}" font-size="12" color="${COLOURS.text}" fill="currentColor">
+${ground}
 <text x="${MARGIN}" y="22" font-size="15">${title}</text>
-${key.parts}${drawn}
+${key.parts}${own}
 </svg>
 `;
-  return { name, title, caption, svg };
+  const [whole, withoutDots] = [drawn.map((panel) => panel.whole), drawn.map((panel) => panel.withoutDots)];
+  const svg = svgOf(markup`<rect width="${width}" height="${height}" fill="#fff"/>`, whole);
+  const picture = { dots: drawn.flatMap(({ dots }) => dots), overlay: svgOf("", withoutDots).source };
+  return { name, title, caption, svg, picture };
 }

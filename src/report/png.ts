@@ -1,29 +1,74 @@
-// Figures as pictures. The font comes with cellbrook, so every machine makes the same bytes.
+// Figures as pictures. The font comes with cellbrook, so every machine makes the same pixels.
 import { readFileSync } from "node:fs";
 import { createRequire } from "node:module";
+import { setFlagsFromString } from "node:v8";
 import { initWasm, Resvg } from "@resvg/resvg-wasm";
+import { discard } from "../stream/buffers.ts";
 import { once } from "../stream/once.ts";
 import { readAsset } from "./assets.ts";
+import { Canvas } from "./canvas.ts";
+
+export interface Dots {
+  /** x and y in turn. */
+  readonly centres: Float64Array;
+  /** Such as "#cc6677". */
+  readonly colour: string;
+  readonly diameter: number;
+}
+
+/** Stamping a dot takes a small part of the time that resvg needs to trace it. */
+export interface Picture {
+  readonly dots: readonly Dots[];
+  /** The SVG of all else, without a background. */
+  readonly overlay: string;
+}
 
 const PIXELS_PER_POINT = 1.5;
 
+/**
+ * Node 20 would soon optimize resvg's huge functions, which takes longer than the figures do, and 50 MB. So this module
+ * alone gets a larger budget before that happens. Later versions wait longer by themselves.
+ */
+function compile(code: Uint8Array): WebAssembly.Module {
+  if (!process.versions.node.startsWith("20.")) return new WebAssembly.Module(code);
+  setFlagsFromString("--wasm-tiering-budget=2000000000");
+  try {
+    return new WebAssembly.Module(code);
+  } finally {
+    setFlagsFromString("--wasm-tiering-budget=1800000");
+  }
+}
+
 /** Starts the renderer, and gives the font. */
 const start = once(async () => {
-  await initWasm(readFileSync(createRequire(import.meta.url).resolve("@resvg/resvg-wasm/index_bg.wasm")));
+  await initWasm(compile(readFileSync(createRequire(import.meta.url).resolve("@resvg/resvg-wasm/index_bg.wasm"))));
   return readAsset("font.ttf");
 });
 
-export async function pngOf(svg: string): Promise<Uint8Array> {
-  const font = await start();
+function render(svg: string, font: Uint8Array) {
   const renderer = new Resvg(svg, {
     font: { fontBuffers: [font], defaultFontFamily: "Inter" },
     fitTo: { mode: "zoom", value: PIXELS_PER_POINT },
   });
   const image = renderer.render();
   try {
-    return image.asPng();
+    return { width: image.width, height: image.height, pixels: image.pixels };
   } finally {
     image.free();
     renderer.free();
   }
+}
+
+export async function pngOf({ dots, overlay }: Picture): Promise<Uint8Array> {
+  const { width, height, pixels } = render(overlay, await start());
+  const canvas = new Canvas(width, height);
+  for (const { centres, colour, diameter } of dots)
+    canvas.stamp(
+      centres.map((at) => at * PIXELS_PER_POINT),
+      (diameter * PIXELS_PER_POINT) / 2,
+      colour,
+    );
+  canvas.cover(pixels);
+  discard([pixels.buffer]);
+  return canvas.finish();
 }

@@ -7,7 +7,7 @@ import { sortedByKey } from "../../src/algorithms/numerics/fast-sort.ts";
 import { adjustPValues, CORRECTIONS } from "../../src/algorithms/numerics/p-values.ts";
 import { Random } from "../../src/algorithms/numerics/random.ts";
 import { withArena } from "../../src/kernels/memory.ts";
-import { rowSpeller } from "../../src/store/exports/row-speller.ts";
+import { labelsOf, spellRows } from "../../src/store/exports/row-speller.ts";
 import { readRows } from "../support/de.js";
 import { range } from "../support/matrices.js";
 import { expectClose } from "../support/reading.js";
@@ -55,17 +55,13 @@ test("sorting by key is stable, whatever the scale of the keys", () => {
 });
 
 function spelled(labels, ...columns) {
-  let text;
-  const take = (lines) => {
-    text = Buffer.from(lines).toString();
-  };
-  withArena((arena) =>
-    rowSpeller(labels, arena)(
-      columns.map((values) => Float64Array.from(values)),
-      take,
-    ),
-  );
-  return text;
+  return withArena((arena) => {
+    const own = columns.map((values, i) => ({
+      labels: labels[i] && labelsOf(labels[i], arena),
+      fill: (out, first) => out.set(values.slice(first, first + out.length)),
+    }));
+    return Array.from(spellRows(own, columns[0].length), (lines) => Buffer.from(lines).toString()).join("");
+  });
 }
 
 test("rows are spelled with safe labels, and numbers to 15 digits", () => {

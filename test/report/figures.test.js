@@ -1,3 +1,5 @@
+import { inflateSync } from "node:zlib";
+import { ruleY } from "@observablehq/plot";
 import { Resvg } from "@resvg/resvg-wasm";
 import { DOMParser } from "linkedom";
 import { expect, test } from "vitest";
@@ -7,7 +9,9 @@ import { drawFigure } from "../../src/report/figure.ts";
 import { drawFilterLosses } from "../../src/report/plots/bars.ts";
 import { drawAgainstCounts } from "../../src/report/plots/density.ts";
 import { drawDistributions } from "../../src/report/plots/distributions.ts";
+import { dots } from "../../src/report/plots/paths.ts";
 import { pngOf } from "../../src/report/png.ts";
+import { checksumOf } from "../../src/store/codecs/crc32c.ts";
 import { range } from "../support/matrices.js";
 
 const parse = ({ svg }) => new DOMParser().parseFromString(svg.source, "image/svg+xml");
@@ -93,12 +97,51 @@ test("any name is text in valid XML, and PNG files show text by their own font",
   const [figure] = drawDistributions("violins", metricsOf([name], [[0, 9, 3, 1]]));
   expect(textsOf(figure)).toContain(`<script>&"\ufffd\ufffd</text>`);
   const titled = (title) =>
-    pngOf(drawFigure({ name: "a", title, panels: [{ width: 100, height: 20, marks: [] }] }).svg.source);
+    pngOf(drawFigure({ name: "a", title, panels: [{ width: 100, height: 20, marks: [] }] }).picture);
   const [blank, greek, other] = [await titled(""), await titled("αβ"), await titled("γδ")];
   expect(Buffer.from(blank.subarray(0, 4)).toString("latin1")).toBe("\x89PNG");
   expect(new Set([blank, greek, other].map(String)).size).toBe(3);
   // Its parser refuses malformed XML.
   expect(() => new Resvg(figure.svg.source).free()).not.toThrow();
+});
+
+/** The chunks of a PNG file by their types, each checked. */
+function chunksOf(png) {
+  const [bytes, chunks] = [Buffer.from(png), {}];
+  for (let at = 8, end; at < bytes.length; at = end + 4) {
+    end = at + 8 + bytes.readUInt32BE(at);
+    expect(bytes.readUInt32BE(end)).toBe(checksumOf(bytes.subarray(at + 4, end), 0, "crc32"));
+    chunks[bytes.toString("latin1", at + 4, at + 8)] = bytes.subarray(at + 8, end);
+  }
+  return chunks;
+}
+
+test("a PNG file with stamped dots looks like its SVG as resvg draws it", async () => {
+  const points = (shift) => Float64Array.from(range(60), (i) => (i * 0.618 + shift * (i % 2)) ** 2 % 1);
+  const panel = (shift) => ({
+    width: 101,
+    height: 90,
+    x: { domain: [0, 1], axis: null },
+    y: { domain: [0, 1], axis: null },
+    marks: [dots(points(shift), "#88ccee", 3), dots(points(0.3), "#cc6677", 3.5), ruleY([0.5])],
+  });
+  const { svg, picture } = drawFigure({ name: "a", title: "", panels: [0, 0.1, 0.2].map(panel), columns: 2 });
+  const { IHDR, IDAT, IEND } = chunksOf(await pngOf(picture));
+  const { width, height, pixels } = new Resvg(svg.source, { fitTo: { mode: "zoom", value: 1.5 } }).render();
+  expect([IHDR.readUInt32BE(0), IHDR.readUInt32BE(4), IEND.length]).toEqual([width, height, 0]);
+  const rows = inflateSync(IDAT);
+  expect(rows).toHaveLength(height * (1 + 3 * width));
+  let [ink, difference, largest] = [0, 0, 0];
+  for (const pixel of range(width * height))
+    for (const channel of range(3)) {
+      const wanted = pixels[4 * pixel + channel];
+      const gap = Math.abs(rows[3 * pixel + Math.floor(pixel / width) + 1 + channel] - wanted);
+      [ink, difference, largest] = [ink + 255 - wanted, difference + gap, Math.max(largest, gap)];
+    }
+  // Only the edges of the dots are smoothed in another way.
+  expect(ink).toBeGreaterThan(500_000);
+  expect(difference / ink).toBeLessThan(0.08);
+  expect(largest).toBeLessThan(64);
 });
 
 test("the inlined script carries the licences of its libraries", () => {

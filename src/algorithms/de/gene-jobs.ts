@@ -5,6 +5,7 @@
 import { join } from "node:path";
 import { deserialize, serialize } from "node:v8";
 import type { Arena } from "../../kernels/memory.ts";
+import { discard } from "../../stream/buffers.ts";
 import type { Job, Session } from "../../stream/contracts.ts";
 import { readColumns, type Transposed } from "../../stream/disk/transpose.ts";
 import { readWhole, withFile } from "../../stream/files.ts";
@@ -26,12 +27,13 @@ interface GeneBatch {
   readonly genes: number[];
   /** Where the transposed matrix has each. */
   readonly places: number[];
+  readonly resultLength: number;
 }
 
 /** Called once for a batch of genes. What it takes from `arena` lasts for the batch. Results are plain data. */
 type GeneFitter<Shared, Result> = (shared: Shared, arena: Arena) => Promise<(gene: GeneValues) => Result>;
 
-export interface GeneJob<Shared, Result> extends Job<GeneBatch, Result[]> {
+export interface GeneJob<Shared, Result> extends Job<GeneBatch, Result[] | Float64Array> {
   readonly start: GeneFitter<Shared, Result>;
 }
 
@@ -42,22 +44,24 @@ export function defineGeneJob<Shared, Result>(
   name: string,
   start: GeneFitter<Shared, Result>,
 ): GeneJob<Shared, Result> {
-  const job = defineJob<GeneBatch, Result[]>({
+  const job = defineJob<GeneBatch, Result[] | Float64Array>({
     name,
-    async run({ path, genes, places }, { advance, arena }) {
+    async run({ path, genes, places, resultLength }, { advance, arena }) {
       const [matrix, shared]: [Transposed, Shared] = deserialize(readWhole(path));
       const fit = await start(shared, arena);
       const { offsets, rows, values } = readColumns(matrix, places[0], places[places.length - 1] + 1, arena);
-      const results: Result[] = [];
+      const [results, packed] = [[] as Result[], new Float64Array(genes.length * resultLength)];
       let [reported, reportedAt] = [0, performance.now()];
       for (const [i, gene] of genes.entries()) {
         const own = offsets.subarray(places[i] - places[0], places[i] - places[0] + 2);
-        results.push(fit({ gene, cells: rows.subarray(...own), values: values.subarray(...own) }));
+        const result = fit({ gene, cells: rows.subarray(...own), values: values.subarray(...own) });
+        if (resultLength > 0) packed.set(result as Float64Array, i * resultLength);
+        else results.push(result);
         if (performance.now() - reportedAt < REPORT_MILLISECONDS) continue;
-        advance(results.length - reported);
-        [reported, reportedAt] = [results.length, performance.now()];
+        advance(i + 1 - reported);
+        [reported, reportedAt] = [i + 1, performance.now()];
       }
-      return results;
+      return resultLength > 0 ? packed : results;
     },
   });
   return { ...job, start };
@@ -68,8 +72,11 @@ export interface FitGenesOptions {
   readonly title: string;
   /** The memory that one job takes beside the shared data and the genes' values. */
   readonly bytes?: number;
-  /** Of one gene, where that is large. */
-  readonly resultBytes?: number;
+  /**
+   * Set if every result is a Float64Array of this length. A batch's then travel as one, which leaves no garbage.
+   * The job may give the same array again, and each that is yielded lasts until the next.
+   */
+  readonly resultLength?: number;
   /** Only these, ascending. Default: all. */
   readonly genes?: Iterable<number>;
 }
@@ -93,11 +100,11 @@ function batchesOf(
   genes: readonly number[],
   { matrix, places }: GenesOnDisk,
   mostEntries: number,
-  resultBytes: number,
+  resultLength: number,
 ) {
   const mostGenes = Math.max(
     LEAST_BATCH_GENES,
-    Math.min(genes.length / BATCHES_WANTED, BATCH_RESULT_BYTES / resultBytes),
+    Math.min(genes.length / BATCHES_WANTED, BATCH_RESULT_BYTES / (8 * resultLength)),
   );
   const batches: GeneBatch[] = [];
   let [entries, counted] = [0, 0];
@@ -108,7 +115,7 @@ function batchesOf(
       last.genes.push(gene);
       last.places.push(places[gene]);
     } else {
-      batches.push({ path, genes: [gene], places: [places[gene]] });
+      batches.push({ path, genes: [gene], places: [places[gene]], resultLength });
       entries = matrix.entryCounts[places[gene]];
     }
   }
@@ -121,7 +128,7 @@ export async function* fitGenes<Shared, Result>(
   { matrix, places }: GenesOnDisk,
   job: GeneJob<Shared, Result>,
   shared: Shared,
-  { title, bytes = 0, resultBytes = 0, genes = places.keys() }: FitGenesOptions,
+  { title, bytes = 0, resultLength = 0, genes = places.keys() }: FitGenesOptions,
 ): AsyncGenerator<[gene: number, result: Result]> {
   const { executor, scratch, signal } = session;
   const path = join(scratch.folder("shared"), "shared");
@@ -144,7 +151,13 @@ export async function* fitGenes<Shared, Result>(
     onAdvance(left);
     return results;
   };
-  const batches = batchesOf(path, chosen, { matrix, places }, mostEntries, resultBytes);
-  for await (const [batch, results] of mapInOrder(batches, { concurrency, lookahead: 4 * concurrency }, run))
-    for (const [i, result] of results.entries()) yield [batch.genes[i], result];
+  const batches = batchesOf(path, chosen, { matrix, places }, mostEntries, resultLength);
+  for await (const [batch, results] of mapInOrder(batches, { concurrency, lookahead: 4 * concurrency }, run)) {
+    for (const [i, gene] of batch.genes.entries())
+      yield [
+        gene,
+        Array.isArray(results) ? results[i] : (results.subarray(i * resultLength, (i + 1) * resultLength) as Result),
+      ];
+    if (!Array.isArray(results)) discard([results.buffer]);
+  }
 }

@@ -62,7 +62,7 @@ export interface DePlan {
 export interface Findings {
   /** From `study.table`, with a row for each gene that is left and each term. */
   readonly table: ResultTable;
-  /** Called with the corrected results, while the study can still make passes and fit genes. Mind `options.plots`. */
+  /** Called with the finished table, while the study can still make passes and fit genes. Mind `options.plots`. */
   extras?(results: Results): Promise<Extras>;
 }
 

@@ -2,22 +2,25 @@
 // so that a method (contracts.ts) only has to give a row for each gene, and all methods answer in the same form.
 
 import { setImmediate } from "node:timers/promises";
-import pLimit from "p-limit";
 import { sum } from "../../algorithms/numerics/vectors.ts";
 import { type Inputs, thingsRead } from "../../atlas/open.ts";
+import type { Figure } from "../../report/figure.ts";
+import { thisThread } from "../../runtime/executors.ts";
 import { runCommand } from "../../runtime/remote-access.ts";
 import { withSession } from "../../runtime/session.ts";
 import type { WritingSession } from "../../runtime/writing-session.ts";
-import { smallTable } from "../../store/exports/cell-table.ts";
+import type { Executor } from "../../stream/contracts.ts";
 import { writeWhole } from "../../stream/files.ts";
 import { checkMethod } from "../../stream/option-table.ts";
 import { type FolderResult, type OutputFiles, writeFiles } from "../output-files.ts";
+import { writeExtraTables } from "./extra-tables.ts";
 import type { DeRow } from "./layout.ts";
 import { DE_METHODS, DE_TABLES, type DeMethodName, type OwnOptions, planTest } from "./methods.ts";
 import type { DeOptions } from "./options.ts";
-import { PLOT_FILES, resultFigures } from "./plots.ts";
+import { comparisonPlotter, PLOT_FILES } from "./plots.ts";
 import { renderPng } from "./render-png.ts";
-import { analyse, extraTables, type Section } from "./sections.ts";
+import { analyse, type Section } from "./sections.ts";
+import { ResultTable } from "./table.ts";
 import { writeResults } from "./write-results.ts";
 
 /** A pair of groups, a group against the rest, or a coefficient. */
@@ -51,24 +54,10 @@ export interface DeResult extends FolderResult {
   readonly comparisons: readonly DeComparison[];
 }
 
+/** What the thread that makes PNG files takes beyond a worker. */
+const PAINTER_BYTES = 32 * 2 ** 20;
 const TABLES = ["results.tsv", "significant.tsv"];
 const OWN_FILES = [...TABLES, ...PLOT_FILES, ...Object.values(DE_METHODS).flatMap(({ files = [] }) => files)];
-
-function comparisonsOf(sections: readonly Section[]): DeComparison[] {
-  const termCount = sum(sections.map(({ notes }) => notes.length));
-  return sections.flatMap(({ results, notes }) => {
-    const top = results.top(termCount);
-    return results.byTerm.map((rows, term) => ({
-      name: results.labelOf(term),
-      ...(results.part && { part: results.part.name }),
-      ...notes[term],
-      tested: results.counts[term].tested,
-      untested: rows.length - results.counts[term].tested,
-      significant: results.counts[term].significant,
-      top: top[term].map((row) => results.row(row)),
-    }));
-  });
-}
 
 function groupsOf(sections: readonly Section[]): DeResult["groups"] {
   const sizes = new Map<string, number>();
@@ -79,36 +68,52 @@ function groupsOf(sections: readonly Section[]): DeResult["groups"] {
 
 /** The features that every part filtered out. */
 function filteredCount(sections: readonly Section[]): number {
-  const [first, ...others] = sections.map(({ results }) => results.table.genes.reasons);
-  return [...first.keys()].filter((gene) => others.every((reasons) => reasons.has(gene))).length;
+  const isTested = new Uint8Array(sections[0].results.table.genes.genes.ids.length);
+  for (const { results } of sections) for (const origin of results.table.genes.origins) isTested[origin] = 1;
+  return isTested.length - sum(isTested);
 }
 
-/** Another thread turns the figures into pictures while this one writes the tables. */
+/** `painter` turns the figures into PNG files, while this thread goes on with the tables. */
 async function writeSections(
   sections: readonly Section[],
   files: OutputFiles,
   options: DeOptions,
   session: WritingSession,
-) {
-  const [all, { signal }] = [sections.map(({ results }) => results), session];
-  const paths = TABLES.map((name) => files.add(name));
-  for (const [name, columns] of extraTables(sections)) files.write(name, smallTable(columns));
-  if (options.plots === false) return writeResults(all, paths, session);
-  await withSession({ threads: 1, scratch: session.scratchParent, signal }, async ({ executor }) => {
-    const [pictures, inTurn] = [new Map<string, Promise<Uint8Array>>(), pLimit(1)];
-    session.progress({ stage: "Drawing", done: 0, unit: "" });
-    for (const figures of [resultFigures(all, options, session), sections[0].extras.figures?.() ?? []]) {
-      for await (const { name, svg } of figures) {
-        files.write(`${name}.svg`, svg.source);
-        const picture = inTurn(() => executor.run(renderPng, svg.source, { signal }));
-        picture.catch(() => undefined); // Seen when it is written.
-        pictures.set(files.add(`${name}.png`), picture);
-        await setImmediate();
-      }
+  painter: Executor,
+): Promise<DeComparison[]> {
+  const [all, paths] = [sections.map(({ results }) => results), TABLES.map((name) => files.add(name))];
+  await writeExtraTables(sections, files, session.signal);
+  const pictures: Promise<void>[] = [];
+  const draw = async (figures: Iterable<Figure> | AsyncIterable<Figure>) => {
+    for await (const { name, svg, picture } of figures) {
+      files.write(`${name}.svg`, svg.source);
+      const path = files.add(`${name}.png`);
+      const written = painter.run(renderPng, picture, { signal: session.signal }).then((png) => writeWhole(path, png));
+      written.catch(() => undefined); // Seen at the end.
+      pictures.push(written);
+      await setImmediate();
     }
-    await writeResults(all, paths, session);
-    for (const [path, picture] of pictures) writeWhole(path, await picture);
-  });
+  };
+  const plot = options.plots === false ? undefined : await comparisonPlotter(all, options, session);
+  const [termCount, comparisons] = [sum(sections.map(({ notes }) => notes.length)), [] as DeComparison[]];
+  try {
+    await writeResults(all, paths, session, async (family, section) => {
+      const { results, notes } = sections[section];
+      for (const own of family.terms) {
+        const [{ term, rows, tested, significant }, name] = [own, results.labelOf(own.term)];
+        const counts = { tested, untested: rows.length - tested, significant };
+        const top = family.top(own, termCount);
+        comparisons.push({ name, ...(results.part && { part: results.part.name }), ...notes[term], ...counts, top });
+        if (plot) await draw(plot(family, own, name));
+      }
+    });
+    if (plot) session.progress({ stage: "Drawing", done: 0, unit: "" });
+    await draw(sections[0].figures?.() ?? []);
+  } finally {
+    await Promise.allSettled(pictures);
+  }
+  await Promise.all(pictures);
+  return comparisons;
 }
 
 async function writeTest(method: DeMethodName, inputs: Inputs, options: DeOptions): Promise<DeResult> {
@@ -116,9 +121,15 @@ async function writeTest(method: DeMethodName, inputs: Inputs, options: DeOption
   const reads = await thingsRead(inputs, options, DE_TABLES[method]);
   return writeFiles({ command: `de ${method}`, options, reads, ownFiles: OWN_FILES }, async (session, files) => {
     const sections = await analyse(inputs, { method, options, plan }, session);
-    // The thread that draws can then take over their memory.
+    const tableBytes = Math.max(
+      ...sections.map(({ results: { table } }) => ResultTable.bytes(table.layout, table.geneCount)),
+    );
+    const hasPainter = options.plots !== false && session.executor.concurrency(PAINTER_BYTES + tableBytes) > 1;
+    // Drawing can then take over their memory.
     await session.endPasses();
-    await writeSections(sections, files, options, session);
+    const write = (painter: Executor) => writeSections(sections, files, options, session, painter);
+    const apart = { threads: 1, scratch: session.scratchParent, signal: session.signal };
+    const comparisons = await (hasPainter ? withSession(apart, ({ executor }) => write(executor)) : write(thisThread));
     const { genes, layout } = sections[0].results.table;
     return {
       files: files.names,
@@ -127,7 +138,7 @@ async function writeTest(method: DeMethodName, inputs: Inputs, options: DeOption
       features: genes.genes.ids.length,
       filtered: filteredCount(sections),
       effect: layout.effect.name,
-      comparisons: comparisonsOf(sections),
+      comparisons,
     };
   });
 }

@@ -106,7 +106,7 @@ function rowAdder(table: ResultTable, { all }: Comparisons, tested?: readonly nu
       const { flaw, fields } = terms[term];
       const row = term * table.geneCount + first;
       for (let i = 0; i < fields.length; i++)
-        if (fields[i] >= 0) table.setMany(row, fields[i], results, (term * fields.length + i) * count, count);
+        if (fields[i] >= 0) table.rows.setMany(row, fields[i], results, (term * fields.length + i) * count, count);
       for (let i = 0, at = pValuesAt(term, count); i < count; i++) {
         const reason = flaw ?? (Number.isNaN(results[at + i]) ? "it does not vary within the groups" : undefined);
         table.set(row + i, FIELD.reason, reason);
@@ -187,7 +187,11 @@ async function findMarkers(
     // With covariates, the effects come from the model of all cells.
     const isNeeded = design.variables.length > 1 || (!matched && all.some(({ samples }) => !samples));
     const settings = { ...grouping, normalization, matched, test: isNeeded ? test : undefined };
-    const how = { title: "Testing", bytes: 24 * study.cellCount + bytes };
+    const how = {
+      title: "Testing",
+      bytes: 24 * study.cellCount + bytes,
+      resultLength: all.length * MARKER_FIELDS.length,
+    };
     for await (const [, results] of study.fitGenes(markerTests, settings, how)) addRows(results);
   }
   if (!pools || !sums) return { table };

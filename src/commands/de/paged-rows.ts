@@ -1,98 +1,131 @@
 // Rows of numbers, of which only some pages are in memory. The others wait on scratch disk.
 
-import { OpenFile } from "../../stream/files.ts";
+import type { Arena } from "../../kernels/memory.ts";
+import { discard } from "../../stream/buffers.ts";
+import type { ResultFile } from "./result-file.ts";
 
 const PAGE_BITS = 8;
 export const ROWS_IN_PAGE = 1 << PAGE_BITS;
 
-/** It is made only if a page has to leave memory. */
-export interface PageFile {
-  readonly reader: OpenFile;
-  readonly writer: OpenFile;
+const startInPage = (row: number, field: number) => field * ROWS_IN_PAGE + (row & (ROWS_IN_PAGE - 1));
+
+/** Consecutive pages that were read back. What is changed here is not saved. */
+export class HeldRows {
+  readonly #values: Float64Array;
+  readonly #firstPage: number;
+  readonly #pageLength: number;
+
+  constructor(values: Float64Array, firstPage: number, pageLength: number) {
+    [this.#values, this.#firstPage, this.#pageLength] = [values, firstPage, pageLength];
+  }
+
+  #placeOf(row: number, field: number): number {
+    return ((row >>> PAGE_BITS) - this.#firstPage) * this.#pageLength + startInPage(row, field);
+  }
+
+  get(row: number, field: number): number {
+    return this.#values[this.#placeOf(row, field)];
+  }
+
+  set(row: number, field: number, value: number): void {
+    this.#values[this.#placeOf(row, field)] = value;
+  }
+
+  /** Fills `out` with a field of the rows. */
+  gather(rows: Uint32Array, field: number, out: Float64Array): void {
+    const values = this.#values;
+    const length = this.#pageLength;
+    const offset = field * ROWS_IN_PAGE - this.#firstPage * length;
+    for (let i = 0; i < out.length; i++)
+      out[i] = values[(rows[i] >>> PAGE_BITS) * length + (rows[i] & (ROWS_IN_PAGE - 1)) + offset];
+  }
 }
 
-export function openPageFile(path: string): PageFile & { close(): void } {
-  const [writer, reader] = [new OpenFile(path, "w"), new OpenFile(path)];
-  const close = () => {
-    for (const file of [writer, reader]) file.close();
-  };
-  return { reader, writer, close };
-}
-
+/** Rows are set, then `finish` is called, and then they are read. */
 export class PagedRows {
   /** What a row holds at first. */
   readonly #blank: readonly number[];
   readonly #pageLength: number;
   /** In each page, the fields follow one another. */
-  readonly #held: Float64Array;
+  #held: Float64Array;
   /** For each page, where it starts in `#held`, or -1. */
   readonly #starts: Float64Array;
   readonly #isOnDisk: Uint8Array;
-  readonly #isChanged: Uint8Array;
   /** For each slot of `#held`, its page or -1. The one that was filled first is emptied first. */
   readonly #pages: Int32Array;
   #nextSlot = 0;
-  readonly #file: () => PageFile;
+  readonly #file: ResultFile;
+  readonly #fileStart: number;
 
-  constructor(rowCount: number, blank: readonly number[], heldRows: number, file: () => PageFile) {
+  constructor(rowCount: number, blank: readonly number[], heldRows: number, file: ResultFile) {
     const [pageCount, slotCount] = [rowCount, heldRows].map((rows) => Math.ceil(rows / ROWS_IN_PAGE));
     this.#blank = blank;
     this.#pageLength = ROWS_IN_PAGE * blank.length;
     this.#held = new Float64Array(slotCount * this.#pageLength);
     this.#starts = new Float64Array(pageCount).fill(-1);
     this.#isOnDisk = new Uint8Array(pageCount);
-    this.#isChanged = new Uint8Array(pageCount);
     this.#pages = new Int32Array(slotCount).fill(-1);
     this.#file = file;
+    this.#fileStart = file.claim(8 * pageCount * this.#pageLength);
+  }
+
+  #positionOf(page: number): number {
+    return this.#fileStart + 8 * page * this.#pageLength;
+  }
+
+  /** Saves the page that it has, and gives its room. */
+  #empty(slot: number): Float64Array {
+    const [page, values] = [
+      this.#pages[slot],
+      this.#held.subarray(slot * this.#pageLength, (slot + 1) * this.#pageLength),
+    ];
+    if (page < 0) return values;
+    this.#file.writer.write(values, this.#positionOf(page));
+    [this.#isOnDisk[page], this.#starts[page]] = [1, -1];
+    return values;
   }
 
   #load(page: number): number {
-    const [slot, length] = [this.#nextSlot, this.#pageLength];
-    const [start, former] = [slot * length, this.#pages[slot]];
-    const values = this.#held.subarray(start, start + length);
-    if (former >= 0 && this.#isChanged[former]) {
-      this.#file().writer.write(values, former * values.byteLength);
-      [this.#isOnDisk[former], this.#isChanged[former]] = [1, 0];
-    }
-    if (former >= 0) this.#starts[former] = -1;
-    if (this.#isOnDisk[page]) this.#file().reader.read(values, page * values.byteLength);
+    const slot = this.#nextSlot;
+    const values = this.#empty(slot);
+    if (this.#isOnDisk[page]) this.#file.reader.read(values, this.#positionOf(page));
     else
       for (const [field, value] of this.#blank.entries())
         values.fill(value, field * ROWS_IN_PAGE, (field + 1) * ROWS_IN_PAGE);
-    [this.#pages[slot], this.#starts[page], this.#nextSlot] = [page, start, (slot + 1) % this.#pages.length];
-    return start;
+    [this.#pages[slot], this.#starts[page]] = [page, slot * this.#pageLength];
+    this.#nextSlot = (slot + 1) % this.#pages.length;
+    return this.#starts[page];
   }
 
   #placeOf(row: number, field: number): number {
     const start = this.#starts[row >>> PAGE_BITS];
-    return (start < 0 ? this.#load(row >>> PAGE_BITS) : start) + field * ROWS_IN_PAGE + (row & (ROWS_IN_PAGE - 1));
-  }
-
-  get(row: number, field: number): number {
-    return this.#held[this.#placeOf(row, field)];
-  }
-
-  /** Fills `out` with a field of the rows. */
-  gather(rows: Uint32Array, field: number, out: Float64Array): void {
-    const [starts, held, offset] = [this.#starts, this.#held, field * ROWS_IN_PAGE];
-    for (let i = 0; i < rows.length; i++) {
-      const start = starts[rows[i] >>> PAGE_BITS];
-      out[i] = held[(start < 0 ? this.#load(rows[i] >>> PAGE_BITS) : start) + offset + (rows[i] & (ROWS_IN_PAGE - 1))];
-    }
+    return (start < 0 ? this.#load(row >>> PAGE_BITS) : start) + startInPage(row, field);
   }
 
   /** Fills consecutive rows with `count` of the values, from `first` on. */
   setMany(row: number, field: number, values: Float64Array, first: number, count: number): void {
+    const held = this.#held;
     for (let done = 0; done < count; ) {
-      const page = (row + done) >>> PAGE_BITS;
-      const end = Math.min(count, (page + 1) * ROWS_IN_PAGE - row);
-      for (let at = this.#placeOf(row + done, field); done < end; ) this.#held[at++] = values[first + done++];
-      this.#isChanged[page] = 1;
+      const end = Math.min(count, done + ROWS_IN_PAGE - ((row + done) & (ROWS_IN_PAGE - 1)));
+      for (let at = this.#placeOf(row + done, field); done < end; ) held[at++] = values[first + done++];
     }
   }
 
   set(row: number, field: number, value: number): void {
     this.#held[this.#placeOf(row, field)] = value;
-    this.#isChanged[row >>> PAGE_BITS] = 1;
+  }
+
+  /** Moves every page to the disk, and frees their memory. */
+  finish(): void {
+    for (const page of this.#starts.keys()) if (!this.#isOnDisk[page]) this.#placeOf(page * ROWS_IN_PAGE, 0);
+    for (const slot of this.#pages.keys()) this.#empty(slot);
+    discard([this.#held.buffer]);
+    this.#held = new Float64Array();
+  }
+
+  read(first: number, count: number, arena: Arena): HeldRows {
+    const [firstPage, endPage] = [first >>> PAGE_BITS, Math.ceil((first + count) / ROWS_IN_PAGE)];
+    const values = arena.float64((endPage - firstPage) * this.#pageLength);
+    return new HeldRows(this.#file.reader.read(values, this.#positionOf(firstPage)), firstPage, this.#pageLength);
   }
 }

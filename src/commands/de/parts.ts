@@ -4,6 +4,7 @@ import { cacheValues } from "../../algorithms/de/cell-values.ts";
 import { splitCollector } from "../../algorithms/de/split-cells.ts";
 import { type Factor, isFactor, levelSizes } from "../../algorithms/de/variables.ts";
 import type { WritingSession } from "../../runtime/writing-session.ts";
+import type { Executor } from "../../stream/contracts.ts";
 import { dataError, formatCount, listNames } from "../../stream/errors.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
 import { Untestable } from "./checks.ts";
@@ -18,9 +19,10 @@ export interface Part {
 
 /** Each takes a file for every range, and passes of its own. */
 const MOST_PARTS = 500;
-/** Measured: what each part leaves for each gene beside its table, mostly as garbage and in the allocator. */
-const BYTES_PER_GENE = 140;
-const BYTES_PER_ROW = 100;
+/** What each part leaves for each gene, since its tables wait on scratch disk. */
+const BYTES_PER_GENE = 16;
+/** The most by which a job is declared larger, to keep the workers that there are. */
+const MOST_PADDING = 2 ** 26;
 
 /** A group of one cell would make the whole part untestable, though its other groups can be compared. */
 function withoutLoneGroups(pipeline: Pipeline, cells: StudyCells): StudyCells {
@@ -38,6 +40,22 @@ function remarkOnParts(session: WritingSession, remarks: ReadonlyMap<string, str
     session.notice(names.length === partCount ? message : `${message} (In ${listNames(names, 30)}.)`);
 }
 
+/** Never runs more jobs at once than it has before. Each change starts new workers, which takes longer than a part's passes. */
+function neverGrowing(executor: Executor): Executor {
+  let fewest = Infinity;
+  return {
+    cluster: executor.cluster,
+    run: (...job) => executor.run(...job),
+    concurrency(bytes) {
+      let count = executor.concurrency(bytes);
+      for (let more = 2 ** 20; count > fewest && more <= MOST_PADDING; more += 2 ** 20)
+        count = executor.concurrency(bytes + more);
+      fewest = Math.min(fewest, count);
+      return count;
+    },
+  };
+}
+
 /** A part whose cells cannot be tested is passed over with a notice, unless that is so of all. */
 export async function inEachPart<Result>(
   pipeline: Pipeline,
@@ -51,15 +69,12 @@ export async function inEachPart<Result>(
     throw dataError(label, problem, `give \`by\` a column with at most ${MOST_PARTS}`);
   }
   const geneCount = pipeline.genes.ids.length;
-  const need = (bytes: number) => ({
+  session.reserve({
     what: `${label}: testing ${formatCount(geneCount)} features in ${formatCount(levels.length)} values of ${JSON.stringify(column)}`,
-    driverBytes: levels.length * geneCount * bytes,
+    driverBytes: levels.length * geneCount * BYTES_PER_GENE,
     taskBytes: DRAWING_BYTES,
     otherRemedy: "test fewer of them with `where`",
   });
-  // With the tables that are to come, so that a refusal does not wait for the last part.
-  session.reserve(need(BYTES_PER_GENE + BYTES_PER_ROW))();
-  session.reserve(need(BYTES_PER_GENE));
   const folders = levels.map(() => session.scratch.folder("part"));
   const columns = chain.computedColumns(chain.end).map(({ name }) => name);
   const settings = { folders, columns, parts: cacheValues(session.scratch, cells.firstCells, codes) };
@@ -67,10 +82,11 @@ export async function inEachPart<Result>(
   await pipeline.flush("Splitting");
 
   const [results, remarks, failures] = [[] as Result[], new Map<string, string[]>(), new Map<string, Untestable>()];
+  const executor = neverGrowing(session.executor);
   for (const [level, name] of levels.entries()) {
     const messages = new Set<string>();
     const progress = () => session.progress({ stage: "Testing", done: level, total: levels.length, unit: "parts" });
-    const own: WritingSession = { ...session, progress, notice: (message) => void messages.add(message) };
+    const own: WritingSession = { ...session, executor, progress, notice: (message) => void messages.add(message) };
     const subset = subsetCells(
       cells,
       Uint8Array.from(codes, (code) => Number(code === level)),

@@ -1,8 +1,10 @@
 // The frame's own figures, from the results.
 
+import { sum } from "../../algorithms/numerics/vectors.ts";
 import { membersOf } from "../../algorithms/qc/gene-sets.ts";
+import { withArena } from "../../kernels/memory.ts";
 import type { Figure } from "../../report/figure.ts";
-import type { Comparison } from "../../report/plots/comparisons.ts";
+import { type ComparisonPoints, comparisonPoints } from "../../report/plots/comparison-points.ts";
 import type { Session } from "../../stream/contracts.ts";
 import { dataError, formatCount, listNames } from "../../stream/errors.ts";
 import { geneFinder } from "../../stream/gene-matching.ts";
@@ -10,6 +12,7 @@ import { type GeneTable, subsetGenes } from "../../stream/genes.ts";
 import { withDefaults } from "../../stream/option-table.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
 import { figureFileNames } from "../output-files.ts";
+import type { Family, TermRows } from "./family.ts";
 import type { DeOptions } from "./options.ts";
 import { DE_OPTIONS } from "./options.ts";
 import type { Results } from "./results.ts";
@@ -57,55 +60,43 @@ function warnOfUnknownGenes(sections: readonly Results[], names: readonly string
     session.notice(`Warning: \`highlight\` names genes that are absent or were filtered out: ${listNames(unknown)}.`);
 }
 
-function panelsOf(results: Results, highlights: Int32Array, maxQ: number): Comparison[] {
-  const { table, byTerm } = results;
-  const { abundance, isByTerm } = table.layout;
-  const [{ genes, origins }, abundanceField] = [table.genes, results.fieldOf(abundance.name)];
-  const hasHighlights = highlights.some((list) => list >= 0);
-  const pLimitOf = (rows: Uint32Array) => {
-    const last = table.values(rows, FIELD.qval).findLastIndex((q) => q <= maxQ);
-    return last < 0 ? undefined : table.get(rows[last], FIELD.pval);
-  };
-  return byTerm.slice(0, MOST_PANELS).map((rows, term) => ({
-    label: results.labelOf(term),
-    pLimit: pLimitOf(isByTerm ? rows : results.order),
-    genes: () => ({
-      effects: results.table.values(rows, FIELD.effect),
-      abundances: results.table.values(rows, abundanceField),
-      pValues: results.table.values(rows, FIELD.pval),
-      nameOf: (i) => genes.symbols[origins[results.geneOf(rows[i])]],
-      isSignificant: (i) => results.passes(rows[i]),
-      highlightOf: (i) => (hasHighlights ? highlights[origins[results.geneOf(rows[i])]] : -1),
-    }),
-  }));
-}
-
-export async function* resultFigures(
-  sections: readonly Results[],
-  options: DeOptions,
-  session: Session,
-): AsyncGenerator<Figure> {
+/** Returns a function that takes each comparison in turn, and gives the figures that it completes. */
+export async function comparisonPlotter(sections: readonly Results[], options: DeOptions, session: Session) {
   const { drawComparisons } = await import("../../report/plots/comparisons.ts");
   const [{ maxQ, minEffect }, lists] = [withDefaults(DE_OPTIONS, options), highlightLists(options)];
-  const [{ effect, abundance }, terms] = [sections[0].table.layout, sections.flatMap(({ byTerm }) => byTerm)];
-  warnOfUnknownGenes(sections, lists.flat(), session);
-  const highlights = highlightsOf(sections[0].table.genes.genes, lists);
-  const comparisons = sections
-    .slice(0, MOST_PANELS)
-    .flatMap((results) => panelsOf(results, highlights, maxQ))
-    .slice(0, MOST_PANELS);
-  if (comparisons.length < terms.length)
-    session.notice(`The plots show the first ${comparisons.length} of ${formatCount(terms.length)} comparisons.`);
+  const { layout, genes } = sections[0].table;
   const style = {
-    effectLabel: effect.label,
-    abundanceLabel: abundance.label,
-    largestEffect: effect.name.includes("log2") ? LARGEST_LOG_FOLD : Infinity,
+    effectLabel: layout.effect.label,
+    abundanceLabel: layout.abundance.label,
+    largestEffect: layout.effect.name.includes("log2") ? LARGEST_LOG_FOLD : Infinity,
     minEffect,
     maxQ,
     highlights: lists.map((list) => list.join(", ")),
   };
-  for (const [i, ending] of ENDINGS.entries()) {
-    const some = comparisons.slice(i * PANELS_IN_FIGURE, (i + 1) * PANELS_IN_FIGURE);
-    if (some.length > 0) yield* drawComparisons(some, style, ending);
-  }
+  const highlights = lists.length > 0 ? highlightsOf(genes.genes, lists) : undefined;
+  warnOfUnknownGenes(sections, lists.flat(), session);
+  const termCount = sum(sections.map(({ table }) => table.layout.terms.length));
+  if (termCount > MOST_PANELS)
+    session.notice(`The plots show the first ${MOST_PANELS} of ${formatCount(termCount)} comparisons.`);
+  const panels: ComparisonPoints[] = [];
+  let figure = 0;
+  return (family: Family, { rows }: TermRows, label: string): Iterable<Figure> => {
+    if (figure === ENDINGS.length) return [];
+    const panelCount = Math.min(PANELS_IN_FIGURE, termCount - figure * PANELS_IN_FIGURE);
+    withArena((arena) => {
+      const valuesOf = (field: number) => family.fill(arena.float64(rows.length), rows, field);
+      const tested = {
+        label,
+        pLimit: family.pLimit,
+        effects: valuesOf(FIELD.effect),
+        abundances: valuesOf(family.fieldOf(family.table.layout.abundance.name)),
+        pValues: valuesOf(FIELD.pval),
+        nameOf: (i: number) => genes.genes.symbols[family.get(rows[i], FIELD.origin)],
+        isSignificant: (i: number) => family.passes(rows[i]),
+        highlightOf: (i: number) => (highlights ? highlights[family.get(rows[i], FIELD.origin)] : -1),
+      };
+      panels.push(comparisonPoints(tested, style, panelCount));
+    });
+    return panels.length === panelCount ? drawComparisons(panels.splice(0), style, ENDINGS[figure++]) : [];
+  };
 }

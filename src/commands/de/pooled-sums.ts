@@ -84,7 +84,7 @@ export async function writePools(
 export async function sumPools(study: Study, pools: Pools, versus: Comparisons["versus"]): Promise<PooledSums> {
   const poolCount = pools.examples.length;
   async function* sums() {
-    const how = { title: "Summing", resultBytes: 8 * poolCount };
+    const how = { title: "Summing", resultLength: poolCount };
     for await (const [, own] of study.fitGenes(poolSums, { codes: pools.codes, poolCount }, how)) yield own;
   }
   return writePools(study, pools, versus, study.genes.ids.length, sums());

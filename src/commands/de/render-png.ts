@@ -1,6 +1,7 @@
+import type { Picture } from "../../report/png.ts";
 import { defineJob } from "../../stream/registry.ts";
 
-export const renderPng = defineJob<string, Uint8Array>({
+export const renderPng = defineJob<Picture, Uint8Array>({
   name: "renderPng",
-  run: async (source) => (await import("../../report/png.ts")).pngOf(source),
+  run: async (picture) => (await import("../../report/png.ts")).pngOf(picture),
 });

@@ -1,31 +1,29 @@
-// From the inputs to corrected results: one section, or one for each part of `by`.
+// From the inputs to finished tables: one section, or one for each part of `by`.
 
-import { join } from "node:path";
 import { isFactor, levelSizes, strataOf } from "../../algorithms/de/variables.ts";
 import { type Inputs, openChain } from "../../atlas/open.ts";
 import { ChainSource } from "../../atlas/source.ts";
 import { whileUnchanged } from "../../runtime/while-unchanged.ts";
 import type { WritingSession } from "../../runtime/writing-session.ts";
-import { TemporaryFolder } from "../../store/scratch.ts";
-import { type Column, freshName } from "../../stream/columns.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
-import { textColumn } from "../output-files.ts";
 import { runTest, SAMPLE_TEST, type TestJob, type TestNote } from "./choose-test.ts";
 import type { Extras } from "./contracts.ts";
+import { type ExtraTable, putTablesAside } from "./extra-tables.ts";
 import { countLayerOf, type FirstLook, takeFirstLook } from "./first-look.ts";
 import type { MarkerValueOptions } from "./marker-values.ts";
 import { planTest } from "./methods.ts";
-import { openPageFile } from "./paged-rows.ts";
 import { inEachPart, type Part } from "./parts.ts";
 import { checkHighlights } from "./plots.ts";
 import { prepareCells, prepareStudy } from "./prepare.ts";
 import { chooseReplicates, type Replicates } from "./replicates.ts";
+import { ResultFile } from "./result-file.ts";
 import { Results } from "./results.ts";
 import type { StudyCells } from "./study-cells.ts";
 
 export interface Section {
   readonly results: Results;
-  readonly extras: Extras;
+  readonly tables: ReadonlyMap<string, ExtraTable>;
+  readonly figures: Extras["figures"];
   /** One for each term. */
   readonly notes: readonly TestNote[];
   readonly cellCount: number;
@@ -64,15 +62,7 @@ async function analyseSource(source: ChainSource, job: TestJob, session: Writing
 
   const takesLoneRows = replicates.areRows && plan.testsSamples === true && (plan.isCounts ?? look.isCounts);
   const bytesPerCell = plan.testsSamples ? BYTES_PER_CELL.markers : BYTES_PER_CELL.models;
-  const pageFile = () => {
-    const folder = new TemporaryFolder(session.scratchParent);
-    const file = openPageFile(join(folder.folder("results"), "rows"));
-    const close = () => {
-      file.close();
-      folder.remove();
-    };
-    return session.own({ ...file, close });
-  };
+  const resultFile = session.own(new ResultFile(session.scratchParent));
   const analysePart = async (
     own: Pipeline,
     ownSession: WritingSession,
@@ -82,20 +72,21 @@ async function analyseSource(source: ChainSource, job: TestJob, session: Writing
     const study = await prepareStudy(
       own,
       cells,
-      { look, replicates, takesLoneRows, pageFile, bytesPerCell },
+      { look, replicates, takesLoneRows, resultFile, bytesPerCell },
       options,
       plan,
     );
     try {
       const { table, notes, extras } = await runTest(study, ownSession, job);
-      session.progress({ stage: "Correcting", done: 0, unit: "" });
       const namesTests = notes.some(({ test }) => test === SAMPLE_TEST) || (part && hasSamples);
       const results = new Results(table, options, part, namesTests ? notes.map(({ test }) => test) : undefined);
       const [group] = study.cells.effects;
       const groups = isFactor(group)
         ? Array.from(levelSizes(group), (size, i) => ({ name: group.levels[i], cells: size }))
         : [];
-      return { results, notes, groups, cellCount: study.cellCount, extras: (await extras?.(results)) ?? {} };
+      const { tables = {}, figures } = (await extras?.(results)) ?? {};
+      const waiting = putTablesAside(tables, part, resultFile);
+      return { results, notes, groups, cellCount: study.cellCount, tables: waiting, figures };
     } finally {
       study.close();
     }
@@ -118,33 +109,4 @@ export async function analyse(inputs: Inputs, job: TestJob, session: WritingSess
   );
   const options = { ...job.options, layer: outcome, values: undefined, logBase: undefined };
   return analyse(inputs, { ...job, options, plan: planTest(job.method, options) }, session);
-}
-
-/** The methods' own tables, with the rows of all parts one after another. */
-export function extraTables(sections: readonly Section[]): Map<string, Column[]> {
-  const names = new Set(sections.flatMap(({ extras }) => Object.keys(extras.tables ?? {})));
-  return new Map(Array.from(names, (name) => [name, stacked(sections.flatMap((section) => withPart(section, name)))]));
-}
-
-function withPart({ results: { part }, extras }: Section, name: string): (readonly Column[])[] {
-  const columns = extras.tables?.[name];
-  if (!columns || !part) return columns ? [columns] : [];
-  const heading = freshName(part.column, (taken) => columns.some((column) => column.name === taken));
-  const values = new Array<string>(columns[0].values.length).fill(part.name);
-  return [[textColumn(heading, values), ...columns]];
-}
-
-/** Only columns of numbers may be absent from some of the tables. */
-function stacked(tables: readonly (readonly Column[])[]): Column[] {
-  return [...new Map(tables.flat().map((column) => [column.name, column])).values()].map((like) => {
-    const pieces = tables.map((columns) => {
-      const own = columns.find(({ name }) => name === like.name);
-      return own ? [...own.values] : new Array<number>(columns[0].values.length).fill(Number.NaN);
-    });
-    const values = pieces.flat();
-    return {
-      ...like,
-      values: like.values instanceof Float64Array ? Float64Array.from(values as number[]) : (values as string[]),
-    };
-  });
 }

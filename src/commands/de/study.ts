@@ -4,6 +4,7 @@ import type { Design } from "../../algorithms/de/design.ts";
 import { type FitGenesOptions, fitGenes, type GeneJob, type GenesOnDisk } from "../../algorithms/de/gene-jobs.ts";
 import { type Factor, isFactor, type Scaling, standardized } from "../../algorithms/de/variables.ts";
 import { keepGenes } from "../../algorithms/genes/select-genes.ts";
+import { groupBy } from "../../algorithms/numerics/vectors.ts";
 import type { Collector, Session } from "../../stream/contracts.ts";
 import { plural } from "../../stream/errors.ts";
 import { type GeneTable, positionsWhere } from "../../stream/genes.ts";
@@ -11,8 +12,8 @@ import type { Pipeline } from "../../stream/pipeline.ts";
 import { checkDesign, checkGroups, Untestable } from "./checks.ts";
 import type { FirstLook } from "./first-look.ts";
 import type { ResultLayout } from "./layout.ts";
-import type { PageFile } from "./paged-rows.ts";
 import type { Replicates } from "./replicates.ts";
+import type { ResultFile } from "./result-file.ts";
 import { dropCells, remarkOnDropped, type StudyCells } from "./study-cells.ts";
 import { ResultTable } from "./table.ts";
 
@@ -36,8 +37,7 @@ export interface StudySetting {
   readonly takesLoneRows: boolean;
   /** What the method holds for each cell beside its columns, unless its jobs declare that. */
   readonly bytesPerCell: number;
-  /** Opens a new one, which outlasts the passes. */
-  pageFile(): PageFile;
+  readonly resultFile: ResultFile;
 }
 
 /**
@@ -49,9 +49,9 @@ export class Study {
   readonly beforeDropping: BeforeDropping;
   readonly look: FirstLook;
   readonly replicates: StudySetting["replicates"];
-  readonly pageFile: StudySetting["pageFile"];
+  readonly resultFile: ResultFile;
   /** The input's genes, and why some were left out. */
-  readonly #all: { genes: GeneTable; reasons: Map<number, string> };
+  readonly #all: { genes: GeneTable; leftOut: Map<string, Uint32Array> };
   #origins: Uint32Array;
   #cells: StudyCells;
   /** It stands for the values at that position of the chain. */
@@ -64,31 +64,22 @@ export class Study {
     this.beforeDropping = beforeDropping;
     this.#takesLoneRows = setting.takesLoneRows;
     this.look = setting.look;
-    this.pageFile = setting.pageFile;
+    this.resultFile = setting.resultFile;
     this.replicates = setting.replicates;
-    this.#all = { genes: pipeline.genes, reasons: new Map() };
+    this.#all = { genes: pipeline.genes, leftOut: new Map() };
     this.#origins = Uint32Array.from(pipeline.genes.ids.keys());
     this.#cells = cells;
     const columnCount = cells.effects.length + cells.factors.length + cells.numbers.length;
     this.reserve(this.cellCount * (setting.bytesPerCell + 24 * columnCount), plural(this.cellCount, "cell"));
   }
 
-  #reserve(driverBytes: number, what: string): () => void {
-    const otherRemedy = "test fewer cells or groups with `where`";
-    return this.session.reserve({
-      what: `${this.pipeline.label}: ${what}`,
-      driverBytes,
-      taskBytes: DRAWING_BYTES,
-      otherRemedy,
-    });
-  }
-
   /** Throws unless the memory allows it. It lasts until `close`. */
   reserve(driverBytes: number, what: string): void {
-    this.#releases.push(this.#reserve(driverBytes, what));
+    const otherRemedy = "test fewer cells or groups with `where`";
+    const need = { what: `${this.pipeline.label}: ${what}`, driverBytes, taskBytes: DRAWING_BYTES, otherRemedy };
+    this.#releases.push(this.session.reserve(need));
   }
 
-  /** Gives back all memory but that of its table. */
   close(): void {
     for (const release of this.#releases.splice(0)) release();
   }
@@ -149,7 +140,11 @@ export class Study {
         "loosen the filters",
       );
     if (kept.length === reasons.length) return;
-    for (const [gene, reason] of reasons.entries()) if (reason) this.#all.reasons.set(this.#origins[gene], reason);
+    const { leftOut } = this.#all;
+    for (const [reason, genes] of groupBy([...reasons.keys()], (gene) => reasons[gene])) {
+      const origins = genes.map((gene) => this.#origins[gene]);
+      if (reason) leftOut.set(reason, Uint32Array.from([...(leftOut.get(reason) ?? []), ...origins]));
+    }
     this.#origins = kept.map((gene) => this.#origins[gene]);
     const [onDisk, position] = [this.#onDisk, this.pipeline.chain.end];
     keepGenes(this.pipeline, "filter", kept);
@@ -199,7 +194,7 @@ export class Study {
   table(layout: ResultLayout): ResultTable {
     const geneCount = this.#origins.length;
     const what = `${plural(layout.terms.length, "comparison")} of ${plural(geneCount, "feature")} in ${plural(this.cellCount, "cell")}`;
-    this.#reserve(ResultTable.bytes(layout, geneCount), what);
-    return new ResultTable(layout, { ...this.#all, origins: this.#origins }, this.pageFile);
+    this.reserve(ResultTable.bytes(layout, geneCount), what);
+    return new ResultTable(layout, { ...this.#all, origins: this.#origins }, this.resultFile);
   }
 }

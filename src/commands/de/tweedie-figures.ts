@@ -7,7 +7,7 @@ import { clusteredOrder } from "../../algorithms/numerics/linkage.ts";
 import type { Heatmap } from "../../report/plots/tweedie.ts";
 import { figureFileNames } from "../output-files.ts";
 import type { Extras } from "./contracts.ts";
-import type { Results } from "./results.ts";
+import type { Family } from "./family.ts";
 import type { Study } from "./study.ts";
 import { FIELD } from "./table.ts";
 import { MOST_ASSOCIATION_PLOTS } from "./tweedie-options.ts";
@@ -28,43 +28,45 @@ interface Shown {
   readonly plotCount: number;
 }
 
-function heatmapOf({ genes: { symbols } }: Study, results: Results): Heatmap {
+function heatmapOf({ genes: { symbols } }: Study, family: Family): Heatmap {
   const firstOf = (all: Iterable<number>) => [...new Set(all)].slice(0, MOST_IN_HEATMAP);
-  const genes = firstOf(results.significant.map((row) => results.geneOf(row)));
-  const rows = results.significant.filter((row) => genes.includes(results.geneOf(row)));
-  const terms = firstOf(rows.map((row) => results.termOf(row))).sort((a, b) => a - b);
+  const [geneOf, termOf] = [FIELD.gene, FIELD.term].map((field) => (row: number) => family.get(row, field));
+  const genes = firstOf(family.significant.map(geneOf));
+  const rows = family.significant.filter((row) => genes.includes(geneOf(row)));
+  const terms = firstOf(rows.map(termOf)).sort((a, b) => a - b);
   const columns = terms.map(() => genes.map(() => 0));
   for (const row of rows) {
-    const [q, effect] = [results.table.get(row, FIELD.qval), results.table.get(row, FIELD.effect)];
-    const column = columns[terms.indexOf(results.termOf(row))];
-    if (column) column[genes.indexOf(results.geneOf(row))] = Math.sign(effect) * Math.min(STRONGEST, -Math.log(q));
+    const [q, effect] = [family.get(row, FIELD.qval), family.get(row, FIELD.effect)];
+    const column = columns[terms.indexOf(termOf(row))];
+    if (column) column[genes.indexOf(geneOf(row))] = Math.sign(effect) * Math.min(STRONGEST, -Math.log(q));
   }
   return {
     features: genes.map((gene) => symbols[gene]),
     columns: clusteredOrder(columns).map((i) => ({
-      label: results.table.layout.terms[terms[i]].label,
+      label: family.table.layout.terms[terms[i]].label,
       scores: columns[i],
     })),
     strongest: STRONGEST,
   };
 }
 
-export async function tweedieFigures(study: Study, results: Results, shown: Shown): Promise<Extras> {
+/** All terms of a regression are one family. */
+export async function tweedieFigures(study: Study, family: Family, shown: Shown): Promise<Extras> {
   const [{ offsets, indices, isScaled }, terms] = [shown, designTerms(study.design(false))];
-  if (results.significant.length === 0)
-    study.session.notice("Nothing is significant, so there is no heatmap and no plot of an association.");
+  const heatmap = family.significant.length > 0 ? heatmapOf(study, family) : undefined;
+  if (!heatmap) study.session.notice("Nothing is significant, so there is no heatmap and no plot of an association.");
   const variables = new Map<number, Variable[]>();
-  const plotted = Array.from(results.significant.subarray(0, shown.plotCount), (row) => {
-    const [gene, term] = [results.geneOf(row), results.termOf(row)];
+  const plotted = Array.from(family.significant.subarray(0, shown.plotCount), (row) => {
+    const [gene, term] = [family.get(row, FIELD.gene), family.get(row, FIELD.term)];
     const variable = study.cells.effects.find(({ name }) => name === terms[term].variable) as Variable;
     const place = variables.get(gene)?.length ?? 0;
     variables.set(gene, [...(variables.get(gene) ?? []), variable]);
     const subject = {
       feature: study.genes.symbols[gene],
       variable: variable.name,
-      term: results.table.layout.terms[term].label,
-      coefficient: results.table.get(row, FIELD.effect),
-      q: results.table.get(row, FIELD.qval),
+      term: family.table.layout.terms[term].label,
+      coefficient: family.get(row, FIELD.effect),
+      q: family.get(row, FIELD.qval),
       isScaled,
     };
     return { gene, place, subject };
@@ -83,7 +85,7 @@ export async function tweedieFigures(study: Study, results: Results, shown: Show
       const { drawHeatmap, drawIndices } = await import("../../report/plots/tweedie.ts");
       const { drawAssociation } = await import("../../report/plots/association.ts");
       yield drawIndices(indices);
-      if (results.significant.length > 0) yield drawHeatmap(heatmapOf(study, results));
+      if (heatmap) yield drawHeatmap(heatmap);
       for (const [rank, { gene, place, subject }] of plotted.entries())
         yield drawAssociation(associationName(rank), subject, (associations.get(gene) as Association[])[place]);
     },

@@ -6,6 +6,7 @@ import { bytesOfFit, fitTweedie } from "../../algorithms/de/tweedie/jobs.ts";
 import type { FeatureFit, Model } from "../../algorithms/de/tweedie/regression.ts";
 import { arrangeRows } from "../../algorithms/de/tweedie/rows.ts";
 import { isFactor } from "../../algorithms/de/variables.ts";
+import { withArena } from "../../kernels/memory.ts";
 import { dataError, formatBytes } from "../../stream/errors.ts";
 import { refuseUnused, withDefaults } from "../../stream/option-table.ts";
 import { permutationFloor } from "./cell-tests.ts";
@@ -132,7 +133,9 @@ async function regress(study: Study, options: DeOptions & TweedieOptions): Promi
   return {
     table,
     extras:
-      options.plots === false || study.cells.parts ? undefined : (results) => tweedieFigures(study, results, shown),
+      options.plots === false || study.cells.parts
+        ? undefined
+        : (results) => withArena((arena) => tweedieFigures(study, results.family(0, arena), shown)),
   };
 }
 

@@ -1,15 +1,16 @@
 import { setImmediate } from "node:timers/promises";
 import { sum } from "../../algorithms/numerics/vectors.ts";
-import { withArena } from "../../kernels/memory.ts";
+import { type Arena, withArena } from "../../kernels/memory.ts";
 import { withFlags } from "../../report/flags.ts";
 import { textField } from "../../store/exports/fields.ts";
-import { rowSpeller } from "../../store/exports/row-speller.ts";
+import { type Labels, labelsOf, type SpelledColumn, spellRows } from "../../store/exports/row-speller.ts";
 import type { Session } from "../../stream/contracts.ts";
 import { withFile } from "../../stream/files.ts";
 import { startStage } from "../../stream/stage.ts";
+import type { Family } from "./family.ts";
 import { COMMON_COLUMNS, type Results } from "./results.ts";
 
-const ROWS_AT_ONCE = 16_384;
+const EMPTY: SpelledColumn = { fill: (values) => values.fill(Number.NaN) };
 
 /** The names of all sections' columns, each once, with `reason` last. */
 function headerOf(sections: readonly Results[]): string[] {
@@ -17,56 +18,78 @@ function headerOf(sections: readonly Results[]): string[] {
   return [...names, sections[0].columns[sections[0].columns.length - 1].name];
 }
 
-function leftOutLines({ table, part }: Results, header: readonly string[]): string {
-  const { genes, reasons } = table.genes;
-  const gap = header
-    .slice(2, -1)
-    .map((_, i) => `\t${part && i + 2 === COMMON_COLUMNS ? textField(part.name) : ""}`)
-    .join("");
-  return [...reasons]
-    .sort(([a], [b]) => a - b)
-    .map(
-      ([gene, why]) =>
-        `${textField(genes.ids[gene])}\t${textField(genes.symbols[gene])}${gap}\t${textField(withFlags(why))}\n`,
-    )
-    .join("");
+/** Spells each list once, unless it has grown. */
+function labeller(arena: Arena): (texts: readonly string[]) => Labels {
+  const known = new Map<readonly string[], Labels>();
+  return (texts) => {
+    if (known.get(texts)?.bounds.length !== texts.length + 1) known.set(texts, labelsOf(texts, arena));
+    return known.get(texts) as Labels;
+  };
 }
 
-/** Writes all rows, followed by the features that were left out, and the significant rows. `by` gives several sections. */
-export async function writeResults(
+function leftOutLines({ table, part }: Results, width: number, labels: ReturnType<typeof labeller>) {
+  const { genes, leftOut } = table.genes;
+  const reasonOf = new Int32Array(genes.ids.length).fill(-1);
+  for (const [reason, own] of [...leftOut.values()].entries()) for (const gene of own) reasonOf[gene] = reason;
+  const rows = reasonOf.map((_, gene) => gene).filter((gene) => reasonOf[gene] >= 0);
+  const column = (texts: readonly string[], places: Int32Array): SpelledColumn => ({
+    labels: labels(texts),
+    fill: (values, first) => values.set(places.subarray(first, first + values.length)),
+  });
+  const columns = [column(genes.ids, rows), column(genes.symbols, rows), ...Array(width - 3).fill(EMPTY)];
+  if (part) columns[COMMON_COLUMNS] = column([part.name], new Int32Array(rows.length));
+  const reasons = Array.from(leftOut.keys(), (reason) => withFlags(reason));
+  return spellRows(
+    [
+      ...columns,
+      column(
+        reasons,
+        rows.map((gene) => reasonOf[gene]),
+      ),
+    ],
+    rows.length,
+  );
+}
+
+/**
+ * Writes all rows, followed by the features that were left out, and the significant rows. `by` gives several sections.
+ * `look` sees each family of rows while it is in memory.
+ */
+export function writeResults(
   sections: readonly Results[],
   [allPath, significantPath]: readonly string[],
   session: Session,
-) {
+  look: (family: Family, section: number) => Promise<void>,
+): Promise<void> {
   const header = headerOf(sections);
-  const total = sum(sections.map(({ order, significant }) => order.length + significant.length));
-  const advance = startStage(session, "Writing", total, "rows");
-  const append = (path: string, bytes: Uint8Array) => withFile(path, "a", (file) => file.write(bytes));
-  for (const path of [allPath, significantPath]) append(path, Buffer.from(`${header.map(textField).join("\t")}\n`));
-  for (const results of sections)
-    await withArena(async (arena) => {
-      const columns = header.map((name) => results.columns.find((column) => column.name === name));
-      const spell = rowSpeller(
-        columns.map((column) => column?.texts),
-        arena,
-      );
-      for (const [path, rows] of [
-        [allPath, results.order],
-        [significantPath, results.significant],
-      ] as const) {
-        for (let first = 0; first < rows.length; first += ROWS_AT_ONCE) {
-          const some = rows.subarray(first, first + ROWS_AT_ONCE);
-          spell(
-            columns.map((column) =>
-              column ? results.table.values(some, column.field) : new Float64Array(some.length).fill(Number.NaN),
-            ),
-            (lines) => append(path, lines),
-          );
-          advance(some.length);
-          await setImmediate(); // Lets an interruption through.
-          session.signal?.throwIfAborted();
-        }
+  const advance = startStage(session, "Writing", sum(sections.map(({ table }) => table.rowCount)), "rows");
+  const append = async (path: string, pieces: Iterable<Uint8Array>) => {
+    for (const bytes of pieces) {
+      withFile(path, "a", (file) => file.write(bytes));
+      await setImmediate(); // Lets an interruption through.
+      session.signal?.throwIfAborted();
+    }
+  };
+  return withArena(async (arena) => {
+    const labels = labeller(arena);
+    const linesOf = (results: Results, family: Family, rows: Uint32Array) => {
+      const columns = header.map((name): SpelledColumn => {
+        const column = results.columns.find((own) => own.name === name);
+        if (!column) return EMPTY;
+        const { texts, field } = column;
+        return { labels: texts && labels(texts), fill: (out, first) => family.fill(out, rows.subarray(first), field) };
+      });
+      return spellRows(columns, rows.length);
+    };
+    for (const path of [allPath, significantPath])
+      await append(path, [Buffer.from(`${header.map(textField).join("\t")}\n`)]);
+    for (const [section, results] of sections.entries())
+      for (const family of results.families()) {
+        await look(family, section);
+        await append(allPath, linesOf(results, family, family.order));
+        await append(significantPath, linesOf(results, family, family.significant));
+        advance(family.order.length);
       }
-    });
-  for (const results of sections) append(allPath, Buffer.from(leftOutLines(results, header)));
+    for (const results of sections) await append(allPath, leftOutLines(results, header.length, labels));
+  });
 }

@@ -230,9 +230,9 @@ function reweightedRankScore(classes: usize, runs: usize, sizes: usize, otherWei
 }
 
 /**
- * After tallyBand, does what rankClasses does for each gene from `gene` on, and clears its tallies. It stops at one whose
- * |z| is 1 or more, and returns it, or else `width`. `statistics` gets three f64 for each gene: the first two of `out`,
- * and z for sides of these `weights` if those differ.
+ * After tallyBand, does what rankClasses does for each gene from `gene` on, and clears its tallies. `statistics` gets five f64
+ * for each gene: the first two of `out`, z for sides of these `weights` if those differ, and if |z| is 1 or more, what
+ * `farTail` gives. It stops at a gene that is too rare for that, and returns it, or else `width`.
  */
 export function rankBand(
   gene: u32,
@@ -241,10 +241,11 @@ export function rankBand(
   used: Float64s,
   sizes: Float64s,
   weights: Float64s,
+  logFactorials: Float64s,
   statistics: Float64s,
-  out: Float64s,
   classes: Float64s,
   runs: Uint32s,
+  work: Float64s,
 ): u32 {
   const stride = width << 3;
   for (; gene < width; gene++) {
@@ -267,11 +268,11 @@ export function rankBand(
         chosen += own;
       }
     }
+    const out = statistics + 40 * gene;
     scoreRanks(count, entries, chosen, 0, sizes, out, classes, runs);
-    v128.store(statistics + 24 * gene, v128.load(out));
     if (f64At(weights, 0) !== f64At(weights, 1))
-      setF64(statistics, 3 * gene + 2, reweightedRankScore(classes, runs, sizes, f64At(weights, 0), f64At(weights, 1)));
-    if (abs(f64At(out, 1)) >= 1) break;
+      setF64(out, 2, reweightedRankScore(classes, runs, sizes, f64At(weights, 0), f64At(weights, 1)));
+    if (abs(f64At(out, 1)) >= 1 && !farTail(classes, runs, 1, sizes, 1, logFactorials, work, out + 24)) break;
   }
   return gene;
 }
@@ -281,7 +282,7 @@ function logChoose(logFactorials: usize, n: f64, k: f64): f64 {
 }
 
 /** `out` gets the logarithm of the probability of just these classes by side. Returns whether no choice has a larger sum. */
-export function observedTable(
+function observedTable(
   classes: Float64s,
   runs: Uint32s,
   runCount: u32,
@@ -348,13 +349,7 @@ function deviateAt(
  * The normal deviate with the same upper tail as the group's sum, by the double saddlepoint (Skovgaard 1987), or NaN if the
  * search fails. The sum must not be the largest. `work` holds four f64 for each run.
  */
-export function saddlepointDeviate(
-  classes: Float64s,
-  runs: Uint32s,
-  runCount: u32,
-  sizes: Float64s,
-  work: Float64s,
-): f64 {
+function saddlepointDeviate(classes: Float64s, runs: Uint32s, runCount: u32, sizes: Float64s, work: Float64s): f64 {
   for (let run: u32 = 0; run < runCount; run++) {
     const stratum = u32At(runs, 2 * run + 1);
     setF64(work, 4 * run, Math.log(f64At(sizes, 2 * stratum + 1) / f64At(sizes, 2 * stratum)));
@@ -420,4 +415,26 @@ export function saddlepointDeviate(
     for (let run: u32 = 0; run < runCount; run++) addF64(work + (run << 5), length * f64At(work, 4 * run + 1));
   }
   return NaN;
+}
+
+/**
+ * `out` gets the logarithm of the probability of just these classes by side, and the normal deviate of the tail beyond them.
+ * Returns false, and gives no deviate, for a gene that the smaller side of a single stratum is expected to lack.
+ */
+export function farTail(
+  classes: Float64s,
+  runs: Uint32s,
+  runCount: u32,
+  sizes: Float64s,
+  strata: u32,
+  logFactorials: Float64s,
+  work: Float64s,
+  out: Float64s,
+): bool {
+  setF64(out, 1, Infinity);
+  if (observedTable(classes, runs, runCount, sizes, logFactorials, out)) return true;
+  const size = f64At(sizes, 0) + f64At(sizes, 1);
+  if (strata === 1 && (size - load<f64>(classes)) * min(f64At(sizes, 0), f64At(sizes, 1)) < size) return false;
+  setF64(out, 1, saddlepointDeviate(classes, runs, runCount, sizes, work));
+  return true;
 }

@@ -107,16 +107,14 @@ function putMagnitude(out: usize, value: f64, powers: usize): usize {
 
 /**
  * Writes lines of tab-separated fields from column-major values, and returns their length. NaN is an empty field.
- * Where firstTexts[column] is not −1, a value v stands for the bytes of `texts` from bounds[firstTexts[column] + v] to
- * the next bound. `powers` holds 10^−308 to 10^309.
+ * Where labels[column] is not 0, it is the address of a list of addresses, and a value v stands for the bytes from its
+ * entry v to the next. `powers` holds 10^−308 to 10^309.
  */
 export function spellLabelledRows(
   values: Float64s,
   rows: u32,
   columns: u32,
-  firstTexts: Uint32s,
-  bounds: Uint32s,
-  texts: Bytes,
+  labels: Uint32s,
   powers: Float64s,
   out: Bytes,
 ): u32 {
@@ -124,12 +122,12 @@ export function spellLabelledRows(
   for (let row: u32 = 0; row < rows; row++) {
     for (let column: u32 = 0; column < columns; column++) {
       const value = load<f64>(values + ((column * rows + row) << 3));
-      const firstText = load<i32>(firstTexts + (column << 2));
-      if (firstText >= 0 && value >= 0) {
-        const bound = bounds + ((firstText + <i32>value) << 2);
+      const bounds = load<u32>(labels + (column << 2));
+      if (bounds !== 0 && value >= 0) {
+        const bound = bounds + ((<i32>value) << 2);
         const start = load<u32>(bound);
         const length = load<u32>(bound, 4) - start;
-        for (let done: u32 = 0; done < length; done += 16) v128.store(at + done, v128.load(texts + start + done));
+        for (let done: u32 = 0; done < length; done += 16) v128.store(at + done, v128.load(start + done));
         at += length;
       } else if (value === 0) at = put(at, 48);
       else if (!isNaN(value)) {

@@ -1,10 +1,12 @@
 // One feature against one variable: a box for each group, or a scatter with a line.
+
 import * as Plot from "@observablehq/plot";
 import { formatCount } from "../../stream/errors.ts";
+import { extentOf, padded } from "../extents.ts";
 import { drawFigure, type Figure, type Panel } from "../figure.ts";
 import { COLOURS, categoryColour } from "../palette.ts";
 import { formatNumber, shortened } from "../text.ts";
-import { axis, bottomAxis, extentOf, MARGINS, namedRows, padded } from "./axes.ts";
+import { axis, bottomAxis, MARGINS, namedRows } from "./axes.ts";
 
 interface Counted {
   readonly cells: number;

@@ -2,31 +2,15 @@
 // This file has what they have in common: logarithmic ticks, rows of named things, limits, and thinning.
 import * as Plot from "@observablehq/plot";
 import { formatCount } from "../../stream/errors.ts";
+import type { Extent } from "../extents.ts";
 import { COLOURS } from "../palette.ts";
 import { formatTick, shortened, shortenedApart, textWidth } from "../text.ts";
-
-export type Extent = readonly [low: number, high: number];
 
 const ROWS_IN_A_FIGURE = 50;
 export const LIMIT_LEGEND = { label: "Suggested cut-off", colour: COLOURS.limit, isLine: true };
 export const LIMIT_STYLE = { stroke: COLOURS.limit, strokeWidth: 1.5, strokeDasharray: "4 2" };
 /** For a panel with both axes labelled. */
 export const MARGINS = { marginLeft: 52, marginRight: 24, marginTop: 28, marginBottom: 42 };
-
-export function extentOf(values: Iterable<number>): Extent {
-  let [low, high] = [Infinity, -Infinity];
-  for (const value of values) {
-    if (!Number.isFinite(value)) continue;
-    low = Math.min(low, value);
-    high = Math.max(high, value);
-  }
-  return low <= high ? [low, high] : [0, 1];
-}
-
-export function padded([low, high]: Extent, share = 0.03): Extent {
-  const margin = share * (high - low) || 0.5;
-  return [low - margin, high + margin];
-}
 
 function logTicks([low, high]: Extent, most: number): number[] {
   const powers = Array.from({ length: Math.ceil(high) - Math.floor(low) + 1 }, (_, i) => Math.floor(low) + i);

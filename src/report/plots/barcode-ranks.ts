@@ -1,10 +1,12 @@
 // The barcode rank plot.
+
 import * as Plot from "@observablehq/plot";
 import { plural } from "../../stream/errors.ts";
+import { extentOf, padded } from "../extents.ts";
 import { drawFigure, type Figure } from "../figure.ts";
 import { CATEGORY_COLOURS, COLOURS, categoryColour } from "../palette.ts";
 import { shortenedApart } from "../text.ts";
-import { axis, bottomAxis, extentOf, LIMIT_LEGEND, LIMIT_STYLE, MARGINS, padded } from "./axes.ts";
+import { axis, bottomAxis, LIMIT_LEGEND, LIMIT_STYLE, MARGINS } from "./axes.ts";
 
 export interface RankedSample {
   readonly name: string;

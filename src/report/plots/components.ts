@@ -1,8 +1,10 @@
 // The strength of the components, and their top loadings.
+
 import * as Plot from "@observablehq/plot";
-import { drawFigure, type Figure, FULL_WIDTH, type Panel } from "../figure.ts";
+import { extentOf, FULL_WIDTH } from "../extents.ts";
+import { drawFigure, type Figure, type Panel } from "../figure.ts";
 import { COLOURS } from "../palette.ts";
-import { axis, bottomAxis, extentOf, MARGINS, namedRows } from "./axes.ts";
+import { axis, bottomAxis, MARGINS, namedRows } from "./axes.ts";
 
 /** The genes at both ends of one component. */
 export type TopLoadings = readonly { readonly name: string; readonly loading: number }[];

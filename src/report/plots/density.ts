@@ -1,7 +1,9 @@
 // Counts against genes and against the mitochondrial share, as tiles coloured by their number of cells.
+
 import * as Plot from "@observablehq/plot";
+import type { Extent } from "../extents.ts";
 import { drawFigure, type Figure, type Panel } from "../figure.ts";
-import { axis, bottomAxis, type Extent, LIMIT_LEGEND, LIMIT_STYLE, MARGINS } from "./axes.ts";
+import { axis, bottomAxis, LIMIT_LEGEND, LIMIT_STYLE, MARGINS } from "./axes.ts";
 import { domainOf, type Limits, limitOn, type Metric, type Metrics, metricTitle } from "./metrics.ts";
 
 const MOST_TILES_ACROSS = 80;

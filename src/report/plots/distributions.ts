@@ -1,9 +1,11 @@
 // Violins and histograms: a row for each sample, and a panel for each metric.
+
 import * as Plot from "@observablehq/plot";
-import { drawFigure, type Figure, FULL_WIDTH, type Panel } from "../figure.ts";
+import { type Extent, FULL_WIDTH } from "../extents.ts";
+import { drawFigure, type Figure, type Panel } from "../figure.ts";
 import { COLOURS } from "../palette.ts";
 import { shortenedApart } from "../text.ts";
-import { bottomAxis, type Extent, inFigures, LIMIT_LEGEND, LIMIT_STYLE, namedRows } from "./axes.ts";
+import { bottomAxis, inFigures, LIMIT_LEGEND, LIMIT_STYLE, namedRows } from "./axes.ts";
 import {
   cellsIn,
   type Distribution,

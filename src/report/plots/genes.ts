@@ -1,9 +1,11 @@
 // Each gene's mean against its variance, with the chosen genes marked.
+
 import * as Plot from "@observablehq/plot";
 import { plural } from "../../stream/errors.ts";
+import { extentOf, padded } from "../extents.ts";
 import { drawFigure, type Figure, type Panel } from "../figure.ts";
 import { COLOURS } from "../palette.ts";
-import { axis, bottomAxis, extentOf, MARGINS, padded, pointNames, thinned } from "./axes.ts";
+import { axis, bottomAxis, MARGINS, pointNames, thinned } from "./axes.ts";
 import type { Point } from "./paths.ts";
 
 export interface GeneAxis {

@@ -1,5 +1,5 @@
 // QC metrics as the plots get them, and their axes.
-import { type Extent, extentOf } from "./axes.ts";
+import { type Extent, extentOf } from "../extents.ts";
 
 /** Bin i covers the positions from (firstBin + i) · step to the next. */
 export interface Distribution {

@@ -1,27 +1,32 @@
 // Marks that are one path each. Plot's own make an element, or objects and long numbers, for every point.
-import type { RenderFunction, ScaleFunctions } from "@observablehq/plot";
+import type { Context, RenderFunction, ScaleFunctions } from "@observablehq/plot";
+import type { Dots } from "../png.ts";
 
 export interface Point {
   readonly x: number;
   readonly y: number;
 }
 
-function pathMark(trace: (scales: ScaleFunctions) => string, style: Record<string, string | number>): RenderFunction {
-  return (_, scales, __, ___, { document }) => {
-    const d = trace(scales);
-    if (d === "") return null;
-    const path = document.createElementNS("http://www.w3.org/2000/svg", "path");
-    for (const [name, value] of Object.entries({ d, ...style })) path.setAttribute(name, String(value));
-    return path;
-  };
+function pathOf({ document }: Context, d: string, style: Record<string, string | number>) {
+  if (d === "") return null;
+  const path = document.createElementNS("http://www.w3.org/2000/svg", "path");
+  for (const [name, value] of Object.entries({ d, ...style })) path.setAttribute(name, String(value));
+  return path;
 }
 
-/** As strokes without length. */
-export function dots(points: readonly Point[], colour: string, diameter: number): RenderFunction {
-  return pathMark(
-    ({ x, y }) => points.map((point) => `M${x?.(point.x).toFixed(1)},${y?.(point.y).toFixed(1)}h0`).join(""),
-    { stroke: colour, "stroke-width": diameter, "stroke-linecap": "round" },
-  );
+/** As strokes without length. `points` has x and y in turn. In a PNG file, they lie under all other marks. */
+export function dots(points: Float64Array, colour: string, diameter: number): RenderFunction {
+  return (_, { x, y }, __, ___, context) => {
+    const [centres, strokes] = [new Float64Array(points.length), [] as string[]];
+    for (let at = 0; at < points.length; at += 2) {
+      centres[at] = Math.round(10 * x?.(points[at])) / 10;
+      centres[at + 1] = Math.round(10 * y?.(points[at + 1])) / 10;
+      strokes.push(`M${centres[at]},${centres[at + 1]}h0`);
+    }
+    const style = { stroke: colour, "stroke-width": diameter, "stroke-linecap": "round" };
+    const path = pathOf(context, strokes.join(""), style);
+    return path && Object.assign(path, { dots: { centres, colour, diameter } satisfies Dots });
+  };
 }
 
 /** A filled polygon for each item, of which one is held at a time. It is written as steps, in tenths of a pixel. */
@@ -42,10 +47,11 @@ export function polygons<Item>(
     }
     return steps.length > 0 ? `${steps.join("")}z` : "";
   };
-  return pathMark((scales) => items.map((item, i) => trace(cornersOf(item, i), scales)).join(""), {
-    ...colours,
-    transform: "scale(0.1)",
-    "stroke-width": 5,
-    "stroke-linejoin": "round",
-  });
+  return (_, scales, __, ___, context) =>
+    pathOf(context, items.map((item, i) => trace(cornersOf(item, i), scales)).join(""), {
+      ...colours,
+      transform: "scale(0.1)",
+      "stroke-width": 5,
+      "stroke-linejoin": "round",
+    });
 }

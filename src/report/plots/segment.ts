@@ -1,10 +1,12 @@
 // The counts, estimates and start sites of one segment.
+
 import * as Plot from "@observablehq/plot";
 import { formatCount } from "../../stream/errors.ts";
-import { drawFigure, type Figure, FULL_WIDTH } from "../figure.ts";
+import { extentOf, FULL_WIDTH, padded } from "../extents.ts";
+import { drawFigure, type Figure } from "../figure.ts";
 import { COLOURS } from "../palette.ts";
 import { shortened } from "../text.ts";
-import { axis, bottomAxis, extentOf, MARGINS, padded } from "./axes.ts";
+import { axis, bottomAxis, MARGINS } from "./axes.ts";
 
 export interface SegmentPoint {
   readonly position: number;

@@ -56,7 +56,7 @@ export function headerLine(columns: readonly ColumnSchema[], separator: Separato
   return `${columns.map(({ name }) => textField(name)).join(separator)}\n`;
 }
 
-function linesOf<Each extends ColumnSchema>(
+export function linesOf<Each extends ColumnSchema>(
   columns: readonly Each[],
   valuesOf: (column: Each) => ColumnValues,
   separator: Separator,

@@ -33,7 +33,7 @@ export class PermutationRoom {
     this.logFactorials[0] = 0;
     for (let n = 1; n <= most; n++) this.logFactorials[n] = this.logFactorials[n - 1] + Math.log(n);
     this.summary = arena.float64(4);
-    this.table = arena.float64(1);
+    this.table = arena.float64(2);
     this.sums = arena.float64(4 * mostStrata);
     this.bins = arena.zeros(2 * binCount);
     this.used = arena.uint32(binCount / 32).fill(0);
@@ -56,17 +56,17 @@ export class PermutationRoom {
 
   /** From the summary, and if it is far out from so many runs of classes. NaN if the search for the saddlepoint fails. */
   pValue(sizes: Float64Array, runCount: number): number {
-    const { special, classes, runs, table } = this;
+    const { special, classes, runs, table, logFactorials, work } = this;
     if (!this.isFarOut) return 2 * special.normalTail(Math.abs(this.summary[1]));
-    let tail = 0;
-    if (!kernels.observedTable(classes, runs, runCount, sizes, this.logFactorials, table)) {
-      const size = sizes[0] + sizes[1];
-      const isRare = sizes.length === 2 && (size - classes[0]) * Math.min(sizes[0], sizes[1]) < size;
-      tail = isRare
-        ? mixtureTail(this, size, sizes[1])
-        : special.normalTail(kernels.saddlepointDeviate(classes, runs, runCount, sizes, this.work));
-    }
-    return Math.min(1, 2 * Math.max(tail, Math.exp(table[0])));
+    const hasDeviate = kernels.farTail(classes, runs, runCount, sizes, sizes.length / 2, logFactorials, work, table);
+    return this.farPValue(sizes, table[0], hasDeviate ? table[1] : undefined);
+  }
+
+  /** From what the kernel `farTail` gives. Without a deviate, the room must still hold the gene's classes. */
+  farPValue(sizes: Float64Array, logChance: number, deviate?: number): number {
+    const tail =
+      deviate === undefined ? mixtureTail(this, sizes[0] + sizes[1], sizes[1]) : this.special.normalTail(deviate);
+    return Math.min(1, 2 * Math.max(tail, Math.exp(logChance)));
   }
 
   /** Takes in a gene's ranks, as the kernel `rankClasses` does, and gives z. They make one run. */

@@ -5,6 +5,7 @@ import { join } from "node:path";
 import { deserialize, serialize } from "node:v8";
 import { kernels } from "../../../kernels/index.ts";
 import type { Arena } from "../../../kernels/memory.ts";
+import { discard, largeBuffers } from "../../../stream/buffers.ts";
 import type { Session } from "../../../stream/contracts.ts";
 import { readWhole, writeWhole } from "../../../stream/files.ts";
 import { invertMap, positionsWhere } from "../../../stream/genes.ts";
@@ -114,10 +115,19 @@ function byGene(byPool: Float64Array, width: number): Float64Array {
   return sums;
 }
 
+/** A thread takes many bands, and reading their settings for each would cost it a full collection of garbage. */
+let lastRead: { path: string; settings: WeakRef<BandSettings> } | undefined;
+
+function settingsAt(path: string): BandSettings {
+  const settings: BandSettings = (lastRead?.path === path && lastRead.settings.deref()) || deserialize(readWhole(path));
+  lastRead = { path, settings: new WeakRef(settings) };
+  return settings;
+}
+
 const bandMarkers = defineJob<BandTask, BandResult>({
   name: "bandMarkers",
   async run({ path, pieces, genes }, { arena, advance }) {
-    const settings: BandSettings = deserialize(readWhole(path));
+    const settings = settingsAt(path);
     const { ranks, seed } = settings;
     const { pairs, detected, poolSums, addresses } = sumAndKeep(pieces, genes.length, settings, arena);
     const places = positionsWhere(genes.length, (place) => genes[place] >= 0);
@@ -149,7 +159,7 @@ function jobBytes({ width, pieces }: Bands, { codes, sizes, ranks, pools }: Band
   return sums + width * TALLY_BYTES + largest * Math.min(1, SAMPLE_MARGIN * share);
 }
 
-/** Yields each band's result in order. `places` are the genes to test. */
+/** Yields each band's result in order, which lasts until the next. `places` are the genes to test. */
 export async function* testBands(session: Session, bands: Bands, places: Uint32Array, settings: BandSettings) {
   const { width, pieces, detections } = bands;
   const [path, shared] = [join(session.scratch.folder("shared"), "shared"), serialize(settings)];
@@ -165,5 +175,6 @@ export async function* testBands(session: Session, bands: Bands, places: Uint32A
   for await (const [{ genes }, result] of runJobs(session, bandMarkers, tasks, (task) => task, pace)) {
     advance(genes.length);
     yield result;
+    discard(largeBuffers(result));
   }
 }

@@ -44,7 +44,7 @@ function normalizer({ divisors, target }: Normalization, { codes, sizes }: Marke
   };
 }
 
-/** A gene's result is row-major, comparisons × MARKER_FIELDS. */
+/** A gene's result is row-major, comparisons × MARKER_FIELDS. It needs `resultLength`. */
 export const markerTests = defineGeneJob<MarkerSettings, Float64Array>("markerTests", async (settings, arena) => {
   const { codes, sizes, normalization, matched } = settings;
   const [special, summarize] = [await loadSpecial(), summarizer(codes, sizes, arena)];
@@ -54,12 +54,12 @@ export const markerTests = defineGeneJob<MarkerSettings, Float64Array>("markerTe
   ];
   const testMatched = matched && matchedTests(matched, special, arena);
   const describe = describer(settings, 1);
+  const result = new Float64Array(comparisonCount(settings) * MARKER_FIELDS.length);
   return (entries) => {
     const { cells, values } = entries;
     const verdicts = testMatched?.(entries) ?? [];
     const shares = normalize?.(cells, values) ?? sizes;
     const gene = summarize(cells, values);
-    const result = new Float64Array(comparisonCount(settings) * MARKER_FIELDS.length);
     describe(result, 0, { detected: gene.detected, sums: gene.sums, shares }, test(gene));
     for (let i = 0; matched && i < verdicts.length; i++) {
       const at = pValuesAt(matched.comparisons[i], 1);

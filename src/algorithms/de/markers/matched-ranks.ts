@@ -27,6 +27,8 @@ export interface RankSettings {
 
 /** As in the kernel. */
 export const MEMBER_WORDS = 4;
+/** For each gene, as in the kernel `rankBand`. */
+const STATISTICS = 5;
 const LISTED_PLACES = 4096;
 /** For each gene of a band. */
 export const TALLY_BYTES = 8 * (RANK_BINS + RANK_BINS / 64);
@@ -63,10 +65,14 @@ export function bandRanker(
   const room = new PermutationRoom(most / MEMBER_WORDS, 1, special, arena);
   const [tallies, used] = [arena.zeros(RANK_BINS * width), arena.zeros((RANK_BINS / 64) * width)];
   const [ownMembers, sizes, weights] = [arena.uint32(most), arena.float64(2), arena.float64(2)];
-  const [statistics, pValues, scores] = [arena.float64(3 * width), new Float64Array(width), new Float64Array(width)];
+  const [statistics, pValues, scores] = [
+    arena.float64(STATISTICS * width),
+    new Float64Array(width),
+    new Float64Array(width),
+  ];
   const [keys, places] = [arena.uint32(WIDEST_BAND), arena.uint32(LISTED_PLACES)];
   keys.set(geneKeys);
-  const { summary, classes, runs } = room;
+  const { logFactorials, classes, runs, work } = room;
   return ({ members, allSizes, sizes: [others, own] }: RankContrast) => {
     ownMembers.set(members);
     sizes.set([others, own]);
@@ -75,14 +81,29 @@ export function bandRanker(
     const untied = Math.sqrt((others * own * (others + own + 1)) / 12);
     // Sampling evens out the sides, which would rank common genes above those that only a small group has.
     const isEvened = correctsTies && weights[0] !== weights[1];
-    for (let gene = 0, farOut = -1; gene < width; gene++) {
-      if (gene > farOut)
-        farOut = kernels.rankBand(gene, width, tallies, used, sizes, weights, statistics, summary, classes, runs);
-      const z = statistics[3 * gene + 1];
-      const score = correctsTies ? z : statistics[3 * gene] / untied;
-      const tail = !permutes ? 0 : gene === farOut ? room.pValue(sizes, 1) : 2 * special.normalTail(Math.abs(z));
+    for (let gene = 0, at = 0, rare = -1; gene < width; gene++, at += STATISTICS) {
+      if (gene > rare)
+        rare = kernels.rankBand(
+          gene,
+          width,
+          tallies,
+          used,
+          sizes,
+          weights,
+          logFactorials,
+          statistics,
+          classes,
+          runs,
+          work,
+        );
+      const z = statistics[at + 1];
+      const score = correctsTies ? z : statistics[at] / untied;
+      let tail = 0;
+      if (permutes && Math.abs(z) < 1) tail = 2 * special.normalTail(Math.abs(z));
+      else if (permutes)
+        tail = room.farPValue(sizes, statistics[at + 3], gene === rare ? undefined : statistics[at + 4]);
       pValues[gene] = permutes && correctsTies ? tail : Math.max(tail, 2 * special.normalTail(Math.abs(score)));
-      scores[gene] = isEvened ? statistics[3 * gene + 2] : score;
+      scores[gene] = isEvened ? statistics[at + 2] : score;
     }
     return { pValues, scores };
   };

@@ -49,6 +49,15 @@ export interface TableStyle {
   readonly corner: string;
 }
 
+/** How a file of another tool was understood. */
+export interface Reading {
+  readonly layout: string;
+  /** Where the counts were taken from. */
+  readonly counts?: string;
+  /** Rows, columns and parts that are not read. */
+  readonly leftOut?: readonly string[];
+}
+
 /** What a store records of an input that it has taken in. */
 export interface InputRecord {
   readonly sample: string;
@@ -87,6 +96,7 @@ export interface InputCells {
   /** In a Zarr store, those of them that another program wrote. */
   readonly foreignEmbeddings?: readonly string[];
   readonly table?: TableStyle;
+  readonly reading?: Reading;
   /** Whether it lists only what is not zero, as a long table does, so that a gene which it lacks is zero. */
   readonly omitsZeros?: boolean;
   /** Whether it has `varm/measured`. Opening then fills `mergedFrom`. */

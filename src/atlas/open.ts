@@ -60,6 +60,8 @@ async function openJoins(options: OpenOptions, samples: Set<string>, taken: Set<
 export interface Joining extends Pick<MergeOptions, "earlier" | "hasSuffixes">, FolderRules {
   /** For the pass that matching genes may need. Default: one of its own. */
   readonly session?: LoggedSession;
+  /** The genes of the reference that the inputs are to match. */
+  readonly storedGenes?: GeneTable;
   /** Whether a store is to know the inputs again. */
   readonly takesFingerprints?: boolean;
   /** Whether a store that holds only models will do. */
@@ -95,13 +97,14 @@ export async function openChain(inputs: Inputs, options: OpenOptions, joining: J
   );
   const [samples, names] = [new Set<string>(), new Set(listed.map(({ name }) => name))];
 
+  const opening = { ...options, storedGenes: joining.storedGenes };
   async function* opened() {
     let lastGenes: GeneTable | undefined;
     for (const [i, { item, wasFound, ...named }] of listed.entries()) {
       expectFiles(addresses.slice(i + 1, i + 1 + INPUTS_AHEAD), "ends");
       options.signal?.throwIfAborted();
       const input =
-        typeof item === "string" ? await openPath(item, options) : openMemory(`Matrix "${named.name}"`, item);
+        typeof item === "string" ? await openPath(item, opening) : openMemory(`Matrix "${named.name}"`, item);
       const { label, cellCount } = input.cells;
       checkLimit(label, "cells", cellCount);
       if (!joining.takesModelsOnly) refuseModelsOnly(input.cells);
@@ -117,7 +120,7 @@ export async function openChain(inputs: Inputs, options: OpenOptions, joining: J
       const cells = input.cells.isMerged ? withMergedInputs(input.cells, await readStored(input.cells)) : input.cells;
       const omitsZeros = cells.omitsZeros || options.unlisted === "zero";
       const missingIn = await samplesLackingLayer(cells);
-      const withLayer = typeof item === "string" ? layerOpener(item, options) : undefined;
+      const withLayer = typeof item === "string" ? layerOpener(item, opening) : undefined;
       const candidate = { ...named, cells: { ...cells, fingerprint, omitsZeros, missingIn, withLayer } };
       if (wasFound && !joining.admits) refuseEarlierMerge(candidate, names);
       for (const sample of samplesOf(candidate)) samples.add(sample);

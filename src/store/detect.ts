@@ -11,6 +11,7 @@ import { openArrowInput } from "./arrow/inputs.ts";
 import { openArrayInput } from "./formats/array-inputs.ts";
 import { bestForms, candidatesIn } from "./formats/candidates.ts";
 import { openTextInput } from "./formats/text-inputs.ts";
+import { settleGenes } from "./genes/settle.ts";
 import type { OpeningOptions } from "./read-options.ts";
 import { KNOWN_FORMATS } from "./read-options.ts";
 import { refusePipe } from "./text/lines.ts";
@@ -37,12 +38,11 @@ async function openByContent(path: string, options: OpeningOptions): Promise<Inp
   const { kind, size } = requirePath(path);
   const isFolder = kind === "folder";
   if (!isFolder && size === 0) throw dataError(path, "the file is empty", "copy or download it again");
-  return (
+  const input =
     (await openArrowInput(path, isFolder, options)) ??
     (await openArrayInput(path, isFolder, options)) ??
-    (await openTextInput(path, isFolder, options)) ??
-    openInputWithin(path, options)
-  );
+    (await openTextInput(path, isFolder, options));
+  return input ? settleGenes(input, options) : openInputWithin(path, options);
 }
 
 export function openPath(path: string, options: OpeningOptions): Promise<Input> {

@@ -1,4 +1,5 @@
 import { dataError } from "../stream/errors.ts";
+import type { GeneTable } from "../stream/genes.ts";
 import type { OptionsOf } from "../stream/option-table.ts";
 import { under } from "../stream/option-table.ts";
 
@@ -34,6 +35,8 @@ export interface ReadOptions extends OptionsOf<typeof READ_OPTIONS> {
 export interface OpeningOptions extends ReadOptions {
   /** The names in the first can show where a table's cells are. */
   annotations?: string | readonly string[];
+  /** The genes of the reference that the input is to join. */
+  storedGenes?: GeneTable;
   signal?: AbortSignal;
 }
 

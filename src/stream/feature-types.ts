@@ -6,12 +6,27 @@ const GENES = /^\s*(gene[ _.-]?expression|gex|rna)\s*$/i;
 const ANTIBODIES = /^\s*(antibody([ _.-]?capture)?|adt|prot(ein)?)\s*$/i;
 const OTHER_ASSAYS = /capture|^(hto|peaks?|atac|custom)$/i;
 
+/** The controls of MERSCOPE, CosMx and Xenium: Xenium's word for each kind, and the names that a number follows. */
+export const CONTROLS: Readonly<Record<string, string>> = {
+  "Blank Codeword": "Blank",
+  "Negative Control Probe": "NegControlProbe|NegPrb|NegProbe|Negative",
+  "Negative Control Codeword": "NegControlCodeword|SystemControl|FalseCode",
+  "Unassigned Codeword": "UnassignedCodeword",
+  "Deprecated Codeword": "DeprecatedCodeword",
+  "Genomic Control": "Intergenic[_-]Region",
+};
+
 export const meansGenes = (type: string) => GENES.test(type);
 
 /** The same for all the words for one kind. */
 export function featureKind(type: string): string {
   if (type === GENE_EXPRESSION || meansGenes(type)) return GENE_EXPRESSION;
   return ANTIBODIES.test(type) ? "Antibody Capture" : type;
+}
+
+/** Features match only within one of these. A store may hold its controls as genes. */
+export function matchingKind(type: string): string {
+  return type !== GENE_EXPRESSION && Object.hasOwn(CONTROLS, type) ? GENE_EXPRESSION : featureKind(type);
 }
 
 /** As in CELLxGENE's `feature_type`, whose rows are all genes. */

@@ -1,4 +1,4 @@
-import { featureKind } from "./feature-types.ts";
+import { matchingKind } from "./feature-types.ts";
 import { type GeneTable, hasOneName, otherSymbolsOf, withoutVersion } from "./genes.ts";
 import { once } from "./once.ts";
 
@@ -49,7 +49,7 @@ function groupBy(genes: GeneTable, namesOf: NamesOf, include: (gene: number) => 
   const groups: Groups = new Map();
   for (let gene = 0; gene < genes.ids.length; gene++) {
     if (!include(gene)) continue;
-    const [names, kind] = [namesOf(genes, gene), featureKind(genes.featureTypes[gene])];
+    const [names, kind] = [namesOf(genes, gene), matchingKind(genes.featureTypes[gene])];
     for (const name of typeof names === "string" ? [names] : names) addTo(groups, `${kind}\t${name}`, gene);
   }
   return groups;

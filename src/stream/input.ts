@@ -85,6 +85,8 @@ export interface InputCells {
   readonly formatVersion?: number;
   /** Whether cellbrook wrote it. Its `barcode` column is then the cell's name before samples were merged. */
   readonly isOwn?: boolean;
+  /** Whether it is a 10x folder that cellbrook wrote, in which no gene's name has a special meaning. */
+  readonly isExport?: boolean;
   readonly cellCount: number;
   /** Stored entries, where the input states them. */
   readonly entryCount?: number;

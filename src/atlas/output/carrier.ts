@@ -2,6 +2,7 @@
 
 import { membersOf } from "../../algorithms/qc/gene-sets.ts";
 import { safeNames } from "../../store/anndata/elements.ts";
+import { settleGenes } from "../../store/genes/settle.ts";
 import type { GeneData, GeneTables, WrittenPart } from "../../store/output/contracts.ts";
 import { freshName } from "../../stream/columns.ts";
 import { Dataset } from "../../stream/dataset.ts";
@@ -158,7 +159,7 @@ export class Carrier {
     async function* opened() {
       for (const [i, { parts }] of holders.entries()) {
         const { open } = parts.get(RAW) as Required<MatrixPart>;
-        const { cells, ...input } = await open();
+        const { cells, ...input } = settleGenes(await open());
         yield {
           ...input,
           cells: cells.isMerged ? withMergedInputs(cells, await readStored(cells)) : cells,

@@ -14,6 +14,7 @@ import type { Dataset } from "../../stream/dataset.ts";
 import { listNames, usageError } from "../../stream/errors.ts";
 import { groupOfSaved } from "../../stream/extras.ts";
 import { GENE_EXPRESSION } from "../../stream/feature-types.ts";
+import type { GeneTable } from "../../stream/genes.ts";
 import type { OptionsOf, OptionTable } from "../../stream/option-table.ts";
 import { withDefaults } from "../../stream/option-table.ts";
 import { baseName } from "../../stream/paths.ts";
@@ -60,6 +61,8 @@ export interface OutputJob<Extra> extends Pick<Carrying, "isAnalysis" | "rawGene
   readonly hasColumnsInTables?: boolean;
   /** Takes the place of opening the inputs. What it gives is closed with the session. */
   open?(session: LoggedSession): Promise<ChainSource>;
+  /** The genes of the reference that the inputs are to match. */
+  storedGenes?(session: LoggedSession): Promise<GeneTable>;
   /** Runs a pipeline with the output's steps in it. */
   fill(context: {
     source: ChainSource;
@@ -141,6 +144,7 @@ export async function writeOutput<Extra>(
     defaultFormat,
     hasColumnsInTables,
     open,
+    storedGenes,
     fill,
     isAnalysis,
     rawGenes,
@@ -161,7 +165,8 @@ export async function writeOutput<Extra>(
   return withWritingSession(destination, options, { command, options, reads }, async (session) => {
     session.progress({ stage: "Opening", done: 0, unit: "" });
     const takesFingerprints = !format.lacks?.includes("saved");
-    const source = session.own(await (open?.(session) ?? openChain(inputs, options, { session, takesFingerprints })));
+    const joining = { session, takesFingerprints, storedGenes: await storedGenes?.(session) };
+    const source = session.own(await (open?.(session) ?? openChain(inputs, options, joining)));
     const { dataset } = source.chain;
     const mode = destination.existing ? "replace" : "create";
     const store =

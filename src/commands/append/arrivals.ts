@@ -232,6 +232,7 @@ export async function receive(inputs: Inputs, options: ArrivalOptions, intake: I
   const { unlisted = atlas.state.recipe?.unlisted === "zero" ? "zero" : "skip" } = options;
   const joining = {
     earlier: atlas.state.matrix.isModelOutput ? undefined : atlas.input,
+    storedGenes: atlas.analysis?.genes ?? atlas.input.genes,
     hasSuffixes: true,
     session,
     takesFingerprints: true,

@@ -2,13 +2,13 @@
 
 import { addInto } from "../../algorithms/numerics/vectors.ts";
 import { kernels } from "../../kernels/index.ts";
+import { isSummary } from "../../store/genes/summaries.ts";
 import { type Batch, RegionCacheWriter, type TableShape } from "../../store/genomic/cached-regions.ts";
 import { chromosomeReader } from "../../store/genomic/chromosomes.ts";
 import type { RegionLayout } from "../../store/genomic/region-layout.ts";
 import { textReader } from "../../store/genomic/rows.ts";
 import { type ScannedRows, scanRows } from "../../store/genomic/scanner.ts";
 import type { Separator } from "../../store/genomic/writer.ts";
-import { isSummary } from "../../store/tables/wide-rows.ts";
 import { listNames, plural } from "../../stream/errors.ts";
 import { defineJob } from "../../stream/registry.ts";
 

@@ -67,11 +67,13 @@ async function writeProjection(inputs: Inputs, options: RunProjectionOptions): P
   const selection = selectCells.from(options);
   if (wantsTransfer(options) && typeof onto !== "string")
     throw usageError("`transfer` takes its labels from the reference's cells; give `onto` a store.");
+  let stored: Awaited<ReturnType<typeof requireStoredAnalysis>> | undefined;
+  const storedGenes = async (session: LoggedSession) => {
+    if (typeof onto !== "string") return onto.genes;
+    stored = await requireStoredAnalysis(onto, (cells, found) => disownOverwritten(cells, found, session));
+    return stored.analysis.genes;
+  };
   const fill: OutputJob<Omit<RunProjectionResult, keyof StoreResult>>["fill"] = async ({ source, output, session }) => {
-    const stored =
-      typeof onto === "string"
-        ? await requireStoredAnalysis(onto, (cells, found) => disownOverwritten(cells, found, session))
-        : undefined;
     const { analysis, history, state } = stored ?? { analysis: onto as Analysis, history: [], state: BLANK_STATE };
     const { dataset } = source.chain;
     const plan = await settleProjection(source, analysis, options, session);
@@ -142,6 +144,7 @@ async function writeProjection(inputs: Inputs, options: RunProjectionOptions): P
     alsoRead: [onto, options.sampleCutOffs],
     defaultFormat: "zarr",
     isAnalysis: true,
+    storedGenes,
     fill,
   });
 }

@@ -3,11 +3,12 @@
 import { measureGenes } from "../../algorithms/numerics/gene-moments.ts";
 import { orderOf } from "../../algorithms/numerics/quantiles.ts";
 import { columnOf } from "../../algorithms/numerics/vectors.ts";
+import { pickRows } from "../../atlas/output/gene-data.ts";
 import type { GeneAxis, GeneStatistics } from "../../report/plots/genes.ts";
 import { dataError, listNames } from "../../stream/errors.ts";
 import { originsOfGenes } from "../../stream/gene-mapping.ts";
 import { geneFinder } from "../../stream/gene-matching.ts";
-import { positionsWhere } from "../../stream/genes.ts";
+import { invertMap, positionsWhere } from "../../stream/genes.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
 import { transformOf } from "../../stream/registry.ts";
 import type { Subject } from "./subject.ts";
@@ -107,9 +108,11 @@ export async function geneStatistics({ analysis, pipeline, values }: Subject): P
 
 /** For each of the first components, its genes from the lowest loading to the highest, without those that it does not use. */
 function rankedLoadings({ extras, pipeline }: Subject): Loading[][] {
-  const { width = 0, values } = LOADINGS.map((name) => extras.geneMatrices.get(name)).find(Boolean) ?? {};
+  const stored = LOADINGS.map((name) => extras.geneMatrices.get(name)).find(Boolean);
   const { symbols } = pipeline.genes;
-  if (!(values instanceof Float64Array) || values.length !== width * symbols.length) return [];
+  if (!stored) return [];
+  const { width, values } = pickRows(stored, invertMap(pipeline.chain.genePlaces(0), symbols.length));
+  if (!(values instanceof Float64Array)) return [];
   return Array.from({ length: Math.min(width, COMPONENTS_SHOWN) }, (_, component) => {
     const loadings = columnOf(values, width, component);
     const used = [...positionsWhere(loadings.length, (gene) => Math.abs(loadings[gene]) > 0)];

@@ -1,17 +1,15 @@
 // Arrow tables with a row for each gene or each cell. Opening reads the names; the import reads the numbers.
 
-import { gatherValues, isTextual } from "../../stream/columns.ts";
+import { isTextual } from "../../stream/columns.ts";
 import { dataError } from "../../stream/errors.ts";
-import { invertMap, positionsWhere } from "../../stream/genes.ts";
 import type { Input } from "../../stream/input.ts";
 import { slicesOf } from "../arrays/reader.ts";
 import type { ImportJob, ImportTarget } from "../imports.ts";
 import { importedCells } from "../imports.ts";
 import { checkLimit } from "../limits.ts";
 import type { ReadOptions } from "../read-options.ts";
-import { describeKept, describeStrays, describeSummaries, describeUnused } from "../tables/notices.ts";
+import { describeKept, describeStrays, describeUnused } from "../tables/notices.ts";
 import { settleOrientation } from "../tables/orientation.ts";
-import { isSummary } from "../tables/wide-rows.ts";
 import { genesOfRows } from "../text/gene-rows.ts";
 import { headsLabels, unmarked } from "../text/name-looks.ts";
 import { batchesOf, withBatch } from "./batch.ts";
@@ -88,11 +86,11 @@ function densityOf({ batches }: IpcFile, values: readonly FieldLayout[]): number
   });
 }
 
-type Genes = Omit<Input, "cells">;
+type Genes = Pick<Input, "genes" | "geneColumns">;
 
 function genesInColumns({ label }: IpcFile, values: readonly FieldLayout[]): Genes {
   const rows = values.map(({ name }) => ({ fields: [name], line: 1 }));
-  return { ...genesOfRows({ path: label, separator: "\t" }, [""], rows, "."), notices: [] };
+  return genesOfRows({ path: label, separator: "\t" }, [""], rows, ".");
 }
 
 function genesInRows(file: IpcFile, names: FieldLayout | undefined, labels: readonly FieldColumn[]): Genes {
@@ -106,19 +104,14 @@ function genesInRows(file: IpcFile, names: FieldLayout | undefined, labels: read
   checkLimit(label, "genes", file.rows);
   const texts = [names, ...labels.map(({ field }) => field)].map((field) => readNames(file, field));
   if (texts[0].includes("")) throw namelessError(file, texts[0].indexOf(""), names);
-  const kept = positionsWhere(texts[0].length, (row) => !isSummary(texts[0][row]));
-  const rows = Array.from(kept, (row) => ({ fields: texts.map((column) => column[row]), line: row + 1 }));
+  const rows = texts[0].map((_, row) => ({ fields: texts.map((column) => column[row]), line: row + 1 }));
   const headings = [headingOf(names), ...labels.map(({ schema }) => schema.name)];
   const { genes, geneColumns } = genesOfRows({ path: label, separator: "\t" }, headings, rows, ".");
   const typed = geneColumns.map((guessed) => {
     const known = labels.find(({ schema }) => schema.name === guessed.name);
-    const column = known && readWholeColumn(file, known);
-    return column ? { ...column, values: gatherValues(column.values, kept) } : guessed;
+    return known ? readWholeColumn(file, known) : guessed;
   });
-  const dropped = texts[0].filter(isSummary);
-  if (dropped.length === 0) return { genes, geneColumns: typed, notices: [] };
-  const notices = describeSummaries(label, dropped);
-  return { genes, geneColumns: typed, genePlaces: invertMap(kept, texts[0].length), notices };
+  return { genes, geneColumns: typed };
 }
 
 export async function openWideArrow(
@@ -152,6 +145,6 @@ export async function openWideArrow(
   return {
     cells: importedCells(cells, label, likelyEntries, job, plan),
     ...genes,
-    notices: [...notices, ...genes.notices, ...describeUnused(label, unused)],
+    notices: [...notices, ...describeUnused(label, unused)],
   };
 }

@@ -1,4 +1,5 @@
 // A folder as Cell Ranger 3 writes it.
+
 import { mkdirSync } from "node:fs";
 import { join } from "node:path";
 import { kernels } from "../../kernels/index.ts";
@@ -7,7 +8,7 @@ import { onFile } from "../../stream/errors.ts";
 import type { Contents, Export } from "../output/contracts.ts";
 import { cellNames } from "../output/repeated-names.ts";
 import { listLine } from "./fields.ts";
-import { TENX_FILES } from "./file-names.ts";
+import { OWN_COMMENT, TENX_FILES } from "./file-names.ts";
 import { TextFile } from "./text-file.ts";
 
 const MOST_LINE_BYTES = 33;
@@ -32,7 +33,7 @@ async function writeCells(
   barcodes: TextFile,
 ): Promise<void> {
   const field = plan.valueType === "int32" ? "integer" : "real";
-  await matrix.write(`%%MatrixMarket matrix coordinate ${field} general\n%\n`);
+  await matrix.write(`%%MatrixMarket matrix coordinate ${field} general\n${OWN_COMMENT}\n`);
   await matrix.write(`${genes.ids.length} ${plan.total.cells} ${plan.total.entries}\n`);
   let firstCell = 0;
   for await (const block of blocks()) {

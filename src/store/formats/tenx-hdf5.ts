@@ -1,12 +1,14 @@
 // Cell Ranger's HDF5 files. Their matrix is genes × cells by column, which is cells × genes by row.
-import { type Column, gatherValues } from "../../stream/columns.ts";
+
+import type { Column } from "../../stream/columns.ts";
 import { damagedError, dataError, formatCount, listNames, plural } from "../../stream/errors.ts";
-import { type GeneTable, geneTable, invertMap, positionsWhere, subsetGenes } from "../../stream/genes.ts";
+import { type GeneTable, geneTable, positionsWhere } from "../../stream/genes.ts";
 import type { Input } from "../../stream/input.ts";
 import { plainColumn, readWholeColumns } from "../anndata/read-frames.ts";
 import { locateCsr } from "../arrays/csr.ts";
 import { readNumbers, readStrings } from "../arrays/reader.ts";
 import { checkNameCount, pathIn, requireVector, type Tree } from "../arrays/tree.ts";
+import { keepGenes } from "../genes/subset.ts";
 import { checkLimit } from "../limits.ts";
 import type { ReadOptions } from "../read-options.ts";
 import type { Genes } from "../text/gene-rows.ts";
@@ -74,19 +76,17 @@ function unknownGenome(label: string, genome: string, known: readonly string[]):
 
 /** From version 3 on, a column tells each feature's genome. */
 function keepGenome(input: Input, genome: string): Input {
-  const { cells, genes, geneColumns } = input;
+  const { cells, geneColumns } = input;
   const genomes = Array.from<unknown>(geneColumns.find(({ name }) => name === "genome")?.values ?? []).map(String);
   const kept = positionsWhere(genomes.length, (gene) => genomes[gene] === genome);
   if (kept.length === 0) throw unknownGenome(cells.label, genome, [...new Set(genomes)].filter(Boolean));
   if (kept.length === genomes.length) return input;
   const left = plural(genomes.length - kept.length, "feature");
-  return {
-    cells: { ...cells, entryCount: undefined },
-    genes: subsetGenes(genes, kept),
-    geneColumns: geneColumns.map((column) => ({ ...column, values: gatherValues(column.values, kept) })),
-    genePlaces: invertMap(kept, genomes.length),
-    notices: [`${cells.label}: left out ${left} that do not belong to the genome ${JSON.stringify(genome)}.`],
-  };
+  return keepGenes(
+    input,
+    kept,
+    `${cells.label}: left out ${left} that do not belong to the genome ${JSON.stringify(genome)}.`,
+  );
 }
 
 async function openGroup(tree: Tree, group: string): Promise<Input> {

@@ -145,6 +145,7 @@ export async function openMatrixMarket(label: string, path: string, options: Rea
   return {
     cells: {
       ...importedCells(cells, files.matrix, likelyEntries, importMatrixMarket, { header, cellsInRows, list }),
+      isExport: header.isExport,
       openParts: (_, isWanted) => openLayers(label, path, options, label === path ? () => false : isWanted),
     },
     ...(files.symbols ? await withSymbols(genes, files.symbols) : genes),

@@ -1,6 +1,7 @@
 import { kernels } from "../../kernels/index.ts";
 import { type Arena, withArena } from "../../kernels/memory.ts";
 import { damagedError, dataError, formatCount } from "../../stream/errors.ts";
+import { OWN_COMMENT } from "../exports/file-names.ts";
 import type { TextInput } from "../text/encoding.ts";
 import { textInput } from "../text/encoding.ts";
 import { lineBytes, peekText, textRuns } from "../text/lines.ts";
@@ -14,6 +15,7 @@ export interface MatrixMarketHeader extends TextInput {
   readonly entries: number;
   /** The number of the line with the three sizes. */
   readonly lastLine: number;
+  readonly isExport: boolean;
 }
 
 /** NaN and infinity are numbers here; steps refuse them. */
@@ -45,7 +47,7 @@ export async function readHeader(path: string): Promise<MatrixMarketHeader> {
       const sizes = text.trim().split(/\s+/).map(parseNumber);
       const [rows = -1, columns = -1, entries = -1] = sizes;
       if (sizes.length === 3 && [rows, columns, entries].every((size) => Number.isSafeInteger(size) && size >= 0)) {
-        return { ...file, rows, columns, entries, lastLine: number };
+        return { ...file, rows, columns, entries, lastLine: number, isExport: start.includes(OWN_COMMENT) };
       }
       throw lineError(path, number, `should give the numbers of rows, columns and entries, but is ${excerpt(text)}`);
     }

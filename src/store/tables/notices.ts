@@ -1,12 +1,5 @@
 // What readers of tables, as text or as Arrow, say that they kept or left out.
-import { listNames, plural } from "../../stream/errors.ts";
-
-export const SUMMARIES_NAMED = 8;
-
-export function describeSummaries(label: string, names: readonly string[], count = names.length): string[] {
-  const rows = `${plural(count, "row")} of totals or unassigned reads`;
-  return count > 0 ? [`${label}: left out ${rows} (${listNames(names.slice(0, SUMMARIES_NAMED))}).`] : [];
-}
+import { listNames } from "../../stream/errors.ts";
 
 export function describeUnused(label: string, names: readonly string[]): string[] {
   return names.length > 0 ? [`${label}: left out its columns ${listNames(names)}.`] : [];

@@ -1,17 +1,9 @@
 // The names and labels along both edges of a wide table.
 import { splitFields } from "../text/fields.ts";
-import { isHeading, unmarked } from "../text/name-looks.ts";
+import { unmarked } from "../text/name-looks.ts";
 import type { TextRecord } from "../text/records.ts";
 import { fieldsOf, type Row } from "../text/table.ts";
 import type { WideHead, WideLayout } from "./wide-layout.ts";
-
-/** The rows in which HTSeq and STAR count the reads that belong to no gene. */
-const SUMMARY =
-  /^(__\w+|N_(unmapped|multimapping|noFeature|ambiguous)|no_feature|ambiguous|too_low_aQual|not_aligned|alignment_not_unique)$/;
-
-export function isSummary(name: string): boolean {
-  return SUMMARY.test(name) || isHeading(name, "total");
-}
 
 /** Puts the name first, given the fields before and after a row's numbers. Unnamed rows are numbered. */
 export function namedLabels(layout: WideLayout, labels: readonly string[], row: number): readonly string[] {

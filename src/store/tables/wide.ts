@@ -1,8 +1,11 @@
 // Tables of counts as text: wide ones here, with a row for each gene or each cell, and long ones in long.ts. Text
 // cannot be read by range, so opening reads only the rows' names, and a job imports the numbers once, through scratch
 // disk.
+
 import { listNames } from "../../stream/errors.ts";
 import type { Input } from "../../stream/input.ts";
+import { unlessUnreadable } from "../arrays/tree.ts";
+import { describeSummaries, isSummary, SUMMARIES_NAMED } from "../genes/summaries.ts";
 import { changedError, defineImportJob, importedCells } from "../imports.ts";
 import { checkLimit } from "../limits.ts";
 import type { OpeningOptions } from "../read-options.ts";
@@ -14,9 +17,9 @@ import { describeMark } from "../text/numbers.ts";
 import { lineError, type TextRecord } from "../text/records.ts";
 import { type Row, readStart, recordsOf, type Table, tableOf } from "../text/table.ts";
 import { type CountFormat, MarkFinder, RowParser } from "./counts.ts";
-import { describeKept, describeSummaries, SUMMARIES_NAMED } from "./notices.ts";
+import { describeKept } from "./notices.ts";
 import { type WideLayout, wideHead } from "./wide-layout.ts";
-import { columnHeadings, columnLabels, isSummary, labelsOf, namedLabels, rowHeadings } from "./wide-rows.ts";
+import { columnHeadings, columnLabels, labelsOf, namedLabels, rowHeadings } from "./wide-rows.ts";
 
 interface WidePlan {
   readonly layout: WideLayout & CountFormat;
@@ -24,7 +27,8 @@ interface WidePlan {
   readonly cellColumns: readonly TextColumn[];
 }
 
-const isDropped = ({ isOwn, dialect }: WideLayout, name: string) => !isOwn && !dialect.isPlain && isSummary(name);
+/** Such a row is no cell. Among genes it is listed, for `settleGenes` to leave out, but need not hold numbers. */
+const isSummaryRow = ({ isOwn, dialect }: WideLayout, name: string) => !isOwn && !dialect.isPlain && isSummary(name);
 
 const importWideTable = defineImportJob<WidePlan>(
   "importWideTable",
@@ -45,11 +49,13 @@ const importWideTable = defineImportJob<WidePlan>(
     let row = 0;
     for await (const records of recordsOf(dialect, layout.firstLine, advance)) {
       for (const record of records) {
-        if (isDropped(layout, splitFields(record.text, dialect.separator, layout.nameField + 1).at(-1) ?? "")) continue;
+        const name = splitFields(record.text, dialect.separator, layout.nameField + 1).at(-1) ?? "";
+        const mayFail = isSummaryRow(layout, name);
+        if (mayFail && cellsInRows) continue;
         if (row === rowCount) throw changedError(dialect.path);
-        const labels = parser.parse(record);
-        entries.addRun(parser.values, cellsInRows ? row : 0, cellsInRows ? 0 : row, !cellsInRows);
-        if (cellsInRows) cache(namedLabels(layout, labels, row).map(detached));
+        const labels = mayFail ? await unlessUnreadable((async () => parser.parse(record))()) : parser.parse(record);
+        if (labels) entries.addRun(parser.values, cellsInRows ? row : 0, cellsInRows ? 0 : row, !cellsInRows);
+        if (labels && cellsInRows) cache(namedLabels(layout, labels, row).map(detached));
         row++;
       }
     }
@@ -76,8 +82,11 @@ async function surveyRows(layout: WideLayout, marks: MarkFinder, take: (row: Row
       const labels = labelsOf(layout, record);
       const fields = namedLabels(layout, labels, rowCount);
       last = fields[0] ?? "";
-      if (isDropped(layout, last)) {
-        if (droppedCount++ < SUMMARIES_NAMED) dropped.push(detached(last));
+      if (isSummaryRow(layout, last)) {
+        if (!layout.cellsInRows) {
+          take({ fields: Array.from({ length: dialect.width - valueCount }, (_, i) => (i ? "" : last)), line });
+          rowCount++;
+        } else if (droppedCount++ < SUMMARIES_NAMED) dropped.push(detached(last));
         continue;
       }
       if (last === "" && !layout.isOwn)
@@ -88,7 +97,7 @@ async function surveyRows(layout: WideLayout, marks: MarkFinder, take: (row: Row
       take({ fields, line });
     }
   }
-  const notices = describeSummaries(path, dropped, droppedCount);
+  const notices = droppedCount > 0 ? [describeSummaries(path, dropped, droppedCount)] : [];
   if (layout.isOwn && isSummary(last))
     notices.push(
       `Warning: ${path}: its last row, ${listNames([last])}, is read as a cell; remove it if it holds totals.`,

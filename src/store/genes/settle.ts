@@ -1,0 +1,17 @@
+// What is done to the genes of a file of any format, once it is open.
+import type { Input } from "../../stream/input.ts";
+import type { OpeningOptions } from "../read-options.ts";
+import { withControlTypes } from "./controls.ts";
+import { storedGeneTest } from "./stored-genes.ts";
+import { describeKeptSummaries, withoutSummaries } from "./summaries.ts";
+
+/** What cellbrook wrote is taken as it is. Without anything to do, it returns the input itself. */
+export function settleGenes(input: Input, { isPlainTable, storedGenes }: OpeningOptions = {}): Input {
+  const { isOwn, isExport, table } = input.cells;
+  if (isOwn || isExport || isPlainTable) return input;
+  const isStored = storedGeneTest(storedGenes);
+  // Our tables start so, and hold no types. MERSCOPE's start so too.
+  if (table?.corner === "cell" && table.cellsIn === "rows")
+    return withControlTypes(describeKeptSummaries(input), isStored);
+  return [withoutSummaries, withControlTypes].reduce((settled, settle) => settle(settled, isStored), input);
+}

@@ -169,6 +169,9 @@ export function showInfo(info: InfoResult): Shown {
   const entries = info.entries === undefined ? "" : `, ${formatCount(info.entries)} stored values`;
   const facts = table([
     ["Format", info.formatVersion === undefined ? info.format : `${info.format}, version ${info.formatVersion}`],
+    ["Layout", info.reading.layout === info.format ? "" : info.reading.layout],
+    ["Counts", info.reading.counts ?? ""],
+    ["Left out", listNames(info.reading.leftOut, 20)],
     ["Shape", `${plural(info.cells, "cell")} × ${plural(info.genes, "gene")}${entries}`],
     [
       "Features",

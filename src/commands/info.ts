@@ -7,6 +7,7 @@ import { wholeOf } from "../atlas/output/inheritance.ts";
 import { EXECUTION_OPTIONS } from "../runtime/options.ts";
 import { runCommand } from "../runtime/remote-access.ts";
 import type { ColumnType } from "../stream/columns.ts";
+import type { InputCells } from "../stream/input.ts";
 import { optionTable } from "../stream/option-table.ts";
 
 const { threads, memory, scratch } = EXECUTION_OPTIONS;
@@ -18,6 +19,8 @@ export interface InfoResult {
   readonly format: string;
   /** Set for a store that cellbrook wrote. */
   readonly formatVersion?: number;
+  /** How it was understood: its layout, where the counts are, and the rows, columns and parts that are not read. */
+  readonly reading: { readonly layout: string; readonly counts?: string; readonly leftOut: readonly string[] };
   readonly cells: number;
   readonly genes: number;
   /** Stored entries, where the input states them. */
@@ -41,6 +44,19 @@ export interface InfoResult {
   readonly notices: readonly string[];
 }
 
+/** A folder may stand for several inputs. */
+function readingOf(inputs: readonly InputCells[]): InfoResult["reading"] {
+  const distinct = (pick: (cells: InputCells) => string | readonly string[] | undefined) => [
+    ...new Set(inputs.flatMap((cells) => pick(cells) ?? [])),
+  ];
+  const counts = distinct(({ reading, chosenLayer }) => reading?.counts ?? chosenLayer);
+  return {
+    layout: distinct(({ reading, format }) => reading?.layout ?? format).join("; "),
+    counts: counts.length > 4 ? `${counts.slice(0, 4).join("; ")}; …` : counts.join("; ") || undefined,
+    leftOut: distinct(({ reading }) => reading?.leftOut),
+  };
+}
+
 async function describeInput(path: string, options: OpenOptions): Promise<InfoResult> {
   const source = await openChain(path, options, { takesModelsOnly: true });
   const { inputs, columns, geneColumns, genes } = source.chain.dataset;
@@ -54,6 +70,7 @@ async function describeInput(path: string, options: OpenOptions): Promise<InfoRe
     path,
     format: cells.format,
     formatVersion: cells.formatVersion,
+    reading: readingOf(inputs.map((input) => input.cells)),
     cells: source.cellCount,
     genes: genes.ids.length,
     entries: Number.isNaN(entries) ? undefined : entries,

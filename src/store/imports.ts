@@ -62,7 +62,7 @@ export async function runImport<Plan>(
 
 /** `likelyEntries` sizes the ranges, and may be an estimate. */
 export function importedCells<Plan>(
-  cells: Pick<InputCells, "label" | "format" | "cellCount" | "entryCount" | "columns" | "layers" | "table">,
+  cells: Pick<InputCells, "label" | "format" | "cellCount" | "entryCount" | "columns" | "layers" | "table" | "reading">,
   path: string,
   likelyEntries: number,
   job: ImportJob<Plan>,

@@ -5,7 +5,10 @@ import { under } from "../stream/option-table.ts";
 
 /** How to read a file whose content leaves a choice. */
 export const READ_OPTIONS = under("Reading", {
-  layer: { about: "Read this layer, raw, or a path in a plain HDF5 file, in place of the main matrix", type: "text" },
+  layer: {
+    about: "Read this layer, raw, column of a table or path in a plain HDF5 file, in place of the main matrix",
+    type: "text",
+  },
   genome: { about: "In a 10x HDF5 file, read only this genome", type: "text", usually: "all, side by side" },
   cellsIn: {
     about: "Where the cells are in a table or a bare matrix",

@@ -99,6 +99,8 @@ export interface InputCells {
   readonly foreignEmbeddings?: readonly string[];
   readonly table?: TableStyle;
   readonly reading?: Reading;
+  /** Whether it is one cell that the file does not name, and which takes its sample's name. */
+  readonly isOneSample?: boolean;
   /** Whether it lists only what is not zero, as a long table does, so that a gene which it lacks is zero. */
   readonly omitsZeros?: boolean;
   /** Whether it has `varm/measured`. Opening then fills `mergedFrom`. */

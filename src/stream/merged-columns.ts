@@ -75,7 +75,8 @@ export class MergedColumns {
 
   /** How to get a column that is not joined for cells of one input, given where that input's own columns are. */
   plan(name: string, input: number, locate: (ownName: string) => Locator): ColumnPlan {
-    const { name: sample, constants } = this.#inputs[input];
+    const { name: sample, constants, cells } = this.#inputs[input];
+    if (cells.isOneSample && (name === CELL_NAME || name === "barcode")) return { constant: sample };
     if (name === CELL_NAME) return { read: locate(CELL_NAME), suffix: this.#hasSuffixes ? `-${sample}` : undefined };
     const own = this.#own[input].get(name);
     const isText = this.#isText.has(name);

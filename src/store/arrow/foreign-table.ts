@@ -1,7 +1,9 @@
 // What wide and long tables of other people have in common.
 
 import { type CellbrookError, dataError, formatCount } from "../../stream/errors.ts";
-import { type FieldLayout, holdsIntegers } from "./fields.ts";
+import { GAP_REMEDY } from "../tables/counts.ts";
+import { type Columns, recognize } from "../tables/roles.ts";
+import { type FieldLayout, holdsIntegers, holdsNumbers, isScalar } from "./fields.ts";
 import type { IpcFile } from "./ipc-file.ts";
 import { readNames } from "./read-fields.ts";
 
@@ -34,17 +36,31 @@ export function sampleOf(file: IpcFile, field: FieldLayout): string[] {
   return readNames(file, field, Math.min(SAMPLE_ROWS, file.rows));
 }
 
+export interface ForeignTable {
+  readonly columns: Columns;
+  /** One for each of those. An index comes first, as in text. */
+  readonly fields: readonly FieldLayout[];
+}
+
+export function columnsOfFields(file: IpcFile): ForeignTable {
+  const fields = [...new Set([...indexFields(file), ...file.fields])].filter(
+    (field) => isScalar(field) && !isRowNumbering(field),
+  );
+  const valuesOf = (field: number) => sampleOf(file, fields[field]);
+  const holdsText = (field: number) => !holdsNumbers(fields[field]);
+  const headings = fields.map(headingOf);
+  return {
+    fields,
+    columns: recognize({ path: file.label, headings, isHeaded: true, isOwn: false, valuesOf, holdsText }),
+  };
+}
+
 function rowError(file: IpcFile, row: number, problem: string, remedy: string): CellbrookError {
   return dataError(file.label, `row ${formatCount(row + 1)} ${problem}`, remedy);
 }
 
 export function nullCountError(file: IpcFile, row: number, { name }: FieldLayout): CellbrookError {
-  return rowError(
-    file,
-    row,
-    `has a null in the column ${JSON.stringify(name)}`,
-    "put a count there, or 0 if that is meant",
-  );
+  return rowError(file, row, `has a null in the column ${JSON.stringify(name)}, so a value is missing`, GAP_REMEDY);
 }
 
 export function namelessError(file: IpcFile, row: number, { name }: FieldLayout): CellbrookError {

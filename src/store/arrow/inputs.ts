@@ -9,7 +9,7 @@ import type { Input } from "../../stream/input.ts";
 import { joinPath } from "../../stream/paths.ts";
 import { defineReaders } from "../../stream/registry.ts";
 import { readReplaceable } from "../../stream/remote/reading.ts";
-import { type OpeningOptions, refuseGenome, refuseLayer } from "../read-options.ts";
+import { type OpeningOptions, refuseGenome } from "../read-options.ts";
 import { MANIFEST, STORE_FORMAT } from "./format.ts";
 import { MAGIC } from "./ipc-bytes.ts";
 import type { ArrowRowsLocator } from "./read-counts.ts";
@@ -70,7 +70,6 @@ export async function openArrowInput(
       "save it as version 2, with pyarrow.feather.write_feather(pyarrow.feather.read_table(IN), OUT)",
     );
   if (!startsWith(MAGIC) && !start.startsWith("\xff\xff\xff\xff")) return undefined;
-  refuseLayer(path, options);
   refuseGenome(path, options);
   return (await import("./open-file.ts")).openArrowFile(path, options);
 }

@@ -1,6 +1,7 @@
 // Every worker imports this file, so the library waits until a job needs it.
 import { defineJob } from "../../stream/registry.ts";
 import { defineImportJob } from "../imports.ts";
+import type { LongImport } from "../tables/long.ts";
 import type { BatchPlace, Expansion } from "./ipc-file.ts";
 import type { LongPlan } from "./long-table.ts";
 import type { WidePlan } from "./wide-table.ts";
@@ -14,7 +15,6 @@ export const importArrowWide = defineImportJob<WidePlan>("importArrowWide", asyn
   (await import("./wide-table.ts")).importWide(plan, target),
 );
 
-export const importArrowLong = defineImportJob<LongPlan & { cellCount: number }>(
-  "importArrowLong",
-  async (plan, target) => (await import("./long-table.ts")).importLongArrow(plan, target),
+export const importArrowLong = defineImportJob<LongPlan & LongImport>("importArrowLong", async (plan, target) =>
+  (await import("./long-table.ts")).importLongArrow(plan, target),
 );

@@ -1,18 +1,29 @@
 // Which fields of a wide table are names, labels and numbers, and where its cells are.
 
 import { dataError, listNames } from "../../stream/errors.ts";
-import { KNOWN_FORMATS } from "../read-options.ts";
-import type { Clue } from "../tables/orientation.ts";
-import { orientationClues } from "../tables/orientation.ts";
-import { axisOfHeading, headsLabels } from "../text/name-looks.ts";
+import { KNOWN_FORMATS, type ReadOptions, refuseLayer } from "../read-options.ts";
+import { describeStrays } from "../tables/notices.ts";
+import { settleOrientation, wideClues } from "../tables/orientation.ts";
+import {
+  countsOfCells,
+  countsOfGenes,
+  fieldHeaded,
+  openChoiceError,
+  otherFields,
+  straysAmong,
+} from "../tables/roles.ts";
+import { axisOfHeading } from "../text/name-looks.ts";
 import { type FieldLayout, holdsIntegers, holdsNumbers, holdsText, isScalar } from "./fields.ts";
-import { headingOf, indexFields, isRowNumbering, sampleOf } from "./foreign-table.ts";
+import { type ForeignTable, headingOf, indexFields, isRowNumbering, sampleOf } from "./foreign-table.ts";
 import type { IpcFile } from "./ipc-file.ts";
 
 export interface WideFields {
-  /** Absent if the rows have no names. */
-  readonly names?: FieldLayout;
+  /** Those that together name a row. Without any, the rows have no names. */
+  readonly names: readonly FieldLayout[];
   readonly values: readonly FieldLayout[];
+  readonly cellsInRows: boolean;
+  /** Marks the rows that are no cells. */
+  readonly background?: { readonly field: FieldLayout; readonly value: string };
 }
 
 /** These may well be counts, so leaving them out could change the result. */
@@ -31,30 +42,46 @@ function findNames(index: readonly FieldLayout[], others: readonly FieldLayout[]
   );
 }
 
-export function findWideFields(file: IpcFile): WideFields {
-  const { label, fields } = file;
+export function findWideFields(file: IpcFile, { columns, fields }: ForeignTable, options: ReadOptions) {
+  const { label } = file;
+  const { known } = columns;
   const refuseType = ({ name, typeName, dictionary }: FieldLayout) =>
     dataError(
       label,
       `its column ${JSON.stringify(name)} has the type ${dictionary ? "dictionary" : typeName}, where counts are expected`,
       "cast it to integers or 64-bit floats, or drop it",
     );
-  for (const field of fields) if (UNREAD_NUMBERS.includes(field.typeName)) throw refuseType(field);
+  for (const field of file.fields) if (UNREAD_NUMBERS.includes(field.typeName)) throw refuseType(field);
   const index = indexFields(file).filter(isScalar);
-  const others = fields.filter((field) => isScalar(field) && !index.includes(field));
-  const names = findNames(index, others);
-  const rest = others.filter((field) => field !== names);
-  const isValue = (field: FieldLayout) => holdsNumbers(field) && !headsLabels(field.name, false);
-  const values = rest.slice(Math.max(0, rest.findIndex(isValue)), rest.findLastIndex(isValue) + 1);
+  const others = fields.filter((field) => !index.includes(field));
+  const given = (known?.cell ?? [known?.gene]).flatMap((heading) => fields[fieldHeaded(columns, heading)] ?? []);
+  const names = given.length > 0 ? given : [findNames(index, others) ?? []].flat();
+  const rest = [...fields.keys()].filter((at) => !index.includes(fields[at]) && !names.includes(fields[at]));
+
+  const asCells = countsOfCells(columns, rest);
+  const [name] = names;
+  const rows = { place: "the rows", heading: name && headingOf(name), names: name ? sampleOf(file, name) : [] };
+  const cellsIn = known ? (known.shape === "cells in rows" ? "rows" : "columns") : options.cellsIn;
+  const { cellsInRows, notices } = cellsIn
+    ? { cellsInRows: cellsIn === "rows", notices: [] as string[] }
+    : settleOrientation(label, wideClues(columns, asCells, rows, { place: "the columns", names: asCells.names }));
+  if (cellsInRows) refuseLayer(label, options);
+  const counts = cellsInRows ? asCells : countsOfGenes(columns, rest, options);
+  if (counts.choice?.isOpen) throw openChoiceError(columns, counts.choice);
+  const values = counts.fields.map((at) => fields[at]);
   if (values.length === 0) {
-    const held = listNames(fields.map(({ name }) => name)) || "none";
+    const held = listNames(file.fields.map((field) => field.name)) || "none";
     throw dataError(label, `it is an Arrow table, but has no columns of counts (it has ${held})`, KNOWN_FORMATS);
   }
   for (const field of values) if (!holdsNumbers(field)) throw refuseType(field);
-  return { names, values };
-}
-
-export function cluesOfFields(file: IpcFile, { names, values }: WideFields): Clue[] {
-  const rows = { place: "the rows", heading: names && headingOf(names), names: names ? sampleOf(file, names) : [] };
-  return orientationClues(rows, { place: "the columns", names: values.map(({ name }) => name) });
+  const background = known?.background === undefined ? undefined : { field: name, value: known.background };
+  return {
+    wide: { names, values, cellsInRows, background } satisfies WideFields,
+    counts,
+    measures: otherFields(counts.choice).map((at) => fields[at]),
+    notices: [
+      ...(counts.isOneSample ? [] : notices),
+      ...describeStrays(label, straysAmong(columns, counts, cellsInRows)),
+    ],
+  };
 }

@@ -8,34 +8,69 @@ import type { ImportJob, ImportTarget } from "../imports.ts";
 import { importedCells } from "../imports.ts";
 import { checkLimit } from "../limits.ts";
 import type { ReadOptions } from "../read-options.ts";
-import { describeKept, describeStrays, describeUnused } from "../tables/notices.ts";
-import { settleOrientation } from "../tables/orientation.ts";
+import { describeBackground, describeKept, describeUnused } from "../tables/notices.ts";
+import { describeCounts } from "../tables/roles.ts";
 import { genesOfRows } from "../text/gene-rows.ts";
-import { headsLabels, unmarked } from "../text/name-looks.ts";
-import { batchesOf, withBatch } from "./batch.ts";
+import { unmarked } from "../text/name-looks.ts";
+import { type Batch, batchesOf, withBatch } from "./batch.ts";
 import type { FieldLayout } from "./fields.ts";
-import { byteProgress, headingOf, isRowNumbering, namelessError, nullCountError } from "./foreign-table.ts";
+import {
+  byteProgress,
+  type ForeignTable,
+  headingOf,
+  isRowNumbering,
+  namelessError,
+  nullCountError,
+} from "./foreign-table.ts";
 import type { IpcFile } from "./ipc-file.ts";
 import { asCellColumns, type FieldColumn, readNames, readWholeColumn, sortFields } from "./read-fields.ts";
-import { cluesOfFields, findWideFields, type WideFields } from "./wide-fields.ts";
+import { findWideFields, type WideFields } from "./wide-fields.ts";
 
 export interface WidePlan extends WideFields {
   readonly file: IpcFile;
-  readonly cellsInRows: boolean;
   readonly cellColumns: readonly FieldColumn[];
+  /** The names of `values`. */
+  readonly valueNames: readonly string[];
 }
 
-function cacheRows({ file, names, cellColumns }: WidePlan, { cells }: ImportTarget): void {
+/** The runs of a batch's rows that are not of the background, as their starts and lengths. */
+function keptRuns(batch: Batch, rows: number, { background }: WideFields): [start: number, count: number][] {
+  return [...slicesOf(rows)].flatMap(([start, count]) => {
+    if (!background) return [[start, count]];
+    const runs: [number, number][] = [];
+    let isOpen = false;
+    for (const [row, text] of batch.texts(background.field, start, count).entries()) {
+      const isKept = text !== background.value;
+      if (isKept && isOpen) runs[runs.length - 1][1]++;
+      else if (isKept) runs.push([start + row, 1]);
+      isOpen = isKept;
+    }
+    return runs;
+  });
+}
+
+function keptRows(file: IpcFile, wide: WideFields): number {
+  if (!wide.background) return file.rows;
+  let kept = 0;
+  for (const { batch, rows } of batchesOf(file)) for (const [, count] of keptRuns(batch, rows, wide)) kept += count;
+  return kept;
+}
+
+function cacheRows(plan: WidePlan, { cells }: ImportTarget): void {
+  const { file, names, cellColumns } = plan;
   for (const { batch, first, rows } of batchesOf(file)) {
-    for (const [start, count] of slicesOf(rows)) {
-      const texts = names && batch.texts(names, start, count);
+    for (const [start, count] of keptRuns(batch, rows, plan)) {
+      const texts = names.map((field) => batch.texts(field, start, count));
       const columns = cellColumns.map(({ field, schema }) =>
         isTextual(schema.type) ? batch.texts(field, start, count) : batch.numbers(field, start, count),
       );
       for (let row = 0; row < count; row++) {
-        if (names && !texts?.[row]) throw namelessError(file, first + start + row, names);
+        const parts = texts.map((own, i) => {
+          if (!own[row]) throw namelessError(file, first + start + row, names[i]);
+          return own[row];
+        });
         cells.add(
-          texts?.[row] ?? String(first + start + row + 1),
+          parts.join("_") || String(first + start + row + 1),
           columns.map((values) => values[row]),
         );
       }
@@ -48,23 +83,28 @@ export function importWide(plan: WidePlan, target: ImportTarget): void {
   const { file, values, cellsInRows } = plan;
   const report = byteProgress(file, target.advance);
   let run: Float64Array = new Float64Array(0);
+  let done = 0;
   for (const { batch, first, rows } of batchesOf(file)) {
+    const runs = keptRuns(batch, rows, plan);
+    let row = done;
     for (const [column, field] of values.entries()) {
-      for (const [start, count] of slicesOf(rows)) {
-        const row = first + start;
-        for (const place of batch.nulls(field, start, count)) throw nullCountError(file, row + place, field);
+      row = done;
+      for (const [start, count] of runs) {
+        for (const place of batch.nulls(field, start, count)) throw nullCountError(file, first + start + place, field);
         if (run.length < count) run = target.arena.float64(2 * count);
         const numbers = run.subarray(0, count);
         batch.fill(field, start, numbers);
         target.entries.addRun(numbers, cellsInRows ? row : column, cellsInRows ? column : row, cellsInRows);
         batch.body.releaseParts();
+        row += count;
       }
       batch.release();
       if (column % 256 === 0) report((first + (rows * column) / values.length) / file.rows);
     }
+    done = row;
   }
   if (cellsInRows) cacheRows(plan, target);
-  else for (const { name } of values) target.cells.add(name);
+  else for (const name of plan.valueNames) target.cells.add(name);
   report(1);
 }
 
@@ -93,7 +133,12 @@ function genesInColumns({ label }: IpcFile, values: readonly FieldLayout[]): Gen
   return genesOfRows({ path: label, separator: "\t" }, [""], rows, ".");
 }
 
-function genesInRows(file: IpcFile, names: FieldLayout | undefined, labels: readonly FieldColumn[]): Genes {
+function genesInRows(
+  file: IpcFile,
+  names: FieldLayout | undefined,
+  labels: readonly FieldColumn[],
+  areIds: boolean,
+): Genes {
   const { label } = file;
   if (!names)
     throw dataError(
@@ -105,7 +150,7 @@ function genesInRows(file: IpcFile, names: FieldLayout | undefined, labels: read
   const texts = [names, ...labels.map(({ field }) => field)].map((field) => readNames(file, field));
   if (texts[0].includes("")) throw namelessError(file, texts[0].indexOf(""), names);
   const rows = texts[0].map((_, row) => ({ fields: texts.map((column) => column[row]), line: row + 1 }));
-  const headings = [headingOf(names), ...labels.map(({ schema }) => schema.name)];
+  const headings = [areIds ? "gene_id" : headingOf(names), ...labels.map(({ schema }) => schema.name)];
   const { genes, geneColumns } = genesOfRows({ path: label, separator: "\t" }, headings, rows, ".");
   const typed = geneColumns.map((guessed) => {
     const known = labels.find(({ schema }) => schema.name === guessed.name);
@@ -116,35 +161,38 @@ function genesInRows(file: IpcFile, names: FieldLayout | undefined, labels: read
 
 export async function openWideArrow(
   whole: IpcFile,
-  { cellsIn }: ReadOptions,
+  table: ForeignTable,
+  options: ReadOptions,
   job: ImportJob<WidePlan>,
 ): Promise<Input> {
   const { label } = whole;
-  const { names, values } = findWideFields(whole);
-  const { cellsInRows, notices } = cellsIn
-    ? { cellsInRows: cellsIn === "rows", notices: [] as string[] }
-    : settleOrientation(label, cluesOfFields(whole, { names, values }));
-  const counts = new Set(values);
+  const { wide, counts, measures, notices } = findWideFields(whole, table, options);
+  const { names, values, cellsInRows, background } = wide;
+  const used = new Set([...(names.length === 1 ? names : []), ...values, ...measures]);
   const fields = whole.fields.map((field) =>
-    field === names || counts.has(field) ? field : { ...field, name: unmarked(field.name, false) },
+    used.has(field) ? field : { ...field, name: unmarked(field.name, false) },
   );
   const file: IpcFile = { ...whole, fields, metadata: new Map() };
-  const { rows } = file;
-  const sorted = sortFields(file, [names, ...values, ...file.fields.filter(isRowNumbering)], "other");
+  const rows = keptRows(file, wide);
+  const sorted = sortFields(file, [...used, ...file.fields.filter(isRowNumbering)], "other");
   const cellColumns = cellsInRows ? await asCellColumns(file, sorted.columns) : [];
-  const genes = cellsInRows ? genesInColumns(file, values) : genesInRows(file, names, sorted.columns);
+  const genes = cellsInRows
+    ? genesInColumns(file, values)
+    : genesInRows(file, names[0], sorted.columns, table.columns.known?.gene !== undefined);
   const columns = cellColumns.map(({ schema }) => schema);
-  const strays = values.map(({ name }) => name).filter((name) => headsLabels(name, false));
-  notices.push(...describeStrays(label, strays));
-  if (cellsInRows && !names) notices.push(`${label}: its cells have no names, so they are numbered.`);
-  notices.push(...describeKept(label, "cell", columns), ...describeKept(label, "gene", genes.geneColumns));
-  const cells = { label, format: "Arrow table", cellCount: cellsInRows ? rows : values.length, columns };
-  const likelyEntries = Math.ceil(densityOf(file, values) * rows * values.length);
-  const plan = { file, names, values, cellsInRows, cellColumns };
   const unused = [...sorted.others, ...sorted.matrices.map(({ name }) => name)];
+  const outside = background && rows < file.rows ? [`${background.field.name} ${background.value}`] : [];
+  if (background) notices.push(...describeBackground(label, background.field.name, background.value, file.rows - rows));
+  if (cellsInRows && names.length === 0) notices.push(`${label}: its cells have no names, so they are numbered.`);
+  notices.push(...describeKept(label, "cell", columns), ...describeKept(label, "gene", genes.geneColumns));
+  const { reading, notices: layout } = describeCounts(table.columns, counts, cellsInRows, [...unused, ...outside]);
+  const cellCount = cellsInRows ? rows : values.length;
+  const cells = { label, format: "Arrow table", cellCount, columns, reading, isOneSample: counts.isOneSample };
+  const likelyEntries = Math.ceil(densityOf(file, values) * rows * values.length);
+  const plan = { ...wide, file, cellColumns, valueNames: cellsInRows ? [] : counts.names };
   return {
     cells: importedCells(cells, label, likelyEntries, job, plan),
     ...genes,
-    notices: [...notices, ...describeUnused(label, unused)],
+    notices: [...layout, ...notices, ...describeUnused(label, unused)],
   };
 }

@@ -1,13 +1,15 @@
 // What could be read in a folder that is no input itself, such as Cell Ranger's outs/.
 
 import { posix } from "node:path";
+import { withoutPacking } from "../../stream/endings.ts";
 import { isFolder, namesIn } from "../../stream/folders.ts";
-import { absolutePath, isRemote, joinPath } from "../../stream/paths.ts";
+import { absolutePath, isRemote, joinPath, parentPath } from "../../stream/paths.ts";
 import { MANIFEST } from "../arrow/format.ts";
 import { isArrowStore } from "../arrow/inputs.ts";
 import { isListName, isMatrixName } from "../matrix-market/folder.ts";
 import { namingParts } from "./naming-parts.ts";
 import { strayTest, TABLE_FILE } from "./strays.ts";
+import { toolFile } from "./tool-files.ts";
 
 const MOST_DEPTH = 4;
 const MOST_FOLDERS = 5000;
@@ -37,38 +39,50 @@ function isInputFolder(path: string): boolean {
   return /\.(zarr|arrow)$/i.test(path) || (orNothing(path, () => namesIn(path)) ?? []).some(isTelling);
 }
 
-/** Paths from `folder`, with forward slashes even on Windows, as an address needs. Tables count only in the folder itself. */
+/**
+ * Paths from `folder`, with forward slashes even on Windows, as an address needs. Tables count only in the folder itself,
+ * but where there is no other matrix, those that a known tool has named are the matrices.
+ */
 export function matricesAndTablesIn(folder: string): [matrices: string[], tables: string[]] {
   const found: string[] = [];
   const tables: string[] = [];
+  const ofTools: string[] = [];
   const queue = [{ inner: "", depth: 0 }];
   for (const { inner, depth } of queue) {
     for (const name of visibleNames(joinPath(folder, inner))) {
       const key = posix.join(inner, name);
       const path = joinPath(folder, key);
       if (!orNothing(path, () => isFolder(path))) {
+        if (toolFile(path)) ofTools.push(key);
         if (MATRIX_FILE.test(name) && !NO_MATRIX.test(name)) found.push(key);
         else if (depth === 0 && TABLE_FILE.test(name) && !isListName(name)) tables.push(name);
       } else if (isInputFolder(path)) found.push(key);
       else if (depth < MOST_DEPTH && queue.length < MOST_FOLDERS) queue.push({ inner: key, depth: depth + 1 });
     }
   }
+  // kallisto writes abundance.h5 beside abundance.tsv.
+  const twins = new Set(ofTools.map((key) => withoutPacking(key).replace(/\.tsv$/, ".h5")));
+  const matrices = found.every((key) => twins.has(key)) ? ofTools : found;
   const isStray = strayTest(
-    [...found, ...found.map((key) => key.split("/")[0]), ...tables].map((key) => joinPath(folder, key)),
+    [...matrices, ...matrices.map((key) => key.split("/")[0]), ...tables].map((key) => joinPath(folder, key)),
   );
-  return [found.sort(), tables.filter((name) => !isStray(joinPath(folder, name))).sort()];
+  const isTable = (name: string) => !matrices.includes(name) && !isStray(joinPath(folder, name));
+  return [matrices.sort(), tables.filter(isTable).sort()];
 }
 
 const RAW = /(?<![a-z])(raw|unfiltered)(?![a-z])/gi;
 
-/** Of the forms in which Cell Ranger and the like write a sample, only the filtered cells, and in HDF5 if that is there. */
+/** Of the forms in which Cell Ranger and the like write a sample, only the filtered cells, and in HDF5 if that is there; genes rather than transcripts. */
 export function bestForms(paths: readonly string[]): string[] {
-  const formOf = (path: string) => absolutePath(path).replace(/\.h5$/i, "").replace(RAW, "filtered");
-  const rankOf = (path: string) => 2 * (absolutePath(path).match(RAW)?.length ?? 0) + Number(!/\.h5$/i.test(path));
-  const keyOf = (path: string) => [formOf(path), ...namingParts(path)].join("/");
+  const forms = paths.map((path) => {
+    const [whole, tool] = [absolutePath(path), toolFile(path)];
+    const form = tool ? joinPath(parentPath(whole), `${tool.stem}*`) : whole.replace(/\.h5$/i, "");
+    const rank = 4 * (whole.match(RAW)?.length ?? 0) + (tool?.rank ?? Number(!/\.h5$/i.test(path)));
+    return { key: [form.replace(RAW, "filtered"), ...namingParts(path)].join("/"), rank };
+  });
   const best = new Map<string, number>();
-  for (const path of paths) best.set(keyOf(path), Math.min(rankOf(path), best.get(keyOf(path)) ?? Infinity));
-  return paths.filter((path) => rankOf(path) === best.get(keyOf(path)));
+  for (const { key, rank } of forms) best.set(key, Math.min(rank, best.get(key) ?? Infinity));
+  return paths.filter((_, i) => forms[i].rank === best.get(forms[i].key));
 }
 
 /** False if two have one name, or if one lies in the folder that is named for another, as its analysed copy would. */

@@ -1,5 +1,6 @@
 import { resolve, sep } from "node:path";
 import { isRemote } from "../../stream/paths.ts";
+import { toolFile } from "./tool-files.ts";
 
 const ENDINGS = /(\.(h5|h5ad|hdf5|hdf|loom|zarr|zip|mtx|csv|tsv|tab|txt|feather|arrow|ipc|gz))+$/i;
 /** Names that Cell Ranger, STARsolo, kallisto-bustools and Parse give to the output of every sample. */
@@ -9,5 +10,6 @@ const STANDARD_NAMES =
 /** The parts of a path that could name a sample, innermost first. */
 export function namingParts(path: string): string[] {
   const parts = (isRemote(path) ? path.split("/").slice(2) : resolve(path).split(sep)).reverse();
+  parts[0] = toolFile(path)?.stem ?? parts[0];
   return parts.map((part) => part.replace(ENDINGS, "").replace(STANDARD_NAMES, "")).filter((part) => part !== "");
 }

@@ -10,6 +10,8 @@ import { namingParts } from "./naming-parts.ts";
 export const TABLE_FILE = /\.(csv|tsv|txt)(\.gz)?$/i;
 const DOCUMENT =
   /\.(md|rst|pdf|html?|docx?|xlsx?|pptx?|png|jpe?g|svg|json|ya?ml|xml|log|md5|sha\d+|sh|py|r|rmd|ipynb|cloupe|bam|bai)$/i;
+/** What STAR and featureCounts write beside their counts. */
+const BY_PRODUCT = /Log(\.final|\.progress|\.std)?\.out$|SJ\.out\.tab$|\.summary$/;
 const CLUTTER = /^(\.DS_Store|\._.*|Thumbs\.db|desktop\.ini|__MACOSX)$/i;
 const NOTES = /^(read.?me|licen[cs]e|notes|md5.?sums?|sha\d+sums?|checksums?|filelist)(\.txt)?$|^read.?me.*\.txt$/i;
 const SHEET = /(^|[._ -])(sample.?(sheet|info)|meta.?data|metrics.summary)([._ -]v?\d+)?\.\w+(\.gz)?$/i;
@@ -59,7 +61,7 @@ export function strayTest(inputs: readonly string[] = []): (path: string) => boo
   return (path) => {
     const name = baseName(path);
     if (CLUTTER.test(name)) return true;
-    if (DOCUMENT.test(name) || NOTES.test(name)) return describeFile(path) !== undefined;
+    if (DOCUMENT.test(name) || BY_PRODUCT.test(name) || NOTES.test(name)) return describeFile(path) !== undefined;
     return TABLE_FILE.test(name) && !isMatrixName(name) && (SHEET.test(name) || listsInputs(path, names));
   };
 }

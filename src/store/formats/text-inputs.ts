@@ -9,11 +9,12 @@ import { chooseMatrix, samplesIn } from "../matrix-market/files.ts";
 import { isMatrixName } from "../matrix-market/folder.ts";
 import { openMatrixMarket } from "../matrix-market/open.ts";
 import { startsMatrixMarket } from "../matrix-market/parser.ts";
-import { KNOWN_FORMATS, type OpeningOptions, type ReadOptions, refuseGenome, refuseLayer } from "../read-options.ts";
+import { KNOWN_FORMATS, type OpeningOptions, type ReadOptions, refuseGenome } from "../read-options.ts";
 import { openLongTable } from "../tables/long.ts";
-import { longLayout } from "../tables/long-layout.ts";
+import { longRoles } from "../tables/long-layout.ts";
 import { type Clue, settleOrientation } from "../tables/orientation.ts";
 import { openWideTable } from "../tables/wide.ts";
+import { columnsOf } from "../tables/wide-layout.ts";
 import { IF_UTF16, peekText } from "../text/lines.ts";
 import { isNumeric } from "../text/numbers.ts";
 import { columnOf, openTable, type Table } from "../text/table.ts";
@@ -74,14 +75,15 @@ export async function openTextInput(
       "it holds binary data, and is no kind of count matrix that cellbrook reads",
       `${KNOWN_FORMATS}; ${IF_UTF16}`,
     );
-  refuseLayer(path, options);
   refuseGenome(path, options);
-  const table = await openTable(path);
-  if (options.isPlainTable) return openWideTable({ ...table, dialect: { ...table.dialect, isPlain: true } }, options);
-  const long = longLayout(table, options.cellsIn);
-  if (long) return openLongTable(table, long, options);
-  const clue = options.cellsIn ? undefined : await clueOfAnnotations(table, options);
-  if (!clue) return openWideTable(table, options);
-  const input = await openWideTable(table, { ...options, cellsIn: clue.cellsIn });
+  const opened = await openTable(path);
+  const table = options.isPlainTable ? { ...opened, dialect: { ...opened.dialect, isPlain: true } } : opened;
+  const columns = columnsOf(table);
+  if (options.isPlainTable) return openWideTable(table, columns, options);
+  const long = longRoles(columns, options);
+  if (long) return openLongTable(table, columns, long, options);
+  const clue = options.cellsIn || columns.known ? undefined : await clueOfAnnotations(table, options);
+  if (!clue) return openWideTable(table, columns, options);
+  const input = await openWideTable(table, columns, { ...options, cellsIn: clue.cellsIn });
   return { ...input, notices: [...settleOrientation(path, [clue]).notices, ...input.notices] };
 }

@@ -25,12 +25,19 @@ export interface CountFormat {
   readonly isOwn: boolean;
   /** Whether NA and the like are read as NaN. */
   readonly takesMissing?: boolean;
+  /** Set for a list of numbers that are no counts. */
+  readonly isList?: boolean;
 }
+
+/** A 0 in its place would turn "not measured" into "not expressed". */
+export const GAP_REMEDY = "leave out that gene or sample, or give the original files for cellbrook to merge";
 
 /** With where the numbers of a row are. */
 interface RowFormat extends CountFormat {
   readonly firstValue: number;
   readonly valueCount: number;
+  /** Their fields, if others lie between them. */
+  readonly scattered?: readonly number[];
 }
 
 export function readCount(format: CountFormat, text: string, line: number, field: number): number {
@@ -46,12 +53,10 @@ export function readCount(format: CountFormat, text: string, line: number, field
       `${found}, but the decimal mark is "${mark}"`,
       "use one mark throughout, and name it with `decimal`",
     );
-  throw lineError(
-    dialect.path,
-    line,
-    `${found}, where a number is needed`,
-    "correct it; a count of nothing is written 0",
-  );
+  const word = text.trim();
+  if (isMissing(word) || isMissing(word.toUpperCase()) || Number.isNaN(parseNonFinite(word)))
+    throw lineError(dialect.path, line, `${found}, so a value is missing`, format.isList ? undefined : GAP_REMEDY);
+  throw lineError(dialect.path, line, `${found}, where a number is needed`);
 }
 
 /** Looks at values until one shows the decimal mark. */
@@ -94,17 +99,17 @@ export class RowParser {
     this.values = arena.float64(format.valueCount);
   }
 
-  /** Returns the fields before and after the numbers. */
+  /** Returns the fields before and after the numbers, or all if those are scattered. */
   parse(record: TextRecord): string[] {
-    const quick = this.#parsePlain(record);
+    const { dialect, firstValue, valueCount, scattered } = this.#format;
+    const quick = !scattered && this.#parsePlain(record);
     if (quick) return quick;
-    const { dialect, firstValue, valueCount } = this.#format;
     const fields = fieldsOf(dialect, record);
     for (let i = 0; i < valueCount; i++) {
-      const text = fields[firstValue + i];
-      this.values[i] = text === "0" ? 0 : readCount(this.#format, text, record.line, firstValue + i);
+      const field = scattered ? scattered[i] : firstValue + i;
+      this.values[i] = fields[field] === "0" ? 0 : readCount(this.#format, fields[field], record.line, field);
     }
-    return [...fields.slice(0, firstValue), ...fields.slice(firstValue + valueCount)];
+    return scattered ? fields : [...fields.slice(0, firstValue), ...fields.slice(firstValue + valueCount)];
   }
 
   /** Undefined for a row with quoted or foreign characters among its numbers, or with a fault. */

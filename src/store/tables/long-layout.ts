@@ -1,67 +1,159 @@
+// Whether a table is long, with a row for each gene and cell, and which of its columns are those.
+import { dataError, listNames } from "../../stream/errors.ts";
 import type { ReadOptions } from "../read-options.ts";
 import { typeFields } from "../text/gene-rows.ts";
 import {
   areRowNumbers,
+  axisOfHeading,
   axisOfNames,
   CELL_HEADINGS,
   findHeading,
   GENE_HEADINGS,
   isHeading,
 } from "../text/name-looks.ts";
-import { columnOf, type Dialect, type Table } from "../text/table.ts";
+import { CLAIM, claimOf, isBareAxis, measureOf } from "./headings.ts";
 import { agreedClue, orientationClues } from "./orientation.ts";
-import { areLabels, hasHeader, isText } from "./wide-layout.ts";
+import {
+  type Choice,
+  type Columns,
+  chooseMeasure,
+  columnMeasure,
+  fieldHeaded,
+  type Measure,
+  openChoiceError,
+  roleOf,
+} from "./roles.ts";
 
 export interface LongLayout {
-  readonly dialect: Dialect;
-  readonly firstLine: number;
   readonly gene: number;
-  readonly cell: number;
+  /** The column of symbols beside the ids, or -1. */
+  readonly symbol: number;
+  /** The columns that together name a cell. Several are also kept as cell columns. */
+  readonly cell: readonly number[];
+  /** The value in the first of those for what lies outside all cells. */
+  readonly background?: string;
   readonly count: number;
   /** The columns that may give the feature types. */
   readonly types: readonly number[];
 }
 
-const hasRepeats = (names: readonly string[]) => new Set(names).size < names.length;
+export interface LongRoles {
+  readonly layout: LongLayout;
+  readonly choice: Choice;
+}
 
-function byHeadings({ dialect, header, sample }: Table): LongLayout | undefined {
-  const { fields } = header;
-  if (dialect.width > 12) return undefined;
-  const [gene, cell] = [findHeading(fields, ...GENE_HEADINGS), findHeading(fields, ...CELL_HEADINGS)];
-  const others = [...fields.keys()].filter((field) => field !== gene && field !== cell && fields[field] !== "");
-  const count = others.length === 1 ? others[0] : findHeading(fields, "count");
-  if (gene < 0 || cell < 0 || count < 0) return undefined;
-  // One of cellbrook's wide tables, with a gene that is called "gene".
-  if (fields[0] === "cell" && !columnOf(sample, gene).some(isText) && !hasRepeats(columnOf(sample, 0)))
-    return undefined;
-  return { dialect, firstLine: header.line + 1, gene, cell, count, types: typeFields(fields) };
+export const MOST_LONG_COLUMNS = 24;
+/** A wider table must show by its rows that it is long. */
+const USUAL_COLUMNS = 12;
+
+const distinctShare = (names: readonly string[]) => new Set(names).size / names.length;
+const hasRepeats = (names: readonly string[]) => distinctShare(names) < 1;
+/** More than the repeated symbols of a list of genes would explain. */
+const oftenRepeats = (names: readonly string[]) => distinctShare(names) < 0.9;
+
+/** The columns that may hold the counts. Totals of cells, such as `nUMI`, do only if no other claims to. */
+function measuresIn(columns: Columns, fields: readonly number[]): Measure[] {
+  const withRole = (role: string) =>
+    fields.filter((field) => roleOf(columns, field, true) === role).map((field) => columnMeasure(columns, field));
+  const plain = withRole("number");
+  if (plain.some(({ claim }) => claim === CLAIM.value || claim > CLAIM.reads)) return plain;
+  const all = [...plain, ...withRole("annotation").filter(({ claim }) => claim > CLAIM.reads)];
+  // A word among the counts is an error for the reader to name.
+  const isCount = (field: number) => fields.length === 1 || /^counts?$/i.test(columns.headings[field]);
+  return all.length > 0 ? all : fields.filter(isCount).map((field) => columnMeasure(columns, field));
+}
+
+function refuseMolecules({ path }: Columns, measures: readonly Measure[]): never {
+  const names = listNames(measures.map(({ name }) => name));
+  const otherwise = measures.length > 0 ? `, or if one of ${names} does hold counts, name it with \`layer\`` : "";
+  const remedy = `give the matrix of cells and genes of the same run${otherwise}`;
+  throw dataError(path, "it is a list of molecules, and no count matrix", remedy);
+}
+
+function settled(columns: Columns, measures: readonly Measure[], options: ReadOptions): Choice {
+  const choice = chooseMeasure(columns, measures, options);
+  if (choice.isOpen) throw openChoiceError(columns, choice);
+  return choice;
+}
+
+function cellFields(columns: Columns, positions: readonly number[]): readonly number[] {
+  const { headings, known } = columns;
+  if (known?.cell) return known.cell.map((heading) => fieldHeaded(columns, heading));
+  const [cell, sample] = [findHeading(headings, ...CELL_HEADINGS), findHeading(headings, "sample")];
+  if (cell >= 0) return [cell];
+  if (positions.length > 0) return positions;
+  return sample >= 0 && columns.holdsText(sample) ? [sample] : [];
+}
+
+function byHeadings(columns: Columns, options: ReadOptions): LongRoles | undefined {
+  const { headings, known, valuesOf, holdsText } = columns;
+  const all = [...headings.keys()];
+  const named = fieldHeaded(columns, known?.gene);
+  const gene = named >= 0 ? named : findHeading(headings, ...GENE_HEADINGS);
+  const positions = all.filter((field) => roleOf(columns, field, true) === "position");
+  const cell = cellFields(columns, positions);
+  if (gene < 0 || cell.length === 0) return undefined;
+  const isOfGenes = (field: number) => field !== gene && isHeading(headings[field], "symbol", "gene");
+  const symbol = all.find((field) => isOfGenes(field) && holdsText(field)) ?? -1;
+  const rest = all.filter((field) => ![gene, symbol, ...cell].includes(field) && headings[field] !== "");
+  const measures = measuresIn(columns, rest);
+
+  if (known?.shape !== "long" && options.layer === undefined) {
+    const isClaimed = measures.some(({ claim }) => claim > CLAIM.none);
+    const isByPosition = cell === positions;
+    const [first, second] = gene < cell[0] || isByPosition ? [gene, cell[0]] : [cell[0], gene];
+    const headsNames = axisOfNames(measures.map(({ name }) => name)) !== undefined;
+    const areSamples = isByPosition && positions.every((field) => isBareAxis(headings[field]));
+    const isPaired = !options.cellsIn && !isByPosition && axisOfNames(valuesOf(second)) !== undefined;
+    const looksLong = oftenRepeats(valuesOf(first)) || (isByPosition ? !areSamples : isPaired && !headsNames);
+    const isUmi = (field: number) => /^(umi|ub)$/i.test(headings[field]) && axisOfNames(valuesOf(field)) === "cells";
+    const areBare = positions.length > 0 && !isClaimed && (looksLong || (measures.length === 0 && !isByPosition));
+    if ((areBare && !headsNames) || rest.some(isUmi)) refuseMolecules(columns, measures);
+    const isPlain = rest.length === 1 || (isClaimed && headings.length <= USUAL_COLUMNS && !headsNames);
+    if (!looksLong && (!isPlain || (areSamples && !isClaimed))) return undefined;
+  }
+  if (measures.length === 0) return undefined;
+  const choice = settled(columns, measures, options);
+  const [count] = choice.chosen.fields;
+  return { choice, layout: { gene, symbol, cell, background: known?.background, count, types: typeFields(headings) } };
 }
 
 /** Two columns of names and one of numbers may also be the id, symbol and count of a single cell. */
-function byLook(table: Table, cellsIn: ReadOptions["cellsIn"]): LongLayout | undefined {
-  const { dialect, header } = table;
-  const isHeaded = hasHeader(table);
-  const rows = isHeaded ? table.sample : [header, ...table.sample];
-  const first = Number(dialect.width === 4 && header.fields[0] === "" && areRowNumbers(columnOf(rows, 0)));
-  if (dialect.width !== first + 3) return undefined;
+function byLook(columns: Columns, options: ReadOptions): LongRoles | undefined {
+  const { path, headings, valuesOf, holdsText } = columns;
+  const first = Number(columns.isHeaded && headings.length > 3 && headings[0] === "" && areRowNumbers(valuesOf(0)));
+  const numbers = [...headings.keys()].slice(first + 2);
+  const isMeasure = (field: number) => measureOf(headings[field])?.sample === "" && claimOf(headings[field]) > 0;
+  if (numbers.length === 0 || (numbers.length > 1 && !numbers.every(isMeasure))) return undefined;
+  if (!holdsText(first + 1) || numbers.some(holdsText)) return undefined;
   const [left, right] = [first, first + 1].map((field) => ({
     place: `column ${field + 1}`,
-    heading: isHeaded ? header.fields[field] : "",
-    names: columnOf(rows, field),
+    heading: headings[field],
+    names: valuesOf(field),
   }));
-  if (!areLabels(right.names) || areLabels(columnOf(rows, first + 2))) return undefined;
   const axes = [left, right].map(({ names }) => axisOfNames(names));
   const isPaired = axes.includes("cells") && axes.includes("genes");
-  const repeats = [left, right].some(({ names }) => hasRepeats(names.filter(Boolean)));
+  const repeats =
+    numbers.length > 1
+      ? oftenRepeats(left.names)
+      : [left, right].some(({ names }) => hasRepeats(names.filter(Boolean)));
   const describes =
-    isHeading(right.heading, "label", "featureType", "modality") || (axes[0] === "genes" && axes[1] === "genes");
+    isHeading(right.heading, "label", "featureType", "modality") ||
+    (axes[0] === "genes" && axes[1] === "genes") ||
+    (/^(transcript|isoform|tx)/i.test(left.heading) && axisOfHeading(right.heading) === "genes");
   if (!isPaired && (describes || !repeats)) return undefined;
-  const isCellFirst = (cellsIn ?? agreedClue(dialect.path, orientationClues(left, right))?.cellsIn) === "rows";
+  const isCellFirst = (options.cellsIn ?? agreedClue(path, orientationClues(left, right))?.cellsIn) === "rows";
   const [gene, cell] = isCellFirst ? [first + 1, first] : [first, first + 1];
-  return { dialect, firstLine: header.line + Number(isHeaded), gene, cell, count: first + 2, types: [] };
+  const measures = numbers.map((field) => columnMeasure(columns, field));
+  const choice = settled(columns, measures, options);
+  return { choice, layout: { gene, symbol: -1, cell: [cell], count: choice.chosen.fields[0], types: [] } };
 }
 
 /** Undefined if the table is not long. */
-export function longLayout(table: Table, cellsIn: ReadOptions["cellsIn"]): LongLayout | undefined {
-  return byHeadings(table) ?? byLook(table, cellsIn);
+export function longRoles(columns: Columns, options: ReadOptions): LongRoles | undefined {
+  const { headings, known, isOwn, valuesOf } = columns;
+  if (headings.length > MOST_LONG_COLUMNS || known?.shape === "one sample") return undefined;
+  // One of cellbrook's wide tables may have a gene that is called "gene".
+  if (isOwn && !hasRepeats(valuesOf(0))) return undefined;
+  return byHeadings({ ...columns, isOwn: false }, options) ?? (known ? undefined : byLook(columns, options));
 }

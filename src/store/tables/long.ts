@@ -1,3 +1,4 @@
+import { listNames } from "../../stream/errors.ts";
 import { GENE_EXPRESSION, meansGenes } from "../../stream/feature-types.ts";
 import { type GeneTable, geneTable } from "../../stream/genes.ts";
 import type { Input } from "../../stream/input.ts";
@@ -5,19 +6,21 @@ import type { ImportJob, ImportTarget } from "../imports.ts";
 import { changedError, defineImportJob, importedCells } from "../imports.ts";
 import { checkLimit } from "../limits.ts";
 import type { OpeningOptions } from "../read-options.ts";
+import { addRow, profilesOf, readValue, settleColumns, type TextColumn } from "../text/column-types.ts";
 import { findTypeField } from "../text/gene-rows.ts";
 import type { Advance } from "../text/lines.ts";
 import { detached } from "../text/lines.ts";
 import { isHeading } from "../text/name-looks.ts";
 import { describeMark } from "../text/numbers.ts";
 import { lineError } from "../text/records.ts";
-import { fieldsOf, recordsOf, type Table } from "../text/table.ts";
+import { type Dialect, fieldsOf, recordsOf, type Table } from "../text/table.ts";
 import { type CountFormat, MarkFinder, readCount } from "./counts.ts";
-import type { LongLayout } from "./long-layout.ts";
-import { describeUnused } from "./notices.ts";
+import type { LongLayout, LongRoles } from "./long-layout.ts";
+import { describeBackground, describeUnused } from "./notices.ts";
+import { type Columns, describeOthers, otherFields } from "./roles.ts";
 
 /** Numbers names in order of appearance. */
-export class Numbering {
+class Numbering {
   readonly places = new Map<string, number>();
   readonly #label: string;
   #last?: string;
@@ -41,19 +44,66 @@ export class Numbering {
   }
 }
 
-export type TakeEntry = (cell: number, gene: number, count: number) => void;
+/** An antibody can share a gene's name, so a feature is known by that and by its values in the columns of types. */
+const featureKey = (name: string, types: readonly string[]) =>
+  [name, ...types.map((type) => (type && meansGenes(type) ? GENE_EXPRESSION : type))].join("\0");
 
 /** What going through a long table finds, as text or as Arrow. */
-export interface LongNames {
+export class LongNames {
   readonly cells: Numbering;
   readonly genes: Numbering;
-  readonly entryCount: number;
+  /** One for each of `genes`, if the table has them. */
+  readonly symbols: string[] = [];
+  entryCount = 0;
+  backgroundCount = 0;
+  /** The places of the last entry. */
+  cell = 0;
+  gene = 0;
+  readonly #layout: LongLayout;
+
+  constructor(label: string, layout: LongLayout) {
+    this.cells = new Numbering(label);
+    this.genes = new Numbering(label);
+    this.#layout = layout;
+  }
+
+  /** The first of a row's columns of names that is empty, or -1. */
+  namelessField(fields: readonly string[]): number {
+    const { cell, gene } = this.#layout;
+    for (const field of cell) if (fields[field] === "") return field;
+    return fields[gene] === "" ? gene : -1;
+  }
+
+  /** False for a row of the background. */
+  add(fields: readonly string[]): boolean {
+    const { cell, gene, symbol, types, background } = this.#layout;
+    if (fields[cell[0]] === background) {
+      this.backgroundCount++;
+      return false;
+    }
+    const kinds = types.length > 0 && types.map((field) => fields[field]);
+    this.cell = this.cells.placeOf(cell.length > 1 ? cell.map((field) => fields[field]).join("\0") : fields[cell[0]]);
+    this.gene = this.genes.placeOf(kinds ? featureKey(fields[gene], kinds) : fields[gene]);
+    if (symbol >= 0 && this.gene === this.symbols.length) this.symbols.push(detached(fields[symbol] || fields[gene]));
+    this.entryCount++;
+    return true;
+  }
+}
+
+export type TakeEntry = (cell: number, gene: number, count: number) => void;
+
+/** What the import of a long table needs in any format. */
+export interface LongImport {
+  readonly layout: LongLayout;
+  readonly cellCount: number;
+  /** Those that the parts of the cells' names give. */
+  readonly cellColumns: readonly TextColumn[];
 }
 
 /** The second reading of a table, which must find as many cells as the first. */
 export async function importLong(
   label: string,
-  cellCount: number,
+  { layout, cellCount, cellColumns }: LongImport,
   target: ImportTarget,
   read: (take: TakeEntry) => LongNames | Promise<LongNames>,
 ): Promise<void> {
@@ -62,116 +112,136 @@ export async function importLong(
     target.entries.add(cell, gene, count);
   });
   if (cells.places.size < cellCount) throw changedError(label);
-  for (const name of cells.places.keys()) target.cells.add(name);
+  for (const key of cells.places.keys()) {
+    const parts = layout.cell.length > 1 ? key.split("\0") : [key];
+    target.cells.add(
+      parts.join("_"),
+      cellColumns.map((column) => readValue(column, parts)),
+    );
+  }
 }
 
-/** An antibody can share a gene's name, so a feature is known by that and by its values in the columns of types. */
-export const featureKey = (name: string, types: readonly (string | null)[]) =>
-  [name, ...types.map((type) => (type && meansGenes(type) ? GENE_EXPRESSION : type))].join("\0");
-
 /** The genes, and which of the columns under these `headings` gives their types, if any. A second reading with that alone numbers them alike. */
-export function longGenes({ genes }: LongNames, headings: readonly string[]): [GeneTable, type: number] {
-  if (headings.length === 0) return [geneTable([...genes.places.keys()]), -1];
+function longGenes({ genes, symbols }: LongNames, headings: readonly string[]): [GeneTable, type: number] {
+  const hasSymbols = symbols.length > 0;
+  if (headings.length === 0) return [geneTable([...genes.places.keys()], hasSymbols ? symbols : undefined), -1];
   const rows = Array.from(genes.places.keys(), (key) => key.split("\0"));
   const type = findTypeField(headings, (field) => rows.map((row) => row[1 + field]));
   const typeOf = (row: readonly string[]) => (type < 0 ? "" : row[1 + type]);
-  const distinct = [...new Map(rows.map((row) => [featureKey(row[0], [typeOf(row)]), row])).values()];
-  const types = distinct.map((row) => typeOf(row) || GENE_EXPRESSION);
-  return [
-    geneTable(
-      distinct.map(([name]) => name),
-      undefined,
-      types,
-    ),
-    type,
-  ];
+  const distinct = [...new Map(rows.map((row, at) => [featureKey(row[0], [typeOf(row)]), at])).values()];
+  const ids = distinct.map((at) => rows[at][0]);
+  const types = distinct.map((at) => typeOf(rows[at]) || GENE_EXPRESSION);
+  return [geneTable(ids, hasSymbols ? distinct.map((at) => symbols[at]) : undefined, types), type];
 }
 
+function namePartColumns({ path, headings }: Columns, { cell }: LongLayout, found: LongNames) {
+  if (cell.length === 1) return [];
+  const own = cell.map((field) => headings[field]);
+  const profiles = profilesOf(path, own, [...own.keys()]);
+  for (const key of found.cells.places.keys()) addRow(profiles, key.split("\0"), 1);
+  return settleColumns({ path, separator: "," }, profiles, undefined);
+}
+
+/** `unread` are further columns of the file, which `columns` lacks. */
 export function longInput<Plan>(
-  label: string,
   format: string,
-  { cells, entryCount }: LongNames,
-  genes: GeneTable,
-  job: ImportJob<Plan & { cellCount: number }>,
+  columns: Columns,
+  { layout: first, choice }: LongRoles,
+  found: LongNames,
+  job: ImportJob<Plan & LongImport>,
   plan: Plan,
-): Omit<Input, "notices"> {
-  const cellCount = cells.places.size;
-  const described = { label, format, omitsZeros: true, cellCount, entryCount, columns: [] };
-  const imported = importedCells(described, label, entryCount, job, { ...plan, cellCount });
-  return { cells: imported, genes, geneColumns: [] };
+  unread: readonly string[] = [],
+): Input {
+  const { path, headings, known, isHeaded } = columns;
+  const typeHeadings = first.types.map((field) => headings[field]);
+  const [genes, type] = longGenes(found, typeHeadings);
+  const layout = { ...first, types: first.types.filter((_, i) => i === type) };
+  const { gene, symbol, cell, count, types, background = "" } = layout;
+  const cellColumns = namePartColumns(columns, layout, found);
+  const spell = (field: number) => (isHeaded && headings[field] ? listNames([headings[field]]) : `column ${field + 1}`);
+  const used = [gene, symbol, ...cell, count, ...types];
+  const unusedBesides = (fields: readonly number[]) => [
+    ...headings.filter((heading, field) => heading !== "" && !fields.includes(field)).map(detached),
+    ...unread,
+  ];
+  const shape = `${known?.name ?? "a long table"}, with genes in ${spell(gene)} and cells in ${cell.map(spell).join(" with ")}`;
+  const outside = found.backgroundCount > 0 ? [`${headings[cell[0]]} ${background}`] : [];
+  const reading = { layout: shape, counts: spell(count), leftOut: [...unusedBesides(used), ...outside] };
+  const { entryCount } = found;
+  const cellCount = found.cells.places.size;
+  const schemas = cellColumns.map(({ schema }) => schema);
+  const described = { label: path, format, omitsZeros: true, cellCount, entryCount, columns: schemas, reading };
+  return {
+    cells: importedCells(described, path, entryCount, job, { ...plan, layout, cellCount, cellColumns }),
+    genes,
+    geneColumns: [],
+    notices: [
+      `${path}: read as ${shape}; the counts are in ${spell(count)}${describeOthers(choice)}.`,
+      ...describeUnused(path, unusedBesides([...used, ...otherFields(choice)])),
+      ...describeBackground(path, headings[cell[0]], background, found.backgroundCount),
+    ],
+  };
+}
+
+interface TextPlan {
+  readonly format: CountFormat;
+  readonly firstLine: number;
 }
 
 /** Gives `take` every entry, and returns the names. */
 async function readEntries(
+  dialect: Dialect,
+  firstLine: number,
   layout: LongLayout,
   take: (cell: number, gene: number, count: string, line: number) => void,
   advance: Advance,
 ) {
-  const { dialect, types } = layout;
-  const [cells, genes] = [new Numbering(dialect.path), new Numbering(dialect.path)];
-  let [entryCount, totals] = [0, 0];
-  for await (const records of recordsOf(dialect, layout.firstLine, advance)) {
+  const found = new LongNames(dialect.path, layout);
+  let hasTotals = false;
+  for await (const records of recordsOf(dialect, firstLine, advance)) {
     for (const record of records) {
       const fields = fieldsOf(dialect, record);
-      const cell = fields[layout.cell];
-      const gene = fields[layout.gene];
-      if (cell !== "" && gene !== "") {
-        const key =
-          types.length > 0
-            ? featureKey(
-                gene,
-                types.map((field) => fields[field]),
-              )
-            : gene;
-        take(cells.placeOf(cell), genes.placeOf(key), fields[layout.count], record.line);
-        entryCount++;
-      } else if (isHeading(fields[0], "total")) totals++;
-      else
-        throw lineError(dialect.path, record.line, `has no name in column ${(cell ? layout.gene : layout.cell) + 1}`);
+      const nameless = found.namelessField(fields);
+      if (nameless < 0) {
+        if (found.add(fields)) take(found.cell, found.gene, fields[layout.count], record.line);
+      } else if (isHeading(fields[0], "total")) hasTotals = true;
+      else throw lineError(dialect.path, record.line, `has no name in column ${nameless + 1}`);
     }
   }
-  return { cells, genes, entryCount, hasTotals: totals > 0 };
+  return { found, hasTotals };
 }
 
-interface LongPlan {
-  readonly layout: LongLayout;
-  readonly format: CountFormat;
-  readonly cellCount: number;
-}
+const importLongTable = defineImportJob<TextPlan & LongImport>("importLongTable", (plan, target) => {
+  const { format, firstLine, layout } = plan;
+  return importLong(format.dialect.path, plan, target, async (take) => {
+    const parse = (cell: number, gene: number, count: string, line: number) =>
+      take(cell, gene, readCount(format, count, line, layout.count));
+    return (await readEntries(format.dialect, firstLine, layout, parse, target.advance)).found;
+  });
+});
 
-const importLongTable = defineImportJob<LongPlan>("importLongTable", ({ layout, format, cellCount }, target) =>
-  importLong(layout.dialect.path, cellCount, target, (take) =>
-    readEntries(
-      layout,
-      (cell, gene, count, line) => take(cell, gene, readCount(format, count, line, layout.count)),
-      target.advance,
-    ),
-  ),
-);
-
-export async function openLongTable(table: Table, layout: LongLayout, options: OpeningOptions): Promise<Input> {
-  const { dialect, gene, cell, count } = layout;
+export async function openLongTable(
+  table: Table,
+  columns: Columns,
+  roles: LongRoles,
+  options: OpeningOptions,
+): Promise<Input> {
+  const { dialect } = table;
   const { path } = dialect;
+  const firstLine = table.header.line + Number(columns.isHeaded);
   const marks = new MarkFinder(options.decimal);
   const take = (_cell: number, _gene: number, text: string, line: number) => marks.add(text, line);
-  const found = await readEntries(layout, take, () => options.signal?.throwIfAborted());
+  const heedSignal = () => options.signal?.throwIfAborted();
+  const { found, hasTotals } = await readEntries(dialect, firstLine, roles.layout, take, heedSignal);
   const mark = marks.settle(dialect);
-  const format = { dialect, mark, isOwn: false };
-  const [genes, type] = longGenes(
-    found,
-    layout.types.map((field) => table.header.fields[field]),
-  );
-  const types = layout.types.filter((_, i) => i === type);
-  const unused = table.header.fields.filter(
-    (name, field) => name !== "" && ![gene, cell, count, ...types].includes(field),
-  );
+  const plan = { format: { dialect, mark, isOwn: false }, firstLine };
+  const input = longInput("long text table", columns, roles, found, importLongTable, plan);
   return {
-    ...longInput(path, "long text table", found, genes, importLongTable, { layout: { ...layout, types }, format }),
+    ...input,
     notices: [
       ...table.notices,
-      `${path}: read as a long table, with genes in column ${gene + 1}, cells in column ${cell + 1} and counts in column ${count + 1}.`,
-      ...describeUnused(path, unused),
-      ...(found.hasTotals ? [`${path}: left out its row of totals.`] : []),
+      ...input.notices,
+      ...(hasTotals ? [`${path}: left out its row of totals.`] : []),
       ...(options.decimal ? [] : describeMark(path, mark)),
     ].map(detached),
   };

@@ -1,5 +1,6 @@
 // What readers of tables, as text or as Arrow, say that they kept or left out.
-import { listNames } from "../../stream/errors.ts";
+import { listNames, plural } from "../../stream/errors.ts";
+import { COLUMN_MARK } from "../text/name-looks.ts";
 
 export function describeUnused(label: string, names: readonly string[]): string[] {
   return names.length > 0 ? [`${label}: left out its columns ${listNames(names)}.`] : [];
@@ -10,7 +11,14 @@ export function describeKept(label: string, axis: "cell" | "gene", columns: read
   return names.length > 0 ? [`${label}: kept ${listNames(names)} as ${axis} columns, not as counts.`] : [];
 }
 
-export function describeStrays(label: string, names: readonly string[]): string[] {
-  const warning = `the columns among the counts are read as counts, ${listNames(names)} too; remove any that holds none`;
+export function describeBackground(label: string, heading: string, value: string, rows: number): string[] {
+  return rows > 0 ? [`${label}: left out ${plural(rows, "row")} with ${heading} ${value}, which is no cell.`] : [];
+}
+
+export function describeStrays(label: string, names: readonly string[], isOwn = false): string[] {
+  const remedy = isOwn
+    ? `put "${COLUMN_MARK}" before the heading of any that describes the cells`
+    : "remove any that holds none";
+  const warning = `the columns among the counts are read as counts, ${listNames(names)} too; ${remedy}`;
   return names.length > 0 ? [`Warning: ${label}: ${warning}.`] : [];
 }

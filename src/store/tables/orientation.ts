@@ -2,6 +2,8 @@
 import { dataError, listNames } from "../../stream/errors.ts";
 import type { ReadOptions } from "../read-options.ts";
 import { type Axis, axisOfHeading, axisOfNames } from "../text/name-looks.ts";
+import { descriptionAt, isBareAxis } from "./headings.ts";
+import type { Columns, Counts } from "./roles.ts";
 
 export interface Side {
   /** For messages, such as "the rows". */
@@ -32,6 +34,19 @@ export function orientationClues(rows: Side, columns: Side): Clue[] {
     ...cluesOf(rows, (axis) => (axis === "cells" ? "rows" : "columns")),
     ...cluesOf(columns, (axis) => (axis === "cells" ? "columns" : "rows")),
   ];
+}
+
+/** Of a wide table, with the `counts` that it has if its rows are cells. What describes cells tells where names do not. */
+export function wideClues({ headings }: Columns, counts: Counts, rows: Side, columns: Side): Clue[] {
+  const clues = orientationClues(rows, columns);
+  if (clues.length > 0) return clues;
+  const [first = 0, last = 0] = [counts.fields[0], counts.fields.at(-1)];
+  const isOfCells = (heading: string, field: number) =>
+    (field < first || field > last) &&
+    !isBareAxis(heading) &&
+    (descriptionAt(headings, field) ?? "annotation") !== "annotation";
+  const telling = headings.find(isOfCells);
+  return telling ? [{ cellsIn: "rows", reason: `its column ${JSON.stringify(telling)} describes cells` }] : [];
 }
 
 export const UNCLEAR_ORIENTATION = "it is unclear where the cells are";

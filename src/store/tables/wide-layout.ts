@@ -1,13 +1,34 @@
 // Which rows and columns of a wide table are names, labels and numbers, judged by its first rows.
 import { dataError, listNames } from "../../stream/errors.ts";
-import { KNOWN_FORMATS, type ReadOptions } from "../read-options.ts";
+import { KNOWN_FORMATS, type ReadOptions, refuseLayer } from "../read-options.ts";
 import { filledWidth } from "../text/fields.ts";
-import { areRowNumbers, axisOfHeading, axisOfNames, headsLabels, headsNames, isHeading } from "../text/name-looks.ts";
+import {
+  areRowNumbers,
+  axisOfHeading,
+  axisOfNames,
+  CELL_HEADINGS,
+  headsNames,
+  isHeading,
+  isMarked,
+} from "../text/name-looks.ts";
 import { isMissing, isNumeric, parseNonFinite } from "../text/numbers.ts";
 import { excerpt, lineError } from "../text/records.ts";
 import { checkWidth, columnOf, type Dialect, type Row, type Table } from "../text/table.ts";
+import { headsLabels } from "./headings.ts";
 import { describeStrays } from "./notices.ts";
-import { orientationClues, type Side, settleOrientation } from "./orientation.ts";
+import { type Clue, type Side, settleOrientation, wideClues } from "./orientation.ts";
+import {
+  type Columns,
+  type Counts,
+  countsOfCells,
+  countsOfGenes,
+  fieldHeaded,
+  otherFields,
+  plainCounts,
+  recognize,
+  roleOf,
+  straysAmong,
+} from "./roles.ts";
 
 export interface WideLayout {
   readonly dialect: Dialect;
@@ -16,18 +37,22 @@ export interface WideLayout {
   readonly cellsInRows: boolean;
   /** The line of the first row of numbers. */
   readonly firstLine: number;
-  /** The column that names the rows, or -1. */
-  readonly nameField: number;
-  /** Whether the first column only counts the rows. */
-  readonly isNumbered: boolean;
+  /** The columns that together name a row. Without any, the rows are numbered. */
+  readonly nameFields: readonly number[];
+  /** The columns that describe the rows. */
+  readonly labelFields: readonly number[];
+  /** Marks the rows that are no cells. */
+  readonly background?: { readonly field: number; readonly value: string };
   readonly firstValue: number;
   readonly valueCount: number;
+  /** The fields of the numbers, if others lie between them. */
+  readonly scattered?: readonly number[];
 }
 
 export interface WideHead {
   readonly layout: WideLayout;
-  /** Absent if the table starts with numbers. */
-  readonly header?: Row;
+  readonly columns: Columns;
+  readonly counts: Counts;
   /** Further rows above the numbers, which describe the columns. */
   readonly labelRows: readonly Row[];
   readonly notices: readonly string[];
@@ -47,6 +72,8 @@ export function hasHeader({ header: { fields } }: Table): boolean {
   const [corner, ...rest] = fields;
   if (corner === "" || headsNames(corner) || isHeading(corner, "sample")) return true;
   if (/\b(genes?|cells?|samples?)\b.*\b(genes?|cells?|samples?)\b/i.test(corner)) return true;
+  // The first row of a table without a header may end in a gap.
+  if (rest.some(isMissing) && !rest.some(isText) && isText(corner) && !rest.includes("")) return false;
   const rises =
     rest.length > 4 && rest.every((name, i) => /^\d+$/.test(name) && (i === 0 || Number(name) > Number(rest[i - 1])));
   return (
@@ -83,39 +110,75 @@ function namesRows(corner: string | undefined, others: readonly string[], names:
   return new Set(names).size === names.length && names.every((name) => /^\d+$/.test(name));
 }
 
-/** Which columns hold numbers, and which one names the rows. */
-function judgeColumns(width: number, headings: readonly string[], rows: readonly Row[], isOwn: boolean) {
-  const isLabel = (field: number) => areLabels(columnOf(rows, field)) || headsLabels(headings[field] ?? "", isOwn);
-  const isNameColumn = (field: number) =>
-    field > 0 && axisOfHeading(headings[field] ?? "") !== undefined && isLabel(field);
-  const corner = headings.at(0);
-  const isCornerTelling = corner === "" || headsNames(corner ?? "");
-  const isLed =
-    isCornerTelling ||
-    isLabel(0) ||
-    (!isNameColumn(width - 1) && namesRows(corner, headings.slice(1), columnOf(rows, 0)));
-  let [firstValue, end] = [Number(isLed), width];
-  while (isLed && firstValue < end && isLabel(firstValue)) firstValue++;
-  while (firstValue < end && isLabel(end - 1)) end--;
-  const isNumbered =
-    corner === "" && firstValue > 1 && areRowNumbers(columnOf(rows, 0)) && !columnOf(rows, 1).every(isNumeric);
-  const named =
-    isCornerTelling && !isNumbered
-      ? -1
-      : headings.findIndex((_, field) => (field < firstValue || field >= end) && isNameColumn(field));
-  const nameField = named >= 0 ? named : isLed ? Number(isNumbered) : -1;
-  return { nameField, isNumbered, firstValue, valueCount: end - firstValue };
+function textColumns(path: string, headings: readonly string[], rows: readonly Row[], isHeaded: boolean): Columns {
+  const valuesOf = (field: number) => columnOf(rows, field);
+  return { path, headings, isHeaded, isOwn: false, valuesOf, holdsText: (field) => areLabels(valuesOf(field)) };
 }
 
-function orient(path: string, rows: Side, columns: Side, isOwn: boolean): [boolean, string[]] {
-  const clues = orientationClues(rows, columns);
-  if (isOwn) {
-    const rival = clues.find(({ cellsIn }) => cellsIn === "columns");
-    const warning = `Warning: ${path}: its corner says "cell", so its rows are read as cells, although ${rival?.reason}; \`cellsIn\` settles it.`;
-    return [true, rival ? [warning] : []];
-  }
-  const { cellsInRows, notices } = settleOrientation(path, clues);
-  return [cellsInRows, notices];
+/** The columns of a table that may be wide or long, with the tool that wrote it. */
+export function columnsOf(table: Table): Columns {
+  const { dialect, header, sample } = table;
+  const columns =
+    dialect.isPlain || hasHeader(table)
+      ? textColumns(dialect.path, header.fields, sample, true)
+      : textColumns(dialect.path, new Array(dialect.width).fill(""), [header, ...sample], false);
+  const holdsNames = (heading: string, field: number) =>
+    field > 0 && !isMarked(heading, true) && columns.valuesOf(field).some(isText);
+  const isOwn = header.fields[0] === "cell" && header.line === 1 && !header.fields.slice(0, 40).some(holdsNames);
+  return dialect.isPlain ? columns : recognize({ ...columns, isOwn });
+}
+
+/** Whether the first column holds no counts, and whether it could name the rows. */
+function judgeFirstColumn(columns: Columns, areCellsRows: boolean) {
+  const { headings, isHeaded, isOwn, valuesOf } = columns;
+  const corner = isHeaded ? headings[0] : undefined;
+  const role = roleOf(columns, 0, areCellsRows);
+  const isTelling = role !== "position" && (corner === "" || headsNames(corner ?? ""));
+  const isLed =
+    isTelling ||
+    role !== "number" ||
+    (!isNameColumn(columns, headings.length - 1) && namesRows(corner, isHeaded ? headings.slice(1) : [], valuesOf(0)));
+  const mayName = isTelling || role === "text" || role === "number" || headsLabels(headings[0], isOwn);
+  return { isLed, isTelling, mayName: isLed && mayName };
+}
+
+function isNameColumn(columns: Columns, field: number): boolean {
+  const isHeadedSo = field > 0 && axisOfHeading(columns.headings[field]) !== undefined;
+  return isHeadedSo && roleOf(columns, field, true) !== "number";
+}
+
+/** Which columns hold the counts, and which name and describe the rows. */
+function judgeColumns(columns: Columns, areCellsRows: boolean, options: ReadOptions) {
+  const { headings, known, isHeaded, valuesOf } = columns;
+  const all = [...headings.keys()];
+  const { isLed, isTelling, mayName } = judgeFirstColumn(columns, areCellsRows);
+  const given = (known?.cell ?? [known?.gene]).map((heading) => fieldHeaded(columns, heading)).filter((at) => at >= 0);
+  const isFirstFree = !isLed || (given.length > 0 && headings[0] !== "");
+  const fields = all.filter((field) => (field > 0 || isFirstFree) && !given.includes(field));
+  const counts = areCellsRows ? countsOfCells(columns, fields) : countsOfGenes(columns, fields, options);
+  const measured = new Set([...counts.fields, ...otherFields(counts.choice)]);
+  const others = all.filter((field) => !measured.has(field));
+  const isNumbered =
+    isHeaded &&
+    headings[0] === "" &&
+    others[1] === 1 &&
+    areRowNumbers(valuesOf(0)) &&
+    (given.length > 0 || !valuesOf(1).every(isNumeric));
+  const named = isTelling && !isNumbered ? undefined : others.find((field) => isNameColumn(columns, field));
+  const usual = named ?? (mayName ? Number(isNumbered) : others.find(columns.holdsText));
+  const whole = others.find((field) => isHeading(headings[field], ...CELL_HEADINGS) && columns.holdsText(field));
+  const nameFields = known?.cell && whole !== undefined ? [whole] : given.length > 0 ? given : [usual ?? []].flat();
+  const isLabel = (field: number) =>
+    (field > 0 || !isNumbered) && !(nameFields.length === 1 && field === nameFields[0]);
+  const background = known?.background === undefined ? undefined : { field: given[0], value: known.background };
+  return { counts, nameFields, labelFields: others.filter(isLabel), background };
+}
+
+function orient({ path, isOwn }: Columns, clues: readonly Clue[]): { cellsInRows: boolean; notices: string[] } {
+  if (!isOwn) return settleOrientation(path, clues);
+  const rival = clues.find(({ cellsIn }) => cellsIn === "columns");
+  const warning = `Warning: ${path}: its corner says "cell", so its rows are read as cells, although ${rival?.reason}; \`cellsIn\` settles it.`;
+  return { cellsInRows: true, notices: rival ? [warning] : [] };
 }
 
 function checkHeader(path: string, { fields, line }: Row, firstValue: number, valueCount: number): void {
@@ -133,44 +196,53 @@ function checkHeader(path: string, { fields, line }: Row, firstValue: number, va
     throw lineError(path, line, `has ${excerpt(fields[1])} above a column of numbers`, remedy);
 }
 
-export function wideHead(table: Table, cellsIn: ReadOptions["cellsIn"]): WideHead {
-  const { dialect } = table;
-  const { path, width } = dialect;
-  const header = dialect.isPlain || hasHeader(table) ? table.header : undefined;
-  const headings = header?.fields ?? [];
-  const startsAsOwn = headings[0] === "cell" && header?.line === 1;
-  const below = header ? table.sample : [table.header, ...table.sample];
+export function wideHead(table: Table, found: Columns, options: ReadOptions): WideHead {
+  const { dialect, header } = table;
+  const { path } = dialect;
+  const { headings, isHeaded, known } = found;
+  const startsAsOwn = isHeaded && headings[0] === "cell" && header.line === 1 && !known;
+  const below = isHeaded ? table.sample : [header, ...table.sample];
   const top =
-    header && !dialect.isPlain
+    isHeaded && !dialect.isPlain
       ? below.findIndex((row, i) => !isLabelRow(row, below.slice(i + 1, i + 9), startsAsOwn))
       : 0;
   const isOwn = startsAsOwn && top <= 0;
   const rows = below.slice(top);
-  const plain = { nameField: 0, isNumbered: false, firstValue: 1, valueCount: width - 1 };
-  const placing = dialect.isPlain ? plain : judgeColumns(width, headings, rows, isOwn);
-  const { nameField, firstValue, valueCount } = placing;
+  const columns = { ...textColumns(path, headings, rows, isHeaded), isOwn, known };
+  const judge = (areCellsRows: boolean): ReturnType<typeof judgeColumns> => {
+    if (!dialect.isPlain) return judgeColumns(columns, areCellsRows, options);
+    const counts = plainCounts(columns, [...headings.keys()].slice(1));
+    return { counts, nameFields: [0], labelFields: [], background: undefined };
+  };
+  const labelRows = below.slice(0, top).filter(({ fields }) => filledWidth(fields) > 1);
+  // Where the rows' heading has a row of its own, the corner heads the columns.
+  const indexName = below.slice(0, top).find((row) => !labelRows.includes(row))?.fields[0];
+  const sidesOf = ({ nameFields: [name], counts }: ReturnType<typeof judgeColumns>): [Side, Side] => [
+    { place: "the rows", heading: indexName ?? headings[name], names: name === undefined ? [] : columnOf(rows, name) },
+    { place: "the columns", heading: indexName && headings[0], names: isHeaded ? counts.names : [] },
+  ];
+
+  const asCells = judge(true);
+  const { cellsInRows, notices } = known
+    ? { cellsInRows: known.shape === "cells in rows", notices: [] as string[] }
+    : options.cellsIn
+      ? { cellsInRows: options.cellsIn === "rows", notices: [] as string[] }
+      : orient(columns, wideClues(columns, asCells.counts, ...sidesOf(asCells)));
+  if (cellsInRows || dialect.isPlain) refuseLayer(path, options);
+  const judged = cellsInRows ? asCells : judge(false);
+  const { counts, ...placing } = judged;
+  const [firstValue, valueCount] = [counts.fields[0], counts.fields.length];
   if (rows.length === 0 || valueCount === 0) {
-    const start = excerpt(table.header.fields.slice(0, 9).join(" "));
+    const start = excerpt(header.fields.slice(0, 9).join(" "));
     throw dataError(
       path,
       `it is text, but has no rows of names and numbers (it starts with ${start})`,
       `${KNOWN_FORMATS}; labels go to \`annotations\``,
     );
   }
-  if (header && !isOwn) checkHeader(path, header, firstValue, valueCount);
-
-  const labelRows = below.slice(0, top).filter(({ fields }) => filledWidth(fields) > 1);
+  if (isHeaded && !isOwn && !counts.choice) checkHeader(path, header, firstValue, valueCount);
   for (const row of labelRows) checkWidth(dialect, row);
-  // Where the rows' heading has a row of its own, the corner heads the columns.
-  const indexName = below.slice(0, top).find((row) => !labelRows.includes(row))?.fields[0];
-  const rowNames = nameField < 0 ? [] : columnOf(rows, nameField);
-  const rowSide = { place: "the rows", heading: indexName ?? headings[nameField], names: rowNames };
-  const columnSide = {
-    place: "the columns",
-    heading: indexName && headings[0],
-    names: headings.slice(firstValue, firstValue + valueCount),
-  };
-  const [cellsInRows, notices] = cellsIn ? [cellsIn === "rows", []] : orient(path, rowSide, columnSide, isOwn);
+  const [rowSide, columnSide] = sidesOf(judged);
   const [cellSide, geneSide] = cellsInRows ? [rowSide, columnSide] : [columnSide, rowSide];
   if (geneSide.names.length === 0)
     throw dataError(
@@ -178,10 +250,24 @@ export function wideHead(table: Table, cellsIn: ReadOptions["cellsIn"]): WideHea
       `${geneSide.place}, which are read as genes, have no names`,
       "add them, or give `cellsIn` if these are the cells",
     );
-  const strays = dialect.isPlain ? [] : columnSide.names.filter((name) => headsLabels(name, isOwn));
-  notices.push(...describeStrays(path, strays));
-  if (cellSide.names.length === 0) notices.push(`${path}: its cells have no names, so they are numbered.`);
-  if (nameField === 0 && rowNames.every(isNumeric) && headings[0] !== "" && !headsNames(headings[0] ?? ""))
-    notices.push(`${path}: the numbers in its first column (${listNames(rowNames.slice(0, 2))}) are read as names.`);
-  return { layout: { dialect, isOwn, cellsInRows, firstLine: rows[0].line, ...placing }, header, labelRows, notices };
+  if (counts.isOneSample) notices.length = 0;
+  else if (cellSide.names.length === 0) notices.push(`${path}: its cells have no names, so they are numbered.`);
+  notices.push(...describeStrays(path, dialect.isPlain ? [] : straysAmong(columns, counts, cellsInRows), isOwn));
+  const isCornerMute = !known && (!isHeaded || (headings[0] !== "" && !headsNames(headings[0])));
+  if (placing.nameFields[0] === 0 && isCornerMute && rowSide.names.every(isNumeric))
+    notices.push(
+      `${path}: the numbers in its first column (${listNames(rowSide.names.slice(0, 2))}) are read as names.`,
+    );
+  const scattered = counts.fields[valueCount - 1] === firstValue + valueCount - 1 ? undefined : counts.fields;
+  const layout = {
+    dialect,
+    isOwn,
+    cellsInRows,
+    firstLine: rows[0].line,
+    firstValue,
+    valueCount,
+    scattered,
+    ...placing,
+  };
+  return { layout, columns, counts, labelRows, notices };
 }

@@ -5,44 +5,53 @@ import type { TextRecord } from "../text/records.ts";
 import { fieldsOf, type Row } from "../text/table.ts";
 import type { WideHead, WideLayout } from "./wide-layout.ts";
 
-/** Puts the name first, given the fields before and after a row's numbers. Unnamed rows are numbered. */
+/** One of the fields that `labelsOf` gives, by its place in the table. */
+function fieldAt({ firstValue, valueCount, scattered }: WideLayout, labels: readonly string[], field: number): string {
+  return labels[field < firstValue || scattered ? field : field - valueCount];
+}
+
+/** A row's name and then its labels, given the fields before and after its numbers. Unnamed rows are numbered. */
 export function namedLabels(layout: WideLayout, labels: readonly string[], row: number): readonly string[] {
-  const { nameField, firstValue, valueCount, isNumbered } = layout;
-  if (nameField === 0) return labels;
-  const name = nameField < firstValue ? nameField : nameField - valueCount;
-  return [name < 0 ? String(row + 1) : labels[name], ...labels.filter((_, i) => i !== name && (i > 0 || !isNumbered))];
+  const { nameFields, labelFields } = layout;
+  const pick = (field: number) => fieldAt(layout, labels, field);
+  return [nameFields.length === 0 ? String(row + 1) : nameFields.map(pick).join("_"), ...labelFields.map(pick)];
 }
 
-function withoutValues({ dialect, firstValue, valueCount }: WideLayout, fields: readonly string[]): string[] {
-  return [...fields.slice(0, firstValue), ...fields.slice(firstValue + valueCount, dialect.width)];
-}
-
-/** The fields before and after a row's numbers, which are split only if labels follow them. */
+/** The fields before and after a row's numbers, which are split only if labels follow them; all, if they are scattered. */
 export function labelsOf(layout: WideLayout, record: TextRecord): string[] {
-  const { dialect, firstValue, valueCount } = layout;
+  const { dialect, firstValue, valueCount, scattered } = layout;
   if (firstValue + valueCount === dialect.width) return splitFields(record.text, dialect.separator, firstValue);
-  return withoutValues(layout, fieldsOf(dialect, record));
+  const fields = fieldsOf(dialect, record);
+  return scattered ? fields : [...fields.slice(0, firstValue), ...fields.slice(firstValue + valueCount, dialect.width)];
 }
 
-/** The headings of what `namedLabels` gives. */
-export function rowHeadings({ layout, header }: WideHead): readonly string[] {
-  const headings = withoutValues(layout, header?.fields ?? new Array(layout.dialect.width).fill(""));
-  return namedLabels(
-    layout,
-    headings.map((heading) => unmarked(heading, layout.isOwn)),
-    0,
+/** A row's field, for which no more is split than lies before it. */
+export function leadingField({ dialect }: WideLayout, { text }: TextRecord, field: number): string {
+  return splitFields(text, dialect.separator, field + 1)[field] ?? "";
+}
+
+export function isBackground(layout: WideLayout, record: TextRecord): boolean {
+  const { background } = layout;
+  return background !== undefined && leadingField(layout, record, background.field) === background.value;
+}
+
+/** The headings of what `namedLabels` gives. The column that a known layout takes for the genes' ids is headed so. */
+export function rowHeadings({ layout, columns: { headings, known } }: WideHead): readonly string[] {
+  const [name, ...labels] = [layout.nameFields[0], ...layout.labelFields].map((field) =>
+    unmarked(headings[field] ?? "", layout.isOwn),
   );
+  return [known?.gene ? "gene_id" : name, ...labels];
 }
 
 export function columnHeadings({ layout, labelRows }: WideHead): string[] {
-  return ["", ...labelRows.map(({ fields }) => fields[Math.max(0, layout.nameField)] || fields[0])];
+  return ["", ...labelRows.map(({ fields }) => fields[layout.nameFields[0] ?? 0] || fields[0])];
 }
 
-/** A row for each column of numbers: its name and its labels. Unnamed columns are numbered. */
-export function* columnLabels({ layout, header, labelRows }: WideHead): Generator<Row> {
-  for (let column = 0; column < layout.valueCount; column++) {
-    const field = layout.firstValue + column;
-    const name = header?.fields[field] ?? String(column + 1);
-    yield { fields: [name, ...labelRows.map(({ fields }) => fields[field])], line: labelRows[0]?.line ?? 1 };
-  }
+/** A row for each column of numbers: its name and its labels. */
+export function* columnLabels({ counts, labelRows }: WideHead): Generator<Row> {
+  for (const [column, field] of counts.fields.entries())
+    yield {
+      fields: [counts.names[column], ...labelRows.map(({ fields }) => fields[field])],
+      line: labelRows[0]?.line ?? 1,
+    };
 }

@@ -7,7 +7,7 @@ export type Axis = "cells" | "genes";
 export const COLUMN_MARK = "obs.";
 
 /** In other people's tables, `obs.1` may name a cell. */
-function isMarked(heading: string, isOwn: boolean): boolean {
+export function isMarked(heading: string, isOwn: boolean): boolean {
   return isOwn ? /^obs\./i.test(heading) : /^obs\.\D/i.test(heading);
 }
 
@@ -38,16 +38,12 @@ const HEADINGS = {
   symbol: /^((gene|feature|hgnc|mgi)?symbols?|(external)?(gene|feature)(short)?names?)$/,
   featureType: /^featuretypes?$/,
   modality: /^modality$/,
-  count: /^((umi|read)?counts?|umis?|reads|values?|n|x|expr(ession)?)$/,
   /** What R, pandas and people call a column of names of any kind. */
   name: /^(x|0|v1|ids?|names?|index|rownames?|unnamed0|idref)$/,
   total: /^((grand|column|row)?(totals?|sums?)|totalcounts?)$/,
   /** Descriptions of genes or cells that may be numbers. */
   label:
     /^(chr|chrom|chromosome|start|end|strand|(gene|effective)?length|entrez(gene)?(id)?|(gene)?(bio)?type|description|(assigned|seurat)?clusters?(id)?|leiden|louvain|batch|celltype|sample(id)?|donor|plate|replicate|condition|group|label|time(point)?)$/,
-  /** What scanpy, Seurat and their users record for each cell. */
-  metric:
-    /^(n(genes|counts|cells|umis?)(bycounts)?|n(count|feature)(rna|sct|adt|atac|spatial)|(log1p)?totalcounts\w*|log1pngenesbycounts|pctcounts\w+|percent(mt|mito|ribo|rb)|(doublet|s|g2m)scores?|(rna|sct|integrated)snnres\d*|leiden\w+|origident|sizefactors?|age|sex|(x?umap|x?tsne|xpca)\d+)$/,
 } as const;
 
 export type Heading = keyof typeof HEADINGS;
@@ -63,11 +59,6 @@ export function isHeading(text: string, ...kinds: readonly Heading[]): boolean {
 /** Whether it could head a column of the names of cells or genes. */
 export function headsNames(text: string): boolean {
   return isHeading(text, ...CELL_HEADINGS, ...GENE_HEADINGS, "name");
-}
-
-/** Whether a column under it holds no counts, even if it holds numbers. In a table of ours only the mark says so. */
-export function headsLabels(text: string, isOwn: boolean): boolean {
-  return isMarked(text, isOwn) || (!isOwn && isHeading(text, "label", "metric", "geneId", "symbol", "total"));
 }
 
 const CLUSTERING = /^((sub|meta)?cluster(s|ing)?|leiden|louvain)$/;

@@ -24,7 +24,7 @@ function numbersIn(
 ): Float64Array[] {
   const marks = new MarkFinder(decimal);
   for (const row of rows) for (const field of fields) marks.add(row.fields[field], row.line);
-  const format = { dialect, mark: marks.settle(dialect), isOwn: false, takesMissing };
+  const format = { dialect, mark: marks.settle(dialect), isOwn: false, takesMissing, isList: true };
   return fields.map((field) => Float64Array.from(rows, (row) => readCount(format, row.fields[field], row.line, field)));
 }
 

@@ -59,6 +59,6 @@ export async function fit(source: Source, steps: readonly Step[], options: Execu
     return analysisOf(start, pipeline);
   };
   // A step may name a remote file of its own.
-  if (!start.imports.access?.isInUse) return withRemoteAccess([], options, () => withSession(options, work));
+  if (!start.imports.access?.isNeeded) return withRemoteAccess([], options, () => withSession(options, work));
   return start.during(options.signal, () => withSession(options, work));
 }

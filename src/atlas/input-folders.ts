@@ -2,12 +2,13 @@
 
 import { looksLikeArrowStore } from "../store/arrow/inputs.ts";
 import { isZarrFolder } from "../store/formats/array-inputs.ts";
-import { areOfDistinctSamples, bestForms, candidatesIn, matricesAndTablesIn } from "../store/formats/candidates.ts";
+import { areOfDistinctSamples, bestForms, candidatesByKind, candidatesIn } from "../store/formats/candidates.ts";
 import type { MemoryMatrix } from "../store/formats/memory.ts";
-import { listsOfMatrices, strayTest, TABLE_FILE } from "../store/formats/strays.ts";
+import { isTableName, listsOfMatrices, strayTest } from "../store/formats/strays.ts";
 import { samplesIn } from "../store/matrix-market/files.ts";
+import { isPackedTableName, withoutContainer, withoutPacking } from "../stream/endings.ts";
 import { listNames } from "../stream/errors.ts";
-import { isFolder, listFolder } from "../stream/folders.ts";
+import { describePath, isFolder, listFolder } from "../stream/folders.ts";
 import { absolutePath, baseName, joinPath, parentPath } from "../stream/paths.ts";
 import { expandWildcards } from "../stream/wildcards.ts";
 import type { OpenOptions } from "./options.ts";
@@ -55,6 +56,12 @@ function mayHoldSamples(path: string): boolean {
 
 const holdsNothing = (path: string) =>
   mayHoldSamples(path) && samplesIn(path).length === 0 && candidatesIn(path).length === 0;
+const nonEmpty = (paths: string[]) => (paths.length > 0 ? paths : undefined);
+
+/** Whether it has at most archives, workbooks and Parquet files. */
+const holdsNothingPlain = (path: string) =>
+  mayHoldSamples(path) && samplesIn(path).length === 0 && candidatesByKind(path).slice(0, 2).flat().length === 0;
+
 const under = (folder: string, names: readonly string[]) => names.map((name) => joinPath(folder, name));
 
 /** What `FOLDER/*` gives. */
@@ -95,10 +102,18 @@ class Search {
   /** Of several paths, without what a `*` brings beside the samples. `own` are the command's own files. */
   sift(paths: readonly string[], own: readonly string[]): readonly string[] {
     const lists = listsOfMatrices(paths);
-    const others = paths.filter((path) => !lists.has(absolutePath(path)) && !own.includes(absolutePath(path)));
-    const strays = others.filter(strayTest(paths));
+    const others = paths.filter(
+      (path) => !lists.has(withoutPacking(absolutePath(path))) && !own.includes(absolutePath(path)),
+    );
+    const isStray = strayTest(paths);
+    // A workbook that a `*` has brought is more likely to hold notes.
+    const isWorkbook = (path: string) => /\.xlsx?$/i.test(path);
+    const mayBeNotes = others.some(isWorkbook) && !others.every((path) => isWorkbook(path) || isStray(path));
+    const hasNotes = mayBeNotes && areWholeFolder(paths);
+    const strays = others.filter((path) => isStray(path) || (hasNotes && isWorkbook(path)));
     const kept = others.filter((path) => !strays.includes(path));
-    const empty = kept.filter(holdsNothing);
+    const bare = kept.filter(holdsNothingPlain);
+    const empty = bare.length < kept.length ? bare : bare.filter(holdsNothing);
     if (empty.length === kept.length) return paths;
     this.#passOver(strays, "as no count matrix");
     const isInDoubt = empty.length > 0 || bestForms(kept).length < kept.length;
@@ -118,9 +133,14 @@ class Search {
   inputsIn(folder: string): string[] {
     if (!mayHoldSamples(folder)) return [folder];
     const isFree = (path: string) => !this.#taken.has(absolutePath(path));
-    const [matrices, tables] = matricesAndTablesIn(folder).map((names) => under(folder, names).filter(isFree));
+    const [matrices, tables, archives, books] = candidatesByKind(folder).map((names) =>
+      under(folder, names).filter(isFree),
+    );
     // Opening the folder gives these.
     const own = samplesIn(folder).map(([{ name }]) => joinPath(folder, name));
+    // One that lies beside its own content has been unpacked by the user.
+    const unopened = archives.filter((archive) => !describePath(withoutContainer(archive)));
+    if (own.length > 0) this.#warnOfUnread(folder, unopened);
     if (own.length > 1 && areOfDistinctSamples([...own, ...bestForms(matrices)]))
       return [folder, ...this.#withoutLesserForms(matrices)];
     if (own.length > 0) {
@@ -130,10 +150,20 @@ class Search {
 
     const isStray = strayTest();
     const entries = entriesOf(folder).filter((entry) => isFree(entry) && !isStray(entry));
-    const innerTables = () => entries.filter(mayHoldSamples).flatMap((entry) => under(entry, candidatesIn(entry)));
-    const all = [matrices, tables].find(({ length }) => length > 0) ?? innerTables().filter(isFree);
+    const orInFolders = (kind: 1 | 2 | 3, own: string[]) =>
+      nonEmpty(own) ??
+      nonEmpty(
+        entries
+          .filter(mayHoldSamples)
+          .flatMap((entry) => under(entry, candidatesByKind(entry)[kind]))
+          .filter(isFree),
+      );
+    const all = nonEmpty(matrices) ?? orInFolders(1, tables) ?? orInFolders(2, archives) ?? orInFolders(3, books) ?? [];
+    if (all !== archives) this.#warnOfUnread(folder, unopened);
     const best = bestForms(all);
-    const isOne = best.length === 1 && bestForms(under(folder, candidatesIn(folder))).length === 1;
+    const soleOf = (paths: readonly string[]) => (paths.length === 1 ? paths[0] : undefined);
+    const isOne =
+      all !== archives && best.length === 1 && best[0] === soleOf(bestForms(under(folder, candidatesIn(folder))));
     if (!areOfDistinctSamples(best) || ((isOne || best.length === 0) && !this.#isFilling)) return [folder];
 
     const inside = (entry: string) =>
@@ -143,7 +173,7 @@ class Search {
     const empty = others.filter(holdsNothing);
     this.#passOver(empty, NO_MATRIX, "Warning: ");
     this.#warnOfUnread(folder, [
-      ...(all === matrices ? tables : []),
+      ...(all === matrices ? tables : all === tables ? books : []),
       ...others.filter((entry) => !empty.includes(entry)),
     ]);
     const chosen = this.#withoutLesserForms(all);
@@ -161,7 +191,9 @@ export function findInputs(given: readonly Item[], options: OpenOptions, rules: 
   // Whoever names every input means every one.
   const isExact = paths.length < 2 || options.samples?.length === items.length;
   const kept = new Set(
-    isExact ? paths : search.sift(paths, [...store, ...named.filter((path) => TABLE_FILE.test(path))]),
+    isExact
+      ? paths
+      : search.sift(paths, [...store, ...named.filter((path) => isTableName(path) || isPackedTableName(path))]),
   );
   const all = items.flatMap((item): Item[] => (isPath(item) ? (kept.has(item) ? search.inputsIn(item) : []) : [item]));
   const asGiven = new Set(items);

@@ -2,9 +2,11 @@
 
 import { matchSheet, readSampleSheet } from "../store/annotations/sample-sheet.ts";
 import { expandFolder } from "../store/formats/text-inputs.ts";
+import { isArchiveName } from "../stream/endings.ts";
 import { dataError, listNames, plural, usageError } from "../stream/errors.ts";
 import type { NamedInput } from "../stream/merged-columns.ts";
-import { absolutePath } from "../stream/paths.ts";
+import { absolutePath, isRemote } from "../stream/paths.ts";
+import { containersOf, unpack, unpackedPlace } from "../stream/places.ts";
 import { type FolderRules, type FoundInputs, findInputs, type Item } from "./input-folders.ts";
 import type { OpenOptions } from "./options.ts";
 import { sampleNames } from "./sample-names.ts";
@@ -35,6 +37,24 @@ export async function givenInputs(
   return { items: paths, found: new Set(), notices: [] };
 }
 
+/** An archive stands for what a folder would. In a bucket, where each look takes a request, it must be named as one. */
+async function withArchivesOpened(given: FoundInputs, options: OpenOptions): Promise<FoundInputs> {
+  const [items, found, notices] = [[] as Item[], new Set(given.found), [...given.notices]];
+  for (const item of given.items) {
+    const path = pathOf(item);
+    const mayBeArchive =
+      path !== undefined && (!isRemote(path) || isArchiveName(path) || containersOf(path).length > 0);
+    if (mayBeArchive) notices.push(...((await unpack(path))?.notices ?? []));
+    if (mayBeArchive && unpackedPlace(path)) {
+      const inner = findInputs([path], options);
+      items.push(...inner.items);
+      notices.push(...inner.notices);
+      for (const each of inner.found) found.add(each);
+    } else items.push(item);
+  }
+  return { items, found, notices };
+}
+
 /** A folder of several samples stands for all of them. */
 export async function listInputs(
   inputs: readonly Item[],
@@ -42,7 +62,8 @@ export async function listInputs(
   rules?: FolderRules,
 ): Promise<{ listed: ListedInput[]; notices: string[] }> {
   const { samples, sampleSheet, decimal } = options;
-  const { items: given, found, notices: passedOver } = await givenInputs(inputs, options, rules);
+  const named = await givenInputs(inputs, options, rules);
+  const { items: given, found, notices: passedOver } = await withArchivesOpened(named, options);
   if (given.length === 0) throw usageError("There is no input; give at least one file or folder.");
   const folders = given.map((item) => (typeof item === "string" ? expandFolder(item, options) : undefined));
   const items = given.flatMap((item, i): Item[] => folders[i]?.paths ?? [item]);

@@ -157,6 +157,7 @@ export async function open(inputs: Inputs, options: OpenOptions = {}): Promise<S
       return source;
     });
   } catch (error) {
+    await access.unpacker.end();
     access.close();
     throw error;
   }

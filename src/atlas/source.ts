@@ -53,7 +53,7 @@ export interface Source {
   ): AsyncIterable<Dense extends true ? DenseBatch : SparseBatch>;
   /** The values that a categorical column can have, in their order. Undefined for any other column. */
   levels(column: string): readonly string[] | undefined;
-  /** Removes the temporary files of imported and remote inputs, as the end of the process also does. The source stays usable. */
+  /** Removes the temporary files of imported, unpacked and remote inputs, as the end of the process also does. The source stays usable. */
   close(): void;
 }
 
@@ -79,6 +79,7 @@ class Imports {
   }
 
   async ranges(session: Omit<Session, "scratch">, scratchParent: string): Promise<RangeHandle[]> {
+    await this.access?.unpacker.restore();
     // Another caller's attempt may fail for reasons of its own, such as being cancelled.
     const shared = await this.#ranges?.catch(() => undefined);
     if (shared) return shared;
@@ -147,10 +148,10 @@ export class ChainSource implements Source {
     return this;
   }
 
-  /** Runs `work` where it can read the source's remote files. */
+  /** Runs `work` where it can read the source's remote and packed files. */
   during<Result>(signal: AbortSignal | undefined, work: () => Result): Result {
     const { access } = this.imports;
-    return access?.isInUse ? access.during(signal, work) : work();
+    return access?.isNeeded ? access.during(signal, work) : work();
   }
 
   async *blocks(options: BlockOptions = {}): AsyncGenerator<CellBlock> {

@@ -117,6 +117,8 @@ function writeSource(given: ChainSource, options: WriteOptions): Promise<WriteRe
     const urls = access?.share()?.urls;
     if (urls) RemoteAccess.current()?.join({ urls });
     return writeOpened(given, plain, async () => {
+      await given.during(options.signal, () => access?.unpacker.restore());
+      for (const [path, place] of access?.places ?? []) RemoteAccess.current()?.unpacker.places.set(path, place);
       const { chain, imports, notices } = await given.settled(options);
       // The job closes what it reads, and what it imports ends with its scratch space. The source must outlast both.
       if (!hasOtherEmbeddings(chain.dataset)) return new ChainSource(chain, imports.lend(), notices);

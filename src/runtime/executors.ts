@@ -3,8 +3,8 @@ import { Piscina } from "piscina";
 import type { Executor, Job, RunJobOptions } from "../stream/contracts.ts";
 import { CellbrookError, messageOf } from "../stream/errors.ts";
 import { unpackError } from "../stream/faults.ts";
+import { currentRemoteSession } from "../stream/remote/context.ts";
 import type { Attempt } from "./cluster/attempt.ts";
-import { RemoteAccess } from "./remote-access.ts";
 import type { Resources } from "./resources.ts";
 import type { AdvanceMessage, JobRequest, JobResponse } from "./worker.ts";
 
@@ -15,10 +15,11 @@ const WORKER = new URL("../../dist/runtime/worker.cjs", import.meta.url).href;
 export class ThreadPool implements Executor {
   readonly #resources: Resources;
   readonly #filename: string;
+  readonly #heapMegabytes?: number;
   readonly #listeners = new Map<number, RunJobOptions["onAdvance"]>();
   /** Fails every job under way. */
   readonly #failures = new Set<(error: unknown) => void>();
-  readonly #access = RemoteAccess.current();
+  readonly #access = currentRemoteSession();
   #pool: Promise<Piscina<JobRequest, JobResponse>>;
   #size: number;
   /** The last answer of `concurrency`. */
@@ -27,7 +28,8 @@ export class ThreadPool implements Executor {
   #jobCount = 0;
   #isWorn = false;
 
-  constructor(resources: Resources, filename = WORKER) {
+  constructor(resources: Resources, filename = WORKER, heapMegabytes?: number) {
+    this.#heapMegabytes = heapMegabytes;
     this.#resources = resources;
     this.#filename = filename;
     this.#size = this.#wantedSize = resources.concurrency(0, this.#access?.isInUse);
@@ -44,7 +46,7 @@ export class ThreadPool implements Executor {
       recordTiming: false,
       // Flags of the parent, such as --input-type, can stop a worker from starting.
       execArgv: [],
-      resourceLimits: { maxYoungGenerationSizeMb: 6 },
+      resourceLimits: { maxYoungGenerationSizeMb: 6, maxOldGenerationSizeMb: this.#heapMegabytes },
     });
     pool.on("message", ({ advancing, units }: AdvanceMessage) => this.#listeners.get(advancing)?.(units));
     pool.on("error", (error: Error) => {
@@ -89,10 +91,9 @@ export class ThreadPool implements Executor {
       this.#failures.add(fail);
       if (this.#broken) reject(this.#broken);
       else {
-        const line = this.#access?.lineForWorker();
-        this.#pool
-          .then((pool) => pool.run({ id, job: job.name, args, line, attempt }, { transferList: line && [line.port] }))
-          .then(resolve, reject);
+        const line = this.#access?.lineForWorker?.();
+        const request = { id, job: job.name, args, line, attempt, places: this.#access?.places };
+        this.#pool.then((pool) => pool.run(request, { transferList: line && [line.port] })).then(resolve, reject);
       }
     })
       .catch((error: unknown) => {

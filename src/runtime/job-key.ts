@@ -6,10 +6,11 @@ import { isMatrixName } from "../store/matrix-market/folder.ts";
 import { storeKindAt } from "../store/output/store-kinds.ts";
 import { ROOT } from "../store/zarr/format.ts";
 import { CellbrookError } from "../stream/errors.ts";
-import { describePath, filesUnder, isFolder, listFolder } from "../stream/folders.ts";
+import { describeFile, describePath, filesUnder, isFolder, listFolder } from "../stream/folders.ts";
 import type { OptionTable } from "../stream/option-table.ts";
 import { without } from "../stream/option-table.ts";
 import { absolutePath, isRemote, joinPath, parentPath } from "../stream/paths.ts";
+import { containersOf, placeOf } from "../stream/places.ts";
 import { interruptibly } from "../stream/remote/context.ts";
 import { remoteFolderVersion } from "../stream/remote/reading.ts";
 import { GENERAL_OPTIONS } from "./options.ts";
@@ -41,8 +42,9 @@ async function tellingFiles(path: string): Promise<string[] | undefined> {
 }
 
 /** One listing tells the versions of many remote files. */
-async function versionsOf(path: string): Promise<(string | undefined)[]> {
-  if (isRemote(path) && !(await storeKindAt(path))) {
+async function versionsOf(given: string): Promise<(string | undefined)[]> {
+  const path = containersOf(given).find((container) => describeFile(container)) ?? given;
+  if (isRemote(placeOf(path)) && !(await storeKindAt(path))) {
     if (isFolder(path)) return [remoteFolderVersion(path, true)];
     if (isMatrixName(path)) return [remoteFolderVersion(parentPath(path), false)];
   }

@@ -1,4 +1,4 @@
-// Gives a library call its way to buckets and web servers. Nothing is started until an address is used.
+// Gives a library call its way to buckets, web servers and packed files. Nothing is started until one is met.
 
 import { tmpdir } from "node:os";
 import { resolve } from "node:path";
@@ -13,11 +13,14 @@ import {
   currentRemoteSession,
   inRemoteSession,
   type PathRedirect,
+  type Place,
   type RemoteSession,
+  type Unpacking,
   unlessCancelled,
 } from "../stream/remote/context.ts";
 import { Link, type LinkEnd, resultOf } from "../stream/remote/link.ts";
 import type { RemoteOptions } from "./options.ts";
+import { Unpacker } from "./unpacker.ts";
 
 /** @internal What another process needs to reach the same files. */
 export interface SharedAccess extends RemoteOptions {
@@ -64,6 +67,7 @@ const unclosed = new FinalizationRegistry<Link>((link) => link.close());
 /** @internal While it is open, each remote object is seen in one version and fetched once. */
 export class RemoteAccess implements RemoteSession {
   readonly options: Omit<CallOptions, "signal">;
+  readonly unpacker: Unpacker;
   redirect?: PathRedirect;
   readonly #book = new AddressBook();
   #link?: Link;
@@ -72,6 +76,7 @@ export class RemoteAccess implements RemoteSession {
     checkEncoding(encoding);
     checkEndpoint(endpoint);
     this.options = { endpoint, anonymous, encoding, scratch };
+    this.unpacker = new Unpacker(this.options);
   }
 
   static current(): RemoteAccess | undefined {
@@ -81,6 +86,19 @@ export class RemoteAccess implements RemoteSession {
 
   get isInUse(): boolean {
     return this.#link !== undefined;
+  }
+
+  /** Whether what was opened under it can be read only under it. */
+  get isNeeded(): boolean {
+    return this.isInUse || this.unpacker.isInUse;
+  }
+
+  get places(): ReadonlyMap<string, Place> {
+    return this.unpacker.places;
+  }
+
+  unpack(path: string): Promise<Unpacking | undefined> {
+    return this.unpacker.unpack(path);
   }
 
   /** Where fetched bytes go, if none have come yet and the caller named no place. */
@@ -158,8 +176,9 @@ export class RemoteAccess implements RemoteSession {
     if (this.#link) resultOf(await unlessCancelled(this.#link.call("checkUnchanged", []).arrival));
   }
 
-  /** Frees the fetched bytes. The versions that were seen stay pinned. */
+  /** Frees the fetched and the unpacked bytes. The versions that were seen stay pinned. */
   release(): void {
+    this.unpacker.remove();
     this.#link?.tell("release", []);
   }
 
@@ -180,6 +199,7 @@ export async function withRemoteAccess<Given, Options extends CallOptions, Resul
   try {
     return await access.enter(inputs, options, table, work);
   } finally {
+    await access.unpacker.end();
     access.close();
   }
 }

@@ -5,7 +5,7 @@ import { move, transferableSymbol, valueSymbol } from "piscina";
 import { discard, largeBuffers } from "../stream/buffers.ts";
 import { type PackedError, packError } from "../stream/faults.ts";
 import { jobNamed } from "../stream/registry.ts";
-import { inRemoteSession } from "../stream/remote/context.ts";
+import { inRemoteSession, type Place } from "../stream/remote/context.ts";
 import { Link, type LinkEnd } from "../stream/remote/link.ts";
 import { releaseKept } from "../stream/remote/reading.ts";
 import { type Attempt, redirectOf } from "./cluster/attempt.ts";
@@ -18,6 +18,7 @@ export interface JobRequest {
   readonly line?: LinkEnd;
   /** On a cluster, where its files go. */
   readonly attempt?: Attempt;
+  readonly places?: ReadonlyMap<string, Place>;
 }
 
 export type JobResponse = { readonly result: unknown } | { readonly error: PackedError };
@@ -27,13 +28,13 @@ export interface AdvanceMessage {
   readonly units: number;
 }
 
-export async function runJob({ id, job, args, line, attempt }: JobRequest): Promise<unknown> {
+export async function runJob({ id, job, args, line, attempt, places }: JobRequest): Promise<unknown> {
   const advance = (units: number) => parentPort?.postMessage({ advancing: id, units } satisfies AdvanceMessage);
   const link = line && new Link(line);
   const run = () => jobNamed(job).run(args, { advance });
   try {
-    const remote = { link: () => link as Link, admit: String, redirect: attempt && redirectOf(attempt) };
-    const result = await (link || attempt ? inRemoteSession({ remote, mayBlock: true }, run) : run());
+    const remote = { link: () => link as Link, admit: String, places, redirect: attempt && redirectOf(attempt) };
+    const result = await (link || attempt || places?.size ? inRemoteSession({ remote, mayBlock: true }, run) : run());
     const moved = { [valueSymbol]: { result } satisfies JobResponse, [transferableSymbol]: [...largeBuffers(result)] };
     return move(moved as unknown as MessagePort);
   } catch (error) {

@@ -45,6 +45,7 @@ export async function withWritingSession<T>(
   const { scratch: parent = destination.neighbourhood } = options;
   const scratch = TemporaryFolder.named(parent, scratchName(destination.id));
   const owned: { close(): void }[] = [];
+  const unpacker = RemoteAccess.current()?.unpacker;
   let journal: FolderJournal | undefined;
   let isTidy = !destination.transaction.followsCrash;
   try {
@@ -57,6 +58,7 @@ export async function withWritingSession<T>(
     const kept = `passes-${key}`;
     for (const name of readdirSync(scratch.path).filter((name) => name !== kept))
       rmSync(join(scratch.path, name), { recursive: true, force: true });
+    if (unpacker) unpacker.parent = scratch.path;
     journal = key === undefined ? undefined : new FolderJournal(join(scratch.path, kept));
     return await withSession(
       { ...options, scratch: scratch.path, clusterOutput: { transaction, carriesScratch } },
@@ -99,6 +101,7 @@ export async function withWritingSession<T>(
     throw new CellbrookError("io", `${error.message} ${hint}`, { cause: error });
   } finally {
     for (const resource of owned) resource.close();
+    await unpacker?.end();
     scratch.remove();
     await destination.close(isTidy);
   }

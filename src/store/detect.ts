@@ -2,9 +2,10 @@
 // same `Input`: names and shapes at once, and cells later, by ranges that workers read for themselves.
 
 import { dataError, listNames } from "../stream/errors.ts";
-import { requirePath } from "../stream/folders.ts";
+import { filesUnder, requirePath } from "../stream/folders.ts";
 import type { Input } from "../stream/input.ts";
 import { isRemote, joinPath } from "../stream/paths.ts";
+import { placeOf, unpack, unpackedPlace } from "../stream/places.ts";
 import { interruptibly } from "../stream/remote/context.ts";
 import { describeRemoteFile } from "../stream/remote/reading.ts";
 import { openArrowInput } from "./arrow/inputs.ts";
@@ -20,6 +21,11 @@ async function openInputWithin(folder: string, options: OpeningOptions): Promise
   const all = candidatesIn(folder);
   const best = bestForms(all.map((name) => joinPath(folder, name)));
   const candidates = all.filter((name) => best.includes(joinPath(folder, name)));
+  if (candidates.length === 0 && unpackedPlace(folder)) {
+    const files = filesUnder(folder) ?? [];
+    const problem = files.length > 0 ? `it holds no count matrix, only ${listNames(files)}` : "it holds no file";
+    throw dataError(folder, problem, KNOWN_FORMATS);
+  }
   if (candidates.length === 0)
     throw dataError(folder, "this folder holds neither a matrix.mtx nor a finished store", KNOWN_FORMATS);
   if (candidates.length > 1)
@@ -45,10 +51,30 @@ async function openByContent(path: string, options: OpeningOptions): Promise<Inp
   return input ? settleGenes(input, options) : openInputWithin(path, options);
 }
 
+/** `layer` chooses among the sheets, and is then used up. */
+async function openWorkbook(path: string, sheets: readonly string[], options: OpeningOptions): Promise<Input> {
+  const sheet = sheets.find((name) => name === options.layer);
+  if (sheet === undefined && sheets.length > 1) {
+    const lack = options.layer === undefined ? "several sheets" : `no sheet ${JSON.stringify(options.layer)}`;
+    throw dataError(path, `it has ${lack} (${listNames(sheets, 20)})`, "choose one with `layer`");
+  }
+  if (sheet === undefined) return openByContent(path, options);
+  return openByContent(joinPath(path, sheet), { ...options, layer: undefined });
+}
+
+async function openUnpacked(path: string, options: OpeningOptions): Promise<Input> {
+  const { packing, sheets } = (await unpack(path)) ?? {};
+  const input = await (sheets ? openWorkbook(path, sheets, options) : openByContent(path, options));
+  if (packing !== "Excel" && packing !== "Parquet") return input;
+  const format = input.cells.format.replace(/(text )?table/, `${packing} table`);
+  return { ...input, cells: { ...input.cells, format } };
+}
+
 export function openPath(path: string, options: OpeningOptions): Promise<Input> {
   return interruptibly(async () => {
-    const input = await openByContent(path, options);
-    if (!isRemote(path) || requirePath(path).kind !== "file" || !describeRemoteFile(path)?.isFetchedWhole) return input;
+    const input = await openUnpacked(path, options);
+    if (!isRemote(placeOf(path)) || requirePath(path).kind !== "file" || !describeRemoteFile(path)?.isFetchedWhole)
+      return input;
     const notice = `${path}: its server sends no parts of files, so it was fetched whole to scratch space.`;
     return { ...input, notices: [notice, ...input.notices] };
   });

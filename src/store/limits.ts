@@ -15,6 +15,12 @@ const LIMITS = {
   "groups and arrays to search": 2 ** 14,
   "entries in uns": 2 ** 14,
   "entries in one zip file": 2 ** 21,
+  "entries in one archive": 2 ** 17,
+  "packings within one another": 8,
+  "unpacked bytes for each of its bytes": 500,
+  "unpacked bytes besides": 128e6,
+  "unpacked bytes in one workbook": 256e6,
+  "rows in one row group": 2 ** 24,
   "declared names for each of its bytes": 2 ** 4,
   "declared values for each of its bytes": 2 ** 14,
 } as const;

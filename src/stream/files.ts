@@ -1,6 +1,7 @@
 import { closeSync, fstatSync, openSync, readSync, writeSync } from "node:fs";
 import { damagedError, formatCount, missingError, onFile } from "./errors.ts";
 import { isRemote } from "./paths.ts";
+import { unpackedPlace } from "./places.ts";
 import type { PathRedirect } from "./remote/context.ts";
 import { currentRedirect } from "./remote/context.ts";
 import type { RemoteFacts } from "./remote/protocol.ts";
@@ -19,7 +20,8 @@ export class OpenFile {
   constructor(path: string, mode: "r" | "r+" | "w" | "a" = "r") {
     this.path = path;
     const redirect = currentRedirect();
-    this.#place = (mode === "r" ? redirect?.toRead(path) : redirect?.toWrite?.(path)) ?? path;
+    this.#place =
+      (mode === "r" ? (unpackedPlace(path)?.path ?? redirect?.toRead(path)) : redirect?.toWrite?.(path)) ?? path;
     if (mode === "w") this.#redirect = redirect;
     if (mode === "r" && isRemote(this.#place)) {
       this.#remote = describeRemoteFile(this.#place);

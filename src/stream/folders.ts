@@ -3,17 +3,20 @@
 import { readdirSync, statSync } from "node:fs";
 import { errorCode, explainSystemError, missingError, onFile } from "./errors.ts";
 import { type FolderEntry, isRemote, joinPath, type PathFacts, parentPath } from "./paths.ts";
+import { placeOf, unpackedPlace } from "./places.ts";
 import { currentRedirect } from "./remote/context.ts";
 import { describeRemote, describeRemoteFile, forgetPath, listRemote } from "./remote/reading.ts";
 
 /** Follows links. Undefined if nothing is there. */
 export function describePath(given: string): PathFacts | undefined {
-  const path = currentRedirect()?.toRead(given) ?? given;
+  const unpacked = unpackedPlace(given);
+  const path = unpacked?.path ?? currentRedirect()?.toRead(given) ?? given;
   if (isRemote(path)) return describeRemote(path);
   try {
     const stats = statSync(path);
     const kind = stats.isFile() ? "file" : stats.isDirectory() ? "folder" : "other";
-    return { kind, size: stats.size, version: `${stats.ino} ${stats.mtimeMs} ${stats.ctimeMs}` };
+    const version = unpacked ? unpacked.version : `${stats.ino} ${stats.mtimeMs} ${stats.ctimeMs}`;
+    return { kind, size: stats.size, version };
   } catch (error) {
     if (["ENOENT", "ENOTDIR", "ENAMETOOLONG"].includes(errorCode(error) ?? "")) return undefined;
     throw explainSystemError(error, path);
@@ -22,7 +25,7 @@ export function describePath(given: string): PathFacts | undefined {
 
 /** Undefined unless a file is there. In a bucket this takes fewer requests than `describePath`. */
 export function describeFile(path: string): PathFacts | undefined {
-  const facts = isRemote(path) ? describeRemoteFile(path) : describePath(path);
+  const facts = isRemote(placeOf(path)) ? describeRemoteFile(path) : describePath(path);
   return facts?.kind === "file" ? facts : undefined;
 }
 
@@ -36,7 +39,7 @@ export function requirePath(path: string): PathFacts {
   const facts = describePath(path);
   if (facts) return facts;
   // The system tells why.
-  if (!isRemote(path)) onFile(path, () => statSync(path));
+  if (!isRemote(path)) onFile(path, () => statSync(placeOf(path)));
   throw missingError(path);
 }
 
@@ -46,18 +49,20 @@ export function isFolder(path: string): boolean {
 
 /** Sorted by name. Undefined where folders cannot be listed, as on a web server. */
 export function listFolder(path: string): FolderEntry[] | undefined {
-  if (isRemote(path)) {
+  const place = placeOf(path);
+  if (isRemote(place)) {
     const { entries, isComplete } = listRemote(path);
     return isComplete ? entries : undefined;
   }
-  return onFile(path, () => readdirSync(path, { withFileTypes: true }))
+  return onFile(path, () => readdirSync(place, { withFileTypes: true }))
     .map((entry) => ({ name: entry.name, isFolder: entry.isDirectory() }))
     .sort((a, b) => (a.name < b.name ? -1 : 1));
 }
 
 /** Where folders cannot be listed, those that exist of the usual names and of `guesses`. */
 export function namesIn(folder: string, guesses: readonly string[] = []): string[] {
-  if (!isRemote(folder)) return onFile(folder, () => readdirSync(folder));
+  const place = placeOf(folder);
+  if (!isRemote(place)) return onFile(folder, () => readdirSync(place));
   return listRemote(folder, guesses).entries.map(({ name }) => name);
 }
 

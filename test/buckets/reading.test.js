@@ -2,15 +2,17 @@ import { readdirSync, readFileSync, statSync } from "node:fs";
 import { createServer } from "node:http";
 import { createRequire } from "node:module";
 import { setTimeout } from "node:timers/promises";
+import { gzipSync } from "node:zlib";
 import { expect, onTestFinished, test } from "vitest";
 import { convert, fit, info, loadAnalysis, logTransform, open, run, scale, verify } from "../../src/index.ts";
 import { withRemoteAccess } from "../../src/runtime/remote-access.ts";
 import { PageCache } from "../../src/store/buckets/page-cache.ts";
 import { importClient } from "../../src/store/buckets/service.ts";
 import { listFolder } from "../../src/stream/folders.ts";
+import { packed, tarred, writeBytes } from "../support/archives.js";
 import { add, atlasOf, first, inThread, second, smallRun } from "../support/atlas.js";
 import { contentsOf, temporaryFolder, temporaryPath, writeFile, writeFiles } from "../support/files.js";
-import { range, simulate, writeMatrixMarket, writeTenx } from "../support/matrices.js";
+import { matrixMarketFiles, range, simulate, writeMatrixMarket, writeTenx } from "../support/matrices.js";
 import { collect, expectRefusal, readAll } from "../support/reading.js";
 import { zarrFiles, zipped } from "../support/trees.js";
 import { hurry, newBucket, SCHEMES, SECRETS, startCellbrook } from "./support/servers.js";
@@ -42,6 +44,23 @@ test("every format is read from a bucket and from a web server", async () => {
     expect(await rowsOf(bucket.web(key)), key).toEqual(first.counts);
   }
   expect((await info(bucket.web("a%20b.h5"))).samples).toEqual(["a b"]);
+});
+
+test("packed files are read from a bucket and from a web server", async () => {
+  const [bucket, scratch] = [await newBucket(), temporaryFolder()];
+  const [tenx, lists] = [readFileSync(await writeTenx(first)), Object.entries(matrixMarketFiles(second))];
+  const study = await tarred(Object.entries({ "P1.h5.gz": gzipSync(tenx), "P2.zip": zipped(lists) }));
+  await bucket.upload(writeBytes("study.tar", study), "study.tar");
+  for (const [input, options] of [[bucket.at("study.tar"), bucket.options], [bucket.web("study.tar")]]) {
+    const output = temporaryPath("a.zarr");
+    await convert(input, { ...options, output, scratch, threads: 2 });
+    expect(await rowsOf(output)).toEqual([...first.counts, ...second.counts]);
+  }
+  for (const name of ["ctrl", "ctrl.tar.xz", "openpyxl.xlsx", "zstd.parquet"]) {
+    const address = await bucket.upload(packed(name), name);
+    expect(await rowsOf(address, { ...bucket.options, scratch })).toEqual(await rowsOf(packed(name)));
+  }
+  expect(readdirSync(scratch)).toEqual([]);
 });
 
 test("a sample sheet, annotations and models are read from a bucket", async () => {

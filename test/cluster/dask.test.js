@@ -2,7 +2,7 @@
 
 import { execFileSync, spawn } from "node:child_process";
 import { once } from "node:events";
-import { closeSync, openSync, readdirSync, writeFileSync } from "node:fs";
+import { closeSync, openSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { basename, dirname, join } from "node:path";
 import { afterAll, afterEach, beforeAll, describe, expect, test, vi } from "vitest";
@@ -289,6 +289,11 @@ describe("before any work", () => {
 
   test("text gets the advice to convert it", () =>
     expectNoWork(writeMatrixMarket(second), {}, "only be read in sequence", "cellbrook convert"));
+
+  test("and so does what is packed", async () => {
+    const input = writeFile("a.h5.gz", readFileSync(await writeTenx(second)));
+    await expectNoWork(input, {}, "a.h5.gz: it has to be unpacked", "cellbrook convert");
+  });
 });
 
 test("a data error on a worker is the same sentence as locally, and leaves nothing in a bucket", async () => {

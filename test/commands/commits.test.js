@@ -1,15 +1,17 @@
 // Locks, readers and restarts. The suite in test/python kills and fails commands at every kind of moment.
+
 import fs, { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, utimesSync } from "node:fs";
 import { syncBuiltinESMExports } from "node:module";
 import { dirname, join } from "node:path";
 import { afterEach, describe, expect, test, vi } from "vitest";
 import { append, convert, open, run, verify } from "../../src/index.ts";
+import { tarred, writeBytes } from "../support/archives.js";
 import { add, atlasOf, first, inThread, KINDS, second, smallRun, third } from "../support/atlas.js";
 import { startDoomed } from "../support/cli.js";
 import { everythingIn } from "../support/contents.js";
 import { diskError, whileIntercepting } from "../support/faults.js";
 import { contentsOf, temporaryPath, writeFiles } from "../support/files.js";
-import { simulate, writeMatrixMarket } from "../support/matrices.js";
+import { matrixMarketFiles, simulate, writeMatrixMarket } from "../support/matrices.js";
 import { collect, expectRefusal } from "../support/reading.js";
 
 const COMMIT = /atlas\.\w+[/\\](zarr|manifest)\.json$/;
@@ -189,6 +191,15 @@ describe("after a kill", () => {
   test("the same job goes on from its finished passes, to the same bits, and clears up", async () => {
     const input = writeMatrixMarket(first);
     const [output, fresh] = [await killedRun(input), temporaryPath("atlas.zarr")];
+    expect(reused(await run(input, { ...asFlagged, output })).join()).toMatch(/Reading and QC.*Scaling.*Gram/);
+    await run(input, { ...asFlagged, output: fresh });
+    expect(contentsOf(dirname(output))).toEqual(contentsOf(dirname(fresh)));
+  });
+
+  test("so does one on an archive, and what the dead one unpacked goes", async () => {
+    const input = writeBytes("a.tar", await tarred(Object.entries(matrixMarketFiles(first))));
+    const [output, fresh] = [await killedRun(input), temporaryPath("atlas.zarr")];
+    expect(readdirSync(dirname(output), { recursive: true }).join()).toMatch("matrix.mtx");
     expect(reused(await run(input, { ...asFlagged, output })).join()).toMatch(/Reading and QC.*Scaling.*Gram/);
     await run(input, { ...asFlagged, output: fresh });
     expect(contentsOf(dirname(output))).toEqual(contentsOf(dirname(fresh)));

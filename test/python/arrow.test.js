@@ -44,6 +44,7 @@ test.each(["uncompressed", "lz4", "zstd", "stream", "large"])("our Feather file 
 
 test.each([
   ...["uncompressed", "lz4", "zstd", "cells", "large_string", "string_view"].map((name) => `wide-${name}`),
+  "parquet",
   ...["category", "indexed", "numbered", "stream"].map((name) => `long-${name}`),
 ])("we read %s", async (name) =>
   expect(await everythingIn(at(name))).toMatchObject({
@@ -79,7 +80,6 @@ test.each([
   ["null", 'cell 2 has a null in "values"'],
   ["uneven", "cell 2 has more or fewer values"],
   ["bare", "lost the metadata"],
-  ["parquet", "it is a Parquet file"],
 ])("%s is refused", (name, message) => expectRefusal(readAll(at(name)), message));
 
 test.each(["own-lz4", "own-zstd", "wide-string_view"])("a changed %s is read or refused", (name) => {

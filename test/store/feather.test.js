@@ -213,12 +213,8 @@ describe("tables of other people", () => {
     [{ name: wide.name }, "no columns of counts"],
   ])("what would be a guess is refused (%#)", (columns, message) => expectRefusal(readAll(fileOf(columns)), message));
 
-  test.each([
-    ["PAR1\x15\0\x15", /Parquet.*write_feather/],
-    ["FEA1\0\0\0\0", /version 1 of Feather.*write_feather/],
-  ])("%j says what it is and what to do", (start, message) =>
-    expectRefusal(readAll(writeFile("counts.feather", start)), message),
-  );
+  test("version 1 is named, with what to do", () =>
+    expectRefusal(readAll(writeFile("counts.feather", "FEA1\0\0\0\0")), /version 1 of Feather.*write_feather/));
 });
 
 test("a Feather file of a newer format is refused, whatever its columns", () => {

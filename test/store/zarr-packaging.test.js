@@ -68,11 +68,9 @@ describe("a zipped store", () => {
     return expectRefusal(read(writeFile("a.zip", bytes)), "a.zip", message);
   });
 
-  test("is refused beside another, or cut off", async () => {
-    await expectRefusal(
-      read(writeFile("a.zip", zipped([...under("a/"), ...under("b/")]))),
-      /several Zarr stores \("a\/", "b\/"\)/,
-    );
+  test("is a sample beside another, and is refused if cut off", async () => {
+    const { source } = await readAll(writeFile("a.zip", zipped([...under("a/"), ...under("b/")])));
+    expect(source.samples).toEqual(["a", "b"]);
     await expectRefusal(read(writeFile("a.zip", zipped(entries).subarray(0, 900))), /cut off/);
   });
 

@@ -9,6 +9,7 @@ import type { GeneData } from "../../store/output/contracts.ts";
 import { asText, type ColumnSchema, composed, isTextual } from "../../stream/columns.ts";
 import type { FilterTally } from "../../stream/contracts.ts";
 import type { Dataset } from "../../stream/dataset.ts";
+import { withoutContainer } from "../../stream/endings.ts";
 import { MEASURED, savedVector } from "../../stream/extras.ts";
 import { listingsAmong } from "../../stream/listings.ts";
 import { hooksOf, type NameTest } from "../../stream/model-hooks.ts";
@@ -94,7 +95,7 @@ export class Subset {
       if (Array.isArray(value)) return value.map((item) => plain(name, item));
       if (typeof value !== "string") return value;
       if (name === "where") return conditionWithout(value, this.lacks);
-      const isFile = /\.(csv|tsv|txt|gz)$/i.test(value);
+      const isFile = /\.(csv|tsv|txt)$/i.test(value) || withoutContainer(value) !== value;
       return (name === "samples" ? this.#lacksSample(value) : hidesFiles && isFile) ? HIDDEN : value;
     };
     return Object.fromEntries(Object.entries(options).map(([name, value]) => [name, plain(name, value)]));

@@ -9,6 +9,7 @@ import { usageError } from "../../stream/errors.ts";
 import { requirePath } from "../../stream/folders.ts";
 import type { OptionsOf } from "../../stream/option-table.ts";
 import { optionTable, readOptions, without } from "../../stream/option-table.ts";
+import { unpack } from "../../stream/places.ts";
 import { interruptibly } from "../../stream/remote/context.ts";
 import { SHARED_OPTIONS, writeNormalized } from "./normalize.ts";
 import { METHOD_OPTIONS } from "./options.ts";
@@ -34,7 +35,10 @@ export async function* quantileTable(table: string, options: QuantileTableOption
       table,
       options,
       async (path, plain) => {
-        const start = await interruptibly(() => (requirePath(path).kind === "file" ? peekText(path) : undefined));
+        const { sheets } = (await unpack(path)) ?? {};
+        const start = sheets
+          ? ""
+          : await interruptibly(() => (requirePath(path).kind === "file" ? peekText(path) : undefined));
         if (start === undefined || startsMatrixMarket(start))
           throw usageError(`${path} is no table of text, which alone can be printed; give an \`output\`.`);
         await writeNormalized("quantile", path, { ...plain, cellsIn, output, isPlainTable: true });

@@ -5,9 +5,10 @@
 import { mkdirSync, rmSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
 import type { Cluster, Executor, Job, RunJobOptions, Scratch } from "../../stream/contracts.ts";
-import { attempt, CellbrookError, onFile } from "../../stream/errors.ts";
+import { attempt, CellbrookError, dataError, onFile } from "../../stream/errors.ts";
 import { unpackError } from "../../stream/faults.ts";
-import { isRemote } from "../../stream/paths.ts";
+import { absolutePath, isRemote, parentPath } from "../../stream/paths.ts";
+import { unpackedPlace } from "../../stream/places.ts";
 import { decodeData, encodeData } from "../../stream/plain-data.ts";
 import { interruptibly } from "../../stream/remote/context.ts";
 import { forgetPath } from "../../stream/remote/reading.ts";
@@ -109,7 +110,16 @@ export class ClusterExecutor implements Executor, Cluster {
     }
   }
 
-  requireVisible(paths: readonly string[]): Promise<void> {
+  async requireVisible(paths: readonly string[]): Promise<void> {
+    const unpacked = [...(this.#access?.places.keys() ?? [])];
+    const holdsUnpacked = (path: string) => unpacked.some((known) => parentPath(known) === absolutePath(path));
+    const packed = paths.find((path) => unpackedPlace(path) ?? holdsUnpacked(path));
+    if (packed !== undefined)
+      throw dataError(
+        packed,
+        "it has to be unpacked first, which is not done on a cluster",
+        "make a store of it and its annotations, with `cellbrook convert` and no `cluster`",
+      );
     const remedyFor = (path: string) =>
       isRemote(path)
         ? "give the workers the same access to it"

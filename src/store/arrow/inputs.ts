@@ -57,12 +57,6 @@ export async function openArrowInput(
   const start = startOf(path);
   // Text can start with the same letters, but never has a zero byte so soon.
   const startsWith = (magic: string) => start.startsWith(magic) && /[^\t-\r -\xff]/.test(start);
-  if (startsWith("PAR1") || startsWith("PARE"))
-    throw dataError(
-      path,
-      "it is a Parquet file, which is not read as a matrix",
-      "save it as Feather, with pyarrow.feather.write_feather(pyarrow.parquet.read_table(IN), OUT)",
-    );
   if (startsWith("FEA1"))
     throw dataError(
       path,

@@ -2,6 +2,8 @@
 // shows only as output that is empty.
 import { ZSTDDecoder } from "zstddec/stream";
 
+const MOST_IDLE_ROUNDS = 100;
+
 const decoder = new ZSTDDecoder();
 
 /** Must be awaited before `decodeZstdNow` or `streamZstd`. */
@@ -17,17 +19,17 @@ export const decodeZstd = (frames: Uint8Array, most: number) => loadZstd().then(
 
 /** For data of any size, in fixed memory. A failure leaks the decoder's buffers, so it is not for small data. */
 export function streamZstd(pieces: Iterable<Uint8Array>, emit: (decoded: Uint8Array) => void): void {
-  let needsInput = false;
+  let idleRounds = 0;
   function* input() {
     for (const piece of pieces) {
-      needsInput = false;
+      idleRounds = 0;
       yield piece;
     }
   }
   for (const decoded of decoder.decodeStreaming(input())) {
-    // After an error it would try the same input for ever.
-    if (needsInput) throw new Error("its zstd data is malformed");
-    needsInput = decoded.length === 0;
+    // After an error it would try the same input for ever. A frame without content, as pzstd writes, is one round.
+    idleRounds = decoded.length === 0 ? idleRounds + 1 : 0;
+    if (idleRounds > MOST_IDLE_ROUNDS) throw new Error("its zstd data is malformed");
     emit(decoded);
   }
 }

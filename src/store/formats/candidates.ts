@@ -1,14 +1,20 @@
 // What could be read in a folder that is no input itself, such as Cell Ranger's outs/.
 
 import { posix } from "node:path";
-import { withoutPacking } from "../../stream/endings.ts";
+import {
+  isArchiveName,
+  isPackedTableName,
+  withoutContainer,
+  withoutPackedCopies,
+  withoutPacking,
+} from "../../stream/endings.ts";
 import { isFolder, namesIn } from "../../stream/folders.ts";
 import { absolutePath, isRemote, joinPath, parentPath } from "../../stream/paths.ts";
 import { MANIFEST } from "../arrow/format.ts";
 import { isArrowStore } from "../arrow/inputs.ts";
 import { isListName, isMatrixName } from "../matrix-market/folder.ts";
 import { namingParts } from "./naming-parts.ts";
-import { strayTest, TABLE_FILE } from "./strays.ts";
+import { isTableName, strayTest } from "./strays.ts";
 import { toolFile } from "./tool-files.ts";
 
 const MOST_DEPTH = 4;
@@ -18,7 +24,9 @@ const MATRIX_FILE = /\.(h5|h5ad|hdf5|loom|feather|arrow|zarr\.zip)$/i;
 const NO_MATRIX = /molecule_info\.h5$|^analysis\.h5$/;
 
 function visibleNames(folder: string): string[] {
-  return orNothing(folder, () => namesIn(folder).filter((name) => !/^(\.|__MACOSX$)/.test(name))) ?? [];
+  return (
+    orNothing(folder, () => withoutPackedCopies(namesIn(folder)).filter((name) => !/^(\.|__MACOSX$)/.test(name))) ?? []
+  );
 }
 
 /** On a disk, what cannot be looked at offers nothing. A server's failure may pass, and must not hide an input. */
@@ -40,12 +48,14 @@ function isInputFolder(path: string): boolean {
 }
 
 /**
- * Paths from `folder`, with forward slashes even on Windows, as an address needs. Tables count only in the folder itself,
- * but where there is no other matrix, those that a known tool has named are the matrices.
+ * Paths from `folder`, with forward slashes even on Windows, as an address needs: matrices, tables of text, archives, and
+ * workbooks with Parquet files. Each kind counts only where the earlier are lacking, since it may well hold annotations
+ * or a copy. All but matrices count only in the folder itself. Where there is no other matrix, the tables that a known
+ * tool has named are the matrices.
  */
-export function matricesAndTablesIn(folder: string): [matrices: string[], tables: string[]] {
+export function candidatesByKind(folder: string): [string[], string[], string[], string[]] {
   const found: string[] = [];
-  const tables: string[] = [];
+  const files: string[] = [];
   const ofTools: string[] = [];
   const queue = [{ inner: "", depth: 0 }];
   for (const { inner, depth } of queue) {
@@ -54,8 +64,8 @@ export function matricesAndTablesIn(folder: string): [matrices: string[], tables
       const path = joinPath(folder, key);
       if (!orNothing(path, () => isFolder(path))) {
         if (toolFile(path)) ofTools.push(key);
-        if (MATRIX_FILE.test(name) && !NO_MATRIX.test(name)) found.push(key);
-        else if (depth === 0 && TABLE_FILE.test(name) && !isListName(name)) tables.push(name);
+        if (MATRIX_FILE.test(withoutPacking(name)) && !NO_MATRIX.test(withoutPacking(name))) found.push(key);
+        else if (depth === 0) files.push(name);
       } else if (isInputFolder(path)) found.push(key);
       else if (depth < MOST_DEPTH && queue.length < MOST_FOLDERS) queue.push({ inner: key, depth: depth + 1 });
     }
@@ -63,11 +73,18 @@ export function matricesAndTablesIn(folder: string): [matrices: string[], tables
   // kallisto writes abundance.h5 beside abundance.tsv.
   const twins = new Set(ofTools.map((key) => withoutPacking(key).replace(/\.tsv$/, ".h5")));
   const matrices = found.every((key) => twins.has(key)) ? ofTools : found;
+  const tables = files.filter((name) => isTableName(name) && !isListName(name));
   const isStray = strayTest(
     [...matrices, ...matrices.map((key) => key.split("/")[0]), ...tables].map((key) => joinPath(folder, key)),
   );
-  const isTable = (name: string) => !matrices.includes(name) && !isStray(joinPath(folder, name));
-  return [matrices.sort(), tables.filter(isTable).sort()];
+  const sifted = (names: string[]) =>
+    names.filter((name) => !matrices.includes(name) && !isStray(joinPath(folder, name))).sort();
+  return [
+    matrices.sort(),
+    sifted(tables),
+    sifted(files.filter(isArchiveName)),
+    sifted(files.filter(isPackedTableName)),
+  ];
 }
 
 const RAW = /(?<![a-z])(raw|unfiltered)(?![a-z])/gi;
@@ -76,8 +93,10 @@ const RAW = /(?<![a-z])(raw|unfiltered)(?![a-z])/gi;
 export function bestForms(paths: readonly string[]): string[] {
   const forms = paths.map((path) => {
     const [whole, tool] = [absolutePath(path), toolFile(path)];
-    const form = tool ? joinPath(parentPath(whole), `${tool.stem}*`) : whole.replace(/\.h5$/i, "");
-    const rank = 4 * (whole.match(RAW)?.length ?? 0) + (tool?.rank ?? Number(!/\.h5$/i.test(path)));
+    const isArchive = isArchiveName(path);
+    const bare = isArchive ? withoutContainer(whole) : withoutPacking(whole);
+    const form = tool ? joinPath(parentPath(whole), `${tool.stem}*`) : bare.replace(/\.h5$/i, "");
+    const rank = 4 * (whole.match(RAW)?.length ?? 0) + (tool?.rank ?? Number(!/\.h5$/i.test(bare)) + Number(isArchive));
     return { key: [form.replace(RAW, "filtered"), ...namingParts(path)].join("/"), rank };
   });
   const best = new Map<string, number>();
@@ -93,8 +112,6 @@ export function areOfDistinctSamples(paths: readonly string[]): boolean {
   return names.size === paths.length && !parts.some(liesInAnother);
 }
 
-/** Tables count only where there is nothing else, since they may well hold annotations. */
 export function candidatesIn(folder: string): string[] {
-  const [matrices, tables] = matricesAndTablesIn(folder);
-  return matrices.length > 0 ? matrices : tables;
+  return candidatesByKind(folder).find(({ length }) => length > 0) ?? [];
 }

@@ -1,4 +1,5 @@
 import { resolve, sep } from "node:path";
+import { withoutContainer } from "../../stream/endings.ts";
 import { isRemote } from "../../stream/paths.ts";
 import { toolFile } from "./tool-files.ts";
 
@@ -11,5 +12,7 @@ const STANDARD_NAMES =
 export function namingParts(path: string): string[] {
   const parts = (isRemote(path) ? path.split("/").slice(2) : resolve(path).split(sep)).reverse();
   parts[0] = toolFile(path)?.stem ?? parts[0];
-  return parts.map((part) => part.replace(ENDINGS, "").replace(STANDARD_NAMES, "")).filter((part) => part !== "");
+  return parts
+    .map((part) => withoutContainer(part).replace(ENDINGS, "").replace(STANDARD_NAMES, ""))
+    .filter((part) => part !== "");
 }

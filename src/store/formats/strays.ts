@@ -1,5 +1,6 @@
 // The files that lie beside samples and hold no counts, and which a `*` takes along.
 
+import { isPackedTableName, withoutPacking } from "../../stream/endings.ts";
 import { describeFile } from "../../stream/folders.ts";
 import { absolutePath, baseName, joinPath, parentPath } from "../../stream/paths.ts";
 import { samplesIn } from "../matrix-market/files.ts";
@@ -7,14 +8,15 @@ import { isListName, isMatrixName } from "../matrix-market/folder.ts";
 import { peekText } from "../text/lines.ts";
 import { namingParts } from "./naming-parts.ts";
 
-export const TABLE_FILE = /\.(csv|tsv|txt)(\.gz)?$/i;
+export const isTableName = (name: string) => /\.(csv|tsv|txt)$/i.test(withoutPacking(name));
+
 const DOCUMENT =
-  /\.(md|rst|pdf|html?|docx?|xlsx?|pptx?|png|jpe?g|svg|json|ya?ml|xml|log|md5|sha\d+|sh|py|r|rmd|ipynb|cloupe|bam|bai)$/i;
+  /\.(md|rst|pdf|html?|docx?|pptx?|png|jpe?g|svg|json|ya?ml|xml|log|md5|sha\d+|sh|py|r|rmd|ipynb|cloupe|bam|bai)$/i;
 /** What STAR and featureCounts write beside their counts. */
 const BY_PRODUCT = /Log(\.final|\.progress|\.std)?\.out$|SJ\.out\.tab$|\.summary$/;
 const CLUTTER = /^(\.DS_Store|\._.*|Thumbs\.db|desktop\.ini|__MACOSX)$/i;
 const NOTES = /^(read.?me|licen[cs]e|notes|md5.?sums?|sha\d+sums?|checksums?|filelist)(\.txt)?$|^read.?me.*\.txt$/i;
-const SHEET = /(^|[._ -])(sample.?(sheet|info)|meta.?data|metrics.summary)([._ -]v?\d+)?\.\w+(\.gz)?$/i;
+const SHEET = /(^|[._ -])(sample.?(sheet|info)|meta.?data|metrics.summary)([._ -]v?\d+)?\.\w+$/i;
 const LARGEST_SHEET = 2 ** 20;
 
 /** Whether a small table is mostly a row each for inputs of these `names`. */
@@ -37,7 +39,7 @@ function listsInputs(table: string, names: ReadonlySet<string>): boolean {
   return named.size > 1 && 2 * named.size >= rows.length;
 }
 
-/** The lists of genes and cells that belong to the Matrix Market files among the paths. */
+/** The lists of genes and cells that belong to the Matrix Market files among the paths, `withoutPacking`. */
 export function listsOfMatrices(paths: readonly string[]): Set<string> {
   const withLists = new Set(paths.filter((path) => isListName(baseName(path))).map(parentPath));
   const folders = new Set(
@@ -52,7 +54,7 @@ export function listsOfMatrices(paths: readonly string[]): Set<string> {
       .flatMap(({ genes, symbols, cells }) => [genes ?? [], symbols ?? [], cells ?? []].flat())
       .map((name) => absolutePath(joinPath(folder, name))),
   );
-  return new Set(lists.flatMap((list) => [list, `${list}.gz`]));
+  return new Set(lists.map(withoutPacking));
 }
 
 /** Tells the documents, sample sheets and the like that lie beside these `inputs`. */
@@ -62,6 +64,8 @@ export function strayTest(inputs: readonly string[] = []): (path: string) => boo
     const name = baseName(path);
     if (CLUTTER.test(name)) return true;
     if (DOCUMENT.test(name) || BY_PRODUCT.test(name) || NOTES.test(name)) return describeFile(path) !== undefined;
-    return TABLE_FILE.test(name) && !isMatrixName(name) && (SHEET.test(name) || listsInputs(path, names));
+    const isSheet = SHEET.test(withoutPacking(name));
+    if (isPackedTableName(name)) return isSheet;
+    return isTableName(name) && !isMatrixName(name) && (isSheet || listsInputs(path, names));
   };
 }

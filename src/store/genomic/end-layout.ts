@@ -1,5 +1,6 @@
 // The formats in which counts of reads' 5′ ends come.
 
+import { withoutPacking } from "../../stream/endings.ts";
 import { dataError, listNames, plural } from "../../stream/errors.ts";
 import { textInput } from "../text/encoding.ts";
 import { type DecimalMark, isNumeric } from "../text/numbers.ts";
@@ -70,8 +71,8 @@ function headedFields({ headings = [], dialect }: Head): Fields {
 function judgeFormat(head: Head): EndFormat {
   const { dialect, headings, sample } = head;
   const { path, width } = dialect;
-  const isNamedBed = /\.(bed|bedgraph|bdg|bg)(\.gz)?$/i.test(path);
-  if (headings && !isNamedBed && !/\.ctss(\.gz)?$/i.test(path)) return "table";
+  const isNamedBed = /\.(bed|bedgraph|bdg|bg)$/i.test(withoutPacking(path));
+  if (headings && !isNamedBed && !/\.ctss$/i.test(withoutPacking(path))) return "table";
   const areNumbers = (field: number) => 2 * columnOf(sample, field).filter(isNumeric).length > sample.length;
   if (width === 4 && /^[-+*.]$/.test(sample[0].fields[2])) return "ctss";
   if (width < 3 || !areNumbers(1) || !areNumbers(2))

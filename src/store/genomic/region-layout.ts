@@ -1,5 +1,6 @@
 // Which columns of a table of regions are names and coordinates, and which are samples.
 
+import { withoutPacking } from "../../stream/endings.ts";
 import { dataError, formatCount, listNames, plural, usageError } from "../../stream/errors.ts";
 import type { OptionsOf } from "../../stream/option-table.ts";
 import { under } from "../../stream/option-table.ts";
@@ -82,7 +83,7 @@ function isSortedByPlace(sample: readonly Row[]): boolean {
 /** One sample may well be deeper than another in every row, so an interval alone proves nothing. */
 function hasCoordinates({ sample, dialect }: Head): boolean {
   if (!most(sample, isInterval)) return false;
-  if (/\.bed(\.gz)?$/i.test(dialect.path) || areWindows(sample)) return true;
+  if (/\.bed$/i.test(withoutPacking(dialect.path)) || areWindows(sample)) return true;
   if (dialect.width < 4) return false;
   if (most(sample, hasStrand) || most(sample, ([, start]) => start === "0")) return true;
   const names = columnOf(sample, 0);

@@ -1,6 +1,7 @@
 import type * as H5 from "h5wasm/node";
 import { CellbrookError, damagedError, messageOf } from "../../stream/errors.ts";
 import { isRemote } from "../../stream/paths.ts";
+import { placeOf } from "../../stream/places.ts";
 import { type Hdf5Module, RemoteFiles } from "./remote-files.ts";
 
 export interface Hdf5Library {
@@ -32,8 +33,9 @@ export function hdf5Reason(error: unknown): string {
 }
 
 export function openHdf5File({ api, remote }: Hdf5Library, file: string, label: string): H5.File {
+  const place = placeOf(file);
   try {
-    return remote.reading(() => new api.File(isRemote(file) ? remote.nameOf(file) : file, "r"));
+    return remote.reading(() => new api.File(isRemote(place) ? remote.nameOf(place) : place, "r"));
   } catch (error) {
     if (error instanceof CellbrookError) throw error;
     throw damagedError(label, `it cannot be opened as HDF5 (${hdf5Reason(error)})`);

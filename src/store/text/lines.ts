@@ -6,12 +6,14 @@ import { isUtf8 } from "node:buffer";
 import { createReadStream } from "node:fs";
 import { pipeline, Readable } from "node:stream";
 import { constants, createGunzip, gunzipSync } from "node:zlib";
-import { damagedError, dataError, errorCode, explainSystemError, messageOf } from "../../stream/errors.ts";
+import { damagedError, dataError, errorCode, explainSystemError, listNames, messageOf } from "../../stream/errors.ts";
 import { withFile } from "../../stream/files.ts";
-import { requirePath } from "../../stream/folders.ts";
-import { isRemote } from "../../stream/paths.ts";
+import { isFolder, namesIn, requirePath } from "../../stream/folders.ts";
+import { isRemote, joinPath } from "../../stream/paths.ts";
+import { placeOf, unpack } from "../../stream/places.ts";
 import { interruptibly } from "../../stream/remote/context.ts";
 import { checkLimit } from "../limits.ts";
+import { kindOfStart } from "../packs/kinds.ts";
 import type { TextInput } from "./encoding.ts";
 import { decoderOf, findFault, textInput, UTF8_MARK } from "./encoding.ts";
 
@@ -60,10 +62,21 @@ function remoteStream(path: string, pieceBytes: number): Readable & { bytesRead:
 
 export type Advance = (storedBytes: number) => void;
 
+/** A workbook or an archive stands for a table only if it holds no other. */
+async function unpackTable(path: string): Promise<void> {
+  const unpacked = await unpack(path);
+  const parts = unpacked && (unpacked.sheets ?? (isFolder(path) ? namesIn(path) : []));
+  if (!parts || parts.length < 2) return;
+  const problem = `it holds several ${unpacked.sheets ? "sheets" : "files"} (${listNames(parts)})`;
+  throw dataError(path, problem, `give one of them, as in ${JSON.stringify(joinPath(path, parts[0]))}`);
+}
+
 async function* plainBytes(path: string, advance?: Advance): AsyncGenerator<Buffer> {
+  await unpackTable(path);
+  const place = placeOf(path);
   const isCompressed = isGzip(await interruptibly(() => firstBytes(path, 2)));
   const highWaterMark = isCompressed ? PIECE_BYTES / 4 : PIECE_BYTES;
-  const file = isRemote(path) ? remoteStream(path, highWaterMark) : createReadStream(path, { highWaterMark });
+  const file = isRemote(place) ? remoteStream(path, highWaterMark) : createReadStream(place, { highWaterMark });
   const stream = isCompressed ? pipeline(file, createGunzip({ chunkSize: PIECE_BYTES }), () => undefined) : file;
   let reported = 0;
   try {
@@ -169,6 +182,7 @@ export function peekText(path: string): string | undefined {
   } catch (error) {
     throw explainReadError(error, path);
   }
+  if (kindOfStart(bytes)) return undefined;
   const text = decoderOf(textInput(path), bytes, false).decode(bytes.subarray(0, PEEK_BYTES));
   return text.includes("\0") ? undefined : text;
 }

@@ -4,6 +4,7 @@ import { dataError, onFile } from "../../stream/errors.ts";
 import { withFile } from "../../stream/files.ts";
 import { describeFile, isFolder, listFolder } from "../../stream/folders.ts";
 import { isRemote, joinPath } from "../../stream/paths.ts";
+import { placeOf } from "../../stream/places.ts";
 import { expectFiles, readReplaceable, remoteSizeUpTo } from "../../stream/remote/reading.ts";
 import { checkLimit, type Limit } from "../limits.ts";
 import type { ByteRange, StoreFiles, StoreLocation } from "./store-files.ts";
@@ -50,20 +51,21 @@ export function openStoreFiles(location: StoreLocation): StoreFiles {
       checkLimit(path, isWhole ? extent : "bytes in one chunk", length);
       return file.read(new Uint8Array(length), offset < 0 ? file.size + offset : offset);
     });
-  const isLocal = !isRemote(location.path);
+  const isLocal = !isRemote(placeOf(location.path));
   return {
     read(key, extent = "bytes in one chunk", mayBeReplaced = false) {
       const path = pathOf(location, key);
       return mayBeReplaced ? readReplaceable(path, () => read(path, extent)) : read(path, extent);
     },
     expect: (keys) => expectFiles(isLocal ? [] : keys.map((key) => pathOf(location, key))),
-    identify: (key) => (isLocal ? realpathSync(pathOf(location, key)) : key),
-    sizeUpTo: (enough) => onFile(location.label, () => (isLocal ? folderSize : remoteSizeUpTo)(location.path, enough)),
+    identify: (key) => (isLocal ? realpathSync(placeOf(pathOf(location, key))) : key),
+    sizeUpTo: (enough) =>
+      onFile(location.label, () => (isLocal ? folderSize : remoteSizeUpTo)(placeOf(location.path), enough)),
     list(key) {
       const folder = pathOf(location, key);
       if (!isLocal) return listFolder(folder)?.flatMap((entry) => (entry.isFolder ? entry.name : []));
       // A link may lead to a folder.
-      const entries = isFolder(folder) ? readdirSync(folder, { withFileTypes: true }) : [];
+      const entries = isFolder(folder) ? readdirSync(placeOf(folder), { withFileTypes: true }) : [];
       return entries.flatMap((entry) => (entry.isFile() ? [] : entry.name)).sort();
     },
   };

@@ -1,6 +1,8 @@
 // A Zarr store in a zip file, read in place. Names are only ever looked up, so none can lead anywhere.
+
 import { inflateRawSync } from "node:zlib";
-import { damagedError, dataError, listNames } from "../../stream/errors.ts";
+import { withoutPacking } from "../../stream/endings.ts";
+import { damagedError, dataError } from "../../stream/errors.ts";
 import { type OpenFile, withFile } from "../../stream/files.ts";
 import { requirePath } from "../../stream/folders.ts";
 import { absolutePath } from "../../stream/paths.ts";
@@ -14,6 +16,7 @@ const [STORED, DEFLATED] = [0, 8];
 const DIRECTORIES_KEPT = 4;
 const BYTES_CHECKED_AT_ONCE = 1 << 20;
 const NODE_FILE = /(?<=^|\/)(zarr\.json|\.zgroup|\.zarray)$/;
+const OTHER_MATRIX = /^(?!__MACOSX\/).*\.(h5\w*|loom|mtx|feather)$/i;
 
 /** This thread's last directories, by the file's path and state. */
 const directories = new Map<string, ReadonlyMap<string, ZipEntry>>();
@@ -35,7 +38,24 @@ function nodeFolders(entries: ReadonlyMap<string, ZipEntry>): string[] {
   return [...new Set(names.map((name) => name.replace(NODE_FILE, "")))];
 }
 
-/** Undefined if the zip file holds no Zarr store. */
+export function namesInZip(label: string): string[] {
+  return [...directoryOf(absolutePath(label), label).keys()];
+}
+
+/** The folder of the store, if the zip file holds one and no other matrix. */
+function storeFolder(entries: ReadonlyMap<string, ZipEntry>): string | undefined {
+  const folders = nodeFolders(entries);
+  const top = folders.reduce((best, folder) => (folder.length < best.length ? folder : best), folders[0]);
+  const isOther = (name: string) => !name.startsWith(top) && OTHER_MATRIX.test(withoutPacking(name));
+  const isAlone = folders.every((folder) => folder.startsWith(top)) && ![...entries.keys()].some(isOther);
+  return isAlone ? top : undefined;
+}
+
+export function isZippedStore(label: string): boolean {
+  return storeFolder(directoryOf(absolutePath(label), label)) !== undefined;
+}
+
+/** Undefined unless the zip file is one Zarr store. */
 export function findZippedStore(label: string): StoreLocation | undefined {
   const path = absolutePath(label);
   const entries = directoryOf(path, label);
@@ -43,13 +63,8 @@ export function findZippedStore(label: string): StoreLocation | undefined {
   withFile(path, "r", (file) => {
     for (const entry of entries.values()) findEntryBytes(file, label, entry);
   });
-  const folders = nodeFolders(entries);
-  const depthOf = (folder: string) => folder.split("/").length;
-  const least = folders.reduce((depth, folder) => Math.min(depth, depthOf(folder)), Infinity);
-  const tops = folders.filter((folder) => depthOf(folder) === least);
-  if (tops.length > 1)
-    throw dataError(label, `it holds several Zarr stores (${listNames(tops)})`, "unzip it and give the ones you want");
-  return tops.length === 0 ? undefined : { label, path, folderInZip: tops[0] };
+  const folderInZip = storeFolder(entries);
+  return folderInZip === undefined ? undefined : { label, path, folderInZip };
 }
 
 export function openZipFiles({ label, path, folderInZip = "" }: StoreLocation): StoreFiles {

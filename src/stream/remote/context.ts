@@ -5,7 +5,7 @@ import { AsyncLocalStorage } from "node:async_hooks";
 import { runInNewContext } from "node:vm";
 import { isMainThread } from "node:worker_threads";
 import { CellbrookError } from "../errors.ts";
-import { type Call, type Link, resultOf } from "./link.ts";
+import { type Call, type Link, type LinkEnd, resultOf } from "./link.ts";
 import type { Reply } from "./protocol.ts";
 
 /** Where files really are, if not at their paths, as on a cluster. */
@@ -16,11 +16,34 @@ export interface PathRedirect {
   onWritten?(path: string): void;
 }
 
-/** What one library call, or one job of it, knows of remote files. */
+/** Where something lies that was unpacked. */
+export interface Place {
+  readonly path: string;
+  /** The user's file that it came from, and the version of that. */
+  readonly origin: string;
+  readonly version?: string;
+}
+
+export interface Unpacking {
+  /** The innermost, such as "tar" for a gzipped tar file. */
+  readonly packing: string;
+  readonly notices: readonly string[];
+  /** Those of a workbook. Each is a file within it, and an only one is the workbook itself too. */
+  readonly sheets?: readonly string[];
+}
+
+/** What one library call, or one job of it, knows of remote and packed files. */
 export interface RemoteSession {
   /** Those of the library call. Workers have none. */
   readonly options?: { readonly endpoint?: string; readonly encoding?: string; scratch?: string };
   readonly redirect?: PathRedirect;
+  /** By the absolute paths that the user knows. */
+  readonly places?: ReadonlyMap<string, Place>;
+  /** Whether any remote file has been met. */
+  readonly isInUse?: boolean;
+  /** Workers read only what has been unpacked already. */
+  unpack?(path: string): Promise<Unpacking | undefined>;
+  lineForWorker?(): LinkEnd | undefined;
   /** Made on first use. */
   link(): Link;
   /** Takes the secrets out of an address, and keeps them for the requests. */

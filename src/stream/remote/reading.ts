@@ -1,6 +1,8 @@
 // Remote files as the readers see them. Each thread keeps the few facts and bytes that it had last.
+
 import { discard } from "../buffers.ts";
 import { isRemote, isWithinAddress } from "../paths.ts";
+import { placeOf } from "../places.ts";
 import { askGateway, requireRemoteSession } from "./context.ts";
 import { ChangedError, type Link } from "./link.ts";
 import type { ExpectedPart, Listing, ReadCalls, RemoteFacts } from "./protocol.ts";
@@ -110,7 +112,7 @@ export function expectFiles(paths: readonly string[], part: ExpectedPart = "all"
   if (!paths.some(isRemote)) return;
   const { expected } = kept();
   if (expected.size > FACTS_KEPT) expected.clear();
-  const fresh = paths.filter((path) => isRemote(path) && expected.size < expected.add(`${part} ${path}`).size);
+  const fresh = paths.filter((path) => isRemote(placeOf(path)) && expected.size < expected.add(`${part} ${path}`).size);
   if (fresh.length > 0) tell("expect", fresh, part);
 }
 

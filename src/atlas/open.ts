@@ -3,6 +3,7 @@ import { RemoteAccess } from "../runtime/remote-access.ts";
 import type { LoggedSession } from "../runtime/session.ts";
 import { isModelsOnly, refuseModelsOnly } from "../store/absent-matrix.ts";
 import { openAnnotations, openCellList } from "../store/annotations/joins.ts";
+import type { KnownSamples } from "../store/annotations/matcher.ts";
 import { openPath } from "../store/detect.ts";
 import { fingerprintOf } from "../store/fingerprint.ts";
 import { type MemoryMatrix, openMemory } from "../store/formats/memory.ts";
@@ -48,16 +49,20 @@ export async function thingsRead(
   return [...items, ...filesRead(table, options)];
 }
 
-async function openJoins(options: OpenOptions, samples: Set<string>, taken: Set<string>): Promise<Join[]> {
+async function openJoins(options: OpenOptions, known: KnownSamples, taken: Set<string>): Promise<Join[]> {
   const { annotations = [], cells, decimal, signal } = options;
   const joins: Join[] = [];
-  for (const path of [annotations].flat()) joins.push(await openAnnotations(path, taken, { samples, decimal, signal }));
-  if (cells !== undefined) joins.push(await openCellList(cells, { samples, decimal, signal }));
+  for (const path of [annotations].flat())
+    joins.push(await openAnnotations(path, taken, { ...known, decimal, signal }));
+  if (cells !== undefined) joins.push(await openCellList(cells, { ...known, decimal, signal }));
   return joins;
 }
 
 /** How the inputs are merged, mostly for those that join a store. */
-export interface Joining extends Pick<MergeOptions, "earlier" | "hasSuffixes">, FolderRules {
+export interface Joining
+  extends Pick<MergeOptions, "earlier" | "hasSuffixes">,
+    Pick<KnownSamples, "storedSamples">,
+    FolderRules {
   /** For the pass that matching genes may need. Default: one of its own. */
   readonly session?: LoggedSession;
   /** The genes of the reference that the inputs are to match. */
@@ -138,7 +143,13 @@ export async function openChain(inputs: Inputs, options: OpenOptions, joining: J
     geneJoin: options.join ?? OPEN_OPTIONS.join.default,
     countGenes: geneCounter(options, joining.session),
     openJoins: () =>
-      interruptibly(() => openJoins(options, samples, new Set(listed[0].constants?.map(({ schema }) => schema.name)))),
+      interruptibly(() =>
+        openJoins(
+          options,
+          { samples, storedSamples: joining.storedSamples },
+          new Set(listed[0].constants?.map(({ schema }) => schema.name)),
+        ),
+      ),
   });
   const chain = new Chain(dataset);
   return new ChainSource(options.cells === undefined ? chain : chain.with(listedCells()));

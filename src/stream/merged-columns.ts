@@ -1,6 +1,7 @@
 import { CELL_NAME, type ColumnSchema, freshName, isTextual, unifyColumns } from "./columns.ts";
 import type { InputCells } from "./input.ts";
 import type { Join } from "./join.ts";
+import { describeLookAlikes } from "./look-alikes.ts";
 import type { ColumnPlan, Locator } from "./range.ts";
 
 /** A column's one value for all cells of an input, as a sample sheet gives it. */
@@ -47,6 +48,10 @@ export class MergedColumns {
         const known = merged.get(name) ?? { ...column, name, nullable: !this.#own.every((other) => other.has(name)) };
         merged.set(name, unifyColumns(known, column));
       }
+    }
+    for (const [name, { levels }] of inputs.length > 1 ? merged : []) {
+      const labels = levels ?? this.#own.flatMap((own) => own.get(name)?.levels ?? []);
+      this.notices.push(...describeLookAlikes("the merged inputs", name, labels));
     }
     for (const { schema } of inputs[0].constants ?? []) merged.set(schema.name, schema);
     this.#isText = new Set([...merged.values()].filter(({ type }) => isTextual(type)).map(({ name }) => name));

@@ -123,7 +123,8 @@ describe("annotations", () => {
     const { n, notices } = await joined(one, `barcode,n\n${C},1\n${A}.1,2\n`);
     expect(n).toEqual([2, 1, Number.NaN]);
     expect(notices).toMatch(/ignoring the -1/);
-    expect((await joined(matrixOf([A, C]), `barcode,n\n${C}-1,1\n${A}-2,2\n`)).n).toEqual([Number.NaN, 1]);
+    expect((await joined(matrixOf([A, C]), `barcode,n\n${C}-1,1\n${G}-2,2\n`)).n).toEqual([Number.NaN, 1]);
+    await expectRefusal(joined(matrixOf([A, C]), `barcode,n\n${C}-1,1\n${A}-2,2\n`), /do not settle/);
     expect((await joined(one, `barcode,n\n${C}-1,1\n${A},2\n`)).n).toEqual([Number.NaN, 1, Number.NaN]);
     await expectRefusal(joined(matrixOf([`${A}-1`, `${A}-2`]), `barcode,n\n${A},1\n`), /unclear whether line 2/);
   });

@@ -7,6 +7,7 @@ import { historyEntry } from "../../atlas/history.ts";
 import { addLookup, columnLike, lookupsBy, lookupsOf } from "../../atlas/lookups.ts";
 import { runCommand } from "../../runtime/remote-access.ts";
 import { dataError, listNames, plural, usageError } from "../../stream/errors.ts";
+import { describeLookAlikes } from "../../stream/look-alikes.ts";
 import { filesRead, refuseUnused } from "../../stream/option-table.ts";
 import { Draft } from "./draft.ts";
 import { bringTable } from "./given.ts";
@@ -50,6 +51,8 @@ async function joinTable(atlas: Atlas, draft: Draft, kept: KeptTables, path: str
     const { column: values, rows } = isAfresh && natural !== target.fitted ? given(target, natural) : fitted[i];
     const column = filledColumn(path, target, values, effect);
     if (!options.overwrite) refuseChanges(path, name, effect);
+    const staying = own?.levels?.filter((level) => effect.levels.kept.has(level)) ?? [];
+    for (const warning of describeLookAlikes(path, name, column.levels ?? [], staying)) atlas.session.notice(warning);
     const writesMark = own?.mark !== undefined || effect.takesPredicted;
     if (!own || effect.gained + effect.changed > 0)
       pipeline.add<FillModel>({ kind: "fillColumn", column, own, given: values, overwrites: true, writesMark });

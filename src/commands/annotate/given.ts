@@ -88,7 +88,7 @@ export async function bringTable(
     { ...table, columns },
     columns.map(({ schema }) => schema),
     [],
-    samples,
+    { samples },
   );
   const joined = await draft.join(join).catch((error: unknown) => {
     throw reworded(error, [

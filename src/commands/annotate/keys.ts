@@ -49,6 +49,11 @@ function guessKey(
 ): [string, number] | undefined {
   const { header, sample, dialect } = table;
   const headings = header.fields;
+  // Tables that declare their types name cells or samples in the first column.
+  if (table.types) {
+    const samples = new Set(columnLike(columns, "sample")?.levels);
+    return columnOf(sample, 0).some((name) => samples.has(name)) ? ["sample", 0] : undefined;
+  }
   const isColumn = (field: number) => isHeading(headings[field], "sample") || keysAmong(columns, headings[field]);
   const namesCells = (heading: string, field: number) =>
     isHeading(heading, "barcode") ||

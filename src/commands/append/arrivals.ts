@@ -234,6 +234,7 @@ export async function receive(inputs: Inputs, options: ArrivalOptions, intake: I
     earlier: atlas.state.matrix.isModelOutput ? undefined : atlas.input,
     storedGenes: atlas.analysis?.genes ?? atlas.input.genes,
     hasSuffixes: true,
+    storedSamples: [...atlas.ledger.samples.keys()],
     session,
     takesFingerprints: true,
     admits: admission.admits,

@@ -10,6 +10,7 @@ import { cellNames, endingOf, hashNames, RepeatFinder } from "../../store/output
 import { CELL_NAME, type ColumnSchema, internalColumn, unifyColumns } from "../../stream/columns.ts";
 import type { Dataset } from "../../stream/dataset.ts";
 import { listNames } from "../../stream/errors.ts";
+import { describeLookAlikes } from "../../stream/look-alikes.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
 import type { GrowingAtlas } from "./growing.ts";
 
@@ -100,6 +101,9 @@ export function grownCells(
     brought.map(([name]) => name),
     "the embeddings NAMES are new, and missing for earlier cells",
   );
+  for (const { name, levels = [] } of stored.columns)
+    for (const warning of describeLookAlikes(path, name, matched.get(name)?.levels ?? [], levels))
+      session.notice(warning);
   return { columns, embeddings, lacking, followStored: true };
 }
 

@@ -1,10 +1,12 @@
 // A table whose rows name cells: which columns do so, and what the others hold.
 
 import { dataError, listNames } from "../../stream/errors.ts";
+import { describeLookAlikes } from "../../stream/look-alikes.ts";
 import { addRow, profilesOf, settleColumns, type TextColumn } from "../text/column-types.ts";
 import { areRowNumbers, axisOfNames, type Heading, headsNames, isHeading } from "../text/name-looks.ts";
 import { type DecimalMark, describeMark, isNumeric } from "../text/numbers.ts";
 import { columnOf, type Dialect, fieldsOf, openTable, recordsOf, type Table } from "../text/table.ts";
+import { hasTag } from "./tags.ts";
 
 export interface KeyedTable {
   readonly dialect: Dialect;
@@ -15,6 +17,10 @@ export interface KeyedTable {
   readonly keyColumn?: string;
   /** Set if the table has a column with the names of the inputs' samples. */
   readonly sampleField?: number;
+  /** Set if its column of samples has other names. */
+  readonly otherSampleField?: number;
+  /** The first of `keyFields` in which a barcode has a tag for its sample. */
+  readonly taggedField?: number;
   readonly columns: readonly TextColumn[];
   readonly rowCount: number;
   readonly characters: number;
@@ -39,7 +45,8 @@ export function soleColumn({ dialect, header: { fields } }: Table, kind: Heading
   );
 }
 
-function isHeaded({ header: { fields }, sample }: Table, isList: boolean): boolean {
+function isHeaded({ header: { fields }, sample, isMarked }: Table, isList: boolean): boolean {
+  if (isMarked) return true;
   if (
     fields[0] === "" ||
     fields.some((name, i) => isHeading(name, "barcode", "cell", "sample") || (i === 0 && headsNames(name)))
@@ -49,7 +56,13 @@ function isHeaded({ header: { fields }, sample }: Table, isList: boolean): boole
   return !isList || (fields.length > 1 && axisOfNames(columnOf(sample, 0)) === "cells");
 }
 
-function keyFieldsOf({ header: { fields }, sample }: Table, sampleField: number): number[] {
+/** QIIME's samples have a column of the sequences that marked their reads. */
+function looksLikeCells({ header, sample }: Table, field: number): boolean {
+  return !/sequence/i.test(header.fields[field]) && axisOfNames(columnOf(sample, field)) === "cells";
+}
+
+function keyFieldsOf(table: Table, sampleField: number): number[] {
+  const [{ fields }, { sample }] = [table.header, table];
   const repeats = (field: number) => 2 * new Set(columnOf(sample, field)).size <= sample.length;
   // A column "cell" may also hold the cells' types.
   const headed = [...fields.keys()].filter(
@@ -58,23 +71,22 @@ function keyFieldsOf({ header: { fields }, sample }: Table, sampleField: number)
   );
   const first = Number(sampleField === 0 && fields.length > 1);
   if (headed.length > 0) return fields[0] === "" ? [...headed, 0] : headed;
-  const looked = fields.findIndex(
-    (_, field) => field !== sampleField && axisOfNames(columnOf(sample, field)) === "cells",
-  );
+  const looked = fields.findIndex((_, field) => field !== sampleField && looksLikeCells(table, field));
   const isNumbered = fields[0] === "" && fields.length > 1 && areRowNumbers(columnOf(sample, 0));
   if (isNumbered && looked > 0) return [looked, 0];
   return [fields[0] === "" || looked < 0 || axisOfNames(columnOf(sample, first)) ? first : looked];
 }
 
 /** In a table of bulk or microbiome samples, the column "sample" names what we call cells. Gives it, or -1. */
-function sampleColumnAsKey({ header, sample }: Table, samples: ReadonlySet<string>): number {
+function sampleColumnAsKey(table: Table, samples: ReadonlySet<string>): number {
+  const { header, sample } = table;
   const key = header.fields.findIndex((heading) => isHeading(heading, "sample"));
   const couldBeNames = (names: readonly string[]) =>
     new Set(names).size === names.length && !names.every((name) => isNumeric(name) && /[.,]/.test(name));
   const namesCells = (heading: string, field: number) =>
     field !== key &&
     (isHeading(heading, "barcode", "cell") ||
-      axisOfNames(columnOf(sample, field)) === "cells" ||
+      looksLikeCells(table, field) ||
       (field === 0 && couldBeNames(columnOf(sample, 0))));
   const names = columnOf(sample, key);
   const isKey = couldBeNames(names) && !names.some((name) => samples.has(name)) && !header.fields.some(namesCells);
@@ -82,6 +94,8 @@ function sampleColumnAsKey({ header, sample }: Table, samples: ReadonlySet<strin
 }
 
 function sampleAndKeyFields(table: Table, samples: ReadonlySet<string>): [number, number[]] {
+  // The formats that declare types put the names first.
+  if (table.types) return [Math.max(0, soleColumn(table, "sample")) || -1, [0]];
   const key = sampleColumnAsKey(table, samples);
   if (key >= 0) return [-1, [key]];
   const sampleField = soleColumn(table, "sample");
@@ -107,6 +121,8 @@ export async function* keyedRows({ dialect, firstLine }: Pick<KeyedTable, "diale
 export interface JoinOptions {
   /** The names of the inputs' samples. */
   readonly samples: ReadonlySet<string>;
+  /** Those of a store that the inputs will join. */
+  readonly storedSamples?: readonly string[];
   readonly decimal?: DecimalMark;
   readonly signal?: AbortSignal;
   /** Set if the rows name the values of a cell column: those are in the first of `fields`, and the others are left out. */
@@ -132,8 +148,9 @@ export async function openKeyedTable(path: string, isList: boolean, options: Joi
   const [sampleField, keyFields] = key ? [-1, key.fields] : sampleAndKeyFields(table, samples);
   const header = table.header.fields.map((name, field) => (field === sampleField ? "sample" : name));
   const others = [...header.keys()].filter((field) => !keyFields.includes(field) && (!isList || field === sampleField));
-  const profiles = profilesOf(path, header, others);
+  const profiles = profilesOf(path, header, others, table.types);
   let [rowCount, characters] = [0, 0];
+  let taggedField: number | undefined;
   for await (const records of keyedRows({ dialect, firstLine })) {
     signal?.throwIfAborted();
     rowCount += records.length;
@@ -141,6 +158,7 @@ export async function openKeyedTable(path: string, isList: boolean, options: Joi
       const fields = fieldsOf(dialect, record);
       const isStray = keyFields.every((field) => namesNoCell(fields[field])) && !samples.has(fields[sampleField]);
       if (!isStray) addRow(profiles, fields, record.line);
+      taggedField ??= keyFields.find((field) => hasTag(fields[field]));
       characters += record.text.length;
     }
   }
@@ -157,13 +175,16 @@ export async function openKeyedTable(path: string, isList: boolean, options: Joi
     keyFields,
     keyColumn: key?.column,
     sampleField: isKeyedBySample ? sampleField : undefined,
+    otherSampleField: isKeyedBySample ? undefined : sampleProfile?.field,
+    taggedField,
     columns,
     rowCount,
     characters,
     notices: [
       ...notices,
       ...describeMark(path, usesComma ? "," : "."),
-      ...kept.flatMap((profile) => profile.describeStrayText(path)),
+      ...kept.flatMap((profile) => profile.describeDoubts(path)),
+      ...(isKeyedBySample ? describeLookAlikes(path, "sample", sampleProfile?.levels ?? [], [...samples]) : []),
     ],
   };
 }

@@ -1,21 +1,20 @@
 // Matches rows to cells by name, one hash partition at a time, and caches the rows' columns by range.
 
 import { join } from "node:path";
-import { asText, type ColumnValues, isTextual } from "../../stream/columns.ts";
+import { type ColumnValues, isTextual } from "../../stream/columns.ts";
 import type { JobContext } from "../../stream/contracts.ts";
 import { ItemPartitions, partOf } from "../../stream/disk/items.ts";
 import { formatCount } from "../../stream/errors.ts";
-import type { CellRange, ColumnPlan } from "../../stream/range.ts";
-import { readPlannedColumn } from "../../stream/read-range.ts";
+import type { CellRange } from "../../stream/range.ts";
 import { defineJob } from "../../stream/registry.ts";
 import { cacheColumn, cachedColumn } from "../cached-columns.ts";
 import { readValue } from "../text/column-types.ts";
 import { splitFields } from "../text/fields.ts";
-import { type KeyedTable, keyedRows, namesNoCell } from "./keyed-table.ts";
-
-/** What the rows of one partition may take in memory, and what one row takes beside its text. */
-const PARTITION_BYTES = 12 << 20;
-const ROW_BYTES = 250;
+import type { KeyedTable } from "./keyed-table.ts";
+import { forEachCell, forEachRow, partsFor, type Rows, tableIn } from "./names.ts";
+import { groupKey, rowSplitter, splitCellName, type Tagging } from "./overlaps.ts";
+import type { Pair } from "./pairs.ts";
+import { hasTag, type TagKind, tagKindOf } from "./tags.ts";
 
 /** One way to match: a column of the table against one of the cells. */
 export interface Rule {
@@ -23,11 +22,12 @@ export interface Rule {
   /** CELL_NAME, "barcode" or the table's `keyColumn`. */
   readonly cellColumn: string;
   readonly ignoresSuffix: boolean;
+  /** Set if rows and cells are matched by their bare barcodes, within these pairs. */
+  readonly paired?: { readonly tagging: Tagging; readonly pairs: readonly Pair[] };
 }
 
 export interface MatchArgs {
-  /** A table, or names. */
-  readonly rows: KeyedTable | readonly string[];
+  readonly rows: Rows;
   readonly ranges: readonly CellRange[];
   readonly rule: Rule;
   readonly folder: string;
@@ -37,6 +37,9 @@ export interface Match {
   readonly cells: number;
   readonly rows: number;
   readonly example: { readonly row?: string; readonly cell?: string };
+  /** The most telling kind of tag in the names that matched. */
+  readonly tags: TagKind;
+  readonly cellsHaveTags: boolean;
   /** The first reason not to trust the match. */
   readonly fault?: { readonly kind: "repeated" | "samples" | "suffixes"; readonly problem: string };
 }
@@ -57,7 +60,6 @@ interface KnownRow {
   name?: string;
 }
 
-const tableOf = (rows: MatchArgs["rows"]) => ("dialect" in rows ? rows : undefined);
 const keyOf = (sample: string | undefined, name: string) => (sample === undefined ? name : `${sample}\0${name}`);
 const shown = (key: string) =>
   key
@@ -66,47 +68,65 @@ const shown = (key: string) =>
     .reverse()
     .join(" of the sample ");
 
-async function partitionRows({ rows, rule, folder }: MatchArgs, parts: number, { advance }: JobContext) {
-  const partitions = new ItemPartitions<RowItem>(join(folder, "rows"));
-  let example: string | undefined;
-  const add = (sample: string | undefined, name: string, line: number, text: string) => {
+/** Give the key of a row or a cell, unless it is to match nothing. */
+type Keyers = Record<"row" | "cell", (name: string, sample?: string) => string | undefined>;
+
+function keyersByName({ rows, rule: { ignoresSuffix } }: MatchArgs): Keyers {
+  const isBySample = tableIn(rows)?.sampleField !== undefined;
+  return {
     // R turns the dash into a point.
-    const key = keyOf(sample, rule.ignoresSuffix ? name.replace(/[-.]1$/, "") : name);
-    example ??= shown(key);
-    partitions.add(partOf(key, parts), [key, line, text]);
+    row: (name, sample) => keyOf(sample, ignoresSuffix ? name.replace(/[-.]1$/, "") : name),
+    cell: (name, sample) =>
+      keyOf(isBySample ? sample : undefined, ignoresSuffix ? name.replace(/[-.]\d{1,3}$/, "") : name),
   };
-  if ("dialect" in rows) {
-    const { dialect, sampleField = -1, columns } = rows;
-    for await (const records of keyedRows(rows)) {
-      for (const { text, line } of records) {
-        const fields = splitFields(text, dialect.separator, Math.max(rule.keyField, sampleField) + 1);
-        if (sampleField < 0 && columns.length > 0 && namesNoCell(fields[rule.keyField])) continue;
-        add(fields[sampleField], fields[rule.keyField], line, columns.length > 0 ? text : "");
-      }
-      advance(0);
-    }
-  } else for (const [i, name] of rows.entries()) add(undefined, name, i + 1, "");
+}
+
+function keyersByPair({ tagging, pairs }: NonNullable<Rule["paired"]>): Keyers {
+  // Groups that are paired with each other, several on one side too, get one label.
+  const [ofRows, ofCells] = [new Map<string, string>(), new Map<string, string>()];
+  for (const { rows, cells } of pairs) {
+    const label = ofRows.get(groupKey(rows)) ?? ofCells.get(groupKey(cells)) ?? groupKey(cells);
+    ofRows.set(groupKey(rows), label);
+    ofCells.set(groupKey(cells), label);
+  }
+  const keyer =
+    (labels: Map<string, string>, split: ReturnType<typeof rowSplitter>) => (name: string, sample?: string) => {
+      const tagged = split(name);
+      const label = tagged && labels.get(groupKey({ sample, tag: tagged.tag }));
+      return tagged && label && keyOf(label.replace(/\0\*$/, "").replace("\0", " "), tagged.barcode);
+    };
+  return { row: keyer(ofRows, rowSplitter(tagging)), cell: keyer(ofCells, splitCellName) };
+}
+
+async function partitionRows({ rows, rule, folder }: MatchArgs, keyers: Keyers, parts: number, context: JobContext) {
+  const partitions = new ItemPartitions<RowItem>(join(folder, "rows"));
+  const { sampleField, columns = [] } = tableIn(rows) ?? {};
+  let example: string | undefined;
+  const fields = rule.paired?.tagging ?? { keyField: rule.keyField, sampleField };
+  await forEachRow(rows, fields, context, (name, sample, { line, text }) => {
+    const key = keyers.row(name, sample);
+    if (key === undefined) return;
+    example ??= shown(key);
+    partitions.add(partOf(key, parts), [key, line, columns.length > 0 ? text : ""]);
+  });
   return { partitions, example };
 }
 
-async function partitionCells({ rows, ranges, rule, folder }: MatchArgs, parts: number, { advance }: JobContext) {
+async function partitionCells(args: MatchArgs, keyers: Keyers, parts: number, context: JobContext) {
+  const { rows, ranges, rule, folder } = args;
   const partitions = new ItemPartitions<CellItem>(join(folder, "cells"));
-  const isBySample = tableOf(rows)?.sampleField !== undefined;
-  const mayRepeat = tableOf(rows)?.keyColumn !== undefined;
+  const mayRepeat = tableIn(rows)?.keyColumn !== undefined;
   let example: string | undefined;
-  for (const [index, range] of ranges.entries()) {
-    const read = async (column: string) =>
-      asText(await readPlannedColumn(range.columns.get(column) as ColumnPlan, range), "text");
-    const [names, samples] = [await read(rule.cellColumn), await read("sample")];
-    for (let cell = 0; cell < range.cellCount; cell++) {
-      const [name, sample] = [names[cell] ?? "", samples[cell] ?? ""];
-      const key = keyOf(isBySample ? sample : undefined, rule.ignoresSuffix ? name.replace(/[-.]\d{1,3}$/, "") : name);
-      example ??= shown(key);
-      partitions.add(partOf(key, parts), [key, index, cell, mayRepeat ? "" : sample, rule.ignoresSuffix ? name : ""]);
-    }
-    advance(0);
-  }
-  return { partitions, example };
+  let haveTags = false;
+  await forEachCell(ranges, rule.cellColumn, context, (name, sample, range, cell) => {
+    haveTags ||= hasTag(name);
+    const key = keyers.cell(name, sample);
+    if (key === undefined) return;
+    example ??= shown(key);
+    const spelled = rule.ignoresSuffix || rule.paired ? name : "";
+    partitions.add(partOf(key, parts), [key, range, cell, mayRepeat ? "" : sample, spelled]);
+  });
+  return { partitions, example, haveTags };
 }
 
 function indexRows(items: Iterable<RowItem[]>, table: KeyedTable | undefined): Map<string, KnownRow> {
@@ -128,7 +148,7 @@ function indexRows(items: Iterable<RowItem[]>, table: KeyedTable | undefined): M
   return known;
 }
 
-function faultOf(row: KnownRow, [key, , , sample, name]: CellItem): Match["fault"] {
+function faultOf(row: KnownRow, [key, , , sample, name]: CellItem, { ignoresSuffix }: Rule): Match["fault"] {
   const { sample: firstSample = sample, name: firstName = name } = row;
   if (firstSample !== sample)
     return {
@@ -140,7 +160,7 @@ function faultOf(row: KnownRow, [key, , , sample, name]: CellItem): Match["fault
       kind: "repeated",
       problem: `lines ${formatCount(row.line)} and ${formatCount(row.rival)} give different values for ${shown(key)}`,
     };
-  if (firstName !== name || /[-.](?!1$)\d{1,3}$/.test(name))
+  if (firstName !== name || (ignoresSuffix && /[-.](?!1$)\d{1,3}$/.test(name)))
     return {
       kind: "suffixes",
       problem: `no name matches exactly, and it is unclear whether line ${formatCount(row.line)} means the cell ${shown(name)}`,
@@ -150,7 +170,7 @@ function faultOf(row: KnownRow, [key, , , sample, name]: CellItem): Match["fault
 
 /** Without columns, there is one that tells which cells matched. */
 function cacheMatches({ rows, ranges, folder }: MatchArgs, matches: ItemPartitions<[number, string]>): void {
-  const table = tableOf(rows);
+  const table = tableIn(rows);
   for (const [index, { cellCount }] of ranges.entries()) {
     const columns = table?.columns ?? [];
     const isMatched = new Float64Array(cellCount);
@@ -173,22 +193,24 @@ function cacheMatches({ rows, ranges, folder }: MatchArgs, matches: ItemPartitio
 export const matchRows = defineJob<MatchArgs, Match>({
   name: "matchRows",
   async run(args, context) {
-    const table = tableOf(args.rows);
-    const bytes =
-      "dialect" in args.rows ? args.rows.characters + ROW_BYTES * args.rows.rowCount : ROW_BYTES * args.rows.length;
-    const parts = Math.max(1, Math.ceil(bytes / PARTITION_BYTES));
-    const rows = await partitionRows(args, parts, context);
-    const cells = await partitionCells(args, parts, context);
+    const table = tableIn(args.rows);
+    const parts = partsFor(args.rows);
+    const keyers = args.rule.paired ? keyersByPair(args.rule.paired) : keyersByName(args);
+    const rows = await partitionRows(args, keyers, parts, context);
+    const cells = await partitionCells(args, keyers, parts, context);
     const matches = new ItemPartitions<[number, string]>(join(args.folder, "matches"));
     const counts = { cells: 0, rows: 0 };
     let fault: Match["fault"];
+    let tags: TagKind = "none";
     for (let part = 0; part < parts; part++) {
       const known = indexRows(rows.partitions.take(part), table);
       for (const run of cells.partitions.take(part)) {
         for (const cell of run) {
           const row = known.get(cell[0]);
           if (!row) continue;
-          fault ??= faultOf(row, cell);
+          fault ??= faultOf(row, cell, args.rule);
+          const kind: TagKind = tags === "words" ? tags : tagKindOf(cell[0].slice(cell[0].lastIndexOf("\0") + 1));
+          if (kind !== "none") tags = kind;
           if (row.sample === undefined) counts.rows += row.copies;
           [, , , row.sample, row.name] = cell;
           counts.cells++;
@@ -198,6 +220,12 @@ export const matchRows = defineJob<MatchArgs, Match>({
       context.advance(0);
     }
     if (counts.cells > 0 && !fault) cacheMatches(args, matches);
-    return { ...counts, example: { row: rows.example, cell: cells.example }, fault };
+    return {
+      ...counts,
+      tags,
+      cellsHaveTags: cells.haveTags,
+      example: { row: rows.example, cell: cells.example },
+      fault,
+    };
   },
 });

@@ -61,7 +61,7 @@ export async function readSampleSheet(path: string, decimal: DecimalMark | undef
   const others = [...names.keys()].filter(
     (field) => field !== pathField && field !== sampleField && (field > 0 || names[0] !== ""),
   );
-  const profiles = profilesOf(path, names, others);
+  const profiles = profilesOf(path, names, others, table.types);
   const columns = wholeColumns(dialect, profiles, rows, decimal).map(({ values, ...schema }) => {
     // Each value stands for all the cells of an input, so text is always a category.
     const levels = schema.type === "text" ? [...new Set(values as string[])].filter((value) => value !== null) : [];
@@ -80,7 +80,7 @@ export async function readSampleSheet(path: string, decimal: DecimalMark | undef
   return {
     path,
     rows: rows.map(describe),
-    notices: [...table.notices, ...profiles.flatMap((profile) => profile.describeStrayText(path))],
+    notices: [...table.notices, ...profiles.flatMap((profile) => profile.describeDoubts(path))],
   };
 }
 

@@ -9,6 +9,7 @@ import {
   makeUnique,
 } from "../../stream/columns.ts";
 import { dataError, formatCount } from "../../stream/errors.ts";
+import { describeLookAlikes } from "../../stream/look-alikes.ts";
 import { detached } from "./lines.ts";
 import { headsCodes } from "./name-looks.ts";
 import {
@@ -22,6 +23,7 @@ import {
 } from "./numbers.ts";
 import { excerpt } from "./records.ts";
 import type { Dialect } from "./table.ts";
+import type { DeclaredType } from "./type-rows.ts";
 
 const MOST_COLUMNS = 4096;
 const MOST_LEVELS = 4096;
@@ -69,13 +71,15 @@ class ColumnProfile {
   /** The decimal marks that some of its numbers need. */
   readonly marks = new Set<DecimalMark>();
   doubt?: Doubt;
+  readonly #declared?: DeclaredType;
   readonly #mostLevels: number;
   readonly #levels = new Set<string>();
   readonly #counts = { rows: 0, empty: 0, missing: 0, boolean: 0, text: 0, number: 0 };
   #firstText?: Doubt;
   readonly #isWhole = { ".": true, ",": true };
 
-  constructor(name: string, field: number) {
+  constructor(name: string, field: number, declared?: DeclaredType) {
+    this.#declared = declared;
     this.name = name;
     this.field = field;
     this.#mostLevels = name === "sample" ? MOST_SAMPLES : MOST_LEVELS;
@@ -86,22 +90,27 @@ class ColumnProfile {
     counts.rows++;
     if (text === "") counts.empty++;
     else if (this.#levels.size <= this.#mostLevels && !this.#levels.has(text)) this.#levels.add(detached(text));
-    if (counts.text > counts.number + 100) return;
+    if (this.#declared === "category" || counts.text > counts.number + 100) return;
     if (SMALL_INTEGER.test(text) || (this.marks.has(".") && !this.#isWhole["."] && PLAIN_FRACTION.test(text)))
       counts.number++;
     else if (isMissing(text)) counts.missing++;
     else if (BOOLEAN.test(text)) counts.boolean++;
-    else if (!CODE.test(text) && this.#addNumber(text, line)) counts.number++;
+    else if ((this.#declared || !CODE.test(text)) && this.#addNumber(text, line)) counts.number++;
     else if (counts.text++ === 0 && !CODE.test(text)) this.#firstText = { text: detached(text), line };
   }
 
-  /** Says so if a few words or labels keep it from being a column of numbers. */
-  describeStrayText(path: string): string[] {
+  /** Says so if labels look alike, or if a few words or labels keep it from being a column of numbers. */
+  describeDoubts(path: string): string[] {
+    const labels = isTextual(this.#schema(".").type) && !this.isNumeric ? this.levels : undefined;
+    return [...this.#describeStrayText(path), ...describeLookAlikes(path, this.name, labels ?? [])];
+  }
+
+  #describeStrayText(path: string): string[] {
     const twins = this.#twinLabels();
     if (twins)
       return [`${path}: its column ${excerpt(this.name)} is read as labels, since it has both ${twins.join(" and ")}.`];
     const stray = this.#firstText;
-    if (!stray || this.name === "sample" || this.#counts.number < this.#counts.text) return [];
+    if (!stray || this.name === "sample" || (!this.#declared && this.#counts.number < this.#counts.text)) return [];
     return [
       `${path}: its column ${excerpt(this.name)} is read as text, since line ${formatCount(stray.line)} has ${excerpt(stray.text)}.`,
     ];
@@ -109,6 +118,7 @@ class ColumnProfile {
 
   /** Labels of subclusters, such as 1.1 and 1.10, that would be one as numbers. */
   #twinLabels(): [string, string] | undefined {
+    if (this.#declared) return undefined;
     const { levels = [] } = this;
     const longer = levels.find((level) => /[.,][1-9]\d*0$/.test(level) && this.#levels.has(level.slice(0, -1)));
     const areParts = longer && levels.every((level) => NUMBERED_PART.test(level) || isMissing(level));
@@ -126,8 +136,9 @@ class ColumnProfile {
 
   get isNumeric(): boolean {
     const { rows, missing, boolean, text } = this.#counts;
-    const hasOnlyNumbers = text === 0 && boolean === 0 && missing < rows && this.marks.size < 2;
-    return this.name !== "sample" && hasOnlyNumbers && !this.#twinLabels();
+    const hasOnlyNumbers =
+      text === 0 && boolean === 0 && (missing < rows || this.#declared === "number") && this.marks.size < 2;
+    return this.name !== "sample" && this.#declared !== "category" && hasOnlyNumbers && !this.#twinLabels();
   }
 
   /** Its distinct values in order of appearance, if they are few. */
@@ -141,7 +152,7 @@ class ColumnProfile {
 
   /** Whether it holds the numbers of clusters, donors or the like. Beside a missing one, pandas writes 1 as 1.0. */
   #isCoded(mark: DecimalMark): boolean {
-    if (!headsCodes(this.name) || !this.#hasNumbers(mark)) return false;
+    if (this.#declared || !headsCodes(this.name) || !this.#hasNumbers(mark)) return false;
     const isCode = (level: string) => isMissing(level) || Number.isSafeInteger(parseDecimal(level, mark));
     return this.levels?.every(isCode) ?? this.#isWhole[mark];
   }
@@ -164,22 +175,28 @@ class ColumnProfile {
       return { name, type: this.#isWhole[mark] ? "integer" : "number", nullable: missing > 0 };
     if (name !== "sample" && boolean > 0 && boolean + missing === rows)
       return { name, type: "boolean", nullable: missing > 0 };
-    if (levels && headsCodes(name) && levels.length > 0 && levels.every((level) => /^\d+$/.test(level)))
+    const isGroup = this.#declared === "category";
+    if (levels && (isGroup || headsCodes(name)) && levels.length > 0 && levels.every((level) => /^\d+$/.test(level)))
       return { name, type: "category", nullable: empty > 0, levels: inNumericOrder(levels) };
-    if (levels && levels.length > 0 && (name === "sample" || levels.length < rows - empty))
+    if (levels && levels.length > 0 && (isGroup || name === "sample" || levels.length < rows - empty))
       return { name, type: "category", nullable: empty > 0, levels };
     return { name, type: "text", nullable: empty > 0 };
   }
 }
 
 /** Profiles for some columns of a header, under names that differ and are not empty. */
-export function profilesOf(path: string, header: readonly string[], fields: readonly number[]): ColumnProfile[] {
+export function profilesOf(
+  path: string,
+  header: readonly string[],
+  fields: readonly number[],
+  types: readonly (DeclaredType | undefined)[] = [],
+): ColumnProfile[] {
   if (fields.length > MOST_COLUMNS) {
     const problem = `it has ${formatCount(fields.length)} columns of annotations, and the limit is ${formatCount(MOST_COLUMNS)}`;
     throw dataError(path, problem, "check that it is the right file, or keep only the columns that you need");
   }
   const names = makeUnique([CELL_NAME, ...fields.map((field) => detached(header[field] || `column_${field + 1}`))]);
-  return fields.map((field, i) => new ColumnProfile(names[i + 1], field));
+  return fields.map((field, i) => new ColumnProfile(names[i + 1], field, types[field]));
 }
 
 export function addRow(profiles: readonly ColumnProfile[], fields: readonly string[], line: number): void {

@@ -15,7 +15,7 @@ export function unmarked(heading: string, isOwn: boolean): string {
   return isMarked(heading, isOwn) ? heading.slice(COLUMN_MARK.length) : heading;
 }
 
-const BARCODE = /(^|[^A-Za-z])[ACGTN]{6,}(?![A-Za-z])|^(cell|spot|GSM|SRR|ERR)[ _.-]?\d+|^\d\d_\d\d_\d\d/;
+const BARCODE = /(^|[^A-Za-z])[ACGTN]{6,}x?(?![A-Za-z])|^(cell|spot|GSM|SRR|ERR)[ _.-]?\d+|^\d\d_\d\d_\d\d/;
 const GENE_ID = /ENS[A-Z]*[GT]\d{6,}|^(FBgn|WBGene|AT[1-5CM]G)\d{5,}/;
 const SYMBOL_FAMILY =
   /^(MT-\w+|RP[LS]\d+[ALXY]?|\d{7}[A-Z]\d\dRIK|GM\d{4,5}|LINC\d{5}|C\d+ORF\d+|(ZNF|ZFP|TMEM|CCDC|KRT)\d+|(SLC|COL|S)\d+A\d+|ERCC-\d{5}|HLA-\w+|(NDUF|PSM|ABC)[A-G]\d+)$/;

@@ -10,6 +10,11 @@ export interface TextRecord {
   readonly line: number;
 }
 
+export interface Row {
+  readonly fields: readonly string[];
+  readonly line: number;
+}
+
 export function lineError(
   path: string,
   line: number,
@@ -39,10 +44,13 @@ export class RecordSplitter {
   readonly #path: string;
   readonly #separator: Separator;
   readonly #content: RegExp;
+  readonly #firstLine: number;
   #unfinished = "";
   #line = 1;
 
-  constructor(path: string, separator: Separator) {
+  /** The lines before `firstLine` are prose, in which quotes mean nothing. */
+  constructor(path: string, separator: Separator, firstLine = 1) {
+    this.#firstLine = firstLine;
     this.#path = path;
     this.#separator = separator;
     this.#content = new RegExp(`[^\\s\\x1a"${separator}]|"""`);
@@ -58,7 +66,7 @@ export class RecordSplitter {
     scan: while (start < text.length && records.length < most) {
       let end = Math.min(nextFeed(start), nextReturn(start));
       let lines = 1;
-      const heedsQuotes = text[start] !== "#";
+      const heedsQuotes = text[start] !== "#" && this.#line >= this.#firstLine;
       for (let quote = heedsQuotes ? nextQuote(start) : end; quote < end; quote = nextQuote(quote + 1)) {
         if (!startsField(text, start, quote, separator)) continue;
         const close = closingQuote(text, quote);

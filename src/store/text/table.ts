@@ -1,6 +1,6 @@
 // Delimited text as a table: finds its separator and its header, and reads the rows below.
 
-import { dataError, formatCount, plural } from "../../stream/errors.ts";
+import { damagedError, dataError, formatCount, plural } from "../../stream/errors.ts";
 import { checkLimit } from "../limits.ts";
 import type { TextInput } from "./encoding.ts";
 import { textInput } from "./encoding.ts";
@@ -8,11 +8,22 @@ import { filledWidth, type Separator, splitFields } from "./fields.ts";
 import type { Advance } from "./lines.ts";
 import { textRuns } from "./lines.ts";
 import { axisOfHeading, axisOfNames, headsNames, isHeading } from "./name-looks.ts";
-import { isNumeric } from "./numbers.ts";
-import { excerpt, lineError, RecordSplitter, type TextRecord } from "./records.ts";
+import { isMissing, isNumeric, parseNonFinite } from "./numbers.ts";
+import {
+  type Description,
+  type Frame,
+  FrameChecker,
+  MOST_ATTRIBUTES,
+  type Preamble,
+  preambleOf,
+  preambleWatcher,
+} from "./preambles.ts";
+import { excerpt, lineError, RecordSplitter, type Row, type TextRecord } from "./records.ts";
 import { judgeSeparator, SEPARATOR_LINE, usualWidth } from "./separator.ts";
+import { type DeclaredType, declaredTypes, isDirective } from "./type-rows.ts";
 
 const SAMPLE_RECORDS = 200;
+const COMMENTS_KEPT = 16;
 /** Of very long lines, fewer are sampled. */
 const SAMPLE_SIZES = [
   { lines: SAMPLE_RECORDS, length: 0 },
@@ -27,17 +38,23 @@ export interface Dialect extends TextInput {
   readonly width: number;
   /** Whether every line that starts with # is a comment, and all else but the first row and column is numbers. */
   readonly isPlain?: boolean;
+  /** The lines below the header that tell of the columns, and are no rows. */
+  readonly directives?: readonly number[];
+  readonly frame?: Frame;
 }
 
-export interface Row {
-  readonly fields: readonly string[];
-  readonly line: number;
-}
+export type { Row };
 
 export interface Table {
   readonly dialect: Dialect;
   /** The first row, which in some tables turns out to be data. One that is a field short is led by "". */
   readonly header: Row;
+  /** Whether the file marks that row as its header. */
+  readonly isMarked?: boolean;
+  /** For each column, if a row below the header declares them. */
+  readonly types?: readonly (DeclaredType | undefined)[];
+  /** Set if its format says where the numbers are. */
+  readonly description?: Description;
   /** The first rows below it, as they are. */
   readonly sample: readonly Row[];
   readonly notices: readonly string[];
@@ -47,10 +64,12 @@ export interface Table {
 export async function readStart(file: TextInput): Promise<string> {
   let text = "";
   let lines = 0;
+  const isInPreamble = preambleWatcher();
   for await (const run of textRuns(file)) {
     text += run;
     for (const _ of run.matchAll(/[^\r\n][\r\n]/g)) if (++lines >= SAMPLE_RECORDS) break;
-    if (SAMPLE_SIZES.some((size) => lines >= size.lines && text.length >= size.length)) break;
+    if (isInPreamble(run)) checkLimit(file.path, "bytes of metadata", text.length);
+    else if (SAMPLE_SIZES.some((size) => lines >= size.lines && text.length >= size.length)) break;
   }
   return text;
 }
@@ -83,26 +102,79 @@ function isTitle([{ fields, line }, ...below]: readonly Row[], width: number): b
   return precedesHeader || (next.line > line + 1 && /\s/.test(fields[0]) && !next.fields.some(isNumeric));
 }
 
-/** A line such as "#gene,a,b" right above the data. */
-function commentedHeader(comment: Row | undefined, first: Row, width: number): Row | undefined {
-  if (!comment || width === 1 || comment.line !== first.line - 1 || startsHeader(first.fields)) return undefined;
-  const fields = [comment.fields[0].replace(/^#+\s*/, ""), ...comment.fields.slice(1)];
-  if (fields[0] === "" && filledWidth(fields) === width + 1) fields.shift();
-  const isData = first.fields.some(isNumeric) || axisOfNames(first.fields.slice(0, 1)) !== undefined;
-  return filledWidth(fields) === width && (startsHeader(fields) || (isData && !/\s/.test(fields[0])))
-    ? { fields, line: comment.line }
-    : undefined;
+/** Whether it has words where the next row has numbers. */
+function headsNumbers([{ fields }, next]: readonly Row[]): boolean {
+  const isWord = (field: string) => !isNumeric(field) && !isMissing(field) && parseNonFinite(field) === undefined;
+  const above = fields.slice(1, 200).filter((_, i) => isNumeric(next?.fields[i + 1] ?? ""));
+  return 2 * above.filter(isWord).length > above.length;
 }
 
-/** `start` is whole lines from the start of the file. */
-export function tableOf({ path, encoding }: TextInput, start: string, separators?: readonly Separator[]): Table {
+/** A line such as "#gene,a,b" above `rows`, if it is as wide as they are and the first of them is no header itself. */
+function commentedHeader(comment: Row, rows: readonly Row[], width: number, separator: Separator): Row | undefined {
+  const first = rows[0].fields;
+  if (width === 1 || (startsHeader(first) && !isNumeric(first[0]))) return undefined;
+  let fields = [comment.fields[0].replace(/^#+\s*/, ""), ...comment.fields.slice(1)];
+  if (fields[0] === "" && filledWidth(fields) === width + 1) fields.shift();
+  // The last column may be mostly empty, as MetaPhlAn's is.
+  if (![width, usualWidth(rows.map((row) => row.fields.length))].includes(filledWidth(fields))) return undefined;
+  // deepTools puts its headings between apostrophes.
+  if (fields.every((field) => /^('.*')?$/.test(field))) fields = fields.map((field) => field.slice(1, -1));
+  // Prose has commas and spaces, but no tabs.
+  const hasValues = first.some(isNumeric) || axisOfNames(first.slice(0, 1)) !== undefined;
+  const isData = (hasValues || (separator === "\t" && !first.slice(0, 20).some(isKeyHeading))) && !headsNumbers(rows);
+  const isWord = comment.line === rows[0].line - 1 && !/\s/.test(fields[0]);
+  return startsHeader(fields) || isData || (isWord && hasValues) ? { fields, line: comment.line } : undefined;
+}
+
+/** Empties the comments at the start but for the last few, so that any number of them leaves enough to judge by. */
+function withoutEarlyComments(start: string): string {
+  const comment = /#[^\r\n]*[\r\n]+/y;
+  const ends: number[] = [];
+  while (comment.test(start)) ends.push(comment.lastIndex);
+  const cut = ends.at(-COMMENTS_KEPT) ?? 0;
+  return start.slice(0, cut).replace(/[^\r\n]+/g, "") + start.slice(cut);
+}
+
+/** The rows right below the first that declare types and the like. In a table of cellbrook's, any name is a cell's. */
+function directivesIn(all: readonly Row[]): Row[] {
+  const first = all.slice(0, 2 * COMMENTS_KEPT).findIndex(({ fields }, i) => i > 0 && isDirective(fields));
+  const above = all
+    .slice(0, Math.max(0, first))
+    .filter(({ fields }) => !fields[0].startsWith("#") && filledWidth(fields) > 1);
+  if (first < 0 || above.length > 1 || (all[0].fields[0] === "cell" && all[first].fields[0] !== "TYPE")) return [];
+  const end = all.findIndex(({ fields }, i) => i > first && !isDirective(fields));
+  return all.slice(first, end < 0 ? undefined : end);
+}
+
+function describedTable({ path, encoding }: TextInput, { lines, rest, read }: Preamble): Table {
+  const separator = judgeSeparator(rest, ["\t", ";", ",", " "]);
+  const all = new RecordSplitter(path, separator)
+    .split(rest, SAMPLE_RECORDS + MOST_ATTRIBUTES)
+    .map(({ text, line }) => ({ fields: splitFields(text, separator), line: lines.length + line }));
+  if (all.length === 0) throw damagedError(path, "it ends above its table");
+  const { rows, description, rowCount } = read(all, separator);
+  const [{ fields, line }, ...sample] = rows.slice(0, SAMPLE_RECORDS);
+  if (sample.length === 0) throw damagedError(path, "it ends above its rows of numbers");
+  const header = { fields: fields.slice(0, filledWidth(fields)), line };
+  const frame = { headerLine: line, firstLine: sample[0].line, rowCount };
+  const dialect = { path, encoding, separator, width: header.fields.length, frame };
+  return { dialect, header, isMarked: true, description, sample, notices: [] };
+}
+
+/** `whole` is whole lines from the start of the file. */
+export function tableOf({ path, encoding }: TextInput, whole: string, separators?: readonly Separator[]): Table {
+  const preamble = preambleOf(path, whole);
+  if (preamble) return describedTable({ path, encoding }, preamble);
+  const start = withoutEarlyComments(whole);
   const separator = judgeSeparator(start, separators);
   const splitter = new RecordSplitter(path, separator);
-  const records = splitter
+  const all = splitter
     .split(start, SAMPLE_RECORDS)
-    .filter(({ text, line }) => line > 1 || !SEPARATOR_LINE.test(text));
-  const toRow = ({ text, line }: TextRecord): Row => ({ fields: splitFields(text, separator), line });
-  const rows = records.filter(({ text }) => text[0] !== "#").map(toRow);
+    .filter(({ text, line }) => line > 1 || !SEPARATOR_LINE.test(text))
+    .map(({ text, line }) => ({ fields: splitFields(text, separator), line, isComment: text[0] === "#" }));
+  const directives = directivesIn(all);
+  const records = all.filter((row) => !directives.includes(row));
+  const rows: Row[] = records.filter(({ isComment }) => !isComment);
   if (rows.length === 0) {
     splitter.finish();
     throw dataError(path, "it holds no rows", "check that it is the right file");
@@ -113,8 +185,8 @@ export function tableOf({ path, encoding }: TextInput, start: string, separators
     0,
     rows.findIndex((_, i) => !isTitle(rows.slice(i), usual)),
   );
-  const comment = records.findLast(({ text, line }) => text[0] === "#" && line < rows[top].line);
-  const commented = commentedHeader(comment && toRow(comment), rows[top], usual);
+  const comment = records.findLast(({ line }) => line < Math.min(rows[top].line, directives[0]?.line ?? Infinity));
+  const commented = comment?.isComment ? commentedHeader(comment, rows.slice(top), usual, separator) : undefined;
   const { fields, line } = commented ?? rows[top];
   const sample = rows.slice(commented ? top : top + 1);
 
@@ -126,9 +198,13 @@ export function tableOf({ path, encoding }: TextInput, start: string, separators
     (usualWidth(below) === named + 1 || usualWidth(sample.map((row) => row.fields.length)) === fields.length + 1);
   const header = { fields: [...(isShort ? [""] : []), ...fields.slice(0, named)], line };
   const title = `${path}: skipped ${plural(top, "line")} above the table, from ${excerpt(rows[0].fields[0])} on.`;
+  const types = directives.map((row) => declaredTypes(row.fields)).find(Boolean);
   return {
-    dialect: { path, encoding, separator, width: header.fields.length },
+    dialect: { path, encoding, separator, width: header.fields.length, directives: directives.map((row) => row.line) },
     header,
+    // A spreadsheet may have put the # within quotes.
+    isMarked: commented !== undefined || types !== undefined || /^#\s*\p{L}/u.test(fields[0]),
+    types,
     sample,
     notices: top > 0 ? [title] : [],
   };
@@ -140,7 +216,8 @@ export async function openTable(path: string, separators?: readonly Separator[])
 }
 
 /** A line that starts with # is a comment, unless it is as wide as the table. */
-export function isRow({ separator, width, isPlain }: Dialect, { text }: TextRecord): boolean {
+export function isRow({ separator, width, isPlain, directives }: Dialect, { text, line }: TextRecord): boolean {
+  if (directives?.includes(line)) return false;
   return (
     text[0] !== "#" || (!isPlain && width > 1 && text[1] !== " " && filledWidth(splitFields(text, separator)) === width)
   );
@@ -148,10 +225,14 @@ export function isRow({ separator, width, isPlain }: Dialect, { text }: TextReco
 
 /** Yields runs of the records from `firstLine` on. */
 export async function* recordsOf(dialect: Dialect, firstLine: number, advance?: Advance): AsyncGenerator<TextRecord[]> {
-  const splitter = new RecordSplitter(dialect.path, dialect.separator);
-  for await (const run of textRuns(dialect, advance))
-    yield splitter.split(run).filter((record) => record.line >= firstLine && isRow(dialect, record));
+  const { path, separator, frame } = dialect;
+  const splitter = new RecordSplitter(path, separator, frame?.headerLine);
+  const checker = frame && new FrameChecker(path, frame);
+  const isWanted = (record: TextRecord) =>
+    isRow(dialect, record) && checker?.admits(record) !== false && record.line >= firstLine;
+  for await (const run of textRuns(dialect, advance)) yield splitter.split(run).filter(isWanted);
   splitter.finish();
+  checker?.finish();
 }
 
 export function checkWidth({ path, width }: Dialect, { fields, line }: Row): void {

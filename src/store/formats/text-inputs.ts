@@ -80,7 +80,7 @@ export async function openTextInput(
   const table = options.isPlainTable ? { ...opened, dialect: { ...opened.dialect, isPlain: true } } : opened;
   const columns = columnsOf(table);
   if (options.isPlainTable) return openWideTable(table, columns, options);
-  const long = longRoles(columns, options);
+  const long = table.description ? undefined : longRoles(columns, options);
   if (long) return openLongTable(table, columns, long, options);
   const clue = options.cellsIn || columns.known ? undefined : await clueOfAnnotations(table, options);
   if (!clue) return openWideTable(table, columns, options);

@@ -139,6 +139,13 @@ export const KNOWN_LAYOUTS: readonly KnownLayout[] = [
     advice: "it holds no counts, which StringTie's prepDE.py would give",
   },
   {
+    name: "MetaPhlAn's profile",
+    shape: "one sample",
+    marks: ["clade_name", "relative_abundance"],
+    gene: "clade_name",
+    counts: ["estimated_number_of_reads_from_the_clade", "relative_abundance"],
+  },
+  {
     name: "Xenium's list of molecules",
     shape: "no counts",
     marks: ["transcript_id", "feature_name", "x_location"],

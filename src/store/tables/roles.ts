@@ -1,9 +1,11 @@
 // The role of each column of a count table, as text or as Arrow: a name, counts, another measure, a position or an
 // annotation. A row of known-layouts.ts decides where one fits, and otherwise the headings do (headings.ts).
+
 import { type CellbrookError, dataError, formatCount, listNames } from "../../stream/errors.ts";
 import type { Reading } from "../../stream/input.ts";
 import { baseName } from "../../stream/paths.ts";
 import { type ReadOptions, refuseLayer } from "../read-options.ts";
+import type { Description } from "../text/preambles.ts";
 import { CLAIM, claimOf, descriptionAt, headsLabels, isBareAxis, lettersOf, measureOf } from "./headings.ts";
 import { KNOWN_LAYOUTS, type KnownLayout } from "./known-layouts.ts";
 
@@ -16,6 +18,8 @@ export interface Columns {
   /** Whether it is like the tables that cellbrook writes, in which only a marked heading has a special meaning. */
   readonly isOwn: boolean;
   readonly known?: KnownLayout;
+  /** Set if the file's format says which columns hold the counts. */
+  readonly description?: Description;
   valuesOf(field: number): readonly string[];
   holdsText(field: number): boolean;
 }
@@ -35,7 +39,7 @@ export function fieldHeaded({ headings }: Pick<Columns, "headings">, heading: st
 /** Finds the tool whose table it is, and refuses one that is no count matrix. */
 export function recognize(columns: Columns): Columns {
   const { path, headings, isHeaded, isOwn, valuesOf } = columns;
-  if (isOwn) return columns;
+  if (isOwn || columns.description) return columns;
   const words = headings.slice(0, MARKS_WITHIN).map(lettersOf);
   const isFitting = ({ marks, fits, shape, counts = [] }: KnownLayout) => {
     if (fits) {
@@ -236,13 +240,13 @@ export function describeOthers({ others }: Choice): string {
 
 /** What `info` and a notice say of a wide table. `unread` is what is left out beside the other measures. */
 export function describeCounts(
-  { path, headings, known, isHeaded }: Columns,
+  { path, headings, known, description, isHeaded }: Columns,
   { fields, choice, isOneSample }: Counts,
   areCellsRows: boolean,
   unread: readonly string[],
 ): { reading: Reading; notices: string[] } {
   const shape = areCellsRows ? "cells in rows" : isOneSample ? "one sample" : "genes in rows";
-  const layout = known ? `${known.name}, with ${shape}` : `a wide table, with ${shape}`;
+  const layout = `${known?.name ?? description?.layout ?? "a wide table"}, with ${shape}`;
   const [first, last] = [fields[0], fields[fields.length - 1]];
   const span = (spell: (field: number) => string) =>
     first === last ? spell(first) : `${spell(first)} to ${spell(last)}`;
@@ -252,7 +256,10 @@ export function describeCounts(
     : isHeaded
       ? `${places} (${span((field) => listNames([headings[field]]))})`
       : places;
-  const leftOut = [...otherFields(choice).map((field) => headings[field]), ...unread];
+  const leftOut = [...otherFields(choice).map((field) => headings[field]), ...unread, ...(description?.leftOut ?? [])];
   const notice = `${path}: read as ${layout} and the counts in ${counts}${choice ? describeOthers(choice) : ""}.`;
-  return { reading: { layout, counts, leftOut }, notices: known || choice || isOneSample ? [notice] : [] };
+  return {
+    reading: { layout, counts, leftOut },
+    notices: known || description || choice || isOneSample ? [notice] : [],
+  };
 }

@@ -1,4 +1,5 @@
 // Which rows and columns of a wide table are names, labels and numbers, judged by its first rows.
+
 import { dataError, listNames } from "../../stream/errors.ts";
 import { KNOWN_FORMATS, type ReadOptions, refuseLayer } from "../read-options.ts";
 import { filledWidth } from "../text/fields.ts";
@@ -12,6 +13,7 @@ import {
   isMarked,
 } from "../text/name-looks.ts";
 import { isMissing, isNumeric, parseNonFinite } from "../text/numbers.ts";
+import type { Description } from "../text/preambles.ts";
 import { excerpt, lineError } from "../text/records.ts";
 import { checkWidth, columnOf, type Dialect, type Row, type Table } from "../text/table.ts";
 import { headsLabels } from "./headings.ts";
@@ -39,6 +41,8 @@ export interface WideLayout {
   readonly firstLine: number;
   /** The columns that together name a row. Without any, the rows are numbered. */
   readonly nameFields: readonly number[];
+  /** Whether those are a chromosome, a start and an end. */
+  readonly namesRegions?: boolean;
   /** The columns that describe the rows. */
   readonly labelFields: readonly number[];
   /** Marks the rows that are no cells. */
@@ -68,9 +72,9 @@ export function areLabels(fields: readonly string[]): boolean {
 }
 
 /** Cells may be named by numbers, which then rise from column to column as counts do not. */
-export function hasHeader({ header: { fields } }: Table): boolean {
+export function hasHeader({ header: { fields }, isMarked }: Table): boolean {
   const [corner, ...rest] = fields;
-  if (corner === "" || headsNames(corner) || isHeading(corner, "sample")) return true;
+  if (isMarked || corner === "" || headsNames(corner) || isHeading(corner, "sample")) return true;
   if (/\b(genes?|cells?|samples?)\b.*\b(genes?|cells?|samples?)\b/i.test(corner)) return true;
   // The first row of a table without a header may end in a gap.
   if (rest.some(isMissing) && !rest.some(isText) && isText(corner) && !rest.includes("")) return false;
@@ -125,7 +129,7 @@ export function columnsOf(table: Table): Columns {
   const holdsNames = (heading: string, field: number) =>
     field > 0 && !isMarked(heading, true) && columns.valuesOf(field).some(isText);
   const isOwn = header.fields[0] === "cell" && header.line === 1 && !header.fields.slice(0, 40).some(holdsNames);
-  return dialect.isPlain ? columns : recognize({ ...columns, isOwn });
+  return dialect.isPlain ? columns : recognize({ ...columns, isOwn, description: table.description });
 }
 
 /** Whether the first column holds no counts, and whether it could name the rows. */
@@ -174,6 +178,13 @@ function judgeColumns(columns: Columns, areCellsRows: boolean, options: ReadOpti
   return { counts, nameFields, labelFields: others.filter(isLabel), background };
 }
 
+/** The same, for a table whose format tells. */
+function givenColumns(columns: Columns, { firstValue, valueCount }: Pick<Description, "firstValue" | "valueCount">) {
+  const fields = [...columns.headings.keys()].slice(1);
+  const counts = plainCounts(columns, fields.splice(firstValue - 1, valueCount));
+  return { counts, nameFields: [0], labelFields: fields, background: undefined };
+}
+
 function orient({ path, isOwn }: Columns, clues: readonly Clue[]): { cellsInRows: boolean; notices: string[] } {
   if (!isOwn) return settleOrientation(path, clues);
   const rival = clues.find(({ cellsIn }) => cellsIn === "columns");
@@ -197,24 +208,20 @@ function checkHeader(path: string, { fields, line }: Row, firstValue: number, va
 }
 
 export function wideHead(table: Table, found: Columns, options: ReadOptions): WideHead {
-  const { dialect, header } = table;
+  const { dialect, header, description } = table;
+  const given = dialect.isPlain ? { firstValue: 1, valueCount: dialect.width - 1 } : description;
   const { path } = dialect;
   const { headings, isHeaded, known } = found;
   const startsAsOwn = isHeaded && headings[0] === "cell" && header.line === 1 && !known;
   const below = isHeaded ? table.sample : [header, ...table.sample];
   const top =
-    isHeaded && !dialect.isPlain
-      ? below.findIndex((row, i) => !isLabelRow(row, below.slice(i + 1, i + 9), startsAsOwn))
-      : 0;
+    isHeaded && !given ? below.findIndex((row, i) => !isLabelRow(row, below.slice(i + 1, i + 9), startsAsOwn)) : 0;
   const isOwn = startsAsOwn && top <= 0;
   const rows = below.slice(top);
   const columns = { ...textColumns(path, headings, rows, isHeaded), isOwn, known };
-  const judge = (areCellsRows: boolean): ReturnType<typeof judgeColumns> => {
-    if (!dialect.isPlain) return judgeColumns(columns, areCellsRows, options);
-    const counts = plainCounts(columns, [...headings.keys()].slice(1));
-    return { counts, nameFields: [0], labelFields: [], background: undefined };
-  };
-  const labelRows = below.slice(0, top).filter(({ fields }) => filledWidth(fields) > 1);
+  const judge = (areCellsRows: boolean): ReturnType<typeof judgeColumns> =>
+    given ? givenColumns(columns, given) : judgeColumns(columns, areCellsRows, options);
+  const labelRows = description?.labelRows ?? below.slice(0, top).filter(({ fields }) => filledWidth(fields) > 1);
   // Where the rows' heading has a row of its own, the corner heads the columns.
   const indexName = below.slice(0, top).find((row) => !labelRows.includes(row))?.fields[0];
   const sidesOf = ({ nameFields: [name], counts }: ReturnType<typeof judgeColumns>): [Side, Side] => [
@@ -228,7 +235,7 @@ export function wideHead(table: Table, found: Columns, options: ReadOptions): Wi
     : options.cellsIn
       ? { cellsInRows: options.cellsIn === "rows", notices: [] as string[] }
       : orient(columns, wideClues(columns, asCells.counts, ...sidesOf(asCells)));
-  if (cellsInRows || dialect.isPlain) refuseLayer(path, options);
+  if (cellsInRows || given) refuseLayer(path, options);
   const judged = cellsInRows ? asCells : judge(false);
   const { counts, ...placing } = judged;
   const [firstValue, valueCount] = [counts.fields[0], counts.fields.length];
@@ -252,8 +259,8 @@ export function wideHead(table: Table, found: Columns, options: ReadOptions): Wi
     );
   if (counts.isOneSample) notices.length = 0;
   else if (cellSide.names.length === 0) notices.push(`${path}: its cells have no names, so they are numbered.`);
-  notices.push(...describeStrays(path, dialect.isPlain ? [] : straysAmong(columns, counts, cellsInRows), isOwn));
-  const isCornerMute = !known && (!isHeaded || (headings[0] !== "" && !headsNames(headings[0])));
+  notices.push(...describeStrays(path, given ? [] : straysAmong(columns, counts, cellsInRows), isOwn));
+  const isCornerMute = !known && !table.isMarked && (!isHeaded || (headings[0] !== "" && !headsNames(headings[0])));
   if (placing.nameFields[0] === 0 && isCornerMute && rowSide.names.every(isNumeric))
     notices.push(
       `${path}: the numbers in its first column (${listNames(rowSide.names.slice(0, 2))}) are read as names.`,
@@ -268,6 +275,14 @@ export function wideHead(table: Table, found: Columns, options: ReadOptions): Wi
     valueCount,
     scattered,
     ...placing,
+    // The rows of deepTools have no name but their place.
+    ...(table.isMarked &&
+      firstValue === 3 &&
+      headings.slice(0, 3).join() === "chr,start,end" && {
+        nameFields: [0, 1, 2],
+        labelFields: [0, 1, 2],
+        namesRegions: true,
+      }),
   };
   return { layout, columns, counts, labelRows, notices };
 }

@@ -14,7 +14,9 @@ function fieldAt({ firstValue, valueCount, scattered }: WideLayout, labels: read
 export function namedLabels(layout: WideLayout, labels: readonly string[], row: number): readonly string[] {
   const { nameFields, labelFields } = layout;
   const pick = (field: number) => fieldAt(layout, labels, field);
-  return [nameFields.length === 0 ? String(row + 1) : nameFields.map(pick).join("_"), ...labelFields.map(pick)];
+  const parts = nameFields.map(pick);
+  const name = layout.namesRegions ? `${parts[0]}:${parts[1]}-${parts[2]}` : parts.join("_");
+  return [nameFields.length === 0 ? String(row + 1) : name, ...labelFields.map(pick)];
 }
 
 /** The fields before and after a row's numbers, which are split only if labels follow them; all, if they are scattered. */

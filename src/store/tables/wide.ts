@@ -175,10 +175,11 @@ export async function openWideTable(table: Table, found: Columns, options: Openi
   const marks = new MarkFinder(options.decimal);
   const survey = await surveyRows(head, marks, cellsInRows ? takeCell : takeGene, options.signal);
   const { rowCount } = survey;
-  const mark = marks.settle(dialect, layout.isOwn || dialect.isPlain);
-  const cellColumns = settleColumns(dialect, profiles, marks.mark);
+  const mark = marks.settle(dialect, layout.isOwn || dialect.isPlain || table.description !== undefined);
+  const labelMark = table.description ? mark : marks.mark;
+  const cellColumns = settleColumns(dialect, profiles, labelMark);
   const columns = cellColumns.map(({ schema }) => schema);
-  const genes = genesOfRows(dialect, geneHeadings.map(detached), geneRows, marks.mark);
+  const genes = genesOfRows(dialect, geneHeadings.map(detached), geneRows, labelMark);
 
   const corner = detached(found.headings[layout.nameFields[0]] ?? "");
   const { reading, notices } = describeCounts(found, counts, cellsInRows, survey.dropped);

@@ -43,7 +43,7 @@ const HEADINGS = {
   total: /^((grand|column|row)?(totals?|sums?)|totalcounts?)$/,
   /** Descriptions of genes or cells that may be numbers. */
   label:
-    /^(chr|chrom|chromosome|start|end|strand|(gene|effective)?length|entrez(gene)?(id)?|(gene)?(bio)?type|description|(assigned|seurat)?clusters?(id)?|leiden|louvain|batch|celltype|sample(id)?|donor|plate|replicate|condition|group|label|time(point)?)$/,
+    /^(chr|chrom|chromosome|start|end|strand|(gene|effective)?length|entrez(gene)?(id)?|(ncbi|clade)?taxid|(gene)?(bio)?type|description|(assigned|seurat)?clusters?(id)?|leiden|louvain|batch|celltype|sample(id)?|donor|plate|replicate|condition|group|label|time(point)?)$/,
 } as const;
 
 export type Heading = keyof typeof HEADINGS;

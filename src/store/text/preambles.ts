@@ -84,7 +84,7 @@ function gctPreamble(path: string, start: string, [lead, version, sizes]: RegExp
         fields: fields.map((field, i) => (i > 0 && /^(na|-666(\.0)?)$/.test(field) ? "" : field)),
         line,
       }));
-      const description = { layout: `GCT 1.${version}`, firstValue, valueCount, labelRows };
+      const description = { layout: `a GCT 1.${version} file`, firstValue, valueCount, labelRows };
       return { rows: [header, ...below.slice(labelCount)], description, rowCount };
     },
   };
@@ -159,7 +159,7 @@ function describeSeries(path: string, lines: readonly string[], header: Row, sep
     }
   }
   return {
-    layout: "GEO series matrix",
+    layout: "GEO's series matrix",
     firstValue: 1,
     valueCount: width - 1,
     labelRows: attributes.rows,
@@ -191,7 +191,7 @@ function describeDataSet(path: string, lines: readonly string[], header: Row): D
     subset = new Map();
   }
   const valueCount = header.fields.findLastIndex(isSample) + 1 - firstValue;
-  return { layout: "GEO SOFT data set", firstValue, valueCount, labelRows: attributes.rows };
+  return { layout: "GEO's SOFT data set", firstValue, valueCount, labelRows: attributes.rows };
 }
 
 /** The full form of a data set has other ids and symbols too, which do not tell its rows apart. */

@@ -75,6 +75,7 @@ describe("a file for each sample", () => {
     ],
     ["GDC's miRNAs", "miRNA_ID read_count reads_per_million_miRNA_mapped cross-mapped | g1 7.125 0.5 N | g2 2 1.5 Y"],
     ["an unknown tool", "feature len FPKM raw_count coverage | g1 90 0.5 7.125 3 | g2 80 1.5 2 4"],
+    ["counts beside an unknown measure", "gene score count | g1 0.5 7.125 | g2 3 2"],
     ["a lone column of counts", "gene Counts | g1 7.125 | g2 2"],
     ["reads beside UMIs", "gene reads UMIs | g1 70.5 7.125 | g2 20 2"],
     ["salmon, in other spelling", SALMON.replace("Name Length Effective", "name length effective_")],
@@ -94,6 +95,13 @@ describe("a file for each sample", () => {
     await expectRefusal(readText(SALMON, { layer: "FPKM" }), /no measure "FPKM".*"TPM", "NumReads"/);
     await expectRead("gene foo bar | g1 1 2 | g2 3 4", { rows: [[2, 4]], cells: ["s"] }, { layer: "bar" });
     await expectRefusal(readText("gene a b | g1 1 2", { layer: "c" }), "no layers");
+  });
+
+  test("samples that stand side by side are all read", async () => {
+    const pasted = "Name EffectiveLength TPM NumReads Name EffectiveLength TPM NumReads | g1 9 0.5 7 g1 8 1.5 2";
+    expect((await readText(pasted)).rows).toEqual([[7], [2]]);
+    await expectRead("gene a b TPM | g1 1 2 0.5", { cells: ["a", "b"], geneColumns: ["TPM"] });
+    expect((await readText("gene a b count | g1 1 2 3")).notices).toMatch(/Warning: .*"count" too/);
   });
 
   test("after pandas or R", async () => {

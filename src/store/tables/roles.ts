@@ -53,6 +53,9 @@ export function recognize(columns: Columns): Columns {
     const hasMarks =
       places.every((place, i) => place > (places[i - 1] ?? -1)) ||
       places.every((place, i) => headings[place] === marks[i]);
+    // The files of several samples may have been pasted side by side.
+    const isPasted = words.filter((word) => word.replace(/\d+$/, "") === words[places[marks.length - 1]]).length > 1;
+    if (shape === "one sample" && isPasted) return false;
     return hasMarks && (counts.length === 0 || counts.some((heading) => words.includes(lettersOf(heading))));
   };
   const known = KNOWN_LAYOUTS.find(isFitting);
@@ -151,6 +154,8 @@ function innerNumbers(columns: Columns, fields: readonly number[], areCellsRows:
   return mayBeGenes ? innerNumbers(columns, fields, false) : [];
 }
 
+const isWhole = (text: string) => /^\d+(\.0*)?$/.test(text);
+
 /** The measures, if the headings have several for one sample, or a single one for all. */
 function measuresAmong(columns: Columns, fields: readonly number[], inner: readonly number[]): Measure[] {
   const { headings } = columns;
@@ -174,8 +179,14 @@ function measuresAmong(columns: Columns, fields: readonly number[], inner: reado
     for (const field of bare) add(field, "X", headings[field], CLAIM.value);
     return [...groups.values()];
   }
-  if (distinct.size < samples.length) return bare.length <= marked.size ? [...groups.values()] : [];
-  return groups.size === 1 && bare.length === 0 && inner.some((field) => marked.has(field)) ? [...groups.values()] : [];
+  const measures = [...groups.values()];
+  if (distinct.size < samples.length) return bare.length <= marked.size ? measures : [];
+  if (measures.length > 1 || !inner.some((field) => marked.has(field))) return [];
+  // Beside a lone column of counts, several of whole numbers are more likely samples than its further measures.
+  const areSamples = () =>
+    bare.length > 4 || (bare.length > 1 && bare.every((field) => columns.valuesOf(field).every(isWhole)));
+  const isOneSample = measures[0].samples.join() === "" && measures[0].claim >= CLAIM.reads && !areSamples();
+  return bare.length === 0 || isOneSample ? measures : [];
 }
 
 function measuresOf(columns: Columns, fields: readonly number[], inner: readonly number[], options: ReadOptions) {
@@ -188,8 +199,14 @@ function measuresOf(columns: Columns, fields: readonly number[], inner: readonly
   const measures = isHeaded && !columns.isOwn ? measuresAmong(columns, fields, inner) : [];
   // Samples that are all called like `a_count` keep their names.
   if (measures.length === 1 && layer === undefined && measures[0].samples.join() !== "") return [];
-  const isColumnNamed = measures.length === 0 && inner.some((field) => headings[field] === layer);
+  const isColumnNamed =
+    measures.every(({ name }) => name !== layer) && inner.some((field) => headings[field] === layer);
   return isColumnNamed ? inner.map((field) => columnMeasure(columns, field)) : measures;
+}
+
+/** Of a heading that is a measure and names no sample. */
+function loneClaim({ headings, isOwn }: Columns, field: number): number {
+  return !isOwn && measureOf(headings[field])?.sample === "" ? claimOf(headings[field]) : CLAIM.none;
 }
 
 /** Which of `fields` could hold counts if the rows are cells. Their names tell whether the rows are. */
@@ -207,7 +224,9 @@ export function countsOfGenes(columns: Columns, fields: readonly number[], optio
   const measures = measuresOf(columns, fields, inner, options);
   if (measures.length === 0) {
     refuseLayer(columns.path, options);
-    return { ...plainCounts(columns, inner), isOneSample: !columns.isHeaded && inner.length === 1 };
+    const isSample = (field: number) => loneClaim(columns, field) !== CLAIM.normalized;
+    const samples = inner.some(isSample) ? inner.slice(inner.findIndex(isSample), inner.findLastIndex(isSample) + 1) : inner;
+    return { ...plainCounts(columns, innerNumbers(columns, samples, false)), isOneSample: !columns.isHeaded && inner.length === 1 };
   }
   const choice = chooseMeasure(columns, measures, options);
   const { fields: own, samples } = choice.chosen;
@@ -221,6 +240,7 @@ export function straysAmong(columns: Columns, { fields, choice }: Counts, areCel
   const isStray = (field: number, i: number) => {
     if (headsLabels(headings[field], isOwn)) return true;
     if (Math.min(i, fields.length - 1 - i) >= (isOwn ? 8 : EDGE)) return false;
+    if (!areCellsRows && loneClaim(columns, field) !== CLAIM.none) return true;
     const description = descriptionAt(headings, field);
     if (description === "annotation") return !isOwn;
     return areCellsRows && description !== undefined && fields.length > 2;

@@ -46,6 +46,7 @@ export interface NamedStrand {
   readonly strand: Strand;
   /** The same for the two files of a replicate. */
   readonly stem: string;
+  readonly isBySign?: boolean;
 }
 
 /** Undefined for a name without either word. Of several, the last counts. */
@@ -64,8 +65,20 @@ export function statedStrand(path: string): Strand | undefined {
   return strandBy(PLAIN[0], wordsOf(path), 1)?.strand;
 }
 
-/** Undefined if the names tell nothing. Refuses names that hint at strands, but do not settle them. */
-export function namedStrands(paths: readonly string[]): NamedStrand[] | undefined {
+/** Negative values mark the minus strand. One file beside one such is its plus strand; among more, the pairs are open. */
+function strandsBySign(paths: readonly string[], areNegative: readonly boolean[]): NamedStrand[] | undefined {
+  if (!areNegative.includes(true)) return undefined;
+  if (paths.length > 2 && areNegative.includes(false))
+    throw dataError(
+      paths[areNegative.indexOf(true)],
+      "it has the negative values of a minus strand, but no name shows its plus strand",
+      REMEDY,
+    );
+  return paths.map((stem, file) => ({ strand: areNegative[file] ? "-" : "+", stem, isBySign: true }));
+}
+
+/** Undefined if names and signs tell nothing. Refuses names that hint at strands, but do not settle them. */
+export function namedStrands(paths: readonly string[], areNegative: readonly boolean[]): NamedStrand[] | undefined {
   const words = paths.map(wordsOf);
   for (const part of [1, 0]) {
     for (const pair of [...PLAIN, ...PAIRED, ...DOUBTFUL]) {
@@ -78,7 +91,8 @@ export function namedStrands(paths: readonly string[]): NamedStrand[] | undefine
         (each) => each && (isPlain || hasTwin(each) || (hasBoth && PAIRED.includes(pair))),
       );
       if (hinted < 0) continue;
-      if (DOUBTFUL.includes(pair))
+      const fitsSigns = found.every((each, file) => each?.strand === (areNegative[file] ? "-" : "+"));
+      if (DOUBTFUL.includes(pair) && !fitsSigns)
         throw dataError(
           paths[hinted],
           `the files' names differ by "${pair[0]}" and "${pair[1]}", which may be strands`,
@@ -100,5 +114,5 @@ export function namedStrands(paths: readonly string[]): NamedStrand[] | undefine
       return found as NamedStrand[];
     }
   }
-  return undefined;
+  return strandsBySign(paths, areNegative);
 }

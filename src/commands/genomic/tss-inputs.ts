@@ -88,12 +88,18 @@ function checkLayouts(layouts: readonly EndLayout[], { strands, gap }: TssInputO
 function strandsOf(layouts: readonly EndLayout[], { strands: given }: TssInputOptions, session: Session) {
   const bare = layouts.filter(({ fields }) => fields.strand === undefined);
   const paths = bare.map(({ dialect }) => dialect.path);
-  const named = given ? undefined : namedStrands(paths);
+  const named = given
+    ? undefined
+    : namedStrands(
+        paths,
+        bare.map(({ isNegative }) => isNegative),
+      );
   const strands = given ?? layouts.map((layout): Strand => named?.[bare.indexOf(layout)]?.strand ?? "*");
   for (const [file, strand] of strands.entries()) {
     const [{ path }, word] = [layouts[file].dialect, strand === "+" ? "plus" : "minus"];
     if (strand === "*") continue;
-    if (!given) session.notice(`${path}: it is read as the ${word} strand, by its name; \`strands\` overrules that.`);
+    const reason = named?.[bare.indexOf(layouts[file])]?.isBySign ? "by the sign of its values" : "by its name";
+    if (!given) session.notice(`${path}: it is read as the ${word} strand, ${reason}; \`strands\` overrules that.`);
     else if ((statedStrand(path) ?? strand) !== strand)
       session.notice(`Warning: ${path}: it is read as the ${word} strand; check the order of \`strands\`.`);
   }
@@ -159,6 +165,7 @@ export async function prepareSegments(
     layout,
     file,
     strand: strands[file],
+    samples: layout.samples.map(({ name }, i) => name ?? (paths.length > 1 ? `${file + 1}_${i + 1}` : String(i + 1))),
     prefix: join(folder, `reads-${file}`),
     blockSize,
   }));

@@ -57,6 +57,7 @@ export function scanRows(
   separator: u32,
   point: u32,
   avoided: u32,
+  least: f64,
   plan: Uint32s,
   steps: u32,
   numbers: Float64s,
@@ -78,7 +79,7 @@ export function scanRows(
         continue;
       }
       if (parseFields(at, separator, point, count, numbers, odd) !== 0) return rows;
-      for (let i: u32 = 0; i < count; i++) if (f64At(numbers, i) < 0) return rows;
+      for (let i: u32 = 0; i < count; i++) if (f64At(numbers, i) < least) return rows;
       at += u32At(odd, 3 * count);
       numbers += count << 3;
     }

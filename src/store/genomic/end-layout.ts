@@ -7,6 +7,7 @@ import { type DecimalMark, isNumeric } from "../text/numbers.ts";
 import { columnOf } from "../text/table.ts";
 import { CHROMOSOME_HEADING, type Head, headingWord, readHead, refuseAlignments } from "./head.ts";
 import type { FieldKind } from "./rows.ts";
+import { type SampleColumn, sampleColumns } from "./sample-columns.ts";
 import { type RowLayout, rowLayout } from "./scanner.ts";
 
 export const END_FORMATS = ["table", "ctss", "bedgraph", "bed", "reads"] as const;
@@ -33,6 +34,10 @@ export interface EndLayout extends RowLayout {
   /** Whether the format was judged by the file, and not stated. */
   readonly isJudged: boolean;
   readonly fields: Fields;
+  /** The columns of a wide table, which take the place of `fields.counts`. */
+  readonly samples: readonly SampleColumn[];
+  /** Whether it is a bedGraph that starts with negative values, as browsers show the minus strand. */
+  readonly isNegative: boolean;
   readonly notices: readonly string[];
 }
 
@@ -74,7 +79,7 @@ function judgeFormat(head: Head): EndFormat {
   const isNamedBed = /\.(bed|bedgraph|bdg|bg)$/i.test(withoutPacking(path));
   if (headings && !isNamedBed && !/\.ctss$/i.test(withoutPacking(path))) return "table";
   const areNumbers = (field: number) => 2 * columnOf(sample, field).filter(isNumeric).length > sample.length;
-  if (width === 4 && /^[-+*.]$/.test(sample[0].fields[2])) return "ctss";
+  if (width >= 4 && /^[-+*.]$/.test(sample[0].fields[2])) return "ctss";
   if (width < 3 || !areNumbers(1) || !areNumbers(2))
     throw dataError(path, "it has no header, and is no BED or CTSS file", KNOWN);
   if (isDepthHistogram(head)) throw dataError(path, "it is a histogram of the reads' depth", COUNT_ENDS);
@@ -89,8 +94,20 @@ function judgeFormat(head: Head): EndFormat {
   throw dataError(path, "it has intervals but no counts", 'if each line is one read, give `inputFormat: "reads"`');
 }
 
-function fieldsOf(head: Head, format: EndFormat): Fields {
+/** A table with intervals may well count from 0, and is none of CAGEr's. */
+function samplesOf(head: Head, format: EndFormat): SampleColumn[] {
+  if (format === "ctss") return head.dialect.width > 4 ? sampleColumns(head, FIELDS.ctss.counts) : [];
+  const fields = format === "table" ? headedFields(head) : {};
+  const { chr, start, end, strand, counts, replicate } = fields;
+  if (chr === undefined || start === undefined || strand === undefined || (counts ?? replicate) !== undefined)
+    return [];
+  if (head.sample.some((row) => row.fields[start] !== row.fields[end ?? start])) return [];
+  return sampleColumns(head, Math.max(...Object.values(fields)) + 1);
+}
+
+function fieldsOf(head: Head, format: EndFormat, isWide: boolean): Fields {
   const { path, width } = head.dialect;
+  if (format === "ctss" && isWide) return { ...FIELDS.ctss, counts: undefined };
   if (format !== "table") {
     if (width < WIDTHS[format][0] || width > WIDTHS[format][1])
       throw dataError(
@@ -101,7 +118,7 @@ function fieldsOf(head: Head, format: EndFormat): Fields {
     return Object.fromEntries(Object.entries(FIELDS[format]).filter(([, field]) => field < width));
   }
   const fields = headedFields(head);
-  if (fields.start !== undefined && fields.counts !== undefined) return fields;
+  if (fields.start !== undefined && (fields.counts !== undefined || isWide)) return fields;
   const found = head.headings ? `its columns are ${listNames(head.headings)}` : "it has no header";
   throw dataError(path, found, `${KNOWN}, which \`inputFormat\` can name`);
 }
@@ -112,18 +129,29 @@ export async function readEndLayout(path: string, stated?: EndFormat, decimal?: 
   const head = await readHead(textInput(path));
   if (head.sample.length === 0) throw dataError(path, "it has a header but no rows", "check that it is the right file");
   const format = stated ?? judgeFormat(head);
-  const fields = fieldsOf(head, format);
-  const numbers = [fields.start, fields.end, fields.counts];
+  const samples = samplesOf(head, format);
+  const fields = fieldsOf(head, format, samples.length > 0);
+  const sampleFields = samples.map(({ field }) => field);
+  const numbers = new Set([fields.start, fields.end, fields.counts, ...sampleFields]);
   const kinds = Array.from(
     { length: head.dialect.width },
-    (_, field): FieldKind => (numbers.includes(field) ? "number" : "text"),
+    (_, field): FieldKind => (numbers.has(field) ? "number" : "text"),
   );
   // A line that starts with # is a comment, unless the first column holds names that could.
   const isPlain = fields.region !== 0 && fields.replicate !== 0;
   const layout = rowLayout({ ...head, dialect: { ...head.dialect, isPlain } }, kinds, decimal);
-  const used = Object.values(fields);
+  const used = new Set([...Object.values(fields), ...sampleFields]);
   const unused =
-    format === "table" ? (head.headings?.filter((heading, field) => heading && !used.includes(field)) ?? []) : [];
+    format === "table" || samples.length > 0
+      ? (head.headings?.filter((heading, field) => heading && !used.has(field)) ?? [])
+      : [];
   const notices = unused.length > 0 ? [`${path}: the columns ${listNames(unused)} are not used.`] : [];
-  return { ...layout, format, isJudged: !stated, fields, notices: [...head.notices, ...notices] };
+  if (samples.length > 0) {
+    const names = listNames(samples.map(({ field, name }) => name ?? String(field + 1)));
+    notices.push(`${path}: its columns ${names} are read as the counts of replicates.`);
+  }
+  const first =
+    format === "bedgraph" ? columnOf(head.sample, FIELDS.bedgraph.counts).find((text) => /[1-9]/.test(text)) : "";
+  const isNegative = first?.startsWith("-") ?? false;
+  return { ...layout, format, isJudged: !stated, fields, samples, isNegative, notices: [...head.notices, ...notices] };
 }

@@ -46,6 +46,8 @@ interface ReadArgs {
   readonly file: number;
   /** For a file that has none. */
   readonly strand: Strand;
+  /** The names of the replicates in the columns of a wide table. */
+  readonly samples: readonly string[];
   readonly prefix: string;
   readonly blockSize: number;
 }
@@ -129,10 +131,10 @@ function faultOf(
   end: number,
   count: number,
 ): [string, string] | undefined {
-  if (!Number.isInteger(start) || !Number.isInteger(end) || end > LARGEST_POSITION)
+  if (!Number.isInteger(start) || !Number.isInteger(end) || end > LARGEST_POSITION || start < 0)
     return [
-      `has the coordinate ${Number.isInteger(start) ? end : start}`,
-      `give whole numbers up to ${formatCount(LARGEST_POSITION)}`,
+      `has the coordinate ${Number.isInteger(start) && start >= 0 ? end : start}`,
+      `give whole numbers from 0 up to ${formatCount(LARGEST_POSITION)}`,
     ];
   if (format === "table" || format === "ctss") {
     if (start === 0) return ["has the position 0", "count positions from 1, or give a BED file"];
@@ -156,38 +158,63 @@ function faultOf(
   return undefined;
 }
 
+/** A bedGraph of the minus strand may have all its counts negated. */
+function faultOfSign(value: number, sign: number, strand: Strand): [string, string] | undefined {
+  if (value * sign < 0)
+    return [
+      `has ${value}, after ${sign < 0 ? "negative" : "positive"} values`,
+      "give raw counts, in a file for each strand",
+    ];
+  if (value >= 0 || strand === "-") return undefined;
+  return [`has ${value}, which is negative`, 'if the file is of the minus strand, give it "-" in `strands`'];
+}
+
 export const readEnds = defineJob<ReadArgs, SortedEnds>({
   name: "readEnds",
-  async run({ layout, file, strand, prefix, blockSize }, { advance }) {
+  async run({ layout, file, strand, samples, prefix, blockSize }, { advance }) {
     const { format, fields, kinds, dialect } = layout;
     const [startAt, endAt, countAt] = [fields.start, fields.end ?? fields.start, fields.counts].map((field) =>
       field === undefined ? -1 : placeOf(kinds, field),
     );
-    const stride = Math.max(startAt, endAt, countAt) + 1;
+    const samplesAt = layout.samples.map(({ field }) => placeOf(kinds, field));
+    const stride = kinds.filter((kind) => kind === "number").length;
+    const takesNegatives = format === "bedgraph";
+    /** That of the first count that is not 0. */
+    let sign = 0;
     const sorter = new Sorter(prefix, END_WIDTH, 4 * blockSize);
     const labels = new RowLabels(layout, strand);
     const notices = new Set<string>();
     let [fractionLine, intervals, bases] = [0, 0, 0];
-    const add = (start: number, end: number, count: number, line: number) => {
+    const add = (start: number, end: number, count: number, line: number, replicate = labels.replicate) => {
       const at = sorter.add(labels.key);
       const { records } = sorter;
       records[at] = start;
       records[at + 1] = end;
       records[at + 2] = count;
-      records[at + 3] = labels.replicate;
+      records[at + 3] = replicate;
       records[at + 4] = line * MOST_FILES + file;
+    };
+    const addSamples = ({ numbers }: ScannedRows, offset: number, start: number, line: number) => {
+      for (let sample = 0; sample < samplesAt.length; sample++) {
+        const count = numbers[offset + samplesAt[sample]];
+        if (!Number.isInteger(count)) fractionLine ||= line;
+        if (count > 0) add(start, start, count, line, sample);
+      }
     };
     const addRows = (rows: ScannedRows) => {
       for (let row = 0; row < rows.count; row++) {
         const line = rows.lines[row];
         const start = rows.numbers[row * stride + startAt];
         const end = rows.numbers[row * stride + endAt];
-        const count = countAt < 0 ? 1 : rows.numbers[row * stride + countAt];
-        const fault = faultOf(layout, start, end, count);
+        const value = countAt < 0 ? 1 : rows.numbers[row * stride + countAt];
+        const count = Math.abs(value);
+        sign ||= Math.sign(value);
+        const fault = faultOf(layout, start, end, count) ?? faultOfSign(value, sign, strand);
         if (fault) throw lineError(dialect.path, line, ...fault);
         if (!Number.isInteger(count)) fractionLine ||= line;
         labels.read(rows, row);
-        if (format === "table" || format === "ctss") add(start, end, count, line);
+        if (samplesAt.length > 0) addSamples(rows, row * stride, start, line);
+        else if (format === "table" || format === "ctss") add(start, end, count, line);
         else if (format !== "bedgraph") {
           const base = labels.strand === "-" ? end : start + 1;
           add(base, base, count, line);
@@ -199,7 +226,7 @@ export const readEnds = defineJob<ReadArgs, SortedEnds>({
       }
     };
     const mostRows = Math.ceil((1 << 16) / kinds.length);
-    for await (const rows of scanRows(layout, { mostRows, advance })) addRows(rows);
+    for await (const rows of scanRows(layout, { mostRows, advance, takesNegatives })) addRows(rows);
     if (fractionLine > 0)
       notices.add(
         `Warning: ${dialect.path}: line ${formatCount(fractionLine)} has a count that is not whole, but the model is one of raw counts.`,
@@ -209,6 +236,11 @@ export const readEnds = defineJob<ReadArgs, SortedEnds>({
         `Warning: ${dialect.path}: its intervals are ${plural(Math.round(bases / intervals), "base")} wide on average, as in the coverage of whole reads; ${COUNT_ENDS}.`,
       );
     const { replicates, chromosomes } = labels;
-    return { runs: sorter.finish(), replicates: [...replicates.keys()], chromosomes, notices: [...notices] };
+    return {
+      runs: sorter.finish(),
+      replicates: [...samples, ...replicates.keys()],
+      chromosomes,
+      notices: [...notices],
+    };
   },
 });

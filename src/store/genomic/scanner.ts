@@ -35,6 +35,7 @@ export interface ScanOptions {
   readonly mostRows: number;
   /** If set, texts come as fields of a table with this separator. */
   readonly keptFor?: Separator;
+  readonly takesNegatives?: boolean;
 }
 
 export function rowLayout(head: Head, kinds: readonly FieldKind[], decimal?: DecimalMark): RowLayout {
@@ -55,12 +56,14 @@ class Scanner implements ScannedRows {
   readonly #odd: Uint32Array;
   readonly #offset: Uint32Array;
   readonly #marks: MarkFinder;
+  readonly #least: number;
   #line = 1;
   #textUsed = 0;
 
   constructor(layout: RowLayout, options: ScanOptions, arena: Arena) {
     this.#layout = layout;
     this.#options = options;
+    this.#least = options.takesNegatives ? -Number.MAX_VALUE : 0;
     this.#marks = new MarkFinder(layout.mark);
     this.#shape = shapeOf(layout.kinds, arena);
     this.numbers = arena.float64(options.mostRows * this.#shape.numberCount);
@@ -96,6 +99,7 @@ class Scanner implements ScannedRows {
       separator.charCodeAt(0),
       mark === separator ? 0 : mark.charCodeAt(0),
       keptFor.charCodeAt(0),
+      this.#least,
       plan,
       plan.length,
       this.numbers.subarray(this.count * numberCount),
@@ -136,9 +140,9 @@ class Scanner implements ScannedRows {
     this.#marks.add(text, line);
     const format = { dialect, mark: this.#marks.mark ?? ".", isOwn: false };
     const value = readCount(format, text, line, field);
-    if (value >= 0 && value < Infinity) return value;
+    if (value >= this.#least && value < Infinity) return value;
     const problem = `has ${excerpt(text)} in column ${formatCount(field + 1)}, which is ${value < 0 ? "negative" : "too large"}`;
-    throw lineError(dialect.path, line, problem, "give raw counts and coordinates, of 0 or more on either strand");
+    throw lineError(dialect.path, line, problem, "give raw counts and coordinates, of 0 or more");
   }
 
   finish(): void {
@@ -149,7 +153,7 @@ class Scanner implements ScannedRows {
   }
 }
 
-/** Every number is finite and not negative. A batch lies in kernel memory, and lasts until the next. */
+/** Every number is finite and, unless asked for, not negative. A batch lies in kernel memory, and lasts until the next. */
 export async function* scanRows(layout: RowLayout, options: ScanOptions): AsyncGenerator<ScannedRows> {
   const [lasting, passing] = [new Arena(), new Arena()];
   try {

@@ -148,6 +148,39 @@ describe("zinb", () => {
     expectSameTests(await run({ weights: "times", zeroOffset: "shift" }, weighted), await run({}, repeated));
   });
 
+  test("takes the amounts of the chosen mix from the ERCC table, and guesses none", async () => {
+    const input = withGenes({
+      "ERCC-00130": (cell) => 9 + 4 * (cell % 5),
+      "ERCC-00004": (cell) => cell % 3,
+      "ERCC-00136": () => 1,
+    });
+    const mixes = [1, 2].map((mix) => `concentration in Mix ${mix} (attomoles/ul)`);
+    const rows = [
+      ["Re-sort ID", "ERCC ID", "subgroup", ...mixes, "expected fold-change ratio", "log2(Mix 1/Mix 2)"],
+      [1, "ERCC-00130", "A", 30000, 7500, 4, 2],
+      [2, "ERCC-00004", "B", 7500, 7500, 1, 0],
+      [3, "ERCC-00136", "D", 1875, 3750, 0.5, -1],
+    ];
+    const tableOf = (lines) => writeFile("ERCC_Controls_Analysis.txt", lines.map((row) => row.join("\t")).join("\r\n"));
+    const spikeIns = tableOf(rows);
+    const fromR = tableOf(
+      rows.with(
+        0,
+        rows[0].map((heading) => heading.replace(/\W/g, ".")),
+      ),
+    );
+    for (const spikeMix of [1, 2]) {
+      const amounts = Object.fromEntries(rows.slice(1).map((row) => [row[1], row[2 + spikeMix]]));
+      const wanted = await run({ spikeIns: amounts }, input);
+      const alone = tableOf(rows.map((row) => row.toSpliced(5 - spikeMix, 1)));
+      for (const options of [{ spikeIns, spikeMix }, { spikeIns: fromR, spikeMix }, { spikeIns: alone }])
+        expect((await run(options, input)).rows).toEqual(wanted.rows);
+      await expectRefusal(run({ spikeIns: alone, spikeMix: 3 - spikeMix }, input), /no column for mix/);
+    }
+    await expectRefusal(run({ spikeIns }, input), /Mix 1.*Mix 2.*`spikeMix: 1` or `spikeMix: 2`/);
+    await expectRefusal(run({ spikeMix: 1 }, input), /`spikeMix` chooses a column/);
+  });
+
   test("takes capture efficiencies from spike-ins, and drops cells that have none", async () => {
     const slopes = range(120).map((cell) => cell % 5);
     const input = withGenes({ low: (cell) => 3 + slopes[cell], high: (cell) => 3 + 4 * slopes[cell] });

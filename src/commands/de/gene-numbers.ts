@@ -18,6 +18,8 @@ interface GeneNumbersRule {
   readonly option: string;
   /** What may head the numbers in a table. */
   readonly headings: readonly string[];
+  /** Picks the column of numbers in a table of a known layout. */
+  chooseColumn?(path: string, header: readonly string[]): number | undefined;
   /** Such as "a number of at least 0". */
   readonly rule: string;
   holds(value: number): boolean;
@@ -29,12 +31,16 @@ interface GeneNumbersRule {
 export async function numbersOfGenes(
   { genes, label, session }: Pipeline,
   given: GeneNumbers,
-  { option, headings, rule, holds, otherwise }: GeneNumbersRule,
+  { option, headings, chooseColumn, rule, holds, otherwise }: GeneNumbersRule,
   { decimal }: DeOptions,
 ): Promise<Float64Array> {
   const isFile = typeof given === "string";
   const listed = isFile
-    ? [...(await interruptibly(() => readGeneNumbers(given, headings, decimal)))]
+    ? [
+        ...(await interruptibly(() =>
+          readGeneNumbers(given, headings, decimal, (header) => chooseColumn?.(given, header)),
+        )),
+      ]
     : Object.entries(given);
   const source = isFile ? given : `\`${option}\``;
   const wrong = listed.find(([, value]) => typeof value !== "number" || !holds(value));

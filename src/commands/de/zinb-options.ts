@@ -15,6 +15,13 @@ export const ZINB_OPTIONS = optionTable({
     value: "table",
     file: "read",
   },
+  spikeMix: {
+    about: "The mix that was added to the cells, where that table has the amounts of two",
+    type: "integer",
+    min: 1,
+    max: 2,
+    value: "mix",
+  },
   spikeCounts: {
     about: "A matrix of their counts, whose cells are matched by barcode",
     type: "path",
@@ -71,6 +78,8 @@ export function settleOptions(options: DeOptions & ZinbOptions): SettledOptions 
     throw usageError("Give either `spikeIns` or `captureRange`, not both.");
   if (options.spikeCounts !== undefined && spikeIns === undefined)
     throw usageError("`spikeCounts` needs the amounts too; give `spikeIns`.");
+  if (options.spikeMix !== undefined && typeof spikeIns !== "string")
+    throw usageError("`spikeMix` chooses a column of a table; give that as `spikeIns`.");
   const hasCapture = (spikeIns ?? captureRange) !== undefined;
   const { sizeFactors = hasCapture || logOffset !== undefined ? "none" : "totals" } = options;
   if (hasCapture && sizeFactors === "totals")

@@ -30,8 +30,28 @@ const AMOUNTS = {
   otherwise: "name their type in `featureTypes`, or give their counts with `spikeCounts`",
 };
 
+/** The mix of which a column has the amounts, as in Thermo Fisher's table of the ERCC controls. */
+function mixOf(heading: string): number | undefined {
+  const mixes = [...heading.matchAll(/mix[ _.-]*([12])(?!\d)/gi)];
+  return mixes.length === 1 && !/log|\bratio|fold/i.test(heading) ? Number(mixes[0][1]) : undefined;
+}
+
+function mixColumn(path: string, header: readonly string[], mix?: number): number | undefined {
+  if (mix === undefined && header.some((heading) => AMOUNTS.headings.includes(heading.toLowerCase()))) return undefined;
+  const fields = [...header.keys()].filter(
+    (field) => mixOf(header[field]) && (mix ?? mixOf(header[field])) === mixOf(header[field]),
+  );
+  if (fields.length === 1 || (fields.length === 0 && mix === undefined)) return fields.at(0);
+  if (fields.length === 0)
+    throw dataError(path, `it has no column for mix ${mix}`, "leave out `spikeMix`, or give another table");
+  const hasBoth = new Set(fields.map((field) => mixOf(header[field]))).size > 1;
+  const remedy = hasBoth ? "give `spikeMix: 1` or `spikeMix: 2`, whichever was added to the cells" : "keep one of them";
+  throw dataError(path, `it has amounts in ${listNames(fields.map((field) => header[field]))}`, remedy);
+}
+
 async function observeSlopes(pipeline: Pipeline, cellCount: number, given: GeneNumbers, options: SettledOptions) {
-  const amounts = await numbersOfGenes(pipeline, given, AMOUNTS, options);
+  const chooseColumn = (path: string, header: readonly string[]) => mixColumn(path, header, options.spikeMix);
+  const amounts = await numbersOfGenes(pipeline, given, { ...AMOUNTS, chooseColumn }, options);
   const known = amounts.filter((amount) => !Number.isNaN(amount));
   if (new Set(known).size < 2) {
     const problem = "its spike-ins have only one amount, which gives no slope";

@@ -63,11 +63,11 @@ export async function readNumberList(path: string, decimal?: DecimalMark): Promi
   return numbersIn(dialect, await wholeRows(dialect, header.line + Number(hasHeader)), [dialect.width - 1], decimal)[0];
 }
 
-function layoutOf({ dialect, header: { fields }, sample }: Table, headings: readonly string[]) {
+function layoutOf({ dialect, header: { fields }, sample }: Table, headings: readonly string[], chosen?: number) {
   const isPair = dialect.width === 2;
   if (isPair && fields[0] !== "" && (isNumeric(fields[1]) || isMissing(fields[1])))
     return { nameField: 0, field: 1, hasHeader: false };
-  const headed = fields.findIndex((heading) => headings.includes(heading.trim().toLowerCase()));
+  const headed = chosen ?? fields.findIndex((heading) => headings.includes(heading.trim().toLowerCase()));
   const field = headed < 0 && isPair ? 1 : headed;
   if (field < 0 || dialect.width < 2) {
     const remedy = `give it two columns, the genes and their numbers, or head the numbers "${headings[0]}"`;
@@ -82,14 +82,18 @@ function layoutOf({ dialect, header: { fields }, sample }: Table, headings: read
   return { nameField, field, hasHeader: true };
 }
 
-/** From two columns, with a header or not, or from a wider table's column with one of the `headings`. Missing is NaN. */
+/** From two columns, with a header or not, or from a wider table's column that is chosen or has one of the `headings`. Missing is NaN. */
 export async function readGeneNumbers(
   path: string,
   headings: readonly string[],
   decimal?: DecimalMark,
+  choose?: (header: readonly string[]) => number | undefined,
 ): Promise<Map<string, number>> {
   const table = await openTable(path);
-  const [{ dialect, header }, { nameField, field, hasHeader }] = [table, layoutOf(table, headings)];
+  const [{ dialect, header }, { nameField, field, hasHeader }] = [
+    table,
+    layoutOf(table, headings, choose?.(table.header.fields)),
+  ];
   const rows = await wholeRows(dialect, header.line + Number(hasHeader));
   const names = new Set<string>();
   for (const { fields, line } of rows) {

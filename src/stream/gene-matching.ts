@@ -1,5 +1,7 @@
 import { matchingKind } from "./feature-types.ts";
 import { type GeneTable, hasOneName, otherSymbolsOf, withoutVersion } from "./genes.ts";
+import { areOfTwoSpecies, GENOME_PREFIX, speciesOf, withoutGenome } from "./genomes.ts";
+import { splitName, splitNames } from "./joined-names.ts";
 import { once } from "./once.ts";
 
 export type MatchRule = "id" | "unversioned id" | "symbol";
@@ -33,6 +35,11 @@ const BY = {
   symbol: ({ symbols }, gene) => symbols[gene],
   /** R writes a dash in a name as a dot, and numbers repeats with a dot where scanpy has a dash. */
   spelling: (genes, gene) => [...new Set([genes.symbols[gene], ...otherSymbolsOf(genes, gene)].map(dotted))],
+  /** Where two genomes share a symbol, each keeps its name before it. */
+  species: ({ ids, symbols }, gene) => {
+    const species = speciesOf(ids[gene]);
+    return species < 0 ? [] : `${species} ${withoutGenome(symbols[gene])}`;
+  },
 } satisfies Record<string, NamesOf>;
 
 const dotted = (symbol: string) => symbol.replaceAll("-", ".");
@@ -77,7 +84,7 @@ class Matcher implements GeneMatch {
   readonly rules: (MatchRule | undefined)[];
   readonly ambiguous: string[] = [];
   readonly contested: Sides<number[]> = { query: [], reference: [] };
-  readonly #tables: Sides<GeneTable>;
+  #tables: Sides<GeneTable>;
   readonly #settings: MatchSettings;
 
   constructor(tables: Sides<GeneTable>, settings: MatchSettings) {
@@ -102,11 +109,25 @@ class Matcher implements GeneMatch {
   }
 
   #pairInOrder(genes: readonly number[], targets: readonly number[], rule: MatchRule): void {
+    const { query, reference } = this.#tables;
     for (const [i, gene] of genes.slice(0, targets.length).entries()) {
       if (this.map[gene] >= 0 || this.rules[targets[i]]) continue;
       if (rule === "symbol" && !this.#mayShareSymbol([gene], [targets[i]])) continue;
+      if (rule === "symbol" && areOfTwoSpecies(query.ids[gene], reference.ids[targets[i]])) continue;
       [this.map[gene], this.rules[targets[i]]] = [targets[i], rule];
     }
+  }
+
+  /** Opening splits joined names, but stores and matrices in memory may have them. Tells whether either side has. */
+  splitNames(): boolean {
+    if (!this.map.includes(-1)) return false;
+    const { query, reference } = this.#tables;
+    this.#tables = { query: splitNames(query)?.genes ?? query, reference: splitNames(reference)?.genes ?? reference };
+    return this.#tables.query !== query || this.#tables.reference !== reference;
+  }
+
+  get hasGenomes(): boolean {
+    return Object.values(this.#tables).some(({ symbols }) => symbols.some((symbol) => GENOME_PREFIX.test(symbol)));
   }
 
   byId(rule: Exclude<MatchRule, "symbol">): void {
@@ -144,8 +165,8 @@ class Matcher implements GeneMatch {
     }
   }
 
-  bySpelling(): void {
-    const [ours, theirs] = this.#unmatched(BY.spelling);
+  byOtherName(kind: "spelling" | "species"): void {
+    const [ours, theirs] = this.#unmatched(BY[kind]);
     for (const [key, genes] of ours) {
       const targets = theirs.get(key);
       if (targets?.length === genes.length) this.#pairInOrder(genes, targets, "symbol");
@@ -160,14 +181,17 @@ class Matcher implements GeneMatch {
 export function matchGenes(query: GeneTable, reference: GeneTable, settings: MatchSettings = {}): GeneMatch {
   const matcher = new Matcher({ query, reference }, settings);
   matcher.byId("id");
+  if (matcher.splitNames()) matcher.byId("id");
   matcher.byId("unversioned id");
   matcher.bySymbol();
-  matcher.bySpelling();
+  matcher.byOtherName("spelling");
+  if (matcher.map.includes(-1) && matcher.hasGenomes) matcher.byOtherName("species");
   return matcher;
 }
 
-/** For lists of genes: finds all that have a name as their id or symbol, or else in any way that matching accepts. */
-export function geneFinder(genes: GeneTable): (name: string) => readonly number[] {
+type Finder = (name: string) => readonly number[];
+
+function wholeNameFinder(genes: GeneTable): Finder {
   const [byId, bySymbol, bySpelling] = [BY["unversioned id"], BY.symbol, BY.spelling].map((namesOf: NamesOf) =>
     once(() => {
       const groups: Groups = new Map();
@@ -186,5 +210,30 @@ export function geneFinder(genes: GeneTable): (name: string) => readonly number[
         ?.slice(Number(number), Number(number) + 1) ??
       []
     );
+  };
+}
+
+/** What looks like a genome that is not known, by its number or its padding. */
+const ANY_GENOME = /^[A-Za-z][\w.-]{0,40}?(\d_|__)_*/;
+
+/** For lists of genes: finds all that have a name as their id or symbol, or else in any way that matching accepts. */
+export function geneFinder(genes: GeneTable): Finder {
+  const findWhole = wholeNameFinder(genes);
+  const split = once(() => {
+    const table = splitNames(genes)?.genes ?? genes;
+    const isPlain = table === genes && !genes.symbols.some((symbol) => GENOME_PREFIX.test(symbol));
+    return {
+      table,
+      find: isPlain ? findWhole : wholeNameFinder({ ...table, symbols: table.symbols.map(withoutGenome) }),
+    };
+  });
+  return (name) => {
+    const whole = findWhole(name);
+    if (whole.length > 0) return whole;
+    const { table, find } = split();
+    const { id, symbol } = splitName(name) ?? { symbol: name.replace(ANY_GENOME, "") };
+    const byId = id ? find(id) : [];
+    if (byId.length > 0 || !symbol) return byId;
+    return find(symbol).filter((gene) => (!id || hasOneName(table, gene)) && !areOfTwoSpecies(name, table.ids[gene]));
   };
 }

@@ -1,5 +1,6 @@
 import type { Column } from "./columns.ts";
 import { GENE_EXPRESSION, withGeneExpression } from "./feature-types.ts";
+import { withoutGenome } from "./genomes.ts";
 
 /** The names under which outputs hold the gene table, and which no gene column may have. */
 export const GENE_TABLE_COLUMNS = ["gene_ids", "gene_symbols", "feature_types"];
@@ -24,8 +25,11 @@ export function geneTable(
   return { ids, symbols: symbols ?? ids, featureTypes: types };
 }
 
+/** Whether its id is only its symbol again, perhaps after a genome. */
 export function hasOneName({ ids, symbols }: GeneTable, gene: number): boolean {
-  return ids[gene] === symbols[gene];
+  return (
+    ids[gene].endsWith(symbols[gene]) && (ids[gene] === symbols[gene] || withoutGenome(ids[gene]) === symbols[gene])
+  );
 }
 
 export function otherSymbolsOf({ otherSymbols }: GeneTable, gene: number): string[] {

@@ -16,6 +16,7 @@ import {
   withOtherSymbols,
 } from "./genes.ts";
 import type { Input, InputCells } from "./input.ts";
+import { splitName } from "./joined-names.ts";
 
 export type GeneJoin = "union" | "intersection";
 
@@ -177,6 +178,9 @@ export class MergedGenes {
       return ids.push(genes.ids[gene]) - 1;
     }
     if (hasOneName(genes, gene)) return known;
+    // A store keeps the joined names that it was written with.
+    if (genes.symbols[gene] !== symbols[known] && (splitName(symbols[known]) || splitName(genes.symbols[gene])))
+      return known;
     const others = otherSymbolsOf(genes, gene);
     if (hasOneName(this.#table, known)) {
       if (!others.includes(symbols[known])) symbols[known] = genes.symbols[gene];

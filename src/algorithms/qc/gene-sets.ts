@@ -2,6 +2,8 @@ import { dataError, listNames, messageOf, usageError } from "../../stream/errors
 import { featureKind, GENE_EXPRESSION } from "../../stream/feature-types.ts";
 import { geneFinder } from "../../stream/gene-matching.ts";
 import { type GeneTable, positionsWhere } from "../../stream/genes.ts";
+import { KNOWN_GENOMES, speciesOf, withoutGenome } from "../../stream/genomes.ts";
+import { splitNames } from "../../stream/joined-names.ts";
 
 /** A gene belongs to the set if it meets any of the three. */
 export interface GeneSet {
@@ -39,8 +41,8 @@ export function checkGeneSet(name: string, set: GeneSet): void {
   }
 }
 
-/** Cell Ranger puts it before each name where a reference has several genomes, and R may change its underscores. */
-const KNOWN_GENOME = "(?:GRC[a-z]{1,2}\\d+|(?:hg|mm|rn|dm|ce)\\d+|human|mouse)[-._]+";
+const KNOWN_GENOME = `(?:${KNOWN_GENOMES})[-._]+`;
+const LEADING_GENOME = new RegExp(`^\\^?((?:${KNOWN_GENOMES})(?:[-._]+|$))`);
 const ANY_GENOME = "[^_]+_+";
 
 /** The 37 genes of the mitochondria of humans and of mice, in Ensembl. */
@@ -52,22 +54,39 @@ const MITOCHONDRIAL_ID = new RegExp(
   ].join("|")})|MUSG000000(643(3[6-9]|[45]\\d|6[013-9]|7[0-2])|65947))(?!\\d)`,
 );
 
-function prefixTest({ ids, symbols }: GeneTable, prefixes: readonly string[]): (gene: number) => boolean {
+/** Opening takes a genome off the symbols, so a rule that starts with one sees it again before those of its species. */
+function spellingsFor({ ids, symbols }: GeneTable, rules: readonly string[]): (test: RegExp, gene: number) => boolean {
+  const leads = rules.flatMap((rule) => LEADING_GENOME.exec(rule)?.[1] ?? []);
+  const species = leads.map(speciesOf);
+  return (test, gene) =>
+    test.test(symbols[gene]) ||
+    leads.some(
+      (lead, i) =>
+        species[i] >= 0 && species[i] === speciesOf(ids[gene]) && test.test(lead + withoutGenome(symbols[gene])),
+    );
+}
+
+function prefixTest(table: GeneTable, prefixes: readonly string[]): (gene: number) => boolean {
   if (prefixes.length === 0) return () => false;
+  const [{ ids, symbols }, meets] = [table, spellingsFor(table, prefixes)];
   const starts = prefixes.map((prefix) => prefix.replace(/[$()*+.?[\\\]^{|}]/g, "\\$&").replaceAll("-", "[-._:]"));
   const haveGenomes = 2 * symbols.filter((symbol) => symbol.includes("_")).length > symbols.length;
   const start = new RegExp(`^(?:${KNOWN_GENOME}${haveGenomes ? `|${ANY_GENOME}` : ""})?(?:${starts.join("|")})`, "i");
   const isMitochondrial = prefixes.some((prefix) => prefix.toUpperCase() === "MT-");
-  return (gene) => start.test(symbols[gene]) || (isMitochondrial && MITOCHONDRIAL_ID.test(ids[gene]));
+  return (gene) => meets(start, gene) || (isMitochondrial && MITOCHONDRIAL_ID.test(ids[gene]));
 }
 
 export function membersOf(table: GeneTable, { prefixes = [], pattern, genes = [] }: GeneSet): Uint32Array {
-  const hasPrefix = prefixTest(table, prefixes);
+  // Stores and matrices in memory may hold joined names.
+  const split = prefixes.length > 0 ? splitNames(table)?.genes : undefined;
+  const prefixTests = (split ? [table, split] : [table]).map((own) => prefixTest(own, prefixes));
+  const hasPrefix = (gene: number) => prefixTests.some((test) => test(gene));
   const expression = pattern === undefined ? undefined : new RegExp(pattern);
+  const meets = spellingsFor(table, [pattern ?? ""]);
   const listed = new Set(genes.flatMap(geneFinder(table)));
   return positionsWhere(
     table.ids.length,
-    (gene) => listed.has(gene) || hasPrefix(gene) || (expression?.test(table.symbols[gene]) ?? false),
+    (gene) => listed.has(gene) || hasPrefix(gene) || (expression !== undefined && meets(expression, gene)),
   );
 }
 

@@ -1,9 +1,14 @@
 // What is done to the genes of a file of any format, once it is open.
+
 import type { Input } from "../../stream/input.ts";
 import type { OpeningOptions } from "../read-options.ts";
 import { withControlTypes } from "./controls.ts";
+import { withSplitNames } from "./joined.ts";
+import { withNamesForNumbers } from "./numbered.ts";
 import { storedGeneTest } from "./stored-genes.ts";
 import { describeKeptSummaries, withoutSummaries } from "./summaries.ts";
+
+const STEPS = [withNamesForNumbers, withoutSummaries, withControlTypes, withSplitNames];
 
 /** What cellbrook wrote is taken as it is. Without anything to do, it returns the input itself. */
 export function settleGenes(input: Input, { isPlainTable, storedGenes }: OpeningOptions = {}): Input {
@@ -13,5 +18,5 @@ export function settleGenes(input: Input, { isPlainTable, storedGenes }: Opening
   // Our tables start so, and hold no types. MERSCOPE's start so too.
   if (table?.corner === "cell" && table.cellsIn === "rows")
     return withControlTypes(describeKeptSummaries(input), isStored);
-  return [withoutSummaries, withControlTypes].reduce((settled, settle) => settle(settled, isStored), input);
+  return STEPS.reduce((settled, settle) => settle(settled, isStored), input);
 }

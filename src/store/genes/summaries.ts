@@ -24,7 +24,9 @@ function isNumbered(name: string): boolean {
 
 /** Seurat turns an underscore into a dash, and R puts an X before one that leads. */
 export function isSummary(name: string): boolean {
-  return !isNumbered(name) && (SUMMARY.test(name.replaceAll("-", "_")) || isHeading(name, "total"));
+  if (isNumbered(name)) return false;
+  const spelled = name.includes("-") ? name.replaceAll("-", "_") : name;
+  return SUMMARY.test(spelled) || (/total|sum/i.test(name) && isHeading(name, "total"));
 }
 
 export function describeSummaries(label: string, names: readonly string[], count: number, line = "row"): string {

@@ -30,7 +30,7 @@ export function setUpPython() {
   const receipt = join(environment, "installed.txt");
   if (existsSync(receipt) && readFileSync(receipt, "utf8") === wanted) return;
   console.error("Installing the Python peers into .cache/python (needs Python 3.11 or later)…");
-  run(system, "-m", "venv", "--without-pip", environment);
+  if (!existsSync(python)) run(system, "-m", "venv", "--without-pip", environment);
   try {
     installWithUv();
   } catch {

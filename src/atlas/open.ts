@@ -98,7 +98,7 @@ export class NoInputLeft extends Error {}
 export async function openChain(inputs: Inputs, options: OpenOptions, joining: Joining = {}): Promise<ChainSource> {
   const { listed, notices } = await interruptibly(() => listInputs(listOf(inputs), options, joining));
   const addresses = listed.map(({ item }) =>
-    typeof item === "string" && /\.(h5|h5ad|loom|feather)$/i.test(item) ? item : "",
+    typeof item === "string" && /\.(h5|h5ad|h5mu|loom|feather)$/i.test(item) ? item : "",
   );
   const [samples, names] = [new Set<string>(), new Set(listed.map(({ name }) => name))];
 

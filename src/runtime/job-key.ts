@@ -2,7 +2,7 @@
 
 import { createHash } from "node:crypto";
 import { MANIFEST } from "../store/arrow/format.ts";
-import { isMatrixName } from "../store/matrix-market/folder.ts";
+import { isMatrixName, mayBeList } from "../store/matrix-market/folder.ts";
 import { storeKindAt } from "../store/output/store-kinds.ts";
 import { ROOT } from "../store/zarr/format.ts";
 import { CellbrookError } from "../stream/errors.ts";
@@ -28,9 +28,7 @@ async function tellingFiles(path: string): Promise<string[] | undefined> {
   const inside = (folder: string, names?: readonly string[]) => names?.map((name) => joinPath(folder, name));
   if (describePath(path)?.kind !== "folder") {
     if (!isMatrixName(path)) return [path];
-    const beside = listFolder(parentPath(path))?.filter(
-      ({ name }) => /barcode|cell|feature|gene|peak/i.test(name) && /\.(tsv|txt|csv)/i.test(name),
-    );
+    const beside = listFolder(parentPath(path))?.filter(({ name }) => mayBeList(name));
     return beside && [path, ...beside.map(({ name }) => joinPath(parentPath(path), name))];
   }
   const kind = await storeKindAt(path);

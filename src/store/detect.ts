@@ -13,6 +13,7 @@ import { openArrayInput } from "./formats/array-inputs.ts";
 import { bestForms, candidatesIn } from "./formats/candidates.ts";
 import { openTextInput } from "./formats/text-inputs.ts";
 import { settleGenes } from "./genes/settle.ts";
+import { MUDATA } from "./mudata/open.ts";
 import type { OpeningOptions } from "./read-options.ts";
 import { KNOWN_FORMATS } from "./read-options.ts";
 import { refusePipe } from "./text/lines.ts";
@@ -73,6 +74,8 @@ async function openUnpacked(path: string, options: OpeningOptions): Promise<Inpu
 export function openPath(path: string, options: OpeningOptions): Promise<Input> {
   return interruptibly(async () => {
     const input = await openUnpacked(path, options);
+    if (options.modality !== undefined && !input.cells.format.startsWith(MUDATA))
+      throw dataError(path, "it is not MuData, and has no modalities", "leave out `modality`");
     if (!isRemote(placeOf(path)) || requirePath(path).kind !== "file" || !describeRemoteFile(path)?.isFetchedWhole)
       return input;
     const notice = `${path}: its server sends no parts of files, so it was fetched whole to scratch space.`;

@@ -10,6 +10,7 @@ export const READ_OPTIONS = under("Reading", {
     type: "text",
   },
   genome: { about: "In a 10x HDF5 file, read only this genome", type: "text", usually: "all, side by side" },
+  modality: { about: "In MuData, read this modality", type: "text", usually: "the one with RNA" },
   cellsIn: {
     about: "Where the cells are in a table or a bare matrix",
     type: "choice",
@@ -44,7 +45,7 @@ export interface OpeningOptions extends ReadOptions {
 }
 
 export const KNOWN_FORMATS =
-  "give a 10x HDF5, h5ad, loom or Feather file, a Zarr or Arrow store, a Matrix Market folder or a table of counts";
+  "give a 10x HDF5, h5ad, h5mu, loom or Feather file, a Zarr or Arrow store, a Matrix Market folder or a table of counts";
 
 export function refuseLayer(path: string, { layer }: ReadOptions): void {
   if (layer !== undefined && layer !== "X") throw dataError(path, "it has no layers", "leave out `layer`");

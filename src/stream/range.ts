@@ -3,6 +3,8 @@ import type { ColumnType } from "./columns.ts";
 /** Plain data that tells the reader of that `kind` where something is. */
 export interface Locator {
   readonly kind: string;
+  /** Set for a matrix that lists the parts of a count apart, so that adding them up deserves no notice. */
+  readonly listsParts?: boolean;
 }
 
 /** How one column of a range comes about. */

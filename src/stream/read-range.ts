@@ -55,7 +55,8 @@ async function* readInput(
     if (!narrow || !kernels.areCanonical(offsets, rows.length, narrow.genes, narrow.counts, inputGeneCount)) {
       widen(block);
       checkGenes(block);
-      block.repeatedEntries = canonicalize(block);
+      const repeated = canonicalize(block);
+      if (!matrix?.listsParts) block.repeatedEntries = repeated;
     }
     mapGenes?.(block);
     yield block;

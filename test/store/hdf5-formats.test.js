@@ -1,8 +1,6 @@
-import { gzipSync } from "node:zlib";
 import { describe, expect, test } from "vitest";
 import { open } from "../../src/index.ts";
 import { openPath } from "../../src/store/detect.ts";
-import { writeFile } from "../support/files.js";
 import { pickCells, pickGenes, range, shuffled, simulate } from "../support/matrices.js";
 import { collect, expectRefusal, readAll } from "../support/reading.js";
 import { compressed, dense, sparse, transposed, writeH5ad, writeHdf5 } from "../support/trees.js";
@@ -190,15 +188,14 @@ test("files of other kinds are told what they are", async () => {
     /molecule_info/,
     /filtered_feature_bc_matrix/,
   );
-  await expectRefusal(
-    open(await writeHdf5({ obs: {}, mod: { rna: {}, prot: {} } })),
-    /MuData, with the modalities "prot", "rna"/,
-  );
-  await expectRefusal(open(writeFile("object", gzipSync("X\n\0\0\0\x03\0\x04\x02\x02"))), /saved R object/);
 
   const RNA = { counts: { ...compressed(counts), attributes: { dims: Int32Array.of(20, 30) } }, features: geneSymbols };
   const seurat = await writeHdf5({ "cell.names": barcodes, assays: { RNA } });
-  await expectRefusal(open(seurat), /h5Seurat/, '"assays/RNA/counts"');
+  await expectRefusal(
+    open(seurat),
+    /R object, saved as h5Seurat.*SeuratDisk::LoadH5Seurat.*write10xCounts/,
+    '"assays/RNA/counts"',
+  );
   const { rows, columns, source } = await readAll(seurat, { layer: "assays/RNA/counts", columns: ["barcode"] });
   expect([rows, columns.barcode, source.genes.ids]).toEqual([counts, barcodes, geneSymbols]);
 });

@@ -5,11 +5,15 @@ import { expect, test } from "vitest";
 import { editFile, writeFiles } from "../support/files.js";
 import { matrixMarketFiles, shuffled, simulate } from "../support/matrices.js";
 import { expectRefusal, readAll } from "../support/reading.js";
+import { transposed } from "../support/trees.js";
 
 const matrix = simulate({ cells: 30, genes: 20 });
 const lists = { "genes.tsv": "a\nb\n", "barcodes.tsv": "x\ny\n" };
 const withMatrix = (text) => writeFiles({ ...lists, "matrix.mtx": text });
 const BANNER = "%%MatrixMarket matrix coordinate real general\n";
+const SYMMETRIC = BANNER.replace("general", "symmetric");
+const PATTERN = BANNER.replace("real", "pattern");
+const ARRAY = BANNER.replace("coordinate", "array");
 
 test("entries may come in any order, gzipped or not", async () => {
   for (const reorder of [undefined, shuffled]) {
@@ -80,7 +84,15 @@ test.each([
   [`${BANNER}2 2 1\n1 1 3\n2 2 4\n`, /line 2 announces 1 entries, but more follow/],
   [`${BANNER}2 2 1\n1 1 3 4 5\n`, /line 3 has three values/],
   [`${BANNER}3 5 1\n1 1 3\n`, /3 rows and 5 columns, but .* lists 2 genes and .* 2 cells/],
-  [`${BANNER.replace("general", "symmetric")}2 2 1\n1 1 3\n`, /"symmetric"/],
+  [`${BANNER.replace("real", "complex")}2 2 1\n1 1 3 0\n`, /complex numbers/],
+  [`${SYMMETRIC}2 2 2\n2 1 3\n1 2 3\n`, /line 4 lies in the other triangle/],
+  [`${SYMMETRIC}2 3 1\n2 1 3\n`, /line 2 gives 2 rows and 3 columns/],
+  [`${PATTERN}2 2 1\n2 1 3\n`, /line 3 should be a row and a column/],
+  [`${PATTERN}2 2 1\n2 3\n`, /line 3 names column 3/],
+  [`${ARRAY}2 2 4\n1\n2\n3\n4\n`, /line 2 should give the numbers of rows and columns/],
+  [`${ARRAY}2 2\n1 2\n3 4\n`, /line 3 should be one value/],
+  [`${ARRAY}2 2\n1\n2\n3\n`, /after 3 of its 4 entries/],
+  [`${ARRAY}2 2\n1\n2\n3\n4\n5\n`, /announces 4 entries, but more follow/],
 ])("refuses %j", (text, message) => expectRefusal(readAll(withMatrix(text)), "matrix.mtx", message));
 
 test("a gzip stream that ends early is refused", () => {
@@ -107,5 +119,20 @@ test("lists may be quoted, headed and in a Windows code page", async () => {
   expect(source.notices.join()).toMatch(/heading/);
 });
 
-test("half of a symmetric matrix is refused under a loosely written banner too", () =>
-  expectRefusal(readAll(withMatrix("%MatrixMarket matrix coordinate real symmetric\n2 2 1\n2 1 3\n")), "symmetric"));
+test.each([
+  ["%MatrixMarket matrix coordinate real symmetric\n2 2 2\n2 1 3\n2 2 4\n", [0, 3, 3, 4]],
+  [`${SYMMETRIC}2 2 1\n1 2 3\n`, [0, 3, 3, 0]],
+  [`${PATTERN}2 2 2\n2 1\r\n 2\t2 \n`, [0, 1, 0, 1]],
+  [`${ARRAY}2 2\n0\n+2\n\n% next\n0.12345678901234567\n4`, [0, 2, Number("0.12345678901234567"), 4]],
+])("%j gives all its entries", async (text, values) => {
+  expect((await readAll(withMatrix(text))).rows.flat()).toEqual(values);
+});
+
+test("an array larger than one buffer runs down the columns, whichever of them has the cells", async () => {
+  const large = simulate({ cells: 1100, genes: 500, depth: 1 });
+  const files = matrixMarketFiles(large);
+  for (const columns of [large.counts, transposed(large.counts)]) {
+    const text = `${ARRAY}${columns[0].length} ${columns.length}\n${columns.flat().join("\n")}\n`;
+    expect((await readAll(writeFiles({ ...files, "matrix.mtx": text }))).rows.join()).toBe(large.counts.join());
+  }
+});

@@ -2,7 +2,7 @@ import { createReadStream } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { withRemoteAccess } from "../../runtime/remote-access.ts";
-import { startsMatrixMarket } from "../../store/matrix-market/parser.ts";
+import { startsMatrixMarket } from "../../store/matrix-market/header.ts";
 import { TemporaryFolder } from "../../store/scratch.ts";
 import { peekText } from "../../store/text/lines.ts";
 import { usageError } from "../../stream/errors.ts";

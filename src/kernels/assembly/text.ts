@@ -63,8 +63,16 @@ function scanIndex(): u64 {
   return cursor - start <= 10 && inline.always(skipBlanks()) ? index : u64.MAX_VALUE;
 }
 
+/** The same at the end of a line. */
+function scanLastIndex(): u64 {
+  const start = cursor;
+  const index = scanDigits(0) - 1;
+  return cursor - start <= 10 ? index : u64.MAX_VALUE;
+}
+
 /**
- * Parses Matrix Market lines of "row column value" until the text or `capacity` ends or a line is anything else.
+ * Parses Matrix Market lines of "row column value", or of "row column" for a pattern, until the text or `capacity` ends
+ * or a line is anything else.
  * Returns the number of triplets, and stores the offset of the first unparsed byte at `stoppedAt`.
  */
 export function parseCoordinates(
@@ -72,6 +80,7 @@ export function parseCoordinates(
   length: u32,
   rows: u32,
   columns: u32,
+  isPattern: bool,
   cellsInRows: bool,
   out: Bytes,
   capacity: u32,
@@ -83,14 +92,49 @@ export function parseCoordinates(
     cursor = line;
     inline.always(skipBlanks());
     const row = inline.always(scanIndex());
-    const column = inline.always(scanIndex());
-    const value = inline.always(scanNumber(46));
+    const column = isPattern ? scanLastIndex() : inline.always(scanIndex());
+    const value = isPattern ? 1.0 : inline.always(scanNumber(46));
     inline.always(skipBlanks());
     if (row >= rows || column >= columns || isNaN(value) || load<u8>(cursor) !== NEWLINE) break;
     store<u32>(out + (count << 4), <u32>(cellsInRows ? row : column));
     store<u32>(out + (count << 4), <u32>(cellsInRows ? column : row), 4);
     store<f64>(out + (count << 4), value, 8);
     line = cursor + 1;
+  }
+  store<u32>(stoppedAt, <u32>(line - text));
+  return count;
+}
+
+/** Likewise for lines of one value, which run down the columns from `firstRow` of `firstColumn`. Zeros are kept. */
+export function parseArrayLines(
+  text: Bytes,
+  length: u32,
+  rows: u32,
+  firstRow: u32,
+  firstColumn: u32,
+  cellsInRows: bool,
+  out: Bytes,
+  capacity: u32,
+  stoppedAt: Uint32s,
+): u32 {
+  let line = text;
+  let row = firstRow;
+  let column = firstColumn;
+  let count: u32 = 0;
+  for (; line < text + length && count < capacity; count++) {
+    cursor = line;
+    inline.always(skipBlanks());
+    const value = inline.always(scanNumber(46));
+    inline.always(skipBlanks());
+    if (isNaN(value) || load<u8>(cursor) !== NEWLINE) break;
+    store<u32>(out + (count << 4), cellsInRows ? row : column);
+    store<u32>(out + (count << 4), cellsInRows ? column : row, 4);
+    store<f64>(out + (count << 4), value, 8);
+    line = cursor + 1;
+    if (++row === rows) {
+      row = 0;
+      column++;
+    }
   }
   store<u32>(stoppedAt, <u32>(line - text));
   return count;

@@ -29,6 +29,21 @@ export function tripletsFromRun(
   return kept;
 }
 
+/**
+ * For genes that are listed in several blocks of `genes`: keeps the triplets of the blocks whose bits are set in
+ * `blocks`, each under its gene's place in the block, and drops zeros. Returns their number.
+ */
+export function foldTriplets(triplets: Bytes, count: u32, genes: u32, blocks: u32): u32 {
+  let kept: u32 = 0;
+  for (let at = triplets; at < triplets + (count << 4); at += 16) {
+    const gene = load<u32>(at, 4);
+    const value = load<f64>(at, 8);
+    if (value !== 0 && ((blocks >> (gene / genes)) & 1) === 1)
+      putTriplet(triplets + (kept++ << 4), load<u32>(at), gene % genes, value);
+  }
+  return kept;
+}
+
 /** Groups triplets by ⌊cell / cellsPerGroup⌋, keeping their order. `ends` (groups + 1 u32) gets each group's end. */
 export function groupTriplets(
   triplets: Bytes,

@@ -17,13 +17,15 @@ import { numbering } from "../arrays/gene-columns.ts";
 import type { Tree, WithTree } from "../arrays/tree.ts";
 import { findSuperblock } from "../hdf5/raw-file.ts";
 import { openHdf5Tree } from "../hdf5/tree.ts";
+import { isMuData, openMuData } from "../mudata/open.ts";
 import { type ReadOptions, refuseGenome, refuseLayer } from "../read-options.ts";
 import type { StoreLocation } from "../zarr/store-files.ts";
 import { isZip } from "../zarr/zip-directory.ts";
 import { findZippedStore } from "../zarr/zip-files.ts";
 import { isLoom, openLoom } from "./loom.ts";
-import { refuseOtherTrees, refuseRObject } from "./other-containers.ts";
+import { refuseOtherTrees } from "./other-containers.ts";
 import { openPlainMatrix } from "./plain-hdf5.ts";
+import { refuseRObject } from "./r-objects.ts";
 import { openTenx, tenxGroups } from "./tenx-hdf5.ts";
 
 defineReaders({
@@ -78,6 +80,7 @@ async function openTree(tree: Tree, withTree: WithTree, options: ReadOptions): P
     return openTenx(tree, groups, options);
   }
   refuseGenome(label, options);
+  if (isAnnData && (await isMuData(tree))) return openMuData(tree, withTree, options);
   if (isAnnData) return openAnnData(tree, withTree, options);
   return (await isLoom(tree)) ? openLoom(tree, withTree, options) : openPlainMatrix(tree, withTree, options);
 }

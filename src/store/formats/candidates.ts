@@ -19,7 +19,7 @@ import { toolFile } from "./tool-files.ts";
 
 const MOST_DEPTH = 4;
 const MOST_FOLDERS = 5000;
-const MATRIX_FILE = /\.(h5|h5ad|hdf5|loom|feather|arrow|zarr\.zip)$/i;
+const MATRIX_FILE = /\.(h5|h5ad|h5mu|hdf5|loom|feather|arrow|zarr\.zip)$/i;
 /** Cell Ranger's HDF5 files that hold no matrix. */
 const NO_MATRIX = /molecule_info\.h5$|^analysis\.h5$/;
 

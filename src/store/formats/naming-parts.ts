@@ -3,10 +3,10 @@ import { withoutContainer } from "../../stream/endings.ts";
 import { isRemote } from "../../stream/paths.ts";
 import { toolFile } from "./tool-files.ts";
 
-const ENDINGS = /(\.(h5|h5ad|hdf5|hdf|loom|zarr|zip|mtx|csv|tsv|tab|txt|feather|arrow|ipc|gz))+$/i;
-/** Names that Cell Ranger, STARsolo, kallisto-bustools and Parse give to the output of every sample. */
+const ENDINGS = /(\.(h5|h5ad|h5mu|hdf5|hdf|loom|zarr|zip|mtx|csv|tsv|tab|txt|feather|arrow|ipc|gz))+$/i;
+/** Names that Cell Ranger, STARsolo, alevin and others give to the output of every sample. */
 const STANDARD_NAMES =
-  /(^|[._-])((sample_)?(filtered|raw)_(feature|gene|probe)_bc_matri(x|ces)(_h5)?(_matrix)?|(count_)?matrix|DGE(_filtered|_unfiltered)?)$|^(outs|count|filtered|raw|Gene|GeneFull|Velocyto|Solo\.out|cells_x_genes|counts_(un)?filtered)$/;
+  /(^|[._-])((sample_)?(filtered|raw)_(feature|gene|probe|peak)_bc_matri(x|ces)(_h5)?(_matrix)?|(count_)?matrix|DGE(_filtered|_unfiltered)?|quants_mat|aggregated_filtered_counts)$|^(outs|count|filtered|raw|Gene|GeneFull|Velocyto|Solo\.out|cells_x_genes|alevin|af_quant|counts_(un)?filtered)$/;
 
 /** The parts of a path that could name a sample, innermost first. */
 export function namingParts(path: string): string[] {

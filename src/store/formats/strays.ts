@@ -4,7 +4,7 @@ import { isPackedTableName, withoutPacking } from "../../stream/endings.ts";
 import { describeFile } from "../../stream/folders.ts";
 import { absolutePath, baseName, joinPath, parentPath } from "../../stream/paths.ts";
 import { samplesIn } from "../matrix-market/files.ts";
-import { isListName, isMatrixName } from "../matrix-market/folder.ts";
+import { isMatrixName, mayBeList } from "../matrix-market/folder.ts";
 import { peekText } from "../text/lines.ts";
 import { namingParts } from "./naming-parts.ts";
 
@@ -41,7 +41,7 @@ function listsInputs(table: string, names: ReadonlySet<string>): boolean {
 
 /** The lists of genes and cells that belong to the Matrix Market files among the paths, `withoutPacking`. */
 export function listsOfMatrices(paths: readonly string[]): Set<string> {
-  const withLists = new Set(paths.filter((path) => isListName(baseName(path))).map(parentPath));
+  const withLists = new Set(paths.filter((path) => mayBeList(baseName(path))).map(parentPath));
   const folders = new Set(
     paths
       .filter(isMatrixName)

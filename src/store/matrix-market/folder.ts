@@ -1,3 +1,4 @@
+import { withoutPackedCopies, withoutPacking } from "../../stream/endings.ts";
 import { namesIn } from "../../stream/folders.ts";
 import { once } from "../../stream/once.ts";
 import { joinPath } from "../../stream/paths.ts";
@@ -10,21 +11,28 @@ export interface MatrixFile {
   /** kallisto-bustools lists the symbols apart from the ids. */
   readonly symbols?: string;
   readonly cells?: string;
+  /** Set if `genes` and `cells` are only named for the rows and the columns, and may be the other way round. */
+  readonly isByEdge?: boolean;
 }
 
 export interface FolderIndex {
   /** For each sample, its alternative matrices. */
   readonly samples: readonly (readonly MatrixFile[])[];
-  readonly lists: Readonly<Record<Role, readonly string[]>>;
+  readonly lists: Readonly<Record<"genes" | "cells", readonly string[]>>;
 }
 
-type Role = "genes" | "symbols" | "cells";
+type Role = "genes" | "symbols" | "cells" | "peaks" | "rows" | "columns";
 
-const MATRIX_ENDING = /\.(mtx|mm)(\.txt)?(\.gz)?$/i;
-const LIST_ENDING = /\.(tsv|txt|csv)(\.gz)?$/i;
+const MATRIX_ENDING = /\.(mtx|mm)(\.txt)?$/i;
+const LIST_ENDING = /\.(tsv|txt|csv)$/i;
+const BED_ENDING = /\.(bed|narrowPeak|broadPeak)(\.(tsv|txt))?$/i;
+/** What alevin writes unless it is asked for Matrix Market. */
+export const ALEVIN_BINARY = /quants_mat\.gz$/;
+/** Beside its counts, alevin-fry may write these. */
+const NO_COUNTS = /^(geqc_counts|bootstraps\w*)\.mtx/;
 const MATRIX_WORD = /^(matrix|mtx|counts?|dge|sparse)$/;
 const LAYER_WORDS =
-  /(?<![a-z])(UniqueAndMult-[a-z]+|(un)?spliced|ambiguous|mature|nascent|(un)?filtered|raw|normali[sz]ed)(?![a-z])/gi;
+  /(?<![a-z])(UniqueAndMult-[a-z]+|(un)?spliced|ambiguous|mature|nascent|(un)?filtered|raw|normali[sz]ed|expression_tpm|probe(?=_quants))(?![a-z])/gi;
 /** Of two lists with the same prefix, the one whose word comes first here is taken. */
 const LIST_WORDS: readonly (readonly [Role, RegExp])[] = (
   [
@@ -35,26 +43,59 @@ const LIST_WORDS: readonly (readonly [Role, RegExp])[] = (
     ["cells", "cell[._-]?(?:metadata|names?|ids?)|cells"],
   ] as const
 ).map(([role, words]) => [role, new RegExp(`(?<![a-z])(?:${words})(?![a-z])`, "gi")]);
+/** Words that make a list only at the end of a name, and only beside a matrix. Such a name needs no ending. */
+const LAST_WORDS: readonly (readonly [Role, RegExp])[] = (
+  [
+    ["genes", "var(?:[._-]?names)?"],
+    ["cells", "obs(?:[._-]?names)?"],
+    ["rows", "rows|row[._-]?(?:names?|ids?|data)"],
+    ["columns", "cols|columns|col(?:umn)?[._-]?(?:names?|ids?|data)"],
+  ] as const
+).map(([role, words]) => [role, new RegExp(`(?<![a-z])(?:${words})$`, "i")]);
 
 /** What the files of one sample have in common. */
 function keyOf(stem: string): string {
-  const words = stem.toLowerCase().split(/[\s._-]+/);
+  const words = withoutAtlasWords(stem)
+    .toLowerCase()
+    .split(/[\s._-]+/);
   return words.filter((word) => word !== "" && !MATRIX_WORD.test(word)).join("_");
 }
 
+/** Expression Atlas has these in the name of its main matrix. */
+const withoutAtlasWords = (stem: string) => stem.replace("aggregated_filtered_", "");
+
 export function stemOf(name: string): string {
-  return name.replace(MATRIX_ENDING, "").replace(LIST_ENDING, "");
+  return withoutPacking(name).replace(MATRIX_ENDING, "").replace(BED_ENDING, "").replace(LIST_ENDING, "");
+}
+
+interface List {
+  readonly name: string;
+  readonly role: Role;
+  readonly key: string;
+  readonly rank: number;
 }
 
 /** The last telling word of a name decides, as in cells_x_genes.barcodes.txt. */
-function describeList(name: string): { name: string; role: Role; key: string; rank: number; end: number }[] {
-  if (!LIST_ENDING.test(name) || MATRIX_ENDING.test(name)) return [];
+function describeList(name: string): (List & { end: number })[] {
+  if (!LIST_ENDING.test(withoutPacking(name)) || isMatrixName(name)) return [];
   const stem = stemOf(name);
   const found = LIST_WORDS.flatMap(([role, words], rank) =>
     [...stem.matchAll(words)].map((match) => ({ role, rank, start: match.index, end: match.index + match[0].length })),
   );
   const [last] = found.sort((a, b) => b.end - a.end);
   return last ? [{ name, ...last, key: keyOf(`${stem.slice(0, last.start)}_${stem.slice(last.end)}`) }] : [];
+}
+
+/** All that a file beside a matrix may list. gene_counts_rows.txt may have the genes of `counts`, or the rows of `gene_counts`. */
+function possibleLists(name: string): List[] {
+  const stem = stemOf(name);
+  if (isBedName(name))
+    return [{ name, role: "peaks", rank: 0, key: keyOf(stem.replace(/(peaks?|features|regions|bins)$/i, "")) }];
+  const last = LAST_WORDS.filter(([, words]) => words.test(stem) && !isMatrixName(name));
+  return [
+    ...describeList(name),
+    ...last.map(([role, words]) => ({ name, role, rank: LIST_WORDS.length, key: keyOf(stem.replace(words, "")) })),
+  ];
 }
 
 /** A key, and what is left as its last words are dropped one by one. */
@@ -69,8 +110,8 @@ function groupSamples(matrices: readonly MatrixFile[]): MatrixFile[][] {
   for (const matrix of matrices) {
     // Matrices are of one sample if they differ only by a layer's word, or if they have the same list of cells.
     const marks = [
-      `key ${keyOf(stemOf(matrix.name).replace(LAYER_WORDS, ""))}`,
-      `cells ${matrix.cells ?? matrix.name}`,
+      `key ${keyOf(withoutAtlasWords(stemOf(matrix.name)).replace(LAYER_WORDS, ""))}`,
+      `cells ${matrix.cells ?? matrix.name} ${matrix.isByEdge ? matrix.genes : ""}`,
     ];
     const sample = known.get(marks[0]) ?? known.get(marks[1]) ?? samples[samples.push([]) - 1];
     sample.push(matrix);
@@ -82,28 +123,44 @@ function groupSamples(matrices: readonly MatrixFile[]): MatrixFile[][] {
 function indexNames(names: readonly string[], matrixNames: readonly string[]): FolderIndex {
   const lists = names
     .filter((name) => !matrixNames.includes(name))
-    .flatMap(describeList)
+    .flatMap(possibleLists)
     .sort((a, b) => a.rank - b.rank || stemOf(a.name).length - stemOf(b.name).length);
   const byKey = new Map(lists.toReversed().map(({ role, key, name }) => [`${role} ${key}`, name]));
   const keys = new Set(matrixNames.map((name) => keyOf(stemOf(name))));
   const spare = (role: Role) => lists.filter((list) => list.role === role && !keys.has(list.key));
-  const shared = { genes: spare("genes"), symbols: [], cells: matrixNames.length === 1 ? spare("cells") : [] };
-  const matrices = matrixNames.map((name) => {
-    const stem = stemOf(name);
+  const onlyOf = (found: readonly List[]) => (found.length === 1 ? found[0].name : undefined);
+  const onlySpare = (role: Role) => {
+    const found = spare(role);
+    return onlyOf(found) ?? onlyOf(found.filter(({ rank }) => rank < LIST_WORDS.length));
+  };
+  const isAlone = matrixNames.length === 1;
+  const shared = {
+    genes: onlySpare("genes") ?? onlySpare("peaks"),
+    cells: isAlone ? onlySpare("cells") : undefined,
+    rows: onlySpare("rows"),
+    columns: onlySpare("columns"),
+  };
+  const matrices = matrixNames.map((name): MatrixFile => {
+    const stem = withoutAtlasWords(stemOf(name));
     const key = keyOf(stem);
     const bare = keyOf(stem.replace(LAYER_WORDS, ""));
     // A shorter key that another sample's matrix has is that sample's, as GSM1 is beside GSM1_b.
     const tried = [key, bare, ...shortenings(key).filter((shorter) => shorter === "" || !keys.has(shorter))];
-    const find = (role: Role) =>
-      tried.map((each) => byKey.get(`${role} ${each}`)).find(Boolean) ??
-      (shared[role].length === 1 ? shared[role][0].name : undefined);
+    const find = (role: Role, among = tried) => among.map((each) => byKey.get(`${role} ${each}`)).find(Boolean);
     const layer = stem.match(LAYER_WORDS)?.join("_") ?? "";
-    return { name, layer, genes: find("genes"), symbols: find("symbols"), cells: find("cells") };
+    const [genes, cells] = [find("genes") ?? find("peaks") ?? shared.genes, find("cells") ?? shared.cells];
+    const [rows, columns] = [find("rows") ?? shared.rows, find("columns") ?? shared.columns];
+    const hasOwn = (...roles: Role[]) => roles.every((role) => find(role, [key]));
+    if (rows && columns && (!genes || !cells || (hasOwn("rows", "columns") && !hasOwn("genes", "cells"))))
+      return { name, layer, genes: rows, cells: columns, isByEdge: true };
+    // One list may be named for what it holds, and the other for its place.
+    const edge = [find("rows"), find("columns")].find((list) => list && list !== genes && list !== cells);
+    return { name, layer, genes: genes ?? (cells && edge), symbols: find("symbols"), cells: cells ?? (genes && edge) };
   });
   const named = (role: Role) => lists.filter((list) => list.role === role).map(({ name }) => name);
   return {
     samples: groupSamples(matrices),
-    lists: { genes: named("genes"), symbols: named("symbols"), cells: named("cells") },
+    lists: { genes: [...named("genes"), ...named("peaks")], cells: named("cells") },
   };
 }
 
@@ -114,7 +171,7 @@ const naturalOrder = (a: string, b: string) => collator().compare(a, b);
 let last: { readonly listing: string; readonly index: FolderIndex } | undefined;
 
 /**
- * A file beside its own gzipped copy counts once. `alsoMatrix` tells the matrices whose names do not end as such.
+ * A file beside its own compressed copy counts once. `alsoMatrix` tells the matrices whose names do not end as such.
  * `guesses` are the names to try where folders cannot be listed.
  */
 export function indexFolder(
@@ -123,19 +180,30 @@ export function indexFolder(
   guesses: readonly string[] = [],
 ): FolderIndex {
   const all = new Set(namesIn(folder, guesses).filter((name) => !name.startsWith(".")));
-  const isMatrix = (name: string) => MATRIX_ENDING.test(name) || alsoMatrix(joinPath(folder, name));
+  const isPassedOver = (name: string) =>
+    NO_COUNTS.test(name) ||
+    (ALEVIN_BINARY.test(name) && [".mtx", ".mtx.gz"].some((end) => all.has(stemOf(name) + end)));
+  const isMatrix = (name: string) => !isPassedOver(name) && (isMatrixName(name) || alsoMatrix(joinPath(folder, name)));
   const matrices = [...all].filter(isMatrix);
   const listing = [...all, "", ...matrices].join("/");
   if (last?.listing !== listing) {
-    const distinct = (names: Iterable<string>) =>
-      [...names].filter((name) => !(name.endsWith(".gz") && all.has(name.slice(0, -3)))).sort(naturalOrder);
+    const distinct = (names: Iterable<string>) => withoutPackedCopies([...names]).sort(naturalOrder);
     last = { listing, index: indexNames(distinct(all), distinct(matrices)) };
   }
   return last.index;
 }
 
 export function isMatrixName(name: string): boolean {
-  return MATRIX_ENDING.test(name);
+  return MATRIX_ENDING.test(withoutPacking(name)) || ALEVIN_BINARY.test(name);
+}
+
+export function isBedName(name: string): boolean {
+  return BED_ENDING.test(withoutPacking(name));
+}
+
+/** Whether a matrix beside it might take it for one of its lists. */
+export function mayBeList(name: string): boolean {
+  return possibleLists(name).length > 0;
 }
 
 /** gene_counts.csv is a matrix. */

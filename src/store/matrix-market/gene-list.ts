@@ -1,56 +1,95 @@
+// The list of a matrix's genes, or of its peaks.
 import { dataError, plural } from "../../stream/errors.ts";
-import { meansGenes } from "../../stream/feature-types.ts";
+import { areBiotypes } from "../../stream/feature-types.ts";
+import { geneTable } from "../../stream/genes.ts";
+import { once } from "../../stream/once.ts";
 import { checkLimit } from "../limits.ts";
+import { profilesOf, wholeColumns } from "../text/column-types.ts";
 import { textInput } from "../text/encoding.ts";
 import { filledWidth } from "../text/fields.ts";
 import { type Genes, genesOfRows } from "../text/gene-rows.ts";
 import { wholeText } from "../text/lines.ts";
+import { excerpt, lineError } from "../text/records.ts";
 import type { Row } from "../text/table.ts";
-import { fieldsOfLine, type ListStart, linesOf, listStart } from "./lists.ts";
+import { isBedName } from "./folder.ts";
+import { type GeneColumns, geneColumnsOf, TENX_HEADING } from "./gene-columns.ts";
+import { fieldsOfLine, isInterval, type ListFile, type ListStart, linesOf, listColumns, listStart } from "./lists.ts";
+
+export type ListedGenes = Genes & Pick<GeneColumns, "dropped" | "isBed">;
 
 export interface GeneList {
   readonly start: ListStart;
   readonly lineCount: number;
-  genes(skipped: number): Genes;
+  genes(skipped: number): ListedGenes;
 }
 
-/** Without a heading, the columns are as Cell Ranger's, but for types that stand earlier. */
-function tenxHeading(rows: readonly Row[]): string[] {
-  const type = [0, 1].find(
-    (field) => rows.length > 1 && rows.slice(0, 2).every(({ fields }) => meansGenes(fields[field] ?? "")),
-  );
-  return ["gene_id", "gene_name"].toSpliced(type ?? 2, 0, "feature_type");
+/** Peaks are named as in Cell Ranger ATAC's HDF5 files, by the numbers as they stand. */
+function peaksOfRows(file: ListFile, heading: readonly string[], rows: readonly Row[]): Genes {
+  const ids = rows.map(({ fields: [chromosome, start, end], line }) => {
+    if (chromosome !== "" && isInterval(start, end)) return `${chromosome}:${Number(start)}-${Number(end)}`;
+    const found = excerpt([chromosome, start, end].join(" "));
+    throw lineError(file.path, line, `should be a chromosome, a start and an end, but is ${found}`);
+  });
+  const profiles = profilesOf(file.path, heading, [...heading.keys()].slice(3));
+  const types = ids.map(() => "Peaks");
+  return { genes: geneTable(ids, ids, types), geneColumns: wholeColumns(file, profiles, rows, ".") };
 }
 
-function parseList(path: string, text: string): GeneList {
-  const start = listStart(textInput(path), text);
-  const lines = linesOf(text, start.separator);
-  checkLimit(path, "genes", lines.length);
-  const known = new Map<number, Genes>();
-  const genes = (skipped: number) => {
-    const rows = lines.slice(skipped).map((line, i) => ({ fields: fieldsOfLine(line, start), line: skipped + i + 1 }));
+/** Lines of up to three fields each, with nothing to trim, unquote or skip. */
+const UNPLAIN = [/^(?!\S+$)./m, /^(?!\S+\t\S+$)./m, /^(?!\S+\t\S+\t\S+(?: \S+)*$)./m];
+
+/** The columns of a list as programs write it, which takes a third of the time that its rows would. */
+function plainColumns(text: string, { file, rows }: ListStart): string[][] | undefined {
+  const width = rows[0]?.length;
+  if (file.separator !== "\t" || UNPLAIN[width - 1]?.test(text) !== false) return undefined;
+  if (["\n\n", '"', "\r", "\x1a", "\u2028", "\u2029"].some((odd) => text.includes(odd)) || text[0] === "\n")
+    return undefined;
+  const fields = text.replaceAll("\t", "\n").split("\n");
+  const count = (fields.length - 1) / width;
+  return Array.from({ length: width }, (_, field) => {
+    const column = new Array<string>(count);
+    for (let row = 0; row < count; row++) column[row] = fields[row * width + field];
+    return column;
+  });
+}
+
+function parseList(path: string, text: string, isOwn: boolean): GeneList {
+  const start = listStart(textInput(path), text, isOwn);
+  const { file } = start;
+  const plain = plainColumns(text, start);
+  const lines = once(() => linesOf(text, file.separator));
+  const lineCount = plain?.[0].length ?? lines().length;
+  checkLimit(path, "genes", lineCount);
+  const genes = (skipped: number): ListedGenes => {
+    const { heading, ...found } = geneColumnsOf(start, listColumns(start, skipped));
+    const { dropped, isBed } = found;
+    const isAsTenx = skipped + dropped === 0 && plain?.every((_, field) => heading[field] === TENX_HEADING[field]);
+    if (plain && isAsTenx && !areBiotypes(plain[2] ?? []))
+      return { ...found, genes: geneTable(plain[0], plain[1], plain[2]), geneColumns: [] };
+    const rows = lines()
+      .slice(skipped)
+      .map((line, i) => {
+        const fields = fieldsOfLine(line, file.separator);
+        return { fields: dropped > 0 ? fields.slice(dropped) : fields, line: skipped + i + 1 };
+      });
     const width = rows.reduce((most, { fields }) => Math.max(most, filledWidth(fields)), 1);
-    const heading = skipped > 0 && start.heading && start.heading.length > 1 ? start.heading : tenxHeading(rows);
-    return genesOfRows(
-      start,
-      Array.from({ length: width }, (_, field) => heading[field] ?? ""),
-      rows,
-      ".",
-    );
+    const whole = Array.from({ length: width }, (_, field) => heading[field] ?? "");
+    return { ...found, ...(isBed ? peaksOfRows(file, whole, rows) : genesOfRows(file, whole, rows, ".")) };
   };
+  const known = new Map<number, ListedGenes>();
   return {
     start,
-    lineCount: lines.length,
-    genes: (skipped) => known.get(skipped) ?? (known.set(skipped, genes(skipped)).get(skipped) as Genes),
+    lineCount,
+    genes: (skipped) => known.get(skipped) ?? (known.set(skipped, genes(skipped)).get(skipped) as ListedGenes),
   };
 }
 
 /** The samples of a study mostly have the same list, which is then parsed once. */
-let last: { readonly text: string; readonly isCsv: boolean; readonly list: GeneList } | undefined;
+let last: { readonly text: string; readonly kind: string; readonly list: GeneList } | undefined;
 
-export async function readFeatureList(path: string): Promise<GeneList> {
-  const [text, isCsv] = [await wholeText(path), /\.csv/i.test(path)];
-  if (last?.text !== text || last.isCsv !== isCsv) last = { text, isCsv, list: parseList(path, text) };
+export async function readFeatureList(path: string, isOwn: boolean): Promise<GeneList> {
+  const [text, kind] = [await wholeText(path), [/\.csv/i.test(path), isBedName(path), isOwn].join()];
+  if (last?.text !== text || last.kind !== kind) last = { text, kind, list: parseList(path, text, isOwn) };
   return last.list;
 }
 

@@ -3,21 +3,24 @@
 // through scratch disk.
 
 import { dataError, formatCount, listNames, plural } from "../../stream/errors.ts";
-import type { Input, SideParts } from "../../stream/input.ts";
+import type { Input, InputCells, SideParts } from "../../stream/input.ts";
 import { baseName } from "../../stream/paths.ts";
 import { unlessUnreadable } from "../arrays/tree.ts";
+import { TENX_FILES } from "../exports/file-names.ts";
 import { changedError, defineImportJob, importedCells } from "../imports.ts";
 import { type ReadOptions, refuseGenome } from "../read-options.ts";
 import { readValue } from "../text/column-types.ts";
 import { type CellColumns, type CellList, cellColumns, cellRows, countCellList } from "./cell-list.ts";
-import { filesOf, type MatrixMarketFiles } from "./files.ts";
+import { producerOf } from "./edges.ts";
+import { filesOf, type MatrixMarketFiles, noLayerError } from "./files.ts";
 import { type GeneList, readFeatureList, withSymbols } from "./gene-list.ts";
+import { type MatrixMarketHeader, readHeader } from "./header.ts";
 import { linesToSkip } from "./lists.ts";
-import { type MatrixMarketHeader, parseEntries, readHeader } from "./parser.ts";
+import { type Placing, parseEntries } from "./parser.ts";
+import { bitsOf, genesOfStates, SPLICING_STATES, statesOf } from "./splicing.ts";
 
-interface MatrixMarketPlan {
+interface MatrixMarketPlan extends Placing {
   readonly header: MatrixMarketHeader;
-  readonly cellsInRows: boolean;
   readonly list: CellColumns;
 }
 
@@ -25,9 +28,9 @@ const importMatrixMarket = defineImportJob<MatrixMarketPlan>(
   "importMatrixMarket",
   async (plan, { entries, cells, advance }) => {
     const { header, cellsInRows, list } = plan;
-    await parseEntries(header, cellsInRows, entries, advance);
+    await parseEntries(header, plan, entries, advance);
     let left = cellsInRows ? header.rows : header.columns;
-    for await (const rows of cellRows(list.start, list.skipped)) {
+    for await (const rows of cellRows(list.file, list.skipped)) {
       for (const fields of rows)
         cells.add(
           fields[list.nameField] ?? "",
@@ -35,7 +38,7 @@ const importMatrixMarket = defineImportJob<MatrixMarketPlan>(
         );
       left -= rows.length;
     }
-    if (left !== 0) throw changedError(list.start.path);
+    if (left !== 0) throw changedError(list.file.path);
   },
 );
 
@@ -61,7 +64,9 @@ function fitsOf(
       : [{ cellsInRows, skippedGenes, skippedCells }];
   });
   const allowed = fits.filter(({ cellsInRows }) => cellsIn === undefined || cellsInRows === (cellsIn === "rows"));
-  if (allowed.length > 0) return allowed;
+  const hasKnownHeadings = (fit: Fit) =>
+    fit.skippedGenes <= genes.start.linesAbove && fit.skippedCells <= cells.start.linesAbove;
+  if (allowed.length > 0) return allowed.some(hasKnownHeadings) ? allowed.filter(hasKnownHeadings) : allowed;
   const [geneCount, cellCount] = [genes, cells].map(
     ({ start, lineCount }) => lineCount - (start.isSure ? start.linesAbove : 0),
   );
@@ -75,21 +80,41 @@ function fitsOf(
   );
 }
 
-/** The program that names its files so, if it puts cells in rows. */
-function transposingProducer({ genes, cells }: MatrixMarketFiles): string | undefined {
-  if (/\.genes\.txt(\.gz)?$/.test(genes) && /\.barcodes\.txt(\.gz)?$/.test(cells)) return "kallisto-bustools";
-  return /all_genes\.csv(\.gz)?$/.test(genes) || /cell_metadata\.csv(\.gz)?$/.test(cells) ? "Parse" : undefined;
+/** Settles a matrix that its lists fit both ways, and says what was not obvious. */
+function chooseFit(label: string, files: MatrixMarketFiles, fits: readonly Fit[], cellsIn: ReadOptions["cellsIn"]) {
+  const producer = producerOf(files.genes, files.cells);
+  const usual = files.cellsEdge ?? producer?.cellsIn ?? "columns";
+  const fit = fits.find(({ cellsInRows }) => cellsInRows === (usual === "rows")) ?? fits[0];
+  const edge = fit.cellsInRows ? "rows" : "columns";
+  const notices: string[] = [];
+  if (files.cellsEdge) {
+    if (!cellsIn && edge !== producer?.cellsIn)
+      notices.push(`${label}: read with cells in ${edge}, taking their names from ${baseName(files.cells)}.`);
+  } else if (fits.length > 1) {
+    const reading = `with cells in ${edge}, as ${producer?.name ?? "Cell Ranger"} writes it`;
+    notices.push(`${label}: its lists fit the matrix both ways, so it is read ${reading}; \`cellsIn\` sets it.`);
+  } else if (fit.cellsInRows && edge !== usual && !cellsIn)
+    notices.push(`${label}: read with cells in rows, since only that fits its lists.`);
+  for (const [list, skipped] of [
+    [files.genes, fit.skippedGenes],
+    [files.cells, fit.skippedCells],
+  ] as const) {
+    if (skipped > 0 && producer?.name !== "Parse")
+      notices.push(`${list}: the first ${skipped === 1 ? "line is" : `${skipped} lines are`} taken as a heading.`);
+  }
+  const origin = edge === producer?.cellsIn ? `, as ${producer.name} writes it` : "";
+  return { ...fit, notices, layout: `with cells in ${edge}${origin}` };
 }
 
-/** A folder's other matrices are layers if they have the same lists. */
+/** Other matrices are layers if they have the same lists. */
 async function openLayers(
   label: string,
   path: string,
   options: ReadOptions,
-  isWanted: (path: string) => boolean,
+  layers: readonly string[],
 ): Promise<SideParts> {
   const [own, parts]: [MatrixMarketFiles, SideParts] = [filesOf(path, options), new Map()];
-  for (const layer of own.layers.filter((name) => isWanted(`layers/${name}`))) {
+  for (const layer of layers) {
     const open = async () => {
       const { cells, genes } = filesOf(path, { ...options, layer });
       return cells === own.cells && genes === own.genes
@@ -109,46 +134,59 @@ async function openLayers(
 export async function openMatrixMarket(label: string, path: string, options: ReadOptions): Promise<Input> {
   refuseGenome(label, options);
   const files = filesOf(path, options);
-  const [header, cellList] = await Promise.all([readHeader(files.matrix), countCellList(files.cells)]);
-  const geneList = await readFeatureList(files.genes);
+  const header = await readHeader(files.matrix);
+  const isOwn = (list: string) => header.isExport && TENX_FILES.some((name) => baseName(list) === name);
+  const [cellList, geneList] = [
+    await countCellList(files.cells, isOwn(files.cells)),
+    await readFeatureList(files.genes, isOwn(files.genes)),
+  ];
   const fits = fitsOf(files, header, geneList, cellList, options.cellsIn);
-  const producer = transposingProducer(files);
-  const { cellsInRows, skippedGenes, skippedCells } = fits[producer ? fits.length - 1 : 0];
-
-  const notices: string[] = [];
-  if (fits.length > 1) {
-    const reading = `with cells in ${cellsInRows ? "rows" : "columns"}, as ${producer ?? "Cell Ranger"} writes it`;
-    notices.push(`${label}: its lists fit the matrix both ways, so it is read ${reading}; \`cellsIn\` sets it.`);
-  } else if (cellsInRows && !producer && !options.cellsIn)
-    notices.push(`${label}: read with cells in rows, since only that fits its lists.`);
-  for (const [list, skipped] of [
-    [files.genes, skippedGenes],
-    [files.cells, skippedCells],
-  ] as const) {
-    if (skipped > 0 && producer !== "Parse")
-      notices.push(`${list}: the first ${skipped === 1 ? "line is" : `${skipped} lines are`} taken as a heading.`);
-  }
-  if (files.layers.length > 0 && label !== path && options.layer === undefined)
-    notices.push(`${label}: read ${baseName(files.matrix)}; \`layer\` chooses ${listNames(files.layers)} instead.`);
-
+  const { cellsInRows, skippedGenes, skippedCells, notices, layout } = chooseFit(label, files, fits, options.cellsIn);
   const list = await cellColumns(cellList.start, skippedCells, options.decimal);
-  const genes = geneList.genes(skippedGenes);
-  const cells = {
+  const { dropped, isBed, ...listed } = geneList.genes(skippedGenes);
+  const numbered = [...(dropped > 0 ? [files.genes] : []), ...(list.dropsNumbers ? [files.cells] : [])];
+  for (const file of numbered) notices.push(`${file}: left out its column of row numbers.`);
+
+  const { innerLayer } = files;
+  const folded = header.isExport || listed.geneColumns.length > 0 ? undefined : genesOfStates(listed.genes);
+  const states = folded && statesOf(innerLayer);
+  const layers = [...(folded ? SPLICING_STATES.filter((state) => state !== innerLayer) : []), ...files.layers];
+  if (innerLayer !== undefined && !states) throw noLayerError(label, innerLayer, layers);
+  const name = baseName(files.matrix);
+  const counts = states ? `the ${states.join(" + ")} counts of ${name}` : name;
+  if (options.layer === undefined && (states || (layers.length > 0 && label !== path)))
+    notices.push(`${label}: read ${counts}; \`layer\` chooses ${listNames(layers)} instead.`);
+
+  const genes = folded ? { genes: folded, geneColumns: [] } : listed;
+  const kind = [header.mirror ? "symmetric " : "", header.form === "coordinate" ? "matrix" : header.form].join("");
+  const description = {
     label,
     format: "Matrix Market",
     cellCount: cellsInRows ? header.rows : header.columns,
-    entryCount: header.entries,
+    entryCount: header.form === "array" || header.mirror || states ? undefined : header.entries,
     columns: list.columns.map(({ schema }) => schema),
-    layers: files.layers,
+    layers,
   };
-  const likelyEntries = Math.min(header.entries, header.rows * header.columns);
-  return {
-    cells: {
-      ...importedCells(cells, files.matrix, likelyEntries, importMatrixMarket, { header, cellsInRows, list }),
-      isExport: header.isExport,
-      openParts: (_, isWanted) => openLayers(label, path, options, label === path ? () => false : isWanted),
+  const likelyEntries = Math.min(header.entries * (header.mirror ? 2 : 1), header.rows * header.columns);
+  const plan = { header, cellsInRows, list, geneCount: genes.genes.ids.length, blocks: states && bitsOf(states) };
+  const imported = importedCells(description, files.matrix, likelyEntries, importMatrixMarket, plan);
+  const carried = label === path ? layers.filter((layer) => !files.layers.includes(layer)) : layers;
+  const cells: InputCells = {
+    ...imported,
+    isExport: header.isExport,
+    reading: {
+      layout: `${kind} ${layout}; ${isBed ? "peaks" : "genes"} from ${baseName(files.genes)}, cells from ${baseName(files.cells)}`,
+      counts: header.form === "pattern" ? `1 for each entry of ${name}` : counts,
+      leftOut: numbered.map((file) => `the row numbers of ${baseName(file)}`),
     },
-    ...(files.symbols ? await withSymbols(genes, files.symbols) : genes),
-    notices,
+    async load(session, advance) {
+      const loaded = await imported.load(session, advance);
+      return states ? { ...loaded, matrix: (range) => ({ ...loaded.matrix(range), listsParts: true }) } : loaded;
+    },
+    openParts(_, isWanted) {
+      const wanted = carried.filter((layer) => isWanted(`layers/${layer}`));
+      return openLayers(label, path, options, wanted);
+    },
   };
+  return { cells, ...(files.symbols ? await withSymbols(genes, files.symbols) : genes), notices };
 }

@@ -1,78 +1,45 @@
+// The entries of a Matrix Market file.
 import { kernels } from "../../kernels/index.ts";
 import { type Arena, withArena } from "../../kernels/memory.ts";
 import { damagedError, dataError, formatCount } from "../../stream/errors.ts";
-import { OWN_COMMENT } from "../exports/file-names.ts";
-import type { TextInput } from "../text/encoding.ts";
-import { textInput } from "../text/encoding.ts";
-import { lineBytes, peekText, textRuns } from "../text/lines.ts";
+import { lineBytes } from "../text/lines.ts";
 import { parseNonFinite, parsePlain } from "../text/numbers.ts";
 import { excerpt, lineError } from "../text/records.ts";
 import { TRIPLET_BYTES, type TripletWriter } from "../triplets.ts";
+import { isComment, type MatrixMarketHeader } from "./header.ts";
 
-export interface MatrixMarketHeader extends TextInput {
-  readonly rows: number;
-  readonly columns: number;
-  readonly entries: number;
-  /** The number of the line with the three sizes. */
-  readonly lastLine: number;
-  readonly isExport: boolean;
+/** How a file's entries become those of cells and genes. */
+export interface Placing {
+  readonly cellsInRows: boolean;
+  /** The file may list that many genes several times over, in blocks. */
+  readonly geneCount: number;
+  /** If it does, a bit for each block that is read. */
+  readonly blocks?: number;
 }
 
 /** NaN and infinity are numbers here; steps refuse them. */
 const parseNumber = (text: string) => parsePlain(text) ?? parseNonFinite(text);
 
-const isComment = (text: string) => /^\s*([%#]|$)/.test(text);
+const LINES = {
+  coordinate: { width: 3, holds: "a row, a column and a value" },
+  pattern: { width: 2, holds: "a row and a column, since the banner says pattern" },
+  array: { width: 1, holds: "one value, since the banner says array" },
+};
 
-/** Whether text from the start of a file is a banner, or comments above three sizes. */
-export function startsMatrixMarket(start: string): boolean {
-  return /^\s*"?%+\s*MatrixMarket/i.test(start) || /^\s*(%[^\r\n]*[\r\n]\s*)+\d+[ \t]+\d+[ \t]+\d+\s/.test(start);
-}
-
-export async function readHeader(path: string): Promise<MatrixMarketHeader> {
-  const file = textInput(path);
-  let number = 0;
-  // The size nearly always comes within the first few lines, which are far quicker to get than a run.
-  const start = peekText(path)?.replace(/\r$/, "") ?? "";
-  for await (const run of /^[ \t]*\d[^\r\n]*[\r\n]/m.test(start) ? [start] : textRuns(file)) {
-    for (const [, text] of run.matchAll(/([^\r\n]*)(?:\r\n?|\n)/g)) {
-      number++;
-      const unsupported = /^\s*%+\s*MatrixMarket\b.*\b(array|complex|pattern|symmetric|hermitian)\b/i.exec(text);
-      if (unsupported)
-        throw dataError(
-          path,
-          `it is a Matrix Market file of the "${unsupported[1]}" kind`,
-          'write it as "coordinate real general"',
-        );
-      if (isComment(text)) continue;
-      const sizes = text.trim().split(/\s+/).map(parseNumber);
-      const [rows = -1, columns = -1, entries = -1] = sizes;
-      if (sizes.length === 3 && [rows, columns, entries].every((size) => Number.isSafeInteger(size) && size >= 0)) {
-        return { ...file, rows, columns, entries, lastLine: number, isExport: start.includes(OWN_COMMENT) };
-      }
-      throw lineError(path, number, `should give the numbers of rows, columns and entries, but is ${excerpt(text)}`);
-    }
-  }
-  throw dataError(path, "it is empty, or ends before the line that gives its size", "export or download it again");
-}
-
-/** For the lines that the kernel leaves: blank, unusually spelled, or wrong. */
-function parseOddLine(
-  { path, rows, columns }: MatrixMarketHeader,
-  text: string,
-  line: number,
-): [number, number, number] | undefined {
-  if (isComment(text)) return undefined;
-  const fields = text.trim().split(/\s+/).map(parseNumber);
-  if (fields.length === 5)
+/** For the lines that the kernels leave: unusually spelled, or wrong. `place` is that of an array's next value. */
+function parseOddLine(header: MatrixMarketHeader, text: string, line: number, place: readonly number[]): number[] {
+  const { path, form, rows, columns } = header;
+  const fields = text.trim().split(/\s+/, 6).map(parseNumber);
+  if (fields.length === 5 && form === "coordinate")
     throw dataError(
       path,
       `line ${formatCount(line)} has three values, as old STARsolo velocity output does`,
       "give a matrix with one value for each entry",
     );
-  const [row, column, value] = fields;
-  if (fields.length !== 3 || row === undefined || column === undefined || value === undefined) {
-    throw lineError(path, line, `should be a row, a column and a value, but is ${excerpt(text)}`);
-  }
+  if (fields.length !== LINES[form].width || !fields.every((field) => field !== undefined))
+    throw lineError(path, line, `should be ${LINES[form].holds}, but is ${excerpt(text)}`);
+  if (form === "array") return [...place, fields[0]];
+  const [row, column, value = 1] = fields;
   for (const [name, index, count] of [
     ["row", row, rows],
     ["column", column, columns],
@@ -85,13 +52,72 @@ function parseOddLine(
 
 export async function parseEntries(
   header: MatrixMarketHeader,
-  cellsInRows: boolean,
+  { cellsInRows, geneCount, blocks }: Placing,
   writer: TripletWriter,
   advance: (bytes: number) => void,
 ): Promise<void> {
-  const { path, rows, columns } = header;
+  const { path, form, mirror, rows, columns } = header;
   let line = 0;
   let entries = 0;
+  /** The row and column of an array's next value. */
+  let place = [Number(mirror === -1), 0];
+  /** The triangle that a symmetric matrix lists. */
+  let side = 0;
+
+  function count(more: number): void {
+    entries += more;
+    if (entries > header.entries)
+      throw lineError(path, header.lastLine, `announces ${formatCount(header.entries)} entries, but more follow`);
+    if (form !== "array" || more === 0) return;
+    const [row, column] = place;
+    if (!mirror) place = [entries % rows, Math.floor(entries / rows)];
+    else place = row + 1 < rows ? [row + 1, column] : [column + (mirror === 1 ? 1 : 2), column + 1];
+  }
+
+  function add(row: number, column: number, value: number): void {
+    const [cell, gene] = cellsInRows ? [row, column] : [column, row];
+    if (value !== 0 && ((blocks ?? 1) >> Math.floor(gene / geneCount)) & 1) writer.add(cell, gene % geneCount, value);
+  }
+
+  function addOddLine(text: string): void {
+    const [row, column, value] = parseOddLine(header, text, line, place);
+    count(1);
+    add(row, column, value);
+    if (!mirror || row === column) return;
+    side ||= Math.sign(row - column);
+    if (side !== Math.sign(row - column))
+      throw lineError(
+        path,
+        line,
+        "lies in the other triangle than those before it, though the banner says that the matrix is symmetric",
+        'if the file lists all entries, write "general" in the banner',
+      );
+    add(column, row, mirror * value);
+  }
+
+  /** Takes the usual lines at the start of `text`. Returns whether it stopped only because the writer was full. */
+  function addUsualLines(text: Uint8Array, stoppedAt: Uint32Array): boolean {
+    const { room } = writer;
+    const [{ length }, capacity] = [text, room.length / TRIPLET_BYTES];
+    const found =
+      form === "array"
+        ? kernels.parseArrayLines(text, length, rows, place[0], place[1], cellsInRows, room, capacity, stoppedAt)
+        : kernels.parseCoordinates(
+            text,
+            length,
+            rows,
+            columns,
+            form === "pattern",
+            cellsInRows,
+            room,
+            capacity,
+            stoppedAt,
+          );
+    count(found);
+    line += found;
+    writer.commit(blocks || form === "array" ? kernels.foldTriplets(room, found, geneCount, blocks ?? 1) : found);
+    return found === capacity;
+  }
 
   function parseRun(bytes: Buffer, arena: Arena): void {
     const text = arena.copyBytes(bytes);
@@ -99,36 +125,21 @@ export async function parseEntries(
     let at = 0;
     for (; line < header.lastLine && at < bytes.length; line++) at = bytes.indexOf(10, at) + 1;
     while (at < bytes.length) {
-      const { room } = writer;
-      const count = kernels.parseCoordinates(
-        text.subarray(at),
-        text.length - at,
-        rows,
-        columns,
-        cellsInRows,
-        room,
-        room.length / TRIPLET_BYTES,
-        stoppedAt,
-      );
-      writer.commit(count);
-      at += stoppedAt[0];
-      line += count;
-      entries += count;
-      if (at === bytes.length || count === room.length / TRIPLET_BYTES) continue;
+      // Counts are symmetric only by chance, and so only if they are few.
+      if (!mirror) {
+        const isFull = addUsualLines(text.subarray(at), stoppedAt);
+        at += stoppedAt[0];
+        if (isFull || at === bytes.length) continue;
+      }
       const end = bytes.indexOf(10, at) + 1;
-      const entry = parseOddLine(header, bytes.toString("utf8", at, end), ++line);
-      if (entry) writer.add(entry[cellsInRows ? 0 : 1], entry[cellsInRows ? 1 : 0], entry[2]);
-      if (entry) entries++;
+      const odd = bytes.toString("utf8", at, end);
+      line++;
+      if (!isComment(odd)) addOddLine(odd);
       at = end;
     }
   }
 
-  for await (const bytes of lineBytes(header, advance)) {
-    withArena((arena) => parseRun(bytes, arena));
-    if (entries > header.entries) {
-      throw lineError(path, header.lastLine, `announces ${formatCount(header.entries)} entries, but more follow`);
-    }
-  }
+  for await (const bytes of lineBytes(header, advance)) withArena((arena) => parseRun(bytes, arena));
   if (entries < header.entries) {
     throw damagedError(
       path,

@@ -238,6 +238,12 @@ describe("numbers beside the counts", () => {
     await expectRead(`barcode ACTB CD3E ${headings} | ${A} 1 2 ${first} | ${C} 3 4 ${second}`, wanted);
   });
 
+  test("a label after the genes names no cells", async () =>
+    expect(await readText("ACTB CD3E kind | 1 2 T | 3 4 B")).toMatchObject({
+      ...CELLS,
+      columns: { kind: ["T", "B"] },
+    }));
+
   test("coordinates are no names, and tell that the rows are cells", async () => {
     await expectRead("x y ACTB CD3E | 5 6 1 2 | 7 8 3 4", { ...CELLS, cells: ["1", "2"], columns: { x: [5, 7] } });
     expect(await readText(`x y barcode ACTB CD3E | 5 6 ${A} 1 2 | 7 8 ${C} 3 4`)).toMatchObject({
@@ -319,6 +325,8 @@ describe("numbers beside the counts", () => {
       [5, 6],
     ];
     await expectRead(COSMX, { rows, cells: ["1_1", "1_2", "2_2"], columns });
+    const pointed = await readText(COSMX.replace(/ (\d+)/g, " $1.0"));
+    expect(pointed).toMatchObject({ rows, cells: ["1_1", "1_2", "2_2"] });
     const named = "fov cell_ID cell ACTB CD3E | 1 0 c_1_1_0 9 9 | 1 1 c_1_1_1 1 2";
     expect(await readText(named)).toMatchObject({ rows: [[1, 2]], cells: ["c_1_1_1"] });
     expect((await readText("cell_id fov ACTB CD3E | 0 1 1 2 | 1 1 3 4")).rows).toEqual(CELLS.rows);
@@ -386,6 +394,14 @@ describe("long tables", () => {
     expect((await readText(GEM)).notices).toMatch(/counts are in "MIDCount"; `layer` can choose "ExonCount"/);
     await expectRefusal(readText(GEM, { layer: "x" }), 'no measure "x"');
   });
+
+  test("a position is a number, and a row of totals is none", async () => {
+    expect(await readText(`${GEM} | Total 211 57 12 4`)).toMatchObject(MATRIX);
+    await expectRefusal(readText(`${GEM} | g2 NA 19 1 1`), 'line 5 has "NA" in column 2');
+  });
+
+  test("cells that are numbered under an unknown heading are not taken for a measure", () =>
+    expectRefusal(readText("gene well count | g1 1 3 | g1 2 4"), 'head their column "cell"'));
 
   test("symbols beside the ids", () =>
     expectRead(

@@ -74,5 +74,5 @@ export function openLongArrow(
   const found = readEntries(plan, roles.layout, () => undefined, heedSignal);
   const unread = file.fields.filter((field) => !fields.includes(field) && !isRowNumbering(field));
   const names = unread.map(({ name }) => name);
-  return longInput("long Arrow table", columns, roles, found, job, plan, names);
+  return longInput("long Arrow table", columns, roles, found, job, plan, { unread: names });
 }

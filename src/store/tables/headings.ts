@@ -6,7 +6,7 @@ const LONGEST = 200;
 
 /** Its letters and digits, in lower case. */
 export const lettersOf = (heading: string) =>
-  heading.length > LONGEST ? "" : heading.toLowerCase().replace(/[^\p{L}\d]+/gu, "");
+  heading.length > LONGEST ? "" : heading.toLowerCase().replace(/[^a-z\d\u00b5-\uffff]+/g, "");
 
 /** What scanpy, Seurat and their users record for each cell. */
 const METRIC =
@@ -19,7 +19,9 @@ const OF_CELL =
 /** The results of DESeq2, edgeR and limma, which may have the name of a contrast before or after them. */
 const withContrast = (words: string) => new RegExp(`(^|[ _.(-])(${words})($|[ _.()-])`, "i");
 const P_VALUE = withContrast("p[ _.-]?val(ue)?|p[ _.]?adj(ust(ed)?)?|adj[ _.]?p([ _.]?val(ue)?)?|q[ _.-]?value");
-const EFFECT = withContrast("log2?[ _.(]?(fold[ _.]?change|fc)|fold[ _.]?change|base_?mean[ab]?|lfcse|aveexpr|ci\\.[lr]");
+const EFFECT = withContrast(
+  "log2?[ _.(]?(fold[ _.]?change|fc)|fold[ _.]?change|base_?mean[ab]?|lfcse|aveexpr|ci\\.[lr]",
+);
 const RESULT = /^(fdr|fwer|logcpm|svalue|lfc)$/;
 /** These are also names of samples and genes, so only their neighbours show them to be results. */
 const STATISTIC = withContrast("t|f|lr|stat|logcpm|fdr");

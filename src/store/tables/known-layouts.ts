@@ -27,13 +27,11 @@ export interface KnownLayout {
   readonly start?: RegExp;
 }
 
-const STAR_ENDING = /ReadsPerGene(\.out)?(\.tab|\.txt|\.tsv)?$/i;
-
 /** A table of three samples may have STAR's first rows too, but not with one number for all. */
 function isOfStar(rows: Rows, fileName: string): boolean {
-  const isAlike = (name: string) => rows.some(([first, a, b, c]) => first === name && a === b && b === c);
-  const hasCounts = rows.some((row) => isNumeric(row[1]));
-  return hasCounts && (fileName.includes("ReadsPerGene") || (isAlike("N_unmapped") && isAlike("N_multimapping")));
+  const isAlike = ([name, a, b, c]: readonly string[]) =>
+    /^N_(unmapped|multimapping)$/.test(name) && a !== "0" && a === b && b === c;
+  return rows.some((row) => isNumeric(row[1])) && (fileName.includes("ReadsPerGene") || rows.some(isAlike));
 }
 
 const isFragment = ([chromosome, start, end, barcode]: readonly string[]) =>
@@ -91,6 +89,7 @@ export const KNOWN_LAYOUTS: readonly KnownLayout[] = [
     name: "GDC's table of genes",
     shape: "one sample",
     marks: STRANDS,
+    gene: "gene_id",
     counts: ["unstranded"],
     endings: [/(rna_seq\.)?(augmented_)?star_gene_counts\.tsv$/i],
   },
@@ -120,7 +119,7 @@ export const KNOWN_LAYOUTS: readonly KnownLayout[] = [
     counts: [],
     advice:
       "it does not tell how the library is stranded (if it is not, the last two totals are about equal; otherwise the larger of them is right)",
-    endings: [STAR_ENDING],
+    endings: [/ReadsPerGene(\.out)?(\.tab|\.txt|\.tsv)?$/i],
   },
   {
     name: "HTSeq's table",

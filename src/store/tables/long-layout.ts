@@ -70,6 +70,18 @@ function refuseMolecules({ path }: Columns, measures: readonly Measure[]): never
   throw dataError(path, "it is a list of molecules, and no count matrix", remedy);
 }
 
+/** Its other numbers may well be the cells, so it must not pass for a table of one sample. */
+function refuseWithoutCells({ path, headings, valuesOf, holdsText }: Columns, gene: number): undefined {
+  const others = [...headings.keys()].filter((field) => field !== gene);
+  const hasCounts = others.some((field) => claimOf(headings[field]) >= CLAIM.reads);
+  if (others.length < 2 || !hasCounts || others.some(holdsText) || distinctShare(valuesOf(gene)) > 0.5) return;
+  throw dataError(
+    path,
+    "its genes repeat as in a long table, but no heading names the cells",
+    'head their column "cell"',
+  );
+}
+
 function settled(columns: Columns, measures: readonly Measure[], options: ReadOptions): Choice {
   const choice = chooseMeasure(columns, measures, options);
   if (choice.isOpen) throw openChoiceError(columns, choice);
@@ -85,33 +97,51 @@ function cellFields(columns: Columns, positions: readonly number[]): readonly nu
   return sample >= 0 && columns.holdsText(sample) ? [sample] : [];
 }
 
+interface Parts {
+  readonly gene: number;
+  readonly cell: readonly number[];
+  readonly positions: readonly number[];
+  /** The columns that name neither genes nor cells. */
+  readonly rest: readonly number[];
+  readonly measures: readonly Measure[];
+}
+
+/** A wide table may have a label headed "gene" beside its cells, or samples called x and y. Refuses lists of molecules. */
+function isLong(columns: Columns, { gene, cell, positions, rest, measures }: Parts, { cellsIn }: ReadOptions): boolean {
+  const { headings, valuesOf, holdsText } = columns;
+  const isClaimed = measures.some(({ claim }) => claim > CLAIM.none);
+  const headsNames = axisOfNames(measures.map(({ name }) => name)) !== undefined;
+  const isByPosition = cell === positions;
+  const hasCells = isHeading(headings[cell[0]], ...CELL_HEADINGS);
+  const isGeneFirst = gene < cell[0] || isByPosition;
+  const [first, second] = isGeneFirst ? [gene, cell[0]] : [cell[0], gene];
+  const namesOtherAxis = !cellsIn && !headsNames && axisOfNames(valuesOf(second)) === (isGeneFirst ? "cells" : "genes");
+  const showsIt = isByPosition ? !positions.every((field) => isBareAxis(headings[field])) : namesOtherAxis;
+  const looksLong = (holdsText(gene) || isClaimed) && (showsIt || oftenRepeats(valuesOf(first)));
+
+  const holdsUmis = (field: number) => /^(umi|ub)$/i.test(headings[field]) && axisOfNames(valuesOf(field)) === "cells";
+  const areSpots = positions.length > 0 && !isClaimed && (looksLong || (hasCells && measures.length === 0));
+  if ((areSpots && !headsNames) || rest.some(holdsUmis)) refuseMolecules(columns, measures);
+  if (hasCells && rest.length === 1) return true;
+  return looksLong || (isClaimed && !headsNames && headings.length <= USUAL_COLUMNS);
+}
+
 function byHeadings(columns: Columns, options: ReadOptions): LongRoles | undefined {
-  const { headings, known, valuesOf, holdsText } = columns;
+  const { headings, known, holdsText } = columns;
   const all = [...headings.keys()];
   const named = fieldHeaded(columns, known?.gene);
   const gene = named >= 0 ? named : findHeading(headings, ...GENE_HEADINGS);
   const positions = all.filter((field) => roleOf(columns, field, true) === "position");
   const cell = cellFields(columns, positions);
-  if (gene < 0 || cell.length === 0) return undefined;
+  if (gene < 0) return undefined;
+  if (cell.length === 0) return refuseWithoutCells(columns, gene);
   const isOfGenes = (field: number) => field !== gene && isHeading(headings[field], "symbol", "gene");
   const symbol = all.find((field) => isOfGenes(field) && holdsText(field)) ?? -1;
   const rest = all.filter((field) => ![gene, symbol, ...cell].includes(field) && headings[field] !== "");
   const measures = measuresIn(columns, rest);
 
-  if (known?.shape !== "long" && options.layer === undefined) {
-    const isClaimed = measures.some(({ claim }) => claim > CLAIM.none);
-    const isByPosition = cell === positions;
-    const [first, second] = gene < cell[0] || isByPosition ? [gene, cell[0]] : [cell[0], gene];
-    const headsNames = axisOfNames(measures.map(({ name }) => name)) !== undefined;
-    const areSamples = isByPosition && positions.every((field) => isBareAxis(headings[field]));
-    const isPaired = !options.cellsIn && !isByPosition && axisOfNames(valuesOf(second)) !== undefined;
-    const looksLong = oftenRepeats(valuesOf(first)) || (isByPosition ? !areSamples : isPaired && !headsNames);
-    const isUmi = (field: number) => /^(umi|ub)$/i.test(headings[field]) && axisOfNames(valuesOf(field)) === "cells";
-    const areBare = positions.length > 0 && !isClaimed && (looksLong || (measures.length === 0 && !isByPosition));
-    if ((areBare && !headsNames) || rest.some(isUmi)) refuseMolecules(columns, measures);
-    const isPlain = rest.length === 1 || (isClaimed && headings.length <= USUAL_COLUMNS && !headsNames);
-    if (!looksLong && (!isPlain || (areSamples && !isClaimed))) return undefined;
-  }
+  const isKnownLong = known?.shape === "long" || options.layer !== undefined;
+  if (!isKnownLong && !isLong(columns, { gene, cell, positions, rest, measures }, options)) return undefined;
   if (measures.length === 0) return undefined;
   const choice = settled(columns, measures, options);
   const [count] = choice.chosen.fields;
@@ -140,7 +170,9 @@ function byLook(columns: Columns, options: ReadOptions): LongRoles | undefined {
   const describes =
     isHeading(right.heading, "label", "featureType", "modality") ||
     (axes[0] === "genes" && axes[1] === "genes") ||
-    (/^(transcript|isoform|tx)/i.test(left.heading) && axisOfHeading(right.heading) === "genes");
+    [left, right].every(
+      ({ heading }) => /^(transcript|isoform|tx)/i.test(heading) || axisOfHeading(heading) === "genes",
+    );
   if (!isPaired && (describes || !repeats)) return undefined;
   const isCellFirst = (options.cellsIn ?? agreedClue(path, orientationClues(left, right))?.cellsIn) === "rows";
   const [gene, cell] = isCellFirst ? [first + 1, first] : [first, first + 1];

@@ -11,13 +11,13 @@ import { findTypeField } from "../text/gene-rows.ts";
 import type { Advance } from "../text/lines.ts";
 import { detached } from "../text/lines.ts";
 import { isHeading } from "../text/name-looks.ts";
-import { describeMark } from "../text/numbers.ts";
+import { type DecimalMark, describeMark, isNumeric } from "../text/numbers.ts";
 import { lineError } from "../text/records.ts";
 import { type Dialect, fieldsOf, recordsOf, type Table } from "../text/table.ts";
 import { type CountFormat, MarkFinder, readCount } from "./counts.ts";
 import type { LongLayout, LongRoles } from "./long-layout.ts";
 import { describeBackground, describeUnused } from "./notices.ts";
-import { type Columns, describeOthers, otherFields } from "./roles.ts";
+import { asNamePart, type Columns, describeOthers, otherFields } from "./roles.ts";
 
 /** Numbers names in order of appearance. */
 class Numbering {
@@ -77,7 +77,7 @@ export class LongNames {
   /** False for a row of the background. */
   add(fields: readonly string[]): boolean {
     const { cell, gene, symbol, types, background } = this.#layout;
-    if (fields[cell[0]] === background) {
+    if (background !== undefined && asNamePart(fields[cell[0]]) === background) {
       this.backgroundCount++;
       return false;
     }
@@ -115,7 +115,7 @@ export async function importLong(
   for (const key of cells.places.keys()) {
     const parts = layout.cell.length > 1 ? key.split("\0") : [key];
     target.cells.add(
-      parts.join("_"),
+      parts.length > 1 ? parts.map(asNamePart).join("_") : key,
       cellColumns.map((column) => readValue(column, parts)),
     );
   }
@@ -134,12 +134,12 @@ function longGenes({ genes, symbols }: LongNames, headings: readonly string[]): 
   return [geneTable(ids, hasSymbols ? distinct.map((at) => symbols[at]) : undefined, types), type];
 }
 
-function namePartColumns({ path, headings }: Columns, { cell }: LongLayout, found: LongNames) {
+function namePartColumns({ path, headings }: Columns, { cell }: LongLayout, found: LongNames, mark: DecimalMark) {
   if (cell.length === 1) return [];
   const own = cell.map((field) => headings[field]);
   const profiles = profilesOf(path, own, [...own.keys()]);
   for (const key of found.cells.places.keys()) addRow(profiles, key.split("\0"), 1);
-  return settleColumns({ path, separator: "," }, profiles, undefined);
+  return settleColumns({ path, separator: "," }, profiles, mark);
 }
 
 /** `unread` are further columns of the file, which `columns` lacks. */
@@ -150,14 +150,14 @@ export function longInput<Plan>(
   found: LongNames,
   job: ImportJob<Plan & LongImport>,
   plan: Plan,
-  unread: readonly string[] = [],
+  { unread = [], mark = "." }: { unread?: readonly string[]; mark?: DecimalMark },
 ): Input {
   const { path, headings, known, isHeaded } = columns;
   const typeHeadings = first.types.map((field) => headings[field]);
   const [genes, type] = longGenes(found, typeHeadings);
   const layout = { ...first, types: first.types.filter((_, i) => i === type) };
   const { gene, symbol, cell, count, types, background = "" } = layout;
-  const cellColumns = namePartColumns(columns, layout, found);
+  const cellColumns = namePartColumns(columns, layout, found, mark);
   const spell = (field: number) => (isHeaded && headings[field] ? listNames([headings[field]]) : `column ${field + 1}`);
   const used = [gene, symbol, ...cell, count, ...types];
   const unusedBesides = (fields: readonly number[]) => [
@@ -188,13 +188,14 @@ interface TextPlan {
   readonly firstLine: number;
 }
 
-/** Gives `take` every entry, and returns the names. */
+/** Gives `take` every entry, and `takePart` the numbers that make up each cell's name. Returns the names. */
 async function readEntries(
   dialect: Dialect,
   firstLine: number,
   layout: LongLayout,
   take: (cell: number, gene: number, count: string, line: number) => void,
   advance: Advance,
+  takePart?: (text: string, line: number, field: number) => void,
 ) {
   const found = new LongNames(dialect.path, layout);
   let hasTotals = false;
@@ -202,10 +203,17 @@ async function readEntries(
     for (const record of records) {
       const fields = fieldsOf(dialect, record);
       const nameless = found.namelessField(fields);
-      if (nameless < 0) {
-        if (found.add(fields)) take(found.cell, found.gene, fields[layout.count], record.line);
-      } else if (isHeading(fields[0], "total")) hasTotals = true;
-      else throw lineError(dialect.path, record.line, `has no name in column ${nameless + 1}`);
+      const isByNumbers = layout.cell.length > 1;
+      if ((nameless >= 0 || isByNumbers) && /total|sum/i.test(fields[0]) && isHeading(fields[0], "total"))
+        hasTotals = true;
+      else if (nameless >= 0) throw lineError(dialect.path, record.line, `has no name in column ${nameless + 1}`);
+      else {
+        const cellCount = found.cells.places.size;
+        if (!found.add(fields)) continue;
+        take(found.cell, found.gene, fields[layout.count], record.line);
+        if (isByNumbers && found.cell === cellCount)
+          for (const field of layout.cell) takePart?.(fields[field], record.line, field);
+      }
     }
   }
   return { found, hasTotals };
@@ -231,11 +239,15 @@ export async function openLongTable(
   const firstLine = table.header.line + Number(columns.isHeaded);
   const marks = new MarkFinder(options.decimal);
   const take = (_cell: number, _gene: number, text: string, line: number) => marks.add(text, line);
+  const takePart = (text: string, line: number, field: number) => {
+    if (!isNumeric(text)) readCount({ dialect, mark: ".", isOwn: false, isList: true }, text, line, field);
+    marks.add(text, line);
+  };
   const heedSignal = () => options.signal?.throwIfAborted();
-  const { found, hasTotals } = await readEntries(dialect, firstLine, roles.layout, take, heedSignal);
+  const { found, hasTotals } = await readEntries(dialect, firstLine, roles.layout, take, heedSignal, takePart);
   const mark = marks.settle(dialect);
   const plan = { format: { dialect, mark, isOwn: false }, firstLine };
-  const input = longInput("long text table", columns, roles, found, importLongTable, plan);
+  const input = longInput("long text table", columns, roles, found, importLongTable, plan, { mark });
   return {
     ...input,
     notices: [

@@ -36,6 +36,9 @@ export function fieldHeaded({ headings }: Pick<Columns, "headings">, heading: st
   return headings.slice(0, MARKS_WITHIN).findIndex((own) => lettersOf(own) === lettersOf(heading));
 }
 
+/** A number in a cell's name. pandas writes 1 as 1.0 in a column that once had a gap. */
+export const asNamePart = (text: string) => text.replace(/(?<=^\d+)[.,]0$/, "");
+
 /** Finds the tool whose table it is, and refuses one that is no count matrix. */
 export function recognize(columns: Columns): Columns {
   const { path, headings, isHeaded, isOwn, valuesOf } = columns;
@@ -225,8 +228,13 @@ export function countsOfGenes(columns: Columns, fields: readonly number[], optio
   if (measures.length === 0) {
     refuseLayer(columns.path, options);
     const isSample = (field: number) => loneClaim(columns, field) !== CLAIM.normalized;
-    const samples = inner.some(isSample) ? inner.slice(inner.findIndex(isSample), inner.findLastIndex(isSample) + 1) : inner;
-    return { ...plainCounts(columns, innerNumbers(columns, samples, false)), isOneSample: !columns.isHeaded && inner.length === 1 };
+    const samples = inner.some(isSample)
+      ? inner.slice(inner.findIndex(isSample), inner.findLastIndex(isSample) + 1)
+      : inner;
+    return {
+      ...plainCounts(columns, innerNumbers(columns, samples, false)),
+      isOneSample: !columns.isHeaded && inner.length === 1,
+    };
   }
   const choice = chooseMeasure(columns, measures, options);
   const { fields: own, samples } = choice.chosen;

@@ -1,6 +1,7 @@
 // Which rows and columns of a wide table are names, labels and numbers, judged by its first rows.
 
 import { dataError, listNames } from "../../stream/errors.ts";
+import { once } from "../../stream/once.ts";
 import { KNOWN_FORMATS, type ReadOptions, refuseLayer } from "../read-options.ts";
 import { filledWidth } from "../text/fields.ts";
 import {
@@ -17,7 +18,6 @@ import type { Description } from "../text/preambles.ts";
 import { excerpt, lineError } from "../text/records.ts";
 import { checkWidth, columnOf, type Dialect, type Row, type Table } from "../text/table.ts";
 import { headsLabels } from "./headings.ts";
-import { describeStrays } from "./notices.ts";
 import { type Clue, type Side, settleOrientation, wideClues } from "./orientation.ts";
 import {
   type Columns,
@@ -29,7 +29,6 @@ import {
   plainCounts,
   recognize,
   roleOf,
-  straysAmong,
 } from "./roles.ts";
 
 export interface WideLayout {
@@ -154,14 +153,16 @@ function isNameColumn(columns: Columns, field: number): boolean {
 /** Which columns hold the counts, and which name and describe the rows. */
 function judgeColumns(columns: Columns, areCellsRows: boolean, options: ReadOptions) {
   const { headings, known, isHeaded, valuesOf } = columns;
-  const all = [...headings.keys()];
   const { isLed, isTelling, mayName } = judgeFirstColumn(columns, areCellsRows);
   const given = (known?.cell ?? [known?.gene]).map((heading) => fieldHeaded(columns, heading)).filter((at) => at >= 0);
   const isFirstFree = !isLed || (given.length > 0 && headings[0] !== "");
-  const fields = all.filter((field) => (field > 0 || isFirstFree) && !given.includes(field));
+  const [fields, others]: number[][] = [[], []];
+  for (let field = Number(!isFirstFree); field < headings.length; field++)
+    if (!given.includes(field)) fields.push(field);
   const counts = areCellsRows ? countsOfCells(columns, fields) : countsOfGenes(columns, fields, options);
-  const measured = new Set([...counts.fields, ...otherFields(counts.choice)]);
-  const others = all.filter((field) => !measured.has(field));
+  const isMeasured = new Uint8Array(headings.length);
+  for (const own of [counts.fields, otherFields(counts.choice)]) for (const field of own) isMeasured[field] = 1;
+  for (let field = isMeasured.indexOf(0); field >= 0; field = isMeasured.indexOf(0, field + 1)) others.push(field);
   const isNumbered =
     isHeaded &&
     headings[0] === "" &&
@@ -169,7 +170,9 @@ function judgeColumns(columns: Columns, areCellsRows: boolean, options: ReadOpti
     areRowNumbers(valuesOf(0)) &&
     (given.length > 0 || !valuesOf(1).every(isNumeric));
   const named = isTelling && !isNumbered ? undefined : others.find((field) => isNameColumn(columns, field));
-  const usual = named ?? (mayName ? Number(isNumbered) : others.find(columns.holdsText));
+  const isDistinct = (field: number) =>
+    isLed && columns.holdsText(field) && new Set(valuesOf(field)).size === valuesOf(field).length;
+  const usual = named ?? (mayName ? Number(isNumbered) : others.find(isDistinct));
   const whole = others.find((field) => isHeading(headings[field], ...CELL_HEADINGS) && columns.holdsText(field));
   const nameFields = known?.cell && whole !== undefined ? [whole] : given.length > 0 ? given : [usual ?? []].flat();
   const isLabel = (field: number) =>
@@ -229,14 +232,14 @@ export function wideHead(table: Table, found: Columns, options: ReadOptions): Wi
     { place: "the columns", heading: indexName && headings[0], names: isHeaded ? counts.names : [] },
   ];
 
-  const asCells = judge(true);
+  const asCells = once(() => judge(true));
   const { cellsInRows, notices } = known
     ? { cellsInRows: known.shape === "cells in rows", notices: [] as string[] }
     : options.cellsIn
       ? { cellsInRows: options.cellsIn === "rows", notices: [] as string[] }
-      : orient(columns, wideClues(columns, asCells.counts, ...sidesOf(asCells)));
+      : orient(columns, wideClues(columns, asCells().counts, ...sidesOf(asCells())));
   if (cellsInRows || given) refuseLayer(path, options);
-  const judged = cellsInRows ? asCells : judge(false);
+  const judged = cellsInRows ? asCells() : judge(false);
   const { counts, ...placing } = judged;
   const [firstValue, valueCount] = [counts.fields[0], counts.fields.length];
   if (rows.length === 0 || valueCount === 0) {
@@ -259,7 +262,6 @@ export function wideHead(table: Table, found: Columns, options: ReadOptions): Wi
     );
   if (counts.isOneSample) notices.length = 0;
   else if (cellSide.names.length === 0) notices.push(`${path}: its cells have no names, so they are numbered.`);
-  notices.push(...describeStrays(path, given ? [] : straysAmong(columns, counts, cellsInRows), isOwn));
   const isCornerMute = !known && !table.isMarked && (!isHeaded || (headings[0] !== "" && !headsNames(headings[0])));
   if (placing.nameFields[0] === 0 && isCornerMute && rowSide.names.every(isNumeric))
     notices.push(

@@ -3,6 +3,7 @@ import { splitFields } from "../text/fields.ts";
 import { unmarked } from "../text/name-looks.ts";
 import type { TextRecord } from "../text/records.ts";
 import { fieldsOf, type Row } from "../text/table.ts";
+import { asNamePart } from "./roles.ts";
 import type { WideHead, WideLayout } from "./wide-layout.ts";
 
 /** One of the fields that `labelsOf` gives, by its place in the table. */
@@ -13,10 +14,11 @@ function fieldAt({ firstValue, valueCount, scattered }: WideLayout, labels: read
 /** A row's name and then its labels, given the fields before and after its numbers. Unnamed rows are numbered. */
 export function namedLabels(layout: WideLayout, labels: readonly string[], row: number): readonly string[] {
   const { nameFields, labelFields } = layout;
+  if (nameFields.length === 1 && nameFields[0] === 0 && labels.length === labelFields.length + 1) return labels;
   const pick = (field: number) => fieldAt(layout, labels, field);
-  const parts = nameFields.map(pick);
-  const name = layout.namesRegions ? `${parts[0]}:${parts[1]}-${parts[2]}` : parts.join("_");
-  return [nameFields.length === 0 ? String(row + 1) : name, ...labelFields.map(pick)];
+  const parts = nameFields.length > 0 ? nameFields.map(pick) : [String(row + 1)];
+  const whole = parts.length > 1 ? parts.map(asNamePart) : parts;
+  return [layout.namesRegions ? `${whole[0]}:${whole[1]}-${whole[2]}` : whole.join("_"), ...labelFields.map(pick)];
 }
 
 /** The fields before and after a row's numbers, which are split only if labels follow them; all, if they are scattered. */
@@ -34,7 +36,7 @@ export function leadingField({ dialect }: WideLayout, { text }: TextRecord, fiel
 
 export function isBackground(layout: WideLayout, record: TextRecord): boolean {
   const { background } = layout;
-  return background !== undefined && leadingField(layout, record, background.field) === background.value;
+  return background !== undefined && asNamePart(leadingField(layout, record, background.field)) === background.value;
 }
 
 /** The headings of what `namedLabels` gives. The column that a known layout takes for the genes' ids is headed so. */

@@ -17,8 +17,8 @@ import { describeMark, parseDecimal } from "../text/numbers.ts";
 import { lineError, type TextRecord } from "../text/records.ts";
 import { type Row, readStart, recordsOf, type Table, tableOf } from "../text/table.ts";
 import { type CountFormat, MarkFinder, RowParser } from "./counts.ts";
-import { describeBackground, describeKept } from "./notices.ts";
-import { type Choice, type Columns, describeCounts, openChoiceError, otherFields } from "./roles.ts";
+import { describeBackground, describeKept, describeStrays } from "./notices.ts";
+import { type Choice, type Columns, describeCounts, openChoiceError, otherFields, straysAmong } from "./roles.ts";
 import { columnsOf, type WideHead, type WideLayout, wideHead } from "./wide-layout.ts";
 import {
   columnHeadings,
@@ -35,6 +35,7 @@ interface WidePlan {
   readonly rowCount: number;
   readonly cellColumns: readonly TextColumn[];
   readonly layer?: string;
+  readonly hasSummaries: boolean;
 }
 
 /**
@@ -51,7 +52,7 @@ function summaryName(layout: WideLayout, record: TextRecord): string | undefined
 const importWideTable = defineImportJob<WidePlan>(
   "importWideTable",
   async (plan, { entries, cells, arena, advance }) => {
-    const { layout, rowCount, cellColumns, layer } = plan;
+    const { layout, rowCount, cellColumns, layer, hasSummaries } = plan;
     const { dialect, cellsInRows } = layout;
     const cache = (fields: readonly string[]) =>
       cells.add(
@@ -67,7 +68,7 @@ const importWideTable = defineImportJob<WidePlan>(
     let row = 0;
     for await (const records of recordsOf(dialect, layout.firstLine, advance)) {
       for (const record of records) {
-        const mayFail = summaryName(layout, record) !== undefined;
+        const mayFail = hasSummaries && summaryName(layout, record) !== undefined;
         if ((mayFail && cellsInRows) || isBackground(layout, record)) continue;
         if (row === rowCount) throw changedError(dialect.path);
         const labels = mayFail ? await unlessUnreadable((async () => parser.parse(record))()) : parser.parse(record);
@@ -98,13 +99,14 @@ async function surveyRows(head: WideHead, marks: MarkFinder, take: (row: Row) =>
   const marked = separator === "," ? /[".]/g : /[.,]/g;
   const dropped: string[] = [];
   let [rowCount, droppedCount, backgroundCount, sampled] = [0, 0, 0, 0];
-  let last = "";
+  let [last, hasSummaries] = ["", false];
   for await (const records of recordsOf(dialect, layout.firstLine)) {
     signal?.throwIfAborted();
     for (const record of records) {
       const { text, line } = record;
       const summary = summaryName(layout, record);
       if (summary !== undefined) {
+        hasSummaries = true;
         if (!layout.cellsInRows) {
           take({ fields: [summary, ...layout.labelFields.map(() => "")], line });
           rowCount++;
@@ -140,6 +142,7 @@ async function surveyRows(head: WideHead, marks: MarkFinder, take: (row: Row) =>
     rowCount,
     likelyEntries: Math.ceil((sampled * rowCount) / Math.ceil(rowCount / DENSITY_STEP || 1)),
     dropped,
+    hasSummaries,
     notices,
   };
 }
@@ -195,7 +198,13 @@ export async function openWideTable(table: Table, found: Columns, options: Openi
     isOneSample: counts.isOneSample,
   };
   const { takesMissing, layer } = options;
-  const plan = { layout: { ...layout, mark, takesMissing }, rowCount, cellColumns, layer };
+  const plan = {
+    layout: { ...layout, mark, takesMissing },
+    rowCount,
+    cellColumns,
+    layer,
+    hasSummaries: survey.hasSummaries,
+  };
   return {
     cells: importedCells(cells, path, survey.likelyEntries, importWideTable, plan),
     ...genes,
@@ -203,6 +212,11 @@ export async function openWideTable(table: Table, found: Columns, options: Openi
       ...table.notices,
       ...notices,
       ...head.notices,
+      ...describeStrays(
+        path,
+        dialect.isPlain || table.description ? [] : straysAmong(head.columns, counts, cellsInRows),
+        layout.isOwn,
+      ),
       ...survey.notices,
       ...(options.decimal ? [] : describeMark(path, mark)),
       ...describeKept(path, "cell", columns),

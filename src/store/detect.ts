@@ -1,6 +1,7 @@
 // The formats, read and written. This file tells from a path's content what it is, and opens it. Every format gives the
 // same `Input`: names and shapes at once, and cells later, by ranges that workers read for themselves.
 
+import { withoutPacking } from "../stream/endings.ts";
 import { dataError, listNames } from "../stream/errors.ts";
 import { filesUnder, requirePath } from "../stream/folders.ts";
 import type { Input } from "../stream/input.ts";
@@ -18,12 +19,17 @@ import type { OpeningOptions } from "./read-options.ts";
 import { KNOWN_FORMATS } from "./read-options.ts";
 import { refusePipe } from "./text/lines.ts";
 
+/** Opening one says how to export it. */
+const R_FILE = /\.(rds|rda|rdata|qs2?|h5seurat)$/i;
+
 async function openInputWithin(folder: string, options: OpeningOptions): Promise<Input> {
   const all = candidatesIn(folder);
   const best = bestForms(all.map((name) => joinPath(folder, name)));
   const candidates = all.filter((name) => best.includes(joinPath(folder, name)));
   if (candidates.length === 0 && unpackedPlace(folder)) {
     const files = filesUnder(folder) ?? [];
+    const object = files.find((name) => R_FILE.test(withoutPacking(name)));
+    if (object) await openPath(joinPath(folder, object), {});
     const problem = files.length > 0 ? `it holds no count matrix, only ${listNames(files)}` : "it holds no file";
     throw dataError(folder, problem, KNOWN_FORMATS);
   }

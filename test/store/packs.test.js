@@ -133,7 +133,8 @@ describe.each([
     expect([rows, columns.site]).toEqual([COUNTS, ["x", "y", "x"]]);
     const both = await archive(Object.entries({ "a.csv": CSV, "b.csv": labels }));
     await expectRefusal(open(counts, { annotations: both }), "several files", join(both, "a.csv"));
-    expect((await open(join(both, "a.csv"), { annotations: join(both, "b.csv") })).columns).toContain("site");
+    const chosen = await readAll(join(both, "a.csv"), { annotations: join(both, "b.csv") });
+    expect(chosen.source.columns).toContain("site");
   });
 
   test("writes nowhere else, whatever its names are", async () => {
@@ -148,6 +149,8 @@ describe.each([
   test("without a matrix is refused with what it holds", async () => {
     const path = await archive(Object.entries({ "a.png": "?", "b.bam": "?" }));
     await expectRefusal(open(path), `${path}: it holds no count matrix, only "a.png", "b.bam"`);
+    const objects = await archive(["GSM1.rds.gz", "GSM2.rds.gz"].map((name) => [name, gzipSync("X\n\0\0\0\x03")]));
+    await expectRefusal(open(objects), "GSM1.rds.gz", "R object");
   });
 });
 
@@ -214,7 +217,7 @@ describe("a workbook", () => {
   });
 
   test("never gives a date or a gap as a number", async () => {
-    const { genes, notices } = await open(packed("dates.xlsx"), { layer: "gene" });
+    const { genes, notices } = (await readAll(packed("dates.xlsx"), { layer: "gene" })).source;
     expect(genes.symbols).toEqual(["CD3E", "2021-03-01", "LYZ", "MT-CO1"]);
     expect(notices.join()).toMatch('made dates of 1 gene name ("2021-03-01")');
     await expectRefusal(readAll(packed("dates.xlsx"), { layer: "count" }), "line 3", "2021-03-01");
@@ -227,7 +230,7 @@ describe("a workbook", () => {
     const mixed = writeFiles({ "P1.csv": CSV, "P2.csv": CSV, "plan.xlsx": bytes, "docs/old.xlsx": bytes });
     const named = [join(mixed, "P1.csv"), join(books, "P2.xlsx")];
     for (const input of [books, join(books, "*"), mixed, join(mixed, "*"), named])
-      expect((await open(input)).samples).toEqual(["P1", "P2"]);
+      expect((await readAll(input)).source.samples).toEqual(["P1", "P2"]);
   });
 });
 
@@ -247,6 +250,11 @@ describe("a Parquet file", () => {
       ["CD3E", "MS4A1", "LYZ", "MT-CO1"].map((gene) => countOf(cell, gene)),
     );
     expect(found).toEqual(COUNTS);
+  });
+
+  test("of molecules is refused before it is read", () => {
+    const bytes = packedBytes("transcripts.parquet").fill(255, 8, 200);
+    return expectRefusal(open(writeBytes("a.parquet", bytes)), "list of molecules", "cell_feature_matrix.h5");
   });
 
   test("may have more values than are held at once", async () => {

@@ -3,7 +3,15 @@
 
 import { rmSync } from "node:fs";
 import { brotliDecompressSync, gunzipSync } from "node:zlib";
-import type { AsyncBuffer, Compressors, FileMetaData, RowGroup, SchemaElement, SchemaTree } from "hyparquet";
+import type {
+  AsyncBuffer,
+  ColumnChunk,
+  Compressors,
+  FileMetaData,
+  RowGroup,
+  SchemaElement,
+  SchemaTree,
+} from "hyparquet";
 import { parquetMetadataAsync, parquetRead, parquetSchema } from "hyparquet";
 import { kernels } from "../../kernels/index.ts";
 import { withArena } from "../../kernels/memory.ts";
@@ -11,12 +19,14 @@ import { dataError, listNames } from "../../stream/errors.ts";
 import { type OpenFile, withFile } from "../../stream/files.ts";
 import { decodeZstdNow, loadZstd } from "../codecs/zstd.ts";
 import { checkLimit } from "../limits.ts";
+import { recognize } from "../tables/roles.ts";
 import type { Room } from "./room.ts";
 import { fieldOf, TEXT_START } from "./table-text.ts";
 
 const VALUES_AT_ONCE = 1 << 19;
 /** The library's time grows with the square of the columns that it is shown. */
 const COLUMNS_AT_ONCE = 64;
+const MANY_ROWS = 1 << 21;
 /** What pandas calls an index that has no name. */
 const UNNAMED_INDEX = /^__index_level_\d+__$/;
 
@@ -32,6 +42,7 @@ const COMPRESSORS: Compressors = {
 };
 
 const nameOf = ({ element }: SchemaTree) => element.name;
+const startOf = ({ meta_data }: ColumnChunk) => Number(meta_data?.data_page_offset);
 const elementsOf = ({ element, children }: SchemaTree): SchemaElement[] => [element, ...children.flatMap(elementsOf)];
 
 /** pandas writes a data frame's index last. It goes first, unless it is what is left of the row numbers. */
@@ -55,7 +66,7 @@ async function readColumns(file: AsyncBuffer, whole: FileMetaData, group: RowGro
   const onChunk = ({ columnName, columnData }: { columnName: string; columnData: ArrayLike<unknown> }) =>
     pages.get(columnName)?.push(columnData);
   await parquetRead({ file, metadata, compressors: COMPRESSORS, utf8: false, onChunk });
-  const values = [...pages.values()].map((own) => own.flatMap((page) => Array.from(page)));
+  const values = [...pages.values()].map((own) => ([] as unknown[]).concat(...own.map((page) => Array.from(page))));
   if (values.some(({ length }) => length !== Number(group.num_rows))) throw new Error("its columns differ in length");
   return (first: number, length: number) =>
     Array.from({ length }, (_, row) => values.map((column) => fieldOf(column[first + row])).join("\t"));
@@ -78,6 +89,9 @@ export async function writeParquetText(stored: OpenFile, target: string, room: R
   const groupRows = metadata.row_groups.map(({ num_rows }) => Number(num_rows));
   if (groupRows.reduce((total, rows) => total + rows, 0) !== Number(metadata.num_rows) || groupRows.some((n) => n < 0))
     throw new Error("its row groups do not add up");
+  // A list of molecules is refused by its headings, without the minutes that spelling it would take.
+  if (metadata.num_rows > MANY_ROWS)
+    recognize({ path, headings: names, isHeaded: true, isOwn: false, valuesOf: () => [], holdsText: () => false });
   room.expect(Number(metadata.num_rows) * columns.length);
   await loadZstd();
 
@@ -89,7 +103,7 @@ export async function writeParquetText(stored: OpenFile, target: string, room: R
     const rows = groupRows[i];
     if (rows === 0) continue;
     checkLimit(path, "rows in one row group", rows);
-    const chunks = new Map(names.map((name) => [name, [] as RowGroup["columns"]]));
+    const chunks = new Map(names.map((name) => [name, [] as ColumnChunk[]]));
     for (const chunk of group.columns) {
       checkLimit(path, "bytes in one chunk", Number(chunk.meta_data?.total_uncompressed_size));
       chunks.get(chunk.meta_data?.path_in_schema[0] ?? "")?.push(chunk);
@@ -100,7 +114,9 @@ export async function writeParquetText(stored: OpenFile, target: string, room: R
     let end = 0;
     for (let first = 0; first < columns.length; first += width) {
       const some = columns.slice(first, first + width);
-      const own = { ...group, columns: some.flatMap((column) => chunks.get(nameOf(column)) ?? []) };
+      const wanted = some.flatMap((column) => chunks.get(nameOf(column)) ?? []);
+      // The library expects them in the order of the file.
+      const own = { ...group, columns: wanted.sort((a, b) => startOf(a) - startOf(b)) };
       const spell = await readColumns(file, metadata, own, some);
       withFile(spill, first === 0 ? "w" : "a", (out) => {
         for (const [slab, parts] of slabs.entries()) {

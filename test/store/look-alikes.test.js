@@ -102,6 +102,12 @@ describe("a row of types", () => {
     expect(await converted(output)).toMatchObject(right);
   });
 
+  test("with columns moved and added", async () => {
+    const annotations = file("dose,NAME,score,note", "group,TYPE,numeric,seen", "1,a,0.5,seen", "2,b,1,");
+    const found = await converted(cells, { annotations });
+    expect(found).toMatchObject({ dose: ["1", "2", null], score: [0.5, 1, Number.NaN], note: ["seen", null, null] });
+  });
+
   test("a cell may be called TYPE", async () => {
     const annotations = file("cell,kind,n", "TYPE,group,1", "b,numeric,2");
     expect((await converted(matrixOf(["TYPE", "b"]), { annotations })).kind).toEqual(["group", "numeric"]);

@@ -1,4 +1,5 @@
 // Annotations and lists from a merged object. Each label names its own sample and barcode, so a wrong one shows.
+import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { annotate, append, convert } from "../../src/index.ts";
 import { partOf } from "../../src/stream/disk/items.ts";
@@ -172,6 +173,29 @@ test.each(["zarr", "arrow"])("append and annotate in %s, with worker threads", a
     append(output, matrixOf(CELLS.stim.slice(5)), { samples: ["new"], annotations: stored, threads: 1 }),
     "none of its names",
   );
+});
+
+test("whatever samples and cells the two sides keep, no cell gets another sample's label", () => {
+  const kept = fc.record({
+    sample: fc.constantFrom(...Object.keys(CELLS)),
+    from: fc.nat(12),
+    to: fc.integer({ min: 25, max: 40 }),
+  });
+  const side = fc
+    .uniqueArray(kept, { selector: ({ sample }) => sample, minLength: 1 })
+    .map((all) => Object.fromEntries(all.map(({ sample, from, to }) => [sample, CELLS[sample].slice(from, to)])));
+  const check = async (rows, cells, spell) => {
+    const samples = Object.keys(cells);
+    const inputs = samples.map((sample) => inputOf(sample, cells));
+    const label = await everythingIn(inputs, { samples, annotations: tableOf(spell, rows) }).then(
+      ({ columns }) => columns.label,
+      (error) => expectRefusal(Promise.reject(error), /column "sample"|none of its names/).then(() => undefined),
+    );
+    const listed = labelsOf(Object.keys(rows), rows);
+    if (label) expect(label).toEqual(labelsOf(samples, cells).map((each) => (listed.includes(each) ? each : null)));
+  };
+  const spelling = fc.constantFrom(...Object.values(SPELLINGS));
+  return fc.assert(fc.asyncProperty(side, side, spelling, check), { numRuns: 60, seed: 1 });
 });
 
 test("a table of several partitions", async () => {

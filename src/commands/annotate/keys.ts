@@ -49,10 +49,10 @@ function guessKey(
 ): [string, number] | undefined {
   const { header, sample, dialect } = table;
   const headings = header.fields;
-  // Tables that declare their types name cells or samples in the first column.
-  if (table.types) {
+  const declared = table.types?.indexOf("name");
+  if (declared !== undefined) {
     const samples = new Set(columnLike(columns, "sample")?.levels);
-    return columnOf(sample, 0).some((name) => samples.has(name)) ? ["sample", 0] : undefined;
+    return columnOf(sample, declared).some((name) => samples.has(name)) ? ["sample", declared] : undefined;
   }
   const isColumn = (field: number) => isHeading(headings[field], "sample") || keysAmong(columns, headings[field]);
   const namesCells = (heading: string, field: number) =>

@@ -94,8 +94,11 @@ function sampleColumnAsKey(table: Table, samples: ReadonlySet<string>): number {
 }
 
 function sampleAndKeyFields(table: Table, samples: ReadonlySet<string>): [number, number[]] {
-  // The formats that declare types put the names first.
-  if (table.types) return [Math.max(0, soleColumn(table, "sample")) || -1, [0]];
+  const declared = table.types?.indexOf("name");
+  if (declared !== undefined) {
+    const sampleField = soleColumn(table, "sample");
+    return [sampleField === declared ? -1 : sampleField, [declared]];
+  }
   const key = sampleColumnAsKey(table, samples);
   if (key >= 0) return [-1, [key]];
   const sampleField = soleColumn(table, "sample");

@@ -153,7 +153,7 @@ export class Matcher {
     if (!fault)
       return dataError(
         this.#label,
-        `none of its names is a cell's (it has ${example.row}, and the cells have ${example.cell})`,
+        `none of its names is a cell's (it has ${example.row ?? "only empty ones"}, and the cells have ${example.cell})`,
         'name the cells as the inputs do, in a column "barcode" or in the first column',
       );
     const remedies = {

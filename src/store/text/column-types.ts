@@ -79,7 +79,7 @@ class ColumnProfile {
   readonly #isWhole = { ".": true, ",": true };
 
   constructor(name: string, field: number, declared?: DeclaredType) {
-    this.#declared = declared;
+    this.#declared = declared === "name" ? undefined : declared;
     this.name = name;
     this.field = field;
     this.#mostLevels = name === "sample" ? MOST_SAMPLES : MOST_LEVELS;

@@ -34,7 +34,7 @@ const HEADINGS = {
   sample: /^sample(id|name)?$/,
   path: /^((file|input|matrix|h5)?paths?|files?(name)?|inputs?|folder|dir(ectory)?)$/,
   gene: /^((gene|feature)s?|varnames)$/,
-  geneId: /^((gene|feature)ids?|(ensembl|entrez)(gene)?(ids?)?)$/,
+  geneId: /^((gene|feature|otu|asv)ids?|(ensembl|entrez)(gene)?(ids?)?)$/,
   symbol: /^((gene|feature|hgnc|mgi)?symbols?|(external)?(gene|feature)(short)?names?)$/,
   featureType: /^featuretypes?$/,
   modality: /^modality$/,

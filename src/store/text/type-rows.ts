@@ -2,24 +2,32 @@
 
 import { isNumeric } from "./numbers.ts";
 
-export type DeclaredType = "category" | "number";
+/** "name" is for the column that names the rows. */
+export type DeclaredType = "name" | "category" | "number";
 
-/** Single Cell Portal's, and QIIME 2's, which may leave a column's type open. */
+/** Single Cell Portal's, and QIIME 2's, which may leave all types open. */
 const TYPE_ROWS = [
-  { lead: "type", category: "group", isSparse: false },
-  { lead: "#q2:types", category: "categorical", isSparse: true },
+  { lead: "type", category: "group", mayBeOpen: false },
+  { lead: "#q2:types", category: "categorical", mayBeOpen: true },
 ];
 
+/** People move columns in a spreadsheet, and add their own. */
+const LEAD_WITHIN = 40;
+
 /** The type of each column, if `fields` are such a row. */
-export function declaredTypes([lead, ...rest]: readonly string[]): (DeclaredType | undefined)[] | undefined {
-  const format = TYPE_ROWS.find((each) => each.lead === lead.toLowerCase());
+export function declaredTypes(fields: readonly string[]): (DeclaredType | undefined)[] | undefined {
+  const first = fields.slice(0, LEAD_WITHIN).map((field) => field.toLowerCase());
+  const format = TYPE_ROWS.find(({ lead }) => first.includes(lead));
   if (!format) return undefined;
-  const words = rest.map((word) => word.toLowerCase());
-  const types = words.map((word) =>
-    word === "numeric" ? "number" : word === format.category ? "category" : undefined,
-  );
-  const isWhole = types.some(Boolean) && types.every((type, i) => type || words[i] === "");
-  return format.isSparse || isWhole ? [undefined, ...types] : undefined;
+  const words = new Map<string, DeclaredType>([
+    [format.lead, "name"],
+    [format.category, "category"],
+    ["numeric", "number"],
+  ]);
+  const types = fields.map((field) => words.get(field.toLowerCase()));
+  const declared = types.filter((type) => type && type !== "name").length;
+  const others = fields.filter((field, i) => field !== "" && !types[i]).length;
+  return declared > others || (format.mayBeOpen && others === 0) ? types : undefined;
 }
 
 /** Whether a row tells of the columns, and so is no cell or sample. */

@@ -189,6 +189,10 @@ test("info tells the format, and what was left out", async () => {
   });
 });
 
+test("the sample is named without the format's ending", async () => {
+  expect((await read(GCT_12, "tissues.gct.gz")).columns.sample).toEqual(["tissues", "tissues"]);
+});
+
 test("a preamble of several megabytes", async () => {
   const summary = range(3000).map(() => `!Series_summary\t"${"word ".repeat(200)}"\n`);
   expect((await read(summary.join("") + SERIES)).columns.age).toEqual([8, 12]);

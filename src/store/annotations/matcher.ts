@@ -80,13 +80,15 @@ export class Matcher {
   }
 
   async #byName(): Promise<Attempt> {
-    const { keyFields = [0], keyColumn } = tableIn(this.#rows) ?? {};
+    const { keyFields = [0], keyColumn, taggedField } = tableIn(this.#rows) ?? {};
     const tried = this.#tried;
     const isComplete = ({ fault, cells, rows }: Match) =>
       !fault && (cells === this.#cellCount || rows === this.#rowCount);
+    // Pairing the tags takes care of the -1 too.
+    const suffixRules = taggedField === undefined ? [false, true] : [false];
     const rules = keyColumn
       ? [{ keyField: keyFields[0], cellColumn: keyColumn, ignoresSuffix: false }]
-      : [false, true].flatMap((ignoresSuffix) => rulesFor(keyFields, this.#ranges, ignoresSuffix));
+      : suffixRules.flatMap((ignoresSuffix) => rulesFor(keyFields, this.#ranges, ignoresSuffix));
     for (const rule of rules) {
       if (tried.some((match) => isComplete(match) || (rule.ignoresSuffix && match.cells > 0))) break;
       tried.push(await this.#try(rule));

@@ -8,7 +8,7 @@ import { isMatrixName, mayBeList } from "../matrix-market/folder.ts";
 import { peekText } from "../text/lines.ts";
 import { namingParts } from "./naming-parts.ts";
 
-export const isTableName = (name: string) => /\.(csv|tsv|txt)$/i.test(withoutPacking(name));
+export const isTableName = (name: string) => /\.(csv|tsv|txt|gct)$/i.test(withoutPacking(name));
 
 const DOCUMENT =
   /\.(md|rst|pdf|html?|docx?|pptx?|png|jpe?g|svg|json|ya?ml|xml|log|md5|sha\d+|sh|py|r|rmd|ipynb|cloupe|bam|bai)$/i;

@@ -158,7 +158,7 @@ describe("zinb", () => {
     const rows = [
       ["Re-sort ID", "ERCC ID", "subgroup", ...mixes, "expected fold-change ratio", "log2(Mix 1/Mix 2)"],
       [1, "ERCC-00130", "A", 30000, 7500, 4, 2],
-      [2, "ERCC-00004", "B", 7500, 7500, 1, 0],
+      [2, "ERCC-00004", "A", 7500, 7500, 1, 0],
       [3, "ERCC-00136", "D", 1875, 3750, 0.5, -1],
     ];
     const tableOf = (lines) => writeFile("ERCC_Controls_Analysis.txt", lines.map((row) => row.join("\t")).join("\r\n"));
@@ -172,7 +172,7 @@ describe("zinb", () => {
     for (const spikeMix of [1, 2]) {
       const amounts = Object.fromEntries(rows.slice(1).map((row) => [row[1], row[2 + spikeMix]]));
       const wanted = await run({ spikeIns: amounts }, input);
-      const alone = tableOf(rows.map((row) => row.toSpliced(5 - spikeMix, 1)));
+      const alone = tableOf(rows.map((row) => row.toSpliced(5 - spikeMix, 1).reverse()));
       for (const options of [{ spikeIns, spikeMix }, { spikeIns: fromR, spikeMix }, { spikeIns: alone }])
         expect((await run(options, input)).rows).toEqual(wanted.rows);
       await expectRefusal(run({ spikeIns: alone, spikeMix: 3 - spikeMix }, input), /no column for mix/);

@@ -152,6 +152,6 @@ export async function readEndLayout(path: string, stated?: EndFormat, decimal?: 
   }
   const first =
     format === "bedgraph" ? columnOf(head.sample, FIELDS.bedgraph.counts).find((text) => /[1-9]/.test(text)) : "";
-  const isNegative = first?.startsWith("-") ?? false;
+  const isNegative = /^[-−]/.test(first ?? "");
   return { ...layout, format, isJudged: !stated, fields, samples, isNegative, notices: [...head.notices, ...notices] };
 }

@@ -77,6 +77,7 @@ function layoutOf({ dialect, header: { fields }, sample }: Table, headings: read
   const holdsText = (column: number) => columnOf(sample, column).some((text) => text !== "" && !isNumeric(text));
   const nameField =
     others.find((column) => findHeading([fields[column]], ...GENE_HEADINGS) === 0) ??
+    others.find((column) => holdsText(column) && new Set(columnOf(sample, column)).size === sample.length) ??
     others.find(holdsText) ??
     others[0];
   return { nameField, field, hasHeader: true };

@@ -1,9 +1,10 @@
 // Which columns of other tools' tables are names, counts, other measures, positions and annotations.
+import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { Table, tableToIPC, Utf8, vectorFromArray } from "apache-arrow";
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import { CellbrookError, convert, info, open } from "../../src/index.ts";
+import { append, CellbrookError, convert, info, open } from "../../src/index.ts";
 import { cellbrook } from "../support/cli.js";
 import { everythingIn } from "../support/contents.js";
 import { temporaryPath, writeFile, writeFiles } from "../support/files.js";
@@ -346,6 +347,34 @@ describe("numbers beside the counts", () => {
       });
     expect((await readText("cell x y ACTB | c 1 2 3")).notices).toMatch(/Warning: .*"x", "y" too; put "obs\."/);
   });
+});
+
+test.each([
+  ["a b", "gene"],
+  ["a_count b_count", "gene"],
+  ...["count", "a TPM", "a_count a_FPKM", "x y count", "cell count", "stop a padj", "Length", "fov cell_ID target"].map(
+    (cells) => [cells, "gene by cell"],
+  ),
+])("the cells %s come back from a table with genes in rows", async (names, corner) => {
+  const cells = names.split(" ");
+  const input = writeFile(
+    "in.tsv",
+    asText(["cell g1 g2", ...cells.map((name, i) => `${name} ${i + 1} 7`)].join(" | ")),
+  );
+  for (const [name, separator] of Object.entries({ "out.csv": ",", "out.tsv": "\t" })) {
+    const output = temporaryPath(name);
+    await convert(input, { output, cellsOut: "columns", threads: 1 });
+    expect(readFileSync(output, "utf8").split(separator)[0]).toBe(corner);
+    expect(await read(output)).toMatchObject({ cells, rows: cells.map((_, i) => [i + 1, 7]) });
+  }
+});
+
+test("samples from salmon are added to a store under their own names", async () => {
+  const folder = writeFiles({ "a/quant.sf": asText(SALMON), "b/quant.sf": asText(SALMON.replace("2.000", "9.5")) });
+  const output = temporaryPath("out.zarr");
+  await convert(join(folder, "a"), { output, threads: 1 });
+  await append(output, join(folder, "b"), { threads: 1 });
+  expect((await everythingIn(output)).names).toEqual(["a", "b"]);
 });
 
 describe("long tables", () => {

@@ -6,6 +6,7 @@ import { type Arena, withArena } from "../../kernels/memory.ts";
 import type { Session } from "../../stream/contracts.ts";
 import type { Contents, Export } from "../output/contracts.ts";
 import { cellNames } from "../output/repeated-names.ts";
+import { cornerAbove } from "../tables/own-corner.ts";
 import { COLUMN_MARK } from "../text/name-looks.ts";
 import { fieldsOf } from "./cell-table.ts";
 import { fieldBetween } from "./fields.ts";
@@ -15,6 +16,8 @@ import { TextFile } from "./text-file.ts";
 /** See assembly/spelling.ts. */
 const SLOT_BYTES = 40;
 const SLOTS = 1 << 17;
+/** The corner is chosen by the first so many. */
+const NAMES_AT_ONCE = 1 << 16;
 const MOST_FIELD_BYTES = 26;
 
 /** Writes lines of a name and `length` numbers. JavaScript spells each number once, and a kernel copies it from then on. */
@@ -85,12 +88,26 @@ async function writeByGene(
 ): Promise<void> {
   const { cells } = contents.plan.total;
   const lines = new LineWriter(file, separator, cells, arena);
-  const takeNames = (names: string[]) =>
-    file.write(names.map((name) => separator + fieldBetween(separator, name)).join(""));
-  await file.write(contents.table.corner ?? "gene");
+  let names: string[] = [];
+  let corner: string | undefined;
+  const writeNames = async () => {
+    if (corner === undefined) {
+      corner = contents.table.corner ?? cornerAbove(names);
+      await file.write(corner);
+    }
+    await file.write(names.map((name) => separator + fieldBetween(separator, name)).join(""));
+    names = [];
+  };
+  const takeNames = async (run: string[]) => {
+    for (const name of run) names.push(name);
+    if (names.length >= NAMES_AT_ONCE) await writeNames();
+  };
   let gene = 0;
   for await (const values of geneRows(contents, session, takeNames)) {
-    if (gene === 0) await file.write("\n");
+    if (gene === 0) {
+      await writeNames();
+      await file.write("\n");
+    }
     lines.values.set(values);
     await lines.write((contents.geneNames ?? contents.genes.ids)[gene++]);
   }

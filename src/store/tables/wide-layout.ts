@@ -19,6 +19,7 @@ import { excerpt, lineError } from "../text/records.ts";
 import { checkWidth, columnOf, type Dialect, type Row, type Table } from "../text/table.ts";
 import { headsLabels } from "./headings.ts";
 import { type Clue, type Side, settleOrientation, wideClues } from "./orientation.ts";
+import { PLAIN_CORNER } from "./own-corner.ts";
 import {
   type Columns,
   type Counts,
@@ -56,6 +57,8 @@ export interface WideHead {
   readonly layout: WideLayout;
   readonly columns: Columns;
   readonly counts: Counts;
+  /** Whether the format tells which columns those are, whatever their headings. */
+  readonly isGiven: boolean;
   /** Further rows above the numbers, which describe the columns. */
   readonly labelRows: readonly Row[];
   readonly notices: readonly string[];
@@ -128,7 +131,9 @@ export function columnsOf(table: Table): Columns {
   const holdsNames = (heading: string, field: number) =>
     field > 0 && !isMarked(heading, true) && columns.valuesOf(field).some(isText);
   const isOwn = header.fields[0] === "cell" && header.line === 1 && !header.fields.slice(0, 40).some(holdsNames);
-  return dialect.isPlain ? columns : recognize({ ...columns, isOwn, description: table.description });
+  return dialect.isPlain || header.fields[0] === PLAIN_CORNER
+    ? columns
+    : recognize({ ...columns, isOwn, description: table.description });
 }
 
 /** Whether the first column holds no counts, and whether it could name the rows. */
@@ -212,7 +217,9 @@ function checkHeader(path: string, { fields, line }: Row, firstValue: number, va
 
 export function wideHead(table: Table, found: Columns, options: ReadOptions): WideHead {
   const { dialect, header, description } = table;
-  const given = dialect.isPlain ? { firstValue: 1, valueCount: dialect.width - 1 } : description;
+  const isPlainCorner = header.fields[0] === PLAIN_CORNER;
+  const cellsIn = options.cellsIn ?? (isPlainCorner ? "columns" : undefined);
+  const given = dialect.isPlain || isPlainCorner ? { firstValue: 1, valueCount: dialect.width - 1 } : description;
   const { path } = dialect;
   const { headings, isHeaded, known } = found;
   const startsAsOwn = isHeaded && headings[0] === "cell" && header.line === 1 && !known;
@@ -235,8 +242,8 @@ export function wideHead(table: Table, found: Columns, options: ReadOptions): Wi
   const asCells = once(() => judge(true));
   const { cellsInRows, notices } = known
     ? { cellsInRows: known.shape === "cells in rows", notices: [] as string[] }
-    : options.cellsIn
-      ? { cellsInRows: options.cellsIn === "rows", notices: [] as string[] }
+    : cellsIn
+      ? { cellsInRows: cellsIn === "rows", notices: [] as string[] }
       : orient(columns, wideClues(columns, asCells().counts, ...sidesOf(asCells())));
   if (cellsInRows || given) refuseLayer(path, options);
   const judged = cellsInRows ? asCells() : judge(false);
@@ -286,5 +293,5 @@ export function wideHead(table: Table, found: Columns, options: ReadOptions): Wi
         namesRegions: true,
       }),
   };
-  return { layout, columns, counts, labelRows, notices };
+  return { layout, columns, counts, isGiven: given !== undefined, labelRows, notices };
 }

@@ -212,11 +212,7 @@ export async function openWideTable(table: Table, found: Columns, options: Openi
       ...table.notices,
       ...notices,
       ...head.notices,
-      ...describeStrays(
-        path,
-        dialect.isPlain || table.description ? [] : straysAmong(head.columns, counts, cellsInRows),
-        layout.isOwn,
-      ),
+      ...describeStrays(path, head.isGiven ? [] : straysAmong(head.columns, counts, cellsInRows), layout.isOwn),
       ...survey.notices,
       ...(options.decimal ? [] : describeMark(path, mark)),
       ...describeKept(path, "cell", columns),

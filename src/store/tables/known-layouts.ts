@@ -30,7 +30,7 @@ export interface KnownLayout {
 /** A table of three samples may have STAR's first rows too, but not with one number for all. */
 function isOfStar(rows: Rows, fileName: string): boolean {
   const isAlike = ([name, a, b, c]: readonly string[]) =>
-    /^N_(unmapped|multimapping)$/.test(name) && a !== "0" && a === b && b === c;
+    /^N_(unmapped|multimapping)$/.test(name) && Number(a) > 0 && Number(a) === Number(b) && Number(b) === Number(c);
   return rows.some((row) => isNumeric(row[1])) && (fileName.includes("ReadsPerGene") || rows.some(isAlike));
 }
 

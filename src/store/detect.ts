@@ -3,7 +3,7 @@
 
 import { withoutPacking } from "../stream/endings.ts";
 import { dataError, listNames } from "../stream/errors.ts";
-import { filesUnder, requirePath } from "../stream/folders.ts";
+import { filesUnder, namesIn, requirePath } from "../stream/folders.ts";
 import type { Input } from "../stream/input.ts";
 import { isRemote, joinPath } from "../stream/paths.ts";
 import { placeOf, unpack, unpackedPlace } from "../stream/places.ts";
@@ -12,6 +12,7 @@ import { describeRemoteFile } from "../stream/remote/reading.ts";
 import { openArrowInput } from "./arrow/inputs.ts";
 import { openArrayInput } from "./formats/array-inputs.ts";
 import { bestForms, candidatesIn } from "./formats/candidates.ts";
+import { isRObjectName } from "./formats/r-objects.ts";
 import { openTextInput } from "./formats/text-inputs.ts";
 import { settleGenes } from "./genes/settle.ts";
 import { MUDATA } from "./mudata/open.ts";
@@ -33,6 +34,8 @@ async function openInputWithin(folder: string, options: OpeningOptions): Promise
     const problem = files.length > 0 ? `it holds no count matrix, only ${listNames(files)}` : "it holds no file";
     throw dataError(folder, problem, KNOWN_FORMATS);
   }
+  const saved = candidates.length === 0 ? namesIn(folder).find(isRObjectName) : undefined;
+  if (saved) return openPath(joinPath(folder, saved), options);
   if (candidates.length === 0)
     throw dataError(folder, "this folder holds neither a matrix.mtx nor a finished store", KNOWN_FORMATS);
   if (candidates.length > 1)

@@ -2,7 +2,7 @@
 
 export const GENE_EXPRESSION = "Gene Expression";
 
-const GENES = /^\s*(gene[ _.-]?expression|gex|rna)\s*$/i;
+const GENES = /^\s*(gene[\s_.-]?expression|gex|rna)\s*$/i;
 const ANTIBODIES = /^\s*(antibody([ _.-]?capture)?|adt|prot(ein)?)\s*$/i;
 const OTHER_ASSAYS = /capture|^(hto|peaks?|atac|custom)$/i;
 

@@ -79,6 +79,8 @@ const rowsOf = (heading, ...columns) =>
 test.each([
   [rowsOf("", SYMBOLS, IDS), IDS, SYMBOLS],
   [rowsOf("", [1, 2, 3, 4], SYMBOLS), SYMBOLS, SYMBOLS],
+  [rowsOf("", ["1.0", "2.0", "3.0", "4.0"], IDS, SYMBOLS), IDS, SYMBOLS],
+  [rowsOf("", [7, 3, "NA", 9], IDS, SYMBOLS), IDS, SYMBOLS],
   [rowsOf("", [1, 2, 3, 4], SYMBOLS, TYPES), ["1", "2", "3", "4"], SYMBOLS],
   [rowsOf("symbol", [1, 2, 9, 10], SYMBOLS), ["1", "2", "9", "10"], SYMBOLS],
   [rowsOf("gene_ids\tlength", SYMBOLS, IDS, [5, 6, 7, 9]), IDS, SYMBOLS],
@@ -100,7 +102,8 @@ test("a third column of chromosomes gives no types", async () => {
 
 const TISSUES = ["lung", "lung", "gut"];
 test.each([
-  [rowsOf("tissue", CELLS, TISSUES), CELLS],
+  ...["\t", ",", " "].map((separator) => [rowsOf("tissue", CELLS, TISSUES).replaceAll("\t", separator), CELLS]),
+  [rowsOf("seq\ttissue", CELLS, TISSUES).replaceAll("\t", ";"), CELLS],
   [rowsOf("barcode\ttissue", CELLS, CELLS, TISSUES), CELLS],
   [rowsOf("tissue\tseq", TISSUES, CELLS), CELLS],
   [rowsOf("CellIndex\tCellName\ttissue", [1, 2, 3], ["a", "b", "c"], TISSUES), ["a", "b", "c"]],
@@ -258,7 +261,8 @@ test.each([
     "peaks.bed",
     rowsOf("", ...BED)
       .replaceAll("\t", " ")
-      .replace("100000", "1e+05"),
+      .replace("100000", "1e+05")
+      .replace("100500", "100,500"),
   ],
   ["peaks.tsv", rowsOf("seqnames\tstart\tend", [1, 2, 3, 4], ...BED)],
   ["peaks.csv", rowsOf("chr\tstart\tend", ...BED).replaceAll("\t", ",")],

@@ -2,7 +2,7 @@
 import { gzipSync } from "node:zlib";
 import { expect, test } from "vitest";
 import { open } from "../../src/index.ts";
-import { writeFile } from "../support/files.js";
+import { writeFile, writeFiles } from "../support/files.js";
 import { range } from "../support/matrices.js";
 import { expectRefusal, readAll } from "../support/reading.js";
 import { dense, writeHdf5 } from "../support/trees.js";
@@ -83,3 +83,9 @@ test.each([
     "DropletUtils::write10xCounts(",
   );
 });
+
+test("a folder with only an R object names it, also as GEO gzips it again", () =>
+  expectRefusal(
+    open(writeFiles({ "GSE1.rds.gz": gzipSync("X\n\0\0\0\x03\0\x04\x02\x02"), "README.md": "" })),
+    /readRDS\(gzcon\(gzfile\(".*GSE1.rds.gz", "rb"\)\)\)/,
+  ));

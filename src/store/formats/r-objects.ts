@@ -36,7 +36,10 @@ const EXPORT = 'DropletUtils::write10xCounts("counts", SeuratObject::GetAssayDat
 
 /** The advice for a file that `reader` loads. */
 export function exportInR(path: string, reader: string): string {
-  const load = `x <- ${reader.replace("FILE", () => JSON.stringify(path))}`;
+  // GEO gzips what R has compressed already, and R undoes only one compression by itself.
+  const isWrapped = /\.gz$/i.test(path) && !reader.includes("::");
+  const file = isWrapped ? `gzcon(gzfile(${JSON.stringify(path)}, "rb"))` : JSON.stringify(path);
+  const load = `x <- ${reader.replace("FILE", () => file)}`;
   return `in R, run the two lines ${load} and ${EXPORT}, and give the folder counts`;
 }
 
@@ -47,6 +50,10 @@ function rObjectError(path: string, { writer, reader }: RFormat): CellbrookError
     `it is an R object, saved with ${writer}(), which only R can read`,
     `${exportInR(path, reader)} (${other})`,
   );
+}
+
+export function isRObjectName(name: string): boolean {
+  return [/\.h5seurat$/i, ...FORMATS.map(({ ending }) => ending)].some((ending) => ending.test(withoutPacking(name)));
 }
 
 function inflatedStart(start: Buffer): Buffer {

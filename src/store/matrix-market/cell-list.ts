@@ -3,9 +3,10 @@
 import { addRow, profilesOf, settleColumns, type TextColumn } from "../text/column-types.ts";
 import { textInput } from "../text/encoding.ts";
 import { textRuns } from "../text/lines.ts";
-import { axisOfNames, CELL_HEADINGS, isHeading } from "../text/name-looks.ts";
+import { CELL_HEADINGS, isHeading } from "../text/name-looks.ts";
 import { type DecimalMark, isNumeric } from "../text/numbers.ts";
 import {
+  areBarcodes,
   areDistinct,
   fieldsOfLine,
   isAutomatic,
@@ -61,8 +62,9 @@ function nameFieldOf({ heading = [], columns, numbered }: ListColumns): number {
   const isLoneColumn = numbered === columns.length - 1 && heading.length > 0 && heading.every(isAutomatic);
   return (
     (heading[0] === "" && isText(0) ? 0 : undefined) ??
+    headed.find((field) => areBarcodes(columns[field])) ??
     headed.find(isText) ??
-    fields.find((field) => couldName(field) && (field === 0 || axisOfNames(columns[field]) === "cells")) ??
+    fields.find((field) => (field === 0 ? couldName(field) : areBarcodes(columns[field]))) ??
     headed.find((field) => field >= numbered || !/index/i.test(heading[field])) ??
     (couldName(numbered) || isLoneColumn ? numbered : 0)
   );

@@ -187,8 +187,9 @@ export function indexFolder(
   const matrices = [...all].filter(isMatrix);
   const listing = [...all, "", ...matrices].join("/");
   if (last?.listing !== listing) {
-    const distinct = (names: Iterable<string>) => withoutPackedCopies([...names]).sort(naturalOrder);
-    last = { listing, index: indexNames(distinct(all), distinct(matrices)) };
+    // A collator takes 5 ms to make, which a folder of one matrix is spared.
+    const sorted = withoutPackedCopies(matrices).sort(naturalOrder);
+    last = { listing, index: indexNames(withoutPackedCopies([...all]).sort(), sorted) };
   }
   return last.index;
 }

@@ -7,7 +7,6 @@ import {
   areTypes,
   areWhole,
   isAutomatic,
-  isInterval,
   type ListColumns,
   type ListStart,
 } from "./lists.ts";
@@ -33,8 +32,8 @@ function areNumbersIds({ file }: ListStart, { heading, columns }: ListColumns): 
 }
 
 function arePeaks(path: string, heading: readonly string[], [chromosomes, starts, ends]: ListColumns["columns"]) {
-  if (isBedName(path)) return ends !== undefined && isInterval(starts[0], ends[0]);
   if (!areIntervals(starts, ends)) return false;
+  if (isBedName(path)) return true;
   // Whatever else names chromosomes repeats, and genes do not.
   const others = chromosomes.filter((name) => !/^(chr\w+|\d\d?|[XY]|MT)$/i.test(name));
   const namesGenes = heading.some((text) => axisOfHeading(text) === "genes");
@@ -48,7 +47,8 @@ function headingByContent(columns: ListColumns["columns"]): string[] {
   const names = fields.filter((field) => field !== shownType);
   const id = names.find((field) => areGeneIds(columns[field])) ?? names[0];
   const others = names.filter((field) => field !== id);
-  const symbol = id === names[0] ? others[0] : others.find((field) => !areWhole(columns[field]));
+  const looked = others.slice(0, 2).find((field) => axisOfNames(columns[field]) === "genes");
+  const symbol = id === names[0] ? others[0] : (looked ?? others.find((field) => !areWhole(columns[field])));
   const isThirdType = id < 2 && symbol !== 2 && !columns[2]?.every((value) => PLACE.test(value));
   const roles = [id, symbol ?? (columns.length === 1 ? 1 : -1), shownType >= 0 ? shownType : isThirdType ? 2 : -1];
   return Array.from({ length: Math.max(3, columns.length) }, (_, field) => TENX_HEADING[roles.indexOf(field)] ?? "");

@@ -1,6 +1,6 @@
 // The list of a matrix's genes, or of its peaks.
 import { dataError, plural } from "../../stream/errors.ts";
-import { areBiotypes } from "../../stream/feature-types.ts";
+import { areBiotypes, GENE_EXPRESSION } from "../../stream/feature-types.ts";
 import { geneTable } from "../../stream/genes.ts";
 import { once } from "../../stream/once.ts";
 import { checkLimit } from "../limits.ts";
@@ -13,7 +13,16 @@ import { excerpt, lineError } from "../text/records.ts";
 import type { Row } from "../text/table.ts";
 import { isBedName } from "./folder.ts";
 import { type GeneColumns, geneColumnsOf, TENX_HEADING } from "./gene-columns.ts";
-import { fieldsOfLine, isInterval, type ListFile, type ListStart, linesOf, listColumns, listStart } from "./lists.ts";
+import {
+  fieldsOfLine,
+  isInterval,
+  type ListFile,
+  type ListStart,
+  linesOf,
+  listColumns,
+  listStart,
+  positionOf,
+} from "./lists.ts";
 
 export type ListedGenes = Genes & Pick<GeneColumns, "dropped" | "isBed">;
 
@@ -26,7 +35,7 @@ export interface GeneList {
 /** Peaks are named as in Cell Ranger ATAC's HDF5 files, by the numbers as they stand. */
 function peaksOfRows(file: ListFile, heading: readonly string[], rows: readonly Row[]): Genes {
   const ids = rows.map(({ fields: [chromosome, start, end], line }) => {
-    if (chromosome !== "" && isInterval(start, end)) return `${chromosome}:${Number(start)}-${Number(end)}`;
+    if (chromosome !== "" && isInterval(start, end)) return `${chromosome}:${positionOf(start)}-${positionOf(end)}`;
     const found = excerpt([chromosome, start, end].join(" "));
     throw lineError(file.path, line, `should be a chromosome, a start and an end, but is ${found}`);
   });
@@ -38,12 +47,10 @@ function peaksOfRows(file: ListFile, heading: readonly string[], rows: readonly 
 /** Lines of up to three fields each, with nothing to trim, unquote or skip. */
 const UNPLAIN = [/^(?!\S+$)./m, /^(?!\S+\t\S+$)./m, /^(?!\S+\t\S+\t\S+(?: \S+)*$)./m];
 
-/** The columns of a list as programs write it, which takes a third of the time that its rows would. */
-function plainColumns(text: string, { file, rows }: ListStart): string[][] | undefined {
-  const width = rows[0]?.length;
-  if (file.separator !== "\t" || UNPLAIN[width - 1]?.test(text) !== false) return undefined;
-  if (["\n\n", '"', "\r", "\x1a", "\u2028", "\u2029"].some((odd) => text.includes(odd)) || text[0] === "\n")
-    return undefined;
+/** The columns of a list as programs write it, which are far quicker to get than its rows. */
+function plainColumns(text: string, width: number): string[][] | undefined {
+  if (UNPLAIN[width - 1]?.test(text) !== false || text[0] === "\n") return undefined;
+  if (["\n\n", '"', "\r", "\x1a", "\u2028", "\u2029"].some((odd) => text.includes(odd))) return undefined;
   const fields = text.replaceAll("\t", "\n").split("\n");
   const count = (fields.length - 1) / width;
   return Array.from({ length: width }, (_, field) => {
@@ -56,7 +63,10 @@ function plainColumns(text: string, { file, rows }: ListStart): string[][] | und
 function parseList(path: string, text: string, isOwn: boolean): GeneList {
   const start = listStart(textInput(path), text, isOwn);
   const { file } = start;
-  const plain = plainColumns(text, start);
+  const plainWidth = file.separator === "\t" ? (start.rows[0]?.length ?? 0) : 0;
+  // A list of genes alone needs no column of types.
+  const untyped = plainWidth === 3 ? plainColumns(text.replaceAll(`\t${GENE_EXPRESSION}\n`, "\n"), 2) : undefined;
+  const plain = untyped ?? plainColumns(text, plainWidth);
   const lines = once(() => linesOf(text, file.separator));
   const lineCount = plain?.[0].length ?? lines().length;
   checkLimit(path, "genes", lineCount);

@@ -3,7 +3,7 @@ import { meansGenes } from "../../stream/feature-types.ts";
 import type { TextInput } from "../text/encoding.ts";
 import { filledWidth, type Separator, splitVerbatim } from "../text/fields.ts";
 import { areGeneIds, areRowNumbers, axisOfHeading, axisOfNames, headsNames, isHeading } from "../text/name-looks.ts";
-import { isNumeric } from "../text/numbers.ts";
+import { isNumeric, parsePlain } from "../text/numbers.ts";
 import { judgeSeparator, SEPARATOR_LINE } from "../text/separator.ts";
 
 const LINES_JUDGED = 50;
@@ -53,6 +53,7 @@ export function fieldsOfLine(line: string, separator: Separator): string[] {
 /** What R and pandas put above a column that has no name. */
 export const isAutomatic = (heading: string) => /^(|x|[vx]?\d\d?|x\.\d|\.{3}\d|unnamed: ?\d+)$/i.test(heading);
 export const areWhole = (values: readonly string[]) => values.every((value) => /^\d+$/.test(value));
+export const areBarcodes = (values: readonly string[]) => axisOfNames(values) === "cells" && areDistinct(values);
 export const areDistinct = (values: readonly string[]) => new Set(values).size === values.length;
 
 /** Whether most are Cell Ranger's feature types. */
@@ -61,14 +62,17 @@ export function areTypes(values: readonly string[]): boolean {
   return 2 * values.filter(isType).length > values.length;
 }
 
-/** Whether they are positions. R writes a round one as 1e+05. */
-export function areIntervals(starts: readonly string[] = [], ends: readonly string[] = []): boolean {
-  return ends.length > 0 && starts.every((start, row) => isInterval(start, ends[row]));
+/** NaN if it is none. R writes a round position as 1e+05, and spreadsheets put marks between the thousands. */
+export function positionOf(text = ""): number {
+  const digits = /^\d{1,3}([,.\s']\d{3})+$/.test(text) ? text.replace(/\D/g, "") : text;
+  return /^\d/.test(digits) && Number.isSafeInteger(parsePlain(digits)) ? Number(digits) : Number.NaN;
 }
 
-export function isInterval(start = "", end = ""): boolean {
-  const isPosition = (text: string) => /^\d[\d.e+]*$/.test(text) && Number.isSafeInteger(Number(text));
-  return isPosition(start) && isPosition(end) && Number(start) <= Number(end);
+export const isInterval = (start?: string, end?: string) => positionOf(start) <= positionOf(end);
+
+/** Whether most are. */
+export function areIntervals(starts: readonly string[] = [], ends: readonly string[] = []): boolean {
+  return 2 * starts.filter((start, row) => isInterval(start, ends[row])).length > starts.length;
 }
 
 function columnsOf(rows: readonly (readonly string[])[], width = Math.max(1, ...rows.map(filledWidth))): string[][] {
@@ -89,7 +93,8 @@ function isDividedBy(separator: Separator, lines: readonly string[]): boolean {
     (isNumbered && !columns[1].every(isNumeric)) ||
     (below.length > 0 && namesColumns && first.length >= width - 1 && !columns.flat().every(isNumeric)) ||
     (separator !== "|" && (columns.some(areTypes) || areIntervals(columns[1], columns[2]))) ||
-    (/[,;]/.test(separator) && columns.some(areGeneIds))
+    (first.length === width - 1 && !axisOfHeading(lines[0]) && axisOfNames(columns[0]) !== undefined) ||
+    (/[,;]/.test(separator) && (columns.some(areGeneIds) || columns.findLastIndex(areBarcodes) === 0))
   );
 }
 
@@ -202,7 +207,8 @@ export function listColumns({ rows, linesAbove, isHeaded }: ListStart, skipped: 
   // After a subset or a sort, row numbers have gaps. Beside symbols alone, such numbers may be Entrez ids.
   const mayBeIds = heading?.some((text) => isHeading(text, "symbol")) && !columns.some(areGeneIds);
   const areNumbers = (values: readonly string[], field: number) =>
-    areRowNumbers(values) || (heading?.[field] === "" && areWhole(values) && !mayBeIds);
+    areRowNumbers(values.map((value) => String(parsePlain(value)))) ||
+    (heading?.[field] === "" && areWhole(values) && !mayBeIds);
   const numbered = columns.findIndex((values, field) => field === columns.length - 1 || !areNumbers(values, field));
   return { heading, columns, numbered };
 }

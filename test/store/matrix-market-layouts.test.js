@@ -1,6 +1,7 @@
 // Matrix Market as R, pandas, alevin, Expression Atlas and Cell Ranger ATAC write it.
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { gzipSync } from "node:zlib";
 import { expect, test } from "vitest";
 import { convert, open } from "../../src/index.ts";
 import { openPath } from "../../src/store/detect.ts";
@@ -155,6 +156,11 @@ test.each([
       expect([found.rows, found.source.genes.ids]).toEqual([square, SYMBOLS.slice(1)]);
     }
   }
+});
+
+test("lists that must be unpacked first show their content too", async () => {
+  const files = { "m.mtx": mtx(COUNTS), "rows.txt.gz": gzipSync(list(CELLS)), "cols.txt.gz": gzipSync(list(IDS)) };
+  expect((await read(files)).rows).toEqual(COUNTS);
 });
 
 test("lists whose names could be of either kind need `cellsIn`", async () => {

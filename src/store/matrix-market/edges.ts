@@ -2,8 +2,9 @@
 import { dataError } from "../../stream/errors.ts";
 import { absolutePath, baseName } from "../../stream/paths.ts";
 import type { ReadOptions } from "../read-options.ts";
-import { peekText } from "../text/lines.ts";
+import { textInput } from "../text/encoding.ts";
 import { type Axis, axisOfHeading, axisOfNames } from "../text/name-looks.ts";
+import { readStart } from "../text/table.ts";
 
 export type Edge = NonNullable<ReadOptions["cellsIn"]>;
 
@@ -19,22 +20,28 @@ export function producerOf(genes: string, cells: string): { name: string; cellsI
   return PRODUCERS.find(({ list }) => list.test(`${genes}\n${cells}`));
 }
 
+const LINES_JUDGED = 2000;
 const REGION = /^(chr)?\w+[:_-]\d{3,}[_-]\d{3,}$/;
 
-function axisOfList(path: string): Axis | undefined {
-  const rows = (peekText(path) ?? "").split(/[\r\n]+/).map((line) => line.replaceAll('"', "").split(/[\t,; ]+/, 3));
+async function axisOfList(path: string): Promise<Axis | undefined> {
+  const lines = (await readStart(textInput(path))).split(/[\r\n]+/, LINES_JUDGED);
+  const rows = lines.map((line) => line.replaceAll('"', "").split(/[\t,; ]+/, 3));
   const columns = [0, 1, 2].map((field) => rows.flatMap((fields) => fields[field] || []));
   const looks = columns.map((names) => (REGION.test(names[1] ?? "") ? "genes" : axisOfNames(names)));
   return looks.find(Boolean) ?? rows[0].map(axisOfHeading).find(Boolean);
 }
 
 /** The edge whose list has the cells: as the options say, or the names in the lists, or the program that wrote them. */
-export function cellsEdge(matrix: string, lists: Readonly<Record<Edge, string>>, options: ReadOptions): Edge {
+export async function cellsEdge(
+  matrix: string,
+  lists: Readonly<Record<Edge, string>>,
+  options: ReadOptions,
+): Promise<Edge> {
   const isGiven = (given: string | undefined, edge: Edge) => given && absolutePath(given) === absolutePath(lists[edge]);
   if (options.cellsIn) return options.cellsIn;
   if (isGiven(options.barcodes, "rows") || isGiven(options.features, "columns")) return "rows";
   if (isGiven(options.barcodes, "columns") || isGiven(options.features, "rows")) return "columns";
-  const [rows, columns] = [axisOfList(lists.rows), axisOfList(lists.columns)];
+  const [rows, columns] = [await axisOfList(lists.rows), await axisOfList(lists.columns)];
   if (rows !== columns) return rows === "cells" || columns === "genes" ? "rows" : "columns";
   const producer = producerOf(lists.rows, lists.columns);
   if (producer) return producer.cellsIn;

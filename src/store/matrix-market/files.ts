@@ -73,7 +73,7 @@ function likelyNames(matrix: string): string[] {
   return [matrix, ...[...lists, ...edges].flatMap((list) => [list, `${list}.gz`])];
 }
 
-export function filesOf(path: string, options: ReadOptions): MatrixMarketFiles {
+export async function filesOf(path: string, options: ReadOptions): Promise<MatrixMarketFiles> {
   const { layer, features, barcodes } = options;
   const folder = parentPath(path);
   const name = baseName(path);
@@ -90,7 +90,7 @@ export function filesOf(path: string, options: ReadOptions): MatrixMarketFiles {
   const { genes = "", cells = "", isByEdge } = matrix;
   const edge =
     isByEdge && !(features && barcodes)
-      ? cellsEdge(path, { rows: joinPath(folder, genes), columns: joinPath(folder, cells) }, options)
+      ? await cellsEdge(path, { rows: joinPath(folder, genes), columns: joinPath(folder, cells) }, options)
       : undefined;
   const listed = edge === "rows" ? { genes: cells, cells: genes } : matrix;
   const find = (role: "genes" | "cells", example: string, setting: string) => {

@@ -1,5 +1,6 @@
 // The lines above a Matrix Market file's entries.
 import { dataError } from "../../stream/errors.ts";
+import { unpack } from "../../stream/places.ts";
 import { OWN_COMMENT } from "../exports/file-names.ts";
 import { type TextInput, textInput } from "../text/encoding.ts";
 import { peekText, textRuns } from "../text/lines.ts";
@@ -53,6 +54,7 @@ function shapeOf(path: string, banner: string, text: string, line: number): Shap
 
 export async function readHeader(path: string): Promise<MatrixMarketHeader> {
   const file = textInput(path);
+  await unpack(path);
   const peeked = peekText(path);
   if (ALEVIN_BINARY.test(path) && !startsMatrixMarket(peeked ?? ""))
     throw dataError(

@@ -113,10 +113,10 @@ async function openLayers(
   options: ReadOptions,
   layers: readonly string[],
 ): Promise<SideParts> {
-  const [own, parts]: [MatrixMarketFiles, SideParts] = [filesOf(path, options), new Map()];
+  const [own, parts]: [MatrixMarketFiles, SideParts] = [await filesOf(path, options), new Map()];
   for (const layer of layers) {
     const open = async () => {
-      const { cells, genes } = filesOf(path, { ...options, layer });
+      const { cells, genes } = await filesOf(path, { ...options, layer });
       return cells === own.cells && genes === own.genes
         ? openMatrixMarket(label, path, { ...options, layer })
         : undefined;
@@ -133,7 +133,7 @@ async function openLayers(
 /** `label` is the matrix's path, or that of its folder. */
 export async function openMatrixMarket(label: string, path: string, options: ReadOptions): Promise<Input> {
   refuseGenome(label, options);
-  const files = filesOf(path, options);
+  const files = await filesOf(path, options);
   const header = await readHeader(files.matrix);
   const isOwn = (list: string) => header.isExport && TENX_FILES.some((name) => baseName(list) === name);
   const [cellList, geneList] = [

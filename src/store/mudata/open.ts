@@ -66,7 +66,8 @@ export async function openMuData(tree: Tree, withTree: WithTree, options: ReadOp
     notices.push(
       `${label}: read the modality ${JSON.stringify(name)}; \`modality\` chooses ${listNames(others)} instead.`,
     );
-  if (parts.length > 0) notices.push(`${label}: left out ${listNames(parts)}, of the whole object and not of one modality.`);
+  if (parts.length > 0)
+    notices.push(`${label}: left out ${listNames(parts)}, of the whole object and not of one modality.`);
   const reading = {
     layout: `the modality ${JSON.stringify(name)} of MuData`,
     counts: `mod/${name}/${input.cells.chosenLayer ?? "X"}`,

@@ -44,7 +44,6 @@ test.each(["uncompressed", "lz4", "zstd", "stream", "large"])("our Feather file 
 
 test.each([
   ...["uncompressed", "lz4", "zstd", "cells", "large_string", "string_view"].map((name) => `wide-${name}`),
-  "parquet",
   ...["category", "indexed", "numbered", "stream"].map((name) => `long-${name}`),
 ])("we read %s", async (name) =>
   expect(await everythingIn(at(name))).toMatchObject({
@@ -53,6 +52,11 @@ test.each([
     genes: { ids: matrix.geneIds },
   }),
 );
+
+test("we read Parquet", async () => {
+  const { source, rows, columns } = await readAll(at("parquet"), { columns: ["barcode"] });
+  expect([source.genes.ids, columns.barcode, rows]).toEqual([matrix.geneIds, matrix.barcodes, matrix.counts]);
+});
 
 test.each(["lz4", "zstd"])("we read one large %s batch", async (codec) => {
   const source = await open(at(`big-${codec}`));

@@ -191,13 +191,11 @@ test("a folder's archives are its samples, unless it has others", async () => {
 describe("a workbook", () => {
   const book = packed("sheets.xlsx");
 
-  test.each(["openpyxl.xlsx", "xlsxwriter.xlsx"])(
-    "%s is its only filled sheet, wherever the table starts",
-    async (name) => {
-      expect(await rowsOf(packed(name), { encoding: "utf-16le" })).toEqual(COUNTS);
-      expect((await info(packed(name))).format).toBe("Excel table");
-    },
-  );
+  test.each(["openpyxl.xlsx", "xlsxwriter.xlsx"])("%s is its only table, wherever that starts", async (name) => {
+    expect(await rowsOf(packed(name), { encoding: "utf-16le" })).toEqual(COUNTS);
+    const { format, notices } = await info(packed(name));
+    expect([format, notices[0]]).toEqual(["Excel table", expect.stringMatching('passed over "Read me"')]);
+  });
 
   test("of several sheets needs `layer`", async () => {
     await expectRefusal(open(book), '"raw counts", "TPM"', "`layer`");

@@ -23,7 +23,7 @@ export interface StepResult {
 async function undo(file: OpenFile, { packing, target }: UnpackStep, room: Room): Promise<Omit<StepResult, "bytes">> {
   if (packing === "tar" || packing === "zip")
     return { notices: await (await import("./archives.ts")).extract(file, packing, target, room) };
-  if (packing === "Excel") return { sheets: await (await import("./workbook.ts")).writeSheets(file, target, room) };
+  if (packing === "Excel") return (await import("./workbook.ts")).writeSheets(file, target, room);
   if (packing === "Parquet") await (await import("./parquet.ts")).writeParquetText(file, target, room);
   else await (await import("./compressions.ts")).decompress(file, packing, target, room);
   return {};

@@ -4,7 +4,7 @@
 import { mkdirSync } from "node:fs";
 import { join } from "node:path";
 import readWorkbook from "read-excel-file/universal";
-import { dataError, formatBytes } from "../../stream/errors.ts";
+import { dataError, formatBytes, listNames } from "../../stream/errors.ts";
 import { type OpenFile, withFile } from "../../stream/files.ts";
 import { limitOf } from "../limits.ts";
 import type { Room } from "./room.ts";
@@ -25,13 +25,23 @@ async function check(file: OpenFile, room: Room): Promise<void> {
   for (const entry of entries) for await (const _ of entry.content());
 }
 
-/** Gives the names of the sheets that hold anything. Their files are named 0, 1 and so on. */
-export async function writeSheets(file: OpenFile, target: string, room: Room): Promise<string[]> {
+/** One column, mostly of sentences. */
+function isNotes(rows: readonly (readonly unknown[])[]): boolean {
+  if (rows.some((row) => row.filter((value) => value !== null).length > 1)) return false;
+  const values = rows.flatMap((row) => row.filter((value) => value !== null));
+  return 2 * values.filter((value) => typeof value === "string" && /\S [^ ]+ \S/.test(value)).length >= values.length;
+}
+
+/** Gives the names of the sheets that hold a table. Their files are named 0, 1 and so on. */
+export async function writeSheets(file: OpenFile, target: string, room: Room) {
   await check(file, room);
   const all = await readWorkbook(file.read(new Uint8Array(file.size), 0).buffer);
   // A sheet with only a chart has no data.
-  const sheets = all.filter(({ data }) => data?.length > 0);
-  if (sheets.length === 0) throw dataError(file.path, "all its sheets are empty", "check that it is the right file");
+  const filled = all.filter(({ data }) => data?.length > 0);
+  if (filled.length === 0) throw dataError(file.path, "all its sheets are empty", "check that it is the right file");
+  const tables = filled.filter(({ data }) => !isNotes(data));
+  const sheets = tables.length > 0 ? tables : filled;
+  const notes = filled.filter((sheet) => !sheets.includes(sheet)).map(({ sheet }) => sheet);
   mkdirSync(target);
   for (const [i, { data }] of sheets.entries()) {
     const margin = data[0].findIndex((_, column) => data.some((row) => row[column] !== null));
@@ -44,5 +54,8 @@ export async function writeSheets(file: OpenFile, target: string, room: Room): P
       }
     });
   }
-  return sheets.map(({ sheet }) => sheet.replace(/[\\/]|^\.+$/g, "_"));
+  return {
+    sheets: sheets.map(({ sheet }) => sheet.replace(/[\\/]|^\.+$/g, "_")),
+    notices: notes.length > 0 ? [`${file.path}: passed over ${listNames(notes)}, with only notes on it.`] : [],
+  };
 }

@@ -333,20 +333,37 @@ describe("numbers beside the counts", () => {
     expect((await readText("cell_id fov ACTB CD3E | 0 1 1 2 | 1 1 3 4")).rows).toEqual(CELLS.rows);
   });
 
-  test("cellbrook's own tables keep all their genes, with a warning of coordinates", async () => {
+  test("cellbrook's own tables keep all their genes", async () => {
     for (const genes of [
       "x y ACTB",
       "fov cell_ID target",
       "gene x y",
       "Name EffectiveLength NumReads",
       "a_count a_TPM padj",
-    ])
-      expect(await readText(`cell ${genes} | c 1 0 3 | d 4 5 6`)).toMatchObject({
-        genes: genes.split(" "),
-        cells: ["c", "d"],
-      });
-    expect((await readText("cell x y ACTB | c 1 2 3")).notices).toMatch(/Warning: .*"x", "y" too; put "obs\."/);
+      "ACTB __no_feature cluster",
+    ]) {
+      const plain = writeFile("s.tsv", asText(`cell~by~gene ${genes} | c 1 0 3 | d 4 5 6`));
+      const { output } = await convert(plain, { output: temporaryPath("t.csv"), threads: 1 });
+      expect(await read(output)).toMatchObject({ genes: genes.split(" "), cells: ["c", "d"] });
+    }
   });
+
+  test("another's table that starts as ours do has its coordinates and labels set apart", async () => {
+    const columns = { x: [1], y: [2], cluster: ["5"] };
+    expect(await readText("cell x y ACTB CD3E cluster | c 1 2 3 4 5")).toMatchObject({ rows: [[3, 4]], columns });
+  });
+
+  test.each(["sample", "orig.ident", "Batch"])("a long table's cells of one name are told apart by %s", (heading) =>
+    expectRead(`${heading} barcode gene count | s ${A} g1 1 | s ${C} g2 2 | t ${A} g1 4 | s ${A} g2 8`, {
+      rows: [
+        [1, 8],
+        [0, 2],
+        [4, 0],
+      ],
+      cells: [A, C, A],
+      columns: { [heading]: ["s", "s", "t"] },
+    }),
+  );
 });
 
 test.each([

@@ -61,10 +61,9 @@ describe("summaries", () => {
     expect(await readArray(output, "varm/PCs")).toEqual([[2], [3]]);
   });
 
-  test("stay in a table that starts as ours do, with a warning", async () => {
+  test("are left out of a table that starts as ours do", async () => {
     const { source } = await readAll(writeFile("t.csv", "cell,ACTB,__no_feature\na,1,2\n"));
-    expect(source.genes.ids).toEqual(["ACTB", "__no_feature"]);
-    expect(source.notices.join()).toMatch(/Warning: .*"__no_feature" count as genes/);
+    expect(source.genes.ids).toEqual(["ACTB"]);
   });
 });
 

@@ -1,6 +1,7 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { textField } from "../../src/store/exports/fields.ts";
+import { cornerBeside } from "../../src/store/tables/own-corner.ts";
 import { readGeneList } from "../../src/store/text/name-lists.ts";
 import { editFile, writeFile, writeFiles } from "../support/files.js";
 import { range, simulate } from "../support/matrices.js";
@@ -320,7 +321,7 @@ describe("dialects", () => {
         async (cells, genes, separator, first) => {
           const rows = cells.map((_, cell) => genes.map((_, gene) => (cell + gene === 0 ? first : cell * gene)));
           const lines = [
-            ["cell", ...genes.map(textField)],
+            [cornerBeside(genes), ...genes.map(textField)],
             ...rows.map((row, cell) => [textField(cells[cell]), ...row]),
           ];
           expect(await read(lines.map((line) => `${line.join(separator)}\n`).join(""))).toMatchObject({

@@ -27,7 +27,9 @@ function readEntries(
 ): LongNames {
   const found = new LongNames(file.label, layout);
   const count = fields[layout.count];
-  const named = [layout.gene, layout.symbol, ...layout.cell, ...layout.types].filter((field) => field >= 0);
+  const named = [layout.gene, layout.symbol, ...layout.cell, ...layout.origin, ...layout.types].filter(
+    (field) => field >= 0,
+  );
   const names = fields.map(() => "");
   for (const { batch, first, rows } of batchesOf(file)) {
     for (const [start, length] of slicesOf(rows)) {

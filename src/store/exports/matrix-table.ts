@@ -6,7 +6,7 @@ import { type Arena, withArena } from "../../kernels/memory.ts";
 import type { Session } from "../../stream/contracts.ts";
 import type { Contents, Export } from "../output/contracts.ts";
 import { cellNames } from "../output/repeated-names.ts";
-import { cornerAbove } from "../tables/own-corner.ts";
+import { cornerAbove, cornerBeside } from "../tables/own-corner.ts";
 import { COLUMN_MARK } from "../text/name-looks.ts";
 import { fieldsOf } from "./cell-table.ts";
 import { fieldBetween } from "./fields.ts";
@@ -60,10 +60,9 @@ async function writeByCell(
   arena: Arena,
 ): Promise<void> {
   const columns = table.hasColumns ? all.filter(({ name }) => name !== "barcode") : [];
-  const headings = [...columns.map(({ name }) => COLUMN_MARK + name), ...geneNames].map((name) =>
-    fieldBetween(separator, name),
-  );
-  await file.write(`${[table.corner ?? "cell", ...headings].join(separator)}\n`);
+  const names = [...columns.map(({ name }) => COLUMN_MARK + name), ...geneNames];
+  const headings = names.map((name) => fieldBetween(separator, name));
+  await file.write(`${[table.corner ?? cornerBeside(names), ...headings].join(separator)}\n`);
   const lines = new LineWriter(file, separator, genes.ids.length, arena);
   for await (const block of blocks()) {
     const fields = columns.map((column) => fieldsOf(column, block.columns.get(column.name) ?? []));

@@ -16,6 +16,7 @@ import { type Clue, settleOrientation } from "../tables/orientation.ts";
 import { openWideTable } from "../tables/wide.ts";
 import { columnsOf } from "../tables/wide-layout.ts";
 import { IF_UTF16, peekText } from "../text/lines.ts";
+import { isCellCorner } from "../text/name-looks.ts";
 import { isNumeric } from "../text/numbers.ts";
 import { columnOf, openTable, type Table } from "../text/table.ts";
 
@@ -50,7 +51,7 @@ async function clueOfAnnotations(
   { annotations = [] }: OpeningOptions,
 ): Promise<Clue | undefined> {
   const [path] = [annotations].flat();
-  if (path === undefined || header.fields[0] === "cell") return undefined;
+  if (path === undefined || isCellCorner(header.fields[0])) return undefined;
   const keys = await firstKeys(path);
   const rowNames = [0, header.fields.length - 1].flatMap((field) => columnOf(sample, field));
   const [inRows, inColumns] = [rowNames, header.fields.slice(1)].map(

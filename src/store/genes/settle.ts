@@ -2,11 +2,12 @@
 
 import type { Input } from "../../stream/input.ts";
 import type { OpeningOptions } from "../read-options.ts";
+import { isCellCorner } from "../text/name-looks.ts";
 import { withControlTypes } from "./controls.ts";
 import { withSplitNames } from "./joined.ts";
 import { withNamesForNumbers } from "./numbered.ts";
 import { storedGeneTest } from "./stored-genes.ts";
-import { describeKeptSummaries, withoutSummaries } from "./summaries.ts";
+import { withoutSummaries } from "./summaries.ts";
 
 const STEPS = [withNamesForNumbers, withoutSummaries, withControlTypes, withSplitNames];
 
@@ -16,7 +17,7 @@ export function settleGenes(input: Input, { isPlainTable, storedGenes }: Opening
   if (isOwn || isExport || isPlainTable) return input;
   const isStored = storedGeneTest(storedGenes);
   // Our tables start so, and hold no types. MERSCOPE's start so too.
-  if (table?.corner === "cell" && table.cellsIn === "rows")
-    return withControlTypes(describeKeptSummaries(input), isStored);
+  if (table?.cellsIn === "rows" && isCellCorner(table.corner))
+    return withControlTypes(table.corner === "cell" ? withoutSummaries(input, isStored) : input, isStored);
   return STEPS.reduce((settled, settle) => settle(settled, isStored), input);
 }

@@ -56,11 +56,3 @@ export function withoutSummaries(input: Input, isStored: IsStored): Input {
     describeSummaries(cells.label, names, names.length, cells.table?.cellsIn === "rows" ? "column" : "row"),
   );
 }
-
-/** For a table that starts as ours do, whose every column is a gene. */
-export function describeKeptSummaries(input: Input): Input {
-  const names = summariesIn(input).map((gene) => input.genes.ids[gene]);
-  if (names.length === 0) return input;
-  const warning = `its corner says "cell", so ${listNames(names)} count as genes; empty the corner to leave out totals and unassigned reads`;
-  return { ...input, notices: [...input.notices, `Warning: ${input.cells.label}: ${warning}.`] };
-}

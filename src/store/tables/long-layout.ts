@@ -11,7 +11,7 @@ import {
   GENE_HEADINGS,
   isHeading,
 } from "../text/name-looks.ts";
-import { CLAIM, claimOf, isBareAxis, measureOf } from "./headings.ts";
+import { CLAIM, claimOf, isBareAxis, lettersOf, measureOf } from "./headings.ts";
 import { agreedClue, orientationClues } from "./orientation.ts";
 import {
   type Choice,
@@ -30,7 +30,9 @@ export interface LongLayout {
   readonly symbol: number;
   /** The columns that together name a cell. Several are also kept as cell columns. */
   readonly cell: readonly number[];
-  /** The value in the first of those for what lies outside all cells. */
+  /** Those that tell cells of one name apart, such as their samples. They are kept as cell columns. */
+  readonly origin: readonly number[];
+  /** The value in the first of `cell` for what lies outside all cells. */
   readonly background?: string;
   readonly count: number;
   /** The columns that may give the feature types. */
@@ -45,6 +47,8 @@ export interface LongRoles {
 export const MOST_LONG_COLUMNS = 24;
 /** A wider table must show by its rows that it is long. */
 const USUAL_COLUMNS = 12;
+
+const ORIGIN = /^((sample|donor|patient|batch|plate|fov)(id|name)?|origident)$/;
 
 const distinctShare = (names: readonly string[]) => new Set(names).size / names.length;
 const hasRepeats = (names: readonly string[]) => distinctShare(names) < 1;
@@ -145,7 +149,10 @@ function byHeadings(columns: Columns, options: ReadOptions): LongRoles | undefin
   if (measures.length === 0) return undefined;
   const choice = settled(columns, measures, options);
   const [count] = choice.chosen.fields;
-  return { choice, layout: { gene, symbol, cell, background: known?.background, count, types: typeFields(headings) } };
+  const isNamed = !isHeading(headings[cell[0]], "sample");
+  const origin = rest.filter((field) => isNamed && field !== count && ORIGIN.test(lettersOf(headings[field])));
+  const { background } = known ?? {};
+  return { choice, layout: { gene, symbol, cell, origin, background, count, types: typeFields(headings) } };
 }
 
 /** Two columns of names and one of numbers may also be the id, symbol and count of a single cell. */
@@ -178,7 +185,7 @@ function byLook(columns: Columns, options: ReadOptions): LongRoles | undefined {
   const [gene, cell] = isCellFirst ? [first + 1, first] : [first, first + 1];
   const measures = numbers.map((field) => columnMeasure(columns, field));
   const choice = settled(columns, measures, options);
-  return { choice, layout: { gene, symbol: -1, cell: [cell], count: choice.chosen.fields[0], types: [] } };
+  return { choice, layout: { gene, symbol: -1, cell: [cell], origin: [], count: choice.chosen.fields[0], types: [] } };
 }
 
 /** Undefined if the table is not long. */

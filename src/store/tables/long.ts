@@ -60,11 +60,13 @@ export class LongNames {
   cell = 0;
   gene = 0;
   readonly #layout: LongLayout;
+  readonly #key: readonly number[];
 
   constructor(label: string, layout: LongLayout) {
     this.cells = new Numbering(label);
     this.genes = new Numbering(label);
     this.#layout = layout;
+    this.#key = [...layout.cell, ...layout.origin];
   }
 
   /** The first of a row's columns of names that is empty, or -1. */
@@ -82,7 +84,8 @@ export class LongNames {
       return false;
     }
     const kinds = types.length > 0 && types.map((field) => fields[field]);
-    this.cell = this.cells.placeOf(cell.length > 1 ? cell.map((field) => fields[field]).join("\0") : fields[cell[0]]);
+    const key = this.#key;
+    this.cell = this.cells.placeOf(key.length > 1 ? key.map((field) => fields[field]).join("\0") : fields[key[0]]);
     this.gene = this.genes.placeOf(kinds ? featureKey(fields[gene], kinds) : fields[gene]);
     if (symbol >= 0 && this.gene === this.symbols.length) this.symbols.push(detached(fields[symbol] || fields[gene]));
     this.entryCount++;
@@ -96,7 +99,7 @@ export type TakeEntry = (cell: number, gene: number, count: number) => void;
 export interface LongImport {
   readonly layout: LongLayout;
   readonly cellCount: number;
-  /** Those that the parts of the cells' names give. */
+  /** Those that the parts of the cells' names and their origins give. */
   readonly cellColumns: readonly TextColumn[];
 }
 
@@ -113,9 +116,9 @@ export async function importLong(
   });
   if (cells.places.size < cellCount) throw changedError(label);
   for (const key of cells.places.keys()) {
-    const parts = layout.cell.length > 1 ? key.split("\0") : [key];
+    const parts = cellColumns.length > 0 ? key.split("\0") : [key];
     target.cells.add(
-      parts.length > 1 ? parts.map(asNamePart).join("_") : key,
+      layout.cell.length > 1 ? parts.slice(0, layout.cell.length).map(asNamePart).join("_") : parts[0],
       cellColumns.map((column) => readValue(column, parts)),
     );
   }
@@ -134,10 +137,15 @@ function longGenes({ genes, symbols }: LongNames, headings: readonly string[]): 
   return [geneTable(ids, hasSymbols ? distinct.map((at) => symbols[at]) : undefined, types), type];
 }
 
-function namePartColumns({ path, headings }: Columns, { cell }: LongLayout, found: LongNames, mark: DecimalMark) {
-  if (cell.length === 1) return [];
-  const own = cell.map((field) => headings[field]);
-  const profiles = profilesOf(path, own, [...own.keys()]);
+function namePartColumns(
+  { path, headings }: Columns,
+  { cell, origin }: LongLayout,
+  found: LongNames,
+  mark: DecimalMark,
+) {
+  const own = [...cell, ...origin].map((field) => headings[field]);
+  if (own.length === 1) return [];
+  const profiles = profilesOf(path, own, [...own.keys()].slice(cell.length === 1 ? 1 : 0));
   for (const key of found.cells.places.keys()) addRow(profiles, key.split("\0"), 1);
   return settleColumns({ path, separator: "," }, profiles, mark);
 }
@@ -159,7 +167,7 @@ export function longInput<Plan>(
   const { gene, symbol, cell, count, types, background = "" } = layout;
   const cellColumns = namePartColumns(columns, layout, found, mark);
   const spell = (field: number) => (isHeaded && headings[field] ? listNames([headings[field]]) : `column ${field + 1}`);
-  const used = [gene, symbol, ...cell, count, ...types];
+  const used = [gene, symbol, ...cell, ...layout.origin, count, ...types];
   const unusedBesides = (fields: readonly number[]) => [
     ...headings.filter((heading, field) => heading !== "" && !fields.includes(field)).map(detached),
     ...unread,

@@ -1,6 +1,5 @@
 // What readers of tables, as text or as Arrow, say that they kept or left out.
 import { listNames, plural } from "../../stream/errors.ts";
-import { COLUMN_MARK } from "../text/name-looks.ts";
 
 export function describeUnused(label: string, names: readonly string[]): string[] {
   return names.length > 0 ? [`${label}: left out its columns ${listNames(names)}.`] : [];
@@ -15,10 +14,7 @@ export function describeBackground(label: string, heading: string, value: string
   return rows > 0 ? [`${label}: left out ${plural(rows, "row")} with ${heading} ${value}, which is no cell.`] : [];
 }
 
-export function describeStrays(label: string, names: readonly string[], isOwn = false): string[] {
-  const remedy = isOwn
-    ? `put "${COLUMN_MARK}" before the heading of any that describes the cells`
-    : "remove any that holds none";
-  const warning = `the columns among the counts are read as counts, ${listNames(names)} too; ${remedy}`;
+export function describeStrays(label: string, names: readonly string[]): string[] {
+  const warning = `the columns among the counts are read as counts, ${listNames(names)} too; remove any that holds none`;
   return names.length > 0 ? [`Warning: ${label}: ${warning}.`] : [];
 }

@@ -1,5 +1,8 @@
-// The corner of a table with genes in rows that cellbrook writes.
+// The corners of the tables that cellbrook writes, by which their names are read back as they are.
 import { attempt } from "../../stream/errors.ts";
+import { isSummary } from "../genes/summaries.ts";
+import { isMarked, PLAIN_ROWS_CORNER } from "../text/name-looks.ts";
+import { descriptionAt, headsLabels } from "./headings.ts";
 import { longRoles } from "./long-layout.ts";
 import { countsOfGenes, recognize } from "./roles.ts";
 
@@ -22,4 +25,17 @@ export function cornerAbove(cells: readonly string[]): string {
     areAllCells = fields.length === cells.length && !choice && !columns.known && !longRoles(columns, {});
   });
   return areAllCells ? "gene" : PLAIN_CORNER;
+}
+
+/** "cell", unless one of the `headings` after it would then be taken for no gene, as `x` beside `y` would. */
+export function cornerBeside(headings: readonly string[]): string {
+  const describes = (field: number) =>
+    !isMarked(headings[field], true) && (headsLabels(headings[field], false) || descriptionAt(headings, field));
+  const isInDoubt = headings.length > 0 && ([0, headings.length - 1].some(describes) || headings.some(isSummary));
+  return isInDoubt ? PLAIN_ROWS_CORNER : "cell";
+}
+
+/** Whether cellbrook could have written this header above rows of cells. */
+export function isOwnHeader(fields: readonly string[]): boolean {
+  return fields[0] === PLAIN_ROWS_CORNER || (fields[0] === "cell" && cornerBeside(fields.slice(1)) === "cell");
 }

@@ -242,15 +242,15 @@ export function countsOfGenes(columns: Columns, fields: readonly number[], optio
   return { fields: own, names, choice, isOneSample: samples.join() === "" };
 }
 
-/** Those of the counts whose headings speak against it. In a table of ours, only coordinates before or after them. */
+/** Those of the counts whose headings speak against it. */
 export function straysAmong(columns: Columns, { fields, choice }: Counts, areCellsRows: boolean): string[] {
   const { headings, isOwn } = columns;
   const isStray = (field: number, i: number) => {
     if (headsLabels(headings[field], isOwn)) return true;
-    if (Math.min(i, fields.length - 1 - i) >= (isOwn ? 8 : EDGE)) return false;
+    if (isOwn || Math.min(i, fields.length - 1 - i) >= EDGE) return false;
     if (!areCellsRows && loneClaim(columns, field) !== CLAIM.none) return true;
     const description = descriptionAt(headings, field);
-    if (description === "annotation") return !isOwn;
+    if (description === "annotation") return true;
     return areCellsRows && description !== undefined && fields.length > 2;
   };
   return choice ? [] : fields.filter(isStray).map((field) => headings[field]);

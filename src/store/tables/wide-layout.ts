@@ -19,7 +19,7 @@ import { excerpt, lineError } from "../text/records.ts";
 import { checkWidth, columnOf, type Dialect, type Row, type Table } from "../text/table.ts";
 import { headsLabels } from "./headings.ts";
 import { type Clue, type Side, settleOrientation, wideClues } from "./orientation.ts";
-import { PLAIN_CORNER } from "./own-corner.ts";
+import { isOwnHeader, PLAIN_CORNER } from "./own-corner.ts";
 import {
   type Columns,
   type Counts,
@@ -130,7 +130,7 @@ export function columnsOf(table: Table): Columns {
       : textColumns(dialect.path, new Array(dialect.width).fill(""), [header, ...sample], false);
   const holdsNames = (heading: string, field: number) =>
     field > 0 && !isMarked(heading, true) && columns.valuesOf(field).some(isText);
-  const isOwn = header.fields[0] === "cell" && header.line === 1 && !header.fields.slice(0, 40).some(holdsNames);
+  const isOwn = isOwnHeader(header.fields) && header.line === 1 && !header.fields.slice(0, 40).some(holdsNames);
   return dialect.isPlain || header.fields[0] === PLAIN_CORNER
     ? columns
     : recognize({ ...columns, isOwn, description: table.description });
@@ -222,7 +222,7 @@ export function wideHead(table: Table, found: Columns, options: ReadOptions): Wi
   const given = dialect.isPlain || isPlainCorner ? { firstValue: 1, valueCount: dialect.width - 1 } : description;
   const { path } = dialect;
   const { headings, isHeaded, known } = found;
-  const startsAsOwn = isHeaded && headings[0] === "cell" && header.line === 1 && !known;
+  const startsAsOwn = isHeaded && isOwnHeader(headings) && header.line === 1 && !known;
   const below = isHeaded ? table.sample : [header, ...table.sample];
   const top =
     isHeaded && !given ? below.findIndex((row, i) => !isLabelRow(row, below.slice(i + 1, i + 9), startsAsOwn)) : 0;

@@ -212,7 +212,7 @@ export async function openWideTable(table: Table, found: Columns, options: Openi
       ...table.notices,
       ...notices,
       ...head.notices,
-      ...describeStrays(path, head.isGiven ? [] : straysAmong(head.columns, counts, cellsInRows), layout.isOwn),
+      ...describeStrays(path, head.isGiven ? [] : straysAmong(head.columns, counts, cellsInRows)),
       ...survey.notices,
       ...(options.decimal ? [] : describeMark(path, mark)),
       ...describeKept(path, "cell", columns),

@@ -128,3 +128,8 @@ export function describeDates(label: string, symbols: readonly string[]): string
     `${label}: a spreadsheet seems to have made dates of ${found}, which will not match the same genes elsewhere.`,
   ];
 }
+
+/** It says that every other heading is a gene's name, unless it is marked. */
+export const PLAIN_ROWS_CORNER = "cell by gene";
+
+export const isCellCorner = (corner: string) => corner === "cell" || corner === PLAIN_ROWS_CORNER;

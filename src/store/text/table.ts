@@ -7,7 +7,7 @@ import { textInput } from "./encoding.ts";
 import { filledWidth, type Separator, splitFields } from "./fields.ts";
 import type { Advance } from "./lines.ts";
 import { textRuns } from "./lines.ts";
-import { axisOfHeading, axisOfNames, headsNames, isHeading } from "./name-looks.ts";
+import { axisOfHeading, axisOfNames, headsNames, isCellCorner, isHeading } from "./name-looks.ts";
 import { isMissing, isNumeric, parseNonFinite } from "./numbers.ts";
 import {
   type Description,
@@ -141,7 +141,7 @@ function directivesIn(all: readonly Row[]): Row[] {
   const above = all
     .slice(0, Math.max(0, first))
     .filter(({ fields }) => !fields[0].startsWith("#") && filledWidth(fields) > 1);
-  if (first < 0 || above.length > 1 || (all[0].fields[0] === "cell" && all[first].fields[0] !== "TYPE")) return [];
+  if (first < 0 || above.length > 1 || (isCellCorner(all[0].fields[0]) && all[first].fields[0] !== "TYPE")) return [];
   const end = all.findIndex(({ fields }, i) => i > first && !isDirective(fields));
   return all.slice(first, end < 0 ? undefined : end);
 }
@@ -192,7 +192,7 @@ export function tableOf({ path, encoding }: TextInput, whole: string, separators
 
   const below = sample.map((row) => filledWidth(row.fields));
   // In a table of cellbrook's, the last name may be empty.
-  const named = fields[0] === "cell" && below[0] === fields.length ? fields.length : filledWidth(fields);
+  const named = isCellCorner(fields[0]) && below[0] === fields.length ? fields.length : filledWidth(fields);
   const isShort =
     below.includes(named + 1) &&
     (usualWidth(below) === named + 1 || usualWidth(sample.map((row) => row.fields.length)) === fields.length + 1);

@@ -30,7 +30,7 @@ const wordOf = (heading: string) => heading.toLowerCase().replace(/[\s_.:#-]+/g,
 
 const HEADINGS = {
   barcode: /^((cell|spot)?barcodes?(id)?|cb|bc|bcwells)$/,
-  cell: /^((cell|spot)s?(id|name|index)?s?|obsnames)$/,
+  cell: /^((cell|spot)s?(id|name|index)?s?|obsnames|cellbygene)$/,
   sample: /^sample(id|name)?$/,
   path: /^((file|input|matrix|h5)?paths?|files?(name)?|inputs?|folder|dir(ectory)?)$/,
   gene: /^((gene|feature)s?|varnames)$/,

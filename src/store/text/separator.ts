@@ -55,7 +55,7 @@ function fitOf(lines: readonly string[], separator: Separator): Fit[] {
 /** `text` is whole lines from the start of a file. Text of one column gives a tab. */
 export function judgeSeparator(text: string, choices: readonly Separator[] = ["\t", ";", ",", "|", " "]): Separator {
   // The second is how cellbrook's own tables start, in which any name may follow.
-  const stated = SEPARATOR_LINE.exec(text) ?? /^cell([,\t])/.exec(text);
+  const stated = SEPARATOR_LINE.exec(text) ?? /^cell(?: by gene)?([,\t])/.exec(text);
   if (stated) return stated[1] as Separator;
   const lines = plainLines(text);
   const fits = choices.flatMap((separator) => fitOf(lines, separator));

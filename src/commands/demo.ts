@@ -45,17 +45,22 @@ const SAMPLES = [
 function writeSample(folder: string, seed: number, sample: number): Map<string, string> {
   const genes = simulatedGenes();
   const types = new Map<string, string>();
-  const entries: string[] = [];
+  // A string for each entry would take more memory than the analysis.
+  const cells: string[] = [];
+  let entryCount = 0;
   for (const { barcode, type, counts } of simulateSample(seed, sample, SAMPLES[sample].cells)) {
     types.set(barcode, type);
+    const entries: string[] = [];
     for (let gene = 0; gene < counts.length; gene++)
       if (counts[gene] > 0) entries.push(`${gene + 1} ${types.size} ${counts[gene]}`);
+    cells.push(entries.join("\n"));
+    entryCount += entries.length;
   }
   const files = {
     "matrix.mtx.gz": [
       "%%MatrixMarket matrix coordinate integer general",
-      `${genes.length} ${types.size} ${entries.length}`,
-      entries.join("\n"),
+      `${genes.length} ${types.size} ${entryCount}`,
+      ...cells,
     ],
     "features.tsv.gz": genes.map(({ id, symbol }) => `${id}\t${symbol}\t${GENE_EXPRESSION}`),
     "barcodes.tsv.gz": [...types.keys()],

@@ -19,7 +19,7 @@ const LIMITS = {
   "packings within one another": 8,
   "unpacked bytes for each of its bytes": 500,
   "unpacked bytes besides": 128e6,
-  "unpacked bytes in one workbook": 256e6,
+  "held bytes of one workbook": 64e6,
   "rows in one row group": 2 ** 24,
   "declared names for each of its bytes": 2 ** 4,
   "declared values for each of its bytes": 2 ** 14,

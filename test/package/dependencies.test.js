@@ -29,7 +29,7 @@ test("every development dependency is used", () => {
   expect(Object.keys(devDependencies).filter((name) => !used.includes(name.replace("@types/", "")))).toEqual([]);
 });
 
-const PERMISSIVE = /^(MIT|ISC|0BSD|BSD-[23]-Clause|Apache-2\.0|BSL-1\.0|BlueOak-1\.0\.0|Unlicense)$/;
+const PERMISSIVE = /^(MIT|ISC|0BSD|BSD-[23]-Clause|Apache-2\.0|BSL-1\.0|Unlicense)$/;
 /** resvg is installed unchanged. h5wasm has the permissive terms of NIST and HDF5, which ask for a notice of changes. */
 const OTHER_TERMS = { "@resvg/resvg-wasm": "MPL-2.0", h5wasm: "SEE LICENSE IN LICENSE.txt" };
 

@@ -302,7 +302,7 @@ describe("what is refused", () => {
     await expectRefusal(open(writeBytes("a", onion), { scratch }), "packings within one another");
     const book = packedBytes("openpyxl.xlsx");
     book.writeUInt32LE(3e8, book.lastIndexOf("PK\x01\x02") + 24);
-    await expectRefusal(open(writeBytes("a", book), { scratch }), "256.0 MB", "as CSV");
+    await expectRefusal(open(writeBytes("a", book), { scratch }), "64.0 MB", "as CSV");
     expect(readdirSync(scratch)).toEqual([]);
   });
 

@@ -1,61 +1,105 @@
-// An Excel workbook becomes a file of text for each sheet, with a line for each row. The library holds the whole
-// workbook, so its size has a limit. Those that stream lose the dates or the sheets of some programs' files.
+// An Excel workbook becomes a file of text for each sheet, with a line for each row. The sheets stream, but the library
+// holds the packed file and its table of strings.
 
-import { mkdirSync } from "node:fs";
+import { mkdirSync, renameSync } from "node:fs";
 import { join } from "node:path";
-import readWorkbook from "read-excel-file/universal";
-import { dataError, formatBytes, listNames } from "../../stream/errors.ts";
-import { type OpenFile, withFile } from "../../stream/files.ts";
+import { readXlsx, streamXlsxRows } from "hucre/xlsx";
+import { dataError, formatBytes, listNames, messageOf } from "../../stream/errors.ts";
+import { OpenFile } from "../../stream/files.ts";
 import { limitOf } from "../limits.ts";
-import type { Room } from "./room.ts";
+import { PIECE_BYTES, type Room } from "./room.ts";
 import { fieldOf, TEXT_START } from "./table-text.ts";
 import { zipEntries } from "./zip.ts";
 
-const MOST_BYTES = limitOf("unpacked bytes in one workbook");
+const MOST_HELD_BYTES = limitOf("held bytes of one workbook");
+const MOST_ROWS = 2 ** 20;
+const ERROR = /^#(N\/A|DIV\/0!|[A-Z]+[!?])$/;
 
-/** The library verifies neither sizes nor checksums. */
-async function check(file: OpenFile, room: Room): Promise<void> {
+/** The library verifies neither sizes nor checksums. Returns whether some sheets are charts. */
+async function check(file: OpenFile, room: Room): Promise<boolean> {
   const entries = await zipEntries(file);
-  const bytes = entries.reduce((total, { size }) => total + size, 0);
-  if (Math.max(bytes, file.size) > MOST_BYTES) {
-    const problem = `this workbook unpacks to ${formatBytes(bytes)}, and the limit is ${formatBytes(MOST_BYTES)}`;
+  const bytesOf = (some: typeof entries) => some.reduce((total, { size }) => total + size, 0);
+  const parsed = entries.filter(({ name }) => /\.(xml|rels)$/i.test(name) && !/worksheets\/|calcChain/.test(name));
+  const held = Math.max(file.size, bytesOf(parsed));
+  if (held > MOST_HELD_BYTES) {
+    const problem = `this workbook or its text takes ${formatBytes(held)}, and the limit is ${formatBytes(MOST_HELD_BYTES)}`;
     throw dataError(file.path, problem, "save the sheet as CSV, which may have any size");
   }
-  room.expect(bytes);
+  room.expect(bytesOf(entries));
   for (const entry of entries) for await (const _ of entry.content());
+  return entries.some(({ name }) => name.includes("chartsheets/"));
 }
 
-/** One column, mostly of sentences. */
-function isNotes(rows: readonly (readonly unknown[])[]): boolean {
-  if (rows.some((row) => row.filter((value) => value !== null).length > 1)) return false;
-  const values = rows.flatMap((row) => row.filter((value) => value !== null));
-  return 2 * values.filter((value) => typeof value === "string" && /\S [^ ]+ \S/.test(value)).length >= values.length;
+async function sheetNames(book: Uint8Array): Promise<string[]> {
+  const names: string[] = [];
+  await readXlsx(book, { sheets: ({ name }) => names.push(name) < 0 });
+  return names;
+}
+
+function fieldOfCell(value: unknown): string {
+  if (typeof value !== "string") return fieldOf(value);
+  return ERROR.test(value) ? "" : fieldOf(value.trim());
+}
+
+interface Sheet {
+  /** The first column with a value, or Infinity. */
+  readonly margin: number;
+  /** One column, mostly of sentences. */
+  readonly isNotes: boolean;
+}
+
+/** Leaves out `skipped` columns. */
+async function writeSheet(book: Uint8Array, sheet: number, path: string, room: Room, skipped = 0): Promise<Sheet> {
+  let [text, lines, width, margin] = [TEXT_START, 0, 0, Infinity];
+  let [filledRows, sentences, isOneColumn] = [0, 0, true];
+  const out = new OpenFile(path, "w");
+  const flush = () => {
+    room.take(text.length);
+    out.write(Buffer.from(text));
+    text = "";
+  };
+  try {
+    for await (const { index, values } of streamXlsxRows(book, { sheet })) {
+      const fields = values.map(fieldOfCell);
+      const [first, last] = [fields.findIndex(Boolean), fields.findLastIndex(Boolean)];
+      if (first < 0) continue;
+      if (!(index >= lines && index < MOST_ROWS)) throw new Error("its rows are out of order");
+      [width, margin] = [Math.max(width, last + 1), Math.min(margin, first)];
+      isOneColumn &&= first === last;
+      filledRows++;
+      if (isOneColumn && /\S [^ ]+ \S/.test(fields[first])) sentences++;
+      text += `${"\n".repeat(index - lines)}${fields.slice(skipped, last + 1).join("\t")}${"\t".repeat(width - last - 1)}\n`;
+      lines = index + 1;
+      if (text.length >= PIECE_BYTES) flush();
+    }
+    flush();
+  } finally {
+    out.close();
+  }
+  if (margin > skipped && filledRows > 0) return writeSheet(book, sheet, path, room, margin);
+  return { margin, isNotes: isOneColumn && 2 * sentences >= filledRows };
 }
 
 /** Gives the names of the sheets that hold a table. Their files are named 0, 1 and so on. */
 export async function writeSheets(file: OpenFile, target: string, room: Room) {
-  await check(file, room);
-  const all = await readWorkbook(file.read(new Uint8Array(file.size), 0).buffer);
-  // A sheet with only a chart has no data.
-  const filled = all.filter(({ data }) => data?.length > 0);
-  if (filled.length === 0) throw dataError(file.path, "all its sheets are empty", "check that it is the right file");
-  const tables = filled.filter(({ data }) => !isNotes(data));
-  const sheets = tables.length > 0 ? tables : filled;
-  const notes = filled.filter((sheet) => !sheets.includes(sheet)).map(({ sheet }) => sheet);
+  const hasCharts = await check(file, room);
+  const book = file.read(new Uint8Array(file.size), 0);
   mkdirSync(target);
-  for (const [i, { data }] of sheets.entries()) {
-    const margin = data[0].findIndex((_, column) => data.some((row) => row[column] !== null));
-    withFile(join(target, String(i)), "w", (out) => {
-      out.write(Buffer.from(TEXT_START));
-      for (const row of data) {
-        const fields = row.slice(margin).map(fieldOf);
-        room.take(fields.reduce((total, { length }) => total + length + 1, 0));
-        out.write(Buffer.from(`${fields.join("\t")}\n`));
-      }
+  const filled: (Sheet & { name: string; path: string })[] = [];
+  for (const [place, name] of (await sheetNames(book)).entries()) {
+    const path = join(target, `sheet-${place}`);
+    const sheet = await writeSheet(book, place, path, room).catch((error: unknown) => {
+      if (!(hasCharts && messageOf(error).includes("missing worksheet"))) throw error;
     });
+    if (sheet && sheet.margin < Infinity) filled.push({ ...sheet, name, path });
   }
+  if (filled.length === 0) throw dataError(file.path, "all its sheets are empty", "check that it is the right file");
+  const tables = filled.filter(({ isNotes }) => !isNotes);
+  const sheets = tables.length > 0 ? tables : filled;
+  const notes = filled.filter((sheet) => !sheets.includes(sheet)).map(({ name }) => name);
+  for (const [i, { path }] of sheets.entries()) renameSync(path, join(target, String(i)));
   return {
-    sheets: sheets.map(({ sheet }) => sheet.replace(/[\\/]|^\.+$/g, "_")),
+    sheets: sheets.map(({ name }) => name.replace(/[\\/]|^\.+$/g, "_")),
     notices: notes.length > 0 ? [`${file.path}: passed over ${listNames(notes)}, with only notes on it.`] : [],
   };
 }

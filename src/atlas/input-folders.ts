@@ -4,10 +4,11 @@ import { looksLikeArrowStore } from "../store/arrow/inputs.ts";
 import { isZarrFolder } from "../store/formats/array-inputs.ts";
 import { areOfDistinctSamples, bestForms, candidatesByKind, candidatesIn } from "../store/formats/candidates.ts";
 import type { MemoryMatrix } from "../store/formats/memory.ts";
+import { accessionOf } from "../store/formats/naming-parts.ts";
 import { isTableName, listsOfMatrices, strayTest } from "../store/formats/strays.ts";
 import { samplesIn } from "../store/matrix-market/files.ts";
 import { isPackedTableName, withoutContainer, withoutPacking } from "../stream/endings.ts";
-import { listNames } from "../stream/errors.ts";
+import { listNames, plural } from "../stream/errors.ts";
 import { describePath, isFolder, listFolder } from "../stream/folders.ts";
 import { absolutePath, baseName, joinPath, parentPath } from "../stream/paths.ts";
 import { expandWildcards } from "../stream/wildcards.ts";
@@ -32,7 +33,7 @@ export interface FolderRules {
 const NO_MATRIX = "in which there is no matrix";
 
 const isPath = (item: unknown) => typeof item === "string";
-const namesOf = (paths: readonly string[]) => listNames(paths.map(baseName));
+const namesOf = (paths: readonly string[]) => listNames([...new Set(paths.map(baseName))]);
 
 /** The files and stores that the command's other options name, such as its output and its annotations. */
 function namedByOptions(options: OpenOptions): string[] {
@@ -87,7 +88,10 @@ class Search {
   }
 
   #passOver(paths: readonly string[], why: string, lead = ""): void {
-    if (paths.length > 0) this.notices.push(`${lead}${parentPath(paths[0])}: passed over ${namesOf(paths)}, ${why}.`);
+    if (paths.length === 0) return;
+    const folders = new Set(paths.map(parentPath));
+    const place = `${parentPath(paths[0])}${folders.size > 1 ? ` and ${plural(folders.size - 1, "other folder")}` : ""}`;
+    this.notices.push(`${lead}${place}: passed over ${namesOf(paths)}, ${why}.`);
   }
 
   #withoutLesserForms(paths: readonly string[]): string[] {
@@ -172,7 +176,10 @@ class Search {
     const others = unused.filter(mayHoldSamples);
     const empty = others.filter(holdsNothing);
     this.#passOver(empty, NO_MATRIX, "Warning: ");
+    const known = new Set([...all, ...tables, ...archives, ...others].map((path) => accessionOf(baseName(path))));
+    known.add(undefined);
     this.#warnOfUnread(folder, [
+      ...unused.filter((entry) => !known.has(accessionOf(baseName(entry))) && !books.includes(entry)),
       ...(all === matrices ? tables : all === tables ? books : []),
       ...others.filter((entry) => !empty.includes(entry)),
     ]);

@@ -13,7 +13,7 @@ import { absolutePath, isRemote, joinPath, parentPath } from "../../stream/paths
 import { MANIFEST } from "../arrow/format.ts";
 import { isArrowStore } from "../arrow/inputs.ts";
 import { isListName, isMatrixName } from "../matrix-market/folder.ts";
-import { namingParts } from "./naming-parts.ts";
+import { accessionOf, namingParts } from "./naming-parts.ts";
 import { isTableName, strayTest } from "./strays.ts";
 import { toolFile } from "./tool-files.ts";
 
@@ -73,7 +73,11 @@ export function candidatesByKind(folder: string): [string[], string[], string[],
   // kallisto writes abundance.h5 beside abundance.tsv.
   const twins = new Set(ofTools.map((key) => withoutPacking(key).replace(/\.tsv$/, ".h5")));
   const matrices = found.every((key) => twins.has(key)) ? ofTools : found;
-  const tables = files.filter((name) => isTableName(name) && !isListName(name));
+  // The only file of a GEO sample is its data, even if it is called genes.txt.
+  const accessions = [...files, ...found].map(accessionOf);
+  const isSole = (accession?: string) =>
+    accession !== undefined && accessions.indexOf(accession) === accessions.lastIndexOf(accession);
+  const tables = files.filter((name) => isTableName(name) && (!isListName(name) || isSole(accessionOf(name))));
   const isStray = strayTest(
     [...matrices, ...matrices.map((key) => key.split("/")[0]), ...tables].map((key) => joinPath(folder, key)),
   );
@@ -89,8 +93,25 @@ export function candidatesByKind(folder: string): [string[], string[], string[],
 
 const RAW = /(?<![a-z])(raw|unfiltered)(?![a-z])/gi;
 
-/** Of the forms in which Cell Ranger and the like write a sample, only the filtered cells, and in HDF5 if that is there; genes rather than transcripts. */
-export function bestForms(paths: readonly string[]): string[] {
+const COUNTED = /(^|[._-])(raw|((raw|read|umi|gene)[._-]?)?counts?)$/i;
+/** "norm" alone may be normal tissue. */
+const NORMALIZED =
+  /(^|[._-])(gene[._-])?(log2?[._-]?)?((tpm|[fr]pkm|cpm)s?|lognorm|norm[._-]?counts?|normali[sz]ed([._-]?(counts?|data|expression))?)$/i;
+
+/** Without `P1_tpm.txt` and the like where `P1_counts.txt` or `P1.txt` is there too. */
+function withoutNormalizedCopies(paths: readonly string[]): string[] {
+  const forms = paths.map((path) => {
+    const [name = "", ...folders] = namingParts(path);
+    const sample = [name.replace(NORMALIZED, "").replace(COUNTED, ""), ...folders].join("/");
+    return { sample, isNormalized: NORMALIZED.test(name) };
+  });
+  const counted = new Set(forms.flatMap(({ sample, isNormalized }) => (isNormalized ? [] : sample)));
+  return paths.filter((_, i) => !forms[i].isNormalized || !counted.has(forms[i].sample));
+}
+
+/** Of the forms in which Cell Ranger and the like write a sample, only the filtered cells, and in HDF5 if that is there; genes rather than transcripts; counts rather than TPM. */
+export function bestForms(all: readonly string[]): string[] {
+  const paths = withoutNormalizedCopies(all);
   const forms = paths.map((path) => {
     const [whole, tool] = [absolutePath(path), toolFile(path)];
     const isArchive = isArchiveName(path);

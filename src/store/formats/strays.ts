@@ -8,15 +8,18 @@ import { isMatrixName, mayBeList } from "../matrix-market/folder.ts";
 import { peekText } from "../text/lines.ts";
 import { namingParts } from "./naming-parts.ts";
 
-export const isTableName = (name: string) => /\.(csv|tsv|txt|gct)$/i.test(withoutPacking(name));
+export const isTableName = (name: string) => /\.(csv|tsv|txt|tab|tabular|counts?|dge|gct)$/i.test(withoutPacking(name));
 
 const DOCUMENT =
-  /\.(md|rst|pdf|html?|docx?|pptx?|png|jpe?g|svg|json|ya?ml|xml|log|md5|sha\d+|sh|py|r|rmd|ipynb|cloupe|bam|bai)$/i;
+  /\.(md|rst|pdf|html?|docx?|pptx?|png|jpe?g|tiff?|svg|json|ya?ml|xml|log|md5|sha\d+|sh|py|r|rmd|ipynb|[cv]loupe|bam|bai|cram|crai|tbi|bw|bigwig|fastq|fq)$/i;
 /** What STAR and featureCounts write beside their counts. */
 const BY_PRODUCT = /Log(\.final|\.progress|\.std)?\.out$|SJ\.out\.tab$|\.summary$/;
 const CLUTTER = /^(\.DS_Store|\._.*|Thumbs\.db|desktop\.ini|__MACOSX)$/i;
 const NOTES = /^(read.?me|licen[cs]e|notes|md5.?sums?|sha\d+sums?|checksums?|filelist)(\.txt)?$|^read.?me.*\.txt$/i;
 const SHEET = /(^|[._ -])(sample.?(sheet|info)|meta.?data|metrics.summary)([._ -]v?\d+)?\.\w+$/i;
+/** What Space Ranger, Cell Ranger and CosMx write beside their counts, and the places of cells in a layout. */
+const SIDE_TABLE =
+  /(^|[._ -])(tissue_positions(_list)?|contig_annotations|(metadata|fov_positions)_file|umap|t-?sne)\.\w+$/i;
 const LARGEST_SHEET = 2 ** 20;
 
 /** Whether a small table is mostly a row each for inputs of these `names`. */
@@ -63,8 +66,9 @@ export function strayTest(inputs: readonly string[] = []): (path: string) => boo
   return (path) => {
     const name = baseName(path);
     if (CLUTTER.test(name)) return true;
-    if (DOCUMENT.test(name) || BY_PRODUCT.test(name) || NOTES.test(name)) return describeFile(path) !== undefined;
-    const isSheet = SHEET.test(withoutPacking(name));
+    const bare = withoutPacking(name);
+    if (DOCUMENT.test(bare) || BY_PRODUCT.test(bare) || NOTES.test(bare)) return describeFile(path) !== undefined;
+    const isSheet = SHEET.test(bare) || SIDE_TABLE.test(bare);
     if (isPackedTableName(name)) return isSheet;
     return isTableName(name) && !isMatrixName(name) && (isSheet || listsInputs(path, names));
   };

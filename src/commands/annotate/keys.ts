@@ -5,7 +5,13 @@ import { PREDICTED, UNKNOWN } from "../../algorithms/labels/columns.ts";
 import { groupSurvey, spellValue } from "../../algorithms/pseudobulk/groups.ts";
 import { MOST_KEYS } from "../../atlas/lookup-rows.ts";
 import { columnLike, keysAmong, type Lookup } from "../../atlas/lookups.ts";
-import { type KeyedTable, keyedRows, namesNoCell, soleColumn } from "../../store/annotations/keyed-table.ts";
+import {
+  type KeyedTable,
+  keyedRows,
+  namesNoCell,
+  numberingOf,
+  soleColumn,
+} from "../../store/annotations/keyed-table.ts";
 import { areRowNumbers, axisOfNames, headsNames, isHeading } from "../../store/text/name-looks.ts";
 import { parseDecimal } from "../../store/text/numbers.ts";
 import { columnOf, fieldsOf, openTable, type Table } from "../../store/text/table.ts";
@@ -61,7 +67,7 @@ function guessKey(
     (!isColumn(field) && field <= first + 1 && axisOfNames(columnOf(sample, field)) === "cells");
   const [unheaded] = numberedBy(columns, [headings[0], ...columnOf(sample, 0)]);
   if (unheaded !== undefined && headings[0] !== "") throw noHeaderError(dialect.path, unheaded);
-  if (headings.some(namesCells)) return undefined;
+  if (headings.some(namesCells) || numberingOf(table)) return undefined;
   const isKey = (field: number) =>
     field >= 0 && isColumn(field) && new Set(columnOf(sample, field)).size > sample.length / 2;
   const sampleField = soleColumn(table, "sample");

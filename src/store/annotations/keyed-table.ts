@@ -15,6 +15,10 @@ export interface KeyedTable {
   readonly keyFields: readonly number[];
   /** Set if the first of those holds the values of this cell column, in place of the cells' names. */
   readonly keyColumn?: string;
+  /** Whether it has one row for each of the inputs' samples, and no column that names their cells. */
+  readonly isOfSamples?: boolean;
+  /** Set if cells are numbered within each field of view, as CosMx's are: the columns of those two numbers. */
+  readonly numbering?: { readonly keyField: number; readonly fovField: number };
   /** Set if the table has a column with the names of the inputs' samples. */
   readonly sampleField?: number;
   /** Set if its column of samples has other names. */
@@ -78,7 +82,7 @@ function keyFieldsOf(table: Table, sampleField: number): number[] {
 }
 
 /** In a table of bulk or microbiome samples, the column "sample" names what we call cells. Gives it, or -1. */
-function sampleColumnAsKey(table: Table, samples: ReadonlySet<string>): number {
+function sampleColumnAsKey(table: Table): number {
   const { header, sample } = table;
   const key = header.fields.findIndex((heading) => isHeading(heading, "sample"));
   const couldBeNames = (names: readonly string[]) =>
@@ -88,27 +92,36 @@ function sampleColumnAsKey(table: Table, samples: ReadonlySet<string>): number {
     (isHeading(heading, "barcode", "cell") ||
       looksLikeCells(table, field) ||
       (field === 0 && couldBeNames(columnOf(sample, 0))));
-  const names = columnOf(sample, key);
-  const isKey = couldBeNames(names) && !names.some((name) => samples.has(name)) && !header.fields.some(namesCells);
-  return isKey ? key : -1;
+  return couldBeNames(columnOf(sample, key)) && !header.fields.some(namesCells) ? key : -1;
 }
 
-function sampleAndKeyFields(table: Table, samples: ReadonlySet<string>): [number, number[]] {
+export function numberingOf({ header: { fields }, sample }: Table): KeyedTable["numbering"] {
+  const [keyField, fovField] = ["cell_ID", "fov"].map((heading) => fields.indexOf(heading));
+  const isNumbered = (field: number) => field >= 0 && columnOf(sample, field).every((value) => /^\d+$/.test(value));
+  return isNumbered(keyField) && isNumbered(fovField) ? { keyField, fovField } : undefined;
+}
+
+const listsSamples = (table: Table, field: number, samples: ReadonlySet<string>) =>
+  columnOf(table.sample, field).some((name) => samples.has(name));
+
+/** A column with any of `qualifiers` only tells whose cells the rows are. */
+function sampleAndKeyFields(table: Table, qualifiers: ReadonlySet<string> = new Set()): [number, number[]] {
   const declared = table.types?.indexOf("name");
   if (declared !== undefined) {
     const sampleField = soleColumn(table, "sample");
     return [sampleField === declared ? -1 : sampleField, [declared]];
   }
-  const key = sampleColumnAsKey(table, samples);
-  if (key >= 0) return [-1, [key]];
+  const key = sampleColumnAsKey(table);
+  if (key >= 0 && !listsSamples(table, key, qualifiers)) return [-1, [key]];
   const sampleField = soleColumn(table, "sample");
-  return [sampleField, keyFieldsOf(table, sampleField)];
+  const [keyFields, numbering] = [keyFieldsOf(table, sampleField), numberingOf(table)];
+  return [sampleField, numbering && keyFields[0] === numbering.fovField ? [numbering.keyField] : keyFields];
 }
 
 /** The cells that the first rows name. */
 export async function firstKeys(path: string): Promise<Set<string>> {
   const table = await openTable(path);
-  const [, keyFields] = sampleAndKeyFields(table, new Set());
+  const [, keyFields] = sampleAndKeyFields(table);
   return new Set(keyFields.flatMap((field) => columnOf(table.sample, field)));
 }
 
@@ -148,7 +161,7 @@ export async function openKeyedTable(path: string, isList: boolean, options: Joi
     };
     if (!isList) notices.push(`${path}: it has no header, so its columns are named by their numbers.`);
   }
-  const [sampleField, keyFields] = key ? [-1, key.fields] : sampleAndKeyFields(table, samples);
+  const [sampleField, keyFields] = key ? [-1, key.fields] : sampleAndKeyFields(table, isList ? samples : undefined);
   const header = table.header.fields.map((name, field) => (field === sampleField ? "sample" : name));
   const others = [...header.keys()].filter((field) => !keyFields.includes(field) && (!isList || field === sampleField));
   const profiles = profilesOf(path, header, others, table.types);
@@ -177,6 +190,8 @@ export async function openKeyedTable(path: string, isList: boolean, options: Joi
     firstLine,
     keyFields,
     keyColumn: key?.column,
+    isOfSamples: !isList && keyFields[0] === sampleColumnAsKey(table) && listsSamples(table, keyFields[0], samples),
+    numbering: numberingOf(table),
     sampleField: isKeyedBySample ? sampleField : undefined,
     otherSampleField: isKeyedBySample ? undefined : sampleProfile?.field,
     taggedField,

@@ -19,7 +19,9 @@ import { hasTag, type TagKind, tagKindOf } from "./tags.ts";
 /** One way to match: a column of the table against one of the cells. */
 export interface Rule {
   readonly keyField: number;
-  /** CELL_NAME, "barcode" or the table's `keyColumn`. */
+  /** Set if a row's name is its key and this field, as `CELL_FOV`. */
+  readonly fovField?: number;
+  /** CELL_NAME, "barcode", "sample" or the table's `keyColumn`. */
   readonly cellColumn: string;
   readonly ignoresSuffix: boolean;
   /** Set if rows and cells are matched by their bare barcodes, within these pairs. */
@@ -102,7 +104,7 @@ async function partitionRows({ rows, rule, folder }: MatchArgs, keyers: Keyers, 
   const partitions = new ItemPartitions<RowItem>(join(folder, "rows"));
   const { sampleField, columns = [] } = tableIn(rows) ?? {};
   let example: string | undefined;
-  const fields = rule.paired?.tagging ?? { keyField: rule.keyField, sampleField };
+  const fields = rule.paired?.tagging ?? { keyField: rule.keyField, fovField: rule.fovField, sampleField };
   await forEachRow(rows, fields, context, (name, sample, { line, text }) => {
     const key = keyers.row(name, sample);
     if (key === undefined) return;

@@ -80,15 +80,19 @@ export class Matcher {
   }
 
   async #byName(): Promise<Attempt> {
-    const { keyFields = [0], keyColumn, taggedField } = tableIn(this.#rows) ?? {};
+    const { keyFields = [0], keyColumn, taggedField, isOfSamples, numbering } = tableIn(this.#rows) ?? {};
     const tried = this.#tried;
     const isComplete = ({ fault, cells, rows }: Match) =>
       !fault && (cells === this.#cellCount || rows === this.#rowCount);
     // Pairing the tags takes care of the -1 too.
     const suffixRules = taggedField === undefined ? [false, true] : [false];
-    const rules = keyColumn
-      ? [{ keyField: keyFields[0], cellColumn: keyColumn, ignoresSuffix: false }]
-      : suffixRules.flatMap((ignoresSuffix) => rulesFor(keyFields, this.#ranges, ignoresSuffix));
+    const by = (cellColumn: string): Rule => ({ keyField: keyFields[0], cellColumn, ignoresSuffix: false });
+    const byNames = [
+      ...(numbering ? [{ ...by("barcode"), ...numbering }] : []),
+      ...suffixRules.flatMap((ignoresSuffix) => rulesFor(keyFields, this.#ranges, ignoresSuffix)),
+    ];
+    // A bulk table may be named after one of its own columns.
+    const rules = keyColumn ? [by(keyColumn)] : isOfSamples ? [by("barcode"), by("sample")] : byNames;
     for (const rule of rules) {
       if (tried.some((match) => isComplete(match) || (rule.ignoresSuffix && match.cells > 0))) break;
       tried.push(await this.#try(rule));
@@ -100,8 +104,8 @@ export class Matcher {
 
   /** Equal names may belong to different cells, since every sample has barcodes that end in -1. */
   #isSure({ fault, cells, rows, tags }: Match): boolean {
-    const { keyColumn, sampleField } = tableIn(this.#rows) ?? {};
-    if (keyColumn !== undefined || tags === "words") return true;
+    const { keyColumn, sampleField, isOfSamples } = tableIn(this.#rows) ?? {};
+    if (keyColumn !== undefined || isOfSamples || tags === "words") return true;
     const tellsSample = sampleField !== undefined || tags === "numbers";
     return !fault && (rows === this.#rowCount || (tellsSample && cells === this.#cellCount));
   }

@@ -22,9 +22,15 @@ export function partsFor(rows: Rows): number {
   return Math.max(1, Math.ceil(bytes / PARTITION_BYTES));
 }
 
+interface NamingFields {
+  readonly keyField: number;
+  readonly sampleField?: number;
+  readonly fovField?: number;
+}
+
 export async function forEachRow(
   rows: Rows,
-  { keyField, sampleField = -1 }: { readonly keyField: number; readonly sampleField?: number },
+  { keyField, sampleField = -1, fovField = -1 }: NamingFields,
   { advance }: JobContext,
   take: (name: string, sample: string | undefined, record: TextRecord) => void,
 ): Promise<void> {
@@ -35,8 +41,9 @@ export async function forEachRow(
   const mayHaveStrays = rows.sampleField === undefined && rows.columns.length > 0;
   for await (const records of keyedRows(rows)) {
     for (const record of records) {
-      const fields = splitFields(record.text, rows.dialect.separator, Math.max(keyField, sampleField) + 1);
-      if (!mayHaveStrays || !namesNoCell(fields[keyField])) take(fields[keyField], fields[sampleField], record);
+      const fields = splitFields(record.text, rows.dialect.separator, Math.max(keyField, sampleField, fovField) + 1);
+      const name = fovField < 0 ? fields[keyField] : `${fields[keyField]}_${fields[fovField]}`;
+      if (!mayHaveStrays || !namesNoCell(fields[keyField])) take(name, fields[sampleField], record);
     }
     advance(0);
   }

@@ -49,10 +49,10 @@ function readingOf(inputs: readonly InputCells[]): InfoResult["reading"] {
   const distinct = (pick: (cells: InputCells) => string | readonly string[] | undefined) => [
     ...new Set(inputs.flatMap((cells) => pick(cells) ?? [])),
   ];
-  const counts = distinct(({ reading, chosenLayer }) => reading?.counts ?? chosenLayer);
+  const firstOf = (all: readonly string[]) => (all.length > 4 ? [...all.slice(0, 4), "…"] : all).join("; ");
   return {
-    layout: distinct(({ reading, format }) => reading?.layout ?? format).join("; "),
-    counts: counts.length > 4 ? `${counts.slice(0, 4).join("; ")}; …` : counts.join("; ") || undefined,
+    layout: firstOf(distinct(({ reading, format }) => reading?.layout ?? format)),
+    counts: firstOf(distinct(({ reading, chosenLayer }) => reading?.counts ?? chosenLayer)) || undefined,
     leftOut: distinct(({ reading }) => reading?.leftOut),
   };
 }

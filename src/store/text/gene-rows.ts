@@ -21,6 +21,9 @@ export function typeFields(header: readonly string[]): number[] {
   return [...header.keys()].filter((field) => isHeading(header[field], "featureType", "modality"));
 }
 
+const areDistinctWords = (texts: readonly string[]) =>
+  texts.every((text) => /^\S*[a-z]\S*$/i.test(text)) && 2 * new Set(texts).size > texts.length;
+
 /** The first column names the genes. Ids, symbols and types are found by `header` or by their look; the rest is kept. */
 export function genesOfRows(
   dialect: Pick<Dialect, "path" | "separator">,
@@ -38,6 +41,8 @@ export function genesOfRows(
   if (symbol < 0 && id > 0) symbol = fields.findIndex((field) => field !== id && !typeFields(others).includes(field));
   if (symbol < 0 && looked === 0 && /^(|names?)$/i.test(header[1] ?? "none")) symbol = 1;
   const kept = fields.filter((field) => ![id, symbol, type].includes(field));
+  // GTEx keeps its symbols there, where others have sentences or "na".
+  if (symbol < 0 && looked === 0 && header[1] === "Description" && areDistinctWords(columnOf(first, 1))) symbol = 1;
   return {
     genes: geneTable(
       rows.map(({ fields }) => fields[id] || fields[0]),

@@ -59,12 +59,11 @@ async function openJoins(options: OpenOptions, known: KnownSamples, taken: Set<s
 }
 
 /** How the inputs are merged, mostly for those that join a store. */
-export interface Joining
-  extends Pick<MergeOptions, "earlier" | "hasSuffixes">,
-    Pick<KnownSamples, "storedSamples">,
-    FolderRules {
+export interface Joining extends Pick<MergeOptions, "earlier" | "hasSuffixes">, FolderRules {
   /** For the pass that matching genes may need. Default: one of its own. */
   readonly session?: LoggedSession;
+  /** @internal */
+  readonly storedSamples?: KnownSamples["storedSamples"];
   /** The genes of the reference that the inputs are to match. */
   readonly storedGenes?: GeneTable;
   /** Whether a store is to know the inputs again. */

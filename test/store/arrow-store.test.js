@@ -56,7 +56,13 @@ test("a run, its models and a projection are those of the Zarr store", async () 
   expect(stored.rows).toEqual(matrix.counts);
   expect(stored).toEqual(await everythingIn(zarr));
   expect(await loadAnalysis(arrow)).toEqual(await loadAnalysis(zarr));
-  expect(await info(arrow)).toEqual({ ...(await info(zarr)), path: arrow, format: "cellbrook Arrow store" });
+  const format = "cellbrook Arrow store";
+  expect(await info(arrow)).toEqual({
+    ...(await info(zarr)),
+    path: arrow,
+    format,
+    reading: { layout: format, leftOut: [] },
+  });
   const projectOnto = async (onto, name) =>
     everythingIn(
       (await runProjection(simulate({ seed: 2 }), { onto, output: temporaryPath(name), threads: 1 })).output,

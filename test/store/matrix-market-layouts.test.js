@@ -246,7 +246,7 @@ test("alevin's binary matrix is passed over beside Matrix Market, and otherwise 
   expect((await read({ ...files, "quants_mat.mtx.gz": mtx(COUNTS).replaceAll(" ", "\t") })).rows).toEqual(COUNTS);
   await expectRefusal(
     read(under("alevin/", { ...files, "featureDump.txt": "CB\tn\na\t1\n" })),
-    /binary format.*--dumpMtx/,
+    /binary format.*dumpMtx/,
   );
 });
 

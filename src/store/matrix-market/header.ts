@@ -60,7 +60,7 @@ export async function readHeader(path: string): Promise<MatrixMarketHeader> {
     throw dataError(
       path,
       "it is in alevin's own binary format",
-      "run salmon alevin with --dumpMtx, or alevin-fry quant with --use-mtx, and give the same folder",
+      "run salmon alevin with its option dumpMtx, or alevin-fry quant with use-mtx, and give the same folder",
     );
   let [lastLine, banner, isExport] = [0, "", false];
   // The size nearly always comes within the first few lines, which are far quicker to get than a run.

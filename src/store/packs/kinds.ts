@@ -4,7 +4,7 @@ import { constants, gunzipSync } from "node:zlib";
 import { withoutPacking } from "../../stream/endings.ts";
 import { type CellbrookError, dataError } from "../../stream/errors.ts";
 import { withFile } from "../../stream/files.ts";
-import { describeFile } from "../../stream/folders.ts";
+import { describePath } from "../../stream/folders.ts";
 import { isZippedStore, namesInZip } from "../zarr/zip-files.ts";
 
 export type Compression = "gzip" | "bzip2" | "xz" | "zstd";
@@ -73,8 +73,8 @@ function kindOfZip(path: string): Kind | undefined {
 
 /** Undefined for what is read as it is, or refused as it is. */
 export function kindOf(path: string): Kind | undefined {
-  const size = describeFile(path)?.size;
-  if (!size) return undefined;
+  const { kind: form, size } = describePath(path) ?? {};
+  if (form !== "file" || !size) return undefined;
   const start = withFile(path, "r", (file) => file.read(Buffer.alloc(Math.min(size, START_BYTES))));
   const kind = kindOfStart(start);
   if (kind === "gzip") return holdsFile(start) ? kind : undefined;

@@ -313,6 +313,39 @@ describe("numbers beside the counts", () => {
     );
   });
 
+  test.each([
+    "Cornea Retina Lens",
+    "DMSO Len",
+    "Len_NT Len_IFN",
+    "Start Mid End",
+    "MFC LFC",
+    "RP RPR2 RPM",
+    "WT KO WT_CPM KO_CPM",
+    "Norm_count Tumor_count",
+    "T N X Y",
+    "X Y WT_count",
+    "Cell_X Cell_Y Cell_Z",
+  ])("%s hold counts, and so are samples", async (headings) => {
+    const cells = headings.split(" ");
+    const rows = cells.map((_, cell) => Array.from({ length: 30 }, (_, gene) => (gene * (7 + 6 * cell)) % 41));
+    const lines = rows[0].map((_, gene) => `g${gene} ${rows.map((row) => row[gene]).join(" ")}`);
+    await expectRead([`gene ${headings}`, ...lines].join(" | "), { cells, rows, geneColumns: [] });
+  });
+
+  test.each([
+    ["len", 900, 18],
+    ["TSS", 11869, 29554],
+    ["LFC", 2, -1],
+    ["RPM", 2.5, 0],
+  ])("%s describes genes where its values could", (heading, first, second) =>
+    expectRead(`gene a b ${heading} | g1 1 2 ${first} | g2 3 4 ${second}`, { ...GENES, geneColumns: [heading] }),
+  );
+
+  test("a plant's TSS is a gene, and the counts of nuclei are a sample", async () => {
+    await expectRead(`barcode ACT2 TSS | ${A} 1 2 | ${C} 3 4`, { ...CELLS, genes: ["ACT2", "TSS"] });
+    expect(await readText("id Nucleus_count Cytoplasm_count | g1 1 2 | g2 3 4")).toMatchObject(GENES);
+  });
+
   test("samples without counts need a choice, and results alone are no matrix", async () => {
     await expectRefusal(readText("gene a_FPKM a_TPM b_FPKM b_TPM | g1 1 2 3 4"), '`layer` one of "FPKM", "TPM"');
     await expectRefusal(readText("gene baseMean log2FoldChange pvalue | g1 1 2 0.5"), "no rows of names and numbers");
@@ -384,6 +417,23 @@ test.each([
     expect(readFileSync(output, "utf8").split(separator)[0]).toBe(corner);
     expect(await read(output)).toMatchObject({ cells, rows: cells.map((_, i) => [i + 1, 7]) });
   }
+});
+
+test.each([
+  [["MSC.soft.tsv", "P1.GCT.tsv", "WT.PQ/matrix.tsv"], ["MSC.soft", "P1.GCT", "WT.PQ"]],
+  [["a.gct", "b.soft"], ["a", "b"]],
+])("a word in a sample's name is no format's ending: %j", async (names, sample) => {
+  const folder = writeFiles(Object.fromEntries(names.map((name) => [name, asText(`gene ${A} | g1 1 | g2 3`)])));
+  expect(await read(names.map((name) => join(folder, name)))).toMatchObject({ columns: { sample } });
+});
+
+test.each([
+  ["qc/reads.count", HTSEQ],
+  ["de/top.genes.results.txt", "gene logFC | g1 1.5"],
+])("%s does not take the place of a folder's tables", async (name, table) => {
+  const counts = asText(`gene ${A} | g1 1 | g2 3`);
+  const folder = writeFiles({ "a.tsv": counts, "b.tsv": counts, [name]: asText(table) });
+  expect(await read(folder)).toMatchObject({ columns: { sample: ["a", "b"] } });
 });
 
 test("samples from salmon are added to a store under their own names", async () => {

@@ -72,12 +72,14 @@ export function candidatesByKind(folder: string): [string[], string[], string[],
   }
   // kallisto writes abundance.h5 beside abundance.tsv.
   const twins = new Set(ofTools.map((key) => withoutPacking(key).replace(/\.tsv$/, ".h5")));
-  const matrices = found.every((key) => twins.has(key)) ? ofTools : found;
   // The only file of a GEO sample is its data, even if it is called genes.txt.
   const accessions = [...files, ...found].map(accessionOf);
   const isSole = (accession?: string) =>
     accession !== undefined && accessions.indexOf(accession) === accessions.lastIndexOf(accession);
   const tables = files.filter((name) => isTableName(name) && (!isListName(name) || isSole(accessionOf(name))));
+  // One such file further down does not outweigh the folder's own tables.
+  const isOutweighed = ofTools.length === 1 && ofTools[0].includes("/") && tables.length > 1;
+  const matrices = found.every((key) => twins.has(key)) && !isOutweighed ? ofTools : found;
   const isStray = strayTest(
     [...matrices, ...matrices.map((key) => key.split("/")[0]), ...tables].map((key) => joinPath(folder, key)),
   );

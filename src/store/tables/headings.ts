@@ -12,7 +12,7 @@ export const lettersOf = (heading: string) =>
 const METRIC =
   /^(n(genes|counts|cells|umis?)(bycounts)?|n(count|feature)(rna|sct|adt|atac|spatial)|(log1p)?totalcounts\w*|log1pngenesbycounts|pctcounts\w+|percent(mt|mito|ribo|rb)|(doublet|s|g2m)scores?|(rna|sct|integrated)snnres\d*|leiden\w+|origident|sizefactors?|age|sex|(x?umap|x?tsne|xpca)\d+)$/;
 const OF_GENE =
-  /^((gene|transcript|tx|feature|exon|exonic|cds|chr|chrom|genomic|union|eff|effective|total|mean|median){0,2}(start|end|stop|length|len|width|strand|chr|chrom|chromosome|seqname|position)(s|name|pos|position|site)?(bp|kb|nt)?|(gene|transcript|tx|exon|cds)size|tss|(gene)?gc(content|percent)|percent(age)?(gene)?gc(content)?|(n|num)exons|(mean|avg|average)(tpm|fpkm|rpkm|cpm|counts?|expr|expression))$/;
+  /^((gene|transcript|tx|feature|exon|exonic|cds|chr|chrom|genomic|union|eff|effective|total|mean|median){0,2}(start|end|stop|length|len(?!s)|width|strand|chr|chrom|chromosome|seqname|position)(s|name|pos|position|site)?(bp|kb|nt)?|(gene|transcript|tx|exon|cds)size|tss|(gene)?gc(content|percent)|percent(age)?(gene)?gc(content)?|(n|num)exons|(mean|avg|average)(tpm|fpkm|rpkm|cpm|counts?|expr|expression))$/;
 const OF_CELL =
   /^((fov|fieldofview)(id|name|index)?|(cell|spot|entity)(id|index)|(cell|nucleus|nuclear|nuc)?(area|volume|perimeter|diameter|height|eccentricity|solidity|circularity|anisotropy|aspectratio)(px|[uµμ]m\d?)?|intissue|(transcript|nucleus|controlprobe)counts?|(mean|max)dapi|x?spatial\d)$/;
 
@@ -49,6 +49,25 @@ function isCoordinate(headings: readonly string[], field: number): boolean {
     steps.some((step) => lettersOf(headings[field + step] ?? "") === before + other + after);
   if (axis === "z") return isBare ? has("x", -2, 1) && has("y", -1, 2) : has("y", -2, -1, 1, 2);
   return has(PARTNERS[axis], -1, 1) || (!isBare && has(PARTNERS[axis], -2, 2));
+}
+
+/** These name samples and genes too: lenalidomide, the ends of a time course, a femoral condyle, RPM mice, a plant's TSS. */
+const DOUBTFUL = {
+  large: /^(len(nt)?|start|stop|end|tss)$/,
+  fractional: /^(lfc|fdr|[crt]pm|normcounts?)$/,
+};
+
+export const isWhole = (text: string) => /^\d+(\.0*)?$/.test(text);
+
+/** Whether a column's first values are counts, and could not be what such a word says. */
+export function isBelied(word: string, valuesOf: () => readonly string[]): boolean {
+  const letters = lettersOf(word);
+  const isLarge = DOUBTFUL.large.test(letters);
+  if (!isLarge && !DOUBTFUL.fractional.test(letters)) return false;
+  const values = valuesOf();
+  if (!values.every(isWhole)) return false;
+  if (isLarge) return 50 * values.filter((value) => Number(value) < 10).length > values.length;
+  return values.some((value) => Number(value) > 1);
 }
 
 /** Whether it could as well name a sample or a gene, as `x` could. */

@@ -84,6 +84,7 @@ export const KNOWN_LAYOUTS: readonly KnownLayout[] = [
     gene: "gene_id",
     counts: ["expected_count"],
     endings: [/(rsem[._])?genes\.results(\.txt|\.tsv)?$/i, /(rsem[._])?isoforms\.results(\.txt|\.tsv)?$/i],
+    start: /expected.count/i,
   },
   {
     name: "GDC's table of genes",

@@ -11,7 +11,7 @@ import {
   GENE_HEADINGS,
   isHeading,
 } from "../text/name-looks.ts";
-import { CLAIM, claimOf, isBareAxis, lettersOf, measureOf } from "./headings.ts";
+import { CLAIM, claimOf, isBareAxis, isWhole, lettersOf, measureOf } from "./headings.ts";
 import { agreedClue, orientationClues } from "./orientation.ts";
 import {
   type Choice,
@@ -47,6 +47,8 @@ export interface LongRoles {
 export const MOST_LONG_COLUMNS = 24;
 /** A wider table must show by its rows that it is long. */
 const USUAL_COLUMNS = 12;
+/** Among so many molecules, some are of one gene. */
+const ENOUGH_TO_REPEAT = 30;
 
 const ORIGIN = /^((sample|donor|patient|batch|plate|fov)(id|name)?|origident)$/;
 
@@ -110,6 +112,19 @@ interface Parts {
   readonly measures: readonly Measure[];
 }
 
+/** Whether columns such as X and Y are samples: each gene has one row, and no other column is plainly the count. */
+function areAxesSamples({ headings, valuesOf, holdsText }: Columns, { gene, positions, rest }: Parts): boolean {
+  const isCount = (heading: string) =>
+    claimOf(heading) > CLAIM.none && !/^n$/i.test(heading) && !measureOf(heading)?.sample;
+  if (rest.some((field) => holdsText(field) || isCount(headings[field]))) return false;
+  const [genes, places] = [valuesOf(gene), positions.map(valuesOf)];
+  // The first rows of a long table may be the genes of a few spots.
+  const areOfFewSpots = places.every((values) => distinctShare(values) <= 0.5 && !values.includes("0"));
+  if (areOfFewSpots || !places.flat().every(isWhole)) return false;
+  const areBare = positions.every((field) => isBareAxis(headings[field]));
+  return areBare ? !oftenRepeats(genes) : genes.length >= ENOUGH_TO_REPEAT && !hasRepeats(genes);
+}
+
 /** A wide table may have a label headed "gene" beside its cells, or samples called x and y. Refuses lists of molecules. */
 function isLong(columns: Columns, { gene, cell, positions, rest, measures }: Parts, { cellsIn }: ReadOptions): boolean {
   const { headings, valuesOf, holdsText } = columns;
@@ -145,7 +160,9 @@ function byHeadings(columns: Columns, options: ReadOptions): LongRoles | undefin
   const measures = measuresIn(columns, rest);
 
   const isKnownLong = known?.shape === "long" || options.layer !== undefined;
-  if (!isKnownLong && !isLong(columns, { gene, cell, positions, rest, measures }, options)) return undefined;
+  const parts = { gene, cell, positions, rest, measures };
+  if (!isKnownLong && ((cell === positions && areAxesSamples(columns, parts)) || !isLong(columns, parts, options)))
+    return undefined;
   if (measures.length === 0) return undefined;
   const choice = settled(columns, measures, options);
   const [count] = choice.chosen.fields;

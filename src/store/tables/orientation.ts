@@ -2,7 +2,7 @@
 import { dataError, listNames } from "../../stream/errors.ts";
 import type { ReadOptions } from "../read-options.ts";
 import { type Axis, axisOfHeading, axisOfNames } from "../text/name-looks.ts";
-import { descriptionAt, isBareAxis } from "./headings.ts";
+import { descriptionAt, isBareAxis, measureOf } from "./headings.ts";
 import type { Columns, Counts } from "./roles.ts";
 
 export interface Side {
@@ -44,6 +44,7 @@ export function wideClues({ headings }: Columns, counts: Counts, rows: Side, col
   const isOfCells = (heading: string, field: number) =>
     (field < first || field > last) &&
     !isBareAxis(heading) &&
+    !measureOf(heading) &&
     (descriptionAt(headings, field) ?? "annotation") !== "annotation";
   const telling = headings.find(isOfCells);
   return telling ? [{ cellsIn: "rows", reason: `its column ${JSON.stringify(telling)} describes cells` }] : [];

@@ -6,7 +6,7 @@ import type { Reading } from "../../stream/input.ts";
 import { baseName } from "../../stream/paths.ts";
 import { type ReadOptions, refuseLayer } from "../read-options.ts";
 import type { Description } from "../text/preambles.ts";
-import { CLAIM, claimOf, descriptionAt, headsLabels, isBareAxis, lettersOf, measureOf } from "./headings.ts";
+import { CLAIM, claimOf, descriptionAt, headsLabels, isBareAxis, isBelied, isWhole, lettersOf, measureOf } from "./headings.ts";
 import { KNOWN_LAYOUTS, type KnownLayout } from "./known-layouts.ts";
 
 /** A table as its header and first rows show it. */
@@ -70,10 +70,17 @@ export function recognize(columns: Columns): Columns {
 /** "number" is for a column that may hold counts. */
 export type Role = "number" | "text" | "annotation" | "of a cell" | "position";
 
+/** Whether it holds counts under a heading such as `Len`, and stands beside no description that bears the heading out. */
+function isNamesake({ headings, valuesOf, known }: Columns, field: number): boolean {
+  const describes = (other: number) => descriptionAt(headings, other) === "annotation";
+  return !known && isBelied(headings[field], () => valuesOf(field)) && ![field - 1, field + 1].some(describes);
+}
+
 /** What a column is by itself. Positions and sizes of cells are such only if `areCellsRows`. */
 export function roleOf(columns: Columns, field: number, areCellsRows: boolean): Role {
   const { headings, isOwn } = columns;
   if (columns.holdsText(field)) return "text";
+  if (isNamesake(columns, field)) return "number";
   if (headsLabels(headings[field], isOwn)) return "annotation";
   const isAtEdge = field < EDGE || field >= headings.length - EDGE;
   const description = isAtEdge && !isOwn ? descriptionAt(headings, field) : undefined;
@@ -157,10 +164,9 @@ function innerNumbers(columns: Columns, fields: readonly number[], areCellsRows:
   return mayBeGenes ? innerNumbers(columns, fields, false) : [];
 }
 
-const isWhole = (text: string) => /^\d+(\.0*)?$/.test(text);
 
 /** The measures, if the headings have several for one sample, or a single one for all. */
-function measuresAmong(columns: Columns, fields: readonly number[], inner: readonly number[]): Measure[] {
+function measuresAmong(columns: Columns, fields: readonly number[], inner: readonly number[], isChosen: boolean): Measure[] {
   const { headings } = columns;
   const groups = new Map<string, Measure & { fields: number[]; samples: string[] }>();
   const add = (field: number, name: string, sample: string, claim: number) => {
@@ -179,6 +185,10 @@ function measuresAmong(columns: Columns, fields: readonly number[], inner: reado
   const distinct = new Set(samples);
   const bare = inner.filter((field) => !marked.has(field) && roleOf(columns, field, false) === "number");
   if (bare.some((field) => headings[field] !== "" && distinct.has(headings[field]))) {
+    const areSamples = [...groups.values()].every(({ name, fields: own }) =>
+      own.every((field) => isBelied(name, () => columns.valuesOf(field))),
+    );
+    if (areSamples && !isChosen) return [];
     for (const field of bare) add(field, "X", headings[field], CLAIM.value);
     return [...groups.values()];
   }
@@ -199,7 +209,7 @@ function measuresOf(columns: Columns, fields: readonly number[], inner: readonly
       .filter((field) => roleOf(columns, field, false) === "number")
       .map((field) => columnMeasure(columns, field));
   const layer = givenLayer(options);
-  const measures = isHeaded && !columns.isOwn ? measuresAmong(columns, fields, inner) : [];
+  const measures = isHeaded && !columns.isOwn ? measuresAmong(columns, fields, inner, options.layer !== undefined) : [];
   // Samples that are all called like `a_count` keep their names.
   if (measures.length === 1 && layer === undefined && measures[0].samples.join() !== "") return [];
   const isColumnNamed =
@@ -227,7 +237,7 @@ export function countsOfGenes(columns: Columns, fields: readonly number[], optio
   const measures = measuresOf(columns, fields, inner, options);
   if (measures.length === 0) {
     refuseLayer(columns.path, options);
-    const isSample = (field: number) => loneClaim(columns, field) !== CLAIM.normalized;
+    const isSample = (field: number) => loneClaim(columns, field) !== CLAIM.normalized || isNamesake(columns, field);
     const samples = inner.some(isSample)
       ? inner.slice(inner.findIndex(isSample), inner.findLastIndex(isSample) + 1)
       : inner;

@@ -35,6 +35,8 @@ export class Unpacker {
   parent?: string;
   readonly #options: { readonly scratch?: string };
   readonly #unpacked = new Map<string, Promise<Unpacking>>();
+  /** The paths that were found not to be packed. */
+  readonly #plain = new Set<string>();
   /** The bytes that each of the user's files may still unpack to, with all that is packed within it. */
   readonly #rooms = new Map<string, number>();
   /** The version of each path that was asked for, in order. It outlasts `remove`. */
@@ -60,7 +62,9 @@ export class Unpacker {
 
   async #unpackOnce(path: string): Promise<Unpacking | undefined> {
     const [key, { signal }] = [absolutePath(path), this.#stop];
+    if (this.#plain.has(key)) return undefined;
     const kind = this.#unpacked.has(key) ? undefined : await interruptibly(() => kindOf(path));
+    if (!kind && !this.#unpacked.has(key)) this.#plain.add(key);
     if (kind && !this.#unpacked.has(key)) {
       const work = async () => {
         const { size, version } = await interruptibly(() => requirePath(path));
@@ -178,7 +182,7 @@ export class Unpacker {
     this.#stop = new AbortController();
     void this.#rest();
     for (const folder of this.#folders.values()) folder.remove();
-    for (const known of [this.#folders, this.places, this.#unpacked, this.#rooms]) known.clear();
+    for (const known of [this.#folders, this.places, this.#unpacked, this.#plain, this.#rooms]) known.clear();
     this.parent = undefined;
   }
 }

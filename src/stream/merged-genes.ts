@@ -148,7 +148,8 @@ export class MergedGenes {
   /** Each gene's place so far, or -1. */
   async #match(input: Added, genes: GeneTable): Promise<Int32Array> {
     const { ids, featureTypes } = this.#table;
-    if (sameNames(genes.ids, ids) && sameNames(genes.featureTypes, featureTypes)) return Int32Array.from(ids.keys());
+    if (sameNames(genes.ids, ids) && sameNames(genes.featureTypes, featureTypes))
+      return new Int32Array(ids.length).map((_, gene) => gene);
     let match = matchGenes(genes, this.#table, { trustsIds: true });
     const { query, reference } = match.contested;
     if (query.length + reference.length > 0) {

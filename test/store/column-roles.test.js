@@ -420,8 +420,14 @@ test.each([
 });
 
 test.each([
-  [["MSC.soft.tsv", "P1.GCT.tsv", "WT.PQ/matrix.tsv"], ["MSC.soft", "P1.GCT", "WT.PQ"]],
-  [["a.gct", "b.soft"], ["a", "b"]],
+  [
+    ["MSC.soft.tsv", "P1.GCT.tsv", "WT.PQ/matrix.tsv"],
+    ["MSC.soft", "P1.GCT", "WT.PQ"],
+  ],
+  [
+    ["a.gct", "b.soft"],
+    ["a", "b"],
+  ],
 ])("a word in a sample's name is no format's ending: %j", async (names, sample) => {
   const folder = writeFiles(Object.fromEntries(names.map((name) => [name, asText(`gene ${A} | g1 1 | g2 3`)])));
   expect(await read(names.map((name) => join(folder, name)))).toMatchObject({ columns: { sample } });

@@ -73,10 +73,14 @@ export function isBelied(word: string, valuesOf: () => readonly string[]): boole
 /** Whether it could as well name a sample or a gene, as `x` could. */
 export const isBareAxis = (heading: string) => /^([xyz]|row|col)$/i.test(heading);
 
+/** Most headings of the widest tables do, and need no further look. */
+const STARTS_AS_BARCODE = /^[ACGT]{6}/;
+
 /** Whether a column under it holds no counts, whatever its neighbours. In a table of ours only the mark says so. */
 export function headsLabels(heading: string, isOwn: boolean): boolean {
   if (isMarked(heading, isOwn)) return true;
-  return !isOwn && (isHeading(heading, "label", "geneId", "symbol", "total") || METRIC.test(lettersOf(heading)));
+  if (isOwn || STARTS_AS_BARCODE.test(heading)) return false;
+  return isHeading(heading, "label", "geneId", "symbol", "total") || METRIC.test(lettersOf(heading));
 }
 
 /** An "annotation" may describe a gene or a cell. */

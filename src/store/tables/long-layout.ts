@@ -44,7 +44,7 @@ export interface LongRoles {
   readonly choice: Choice;
 }
 
-export const MOST_LONG_COLUMNS = 24;
+const MOST_LONG_COLUMNS = 24;
 /** A wider table must show by its rows that it is long. */
 const USUAL_COLUMNS = 12;
 /** Among so many molecules, some are of one gene. */

@@ -6,7 +6,17 @@ import type { Reading } from "../../stream/input.ts";
 import { baseName } from "../../stream/paths.ts";
 import { type ReadOptions, refuseLayer } from "../read-options.ts";
 import type { Description } from "../text/preambles.ts";
-import { CLAIM, claimOf, descriptionAt, headsLabels, isBareAxis, isBelied, isWhole, lettersOf, measureOf } from "./headings.ts";
+import {
+  CLAIM,
+  claimOf,
+  descriptionAt,
+  headsLabels,
+  isBareAxis,
+  isBelied,
+  isWhole,
+  lettersOf,
+  measureOf,
+} from "./headings.ts";
 import { KNOWN_LAYOUTS, type KnownLayout } from "./known-layouts.ts";
 
 /** A table as its header and first rows show it. */
@@ -164,9 +174,13 @@ function innerNumbers(columns: Columns, fields: readonly number[], areCellsRows:
   return mayBeGenes ? innerNumbers(columns, fields, false) : [];
 }
 
-
 /** The measures, if the headings have several for one sample, or a single one for all. */
-function measuresAmong(columns: Columns, fields: readonly number[], inner: readonly number[], isChosen: boolean): Measure[] {
+function measuresAmong(
+  columns: Columns,
+  fields: readonly number[],
+  inner: readonly number[],
+  isChosen: boolean,
+): Measure[] {
   const { headings } = columns;
   const groups = new Map<string, Measure & { fields: number[]; samples: string[] }>();
   const add = (field: number, name: string, sample: string, claim: number) => {

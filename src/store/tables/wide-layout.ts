@@ -70,7 +70,10 @@ export function isText(field: string): boolean {
 
 /** Words or dashes among numbers do not make a column one of labels, nor a stray number one of counts. */
 export function areLabels(fields: readonly string[]): boolean {
-  return fields.filter(isText).length > 9 * fields.filter(isNumeric).length;
+  let numbers = 0;
+  // A tenth of numbers settles it.
+  for (const field of fields) if (isNumeric(field) && 10 * ++numbers >= fields.length) return false;
+  return fields.filter(isText).length > 9 * numbers;
 }
 
 /** Cells may be named by numbers, which then rise from column to column as counts do not. */

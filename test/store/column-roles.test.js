@@ -341,9 +341,10 @@ describe("numbers beside the counts", () => {
     expectRead(`gene a b ${heading} | g1 1 2 ${first} | g2 3 4 ${second}`, { ...GENES, geneColumns: [heading] }),
   );
 
-  test("a plant's TSS is a gene, and the counts of nuclei are a sample", async () => {
+  test("a plant's TSS is a gene, and samples do not turn a table by their names", async () => {
     await expectRead(`barcode ACT2 TSS | ${A} 1 2 | ${C} 3 4`, { ...CELLS, genes: ["ACT2", "TSS"] });
-    expect(await readText("id Nucleus_count Cytoplasm_count | g1 1 2 | g2 3 4")).toMatchObject(GENES);
+    for (const samples of ["Nucleus_count Cytoplasm_count", "Spatial1 Bulk1", "Area Volume"])
+      expect(await readText(`id ${samples} | g1 1 2 | g2 3 4`)).toMatchObject(GENES);
   });
 
   test("samples without counts need a choice, and results alone are no matrix", async () => {

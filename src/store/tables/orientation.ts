@@ -36,6 +36,8 @@ export function orientationClues(rows: Side, columns: Side): Clue[] {
   ];
 }
 
+const MAY_BE_SAMPLE = /^(area|volume|height|spatial[ _.-]?\d)$/i;
+
 /** Of a wide table, with the `counts` that it has if its rows are cells. What describes cells tells where names do not. */
 export function wideClues({ headings }: Columns, counts: Counts, rows: Side, columns: Side): Clue[] {
   const clues = orientationClues(rows, columns);
@@ -45,6 +47,7 @@ export function wideClues({ headings }: Columns, counts: Counts, rows: Side, col
     (field < first || field > last) &&
     !isBareAxis(heading) &&
     !measureOf(heading) &&
+    !MAY_BE_SAMPLE.test(heading) &&
     (descriptionAt(headings, field) ?? "annotation") !== "annotation";
   const telling = headings.find(isOfCells);
   return telling ? [{ cellsIn: "rows", reason: `its column ${JSON.stringify(telling)} describes cells` }] : [];

@@ -188,6 +188,17 @@ test("a folder's archives are its samples, unless it has others", async () => {
   expect(source.notices.filter((notice) => notice.startsWith("Warning")).join()).toMatch(/, "P2.tgz" are not read/);
 });
 
+test("the names in a zip file are UTF-8, whether or not it says so", async () => {
+  const bytes = zipped([
+    ["é.csv", CSV],
+    ["ü.csv", CSV],
+  ]);
+  for (let at = bytes.indexOf("PK\x01\x02"); at >= 0; at = bytes.indexOf("PK\x01\x02", at + 1)) bytes[at + 9] = 0;
+  expect((await readAll(writeBytes("a.zip", bytes))).source.samples).toEqual(["é", "ü"]);
+  bytes[bytes.lastIndexOf("é")] = 0x82;
+  await expectRefusal(open(writeBytes("a.zip", bytes)), "not UTF-8", "unzip it");
+});
+
 describe("a workbook", () => {
   const book = packed("sheets.xlsx");
 

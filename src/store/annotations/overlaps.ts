@@ -8,7 +8,7 @@ import { defineJob } from "../../stream/registry.ts";
 import { detached } from "../text/lines.ts";
 import { forEachCell, forEachRow, partsFor, type Rows, tableIn } from "./names.ts";
 import { type Group, type Pairing, pairGroups } from "./pairs.ts";
-import { NO_TAG, splitAtSample, splitName, type TaggedName } from "./tags.ts";
+import { NO_TAG, splitAtSample, splitTag, type TaggedName } from "./tags.ts";
 
 const MOST_GROUPS = 4096;
 
@@ -25,11 +25,11 @@ export const groupKey = ({ sample = "", tag }: Pick<Group, "sample" | "tag">) =>
 
 export function rowSplitter({ samples }: Tagging): (name: string) => TaggedName | undefined {
   const known = new Set(samples);
-  return (name) => splitName(name) ?? splitAtSample(name, known);
+  return (name) => splitTag(name) ?? splitAtSample(name, known);
 }
 
 export function splitCellName(name: string): TaggedName {
-  return splitName(name) ?? { barcode: name, tag: NO_TAG };
+  return splitTag(name) ?? { barcode: name, tag: NO_TAG };
 }
 
 /** One side's barcodes on scratch disk, each with the place of its group. */

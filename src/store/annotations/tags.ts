@@ -17,7 +17,7 @@ export interface TaggedName {
 }
 
 /** R turns dashes into points, and velocyto ends a barcode with x. */
-export function splitName(name: string): TaggedName | undefined {
+export function splitTag(name: string): TaggedName | undefined {
   for (const pattern of BARCODES) {
     const found = pattern.exec(name);
     if (!found) continue;
@@ -37,12 +37,12 @@ const PLAIN_BARCODE = /^[ACGTN]{6,}(-1)?$/;
 export type TagKind = "none" | "numbers" | "words";
 
 export function tagKindOf(name: string): TagKind {
-  const tag = PLAIN_BARCODE.test(name) ? NO_TAG : splitName(name)?.tag;
+  const tag = PLAIN_BARCODE.test(name) ? NO_TAG : splitTag(name)?.tag;
   return tag === NO_TAG ? "none" : tag !== undefined && /^\*[-_\d]+$/.test(tag) ? "numbers" : "words";
 }
 
 export function hasTag(name: string): boolean {
-  return !PLAIN_BARCODE.test(name) && (splitName(name)?.tag ?? NO_TAG) !== NO_TAG;
+  return !PLAIN_BARCODE.test(name) && (splitTag(name)?.tag ?? NO_TAG) !== NO_TAG;
 }
 
 /** The same for a sample's name and for what R's `make.names` leaves of it. */

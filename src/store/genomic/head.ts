@@ -1,10 +1,9 @@
 // The start of a genomic table, which may have no header, and may follow the lines that genome browsers read.
 
 import { dataError } from "../../stream/errors.ts";
-import { isText } from "../tables/wide-layout.ts";
 import type { TextInput } from "../text/encoding.ts";
 import { headsNames } from "../text/name-looks.ts";
-import { isNumeric } from "../text/numbers.ts";
+import { isNumeric, isText } from "../text/numbers.ts";
 import { columnOf, type Dialect, type Row, readStart, tableOf } from "../text/table.ts";
 
 export const BROWSER_LINE = /^(track([ \t]+\w+=.*|[ \t]*)|browser[ \t]+[a-z].*)$/m;

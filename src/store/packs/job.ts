@@ -1,6 +1,13 @@
 // Undoes one packing. It runs on a thread of its own, which can be stopped at any moment and gives its memory back.
 
-import { CellbrookError, damagedError, explainSystemError, messageOf } from "../../stream/errors.ts";
+import {
+  CellbrookError,
+  damagedError,
+  dataError,
+  errorCode,
+  explainSystemError,
+  messageOf,
+} from "../../stream/errors.ts";
 import { OpenFile } from "../../stream/files.ts";
 import { defineJob } from "../../stream/registry.ts";
 import type { Packing } from "./kinds.ts";
@@ -38,6 +45,10 @@ export const unpackStep = defineJob<UnpackStep, StepResult>({
     } catch (thrown) {
       const error = explainSystemError(thrown, step.path);
       if (error instanceof CellbrookError) throw error;
+      if (errorCode(error) === "ERR_ENCODING_INVALID_ENCODED_DATA") {
+        const remedy = step.packing === "zip" ? "unzip it, and give what it holds" : "leave out its columns of bytes";
+        throw dataError(step.path, "it has a name or a value that is not UTF-8", remedy);
+      }
       const reason = messageOf(error).replace(/\s+/g, " ").slice(0, 200).replace(/\.$/, "");
       throw damagedError(step.path, `it cannot be read as ${step.packing} (${reason})`);
     } finally {

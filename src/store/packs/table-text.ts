@@ -1,6 +1,6 @@
 // Workbooks and Parquet files become text with tabs, so that one set of rules reads every table.
 
-import { isUtf8 } from "node:buffer";
+export const UTF8 = new TextDecoder("utf-8", { fatal: true });
 
 /** With it, the text is UTF-8 whatever `encoding` says. */
 export const TEXT_START = "\ufeff";
@@ -13,8 +13,8 @@ function numberText(value: number): string {
 
 function textOf(value: unknown): string {
   if (value instanceof Date) return (value.toJSON() ?? "").replace(/(T00:00:00)?(\.000)?Z$/, "").replace("T", " ");
-  if (value instanceof Uint8Array)
-    return Buffer.from(value).toString(isUtf8(value) && !value.includes(0) ? "utf8" : "hex");
+  // Older writers of Parquet do not mark their strings as such.
+  if (value instanceof Uint8Array) return UTF8.decode(value);
   if (typeof value !== "object") return String(value);
   return JSON.stringify(value, (_, part) => (typeof part === "bigint" ? Number(part) : part));
 }

@@ -1,6 +1,5 @@
 // The entries of a zip file, in their order and with their checksums verified.
 
-import { isUtf8 } from "node:buffer";
 import { Readable } from "node:stream";
 import yauzl from "yauzl";
 import { dataError } from "../../stream/errors.ts";
@@ -8,6 +7,7 @@ import type { OpenFile } from "../../stream/files.ts";
 import { checksumOf } from "../codecs/crc32c.ts";
 import { checkLimit } from "../limits.ts";
 import { piecesOf } from "./room.ts";
+import { UTF8 } from "./table-text.ts";
 
 export interface Entry {
   readonly name: string;
@@ -17,7 +17,6 @@ export interface Entry {
   content(): AsyncIterable<Uint8Array>;
 }
 
-const NAMES_ARE_UTF8 = 0x800;
 const [TYPE_BITS, LINK] = [0o170000, 0o120000];
 
 class FileReader extends yauzl.RandomAccessReader {
@@ -40,8 +39,7 @@ export async function zipEntries(file: OpenFile): Promise<Entry[]> {
   const entries: Entry[] = [];
   for await (const entry of zip.eachEntry()) {
     // macOS writes UTF-8 without saying so.
-    const flags = isUtf8(entry.fileNameRaw) ? NAMES_ARE_UTF8 : 0;
-    const name = yauzl.getFileNameLowLevel(flags, entry.fileNameRaw, entry.extraFields, false);
+    const name = UTF8.decode(entry.fileNameRaw).replaceAll("\\", "/");
     const lead = `its entry ${JSON.stringify(name)}`;
     async function* content() {
       if (!entry.canDecodeFileData()) {

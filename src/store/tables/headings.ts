@@ -84,9 +84,9 @@ export function headsLabels(heading: string, isOwn: boolean): boolean {
 }
 
 /** An "annotation" may describe a gene or a cell. */
-export type Description = "annotation" | "of a cell" | "position";
+export type Described = "annotation" | "of a cell" | "position";
 
-export function descriptionAt(headings: readonly string[], field: number): Description | undefined {
+export function descriptionAt(headings: readonly string[], field: number): Described | undefined {
   const heading = headings[field] ?? "";
   const word = lettersOf(heading);
   if (word === "") return undefined;

@@ -13,7 +13,7 @@ import {
   isHeading,
   isMarked,
 } from "../text/name-looks.ts";
-import { isMissing, isNumeric, parseNonFinite } from "../text/numbers.ts";
+import { isMissing, isNumeric, isText } from "../text/numbers.ts";
 import type { Description } from "../text/preambles.ts";
 import { excerpt, lineError } from "../text/records.ts";
 import { checkWidth, columnOf, type Dialect, type Row, type Table } from "../text/table.ts";
@@ -62,10 +62,6 @@ export interface WideHead {
   /** Further rows above the numbers, which describe the columns. */
   readonly labelRows: readonly Row[];
   readonly notices: readonly string[];
-}
-
-export function isText(field: string): boolean {
-  return !isNumeric(field) && !isMissing(field) && parseNonFinite(field) === undefined;
 }
 
 /** Words or dashes among numbers do not make a column one of labels, nor a stray number one of counts. */

@@ -60,3 +60,8 @@ export function settleDoubt(path: string, separator: string, doubt: Doubt | unde
 export function describeMark(path: string, mark: DecimalMark): string[] {
   return mark === "," ? [`${path}: its numbers are read with a decimal comma.`] : [];
 }
+
+/** Neither a number of any kind nor a missing one. */
+export function isText(field: string): boolean {
+  return !isNumeric(field) && !isMissing(field) && parseNonFinite(field) === undefined;
+}

@@ -8,7 +8,7 @@ import { filledWidth, type Separator, splitFields } from "./fields.ts";
 import type { Advance } from "./lines.ts";
 import { textRuns } from "./lines.ts";
 import { axisOfHeading, axisOfNames, headsNames, isCellCorner, isHeading } from "./name-looks.ts";
-import { isMissing, isNumeric, parseNonFinite } from "./numbers.ts";
+import { isNumeric, isText } from "./numbers.ts";
 import {
   type Description,
   type Frame,
@@ -104,9 +104,8 @@ function isTitle([{ fields, line }, ...below]: readonly Row[], width: number): b
 
 /** Whether it has words where the next row has numbers. */
 function headsNumbers([{ fields }, next]: readonly Row[]): boolean {
-  const isWord = (field: string) => !isNumeric(field) && !isMissing(field) && parseNonFinite(field) === undefined;
   const above = fields.slice(1, 200).filter((_, i) => isNumeric(next?.fields[i + 1] ?? ""));
-  return 2 * above.filter(isWord).length > above.length;
+  return 2 * above.filter(isText).length > above.length;
 }
 
 /** A line such as "#gene,a,b" above `rows`, if it is as wide as they are and the first of them is no header itself. */

@@ -1,7 +1,6 @@
 // The formats, read and written. This file tells from a path's content what it is, and opens it. Every format gives the
 // same `Input`: names and shapes at once, and cells later, by ranges that workers read for themselves.
 
-import { withoutPacking } from "../stream/endings.ts";
 import { dataError, listNames } from "../stream/errors.ts";
 import { filesUnder, namesIn, requirePath } from "../stream/folders.ts";
 import type { Input } from "../stream/input.ts";
@@ -20,24 +19,20 @@ import type { OpeningOptions } from "./read-options.ts";
 import { KNOWN_FORMATS } from "./read-options.ts";
 import { refusePipe } from "./text/lines.ts";
 
-/** Opening one says how to export it. */
-const R_FILE = /\.(rds|rda|rdata|qs2?|h5seurat)$/i;
-
 async function openInputWithin(folder: string, options: OpeningOptions): Promise<Input> {
   const all = candidatesIn(folder);
   const best = bestForms(all.map((name) => joinPath(folder, name)));
   const candidates = all.filter((name) => best.includes(joinPath(folder, name)));
-  if (candidates.length === 0 && unpackedPlace(folder)) {
-    const files = filesUnder(folder) ?? [];
-    const object = files.find((name) => R_FILE.test(withoutPacking(name)));
-    if (object) await openPath(joinPath(folder, object), {});
-    const problem = files.length > 0 ? `it holds no count matrix, only ${listNames(files)}` : "it holds no file";
+  if (candidates.length === 0) {
+    const isArchive = unpackedPlace(folder) !== undefined;
+    const files = isArchive ? (filesUnder(folder) ?? []) : namesIn(folder);
+    // Opening one says how to export it.
+    const saved = files.find(isRObjectName);
+    if (saved) return openPath(joinPath(folder, saved), options);
+    const inArchive = files.length > 0 ? `it holds no count matrix, only ${listNames(files)}` : "it holds no file";
+    const problem = isArchive ? inArchive : "this folder holds neither a matrix.mtx nor a finished store";
     throw dataError(folder, problem, KNOWN_FORMATS);
   }
-  const saved = candidates.length === 0 ? namesIn(folder).find(isRObjectName) : undefined;
-  if (saved) return openPath(joinPath(folder, saved), options);
-  if (candidates.length === 0)
-    throw dataError(folder, "this folder holds neither a matrix.mtx nor a finished store", KNOWN_FORMATS);
   if (candidates.length > 1)
     throw dataError(
       folder,

@@ -382,6 +382,11 @@ describe("numbers beside the counts", () => {
     }
   });
 
+  test("the gene areA is no area, and the samples UMI and noUMI are two", async () => {
+    await expectRead(`barcode areA brlA | ${A} 1 2 | ${C} 3 4`, { genes: ["areA", "brlA"] });
+    await expectRead("gene UMI noUMI | g1 1 2 | g2 3 4", { cells: ["UMI", "noUMI"] });
+  });
+
   test("another's table that starts as ours do has its coordinates and labels set apart", async () => {
     const columns = { x: [1], y: [2], cluster: ["5"] };
     expect(await readText("cell x y ACTB CD3E cluster | c 1 2 3 4 5")).toMatchObject({ rows: [[3, 4]], columns });

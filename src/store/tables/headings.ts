@@ -89,7 +89,8 @@ export type Described = "annotation" | "of a cell" | "position";
 export function descriptionAt(headings: readonly string[], field: number): Described | undefined {
   const heading = headings[field] ?? "";
   const word = lettersOf(heading);
-  if (word === "") return undefined;
+  // A capital at the end marks a gene of a microbe, as in Aspergillus's `areA`.
+  if (word === "" || /^[a-z]{3}[A-W]$/.test(heading)) return undefined;
   if (OF_GENE.test(word) || isResult(headings, field)) return "annotation";
   if (OF_CELL.test(word)) return "of a cell";
   return isCoordinate(headings, field) ? "position" : undefined;

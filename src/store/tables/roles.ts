@@ -210,8 +210,13 @@ function measuresAmong(
   if (distinct.size < samples.length) return bare.length <= marked.size ? measures : [];
   if (measures.length > 1 || !inner.some((field) => marked.has(field))) return [];
   // Beside a lone column of counts, several of whole numbers are more likely samples than its further measures.
+  // So is one that is named as its opposite, as `noUMI` is.
+  const isOpposite = (field: number) =>
+    /^(non?|without|minus)(.+)$/.exec(lettersOf(headings[field]))?.[2] === lettersOf(measures[0].name);
   const areSamples = () =>
-    bare.length > 4 || (bare.length > 1 && bare.every((field) => columns.valuesOf(field).every(isWhole)));
+    bare.length > 4 ||
+    bare.some(isOpposite) ||
+    (bare.length > 1 && bare.every((field) => columns.valuesOf(field).every(isWhole)));
   const isOneSample = measures[0].samples.join() === "" && measures[0].claim >= CLAIM.reads && !areSamples();
   return bare.length === 0 || isOneSample ? measures : [];
 }

@@ -1,7 +1,8 @@
 // Objects that R saved, which only R can read, and the lines of R that export their counts.
-import { constants, gunzipSync } from "node:zlib";
+
 import { withoutPacking } from "../../stream/endings.ts";
 import { type CellbrookError, dataError } from "../../stream/errors.ts";
+import { inflatedStart } from "../packs/kinds.ts";
 
 interface RFormat {
   /** How its content starts. */
@@ -56,17 +57,9 @@ export function isRObjectName(name: string): boolean {
   return [/\.h5seurat$/i, ...FORMATS.map(({ ending }) => ending)].some((ending) => ending.test(withoutPacking(name)));
 }
 
-function inflatedStart(start: Buffer): Buffer {
-  try {
-    return gunzipSync(start, { finishFlush: constants.Z_SYNC_FLUSH });
-  } catch {
-    return start;
-  }
-}
-
 /** `start` is the first bytes of the file. One that does not show what it holds is known by its name, unless it is text. */
 export function refuseRObject(path: string, start: Buffer): void {
-  const text = inflatedStart(start).toString("latin1", 0, 64);
+  const text = (inflatedStart(start) ?? start).toString("latin1", 0, 64);
   const isNamedSo = ({ ending }: RFormat) => ending.test(withoutPacking(path)) && /[^\t-\r -~]/.test(text);
   const format = FORMATS.find((each) => each.start.test(text)) ?? FORMATS.find(isNamedSo);
   if (format) throw rObjectError(path, format);

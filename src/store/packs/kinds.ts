@@ -55,14 +55,20 @@ export function kindOfStart(start: Buffer): Kind | undefined {
   return MARKS.find(([, mark]) => mark.test(hex))?.[0];
 }
 
+/** What the first bytes of a gzipped file hold. Undefined if they are not gzip, or damaged. */
+export function inflatedStart(start: Buffer): Buffer | undefined {
+  try {
+    return gunzipSync(start, { finishFlush: constants.Z_SYNC_FLUSH });
+  } catch {
+    return undefined;
+  }
+}
+
 /** Whether a gzipped file holds what cannot be read as a stream of text. If it is damaged, its reader will say so. */
 function holdsFile(start: Buffer): boolean {
-  try {
-    const content = gunzipSync(start, { finishFlush: constants.Z_SYNC_FLUSH });
-    return kindOfStart(content) !== undefined || READ_IN_PARTS.test(content.toString("hex", 0, START_BYTES));
-  } catch {
-    return false;
-  }
+  const content = inflatedStart(start);
+  if (!content) return false;
+  return kindOfStart(content) !== undefined || READ_IN_PARTS.test(content.toString("hex", 0, START_BYTES));
 }
 
 function kindOfZip(path: string): Kind | undefined {

@@ -1,24 +1,24 @@
 import { CommanderError } from "commander";
 import { OUTCOME_UNKNOWN } from "../store/output/transaction.ts";
-import { CellbrookError, errorCode, messageOf } from "../stream/errors.ts";
+import { CellbrookError, messageOf } from "../stream/errors.ts";
 import { program } from "./program.ts";
+import { watchStandardStreams } from "./standard-streams.ts";
 import { printError } from "./terminal.ts";
 
 const SIGNAL_EXIT_CODES = { SIGHUP: 129, SIGINT: 130, SIGTERM: 143 };
 
+// Node forgets that `nohup` had it ignore hang-ups, but `nohup` leaves no terminal to write to. Windows ends the process anyway.
+const heedsHangUp = process.stdout.isTTY || process.stderr.isTTY || process.platform === "win32";
+
 const interruption = new AbortController();
 for (const [signal, code] of Object.entries(SIGNAL_EXIT_CODES)) {
   process.on(signal, () => {
+    if (signal === "SIGHUP" && (!heedsHangUp || interruption.signal.aborted)) return;
     if (interruption.signal.aborted) process.exit(code);
     interruption.abort(code);
   });
 }
-// A reader such as `head` may leave early, which is no reason to stop or to complain.
-for (const stream of [process.stdout, process.stderr]) {
-  stream.on("error", (error) => {
-    if (errorCode(error) !== "EPIPE") process.exitCode = 1;
-  });
-}
+watchStandardStreams();
 
 function exitCodeFor(error: unknown): number {
   if (interruption.signal.aborted) {

@@ -1,7 +1,6 @@
-import { freemem } from "node:os";
 import type { MemoryNeed } from "../stream/contracts.ts";
 import { plural, usageError } from "../stream/errors.ts";
-import { usableCores } from "./container.ts";
+import { freeMemory, memoryLimit, usableCores } from "./container.ts";
 
 const MEGABYTE = 2 ** 20;
 const SMALLEST_BUDGET = 400 * MEGABYTE;
@@ -19,13 +18,10 @@ const BYTES_PER_GENE = 800;
 
 const LEAST_DEFAULT = 512 * MEGABYTE;
 
-/** The container's limit, if there is one. */
-const memoryLimit = () => process.constrainedMemory() || Infinity;
-
 /** What a method that needs more than the default may take unasked. */
 export function largestBudget(): number {
   const limit = memoryLimit();
-  return Math.max(SMALLEST_BUDGET, Math.min(LEAST_DEFAULT, limit), Math.min(freemem(), limit) / 2);
+  return Math.max(SMALLEST_BUDGET, Math.min(LEAST_DEFAULT, limit), Math.min(freeMemory(), limit) / 2);
 }
 
 export function defaultBudget(threads = usableCores()): number {

@@ -22,7 +22,7 @@ const variables = {
 
 /** Wall time and peak memory of a whole process, with the JSON it printed. */
 function measure(command) {
-  const options = { env: { ...process.env, ...variables }, encoding: "utf8", stdio: ["ignore", "pipe", "inherit"] };
+  const options = { env: { ...process.env, ...variables }, encoding: "utf8", maxBuffer: Infinity };
   const { output, ...cost } = JSON.parse(execFileSync(python, [here("measure.py"), ...command], options));
   return { ...JSON.parse(output), ...cost };
 }

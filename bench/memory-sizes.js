@@ -24,7 +24,7 @@ const BY_SAMPLE = ["de in donors", "de --by", "de proportions", "pseudobulk of d
 const BY_GENE = ["linear", "tfidf", "sctransform", "pearson", "quantile", "downsample"].map(
   (way) => `normalize ${way}`,
 );
-const BY_GROUP = ["de wilcoxon", "de t", "de f", "de --by", "de proportions", "pseudobulk", "deconvolve"];
+const BY_GROUP = ["de wilcoxon", "de t", "de --by", "de proportions", "pseudobulk", "deconvolve"];
 
 export const SIZES = {
   columns: { usual: 200, shape: (columns) => ({ columns }), commands: COMMON },
@@ -47,7 +47,7 @@ export const SIZES = {
   levels: { usual: 20_000, shape: (levels) => ({ levels }), commands: COMMON },
   groups: {
     usual: 30,
-    shape: (groups) => ({ groups, cells: 10_000, features: 30_000 }),
+    shape: (groups) => ({ groups, features: 30_000 }),
     commands: [...BY_GROUP, "project --transfer", "append to a study", "convert --models-only", "report"],
   },
   embeddings: { usual: 100, shape: (embedding) => ({ embedding, cells: 20_000 }), commands: COMMON },

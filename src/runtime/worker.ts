@@ -2,7 +2,7 @@
 
 import { type MessagePort, parentPort } from "node:worker_threads";
 import { move, transferableSymbol, valueSymbol } from "piscina";
-import { discard, largeBuffers } from "../stream/buffers.ts";
+import { arraysIn, discard, largeBuffers } from "../stream/buffers.ts";
 import { type PackedError, packError } from "../stream/faults.ts";
 import { jobNamed } from "../stream/registry.ts";
 import { inRemoteSession, type Place } from "../stream/remote/context.ts";
@@ -32,15 +32,19 @@ export async function runJob({ id, job, args, line, attempt, places }: JobReques
   const advance = (units: number) => parentPort?.postMessage({ advancing: id, units } satisfies AdvanceMessage);
   const link = line && new Link(line);
   const run = () => jobNamed(job).run(args, { advance });
+  const spent = largeBuffers(args);
   try {
     const remote = { link: () => link as Link, admit: String, places, redirect: attempt && redirectOf(attempt) };
     const result = await (link || attempt || places?.size ? inRemoteSession({ remote, mayBlock: true }, run) : run());
-    const moved = { [valueSymbol]: { result } satisfies JobResponse, [transferableSymbol]: [...largeBuffers(result)] };
+    const arrays = arraysIn(result);
+    // A result may hold arrays of the arguments, and one that was freed would never arrive.
+    for (const { buffer } of arrays) spent.delete(buffer as ArrayBuffer);
+    const moved = { [valueSymbol]: { result } satisfies JobResponse, [transferableSymbol]: [...largeBuffers(arrays)] };
     return move(moved as unknown as MessagePort);
   } catch (error) {
     return { error: packError(error) } satisfies JobResponse;
   } finally {
-    discard(largeBuffers(args));
+    discard(spent);
     if (link) releaseKept(link);
     link?.close();
   }

@@ -4,19 +4,19 @@ export { bytesOf, copyInto } from "../kernels/memory.ts";
 
 const LARGE_BYTES = 1 << 15;
 
-/** The large buffers that typed arrays in plain data have to themselves. */
-export function largeBuffers(data: unknown, found = new Set<ArrayBuffer>()): Set<ArrayBuffer> {
-  if (ArrayBuffer.isView(data)) {
-    if (
-      data.buffer instanceof ArrayBuffer &&
-      data.byteLength >= LARGE_BYTES &&
-      data.byteLength === data.buffer.byteLength
-    ) {
-      found.add(data.buffer);
-    }
-  } else if (typeof data === "object" && data !== null) {
-    for (const field of Object.values(data)) largeBuffers(field, found);
-  }
+/** The typed arrays in plain data. */
+export function arraysIn(data: unknown, found: ArrayBufferView[] = []): ArrayBufferView[] {
+  if (ArrayBuffer.isView(data)) found.push(data);
+  else if (typeof data === "object" && data !== null) for (const field of Object.values(data)) arraysIn(field, found);
+  return found;
+}
+
+/** The large buffers that those have to themselves. */
+export function largeBuffers(data: unknown): Set<ArrayBuffer> {
+  const found = new Set<ArrayBuffer>();
+  for (const { buffer, byteLength } of arraysIn(data))
+    if (buffer instanceof ArrayBuffer && byteLength >= LARGE_BYTES && byteLength === buffer.byteLength)
+      found.add(buffer);
   return found;
 }
 

@@ -113,3 +113,36 @@ test("values that only begin like counts are taken as logged", async () => {
   expect(stagesOf(guessed)).toEqual(expect.arrayContaining(["Reading", "Sorting by gene"]));
   expect(guessed.rows).toEqual(told.rows);
 });
+
+test.each(["wilcoxon", "t"])(
+  "%s gives a group among very many the result that it has beside one other",
+  async (method) => {
+    // Their contrasts have more members than one round takes.
+    const counts = range(3000).map((cell) =>
+      range(6).map((gene) => ((cell * (gene + 3)) % 7) + (cell % 100 > 90) * gene),
+    );
+    const groupedBy = (groupOf) => ({
+      ...fromCounts(counts),
+      columns: { group: counts.map((_, cell) => groupOf(cell % 100)) },
+    });
+    const { rows } = await runDe(
+      method,
+      groupedBy((group) => `g${String(group).padStart(2, "0")}`),
+      { plots: false },
+    );
+    for (const own of ["02", "98"]) {
+      const alone = await runDe(
+        method,
+        groupedBy((group) => (group === Number(own) ? `g${own}` : "a")),
+        { plots: false },
+      );
+      const verdicts = (all) =>
+        all
+          .filter(({ group }) => group === `g${own}`)
+          .map(({ feature, score, pval }) => [feature, score, pval])
+          .sort();
+      expect(verdicts(rows)).toHaveLength(6);
+      expect(verdicts(rows)).toEqual(verdicts(alone.rows));
+    }
+  },
+);

@@ -72,12 +72,12 @@ test("unknown methods, covariates for ranks, NaN and a table beyond the memory a
   const counts = matrix.counts.with(2, matrix.counts[2].with(1, Number.NaN));
   await expect(runDe("t", { ...matrix, counts })).rejects.toThrow(/"CELL2-1" .* holds NaN for gene g1/);
   const wide = {
-    counts: { offsets: range(2001), genes: range(2000), values: range(2000).fill(1) },
+    counts: { offsets: range(10001), genes: range(10000), values: range(10000).fill(1) },
     geneIds: range(15000).map(String),
-    columns: { group: range(2000).map((cell) => cell >> 1) },
+    columns: { group: range(10000).map((cell) => cell >> 1) },
   };
   await expect(runDe("t", wide, { minCells: 0, memory: 400 * 2 ** 20 })).rejects.toThrow(
-    /1,000 comparisons .* give `memory: "\d+M"`/,
+    /5,000 comparisons .* give `memory: "\d+M"`/,
   );
 });
 

@@ -155,17 +155,16 @@ test("labels without markers of their own are merged, and a sample rich in one o
   );
 });
 
-test("the label with the fewest markers joins its nearest kin, until two are left", async () => {
+test("the label with the fewest markers joins its nearest kin, until two are left", () => {
   const profile = (...runs) =>
     Float64Array.from(range(60), (gene) => (runs.some(([first, end]) => gene >= first && gene < end) ? 500 : 10));
-  const groupsOf = async (...profiles) =>
-    (await findMarkers.run(profiles)).map(({ members, markers }) => [members, markers.length]);
-  expect(await groupsOf(profile([0, 12]), profile([12, 24]), profile([24, 36]), profile([12, 22], [40, 42]))).toEqual([
+  const groupsOf = (...profiles) => findMarkers(profiles).map(({ members, markers }) => [members, markers.length]);
+  expect(groupsOf(profile([0, 12]), profile([12, 24]), profile([24, 36]), profile([12, 22], [40, 42]))).toEqual([
     [[0], 12],
     [[2], 12],
     [[1, 3], 14],
   ]);
-  expect((await groupsOf(profile(), profile(), profile())).map(([, markers]) => markers)).toEqual([0, 0]);
+  expect(groupsOf(profile(), profile(), profile()).map(([, markers]) => markers)).toEqual([0, 0]);
 });
 
 test("markers are those of the fine labels, so a label may be of any make-up, or the only one", async () => {

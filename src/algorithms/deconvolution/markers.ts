@@ -1,7 +1,6 @@
 // The genes that tell each label of a reference from all others. Labels with too few of them are merged.
 
 import { positionsWhere } from "../../stream/genes.ts";
-import { defineJob } from "../../stream/registry.ts";
 import { addInto, sum } from "../numerics/vectors.ts";
 
 const LEAST_COUNTS = 50;
@@ -57,25 +56,25 @@ function mostAlike({ counts }: Pool, others: readonly Pool[]): Pool {
 }
 
 /** Takes the summed counts of two or more labels. The last two groups stay apart, however few their markers. */
-export const findMarkers = defineJob<readonly Float64Array[], MarkerGroup[]>({
-  name: "findLabelMarkers",
-  async run(labelCounts) {
-    let pools = labelCounts.map((counts, label) => poolOf([label], counts));
-    const counted = new Set<Pool>();
-    while (pools.length > 2) {
-      const poorest = pools.reduce((a, b) => (b.markerCount < a.markerCount ? b : a));
-      if (poorest.markerCount >= ENOUGH_MARKERS) break;
-      if (!counted.has(poorest)) {
-        poorest.markerCount = markersOf(poorest, pools).length;
-        counted.add(poorest);
-        continue;
-      }
-      const others = pools.filter((pool) => pool !== poorest);
-      const kin = mostAlike(poorest, others);
-      const members = [...kin.members, ...poorest.members].sort((a, b) => a - b);
-      pools = others.with(others.indexOf(kin), poolOf(members, addInto(kin.counts.slice(), poorest.counts)));
-      counted.clear();
+export function findMarkers(labelCounts: readonly Float64Array[]): MarkerGroup[] {
+  let pools = labelCounts.map((counts, label) => poolOf([label], counts));
+  const counted = new Set<Pool>();
+  while (pools.length > 2) {
+    const poorest = pools.reduce((a, b) => (b.markerCount < a.markerCount ? b : a));
+    if (poorest.markerCount >= ENOUGH_MARKERS) break;
+    if (!counted.has(poorest)) {
+      poorest.markerCount = markersOf(poorest, pools).length;
+      counted.add(poorest);
+      continue;
     }
-    return pools.map((pool) => ({ members: pool.members, markers: markersOf(pool, pools) }));
-  },
-});
+    const others = pools.filter((pool) => pool !== poorest);
+    const kin = mostAlike(poorest, others);
+    const members = [...kin.members, ...poorest.members].sort((a, b) => a - b);
+    // The labels' own counts stay as they are.
+    const [room, added] = poorest.members.length > 1 ? [poorest, kin] : [kin, poorest];
+    const counts = addInto(room.members.length > 1 ? room.counts : room.counts.slice(), added.counts);
+    pools = others.with(others.indexOf(kin), poolOf(members, counts));
+    counted.clear();
+  }
+  return pools.map((pool) => ({ members: pool.members, markers: markersOf(pool, pools) }));
+}

@@ -5,6 +5,7 @@ import { join } from "node:path";
 import { type Group, groupCoder } from "../../algorithms/pseudobulk/groups.ts";
 import { RowSums } from "../../algorithms/pseudobulk/row-sums.ts";
 import { kernels } from "../../kernels/index.ts";
+import type { Arena } from "../../kernels/memory.ts";
 import { TRIPLET_BYTES, TRIPLET_BYTES_READ_AT_ONCE, TripletWriter } from "../../store/triplets.ts";
 import type { Partition } from "../../stream/disk/partitions.ts";
 import { PartitionWriter, readRecords } from "../../stream/disk/partitions.ts";
@@ -13,7 +14,7 @@ import { MOST_CELLS_IN_RANGE } from "../../stream/range.ts";
 import { defineJob, defineReducer } from "../../stream/registry.ts";
 import { runJobs } from "../../stream/stage.ts";
 
-const DENSE_VALUES = 2 ** 22;
+const DENSE_VALUES = 2 ** 21;
 /** The dense sums, and a TripletWriter's buffers. */
 const TASK_BYTES = 8 * DENSE_VALUES + 2 ** 24;
 
@@ -91,12 +92,13 @@ export interface GroupMatrix {
   readonly ranges: readonly { readonly partition: Partition; readonly count: number }[];
 }
 
-export async function sumGroups(
+/** Has the next pass sum the groups. The function that is returned gives the matrix after it. */
+export function observeGroupSums(
   pipeline: Pipeline,
   by: readonly string[],
   groups: readonly Group[],
   isMean: boolean,
-): Promise<GroupMatrix> {
+): () => Promise<GroupMatrix> {
   const { session } = pipeline;
   const geneCount = pipeline.genes.ids.length;
   const step = groupsAtOnce(geneCount);
@@ -104,18 +106,36 @@ export async function sumGroups(
     Math.min(groups.length, run * step),
   );
   const folder = session.scratch.folder("sums");
-  const parts = await pipeline.reduce("Summing", partialSums, {
+  const parts = pipeline.defer(partialSums, {
     by,
     keys: groups.map(({ key }) => key),
     bounds,
     folder,
   });
-  const runs = parts.map((files, run): Run => {
-    const divisors = groups.slice(bounds[run], bounds[run + 1]).map(({ cellCount }) => (isMean ? cellCount : 1));
-    return { files, first: bounds[run], divisors, geneCount, folder };
-  });
-  const pace = { bytes: TASK_BYTES, lookahead: 1 };
-  const ranges = [];
-  for await (const [, range] of runJobs(session, finishSums, runs, (run) => run, pace)) ranges.push(range);
-  return { bounds, ranges };
+  return async () => {
+    const runs = parts().map((files, run): Run => {
+      const divisors = groups.slice(bounds[run], bounds[run + 1]).map(({ cellCount }) => (isMean ? cellCount : 1));
+      return { files, first: bounds[run], divisors, geneCount, folder };
+    });
+    const pace = { bytes: TASK_BYTES, lookahead: 1 };
+    const ranges = [];
+    for await (const [, range] of runJobs(session, finishSums, runs, (run) => run, pace)) ranges.push(range);
+    return { bounds, ranges };
+  };
+}
+
+/** Yields each group's number and its row, which lasts until the next. */
+export function* readGroupRows(
+  { bounds, ranges }: GroupMatrix,
+  geneCount: number,
+  arena: Arena,
+): Generator<[number, Float64Array]> {
+  const [sums, buffer] = [arena.float64(bounds[1] * geneCount), arena.bytes(TRIPLET_BYTES_READ_AT_ONCE)];
+  for (const [run, { partition }] of ranges.entries()) {
+    sums.fill(0);
+    for (const { length } of readRecords(partition, buffer))
+      kernels.addTriplets(buffer, length / TRIPLET_BYTES, bounds[run], geneCount, sums);
+    for (let group = bounds[run], at = 0; group < bounds[run + 1]; group++, at += geneCount)
+      yield [group, sums.subarray(at, at + geneCount)];
+  }
 }

@@ -33,6 +33,7 @@ import { dataError, formatCount, listNames, plural, reworded } from "../../strea
 import { withDefaults } from "../../stream/option-table.ts";
 import { type Pipeline, type Step, stepWithoutPass } from "../../stream/pipeline.ts";
 import { transformOf } from "../../stream/registry.ts";
+import { type GroupMatrix, observeGroupSums } from "./group-sums.ts";
 import type { DeconvolveOptions } from "./options.ts";
 import { DECONVOLVE_OPTIONS } from "./options.ts";
 import { shareGenes } from "./shared-genes.ts";
@@ -120,14 +121,6 @@ async function chooseCells(pipeline: Pipeline, columns: LabelColumns): Promise<G
 
 const cellsOf = ({ groups }: Grouping) => sum(groups.map(({ cellCount }) => cellCount));
 
-/** Has the next pass fill `sums` with each group's summed counts, by its key. */
-const sumCounts = (coding: Coding, sums: Map<string, Float64Array>): Step =>
-  stepWithoutPass("sumCounts", (pipeline) =>
-    pipeline.observe(labelSums, coding, (result) => {
-      for (const [place, own] of result) sums.set(coding.keys[place], own.sums);
-    }),
-  );
-
 function requireLabels(label: string, { name }: ColumnSchema, { groups }: Grouping): void {
   if (groups.length < 2 || groups.every(({ cellCount }) => cellCount === 1)) {
     const problem = groups.length < 2 ? "all cells have the same label" : "no two cells have the same label";
@@ -167,11 +160,21 @@ export function planReference(options: DeconvolveOptions) {
     const columns = { coarse, fine, both };
     await subset.fit(pipeline);
     const labelled = await chooseCells(pipeline, columns);
-    const counts = new Map<string, Float64Array>();
+    let finishSums: (() => Promise<GroupMatrix>) | undefined;
+    let summedGenes = 0;
+    const sumCounts = stepWithoutPass("sumCounts", (own) => {
+      summedGenes = own.genes.ids.length;
+      finishSums = observeGroupSums(
+        own,
+        both.map(({ name }) => name),
+        labelled.groups,
+        false,
+      );
+    });
     await pipeline.fit([
       checkSharedGenes(),
       checkCounts.from(options),
-      ...(unknown ? [sumCounts(codingOf(both, labelled), counts)] : []),
+      ...(unknown ? [sumCounts] : []),
       filterGenes({ minCells: LEAST_CELLS_OF_A_GENE }),
       MORE_PASSES,
     ]);
@@ -205,8 +208,10 @@ export function planReference(options: DeconvolveOptions) {
       throw dataError(label, problem, `lower \`dimensions\` to ${formatCount(most)} or fewer`);
     }
 
-    const ownCounts = subtypes.groups.flatMap(({ key }) => counts.get(key) ?? []);
-    const markers = unknown ? await chooseMarkers(session, ownCounts, shared) : undefined;
+    const rows = subtypes.groups.map(({ key }) => labelled.groups.findIndex((group) => group.key === key));
+    const markers =
+      finishSums &&
+      (await chooseMarkers(session, { matrix: await finishSums(), geneCount: summedGenes, rows, shared }));
     if (unknown && !markers)
       session.notice(
         `Warning: ${label} has too few marker genes to tell its labels apart, so the unknown share is left empty, and a kind of cell that it lacks is counted as the nearest label; give more cells, or pass \`unknown: false\`.`,

@@ -10,9 +10,12 @@ import { inRuns } from "../../algorithms/deconvolution/points.ts";
 import type { LabelSizes } from "../../algorithms/deconvolution/size-factors.ts";
 import { sum } from "../../algorithms/numerics/vectors.ts";
 import { gatherRows } from "../../stream/block.ts";
+import { discard } from "../../stream/buffers.ts";
 import { freshName } from "../../stream/columns.ts";
 import type { Session } from "../../stream/contracts.ts";
+import { defineJob } from "../../stream/registry.ts";
 import { runJobs } from "../../stream/stage.ts";
+import { type GroupMatrix, readGroupRows } from "./group-sums.ts";
 
 /** Of a sample's reads. Mixtures of the reference's own kinds of cells leave less. */
 const LEAST_UNKNOWN = 0.1;
@@ -27,19 +30,39 @@ export interface Markers extends Signatures {
 /** A label of that name keeps it. */
 export const unknownName = (labels: readonly string[]) => freshName("unknown", (name) => labels.includes(name));
 
-/** From each label's summed counts of all the reference's genes. Nothing if no two groups of labels can be told apart. */
-export async function chooseMarkers(
-  { executor, signal }: Session,
-  sums: readonly Float64Array[],
-  shared: Uint32Array,
-): Promise<Markers | undefined> {
-  const counts = sums.map((own) => gatherRows(own, 1, shared));
-  const groups = await executor.run(findMarkers, counts, { signal });
-  if (groups.some(({ markers }) => markers.length < LEAST_MARKERS)) return undefined;
-  const places = groups.flatMap(({ markers }) => markers);
-  const totals = counts.map(sum);
-  const levels = counts.map((own, label) => Float64Array.from(places, (place) => own[place] / totals[label]));
-  return { groups, levels, totals, genes: { shared, markers: Uint32Array.from(places, (place) => shared[place]) } };
+/** The summed counts of all the reference's genes. */
+export interface LabelCounts {
+  readonly matrix: GroupMatrix;
+  readonly geneCount: number;
+  /** Each label's row. */
+  readonly rows: readonly number[];
+  readonly shared: Uint32Array;
+}
+
+const labelMarkers = defineJob<LabelCounts, Markers | null>({
+  name: "findLabelMarkers",
+  async run({ matrix, geneCount, rows, shared }, { arena }) {
+    const counts: Float64Array[] = [];
+    for (const [row, sums] of readGroupRows(matrix, geneCount, arena))
+      if (rows.includes(row)) counts[rows.indexOf(row)] = gatherRows(sums, 1, shared);
+    const groups = findMarkers(counts);
+    if (groups.some(({ markers }) => markers.length < LEAST_MARKERS)) return null;
+    const places = groups.flatMap(({ markers }) => markers);
+    const totals = counts.map(sum);
+    const levels = counts.map((own, label) => {
+      const shares = Float64Array.from(places, (place) => own[place] / totals[label]);
+      discard([own.buffer]);
+      return shares;
+    });
+    return { groups, levels, totals, genes: { shared, markers: Uint32Array.from(places, (place) => shared[place]) } };
+  },
+});
+
+/** Nothing if no two groups of labels can be told apart. */
+export async function chooseMarkers({ executor, signal }: Session, counts: LabelCounts): Promise<Markers | undefined> {
+  // Merged labels take up to half as much again.
+  executor.concurrency(TASK_BYTES + 12 * counts.rows.length * counts.shared.length);
+  return (await executor.run(labelMarkers, counts, { signal })) ?? undefined;
 }
 
 export interface MarkerEstimate {
@@ -67,7 +90,7 @@ export async function estimateByMarkers(
   sizes?: LabelSizes,
 ): Promise<(MarkerEstimate | null)[]> {
   const runs = inRuns(samples, genes.markers.length + signatures.levels.length);
-  const pace = { bytes: TASK_BYTES, lookahead: 1 };
+  const pace = { bytes: TASK_BYTES + 24 * signatures.levels.length * genes.markers.length, lookahead: 1 };
   const estimates: (MarkerEstimate | null)[] = [];
   for await (const [, shares] of runJobs(session, markerShares, runs, (own) => ({ ...signatures, samples: own }), pace))
     estimates.push(...shares.map((own) => own && estimateFrom(own, sizes)));

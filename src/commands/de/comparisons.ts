@@ -19,8 +19,8 @@ import {
 } from "./units.ts";
 
 export interface Comparison extends ResultTerm {
-  /** The side of each group, or -1. Side 1 is compared with side 0. Empty for a group that is a number. */
-  readonly sideOf: readonly number[];
+  /** Makes the list of each group's side, or -1. Side 1 is compared with side 0. Empty for a group that is a number. */
+  readonly sides: () => readonly number[];
   /** Set if samples are tested. */
   readonly samples?: ChosenUnits & { readonly design: UnitDesign; readonly flaw?: string };
 }
@@ -44,15 +44,15 @@ export interface UnitRules {
 const DEPTH_COLUMN = /^(log1p_)?(total_counts|n_genes_by_counts|n_counts|n_genes|nCount_RNA|nFeature_RNA)(:log)?$/;
 
 export function listComparisons(group: Variable, versus: Versus): Comparison[] {
-  if (!isFactor(group)) return [{ label: group.name, columns: { group: group.name, versus: "" }, sideOf: [] }];
+  if (!isFactor(group)) return [{ label: group.name, columns: { group: group.name, versus: "" }, sides: () => [] }];
   const { levels } = group;
-  if (versus === "overall") return [{ label: `Any difference by ${group.name}`, sideOf: [...levels.keys()] }];
+  if (versus === "overall") return [{ label: `Any difference by ${group.name}`, sides: () => [...levels.keys()] }];
   const isRest = versus === "rest";
   return [...levels.entries()].slice(isRest ? 0 : 1).map(([own, level]) => ({
     label: `${level} against ${isRest ? "the rest" : levels[0]}`,
     columns: { group: level, versus: isRest ? "rest" : levels[0] },
     seeksMarkers: isRest,
-    sideOf: levels.map((_, other) => (other === own ? 1 : isRest || other === 0 ? 0 : -1)),
+    sides: () => levels.map((_, other) => (other === own ? 1 : isRest || other === 0 ? 0 : -1)),
   }));
 }
 
@@ -94,7 +94,7 @@ export function withSamples(study: Study, versus: Versus, rules: UnitRules): Com
   const [pools, small, unpaired] = [poolsOf(group, cells.replicates), [] as Unit[], [] as Unit[]];
   const covariates = named.filter(({ name }) => !DEPTH_COLUMN.test(name));
   const all = listed.map((comparison): Comparison => {
-    const { sideOf } = comparison;
+    const sideOf = comparison.sides();
     const [units, sideCount] = [unitsOf(pools, sideOf), sideOf.reduce((a, b) => Math.max(a, b), 1) + 1];
     const large = chooseUnits(
       units.filter((unit) => unit.cells >= rules.leastCells),
@@ -137,8 +137,8 @@ export function withSamples(study: Study, versus: Versus, rules: UnitRules): Com
 }
 
 /** The cells on each side. */
-export function sideSizes(study: Study, { sideOf }: Comparison): number[] {
-  const sizes: number[] = [];
+export function sideSizes(study: Study, { sides }: Comparison): number[] {
+  const [sideOf, sizes] = [sides(), [] as number[]];
   for (const [group, size] of levelSizes(study.group).entries())
     if (sideOf[group] >= 0) sizes[sideOf[group]] = (sizes[sideOf[group]] ?? 0) + size;
   return sizes;

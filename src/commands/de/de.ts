@@ -68,8 +68,8 @@ function groupsOf(sections: readonly Section[]): DeResult["groups"] {
 
 /** The features that every part filtered out. */
 function filteredCount(sections: readonly Section[]): number {
-  const isTested = new Uint8Array(sections[0].results.table.genes.genes.ids.length);
-  for (const { results } of sections) for (const origin of results.table.genes.origins) isTested[origin] = 1;
+  const isTested = new Uint8Array(sections[0].results.table.genes.ids.length);
+  for (const { results } of sections) for (const origin of results.table.readChoice().origins) isTested[origin] = 1;
   return isTested.length - sum(isTested);
 }
 
@@ -135,7 +135,7 @@ async function writeTest(method: DeMethodName, inputs: Inputs, options: DeOption
       files: files.names,
       cells: sum(sections.map(({ cellCount }) => cellCount)),
       groups: groupsOf(sections),
-      features: genes.genes.ids.length,
+      features: genes.ids.length,
       filtered: filteredCount(sections),
       effect: layout.effect.name,
       comparisons,

@@ -27,6 +27,7 @@ export class Family {
   readonly terms: readonly TermRows[];
   readonly #columns: readonly OutputColumn[];
   readonly #rows: HeldRows;
+  readonly #origins: Uint32Array;
   readonly #options: SettingsOf<typeof DE_OPTIONS>;
   readonly #given: DeOptions;
 
@@ -41,6 +42,7 @@ export class Family {
     const [{ layout, geneCount }, termCount] = [table, termsInFamily(table.layout)];
     [this.table, this.#columns, this.#given] = [table, columns, options];
     this.#options = withDefaults(DE_OPTIONS, options);
+    this.#origins = table.readChoice().origins;
     this.#rows = table.rows.read(firstTerm * geneCount, termCount * geneCount, arena);
     this.order = arena.uint32(termCount * geneCount);
     countFrom(firstTerm * geneCount, this.order);
@@ -117,9 +119,9 @@ export class Family {
   /** NaN where there is nothing. */
   get(row: number, field: number): number {
     if (field >= 0) return this.#rows.get(row, field);
-    const { geneCount, genes } = this.table;
+    const { geneCount } = this.table;
     if (field === FIELD.term) return Math.floor(row / geneCount);
-    return field === FIELD.gene ? row % geneCount : genes.origins[row % geneCount];
+    return field === FIELD.gene ? row % geneCount : this.#origins[row % geneCount];
   }
 
   /** Fills `out` with a field of the first rows. */

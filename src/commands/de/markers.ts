@@ -20,7 +20,14 @@ import type { Comparisons } from "./comparisons.ts";
 import type { DeMethod, DePlan, Findings } from "./contracts.ts";
 import type { ResultLayout } from "./layout.ts";
 import { observeValues, VALUE_OPTIONS } from "./marker-values.ts";
-import { matchedTestsOf, type TestChooser, testedCellsOf } from "./matched-markers.ts";
+import {
+  addMatchedTests,
+  INVARIANT,
+  matchingOf,
+  stageRanks,
+  type TestChooser,
+  testedCellsOf,
+} from "./matched-markers.ts";
 import type { DeOptions } from "./options.ts";
 import { type PooledSums, sumPools, writePools } from "./pooled-sums.ts";
 import { sampleRow, testSamples } from "./sample-tests.ts";
@@ -85,12 +92,11 @@ function layoutOf(
   };
 }
 
-/** Returns a function that takes the results of the next genes. `tested` lists the contrasts' comparisons, if there are any. */
-function rowAdder(table: ResultTable, { all }: Comparisons, tested?: readonly number[]) {
+/** Returns a function that takes the results of the next genes. */
+function rowAdder(table: ResultTable, { all }: Comparisons) {
   const names = table.layout.columns.map(({ name }) => name);
-  const terms = all.map(({ samples }, term) => {
-    const isLeftOut = tested?.includes(term) === false;
-    const flaw = samples ? samples.flaw : isLeftOut ? "the covariates determine the group in these cells" : undefined;
+  const terms = all.map(({ samples }) => {
+    const flaw = samples?.flaw;
     const absent = [flaw && "pval", flaw && "score", samples && "share_log2fc"];
     const fields = MARKER_FIELDS.map((name) => {
       if (absent.includes(name)) return -1;
@@ -108,7 +114,7 @@ function rowAdder(table: ResultTable, { all }: Comparisons, tested?: readonly nu
       for (let i = 0; i < fields.length; i++)
         if (fields[i] >= 0) table.rows.setMany(row, fields[i], results, (term * fields.length + i) * count, count);
       for (let i = 0, at = pValuesAt(term, count); i < count; i++) {
-        const reason = flaw ?? (Number.isNaN(results[at + i]) ? "it does not vary within the groups" : undefined);
+        const reason = flaw ?? (Number.isNaN(results[at + i]) ? INVARIANT : undefined);
         table.set(row + i, FIELD.reason, reason);
       }
     }
@@ -176,23 +182,20 @@ async function findMarkers(
     test.kind === "linear" && test.givesF,
   ];
   const table = study.table(layoutOf(study, comparisons, values.logUnit, isMatched, givesF));
-  const { matched, ranks, bytes } = matchedTestsOf(study, comparisons, options, values, choose);
-  const addRows = rowAdder(table, comparisons, (matched ?? ranks)?.comparisons);
+  const [matching, addRows] = [matchingOf(study, comparisons, options, values, test), rowAdder(table, comparisons)];
   const { normalization, logUnit, totals } = values;
   const grouping = { codes: study.group.codes, sizes: levelSizes(study.group), versus, logUnit };
   // Values that began like counts may have turned out to be none.
-  if (bands && normalization && totals)
+  if (bands && normalization && totals) {
+    const ranks = matching && test.kind === "ranks" ? stageRanks(study, matching, test.correctsTies) : undefined;
     sums = await addBands(study, comparisons, [bands, places], { ...grouping, normalization, ranks }, addRows);
-  else {
+  } else {
     // With covariates, the effects come from the model of all cells.
-    const isNeeded = design.variables.length > 1 || (!matched && all.some(({ samples }) => !samples));
-    const settings = { ...grouping, normalization, matched, test: isNeeded ? test : undefined };
-    const how = {
-      title: "Testing",
-      bytes: 24 * study.cellCount + bytes,
-      resultLength: all.length * MARKER_FIELDS.length,
-    };
+    const isNeeded = design.variables.length > 1 || (!matching && all.some(({ samples }) => !samples));
+    const settings = { ...grouping, normalization, test: isNeeded ? test : undefined };
+    const how = { title: "Testing", bytes: 24 * study.cellCount, resultLength: all.length * MARKER_FIELDS.length };
     for await (const [, results] of study.fitGenes(markerTests, settings, how)) addRows(results);
+    if (matching) await addMatchedTests(study, table, matching, values, choose);
   }
   if (!pools || !sums) return { table };
   for await (const [term, found] of testSamples(study, sums, comparisons, pools, study.cells.numbers.at(0))) {

@@ -8,7 +8,6 @@ import type { Executor } from "../../stream/contracts.ts";
 import { dataError, formatCount, listNames } from "../../stream/errors.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
 import { Untestable } from "./checks.ts";
-import { DRAWING_BYTES } from "./study.ts";
 import { dropCells, type StudyCells, subsetCells } from "./study-cells.ts";
 
 /** One value of the column that `by` names. */
@@ -19,8 +18,6 @@ export interface Part {
 
 /** Each takes a file for every range, and passes of its own. */
 const MOST_PARTS = 500;
-/** What each part leaves for each gene, since its tables wait on scratch disk. */
-const BYTES_PER_GENE = 16;
 /** The most by which a job is declared larger, to keep the workers that there are. */
 const MOST_PADDING = 2 ** 26;
 
@@ -68,13 +65,6 @@ export async function inEachPart<Result>(
     const problem = `its column ${JSON.stringify(column)} has ${formatCount(levels.length)} values`;
     throw dataError(label, problem, `give \`by\` a column with at most ${MOST_PARTS}`);
   }
-  const geneCount = pipeline.genes.ids.length;
-  session.reserve({
-    what: `${label}: testing ${formatCount(geneCount)} features in ${formatCount(levels.length)} values of ${JSON.stringify(column)}`,
-    driverBytes: levels.length * geneCount * BYTES_PER_GENE,
-    taskBytes: DRAWING_BYTES,
-    otherRemedy: "test fewer of them with `where`",
-  });
   const folders = levels.map(() => session.scratch.folder("part"));
   const columns = chain.computedColumns(chain.end).map(({ name }) => name);
   const settings = { folders, columns, parts: cacheValues(session.scratch, cells.firstCells, codes) };

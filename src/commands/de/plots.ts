@@ -47,13 +47,14 @@ export function checkHighlights({ genes, label }: Pipeline, options: DeOptions):
 }
 
 function testedGenes({ table }: Results): GeneTable {
-  return subsetGenes(table.genes.genes, table.genes.origins);
+  return subsetGenes(table.genes, table.readChoice().origins);
 }
 
 function warnOfUnknownGenes(sections: readonly Results[], names: readonly string[], session: Session): void {
   let unknown = names;
-  for (const genes of names.length > 0 ? sections.map(testedGenes) : []) {
-    const find = geneFinder(genes);
+  for (const section of sections) {
+    if (unknown.length === 0) break;
+    const find = geneFinder(testedGenes(section));
     unknown = unknown.filter((name) => find(name).length === 0);
   }
   if (unknown.length > 0)
@@ -73,7 +74,7 @@ export async function comparisonPlotter(sections: readonly Results[], options: D
     maxQ,
     highlights: lists.map((list) => list.join(", ")),
   };
-  const highlights = lists.length > 0 ? highlightsOf(genes.genes, lists) : undefined;
+  const highlights = lists.length > 0 ? highlightsOf(genes, lists) : undefined;
   warnOfUnknownGenes(sections, lists.flat(), session);
   const termCount = sum(sections.map(({ table }) => table.layout.terms.length));
   if (termCount > MOST_PANELS)
@@ -91,7 +92,7 @@ export async function comparisonPlotter(sections: readonly Results[], options: D
         effects: valuesOf(FIELD.effect),
         abundances: valuesOf(family.fieldOf(family.table.layout.abundance.name)),
         pValues: valuesOf(FIELD.pval),
-        nameOf: (i: number) => genes.genes.symbols[family.get(rows[i], FIELD.origin)],
+        nameOf: (i: number) => genes.symbols[family.get(rows[i], FIELD.origin)],
         isSignificant: (i: number) => family.passes(rows[i]),
         highlightOf: (i: number) => (highlights ? highlights[family.get(rows[i], FIELD.origin)] : -1),
       };

@@ -62,14 +62,14 @@ export async function writePools(
     file.close();
   }
 
-  const blocksOf = ({ sideOf }: Comparison, units: readonly Unit[]): SumBlock[] => {
+  const blocksOf = ({ sides }: Comparison, units: readonly Unit[]): SumBlock[] => {
     const unitOfPool = unitOfEachPool(pools, units);
     const blockOf = (i: number) => ({
       start: starts[i],
       added: Int32Array.from(members[i], (pool) => unitOfPool[pool]),
     });
     if (!isRest) return members.map((_, i) => blockOf(i)).filter(({ added }) => added.some((unit) => unit >= 0));
-    const [own, restOf] = [sideOf.indexOf(1), new Int32Array(replicates.levels.length).fill(-1)];
+    const [own, restOf] = [sides().indexOf(1), new Int32Array(replicates.levels.length).fill(-1)];
     for (const [unit, { sample, side }] of units.entries()) if (side === 0) restOf[sample] = unit;
     const taken = Int32Array.from(members[own], (pool) => restOf[sampleOf[pool]]);
     return [

@@ -74,11 +74,7 @@ async function testShares(study: Study, { all, pools }: Comparisons): Promise<Fi
     isByTerm: true,
   };
   const origins = Uint32Array.from(types.levels.keys());
-  const table = new ResultTable(
-    layout,
-    { genes: geneTable(types.levels), leftOut: new Map(), origins },
-    study.resultFile,
-  );
+  const table = new ResultTable(layout, geneTable(types.levels), { leftOut: new Map(), origins }, study.resultFile);
   for (const [term, comparison] of all.entries()) await addRows(table, term, types, pools, comparison);
   return { table };
 }

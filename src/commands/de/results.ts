@@ -10,7 +10,7 @@ import { FIELD, type OutputColumn, type ResultTable, termsInFamily } from "./tab
 export const COMMON_COLUMNS = 5;
 
 /** `added` follow the common columns, and yield their names to all others. */
-function outputColumns({ layout, genes: { genes }, texts }: ResultTable, added: OutputColumn[]): OutputColumn[] {
+function outputColumns({ layout, genes, texts }: ResultTable, added: OutputColumn[]): OutputColumn[] {
   const columns: OutputColumn[] = [
     { name: "feature", field: FIELD.origin, texts: genes.ids },
     { name: "symbol", field: FIELD.origin, texts: genes.symbols },

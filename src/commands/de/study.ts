@@ -18,7 +18,7 @@ import { dropCells, remarkOnDropped, type StudyCells } from "./study-cells.ts";
 import { ResultTable } from "./table.ts";
 
 /** What the plots take beyond a worker. */
-export const DRAWING_BYTES = 80 * 2 ** 20;
+const DRAWING_BYTES = 80 * 2 ** 20;
 
 /** What the frame knew before it dropped the cells that have a group but lack another value. */
 export interface BeforeDropping {
@@ -195,6 +195,7 @@ export class Study {
     const geneCount = this.#origins.length;
     const what = `${plural(layout.terms.length, "comparison")} of ${plural(geneCount, "feature")} in ${plural(this.cellCount, "cell")}`;
     this.reserve(ResultTable.bytes(layout, geneCount), what);
-    return new ResultTable(layout, { ...this.#all, origins: this.#origins }, this.resultFile);
+    const { genes, leftOut } = this.#all;
+    return new ResultTable(layout, genes, { leftOut, origins: this.#origins }, this.resultFile);
   }
 }

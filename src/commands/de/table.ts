@@ -5,12 +5,11 @@ import type { ResultLayout, ResultRow } from "./layout.ts";
 import { PagedRows, ROWS_IN_PAGE } from "./paged-rows.ts";
 import type { ResultFile } from "./result-file.ts";
 
-export interface TableGenes {
-  /** All of the input's. */
-  readonly genes: GeneTable;
+/** Which of the input's genes a study tests. */
+export interface GeneChoice {
   /** For each reason, those that it left out. */
   readonly leftOut: ReadonlyMap<string, Uint32Array>;
-  /** The place in `genes` of each gene of the study. */
+  /** The place in the input of each gene of the study. */
   readonly origins: Uint32Array;
 }
 
@@ -47,7 +46,10 @@ export function termsInFamily({ terms, isByTerm }: ResultLayout): number {
 /** A row for each term and gene, in that order. */
 export class ResultTable {
   readonly layout: ResultLayout;
-  readonly genes: TableGenes;
+  /** All of the input's. */
+  readonly genes: GeneTable;
+  /** It waits on disk like the rows, since each part has its own. */
+  readonly readChoice: () => GeneChoice;
   readonly geneCount: number;
   readonly rowCount: number;
   readonly rows: PagedRows;
@@ -62,10 +64,11 @@ export class ResultTable {
     return Math.max(heldRows(layout, geneCount) * rowBytes, family * (rowBytes + SORTING_BYTES));
   }
 
-  constructor(layout: ResultLayout, genes: TableGenes, file: ResultFile) {
+  constructor(layout: ResultLayout, genes: GeneTable, choice: GeneChoice, file: ResultFile) {
     this.layout = layout;
     this.genes = genes;
-    this.geneCount = genes.origins.length;
+    this.readChoice = file.putAside(choice);
+    this.geneCount = choice.origins.length;
     this.rowCount = layout.terms.length * this.geneCount;
     const blank = Array.from({ length: FIELD.own + layout.columns.length }, (_, field) =>
       field === FIELD.reason ? this.placeOf(NO_P_VALUE) : Number.NaN,

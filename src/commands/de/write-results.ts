@@ -28,7 +28,7 @@ function labeller(arena: Arena): (texts: readonly string[]) => Labels {
 }
 
 function leftOutLines({ table, part }: Results, width: number, labels: ReturnType<typeof labeller>) {
-  const { genes, leftOut } = table.genes;
+  const [{ genes }, { leftOut }] = [table, table.readChoice()];
   const reasonOf = new Int32Array(genes.ids.length).fill(-1);
   for (const [reason, own] of [...leftOut.values()].entries()) for (const gene of own) reasonOf[gene] = reason;
   const rows = reasonOf.map((_, gene) => gene).filter((gene) => reasonOf[gene] >= 0);

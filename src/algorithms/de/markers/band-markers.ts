@@ -4,9 +4,10 @@
 import { join } from "node:path";
 import { deserialize, serialize } from "node:v8";
 import { kernels } from "../../../kernels/index.ts";
-import type { Arena } from "../../../kernels/memory.ts";
+import { type Arena, withArena } from "../../../kernels/memory.ts";
 import { discard, largeBuffers } from "../../../stream/buffers.ts";
 import type { Session } from "../../../stream/contracts.ts";
+import { readFrames } from "../../../stream/disk/frames.ts";
 import { readWhole, writeWhole } from "../../../stream/files.ts";
 import { invertMap, positionsWhere } from "../../../stream/genes.ts";
 import { defineJob } from "../../../stream/registry.ts";
@@ -15,6 +16,7 @@ import { mix } from "../../numerics/cell-hash.ts";
 import { loadSpecial } from "../../numerics/special.ts";
 import { sum } from "../../numerics/vectors.ts";
 import { type Bands, type Piece, readBand, WIDEST_BAND } from "../bands.ts";
+import { MEMBERSHIP_BYTES } from "../cells/thinner.ts";
 import {
   comparisonCount,
   describer,
@@ -24,7 +26,7 @@ import {
   pValuesAt,
   UNTESTED,
 } from "./effects.ts";
-import { bandRanker, MEMBER_WORDS, type RankSettings, TALLY_BYTES } from "./matched-ranks.ts";
+import { bandRanker, type RankContrast, type RankSettings, TALLY_BYTES } from "./matched-ranks.ts";
 
 export interface BandSettings extends Grouping {
   readonly normalization: Normalization;
@@ -66,19 +68,13 @@ export function bandWidth(genes: number, testedCells: number, groups: number, po
   return Math.ceil(Math.min(WIDEST_BAND, even, fitting));
 }
 
-/** Sets the flag of each cell that any contrast has. */
-function markTested({ contrasts }: RankSettings, flags: Uint32Array): Uint32Array {
-  for (const { members } of contrasts) for (let at = 0; at < members.length; at += MEMBER_WORDS) flags[members[at]] = 1;
-  return flags;
-}
-
 /** Goes through the band once. `addresses` then has the segments of the tested cells. */
 function sumAndKeep(pieces: readonly Piece[], width: number, settings: BandSettings, arena: Arena) {
   const { sizes, normalization, ranks, pools } = settings;
   const [codes, divisors] = [arena.copyUint32(settings.codes), arena.copyFloat64(normalization.divisors)];
   const [pairs, detected] = [arena.zeros(2 * sizes.length * width), arena.uint32(sizes.length * width).fill(0)];
   const [poolCodes, poolSums] = [pools && arena.copyUint32(pools.codes), arena.zeros((pools?.count ?? 0) * width)];
-  const addresses = ranks && markTested(ranks, arena.uint32(codes.length).fill(0));
+  const addresses = ranks && arena.copyUint32(ranks.isTested);
   let free = arena.bytes(0);
   for (const [segments, cell] of readBand(pieces, arena)) {
     const { length } = segments;
@@ -135,13 +131,16 @@ const bandMarkers = defineJob<BandTask, BandResult>({
     if (ranks && addresses) {
       const geneKeys = genes.map((gene) => mix(seed, gene));
       const test = bandRanker(ranks, addresses, geneKeys, await loadSpecial(), arena);
-      for (const [i, contrast] of ranks.contrasts.entries()) {
-        const [{ pValues, scores }, at] = [test(contrast), pValuesAt(ranks.comparisons[i], places.length)];
-        for (let gene = 0; gene < places.length; gene++) {
-          results[at + gene] = pValues[places[gene]];
-          results[at + places.length + gene] = scores[places[gene]];
+      withArena((own) => {
+        for (const contrast of readFrames<RankContrast>(ranks.contrasts, own)) {
+          const [{ pValues, scores }, at] = [test(contrast), pValuesAt(contrast.term, places.length)];
+          for (let gene = 0; gene < places.length; gene++) {
+            results[at + gene] = pValues[places[gene]];
+            results[at + places.length + gene] = scores[places[gene]];
+          }
+          own.release();
         }
-      }
+      });
     }
     advance(0);
     return { results, poolSums: byGene(poolSums, genes.length) };
@@ -154,9 +153,11 @@ const SAMPLE_MARGIN = 1.5;
 function jobBytes({ width, pieces }: Bands, { codes, sizes, ranks, pools }: BandSettings): number {
   const sums = width * bytesPerGene(sizes.length, pools?.count ?? 0);
   if (!ranks) return sums;
-  const share = sum(markTested(ranks, new Uint32Array(codes.length))) / codes.length;
+  const share = sum(ranks.isTested) / codes.length;
   const largest = pieces.reduce((most, own) => Math.max(most, sum(own.map(({ bytes }) => bytes))), 0);
-  return sums + width * TALLY_BYTES + largest * Math.min(1, SAMPLE_MARGIN * share);
+  return (
+    sums + MEMBERSHIP_BYTES * ranks.mostMembers + width * TALLY_BYTES + largest * Math.min(1, SAMPLE_MARGIN * share)
+  );
 }
 
 /** Yields each band's result in order, which lasts until the next. `places` are the genes to test. */

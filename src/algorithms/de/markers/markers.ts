@@ -7,16 +7,7 @@ import { defineBlockReducer } from "../../../stream/registry.ts";
 import { loadSpecial, type Special } from "../../numerics/special.ts";
 import { defineGeneJob } from "../gene-jobs.ts";
 import type { MarkerTest, TestChoice } from "./contracts.ts";
-import {
-  comparisonCount,
-  describer,
-  type Grouping,
-  MARKER_FIELDS,
-  type Normalization,
-  pValuesAt,
-  UNTESTED,
-} from "./effects.ts";
-import { type MatchedSettings, matchedTests } from "./matched.ts";
+import { comparisonCount, describer, type Grouping, MARKER_FIELDS, type Normalization, UNTESTED } from "./effects.ts";
 import { meansTest, summarizer } from "./means.ts";
 import { rankSumTest } from "./rank-sum.ts";
 
@@ -25,8 +16,6 @@ export interface MarkerSettings extends Grouping {
   readonly normalization?: Normalization;
   /** The test of all cells as they are, for all comparisons at once. */
   readonly test?: TestChoice;
-  /** Tests that take its place in the comparisons that are listed. */
-  readonly matched?: MatchedSettings & { readonly comparisons: readonly number[] };
 }
 
 function testOf({ test, sizes, versus }: MarkerSettings, special: Special, arena: Arena): MarkerTest {
@@ -46,26 +35,18 @@ function normalizer({ divisors, target }: Normalization, { codes, sizes }: Marke
 
 /** A gene's result is row-major, comparisons × MARKER_FIELDS. It needs `resultLength`. */
 export const markerTests = defineGeneJob<MarkerSettings, Float64Array>("markerTests", async (settings, arena) => {
-  const { codes, sizes, normalization, matched } = settings;
+  const { codes, sizes, normalization } = settings;
   const [special, summarize] = [await loadSpecial(), summarizer(codes, sizes, arena)];
   const [test, normalize] = [
     testOf(settings, special, arena),
     normalization && normalizer(normalization, settings, arena),
   ];
-  const testMatched = matched && matchedTests(matched, special, arena);
   const describe = describer(settings, 1);
   const result = new Float64Array(comparisonCount(settings) * MARKER_FIELDS.length);
-  return (entries) => {
-    const { cells, values } = entries;
-    const verdicts = testMatched?.(entries) ?? [];
+  return ({ cells, values }) => {
     const shares = normalize?.(cells, values) ?? sizes;
     const gene = summarize(cells, values);
     describe(result, 0, { detected: gene.detected, sums: gene.sums, shares }, test(gene));
-    for (let i = 0; matched && i < verdicts.length; i++) {
-      const at = pValuesAt(matched.comparisons[i], 1);
-      result[at] = verdicts[i].pval;
-      result[at + 1] = verdicts[i].score;
-    }
     return result;
   };
 });

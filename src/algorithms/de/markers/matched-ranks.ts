@@ -1,6 +1,10 @@
 // Wilcoxon's test of one band in each contrast. Thinned counts are tallied in bins that are 2% to 3% wide, and need no sort.
+import { join } from "node:path";
 import { kernels } from "../../../kernels/index.ts";
 import type { Arena } from "../../../kernels/memory.ts";
+import type { Session } from "../../../stream/contracts.ts";
+import { encodeFrame } from "../../../stream/disk/frames.ts";
+import { type Partition, PartitionWriter } from "../../../stream/disk/partitions.ts";
 import { sortedByKey } from "../../numerics/fast-sort.ts";
 import type { Special } from "../../numerics/special.ts";
 import { WIDEST_BAND } from "../bands.ts";
@@ -10,6 +14,8 @@ import { thresholdOf } from "../cells/thinner.ts";
 import { levelSizes } from "../variables.ts";
 
 export interface RankContrast {
+  /** Its place among the comparisons. */
+  readonly term: number;
   /** As the kernel `tallyBand` takes them. */
   readonly members: Uint32Array;
   /** The members of each side, and the cells that they were sampled from. */
@@ -20,13 +26,16 @@ export interface RankContrast {
 export interface RankSettings {
   readonly correctsTies: boolean;
   readonly permutes: boolean;
-  readonly contrasts: readonly RankContrast[];
-  /** The place of each contrast among the comparisons. */
-  readonly comparisons: readonly number[];
+  /** A frame for each. */
+  readonly contrasts: Partition;
+  /** The members of the largest. */
+  readonly mostMembers: number;
+  /** 1 for each cell that any has. */
+  readonly isTested: Uint8Array;
 }
 
 /** As in the kernel. */
-export const MEMBER_WORDS = 4;
+const MEMBER_WORDS = 4;
 /** For each gene, as in the kernel `rankBand`. */
 const STATISTICS = 5;
 const LISTED_PLACES = 4096;
@@ -34,7 +43,7 @@ const LISTED_PLACES = 4096;
 export const TALLY_BYTES = 8 * (RANK_BINS + RANK_BINS / 64);
 
 /** Members of like depth follow one another, since their counts fall into the same bins. The thinned ones come first. */
-export function rankContrast({ cells, sides, allSizes, chances, divisors }: Contrast): RankContrast {
+function rankContrast({ cells, sides, allSizes, chances, divisors }: Contrast, term: number): RankContrast {
   const order = sortedByKey(
     cells.map((_, member) => member),
     (member) => (chances[member] < 1 ? -divisors[member] : divisors[member]),
@@ -47,24 +56,39 @@ export function rankContrast({ cells, sides, allSizes, chances, divisors }: Cont
     members[at + 2] = thresholdOf(chances[order[i]]);
     floats[at + 3] = divisors[order[i]];
   }
-  return { members, sizes: levelSizes(sides), allSizes };
+  return { term, members, sizes: levelSizes(sides), allSizes };
+}
+
+export function rankStager({ scratch }: Session, cellCount: number) {
+  const [writer, isTested] = [
+    new PartitionWriter(join(scratch.folder("contrasts"), "ranks")),
+    new Uint8Array(cellCount),
+  ];
+  let mostMembers = 0;
+  return {
+    add(contrast: Contrast, term: number): void {
+      writer.add(0, ...encodeFrame(rankContrast(contrast, term)));
+      for (const cell of contrast.cells) isTested[cell] = 1;
+      mostMembers = Math.max(mostMembers, contrast.cells.length);
+    },
+    finish: () => ({ contrasts: writer.partition(0), mostMembers, isTested }),
+  };
 }
 
 /**
  * `addresses` has each tested cell's segment, and the draws follow from `geneKeys`. Returns a function that tests a
- * contrast. What that returns lasts until the next.
+ * contrast in kernel memory. What that returns lasts until the next.
  */
 export function bandRanker(
-  { contrasts, correctsTies, permutes }: RankSettings,
+  { mostMembers, correctsTies, permutes }: RankSettings,
   addresses: Uint32Array,
   geneKeys: Int32Array,
   special: Special,
   arena: Arena,
 ) {
-  const [width, most] = [geneKeys.length, contrasts.reduce((a, { members }) => Math.max(a, members.length), 0)];
-  const room = new PermutationRoom(most / MEMBER_WORDS, 1, special, arena);
+  const [width, room] = [geneKeys.length, new PermutationRoom(mostMembers, 1, special, arena)];
   const [tallies, used] = [arena.zeros(RANK_BINS * width), arena.zeros((RANK_BINS / 64) * width)];
-  const [ownMembers, sizes, weights] = [arena.uint32(most), arena.float64(2), arena.float64(2)];
+  const weights = arena.float64(2);
   const [statistics, pValues, scores] = [
     arena.float64(STATISTICS * width),
     new Float64Array(width),
@@ -73,11 +97,10 @@ export function bandRanker(
   const [keys, places] = [arena.uint32(WIDEST_BAND), arena.uint32(LISTED_PLACES)];
   keys.set(geneKeys);
   const { logFactorials, classes, runs, work } = room;
-  return ({ members, allSizes, sizes: [others, own] }: RankContrast) => {
-    ownMembers.set(members);
-    sizes.set([others, own]);
+  return ({ members, allSizes, sizes }: RankContrast) => {
+    const [others, own] = sizes;
     weights.set([allSizes[0] / others, allSizes[1] / own]);
-    kernels.tallyBand(ownMembers, others + own, addresses, keys, width, tallies, used, places);
+    kernels.tallyBand(members, others + own, addresses, keys, width, tallies, used, places);
     const untied = Math.sqrt((others * own * (others + own + 1)) / 12);
     // Sampling evens out the sides, which would rank common genes above those that only a small group has.
     const isEvened = correctsTies && weights[0] !== weights[1];

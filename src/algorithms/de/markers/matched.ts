@@ -1,11 +1,10 @@
 // A test of means in one contrast: on its own thinned cells, and with its tail from their permutations.
 import { kernels } from "../../../kernels/index.ts";
-import type { Arena } from "../../../kernels/memory.ts";
-import type { Special } from "../../numerics/special.ts";
+import { loadSpecial } from "../../numerics/special.ts";
 import type { Contrast } from "../cells/contrast.ts";
 import { PermutationRoom, PermutationTest } from "../cells/permutation.ts";
 import { type Memberships, type Scores, thinner } from "../cells/thinner.ts";
-import type { GeneValues } from "../gene-jobs.ts";
+import { defineGeneJob } from "../gene-jobs.ts";
 import { levelSizes } from "../variables.ts";
 import type { MeansChoice, Verdict } from "./contracts.ts";
 import { meansTest, summarizer } from "./means.ts";
@@ -32,12 +31,9 @@ function tailOfAny(tests: readonly PermutationTest[], gene: Scores): number {
   return Math.min(1, tests.length * Math.min(...tails));
 }
 
-/** Returns a function that gives a gene's verdict in each contrast. */
-export function matchedTests(
-  { memberships, contrasts, permutes, target }: MatchedSettings,
-  special: Special,
-  arena: Arena,
-) {
+/** A gene's result has its p-value and its score in each contrast. It needs `resultLength`. */
+export const matchedTests = defineGeneJob<MatchedSettings, Float64Array>("matchedTests", async (settings, arena) => {
+  const [{ memberships, contrasts, permutes, target }, special] = [settings, await loadSpecial()];
   const [thin, room] = [thinner(memberships, arena), PermutationRoom.for(contrasts, special, arena)];
   const tests = contrasts.map(({ sides, strata, test }) => {
     const sizes = levelSizes(sides);
@@ -55,5 +51,14 @@ export function matchedTests(
       return { score, pval: permutes ? Math.max(pval, tailOfAny(permutations, gene)) : pval };
     };
   });
-  return (gene: GeneValues): Verdict[] => thin(gene).map((scores, i) => tests[i](scores));
-}
+  const result = new Float64Array(2 * tests.length);
+  return (gene) => {
+    const thinned = thin(gene);
+    for (let i = 0; i < tests.length; i++) {
+      const { pval, score } = tests[i](thinned[i]);
+      result[2 * i] = pval;
+      result[2 * i + 1] = score;
+    }
+    return result;
+  };
+});

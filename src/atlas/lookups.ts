@@ -22,11 +22,18 @@ export function lookupsOf({ lookups = [] }: State, columns: readonly ColumnSchem
   return lookups.filter(({ column }) => columns.some(({ name }) => name === column));
 }
 
+const plainNames = new WeakMap<ColumnSchema, string>();
+const plainName = (text: string) => safeNames([text])[0].normalize().toLowerCase();
+
 /** The column of that name, or else the only one that has it in another letter case or made safe for a file system. */
 export function columnLike(columns: readonly ColumnSchema[], name: string): ColumnSchema | undefined {
-  const plain = (text: string) => safeNames([text])[0].normalize().toLowerCase();
-  const alike = columns.filter((column) => plain(column.name) === plain(name));
-  return columns.find((column) => column.name === name) ?? (alike.length === 1 ? alike[0] : undefined);
+  const [same, wanted] = [columns.find((column) => column.name === name), plainName(name)];
+  if (same) return same;
+  const alike = columns.filter((column) => {
+    if (!plainNames.has(column)) plainNames.set(column, plainName(column.name));
+    return plainNames.get(column) === wanted;
+  });
+  return alike.length === 1 ? alike[0] : undefined;
 }
 
 /** Undefined if the cells have that key neither known nor predicted. */

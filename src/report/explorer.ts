@@ -3,10 +3,11 @@
 import { deflateRawSync } from "node:zlib";
 import type { ExplorerData, PackedValues } from "./explorer-data.ts";
 import { withFlags } from "./flags.ts";
-import { dataElement, type Markup, markup } from "./markup.ts";
+import { dataElement, type Markup, markup, safeInScript } from "./markup.ts";
 
 export interface Exploration {
-  readonly data: ExplorerData<Float32Array>;
+  /** Its values are made as they are written. */
+  readonly data: ExplorerData<() => Float32Array>;
   /** What is sampled or left out. */
   readonly notes: readonly string[];
 }
@@ -19,8 +20,25 @@ function pack(values: Float32Array): PackedValues {
   return deflateRawSync(planes, { level: 3 }).toString("base64");
 }
 
-export function showExplorer({ data, notes }: Exploration): Markup {
-  const json = JSON.stringify(data, (_, value) => (value instanceof Float32Array ? pack(value) : value));
+/** No text in a page has this character. */
+const DATA_MARK = "\0";
+
+/** Yields a page that shows the scatter, with the data in their place. Those can be too large to hold. */
+export function* withExplorerData(page: string, { data }: Exploration): Generator<string> {
+  const at = page.indexOf(DATA_MARK);
+  const json = (value: unknown) =>
+    safeInScript(JSON.stringify(value, (_, field) => (typeof field === "function" ? pack(field()) : field)));
+  const { views, colourings, ...rest } = data;
+  yield page.slice(0, at) + json(rest).slice(0, -1);
+  for (const [name, list] of Object.entries({ views, colourings })) {
+    yield `,"${name}":[`;
+    for (const [i, item] of list.entries()) yield (i > 0 ? "," : "") + json(item);
+    yield "]";
+  }
+  yield `}${page.slice(at + 1)}`;
+}
+
+export function showExplorer({ notes }: Exploration): Markup {
   const choice = (id: string, label: string) => markup`<label>${label}<select id="${id}"></select></label>`;
   return markup`<div id="controls">
 ${[choice("view", "Embedding"), choice("x", "Across"), choice("y", "Up"), choice("z", "Depth"), choice("colour", "Colour by"), choice("shown", "Show")]}
@@ -35,5 +53,5 @@ ${[choice("view", "Embedding"), choice("x", "Across"), choice("y", "Up"), choice
 <p class="hint" id="hint"></p>
 <noscript><p class="note">This plot needs JavaScript.</p></noscript>
 ${notes.map((note) => markup`<p class="note">${withFlags(note)}</p>`)}
-${dataElement("cells", json)}`;
+${dataElement("cells", DATA_MARK)}`;
 }

@@ -23,7 +23,10 @@ export function markup(parts: TemplateStringsArray, ...values: readonly Content[
   return new Markup(parts.map((part, i) => part + sourceOf(values[i])).join(""));
 }
 
-/** JSON for the page's script to read. No name in it can end the element. */
+/** No name in the JSON can then end its element. */
+export const safeInScript = (json: string) => json.replaceAll("<", "\\u003c");
+
+/** JSON for the page's script to read. */
 export function dataElement(id: string, json: string): Markup {
-  return new Markup(`<script type="application/json" id="${sourceOf(id)}">${json.replaceAll("<", "\\u003c")}</script>`);
+  return new Markup(`<script type="application/json" id="${sourceOf(id)}">${safeInScript(json)}</script>`);
 }

@@ -1,6 +1,6 @@
 // The page of `report`.
 import { readAsset } from "./assets.ts";
-import { type Exploration, showExplorer } from "./explorer.ts";
+import { type Exploration, showExplorer, withExplorerData } from "./explorer.ts";
 import { type Content, markup } from "./markup.ts";
 import { type PagePlan, showFigure, showSeries, showTable, writePage } from "./page.ts";
 import { type Drift, drawDrift, drawFilterLosses, type FilterLosses } from "./plots/bars.ts";
@@ -55,7 +55,8 @@ function showHistory({ history, models }: StoreFindings): Content[] {
   ];
 }
 
-export function writeStorePage(findings: StoreFindings): string {
+/** In pieces. */
+export function writeStorePage(findings: StoreFindings): Iterable<string> {
   const { exploration, filters, metrics, genes, varianceRatio, glmPca, loadings, drift } = findings;
   const sections = [
     { title: "Cells", content: [exploration && showExplorer(exploration)] },
@@ -73,9 +74,10 @@ export function writeStorePage(findings: StoreFindings): string {
     { title: "Drift", content: [drift && showSeries(drawDrift(drift))] },
     { title: "History", content: showHistory(findings) },
   ];
-  return writePage({
+  const page = writePage({
     ...findings,
     sections: sections.filter(({ content }) => content.some(Boolean)),
     script: exploration && readAsset("explorer.js").toString(),
   });
+  return exploration ? withExplorerData(page, exploration) : [page];
 }

@@ -1,93 +1,104 @@
-// Cell columns of imported inputs, cached on scratch disk with a partition for each range.
+// Cell columns of imported inputs and joined tables, cached on scratch disk with a file for each range.
+import {
+  bytesInCell,
+  CELL_NAME,
+  type ColumnSchema,
+  type ColumnValues,
+  isTextual,
+  NAME_BYTES,
+} from "../stream/columns.ts";
+import {
+  type CachedColumnLocator,
+  type ColumnFile,
+  ColumnFileWriter,
+  cachedColumn,
+  columnFilePath,
+  rowsInWindow,
+} from "../stream/disk/column-file.ts";
+import { defineCollector } from "../stream/registry.ts";
+import { checkCellName } from "./limits.ts";
 
-import { join } from "node:path";
-import { CELL_NAME, type ColumnSchema, type ColumnValues, isTextual, joinValues } from "../stream/columns.ts";
-import { encodeFrame, readFrames } from "../stream/disk/frames.ts";
-import { PartitionWriter, partitionPath } from "../stream/disk/partitions.ts";
-import type { LoadedInput } from "../stream/input.ts";
-import type { Locator } from "../stream/range.ts";
-import { defineCollector, defineReaders } from "../stream/registry.ts";
-
-export interface CachedColumnLocator extends Locator {
-  readonly kind: "cached-column";
-  readonly prefix: string;
-  readonly range: number;
+/** Finds columns by name in the files of a folder. They are in the order of `names`. */
+export function cachedColumns(folder: string, names: readonly string[]) {
+  const places = new Map(names.map((name, place) => [name, place] as const).reverse());
+  return (name: string, range: number): CachedColumnLocator =>
+    cachedColumn(columnFilePath(folder, range), places.get(name));
 }
 
-export function cachedColumn(folder: string, column: number, range: number): CachedColumnLocator {
-  return { kind: "cached-column", prefix: join(folder, `column${column}`), range };
+/** For columns that come one at a time: a file of its own for the `count` cells from `first`. */
+export function cacheColumn(folder: string, name: number, values: ColumnValues, first: number, count = values.length) {
+  const file = new ColumnFileWriter(folder, name, first);
+  file.add([values], count);
+  file.finish();
 }
 
-export function cacheColumn({ prefix, range }: CachedColumnLocator, values: ColumnValues): void {
-  new PartitionWriter(prefix).add(range, ...encodeFrame({ values }));
-}
-
-function readCachedColumn({ prefix, range }: CachedColumnLocator): ColumnValues {
-  const [{ values }] = readFrames<{ values: ColumnValues }>([partitionPath(prefix, range)]);
-  return values;
-}
+export const rowBytesOf = (schemas: readonly ColumnSchema[]) =>
+  schemas.reduce((sum, schema) => sum + bytesInCell(schema), 0);
 
 /** Caches rows of cells, which arrive in order, as columns. */
 export class RowCacheWriter {
+  readonly #label: string;
   readonly #folder: string;
   readonly #bounds: readonly number[];
   readonly #schemas: readonly ColumnSchema[];
+  readonly #rowsAtOnce: number;
   #columns: (string | number | null)[][];
+  #file?: ColumnFileWriter;
   #range = 0;
+  #cells = 0;
 
   /** A row is a name, which becomes column 0, and a value for each of `schemas`. */
-  constructor(folder: string, bounds: readonly number[], schemas: readonly ColumnSchema[]) {
+  constructor(label: string, folder: string, bounds: readonly number[], schemas: readonly ColumnSchema[]) {
+    this.#label = label;
     this.#folder = folder;
     this.#bounds = bounds;
     this.#schemas = schemas;
+    this.#rowsAtOnce = rowsInWindow(NAME_BYTES + rowBytesOf(schemas));
     this.#columns = [[], ...schemas.map(() => [])];
   }
 
   add(name: string, values: readonly (string | number | null)[] = []): void {
+    checkCellName(this.#label, name);
     const count = this.#columns[0].push(name);
     for (let i = 0; i < values.length; i++) this.#columns[i + 1].push(values[i]);
-    if (count !== this.#bounds[this.#range + 1] - this.#bounds[this.#range]) return;
-    for (const [i, column] of this.#columns.entries()) {
-      const isText = i === 0 || isTextual(this.#schemas[i - 1].type);
-      const values = isText ? (column as (string | null)[]) : Float64Array.from(column as number[]);
-      cacheColumn(cachedColumn(this.#folder, i, this.#range), values);
-    }
+    const endsRange = ++this.#cells === this.#bounds[this.#range + 1];
+    if (!endsRange && count < this.#rowsAtOnce) return;
+    const typed = (column: (string | number | null)[], i: number) =>
+      i === 0 || isTextual(this.#schemas[i - 1].type)
+        ? (column as (string | null)[])
+        : new Float64Array(column as number[]);
+    this.#file ??= new ColumnFileWriter(this.#folder, this.#range, this.#bounds[this.#range]);
+    this.#file.add(this.#columns.map(typed), count);
     this.#columns = this.#columns.map(() => []);
+    if (!endsRange) return;
+    this.#file.finish();
+    this.#file = undefined;
     this.#range++;
   }
 }
 
 /** Finds the columns that a RowCacheWriter left. */
-export function cachedRows(folder: string, schemas: readonly ColumnSchema[]): LoadedInput["column"] {
-  return (name, range) =>
-    cachedColumn(folder, name === CELL_NAME ? 0 : 1 + schemas.findIndex((schema) => schema.name === name), range);
+export function cachedRows(folder: string, schemas: readonly ColumnSchema[]) {
+  return cachedColumns(folder, [CELL_NAME, ...schemas.map(({ name }) => name)]);
 }
 
-/** Caches the named columns in their order, and gives the ranges that have cells. */
-export const cacheColumns = defineCollector<{ folder: string; columns: readonly string[] }, number[]>({
+/** Caches the named columns in their order, and gives the task's file. */
+export const cacheColumns = defineCollector<{ folder: string; columns: readonly string[] }, ColumnFile[]>({
   name: "cacheColumns",
   needs: ({ columns }) => columns,
   ignoresValues: () => true,
   writesFiles: true,
   start({ folder, columns }) {
-    const ranges: number[] = [];
-    let held: ColumnValues[][] = [];
-    const flush = () => {
-      for (const [i, runs] of held.entries())
-        cacheColumn(cachedColumn(folder, i, ranges[ranges.length - 1]), joinValues(runs));
-      return ranges;
-    };
+    let file: ColumnFileWriter | undefined;
     return {
       add(block) {
-        if (block.range.index !== ranges.at(-1)) {
-          flush().push(block.range.index);
-          held = columns.map(() => []);
-        }
-        for (const [i, name] of columns.entries()) held[i].push((block.columns.get(name) ?? []).slice());
+        file ??= new ColumnFileWriter(folder, block.range.index, 0);
+        file.add(
+          columns.map((name) => block.columns.get(name) ?? []),
+          block.cellCount,
+        );
       },
-      finish: flush,
+      finish: () => (file ? [file.finish()] : []),
     };
   },
 });
-
-defineReaders({ columns: { "cached-column": readCachedColumn } });

@@ -25,6 +25,8 @@ interface ImportArgs<Plan> {
   readonly folder: string;
   readonly bounds: readonly number[];
   readonly columns: readonly ColumnSchema[];
+  /** Names the input in a message about its cells. */
+  readonly label?: string;
 }
 
 export type ImportJob<Plan> = Job<ImportArgs<Plan>, Partition[]>;
@@ -35,9 +37,9 @@ export function defineImportJob<Plan>(
 ): ImportJob<Plan> {
   return defineJob({
     name,
-    async run({ plan, folder, bounds, columns }, { arena, advance }) {
+    async run({ plan, folder, bounds, columns, label = "The input" }, { arena, advance }) {
       const entries = new TripletWriter(join(folder, "triplets"), bounds, arena);
-      await fill(plan, { entries, cells: new RowCacheWriter(folder, bounds, columns), arena, advance });
+      await fill(plan, { entries, cells: new RowCacheWriter(label, folder, bounds, columns), arena, advance });
       return entries.finish();
     },
   });
@@ -47,12 +49,12 @@ export function defineImportJob<Plan>(
 export async function runImport<Plan>(
   job: ImportJob<Plan>,
   plans: readonly Plan[],
-  { bounds, columns }: Pick<ImportArgs<Plan>, "bounds" | "columns">,
+  { bounds, columns, label }: Pick<ImportArgs<Plan>, "bounds" | "columns" | "label">,
   { scratch, executor, signal }: Session,
   onAdvance: (amount: number) => void,
 ): Promise<LoadedInput> {
   const limit = pLimit(executor.concurrency(0));
-  const tasks = plans.map((plan) => ({ plan, folder: scratch.folder("import"), bounds, columns }));
+  const tasks = plans.map((plan) => ({ plan, folder: scratch.folder("import"), bounds, columns, label }));
   const parts = await limit
     .map(tasks, (task) => executor.run(job, task, { signal, onAdvance }))
     .finally(limit.clearQueue);
@@ -68,14 +70,14 @@ export function importedCells<Plan>(
   job: ImportJob<Plan>,
   plan: Plan,
 ): InputCells {
-  const { cellCount, columns } = cells;
+  const { cellCount, columns, label } = cells;
   return {
     ...cells,
     isSequential: true,
     importedFile: path,
     importBytes: requirePath(path).size,
     load: (session, advance) =>
-      runImport(job, [plan], { bounds: evenBounds(cellCount, likelyEntries), columns }, session, advance),
+      runImport(job, [plan], { bounds: evenBounds(cellCount, likelyEntries), columns, label }, session, advance),
   };
 }
 

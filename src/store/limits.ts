@@ -9,6 +9,7 @@ const LIMITS = {
   "bytes in one line": 2 ** 26,
   "bytes of metadata": 2 ** 28,
   "levels in one column": 2 ** 24,
+  "characters in the name of one cell": 2 ** 9,
   "values in one side array": 2 ** 25,
   "columns in one embedding": 2 ** 10,
   "levels of nesting": 32,
@@ -31,6 +32,13 @@ export function checkLimit(path: string, limit: Limit, amount: number): void {
   if (amount <= LIMITS[limit]) return;
   const problem = `it has ${formatCount(amount)} ${limit}, and the limit is ${formatCount(LIMITS[limit])}`;
   throw dataError(path, problem, "check that it is the right file and undamaged, or write it in smaller parts");
+}
+
+export function checkCellName(path: string, name: string): void {
+  const most = LIMITS["characters in the name of one cell"];
+  if (name.length <= most) return;
+  const problem = `the name of the cell ${JSON.stringify(name.slice(0, 40))}… has ${formatCount(name.length)} characters, and the limit is ${most}`;
+  throw dataError(path, problem, "shorten the cells' names, and keep the long text in a column");
 }
 
 export function limitOf(limit: Limit): number {

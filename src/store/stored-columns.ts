@@ -19,7 +19,7 @@ export async function withSampleLevels(
 }
 
 /** What the levels of a category with a `levelType` stand for. */
-export function levelNumbers({ levels = [], levelType }: ColumnSchema): Float64Array {
+export function levelNumbers({ levels = [], levelType }: Pick<ColumnSchema, "levels" | "levelType">): Float64Array {
   return Float64Array.from(levels, (level) => Number(levelType === "boolean" ? level === "True" : level));
 }
 

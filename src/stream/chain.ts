@@ -5,15 +5,24 @@ import { dataError, explainSystemError, formatCount, listNames } from "./errors.
 import { adviseCounts, CellFault } from "./faults.ts";
 import { describeGene, type GeneTable, invertMap } from "./genes.ts";
 import type { RangeHandle } from "./range.ts";
-import { readPlannedColumn } from "./read-range.ts";
+import { readPlannedColumn } from "./range-columns.ts";
 import { transformOf } from "./registry.ts";
 import type { ModelStage } from "./task.ts";
+
+const columnNames = new WeakMap<Dataset, ReadonlySet<string>>();
+
+function hasColumn(dataset: Dataset, name: string): boolean {
+  if (!columnNames.has(dataset)) columnNames.set(dataset, new Set(dataset.columns.map((column) => column.name)));
+  return columnNames.get(dataset)?.has(name) === true;
+}
 
 /** A dataset and the models to apply to it. Position p is the data after the first p models. */
 export class Chain {
   readonly dataset: Dataset;
   readonly models: readonly AnyModel[];
   readonly #genes: readonly GeneTable[];
+  /** The first position that has each computed column and embedding. */
+  #made?: Map<string, number>;
 
   constructor(dataset: Dataset, models: readonly AnyModel[] = [], genes = [dataset.genes]) {
     this.dataset = dataset;
@@ -27,7 +36,13 @@ export class Chain {
 
   with(model: AnyModel): Chain {
     const transform = transformOf(model.kind);
-    for (const name of transform.needs?.(model) ?? []) this.column(name);
+    // There may be a model for each of thousands of columns, which needs an input's or what was made just before.
+    const isMade = (name: string) => (earlier: AnyModel) =>
+      transformOf(earlier.kind)
+        .makes?.(earlier)
+        .some((column) => column.name === name);
+    for (const name of transform.needs?.(model) ?? [])
+      if (!hasColumn(this.dataset, name) && !this.models.findLast(isMade(name))) this.column(name);
     const genes = transform.genesAfter?.(model, this.genes()) ?? this.genes();
     return new Chain(this.dataset, [...this.models, model], [...this.#genes, genes]);
   }
@@ -125,11 +140,17 @@ export class Chain {
 
   /** Which of the columns wanted at `position` come from the inputs. */
   inputColumns(names: readonly string[], position: number): string[] {
-    const computed = new Set([
-      ...this.computedColumns(position).map((column) => column.name),
-      ...[...this.computedEmbeddings(position).keys()].map(embeddingKey),
-    ]);
-    return names.filter((name) => !computed.has(name));
+    this.#made ??= new Map(
+      this.models
+        .flatMap((model, before) => {
+          const { makes, embedding } = transformOf(model.kind);
+          const keys = (makes?.(model) ?? []).map(({ name }) => name);
+          const made = embedding?.(model);
+          return [...keys, ...(made ? [embeddingKey(made[0])] : [])].map((key) => [key, before + 1] as const);
+        })
+        .reverse(),
+    );
+    return names.filter((name) => (this.#made?.get(name) ?? Infinity) > position);
   }
 
   /** The models from one position to another, and the input columns they read. Genes are dropped as early as they can be. */

@@ -1,4 +1,5 @@
 import { bytesOf } from "../kernels/memory.ts";
+import { type Levels, MANY_LEVELS, uniteLevels } from "./levels.ts";
 import { hasRepeats, joinLists, mapToList } from "./lists.ts";
 
 /** One value for each cell or gene. Numbers and booleans (0, 1) mark a missing value with NaN, text with null. */
@@ -16,6 +17,8 @@ export interface ColumnSchema {
   /** What a category's levels stand for, if not text. */
   readonly levelType?: "number" | "integer" | "boolean";
   readonly ordered?: boolean;
+  /** @internal About the length of its texts, if they are long. */
+  readonly textLength?: number;
 }
 
 /** A whole column, with its description. */
@@ -28,6 +31,24 @@ export const CELL_NAME = "_index";
 
 export function isTextual(type: ColumnType): boolean {
   return type === "text" || type === "category";
+}
+
+/** What a name or another short text takes in memory. */
+export const NAME_BYTES = 64;
+
+/** For `textLength`, from their mean. It is a power of two, so that more cells seldom change it. */
+export function textLengthOf(mean: number): Pick<ColumnSchema, "textLength"> {
+  return mean > 2 * NAME_BYTES ? { textLength: 2 ** Math.ceil(Math.log2(mean)) } : {};
+}
+
+export function meanLength(texts: readonly (string | null)[]): number {
+  return texts.reduce((sum, text) => sum + (text?.length ?? 0), 0) / Math.max(1, texts.length);
+}
+
+/** About what one value takes in memory. The cells of a category share the texts of its levels, unless those are many. */
+export function bytesInCell({ type, levels, textLength }: Omit<ColumnSchema, "levels"> & { levels?: Levels }): number {
+  if (!isTextual(type)) return 8;
+  return textLength ?? (levels && levels.length < MANY_LEVELS ? 16 : NAME_BYTES);
 }
 
 /** Position -1 gives a missing value. */
@@ -60,9 +81,10 @@ export function composed<Value>(value: Value): Value | string {
 
 /** The narrowest description that holds the values of both. */
 export function unifyColumns(a: ColumnSchema, b: ColumnSchema): ColumnSchema {
-  const common = { name: a.name, nullable: a.nullable || b.nullable };
+  const longest = Math.max(a.textLength ?? 0, b.textLength ?? 0);
+  const common = { name: a.name, nullable: a.nullable || b.nullable, ...textLengthOf(longest) };
   if (a.levels && b.levels) {
-    const levels = [...new Set([...a.levels, ...b.levels])];
+    const levels = uniteLevels(a.levels, b.levels);
     const ordered = a.ordered && b.ordered && b.levels.every((level, i) => level === a.levels?.[i]);
     return {
       ...common,

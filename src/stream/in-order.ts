@@ -7,6 +7,7 @@ import type { Accumulator, Reducer } from "./contracts.ts";
 import { type BlockCache, withValueSource } from "./pass.ts";
 import type { RangeHandle } from "./range.ts";
 import { processRange } from "./task.ts";
+import { type CopyingSession, Windows } from "./windows.ts";
 
 export interface OrderedRead {
   readonly chain: Chain;
@@ -22,6 +23,8 @@ export interface OrderedRead {
   /** At or before `valuesAt`. */
   readonly cache?: BlockCache;
   readonly signal?: AbortSignal;
+  /** Without it, very wide rows are read where they are, which takes longer. */
+  readonly session?: CopyingSession;
   onRange?(range: RangeHandle): void;
 }
 
@@ -49,8 +52,9 @@ export async function* blocksInOrder(read: OrderedRead): AsyncGenerator<WorkBloc
   };
   const stages = after.stages.length > 0 ? [...before.stages, keep, ...after.stages] : before.stages;
   const wanted = [...before.columns, ...after.columns, ...chain.inputColumns(read.columns, chain.end)];
+  const windows = new Windows(chain, ranges, wanted, chain.end);
   try {
-    for (const handle of ranges) {
+    for (const handle of await windows.open(read.session)) {
       const range = withValueSource(handle.describe(wanted), chain, chain.end, !read.ignoresValues, cache);
       for await (const block of processRange(range, stages, read)) {
         widen(block);
@@ -62,6 +66,8 @@ export async function* blocksInOrder(read: OrderedRead): AsyncGenerator<WorkBloc
     }
   } catch (error) {
     throw await chain.explain(error, ranges);
+  } finally {
+    windows.close();
   }
 }
 

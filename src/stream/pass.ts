@@ -10,6 +10,7 @@ import { collectorNamed, transformOf } from "./registry.ts";
 import { groupByCells, mapInOrder } from "./schedule.ts";
 import { startStage } from "./stage.ts";
 import { passJob, type Task } from "./task.ts";
+import { Windows } from "./windows.ts";
 
 /** A collector at a position of the chain, and what the driver does with its partials. */
 export interface Observer<Settings = unknown, Partial = unknown> {
@@ -45,13 +46,14 @@ export interface PassPlan {
   readonly cache?: BlockCache;
 }
 
-function describeTask({ chain, observers, cache }: PassPlan, handles: readonly RangeHandle[], blockSize: number): Task {
+/** For the task that starts at a range: its stages, what they read of the inputs, and the position that they reach. */
+function stagesFrom({ chain, observers, cache }: PassPlan, range: number) {
   const stages: Task["stages"][number][] = [];
   const columns: string[] = [];
   let reached = cache?.position ?? 0;
   for (const { collector, position, isSummed, settings: settingsFor } of observers) {
     const models = chain.stages(reached, position);
-    const settings = settingsFor(handles[0].index);
+    const settings = settingsFor(range);
     stages.push(...models.stages, {
       collector: collector.name,
       settings,
@@ -61,6 +63,12 @@ function describeTask({ chain, observers, cache }: PassPlan, handles: readonly R
     columns.push(...models.columns, ...chain.inputColumns(collector.needs?.(settings) ?? [], position));
     reached = position;
   }
+  return { stages, columns, reached };
+}
+
+function describeTask(plan: PassPlan, handles: readonly RangeHandle[], blockSize: number): Task {
+  const { chain, observers, cache } = plan;
+  const { stages, columns, reached } = stagesFrom(plan, handles[0].index);
   const isRead = observers.some(({ collector, settings }) => !collector.ignoresValues?.(settings(handles[0].index)));
   const ranges = handles.map((handle) => withValueSource(handle.describe(columns), chain, reached, isRead, cache));
   const modules = stages.flatMap(
@@ -118,11 +126,13 @@ async function runTasks(
   const { title, chain, ranges, observers } = plan;
   const { cellCount } = chain.dataset;
   const wishes = observers.map(({ collector, settings }) => collector.cellsPerTask?.(cellCount, settings(0)) ?? 0);
-  const tasks = groupByCells(ranges, Math.max(leastCellsPerTask(cellCount), ...wishes));
+  const cellsPerTask = Math.max(leastCellsPerTask(cellCount), ...wishes);
+  const { columns, reached } = stagesFrom(plan, 0);
+  const windows = new Windows(chain, ranges, columns, reached);
   const bytes = observers.reduce(
     (sum, { collector, position, settings }) =>
       sum + (collector.bytes?.(settings(0), chain.genes(position).ids.length) ?? 0),
-    observers.some(({ isExplicit }) => isExplicit) ? DENSE_BLOCK_BYTES : 0,
+    Math.max(windows.taskBytes, observers.some(({ isExplicit }) => isExplicit) ? DENSE_BLOCK_BYTES : 0),
   );
   const { executor, blockSize, signal } = session;
   const concurrency = executor.concurrency(bytes);
@@ -137,6 +147,7 @@ async function runTasks(
   const advance = startStage(session, title, cellsIn(ranges), "cells");
   let repeatedEntries = 0;
   try {
+    const tasks = groupByCells(await windows.open(session, bytes), cellsPerTask);
     for await (const [handles, result] of mapInOrder(tasks, pace, run)) {
       for (const [i, held] of result.partials.entries()) {
         const sum = sums[i];
@@ -151,6 +162,7 @@ async function runTasks(
   } catch (error) {
     throw await chain.explain(error, ranges);
   }
+  windows.close();
   return repeatedEntries;
 }
 

@@ -232,11 +232,12 @@ export class Pipeline {
     title: string,
     read: Required<Pick<OrderedRead, "columns" | "valuesAt" | "ignoresValues" | "isExplicit">>,
   ): AsyncGenerator<WorkBlock> {
-    const { blockSize, signal } = this.session;
+    const [{ session }, { blockSize, signal }] = [this, this.session];
     const advance = startStage(this.session, title, cellsIn(this.#ranges), "cells");
     const onRange = ({ cellCount }: RangeHandle) => advance(cellCount);
     const cache = this.#caches.findLast(({ position }) => position <= read.valuesAt);
-    return blocksInOrder({ ...read, chain: this.#chain, ranges: this.#ranges, blockSize, cache, signal, onRange });
+    const [chain, ranges] = [this.#chain, this.#ranges];
+    return blocksInOrder({ ...read, chain, ranges, blockSize, cache, signal, session, onRange });
   }
 
   /** Has the next pass cache the data, at the last sparse position up to `limit`, if later passes would gain by it. */

@@ -31,6 +31,8 @@ export interface CellRange {
   readonly columns: ReadonlyMap<string, ColumnPlan>;
   /** One that is not read is missing. */
   readonly embeddings: readonly { readonly name: string; readonly width: number; readonly read?: Locator }[];
+  /** Set if its columns and embeddings are read for only so many cells at a time. No block then reaches into two windows. */
+  readonly window?: number;
   /** A file with these cells as earlier models left them, to be read in place of `matrix`. */
   readonly cache?: string;
 }
@@ -39,7 +41,7 @@ export interface CellRange {
 export type CellRun = readonly [first: number, end: number];
 
 export const MOST_CELLS_IN_RANGE = 65_536;
-const MOST_CELLS_IN_BLOCK = 4_096;
+export const MOST_CELLS_IN_BLOCK = 4_096;
 
 /** Smaller blocks fit the cache better, but pay more for the JavaScript around the kernels. */
 export const DEFAULT_BLOCK_SIZE = 262_144;

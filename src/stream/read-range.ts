@@ -1,24 +1,12 @@
 import { kernels } from "../kernels/index.ts";
 import { Arena } from "../kernels/memory.ts";
-import { cellOfEntry, gatherRows, MOST_NARROW_GENES, type Rows, type WorkBlock, widen, workBlock } from "./block.ts";
+import { cellOfEntry, MOST_NARROW_GENES, type Rows, type WorkBlock, widen, workBlock } from "./block.ts";
 import { readCache } from "./block-cache.ts";
-import { asText, type ColumnValues, gatherValues } from "./columns.ts";
 import { CellFault } from "./faults.ts";
 import { canonicalizer, geneMapper } from "./gene-mapping.ts";
-import { type CellRange, type ColumnPlan, splitCells } from "./range.ts";
-import { readStoredColumn, readStoredRows } from "./registry.ts";
-
-export async function readPlannedColumn(plan: ColumnPlan, { first, cellCount }: CellRange): Promise<ColumnValues> {
-  if ("constant" in plan) {
-    const { constant } = plan;
-    return typeof constant === "number"
-      ? new Float64Array(cellCount).fill(constant)
-      : new Array<string | null>(cellCount).fill(constant);
-  }
-  const values = await readStoredColumn(plan.read, first, cellCount);
-  if (plan.suffix) return asText(values, "text").map((name) => `${name}${plan.suffix}`);
-  return plan.spellAs ? asText(values, plan.spellAs) : values;
-}
+import { type CellRange, splitCells } from "./range.ts";
+import { RangeColumns } from "./range-columns.ts";
+import { readStoredRows } from "./registry.ts";
 
 function* emptyRows(cellCount: number, arena: Arena): Generator<Rows> {
   for (const [first, end] of splitCells(new Uint8Array(cellCount + 1), 0))
@@ -63,39 +51,9 @@ async function* readInput(
   }
 }
 
-const EMBEDDING_VALUES_AT_ONCE = 1 << 19;
-
-/** Returns a function that gives each block its rows of an embedding, which may be too wide to read for a whole range. */
-function embeddingReader(
-  range: CellRange,
-  { name, width, read }: CellRange["embeddings"][number],
-): (block: WorkBlock) => Promise<void> {
-  let window = { start: 0, end: 0, values: new Float64Array(0) as Float64Array };
-  return async ({ rows, embeddings }) => {
-    if (!read) return void embeddings.set(name, new Float64Array(rows.length * width).fill(Number.NaN));
-    const last = rows.at(-1) ?? -1;
-    if (last >= window.end) {
-      const [start] = rows;
-      const end = Math.min(range.cellCount, Math.max(last + 1, start + Math.floor(EMBEDDING_VALUES_AT_ONCE / width)));
-      const values = (await readStoredColumn(read, range.first + start, end - start)) as Float64Array;
-      window = { start, end, values };
-    }
-    embeddings.set(
-      name,
-      gatherRows(
-        window.values,
-        width,
-        rows.map((row) => row - window.start),
-      ),
-    );
-  };
-}
-
 /** Yields a range's blocks with genes ascending, no stored zero and the requested columns. Each lives until the next, and may be narrow. */
 export async function* readRange(range: CellRange, blockSize: number): AsyncGenerator<WorkBlock> {
-  const columns = new Map<string, ColumnValues>();
-  for (const [name, plan] of range.columns) columns.set(name, await readPlannedColumn(plan, range));
-  const addEmbeddings = range.embeddings.map((embedding) => embeddingReader(range, embedding));
+  const [columns, ofParts] = [new RangeColumns(range), new Arena()];
   const lasting = new Arena();
   const arena = new Arena();
   try {
@@ -103,12 +61,15 @@ export async function* readRange(range: CellRange, blockSize: number): AsyncGene
       ? readCache(range.cache, range, arena, true)
       : readInput(range, blockSize, lasting, arena);
     for await (const block of blocks) {
-      for (const [name, values] of columns) block.columns.set(name, gatherValues(values, block.rows));
-      for (const add of addEmbeddings) await add(block);
-      yield block;
+      for (const part of columns.cut(block, ofParts)) {
+        await columns.fill(part);
+        yield part;
+      }
       arena.release();
     }
   } finally {
+    columns.close();
+    ofParts.release();
     arena.release();
     lasting.release();
   }

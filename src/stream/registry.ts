@@ -38,11 +38,25 @@ type RowReader<Where> = (
 /** `first` counts from the start of the input. */
 type ColumnReader<Where> = (column: Where, first: number, count: number) => ColumnValues | Promise<ColumnValues>;
 
+/** Gives the values of several columns for any run of cells, in the order of their locators. */
+interface ColumnSet {
+  read(first: number, count: number): ColumnValues[] | Promise<ColumnValues[]>;
+  close?(): void;
+}
+
+/** For columns that are stored a few rows at a time, so that those of one table are best read together. */
+interface TableReader<Where> {
+  tableOf(column: Where): unknown;
+  open(columns: readonly Where[]): ColumnSet | Promise<ColumnSet>;
+}
+
 export const transforms = new Catalogue<Transform>();
 const collectors = new Catalogue<Collector>();
 const jobs = new Catalogue<Job>();
 const rowReaders = new Catalogue<RowReader<never>>();
 const columnReaders = new Catalogue<ColumnReader<never>>();
+const arrayReaders = new Catalogue<ColumnReader<never>>();
+const tableReaders = new Catalogue<TableReader<never>>();
 
 export function transformOf(kind: string): Transform {
   const transform = transforms.get(kind);
@@ -125,15 +139,65 @@ export const defineSummingJob = <Args, Sums>(job: JobDefinition<Args, Sums> & Pi
 /** Each reader stands under the `kind` of the locator that it takes. */
 export function defineReaders(readers: {
   readonly rows?: Record<string, RowReader<never>>;
+  /** These read a whole range. */
   readonly columns?: Record<string, ColumnReader<never>>;
+  /** These read any run of an input's cells, at the cost of the chunks that it touches. */
+  readonly arrays?: Record<string, ColumnReader<never>>;
+  readonly tables?: Record<string, TableReader<never>>;
 }): void {
   for (const [kind, reader] of Object.entries(readers.rows ?? {})) rowReaders.enter(kind, reader);
   for (const [kind, reader] of Object.entries(readers.columns ?? {})) columnReaders.enter(kind, reader);
+  for (const [kind, reader] of Object.entries(readers.arrays ?? {})) arrayReaders.enter(kind, reader);
+  for (const [kind, reader] of Object.entries(readers.tables ?? {})) tableReaders.enter(kind, reader);
 }
 
 export const readStoredRows: RowReader<Locator> = (matrix, ...rest) =>
   rowReaders.find(matrix.kind)(matrix as never, ...rest);
 
-export function readStoredColumn(column: Locator, first: number, count: number): Promise<ColumnValues> {
-  return interruptibly(() => columnReaders.find(column.kind)(column as never, first, count));
+export const isStoredArray = ({ kind }: Locator) => arrayReaders.has(kind);
+
+export async function readStoredColumn(column: Locator, first: number, count: number): Promise<ColumnValues> {
+  const columns = openStoredColumns([column], first, count);
+  return (await columns.read(first, count).finally(columns.close))[0];
+}
+
+export interface StoredColumns {
+  /** Unless the run is the whole range, the values are the caller's own. */
+  read(first: number, count: number): Promise<ColumnValues[]>;
+  close(): void;
+}
+
+/** The columns of one table, or else a single one, of the range with `cellCount` cells from `start`. */
+function openSet(columns: readonly Locator[], start: number, cellCount: number): ColumnSet | Promise<ColumnSet> {
+  const [column] = columns;
+  const [table, array] = [tableReaders.get(column.kind), arrayReaders.get(column.kind)];
+  if (table) return table.open(columns as never[]);
+  if (array) return { read: async (first, count) => [await array(column as never, first, count)] };
+  return Promise.resolve(columnReaders.find(column.kind)(column as never, start, cellCount)).then((whole) => ({
+    read: (first, count) => [count === cellCount ? whole : whole.slice(first - start, first - start + count)],
+  }));
+}
+
+export function openStoredColumns(columns: readonly Locator[], start: number, cellCount: number): StoredColumns {
+  const groups = new Map<unknown, { readonly places: number[]; set?: ColumnSet }>();
+  for (const [place, column] of columns.entries()) {
+    const key = tableReaders.get(column.kind)?.tableOf(column as never) ?? place;
+    if (!groups.get(key)?.places.push(place)) groups.set(key, { places: [place] });
+  }
+  return {
+    async read(first, count) {
+      const all = new Array<ColumnValues>(columns.length);
+      for (const group of groups.values()) {
+        const own = () => group.places.map((place) => columns[place]);
+        group.set ??= await interruptibly(() => openSet(own(), start, cellCount));
+        const { read } = group.set;
+        for (const [i, values] of (await interruptibly(() => read(first, count))).entries())
+          all[group.places[i]] = values;
+      }
+      return all;
+    },
+    close() {
+      for (const { set } of groups.values()) set?.close?.();
+    },
+  };
 }

@@ -43,7 +43,8 @@ export function markOf(column: string): ColumnSchema {
 
 /** With its mark, if that is among `columns`. */
 export function marked(column: ColumnSchema, columns: readonly ColumnSchema[]): MarkedColumn {
-  const mark = columns.find(({ name, type }) => name === markOf(column.name).name && !isTextual(type));
+  const wanted = markOf(column.name).name;
+  const mark = columns.find(({ name, type }) => name === wanted && !isTextual(type));
   return { ...column, mark: mark?.name };
 }
 
@@ -84,10 +85,13 @@ defineTransform<FillModel>({
   makes: ({ column, writesMark }) => (writesMark ? [column, markOf(column.name)] : [column]),
   prepare: (model) => (block) => {
     const { name, type } = model.column;
+    const { given, own, writesMark } = model;
+    if (!own && !writesMark && !isTextual(type) && type === given.type)
+      return void block.columns.set(name, block.columns.get(given.name) ?? []);
     const { winner } = readFilling(block, model);
     const texts = Array.from(block.rows, (_, cell) => winner(cell).text(cell));
     const isPredicted = (text: string | null, cell: number) => Number(text !== null && winner(cell).isPredicted(cell));
-    if (model.writesMark) block.columns.set(markOf(name).name, Float64Array.from(texts, isPredicted));
+    if (writesMark) block.columns.set(markOf(name).name, Float64Array.from(texts, isPredicted));
     block.columns.set(name, fromText(texts, type));
   },
 });

@@ -74,7 +74,11 @@ export const groupSurvey = defineReducer<{ by: readonly string[]; watched: reado
           const group = key === null ? undefined : survey.groups.get(key);
           if (key === null) survey.ungrouped++;
           else if (!group)
-            admit(survey, { key, values: columns.map((column) => composed(column[cell])), cellCount: 1 });
+            admit(survey, {
+              key,
+              values: columns.map((column, place) => (survey.varying.has(place) ? null : composed(column[cell]))),
+              cellCount: 1,
+            });
           else {
             group.cellCount++;
             for (const place of open) if (differ(columns[place][cell], group.values[place])) survey.varying.add(place);

@@ -1,10 +1,11 @@
 // Collects the columns, coordinates and a few genes of a seeded sample of the cells.
 
-import type { Rows } from "../../stream/block.ts";
+import type { Rows, WorkBlock } from "../../stream/block.ts";
+import { discard } from "../../stream/buffers.ts";
 import { CELL_NAME, type ColumnValues, embeddingKey, gatherValues } from "../../stream/columns.ts";
-import { positionsWhere } from "../../stream/genes.ts";
-import { defineBlockCollector } from "../../stream/registry.ts";
-import { lastAtMost } from "../numerics/interpolation.ts";
+import { type ColumnFile, ColumnFileWriter, rowsInWindow } from "../../stream/disk/column-file.ts";
+import { invertMap, positionsWhere } from "../../stream/genes.ts";
+import { defineCollector } from "../../stream/registry.ts";
 import { columnsForDraw, drawKeys } from "./draws.ts";
 
 export interface CellPick {
@@ -15,6 +16,8 @@ export interface CellPick {
   /** For each embedding, how many of its first axes to take. */
   readonly axes: readonly (readonly [embedding: string, count: number])[];
   readonly genes: readonly number[];
+  /** For the values of those. */
+  readonly folder: string;
 }
 
 /** The picked cells of one block. */
@@ -22,39 +25,61 @@ export interface PickedBlock {
   readonly keys: ColumnValues;
   readonly names: ColumnValues;
   readonly columns: readonly ColumnValues[];
-  /** The axes of all embeddings, one after another, and then the genes. */
-  readonly numbers: readonly Float32Array[];
+  /** Those of all embeddings, one after another. */
+  readonly axes: readonly Float32Array[];
 }
 
-function valueAt({ offsets, genes, values }: Rows, cell: number, gene: number): number {
-  const at = lastAtMost(genes, gene, offsets[cell], offsets[cell + 1]);
-  return at >= offsets[cell] && genes[at] === gene ? values[at] : 0;
+function pickedOf(block: WorkBlock, pick: CellPick, keys: ColumnValues, cells: Uint32Array): PickedBlock {
+  const column = (name: string) => gatherValues(block.columns.get(name) ?? [], cells);
+  const axes = pick.axes.flatMap(([name, count]) => {
+    const scores = block.embeddings.get(name) ?? [];
+    const width = scores.length / block.cellCount;
+    return Array.from({ length: count }, (_, axis) => Float32Array.from(cells, (cell) => scores[cell * width + axis]));
+  });
+  return { keys: gatherValues(keys, cells), names: column(CELL_NAME), columns: pick.columns.map(column), axes };
 }
 
-export const pickedCells = defineBlockCollector<CellPick, PickedBlock | undefined>({
+/** Returns a function that adds some cells to a file with a column for each of the genes. */
+function geneWriter(wanted: readonly number[], geneCount: number) {
+  const [places, step] = [invertMap(Uint32Array.from(wanted), geneCount), rowsInWindow(8 * wanted.length)];
+  return ({ offsets, genes, values }: Rows, picked: Uint32Array, file: ColumnFileWriter) => {
+    for (let first = 0; first < picked.length; first += step) {
+      const cells = picked.subarray(first, first + step);
+      const all = new Float64Array(cells.length * wanted.length);
+      for (const [row, cell] of cells.entries())
+        for (let at = offsets[cell]; at < offsets[cell + 1]; at++)
+          if (places[genes[at]] >= 0) all[places[genes[at]] * cells.length + row] = values[at];
+      file.add(
+        wanted.map((gene) => all.subarray(places[gene] * cells.length, (places[gene] + 1) * cells.length)),
+        cells.length,
+      );
+      discard([all.buffer]);
+    }
+  };
+}
+
+/** It gives the blocks of a task, and then any file with their genes. */
+export const pickedCells = defineCollector<CellPick, (PickedBlock | ColumnFile)[]>({
   name: "pickedCells",
   needs: (pick) => [
     ...new Set([CELL_NAME, ...columnsForDraw(pick), ...pick.columns, ...pick.axes.map(([name]) => embeddingKey(name))]),
   ],
   ignoresValues: ({ genes }) => genes.length === 0,
-  map(block, pick) {
-    const keys = drawKeys(block, pick);
-    const cells = positionsWhere(block.cellCount, (cell) => keys[cell] < pick.limit);
-    if (cells.length === 0) return undefined;
-    const column = (name: string) => gatherValues(block.columns.get(name) ?? [], cells);
-    const axes = pick.axes.flatMap(([name, count]) => {
-      const scores = block.embeddings.get(name) ?? [];
-      const width = scores.length / block.cellCount;
-      return Array.from({ length: count }, (_, axis) =>
-        Float32Array.from(cells, (cell) => scores[cell * width + axis]),
-      );
-    });
-    const genes = pick.genes.map((gene) => Float32Array.from(cells, (cell) => valueAt(block, cell, gene)));
+  writesFiles: true,
+  start(pick, _, geneCount) {
+    const [blocks, addGenes] = [[] as PickedBlock[], geneWriter(pick.genes, geneCount)];
+    let file: ColumnFileWriter | undefined;
     return {
-      keys: gatherValues(keys, cells),
-      names: column(CELL_NAME),
-      columns: pick.columns.map(column),
-      numbers: [...axes, ...genes],
+      add(block) {
+        const keys = drawKeys(block, pick);
+        const cells = positionsWhere(block.cellCount, (cell) => keys[cell] < pick.limit);
+        if (cells.length === 0) return;
+        blocks.push(pickedOf(block, pick, keys, cells));
+        if (pick.genes.length === 0) return;
+        file ??= new ColumnFileWriter(pick.folder, block.range.index, 0);
+        addGenes(block, cells, file);
+      },
+      finish: () => (file ? [...blocks, file.finish()] : blocks),
     };
   },
 });

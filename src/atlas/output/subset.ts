@@ -4,9 +4,9 @@
 import type { Model } from "../../algorithms/index.ts";
 import { hashedName, isHashedName } from "../../algorithms/subset/conditions.ts";
 import { conditionWithout, HIDDEN, settingWithout } from "../../algorithms/subset/hidden-names.ts";
-import { type Kept, keptLevels, wantedOf } from "../../algorithms/subset/kept.ts";
+import { type Kept, keptLevels, keptTest, wantedOf } from "../../algorithms/subset/kept.ts";
 import type { GeneData } from "../../store/output/contracts.ts";
-import { asText, type ColumnSchema, composed, isTextual } from "../../stream/columns.ts";
+import { asText, type ColumnSchema, isTextual } from "../../stream/columns.ts";
 import type { FilterTally } from "../../stream/contracts.ts";
 import type { Dataset } from "../../stream/dataset.ts";
 import { withoutContainer } from "../../stream/endings.ts";
@@ -29,7 +29,7 @@ type Options = HistoryEntry["options"];
 
 export class Subset {
   readonly #pipeline: Pipeline;
-  #kept: Kept = { levels: new Map(), inputs: new Set(), cellCount: 0 };
+  #kept: Kept = { levels: new Map(), codes: new Map(), inputs: new Set(), cellCount: 0 };
 
   private constructor(pipeline: Pipeline) {
     this.#pipeline = pipeline;
@@ -61,7 +61,7 @@ export class Subset {
     const columns = this.#pipeline.chain.columns();
     const column = columns.find((each) => each.name === name) ?? columns.find((each) => sameName(each.name, name));
     if (column && !isTextual(column.type)) return false;
-    if (column && this.#kept.levels.get(column.name)?.has(composed(value))) return false;
+    if (column && keptTest(this.#kept, column)?.(value)) return false;
     return value !== HIDDEN && !isHashedName(value) && (column !== undefined || Number.isNaN(Number(value)));
   };
 
@@ -78,8 +78,8 @@ export class Subset {
   }
 
   withKeptLevels<Schema extends ColumnSchema>(column: Schema): Schema {
-    const kept = this.#kept.levels.get(column.name);
-    return kept ? { ...column, levels: column.levels?.filter((level) => kept.has(composed(level))) } : column;
+    const isKept = keptTest(this.#kept, column);
+    return isKept ? { ...column, levels: column.levels?.filter(isKept) } : column;
   }
 
   #tallies(tallies: readonly FilterTally[]): FilterTally[] {

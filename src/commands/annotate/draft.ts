@@ -1,15 +1,17 @@
 // The columns of a store as the tables so far leave them. No file of the counts is opened.
 
+import { setImmediate } from "node:timers/promises";
 import type { Atlas, Change } from "../../atlas/change-store.ts";
 import { ChainSource } from "../../atlas/source.ts";
-import { cacheColumns, cachedColumn } from "../../store/cached-columns.ts";
+import { cacheColumns } from "../../store/cached-columns.ts";
 import { Chain } from "../../stream/chain.ts";
-import type { ColumnSchema } from "../../stream/columns.ts";
+import { bytesInCell, type ColumnSchema } from "../../stream/columns.ts";
 import type { AnyModel } from "../../stream/contracts.ts";
 import { Dataset } from "../../stream/dataset.ts";
+import { type ColumnFile, rowsInWindow, wholeColumns, windowsOf } from "../../stream/disk/column-file.ts";
+import { limitGarbage } from "../../stream/garbage.ts";
 import type { Join } from "../../stream/join.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
-import { readStoredColumn } from "../../stream/registry.ts";
 
 export class Draft {
   readonly #atlas: Atlas;
@@ -58,11 +60,17 @@ export class Draft {
     const columns = pipeline?.chain.columns().filter(({ name }) => made.has(name)) ?? [];
     if (!pipeline || columns.length === 0) return [];
     const folder = pipeline.session.scratch.folder("columns");
-    const ranges: number[] = [];
-    pipeline.collect(cacheColumns, { folder, columns: columns.map(({ name }) => name) }, (range) => ranges.push(range));
+    const files: ColumnFile[] = [];
+    pipeline.collect(cacheColumns, { folder, columns: columns.map(({ name }) => name) }, (file) => files.push(file));
     await pipeline.flush("Joining");
+    const cellBytes = columns.map(bytesInCell);
+    const { cellCount } = pipeline.chain.dataset;
+    const whole = wholeColumns(files, cellBytes);
     async function* runsOf(column: number) {
-      for (const range of ranges) yield await readStoredColumn(cachedColumn(folder, column, range), 0, 0);
+      await setImmediate();
+      if (column > 0) limitGarbage();
+      if (cellCount <= rowsInWindow(cellBytes[column])) yield whole(column);
+      else for (const [values] of windowsOf(files, [column], cellBytes[column])) yield values;
     }
     return columns.map((column, i) => ({ ...column, runs: runsOf(i) }));
   }

@@ -44,9 +44,8 @@ function computedColumns(atlas: Atlas): string[] {
 export function targetsOf(atlas: Atlas, table: KeyedTable, columns: readonly ColumnSchema[]): Target[] {
   const [{ path }, { notice }] = [table.dialect, atlas.session];
   const schemas = table.columns.map(({ schema }) => schema);
-  const marks = schemas.map((schema) =>
-    table.columns.find((each) => each.schema.name === marked(schema, schemas).mark),
-  );
+  const byName = new Map<unknown, TextColumn>(table.columns.map((column) => [column.schema.name, column]));
+  const marks = schemas.map((schema) => byName.get(marked(schema, schemas).mark));
   const headings = schemas.map(({ name }) => name);
   const names = atlas.kind === "zarr" ? renameSafely(headings, notice) : headings;
   const isAlone = (name: string) => headings.filter((other) => other.toLowerCase() === name.toLowerCase()).length === 1;

@@ -10,6 +10,7 @@ import { cellNames, endingOf, hashNames, RepeatFinder } from "../../store/output
 import { CELL_NAME, type ColumnSchema, internalColumn, unifyColumns } from "../../stream/columns.ts";
 import type { Dataset } from "../../stream/dataset.ts";
 import { listNames } from "../../stream/errors.ts";
+import { codeFinder } from "../../stream/levels.ts";
 import { describeLookAlikes } from "../../stream/look-alikes.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
 import type { GrowingAtlas } from "./growing.ts";
@@ -23,8 +24,11 @@ function matchColumns(stored: readonly ColumnSchema[], arriving: readonly Column
   const matched = new Map<string, ColumnSchema>();
   const left = new Set(arriving);
   for (const spell of [String, safe, (name: string) => safe(name).toLowerCase()]) {
+    const bySpelling = new Map<string, ColumnSchema[]>();
+    for (const column of left)
+      if (!bySpelling.get(spell(column.name))?.push(column)) bySpelling.set(spell(column.name), [column]);
     for (const { name } of stored.filter((column) => !matched.has(column.name))) {
-      const alike = [...left].filter((column) => spell(column.name) === spell(name));
+      const alike = bySpelling.get(spell(name)) ?? [];
       if (alike.length === 1 && left.delete(alike[0])) matched.set(name, alike[0]);
     }
   }
@@ -33,8 +37,8 @@ function matchColumns(stored: readonly ColumnSchema[], arriving: readonly Column
 
 function extendColumn(stored: ColumnSchema, source: ColumnSchema | undefined): WrittenColumn {
   if (!source) return { ...stored, nullable: true, source: NO_COLUMN };
-  const known = new Set(stored.levels);
-  const addsNoLevel = stored.levels && source.levels?.every((level) => known.has(level));
+  const codeOf = codeFinder(stored.levels ?? []);
+  const addsNoLevel = stored.levels && source.levels?.every((level) => codeOf(level) >= 0);
   // Clusters or donors that a store holds as numbers stay numbers.
   const isNumbered =
     /^(integer|number)$/.test(stored.type) &&
@@ -65,7 +69,8 @@ export function grownCells(
     column.name === "sample" ? { ...column, levels: column.levels?.filter((level) => !skipped.has(level)) } : column,
   );
   const matched = matchColumns(stored.columns, own);
-  const added = own.filter((column) => ![...matched.values()].includes(column));
+  const isMatched = new Set(matched.values());
+  const added = own.filter((column) => !isMatched.has(column));
   const columns = [
     ...stored.columns.map((column) => extendColumn(column, matched.get(column.name))),
     ...added.map((column) => ({ ...column, nullable: true })),

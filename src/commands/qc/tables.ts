@@ -1,6 +1,7 @@
 // The tables of `qc`.
 import type { SampleQc } from "../../algorithms/qc/survey.ts";
 import { cellTableRows, headerLine, smallTable, tableColumns } from "../../store/exports/cell-table.ts";
+import { readRecords } from "../../stream/disk/partitions.ts";
 import { withFile, writeWhole } from "../../stream/files.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
 import { numberColumn, textColumn } from "../output-files.ts";
@@ -10,7 +11,12 @@ export function writeCellTable(pipeline: Pipeline, path: string): void {
   const columns = pipeline.chain.columns().map(({ levels, ...schema }) => schema);
   const header = headerLine(tableColumns({ columns, embeddings: new Map() }), "\t");
   writeWhole(path, Buffer.from(header));
-  pipeline.collect(cellTableRows, columns, (piece) => withFile(path, "a", (file) => file.write(piece)));
+  const [folder, buffer] = [pipeline.session.scratch.folder("cells"), new Uint8Array(1 << 20)];
+  pipeline.collect(cellTableRows, { columns, folder }, (lines) =>
+    withFile(path, "a", (file) => {
+      for (const piece of readRecords([lines], buffer)) file.write(piece);
+    }),
+  );
 }
 
 export function geneQcTable({ genes, geneColumns }: Pipeline): string {

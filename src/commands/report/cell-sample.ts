@@ -1,11 +1,20 @@
 // Holds the cells that the scatter shows, compactly, as they arrive from one store after another.
 import { fitDraw } from "../../algorithms/subset/draws.ts";
 import { type CellPick, pickedCells } from "../../algorithms/subset/picked-cells.ts";
-import { asText, type ColumnSchema, type ColumnValues, isTextual } from "../../stream/columns.ts";
+import { asText, type ColumnSchema, type ColumnValues, isTextual, NAME_BYTES } from "../../stream/columns.ts";
+import type { ColumnFile } from "../../stream/disk/column-file.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
 
 /** A column of text with more values than this cannot colour. */
-export const MOST_LEVELS = 1000;
+const MOST_LEVELS = 1000;
+const [FEW_LEVELS, MOST_LEVEL_BYTES] = [64, 1 << 24];
+
+/** Fewer than usual, if very many of the columns could have that many. */
+export function mostLevelsAmong(columns: readonly ColumnSchema[]): number {
+  const crowded = columns.filter(({ type, levels }) => isTextual(type) && (levels?.length ?? Infinity) > FEW_LEVELS);
+  const bytes = crowded.reduce((sum, { textLength = NAME_BYTES }) => sum + textLength, 0);
+  return Math.max(FEW_LEVELS, Math.min(MOST_LEVELS, Math.floor(MOST_LEVEL_BYTES / bytes)));
+}
 
 export class SampledColumn {
   readonly schema: ColumnSchema;
@@ -13,14 +22,17 @@ export class SampledColumn {
   readonly values: Float32Array;
   readonly levels?: Map<string, number>;
 
-  constructor(schema: ColumnSchema, cellCount: number) {
+  readonly #mostLevels: number;
+
+  constructor(schema: ColumnSchema, cellCount: number, mostLevels: number) {
+    this.#mostLevels = mostLevels;
     this.schema = schema;
     this.values = new Float32Array(cellCount).fill(Number.NaN);
     if (isTextual(schema.type) || schema.type === "boolean") this.levels = new Map();
   }
 
   get hasTooManyLevels(): boolean {
-    return (this.levels?.size ?? 0) > MOST_LEVELS;
+    return (this.levels?.size ?? 0) > this.#mostLevels;
   }
 
   /** `type` is the column's in the store that the values come from. */
@@ -44,7 +56,7 @@ export interface Intake {
   readonly columns: readonly (readonly [own: ColumnSchema, target: SampledColumn])[];
   readonly axes: CellPick["axes"];
   readonly genes: readonly number[];
-  /** For each of those axes and genes. */
+  /** For each of those axes. */
   readonly targets: readonly Float32Array[];
 }
 
@@ -53,19 +65,21 @@ export class CellSample {
   /** Random, so they give an order in which no group hides another. */
   readonly keys: number[] = [];
 
-  /** Makes a pass to draw the cells, unless all are wanted, and has the next pass bring them. */
-  async take(pipeline: Pipeline, { cellCount, columns, axes, genes, targets }: Intake): Promise<void> {
+  /** Makes a pass to draw the cells, unless all are wanted, and has the next pass bring them. It adds the files of their genes to the list that is returned. */
+  async take(pipeline: Pipeline, { cellCount, columns, axes, genes, targets }: Intake): Promise<readonly ColumnFile[]> {
     const { seed } = pipeline.session;
     const isAll = cellCount === pipeline.chain.dataset.cellCount;
     const [[, limit]] = isAll ? [[null, Infinity] as const] : await fitDraw(pipeline, { seed }, () => cellCount);
-    const pick: CellPick = { seed, limit, columns: columns.map(([{ name }]) => name), axes, genes };
+    const [folder, files] = [pipeline.session.scratch.folder("genes"), [] as ColumnFile[]];
+    const pick: CellPick = { seed, limit, columns: columns.map(([{ name }]) => name), axes, genes, folder };
     pipeline.collect(pickedCells, pick, (block) => {
-      if (!block) return;
+      if ("path" in block) return void files.push(block);
       const at = this.names.length;
       for (const [i, [own, target]] of columns.entries()) target.set(block.columns[i], own, at);
-      for (const [i, target] of targets.entries()) target.set(block.numbers[i], at);
+      for (const [i, target] of targets.entries()) target.set(block.axes[i], at);
       this.names.push(...asText(block.names, "text").map(String));
       this.keys.push(...(block.keys as Float64Array));
     });
+    return files;
   }
 }

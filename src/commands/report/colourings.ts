@@ -43,12 +43,15 @@ export function columnColourings(
   referenceCells: number,
   stores?: readonly string[],
 ): Colours[] {
+  const labelled = new Map(
+    columns.toReversed().flatMap((column) => {
+      const { label, closest } = predictedNames(column.schema.name);
+      return [label, closest].map((name) => [name, column] as const);
+    }),
+  );
   const colourings = columns.flatMap((column): Colours[] => {
     const { name } = column.schema;
-    const labels = columns.find(({ schema }) => {
-      const { label, closest } = predictedNames(schema.name);
-      return name === label || name === closest;
-    });
+    const labels = labelled.get(name);
     const isFilled = stores && labels && fillFromReference(column, labels, referenceCells);
     const note = isFilled ? `Reference cells show their own ${labels.schema.name}.` : undefined;
     const { schema } = isFilled ? labels : column;

@@ -2,12 +2,13 @@
 
 import { COUNTS, GENES, MITOCHONDRIAL } from "../../algorithms/qc/metric-rows.ts";
 import type { Exploration } from "../../report/explorer.ts";
-import type { Colouring, View } from "../../report/explorer-data.ts";
+import type { View } from "../../report/explorer-data.ts";
 import { type ColumnSchema, unifyColumns } from "../../stream/columns.ts";
 import type { Dataset } from "../../stream/dataset.ts";
+import { wholeColumns } from "../../stream/disk/column-file.ts";
 import { formatCount, listNames } from "../../stream/errors.ts";
 import { listingsFor } from "../../stream/listings.ts";
-import { CellSample, MOST_LEVELS, SampledColumn } from "./cell-sample.ts";
+import { CellSample, mostLevelsAmong, SampledColumn } from "./cell-sample.ts";
 import { columnColourings, firstColouring } from "./colourings.ts";
 import { colourFinder } from "./gene-facts.ts";
 import type { Subject } from "./subject.ts";
@@ -101,9 +102,10 @@ function describeValues(subjects: readonly Subject[]): string {
 
 /** Makes a pass over each subject, which waiting observers join. Undefined if there is nothing to draw the cells by. */
 export async function explore(plan: ExplorationPlan): Promise<Exploration | undefined> {
-  const { subjects, shared, genes } = plan;
+  const { subjects, shared } = plan;
   const [reference, query] = subjects;
   const { ids, symbols } = reference.pipeline.genes;
+  const genes = plan.genes.toSorted((a, b) => symbols[a].localeCompare(symbols[b], "en", { numeric: true }));
   const [schemas, embeddings] = [allColumns(subjects), orderedEmbeddings(plan)];
   const arrays = embeddings.reduce(
     (total, [, width]) => total + Math.min(width, MOST_AXES),
@@ -113,9 +115,12 @@ export async function explore(plan: ExplorationPlan): Promise<Exploration | unde
   const sizes = subjects.map(({ pipeline }) => Math.min(maxCells, pipeline.chain.dataset.cellCount));
   const total = sizes[0] + (sizes[1] ?? 0);
   const missing = () => new Float32Array(total).fill(Number.NaN);
-  const columns = schemas.map((schema) => new SampledColumn(schema, total));
+  const mostLevels = mostLevelsAmong(schemas);
+  const byName = new Map(schemas.map((schema) => [schema.name, new SampledColumn(schema, total, mostLevels)]));
+  const columns = [...byName.values()];
   const views = embeddings.map(([name, width]) => emptyView(name, width, missing));
-  const expression = genes.map(missing);
+  /** For each subject, what puts its values of a gene among those of all cells. They wait on scratch disk. */
+  const expression: ((gene: number, all: Float32Array) => void)[] = [];
   const sample = new CellSample();
   const notes: string[] = [];
   const starts: number[] = [];
@@ -131,33 +136,32 @@ export async function explore(plan: ExplorationPlan): Promise<Exploration | unde
     const drawn = [...embeddings.keys()].filter((k) => subject === reference || shared.has(embeddings[k][0]));
     const start = sample.names.length;
     starts.push(start);
-    await sample.take(pipeline, {
+    const files = await sample.take(pipeline, {
       cellCount: sizes[i],
       columns: pipeline.chain
         .columns()
-        .flatMap((own) =>
-          columns.filter(({ schema }) => schema.name === own.name).map((target) => [own, target] as const),
-        ),
+        .flatMap((own) => (byName.has(own.name) ? [[own, byName.get(own.name) as SampledColumn] as const] : [])),
       axes: drawn.map((k) => [embeddings[k][0], views[k].axes.length]),
       genes: found.map((k) => ownGenes[k]),
-      targets: [...drawn.flatMap((k) => views[k].axes.map((axis) => axis.values)), ...found.map((k) => expression[k])],
+      targets: drawn.flatMap((k) => views[k].axes.map((axis) => axis.values)),
     });
     await pipeline.flush(subject === query ? "Reading the query" : "Reading");
-    const depths = columns.find(({ schema }) => schema.name === COUNTS)?.values ?? [];
-    for (const gene of values === "counts" ? expression : [])
-      for (let cell = start; cell < sample.names.length; cell++)
-        gene[cell] &&= Math.log1p((TARGET_SUM * gene[cell]) / (depths[cell] || Number.NaN));
-    const samples = columns.find(({ schema }) => schema.name === "sample");
-    for (const k of found)
-      blankUnmeasured(
-        pipeline.chain.dataset,
-        ownGenes[k],
-        expression[k].subarray(start, sample.names.length),
-        samples,
-        start,
-      );
-
     const [shown, cellCount] = [sample.names.length - start, pipeline.chain.dataset.cellCount];
+    const [depths, stored] = [
+      byName.get(COUNTS)?.values ?? [],
+      wholeColumns(
+        files,
+        found.map(() => 8),
+      ),
+    ];
+    expression.push((k, all) => {
+      if (!found.includes(k)) return;
+      const own = all.subarray(start, start + shown);
+      own.set(stored(found.indexOf(k)) as Float64Array);
+      for (let cell = 0; values === "counts" && cell < shown; cell++)
+        own[cell] &&= Math.log1p((TARGET_SUM * own[cell]) / (depths[start + cell] || Number.NaN));
+      blankUnmeasured(pipeline.chain.dataset, ownGenes[k], own, byName.get("sample"), start);
+    });
     if (shown < cellCount)
       notes.push(
         `The scatter shows ${formatCount(shown)} of the ${formatCount(cellCount)} cells of ${name}, drawn at random with seed ${pipeline.session.seed}; \`maxCells\` changes that. The other plots use all cells.`,
@@ -166,33 +170,40 @@ export async function explore(plan: ExplorationPlan): Promise<Exploration | unde
   }
   const crowded = columns.filter((column) => column.hasTooManyLevels).map(({ schema }) => schema.name);
   if (crowded.length > 0)
-    notes.push(`Columns with over ${formatCount(MOST_LEVELS)} names cannot colour the cells: ${listNames(crowded)}.`);
+    notes.push(`Columns with over ${formatCount(mostLevels)} names cannot colour the cells: ${listNames(crowded)}.`);
   views.push(...qcView(columns));
   if (views.length === 0) return undefined;
 
   const referenceCells = starts[1] ?? sample.names.length;
   const note = describeValues(subjects);
-  const colourings: Colouring<Float32Array>[] = [
-    ...columnColourings(columns, referenceCells, query ? [reference.name, query.name] : undefined),
-    ...genes
-      .map((gene, k) => ({ name: symbols[gene], group: "Genes", note, values: expression[k] }) as const)
-      .sort((a, b) => a.name.localeCompare(b.name, "en", { numeric: true })),
-  ];
+  const ofColumns = columnColourings(columns, referenceCells, query ? [reference.name, query.name] : undefined);
   const { keys, names } = sample;
   const order = [...names.keys()].sort(
     (a, b) => Number(a >= referenceCells) - Number(b >= referenceCells) || keys[a] - keys[b],
   );
-  const shuffled = <Owner extends { values: Float32Array }>(owner: Owner): Owner => {
-    const values = new Float32Array(order.length);
-    for (let cell = 0; cell < values.length; cell++) values[cell] = owner.values[order[cell]];
-    return { ...owner, values };
+  const inOrder = (values: Float32Array) => {
+    const ordered = new Float32Array(order.length);
+    for (let cell = 0; cell < ordered.length; cell++) ordered[cell] = values[order[cell]];
+    return ordered;
   };
+  const shuffled = <Owner extends { values: Float32Array }>(owner: Owner) => ({
+    ...owner,
+    values: () => inOrder(owner.values),
+  });
+  const ofGenes = genes.map((gene, k) => {
+    const values = () => {
+      const all = missing();
+      for (const fill of expression) fill(k, all);
+      return inOrder(all);
+    };
+    return { name: symbols[gene], group: "Genes", note, values } as const;
+  });
   const data = {
     cellNames: order.map((cell) => names[cell]),
     referenceCells,
     views: views.map((view) => ({ ...view, axes: view.axes.map(shuffled) })),
-    colourings: colourings.map(shuffled),
-    firstColouring: firstColouring(colourings),
+    colourings: [...ofColumns.map(shuffled), ...ofGenes],
+    firstColouring: firstColouring(ofColumns),
   };
   return { data, notes };
 }

@@ -1,6 +1,7 @@
 // The command report: one page about a store, and about any query that was projected onto it. It gathers plain data
 // for report/store-page.ts to draw. The scatter takes a seeded sample, so that the page does not grow with the cells.
 
+import { setImmediate } from "node:timers/promises";
 import { isDeepStrictEqual } from "node:util";
 import { EXPLAINED } from "../../algorithms/pca/drift.ts";
 import { COUNTS, GENES, observeMetrics } from "../../algorithms/qc/metric-rows.ts";
@@ -15,7 +16,7 @@ import { version } from "../../runtime/version.ts";
 import { whileUnchanged } from "../../runtime/while-unchanged.ts";
 import { READ_OPTIONS } from "../../store/read-options.ts";
 import { plural, usageError } from "../../stream/errors.ts";
-import { writeWhole } from "../../stream/files.ts";
+import { OpenFile } from "../../stream/files.ts";
 import type { OptionsOf } from "../../stream/option-table.ts";
 import { optionTable, under, withDefaults } from "../../stream/option-table.ts";
 import { transformOf } from "../../stream/registry.ts";
@@ -124,7 +125,6 @@ async function writeReport(store: string, options: ReportOptions): Promise<Repor
       session.notice(`${reference.name} has neither embeddings nor QC columns, so there is no scatter.`);
     const notes = sharedNotes(session.notices, reads, options.cluster);
     for (const note of exploration?.notes ?? []) session.notice(note);
-    session.endPasses();
 
     session.progress({ stage: "Drawing", done: 0, unit: "" });
     const { writeStorePage } = await import("../../report/store-page.ts");
@@ -165,11 +165,22 @@ async function writeReport(store: string, options: ReportOptions): Promise<Repor
           })),
       ),
     });
-    const bytes = Buffer.from(page);
-    writeWhole(staging, bytes);
+    const file = new OpenFile(staging, "w");
+    let bytes = 0;
+    try {
+      for (const piece of page) {
+        const encoded = Buffer.from(piece);
+        file.write(encoded);
+        bytes += encoded.length;
+        await setImmediate();
+        session.signal?.throwIfAborted();
+      }
+    } finally {
+      file.close();
+    }
     const { cellNames = [], views = [], colourings = [] } = exploration?.data ?? {};
     return {
-      bytes: bytes.length,
+      bytes,
       cells: sizes[0] + (sizes[1] ?? 0),
       cellsShown: cellNames.length,
       views: views.map(({ name }) => name),

@@ -2,6 +2,7 @@
 
 import type { Rows } from "../../stream/block.ts";
 import { type Column, makeUnique } from "../../stream/columns.ts";
+import { rowsInWindow } from "../../stream/disk/column-file.ts";
 import type { SavedData } from "../../stream/extras.ts";
 import { savedGroups } from "../../stream/extras.ts";
 import type { GeneTable } from "../../stream/genes.ts";
@@ -109,7 +110,8 @@ export class AnnDataLayout<Layout> {
 
   declareEmbedding(name: string, rows: number, width: number): Layout {
     const [path] = this.#pathsIn("obsm", [name]);
-    return this.#tree.declare(path, "float64", [rows, width], SCORE_ROWS_IN_A_CHUNK, arrayEncoding("float64"));
+    const chunkRows = Math.min(SCORE_ROWS_IN_A_CHUNK, rowsInWindow(8 * width));
+    return this.#tree.declare(path, "float64", [rows, width], chunkRows, arrayEncoding("float64"));
   }
 
   /** Adds obs and the embeddings, which the caller fills. */

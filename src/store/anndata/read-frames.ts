@@ -1,11 +1,21 @@
 // AnnData's `obs` and `var`, as every version has written them.
-import type { ColumnValues } from "../../stream/columns.ts";
-import { CELL_NAME, type Column, type ColumnSchema, type ColumnType, isTextual } from "../../stream/columns.ts";
+import {
+  CELL_NAME,
+  type Column,
+  type ColumnSchema,
+  type ColumnType,
+  type ColumnValues,
+  isTextual,
+  meanLength,
+  textLengthOf,
+} from "../../stream/columns.ts";
+import { WINDOW_BYTES } from "../../stream/disk/column-file.ts";
 import { dataError } from "../../stream/errors.ts";
+import { forTasks } from "../../stream/levels.ts";
 import { type ArrayColumnLocator, readArrayColumn } from "../arrays/columns.ts";
 import { readNumbers, readStrings, slicesOf, withReader } from "../arrays/reader.ts";
 import { type ArrayRef, checkDeclared, checkNameCount, isText, type Tree, type TreeNode } from "../arrays/tree.ts";
-import { checkLimit } from "../limits.ts";
+import { checkCellName, checkLimit } from "../limits.ts";
 import { withSampleLevels } from "../stored-columns.ts";
 
 export interface StoredColumn {
@@ -64,8 +74,20 @@ async function categoryColumn(
       ? Array.from(await readNumbers(categories), (value) => (value ? "True" : "False"))
       : await readStrings(categories);
   const levelType = type === "text" || type === "category" ? undefined : type;
-  const schema = { name, type: "category", nullable: true, levels, levelType, ordered: Boolean(ordered) } as const;
-  return { schema, locator: { kind: "array-column", values: codes, asText: true, levels }, length: codes.shape[0] };
+  const schema = {
+    name,
+    type: "category",
+    nullable: true,
+    levels,
+    levelType,
+    ordered: Boolean(ordered),
+    ...textLengthOf(meanLength(levels)),
+  } as const;
+  return {
+    schema,
+    locator: { kind: "array-column", values: codes, asText: true, levels: forTasks(levels) },
+    length: codes.shape[0],
+  };
 }
 
 /** A column's arrays, before any of them is read. */
@@ -118,6 +140,29 @@ async function columnsOf(tree: Tree, path: string, frame: TreeNode): Promise<[st
   return columns;
 }
 
+const TEXTS_IN_A_SAMPLE = 32;
+
+/** A few texts from each of so many places. */
+function sampleTexts(array: ArrayRef, places: number): Promise<string[]> {
+  const [length] = array.shape;
+  return withReader(array, async (reader) => {
+    const texts: string[] = [];
+    for (let place = 0; place < places; place++) {
+      const start = Math.floor((place * length) / places);
+      texts.push(...(await reader.strings(start, Math.min(TEXTS_IN_A_SAMPLE, length - start))));
+    }
+    return texts;
+  });
+}
+
+/** The chunks of an array of ours tell, since long texts get short ones. */
+async function withTextLength({ schema, locator: { values } }: StoredColumn): Promise<ColumnSchema> {
+  if (schema.type !== "text" || !isText(values.element)) return schema;
+  const isOurs = "isComplete" in values && values.isComplete;
+  const mean = isOurs ? WINDOW_BYTES / values.chunkShape[0] : meanLength(await sampleTexts(values, 4));
+  return { ...schema, ...textLengthOf(mean) };
+}
+
 export async function readFrame(tree: Tree, path: string, rowsAre: "cells" | "genes"): Promise<Frame> {
   const remedy = "write the file again with anndata";
   const node = await tree.node(path);
@@ -133,6 +178,8 @@ export async function readFrame(tree: Tree, path: string, rowsAre: "cells" | "ge
       : plainColumn(name, values, mask, tree.formatVersion !== undefined);
   };
   const index = await read(first[0], first[1]);
+  if (rowsAre === "cells" && tree.formatVersion === undefined && index.schema.type === "text")
+    for (const name of await sampleTexts(index.locator.values, 1)) checkCellName(tree.label, name);
   const columns: StoredColumn[] = [];
   for (const [name, arrays] of others) if (arrays) columns.push(await read(name, arrays));
   const skipped = others.flatMap(([name, arrays]) => (arrays ? [] : [`${path}/${name}`]));
@@ -154,7 +201,7 @@ function* textRuns({ locator, length }: StoredColumn): Generator<Promise<ColumnV
 export async function cellColumns(stored: readonly StoredColumn[]) {
   const [schemas, locators] = [[] as ColumnSchema[], new Map<string, ArrayColumnLocator>()];
   for (const column of stored.filter(({ schema }) => schema.name !== CELL_NAME)) {
-    const schema = await withSampleLevels(column.schema, textRuns(column));
+    const schema = await withSampleLevels(await withTextLength(column), textRuns(column));
     schemas.push(schema);
     locators.set(schema.name, { ...column.locator, asText: isTextual(schema.type) });
   }

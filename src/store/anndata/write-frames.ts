@@ -1,5 +1,7 @@
 // Writes AnnData's data frames.
 import type { ColumnSchema, ColumnValues } from "../../stream/columns.ts";
+import { rowsInWindow } from "../../stream/disk/column-file.ts";
+import { codeFinder, forTasks, type Levels } from "../../stream/levels.ts";
 import { mapInto } from "../../stream/lists.ts";
 import type { Elements, StoredType, TreeWriter } from "../arrays/tree-writer.ts";
 import { levelNumbers } from "../stored-columns.ts";
@@ -11,15 +13,15 @@ export interface ColumnPart<Layout> {
   readonly role: "values" | "mask" | "codes";
   readonly type: StoredType;
   readonly layout: Layout;
-  readonly levels?: readonly string[];
+  readonly levels?: Levels;
 }
 
 /** Returns a function from a column's values to the elements of this part. */
 export function partEncoder({ role, type, levels }: ColumnPart<unknown>): (values: ColumnValues) => Elements {
-  const codes = new Map<unknown, number>(levels?.map((level, code) => [level, code]));
+  const codeOf = codeFinder(levels ?? []);
   const isMissing = (value: unknown) => value === null || Number.isNaN(value);
   return (values) => {
-    if (role === "codes") return mapInto(new Float64Array(values.length), values, (value) => codes.get(value) ?? -1);
+    if (role === "codes") return mapInto(new Float64Array(values.length), values, codeOf);
     if (role === "mask") return mapInto(new Float64Array(values.length), values, (value) => Number(isMissing(value)));
     if (!(values instanceof Float64Array)) return values.map((text) => text ?? "");
     return type === "float64" ? values : values.map((value) => value || 0);
@@ -41,18 +43,25 @@ export function declareColumn<Layout>(
   chunkRows: number,
 ): ColumnPart<Layout>[] {
   const { name, type, levels = [], levelType } = schema;
+  const textRows = rowsInWindow(schema.textLength ?? 0);
   const part = (at: string, role: ColumnPart<Layout>["role"], stored: StoredType) => ({
     column: name,
     role,
     type: stored,
-    layout: store.declare(at, stored, [rows], chunkRows, arrayEncoding(stored)),
+    layout: store.declare(
+      at,
+      stored,
+      [rows],
+      stored === "string" ? Math.min(chunkRows, textRows) : chunkRows,
+      arrayEncoding(stored),
+    ),
   });
   if (type === "category") {
     store.group(path, { ...encoding("categorical"), ordered: schema.ordered ?? false });
     const categories = levelType ? levelNumbers(schema) : levels;
     const stored = STORED_AS[levelType ?? "text"];
     store.array(`${path}/categories`, stored, [levels.length], categories, arrayEncoding(stored));
-    return [{ ...part(`${path}/codes`, "codes", "int32"), levels }];
+    return [{ ...part(`${path}/codes`, "codes", "int32"), levels: forTasks(levels) }];
   }
   if (type === "number" || !schema.nullable) return [part(path, "values", STORED_AS[type])];
   store.group(path, encoding(NULLABLE_AS[type]));

@@ -4,7 +4,7 @@
 import { CELL_NAME, type ColumnSchema, freshName, IS_LISTED } from "../../stream/columns.ts";
 import { dataError } from "../../stream/errors.ts";
 import type { Join } from "../../stream/join.ts";
-import { cachedColumn } from "../cached-columns.ts";
+import { cachedColumns } from "../cached-columns.ts";
 import type { JoinOptions } from "./keyed-table.ts";
 import { openKeyedTable } from "./keyed-table.ts";
 import { type KnownSamples, Matcher } from "./matcher.ts";
@@ -29,12 +29,10 @@ export function joinOf(
       }));
       session.progress({ stage: "Matching cells", done: 0, unit: "" });
       const folder = await new Matcher(label, rows, ranges, known, session).match();
-      return (column, range) =>
-        cachedColumn(
-          folder,
-          columns.findIndex(({ name }) => name === column),
-          range,
-        );
+      return cachedColumns(
+        folder,
+        columns.map(({ name }) => name),
+      );
     },
   };
 }

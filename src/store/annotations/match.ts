@@ -3,11 +3,13 @@
 import { join } from "node:path";
 import { type ColumnValues, isTextual } from "../../stream/columns.ts";
 import type { JobContext } from "../../stream/contracts.ts";
+import { ColumnFileWriter, rowsInWindow } from "../../stream/disk/column-file.ts";
 import { ItemPartitions, partOf } from "../../stream/disk/items.ts";
 import { formatCount } from "../../stream/errors.ts";
+import { limitGarbage } from "../../stream/garbage.ts";
 import type { CellRange } from "../../stream/range.ts";
 import { defineJob } from "../../stream/registry.ts";
-import { cacheColumn, cachedColumn } from "../cached-columns.ts";
+import { rowBytesOf } from "../cached-columns.ts";
 import { readValue } from "../text/column-types.ts";
 import { splitFields } from "../text/fields.ts";
 import type { KeyedTable } from "./keyed-table.ts";
@@ -109,7 +111,7 @@ async function partitionRows({ rows, rule, folder }: MatchArgs, keyers: Keyers, 
     const key = keyers.row(name, sample);
     if (key === undefined) return;
     example ??= shown(key);
-    partitions.add(partOf(key, parts), [key, line, columns.length > 0 ? text : ""]);
+    partitions.add(partOf(key, parts), [key, line, columns.length > 0 ? text : ""], text.length);
   });
   return { partitions, example };
 }
@@ -170,25 +172,56 @@ function faultOf(row: KnownRow, [key, , , sample, name]: CellItem, { ignoresSuff
   return undefined;
 }
 
-/** Without columns, there is one that tells which cells matched. */
-function cacheMatches({ rows, ranges, folder }: MatchArgs, matches: ItemPartitions<[number, string]>): void {
-  const table = tableIn(rows);
-  for (const [index, { cellCount }] of ranges.entries()) {
-    const columns = table?.columns ?? [];
-    const isMatched = new Float64Array(cellCount);
+/** The matched rows, dealt into windows of cells. */
+class Matches {
+  readonly #args: MatchArgs;
+  readonly #items: ItemPartitions<[cell: number, text: string]>;
+  readonly #window: number;
+
+  constructor(args: MatchArgs) {
+    const { columns = [], characters = 0, rowCount = 1 } = tableIn(args.rows) ?? {};
+    this.#args = args;
+    this.#items = new ItemPartitions(join(args.folder, "matches"));
+    this.#window = rowsInWindow(characters / rowCount + rowBytesOf(columns.map(({ schema }) => schema)));
+  }
+
+  #partOf(range: number, cell: number): number {
+    return range + this.#args.ranges.length * Math.floor(cell / this.#window);
+  }
+
+  add(range: number, cell: number, text: string): void {
+    this.#items.add(this.#partOf(range, cell), [cell, text], text.length);
+  }
+
+  /** Without columns, there is one that tells which cells matched. */
+  #valuesIn(range: number, start: number, count: number): ColumnValues[] {
+    const { columns = [], dialect } = tableIn(this.#args.rows) ?? {};
+    const isMatched = new Float64Array(count);
     const values = columns.map(
       ({ schema }): Record<number, string | number | null> =>
-        isTextual(schema.type) ? new Array(cellCount).fill(null) : new Float64Array(cellCount).fill(Number.NaN),
+        isTextual(schema.type) ? new Array(count).fill(null) : new Float64Array(count).fill(Number.NaN),
     );
-    for (const run of matches.take(index)) {
+    for (const run of this.#items.take(this.#partOf(range, start))) {
       for (const [cell, text] of run) {
-        const fields = splitFields(text, table?.dialect.separator ?? ",");
-        for (let i = 0; i < columns.length; i++) values[i][cell] = readValue(columns[i], fields);
-        isMatched[cell] = 1;
+        const fields = splitFields(text, dialect?.separator ?? ",");
+        for (let i = 0; i < columns.length; i++) values[i][cell - start] = readValue(columns[i], fields);
+        isMatched[cell - start] = 1;
       }
     }
-    for (const [i, column] of (columns.length > 0 ? values : [isMatched]).entries())
-      cacheColumn(cachedColumn(folder, i, index), column as ColumnValues);
+    return columns.length > 0 ? (values as ColumnValues[]) : [isMatched];
+  }
+
+  cache({ advance }: JobContext): void {
+    for (const [range, { first, cellCount }] of this.#args.ranges.entries()) {
+      const file = new ColumnFileWriter(this.#args.folder, range, first);
+      for (let start = 0; start < cellCount; start += this.#window) {
+        const count = Math.min(this.#window, cellCount - start);
+        file.add(this.#valuesIn(range, start, count), count);
+        advance(0);
+        if (count < cellCount) limitGarbage();
+      }
+      file.finish();
+    }
   }
 }
 
@@ -200,7 +233,7 @@ export const matchRows = defineJob<MatchArgs, Match>({
     const keyers = args.rule.paired ? keyersByPair(args.rule.paired) : keyersByName(args);
     const rows = await partitionRows(args, keyers, parts, context);
     const cells = await partitionCells(args, keyers, parts, context);
-    const matches = new ItemPartitions<[number, string]>(join(args.folder, "matches"));
+    const matches = new Matches(args);
     const counts = { cells: 0, rows: 0 };
     let fault: Match["fault"];
     let tags: TagKind = "none";
@@ -216,12 +249,12 @@ export const matchRows = defineJob<MatchArgs, Match>({
           if (row.sample === undefined) counts.rows += row.copies;
           [, , , row.sample, row.name] = cell;
           counts.cells++;
-          matches.add(cell[1], [cell[2], row.text]);
+          matches.add(cell[1], cell[2], row.text);
         }
       }
       context.advance(0);
     }
-    if (counts.cells > 0 && !fault) cacheMatches(args, matches);
+    if (counts.cells > 0 && !fault) matches.cache(context);
     return {
       ...counts,
       tags,

@@ -3,7 +3,7 @@
 import { asText } from "../../stream/columns.ts";
 import type { JobContext } from "../../stream/contracts.ts";
 import type { CellRange, ColumnPlan } from "../../stream/range.ts";
-import { readPlannedColumn } from "../../stream/read-range.ts";
+import { readPlannedColumn } from "../../stream/range-columns.ts";
 import { splitFields } from "../text/fields.ts";
 import type { TextRecord } from "../text/records.ts";
 import { type KeyedTable, keyedRows, namesNoCell } from "./keyed-table.ts";

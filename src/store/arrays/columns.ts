@@ -1,5 +1,6 @@
 import type { ColumnValues } from "../../stream/columns.ts";
 import { damagedError } from "../../stream/errors.ts";
+import { type Levels, levelReader } from "../../stream/levels.ts";
 import { mapToList } from "../../stream/lists.ts";
 import type { Locator } from "../../stream/range.ts";
 import { readNumbers, readStrings } from "./reader.ts";
@@ -12,7 +13,7 @@ export interface ArrayColumnLocator extends Locator {
   /** True where a value is missing. */
   readonly mask?: ArrayRef;
   /** Makes the values codes into this list; -1 is missing. */
-  readonly levels?: readonly string[];
+  readonly levels?: Levels;
   /** Whether characters beyond ASCII may be written as in XML, by their number. */
   readonly isEscaped?: boolean;
 }
@@ -36,8 +37,10 @@ export async function readArrayColumn(
   count: number,
 ): Promise<ColumnValues> {
   if (levels) {
+    const levelAt = levelReader(levels);
     return mapToList(await readNumbers(values, first, count), (code, i) => {
-      if (code === -1 || levels[code] !== undefined) return levels[code] ?? null;
+      const level = code === -1 ? null : levelAt(code);
+      if (level !== undefined) return level;
       throw damagedError(
         values.label,
         `${values.path} holds the code ${code} at position ${first + i}, but there are ${levels.length} categories`,

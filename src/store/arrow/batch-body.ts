@@ -19,6 +19,7 @@ await loadZstd();
 const LENGTH_BYTES = 8;
 const READ_AT_ONCE = 1 << 20;
 const MOST_DECODED_AT_ONCE = 1 << 22;
+const MOST_HELD_BYTES = 12 << 20;
 
 /** Hands out the bytes from `start` up to `end` in order, reading ahead. */
 function cursorOver(bytes: IpcBytes, start: number, end: number) {
@@ -46,6 +47,7 @@ export class BatchBody {
   readonly #span: readonly [start: number, end: number];
   readonly #checksums?: readonly number[];
   readonly #whole = new Map<number, Uint8Array>();
+  #held?: Uint8Array;
 
   constructor(place: Omit<BatchPlace, "rows">) {
     this.#place = place;
@@ -73,11 +75,27 @@ export class BatchBody {
     return { start, length };
   }
 
+  /** Reads all buffers in one go, for a caller who wants most of them. Tells whether they were small enough. */
+  hold(): boolean {
+    const [start, end] = this.#span;
+    if (end - start > MOST_HELD_BYTES || this.header.compression !== null) return false;
+    this.#held ??= this.#bytes.fill(this.arena.bytes(end - start), start);
+    return true;
+  }
+
+  /** In kernel memory. */
+  #fetch(start: number, length: number): Uint8Array {
+    const from = start - this.#span[0];
+    if (this.#held && from % 8 === 0 && from + length <= this.#held.length)
+      return this.#held.subarray(from, from + length);
+    return this.#bytes.fill(this.arena.bytes(length), start);
+  }
+
   /** Reads a buffer as it is stored, whole. */
   #load(index: number): Uint8Array {
     const { start, length } = this.#stored(index);
     checkLimit(this.#bytes.label, "bytes in one chunk", length);
-    const stored = this.#bytes.fill(this.arena.bytes(padded(length)), start);
+    const stored = this.#fetch(start, padded(length));
     if (kernels.crc32(stored, stored.length, 0) >>> 0 !== this.#checksums?.[index])
       throw this.damage("the checksum of a buffer does not match");
     return stored.subarray(0, length);
@@ -139,8 +157,8 @@ export class BatchBody {
     }
     const stored = this.#stored(index);
     checkWithin((expansion?.buffers[index] ?? stored).length);
+    if (!expansion) return this.#fetch(stored.start + start, length);
     const target = this.arena.bytes(length);
-    if (!expansion) return this.#bytes.fill(target, stored.start + start);
     return withFile(expansion.path, "r", (cached) => cached.read(target, expansion.buffers[index].offset + start));
   }
 
@@ -163,11 +181,12 @@ export class BatchBody {
 
   /** Frees the parts that were read, but keeps the buffers that had to be read whole. */
   releaseParts(): void {
-    if (this.#whole.size === 0) this.arena.release();
+    if (this.#whole.size === 0 && !this.#held) this.arena.release();
   }
 
   release(): void {
     this.#whole.clear();
+    this.#held = undefined;
     this.arena.release();
   }
 }

@@ -3,7 +3,11 @@
 import { isUtf8 } from "node:buffer";
 import { withArena } from "../../kernels/memory.ts";
 import { byteWidth, convertNumbers, type NumberType } from "../../kernels/numbers.ts";
+import { copyInto } from "../../stream/buffers.ts";
 import { asText } from "../../stream/columns.ts";
+import { limitGarbage } from "../../stream/garbage.ts";
+import { MANY_LEVELS } from "../../stream/levels.ts";
+import { mapToList } from "../../stream/lists.ts";
 import { checkLimit } from "../limits.ts";
 import { BatchBody } from "./batch-body.ts";
 import { type FieldLayout, holdsText } from "./fields.ts";
@@ -12,7 +16,13 @@ import type { BatchPlace, DictionaryPlace, IpcFile } from "./ipc-file.ts";
 export type Texts = (string | null)[];
 
 /** Decoded dictionaries, for batches of one file to share. */
-export type LevelCache = Map<DictionaryPlace, Texts>;
+export type LevelCache = Map<DictionaryPlace, Dictionary>;
+
+/** A list is one too. */
+interface Dictionary {
+  readonly length: number;
+  at(code: number): string | null | undefined;
+}
 
 const VIEW_BYTES = 16;
 const LONGEST_INLINE_TEXT = 12;
@@ -149,8 +159,10 @@ export class Batch {
   /** Any scalar field as text. Integers past 2^53 stay exact. */
   texts(field: FieldLayout, start: number, count: number): Texts {
     if (field.dictionary) {
-      const levels = this.levels(field);
-      return Array.from(this.codes(field, start, count), (code) => (Number.isNaN(code) ? null : levels[code]));
+      const levels = dictionaryOf(this.#place, field, this.#levels);
+      return mapToList(this.codes(field, start, count), (code) =>
+        Number.isNaN(code) ? null : (levels.at(code) ?? null),
+      );
     }
     if (!holdsText(field) && !field.kind.endsWith("int64"))
       return [...asText(this.numbers(field, start, count), field.kind === "bool" ? "boolean" : "number")];
@@ -159,9 +171,9 @@ export class Batch {
     return Array.from({ length: count }, (_, i) => (nulls.has(i) ? null : textAt(i)));
   }
 
-  /** Places among `levels(field)`, or NaN. */
+  /** Places in the field's dictionary, or NaN. */
   codes(field: FieldLayout, start: number, count: number): Float64Array {
-    const [codes, { length }] = [this.numbers(field, start, count), this.levels(field)];
+    const [codes, { length }] = [this.numbers(field, start, count), dictionaryOf(this.#place, field, this.#levels)];
     for (let i = 0; i < count; i++) {
       if (codes[i] < 0 || codes[i] >= length)
         throw this.body.damage(`${JSON.stringify(field.name)} has a code that stands for no level`);
@@ -169,27 +181,51 @@ export class Batch {
     return codes;
   }
 
-  levels({ dictionary }: FieldLayout): Texts {
-    const last = dictionary && this.#place.dictionaries.get(dictionary.id);
-    if (!last) return [];
-    let levels = this.#levels.get(last);
-    if (levels) return levels;
-    const places: DictionaryPlace[] = [];
-    for (let place: DictionaryPlace | undefined = last; place; place = place.earlier) places.push(place);
-    const { file, fileSize } = this.#place;
-    let count = 0;
-    levels = places.reverse().flatMap(({ offset, checksum }) =>
-      withBatch({ file, fileSize, offset, checksum, dictionaries: new Map() }, (batch) => {
-        count += batch.body.header.length;
-        checkLimit(file.label, "levels in one column", count);
-        return batch.texts(dictionary.levels, 0, batch.body.header.length);
-      }),
-    );
-    // A stream may bring a new dictionary with every batch.
-    if (this.#levels.size >= this.#place.dictionaries.size) this.#levels.clear();
-    this.#levels.set(last, levels);
-    return levels;
+  /** All values of the batch of a dictionary. Of many texts, each is made when it is asked for. They outlive the batch. */
+  levels(field: FieldLayout): Dictionary {
+    const { length } = this.body.header;
+    if (
+      length < MANY_LEVELS ||
+      !holdsText(field) ||
+      field.kind === "utf8-view" ||
+      this.nulls(field, 0, length).length > 0
+    )
+      return this.texts(field, 0, length);
+    limitGarbage();
+    const offsets = this.offsets(field, 0, length);
+    const bytes = copyInto(Buffer.allocUnsafeSlow(offsets[length]), this.#read(field, 2, 0, offsets[length]));
+    return { length, at: (code) => this.#decode(bytes, offsets[code], offsets[code + 1]) };
   }
+}
+
+export const listOfLevels = (levels: Dictionary): Texts =>
+  Array.from({ length: levels.length }, (_, code) => levels.at(code) ?? null);
+
+/** That of a field in a batch. */
+export function dictionaryOf(
+  { file, fileSize, dictionaries }: Omit<BatchPlace, "rows">,
+  { dictionary }: FieldLayout,
+  cache: LevelCache = new Map(),
+): Dictionary {
+  const last = dictionary && dictionaries.get(dictionary.id);
+  if (!last) return [];
+  const known = cache.get(last);
+  if (known) return known;
+  const places: DictionaryPlace[] = [];
+  for (let place: DictionaryPlace | undefined = last; place; place = place.earlier) places.push(place);
+  let count = 0;
+  const parts = places.reverse().map(({ offset, checksum }) =>
+    withBatch({ file, fileSize, offset, checksum, dictionaries: new Map() }, (batch) => {
+      count += batch.body.header.length;
+      checkLimit(file.label, "levels in one column", count);
+      return batch.levels(dictionary.levels);
+    }),
+  );
+  const levels = parts.length === 1 ? parts[0] : parts.flatMap(listOfLevels);
+  // A stream may bring a new dictionary with every batch.
+  if (cache.size >= dictionaries.size) cache.clear();
+  cache.set(last, levels);
+  return levels;
 }
 
 export function withBatch<T>(place: Omit<BatchPlace, "rows">, work: (batch: Batch) => T, levels?: LevelCache): T {

@@ -4,7 +4,7 @@ import { CELL_NAME, type ColumnSchema, embeddingKey, isTextual } from "../../str
 import { damagedError } from "../../stream/errors.ts";
 import type { LoadedInput } from "../../stream/input.ts";
 import { OffsetScanner } from "../arrays/csr.ts";
-import { holdsIntegers, holdsNumbers, isScalar } from "./fields.ts";
+import { type FieldLayout, holdsIntegers, holdsNumbers, isScalar } from "./fields.ts";
 import type { IpcFile } from "./ipc-file.ts";
 import { type ArrowRowsLocator, type CountFields, readRowSizes } from "./read-counts.ts";
 import { isListOf, requireOwn } from "./read-fields.ts";
@@ -21,10 +21,14 @@ export function countFieldsOf(file: IpcFile, indices: "gene_indices" | "cell_ind
   return lists as unknown as CountFields;
 }
 
+const fieldsByName = new WeakMap<IpcFile, ReadonlyMap<string, FieldLayout>>();
+
 /** Finds a column by name in a file that may be older than the column, or hold it in a narrower type. */
 export function pickColumn({ name, type }: ColumnSchema): FieldSource["pick"] {
   return (file) => {
-    const field = file.fields.find((candidate) => candidate.name === name);
+    if (!fieldsByName.has(file))
+      fieldsByName.set(file, new Map(file.fields.toReversed().map((each) => [each.name, each])));
+    const field = fieldsByName.get(file)?.get(name);
     if (!field || (isTextual(type) ? isScalar(field) : holdsNumbers(field) || field.kind === "bool")) return field;
     throw damagedError(file.label, `its column ${JSON.stringify(name)} has the wrong type`);
   };

@@ -21,6 +21,8 @@ export type Role =
 
 /** In a field's metadata. */
 export const ROLE_KEY = "cellbrook:role";
+/** On a column of long texts: about their length. */
+export const LENGTH_KEY = "cellbrook:length";
 /** In the metadata of a matrix that had to give way to a column: its real name. */
 export const NAME_KEY = "cellbrook:name";
 

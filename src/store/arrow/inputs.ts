@@ -21,9 +21,11 @@ defineReaders({
       yield* (await import("./read-counts.ts")).readCounts(rows, range, blockSize, arena);
     },
   },
-  columns: {
-    "arrow-column": async (column: ArrowColumnLocator, first, count) =>
-      (await import("./table.ts")).readColumn(column, first, count),
+  tables: {
+    "arrow-column": {
+      tableOf: ({ parts }: ArrowColumnLocator) => parts,
+      open: async (columns: readonly ArrowColumnLocator[]) => (await import("./table.ts")).openColumns(columns),
+    },
   },
 });
 

@@ -1,22 +1,26 @@
 // What the fields of a table are to us: our own, columns, matrices, or of no use.
 
-import type { ColumnValues } from "../../stream/columns.ts";
 import {
   type Column,
   type ColumnSchema,
   type ColumnType,
+  type ColumnValues,
   isInternal,
   isTextual,
   makeUnique,
+  meanLength,
+  textLengthOf,
 } from "../../stream/columns.ts";
+import { WINDOW_BYTES } from "../../stream/disk/column-file.ts";
 import { dataError } from "../../stream/errors.ts";
+import { uniteLevels } from "../../stream/levels.ts";
+import { hasRepeats } from "../../stream/lists.ts";
 import { slicesOf } from "../arrays/reader.ts";
 import { checkLimit } from "../limits.ts";
 import { withSampleLevels } from "../stored-columns.ts";
-import type { Texts } from "./batch.ts";
-import { type LevelCache, withBatch } from "./batch.ts";
+import { batchesOf, dictionaryOf, listOfLevels, type Texts } from "./batch.ts";
 import { type FieldLayout, holdsIntegers, holdsNumbers, holdsText, isScalar } from "./fields.ts";
-import { NAME_KEY, ROLE_KEY, type Role } from "./format.ts";
+import { LENGTH_KEY, NAME_KEY, ROLE_KEY, type Role } from "./format.ts";
 import type { IpcFile } from "./ipc-file.ts";
 import { columnLocator, readColumn, Table } from "./table.ts";
 
@@ -61,10 +65,28 @@ export function* runsOf(file: IpcFile, field: FieldLayout, asText: boolean) {
   for (const [first, count] of slicesOf(file.rows)) yield readField(file, field, asText, first, count);
 }
 
-function hasUnsafeIntegers(file: IpcFile, field: FieldLayout): boolean {
-  for (const run of runsOf(file, field, false))
-    if ((run as Float64Array).some((value) => Math.abs(value) > Number.MAX_SAFE_INTEGER)) return true;
-  return false;
+const TEXTS_IN_A_SAMPLE = 128;
+
+/** What only the values tell, in one sweep: which fields have integers past 2^53, and how long their first texts are. */
+function surveyValues(file: IpcFile, fields: readonly FieldLayout[]) {
+  const [unsafe, lengths] = [new Set<FieldLayout>(), new Map<FieldLayout, number>()];
+  const wide = fields.filter(({ kind, dictionary }) => kind.endsWith("int64") && !dictionary);
+  const texts = fields.filter(holdsText);
+  for (const { batch, rows } of wide.length + texts.length > 0 ? batchesOf(file) : []) {
+    for (const field of rows > 0 ? texts.splice(0) : []) {
+      lengths.set(field, meanLength(batch.texts(field, 0, Math.min(rows, TEXTS_IN_A_SAMPLE))));
+      batch.release();
+    }
+    if (wide.length + texts.length === 0) break;
+    const isHeld = wide.length > fields.length / 2 && batch.body.hold();
+    for (const field of wide) {
+      for (const [start, count] of slicesOf(rows))
+        if (batch.numbers(field, start, count).some((value) => Math.abs(value) > Number.MAX_SAFE_INTEGER))
+          unsafe.add(field);
+      if (!isHeld) batch.release();
+    }
+  }
+  return { unsafe, lengths };
 }
 
 function plainType(field: FieldLayout): Exclude<ColumnType, "category"> {
@@ -74,31 +96,49 @@ function plainType(field: FieldLayout): Exclude<ColumnType, "category"> {
 }
 
 /** A stream may change its dictionary from batch to batch. */
-function levelsOf(file: IpcFile, field: FieldLayout, id: number): string[] {
-  const levels = new Set<string>();
-  const cache: LevelCache = new Map();
-  for (const [i, place] of file.batches.entries()) {
-    if (i > 0 && place.dictionaries.get(id) === file.batches[i - 1].dictionaries.get(id)) continue;
-    for (const level of withBatch(place, (batch) => batch.levels(field), cache)) if (level !== null) levels.add(level);
-    checkLimit(file.label, "levels in one column", levels.size);
+function levelsOf(file: IpcFile, field: FieldLayout, id: number): readonly string[] {
+  const places = file.batches.filter(
+    ({ dictionaries }, i) => i === 0 || dictionaries.get(id) !== file.batches[i - 1].dictionaries.get(id),
+  );
+  let levels: readonly string[] = [];
+  for (const place of places) {
+    const own = listOfLevels(dictionaryOf(place, field)).filter((level) => level !== null);
+    const distinct = hasRepeats(own) ? [...new Set(own)] : own;
+    levels = levels.length > 0 ? uniteLevels(levels, distinct) : distinct;
+    checkLimit(file.label, "levels in one column", levels.length);
   }
-  return [...levels];
+  return levels;
 }
 
 /** A store's files are as we wrote them. A Feather file of ours may have been changed; others mark every field nullable. */
 export type Origin = "store" | "own" | "other";
 
-function describeColumn(file: IpcFile, field: FieldLayout, name: string, origin: Origin): ColumnSchema {
+function describeColumn(
+  file: IpcFile,
+  field: FieldLayout,
+  name: string,
+  origin: Origin,
+  { unsafe, lengths }: ReturnType<typeof surveyValues>,
+): ColumnSchema {
   if (field.dictionary) {
     const { id, ordered } = field.dictionary;
     const [levels, type] = [levelsOf(file, field, id), plainType(field.dictionary.levels)];
     const isText = type === "text" || (type === "integer" && !levels.map(Number).every(Number.isSafeInteger));
-    return { name, type: "category", nullable: true, levels, levelType: isText ? undefined : type, ordered };
+    return {
+      name,
+      type: "category",
+      nullable: true,
+      levels,
+      levelType: isText ? undefined : type,
+      ordered,
+      ...textLengthOf(meanLength(levels)),
+    };
   }
   // Integers past 2^53, such as hashes, are kept exactly as text.
-  const isText = origin !== "store" && field.kind.endsWith("int64") && hasUnsafeIntegers(file, field);
+  const type = unsafe.has(field) ? "text" : plainType(field);
   const nullable = Boolean(file.hasNulls[field.node]) || (origin !== "other" && field.nullable);
-  return { name, type: isText ? "text" : plainType(field), nullable };
+  const length = Math.min(Number(field.metadata.get(LENGTH_KEY) ?? lengths.get(field)), WINDOW_BYTES);
+  return { name, type, nullable, ...textLengthOf(length) };
 }
 
 export interface FieldColumn {
@@ -113,8 +153,11 @@ export function sortFields(file: IpcFile, used: readonly (FieldLayout | undefine
   const isColumn = (field: FieldLayout) => isScalar(field) && !isInternal(field.name);
   const scalars = rest.filter(isColumn);
   const names = makeUnique(scalars.map(({ name }) => name));
+  const survey = surveyValues(file, origin === "store" ? [] : scalars);
   return {
-    columns: scalars.map((field, i): FieldColumn => ({ field, schema: describeColumn(file, field, names[i], origin) })),
+    columns: scalars.map(
+      (field, i): FieldColumn => ({ field, schema: describeColumn(file, field, names[i], origin, survey) }),
+    ),
     matrices: rest.filter(isMatrix),
     others: rest.filter((field) => !isColumn(field) && !isMatrix(field)).map(({ name }) => name),
   };

@@ -9,11 +9,13 @@ import { type CellGraph, type GraphFile, graphRuns } from "../../stream/disk/gra
 import { dataError } from "../../stream/errors.ts";
 import { groupOfSaved, savedGroups } from "../../stream/extras.ts";
 import type { Input, InputCells } from "../../stream/input.ts";
+import { forTasks } from "../../stream/levels.ts";
 import { once } from "../../stream/once.ts";
 import type { Observer } from "../../stream/pass.ts";
 import { absolutePath } from "../../stream/paths.ts";
 import { interruptibly } from "../../stream/remote/context.ts";
 import { FORMAT_VERSION } from "../format-version.ts";
+import { neededForCells } from "../output/cell-values.ts";
 import type {
   CellData,
   CellRuns,
@@ -237,12 +239,15 @@ class ArrowStoreWriter implements StoreWriter {
       const batches = batchesOf(missingRows(before, width), (run) => matrixArray(run, width));
       await this.#addFile(table, { fields: [matrixField(name, width)], batches }, EARLIER_CELLS);
     }
+    const columns = cells.columns.map((column) => ({ ...column, levels: column.levels && forTasks(column.levels) }));
     return {
       collector: writeArrowCells,
       position,
       settings: (range) => ({
         ...this.#taskFiles(tables, range),
-        ...cells,
+        columns,
+        embeddings: cells.embeddings,
+        needs: neededForCells(cells),
         apart,
         firstCell: before + (plan.starts.get(range) ?? plan.total).cells,
         repeatFlags: plan.repeatFlags,

@@ -1,10 +1,10 @@
 // The batches of one or more files as one run of rows.
 
-import type { ColumnValues } from "../../stream/columns.ts";
-import { joinLists, lastUpTo } from "../../stream/lists.ts";
+import { type ColumnValues, joinValues } from "../../stream/columns.ts";
+import { lastUpTo } from "../../stream/lists.ts";
 import { isRemote } from "../../stream/paths.ts";
 import type { Locator } from "../../stream/range.ts";
-import { type LevelCache, withBatch } from "./batch.ts";
+import { Batch, type LevelCache } from "./batch.ts";
 import type { FieldLayout } from "./fields.ts";
 import type { BatchPlace, IpcFile } from "./ipc-file.ts";
 
@@ -21,12 +21,15 @@ export interface ArrowColumnLocator extends Locator {
   readonly asText: boolean;
   /** Set for a matrix, whose rows are fixed-size lists. */
   readonly width?: number;
-  /** A file from before the column was added has no field. */
-  readonly parts: readonly Part<FieldLayout | undefined>[];
+  /** The columns of a table share this list. Each part has the number of its file. */
+  readonly parts: readonly Part<number>[];
+  /** For each file. One from before the column was added has no field. */
+  readonly fields: readonly (FieldLayout | undefined)[];
 }
 
 export class Table {
   readonly #parts: Part<IpcFile>[] = [];
+  #lastSpan?: { first: number; end: number; parts: Part<number>[]; files: IpcFile[] };
 
   constructor(files: readonly IpcFile[]) {
     let first = 0;
@@ -54,6 +57,15 @@ export class Table {
     return parts;
   }
 
+  /** The same batches, and their files. Asking again gives the same lists. */
+  span(first: number, end: number): { readonly parts: readonly Part<number>[]; readonly files: readonly IpcFile[] } {
+    if (this.#lastSpan?.first !== first || this.#lastSpan.end !== end) {
+      const files: IpcFile[] = [];
+      this.#lastSpan = { first, end, files, parts: this.parts((file) => files.push(file) - 1, first, end) };
+    }
+    return this.#lastSpan;
+  }
+
   /** The remote files that hold rows `first` up to `end`. */
   addresses(first: number, end: number): string[] {
     const files = this.parts(() => undefined, first, end).map(({ place }) => place.file);
@@ -72,7 +84,8 @@ export function columnLocator(
   first: number,
   end: number,
 ): ArrowColumnLocator {
-  return { kind: "arrow-column", asText, width, parts: table.parts(pick, first, end) };
+  const { parts, files } = table.span(first, end);
+  return { kind: "arrow-column", asText, width, parts, fields: files.map((file) => pick(file)) };
 }
 
 /** Yields each part that has any of the rows, with where those start in it and how many they are. */
@@ -88,25 +101,61 @@ export function* overlaps<Fields>(
   }
 }
 
-export function readColumn({ parts, asText, width }: ArrowColumnLocator, first: number, count: number): ColumnValues {
+function readPart(
+  batch: Batch,
+  field: FieldLayout,
+  { asText, width = 1 }: ArrowColumnLocator,
+  start: number,
+  rows: number,
+) {
+  if (asText) return batch.texts(field, start, rows);
+  const run = batch.numbers(field.item ?? field, start * width, rows * width);
+  if (field.item)
+    for (const row of batch.nulls(field, start, rows)) run.fill(Number.NaN, row * width, (row + 1) * width);
+  return run;
+}
+
+const missing = ({ asText, width = 1 }: ArrowColumnLocator, rows: number): ColumnValues =>
+  asText ? new Array(rows).fill(null) : new Float64Array(rows * width).fill(Number.NaN);
+
+/** With so many of a batch's fields wanted, it is read in one go. */
+const MANY_FIELDS = 64;
+
+/** Reads columns that share their parts. The header of a wide table's batch is large, so it is decoded once for all. */
+export function openColumns(columns: readonly ArrowColumnLocator[]) {
   const levels: LevelCache = new Map();
-  const runs = [...overlaps(parts, first, count)];
-  if (asText) {
-    return joinLists(
-      runs.map(([{ place, fields: field }, start, rows]) =>
-        field ? withBatch(place, (batch) => batch.texts(field, start, rows), levels) : new Array(rows).fill(null),
-      ),
-    );
+  let open: { readonly place: BatchPlace; readonly batch: Batch } | undefined;
+  function close(): void {
+    open?.batch.release();
+    open = undefined;
   }
-  const step = width ?? 1;
-  const values = new Float64Array(count * step).fill(Number.NaN);
-  for (const [{ place, fields: field, first: partFirst }, start, rows] of runs) {
-    if (!field) continue;
-    withBatch(place, (batch) => {
-      const run = batch.numbers(field.item ?? field, start * step, rows * step);
-      for (const row of batch.nulls(field, start, rows)) run.fill(Number.NaN, row * step, (row + 1) * step);
-      values.set(run, (partFirst + start - first) * step);
-    });
+  function batchAt(place: BatchPlace): Batch {
+    if (open?.place !== place) {
+      close();
+      open = { place, batch: new Batch(place, levels) };
+    }
+    return open.batch;
   }
-  return values;
+  function read(first: number, count: number): ColumnValues[] {
+    const runs = columns.map((): ColumnValues[] => []);
+    for (const [{ place, fields: file }, start, rows] of overlaps(columns[0].parts, first, count)) {
+      const isHeld = columns.length >= MANY_FIELDS && batchAt(place).body.hold();
+      for (const [i, column] of columns.entries()) {
+        const field = column.fields[file];
+        runs[i].push(field ? readPart(batchAt(place), field, column, start, rows) : missing(column, rows));
+        if (!isHeld) open?.batch.release();
+      }
+    }
+    return runs.map((own, i) => (own.length > 1 ? joinValues(own) : (own[0] ?? missing(columns[i], count))));
+  }
+  return { read, close };
+}
+
+export function readColumn(column: ArrowColumnLocator, first: number, count: number): ColumnValues {
+  const { read, close } = openColumns([column]);
+  try {
+    return read(first, count)[0];
+  } finally {
+    close();
+  }
 }

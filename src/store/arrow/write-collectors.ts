@@ -1,7 +1,6 @@
 // The collectors that write a store. Every worker imports this file, so the library waits until a task needs it.
 
 import { defineCollector } from "../../stream/registry.ts";
-import { neededForCells } from "../output/cell-values.ts";
 import { matrixCellsPerTask } from "../zarr/write-collectors.ts";
 import type { CellSettings, CountSettings, WrittenCounts, WrittenFiles } from "./write-tasks.ts";
 
@@ -24,8 +23,13 @@ export const writeArrowCells = defineCollector<CellSettings, WrittenFiles>({
   name: "writeArrowCells",
   writesFiles: true,
   load,
-  cellsPerTask: (cellCount) => Math.min(32_768, Math.max(8_192, cellCount / 8)),
-  needs: neededForCells,
+  // Each file repeats the levels, so it has at least as many cells as a column has of those.
+  cellsPerTask: (cellCount, { columns }) =>
+    columns.reduce(
+      (most, { levels }) => Math.max(most, levels?.length ?? 0),
+      Math.min(32_768, Math.max(8_192, cellCount / 8)),
+    ),
+  needs: ({ needs }) => needs,
   ignoresValues: () => true,
   start: (settings) => tasks.startCells(settings),
 });

@@ -14,8 +14,10 @@ import {
   Uint32,
   Utf8,
 } from "apache-arrow/type";
-import { type ColumnSchema, type ColumnValues, freshName } from "../../stream/columns.ts";
+import { type ColumnValues, freshName } from "../../stream/columns.ts";
+import { codeFinder, forTasks, type Levels, levelReader } from "../../stream/levels.ts";
 import { mapInto } from "../../stream/lists.ts";
+import type { TaskColumn } from "../output/contracts.ts";
 import type { MatrixPlan } from "../output/sizes.ts";
 import { levelNumbers } from "../stored-columns.ts";
 import {
@@ -28,7 +30,7 @@ import {
   textArray,
   withNulls,
 } from "./arrays.ts";
-import { NAME_KEY, ROLE_KEY, type Role } from "./format.ts";
+import { LENGTH_KEY, NAME_KEY, ROLE_KEY, type Role } from "./format.ts";
 import type { WrittenField } from "./ipc-writer.ts";
 
 export interface FieldPlan {
@@ -38,6 +40,7 @@ export interface FieldPlan {
   /** For a category, that of its levels. */
   readonly type: DataType;
   readonly nullable?: boolean;
+  readonly textLength?: number;
   readonly dictionary?: { readonly levels: ArrayData; readonly ordered: boolean };
 }
 
@@ -76,10 +79,16 @@ export function matrixField(name: string, width: number, type: DataType = TYPES.
   return { name, kind: "matrix", type: new FixedSizeList(width, itemOf(type)) };
 }
 
-function categoryField(schema: ColumnSchema): ColumnPlan {
-  const { name, levels = [], levelType, ordered = false } = schema;
-  const codeOf = new Map<unknown, number>(levels.map((level, code) => [level, code]));
-  const stored = levelType ? NUMBER_ENCODERS[levelType](levelNumbers(schema)) : textArray(levels);
+function storedLevels(levels: Levels, levelType: TaskColumn["levelType"]): ArrayData {
+  if (!levelType)
+    return "bytes" in levels ? plainArray(levels.length, levels.offsets, levels.bytes) : textArray(levels);
+  const levelAt = levelReader(levels);
+  const texts = Array.from({ length: levels.length }, (_, code) => levelAt(code) ?? "");
+  return NUMBER_ENCODERS[levelType](levelNumbers({ levels: texts, levelType }));
+}
+
+function categoryField({ name, levels = [], levelType, ordered = false }: TaskColumn): ColumnPlan {
+  const [codeOf, stored] = [codeFinder(levels), storedLevels(forTasks(levels), levelType)];
   return {
     name,
     kind: "column",
@@ -87,14 +96,15 @@ function categoryField(schema: ColumnSchema): ColumnPlan {
     nullable: true,
     dictionary: { levels: stored, ordered },
     encode(values) {
-      const codes = mapInto(new Int32Array(values.length), values, (value) => codeOf.get(value) ?? 0);
-      return withNulls(plainArray(codes.length, codes), (i) => !codeOf.has(values[i]));
+      const found = mapInto(new Int32Array(values.length), values, codeOf);
+      const codes = found.map((code) => Math.max(0, code));
+      return withNulls(plainArray(codes.length, codes), (i) => found[i] < 0);
     },
   };
 }
 
-export function columnField(schema: ColumnSchema): ColumnPlan {
-  const { name, type } = schema;
+export function columnField(schema: TaskColumn): ColumnPlan {
+  const { name, type, textLength } = schema;
   if (type === "category") return categoryField(schema);
   // A missing number is NaN, as in AnnData.
   const nullable = schema.nullable && type !== "number";
@@ -103,19 +113,20 @@ export function columnField(schema: ColumnSchema): ColumnPlan {
       type === "text" ? textArray(values as readonly (string | null)[]) : NUMBER_ENCODERS[type](values as Float64Array);
     return nullable ? withNulls(array, (i) => values[i] === null || Number.isNaN(values[i])) : array;
   };
-  return { name, kind: "column", type: TYPES[type], nullable, encode };
+  return { name, kind: "column", type: TYPES[type], nullable, textLength, encode };
 }
 
 /** Gives the fields names that differ. */
 export function writtenFields(plans: readonly FieldPlan[]): WrittenField[] {
   const taken = new Set(plans.filter(({ kind }) => kind === "column").map(({ name }) => name));
   const wanted = new Set(plans.map(({ name }) => name));
-  return plans.map(({ name, kind, type, nullable = false, dictionary }, id) => {
+  return plans.map(({ name, kind, type, nullable = false, dictionary, textLength }, id) => {
     const isInTheWay = kind !== "column" && taken.has(name);
     const stored = isInTheWay ? freshName(name, (other) => taken.has(other) || wanted.has(other)) : name;
     taken.add(stored);
     const metadata = new Map<string, string>();
     if (kind === "own" || isInTheWay) metadata.set(kind === "own" ? ROLE_KEY : NAME_KEY, name);
+    if (textLength) metadata.set(LENGTH_KEY, String(textLength));
     const fullType = dictionary ? new Dictionary(type, new Int32(), id, dictionary.ordered) : type;
     return { field: new Field(stored, fullType, nullable, metadata), levels: dictionary?.levels };
   });

@@ -1,9 +1,10 @@
 // The workers' side of writing a store: each task writes one file of each table.
 
-import { type ColumnValues, joinNumbers, joinValues } from "../../stream/columns.ts";
+import { bytesInCell, type ColumnValues, joinNumbers, joinValues, NAME_BYTES } from "../../stream/columns.ts";
 import type { Accumulator } from "../../stream/contracts.ts";
+import { rowsInWindow } from "../../stream/disk/column-file.ts";
 import { scoresOf, valuesOf } from "../output/cell-values.ts";
-import type { CellData } from "../output/contracts.ts";
+import type { CellData, TaskColumn } from "../output/contracts.ts";
 import { uniqueNames } from "../output/repeated-names.ts";
 import type { MatrixPlan } from "../output/sizes.ts";
 import { countArrays, matrixArray, textArray } from "./arrays.ts";
@@ -13,7 +14,6 @@ import { columnField, countFields, matrixField, ownField, TYPES } from "./write-
 
 /** Blocks are often under 100 cells, and a column is read a batch at a time. */
 const CELLS_IN_A_BATCH = 4_096;
-const VALUES_IN_A_BATCH = 1 << 19;
 
 /** A task whose cells were all filtered out leaves no file. */
 function finishAll(files: readonly StoreFile[]): StoredFile[] {
@@ -38,15 +38,18 @@ export function startCells(settings: CellSettings): Accumulator<WrittenFiles> {
   const { folder, paths, apart, repeatFlags } = settings;
   const columns = settings.columns.map(columnField);
   const embeddings = [...settings.embeddings];
-  const places = apart.map((name) => columns.findIndex((column) => column.name === name));
-  const inMain = <Item>(items: readonly Item[]) => items.filter((_, place) => !places.includes(place));
+  const placeOf = new Map(columns.map(({ name }, place) => [name, place]));
+  const places = apart.map((name) => placeOf.get(name) as number);
+  const isApart = new Set(places);
+  const inMain = <Item>(items: readonly Item[]) => items.filter((_, place) => !isApart.has(place));
   const files = [
     [ownField("_index", TYPES.text), ...inMain(columns)],
     ...places.map((place) => [columns[place]]),
     ...embeddings.map(([name, width]) => [matrixField(name, width)]),
   ].map((fields, i) => new StoreFile(folder, paths[i], fields));
-  const valuesPerCell = embeddings.reduce((sum, [, width]) => sum + width, 1 + columns.length);
-  const batchCells = Math.min(CELLS_IN_A_BATCH, VALUES_IN_A_BATCH / valuesPerCell);
+  const scoreBytes = embeddings.reduce((sum, [, width]) => sum + 8 * width, 0);
+  const rowBytes = settings.columns.reduce((sum, column) => sum + bytesInCell(column), NAME_BYTES + scoreBytes);
+  const batchCells = Math.min(CELLS_IN_A_BATCH, rowsInWindow(rowBytes));
   let held: { names: string[]; columns: ColumnValues[]; scores: Float64Array[] }[] = [];
   let [batchFirst, nextCell] = [settings.firstCell, settings.firstCell];
   const flush = () => {
@@ -63,6 +66,8 @@ export function startCells(settings: CellSettings): Accumulator<WrittenFiles> {
   return {
     add(block) {
       if (block.cellCount === 0) return;
+      // A block may be a whole window.
+      if (block.range.window && nextCell + block.cellCount - batchFirst > batchCells) flush();
       held.push({
         names: uniqueNames(block, nextCell, repeatFlags),
         columns: settings.columns.map((column) => valuesOf(block, column).slice()),
@@ -91,7 +96,9 @@ export interface CountSettings extends TaskFiles {
   readonly valueType: MatrixPlan["valueType"];
 }
 
-export interface CellSettings extends TaskFiles, CellData {
+export interface CellSettings extends TaskFiles, Pick<CellData, "embeddings"> {
+  readonly columns: readonly TaskColumn[];
+  readonly needs: readonly string[];
   /** The columns that have tables of their own, which follow the main one. */
   readonly apart: readonly string[];
   readonly firstCell: number;

@@ -1,5 +1,6 @@
 // The cells' names, columns and embeddings as one flat table.
 
+import { join } from "node:path";
 import type { WorkBlock } from "../../stream/block.ts";
 import {
   asText,
@@ -9,7 +10,8 @@ import {
   type ColumnValues,
   makeUnique,
 } from "../../stream/columns.ts";
-import { defineBlockCollector } from "../../stream/registry.ts";
+import { PartitionWriter } from "../../stream/disk/partitions.ts";
+import { defineCollector } from "../../stream/registry.ts";
 import type { CellData, Export } from "../output/contracts.ts";
 import { type Separator, textField } from "./fields.ts";
 import { TextFile } from "./text-file.ts";
@@ -56,13 +58,21 @@ export function headerLine(columns: readonly ColumnSchema[], separator: Separato
   return `${columns.map(({ name }) => textField(name)).join(separator)}\n`;
 }
 
+/** More would outlive the young generation of the heap. */
+const FIELDS_AT_ONCE = 1 << 15;
+
 export function linesOf<Each extends ColumnSchema>(
   columns: readonly Each[],
   valuesOf: (column: Each) => ColumnValues,
   separator: Separator,
 ): string {
-  const fields = columns.map((column) => fieldsOf(column, valuesOf(column)));
-  return fields[0].map((_, row) => `${fields.map((own) => own[row]).join(separator)}\n`).join("");
+  const values = columns.map(valuesOf);
+  const [lines, step] = [[] as string[], Math.ceil(FIELDS_AT_ONCE / columns.length)];
+  for (let first = 0; first < values[0].length; first += step) {
+    const fields = columns.map((column, i) => fieldsOf(column, values[i].slice(first, first + step)));
+    for (const row of fields[0].keys()) lines.push(`${fields.map((own) => own[row]).join(separator)}\n`);
+  }
+  return lines.join("");
 }
 
 function blockLines(columns: readonly TableColumn[], block: WorkBlock, separator: Separator): string {
@@ -83,12 +93,20 @@ export function cellTableWriter(separator: Separator): Export {
     });
 }
 
-/** Spells the lines of a TSV table of these columns on the workers, for a pass that has other work too. */
-export const cellTableRows = defineBlockCollector<readonly ColumnSchema[], Uint8Array>({
+/** Spells the lines of a TSV table of these columns on the workers, for a pass that has other work too. It gives their files. */
+export const cellTableRows = defineCollector<{ columns: readonly ColumnSchema[]; folder: string }, string[]>({
   name: "cellTableRows",
-  needs: (columns) => [CELL_NAME, ...columns.map(({ name }) => name)],
+  needs: ({ columns }) => [CELL_NAME, ...columns.map(({ name }) => name)],
   ignoresValues: () => true,
   writesFiles: true,
-  map: (block, columns) =>
-    new TextEncoder().encode(blockLines(tableColumns({ columns, embeddings: new Map() }), block, "\t")),
+  start({ columns, folder }) {
+    const [table, files] = [
+      tableColumns({ columns, embeddings: new Map() }),
+      new PartitionWriter(join(folder, "lines")),
+    ];
+    return {
+      add: (block) => void files.add(block.range.index, Buffer.from(blockLines(table, block, "\t"))),
+      finish: () => files.files(),
+    };
+  },
 });

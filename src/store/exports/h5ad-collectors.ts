@@ -1,15 +1,13 @@
 // The workers' side of writing h5ad. Each task puts its numbers in their place in the file, and hands over its strings.
 
 import type { Arena } from "../../kernels/memory.ts";
+import type { ColumnFile } from "../../stream/disk/column-file.ts";
 import { OpenFile } from "../../stream/files.ts";
 import { defineCollector } from "../../stream/registry.ts";
-import { type CellLayout, matrixParts } from "../anndata/layout.ts";
-import { partEncoder } from "../anndata/write-frames.ts";
+import { type CellArrays, startCellArrays } from "../anndata/cell-arrays.ts";
+import { matrixParts } from "../anndata/layout.ts";
 import { type Elements, elementWidth, encodeNumbers } from "../arrays/tree-writer.ts";
 import type { ArraySink, Filled } from "../hdf5/hdf5-writer.ts";
-import { neededForCells, scoresOf, valuesOf } from "../output/cell-values.ts";
-import type { CellData } from "../output/contracts.ts";
-import { uniqueNames } from "../output/repeated-names.ts";
 import type { Size } from "../output/sizes.ts";
 
 /** `firsts` are the elements at which the task starts. */
@@ -27,9 +25,14 @@ function startFilling(path: string, sinks: readonly ArraySink[], firsts: readonl
         }
       }
     },
-    finish: (): Filled[] => filled,
+    finish: (): FilledArrays => ({ filled }),
     close: () => file.close(),
   };
+}
+
+export interface FilledArrays {
+  readonly filled: readonly Filled[];
+  readonly deferred?: readonly ColumnFile[];
 }
 
 export interface Place {
@@ -38,7 +41,7 @@ export interface Place {
 }
 
 /** `sinks` are the values, and of a sparse matrix the genes and the offsets, of which the first is the driver's. */
-export const h5adMatrix = defineCollector<Place & { sinks: readonly ArraySink[] }, Filled[]>({
+export const h5adMatrix = defineCollector<Place & { sinks: readonly ArraySink[] }, FilledArrays>({
   name: "h5adMatrix",
   takesNarrow: "counts",
   writesFiles: true,
@@ -55,39 +58,23 @@ export const h5adMatrix = defineCollector<Place & { sinks: readonly ArraySink[] 
   },
 });
 
-export function cellSinks({ indexes, parts, embeddings }: CellLayout<ArraySink>): ArraySink[] {
-  return [...indexes, ...[...parts, ...embeddings].map(({ layout }) => layout)];
-}
-
-interface CellSettings extends Place {
-  readonly cells: CellData;
-  readonly layout: CellLayout<ArraySink>;
-  readonly repeatFlags?: string;
-}
-
-/** Its partial is in the order of `cellSinks`. */
-export const h5adCells = defineCollector<CellSettings, Filled[]>({
+/** Its partial is in the order of the direct arrays. */
+export const h5adCells = defineCollector<Place & CellArrays<ArraySink>, FilledArrays>({
   name: "h5adCells",
   writesFiles: true,
-  needs: ({ cells }) => neededForCells(cells),
+  needs: ({ needs }) => needs,
   ignoresValues: () => true,
-  start({ path, start, cells, layout, repeatFlags }) {
-    const { indexes, parts, embeddings } = layout;
-    const widths = [...[...indexes, ...parts].map(() => 1), ...embeddings.map(({ width }) => width)];
-    const firsts = widths.map((width) => start.cells * width);
-    const { fill, ...ending } = startFilling(path, cellSinks(layout), firsts);
-    const encoders = parts.map(partEncoder);
-    const columns = parts.flatMap(({ column }) => cells.columns.filter(({ name }) => name === column));
-    let nextCell = start.cells;
+  start(settings) {
+    const { path, start, direct } = settings;
+    const [sinks, firsts] = [direct.map(({ layout }) => layout), direct.map(({ width }) => start.cells * width)];
+    const [{ fill, finish, close }, arrays] = [
+      startFilling(path, sinks, firsts),
+      startCellArrays(settings, start.cells),
+    ];
     return {
-      ...ending,
-      add(block) {
-        const names = uniqueNames(block, nextCell, repeatFlags);
-        nextCell += block.cellCount;
-        const values = columns.map((column, i) => encoders[i](valuesOf(block, column)));
-        const scores = embeddings.map(({ name, width }) => scoresOf(block, name, width));
-        fill([...indexes.map(() => names), ...values, ...scores], block.arena);
-      },
+      add: (block) => fill(arrays.take(block), block.arena),
+      finish: () => ({ ...finish(), deferred: arrays.finish() }),
+      close,
     };
   },
 });

@@ -1,15 +1,17 @@
 import { setImmediate } from "node:timers/promises";
 import type { Collector } from "../../stream/contracts.ts";
+import type { ColumnFile } from "../../stream/disk/column-file.ts";
 import { once } from "../../stream/once.ts";
+import { type CellArray, deferredGroups, planCellArrays } from "../anndata/cell-arrays.ts";
 import { encoding } from "../anndata/elements.ts";
-import { AnnDataLayout, matrixParts } from "../anndata/layout.ts";
+import { AnnDataLayout, CELLS_IN_A_CHUNK, matrixParts } from "../anndata/layout.ts";
 import type { FillArrays } from "../anndata/write-copies.ts";
 import { indexType } from "../arrays/tree-writer.ts";
-import { type ArraySink, type Filled, Hdf5Writer } from "../hdf5/hdf5-writer.ts";
+import { type ArraySink, Hdf5Writer } from "../hdf5/hdf5-writer.ts";
 import type { Export, WrittenMatrix } from "../output/contracts.ts";
 import { DiskQueue } from "../output/disk.ts";
 import { rowsOfPart } from "../output/part-rows.ts";
-import { cellSinks, h5adCells, h5adMatrix, type Place } from "./h5ad-collectors.ts";
+import { type FilledArrays, h5adCells, h5adMatrix, type Place } from "./h5ad-collectors.ts";
 
 /** The disk takes so many while the workers go on, which leaves the last sync little to wait for. */
 const BYTES_FOR_A_SYNC = 2 ** 26;
@@ -47,13 +49,14 @@ export const writeH5ad: Export = async (path, contents, session) => {
       layout.writeSaved(contents.saved);
     });
 
-    const { plan, columns, embeddings } = contents;
+    const [{ plan }, files] = [contents, [] as ColumnFile[]];
     let synced = 0;
-    const filling = <Own>(collector: Collector<Own & Place, Filled[]>, sinks: ArraySink[], own: Own) => ({
+    const filling = <Own>(collector: Collector<Own & Place, FilledArrays>, sinks: ArraySink[], own: Own) => ({
       collector,
       settings: (range: number) => ({ ...own, path, start: plan.starts.get(range) ?? plan.total }),
-      receive(filled: Filled[]) {
+      receive({ filled, deferred = [] }: FilledArrays) {
         writeGenes();
+        files.push(...deferred);
         for (const [i, sink] of sinks.entries()) file.accept(sink, filled[i]);
         if (file.filledBytes < synced + BYTES_FOR_A_SYNC) return;
         synced = file.filledBytes;
@@ -63,14 +66,28 @@ export const writeH5ad: Export = async (path, contents, session) => {
     });
     const frame = layout.declareCells(plan.total.cells, contents);
     const sinks = contents.hasValues ? startMatrix("X", contents.genes.ids.length, plan) : undefined;
-    const cells = { cells: { columns, embeddings }, layout: frame, repeatFlags: plan.repeatFlags };
+    // A task hands over its strings, and puts its numbers straight into the file.
+    const heldBytes = ({ layout: { type }, cellBytes }: CellArray<ArraySink>) =>
+      type === "string" ? CELLS_IN_A_CHUNK * cellBytes : 0;
+    const arrays = { ...planCellArrays(contents, frame, heldBytes, session), repeatFlags: plan.repeatFlags };
     const pass = contents.collect(
       sinks && filling(h5adMatrix, sinks, { sinks }),
-      filling(h5adCells, cellSinks(frame), cells),
+      filling(
+        h5adCells,
+        arrays.direct.map((array) => array.layout),
+        arrays,
+      ),
     );
     const [genes] = await Promise.allSettled([setImmediate().then(writeGenes), pass]);
     if (genes.status === "rejected") throw genes.reason;
     await pass;
+    for (const group of deferredGroups(arrays, files)) {
+      session.signal?.throwIfAborted();
+      await fill(
+        group.runs,
+        group.arrays.map((array, i) => [array.layout, (run) => run[i]]),
+      );
+    }
     file.finish(encoding("anndata"));
     await disk.finish();
   } finally {

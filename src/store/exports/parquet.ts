@@ -1,9 +1,12 @@
 import { fileWriter, ParquetWriter, type SchemaElement } from "hyparquet-writer";
-import type { ColumnValues } from "../../stream/columns.ts";
+import { bytesInCell, type ColumnValues } from "../../stream/columns.ts";
+import { ColumnFileWriter, rowsInWindow, wholeColumns } from "../../stream/disk/column-file.ts";
+import { limitGarbage } from "../../stream/garbage.ts";
 import type { Export } from "../output/contracts.ts";
 import { type TableColumn, tableColumns } from "./cell-table.ts";
 
-const VALUES_IN_A_GROUP = 1 << 20;
+/** The footer has an entry for each column of each group, so a wide table must not have short groups. */
+const ROWS_IN_A_GROUP = 1 << 16;
 
 const TYPES = {
   number: { type: "DOUBLE" },
@@ -28,22 +31,37 @@ function parquetValues(type: keyof typeof TYPES, values: ColumnValues): Value[] 
   });
 }
 
-export const writeParquet: Export = async (path, contents) => {
+export const writeParquet: Export = async (path, contents, { scratch }) => {
   const columns = tableColumns(contents);
   const schema: SchemaElement[] = [
     { name: "root", num_children: columns.length },
     ...columns.map((column) => ({ name: column.name, repetition_type: "OPTIONAL" as const, ...TYPES[typeOf(column)] })),
   ];
   const writer = new ParquetWriter({ writer: fileWriter(path), schema });
-  const group = columns.map(({ name }) => ({ name, data: [] as Value[], offsetIndex: false }));
+  const [folder, cellBytes] = [scratch.folder("group"), columns.map(bytesInCell)];
+  const groupRows = Math.min(ROWS_IN_A_GROUP, rowsInWindow(cellBytes.reduce((a, b) => Math.max(a, b))));
+  let [group, rows] = [new ColumnFileWriter(folder, 0, 0), 0];
   const flush = async () => {
-    if (group[0].data.length > 0) await writer.write({ columnData: group, rowGroupSize: group[0].data.length });
-    for (const column of group) column.data = [];
+    const valuesOf = wholeColumns([group.finish()], cellBytes);
+    // The writer asks for one column after another.
+    const columnData = columns.map((column, i) => ({
+      name: column.name,
+      offsetIndex: false,
+      get data() {
+        if (i > 0) limitGarbage();
+        return parquetValues(typeOf(column), valuesOf(i));
+      },
+    }));
+    if (rows > 0) await writer.write({ columnData, rowGroupSize: rows });
+    [group, rows] = [new ColumnFileWriter(folder, 0, 0), 0];
   };
   for await (const block of contents.blocks()) {
-    for (const [i, column] of columns.entries())
-      group[i].data.push(...parquetValues(typeOf(column), column.valuesIn(block)));
-    if (group[0].data.length * Math.max(16, columns.length) >= VALUES_IN_A_GROUP) await flush();
+    group.add(
+      columns.map((column) => column.valuesIn(block)),
+      block.cellCount,
+    );
+    rows += block.cellCount;
+    if (rows >= groupRows) await flush();
   }
   await flush();
   await writer.finish();

@@ -30,7 +30,7 @@ import { openTenx, tenxGroups } from "./tenx-hdf5.ts";
 
 defineReaders({
   rows: { csr: readCsr, dense: readDense },
-  columns: {
+  arrays: {
     "array-column": readArrayColumn,
     "matrix-rows": ({ array }: MatrixRowsLocator, first, count) => readMatrixRows(array, first, count),
     numbering: (_, first, count) => numbering(first, count),

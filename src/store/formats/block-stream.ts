@@ -4,18 +4,29 @@ import { setImmediate } from "node:timers/promises";
 import { copyInto, withArena } from "../../kernels/memory.ts";
 import { workBlock } from "../../stream/block.ts";
 import { cachePath, cacheWriter, readCache } from "../../stream/block-cache.ts";
-import { CELL_NAME, type Column, type ColumnSchema, type ColumnType, isTextual } from "../../stream/columns.ts";
+import {
+  CELL_NAME,
+  type Column,
+  type ColumnSchema,
+  type ColumnType,
+  type ColumnValues,
+  embeddingKey,
+  isTextual,
+  joinNumbers,
+  textLengthOf,
+} from "../../stream/columns.ts";
 import type { Session } from "../../stream/contracts.ts";
+import { ColumnFileWriter } from "../../stream/disk/column-file.ts";
 import { dataError, formatCount, listNames, plural } from "../../stream/errors.ts";
 import type { Input, InputCells, LoadedInput } from "../../stream/input.ts";
 import { type CellRange, DEFAULT_BLOCK_SIZE, type Locator } from "../../stream/range.ts";
 import { defineReaders } from "../../stream/registry.ts";
 import { NUMBERING } from "../arrays/columns.ts";
-import { cacheColumn, cachedColumn } from "../cached-columns.ts";
+import { cachedColumns } from "../cached-columns.ts";
 import { checkLimit } from "../limits.ts";
 import { type CheckedBlock, checkBlock, type MemoryBlock, type Row } from "./given-blocks.ts";
 import { type GivenGenes, genesOf } from "./given-values.ts";
-import type { MemoryColumnLocator, RangeEmbeddingLocator } from "./memory.ts";
+import type { MemoryColumnLocator } from "./memory.ts";
 
 /** Cells that a program makes a block at a time, and their genes. */
 export interface BlockStream extends GivenGenes {
@@ -53,17 +64,19 @@ class GrowingColumn {
   #pending: (string | number | null)[] = [];
   /** The leading ranges that ended before its type was known. */
   #blankRanges = 0;
-  readonly #place: (range: number) => ReturnType<typeof cachedColumn>;
+  #cells = 0;
+  #characters = 0;
 
-  constructor(name: string, folder: string, position: number) {
+  constructor(name: string) {
     this.name = name;
-    this.#place = (range) => cachedColumn(folder, position, range);
   }
 
   get schema(): ColumnSchema {
     const [name, type, nullable] = [this.name, this.#type ?? "number", this.#nullable];
     if (type !== "category") return { name, type, nullable };
-    return this.#levels ? { name, type, nullable, levels: [...this.#levels] } : { name, type: "text", nullable };
+    return this.#levels
+      ? { name, type, nullable, levels: [...this.#levels] }
+      : { name, type: "text", nullable, ...textLengthOf(this.#characters / this.#cells) };
   }
 
   /** Learns from a block's column, before its values are added. */
@@ -81,6 +94,8 @@ class GrowingColumn {
   add(value: string | number | null): void {
     const isMissing = value === null || Number.isNaN(value);
     this.#nullable ||= isMissing;
+    this.#cells++;
+    if (typeof value === "string") this.#characters += value.length;
     this.#pending.push(isMissing ? null : value);
   }
 
@@ -90,14 +105,14 @@ class GrowingColumn {
       : Float64Array.from(values, (value) => Number(value ?? Number.NaN));
   }
 
-  endRange(range: number): void {
-    if (this.#type) cacheColumn(this.#place(range), this.#typed(this.#pending));
-    else this.#blankRanges++;
-    this.#pending = [];
+  /** Gives the values of the range. */
+  endRange(): ColumnValues {
+    if (!this.#type) this.#blankRanges++;
+    return this.#typed(this.#pending.splice(0));
   }
 
-  locate(range: number, cellCount: number): Locator | MemoryColumnLocator {
-    if (range >= this.#blankRanges) return this.#place(range);
+  locate(range: number, cellCount: number, cached: Locator): Locator | MemoryColumnLocator {
+    if (range >= this.#blankRanges) return cached;
     return { kind: "memory-column", values: this.#typed(new Array(cellCount).fill(null)) };
   }
 }
@@ -119,7 +134,7 @@ class CellCache {
   constructor(folder: string, geneCount: number, first: CheckedBlock) {
     this.#folder = folder;
     this.#geneCount = geneCount;
-    this.#columns = first.columns.map(({ name }, i) => new GrowingColumn(name, folder, i));
+    this.#columns = first.columns.map(({ name }) => new GrowingColumn(name));
     this.#embeddings = first.embeddings.map(({ name, width }) => ({ name, width, pending: [] }));
     this.#cacheBlock = cacheWriter(folder, []);
   }
@@ -177,19 +192,16 @@ class CellCache {
     this.#blockEntries = 0;
   }
 
-  #embeddingPlace(position: number, range: number) {
-    return cachedColumn(this.#folder, this.#columns.length + position, range);
-  }
-
   #endRange(): void {
     if (this.#rows.length > 0) this.#endBlock();
     const range = this.#bounds.length - 1;
-    for (const column of this.#columns) column.endRange(range);
-    for (const [i, { width, pending }] of this.#embeddings.entries()) {
-      const values = new Float64Array(pending.length * width);
-      for (const [cell, row] of pending.splice(0).entries()) values.set(row, cell * width);
-      cacheColumn(this.#embeddingPlace(i, range), values);
-    }
+    const file = new ColumnFileWriter(this.#folder, range, this.#bounds[range]);
+    const columns = this.#columns.map((column) => column.endRange());
+    file.add(
+      [...columns, ...this.#embeddings.map(({ pending }) => joinNumbers(pending.splice(0)))],
+      this.#cellsInRange,
+    );
+    file.finish();
     this.#bounds.push(this.cellCount);
     this.#rangeValues = 0;
   }
@@ -197,17 +209,17 @@ class CellCache {
   finish(): InputCells {
     if (this.#cellsInRange > 0) this.#endRange();
     const bounds = this.#bounds;
+    const columns = new Map(this.#columns.map((column) => [column.name, column]));
+    const cached = cachedColumns(this.#folder, [
+      ...columns.keys(),
+      ...this.#embeddings.map(({ name }) => embeddingKey(name)),
+    ]);
     const loaded: LoadedInput = {
       bounds,
       matrix: (range): CachedRowsLocator => ({ kind: "cached-rows", path: cachePath(this.#folder, range) }),
       column: (name, range) =>
-        this.#columns.find((column) => column.name === name)?.locate(range, bounds[range + 1] - bounds[range]) ??
-        NUMBERING,
-      embedding: (name, range): RangeEmbeddingLocator => {
-        const i = this.#embeddings.findIndex((embedding) => embedding.name === name);
-        const { width } = this.#embeddings[i];
-        return { kind: "range-embedding", rows: this.#embeddingPlace(i, range), first: bounds[range], width };
-      },
+        columns.get(name)?.locate(range, bounds[range + 1] - bounds[range], cached(name, range)) ?? NUMBERING,
+      embedding: (name, range) => cached(embeddingKey(name), range),
     };
     return {
       label: LABEL,
@@ -230,7 +242,8 @@ function inOrderOf<Item extends { name: string }>(
   known: readonly { name: string }[],
   given: readonly Item[],
 ): Item[] {
-  const found = known.flatMap(({ name }) => given.find((item) => item.name === name) ?? []);
+  const byName = new Map(given.map((item) => [item.name, item]));
+  const found = known.flatMap(({ name }) => byName.get(name) ?? []);
   if (found.length === known.length && found.length === given.length) return found;
   const spell = (items: readonly { name: string }[]) =>
     listNames(

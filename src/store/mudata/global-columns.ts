@@ -3,13 +3,14 @@
 import { isDeepStrictEqual } from "node:util";
 import { type ColumnValues, freshName, gatherValues, joinValues } from "../../stream/columns.ts";
 import type { Session } from "../../stream/contracts.ts";
+import { cachedColumn, columnFilePath } from "../../stream/disk/column-file.ts";
 import type { Input, InputCells, LoadedInput } from "../../stream/input.ts";
 import type { Locator } from "../../stream/range.ts";
 import { cellColumns, readFrame, type StoredColumn } from "../anndata/read-frames.ts";
 import { type ArrayColumnLocator, readArrayColumn } from "../arrays/columns.ts";
 import { readNumbers, slicesOf } from "../arrays/reader.ts";
 import type { ArrayRef, Tree } from "../arrays/tree.ts";
-import { cacheColumn, cachedColumn } from "../cached-columns.ts";
+import { cacheColumn } from "../cached-columns.ts";
 import { describeSkipped } from "../stored-columns.ts";
 
 /** About as many cells are looked for at a time. */
@@ -94,8 +95,10 @@ async function reorder(
       const found = joinValues(runs);
       for (let each = range; each < end; each++)
         cacheColumn(
-          cachedColumn(folder, i, each),
+          folder,
+          each * columns.length + i,
           gatherValues(found, places.subarray(bounds[each] - first, bounds[each + 1] - first)),
+          bounds[each],
         );
     }
   }
@@ -129,14 +132,15 @@ export async function withGlobalColumns(tree: Tree, modality: string, input: Inp
     map: map?.shape.length === 1 && map.shape[0] === frame.index.length ? map : undefined,
   };
   const isInPlace = await areInSameRows(link);
-  const names = [...locators.keys()];
+  const places = new Map(Array.from(locators.keys(), (name, place) => [name, place]));
   const load: InputCells["load"] = async (session, advance) => {
     const loaded: LoadedInput = await cells.load(session, advance);
     const folder = isInPlace ? undefined : await reorder(link, [...locators.values()], loaded.bounds, session);
     const column = (name: string, range: number): Locator => {
       const stored = locators.get(name);
       if (!stored) return loaded.column(name, range);
-      return folder === undefined ? stored : cachedColumn(folder, names.indexOf(name), range);
+      if (folder === undefined) return stored;
+      return cachedColumn(columnFilePath(folder, range * places.size + (places.get(name) ?? 0)));
     };
     return { ...loaded, column };
   };

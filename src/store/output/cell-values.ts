@@ -1,7 +1,7 @@
 // What the collectors that write cells take from a block.
 import type { WorkBlock } from "../../stream/block.ts";
 import { asText, CELL_NAME, type ColumnValues, embeddingKey, isTextual } from "../../stream/columns.ts";
-import type { CellData, WrittenColumn } from "./contracts.ts";
+import type { CellData, TaskColumn } from "./contracts.ts";
 
 export function neededForCells({ columns, embeddings, lacking }: CellData): string[] {
   return [
@@ -11,7 +11,7 @@ export function neededForCells({ columns, embeddings, lacking }: CellData): stri
   ];
 }
 
-export function valuesOf(block: WorkBlock, column: WrittenColumn): ColumnValues {
+export function valuesOf(block: WorkBlock, column: TaskColumn): ColumnValues {
   const { name, type } = column.source ?? column;
   const values = block.columns.get(name) ?? [];
   if (isTextual(column.type)) return asText(values, type);

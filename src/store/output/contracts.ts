@@ -7,6 +7,7 @@ import type { GraphFile } from "../../stream/disk/graph-file.ts";
 import type { GeneMatrix, SavedData } from "../../stream/extras.ts";
 import type { GeneTable } from "../../stream/genes.ts";
 import type { Input, TableStyle } from "../../stream/input.ts";
+import type { Levels } from "../../stream/levels.ts";
 import type { CopiedNode, ElementType } from "../../stream/parts.ts";
 import type { Observer } from "../../stream/pass.ts";
 import type { PlacedTask } from "./part-rows.ts";
@@ -17,6 +18,9 @@ export interface WrittenColumn extends ColumnSchema {
   /** The blocks' column that fills it, if that has another name or type. */
   readonly source?: Pick<ColumnSchema, "name" | "type">;
 }
+
+/** As a task gets it. */
+export type TaskColumn = Omit<WrittenColumn, "levels"> & { readonly levels?: Levels };
 
 /** What is written for each cell, beside its name and values. What the blocks lack is written as missing. */
 export interface CellData {

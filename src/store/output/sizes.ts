@@ -7,6 +7,7 @@ import { plural } from "../../stream/errors.ts";
 import type { Observer } from "../../stream/pass.ts";
 import { defineCollector } from "../../stream/registry.ts";
 import { mergeSummaries, summarizeValues, type ValueSummary } from "../../stream/value-summary.ts";
+import { checkCellName } from "../limits.ts";
 import { addEndings, cellNames, endingOf, hashNames, type RepeatFinder } from "./repeated-names.ts";
 import { addToSketches, mergeSketches, type SampleSketches } from "./sample-sketches.ts";
 
@@ -62,7 +63,10 @@ const rangeSizes = defineCollector<SizingSettings, Sizes>({
         const { cells = 0, entries = 0 } = ranges.get(block.range.index) ?? {};
         ranges.set(block.range.index, { cells: cells + block.cellCount, entries: entries + block.values.length });
         values = mergeSummaries(values, summarizeValues(block));
-        names.push(...cellNames(block));
+        for (const name of cellNames(block)) {
+          checkCellName(block.range.label, name);
+          names.push(name);
+        }
         if (isForGrowth) addToSketches(samples, block);
       },
       finish: () => ({

@@ -7,8 +7,10 @@ import {
   type ColumnValues,
   isTextual,
   makeUnique,
+  textLengthOf,
 } from "../../stream/columns.ts";
 import { dataError, formatCount } from "../../stream/errors.ts";
+import { limitGarbage } from "../../stream/garbage.ts";
 import { describeLookAlikes } from "../../stream/look-alikes.ts";
 import { detached } from "./lines.ts";
 import { headsCodes } from "./name-looks.ts";
@@ -26,8 +28,11 @@ import type { Dialect } from "./table.ts";
 import type { DeclaredType } from "./type-rows.ts";
 
 const MOST_COLUMNS = 4096;
+const MANY_COLUMNS = 256;
 const MOST_LEVELS = 4096;
 const MOST_SAMPLES = 2 ** 20;
+/** What the levels of all columns of a table may take together, and what one takes beside its text. */
+const [MOST_LEVEL_BYTES, LEVEL_BYTES] = [24 * 2 ** 20, 64];
 const BOOLEAN = /^(true|false)$/i;
 const SMALL_INTEGER = /^(0|-?[1-9]\d{0,14})$/;
 const PLAIN_FRACTION = /^-?(0|[1-9]\d*)\.\d+$/;
@@ -72,7 +77,10 @@ class ColumnProfile {
   readonly marks = new Set<DecimalMark>();
   doubt?: Doubt;
   readonly #declared?: DeclaredType;
-  readonly #mostLevels: number;
+  #mostLevels: number;
+  /** Of its levels. */
+  heldBytes = 0;
+  #characters = 0;
   readonly #levels = new Set<string>();
   readonly #counts = { rows: 0, empty: 0, missing: 0, boolean: 0, text: 0, number: 0 };
   #firstText?: Doubt;
@@ -89,7 +97,8 @@ class ColumnProfile {
     const counts = this.#counts;
     counts.rows++;
     if (text === "") counts.empty++;
-    else if (this.#levels.size <= this.#mostLevels && !this.#levels.has(text)) this.#levels.add(detached(text));
+    else if (this.#mostLevels >= 0 && !this.#levels.has(text)) this.#addLevel(text);
+    this.#characters += text.length;
     if (this.#declared === "category" || counts.text > counts.number + 100) return;
     if (SMALL_INTEGER.test(text) || (this.marks.has(".") && !this.#isWhole["."] && PLAIN_FRACTION.test(text)))
       counts.number++;
@@ -97,6 +106,24 @@ class ColumnProfile {
     else if (BOOLEAN.test(text)) counts.boolean++;
     else if ((this.#declared || !CODE.test(text)) && this.#addNumber(text, line)) counts.number++;
     else if (counts.text++ === 0 && !CODE.test(text)) this.#firstText = { text: detached(text), line };
+  }
+
+  #addLevel(text: string): void {
+    this.#levels.add(detached(text));
+    if (this.name !== "sample") this.heldBytes += LEVEL_BYTES + text.length;
+    if (this.#levels.size > this.#mostLevels) this.forgetLevels();
+  }
+
+  /** It can then be no category. */
+  forgetLevels(): void {
+    this.#levels.clear();
+    [this.#mostLevels, this.heldBytes] = [-1, 0];
+  }
+
+  /** Whether its levels are unlikely to be of use. */
+  get isMeasure(): boolean {
+    const { text, boolean } = this.#counts;
+    return text + boolean === 0 && this.#declared !== "category" && !headsCodes(this.name);
   }
 
   /** Says so if labels look alike, or if a few words or labels keep it from being a column of numbers. */
@@ -175,12 +202,12 @@ class ColumnProfile {
       return { name, type: this.#isWhole[mark] ? "integer" : "number", nullable: missing > 0 };
     if (name !== "sample" && boolean > 0 && boolean + missing === rows)
       return { name, type: "boolean", nullable: missing > 0 };
-    const isGroup = this.#declared === "category";
+    const [isGroup, long] = [this.#declared === "category", textLengthOf(this.#characters / rows)];
     if (levels && (isGroup || headsCodes(name)) && levels.length > 0 && levels.every((level) => /^\d+$/.test(level)))
       return { name, type: "category", nullable: empty > 0, levels: inNumericOrder(levels) };
     if (levels && levels.length > 0 && (isGroup || name === "sample" || levels.length < rows - empty))
-      return { name, type: "category", nullable: empty > 0, levels };
-    return { name, type: "text", nullable: empty > 0 };
+      return { name, type: "category", nullable: empty > 0, levels, ...long };
+    return { name, type: "text", nullable: empty > 0, ...long };
   }
 }
 
@@ -200,7 +227,23 @@ export function profilesOf(
 }
 
 export function addRow(profiles: readonly ColumnProfile[], fields: readonly string[], line: number): void {
-  for (const profile of profiles) profile.add(fields[profile.field] ?? "", line);
+  let held = 0;
+  for (const profile of profiles) {
+    profile.add(fields[profile.field] ?? "", line);
+    held += profile.heldBytes;
+  }
+  if (profiles.length > MANY_COLUMNS) limitGarbage();
+  if (held <= MOST_LEVEL_BYTES) return;
+  // Measures give way first, and then the columns with the most levels.
+  const ranked = profiles
+    .filter(({ heldBytes }) => heldBytes > 0)
+    .map((profile) => ({ profile, isMeasure: Number(profile.isMeasure) }))
+    .sort((a, b) => b.isMeasure - a.isMeasure || b.profile.heldBytes - a.profile.heldBytes);
+  for (const { profile } of ranked) {
+    if (held <= 0.75 * MOST_LEVEL_BYTES) break;
+    held -= profile.heldBytes;
+    profile.forgetLevels();
+  }
 }
 
 /** A column whose own numbers do not show their decimal mark follows the other columns. */

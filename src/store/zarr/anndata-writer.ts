@@ -5,6 +5,7 @@ import { discard, largeBuffers } from "../../stream/buffers.ts";
 import type { ColumnSchema, ColumnValues } from "../../stream/columns.ts";
 import { CELL_NAME } from "../../stream/columns.ts";
 import type { Session } from "../../stream/contracts.ts";
+import type { ColumnFile } from "../../stream/disk/column-file.ts";
 import { type GraphFile, graphRuns } from "../../stream/disk/graph-file.ts";
 import { dataError } from "../../stream/errors.ts";
 import { savedGroups } from "../../stream/extras.ts";
@@ -14,6 +15,7 @@ import { RAW } from "../../stream/parts.ts";
 import type { Observer } from "../../stream/pass.ts";
 import { interruptibly } from "../../stream/remote/context.ts";
 import { runJobs, startStage } from "../../stream/stage.ts";
+import { type CellArray, deferredGroups, planCellArrays } from "../anndata/cell-arrays.ts";
 import { encoding } from "../anndata/elements.ts";
 import { AnnDataLayout, CELLS_IN_A_CHUNK } from "../anndata/layout.ts";
 import { openAnnData } from "../anndata/open.ts";
@@ -38,9 +40,16 @@ import { type ArrayLayout, ChunkWriter } from "./chunk-writer.ts";
 import { attributesOf, type OpenCommit, readCommit } from "./commit.ts";
 import { commitNodes, planUndo, recover } from "./committing.ts";
 import type { EarlierRows } from "./earlier-rows.ts";
-import { columnRows, numberRows, type ReadRows } from "./earlier-rows.ts";
+import { columnRows, numberRows } from "./earlier-rows.ts";
 import { refuseStrayNodes, refuseUnknownChanges } from "./foreign-changes.ts";
-import { type Written, writeCells, writeMatrix, writePartRows } from "./write-collectors.ts";
+import {
+  type CellSettings,
+  type Written,
+  type WrittenCells,
+  writeCells,
+  writeMatrix,
+  writePartRows,
+} from "./write-collectors.ts";
 import { ZarrWriter } from "./zarr-writer.ts";
 
 function sparseArrays(tree: Tree, path: string): Promise<ArrayRef[]> {
@@ -61,7 +70,7 @@ class AnnDataWriter implements StoreWriter {
   /** The columns that are written by themselves. */
   readonly #newColumns: string[] = [];
   #cellCount: number;
-  #readExtras?: InputCells["readExtras"];
+  #stored?: InputCells;
 
   constructor(transaction: Transaction, session: Session, options: WriteOptions, previous?: OpenCommit) {
     const { chunkMegabytes = 2 } = options;
@@ -83,8 +92,8 @@ class AnnDataWriter implements StoreWriter {
   async openStored(): Promise<Input> {
     const { tree } = this.#previous as OpenCommit;
     const input = await interruptibly(() => openAnnData(tree, (work) => work(tree), {}));
-    this.#readExtras = input.cells.readExtras && once(input.cells.readExtras);
-    return { ...input, cells: { ...input.cells, readExtras: this.#readExtras } };
+    this.#stored = { ...input.cells, readExtras: input.cells.readExtras && once(input.cells.readExtras) };
+    return { ...input, cells: this.#stored };
   }
 
   planUndo(): Promise<Undo> {
@@ -213,54 +222,77 @@ class AnnDataWriter implements StoreWriter {
 
   /** The stored matrices in a group that a change gives anew, all at once. Its other parts stay unless they are written. */
   async #heldWhole(group: string): Promise<string[]> {
-    const [names, extras] = [await this.#kept?.tree.children(group), await this.#readExtras?.()];
+    const [names, extras] = [await this.#kept?.tree.children(group), await this.#stored?.readExtras?.()];
     return (names ?? []).map((name) => `${group}/${name}`).filter((path) => !extras?.omitted.includes(path));
   }
 
-  async cellObserver(plan: MatrixPlan, cells: CellData, position: number): Promise<Observer> {
+  async cellObserver(
+    plan: MatrixPlan,
+    cells: CellData,
+    position: number,
+  ): Promise<Observer<CellSettings, WrittenCells>> {
     const kept = cells.followStored ? this.#kept : undefined;
     this.#touched.push("obs", ...(await this.#heldWhole("obsm")));
     if (kept) this.#store.growing.push("obs", "obsm");
     const rows = kept?.cells ?? 0;
     this.#cellCount = rows + plan.total.cells;
     const layout = this.#layout.declareCells(this.#cellCount, cells);
-    const readColumn = kept && (await columnRows(kept.tree));
-    const readNames = readColumn?.({ name: CELL_NAME, type: "text" }) as ReadRows<string[]> | undefined;
+    this.#touched.push(...layout.embeddings.map((embedding) => embedding.layout.path));
+    const readColumn = kept && (await columnRows(this.#stored as InputCells));
+    const joiner = async ({ layout: array, width, column, embedding }: CellArray<ArrayLayout>, arena?: Arena) => {
+      if (!readColumn) return this.#joiner(array, undefined, arena);
+      if (embedding !== undefined) {
+        const read = async (_: number, count: number) => new Float64Array(count * width).fill(Number.NaN);
+        return this.#joiner(
+          array,
+          numberRows((await kept.tree.node(array.path))?.array) ?? { rows, width, read },
+          arena,
+        );
+      }
+      const read = readColumn(column?.schema ?? { name: CELL_NAME, type: "text" });
+      const encode = column ? partEncoder(column.part) : (names: ColumnValues) => names as string[];
+      return this.#joiner(array, { rows, width, read: (...run) => read(...run).then(encode) }, arena);
+    };
+    const chunkBytes = ({ layout: { chunkLength }, width, cellBytes }: CellArray<ArrayLayout>) =>
+      (chunkLength / width) * cellBytes;
+    const arrays = { ...planCellArrays(cells, layout, chunkBytes, this.#session), repeatFlags: plan.repeatFlags };
     const writers: ChunkWriter[] = [];
-    for (const index of layout.indexes)
-      writers.push(await this.#joiner(index, readNames && { rows, width: 1, read: readNames }));
-    for (const part of layout.parts) {
-      const [column, encode] = [cells.columns.find(({ name }) => name === part.column), partEncoder(part)];
-      const read = column && readColumn?.(column);
-      writers.push(
-        await this.#joiner(part.layout, read && { rows, width: 1, read: (...run) => read(...run).then(encode) }),
-      );
+    for (const array of arrays.direct) writers.push(await joiner(array));
+    const [joining, files] = [this.#joining(writers), [] as ColumnFile[]];
+    return {
+      collector: writeCells,
+      position,
+      settings: (range) => ({ ...arrays, firstCell: rows + (plan.starts.get(range) ?? plan.total).cells }),
+      receive(written) {
+        joining.receive(written);
+        files.push(...written.deferred);
+      },
+      done: async () => {
+        joining.done();
+        for (const group of deferredGroups(arrays, files))
+          await withArena(async (arena) => {
+            const own: ChunkWriter[] = [];
+            for (const array of group.arrays) own.push(await joiner(array, arena));
+            await this.#fill(own, group.runs, (run, i) => run[i]);
+          });
+      },
+    };
+  }
+
+  async #fill<Run>(writers: readonly ChunkWriter[], runs: CellRuns<Run>, encode: (run: Run, i: number) => Elements) {
+    for await (const run of runs) {
+      for (const [i, writer] of writers.entries()) writer.append(encode(run, i));
+      this.#sendWritten(writers);
+      await this.#transaction.ready?.();
+      this.#session.signal?.throwIfAborted();
     }
-    for (const { layout: array, width } of layout.embeddings) {
-      this.#touched.push(array.path);
-      const stored = numberRows((await kept?.tree.node(array.path))?.array);
-      const read = async (_: number, count: number) => new Float64Array(count * width).fill(Number.NaN);
-      writers.push(await this.#joiner(array, stored ?? { rows, width, read }));
-    }
-    const settings = (range: number) => ({
-      cells,
-      layout,
-      firstCell: rows + (plan.starts.get(range) ?? plan.total).cells,
-      repeatFlags: plan.repeatFlags,
-    });
-    return { collector: writeCells, position, settings, ...this.#joining(writers) };
+    this.#joining(writers).done();
   }
 
   #writeRuns<Run>(runs: CellRuns<Run>, parts: readonly (readonly [ArrayLayout, (run: Run) => Elements])[]) {
-    return withArena(async (arena) => {
+    return withArena((arena) => {
       const writers = parts.map(([layout]) => new ChunkWriter(layout, arena));
-      for await (const run of runs) {
-        for (const [i, [, encode]] of parts.entries()) writers[i].append(encode(run));
-        this.#sendWritten(writers);
-        await this.#transaction.ready?.();
-        this.#session.signal?.throwIfAborted();
-      }
-      this.#joining(writers).done();
+      return this.#fill(writers, runs, (run, i) => parts[i][1](run));
     });
   }
 
@@ -304,7 +336,8 @@ class AnnDataWriter implements StoreWriter {
     this.#store.keepAllBut(touched);
     if (touched.includes("obs") || !touched.some((path) => path.startsWith("obs/"))) return;
     const attributes = attributesOf(this.#store.nodes.get("obs"));
-    const others = (attributes["column-order"] as string[]).filter((name) => !touched.includes(`obs/${name}`));
+    const isTouched = new Set(touched);
+    const others = (attributes["column-order"] as string[]).filter((name) => !isTouched.has(`obs/${name}`));
     this.#store.group("obs", { ...attributes, "column-order": [...others, ...this.#newColumns] });
   }
 

@@ -2,11 +2,11 @@
 // array is new or changes its type.
 
 import { asText, CELL_NAME, type ColumnSchema, type ColumnValues, isTextual } from "../../stream/columns.ts";
-import { readFrame } from "../anndata/read-frames.ts";
-import { readArrayColumn } from "../arrays/columns.ts";
+import type { InputCells } from "../../stream/input.ts";
+import { readStoredColumn } from "../../stream/registry.ts";
 import { readMatrixRows } from "../arrays/dense.ts";
 import { readNumbers } from "../arrays/reader.ts";
-import type { ArrayRef, Tree } from "../arrays/tree.ts";
+import type { ArrayRef } from "../arrays/tree.ts";
 import type { Elements } from "../arrays/tree-writer.ts";
 
 export type ReadRows<Values> = (first: number, count: number) => Promise<Values>;
@@ -25,16 +25,18 @@ export function numberRows(array: ArrayRef | undefined): EarlierRows | undefined
 }
 
 /** Returns a function that reads a stored cell column in the type that it is to have. One that is new is all missing. */
-export async function columnRows(
-  tree: Tree,
-): Promise<(column: Pick<ColumnSchema, "name" | "type">) => ReadRows<ColumnValues>> {
-  const { index, columns } = await readFrame(tree, "obs", "cells");
+export async function columnRows({
+  columns,
+  loadColumns,
+}: InputCells): Promise<(column: Pick<ColumnSchema, "name" | "type">) => ReadRows<ColumnValues>> {
+  const types = new Map(columns.map(({ name, type }) => [name, type])).set(CELL_NAME, "text");
+  const loaded = await loadColumns?.();
   return ({ name, type }) =>
     async (first, count) => {
-      const stored = name === CELL_NAME ? index : columns.find(({ schema }) => schema.name === name);
-      const values = stored
-        ? await readArrayColumn(stored.locator, first, count)
-        : new Float64Array(count).fill(Number.NaN);
-      return isTextual(type) ? asText(values, stored?.schema.type ?? type) : values;
+      const values =
+        loaded && types.has(name)
+          ? await readStoredColumn(loaded.column(name, 0), first, count)
+          : new Float64Array(count).fill(Number.NaN);
+      return isTextual(type) ? asText(values, types.get(name) ?? type) : values;
     };
 }

@@ -2,14 +2,11 @@
 
 import type { Arena } from "../../kernels/memory.ts";
 import type { Rows } from "../../stream/block.ts";
+import type { ColumnFile } from "../../stream/disk/column-file.ts";
 import { defineCollector, defineJob } from "../../stream/registry.ts";
-import type { CellLayout } from "../anndata/layout.ts";
+import { type CellArrays, startCellArrays } from "../anndata/cell-arrays.ts";
 import { matrixParts } from "../anndata/layout.ts";
-import { partEncoder } from "../anndata/write-frames.ts";
-import { neededForCells, scoresOf, valuesOf } from "../output/cell-values.ts";
-import type { CellData } from "../output/contracts.ts";
 import { partRows, type RowTask } from "../output/part-rows.ts";
-import { uniqueNames } from "../output/repeated-names.ts";
 import { type ArrayLayout, ChunkWriter, type Piece } from "./chunk-writer.ts";
 
 export interface Written {
@@ -63,35 +60,29 @@ export const writePartRows = defineJob<MatrixSettings & RowTask, Written>({
   },
 });
 
-export interface CellSettings {
-  readonly cells: CellData;
-  readonly layout: CellLayout<ArrayLayout>;
+export interface CellSettings extends CellArrays<ArrayLayout> {
   readonly firstCell: number;
-  readonly repeatFlags?: string;
 }
 
-export const writeCells = defineCollector<CellSettings, Written>({
+export interface WrittenCells extends Written {
+  readonly deferred: readonly ColumnFile[];
+}
+
+export const writeCells = defineCollector<CellSettings, WrittenCells>({
   name: "writeCells",
   writesFiles: true,
   cellsPerTask: (cellCount) => Math.min(32_768, cellCount / 8),
-  needs: ({ cells }) => neededForCells(cells),
+  needs: ({ needs }) => needs,
   ignoresValues: () => true,
-  start({ cells, layout: { indexes, parts, embeddings }, firstCell, repeatFlags }, arena) {
-    const indexWriters = indexes.map((index) => new ChunkWriter(index, arena, firstCell));
-    const partWriters = parts.map(({ layout }) => new ChunkWriter(layout, arena, firstCell));
-    const scoreWriters = embeddings.map(({ layout, width }) => new ChunkWriter(layout, arena, firstCell * width));
-    const encoders = parts.map(partEncoder);
-    const columns = parts.flatMap(({ column }) => cells.columns.filter(({ name }) => name === column));
-    let nextCell = firstCell;
+  start(settings, arena) {
+    const { direct, firstCell } = settings;
+    const writers = direct.map(({ layout, width }) => new ChunkWriter(layout, arena, firstCell * width));
+    const { take, finish } = startCellArrays(settings, firstCell);
     return {
       add(block) {
-        const names = uniqueNames(block, nextCell, repeatFlags);
-        for (const writer of indexWriters) writer.append(names);
-        nextCell += block.cellCount;
-        for (const [i, column] of columns.entries()) partWriters[i].append(encoders[i](valuesOf(block, column)));
-        for (const [i, { name, width }] of embeddings.entries()) scoreWriters[i].append(scoresOf(block, name, width));
+        for (const [i, values] of take(block).entries()) writers[i].append(values);
       },
-      finish: () => handOver([...indexWriters, ...partWriters, ...scoreWriters]),
+      finish: () => ({ ...handOver(writers), deferred: finish() }),
     };
   },
 });

@@ -54,8 +54,10 @@ export class ZarrWriter implements TreeWriter<ArrayLayout> {
 
   /** Keeps the nodes of the previous commit that lie outside these. */
   keepAllBut(groups: readonly string[]): void {
-    for (const [path, node] of this.#previous?.nodes ?? [])
-      if (!groups.some((group) => isWithin(path, group))) this.#keep(path, node);
+    const left = new Set(groups);
+    const isLeft = (path: string): boolean =>
+      left.has(path) || (path.includes("/") && isLeft(path.slice(0, path.lastIndexOf("/"))));
+    for (const [path, node] of this.#previous?.nodes ?? []) if (!isLeft(path)) this.#keep(path, node);
   }
 
   /** The spec with the previous array's chunks, if it then describes that array but for the number of rows. */
@@ -92,9 +94,11 @@ export class ZarrWriter implements TreeWriter<ArrayLayout> {
   ): ArrayLayout {
     const fresh = this.#fresh(path, { type, shape, chunkRows, attributes });
     const growing = this.growing.some((group) => isWithin(path, group)) ? this.#asBefore(path, fresh) : undefined;
-    if (growing) this.continued.add(path);
+    // Texts that have become long need shorter chunks.
+    const continues = growing && !(type === "string" && isWithin(path, "obs") && chunkRows < growing.chunkRows);
+    if (continues) this.continued.add(path);
     stageFolder(this.#transaction.staging, path);
-    return this.#add(path, growing ?? fresh);
+    return this.#add(path, continues ? growing : fresh);
   }
 
   array(path: string, type: StoredType, shape: readonly number[], values: Elements, attributes: Attributes): void {

@@ -1,9 +1,11 @@
 import { bytesOf } from "../buffers.ts";
+import { limitGarbage } from "../garbage.ts";
 import { encodeFrame, readFrames } from "./frames.ts";
 import { PartitionWriter } from "./partitions.ts";
 
 /** Items are soon made bytes, which cost the garbage collector nothing. */
 const PENDING_ITEMS = 1 << 11;
+const CHARACTERS_IN_AN_ITEM = 1 << 9;
 const BUFFERED_BYTES = 1 << 22;
 
 function append<Value>(lists: Map<number, Value[]>, part: number, value: Value): void {
@@ -22,9 +24,12 @@ export class ItemPartitions<Item> {
     this.#writer = new PartitionWriter(prefix, { isPrivate: true });
   }
 
-  add(part: number, item: Item): void {
+  /** `characters` is the length of any long text in it. */
+  add(part: number, item: Item, characters = 0): void {
     append(this.#pending, part, item);
-    if (++this.#added % PENDING_ITEMS > 0) return;
+    this.#added += 1 + characters / CHARACTERS_IN_AN_ITEM;
+    if (this.#added < PENDING_ITEMS) return;
+    this.#added = 0;
     for (const [each, items] of this.#pending) {
       const [frame] = encodeFrame({ items });
       append(this.#frames, each, bytesOf(frame));
@@ -32,6 +37,7 @@ export class ItemPartitions<Item> {
     }
     this.#pending.clear();
     if (this.#buffered > BUFFERED_BYTES) this.#flush();
+    if (characters > CHARACTERS_IN_AN_ITEM) limitGarbage();
   }
 
   #flush(): void {

@@ -2,7 +2,13 @@
 
 import { looksLikeArrowStore } from "../store/arrow/inputs.ts";
 import { isZarrFolder } from "../store/formats/array-inputs.ts";
-import { areOfDistinctSamples, bestForms, candidatesByKind, candidatesIn } from "../store/formats/candidates.ts";
+import {
+  areOfDistinctSamples,
+  bestForms,
+  type Candidates,
+  candidatesByKind,
+  candidatesIn,
+} from "../store/formats/candidates.ts";
 import type { MemoryMatrix } from "../store/formats/memory.ts";
 import { accessionOf } from "../store/formats/naming-parts.ts";
 import { isTableName, listsOfMatrices, strayTest } from "../store/formats/strays.ts";
@@ -61,7 +67,9 @@ const nonEmpty = (paths: string[]) => (paths.length > 0 ? paths : undefined);
 
 /** Whether it has at most archives, workbooks and Parquet files. */
 const holdsNothingPlain = (path: string) =>
-  mayHoldSamples(path) && samplesIn(path).length === 0 && candidatesByKind(path).slice(0, 2).flat().length === 0;
+  mayHoldSamples(path) && samplesIn(path).length === 0 && lacksCounts(candidatesByKind(path));
+
+const lacksCounts = ({ matrices, tables }: Candidates) => matrices.length + tables.length === 0;
 
 const under = (folder: string, names: readonly string[]) => names.map((name) => joinPath(folder, name));
 
@@ -137,8 +145,9 @@ class Search {
   inputsIn(folder: string): string[] {
     if (!mayHoldSamples(folder)) return [folder];
     const isFree = (path: string) => !this.#taken.has(absolutePath(path));
-    const [matrices, tables, archives, books] = candidatesByKind(folder).map((names) =>
-      under(folder, names).filter(isFree),
+    const found = candidatesByKind(folder);
+    const [matrices, tables, archives, books] = [found.matrices, found.tables, found.archives, found.books].map(
+      (names) => under(folder, names).filter(isFree),
     );
     // Opening the folder gives these.
     const own = samplesIn(folder).map(([{ name }]) => joinPath(folder, name));
@@ -154,7 +163,7 @@ class Search {
 
     const isStray = strayTest();
     const entries = entriesOf(folder).filter((entry) => isFree(entry) && !isStray(entry));
-    const orInFolders = (kind: 1 | 2 | 3, own: string[]) =>
+    const orInFolders = (kind: keyof Candidates, own: string[]) =>
       nonEmpty(own) ??
       nonEmpty(
         entries
@@ -162,7 +171,12 @@ class Search {
           .flatMap((entry) => under(entry, candidatesByKind(entry)[kind]))
           .filter(isFree),
       );
-    const all = nonEmpty(matrices) ?? orInFolders(1, tables) ?? orInFolders(2, archives) ?? orInFolders(3, books) ?? [];
+    const all =
+      nonEmpty(matrices) ??
+      orInFolders("tables", tables) ??
+      orInFolders("archives", archives) ??
+      orInFolders("books", books) ??
+      [];
     if (all !== archives) this.#warnOfUnread(folder, unopened);
     const best = bestForms(all);
     const soleOf = (paths: readonly string[]) => (paths.length === 1 ? paths[0] : undefined);
@@ -170,8 +184,10 @@ class Search {
       all !== archives && best.length === 1 && best[0] === soleOf(bestForms(under(folder, candidatesIn(folder))));
     if (!areOfDistinctSamples(best) || ((isOne || best.length === 0) && !this.#isFilling)) return [folder];
 
-    const inside = (entry: string) =>
-      best.filter((path) => path.startsWith(entry) && /^($|[\\/])/.test(path.slice(entry.length)));
+    const byEntry = new Map(entries.map((entry) => [entry, [] as string[]]));
+    for (const path of best)
+      for (const { index } of path.matchAll(/[\\/]|$/g)) byEntry.get(path.slice(0, index))?.push(path);
+    const inside = (entry: string) => byEntry.get(entry) ?? [];
     const unused = best.length > 1 ? entries.filter((entry) => inside(entry).length === 0 && !all.includes(entry)) : [];
     const others = unused.filter(mayHoldSamples);
     const empty = others.filter(holdsNothing);

@@ -12,7 +12,7 @@ const converted = (input, name, options) => convert(input, { ...inThread, output
 test("a table of counts is no list of names, whatever else its name says", () => {
   const names = ["gene_count_matrix.csv", "s3_gene_counts.csv", "cells_expression.tsv"];
   const folder = writeFiles(Object.fromEntries([...names, "barcodes.tsv", "genes_s1.tsv"].map((name) => [name, ""])));
-  expect(candidatesByKind(folder)[1]).toEqual(names.toSorted());
+  expect(candidatesByKind(folder).tables).toEqual(names.toSorted());
 });
 
 test("a summary by barcode does not take the place of the barcodes", async () => {

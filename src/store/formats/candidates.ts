@@ -48,12 +48,19 @@ function isInputFolder(path: string): boolean {
 }
 
 /**
- * Paths from `folder`, with forward slashes even on Windows, as an address needs: matrices, tables of text, archives, and
- * workbooks with Parquet files. Each kind counts only where the earlier are lacking, since it may well hold annotations
- * or a copy. All but matrices count only in the folder itself. Where there is no other matrix, the tables that a known
- * tool has named are the matrices.
+ * Paths from a folder, with forward slashes even on Windows, as an address needs. Each kind counts only where the earlier
+ * are lacking, since it may well hold annotations or a copy. All but matrices count only in the folder itself.
  */
-export function candidatesByKind(folder: string): [string[], string[], string[], string[]] {
+export interface Candidates {
+  /** Where there is no other matrix, the tables that a known tool has named. */
+  readonly matrices: string[];
+  readonly tables: string[];
+  readonly archives: string[];
+  /** Workbooks and Parquet files. */
+  readonly books: string[];
+}
+
+export function candidatesByKind(folder: string): Candidates {
   const found: string[] = [];
   const files: string[] = [];
   const ofTools: string[] = [];
@@ -73,9 +80,10 @@ export function candidatesByKind(folder: string): [string[], string[], string[],
   // kallisto writes abundance.h5 beside abundance.tsv.
   const twins = new Set(ofTools.map((key) => withoutPacking(key).replace(/\.tsv$/, ".h5")));
   // The only file of a GEO sample is its data, even if it is called genes.txt.
-  const accessions = [...files, ...found].map(accessionOf);
-  const isSole = (accession?: string) =>
-    accession !== undefined && accessions.indexOf(accession) === accessions.lastIndexOf(accession);
+  const fileCounts = new Map<string | undefined, number>();
+  for (const accession of [...files, ...found].map(accessionOf))
+    fileCounts.set(accession, (fileCounts.get(accession) ?? 0) + 1);
+  const isSole = (accession?: string) => accession !== undefined && fileCounts.get(accession) === 1;
   const tables = files.filter((name) => isTableName(name) && (!isListName(name) || isSole(accessionOf(name))));
   // One such file further down does not outweigh the folder's own tables.
   const isOutweighed = ofTools.length === 1 && ofTools[0].includes("/") && tables.length > 1;
@@ -83,14 +91,15 @@ export function candidatesByKind(folder: string): [string[], string[], string[],
   const isStray = strayTest(
     [...matrices, ...matrices.map((key) => key.split("/")[0]), ...tables].map((key) => joinPath(folder, key)),
   );
+  const taken = new Set(matrices);
   const sifted = (names: string[]) =>
-    names.filter((name) => !matrices.includes(name) && !isStray(joinPath(folder, name))).sort();
-  return [
-    matrices.sort(),
-    sifted(tables),
-    sifted(files.filter(isArchiveName)),
-    sifted(files.filter(isPackedTableName)),
-  ];
+    names.filter((name) => !taken.has(name) && !isStray(joinPath(folder, name))).sort();
+  return {
+    matrices: matrices.sort(),
+    tables: sifted(tables),
+    archives: sifted(files.filter(isArchiveName)),
+    books: sifted(files.filter(isPackedTableName)),
+  };
 }
 
 const RAW = /(?<![a-z])(raw|unfiltered)(?![a-z])/gi;
@@ -136,5 +145,5 @@ export function areOfDistinctSamples(paths: readonly string[]): boolean {
 }
 
 export function candidatesIn(folder: string): string[] {
-  return candidatesByKind(folder).find(({ length }) => length > 0) ?? [];
+  return Object.values(candidatesByKind(folder)).find(({ length }) => length > 0) ?? [];
 }

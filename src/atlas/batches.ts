@@ -1,13 +1,12 @@
 // An epoch of shuffled mini-batches. One pass deals the cells into partitions on scratch disk, and the batches come from those.
 
 import { rmSync } from "node:fs";
-import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { setImmediate } from "node:timers/promises";
 import type { DenseBatch, RecordLayout, SparseBatch } from "../algorithms/batches/records.ts";
 import { cellRecords, decodeBatch } from "../algorithms/batches/records.ts";
 import { EXECUTION_OPTIONS } from "../runtime/options.ts";
-import { TemporaryFolder } from "../store/scratch.ts";
+import { scratchFolder, TemporaryFolder } from "../store/scratch.ts";
 import type { Chain } from "../stream/chain.ts";
 import { isTextual } from "../stream/columns.ts";
 import { KEY_ORDER_BYTES, KeyOrder } from "../stream/disk/key-order.ts";
@@ -95,7 +94,7 @@ export async function* shuffledBatches(
 ): AsyncGenerator<SparseBatch | DenseBatch> {
   const { size, epoch, dense, dropLast, signal } = settings;
   const layout = layoutOf(chain, settings);
-  const scratch = new TemporaryFolder(settings.scratch ?? tmpdir());
+  const scratch = new TemporaryFolder(settings.scratch ?? scratchFolder());
   try {
     const order = new KeyOrder(join(scratch.path, "cells"));
     await withPipeline((pipeline) => deal(pipeline, layout, epoch, order));

@@ -1,10 +1,9 @@
-import { tmpdir } from "node:os";
 import type { DenseBatch, SparseBatch } from "../algorithms/batches/records.ts";
 import { thisThread } from "../runtime/executors.ts";
 import { EXECUTION_OPTIONS } from "../runtime/options.ts";
 import type { RemoteAccess } from "../runtime/remote-access.ts";
 import { type LoggedSession, withSession } from "../runtime/session.ts";
-import { TemporaryFolder } from "../store/scratch.ts";
+import { scratchFolder, TemporaryFolder } from "../store/scratch.ts";
 import type { CellBlock } from "../stream/block.ts";
 import type { Chain } from "../stream/chain.ts";
 import { embeddingKey } from "../stream/columns.ts";
@@ -170,7 +169,7 @@ export class ChainSource implements Source {
     columns = [],
     values,
     blockSize,
-    scratch = tmpdir(),
+    scratch = scratchFolder(),
     signal,
   }: SettingsOf<typeof BLOCK_OPTIONS>): AsyncGenerator<CellBlock> {
     const { chain } = this;

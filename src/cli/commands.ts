@@ -56,7 +56,7 @@ import {
   showTraining,
 } from "./results.ts";
 import type { Shown } from "./terminal.ts";
-import { printBytes } from "./terminal.ts";
+import { print } from "./terminal.ts";
 import { showRemoval, showUndo } from "./upkeep.ts";
 import { showVerification } from "./verification.ts";
 
@@ -81,7 +81,7 @@ export const INPUTS = {
 async function printTable(inputs: readonly string[], options: NormalizeOptions): Promise<Shown> {
   if (inputs.length !== 1) throw usageError("Only one table can be printed; give one, or give -o an output.");
   refuseUnused(options, ["format"], "a printed table, which keeps the form of its input");
-  for await (const bytes of quantileTable(inputs[0], options)) if (!(await printBytes(bytes))) break;
+  for await (const bytes of quantileTable(inputs[0], options)) if (!(await print(bytes))) break;
   return { lines: [], json: undefined };
 }
 

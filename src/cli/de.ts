@@ -2,7 +2,7 @@
 
 import type { DeResult } from "../commands/de/de.ts";
 import type { DeRow } from "../commands/de/layout.ts";
-import { formatCount, plural } from "../stream/errors.ts";
+import { formatCount, plural, shortened } from "../stream/errors.ts";
 import type { Shown } from "./terminal.ts";
 
 /** As results.tsv has it. JSON would write null, which loses the sign. */
@@ -15,7 +15,7 @@ function plainRow(row: DeRow): DeRow {
 }
 
 function spell(value: DeRow[string]): string {
-  if (typeof value === "string") return value;
+  if (typeof value === "string") return shortened(value);
   if (Number.isNaN(value)) return "-";
   return value !== 0 && Math.abs(value) < 1e-3 ? value.toExponential(2) : String(Number(value.toPrecision(3)));
 }
@@ -41,7 +41,7 @@ export function showTest(result: DeResult): Shown {
       const rest = untested > 0 ? `; ${formatCount(untested)} not tested` : "";
       return [
         "",
-        `${name}${samples ? ` (${samples})` : ""}: ${formatCount(significant)} of ${formatCount(tested)} significant${rest}`,
+        `${shortened(name, 300)}${samples ? ` (${samples})` : ""}: ${formatCount(significant)} of ${formatCount(tested)} significant${rest}`,
         ...(top.length > 0 ? [line(names)] : []),
         ...top.map((row) => line(names.map((column) => spell(row[column])))),
       ];

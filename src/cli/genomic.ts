@@ -2,7 +2,7 @@
 
 import type { NormalizeGenomeResult } from "../commands/genomic/normalize-genome.ts";
 import type { TssResult } from "../commands/genomic/tss.ts";
-import { formatCount, plural } from "../stream/errors.ts";
+import { formatCount, plural, shortened } from "../stream/errors.ts";
 import type { Shown } from "./terminal.ts";
 import { table } from "./terminal.ts";
 
@@ -10,13 +10,14 @@ import { table } from "./terminal.ts";
 function factorLines({ samples, factors, chromosomes }: NormalizeGenomeResult): string[] {
   const short = (factor: number) => String(Number(factor.toPrecision(6)));
   if (factors[0].chromosome === undefined) return table(samples.map((name, i) => [name, short(factors[0].values[i])]));
+  const names = samples.map((name) => shortened(name));
   const aligned = (cells: readonly string[]) =>
     cells
-      .map((cell, i) => cell.padEnd(Math.max(9, samples[i].length)))
+      .map((cell, i) => cell.padEnd(Math.max(9, names[i].length)))
       .join("  ")
       .trimEnd();
   const lines = table([
-    ["", aligned(samples)],
+    ["", aligned(names)],
     ...factors.map(({ chromosome = "", values }) => [chromosome, aligned(values.map(short))] as const),
   ]);
   const more = chromosomes - factors.length;

@@ -5,7 +5,7 @@ import { messageOf, usageError } from "../stream/errors.ts";
 import { COMMANDS } from "./commands.ts";
 import { withLists } from "./lists.ts";
 import { ProgressDisplay } from "./progress.ts";
-import { inFlags, printLines } from "./terminal.ts";
+import { inFlags, print, printLines } from "./terminal.ts";
 import { asDryRun } from "./upkeep.ts";
 
 async function importSteps(paths: readonly string[] = []): Promise<void> {
@@ -44,7 +44,7 @@ export async function perform(
   // The library checks them.
   const options = (await withLists({ ...flags, ...reporting })) as never;
   const shown = await command.perform(args, options).finally(() => display.stop());
-  if (json) process.stdout.write(`${JSON.stringify(shown.json, spelled, 2)}\n`);
+  if (json) await print(`${JSON.stringify(shown.json, spelled, 2)}\n`);
   else printLines(flags.dryRun ? asDryRun(shown) : shown.lines);
   if (shown.hasFailed) process.exitCode = 1;
 }

@@ -11,7 +11,7 @@ import type { LabelResult } from "../commands/project/labelling.ts";
 import type { RunProjectionResult } from "../commands/project/project.ts";
 import type { RunResult } from "../commands/run.ts";
 import type { TrainUmifyResult } from "../commands/umify.ts";
-import { formatCount, formatShare, listNames, plural } from "../stream/errors.ts";
+import { formatCount, formatShare, listNames, plural, shortened } from "../stream/errors.ts";
 import { transformOf } from "../stream/registry.ts";
 import { sampleTable } from "./sample-table.ts";
 import type { Shown } from "./terminal.ts";
@@ -121,7 +121,7 @@ function labelRows({ labels, unknownShares }: LabelResult): [string, string][] {
   return [...new Set(labels.map(({ column }) => column))].flatMap((column) => {
     const [own, share] = [labels.filter((each) => each.column === column), shares.get(column)];
     const unknown = own.find(({ label }) => share !== undefined && label === UNKNOWN);
-    const lines = own.filter((each) => each !== unknown).map((each) => `${each.label}: ${describe(each)}`);
+    const lines = own.filter((each) => each !== unknown).map((each) => `${shortened(each.label)}: ${describe(each)}`);
     const more = lines.splice(MOST_LABELS_SHOWN).length;
     if (more > 0) lines.push(`and ${formatCount(more)} more`);
     if (share !== undefined)
@@ -165,7 +165,7 @@ function describeLayer({ layerContents }: InfoResult, name: string): string {
 }
 
 export function showInfo(info: InfoResult): Shown {
-  const names = (columns: InfoResult["cellColumns"]) => columns.map(({ name }) => name).join(", ");
+  const names = (columns: InfoResult["cellColumns"]) => columns.map(({ name }) => shortened(name)).join(", ");
   const entries = info.entries === undefined ? "" : `, ${formatCount(info.entries)} stored values`;
   const facts = table([
     ["Format", info.formatVersion === undefined ? info.format : `${info.format}, version ${info.formatVersion}`],

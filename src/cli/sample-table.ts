@@ -1,5 +1,5 @@
 import type { AddedSample } from "../atlas/history.ts";
-import { formatCount, formatShare } from "../stream/errors.ts";
+import { formatCount, formatShare, shortened } from "../stream/errors.ts";
 import type { FigureHeading } from "../stream/sample-figures.ts";
 
 const MOST_SAMPLES_SHOWN = 100;
@@ -17,7 +17,7 @@ export function sampleTable(samples: readonly AddedSample[], headings: readonly 
     ...samples
       .slice(0, MOST_SAMPLES_SHOWN)
       .map(({ name, cells, figures }) => [
-        name,
+        shortened(name),
         formatCount(cells),
         ...headings.map((heading) => spell(heading, figures?.[heading.name])),
       ]),

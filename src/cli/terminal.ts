@@ -1,4 +1,6 @@
+import { fstatSync, writeFileSync } from "node:fs";
 import { withFlags } from "../report/flags.ts";
+import { abridged, shortened } from "../stream/errors.ts";
 
 /** A result, for people and for programs. */
 export interface Shown {
@@ -13,9 +15,12 @@ export function inFlags(sentence: string): string {
   return withFlags(sentence, process.argv);
 }
 
-/** Names from files may hold control characters, which a terminal would obey. */
+/** Names from files may be of any length, and may hold control characters, which a terminal would obey. */
 export function printable(text: string): string {
-  return text.replace(/\p{Cc}/gu, (character) => `\\x${character.charCodeAt(0).toString(16).padStart(2, "0")}`);
+  return abridged(text).replace(
+    /\p{Cc}/gu,
+    (character) => `\\x${character.charCodeAt(0).toString(16).padStart(2, "0")}`,
+  );
 }
 
 export function printError(sentence: string): void {
@@ -23,12 +28,22 @@ export function printError(sentence: string): void {
 }
 
 export function printLines(lines: readonly string[]): void {
-  process.stdout.write(lines.map((line) => `${printable(line)}\n`).join(""));
+  void print(lines.map((line) => `${printable(line)}\n`).join(""));
 }
 
-/** Waits until they are taken. False if the reader has left. */
-export function printBytes(bytes: Uint8Array): Promise<boolean> {
-  return new Promise((resolve) => process.stdout.write(bytes, (error) => resolve(!error)));
+/** Waits until it is taken. False if the reader has left or the write has failed. */
+export async function print(content: string | Uint8Array): Promise<boolean> {
+  const { stdout } = process;
+  if (!fstatSync(stdout.fd).isFile())
+    return new Promise((resolve) => stdout.write(content, (error) => resolve(!error)));
+  try {
+    // The stream would take a write that a full disk cut short for a whole one.
+    writeFileSync(stdout.fd, content);
+    return true;
+  } catch (error) {
+    stdout.emit("error", error);
+    return false;
+  }
 }
 
 /** A path as one word of a command that the user can paste. */
@@ -40,7 +55,7 @@ export function shellWord(path: string): string {
 
 /** Indented lines of a name and a value. Rows without a value are left out. */
 export function table(rows: readonly (readonly [string, string])[]): string[] {
-  const filled = rows.filter(([, value]) => value !== "");
+  const filled = rows.filter(([, value]) => value !== "").map(([name, value]) => [shortened(name), value]);
   const width = Math.max(...filled.map(([name]) => name.length));
   return filled.map(([name, value]) => `  ${name.padEnd(width)}  ${value}`);
 }

@@ -1,4 +1,4 @@
-import { existsSync, mkdirSync, writeFileSync } from "node:fs";
+import { existsSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { gzipSync } from "node:zlib";
 import { simulatedGenes, simulateSample } from "../algorithms/simulate.ts";
@@ -8,6 +8,7 @@ import { GENERAL_OPTIONS } from "../runtime/options.ts";
 import { refuseCluster, withSession } from "../runtime/session.ts";
 import { CellbrookError, onFile, usageError } from "../stream/errors.ts";
 import { GENE_EXPRESSION } from "../stream/feature-types.ts";
+import { makeFolders } from "../stream/files.ts";
 import type { OptionsOf } from "../stream/option-table.ts";
 import { optionTable, readOptions, without } from "../stream/option-table.ts";
 import { isRemote } from "../stream/paths.ts";
@@ -66,7 +67,7 @@ function writeSample(folder: string, seed: number, sample: number): Map<string, 
     "barcodes.tsv.gz": [...types.keys()],
     "labels.tsv": ["barcode\tcell_type", ...[...types].map((fields) => fields.join("\t"))],
   };
-  onFile(folder, () => mkdirSync(folder, { recursive: true }));
+  onFile(folder, () => makeFolders(folder));
   for (const [name, lines] of Object.entries(files)) {
     const text = `${lines.join("\n")}\n`;
     onFile(join(folder, name), () =>

@@ -1,9 +1,9 @@
 // What a command runs in: a budget of memory, worker threads or a cluster, and scratch space. Methods see only the
 // `Session`, and hand it jobs as plain data, so they run alike on one thread or many machines. All that a session
 // starts ends with it.
+
 import { statSync } from "node:fs";
-import { tmpdir } from "node:os";
-import { TemporaryFolder } from "../store/scratch.ts";
+import { scratchFolder, TemporaryFolder } from "../store/scratch.ts";
 import type { Executor, Progress, Session } from "../stream/contracts.ts";
 import { dataError, explainSystemError, onFile, usageError } from "../stream/errors.ts";
 import { pickOptions, readOptions } from "../stream/option-table.ts";
@@ -12,6 +12,7 @@ import type { ExecutionOptions } from "./options.ts";
 import { EXECUTION_OPTIONS } from "./options.ts";
 import { RemoteAccess } from "./remote-access.ts";
 import { Resources } from "./resources.ts";
+import { roomInBudget, withScratchInBudget } from "./scratch-in-memory.ts";
 
 export function refuseCluster(command: string, options: object): void {
   if ((options as ExecutionOptions).cluster !== undefined)
@@ -63,13 +64,24 @@ export async function withSession<T>(
   work: (session: LoggedSession) => Promise<T>,
 ): Promise<T> {
   const own = pickOptions(EXECUTION_OPTIONS, options);
-  const { seed, blockSize, scratch: scratchParent = tmpdir(), signal } = readOptions("A job", EXECUTION_OPTIONS, own);
+  const { seed, blockSize, scratch = scratchFolder() } = readOptions("A job", EXECUTION_OPTIONS, own);
   const notices: string[] = [];
   const notice = (message: string) => {
     if (notices.includes(message)) return;
     notices.push(message);
     options.onNotice?.(message);
   };
+  const start = (watched: ExecutionOptions) =>
+    runSession(watched, { seed, blockSize, scratchParent: scratch, notice, notices }, work);
+  return withScratchInBudget({ ...options, scratch }, start, notice);
+}
+
+async function runSession<T>(
+  options: ExecutionOptions,
+  settled: Pick<LoggedSession, "seed" | "blockSize" | "scratchParent" | "notice" | "notices">,
+  work: (session: LoggedSession) => Promise<T>,
+): Promise<T> {
+  const [{ scratchParent, notice }, { signal, memory }] = [settled, options];
   const resources = new Resources(options.threads, options.memory, notice);
   const access = RemoteAccess.current();
   checkScratch(scratchParent);
@@ -95,18 +107,17 @@ export async function withSession<T>(
       pool = await ClusterExecutor.connect(options.cluster, setting);
     } else if (!options.executor) pool = new ThreadPool(resources);
     return await work({
+      ...settled,
       endPasses,
       executor: pool ?? (options.executor as Executor),
-      scratch,
-      scratchParent,
-      blockSize,
-      seed,
+      scratch: {
+        folder: (purpose) => scratch.folder(purpose),
+        freeBytes: () => Math.min(scratch.freeBytes(), roomInBudget({ scratch: scratchParent, memory })),
+      },
       signal,
       reserve: (need) => resources.reserve(need, access?.isInUse),
       reserveGenes: (count) => resources.reserveGenes(count, access?.isInUse),
       progress,
-      notice,
-      notices,
       stages,
     });
   } catch (error) {

@@ -1,14 +1,13 @@
 // What one library call has unpacked, and where. All of it is removed when the call ends.
 
 import { readdirSync, truncateSync } from "node:fs";
-import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { changedError } from "../store/imports.ts";
 import { checkLimit } from "../store/limits.ts";
 import { type StepResult, type UnpackStep, unpackStep } from "../store/packs/job.ts";
 import { isReadable, type Kind, kindOf, unreadError } from "../store/packs/kinds.ts";
 import { roomFor } from "../store/packs/room.ts";
-import { TemporaryFolder } from "../store/scratch.ts";
+import { scratchFolder, TemporaryFolder } from "../store/scratch.ts";
 import { isArchiveName } from "../stream/endings.ts";
 import { dataError, errorCode } from "../stream/errors.ts";
 import { describePath, filesUnder, isFolder, requirePath } from "../stream/folders.ts";
@@ -126,7 +125,7 @@ export class Unpacker {
   }
 
   #newPlace(): string {
-    const parent = this.parent ?? this.#options.scratch ?? tmpdir();
+    const parent = this.parent ?? this.#options.scratch ?? scratchFolder();
     const folder = this.#folders.get(parent) ?? new TemporaryFolder(parent);
     this.#folders.set(parent, folder);
     return join(folder.folder("unpacked"), "content");

@@ -1,12 +1,12 @@
 // The results of finished passes, kept on scratch disk so that the same job can go on from them after a crash.
 
-import { mkdirSync, readdirSync, readFileSync, rmSync, statSync } from "node:fs";
+import { readdirSync, readFileSync, rmSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { discard } from "../stream/buffers.ts";
 import type { Journal, PassRecord } from "../stream/contracts.ts";
 import { encodeFrame, readFrames } from "../stream/disk/frames.ts";
 import { onFile } from "../stream/errors.ts";
-import { withFile, writeWhole } from "../stream/files.ts";
+import { makeFolders, withFile, writeWhole } from "../stream/files.ts";
 import { decodeData, encodeData } from "../stream/plain-data.ts";
 import { DiskQueue } from "./output/disk.ts";
 import { bootId } from "./output/owner.ts";
@@ -49,7 +49,7 @@ export class FolderJournal implements Journal {
 
   folder(purpose: string): string {
     const path = join(this.#folder, `${this.#passCount}-${purpose}`);
-    onFile(path, () => mkdirSync(path, { recursive: true }));
+    onFile(path, () => makeFolders(path));
     return path;
   }
 
@@ -73,7 +73,7 @@ export class FolderJournal implements Journal {
     else if (receipt) this.isWorthKeeping = true;
     if (receipt) return { recalled: readEntries(entries) };
     onFile(this.#folder, () => {
-      mkdirSync(this.#folder, { recursive: true });
+      makeFolders(this.#folder);
       for (const path of [receiptPath, entries]) rmSync(path, { force: true });
     });
     return {

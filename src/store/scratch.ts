@@ -1,6 +1,18 @@
-import { lstatSync, mkdirSync, mkdtempSync, rmSync, statfsSync } from "node:fs";
+import {
+  accessSync,
+  constants,
+  lstatSync,
+  mkdirSync,
+  mkdtempSync,
+  readdirSync,
+  readlinkSync,
+  rmSync,
+  statfsSync,
+  statSync,
+} from "node:fs";
 import { rm } from "node:fs/promises";
-import { join, resolve } from "node:path";
+import { tmpdir } from "node:os";
+import { delimiter, dirname, join, resolve } from "node:path";
 import type { Scratch } from "../stream/contracts.ts";
 import { attempt, onFile } from "../stream/errors.ts";
 
@@ -15,6 +27,51 @@ export function freeBytes(folder: string): number {
   const { bavail, bsize, blocks } = onFile(folder, () => statfsSync(folder));
   // Some network file systems report no size at all.
   return blocks === 0 ? Infinity : bavail * bsize;
+}
+
+/** Linux's numbers for tmpfs and ramfs. */
+const IN_MEMORY = [0x01021994, 0x858458f6];
+
+export function isInMemory(folder: string): boolean {
+  try {
+    return process.platform === "linux" && IN_MEMORY.includes(statfsSync(folder).type >>> 0);
+  } catch {
+    return false;
+  }
+}
+
+/** Where scratch space goes if the user names no place: in `usual`, unless that is in memory and a disk is at hand. */
+export function scratchFolder(usual = tmpdir()): string {
+  if (!isInMemory(usual)) return usual;
+  const disks = process.env.CELLBROOK_DISKS?.split(delimiter) ?? [tmpdir(), "/var/tmp"];
+  return disks.find((disk) => attempt(() => accessSync(disk, constants.W_OK)) && !isInMemory(disk)) ?? usual;
+}
+
+/** Files come and go meanwhile. */
+function bytesUnder(path: string): number {
+  let bytes = 0;
+  attempt(() => {
+    const stats = lstatSync(path);
+    bytes = 512 * stats.blocks;
+    if (stats.isDirectory()) for (const name of readdirSync(path)) bytes += bytesUnder(join(path, name));
+  });
+  return bytes;
+}
+
+/** What this process's temporary folders hold in memory, with its files that have lost their names, as fetched ones do. */
+export function scratchBytesInMemory(): number {
+  const folders = [...unremoved].map(({ path }) => path).filter(isInMemory);
+  const outermost = folders.filter((path) => !folders.some((other) => path.startsWith(`${other}/`)));
+  let bytes = outermost.reduce((sum, folder) => sum + bytesUnder(folder), 0);
+  attempt(() => {
+    for (const link of readdirSync("/proc/self/fd").map((name) => `/proc/self/fd/${name}`))
+      attempt(() => {
+        const path = readlinkSync(link);
+        if (/\/\.cellbrook-[^/]* \(deleted\)$/.test(path) && isInMemory(dirname(path)))
+          bytes += 512 * statSync(link).blocks;
+      });
+  });
+  return bytes;
 }
 
 /** A hidden folder that is made on first use, and removed by its owner or when the process exits. */

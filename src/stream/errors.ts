@@ -1,3 +1,5 @@
+import { constants } from "node:os";
+
 /** `usage`: an option or argument is wrong. `data`: an input cannot be used. `io`: reading or writing failed. */
 export type ErrorKind = "usage" | "data" | "io";
 
@@ -7,7 +9,7 @@ export class CellbrookError extends Error {
   readonly kind: ErrorKind;
 
   constructor(kind: ErrorKind, message: string, options?: ErrorOptions) {
-    super(message, options);
+    super(shortened(abridged(message), 10_000), options);
     this.kind = kind;
   }
 }
@@ -34,11 +36,21 @@ const SYSTEM_ERRORS: Record<string, string> = {
   ENOSPC: "the disk is full; free some space, or put the output and `scratch` on a larger disk",
   EDQUOT: "the disk quota is used up; free some space, or put the output and `scratch` on another disk",
   EFBIG: "the file is larger than the system allows; raise the file size limit or use another disk",
+  ENAMETOOLONG: "this path, or a name in it, is too long for the file system; choose a shorter one",
+  ELOOP: "its symbolic links lead in a circle; check the path",
+  EEXIST: "something else has this name already; move that away or choose another place",
+  EIO: "the disk or the network to it has failed; check it and try again",
+  ESTALE: "the network file system has lost track of it; check that it is still there, and try again",
+  ENOMEM: "the system is out of memory; end other programs or lower `memory`",
+  ENFILE: "the system has too many files open; end other programs or lower `threads`",
   EMFILE: "too many files are open; raise the limit on open files or lower `threads`",
 };
 
 export function errorCode(error: unknown): string | undefined {
-  return error instanceof Error && "code" in error && typeof error.code === "string" ? error.code : undefined;
+  if (!(error instanceof Error && "code" in error && typeof error.code === "string")) return undefined;
+  // Node has no name for some errors of the system, such as a used-up quota.
+  const number = "errno" in error && /^unknown/i.test(error.code) && -Number(error.errno);
+  return (number && Object.entries(constants.errno).find(([, known]) => known === number)?.[0]) || error.code;
 }
 
 export function messageOf(error: unknown): string {
@@ -93,9 +105,25 @@ export function formatShare(share: number): string {
   return `${(100 * share).toFixed(1)}%`;
 }
 
+/** A name as it is shown to people. */
+export function shortened(name: string, most = 100): string {
+  if (name.length <= most) return name;
+  const [start, end] = [name.slice(0, 0.6 * most), name.slice(-0.3 * most)];
+  return `${start}…${end}`.replace(/\p{Surrogate}/gu, "");
+}
+
+/** Shortens what can only be an overlong name: a stretch that is longer than any path, with no break of a list or table. */
+export function abridged(text: string): string {
+  if (text.length <= 1200) return text;
+  return text
+    .split(/([,;] ?| {2})/)
+    .map((stretch) => (stretch.length > 1200 ? shortened(stretch, 300) : stretch))
+    .join("");
+}
+
 /** Quotes the first few names, for a message. */
 export function listNames(names: readonly string[], most = 8): string {
-  const shown = names.slice(0, most).map((name) => JSON.stringify(name));
+  const shown = names.slice(0, most).map((name) => JSON.stringify(shortened(name, 300)));
   return names.length > most ? `${shown.join(", ")} and ${formatCount(names.length - most)} more` : shown.join(", ");
 }
 

@@ -1,5 +1,6 @@
-import { closeSync, fstatSync, openSync, readSync, writeSync } from "node:fs";
-import { damagedError, formatCount, missingError, onFile } from "./errors.ts";
+import { closeSync, existsSync, fstatSync, mkdirSync, openSync, readSync, writeSync } from "node:fs";
+import { dirname } from "node:path";
+import { damagedError, errorCode, formatCount, missingError, onFile } from "./errors.ts";
 import { isRemote } from "./paths.ts";
 import { unpackedPlace } from "./places.ts";
 import type { PathRedirect } from "./remote/context.ts";
@@ -83,4 +84,15 @@ export function readWhole(path: string): Buffer {
 
 export function writeWhole(path: string, content: ArrayBufferView): void {
   withFile(path, "w", (file) => file.write(content));
+}
+
+/** Makes a folder and its parents. Node's own way reports most failures, such as a read-only disk, as a missing file. */
+export function makeFolders(path: string): void {
+  try {
+    mkdirSync(path, { recursive: true });
+  } catch (error) {
+    if (errorCode(error) !== "ENOENT" || dirname(path) === path) throw error;
+    makeFolders(dirname(path));
+    if (!existsSync(path)) mkdirSync(path);
+  }
 }

@@ -1,12 +1,13 @@
-// One cluster serves all these tests, in order: the last ones take it apart.
+// One cluster serves all these tests, in order: the last ones take it apart. One of its workers has another Python.
 
 import { execFileSync, spawn } from "node:child_process";
 import { once } from "node:events";
 import { closeSync, openSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { basename, dirname, join } from "node:path";
-import { afterAll, afterEach, beforeAll, describe, expect, test, vi } from "vitest";
-import { kill, startDask } from "../../scripts/dask.js";
+import { afterAll, afterEach, beforeAll, describe, expect, onTestFinished, test, vi } from "vitest";
+import { laterNode } from "../../scripts/conda.js";
+import { kill, otherPython, startDask } from "../../scripts/dask.js";
 import { python } from "../../scripts/python.js";
 import {
   annotate,
@@ -28,6 +29,8 @@ import {
   verify,
   write,
 } from "../../src/index.ts";
+import { lookAtPaths } from "../../src/runtime/cluster/look.ts";
+import { withSession } from "../../src/runtime/session.ts";
 import { newBucket } from "../buckets/support/servers.js";
 import { inThread, second, smallRun } from "../support/atlas.js";
 import { command } from "../support/cli.js";
@@ -48,7 +51,7 @@ const job = { ...smallRun, samples, chunkMegabytes: 0.01 };
 
 beforeAll(async () => {
   process.env.CELLBROOK_PYTHON = python;
-  dask = await startDask(temporaryFolder());
+  dask = await startDask(temporaryFolder(), 2, otherPython());
   onCluster = { cluster: dask.file };
   inputs = await Promise.all(samples.map((_, seed) => writeTenx(simulate({ seed: seed + 10, cells: 150 }))));
   arriving = await writeTenx(second);
@@ -62,6 +65,12 @@ function hosts() {
   const lines = execFileSync("ps", ["-A", "-o", "ppid=,pid="], { encoding: "utf8" }).trim().split("\n");
   const pairs = lines.map((line) => line.trim().split(/\s+/).map(Number));
   return pairs.filter(([parent]) => dask.workers.some(({ pid }) => pid === parent)).map(([, pid]) => pid);
+}
+
+function scriptOf(line) {
+  const path = temporaryPath("script");
+  writeFileSync(path, `#!/bin/sh\n${line}\n`, { mode: 0o755 });
+  return path;
 }
 
 const OUTPUTS = ["log.zarr", "sct.arrow", "query.zarr", "markers"];
@@ -272,6 +281,24 @@ describe("before any work", () => {
     await expectNoWork(arriving, {}, /the worker tcp:\S+ has no Node at \/nowhere\/node/, "CELLBROOK_WORKER_NODE");
   });
 
+  test("a worker with too old a Node is named", async () => {
+    vi.stubEnv("CELLBROOK_WORKER_NODE", scriptOf(`echo '["18.19.0", 15]'`));
+    await expectNoWork(arriving, {}, "has Node 18.19.0", process.versions.node);
+  });
+
+  test("a worker whose Node rounds otherwise is named", async ({ skip }) => {
+    const later = laterNode();
+    skip(!later || !process.versions.node.startsWith("20."));
+    vi.stubEnv("CELLBROOK_WORKER_NODE", join(later, "node"));
+    await expectNoWork(arriving, {}, "has Node 26.", process.versions.node);
+  });
+
+  test("another version of Dask is named", async () => {
+    const edit = "import distributed\ndistributed.__version__ = '2024.1.0'";
+    vi.stubEnv("PYTHONPATH", dirname(writeFile("sitecustomize.py", edit)));
+    await expectNoWork(arriving, {}, /the scheduler has Dask \d+\.\d+\.\d+, and this machine 2024.1.0/);
+  });
+
   test("a worker with another version is named", async () => {
     const folder = temporaryFolder();
     writeFileSync(join(folder, "package.json"), JSON.stringify({ version: "0.0.1" }));
@@ -321,6 +348,32 @@ test("Ctrl-C stops the workers' processes, and writes nothing", async () => {
   expect(await once(child, "close")).toEqual([130, null]);
   expect(log).toMatch(/Reading and QC: .*cells\n(.*\n)*.*Interrupted; nothing was written/);
   expect([readdirSync(dirname(output)), hosts()]).toEqual([[], []]);
+});
+
+test("a hang-up of the whole job under nohup ends none of its processes", async () => {
+  const output = temporaryPath("a.zarr");
+  const args = [process.execPath, command, "convert", ...inputs.slice(0, 4), "--cluster", dask.file, "-o", output];
+  const child = spawn("nohup", args, { detached: true });
+  child.stderr.on("data", (text) => /Connecting|Opening/.test(text) && process.kill(-child.pid, "SIGHUP"));
+  expect(await once(child, "close")).toEqual([0, null]);
+  expect(readdirSync(dirname(output))).toEqual(["a.zarr"]);
+});
+
+test.skipIf(process.platform !== "linux")("a worker that joins late must see the same files", async () => {
+  // Each process has its own /proc/self/cwd: for the present workers the folder with the input, for the late one another.
+  const [here, there] = [dirname(arriving), dirname(inputs[0])];
+  const [before, paths] = [process.cwd(), ["/proc/self/cwd/sample.h5"]];
+  process.chdir(here);
+  onTestFinished(() => process.chdir(before));
+  const checking = withSession(onCluster, async ({ executor }) => {
+    await executor.cluster.requireVisible(paths);
+    const late = await dask.addWorker({
+      CELLBROOK_WORKER_NODE: scriptOf(`cd '${there}'; exec '${process.execPath}' "$@"`),
+    });
+    onTestFinished(() => kill(late));
+    for (const _ of range(20)) await Promise.all(range(12).map(() => executor.run(lookAtPaths, paths, {})));
+  });
+  await expectRefusal(checking, /the worker \S+ sees a file of \d+ bytes there, and not a file of/);
 });
 
 /** Has `act` called once, when a pass is under way. */

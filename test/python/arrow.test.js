@@ -44,7 +44,7 @@ test.each(["uncompressed", "lz4", "zstd", "stream", "large"])("our Feather file 
 
 test.each([
   ...["uncompressed", "lz4", "zstd", "cells", "large_string", "string_view"].map((name) => `wide-${name}`),
-  ...["category", "indexed", "numbered", "stream"].map((name) => `long-${name}`),
+  ...["category", "indexed", "numbered", "stream", "unended"].map((name) => `long-${name}`),
 ])("we read %s", async (name) =>
   expect(await everythingIn(at(name))).toMatchObject({
     rows: matrix.counts,

@@ -86,6 +86,8 @@ batches = pa.Table.from_pandas(long).combine_chunks().to_batches(999)
 write_stream(
     pa.Table.from_batches([replaced(b, "cell", b["cell"].dictionary_encode()) for b in batches]), "long-stream", "zstd"
 )
+(out / "long-unended").write_bytes((out / "long-stream").read_bytes()[:-8])
+assert pa.ipc.open_stream(out / "long-unended").read_all().num_rows == len(long)
 
 # One compressed batch that is too large to decompress in memory.
 for codec in ("lz4", "zstd"):

@@ -13,6 +13,8 @@ vi.mock("../../src/runtime/session.ts", async (original) => {
   return { ...session, withSession };
 });
 
+// Tests look for scratch space beside their outputs, even where those are in memory.
+process.env.CELLBROOK_DISKS = "";
 tuneCompiler();
 fc.configureGlobal({ seed: 20261220, numRuns: 60 });
 afterAll(removeTemporaryFolders);

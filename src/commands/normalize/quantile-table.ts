@@ -1,9 +1,8 @@
 import { createReadStream } from "node:fs";
-import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { withRemoteAccess } from "../../runtime/remote-access.ts";
 import { startsMatrixMarket } from "../../store/matrix-market/header.ts";
-import { TemporaryFolder } from "../../store/scratch.ts";
+import { scratchFolder, TemporaryFolder } from "../../store/scratch.ts";
 import { peekText } from "../../store/text/lines.ts";
 import { usageError } from "../../stream/errors.ts";
 import { requirePath } from "../../stream/folders.ts";
@@ -27,7 +26,11 @@ export interface QuantileTableOptions extends OptionsOf<typeof QUANTILE_TABLE_OP
  * table with the new values. Nothing is yielded before all of it is made.
  */
 export async function* quantileTable(table: string, options: QuantileTableOptions = {}): AsyncGenerator<Uint8Array> {
-  const { cellsIn = "columns", scratch = tmpdir() } = readOptions("quantileTable", QUANTILE_TABLE_OPTIONS, options);
+  const { cellsIn = "columns", scratch = scratchFolder() } = readOptions(
+    "quantileTable",
+    QUANTILE_TABLE_OPTIONS,
+    options,
+  );
   const folder = new TemporaryFolder(scratch);
   try {
     const output = join(folder.path, "table.tsv");

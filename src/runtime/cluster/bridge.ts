@@ -1,9 +1,11 @@
 // The driver's end of bridge.py.
+
 import { type ChildProcessWithoutNullStreams, spawn } from "node:child_process";
 import { randomUUID } from "node:crypto";
 import { join } from "node:path";
 import { packageFolder, version } from "../version.ts";
 import { readFrames, writeFrame } from "./frames.ts";
+import { nodeProbe } from "./node-probe.ts";
 import { clusterError, type Problem } from "./problems.ts";
 
 type Reply = Partial<Problem> & { readonly id?: number; readonly answers?: number; readonly threads?: number };
@@ -38,7 +40,9 @@ export class Bridge {
 
   private constructor(address: string, python: string) {
     this.#address = address;
-    this.#process = spawn(python, [join(packageFolder, "dist/runtime/bridge.py")], { windowsHide: true });
+    // In a group of its own it gets none of the driver's signals, such as a hang-up under `nohup`. It ends with its pipe.
+    const apart = { windowsHide: true, detached: process.platform !== "win32" };
+    this.#process = spawn(python, [join(packageFolder, "dist/runtime/bridge.py")], apart);
     const { stdin, stderr } = this.#process;
     let log = "";
     stdin.on("error", () => undefined);
@@ -52,7 +56,7 @@ export class Bridge {
       this.#report({ problem: "bridge", detail: log.trim().split("\n").at(-1) || "without a word" }),
     );
     const settings = {
-      ...{ address, version, call: randomUUID(), folder: process.cwd() },
+      ...{ address, version, call: randomUUID(), folder: process.cwd(), ...nodeProbe() },
       node: process.env.CELLBROOK_WORKER_NODE || process.execPath,
       package: process.env.CELLBROOK_WORKER_PACKAGE || packageFolder,
       environment: Object.fromEntries(SHARED_VARIABLES.map((name) => [name, process.env[name]])),

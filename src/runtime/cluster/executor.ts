@@ -43,6 +43,10 @@ export class ClusterExecutor implements Executor, Cluster {
   readonly #access = RemoteAccess.current();
   readonly #shelf: ArrayShelf;
   readonly #mounts: Mount[] = [];
+  /** The paths that workers must see, each with the remedy, and the workers that have been asked for them. */
+  readonly #required = new Map<string, string>();
+  readonly #checked = new Set<string>();
+  #lateChecks = Promise.resolve();
   #bucketScratch?: BucketScratch;
   #local?: ThreadPool;
 
@@ -96,6 +100,8 @@ export class ClusterExecutor implements Executor, Cluster {
   /** `remedies` is by path. A path that the driver lacks too is left to others. */
   async #check(remedies: ReadonlyMap<string, string>): Promise<void> {
     const paths = [...remedies.keys()];
+    const isForAll = remedies === this.#required || this.#required.size === 0;
+    for (const [path, remedy] of remedies) this.#required.set(path, remedy);
     const own = await interruptibly(() => paths.map(sightOf));
     for (const answer of await this.#send(lookAtPaths, paths, true)) {
       const lead = `the worker ${answer.worker}`;
@@ -103,11 +109,21 @@ export class ClusterExecutor implements Executor, Cluster {
       if ("error" in response) throw new CellbrookError("io", `On ${lead}: ${response.error.message}`);
       const seen = response.result as (string | undefined)[];
       const i = own.findIndex((sight, place) => sight !== undefined && sight !== seen[place]);
+      if (i < 0 && isForAll) this.#checked.add(answer.worker);
       if (i < 0) continue;
       const problem = seen[i] ? `${lead} sees ${seen[i]} there, and not ${own[i]}` : `${lead} cannot see it`;
       const shown = paths[i].replace(/[\\/][^\\/]*\.cellbrook-.*/, "");
       throw new CellbrookError("io", `${shown}: ${problem}; ${remedies.get(paths[i])}.`);
     }
+  }
+
+  /** No answer of a worker that joined later counts before it has passed the same check. */
+  #admit(worker: string): Promise<void> | undefined {
+    if (this.#checked.has(worker)) return undefined;
+    this.#lateChecks = this.#lateChecks.then(async () => {
+      if (!this.#checked.has(worker)) await this.#check(this.#required);
+    });
+    return this.#lateChecks;
   }
 
   async requireVisible(paths: readonly string[]): Promise<void> {
@@ -150,7 +166,8 @@ export class ClusterExecutor implements Executor, Cluster {
       this.#local ??= new ThreadPool(this.#setting.resources);
       return this.#local.run(job, args, options);
     }
-    const [{ result }] = await this.#send(job, args);
+    const [{ worker, result }] = await this.#send(job, args);
+    await this.#admit(worker);
     const response = decodeData(result) as ClusterResponse;
     if ("error" in response) throw unpackError(response.error);
     if (response.deliveries?.length) this.#setting.output?.transaction.adopt?.(response.deliveries);

@@ -1,5 +1,6 @@
 // The Node process of a Dask worker. It runs the jobs that bridge.py hands it, on the same threads as a local call.
 
+import { scratchFolder } from "../../store/scratch.ts";
 import { CellbrookError, messageOf } from "../../stream/errors.ts";
 import { type PackedError, packError } from "../../stream/faults.ts";
 import { decodeData, encodeData } from "../../stream/plain-data.ts";
@@ -26,7 +27,7 @@ function packAnyError(error: unknown): PackedError {
 
 /** Until its standard input ends, as it does when the Dask worker dies. */
 export async function serveJobs(threads: number, localFolder: string): Promise<void> {
-  const access = new RemoteAccess({ scratch: localFolder });
+  const access = new RemoteAccess({ scratch: scratchFolder(localFolder) });
   const pool = access.during(undefined, () => new ThreadPool(new Resources(threads, Number.MAX_SAFE_INTEGER)));
   const arrays = new ArrayCache();
 

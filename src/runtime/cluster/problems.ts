@@ -3,7 +3,18 @@ import { CellbrookError } from "../../stream/errors.ts";
 import { version } from "../version.ts";
 
 export interface Problem {
-  readonly problem: "python" | "dask" | "bridge" | "scheduler" | "lost" | "node" | "package" | "version" | "task";
+  readonly problem:
+    | "python"
+    | "dask"
+    | "bridge"
+    | "scheduler"
+    | "lost"
+    | "node"
+    | "package"
+    | "version"
+    | "nodeVersion"
+    | "daskVersion"
+    | "task";
   readonly detail?: string;
   readonly worker?: string;
 }
@@ -21,7 +32,9 @@ export function clusterError(address: string, { problem, detail: given = "", wor
     node: `the worker ${worker} has no Node at ${detail}; ${ELSEWHERE} CELLBROOK_WORKER_NODE`,
     package: `the worker ${worker} has no cellbrook at ${detail}; ${ELSEWHERE} CELLBROOK_WORKER_PACKAGE`,
     version: `the worker ${worker} has cellbrook ${detail}, and this is ${version}; install the same version on both`,
-    task: `a task failed on ${worker ? `the worker ${worker}` : "the cluster"} (${detail}); check that the workers have Node 20 or later, and enough memory`,
+    nodeVersion: `the worker ${worker} has Node ${detail}, which would not give the results of Node ${process.versions.node} here; install the same version on both, or name it in CELLBROOK_WORKER_NODE`,
+    daskVersion: `${worker ? `the worker ${worker}` : "the scheduler"} has Dask ${detail}; install the same version on both, or name a Python that has it in CELLBROOK_PYTHON`,
+    task: `a task failed on ${worker ? `the worker ${worker}` : "the cluster"} (${detail}); check that the workers have enough memory`,
   };
   return new CellbrookError("io", `${address}: ${sentences[problem]}.`);
 }

@@ -82,6 +82,8 @@ function decodeChecksums(raw: RawMessage): number[] {
 export function readMessage(bytes: IpcBytes, { offset, checksum }: MessagePlace): Message | undefined {
   const { label } = bytes;
   const what = `the message at byte ${formatCount(offset)}`;
+  // A writer may end a stream by closing it.
+  if (offset === bytes.size && checksum === undefined) return undefined;
   const prefix = bytes.at(offset, 8);
   // Before Arrow 0.15 the length came first.
   const prefixLength = prefix.readUInt32LE(0) === CONTINUATION ? 8 : 4;

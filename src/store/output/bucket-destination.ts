@@ -2,7 +2,6 @@
 
 import { createHash } from "node:crypto";
 import { mkdtempSync, readdirSync, rmSync } from "node:fs";
-import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { CellbrookError, onFile, usageError } from "../../stream/errors.ts";
 import { isWithinAddress } from "../../stream/paths.ts";
@@ -14,7 +13,7 @@ import type { Begun } from "../buckets/bucket-writer.ts";
 import type { Delivery, WriteGrant } from "../buckets/delegate.ts";
 import { irreplaceableError, type OutputPlan } from "../buckets/output-place.ts";
 import type { WriterMethod } from "../buckets/remote-session.ts";
-import { TemporaryFolder } from "../scratch.ts";
+import { scratchFolder, TemporaryFolder } from "../scratch.ts";
 import { storeKindAt } from "./store-kinds.ts";
 import type { Destination } from "./transaction.ts";
 import { OUTCOME_UNKNOWN, type Transaction } from "./transaction.ts";
@@ -120,7 +119,7 @@ async function checkPlace({ address, kind, ownFiles }: OutputPlan, inputs: reado
 export async function openBucketDestination(plan: OutputPlan, inputs: readonly string[]): Promise<Destination> {
   const { address, kind } = plan;
   await checkPlace(plan, inputs);
-  const { endpoint, scratch: neighbourhood = tmpdir() } = requireRemoteSession().options ?? {};
+  const { endpoint, scratch: neighbourhood = scratchFolder() } = requireRemoteSession().options ?? {};
   const server = endpoint ?? process.env.AWS_ENDPOINT_URL_S3 ?? process.env.AWS_ENDPOINT_URL;
   const id = createHash("sha256").update(`${server} ${address}`).digest("hex").slice(0, 16);
   const transaction = new BucketTransaction(plan);

@@ -10,6 +10,7 @@ import { isArrowStoreFile } from "../arrow/format.ts";
 import { isArrowStore } from "../arrow/inputs.ts";
 import type { OutputPlan } from "../buckets/output-place.ts";
 import { isZarrFolder } from "../formats/array-inputs.ts";
+import { scratchFolder } from "../scratch.ts";
 import { isZarrStoreFile } from "../zarr/format.ts";
 import { inheritAccess } from "./access.ts";
 import { FolderLock } from "./folder-lock.ts";
@@ -98,7 +99,7 @@ export function placeOf(path: string) {
   // By the name alone, since other machines may know the folder by another path.
   const digest = (text: string) => createHash("sha256").update(text).digest("hex").slice(0, 16);
   const outerLock = join(neighbourhood, `.cellbrook-unfinished-${digest(relative(neighbourhood, target))}`);
-  return { target, neighbourhood, id: digest(target), outerLock };
+  return { target, neighbourhood: scratchFolder(neighbourhood), id: digest(target), outerLock };
 }
 
 /** For the scratch space of a destination's writers. */

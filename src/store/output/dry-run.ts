@@ -2,14 +2,16 @@
 
 import { randomUUID } from "node:crypto";
 import { rmSync } from "node:fs";
-import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { TemporaryFolder } from "../scratch.ts";
+import { scratchFolder, TemporaryFolder } from "../scratch.ts";
 import { ScratchTransaction } from "./scratch-transaction.ts";
 import { requireStoreKind } from "./store-kinds.ts";
 import type { Destination } from "./transaction.ts";
 
-export async function openStoreForDryRun(path: string, neighbourhood = tmpdir()): Promise<Required<Destination>> {
+export async function openStoreForDryRun(
+  path: string,
+  neighbourhood = scratchFolder(),
+): Promise<Required<Destination>> {
   const existing = await requireStoreKind(path);
   const folder = new TemporaryFolder(neighbourhood);
   const staging = join(folder.path, "new");

@@ -1,10 +1,12 @@
 // A lock on a local disk. Each contender makes a folder named after itself, and wins if it then sees no other that is at
 // work. The holder stages its files in that folder. Whoever takes over moves the folder away, so that a holder who was
 // only held up can neither write nor commit.
+
 import { existsSync, mkdirSync, readdirSync, renameSync, rmdirSync, rmSync, statSync, utimesSync } from "node:fs";
 import { basename, join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { attempt, errorCode, explainSystemError } from "../../stream/errors.ts";
+import { makeFolders } from "../../stream/files.ts";
 import { ABANDONED, busyError, isAtWork, lostLockError, newOwner, RENEWAL_SECONDS } from "./owner.ts";
 import { move } from "./staging.ts";
 
@@ -61,7 +63,7 @@ export class FolderLock {
 
   /** Returns a rival who is at work, if there is one. */
   #contend(): string | undefined {
-    mkdirSync(this.path, { recursive: true });
+    makeFolders(this.path);
     const others = ownersIn(this.#folder, statSync(this.path).mtimeMs).filter(
       ({ owner }) => owner !== basename(this.path),
     );

@@ -1,7 +1,9 @@
 // Transactions on a local disk. Every change to an output is a rename out of the folder of the lock's holder.
+
 import { existsSync, mkdirSync, readdirSync, rmdirSync, rmSync, statSync } from "node:fs";
 import { basename, dirname, join, posix } from "node:path";
 import { attempt, CellbrookError, messageOf, onFile } from "../../stream/errors.ts";
+import { makeFolders } from "../../stream/files.ts";
 import { filesUnder } from "../../stream/folders.ts";
 import { inheritAccess, inheritAllAccess } from "./access.ts";
 import { DiskQueue, syncToDisk } from "./disk.ts";
@@ -156,7 +158,7 @@ export class Beside extends LocalTransaction {
     this.lock.check();
     this.#checkReplaceable();
     onFile(this.label, () => {
-      mkdirSync(dirname(target), { recursive: true });
+      makeFolders(dirname(target));
       const existing = statSync(target, { throwIfNoEntry: false });
       const isOneStep = existing?.isDirectory()
         ? key !== "" && process.platform !== "win32" && readdirSync(target).length === 0

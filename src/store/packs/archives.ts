@@ -5,7 +5,7 @@ import { dirname, join } from "node:path";
 import { Readable } from "node:stream";
 import { createTarDecoder } from "modern-tar";
 import { CellbrookError, dataError, errorCode, listNames } from "../../stream/errors.ts";
-import { OpenFile } from "../../stream/files.ts";
+import { makeFolders, OpenFile } from "../../stream/files.ts";
 import { checkLimit } from "../limits.ts";
 import { piecesOf, type Room } from "./room.ts";
 import { type Entry, zipEntries } from "./zip.ts";
@@ -35,7 +35,7 @@ function nameError(path: string, name: string, problem: string): CellbrookError 
 
 function create(path: string, name: string, place: string): OpenFile {
   try {
-    mkdirSync(dirname(place), { recursive: true });
+    makeFolders(dirname(place));
     return new OpenFile(place, "w");
   } catch (error) {
     if (!NAME_ERRORS.includes(errorCode(error instanceof CellbrookError ? error.cause : error) ?? "")) throw error;

@@ -6,7 +6,9 @@ import type { Element } from "../arrays/tree.ts";
 const lengths = z.array(z.int().nonnegative());
 const chunkLengths = z.array(z.int().positive());
 export const attributesSchema = z.record(z.string(), z.unknown());
-const codec = z.looseObject({ name: z.string(), configuration: attributesSchema.optional() });
+/** From Zarr 3.1 on, what needs no configuration may be given by its name alone. */
+const spelledOut = (given: unknown) => (typeof given === "string" ? { name: given } : given);
+const codec = z.preprocess(spelledOut, z.looseObject({ name: z.string(), configuration: attributesSchema.optional() }));
 const codecV2 = z.looseObject({ id: z.string() });
 const separator = z.enum([".", "/"]);
 const fillValue = z.union([z.number(), z.string(), z.boolean(), z.null(), z.array(z.unknown()), attributesSchema]);
@@ -15,8 +17,13 @@ const sharding = z.object({
   chunk_shape: chunkLengths,
   codecs: z.array(codec),
   index_codecs: z.tuple(
-    [z.object({ name: z.literal("bytes"), configuration: z.object({ endian: z.literal("little") }).optional() })],
-    z.object({ name: z.literal("crc32c") }),
+    [
+      z.preprocess(
+        spelledOut,
+        z.object({ name: z.literal("bytes"), configuration: z.object({ endian: z.literal("little") }).optional() }),
+      ),
+    ],
+    z.preprocess(spelledOut, z.object({ name: z.literal("crc32c") })),
   ),
   index_location: z.enum(["start", "end"]).optional(),
 });
@@ -52,12 +59,13 @@ export const nodeV3Schema = z.discriminatedUnion("node_type", [
     shape: lengths,
     data_type: dataType,
     chunk_grid: z.object({ name: z.literal("regular"), configuration: z.object({ chunk_shape: chunkLengths }) }),
-    chunk_key_encoding: z
-      .object({
+    chunk_key_encoding: z.preprocess(
+      spelledOut,
+      z.strictObject({
         name: z.enum(["default", "v2"]),
         configuration: z.strictObject({ separator: separator.optional() }).optional(),
-      })
-      .strict(),
+      }),
+    ),
     fill_value: fillValue,
     codecs: z.array(codec).min(1),
     storage_transformers: z.tuple([]).optional(),

@@ -1,3 +1,4 @@
+import { constants } from "node:os";
 import { CommanderError } from "commander";
 import { OUTCOME_UNKNOWN } from "../store/output/transaction.ts";
 import { CellbrookError, messageOf } from "../stream/errors.ts";
@@ -5,14 +6,18 @@ import { program } from "./program.ts";
 import { watchStandardStreams } from "./standard-streams.ts";
 import { printError } from "./terminal.ts";
 
-const SIGNAL_EXIT_CODES = { SIGHUP: 129, SIGINT: 130, SIGTERM: 143 };
+/** LSF and Grid Engine send SIGUSR2 when a job's time is up, and a limit on processor time sends SIGXCPU. */
+const ENDING_SIGNALS = ["SIGHUP", "SIGINT", "SIGTERM", "SIGUSR2", "SIGXCPU"] as const;
 
 // Node forgets that `nohup` had it ignore hang-ups, but `nohup` leaves no terminal to write to. Windows ends the process anyway.
 const heedsHangUp = process.stdout.isTTY || process.stderr.isTTY || process.platform === "win32";
 
 const interruption = new AbortController();
-for (const [signal, code] of Object.entries(SIGNAL_EXIT_CODES)) {
+for (const signal of ENDING_SIGNALS.filter((name) => name in constants.signals)) {
+  const code = 128 + constants.signals[signal];
   process.on(signal, () => {
+    // The system repeats it every second.
+    if (signal === "SIGXCPU" && interruption.signal.aborted) return;
     if (signal === "SIGHUP" && (!heedsHangUp || interruption.signal.aborted)) return;
     if (interruption.signal.aborted) process.exit(code);
     interruption.abort(code);

@@ -6,13 +6,14 @@ import { isMatrixName, mayBeList } from "../store/matrix-market/folder.ts";
 import { storeKindAt } from "../store/output/store-kinds.ts";
 import { ROOT } from "../store/zarr/format.ts";
 import { CellbrookError } from "../stream/errors.ts";
-import { describeFile, describePath, filesUnder, isFolder, listFolder } from "../stream/folders.ts";
+import { describeFile, describePath, isFolder, listFolder } from "../stream/folders.ts";
 import type { OptionTable } from "../stream/option-table.ts";
 import { without } from "../stream/option-table.ts";
 import { absolutePath, isRemote, joinPath, parentPath } from "../stream/paths.ts";
 import { containersOf, placeOf } from "../stream/places.ts";
 import { interruptibly } from "../stream/remote/context.ts";
 import { remoteFolderVersion } from "../stream/remote/reading.ts";
+import { stampOf } from "../stream/stamps.ts";
 import { GENERAL_OPTIONS } from "./options.ts";
 import { version } from "./version.ts";
 
@@ -25,23 +26,19 @@ export interface JobDescription {
 
 /** The files whose versions stand for all that is read of a path. */
 async function tellingFiles(path: string): Promise<string[] | undefined> {
-  const inside = (folder: string, names?: readonly string[]) => names?.map((name) => joinPath(folder, name));
-  if (describePath(path)?.kind !== "folder") {
-    if (!isMatrixName(path)) return [path];
-    const beside = listFolder(parentPath(path))?.filter(({ name }) => mayBeList(name));
-    return beside && [path, ...beside.map(({ name }) => joinPath(parentPath(path), name))];
+  if (isFolder(path)) {
+    const kind = await storeKindAt(path);
+    return kind && [joinPath(path, kind === "zarr" ? ROOT : MANIFEST)];
   }
-  const kind = await storeKindAt(path);
-  if (kind) return inside(path, [kind === "zarr" ? ROOT : MANIFEST]);
-  return inside(
-    path,
-    filesUnder(path)?.filter((key) => !key.includes(".cellbrook-")),
-  );
+  if (!isMatrixName(path)) return [path];
+  const beside = listFolder(parentPath(path))?.filter(({ name }) => mayBeList(name));
+  return beside && [path, ...beside.map(({ name }) => joinPath(parentPath(path), name))];
 }
 
 /** One listing tells the versions of many remote files. */
 async function versionsOf(given: string): Promise<(string | undefined)[]> {
   const path = containersOf(given).find((container) => describeFile(container)) ?? given;
+  if (!isRemote(placeOf(path)) && isFolder(path)) return [JSON.stringify(stampOf(placeOf(path)))];
   if (isRemote(placeOf(path)) && !(await storeKindAt(path))) {
     if (isFolder(path)) return [remoteFolderVersion(path, true)];
     if (isMatrixName(path)) return [remoteFolderVersion(parentPath(path), false)];

@@ -10,6 +10,7 @@ import type { Destination, Transaction } from "../store/output/transaction.ts";
 import { TemporaryFolder } from "../store/scratch.ts";
 import type { Executor } from "../stream/contracts.ts";
 import { CellbrookError, explainSystemError, messageOf } from "../stream/errors.ts";
+import { OWN_MARK } from "../stream/stamps.ts";
 import { type JobDescription, jobKey } from "./job-key.ts";
 import type { ExecutionOptions } from "./options.ts";
 import { RemoteAccess } from "./remote-access.ts";
@@ -48,6 +49,20 @@ export async function withWritingSession<T>(
   const unpacker = RemoteAccess.current()?.unpacker;
   let journal: FolderJournal | undefined;
   let isTidy = !destination.transaction.followsCrash;
+  // No later command would look for the scratch space of a dry run, or of an output that is itself temporary.
+  const canGoOn = !("dryRun" in options && options.dryRun) && !destination.neighbourhood.includes(OWN_MARK);
+  /** Leaves the scratch space of a long job where it is, and says so. */
+  const keep = () =>
+    canGoOn && journal?.isWorthKeeping
+      ? `finished passes are kept in ${scratch.keep()}, and the same command goes on from them.`
+      : undefined;
+  const keepAndWarn = () => {
+    const hint = keep();
+    if (hint) options.onNotice?.(`Warning: the ${hint}`);
+    return hint;
+  };
+  // A second signal ends the process at once.
+  scratch.beforeExit = keepAndWarn;
   try {
     checkScratch(parent);
     RemoteAccess.current()?.preferScratch(parent);
@@ -59,7 +74,7 @@ export async function withWritingSession<T>(
     for (const name of readdirSync(scratch.path).filter((name) => name !== kept))
       rmSync(join(scratch.path, name), { recursive: true, force: true });
     if (unpacker) unpacker.parent = scratch.path;
-    journal = key === undefined ? undefined : new FolderJournal(join(scratch.path, kept));
+    journal = key === undefined ? undefined : new FolderJournal(join(scratch.path, kept), () => true);
     return await withSession(
       { ...options, scratch: scratch.path, clusterOutput: { transaction, carriesScratch } },
       (session) => {
@@ -96,9 +111,11 @@ export async function withWritingSession<T>(
   } catch (thrown) {
     destination.checkLock();
     const error = explainSystemError(thrown);
-    if (!(journal?.isWorthKeeping && error instanceof CellbrookError && error.kind === "io")) throw error;
-    const hint = `The finished passes are kept in ${scratch.keep()}, and the same command goes on from them.`;
-    throw new CellbrookError("io", `${error.message} ${hint}`, { cause: error });
+    const hasFailed = error instanceof CellbrookError && error.kind === "io";
+    const hint = hasFailed ? keep() : options.signal?.aborted ? keepAndWarn() : undefined;
+    // If the disk fails, they still serve until the machine restarts.
+    if (hint) await journal?.sync().catch(() => undefined);
+    throw hint && hasFailed ? new CellbrookError("io", `${error.message} The ${hint}`, { cause: error }) : error;
   } finally {
     for (const resource of owned) resource.close();
     await unpacker?.end();

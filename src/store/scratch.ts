@@ -20,7 +20,10 @@ const PREFIX = ".cellbrook-scratch-";
 const unremoved = new Set<TemporaryFolder>();
 
 function removeAll(): void {
-  for (const folder of unremoved) folder.remove();
+  for (const folder of unremoved) {
+    attempt(() => folder.beforeExit?.());
+    folder.remove();
+  }
 }
 
 export function freeBytes(folder: string): number {
@@ -76,6 +79,8 @@ export function scratchBytesInMemory(): number {
 
 /** A hidden folder that is made on first use, and removed by its owner or when the process exits. */
 export class TemporaryFolder implements Scratch {
+  /** Runs if the process exits while the folder is there, and may keep it. */
+  beforeExit?: () => void;
   readonly #parent: string;
   #name?: string;
   #path?: string;

@@ -198,11 +198,26 @@ export type PassRecord =
   | { readonly recalled: Iterable<unknown> }
   | { add(entry: unknown): void; finish(folders: readonly string[]): Promise<void> };
 
-/** Keeps finished passes for another attempt at the same job, which makes the same passes in the same order. */
+/** The saved states of one fit, each in a folder. */
+export interface Checkpoints {
+  /** For what is yet to be saved. */
+  readonly folder: string;
+  /** Those of earlier attempts, oldest first. */
+  readonly saved: readonly string[];
+  /** Whether enough work has been done since the last to be worth another. */
+  isDue(): boolean;
+  save(fill: (folder: string) => Promise<void>): Promise<void>;
+  close(): void;
+}
+
+/** Keeps finished work for another attempt at the same job, which makes the same passes and fits in the same order. */
 export interface Journal {
   /** A folder for the files of the next pass, the same in every attempt. */
   folder(purpose: string): string;
-  nextPass(description: string): PassRecord;
+  /** Undefined within a fit, whose own state stands for its passes. */
+  nextPass(description: string): PassRecord | undefined;
+  /** `keeps` is "all" where each checkpoint adds to those before it. */
+  nextFit(description: string, keeps: "last" | "all"): Checkpoints;
 }
 
 export interface Progress {

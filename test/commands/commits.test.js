@@ -205,11 +205,11 @@ describe("after a kill", () => {
     expect(contentsOf(dirname(output))).toEqual(contentsOf(dirname(fresh)));
   });
 
-  test("so do the passes of PCA", async () => {
+  test("so does PCA by passes", async () => {
     const input = writeMatrixMarket(first);
     const [output, fresh] = [await killedRun(input, "--pca-operator", "passes"), temporaryPath("atlas.zarr")];
     const options = { ...asFlagged, pcaOperator: "passes" };
-    expect(reused(await run(input, { ...options, output })).join()).toMatch(/pass 1.*pass 2/);
+    expect(reused(await run(input, { ...options, output })).join()).toMatch('result of "Components"');
     await run(input, { ...options, output: fresh });
     expect(contentsOf(dirname(output))).toEqual(contentsOf(dirname(fresh)));
   });

@@ -6,12 +6,14 @@ import { join } from "node:path";
 import { deserialize, serialize } from "node:v8";
 import type { Arena } from "../../kernels/memory.ts";
 import { discard } from "../../stream/buffers.ts";
+import { resumeInOrder } from "../../stream/checkpoints.ts";
 import type { Job, Session } from "../../stream/contracts.ts";
 import { readColumns, type Transposed } from "../../stream/disk/transpose.ts";
 import { readWhole, withFile } from "../../stream/files.ts";
 import { defineJob } from "../../stream/registry.ts";
 import { mapInOrder } from "../../stream/schedule.ts";
 import { startStage } from "../../stream/stage.ts";
+import { sum } from "../numerics/vectors.ts";
 
 /** A gene's values that are not zero. The arrays are in kernel memory, may be changed, and last for one call. */
 export interface GeneValues {
@@ -152,7 +154,15 @@ export async function* fitGenes<Shared, Result>(
     return results;
   };
   const batches = batchesOf(path, chosen, { matrix, places }, mostEntries, resultLength);
-  for await (const [batch, results] of mapInOrder(batches, { concurrency, lookahead: 4 * concurrency }, run)) {
+  const pace = { concurrency, lookahead: 4 * concurrency };
+  const kept = {
+    title,
+    details: [job.name, sum(matrix.entryCounts), batches.map(({ genes }) => genes.length)],
+    onRecall: (batch: GeneBatch) => advance(batch.genes.length),
+  };
+  // Packed results are large, and about as quick to make as to read back.
+  const done = resultLength > 0 ? mapInOrder(batches, pace, run) : resumeInOrder(session, kept, batches, pace, run);
+  for await (const [batch, results] of done) {
     for (const [i, gene] of batch.genes.entries())
       yield [
         gene,

@@ -2,6 +2,7 @@
 // weights closest to uniform under which the cells' mean is the sample's position. It solves the dual, which has an
 // unknown for each axis and none for a cell, so the cells stay on scratch disk (points.ts) and samples share each pass.
 
+import { iterate } from "../../stream/checkpoints.ts";
 import type { Session } from "../../stream/contracts.ts";
 import type { OptionsOf } from "../../stream/option-table.ts";
 import { optionTable, withDefaults } from "../../stream/option-table.ts";
@@ -85,8 +86,9 @@ export async function solveSamples(
 ): Promise<Solution[]> {
   const kinds = softness > 0 ? [0, softness] : [0];
   const acceptedError = stalledTolerance(alpha, cellsIn(points.parts));
-  const solutions: Solution[] = [];
-  for (const run of inRuns(samples, kinds.length * sumsLength(points.dimensions))) {
+  const runs = [...inRuns(samples, kinds.length * sumsLength(points.dimensions))];
+  const step = async ({ runsDone, solutions }: { runsDone: number; solutions: Solution[] }) => {
+    const run = runs[runsDone];
     const searches = run.map((moments) => {
       const tolerances = moments.map((moment) => momentAtol + momentRtol * Math.abs(moment));
       return kinds.map((softness) => new DualSearch({ moments, tolerances, scales, softness, acceptedError }));
@@ -103,7 +105,15 @@ export async function solveSamples(
       );
       for (const [i, search] of open.entries()) search.advance(terms[i]);
     }
-    solutions.push(...searches.map(solutionOf));
-  }
+    return { runsDone: runsDone + 1, solutions: solutions.concat(searches.map(solutionOf)) };
+  };
+  const { solutions } = await iterate(session, {
+    title: "Solving",
+    details: [samples.length, points.dimensions, runs.length],
+    start: () => ({ runsDone: 0, solutions: [] as Solution[] }),
+    goesOn: ({ runsDone }) => runsDone < runs.length,
+    step,
+    finish: (state) => state,
+  });
   return solutions;
 }

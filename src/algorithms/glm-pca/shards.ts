@@ -103,7 +103,7 @@ export function readCounts({ path }: Shard, arena: Arena): Rows {
 }
 
 /** Iterations take turns between two files, so that a task can be run again. */
-function pointsPath({ path }: Shard, iteration: number): string {
+export function pointsPath({ path }: Shard, iteration: number): string {
   return `${path}.${iteration % 2}`;
 }
 

@@ -49,6 +49,11 @@ export class Design {
     );
   }
 
+  /** All that one round leaves for the next. */
+  get levelPenalties(): Float64Array {
+    return this.#penalties;
+  }
+
   /** For each group and cluster. */
   get penalties(): Float32Array {
     const clusters = this.#clusterCount;

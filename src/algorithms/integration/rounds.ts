@@ -3,15 +3,18 @@
 import { rmSync } from "node:fs";
 import { join } from "node:path";
 import { paddedWidth } from "../../kernels/index.ts";
+import { iterate } from "../../stream/checkpoints.ts";
 import type { Session } from "../../stream/contracts.ts";
 import { plural } from "../../stream/errors.ts";
 import { withFile } from "../../stream/files.ts";
 import { sumJobs } from "../../stream/partials.ts";
 import { startStage } from "../../stream/stage.ts";
-import { type Centroids, clusterCountOf, matrixLength } from "./clusters.ts";
+import { type Centroids, matrixLength } from "./clusters.ts";
 import type { Design } from "./design.ts";
 import { freeGroups, type GroupSums, type SummedGroups } from "./group-sums.ts";
 import { roundPath, type Staged } from "./staging.ts";
+import { startingCentroids } from "./start.ts";
+import type { Assignment } from "./sweep.ts";
 import { type Sweep, type SweepPart, sweepCells } from "./sweep.ts";
 
 /** Always so many: the original's rule to stop fires on plateaus, well before the batches meet. */
@@ -48,14 +51,21 @@ export interface Integration extends Centroids {
   readonly sums: Float64Array;
 }
 
+interface Rounds {
+  readonly done: number;
+  readonly centroids: Float64Array;
+  /** What the last round found, which the next sweep applies. */
+  readonly assignment?: Assignment;
+}
+
 /** It leaves the integrated scores in `folder`, as those of the last round. */
 export async function integrate(
   { folder, staged, design, diversity }: { folder: string; staged: Staged; design: Design; diversity: number },
-  start: Centroids,
+  { width, clusterCount }: { width: number; clusterCount: number },
   session: Session,
 ): Promise<Integration> {
-  const [parts, { width }, groupCount] = [partsOf(staged), start, staged.sizes.size];
-  const groupBytes = 4 * matrixLength(clusterCountOf(start), width);
+  const [parts, groupCount] = [partsOf(staged), staged.sizes.size];
+  const groupBytes = 4 * matrixLength(clusterCount, width);
   const taskBytes = 2 * groupBytes * Math.max(...parts.map(({ groups }) => groups.size));
   const release = session.reserve({
     what: `Integrating ${plural(groupCount, "group")} of cells`,
@@ -64,9 +74,16 @@ export async function integrate(
     otherRemedy: "ask for fewer `components`",
   });
   const remove = (path: string) => (session.executor.cluster ? session.executor.cluster.discard(path) : rmSync(path));
+  const filesOf = (round: number) =>
+    parts.flatMap(({ ranges }) => ranges.map((range) => roundPath(folder, round, range)));
   const forget = (round: number) => {
-    for (const { ranges } of parts) for (const range of ranges) remove(roundPath(folder, round, range));
+    for (const path of filesOf(round)) remove(path);
   };
+  const offsetsPath = (done: number) => join(folder, `offsets-${done}`);
+  const pending = ({ done, assignment }: Rounds) => ({
+    round: Math.max(0, done - 1),
+    correction: assignment && { ...assignment, path: offsetsPath(done) },
+  });
   let last: SummedGroups<number> | undefined;
   /** Its result lasts until the next. */
   async function sweep(task: Omit<Sweep, "folder">): Promise<GroupSums[]> {
@@ -79,26 +96,39 @@ export async function integrate(
   }
   try {
     const advance = startStage(session, "Integrating", ROUNDS, "rounds");
-    let { centroids } = start;
-    let correction: Sweep["correction"];
-    for (let round = 0; round < ROUNDS; round++) {
-      const first = { centroids, width, penalties: design.penalties };
-      const pending = { round: Math.max(0, round - 1), correction };
-      design.penalize(await sweep({ ...pending, assignment: first, withScores: false }), diversity);
-      const assignment = { ...first, penalties: design.penalties };
-      const sums = await sweep({ round, assignment, withScores: true });
-      design.penalize(sums, diversity);
-      centroids = design.regress(sums, assignment);
-      correction = { ...assignment, path: join(folder, `offsets-${round}`) };
-      withFile(correction.path, "w", (file) => {
-        for (const { scores } of sums) file.write(scores);
-      });
-      advance(1);
-    }
-    const [{ sizes, scores }] = await sweep({ round: ROUNDS - 1, correction, withScores: true });
+    const integration = await iterate<Rounds, Integration>(session, {
+      title: "Integrating",
+      details: [width, clusterCount, groupCount, filesOf(0).length],
+      async start() {
+        return { done: 0, centroids: await startingCentroids({ folder, width, clusterCount }, staged, session) };
+      },
+      goesOn: ({ done }) => done < ROUNDS,
+      async step(state) {
+        const first = { centroids: state.centroids, width, penalties: design.penalties };
+        design.penalize(await sweep({ ...pending(state), assignment: first, withScores: false }), diversity);
+        const assignment = { ...first, penalties: design.penalties };
+        const sums = await sweep({ round: state.done, assignment, withScores: true });
+        design.penalize(sums, diversity);
+        const [done, centroids] = [state.done + 1, design.regress(sums, assignment)];
+        withFile(offsetsPath(done), "w", (file) => {
+          for (const { scores } of sums) file.write(scores);
+        });
+        advance(1);
+        return { done, centroids, assignment };
+      },
+      onResume: ({ done }) => advance(done),
+      arrays: () => [design.levelPenalties],
+      files: ({ done }) => [offsetsPath(done), ...(done > 1 ? filesOf(done - 1) : [])],
+      async finish(state) {
+        const { centroids } = state;
+        const [{ sizes, scores }] = await sweep({ ...pending(state), withScores: true });
+        const sums = centroids.map((_, at) => scores[Math.floor(at / width) * paddedWidth(width) + (at % width)]);
+        return { width, centroids, sizes, sums };
+      },
+      resultFiles: () => filesOf(ROUNDS),
+    });
     forget(0);
-    const sums = centroids.map((_, at) => scores[Math.floor(at / width) * paddedWidth(width) + (at % width)]);
-    return { width, centroids, sizes, sums };
+    return integration;
   } finally {
     release();
   }

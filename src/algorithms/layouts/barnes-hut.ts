@@ -66,10 +66,12 @@ export function rebuild(tree: Tree, positions: Float32Array): void {
   });
 }
 
+export const usedNodeWords = ({ nodes }: Tree) => NODE_WORDS * nodes[NODE_COUNT];
+
 /** Fills in a part of the tree's repulsion. */
 export function repel(tree: Tree, { first, end }: Part, law: Law, opening = OPENING): void {
   withArena((arena) => {
-    const nodeWords = NODE_WORDS * tree.nodes[NODE_COUNT];
+    const nodeWords = usedNodeWords(tree);
     const sorted = arena.copyFloat32(tree.sorted);
     const nodes = copyInto(arena.uint32(nodeWords), tree.nodes.subarray(0, nodeWords));
     const sums = arena.float32(LANES * (end - first));

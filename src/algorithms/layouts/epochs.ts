@@ -1,6 +1,8 @@
 // Epochs in which each point moves by where all others were before, so that threads share them without changing the result.
+
 import { type Arena, copyInto } from "../../kernels/memory.ts";
 import { shared } from "../../stream/buffers.ts";
+import { iterate } from "../../stream/checkpoints.ts";
 import type { Job, Session } from "../../stream/contracts.ts";
 import type { CellGraph, GraphFile } from "../../stream/disk/graph-file.ts";
 import { type Part, splitPoints } from "./barnes-hut.ts";
@@ -34,19 +36,28 @@ export function movePart(
 /** Starts from rest at `start`, which stays as it is. */
 export async function runEpochs<Settings>(
   job: Job<Epoch & Settings, void>,
-  { graph, start, epochs }: { graph: GraphFile; start: Float32Array; epochs: number },
+  { title, graph, start, epochs }: { title: string; graph: GraphFile; start: Float32Array; epochs: number },
   settingsFor: (epoch: number) => Settings,
   session: Session,
   advance?: (epochs: number) => void,
 ): Promise<Float32Array> {
   const [{ executor, signal }, parts] = [session, splitPoints(graph.cellCount, session)];
-  let [current, previous] = [0, 1].map(() => copyInto(shared(Float32Array, start.length), start));
-  for (let epoch = 0; epoch < epochs; epoch++) {
-    signal?.throwIfAborted();
-    const args = { ...settingsFor(epoch), graph, current, previous };
-    await Promise.all(parts.map((part) => executor.run(job, { ...args, part }, { signal })));
-    [current, previous] = [previous, current];
-    advance?.(1);
-  }
-  return current;
+  const both = [0, 1].map(() => copyInto(shared(Float32Array, start.length), start));
+  const result = await iterate(session, {
+    title,
+    details: [graph.cellCount, graph.linkCount],
+    start: () => ({ epoch: 0 }),
+    goesOn: ({ epoch }) => epoch < epochs,
+    async step({ epoch }) {
+      signal?.throwIfAborted();
+      const args = { ...settingsFor(epoch), graph, current: both[epoch % 2], previous: both[1 - (epoch % 2)] };
+      await Promise.all(parts.map((part) => executor.run(job, { ...args, part }, { signal })));
+      advance?.(1);
+      return { epoch: epoch + 1 };
+    },
+    onResume: ({ epoch }) => advance?.(epoch),
+    arrays: () => both,
+    finish: () => ({ positions: both[epochs % 2] }),
+  });
+  return result.positions;
 }

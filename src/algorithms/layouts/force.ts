@@ -7,8 +7,9 @@ import type { GraphFile } from "../../stream/disk/graph-file.ts";
 import { optionTable } from "../../stream/option-table.ts";
 import { defineJob } from "../../stream/registry.ts";
 import { startStage } from "../../stream/stage.ts";
-import { buildTree, emptyTree, type Part, rebuild, repel, splitPoints, type Tree } from "./barnes-hut.ts";
+import { emptyTree, type Part, rebuild, repel, splitPoints, type Tree } from "./barnes-hut.ts";
 import type { LayoutMethod } from "./contracts.ts";
+import { descend } from "./descent.ts";
 import { forEachRun } from "./graph-rows.ts";
 import { coordinatesOf } from "./positions.ts";
 import { smoothStart } from "./smooth-start.ts";
@@ -86,17 +87,16 @@ export const force: LayoutMethod<typeof OPTIONS> = {
     const topSpeed = TOP_SPEED * (radius + linkLength);
     const tree = emptyTree(points.count);
     const parts = splitPoints(points.count, session);
-    await executor.run(buildTree, { tree, positions }, { signal });
-    for (let iteration = 1; iteration <= iterations; iteration++) {
-      signal?.throwIfAborted();
+    const descent = { title: "Force layout", iterations, tree, positions, others: [velocities], advance };
+    const last = await descend(descent, session, async (done) => {
+      const iteration = done + 1;
       await Promise.all(parts.map((part) => executor.run(repelCharges, { tree, part }, { signal })));
       const heat = LAST_HEAT ** (iteration / iterations);
       const field = heat * Math.min(1, iteration / (WARM_UP * iterations)) ** 3;
       const forces = { gravity: field * GRAVITY, charge: field * charge, linkStrength: heat * linkStrength };
       const step = { graph, tree, positions, velocities, linkLength, topSpeed, ...forces };
       await executor.run(stepForceLayout, step, { signal });
-      advance(1);
-    }
-    return coordinatesOf(positions, dimensions);
+    });
+    return coordinatesOf(last, dimensions);
   },
 };

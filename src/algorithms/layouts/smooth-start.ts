@@ -34,7 +34,12 @@ export async function smoothStart(
 ): Promise<Float32Array> {
   const random = new Random(session.seed);
   const positions = startPositions(leadingPoints(points, dimensions), dimensions, 1, random);
-  const diffused = await runEpochs(diffuse, { graph, start: positions, epochs: STEPS }, () => ({}), session);
+  const diffused = await runEpochs(
+    diffuse,
+    { title: "Starting the layout", graph, start: positions, epochs: STEPS },
+    () => ({}),
+    session,
+  );
   for (let at = 0; at < positions.length; at++) positions[at] = KEPT * positions[at] + (1 - KEPT) * diffused[at];
   return startPositions({ count: points.count, width: LANES, values: positions }, dimensions, spread, random);
 }

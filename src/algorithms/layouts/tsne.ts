@@ -12,6 +12,7 @@ import { Random } from "../numerics/random.ts";
 import { findAffinities } from "./affinities.ts";
 import { buildTree, emptyTree, type Part, rebuild, repel, splitPoints, type Tree } from "./barnes-hut.ts";
 import type { LayoutMethod } from "./contracts.ts";
+import { descend } from "./descent.ts";
 import { forEachRun } from "./graph-rows.ts";
 import { coordinatesOf, jitter, LANES } from "./positions.ts";
 import { smoothStart } from "./smooth-start.ts";
@@ -107,23 +108,21 @@ export const tsne: LayoutMethod<typeof OPTIONS> = {
     const state: State = { affinities, tree: emptyTree(count), positions, velocities, gains, attraction };
     const parts = splitPoints(count, session);
     const rate = Math.max(count / earlyExaggeration / 4, 50);
-    const descend = async (from: number, to: number, phase: Phase) => {
-      await executor.run(buildTree, { tree: state.tree, positions }, { signal });
-      for (let iteration = from; iteration < to; iteration++) {
-        signal?.throwIfAborted();
-        await Promise.all(parts.map((part) => executor.run(sumTsneForces, { state, part }, { signal })));
-        await executor.run(stepTsne, { state, phase }, { signal });
-        advance(1);
-      }
-    };
-
     const early = Math.floor(iterations / 4);
-    await descend(0, early, { exaggeration: earlyExaggeration, momentum: 0.5, rate });
-    // Exaggeration can draw a cluster into a single float32 position, from which no force would part it again.
-    jitter(positions, dimensions, START_SPREAD, new Random(seed, 1));
-    velocities.fill(0);
-    gains.fill(1);
-    await descend(early, iterations, { exaggeration: 1, momentum: 0.8, rate });
-    return coordinatesOf(positions, dimensions);
+    const descent = { title: "t-SNE", iterations, tree: state.tree, positions, others: [velocities, gains], advance };
+    const last = await descend(descent, session, async (done) => {
+      if (done === early) {
+        // Exaggeration can draw a cluster into a single float32 position, from which no force would part it again.
+        jitter(positions, dimensions, START_SPREAD, new Random(seed, 1));
+        velocities.fill(0);
+        gains.fill(1);
+        await executor.run(buildTree, { tree: state.tree, positions }, { signal });
+      }
+      const phase =
+        done < early ? { exaggeration: earlyExaggeration, momentum: 0.5 } : { exaggeration: 1, momentum: 0.8 };
+      await Promise.all(parts.map((part) => executor.run(sumTsneForces, { state, part }, { signal })));
+      await executor.run(stepTsne, { state, phase: { ...phase, rate } }, { signal });
+    });
+    return coordinatesOf(last, dimensions);
   },
 };

@@ -68,14 +68,15 @@ export const umap: LayoutMethod<typeof OPTIONS> = {
     const advance = startStage(session, "UMAP", epochs, "epochs");
     const start = await smoothStart(input, dimensions, START_SPREAD, session);
     const [curve, random] = [fitCurve(minDist, spread), new Random(session.seed, 1)];
+    const seeds = Uint32Array.from({ length: epochs }, () => random.uint32());
     const settingsFor = (epoch: number) => ({
       ...curve,
       rate: 1 - epoch / epochs,
       momentum: MOMENTUM * Math.min(1, Math.min(epoch, epochs - epoch) / (RAMP * epochs)),
-      seed: random.uint32(),
+      seed: seeds[epoch],
     });
     return coordinatesOf(
-      await runEpochs(stepUmap, { graph, start, epochs }, settingsFor, session, advance),
+      await runEpochs(stepUmap, { title: "UMAP", graph, start, epochs }, settingsFor, session, advance),
       dimensions,
     );
   },

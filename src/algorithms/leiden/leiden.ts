@@ -1,6 +1,8 @@
 // Leiden clustering (Traag, Waltman and van Eck 2019) by modularity. Every level's links stay on scratch disk, so that
 // memory holds a few numbers for each cell, and neither its size nor the threads change the result.
+
 import { discard } from "../../stream/buffers.ts";
+import { iterate } from "../../stream/checkpoints.ts";
 import type { Session } from "../../stream/contracts.ts";
 import { type GraphFile, removeGraph } from "../../stream/disk/graph-file.ts";
 import { plural } from "../../stream/errors.ts";
@@ -103,15 +105,23 @@ async function improve(
   return { clusters: back.clusters, gain: gain + above.gain + back.gain };
 }
 
-async function cluster(cells: Level, search: Search, advance: (iterations: number) => void): Promise<Clustering> {
+function cluster(cells: Level, search: Search, advance: (iterations: number) => void): Promise<Clustering> {
   const [{ runs, degrees, linkCount }, { session, resolution }] = [cells, search];
-  let clusters: Uint32Array = new Uint32Array(degrees.length).map((_, cell) => cell);
   const most = Math.max(1, Math.min(MOST_ITERATIONS, Math.floor(LINKS_ITERATED / linkCount)));
-  for (let iteration = 0, gain = Infinity; iteration < most && gain > LEAST_GAIN.iteration; iteration++) {
-    ({ clusters, gain } = await improve(cells, clusters, search));
-    advance(1);
-  }
-  return session.executor.run(connectedPieces, { runs, degrees, clusters, resolution }, { signal: session.signal });
+  return iterate<{ done: number; clusters: Uint32Array; gain: number }, Clustering>(session, {
+    title: "Clustering",
+    details: [resolution, degrees.length, linkCount],
+    start: () => ({ done: 0, clusters: new Uint32Array(degrees.length).map((_, cell) => cell), gain: Infinity }),
+    goesOn: ({ done, gain }) => done < most && gain > LEAST_GAIN.iteration,
+    async step({ done, clusters }) {
+      const improved = await improve(cells, clusters, search);
+      advance(1);
+      return { ...improved, done: done + 1 };
+    },
+    arrays: () => [search.random.state],
+    finish: ({ clusters }) =>
+      session.executor.run(connectedPieces, { runs, degrees, clusters, resolution }, { signal: session.signal }),
+  });
 }
 
 /** What clustering takes of a graph of this size. */

@@ -1,7 +1,16 @@
 // Finds every point's nearest others through scratch disk, so that memory does not grow with the points.
 
+import { keepResult } from "../../stream/checkpoints.ts";
 import type { Session } from "../../stream/contracts.ts";
-import { type CellGraph, type GraphFile, graphRuns, HEAP, readGraphRows } from "../../stream/disk/graph-file.ts";
+import {
+  type CellGraph,
+  type GraphFile,
+  GraphWriter,
+  graphFiles,
+  graphRuns,
+  HEAP,
+  readGraphRows,
+} from "../../stream/disk/graph-file.ts";
 import type { Partition } from "../../stream/disk/partitions.ts";
 import { defineJob } from "../../stream/registry.ts";
 import type { RowBlock } from "../../stream/row-blocks.ts";
@@ -67,11 +76,21 @@ export async function findNeighbours(
   const result = (distances: GraphFile) => ({ distances, recall: truth ? recallOf(distances, trials, truth) : 1 });
   if (known && isComplete(known, points, k)) return result(known);
 
-  const centres = truth ? await centresOf(points, session) : readPoints(points, trials.rows.subarray(0, 1));
-  const reach = truth ? await findReach(points, centres, trials, truth, session) : 0;
-  const [plan, links] = [{ points, centres, k, known }, planLinks(points.count, k)];
-  const lists = await sortIntoLists(plan, session);
-  const found = await searchLists(lists, plan, { reach, links }, session);
-  lists.clear();
-  return result(await joinRows(found, links, mergeNeighbours, { k, known }, session));
+  let graph: GraphFile | undefined;
+  const place = () => {
+    graph ??= new GraphWriter(session);
+    return graph;
+  };
+  const name = { title: "Neighbours", details: [points.count, k], resultFiles: () => graphFiles(place()) };
+  const { cellCount, linkCount } = await keepResult(session, name, async () => {
+    const centres = truth ? await centresOf(points, session) : readPoints(points, trials.rows.subarray(0, 1));
+    const reach = truth ? await findReach(points, centres, trials, truth, session) : 0;
+    const [plan, links] = [{ points, centres, k, known }, planLinks(points.count, k)];
+    const lists = await sortIntoLists(plan, session);
+    const found = await searchLists(lists, plan, { reach, links }, session);
+    lists.clear();
+    graph = await joinRows(found, links, mergeNeighbours, { k, known }, session);
+    return { cellCount: graph.cellCount, linkCount: graph.linkCount };
+  });
+  return result({ folder: place().folder, cellCount, linkCount });
 }

@@ -1,5 +1,7 @@
 // Leading eigenpairs by randomized block Krylov iteration: block Lanczos with full reorthogonalization and thick restarts.
+
 import { type Arena, withArena } from "../../kernels/memory.ts";
+import { type FitSession, iterate } from "../../stream/checkpoints.ts";
 import { Basis } from "./basis.ts";
 import { type Eigenpairs, symmetricEigen } from "./eigen.ts";
 import { Random } from "./random.ts";
@@ -20,6 +22,8 @@ export interface KrylovOptions {
   readonly tolerance: number;
   readonly maxProducts: number;
   readonly seed: number;
+  /** Set if the search is to save its progress. */
+  readonly session?: FitSession;
 }
 
 export interface KrylovResult extends Eigenpairs {
@@ -71,25 +75,33 @@ export function krylovBytes(size: number, count: number, width: number): number 
   return 8 * (size * (stride + width + 2 * count) + 3 * stride ** 2);
 }
 
-async function iterate(operator: Operator, width: number, options: KrylovOptions, arena: Arena): Promise<KrylovResult> {
-  const { count, tolerance, maxProducts } = options;
+/** Where the search stands, beside its basis and the projected problem. */
+interface Search {
+  readonly products: number;
+  readonly basisSize: number;
+  /** How many of the basis vectors have been multiplied. */
+  readonly multiplied: number;
+  /** The next products have no part along the vectors before this one. */
+  readonly firstShared: number;
+  readonly lastTest: Test;
+  readonly nextTest: number;
+  readonly result?: KrylovResult;
+}
+
+function search(operator: Operator, width: number, options: KrylovOptions, arena: Arena): Promise<KrylovResult> {
+  const { count, tolerance, maxProducts, session = { notice: () => undefined } } = options;
   const fullSize = fullSizeFor(count, width);
   const restartSize = count + Math.floor((fullSize - count) / 4);
   const stride = Math.min(operator.size, fullSize + width);
-  const basis = new Basis(arena, operator.size, stride, new Random(options.seed));
+  const random = new Random(options.seed);
+  const basis = new Basis(arena, operator.size, stride, random);
   const productStore = arena.float64(width * operator.size);
   /** Basisᵀ · A · Basis, for the vectors multiplied so far. */
   const projected = new Float64Array(stride * stride);
-  let multiplied = 0;
-  /** The next products have no part along the vectors before this one. */
-  let firstShared = 0;
-  let lastTest: Test = { products: 0, residual: Number.NaN };
-  let nextTest = Infinity;
-  basis.extend(Math.min(width, operator.size));
 
-  for (let products = 1; ; products++) {
-    const first = multiplied;
-    multiplied = basis.size;
+  async function step(state: Search): Promise<Search> {
+    const { multiplied: first, basisSize: multiplied, firstShared } = state;
+    const products = state.products + 1;
     const product = productStore.subarray(0, (multiplied - first) * operator.size);
     await operator.multiply(basis.vectors(first, multiplied - first), product);
     const newest = Math.min(multiplied - first, operator.size - multiplied);
@@ -101,28 +113,43 @@ async function iterate(operator: Operator, width: number, options: KrylovOptions
         projected[i * stride + j] = projected[j * stride + i] = value;
       }
     });
-    firstShared = first;
+    const next = { ...state, products, basisSize: basis.size, multiplied, firstShared: first };
 
     const isFull = multiplied + newest > fullSize;
     const isLast = newest === 0 || products >= maxProducts;
-    if (multiplied < count || !(isFull || isLast || operator.isCostly || products >= nextTest)) continue;
+    if (multiplied < count || !(isFull || isLast || operator.isCostly || products >= state.nextTest)) return next;
     const ritz = symmetricEigen(projected, multiplied, stride);
     const residual = worstResidual(ritz, count, projected, stride, newest);
     if (residual <= tolerance || isLast) {
       basis.recombine(multiplied, ritz.vectors.subarray(0, count * multiplied));
-      const vectors = basis.vectors(0, count).slice();
-      return { values: ritz.values.slice(0, count), vectors, products, residual, converged: residual <= tolerance };
+      const [values, vectors] = [ritz.values.slice(0, count), basis.vectors(0, count).slice()];
+      return { ...next, result: { values, vectors, products, residual, converged: residual <= tolerance } };
     }
-    nextTest = likelyEnd(lastTest, { products, residual }, tolerance);
-    lastTest = { products, residual };
-    if (isFull) {
-      firstShared = 0;
-      basis.recombine(multiplied, ritz.vectors.subarray(0, restartSize * multiplied));
-      multiplied = restartSize;
-      projected.fill(0);
-      for (let i = 0; i < restartSize; i++) projected[i * stride + i] = ritz.values[i];
-    }
+    const lastTest = { products, residual };
+    const tested = { ...next, lastTest, nextTest: likelyEnd(state.lastTest, lastTest, tolerance) };
+    if (!isFull) return tested;
+    basis.recombine(multiplied, ritz.vectors.subarray(0, restartSize * multiplied));
+    projected.fill(0);
+    for (let i = 0; i < restartSize; i++) projected[i * stride + i] = ritz.values[i];
+    return { ...tested, basisSize: basis.size, multiplied: restartSize, firstShared: 0 };
   }
+
+  return iterate<Search, KrylovResult>(session, {
+    title: "Components",
+    details: [operator.size, width],
+    start() {
+      basis.extend(Math.min(width, operator.size));
+      const lastTest = { products: 0, residual: Number.NaN };
+      return { products: 0, basisSize: basis.size, multiplied: 0, firstShared: 0, lastTest, nextTest: Infinity };
+    },
+    goesOn: ({ result }) => !result,
+    step,
+    arrays: ({ basisSize }) => [basis.vectors(0, basisSize), projected, random.state],
+    onResume({ basisSize }) {
+      basis.size = basisSize;
+    },
+    finish: ({ result }) => result as KrylovResult,
+  });
 }
 
 /** A block finds at most its width in copies of one eigenvalue; that many, followed by a smaller value, may hide more. */
@@ -139,8 +166,8 @@ function mayHideRepeats(values: Float64Array, width: number): boolean {
 }
 
 export async function leadingEigenpairs(operator: Operator, options: KrylovOptions): Promise<KrylovResult> {
-  const narrow = await withArena((arena) => iterate(operator, operator.blockWidth, options, arena));
+  const narrow = await withArena((arena) => search(operator, operator.blockWidth, options, arena));
   if (!mayHideRepeats(narrow.values, operator.blockWidth)) return narrow;
-  const wide = await withArena((arena) => iterate(operator, options.count, options, arena));
+  const wide = await withArena((arena) => search(operator, options.count, options, arena));
   return { ...wide, products: narrow.products + wide.products };
 }

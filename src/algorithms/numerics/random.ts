@@ -6,15 +6,16 @@ function scramble(seed: number): number {
 
 /** The sfc32 generator, keyed by three 32-bit numbers. */
 export class Random {
-  readonly #state: Uint32Array;
+  /** All that decides its next numbers. */
+  readonly state: Uint32Array;
 
   constructor(seed: number, stream = 0, item = 0) {
-    this.#state = Uint32Array.of(scramble(item), scramble(seed), scramble(stream), 1);
+    this.state = Uint32Array.of(scramble(item), scramble(seed), scramble(stream), 1);
     for (let i = 0; i < 15; i++) this.uint32();
   }
 
   uint32(): number {
-    const state = this.#state;
+    const { state } = this;
     const output = (state[0] + state[1] + state[3]++) >>> 0;
     state[0] = state[1] ^ (state[1] >>> 9);
     state[1] = 9 * state[2];

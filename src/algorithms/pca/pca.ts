@@ -124,7 +124,8 @@ async function fitPca(pipeline: Pipeline, options: SettingsOf<typeof PCA_OPTIONS
   );
 
   const { tolerance = DEFAULTS[form].tolerance, maxIterations = DEFAULTS[form].maxIterations } = options;
-  const settings = { count: components, tolerance, maxProducts: maxIterations, seed: pipeline.session.seed };
+  const { session } = pipeline;
+  const settings = { count: components, tolerance, maxProducts: maxIterations, seed: session.seed, session };
   const solution = await leadingEigenpairs(corrected(sparse, correction), settings);
   discard(largeBuffers(sums()));
   const rank = solution.values.filter((value) => value > correction.noise).length;

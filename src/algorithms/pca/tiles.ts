@@ -112,18 +112,13 @@ const tileProduct = defineSummingJob<Factor & { paths: readonly string[] }, Floa
   merge: addInto,
 });
 
-/** What `blockProduct` gives. Like a pass, it is kept for another attempt at the job. */
+/** What `blockProduct` gives. */
 export async function multiplyTiles(
   session: Session,
   title: string,
   files: readonly TileFile[],
   factor: Factor,
 ): Promise<Float64Array> {
-  const record = session.journal?.nextPass(JSON.stringify([title, tileProduct.name]));
-  if (record && "recalled" in record) {
-    session.notice(`Reused the pass "${title}" from an interrupted run.`);
-    return [...record.recalled][0] as Float64Array;
-  }
   const { matrix, width } = factor;
   const cellCount = sum(files.map((file) => file.cellCount));
   const advance = startStage(session, title, cellCount, "cells");
@@ -132,7 +127,5 @@ export async function multiplyTiles(
   const bytes = productBytes(matrix.length) + BYTES_PER_ENTRY * mostEntries(matrix.length / width);
   const product = tasks.length > 0 ? await sumJobs(session, tileProduct, tasks, bytes) : matrix.map(() => 0);
   advance(cellCount);
-  record?.add(product);
-  await record?.finish([]);
   return product;
 }

@@ -81,7 +81,8 @@ export async function fitGenes(
   );
   const fits = new Map<Gene, Parameters>();
   const advance = startStage(session, "Fitting genes", genes.length, "genes");
-  for await (const [some, fitted] of runJobs(session, fitChunk, chunks, chunkOf)) {
+  const kept = { title: "Fitting genes", details: [genes.length] };
+  for await (const [some, fitted] of runJobs(session, fitChunk, chunks, chunkOf, { kept })) {
     for (const [i, gene] of some.entries()) fits.set(gene, fitted[i]);
     advance(some.length);
   }

@@ -67,6 +67,9 @@ export class GraphWriter implements GraphFile {
   }
 }
 
+export const graphFiles = ({ folder }: GraphFile) =>
+  ["offsets", "indices", "weights"].map((name) => join(folder, name));
+
 export function removeGraph({ folder }: GraphFile): void {
   rmSync(folder, { recursive: true });
 }

@@ -17,7 +17,7 @@ Object.assign(process.env, {
 
 /** What `measure(address, endpoint)` gives while `input` is served with a delay, and the number of its `requests`. */
 export async function measureInBucket(input, milliseconds, measure) {
-  const server = new Worker(new URL("object-server.js", import.meta.url), { workerData: { input, milliseconds } });
+  const server = new Worker(new URL("../scripts/mock-s3.js", import.meta.url), { workerData: { input, milliseconds } });
   try {
     const [endpoint] = await once(server, "message");
     const run = measure(`s3://bench/${basename(input)}`, endpoint);

@@ -4,6 +4,8 @@ import { formatCount } from "../stream/errors.ts";
 import { inFlags, printable } from "./terminal.ts";
 
 const SECONDS_BETWEEN_LINES = 5;
+/** The unit of a wait, which comes in the middle of a stage. */
+const WAITING = "seconds";
 
 function amount(count: number, unit: string): string {
   if (unit === "bytes") return `${(count / 1e6).toFixed(1)} MB`;
@@ -21,6 +23,7 @@ function duration(seconds: number): string {
 
 export function describeProgress({ done, total, unit }: Progress, seconds: number): string {
   if (total === undefined) return done > 0 ? amount(done, unit) : "";
+  if (unit === WAITING) return `${duration(total - done)} left`;
   if (done === 0) return amount(total, unit);
   const rate = done / Math.max(seconds, 1e-3);
   return `${Math.floor((100 * done) / total)}% of ${amount(total, unit)}, ${amount(rate, unit)}/s, ${duration((total - done) / rate)} left`;
@@ -30,13 +33,16 @@ export function describeProgress({ done, total, unit }: Progress, seconds: numbe
 export class ProgressDisplay {
   #bar?: SingleBar;
   #stage = "";
+  #timedStage = "";
   #stageStart = 0;
   #lastLine = 0;
 
   update(progress: Progress): void {
     const now = performance.now() / 1000;
     const isNewStage = progress.stage !== this.#stage;
-    if (isNewStage) [this.#stage, this.#stageStart] = [progress.stage, now];
+    this.#stage = progress.stage;
+    if (progress.unit !== WAITING && progress.stage !== this.#timedStage)
+      [this.#timedStage, this.#stageStart] = [progress.stage, now];
     const detail = describeProgress(progress, now - this.#stageStart);
     if (process.stderr.isTTY) this.#draw(progress, detail, isNewStage);
     else if (isNewStage || now - this.#lastLine >= SECONDS_BETWEEN_LINES) {

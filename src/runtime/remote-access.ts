@@ -19,7 +19,8 @@ import {
   unlessCancelled,
 } from "../stream/remote/context.ts";
 import { Link, type LinkEnd, resultOf } from "../stream/remote/link.ts";
-import type { RemoteOptions } from "./options.ts";
+import type { News } from "../stream/remote/protocol.ts";
+import type { ExecutionOptions, RemoteOptions } from "./options.ts";
 import { Unpacker } from "./unpacker.ts";
 
 /** @internal What another process needs to reach the same files. */
@@ -27,7 +28,8 @@ export interface SharedAccess extends RemoteOptions {
   readonly urls: ReadonlyMap<string, string>;
 }
 
-type CallOptions = RemoteOptions & { encoding?: string; scratch?: string; signal?: AbortSignal };
+type Listeners = Pick<ExecutionOptions, "onProgress" | "onNotice">;
+type CallOptions = RemoteOptions & Listeners & { encoding?: string; scratch?: string; signal?: AbortSignal };
 
 /** The same path from src/ (in tests) and from dist/. */
 const GATEWAY = new URL("../../dist/runtime/gateway.cjs", import.meta.url);
@@ -61,18 +63,29 @@ function checkEndpoint(endpoint: string | undefined): void {
     throw usageError("`endpoint` must be an http:// or https:// address without credentials or a query.");
 }
 
+/** It holds the listeners alone, so that a source that was dropped can be collected. */
+function hearing(listeners: Listeners[]): (news: News) => void {
+  return (news) => {
+    const { onProgress, onNotice } = listeners.at(-1) ?? {};
+    if ("progress" in news) onProgress?.(news.progress);
+    else onNotice?.(news.notice);
+  };
+}
+
 /** Ends the remote sessions of sources that were dropped. */
 const unclosed = new FinalizationRegistry<Link>((link) => link.close());
 
 /** @internal While it is open, each remote object is seen in one version and fetched once. */
 export class RemoteAccess implements RemoteSession {
-  readonly options: Omit<CallOptions, "signal">;
+  readonly options: Omit<CallOptions, "signal" | keyof Listeners>;
   readonly unpacker: Unpacker;
   redirect?: PathRedirect;
   readonly #book = new AddressBook();
+  readonly #listeners: Listeners[] = [];
   #link?: Link;
 
-  constructor({ endpoint, anonymous, encoding, scratch }: CallOptions) {
+  constructor({ endpoint, anonymous, encoding, scratch, onProgress, onNotice }: CallOptions) {
+    this.reportTo({ onProgress, onNotice });
     checkEncoding(encoding);
     checkEndpoint(endpoint);
     this.options = { endpoint, anonymous, encoding, scratch };
@@ -101,6 +114,12 @@ export class RemoteAccess implements RemoteSession {
     return this.unpacker.unpack(path);
   }
 
+  /** They hear of waits and of the gateway's notices, until the returned function is called. */
+  reportTo(listeners: Listeners): () => void {
+    this.#listeners.push(listeners);
+    return () => void this.#listeners.splice(this.#listeners.lastIndexOf(listeners), 1);
+  }
+
   /** Where fetched bytes go, if none have come yet and the caller named no place. */
   preferScratch(folder: string): void {
     this.options.scratch ??= folder;
@@ -112,7 +131,7 @@ export class RemoteAccess implements RemoteSession {
     const settings = { ...this.options, scratch: resolve(this.options.scratch ?? tmpdir()) };
     gateway ??= startGateway();
     gateway.postMessage({ settings, end } satisfies NewSession, [end.port]);
-    this.#link = new Link(near);
+    this.#link = new Link(near, hearing(this.#listeners));
     unclosed.register(this, this.#link);
     for (const entry of this.#book.urls) this.#link.tell("admit", entry);
     return this.#link;

@@ -94,6 +94,7 @@ async function runSession<T>(
     enter(update.stage);
     options.onProgress?.(update);
   };
+  const stopReporting = access?.reportTo(options);
   let ending: Promise<void> | undefined;
   const endPasses = () => {
     ending ??= Promise.resolve(pool?.close()).then(() => scratch.startRemoving());
@@ -123,6 +124,7 @@ async function runSession<T>(
   } catch (error) {
     throw explainSystemError(error);
   } finally {
+    stopReporting?.();
     await endPasses();
     scratch.remove();
   }

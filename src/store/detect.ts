@@ -82,7 +82,7 @@ export function openPath(path: string, options: OpeningOptions): Promise<Input> 
       throw dataError(path, "it is not MuData, and has no modalities", "leave out `modality`");
     if (!isRemote(placeOf(path)) || requirePath(path).kind !== "file" || !describeRemoteFile(path)?.isFetchedWhole)
       return input;
-    const notice = `${path}: its server sends no parts of files, so it was fetched whole to scratch space.`;
+    const notice = `${path}: its server sends no parts of it, so it was fetched whole to scratch space.`;
     return { ...input, notices: [notice, ...input.notices] };
   });
 }

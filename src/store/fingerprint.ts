@@ -2,7 +2,7 @@
 
 import { createHash } from "node:crypto";
 import { withFile } from "../stream/files.ts";
-import { describeFile, filesUnder } from "../stream/folders.ts";
+import { describeFile, filesUnder, isFolder, listFolder } from "../stream/folders.ts";
 import type { InputCells } from "../stream/input.ts";
 import { joinPath } from "../stream/paths.ts";
 import { MANIFEST } from "./arrow/format.ts";
@@ -20,6 +20,7 @@ const placesUpTo = (last: number) =>
 function tellingFiles({ label, importedFile = label }: InputCells): string[] {
   const file = [importedFile, joinPath(label, MANIFEST)].find((path) => describeFile(path));
   if (file) return [file];
+  if (!isFolder(label) || !listFolder(label)) return [];
   const chunks = filesUnder(joinPath(label, "X"))?.filter((name) => !ZARR_METADATA.test(name)) ?? [];
   return chunks.length > 0 ? Array.from(placesUpTo(chunks.length - 1), (i) => joinPath(label, "X", chunks[i])) : [];
 }

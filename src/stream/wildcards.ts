@@ -1,5 +1,6 @@
 // The `*` of a path that no shell has expanded, as on Windows, in a bucket, or in a program.
 
+import { CellbrookError } from "./errors.ts";
 import { describePath, isFolder, listFolder } from "./folders.ts";
 import { baseName, joinPath, parentPath } from "./paths.ts";
 
@@ -12,7 +13,13 @@ function matchesOf(pattern: string): string[] {
     .filter(isFolder)
     .flatMap((folder) => {
       if (!name.includes("*")) return describePath(joinPath(folder, name)) ? [joinPath(folder, name)] : [];
-      return (listFolder(folder) ?? []).flatMap((entry) => (rule.test(entry.name) ? joinPath(folder, entry.name) : []));
+      const entries = listFolder(folder);
+      if (!entries)
+        throw new CellbrookError(
+          "io",
+          `${folder}: it may not be listed, so a * cannot be matched in it; name its files, or get the right to list it.`,
+        );
+      return entries.flatMap((entry) => (rule.test(entry.name) ? joinPath(folder, entry.name) : []));
     });
 }
 

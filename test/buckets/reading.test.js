@@ -3,7 +3,7 @@ import { createServer } from "node:http";
 import { createRequire } from "node:module";
 import { setTimeout } from "node:timers/promises";
 import { gzipSync } from "node:zlib";
-import { expect, onTestFinished, test } from "vitest";
+import { expect, onTestFinished, test, vi } from "vitest";
 import { convert, fit, info, loadAnalysis, logTransform, open, run, scale, verify } from "../../src/index.ts";
 import { withRemoteAccess } from "../../src/runtime/remote-access.ts";
 import { PageCache } from "../../src/store/buckets/page-cache.ts";
@@ -15,7 +15,8 @@ import { contentsOf, temporaryFolder, temporaryPath, writeFile, writeFiles } fro
 import { matrixMarketFiles, range, simulate, writeMatrixMarket, writeTenx } from "../support/matrices.js";
 import { collect, expectRefusal, readAll } from "../support/reading.js";
 import { zarrFiles, zipped } from "../support/trees.js";
-import { hurry, newBucket, SCHEMES, SECRETS, startCellbrook } from "./support/servers.js";
+import { hasRealServer, hurry, newBucket, SCHEMES, startCellbrook } from "./support/servers.js";
+import { SECRETS } from "./support/signing.js";
 
 async function converted(name, input = first, options = {}) {
   const output = temporaryPath(name);
@@ -202,6 +203,19 @@ test("an anonymous reader sends no credentials, and needs no right to list", asy
   const log = await bucket.proxy.log();
   expect(log.filter(({ action }) => action).length).toBeGreaterThan(2);
   expect(log.filter(({ headers }) => headers.authorization)).toEqual([]);
+});
+
+test.skipIf(!hasRealServer)("the server checks credentials, and what it finds wrong is named", async () => {
+  const bucket = await newBucket();
+  onTestFinished(() => void vi.unstubAllEnvs());
+  const writing = (more) => () => convert(first, { ...bucket.direct, output: bucket.at("a.zarr"), ...more });
+  await expectRefusal(writing({ anonymous: true }), "access was denied");
+  await expectRefusal(writing({ output: "s3://no-such-bucket/a.zarr" }), "there is no such bucket");
+  vi.stubEnv("AWS_SECRET_ACCESS_KEY", "dummy-wrong");
+  await expectRefusal(writing(), "the secret key or the session's token is wrong");
+  vi.stubEnv("AWS_ACCESS_KEY_ID", "dummy-unknown");
+  await expectRefusal(writing(), "does not know the access key");
+  expect(await bucket.keys()).toEqual([]);
 });
 
 test("no credential or signed query reaches a store, a message or the JSON", async () => {

@@ -34,6 +34,9 @@ describe.each(SCHEMES)("in %s", (scheme) => {
     await expect
       .poll(async () => (await bucket.proxy.log()).filter(({ action }) => action).length, { timeout: 60_000 })
       .toBe(2);
+    // The winner must still be at work when the server gets to the other.
+    await bucket.proxy.release({ match: writing("manifest.json"), action: "hold" });
+    await Promise.race(racers).catch(() => undefined);
     await bucket.proxy.release();
     const results = await outcomes;
     const winner = results.findIndex(({ status }) => status === "fulfilled");

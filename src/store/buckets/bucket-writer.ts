@@ -10,6 +10,7 @@ import { isWithinAddress, joinPath } from "../../stream/paths.ts";
 import { busyError } from "../output/owner.ts";
 import { LOCK, OUTCOME_UNKNOWN, SCRATCH_ENDING } from "../output/transaction.ts";
 import { type Delivery, isDelegateFile, type WriteGrant } from "./delegate.ts";
+import { explainFailure } from "./failures.ts";
 import { findLock, Lease } from "./lease.ts";
 import { checkWritable, fence, isBlank, lockAddress, type OutputPlan, ROOTS, survey } from "./output-place.ts";
 import type { BucketService } from "./service.ts";
@@ -33,6 +34,7 @@ export class BucketWriter {
   readonly #service: BucketService;
   readonly #plan: OutputPlan;
   readonly #lease: Lease;
+  readonly #notice: (message: string) => void;
   readonly #removing = pLimit(REMOVALS_AT_ONCE);
   readonly #uploads = new UploadQueue();
   /** Cancelling ends the uploads, then the commit and the clearing up, and last the attempt to give up the lock. */
@@ -52,7 +54,8 @@ export class BucketWriter {
   #base?: string;
   #outcome: "uncommitted" | "unknown" | "committed" = "uncommitted";
 
-  constructor(services: Services, service: BucketService, plan: OutputPlan) {
+  constructor(services: Services, service: BucketService, plan: OutputPlan, notice: (message: string) => void) {
+    this.#notice = notice;
     this.#services = services;
     this.#service = service;
     this.#plan = plan;
@@ -235,7 +238,13 @@ export class BucketWriter {
         () => true,
         () => false,
       ));
-    await this.#lease.release(isTidy && isCleared && isUndone && !this.#uploads.isInDoubt).catch(() => undefined);
+    await this.#lease.release(isTidy && isCleared && isUndone && !this.#uploads.isInDoubt).catch((error: unknown) => {
+      const cause = messageOf(explainFailure(error, lockAddress(this.#plan)));
+      if (this.#outcome === "committed")
+        this.#notice(
+          `Warning: ${this.#plan.address} is written, but its lock stays until the next writer takes it over. ${cause}`,
+        );
+    });
     this.#ending.abort();
     this.#leaving.abort();
   }

@@ -3,8 +3,10 @@ import { createHash } from "node:crypto";
 import { baseName, isWithinAddress, joinPath, parentPath } from "../../stream/paths.ts";
 import type { Listing, RemoteFacts } from "../../stream/remote/protocol.ts";
 import { isWebAddress, splitAddress } from "./addresses.ts";
+import type { ObjectFacts } from "./downloads.ts";
+import { isDenial } from "./failures.ts";
+import { Gaps } from "./gaps.ts";
 import type { Objects } from "./objects.ts";
-import { hasStatus } from "./service.ts";
 import type { Services } from "./services.ts";
 
 const FOLDER: RemoteFacts = { kind: "folder", size: 0 };
@@ -16,8 +18,6 @@ const USUAL_NAMES = [
   ...["matrix.mtx", "features.tsv", "genes.tsv", "barcodes.tsv", "table.tsv"].flatMap((name) => [name, `${name}.gz`]),
 ];
 
-const isDenial = (error: unknown) => hasStatus(error, 401, 403);
-
 interface KnownFolder {
   /** Whether each name is a folder's. */
   readonly names: ReadonlyMap<string, boolean>;
@@ -27,24 +27,30 @@ interface KnownFolder {
 export class Folders {
   readonly #services: Services;
   readonly #objects: Objects;
+  readonly #gaps: Gaps;
   readonly #known = new Map<string, KnownFolder>();
   readonly #sizes = new Map<string, number>();
 
   constructor(services: Services, objects: Objects) {
     this.#services = services;
     this.#objects = objects;
+    this.#gaps = new Gaps(services, objects);
   }
 
-  /** Servers that do not list also deny that a file is missing. Only here is that taken for an answer. */
+  /** Servers that do not list also deny that a file is missing. That is believed while one of the others answers. */
   async #tryNames(folder: string, names: readonly string[]): Promise<[string, boolean][]> {
+    let wasDenied = false;
+    const unlessDenied = (error: unknown) => {
+      if (!isDenial(error)) throw error;
+      wasDenied = true;
+      return undefined;
+    };
     const found = await Promise.all(
-      names.map((name) =>
-        this.#objects
-          .describe(joinPath(folder, name))
-          .catch((error: unknown) => (isDenial(error) ? undefined : Promise.reject(error))),
-      ),
+      names.map((name) => this.#objects.describe(joinPath(folder, name)).catch(unlessDenied)),
     );
-    return names.flatMap((name, i) => (found[i] && !found[i].isPage ? [[name, false]] : []));
+    const present = names.filter((_, i) => found[i] && !found[i].isPage);
+    if (wasDenied && present.length > 0) await this.#gaps.confirm(joinPath(folder, present[0]));
+    return present.map((name) => [name, false]);
   }
 
   /** Undefined if it cannot be listed. */
@@ -79,14 +85,41 @@ export class Folders {
     return parent.isComplete || (parent.names.size > 0 && USUAL_NAMES.includes(name)) ? "absent" : undefined;
   }
 
-  async describeFile(address: string): Promise<RemoteFacts | undefined> {
+  /** A file of the nearest folder around it that is known by its usual names. */
+  #witnessAbove(address: string): string | undefined {
+    const folder = parentPath(address);
+    const known = this.#known.get(folder);
+    if (folder === address || known?.isComplete) return undefined;
+    const [name] = known?.names.keys() ?? [];
+    return name ? joinPath(folder, name) : this.#witnessAbove(folder);
+  }
+
+  async #fileAt(address: string, witness?: string): Promise<ObjectFacts | undefined> {
     const isBucket = !isWebAddress(address) && splitAddress(address).key === "";
-    if (isBucket || (this.#kindByParent(address) ?? "file") !== "file") return undefined;
-    const facts = await this.#objects.describe(address);
+    const own = this.#known.get(address);
+    if (
+      isBucket ||
+      (own?.isComplete === false && own.names.size > 0) ||
+      (this.#kindByParent(address) ?? "file") !== "file"
+    )
+      return undefined;
+    const facts = await (witness ? this.#gaps.describe(address, witness) : this.#objects.describe(address));
     if (!facts?.version || !isWebAddress(address)) return facts;
     // Files that differ only by their queries may have one ETag.
     const { search } = this.#services.book.urlOf(address);
     return { ...facts, version: createHash("sha256").update(`${facts.version} ${search}`).digest("hex") };
+  }
+
+  /** With a `witness`, the file is one that may have been left out. */
+  describeFile(address: string, witness?: string): Promise<RemoteFacts | undefined> {
+    return this.#fileAt(address, witness).catch(async (error: unknown) => {
+      if (witness || !isDenial(error)) throw error;
+      // It may be a folder, or one of the names that its folder was found to lack.
+      const isUsual = USUAL_NAMES.includes(baseName(address));
+      const { names } = await this.#folderAt(isUsual ? parentPath(address) : address);
+      if (names.size === 0 || (isUsual && names.has(baseName(address)))) throw error;
+      return undefined;
+    });
   }
 
   async describe(address: string): Promise<RemoteFacts | undefined> {
@@ -94,15 +127,16 @@ export class Folders {
     if (kind === "folder" || this.#known.get(address)?.names.size) return FOLDER;
     if (kind === "absent") return undefined;
     let denial: unknown;
-    const file = await this.describeFile(address).catch((error: unknown) => {
+    const file = await this.#fileAt(address).catch((error: unknown) => {
       if (!isDenial(error)) throw error;
       denial = error;
       return undefined;
     });
-    if (file && !("isPage" in file && file.isPage)) return file;
+    if (file && !file.isPage) return file;
     if ((await this.#folderAt(address)).names.size > 0) return FOLDER;
-    if (denial) throw denial;
-    return file;
+    if (!denial) return file;
+    const witness = this.#witnessAbove(address);
+    return witness ? this.#fileAt(address, witness) : Promise.reject(denial);
   }
 
   async list(folder: string, guesses: readonly string[]): Promise<Listing> {

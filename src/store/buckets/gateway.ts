@@ -24,12 +24,13 @@ function failureReply(id: number, thrown: unknown): Reply {
   };
 }
 
+function ring(bell: Int32Array): void {
+  Atomics.add(bell, 0, 1);
+  Atomics.notify(bell, 0);
+}
+
 function serve(remote: ServedSession, { port, bell }: LinkEnd): void {
-  const ring = () => {
-    Atomics.add(bell, 0, 1);
-    Atomics.notify(bell, 0);
-  };
-  const heartbeat = setInterval(ring, 1000 * HEARTBEAT_SECONDS);
+  const heartbeat = setInterval(() => ring(bell), 1000 * HEARTBEAT_SECONDS);
   port.on("close", () => clearInterval(heartbeat));
   port.on("message", async ({ id, name, args }: Request) => {
     if (name === "join") return serve(remote, args[0] as LinkEnd);
@@ -39,7 +40,7 @@ function serve(remote: ServedSession, { port, bell }: LinkEnd): void {
     );
     if (id === undefined) return;
     port.postMessage(reply, name === "read" ? [...largeBuffers(reply)] : []);
-    ring();
+    ring(bell);
   });
 }
 
@@ -49,7 +50,10 @@ process.on("uncaughtException", (error) => {
 });
 
 parentPort?.on("message", ({ settings, end }: NewSession) => {
-  const remote = serveSession(settings);
+  const remote = serveSession(settings, (news) => {
+    end.port.postMessage(news);
+    ring(end.bell);
+  });
   serve(remote, end);
   end.port.on("close", () => remote.close());
 });

@@ -5,6 +5,7 @@ import { pipeline } from "node:stream/promises";
 import type * as Google from "@google-cloud/storage";
 import { splitAddress } from "./addresses.ts";
 import { MOST_SINGLE_BYTES, md5Of, PART_BYTES, streamOf, wholeOf } from "./content.ts";
+import type { AnswerHeaders, Pace } from "./pace.ts";
 import { withRetries } from "./retries.ts";
 import {
   type AccessSettings,
@@ -24,16 +25,34 @@ interface RawResponse {
   readonly request?: { agent?: unknown };
 }
 
-function failureOf(thrown: unknown): RequestFailure {
-  const { code, status, message } = thrown as { code?: unknown; status?: unknown; message?: unknown };
-  if (/default credentials|invalid_grant|GOOGLE_APPLICATION_CREDENTIALS/.test(String(message)))
-    return new RequestFailure(undefined, "NoCredentials");
-  const number = [code, status].map(Number).find((each) => each >= 300);
-  return new RequestFailure(number, number === undefined && typeof code === "string" ? code : undefined);
+/** Its shape depends on which part of the client made the request. */
+interface ClientError {
+  readonly code?: unknown;
+  readonly status?: unknown;
+  readonly message?: unknown;
+  readonly errors?: readonly { reason?: string }[];
+  readonly response?: { readonly headers?: AnswerHeaders; readonly data?: unknown };
 }
 
-function answered<T>(request: Promise<T>): Promise<T> {
-  return request.catch((error: unknown) => Promise.reject(failureOf(error)));
+/** A download's error has the body for its message, which may be plain text. */
+function reasonOf({ errors, message, response }: ClientError): string | undefined {
+  const body = `${message} ${JSON.stringify(response?.data)}`;
+  if (/default credentials|GOOGLE_APPLICATION_CREDENTIALS/.test(body)) return "NoCredentials";
+  if (/invalid_grant/.test(body)) return "invalid_grant";
+  if (/is a requester pays bucket/i.test(body)) return "userProjectMissing";
+  return (
+    errors?.[0]?.reason ??
+    /"reason":\s*"(\w+)"/.exec(body)?.[1] ??
+    (/Invalid Credentials/.test(body) ? "authError" : undefined)
+  );
+}
+
+function failureOf(error: ClientError): RequestFailure {
+  const { code, status } = error;
+  const [number, reason] = [[code, status].map(Number).find((each) => each >= 300), reasonOf(error)];
+  // Its status of 412 would pass for another writer's work.
+  if (reason === "orgPolicyConstraintFailed") return new RequestFailure(undefined, reason);
+  return new RequestFailure(number, reason ?? (number === undefined && typeof code === "string" ? code : undefined));
 }
 
 function versionOf({ generation }: Google.FileMetadata): string {
@@ -41,16 +60,30 @@ function versionOf({ generation }: Google.FileMetadata): string {
   return String(generation);
 }
 
-export async function openGoogle({ endpoint, anonymous }: AccessSettings): Promise<BucketService> {
+export async function openGoogle({ endpoint, anonymous }: AccessSettings, pace: Pace): Promise<BucketService> {
   const { Storage } = await importClient("@google-cloud/storage", "gs", () => import("@google-cloud/storage"));
   const isEmulated = process.env.STORAGE_EMULATOR_HOST !== undefined;
   const options = {
     apiEndpoint: endpoint ?? (anonymous && !isEmulated ? PUBLIC_ENDPOINT : undefined),
     useAuthWithCustomEndpoint: !anonymous && !isEmulated,
   };
-  const client = new Storage({ ...options, retryOptions: { autoRetry: false } });
-  /** Repeats a failed part of a large upload by itself, which saves starting over. */
-  const resuming = new Storage(options);
+  // The second repeats a failed part of a large upload by itself, which saves starting over.
+  const connect = () => [new Storage({ ...options, retryOptions: { autoRetry: false } }), new Storage(options)];
+  let [client, resuming] = connect();
+  const host = client.apiEndpoint.replace(/^\w+:\/\/|\/.*/g, "");
+
+  async function send<T>(request: () => Promise<T>): Promise<T> {
+    const used = client;
+    pace.admit(host);
+    try {
+      return await request();
+    } catch (thrown) {
+      const failure = failureOf(thrown as ClientError);
+      // New clients load the credentials anew.
+      if (failure.reason === "authError" && used === client) [client, resuming] = connect();
+      throw pace.hear(host, failure.status ?? 0, (thrown as ClientError).response?.headers) ?? failure;
+    }
+  }
 
   function fileAt(address: string, storage = client): Google.File {
     const { bucket, key } = splitAddress(address);
@@ -60,23 +93,26 @@ export async function openGoogle({ endpoint, anonymous }: AccessSettings): Promi
   return {
     mayIgnoreConditions: false,
     get: (address, range, { signal }) =>
-      new Promise((resolve, reject) => {
-        const body = fileAt(address).createReadStream({
-          start: range?.[0],
-          end: range?.[1],
-          validation: false,
-          decompress: false,
-        });
-        signal.addEventListener("abort", () => body.destroy());
-        body.on("error", (error) => reject(failureOf(error)));
-        body.on("response", ({ statusCode, headers, request }: RawResponse) => {
-          // After a broken download the client would close every connection of the agent.
-          if (request) request.agent = undefined;
-          if (statusCode >= 300) reject(new RequestFailure(statusCode));
-          else resolve({ headers, version: headers["x-goog-generation"]?.toString(), body });
-        });
-        body.read(0);
-      }),
+      send(
+        () =>
+          new Promise((resolve, reject) => {
+            const body = fileAt(address).createReadStream({
+              start: range?.[0],
+              end: range?.[1],
+              validation: false,
+              decompress: false,
+            });
+            signal.addEventListener("abort", () => body.destroy());
+            body.on("error", reject);
+            body.on("response", ({ statusCode, headers, request }: RawResponse) => {
+              // After a broken download the client would close every connection of the agent.
+              if (request) request.agent = undefined;
+              // A refusal follows as an error, once its body has come.
+              if (statusCode < 300) resolve({ headers, version: headers["x-goog-generation"]?.toString(), body });
+            });
+            body.read(0);
+          }),
+      ),
     async list({ bucket, prefix, isRecursive, token }) {
       const query = {
         prefix,
@@ -84,7 +120,7 @@ export async function openGoogle({ endpoint, anonymous }: AccessSettings): Promi
         ...(token && { pageToken: token }),
         ...(!isRecursive && { delimiter: "/" }),
       };
-      const [files, , response] = await answered(client.bucket(bucket).getFiles(query));
+      const [files, , response] = await send(() => client.bucket(bucket).getFiles(query));
       if (typeof response !== "object") throw new RequestFailure(undefined, "cut off");
       const { prefixes = [], nextPageToken } = response as { prefixes?: string[]; nextPageToken?: string };
       const objects = files.map(({ name, metadata }) => ({
@@ -95,7 +131,7 @@ export async function openGoogle({ endpoint, anonymous }: AccessSettings): Promi
       return { objects, prefixes, next: nextPageToken || undefined };
     },
     async head(address) {
-      const [metadata] = await answered(fileAt(address).getMetadata());
+      const [metadata] = await send(() => fileAt(address).getMetadata());
       return { version: versionOf(metadata), mark: metadata.metadata?.[MARK_FIELD]?.toString() };
     },
     put({ address, content, replaces, mark }, guard) {
@@ -104,24 +140,25 @@ export async function openGoogle({ endpoint, anonymous }: AccessSettings): Promi
       const request = async (attempt: Attempt) => {
         const file = fileAt(address, isLarge ? resuming : client);
         // The server checks the hash. The client's own check would delete the object if it failed.
-        const target = file.createWriteStream({
-          resumable: isLarge,
-          chunkSize: isLarge ? PART_BYTES : undefined,
-          validation: false,
-          preconditionOpts: { ifGenerationMatch: replaces ?? 0 },
-          metadata: {
-            md5Hash: isLarge ? undefined : md5Of(whole),
-            cacheControl: "no-cache",
-            metadata: { [MARK_FIELD]: mark },
-          },
-        });
-        await answered(pipeline(streamOf(whole, attempt), target, { signal: attempt.signal }));
+        const target = () =>
+          file.createWriteStream({
+            resumable: isLarge,
+            chunkSize: isLarge ? PART_BYTES : undefined,
+            validation: false,
+            preconditionOpts: { ifGenerationMatch: replaces ?? 0 },
+            metadata: {
+              md5Hash: isLarge ? undefined : md5Of(whole),
+              cacheControl: "no-cache",
+              metadata: { [MARK_FIELD]: mark },
+            },
+          });
+        await send(() => pipeline(streamOf(whole, attempt), target(), { signal: attempt.signal }));
         return versionOf(file.metadata);
       };
       return withRetries(request, guard, whole.length);
     },
     async remove(address, version) {
-      await answered(fileAt(address).delete(version === undefined ? {} : { ifGenerationMatch: version }));
+      await send(() => fileAt(address).delete(version === undefined ? {} : { ifGenerationMatch: version }));
     },
   };
 }

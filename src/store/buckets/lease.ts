@@ -10,8 +10,8 @@ import {
   newOwner,
   RENEWAL_SECONDS,
 } from "../output/owner.ts";
-import type { BucketService, Service, WriteGuard } from "./service.ts";
-import { headOf, putIf, readSmall, removeIf } from "./writes.ts";
+import { type BucketService, RequestFailure, type Service, type WriteGuard } from "./service.ts";
+import { headOf, MOST_CONFLICTS, putIf, readSmall, removeIf } from "./writes.ts";
 
 /** No request starts later than this after the last renewal, which leaves it half a lease to arrive. */
 const FRESH_MILLISECONDS = 500 * LEASE_SECONDS;
@@ -84,18 +84,23 @@ export class Lease {
   async take(dead: FoundLock | undefined, isNew: boolean): Promise<void> {
     [this.#isNew, this.#renewed] = [isNew, Date.now()];
     await this.#inTurn(async () => {
-      this.#version = await this.#put(this.owner, dead?.version);
+      for (let tries = 0, replaces = dead?.version; tries < MOST_CONFLICTS; tries++, replaces = undefined) {
+        this.#version = await this.#put(this.owner, replaces);
+        if (this.#version !== undefined) return;
+        const holder = await findLock(this.#service, this.#address, this.#signal);
+        if (holder) throw busyError(this.#label, holder.owner);
+      }
+      throw new RequestFailure(undefined, "ConditionRefused");
     });
-    if (this.#version === undefined)
-      throw busyError(this.#label, (await findLock(this.#service, this.#address, this.#signal))?.owner ?? "");
     this.#timer = setInterval(() => this.#renew(0).catch(() => undefined), 1000 * RENEWAL_SECONDS);
     this.#signal.addEventListener("abort", () => clearInterval(this.#timer));
   }
 
-  /** Tries two writes that must fail. */
-  checkConditionsHold(): Promise<void> {
+  /** Tries a write that must succeed, and then two that must fail. */
+  async checkConditionsHold(): Promise<void> {
+    await this.#renew(0);
     return this.#inTurn(async () => {
-      const versions = await Promise.all([undefined, `"${"0".repeat(32)}"`].map((each) => this.#put(this.owner, each)));
+      const versions = await Promise.all([undefined, "0".repeat(32)].map((each) => this.#put(this.owner, each)));
       if (versions.every((version) => version === undefined)) return;
       this.#version = (await headOf(this.#service, this.#address, this.#signal))?.version;
       throw new CellbrookError(
@@ -141,17 +146,20 @@ export class Lease {
     if (this.#isLost || (await this.#versionIfOwn()) === undefined) this.#lose();
   }
 
-  /** Unless `isTidy`, the next writer inherits it. */
+  /** Unless `isTidy`, the next writer inherits it. So it does if the lock cannot be removed, which is then thrown. */
   release(isTidy: boolean): Promise<void> {
     clearInterval(this.#timer);
     return this.#inTurn(async () => {
-      const version = this.#version;
-      if (this.#isLost || version === undefined) return;
-      // Not every server heeds a condition on removing.
-      if (!isTidy) await this.#put(ABANDONED, version);
-      else if ((await this.#versionIfOwn()) === version)
-        await removeIf(this.#service, this.#address, version, { signal: this.#signal });
+      if (this.#isLost || this.#version === undefined) return;
       this.#version = undefined;
+      // Not every server heeds a condition on removing, and a renewal may have arrived without its answer.
+      const version = await this.#versionIfOwn();
+      if (version === undefined) return;
+      if (!isTidy) return void (await this.#put(ABANDONED, version));
+      await removeIf(this.#service, this.#address, version, { signal: this.#signal }).catch(async (error: unknown) => {
+        await this.#put(ABANDONED, version);
+        throw error;
+      });
     });
   }
 }

@@ -2,40 +2,59 @@
 
 import { createHash } from "node:crypto";
 import pLimit from "p-limit";
+import { once } from "../../stream/once.ts";
 import { isWithinAddress } from "../../stream/paths.ts";
 import { ChangedError } from "../../stream/remote/link.ts";
 import type { ExpectedPart } from "../../stream/remote/protocol.ts";
-import { extentOf, factsOf, type ObjectFacts, pagesOf } from "./downloads.ts";
+import { codingsOf, contentOf } from "./codings.ts";
+import { extentOf, factsOf, type ObjectFacts, pagesOf, passOver } from "./downloads.ts";
 import { type CachedPage, isCached, type PageCache } from "./page-cache.ts";
 import { withRetries } from "./retries.ts";
-import { type Attempt, hasStatus, isMissing, RequestFailure } from "./service.ts";
+import { type Attempt, type Download, hasStatus, isMissing, RequestFailure } from "./service.ts";
 import type { Services } from "./services.ts";
 
 const PAGE_BYTES = 1 << 20;
-const MOST_PAGES_AHEAD = 16;
+const MOST_PAGES_AHEAD = 32;
+/** In one request. Several of these fit ahead, since one connection is slower than the network. */
+const MOST_RUN_PAGES = 8;
 /** Of the files met before these, only a hash of the pin is kept. */
 const MOST_OBJECTS = 32_768;
-const MOST_PAGES_EXPECTED = 8;
 const [NEEDED_AT_ONCE, AHEAD_AT_ONCE] = [16, 12];
 /** A file that comes whole, and has more pages than this, is never dropped from the cache. */
 const MOST_PAGES_FETCHED_AGAIN = 8;
+
+/** The pages that one request asks for. `next` moves on as they arrive. */
+interface Run {
+  next: number;
+  readonly end: number;
+}
+
+interface Fetch {
+  /** Starts the page's run, unless it has, and ends with it. */
+  start(): Promise<void>;
+  readonly arrival: Promise<void>;
+  arrive(): void;
+}
 
 interface RemoteObject {
   readonly address: string;
   /** Null if it is not there. */
   facts?: ObjectFacts | null;
   readonly pages: Map<number, CachedPage>;
-  /** Each starts its fetch, unless it has. */
-  readonly fetches: Map<number, () => Promise<void>>;
+  readonly fetches: Map<number, Fetch>;
   /** Pages that were fetched and not yet read. */
   readonly unread: Set<number>;
   pagesRead: number;
   mayChange?: boolean;
+  /** When it was found missing, by `performance.now`. */
+  missedAt?: number;
 }
 
 export function changedError(address: string): ChangedError {
   return new ChangedError(`${address}: it changed while it was being read; run the command again.`);
 }
+
+const runLength = ({ pagesRead }: RemoteObject) => Math.min(MOST_RUN_PAGES, pagesRead + 1);
 
 const hashOf = (text = "") => createHash("sha256").update(text).digest().readUIntLE(0, 6);
 
@@ -75,87 +94,157 @@ export class Objects {
     object.facts = facts;
   }
 
-  async #download(object: RemoteObject, page: number | undefined, attempt: Attempt): Promise<void> {
-    const { address } = object;
-    const start = (page ?? 0) * PAGE_BYTES;
-    const range = page === undefined ? undefined : ([start, start + PAGE_BYTES - 1] as const);
-    const download = await (await this.#services.any(address)).get(address, range, attempt);
-    const { first, length, size, isWhole } = extentOf(download);
-    const isPinned = (total?: number) =>
-      !object.facts || factsOf(download, total ?? object.facts.size).pin === object.facts.pin;
-    if (!isPinned(size)) throw changedError(address);
-    if (!isWhole && (first !== start || length !== Math.min(PAGE_BYTES, (size ?? 0) - start)))
-      throw new RequestFailure(206, "with another range than was asked for");
-    const isLasting = isWhole && !(size !== undefined && size <= MOST_PAGES_FETCHED_AGAIN * PAGE_BYTES);
-    const fetched: CachedPage[] = [];
-    let received = 0;
-    for await (const pieces of pagesOf(download, PAGE_BYTES, attempt)) {
-      const index = first / PAGE_BYTES + fetched.length;
-      fetched.push(this.#cache.add(pieces, isLasting ? undefined : forgetting(object, index)));
-      for (const piece of pieces) received += piece.length;
-    }
-    if (received !== (length ?? received)) throw new RequestFailure(undefined, "cut off");
-    if (!isPinned(size ?? received)) throw changedError(address);
-    if (!object.facts)
-      this.#pin(object, { ...factsOf(download, size ?? received), isFetchedWhole: isWhole && received > PAGE_BYTES });
-    for (const [i, cached] of fetched.entries()) object.pages.set(first / PAGE_BYTES + i, cached);
-    object.unread.add(page ?? 0);
+  #keep(object: RemoteObject, page: number, cached: CachedPage): void {
+    object.pages.set(page, cached);
+    object.fetches.get(page)?.arrive();
+    object.fetches.delete(page);
   }
 
-  async #fetch(object: RemoteObject, page: number): Promise<void> {
+  /** Its pages count only once all have come, since its size may not be known before. */
+  async #takeWhole(object: RemoteObject, download: Download, attempt: Attempt): Promise<void> {
+    const { size = Infinity } = extentOf(download);
+    const fetched: CachedPage[] = [];
+    let received = 0;
+    for await (const pieces of pagesOf(contentOf(object.address, download), PAGE_BYTES, attempt)) {
+      const [page, known] = [fetched.length, object.pages.get(fetched.length)];
+      const isLasting = size > MOST_PAGES_FETCHED_AGAIN * PAGE_BYTES || page >= MOST_PAGES_FETCHED_AGAIN;
+      fetched.push(
+        known && isCached(known) ? known : this.#cache.add(pieces, isLasting ? undefined : forgetting(object, page)),
+      );
+      for (const piece of pieces) received += piece.length;
+    }
+    const facts = factsOf(download, received);
+    if (!object.facts) this.#pin(object, { ...facts, isFetchedWhole: received > PAGE_BYTES });
+    else if (facts.pin !== object.facts.pin || received !== object.facts.size) throw changedError(object.address);
+    for (const [page, cached] of fetched.entries()) this.#keep(object, page, cached);
+    object.unread.add(0);
+  }
+
+  /** Each page can be read as soon as it has come. A server may send fewer than were asked for. */
+  async #takeRange(object: RemoteObject, run: Run, download: Download, attempt: Attempt): Promise<void> {
+    const { first, length = 0, size = 0 } = extentOf(download);
+    const facts = factsOf(download, size);
+    if (object.facts && facts.pin !== object.facts.pin) throw changedError(object.address);
+    if (first !== run.next * PAGE_BYTES || length < Math.min(PAGE_BYTES, size - first))
+      throw new RequestFailure(206, "with another range than was asked for");
+    const bytesOf = (page: number) => Math.min(PAGE_BYTES, size - page * PAGE_BYTES);
+    for await (const pieces of pagesOf(download.body, PAGE_BYTES, attempt)) {
+      if (run.next === run.end || pieces.reduce((sum, piece) => sum + piece.length, 0) !== bytesOf(run.next)) break;
+      const cached = this.#cache.add(pieces, forgetting(object, run.next));
+      if (!object.facts) this.#pin(object, facts);
+      object.unread.add(run.next);
+      this.#keep(object, run.next++, cached);
+    }
+    if (run.next * PAGE_BYTES > first) return;
+    if (size > 0) throw new RequestFailure(undefined, "cut off");
+    if (!object.facts) this.#pin(object, facts);
+    run.next = run.end;
+  }
+
+  async #download(object: RemoteObject, run: Run, attempt: Attempt): Promise<void> {
+    // The answer may have failed after its last page.
+    if (run.next === run.end) return;
+    const service = await this.#services.any(object.address);
+    const whole = () => service.get(object.address, undefined, attempt);
+    // An empty object has no range.
+    let download = await service
+      .get(object.address, [run.next * PAGE_BYTES, run.end * PAGE_BYTES - 1], attempt)
+      .catch((error: unknown) => (hasStatus(error, 416) ? whole() : Promise.reject(error)));
+    const { isWhole, length, size } = extentOf(download);
+    if (!isWhole && codingsOf(download).length === 0) return this.#takeRange(object, run, download, attempt);
+    // A range of what comes packed is of no use.
+    if (length !== size) download = await passOver(download).then(whole);
+    await this.#takeWhole(object, download, attempt);
+    run.next = run.end;
+  }
+
+  async #fetch(object: RemoteObject, run: Run): Promise<void> {
     // Loading a client takes a while, which is no stall.
     await this.#services.any(object.address);
-    const fetch = (index?: number) =>
-      withRetries((attempt) => this.#download(object, index, attempt), { signal: this.#services.signal });
-    try {
-      // An empty object has no range.
-      await fetch(page).catch((error: unknown) => (hasStatus(error, 416) ? fetch() : Promise.reject(error)));
-    } catch (error) {
-      if (!isMissing(error)) throw error;
-      if (object.facts) throw changedError(object.address);
-      this.#pin(object, null);
+    while (run.next < run.end) {
+      const before = run.next;
+      try {
+        await withRetries((attempt) => this.#download(object, run, attempt), { signal: this.#services.signal });
+      } catch (error) {
+        // A run that has got further is tried anew.
+        if (run.next > before) continue;
+        if (!isMissing(error)) throw error;
+        if (object.facts) throw changedError(object.address);
+        object.missedAt = performance.now();
+        return this.#pin(object, null);
+      }
     }
+  }
+
+  #lacks({ pages, fetches, facts }: RemoteObject, page: number): boolean {
+    return page * PAGE_BYTES < (facts?.size ?? 0) && !isCached(pages.get(page)) && !fetches.has(page);
+  }
+
+  /** The fetch of a page. A new one takes the lacking pages after it along, up to `most` in all. */
+  #fetchOf(object: RemoteObject, first: number, most: number): Fetch {
+    const { fetches } = object;
+    const known = fetches.get(first);
+    if (known) return known;
+    let end = first + 1;
+    while (end < first + most && this.#lacks(object, end)) end++;
+    const start = once(() =>
+      this.#fetch(object, { next: first, end }).finally(() => {
+        for (let page = first; page < end; page++) if (fetches.get(page)?.start === start) fetches.delete(page);
+      }),
+    );
+    for (let page = first; page < end; page++) {
+      let arrive = () => {};
+      const arrival = new Promise<void>((resolve) => {
+        arrive = resolve;
+      });
+      fetches.set(page, { start, arrival, arrive });
+    }
+    return fetches.get(first) as Fetch;
   }
 
   /** A page that is needed overtakes those that wait to be fetched ahead. */
-  #starter(object: RemoteObject, page: number): () => Promise<void> {
-    let fetching: Promise<void> | undefined;
-    const start =
-      object.fetches.get(page) ??
-      (() => (fetching ??= this.#fetch(object, page).finally(() => object.fetches.delete(page))));
-    object.fetches.set(page, start);
-    return start;
+  #need({ start, arrival }: Fetch): Promise<void> {
+    return this.#needed(() => Promise.race([start(), arrival]));
   }
 
-  #fetchAhead(object: RemoteObject, page: number): void {
-    if (object.facts === null || isCached(object.pages.get(page)) || object.fetches.has(page)) return;
+  #fetchAhead(object: RemoteObject, page: number, most: number): void {
     // Whoever needs the page meets its failure again.
-    this.#ahead(this.#starter(object, page)).catch(() => undefined);
+    if (this.#lacks(object, page)) this.#ahead(this.#fetchOf(object, page, most).start).catch(() => undefined);
   }
 
-  /** The more of an object has been read, the further ahead it is fetched. */
-  #readAhead(object: RemoteObject, page: number, size: number): void {
+  /** The more of an object has been read, the further ahead it is fetched, and the more in each request. */
+  #readAhead(object: RemoteObject, page: number): void {
     const last = page + Math.min(MOST_PAGES_AHEAD, ++object.pagesRead);
-    for (let next = page + 1; next <= last && next * PAGE_BYTES < size; next++) this.#fetchAhead(object, next);
+    for (let next = page + 1; next <= last; next++) this.#fetchAhead(object, next, runLength(object));
   }
 
   expect(address: string, part: ExpectedPart): void {
     const object = this.#at(address);
     const fetchRest = () => {
       const last = Math.ceil((object.facts?.size ?? 0) / PAGE_BYTES) - 1;
-      for (let page = 1; part === "all" && page < Math.min(last, MOST_PAGES_EXPECTED); page++)
-        this.#fetchAhead(object, page);
-      if (last > 0) this.#fetchAhead(object, last);
+      if (part === "all") this.#fetchAhead(object, 1, MOST_RUN_PAGES);
+      if (last > 0) this.#fetchAhead(object, last, 1);
     };
-    if (object.facts === undefined) this.#ahead(this.#starter(object, 0)).then(fetchRest, () => undefined);
+    if (object.facts === undefined) this.#ahead(this.#fetchOf(object, 0, 1).start).then(fetchRest, () => undefined);
     else fetchRest();
   }
 
   /** Fetches the first page, which costs no more requests than asking for the facts alone. */
   async describe(address: string): Promise<ObjectFacts | undefined> {
     const object = this.#at(address);
-    if (object.facts === undefined) await this.#needed(this.#starter(object, 0));
+    if (object.facts === undefined) await this.#need(this.#fetchOf(object, 0, 1));
     return object.facts ?? undefined;
+  }
+
+  /** For an object whose denial is known to mean that it is not there. */
+  noteAbsent(address: string): undefined {
+    const object = this.#at(address);
+    if (object.facts === undefined) this.#pin(object, null);
+  }
+
+  /** When the server said that it is missing, or 0. */
+  missedAt(address: string): number {
+    return this.#objects.get(address)?.missedAt ?? 0;
   }
 
   async read(address: string, pin: string | undefined, start: number, length: number): Promise<Uint8Array> {
@@ -167,9 +256,10 @@ export class Objects {
       const [page, offset] = [Math.floor((start + done) / PAGE_BYTES), (start + done) % PAGE_BYTES];
       const part = bytes.subarray(done, done + PAGE_BYTES - offset);
       const cached = object.pages.get(page);
-      const fetching = cached && this.#cache.read(cached, offset, part) ? undefined : this.#starter(object, page);
-      if (fetching || object.unread.has(page)) this.#readAhead(object, page, facts.size);
-      if (fetching) await this.#needed(fetching);
+      const isAtHand = cached && this.#cache.read(cached, offset, part);
+      const fetch = isAtHand ? undefined : this.#fetchOf(object, page, runLength(object));
+      if (fetch || object.unread.has(page)) this.#readAhead(object, page);
+      if (fetch) await this.#need(fetch);
       else done += part.length;
       if (object.facts?.pin !== pin) throw changedError(address);
       object.unread.delete(page);
@@ -195,7 +285,7 @@ export class Objects {
 
 const keepEntry = () => undefined;
 
-/** Keeps the table of a large object's pages short. It is apart from `#download`, so that it keeps no request alive. */
+/** Keeps the table of a large object's pages short. It is apart from the class, so that it keeps no request alive. */
 function forgetting({ pages }: RemoteObject, page: number): () => void {
   return page === 0 ? keepEntry : () => pages.delete(page);
 }

@@ -37,21 +37,33 @@ export const isBlank = (root: SmallObject | undefined) => !root || root.bytes.ev
 export interface Survey {
   /** The version of the object at the address itself. */
   readonly file?: string;
-  /** The first of the names below it. */
+  /** The names below it. */
   readonly names: readonly string[];
   readonly root?: SmallObject;
+}
+
+async function namesBelow(services: Services, folder: string, signal: AbortSignal): Promise<string[]> {
+  const counts = (name: string) => !name.startsWith(LOCK);
+  const names: string[] = [];
+  for await (const { objects, prefixes } of services.pages(folder, false, signal))
+    names.push(...[...prefixes, ...objects.map(({ key }) => key)].filter(counts));
+  const areAllFolders = names.length > 0 && names.every((name) => name.endsWith("/"));
+  return areAllFolders && !(await services.holdsFiles(folder, counts, signal)) ? [] : names;
 }
 
 export async function survey(services: Services, plan: OutputPlan, signal: AbortSignal): Promise<Survey> {
   const { address, kind } = plan;
   const service = await services.bucket(address);
-  const [file, { value: page }, root] = await Promise.all([
+  // A listing may lag behind, so the roots are asked for by name.
+  const otherRoots = isSingleFile(plan) ? [] : Object.values(ROOTS).filter((name) => name !== (kind && ROOTS[kind]));
+  const [file, listed, root, ...others] = await Promise.all([
     splitAddress(address).key === "" ? undefined : headOf(service, address, signal),
-    services.pages(address, false, signal).next(),
+    namesBelow(services, address, signal),
     kind && readSmall(service, joinPath(address, ROOTS[kind]), signal),
+    ...otherRoots.map((name) => headOf(service, joinPath(address, name), signal)),
   ]);
-  const names = page ? [...page.prefixes, ...page.objects.map(({ key }) => key)] : [];
-  return { file: file?.version, names: names.filter((name) => !name.startsWith(LOCK)), root };
+  const roots = [...otherRoots.filter((_, i) => others[i]), ...(kind && root ? [ROOTS[kind]] : [])];
+  return { file: file?.version, names: [...new Set([...listed, ...roots])], root };
 }
 
 export function irreplaceableError(address: string): CellbrookError {

@@ -1,16 +1,17 @@
 // The gateway's answers to the threads of one library call.
 
 import pLimit from "p-limit";
-import type { ReadCalls } from "../../stream/remote/protocol.ts";
+import type { News, ReadCalls } from "../../stream/remote/protocol.ts";
 import { type Begun, BucketWriter } from "./bucket-writer.ts";
 import { type Delivery, deliver, type WriteGrant } from "./delegate.ts";
+import { explainFailure, isDenial } from "./failures.ts";
 import { Folders } from "./folders.ts";
 import { findLock } from "./lease.ts";
 import { Objects } from "./objects.ts";
 import type { OutputPlan } from "./output-place.ts";
+import { Pace } from "./pace.ts";
 import { PageCache } from "./page-cache.ts";
-import { explainFailure } from "./retries.ts";
-import { type AccessSettings, hasStatus } from "./service.ts";
+import type { AccessSettings } from "./service.ts";
 import { Services } from "./services.ts";
 import { checkUnchanged } from "./unchanged.ts";
 import { removeIf } from "./writes.ts";
@@ -43,15 +44,15 @@ export interface ServedSession {
   close(): void;
 }
 
-export function serveSession(settings: RemoteSessionSettings): ServedSession {
-  const services = new Services(settings);
+export function serveSession(settings: RemoteSessionSettings, tell: (news: News) => void): ServedSession {
+  const services = new Services(settings, new Pace((progress) => tell({ progress })));
   const cache = new PageCache(settings.scratch);
   const objects = new Objects(services, cache);
   const folders = new Folders(services, objects);
   const delegated = pLimit(DELEGATED_AT_ONCE);
   const writers = new Map<string, Promise<BucketWriter>>();
   const answers: Answers<ReadCalls & WriteCalls> = {
-    describeFile: (address) => folders.describeFile(address),
+    describeFile: (address, witness) => folders.describeFile(address, witness),
     describe: (address) => folders.describe(address),
     list: (folder, guesses) => folders.list(folder, guesses),
     sizeUpTo: (folder, enough) => folders.sizeUpTo(folder, enough),
@@ -70,14 +71,16 @@ export function serveSession(settings: RemoteSessionSettings): ServedSession {
     lockState: async (address) =>
       findLock(await services.any(address), address, services.signal).then(
         (lock) => (lock ? (lock.isAlive ? "alive" : "dead") : "none"),
-        (error: unknown) => (hasStatus(error, 401, 403) ? "unknown" : Promise.reject(error)),
+        (error: unknown) => (isDenial(error) ? "unknown" : Promise.reject(error)),
       ),
     admit: (address, url) => void services.book.urls.set(address, url),
     deliver: (...args) => delegated(() => deliver(services, ...args)),
     discard: (address) =>
       delegated(async () => removeIf(await services.bucket(address), address, undefined, { signal: services.signal })),
     async begin(address, plan) {
-      const writer = services.bucket(address).then((service) => new BucketWriter(services, service, plan));
+      const writer = services
+        .bucket(address)
+        .then((service) => new BucketWriter(services, service, plan, (notice) => tell({ notice })));
       writers.set(address, writer);
       return (await writer).begin();
     },

@@ -88,7 +88,7 @@ export class RequestFailure extends Error {
   readonly reason?: string;
 
   constructor(status: number | undefined, reason?: string) {
-    const code = reason !== undefined && /^[A-Za-z][A-Za-z\d_ ]{0,47}$/.test(reason) ? reason : undefined;
+    const code = reason !== undefined && /^[A-Za-z][A-Za-z\d_. ]{0,47}$/.test(reason) ? reason : undefined;
     super([status && `HTTP ${status}`, code].filter(Boolean).join(" ") || "no answer");
     this.status = status;
     this.reason = code;

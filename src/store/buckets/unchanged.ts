@@ -3,22 +3,24 @@ import pLimit from "p-limit";
 import { baseName, parentPath } from "../../stream/paths.ts";
 import { isWebAddress } from "./addresses.ts";
 import { extentOf, factsOf, type ObjectFacts, pinOf } from "./downloads.ts";
+import { explainFailure } from "./failures.ts";
 import { changedError } from "./objects.ts";
-import { explainFailure, withRetries } from "./retries.ts";
-import { type Attempt, hasStatus, unlessMissing } from "./service.ts";
+import { withRetries } from "./retries.ts";
+import { hasStatus, unlessMissing } from "./service.ts";
 import type { Services } from "./services.ts";
 
 const REQUESTS_AT_ONCE = 32;
 /** For more files in one folder, listing it takes fewer requests. */
 const MOST_ASKED_SINGLY = 16;
 
-async function currentPin(services: Services, address: string, { size }: ObjectFacts, attempt: Attempt) {
-  if (!isWebAddress(address))
-    return pinOf((await (await services.bucket(address)).head(address, attempt)).version, size);
-  // A signed address allows no HEAD.
-  const download = await (await services.any(address)).get(address, [0, 0], attempt);
-  for await (const _ of download.body) if (extentOf(download).isWhole) break;
-  return factsOf(download, extentOf(download).size ?? size).pin;
+async function currentPin(services: Services, address: string, { size, isPacked }: ObjectFacts) {
+  if (isWebAddress(address)) {
+    const download = await services.glance(address);
+    return factsOf(download, extentOf(download).size ?? size, isPacked).pin;
+  }
+  const service = await services.bucket(address);
+  const { version } = await withRetries((attempt) => service.head(address, attempt), { signal: services.signal });
+  return pinOf(version, size, isPacked);
 }
 
 /** An object that is gone is no fault, since all that was needed of it has been read. */
@@ -31,10 +33,7 @@ export async function checkUnchanged(services: Services, pins: ReadonlyMap<strin
   }
 
   async function checkOne([address, facts]: [string, ObjectFacts]): Promise<void> {
-    const request = withRetries((attempt) => currentPin(services, address, facts, attempt), {
-      signal: services.signal,
-    });
-    const pin = await unlessMissing(request).catch((error: unknown) => {
+    const pin = await unlessMissing(currentPin(services, address, facts)).catch((error: unknown) => {
       // A signature may expire once its file has been read.
       if (isWebAddress(address) && hasStatus(error, 400, 401, 403, 410)) return undefined;
       throw hasStatus(error, 416) ? changedError(address) : explainFailure(error, address);
@@ -44,8 +43,10 @@ export async function checkUnchanged(services: Services, pins: ReadonlyMap<strin
 
   async function checkListed(folder: string, files: Map<string, [string, ObjectFacts]>): Promise<void> {
     for await (const { objects } of services.pages(folder, false))
-      for (const { key, version, size } of objects)
-        if (files.get(key)?.[1].pin === pinOf(version, size)) files.delete(key);
+      for (const { key, version, size } of objects) {
+        const facts = files.get(key)?.[1];
+        if (facts?.pin === pinOf(version, size, facts?.isPacked)) files.delete(key);
+      }
   }
 
   await Promise.all(

@@ -1,6 +1,6 @@
 // The uploads of one transaction, a few at a time. The first that fails halts the rest.
 import pLimit from "p-limit";
-import { explainFailure } from "./retries.ts";
+import { explainFailure } from "./failures.ts";
 
 const UPLOADS_AT_ONCE = 32;
 /** The passes wait while more than this is staged. */

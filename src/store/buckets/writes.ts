@@ -2,10 +2,12 @@
 
 import { randomUUID } from "node:crypto";
 import { CellbrookError } from "../../stream/errors.ts";
+import { contentOf } from "./codings.ts";
 import { pagesOf } from "./downloads.ts";
+import { isUploadLost } from "./failures.ts";
 import { withRetries } from "./retries.ts";
 import type { Attempt, WriteGuard } from "./service.ts";
-import { type BucketService, hasStatus, RequestFailure, type Service, type Upload, unlessMissing } from "./service.ts";
+import { type BucketService, hasStatus, type Service, type Upload, unlessMissing } from "./service.ts";
 
 export function headOf(service: BucketService, address: string, signal: AbortSignal) {
   return unlessMissing(withRetries((attempt) => service.head(address, attempt), { signal }));
@@ -23,15 +25,19 @@ export async function putIf(
     isInDoubt = true;
     onDoubt?.();
   };
-  try {
-    return await service.put({ ...upload, mark }, { signal, before, onDoubt: doubt });
-  } catch (error) {
-    // S3 answers 404 if the object to be replaced is gone, or if an upload in parts is complete already.
-    const isRefused = hasStatus(error, 412) || (hasStatus(error, 404) && upload.replaces !== undefined);
-    const current = isInDoubt || hasStatus(error, 412) ? await headOf(service, upload.address, signal) : undefined;
-    if (current?.mark === mark) return current.version;
-    if (isRefused) return undefined;
-    throw error;
+  for (let uploads = 1; ; uploads++) {
+    try {
+      return await service.put({ ...upload, mark }, { signal, before, onDoubt: doubt });
+    } catch (error) {
+      // An upload in parts is also gone once it is complete.
+      const current = isInDoubt || hasStatus(error, 412) ? await headOf(service, upload.address, signal) : undefined;
+      if (current?.mark === mark) return current.version;
+      if (isUploadLost(error) && uploads < MOST_CONFLICTS) continue;
+      // S3 answers 404 if the object to be replaced is gone.
+      const isGone = hasStatus(error, 404) && !isUploadLost(error) && upload.replaces !== undefined;
+      if (isGone || hasStatus(error, 412)) return undefined;
+      throw error;
+    }
   }
 }
 
@@ -59,9 +65,7 @@ export function readSmall(service: Service, address: string, signal: AbortSignal
   async function read(attempt: Attempt): Promise<SmallObject> {
     const download = await service.get(address, undefined, attempt);
     const { headers, version = "" } = download;
-    const bytes = Buffer.concat((await pagesOf(download, Infinity, attempt).next()).value ?? []);
-    if (bytes.length !== Number(headers["content-length"] ?? bytes.length))
-      throw new RequestFailure(undefined, "cut off");
+    const bytes = Buffer.concat((await pagesOf(contentOf(address, download), Infinity, attempt).next()).value ?? []);
     return {
       bytes,
       version,

@@ -5,7 +5,7 @@ import { withFile } from "../../stream/files.ts";
 import { describeFile, isFolder, listFolder } from "../../stream/folders.ts";
 import { isRemote, joinPath } from "../../stream/paths.ts";
 import { placeOf } from "../../stream/places.ts";
-import { expectFiles, readReplaceable, remoteSizeUpTo } from "../../stream/remote/reading.ts";
+import { describeRemoteFile, expectFiles, readReplaceable, remoteSizeUpTo } from "../../stream/remote/reading.ts";
 import { checkLimit, type Limit } from "../limits.ts";
 import type { ByteRange, StoreFiles, StoreLocation } from "./store-files.ts";
 import { openZipFiles } from "./zip-files.ts";
@@ -53,8 +53,9 @@ export function openStoreFiles(location: StoreLocation): StoreFiles {
     });
   const isLocal = !isRemote(placeOf(location.path));
   return {
-    read(key, extent = "bytes in one chunk", mayBeReplaced = false) {
+    read(key, extent = "bytes in one chunk", { mayBeReplaced, witness } = {}) {
       const path = pathOf(location, key);
+      if (!isLocal && witness && !describeRemoteFile(path, pathOf(location, witness))) return undefined;
       return mayBeReplaced ? readReplaceable(path, () => read(path, extent)) : read(path, extent);
     },
     expect: (keys) => expectFiles(isLocal ? [] : keys.map((key) => pathOf(location, key))),

@@ -33,7 +33,7 @@ function formatVersionOf(label: string, json: unknown): number | undefined {
 
 /** Undefined if there is none, as in Zarr v2. */
 export function readRoot(label: string, files: StoreFiles): ZarrRoot | undefined {
-  const bytes = files.read(ROOT, "bytes of metadata", true);
+  const bytes = files.read(ROOT, "bytes of metadata", { mayBeReplaced: true });
   if (!bytes) return undefined;
   const json = parseMetadata(label, ROOT, bytes);
   const formatVersion = formatVersionOf(label, json);

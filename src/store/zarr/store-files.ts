@@ -16,9 +16,16 @@ export interface ByteRange {
   readonly length: number;
 }
 
+/** How a file on a server is read. */
+export interface RemoteRules {
+  readonly mayBeReplaced?: boolean;
+  /** For a file that may be left out: the key of one that must be there, by which lost access is told from that. */
+  readonly witness?: string;
+}
+
 export interface StoreFiles {
   /** A range, or all that is within a limit, by default that of a chunk. Undefined if there is no such file. */
-  read(key: string, extent?: ByteRange | Limit, mayBeReplaced?: boolean): Uint8Array | undefined;
+  read(key: string, extent?: ByteRange | Limit, rules?: RemoteRules): Uint8Array | undefined;
   /** Says that these files will be read soon. */
   expect(keys: readonly string[]): void;
   /** The folders directly under a key. Undefined on a server that lists none. */

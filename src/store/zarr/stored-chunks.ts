@@ -1,8 +1,9 @@
 // Finds the stored bytes of a Zarr array's chunks, in files of their own or in shards. zarrita would not verify the
 // checksum of a shard's index, and pads a range past the end of a file with zeros.
 import { isRemote } from "../../stream/paths.ts";
-import { elementCount } from "../arrays/tree.ts";
+import { elementCount, pathIn } from "../arrays/tree.ts";
 import { CHECKSUM_BYTES, stripChecksum } from "../codecs/crc32c.ts";
+import { ROOT } from "./format.ts";
 import type { StoreFiles } from "./store-files.ts";
 import type { ZarrArray } from "./tree.ts";
 import { chunkKey } from "./tree.ts";
@@ -38,7 +39,9 @@ export function storedChunks(
   }
   // An append replaces the last chunk with one that starts with the same values.
   const isLast = ([index = 0]: readonly number[]) => isComplete && index + 1 >= (fileGrid[0] ?? 1);
-  if (!shards) return (coordinates) => files.read(keyOf(coordinates), undefined, isLast(coordinates));
+  const witness = isComplete ? undefined : pathIn(array.path, array.version === 3 ? ROOT : ".zarray");
+  if (!shards)
+    return (coordinates) => files.read(keyOf(coordinates), undefined, { mayBeReplaced: isLast(coordinates), witness });
 
   const { grid, hasChecksum, isIndexFirst } = shards;
   const indexBytes = ENTRY_BYTES * elementCount(grid) + (hasChecksum ? CHECKSUM_BYTES : 0);
@@ -46,7 +49,7 @@ export function storedChunks(
   return (coordinates) => {
     const key = keyOf(coordinates.map((index, axis) => Math.floor(index / grid[axis])));
     if (last?.key !== key) {
-      const stored = files.read(key, { offset: isIndexFirst ? 0 : -indexBytes, length: indexBytes });
+      const stored = files.read(key, { offset: isIndexFirst ? 0 : -indexBytes, length: indexBytes }, { witness });
       last = { key, index: stored && hasChecksum ? stripChecksum(stored) : stored };
     }
     if (!last.index) return undefined;

@@ -1,11 +1,12 @@
 // Zarr: any store of v2 or v3 as a tree of arrays (this file), and our own, written as commits (anndata-writer.ts).
 // zarrita does neither job. It reads a missing or short chunk as zeros and never verifies CRC-32C, and it can write
 // neither strings nor checksums. It is left the rare codecs (zarrita-decoder.ts).
-import { z } from "zod";
+import type { z } from "zod";
 import { damagedError, dataError } from "../../stream/errors.ts";
 import { isRemote } from "../../stream/paths.ts";
 import { interruptibly } from "../../stream/remote/context.ts";
 import { type ArrayRef, type Element, pathIn, type Tree, type TreeNode } from "../arrays/tree.ts";
+import { openNodeIndex } from "./consolidated.ts";
 import { openStoreFiles } from "./files.ts";
 import { isOwnArray, ROOT } from "./format.ts";
 import {
@@ -47,9 +48,10 @@ export function openZarrTree(location: StoreLocation): ZarrTree {
   const root = readRoot(label, files);
   const { formatVersion, committed } = root ?? {};
   const expected = new Set<string>();
+  const index = openNodeIndex(location, files, root);
 
   function readJson<T>(key: string, schema: z.ZodType<T>): T | undefined {
-    const bytes = files.read(key, "bytes of metadata");
+    const bytes = index.read(key);
     return bytes && checkMetadata(label, key, schema, parseMetadata(label, key, bytes));
   }
 
@@ -88,7 +90,7 @@ export function openZarrTree(location: StoreLocation): ZarrTree {
   function nodeV2(path: string): TreeNode | undefined {
     const attributes = readJson(pathIn(path, ".zattrs"), attributesSchema) ?? {};
     const metadata = readJson(pathIn(path, ".zarray"), arrayV2Schema);
-    if (!metadata) return files.read(pathIn(path, ".zgroup")) && group(path, attributes);
+    if (!metadata) return index.read(pathIn(path, ".zgroup")) && group(path, attributes);
     const { shape, dtype } = metadata;
     const arrayOf = (element: Element) => describe(path, shape, chunkingV2(metadata), element);
     if (typeof dtype === "string") {
@@ -135,34 +137,23 @@ export function openZarrTree(location: StoreLocation): ZarrTree {
 
   const node = committed ? committedNode : root ? nodeV3 : nodeV2;
   const isNode = (path: string) =>
-    (root ? [ROOT] : [".zarray", ".zgroup"]).some((name) => files.read(pathIn(path, name), "bytes of metadata"));
-
-  /** For a server that lists no folders. */
-  function consolidatedPaths(): string[] {
-    const nodes = root
-      ? root.node.node_type === "group" && root.node.consolidated_metadata?.metadata
-      : readJson(".zmetadata", z.object({ metadata: z.record(z.string(), z.unknown()) }))?.metadata;
-    if (!nodes)
-      throw dataError(
-        label,
-        "its folders cannot be listed, and it has no consolidated metadata",
-        "add that with zarr.consolidate_metadata, or read it from a bucket that may be listed",
-      );
-    return root
-      ? Object.keys(nodes)
-      : Object.keys(nodes).flatMap((key) => /^(.+)\/\.z(?:array|group)$/.exec(key)?.[1] ?? []);
-  }
+    (root ? [ROOT] : [".zarray", ".zgroup"]).some((name) => index.read(pathIn(path, name)));
 
   function expectNodes(path: string, names: readonly string[]): void {
     const metadata = root ? [ROOT] : [".zattrs", ".zarray"];
-    files.expect(names.flatMap((name) => metadata.map((file) => pathIn(pathIn(path, name), file))));
+    files.expect(
+      names.flatMap((name) => metadata.map((file) => pathIn(pathIn(path, name), file))).filter(index.mayHave),
+    );
   }
 
   /** Opening a remote store reads many small files, which are best fetched at once. */
   function expectBelow(path: string, found: TreeNode | undefined): TreeNode | undefined {
     if (!found?.isGroup || !isRemote(location.path) || expected.size === expected.add(path).size) return found;
     const columns = found.attributes["column-order"];
-    if (!committed && Array.isArray(columns)) expectNodes(path, columns.map(String));
+    if (!committed && Array.isArray(columns)) {
+      for (const name of columns) index.admit(pathIn(path, String(name)));
+      expectNodes(path, columns.map(String));
+    }
     for (const each of Object.keys(committed ?? {}).filter(
       (key) => key.startsWith(`${path}/`) && READ_WHOLE.test(key),
     )) {
@@ -191,10 +182,10 @@ export function openZarrTree(location: StoreLocation): ZarrTree {
       interruptibly(() => {
         if (!node(path)?.isGroup) return [];
         const prefix = pathIn(path, "");
-        const listed = committed ? undefined : files.list(path);
+        const listed = committed || index.isUnlisted ? undefined : files.list(path);
         expectNodes(path, listed ?? []);
         if (listed) return listed.filter((name) => isNode(prefix + name));
-        return (committed ? Object.keys(committed) : consolidatedPaths()).flatMap((key) =>
+        return (committed ? Object.keys(committed) : index.paths()).flatMap((key) =>
           key.startsWith(prefix) && !key.includes("/", prefix.length) ? [key.slice(prefix.length)] : [],
         );
       }),

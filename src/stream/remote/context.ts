@@ -150,7 +150,7 @@ function replyTo(name: string, args: readonly unknown[]): Reply {
   signal?.throwIfAborted();
   if (!attempt || attempt.isOver) {
     const call = remote.link().call(name, args);
-    const patience = mayBlock || !isMainThread ? Infinity : MOST_PATIENCE_MILLISECONDS;
+    const patience = mayBlock || !isMainThread ? Infinity : LEAST_PATIENCE_MILLISECONDS;
     return call.wait(patience) ?? waitHearingCtrlC(call, signal);
   }
   const key = JSON.stringify([name, args]);

@@ -1,7 +1,7 @@
 // One thread's line to the gateway. A reply can be awaited, or waited for with the thread blocked.
 import { type MessagePort, receiveMessageOnPort } from "node:worker_threads";
-import { CellbrookError } from "../errors.ts";
-import { HEARTBEAT_SECONDS, type Reply, type Request } from "./protocol.ts";
+import { attempt, CellbrookError } from "../errors.ts";
+import { HEARTBEAT_SECONDS, type News, type Reply, type Request } from "./protocol.ts";
 
 export interface LinkEnd {
   readonly port: MessagePort;
@@ -34,18 +34,21 @@ const BROKEN = "The thread that speaks to servers has stopped; try again, and re
 export class Link {
   readonly #end: LinkEnd;
   readonly #waiting = new Map<number, (reply: Reply) => void>();
+  readonly #hear?: (news: News) => void;
   #callCount = 0;
   #silence = 0;
   #isClosed = false;
 
-  constructor(end: LinkEnd) {
+  constructor(end: LinkEnd, hear?: (news: News) => void) {
+    this.#hear = hear;
     this.#end = end;
-    end.port.on("message", (reply: Reply) => this.#deliver(reply));
+    end.port.on("message", (reply: Reply | News) => this.#deliver(reply));
     end.port.on("close", () => this.close());
     end.port.unref();
   }
 
-  #deliver(reply: Reply): void {
+  #deliver(reply: Reply | News): void {
+    if (!("id" in reply)) return void attempt(() => this.#hear?.(reply));
     this.#waiting.get(reply.id)?.(reply);
     this.#waiting.delete(reply.id);
     if (this.#waiting.size === 0) this.#end.port.unref();

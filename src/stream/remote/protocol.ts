@@ -1,4 +1,5 @@
 // What a thread may ask of the gateway, the one thread that speaks to servers.
+import type { Progress } from "../contracts.ts";
 import type { ErrorKind } from "../errors.ts";
 import type { FolderEntry, PathFacts } from "../paths.ts";
 
@@ -19,7 +20,8 @@ export interface Listing {
 export type ExpectedPart = "all" | "ends";
 
 export interface ReadCalls {
-  describeFile(address: string): RemoteFacts | undefined;
+  /** With a `witness`, it is called absent only while that file can be read. */
+  describeFile(address: string, witness?: string): RemoteFacts | undefined;
   describe(address: string): RemoteFacts | undefined;
   list(folder: string, guesses: readonly string[]): Listing;
   sizeUpTo(folder: string, enough: number): number;
@@ -52,6 +54,9 @@ export type Reply = { readonly id: number } & (
   | { readonly result: unknown }
   | { readonly failure: ErrorKind | "changed"; readonly message: string }
 );
+
+/** What the gateway says unasked, to the thread that began the remote session. */
+export type News = { readonly progress: Progress } | { readonly notice: string };
 
 /** The gateway wakes a waiting thread at least this often, to show that it lives. */
 export const HEARTBEAT_SECONDS = 5;

@@ -52,10 +52,11 @@ function tell<Name extends keyof ReadCalls>(name: Name, ...args: Parameters<Read
   requireRemoteSession().link().tell(name, args);
 }
 
-export function describeRemoteFile(address: string): RemoteFacts | undefined {
+/** A `witness` is a file near it that must be there, by which a denial is told from an absence. */
+export function describeRemoteFile(address: string, witness?: string): RemoteFacts | undefined {
   const { files } = kept();
   if (files.size > FACTS_KEPT) files.clear();
-  if (!files.has(address)) files.set(address, ask("describeFile", address));
+  if (!files.has(address)) files.set(address, ask("describeFile", address, witness));
   return files.get(address);
 }
 

@@ -1,54 +1,68 @@
 // A proxy that logs requests and spoils those that its rules pick. It has a thread to itself, since readers may block theirs.
+// A rule picks by `match` (the method and URL), `having` (patterns for headers), `share`, `skip` and `times`. It may leave out
+// headers (`without`), `replace` a part of the URL, act like another server (`quirk`), or have an `action`. One that is
+// "fail" answers by itself, with a `status`, `headers`, and a `body` or S3's `code`.
 import { createServer, request } from "node:http";
 import { buffer } from "node:stream/consumers";
 import { setTimeout } from "node:timers/promises";
 import { parentPort, workerData } from "node:worker_threads";
+import { QUIRKS, refusal } from "./quirks.js";
+import { signed } from "./signing.js";
 
 const FAULTS = ["fail", "stall", "cut", "lose"];
 let rules = [];
 let log = [];
 let held = [];
 let seed = 1;
-/** moto checks a condition and then writes, so writes to one key take turns. */
-const lastWrites = new Map();
 
 function random() {
   seed = (seed * 48271) % 2147483647;
   return seed / 2147483647;
 }
 
-function ruleFor(line) {
-  const rule = rules.find(({ match = "", times = 1 }) => times > 0 && new RegExp(match).test(line));
+function ruleFor(line, headers) {
+  const rule = rules.find(
+    ({ match = "", having = {}, times = 1 }) =>
+      times > 0 &&
+      new RegExp(match).test(line) &&
+      Object.entries(having).every(([name, pattern]) => pattern.test(headers[name] ?? "")),
+  );
   if (!rule || rule.skip-- > 0 || random() > (rule.share ?? 1)) return {};
   if (rule.times !== undefined) rule.times--;
   return rule.action === "any" ? { action: FAULTS[Math.floor(random() * FAULTS.length)] } : rule;
 }
 
-function forward({ method, url, headers }, body, without = []) {
-  const kept = Object.entries(headers).filter(([name]) => ![...without, "transfer-encoding"].includes(name));
-  const options = { method, headers: { ...Object.fromEntries(kept), "content-length": body.length } };
-  const send = () =>
-    new Promise((resolve, reject) =>
-      request(workerData + url, options, resolve)
-        .on("error", reject)
-        .end(body),
-    ).then(async (answer) => ({ status: answer.statusCode, headers: answer.headers, body: await buffer(answer) }));
-  if (method === "GET" || method === "HEAD") return send();
-  lastWrites.set(url, (lastWrites.get(url) ?? Promise.resolve()).then(send, send));
-  return lastWrites.get(url);
+/** A request that was signed and has been `altered` is signed again. */
+async function forward({ method, url, headers, body }, altered) {
+  const { "transfer-encoding": _, ...kept } = { ...headers, "content-length": body.length };
+  const isSigned = altered && headers.authorization?.startsWith("AWS4");
+  const options = { method, headers: isSigned ? signed(method, `http://${headers.host}${url}`, kept) : kept };
+  const answer = await new Promise((resolve, reject) =>
+    request(workerData + url, options, resolve)
+      .on("error", reject)
+      .end(body),
+  );
+  return { status: answer.statusCode, headers: answer.headers, body: await buffer(answer) };
 }
 
 async function handle(incoming, outgoing) {
   const { method, url, headers } = incoming;
-  const { action, status = 503, without, replace } = ruleFor(`${method} ${decodeURIComponent(url)}`);
-  const entry = { method, url: decodeURIComponent(url), headers, action, bytes: 0 };
+  const rule = ruleFor(`${method} ${decodeURIComponent(url)}`, headers);
+  const { action, without = [], replace, quirk } = rule;
+  const entry = { method, url: decodeURIComponent(url), headers, action, bytes: 0, time: Date.now() };
   log.push(entry);
   const body = await buffer(incoming);
-  if (action === "fail") return outgoing.writeHead(status).end();
   if (action === "stall" && random() < 0.5) return;
   if (action === "hold") await new Promise((resolve) => held.push(resolve));
   if (action === "delay") await setTimeout(1200);
-  const answer = await forward({ method, headers, url: replace ? url.replace(...replace) : url }, body, without);
+  const sent = {
+    method,
+    url: replace ? url.replace(...replace) : url,
+    headers: Object.fromEntries(Object.entries(headers).filter(([name]) => !without.includes(name))),
+    body,
+  };
+  const pass = (each = sent) => forward(each, each !== sent || replace || without.length > 0);
+  const answer = action === "fail" ? refusal(rule) : await (quirk ? QUIRKS[quirk](sent, pass, rule) : pass());
   entry.status = answer.status;
   if (action === "lose") return outgoing.destroy();
   const { connection: _, "transfer-encoding": __, ...kept } = answer.headers;
@@ -68,9 +82,9 @@ const commands = {
   },
   log: () => log,
   heldCount: () => held.length,
-  release() {
+  release(further) {
     for (const resolve of held) resolve();
-    [rules, held] = [rules.filter(({ action }) => action !== "hold"), []];
+    [rules, held] = [[...rules.filter(({ action }) => action !== "hold"), ...further], []];
   },
 };
 

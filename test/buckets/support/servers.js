@@ -1,19 +1,28 @@
-// The suite's servers, reached without cellbrook. Every client gets a loopback endpoint and dummy credentials.
+// The suite's servers, or else a mock of S3, reached without cellbrook.
+// Every client gets a loopback endpoint and dummy credentials.
 import { spawn } from "node:child_process";
 import { randomUUID } from "node:crypto";
 import { once } from "node:events";
 import { readFileSync, statSync } from "node:fs";
 import { devNull } from "node:os";
-import { text } from "node:stream/consumers";
 import { MessageChannel, Worker } from "node:worker_threads";
 import { inject, onTestFinished, vi } from "vitest";
 import { thisThread } from "../../../src/runtime/executors.ts";
 import { command } from "../../support/cli.js";
 import { contentsOf } from "../../support/files.js";
+import { SECRETS, signedFetch } from "./signing.js";
 
-export const servers = inject("servers");
+async function startThread(name, workerData) {
+  const worker = new Worker(new URL(name, import.meta.url), { workerData });
+  const [url] = await once(worker, "message");
+  worker.unref();
+  return { worker, url };
+}
+
+const given = inject("servers") ?? {};
+export const hasRealServer = given.s3 !== undefined;
+export const servers = { ...given, s3: given.s3 ?? (await startThread("../../../scripts/mock-s3.js", {})).url };
 export const SCHEMES = servers.gs ? ["s3", "gs"] : ["s3"];
-export const SECRETS = { AWS_ACCESS_KEY_ID: "dummy-key-id", AWS_SECRET_ACCESS_KEY: "dummy-secret-key" };
 
 for (const name of Object.keys(process.env).filter((name) => /^(AWS_|GOOGLE_|STORAGE_EMULATOR)/.test(name)))
   delete process.env[name];
@@ -30,11 +39,8 @@ export function hurry(seconds = 0.3) {
   onTestFinished(() => void delete process.env.CELLBROOK_STALL_SECONDS);
 }
 
-/** moto checks no signature, but takes a request without one for anonymous. */
-const OWNER = { authorization: "AWS4-HMAC-SHA256 Credential=dummy/20260101/us-east-1/s3/aws4_request" };
-
-async function call(url, options = {}) {
-  const answer = await fetch(url, { ...options, headers: { ...OWNER, ...options.headers } });
+async function call(url, options) {
+  const answer = await signedFetch(url, options);
   if (!answer.ok) throw new Error(`${url}: ${answer.status} ${await answer.text()}`);
   return Buffer.from(await answer.arrayBuffer());
 }
@@ -44,11 +50,11 @@ const encodePath = (key) => key.split("/").map(encodeURIComponent).join("/");
 const APIS = {
   s3: (name, base = `${servers.s3}/${name}`) => ({
     create: () => call(base, { method: "PUT" }),
-    put: (key, body) =>
+    put: (key, body, headers) =>
       call(`${base}/${encodePath(key)}`, {
         method: "PUT",
         body,
-        headers: { "x-amz-acl": "public-read", "content-type": "application/octet-stream" },
+        headers: { "content-type": "application/octet-stream", ...headers },
       }),
     get: (key) => call(`${base}/${encodePath(key)}`),
     remove: (key) => call(`${base}/${encodePath(key)}`, { method: "DELETE" }),
@@ -72,10 +78,9 @@ const APIS = {
   }),
 };
 
-async function startProxy(upstream) {
-  const worker = new Worker(new URL("proxy-thread.js", import.meta.url), { workerData: upstream });
+export async function startProxy(upstream) {
+  const { worker, url } = await startThread("proxy-thread.js", upstream);
   onTestFinished(() => worker.terminate());
-  const [url] = await once(worker, "message");
   async function ask(name, argument) {
     const { port1, port2 } = new MessageChannel();
     worker.postMessage({ name, argument, port: port2 }, [port2]);
@@ -83,11 +88,12 @@ async function startProxy(upstream) {
   }
   return {
     url,
-    /** Sets the rules and empties the log. A rule has an `action`, and may have `match`, `share`, `skip` and `times`. */
+    /** Sets the rules and empties the log. See proxy-thread.js for what they hold. */
     use: (...rules) => ask("use", rules),
     log: () => ask("log"),
     untilHeld: () => vi.waitUntil(() => ask("heldCount"), { timeout: 60_000, interval: 20 }),
-    release: () => ask("release"),
+    /** Lets go of what is held. Nothing more is, but by these further rules. */
+    release: (...rules) => ask("release", rules),
   };
 }
 
@@ -128,6 +134,7 @@ export async function newBucket(scheme = "s3") {
 export function startCellbrook(args) {
   const child = spawn(process.execPath, [command, ...args, "--threads", "2"]);
   onTestFinished(() => void child.kill("SIGKILL"));
-  const ended = Promise.all([once(child, "close"), text(child.stdout), text(child.stderr)]);
-  return { child, ended: ended.then(([[status], stdout, stderr]) => ({ status, stdout, stderr })) };
+  const printed = { stdout: "", stderr: "" };
+  for (const name of Object.keys(printed)) child[name].on("data", (text) => (printed[name] += text));
+  return { child, printed, ended: once(child, "close").then(([status]) => ({ status, ...printed })) };
 }

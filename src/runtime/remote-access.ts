@@ -1,10 +1,10 @@
 // Gives a library call its way to buckets, web servers and packed files. Nothing is started until one is met.
 
-import { tmpdir } from "node:os";
 import { resolve } from "node:path";
 import { MessageChannel, SHARE_ENV, Worker } from "node:worker_threads";
 import { AddressBook } from "../store/buckets/addresses.ts";
 import type { NewSession } from "../store/buckets/gateway.ts";
+import { scratchFolder } from "../store/scratch.ts";
 import { checkEncoding } from "../store/text/encoding.ts";
 import { usageError } from "../stream/errors.ts";
 import type { OptionsOf, OptionTable } from "../stream/option-table.ts";
@@ -21,6 +21,7 @@ import {
 import { Link, type LinkEnd, resultOf } from "../stream/remote/link.ts";
 import type { News } from "../stream/remote/protocol.ts";
 import type { ExecutionOptions, RemoteOptions } from "./options.ts";
+import { withScratchInBudget } from "./scratch-in-memory.ts";
 import { Unpacker } from "./unpacker.ts";
 
 /** @internal What another process needs to reach the same files. */
@@ -128,7 +129,7 @@ export class RemoteAccess implements RemoteSession {
   link(): Link {
     if (this.#link) return this.#link;
     const [near, end] = newLine();
-    const settings = { ...this.options, scratch: resolve(this.options.scratch ?? tmpdir()) };
+    const settings = { ...this.options, scratch: resolve(this.options.scratch ?? scratchFolder()) };
     gateway ??= startGateway();
     gateway.postMessage({ settings, end } satisfies NewSession, [end.port]);
     this.#link = new Link(near, hearing(this.#listeners));
@@ -216,7 +217,7 @@ export async function withRemoteAccess<Given, Options extends CallOptions, Resul
 ): Promise<Result> {
   const access = new RemoteAccess(options);
   try {
-    return await access.enter(inputs, options, table, work);
+    return await withScratchInBudget(options, (watched) => access.enter(inputs, watched, table, work));
   } finally {
     await access.unpacker.end();
     access.close();

@@ -3,7 +3,9 @@ import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { afterEach, describe, expect, onTestFinished, test, vi } from "vitest";
 import { convert } from "../../src/index.ts";
+import { withRemoteAccess } from "../../src/runtime/remote-access.ts";
 import { withSession } from "../../src/runtime/session.ts";
+import { PageCache } from "../../src/store/buckets/page-cache.ts";
 import { isInMemory, scratchFolder } from "../../src/store/scratch.ts";
 import { writeWhole } from "../../src/stream/files.ts";
 import { tarred, writeBytes } from "../support/archives.js";
@@ -58,5 +60,13 @@ describe.skipIf(process.platform !== "linux")("scratch space in tmpfs", () => {
     expect(await fill(40, 100)).toBeCloseTo(16, 0);
     await expectRefusal(fill(70, 5_000), options.scratch, "in memory (tmpfs)", "`scratch` a folder on a disk");
     expect(readdirSync(options.scratch)).toEqual([]);
+
+    const cache = new PageCache(options.scratch);
+    onTestFinished(() => cache.close());
+    const fetching = withRemoteAccess([], options, (_, { signal }) => {
+      cache.add([new Uint8Array(70 * MEGABYTE)]);
+      return sleep(5_000, undefined, { signal });
+    });
+    await expectRefusal(fetching, "in memory (tmpfs)");
   });
 });

@@ -2,6 +2,7 @@
 
 import type { JobDescription } from "../runtime/job-key.ts";
 import type { ExecutionOptions } from "../runtime/options.ts";
+import { planGenes } from "../runtime/resources.ts";
 import type { JobLog } from "../runtime/session.ts";
 import type { WritingSession } from "../runtime/writing-session.ts";
 import { withWritingSession } from "../runtime/writing-session.ts";
@@ -23,6 +24,7 @@ import { dataError, listNames } from "../stream/errors.ts";
 import type { SavedData } from "../stream/extras.ts";
 import { groupOfSaved, savedGroups } from "../stream/extras.ts";
 import type { Input } from "../stream/input.ts";
+import { isLong } from "../stream/long-lists.ts";
 import { type OptionsOf, under } from "../stream/option-table.ts";
 import { joinPath } from "../stream/paths.ts";
 import type { Analysis } from "./fit.ts";
@@ -163,12 +165,14 @@ interface ChangeJob extends JobDescription {
   readonly options: ExecutionOptions & OptionsOf<typeof CHANGE_OPTIONS>;
   /** Whether it writes the whole store anew, in which case nothing of the old stays, and there is no way back. */
   readonly isRewrite?: boolean;
+  /** Whether it fits a model on the genes. */
+  readonly fitsGenes?: boolean;
 }
 
 /** `decide` gives no change if there is nothing to do. `job.reads` are the files beside the store. After any failure the store is as it was. */
 export async function changeStore<Result>(
   path: string,
-  { isRewrite, ...job }: ChangeJob,
+  { isRewrite, fitsGenes, ...job }: ChangeJob,
   decide: (atlas: Atlas) => Promise<{ change?: Change | Commit; result: Result }>,
 ): Promise<Result & ChangeLog> {
   const { dryRun, scratch } = job.options;
@@ -177,12 +181,13 @@ export async function changeStore<Result>(
   const reads = [joinPath(path, kind === "zarr" ? ROOT : MANIFEST), ...job.reads];
   return withWritingSession(destination, job.options, { ...job, reads }, async (session) => {
     session.progress({ stage: "Opening", done: 0, unit: "" });
+    planGenes({ fitsNothing: !fitsGenes });
     if (dryRun) session.notice(`${path}: this is a dry run, so none of what follows is done to it.`);
     const writing = { path, mode: isRewrite ? "replace" : "update", isRewrite } as const;
     const writer = session.own(await (await STORES[kind].store())(transaction, session, writing));
     const input = await writer.openStored();
     refuseModelsOnly(input.cells);
-    const stored = await readStored(input.cells);
+    const stored = await readStored(input.cells, true);
     if (stored.laterMembers.length > 0) throw laterMembersError(path, stored.laterMembers);
     const source = async () => {
       const cells = {
@@ -198,6 +203,7 @@ export async function changeStore<Result>(
     const { change, result } = await decide(atlas);
     const { commit, changes = { written: [], dropped: [] } } =
       (change && ("commit" in change ? change : await apply(atlas, writer, change))) ?? {};
+    if (isLong(input.genes.ids.length)) await session.endPasses();
     await session.save(async () => (dryRun ? undefined : commit?.()));
     return { ...result, changes, notices: session.notices, stages: session.stages() };
   });

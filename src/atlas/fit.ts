@@ -32,7 +32,9 @@ export function requireAnalysis(analysis: Analysis): void {
 }
 
 export function unmeasuredIn({ listings }: Dataset): Uint32Array[] {
-  return [...new Set(listings.map(({ lacks }) => lacks))].filter(({ length }) => length > 0);
+  return [...new Set(listings.map(({ lacks }) => lacks))]
+    .filter(({ length }) => length > 0)
+    .map((lacks) => lacks.positions());
 }
 
 /** The analysis of a pipeline that began at `source`. */

@@ -1,7 +1,9 @@
 // How a store remembers the genes that each of its inputs listed: `varm/measured`, with the state's `inputs`.
 
 import { HIDDEN } from "../algorithms/subset/hidden-names.ts";
-import { type GeneMatrix, MEASURED } from "../stream/extras.ts";
+import { MEASURED } from "../stream/extras.ts";
+import type { GeneMatrix } from "../stream/gene-matrices.ts";
+import { GeneRuns } from "../stream/gene-runs.ts";
 import type { InputCells, InputRecord, MergedInput } from "../stream/input.ts";
 import { lackFinder, type Unmeasured } from "../stream/listings.ts";
 import type { Stored } from "./load-analysis.ts";
@@ -10,9 +12,11 @@ import type { Stored } from "./load-analysis.ts";
 export function measuredGenes(geneCount: number, listings: Unmeasured): [string, GeneMatrix][] {
   if (listings.every(({ unmeasured }) => unmeasured.length === 0)) return [];
   const width = listings.length;
-  const values = new Uint8Array(geneCount * width).fill(1);
+  const values = new Uint8Array(geneCount * width);
   for (const [column, { unmeasured }] of listings.entries())
-    for (const gene of unmeasured) values[gene * width + column] = 0;
+    unmeasured.forOthers(geneCount, (gene) => {
+      values[gene * width + column] = 1;
+    });
   return [[MEASURED, { width, values }]];
 }
 
@@ -34,11 +38,13 @@ export function withMergedInputs(cells: InputCells, { extras, state }: Pick<Stor
   const [lacksOf, isListed] = [lackFinder(), new Uint8Array((values?.length ?? 0) / width)];
   const mergedFrom = records.map((record, column): MergedInput => {
     // A subset hides the name of an input of which it has no cell.
-    if (record.sample === HIDDEN && others.length === 0) return { record, samples: [], lacks: new Uint32Array(0) };
+    if (record.sample === HIDDEN && others.length === 0) return { record, samples: [], lacks: new GeneRuns() };
+    for (let gene = 0; values && gene < isListed.length; gene++)
+      isListed[gene] = Math.sign(values[gene * width + column]);
     return {
       record,
       samples: levels.has(record.sample) ? [record.sample] : others.length > 0 ? others : undefined,
-      lacks: lacksOf(isListed.map((_, gene) => Number(values?.[gene * width + column]))),
+      lacks: lacksOf(isListed),
     };
   });
   return { ...cells, mergedFrom };

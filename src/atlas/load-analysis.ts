@@ -60,7 +60,7 @@ function withForeignMatrix(state: State, { foreignType }: InputCells): State {
 }
 
 async function readRecord(cells: InputCells, wantsExtras: boolean): Promise<Stored> {
-  const found = ((cells.isOwn || wantsExtras) && (await cells.readExtras?.())) || NO_EXTRAS;
+  const found = ((cells.isOwn || wantsExtras) && (await cells.readExtras?.(!wantsExtras))) || NO_EXTRAS;
   if (!savedGroups(found.saved).includes(ANALYSIS_GROUP))
     return {
       extras: found,
@@ -96,7 +96,7 @@ async function readRecord(cells: InputCells, wantsExtras: boolean): Promise<Stor
 /** The models are too large to hold for every input of a merge, but the states are not. */
 const states = new WeakMap<InputCells, State>();
 
-/** Another program's file has the blank state, and its extras are read only if asked for. */
+/** Another program's file has the blank state, and its extras are read only if asked for, as are any file's loadings. */
 export async function readStored(cells: InputCells, wantsExtras = false): Promise<Stored> {
   const stored = await readRecord(cells, wantsExtras);
   states.set(cells, stored.state);
@@ -157,6 +157,8 @@ export async function loadAnalysis(
   store: string,
   options: RemoteOptions & { signal?: AbortSignal } = {},
 ): Promise<Analysis> {
-  return (await runCommand("loadAnalysis", REMOTE_OPTIONS, store, options, (path) => requireStoredAnalysis(path)))
-    .analysis;
+  const { analysis } = await runCommand("loadAnalysis", REMOTE_OPTIONS, store, options, (path) =>
+    requireStoredAnalysis(path),
+  );
+  return { ...analysis, geneColumns: new Map(analysis.geneColumns) };
 }

@@ -1,14 +1,19 @@
 // Matches a query's genes to an analysis, and judges the match.
 
+import { isDeepStrictEqual } from "node:util";
 import type { Alignment } from "../algorithms/genes/align-genes.ts";
-import { sum } from "../algorithms/numerics/vectors.ts";
 import type { Chain } from "../stream/chain.ts";
+import { gatherValues } from "../stream/columns.ts";
 import type { Dataset } from "../stream/dataset.ts";
 import { dataError, formatCount, formatShare, listNames } from "../stream/errors.ts";
+import { GeneIndex } from "../stream/gene-index.ts";
 import { originsOfGenes } from "../stream/gene-mapping.ts";
-import { type MatchRule, matchGenes } from "../stream/gene-matching.ts";
+import { codeOfRule, MATCH_RULES, type MatchRule, matchGenes } from "../stream/gene-matching.ts";
+import { GeneRuns } from "../stream/gene-runs.ts";
 import { positionsWhere, subsetGenes } from "../stream/genes.ts";
 import type { Listing, Unmeasured } from "../stream/listings.ts";
+import { collectGarbage } from "../stream/long-lists.ts";
+import { once } from "../stream/once.ts";
 import { transformOf } from "../stream/registry.ts";
 import type { Analysis } from "./fit.ts";
 
@@ -29,7 +34,6 @@ export interface GeneMatchReport {
   readonly ambiguous: readonly string[];
 }
 
-const RULES = ["id", "unversioned id", "symbol"] as const;
 const MOST_MISSING = { counts: 0.2, genes: 0.5 };
 
 interface Match {
@@ -50,42 +54,47 @@ interface QueryGenes {
   readonly counts?: Float64Array;
 }
 
-function matchInput(chain: Chain, { measured, listings, counts: own }: QueryGenes, analysis: Analysis): Match {
+function matchInput(
+  chain: Chain,
+  { measured, listings, counts: own }: QueryGenes,
+  analysis: Analysis,
+  index: GeneIndex,
+): Match {
   const { genes, models, geneColumns, unmeasured } = analysis;
   const totals = geneColumns.get("total_counts");
-  const counts = { query: own && Array.from(measured, (gene) => own[gene]), reference: totals };
-  const found = matchGenes(subsetGenes(chain.genes(), measured), genes, { counts });
-  const [map, rules] = [new Int32Array(chain.genes().ids.length).fill(-1), [...found.rules]];
-  for (const [gene, target] of found.map.entries()) map[measured[gene]] = target;
+  const counts = { query: own && (gatherValues(own, measured) as Float64Array), reference: totals };
+  const found = matchGenes(subsetGenes(chain.genes(), measured), genes, { counts, index });
+  const [map, rules] = [new Int32Array(chain.genes().ids.length).fill(-1), found.rules];
+  for (let gene = 0; gene < measured.length; gene++) map[measured[gene]] = found.map[gene];
 
   const gaps = [...new Set(listings.map((listing) => listing.unmeasured))];
-  const isLikeTraining = (gaps.length > 0 ? gaps : [[]]).every((gap) => {
-    const lacked = new Set(Array.from(gap, (gene) => map[gene]));
-    const lacks = positionsWhere(genes.ids.length, (gene) => !rules[gene] || lacked.has(gene)).join();
-    return lacks === "" || unmeasured.some((positions) => positions.join() === lacks);
+  const isLikeTraining = (gaps.length > 0 ? gaps : [new GeneRuns()]).every((gap) => {
+    const isListed = rules.slice();
+    for (const gene of gap.positions()) if (map[gene] >= 0) isListed[map[gene]] = 0;
+    const lacks = positionsWhere(genes.ids.length, (gene) => !isListed[gene]);
+    return lacks.length === 0 || unmeasured.some((positions) => isDeepStrictEqual(new Uint32Array(positions), lacks));
   });
   // What one part of a merged input lacks is missing in all its cells.
-  for (const gene of isLikeTraining ? [] : gaps.flatMap((gap) => [...gap]))
-    if (map[gene] >= 0) [rules[map[gene]], map[gene]] = [undefined, -1];
+  for (const gap of isLikeTraining ? [] : gaps)
+    for (const gene of gap.positions()) if (map[gene] >= 0) [rules[map[gene]], map[gene]] = [0, -1];
   const omitsZeros = listings.length > 0 && listings.every((listing) => listing.omitsZeros);
 
   const firstChange = models.findIndex(({ kind }) => {
     const { changesValues, takesDepth } = transformOf(kind);
     return changesValues || takesDepth;
   });
-  const modelGenes = [...originsOfGenes(firstChange < 0 ? models : models.slice(0, firstChange), genes.ids.length)];
-  const finalGenes = [...originsOfGenes(models, genes.ids.length)];
-  const isMissing = (gene: number) => rules[gene] === undefined;
-  const missing = modelGenes.filter(isMissing);
-  const countsIn = (positions: readonly number[]) => sum(positions.map((gene) => totals?.[gene] || 0));
-  const matchedBy = (rule: MatchRule) => modelGenes.filter((gene) => rules[gene] === rule).length;
+  const modelGenes = originsOfGenes(firstChange < 0 ? models : models.slice(0, firstChange), genes.ids.length);
+  const finalGenes = originsOfGenes(models, genes.ids.length);
+  const countIn = (positions: Uint32Array, code: number) =>
+    positions.reduce((count, gene) => count + Number(rules[gene] === code), 0);
+  const missing = positionsWhere(modelGenes.length, (i) => !rules[modelGenes[i]]).map((i) => modelGenes[i]);
+  const countsIn = (positions: Uint32Array) => positions.reduce((total, gene) => total + (totals?.[gene] || 0), 0);
+  const matchedBy = (rule: MatchRule) => countIn(modelGenes, codeOfRule(rule));
+  collectGarbage(genes.ids.length);
   return {
     alignment: {
       map,
-      absent:
-        missing.length === 0 || isLikeTraining || omitsZeros
-          ? undefined
-          : Uint8Array.from(rules, (rule) => Number(!rule)),
+      absent: missing.length === 0 || isLikeTraining || omitsZeros ? undefined : rules.map((rule) => Number(!rule)),
     },
     isLikeTraining,
     omitsZeros,
@@ -95,7 +104,7 @@ function matchInput(chain: Chain, { measured, listings, counts: own }: QueryGene
       matchedBy: { id: matchedBy("id"), "unversioned id": matchedBy("unversioned id"), symbol: matchedBy("symbol") },
       missingGenes: missing.length / modelGenes.length,
       missingCounts: totals && countsIn(missing) / (countsIn(modelGenes) || 1),
-      missingVariableGenes: finalGenes.filter(isMissing).length / finalGenes.length,
+      missingVariableGenes: countIn(finalGenes, 0) / finalGenes.length,
       ambiguous: found.ambiguous,
     },
   };
@@ -103,7 +112,9 @@ function matchInput(chain: Chain, { measured, listings, counts: own }: QueryGene
 
 export function describeMatch(report: Omit<GeneMatchReport, "input">): string {
   const { modelGenes, matchedBy, missingGenes, missingCounts, missingVariableGenes } = report;
-  const used = RULES.filter((rule) => matchedBy[rule] > 0).map((rule) => `${formatCount(matchedBy[rule])} by ${rule}`);
+  const used = MATCH_RULES.filter((rule) => matchedBy[rule] > 0).map(
+    (rule) => `${formatCount(matchedBy[rule])} by ${rule}`,
+  );
   const counts = missingCounts === undefined ? "" : `, ${formatShare(missingCounts)} of the training counts`;
   const matched = `matched ${used.join(" and ") || "none"} of the model's ${formatCount(modelGenes)} genes`;
   return `${matched} (missing: ${formatShare(missingGenes)} of the genes${counts}, ${formatShare(missingVariableGenes)} of the variable genes)`;
@@ -149,8 +160,8 @@ export function listingsInReference(
     const { map } = alignments[input];
     const isListed = new Uint8Array(geneCount).fill(Number(omitsZeros));
     for (const place of map) if (place >= 0) isListed[place] = 1;
-    for (const gene of unmeasured) if (map[gene] >= 0) isListed[map[gene]] = 0;
-    return { unmeasured: positionsWhere(geneCount, (gene) => !isListed[gene]) };
+    for (const gene of unmeasured.positions()) if (map[gene] >= 0) isListed[map[gene]] = 0;
+    return { unmeasured: new GeneRuns(isListed) };
   });
 }
 
@@ -162,18 +173,19 @@ export function matchQuery(
   counts?: ReadonlyMap<number, Float64Array>,
 ): QueryMatch {
   const { inputs, genes, listings } = chain.dataset;
-  const allGenes = Int32Array.from(chain.genes().ids.keys());
+  const allGenes = once(() => new Int32Array(chain.genes().ids.length).map((_, gene) => gene));
+  const index = new GeneIndex(analysis.genes);
   const matches = new Map<Int32Array, Match>();
   const matched = inputs.map(({ cells: { label, mergedFrom, omitsZeros }, measured: listed }, input) => {
     const isPlain = chain.genes() === genes;
-    const measured = isPlain ? listed : allGenes;
+    const measured = isPlain ? listed : allGenes();
     const own = {
       measured,
       listings: listings.filter((each) => isPlain && each.input === input),
       counts: counts?.get(input),
     };
     const isUsual = !mergedFrom && !omitsZeros && !counts;
-    const match = (isUsual && matches.get(measured)) || matchInput(chain, own, analysis);
+    const match = (isUsual && matches.get(measured)) || matchInput(chain, own, analysis, index);
     if (isUsual) matches.set(measured, match);
     refusePoorMatch(label, match, analysis, allowPoorMatch);
     return { ...match, isPoor: isPoor(match), report: { input: label, ...match.report } };

@@ -140,6 +140,7 @@ export async function openChain(inputs: Inputs, options: OpenOptions, joining: J
   const dataset = await Dataset.merge(opened(), {
     ...joining,
     geneJoin: options.join ?? OPEN_OPTIONS.join.default,
+    inputCount: listed.length,
     countGenes: geneCounter(options, joining.session),
     openJoins: () =>
       interruptibly(() =>

@@ -3,9 +3,10 @@
 import type { ClassifierModel } from "../algorithms/labels/model.ts";
 import { shared } from "../stream/buffers.ts";
 import type { AnyModel } from "../stream/contracts.ts";
+import { columnMap } from "../stream/disk/gene-values.ts";
 import { damagedError } from "../stream/errors.ts";
 import type { SavedArray, SavedData } from "../stream/extras.ts";
-import { savedJson, savedVector } from "../stream/extras.ts";
+import { heldSaved, savedJson, savedVector } from "../stream/extras.ts";
 import { geneTable } from "../stream/genes.ts";
 import { transformOf } from "../stream/registry.ts";
 import type { Analysis } from "./fit.ts";
@@ -30,6 +31,7 @@ export interface StoreRecord {
   readonly isCarried?: boolean;
 }
 
+type SavedNumbers = Exclude<SavedArray, { type: "string" }>;
 type Entry = [path: string, array: SavedArray];
 
 function modelGroup(position: number, kind: string): string {
@@ -48,9 +50,10 @@ function sharedSingles(values: Float64Array): Float32Array {
 }
 
 function vectorEntries(group: string, fields: Iterable<[string | number, unknown]>): Entry[] {
-  return [...fields].flatMap(([name, value]): Entry[] =>
-    isVector(value) ? [[`${group}/${name}`, savedVector(value)]] : [],
-  );
+  const entries: Entry[] = [];
+  for (const [name, value] of fields)
+    if (isVector(value)) entries.push([`${group}/${name}`, heldSaved(`${group}/${name}`, savedVector(value))]);
+  return entries;
 }
 
 function savedModel(group: string, model: AnyModel): Entry[] {
@@ -119,17 +122,20 @@ export class RecordReader {
     return this.#checked(path, schema, data);
   }
 
-  #vectors(group: string): [string, Float64Array | Float32Array | Uint32Array][] {
-    return [...this.#saved].flatMap(([path, { type, values }]) =>
-      path.startsWith(`${group}/`) && values instanceof Float64Array
-        ? [
-            [
-              path.slice(group.length + 1),
-              type === "uint32" ? Uint32Array.from(values) : type === "float32" ? sharedSingles(values) : values,
-            ],
-          ]
-        : [],
+  /** The arrays of numbers in a group, by name. None is read yet. */
+  #arrays(group: string): Map<string, SavedNumbers> {
+    return new Map(
+      [...this.#saved].flatMap(([path, array]) =>
+        path.startsWith(`${group}/`) && array.type !== "string" ? [[path.slice(group.length + 1), array]] : [],
+      ),
     );
+  }
+
+  #vectors(group: string): [string, Float64Array | Float32Array | Uint32Array][] {
+    return Array.from(this.#arrays(group), ([name, { type, values }]) => [
+      name,
+      type === "uint32" ? new Uint32Array(values) : type === "float32" ? sharedSingles(values) : values,
+    ]);
   }
 
   #names(name: string, length?: number): readonly string[] {
@@ -180,14 +186,13 @@ export class RecordReader {
   analysis(): Analysis | undefined {
     if (this.kinds().length === 0) return undefined;
     const ids = this.#names("ids");
-    const columns = this.#vectors(`${ANALYSIS_GROUP}/geneColumns`);
     const genes = geneTable(ids, this.#names("symbols", ids.length), this.#names("featureTypes", ids.length));
     const hasOthers = this.#saved.has(`${ANALYSIS_GROUP}/genes/otherSymbols`);
     return {
       genes: hasOthers ? { ...genes, otherSymbols: this.#names("otherSymbols", ids.length) } : genes,
-      geneColumns: new Map(columns.map(([name, values]) => [name, Float64Array.from(values)])),
+      geneColumns: columnMap(this.#arrays(`${ANALYSIS_GROUP}/geneColumns`)),
       models: this.#models(ids.length, this.#places()),
-      unmeasured: this.#vectors(`${ANALYSIS_GROUP}/unmeasured`).map(([, positions]) => Uint32Array.from(positions)),
+      unmeasured: this.#vectors(`${ANALYSIS_GROUP}/unmeasured`).map(([, positions]) => new Uint32Array(positions)),
     };
   }
 

@@ -48,7 +48,13 @@ async function writeConversion(inputs: Inputs, options: ConvertOptions): Promise
     const entry = historyEntry("convert", dataset, options, CONVERT_OPTIONS);
     return { ...(await carriedGeneData(pipeline, entry)), extra: {} };
   };
-  return writeOutput(inputs, options, { command: "convert", defaultFormat: "mtx", rawGenes: options.genes, fill });
+  return writeOutput(inputs, options, {
+    command: "convert",
+    defaultFormat: "mtx",
+    rawGenes: options.genes,
+    genePlan: { fitsNothing: true },
+    fill,
+  });
 }
 
 /** Merges, subsets and converts. Values stay as they are, counts or not. */

@@ -13,7 +13,8 @@ import { lastingEmbeddings } from "../atlas/output/own-embeddings.ts";
 import { type OutputJob, type StoreResult, writeOutput } from "../atlas/output/write-output.ts";
 import { refuseNormalizedInputs } from "../atlas/query-checks.ts";
 import { runCommand } from "../runtime/remote-access.ts";
-import type { Session } from "../stream/contracts.ts";
+import type { LoggedSession } from "../runtime/session.ts";
+import type { MemoryNeed } from "../stream/contracts.ts";
 import { type Dataset, strangerAmong } from "../stream/dataset.ts";
 import { dataError, listNames, usageError } from "../stream/errors.ts";
 import type { OptionsOf } from "../stream/option-table.ts";
@@ -169,12 +170,18 @@ export function planRun(given: RunOptions, draw?: Step): { cellSteps: Step[]; mo
   };
 }
 
-/** Before any pass, where the number of genes does not wait for the filters. */
-function requireRoomForPca(session: Session, { genes: { ids } }: Dataset, options: RunOptions): void {
+/** On so many genes, before any filter. */
+function needOfPca(options: RunOptions, allGenes: number): MemoryNeed | undefined {
   const { genes, reduce, components, pcaOperator: operator } = withDefaults(RUN_OPTIONS, options);
-  if (reduce !== "pca" || typeof genes === "string") return;
-  const geneCount = Math.min(ids.length, typeof genes === "number" ? genes : genes.length);
-  withNames(PCA_NAMES, () => session.reserve(memoryForPca({ components, operator }, geneCount))());
+  const chosen = typeof genes === "string" ? allGenes : typeof genes === "number" ? genes : genes.length;
+  return reduce === "pca" ? memoryForPca({ components, operator }, Math.min(allGenes, chosen)) : undefined;
+}
+
+/** Before any pass, where the number of genes does not wait for the filters. */
+function requireRoomForPca(session: LoggedSession, { genes: { ids } }: Dataset, options: RunOptions): void {
+  session.reserveGenes(ids.length);
+  const need = typeof options.genes === "string" ? undefined : needOfPca(options, ids.length);
+  if (need) withNames(PCA_NAMES, () => session.reserve(need)());
 }
 
 async function runMainJob(inputs: Inputs, options: RunOptions): Promise<RunResult> {
@@ -196,7 +203,7 @@ async function runMainJob(inputs: Inputs, options: RunOptions): Promise<RunResul
     const analysis = analysisOf(source, pipeline);
     const entry = historyEntry("run", dataset, options, RUN_OPTIONS);
     return {
-      data: analysedGeneData(pipeline, analysis, [...dataset.genes.ids.keys()]),
+      data: analysedGeneData(pipeline, analysis),
       record: analysedRecord(pipeline, entry, analysis, { recipe: entry.options }),
       extra: { analysis, mixing },
     };
@@ -206,6 +213,7 @@ async function runMainJob(inputs: Inputs, options: RunOptions): Promise<RunResul
     table: RUN_OPTIONS,
     defaultFormat: "zarr",
     isAnalysis: true,
+    genePlan: { need: (geneCount) => needOfPca(options, geneCount) },
     fill,
   });
 }

@@ -1,5 +1,7 @@
 import type { MemoryNeed } from "../stream/contracts.ts";
 import { plural, usageError } from "../stream/errors.ts";
+import { guardGenes, USUAL_GENES } from "../stream/long-lists.ts";
+import { currentRemoteSession } from "../stream/remote/context.ts";
 import { freeMemory, memoryLimit, usableCores } from "./container.ts";
 
 const MEGABYTE = 2 ** 20;
@@ -10,11 +12,28 @@ const WORKER_BYTES = 85 * MEGABYTE;
 /** Less than their sum, since with one worker the two peaks do not meet. */
 const ONE_WORKER_BYTES = 255 * MEGABYTE;
 /** The thread that speaks to servers. */
-const GATEWAY_BYTES = 64 * MEGABYTE;
+const gatewayBytes = (isInUse: boolean) => (isInUse ? 64 * MEGABYTE : 0);
 
-/** The peaks above cover so many genes. Each further one takes up to about 800 bytes, mostly for names and tables. */
-const USUAL_GENES = 65_536;
-const BYTES_PER_GENE = 800;
+/** What the smallest budget leaves to a method, which is enough for every usual one. */
+const USUAL_ROOM = SMALLEST_BUDGET - ONE_WORKER_BYTES;
+/** For what rides along the largest pass of a method, such as the writing of its output. */
+const RIDERS_BYTES = 40 * MEGABYTE;
+
+/** Measured. A job that only holds or copies the genes has room for their first million, which leaves the gateway its own. */
+const HOLDING = { freeGenes: 600_000, bytes: 170 };
+const FITTING = { freeGenes: USUAL_GENES, bytes: 230 };
+/** For the sums and maps of each further worker. */
+const WORKER_BYTES_PER_GENE = 60;
+
+const bytesFor = (count: number, { freeGenes, bytes }: typeof HOLDING) => Math.max(0, count - freeGenes) * bytes;
+
+/** What a job is going to do with its genes, so that the first refusal can name all that it needs. */
+export interface GenePlan {
+  /** Whether it only copies them, or applies models to them. */
+  readonly fitsNothing?: boolean;
+  /** The most that its methods need later, if that may be more than usual. */
+  need?(geneCount: number): Pick<MemoryNeed, "driverBytes" | "taskBytes"> | undefined;
+}
 
 const LEAST_DEFAULT = 512 * MEGABYTE;
 
@@ -51,17 +70,29 @@ export function overheadOf(workers: number): number {
   return DRIVER_BYTES + workers * WORKER_BYTES;
 }
 
+/** That of the session in which each library call is. */
+const budgets = new WeakMap<object, Resources>();
+
+/** In a session, before its inputs are opened. From then on, genes that do not fit are refused before they are read. */
+export function planGenes(plan: GenePlan): void {
+  const call = currentRemoteSession();
+  const resources = call && budgets.get(call);
+  resources?.planGenes(plan);
+  guardGenes((count, likelyCount) => resources?.expectGenes(count, likelyCount, call?.isInUse));
+}
+
 /** Divides a memory budget between the driver and as many threads as fit. */
 export class Resources {
   readonly #threads: number;
-  #budget: number;
+  readonly #budget: number;
   /** Past this a job is refused. It is above the budget only if none was given. */
   readonly #limit: number;
   readonly #isGiven: boolean;
   readonly #notice?: (message: string) => void;
   #reserved = 0;
   #noticed = 0;
-  #geneCount = USUAL_GENES;
+  #geneCount = 0;
+  #plan: GenePlan = {};
 
   constructor(threads: number | undefined, size?: number | string, notice?: (message: string) => void) {
     const memory = budgetOf(size);
@@ -70,51 +101,75 @@ export class Resources {
     this.#limit = memory ?? largestBudget();
     this.#isGiven = memory !== undefined;
     this.#notice = notice;
+    const call = currentRemoteSession();
+    // Only a session's has anyone to tell.
+    if (call && notice) budgets.set(call, this);
   }
 
-  #require(bytes: number, what: string, otherRemedy?: string): void {
+  /** `ahead` is what the job is yet to ask for, and goes into the budget that a refusal names. */
+  #require(bytes: number, ahead: number, what: string, otherRemedy?: string): void {
     const needed = ONE_WORKER_BYTES + this.#reserved + bytes;
     if (needed > this.#limit) {
       const limit = this.#isGiven ? "was allowed" : "half of what is free";
-      const remedies = [`give \`memory: "${asBudget(needed)}"\``, otherRemedy].filter(Boolean);
+      const remedies = [`give \`memory: "${asBudget(needed + ahead)}"\``, otherRemedy].filter(Boolean);
       throw usageError(`${what} would take more memory than ${limit}; ${remedies.join(", or ")}.`);
     }
-    if (needed > Math.max(this.#budget, 1.1 * this.#noticed)) this.#warn(needed, what);
-  }
-
-  #warn(needed: number, what: string): void {
+    if (needed <= Math.max(this.#budget, 1.1 * this.#noticed)) return;
     this.#noticed = needed;
     this.#notice?.(`${what} will take about ${asBudget(needed)} of memory, which is more than the default.`);
   }
 
   reserve({ what, driverBytes, taskBytes = 0, otherRemedy }: MemoryNeed, usesServers = false): () => void {
-    this.#require(driverBytes + taskBytes + (usesServers ? GATEWAY_BYTES : 0), what, otherRemedy);
+    this.#require(driverBytes + taskBytes + gatewayBytes(usesServers), RIDERS_BYTES, what, otherRemedy);
     this.#reserved += driverBytes;
     return () => {
       this.#reserved -= driverBytes;
     };
   }
 
+  planGenes(plan: GenePlan): void {
+    this.#plan = plan;
+  }
+
+  #plannedBytes(geneCount: number): number {
+    const { driverBytes = 0, taskBytes = 0 } = this.#plan.need?.(geneCount) ?? {};
+    return driverBytes + taskBytes + RIDERS_BYTES;
+  }
+
+  /** Beyond those that are reserved. */
+  #geneBytes(count: number, use = this.#plan.fitsNothing ? HOLDING : FITTING): number {
+    return Math.max(0, bytesFor(count, use) - bytesFor(this.#geneCount, use));
+  }
+
+  /** Throws unless `bytes` fit, with the budget for the whole job on `likelyCount` genes. */
+  #requireGenes(count: number, likelyCount: number, bytes: number, usesServers: boolean): void {
+    const room = Math.max(this.#plannedBytes(likelyCount), this.#plan.fitsNothing ? 0 : USUAL_ROOM / 2);
+    const ahead = this.#geneBytes(likelyCount) - bytes + room;
+    this.#require(bytes + gatewayBytes(usesServers), ahead, `Working on ${plural(count, "gene")}`);
+  }
+
+  /** Before so many genes are read: throws if there is not even room to hold them. Further inputs may bring more. */
+  expectGenes(count: number, likelyCount = count, usesServers = false): void {
+    this.#requireGenes(count, likelyCount, this.#geneBytes(count, HOLDING), usesServers);
+  }
+
   /** For good, and for the widest input alone. */
   reserveGenes(count: number, usesServers = false): void {
-    if (count <= this.#geneCount) return;
-    const driverBytes = (count - this.#geneCount) * BYTES_PER_GENE;
-    const what = `Reading ${plural(count, "gene")}`;
-    // Genes that would crowd a second thread out of the default come on top of it.
-    const isCrowded = this.#threads > 1 && overheadOf(2) + this.#reserved + driverBytes > this.#budget;
-    if (isCrowded && this.#budget + driverBytes <= this.#limit) {
-      this.#budget += driverBytes;
-      this.#warn(this.#budget, what);
-    }
-    this.reserve({ what, driverBytes }, usesServers);
-    this.#geneCount = count;
+    const bytes = this.#geneBytes(count);
+    if (bytes > 0) this.#requireGenes(count, count, bytes, usesServers);
+    this.#reserved += bytes;
+    this.#geneCount = Math.max(count, this.#geneCount);
   }
 
   /** Throws if not even one thread fits. */
   concurrency(taskBytes: number, usesServers = false): number {
-    const gatewayBytes = usesServers ? GATEWAY_BYTES : 0;
-    this.#require(taskBytes + gatewayBytes, "This job");
-    const room = this.#budget - DRIVER_BYTES - this.#reserved - gatewayBytes;
-    return Math.max(1, Math.min(this.#threads, Math.floor(room / (WORKER_BYTES + taskBytes))));
+    this.#require(
+      taskBytes + gatewayBytes(usesServers),
+      Math.max(RIDERS_BYTES, this.#plannedBytes(this.#geneCount) - taskBytes),
+      "This job",
+    );
+    const geneBytes = Math.max(0, this.#geneCount - USUAL_GENES) * WORKER_BYTES_PER_GENE;
+    const room = this.#budget - DRIVER_BYTES - this.#reserved - gatewayBytes(usesServers) + geneBytes;
+    return Math.max(1, Math.min(this.#threads, Math.floor(room / (WORKER_BYTES + geneBytes + taskBytes))));
   }
 }

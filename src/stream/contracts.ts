@@ -5,6 +5,7 @@ import type { Arena } from "../kernels/memory.ts";
 import type { NarrowUse, WorkBlock } from "./block.ts";
 import type { ColumnSchema } from "./columns.ts";
 import type { GeneTable } from "./genes.ts";
+import type { Progress } from "./progress.ts";
 
 /** A fitted model is plain data: JSON values, and typed arrays as top-level fields. */
 export interface AnyModel {
@@ -220,13 +221,7 @@ export interface Journal {
   nextFit(description: string, keeps: "last" | "all"): Checkpoints;
 }
 
-export interface Progress {
-  readonly stage: string;
-  readonly done: number;
-  /** Absent if the amount of work is not known beforehand. */
-  readonly total?: number;
-  readonly unit: string;
-}
+export type { Progress };
 
 /** What a method takes beyond the usual. */
 export interface MemoryNeed {

@@ -6,6 +6,7 @@ import type { GeneTable } from "./genes.ts";
 import type { Input, LoadedInput } from "./input.ts";
 import type { Join } from "./join.ts";
 import { type Listing, listingsOf, unmeasuredByAny } from "./listings.ts";
+import { expectGenes, takeTurn } from "./long-lists.ts";
 import { MergedColumns, type NamedInput } from "./merged-columns.ts";
 import { type GeneCounter, type GeneJoin, type GeneMerge, type GenePlacement, MergedGenes } from "./merged-genes.ts";
 import type { CellRange, ColumnPlan, Locator, RangeHandle } from "./range.ts";
@@ -20,6 +21,8 @@ export interface MergeOptions {
   readonly hasSuffixes?: boolean;
   /** Without it, a repeated symbol is not settled by which of its genes has counts. */
   readonly countGenes?: GeneCounter;
+  /** How many inputs will come, if that is known. */
+  readonly inputCount?: number;
   /** Called once the inputs are open. Later joins may not repeat a column of earlier ones. */
   openJoins?(): Promise<readonly Join[]>;
 }
@@ -27,8 +30,9 @@ export interface MergeOptions {
 /** An input that has no gene in common with the first. */
 export function strangerAmong(inputs: readonly DatasetInput[]): DatasetInput | undefined {
   if (inputs.length === 1) return undefined;
-  const shared = new Set(inputs[0].measured);
-  return inputs.find(({ measured }) => !measured.some((gene) => shared.has(gene)));
+  const isInFirst = new Uint8Array(inputs[0].measured.reduce((most, gene) => Math.max(most, gene + 1), 0));
+  for (const gene of inputs[0].measured) isInFirst[gene] = 1;
+  return inputs.find(({ measured }) => !measured.some((gene) => isInFirst[gene]));
 }
 
 function describeGeneLists(inputs: readonly DatasetInput[], { genes, unionSize }: GeneMerge): string[] {
@@ -110,13 +114,19 @@ export class Dataset {
     if (options.earlier) await genes.add(options.earlier);
     const inputs: NamedInput[] = [];
     const notices: string[] = [];
+    let firstSize: number | undefined;
     for await (const input of opened) {
       const { cells, name, isNameGiven, constants } = input;
       await genes.add(input);
       inputs.push({ cells, name, isNameGiven, constants });
       notices.push(...input.notices);
+      firstSize ??= genes.size;
+      const growth = (genes.size - firstSize) / Math.max(1, inputs.length - 1);
+      expectGenes(genes.size, genes.size + Math.ceil(growth * Math.max(0, (options.inputCount ?? 0) - inputs.length)));
+      await takeTurn(genes.size);
     }
     const merge = genes.finish(options.geneJoin);
+    await takeTurn(genes.size);
     const placements = merge.placements.slice(options.earlier ? 1 : 0);
     return new Dataset(inputs, { ...merge, placements }, (await options.openJoins?.()) ?? [], notices, options);
   }

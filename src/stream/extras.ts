@@ -1,11 +1,7 @@
 // What a file holds beside its cells and genes.
 
-/** Row-major, with a row for each gene. */
-export interface GeneMatrix {
-  readonly width: number;
-  /** Bytes stand for false and true. */
-  readonly values: Float64Array | Uint8Array;
-}
+import { holding } from "./disk/gene-values.ts";
+import type { GeneMatrix } from "./gene-matrices.ts";
 
 /** A scalar, a list or a row-major matrix. */
 export type SavedArray = { readonly shape: readonly number[] } & (
@@ -36,7 +32,7 @@ export interface Extras {
 export function savedVector(values: Float64Array | Float32Array | Uint32Array | readonly string[]): SavedArray {
   const shape = [values.length];
   if (values instanceof Float32Array) return { type: "float32", shape, values: new Float64Array(values) };
-  if (values instanceof Uint32Array) return { type: "uint32", shape, values: Float64Array.from(values) };
+  if (values instanceof Uint32Array) return { type: "uint32", shape, values: new Float64Array(values) };
   return values instanceof Float64Array ? { type: "float64", shape, values } : { type: "string", shape, values };
 }
 
@@ -51,15 +47,8 @@ export function savedJson(value: unknown): SavedArray {
   return savedScalar(JSON.stringify(value));
 }
 
-/** A matrix of booleans, read a few rows at a time so that it is never held as numbers. */
-export async function readAsBytes(
-  rows: number,
-  width: number,
-  read: (first: number, count: number) => Float64Array | Promise<Float64Array>,
-): Promise<Uint8Array> {
-  const values = new Uint8Array(rows * width);
-  const step = Math.ceil(2 ** 19 / width);
-  for (let first = 0; first < rows; first += step)
-    values.set(await read(first, Math.min(step, rows - first)), first * width);
-  return values;
+/** The arrays of a store's record that run along its genes, and that few commands need, may wait on disk. */
+export function heldSaved(path: string, array: SavedArray): SavedArray {
+  if (array.type !== "uint32" && !path.includes("/geneColumns/")) return array;
+  return holding(array, array.values) as SavedArray;
 }

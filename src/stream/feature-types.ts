@@ -1,5 +1,7 @@
 // Other programs' words for the kinds of features.
 
+import { mapNames } from "./shared-names.ts";
+
 export const GENE_EXPRESSION = "Gene Expression";
 
 const GENES = /^\s*(gene[\s_.-]?expression|gex|rna)\s*$/i;
@@ -40,7 +42,7 @@ export function withGeneExpression(types: readonly string[]): readonly string[] 
   const isBiotype = (type: string) => areBiotypes(words) && !ANTIBODIES.test(type) && !OTHER_ASSAYS.test(type);
   const ofGenes = new Set([...words].filter((type) => meansGenes(type) || isBiotype(type)));
   // Copies of that word become one string too, which later comparisons know at a glance.
-  return types.map((type) => (ofGenes.has(type) ? GENE_EXPRESSION : type));
+  return mapNames(types, (type) => (ofGenes.has(type) ? GENE_EXPRESSION : type));
 }
 
 /** Of columns that may give the feature types, the place of the first that tells genes from others, else of one that has only genes, or -1. */

@@ -1,18 +1,22 @@
 import { matchingKind } from "./feature-types.ts";
+import { areOfOneKind, GeneIndex, stemOf, stemsOf } from "./gene-index.ts";
 import { type GeneTable, hasOneName, otherSymbolsOf, withoutVersion } from "./genes.ts";
 import { areOfTwoSpecies, GENOME_PREFIX, speciesOf, withoutGenome } from "./genomes.ts";
 import { splitName, splitNames } from "./joined-names.ts";
 import { once } from "./once.ts";
+import { areSameNames } from "./shared-names.ts";
 
-export type MatchRule = "id" | "unversioned id" | "symbol";
+export const MATCH_RULES = ["id", "unversioned id", "symbol"] as const;
+export type MatchRule = (typeof MATCH_RULES)[number];
+export const codeOfRule = (rule: MatchRule) => MATCH_RULES.indexOf(rule) + 1;
 
 type Sides<T> = { readonly query: T; readonly reference: T };
 
 export interface GeneMatch {
   /** For each query gene, its place in the reference, or -1. */
   readonly map: Int32Array;
-  /** For each reference gene, the rule that matched it. */
-  readonly rules: readonly (MatchRule | undefined)[];
+  /** For each reference gene, the code of the rule that matched it, or 0. */
+  readonly rules: Uint8Array;
   /** Symbols left unmatched because they stand for several genes. */
   readonly ambiguous: readonly string[];
   /** The genes among which it would help to know those that have counts. */
@@ -24,6 +28,8 @@ export interface MatchSettings {
   readonly counts?: Partial<Sides<ArrayLike<number>>>;
   /** Whether two genes with different ids are different, whatever their symbols. */
   readonly trustsIds?: boolean;
+  /** That of the reference, where many queries meet it. */
+  readonly index?: GeneIndex;
 }
 
 type Groups = Map<string, number[]>;
@@ -52,10 +58,9 @@ function addTo(groups: Groups, key: string, gene: number): void {
 }
 
 /** Keys are a name and a feature type, since an antibody can share a gene's name. */
-function groupBy(genes: GeneTable, namesOf: NamesOf, include: (gene: number) => boolean): Groups {
+function groupBy(genes: GeneTable, namesOf: NamesOf, among: readonly number[]): Groups {
   const groups: Groups = new Map();
-  for (let gene = 0; gene < genes.ids.length; gene++) {
-    if (!include(gene)) continue;
+  for (const gene of among) {
     const [names, kind] = [namesOf(genes, gene), matchingKind(genes.featureTypes[gene])];
     for (const name of typeof names === "string" ? [names] : names) addTo(groups, `${kind}\t${name}`, gene);
   }
@@ -81,24 +86,70 @@ function takeNumbered(groups: Groups, other: Groups): [own: number, other: numbe
 
 class Matcher implements GeneMatch {
   readonly map: Int32Array;
-  readonly rules: (MatchRule | undefined)[];
+  readonly rules: Uint8Array;
   readonly ambiguous: string[] = [];
   readonly contested: Sides<number[]> = { query: [], reference: [] };
   #tables: Sides<GeneTable>;
+  /** The unmatched genes with a name like one on the other side, ascending. */
+  #candidates: Sides<readonly number[]> = { query: [], reference: [] };
   readonly #settings: MatchSettings;
 
   constructor(tables: Sides<GeneTable>, settings: MatchSettings) {
     this.map = new Int32Array(tables.query.ids.length).fill(-1);
-    this.rules = new Array<MatchRule | undefined>(tables.reference.ids.length).fill(undefined);
+    this.rules = new Uint8Array(tables.reference.ids.length);
     this.#tables = tables;
     this.#settings = settings;
   }
 
+  /** Pairs the ids that each side has once, and finds the candidates among the rest. */
+  narrow(index = new GeneIndex(this.#tables.reference)): void {
+    const [{ query }, { map, rules }] = [this.#tables, this];
+    const isFree = (gene: number) => rules[gene] === 0;
+    const claims = new Uint8Array(rules.length);
+    const targets = map.map((known, gene) =>
+      known < 0 ? index.onlyWithId(query.ids[gene], query.featureTypes[gene], isFree) : -1,
+    );
+    for (const target of targets) if (target >= 0 && claims[target] < 2) claims[target]++;
+    for (let gene = 0; gene < map.length; gene++) {
+      if (claims[targets[gene]] !== 1) continue;
+      map[gene] = targets[gene];
+      rules[targets[gene]] = codeOfRule("id");
+    }
+
+    const [ours, theirs, met] = [[] as number[], new Set<number>(), new Map<string, Set<number>>()];
+    const { featureTypes } = this.#tables.reference;
+    for (let gene = rules.includes(0) ? map.indexOf(-1) : -1; gene >= 0; gene = map.indexOf(-1, gene + 1)) {
+      const [type, stems] = [query.featureTypes[gene], stemsOf(query, gene)];
+      const known = met.get(type) ?? new Set();
+      met.set(type, known);
+      for (const stem of stems) {
+        if (known.has(stem)) continue;
+        for (const target of index.withStem(
+          stem,
+          (other) => isFree(other) && areOfOneKind(featureTypes[other], type),
+        )) {
+          theirs.add(target);
+          known.add(stem);
+        }
+      }
+      if (stems.some((stem) => known.has(stem))) ours.push(gene);
+    }
+    this.#candidates = { query: ours, reference: [...theirs].sort((a, b) => a - b) };
+  }
+
   #unmatched(namesOf: NamesOf): [ours: Groups, theirs: Groups] {
-    if (!this.map.includes(-1)) return [new Map(), new Map()];
+    const { query, reference } = this.#candidates;
     return [
-      groupBy(this.#tables.query, namesOf, (gene) => this.map[gene] < 0),
-      groupBy(this.#tables.reference, namesOf, (gene) => this.rules[gene] === undefined),
+      groupBy(
+        this.#tables.query,
+        namesOf,
+        query.filter((gene) => this.map[gene] < 0),
+      ),
+      groupBy(
+        this.#tables.reference,
+        namesOf,
+        reference.filter((gene) => !this.rules[gene]),
+      ),
     ];
   }
 
@@ -114,7 +165,7 @@ class Matcher implements GeneMatch {
       if (this.map[gene] >= 0 || this.rules[targets[i]]) continue;
       if (rule === "symbol" && !this.#mayShareSymbol([gene], [targets[i]])) continue;
       if (rule === "symbol" && areOfTwoSpecies(query.ids[gene], reference.ids[targets[i]])) continue;
-      [this.map[gene], this.rules[targets[i]]] = [targets[i], rule];
+      [this.map[gene], this.rules[targets[i]]] = [targets[i], codeOfRule(rule)];
     }
   }
 
@@ -126,7 +177,8 @@ class Matcher implements GeneMatch {
     return this.#tables.query !== query || this.#tables.reference !== reference;
   }
 
-  get hasGenomes(): boolean {
+  get mayMatchByGenome(): boolean {
+    if (this.#candidates.query.every((gene) => this.map[gene] >= 0)) return false;
     return Object.values(this.#tables).some(({ symbols }) => symbols.some((symbol) => GENOME_PREFIX.test(symbol)));
   }
 
@@ -174,42 +226,46 @@ class Matcher implements GeneMatch {
   }
 }
 
+const areSameGenes = (a: GeneTable, b: GeneTable) =>
+  areSameNames(a.ids, b.ids) && areSameNames(a.featureTypes, b.featureTypes);
+
 /**
  * Matches by id, then without its version, then by symbol, each rule taking the genes that are left. A symbol that both
  * sides repeat equally often pairs up in order, and any other repeated one goes to the only of its genes that has counts.
  */
 export function matchGenes(query: GeneTable, reference: GeneTable, settings: MatchSettings = {}): GeneMatch {
   const matcher = new Matcher({ query, reference }, settings);
+  if (areSameGenes(query, reference)) {
+    for (let gene = 0; gene < matcher.map.length; gene++) matcher.map[gene] = gene;
+    matcher.rules.fill(codeOfRule("id"));
+    return matcher;
+  }
+  matcher.narrow(settings.index);
   matcher.byId("id");
-  if (matcher.splitNames()) matcher.byId("id");
+  if (matcher.splitNames()) {
+    matcher.narrow();
+    matcher.byId("id");
+  }
   matcher.byId("unversioned id");
   matcher.bySymbol();
   matcher.byOtherName("spelling");
-  if (matcher.map.includes(-1) && matcher.hasGenomes) matcher.byOtherName("species");
+  if (matcher.mayMatchByGenome) matcher.byOtherName("species");
   return matcher;
 }
 
 type Finder = (name: string) => readonly number[];
 
 function wholeNameFinder(genes: GeneTable): Finder {
-  const [byId, bySymbol, bySpelling] = [BY["unversioned id"], BY.symbol, BY.spelling].map((namesOf: NamesOf) =>
-    once(() => {
-      const groups: Groups = new Map();
-      for (const gene of genes.ids.keys()) for (const name of [namesOf(genes, gene)].flat()) addTo(groups, name, gene);
-      return groups;
-    }),
-  );
+  const index = new GeneIndex(genes);
+  const named = (namesOf: NamesOf, name: string) => {
+    const hasName = (gene: number) => [namesOf(genes, gene)].flat().includes(name);
+    return [...new Set(index.withStem(stemOf(name), hasName))].sort((a, b) => a - b);
+  };
   return (name) => {
-    const exact = new Set([...(byId().get(withoutVersion(name)) ?? []), ...(bySymbol().get(name) ?? [])]);
+    const exact = new Set([...named(BY["unversioned id"], withoutVersion(name)), ...named(BY.symbol, name)]);
     if (exact.size > 0) return [...exact];
-    const [, stem = "", number] = NUMBERED.exec(name) ?? [];
-    return (
-      bySpelling().get(dotted(name)) ??
-      bySymbol()
-        .get(stem)
-        ?.slice(Number(number), Number(number) + 1) ??
-      []
-    );
+    const [spelled, [, stem = "", number]] = [named(BY.spelling, dotted(name)), NUMBERED.exec(name) ?? []];
+    return spelled.length > 0 ? spelled : named(BY.symbol, stem).slice(Number(number), Number(number) + 1);
   };
 }
 

@@ -1,6 +1,7 @@
 import type { Column } from "./columns.ts";
 import { GENE_EXPRESSION, withGeneExpression } from "./feature-types.ts";
 import { withoutGenome } from "./genomes.ts";
+import { mapNames, sharedNames } from "./shared-names.ts";
 
 /** The names under which outputs hold the gene table, and which no gene column may have. */
 export const GENE_TABLE_COLUMNS = ["gene_ids", "gene_symbols", "feature_types"];
@@ -21,8 +22,8 @@ export function geneTable(
   symbols?: readonly string[],
   featureTypes?: readonly string[],
 ): GeneTable {
-  const types = featureTypes ? withGeneExpression(featureTypes) : ids.map(() => GENE_EXPRESSION);
-  return { ids, symbols: symbols ?? ids, featureTypes: types };
+  const types = featureTypes ? withGeneExpression(featureTypes) : mapNames(ids, () => GENE_EXPRESSION);
+  return { ids: sharedNames(ids), symbols: sharedNames(symbols ?? ids), featureTypes: types };
 }
 
 /** Whether its id is only its symbol again, perhaps after a genome. */
@@ -55,7 +56,13 @@ export function subsetGenes(genes: GeneTable, positions: ArrayLike<number>): Gen
   };
   const { ids, symbols, featureTypes, otherSymbols } = genes;
   const others = otherSymbols && { otherSymbols: pick(otherSymbols) };
-  return { ids: pick(ids), symbols: pick(symbols), featureTypes: pick(featureTypes), ...others };
+  const picked = pick(ids);
+  return {
+    ids: picked,
+    symbols: symbols === ids ? picked : pick(symbols),
+    featureTypes: pick(featureTypes),
+    ...others,
+  };
 }
 
 export function describeGene({ ids, symbols }: GeneTable, gene: number): string {

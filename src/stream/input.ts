@@ -1,6 +1,7 @@
 import type { Column, ColumnSchema } from "./columns.ts";
 import type { Session } from "./contracts.ts";
 import type { Extras } from "./extras.ts";
+import type { GeneRuns } from "./gene-runs.ts";
 import type { GeneTable } from "./genes.ts";
 import type { CopiedNode, ElementType } from "./parts.ts";
 import type { Locator } from "./range.ts";
@@ -73,7 +74,7 @@ export interface MergedInput {
   /** The samples that its cells may belong to, if not any. */
   readonly samples?: readonly string[];
   /** The places of the genes that it did not list. */
-  readonly lacks: Uint32Array;
+  readonly lacks: GeneRuns;
 }
 
 /** The cells of one file, folder or in-memory matrix. */
@@ -118,7 +119,8 @@ export interface InputCells {
   readonly missingIn?: readonly string[];
   /** Those of them that look like counts, judging by their first values. */
   countLayers?(): Promise<readonly string[]>;
-  readExtras?(): Promise<Extras>;
+  /** With `skipsLoadings`, gene matrices of numbers may be left out unread. */
+  readExtras?(skipsLoadings?: boolean): Promise<Extras>;
   /** Opens the wanted ones among its layers and what its extras have `omitted`. */
   openParts?(omitted: readonly string[], isWanted: (path: string) => boolean): Promise<SideParts>;
   /** Set for a store that was written without its matrix. Its ranges give only columns and embeddings. */

@@ -1,5 +1,7 @@
 // Loops that every cell of every column goes through, where the built-in methods are several times slower.
 
+import { discard } from "./buffers.ts";
+
 /** Like `Array.from(values, map)`. */
 export function mapToList<Value, Result>(
   values: ArrayLike<Value>,
@@ -54,5 +56,6 @@ export function hasRepeats(names: readonly string[]): boolean {
     slots[at] = hash;
     slots[at + 1] = place + 1;
   }
+  discard([slots.buffer]);
   return false;
 }

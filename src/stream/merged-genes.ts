@@ -1,8 +1,10 @@
 import { bytesOf } from "../kernels/memory.ts";
-import { asText, type Column, freshName, gatherValues, isTextual, unifyColumns } from "./columns.ts";
+import { type Column, freshName } from "./columns.ts";
+import { gatherColumn, revised } from "./disk/gene-values.ts";
 import { formatCount, listNames, plural } from "./errors.ts";
 import { featureKind } from "./feature-types.ts";
-import { type GeneMatch, matchGenes } from "./gene-matching.ts";
+import { GeneIndex } from "./gene-index.ts";
+import { codeOfRule, type GeneMatch, matchGenes } from "./gene-matching.ts";
 import {
   GENE_TABLE_COLUMNS,
   type GeneTable,
@@ -17,6 +19,9 @@ import {
 } from "./genes.ts";
 import type { Input, InputCells } from "./input.ts";
 import { splitName } from "./joined-names.ts";
+import { isLong, takeTurn } from "./long-lists.ts";
+import { MergedGeneColumn } from "./merged-gene-column.ts";
+import { sharedNames } from "./shared-names.ts";
 
 export type GeneJoin = "union" | "intersection";
 
@@ -54,27 +59,11 @@ interface Added {
   counts?: ArrayLike<number>;
 }
 
-function sameNames(a: readonly string[], b: readonly string[]): boolean {
-  return a.length === b.length && a.every((name, i) => name === b[i]);
-}
-
-/** Where both have a value, `earlier` wins. `later` is at least as long. */
-function overlay(earlier: Column, later: Column): Column {
-  const schema = unifyColumns(earlier, later);
-  if (isTextual(schema.type)) {
-    const known = asText(earlier.values, earlier.type);
-    return { ...schema, values: asText(later.values, later.type).map((value, gene) => known[gene] ?? value) };
-  }
-  const known = earlier.values as Float64Array;
-  const values = (later.values as Float64Array).map((value, gene) =>
-    gene >= known.length || Number.isNaN(known[gene]) ? value : known[gene],
-  );
-  return { ...schema, values };
-}
+const asFlags = (counts: ArrayLike<number>) => new Uint8Array(counts.length).map((_, i) => Number(counts[i] !== 0));
 
 function describeLooseMatch(label: string, { map, rules, ambiguous }: GeneMatch): string[] {
   const loose = (["unversioned id", "symbol"] as const)
-    .map((rule) => ({ rule, count: map.filter((place) => rules[place] === rule).length }))
+    .map((rule) => ({ rule, count: map.filter((place) => rules[place] === codeOfRule(rule)).length }))
     .filter(({ count }) => count > 0);
   const matched = loose.map(({ rule, count }) => `${formatCount(count)} by ${rule}`).join(" and ");
   const sentences = [
@@ -86,19 +75,26 @@ function describeLooseMatch(label: string, { map, rules, ambiguous }: GeneMatch)
 
 /** The genes of several inputs, aligned by name, in order of first appearance. */
 export class MergedGenes {
+  /** A long first input lends its lists until one of them changes. Only genes with other symbols have an entry for those. */
   readonly #table = {
     ids: [] as string[],
     symbols: [] as string[],
     featureTypes: [] as string[],
     otherSymbols: [] as string[],
   };
-  readonly #columns = new Map<string, Column>();
+  #isLent = false;
+  #index = new GeneIndex(this.#table);
+  readonly #columns = new Map<string, MergedGeneColumn>();
   readonly #added: Added[] = [];
   readonly #notices: string[] = [];
   readonly #countGenes?: GeneCounter;
 
   constructor(countGenes?: GeneCounter) {
     this.#countGenes = countGenes;
+  }
+
+  get size(): number {
+    return this.#table.ids.length;
   }
 
   async add({ cells, genes: own, geneColumns, genePlaces }: Input): Promise<void> {
@@ -109,13 +105,12 @@ export class MergedGenes {
       cells,
       columnCount: map.length,
       map,
-      counts: recorded instanceof Float64Array ? recorded : undefined,
+      counts: recorded instanceof Float64Array ? asFlags(recorded) : undefined,
     };
-    const places =
-      this.#table.ids.length === 0
-        ? this.#placeFirst(genes)
-        : (await this.#match(input, genes)).map((known, gene) => this.#place(known, genes, gene));
-    const sources = invertMap(places, this.#table.ids.length);
+    const isFirst = this.size === 0;
+    const places = isFirst
+      ? this.#placeFirst(genes)
+      : (await this.#match(input, genes)).map((known, gene) => this.#place(known, genes, gene));
     for (const column of geneColumns) {
       const isTaken = (name: string) => geneColumns.some((other) => other.name === name);
       const name = GENE_TABLE_COLUMNS.includes(column.name)
@@ -123,9 +118,11 @@ export class MergedGenes {
         : column.name;
       if (name !== column.name)
         this.#notices.push(`${cells.label}: its gene column "${column.name}" is kept as "${name}".`);
-      const placed = { ...column, name, values: gatherValues(column.values, sources) };
-      const known = this.#columns.get(name);
-      this.#columns.set(name, known ? overlay(known, placed) : placed);
+      const named = revised(column, { name });
+      if (!this.#columns.has(name))
+        this.#columns.set(name, new MergedGeneColumn(isFirst ? named : gatherColumn(named, [])));
+      if (!isFirst) this.#columns.get(name)?.add(named, places, this.size);
+      await takeTurn(this.size);
     }
     const placed = map.map((gene) => places[gene] ?? -1);
     input.map = this.#added.find((known) => Buffer.compare(bytesOf(known.map), bytesOf(placed)) === 0)?.map ?? placed;
@@ -138,7 +135,7 @@ export class MergedGenes {
     const inputs = all.filter(({ map }) => map.some((place) => wanted.has(place)));
     const unread = inputs.filter(({ counts, cells }) => !counts && !cells.lacksValues);
     const found = unread.length > 0 ? await this.#countGenes?.(unread) : undefined;
-    for (const [i, counts] of found?.entries() ?? []) unread[i].counts = Uint8Array.from(counts, Math.sign);
+    for (const [i, counts] of found?.entries() ?? []) unread[i].counts = asFlags(counts);
     const hasCounts = new Uint8Array(geneCount);
     for (const { map, counts } of inputs)
       for (const [column, place] of map.entries()) if (place >= 0 && counts?.[column] !== 0) hasCounts[place] = 1;
@@ -147,50 +144,63 @@ export class MergedGenes {
 
   /** Each gene's place so far, or -1. */
   async #match(input: Added, genes: GeneTable): Promise<Int32Array> {
-    const { ids, featureTypes } = this.#table;
-    if (sameNames(genes.ids, ids) && sameNames(genes.featureTypes, featureTypes))
-      return new Int32Array(ids.length).map((_, gene) => gene);
-    let match = matchGenes(genes, this.#table, { trustsIds: true });
+    const settings = { trustsIds: true, index: this.#index };
+    let match = matchGenes(genes, this.#table, settings);
     const { query, reference } = match.contested;
     if (query.length + reference.length > 0) {
       const counts = {
         query: await this.#countsOf([input], query, genes.ids.length),
-        reference: await this.#countsOf(this.#added, reference, ids.length),
+        reference: await this.#countsOf(this.#added, reference, this.size),
       };
-      match = matchGenes(genes, this.#table, { trustsIds: true, counts });
+      match = matchGenes(genes, this.#table, { ...settings, counts });
     }
     this.#notices.push(...describeLooseMatch(input.cells.label, match));
     return match.map;
   }
 
-  #placeFirst({ ids, symbols, featureTypes, otherSymbols = ids.map(() => "") }: GeneTable): Int32Array {
-    for (const [name, list] of Object.entries({ ids, symbols, featureTypes, otherSymbols }))
-      this.#table[name as keyof GeneTable] = list.slice();
+  #placeFirst({ ids, symbols, featureTypes, otherSymbols = [] }: GeneTable): Int32Array {
+    Object.assign(this.#table, { ids, symbols, featureTypes, otherSymbols: otherSymbols.slice() });
+    this.#isLent = true;
+    if (!isLong(ids.length)) this.#own();
     return new Int32Array(ids.length).map((_, gene) => gene);
+  }
+
+  /** The table, to be changed. */
+  #own() {
+    const table = this.#table;
+    if (this.#isLent) for (const name of ["ids", "symbols", "featureTypes"] as const) table[name] = table[name].slice();
+    this.#isLent = false;
+    return table;
   }
 
   /** Gives the gene at `known`, or a new one, the names of another. */
   #place(known: number, genes: GeneTable, gene: number): number {
-    const { ids, symbols, featureTypes, otherSymbols } = this.#table;
+    const table = this.#table;
     if (known < 0) {
-      symbols.push(genes.symbols[gene]);
-      featureTypes.push(genes.featureTypes[gene]);
-      otherSymbols.push(genes.otherSymbols?.[gene] ?? "");
-      return ids.push(genes.ids[gene]) - 1;
+      const place = this.#own().ids.push(genes.ids[gene]) - 1;
+      table.symbols.push(genes.symbols[gene]);
+      table.featureTypes.push(genes.featureTypes[gene]);
+      if (genes.otherSymbols?.[gene]) table.otherSymbols[place] = genes.otherSymbols[gene];
+      this.#index.update(place);
+      return place;
     }
-    if (hasOneName(genes, gene)) return known;
+    const [id, symbol] = [genes.ids[gene], genes.symbols[gene]];
+    const isAsKnown = id === table.ids[known] && symbol === table.symbols[known] && !genes.otherSymbols?.[gene];
+    if (isAsKnown || hasOneName(genes, gene)) return known;
     // A store keeps the joined names that it was written with.
-    if (genes.symbols[gene] !== symbols[known] && (splitName(symbols[known]) || splitName(genes.symbols[gene])))
-      return known;
-    const others = otherSymbolsOf(genes, gene);
-    if (hasOneName(this.#table, known)) {
-      if (!others.includes(symbols[known])) symbols[known] = genes.symbols[gene];
-      ids[known] = genes.ids[gene];
+    if (symbol !== table.symbols[known] && (splitName(table.symbols[known]) || splitName(symbol))) return known;
+    const [{ ids, symbols, otherSymbols }, others] = [this.#own(), otherSymbolsOf(genes, gene)];
+    const namesOfKnown = () => [ids[known], symbols[known], otherSymbols[known]].join();
+    const before = namesOfKnown();
+    if (hasOneName(table, known)) {
+      if (!others.includes(symbols[known])) symbols[known] = symbol;
+      ids[known] = id;
     }
-    if (others.length > 0 || genes.symbols[gene] !== symbols[known]) {
-      const all = new Set([symbols[known], ...otherSymbolsOf(this.#table, known), genes.symbols[gene], ...others]);
+    if (others.length > 0 || symbol !== symbols[known]) {
+      const all = new Set([symbols[known], ...otherSymbolsOf(table, known), symbol, ...others]);
       otherSymbols[known] = [...all].slice(1).join("|");
     }
+    if (namesOfKnown() !== before) this.#index.update(known);
     return known;
   }
 
@@ -213,25 +223,22 @@ export class MergedGenes {
       this.#place(kept, table, gone);
       moved.set(first, kept);
       for (const map of maps) if (map.includes(gone)) map[map.indexOf(gone)] = kept;
-      for (const [name, column] of this.#columns) {
-        const rows = Int32Array.from(table.ids.keys(), (gene) => (gene === kept ? gone : gene));
-        const values = gatherValues(
-          column.values,
-          rows.map((row) => (row < column.values.length ? row : -1)),
-        );
-        this.#columns.set(name, overlay(column, { ...column, values }));
-      }
+      for (const column of this.#columns.values()) column.copy(gone, kept, this.size);
     }
   }
 
   finish(join: GeneJoin): GeneMerge {
     this.#joinLinked();
-    const { otherSymbols, ...names } = this.#table;
-    const size = names.ids.length;
+    // Frees its tables.
+    this.#index = new GeneIndex(this.#table);
+    const [{ otherSymbols, ...names }, { size }] = [this.#table, this];
     const distinct = [...new Set(this.#added.map(({ map }) => map))];
     if (otherSymbols.some(Boolean)) {
-      const values = otherSymbols.map((symbols) => symbols || null);
-      this.#columns.set(OTHER_SYMBOLS, { name: OTHER_SYMBOLS, type: "text", nullable: true, values });
+      const values = Array.from(otherSymbols, (symbols) => symbols || null);
+      this.#columns.set(
+        OTHER_SYMBOLS,
+        new MergedGeneColumn({ name: OTHER_SYMBOLS, type: "text", nullable: true, values }),
+      );
     }
     const listings = new Uint32Array(size);
     for (const map of distinct) for (let i = 0; i < map.length; i++) if (map[i] >= 0) listings[map[i]]++;
@@ -244,16 +251,11 @@ export class MergedGenes {
         return [map, { geneMap, measured, isInPlace: geneMap.length === kept.length && isIdentity(geneMap) }];
       }),
     );
-    const columns = [...this.#columns.values()].map((column) => {
-      const values = gatherValues(
-        column.values,
-        new Int32Array(kept).map((gene) => (gene < column.values.length ? gene : -1)),
-      );
-      const nullable = values instanceof Float64Array ? values.some(Number.isNaN) : values.includes(null);
-      return { ...column, nullable, values };
-    });
+    const columns = [...this.#columns.values()].map((column) => column.finish(kept));
+    const { ids, symbols, featureTypes } = subsetGenes(names, kept);
+    const genes = { ids: sharedNames(ids), symbols: sharedNames(symbols), featureTypes: sharedNames(featureTypes) };
     return {
-      genes: withOtherSymbols(subsetGenes(names, kept), columns),
+      genes: withOtherSymbols(genes, columns),
       columns,
       placements: this.#added.map(({ map }) => placements.get(map) as GenePlacement),
       unionSize: positionsWhere(size, (gene) => listings[gene] > 0).length,

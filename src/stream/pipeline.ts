@@ -9,8 +9,9 @@ import { gatherValues } from "./columns.ts";
 import type { AnyModel, Collector, Reducer, Session } from "./contracts.ts";
 import { formatBytes } from "./errors.ts";
 import { originsOfGenes } from "./gene-mapping.ts";
-import { type GeneTable, invertMap } from "./genes.ts";
+import { type GeneTable, invertMap, isIdentity } from "./genes.ts";
 import { blocksInOrder, type OrderedRead } from "./in-order.ts";
+import { collectGarbage, isLong } from "./long-lists.ts";
 import { type BlockCache, type Observer, runPass } from "./pass.ts";
 import { type CellRun, cellsIn, type RangeHandle } from "./range.ts";
 import { transformOf } from "./registry.ts";
@@ -301,7 +302,9 @@ export class Pipeline {
       originsOfGenes(models.slice(this.#start, position), sourceGenes.length),
       sourceGenes.length,
     );
+    const needsNoCopy = isLong(places.length) && isIdentity(places);
     for (const [name, values] of Object.entries(columns))
-      this.geneColumns.set(name, gatherValues(values, places) as Float64Array);
+      this.geneColumns.set(name, needsNoCopy ? values : (gatherValues(values, places) as Float64Array));
+    collectGarbage(places.length);
   }
 }

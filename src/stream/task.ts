@@ -6,6 +6,7 @@ import { type NarrowUse, type WorkBlock, widen } from "./block.ts";
 import type { Accumulator, AnyModel } from "./contracts.ts";
 import { explicitBlocks } from "./dense-terms.ts";
 import { CellFault } from "./faults.ts";
+import { collectGarbage } from "./long-lists.ts";
 import { cache, type Held } from "./partials.ts";
 import type { CellRange } from "./range.ts";
 import { readRange } from "./read-range.ts";
@@ -117,6 +118,7 @@ export const passJob = defineJob<Task, TaskResult>({
       let repeatedEntries = 0;
       for (const range of task.ranges) {
         for await (const block of processRange(range, stages, task)) repeatedEntries += block.repeatedEntries;
+        collectGarbage(range.geneCount);
       }
       const { cacheFolder, ranges } = task;
       const partials = task.stages

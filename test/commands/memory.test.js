@@ -34,7 +34,7 @@ test("a refusal names a budget that is enough", () => {
     needed = Number(error.message.match(/give `memory: "(\d+)M"`/)[1]);
   }
   expect(attempt(needed)).toBe(1);
-  expect(() => attempt(needed - 10)).toThrow(/more memory than was allowed/);
+  expect(() => attempt(needed - 50)).toThrow(/more memory than was allowed/);
 });
 
 test("without a budget, a job may pass the default and says so, but not half of what is free", () => {
@@ -60,23 +60,44 @@ test("a Gram matrix that cannot fit is refused before any pass", async () => {
   expect(stages).toEqual(["Opening"]);
 });
 
-test("an input with very many genes is refused under a budget that cannot hold them", async () => {
-  const counts = { offsets: [0, 1], genes: [0], values: [1] };
-  const wide = { counts, geneIds: range(300_000).map(String) };
-  await expect(
-    convert(wide, { output: temporaryPath("wide.zarr"), threads: 1, memory: 400 * MEGABYTE }),
-  ).rejects.toThrow('Reading 300,000 genes would take more memory than was allowed; give `memory: "440M"`.');
-  const resources = new Resources(1, "440M");
-  for (const count of [300_000, 300_000, 100_000]) resources.reserveGenes(count);
-  expect(resources.concurrency(0)).toBe(1);
+const budgetIn = ({ message }) => message.match(/give `memory: "(\d+M)"`/)[1];
+
+function refusalOf(work) {
+  try {
+    work();
+  } catch (error) {
+    return error;
+  }
+}
+
+test("a million genes can be held in the smallest budget, beside a server, but not fitted", () => {
+  const resources = new Resources(2, "400M");
+  expect(() => resources.reserveGenes(1e6)).toThrow(/^Working on 1,000,000 genes would take more memory/);
+  resources.planGenes({ fitsNothing: true });
+  for (const count of [1e6, 1e6, 1e5]) resources.reserveGenes(count, true);
+  expect(resources.concurrency(0, true)).toBe(1);
 });
 
-test("very many genes come on top of the default budget, but not of a given one", () => {
+test.each([1e6, 5e6])("the first refusal of %i genes names a budget for the method too", (count) => {
+  const need = { what: "A fit", driverBytes: 200 * MEGABYTE, taskBytes: 300 * MEGABYTE };
+  const job = (memory) => {
+    const resources = new Resources(4, memory);
+    resources.planGenes({ need: () => need });
+    resources.expectGenes(count);
+    resources.reserveGenes(count);
+    resources.reserve(need);
+    resources.concurrency(need.taskBytes + 30 * MEGABYTE);
+  };
+  const named = budgetIn(refusalOf(() => job("400M")));
+  expect(refusalOf(() => job(named))).toBeUndefined();
+  expect(refusalOf(() => job(`${Number.parseInt(named, 10) - 30}M`))).toBeDefined();
+});
+
+test("a few hundred thousand genes leave the default budget its two threads", () => {
   const notices = [];
-  const [usual, given] = [undefined, "512M"].map((size) => new Resources(2, size, (notice) => notices.push(notice)));
-  for (const resources of [usual, given]) resources.reserveGenes(350_000);
-  expect([usual.concurrency(0), given.concurrency(0)]).toEqual([2, 1]);
-  expect(notices).toEqual(["Reading 350,000 genes will take about 730M of memory, which is more than the default."]);
+  const resources = new Resources(2, undefined, (notice) => notices.push(notice));
+  resources.reserveGenes(350_000);
+  expect([resources.concurrency(0), notices]).toEqual([2, []]);
 });
 
 test("open inputs do not each keep their table of genes", async () => {

@@ -1,4 +1,4 @@
-import { readFileSync, writeFileSync } from "node:fs";
+import { mkdtempSync, readFileSync, writeFileSync } from "node:fs";
 import { makeVector, Null, Table, tableToIPC, Utf8, vectorFromArray } from "apache-arrow";
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
@@ -109,7 +109,8 @@ async function featherOf({ rows, valueType, cellsPerBlock, columns, scores, gene
   }
   const maps = { geneMatrices: new Map(Object.entries(geneMatrices)), saved: new Map(Object.entries(saved)) };
   const embeddings = new Map([["X_pca", 2]]);
-  await writeFeather(path, { plan: { valueType }, columns, embeddings, genes, geneColumns, ...maps, blocks });
+  const session = { scratch: { folder: () => mkdtempSync(`${path}-`) } };
+  await writeFeather(path, { plan: { valueType }, columns, embeddings, genes, geneColumns, ...maps, blocks }, session);
   return path;
 }
 

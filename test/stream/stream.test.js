@@ -3,7 +3,7 @@ import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { discard } from "../../src/stream/buffers.ts";
 import { makeUnique } from "../../src/stream/columns.ts";
-import { matchGenes } from "../../src/stream/gene-matching.ts";
+import { codeOfRule, matchGenes } from "../../src/stream/gene-matching.ts";
 import { geneTable } from "../../src/stream/genes.ts";
 import { hasRepeats } from "../../src/stream/lists.ts";
 import { MergeTree } from "../../src/stream/merge-tree.ts";
@@ -81,7 +81,7 @@ describe("gene matching", () => {
       reference,
     );
     expect([...map]).toEqual([2, 1, 0, -1]);
-    expect(rules).toEqual(["id", "unversioned id", "symbol", undefined]);
+    expect([...rules]).toEqual([...["id", "unversioned id", "symbol"].map(codeOfRule), 0]);
   });
 
   test("strips a version from Ensembl ids only, and keeps PAR_Y copies apart", () => {

@@ -53,7 +53,7 @@ function unlistedGenes({ listings, genes }: Dataset, { samples }: Capture): Set<
     const kinds = new Set(listingsFor(listings, input, sample).map(({ unmeasured }) => unmeasured));
     return kinds.size === 1 ? [...kinds] : [];
   });
-  return new Set([...new Set(lacking)].flatMap((places) => Array.from(places, (gene) => genes.ids[gene])));
+  return new Set([...new Set(lacking)].flatMap((places) => Array.from(places.positions(), (gene) => genes.ids[gene])));
 }
 
 export async function scoreCaptures(

@@ -1,7 +1,9 @@
 import { kernels } from "../../kernels/index.ts";
 import type { Arena } from "../../kernels/memory.ts";
 import { requireSparse } from "../../stream/block.ts";
+import { discard } from "../../stream/buffers.ts";
 import type { Accumulator } from "../../stream/contracts.ts";
+import { isLong } from "../../stream/long-lists.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
 import { defineReducer } from "../../stream/registry.ts";
 import { defineStep } from "../../stream/step.ts";
@@ -50,10 +52,11 @@ export const geneTotals = defineReducer<null, GeneTotals>({
 
 type GeneMetrics = Record<"total_counts" | "n_cells_by_counts" | "mean_counts" | "pct_dropout_by_counts", Float64Array>;
 
-/** Means and dropout rates are over the cells in which each gene was `measured`. Default: all. */
+/** Means and dropout rates are over the cells in which each gene was `measured`. Default: all. It uses up long `pairs`. */
 export function geneMetrics({ cellCount, pairs }: GeneTotals, measured?: Float64Array): GeneMetrics {
   const totals = columnOf(pairs, 2, 0);
   const cells = columnOf(pairs, 2, 1);
+  if (isLong(totals.length)) discard([pairs.buffer]);
   return {
     total_counts: totals,
     n_cells_by_counts: cells,

@@ -1,10 +1,12 @@
 // The part of an output that does not grow with the cells.
 
 import type { GeneData, GeneTables } from "../../store/output/contracts.ts";
-import { type Column, gatherValues } from "../../stream/columns.ts";
+import type { Column } from "../../stream/columns.ts";
 import type { Dataset } from "../../stream/dataset.ts";
-import { type GeneMatrix, type SavedArray, savedScalar, savedVector } from "../../stream/extras.ts";
+import { forgetValues, gatherColumn, holding } from "../../stream/disk/gene-values.ts";
+import { type SavedArray, savedScalar, savedVector } from "../../stream/extras.ts";
 import { originsOfGenes } from "../../stream/gene-mapping.ts";
+import { pickRows } from "../../stream/gene-matrices.ts";
 import { invertMap, subsetGenes } from "../../stream/genes.ts";
 import type { Unmeasured } from "../../stream/listings.ts";
 import { mappedGroupsOf } from "../../stream/model-hooks.ts";
@@ -17,22 +19,9 @@ import type { StoreRecord } from "../record.ts";
 import type { Making, State } from "../state.ts";
 import { inputsOf, originsOf, stateOfAnalysis, talliesOf } from "../state.ts";
 
-/** Row -1 gives zeros. */
-export function pickRows({ width, values }: GeneMatrix, rows: ArrayLike<number>): GeneMatrix {
-  const picked = new (values instanceof Uint8Array ? Uint8Array : Float64Array)(rows.length * width);
-  for (let i = 0; i < rows.length; i++)
-    if (rows[i] >= 0) picked.set(values.subarray(rows[i] * width, (rows[i] + 1) * width), i * width);
-  return { width, values: picked };
-}
-
 function recordedColumns(recorded: Analysis["geneColumns"]): Column[] {
-  return [...recorded].map(
-    ([name, values]): Column => ({
-      name,
-      type: name === "n_cells_by_counts" ? "integer" : "number",
-      nullable: false,
-      values,
-    }),
+  return Array.from(recorded, ([name, values]) =>
+    holding({ name, type: name === "n_cells_by_counts" ? "integer" : "number", nullable: false } as const, values),
   );
 }
 
@@ -44,7 +33,7 @@ export function pickGenes(
   const measured = measuredGenes(genes.ids.length, listings);
   return {
     genes: subsetGenes(genes, kept),
-    geneColumns: geneColumns.map((column) => ({ ...column, values: gatherValues(column.values, kept) })),
+    geneColumns: geneColumns.map((column) => gatherColumn(column, kept)),
     geneMatrices: new Map(measured.map(([name, all]) => [name, pickRows(all, kept)])),
   };
 }
@@ -57,19 +46,18 @@ export function normalizedGeneData(analysis: Analysis, own: readonly Column[], l
   return { ...pickGenes({ genes, geneColumns: [...columns.values()], listings }, kept), saved: new Map() };
 }
 
-/** Gene columns and what the models publish. `places` gives each of the dataset's genes its place in the analysis, or -1. */
-export function analysedGeneData(pipeline: Pipeline, analysis: Analysis, places: ArrayLike<number>): GeneData {
+/** Gene columns and what the models publish. `places` gives each of the dataset's genes its place in the analysis, or -1, if that is another. */
+export function analysedGeneData(pipeline: Pipeline, analysis: Analysis, places?: Int32Array): GeneData {
   const { dataset } = pipeline.chain;
   const modelGenes = analysis.genes.ids.length;
+  forgetValues(modelGenes);
   const finalPlaces = invertMap(originsOfGenes(analysis.models, modelGenes), modelGenes);
-  const rows = new Int32Array(places).map((place) => (place < 0 ? -1 : finalPlaces[place]));
+  const rows = places?.map((place) => (place < 0 ? -1 : finalPlaces[place])) ?? finalPlaces;
   const computed = recordedColumns(pipeline.geneColumns);
-  const used: Column = {
-    name: "highly_variable",
-    type: "boolean",
-    nullable: false,
-    values: new Float64Array(rows).map((row) => Number(row >= 0)),
-  };
+  const used: Column = holding(
+    { name: "highly_variable", type: "boolean", nullable: false } as const,
+    new Float64Array(rows.length).map((_, gene) => Number(rows[gene] >= 0)),
+  );
   const geneColumns = new Map([...dataset.geneColumns, ...computed, used].map((column) => [column.name, column]));
   const geneMatrices = new Map(measuredGenes(dataset.genes.ids.length, dataset.listings));
   const saved = new Map<string, SavedArray>();

@@ -2,6 +2,7 @@
 
 import { recordGeneMetrics } from "../../algorithms/qc/gene-qc.ts";
 import type { Column } from "../../stream/columns.ts";
+import { holding, revised } from "../../stream/disk/gene-values.ts";
 import { listNames } from "../../stream/errors.ts";
 import { type Pipeline, type Step, stepWithoutPass } from "../../stream/pipeline.ts";
 import { transformOf } from "../../stream/registry.ts";
@@ -51,6 +52,6 @@ export async function recountedColumns(pipeline: Pipeline): Promise<Column[]> {
     .filter(({ name }) => !lost.includes(name))
     .map((column) => {
       const values = pipeline.geneColumns.get(column.name);
-      return values && stale.includes(column.name) ? { ...column, nullable: false, values } : column;
+      return values && stale.includes(column.name) ? holding(revised(column, { nullable: false }), values) : column;
     });
 }

@@ -7,7 +7,8 @@ import type { HeldParts } from "../../store/output/formats.ts";
 import type { Chain } from "../../stream/chain.ts";
 import type { AnyModel } from "../../stream/contracts.ts";
 import { dataError, listNames, usageError } from "../../stream/errors.ts";
-import { type GeneMatrix, groupOfSaved, MEASURED, type SavedArray } from "../../stream/extras.ts";
+import { groupOfSaved, MEASURED, type SavedArray } from "../../stream/extras.ts";
+import { areSameRows, type GeneMatrix, pickRows } from "../../stream/gene-matrices.ts";
 import { invertMap } from "../../stream/genes.ts";
 import type { InputCells, SidePart } from "../../stream/input.ts";
 import { axisOf, type CopiedNode, isLayer, isWithin } from "../../stream/parts.ts";
@@ -19,7 +20,6 @@ import { ANALYSIS_GROUP } from "../record.ts";
 import { NEIGHBOUR_GRAPHS } from "../saved-graphs.ts";
 import type { JoinedMatrix } from "../scales.ts";
 import type { State } from "../state.ts";
-import { pickRows } from "./gene-data.ts";
 
 export interface Carrying {
   /** The output, for messages. */
@@ -165,6 +165,10 @@ function smallParts({ extras }: Stored, geneMap: Int32Array, chain: Chain): [str
   ];
 }
 
+function areEqual(a: GeneMatrix | SavedArray, b: GeneMatrix | SavedArray): boolean {
+  return "width" in a && "width" in b ? areSameRows(a, b) : isDeepStrictEqual(a, b);
+}
+
 /** For an output that has the genes at the end of the chain. Without `hasValues` it gets no layers either. */
 export async function inherit(
   { chain, session, label }: Pipeline,
@@ -213,7 +217,7 @@ export async function inherit(
     for (const [name, value] of smallParts(own, contributor.geneMap, chain).filter(([part]) => isWanted(part, false))) {
       contributor.held.add(name);
       if (!held.has(name)) held.set(name, value);
-      else if (!isDeepStrictEqual(held.get(name), value)) differing.add(wholeOf(name));
+      else if (!areEqual(held.get(name) ?? value, value)) differing.add(wholeOf(name));
     }
     for (const name of cells.embeddings?.keys() ?? []) seen.add(`obsm/${name}`);
     contributors.push(contributor);

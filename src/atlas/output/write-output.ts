@@ -2,6 +2,8 @@
 
 import { isDeepStrictEqual } from "node:util";
 import type { GENERAL_OPTIONS } from "../../runtime/options.ts";
+import type { GenePlan } from "../../runtime/resources.ts";
+import { planGenes } from "../../runtime/resources.ts";
 import type { JobLog, LoggedSession } from "../../runtime/session.ts";
 import { whileUnchanged } from "../../runtime/while-unchanged.ts";
 import { withWritingSession } from "../../runtime/writing-session.ts";
@@ -15,6 +17,7 @@ import { listNames, usageError } from "../../stream/errors.ts";
 import { groupOfSaved } from "../../stream/extras.ts";
 import { GENE_EXPRESSION } from "../../stream/feature-types.ts";
 import type { GeneTable } from "../../stream/genes.ts";
+import { isLong } from "../../stream/long-lists.ts";
 import type { OptionsOf, OptionTable } from "../../stream/option-table.ts";
 import { withDefaults } from "../../stream/option-table.ts";
 import { baseName } from "../../stream/paths.ts";
@@ -55,6 +58,7 @@ export interface OutputJob<Extra> extends Pick<Carrying, "isAnalysis" | "rawGene
   readonly table?: OptionTable;
   /** What else is read. The output must not replace those that are files. */
   readonly alsoRead?: readonly unknown[];
+  readonly genePlan?: GenePlan;
   /** For a path with no ending. */
   readonly defaultFormat: FormatName;
   /** Whether CSV and TSV have the cells in rows unless told otherwise, and then hold their columns too. */
@@ -148,6 +152,7 @@ export async function writeOutput<Extra>(
     fill,
     isAnalysis,
     rawGenes,
+    genePlan = {},
   }: OutputJob<Extra>,
 ): Promise<StoreResult & Extra> {
   const { output: path, overwrite = false, counts } = withDefaults(OUTPUT_OPTIONS, options);
@@ -164,6 +169,7 @@ export async function writeOutput<Extra>(
 
   return withWritingSession(destination, options, { command, options, reads }, async (session) => {
     session.progress({ stage: "Opening", done: 0, unit: "" });
+    planGenes(genePlan);
     const takesFingerprints = !format.lacks?.includes("saved");
     const joining = { session, takesFingerprints, storedGenes: await storedGenes?.(session) };
     const source = session.own(await (open?.(session) ?? openChain(inputs, options, joining)));
@@ -204,6 +210,7 @@ export async function writeOutput<Extra>(
       return { data, extra };
     });
     const saved = withLedger(data.saved, extendLedger(EMPTY_LEDGER, dataset, output.plan, output.subset?.inputs));
+    if (isLong(data.genes.ids.length)) await session.endPasses();
     await session.save(store && (() => store.commit({ genes: data, saved })));
     const { cells, entries } = output.plan.total;
     const shape = {

@@ -217,7 +217,12 @@ async function lockAndGrow(store: string, given: Inputs, options: AppendOptions)
   const inputs = items.length > 0 ? given : [];
   return changeStore(
     store,
-    { command: "append", options, reads: await thingsRead(inputs, options, APPEND_OPTIONS, rules) },
+    {
+      command: "append",
+      options,
+      fitsGenes: options.refit,
+      reads: await thingsRead(inputs, options, APPEND_OPTIONS, rules),
+    },
     async (stored) => {
       const { disowned, ...atlas } = await disownOverwritten(stored.input.cells, stored, stored.session);
       const analysis = disowned.length > 0 ? atlas.analysis() : undefined;

@@ -27,7 +27,7 @@ import type { FilterTally } from "../../stream/contracts.ts";
 import type { Dataset } from "../../stream/dataset.ts";
 import { dataError, reworded } from "../../stream/errors.ts";
 import { originsOfGenes } from "../../stream/gene-mapping.ts";
-import { invertMap } from "../../stream/genes.ts";
+import { GeneRuns } from "../../stream/gene-runs.ts";
 import type { Unmeasured } from "../../stream/listings.ts";
 import { hooksOf, mappedGroupsOf } from "../../stream/model-hooks.ts";
 import { type Pipeline, stepWithoutPass } from "../../stream/pipeline.ts";
@@ -39,7 +39,7 @@ import type { Transfer } from "../project/transfer.ts";
 import { type Admission, Resifted } from "./admission.ts";
 import type { GrowingAtlas } from "./growing.ts";
 import { grownCells, joiningEmbeddings, repeatFinderFor } from "./grown-cells.ts";
-import { grownGenes, type MeasuredTotals, sameGenes, storedTotals } from "./grown-genes.ts";
+import { grownGenes, hasStoredTotals, type MeasuredTotals, sameGenes } from "./grown-genes.ts";
 import { observeGraphBasis } from "./neighbours.ts";
 
 export type ArrivalOptions = Omit<OpenOptions, "join"> &
@@ -133,10 +133,10 @@ function placesInResult(
       "its genes are no longer those that its models give",
       "use `cellbrook project` and `cellbrook convert`",
     );
-  const places = invertMap(kept, genes.ids.length);
-  return listingsInReference(dataset, match, genes.ids.length).map(({ unmeasured }) => ({
-    unmeasured: unmeasured.filter((gene) => places[gene] >= 0).map((gene) => places[gene]),
-  }));
+  return listingsInReference(dataset, match, genes.ids.length).map(({ unmeasured }) => {
+    const isListed = unmeasured.fill(new Uint8Array(genes.ids.length).fill(1), 0);
+    return { unmeasured: new GeneRuns(new Uint8Array(kept.length).map((_, gene) => isListed[kept[gene]])) };
+  });
 }
 
 async function takeIn(source: ChainSource, options: ArrivalOptions, intake: Intake): Promise<Arrivals> {
@@ -181,7 +181,7 @@ async function takeIn(source: ChainSource, options: ArrivalOptions, intake: Inta
   let totals: MeasuredTotals | undefined;
   const preparing = stepWithoutPass("filter", async () => {
     await addFilters(pipeline, projection.ownModels, atlas, options);
-    if (isModelOutput || !storedTotals(atlas)) return;
+    if (isModelOutput || !hasStoredTotals(atlas)) return;
     const measured = deferMeasuredCells(pipeline);
     pipeline.observe(geneTotals, null, (found) => {
       totals = { ...found, measured: measured() };
@@ -209,13 +209,15 @@ async function takeIn(source: ChainSource, options: ArrivalOptions, intake: Inta
     measuring,
     output.cells(() => joiningEmbeddings(pipeline, atlas), ["Reading and QC", holding ? "Writing counts" : "Writing"]),
   ]);
+  const genes = listed ? sameGenes(atlas, listed) : grownGenes(atlas, dataset, totals);
+  totals = undefined;
   return {
     dataset,
     plan: output.plan,
     parts: output.parts.map(({ path }) => path),
     layerState: output.layerState,
     subset: output.subset,
-    genes: listed ? sameGenes(atlas, listed) : grownGenes(atlas, dataset, totals),
+    genes,
     matches: projection.match.reports,
     mapped: holding ? undefined : mappedGroupsOf(pipeline.models),
     filters: talliesOf(pipeline.models),

@@ -3,11 +3,12 @@
 import { sum } from "../../algorithms/numerics/vectors.ts";
 import { type GeneTotals, geneMetrics } from "../../algorithms/qc/gene-qc.ts";
 import { measuredGenes, withMergedInputs } from "../../atlas/listings.ts";
-import { pickRows } from "../../atlas/output/gene-data.ts";
 import type { GeneTables } from "../../store/output/contracts.ts";
-import { type Column, gatherValues } from "../../stream/columns.ts";
+import { type Column, gatherValues, isTextual } from "../../stream/columns.ts";
 import type { Dataset } from "../../stream/dataset.ts";
-import { type GeneMatrix, MEASURED } from "../../stream/extras.ts";
+import { forgetValues, gatherColumn, holding, revised } from "../../stream/disk/gene-values.ts";
+import { MEASURED } from "../../stream/extras.ts";
+import { type GeneMatrix, pickRows } from "../../stream/gene-matrices.ts";
 import type { GeneTable } from "../../stream/genes.ts";
 import {
   type Listing,
@@ -22,7 +23,7 @@ import type { GrowingAtlas } from "./growing.ts";
 
 /** The stored genes come first. */
 function storedRows({ input }: GrowingAtlas, { ids }: GeneTable): Int32Array {
-  return Int32Array.from(ids, (_, gene) => (gene < input.genes.ids.length ? gene : -1));
+  return new Int32Array(ids.length).map((_, gene) => (gene < input.genes.ids.length ? gene : -1));
 }
 
 export interface MeasuredTotals extends GeneTotals {
@@ -32,7 +33,7 @@ export interface MeasuredTotals extends GeneTotals {
 
 /** Those of the inputs so far, on so many genes. */
 function storedListings(atlas: GrowingAtlas, geneCount: number): Listing[] {
-  const [cells, geneMap] = [withMergedInputs(atlas.input.cells, atlas), Int32Array.from(atlas.input.genes.ids.keys())];
+  const [cells, geneMap] = [withMergedInputs(atlas.input.cells, atlas), storedRows(atlas, atlas.input.genes)];
   return listingsOf([{ cells, geneMap, name: "stored", isNameGiven: false }], geneCount);
 }
 
@@ -45,33 +46,42 @@ function grownMatrices(atlas: GrowingAtlas, genes: GeneTable, listed: Unmeasured
   ]);
 }
 
-/** The gene totals of the stored counts, if `var` has them. After a draw or a subset it has those of other counts. */
-export function storedTotals(atlas: GrowingAtlas): GeneTotals | undefined {
-  const { input, analysis, state } = atlas;
-  const [sums, cells, means] = ["total_counts", "n_cells_by_counts", "mean_counts"].map(
-    (name) => input.geneColumns.find((column) => column.name === name)?.values,
-  );
-  if (!(analysis && sums instanceof Float64Array && cells instanceof Float64Array && means instanceof Float64Array))
-    return undefined;
-  const { cellCount } = input.cells;
-  const isDrawn = state.training !== "other" && analysis.models.some(({ kind }) => transformOf(kind).drawsCounts);
-  const unlisted = unmeasuredByAny(storedListings(atlas, sums.length), sums.length);
-  if (isDrawn || sums.some((sum, gene) => !unlisted?.[gene] && means[gene] !== sum / cellCount)) return undefined;
-  return { cellCount, pairs: Float64Array.from({ length: 2 * sums.length }, (_, i) => [sums, cells][i % 2][i >> 1]) };
+function storedNumbers({ input }: GrowingAtlas, wanted: string): Float64Array | undefined {
+  const values = input.geneColumns.find(({ name }) => name === wanted)?.values;
+  return values instanceof Float64Array ? values : undefined;
 }
 
-function addedUp(atlas: GrowingAtlas, stored: GeneTotals, arrived: MeasuredTotals): Map<string, Float64Array> {
-  const pairs = arrived.pairs.map((value, i) => value + (stored.pairs[i] ?? 0));
-  const [geneCount, cellCount] = [pairs.length / 2, stored.cellCount + arrived.cellCount];
+/** Whether `var` has the gene totals of the stored counts. After a draw or a subset it has those of other counts. */
+export function hasStoredTotals(atlas: GrowingAtlas): boolean {
+  const { input, analysis, state } = atlas;
+  if (!analysis || !storedNumbers(atlas, "n_cells_by_counts")) return false;
+  const [sums, means] = ["total_counts", "mean_counts"].map((name) => storedNumbers(atlas, name));
+  const isDrawn = state.training !== "other" && analysis.models.some(({ kind }) => transformOf(kind).drawsCounts);
+  if (isDrawn || !sums || !means) return false;
+  const unlisted = unmeasuredByAny(storedListings(atlas, sums.length), sums.length);
+  return sums.every((sum, gene) => unlisted?.[gene] || means[gene] === sum / input.cells.cellCount);
+}
+
+/** It changes `arrived`. */
+function addedUp(atlas: GrowingAtlas, arrived: MeasuredTotals): Map<string, Float64Array> {
+  const [{ pairs }, storedCells] = [arrived, atlas.input.cells.cellCount];
+  for (const [offset, name] of ["total_counts", "n_cells_by_counts"].entries()) {
+    forgetValues(pairs.length / 2);
+    const values = storedNumbers(atlas, name) ?? [];
+    for (let gene = 0; gene < values.length; gene++) pairs[2 * gene + offset] += values[gene];
+  }
+  const [geneCount, cellCount] = [pairs.length / 2, storedCells + arrived.cellCount];
   const listings = storedListings(atlas, geneCount);
   const groups = unmeasuredByAny(listings, geneCount)
     ? Array.from(atlas.ledger.samples, ([name, { cells }]) => ({ cells, listings: listingsFor(listings, 0, name) }))
     : [];
   // Cells that have no sample may come from any input.
-  groups.push({ cells: stored.cellCount - sum(groups.map(({ cells }) => cells)), listings });
-  const measured = measuredCells(groups, geneCount).map(
-    (cells, gene) => cells + (arrived.measured?.[gene] ?? arrived.cellCount),
-  );
+  groups.push({ cells: storedCells - sum(groups.map(({ cells }) => cells)), listings });
+  const isWhole = !arrived.measured && !unmeasuredByAny(listings, geneCount);
+  const measured = isWhole
+    ? undefined
+    : measuredCells(groups, geneCount).map((cells, gene) => cells + (arrived.measured?.[gene] ?? arrived.cellCount));
+  forgetValues(geneCount);
   return new Map(Object.entries(geneMetrics({ cellCount, pairs }, measured)));
 }
 
@@ -79,16 +89,19 @@ function addedUp(atlas: GrowingAtlas, stored: GeneTotals, arrived: MeasuredTotal
 function grownColumns(atlas: GrowingAtlas, { genes, geneColumns }: Dataset, arrived?: MeasuredTotals): Column[] {
   const { analysis, input } = atlas;
   const rows = storedRows(atlas, genes);
-  const before = storedTotals(atlas);
-  const totals = before && arrived && addedUp(atlas, before, arrived);
+  const totals = arrived && addedUp(atlas, arrived);
   return geneColumns.map((merged) => {
     const { name } = merged;
     const stored = input.geneColumns.find((column) => column.name === name);
     const isRecorded = analysis && (analysis.geneColumns.has(name) || totals?.has(name) || name === "highly_variable");
-    if (!stored || !isRecorded || !(stored.values instanceof Float64Array)) return merged;
-    const padded = totals?.get(name) ?? (gatherValues(stored.values, rows) as Float64Array);
+    if (!stored || !isRecorded || isTextual(stored.type)) return merged;
+    forgetValues(rows.length);
+    const known = totals?.get(name);
+    if (!known && stored.type === "number") return revised(gatherColumn(stored, rows), { nullable: false });
+    const padded = known ?? (gatherValues(stored.values, rows) as Float64Array);
     const values = name === "highly_variable" ? padded.map((isUsed) => isUsed || 0) : padded;
-    return { ...stored, values, nullable: stored.type !== "number" && values.some(Number.isNaN) };
+    totals?.delete(name);
+    return holding(revised(stored, { nullable: stored.type !== "number" && values.some(Number.isNaN) }), values);
   });
 }
 

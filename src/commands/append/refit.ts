@@ -211,7 +211,7 @@ export async function refit(
     models: [...leading, ...fitted, ...learnt],
     unmeasured: unmeasuredIn(dataset),
   };
-  const made = analysedGeneData(pipeline, analysis, [...genes.ids.keys()]);
+  const made = analysedGeneData(pipeline, analysis);
   session.notice(`${atlas.path}: every cell has new scores, so project again what was projected onto it.`);
   const loadings = [...made.geneMatrices].filter(([name]) => name !== MEASURED);
   const tables = {

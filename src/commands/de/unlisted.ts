@@ -13,7 +13,7 @@ function lackingInputs({ pipeline, cells }: Study): (string | undefined)[] {
     .inputsOf((range) => cells.firstCells[range + 1] > cells.firstCells[range])
     .flatMap((input) => listingsAmong(dataset.listings, input, (name) => samples.has(name)));
   const lacking = new Array<string | undefined>(dataset.genes.ids.length).fill(undefined);
-  for (const { name, unmeasured } of listings) for (const gene of unmeasured) lacking[gene] ??= name;
+  for (const { name, unmeasured } of listings) for (const gene of unmeasured.positions()) lacking[gene] ??= name;
   return Array.from(originsOfGenes(models, lacking.length), (gene) => lacking[gene]);
 }
 

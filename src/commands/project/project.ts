@@ -110,10 +110,13 @@ async function writeProjection(inputs: Inputs, options: RunProjectionOptions): P
     const { alignments, reports } = plan.match;
     const reference = typeof onto === "string" ? fileName(onto) : undefined;
     const entry = historyEntry("project", dataset, { ...options, reference }, RUN_PROJECTION_OPTIONS);
-    const places = dataset.genes.ids.map((_, gene) => alignments.find(({ map }) => map[gene] >= 0)?.map[gene] ?? -1);
+    const places = new Int32Array(dataset.genes.ids.length).map(
+      (_, gene) => alignments.find(({ map }) => map[gene] >= 0)?.map[gene] ?? -1,
+    );
     const data = isModelOutput
       ? normalizedGeneData(analysis, [], listingsInReference(dataset, plan.match, analysis.genes.ids.length))
       : analysedGeneData(pipeline, analysis, places);
+    pipeline.geneColumns.clear();
     const samples = withFigures(sizes(), pipeline.figures);
     const judged = {
       path: path || "the analysis",
@@ -144,6 +147,7 @@ async function writeProjection(inputs: Inputs, options: RunProjectionOptions): P
     alsoRead: [onto, options.sampleCutOffs],
     defaultFormat: "zarr",
     isAnalysis: true,
+    genePlan: { fitsNothing: true },
     storedGenes,
     fill,
   });

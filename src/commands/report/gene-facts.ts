@@ -2,12 +2,11 @@
 
 import { measureGenes } from "../../algorithms/numerics/gene-moments.ts";
 import { orderOf } from "../../algorithms/numerics/quantiles.ts";
-import { columnOf } from "../../algorithms/numerics/vectors.ts";
-import { pickRows } from "../../atlas/output/gene-data.ts";
 import type { GeneAxis, GeneStatistics } from "../../report/plots/genes.ts";
 import { dataError, listNames } from "../../stream/errors.ts";
 import { originsOfGenes } from "../../stream/gene-mapping.ts";
 import { geneFinder } from "../../stream/gene-matching.ts";
+import { matrixColumn, pickRows } from "../../stream/gene-matrices.ts";
 import { invertMap, positionsWhere } from "../../stream/genes.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
 import { transformOf } from "../../stream/registry.ts";
@@ -111,10 +110,10 @@ function rankedLoadings({ extras, pipeline }: Subject): Loading[][] {
   const stored = LOADINGS.map((name) => extras.geneMatrices.get(name)).find(Boolean);
   const { symbols } = pipeline.genes;
   if (!stored) return [];
-  const { width, values } = pickRows(stored, invertMap(pipeline.chain.genePlaces(0), symbols.length));
-  if (!(values instanceof Float64Array)) return [];
-  return Array.from({ length: Math.min(width, COMPONENTS_SHOWN) }, (_, component) => {
-    const loadings = columnOf(values, width, component);
+  const matrix = pickRows(stored, invertMap(pipeline.chain.genePlaces(0), symbols.length));
+  if (!(matrix.values instanceof Float64Array)) return [];
+  return Array.from({ length: Math.min(matrix.width, COMPONENTS_SHOWN) }, (_, component) => {
+    const loadings = matrixColumn(matrix, component);
     const used = [...positionsWhere(loadings.length, (gene) => Math.abs(loadings[gene]) > 0)];
     return used
       .map((gene) => ({ gene, name: symbols[gene], loading: loadings[gene] }))

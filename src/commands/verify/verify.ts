@@ -1,7 +1,8 @@
 import { setImmediate } from "node:timers/promises";
 import { GENERAL_OPTIONS } from "../../runtime/options.ts";
 import { runCommand } from "../../runtime/remote-access.ts";
-import { type JobLog, withSession } from "../../runtime/session.ts";
+import { planGenes } from "../../runtime/resources.ts";
+import { type JobLog, type LoggedSession, withSession } from "../../runtime/session.ts";
 import type { Fault, StoreParts } from "../../store/verify/contracts.ts";
 import { findLeftovers, isBeingWritten, type Leftover, lockState } from "../../store/verify/leftovers.ts";
 import { commitVersion, openStoreParts } from "../../store/verify/open-parts.ts";
@@ -49,12 +50,13 @@ async function findFaults(parts: StoreParts, contents: ContentCheck, session: Se
 }
 
 /** Undefined if another commit came in between, and may be the cause of what was found. */
-async function checkCommit(store: string, version: string, session: Session, scratch?: string) {
+async function checkCommit(store: string, version: string, session: LoggedSession, scratch?: string) {
   const hasChanged = () => commitVersion(store) !== version;
   const { kind: format, parts, fault } = await interruptibly(() => openStoreParts(store));
   // A writer refreshes the nodes' own files after its commit and before it lets go, so the lock is looked at first.
   const isLocked = !["none", "empty"].includes(lockState(store));
   const stale = await interruptibly(() => parts?.staleFiles() ?? []);
+  if (parts) session.reserveGenes(parts.commit.genes);
   const contents = parts && new ContentCheck(store, parts, session);
   await contents?.open();
   if (hasChanged()) return undefined;
@@ -89,6 +91,7 @@ async function checkCommit(store: string, version: string, session: Session, scr
 function checkStore(store: string, options: VerifyOptions): Promise<VerifyResult> {
   return withSession(options, async (session) => {
     session.progress({ stage: "Opening", done: 0, unit: "" });
+    planGenes({ fitsNothing: true });
     await session.executor.cluster?.requireVisible([store]);
     for (let attempts = 0; attempts < MOST_ATTEMPTS; attempts++) {
       forgetPath(store);

@@ -3,9 +3,13 @@
 import type { Rows } from "../../stream/block.ts";
 import { type Column, makeUnique } from "../../stream/columns.ts";
 import { rowsInWindow } from "../../stream/disk/column-file.ts";
+import { valueRuns } from "../../stream/disk/gene-values.ts";
 import type { SavedData } from "../../stream/extras.ts";
-import { savedGroups } from "../../stream/extras.ts";
+import { type SavedArray, savedGroups } from "../../stream/extras.ts";
+import { rowRuns } from "../../stream/gene-matrices.ts";
 import type { GeneTable } from "../../stream/genes.ts";
+import { hasRepeats } from "../../stream/lists.ts";
+import { USUAL_GENES } from "../../stream/long-lists.ts";
 import { axisOf, RAW } from "../../stream/parts.ts";
 import { ID_COLUMNS, pickColumn } from "../arrays/gene-columns.ts";
 import type { Elements, StoredType, TreeWriter } from "../arrays/tree-writer.ts";
@@ -137,21 +141,31 @@ export class AnnDataLayout<Layout> {
 
   #writeGenes(frame: "var" | "raw/var", { genes, geneNames = genes.ids, geneColumns, geneMatrices }: GeneTables): void {
     const tree = this.#tree;
-    const names = makeUnique(geneNames);
+    const names = hasRepeats(geneNames) ? makeUnique(geneNames) : geneNames;
     const rows = names.length;
     // Without `gene_ids`, a reader takes this column for the ids.
     const rival = pickColumn(geneColumns, ID_COLUMNS);
     const needsIds = names.some((name, gene) => name !== genes.ids[gene] || (rival?.values[gene] || name) !== name);
     const columns = [...geneTableColumns(genes, needsIds), ...geneColumns];
-    const { index, parts } = declareFrame(tree, frame, columns, { rows, chunkRows: rows }, this.#notice);
-    const valuesOf = new Map(columns.map(({ name, values }) => [name, values]));
-    for (const each of [index, ...this.#indexes[frame]]) tree.fill(each, names);
-    for (const part of parts) tree.fill(part.layout, partEncoder(part)(valuesOf.get(part.column) ?? []));
-
+    const { index, parts } = declareFrame(
+      tree,
+      frame,
+      columns,
+      { rows, chunkRows: Math.min(rows, USUAL_GENES) },
+      this.#notice,
+    );
+    for (const each of [index, ...this.#indexes[frame]]) tree.fill(each, () => valueRuns({ values: names }));
+    const byName = new Map(columns.map((column) => [column.name, column]));
+    for (const part of parts) {
+      const encode = partEncoder(part);
+      tree.fill(part.layout, function* () {
+        for (const run of valueRuns(byName.get(part.column) as Column)) yield encode(run);
+      });
+    }
     const paths = this.#pathsIn(`${frame}m`, [...geneMatrices.keys()]);
-    for (const [i, { width, values }] of [...geneMatrices.values()].entries()) {
-      const type = values instanceof Uint8Array ? "bool" : "float64";
-      tree.array(paths[i], type, [rows, width], values, arrayEncoding(type));
+    for (const [i, matrix] of [...geneMatrices.values()].entries()) {
+      const type = matrix.values instanceof Uint8Array ? "bool" : "float64";
+      tree.array(paths[i], type, [rows, matrix.width], () => rowRuns(matrix), arrayEncoding(type));
     }
   }
 
@@ -171,7 +185,7 @@ export class AnnDataLayout<Layout> {
           path,
           array.type,
           array.shape,
-          array.values,
+          () => valueRuns<SavedArray["values"]>(array),
           arrayEncoding(array.type, array.shape.length === 0),
         );
         continue;

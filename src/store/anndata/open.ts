@@ -1,13 +1,14 @@
 // AnnData, the layout of h5ad files and of our Zarr stores. It is read through a Tree and written through a TreeWriter,
 // so one set of files serves HDF5 and Zarr. This one opens it, as any version of anndata has written it.
+
 import { isDeepStrictEqual } from "node:util";
 import { asText, freshName } from "../../stream/columns.ts";
 import { dataError, listNames } from "../../stream/errors.ts";
 import { MEASURED } from "../../stream/extras.ts";
 import type { Input, InputCells, SideParts } from "../../stream/input.ts";
 import { FORMER_MATRIX, RAW } from "../../stream/parts.ts";
+import { mapNames } from "../../stream/shared-names.ts";
 import { absentMatrix } from "../absent-matrix.ts";
-import { readArrayColumn } from "../arrays/columns.ts";
 import { findCountLayers } from "../arrays/count-layers.ts";
 import { genesFrom, ID_COLUMNS, pickColumn, SYMBOL_COLUMNS, withoutGeneTable } from "../arrays/gene-columns.ts";
 import { denseMatrix, type StoredMatrix, sparseMatrix } from "../arrays/stored-matrix.ts";
@@ -19,7 +20,7 @@ import { cellColumns, type Frame, readFrame, readWholeColumns } from "./read-fra
 import { openPart, sparseFormatOf, statedShape } from "./read-parts.ts";
 
 async function readGenes({ index, columns }: Frame, isOwn: boolean): Promise<Pick<Input, "genes" | "geneColumns">> {
-  const names = asText(await readArrayColumn(index.locator, 0, index.length), "text").map((name) => name ?? "");
+  const names = mapNames(asText((await readWholeColumns([index]))[0].values, "text"), (name) => name ?? "");
   const all = await readWholeColumns(columns);
   const genes = genesFrom(names, all, pickColumn(all, ID_COLUMNS), pickColumn(all, SYMBOL_COLUMNS), isOwn);
   const geneColumns = withoutGeneTable(all, isOwn);
@@ -79,7 +80,7 @@ interface Opened {
   readonly genes: Frame;
 }
 
-const namesIn = ({ index }: Frame) => readArrayColumn(index.locator, 0, index.length);
+const namesIn = async ({ index }: Frame) => (await readWholeColumns([index]))[0].values;
 
 /** If raw is read, the other matrices belong to it only if they have its genes. */
 async function openParts(
@@ -163,9 +164,9 @@ export async function openAnnData(tree: Tree, withTree: WithTree, { layer = "X" 
     countLayers: () => withTree((again) => findCountLayers(again, others)),
     embeddings: obsm.widths,
     foreignEmbeddings: formatVersion === undefined ? undefined : obsm.foreign,
-    readExtras: () =>
+    readExtras: (skipsLoadings) =>
       withTree(async (again) => {
-        const reader = new ExtrasReader(again, isOwn);
+        const reader = new ExtrasReader(again, isOwn, skipsLoadings);
         await reader.addGeneMatrices(`${genesPath}m`, geneCount);
         await reader.addSaved("uns");
         const extras = await reader.finish(obsm.others, ["obsp", "varp"]);

@@ -1,10 +1,12 @@
 // What AnnData holds beside its matrices and frames: obsm, varm and uns.
 
-import type { Extras, GeneMatrix, SavedArray } from "../../stream/extras.ts";
-import { readAsBytes } from "../../stream/extras.ts";
+import type { Extras, SavedArray } from "../../stream/extras.ts";
+import { heldSaved } from "../../stream/extras.ts";
+import type { GeneMatrix } from "../../stream/gene-matrices.ts";
 import type { MatrixRowsLocator } from "../arrays/dense.ts";
 import { readMatrixRows } from "../arrays/dense.ts";
-import { readNumbers, readStrings } from "../arrays/reader.ts";
+import { mayBeLoadings, readHeldMatrix } from "../arrays/held-matrix.ts";
+import { readNameList, readNumbers } from "../arrays/reader.ts";
 import {
   type ArrayRef,
   elementCount,
@@ -51,7 +53,7 @@ export async function embeddingsIn(tree: Tree, group: string, cellCount: number,
 async function readSaved(array: ArrayRef): Promise<SavedArray | undefined> {
   const { shape, element } = array;
   if (shape.length > (isText(element) ? 1 : 2)) return undefined;
-  if (isText(element)) return { type: "string", shape, values: await readStrings(array) };
+  if (isText(element)) return { type: "string", shape, values: await readNameList(array) };
   const values = await (shape.length === 2 && elementCount(shape) > 0 ? readMatrixRows(array) : readNumbers(array));
   if (element.type === "boolean") return { type: "bool", shape, values };
   if (element.type === "uint32" || element.type === "float32") return { type: element.type, shape, values };
@@ -66,11 +68,13 @@ export class ExtrasReader {
   readonly #omitted: string[] = [];
   readonly #tree: Tree;
   readonly #isOwn: boolean;
+  readonly #skipsLoadings: boolean;
   #valuesLeft = limitOf("values in one side array");
   #entriesLeft = limitOf("entries in uns");
 
   /** In a file of ours, every array has the limit to itself, and one that cannot be read is an error. */
-  constructor(tree: Tree, isOwn: boolean) {
+  constructor(tree: Tree, isOwn: boolean, skipsLoadings = false) {
+    this.#skipsLoadings = skipsLoadings;
     this.#tree = tree;
     this.#isOwn = isOwn;
   }
@@ -79,12 +83,12 @@ export class ExtrasReader {
     return this.#isOwn ? reading : unlessUnreadable(reading);
   }
 
-  #admits(array: ArrayRef, isHeldAsBytes = false): boolean {
+  #admits(array: ArrayRef, isHeldAsBytes = false, mayBeZeros = false): boolean {
     const { shape, chunkShape, element } = array;
     const values = elementCount(matrixShape(array) ?? shape);
     const chunks = elementCount(shape.map((length, axis) => Math.ceil(length / Math.max(1, chunkShape[axis]))));
     const size = isText(element) ? VALUES_FOR_A_STRING + element.size / 8 : isHeldAsBytes ? 1 / 8 : 1;
-    const cost = Math.max(values * size, 64 * chunks);
+    const cost = Math.max(mayBeZeros ? 0 : values * size, 64 * chunks);
     if (cost > this.#valuesLeft) return false;
     if (!this.#isOwn) this.#valuesLeft -= cost;
     return true;
@@ -95,11 +99,13 @@ export class ExtrasReader {
     this.#omitted.push(...others);
     for (const [name, { array, width }] of matrices) {
       const isBoolean = array.element.type === "boolean";
-      const read = (first = 0, count = geneCount) => readMatrixRows(array, first, count);
-      const values = this.#admits(array, isBoolean)
-        ? await this.#attempt<GeneMatrix["values"]>(isBoolean ? readAsBytes(geneCount, width, read) : read())
+      if (this.#skipsLoadings && !isBoolean) continue;
+      const shape = { geneCount, width, isBoolean };
+      const read = (first: number, count: number) => readMatrixRows(array, first, count);
+      const matrix = this.#admits(array, isBoolean, this.#isOwn && mayBeLoadings(shape))
+        ? await this.#attempt(readHeldMatrix(shape, read))
         : undefined;
-      if (values) this.#geneMatrices.set(name, { width, values });
+      if (matrix) this.#geneMatrices.set(name, matrix);
       else this.#omitted.push(`${group}/${name}`);
     }
   }
@@ -128,7 +134,7 @@ export class ExtrasReader {
     }
     const array = encoding === "null" || above.length === 0 ? undefined : node?.array;
     const saved = array && this.#admits(array) ? await this.#attempt(readSaved(array)) : undefined;
-    if (saved) this.#saved.set(path.slice("uns/".length), saved);
+    if (saved) this.#saved.set(path.slice("uns/".length), heldSaved(path, saved));
     else this.#omitted.push(path);
   }
 }

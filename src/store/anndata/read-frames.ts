@@ -10,10 +10,12 @@ import {
   textLengthOf,
 } from "../../stream/columns.ts";
 import { WINDOW_BYTES } from "../../stream/disk/column-file.ts";
+import { holding } from "../../stream/disk/gene-values.ts";
 import { dataError } from "../../stream/errors.ts";
 import { forTasks } from "../../stream/levels.ts";
+import { takeTurn } from "../../stream/long-lists.ts";
 import { type ArrayColumnLocator, readArrayColumn } from "../arrays/columns.ts";
-import { readNumbers, readStrings, slicesOf, withReader } from "../arrays/reader.ts";
+import { readNameList, readNumbers, readStrings, slicesOf, withReader } from "../arrays/reader.ts";
 import { type ArrayRef, checkDeclared, checkNameCount, isText, type Tree, type TreeNode } from "../arrays/tree.ts";
 import { checkCellName, checkLimit } from "../limits.ts";
 import { withSampleLevels } from "../stored-columns.ts";
@@ -188,8 +190,11 @@ export async function readFrame(tree: Tree, path: string, rowsAre: "cells" | "ge
 
 export async function readWholeColumns(columns: readonly StoredColumn[]): Promise<Column[]> {
   const all: Column[] = [];
-  for (const { schema, locator, length } of columns)
-    all.push({ ...schema, values: await readArrayColumn(locator, 0, length) });
+  for (const { schema, locator, length } of columns) {
+    const isNames = locator.asText && !locator.levels && !locator.mask && !locator.isEscaped;
+    all.push(holding(schema, await (isNames ? readNameList(locator.values) : readArrayColumn(locator, 0, length))));
+    await takeTurn(length);
+  }
   return all;
 }
 

@@ -1,7 +1,9 @@
 // Finds the genes' ids, symbols and types among their columns.
+
 import { type Column, isTextual } from "../../stream/columns.ts";
 import { areBiotypes, findFeatureTypes, GENE_EXPRESSION } from "../../stream/feature-types.ts";
 import { GENE_TABLE_COLUMNS, type GeneTable, geneTable } from "../../stream/genes.ts";
+import { mapNames } from "../../stream/shared-names.ts";
 
 export const ID_COLUMNS = ["gene_ids", "gene_id", "ensembl_id", "ensembl_ids", "feature_id"];
 export const SYMBOL_COLUMNS = ["gene_symbols", "gene_symbol", "feature_name", "gene_name", "gene_names", "symbol"];
@@ -14,14 +16,14 @@ export function pickColumn(columns: readonly Column[], candidates: readonly stri
   )[0];
 }
 
-const textsOf = ({ values }: Column) => Array.from<unknown, string>(values, (value) => String(value ?? ""));
+const wordsOf = ({ values }: Column) => new Set([...new Set<unknown>(values)].map((value) => String(value ?? "")));
 
 /** A file of ours has settled its types, and its models go by them. */
 function typeColumn(columns: readonly Column[], isOwn: boolean): Column | undefined {
   const plain = pickColumn(columns, ["feature_types"]);
   const candidates = isOwn ? [] : TYPE_COLUMNS.flatMap((name) => pickColumn(columns, [name]) ?? []);
-  const found = candidates[findFeatureTypes(candidates.map(textsOf))];
-  return found ?? (plain && (isOwn || !areBiotypes(textsOf(plain))) ? plain : undefined);
+  const found = candidates[findFeatureTypes(candidates.map(wordsOf))];
+  return found ?? (plain && (isOwn || !areBiotypes(wordsOf(plain))) ? plain : undefined);
 }
 
 /** `names` stand in wherever an id or a symbol is missing. */
@@ -33,8 +35,9 @@ export function genesFrom(
   isOwn = false,
 ): GeneTable {
   const types = typeColumn(columns, isOwn);
-  const named = (column?: Column) => (column ? names.map((name, gene) => String(column.values[gene] || name)) : names);
-  const kinds = types && names.map((_, gene) => String(types.values[gene] || GENE_EXPRESSION));
+  const named = (column?: Column) =>
+    column ? mapNames(names, (name, gene) => String(column.values[gene] || name)) : names;
+  const kinds = types && mapNames(names, (_, gene) => String(types.values[gene] || GENE_EXPRESSION));
   return geneTable(named(ids), named(symbols), kinds);
 }
 

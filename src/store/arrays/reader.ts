@@ -3,6 +3,7 @@ import { byteWidth, convertNumbers, narrowNumbers } from "../../kernels/numbers.
 import { CellbrookError, damagedError, dataError, explainSystemError, messageOf } from "../../stream/errors.ts";
 import { joinLists } from "../../stream/lists.ts";
 import { interruptibly } from "../../stream/remote/context.ts";
+import { readNameRuns } from "../../stream/shared-names.ts";
 import { checkLimit } from "../limits.ts";
 import { type Chunk, type ChunkSource, chunkLength, UnsupportedCodec } from "./chunks.ts";
 import { type ArrayRef, elementCount, isText, storedSize } from "./tree.ts";
@@ -176,6 +177,11 @@ export function readNumbers(array: ArrayRef, start = 0, count = elementCount(arr
 
 export function readStrings(array: ArrayRef, start = 0, count = elementCount(array.shape)): Promise<string[]> {
   return withReader(array, (reader) => reader.strings(start, count));
+}
+
+/** The whole of an array that may have a name for each gene. */
+export function readNameList(array: ArrayRef): Promise<readonly string[]> {
+  return withReader(array, (reader) => readNameRuns(elementCount(array.shape), (...run) => reader.strings(...run)));
 }
 
 const SLICE_LENGTH = 65_536;

@@ -14,15 +14,20 @@ export interface RecordField {
 
 export type Attributes = Readonly<Record<string, unknown>>;
 
+/** All elements of an array, or what gives them a run at a time, as often as it is asked. */
+export type ArrayValues = Elements | (() => Iterable<Elements>);
+
+export const runsIn = (values: ArrayValues) => (typeof values === "function" ? values() : [values]);
+
 /** A new Zarr store or HDF5 file. A node's parent must exist. `Layout` tells where an array's elements go. */
 export interface TreeWriter<Layout> {
   group(path: string, attributes: Attributes): void;
   /** Adds an array that the caller fills. Where there are chunks, each has `chunkRows` whole rows. */
   declare(path: string, type: StoredType, shape: readonly number[], chunkRows: number, attributes: Attributes): Layout;
   /** Writes the whole of a declared array. */
-  fill(layout: Layout, values: Elements): void;
+  fill(layout: Layout, values: ArrayValues): void;
   /** Adds an array with its values. */
-  array(path: string, type: StoredType, shape: readonly number[], values: Elements, attributes: Attributes): void;
+  array(path: string, type: StoredType, shape: readonly number[], values: ArrayValues, attributes: Attributes): void;
   records(path: string, count: number, fields: readonly RecordField[], attributes: Attributes): void;
 }
 

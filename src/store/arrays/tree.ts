@@ -4,6 +4,7 @@
 import type { NumberType } from "../../kernels/numbers.ts";
 import { CellbrookError, dataError } from "../../stream/errors.ts";
 import type { InputCells } from "../../stream/input.ts";
+import { expectGenes } from "../../stream/long-lists.ts";
 import type { Locator } from "../../stream/range.ts";
 import { checkLimit, limitOf } from "../limits.ts";
 
@@ -90,6 +91,7 @@ export function checkDeclared(tree: Tree, path: string, what: "names" | "values"
 export function checkNameCount(tree: Tree, path: string, what: "cells" | "genes", count: number): void {
   checkLimit(tree.label, what, count);
   checkDeclared(tree, path, "names", count);
+  if (what === "genes") expectGenes(count);
 }
 
 /** The one-dimensional array at `path`, which the format demands. */

@@ -65,7 +65,7 @@ function messageAt(bytes: IpcBytes, place: MessagePlace): Found {
 }
 
 /** Gives each batch the dictionaries that hold at that point. */
-function fileOf(bytes: IpcBytes, { fields, metadata }: TableSchema, messages: Iterable<Found>): IpcFile {
+function fileOf(bytes: IpcBytes, { fields, metadata, embedded }: TableSchema, messages: Iterable<Found>): IpcFile {
   const { label, location: file, size: fileSize } = bytes;
   const [batches, hasNulls]: [BatchPlace[], boolean[]] = [[], []];
   let dictionaries = new Map<number, DictionaryPlace>();
@@ -84,7 +84,15 @@ function fileOf(bytes: IpcBytes, { fields, metadata }: TableSchema, messages: It
     for (const [i, { nullCount }] of batch?.nodes.entries() ?? []) hasNulls[i] ||= nullCount !== 0;
     batches.push({ ...place, file, fileSize, rows, dictionaries });
   }
-  return { label, fields, metadata, batches, hasNulls, rows: batches.reduce((sum, { rows }) => sum + rows, 0) };
+  return {
+    label,
+    fields,
+    metadata,
+    embedded,
+    batches,
+    hasNulls,
+    rows: batches.reduce((sum, { rows }) => sum + rows, 0),
+  };
 }
 
 function readFooter(bytes: IpcBytes): Footer {
@@ -94,7 +102,7 @@ function readFooter(bytes: IpcBytes): Footer {
   const start = size - TRAILER_BYTES - length;
   if (trailer.toString("latin1", 4) !== MAGIC || start < 0) throw damagedError(label, "it does not end with a footer");
   checkLimit(label, "bytes of metadata", length);
-  const footer = decodeFooter(label, bytes.at(start, length));
+  const footer = decodeFooter(bytes, start, length);
   // Otherwise a damaged footer could drop or repeat batches unseen.
   const blocks = [...footer.dictionaries, ...footer.batches].sort((a, b) => a.offset - b.offset);
   for (const [i, { offset, metaDataLength, bodyLength }] of blocks.entries()) {

@@ -1,5 +1,9 @@
 // Writes an IPC file a batch at a time. The library encodes the metadata; its own writer cannot tell where a batch lies.
+
 import { MetadataVersion } from "apache-arrow/enum";
+import { Footer as RawFooter } from "apache-arrow/fb/footer";
+import { Message as RawMessage } from "apache-arrow/fb/message";
+import { Schema as RawSchema } from "apache-arrow/fb/schema";
 import { FileBlock, Footer } from "apache-arrow/ipc/metadata/file";
 import { BufferRegion, DictionaryBatch, FieldNode, Message, RecordBatch } from "apache-arrow/ipc/metadata/message";
 import { type Field, Schema } from "apache-arrow/schema";
@@ -7,6 +11,8 @@ import { kernels } from "../../kernels/index.ts";
 import { copyInto, withArena } from "../../kernels/memory.ts";
 import { checksumOf } from "../codecs/crc32c.ts";
 import type { ArrayData } from "./arrays.ts";
+import { withEmbedded } from "./embedded.ts";
+import { checkedBuffer } from "./flatbuffer.ts";
 import { CONTINUATION, MAGIC, padded } from "./ipc-bytes.ts";
 import type { FileRecord } from "./ipc-file.ts";
 import { BUFFER_CHECKSUMS } from "./messages.ts";
@@ -19,6 +25,8 @@ export interface WrittenField {
 
 export interface IpcOptions {
   readonly metadata?: Map<string, string>;
+  /** For the keys of embedded tables, which have an empty value there: the files that hold them. */
+  readonly embedded?: ReadonlyMap<string, string>;
   /** Whether each batch lists the checksums of its buffers. */
   readonly hasChecksums?: boolean;
 }
@@ -40,6 +48,7 @@ export class IpcWriter {
   readonly #sink: (bytes: Uint8Array) => void;
   readonly #schema: Schema;
   readonly #hasChecksums: boolean;
+  readonly #embedded: IpcOptions["embedded"];
   readonly #head: FileRecord["head"];
   readonly #dictionaries: { block: FileBlock; checksum: number }[] = [];
   readonly #batches: { block: FileBlock; checksum: number; rows: number }[] = [];
@@ -53,7 +62,13 @@ export class IpcWriter {
       fields.map(({ field }) => field),
       options.metadata,
     );
-    this.#head = this.#writeWhole([Buffer.from(`${MAGIC}\0\0`), framed(Message.from(this.#schema))]);
+    this.#embedded = options.embedded;
+    const encoded = Message.encode(Message.from(this.#schema));
+    const { length, parts } = this.#complete(encoded, (buffer) =>
+      RawMessage.getRootAsMessage(buffer).header(new RawSchema()),
+    );
+    const start = [Buffer.from(`${MAGIC}\0\0`), words(CONTINUATION, padded(length))];
+    this.#head = this.#writeWhole(start, parts, [new Uint8Array(padded(length) - length)]);
     for (const [id, { levels }] of fields.entries())
       if (levels) this.#dictionaries.push(this.#writeBatch([levels], id));
   }
@@ -63,10 +78,22 @@ export class IpcWriter {
     this.#position += bytes.length;
   }
 
-  #writeWhole(parts: readonly Uint8Array[]): [length: number, checksum: number] {
+  /** A flatbuffer that holds the schema, with any embedded tables. */
+  #complete(encoded: Uint8Array, schemaIn: (buffer: ReturnType<typeof checkedBuffer>) => RawSchema | null) {
+    if (!this.#embedded) return { length: encoded.length, parts: [encoded] };
+    return withEmbedded(encoded, schemaIn(checkedBuffer(encoded)) as RawSchema, this.#embedded);
+  }
+
+  #writeWhole(...lists: Iterable<Uint8Array>[]): [length: number, checksum: number] {
     const start = this.#position;
-    for (const part of parts) this.#write(part);
-    return [this.#position - start, parts.reduce((sofar, part) => checksumOf(part, sofar, "crc32"), 0)];
+    let checksum = 0;
+    for (const parts of lists) {
+      for (const part of parts) {
+        checksum = checksumOf(part, checksum, "crc32");
+        this.#write(part);
+      }
+    }
+    return [this.#position - start, checksum];
   }
 
   #writeBatch(columns: readonly ArrayData[], dictionaryId?: number): { block: FileBlock; checksum: number } {
@@ -103,7 +130,8 @@ export class IpcWriter {
   finish(): FileRecord {
     const [batches, dictionaries] = [this.#batches, this.#dictionaries].map((all) => all.map(({ block }) => block));
     const footer = Footer.encode(new Footer(this.#schema, MetadataVersion.V5, batches, dictionaries));
-    const tail = this.#writeWhole([words(CONTINUATION, 0), footer, words(footer.length), Buffer.from(MAGIC)]);
+    const { length, parts } = this.#complete(footer, (buffer) => RawFooter.getRootAsFooter(buffer).schema());
+    const tail = this.#writeWhole([words(CONTINUATION, 0)], parts, [words(length), Buffer.from(MAGIC)]);
     return {
       bytes: this.#position,
       head: this.#head,

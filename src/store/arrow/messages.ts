@@ -1,4 +1,5 @@
 // The messages that Arrow's files and streams are made of. The library decodes their metadata.
+
 import { MessageHeader, MetadataVersion } from "apache-arrow/enum";
 import { DictionaryBatch as RawDictionary } from "apache-arrow/fb/dictionary-batch";
 import { Endianness } from "apache-arrow/fb/endianness";
@@ -12,9 +13,10 @@ import { Schema } from "apache-arrow/schema";
 import { CellbrookError, damagedError, dataError, formatCount, messageOf } from "../../stream/errors.ts";
 import { checksumOf } from "../codecs/crc32c.ts";
 import { checkLimit } from "../limits.ts";
+import { pointersIn } from "./embedded.ts";
 import { type FieldLayout, layOutFields } from "./fields.ts";
 import { checkedBuffer } from "./flatbuffer.ts";
-import { CONTINUATION, type IpcBytes } from "./ipc-bytes.ts";
+import { type Base64Span, CONTINUATION, type IpcBytes } from "./ipc-bytes.ts";
 
 /** The key of a batch's own metadata that lists the checksums of its buffers. */
 export const BUFFER_CHECKSUMS = "cellbrook:crc32";
@@ -22,6 +24,8 @@ export const BUFFER_CHECKSUMS = "cellbrook:crc32";
 export interface TableSchema {
   readonly fields: readonly FieldLayout[];
   readonly metadata: ReadonlyMap<string, string>;
+  /** The values of the metadata that were too long to read, and count as empty there. */
+  readonly embedded?: ReadonlyMap<string, Base64Span>;
 }
 
 export interface MessagePlace {
@@ -109,9 +113,22 @@ export interface Footer extends TableSchema {
   readonly batches: readonly FileBlock[];
 }
 
-export function decodeFooter(label: string, footer: Uint8Array): Footer {
+/** Shorter texts are read with the footer. */
+const LONGEST_READ = 1 << 22;
+
+export function decodeFooter(bytes: IpcBytes, start: number, length: number): Footer {
+  const [{ label }, skipped] = [bytes, new Set<number>()];
+  const paged = { length, skipped, fill: (page: Uint8Array, at: number) => bytes.fill(page, start + at) };
+  const buffer = checkedBuffer(length > LONGEST_READ ? paged : bytes.at(start, length));
   return decoding(label, "its footer", () => {
-    const raw = RawFooter.getRootAsFooter(checkedBuffer(footer));
+    const raw = RawFooter.getRootAsFooter(buffer);
+    const [schema, embedded] = [raw.schema(), new Map<string, Base64Span>()];
+    for (const [key, pointer] of schema ? pointersIn(schema) : []) {
+      const span = { start: start + buffer.__vector(pointer), length: buffer.__vector_len(pointer) };
+      if (span.length <= LONGEST_READ) continue;
+      skipped.add(pointer);
+      embedded.set(key, span);
+    }
     const blocks = (count: number, blockAt: RawFooter["dictionaries"]) => {
       const found: FileBlock[] = [];
       for (let i = 0; i < count; i++)
@@ -119,7 +136,8 @@ export function decodeFooter(label: string, footer: Uint8Array): Footer {
       return found;
     };
     return {
-      ...decodeSchema(label, raw.schema(), raw.version()),
+      ...decodeSchema(label, schema, raw.version()),
+      embedded,
       dictionaries: blocks(raw.dictionariesLength(), (i) => raw.dictionaries(i)),
       batches: blocks(raw.recordBatchesLength(), (i) => raw.recordBatches(i)),
     };

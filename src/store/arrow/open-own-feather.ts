@@ -5,6 +5,7 @@ import { CELL_NAME, embeddingKey, isTextual } from "../../stream/columns.ts";
 import type { Session } from "../../stream/contracts.ts";
 import { damagedError, dataError } from "../../stream/errors.ts";
 import type { Input, InputCells } from "../../stream/input.ts";
+import { absolutePath } from "../../stream/paths.ts";
 import { refuseNewerFormat } from "../format-version.ts";
 import { limitOf } from "../limits.ts";
 import { describeSkipped } from "../stored-columns.ts";
@@ -28,8 +29,9 @@ export function hasOwnSchema(file: IpcFile): boolean {
   return file.metadata.has(VERSION_KEY) || (indices !== undefined && isListOf(() => true)(indices));
 }
 
-function embedded({ label, metadata }: IpcFile, key: string): IpcFile {
-  const text = metadata.get(key);
+function embedded({ label, metadata, embedded: spans }: IpcFile, key: string): IpcFile {
+  const [text, within] = [metadata.get(key), spans?.get(key)];
+  if (within) return scanIpc({ label: `${label} (${key})`, path: absolutePath(label), within });
   if (text !== undefined) return scanIpc({ label: `${label} (${key})`, content: Buffer.from(text, "base64") });
   throw dataError(
     label,
@@ -58,7 +60,7 @@ export async function openOwnFeather(whole: IpcFile, reopen: () => IpcFile): Pro
   const formatVersion = Number(whole.metadata.get(VERSION_KEY));
   refuseNewerFormat(label, formatVersion);
   const genesFile = embedded(whole, GENES_KEY);
-  const [geneData, isMerged] = [readGenes(genesFile, "own"), hasMeasured(genesFile)];
+  const [geneData, isMerged] = [await readGenes(genesFile, "own"), hasMeasured(genesFile)];
   if (!(formatVersion >= 1)) throw damagedError(label, `its metadata "${VERSION_KEY}" is missing or not valid`);
   // The metadata is megabytes, and a merge keeps every input open.
   const file: IpcFile = { ...whole, metadata: new Map() };
@@ -82,7 +84,7 @@ export async function openOwnFeather(whole: IpcFile, reopen: () => IpcFile): Pro
     async readExtras() {
       const again = reopen();
       const [genes, saved] = [GENES_KEY, SAVED_KEY].map((key) => embedded(again, key));
-      return { ...(await readGeneMatrices(genes)), saved: readSaved(saved) };
+      return { ...(await readGeneMatrices(genes)), saved: await readSaved(saved) };
     },
     async load(session) {
       const batches: BatchPlace[] = [];

@@ -211,8 +211,8 @@ export async function openArrowStore(label: string, manifest: Manifest, options:
     entryCount: hasCounts && !chosenLayer ? entries : undefined,
     columns: columnTables.flatMap(({ schemas }) => schemas),
     embeddings: new Map(embeddings.map(({ name, width }) => [name, width])),
-    async readExtras() {
-      const { geneMatrices, omitted } = await interruptibly(() => readGeneMatrices(store.only("genes")));
+    async readExtras(skipsLoadings) {
+      const { geneMatrices, omitted } = await interruptibly(() => readGeneMatrices(store.only("genes"), skipsLoadings));
       const unknown = manifest.tables
         .filter(({ role }) => !CARRIED_ROLES.includes(role))
         .map(({ role, name }) => (name === undefined ? role : `${role === "graph" ? "obsp" : role}/${name}`));
@@ -246,5 +246,5 @@ export async function openArrowStore(label: string, manifest: Manifest, options:
       return locateCells(counts, fields, await interruptibly(() => boundsFromSizes(label, entries, store.sizes())));
     },
   };
-  return { cells, ...readGenes(genesFile, "store"), notices: [] };
+  return { cells, ...(await readGenes(genesFile, "store")), notices: [] };
 }

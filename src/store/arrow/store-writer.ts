@@ -10,6 +10,7 @@ import { dataError } from "../../stream/errors.ts";
 import { groupOfSaved, savedGroups } from "../../stream/extras.ts";
 import type { Input, InputCells } from "../../stream/input.ts";
 import { forTasks } from "../../stream/levels.ts";
+import { takeTurn } from "../../stream/long-lists.ts";
 import { once } from "../../stream/once.ts";
 import type { Observer } from "../../stream/pass.ts";
 import { absolutePath } from "../../stream/paths.ts";
@@ -163,7 +164,10 @@ class ArrowStoreWriter implements StoreWriter {
   async #addFile(table: GrowingTable, { fields, batches }: WholeTable<CellRuns<ArrayData[]>>, part = 0): Promise<void> {
     const file = new StoreFile(this.#transaction.staging, this.#pathIn(table, part), fields);
     try {
-      for await (const batch of batches) file.add(batch);
+      for await (const batch of batches) {
+        file.add(batch);
+        await takeTurn(0);
+      }
       this.#addFiles([table], [file.finish()]);
     } finally {
       file.close();

@@ -10,7 +10,7 @@ import { checkLimit } from "../limits.ts";
 import type { ReadOptions } from "../read-options.ts";
 import { describeBackground, describeKept, describeUnused } from "../tables/notices.ts";
 import { describeCounts } from "../tables/roles.ts";
-import { genesOfRows } from "../text/gene-rows.ts";
+import { GeneRows, genesOfRows } from "../text/gene-rows.ts";
 import { unmarked } from "../text/name-looks.ts";
 import { type Batch, batchesOf, withBatch } from "./batch.ts";
 import type { FieldLayout } from "./fields.ts";
@@ -129,7 +129,7 @@ function densityOf({ batches }: IpcFile, values: readonly FieldLayout[]): number
 type Genes = Pick<Input, "genes" | "geneColumns">;
 
 function genesInColumns({ label }: IpcFile, values: readonly FieldLayout[]): Genes {
-  const rows = values.map(({ name }) => ({ fields: [name], line: 1 }));
+  const rows = new GeneRows(values.map(({ name }) => ({ fields: [name], line: 1 })));
   return genesOfRows({ path: label, separator: "\t" }, [""], rows, ".");
 }
 
@@ -149,7 +149,8 @@ function genesInRows(
   checkLimit(label, "genes", file.rows);
   const texts = [names, ...labels.map(({ field }) => field)].map((field) => readNames(file, field));
   if (texts[0].includes("")) throw namelessError(file, texts[0].indexOf(""), names);
-  const rows = texts[0].map((_, row) => ({ fields: texts.map((column) => column[row]), line: row + 1 }));
+  const rows = new GeneRows();
+  for (let row = 0; row < file.rows; row++) rows.add({ fields: texts.map((column) => column[row]), line: row + 1 });
   const headings = [areIds ? "gene_id" : headingOf(names), ...labels.map(({ schema }) => schema.name)];
   const { genes, geneColumns } = genesOfRows({ path: label, separator: "\t" }, headings, rows, ".");
   const typed = geneColumns.map((guessed) => {

@@ -1,6 +1,10 @@
 // The tables that are written whole: the genes and the saved arrays.
 
+import { discard } from "../../stream/buffers.ts";
+import { valuesBetween } from "../../stream/disk/gene-values.ts";
 import type { SavedData } from "../../stream/extras.ts";
+import { rowsBetween } from "../../stream/gene-matrices.ts";
+import { collectGarbage } from "../../stream/long-lists.ts";
 import type { GeneTables } from "../output/contracts.ts";
 import { type ArrayData, floatArray, integerArray, listArray, matrixArray, textArray } from "./arrays.ts";
 import { columnField, type FieldPlan, listOf, matrixField, ownField, TYPES } from "./write-fields.ts";
@@ -28,11 +32,14 @@ export function genesTable({ genes, geneColumns, geneMatrices }: GeneTables): Wh
     const step = Math.ceil(VALUES_IN_A_BATCH / matrices.reduce((sum, { width }) => sum + width, fields.length));
     for (let first = 0; first < genes.ids.length; first += step) {
       const end = first + step;
+      const rows = matrices.map((matrix) => rowsBetween(matrix, first, end));
       yield [
         ...names.map((texts) => textArray(texts.slice(first, end))),
-        ...columns.map(({ encode }, i) => encode(geneColumns[i].values.slice(first, end))),
-        ...matrices.map(({ width, values }) => matrixArray(values.subarray(first * width, end * width), width)),
+        ...columns.map(({ encode }, i) => encode(valuesBetween(geneColumns[i], first, end))),
+        ...matrices.map(({ width }, i) => matrixArray(rows[i], width)),
       ];
+      discard(rows.flatMap(({ buffer }, i) => (matrices[i].rows ? buffer : [])));
+      collectGarbage(genes.ids.length);
     }
   }
   return { fields, batches: batches() };
@@ -57,6 +64,7 @@ export function savedTable(saved: SavedData): WholeTable {
         oneList(floatArray(array.type === "string" ? new Float64Array(0) : array.values)),
         oneList(textArray(array.type === "string" ? array.values : [])),
       ];
+      collectGarbage(array.shape[0] ?? 1);
     }
   }
   return { fields, batches: batches() };

@@ -4,6 +4,7 @@
 import { kernels } from "../../kernels/index.ts";
 import { type Arena, withArena } from "../../kernels/memory.ts";
 import type { Session } from "../../stream/contracts.ts";
+import { runsOfGenes } from "../../stream/long-lists.ts";
 import type { Contents, Export } from "../output/contracts.ts";
 import { cellNames } from "../output/repeated-names.ts";
 import { cornerAbove, cornerBeside } from "../tables/own-corner.ts";
@@ -60,9 +61,16 @@ async function writeByCell(
   arena: Arena,
 ): Promise<void> {
   const columns = table.hasColumns ? all.filter(({ name }) => name !== "barcode") : [];
-  const names = [...columns.map(({ name }) => COLUMN_MARK + name), ...geneNames];
-  const headings = names.map((name) => fieldBetween(separator, name));
-  await file.write(`${[table.corner ?? cornerBeside(names), ...headings].join(separator)}\n`);
+  const names = columns.map(({ name }) => COLUMN_MARK + name).concat(geneNames);
+  await file.write(table.corner ?? cornerBeside(names));
+  for (const [first, end] of runsOfGenes(names.length))
+    await file.write(
+      names
+        .slice(first, end)
+        .map((name) => separator + fieldBetween(separator, name))
+        .join(""),
+    );
+  await file.write("\n");
   const lines = new LineWriter(file, separator, genes.ids.length, arena);
   for await (const block of blocks()) {
     const fields = columns.map((column) => fieldsOf(column, block.columns.get(column.name) ?? []));

@@ -5,6 +5,7 @@ import { join } from "node:path";
 import { kernels } from "../../kernels/index.ts";
 import { largestCount, type WorkBlock } from "../../stream/block.ts";
 import { onFile } from "../../stream/errors.ts";
+import { runsOfGenes } from "../../stream/long-lists.ts";
 import type { Contents, Export } from "../output/contracts.ts";
 import { cellNames } from "../output/repeated-names.ts";
 import { listLine } from "./fields.ts";
@@ -51,8 +52,11 @@ export const writeTenxFolder: Export = async (path, contents) => {
   onFile(path, () => mkdirSync(path));
   const [barcodesPath, featuresPath, matrixPath] = TENX_FILES.map((name) => join(path, name));
   const { ids, symbols, featureTypes } = contents.genes;
-  const features = ids.map((id, gene) => listLine(contents.fileName, [id, symbols[gene], featureTypes[gene]]));
-  await TextFile.with(featuresPath, true, (file) => file.write(features.join("")));
+  const lineOf = (gene: number) => listLine(contents.fileName, [ids[gene], symbols[gene], featureTypes[gene]]);
+  await TextFile.with(featuresPath, true, async (file) => {
+    for (const [first, end] of runsOfGenes(ids.length))
+      await file.write(Array.from({ length: end - first }, (_, i) => lineOf(first + i)).join(""));
+  });
   await TextFile.with(matrixPath, true, (matrix) =>
     TextFile.with(barcodesPath, true, (barcodes) => writeCells(contents, matrix, barcodes)),
   );

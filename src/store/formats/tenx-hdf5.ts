@@ -6,7 +6,7 @@ import { type GeneTable, geneTable, positionsWhere } from "../../stream/genes.ts
 import type { Input } from "../../stream/input.ts";
 import { plainColumn, readWholeColumns } from "../anndata/read-frames.ts";
 import { locateCsr } from "../arrays/csr.ts";
-import { readNumbers, readStrings } from "../arrays/reader.ts";
+import { readNameList, readNumbers } from "../arrays/reader.ts";
 import { checkNameCount, pathIn, requireVector, type Tree } from "../arrays/tree.ts";
 import { keepGenes } from "../genes/subset.ts";
 import { checkLimit } from "../limits.ts";
@@ -46,8 +46,8 @@ async function readGenes(tree: Tree, group: string, stated: number | undefined):
   const [geneCount] = lead.shape;
   checkNameCount(tree, lead.path, "genes", geneCount);
   const optional = async (name: string) =>
-    present.includes(name) ? readStrings(await requireVector(tree, `${folder}/${name}`, geneCount)) : undefined;
-  const genes = geneTable(await readStrings(lead), await optional(core[1]), await optional("feature_type"));
+    present.includes(name) ? readNameList(await requireVector(tree, `${folder}/${name}`, geneCount)) : undefined;
+  const genes = geneTable(await readNameList(lead), await optional(core[1]), await optional("feature_type"));
   const others = [];
   for (const name of isNew ? present : []) {
     const array = (await tree.node(`${folder}/${name}`))?.array;

@@ -1,4 +1,4 @@
-import { gatherValues } from "../../stream/columns.ts";
+import { gatherColumn } from "../../stream/disk/gene-values.ts";
 import { invertMap, subsetGenes } from "../../stream/genes.ts";
 import type { Input } from "../../stream/input.ts";
 
@@ -9,7 +9,7 @@ export function keepGenes(input: Input, kept: Uint32Array, notice: string): Inpu
   return {
     cells: { ...cells, entryCount: undefined },
     genes: subsetGenes(genes, kept),
-    geneColumns: geneColumns.map((column) => ({ ...column, values: gatherValues(column.values, kept) })),
+    geneColumns: geneColumns.map((column) => gatherColumn(column, kept)),
     genePlaces: genePlaces?.map((gene) => places[gene] ?? -1) ?? places,
     notices: [...notices, notice],
   };

@@ -4,7 +4,7 @@ import { dataError } from "../../stream/errors.ts";
 import { OpenFile } from "../../stream/files.ts";
 import { elementCount } from "../arrays/tree.ts";
 import type { Attributes, Elements, RecordField, StoredType, TreeWriter } from "../arrays/tree-writer.ts";
-import { encodeNumbers, packRecords } from "../arrays/tree-writer.ts";
+import { type ArrayValues, encodeNumbers, packRecords, runsIn } from "../arrays/tree-writer.ts";
 import {
   attributeMessage,
   datasetMessages,
@@ -103,10 +103,12 @@ export class Hdf5Writer implements TreeWriter<ArraySink> {
   }
 
   /** May be called again with the next elements. */
-  fill(sink: ArraySink, values: Elements): void {
-    const bytes = this.#encode(sink.type, values);
-    this.#file.write(bytes, sink.next);
-    sink.next += bytes.length;
+  fill(sink: ArraySink, values: ArrayValues): void {
+    for (const run of runsIn(values)) {
+      const bytes = this.#encode(sink.type, run);
+      this.#file.write(bytes, sink.next);
+      sink.next += bytes.length;
+    }
   }
 
   accept(sink: ArraySink, { numbers, strings }: Filled): void {
@@ -118,7 +120,7 @@ export class Hdf5Writer implements TreeWriter<ArraySink> {
     return this.#sinks.reduce((sum, { address, next }) => sum + next - address, 0);
   }
 
-  array(path: string, type: StoredType, shape: readonly number[], values: Elements, attributes: Attributes): void {
+  array(path: string, type: StoredType, shape: readonly number[], values: ArrayValues, attributes: Attributes): void {
     this.fill(this.declare(path, type, shape, 0, attributes), values);
   }
 

@@ -1,14 +1,15 @@
 // The list of a matrix's genes, or of its peaks.
+
 import { dataError, plural } from "../../stream/errors.ts";
 import { areBiotypes, GENE_EXPRESSION } from "../../stream/feature-types.ts";
 import { geneTable } from "../../stream/genes.ts";
-import { once } from "../../stream/once.ts";
+import { collectGarbage, expectGenes, USUAL_GENES } from "../../stream/long-lists.ts";
+import { mapNames } from "../../stream/shared-names.ts";
 import { checkLimit } from "../limits.ts";
-import { profilesOf, wholeColumns } from "../text/column-types.ts";
 import { textInput } from "../text/encoding.ts";
 import { filledWidth } from "../text/fields.ts";
-import { type Genes, genesOfRows } from "../text/gene-rows.ts";
-import { wholeText } from "../text/lines.ts";
+import { GeneRows, type Genes, genesOfRows } from "../text/gene-rows.ts";
+import { textRuns, wholeText } from "../text/lines.ts";
 import { excerpt, lineError } from "../text/records.ts";
 import type { Row } from "../text/table.ts";
 import { isBedName } from "./folder.ts";
@@ -33,15 +34,21 @@ export interface GeneList {
 }
 
 /** Peaks are named as in Cell Ranger ATAC's HDF5 files, by the numbers as they stand. */
-function peaksOfRows(file: ListFile, heading: readonly string[], rows: readonly Row[]): Genes {
-  const ids = rows.map(({ fields: [chromosome, start, end], line }) => {
-    if (chromosome !== "" && isInterval(start, end)) return `${chromosome}:${positionOf(start)}-${positionOf(end)}`;
-    const found = excerpt([chromosome, start, end].join(" "));
-    throw lineError(file.path, line, `should be a chromosome, a start and an end, but is ${found}`);
-  });
-  const profiles = profilesOf(file.path, heading, [...heading.keys()].slice(3));
-  const types = ids.map(() => "Peaks");
-  return { genes: geneTable(ids, ids, types), geneColumns: wholeColumns(file, profiles, rows, ".") };
+function peakRow(path: string, { fields: [chromosome, start, end, ...rest], line }: Row): Row {
+  if (chromosome !== "" && isInterval(start, end))
+    return { fields: [`${chromosome}:${positionOf(start)}-${positionOf(end)}`, "", "", ...rest], line };
+  const found = excerpt([chromosome, start, end].join(" "));
+  throw lineError(path, line, `should be a chromosome, a start and an end, but is ${found}`);
+}
+
+function peaksOfRows(file: ListFile, heading: readonly string[], rows: GeneRows): Genes {
+  const ids = rows.column(0);
+  const genes = geneTable(
+    ids,
+    ids,
+    mapNames(ids, () => "Peaks"),
+  );
+  return { genes, geneColumns: rows.typed(file, heading, [...heading.keys()].slice(3), ".") };
 }
 
 /** Lines of up to three fields each, with nothing to trim, unquote or skip. */
@@ -60,29 +67,35 @@ function plainColumns(text: string, width: number): string[][] | undefined {
   });
 }
 
-function parseList(path: string, text: string, isOwn: boolean): GeneList {
+/** `runs` are whole lines. The text of a long list is never joined, and its genes can be asked for only once. */
+function parseList(path: string, runs: string[], isOwn: boolean): GeneList {
+  const [[text = ""], isWhole] = [runs, runs.length <= 1];
   const start = listStart(textInput(path), text, isOwn);
   const { file } = start;
-  const plainWidth = file.separator === "\t" ? (start.rows[0]?.length ?? 0) : 0;
+  const plainWidth = isWhole && file.separator === "\t" ? (start.rows[0]?.length ?? 0) : 0;
   // A list of genes alone needs no column of types.
   const untyped = plainWidth === 3 ? plainColumns(text.replaceAll(`\t${GENE_EXPRESSION}\n`, "\n"), 2) : undefined;
   const plain = untyped ?? plainColumns(text, plainWidth);
-  const lines = once(() => linesOf(text, file.separator));
-  const lineCount = plain?.[0].length ?? lines().length;
+  const lineCount = plain?.[0].length ?? runs.reduce((count, run) => count + linesOf(run, file.separator).length, 0);
   checkLimit(path, "genes", lineCount);
+  expectGenes(lineCount);
   const genes = (skipped: number): ListedGenes => {
     const { heading, ...found } = geneColumnsOf(start, listColumns(start, skipped));
     const { dropped, isBed } = found;
     const isAsTenx = skipped + dropped === 0 && plain?.every((_, field) => heading[field] === TENX_HEADING[field]);
     if (plain && isAsTenx && !areBiotypes(plain[2] ?? []))
       return { ...found, genes: geneTable(plain[0], plain[1], plain[2]), geneColumns: [] };
-    const rows = lines()
-      .slice(skipped)
-      .map((line, i) => {
-        const fields = fieldsOfLine(line, file.separator);
-        return { fields: dropped > 0 ? fields.slice(dropped) : fields, line: skipped + i + 1 };
-      });
-    const width = rows.reduce((most, { fields }) => Math.max(most, filledWidth(fields)), 1);
+    const rows = new GeneRows();
+    let line = 0;
+    for (const [i, run] of runs.entries()) {
+      if (!isWhole) runs[i] = "";
+      for (const record of linesOf(run, file.separator)) {
+        if (++line <= skipped) continue;
+        const row = { fields: fieldsOfLine(record, file.separator).slice(dropped), line };
+        rows.add(isBed ? peakRow(path, row) : row);
+      }
+    }
+    const width = Math.max(1, rows.columns.length);
     const whole = Array.from({ length: width }, (_, field) => heading[field] ?? "");
     return { ...found, ...(isBed ? peaksOfRows(file, whole, rows) : genesOfRows(file, whole, rows, ".")) };
   };
@@ -94,12 +107,25 @@ function parseList(path: string, text: string, isOwn: boolean): GeneList {
   };
 }
 
+const BYTES_IN_A_LINE = 32;
+const LONGEST_JOINED = BYTES_IN_A_LINE * USUAL_GENES;
+
 /** The samples of a study mostly have the same list, which is then parsed once. */
 let last: { readonly text: string; readonly kind: string; readonly list: GeneList } | undefined;
 
 export async function readFeatureList(path: string, isOwn: boolean): Promise<GeneList> {
-  const [text, kind] = [await wholeText(path), [/\.csv/i.test(path), isBedName(path), isOwn].join()];
-  if (last?.text !== text || last.kind !== kind) last = { text, kind, list: parseList(path, text, isOwn) };
+  const runs: string[] = [];
+  let length = 0;
+  for await (const run of textRuns(textInput(path))) {
+    length += run.length;
+    checkLimit(path, "bytes of metadata", length);
+    if (length > LONGEST_JOINED || runs.length === 0) runs.push(run);
+    else runs[0] += run;
+    collectGarbage(length / BYTES_IN_A_LINE);
+  }
+  if (runs.length > 1) return parseList(path, runs, isOwn);
+  const [[text = ""], kind] = [runs, [/\.csv/i.test(path), isBedName(path), isOwn].join()];
+  if (last?.text !== text || last.kind !== kind) last = { text, kind, list: parseList(path, runs, isOwn) };
   return last.list;
 }
 

@@ -4,6 +4,7 @@
 
 import { listNames } from "../../stream/errors.ts";
 import type { Input } from "../../stream/input.ts";
+import { collectGarbage } from "../../stream/long-lists.ts";
 import { unlessUnreadable } from "../arrays/tree.ts";
 import { describeSummaries, isSummary, SUMMARIES_NAMED } from "../genes/summaries.ts";
 import { changedError, defineImportJob, importedCells } from "../imports.ts";
@@ -11,7 +12,7 @@ import { checkLimit } from "../limits.ts";
 import type { OpeningOptions } from "../read-options.ts";
 import { addRow, profilesOf, readValue, settleColumns, type TextColumn } from "../text/column-types.ts";
 import { splitFields, takeFields } from "../text/fields.ts";
-import { genesOfRows } from "../text/gene-rows.ts";
+import { GeneRows, genesOfRows } from "../text/gene-rows.ts";
 import { detached } from "../text/lines.ts";
 import { describeMark, parseDecimal } from "../text/numbers.ts";
 import { lineError, type TextRecord } from "../text/records.ts";
@@ -76,6 +77,7 @@ const importWideTable = defineImportJob<WidePlan>(
         if (labels && cellsInRows) cache(namedLabels(layout, labels, row).map(detached));
         row++;
       }
+      collectGarbage(Math.max(dialect.width, cellsInRows ? 0 : rowCount));
     }
     if (row < rowCount) throw changedError(dialect.path);
   },
@@ -102,6 +104,7 @@ async function surveyRows(head: WideHead, marks: MarkFinder, take: (row: Row) =>
   let [last, hasSummaries] = ["", false];
   for await (const records of recordsOf(dialect, layout.firstLine)) {
     signal?.throwIfAborted();
+    collectGarbage(dialect.width);
     for (const record of records) {
       const { text, line } = record;
       const summary = summaryName(layout, record);
@@ -170,10 +173,12 @@ export async function openWideTable(table: Table, found: Columns, options: Openi
     ? [rowHeadings(head), columnHeadings(head)]
     : [columnHeadings(head), rowHeadings(head)];
   const profiles = profilesOf(path, cellHeadings, [...cellHeadings.keys()].slice(1));
-  const geneRows: Row[] = [];
+  const geneRows = new GeneRows();
   const takeCell = ({ fields, line }: Row) => addRow(profiles, fields, line);
-  const takeGene = ({ fields, line }: Row) =>
-    checkLimit(path, "genes", geneRows.push({ fields: fields.map(detached), line }));
+  const takeGene = (row: Row) => {
+    geneRows.add(row);
+    checkLimit(path, "genes", geneRows.length);
+  };
   for (const column of columnLabels(head)) (cellsInRows ? takeGene : takeCell)(column);
   const marks = new MarkFinder(options.decimal);
   const survey = await surveyRows(head, marks, cellsInRows ? takeCell : takeGene, options.signal);

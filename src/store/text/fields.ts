@@ -1,5 +1,7 @@
 // The fields of one record of delimited text.
 
+import { collectGarbage } from "../../stream/long-lists.ts";
+
 /** A space stands for any run of spaces and tabs. */
 export type Separator = "\t" | ";" | "," | "|" | " ";
 
@@ -76,6 +78,7 @@ export function takeFields(
 export function splitFields(text: string, separator: Separator, most = Infinity): string[] {
   const fields: string[] = [];
   takeFields(text, separator, most, fields);
+  collectGarbage(fields.length);
   return fields;
 }
 

@@ -1,7 +1,8 @@
 // Delimited text as a table: finds its separator and its header, and reads the rows below.
 
 import { damagedError, dataError, formatCount, plural } from "../../stream/errors.ts";
-import { checkLimit } from "../limits.ts";
+import { collectGarbage, expectGenes, isLong } from "../../stream/long-lists.ts";
+import { checkLimit, limitOf } from "../limits.ts";
 import type { TextInput } from "./encoding.ts";
 import { textInput } from "./encoding.ts";
 import { filledWidth, type Separator, splitFields } from "./fields.ts";
@@ -23,6 +24,9 @@ import { judgeSeparator, SEPARATOR_LINE, usualWidth } from "./separator.ts";
 import { type DeclaredType, declaredTypes, isDirective } from "./type-rows.ts";
 
 const SAMPLE_RECORDS = 200;
+const SPACE = 32;
+/** A sample of more would take tens of megabytes. */
+const MOST_SAMPLED_FIELDS = 3_000_000;
 const COMMENTS_KEPT = 16;
 /** Of very long lines, fewer are sampled. */
 const SAMPLE_SIZES = [
@@ -60,16 +64,40 @@ export interface Table {
   readonly notices: readonly string[];
 }
 
+/** About the most fields in any long line of a run, by the commonest separator, without making a string of each. */
+function widestLine(run: string): number {
+  let most = 0;
+  for (const [line] of run.matchAll(/[^\r\n]+/g)) {
+    if (!isLong(line.length)) continue;
+    const counts = new Uint32Array(128);
+    for (let at = 0, last = 0; at < line.length; at++) {
+      const code = line.charCodeAt(at);
+      if (code < 128 && (code !== SPACE || last !== SPACE)) counts[code]++;
+      last = code;
+    }
+    for (const separator of "\t;,| ") most = Math.max(most, counts[separator.charCodeAt(0)]);
+  }
+  return most;
+}
+
 /** Enough whole lines to judge a file by. */
 export async function readStart(file: TextInput): Promise<string> {
   let text = "";
-  let lines = 0;
+  let [lines, width] = [0, 0];
   const isInPreamble = preambleWatcher();
   for await (const run of textRuns(file)) {
+    width = Math.max(width, widestLine(run));
+    if (width > limitOf("genes")) {
+      const problem = `it has ${formatCount(width + 1)} columns, and the limit is ${formatCount(limitOf("genes"))}`;
+      throw dataError(file.path, problem, "check that it is the right file, or save the counts as h5ad");
+    }
+    expectGenes(width);
+    collectGarbage(width);
     text += run;
     for (const _ of run.matchAll(/[^\r\n][\r\n]/g)) if (++lines >= SAMPLE_RECORDS) break;
     if (isInPreamble(run)) checkLimit(file.path, "bytes of metadata", text.length);
     else if (SAMPLE_SIZES.some((size) => lines >= size.lines && text.length >= size.length)) break;
+    else if (lines >= 3 && lines * width >= MOST_SAMPLED_FIELDS) break;
   }
   return text;
 }

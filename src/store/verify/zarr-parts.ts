@@ -1,10 +1,12 @@
 // A Zarr store, for `verify`.
+
 import { posix } from "node:path";
 import type { Session } from "../../stream/contracts.ts";
 import { damagedError, listNames } from "../../stream/errors.ts";
+import { hasRepeats } from "../../stream/lists.ts";
 import { absolutePath } from "../../stream/paths.ts";
 import { readArrayColumn } from "../arrays/columns.ts";
-import { readStrings } from "../arrays/reader.ts";
+import { readNameList, readStrings } from "../arrays/reader.ts";
 import { type ArrayRef, elementCount, requireVector } from "../arrays/tree.ts";
 import { type Chunks, chunksOf, type OpenCommit, readCommit, unusedFiles } from "../zarr/commit.ts";
 import { openStoreFiles } from "../zarr/files.ts";
@@ -103,7 +105,8 @@ class ZarrParts implements StoreParts {
 
   async #findRepeatedGenes(): Promise<Fault[]> {
     const index = await this.#array("var/_index");
-    const names = (index && (await unlessDamaged(index.label, () => readStrings(index)))) ?? [];
+    const names = (index && (await unlessDamaged(index.label, () => readNameList(index)))) ?? [];
+    if (!hasRepeats(names)) return [];
     const seen = new Set<string>();
     const repeats = names.filter((name) => seen.size === seen.add(name).size);
     return repeats.length > 0 ? [{ file: "var/_index", problem: `it lists ${listNames(repeats)} more than once` }] : [];

@@ -2,10 +2,11 @@
 
 import { isDeepStrictEqual } from "node:util";
 import { bytesOf, withArena } from "../../kernels/memory.ts";
+import { USUAL_GENES } from "../../stream/long-lists.ts";
 import { isWithin } from "../../stream/parts.ts";
 import { elementCount } from "../arrays/tree.ts";
-import type { Attributes, Elements, RecordField, StoredType, TreeWriter } from "../arrays/tree-writer.ts";
-import { elementWidth, packRecords } from "../arrays/tree-writer.ts";
+import type { Attributes, RecordField, StoredType, TreeWriter } from "../arrays/tree-writer.ts";
+import { type ArrayValues, elementWidth, packRecords, runsIn } from "../arrays/tree-writer.ts";
 import { foldedName, stageFolder } from "../output/staging.ts";
 import type { Transaction } from "../output/transaction.ts";
 import { type ArrayLayout, type ChunkSink, ChunkWriter, keyOfChunk } from "./chunk-writer.ts";
@@ -101,8 +102,11 @@ export class ZarrWriter implements TreeWriter<ArrayLayout> {
     return this.#add(path, continues ? growing : fresh);
   }
 
-  array(path: string, type: StoredType, shape: readonly number[], values: Elements, attributes: Attributes): void {
-    const chunkRows = Math.min(shape[0] ?? 1, Math.ceil(ELEMENTS_IN_A_CHUNK / (shape[1] || 1)));
+  array(path: string, type: StoredType, shape: readonly number[], values: ArrayValues, attributes: Attributes): void {
+    const chunkRows = Math.min(
+      shape[0] ?? 1,
+      type === "string" ? USUAL_GENES : Math.ceil(ELEMENTS_IN_A_CHUNK / (shape[1] || 1)),
+    );
     this.fill(this.#add(path, this.#fresh(path, { type, shape, chunkRows, attributes })), values);
   }
 
@@ -128,16 +132,16 @@ export class ZarrWriter implements TreeWriter<ArrayLayout> {
     this.send(this.#encode(ofBytes, packRecords(count, sized, utf32)));
   }
 
-  #encode(layout: ArrayLayout, values: Elements, sink?: ChunkSink): string[] {
+  #encode(layout: ArrayLayout, values: ArrayValues, sink?: ChunkSink): string[] {
     return withArena((arena) => {
       const writer = new ChunkWriter(layout, arena, 0, sink);
-      writer.append(values);
+      for (const run of runsIn(values)) writer.append(run);
       writer.finish();
       return writer.written;
     });
   }
 
-  #isUnchanged(layout: ArrayLayout, values: Elements): boolean {
+  #isUnchanged(layout: ArrayLayout, values: ArrayValues): boolean {
     const { path } = layout;
     const [spec, chunks] = [this.#specs.get(path), chunksOf(this.#previous?.nodes.get(path))];
     if (!spec || !chunks || chunks.shape[0] !== spec.shape[0] || !this.#asBefore(path, spec)) return false;
@@ -149,7 +153,7 @@ export class ZarrWriter implements TreeWriter<ArrayLayout> {
     return isSame;
   }
 
-  fill(layout: ArrayLayout, values: Elements): void {
+  fill(layout: ArrayLayout, values: ArrayValues): void {
     if (this.#isUnchanged(layout, values)) {
       this.#keep(layout.path, this.#previous?.nodes.get(layout.path) as Attributes);
       return;

@@ -1,7 +1,8 @@
 // What a thread may ask of the gateway, the one thread that speaks to servers.
-import type { Progress } from "../contracts.ts";
+
 import type { ErrorKind } from "../errors.ts";
 import type { FolderEntry, PathFacts } from "../paths.ts";
+import type { Progress } from "../progress.ts";
 
 export interface RemoteFacts extends PathFacts {
   /** Tells this state of the object from others, as well as its server allows. */

@@ -1,0 +1,97 @@
+// What all work on a long list of genes shares, such as a million peaks. Shorter lists never get here.
+
+import { setImmediate } from "node:timers/promises";
+import { getHeapSpaceStatistics, getHeapStatistics, setFlagsFromString } from "node:v8";
+import { runInNewContext } from "node:vm";
+import { isMainThread } from "node:worker_threads";
+import { once } from "./once.ts";
+import { currentRemoteSession, unlessCancelled } from "./remote/context.ts";
+
+/** The usual peaks of memory cover so many genes. */
+export const USUAL_GENES = 1 << 17;
+export const isLong = (length: number) => length > USUAL_GENES;
+
+const RUN_LENGTH = 1 << 15;
+const MOST_GARBAGE = 10 * 2 ** 20;
+const HOLDING_MILLISECONDS = 5000;
+const MILLISECONDS_IN_A_TURN = 100;
+
+type Collect = (options?: { type: "minor" }) => void;
+
+const collector = once((): Collect => {
+  if (globalThis.gc) return globalThis.gc as Collect;
+  setFlagsFromString("--expose-gc");
+  const collect = runInNewContext("gc");
+  setFlagsFromString("--no-expose-gc");
+  return collect;
+});
+
+/** Without the young heap, which V8 keeps small by itself. */
+function heldBytes(): number {
+  const spaces = getHeapSpaceStatistics().filter(({ space_name }) => space_name !== "new_space");
+  return spaces.reduce((sum, space) => sum + space.space_used_size, getHeapStatistics().external_memory);
+}
+
+let leastHeld = 0;
+let stopHolding: NodeJS.Timeout | undefined;
+
+/** Names outlive the young heap, which makes V8 grow it to 32 MB. It may grow again once no more of them come. */
+function holdYoungHeap(): void {
+  // Later versions may lack the flag, and would complain.
+  if (!isMainThread || Number.parseInt(process.versions.node, 10) > 22) return;
+  if (!stopHolding) setFlagsFromString("--semi-space-growth-factor=1");
+  stopHolding ??= setTimeout(() => {
+    setFlagsFromString("--semi-space-growth-factor=2");
+    stopHolding = undefined;
+  }, HOLDING_MILLISECONDS).unref();
+  stopHolding.refresh();
+}
+
+/** Follows work on so many genes. Left alone, V8 lets a heap grow to four times what lives in it. */
+export function collectGarbage(geneCount: number): void {
+  if (!isLong(geneCount)) return;
+  holdYoungHeap();
+  leastHeld = Math.min(leastHeld, heldBytes());
+  // The share keeps collections rare in a program that holds much of its own.
+  const most = leastHeld + Math.max(MOST_GARBAGE, leastHeld / 12);
+  if (heldBytes() < most) return;
+  collector()({ type: "minor" });
+  if (heldBytes() < most) return;
+  collector()();
+  leastHeld = heldBytes();
+}
+
+let lastTurn = 0;
+
+/** Between the parts of a long stretch of work: collects garbage, lets signals in, and throws if the call was cancelled. */
+export async function takeTurn(geneCount: number): Promise<void> {
+  collectGarbage(geneCount);
+  if (performance.now() < lastTurn + MILLISECONDS_IN_A_TURN) return;
+  await unlessCancelled(setImmediate());
+  lastTurn = performance.now();
+}
+
+/** Yields [first, end) of runs that cover so many genes, with `width` values for each. A short list is one run. */
+export function* runsOfGenes(count: number, width = 1): Generator<[number, number]> {
+  const step = width > 1 ? Math.ceil(2 ** 19 / width) : isLong(count) ? RUN_LENGTH : count;
+  for (let first = 0; first < count; first += step) {
+    yield [first, Math.min(count, first + step)];
+    collectGarbage(count);
+  }
+}
+
+type Guard = (count: number, likelyCount: number) => void;
+
+const guards = new WeakMap<object, Guard>();
+
+/** For the rest of the library call, `guard` hears of each long list before it is read, and may throw. */
+export function guardGenes(guard: Guard): void {
+  const call = currentRemoteSession();
+  if (call) guards.set(call, guard);
+}
+
+/** `likelyCount` is with the inputs that are yet to be opened. */
+export function expectGenes(count: number, likelyCount = count): void {
+  const call = currentRemoteSession();
+  if (call && isLong(count)) guards.get(call)?.(count, likelyCount);
+}

@@ -105,7 +105,7 @@ describe.each(SCHEMES)("in %s", (scheme) => {
 });
 
 test.each([
-  ["s3", "zarr", "X/data/c"],
+  ...SCHEMES.map((scheme) => [scheme, "zarr", "X/data/c"]),
   [SCHEMES.at(-1), "zarr", "atlas.zarr/zarr.json"],
   ["s3", "arrow", "manifest.json"],
 ])("in %s and %s, a writer that was taken over while writing %s spoils nothing", async (scheme, kind, file) => {

@@ -87,6 +87,8 @@ class BucketTransaction implements Transaction {
 
   async follow(keys: readonly string[]): Promise<void> {
     await this.#ask("follow", keys);
+    // They may have been read before, and on some servers the same bytes get a new version.
+    forgetPath(this.#plan.address);
   }
 
   list(folder: string): Promise<string[]> {

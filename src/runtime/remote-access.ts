@@ -30,7 +30,9 @@ export interface SharedAccess extends RemoteOptions {
 }
 
 type Listeners = Pick<ExecutionOptions, "onProgress" | "onNotice">;
-type CallOptions = RemoteOptions & Listeners & { encoding?: string; scratch?: string; signal?: AbortSignal };
+type CallOptions = RemoteOptions &
+  Listeners &
+  Pick<ExecutionOptions, "scratch" | "memory" | "signal"> & { encoding?: string };
 
 /** The same path from src/ (in tests) and from dist/. */
 const GATEWAY = new URL("../../dist/runtime/gateway.cjs", import.meta.url);
@@ -85,11 +87,11 @@ export class RemoteAccess implements RemoteSession {
   readonly #listeners: Listeners[] = [];
   #link?: Link;
 
-  constructor({ endpoint, anonymous, encoding, scratch, onProgress, onNotice }: CallOptions) {
+  constructor({ endpoint, anonymous, encoding, scratch, memory, onProgress, onNotice }: CallOptions) {
     this.reportTo({ onProgress, onNotice });
     checkEncoding(encoding);
     checkEndpoint(endpoint);
-    this.options = { endpoint, anonymous, encoding, scratch };
+    this.options = { endpoint, anonymous, encoding, scratch, memory };
     this.unpacker = new Unpacker(this.options);
   }
 

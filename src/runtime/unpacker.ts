@@ -15,8 +15,11 @@ import { absolutePath, joinPath } from "../stream/paths.ts";
 import { containersOf, placeOf, unpackedPlace } from "../stream/places.ts";
 import { interruptibly, onCancel, type Place, type Unpacking } from "../stream/remote/context.ts";
 import { ThreadPool } from "./executors.ts";
-import { Resources } from "./resources.ts";
+import type { ExecutionOptions } from "./options.ts";
+import { budgetOf, largestBudget, Resources } from "./resources.ts";
 
+/** What the process takes beside the heap of the thread that unpacks, with the largest workbook. */
+const OTHER_MEGABYTES = 240;
 const MOST_HEAP_MEGABYTES = 1024;
 const IDLE_MILLISECONDS = 300;
 
@@ -28,11 +31,13 @@ function wrapping(folder: string, reachesFile: boolean): string[] {
   return reachesFile ? [only.name] : [];
 }
 
+type UnpackOptions = Pick<ExecutionOptions, "scratch" | "memory">;
+
 export class Unpacker {
   readonly places = new Map<string, Place>();
   /** The folder to unpack in, in place of the call's `scratch`. */
   parent?: string;
-  readonly #options: { readonly scratch?: string };
+  readonly #options: UnpackOptions;
   readonly #unpacked = new Map<string, Promise<Unpacking>>();
   /** The paths that were found not to be packed. */
   readonly #plain = new Set<string>();
@@ -46,7 +51,7 @@ export class Unpacker {
   #pool?: ThreadPool;
   #idle?: NodeJS.Timeout;
 
-  constructor(options: { readonly scratch?: string }) {
+  constructor(options: UnpackOptions) {
     this.#options = options;
   }
 
@@ -136,7 +141,9 @@ export class Unpacker {
     clearTimeout(this.#idle);
     const stop = this.#stop;
     const stopListening = onCancel((reason) => stop.abort(reason));
-    this.#pool ??= new ThreadPool(new Resources(1, Number.MAX_SAFE_INTEGER), undefined, MOST_HEAP_MEGABYTES);
+    const budget = (budgetOf(this.#options.memory) ?? largestBudget()) / 2 ** 20;
+    const heap = Math.min(MOST_HEAP_MEGABYTES, Math.floor(budget) - OTHER_MEGABYTES);
+    this.#pool ??= new ThreadPool(new Resources(1, Number.MAX_SAFE_INTEGER), undefined, heap);
     try {
       const result = await this.#pool.run(unpackStep, step, { signal });
       this.#idle = setTimeout(() => this.#rest(), IDLE_MILLISECONDS).unref();
@@ -144,8 +151,9 @@ export class Unpacker {
     } catch (error) {
       await this.#rest();
       if (!(error instanceof Error && errorCode(error.cause) === "ERR_WORKER_OUT_OF_MEMORY")) throw error;
-      const problem = `reading it as ${step.packing} takes over ${MOST_HEAP_MEGABYTES} MB of memory`;
-      throw dataError(step.path, problem, "check that it is undamaged, or save the table as CSV");
+      const problem = `reading it as ${step.packing} takes over ${heap} MB of memory`;
+      const larger = heap < MOST_HEAP_MEGABYTES ? ", give more `memory`" : "";
+      throw dataError(step.path, problem, `check that it is undamaged${larger}, or save the table as CSV`);
     } finally {
       stopListening();
     }

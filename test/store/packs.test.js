@@ -3,6 +3,7 @@ import { appendFileSync, copyFileSync, existsSync, readdirSync, readFileSync, wr
 import { basename, dirname, join } from "node:path";
 import { setTimeout } from "node:timers/promises";
 import { gzipSync } from "node:zlib";
+import { unzipSync, zipSync } from "fflate";
 import { describe, expect, test } from "vitest";
 import { append, convert, fit, info, logTransform, open, write } from "../../src/index.ts";
 import { unpackStep } from "../../src/store/packs/job.ts";
@@ -201,6 +202,19 @@ test("the names in a zip file are UTF-8, whether or not it says so", async () =>
 
 describe("a workbook", () => {
   const book = packed("sheets.xlsx");
+
+  test("is refused if its texts do not fit the budget", async () => {
+    const [parts, name] = [unzipSync(packedBytes("xlsxwriter.xlsx")), "xl/sharedStrings.xml"];
+    const texts = range(600_000).map((text) => `<si><t>text ${text}</t></si>`);
+    parts[name] = Buffer.from(
+      Buffer.from(parts[name])
+        .toString()
+        .replace("</sst>", `${texts.join("")}</sst>`),
+    );
+    const path = writeBytes("texts.xlsx", zipSync(parts, { level: 1 }));
+    const converting = convert(path, { output: temporaryPath("a.zarr"), memory: "400M" });
+    await expectRefusal(converting, "texts.xlsx", "over 160 MB", "give more `memory`");
+  });
 
   test.each(["openpyxl.xlsx", "xlsxwriter.xlsx"])("%s is its only table, wherever that starts", async (name) => {
     expect(await rowsOf(packed(name), { encoding: "utf-16le" })).toEqual(COUNTS);

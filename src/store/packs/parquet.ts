@@ -58,7 +58,16 @@ function columnsOf(metadata: FileMetaData): SchemaTree[] {
   return [...children.filter((column) => isIndex(column) && !isNumbering(column)), ...others];
 }
 
-/** Gives a function for the fields of these columns in some rows of one group. */
+/** Returns a function that gives the next value. */
+function cursorOn(pages: readonly ArrayLike<unknown>[]): () => unknown {
+  let [page, at] = [0, 0];
+  return () => {
+    while (at === pages[page].length) [page, at] = [page + 1, 0];
+    return pages[page][at++];
+  };
+}
+
+/** Gives a function for the fields of these columns in the next rows of one group. */
 async function readColumns(file: AsyncBuffer, whole: FileMetaData, group: RowGroup, columns: readonly SchemaTree[]) {
   const schema = [{ ...whole.schema[0], num_children: columns.length }, ...columns.flatMap(elementsOf)];
   const metadata = { ...whole, schema, num_rows: group.num_rows, row_groups: [group] };
@@ -66,10 +75,10 @@ async function readColumns(file: AsyncBuffer, whole: FileMetaData, group: RowGro
   const onChunk = ({ columnName, columnData }: { columnName: string; columnData: ArrayLike<unknown> }) =>
     pages.get(columnName)?.push(columnData);
   await parquetRead({ file, metadata, compressors: COMPRESSORS, utf8: false, onChunk });
-  const values = [...pages.values()].map((own) => ([] as unknown[]).concat(...own.map((page) => Array.from(page))));
-  if (values.some(({ length }) => length !== Number(group.num_rows))) throw new Error("its columns differ in length");
-  return (first: number, length: number) =>
-    Array.from({ length }, (_, row) => values.map((column) => fieldOf(column[first + row])).join("\t"));
+  const lengths = [...pages.values()].map((own) => own.reduce((total, { length }) => total + length, 0));
+  if (lengths.some((length) => length !== Number(group.num_rows))) throw new Error("its columns differ in length");
+  const cursors = [...pages.values()].map(cursorOn);
+  return (length: number) => Array.from({ length }, () => cursors.map((next) => fieldOf(next())).join("\t"));
 }
 
 export async function writeParquetText(stored: OpenFile, target: string, room: Room): Promise<void> {
@@ -120,7 +129,7 @@ export async function writeParquetText(stored: OpenFile, target: string, room: R
       const spell = await readColumns(file, metadata, own, some);
       withFile(spill, first === 0 ? "w" : "a", (out) => {
         for (const [slab, parts] of slabs.entries()) {
-          const lines = spell(slab * slabRows, Math.min(slabRows, rows - slab * slabRows));
+          const lines = spell(Math.min(slabRows, rows - slab * slabRows));
           room.take(lines.reduce((total, { length }) => total + length + 1, 0));
           const bytes = Buffer.from(JSON.stringify(lines));
           out.write(bytes);

@@ -33,6 +33,9 @@ export function isTextual(type: ColumnType): boolean {
   return type === "text" || type === "category";
 }
 
+/** A table with more is wide, however few its rows. */
+export const MANY_COLUMNS = 256;
+
 /** What a name or another short text takes in memory. */
 export const NAME_BYTES = 64;
 

@@ -2,7 +2,7 @@
 // array has chunks of many windows, so jobs first copy those, a few at a time, to files that can be read by row.
 import { rmSync } from "node:fs";
 import type { Chain } from "./chain.ts";
-import { bytesInCell, type ColumnValues, embeddingKey, embeddingName, NAME_BYTES } from "./columns.ts";
+import { bytesInCell, type ColumnValues, embeddingKey, embeddingName, MANY_COLUMNS, NAME_BYTES } from "./columns.ts";
 import type { Session } from "./contracts.ts";
 import {
   ColumnFileWriter,
@@ -20,7 +20,7 @@ import { mapInOrder } from "./schedule.ts";
 /** Measured: what a task takes more when its rows are wide. */
 const WIDE_TASK_BYTES = 40 * 2 ** 20;
 /** Up to these, a range's columns and a block's embeddings are held whole. */
-const MOST_WHOLE = { rangeBytes: 6 * WINDOW_BYTES, blockBytes: 2 * WINDOW_BYTES, columns: 256, levels: 2 ** 18 };
+const MOST_WHOLE = { rangeBytes: 6 * WINDOW_BYTES, blockBytes: 2 * WINDOW_BYTES, levels: 2 ** 18 };
 /** A column that takes so much of a window is read where it is. */
 const LARGE_BYTES = WINDOW_BYTES / 8;
 
@@ -118,18 +118,19 @@ export class Windows {
     this.#ranges = ranges;
     this.#bytes = new Map(keys.map((key) => [key, bytesOf(key)]));
     const computed = chain.computedColumns(position);
-    let [rowBytes, columnBytes, levels] = [computed.reduce((sum, column) => sum + bytesInCell(column), 0), 0, 0];
+    let [rowBytes, columnBytes] = [computed.reduce((sum, column) => sum + bytesInCell(column), 0), 0];
     for (const [key, bytes] of this.#bytes) {
       rowBytes += bytes;
       if (embeddingName(key) === undefined) columnBytes += bytes;
-      levels += schemas.get(key)?.levels?.length ?? 0;
     }
     const cells = ranges.reduce((most, { cellCount }) => Math.max(most, cellCount), 0);
     const isWide =
       columnBytes * cells > MOST_WHOLE.rangeBytes ||
       rowBytes * Math.min(cells, MOST_CELLS_IN_BLOCK) > MOST_WHOLE.blockBytes ||
-      this.#bytes.size > MOST_WHOLE.columns;
+      this.#bytes.size > MANY_COLUMNS;
     if (isWide) this.#cells = Math.min(MOST_CELLS_IN_BLOCK, rowsInWindow(rowBytes));
+    // Levels take their room whether or not they are read.
+    const levels = chain.dataset.columns.reduce((sum, column) => sum + (column.levels?.length ?? 0), 0);
     if (isWide || levels > MOST_WHOLE.levels) this.taskBytes = WIDE_TASK_BYTES;
   }
 

@@ -114,6 +114,24 @@ describe("the same bits as a local run", () => {
     for (const name of OUTPUTS) expect(await bucket.contents(name)).toEqual(contentsOf(join(local, name)));
   });
 
+  test("for rows that are too wide to hold, with scratch files in a bucket", async () => {
+    const [bucket, here] = [await newBucket("s3"), temporaryFolder()];
+    const row = (lead, make) => [lead, ...range(270).map(make)].join();
+    const lines = [
+      row("barcode", (i) => `c${i}`),
+      ...second.barcodes.map((name, cell) => row(name, (i) => cell * i + 0.5)),
+    ];
+    const table = writeFile("wide.csv", `${lines.join("\n")}\n`);
+    const copy = async ([input, annotations], at, options) => {
+      await convert(input, { ...options, annotations, output: at("a.zarr") });
+      await convert(at("a.zarr"), { ...options, output: at("b.arrow") });
+    };
+    const addresses = [await bucket.upload(arriving, "sample.h5"), await bucket.upload(table, "wide.csv")];
+    await copy(addresses, (name) => bucket.at(name), { ...bucket.direct, ...onCluster });
+    await copy([arriving, table], (name) => join(here, name), inThread);
+    for (const name of ["a.zarr", "b.arrow"]) expect(await bucket.contents(name)).toEqual(contentsOf(join(here, name)));
+  });
+
   test("for an integration and a sample that is mapped onto it, with scratch files in a bucket", async () => {
     const [bucket, here] = [await newBucket("s3"), temporaryPath("a.zarr")];
     // Enough cells for two jobs in each sweep.

@@ -2,7 +2,7 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { asyncBufferFromFile, parquetReadObjects } from "hyparquet";
 import { describe, expect, test, vi } from "vitest";
-import { annotate, convert, open, remove, verify } from "../../src/index.ts";
+import { annotate, convert, open, remove, report, verify } from "../../src/index.ts";
 import { ArrayReader } from "../../src/store/arrays/reader.ts";
 import { ColumnFileWriter, readColumnFile } from "../../src/stream/disk/column-file.ts";
 import { codeFinder, forTasks, levelReader, MANY_LEVELS } from "../../src/stream/levels.ts";
@@ -11,6 +11,7 @@ import { everythingIn } from "../support/contents.js";
 import { contentsOf, temporaryFolder, temporaryPath, writeFile } from "../support/files.js";
 import { range, simulate } from "../support/matrices.js";
 import { expectRefusal } from "../support/reading.js";
+import { readReport } from "../support/reports.js";
 
 const CELLS = 500;
 const plain = simulate({ cells: CELLS });
@@ -82,6 +83,18 @@ describe("rows of several windows", () => {
         rows.map((row) => row[name]),
         columns[name],
       );
+  });
+
+  test("colour a report, as all genes do", async () => {
+    const [store, output] = [await wideStore("a.zarr"), temporaryPath("report.html")];
+    await report(store, { ...inThread, output, genes: plain.geneIds });
+    const { cellNames, colouring } = readReport(output);
+    const cells = cellNames.map((name) => plain.barcodes.indexOf(name));
+    expect([...colouring("c297").values]).toEqual(cells.map((cell) => columns.c297[cell]));
+    const { levels, values } = colouring("c298");
+    expect(Array.from(values, (code) => levels[code] ?? null)).toEqual(cells.map((cell) => columns.c298[cell]));
+    for (const [gene, symbol] of plain.geneSymbols.entries())
+      expect(Array.from(colouring(symbol).values, Boolean)).toEqual(cells.map((cell) => plain.counts[cell][gene] > 0));
   });
 
   test.each(KINDS)("are annotated, grow and shrink in %s", async (kind) => {

@@ -1,8 +1,17 @@
 // Holds the cells that the scatter shows, compactly, as they arrive from one store after another.
 import { fitDraw } from "../../algorithms/subset/draws.ts";
 import { type CellPick, pickedCells } from "../../algorithms/subset/picked-cells.ts";
-import { asText, type ColumnSchema, type ColumnValues, isTextual, NAME_BYTES } from "../../stream/columns.ts";
-import type { ColumnFile } from "../../stream/disk/column-file.ts";
+import { rowBytesOf } from "../../store/cached-columns.ts";
+import {
+  asText,
+  type ColumnSchema,
+  type ColumnValues,
+  isTextual,
+  MANY_COLUMNS,
+  NAME_BYTES,
+} from "../../stream/columns.ts";
+import { type ColumnFile, windowsOf } from "../../stream/disk/column-file.ts";
+import { limitGarbage } from "../../stream/garbage.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
 
 /** A column of text with more values than this cannot colour. */
@@ -60,6 +69,18 @@ export interface Intake {
   readonly targets: readonly Float32Array[];
 }
 
+/** The file has them after `skipped` others, for the cells from `start` on. */
+function fillColumns(columns: Intake["columns"], file: ColumnFile, skipped: number, start: number): void {
+  const places = columns.map((_, i) => skipped + i);
+  const rowBytes = rowBytesOf(columns.map(([own]) => own));
+  let at = start;
+  for (const window of windowsOf([file], places, rowBytes)) {
+    for (const [i, [own, target]] of columns.entries()) target.set(window[i], own, at);
+    at += window[0]?.length ?? 0;
+    if (columns.length > MANY_COLUMNS) limitGarbage();
+  }
+}
+
 export class CellSample {
   readonly names: string[] = [];
   /** Random, so they give an order in which no group hides another. */
@@ -73,9 +94,12 @@ export class CellSample {
     const [folder, files] = [pipeline.session.scratch.folder("genes"), [] as ColumnFile[]];
     const pick: CellPick = { seed, limit, columns: columns.map(([{ name }]) => name), axes, genes, folder };
     pipeline.collect(pickedCells, pick, (block) => {
-      if ("path" in block) return void files.push(block);
+      if ("path" in block) {
+        files.push(block);
+        return fillColumns(columns, block, genes.length, this.names.length - block.count);
+      }
       const at = this.names.length;
-      for (const [i, [own, target]] of columns.entries()) target.set(block.columns[i], own, at);
+
       for (const [i, target] of targets.entries()) target.set(block.axes[i], at);
       this.names.push(...asText(block.names, "text").map(String));
       this.keys.push(...(block.keys as Float64Array));

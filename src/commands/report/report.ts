@@ -15,8 +15,10 @@ import { runCommand } from "../../runtime/remote-access.ts";
 import { version } from "../../runtime/version.ts";
 import { whileUnchanged } from "../../runtime/while-unchanged.ts";
 import { READ_OPTIONS } from "../../store/read-options.ts";
+import { MANY_COLUMNS } from "../../stream/columns.ts";
 import { plural, usageError } from "../../stream/errors.ts";
 import { OpenFile } from "../../stream/files.ts";
+import { limitGarbage } from "../../stream/garbage.ts";
 import type { OptionsOf } from "../../stream/option-table.ts";
 import { optionTable, under, withDefaults } from "../../stream/option-table.ts";
 import { transformOf } from "../../stream/registry.ts";
@@ -29,6 +31,7 @@ import { sharedEmbeddings } from "./shared-space.ts";
 import { numericColumns, openSubject, type Subject } from "./subject.ts";
 
 const MOST_GENES = 1000;
+const LARGE_PAGE_BYTES = 1 << 23;
 
 /** What is drawn of `uns`. */
 const PUBLISHED = ["pca/variance_ratio", "glmpca/objective", "glmpca/singular_values", "glmpca/converged"];
@@ -126,6 +129,7 @@ async function writeReport(store: string, options: ReportOptions): Promise<Repor
     const notes = sharedNotes(session.notices, reads, options.cluster);
     for (const note of exploration?.notes ?? []) session.notice(note);
 
+    if (subjects.some(({ pipeline }) => pipeline.chain.dataset.columns.length > MANY_COLUMNS)) limitGarbage();
     session.progress({ stage: "Drawing", done: 0, unit: "" });
     const { writeStorePage } = await import("../../report/store-page.ts");
     const [varianceRatio, objective, singularValues, converged] = PUBLISHED.map((path) => {
@@ -172,6 +176,7 @@ async function writeReport(store: string, options: ReportOptions): Promise<Repor
         const encoded = Buffer.from(piece);
         file.write(encoded);
         bytes += encoded.length;
+        if (bytes > LARGE_PAGE_BYTES) limitGarbage();
         await setImmediate();
         session.signal?.throwIfAborted();
       }

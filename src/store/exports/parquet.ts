@@ -2,6 +2,7 @@ import { fileWriter, ParquetWriter, type SchemaElement } from "hyparquet-writer"
 import { bytesInCell, type ColumnValues } from "../../stream/columns.ts";
 import { ColumnFileWriter, rowsInWindow, wholeColumns } from "../../stream/disk/column-file.ts";
 import { limitGarbage } from "../../stream/garbage.ts";
+import { mapToList } from "../../stream/lists.ts";
 import type { Export } from "../output/contracts.ts";
 import { type TableColumn, tableColumns } from "./cell-table.ts";
 
@@ -23,7 +24,7 @@ function typeOf({ type, levelType }: TableColumn): keyof typeof TYPES {
 }
 
 function parquetValues(type: keyof typeof TYPES, values: ColumnValues): Value[] {
-  return Array.from<string | number | null, Value>(values, (value) => {
+  return mapToList<string | number | null, Value>(values, (value) => {
     if (value === null || Number.isNaN(value)) return null;
     if (type === "boolean") return value === 1 || value === "True";
     if (type === "integer") return BigInt(value);

@@ -6,6 +6,7 @@ import {
   type ColumnSchema,
   type ColumnValues,
   isTextual,
+  MANY_COLUMNS,
   makeUnique,
   textLengthOf,
 } from "../../stream/columns.ts";
@@ -28,7 +29,7 @@ import type { Dialect } from "./table.ts";
 import type { DeclaredType } from "./type-rows.ts";
 
 const MOST_COLUMNS = 4096;
-const MANY_COLUMNS = 256;
+
 const MOST_LEVELS = 4096;
 const MOST_SAMPLES = 2 ** 20;
 /** What the levels of all columns of a table may take together, and what one takes beside its text. */

@@ -1,7 +1,9 @@
 // What the root of a store of ours commits, and which files belong to it.
 import { posix } from "node:path";
 import { z } from "zod";
+import { MANY_COLUMNS } from "../../stream/columns.ts";
 import { damagedError } from "../../stream/errors.ts";
+import { limitGarbage } from "../../stream/garbage.ts";
 import { absolutePath } from "../../stream/paths.ts";
 import type { Attributes } from "../arrays/tree-writer.ts";
 import { type ChunkKeys, chunkName, ROOT, ROOT_ATTRIBUTE } from "./format.ts";
@@ -56,6 +58,7 @@ export function readCommit(path: string): OpenCommit | undefined {
   const own = Object.entries(nodes).map(
     ([node, { consolidated_metadata: _, ...metadata }]) => [node, metadata] as const,
   );
+  if (own.length > MANY_COLUMNS) limitGarbage();
   return { ...record.commit, nodes: new Map(own), tree };
 }
 

@@ -2,6 +2,8 @@
 
 import { posix } from "node:path";
 import { isDeepStrictEqual } from "node:util";
+import { MANY_COLUMNS } from "../../stream/columns.ts";
+import { limitGarbage } from "../../stream/garbage.ts";
 import { interruptibly } from "../../stream/remote/context.ts";
 import type { Attributes } from "../arrays/tree-writer.ts";
 import { FORMAT_VERSION } from "../format-version.ts";
@@ -86,6 +88,8 @@ export async function commitNodes(
   { nodes, continued }: ZarrWriter,
   { cells, genes, attributes, mode, previous }: NewCommit,
 ): Promise<() => Promise<void>> {
+  const tidy = () => nodes.size > MANY_COLUMNS && limitGarbage();
+  tidy();
   const sequence = (previous?.sequence ?? 0) + 1;
   const retired = [...(previous?.nodes ?? [])]
     .filter(([path, { node_type }]) => !nodes.has(path) || (node_type === "array" && !continued.has(path)))
@@ -98,12 +102,15 @@ export async function commitNodes(
   );
   const ownFiles = stageMetadata(transaction, changed);
   if (!previous) for (const key of ownFiles) transaction.send(key);
+  tidy();
   stageRoot(transaction, attributes, { format_version: FORMAT_VERSION, commit }, nodes);
+  tidy();
   await transaction.commit(ROOT);
 
   return async () => {
     if (!previous) return;
     await transaction.follow(ownFiles);
+    tidy();
     const [isUsed, wasUsed] = [usedBy({ nodes }), usedBy(previous)];
     if (mode === "replace")
       return transaction.remove((await transaction.list("")).filter((key) => isZarrStoreFile(key) && !isUsed(key)));

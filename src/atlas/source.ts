@@ -1,5 +1,5 @@
 import type { DenseBatch, SparseBatch } from "../algorithms/batches/records.ts";
-import { thisThread } from "../runtime/executors.ts";
+import { thisThread, betweenEvents } from "../runtime/executors.ts";
 import { EXECUTION_OPTIONS } from "../runtime/options.ts";
 import type { RemoteAccess } from "../runtime/remote-access.ts";
 import { type LoggedSession, withSession } from "../runtime/session.ts";
@@ -181,15 +181,13 @@ export class ChainSource implements Source {
       scratch,
     );
     const wanted = [...columns, ...[...chain.dataset.embeddings.keys()].map(embeddingKey)];
-    for await (const block of blocksInOrder({
-      chain,
-      ranges,
-      columns: wanted,
-      ignoresValues: !values,
-      blockSize,
-      signal,
-    }))
-      yield exportBlock(block);
+    const session = { executor: betweenEvents, scratch: new TemporaryFolder(scratch), signal };
+    try {
+      const read = { chain, ranges, columns: wanted, ignoresValues: !values, blockSize, session };
+      for await (const block of blocksInOrder(read)) yield exportBlock(block);
+    } finally {
+      session.scratch.remove();
+    }
   }
 
   async *batches<Dense extends boolean = false>(

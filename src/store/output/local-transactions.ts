@@ -12,10 +12,12 @@ import { foldedName, move } from "./staging.ts";
 import { LOCK, type Transaction } from "./transaction.ts";
 
 /** Where letter case is ignored, a folder keeps its first spelling, and its files would be listed under other keys. */
-function respell(folder: string): void {
+function respell(folder: string, listings: Map<string, Set<string>>): void {
   const [parent, name] = [dirname(folder), basename(folder)];
-  const names = existsSync(folder) ? readdirSync(parent) : [name];
-  const twin = names.includes(name) ? undefined : names.find((other) => foldedName(other) === foldedName(name));
+  if (!existsSync(folder)) return;
+  const names = listings.get(parent) ?? new Set(readdirSync(parent));
+  listings.set(parent, names);
+  const twin = names.has(name) ? undefined : [...names].find((other) => foldedName(other) === foldedName(name));
   if (twin !== undefined) move(join(parent, twin), folder);
 }
 
@@ -60,8 +62,9 @@ abstract class LocalTransaction implements Transaction {
 
   protected respellFolders(keys: readonly string[]): void {
     this.lock.check();
-    for (const folder of foldersAbove(keys).sort().filter(Boolean))
-      onFile(this.label, () => respell(join(this.target, folder)));
+    const listings = new Map<string, Set<string>>();
+for (const folder of foldersAbove(keys).sort().filter(Boolean))
+      onFile(this.label, () => respell(join(this.target, folder), listings));
   }
 
   /** A folder is made aside, so that it never stands in the output with another mode. */

@@ -1,5 +1,5 @@
 import type { DenseBatch, SparseBatch } from "../algorithms/batches/records.ts";
-import { thisThread, betweenEvents } from "../runtime/executors.ts";
+import { betweenEvents, thisThread } from "../runtime/executors.ts";
 import { EXECUTION_OPTIONS } from "../runtime/options.ts";
 import type { RemoteAccess } from "../runtime/remote-access.ts";
 import { type LoggedSession, withSession } from "../runtime/session.ts";

@@ -63,7 +63,7 @@ abstract class LocalTransaction implements Transaction {
   protected respellFolders(keys: readonly string[]): void {
     this.lock.check();
     const listings = new Map<string, Set<string>>();
-for (const folder of foldersAbove(keys).sort().filter(Boolean))
+    for (const folder of foldersAbove(keys).sort().filter(Boolean))
       onFile(this.label, () => respell(join(this.target, folder), listings));
   }
 

@@ -16,7 +16,7 @@ export function chunkShapeOf({ shape, chunkRows }: ArraySpec): number[] {
   return shape.map((length, axis) => Math.max(1, axis === 0 ? chunkRows : length));
 }
 
-export function arrayMetadata(spec: ArraySpec): Attributes {
+function describeArray(spec: ArraySpec): Attributes {
   const { type, shape, keys, attributes } = spec;
   const typesize = elementWidth(type);
   const shuffle = typesize > 1 ? "shuffle" : "noshuffle";
@@ -37,6 +37,17 @@ export function arrayMetadata(spec: ArraySpec): Attributes {
     ],
     attributes,
   };
+}
+
+const MOST_REMEMBERED = 64;
+const remembered = new Map<string, Attributes>();
+
+/** Thousands of columns may get the same object. */
+export function arrayMetadata(spec: ArraySpec): Attributes {
+  const key = JSON.stringify(spec);
+  if (remembered.size > MOST_REMEMBERED) remembered.clear();
+  if (!remembered.has(key)) remembered.set(key, describeArray(spec));
+  return remembered.get(key) as Attributes;
 }
 
 export function groupMetadata(attributes: Attributes): Attributes {

@@ -1,6 +1,7 @@
 // The root of a Zarr v3 store: whether the store is ours, in which format, and at which commit.
 
 import { z } from "zod";
+import { MANY_COLUMNS } from "../../stream/columns.ts";
 import { dataError } from "../../stream/errors.ts";
 import { describePath } from "../../stream/folders.ts";
 import { forgetPath } from "../../stream/remote/reading.ts";
@@ -31,6 +32,18 @@ function formatVersionOf(label: string, json: unknown): number | undefined {
   return version;
 }
 
+/** Thousands of columns have the same metadata, of which one copy is enough. */
+function shareAlike(nodes: Record<string, unknown>): void {
+  const paths = Object.keys(nodes);
+  if (paths.length <= MANY_COLUMNS) return;
+  const known = new Map<string, unknown>();
+  for (const path of paths) {
+    const text = JSON.stringify(nodes[path]);
+    if (!known.has(text)) known.set(text, nodes[path]);
+    nodes[path] = known.get(text);
+  }
+}
+
 /** Undefined if there is none, as in Zarr v2. */
 export function readRoot(label: string, files: StoreFiles): ZarrRoot | undefined {
   const bytes = files.read(ROOT, "bytes of metadata", { mayBeReplaced: true });
@@ -40,7 +53,9 @@ export function readRoot(label: string, files: StoreFiles): ZarrRoot | undefined
   const node = checkMetadata(label, ROOT, nodeV3Schema, json);
   checkRootChecksum(label, bytes);
   const isOurs = formatVersion !== undefined && node.node_type === "group";
-  return { node, formatVersion, committed: isOurs ? node.consolidated_metadata?.metadata : undefined };
+  const committed = isOurs ? node.consolidated_metadata?.metadata : undefined;
+  if (committed) shareAlike(committed);
+  return { node, formatVersion, committed };
 }
 
 /** Replaced chunks stay for one more commit, but for those of an overwritten store. After that their names may be used again. */

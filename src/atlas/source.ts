@@ -183,7 +183,7 @@ export class ChainSource implements Source {
     const wanted = [...columns, ...[...chain.dataset.embeddings.keys()].map(embeddingKey)];
     const session = { executor: betweenEvents, scratch: new TemporaryFolder(scratch), signal };
     try {
-      const read = { chain, ranges, columns: wanted, ignoresValues: !values, blockSize, session };
+      const read = { chain, ranges, columns: wanted, ignoresValues: !values, blockSize, signal, session };
       for await (const block of blocksInOrder(read)) yield exportBlock(block);
     } finally {
       session.scratch.remove();

@@ -23,8 +23,7 @@ export interface OrderedRead {
   /** At or before `valuesAt`. */
   readonly cache?: BlockCache;
   readonly signal?: AbortSignal;
-  /** Without it, very wide rows are read where they are, which takes longer. */
-  readonly session?: CopyingSession;
+  readonly session: CopyingSession;
   onRange?(range: RangeHandle): void;
 }
 

@@ -135,12 +135,10 @@ export class Windows {
   }
 
   /** The ranges for the pass. They last until `close`. `bytes` is what its tasks take, so that the same threads serve. */
-  async open(session: CopyingSession | undefined, bytes = this.taskBytes): Promise<readonly RangeHandle[]> {
+  async open({ executor, scratch, signal }: CopyingSession, bytes = this.taskBytes): Promise<readonly RangeHandle[]> {
     const window = this.#cells;
     if (this.taskBytes > 0) limitGarbage();
     if (window === undefined) return this.#ranges;
-    if (!session) return this.#ranges.map((handle) => readingFrom(handle, [], window));
-    const { executor, scratch, signal } = session;
     const [concurrency, { cluster }] = [executor.concurrency(bytes), executor];
     const [handles, bytesOf] = [[] as RangeHandle[], (key: string) => this.#bytes.get(key) ?? 0];
     const small = [...this.#bytes.keys()].filter((key) => bytesOf(key) * window < LARGE_BYTES);

@@ -31,6 +31,7 @@ import type { DeclaredType } from "./type-rows.ts";
 const MOST_COLUMNS = 4096;
 
 const MOST_LEVELS = 4096;
+const FEW_NUMBERS = 64;
 const MOST_SAMPLES = 2 ** 20;
 /** What the levels of all columns of a table may take together, and what one takes beside its text. */
 const [MOST_LEVEL_BYTES, LEVEL_BYTES] = [24 * 2 ** 20, 64];
@@ -121,10 +122,12 @@ class ColumnProfile {
     [this.#mostLevels, this.heldBytes] = [-1, 0];
   }
 
-  /** Whether its levels are unlikely to be of use. */
+  /** Whether its levels are unlikely to be of use. A few numbers may be the labels of subclusters. */
   get isMeasure(): boolean {
     const { text, boolean } = this.#counts;
-    return text + boolean === 0 && this.#declared !== "category" && !headsCodes(this.name);
+    return (
+      this.#levels.size > FEW_NUMBERS && text + boolean === 0 && this.#declared !== "category" && !headsCodes(this.name)
+    );
   }
 
   /** Says so if labels look alike, or if a few words or labels keep it from being a column of numbers. */

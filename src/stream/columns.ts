@@ -17,7 +17,7 @@ export interface ColumnSchema {
   /** What a category's levels stand for, if not text. */
   readonly levelType?: "number" | "integer" | "boolean";
   readonly ordered?: boolean;
-  /** @internal About the length of its texts, if they are long. */
+  /** About the length of its texts, if they are long. */
   readonly textLength?: number;
 }
 

@@ -198,7 +198,8 @@ describe("waiting", () => {
 
   test.each([
     ["SIGTERM", 143, "convert", "one.h5"],
-    ["SIGTERM", 143, "verify", "counts/"],
+    ["SIGTERM", 143, "verify", LOCK],
+    ["SIGINT", 130, "verify", "counts/"],
   ])("%s ends with %i a %s that waits for %s", async (signal, status, name, match) => {
     const bucket = await newBucket();
     await bucket.upload(await writeTenx(first), "one.h5");

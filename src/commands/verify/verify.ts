@@ -51,18 +51,18 @@ async function findFaults(parts: StoreParts, contents: ContentCheck, session: Se
 
 /** Undefined if another commit came in between, and may be the cause of what was found. */
 async function checkCommit(store: string, version: string, session: LoggedSession, scratch?: string) {
-  const hasChanged = () => commitVersion(store) !== version;
+  const hasChanged = () => interruptibly(() => commitVersion(store) !== version);
   const { kind: format, parts, fault } = await interruptibly(() => openStoreParts(store));
   // A writer refreshes the nodes' own files after its commit and before it lets go, so the lock is looked at first.
-  const isLocked = !["none", "empty"].includes(lockState(store));
+  const isLocked = !["none", "empty"].includes(await interruptibly(() => lockState(store)));
   const stale = await interruptibly(() => parts?.staleFiles() ?? []);
   if (parts) session.reserveGenes(parts.commit.genes);
   const contents = parts && new ContentCheck(store, parts, session);
   await contents?.open();
-  if (hasChanged()) return undefined;
+  if (await hasChanged()) return undefined;
   const { faults, isPartial } = contents ? await findFaults(parts, contents, session) : { faults: [], isPartial: true };
   const damage: Damage[] = fault ? [fault] : [];
-  if (faults.length > 0 && hasChanged()) return undefined;
+  if (faults.length > 0 && (await hasChanged())) return undefined;
   for (const each of faults) {
     if (parts) damage.push(await nameCells(store, parts, each));
     await setImmediate();
@@ -70,15 +70,18 @@ async function checkCommit(store: string, version: string, session: LoggedSessio
   }
   if (!isLocked) damage.push(...stale);
 
-  const isBusy = isBeingWritten(store);
+  const isBusy = await interruptibly(() => isBeingWritten(store));
   const outdated = isLocked
     ? stale.map(({ file }): Leftover => ({ kind: "metadata", path: joinPath(store, file) }))
     : [];
-  const found = isBusy || hasChanged() ? [] : [...findLeftovers(store, parts, scratch), ...outdated];
-  const isOvertaken = hasChanged();
+  const found =
+    isBusy || (await hasChanged())
+      ? []
+      : [...(await interruptibly(() => findLeftovers(store, parts, scratch))), ...outdated];
+  const isOvertaken = await hasChanged();
   if (isOvertaken && damage.length > 0) return undefined;
   // Files of a later commit, or of a writer who has begun since, are no leftovers.
-  const leftovers = isOvertaken || isBeingWritten(store) ? [] : found;
+  const leftovers = isOvertaken || (await interruptibly(() => isBeingWritten(store))) ? [] : found;
   if (isBusy || isOvertaken) {
     const deed = isBusy ? "is writing it" : "has changed it";
     session.notice(`${store}: another cellbrook ${deed}; the check is of the store as it was before.`);
@@ -96,8 +99,9 @@ function checkStore(store: string, options: VerifyOptions): Promise<VerifyResult
     for (let attempts = 0; attempts < MOST_ATTEMPTS; attempts++) {
       forgetPath(store);
       const version = await interruptibly(() => commitVersion(store));
-      const report = await checkCommit(store, version, session, options.scratch).catch((error: unknown) => {
-        if (error instanceof CellbrookError && commitVersion(store) !== version) return undefined;
+      const report = await checkCommit(store, version, session, options.scratch).catch(async (error: unknown) => {
+        if (error instanceof CellbrookError && (await interruptibly(() => commitVersion(store))) !== version)
+          return undefined;
         throw error;
       });
       if (report) return { store, ...report, notices: session.notices, stages: session.stages() };

@@ -15,6 +15,7 @@ import { openStoreForChange } from "../store/output/destination.ts";
 import { openStoreForDryRun } from "../store/output/dry-run.ts";
 import { STORES } from "../store/output/formats.ts";
 import type { StoreKind } from "../store/output/store-kinds.ts";
+import { pinStore } from "../store/store-pins.ts";
 import { ROOT } from "../store/zarr/format.ts";
 import { Chain } from "../stream/chain.ts";
 import type { ColumnSchema, ColumnValues } from "../stream/columns.ts";
@@ -186,6 +187,7 @@ export async function changeStore<Result>(
     const writing = { path, mode: isRewrite ? "replace" : "update", isRewrite } as const;
     const writer = session.own(await (await STORES[kind].store())(transaction, session, writing));
     const input = await writer.openStored();
+    pinStore(path, { isLockHeld: !dryRun });
     refuseModelsOnly(input.cells);
     const stored = await readStored(input.cells, true);
     if (stored.laterMembers.length > 0) throw laterMembersError(path, stored.laterMembers);

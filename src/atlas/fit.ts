@@ -57,10 +57,9 @@ export async function fit(source: Source, steps: readonly Step[], options: Execu
       checkSharedGenes(),
       ...steps.flatMap((step) => (step.takesUnlisted ? step : [DROP_UNLISTED, step])),
     ]);
-    await start.imports.access?.checkUnchanged();
     return analysisOf(start, pipeline);
   };
   // A step may name a remote file of its own.
   if (!start.imports.access?.isNeeded) return withRemoteAccess([], options, () => withSession(options, work));
-  return start.during(options.signal, () => withSession(options, work));
+  return start.reading(options.signal, () => withSession(options, work));
 }

@@ -5,7 +5,7 @@ import { isModelsOnly, refuseModelsOnly } from "../store/absent-matrix.ts";
 import { openAnnotations, openCellList } from "../store/annotations/joins.ts";
 import type { KnownSamples } from "../store/annotations/matcher.ts";
 import { openPath } from "../store/detect.ts";
-import { fingerprintOf } from "../store/fingerprint.ts";
+import { type FingerprintFor, fingerprintOf, guessFingerprint } from "../store/fingerprint.ts";
 import { type MemoryMatrix, openMemory } from "../store/formats/memory.ts";
 import { checkLimit } from "../store/limits.ts";
 import { describeDates } from "../store/text/name-looks.ts";
@@ -72,6 +72,8 @@ export interface Joining extends Pick<MergeOptions, "earlier" | "hasSuffixes">, 
   readonly takesModelsOnly?: boolean;
   /** Whether to take an input. If it takes none, opening throws NoInputLeft. */
   admits?(input: NamedInput): boolean;
+  /** Asked before an input is opened: its sample, if it is known by its fingerprint and is to be left out. */
+  skips?(input: Omit<NamedInput, "cells">, guess: () => FingerprintFor): string | undefined;
 }
 
 const INPUTS_AHEAD = 4;
@@ -107,6 +109,14 @@ export async function openChain(inputs: Inputs, options: OpenOptions, joining: J
     for (const [i, { item, wasFound, ...named }] of listed.entries()) {
       expectFiles(addresses.slice(i + 1, i + 1 + INPUTS_AHEAD), "ends");
       options.signal?.throwIfAborted();
+      const known =
+        typeof item === "string" && joining.skips
+          ? await interruptibly(() => joining.skips?.(named, () => guessFingerprint(item, options)))
+          : undefined;
+      if (known !== undefined) {
+        samples.add(known);
+        continue;
+      }
       const input =
         typeof item === "string" ? await openPath(item, opening) : openMemory(`Matrix "${named.name}"`, item);
       const { label, cellCount } = input.cells;
@@ -120,7 +130,7 @@ export async function openChain(inputs: Inputs, options: OpenOptions, joining: J
         );
       }
       const isKnowable = joining.takesFingerprints && typeof item === "string";
-      const fingerprint = isKnowable ? await interruptibly(() => fingerprintOf(input.cells)) : undefined;
+      const fingerprint = isKnowable ? await interruptibly(() => fingerprintOf(input.cells, options)) : undefined;
       const cells = input.cells.isMerged ? withMergedInputs(input.cells, await readStored(input.cells)) : input.cells;
       const omitsZeros = cells.omitsZeros || options.unlisted === "zero";
       const missingIn = await samplesLackingLayer(cells);
@@ -160,13 +170,15 @@ export async function open(inputs: Inputs, options: OpenOptions = {}): Promise<S
   readOptions("open", OPEN_OPTIONS, options);
   const access = new RemoteAccess(options);
   try {
-    return await access.enter(inputs, options, OPEN_OPTIONS, async (given, plain) => {
-      const source = await openChain(given, plain);
-      const paths = (await thingsRead(given, plain)).filter((thing) => typeof thing === "string");
-      source.imports.access = access;
-      source.imports.opening = { paths, options: plain };
-      return source;
-    });
+    return await access.pins.during(options.signal, () =>
+      access.enter(inputs, options, OPEN_OPTIONS, async (given, plain) => {
+        const source = await openChain(given, plain);
+        const paths = (await thingsRead(given, plain)).filter((thing) => typeof thing === "string");
+        source.imports.access = access;
+        source.imports.opening = { paths, options: plain };
+        return source;
+      }),
+    );
   } catch (error) {
     await access.unpacker.end();
     access.close();

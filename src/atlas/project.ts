@@ -152,7 +152,7 @@ class LearningSource extends ChainSource {
   override async settled(options: Pick<BlockOptions, "signal" | "scratch">): Promise<ChainSource> {
     const { signal = this.#options.signal, scratch = this.#options.scratch } = options;
     const learn = () => withSession({ ...this.#options, signal, scratch }, (session) => this.#source(session));
-    return this.#learned ?? this.during(signal, learn);
+    return this.#learned ?? this.reading(signal, learn);
   }
 }
 

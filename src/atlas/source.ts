@@ -17,6 +17,7 @@ import type { OptionsOf, SettingsOf } from "../stream/option-table.ts";
 import { optionTable, readOptions } from "../stream/option-table.ts";
 import { Pipeline } from "../stream/pipeline.ts";
 import type { RangeHandle } from "../stream/range.ts";
+import { currentRemoteSession } from "../stream/remote/context.ts";
 import { BATCH_OPTIONS, type BatchOptions, shuffledBatches } from "./batches.ts";
 import type { OpenOptions } from "./options.ts";
 
@@ -135,6 +136,9 @@ export class ChainSource implements Source {
 
   /** One worker of a cluster may read a side input, such as a table of bulk samples, alone. */
   async pipeline(session: LoggedSession, { isSideInput = false } = {}): Promise<Pipeline> {
+    const { pins } = this.imports.access ?? {};
+    if (pins) currentRemoteSession()?.pins?.adopt(pins);
+    pins?.glance();
     for (const notice of this.notices) session.notice(notice);
     session.reserveGenes(this.chain.dataset.genes.ids.length);
     const { cluster } = session.executor;
@@ -153,10 +157,29 @@ export class ChainSource implements Source {
     return access?.isNeeded ? access.during(signal, work) : work();
   }
 
+  /** Like `during`, and fails if one of those files has changed by the end. */
+  reading<Result>(signal: AbortSignal | undefined, work: () => Promise<Result>): Promise<Result> {
+    const { access } = this.imports;
+    if (!access) return work();
+    return access.pins.during(signal, async () => {
+      const result = await this.during(signal, work);
+      await this.during(signal, () => access.checkUnchanged());
+      return result;
+    });
+  }
+
   async *blocks(options: BlockOptions = {}): AsyncGenerator<CellBlock> {
     const settings = readOptions("blocks", BLOCK_OPTIONS, options);
     const blocks = (await this.settled(options)).#blocks(settings);
-    const next = () => this.during(options.signal, () => blocks.next());
+    const { pins } = this.imports.access ?? {};
+    const next = async () => {
+      const step = await this.during(options.signal, () => blocks.next()).catch((error: unknown) => {
+        throw (options.signal?.aborted ? undefined : pins?.changeBehind(error)) ?? error;
+      });
+      if (step.done) pins?.check();
+      else pins?.glance();
+      return step;
+    };
     try {
       await this.during(options.signal, () => this.imports.access?.checkUnchanged());
       for (let step = await next(); !step.done; step = await next()) yield step.value;
@@ -196,12 +219,7 @@ export class ChainSource implements Source {
     const settings = readOptions("batches", BATCH_OPTIONS, options);
     const source = await this.settled(options);
     const batches = shuffledBatches(source.chain, settings, (work) =>
-      this.during(options.signal, () =>
-        withSession(options, async (session) => {
-          await work(await source.pipeline(session));
-          await this.imports.access?.checkUnchanged();
-        }),
-      ),
+      this.reading(options.signal, () => withSession(options, async (session) => work(await source.pipeline(session)))),
     );
     yield* batches as AsyncGenerator<Dense extends true ? DenseBatch : SparseBatch>;
   }

@@ -9,6 +9,7 @@ import { runCommand } from "../runtime/remote-access.ts";
 import type { ColumnType } from "../stream/columns.ts";
 import type { InputCells } from "../stream/input.ts";
 import { optionTable } from "../stream/option-table.ts";
+import { currentRemoteSession } from "../stream/remote/context.ts";
 
 const { threads, memory, scratch } = EXECUTION_OPTIONS;
 
@@ -58,6 +59,8 @@ function readingOf(inputs: readonly InputCells[]): InfoResult["reading"] {
 }
 
 async function describeInput(path: string, options: OpenOptions): Promise<InfoResult> {
+  const pins = currentRemoteSession()?.pins;
+  if (pins) pins.isByFile = true;
   const source = await openChain(path, options, { takesModelsOnly: true });
   const { inputs, columns, geneColumns, genes } = source.chain.dataset;
   const [{ cells }] = inputs;

@@ -115,6 +115,7 @@ function writeSource(given: ChainSource, options: WriteOptions): Promise<WriteRe
   const reaching = { ...options, endpoint, anonymous, encoding: opening?.options.encoding };
   const work = (_: unknown, plain: WriteOptions) => {
     const urls = access?.share()?.urls;
+    if (access) RemoteAccess.current()?.pins.adopt(access.pins);
     if (urls) RemoteAccess.current()?.join({ urls });
     return writeOpened(given, plain, async () => {
       await given.during(options.signal, () => access?.unpacker.restore());

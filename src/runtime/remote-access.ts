@@ -9,6 +9,7 @@ import { checkEncoding } from "../store/text/encoding.ts";
 import { usageError } from "../stream/errors.ts";
 import type { OptionsOf, OptionTable } from "../stream/option-table.ts";
 import { fileUse, readOptions } from "../stream/option-table.ts";
+import { Pins } from "../stream/pins.ts";
 import {
   currentRemoteSession,
   inRemoteSession,
@@ -82,6 +83,7 @@ const unclosed = new FinalizationRegistry<Link>((link) => link.close());
 export class RemoteAccess implements RemoteSession {
   readonly options: Omit<CallOptions, "signal" | keyof Listeners>;
   readonly unpacker: Unpacker;
+  readonly pins = new Pins();
   redirect?: PathRedirect;
   readonly #book = new AddressBook();
   readonly #listeners: Listeners[] = [];
@@ -193,8 +195,9 @@ export class RemoteAccess implements RemoteSession {
     return inRemoteSession({ remote: this, signal }, work);
   }
 
-  /** Throws if a remote file is no longer as it was read. */
+  /** Throws if a file is no longer as it was read. */
   async checkUnchanged(): Promise<void> {
+    this.pins.check();
     if (this.#link) resultOf(await unlessCancelled(this.#link.call("checkUnchanged", []).arrival));
   }
 
@@ -219,7 +222,9 @@ export async function withRemoteAccess<Given, Options extends CallOptions, Resul
 ): Promise<Result> {
   const access = new RemoteAccess(options);
   try {
-    return await withScratchInBudget(options, (watched) => access.enter(inputs, watched, table, work));
+    return await withScratchInBudget(options, (watched) =>
+      access.pins.during(watched.signal, async () => access.enter(inputs, watched, table, work)),
+    );
   } finally {
     await access.unpacker.end();
     access.close();

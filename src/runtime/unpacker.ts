@@ -2,7 +2,6 @@
 
 import { readdirSync, truncateSync } from "node:fs";
 import { join } from "node:path";
-import { changedError } from "../store/imports.ts";
 import { checkLimit } from "../store/limits.ts";
 import { type StepResult, type UnpackStep, unpackStep } from "../store/packs/job.ts";
 import { isReadable, type Kind, kindOf, unreadError } from "../store/packs/kinds.ts";
@@ -14,6 +13,7 @@ import { describePath, filesUnder, isFolder, requirePath } from "../stream/folde
 import { absolutePath, joinPath } from "../stream/paths.ts";
 import { containersOf, placeOf, unpackedPlace } from "../stream/places.ts";
 import { interruptibly, onCancel, type Place, type Unpacking } from "../stream/remote/context.ts";
+import { changedError } from "../stream/remote/link.ts";
 import { ThreadPool } from "./executors.ts";
 import type { ExecutionOptions } from "./options.ts";
 import { budgetOf, largestBudget, Resources } from "./resources.ts";

@@ -10,6 +10,7 @@ import type { Destination, Transaction } from "../store/output/transaction.ts";
 import { TemporaryFolder } from "../store/scratch.ts";
 import type { Executor } from "../stream/contracts.ts";
 import { CellbrookError, explainSystemError, messageOf } from "../stream/errors.ts";
+import type { Pins } from "../stream/pins.ts";
 import { OWN_MARK } from "../stream/stamps.ts";
 import { type JobDescription, jobKey } from "./job-key.ts";
 import type { ExecutionOptions } from "./options.ts";
@@ -23,14 +24,15 @@ export interface WritingSession extends LoggedSession {
   save(commit?: () => Promise<Awaited<ReturnType<StoreWriter["commit"]>> | undefined>): Promise<void>;
 }
 
-/** No task starts while too much waits to be sent. */
-function pacedBy(transaction: Transaction, executor: Executor): Executor {
-  if (!transaction.ready) return executor;
+/** No task starts while too much waits to be sent, or once an input is seen to have changed. */
+function guarded(executor: Executor, transaction: Transaction, pins?: Pins): Executor {
   return {
     cluster: executor.cluster,
     concurrency: (bytes) => executor.concurrency(bytes),
+    renew: () => executor.renew?.(),
     async run(...job) {
-      await transaction.ready?.();
+      pins?.glance();
+      if (transaction.ready) await transaction.ready();
       return executor.run(...job);
     },
   };
@@ -46,14 +48,14 @@ export async function withWritingSession<T>(
   const { scratch: parent = destination.neighbourhood } = options;
   const scratch = TemporaryFolder.named(parent, scratchName(destination.id));
   const owned: { close(): void }[] = [];
-  const unpacker = RemoteAccess.current()?.unpacker;
+  const { unpacker, pins } = RemoteAccess.current() ?? {};
   let journal: FolderJournal | undefined;
   let isTidy = !destination.transaction.followsCrash;
   // No later command would look for the scratch space of a dry run, or of an output that is itself temporary.
   const canGoOn = !("dryRun" in options && options.dryRun) && !destination.neighbourhood.includes(OWN_MARK);
   /** Leaves the scratch space of a long job where it is, and says so. */
-  const keep = () =>
-    canGoOn && journal?.isWorthKeeping
+  const keep = (failure?: unknown) =>
+    canGoOn && journal?.isWorthKeeping && !pins?.changeBehind(failure)
       ? `finished passes are kept in ${scratch.keep()}, and the same command goes on from them.`
       : undefined;
   const keepAndWarn = () => {
@@ -69,12 +71,16 @@ export async function withWritingSession<T>(
     const { transaction } = destination;
     const carriesScratch = options.cluster !== undefined && options.scratch === undefined && "delegate" in transaction;
     // Scratch files in a bucket do not outlast the lock, so there is nothing to go on from.
+    const keyedAt = Date.now() + 1;
     const key = carriesScratch ? undefined : await jobKey(job);
     const kept = `passes-${key}`;
     for (const name of readdirSync(scratch.path).filter((name) => name !== kept))
       rmSync(join(scratch.path, name), { recursive: true, force: true });
     if (unpacker) unpacker.parent = scratch.path;
-    journal = key === undefined ? undefined : new FolderJournal(join(scratch.path, kept), () => true);
+    for (const path of job.reads) if (typeof path === "string") pins?.file(path);
+    // An input may change after the key is taken, and before it is opened.
+    const mayRecall = () => pins?.areOlderThan(keyedAt) ?? true;
+    journal = key === undefined ? undefined : new FolderJournal(join(scratch.path, kept), mayRecall);
     return await withSession(
       { ...options, scratch: scratch.path, clusterOutput: { transaction, carriesScratch } },
       (session) => {
@@ -84,7 +90,7 @@ export async function withWritingSession<T>(
           scratch: carriesScratch
             ? { folder: (purpose) => session.scratch.folder(purpose), freeBytes: () => Infinity }
             : session.scratch,
-          executor: pacedBy(transaction, session.executor),
+          executor: guarded(session.executor, transaction, pins),
           own(resource) {
             owned.unshift(resource);
             return resource;
@@ -94,6 +100,7 @@ export async function withWritingSession<T>(
             session.progress({ stage: "Saving", done: 0, unit: "" });
             session.signal?.throwIfAborted();
             await RemoteAccess.current()?.checkUnchanged();
+            pins?.clear();
             const clearUp = await commit();
             [journal, isTidy] = [undefined, true];
             const removing = scratch.startRemoving();
@@ -112,7 +119,7 @@ export async function withWritingSession<T>(
     destination.checkLock();
     const error = explainSystemError(thrown);
     const hasFailed = error instanceof CellbrookError && error.kind === "io";
-    const hint = hasFailed ? keep() : options.signal?.aborted ? keepAndWarn() : undefined;
+    const hint = hasFailed ? keep(error) : options.signal?.aborted ? keepAndWarn() : undefined;
     // If the disk fails, they still serve until the machine restarts.
     if (hint) await journal?.sync().catch(() => undefined);
     throw hint && hasFailed ? new CellbrookError("io", `${error.message} The ${hint}`, { cause: error }) : error;

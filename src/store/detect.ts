@@ -17,6 +17,7 @@ import { settleGenes } from "./genes/settle.ts";
 import { MUDATA } from "./mudata/open.ts";
 import type { OpeningOptions } from "./read-options.ts";
 import { KNOWN_FORMATS } from "./read-options.ts";
+import { pinIfStore } from "./store-pins.ts";
 import { refusePipe } from "./text/lines.ts";
 
 async function openInputWithin(folder: string, options: OpeningOptions): Promise<Input> {
@@ -48,6 +49,7 @@ async function openByContent(path: string, options: OpeningOptions): Promise<Inp
   refusePipe(path);
   const { kind, size } = requirePath(path);
   const isFolder = kind === "folder";
+  if (isFolder) pinIfStore(path);
   if (!isFolder && size === 0) throw dataError(path, "the file is empty", "copy or download it again");
   const input =
     (await openArrowInput(path, isFolder, options)) ??

@@ -6,7 +6,6 @@ import type { Arena } from "../kernels/memory.ts";
 import type { ColumnSchema } from "../stream/columns.ts";
 import type { Job, Session } from "../stream/contracts.ts";
 import type { Partition } from "../stream/disk/partitions.ts";
-import { type CellbrookError, dataError } from "../stream/errors.ts";
 import { requirePath } from "../stream/folders.ts";
 import type { InputCells, LoadedInput } from "../stream/input.ts";
 import { defineJob } from "../stream/registry.ts";
@@ -79,8 +78,4 @@ export function importedCells<Plan>(
     load: (session, advance) =>
       runImport(job, [plan], { bounds: evenBounds(cellCount, likelyEntries), columns, label }, session, advance),
   };
-}
-
-export function changedError(path: string): CellbrookError {
-  return dataError(path, "it changed while it was being read", "run the command again");
 }

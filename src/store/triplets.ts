@@ -5,6 +5,7 @@ import { Arena, copyInto } from "../kernels/memory.ts";
 import type { Rows } from "../stream/block.ts";
 import type { Partition } from "../stream/disk/partitions.ts";
 import { PartitionWriter, readRecords } from "../stream/disk/partitions.ts";
+import { splitFilledCells } from "../stream/empty-cells.ts";
 import {
   boundsEvery,
   type CellRange,
@@ -110,14 +111,24 @@ export function* copyBlocks(
   rows: { offsets: ArrayLike<number>; genes: Uint32Array; values: Float64Array },
   blockSize: number,
   arena: Arena,
+  split: typeof splitFilledCells = splitCells,
 ): Generator<Rows> {
   const { offsets, genes, values } = rows;
-  for (const [first, end] of splitCells(offsets, blockSize)) {
+  for (const [first, end] of split(offsets, blockSize)) {
     const block = allocateRows(offsets, first, end, arena);
     copyInto(block.genes, genes.subarray(offsets[first], offsets[end]));
     copyInto(block.values, values.subarray(offsets[first], offsets[end]));
     yield block;
   }
+}
+
+function offsetsOf(counts: Uint32Array, label: string): Float64Array {
+  const offsets = new Float64Array(counts.length + 1);
+  for (let cell = 0; cell < counts.length; cell++) {
+    if (counts[cell] > 0) checkLimit(label, "entries in one cell", counts[cell]);
+    offsets[cell + 1] = offsets[cell] + counts[cell];
+  }
+  return offsets;
 }
 
 function* readTriplets(
@@ -133,18 +144,14 @@ function* readTriplets(
     const counts = lasting.uint32(range.cellCount).fill(0);
     for (const { length } of readRecords(partition, buffer))
       kernels.countTriplets(buffer, length / TRIPLET_BYTES, range.first, counts);
-    const offsets = new Float64Array(range.cellCount + 1);
-    for (const [cell, count] of counts.entries()) {
-      checkLimit(range.label, "entries in one cell", count);
-      offsets[cell + 1] = offsets[cell] + count;
-    }
+    const offsets = offsetsOf(counts, range.label);
     for (const [first, end] of splitCells(offsets, WINDOW_ENTRIES, MOST_CELLS_IN_RANGE)) {
       const window = allocateRows(offsets, first, end, windowArena);
       const next = windowArena.copyUint32(window.offsets);
       const [from, cells] = [range.first + first, end - first];
       for (const { length } of readRecords(partition, buffer))
         kernels.placeTriplets(buffer, length / TRIPLET_BYTES, from, cells, next, window.genes, window.values);
-      yield* copyBlocks(window, blockSize, arena);
+      yield* copyBlocks(window, blockSize, arena, range.skipsEmptyCells ? splitFilledCells : splitCells);
       windowArena.release();
     }
   } finally {

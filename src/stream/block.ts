@@ -79,6 +79,8 @@ export interface WorkBlock extends Rows {
   absentGenes?: Uint8Array;
   columns: Map<string, ColumnValues>;
   embeddings: Map<string, Float64Array>;
+  /** The cells without entries that were left out of it, by sample, or all under "" if the samples are not read. */
+  emptyCells?: ReadonlyMap<string, number>;
   /** Entries that the input stored more than once, and that were added up. */
   repeatedEntries: number;
   /** The last answer of largestCount, and the array it was for. */
@@ -105,6 +107,7 @@ export function workBlock(
     counted: undefined,
     baseline: undefined,
     absentGenes: undefined,
+    emptyCells: undefined,
     lowRank: [],
     columns: new Map(),
     embeddings: new Map(),

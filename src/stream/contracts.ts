@@ -96,6 +96,10 @@ export interface Transform<M extends AnyModel = AnyModel> extends ModelFacts<M> 
   /** Whether it takes a cell's depth from all genes that reach it, like any model that changes the values. */
   readonly takesDepth?: boolean;
   readonly dropsCells?: boolean;
+  /** Whether it is sure to drop every cell without entries. `sample` is given if the cells have only one. */
+  dropsEmptyCells?(model: M, sample?: string): boolean;
+  /** Whether it leaves such cells empty, and treats the others alike without them. */
+  readonly ignoresEmptyCells?: boolean;
   /** Whether it works from the cell columns alone. */
   readonly ignoresValues?: boolean;
   /** Set if it can work on a block's narrow entries, with the same result. */
@@ -132,6 +136,8 @@ export interface Collector<Settings = unknown, Partial = unknown> {
   ignoresValues?(settings: Settings): boolean;
   /** As for a transform. */
   readonly takesNarrow?: NarrowUse;
+  /** Whether cells without entries mean nothing to it, or it counts a block's `emptyCells`. It may need only `sample` of the inputs. */
+  readonly ignoresEmptyCells?: boolean;
   /** Whether it leaves files that its partials do not stand for, so that its pass cannot be recalled from a journal. */
   readonly writesFiles?: boolean;
   /** For partials that are costly to make: about how many of the cells one task should cover. Default: one range. */

@@ -4,7 +4,7 @@ import { damagedError, errorCode, formatCount, missingError, onFile } from "./er
 import { isRemote } from "./paths.ts";
 import { unpackedPlace } from "./places.ts";
 import type { PathRedirect } from "./remote/context.ts";
-import { currentRedirect } from "./remote/context.ts";
+import { currentRedirect, currentRemoteSession } from "./remote/context.ts";
 import type { RemoteFacts } from "./remote/protocol.ts";
 import { describeRemoteFile, readRemote } from "./remote/reading.ts";
 
@@ -23,6 +23,7 @@ export class OpenFile {
     const redirect = currentRedirect();
     this.#place =
       (mode === "r" ? (unpackedPlace(path)?.path ?? redirect?.toRead(path)) : redirect?.toWrite?.(path)) ?? path;
+    if (mode === "r") currentRemoteSession()?.pins?.file(this.#place);
     if (mode === "w") this.#redirect = redirect;
     if (mode === "r" && isRemote(this.#place)) {
       this.#remote = describeRemoteFile(this.#place);

@@ -1,11 +1,12 @@
 // Gives the blocks of a range their columns and embeddings.
+
 import type { Arena } from "../kernels/memory.ts";
 import { gatherRows, type WorkBlock, workBlock } from "./block.ts";
 import { copyInto, discard } from "./buffers.ts";
 import { asText, type ColumnValues, gatherValues } from "./columns.ts";
 import { limitGarbage } from "./garbage.ts";
 import type { CellRange, ColumnPlan } from "./range.ts";
-import { openStoredColumns, readStoredColumn, type StoredColumns } from "./registry.ts";
+import { canPick, openStoredColumns, pickStoredCells, readStoredColumn, type StoredColumns } from "./registry.ts";
 
 /** `stored` is what its locator gave. */
 function asPlanned(plan: ColumnPlan, stored: ColumnValues, count: number): ColumnValues {
@@ -64,14 +65,19 @@ function partOf(block: WorkBlock, from: number, to: number, arena: Arena): WorkB
   const part = workBlock(block.range, arena, entries, block.rows.slice(from, to), block.geneCount);
   for (const [name, values] of block.columns) part.columns.set(name, values.slice(from, to));
   part.absentGenes = block.absentGenes?.slice();
+  part.emptyCells = from === 0 ? block.emptyCells : undefined;
   part.repeatedEntries = from === 0 ? block.repeatedEntries : 0;
   return part;
 }
+
+/** A single value costs about as much as this many in a run, and each pick may decode a chunk that spans the range. */
+const [CELLS_FOR_A_PICK, LEAST_CELLS_TO_PICK_FROM, MOST_PICKED_BLOCKS] = [16, 8_192, 4];
 
 export class RangeColumns {
   readonly #range: CellRange;
   readonly #window: number;
   readonly #addEmbeddings: readonly ((block: WorkBlock) => Promise<void>)[];
+  readonly #picked = { blocks: 0, cells: 0 };
   #stored?: StoredColumns;
   /** The window that was read last. */
   #held?: { readonly start: number; readonly columns: ReadonlyMap<string, ColumnValues> };
@@ -112,8 +118,30 @@ export class RangeColumns {
       discard(new Set(held.flatMap((values) => (values instanceof Float64Array ? values.buffer : []))));
   }
 
+  /** Whether so few cells are left of a long range, as of a raw matrix, that only theirs are read. */
+  #takesPick({ rows }: WorkBlock): boolean {
+    const [{ cellCount, columns, window }, picked] = [this.#range, this.#picked];
+    if (this.#held || window || cellCount < LEAST_CELLS_TO_PICK_FROM) return false;
+    picked.cells += rows.length;
+    const areFew = CELLS_FOR_A_PICK * picked.cells <= (rows.at(-1) ?? 0) && picked.blocks++ < MOST_PICKED_BLOCKS;
+    return areFew && [...columns.values()].every((plan) => "constant" in plan || canPick(plan.read));
+  }
+
+  async #pick({ rows, columns }: WorkBlock): Promise<void> {
+    const { first, cellCount } = this.#range;
+    for (const [name, plan] of this.#range.columns) {
+      const stored = "read" in plan ? await pickStoredCells(plan.read, first, cellCount, rows) : [];
+      columns.set(name, asPlanned(plan, stored, rows.length));
+    }
+  }
+
   /** The block must lie within one window. */
   async fill(block: WorkBlock): Promise<void> {
+    await (this.#takesPick(block) ? this.#pick(block) : this.#gather(block));
+    for (const add of this.#addEmbeddings) await add(block);
+  }
+
+  async #gather(block: WorkBlock): Promise<void> {
     const [row = this.#held?.start ?? 0] = block.rows;
     const start = row - (row % this.#window);
     if (this.#held?.start !== start) {
@@ -123,7 +151,6 @@ export class RangeColumns {
     }
     const places = start === 0 ? block.rows : block.rows.map((each) => each - start);
     for (const [name, values] of this.#held.columns) block.columns.set(name, gatherValues(values, places));
-    for (const add of this.#addEmbeddings) await add(block);
   }
 
   close(): void {

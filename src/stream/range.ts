@@ -35,6 +35,8 @@ export interface CellRange {
   readonly window?: number;
   /** A file with these cells as earlier models left them, to be read in place of `matrix`. */
   readonly cache?: string;
+  /** Whether its cells without entries are left out of the blocks. */
+  readonly skipsEmptyCells?: boolean;
 }
 
 /** Consecutive cells, by their places in an input. */

@@ -2,10 +2,11 @@ import { kernels } from "../kernels/index.ts";
 import { Arena } from "../kernels/memory.ts";
 import { cellOfEntry, MOST_NARROW_GENES, type Rows, type WorkBlock, widen, workBlock } from "./block.ts";
 import { readCache } from "./block-cache.ts";
+import { countEmptyCells, dropEmptyRows } from "./empty-cells.ts";
 import { CellFault } from "./faults.ts";
 import { canonicalizer, geneMapper } from "./gene-mapping.ts";
 import { type CellRange, splitCells } from "./range.ts";
-import { RangeColumns } from "./range-columns.ts";
+import { RangeColumns, readPlannedColumn } from "./range-columns.ts";
 import { readStoredRows } from "./registry.ts";
 
 function* emptyRows(cellCount: number, arena: Arena): Generator<Rows> {
@@ -32,13 +33,18 @@ async function* readInput(
   const canonicalize = canonicalizer(lasting, inputGeneCount);
   const mapGenes = geneMap && geneMapper(lasting, geneMap, range.geneCount);
   let nextRow = 0;
+  const plan = range.skipsEmptyCells ? range.columns.get("sample") : undefined;
+  const samples = !plan ? "" : "constant" in plan ? String(plan.constant ?? "") : await readPlannedColumn(plan, range);
   const stored = matrix
     ? readStoredRows(matrix, range, blockSize, arena, inputGeneCount <= MOST_NARROW_GENES)
     : emptyRows(range.cellCount, arena);
   for await (const sparse of stored) {
-    const rows = new Uint32Array(sparse.offsets.length - 1);
-    for (let cell = 0; cell < rows.length; cell++) rows[cell] = nextRow++;
+    const run = [nextRow, nextRow + sparse.offsets.length - 1] as const;
+    const rows = range.skipsEmptyCells ? dropEmptyRows(sparse, nextRow) : new Uint32Array(run[1] - nextRow);
+    if (!range.skipsEmptyCells) for (let cell = 0; cell < rows.length; cell++) rows[cell] = nextRow + cell;
+    nextRow = run[1];
     const block = workBlock(range, arena, sparse, rows, inputGeneCount);
+    if (range.skipsEmptyCells) block.emptyCells = countEmptyCells(rows, run, samples);
     const { offsets, narrow } = block;
     if (!narrow || !kernels.areCanonical(offsets, rows.length, narrow.genes, narrow.counts, inputGeneCount)) {
       widen(block);

@@ -4,6 +4,7 @@
 import { type Arena, withArena } from "../kernels/memory.ts";
 import type { Rows, WorkBlock } from "./block.ts";
 import type { ColumnValues } from "./columns.ts";
+import { gatherValues } from "./columns.ts";
 import type { Collector, Job, JobContext, Reducer, SummingJob, Transform } from "./contracts.ts";
 import { messageOf, usageError } from "./errors.ts";
 import type { CellRange, Locator } from "./range.ts";
@@ -38,6 +39,13 @@ type RowReader<Where> = (
 /** `first` counts from the start of the input. */
 type ColumnReader<Where> = (column: Where, first: number, count: number) => ColumnValues | Promise<ColumnValues>;
 
+/** Gives the values of a few `rows`, which count from `first`. Undefined if it is no quicker than reading them all. */
+type Picker<Where> = (
+  column: Where,
+  first: number,
+  rows: Uint32Array,
+) => ColumnValues | Promise<ColumnValues> | undefined;
+
 /** Gives the values of several columns for any run of cells, in the order of their locators. */
 interface ColumnSet {
   read(first: number, count: number): ColumnValues[] | Promise<ColumnValues[]>;
@@ -55,6 +63,7 @@ const collectors = new Catalogue<Collector>();
 const jobs = new Catalogue<Job>();
 const rowReaders = new Catalogue<RowReader<never>>();
 const columnReaders = new Catalogue<ColumnReader<never>>();
+const pickers = new Catalogue<Picker<never>>();
 const arrayReaders = new Catalogue<ColumnReader<never>>();
 const tableReaders = new Catalogue<TableReader<never>>();
 
@@ -144,7 +153,9 @@ export function defineReaders(readers: {
   /** These read any run of an input's cells, at the cost of the chunks that it touches. */
   readonly arrays?: Record<string, ColumnReader<never>>;
   readonly tables?: Record<string, TableReader<never>>;
+  readonly picks?: Record<string, Picker<never>>;
 }): void {
+  for (const [kind, picker] of Object.entries(readers.picks ?? {})) pickers.enter(kind, picker);
   for (const [kind, reader] of Object.entries(readers.rows ?? {})) rowReaders.enter(kind, reader);
   for (const [kind, reader] of Object.entries(readers.columns ?? {})) columnReaders.enter(kind, reader);
   for (const [kind, reader] of Object.entries(readers.arrays ?? {})) arrayReaders.enter(kind, reader);
@@ -159,6 +170,14 @@ export const isStoredArray = ({ kind }: Locator) => arrayReaders.has(kind);
 export async function readStoredColumn(column: Locator, first: number, count: number): Promise<ColumnValues> {
   const columns = openStoredColumns([column], first, count);
   return (await columns.read(first, count).finally(columns.close))[0];
+}
+
+export const canPick = ({ kind }: Locator) => pickers.has(kind);
+
+/** A few `rows` of the range with `cellCount` cells from `first`. */
+export async function pickStoredCells(column: Locator, first: number, cellCount: number, rows: Uint32Array) {
+  const picked = await interruptibly(() => pickers.get(column.kind)?.(column as never, first, rows));
+  return picked ?? gatherValues(await readStoredColumn(column, first, cellCount), rows);
 }
 
 export interface StoredColumns {

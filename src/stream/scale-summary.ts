@@ -102,6 +102,7 @@ export function summarizeScale(block: Rows & Pick<WorkBlock, "counted">, arena: 
 export const scaleSummaries = defineBlockReducer<null, Map<number, ScaleSummary>>({
   name: "scaleSummaries",
   takesNarrow: "counts",
+  ignoresEmptyCells: true,
   none: () => new Map(),
   map: (block) => new Map([[block.range.input, summarizeScale(block, block.arena)]]),
   merge(earlier, later) {

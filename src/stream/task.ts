@@ -3,12 +3,15 @@
 import { join } from "node:path";
 import { Arena } from "../kernels/memory.ts";
 import { type NarrowUse, type WorkBlock, widen } from "./block.ts";
-import type { Accumulator, AnyModel } from "./contracts.ts";
+import { CELL_NAME } from "./columns.ts";
+import type { Accumulator, AnyModel, Collector } from "./contracts.ts";
 import { explicitBlocks } from "./dense-terms.ts";
+import { stagesOfEmptyCells } from "./empty-cells.ts";
 import { CellFault } from "./faults.ts";
 import { collectGarbage } from "./long-lists.ts";
 import { cache, type Held } from "./partials.ts";
 import type { CellRange } from "./range.ts";
+import { RangeColumns } from "./range-columns.ts";
 import { readRange } from "./read-range.ts";
 import { collectorNamed, defineJob, importForTask, transformOf } from "./registry.ts";
 
@@ -71,13 +74,26 @@ function applier({ model, position }: ModelStage, arena: Arena): BlockFunction {
   return widening(run, transform.ignoresValues ? "scaled" : transform.takesNarrow);
 }
 
+/** Names are read only for the cells that the `sifting` stages leave, so this range has none. */
+function withoutEmptyCells(range: CellRange, sifting: ReturnType<typeof stagesOfEmptyCells>): CellRange {
+  const needed = sifting.flatMap(
+    (stage) => ("model" in stage && transformOf(stage.model.kind).needs?.(stage.model)) || [],
+  );
+  const isLate = ([name]: [string, unknown]) => (name === CELL_NAME || name === "barcode") && !needed.includes(name);
+  return { ...range, skipsEmptyCells: true, columns: new Map([...range.columns].filter((plan) => !isLate(plan))) };
+}
+
 /** Yields a range's blocks once they have been through every stage. They may still be narrow. */
 export async function* processRange(
   range: CellRange,
-  stages: readonly (ModelStage | { readonly add: BlockFunction; readonly takesNarrow?: NarrowUse })[],
+  stages: readonly (
+    | ModelStage
+    | ({ readonly add: BlockFunction } & Pick<Collector, "takesNarrow" | "ignoresEmptyCells">)
+  )[],
   { blockSize, isExplicit }: Pick<Task, "blockSize" | "isExplicit">,
 ): AsyncGenerator<WorkBlock> {
   const arena = new Arena();
+  let names: RangeColumns | undefined;
   try {
     for (const stage of stages) if ("model" in stage) await transformOf(stage.model.kind).load?.();
     const functions = stages.map((stage) =>
@@ -85,7 +101,14 @@ export async function* processRange(
     );
     const lastCollectors = functions.splice(stages.findLastIndex((stage) => "model" in stage) + 1);
     let split: ((block: WorkBlock) => Iterable<WorkBlock>) | undefined;
-    for await (const block of readRange(range, blockSize)) {
+    const sifting = stagesOfEmptyCells(stages, range);
+    const early = sifting.length > 0 ? withoutEmptyCells(range, sifting) : range;
+    const later = [...range.columns].filter(([name]) => !early.columns.has(name));
+    if (later.length > 0) names = new RangeColumns({ ...range, columns: new Map(later), embeddings: [] });
+    const firstFunctions = functions.splice(0, sifting.length);
+    for await (const block of readRange(early, blockSize)) {
+      for (const run of firstFunctions) run(block);
+      if (names) await names.fill(block);
       for (const run of functions) run(block);
       if (isExplicit) widen(block);
       split ??= isExplicit ? explicitBlocks(arena, block.geneCount) : (whole) => [whole];
@@ -95,6 +118,7 @@ export async function* processRange(
       }
     }
   } finally {
+    names?.close();
     arena.release();
   }
 }
@@ -113,7 +137,7 @@ export const passJob = defineJob<Task, TaskResult>({
         const accumulator = collector.start(stage.settings, arena, stage.geneCount);
         accumulators.push(accumulator);
         const takesNarrow = collector.takesNarrow ?? (collector.ignoresValues?.(stage.settings) ? "scaled" : undefined);
-        return { add: accumulator.add, takesNarrow };
+        return { add: accumulator.add, takesNarrow, ignoresEmptyCells: collector.ignoresEmptyCells };
       });
       let repeatedEntries = 0;
       for (const range of task.ranges) {

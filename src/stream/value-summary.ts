@@ -30,6 +30,7 @@ export function summarizeValues(block: Pick<WorkBlock, "values" | "narrow" | "co
 export const valueSummaries = defineBlockReducer<null, Map<number, ValueSummary>>({
   name: "valueSummaries",
   takesNarrow: "counts",
+  ignoresEmptyCells: true,
   none: () => new Map(),
   map: (block) => new Map([[block.range.input, summarizeValues(block)]]),
   merge(earlier, later) {

@@ -1,9 +1,9 @@
-import { cpSync, readdirSync, statSync } from "node:fs";
+import { appendFileSync, cpSync, readdirSync, statSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { afterEach, describe, expect, test, vi } from "vitest";
-import { de, embed, leiden, run } from "../../src/index.ts";
+import { de, doublets, embed, leiden, run } from "../../src/index.ts";
 import { thisThread } from "../../src/runtime/executors.ts";
-import { atlasOf, first, inThread, second, smallRun } from "../support/atlas.js";
+import { atlasOf, first, inThread, second, smallRun, third } from "../support/atlas.js";
 import { startDoomed } from "../support/cli.js";
 import { simulateGroups } from "../support/de.js";
 import { contentsOf, temporaryPath } from "../support/files.js";
@@ -124,11 +124,24 @@ describe("a fit goes on where it stopped, to the same bits", () => {
     expect((await attempt(commandFor(from), "mergeNeighbours")).jobs).toBe(0);
   });
 
+  test("doublets", async () => {
+    const samples = ["a", "b", "c", "d"];
+    const from = await atlasOf("zarr", [first, second, third, simulate({ seed: 4, cells: 150 })], { samples });
+    await expectResumed((store) => (options) => doublets(store, options), "fitCapture", { from });
+  });
+
   test("the fits of genes in de", async () => {
     const input = await atlasOf("zarr", simulateGroups({ cells: 100, genes: 80 }));
     const own = { group: "group", replicates: "none", plots: false, depthMatching: false, tail: "asymptotic" };
     await expectResumed((output) => (options) => de("tweedie", input, { ...own, ...options, output }), "fitTweedie");
   });
+});
+
+test("passes over an input that has changed are not kept", async () => {
+  const [input, output] = [writeMatrixMarket(first), temporaryPath("out.zarr")];
+  const change = () => appendFileSync(join(input, "matrix.mtx"), "\n");
+  const { notices } = await attempt(running(input)(output), "pass", 3, change);
+  expect([notices.includes("kept in"), readdirSync(dirname(output))]).toEqual([false, []]);
 });
 
 describe.skipIf(process.platform === "win32")("a signal", () => {

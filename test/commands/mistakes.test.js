@@ -67,7 +67,7 @@ test.each([
       return inThread.executor.run(...job);
     },
   };
-  await expectRefusal(read(store, { executor }), "it was changed while it was being read");
+  await expectRefusal(read(store, { executor }), "it changed while it was being read");
 });
 
 test("missing options, text for a list and a misspelt option get a sentence", async () => {

@@ -37,6 +37,7 @@ defineTransform<LookUpModel>({
   describe: ({ known, predicted }) => `values by ${(known ?? predicted)?.name}`,
   ignoresValues: true,
   annotates: true,
+  ignoresEmptyCells: true,
   needs: ({ known, predicted }) => namesOf(known, predicted),
   makes: ({ column }) => [column, markOf(column.name)],
   prepare({ column, rows, ...keys }) {

@@ -116,7 +116,14 @@ export async function scoreCaptures(
   const rest: { capture: number; id: number; firstRank: number }[] = [];
   // The largest go first, so that no thread is left alone with one at the end.
   staged.sort((a, b) => captures[b].cells - captures[a].cells);
-  for await (const [capture, result] of runJobs(session, fitCapture, staged, fitting, pace)) {
+  const name = { title: "Scoring doublets", details: staged.map((place) => captures[place].cells) };
+  const kept = {
+    ...name,
+    // The fit of a larger one leaves the files by which the rest of its cells are scored.
+    isKept: (place: number) => captures[place].cells <= MOST_PANEL_CELLS,
+    onRecall: (place: number) => onAdvance(captures[place].cells),
+  };
+  for await (const [capture, result] of runJobs(session, fitCapture, staged, fitting, { ...pace, kept })) {
     if (!result) continue;
     take(capture, result);
     captures[capture].visible = result.visible;
@@ -131,7 +138,8 @@ export async function scoreCaptures(
     pieces: [id],
     firstRank,
   });
-  for await (const [{ capture }, result] of runJobs(session, scoreRest, rest, scoring, pace)) take(capture, result);
+  for await (const [{ capture }, result] of runJobs(session, scoreRest, rest, scoring, { ...pace, kept: name }))
+    take(capture, result);
   warn(({ scored }, place) => scored === 0 && isWanted[place] && !spoilt.has(place), "whose cells do not differ");
   return { captures, scores: writer.finish() };
 }

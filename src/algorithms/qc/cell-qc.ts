@@ -133,6 +133,7 @@ defineTransform<CellQcModel>({
     ...geneSets.map(({ name }) => ({ name: `pct_counts_${name}`, type: "number", nullable: false }) as const),
   ],
   takesNarrow: "counts",
+  ignoresEmptyCells: true,
   rebind,
   countedGenes(model, genes, trained) {
     const isCounted = new Uint8Array(genes.ids.length);

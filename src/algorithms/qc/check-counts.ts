@@ -29,6 +29,7 @@ defineTransform<CheckCountsModel>({
   schema: (z) => z.object({ allowNegative: z.boolean(), isLogged: z.boolean() }),
   describe: ({ allowNegative }) => `values must be finite${allowNegative ? "" : " and not negative"}`,
   takesNarrow: "counts",
+  ignoresEmptyCells: true,
   rebind: (model) => ({ ...model }),
   demandsCounts: ({ allowNegative, isLogged }) => !allowNegative && !isLogged,
   refit: (_, recorded): { step: Step } => ({ step: checkCounts.from(recorded) }),

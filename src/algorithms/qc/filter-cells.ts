@@ -95,15 +95,30 @@ function passingCells(block: WorkBlock, bounds: readonly AnyBound[]): Uint32Arra
   return positionsWhere(block.cellCount, (cell) => tests.every((test) => test(cell)));
 }
 
+/** Every metric of a cell without entries is zero. */
+function dropsEmpty(bound: AnyBound, sample?: string): boolean {
+  const limit = "limit" in bound ? bound.limit : sample === undefined ? undefined : bound.limits?.get(sample);
+  return limit !== undefined && (bound.side === "min" ? limit > 0 : limit < 0);
+}
+
+function emptyCellsDropped({ emptyCells = new Map() }: WorkBlock, bound?: AnyBound): number {
+  let dropped = 0;
+  for (const [sample, count] of emptyCells) if (!bound || dropsEmpty(bound, sample)) dropped += count;
+  return dropped;
+}
+
 const filterTally = defineBlockReducer<readonly AnyBound[], Tally>({
   name: "filterTally",
   takesNarrow: "scaled",
   needs: columnsOf,
+  ignoresEmptyCells: true,
   none: (bounds) => ({ cellsSeen: 0, cellsKept: 0, failures: bounds.map(() => 0) }),
   map: (block, bounds) => ({
-    cellsSeen: block.cellCount,
+    cellsSeen: block.cellCount + emptyCellsDropped(block),
     cellsKept: passingCells(block, bounds).length,
-    failures: bounds.map((bound) => block.cellCount - passingCells(block, [bound]).length),
+    failures: bounds.map(
+      (bound) => block.cellCount - passingCells(block, [bound]).length + emptyCellsDropped(block, bound),
+    ),
   }),
   merge: addSums,
 });
@@ -139,6 +154,7 @@ defineTransform<FilterCellsModel>({
   },
   lasting: (model) => (model.own ? { ...model, own: model.own.map(({ limits, ...bound }) => bound) } : model),
   dropsCells: true,
+  dropsEmptyCells: (model, sample) => allBounds(model).some((bound) => dropsEmpty(bound, sample)),
   takesNarrow: "counts",
   describe: describeFilter,
   title: "Cells",

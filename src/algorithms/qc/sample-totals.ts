@@ -19,23 +19,24 @@ export const sampleTotals = defineReducer<null, SampleTotals>({
   name: "sampleTotals",
   needs: () => ["sample", COUNTS],
   ignoresValues: () => true,
+  ignoresEmptyCells: true,
   start() {
     const samples: SampleTotals = new Map();
+    const count = (name: string, total: number, barcodes: number) => {
+      if (!samples.has(name)) samples.set(name, new Map());
+      const bins = samples.get(name) as Bins;
+      const place = total > 0 ? binOf(total, "log") : NO_COUNTS;
+      const bin = bins.get(place);
+      if (bin) {
+        bin[0] += barcodes;
+        bin[1] += total;
+      } else if (barcodes > 0) bins.set(place, [barcodes, total]);
+    };
     return {
-      add({ columns }) {
+      add({ columns, emptyCells = [] }) {
         const [names, totals] = [columns.get("sample") ?? [], columns.get(COUNTS) as Float64Array];
-        for (let cell = 0; cell < totals.length; cell++) {
-          const name = String(names[cell] ?? "");
-          const total = totals[cell];
-          if (!samples.has(name)) samples.set(name, new Map());
-          const bins = samples.get(name) as Bins;
-          const place = total > 0 ? binOf(total, "log") : NO_COUNTS;
-          const bin = bins.get(place);
-          if (bin) {
-            bin[0]++;
-            bin[1] += total;
-          } else bins.set(place, [1, total]);
-        }
+        for (const [name, barcodes] of emptyCells) count(name, 0, barcodes);
+        for (let cell = 0; cell < totals.length; cell++) count(String(names[cell] ?? ""), totals[cell], 1);
       },
       finish: () => samples,
     };

@@ -26,6 +26,7 @@ defineTransform<WholeCountsModel>({
   schema: (z) => z.object({ neededBy: z.string().optional() }),
   describe: ({ neededBy }) => (neededBy ? "counts must be whole" : "fractions rounded"),
   takesNarrow: "counts",
+  ignoresEmptyCells: true,
   rebind: (model) => ({ ...model }),
   prepare({ neededBy }, arena, { geneCount }) {
     const dropZeros = canonicalizer(arena, geneCount);

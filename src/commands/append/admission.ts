@@ -3,6 +3,7 @@
 import { HIDDEN } from "../../algorithms/subset/hidden-names.ts";
 import { samplesOf } from "../../atlas/sample-ledger.ts";
 import type { State } from "../../atlas/state.ts";
+import type { FingerprintFor } from "../../store/fingerprint.ts";
 import { areSameSample, isPartOf, type SampleSketch, shareCells } from "../../store/output/sample-sketches.ts";
 import { dataError, listNames } from "../../stream/errors.ts";
 import type { InputCells } from "../../stream/input.ts";
@@ -35,6 +36,8 @@ export class Admission {
   readonly #learned = new Map<string, string | undefined>();
   /** Without the samples that were let back in. */
   stillRemoved: State["removed"];
+  /** By the names of the stored inputs: the fingerprint, and the stored sample at the same place in the order. */
+  readonly #known: ReadonlyMap<string, { readonly fingerprint?: string; readonly likelySample?: string }>;
   readonly #allowsRemoved: boolean;
   readonly #atlas: GrowingAtlas;
   readonly #maySkip: (sample: string) => boolean;
@@ -46,6 +49,10 @@ export class Admission {
     this.#notice = atlas.session.notice;
     this.#allowsRemoved = allowRemoved;
     this.stillRemoved = atlas.state.removed;
+    const samples = [...atlas.ledger.samples.keys()];
+    this.#known = new Map(
+      atlas.state.inputs.map(({ sample, fingerprint }, i) => [sample, { fingerprint, likelySample: samples[i] }]),
+    );
   }
 
   /** All samples that were left out. */
@@ -102,6 +109,18 @@ export class Admission {
     this.#unwanted.add(sample);
     return true;
   }
+
+  /** What `admits` would say of a stored input with one sample, for which it need not be opened. */
+  readonly skips = ({ name, isNameGiven }: Omit<NamedInput, "cells">, guess: () => FingerprintFor) => {
+    const { fingerprint, likelySample = name } = this.#known.get(name) ?? {};
+    if (!fingerprint || this.#wasLeftOut(fingerprint)) return undefined;
+    const fingerprintFor = guess();
+    const own = [[], [name], [likelySample]].find((samples) => fingerprintFor(samples) === fingerprint);
+    const sample = isNameGiven ? name : (own?.[0] ?? name);
+    if (!own || !this.#isThere(sample) || !this.#maySkip(sample)) return undefined;
+    this.#unread.add(sample);
+    return sample;
+  };
 
   readonly admits = (input: NamedInput): boolean => {
     const [samples, { fingerprint }] = [samplesOf(input), input.cells];

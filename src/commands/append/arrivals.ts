@@ -240,6 +240,7 @@ export async function receive(inputs: Inputs, options: ArrivalOptions, intake: I
     session,
     takesFingerprints: true,
     admits: admission.admits,
+    skips: admission.skips,
     store: atlas.path,
     isFilling: options.skipExisting,
   };

@@ -3,7 +3,7 @@ import { damagedError } from "../../stream/errors.ts";
 import { type Levels, levelReader } from "../../stream/levels.ts";
 import { mapToList } from "../../stream/lists.ts";
 import type { Locator } from "../../stream/range.ts";
-import { readNumbers, readStrings } from "./reader.ts";
+import { readNumbers, readStrings, withReader } from "./reader.ts";
 import type { ArrayRef } from "./tree.ts";
 
 export interface ArrayColumnLocator extends Locator {
@@ -29,6 +29,20 @@ function decodeReferences(text: string): string {
 
 export function textColumn(values: ArrayRef): ArrayColumnLocator {
   return { kind: "array-column", values, asText: true };
+}
+
+/** Only plain text costs enough for each cell to be worth picking. */
+export function pickStrings(
+  { values, asText, mask, levels, isEscaped }: ArrayColumnLocator,
+  first: number,
+  rows: Uint32Array,
+) {
+  if (!asText || levels || mask || isEscaped) return undefined;
+  return withReader(values, async (reader) => {
+    const strings: string[] = [];
+    for (const row of rows) strings.push(...(await reader.strings(first + row, 1)));
+    return strings;
+  });
 }
 
 export async function readArrayColumn(

@@ -3,6 +3,7 @@
 import { kernels } from "../../kernels/index.ts";
 import { type Arena, withArena } from "../../kernels/memory.ts";
 import type { Rows } from "../../stream/block.ts";
+import { splitFilledCells } from "../../stream/empty-cells.ts";
 import { dataError, formatCount } from "../../stream/errors.ts";
 import { type CellRange, entriesPerRange, type Locator, MOST_CELLS_IN_RANGE, splitCells } from "../../stream/range.ts";
 import { checkLimit } from "../limits.ts";
@@ -53,10 +54,12 @@ export class OffsetScanner {
     throw dataError(this.#label, `${this.#name} ${problem}`, "the matrix is damaged, so export or download it again");
   }
 
-  add(offsets: Iterable<number>): void {
+  add(offsets: ArrayLike<number>): void {
     const perRange = entriesPerRange(this.#entryCount);
-    for (const offset of offsets) {
+    for (let i = 0; i < offsets.length; i++) {
+      const offset = offsets[i];
       const row = this.#position++;
+      if (offset === this.#previous && row - this.#bounds[this.#bounds.length - 1] < MOST_CELLS_IN_RANGE) continue;
       if (row === 0 && offset !== 0) this.#refuse(`starts at ${offset}, not at 0`);
       if (!Number.isInteger(offset) || offset < this.#previous)
         this.#refuse(`goes from ${this.#previous} to ${offset} at position ${row}`);
@@ -129,7 +132,7 @@ export function joinPieces(pieces: readonly RowPiece[], first: number, rows: Row
 
 export async function* readCsr(
   { parts }: Pick<CsrLocator, "parts">,
-  range: Pick<CellRange, "first" | "cellCount">,
+  range: Pick<CellRange, "first" | "cellCount" | "skipsEmptyCells">,
   blockSize: number,
   arena: Arena,
   mayBeNarrow = false,
@@ -141,7 +144,7 @@ export async function* readCsr(
   // After a block that does not fit no other is tried, since a failed try reads its chunks twice.
   let isNarrow = mayBeNarrow && parts.length === 1;
   try {
-    for (const [first, end] of splitCells(joined, blockSize)) {
+    for (const [first, end] of (range.skipsEmptyCells ? splitFilledCells : splitCells)(joined, blockSize)) {
       const rows = offsets.map((own) => allocateRows(own, first, end, arena));
       if (isNarrow) {
         const { length } = rows[0].values;

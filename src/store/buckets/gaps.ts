@@ -2,9 +2,10 @@
 // and other servers answer 404 for both. A **witness** is a file near it that must be there.
 import { randomUUID } from "node:crypto";
 import { joinPath, parentPath } from "../../stream/paths.ts";
+import { changedError } from "../../stream/remote/link.ts";
 import type { ObjectFacts } from "./downloads.ts";
 import { isDenial } from "./failures.ts";
-import { changedError, type Objects } from "./objects.ts";
+import type { Objects } from "./objects.ts";
 import { hasStatus, isMissing } from "./service.ts";
 import type { Services } from "./services.ts";
 

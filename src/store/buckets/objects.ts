@@ -4,7 +4,7 @@ import { createHash } from "node:crypto";
 import pLimit from "p-limit";
 import { once } from "../../stream/once.ts";
 import { isWithinAddress } from "../../stream/paths.ts";
-import { ChangedError } from "../../stream/remote/link.ts";
+import { changedError } from "../../stream/remote/link.ts";
 import type { ExpectedPart } from "../../stream/remote/protocol.ts";
 import { codingsOf, contentOf } from "./codings.ts";
 import { extentOf, factsOf, type ObjectFacts, pagesOf, passOver } from "./downloads.ts";
@@ -48,10 +48,6 @@ interface RemoteObject {
   mayChange?: boolean;
   /** When it was found missing, by `performance.now`. */
   missedAt?: number;
-}
-
-export function changedError(address: string): ChangedError {
-  return new ChangedError(`${address}: it changed while it was being read; run the command again.`);
 }
 
 const runLength = ({ pagesRead }: RemoteObject) => Math.min(MOST_RUN_PAGES, pagesRead + 1);

@@ -1,10 +1,10 @@
 // Pages come from the cache after their first use, so a change to an object has to be looked for.
 import pLimit from "p-limit";
 import { baseName, parentPath } from "../../stream/paths.ts";
+import { changedError } from "../../stream/remote/link.ts";
 import { isWebAddress } from "./addresses.ts";
 import { extentOf, factsOf, type ObjectFacts, pinOf } from "./downloads.ts";
 import { explainFailure } from "./failures.ts";
-import { changedError } from "./objects.ts";
 import { withRetries } from "./retries.ts";
 import { hasStatus, unlessMissing } from "./service.ts";
 import type { Services } from "./services.ts";

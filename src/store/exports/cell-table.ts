@@ -51,7 +51,13 @@ export function tableColumns({ columns, embeddings }: Pick<CellData, "columns" |
 export function fieldsOf({ type, levelType }: ColumnSchema, values: ColumnValues): string[] {
   const isText = type === "text" || (type === "category" && !levelType);
   if ((levelType ?? type) === "boolean") return asText(values, type).map((text) => text?.toUpperCase() ?? "");
-  return asText(values, type).map((text) => (text !== null && isText ? textField(text) : (text ?? "")));
+  if (!isText) return asText(values, type).map((text) => text ?? "");
+  // Such columns as the sample repeat for millions of barcodes.
+  let [last, field]: [string | null, string] = [null, ""];
+  return asText(values, type).map((text) => {
+    if (text !== last) [last, field] = [text, text === null ? "" : textField(text)];
+    return field;
+  });
 }
 
 export function headerLine(columns: readonly ColumnSchema[], separator: Separator): string {

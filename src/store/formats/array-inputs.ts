@@ -1,6 +1,7 @@
 // Tells the kinds of input apart, and reads the layouts that have no folder of their own, such as 10x HDF5 and loom.
 // Content decides, since downloads are often misnamed. This file has the trees of arrays, HDF5 files and Zarr stores;
 // text-inputs.ts has the rest.
+
 import { dataError } from "../../stream/errors.ts";
 import { withFile } from "../../stream/files.ts";
 import { describeFile, namesIn } from "../../stream/folders.ts";
@@ -9,7 +10,7 @@ import { absolutePath, joinPath } from "../../stream/paths.ts";
 import { defineReaders } from "../../stream/registry.ts";
 import { interruptibly } from "../../stream/remote/context.ts";
 import { openAnnData } from "../anndata/open.ts";
-import { readArrayColumn } from "../arrays/columns.ts";
+import { pickStrings, readArrayColumn } from "../arrays/columns.ts";
 import { readCsr } from "../arrays/csr.ts";
 import type { MatrixRowsLocator } from "../arrays/dense.ts";
 import { readDense, readMatrixRows } from "../arrays/dense.ts";
@@ -30,6 +31,7 @@ import { openTenx, tenxGroups } from "./tenx-hdf5.ts";
 
 defineReaders({
   rows: { csr: readCsr, dense: readDense },
+  picks: { "array-column": pickStrings },
   arrays: {
     "array-column": readArrayColumn,
     "matrix-rows": ({ array }: MatrixRowsLocator, first, count) => readMatrixRows(array, first, count),

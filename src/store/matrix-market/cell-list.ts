@@ -2,7 +2,7 @@
 
 import { addRow, profilesOf, settleColumns, type TextColumn } from "../text/column-types.ts";
 import { textInput } from "../text/encoding.ts";
-import { textRuns } from "../text/lines.ts";
+import { lineBytes, textRuns } from "../text/lines.ts";
 import { CELL_HEADINGS, isHeading } from "../text/name-looks.ts";
 import { type DecimalMark, isNumeric } from "../text/numbers.ts";
 import {
@@ -13,6 +13,7 @@ import {
   type ListColumns,
   type ListFile,
   type ListStart,
+  lineStarts,
   linesOf,
   listColumns,
   listStart,
@@ -35,9 +36,9 @@ export async function countCellList(path: string, isOwn: boolean): Promise<CellL
   const file = textInput(path);
   let start: ListStart | undefined;
   let lineCount = 0;
-  for await (const run of textRuns(file)) {
-    start ??= listStart(file, run, isOwn);
-    lineCount += linesOf(run, start.file.separator).length;
+  for await (const run of lineBytes(file)) {
+    start ??= listStart(file, run.toString(), isOwn);
+    lineCount += lineStarts(run, start.file.separator).length;
   }
   return { start: start ?? listStart(file, "", isOwn), lineCount };
 }

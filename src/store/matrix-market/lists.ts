@@ -43,6 +43,17 @@ export function linesOf(run: string, separator: Separator): string[] {
   return run.split(run.includes("\r") ? /\r\n?|\n/ : "\n").filter((line) => content.test(line));
 }
 
+/** Where those lines start, in a run of `lineBytes`. */
+export function lineStarts(run: Buffer, separator: Separator): Uint32Array {
+  const starts: number[] = [];
+  for (let start = 0, end = 0; start < run.length; start = ++end) {
+    while (end < run.length && run[end] !== 10) end++;
+    const startsWithName = run[start] >= 48 && run[start] <= 122 && run[start] !== 59;
+    if (startsWithName || linesOf(run.toString(undefined, start, end), separator).length > 0) starts.push(start);
+  }
+  return new Uint32Array(starts);
+}
+
 /** Cell Ranger's types hold spaces, which R leaves bare with `quote = FALSE`. */
 const SPACED_TYPE = /(?<= )(Gene Expression|(CRISPR Guide|[A-Z][a-z]+) Capture)(?= |$)(?=[^"]*$)/;
 

@@ -5,12 +5,14 @@
 import { dataError, formatCount, listNames, plural } from "../../stream/errors.ts";
 import type { Input, InputCells, SideParts } from "../../stream/input.ts";
 import { baseName } from "../../stream/paths.ts";
+import { changedError } from "../../stream/remote/link.ts";
 import { unlessUnreadable } from "../arrays/tree.ts";
 import { TENX_FILES } from "../exports/file-names.ts";
-import { changedError, defineImportJob, importedCells } from "../imports.ts";
+import { defineImportJob, importedCells } from "../imports.ts";
 import { type ReadOptions, refuseGenome } from "../read-options.ts";
 import { readValue } from "../text/column-types.ts";
 import { type CellColumns, type CellList, cellColumns, cellRows, countCellList } from "./cell-list.ts";
+import { cacheCellNames } from "./cell-names.ts";
 import { producerOf } from "./edges.ts";
 import { filesOf, type MatrixMarketFiles, noLayerError } from "./files.ts";
 import { type GeneList, readFeatureList, withSymbols } from "./gene-list.ts";
@@ -29,6 +31,7 @@ const importMatrixMarket = defineImportJob<MatrixMarketPlan>(
   async (plan, { entries, cells, advance }) => {
     const { header, cellsInRows, list } = plan;
     await parseEntries(header, plan, entries, advance);
+    if (list.columns.length === 0) return;
     let left = cellsInRows ? header.rows : header.columns;
     for await (const rows of cellRows(list.file, list.skipped)) {
       for (const fields of rows)
@@ -180,7 +183,9 @@ export async function openMatrixMarket(label: string, path: string, options: Rea
       leftOut: numbered.map((file) => `the row numbers of ${baseName(file)}`),
     },
     async load(session, advance) {
-      const loaded = await imported.load(session, advance);
+      const entries = await imported.load(session, advance);
+      const names = list.columns.length === 0 ? await cacheCellNames(list, entries.bounds, session) : undefined;
+      const loaded = names ? { ...entries, column: (_: string, range: number) => names(range) } : entries;
       return states ? { ...loaded, matrix: (range) => ({ ...loaded.matrix(range), listsParts: true }) } : loaded;
     },
     openParts(_, isWanted) {

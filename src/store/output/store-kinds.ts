@@ -1,15 +1,15 @@
 import { CellbrookError } from "../../stream/errors.ts";
 import { describeFile, isFolder, requirePath } from "../../stream/folders.ts";
 import { joinPath } from "../../stream/paths.ts";
-import { interruptibly } from "../../stream/remote/context.ts";
+import { currentRemoteSession, interruptibly } from "../../stream/remote/context.ts";
 import { isArrowStore } from "../arrow/inputs.ts";
 import { ROOT } from "../zarr/format.ts";
 
 export type StoreKind = "zarr" | "arrow";
 
 /** Undefined unless a store of ours is there. One whose commit cannot be read is an error. */
-export function storeKindAt(path: string): Promise<StoreKind | undefined> {
-  return interruptibly(async () => {
+export async function storeKindAt(path: string): Promise<StoreKind | undefined> {
+  const kind = await interruptibly(async () => {
     if (!isFolder(path)) return undefined;
     if (describeFile(joinPath(path, ROOT)))
       return (await import("../zarr/commit.ts")).readCommit(path) ? "zarr" : undefined;
@@ -17,6 +17,9 @@ export function storeKindAt(path: string): Promise<StoreKind | undefined> {
     await (await import("../arrow/manifest.ts")).readManifest(path);
     return "arrow";
   });
+  // Its writers change its files, and this call may be one.
+  if (kind) currentRemoteSession()?.pins?.exempt(path);
+  return kind;
 }
 
 /** For a store that is to be changed. */

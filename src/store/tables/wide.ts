@@ -5,9 +5,10 @@
 import { listNames } from "../../stream/errors.ts";
 import type { Input } from "../../stream/input.ts";
 import { collectGarbage } from "../../stream/long-lists.ts";
+import { changedError } from "../../stream/remote/link.ts";
 import { unlessUnreadable } from "../arrays/tree.ts";
 import { describeSummaries, isSummary, SUMMARIES_NAMED } from "../genes/summaries.ts";
-import { changedError, defineImportJob, importedCells } from "../imports.ts";
+import { defineImportJob, importedCells } from "../imports.ts";
 import { checkLimit } from "../limits.ts";
 import type { OpeningOptions } from "../read-options.ts";
 import { addRow, profilesOf, readValue, settleColumns, type TextColumn } from "../text/column-types.ts";

@@ -7,6 +7,7 @@ import { MANIFEST } from "../arrow/format.ts";
 import { isArrowStore } from "../arrow/inputs.ts";
 import { isOfNewerFormat } from "../format-version.ts";
 import type { StoreKind } from "../output/store-kinds.ts";
+import { pinStore } from "../store-pins.ts";
 import { ROOT } from "../zarr/format.ts";
 import { type Fault, problemOf, type StoreParts } from "./contracts.ts";
 
@@ -23,6 +24,7 @@ export function commitVersion(store: string): string {
 }
 
 export async function openStoreParts(store: string): Promise<OpenedStore> {
+  pinStore(store);
   const has = (key: string) => describePath(joinPath(store, key)) !== undefined;
   const remedy = "give a Zarr or Arrow store that cellbrook wrote";
   const refusal = () =>

@@ -1,10 +1,12 @@
 // Lets synchronous readers use remote files: they block on a line to the gateway, the one thread that speaks to
 // servers. A worker just blocks. The main thread must go on hearing signals, so a read that takes long there breaks off
 // the enclosing `interruptibly`, which awaits the reply and then starts its work again.
+
 import { AsyncLocalStorage } from "node:async_hooks";
 import { runInNewContext } from "node:vm";
 import { isMainThread } from "node:worker_threads";
 import { CellbrookError } from "../errors.ts";
+import type { Pins } from "../pins.ts";
 import { type Call, type Link, type LinkEnd, resultOf } from "./link.ts";
 import type { Reply } from "./protocol.ts";
 
@@ -37,6 +39,8 @@ export interface RemoteSession {
   /** Those of the library call. Workers have none. */
   readonly options?: { readonly endpoint?: string; readonly encoding?: string; scratch?: string };
   readonly redirect?: PathRedirect;
+  /** Of the local files that it has read. Workers have none. */
+  readonly pins?: Pins;
   /** By the absolute paths that the user knows. */
   readonly places?: ReadonlyMap<string, Place>;
   /** Whether any remote file has been met. */

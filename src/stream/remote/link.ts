@@ -15,6 +15,10 @@ export class ChangedError extends CellbrookError {
   }
 }
 
+export function changedError(path: string): ChangedError {
+  return new ChangedError(`${path}: it changed while it was being read; run the command again.`);
+}
+
 export function resultOf(reply: Reply): unknown {
   if ("result" in reply) return reply.result;
   throw reply.failure === "changed"

@@ -1,31 +1,33 @@
 // Left alone, V8 lets a heap grow to four times what lives in it. Work that makes much garbage calls this between its parts.
-import { getHeapStatistics, setFlagsFromString } from "node:v8";
+import { getHeapSpaceStatistics, getHeapStatistics, setFlagsFromString } from "node:v8";
 import { runInNewContext } from "node:vm";
 import { once } from "./once.ts";
 
-const MOST_GARBAGE = 16 * 2 ** 20;
+type Collect = (options?: { type: "minor" }) => void;
 
-const collector = once((): (() => void) => {
-  if (globalThis.gc) return globalThis.gc;
+const collector = once((): Collect => {
+  if (globalThis.gc) return globalThis.gc as Collect;
   setFlagsFromString("--expose-gc");
   const collect = runInNewContext("gc");
   setFlagsFromString("--no-expose-gc");
   return collect;
 });
 
+/** Without the young heap, which V8 keeps small by itself. */
 function heldBytes(): number {
-  const { used_heap_size, external_memory } = getHeapStatistics();
-  return used_heap_size + external_memory;
+  const spaces = getHeapSpaceStatistics().filter(({ space_name }) => space_name !== "new_space");
+  return spaces.reduce((sum, space) => sum + space.space_used_size, getHeapStatistics().external_memory);
 }
 
 let leastHeld = 0;
 
-/** Collects this thread's garbage, if there is much. */
-export function limitGarbage(): void {
-  const held = heldBytes();
-  leastHeld = Math.min(leastHeld, held);
-  // The share keeps collections rare in a program that holds much of its own.
-  if (held < leastHeld + Math.max(MOST_GARBAGE, leastHeld / 5)) return;
+/** Collects this thread's garbage, if there is much. The share keeps collections rare in a program that holds much of its own. */
+export function limitGarbage({ bytes = 16 * 2 ** 20, share = 1 / 5 } = {}): void {
+  leastHeld = Math.min(leastHeld, heldBytes());
+  const most = leastHeld + Math.max(bytes, share * leastHeld);
+  if (heldBytes() < most) return;
+  collector()({ type: "minor" });
+  if (heldBytes() < most) return;
   collector()();
   leastHeld = heldBytes();
 }

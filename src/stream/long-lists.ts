@@ -1,10 +1,9 @@
 // What all work on a long list of genes shares, such as a million peaks. Shorter lists never get here.
 
 import { setImmediate } from "node:timers/promises";
-import { getHeapSpaceStatistics, getHeapStatistics, setFlagsFromString } from "node:v8";
-import { runInNewContext } from "node:vm";
+import { setFlagsFromString } from "node:v8";
 import { isMainThread } from "node:worker_threads";
-import { once } from "./once.ts";
+import { limitGarbage } from "./garbage.ts";
 import { currentRemoteSession, unlessCancelled } from "./remote/context.ts";
 
 /** The usual peaks of memory cover so many genes. */
@@ -12,27 +11,11 @@ export const USUAL_GENES = 1 << 17;
 export const isLong = (length: number) => length > USUAL_GENES;
 
 const RUN_LENGTH = 1 << 15;
-const MOST_GARBAGE = 10 * 2 ** 20;
+/** The names take much of the budget, and leave little for garbage. */
+const MOST_GARBAGE = { bytes: 10 * 2 ** 20, share: 1 / 12 };
 const HOLDING_MILLISECONDS = 5000;
 const MILLISECONDS_IN_A_TURN = 100;
 
-type Collect = (options?: { type: "minor" }) => void;
-
-const collector = once((): Collect => {
-  if (globalThis.gc) return globalThis.gc as Collect;
-  setFlagsFromString("--expose-gc");
-  const collect = runInNewContext("gc");
-  setFlagsFromString("--no-expose-gc");
-  return collect;
-});
-
-/** Without the young heap, which V8 keeps small by itself. */
-function heldBytes(): number {
-  const spaces = getHeapSpaceStatistics().filter(({ space_name }) => space_name !== "new_space");
-  return spaces.reduce((sum, space) => sum + space.space_used_size, getHeapStatistics().external_memory);
-}
-
-let leastHeld = 0;
 let stopHolding: NodeJS.Timeout | undefined;
 
 /** Names outlive the young heap, which makes V8 grow it to 32 MB. It may grow again once no more of them come. */
@@ -47,18 +30,11 @@ function holdYoungHeap(): void {
   stopHolding.refresh();
 }
 
-/** Follows work on so many genes. Left alone, V8 lets a heap grow to four times what lives in it. */
+/** Follows work on so many genes. */
 export function collectGarbage(geneCount: number): void {
   if (!isLong(geneCount)) return;
   holdYoungHeap();
-  leastHeld = Math.min(leastHeld, heldBytes());
-  // The share keeps collections rare in a program that holds much of its own.
-  const most = leastHeld + Math.max(MOST_GARBAGE, leastHeld / 12);
-  if (heldBytes() < most) return;
-  collector()({ type: "minor" });
-  if (heldBytes() < most) return;
-  collector()();
-  leastHeld = heldBytes();
+  limitGarbage(MOST_GARBAGE);
 }
 
 let lastTurn = 0;

@@ -187,6 +187,6 @@ export function readNameList(array: ArrayRef): Promise<readonly string[]> {
 const SLICE_LENGTH = 65_536;
 
 /** Yields the start and length of slices that cover `length` elements. */
-export function* slicesOf(length: number): Generator<[number, number]> {
-  for (let start = 0; start < length; start += SLICE_LENGTH) yield [start, Math.min(SLICE_LENGTH, length - start)];
+export function* slicesOf(length: number, most = SLICE_LENGTH): Generator<[number, number]> {
+  for (let start = 0; start < length; start += most) yield [start, Math.min(most, length - start)];
 }

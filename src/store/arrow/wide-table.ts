@@ -1,9 +1,11 @@
 // Arrow tables with a row for each gene or each cell. Opening reads the names; the import reads the numbers.
 
-import { isTextual } from "../../stream/columns.ts";
+import { isTextual, NAME_BYTES } from "../../stream/columns.ts";
+import { rowsInWindow } from "../../stream/disk/column-file.ts";
 import { dataError } from "../../stream/errors.ts";
 import type { Input } from "../../stream/input.ts";
 import { slicesOf } from "../arrays/reader.ts";
+import { rowBytesOf } from "../cached-columns.ts";
 import type { ImportJob, ImportTarget } from "../imports.ts";
 import { importedCells } from "../imports.ts";
 import { checkLimit } from "../limits.ts";
@@ -34,8 +36,13 @@ export interface WidePlan extends WideFields {
 }
 
 /** The runs of a batch's rows that are not of the background, as their starts and lengths. */
-function keptRuns(batch: Batch, rows: number, { background }: WideFields): [start: number, count: number][] {
-  return [...slicesOf(rows)].flatMap(([start, count]) => {
+function keptRuns(
+  batch: Batch,
+  rows: number,
+  { background }: WideFields,
+  most?: number,
+): [start: number, count: number][] {
+  return [...slicesOf(rows, most)].flatMap(([start, count]) => {
     if (!background) return [[start, count]];
     const runs: [number, number][] = [];
     let isOpen = false;
@@ -58,8 +65,9 @@ function keptRows(file: IpcFile, wide: WideFields): number {
 
 function cacheRows(plan: WidePlan, { cells }: ImportTarget): void {
   const { file, names, cellColumns } = plan;
+  const most = rowsInWindow(NAME_BYTES + rowBytesOf(cellColumns.map(({ schema }) => schema)));
   for (const { batch, first, rows } of batchesOf(file)) {
-    for (const [start, count] of keptRuns(batch, rows, plan)) {
+    for (const [start, count] of keptRuns(batch, rows, plan, most)) {
       const texts = names.map((field) => batch.texts(field, start, count));
       const columns = cellColumns.map(({ field, schema }) =>
         isTextual(schema.type) ? batch.texts(field, start, count) : batch.numbers(field, start, count),

@@ -119,7 +119,9 @@ export async function withWritingSession<T>(
     destination.checkLock();
     const error = explainSystemError(thrown);
     const hasFailed = error instanceof CellbrookError && error.kind === "io";
-    const hint = hasFailed ? keep(error) : options.signal?.aborted ? keepAndWarn() : undefined;
+    // Scratch space that has outgrown the budget stops a job by the same signal, and must not stay in memory.
+    const isInterrupted = options.signal?.aborted && !(options.signal.reason instanceof CellbrookError);
+    const hint = hasFailed ? keep(error) : isInterrupted ? keepAndWarn() : undefined;
     // If the disk fails, they still serve until the machine restarts.
     if (hint) await journal?.sync().catch(() => undefined);
     throw hint && hasFailed ? new CellbrookError("io", `${error.message} The ${hint}`, { cause: error }) : error;

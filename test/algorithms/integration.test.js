@@ -99,8 +99,8 @@ function streamedHarmony(scores, batches, start, diversity) {
     }
     const staged = stager.finish();
     const design = new Design([...staged.sizes.keys()].map(levelsOf), [...staged.sizes.values()], start.length);
-    const centroids = Float64Array.from(start.flat());
-    const result = await integrate({ folder, staged, design, diversity }, { centroids, width }, session);
+    const clusters = { width, clusterCount: start.length, start: async () => Float64Array.from(start.flat()) };
+    const result = await integrate({ folder, staged, design, diversity }, clusters, session);
     const corrected = ranges.map((index) =>
       withArena((arena) => {
         const { points, places } = readRound(folder, ROUNDS, index, arena);

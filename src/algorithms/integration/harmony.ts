@@ -14,6 +14,7 @@ import "./model.ts";
 import type { HarmonyModel } from "./model.ts";
 import { integrate } from "./rounds.ts";
 import { MOST_GROUPS, stageScores } from "./staging.ts";
+import { startingCentroids } from "./start.ts";
 
 const HARMONY_OPTIONS = optionTable({
   integrate: {
@@ -95,7 +96,8 @@ export const harmony = defineStep({
     const design = new Design([...staged.sizes.keys()].map(levelsOf), [...staged.sizes.values()], clusterCount);
     for (const [i, column] of columns.entries()) checkLevelCount(pipeline, column, design.levelCounts[i], cellCount);
     session.progress({ stage: "Integrating", done: 0, unit: "" });
-    const integration = await integrate({ folder, staged, design, diversity }, { width, clusterCount }, session);
+    const start = () => startingCentroids({ folder, width, clusterCount }, staged, session);
+    const integration = await integrate({ folder, staged, design, diversity }, { width, clusterCount, start }, session);
     const covariates = columns.map(({ name }, i) => ({ column: name, levels: design.levelCounts[i] }));
     return { kind: "harmony", basis, covariates, diversity, ...integration, job: { folder } };
   },

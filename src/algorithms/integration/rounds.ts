@@ -13,7 +13,6 @@ import { type Centroids, matrixLength } from "./clusters.ts";
 import type { Design } from "./design.ts";
 import { freeGroups, type GroupSums, type SummedGroups } from "./group-sums.ts";
 import { roundPath, type Staged } from "./staging.ts";
-import { startingCentroids } from "./start.ts";
 import type { Assignment } from "./sweep.ts";
 import { type Sweep, type SweepPart, sweepCells } from "./sweep.ts";
 
@@ -61,7 +60,7 @@ interface Rounds {
 /** It leaves the integrated scores in `folder`, as those of the last round. */
 export async function integrate(
   { folder, staged, design, diversity }: { folder: string; staged: Staged; design: Design; diversity: number },
-  { width, clusterCount }: { width: number; clusterCount: number },
+  { width, clusterCount, start }: { width: number; clusterCount: number; start(): Promise<Float64Array> },
   session: Session,
 ): Promise<Integration> {
   const [parts, groupCount] = [partsOf(staged), staged.sizes.size];
@@ -99,9 +98,7 @@ export async function integrate(
     const integration = await iterate<Rounds, Integration>(session, {
       title: "Integrating",
       details: [width, clusterCount, groupCount, filesOf(0).length],
-      async start() {
-        return { done: 0, centroids: await startingCentroids({ folder, width, clusterCount }, staged, session) };
-      },
+      start: async () => ({ done: 0, centroids: await start() }),
       goesOn: ({ done }) => done < ROUNDS,
       async step(state) {
         const first = { centroids: state.centroids, width, penalties: design.penalties };

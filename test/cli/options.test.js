@@ -186,7 +186,7 @@ const lines = readdirSync(join(root, "src"), { recursive: true })
   .filter((line) => !/^\S+ (\/\/|\/?\*)/.test(line));
 
 test("no message of the library spells a flag", () => {
-  const withoutOtherPrograms = (line) => line.replace(/`dask [^`]*`/g, "");
+  const withoutOtherPrograms = (line) => line.replace(/`dask [^`]*`|setFlagsFromString\(.*/g, "");
   expect(lines.filter((line) => /["'`].*(?<![\w-])(--[a-z]|-o\b)/.test(withoutOtherPrograms(line)))).toEqual([]);
 });
 

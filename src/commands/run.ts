@@ -213,7 +213,10 @@ async function runMainJob(inputs: Inputs, options: RunOptions): Promise<RunResul
     table: RUN_OPTIONS,
     defaultFormat: "zarr",
     isAnalysis: true,
-    genePlan: { need: (geneCount) => needOfPca(options, geneCount) },
+    genePlan: {
+      need: (geneCount) => needOfPca(options, geneCount),
+      reservesPerGene: methodsOf(options).find((method) => method.reservesPerGene)?.reservesPerGene,
+    },
     fill,
   });
 }

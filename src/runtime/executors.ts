@@ -20,7 +20,9 @@ export class ThreadPool implements Executor {
   /** Fails every job under way. */
   readonly #failures = new Set<(error: unknown) => void>();
   readonly #access = currentRemoteSession();
-  #pool: Promise<Piscina<JobRequest, JobResponse>>;
+  /** Once it is stopped, the next job starts another. */
+  #pool?: Promise<Piscina<JobRequest, JobResponse>>;
+  #stopped: Promise<void> = Promise.resolve();
   #size: number;
   /** The last answer of `concurrency`. */
   #wantedSize: number;
@@ -34,6 +36,8 @@ export class ThreadPool implements Executor {
     this.#filename = filename;
     this.#size = this.#wantedSize = resources.concurrency(0, this.#access?.isInUse);
     this.#pool = Promise.resolve(this.#start());
+    // An idle worker would take the room of their names.
+    resources.onLongGenes = () => void this.renew();
   }
 
   #start(): Piscina<JobRequest, JobResponse> {
@@ -60,12 +64,18 @@ export class ThreadPool implements Executor {
   #resizeIfIdle(): void {
     if ((this.#wantedSize === this.#size && !this.#isWorn) || this.#failures.size > 0 || this.#broken) return;
     [this.#size, this.#isWorn] = [this.#wantedSize, false];
-    this.#pool = this.#pool.then((old) => old.destroy()).then(() => this.#start());
+    this.#stop();
   }
 
-  renew(): void {
+  #stop(): void {
+    if (this.#pool) this.#stopped = this.#pool.then((old) => old.destroy());
+    this.#pool = undefined;
+  }
+
+  renew(): Promise<void> {
     this.#isWorn = true;
     this.#resizeIfIdle();
+    return this.#stopped;
   }
 
   concurrency(bytes: number): number {
@@ -93,6 +103,7 @@ export class ThreadPool implements Executor {
       else {
         const line = this.#access?.lineForWorker?.();
         const request = { id, job: job.name, args, line, attempt, places: this.#access?.places };
+        this.#pool ??= this.#stopped.then(() => this.#start());
         this.#pool.then((pool) => pool.run(request, { transferList: line && [line.port] })).then(resolve, reject);
       }
     })
@@ -113,7 +124,8 @@ export class ThreadPool implements Executor {
   /** Stops the workers, whatever they are doing. */
   async close(): Promise<void> {
     this.#broken ??= new Error("the pool is closed");
-    await (await this.#pool).destroy();
+    this.#stop();
+    await this.#stopped;
   }
 }
 

@@ -7,6 +7,7 @@ import type { NewSession } from "../store/buckets/gateway.ts";
 import { scratchFolder } from "../store/scratch.ts";
 import { checkEncoding } from "../store/text/encoding.ts";
 import { usageError } from "../stream/errors.ts";
+import { withLongLists } from "../stream/long-lists.ts";
 import type { OptionsOf, OptionTable } from "../stream/option-table.ts";
 import { fileUse, readOptions } from "../stream/option-table.ts";
 import { Pins } from "../stream/pins.ts";
@@ -223,7 +224,7 @@ export async function withRemoteAccess<Given, Options extends CallOptions, Resul
   const access = new RemoteAccess(options);
   try {
     return await withScratchInBudget(options, (watched) =>
-      access.pins.during(watched.signal, async () => access.enter(inputs, watched, table, work)),
+      access.pins.during(watched.signal, () => withLongLists(async () => access.enter(inputs, watched, table, work))),
     );
   } finally {
     await access.unpacker.end();

@@ -19,18 +19,25 @@ const USUAL_ROOM = SMALLEST_BUDGET - ONE_WORKER_BYTES;
 /** For what rides along the largest pass of a method, such as the writing of its output. */
 const RIDERS_BYTES = 40 * MEGABYTE;
 
-/** Measured. A job that only holds or copies the genes has room for their first million, which leaves the gateway its own. */
-const HOLDING = { freeGenes: 600_000, bytes: 170 };
+/** Measured with an id and a symbol for each gene, from the count at which one worker's usual peak is passed. */
+const HOLDING = { freeGenes: 500_000, bytes: 250 };
 const FITTING = { freeGenes: USUAL_GENES, bytes: 230 };
+/** So many can be held in the smallest budget beside any usual task, since the workers stop between passes. */
+const ALWAYS_HELD = { genes: 2 ** 20, bytes: 64 * MEGABYTE };
 /** For the sums and maps of each further worker. */
 const WORKER_BYTES_PER_GENE = 60;
 
-const bytesFor = (count: number, { freeGenes, bytes }: typeof HOLDING) => Math.max(0, count - freeGenes) * bytes;
+function bytesFor(count: number, use: typeof HOLDING): number {
+  const bytes = Math.max(0, count - use.freeGenes) * use.bytes;
+  return use === HOLDING && count <= ALWAYS_HELD.genes ? Math.min(bytes, ALWAYS_HELD.bytes) : bytes;
+}
 
 /** What a job is going to do with its genes, so that the first refusal can name all that it needs. */
 export interface GenePlan {
   /** Whether it only copies them, or applies models to them. */
   readonly fitsNothing?: boolean;
+  /** Set if it only holds them until its method knows what to reserve: about so much for each gene. */
+  readonly reservesPerGene?: number;
   /** The most that its methods need later, if that may be more than usual. */
   need?(geneCount: number): Pick<MemoryNeed, "driverBytes" | "taskBytes"> | undefined;
 }
@@ -93,6 +100,8 @@ export class Resources {
   #noticed = 0;
   #geneCount = 0;
   #plan: GenePlan = {};
+  /** Called once, before the first long list of genes is read. */
+  onLongGenes?: () => void;
 
   constructor(threads: number | undefined, size?: number | string, notice?: (message: string) => void) {
     const memory = budgetOf(size);
@@ -120,7 +129,8 @@ export class Resources {
   }
 
   reserve({ what, driverBytes, taskBytes = 0, otherRemedy }: MemoryNeed, usesServers = false): () => void {
-    this.#require(driverBytes + taskBytes + gatewayBytes(usesServers), RIDERS_BYTES, what, otherRemedy);
+    const bytes = driverBytes + taskBytes;
+    this.#require(bytes + gatewayBytes(usesServers), this.#bytesAfter(bytes), what, otherRemedy);
     this.#reserved += driverBytes;
     return () => {
       this.#reserved -= driverBytes;
@@ -136,14 +146,26 @@ export class Resources {
     return driverBytes + taskBytes + RIDERS_BYTES;
   }
 
+  /** What is left of the plan once the methods have `bytes` more. */
+  #bytesAfter(bytes: number): number {
+    const taken = this.#reserved - bytesFor(this.#geneCount, this.#use);
+    return Math.max(RIDERS_BYTES, this.#plannedBytes(this.#geneCount) - Math.max(0, taken) - bytes);
+  }
+
+  get #use(): typeof HOLDING {
+    return this.#plan.fitsNothing || this.#plan.reservesPerGene ? HOLDING : FITTING;
+  }
+
   /** Beyond those that are reserved. */
-  #geneBytes(count: number, use = this.#plan.fitsNothing ? HOLDING : FITTING): number {
+  #geneBytes(count: number, use = this.#use): number {
     return Math.max(0, bytesFor(count, use) - bytesFor(this.#geneCount, use));
   }
 
   /** Throws unless `bytes` fit, with the budget for the whole job on `likelyCount` genes. */
   #requireGenes(count: number, likelyCount: number, bytes: number, usesServers: boolean): void {
-    const room = Math.max(this.#plannedBytes(likelyCount), this.#plan.fitsNothing ? 0 : USUAL_ROOM / 2);
+    const { fitsNothing, reservesPerGene = 0 } = this.#plan;
+    const ofMethod = fitsNothing ? 0 : USUAL_ROOM / 2 + reservesPerGene * likelyCount;
+    const room = Math.max(this.#plannedBytes(likelyCount), ofMethod);
     const ahead = this.#geneBytes(likelyCount) - bytes + room;
     this.#require(bytes + gatewayBytes(usesServers), ahead, `Working on ${plural(count, "gene")}`);
   }
@@ -151,6 +173,8 @@ export class Resources {
   /** Before so many genes are read: throws if there is not even room to hold them. Further inputs may bring more. */
   expectGenes(count: number, likelyCount = count, usesServers = false): void {
     this.#requireGenes(count, likelyCount, this.#geneBytes(count, HOLDING), usesServers);
+    this.onLongGenes?.();
+    this.onLongGenes = undefined;
   }
 
   /** For good, and for the widest input alone. */
@@ -163,11 +187,7 @@ export class Resources {
 
   /** Throws if not even one thread fits. */
   concurrency(taskBytes: number, usesServers = false): number {
-    this.#require(
-      taskBytes + gatewayBytes(usesServers),
-      Math.max(RIDERS_BYTES, this.#plannedBytes(this.#geneCount) - taskBytes),
-      "This job",
-    );
+    this.#require(taskBytes + gatewayBytes(usesServers), this.#bytesAfter(taskBytes), "This job");
     const geneBytes = Math.max(0, this.#geneCount - USUAL_GENES) * WORKER_BYTES_PER_GENE;
     const room = this.#budget - DRIVER_BYTES - this.#reserved - gatewayBytes(usesServers) + geneBytes;
     return Math.max(1, Math.min(this.#threads, Math.floor(room / (WORKER_BYTES + geneBytes + taskBytes))));

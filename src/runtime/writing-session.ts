@@ -29,7 +29,7 @@ function guarded(executor: Executor, transaction: Transaction, pins?: Pins): Exe
   return {
     cluster: executor.cluster,
     concurrency: (bytes) => executor.concurrency(bytes),
-    renew: () => executor.renew?.(),
+    renew: async () => executor.renew?.(),
     async run(...job) {
       pins?.glance();
       if (transaction.ready) await transaction.ready();

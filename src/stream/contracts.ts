@@ -188,8 +188,8 @@ export interface Executor {
   readonly cluster?: Cluster;
   /** How many jobs may run at once, if each takes `bytes` more memory than usual. Throws if none fits. */
   concurrency(bytes: number): number;
-  /** Has later jobs run without the memory that earlier ones have left in the workers. */
-  renew?(): void;
+  /** Has later jobs run without the memory that earlier ones have left in the workers. It resolves once idle ones have stopped. */
+  renew?(): Promise<void>;
   run<Args, Result>(job: Job<Args, Result>, args: Args, options: RunJobOptions): Promise<Result>;
 }
 

@@ -5,12 +5,17 @@ import { once } from "./once.ts";
 
 type Collect = (options?: { type: "minor" }) => void;
 
+const MOST_ATTEMPTS = 20;
+
 const collector = once((): Collect => {
-  if (globalThis.gc) return globalThis.gc as Collect;
-  setFlagsFromString("--expose-gc");
-  const collect = runInNewContext("gc");
-  setFlagsFromString("--no-expose-gc");
-  return collect;
+  let collect = globalThis.gc as Collect | undefined;
+  // All threads share the flag, so another may turn it off in between.
+  for (let attempts = 0; !collect && attempts < MOST_ATTEMPTS; attempts++) {
+    setFlagsFromString("--expose-gc");
+    collect = runInNewContext("globalThis.gc");
+    setFlagsFromString("--no-expose-gc");
+  }
+  return collect ?? (() => undefined);
 });
 
 /** Without the young heap, which V8 keeps small by itself. */

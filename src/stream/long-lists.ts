@@ -13,21 +13,39 @@ export const isLong = (length: number) => length > USUAL_GENES;
 const RUN_LENGTH = 1 << 15;
 /** The names take much of the budget, and leave little for garbage. */
 const MOST_GARBAGE = { bytes: 10 * 2 ** 20, share: 1 / 12 };
-const HOLDING_MILLISECONDS = 5000;
+const HOLDING_MILLISECONDS = 5;
 const MILLISECONDS_IN_A_TURN = 100;
 
-let stopHolding: NodeJS.Timeout | undefined;
+/** Later versions may lack the flag, and would complain. A program that sets it keeps its own value. */
+const MAY_HOLD =
+  isMainThread &&
+  Number.parseInt(process.versions.node, 10) <= 22 &&
+  !process.execArgv.some((flag) => /semi.space.growth/.test(flag));
 
-/** Names outlive the young heap, which makes V8 grow it to 32 MB. It may grow again once no more of them come. */
+let callsUnderWay = 0;
+let holding: NodeJS.Timeout | undefined;
+
+/** Names outlive the young heap, which makes V8 grow it by 16 MB. Each thread that starts undoes the flag. */
 function holdYoungHeap(): void {
-  // Later versions may lack the flag, and would complain.
-  if (!isMainThread || Number.parseInt(process.versions.node, 10) > 22) return;
-  if (!stopHolding) setFlagsFromString("--semi-space-growth-factor=1");
-  stopHolding ??= setTimeout(() => {
-    setFlagsFromString("--semi-space-growth-factor=2");
-    stopHolding = undefined;
-  }, HOLDING_MILLISECONDS).unref();
-  stopHolding.refresh();
+  if (!MAY_HOLD || callsUnderWay === 0) return;
+  setFlagsFromString("--semi-space-growth-factor=1");
+  holding ??= setInterval(holdYoungHeap, HOLDING_MILLISECONDS).unref();
+}
+
+function releaseYoungHeap(): void {
+  if (holding) setFlagsFromString("--semi-space-growth-factor=2");
+  clearInterval(holding);
+  holding = undefined;
+}
+
+/** Around a library call. From its first long list until no call is left, the young heap does not grow. */
+export async function withLongLists<Result>(work: () => Promise<Result>): Promise<Result> {
+  callsUnderWay++;
+  try {
+    return await work();
+  } finally {
+    if (--callsUnderWay === 0) releaseYoungHeap();
+  }
 }
 
 /** Follows work on so many genes. */

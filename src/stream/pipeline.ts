@@ -7,6 +7,7 @@ import { cacheBlocks } from "./block-cache.ts";
 import { Chain } from "./chain.ts";
 import { gatherValues } from "./columns.ts";
 import type { AnyModel, Collector, Reducer, Session } from "./contracts.ts";
+import { ColumnMap, forgetValues } from "./disk/gene-values.ts";
 import { formatBytes } from "./errors.ts";
 import { originsOfGenes } from "./gene-mapping.ts";
 import { type GeneTable, invertMap, isIdentity } from "./genes.ts";
@@ -41,7 +42,7 @@ export class StartOver extends Error {}
 export class Pipeline {
   readonly session: Session;
   /** A value for each gene of the source; NaN for a gene dropped before the value was computed. */
-  readonly geneColumns = new Map<string, Float64Array>();
+  readonly geneColumns: Map<string, Float64Array>;
   #chain: Chain;
   readonly #start: number;
   readonly #ranges: readonly RangeHandle[];
@@ -55,6 +56,7 @@ export class Pipeline {
     this.#start = chain.end;
     this.#ranges = ranges;
     this.session = session;
+    this.geneColumns = isLong(this.#chain.genes(0).ids.length) ? new ColumnMap() : new Map();
   }
 
   get chain(): Chain {
@@ -223,8 +225,11 @@ export class Pipeline {
     const observers = this.#waiting.sort((a, b) => a.position - b.position);
     if (observers.length === 0) return;
     this.#waiting = [];
+    forgetValues(this.#chain.genes(0).ids.length);
     const cache = this.#caches.findLast(({ position }) => position <= observers[0].position);
     await runPass({ title, chain: this.#chain, ranges: this.#ranges, observers, cache }, { ...this.session, executor });
+    // What is made of the sums of so many genes takes over the workers' memory.
+    if (isLong(this.#chain.genes(observers[0].position).ids.length)) await executor.renew?.();
     for (const observer of observers) await observer.done();
   }
 
@@ -303,8 +308,9 @@ export class Pipeline {
       sourceGenes.length,
     );
     const needsNoCopy = isLong(places.length) && isIdentity(places);
-    for (const [name, values] of Object.entries(columns))
-      this.geneColumns.set(name, needsNoCopy ? values : (gatherValues(values, places) as Float64Array));
+    // One at a time, since a getter may make each.
+    for (const name of Object.keys(columns))
+      this.geneColumns.set(name, needsNoCopy ? columns[name] : (gatherValues(columns[name], places) as Float64Array));
     collectGarbage(places.length);
   }
 }

@@ -1,8 +1,9 @@
 // Long lists of genes are held in other ways than short ones, and must give the same results.
-import { writeFileSync } from "node:fs";
+import { execFileSync } from "node:child_process";
+import { readFileSync, writeFileSync } from "node:fs";
 import { gzipSync } from "node:zlib";
 import { beforeAll, expect, test } from "vitest";
-import { append, convert, loadAnalysis, open, run, runProjection, verify } from "../../src/index.ts";
+import { append, convert, loadAnalysis, open, qc, run, runProjection, verify } from "../../src/index.ts";
 import { openPath } from "../../src/store/detect.ts";
 import { matrixColumn } from "../../src/stream/gene-matrices.ts";
 import { geneTable } from "../../src/stream/genes.ts";
@@ -124,4 +125,34 @@ test("a merge of matrices in memory, which waits for nothing, still hears a sign
   }));
   await expect(open(inputs, { signal: controller.signal })).rejects.toThrow("enough");
   expect(opened).toBeLessThan(400);
+});
+
+test("qc lists every gene with its total", async () => {
+  const { output } = await qc(first.matrix, { ...settings, output: temporaryPath("qc") });
+  const [header, ...rows] = readFileSync(`${output}/genes.tsv`, "utf8")
+    .trimEnd()
+    .split("\n")
+    .map((line) => line.split("\t"));
+  const column = header.indexOf("total_counts");
+  expect(
+    isSame(
+      rows.map(([name]) => name),
+      names,
+    ),
+  ).toBe(true);
+  expect(
+    isSame(
+      rows.map((row) => Number(row[column])),
+      first.totals,
+    ),
+  ).toBe(true);
+});
+
+test("a call leaves V8's flags as they were", () => {
+  const code = `import { cachedDataVersionTag } from "node:v8";
+import { verify } from ${JSON.stringify(new URL("../../dist/index.js", import.meta.url).href)};
+const before = cachedDataVersionTag();
+const { ok } = await verify(process.argv[1]);
+console.log(JSON.stringify([ok, cachedDataVersionTag() - before]));`;
+  expect(JSON.parse(execFileSync(process.execPath, ["--input-type=module", "-e", code, store]))).toEqual([true, 0]);
 });

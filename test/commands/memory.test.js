@@ -93,6 +93,18 @@ test.each([1e6, 5e6])("the first refusal of %i genes names a budget for the meth
   expect(refusalOf(() => job(`${Number.parseInt(named, 10) - 30}M`))).toBeDefined();
 });
 
+test("what a method has reserved counts towards its plan", () => {
+  const job = (memory) => {
+    const resources = new Resources(4, memory);
+    resources.planGenes({ need: () => ({ driverBytes: 600 * MEGABYTE }) });
+    for (const driverBytes of [100, 200, 300])
+      resources.reserve({ what: "A part", driverBytes: driverBytes * MEGABYTE });
+  };
+  const named = budgetIn(refusalOf(() => job("400M")));
+  expect(refusalOf(() => job(named))).toBeUndefined();
+  expect(refusalOf(() => job(`${Number.parseInt(named, 10) - 60}M`))).toBeDefined();
+});
+
 test("a few hundred thousand genes leave the default budget its two threads", () => {
   const notices = [];
   const resources = new Resources(2, undefined, (notice) => notices.push(notice));

@@ -53,9 +53,10 @@ export const filterGenes = defineStep({
     const [unlisted, measured] = [unlistedIn(pipeline.chain), deferMeasuredCells(pipeline)];
     const metrics = geneMetrics(await pipeline.reduce("Reading and QC", geneTotals, null), measured());
     pipeline.annotateGenes(metrics);
+    const { n_cells_by_counts: cells, total_counts: totals } = metrics;
     const isCommon = (gene: number) =>
-      types.includes(genes.featureTypes[gene]) && !unlisted?.[gene] && metrics.n_cells_by_counts[gene] >= minCells;
-    const kept = positionsWhere(genes.ids.length, (gene) => isCommon(gene) && metrics.total_counts[gene] >= minCounts);
+      types.includes(genes.featureTypes[gene]) && !unlisted?.[gene] && cells[gene] >= minCells;
+    const kept = positionsWhere(genes.ids.length, (gene) => isCommon(gene) && totals[gene] >= minCounts);
     if (kept.length === 0) {
       const [setting, limit] = genes.ids.some((_, gene) => isCommon(gene))
         ? ["`minCounts`", minCounts]

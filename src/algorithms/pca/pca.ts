@@ -144,7 +144,7 @@ export const pca = defineStep({
     const release = pipeline.session.reserve(memoryForPca(options, pipeline.genes.ids.length));
     const model = await withArena((arena) => fitPca(pipeline, options, arena)).finally(release);
     // Scores of many genes take room too, and the workers still hold that of the tiles.
-    if (model.operator === "passes") pipeline.session.executor.renew?.();
+    if (model.operator === "passes") await pipeline.session.executor.renew?.();
     if (!model.converged) {
       pipeline.session.notice(
         `Warning: PCA did not converge (residual ${model.residual.toExponential(1)}), so the later components are inexact; raise \`maxIterations\`.`,

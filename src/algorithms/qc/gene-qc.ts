@@ -9,7 +9,6 @@ import { defineReducer } from "../../stream/registry.ts";
 import { defineStep } from "../../stream/step.ts";
 import { deferMeasuredCells } from "../genes/measured.ts";
 import { addSums } from "../numerics/sums.ts";
-import { columnOf } from "../numerics/vectors.ts";
 import { requireCounts } from "./check-counts.ts";
 
 export interface GeneTotals {
@@ -52,23 +51,37 @@ export const geneTotals = defineReducer<null, GeneTotals>({
 
 type GeneMetrics = Record<"total_counts" | "n_cells_by_counts" | "mean_counts" | "pct_dropout_by_counts", Float64Array>;
 
-/** Means and dropout rates are over the cells in which each gene was `measured`. Default: all. It uses up long `pairs`. */
+/** Means and dropout rates are over the cells in which each gene was `measured`. Default: all. Each is made when it is read. */
 export function geneMetrics({ cellCount, pairs }: GeneTotals, measured?: Float64Array): GeneMetrics {
-  const totals = columnOf(pairs, 2, 0);
-  const cells = columnOf(pairs, 2, 1);
-  if (isLong(totals.length)) discard([pairs.buffer]);
+  const column = (of: (gene: number) => number) => {
+    const values = new Float64Array(pairs.length / 2);
+    for (let gene = 0; gene < values.length; gene++) values[gene] = of(gene);
+    return values;
+  };
+  const cellsOf = (gene: number) => measured?.[gene] ?? cellCount;
   return {
-    total_counts: totals,
-    n_cells_by_counts: cells,
-    mean_counts: totals.map((total, gene) => total / (measured?.[gene] ?? cellCount)),
-    pct_dropout_by_counts: cells.map((count, gene) => 100 * (1 - count / (measured?.[gene] ?? cellCount))),
+    get total_counts() {
+      return column((gene) => pairs[2 * gene]);
+    },
+    get n_cells_by_counts() {
+      return column((gene) => pairs[2 * gene + 1]);
+    },
+    get mean_counts() {
+      return column((gene) => pairs[2 * gene] / cellsOf(gene));
+    },
+    get pct_dropout_by_counts() {
+      return column((gene) => 100 * (1 - pairs[2 * gene + 1] / cellsOf(gene)));
+    },
   };
 }
 
 /** Has the next pass record them. */
 export function recordGeneMetrics(pipeline: Pipeline): void {
   const [position, measured] = [pipeline.chain.end, deferMeasuredCells(pipeline)];
-  pipeline.observe(geneTotals, null, (totals) => pipeline.annotateGenes(geneMetrics(totals, measured()), position));
+  pipeline.observe(geneTotals, null, (totals) => {
+    pipeline.annotateGenes(geneMetrics(totals, measured()), position);
+    if (isLong(totals.pairs.length / 2)) discard([totals.pairs.buffer]);
+  });
 }
 
 /** Records the gene columns `total_counts`, `n_cells_by_counts`, `mean_counts` and `pct_dropout_by_counts`. */

@@ -42,9 +42,13 @@ function addZeros({ pairs, zeroSquares }: ResidualSums, { totals, products, gene
   }
 }
 
+/** Measured: a task's factors for each band of depths, and its sums. */
+export const RESIDUAL_BYTES_PER_GENE = 500;
+
 export const residualSums = defineReducer<ResidualsModel, ResidualSums>({
   name: "residualSums",
   needs: () => [DEPTH],
+  bytes: (_, geneCount) => RESIDUAL_BYTES_PER_GENE * geneCount,
   cellsPerTask: (cellCount) => Math.min(50_000, Math.max(2_500, cellCount / 16)),
   start(model, arena, geneCount) {
     const ofEntries = arena.zeros(2 * geneCount);

@@ -1,5 +1,6 @@
 // SCTransform. A gene's likelihood is smooth in the cells' depths, so sums at a few depths and a histogram of its counts
 // stand for the cells. Two passes then fit every gene on every cell, where R takes a sample of both.
+
 import { discard, largeBuffers } from "../../stream/buffers.ts";
 import { dataError, formatCount, plural } from "../../stream/errors.ts";
 import { type OptionsOf, optionTable } from "../../stream/option-table.ts";
@@ -11,6 +12,7 @@ import { columnOf, sum } from "../numerics/vectors.ts";
 import { requireWholeCounts } from "../qc/whole-counts.ts";
 import { addResiduals, RESIDUAL_CLIP } from "../residuals/add-residuals.ts";
 import { recordDepth } from "../residuals/depth-column.ts";
+import { RESIDUAL_BYTES_PER_GENE } from "../residuals/moments.ts";
 import { type Flavor, fitGenes, type Gene } from "./fit-genes.ts";
 import { medianOfTally, readHistogram, slotCount, sumOfLogs } from "./histogram.ts";
 import { regularize } from "./regularize.ts";
@@ -31,6 +33,8 @@ export type SctransformOptions = OptionsOf<typeof SCT_OPTIONS>;
 
 /** The least ratio of the largest depth to the smallest from which v1 fits a slope. */
 const LEAST_DEPTH_RATIO = 1.1;
+/** Measured: each gene's summary, and its raw and smoothed parameters. */
+const DRIVER_BYTES_PER_GENE = 500;
 
 /** Returns the positions of the genes that stay. */
 function dropRareGenes(pipeline: Pipeline, { cellCount, genes }: CountSummary, minCells: number): number[] {
@@ -73,7 +77,15 @@ async function fitRaw(pipeline: Pipeline, flavor: Flavor, summary: CountSummary,
   const starts = new Uint32Array(kept.length + 1);
   for (const [i, gene] of kept.entries()) starts[i + 1] = starts[i] + slotCount(largest[gene]);
   const grid = depthGrid(leastDepth, mostDepth);
-  const sums = await pipeline.reduce("Counts by depth", nodeSums, { grid, starts, withSquares: flavor === "v1" });
+  const settings = { grid, starts, withSquares: flavor === "v1" };
+  const sumBytes = nodeSums.bytes?.(settings, kept.length) ?? 0;
+  const release = pipeline.session.reserve({
+    what: `SCTransform on ${plural(kept.length, "gene")}`,
+    driverBytes: DRIVER_BYTES_PER_GENE * kept.length,
+    taskBytes: Math.max(sumBytes, RESIDUAL_BYTES_PER_GENE * kept.length),
+    otherRemedy: "raise `minCells`",
+  });
+  const sums = await pipeline.reduce("Counts by depth", nodeSums, settings);
   const histogramOf = (index: number) => sums.histograms.subarray(starts[index], starts[index + 1]);
   const genes = kept.map((gene, index): Gene => {
     const spread = cellCount * squares[gene] - totals[gene] ** 2;
@@ -97,7 +109,7 @@ async function fitRaw(pipeline: Pipeline, flavor: Flavor, summary: CountSummary,
   const raw = await fitGenes(pipeline.session, flavor, chosen, depths, sums, histogramOf);
   const leastVariance = flavor === "v2" ? (medianOfTally(tally) / 5) ** 2 : 0;
   discard(largeBuffers(sums));
-  return { genes, raw, leastVariance };
+  return { genes, raw, leastVariance, release };
 }
 
 /** Returns the parameters of all genes, and records them. */
@@ -158,6 +170,6 @@ export const sctransform = defineStep({
       );
     }
     const fitted = { ...model, method: `SCTransform ${flavor}`, leastVariance: fits.leastVariance };
-    await addResiduals(pipeline, fitted, summary.cellCount, clip);
+    await addResiduals(pipeline, fitted, summary.cellCount, clip).finally(fits.release);
   },
 });

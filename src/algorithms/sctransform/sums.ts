@@ -33,12 +33,16 @@ export const countSummary = defineReducer<null, CountSummary>({
       finish: () => ({ ...summary, genes: summary.genes.slice() }),
     };
   },
-  merge: (earlier, later) => ({
-    cellCount: earlier.cellCount + later.cellCount,
-    leastDepth: Math.min(earlier.leastDepth, later.leastDepth),
-    mostDepth: Math.max(earlier.mostDepth, later.mostDepth),
-    genes: earlier.genes.map((value, i) => (i % 4 === 3 ? Math.max(value, later.genes[i]) : value + later.genes[i])),
-  }),
+  merge({ genes, ...earlier }, later) {
+    for (let i = 0; i < genes.length; i++)
+      genes[i] = i % 4 === 3 ? Math.max(genes[i], later.genes[i]) : genes[i] + later.genes[i];
+    return {
+      cellCount: earlier.cellCount + later.cellCount,
+      leastDepth: Math.min(earlier.leastDepth, later.leastDepth),
+      mostDepth: Math.max(earlier.mostDepth, later.mostDepth),
+      genes,
+    };
+  },
 });
 
 export interface NodeSettings {

@@ -6,7 +6,7 @@ import { findMaximum } from "../numerics/find-maximum.ts";
 import { evenSteps } from "../numerics/interpolation.ts";
 import { orderOf } from "../numerics/quantiles.ts";
 import { loadSpecial, type Special } from "../numerics/special.ts";
-import { addInto, sum } from "../numerics/vectors.ts";
+import { sum } from "../numerics/vectors.ts";
 import { POOL_GRID, type PseudoSettings, type PseudoSums, pseudoCountSums, SHIFT } from "./dispersion-sums.ts";
 import type { RateFitter } from "./rates.ts";
 import { splinePeak } from "./spline.ts";
@@ -69,18 +69,22 @@ export async function geneDispersions(fit: DispersionFit, dispersion: number): P
   const sums = await pipeline.reduce("Gene dispersions", pseudoCountSums, { ...settings, dispersion, rates, inverses });
   const parts = inverses.map((inverse) => totalsPart(sums, inverse, special));
   const order = orderOf(await fitter.abundances(common));
-  const curves = order.map((gene) => GRID.map((_, i) => sums.table[gene * GRID.length + i] + parts[i](gene)));
-  const running: Float64Array[] = [GRID.map(() => 0)];
-  for (const [place, curve] of curves.entries()) running.push(addInto(curve.slice(), running[place]));
-
+  const curveOf = (gene: number) => GRID.map((_, i) => sums.table[gene * GRID.length + i]);
+  const running = new Float64Array((order.length + 1) * GRID.length);
+  for (const [place, gene] of order.entries()) {
+    for (let i = 0; i < GRID.length; i++) {
+      sums.table[gene * GRID.length + i] += parts[i](gene);
+      running[(place + 1) * GRID.length + i] = sums.table[gene * GRID.length + i] + running[place * GRID.length + i];
+    }
+  }
   const width = Math.max(1, Math.floor(TREND_SPAN * order.length));
   const weight = PRIOR_FREEDOM / Math.max(1, sum(sums.cells.map((count) => Math.max(0, count - 1))));
   const result = new Float64Array(order.length);
   for (const [place, gene] of order.entries()) {
     const first = Math.max(0, place - Math.ceil(width / 2) + 1);
     const end = Math.min(order.length, place + Math.floor(width / 2) + 1);
-    const joined = curves[place].map(
-      (own, i) => own + (weight * (running[end][i] - running[first][i])) / (end - first),
+    const joined = curveOf(gene).map(
+      (own, i) => own + (weight * (running[end * GRID.length + i] - running[first * GRID.length + i])) / (end - first),
     );
     result[gene] = dispersion * 2 ** (GRID[0] + splinePeak(joined) * (GRID[1] - GRID[0]));
   }

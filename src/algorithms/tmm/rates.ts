@@ -2,6 +2,7 @@
 // nodes of size stand for all cells.
 
 import { kernels } from "../../kernels/index.ts";
+import { discard, largeBuffers } from "../../stream/buffers.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
 import { defineReducer } from "../../stream/registry.ts";
 import { BAND_NODES, type DepthGrid, logDepthsAtNodes, placeCell } from "../numerics/depth-nodes.ts";
@@ -89,10 +90,20 @@ export class RateFitter {
     this.#meanSize = sizes / cells;
   }
 
+  #groupsInPass(geneCount: number): number {
+    return Math.ceil(TABLE_BYTES / (8 * BAND_NODES * this.#grid.bands * geneCount));
+  }
+
+  /** The size of the sums of its largest pass. */
+  sumBytes(geneCount: number): number {
+    const tables = Math.min(this.#groups.labels.length, this.#groupsInPass(geneCount));
+    return 8 * BAND_NODES * this.#grid.bands * tables * geneCount;
+  }
+
   /** groups × genes, given each gene's dispersion. */
   async byGroup(dispersions: Float64Array): Promise<Float64Array> {
     const [{ labels }, geneCount] = [this.#groups, dispersions.length];
-    const batch = Math.ceil(TABLE_BYTES / (8 * BAND_NODES * this.#grid.bands * geneCount));
+    const batch = this.#groupsInPass(geneCount);
     const rates = new Float64Array(labels.length * geneCount);
     for (let first = 0; first < labels.length; first += batch) {
       const tables = labels.map((_, group) => (group >= first && group < first + batch ? group - first : -1));
@@ -112,7 +123,7 @@ export class RateFitter {
     const sums = await this.#pipeline.reduce("Gene means", countsAtSizes, { groups: this.#groups, grid, tables });
     const sizes = logDepthsAtNodes(grid).map(Math.exp);
     const [grown, counts] = [sizes.map((size) => size * growth), new Float64Array(sizes.length)];
-    return new Float64Array((sums.cells.length / sizes.length) * geneCount).map((_, at) => {
+    const rates = new Float64Array((sums.cells.length / sizes.length) * geneCount).map((_, at) => {
       const [table, gene] = [Math.floor(at / geneCount), at % geneCount];
       const cells = sums.cells.subarray(table * sizes.length, (table + 1) * sizes.length);
       for (let k = 0; k < counts.length; k++) {
@@ -122,5 +133,7 @@ export class RateFitter {
       }
       return solveRate(grown, cells, counts, dispersions[gene]);
     });
+    discard(largeBuffers(sums));
+    return rates;
   }
 }

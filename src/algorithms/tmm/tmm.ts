@@ -34,6 +34,8 @@ export type TmmOptions = OptionsOf<typeof TMM_OPTIONS>;
 /** A cell costs as much as a dense one here, and more cells would hardly move the result. */
 const DISPERSION_CELLS = 2000;
 const LEAST_DISPERSION = 1e-6;
+/** Measured: each gene's likelihoods, and their running sums. */
+const DRIVER_BYTES_PER_GENE = 250;
 
 function groupingOf({ chain }: Pipeline, group: string | undefined): Grouping {
   if (group === undefined) return { type: "text" };
@@ -75,6 +77,12 @@ export const tmm = defineStep({
     }
     const [groups, size] = [{ ...grouping, labels: [...labels].sort() }, Math.exp(logSizes / cells)];
     const fitter = new RateFitter(pipeline, groups, survey);
+    const [sumBytes, rateBytes] = [fitter.sumBytes(totals.length), 8 * labels.size * totals.length];
+    const release = pipeline.session.reserve({
+      what: `TMM on ${plural(totals.length, "gene")} in ${plural(labels.size, "group")}`,
+      driverBytes: sumBytes + 3 * rateBytes + DRIVER_BYTES_PER_GENE * totals.length,
+      taskBytes: 2 * Math.max(sumBytes, rateBytes),
+    });
     const settings = { groups, size, share: DISPERSION_CELLS / cells, seed: pipeline.session.seed };
     const found =
       typeof dispersion === "number"
@@ -82,6 +90,7 @@ export const tmm = defineStep({
         : await estimateDispersions({ pipeline, fitter, settings, totals }, cells, dispersion === "common");
     const dispersions = found.map((value) => Math.max(value, LEAST_DISPERSION));
     const [rates, meanFactor] = [await fitter.byGroup(dispersions), Math.exp(logFactors / cells)];
+    release();
     pipeline.annotateGenes({ tmm_dispersion: dispersions });
     pipeline.add<TmmModel>({ kind: "tmm", groups, meanFactor, size, rates, dispersions });
   },

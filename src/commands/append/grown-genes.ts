@@ -4,9 +4,10 @@ import { sum } from "../../algorithms/numerics/vectors.ts";
 import { type GeneTotals, geneMetrics } from "../../algorithms/qc/gene-qc.ts";
 import { measuredGenes, withMergedInputs } from "../../atlas/listings.ts";
 import type { GeneTables } from "../../store/output/contracts.ts";
+import { discard } from "../../stream/buffers.ts";
 import { type Column, gatherValues, isTextual } from "../../stream/columns.ts";
 import type { Dataset } from "../../stream/dataset.ts";
-import { forgetValues, gatherColumn, holding, revised } from "../../stream/disk/gene-values.ts";
+import { ColumnMap, forgetValues, gatherColumn, holding, revised } from "../../stream/disk/gene-values.ts";
 import { MEASURED } from "../../stream/extras.ts";
 import { type GeneMatrix, pickRows } from "../../stream/gene-matrices.ts";
 import type { GeneTable } from "../../stream/genes.ts";
@@ -18,6 +19,7 @@ import {
   type Unmeasured,
   unmeasuredByAny,
 } from "../../stream/listings.ts";
+import { isLong } from "../../stream/long-lists.ts";
 import { transformOf } from "../../stream/registry.ts";
 import type { GrowingAtlas } from "./growing.ts";
 
@@ -62,7 +64,7 @@ export function hasStoredTotals(atlas: GrowingAtlas): boolean {
   return sums.every((sum, gene) => unlisted?.[gene] || means[gene] === sum / input.cells.cellCount);
 }
 
-/** It changes `arrived`. */
+/** It uses up `arrived`. */
 function addedUp(atlas: GrowingAtlas, arrived: MeasuredTotals): Map<string, Float64Array> {
   const [{ pairs }, storedCells] = [arrived, atlas.input.cells.cellCount];
   for (const [offset, name] of ["total_counts", "n_cells_by_counts"].entries()) {
@@ -82,7 +84,10 @@ function addedUp(atlas: GrowingAtlas, arrived: MeasuredTotals): Map<string, Floa
     ? undefined
     : measuredCells(groups, geneCount).map((cells, gene) => cells + (arrived.measured?.[gene] ?? arrived.cellCount));
   forgetValues(geneCount);
-  return new Map(Object.entries(geneMetrics({ cellCount, pairs }, measured)));
+  const metrics: Record<string, Float64Array> = geneMetrics({ cellCount, pairs }, measured);
+  const columns = Object.keys(metrics).reduce((all, name) => all.set(name, metrics[name]), new ColumnMap());
+  if (isLong(geneCount)) discard([pairs.buffer]);
+  return columns;
 }
 
 /** What the analysis recorded is never filled in from an input's column of the same name. */

@@ -89,7 +89,7 @@ export async function withNeighbours(
 ): Promise<Change> {
   const analysis = components.length > 0 ? change.analysis : undefined;
   const remade = analysis && (await remake(atlas, components, analysis, options));
-  if (added && atlas.input.cells.cellCount > MANY_CELLS) atlas.session.executor.renew?.();
+  if (added && atlas.input.cells.cellCount > MANY_CELLS) await atlas.session.executor.renew?.();
   const graph = added ? await updatedGraph(atlas, { added }) : remade?.graph;
   return {
     ...change,

@@ -170,7 +170,13 @@ async function writePseudobulk(inputs: Inputs, options: PseudobulkOptions): Prom
     const extra = { cellsUsed, columns: [...new Set(["sample", ...columns.map(({ name }) => name)])] };
     return { ...(await describeSums(pipeline, options)), extra };
   };
-  return writeOutput(inputs, options, { command: "pseudobulk", defaultFormat: "zarr", hasColumnsInTables: true, fill });
+  return writeOutput(inputs, options, {
+    command: "pseudobulk",
+    defaultFormat: "zarr",
+    hasColumnsInTables: true,
+    genePlan: { fitsNothing: true },
+    fill,
+  });
 }
 
 /** Writes a row of summed counts for each group of cells, with its cell numbers and the columns that are constant in it. */

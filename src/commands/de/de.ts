@@ -20,6 +20,7 @@ import type { DeOptions } from "./options.ts";
 import { comparisonPlotter, PLOT_FILES } from "./plots.ts";
 import { renderPng } from "./render-png.ts";
 import { analyse, type Section } from "./sections.ts";
+import { planStudy } from "./study.ts";
 import { ResultTable } from "./table.ts";
 import { writeResults } from "./write-results.ts";
 
@@ -120,6 +121,7 @@ async function writeTest(method: DeMethodName, inputs: Inputs, options: DeOption
   const plan = planTest(method, options);
   const reads = await thingsRead(inputs, options, DE_TABLES[method]);
   return writeFiles({ command: `de ${method}`, options, reads, ownFiles: OWN_FILES }, async (session, files) => {
+    planStudy();
     const sections = await analyse(inputs, { method, options, plan }, session);
     const tableBytes = Math.max(
       ...sections.map(({ results: { table } }) => ResultTable.bytes(table.layout, table.geneCount)),

@@ -30,9 +30,6 @@ export interface Section {
   readonly groups: readonly { readonly name: string; readonly cells: number }[];
 }
 
-/** Measured with one worker. */
-const BYTES_PER_CELL = { markers: 48, models: 120 };
-
 const CELLS_UNREAD: FirstLook = { isWhole: true, isCounts: true, rows: "cells" };
 
 function replicatesOf(pipeline: Pipeline, cells: StudyCells, look: FirstLook, { options, plan }: TestJob): Replicates {
@@ -61,7 +58,6 @@ async function analyseSource(source: ChainSource, job: TestJob, session: Writing
   }
 
   const takesLoneRows = replicates.areRows && plan.testsSamples === true && (plan.isCounts ?? look.isCounts);
-  const bytesPerCell = plan.testsSamples ? BYTES_PER_CELL.markers : BYTES_PER_CELL.models;
   const resultFile = session.own(new ResultFile(session.scratchParent));
   const analysePart = async (
     own: Pipeline,
@@ -72,7 +68,7 @@ async function analyseSource(source: ChainSource, job: TestJob, session: Writing
     const study = await prepareStudy(
       own,
       cells,
-      { look, replicates, takesLoneRows, resultFile, bytesPerCell },
+      { look, replicates, takesLoneRows, resultFile, fitsModels: !plan.testsSamples },
       options,
       plan,
     );

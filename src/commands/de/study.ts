@@ -4,7 +4,8 @@ import type { Design } from "../../algorithms/de/design.ts";
 import { type FitGenesOptions, fitGenes, type GeneJob, type GenesOnDisk } from "../../algorithms/de/gene-jobs.ts";
 import { type Factor, isFactor, type Scaling, standardized } from "../../algorithms/de/variables.ts";
 import { keepGenes } from "../../algorithms/genes/select-genes.ts";
-import { groupBy } from "../../algorithms/numerics/vectors.ts";
+import { groupBy, sum } from "../../algorithms/numerics/vectors.ts";
+import { planGenes } from "../../runtime/resources.ts";
 import type { Collector, Session } from "../../stream/contracts.ts";
 import { plural } from "../../stream/errors.ts";
 import { type GeneTable, positionsWhere } from "../../stream/genes.ts";
@@ -19,6 +20,17 @@ import { ResultTable } from "./table.ts";
 
 /** What the plots take beyond a worker. */
 const DRAWING_BYTES = 80 * 2 ** 20;
+/** What a method holds for each cell beside its columns, measured with one worker, and the most that its permutations and jobs declare later. */
+const BYTES_PER_CELL = { markers: { held: 48, later: 64 }, models: { held: 120, later: 240 } };
+/** About the most that a row of results takes while it is sorted. */
+const BYTES_PER_RESULT = 160;
+
+/** Tells the first refusal what a study is going to reserve, if so many terms are corrected together. */
+export function planStudy(cellBytes = 0, terms = 1): void {
+  planGenes({
+    need: (genes) => ({ driverBytes: cellBytes + terms * genes * BYTES_PER_RESULT, taskBytes: DRAWING_BYTES }),
+  });
+}
 
 /** What the frame knew before it dropped the cells that have a group but lack another value. */
 export interface BeforeDropping {
@@ -35,8 +47,8 @@ export interface StudySetting {
   readonly replicates: Omit<Replicates, "factor">;
   /** Whether a group may be a single row, as one sample may be in a test of samples. */
   readonly takesLoneRows: boolean;
-  /** What the method holds for each cell beside its columns, unless its jobs declare that. */
-  readonly bytesPerCell: number;
+  /** Whether the method is a count model, all of whose terms are corrected together. */
+  readonly fitsModels: boolean;
   readonly resultFile: ResultFile;
 }
 
@@ -70,7 +82,11 @@ export class Study {
     this.#origins = Uint32Array.from(pipeline.genes.ids.keys());
     this.#cells = cells;
     const columnCount = cells.effects.length + cells.factors.length + cells.numbers.length;
-    this.reserve(this.cellCount * (setting.bytesPerCell + 24 * columnCount), plural(this.cellCount, "cell"));
+    const { held, later } = BYTES_PER_CELL[setting.fitsModels ? "models" : "markers"];
+    const heldBytes = this.cellCount * (held + 24 * columnCount);
+    const terms = setting.fitsModels ? sum(cells.effects.map((one) => (isFactor(one) ? one.levels.length - 1 : 1))) : 1;
+    planStudy(heldBytes + this.cellCount * later, terms);
+    this.reserve(heldBytes, plural(this.cellCount, "cell"));
   }
 
   /** Throws unless the memory allows it. It lasts until `close`. */

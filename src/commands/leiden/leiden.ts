@@ -3,6 +3,7 @@
 import { isDeepStrictEqual } from "node:util";
 import { markOf } from "../../algorithms/annotations/fill.ts";
 import { predictedNames } from "../../algorithms/labels/columns.ts";
+import { LAYOUT_OPTIONS } from "../../algorithms/layouts/contracts.ts";
 import { type ClusterColumn, clusterColumn, runsOf } from "../../algorithms/leiden/column.ts";
 import { leidenClusters, memoryForLeiden } from "../../algorithms/leiden/leiden.ts";
 import { checkOf, fitClusterModels } from "../../algorithms/leiden/model.ts";
@@ -13,9 +14,11 @@ import { componentsOf } from "../../atlas/components.ts";
 import { historyEntry } from "../../atlas/history.ts";
 import { remarkOnLostLabels, withoutLabelsOf } from "../../atlas/label-models.ts";
 import { columnLike } from "../../atlas/lookups.ts";
+import { ownGraph } from "../../atlas/neighbour-graph.ts";
 import { columnPipeline } from "../../atlas/reference-cells.ts";
 import { originsOf } from "../../atlas/state.ts";
 import { runCommand } from "../../runtime/remote-access.ts";
+import { planGenes } from "../../runtime/resources.ts";
 import { dataError, listNames, plural, usageError } from "../../stream/errors.ts";
 import { refuseUnused } from "../../stream/option-table.ts";
 import { KeptTables } from "../annotate/kept-tables.ts";
@@ -141,6 +144,14 @@ async function addClusters(atlas: Atlas, { resolutions, names, ...request }: Req
 
   const kept = where.length > 0 ? await chooseCells(atlas, where) : undefined;
   const chosenCount = kept?.count ?? cellCount;
+  const columnBytes = 8 * cellCount * names.length;
+  const mostLinks =
+    2 * chosenCount * (options.neighbors ?? ownGraph(atlas)?.neighbors ?? LAYOUT_OPTIONS.neighbors.default);
+  const most = memoryForLeiden({ cellCount: chosenCount, linkCount: mostLinks }, resolutions.length);
+  planGenes({
+    fitsNothing: true,
+    need: () => ({ driverBytes: Math.max(most.driverBytes + most.taskBytes, columnBytes) }),
+  });
   session.reserve(memoryForLeiden({ cellCount: chosenCount, linkCount: 0 }, resolutions.length))();
   const { links, from, saved } = await chooseGraph(atlas, options, kept?.bits);
   const found = await leidenClusters(links, resolutions, session);
@@ -152,7 +163,7 @@ async function addClusters(atlas: Atlas, { resolutions, names, ...request }: Req
 
   const release = session.reserve({
     what: `The clusters of ${plural(cellCount, "cell")}`,
-    driverBytes: 8 * cellCount * names.length,
+    driverBytes: columnBytes,
   });
   const columns = found.map((clustering, i) => clusterColumn(names[i], clustering, cellCount, kept?.bits));
   const origin = { command: "leiden", settings, from: [...from, ...keys.map((key) => `obs/${key}`)] };

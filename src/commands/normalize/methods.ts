@@ -29,6 +29,8 @@ export interface Method {
   /** Residuals clip themselves and need no scaling. Counts are followed by the logarithm in `run`. */
   readonly gives: "counts" | "sparse" | "dense" | "residuals";
   readonly takesAnyValues?: boolean;
+  /** Set if it takes much for each gene, about so many bytes, which it reserves once it has seen the counts. */
+  readonly reservesPerGene?: number;
   steps(options: MethodOptions & { minCells?: number }, clip?: ResidualClip): MethodSteps;
 }
 
@@ -53,6 +55,7 @@ export const METHODS = {
   },
   sctransform: {
     about: "Residuals of a regularized negative binomial, as R's sctransform",
+    reservesPerGene: 1800,
     gives: "residuals",
     steps: ({ sctFlavor: flavor, minCells }, clip) => ({
       values: [
@@ -68,6 +71,7 @@ export const METHODS = {
   },
   pearson: {
     about: "Analytic Pearson residuals, as scanpy's",
+    reservesPerGene: 500,
     gives: "residuals",
     steps: ({ theta }, clip) => ({ values: [pearsonResiduals({ theta, clip })] }),
   },

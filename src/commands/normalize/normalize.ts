@@ -112,6 +112,10 @@ export async function writeNormalized(
     table: NORMALIZE_TABLES[name],
     defaultFormat: "zarr",
     isAnalysis: true,
+    genePlan: {
+      fitsNothing: method.gives === "sparse" && !isDense && (options.genes ?? "all") === "all",
+      reservesPerGene: method.reservesPerGene,
+    },
     fill,
   });
 }

@@ -14,6 +14,7 @@ export function asksForCpmFilter(options: FilterByCpmOptions): boolean {
 export const TMM_METHOD: Method = {
   about: "Pseudo-counts at one effective library size, as tweeDEseq and edgeR make them",
   gives: "counts",
+  reservesPerGene: 1000,
   steps: (options: MethodOptions & TmmMethodOptions) => ({
     values: [...(asksForCpmFilter(options) ? [filterByCpm.from(options)] : []), tmm.from(options)],
   }),

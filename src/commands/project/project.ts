@@ -116,7 +116,6 @@ async function writeProjection(inputs: Inputs, options: RunProjectionOptions): P
     const data = isModelOutput
       ? normalizedGeneData(analysis, [], listingsInReference(dataset, plan.match, analysis.genes.ids.length))
       : analysedGeneData(pipeline, analysis, places);
-    pipeline.geneColumns.clear();
     const samples = withFigures(sizes(), pipeline.figures);
     const judged = {
       path: path || "the analysis",

@@ -16,6 +16,7 @@ import { refuseNormalizedInputs } from "../../atlas/query-checks.ts";
 import { withFlags } from "../../report/flags.ts";
 import { OUTPUT_FOLDER } from "../../runtime/options.ts";
 import { runCommand } from "../../runtime/remote-access.ts";
+import { planGenes } from "../../runtime/resources.ts";
 import { version } from "../../runtime/version.ts";
 import { whileUnchanged } from "../../runtime/while-unchanged.ts";
 import { listNames, plural } from "../../stream/errors.ts";
@@ -24,7 +25,7 @@ import { optionTable, under } from "../../stream/option-table.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
 import { type FolderResult, figureFileNames, writeFiles } from "../output-files.ts";
 import { sharedNotes } from "../shared-notes.ts";
-import { geneQcTable, sampleTable, writeCellTable } from "./tables.ts";
+import { sampleTable, writeCellTable, writeGeneTable } from "./tables.ts";
 
 export const QC_OPTIONS = optionTable({ output: OUTPUT_FOLDER, ...COUNT_OPTIONS, ...under("QC", cellQc.options) });
 
@@ -88,6 +89,7 @@ async function writeQc(inputs: Inputs, options: QcOptions): Promise<QcResult> {
   ];
   const reads = await thingsRead(inputs, options, QC_OPTIONS);
   return writeFiles({ command: "qc", options, reads, ownFiles: OWN_FILES }, async (session, files) => {
+    planGenes({ fitsNothing: true });
     const source = session.own(await openChain(inputs, options, { session }));
     await refuseNormalizedInputs(source.chain, options);
     const pipeline = await source.pipeline(session);
@@ -115,7 +117,7 @@ async function writeQc(inputs: Inputs, options: QcOptions): Promise<QcResult> {
       notes: sharedNotes(session.notices, reads, options.cluster),
       version,
     });
-    files.write("genes.tsv", geneQcTable(pipeline));
+    writeGeneTable(pipeline, files.add("genes.tsv"));
     files.write("samples.tsv", sampleTable(samples, summary.metrics));
     files.write("qc.html", page);
     await files.draw(figures);

@@ -1,8 +1,11 @@
 // The tables of `qc`.
+
 import type { SampleQc } from "../../algorithms/qc/survey.ts";
-import { cellTableRows, headerLine, smallTable, tableColumns } from "../../store/exports/cell-table.ts";
+import { cellTableRows, headerLine, linesOf, smallTable, tableColumns } from "../../store/exports/cell-table.ts";
+import type { Column } from "../../stream/columns.ts";
 import { readRecords } from "../../stream/disk/partitions.ts";
 import { withFile, writeWhole } from "../../stream/files.ts";
+import { runsOfGenes } from "../../stream/long-lists.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
 import { numberColumn, textColumn } from "../output-files.ts";
 
@@ -19,13 +22,18 @@ export function writeCellTable(pipeline: Pipeline, path: string): void {
   );
 }
 
-export function geneQcTable({ genes, geneColumns }: Pipeline): string {
-  return smallTable([
+export function writeGeneTable({ genes, geneColumns }: Pipeline, path: string): void {
+  const columns: Column[] = [
     textColumn("gene", genes.ids),
     textColumn("gene_symbols", genes.symbols),
     textColumn("feature_types", genes.featureTypes),
-    ...[...geneColumns].map(([name, values]) => numberColumn(name, values)),
-  ]);
+    ...Array.from(geneColumns, ([name, values]): Column => ({ name, type: "number", nullable: true, values })),
+  ];
+  withFile(path, "w", (file) => {
+    file.write(Buffer.from(headerLine(columns, "\t")));
+    for (const [first, end] of runsOfGenes(genes.ids.length))
+      file.write(Buffer.from(linesOf(columns, ({ values }) => values.slice(first, end), "\t")));
+  });
 }
 
 export function sampleTable(samples: readonly SampleQc[], metrics: readonly string[]): string {

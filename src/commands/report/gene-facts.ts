@@ -8,8 +8,10 @@ import { originsOfGenes } from "../../stream/gene-mapping.ts";
 import { geneFinder } from "../../stream/gene-matching.ts";
 import { matrixColumn, pickRows } from "../../stream/gene-matrices.ts";
 import { invertMap, positionsWhere } from "../../stream/genes.ts";
+import { once } from "../../stream/once.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
 import { transformOf } from "../../stream/registry.ts";
+import { mapNames } from "../../stream/shared-names.ts";
 import type { Subject } from "./subject.ts";
 
 type GeneColumns = ReadonlyMap<string, Float64Array>;
@@ -130,13 +132,16 @@ export function topLoadings(subject: Subject): Loading[][] {
 /** Finds a gene by the first of its names that any has, in any letter case if need be, or gives -1. Of several, it takes the one with most counts. */
 export function colourFinder({ genes, chain }: Pipeline, statistics?: GeneFacts): (...names: string[]) => number {
   const find = geneFinder(genes);
-  const inAnyCase = geneFinder({ ...genes, symbols: genes.symbols.map((symbol) => symbol.toUpperCase()) });
+  const inAnyCase = once(() =>
+    geneFinder({ ...genes, symbols: mapNames(genes.symbols, (symbol) => symbol.toUpperCase()) }),
+  );
   const totals = chain.dataset.geneColumns.find(({ name }) => name === "total_counts")?.values;
   const sizes = totals ?? (statistics?.names === genes.symbols ? statistics.mean.values : []);
   const sizeOf = (gene: number) => Number(sizes[gene]) || 0;
   return (...names) => {
-    const found = [...names.map(find), ...names.map((name) => inAnyCase(name.toUpperCase()))];
-    return found.find(({ length }) => length > 0)?.toSorted((a, b) => sizeOf(b) - sizeOf(a))[0] ?? -1;
+    const isFound = ({ length }: readonly number[]) => length > 0;
+    const found = names.map(find).find(isFound) ?? names.map((name) => inAnyCase()(name.toUpperCase())).find(isFound);
+    return found?.toSorted((a, b) => sizeOf(b) - sizeOf(a))[0] ?? -1;
   };
 }
 
@@ -148,10 +153,13 @@ export function tellingGenes(subject: Subject, statistics: GeneFacts | undefined
   const { names, spreads, dispersions = spreads[spreads.length - 1].values } = statistics;
   const scores = dispersions.map((score) => score || 0);
   const find = colourFinder(subject.pipeline, statistics);
-  const genes = orderOf(scores)
-    .reverse()
-    .map((gene) => find(names[gene]));
-  return [...new Set(genes.filter((gene) => gene >= 0))].slice(0, count);
+  const genes = new Set<number>();
+  for (const gene of orderOf(scores).reverse()) {
+    if (genes.size === count) break;
+    const found = find(names[gene]);
+    if (found >= 0) genes.add(found);
+  }
+  return [...genes];
 }
 
 export function namedGenes(

@@ -12,6 +12,7 @@ import { withFlags } from "../../report/flags.ts";
 import type { Metrics } from "../../report/plots/metrics.ts";
 import { GENERAL_OPTIONS } from "../../runtime/options.ts";
 import { runCommand } from "../../runtime/remote-access.ts";
+import { planGenes } from "../../runtime/resources.ts";
 import { version } from "../../runtime/version.ts";
 import { whileUnchanged } from "../../runtime/while-unchanged.ts";
 import { READ_OPTIONS } from "../../store/read-options.ts";
@@ -108,6 +109,7 @@ async function writeReport(store: string, options: ReportOptions): Promise<Repor
   if (!/\.html?$/i.test(output)) throw usageError("`output` must name a file that ends in .html.");
   const reads = await thingsRead(store, options, REPORT_OPTIONS);
   return writeFiles({ command: "report", options, reads }, async (session, { staging }) => {
+    planGenes({ fitsNothing: true });
     const reference = await openSubject(store, options, session);
     const query =
       queryPath === undefined ? undefined : await openSubject(queryPath, { signal: options.signal }, session);

@@ -65,13 +65,15 @@ export function inFigures(count: number, noun: string) {
 
 /** Keeps one of the points that would be drawn on the same spot, so that a plot's size is bounded. */
 export function thinned<Point extends { x: number; y: number }>(
-  points: readonly Point[],
+  points: Iterable<Point>,
   x: Extent,
   y: Extent,
 ): Point[] {
   const spots = 220;
   const spot = (value: number, [low, high]: Extent) => Math.floor(((spots - 1) * (value - low)) / (high - low));
-  return [...new Map(points.map((point) => [spots * spot(point.x, x) + spot(point.y, y), point])).values()];
+  const kept = new Map<number, Point>();
+  for (const point of points) kept.set(spots * spot(point.x, x) + spot(point.y, y), point);
+  return [...kept.values()];
 }
 
 /** The names of the first `most` points that have room for theirs. */

@@ -31,23 +31,30 @@ interface GenePoint extends Point {
 const [WIDTH, HEIGHT] = [540, 400];
 const MOST_NAMES = 12;
 
-function highestNamed(points: readonly GenePoint[], names: readonly string[]) {
-  const highest = points.toSorted((a, b) => b.y - a.y).slice(0, 2 * MOST_NAMES);
+function highestNamed(points: Iterable<GenePoint>, names: readonly string[]) {
+  const [highest, most] = [[] as GenePoint[], 2 * MOST_NAMES];
+  for (const point of points) {
+    if (highest.length === most && point.y <= highest[most - 1].y) continue;
+    highest.push(point);
+    highest.sort((a, b) => b.y - a.y).splice(most);
+  }
   return highest.map((point) => ({ ...point, name: names[point.gene] }));
 }
 
 export function drawGeneStatistics({ names, mean, spreads, chosen, caption }: GeneStatistics): Figure {
   const position = ({ values, isLog }: GeneAxis, gene: number) => (isLog ? Math.log10(values[gene]) : values[gene]);
   const panels = spreads.map((spread): Panel => {
-    const points = names
-      .map((_, gene) => ({ x: position(mean, gene), y: position(spread, gene), gene }))
-      .filter(({ x, y }) => Number.isFinite(x + y));
-    const [across, up] = [padded(extentOf(points.map(({ x }) => x))), padded(extentOf(points.map(({ y }) => y)), 0.05)];
-    const [marked, others] = [true, false].map((isChosen) =>
-      points.filter(({ gene }) => chosen.has(gene) === isChosen),
-    );
-    const dots = (some: GenePoint[], fill: string) =>
-      Plot.dot(thinned(some, across, up), { x: "x", y: "y", r: 1.6, fill });
+    const xs = new Float64Array(names.length).map((_, gene) => position(mean, gene));
+    const ys = xs.map((_, gene) => position(spread, gene));
+    for (let gene = 0; gene < xs.length; gene++)
+      if (!Number.isFinite(xs[gene] + ys[gene])) xs[gene] = ys[gene] = Number.NaN;
+    const [across, up] = [padded(extentOf(xs)), padded(extentOf(ys), 0.05)];
+    function* points(isChosen: boolean): Generator<GenePoint> {
+      for (let gene = 0; gene < xs.length; gene++)
+        if (!Number.isNaN(xs[gene]) && chosen.has(gene) === isChosen) yield { x: xs[gene], y: ys[gene], gene };
+    }
+    const dots = (isChosen: boolean, fill: string) =>
+      Plot.dot(thinned(points(isChosen), across, up), { x: "x", y: "y", r: 1.6, fill });
     return {
       ...MARGINS,
       width: WIDTH,
@@ -55,10 +62,10 @@ export function drawGeneStatistics({ names, mean, spreads, chosen, caption }: Ge
       x: bottomAxis(mean.label, across, mean.isLog),
       y: axis(spread.label, up, spread.isLog),
       marks: [
-        dots(others, chosen.size > 0 ? COLOURS.faint : COLOURS.main),
-        dots(marked, COLOURS.main),
+        dots(false, chosen.size > 0 ? COLOURS.faint : COLOURS.main),
+        dots(true, COLOURS.main),
         pointNames(
-          highestNamed(chosen.size > 0 ? marked : others, names),
+          highestNamed(points(chosen.size > 0), names),
           { across, up, width: WIDTH, height: HEIGHT },
           MOST_NAMES,
         ),

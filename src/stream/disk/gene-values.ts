@@ -119,13 +119,27 @@ export function gatherColumn(column: Column, places: ArrayLike<number>): Column 
   return isSame ? column : holding(column, gatherValues(column.values, places));
 }
 
-/** A map that reads each of its columns when it is asked for. */
-class ColumnMap extends Map<string, Float64Array> {
-  readonly #holders: ReadonlyMap<string, Holder<Float64Array>>;
+/** A map that reads each of its long columns when it is asked for. */
+export class ColumnMap extends Map<string, Float64Array> {
+  readonly #holders = new Map<string, Holder<Float64Array>>();
 
-  constructor(holders: ReadonlyMap<string, Holder<Float64Array>>) {
-    super(Array.from(holders.keys(), (name) => [name, new Float64Array(0)]));
-    this.#holders = holders;
+  hold(name: string, holder: Holder<Float64Array>): this {
+    this.#holders.set(name, holder);
+    return super.set(name, fileOf(holder) ? new Float64Array(0) : holder.values);
+  }
+
+  override set(name: string, values: Float64Array): this {
+    return this.hold(name, holding({}, values));
+  }
+
+  override delete(name: string): boolean {
+    this.#holders.delete(name);
+    return super.delete(name);
+  }
+
+  override clear(): void {
+    this.#holders.clear();
+    super.clear();
   }
 
   override get(name: string): Float64Array | undefined {
@@ -150,6 +164,7 @@ class ColumnMap extends Map<string, Float64Array> {
 }
 
 export function columnMap(holders: ReadonlyMap<string, Holder<Float64Array>>): ReadonlyMap<string, Float64Array> {
-  if ([...holders.values()].some(fileOf)) return new ColumnMap(holders);
+  if ([...holders.values()].some(fileOf))
+    return [...holders].reduce((map, [name, holder]) => map.hold(name, holder), new ColumnMap());
   return new Map(Array.from(holders, ([name, { values }]) => [name, values.slice()]));
 }

@@ -25,6 +25,7 @@ export { type LeidenResult, leiden } from "./commands/leiden/leiden.ts";
 export type { LeidenOptions } from "./commands/leiden/options.ts";
 export { type NormalizeOptions, type NormalizeResult, normalize } from "./commands/normalize/normalize.ts";
 export { type QuantileTableOptions, quantileTable } from "./commands/normalize/quantile-table.ts";
+export * from "./commands/plot/exports.ts";
 export type { RunProjectionOptions } from "./commands/project/options.ts";
 export { type RunProjectionResult, runProjection } from "./commands/project/project.ts";
 export { type QcOptions, type QcResult, qc } from "./commands/qc/qc.ts";

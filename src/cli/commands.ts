@@ -23,6 +23,9 @@ import { LEIDEN_OPTIONS } from "../commands/leiden/options.ts";
 import type { NormalizeOptions } from "../commands/normalize/normalize.ts";
 import { ALL_METHODS, NORMALIZE_TABLES, normalize } from "../commands/normalize/normalize.ts";
 import { quantileTable } from "../commands/normalize/quantile-table.ts";
+import type { PlotKindName } from "../commands/plot/kinds.ts";
+import { PLOT_KINDS, PLOT_TABLES } from "../commands/plot/kinds.ts";
+import { plot } from "../commands/plot/plot.ts";
 import { RUN_PROJECTION_OPTIONS } from "../commands/project/options.ts";
 import { runProjection } from "../commands/project/project.ts";
 import { QC_OPTIONS, qc } from "../commands/qc/qc.ts";
@@ -43,7 +46,7 @@ import { showTest } from "./de.ts";
 import { showDemo } from "./demo.ts";
 import { showDoublets } from "./doublets.ts";
 import { showGenome, showTss } from "./genomic.ts";
-import { showQc, showReport } from "./reports.ts";
+import { showPlot, showQc, showReport } from "./reports.ts";
 import {
   showAnnotation,
   showAppend,
@@ -108,10 +111,20 @@ function deCommand(method: DeMethodName): CliCommand {
   };
 }
 
-/** The commands that take a method first. */
+function plotCommand(kind: PlotKindName): CliCommand {
+  return {
+    name: `plot ${kind}`,
+    about: PLOT_KINDS[kind].about,
+    options: PLOT_TABLES[kind],
+    perform: (inputs, options) => plot(kind, inputs, options).then(showPlot),
+  };
+}
+
+/** The commands that take a method or a kind first. */
 export const FAMILIES: Record<string, string> = {
   normalize: "Write a normalized matrix",
   de: "Test genes, or the shares of cell types, for a difference between groups",
+  plot: "Draw a figure for print, as SVG or PNG",
 };
 
 /** By their heading in the help. */
@@ -177,6 +190,7 @@ export const COMMANDS: Record<string, readonly CliCommand[]> = {
       options: REPORT_OPTIONS,
       perform: ([store, query], options: ReportOptions) => report(store, { ...options, query }).then(showReport),
     },
+    ...(Object.keys(PLOT_KINDS) as PlotKindName[]).map(plotCommand),
   ],
   "Other methods": [
     ...(Object.keys(ALL_METHODS) as (keyof typeof ALL_METHODS)[]).map(normalizeCommand),

@@ -15,6 +15,7 @@ Examples:
   cellbrook embed atlas.zarr --method umap
   cellbrook project P3.h5 --onto atlas.zarr -o query.zarr
   cellbrook report atlas.zarr query.zarr -o report.html
+  cellbrook plot embedding atlas.zarr --color leiden,CD3D -o umap.png
   cellbrook append atlas.zarr incoming/ --skip-existing
   cellbrook convert GSE1234_RAW/ --annotations cells.csv -o merged.h5ad
   cellbrook normalize downsample P1.h5 P2.h5 --depth 2000 -o even.h5ad
@@ -47,13 +48,14 @@ function optionOf({ spelling, help, heading, parser, words, conflicts }: Flag): 
 
 function familyOf(root: Command, name: string, about: string): Command {
   const methods = SYNTAX.flatMap(({ path }) => (path[0] === name ? path[1] : [])).join(", ");
+  const noun = name === "plot" ? "kind" : "method";
   return (
     root.commands.find((command) => command.name() === name) ??
     root
       .command(name)
       .description(about)
-      .usage("<method> [options] [input...]")
-      .showHelpAfterError(`The method comes first, and is one of ${methods}.`)
+      .usage(`<${noun}> [options] [input...]`)
+      .showHelpAfterError(`The ${noun} comes first, and is one of ${methods}.`)
   );
 }
 

@@ -1,6 +1,7 @@
-// The results of `qc` and `report`.
+// The results of `qc`, `report` and `plot`.
 
 import { sum } from "../algorithms/numerics/vectors.ts";
+import type { PlotResult } from "../commands/plot/plot.ts";
 import type { QcResult } from "../commands/qc/qc.ts";
 import type { ReportResult } from "../commands/report/report.ts";
 import { formatBytes, formatCount, plural } from "../stream/errors.ts";
@@ -30,4 +31,10 @@ export function showReport(result: ReportResult): Shown {
     ["Genes", genes.length > 0 ? `${formatCount(genes.length)} can colour the cells` : ""],
   ]);
   return { lines: [`Wrote ${output}: ${formatBytes(bytes)}, to open in a browser`, ...facts], json: result };
+}
+
+export function showPlot(result: PlotResult): Shown {
+  const { output, cells, width, height, bytes } = result;
+  const size = `${Math.round(width)} × ${Math.round(height)} mm`;
+  return { lines: [`Wrote ${output}: ${plural(cells, "cell")} on ${size}, ${formatBytes(bytes)}`], json: result };
 }

@@ -34,24 +34,36 @@ export class Canvas {
 
   /** Discs with smooth edges. `centres` has x and y in turn, and `colour` is like "#cc6677". */
   stamp(centres: Float64Array, radius: number, colour: string): void {
-    const [red, green, blue] = Buffer.from(colour.slice(1), "hex");
+    const rgb = Number.parseInt(colour.slice(1), 16);
+    for (let at = 0; at < centres.length; at += 2) this.disc(centres[at], centres[at + 1], radius, rgb);
+  }
+
+  /** `rgb` is like 0xcc6677. */
+  disc(centreX: number, centreY: number, radius: number, rgb: number): void {
     const rows = this.#rows;
-    for (let dot = 0; dot < centres.length; dot += 2) {
-      const left = Math.max(0, Math.floor(centres[dot] - radius));
-      const right = Math.min(this.#width, centres[dot] + radius);
-      const bottom = Math.min(this.#height, centres[dot + 1] + radius);
-      for (let y = Math.max(0, Math.floor(centres[dot + 1] - radius)); y < bottom; y++) {
-        const down = y + 0.5 - centres[dot + 1];
-        for (let x = left, at = y * this.#rowBytes + 1 + 3 * left; x < right; x++, at += 3) {
-          const across = x + 0.5 - centres[dot];
-          const share = Math.min(1, radius + 0.5 - Math.sqrt(across * across + down * down));
-          if (share <= 0) continue;
-          rows[at] += share * (red - rows[at]) + 0.5;
-          rows[at + 1] += share * (green - rows[at + 1]) + 0.5;
-          rows[at + 2] += share * (blue - rows[at + 2]) + 0.5;
-        }
+    const left = Math.max(0, Math.floor(centreX - radius));
+    const right = Math.min(this.#width, centreX + radius);
+    const bottom = Math.min(this.#height, centreY + radius);
+    for (let y = Math.max(0, Math.floor(centreY - radius)); y < bottom; y++) {
+      const down = y + 0.5 - centreY;
+      for (let x = left, at = y * this.#rowBytes + 1 + 3 * left; x < right; x++, at += 3) {
+        const across = x + 0.5 - centreX;
+        const share = Math.min(1, radius + 0.5 - Math.sqrt(across * across + down * down));
+        if (share <= 0) continue;
+        rows[at] += share * ((rgb >> 16) - rows[at]) + 0.5;
+        rows[at + 1] += share * (((rgb >> 8) & 255) - rows[at + 1]) + 0.5;
+        rows[at + 2] += share * ((rgb & 255) - rows[at + 2]) + 0.5;
       }
     }
+  }
+
+  /** Copies one that fits in at this place, and frees its pixels. */
+  paste(other: Canvas, left: number, top: number): void {
+    for (let y = 0; y < other.#height; y++) {
+      const row = other.#rows.subarray(y * other.#rowBytes + 1, (y + 1) * other.#rowBytes);
+      this.#rows.set(row, (top + y) * this.#rowBytes + 1 + 3 * left);
+    }
+    discard([other.#rows.buffer]);
   }
 
   /** Lays an image of the same size over it: red, green and blue, each times the alpha that follows them. */
@@ -71,10 +83,12 @@ export class Canvas {
   }
 
   /** Gives the PNG file, and frees the pixels. */
-  finish(): Uint8Array {
+  finish(dpi?: number): Uint8Array {
     const data = deflateSync(this.#rows, COMPRESSION);
     discard([this.#rows.buffer]);
     const header = chunk("IHDR", word(this.#width), word(this.#height), RGB);
-    return Buffer.concat([SIGNATURE, ...header, ...chunk("IDAT", data), ...chunk("IEND")]);
+    const perMetre = dpi && word(Math.round(dpi / 0.0254));
+    const density = perMetre ? chunk("pHYs", perMetre, perMetre, Buffer.of(1)) : [];
+    return Buffer.concat([SIGNATURE, ...header, ...density, ...chunk("IDAT", data), ...chunk("IEND")]);
   }
 }

@@ -1,12 +1,21 @@
 // A figure is a title, a legend and panels of Observable Plot, as one SVG that stands alone.
 import { type PlotOptions, plot } from "@observablehq/plot";
 import { parseHTML } from "linkedom";
-import { type Content, type Markup, markup } from "./markup.ts";
+import { type Content, Markup, markup } from "./markup.ts";
 import { COLOURS } from "./palette.ts";
-import type { Dots, Picture } from "./png.ts";
+import type { Dots, Picture, Raster } from "./png.ts";
 import { shortened, textWidth } from "./text.ts";
 
 export type Panel = PlotOptions & { readonly width: number; readonly height: number };
+
+/** A panel that is drawn already. */
+export interface Drawing {
+  readonly width: number;
+  readonly height: number;
+  readonly marks: Markup;
+  /** For a PNG file, in which they lie under the marks. */
+  readonly rasters?: readonly Raster[];
+}
 
 export interface LegendEntry {
   readonly label: string;
@@ -19,10 +28,12 @@ export interface FigurePlan {
   /** Of its files. It must not come from the data. */
   readonly name: string;
   readonly title: string;
+  /** Set for print, where the title is only for those who cannot see the figure. */
+  readonly hidesTitle?: boolean;
   /** For under it, on a page. */
   readonly caption?: string;
   readonly legend?: readonly LegendEntry[];
-  readonly panels: readonly Panel[];
+  readonly panels: readonly (Panel | Drawing)[];
   /** Panels in a row. Default: all. */
   readonly columns?: number;
 }
@@ -32,7 +43,7 @@ export interface Figure extends Pick<FigurePlan, "name" | "title" | "caption"> {
   readonly picture: Picture;
 }
 
-const MARGIN = 12;
+export const MARGIN = 12;
 const TITLE_HEIGHT = 36;
 const LEGEND_LINE = 20;
 const FONTS = "Inter, 'Helvetica Neue', Arial, sans-serif";
@@ -57,7 +68,14 @@ function serialize({ attributes, localName, textContent, childNodes }: DrawnNode
   return markup`<${localName}${settings}>${childNodes.map(serialize)}</${localName}>`;
 }
 
-function drawPanel(panel: Panel, x: number, y: number) {
+const isDrawing = (panel: Panel | Drawing): panel is Drawing => panel.marks instanceof Markup;
+
+function drawPanel(panel: Panel | Drawing, x: number, y: number) {
+  if (isDrawing(panel)) {
+    const whole = markup`<g transform="translate(${x},${y})">${panel.marks}</g>`;
+    const rasters = panel.rasters?.map((raster) => ({ ...raster, x: raster.x + x, y: raster.y + y }));
+    return { whole, withoutDots: whole, dots: [], rasters };
+  }
   const { document } = parseHTML("<html><body></body></html>");
   const { childNodes }: DrawnNode = plot({ ...panel, document, figure: false });
   const marks = childNodes.map(serialize);
@@ -71,7 +89,7 @@ function drawPanel(panel: Panel, x: number, y: number) {
   };
 }
 
-function drawLegend(entries: readonly LegendEntry[], width: number): { parts: Markup[]; height: number } {
+function drawLegend(entries: readonly LegendEntry[], width: number, top: number): { parts: Markup[]; height: number } {
   let [x, line] = [MARGIN, 0];
   const parts = entries.map(({ label, colour, isLine }) => {
     const text = shortened(label, 44);
@@ -80,21 +98,23 @@ function drawLegend(entries: readonly LegendEntry[], width: number): { parts: Ma
     const key = isLine
       ? markup`<path d="M0,6h16" stroke="${colour}" stroke-width="1.5" stroke-dasharray="4 2"/>`
       : markup`<rect x="4" width="12" height="12" rx="2" fill="${colour}"/>`;
-    const place = `translate(${x},${TITLE_HEIGHT + line * LEGEND_LINE})`;
+    const place = `translate(${x},${top + line * LEGEND_LINE})`;
     x += length;
     return markup`<g transform="${place}">${key}<text x="21" y="10">${text}</text></g>`;
   });
   return { parts, height: entries.length > 0 ? (line + 1) * LEGEND_LINE : 0 };
 }
 
-export function drawFigure({ name, title, caption, legend = [], panels, columns = panels.length }: FigurePlan): Figure {
+export function drawFigure(plan: FigurePlan): Figure {
+  const { name, title, hidesTitle, caption, legend = [], panels, columns = panels.length } = plan;
   const rows = Array.from({ length: Math.ceil(panels.length / columns) }, (_, row) =>
     panels.slice(row * columns, (row + 1) * columns),
   );
   const width = Math.max(...rows.map((row) => row.reduce((total, panel) => total + panel.width, 2 * MARGIN)));
-  const key = drawLegend(legend, width);
+  const top = hidesTitle ? MARGIN : TITLE_HEIGHT;
+  const key = drawLegend(legend, width, top);
   const drawn: ReturnType<typeof drawPanel>[] = [];
-  let y = TITLE_HEIGHT + key.height;
+  let y = top + key.height;
   for (const row of rows) {
     let x = MARGIN;
     for (const panel of row) {
@@ -109,12 +129,18 @@ export function drawFigure({ name, title, caption, legend = [], panels, columns 
     own: Markup[],
   ) => markup`<svg xmlns="http://www.w3.org/2000/svg" width="${width}" height="${height}" viewBox="0 0 ${width} ${height}" role="img" aria-label="${title}" font-family="${FONTS}" font-size="12" color="${COLOURS.text}" fill="currentColor">
 ${ground}
-<text x="${MARGIN}" y="22" font-size="15">${title}</text>
+${!hidesTitle && markup`<text x="${MARGIN}" y="22" font-size="15">${title}</text>`}
 ${key.parts}${own}
 </svg>
 `;
   const [whole, withoutDots] = [drawn.map((panel) => panel.whole), drawn.map((panel) => panel.withoutDots)];
   const svg = svgOf(markup`<rect width="${width}" height="${height}" fill="#fff"/>`, whole);
-  const picture = { dots: drawn.flatMap(({ dots }) => dots), overlay: svgOf("", withoutDots).source };
+  const picture = {
+    width,
+    height,
+    rasters: drawn.flatMap(({ rasters = [] }) => rasters),
+    dots: drawn.flatMap(({ dots }) => dots),
+    overlay: svgOf("", withoutDots).source,
+  };
   return { name, title, caption, svg, picture };
 }

@@ -16,8 +16,18 @@ export interface Dots {
   readonly diameter: number;
 }
 
+/** Pixels at the scale of the PNG file, and the place of their first in the figure. */
+export interface Raster {
+  readonly x: number;
+  readonly y: number;
+  readonly canvas: Canvas;
+}
+
 /** Stamping a dot takes a small part of the time that resvg needs to trace it. */
 export interface Picture {
+  readonly width: number;
+  readonly height: number;
+  readonly rasters: readonly Raster[];
   readonly dots: readonly Dots[];
   /** The SVG of all else, without a background. */
   readonly overlay: string;
@@ -45,10 +55,10 @@ const start = once(async () => {
   return readAsset("font.ttf");
 });
 
-function render(svg: string, font: Uint8Array) {
+function render(svg: string, font: Uint8Array, scale: number) {
   const renderer = new Resvg(svg, {
     font: { fontBuffers: [font], defaultFontFamily: "Inter" },
-    fitTo: { mode: "zoom", value: PIXELS_PER_POINT },
+    fitTo: { mode: "zoom", value: scale },
   });
   const image = renderer.render();
   try {
@@ -59,16 +69,22 @@ function render(svg: string, font: Uint8Array) {
   }
 }
 
-export async function pngOf({ dots, overlay }: Picture): Promise<Uint8Array> {
-  const { width, height, pixels } = render(overlay, await start());
+/** `scale` is the pixels for each unit of the figure. With `dpi`, the file states its size on paper. */
+export async function pngOf(
+  { rasters, dots, overlay }: Picture,
+  scale = PIXELS_PER_POINT,
+  dpi?: number,
+): Promise<Uint8Array> {
+  const { width, height, pixels } = render(overlay, await start(), scale);
   const canvas = new Canvas(width, height);
+  for (const raster of rasters) canvas.paste(raster.canvas, Math.round(raster.x * scale), Math.round(raster.y * scale));
   for (const { centres, colour, diameter } of dots)
     canvas.stamp(
-      centres.map((at) => at * PIXELS_PER_POINT),
-      (diameter * PIXELS_PER_POINT) / 2,
+      centres.map((at) => at * scale),
+      (diameter * scale) / 2,
       colour,
     );
   canvas.cover(pixels);
   discard([pixels.buffer]);
-  return canvas.finish();
+  return canvas.finish(dpi);
 }

@@ -200,11 +200,12 @@ export function checkMethod(
   tables: Readonly<Record<string, OptionTable>>,
   used: readonly string[],
   options: object,
+  noun = "method",
 ): void {
   const methods = Object.keys(tables);
   for (const method of used)
     if (!methods.includes(method))
-      throw usageError(`There is no method ${JSON.stringify(method)}; choose one of ${methods.join(", ")}.`);
+      throw usageError(`There is no ${noun} ${JSON.stringify(method)}; choose one of ${methods.join(", ")}.`);
   for (const [name, value] of Object.entries(options ?? {})) {
     const owners = methods.filter((method) => Object.hasOwn(tables[method], name));
     if (value !== undefined && owners.length > 0 && !used.some((method) => owners.includes(method)))

@@ -126,23 +126,28 @@ export interface GroupRules {
   /** The option that named the columns. */
   readonly setting: string;
   readonly watched?: readonly ColumnSchema[];
+  /** In the chain. Default: its end. */
+  readonly position?: number;
+  /** Whether too many groups are not refused, but cut off at one more than `most`. */
+  readonly isLenient?: boolean;
 }
 
 /** Has the next pass find the groups. The function that is returned gives them after it. */
 export function observeGroups(pipeline: Pipeline, by: readonly ColumnSchema[], rules: GroupRules): () => Grouping {
-  const { most, setting, watched = [] } = rules;
+  const { most, setting, watched = [], position, isLenient } = rules;
   const [byNames, watchedNames] = [by, watched].map((columns) => columns.map(({ name }) => name));
   const orders = by.map(valueOrder);
   const compare = (a: Group, b: Group) => orders.reduce((sign, order, i) => sign || order(a.values[i], b.values[i]), 0);
   let grouping: Grouping;
-  pipeline.observe(groupSurvey, { by: byNames, watched: watchedNames, most }, ({ groups, varying, ungrouped }) => {
-    if (groups.size > most) {
+  const settle = ({ groups, varying, ungrouped }: Survey) => {
+    if (groups.size > most && !isLenient) {
       const problem = `the cells fall into over ${formatCount(most)} groups by ${listNames(byNames)}`;
       throw dataError(pipeline.label, problem, `give ${setting} a column with fewer values`);
     }
     const places = watched.map((column, i) => [column, by.length + i] as const);
     const constant = places.filter(([, place]) => !varying.has(place));
     grouping = { groups: [...groups.values()].sort(compare), constant, ungrouped };
-  });
+  };
+  pipeline.observe(groupSurvey, { by: byNames, watched: watchedNames, most }, settle, position);
   return () => grouping;
 }

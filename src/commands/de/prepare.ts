@@ -10,8 +10,8 @@ import {
   type Variable,
   withLevels,
 } from "../../algorithms/de/variables.ts";
-import { cellQc } from "../../algorithms/qc/cell-qc.ts";
 import { chooseFeatureTypes } from "../../algorithms/qc/gene-sets.ts";
+import { addQcIfNamed } from "../../algorithms/qc/named-columns.ts";
 import { selectCells } from "../../algorithms/subset/select-cells.ts";
 import { isNumeric } from "../../store/text/numbers.ts";
 import type { Chain } from "../../stream/chain.ts";
@@ -26,14 +26,7 @@ import { Study, type StudySetting } from "./study.ts";
 import { dropCells, remarkOnDropped, type StudyCells } from "./study-cells.ts";
 import { dropUnlistedGenes } from "./unlisted.ts";
 
-const QC_COLUMNS = /total_counts|n_genes_by_counts|pct_counts_(?:mt|ribo)/g;
 const MOST_LISTED = 30;
-
-/** Whether a column is named that the input lacks and QC would give. */
-function needsQc(chain: Chain, { covariates = [], where = [] }: DeOptions, { numbers = [] }: DePlan): boolean {
-  const named = [covariates, where, numbers].join().match(QC_COLUMNS) ?? [];
-  return named.some((name) => !chain.columns().some((column) => column.name === name));
-}
 
 function requestFor(chain: Chain, text: string, role: "factor" | "number" | "covariate" | "term"): VariableRequest {
   const [, bare, suffix] = /^(.+):(category|number|log)$/s.exec(text) ?? [];
@@ -52,7 +45,7 @@ function requestFor(chain: Chain, text: string, role: "factor" | "number" | "cov
 }
 
 async function readCells(pipeline: Pipeline, options: DeOptions, plan: DePlan): Promise<StudyCells> {
-  if (needsQc(pipeline.chain, options, plan)) await cellQc.from(options).fit(pipeline);
+  await addQcIfNamed(pipeline, [options.covariates ?? [], options.where ?? [], plan.numbers ?? []].flat(), options);
   const { chain } = pipeline;
   const effects = [
     requestFor(chain, options.group, plan.compares === "terms" && !options.pair ? "term" : "factor"),

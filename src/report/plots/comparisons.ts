@@ -15,7 +15,7 @@ import {
 import { dots } from "./paths.ts";
 
 const [UP, DOWN] = [COLOURS.contrast, COLOURS.light];
-const HIGHLIGHTS = [0, 6, 9, 7, 8, 2].map((place) => CATEGORY_COLOURS[place]);
+const HIGHLIGHTS = [0, 6, -1, 7, 8, 2].map((place) => CATEGORY_COLOURS[place] ?? "#000000");
 /** The top of a panel is taken by its heading. */
 const SIDEWAYS = { labelAnchor: "center" } as const;
 

@@ -1,7 +1,7 @@
 // What bulk samples are made of, as stacked bars.
 import * as Plot from "@observablehq/plot";
 import { drawFigure, type Figure, type Panel } from "../figure.ts";
-import { CATEGORY_COLOURS, COLOURS, categoryColour } from "../palette.ts";
+import { COLOURS, categoryColour } from "../palette.ts";
 import { shortenedApart } from "../text.ts";
 import { barRows, bottomAxis, inFigures } from "./axes.ts";
 
@@ -21,7 +21,7 @@ interface Band {
   readonly members: readonly number[];
 }
 
-const MOST_BANDS = 2 * CATEGORY_COLOURS.length;
+const MOST_BANDS = 20;
 /** Paler than any label, and than the rarest together. */
 const UNKNOWN_COLOUR = "#dddddd";
 const REMARKS = {
@@ -31,13 +31,6 @@ const REMARKS = {
   unconverged: "not solved",
 };
 
-/** The palette, and then its tints. */
-function bandColour(index: number): string {
-  const colour = categoryColour(index);
-  if (index < CATEGORY_COLOURS.length) return colour;
-  return colour.replace(/\w\w/g, (channel) => Math.round(140 + 0.45 * Number.parseInt(channel, 16)).toString(16));
-}
-
 function bandsOf(samples: readonly Mixture[], labels: readonly string[]): Band[] {
   const totals = labels.map((_, label) => samples.reduce((total, { fractions }) => total + (fractions[label] || 0), 0));
   const ranked = [...labels.keys()].sort((a, b) => totals[b] - totals[a]);
@@ -45,7 +38,7 @@ function bandsOf(samples: readonly Mixture[], labels: readonly string[]): Band[]
   const names = shortenedApart(labels, 44);
   const bands = ranked
     .sort((a, b) => a - b)
-    .map((label, i) => ({ label: names[label], colour: bandColour(i), members: [label] }));
+    .map((label, i) => ({ label: names[label], colour: categoryColour(i), members: [label] }));
   return rare.length > 0 ? [...bands, { label: `${rare.length} others`, colour: COLOURS.faint, members: rare }] : bands;
 }
 

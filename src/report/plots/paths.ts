@@ -55,3 +55,30 @@ export function polygons<Item>(
       "stroke-linejoin": "round",
     });
 }
+
+export interface Shape {
+  /** As the attribute `d` of a path, in pixels. */
+  readonly outline: string;
+  readonly fill: string;
+}
+
+export function box(x: number, y: number, width: number, height: number): string {
+  return `M${x},${y}h${width}v${height}h${-width}z`;
+}
+
+export function disc({ x, y }: Point, radius: number): string {
+  const r = Math.round(100 * radius) / 100;
+  return `M${(x - r).toFixed(2)},${y}a${r},${r} 0 1 0 ${2 * r},0a${r},${r} 0 1 0 ${-2 * r},0z`;
+}
+
+/** A path for each colour. */
+export function shapes(all: Iterable<Shape>, style: Record<string, string | number> = {}): RenderFunction[] {
+  const byFill = new Map<string, string>();
+  for (const { outline, fill } of all) byFill.set(fill, (byFill.get(fill) ?? "") + outline);
+  return Array.from(
+    byFill,
+    ([fill, d]) =>
+      (_, __, ___, ____, context) =>
+        pathOf(context, d, { fill, ...style }),
+  );
+}

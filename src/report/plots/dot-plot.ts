@@ -1,0 +1,54 @@
+// A dot for each group and gene: its area is the share of cells that express the gene, and its colour their mean.
+import type { Figure } from "../figure.ts";
+import { formatNumber } from "../text.ts";
+import { drawGrid } from "./gene-grid.ts";
+import { headedKey } from "./keys.ts";
+import { type GroupMeans, meanColours } from "./mean-colours.ts";
+import { disc, type Point, shapes } from "./paths.ts";
+
+export interface DotPlot extends GroupMeans {
+  /** From 0 to 1, laid out like `means`. */
+  readonly shares: Float64Array;
+}
+
+const TILE = 20;
+const LARGEST_RADIUS = 8.5;
+const KEY_STEP = 27;
+const OUTLINE = { stroke: "#444444", "stroke-width": 0.4 };
+/** The largest dot stands for the first of these that no share exceeds. */
+const FULL_SHARES = [0.01, 0.05, 0.1, 0.25, 0.5, 1];
+
+export function drawDotPlot(plot: DotPlot): Figure {
+  const { genes, means, shares, swapAxes = false } = plot;
+  const full = FULL_SHARES.find((limit) => !shares.some((share) => share > limit)) ?? 1;
+  const dot = (centre: Point, share: number, fill: string) => ({
+    outline: disc(centre, LARGEST_RADIUS * Math.sqrt(share / full)),
+    fill,
+  });
+  const steps = [1, 2, 3, 4, 5].map((fifths) => ({ x: KEY_STEP * fifths - 20, share: (full * fifths) / 5 }));
+  const sizeKey = headedKey(
+    ["Cells that express it (%)"],
+    { width: KEY_STEP * steps.length, height: 2 * LARGEST_RADIUS },
+    (x, y) =>
+      shapes(
+        steps.map((step) => dot({ x: x + step.x, y: y + LARGEST_RADIUS }, step.share, "#999999")),
+        OUTLINE,
+      ),
+    steps.map(({ x, share }) => ({ x, text: formatNumber(100 * share) })),
+  );
+  const { fillAt, key } = meanColours(plot, "reds");
+  return drawGrid(plot, {
+    name: "dot-plot",
+    tile: { width: TILE, height: TILE },
+    hasGenesInRows: swapAxes,
+    keys: [sizeKey, key],
+    isUnmeasured: (group, gene) => Number.isNaN(means[group * genes.length + gene]),
+    marks: (centreOf) =>
+      shapes(
+        [...shares].flatMap((share, at) =>
+          share > 0 ? dot(centreOf(Math.floor(at / genes.length), at % genes.length), share, fillAt(at)) : [],
+        ),
+        OUTLINE,
+      ),
+  });
+}

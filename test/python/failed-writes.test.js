@@ -49,7 +49,7 @@ test.each(Object.entries(CHANGES))("a failure at every single write of %s loses 
       if (error)
         expect([error instanceof CellbrookError, error.message]).toEqual([
           true,
-          expect.stringMatching(/EIO|disk is full/),
+          expect.stringMatching(/the disk or the network to it has failed|disk is full/),
         ]);
       const isWritten = !error || error.message.includes("it was written");
       const digest = digestOf(store);

@@ -4,6 +4,7 @@ import type { Executor, Job, RunJobOptions } from "../stream/contracts.ts";
 import { CellbrookError, messageOf } from "../stream/errors.ts";
 import { unpackError } from "../stream/faults.ts";
 import { currentRemoteSession } from "../stream/remote/context.ts";
+import { passJob } from "../stream/task.ts";
 import type { Attempt } from "./cluster/attempt.ts";
 import type { Resources } from "./resources.ts";
 import type { AdvanceMessage, JobRequest, JobResponse } from "./worker.ts";
@@ -90,6 +91,9 @@ export class ThreadPool implements Executor {
     attempt?: Attempt,
   ): Promise<Result> {
     signal?.throwIfAborted();
+    // The tasks of a pass are short, so signals are still heard.
+    if (job.name === passJob.name && this.#resources.isCrowded(this.#access?.isInUse))
+      return betweenEvents.run(job, args, { signal, onAdvance });
     this.#resizeIfIdle();
     const id = this.#jobCount++;
     let fail: (error: unknown) => void = () => undefined;

@@ -22,7 +22,7 @@ const RIDERS_BYTES = 40 * MEGABYTE;
 /** Measured with an id and a symbol for each gene, from the count at which one worker's usual peak is passed. */
 const HOLDING = { freeGenes: 500_000, bytes: 250 };
 const FITTING = { freeGenes: USUAL_GENES, bytes: 230 };
-/** So many can be held in the smallest budget beside any usual task, since the workers stop between passes. */
+/** So many can be held in the smallest budget beside any usual task, since the passes then do without a worker. */
 const ALWAYS_HELD = { genes: 2 ** 20, bytes: 64 * MEGABYTE };
 /** For the sums and maps of each further worker. */
 const WORKER_BYTES_PER_GENE = 60;
@@ -183,6 +183,12 @@ export class Resources {
     if (bytes > 0) this.#requireGenes(count, count, bytes, usesServers);
     this.#reserved += bytes;
     this.#geneCount = Math.max(count, this.#geneCount);
+  }
+
+  /** Whether the genes that are held take the room of the only worker. */
+  isCrowded(usesServers = false): boolean {
+    const bytes = (this.#geneCount - HOLDING.freeGenes) * HOLDING.bytes + gatewayBytes(usesServers);
+    return this.#use === HOLDING && bytes > ALWAYS_HELD.bytes && overheadOf(1) + bytes > this.#budget;
   }
 
   /** Throws if not even one thread fits. */

@@ -1,6 +1,7 @@
 // Files in tmpfs are memory that no process is charged for, so where scratch space lies there, it is held to the budget.
 import { setMaxListeners } from "node:events";
-import { isInMemory, scratchBytesInMemory, scratchFolder } from "../store/scratch.ts";
+import { scratchBytesInMemory } from "../store/scratch.ts";
+import { isInMemory, scratchFolder } from "../stream/disk/place.ts";
 import { formatBytes, usageError } from "../stream/errors.ts";
 import { budgetOf, defaultBudget, largestBudget, overheadOf } from "./resources.ts";
 

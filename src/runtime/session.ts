@@ -3,8 +3,9 @@
 // starts ends with it.
 
 import { statSync } from "node:fs";
-import { scratchFolder, TemporaryFolder } from "../store/scratch.ts";
+import { TemporaryFolder } from "../store/scratch.ts";
 import type { Executor, Progress, Session } from "../stream/contracts.ts";
+import { scratchFolder } from "../stream/disk/place.ts";
 import { dataError, explainSystemError, onFile, usageError } from "../stream/errors.ts";
 import { pickOptions, readOptions } from "../stream/option-table.ts";
 import { ThreadPool } from "./executors.ts";

@@ -1,19 +1,8 @@
-import {
-  accessSync,
-  constants,
-  lstatSync,
-  mkdirSync,
-  mkdtempSync,
-  readdirSync,
-  readlinkSync,
-  rmSync,
-  statfsSync,
-  statSync,
-} from "node:fs";
+import { lstatSync, mkdirSync, mkdtempSync, readdirSync, readlinkSync, rmSync, statfsSync, statSync } from "node:fs";
 import { rm } from "node:fs/promises";
-import { tmpdir } from "node:os";
-import { delimiter, dirname, join, resolve } from "node:path";
+import { dirname, join, resolve } from "node:path";
 import type { Scratch } from "../stream/contracts.ts";
+import { isInMemory } from "../stream/disk/place.ts";
 import { attempt, onFile } from "../stream/errors.ts";
 
 const PREFIX = ".cellbrook-scratch-";
@@ -30,24 +19,6 @@ export function freeBytes(folder: string): number {
   const { bavail, bsize, blocks } = onFile(folder, () => statfsSync(folder));
   // Some network file systems report no size at all.
   return blocks === 0 ? Infinity : bavail * bsize;
-}
-
-/** Linux's numbers for tmpfs and ramfs. */
-const IN_MEMORY = [0x01021994, 0x858458f6];
-
-export function isInMemory(folder: string): boolean {
-  try {
-    return process.platform === "linux" && IN_MEMORY.includes(statfsSync(folder).type >>> 0);
-  } catch {
-    return false;
-  }
-}
-
-/** Where scratch space goes if the user names no place: in `usual`, unless that is in memory and a disk is at hand. */
-export function scratchFolder(usual = tmpdir()): string {
-  if (!isInMemory(usual)) return usual;
-  const disks = process.env.CELLBROOK_DISKS?.split(delimiter) ?? [tmpdir(), "/var/tmp"];
-  return disks.find((disk) => attempt(() => accessSync(disk, constants.W_OK)) && !isInMemory(disk)) ?? usual;
 }
 
 /** Files come and go meanwhile. */

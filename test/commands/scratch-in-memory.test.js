@@ -6,7 +6,7 @@ import { convert } from "../../src/index.ts";
 import { withRemoteAccess } from "../../src/runtime/remote-access.ts";
 import { withSession } from "../../src/runtime/session.ts";
 import { PageCache } from "../../src/store/buckets/page-cache.ts";
-import { isInMemory, scratchFolder } from "../../src/store/scratch.ts";
+import { isInMemory, scratchFolder } from "../../src/stream/disk/place.ts";
 import { writeWhole } from "../../src/stream/files.ts";
 import { tarred, writeBytes } from "../support/archives.js";
 import { first, inThread } from "../support/atlas.js";

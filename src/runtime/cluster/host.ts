@@ -1,6 +1,6 @@
 // The Node process of a Dask worker. It runs the jobs that bridge.py hands it, on the same threads as a local call.
 
-import { scratchFolder } from "../../store/scratch.ts";
+import { scratchFolder } from "../../stream/disk/place.ts";
 import { CellbrookError, messageOf } from "../../stream/errors.ts";
 import { type PackedError, packError } from "../../stream/faults.ts";
 import { decodeData, encodeData } from "../../stream/plain-data.ts";

@@ -3,6 +3,7 @@
 import { createHash } from "node:crypto";
 import { mkdtempSync, readdirSync, rmSync } from "node:fs";
 import { join } from "node:path";
+import { scratchFolder } from "../../stream/disk/place.ts";
 import { CellbrookError, onFile, usageError } from "../../stream/errors.ts";
 import { isWithinAddress } from "../../stream/paths.ts";
 import { onCancel, requireRemoteSession, unlessCancelled } from "../../stream/remote/context.ts";
@@ -13,7 +14,7 @@ import type { Begun } from "../buckets/bucket-writer.ts";
 import type { Delivery, WriteGrant } from "../buckets/delegate.ts";
 import { irreplaceableError, type OutputPlan } from "../buckets/output-place.ts";
 import type { WriterMethod } from "../buckets/remote-session.ts";
-import { scratchFolder, TemporaryFolder } from "../scratch.ts";
+import { TemporaryFolder } from "../scratch.ts";
 import { storeKindAt } from "./store-kinds.ts";
 import type { Destination } from "./transaction.ts";
 import { OUTCOME_UNKNOWN, type Transaction } from "./transaction.ts";

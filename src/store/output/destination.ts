@@ -3,6 +3,7 @@
 import { createHash } from "node:crypto";
 import { existsSync, lstatSync, readdirSync, realpathSync, rmSync, statSync } from "node:fs";
 import { basename, dirname, isAbsolute, join, relative, resolve, sep } from "node:path";
+import { scratchFolder } from "../../stream/disk/place.ts";
 import { attempt, CellbrookError, onFile } from "../../stream/errors.ts";
 import { filesUnder } from "../../stream/folders.ts";
 import { isRemote } from "../../stream/paths.ts";
@@ -10,7 +11,6 @@ import { isArrowStoreFile } from "../arrow/format.ts";
 import { isArrowStore } from "../arrow/inputs.ts";
 import type { OutputPlan } from "../buckets/output-place.ts";
 import { isZarrFolder } from "../formats/array-inputs.ts";
-import { scratchFolder } from "../scratch.ts";
 import { isZarrStoreFile } from "../zarr/format.ts";
 import { inheritAccess } from "./access.ts";
 import { FolderLock } from "./folder-lock.ts";

@@ -3,7 +3,8 @@
 import { randomUUID } from "node:crypto";
 import { rmSync } from "node:fs";
 import { join } from "node:path";
-import { scratchFolder, TemporaryFolder } from "../scratch.ts";
+import { scratchFolder } from "../../stream/disk/place.ts";
+import { TemporaryFolder } from "../scratch.ts";
 import { ScratchTransaction } from "./scratch-transaction.ts";
 import { requireStoreKind } from "./store-kinds.ts";
 import type { Destination } from "./transaction.ts";

@@ -2,13 +2,13 @@
 
 import { randomUUID } from "node:crypto";
 import { closeSync, openSync, readSync, unlinkSync, writeFileSync } from "node:fs";
-import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { bytesOf, discard } from "../buffers.ts";
 import { type Column, type ColumnValues, gatherValues } from "../columns.ts";
 import { collectGarbage, isLong, runsOfGenes } from "../long-lists.ts";
 import { currentRemoteSession } from "../remote/context.ts";
 import { sharedNames } from "../shared-names.ts";
+import { scratchFolder } from "./place.ts";
 
 interface Holder<Values = ColumnValues> {
   readonly values: Values;
@@ -27,7 +27,7 @@ const recent = new Map<ValueFile, Float64Array>();
 
 /** It has no name, so nothing is left of it however the process ends. Undefined where none can be written. */
 function writeValues(values: Float64Array): ValueFile | undefined {
-  const path = join(currentRemoteSession()?.options?.scratch ?? tmpdir(), `.cellbrook-${randomUUID()}`);
+  const path = join(currentRemoteSession()?.options?.scratch ?? scratchFolder(), `.cellbrook-${randomUUID()}`);
   let descriptor: number | undefined;
   try {
     descriptor = openSync(path, "wx+", 0o600);

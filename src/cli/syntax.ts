@@ -22,6 +22,7 @@ const SPECIAL: Record<string, { parser?: Flag["parser"]; value?: string; help?: 
   "pseudobulk by": { value: "<columns...>" },
   "report genes": { parser: "namesOrCount" },
   "convert genes": {},
+  "plot genes": {},
   captureRange: { parser: "numbers" },
   countRange: { parser: "numbers" },
   genes: { parser: "number" },

@@ -13,7 +13,7 @@ import type { Executor } from "../../stream/contracts.ts";
 import { writeWhole } from "../../stream/files.ts";
 import { checkMethod } from "../../stream/option-table.ts";
 import { type FolderResult, type OutputFiles, writeFiles } from "../output-files.ts";
-import { writeExtraTables } from "./extra-tables.ts";
+import { GROUP_TABLE, writeExtraTables } from "./extra-tables.ts";
 import type { DeRow } from "./layout.ts";
 import { DE_METHODS, DE_TABLES, type DeMethodName, type OwnOptions, planTest } from "./methods.ts";
 import type { DeOptions } from "./options.ts";
@@ -58,7 +58,12 @@ export interface DeResult extends FolderResult {
 /** What the thread that makes PNG files takes beyond a worker. */
 const PAINTER_BYTES = 32 * 2 ** 20;
 const TABLES = ["results.tsv", "significant.tsv"];
-const OWN_FILES = [...TABLES, ...PLOT_FILES, ...Object.values(DE_METHODS).flatMap(({ files = [] }) => files)];
+const OWN_FILES = [
+  ...TABLES,
+  GROUP_TABLE,
+  ...PLOT_FILES,
+  ...Object.values(DE_METHODS).flatMap(({ files = [] }) => files),
+];
 
 function groupsOf(sections: readonly Section[]): DeResult["groups"] {
   const sizes = new Map<string, number>();

@@ -4,7 +4,7 @@ import { headerLine, linesOf } from "../../store/exports/cell-table.ts";
 import { type Column, type ColumnSchema, freshName } from "../../stream/columns.ts";
 import { withFile } from "../../stream/files.ts";
 import { rowBlocks } from "../../stream/row-blocks.ts";
-import { type OutputFiles, textColumn } from "../output-files.ts";
+import { numberColumn, type OutputFiles, textColumn } from "../output-files.ts";
 import type { Extras } from "./contracts.ts";
 import type { Part } from "./parts.ts";
 import type { ResultFile } from "./result-file.ts";
@@ -16,6 +16,26 @@ export interface ExtraTable {
 }
 
 const ROWS_AT_ONCE = 1024;
+
+export const GROUP_TABLE = "groups.tsv";
+
+/** Headed by the groups' column, which is how `plot` knows it. */
+export function groupTable(
+  column: string,
+  groups: readonly { name: string; cells: number }[],
+): Record<string, Column[]> {
+  if (groups.length === 0) return {};
+  const [names, sizes] = [groups.map(({ name }) => name), groups.map(({ cells }) => cells)];
+  return {
+    [GROUP_TABLE]: [
+      textColumn(column, names),
+      numberColumn(
+        freshName("cells", (name) => name === column),
+        sizes,
+      ),
+    ],
+  };
+}
 
 function withPart(columns: readonly Column[], part?: Part): readonly Column[] {
   if (!part) return columns;

@@ -8,7 +8,7 @@ import type { WritingSession } from "../../runtime/writing-session.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
 import { runTest, SAMPLE_TEST, type TestJob, type TestNote } from "./choose-test.ts";
 import type { Extras } from "./contracts.ts";
-import { type ExtraTable, putTablesAside } from "./extra-tables.ts";
+import { type ExtraTable, groupTable, putTablesAside } from "./extra-tables.ts";
 import { countLayerOf, type FirstLook, takeFirstLook } from "./first-look.ts";
 import type { MarkerValueOptions } from "./marker-values.ts";
 import { planTest } from "./methods.ts";
@@ -81,7 +81,7 @@ async function analyseSource(source: ChainSource, job: TestJob, session: Writing
         ? Array.from(levelSizes(group), (size, i) => ({ name: group.levels[i], cells: size }))
         : [];
       const { tables = {}, figures } = (await extras?.(results)) ?? {};
-      const waiting = putTablesAside(tables, part, resultFile);
+      const waiting = putTablesAside({ ...groupTable(group.name, groups), ...tables }, part, resultFile);
       return { results, notes, groups, cellCount: study.cellCount, tables: waiting, figures };
     } finally {
       study.close();

@@ -1,9 +1,13 @@
 import { under } from "../../stream/option-table.ts";
 import type { PlotKind } from "./contracts.ts";
+import { dotPlotKind, heatmapKind, violinKind } from "./gene-kinds.ts";
 import { PLOT_OPTIONS } from "./options.ts";
 import { proportionsKind } from "./proportions.ts";
 
 export const PLOT_KINDS = {
+  dotplot: dotPlotKind,
+  heatmap: heatmapKind,
+  violin: violinKind,
   proportions: proportionsKind,
 };
 

@@ -1,7 +1,7 @@
 // A dot for each group and gene: its area is the share of cells that express the gene, and its colour their mean.
 import type { Figure } from "../figure.ts";
 import { formatNumber } from "../text.ts";
-import { drawGrid } from "./gene-grid.ts";
+import { drawGrid, type GridStyle } from "./gene-grid.ts";
 import { headedKey } from "./keys.ts";
 import { type GroupMeans, meanColours } from "./mean-colours.ts";
 import { disc, type Point, shapes } from "./paths.ts";
@@ -11,8 +11,6 @@ export interface DotPlot extends GroupMeans {
   readonly shares: Float64Array;
 }
 
-const TILE = 20;
-const LARGEST_RADIUS = 8.5;
 const KEY_STEP = 27;
 const OUTLINE = { stroke: "#444444", "stroke-width": 0.4 };
 /** The largest dot stands for the first of these that no share exceeds. */
@@ -21,34 +19,34 @@ const FULL_SHARES = [0.01, 0.05, 0.1, 0.25, 0.5, 1];
 export function drawDotPlot(plot: DotPlot): Figure {
   const { genes, means, shares, swapAxes = false } = plot;
   const full = FULL_SHARES.find((limit) => !shares.some((share) => share > limit)) ?? 1;
-  const dot = (centre: Point, share: number, fill: string) => ({
-    outline: disc(centre, LARGEST_RADIUS * Math.sqrt(share / full)),
-    fill,
-  });
   const steps = [1, 2, 3, 4, 5].map((fifths) => ({ x: KEY_STEP * fifths - 20, share: (full * fifths) / 5 }));
-  const sizeKey = headedKey(
-    ["Cells that express it (%)"],
-    { width: KEY_STEP * steps.length, height: 2 * LARGEST_RADIUS },
-    (x, y) =>
-      shapes(
-        steps.map((step) => dot({ x: x + step.x, y: y + LARGEST_RADIUS }, step.share, "#999999")),
-        OUTLINE,
-      ),
-    steps.map(({ x, share }) => ({ x, text: formatNumber(100 * share) })),
-  );
   const { fillAt, key } = meanColours(plot, "reds");
-  return drawGrid(plot, {
-    name: "dot-plot",
-    tile: { width: TILE, height: TILE },
-    hasGenesInRows: swapAxes,
-    keys: [sizeKey, key],
-    isUnmeasured: (group, gene) => Number.isNaN(means[group * genes.length + gene]),
-    marks: (centreOf) =>
-      shapes(
-        [...shares].flatMap((share, at) =>
+  const styleAt = (width: number): GridStyle => {
+    const radius = Math.min(8.5, width / 2 - 0.5);
+    const dot = (centre: Point, share: number, fill: string) => ({
+      outline: disc(centre, radius * Math.sqrt(share / full)),
+      fill,
+    });
+    const examples = (x: number, y: number) =>
+      steps.map((step) => dot({ x: x + step.x, y: y + radius }, step.share, "#999999"));
+    const sizeKey = headedKey(
+      ["Cells that express it (%)"],
+      { width: KEY_STEP * steps.length, height: 2 * radius },
+      (x, y) => shapes(examples(x, y), OUTLINE),
+      steps.map(({ x, share }) => ({ x, text: formatNumber(100 * share) })),
+    );
+    return {
+      tile: { width, height: Math.max(17, Math.min(20, width)) },
+      hasGenesInRows: swapAxes,
+      keys: [sizeKey, key],
+      marks(centreOf) {
+        const dots = [...shares].flatMap((share, at) =>
           share > 0 ? dot(centreOf(Math.floor(at / genes.length), at % genes.length), share, fillAt(at)) : [],
-        ),
-        OUTLINE,
-      ),
-  });
+        );
+        return shapes(dots, OUTLINE);
+      },
+    };
+  };
+  const isUnmeasured = (group: number, gene: number) => Number.isNaN(means[group * genes.length + gene]);
+  return drawGrid(plot, { name: "dot-plot", widths: [13, 20, 32], isUnmeasured, styleAt });
 }

@@ -1,6 +1,6 @@
 // What dot plots, heatmaps and violins share: a tile for each group and gene, with names, brackets and legends around.
 import type * as Plot from "@observablehq/plot";
-import { drawFigure, type Figure } from "../figure.ts";
+import { drawFigure, type Figure, MARGIN } from "../figure.ts";
 import { COLOURS } from "../palette.ts";
 import { shortened, shortenedApart, textWidth } from "../text.ts";
 import { type Key, labels, lines, noteKey } from "./keys.ts";
@@ -24,11 +24,22 @@ export interface GeneGrid {
   /** As for a `FigurePlan`. */
   readonly name?: string;
   readonly title?: string;
+  readonly hidesTitle?: boolean;
   readonly caption?: string;
+  /** Of the figure, which the tiles then fill as far as they can. Default: no wider than a page, if that can be. */
+  readonly width?: number;
+}
+
+export interface GridKind {
+  readonly name: string;
+  /** A tile's least, usual and greatest width. */
+  readonly widths: readonly [number, number, number];
+  /** Whether a tile gets a cross. */
+  isUnmeasured(group: number, gene: number): boolean;
+  styleAt(tileWidth: number): GridStyle;
 }
 
 export interface GridStyle {
-  readonly name: string;
   readonly tile: { readonly width: number; readonly height: number };
   readonly hasGenesInRows: boolean;
   /** Beside the genes' names. */
@@ -36,16 +47,15 @@ export interface GridStyle {
   /** For an axis between the rows' names and the tiles. */
   readonly axisWidth?: number;
   readonly keys: readonly Key[];
-  /** Whether a tile gets a cross. */
-  isUnmeasured(group: number, gene: number): boolean;
   marks(centreOf: (group: number, gene: number) => Point): Plot.Markish;
 }
 
 const LINE = 18;
-const SLANT = Math.SQRT1_2;
+/** Names that are closer than this stand upright, and do not slant. */
+const ROOM_TO_SLANT = 18;
 const KEY_GAP = 24;
-/** A wider grid has its legends under it. */
-const WIDEST_BESIDE_KEYS = 620;
+/** 180 mm. */
+const PAGE_WIDTH = 900;
 const LONGEST_NAME = 44;
 const PIXELS = { type: "identity", axis: null } as const;
 
@@ -56,19 +66,22 @@ function crosses(centres: readonly Point[]): Plot.Markish {
   return lines(outlines, { stroke: "#777777", "stroke-width": 1 });
 }
 
-/** Names along a horizontal edge, each with its centre and its room. They slant unless all fit. */
+/** Names along a horizontal edge, each with its centre and its room. They are turned unless all fit. */
 function namesAlong(names: readonly { text: string; at: number; room: number }[], side: "above" | "below") {
-  const isSlanted = names.some(({ text, room }) => textWidth(text) > room - 2);
-  const reach = (text: string) => (isSlanted ? SLANT * textWidth(text) : 0);
-  const style: Plot.TextOptions = isSlanted ? { rotate: -45, textAnchor: side === "above" ? "start" : "end" } : {};
+  const isTurned = names.some(({ text, room }) => textWidth(text) > room);
+  const degrees = !isTurned ? 0 : names.some(({ room }) => room < ROOM_TO_SLANT) ? 90 : 45;
+  const rise = (text: string) => Math.sin((degrees * Math.PI) / 180) * textWidth(text);
+  const reach = (text: string) => (degrees === 45 ? rise(text) : 0);
+  const style: Plot.TextOptions = isTurned ? { rotate: -degrees, textAnchor: side === "above" ? "start" : "end" } : {};
+  const gap = (side === "above" ? -1 : 1) * { 0: 10, 45: 7, 90: 4 }[degrees];
   return {
-    height: LINE + Math.ceil(most(names.map(({ text }) => reach(text)))),
+    height: (degrees === 90 ? 4 : LINE) + Math.ceil(most(names.map(({ text }) => rise(text)))),
     /** How far they reach to the left of the edge's start, and to the right of it. */
     before: most(names.map(({ text, at }) => reach(text) - at)),
-    after: most(names.map(({ text, at }) => reach(text) + at + 8)),
+    after: most(names.map(({ text, at }) => reach(text) + at + 6)),
     marks: (x: number, y: number) =>
       labels(
-        names.map(({ text, at }) => ({ text, x: x + at, y: y + (side === "above" ? -1 : 1) * (isSlanted ? 7 : 10) })),
+        names.map(({ text, at }) => ({ text, x: x + at, y: y + gap })),
         style,
       ),
   };
@@ -129,13 +142,14 @@ function placeKeys(keys: readonly Key[], { x, y }: Point, isColumn: boolean) {
   return {
     right: most(keys.map((key, i) => corners[i].x + key.width)),
     bottom: most(keys.map((key, i) => corners[i].y + key.height)),
-    marks: keys.map((key, i) => key.marks(corners[i].x, corners[i].y)),
+    marks: () => keys.map((key, i) => key.marks(corners[i].x, corners[i].y)),
   };
 }
 
-export function drawGrid(grid: GeneGrid, style: GridStyle): Figure {
-  const { groupTitle, brackets = [], name = style.name, caption } = grid;
-  const { tile, hasGenesInRows, axisWidth = 0 } = style;
+type Tile = readonly [group: number, gene: number];
+
+function layOut(grid: GeneGrid, style: GridStyle, unmeasured: readonly Tile[], hasKeysBeside: boolean) {
+  const [{ groupTitle, brackets = [] }, { tile, hasGenesInRows, axisWidth = 0 }] = [grid, style];
   const inTurn = <Value>(ofGroups: Value, ofGenes: Value) =>
     hasGenesInRows ? [ofGenes, ofGroups] : [ofGroups, ofGenes];
   const [rows, columns] = inTurn(grid.groups, grid.genes).map((names) => shortenedApart(names, LONGEST_NAME));
@@ -152,27 +166,23 @@ export function drawGrid(grid: GeneGrid, style: GridStyle): Figure {
   const rowNames = axisWidth + 6 + (areRowsUpright ? LINE : most(rows.map(textWidth)));
   const overhang = columnTitle ? (textWidth(columnTitle) - width) / 2 : 0;
   const left = Math.ceil(Math.max(rowNames + (hasRowTitle ? LINE : 0), below.before, overhang));
-  const top = 6 + around.top;
+  const top = 2 + around.top;
   const [right, bottom] = [left + width + around.right, top + height + 3 + below.height + (columnTitle ? LINE : 0)];
   const centreOf = (group: number, gene: number) => {
     const [row, column] = inTurn(group, gene);
     return { x: left + (column + 0.5) * tile.width, y: top + (row + 0.5) * tile.height };
   };
 
-  const unmeasured = grid.groups.flatMap((_, group) =>
-    grid.genes.flatMap((_, gene) => (style.isUnmeasured(group, gene) ? centreOf(group, gene) : [])),
-  );
   const cross = noteKey("Not measured", (x, y) => crosses([{ x, y }]));
-  const isBeside = width <= WIDEST_BESIDE_KEYS;
-  const keys = placeKeys(
-    unmeasured.length > 0 ? [...style.keys, cross] : style.keys,
-    isBeside ? { x: (hasGenesInRows ? right : left + width) + KEY_GAP, y: top } : { x: left, y: bottom + 10 },
-    isBeside,
-  );
+  const allKeys = unmeasured.length > 0 ? [...style.keys, cross] : style.keys;
+  const rowOfKeys = placeKeys(allKeys, { x: 0, y: 0 }, false).right;
+  const keys = hasKeysBeside
+    ? placeKeys(allKeys, { x: (hasGenesInRows ? right : left + width) + KEY_GAP, y: top }, true)
+    : placeKeys(allKeys, { x: Math.max(0, Math.min(left, right - rowOfKeys)), y: bottom + 10 }, false);
 
-  const marks = [
+  const marks = () => [
     style.marks(centreOf),
-    crosses(unmeasured),
+    crosses(unmeasured.map((own) => centreOf(...own))),
     around.marks(left, top),
     axisWidth === 0 ? lines([box(left, top, width, height)]) : null,
     labels(
@@ -182,13 +192,29 @@ export function drawGrid(grid: GeneGrid, style: GridStyle): Figure {
     below.marks(left, top + height + 3),
     hasRowTitle ? labels([{ text: rowTitle, x: left - rowNames - 11, y: top + height / 2 }], { rotate: -90 }) : null,
     columnTitle ? labels([{ text: columnTitle, x: left + width / 2, y: bottom - 7 }]) : null,
-    keys.marks,
+    keys.marks(),
   ];
+  const size = { width: Math.max(right + Math.max(1, overhang), keys.right), height: Math.max(bottom, keys.bottom) };
+  return { width: Math.ceil(size.width), height: Math.ceil(size.height), marks };
+}
+
+export function drawGrid(grid: GeneGrid, kind: GridKind): Figure {
+  const { groups, genes, groupTitle, brackets = [], name = kind.name, hidesTitle, caption } = grid;
+  const unmeasured = groups.flatMap((_, group) =>
+    genes.flatMap((_, gene): Tile[] => (kind.isUnmeasured(group, gene) ? [[group, gene]] : [])),
+  );
+  const [room, [least, usual, greatest]] = [(grid.width ?? PAGE_WIDTH) - 2 * MARGIN, kind.widths];
+  const widest = grid.width === undefined ? usual : greatest;
+  // To fit, the legends first move under the tiles, and then the tiles get narrower.
+  let layout = layOut(grid, kind.styleAt(widest), unmeasured, true);
+  for (let width = widest - 1; width >= usual && layout.width > room; width--)
+    layout = layOut(grid, kind.styleAt(width), unmeasured, true);
+  for (let width = widest; width >= least && layout.width > room; width--)
+    layout = layOut(grid, kind.styleAt(width), unmeasured, false);
+
   const subject = brackets.length > 0 ? "Markers" : "Expression";
   const { title = groupTitle === undefined ? subject : `${subject} by ${shortened(groupTitle)}` } = grid;
-  const size = {
-    width: Math.ceil(Math.max(right + Math.max(1, overhang), keys.right, (15 / 12) * textWidth(title))),
-    height: Math.ceil(Math.max(bottom, keys.bottom)),
-  };
-  return drawFigure({ name, title, caption, panels: [{ ...size, margin: 0, x: PIXELS, y: PIXELS, marks }] });
+  const width = Math.max(layout.width, grid.width ? room : 0, hidesTitle ? 0 : Math.ceil((15 / 12) * textWidth(title)));
+  const panel = { width, height: layout.height, margin: 0, x: PIXELS, y: PIXELS, marks: layout.marks() };
+  return drawFigure({ name, title, hidesTitle, caption, panels: [panel] });
 }

@@ -114,6 +114,12 @@ const MOST_TASKS = 4096;
 /** Measured: what a worker takes more when it spells out and writes every value. */
 const DENSE_BLOCK_BYTES = 30 * 2 ** 20;
 
+/** A range of mostly empty barcodes has so many that their names count, at about 400 bytes each with the garbage. */
+function nameBytes(ranges: readonly RangeHandle[]): number {
+  const most = ranges.reduce((cells, { cellCount }) => Math.max(cells, cellCount), 0);
+  return most > 16_384 ? 400 * most : 0;
+}
+
 /** Each task costs a partial of all genes, and on a cluster a round trip, so large inputs get several ranges in one. */
 const leastCellsPerTask = (cellCount: number) => Math.max(1, cellCount / MOST_TASKS, Math.min(8_192, cellCount / 40));
 
@@ -132,7 +138,11 @@ async function runTasks(
   const bytes = observers.reduce(
     (sum, { collector, position, settings }) =>
       sum + (collector.bytes?.(settings(0), chain.genes(position).ids.length) ?? 0),
-    Math.max(windows.taskBytes, observers.some(({ isExplicit }) => isExplicit) ? DENSE_BLOCK_BYTES : 0),
+    Math.max(
+      windows.taskBytes,
+      nameBytes(ranges),
+      observers.some(({ isExplicit }) => isExplicit) ? DENSE_BLOCK_BYTES : 0,
+    ),
   );
   const { executor, blockSize, signal } = session;
   const concurrency = executor.concurrency(bytes);

@@ -1,6 +1,7 @@
 import { setImmediate } from "node:timers/promises";
 import type { Collector } from "../../stream/contracts.ts";
 import type { ColumnFile } from "../../stream/disk/column-file.ts";
+import { limitGarbage } from "../../stream/garbage.ts";
 import { once } from "../../stream/once.ts";
 import { type CellArray, deferredGroups, planCellArrays } from "../anndata/cell-arrays.ts";
 import { encoding } from "../anndata/elements.ts";
@@ -15,6 +16,8 @@ import { type FilledArrays, h5adCells, h5adMatrix, type Place } from "./h5ad-col
 
 /** The disk takes so many while the workers go on, which leaves the last sync little to wait for. */
 const BYTES_FOR_A_SYNC = 2 ** 26;
+
+const MANY_STRINGS = 2 ** 14;
 
 export const writeH5ad: Export = async (path, contents, session) => {
   const [file, disk] = [new Hdf5Writer(path, contents.fileName), new DiskQueue()];
@@ -58,6 +61,7 @@ export const writeH5ad: Export = async (path, contents, session) => {
         writeGenes();
         files.push(...deferred);
         for (const [i, sink] of sinks.entries()) file.accept(sink, filled[i]);
+        if (filled.some(({ strings }) => strings.length > MANY_STRINGS)) limitGarbage();
         if (file.filledBytes < synced + BYTES_FOR_A_SYNC) return;
         synced = file.filledBytes;
         disk.add([path]);

@@ -1,9 +1,19 @@
 // The page of `report`.
 import { readAsset } from "./assets.ts";
+import { type ClusterFacts, type ClusterMarkers, showClusters } from "./cluster-section.ts";
 import { type Exploration, showExplorer, withExplorerData } from "./explorer.ts";
+import { type SampleFits, showFits } from "./fit-section.ts";
+import { type HeldGenes, showHeldGenes } from "./gene-section.ts";
 import { type Content, markup } from "./markup.ts";
 import { type PagePlan, showFigure, showSeries, showTable, writePage } from "./page.ts";
-import { type Drift, drawDrift, drawFilterLosses, type FilterLosses } from "./plots/bars.ts";
+import {
+  type BatchMixing,
+  type Drift,
+  drawDrift,
+  drawFilterLosses,
+  drawMixing,
+  type FilterLosses,
+} from "./plots/bars.ts";
 import { drawGlmPcaFit, drawLoadings, drawScree, type GlmPcaFit, type TopLoadings } from "./plots/components.ts";
 import { drawAgainstCounts } from "./plots/density.ts";
 import { drawDistributions } from "./plots/distributions.ts";
@@ -13,6 +23,12 @@ import { ABOUT_MEDIANS, cellsIn, type Metrics, metricTitle } from "./plots/metri
 /** A part that is absent or empty gets no section. */
 export interface StoreFindings extends Omit<PagePlan, "sections" | "script"> {
   readonly exploration?: Exploration;
+  readonly heldGenes?: HeldGenes;
+  readonly clusters?: ClusterFacts;
+  readonly markers?: ClusterMarkers;
+  readonly annotating?: string;
+  readonly mixing?: BatchMixing;
+  readonly fits: readonly SampleFits[];
   readonly filters: readonly FilterLosses[];
   readonly metrics: Metrics;
   readonly genes?: GeneStatistics;
@@ -58,8 +74,12 @@ function showHistory({ history, models }: StoreFindings): Content[] {
 /** In pieces. */
 export function writeStorePage(findings: StoreFindings): Iterable<string> {
   const { exploration, filters, metrics, genes, varianceRatio, glmPca, loadings, drift } = findings;
+  const { heldGenes, clusters, markers, mixing, fits } = findings;
   const sections = [
-    { title: "Cells", content: [exploration && showExplorer(exploration)] },
+    { title: "Cells", content: [exploration && [showExplorer(exploration), heldGenes && showHeldGenes(heldGenes)]] },
+    { title: "Clusters", content: [clusters && showClusters(clusters, markers, findings.annotating)] },
+    { title: "Mixing", content: [mixing && showFigure(drawMixing(mixing))] },
+    { title: "Appended samples", content: [...fits.map(showFits), drift && showSeries(drawDrift(drift))] },
     { title: "Filters", content: [filters.length > 0 && showFigure(drawFilterLosses(filters))] },
     { title: "QC", content: showQc(metrics) },
     { title: "Genes", content: [genes && showFigure(drawGeneStatistics(genes))] },
@@ -71,7 +91,6 @@ export function writeStorePage(findings: StoreFindings): Iterable<string> {
         loadings.length > 0 && showFigure(drawLoadings(loadings)),
       ],
     },
-    { title: "Drift", content: [drift && showSeries(drawDrift(drift))] },
     { title: "History", content: showHistory(findings) },
   ];
   const page = writePage({

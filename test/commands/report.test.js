@@ -94,7 +94,9 @@ test("by default, the genes at the ends of the components can colour", async () 
   const ends = [Math.max, Math.min].map(
     (end) => genes.symbols[filter.kept[variable.kept[first.indexOf(end(...first))]]],
   );
-  expect((await reportOn(atlas, { genes: 2 })).result.genes.toSorted()).toEqual(ends.sort());
+  const { result, text } = await reportOn(atlas, { genes: 2 });
+  expect(result.genes).toEqual(expect.arrayContaining(ends));
+  expect(/At the ends of the first components \(2\): (\S+) (\S+)/.exec(text).slice(1).sort()).toEqual(ends.sort());
 });
 
 test("a sample follows the seed and not the threads, and the page tells of it", async () => {

@@ -6,6 +6,7 @@ import {
   asText,
   type ColumnSchema,
   type ColumnValues,
+  composed,
   isTextual,
   MANY_COLUMNS,
   NAME_BYTES,
@@ -15,7 +16,7 @@ import { limitGarbage } from "../../stream/garbage.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
 
 /** A column of text with more values than this cannot colour. */
-const MOST_LEVELS = 1000;
+export const MOST_LEVELS = 1000;
 const [FEW_LEVELS, MOST_LEVEL_BYTES] = [64, 1 << 24];
 
 /** Fewer than usual, if very many of the columns could have that many. */
@@ -33,11 +34,13 @@ export class SampledColumn {
 
   readonly #mostLevels: number;
 
-  constructor(schema: ColumnSchema, cellCount: number, mostLevels: number) {
-    this.#mostLevels = mostLevels;
+  /** With `known` levels, even numbers are taken as such. */
+  constructor(schema: ColumnSchema, cellCount: number, mostLevels: number, known?: readonly string[]) {
+    this.#mostLevels = known ? known.length + mostLevels : mostLevels;
     this.schema = schema;
     this.values = new Float32Array(cellCount).fill(Number.NaN);
-    if (isTextual(schema.type) || schema.type === "boolean") this.levels = new Map();
+    if (known || isTextual(schema.type) || schema.type === "boolean")
+      this.levels = new Map(known?.map((level, place) => [level, place]));
   }
 
   get hasTooManyLevels(): boolean {
@@ -51,7 +54,7 @@ export class SampledColumn {
       this.values.set(values as Float64Array, at);
       return;
     }
-    for (const [i, text] of asText(values, type).entries()) {
+    for (const [i, text] of asText(values, type).map(composed).entries()) {
       if (text === null || this.hasTooManyLevels) continue;
       if (!levels.has(text)) levels.set(text, levels.size);
       this.values[at + i] = levels.get(text) as number;

@@ -1,18 +1,17 @@
 // The cell columns as ways to colour the scatter.
 
 import { CALL } from "../../algorithms/doublets/settings.ts";
-import { PREDICTED, predictedNames, UNKNOWN } from "../../algorithms/labels/columns.ts";
+import { PREDICTED, predictedNames } from "../../algorithms/labels/columns.ts";
+import { areNumberedGroups } from "../../algorithms/pseudobulk/group-names.ts";
 import { COUNTS } from "../../algorithms/qc/metric-rows.ts";
 import type { Colouring } from "../../report/explorer-data.ts";
+import { orderedLevels } from "../../report/levels.ts";
 import type { ColumnSchema } from "../../stream/columns.ts";
-import { once } from "../../stream/once.ts";
-import type { SampledColumn } from "./cell-sample.ts";
+import { MOST_LEVELS, type SampledColumn } from "./cell-sample.ts";
 
 type Colours = Colouring<Float32Array>;
 
 const MOST_LEVELS_AT_FIRST = 40;
-const collator = once(() => new Intl.Collator("en", { numeric: true }));
-const naturally = (a: string, b: string) => collator().compare(a, b);
 
 /** Gives the reference's cells their own labels, where only the query has predicted ones. */
 function fillFromReference(predicted: SampledColumn, labels: SampledColumn, referenceCells: number): boolean {
@@ -24,15 +23,22 @@ function fillFromReference(predicted: SampledColumn, labels: SampledColumn, refe
   return true;
 }
 
-/** Levels follow `like` if that is ordered, and are otherwise sorted with `unknown` last, so that like columns get like colours. */
-function withSortedLevels(
-  { values, levels: codes }: SampledColumn,
-  like: ColumnSchema,
-): Pick<Colours, "values" | "levels"> {
+/** If a column of numbers holds groups, each number's level. */
+function numberedLevels({ values, schema }: SampledColumn): Map<string, number> | undefined {
+  const found = new Set<number>();
+  for (const value of values) {
+    if (Number.isNaN(value)) continue;
+    // Larger ones have been rounded.
+    if (!Number.isInteger(value) || Math.abs(value) >= 2 ** 24 || found.add(value).size > MOST_LEVELS) return undefined;
+  }
+  return areNumberedGroups(schema.name, [...found]) ? new Map([...found].map((own) => [String(own), own])) : undefined;
+}
+
+/** Levels follow `like` if that is ordered, so that like columns get like colours. */
+function withSortedLevels(column: SampledColumn, like: ColumnSchema): Pick<Colours, "values" | "levels"> {
+  const { values, levels: codes = numberedLevels(column) } = column;
   if (!codes) return { values };
-  const ranked = like.ordered && like.levels ? like.levels.filter((level) => codes.has(level)) : [];
-  const sorted = [...codes.keys()].sort((a, b) => Number(a === UNKNOWN) - Number(b === UNKNOWN) || naturally(a, b));
-  const levels = [...new Set([...ranked, ...sorted])];
+  const levels = orderedLevels(codes.keys(), like);
   const places = new Map(levels.map((level, place) => [codes.get(level), place]));
   return { levels, values: values.map((code) => places.get(code) ?? Number.NaN) };
 }
@@ -63,10 +69,11 @@ export function columnColourings(
   return [{ name: "Store", group: "Columns", levels, values }, ...colourings];
 }
 
-/** Predicted labels, or else what looks like cell types, or else any few groups, or else the depth. */
-export function firstColouring(colourings: readonly Colours[]): number {
+/** The `clusters`, or else predicted labels, or else what looks like cell types, or else any few groups, or else the depth. */
+export function firstColouring(colourings: readonly Colours[], clusters?: string): number {
   const hasFewLevels = ({ levels = [] }: Colours) => levels.length > 1 && levels.length <= MOST_LEVELS_AT_FIRST;
   const tests = [
+    ({ name }: Colours) => name === clusters,
     (colouring: Colours) => colouring.name.startsWith(PREDICTED) && colouring.name !== CALL && colouring.levels,
     (colouring: Colours) => /type|label|cluster|leiden|louvain/i.test(colouring.name) && hasFewLevels(colouring),
     (colouring: Colours) => colouring.name !== CALL && hasFewLevels(colouring),

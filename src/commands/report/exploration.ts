@@ -11,23 +11,26 @@ import { listingsFor } from "../../stream/listings.ts";
 import { CellSample, mostLevelsAmong, SampledColumn } from "./cell-sample.ts";
 import { columnColourings, firstColouring } from "./colourings.ts";
 import { colourFinder } from "./gene-facts.ts";
-import type { Subject } from "./subject.ts";
+import type { Clustering } from "./grouping.ts";
+import { describeValues, type Subject, TARGET_SUM } from "./subject.ts";
 
 export interface ExplorationPlan {
   /** The reference, and any query. */
   readonly subjects: readonly Subject[];
   /** The reference's embeddings in which the query is drawn. */
   readonly shared: ReadonlySet<string>;
-  /** Of the reference. */
-  readonly genes: readonly number[];
+  /** Those of the reference, with the names to show. */
+  readonly genes: ReadonlyMap<number, string>;
+  readonly clustering?: Clustering;
   readonly maxCells?: number;
 }
 
 const DEFAULT_CELLS = 50_000;
 /** By default, many columns or genes mean fewer cells. */
 const VALUES_IN_A_STORE = 5_000_000;
+/** Counts are mostly zeros, so this many genes take the room of one column. */
+const GENES_LIKE_A_COLUMN = 8;
 const MOST_AXES = 10;
-const TARGET_SUM = 10_000;
 const TITLES = new Map([
   ["X_umap", "UMAP"],
   ["X_tsne", "t-SNE"],
@@ -93,30 +96,31 @@ function blankUnmeasured(
     if (values[cell] === 0 && !isListed[samples?.values[start + cell] ?? -1]) values[cell] = Number.NaN;
 }
 
-function describeValues(subjects: readonly Subject[]): string {
-  const notes = subjects
-    .filter(({ values }) => values !== "none")
-    .map(({ values }) => (values === "counts" ? "ln(1 + counts per 10,000)" : "The stored values"));
-  return new Set(notes).size === 1 ? notes[0] : `Reference: ${notes[0]}. Query: ${notes[1]}.`;
-}
-
 /** Makes a pass over each subject, which waiting observers join. Undefined if there is nothing to draw the cells by. */
 export async function explore(plan: ExplorationPlan): Promise<Exploration | undefined> {
-  const { subjects, shared } = plan;
+  const { subjects, shared, clustering } = plan;
   const [reference, query] = subjects;
   const { ids, symbols } = reference.pipeline.genes;
-  const genes = plan.genes.toSorted((a, b) => symbols[a].localeCompare(symbols[b], "en", { numeric: true }));
+  const { compare } = new Intl.Collator("en", { numeric: true });
+  const genes = [...plan.genes.keys()].sort((a, b) => compare(symbols[a], symbols[b]));
   const [schemas, embeddings] = [allColumns(subjects), orderedEmbeddings(plan)];
   const arrays = embeddings.reduce(
     (total, [, width]) => total + Math.min(width, MOST_AXES),
-    schemas.length + genes.length,
+    schemas.length + genes.length / (reference.values === "counts" ? GENES_LIKE_A_COLUMN : 1),
   );
   const { maxCells = Math.min(DEFAULT_CELLS, Math.ceil(VALUES_IN_A_STORE / arrays)) } = plan;
   const sizes = subjects.map(({ pipeline }) => Math.min(maxCells, pipeline.chain.dataset.cellCount));
   const total = sizes[0] + (sizes[1] ?? 0);
   const missing = () => new Float32Array(total).fill(Number.NaN);
   const mostLevels = mostLevelsAmong(schemas);
-  const byName = new Map(schemas.map((schema) => [schema.name, new SampledColumn(schema, total, mostLevels)]));
+  // A cluster keeps its colour and its place in the legend even if none of its cells is drawn.
+  const levels = clustering?.groups.map(({ level }) => level);
+  const byName = new Map(
+    schemas.map((schema) => {
+      const known = schema.name === clustering?.column ? levels : undefined;
+      return [schema.name, new SampledColumn(schema, total, mostLevels, known)];
+    }),
+  );
   const columns = [...byName.values()];
   const views = embeddings.map(([name, width]) => emptyView(name, width, missing));
   /** For each subject, what puts its values of a gene among those of all cells. They wait on scratch disk. */
@@ -196,14 +200,14 @@ export async function explore(plan: ExplorationPlan): Promise<Exploration | unde
       for (const fill of expression) fill(k, all);
       return inOrder(all);
     };
-    return { name: symbols[gene], group: "Genes", note, values } as const;
+    return { name: plan.genes.get(gene) as string, group: "Genes", note, values } as const;
   });
   const data = {
     cellNames: order.map((cell) => names[cell]),
     referenceCells,
     views: views.map((view) => ({ ...view, axes: view.axes.map(shuffled) })),
     colourings: [...ofColumns.map(shuffled), ...ofGenes],
-    firstColouring: firstColouring(ofColumns),
+    firstColouring: firstColouring(ofColumns, query ? undefined : clustering?.column),
   };
   return { data, notes };
 }

@@ -1,6 +1,7 @@
 // Where a store's cells came from: its commands, and the cells that their filters removed.
 
 import type { HistoryEntry } from "../../atlas/history.ts";
+import type { SampleFits } from "../../report/fit-section.ts";
 import { flagName, withFlags } from "../../report/flags.ts";
 import type { FilterLosses } from "../../report/plots/bars.ts";
 import type { Subject } from "./subject.ts";
@@ -48,4 +49,10 @@ export function filterLosses({ name, state }: Subject): FilterLosses[] {
   }
   const rules = [...removed].map(([rule, removes]) => ({ name: rule, removes }));
   return rules.length > 0 ? [{ label: name, cellsRead, cellsKept, rules }] : [];
+}
+
+/** What the store keeps of its appended samples, if anything. */
+export function sampleFits({ state: { figures = [] }, history }: Subject): SampleFits[] {
+  const cells = new Map(history.flatMap(({ added = [] }) => added.map(({ name, cells }) => [name, cells] as const)));
+  return figures.length > 0 ? [{ figures, cells }] : [];
 }

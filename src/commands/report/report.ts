@@ -25,9 +25,15 @@ import { optionTable, under, withDefaults } from "../../stream/option-table.ts";
 import { transformOf } from "../../stream/registry.ts";
 import { type FilesResult, writeFiles } from "../output-files.ts";
 import { sharedNotes } from "../shared-notes.ts";
+import { surveyClusters } from "./clusters.ts";
 import { explore } from "./exploration.ts";
-import { geneStatistics, namedGenes, tellingGenes, topLoadings } from "./gene-facts.ts";
-import { commandLine, filterLosses } from "./provenance.ts";
+import { geneStatistics, namedGenes, topLoadings } from "./gene-facts.ts";
+import { type GeneList, geneToAdd, listGenes } from "./gene-list.ts";
+import { findClustering } from "./grouping.ts";
+import { knownMarkers } from "./known-markers.ts";
+import { observeMixing } from "./mixing.ts";
+import { addingCommand, annotatingCommand } from "./next-steps.ts";
+import { commandLine, filterLosses, sampleFits } from "./provenance.ts";
 import { sharedEmbeddings } from "./shared-space.ts";
 import { numericColumns, openSubject, type Subject } from "./subject.ts";
 
@@ -42,8 +48,15 @@ export const REPORT_OPTIONS = optionTable({
   ...under("Report", {
     output: { about: "The HTML file to write", type: "path", required: true, file: "written" },
     query: { about: "A store of cells that were projected onto the first, to draw over it", type: "path" },
+    group: {
+      about: "The cell column whose groups are described and can be named",
+      type: "text",
+      usually: "the store's clusters, or else what looks like cell types",
+      value: "column",
+    },
     genes: {
-      about: "The genes that can colour the cells: their ids or symbols, or how many to take from the top loadings",
+      about:
+        "Genes that can colour the cells, beside the markers: their ids or symbols, or how many to take from the top loadings; 0 leaves out all genes",
       type: (value): value is number | readonly string[] =>
         Array.isArray(value)
           ? value.length <= MOST_GENES
@@ -104,8 +117,27 @@ function observeQc(subjects: readonly Subject[]): () => Metrics {
   };
 }
 
+/** Makes all passes. */
+async function examine(subjects: readonly Subject[], shared: ReadonlySet<string>, options: ReportOptions) {
+  const [[reference], { genes: wanted, group, maxCells }] = [subjects, withDefaults(REPORT_OPTIONS, options)];
+  const clustering = await findClustering(reference, group);
+  const statistics = await geneStatistics(reference);
+  const named = typeof wanted === "object" ? namedGenes(reference, wanted, statistics) : [];
+  const hasGenes = reference.values !== "none" && wanted !== 0;
+  const known = hasGenes ? knownMarkers(reference.pipeline) : undefined;
+  const profiled = known?.map(({ gene }) => gene);
+  const survey = clustering && (await surveyClusters(reference, clustering, profiled));
+  const telling = typeof wanted === "object" ? REPORT_OPTIONS.genes.default : wanted;
+  const list: GeneList = known
+    ? listGenes(reference, { named, known, telling, statistics, survey })
+    : { names: new Map(), kinds: [] };
+  const [metrics, mixing] = [observeQc(subjects), observeMixing(reference)];
+  const exploration = await explore({ subjects, shared, genes: list.names, clustering, maxCells });
+  return { statistics, exploration, list, clusters: survey?.facts, metrics: metrics(), mixing: mixing() };
+}
+
 async function writeReport(store: string, options: ReportOptions): Promise<ReportResult> {
-  const { output, query: queryPath, genes: wanted, maxCells } = withDefaults(REPORT_OPTIONS, options);
+  const { output, query: queryPath } = options;
   if (!/\.html?$/i.test(output)) throw usageError("`output` must name a file that ends in .html.");
   const reads = await thingsRead(store, options, REPORT_OPTIONS);
   return writeFiles({ command: "report", options, reads }, async (session, { staging }) => {
@@ -116,16 +148,9 @@ async function writeReport(store: string, options: ReportOptions): Promise<Repor
     const subjects = query ? [reference, query] : [reference];
     const shared = query ? sharedEmbeddings(reference, query, session.notice) : new Set<string>();
     const inputs = subjects.flatMap(({ pipeline }) => pipeline.chain.dataset.inputs);
-    const { statistics, metrics, exploration } = await whileUnchanged({ inputs }, async () => {
-      const statistics = await geneStatistics(reference);
-      const chosen =
-        typeof wanted === "object"
-          ? namedGenes(reference, wanted, statistics)
-          : tellingGenes(reference, statistics, wanted);
-      const metrics = observeQc(subjects);
-      const genes = reference.values === "none" ? [] : chosen;
-      return { statistics, metrics, exploration: await explore({ subjects, shared, genes, maxCells }) };
-    });
+    const { statistics, exploration, list, ...found } = await whileUnchanged({ inputs }, () =>
+      examine(subjects, shared, options),
+    );
     if (!exploration)
       session.notice(`${reference.name} has neither embeddings nor QC columns, so there is no scatter.`);
     const notes = sharedNotes(session.notices, reads, options.cluster);
@@ -139,6 +164,8 @@ async function writeReport(store: string, options: ReportOptions): Promise<Repor
       return values instanceof Float64Array && values.length > 0 ? values : undefined;
     });
     const sizes = subjects.map(({ pipeline }) => pipeline.chain.dataset.cellCount);
+    const gene = geneToAdd(reference, list.names);
+    const adding = gene && addingCommand(subjects, REPORT_OPTIONS, options, gene);
     const page = writeStorePage({
       title: query ? `${query.name} on ${reference.name}` : reference.name,
       summary: subjects
@@ -151,7 +178,19 @@ async function writeReport(store: string, options: ReportOptions): Promise<Repor
       version,
       exploration,
       filters: subjects.flatMap(filterLosses),
-      metrics: metrics(),
+      ...found,
+      markers: list.markers,
+      heldGenes:
+        reference.values === "none"
+          ? undefined
+          : {
+              kinds: list.kinds,
+              held: list.names.size,
+              all: reference.pipeline.genes.ids.length,
+              example: gene && adding ? { gene, command: adding } : undefined,
+            },
+      annotating: annotatingCommand(reference, options),
+      fits: subjects.flatMap(sampleFits),
       genes: statistics,
       varianceRatio,
       glmPca: objective && singularValues && { objective, singularValues, converged: converged?.[0] === 1 },

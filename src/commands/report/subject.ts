@@ -1,7 +1,7 @@
 // A store or other input that a report is about.
 
 import { cellQc } from "../../algorithms/qc/cell-qc.ts";
-import { checkCounts, looksLogged } from "../../algorithms/qc/check-counts.ts";
+import { checkCounts } from "../../algorithms/qc/check-counts.ts";
 import { COUNTS, GENES } from "../../algorithms/qc/metric-rows.ts";
 import type { Analysis } from "../../atlas/fit.ts";
 import { fileName } from "../../atlas/history.ts";
@@ -12,7 +12,7 @@ import type { OpenOptions } from "../../atlas/options.ts";
 import type { WritingSession } from "../../runtime/writing-session.ts";
 import { isTextual } from "../../stream/columns.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
-import { summarizeValues } from "../../stream/value-summary.ts";
+import { shownValues } from "../shown-values.ts";
 
 export interface Subject extends Omit<Stored, "analysis"> {
   readonly analysis?: Analysis;
@@ -24,14 +24,14 @@ export interface Subject extends Omit<Stored, "analysis"> {
   readonly values: "counts" | "other" | "none";
 }
 
-/** Judged by the first block that has any. */
-async function looksLikeCounts(pipeline: Pipeline): Promise<boolean> {
-  const read = { columns: [], valuesAt: pipeline.chain.end, ignoresValues: false, isExplicit: false };
-  for await (const block of pipeline.blocks("Opening", read)) {
-    if (block.values.length > 0)
-      return block.values.every((value) => value >= 0) && !looksLogged(summarizeValues(block));
-  }
-  return true;
+export const TARGET_SUM = 10_000;
+
+/** What the page shows of a gene. */
+export function describeValues(subjects: readonly Subject[]): string {
+  const notes = subjects
+    .filter(({ values }) => values !== "none")
+    .map(({ values }) => (values === "counts" ? "ln(1 + counts per 10,000)" : "The stored values"));
+  return new Set(notes).size === 1 ? notes[0] : `Reference: ${notes[0]}. Query: ${notes[1]}.`;
 }
 
 export function numericColumns({ chain }: Pipeline): string[] {
@@ -44,9 +44,8 @@ export async function openSubject(path: string, options: OpenOptions, session: W
   const [{ cells }] = source.chain.dataset.inputs;
   const stored = await readStored(cells, true);
   const pipeline = await source.pipeline(session);
-  const hasCounts =
-    !cells.lacksValues && stored.state.matrix.holds !== "normalized" && (await looksLikeCounts(pipeline));
-  if (hasCounts && ![COUNTS, GENES].every((name) => numericColumns(pipeline).includes(name))) {
+  const values = await shownValues(pipeline, [stored.state]);
+  if (values === "counts" && ![COUNTS, GENES].every((name) => numericColumns(pipeline).includes(name))) {
     for (const step of [checkCounts({ allowLogged: true }), cellQc()]) await step.fit(pipeline);
   }
   return {
@@ -55,6 +54,6 @@ export async function openSubject(path: string, options: OpenOptions, session: W
     name: fileName(path),
     pipeline,
     analysis: stored.analysis(),
-    values: cells.lacksValues ? "none" : hasCounts ? "counts" : "other",
+    values,
   };
 }

@@ -1,10 +1,10 @@
-// Named horizontal bars, and the two figures that are made of them.
+// Named horizontal bars, and the figures that are made of them.
 import * as Plot from "@observablehq/plot";
 import { formatCount, formatShare } from "../../stream/errors.ts";
 import { drawFigure, type Figure, type Panel } from "../figure.ts";
 import { withFlags } from "../flags.ts";
 import { COLOURS } from "../palette.ts";
-import { shortenedApart } from "../text.ts";
+import { shortened, shortenedApart } from "../text.ts";
 import { barRows, bottomAxis, inFigures, LIMIT_STYLE } from "./axes.ts";
 
 interface Bar {
@@ -14,15 +14,21 @@ interface Bar {
   readonly colour: string;
 }
 
-function barPanel(bars: readonly Bar[], label: string, width: number, limits: readonly number[] = []): Panel {
+function barPanel(
+  bars: readonly Bar[],
+  label: string,
+  width: number,
+  limits: readonly number[] = [],
+  reach = 0,
+): Panel {
   const { frame, labels } = barRows(bars);
-  const longest = Math.max(...bars.map(({ value }) => value), ...limits) || 1;
+  const longest = Math.max(...bars.map(({ value }) => value), ...limits, reach) || 1;
   const rows = bars.map((bar, row) => ({ ...bar, row, y1: row - 0.35, y2: row + 0.35 }));
   return {
     ...frame,
     width,
     marginRight: 110,
-    x: bottomAxis(label, [0, longest], false, Math.min(4, Math.ceil(longest))),
+    x: bottomAxis(label, [0, longest], false, reach > 0 ? 5 : Math.min(4, Math.ceil(longest))),
     marks: [
       labels,
       Plot.rect(rows, { x1: 0, x2: "value", y1: "y1", y2: "y2", fill: "colour" }),
@@ -95,4 +101,35 @@ export function drawDrift({ training = 0, samples }: Drift): Figure[] {
       ],
     }),
   );
+}
+
+export interface BatchMixing {
+  readonly columns: readonly { readonly name: string; readonly before: number; readonly after?: number }[];
+  /** Below it, batches lie apart. */
+  readonly poor: number;
+}
+
+export function drawMixing({ columns, poor }: BatchMixing): Figure {
+  const isIntegrated = columns.some(({ after }) => after !== undefined);
+  const bar = (name: string, value: number, colour: string): Bar => ({ name, value, text: value.toFixed(2), colour });
+  const panels = columns.map(({ name, before, after }) => {
+    const bars =
+      after === undefined
+        ? [bar("Not integrated", before, COLOURS.main)]
+        : [bar("Before integration", before, COLOURS.faint), bar("After integration", after, COLOURS.main)];
+    return barPanel(bars, `Mixing of ${shortened(name)}`, 720, [poor], 1);
+  });
+  const remedy = isIntegrated
+    ? ""
+    : ' If samples differ by batch, and not by what you study, run with `integrate: "sample"`.';
+  return drawFigure({
+    name: "mixing",
+    title: isIntegrated ? "Mixing before and after integration" : "Mixing of the samples",
+    caption: withFlags(
+      `How often a cell's nearest neighbours are of another batch: 0 if the batches lie apart, and about 1 if they mix as by chance.${remedy}`,
+    ),
+    legend: [{ label: "Below this, batches lie apart", colour: COLOURS.limit, isLine: true }],
+    panels,
+    columns: 1,
+  });
 }

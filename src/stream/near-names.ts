@@ -15,14 +15,14 @@ function editsBetween(a: string, b: string, most: number): number {
   return Math.min(after(1, 1), after(1, 0), after(0, 1), isSwap ? after(2, 2) : Infinity);
 }
 
-/** The nearest first. Those that go on with letters, as CD8A does from CD8, are as near as any. */
+/** The nearest first. A name that goes on from it, as CD8A does from CD8, is nearer than one with a slip; CD80 is not. */
 export function nearNames(wrong: string, names: Iterable<string>): string[] {
   const sought = plain(wrong);
   const most = sought.length > 5 ? 2 : 1;
   let nearest: { name: string; distance: number }[] = [];
   for (const name of names) {
     const own = plain(name);
-    const goesOn = sought.length > 2 && own.startsWith(sought) && /^[A-Z]/.test(own.slice(sought.length));
+    const goesOn = sought.length > 2 && own.startsWith(sought) && /^(?!\d\d)../.test(own.slice(sought.length - 1));
     const distance = goesOn ? 1 - 0.5 / (own.length - sought.length) : editsBetween(sought, own, most);
     if (distance > most || nearest.some((known) => known.name === name)) continue;
     nearest = [...nearest, { name, distance }].sort((a, b) => a.distance - b.distance).slice(0, MOST_NAMES);

@@ -218,7 +218,15 @@ test("odd names stay text in tables and plots, which show cut-offs and highlight
   });
   const read = (name) => readFileSync(join(output, name), "utf8");
   expect(readdirSync(output).sort()).toEqual(files.toSorted());
-  expect(files).toEqual(["results.tsv", "significant.tsv", "ma.svg", "ma.png", "volcano.svg", "volcano.png"]);
+  expect(files).toEqual([
+    "results.tsv",
+    "significant.tsv",
+    "groups.tsv",
+    "ma.svg",
+    "ma.png",
+    "volcano.svg",
+    "volcano.png",
+  ]);
   expect(read("results.tsv")).toMatch(/^g0\t'=SUM\(A1\)\t.*\t"'\+x\ty"\t__proto__\t/m);
   expect(notices).toEqual([
     expect.stringMatching(/Cells are tested/),
@@ -241,7 +249,7 @@ test("odd names stay text in tables and plots, which show cut-offs and highlight
   }
   await expect(runDe("f", base, { output })).rejects.toThrow(/exists already/);
   await runDe("f", base, { output, overwrite: true });
-  expect(readdirSync(output)).toEqual(["results.tsv", "significant.tsv"]);
+  expect(readdirSync(output)).toEqual(["groups.tsv", "results.tsv", "significant.tsv"]);
 });
 
 test("a store and the output of pseudobulk are tested by their own columns", async () => {

@@ -1,7 +1,7 @@
 // The kinds dotplot, heatmap and violin.
 import { binnedValues } from "../../algorithms/numerics/doubling-histogram.ts";
 import { weightedQuantile } from "../../algorithms/numerics/quantiles.ts";
-import { type OptionsOf, optionTable, withDefaults } from "../../stream/option-table.ts";
+import { type OptionsOf, optionTable } from "../../stream/option-table.ts";
 import type { PlotKind } from "./contracts.ts";
 import { checkGeneOptions, GENE_OPTIONS, type GeneFacts, summarizeGenes } from "./gene-summary.ts";
 
@@ -16,7 +16,11 @@ const SWAP_AXES = {
   default: false,
 } as const;
 
-const DOT_PLOT_OPTIONS = optionTable({ ...GENE_OPTIONS, scale: { ...SCALE, default: "none" }, swapAxes: SWAP_AXES });
+const DOT_PLOT_OPTIONS = optionTable({
+  ...GENE_OPTIONS,
+  scale: { ...SCALE, usually: "max for `markers` among three or more groups, else none" },
+  swapAxes: SWAP_AXES,
+});
 const HEATMAP_OPTIONS = optionTable({
   ...GENE_OPTIONS,
   scale: { ...SCALE, usually: "z, or none with under three groups" },
@@ -43,7 +47,8 @@ export const dotPlotKind: PlotKind<DotPlotOptions, GeneFacts> = {
   check: checkGeneOptions,
   async draw(plotting, options) {
     const { grid, facts, means, shares } = await summarizeGenes(plotting, options, "means");
-    const { scale, swapAxes } = withDefaults(DOT_PLOT_OPTIONS, options);
+    // Among markers, one very abundant gene would make all others pale.
+    const { scale = options.markers !== undefined && grid.groups.length > 2 ? "max" : "none", swapAxes } = options;
     const { drawDotPlot } = await import("../../report/plots/dot-plot.ts");
     return { ...facts, figure: drawDotPlot({ ...grid, means, shares, scale, swapAxes }) };
   },

@@ -141,7 +141,7 @@ export async function summarizeGenes(plotting: Plotting, options: GeneOptions, s
   const partial = genes.filter((_, k) => sums.some(({ cells, measured }) => measured[k] < cells));
   if (partial.length > 0)
     session.notice(
-      `${label}: ${listNames([...new Set(partial)])} ${partial.length > 1 ? "were" : "was"} not measured in all cells, and the figure has only those that were.`,
+      `${label}: not every cell has a measurement of ${listNames([...new Set(partial)])}, so those without one are left out there.`,
     );
 
   const { means, shares } = meansAndShares(sums);

@@ -31,15 +31,16 @@ export function unknownGenes(
   return dataError(label, `it has no gene ${columns.length > 0 ? "or column " : ""}${listNames(names)}`, remedy);
 }
 
-/** Has the next pass stop if some inputs are logged and others are not, since one scale cannot show both. */
-function requireOneKind(pipeline: Pipeline): void {
-  const examples = new Map<boolean, string>();
-  observeLogged(pipeline, ({ label }, isLogged) => {
-    examples.set(isLogged, label);
+/** Has the next pass stop if only some inputs are normalized, since one scale cannot show both kinds. */
+function requireOneKind({ pipeline, states }: Omit<Plotting, "paper">): void {
+  const [{ inputs }, examples] = [pipeline.chain.dataset, new Map<boolean, string>()];
+  observeLogged(pipeline, (input, isLogged) => {
+    const { holds } = states[inputs.findIndex(({ cells }) => cells === input)].matrix;
+    examples.set(isLogged || holds === "normalized", input.label);
     if (examples.size < 2) return;
-    const problem = `its values look logged, and those of ${examples.get(false)} do not`;
+    const problem = `its values look normalized, and those of ${examples.get(false)} do not`;
     throw dataError(
-      examples.get(true) ?? label,
+      String(examples.get(true)),
       problem,
       "give inputs of one kind, or choose their counts with `layer`",
     );
@@ -54,7 +55,7 @@ export async function prepareExpression({ pipeline, states }: Plotting, genes: r
     const empty = inputs.find(({ cells }) => cells.lacksValues)?.cells.label ?? pipeline.label;
     throw dataError(empty, "it holds no counts, so its genes cannot be drawn", "give the input that has them");
   }
-  if (inputs.length > 1) requireOneKind(pipeline);
+  if (inputs.length > 1) requireOneKind({ pipeline, states });
   if (values === "counts") await addQcIfNamed(pipeline, [COUNTS]);
   return expressionOf(pipeline.chain, genes, values === "counts");
 }

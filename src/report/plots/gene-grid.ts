@@ -34,6 +34,8 @@ export interface GridKind {
   readonly name: string;
   /** A tile's least, usual and greatest width. */
   readonly widths: readonly [number, number, number];
+  /** Set if the legends are too small to deserve a column of their own. */
+  readonly hasKeysUnder?: boolean;
   /** Whether a tile gets a cross. */
   isUnmeasured(group: number, gene: number): boolean;
   styleAt(tileWidth: number): GridStyle;
@@ -206,9 +208,9 @@ export function drawGrid(grid: GeneGrid, kind: GridKind): Figure {
   const [room, [least, usual, greatest]] = [(grid.width ?? PAGE_WIDTH) - 2 * MARGIN, kind.widths];
   const widest = grid.width === undefined ? usual : greatest;
   // To fit, the legends first move under the tiles, and then the tiles get narrower.
-  let layout = layOut(grid, kind.styleAt(widest), unmeasured, true);
+  let layout = layOut(grid, kind.styleAt(widest), unmeasured, !kind.hasKeysUnder);
   for (let width = widest - 1; width >= usual && layout.width > room; width--)
-    layout = layOut(grid, kind.styleAt(width), unmeasured, true);
+    layout = layOut(grid, kind.styleAt(width), unmeasured, !kind.hasKeysUnder);
   for (let width = widest; width >= least && layout.width > room; width--)
     layout = layOut(grid, kind.styleAt(width), unmeasured, false);
 

@@ -98,5 +98,5 @@ export function drawViolins(plot: ViolinPlot): Figure {
     marks: marksAt(width),
   });
   const usual = between(24, 480 / groups.length, 110);
-  return drawGrid(plot, { name: "violins", widths: [14, usual, 2 * usual], isUnmeasured, styleAt });
+  return drawGrid(plot, { name: "violins", widths: [14, usual, 2 * usual], hasKeysUnder: true, isUnmeasured, styleAt });
 }

@@ -23,7 +23,7 @@ export interface Expression {
 /** Both arrays are overwritten for the next cell. `unlisted` names the genes that the cell's input may not have measured. */
 export type TakeCell = (cell: number, values: Float64Array, unlisted: Uint32Array) => void;
 
-const TARGET_SUM = 10_000;
+export const TARGET_SUM = 10_000;
 const NONE = new Uint32Array(0);
 
 export const describeExpression = (isCounts: boolean) => (isCounts ? "ln(1 + counts per 10,000)" : "stored values");
@@ -63,8 +63,8 @@ function withOwnEntries(block: WorkBlock): WorkBlock {
 }
 
 /**
- * Returns a function that hands over each cell of a block with a value for each gene. A zero is NaN if the gene may not
- * have been measured. It takes narrow counts.
+ * Returns a function that hands over each cell of a block, or the given ones, with a value for each gene. A zero is NaN
+ * if the gene may not have been measured. It takes narrow counts.
  */
 export function expressionReader({ genes: wanted, isCounts, unlisted }: Expression, arena: Arena, geneCount: number) {
   const kept = Uint32Array.from(new Set(wanted)).sort();
@@ -72,14 +72,15 @@ export function expressionReader({ genes: wanted, isCounts, unlisted }: Expressi
   const keepGenes = geneMapper(arena, places, kept.length);
   const sources = Uint32Array.from(wanted, (gene) => places[gene]);
   const [found, row] = [new Float64Array(kept.length), new Float64Array(wanted.length)];
-  return (whole: WorkBlock, take: TakeCell): void => {
+  return (whole: WorkBlock, take: TakeCell, cells?: Uint32Array): void => {
     const block = withOwnEntries(whole);
     keepGenes(block);
     const [{ offsets, narrow }, totals] = [block, once(() => cellTotals(whole))];
     const [genes, values] = narrow ? [narrow.genes, narrow.counts] : [block.genes, block.values];
     const [depths, samples] = [block.columns.get(COUNTS), block.columns.get("sample")];
     const lacks = unlisted?.[block.range.input];
-    for (let cell = 0; cell < block.cellCount; cell++) {
+    for (let place = 0; place < (cells?.length ?? block.cellCount); place++) {
+      const cell = cells ? cells[place] : place;
       const [first, end] = [offsets[cell], offsets[cell + 1]];
       const factor = isCounts && end > first ? TARGET_SUM / (Number(depths?.[cell]) || totals()[cell]) : 1;
       for (let at = first; at < end; at++) found[genes[at]] = isCounts ? Math.log1p(factor * values[at]) : values[at];

@@ -1,11 +1,13 @@
 // Collects the columns, coordinates and a few genes of a seeded sample of the cells.
 
+import type { Arena } from "../../kernels/memory.ts";
 import type { WorkBlock } from "../../stream/block.ts";
 import { discard } from "../../stream/buffers.ts";
 import { CELL_NAME, type ColumnValues, embeddingKey, gatherValues } from "../../stream/columns.ts";
 import { type ColumnFile, ColumnFileWriter, rowsInWindow } from "../../stream/disk/column-file.ts";
-import { invertMap, positionsWhere } from "../../stream/genes.ts";
+import { positionsWhere } from "../../stream/genes.ts";
 import { defineCollector } from "../../stream/registry.ts";
+import { type Expression, expressionColumns, expressionReader } from "../genes/expression.ts";
 import { columnsForDraw, drawKeys } from "./draws.ts";
 
 export interface CellPick {
@@ -15,8 +17,8 @@ export interface CellPick {
   readonly columns: readonly string[];
   /** For each embedding, how many of its first axes to take. */
   readonly axes: readonly (readonly [embedding: string, count: number])[];
-  readonly genes: readonly number[];
-  /** For the values of those and of the columns. */
+  readonly expression: Expression;
+  /** For the values of its genes and of the columns. */
   readonly folder: string;
 }
 
@@ -39,21 +41,23 @@ function pickedOf(block: WorkBlock, pick: CellPick, keys: ColumnValues, cells: U
 }
 
 /** Returns a function that adds some cells to a file that has the genes, and then the columns. */
-function cellWriter({ genes: wanted, columns: names }: CellPick, geneCount: number) {
-  const [places, step] = [invertMap(Uint32Array.from(wanted), geneCount), rowsInWindow(8 * wanted.length)];
-  return ({ offsets, genes, values, columns }: WorkBlock, picked: Uint32Array, file: ColumnFileWriter) => {
-    for (let first = 0; first < picked.length; first += step) {
-      const cells = picked.subarray(first, first + step);
-      const all = new Float64Array(cells.length * wanted.length);
-      for (const [row, cell] of cells.entries())
-        for (let at = offsets[cell]; at < offsets[cell + 1]; at++)
-          if (places[genes[at]] >= 0) all[places[genes[at]] * cells.length + row] = values[at];
-      const ofGenes = wanted.map((gene) =>
-        all.subarray(places[gene] * cells.length, (places[gene] + 1) * cells.length),
-      );
-      file.add([...ofGenes, ...names.map((name) => gatherValues(columns.get(name) ?? [], cells))], cells.length);
+function cellWriter({ expression, columns: names }: CellPick, arena: Arena, geneCount: number) {
+  const [readCells, width] = [expressionReader(expression, arena, geneCount), expression.genes.length];
+  const step = rowsInWindow(8 * width);
+  return (block: WorkBlock, picked: Uint32Array, file: ColumnFileWriter) => {
+    let [first, row, all] = [0, 0, new Float64Array(0)];
+    const take = (_: number, values: Float64Array) => {
+      const count = Math.min(step, picked.length - first);
+      if (row === 0) all = new Float64Array(count * width);
+      for (let k = 0; k < width; k++) all[k * count + row] = values[k];
+      if (++row < count) return;
+      const cells = picked.subarray(first, first + count);
+      const ofGenes = expression.genes.map((_, k) => all.subarray(k * count, (k + 1) * count));
+      file.add([...ofGenes, ...names.map((name) => gatherValues(block.columns.get(name) ?? [], cells))], count);
       discard([all.buffer]);
-    }
+      [first, row] = [first + count, 0];
+    };
+    readCells(block, take, picked);
   };
 }
 
@@ -61,12 +65,18 @@ function cellWriter({ genes: wanted, columns: names }: CellPick, geneCount: numb
 export const pickedCells = defineCollector<CellPick, (PickedBlock | ColumnFile)[]>({
   name: "pickedCells",
   needs: (pick) => [
-    ...new Set([CELL_NAME, ...columnsForDraw(pick), ...pick.columns, ...pick.axes.map(([name]) => embeddingKey(name))]),
+    ...new Set([
+      CELL_NAME,
+      ...columnsForDraw(pick),
+      ...expressionColumns(pick.expression),
+      ...pick.columns,
+      ...pick.axes.map(([name]) => embeddingKey(name)),
+    ]),
   ],
-  ignoresValues: ({ genes }) => genes.length === 0,
+  ignoresValues: ({ expression }) => expression.genes.length === 0,
   writesFiles: true,
-  start(pick, _, geneCount) {
-    const [blocks, addCells] = [[] as PickedBlock[], cellWriter(pick, geneCount)];
+  start(pick, arena, geneCount) {
+    const [blocks, addCells] = [[] as PickedBlock[], cellWriter(pick, arena, geneCount)];
     let file: ColumnFileWriter | undefined;
     return {
       add(block) {

@@ -67,7 +67,7 @@ export interface Intake {
   readonly cellCount: number;
   readonly columns: readonly (readonly [own: ColumnSchema, target: SampledColumn])[];
   readonly axes: CellPick["axes"];
-  readonly genes: readonly number[];
+  readonly expression: CellPick["expression"];
   /** For each of those axes. */
   readonly targets: readonly Float32Array[];
 }
@@ -90,16 +90,19 @@ export class CellSample {
   readonly keys: number[] = [];
 
   /** Makes a pass to draw the cells, unless all are wanted, and has the next pass bring them. It adds the files of their genes to the list that is returned. */
-  async take(pipeline: Pipeline, { cellCount, columns, axes, genes, targets }: Intake): Promise<readonly ColumnFile[]> {
+  async take(
+    pipeline: Pipeline,
+    { cellCount, columns, axes, expression, targets }: Intake,
+  ): Promise<readonly ColumnFile[]> {
     const { seed } = pipeline.session;
     const isAll = cellCount === pipeline.chain.dataset.cellCount;
     const [[, limit]] = isAll ? [[null, Infinity] as const] : await fitDraw(pipeline, { seed }, () => cellCount);
     const [folder, files] = [pipeline.session.scratch.folder("genes"), [] as ColumnFile[]];
-    const pick: CellPick = { seed, limit, columns: columns.map(([{ name }]) => name), axes, genes, folder };
+    const pick: CellPick = { seed, limit, columns: columns.map(([{ name }]) => name), axes, expression, folder };
     pipeline.collect(pickedCells, pick, (block) => {
       if ("path" in block) {
         files.push(block);
-        return fillColumns(columns, block, genes.length, this.names.length - block.count);
+        return fillColumns(columns, block, expression.genes.length, this.names.length - block.count);
       }
       const at = this.names.length;
 

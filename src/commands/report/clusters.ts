@@ -2,12 +2,13 @@
 
 import { type CellGroupFiles, findTopMarkers } from "../../algorithms/de/markers/top-markers.ts";
 import { CALL, SCORE } from "../../algorithms/doublets/settings.ts";
+import { TARGET_SUM } from "../../algorithms/genes/expression.ts";
 import { GROUP_CODE, type GroupCodeModel } from "../../algorithms/pseudobulk/group-codes.ts";
 import { Histogram, scaleOf } from "../../algorithms/qc/histogram.ts";
 import { COUNTS, GENES, MITOCHONDRIAL, observeMetrics } from "../../algorithms/qc/metric-rows.ts";
 import type { ClusterFacts } from "../../report/cluster-section.ts";
 import type { Clustering } from "./grouping.ts";
-import { numericColumns, type Subject, TARGET_SUM } from "./subject.ts";
+import { numericColumns, type Subject } from "./subject.ts";
 
 export interface ClusterSurvey extends Partial<Awaited<ReturnType<typeof findTopMarkers>>> {
   readonly facts: ClusterFacts;

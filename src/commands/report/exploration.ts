@@ -1,18 +1,17 @@
 // Gathers the interactive scatter's data from the reference and the query.
 
+import { expressionOf } from "../../algorithms/genes/expression.ts";
 import { COUNTS, GENES, MITOCHONDRIAL } from "../../algorithms/qc/metric-rows.ts";
 import type { Exploration } from "../../report/explorer.ts";
 import type { View } from "../../report/explorer-data.ts";
 import { type ColumnSchema, unifyColumns } from "../../stream/columns.ts";
-import type { Dataset } from "../../stream/dataset.ts";
 import { wholeColumns } from "../../stream/disk/column-file.ts";
 import { formatCount, listNames } from "../../stream/errors.ts";
-import { listingsFor } from "../../stream/listings.ts";
 import { CellSample, mostLevelsAmong, SampledColumn } from "./cell-sample.ts";
 import { columnColourings, firstColouring } from "./colourings.ts";
 import { colourFinder } from "./gene-facts.ts";
 import type { Clustering } from "./grouping.ts";
-import { describeValues, type Subject, TARGET_SUM } from "./subject.ts";
+import { describeValues, type Subject } from "./subject.ts";
 
 export interface ExplorationPlan {
   /** The reference, and any query. */
@@ -80,22 +79,6 @@ function qcView(columns: readonly SampledColumn[]): View<Float32Array>[] {
   return axes.length >= 2 ? [{ name: "QC metrics", axes, isMap: false }] : [];
 }
 
-/** A zero is shown as missing unless the cell's input lists the gene. The cells are those of `samples` from `start` on. */
-function blankUnmeasured(
-  { listings, unlisted }: Dataset,
-  gene: number,
-  values: Float32Array,
-  samples: SampledColumn | undefined,
-  start: number,
-): void {
-  if (!unlisted?.[gene]) return;
-  const isListed = Array.from(samples?.levels?.keys() ?? [], (name) =>
-    listingsFor(listings, 0, name).every(({ unmeasured }) => !unmeasured.includes(gene)),
-  );
-  for (let cell = 0; cell < values.length; cell++)
-    if (values[cell] === 0 && !isListed[samples?.values[start + cell] ?? -1]) values[cell] = Number.NaN;
-}
-
 /** Makes a pass over each subject, which waiting observers join. Undefined if there is nothing to draw the cells by. */
 export async function explore(plan: ExplorationPlan): Promise<Exploration | undefined> {
   const { subjects, shared, clustering } = plan;
@@ -146,25 +129,21 @@ export async function explore(plan: ExplorationPlan): Promise<Exploration | unde
         .columns()
         .flatMap((own) => (byName.has(own.name) ? [[own, byName.get(own.name) as SampledColumn] as const] : [])),
       axes: drawn.map((k) => [embeddings[k][0], views[k].axes.length]),
-      genes: found.map((k) => ownGenes[k]),
+      expression: expressionOf(
+        pipeline.chain,
+        found.map((k) => ownGenes[k]),
+        values === "counts",
+      ),
       targets: drawn.flatMap((k) => views[k].axes.map((axis) => axis.values)),
     });
     await pipeline.flush(subject === query ? "Reading the query" : "Reading");
     const [shown, cellCount] = [sample.names.length - start, pipeline.chain.dataset.cellCount];
-    const [depths, stored] = [
-      byName.get(COUNTS)?.values ?? [],
-      wholeColumns(
-        files,
-        found.map(() => 8),
-      ),
-    ];
+    const stored = wholeColumns(
+      files,
+      found.map(() => 8),
+    );
     expression.push((k, all) => {
-      if (!found.includes(k)) return;
-      const own = all.subarray(start, start + shown);
-      own.set(stored(found.indexOf(k)) as Float64Array);
-      for (let cell = 0; values === "counts" && cell < shown; cell++)
-        own[cell] &&= Math.log1p((TARGET_SUM * own[cell]) / (depths[start + cell] || Number.NaN));
-      blankUnmeasured(pipeline.chain.dataset, ownGenes[k], own, byName.get("sample"), start);
+      if (found.includes(k)) all.set(stored(found.indexOf(k)) as Float64Array, start);
     });
     if (shown < cellCount)
       notes.push(

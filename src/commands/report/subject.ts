@@ -1,5 +1,6 @@
 // A store or other input that a report is about.
 
+import { describeExpression } from "../../algorithms/genes/expression.ts";
 import { cellQc } from "../../algorithms/qc/cell-qc.ts";
 import { checkCounts } from "../../algorithms/qc/check-counts.ts";
 import { COUNTS, GENES } from "../../algorithms/qc/metric-rows.ts";
@@ -24,13 +25,11 @@ export interface Subject extends Omit<Stored, "analysis"> {
   readonly values: "counts" | "other" | "none";
 }
 
-export const TARGET_SUM = 10_000;
-
 /** What the page shows of a gene. */
 export function describeValues(subjects: readonly Subject[]): string {
   const notes = subjects
     .filter(({ values }) => values !== "none")
-    .map(({ values }) => (values === "counts" ? "ln(1 + counts per 10,000)" : "The stored values"));
+    .map(({ values }) => (values === "counts" ? describeExpression(true) : "The stored values"));
   return new Set(notes).size === 1 ? notes[0] : `Reference: ${notes[0]}. Query: ${notes[1]}.`;
 }
 

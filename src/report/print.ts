@@ -16,10 +16,13 @@ export class Paper {
     this.width = millimetres && millimetres * UNITS_IN_A_MILLIMETRE;
   }
 
+  pixelsIn(millimetres: number): number {
+    return (millimetres * this.dpi) / MILLIMETRES_IN_AN_INCH;
+  }
+
   /** Pixels for each unit of a figure that is so wide. */
   scaleOf(width: number): number {
-    const inches = (this.width ?? width) / UNITS_IN_A_MILLIMETRE / MILLIMETRES_IN_AN_INCH;
-    return Math.max(1, Math.round(inches * this.dpi)) / width;
+    return Math.round(this.pixelsIn((this.width ?? width) / UNITS_IN_A_MILLIMETRE)) / width;
   }
 
   millimetresOf({ picture: { width, height } }: Figure): [width: number, height: number] {

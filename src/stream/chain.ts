@@ -1,4 +1,4 @@
-import { asText, CELL_NAME, type ColumnSchema, embeddingKey, isInternal } from "./columns.ts";
+import { asText, CELL_NAME, type ColumnSchema, embeddingKey, embeddingName, isInternal } from "./columns.ts";
 import type { AnyModel } from "./contracts.ts";
 import type { Dataset } from "./dataset.ts";
 import { dataError, explainSystemError, formatCount, listNames } from "./errors.ts";
@@ -42,7 +42,8 @@ export class Chain {
         .makes?.(earlier)
         .some((column) => column.name === name);
     for (const name of transform.needs?.(model) ?? [])
-      if (!hasColumn(this.dataset, name) && !this.models.findLast(isMade(name))) this.column(name);
+      if (embeddingName(name) === undefined && !hasColumn(this.dataset, name) && !this.models.findLast(isMade(name)))
+        this.column(name);
     const genes = transform.genesAfter?.(model, this.genes()) ?? this.genes();
     return new Chain(this.dataset, [...this.models, model], [...this.#genes, genes]);
   }

@@ -1,12 +1,13 @@
+import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
-import { de, qc, report, run } from "../../src/index.ts";
+import { de, plot, qc, report, run } from "../../src/index.ts";
 import { first, inThread, second, smallRun } from "../support/atlas.js";
 import { temporaryPath } from "../support/files.js";
 import { writeMatrixMarket } from "../support/matrices.js";
 import { readReport } from "../support/reports.js";
 import { newBucket } from "./support/servers.js";
 
-test("qc and report read and write a bucket", async () => {
+test("qc, report and plot read and write a bucket", async () => {
   const bucket = await newBucket("s3");
   const [input, atlas] = [writeMatrixMarket(first), temporaryPath("atlas.zarr")];
   const { files } = await qc(await bucket.upload(input, "sample"), { ...bucket.options, output: bucket.at("qc") });
@@ -19,6 +20,11 @@ test("qc and report read and write a bucket", async () => {
   expect((await bucket.contents("pages"))["report.html"]).toBe(
     Buffer.from(readReport(local.output).html).toString("base64"),
   );
+
+  const color = ["total_counts", "GENE9"];
+  const { output } = await plot("embedding", atlas, { ...inThread, color, output: temporaryPath("a.png") });
+  await plot("embedding", address, { ...bucket.options, color, output: bucket.at("figures/a.png") });
+  expect((await bucket.contents("figures"))["a.png"]).toBe(readFileSync(output, "base64"));
 });
 
 test("overwriting a folder of results leaves none of the old ones", async () => {

@@ -21,6 +21,7 @@ import {
   leiden,
   logTransform,
   open,
+  plot,
   project,
   pseudobulk,
   run,
@@ -268,6 +269,16 @@ describe("the same bits as a local run", () => {
     }
     expect(contentsOf(there)).toEqual(contentsOf(here));
   });
+});
+
+test("workers draw the same embedding as threads", async () => {
+  const store = temporaryPath("a.zarr");
+  await run(inputs, { ...job, ...inThread, output: store });
+  const drawOn = async (options) => {
+    const figure = { color: ["sample", "GENE9"], dpi: 100, output: temporaryPath("a.svg") };
+    return readFileSync((await plot("embedding", store, { ...options, ...figure })).output, "utf8");
+  };
+  expect(await drawOn(onCluster)).toBe(await drawOn(inThread));
 });
 
 test("workers import a user's step, and fit it to the same bits as threads", async () => {

@@ -1,10 +1,12 @@
 import { under } from "../../stream/option-table.ts";
 import type { PlotKind } from "./contracts.ts";
+import { embeddingKind } from "./embedding.ts";
 import { dotPlotKind, heatmapKind, violinKind } from "./gene-kinds.ts";
 import { PLOT_OPTIONS } from "./options.ts";
 import { proportionsKind } from "./proportions.ts";
 
 export const PLOT_KINDS = {
+  embedding: embeddingKind,
   dotplot: dotPlotKind,
   heatmap: heatmapKind,
   violin: violinKind,

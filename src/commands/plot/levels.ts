@@ -1,5 +1,6 @@
 // A column's values as the groups of a figure.
 
+import type { Group, Grouping } from "../../algorithms/pseudobulk/groups.ts";
 import { observeGroups, spellValue } from "../../algorithms/pseudobulk/groups.ts";
 import { levelColours, orderedLevels } from "../../report/levels.ts";
 import type { ColumnSchema } from "../../stream/columns.ts";
@@ -20,6 +21,25 @@ export interface Levels {
   readonly levels: readonly Level[];
   /** The cells without a value. */
   readonly missing: number;
+  /** With those that only cells outside the subset have. */
+  readonly names: readonly string[];
+}
+
+/** Of all the input's cells, whatever the subset. */
+function observeAll(pipeline: Pipeline, column: ColumnSchema, kept: () => Grouping): () => Grouping {
+  if (pipeline.chain.end === 0 || pipeline.chain.isComputed(column.name)) return kept;
+  return observeGroups(pipeline, [column], { most: MOST_LEVELS, setting: "", position: 0, isLenient: true });
+}
+
+function levelsOf(column: ColumnSchema, { groups, ungrouped }: Grouping, all: Grouping): Levels {
+  const nameOf = ({ values }: Group) => spellValue(values[0], column);
+  const found = new Map(groups.map((group) => [nameOf(group), group]));
+  const names = orderedLevels((all.groups.length > MOST_LEVELS ? groups : all.groups).map(nameOf), column);
+  const levels = levelColours(names).flatMap((colour, place) => {
+    const group = found.get(names[place]);
+    return group ? { name: names[place], key: group.key, colour, cells: group.cellCount } : [];
+  });
+  return { levels, missing: ungrouped, names };
 }
 
 /**
@@ -28,19 +48,13 @@ export interface Levels {
  */
 export function observeLevels(pipeline: Pipeline, column: ColumnSchema, setting: string, most = MOST_LEVELS) {
   const kept = observeGroups(pipeline, [column], { most, setting });
-  const isWhole = pipeline.chain.end === 0 || pipeline.chain.isComputed(column.name);
-  const all = isWhole
-    ? kept
-    : observeGroups(pipeline, [column], { most: MOST_LEVELS, setting, position: 0, isLenient: true });
-  return (): Levels => {
-    const { groups, ungrouped } = kept();
-    const nameOf = ({ values }: (typeof groups)[number]) => spellValue(values[0], column);
-    const found = new Map(groups.map((group) => [nameOf(group), group]));
-    const names = orderedLevels((all().groups.length > MOST_LEVELS ? groups : all().groups).map(nameOf), column);
-    const levels = levelColours(names).flatMap((colour, place) => {
-      const group = found.get(names[place]);
-      return group ? { name: names[place], key: group.key, colour, cells: group.cellCount } : [];
-    });
-    return { levels, missing: ungrouped };
-  };
+  const all = observeAll(pipeline, column, kept);
+  return () => levelsOf(column, kept(), all());
+}
+
+/** The same for a column that may have too many, for which it gives undefined. */
+export function observeFewLevels(pipeline: Pipeline, column: ColumnSchema): () => Levels | undefined {
+  const kept = observeGroups(pipeline, [column], { most: MOST_LEVELS, setting: "", isLenient: true });
+  const all = observeAll(pipeline, column, kept);
+  return () => (all().groups.length > MOST_LEVELS ? undefined : levelsOf(column, kept(), all()));
 }

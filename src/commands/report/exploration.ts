@@ -2,6 +2,7 @@
 
 import { expressionOf } from "../../algorithms/genes/expression.ts";
 import { COUNTS, GENES, MITOCHONDRIAL } from "../../algorithms/qc/metric-rows.ts";
+import { axisTitle, embeddingTitle, rankedEmbeddings } from "../../atlas/embedding-names.ts";
 import type { Exploration } from "../../report/explorer.ts";
 import type { View } from "../../report/explorer-data.ts";
 import { type ColumnSchema, unifyColumns } from "../../stream/columns.ts";
@@ -30,14 +31,6 @@ const VALUES_IN_A_STORE = 5_000_000;
 /** Counts are mostly zeros, so this many genes take the room of one column. */
 const GENES_LIKE_A_COLUMN = 8;
 const MOST_AXES = 10;
-const TITLES = new Map([
-  ["X_umap", "UMAP"],
-  ["X_tsne", "t-SNE"],
-  ["X_draw_graph", "Force layout"],
-  ["X_pca_harmony", "Integrated PCA"],
-  ["X_pca", "PCA"],
-  ["X_glmpca", "GLM-PCA"],
-]);
 
 function allColumns(subjects: readonly Subject[]): ColumnSchema[] {
   const columns = new Map<string, ColumnSchema>();
@@ -49,19 +42,14 @@ function allColumns(subjects: readonly Subject[]): ColumnSchema[] {
 
 /** Those that hold the query first; then the layouts, the components and all others. */
 function orderedEmbeddings({ subjects: [{ pipeline, state }], shared }: ExplorationPlan): [string, number][] {
-  const isNamedLayout = (name: string) => !TITLES.has(name) && state.derived[`obsm/${name}`]?.command === "embed";
-  const rank = (name: string) => [...TITLES.keys(), name].indexOf(isNamedLayout(name) ? "X_draw_graph" : name);
-  const place = (name: string) => rank(name) - (shared.has(name) ? 100 : 0);
-  return [...pipeline.chain.dataset.embeddings]
-    .filter(([, width]) => width >= 2)
-    .sort(([a], [b]) => place(a) - place(b));
+  const ranked = rankedEmbeddings(pipeline.chain.dataset.embeddings, state.derived);
+  return ranked.sort(([a], [b]) => Number(shared.has(b)) - Number(shared.has(a)));
 }
 
 function emptyView(name: string, width: number, values: () => Float32Array): View<Float32Array> {
-  const title = TITLES.get(name) ?? name;
-  const label = (axis: number) => `${name === "X_pca" ? "PC" : title} ${axis + 1}`;
+  const title = embeddingTitle(name);
   const axes = Array.from({ length: Math.min(width, MOST_AXES) }, (_, axis) => ({
-    label: label(axis),
+    label: axisTitle(name, axis),
     values: values(),
   }));
   return { name: title, axes, isMap: width <= 3 && !title.endsWith("PCA") };

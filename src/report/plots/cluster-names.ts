@@ -41,8 +41,6 @@ interface Square {
 
 const [FEWEST_SQUARES, MOST_SQUARES] = [6, 36];
 const TILES = 160;
-/** A level with fewer is a few strays, and weighs less. */
-const FEW_DOTS = 8;
 
 /** The square with the least distance to all dots. Unlike a mean it lies on them, and roots make it choose the larger of two islands. */
 function middleOf(squares: readonly Square[], roots: Float64Array): Square {
@@ -56,7 +54,7 @@ function middleOf(squares: readonly Square[], roots: Float64Array): Square {
 function hiddenShares({ pixels, shades }: ShadedDots, { width, height }: Size, anchors: readonly Anchor[]) {
   const [side, row] = [Math.max(width, height) / TILES, TILES + 1];
   const [sums, shares] = [new Float32Array(row * row), new Float64Array(2 + (anchors.at(-1)?.level ?? 0))];
-  for (const { level, dots } of anchors) shares[level + 1] = 1 / Math.max(dots, FEW_DOTS);
+  for (const { level, dots } of anchors) shares[level + 1] = 1 / dots;
   for (let dot = 0; dot < pixels.length; dot++) {
     const above = Math.floor(Math.floor(pixels[dot] / width) / side);
     sums[(above + 1) * row + Math.floor((pixels[dot] % width) / side) + 1] += shares[shades[dot]];
@@ -64,7 +62,7 @@ function hiddenShares({ pixels, shades }: ShadedDots, { width, height }: Size, a
   for (let at = row; at < sums.length; at++)
     if (at % row > 0) sums[at] += sums[at - 1] + sums[at - row] - sums[at - row - 1];
   return (...edges: number[]) => {
-    const [left, top, right, bottom] = edges.map((edge) => Math.min(TILES, Math.round(edge / side)));
+    const [left, top, right, bottom] = edges.map((edge) => Math.max(0, Math.min(TILES, Math.round(edge / side))));
     return sums[bottom * row + right] - sums[top * row + right] - sums[bottom * row + left] + sums[top * row + left];
   };
 }
@@ -168,7 +166,7 @@ export function drawNames(
       const box = { x: spot.x + dx, y: spot.y + dy, width, height };
       const [left, top] = [box.x - width / 2, box.y - height / 2];
       if (left < 0 || top < 0 || left + width > panel.width || top + height > panel.height) continue;
-      const hidden = hiddenBy(...[left, top, left + width, top + height].map((edge) => edge * scale));
+      const hidden = hiddenBy(...[left - 1, top - 1, left + width + 1, top + height + 1].map((edge) => edge * scale));
       const cost = distance + 0.2 * hidden + Math.max(0, hidden - HARMLESS_SHARE);
       if (cost >= least || placed.some((other) => overlap(box, other))) continue;
       const leader = leaderOf(box, spot);

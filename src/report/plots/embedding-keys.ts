@@ -24,7 +24,7 @@ export type Colouring = { readonly name: string; readonly hasMissing: boolean } 
 export const RAMP_STEPS = 64;
 const BAR = { left: 12, width: 10, height: 128 };
 
-/** From pale yellow to dark blue, so that zeros take little ink and are still told from grey. */
+/** From pale green to dark blue, so that zeros take little ink and are still told from grey. */
 function ramp(): string[] {
   const { apply } = scale({ color: { type: "linear", scheme: "ylgnbu", domain: [-0.2, 1] } });
   return Array.from({ length: RAMP_STEPS }, (_, step) => rgb(apply(step / (RAMP_STEPS - 1))).formatHex());

@@ -4,20 +4,23 @@ import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { fileURLToPath, pathToFileURL } from "node:url";
-import { launchChromium } from "./chromium.js";
+import { CHROMIUM } from "./browsers.js";
 
 const { demo } = await import("../dist/index.js");
 const folder = mkdtempSync(join(tmpdir(), "cellbrook-picture-"));
-const browser = await launchChromium();
+const browser = await CHROMIUM.launch();
 try {
   const { report } = await demo({ output: folder });
-  const page = await browser.newPage({ viewport: { width: 940, height: 900 } });
+  const page = await browser.newPage();
+  await page.setViewport({ width: 940, height: 900 });
   await page.goto(pathToFileURL(report.output).href);
   await page.evaluate(() => {
     document.querySelector("#stage").style.height = "460px";
     return new Promise((drawn) => requestAnimationFrame(() => requestAnimationFrame(drawn)));
   });
-  const [top, bottom] = await Promise.all(["#controls", "#hint"].map((part) => page.locator(part).boundingBox()));
+  const [top, bottom] = await Promise.all(
+    ["#controls", "#explorer"].map(async (part) => (await page.$(part)).boundingBox()),
+  );
   const clip = { x: 12, y: top.y - 10, width: 916, height: bottom.y + bottom.height - top.y + 20 };
   await page.screenshot({ path: fileURLToPath(new URL("../docs/report.png", import.meta.url)), clip });
 } finally {

@@ -39,18 +39,22 @@ export function* withExplorerData(page: string, { data }: Exploration): Generato
 }
 
 export function showExplorer({ notes }: Exploration): Markup {
-  const choice = (id: string, label: string) => markup`<label>${label}<select id="${id}"></select></label>`;
-  return markup`<div id="controls">
+  // Without `autocomplete`, a browser would restore the controls behind the script's back.
+  const choice = (id: string, label: string) =>
+    markup`<label>${label}<select id="${id}" autocomplete="off"></select></label>`;
+  return markup`<div id="controls" role="group" aria-label="What the scatter shows">
 ${[choice("view", "Embedding"), choice("x", "Across"), choice("y", "Up"), choice("z", "Depth"), choice("colour", "Colour by"), choice("shown", "Show")]}
-<label>Point size<input id="size" type="range" min="1" max="6" step="0.25"></label>
-<label>Labels<input id="labels" type="checkbox" checked></label>
+<label>Point size<input id="size" type="range" min="1" max="6" step="0.25" autocomplete="off"></label>
+<label>Labels<input id="labels" type="checkbox" checked autocomplete="off"></label>
 <button id="reset" type="button">Reset view</button>
+<button id="save-picture" type="button">Save picture</button>
 </div>
 <div id="explorer">
-<div id="stage"><canvas role="img" aria-label="Scatter plot of the cells"></canvas><svg></svg><div id="tip" hidden></div></div>
-<div id="legend"></div>
+<div id="stage"><canvas tabindex="0" role="application" aria-roledescription="scatter plot" aria-describedby="keys"></canvas><svg aria-hidden="true"></svg><div id="marker" hidden></div><div id="tip" hidden></div></div>
+<div id="side"><button id="return" type="button" hidden></button><div id="legend" role="group" aria-label="Legend"></div></div>
 </div>
-<p class="hint" id="hint"></p>
+<p class="hint"><span id="hint"></span> <span id="keys"></span></p>
+<p id="spoken" role="status"></p>
 <noscript><p class="note">This plot needs JavaScript.</p></noscript>
 ${notes.map((note) => markup`<p class="note">${withFlags(note)}</p>`)}
 ${dataElement("cells", DATA_MARK)}`;

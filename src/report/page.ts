@@ -23,8 +23,19 @@ export interface PagePlan {
   readonly script?: string;
 }
 
-export function showFigure({ name, svg, caption }: Figure): Markup {
-  return markup`<figure id="${name}">${svg}${caption && markup`<figcaption>${caption}</figcaption>`}</figure>`;
+const SMALLEST_TEXT_PIXELS = 10;
+
+/** The width down to which a figure can shrink and still be read. */
+function leastWidth({ source }: Markup): number {
+  const width = Number(/ width="([\d.]+)"/.exec(source)?.[1]);
+  const sizes = new Set(Array.from(source.matchAll(/ font-size="([\d.]+)/g), ([, size]) => Number(size)));
+  return Math.ceil((width * SMALLEST_TEXT_PIXELS) / Math.min(...sizes));
+}
+
+/** In a narrower window than its text allows, it scrolls sideways. */
+export function showFigure({ name, title, svg, caption }: Figure): Markup {
+  const frame = markup`<div class="drawing" tabindex="0" role="group" aria-label="${title}" style="--least-width:${leastWidth(svg)}px">${svg}</div>`;
+  return markup`<figure id="${name}">${frame}${caption && markup`<figcaption>${caption}</figcaption>`}</figure>`;
 }
 
 /** Of figures that continue one another, all but the first are folded away. */
@@ -41,7 +52,7 @@ export function showTable(
   rows: readonly (readonly (Markup | string | number | undefined)[])[],
 ): Markup {
   const kinds = headings.map((_, i) => (typeof (rows[0]?.[i] ?? 0) === "number" ? "number" : "text"));
-  const head = headings.map((heading, i) => markup`<th class="${kinds[i]}">${heading}</th>`);
+  const head = headings.map((heading, i) => markup`<th scope="col" class="${kinds[i]}">${heading}</th>`);
   const body = rows.map((row) => {
     const fields = row.map(
       (value, i) =>
@@ -49,7 +60,7 @@ export function showTable(
     );
     return markup`<tr>${fields}</tr>\n`;
   });
-  return markup`<div class="table" tabindex="0"><table><thead><tr>${head}</tr></thead><tbody>${body}</tbody></table></div>`;
+  return markup`<div class="table" tabindex="0" role="group" aria-label="Table by ${headings[0]}"><table><thead><tr>${head}</tr></thead><tbody>${body}</tbody></table></div>`;
 }
 
 export function writePage({ title, summary, notes, sections, version, script }: PagePlan): string {
@@ -70,10 +81,12 @@ export function writePage({ title, summary, notes, sections, version, script }: 
 <header>
 <h1>${title}</h1>
 <p>${summary}</p>
-<nav>${sections.map((section) => markup`<a href="#section-${anchor(section)}">${section.title}</a>`)}</nav>
+<nav aria-label="Sections">${sections.map((section) => markup`<a href="#section-${anchor(section)}">${section.title}</a>`)}</nav>
 ${notes.map((note) => markup`<p class="${note.startsWith("Warning") ? "note warning" : "note"}">${withFlags(note)}</p>`)}
 </header>
+<main>
 ${sections.map((section) => markup`<section id="section-${anchor(section)}"><h2>${section.title}</h2>${section.content}</section>\n`)}
+</main>
 <footer>Made by cellbrook ${version}.</footer>
 ${script && new Markup(`<script>${script}</script>`)}
 </body>

@@ -1,8 +1,8 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import { textField } from "../../src/store/exports/fields.ts";
 import { cornerBeside } from "../../src/store/tables/own-corner.ts";
 import { readGeneList } from "../../src/store/text/name-lists.ts";
+import { textField } from "../../src/stream/text-field.ts";
 import { editFile, writeFile, writeFiles } from "../support/files.js";
 import { range, simulate } from "../support/matrices.js";
 import { expectRefusal, readAll } from "../support/reading.js";

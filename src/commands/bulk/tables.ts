@@ -4,13 +4,13 @@ import { cellsIn, FACTS, overPoints, type Points, partitionOf } from "../../algo
 import type { SampleFit } from "../../algorithms/deconvolution/solve.ts";
 import { type Weighing, weighedTiles } from "../../algorithms/deconvolution/weights.ts";
 import { smallTable } from "../../store/exports/cell-table.ts";
-import { textField } from "../../store/exports/fields.ts";
 import { freshName } from "../../stream/columns.ts";
 import type { Session } from "../../stream/contracts.ts";
 import { readFrames } from "../../stream/disk/frames.ts";
 import { withFile, writeWhole } from "../../stream/files.ts";
 import { defineJob } from "../../stream/registry.ts";
 import { startStage } from "../../stream/stage.ts";
+import { textField } from "../../stream/text-field.ts";
 import { appendPart, numberColumn, textColumn } from "../output-files.ts";
 
 export interface DeconvolvedSample extends SampleFit {

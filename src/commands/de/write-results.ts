@@ -2,11 +2,11 @@ import { setImmediate } from "node:timers/promises";
 import { sum } from "../../algorithms/numerics/vectors.ts";
 import { type Arena, withArena } from "../../kernels/memory.ts";
 import { withFlags } from "../../report/flags.ts";
-import { textField } from "../../store/exports/fields.ts";
 import { type Labels, labelsOf, type SpelledColumn, spellRows } from "../../store/exports/row-speller.ts";
 import type { Session } from "../../stream/contracts.ts";
 import { withFile } from "../../stream/files.ts";
 import { startStage } from "../../stream/stage.ts";
+import { textField } from "../../stream/text-field.ts";
 import type { Family } from "./family.ts";
 import { COMMON_COLUMNS, type Results } from "./results.ts";
 

@@ -1,29 +1,31 @@
 // Turns a column or a gene into a colour for each cell, and a legend.
 import { rgb } from "d3-color";
 import { interpolateViridis } from "d3-scale-chromatic";
-import type { Colouring, PackedValues } from "../explorer-data.ts";
-import { categoryColour } from "../palette.ts";
+import { levelColours } from "../levels.ts";
+import { COLOURS } from "../palette.ts";
 import { formatNumber } from "../text.ts";
-import { valuesOf } from "./data.ts";
-import { element } from "./elements.ts";
+import { type Colours, valuesOf } from "./data.ts";
+import type { Key, Legend } from "./legend.ts";
+import { levelTitle } from "./names.ts";
 
 export interface CellColours {
   /** 0xRRGGBB. */
   readonly colours: Uint32Array;
   /** 0 for the cells that are grey, and are drawn first. */
   readonly isColoured: Uint8Array;
-  readonly legend: readonly Node[];
+  readonly legend: Legend;
 }
 
-const GREY = "#d9d9d9";
-/** Cells that fit no label must not look like those of one, even where colours repeat. */
-const UNKNOWN_GREY = "#808080";
+type Painted = Omit<CellColours, "legend"> & Pick<Legend, "keys" | "ramp">;
+
 const RAMP = Array.from({ length: 64 }, (_, step) => interpolateViridis(1 - step / 63));
 /** The share of the cells at either end that cannot stretch the scale. */
 const EXTREME = 0.005;
 
+export const packColour = (colour: string) => Number.parseInt(rgb(colour).formatHex().slice(1), 16);
+
 function paintBy(values: Float32Array, palette: readonly string[], placeOf: (value: number) => number) {
-  const [grey, ...packed] = [GREY, ...palette].map((colour) => Number.parseInt(rgb(colour).formatHex().slice(1), 16));
+  const [grey, ...packed] = [COLOURS.missing, ...palette].map(packColour);
   const places = Int32Array.from(values, (value) => (Number.isNaN(value) ? -1 : placeOf(value)));
   return {
     colours: Uint32Array.from(places, (place) => (place < 0 ? grey : packed[place])),
@@ -31,41 +33,34 @@ function paintBy(values: Float32Array, palette: readonly string[], placeOf: (val
   };
 }
 
-function key(tag: "button" | "div", colour: string, label: string, cells: number): HTMLElement {
-  const swatch = element("span", "swatch");
-  swatch.style.background = colour;
-  return element(tag, "level", swatch, element("span", "name", label), element("span", "count", formatNumber(cells)));
+function greyKey(label: string, cells: number): Key[] {
+  return cells > 0 ? [{ colour: COLOURS.missing, label, cells }] : [];
 }
 
-function greyKey(label: string, cells: number): HTMLElement[] {
-  return cells > 0 ? [key("div", GREY, label, cells)] : [];
-}
-
-function byLevel(
-  values: Float32Array,
-  shown: Float32Array,
-  levels: readonly string[],
-  picked: ReadonlySet<number>,
-): CellColours {
+function byLevel(colouring: Colours, shown: Float32Array, picked: ReadonlySet<number>): Painted {
+  const { levels = [] } = colouring;
   const sizes = new Uint32Array(levels.length);
   for (const level of shown) if (level >= 0) sizes[level]++;
-  const palette = levels.map((name, level) => (name === "unknown" ? UNKNOWN_GREY : categoryColour(level)));
-  const keys = levels.map((name, level) => {
-    const button = key("button", palette[level], name, sizes[level]);
-    button.dataset.level = String(level);
-    button.setAttribute("aria-pressed", String(picked.has(level)));
-    return button;
-  });
-  const repeats = new Set(palette).size < levels.length ? "Colours repeat. " : "";
+  const palette = levelColours(levels);
+  const isLeftOut = (level: number) => picked.size > 0 && !picked.has(level);
+  const keys = palette.map((colour, level) => ({
+    colour,
+    label: levelTitle(colouring, level),
+    cells: sizes[level],
+    level,
+    isPicked: picked.has(level),
+  }));
+  const others = sizes.reduce((sum, size, level) => sum + (isLeftOut(level) ? size : 0), 0);
   return {
-    ...paintBy(values, palette, (level) => (picked.size === 0 || picked.has(level) ? level : -1)),
-    legend: [element("p", "hint", `${repeats}Click a name to pick it out.`), ...keys],
+    ...paintBy(valuesOf(colouring), palette, (level) => (isLeftOut(level) ? -1 : level)),
+    keys: [...keys, ...greyKey("Not picked", others)],
   };
 }
 
 /** The scale follows all cells, so that it stays when some are hidden. A gene's zeros are grey. */
-function byNumber(values: Float32Array, shown: Float32Array, isGene: boolean): CellColours {
-  const greysZero = isGene && !values.some((value) => value < 0);
+function byNumber(colouring: Colours, shown: Float32Array): Painted {
+  const values = valuesOf(colouring);
+  const greysZero = colouring.group === "Genes" && !values.some((value) => value < 0);
   const sorted = values.filter((value) => Number.isFinite(value) && !(greysZero && value === 0)).sort();
   const skipped = Math.floor(EXTREME * sorted.length);
   const trim = sorted[skipped] < sorted[sorted.length - 1 - skipped] ? skipped : 0;
@@ -74,35 +69,23 @@ function byNumber(values: Float32Array, shown: Float32Array, isGene: boolean): C
     greysZero && value === 0
       ? -1
       : Math.round((RAMP.length - 1) * Math.min(1, Math.max(0, (value - low) / (high - low || 1))));
-  const ramp = element("div", "ramp");
-  ramp.style.background = `linear-gradient(to right, ${RAMP.join()})`;
   const ends = [
     (sorted[0] < low ? "≤ " : "") + formatNumber(low),
     (sorted[sorted.length - 1] > high ? "≥ " : "") + formatNumber(high),
   ];
-  const scale = [ramp, element("div", "ends", ...ends.map((end) => element("span", "", end)))];
-  const zeros = greysZero ? shown.filter((value) => value === 0).length : 0;
   return {
     ...paintBy(values, RAMP, placeOf),
-    legend: [...(sorted.length > 0 ? scale : []), ...greyKey("Not detected", zeros)],
+    ramp: sorted.length > 0 ? { colours: RAMP, ends } : undefined,
+    keys: greyKey("Not detected", greysZero ? shown.filter((value) => value === 0).length : 0),
   };
 }
 
 /** The legend counts `cells`. If any levels are `picked`, the others are grey. */
-export function colourCells(
-  colouring: Colouring<PackedValues>,
-  cells: Uint32Array,
-  picked: ReadonlySet<number>,
-): CellColours {
-  const { name, note, levels, group } = colouring;
+export function colourCells(colouring: Colours, cells: Uint32Array, picked: ReadonlySet<number>): CellColours {
+  const { name, note, levels } = colouring;
   const values = valuesOf(colouring);
   const shown = Float32Array.from(cells, (cell) => values[cell]);
-  const painted = levels ? byLevel(values, shown, levels, picked) : byNumber(values, shown, group === "Genes");
-  const legend = [
-    element("h3", "", name),
-    ...(note ? [element("p", "hint", note)] : []),
-    ...painted.legend,
-    ...greyKey("No value", shown.filter(Number.isNaN).length),
-  ];
-  return { ...painted, legend };
+  const { keys, ramp, ...painted } = levels ? byLevel(colouring, shown, picked) : byNumber(colouring, shown);
+  const missing = greyKey("No value", shown.filter(Number.isNaN).length);
+  return { ...painted, legend: { title: name, note, ramp, keys: [...keys, ...missing] } };
 }

@@ -1,7 +1,10 @@
 // Reads the cells from the page. Values are unpacked when they are first shown.
 import { inflateSync } from "fflate";
-import type { ExplorerData, PackedValues } from "../explorer-data.ts";
+import type { Colouring, ExplorerData, PackedValues } from "../explorer-data.ts";
+import { visible } from "../text.ts";
 import { find } from "./elements.ts";
+
+export type Colours = Colouring<PackedValues>;
 
 export const data: ExplorerData<PackedValues> = JSON.parse(find("#cells", HTMLScriptElement).text);
 export const cellCount = data.cellNames.length;
@@ -19,4 +22,9 @@ export function valuesOf(owner: { readonly values: PackedValues }): Float32Array
   const values = new Float32Array(bits.buffer);
   unpacked.set(owner, values);
   return values;
+}
+
+/** `name` may come from an attribute, where it has lost its control characters. */
+export function colouringNamed(name: string, group: "Columns" | "Genes" = "Columns"): Colours | undefined {
+  return data.colourings.find((each) => each.group === group && visible(each.name) === visible(name));
 }

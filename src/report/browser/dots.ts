@@ -3,10 +3,10 @@
 /** The pixels of a dot: their offsets from its centre, and how much of each it covers. */
 type Stamp = readonly (readonly [dx: number, dy: number, cover: number])[];
 
-export function disc(radius: number, opacity: number): Stamp {
+export function disc(radius: number): Stamp {
   const offsets = Array.from({ length: 2 * Math.ceil(radius) + 1 }, (_, i) => i - Math.ceil(radius));
   return offsets
-    .flatMap((dy) => offsets.map((dx) => [dx, dy, opacity * Math.min(1, radius + 0.5 - Math.hypot(dx, dy))] as const))
+    .flatMap((dy) => offsets.map((dx) => [dx, dy, Math.min(1, radius + 0.5 - Math.hypot(dx, dy))] as const))
     .filter(([, , cover]) => cover > 0);
 }
 

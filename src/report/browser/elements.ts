@@ -1,9 +1,13 @@
 // Names reach the page only through these, as text.
 import { visible } from "../text.ts";
 
+export function findAll<Kind extends Element>(selector: string, kind: new () => Kind): Kind[] {
+  return [...document.querySelectorAll(selector)].filter((found): found is Kind => found instanceof kind);
+}
+
 export function find<Kind extends Element>(selector: string, kind: new () => Kind): Kind {
-  const found = document.querySelector(selector);
-  if (found instanceof kind) return found;
+  const [found] = findAll(selector, kind);
+  if (found) return found;
   throw new Error(`The page has no ${selector}.`);
 }
 
@@ -19,4 +23,9 @@ export function element<Tag extends keyof HTMLElementTagNameMap>(
 
 export function option(label: string, value: string | number): HTMLOptionElement {
   return new Option(visible(label), String(value));
+}
+
+/** Has a screen reader say it. */
+export function announce(text: string): void {
+  find("#spoken", HTMLElement).textContent = visible(text);
 }

@@ -1,14 +1,12 @@
 // What is drawn over the dots: axes, or the box of a 3D view, and the names of groups.
+// All is styled by attributes, since the saved picture has no style sheet.
 import { axisBottom, axisLeft } from "d3-axis";
 import type { Selection } from "d3-selection";
-import { shortened, textWidth } from "../text.ts";
+import { shortened } from "../text.ts";
 import type { Camera } from "./camera.ts";
+import type { PlacedName } from "./group-names.ts";
 
 export type Layer = Selection<SVGGElement, unknown, null, undefined>;
-
-const MOST_NAMED_GROUPS = 30;
-/** The name of a group that is no taller goes above it if there is room, so as not to hide it. */
-const SMALL_GROUP_PIXELS = 90;
 
 function write(layer: Layer, text: string, x: number, y: number) {
   return layer.append("text").attr("transform", `translate(${x},${y})`).attr("text-anchor", "middle").text(text);
@@ -25,12 +23,14 @@ export function drawAxes(
   const { scales, corner } = camera;
   const names = labels.map((label) => shortened(label));
   if (scales) {
-    outer
-      .append("g")
-      .attr("id", "x-axis")
-      .attr("transform", `translate(0,${height})`)
-      .call(axisBottom(scales[0]).ticks(7).tickSizeOuter(0));
-    outer.append("g").call(axisLeft(scales[1]).ticks(7).tickSizeOuter(0));
+    const axes = [axisBottom(scales[0]).ticks(Math.min(7, width / 70)), axisLeft(scales[1]).ticks(7)];
+    for (const [i, axis] of axes.entries())
+      outer
+        .append("g")
+        .attr("transform", `translate(0,${i === 0 ? height : 0})`)
+        .call(axis.tickSizeOuter(0))
+        .attr("font-size", 11)
+        .attr("font-family", null);
     write(outer, names[0], width / 2, height + 34);
     write(outer, names[1], 0, 0).attr("transform", `translate(-42,${height / 2}) rotate(-90)`);
   }
@@ -55,33 +55,22 @@ export function drawAxes(
   }
 }
 
-/** Names each group at the median of its cells, the largest first, unless the name would cover another. */
-export function nameGroups(
-  layer: Layer,
-  { places: [x, y] }: Camera,
-  cells: Uint32Array,
-  codes: Float32Array,
-  levels: readonly string[],
-): void {
-  const members = levels.map((): number[] => []);
-  for (const cell of cells) members[codes[cell]]?.push(cell);
-  const groups = levels
-    .map((name, level) => ({ name: shortened(name, 26), own: members[level] }))
-    .filter(({ own }) => own.length > 0);
-  if (levels.length < 2 || groups.length > MOST_NAMED_GROUPS) return;
-  const placed: { across: number; down: number; reach: number }[] = [];
-  for (const { name, own } of groups.sort((a, b) => b.own.length - a.own.length)) {
-    const [xs, ys] = [x, y].map((values) => Float32Array.from(own, (cell) => values[cell]).sort());
-    const [top, middle, bottom] = [0.02, 0.5, 0.98].map((share) => ys[Math.floor(share * own.length)]);
-    const [across, above, reach] = [xs[own.length >> 1], Math.max(10, top - 14), 0.55 * textWidth(name)];
-    const covered = () =>
-      cells.filter((cell) => Math.abs(y[cell] - above) < 7 && Math.abs(x[cell] - across) < reach).length;
-    const down = bottom - top < SMALL_GROUP_PIXELS && covered() <= 0.03 * own.length ? above : middle;
-    if (
-      placed.some((other) => Math.abs(other.down - down) < 15 && Math.abs(other.across - across) < reach + other.reach)
-    )
-      continue;
-    placed.push({ across, down, reach });
-    write(layer, name, across, down + 4).attr("class", "group");
+export function drawNames(layer: Layer, names: readonly PlacedName[]): void {
+  const styled = layer
+    .append("g")
+    .attr("font-size", 13)
+    .attr("font-weight", 600)
+    .attr("stroke", "#fff")
+    .attr("stroke-width", 3.5)
+    .attr("stroke-linejoin", "round")
+    .attr("paint-order", "stroke");
+  for (const { lines, x, y } of names) {
+    const name = write(styled, "", x, y).attr("class", "group");
+    for (const [i, line] of lines.entries())
+      name
+        .append("tspan")
+        .attr("x", 0)
+        .attr("y", 15 * (i - lines.length / 2) + 12)
+        .text(line);
   }
 }

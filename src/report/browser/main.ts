@@ -1,106 +1,89 @@
 // The script of the interactive scatter, which the build bundles into each page. It runs in the browser, so it has a
-// tsconfig of its own and imports nothing of Node. This file joins the controls to the scatter.
-import type { Colouring, PackedValues } from "../explorer-data.ts";
-import { formatNumber } from "../text.ts";
-import { colourCells } from "./colours.ts";
-import { cellCount, data, hasQuery, valuesOf } from "./data.ts";
-import { element, find, option } from "./elements.ts";
-import { Scatter, type Scene } from "./scatter.ts";
+// tsconfig of its own and imports nothing of Node. This file joins the controls, the table and the scatter.
+import type { Pose } from "./camera.ts";
+import { type Choices, colouringOf, FIRST_CHOICES, offerChoices, showChoices } from "./choices.ts";
+import { followClusterTable, markClusterTable } from "./cluster-table.ts";
+import { composeScene, describeScene, groupingOf, hintsFor } from "./compose.ts";
+import { type Colours, cellCount, data, valuesOf } from "./data.ts";
+import { download, fileStem } from "./download.ts";
+import { announce, find } from "./elements.ts";
+import { showLegend } from "./legend.ts";
+import { fingerprint, Memory } from "./memory.ts";
+import { followNaming } from "./naming.ts";
+import { drawPicture } from "./picture.ts";
+import { Scatter, type Target } from "./scatter.ts";
 
-const [view, x, y, z, colour, shown] = ["view", "x", "y", "z", "colour", "shown"].map((id) =>
-  find(`#${id}`, HTMLSelectElement),
+// Choices are places in lists, so they are void once the file is made again with other lists.
+const lists = JSON.stringify([data.views, data.colourings], ["name", "axes", "label", "levels"]);
+const memory = new Memory<{ choices: Choices; pose: Pose }>(
+  "sessionStorage",
+  `view ${fingerprint([location.pathname, String(cellCount), lists])}`,
 );
-const [size, labels] = ["size", "labels"].map((id) => find(`#${id}`, HTMLInputElement));
-const legend = find("#legend", HTMLElement);
-const pickedLevels = new Set<number>();
-const NO_AXIS = -1;
+const recalled = memory.read();
+let choices = recalled?.choices ?? FIRST_CHOICES;
 
-function setHidden(control: HTMLElement, hidden: boolean): void {
-  Object.assign(control.parentElement ?? control, { hidden });
+function showAll(): string {
+  const scene = composeScene(choices);
+  const description = describeScene(scene);
+  showChoices(choices);
+  showLegend(scene.legend);
+  markClusterTable(colouringOf(choices), choices.picked);
+  for (const [id, text] of Object.entries(hintsFor(scene))) find(`#${id}`, HTMLElement).textContent = text;
+  scatter.canvas.setAttribute("aria-label", description);
+  scatter.show(scene);
+  return description;
 }
 
-function offerAxes(): void {
-  const { axes } = data.views[Number(view.value)];
-  for (const [i, choice] of [x, y, z].entries()) {
-    choice.replaceChildren(
-      ...(choice === z ? [option("None (2D)", NO_AXIS)] : []),
-      ...axes.map(({ label }, axis) => option(label, axis)),
-    );
-    choice.value = String(choice === z && !(axes.length === 3 && data.views[Number(view.value)].isMap) ? NO_AXIS : i);
-    setHidden(choice, axes.length === 2);
-  }
+function choose(change: Partial<Choices>): void {
+  choices = { ...choices, ...change };
+  announce(showAll());
+  if (change.axes) scatter.lookFrom();
 }
 
-function offerChoices(): void {
-  view.append(...data.views.map(({ name }, i) => option(name, i)));
-  for (const label of ["Columns", "Genes"]) {
-    const options = data.colourings.flatMap(({ name, group }, i) => (group === label ? [option(name, i)] : []));
-    if (options.length > 0) colour.append(Object.assign(element("optgroup", "", ...options), { label }));
-  }
-  colour.value = String(data.firstColouring);
-  shown.append(option("Both", "both"), option("Reference", "reference"), option("Query", "query"));
-  setHidden(shown, !hasQuery);
-  size.value = String(Math.min(3.5, Math.max(1.25, 13 / cellCount ** 0.23)));
-  offerAxes();
+/** Picks out a level alone, or with `adds` beside those that are. The same again lets it go. */
+function pick(column: Colours, level: number, adds: boolean): void {
+  const before = column === colouringOf(choices) ? choices.picked : [];
+  const others = adds ? before.filter((other) => other !== level) : [];
+  const isLetGo = before.includes(level) && (adds || before.length === 1);
+  choose({ colour: data.colourings.indexOf(column), picked: isLetGo ? others : [...others, level] });
 }
 
-function describeValue(colouring: Colouring<PackedValues>, cell: number): string {
-  const value = valuesOf(colouring)[cell];
-  return `${colouring.name}: ${colouring.levels?.[value] ?? formatNumber(value)}`;
+function pickInScatter({ level, cell }: Target, adds: boolean): void {
+  const column = groupingOf(choices);
+  const code = level ?? (column && cell !== undefined ? valuesOf(column)[cell] : Number.NaN);
+  if (column && code >= 0) pick(column, code, adds);
+  else if (!adds) choose({ picked: [] });
 }
 
-/** Also brings the legend and the hint up to date. */
-function currentScene(): Scene {
-  const { axes: all, isMap } = data.views[Number(view.value)];
-  const axes = [x, y, z]
-    .filter(({ value }) => Number(value) !== NO_AXIS)
-    .map(({ value }) => all[Number(value)])
-    .map((axis) => ({ label: axis.label, values: valuesOf(axis) }));
-  const storeOf = (cell: number) => (cell < data.referenceCells ? "reference" : "query");
-  const cells = Uint32Array.from(data.cellNames.keys()).filter(
-    (cell) =>
-      ["both", storeOf(cell)].includes(shown.value) && axes.every(({ values }) => Number.isFinite(values[cell])),
-  );
-  const colouring = data.colourings[Number(colour.value)];
-  const { levels } = colouring;
-  const painted = colourCells(colouring, cells, pickedLevels);
-  legend.replaceChildren(...painted.legend);
-  const drawsBoth = cells[0] < data.referenceCells && cells[cells.length - 1] >= data.referenceCells;
-  find("#hint", HTMLElement).textContent = [
-    `${formatNumber(cells.length)} cells.`,
-    drawsBoth ? "Query cells are outlined, over the paler reference." : "",
-    axes.length === 3 ? "Drag to rotate, shift-drag to move, and scroll to zoom." : "Drag to move, and scroll to zoom.",
-  ].join(" ");
-  const sample = data.colourings.find(({ name, group }) => name === "sample" && group === "Columns");
-  return {
-    ...painted,
-    axes,
-    isMap,
-    cells,
-    firstOutlined: drawsBoth ? data.referenceCells : cellCount,
-    radius: Number(size.value),
-    groups: levels && labels.checked ? { codes: valuesOf(colouring), levels } : undefined,
-    describe: (cell) => [
-      data.cellNames[cell] + (hasQuery ? ` (${storeOf(cell)})` : ""),
-      ...[...new Set([sample ?? colouring, colouring])].map((each) => describeValue(each, cell)),
-    ],
-  };
+function showNamesOf(column: Colours): void {
+  if (groupingOf(choices) === column) showAll();
+  else choose({ colour: data.colourings.indexOf(column), picked: [] });
 }
 
-offerChoices();
-const scatter = new Scatter(currentScene());
+async function savePicture(): Promise<void> {
+  const { frame, overlay } = scatter;
+  const picture = frame && (await drawPicture(frame, overlay));
+  if (picture) download(`${fileStem(data.views[choices.view].name, colouringOf(choices).name)}.png`, picture);
+}
 
-find("#controls", HTMLElement).addEventListener("input", ({ target }) => {
-  if (target === view) offerAxes();
-  if (target === colour) pickedLevels.clear();
-  scatter.show(currentScene());
-  if ([view, x, y, z].some((control) => control === target)) scatter.reset();
+offerChoices(choose);
+followNaming(showNamesOf, showAll);
+followClusterTable({
+  pick,
+  colourBy: (gene) => choose({ colour: data.colourings.indexOf(gene), picked: [] }),
 });
-find("#reset", HTMLElement).addEventListener("click", () => scatter.reset());
-legend.addEventListener("click", ({ target }) => {
+const scatter: Scatter = new Scatter({
+  picked: pickInScatter,
+  moved: () => memory.write({ choices, pose: scatter.pose }),
+});
+showAll();
+scatter.lookFrom(recalled?.pose);
+
+// A browser may put its own idea of the controls' values into a page that it brings back.
+addEventListener("pageshow", () => showChoices(choices));
+find("#reset", HTMLElement).addEventListener("click", () => scatter.lookFrom());
+find("#save-picture", HTMLElement).addEventListener("click", savePicture);
+find("#legend", HTMLElement).addEventListener("click", ({ target }) => {
   const level = target instanceof Element ? target.closest("button")?.dataset.level : undefined;
-  if (level === undefined) return;
-  if (!pickedLevels.delete(Number(level))) pickedLevels.add(Number(level));
-  scatter.show(currentScene());
-  find(`#legend [data-level="${level}"]`, HTMLElement).focus();
+  if (level !== undefined) pick(colouringOf(choices), Number(level), true);
 });

@@ -12,8 +12,9 @@ import {
 } from "../../stream/columns.ts";
 import { PartitionWriter } from "../../stream/disk/partitions.ts";
 import { defineCollector } from "../../stream/registry.ts";
+import { textField } from "../../stream/text-field.ts";
 import type { CellData, Export } from "../output/contracts.ts";
-import { type Separator, textField } from "./fields.ts";
+import type { Separator } from "./fields.ts";
 import { TextFile } from "./text-file.ts";
 
 export interface TableColumn extends ColumnSchema {

@@ -1,20 +1,8 @@
-// Text as a field of a CSV or TSV file.
+// Text in tables with any separator, and in lists of names.
 import { dataError } from "../../stream/errors.ts";
+import { quoted, textField } from "../../stream/text-field.ts";
 
 export type Separator = "," | "\t";
-
-function quoted(text: string): string {
-  return `"${text.replaceAll('"', '""')}"`;
-}
-
-/**
- * A leading apostrophe keeps a spreadsheet from running the text as a formula, and our reader takes it off again.
- * Whatever any reader might take for a separator or a comment is quoted.
- */
-export function textField(text: string): string {
-  const guarded = /^'*[=+\-@\t\r]/.test(text) ? `'${text}` : text;
-  return /[,;|"\p{Cc}]|^[\s#%]|\s$|^$/u.test(guarded) ? quoted(guarded) : guarded;
-}
 
 /** For a table that keeps its input's separator, which may be a space. */
 export function fieldBetween(separator: string, text: string): string {

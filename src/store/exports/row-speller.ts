@@ -3,7 +3,7 @@
 import { kernels } from "../../kernels/index.ts";
 import { Arena, addressOf } from "../../kernels/memory.ts";
 import { once } from "../../stream/once.ts";
-import { textField } from "./fields.ts";
+import { textField } from "../../stream/text-field.ts";
 
 /** The texts that a column's values stand for, as fields in kernel memory. */
 export interface Labels {

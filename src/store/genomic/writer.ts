@@ -2,7 +2,8 @@
 import { kernels } from "../../kernels/index.ts";
 import type { Arena } from "../../kernels/memory.ts";
 import type { OpenFile } from "../../stream/files.ts";
-import { type Separator, textField } from "../exports/fields.ts";
+import { textField } from "../../stream/text-field.ts";
+import type { Separator } from "../exports/fields.ts";
 import { type FieldKind, type RowShape, type Rows, shapeOf, textBuffer } from "./rows.ts";
 
 export type { Separator };

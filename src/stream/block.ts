@@ -37,8 +37,8 @@ export interface DenseTerm {
   readonly rank: number;
   /** Row-major, cells × rank. Zeros cost little. */
   readonly cellFactors: Float64Array;
-  /** `rank` vectors over the genes, made when first asked for. */
-  geneFactors(): readonly Float64Array[];
+  /** `rank` vectors over the genes, made when first asked for. One who makes its own of them asks that they not be kept. */
+  geneFactors(areKept?: boolean): readonly Float64Array[];
 }
 
 /** Entries in 16 bits, as nearly all counts can be held. They take a third of the room, and no conversion. */

@@ -5,6 +5,7 @@ import { Arena } from "../kernels/memory.ts";
 import { type DenseTerm, gatherRows, type WorkBlock } from "./block.ts";
 import { gatherValues } from "./columns.ts";
 import { positionsWhere } from "./genes.ts";
+import { collectGarbage } from "./long-lists.ts";
 import { once } from "./once.ts";
 
 const EXPLICIT_VALUES_AT_ONCE = 1 << 17;
@@ -20,7 +21,7 @@ export function perTerm<T>(make: (term: DenseTerm) => T): (term: DenseTerm) => T
 
 /** Returns a function that gives terms other gene factors: `change` maps each of their vectors. */
 export function geneFactorMapper(change: (vector: Float64Array) => Float64Array): (term: DenseTerm) => DenseTerm {
-  const changed = perTerm((term) => once(() => term.geneFactors().map(change)));
+  const changed = perTerm((term) => once(() => term.geneFactors(false).map(change)));
   return (term) => ({ ...term, geneFactors: changed(term) });
 }
 
@@ -52,7 +53,10 @@ export function explicitBlocks(lasting: Arena, geneCount: number): (block: WorkB
   const [genes, one] = [lasting.uint32(step * geneCount), lasting.copyFloat64([1])];
   for (let entry = 0; entry < genes.length; entry++)
     genes[entry] = entry < geneCount ? entry : genes[entry - geneCount];
-  const vectorsOf = perTerm((term) => term.geneFactors().map((vector) => lasting.copyFloat64(vector)));
+  const vectorsOf = perTerm((term) => {
+    collectGarbage(geneCount);
+    return term.geneFactors(false).map((vector) => lasting.copyFloat64(vector));
+  });
   return function* (block) {
     const terms = denseTerms(block);
     const { absentGenes = [] } = block;

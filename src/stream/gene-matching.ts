@@ -1,8 +1,9 @@
 import { matchingKind } from "./feature-types.ts";
 import { areOfOneKind, GeneIndex, stemOf, stemsOf } from "./gene-index.ts";
-import { type GeneTable, hasOneName, otherSymbolsOf, withoutVersion } from "./genes.ts";
+import { type GeneTable, hasOneName, otherSymbolsOf, positionsWhere, withoutVersion } from "./genes.ts";
 import { areOfTwoSpecies, GENOME_PREFIX, speciesOf, withoutGenome } from "./genomes.ts";
 import { splitName, splitNames } from "./joined-names.ts";
+import { collectGarbage, isLong } from "./long-lists.ts";
 import { once } from "./once.ts";
 import { areSameNames } from "./shared-names.ts";
 
@@ -48,6 +49,7 @@ const BY = {
   },
 } satisfies Record<string, NamesOf>;
 
+const listOf = (names: ReturnType<NamesOf>) => (typeof names === "string" ? [names] : names);
 const dotted = (symbol: string) => symbol.replaceAll("-", ".");
 const NUMBERED = /^(.+)[.-]([1-9]\d{0,3})$/s;
 
@@ -57,14 +59,28 @@ function addTo(groups: Groups, key: string, gene: number): void {
   else groups.set(key, [gene]);
 }
 
-/** Keys are a name and a feature type, since an antibody can share a gene's name. */
-function groupBy(genes: GeneTable, namesOf: NamesOf, among: readonly number[]): Groups {
-  const groups: Groups = new Map();
-  for (const gene of among) {
-    const [names, kind] = [namesOf(genes, gene), matchingKind(genes.featureTypes[gene])];
-    for (const name of typeof names === "string" ? [names] : names) addTo(groups, `${kind}\t${name}`, gene);
+/** So many genes are grouped by name at a time. */
+const GENES_IN_PART = 1 << 15;
+
+/** Yields the groups of each of `parts`. Keys are a name and a feature type, since an antibody can share a gene's name. */
+function* groupBy(genes: GeneTable, namesOf: NamesOf, among: readonly number[], parts: number): Generator<Groups> {
+  const partOf = (name: string) => (parts === 1 ? 0 : (stemOf(name) >>> 0) % parts);
+  const members = Array.from({ length: parts }, (): number[] => []);
+  for (const gene of among)
+    for (const name of listOf(namesOf(genes, gene))) {
+      const own = members[partOf(name)];
+      if (own.at(-1) !== gene) own.push(gene);
+    }
+  for (const [part, own] of members.entries()) {
+    const groups: Groups = new Map();
+    for (const gene of own) {
+      const [names, kind] = [listOf(namesOf(genes, gene)), matchingKind(genes.featureTypes[gene])];
+      for (const name of names)
+        if (names.length === 1 || partOf(name) === part) addTo(groups, `${kind}\t${name}`, gene);
+    }
+    yield groups;
+    collectGarbage(genes.ids.length);
   }
-  return groups;
 }
 
 /** R and scanpy make a repeated symbol S into S, S.1, S.2… (or S-1…). Pairs those with the repeats in `other`, and takes both out. */
@@ -116,7 +132,7 @@ class Matcher implements GeneMatch {
       rules[targets[gene]] = codeOfRule("id");
     }
 
-    const [ours, theirs, met] = [[] as number[], new Set<number>(), new Map<string, Set<number>>()];
+    const [ours, theirs, met] = [[] as number[], new Uint8Array(rules.length), new Map<string, Set<number>>()];
     const { featureTypes } = this.#tables.reference;
     for (let gene = rules.includes(0) ? map.indexOf(-1) : -1; gene >= 0; gene = map.indexOf(-1, gene + 1)) {
       const [type, stems] = [query.featureTypes[gene], stemsOf(query, gene)];
@@ -128,29 +144,27 @@ class Matcher implements GeneMatch {
           stem,
           (other) => isFree(other) && areOfOneKind(featureTypes[other], type),
         )) {
-          theirs.add(target);
+          theirs[target] = 1;
           known.add(stem);
         }
       }
       if (stems.some((stem) => known.has(stem))) ours.push(gene);
     }
-    this.#candidates = { query: ours, reference: [...theirs].sort((a, b) => a - b) };
+    this.#candidates = {
+      query: ours,
+      reference: Array.from(positionsWhere(theirs.length, (gene) => theirs[gene] > 0)),
+    };
+    collectGarbage(rules.length);
   }
 
-  #unmatched(namesOf: NamesOf): [ours: Groups, theirs: Groups] {
-    const { query, reference } = this.#candidates;
-    return [
-      groupBy(
-        this.#tables.query,
-        namesOf,
-        query.filter((gene) => this.map[gene] < 0),
-      ),
-      groupBy(
-        this.#tables.reference,
-        namesOf,
-        reference.filter((gene) => !this.rules[gene]),
-      ),
-    ];
+  /** Names that any rule takes for one are in the same part. */
+  *#unmatched(namesOf: NamesOf): Generator<[ours: Groups, theirs: Groups]> {
+    const query = this.#candidates.query.filter((gene) => this.map[gene] < 0);
+    const reference = this.#candidates.reference.filter((gene) => !this.rules[gene]);
+    const most = Math.max(query.length, reference.length);
+    const parts = isLong(most) ? Math.ceil(most / GENES_IN_PART) : 1;
+    const theirs = groupBy(this.#tables.reference, namesOf, reference, parts);
+    for (const ours of groupBy(this.#tables.query, namesOf, query, parts)) yield [ours, theirs.next().value];
   }
 
   #mayShareSymbol(genes: readonly number[], targets: readonly number[]): boolean {
@@ -183,14 +197,15 @@ class Matcher implements GeneMatch {
   }
 
   byId(rule: Exclude<MatchRule, "symbol">): void {
-    const [{ query, reference }, [ours, theirs]] = [this.#tables, this.#unmatched(BY[rule])];
-    for (const [key, genes] of ours) {
-      const targets = theirs.get(key);
-      if (!targets) continue;
-      // Where genes have no other name, what stands for the id may well be a symbol.
-      const isSymbol = hasOneName(query, genes[0]) && query.symbols[genes[0]] === reference.symbols[targets[0]];
-      if (genes.length === targets.length || !isSymbol) this.#pairInOrder(genes, targets, rule);
-    }
+    const { query, reference } = this.#tables;
+    for (const [ours, theirs] of this.#unmatched(BY[rule]))
+      for (const [key, genes] of ours) {
+        const targets = theirs.get(key);
+        if (!targets) continue;
+        // Where genes have no other name, what stands for the id may well be a symbol.
+        const isSymbol = hasOneName(query, genes[0]) && query.symbols[genes[0]] === reference.symbols[targets[0]];
+        if (genes.length === targets.length || !isSymbol) this.#pairInOrder(genes, targets, rule);
+      }
   }
 
   #withCounts(side: keyof Sides<unknown>, genes: readonly number[]): readonly number[] {
@@ -200,7 +215,11 @@ class Matcher implements GeneMatch {
   }
 
   bySymbol(): void {
-    const [{ query, reference }, [ours, theirs]] = [this.#tables, this.#unmatched(BY.symbol)];
+    for (const [ours, theirs] of this.#unmatched(BY.symbol)) this.#pairSymbols(ours, theirs);
+  }
+
+  #pairSymbols(ours: Groups, theirs: Groups): void {
+    const { query, reference } = this.#tables;
     for (const [gene, target] of takeNumbered(ours, theirs)) this.#pairInOrder([gene], [target], "symbol");
     for (const [target, gene] of takeNumbered(theirs, ours)) this.#pairInOrder([gene], [target], "symbol");
     for (const [key, genes] of ours) {
@@ -218,11 +237,11 @@ class Matcher implements GeneMatch {
   }
 
   byOtherName(kind: "spelling" | "species"): void {
-    const [ours, theirs] = this.#unmatched(BY[kind]);
-    for (const [key, genes] of ours) {
-      const targets = theirs.get(key);
-      if (targets?.length === genes.length) this.#pairInOrder(genes, targets, "symbol");
-    }
+    for (const [ours, theirs] of this.#unmatched(BY[kind]))
+      for (const [key, genes] of ours) {
+        const targets = theirs.get(key);
+        if (targets?.length === genes.length) this.#pairInOrder(genes, targets, "symbol");
+      }
   }
 }
 

@@ -111,8 +111,12 @@ export async function runPass(plan: PassPlan, session: Session): Promise<void> {
 /** What the driver gets from each task then does not add up to more with more cells. */
 const MOST_TASKS = 4096;
 
-/** Measured: what a worker takes more when it spells out and writes every value. */
-const DENSE_BLOCK_BYTES = 30 * 2 ** 20;
+/** What a worker takes more when it spells out and writes every value: as measured, or else its vectors over the genes. */
+function denseBytes({ chain, observers }: PassPlan): number {
+  const position = observers.find(({ isExplicit }) => isExplicit)?.position;
+  if (position === undefined) return 0;
+  return Math.max(30 * 2 ** 20, 8 * chain.denseRank(position) * chain.genes(position).ids.length);
+}
 
 /** A range of mostly empty barcodes has so many that their names count, at about 400 bytes each with the garbage. */
 function nameBytes(ranges: readonly RangeHandle[]): number {
@@ -138,11 +142,7 @@ async function runTasks(
   const bytes = observers.reduce(
     (sum, { collector, position, settings }) =>
       sum + (collector.bytes?.(settings(0), chain.genes(position).ids.length) ?? 0),
-    Math.max(
-      windows.taskBytes,
-      nameBytes(ranges),
-      observers.some(({ isExplicit }) => isExplicit) ? DENSE_BLOCK_BYTES : 0,
-    ),
+    Math.max(windows.taskBytes, nameBytes(ranges), denseBytes(plan)),
   );
   const { executor, blockSize, signal } = session;
   const concurrency = executor.concurrency(bytes);

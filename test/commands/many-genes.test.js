@@ -1,10 +1,12 @@
 // Long lists of genes are held in other ways than short ones, and must give the same results.
+
 import { execFileSync } from "node:child_process";
 import { readFileSync, writeFileSync } from "node:fs";
 import { gzipSync } from "node:zlib";
 import { beforeAll, expect, test } from "vitest";
 import { append, convert, loadAnalysis, open, qc, run, runProjection, verify } from "../../src/index.ts";
 import { openPath } from "../../src/store/detect.ts";
+import { matchGenes } from "../../src/stream/gene-matching.ts";
 import { matrixColumn } from "../../src/stream/gene-matrices.ts";
 import { geneTable } from "../../src/stream/genes.ts";
 import { USUAL_GENES } from "../../src/stream/long-lists.ts";
@@ -155,4 +157,18 @@ const before = cachedDataVersionTag();
 const { ok } = await verify(process.argv[1]);
 console.log(JSON.stringify([ok, cachedDataVersionTag() - before]));`;
   expect(JSON.parse(execFileSync(process.execPath, ["--input-type=module", "-e", code, store]))).toEqual([true, 0]);
+});
+
+test("a long list is matched by symbol, with its numbered and its respelled names", () => {
+  const tableOf = (ids, symbols) => ({ ids, symbols, featureTypes: ids.map(() => "Gene Expression") });
+  const symbols = [...Array.from({ length: 140_000 }, (_, gene) => `G${gene}X`), "TWIN", "TWIN", "HLA-A"];
+  const given = [...symbols.slice(0, -2), "TWIN.1", "HLA.A"].reverse();
+  const { map } = matchGenes(
+    tableOf(given, given),
+    tableOf(
+      symbols.map((_, gene) => `id${gene}`),
+      symbols,
+    ),
+  );
+  expect(map.findIndex((place, gene) => place !== map.length - 1 - gene)).toBe(-1);
 });

@@ -2,7 +2,6 @@
 import { kernels } from "../../kernels/index.ts";
 import { type Arena, copyInto, withArena } from "../../kernels/memory.ts";
 import type { DenseTerm } from "../../stream/block.ts";
-import { once } from "../../stream/once.ts";
 
 /** A gene's count in a cell has the mean μ = rate · depth^slope and the variance μ + dispersion · μ². */
 export interface CountModel {
@@ -120,7 +119,12 @@ export class Band {
         for (let i = 0; i < genes.length; i++) vector[genes[i]] = this.#pieces?.[i * NODES.length + k] ?? 0;
         return copyInto(new Float64Array(vector.length), vector);
       });
-    this.geneFactors = once(() => depths.map(atNode));
+    let kept: Float64Array[] | undefined;
+    this.geneFactors = (areKept = true) => {
+      const vectors = kept ?? depths.map(atNode);
+      if (areKept) kept = vectors;
+      return vectors;
+    };
   }
 
   /** Sets `whole` and `given` for a cell, which has these weights of the nodes. */

@@ -1,6 +1,8 @@
 // Each gene's mean and variance of residuals: those of a gene with no counts, and what its entries change.
+
 import { copyInto } from "../../kernels/memory.ts";
 import type { DenseTerm } from "../../stream/block.ts";
+import { collectGarbage } from "../../stream/long-lists.ts";
 import { defineReducer } from "../../stream/registry.ts";
 import { addSums } from "../numerics/sums.ts";
 import type { GeneMoments } from "../numerics/term-sums.ts";
@@ -32,7 +34,8 @@ function addCells({ totals, products }: BandSums, { rank, cellFactors }: DenseTe
 }
 
 function addZeros({ pairs, zeroSquares }: ResidualSums, { totals, products, geneFactors }: BandSums): void {
-  const vectors = geneFactors();
+  collectGarbage(zeroSquares.length);
+  const vectors = geneFactors(false);
   for (const [k, own] of vectors.entries()) {
     for (let gene = 0; gene < own.length; gene++) pairs[2 * gene] += totals[k] * own[gene];
     for (let j = 0; j <= k; j++) {
@@ -42,8 +45,8 @@ function addZeros({ pairs, zeroSquares }: ResidualSums, { totals, products, gene
   }
 }
 
-/** Measured: a task's factors for each band of depths, and its sums. */
-export const RESIDUAL_BYTES_PER_GENE = 500;
+/** A task's model and sums, and its factors for one band of depths. */
+export const RESIDUAL_BYTES_PER_GENE = 300;
 
 export const residualSums = defineReducer<ResidualsModel, ResidualSums>({
   name: "residualSums",

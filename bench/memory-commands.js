@@ -36,6 +36,12 @@ export function commandsOn(folder, { counts, typed = [], fit = [], sample, donor
     remove: ["remove", copy, "--where", "type == type07"],
     "convert --models-only": ["convert", store, "--models-only", "--transfer", "type", ...to("a.zarr")],
     report: ["report", store, ...to("a.html")],
+    "plot embedding": ["plot", "embedding", store, "--color", "type,GENE20", ...to("a.png")],
+    ...each("dotplot heatmap violin", (kind) => [
+      `plot ${kind}`,
+      ["plot", kind, store, "--group", "type", "--genes", "GENE20,GENE21,GENE22", ...to("a.png")],
+    ]),
+    "plot proportions": ["plot", "proportions", store, "--group", "type", ...to("a.png")],
     ...each("h5ad zarr", (ending) => [`convert to ${ending}`, ["convert", counts, ...to(`a.${ending}`)]]),
     ...each("log linear tfidf sctransform pearson quantile tmm", (method) => [
       `normalize ${method}`,

@@ -19,7 +19,8 @@ const READING = ["qc", "run", "run to Arrow", "project", "convert to h5ad", "con
 const ON_SCORES = ["run --integrate", "project --transfer", "embed", "leiden", "append to a study", "report"];
 const GROWING = ["append", "append --refit", "info of an input"];
 const UPKEEP = ["annotate", "undo", "remove", "convert --models-only", "info", "verify"];
-const COMMON = [...READING, ...ON_SCORES, ...GROWING, ...UPKEEP, "doublets", "de wilcoxon", "pseudobulk"];
+const PLOTS = ["plot embedding", "plot dotplot", "plot proportions"];
+const COMMON = [...READING, ...PLOTS, ...ON_SCORES, ...GROWING, ...UPKEEP, "doublets", "de wilcoxon", "pseudobulk"];
 const BY_SAMPLE = ["de in donors", "de --by", "de proportions", "pseudobulk of donors", "deconvolve"];
 const BY_GENE = ["linear", "tfidf", "sctransform", "pearson", "quantile", "downsample"].map(
   (way) => `normalize ${way}`,
@@ -48,7 +49,7 @@ export const SIZES = {
   groups: {
     usual: 30,
     shape: (groups) => ({ groups, features: 30_000 }),
-    commands: [...BY_GROUP, "project --transfer", "append to a study", "convert --models-only", "report"],
+    commands: [...BY_GROUP, ...PLOTS, "plot heatmap", "plot violin", "project --transfer", "append to a study", "convert --models-only", "report"],
   },
   embeddings: { usual: 100, shape: (embedding) => ({ embedding, cells: 20_000 }), commands: COMMON },
   components: {

@@ -1,6 +1,7 @@
 // `convert` with `modelsOnly`: a store without cells, to publish. It is built from what projecting needs, and nothing
 // else of the store is copied.
 
+import { planGenes } from "../runtime/resources.ts";
 import { isDeepStrictEqual } from "node:util";
 import type { Model } from "../algorithms/index.ts";
 import type { Analysis } from "../atlas/fit.ts";
@@ -67,6 +68,7 @@ export async function writeModels(inputs: Inputs, options: Options, table: Optio
   const unused = Object.keys(table).filter((name) => !own.includes(name));
   refuseUnused(options, unused as (keyof Options)[], "`modelsOnly`");
   return writeModelStore(options, { command: "convert", reads: [store] }, async (session) => {
+    planGenes({ fitsNothing: true });
     session.progress({ stage: "Opening", done: 0, unit: "" });
     const source = session.own(await openChain(store, {}, { takesModelsOnly: true }));
     const { dataset } = source.chain;

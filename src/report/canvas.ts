@@ -66,18 +66,18 @@ export class Canvas {
     discard([other.#rows.buffer]);
   }
 
-  /** Lays an image of the same size over it: red, green and blue, each times the alpha that follows them. */
-  cover(pixels: Uint8Array): void {
+  /** Lays an image of the same width over it, from the row `top` down: red, green and blue, each times the alpha that follows them. */
+  cover(pixels: Uint8Array, top: number): void {
     const words = new Int32Array(pixels.buffer, pixels.byteOffset, pixels.length / 4);
-    for (let y = 0; y < this.#height; y++) this.#coverRow(pixels, words, y);
+    for (let y = 0; y < words.length / this.#width; y++) this.#coverRow(pixels, words, y, top);
   }
 
-  #coverRow(pixels: Uint8Array, words: Int32Array, y: number): void {
+  #coverRow(pixels: Uint8Array, words: Int32Array, y: number, top: number): void {
     const rows = this.#rows;
     for (let pixel = y * this.#width, end = pixel + this.#width; pixel < end; pixel++) {
       if (words[pixel] === 0) continue;
       const through = 1 - pixels[4 * pixel + 3] / 255;
-      for (let i = 0, at = 3 * pixel + y + 1; i < 3; i++, at++)
+      for (let i = 0, at = top * this.#rowBytes + 3 * pixel + y + 1; i < 3; i++, at++)
         rows[at] = pixels[4 * pixel + i] + through * rows[at] + 0.5;
     }
   }

@@ -55,14 +55,14 @@ const start = once(async () => {
   return readAsset("font.ttf");
 });
 
-function render(svg: string, font: Uint8Array, scale: number) {
-  const renderer = new Resvg(svg, {
-    font: { fontBuffers: [font], defaultFontFamily: "Inter" },
-    fitTo: { mode: "zoom", value: scale },
-  });
+/** The renderer's memory never shrinks, so a large picture is made in strips of about so many pixels. */
+const STRIP_PIXELS = 1 << 21;
+
+function render(svg: string, font: Uint8Array): Uint8Array {
+  const renderer = new Resvg(svg, { font: { fontBuffers: [font], defaultFontFamily: "Inter" } });
   const image = renderer.render();
   try {
-    return { width: image.width, height: image.height, pixels: image.pixels };
+    return image.pixels;
   } finally {
     image.free();
     renderer.free();
@@ -70,12 +70,9 @@ function render(svg: string, font: Uint8Array, scale: number) {
 }
 
 /** `scale` is the pixels for each unit of the figure. With `dpi`, the file states its size on paper. */
-export async function pngOf(
-  { rasters, dots, overlay }: Picture,
-  scale = PIXELS_PER_POINT,
-  dpi?: number,
-): Promise<Uint8Array> {
-  const { width, height, pixels } = render(overlay, await start(), scale);
+export async function pngOf(picture: Picture, scale = PIXELS_PER_POINT, dpi?: number): Promise<Uint8Array> {
+  const [{ rasters, dots, overlay }, font] = [picture, await start()];
+  const [width, height] = [picture.width, picture.height].map((side) => Math.round(side * scale));
   const canvas = new Canvas(width, height);
   for (const raster of rasters) canvas.paste(raster.canvas, Math.round(raster.x * scale), Math.round(raster.y * scale));
   for (const { centres, colour, diameter } of dots)
@@ -84,7 +81,12 @@ export async function pngOf(
       (diameter * scale) / 2,
       colour,
     );
-  canvas.cover(pixels);
-  discard([pixels.buffer]);
+  for (let top = 0, rows = 0; top < height; top += rows) {
+    rows = Math.min(height - top, Math.ceil(STRIP_PIXELS / width));
+    const frame = ` width="${width}" height="${rows}" viewBox="0 ${top / scale} ${width / scale} ${rows / scale}"`;
+    const pixels = render(overlay.replace(/ width="[^"]*" height="[^"]*" viewBox="[^"]*"/, frame), font);
+    canvas.cover(pixels, top);
+    discard([pixels.buffer]);
+  }
   return canvas.finish(dpi);
 }

@@ -364,6 +364,19 @@ describe("proportions", () => {
     for (const [i, piece] of pieces.entries()) expect(numberIn(piece, "width") / 420).toBeCloseTo(expected[i], 4);
   });
 
+  test("a large PNG file, which is made in strips, is its SVG file as resvg draws it whole", async () => {
+    const options = { group: "cluster", per: "donor", width: 127, dpi: 635 };
+    const { content } = await draw("proportions", matrix, options);
+    const { width, height, colourAt } = decodePng((await draw("proportions", matrix, options, "png")).content);
+    const font = { fontBuffers: [readFileSync(new URL("../../dist/report/assets/font.ttf", import.meta.url))] };
+    const unsized = content.toString().replace(/ width="127mm" height="[^"]*"/, "");
+    const { pixels } = new Resvg(unsized, { font, fitTo: { mode: "zoom", value: 5 } }).render();
+    expect([width * height, width * height > 2 ** 21]).toEqual([pixels.length / 4, true]);
+    const gapAt = (at) => Math.abs(channelsOf(colourAt(at % width, Math.floor(at / width)))[0] - pixels[4 * at]);
+    // One step in the smoothing of an edge.
+    expect(range(Math.floor((width * height) / 37)).filter((i) => gapAt(37 * i) > 64)).toEqual([]);
+  });
+
   test("a condition arranges the bars", async () => {
     const { bars, cells, notices, texts } = await draw("proportions", matrix, {
       group: "cluster",

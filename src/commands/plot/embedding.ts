@@ -5,6 +5,7 @@ import { keepPlacedCells } from "../../algorithms/scatter/coordinates.ts";
 import { dotsOf, gridBytes, topCells } from "../../algorithms/scatter/top-cells.ts";
 import { axisTitle, embeddingTitle, rankedEmbeddings } from "../../atlas/embedding-names.ts";
 import { dataError, listNames, plural, usageError } from "../../stream/errors.ts";
+import { limitGarbage } from "../../stream/garbage.ts";
 import type { OptionsOf } from "../../stream/option-table.ts";
 import { optionTable, withDefaults } from "../../stream/option-table.ts";
 import { observeColourings, usualColouring } from "./colourings.ts";
@@ -51,7 +52,7 @@ export interface EmbeddingPlotOptions extends OptionsOf<typeof EMBEDDING_OPTIONS
 
 const [MOST_PARTS, MOST_PANELS] = [100, 200];
 /** Of the pixels that one pass fills. More panels take more passes. */
-const PASS_BYTES = 16 * 2 ** 20;
+const PASS_BYTES = 12 * 2 ** 20;
 
 function choosePlane({ pipeline, states }: Plotting, given: string | undefined, axes: readonly number[]): Plane {
   const { label, chain } = pipeline;
@@ -150,6 +151,7 @@ export const embeddingKind: PlotKind<EmbeddingPlotOptions, { embedding: string; 
       const words = await pipeline.reduce("Placing the cells", topCells, { ...plan, panels: own });
       for (const [i, { shading, part }] of own.entries()) {
         sheet.paint(shading, part, dotsOf(words[i]));
+        limitGarbage();
         await new Promise(setImmediate);
         session.signal?.throwIfAborted();
       }

@@ -29,8 +29,8 @@ export interface PlotResult extends FilesResult {
   readonly height: number;
 }
 
-/** The canvas, and the renderer's image with its copy. */
-const BYTES_PER_PIXEL = 11;
+/** The canvas, and the file as it is put together. */
+const BYTES_PER_PIXEL = 6;
 
 function paperFor(options: PlotOptions): Paper {
   const { output, dpi, width } = withDefaults(PLOT_OPTIONS, options);

@@ -27,6 +27,19 @@ test("qc, report and plot read and write a bucket", async () => {
   expect((await bucket.contents("figures"))["a.png"]).toBe(readFileSync(output, "base64"));
 });
 
+test("plot takes markers from a bucket", async () => {
+  const [bucket, inputs] = [await newBucket("s3"), [first, second]];
+  const options = { ...bucket.options, samples: ["a", "b"] };
+  const [local, remote] = [temporaryPath("de"), bucket.at("de")];
+  const genesFrom = async (output) => {
+    await de("t", inputs, { ...options, group: "sample", maxQ: 1, plots: false, output });
+    return (await plot("dotplot", inputs, { ...options, markers: output, output: temporaryPath("a.svg") })).genes;
+  };
+  const expected = await genesFrom(local);
+  expect(expected).toHaveLength(20);
+  expect(await genesFrom(remote)).toEqual(expected);
+});
+
 test("overwriting a folder of results leaves none of the old ones", async () => {
   const bucket = await newBucket("s3");
   const options = { ...bucket.options, samples: ["a", "b"], group: "sample", output: bucket.at("de") };

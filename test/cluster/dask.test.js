@@ -271,12 +271,15 @@ describe("the same bits as a local run", () => {
   });
 });
 
-test("workers draw the same embedding as threads", async () => {
+test("workers draw the same embedding and violins as threads", async () => {
   const store = temporaryPath("a.zarr");
   await run(inputs, { ...job, ...inThread, output: store });
   const drawOn = async (options) => {
     const figure = { color: ["sample", "GENE9"], dpi: 100, output: temporaryPath("a.svg") };
-    return readFileSync((await plot("embedding", store, { ...options, ...figure })).output, "utf8");
+    const violins = { genes: ["GENE9", "total_counts"], group: "sample", output: temporaryPath("b.svg") };
+    await plot("embedding", store, { ...options, ...figure });
+    await plot("violin", store, { ...options, ...violins });
+    return [figure, violins].map(({ output }) => readFileSync(output, "utf8")).join();
   };
   expect(await drawOn(onCluster)).toBe(await drawOn(inThread));
 });

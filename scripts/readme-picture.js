@@ -12,7 +12,7 @@ const browser = await CHROMIUM.launch();
 try {
   const { report } = await demo({ output: folder });
   const page = await browser.newPage();
-  await page.setViewport({ width: 940, height: 900 });
+  await page.setViewport({ width: 1000, height: 900 });
   await page.goto(pathToFileURL(report.output).href);
   await page.evaluate(() => {
     document.querySelector("#stage").style.height = "460px";
@@ -21,7 +21,7 @@ try {
   const [top, bottom] = await Promise.all(
     ["#controls", "#explorer"].map(async (part) => (await page.$(part)).boundingBox()),
   );
-  const clip = { x: 12, y: top.y - 10, width: 916, height: bottom.y + bottom.height - top.y + 20 };
+  const clip = { x: 12, y: top.y - 10, width: 976, height: bottom.y + bottom.height - top.y + 20 };
   await page.screenshot({ path: fileURLToPath(new URL("../docs/report.png", import.meta.url)), clip });
 } finally {
   await browser.close();

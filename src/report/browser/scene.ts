@@ -29,8 +29,6 @@ export interface Frame {
 }
 
 export const OUTLINE = "#222222";
-/** Up to this share of the cells, outlined ones also get a white rim, which shows them on dark colours. */
-const FEW_OUTLINED = 0.2;
 
 /** Coloured cells lie over grey ones, and among each the outlined ones over the others. */
 export function layerOf({ isColoured, isOutlined }: Scene, cell: number): number {
@@ -46,11 +44,11 @@ export function paintDots({ scene, camera, order, radius, size }: Frame, ratio: 
   const dark = packColour(OUTLINE);
   for (let layer = 0; layer < 4; layer++) {
     const cells = order.filter((cell) => layerOf(scene, cell) === layer);
-    const isOutlined = layer % 2 === 1;
-    if (isOutlined && cells.length <= FEW_OUTLINED * order.length)
+    if (layer % 2 === 1) {
+      // With all rings under all dots, a crowd is outlined as a whole. The white rim shows a ring on dark colours.
       for (const cell of cells) stamp(image, rim, ratio * x[cell], ratio * y[cell], 0xffffff);
-    // With all rings under all dots, a crowd is outlined as a whole and keeps its colours.
-    if (isOutlined) for (const cell of cells) stamp(image, ring, ratio * x[cell], ratio * y[cell], dark);
+      for (const cell of cells) stamp(image, ring, ratio * x[cell], ratio * y[cell], dark);
+    }
     for (const cell of cells) stamp(image, dot, ratio * x[cell], ratio * y[cell], scene.colours[cell]);
   }
   return image;

@@ -1,4 +1,5 @@
 import { version } from "../runtime/version.ts";
+import { pathFromSample } from "../store/formats/naming-parts.ts";
 import type { FilterTally } from "../stream/contracts.ts";
 import type { Dataset } from "../stream/dataset.ts";
 import type { OptionTable } from "../stream/option-table.ts";
@@ -18,6 +19,8 @@ export interface HistoryEntry {
     readonly genes: number;
     /** Its stored entries, or else the bytes of its text. */
     readonly size?: number;
+    /** Set if its path came from the sample sheet. */
+    readonly isFromSheet?: boolean;
   }[];
   /** Those that bear on the result. */
   readonly options: Readonly<Record<string, unknown>>;
@@ -55,13 +58,14 @@ export function historyEntry(
   return {
     command,
     version,
-    inputs: inputs.map(({ cells, name, measured }) => ({
-      name: fileName(cells.label),
+    inputs: inputs.map(({ cells, name, isNameGiven, isFromSheet, measured }) => ({
+      name: (!isNameGiven && pathFromSample(cells.label, name)) || fileName(cells.label),
       sample: name,
       format: cells.format,
       cells: cells.cellCount,
       genes: measured.length,
       size: cells.entryCount ?? cells.importBytes,
+      ...(isFromSheet && { isFromSheet }),
     })),
     options: recordOf(table, options),
   };

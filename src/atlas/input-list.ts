@@ -95,6 +95,7 @@ export async function listInputs(
       item,
       name: sample ?? names[i],
       isNameGiven: (samples ?? sample) !== undefined,
+      isFromSheet: inputs.length === 0,
       constants,
       wasFound: found.has(item),
     };

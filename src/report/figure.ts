@@ -20,8 +20,9 @@ export interface Drawing {
 export interface LegendEntry {
   readonly label: string;
   readonly colour: string;
-  /** Whether it stands for a dashed line. */
+  /** Whether it stands for a line, which is dashed unless it is solid. */
   readonly isLine?: boolean;
+  readonly isSolid?: boolean;
 }
 
 export interface FigurePlan {
@@ -91,12 +92,12 @@ function drawPanel(panel: Panel | Drawing, x: number, y: number) {
 
 function drawLegend(entries: readonly LegendEntry[], width: number, top: number): { parts: Markup[]; height: number } {
   let [x, line] = [MARGIN, 0];
-  const parts = entries.map(({ label, colour, isLine }) => {
+  const parts = entries.map(({ label, colour, isLine, isSolid }) => {
     const text = shortened(label, 44);
     const length = 36 + textWidth(text);
     if (x > MARGIN && x + length > width) [x, line] = [MARGIN, line + 1];
     const key = isLine
-      ? markup`<path d="M0,6h16" stroke="${colour}" stroke-width="1.5" stroke-dasharray="4 2"/>`
+      ? markup`<path d="M0,6h16" stroke="${colour}" stroke-width="${isSolid ? 2.5 : 1.5}" stroke-dasharray="${isSolid ? "none" : "4 2"}"/>`
       : markup`<rect x="4" width="12" height="12" rx="2" fill="${colour}"/>`;
     const place = `translate(${x},${top + line * LEGEND_LINE})`;
     x += length;

@@ -20,7 +20,7 @@ const MEANINGS = new Map([
 
 export function showFits({ figures, cells }: SampleFits): Content {
   const shown = ({ unit }: SampleFigure, value = Number.NaN) =>
-    unit === "share" ? Math.round(1000 * value) / 10 : Number(value.toPrecision(2));
+    unit === "share" ? Math.round(1000 * value) / 10 : Math.abs(value) >= 0.1 ? Math.round(100 * value) / 100 : value;
   const values = figures.map(({ samples }) => new Map(samples.map(({ name, value }) => [name, value])));
   const rows = [...new Set(values.flatMap((own) => [...own.keys()]))].map((name) => [
     name,

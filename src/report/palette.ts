@@ -21,6 +21,7 @@ export const COLOURS = {
   light: "#88ccee",
   contrast: "#cc6677",
   limit: "#882255",
+  ownLimit: "#ee7733",
   faint: "#bbbbbb",
   text: "#222222",
   missing: "#d9d9d9",

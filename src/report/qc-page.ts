@@ -53,8 +53,9 @@ function sampleTable({ samples, metrics: { metrics } }: QcFindings) {
 
 export function drawQc(findings: QcFindings): { figures: Figure[]; page: string } {
   const { title, samples, metrics, limits, flags, notes, version } = findings;
-  const violins = drawDistributions("violins", metrics, limits);
-  const histograms = drawDistributions("histograms", metrics, limits);
+  const own = samples.some((sample) => sample.limits) ? samples.map((sample) => sample.limits ?? new Map()) : [];
+  const violins = drawDistributions("violins", metrics, limits, own);
+  const histograms = drawDistributions("histograms", metrics, limits, own);
   const joint = drawAgainstCounts(metrics, limits);
   const ranks = drawBarcodeRanks(samples, limits.get("total_counts") ?? 1);
   const total = (name: "barcodes" | "cells" | "kept") => samples.reduce((sum, sample) => sum + sample[name], 0);

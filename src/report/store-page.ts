@@ -4,6 +4,7 @@ import { type ClusterFacts, type ClusterMarkers, showClusters } from "./cluster-
 import { type Exploration, showExplorer, withExplorerData } from "./explorer.ts";
 import { type SampleFits, showFits } from "./fit-section.ts";
 import { type HeldGenes, showHeldGenes } from "./gene-section.ts";
+import { type History, showHistory } from "./history-section.ts";
 import { type Content, markup } from "./markup.ts";
 import { type PagePlan, showFigure, showSeries, showTable, writePage } from "./page.ts";
 import {
@@ -21,7 +22,7 @@ import { drawGeneStatistics, type GeneStatistics } from "./plots/genes.ts";
 import { ABOUT_MEDIANS, cellsIn, type Metrics, metricTitle } from "./plots/metrics.ts";
 
 /** A part that is absent or empty gets no section. */
-export interface StoreFindings extends Omit<PagePlan, "sections" | "script"> {
+export interface StoreFindings extends Omit<PagePlan, "sections" | "script">, History {
   readonly exploration?: Exploration;
   readonly heldGenes?: HeldGenes;
   readonly clusters?: ClusterFacts;
@@ -36,8 +37,6 @@ export interface StoreFindings extends Omit<PagePlan, "sections" | "script"> {
   readonly glmPca?: GlmPcaFit;
   readonly loadings: readonly TopLoadings[];
   readonly drift?: Drift;
-  readonly models: readonly { readonly kind: string; readonly summary: string }[];
-  readonly history: readonly { readonly store: string; readonly command: string; readonly version: string }[];
 }
 
 function showQc(all: Metrics): Content[] {
@@ -56,18 +55,6 @@ function showQc(all: Metrics): Content[] {
     markup`<p class="hint">${ABOUT_MEDIANS}</p>`,
     showSeries(drawDistributions("violins", all)),
     showSeries(drawAgainstCounts(all)),
-  ];
-}
-
-function showHistory({ history, models }: StoreFindings): Content[] {
-  const commands = history.map(({ store, command, version }) => [store, markup`<code>${command}</code>`, version]);
-  return [
-    commands.length > 0 && showTable(["Store", "Command", "Version"], commands),
-    models.length > 0 &&
-      showTable(
-        ["Model", "Summary"],
-        models.map(({ kind, summary }) => [kind, summary]),
-      ),
   ];
 }
 

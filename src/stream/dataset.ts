@@ -116,9 +116,9 @@ export class Dataset {
     const notices: string[] = [];
     let firstSize: number | undefined;
     for await (const input of opened) {
-      const { cells, name, isNameGiven, constants } = input;
+      const { cells, name, isNameGiven, isFromSheet, constants } = input;
       await genes.add(input);
-      inputs.push({ cells, name, isNameGiven, constants });
+      inputs.push({ cells, name, isNameGiven, isFromSheet, constants });
       notices.push(...input.notices);
       firstSize ??= genes.size;
       const growth = (genes.size - firstSize) / Math.max(1, inputs.length - 1);

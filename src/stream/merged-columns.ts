@@ -16,6 +16,8 @@ export interface NamedInput {
   readonly name: string;
   /** Whether the user chose the name, which then overrides a `sample` column of the input. */
   readonly isNameGiven: boolean;
+  /** Whether its path was not given, but came from a sample sheet. */
+  readonly isFromSheet?: boolean;
   readonly constants?: readonly Constant[];
 }
 

@@ -78,8 +78,8 @@ test("each cell of both stores has its own coordinates, columns and expression",
     "Variance explained",
     "Loading on PC 4",
     "--max-pct-mt 4",
-    "cellbrook embed",
-    "--onto atlas.zarr",
+    "In atlas.zarr: embed",
+    'reference "atlas.zarr"',
     HOSTILE,
   ])
     expect(text).toContain(part);
@@ -150,7 +150,7 @@ test("counts without models get QC, and normalized values are shown as they are"
   const { output } = await normalize("log", training, { minGenes: 5, output: temporaryPath("log.zarr"), threads });
   const { colouring, cellNames, text } = await reportOn(output, { genes: ["GENE11"] });
   expect(colouring("GENE11").values).toEqual(near(cellNames.map((cell) => logged(training, cell, 11))));
-  expect(text).toContain("cellbrook normalize log");
+  expect(text).toContain('method "log"');
 });
 
 test("mistakes are refused", async () => {

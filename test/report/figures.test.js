@@ -6,6 +6,7 @@ import { expect, test } from "vitest";
 import { MetricSummary } from "../../src/algorithms/qc/summary.ts";
 import { readAsset } from "../../src/report/assets.ts";
 import { drawFigure } from "../../src/report/figure.ts";
+import { COLOURS } from "../../src/report/palette.ts";
 import { drawFilterLosses } from "../../src/report/plots/bars.ts";
 import { drawAgainstCounts } from "../../src/report/plots/density.ts";
 import { drawDistributions } from "../../src/report/plots/distributions.ts";
@@ -56,6 +57,33 @@ test("a violin's dot and a cut-off lie at their values on the axis", () => {
   expect(Number(panel.querySelector("circle").getAttribute("cx"))).toBeCloseTo(tick("1k"), 1);
   expect(Number(panel.querySelector("g[stroke-dasharray] line").getAttribute("x1"))).toBeCloseTo(tick("100"), 1);
 });
+
+test.each(["violins", "histograms"])(
+  "%s draw each sample's own cut-off in its row, and the axis reaches it",
+  (kind) => {
+    const metrics = metricsOf(
+      ["a", "b", "c"],
+      range(3).map((sample) => [sample, 5000, 50, 2]),
+    );
+    const own = [new Map([["total_counts", 100]]), new Map(), new Map([["total_counts", 1000]])];
+    const [figure] = drawDistributions(kind, metrics, new Map([["total_counts", 2000]]), own);
+    const panel = parse(figure).querySelector("g[text-anchor=middle]");
+    const placeOf = (label) =>
+      [...panel.querySelectorAll("text")]
+        .find(({ textContent }) => textContent === label)
+        .getAttribute("transform")
+        .match(/[\d.]+/g)
+        .map(Number);
+    const drawn = [...panel.querySelectorAll(`g[stroke="${COLOURS.ownLimit}"] line`)].map((line) => {
+      const [x, y1, y2] = ["x1", "y1", "y2"].map((name) => Number(line.getAttribute(name)));
+      return [x, (y1 + y2) / 2].map((value) => expect.closeTo(value, 1));
+    });
+    expect([
+      [placeOf("100")[0], placeOf("a")[1]],
+      [placeOf("1k")[0], placeOf("c")[1]],
+    ]).toEqual(drawn);
+  },
+);
 
 test("a histogram's bars are as tall as their cells, and many samples take little room", () => {
   const cellsOf = (sample) => [100, 100, 100, 100, 1000, 10_000, 10_000].map((counts) => [sample, counts, 50, 1]);

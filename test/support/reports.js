@@ -1,5 +1,6 @@
 import { readFileSync } from "node:fs";
 import { inflateRawSync } from "node:zlib";
+import { parseHTML } from "linkedom";
 import { open } from "../../src/index.ts";
 
 export const HOSTILE = `</script><script>window.ran=1</script><img src=x onerror="window.ran=1"><b>&amp;`;
@@ -22,7 +23,8 @@ export function readReport(path) {
     .replace(/<[^>]*>/g, " ")
     .replace(/&#(\d+);/g, (_, code) => String.fromCharCode(code))
     .replace(/\s+/g, " ");
-  return { html, text, ...data, colouring: (name) => data.colourings.find((each) => each.name === name) };
+  const { document } = parseHTML(html);
+  return { html, text, document, ...data, colouring: (name) => data.colourings.find((each) => each.name === name) };
 }
 
 /** Each cell's row of an embedding, by barcode. */
@@ -35,4 +37,16 @@ export async function coordinatesOf(store, embedding) {
       rows.set(barcode, [...values.subarray(cell * width, (cell + 1) * width)]);
   }
   return rows;
+}
+
+/** The rows of the first table in a section of a report that `readReport` gave, by their headings. */
+export function tableIn({ document }, section) {
+  const [head, ...rows] = document.querySelector(`#section-${section} table`)?.querySelectorAll("tr") ?? [];
+  const textsOf = (row) => [...row.children].map(({ textContent }) => textContent.trim());
+  return rows.map((row) => Object.fromEntries(textsOf(row).map((text, i) => [textsOf(head)[i], text])));
+}
+
+export function commandsIn(html, section) {
+  const { document } = parseHTML(html);
+  return [...document.querySelectorAll(`#section-${section} code.flags`)].map(({ textContent }) => textContent);
 }

@@ -56,6 +56,8 @@ function flagsOf(cutOffs: CutOffs): string {
     .join(" ");
 }
 
+const limitsOf = (cutOffs: CutOffs) => new Map(boundsOf(cutOffs).map(({ column, limit }) => [column, limit]));
+
 function remark({ samples, cutOffs }: QcSurvey, { label, session }: Pipeline): void {
   const warn = (those: readonly SampleQc[], problem: string) => {
     if (those.length > 0) session.notice(`Warning: in ${listNames(those.map(({ name }) => name))}, ${problem}.`);
@@ -109,10 +111,12 @@ async function writeQc(inputs: Inputs, options: QcOptions): Promise<QcResult> {
       samples: samples.map((sample, i) => ({
         ...sample,
         curve: curves[i],
+        // Those of an only sample are the suggestion.
+        limits: sample.cutOffs && samples.length > 1 ? limitsOf(sample.cutOffs) : undefined,
         flags: sample.cutOffs ? flagsOf(sample.cutOffs) : "",
       })),
       metrics: summary.describe(samples.map(({ name }) => name)),
-      limits: new Map(boundsOf(cutOffs).map(({ column, limit }) => [column, limit])),
+      limits: limitsOf(cutOffs),
       flags,
       notes: sharedNotes(session.notices, reads, options.cluster),
       version,

@@ -2,6 +2,7 @@
 
 import type { GeneSet } from "../../algorithms/qc/gene-sets.ts";
 import { flagName } from "../../report/flags.ts";
+import { hasRepeats } from "../../stream/lists.ts";
 import { fileUse, type Option, type OptionTable } from "../../stream/option-table.ts";
 
 /** Says what of a call the command line cannot be given. */
@@ -27,7 +28,7 @@ export const asArgument = (name: string) => (name.startsWith("-") ? `./${name}` 
 
 const survivesCommaList = (item: string) => item !== "" && item === item.trim() && !item.includes(",");
 
-/** One call, after the lines that write the lists which it reads. */
+/** One call, after the commands that write the lists which it reads. */
 export class CommandLine {
   readonly #words: string[];
   readonly #before: string[] = [];
@@ -71,6 +72,7 @@ export class CommandLine {
   #list(name: string, option: Option, values: readonly unknown[]): void {
     const [flag, items] = [`--${flagName(name)}`, values.map(String)];
     const isPlain = items.every(survivesCommaList);
+    if (fileUse(option, values) && hasRepeats(items)) throw new NoCommand(`the files of its ${flag} share a name`);
     if (name === "genes" && (option.words || !isPlain || /^\d+$/.test(items.join())))
       this.flag("--gene-list", this.#listFile("genes", items));
     else if (name === "where" || fileUse(option, values)) for (const item of items) this.flag(flag, item);
@@ -85,7 +87,8 @@ export class CommandLine {
       if (value === undefined) continue;
       if (!option) throw new NoCommand(`this version has no option ${name}`);
       if (option.type === "boolean") {
-        const isAlwaysSo = option.usually === undefined && value === Boolean(option.default);
+        const usual = option.default ?? option.usually;
+        const isAlwaysSo = value ? String(usual) === "true" : !usual;
         if (!isAlwaysSo) this.flag(`--${value ? "" : "no-"}${flag}`);
       } else if (Array.isArray(value)) this.#list(name, option, value);
       else if (typeof value !== "object" || value === null) {
@@ -99,6 +102,6 @@ export class CommandLine {
   }
 
   toString(): string {
-    return [...this.#before, this.#words.map(shellWord).join(" ")].join("\n");
+    return [...this.#before, this.#words.map(shellWord).join(" ")].join(" && ");
   }
 }

@@ -5,7 +5,7 @@ import { OPEN_OPTIONS } from "../../atlas/options.ts";
 import { withoutContainer } from "../../stream/endings.ts";
 import { type OptionTable, pickOptions, recordOf, without } from "../../stream/option-table.ts";
 import { asArgument, CommandLine, orNoCommand } from "./command-line.ts";
-import type { Subject } from "./subject.ts";
+import { hasOwnSteps, isStoreFormat, type Subject } from "./subject.ts";
 
 interface Given {
   readonly output: string;
@@ -14,6 +14,7 @@ interface Given {
 
 /** Writes the same page with one gene more. `table` is that of the options. */
 export function addingCommand(subjects: readonly Subject[], table: OptionTable, options: Given, gene: string) {
+  if (subjects.some(hasOwnSteps)) return undefined;
   const genes = [...(typeof options.genes === "object" ? options.genes : []), gene];
   const kept = recordOf(table, pickOptions(without(table, "output", "query", "blockSize"), { ...options, genes }));
   const line = new CommandLine(["report", ...subjects.map(({ name }) => asArgument(name))], "report");
@@ -27,7 +28,7 @@ export function addingCommand(subjects: readonly Subject[], table: OptionTable, 
 export function annotatingCommand({ name, pipeline }: Subject, options: object): string | undefined {
   const reading = recordOf(OPEN_OPTIONS, pickOptions(OPEN_OPTIONS, options));
   const [{ cells }] = pipeline.chain.dataset.inputs;
-  const isStore = /^cellbrook (Arrow )?store$/.test(cells.format) && withoutContainer(name) === name;
+  const isStore = isStoreFormat(cells.format) && withoutContainer(name) === name;
   const annotate = (store: string) => new CommandLine(["annotate", asArgument(store)], "report");
   return orNoCommand(
     () => {

@@ -2,7 +2,6 @@
 // for report/store-page.ts to draw. The scatter takes a seeded sample, so that the page does not grow with the cells.
 
 import { setImmediate } from "node:timers/promises";
-import { isDeepStrictEqual } from "node:util";
 import { EXPLAINED } from "../../algorithms/pca/drift.ts";
 import { COUNTS, GENES, observeMetrics } from "../../algorithms/qc/metric-rows.ts";
 import { MetricSummary } from "../../algorithms/qc/summary.ts";
@@ -33,7 +32,8 @@ import { findClustering } from "./grouping.ts";
 import { knownMarkers } from "./known-markers.ts";
 import { observeMixing } from "./mixing.ts";
 import { addingCommand, annotatingCommand } from "./next-steps.ts";
-import { commandLine, filterLosses, sampleFits } from "./provenance.ts";
+import { filterLosses, sampleFits } from "./provenance.ts";
+import { replay } from "./replay.ts";
 import { sharedEmbeddings } from "./shared-space.ts";
 import { numericColumns, openSubject, type Subject } from "./subject.ts";
 
@@ -200,15 +200,7 @@ async function writeReport(store: string, options: ReportOptions): Promise<Repor
         kind: model.kind,
         summary: withFlags(transformOf(model.kind).describe(model)),
       })),
-      history: subjects.flatMap((subject) =>
-        subject.history
-          .filter((entry, i) => subject === reference || !isDeepStrictEqual(entry, reference.history[i]))
-          .map((entry) => ({
-            store: subject.name,
-            command: commandLine(entry),
-            version: entry.version,
-          })),
-      ),
+      history: replay(subjects),
     });
     const file = new OpenFile(staging, "w");
     let bytes = 0;

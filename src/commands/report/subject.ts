@@ -13,6 +13,7 @@ import type { OpenOptions } from "../../atlas/options.ts";
 import type { WritingSession } from "../../runtime/writing-session.ts";
 import { isTextual } from "../../stream/columns.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
+import { transformOf } from "../../stream/registry.ts";
 import { shownValues } from "../shown-values.ts";
 
 export interface Subject extends Omit<Stored, "analysis"> {
@@ -31,6 +32,13 @@ export function describeValues(subjects: readonly Subject[]): string {
     .filter(({ values }) => values !== "none")
     .map(({ values }) => (values === "counts" ? describeExpression(true) : "The stored values"));
   return new Set(notes).size === 1 ? notes[0] : `Reference: ${notes[0]}. Query: ${notes[1]}.`;
+}
+
+export const isStoreFormat = (format: string) => /^cellbrook (Arrow )?store$/.test(format);
+
+/** Whether a command can open it only once it has imported a user's module. */
+export function hasOwnSteps({ analysis }: Subject): boolean {
+  return analysis?.models.some(({ kind }) => transformOf(kind).module) ?? false;
 }
 
 export function numericColumns({ chain }: Pipeline): string[] {

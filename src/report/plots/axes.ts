@@ -9,6 +9,12 @@ import { formatTick, shortened, shortenedApart, textWidth } from "../text.ts";
 const ROWS_IN_A_FIGURE = 50;
 export const LIMIT_LEGEND = { label: "Suggested cut-off", colour: COLOURS.limit, isLine: true };
 export const LIMIT_STYLE = { stroke: COLOURS.limit, strokeWidth: 1.5, strokeDasharray: "4 2" };
+export const OWN_LIMIT_LEGEND = {
+  label: "The sample's own cut-off",
+  colour: COLOURS.ownLimit,
+  isLine: true,
+  isSolid: true,
+};
 /** For a panel with both axes labelled. */
 export const MARGINS = { marginLeft: 52, marginRight: 24, marginTop: 28, marginBottom: 42 };
 

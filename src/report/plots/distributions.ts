@@ -5,7 +5,7 @@ import { type Extent, FULL_WIDTH } from "../extents.ts";
 import { drawFigure, type Figure, type Panel } from "../figure.ts";
 import { COLOURS } from "../palette.ts";
 import { shortenedApart } from "../text.ts";
-import { bottomAxis, inFigures, LIMIT_LEGEND, LIMIT_STYLE, namedRows } from "./axes.ts";
+import { bottomAxis, inFigures, LIMIT_LEGEND, LIMIT_STYLE, namedRows, OWN_LIMIT_LEGEND } from "./axes.ts";
 import {
   cellsIn,
   type Distribution,
@@ -99,13 +99,15 @@ const KINDS = {
   },
 };
 
+/** `own` has each sample's own limits. */
 export function drawDistributions(
   kind: keyof typeof KINDS,
   { samples, metrics }: Metrics,
   limits: Limits = new Map(),
+  own: readonly Limits[] = [],
 ): Figure[] {
   const { marks, title, caption } = KINDS[kind];
-  const domains = metrics.map((metric) => domainOf(metric, limits));
+  const domains = metrics.map((metric) => domainOf(metric, limits, own));
   const columns = Math.ceil(metrics.length / Math.ceil(metrics.length / PANELS_IN_A_ROW));
   const names = shortenedApart(samples);
   const rowHeight = Math.round(Math.max(20, Math.min(150, 320 / samples.length)));
@@ -115,6 +117,9 @@ export function drawDistributions(
     const panels = metrics.map((metric, i): Panel => {
       const hasLabels = i % columns === 0;
       const x = bottomAxis(metricTitle(metric.name), domains[i], metric.isLog, 4);
+      const ticks = own
+        .slice(first, end)
+        .flatMap((each, row) => limitOn(metric, each).map((at) => ({ at, y1: row - 0.46, y2: row + 0.46 })));
       return {
         width: Math.floor((FULL_WIDTH - margin) / Math.max(2, columns)) + (hasLabels ? margin : 0),
         height: rowHeight * (end - first) + (isTall ? 86 : 50),
@@ -128,6 +133,7 @@ export function drawDistributions(
           hasLabels ? labels : null,
           isTall ? Plot.text([metricTitle(metric.name)], { frameAnchor: "top", dy: -38 }) : null,
           marks(metric, metric.bySample.slice(first, end), domains[i]),
+          Plot.ruleX(ticks, { x: "at", y1: "y1", y2: "y2", stroke: OWN_LIMIT_LEGEND.colour, strokeWidth: 2.5 }),
           Plot.ruleX(limitOn(metric, limits), LIMIT_STYLE),
         ],
       };
@@ -136,7 +142,7 @@ export function drawDistributions(
       name: kind + nameEnding,
       title: title + titleEnding,
       caption: `${caption} The axis of a percentage may leave out the highest 0.5% of a sample's cells.`,
-      legend: limits.size > 0 ? [LIMIT_LEGEND] : [],
+      legend: [...(limits.size > 0 ? [LIMIT_LEGEND] : []), ...(own.length > 0 ? [OWN_LIMIT_LEGEND] : [])],
       panels,
       columns,
     });

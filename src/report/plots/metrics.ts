@@ -68,9 +68,9 @@ function reach(distribution: Distribution, share: number): number[] {
   return first < 0 ? [] : [(firstBin + first) * step, (firstBin + last + 1) * step];
 }
 
-/** The same for every sample. It holds the limit. */
-export function domainOf(metric: Metric, limits: Limits): Extent {
+/** The same for every sample. It holds the limits. */
+export function domainOf(metric: Metric, limits: Limits, own: readonly Limits[] = []): Extent {
   const ends = metric.bySample.flatMap((distribution) => reach(distribution, metric.isLog ? 1 : COVERED));
-  const [low, high] = extentOf([...ends, ...limitOn(metric, limits)]);
+  const [low, high] = extentOf([...ends, ...[limits, ...own].flatMap((each) => limitOn(metric, each))]);
   return metric.isLog ? [Math.max(0, low - 0.05), high + 0.05] : [0, Math.min(100.1, Math.max(1, 1.1 * high))];
 }

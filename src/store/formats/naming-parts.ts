@@ -27,3 +27,11 @@ export function namingParts(path: string): string[] {
     .map((part, depth) => withoutFormat(part, depth).replace(ENDINGS, "").replace(STANDARD_NAMES, ""))
     .filter((part) => part !== "");
 }
+
+/** If a folder gave a sample its name, the end of the path from there: P1/outs/filtered_feature_bc_matrix.h5. It tells no more than that name. */
+export function pathFromSample(path: string, sample: string): string | undefined {
+  const parts = path.split(/[\\/]/).filter(Boolean);
+  const folder = parts.slice(0, -1).findLastIndex((part) => part.replace(STANDARD_NAMES, "") !== "");
+  const isNamedAfter = folder >= 0 && `${sample}_`.startsWith(`${parts[folder]}_`) && !parts.at(-1)?.startsWith(sample);
+  return isNamedAfter ? parts.slice(folder).join("/") : undefined;
+}

@@ -1,0 +1,40 @@
+// The commands and models that made a store.
+import { type Content, type Markup, markup } from "./markup.ts";
+import { showTable } from "./page.ts";
+
+export interface HistoryStep {
+  /** For a shell. */
+  readonly command?: string;
+  /** In its place, where there can be none. */
+  readonly words?: string;
+  readonly version: string;
+}
+
+export interface History {
+  readonly history: readonly HistoryStep[];
+  readonly models: readonly { readonly kind: string; readonly summary: string }[];
+}
+
+/** Its spaces are kept, since they may be part of a name. */
+export function showCommand(command: string): Markup {
+  return markup`<code class="flags" style="white-space:pre-wrap;font-size:13px;padding:4px 10px;max-height:12em;overflow:auto;vertical-align:middle;margin:2px 0">${command}</code>`;
+}
+
+export function showHistory({ history, models }: History): Content[] {
+  const versions = [...new Set(history.map(({ version }) => version))];
+  const steps = history.map(({ command, words, version }) => {
+    const label = versions.length > 1 && markup` <span class="hint">(cellbrook ${version})</span>`;
+    return markup`<li>${command === undefined ? words : showCommand(command)}${label}</li>\n`;
+  });
+  const advice =
+    history.some(({ command }) => command) &&
+    " Pasted in order into bash or zsh, the commands do the same again under a new name. A store does not record where its inputs lay, so run them in a folder that holds those, unpacked, under the names shown.";
+  return [
+    steps.length > 0 && markup`<p>The steps of cellbrook ${versions.join(" and ")}.${advice}</p><ol>${steps}</ol>`,
+    models.length > 0 &&
+      showTable(
+        ["Model", "Summary"],
+        models.map(({ kind, summary }) => [kind, summary]),
+      ),
+  ];
+}

@@ -49,7 +49,16 @@ export const SIZES = {
   groups: {
     usual: 30,
     shape: (groups) => ({ groups, features: 30_000 }),
-    commands: [...BY_GROUP, ...PLOTS, "plot heatmap", "plot violin", "project --transfer", "append to a study", "convert --models-only", "report"],
+    commands: [
+      ...BY_GROUP,
+      ...PLOTS,
+      "plot heatmap",
+      "plot violin",
+      "project --transfer",
+      "append to a study",
+      "convert --models-only",
+      "report",
+    ],
   },
   embeddings: { usual: 100, shape: (embedding) => ({ embedding, cells: 20_000 }), commands: COMMON },
   components: {

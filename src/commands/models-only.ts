@@ -1,7 +1,6 @@
 // `convert` with `modelsOnly`: a store without cells, to publish. It is built from what projecting needs, and nothing
 // else of the store is copied.
 
-import { planGenes } from "../runtime/resources.ts";
 import { isDeepStrictEqual } from "node:util";
 import type { Model } from "../algorithms/index.ts";
 import type { Analysis } from "../atlas/fit.ts";
@@ -17,6 +16,7 @@ import { disownOverwritten } from "../atlas/overwritten.ts";
 import { sampleOrigins } from "../atlas/sample-models.ts";
 import { BLANK_STATE, type State } from "../atlas/state.ts";
 import { GENERAL_OPTIONS } from "../runtime/options.ts";
+import { planGenes } from "../runtime/resources.ts";
 import { whileUnchanged } from "../runtime/while-unchanged.ts";
 import { composed } from "../stream/columns.ts";
 import type { Session } from "../stream/contracts.ts";

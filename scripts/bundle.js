@@ -18,7 +18,7 @@ const ENTRIES = {
 
 /** Packages of many small files or a slow start, which users then need not install. The others load fast as they are, or find files from their own place. */
 const BUNDLED =
-  /^(@observablehq\/plot|@stdlib|apache-arrow|cli-progress|h5wasm|hucre|hyparquet(-writer)?|linkedom|modern-tar|p-limit|zod|zstddec)(\/|$)/;
+  /^(@observablehq\/plot|@stdlib|apache-arrow|cli-progress|d3-color|h5wasm|hucre|hyparquet(-writer)?|linkedom|modern-tar|p-limit|zod|zstddec)(\/|$)/;
 /** linkedom does without it. */
 const OPTIONAL = ["canvas"];
 

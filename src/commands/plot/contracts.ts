@@ -13,7 +13,14 @@ export interface Plotting {
   readonly pipeline: Pipeline;
   /** One for each input. */
   readonly states: readonly State[];
+  /** @internal */
   readonly paper: Paper;
+}
+
+interface Drawn {
+  /** @internal */
+  readonly figure: Figure;
+  readonly cells: number;
 }
 
 export interface PlotKind<Options, Facts = object> {
@@ -24,5 +31,5 @@ export interface PlotKind<Options, Facts = object> {
   /** Refuses options that do not go together. Nothing has been read yet. */
   check?(options: PlotOptions & Options): void;
   /** Gets no defaults. `cells` are those that the figure stands for; they and the facts go into the result. */
-  draw(plotting: Plotting, options: PlotOptions & Options): Promise<{ figure: Figure; cells: number } & Facts>;
+  draw(plotting: Plotting, options: PlotOptions & Options): Promise<Drawn & Facts>;
 }

@@ -87,6 +87,7 @@ function inOrderOf({ features }: GeneChoice, sums: GroupSums): GroupSums {
   };
 }
 
+/** @internal */
 export async function summarizeGenes(plotting: Plotting, options: GeneOptions, shows: keyof typeof LIMITS) {
   const [{ pipeline, paper }, { genes: names = [], markers: path, top }] = [plotting, options];
   const [{ label, session }, { genesOnPage, mostTiles, tileBytes }] = [pipeline, LIMITS[shows]];

@@ -260,6 +260,19 @@ describe("markers", () => {
     expect(some.notices.join()).toMatch(/no cell of "0", "1"/);
   });
 
+  test("of other groups are refused, but not after an append or a subset", async () => {
+    const clustered = (of) => ({ ...matrix, columns: { ...columns, cluster: columns.cluster.map(of) } });
+    const finer = clustered((own, cell) => (own === 0 && cell < 200 ? 11 : own));
+    await expect(draw("dotplot", finer, { markers: folder })).rejects.toThrow(/100 cells and has 50.*de` again/);
+    const where = 'site == "near"';
+    const renumbered = clustered((_, cell) => columns.cluster[(cell + 1) % 4]);
+    await expect(draw("dotplot", renumbered, { markers: folder, where })).rejects.toThrow(/not higher.*de` again/);
+    expect((await draw("dotplot", matrix, { markers: folder, where })).cells).toBe(200);
+    expect((await draw("dotplot", [matrix, matrix], { markers: folder, samples: ["a", "b"] })).cells).toBe(800);
+    const { output } = await runDe("wilcoxon", matrix, { group: "cluster", where });
+    expect((await draw("dotplot", matrix, { markers: output })).cells).toBe(400);
+  });
+
   test("come under names that a spreadsheet would run", async () => {
     const { output } = await runDe("t", matrix, { group: "type" });
     const { texts, notices } = await draw("heatmap", matrix, { markers: output, top: 1 });

@@ -19,6 +19,8 @@ export interface MarkerSet {
 export interface TopMarkers {
   /** The cell column of the groups, if the folder names it. */
   readonly column?: string;
+  /** The cells that were tested in each group. Empty without that column. */
+  readonly sizes: ReadonlyMap<string, number>;
   readonly sets: readonly MarkerSet[];
 }
 
@@ -26,10 +28,14 @@ const REMEDY = "give `markers` a folder that `cellbrook de` wrote";
 
 async function readGroups(folder: string) {
   const path = joinPath(folder, GROUP_TABLE);
-  if (!describeFile(path)) return { names: [] };
+  const sizes = new Map<string, number>();
+  if (!describeFile(path)) return { sizes };
   const { dialect, header } = await openTable(path, ["\t"]);
-  const names = (await wholeRows(dialect, header.line + 1)).map(({ fields }) => fields[fields.length - 2]);
-  return { column: header.fields.at(-2), hasParts: header.fields.length > 2, names: [...new Set(names)] };
+  for (const { fields } of await wholeRows(dialect, header.line + 1)) {
+    const [name, cells] = fields.slice(-2);
+    sizes.set(name, (sizes.get(name) ?? 0) + Number(cells));
+  }
+  return { column: header.fields.at(-2), hasParts: header.fields.length > 2, sizes };
 }
 
 /**
@@ -50,11 +56,11 @@ export async function readTopMarkers(path: string, most: number, signal?: AbortS
       "it compares the shares of cell types, and has no genes",
       "give the folder of another method",
     );
-  const { column, hasParts, names } = await readGroups(folder);
+  const { column, hasParts, sizes } = await readGroups(folder);
   const [group, versus, variable, level] = ["group", "versus", "metadata", "value"].map((name) =>
     headings.lastIndexOf(name),
   );
-  const pair = names.length === 2 ? names : [];
+  const pair = sizes.size === 2 ? [...sizes.keys()] : [];
 
   const sets = new Map<string, MarkerSet>();
   for await (const records of recordsOf(dialect, header.line + 1)) {
@@ -79,5 +85,5 @@ export async function readTopMarkers(path: string, most: number, signal?: AbortS
     const remedy = `name \`genes\`${table === path ? "" : ", or give `markers` its results.tsv to draw the best regardless"}`;
     throw dataError(table, "it has no gene that is higher in any group", remedy);
   }
-  return { column, sets: [...sets.values()] };
+  return { column, sizes, sets: [...sets.values()] };
 }

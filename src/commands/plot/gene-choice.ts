@@ -9,10 +9,12 @@ import type { MarkerSet } from "../de/top-markers.ts";
 import { colourFinder } from "../report/gene-facts.ts";
 import { unknownGenes } from "./genes.ts";
 
+type MarkerBracket = Bracket & { readonly group: string };
+
 export interface GeneChoice {
   /** The place of a gene, or the name of a column of numbers. */
   readonly features: readonly (number | string)[];
-  readonly brackets?: readonly Bracket[];
+  readonly brackets?: readonly MarkerBracket[];
 }
 
 /** A column goes before a gene that has its name only in another letter case. */
@@ -66,7 +68,7 @@ export function markerFeatures(pipeline: Pipeline, all: readonly MarkerSet[], ru
     .filter(({ group }) => !absent.includes(group))
     .sort((a, b) => parts.indexOf(a.part) - parts.indexOf(b.part) || order.indexOf(a.group) - order.indexOf(b.group));
   const [find, top] = [colourFinder(pipeline), rules.topAmong(sets.length)];
-  const [features, brackets, lacked] = [[] as number[], [] as Bracket[], new Set<string>()];
+  const [features, brackets, lacked] = [[] as number[], [] as MarkerBracket[], new Set<string>()];
   for (const { group, part, genes } of sets) {
     const first = features.length;
     for (const { id, symbol } of genes.slice(0, top)) {
@@ -75,7 +77,7 @@ export function markerFeatures(pipeline: Pipeline, all: readonly MarkerSet[], ru
       else lacked.add(symbol);
     }
     const name = [part, group].filter(Boolean).join(": ");
-    if (name && features.length > first) brackets.push({ name, first, count: features.length - first });
+    if (name && features.length > first) brackets.push({ name, group, first, count: features.length - first });
   }
   if (features.length === 0)
     throw dataError(

@@ -14,6 +14,7 @@ import type { Plotting } from "./contracts.ts";
 import { featureNames, type GeneChoice, markerFeatures, namedFeatures } from "./gene-choice.ts";
 import { prepareExpression } from "./genes.ts";
 import { observeLevels } from "./levels.ts";
+import { requireSameGroups } from "./marker-check.ts";
 
 export const GENE_OPTIONS = optionTable({
   genes: { about: "The genes to draw, by id or symbol", type: "text", list: "always", value: "names" },
@@ -60,7 +61,7 @@ export function checkGeneOptions(options: GeneOptions): void {
 
 /** Makes a pass over that column alone. Without one, all cells are one group. */
 async function groupsOf(pipeline: Pipeline, name: string | undefined) {
-  if (name === undefined) return { levels: [{ name: "All cells", colour: categoryColour(5) }] };
+  if (name === undefined) return { levels: [{ name: "All cells", colour: categoryColour(5), cells: 0 }] };
   const column = pipeline.chain.findColumn(name);
   const found = observeLevels(pipeline, column, "`group`");
   await pipeline.flush("Counting");
@@ -100,6 +101,7 @@ export async function summarizeGenes(plotting: Plotting, options: GeneOptions, s
     throw usageError(
       `Give \`group\` the cell column of the groups, such as clusters${markers ? `, since ${path} does not name it` : ""}.`,
     );
+  const isSubset = pipeline.chain.end > 0;
   const named = await namedFeatures(pipeline, names, shows === "violins");
   const { column, levels } = await groupsOf(pipeline, group);
   const groups = levels.map(({ name }) => name);
@@ -139,6 +141,11 @@ export async function summarizeGenes(plotting: Plotting, options: GeneOptions, s
   const found = (await pipeline.reduce("Reading", groupExpression, question)).groups;
   if (found.size === 0) throw dataError(label, "it has no cells to draw", "choose other cells");
   const sums = groups.map((name) => inOrderOf(choice, found.get(column ? name : "") as GroupSums));
+  if (markers && column?.name === markers.column) {
+    const sizes = new Map(levels.map(({ name, cells }) => [name, cells]));
+    const rows = groups.map((group, row) => ({ group, sums: sums[row] }));
+    requireSameGroups(markers, { label, isSubset, sizes, rows, brackets: brackets ?? [] });
+  }
   const partial = genes.filter((_, k) => sums.some(({ cells, measured }) => measured[k] < cells));
   if (partial.length > 0)
     session.notice(

@@ -1,6 +1,6 @@
 // Turns a column or a gene into a colour for each cell, and a legend.
 import { rgb } from "d3-color";
-import { interpolateViridis } from "d3-scale-chromatic";
+import { interpolateYlGnBu } from "d3-scale-chromatic";
 import { levelColours } from "../levels.ts";
 import { COLOURS } from "../palette.ts";
 import { formatNumber } from "../text.ts";
@@ -18,7 +18,8 @@ export interface CellColours {
 
 type Painted = Omit<CellColours, "legend"> & Pick<Legend, "keys" | "ramp">;
 
-const RAMP = Array.from({ length: 64 }, (_, step) => interpolateViridis(1 - step / 63));
+/** As in `plot embedding`, from pale green to dark blue. */
+const RAMP = Array.from({ length: 64 }, (_, step) => interpolateYlGnBu((step / 63 + 0.2) / 1.2));
 /** The share of the cells at either end that cannot stretch the scale. */
 const EXTREME = 0.005;
 

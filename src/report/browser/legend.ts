@@ -38,7 +38,7 @@ function showRamp({ colours, ends }: NonNullable<Legend["ramp"]>): HTMLElement {
   ramp.style.background = `linear-gradient(to right, ${colours.join()})`;
   const scale = element("div", "", ramp, element("div", "ends", ...ends.map((end) => element("span", "", end))));
   scale.setAttribute("role", "img");
-  scale.setAttribute("aria-label", `From yellow at ${ends[0]} to dark blue at ${ends[1]}`);
+  scale.setAttribute("aria-label", `From pale green at ${ends[0]} to dark blue at ${ends[1]}`);
   return scale;
 }
 

@@ -47,13 +47,13 @@ export class Names {
     return this.#kept.firstFile;
   }
 
-  /** Empty if it has none. */
+  /** Without spaces at its ends, which would make a second cell type. Empty if it has none. */
   of(level: string): string {
-    return this.#kept.names.find(([own]) => own === level)?.[1] ?? "";
+    return this.#kept.names.find(([own]) => own === level)?.[1].trim() ?? "";
   }
 
   give(level: string, name: string): void {
-    const given: Named = [level, name.trim() === "" ? "" : name];
+    const given: Named = [level, name];
     this.change({ names: this.#kept.names.map((named) => (named[0] === level ? given : named)) });
   }
 
@@ -64,7 +64,7 @@ export class Names {
 
   /** As `annotate` reads it. The byte-order mark tells Excel the encoding. */
   table(headings: readonly string[]): string {
-    const rows = [headings, ...this.#kept.names];
+    const rows = [headings, ...this.#kept.names.map(([level]) => [level, this.of(level)])];
     return `\ufeff${rows.map((row) => `${row.map((text) => text && textField(text)).join("\t")}\n`).join("")}`;
   }
 }
@@ -73,7 +73,7 @@ export class Names {
 export const namesByColumn = new Map<Colours, Names>();
 
 function givenName(column: Colours, level: string): string {
-  return namesByColumn.get(column)?.of(level).replace(/\s+/g, " ").trim() ?? "";
+  return namesByColumn.get(column)?.of(level).replace(/\s+/g, " ") ?? "";
 }
 
 /** For the scatter: the name that the reader gave, or else the level. */

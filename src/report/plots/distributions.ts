@@ -18,6 +18,7 @@ import {
   positionOn,
 } from "./metrics.ts";
 import { polygons } from "./paths.ts";
+import { smoothed } from "./smoothing.ts";
 
 type RowMarks = (metric: Metric, rows: readonly Distribution[], domain: Extent) => Plot.Markish[];
 
@@ -29,23 +30,15 @@ const SHAPE_COLOURS = { fill: COLOURS.light, stroke: COLOURS.main };
 /** A Gaussian kernel with Silverman's bandwidth, from the lowest cell to the highest. Its peak is 1. */
 function density(metric: Metric, distribution: Distribution, [low, high]: Extent): { x: number; height: number }[] {
   const { firstBin, step, counts, quartiles } = distribution;
-  const bins: { at: number; cells: number }[] = [];
+  const bins: [at: number, cells: number][] = [];
   counts.forEach((cells, i) => {
-    if (cells > 0) bins.push({ at: (firstBin + i + 0.5) * step, cells });
+    if (cells > 0) bins.push([(firstBin + i + 0.5) * step, cells]);
   });
   if (bins.length === 0) return [];
   const spread = (positionOn(metric, quartiles[2]) - positionOn(metric, quartiles[0])) / 1.34;
-  const [from, to] = [Math.max(low, bins[0].at - step), Math.min(high, bins[bins.length - 1].at + step)];
-  const bandwidth = Math.max(0.9 * spread * cellsIn(distribution) ** -0.2, step, (to - from) / VIOLIN_POINTS);
-  const points = Array.from({ length: VIOLIN_POINTS + 1 }, (_, i) => {
-    const x = from + ((to - from) * i) / VIOLIN_POINTS;
-    return {
-      x,
-      height: bins.reduce((sum, { at, cells }) => sum + cells * Math.exp(-0.5 * ((x - at) / bandwidth) ** 2), 0),
-    };
-  });
-  const peak = Math.max(...points.map(({ height }) => height));
-  return points.map(({ x, height }) => ({ x, height: height / peak }));
+  const [from, to] = [Math.max(low, bins[0][0] - step), Math.min(high, bins[bins.length - 1][0] + step)];
+  const bandwidth = Math.max(0.9 * spread * cellsIn(distribution) ** -0.2, step);
+  return smoothed(bins, [from, to], bandwidth, VIOLIN_POINTS);
 }
 
 const violins: RowMarks = (metric, rows, domain) => {

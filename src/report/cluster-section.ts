@@ -57,6 +57,8 @@ const MOST_GENES_OF_A_CLUSTER = 4;
 const MOST_ROWS = 60;
 /** A well-known marker is drawn if some cluster has it in this share of its cells. */
 const LEAST_SHARE_DRAWN = 0.2;
+/** One stray gene must not suggest a cell type. */
+const LEAST_MARKERS_OF_A_TYPE = 2;
 const MOST_BARS = 50;
 
 const percent = (share: number) => Math.round(1000 * share) / 10;
@@ -177,7 +179,10 @@ function markerPlots(facts: ClusterFacts, { byCluster }: ClusterMarkers): Figure
 
 function knownPlots(facts: ClusterFacts, { known }: ClusterMarkers): Figure[] {
   const plans = inRuns([...facts.clusters.keys()], MOST_ROWS).flatMap((rows) => {
-    const genes = known.filter(({ shares }) => rows.some((row) => shares[row] >= LEAST_SHARE_DRAWN));
+    const expressed = rows.map((row) => known.filter(({ shares }) => shares[row] >= LEAST_SHARE_DRAWN));
+    const isSupported = (type: string) =>
+      expressed.some((own) => own.filter(({ cellType }) => cellType === type).length >= LEAST_MARKERS_OF_A_TYPE);
+    const genes = known.filter((gene) => expressed.some((own) => own.includes(gene)) && isSupported(gene.cellType));
     return inRuns(genes, GENES_IN_A_PLOT).map((own) => ({ rows, own }));
   });
   return plans.flatMap(({ rows, own }, i) => {
@@ -186,7 +191,7 @@ function knownPlots(facts: ClusterFacts, { known }: ClusterMarkers): Figure[] {
     return dotPlot(facts, rows, sets, {
       name: `known-markers-${i + 1}`,
       title: `Well-known markers${partOf(i, plans)}`,
-      caption: `Those that some cluster has in at least ${100 * LEAST_SHARE_DRAWN}% of its cells, under the cell type that each is best known for.`,
+      caption: `Those that some cluster has in at least ${100 * LEAST_SHARE_DRAWN}% of its cells, under the cell type that each is best known for. A type is shown only if one cluster has ${LEAST_MARKERS_OF_A_TYPE} or more of them.`,
     });
   });
 }
@@ -216,11 +221,13 @@ export function showClusters(
   facts: ClusterFacts,
   markers?: ClusterMarkers,
   command = "cellbrook annotate STORE",
+  hasQuery = false,
 ): Content {
   const { column, namesColumn, clusters, ungrouped, isOutdated } = facts;
   const rest = ungrouped > 0 && ` It leaves out ${plural(ungrouped, "cell")} without a value.`;
+  const query = hasQuery && " The query's cells are not counted here, though the scatter's legend counts those shown.";
   return [
-    markup`<p>The ${plural(clusters.length, "group")} of the column <code>${column}</code>, from all cells.${rest} <code>${withFlags("`group`")}</code> chooses another column.</p>`,
+    markup`<p>The ${plural(clusters.length, "group")} of the column <code>${column}</code>, from all cells${hasQuery && " of the reference"}.${rest}${query} <code>${withFlags("`group`")}</code> chooses another column.</p>`,
     isOutdated &&
       markup`<p class="note warning">Warning: these clusters are older than the store's present components.</p>`,
     markup`<div id="clusters">${clusterTable(facts, markers)}

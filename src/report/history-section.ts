@@ -15,9 +15,8 @@ export interface History {
   readonly models: readonly { readonly kind: string; readonly summary: string }[];
 }
 
-/** Its spaces are kept, since they may be part of a name. */
 export function showCommand(command: string): Markup {
-  return markup`<code class="flags" style="white-space:pre-wrap;font-size:13px;padding:4px 10px;max-height:12em;overflow:auto;vertical-align:middle;margin:2px 0">${command}</code>`;
+  return markup`<code class="flags command">${command}</code>`;
 }
 
 export function showHistory({ history, models }: History): Content[] {

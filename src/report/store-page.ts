@@ -62,9 +62,10 @@ function showQc(all: Metrics): Content[] {
 export function writeStorePage(findings: StoreFindings): Iterable<string> {
   const { exploration, filters, metrics, genes, varianceRatio, glmPca, loadings, drift } = findings;
   const { heldGenes, clusters, markers, mixing, fits } = findings;
+  const hasQuery = exploration && exploration.data.referenceCells < exploration.data.cellNames.length;
   const sections = [
     { title: "Cells", content: [exploration && [showExplorer(exploration), heldGenes && showHeldGenes(heldGenes)]] },
-    { title: "Clusters", content: [clusters && showClusters(clusters, markers, findings.annotating)] },
+    { title: "Clusters", content: [clusters && showClusters(clusters, markers, findings.annotating, hasQuery)] },
     { title: "Mixing", content: [mixing && showFigure(drawMixing(mixing))] },
     { title: "Appended samples", content: [...fits.map(showFits), drift && showSeries(drawDrift(drift))] },
     { title: "Filters", content: [filters.length > 0 && showFigure(drawFilterLosses(filters))] },

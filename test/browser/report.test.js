@@ -1,8 +1,10 @@
 import { execFileSync } from "node:child_process";
 import { cpSync } from "node:fs";
 import { join } from "node:path";
+import { rgb } from "d3-color";
 import { beforeAll, expect, test } from "vitest";
 import { embed, leiden, open, qc, report, run, runProjection } from "../../src/index.ts";
+import { coloursOf } from "../../src/report/plots/embedding-keys.ts";
 import { command } from "../support/cli.js";
 import { temporaryFolder, writeFile } from "../support/files.js";
 import { range, simulate } from "../support/matrices.js";
@@ -124,6 +126,26 @@ inEachBrowser((reader) => {
     expect(pictures.size).toBe(names.length);
   });
 
+  test("numbers have the colours of plot embedding", async () => {
+    await reader.visit(page);
+    await reader.choose({ colour: "total_counts" });
+    const gradient = await reader.page.$eval(".ramp", ({ style }) => style.background);
+    const shown = gradient.match(/rgb\(.*?\)/g).map((colour) => rgb(colour).formatHex());
+    expect(shown).toEqual(coloursOf({}).slice(1));
+  });
+
+  test("the table shows every cluster without scrolling, and says that it leaves out the query", async () => {
+    await reader.resize(700, 400);
+    await reader.visit(page);
+    const hidden = await reader.page.$eval("#clusters .table", (box) => {
+      const row = box.querySelector("tr:has(td)");
+      for (let i = 0; i < 30; i++) row.after(row.cloneNode(true));
+      return box.scrollHeight - box.clientHeight;
+    });
+    expect(hidden).toBe(0);
+    expect((await reader.all("#section-clusters p"))[0]).toContain("The query's cells are not counted here");
+  });
+
   test("Back, Forward and reload bring back the controls, the view and the names together", async () => {
     const state = async () => ({
       controls: await reader.all("#controls select, #size, [data-names]", "value"),
@@ -205,9 +227,9 @@ inEachBrowser((reader) => {
     await expectOnlyText();
     const table = await saveAndAnnotate();
     expect(table.split("\n").slice(0, 2)).toEqual(["\ufeffleiden\tcell_type", "0\t'=1+1"]);
-    await expectStored(first);
+    await expectStored(first.with(1, first[1].trim()));
 
-    const second = [`="007"`, first[1], "NA", "'@SUM(A1) -2"];
+    const second = [`="007"`, first[1].trim(), "NA", "'@SUM(A1) -2"];
     for (const [level, name] of second.entries()) await reader.paste(field(level), name);
     await saveAndAnnotate();
     await expectStored(second);

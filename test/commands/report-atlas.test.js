@@ -123,6 +123,15 @@ test("well-known markers of human and mouse are held beside any named genes, and
   expect((await reportOn(store, { genes: 0 })).colourings.filter(({ group }) => group === "Genes")).toEqual([]);
 });
 
+test("a cell type is drawn only if one cluster has two of its markers", async () => {
+  const matrix = planted(3, 40, 60);
+  // The two genes of the pancreas are in different clusters.
+  Object.assign(matrix.geneSymbols, { 3: "CD3D", 4: "CD3E", 5: "MBP", 10: "PRSS1", 11: "INS" });
+  const drawn = (await reportOn(await stored(matrix))).document.querySelector("#known-markers-1").textContent;
+  expect(drawn).toContain("CD3E");
+  expect(drawn).not.toMatch(/Pancreas|PRSS1|Oligo|MBP/);
+});
+
 let atlas;
 let mixing;
 const batch = (seed) => {

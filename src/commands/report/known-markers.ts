@@ -3,8 +3,9 @@
 import { withoutGenome } from "../../stream/genomes.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
 
+/** A type is drawn only where two of its genes agree, so each needs at least two. */
 const BY_CELL_TYPE = {
-  "Immune cells": "PTPRC",
+  "Immune cells": "PTPRC CD53",
   "T cells": "CD3D CD3E CD4 IL7R CCR7 SELL S100A4 CD8A CD8B CD8B1 GZMK FOXP3 IL2RA",
   "NK cells": "NKG7 GNLY GZMB KLRD1 NCAM1 NCR1 KLRB1C",
   "B cells": "MS4A1 CD79A CD79B CD19",
@@ -16,9 +17,9 @@ const BY_CELL_TYPE = {
   "Mast cells": "KIT CPA3 TPSAB1",
   Platelets: "PPBP PF4",
   "Red cells": "HBB HBA1 HBB-BS HBA-A1 GYPA",
-  "Stem cells": "CD34 LGR5 POU5F1 NANOG SOX2",
+  "Stem cells": "CD34 SPINK2 PROM1 LGR5 POU5F1 NANOG SOX2",
   "Dividing cells": "MKI67 TOP2A",
-  Interferon: "ISG15",
+  Interferon: "ISG15 IFIT1 MX1",
   Epithelium: "EPCAM CDH1 KRT8 KRT18 KRT19 KRT5 KRT14 FOXJ1 MUC2",
   Endothelium: "PECAM1 CDH5 VWF CLDN5 PROX1 LYVE1",
   Fibroblasts: "COL1A1 DCN LUM PDGFRA",

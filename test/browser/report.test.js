@@ -244,6 +244,20 @@ inEachBrowser((reader) => {
     await expectStored(second.with(0, "# 007"));
   });
 
+  test("names that are all numbers are stored as categories", async () => {
+    const store = join(reader.downloads, STORE);
+    cpSync(atlas, store, { recursive: true });
+    await reader.visit(page);
+    for (const [level, name] of ["7", "8 "].entries()) await reader.paste(field(level), name);
+    await reader.download(() => reader.click("[data-saves-names]"));
+    const [shown] = await reader.all(".saving code");
+    const env = { ...process.env, NODE: process.execPath, MAIN: command };
+    const script = `cellbrook() { "$NODE" "$MAIN" "$@" --threads 1; }\n${shown}`;
+    execFileSync("sh", ["-c", script], { cwd: reader.downloads, env, stdio: "pipe" });
+    const cells = await cellsOf(store, ["leiden", "cell_type"]);
+    expect(cells).toEqual(cells.map(([level]) => [level, ["7", "8"][level] ?? null]));
+  });
+
   test("names follow their clusters into a new report, and never reach other clusters", async () => {
     const [store, output] = [STORE, "report.html"].map((name) => join(reader.downloads, name));
     cpSync(atlas, store, { recursive: true });

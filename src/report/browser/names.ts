@@ -62,9 +62,16 @@ export class Names {
     this.areKept = this.#memory.write(this.#kept);
   }
 
+  /** Whether all that were given could be read as numbers, or as true and false. */
+  get lookLikeValues(): boolean {
+    const given = this.#kept.names.map(([level]) => this.of(level)).filter(Boolean);
+    return given.length > 0 && given.every((name) => /^([\d.,e+-]+|true|false|NA|NaN)$/i.test(name));
+  }
+
   /** As `annotate` reads it. The byte-order mark tells Excel the encoding. */
-  table(headings: readonly string[]): string {
-    const rows = [headings, ...this.#kept.names.map(([level]) => [level, this.of(level)])];
+  table(headings: readonly string[], declaresTypes: boolean): string {
+    const types = declaresTypes ? [["TYPE", "group"]] : [];
+    const rows = [headings, ...types, ...this.#kept.names.map(([level]) => [level, this.of(level)])];
     return `\ufeff${rows.map((row) => `${row.map((text) => text && textField(text)).join("\t")}\n`).join("")}`;
   }
 }

@@ -33,15 +33,18 @@ function offerNaming(column: Colours, button: HTMLButtonElement, typed: (column:
 
   const plan = () => {
     const heading = names.heading?.trim() || usual;
-    const table = names.table([column.name, heading]);
+    // Under a row of types, clusters pass for cells without `--by`, whose word must need no quotes.
+    const declaresTypes = names.lookLikeValues && /^\w[\w.-]*$/.test(column.name);
+    const table = names.table([column.name, heading], declaresTypes);
+    const by = declaresTypes ? ` --by ${column.name}` : "";
     // A browser would number a second file of one name, and the command would then read the older.
-    return { heading, table, file: `${fileStem(column.name, "names")}-${fingerprint([table])}.tsv` };
+    return { heading, table, by, file: `${fileStem(column.name, "names")}-${fingerprint([table])}.tsv` };
   };
   const explain = () => {
-    const { heading, file } = plan();
+    const { heading, file, by } = plan();
     const taken = columnLike(heading);
     const replaces = taken !== undefined || (names.firstFile ?? file) !== file;
-    command.textContent = `${button.dataset.command} --annotations ${file}${replaces ? " --overwrite" : ""}`;
+    command.textContent = `${button.dataset.command} --annotations ${file}${by}${replaces ? " --overwrite" : ""}`;
     button.disabled = taken === column || fields.every(({ level }) => names.of(level) === "");
     advice.textContent = visible(
       [

@@ -5,6 +5,8 @@ import type { Figure } from "./figure.ts";
 const UNITS_IN_A_MILLIMETRE = 5;
 const MILLIMETRES_IN_AN_INCH = 25.4;
 
+export const LEAST_POINTS = 5;
+
 export class Paper {
   readonly format: "svg" | "png";
   readonly dpi: number;
@@ -28,6 +30,14 @@ export class Paper {
   millimetresOf({ picture: { width, height } }: Figure): [width: number, height: number] {
     const factor = (this.width ?? width) / width / UNITS_IN_A_MILLIMETRE;
     return [Math.round(100 * factor * width) / 100, Math.round(100 * factor * height) / 100];
+  }
+
+  /** The size of the smallest text on paper. */
+  pointsOf(figure: Figure): number {
+    let least = Number.POSITIVE_INFINITY;
+    for (const [, size] of figure.svg.source.matchAll(/<[^<>]* font-size="([\d.]+)/g))
+      least = Math.min(least, Number(size));
+    return (72 * least * this.millimetresOf(figure)[0]) / figure.picture.width / MILLIMETRES_IN_AN_INCH;
   }
 
   pixelsOf({ picture: { width, height } }: Figure): number {

@@ -357,3 +357,24 @@ test("the command line takes genes from a list or a file", async () => {
     expectSummary(JSON.parse(stdout), logged);
   }
 });
+
+test.each(["dotplot", "heatmap", "violin"])("%s splits its groups, and names the small ones", async (kind) => {
+  const { groups, means, notices } = await draw(kind, matrix, { genes, group: "type", split: "site" });
+  expect(groups).toEqual(IN_ORDER.flatMap((type) => [`${type}, far`, `${type}, near`]));
+  expect(means[3]).toEqual(PLACES.map((gene) => close(meanOf(valuesIn(logged.slice(0, 200), "B", gene)))));
+  expect(notices).toEqual([]);
+  const rare = {
+    ...matrix,
+    columns: { type: range(400).map((cell) => (cell < 9 ? "few" : cell < 19 ? "ten" : "many")) },
+  };
+  expect((await draw(kind, rare, { genes, group: "type" })).notices.join()).toMatch(/under 10 cells.*: "few"\./);
+});
+
+test("a narrow figure has fewer markers, or else a warning", async () => {
+  const markers = join((await runDe("wilcoxon", matrix, { group: "cluster" })).output, "results.tsv");
+  const fitted = await draw("dotplot", matrix, { markers, width: 55 });
+  const forced = await draw("dotplot", matrix, { markers, width: 55, top: 10 });
+  expect(fitted.genes.length).toBeLessThan(forced.genes.length);
+  expect(fitted.notices).toEqual([]);
+  expect(forced.notices.join()).toMatch(/smallest text has [1-4].*`width` of \d+/);
+});

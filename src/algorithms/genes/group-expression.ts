@@ -15,6 +15,8 @@ import { type Expression, expressionColumns, expressionReader } from "./expressi
 export interface GroupQuestion {
   /** Without it, all cells are in the group "". */
   readonly group?: Pick<ColumnSchema, "name" | "type">;
+  /** Divides each group by its values. `splitName` names the parts. */
+  readonly split?: GroupQuestion["group"];
   readonly expression: Expression;
   /** They follow the genes. */
   readonly columns?: readonly string[];
@@ -41,6 +43,8 @@ export interface GroupExpression {
   readonly mostGroups: number;
 }
 
+export const splitName = (group: string, value: string) => `${group}\0${value}`;
+
 const widthOf = ({ expression, columns = [] }: GroupQuestion) => expression.genes.length + columns.length;
 
 function addCellValue({ measured, expressing, sums, histograms }: GroupSums, k: number, value: number): void {
@@ -53,15 +57,15 @@ function addCellValue({ measured, expressing, sums, histograms }: GroupSums, k: 
 
 export const groupExpression = defineReducer<GroupQuestion, GroupExpression>({
   name: "groupExpression",
-  needs: ({ group, expression, columns = [] }) => [
-    ...new Set([...(group ? [group.name] : []), ...expressionColumns(expression), ...columns]),
+  needs: ({ group, split, expression, columns = [] }) => [
+    ...new Set([...[group, split].flatMap((own) => own?.name ?? []), ...expressionColumns(expression), ...columns]),
   ],
   ignoresValues: ({ expression }) => expression.genes.length === 0,
   takesNarrow: "counts",
   bytes: (question) =>
     question.mostGroups * widthOf(question) * (24 + (question.keepsHistograms ? HISTOGRAM_BYTES : 0)),
   start(question, arena, geneCount) {
-    const { group, expression, columns = [], keepsHistograms, mostGroups } = question;
+    const { group, split, expression, columns = [], keepsHistograms, mostGroups } = question;
     const [width, readCells] = [widthOf(question), expressionReader(expression, arena, geneCount)];
     const result: GroupExpression = { groups: new Map(), ungrouped: 0, mostGroups };
     const sumsOf = (label: string): GroupSums | undefined => {
@@ -74,10 +78,11 @@ export const groupExpression = defineReducer<GroupQuestion, GroupExpression>({
       return result.groups.get(name);
     };
     const add = (block: WorkBlock) => {
-      const labels = group && asText(block.columns.get(group.name) ?? [], group.type);
+      const [labels, parts] = [group, split].map((own) => own && asText(block.columns.get(own.name) ?? [], own.type));
       const numbers = columns.map((name) => block.columns.get(name) as Float64Array);
       readCells(block, (cell, values, unlisted) => {
-        const label = labels ? labels[cell] : "";
+        let label = labels ? labels[cell] : "";
+        if (parts && label !== null) label = parts[cell] === null ? null : splitName(label, parts[cell]);
         if (label === null) result.ungrouped++;
         const own = label === null ? undefined : sumsOf(label);
         if (!own) return;

@@ -46,11 +46,11 @@ export const dotPlotKind: PlotKind<DotPlotOptions, GeneFacts> = {
   options: DOT_PLOT_OPTIONS,
   check: checkGeneOptions,
   async draw(plotting, options) {
-    const { grid, facts, means, shares } = await summarizeGenes(plotting, options, "means");
+    const { grid, fitted } = await summarizeGenes(plotting, options, "means");
     // Among markers, one very abundant gene would make all others pale.
     const { scale = options.markers !== undefined && grid.groups.length > 2 ? "max" : "none", swapAxes } = options;
     const { drawDotPlot } = await import("../../report/plots/dot-plot.ts");
-    return { ...facts, figure: drawDotPlot({ ...grid, means, shares, scale, swapAxes }) };
+    return fitted(({ grid, means, shares }) => drawDotPlot({ ...grid, means, shares, scale, swapAxes }));
   },
 };
 
@@ -59,11 +59,11 @@ export const heatmapKind: PlotKind<HeatmapOptions, GeneFacts> = {
   options: HEATMAP_OPTIONS,
   check: checkGeneOptions,
   async draw(plotting, options) {
-    const { grid, facts, means } = await summarizeGenes(plotting, options, "means");
+    const { grid, fitted } = await summarizeGenes(plotting, options, "means");
     // The z-scores of two means are always the same two numbers.
     const { scale = grid.groups.length > 2 ? "z" : "none", swapAxes } = options;
     const { drawHeatmap } = await import("../../report/plots/heatmap.ts");
-    return { ...facts, figure: drawHeatmap({ ...grid, means, scale, swapAxes }) };
+    return fitted(({ grid, means }) => drawHeatmap({ ...grid, means, scale, swapAxes }));
   },
 };
 

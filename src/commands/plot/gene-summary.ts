@@ -1,10 +1,12 @@
 // What the kinds dotplot, heatmap and violin have in common: from their options to the sums of each group and gene.
 import { describeExpression } from "../../algorithms/genes/expression.ts";
-import { type GroupSums, groupExpression, meansAndShares } from "../../algorithms/genes/group-expression.ts";
+import { type GroupSums, groupExpression, meansAndShares, splitName } from "../../algorithms/genes/group-expression.ts";
 import { HISTOGRAM_BYTES } from "../../algorithms/numerics/doubling-histogram.ts";
 import { sum } from "../../algorithms/numerics/vectors.ts";
+import type { Figure } from "../../report/figure.ts";
 import { categoryColour } from "../../report/palette.ts";
-import type { GeneGrid } from "../../report/plots/gene-grid.ts";
+import type { Bracket, GeneGrid } from "../../report/plots/gene-grid.ts";
+import { LEAST_POINTS } from "../../report/print.ts";
 import { dataError, formatCount, listNames, plural, usageError } from "../../stream/errors.ts";
 import { type OptionsOf, optionTable, refuseUnused } from "../../stream/option-table.ts";
 import type { Pipeline } from "../../stream/pipeline.ts";
@@ -14,7 +16,7 @@ import type { Plotting } from "./contracts.ts";
 import { featureNames, type GeneChoice, markerFeatures, namedFeatures } from "./gene-choice.ts";
 import { prepareExpression } from "./genes.ts";
 import { observeLevels } from "./levels.ts";
-import { requireSameGroups } from "./marker-check.ts";
+import { FEW_CELLS, requireSameGroups } from "./marker-check.ts";
 
 export const GENE_OPTIONS = optionTable({
   genes: { about: "The genes to draw, by id or symbol", type: "text", list: "always", value: "names" },
@@ -24,6 +26,7 @@ export const GENE_OPTIONS = optionTable({
     usually: "the column that `markers` tested",
     value: "column",
   },
+  split: { about: "Divide each group by this cell column, such as a condition", type: "text", value: "column" },
   markers: { about: "Draw the top markers of each group, from this output of de", type: "path", value: "folder" },
   top: {
     about: "How many markers of each group",
@@ -60,10 +63,10 @@ export function checkGeneOptions(options: GeneOptions): void {
 }
 
 /** Makes a pass over that column alone. Without one, all cells are one group. */
-async function groupsOf(pipeline: Pipeline, name: string | undefined) {
+async function groupsOf(pipeline: Pipeline, name: string | undefined, setting: string) {
   if (name === undefined) return { levels: [{ name: "All cells", colour: categoryColour(5), cells: 0 }] };
   const column = pipeline.chain.findColumn(name);
-  const found = observeLevels(pipeline, column, "`group`");
+  const found = observeLevels(pipeline, column, setting);
   await pipeline.flush("Counting");
   const [{ levels, missing }, shown] = [found(), listNames([column.name])];
   if (levels.length === 0) throw dataError(pipeline.label, `no cell has a value in ${shown}`, "choose another column");
@@ -76,6 +79,20 @@ async function groupsOf(pipeline: Pipeline, name: string | undefined) {
 function inOrderOf({ features }: GeneChoice, sums: GroupSums): GroupSums {
   const next = { number: 0, string: features.filter((own) => typeof own === "number").length };
   const places = features.map((own) => next[typeof own as keyof typeof next]++);
+  return sumsAt(places, sums);
+}
+
+function firstMarkers(all: readonly Bracket[], most: number) {
+  const places: number[] = [];
+  const brackets = all.map((bracket) => {
+    const [first, count] = [places.length, Math.min(most, bracket.count)];
+    for (let k = 0; k < count; k++) places.push(bracket.first + k);
+    return { ...bracket, first, count };
+  });
+  return { places, brackets };
+}
+
+function sumsAt(places: readonly number[], sums: GroupSums): GroupSums {
   const [measured, expressing, totals] = [sums.measured, sums.expressing, sums.sums].map((values) =>
     Float64Array.from(places, (place) => values[place]),
   );
@@ -103,20 +120,23 @@ export async function summarizeGenes(plotting: Plotting, options: GeneOptions, s
     );
   const isSubset = pipeline.chain.end > 0;
   const named = await namedFeatures(pipeline, names, shows === "violins");
-  const { column, levels } = await groupsOf(pipeline, group);
-  const groups = levels.map(({ name }) => name);
+  const { column, levels } = await groupsOf(pipeline, group, "`group`");
+  const split = options.split === undefined ? undefined : await groupsOf(pipeline, options.split, "`split`");
+  if (split && split.column?.name === column?.name)
+    throw usageError(`The groups and \`split\` are both ${JSON.stringify(group)}; give \`split\` another column.`);
+  const mostGroups = levels.length * (split?.levels.length ?? 1);
   const choice = markers
     ? markerFeatures(pipeline, markers.sets, {
         path: markers.path,
-        groups,
+        groups: levels.map(({ name }) => name),
         areTested: column?.name === markers.column,
         topAmong: (count) => top ?? Math.max(1, Math.floor(genesOnPage / count)),
       })
     : named;
-  const [{ features, brackets }, genes] = [choice, featureNames(pipeline, choice)];
+  const [{ features, brackets }, allGenes] = [choice, featureNames(pipeline, choice)];
   const [tiles, what] = [
-    groups.length * genes.length,
-    `${plural(groups.length, "group")} by ${plural(genes.length, "gene")}`,
+    mostGroups * allGenes.length,
+    `${plural(mostGroups, "group")} by ${plural(allGenes.length, "gene")}`,
   ];
   if (tiles > mostTiles)
     throw dataError(
@@ -133,52 +153,89 @@ export async function summarizeGenes(plotting: Plotting, options: GeneOptions, s
   const columns = features.filter((own) => typeof own === "string");
   const question = {
     group: column,
+    split: split?.column,
     expression,
     columns,
     keepsHistograms: shows === "violins",
-    mostGroups: groups.length,
+    mostGroups,
   };
   const found = (await pipeline.reduce("Reading", groupExpression, question)).groups;
   if (found.size === 0) throw dataError(label, "it has no cells to draw", "choose other cells");
-  const sums = groups.map((name) => inOrderOf(choice, found.get(column ? name : "") as GroupSums));
+  const rows = levels.flatMap((level) =>
+    (split?.levels ?? [undefined]).flatMap((part) => {
+      const key = column ? level.name : "";
+      const own = found.get(part ? splitName(key, part.name) : key);
+      const name = part && column ? `${level.name}, ${part.name}` : (part ?? level).name;
+      return own ? { name, group: level.name, colour: (part ?? level).colour, sums: inOrderOf(choice, own) } : [];
+    }),
+  );
+  const [groups, sums] = [rows.map(({ name }) => name), rows.map((row) => row.sums)];
   if (markers && column?.name === markers.column) {
     const sizes = new Map(levels.map(({ name, cells }) => [name, cells]));
-    const rows = groups.map((group, row) => ({ group, sums: sums[row] }));
     requireSameGroups(markers, { label, isSubset, sizes, rows, brackets: brackets ?? [] });
   }
-  const partial = genes.filter((_, k) => sums.some(({ cells, measured }) => measured[k] < cells));
+  const small = groups.filter((_, row) => sums[row].cells < FEW_CELLS);
+  if (small.length > 0)
+    session.notice(
+      `${label}: groups of under ${FEW_CELLS} cells look as solid as the others, and may set the top of a scale: ${listNames(small)}. Leave them out with \`where\`.`,
+    );
+  const partial = allGenes.filter((_, k) => sums.some(({ cells, measured }) => measured[k] < cells));
   if (partial.length > 0)
     session.notice(
       `${label}: not every cell has a measurement of ${listNames([...new Set(partial)])}, so those without one are left out there.`,
     );
 
-  const { means, shares } = meansAndShares(sums);
-  const inRows = (values: Float64Array) =>
-    groups.map((_, row) => [...values.subarray(row * genes.length, (row + 1) * genes.length)]);
-  const unit = expression.genes.length > 0 ? describeExpression(expression.isCounts) : undefined;
-  const grid: GeneGrid = {
-    genes,
-    groups,
-    brackets,
-    groupTitle: column?.name,
-    unit,
-    hidesTitle: true,
-    width: paper.width,
+  /** With at most so many markers of each group. */
+  const summaryOf = (most: number) => {
+    const shown = brackets ? firstMarkers(brackets, most) : undefined;
+    const places = shown?.places.length ? shown.places : [...features.keys()];
+    const [genes, sums] = [places.map((place) => allGenes[place]), rows.map((row) => sumsAt(places, row.sums))];
+    const { means, shares } = meansAndShares(sums);
+    const inRows = (values: Float64Array) =>
+      groups.map((_, row) => [...values.subarray(row * genes.length, (row + 1) * genes.length)]);
+    const unit = expression.genes.length > 0 ? describeExpression(expression.isCounts) : undefined;
+    const grid: GeneGrid = {
+      genes,
+      groups,
+      brackets: shown?.brackets,
+      groupTitle: [column, split?.column].flatMap((own) => own?.name ?? []).join(", ") || undefined,
+      unit,
+      hidesTitle: true,
+      width: paper.width,
+    };
+    const facts = {
+      cells: sum(sums.map(({ cells }) => cells)),
+      groups,
+      genes,
+      means: inRows(means),
+      shares: inRows(shares),
+    };
+    return {
+      grid,
+      facts,
+      sums,
+      means,
+      shares,
+      colours: rows.map(({ colour }) => colour),
+      hasColumns: columns.length > 0,
+    };
   };
-  const facts = {
-    cells: sum(sums.map(({ cells }) => cells)),
-    groups,
-    genes,
-    means: inRows(means),
-    shares: inRows(shares),
-  };
+  const most = (brackets ?? []).reduce((longest, { count }) => Math.max(longest, count), 0);
   return {
-    grid,
-    facts,
-    sums,
-    means,
-    shares,
-    colours: levels.map(({ colour }) => colour),
-    hasColumns: columns.length > 0,
+    ...summaryOf(most),
+    /** Draws fewer markers if that keeps the text legible, and `top` is not given. */
+    fitted(draw: (summary: ReturnType<typeof summaryOf>) => Figure) {
+      const attempt = (count: number) => {
+        const summary = summaryOf(count);
+        const figure = draw(summary);
+        return { drawn: { ...summary.facts, figure }, points: paper.pointsOf(figure) };
+      };
+      let best = attempt(most);
+      for (let count = most - 1; top === undefined && count >= 1 && best.points < LEAST_POINTS; count--) {
+        const next = attempt(count);
+        if (next.points > best.points) best = next;
+      }
+      return best.drawn;
+    },
   };
 }

@@ -5,7 +5,7 @@ import { selectCells } from "../../algorithms/subset/select-cells.ts";
 import { readState } from "../../atlas/load-analysis.ts";
 import type { Inputs } from "../../atlas/open.ts";
 import { openChain, thingsRead } from "../../atlas/open.ts";
-import { Paper } from "../../report/print.ts";
+import { LEAST_POINTS, Paper } from "../../report/print.ts";
 import { runCommand } from "../../runtime/remote-access.ts";
 import { planGenes } from "../../runtime/resources.ts";
 import { whileUnchanged } from "../../runtime/while-unchanged.ts";
@@ -63,6 +63,11 @@ async function writePlot(name: PlotKindName, inputs: Inputs, options: PlotOption
       session.reserve({ what, driverBytes: BYTES_PER_PIXEL * pixels, otherRemedy });
     }
     const [content, [width, height]] = [await paper.print(figure), paper.millimetresOf(figure)];
+    const points = paper.pointsOf(figure);
+    if (points < LEAST_POINTS)
+      session.notice(
+        `Warning: the smallest text has ${Math.floor(10 * points) / 10} points. For ${LEAST_POINTS}, give a \`width\` of ${Math.ceil((width * LEAST_POINTS) / points)} or more, or draw fewer genes, groups or panels.`,
+      );
     writeWhole(staging, content);
     return { ...facts, bytes: content.length, width, height };
   });

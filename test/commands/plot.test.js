@@ -5,7 +5,7 @@ import { interpolateYlGnBu } from "d3-scale-chromatic";
 import { DOMParser } from "linkedom";
 import { describe, expect, test } from "vitest";
 import { Random } from "../../src/algorithms/numerics/random.ts";
-import { convert, plot } from "../../src/index.ts";
+import { convert, plot, project, run } from "../../src/index.ts";
 import { orderedLevels } from "../../src/report/levels.ts";
 import { COLOURS, categoryColours } from "../../src/report/palette.ts";
 import { inThread } from "../support/atlas.js";
@@ -218,6 +218,48 @@ describe("embedding", () => {
     });
     const meet = (a, b) => a !== b && a[0] < b[2] && b[0] < a[2] && a[1] < b[3] && b[1] < a[3];
     expect(boxes.filter((box) => boxes.some((other) => meet(box, other)))).toEqual([]);
+  });
+
+  test("a name stands where its cells are the majority, and a scattered group has none", async () => {
+    const disc = (count, x, radius) =>
+      range(count).map((i) =>
+        [Math.cos, Math.sin].map((f, axis) => (axis ? 0 : x) + radius * Math.sqrt(i / count) * f(2.4 * i)),
+      );
+    const type = [
+      ...range(3000).map((i) => (i % 300 === 7 ? "rare" : i % 29 ? "main" : "split")),
+      ...range(40).map(() => "split"),
+    ];
+    const { names, panels, texts } = await draw(
+      "embedding",
+      scatterOf([...disc(3000, 0, 3), ...disc(40, 9, 0.5)], { type }),
+      { color: "type", names: true },
+    );
+    const nearest = names.map((name) => {
+      const distance = ({ x, y }) => Math.hypot(x - numberIn(name, "x"), y - numberIn(name, "y"));
+      return [name.textContent, panels[0].toSorted((a, b) => distance(a) - distance(b))[0].x > 300];
+    });
+    expect(Object.fromEntries(nearest)).toEqual({ main: false, split: true });
+    expect(texts).toContain("rare");
+  });
+
+  test("two columns of numbers can stand in for an embedding", async () => {
+    const [x, y] = [0, 1].map((axis) => points.map((point) => point[axis]));
+    const input = { ...base, columns: { ...columns, x, y } };
+    const { panels, texts } = await draw("embedding", input, { embedding: "x,y" });
+    expectColours(panels[0], (fill, cell) => fill === PALETTE[cell % 4]);
+    expect(texts).toEqual(expect.arrayContaining(["x", "y"]));
+    await expectRefusal(draw("embedding", input), "their names as A,B");
+    await expectRefusal(draw("embedding", input, { embedding: "x,donor" }), '"donor" does not hold numbers');
+  });
+
+  test("inputs get a warning only if their models differ", async () => {
+    const output = (name) => ({ ...inThread, output: temporaryPath(name) });
+    const [own, other] = [300, 200].map((cells) => simulate({ cells, genes: 300 }));
+    const reference = (await run(own, output("reference.zarr"))).output;
+    const isWarned = async ({ output }) =>
+      (await draw("embedding", [reference, output], { embedding: "pca" })).notices.join().includes("means nothing");
+    expect(await isWarned(await project(reference, other, output("query.zarr")))).toBe(false);
+    expect(await isWarned(await run(other, output("other.zarr")))).toBe(true);
   });
 
   test("one cell, and a constant gene, make a figure", async () => {

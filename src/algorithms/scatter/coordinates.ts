@@ -12,7 +12,11 @@ export interface Plane {
   readonly width: number;
   /** From 0. */
   readonly axes: readonly number[];
+  /** Cell columns of numbers that stand in for an embedding, one for each of its axes. */
+  readonly axisColumns?: readonly string[];
 }
+
+export const planeNeeds = ({ embedding, axisColumns }: Plane) => [...(axisColumns ?? [embeddingKey(embedding)])];
 
 export interface Spread {
   /** For each axis, the lowest and the highest. */
@@ -21,7 +25,11 @@ export interface Spread {
   unplaced: number;
 }
 
-export function coordinatesOf({ embeddings }: WorkBlock, { embedding, width, axes }: Plane): Float64Array[] {
+export function coordinatesOf(
+  { embeddings, columns }: WorkBlock,
+  { embedding, width, axes, axisColumns }: Plane,
+): Float64Array[] {
+  if (axisColumns) return axes.map((axis) => columns.get(axisColumns[axis]) as Float64Array);
   return axes.map((axis) => columnOf(embeddings.get(embedding) ?? new Float64Array(0), width, axis));
 }
 
@@ -33,7 +41,7 @@ const widened = ([low, high]: [number, number], [from, to]: [number, number]): [
 
 const planeSpread = defineBlockReducer<Plane, Spread>({
   name: "planeSpread",
-  needs: ({ embedding }) => [embeddingKey(embedding)],
+  needs: planeNeeds,
   ignoresValues: () => true,
   takesNarrow: "counts",
   none: ({ axes }) => ({ extents: axes.map(() => [Infinity, -Infinity]), placed: 0, unplaced: 0 }),
@@ -60,7 +68,7 @@ interface PlacedCellsModel extends Plane {
 defineTransform<PlacedCellsModel>({
   kind: "placedCells",
   describe: ({ embedding }) => `the cells that have a place in ${embedding}`,
-  needs: ({ embedding }) => [embeddingKey(embedding)],
+  needs: planeNeeds,
   dropsCells: true,
   ignoresValues: true,
   takesNarrow: "counts",

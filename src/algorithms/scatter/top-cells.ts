@@ -3,11 +3,10 @@
 // all cells drawn in a random order. A maximum does not depend on the order of cells, blocks or tasks.
 import type { WorkBlock } from "../../stream/block.ts";
 import { discard } from "../../stream/buffers.ts";
-import { embeddingKey } from "../../stream/columns.ts";
 import { defineReducer } from "../../stream/registry.ts";
 import { mix } from "../numerics/cell-hash.ts";
 import { groupCoder } from "../pseudobulk/groups.ts";
-import { coordinatesOf, type Plane } from "./coordinates.ts";
+import { coordinatesOf, type Plane, planeNeeds } from "./coordinates.ts";
 
 /** A cell at x, y is on the pixel in column ⌊density · (x − left)⌋ and row ⌊density · (top − y)⌋. */
 export interface PixelGrid {
@@ -82,9 +81,9 @@ export const gridBytes = ({ width, height }: PixelGrid) => 4 * width * height;
 /** It gives the words of each panel's pixels. */
 export const topCells = defineReducer<ScatterPlan, Uint32Array[]>({
   name: "topCells",
-  needs: ({ embedding, split, shadings, panels }) => [
+  needs: ({ split, shadings, panels, ...plane }) => [
     ...new Set([
-      embeddingKey(embedding),
+      ...planeNeeds(plane),
       ...panels.map(({ shading }) => shadings[shading].column),
       ...(split ? [split.column] : []),
     ]),

@@ -4,10 +4,13 @@ import type { Plane } from "../../algorithms/scatter/coordinates.ts";
 import { keepPlacedCells } from "../../algorithms/scatter/coordinates.ts";
 import { dotsOf, gridBytes, topCells } from "../../algorithms/scatter/top-cells.ts";
 import { axisTitle, embeddingTitle, rankedEmbeddings } from "../../atlas/embedding-names.ts";
+import { readStored } from "../../atlas/load-analysis.ts";
+import { isTextual } from "../../stream/columns.ts";
 import { dataError, listNames, plural, usageError } from "../../stream/errors.ts";
 import { limitGarbage } from "../../stream/garbage.ts";
 import type { OptionsOf } from "../../stream/option-table.ts";
 import { optionTable, withDefaults } from "../../stream/option-table.ts";
+import { haveOneSpace } from "../report/shared-space.ts";
 import { observeColourings, usualColouring } from "./colourings.ts";
 import type { PlotKind, Plotting } from "./contracts.ts";
 import { observeLevels } from "./levels.ts";
@@ -21,7 +24,7 @@ const EMBEDDING_OPTIONS = optionTable({
     value: "names",
   },
   embedding: {
-    about: "The embedding to draw, such as umap or X_pca",
+    about: "The embedding to draw, such as umap or X_pca, or two cell columns of numbers as A,B",
     type: "text",
     usually: "a layout, or else the components",
   },
@@ -54,12 +57,26 @@ const [MOST_PARTS, MOST_PANELS] = [100, 200];
 /** Of the pixels that one pass fills. More panels take more passes. */
 const PASS_BYTES = 12 * 2 ** 20;
 
-function choosePlane({ pipeline, states }: Plotting, given: string | undefined, axes: readonly number[]): Plane {
-  const { label, chain } = pipeline;
+function planeOfColumns({ pipeline: { label, chain } }: Plotting, given: string, axes: readonly number[]): Plane {
+  const columns = given.split(",").map((name) => chain.findColumn(name.trim()));
+  const remedy = "give `embedding` two cell columns of numbers, as A,B";
+  if (columns.length !== 2) throw dataError(label, `${given} names ${columns.length} columns`, remedy);
+  const unfit = columns.find(({ type }) => isTextual(type) || type === "boolean");
+  if (unfit) throw dataError(label, `the column ${JSON.stringify(unfit.name)} does not hold numbers`, remedy);
+  if (Math.max(...axes) > 2) throw dataError(label, `${given} has 2 axes`, "give `axes` at most 2");
+  const axisColumns = columns.map(({ name }) => name);
+  return { embedding: axisColumns.join(), width: 2, axes: axes.map((axis) => axis - 1), axisColumns };
+}
+
+function choosePlane(plotting: Plotting, given: string | undefined, axes: readonly number[]): Plane {
+  const [{ label, chain }, { states }] = [plotting.pipeline, plotting];
+  if (given?.includes(",") && !chain.dataset.embeddings.has(given)) return planeOfColumns(plotting, given, axes);
   const ranked = rankedEmbeddings(chain.dataset.embeddings, states[0].derived);
   if (ranked.length === 0) {
     const problem = states.length > 1 ? "they have no embedding in common" : "it has no embedding";
-    throw dataError(label, problem, "make a store with `cellbrook run`, and a layout with `cellbrook embed`");
+    const remedy =
+      "if two cell columns hold coordinates, give `embedding` their names as A,B; or make a store with `cellbrook run`, and a layout with `cellbrook embed`";
+    throw dataError(label, problem, remedy);
   }
   const plain = (name: string) => name.toLowerCase().replace(/^(obsm\/)?(x_)?/, "");
   const chosen =
@@ -76,11 +93,18 @@ function choosePlane({ pipeline, states }: Plotting, given: string | undefined, 
   const [embedding, width] = chosen;
   if (Math.max(...axes) > width)
     throw dataError(label, `${embedding} has ${width} axes`, `give \`axes\` at most ${width}`);
-  if (states.length > 1)
-    pipeline.session.notice(
-      `Warning: ${label} are drawn in one ${embedding}, which means nothing unless they were projected onto one reference.`,
-    );
   return { embedding, width, axes: axes.map((axis) => axis - 1) };
+}
+
+async function warnOfOtherSpaces({ pipeline }: Plotting, embedding: string): Promise<void> {
+  const { inputs } = pipeline.chain.dataset;
+  if (inputs.length < 2) return;
+  const stored = await Promise.all(inputs.map(({ cells }) => readStored(cells, true)));
+  const analysed = stored.map((own) => ({ analysis: own.analysis() }));
+  if (haveOneSpace(analysed, embedding)) return;
+  pipeline.session.notice(
+    `Warning: ${pipeline.label} are drawn in one ${embedding}, which means nothing unless they were projected onto one reference.`,
+  );
 }
 
 export const embeddingKind: PlotKind<EmbeddingPlotOptions, { embedding: string; color: readonly string[] }> = {
@@ -94,6 +118,7 @@ export const embeddingKind: PlotKind<EmbeddingPlotOptions, { embedding: string; 
     const [{ pipeline, paper }, settings] = [plotting, withDefaults(EMBEDDING_OPTIONS, options)];
     const { label, session } = pipeline;
     const plane = choosePlane(plotting, settings.embedding, settings.axes);
+    await warnOfOtherSpaces(plotting, plane.embedding);
     const column = settings.split === undefined ? undefined : pipeline.chain.findColumn(settings.split);
     const color = [...new Set([settings.color ?? (await usualColouring(plotting))].flat())];
     const ofSpread = keepPlacedCells(pipeline, plane);
@@ -118,7 +143,7 @@ export const embeddingKind: PlotKind<EmbeddingPlotOptions, { embedding: string; 
     const sheet = new EmbeddingSheet({
       ...settings,
       title: `${embeddingTitle(plane.embedding)} by ${colourings.map(({ name }) => name).join(", ")}`,
-      axisNames: plane.axes.map((axis) => axisTitle(plane.embedding, axis)),
+      axisNames: plane.axes.map((axis) => plane.axisColumns?.[axis] ?? axisTitle(plane.embedding, axis)),
       extents,
       colourings,
       parts: parts?.map(({ name }) => name),

@@ -8,7 +8,9 @@ import type { Subject } from "./subject.ts";
 /** Whether an analysis made an embedding, as it does `X_umap`, and not a measurement, as of positions in a tissue. */
 const isFromAnalysis = (embedding: string) => embedding.startsWith("X_") && embedding !== "X_spatial";
 
-function modelsOf({ analysis }: Subject) {
+type Analysed = Pick<Subject, "analysis">;
+
+function modelsOf({ analysis }: Analysed) {
   const all = (analysis?.models ?? []).map((model) => ({ model, transform: transformOf(model.kind) }));
   const byEmbedding = new Map(
     all.flatMap(({ model, transform }) =>
@@ -19,6 +21,14 @@ function modelsOf({ analysis }: Subject) {
   // Cell filters move no cell, and their tallies may differ.
   const leading = all.slice(0, first < 0 ? undefined : first + 1).filter(({ transform }) => !transform.dropsCells);
   return { leading: leading.map(({ model }) => model), byEmbedding };
+}
+
+/** Whether their stored models show that the same steps placed all of them in this embedding. */
+export function haveOneSpace(inputs: readonly Analysed[], embedding: string): boolean {
+  const [first, ...others] = inputs
+    .map(modelsOf)
+    .map(({ leading, byEmbedding }) => ({ leading, model: byEmbedding.get(embedding) }));
+  return first.model !== undefined && others.every((other) => isDeepStrictEqual(first, other));
 }
 
 /** Refuses a query that lies in another space, and warns of each layout that it must be left out of. */

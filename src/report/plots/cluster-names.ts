@@ -23,12 +23,18 @@ export interface Anchor {
   readonly y: number;
 }
 
+/** Takes a box's left, top, right and bottom in pixels. */
+type BoxSum = (...edges: number[]) => number;
+
 export interface Clusters {
+  /** Of the levels that are the majority somewhere. */
   readonly anchors: readonly Anchor[];
   /** How many more dots have a close neighbour of their own level than by chance, and how many more could. */
   readonly agreement: readonly [found: number, possible: number];
-  /** For a box's left, top, right and bottom in pixels: the shares of the clusters that it would hide, added up. */
-  hiddenBy(...edges: number[]): number;
+  /** The shares of the clusters that a box would hide, added up. */
+  readonly hiddenBy: BoxSum;
+  /** How many tiles in a box show this level, and how many another. */
+  tilesOf(level: number): { own: BoxSum; others: BoxSum };
 }
 
 interface Square {
@@ -41,8 +47,13 @@ interface Square {
 
 const [FEWEST_SQUARES, MOST_SQUARES] = [6, 36];
 const TILES = 160;
+const ROW = TILES + 1;
+/** Fewer are strays, unless they are the whole level. */
+const LEAST_PATCH_DOTS = 3;
 
-/** The square with the least distance to all dots. Unlike a mean it lies on them, and roots make it choose the larger of two islands. */
+const dotsIn = (squares: Iterable<Square>) => [...squares].reduce((sum, { dots }) => sum + dots, 0);
+
+/** The square with the least distance to all dots. Unlike a mean it lies on them, and roots draw it to where they are dense. */
 function middleOf(squares: readonly Square[], roots: Float64Array): Square {
   const costs = squares.map(({ column, row }) =>
     squares.reduce((sum, to) => sum + to.dots * roots[(to.column - column) ** 2 + (to.row - row) ** 2], 0),
@@ -50,20 +61,52 @@ function middleOf(squares: readonly Square[], roots: Float64Array): Square {
   return squares[costs.indexOf(Math.min(...costs))];
 }
 
-/** From a table of the sums above and to the left of each tile. */
-function hiddenShares({ pixels, shades }: ShadedDots, { width, height }: Size, anchors: readonly Anchor[]) {
-  const [side, row] = [Math.max(width, height) / TILES, TILES + 1];
-  const [sums, shares] = [new Float32Array(row * row), new Float64Array(2 + (anchors.at(-1)?.level ?? 0))];
-  for (const { level, dots } of anchors) shares[level + 1] = 1 / dots;
-  for (let dot = 0; dot < pixels.length; dot++) {
-    const above = Math.floor(Math.floor(pixels[dot] / width) / side);
-    sums[(above + 1) * row + Math.floor((pixels[dot] % width) / side) + 1] += shares[shades[dot]];
+/** Of the squares in which a level has most of the dots, the adjoining ones that hold the most. */
+function largestPatch(squares: Iterable<Square>, totals: Uint32Array, across: number): Square[] {
+  const left = new Set([...squares].filter(({ column, row, dots }) => 2 * dots > totals[row * across + column]));
+  let largest: Square[] = [];
+  for (const first of left) {
+    const patch = [first];
+    left.delete(first);
+    for (const { column, row } of patch)
+      for (const next of left)
+        if (Math.abs(next.column - column) <= 1 && Math.abs(next.row - row) <= 1 && left.delete(next)) patch.push(next);
+    if (dotsIn(patch) > dotsIn(largest)) largest = patch;
   }
-  for (let at = row; at < sums.length; at++)
-    if (at % row > 0) sums[at] += sums[at - 1] + sums[at - row] - sums[at - row - 1];
-  return (...edges: number[]) => {
+  return largest;
+}
+
+/** Turns the tiles' values into sums above and to the left of each, which give the sum in any box. */
+function boxSums(sums: Float32Array, side: number): BoxSum {
+  for (let at = ROW; at < sums.length; at++)
+    if (at % ROW > 0) sums[at] += sums[at - 1] + sums[at - ROW] - sums[at - ROW - 1];
+  return (...edges) => {
     const [left, top, right, bottom] = edges.map((edge) => Math.max(0, Math.min(TILES, Math.round(edge / side))));
-    return sums[bottom * row + right] - sums[top * row + right] - sums[bottom * row + left] + sums[top * row + left];
+    return sums[bottom * ROW + right] - sums[top * ROW + right] - sums[bottom * ROW + left] + sums[top * ROW + left];
+  };
+}
+
+function coverOf({ pixels, shades }: ShadedDots, { width, height }: Size, levelDots: readonly number[]) {
+  const side = Math.max(width, height) / TILES;
+  const [shares, topShades] = [new Float32Array(ROW * ROW), new Uint16Array(ROW * ROW)];
+  for (let dot = 0; dot < pixels.length; dot++) {
+    if (shades[dot] === 0) continue;
+    const above = Math.floor(Math.floor(pixels[dot] / width) / side);
+    const tile = (above + 1) * ROW + Math.floor((pixels[dot] % width) / side) + 1;
+    shares[tile] += 1 / levelDots[shades[dot] - 1];
+    topShades[tile] = shades[dot];
+  }
+  const tilesWhere = (passes: (shade: number) => boolean) =>
+    boxSums(
+      new Float32Array(topShades).map((shade) => Number(passes(shade))),
+      side,
+    );
+  return {
+    hiddenBy: boxSums(shares, side),
+    tilesOf: (level: number) => ({
+      own: tilesWhere((shade) => shade === level + 1),
+      others: tilesWhere((shade) => shade > 0 && shade !== level + 1),
+    }),
   };
 }
 
@@ -91,19 +134,22 @@ export function findClusters(shown: ShadedDots, size: Size, levelCount: number):
   const roots = Float64Array.from({ length: 2 * across * across }, (_, squared) => Math.sqrt(Math.sqrt(squared)));
   const all = totals.reduce((sum, dots) => sum + dots, 0);
   let [found, possible] = [0, 0];
+  const levelDots = byLevel.map((squares) => dotsIn(squares.values()));
   const anchors = byLevel.flatMap((squares, level) => {
     if (squares.size === 0) return [];
-    const dots = [...squares.values()].reduce((sum, square) => sum + square.dots, 0);
+    const dots = levelDots[level];
     const chance = (dots - 1) / (all - 1);
     for (const [at, square] of squares) {
       if (totals[at] < 2) continue;
       found += square.dots * ((square.dots - 1) / (totals[at] - 1) - chance);
       possible += square.dots * (1 - chance);
     }
-    const middle = middleOf([...squares.values()], roots);
+    const patch = largestPatch(squares.values(), totals, across);
+    if (dotsIn(patch) < Math.min(dots, LEAST_PATCH_DOTS)) return [];
+    const middle = middleOf(patch, roots);
     return { level, dots, x: middle.x / middle.dots, y: middle.y / middle.dots };
   });
-  return { anchors, agreement: [found, possible], hiddenBy: hiddenShares(shown, size, anchors) };
+  return { anchors, agreement: [found, possible], ...coverOf(shown, size, levelDots) };
 }
 
 /** Whether the levels have regions of their own in these panels, as clusters do and well-mixed samples do not. */
@@ -129,8 +175,18 @@ const MOVES = Array.from({ length: 61 * 61 }, (_, i) => [3 * ((i % 61) - 30), 3 
 const [MOVE_COST, CROSSING_COST] = [0.013, 0.5];
 /** A name may hide this much of a cluster at little cost, so that it stays on a large one. */
 const HARMLESS_SHARE = 0.35;
+/** Without a line, a name is at most this far from its cluster's middle, and at most this share of what it covers is others'. */
+const [MOST_GAP, MOST_FOREIGN_SHARE] = [4, 0.15];
+/** Of lying on other clusters, even with a line. */
+const FOREIGN_COST = 0.5;
 
-/** Points along the line from a cluster's middle to the edge of its name. None if the name is close enough without. */
+const gapBetween = (box: Box, spot: Box) =>
+  Math.hypot(
+    Math.max(0, Math.abs(box.x - spot.x) - box.width / 2),
+    Math.max(0, Math.abs(box.y - spot.y) - box.height / 2),
+  );
+
+/** Points along the line from a cluster's middle to the edge of its name. None if there is no room for a line. */
 function leaderOf({ x, y, width, height }: Box, spot: Box): Box[] {
   const dx = Math.max(x - width / 2, Math.min(x + width / 2, spot.x)) - spot.x;
   const dy = Math.max(y - height / 2, Math.min(y + height / 2, spot.y)) - spot.y;
@@ -145,10 +201,10 @@ function leaderOf({ x, y, width, height }: Box, spot: Box): Box[] {
 
 /**
  * Each name goes near the middle of its cluster, where it covers no other name and little of any cluster. One that has moved
- * off gets a line, and one without room is left to the legend. `scale` is the pixels in a unit.
+ * off, or onto other clusters, gets a line, and one without room is left to the legend. `scale` is the pixels in a unit.
  */
 export function drawNames(
-  { anchors, hiddenBy }: Clusters,
+  { anchors, hiddenBy, tilesOf }: Clusters,
   names: readonly string[],
   panel: Size,
   scale: number,
@@ -158,6 +214,7 @@ export function drawNames(
   for (const anchor of anchors.toSorted((a, b) => b.dots - a.dots)) {
     const [name, spot] = [names[anchor.level], { x: anchor.x / scale, y: anchor.y / scale, width: 0, height: 0 }];
     const [width, height] = [(textWidth(name) * fontSize) / 12 + 2, fontSize + 2];
+    const { own, others } = tilesOf(anchor.level);
     const leaders = placed.flatMap(({ leader }) => leader);
     let [best, least]: [(typeof placed)[number] | undefined, number] = [undefined, Infinity];
     for (const [dx, dy] of width <= panel.width ? MOVES : []) {
@@ -166,10 +223,17 @@ export function drawNames(
       const box = { x: spot.x + dx, y: spot.y + dy, width, height };
       const [left, top] = [box.x - width / 2, box.y - height / 2];
       if (left < 0 || top < 0 || left + width > panel.width || top + height > panel.height) continue;
-      const hidden = hiddenBy(...[left - 1, top - 1, left + width + 1, top + height + 1].map((edge) => edge * scale));
-      const cost = distance + 0.2 * hidden + Math.max(0, hidden - HARMLESS_SHARE);
+      const edges = [left - 1, top - 1, left + width + 1, top + height + 1].map((edge) => edge * scale);
+      const [hidden, foreign] = [hiddenBy(...edges), others(...edges)];
+      const isOnOthers = foreign > MOST_FOREIGN_SHARE * (foreign + own(...edges));
+      const cost =
+        distance +
+        (isOnOthers ? FOREIGN_COST * Math.min(1, foreign / 20) : 0) +
+        0.2 * hidden +
+        Math.max(0, hidden - HARMLESS_SHARE);
       if (cost >= least || placed.some((other) => overlap(box, other))) continue;
       const leader = leaderOf(box, spot);
+      if (leader.length === 0 && (isOnOthers || gapBetween(box, spot) > MOST_GAP)) continue;
       const crosses =
         leaders.some((point) => overlap(box, point)) ||
         leader.some((point) => placed.some((other) => overlap(point, other)));

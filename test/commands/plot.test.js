@@ -5,10 +5,10 @@ import { interpolateYlGnBu } from "d3-scale-chromatic";
 import { DOMParser } from "linkedom";
 import { describe, expect, test } from "vitest";
 import { Random } from "../../src/algorithms/numerics/random.ts";
-import { convert, plot, project, run } from "../../src/index.ts";
+import { convert, plot, run } from "../../src/index.ts";
 import { orderedLevels } from "../../src/report/levels.ts";
 import { COLOURS, categoryColours } from "../../src/report/palette.ts";
-import { inThread } from "../support/atlas.js";
+import { inThread, smallRun } from "../support/atlas.js";
 import { cellbrook } from "../support/cli.js";
 import { temporaryPath } from "../support/files.js";
 import { pickGenes, range, shuffled, simulate } from "../support/matrices.js";
@@ -255,11 +255,11 @@ describe("embedding", () => {
   test("inputs get a warning only if their models differ", async () => {
     const output = (name) => ({ ...inThread, output: temporaryPath(name) });
     const [own, other] = [300, 200].map((cells) => simulate({ cells, genes: 300 }));
-    const reference = (await run(own, output("reference.zarr"))).output;
+    const reference = (await run(own, { ...smallRun, ...output("reference.zarr") })).output;
     const isWarned = async ({ output }) =>
       (await draw("embedding", [reference, output], { embedding: "pca" })).notices.join().includes("means nothing");
-    expect(await isWarned(await project(reference, other, output("query.zarr")))).toBe(false);
-    expect(await isWarned(await run(other, output("other.zarr")))).toBe(true);
+    expect(await isWarned(await run(own, { ...smallRun, ...output("again.zarr") }))).toBe(false);
+    expect(await isWarned(await run(other, { ...smallRun, ...output("other.zarr") }))).toBe(true);
   });
 
   test("one cell, and a constant gene, make a figure", async () => {

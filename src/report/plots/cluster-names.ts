@@ -171,8 +171,10 @@ const overlap = (a: Box, b: Box) =>
 const MOVES = Array.from({ length: 61 * 61 }, (_, i) => [3 * ((i % 61) - 30), 3 * (Math.floor(i / 61) - 30)]).sort(
   ([a, b], [c, d]) => a * a + b * b - c * c - d * d,
 );
-/** Against hiding a whole cluster: a move of one unit, and a line that crosses a name. */
-const [MOVE_COST, CROSSING_COST] = [0.013, 0.5];
+/** Against hiding a whole cluster: a move of one unit. */
+const MOVE_COST = 0.013;
+/** A longer line is hard to follow. */
+const LONGEST_LINE = 48;
 /** A name may hide this much of a cluster at little cost, so that it stays on a large one. */
 const HARMLESS_SHARE = 0.35;
 /** Without a line, a name is at most this far from its cluster's middle, and at most this share of what it covers is others'. */
@@ -233,12 +235,12 @@ export function drawNames(
         Math.max(0, hidden - HARMLESS_SHARE);
       if (cost >= least || placed.some((other) => overlap(box, other))) continue;
       const leader = leaderOf(box, spot);
-      if (leader.length === 0 && (isOnOthers || gapBetween(box, spot) > MOST_GAP)) continue;
+      const gap = gapBetween(box, spot);
+      if (leader.length === 0 ? isOnOthers || gap > MOST_GAP : gap > LONGEST_LINE) continue;
       const crosses =
         leaders.some((point) => overlap(box, point)) ||
         leader.some((point) => placed.some((other) => overlap(point, other)));
-      const whole = cost + (crosses ? CROSSING_COST : 0);
-      if (whole < least) [best, least] = [{ ...box, name, leader }, whole];
+      if (!crosses) [best, least] = [{ ...box, name, leader }, cost];
     }
     if (best) placed.push(best);
   }

@@ -7,7 +7,7 @@ import { box, shapes } from "./paths.ts";
 export function drawHeatmap(plot: GroupMeans): Figure {
   const { genes, means, swapAxes = false } = plot;
   const height = swapAxes ? 15 : 20;
-  const { fillAt, key } = meanColours(plot, "viridis");
+  const { fillAt, key } = meanColours(plot, "ylgnbu");
   const styleAt = (width: number): GridStyle => ({
     tile: { width, height },
     hasGenesInRows: swapAxes,

@@ -39,7 +39,7 @@ export function scaledMeans({ genes, groups, means, scale = "none" }: GroupMeans
 }
 
 /** `scheme` is for values that rise from zero. Those around zero go from blue to red. */
-export function meanColours(plot: GroupMeans, scheme: "reds" | "viridis") {
+export function meanColours(plot: GroupMeans, scheme: "reds" | "ylgnbu") {
   const [{ scale = "none", unit }, values] = [plot, scaledMeans(plot)];
   const [low, high] = extentOf(values);
   const isSigned = scale === "z" || low < 0;

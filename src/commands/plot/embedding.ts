@@ -24,7 +24,7 @@ const EMBEDDING_OPTIONS = optionTable({
     value: "names",
   },
   embedding: {
-    about: "The embedding to draw, such as umap or X_pca",
+    about: "The embedding to draw, such as umap or X_pca, or two cell columns of numbers as A,B",
     type: "text",
     usually: "a layout, or else the components",
   },

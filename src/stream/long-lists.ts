@@ -60,7 +60,7 @@ let lastTurn = 0;
 /** Between the parts of a long stretch of work: collects garbage, lets signals in, and throws if the call was cancelled. */
 export async function takeTurn(geneCount: number): Promise<void> {
   collectGarbage(geneCount);
-  if (performance.now() < lastTurn + MILLISECONDS_IN_A_TURN) return;
+  if (Math.abs(performance.now() - lastTurn) < MILLISECONDS_IN_A_TURN) return;
   await unlessCancelled(setImmediate());
   lastTurn = performance.now();
 }

@@ -8,6 +8,7 @@ import { COMMANDS } from "../../src/cli/commands.ts";
 import { OWN_FLAGS } from "../../src/cli/syntax.ts";
 import { DE_TABLES } from "../../src/commands/de/methods.ts";
 import { NORMALIZE_TABLES } from "../../src/commands/normalize/normalize.ts";
+import { PLOT_TABLES } from "../../src/commands/plot/kinds.ts";
 import { RUN_OPTIONS } from "../../src/commands/run.ts";
 import * as library from "../../src/index.ts";
 import { withFlags } from "../../src/report/flags.ts";
@@ -52,7 +53,11 @@ const takesOptions = (name) => declared.find((one) => one.name === name).takingO
 const INSTANCES = { Source: source, ProjectedSource: library.project(source, analysis) };
 /** Their methods are the user's own, or take the user's own fields. */
 const OF_USERS = /^(UserStep|StepCells|\w+Options)$/;
-const METHODS = { de: Object.keys(DE_TABLES), normalize: Object.keys(NORMALIZE_TABLES) };
+const METHODS = {
+  de: Object.keys(DE_TABLES),
+  normalize: Object.keys(NORMALIZE_TABLES),
+  plot: Object.keys(PLOT_TABLES),
+};
 
 const calls = [
   ...Object.entries(library).flatMap(([name, exported]) => {
@@ -186,7 +191,8 @@ const lines = readdirSync(join(root, "src"), { recursive: true })
   .filter((line) => !/^\S+ (\/\/|\/?\*)/.test(line));
 
 test("no message of the library spells a flag", () => {
-  const withoutOtherPrograms = (line) => line.replace(/`dask [^`]*`|setFlagsFromString\(.*/g, "");
+  // A report's commands to paste are no messages.
+  const withoutOtherPrograms = (line) => line.replace(/`dask [^`]*`|setFlagsFromString\(.*|\.flag\("[^"]*"/g, "");
   expect(lines.filter((line) => /["'`].*(?<![\w-])(--[a-z]|-o\b)/.test(withoutOtherPrograms(line)))).toEqual([]);
 });
 

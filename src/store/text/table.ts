@@ -67,7 +67,8 @@ export interface Table {
 /** About the most fields in any long line of a run, by the commonest separator, without making a string of each. */
 function widestLine(run: string): number {
   let most = 0;
-  for (const [line] of run.matchAll(/[^\r\n]+/g)) {
+  // Matching a whole line of megabytes can overflow the stack.
+  for (const line of run.split(/[\r\n]/)) {
     if (!isLong(line.length)) continue;
     const counts = new Uint32Array(128);
     for (let at = 0, last = 0; at < line.length; at++) {

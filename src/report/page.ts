@@ -5,7 +5,7 @@ import { readAsset } from "./assets.ts";
 import type { Figure } from "./figure.ts";
 import { withFlags } from "./flags.ts";
 import { type Content, Markup, markup } from "./markup.ts";
-import { formatNumber } from "./text.ts";
+import { formatNumber, smallestText } from "./text.ts";
 
 export interface Section {
   readonly title: string;
@@ -28,8 +28,7 @@ const SMALLEST_TEXT_PIXELS = 10;
 /** The width down to which a figure can shrink and still be read. */
 function leastWidth({ source }: Markup): number {
   const width = Number(/ width="([\d.]+)"/.exec(source)?.[1]);
-  const sizes = new Set(Array.from(source.matchAll(/ font-size="([\d.]+)/g), ([, size]) => Number(size)));
-  return Math.ceil((width * SMALLEST_TEXT_PIXELS) / Math.min(...sizes));
+  return Math.ceil((width * SMALLEST_TEXT_PIXELS) / smallestText(source));
 }
 
 /** In a narrower window than its text allows, it scrolls sideways. */

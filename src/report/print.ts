@@ -1,5 +1,6 @@
 // A figure as a file of a true size on paper.
 import type { Figure } from "./figure.ts";
+import { smallestText } from "./text.ts";
 
 /** Figures are laid out in fifths of a millimetre, so that their usual text prints at 7 points. */
 const UNITS_IN_A_MILLIMETRE = 5;
@@ -34,10 +35,11 @@ export class Paper {
 
   /** The size of the smallest text on paper. */
   pointsOf(figure: Figure): number {
-    let least = Number.POSITIVE_INFINITY;
-    for (const [, size] of figure.svg.source.matchAll(/<[^<>]* font-size="([\d.]+)/g))
-      least = Math.min(least, Number(size));
-    return (72 * least * this.millimetresOf(figure)[0]) / figure.picture.width / MILLIMETRES_IN_AN_INCH;
+    return (
+      (72 * smallestText(figure.svg.source) * this.millimetresOf(figure)[0]) /
+      figure.picture.width /
+      MILLIMETRES_IN_AN_INCH
+    );
   }
 
   pixelsOf({ picture: { width, height } }: Figure): number {

@@ -49,3 +49,10 @@ export function formatNumber(value: number | undefined): string {
 export function formatTick(value: number): string {
   return Math.abs(value) >= 1000 ? compactFormat().format(value).replace("K", "k") : formatNumber(value);
 }
+
+/** The least font size in an SVG text. */
+export function smallestText(svg: string): number {
+  let least = Infinity;
+  for (const [, size] of svg.matchAll(/<[^<>]* font-size="([\d.]+)/g)) least = Math.min(least, Number(size));
+  return least;
+}

@@ -6,9 +6,9 @@ import { dirname, join } from "node:path";
 import pLimit from "p-limit";
 import { discard } from "../stream/buffers.ts";
 import type { Checkpoints, Journal, PassRecord } from "../stream/contracts.ts";
-import { encodeFrame, readFrames } from "../stream/disk/frames.ts";
+import { addFrame, readFrames } from "../stream/disk/frames.ts";
 import { onFile } from "../stream/errors.ts";
-import { makeFolders, withFile, writeWhole } from "../stream/files.ts";
+import { makeFolders, writeWhole } from "../stream/files.ts";
 import { decodeData, encodeData } from "../stream/plain-data.ts";
 import { DiskQueue } from "./output/disk.ts";
 import { bootId } from "./output/owner.ts";
@@ -41,9 +41,7 @@ function* readEntries(path: string): Generator<unknown> {
 
 function appendEntry(path: string, entry: unknown): void {
   const bytes = encodeData(entry);
-  withFile(path, "a", (file) => {
-    for (const part of encodeFrame({ bytes })) file.write(part);
-  });
+  addFrame(path, { bytes });
   discard([bytes.buffer]);
 }
 

@@ -5,7 +5,7 @@ import { copyFile, link } from "node:fs/promises";
 import { join } from "node:path";
 import { discard } from "./buffers.ts";
 import type { Checkpoints, Session } from "./contracts.ts";
-import { encodeFrame, readFrames } from "./disk/frames.ts";
+import { addFrame, readFrames } from "./disk/frames.ts";
 import { withFile } from "./files.ts";
 import { decodeData, encodeData } from "./plain-data.ts";
 import { mapInOrder } from "./schedule.ts";
@@ -38,12 +38,6 @@ export interface Fit<State, Result> extends FitName {
 const DATA = "data";
 const IN_PLACE = "arrays";
 const WRITTEN_AS_THEY_ARE = [Uint32Array, Float32Array, Float64Array];
-
-function addFrame(path: string, frame: object): void {
-  withFile(path, "a", (file) => {
-    for (const part of encodeFrame(frame)) file.write(part);
-  });
-}
 
 /** Large arrays are not copied on their way to the disk. */
 function writeData(folder: string, data: object, isResult: boolean): void {

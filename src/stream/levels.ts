@@ -1,6 +1,7 @@
 // The levels of a category on their way to a task. Many go as bytes in shared memory, so that no thread copies them.
 import { shared } from "./buffers.ts";
 import { limitGarbage } from "./garbage.ts";
+import { hashOfName } from "./lists.ts";
 
 export const MANY_LEVELS = 1 << 14;
 
@@ -17,11 +18,7 @@ export type Levels = readonly string[] | PackedLevels;
 
 const asBuffer = ({ buffer, byteOffset, length }: Uint8Array) => Buffer.from(buffer, byteOffset, length);
 
-function firstSlot(text: string, { length }: Int32Array): number {
-  let hash = 0;
-  for (let k = 0; k < text.length; k++) hash = Math.imul(hash ^ (hash >>> 15) ^ text.charCodeAt(k), 0x9e3779b1);
-  return (hash >>> 1) % length;
-}
+const firstSlot = (text: string, { length }: Int32Array) => (hashOfName(text) >>> 1) % length;
 
 function pack(levels: readonly string[]): PackedLevels {
   limitGarbage();

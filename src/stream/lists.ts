@@ -41,6 +41,13 @@ export function lastUpTo(count: number, order: (key: number) => number): number 
   return low;
 }
 
+/** For tables in memory. Its high bits are the best. */
+export function hashOfName(name: string): number {
+  let hash = 0;
+  for (let k = 0; k < name.length; k++) hash = Math.imul(hash ^ (hash >>> 15) ^ name.charCodeAt(k), 0x9e3779b1);
+  return hash;
+}
+
 /** Like comparing the size of a `Set` of them. */
 export function hasRepeats(names: readonly string[]): boolean {
   const bits = 33 - Math.clz32(names.length);
@@ -48,8 +55,7 @@ export function hasRepeats(names: readonly string[]): boolean {
   const slots = new Int32Array(2 << bits);
   for (let place = 0; place < names.length; place++) {
     const name = names[place];
-    let hash = 0;
-    for (let k = 0; k < name.length; k++) hash = Math.imul(hash ^ (hash >>> 15) ^ name.charCodeAt(k), 0x9e3779b1);
+    const hash = hashOfName(name);
     let at = 2 * (hash >>> (32 - bits));
     for (; slots[at + 1] !== 0; at = (at + 2) & (slots.length - 1))
       if (slots[at] === hash && names[slots[at + 1] - 1] === name) return true;

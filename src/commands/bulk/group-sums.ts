@@ -66,13 +66,17 @@ interface Run {
   readonly folder: string;
 }
 
+function addTriplets(sums: Float64Array, run: Pick<Run, "files" | "first" | "geneCount">, buffer: Uint8Array): void {
+  for (const { length } of readRecords(run.files, buffer))
+    kernels.addTriplets(buffer, length / TRIPLET_BYTES, run.first, run.geneCount, sums);
+}
+
 const finishSums = defineJob<Run, { partition: Partition; count: number }>({
   name: "finishGroupSums",
   async run({ files, first, divisors, geneCount, folder }, { arena }) {
     const sums = arena.zeros(divisors.length * geneCount);
     const buffer = arena.bytes(Math.max(TRIPLET_BYTES_READ_AT_ONCE, geneCount * TRIPLET_BYTES));
-    for (const { length } of readRecords(files, buffer))
-      kernels.addTriplets(buffer, length / TRIPLET_BYTES, first, geneCount, sums);
+    addTriplets(sums, { files, first, geneCount }, buffer);
     const writer = new PartitionWriter(join(folder, "sums"));
     let count = 0;
     for (const [i, divisor] of divisors.entries()) {
@@ -88,6 +92,7 @@ const finishSums = defineJob<Run, { partition: Partition; count: number }>({
 
 /** A matrix with a row for each group, on scratch disk. Range r covers groups bounds[r] up to bounds[r + 1]. */
 export interface GroupMatrix {
+  readonly geneCount: number;
   readonly bounds: readonly number[];
   readonly ranges: readonly { readonly partition: Partition; readonly count: number }[];
 }
@@ -120,21 +125,19 @@ export function observeGroupSums(
     const pace = { bytes: TASK_BYTES, lookahead: 1 };
     const ranges = [];
     for await (const [, range] of runJobs(session, finishSums, runs, (run) => run, pace)) ranges.push(range);
-    return { bounds, ranges };
+    return { geneCount, bounds, ranges };
   };
 }
 
 /** Yields each group's number and its row, which lasts until the next. */
 export function* readGroupRows(
-  { bounds, ranges }: GroupMatrix,
-  geneCount: number,
+  { geneCount, bounds, ranges }: GroupMatrix,
   arena: Arena,
 ): Generator<[number, Float64Array]> {
   const [sums, buffer] = [arena.float64(bounds[1] * geneCount), arena.bytes(TRIPLET_BYTES_READ_AT_ONCE)];
   for (const [run, { partition }] of ranges.entries()) {
     sums.fill(0);
-    for (const { length } of readRecords(partition, buffer))
-      kernels.addTriplets(buffer, length / TRIPLET_BYTES, bounds[run], geneCount, sums);
+    addTriplets(sums, { files: partition, first: bounds[run], geneCount }, buffer);
     for (let group = bounds[run], at = 0; group < bounds[run + 1]; group++, at += geneCount)
       yield [group, sums.subarray(at, at + geneCount)];
   }

@@ -161,9 +161,7 @@ export function planReference(options: DeconvolveOptions) {
     await subset.fit(pipeline);
     const labelled = await chooseCells(pipeline, columns);
     let finishSums: (() => Promise<GroupMatrix>) | undefined;
-    let summedGenes = 0;
     const sumCounts = stepWithoutPass("sumCounts", (own) => {
-      summedGenes = own.genes.ids.length;
       finishSums = observeGroupSums(
         own,
         both.map(({ name }) => name),
@@ -209,9 +207,7 @@ export function planReference(options: DeconvolveOptions) {
     }
 
     const rows = subtypes.groups.map(({ key }) => labelled.groups.findIndex((group) => group.key === key));
-    const markers =
-      finishSums &&
-      (await chooseMarkers(session, { matrix: await finishSums(), geneCount: summedGenes, rows, shared }));
+    const markers = finishSums && (await chooseMarkers(session, { matrix: await finishSums(), rows, shared }));
     if (unknown && !markers)
       session.notice(
         `Warning: ${label} has too few marker genes to tell its labels apart, so the unknown share is left empty, and a kind of cell that it lacks is counted as the nearest label; give more cells, or pass \`unknown: false\`.`,

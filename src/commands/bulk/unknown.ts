@@ -33,7 +33,6 @@ export const unknownName = (labels: readonly string[]) => freshName("unknown", (
 /** The summed counts of all the reference's genes. */
 export interface LabelCounts {
   readonly matrix: GroupMatrix;
-  readonly geneCount: number;
   /** Each label's row. */
   readonly rows: readonly number[];
   readonly shared: Uint32Array;
@@ -41,9 +40,9 @@ export interface LabelCounts {
 
 const labelMarkers = defineJob<LabelCounts, Markers | null>({
   name: "findLabelMarkers",
-  async run({ matrix, geneCount, rows, shared }, { arena }) {
+  async run({ matrix, rows, shared }, { arena }) {
     const counts: Float64Array[] = [];
-    for (const [row, sums] of readGroupRows(matrix, geneCount, arena))
+    for (const [row, sums] of readGroupRows(matrix, arena))
       if (rows.includes(row)) counts[rows.indexOf(row)] = gatherRows(sums, 1, shared);
     const groups = findMarkers(counts);
     if (groups.some(({ markers }) => markers.length < LEAST_MARKERS)) return null;

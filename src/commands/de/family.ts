@@ -46,11 +46,11 @@ export class Family {
     this.#rows = table.rows.read(firstTerm * geneCount, termCount * geneCount, arena);
     this.order = arena.uint32(termCount * geneCount);
     countFrom(firstTerm * geneCount, this.order);
-    this.#sort(this.order, layout.statistic ? this.fieldOf(layout.statistic) : FIELD.effect, keyBySize);
+    this.#sort(this.order, layout.statistic ? this.table.fieldOf(layout.statistic) : FIELD.effect, keyBySize);
     this.#sort(this.order, FIELD.pval, keyByValue);
     this.#correct(FIELD.pval, FIELD.qval);
     for (const [i, column] of layout.columns.entries())
-      if ("corrects" in column) this.#correct(this.fieldOf(column.corrects), FIELD.own + i);
+      if ("corrects" in column) this.#correct(this.table.fieldOf(column.corrects), FIELD.own + i);
     for (const [i, column] of layout.columns.entries())
       if ("derive" in column)
         for (const row of this.order) this.#rows.set(row, FIELD.own + i, table.placeOf(column.derive(this.row(row))));
@@ -95,7 +95,7 @@ export class Family {
   }
 
   #mendSigns(backupName: string, signName = backupName): void {
-    const [backup, sign] = [this.fieldOf(backupName), this.fieldOf(signName)];
+    const [backup, sign] = [this.table.fieldOf(backupName), this.table.fieldOf(signName)];
     for (const row of this.order.subarray(0, this.#countUpTo(this.order, FIELD.qval, this.#options.maxQ))) {
       const other = this.get(row, backup);
       if (other * this.get(row, FIELD.effect) < 0 && other * this.get(row, sign) > 0)
@@ -107,13 +107,6 @@ export class Family {
   get pLimit(): number | undefined {
     const count = this.#countUpTo(this.order, FIELD.qval, this.#options.maxQ);
     return count > 0 ? this.get(this.order[count - 1], FIELD.pval) : undefined;
-  }
-
-  /** The field of one of the layout's own columns. */
-  fieldOf(name: string): number {
-    const place = this.table.layout.columns.findIndex((column) => column.name === name);
-    if (place < 0) throw new TypeError(`The results have no column ${name}.`);
-    return FIELD.own + place;
   }
 
   /** NaN where there is nothing. */
@@ -143,9 +136,9 @@ export class Family {
 
   passes(row: number, maxQ = this.#options.maxQ, direction = this.#options.direction): boolean {
     const other = this.get(row, FIELD.qval) <= maxQ ? undefined : this.table.layout.otherTest;
-    if (!(this.get(row, other ? this.fieldOf(other.qval) : FIELD.qval) <= maxQ)) return false;
+    if (!(this.get(row, other ? this.table.fieldOf(other.qval) : FIELD.qval) <= maxQ)) return false;
     const { minEffect } = this.#options;
-    const effect = this.get(row, other ? this.fieldOf(other.effect) : FIELD.effect);
+    const effect = this.get(row, other ? this.table.fieldOf(other.effect) : FIELD.effect);
     if (direction !== "both" && !(direction === "up" ? effect > 0 : effect < 0)) return false;
     return minEffect === 0 || Math.abs(effect) >= minEffect;
   }

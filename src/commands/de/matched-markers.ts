@@ -104,7 +104,7 @@ export async function addMatchedTests(
   { normalization }: SettledValues,
   choose: TestChooser,
 ): Promise<void> {
-  const scoreField = FIELD.own + table.layout.columns.findIndex(({ name }) => name === "score");
+  const scoreField = table.fieldOf("score");
   const set = (term: number, gene: number, pval: number, score: number, flaw: string) => {
     const row = term * table.geneCount + gene;
     table.set(row, FIELD.pval, pval);

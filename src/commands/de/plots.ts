@@ -90,7 +90,7 @@ export async function comparisonPlotter(sections: readonly Results[], options: D
         label,
         pLimit: family.pLimit,
         effects: valuesOf(FIELD.effect),
-        abundances: valuesOf(family.fieldOf(family.table.layout.abundance.name)),
+        abundances: valuesOf(family.table.fieldOf(family.table.layout.abundance.name)),
         pValues: valuesOf(FIELD.pval),
         nameOf: (i: number) => genes.symbols[family.get(rows[i], FIELD.origin)],
         isSignificant: (i: number) => family.passes(rows[i]),

@@ -76,6 +76,13 @@ export class ResultTable {
     this.rows = new PagedRows(this.rowCount, blank, heldRows(layout, this.geneCount), file);
   }
 
+  /** The field of one of the layout's own columns. */
+  fieldOf(name: string): number {
+    const place = this.layout.columns.findIndex((column) => column.name === name);
+    if (place < 0) throw new TypeError(`The results have no column ${name}.`);
+    return FIELD.own + place;
+  }
+
   set(row: number, field: number, value: number | string | undefined): void {
     this.rows.set(row, field, typeof value === "string" ? this.placeOf(value) : (value ?? Number.NaN));
   }

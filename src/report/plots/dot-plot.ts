@@ -17,10 +17,10 @@ const OUTLINE = { stroke: "#444444", "stroke-width": 0.4 };
 const FULL_SHARES = [0.01, 0.05, 0.1, 0.25, 0.5, 1];
 
 export function drawDotPlot(plot: DotPlot): Figure {
-  const { genes, means, shares, swapAxes = false } = plot;
+  const { genes, shares, swapAxes = false } = plot;
   const full = FULL_SHARES.find((limit) => !shares.some((share) => share > limit)) ?? 1;
   const steps = [1, 2, 3, 4, 5].map((fifths) => ({ x: KEY_STEP * fifths - 20, share: (full * fifths) / 5 }));
-  const { fillAt, key } = meanColours(plot, "reds");
+  const { fillAt, isUnmeasured, key } = meanColours(plot, "reds");
   const styleAt = (width: number): GridStyle => {
     const radius = Math.min(8.5, width / 2 - 0.5);
     const dot = (centre: Point, share: number, fill: string) => ({
@@ -47,6 +47,5 @@ export function drawDotPlot(plot: DotPlot): Figure {
       },
     };
   };
-  const isUnmeasured = (group: number, gene: number) => Number.isNaN(means[group * genes.length + gene]);
   return drawGrid(plot, { name: "dot-plot", widths: [13, 20, 32], isUnmeasured, styleAt });
 }

@@ -7,7 +7,7 @@ import { box, shapes } from "./paths.ts";
 export function drawHeatmap(plot: GroupMeans): Figure {
   const { genes, means, swapAxes = false } = plot;
   const height = swapAxes ? 15 : 20;
-  const { fillAt, key } = meanColours(plot, "ylgnbu");
+  const { fillAt, isUnmeasured, key } = meanColours(plot, "ylgnbu");
   const styleAt = (width: number): GridStyle => ({
     tile: { width, height },
     hasGenesInRows: swapAxes,
@@ -21,6 +21,5 @@ export function drawHeatmap(plot: GroupMeans): Figure {
       return shapes(tiles, { stroke: "#fff", "stroke-width": 0.5 });
     },
   });
-  const isUnmeasured = (group: number, gene: number) => Number.isNaN(means[group * genes.length + gene]);
   return drawGrid(plot, { name: "heatmap", widths: [13, 20, 60], isUnmeasured, styleAt });
 }

@@ -52,5 +52,9 @@ export function meanColours(plot: GroupMeans, scheme: "reds" | "ylgnbu") {
     max: ["Mean expression, relative", "to the gene's highest"],
     z: ["Mean expression,", "z-score among the groups"],
   }[scale];
-  return { fillAt: (at: number) => colourOf(values[at]), key: colourKey(heading, domain, colourOf) };
+  return {
+    fillAt: (at: number) => colourOf(values[at]),
+    isUnmeasured: (group: number, gene: number) => Number.isNaN(plot.means[group * plot.genes.length + gene]),
+    key: colourKey(heading, domain, colourOf),
+  };
 }

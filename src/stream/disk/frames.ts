@@ -1,7 +1,7 @@
 // Frames, for data of no fixed width. A frame is an object whose fields are JSON or typed arrays.
 // On disk it is a header (its own length as uint32, then JSON) and the bytes of each array.
 import type { Arena } from "../../kernels/memory.ts";
-import { OpenFile } from "../files.ts";
+import { OpenFile, withFile } from "../files.ts";
 import type { Partition } from "./partitions.ts";
 
 const ARRAY_TYPES = [Uint8Array, Uint32Array, Float32Array, Float64Array];
@@ -22,6 +22,12 @@ export function encodeFrame<Frame extends object>(frame: Frame): ArrayBufferView
   const header = Buffer.from(`    ${JSON.stringify([fields, shapes])}`);
   header.writeUint32LE(header.length);
   return [header, ...arrays];
+}
+
+export function addFrame(path: string, frame: object): void {
+  withFile(path, "a", (file) => {
+    for (const part of encodeFrame(frame)) file.write(part);
+  });
 }
 
 /** Small frames are read many at a time. */

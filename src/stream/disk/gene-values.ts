@@ -5,6 +5,7 @@ import { closeSync, openSync, readSync, unlinkSync, writeFileSync } from "node:f
 import { join } from "node:path";
 import { bytesOf, discard } from "../buffers.ts";
 import { type Column, type ColumnValues, gatherValues } from "../columns.ts";
+import { isIdentity } from "../genes.ts";
 import { collectGarbage, isLong, runsOfGenes } from "../long-lists.ts";
 import { currentRemoteSession } from "../remote/context.ts";
 import { sharedNames } from "../shared-names.ts";
@@ -114,8 +115,7 @@ export function* valueRuns<Values extends ColumnValues>(holder: Holder<Values>):
 
 /** The column for the genes at these places. Place -1 gives a missing value. */
 export function gatherColumn(column: Column, places: ArrayLike<number>): Column {
-  let isSame = isLong(places.length) && places.length === valueCount(column);
-  for (let gene = 0; isSame && gene < places.length; gene++) isSame = places[gene] === gene;
+  const isSame = isLong(places.length) && places.length === valueCount(column) && isIdentity(places);
   return isSame ? column : holding(column, gatherValues(column.values, places));
 }
 
